@@ -1,0 +1,1 @@
+"""Numbers in, numbers out: no I/O and no knowledge of protocols."""
