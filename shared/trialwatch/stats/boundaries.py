@@ -80,15 +80,15 @@ def spent_by(fraction: float, family: Family, total: float, parameter: float | N
     """How much of a one-sided error `total` is spent by this information fraction (Lan and DeMets, 1983)."""
     if fraction >= 1:
         return total
-    match family, parameter:
-        case "spending_obrien_fleming", _:
+    match family:
+        case "spending_obrien_fleming":
             return float(2 * ndtr(ndtri(total / 2) / sqrt(fraction)))
-        case "spending_pocock", _:
+        case "spending_pocock":
             return total * log1p((e - 1) * fraction)
-        case "spending_power", float(power) | int(power):
-            return total * exp(power * log(fraction))
-        case "spending_hwang_shih_decani", float(gamma) | int(gamma):
-            return total * (expm1(-gamma * fraction) / expm1(-gamma) if gamma else fraction)
+        case "spending_power" if parameter is not None:
+            return total * exp(parameter * log(fraction))
+        case "spending_hwang_shih_decani" if parameter is not None:
+            return total * (expm1(-parameter * fraction) / expm1(-parameter) if parameter else fraction)
     raise ValueError(f"{family} with parameter {parameter} is no spending function")
 
 

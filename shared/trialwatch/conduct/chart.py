@@ -1,0 +1,171 @@
+"""A participant's chart: what their events amount to at one moment, once corrections and windows are applied."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal
+
+from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome, Retraction, Withdrawal
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
+
+QueryKind = Literal[
+    "conflict", "deviation", "overdue", "provisional", "not_enrolled", "stray_correction", "no_baseline"
+]
+
+INSTANT = timedelta(microseconds=1)
+
+
+@dataclass(frozen=True, slots=True)
+class Query:
+    """Something for a data manager to look into. Blinded people read these, so none gives an arm or a value."""
+
+    kind: QueryKind
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    report: Outcome
+    final: bool
+
+
+class Chart:
+    def __init__(self, participant: str, events: Sequence[Event], protocol: Protocol, now: datetime) -> None:
+        self.participant, self.protocol, self.now = participant, protocol, now
+        self.queries: list[Query] = []
+        self.readings: dict[str, Reading] = {}
+        self.changes_at: datetime | None = None  # when time alone will next alter this chart
+
+        facts = self._in_force(events)
+        self.withdrawn = any(isinstance(fact, Withdrawal) for fact in facts)
+        self.adverse_events = [fact for fact in facts if isinstance(fact, AdverseEvent)]
+        self.enrolment = self._enrolment([fact for fact in facts if isinstance(fact, Enrolment)])
+        if self.enrolment:
+            self._read_outcomes([fact for fact in facts if isinstance(fact, Outcome)], self.enrolment.occurred_at)
+            self._query_baseline(self.enrolment)
+        elif facts:
+            self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment."))
+
+    def value(self, endpoint: str) -> Scalar | None:
+        """The final value, or None while it is missing or provisional."""
+        reading = self.readings.get(self.protocol.source_of(endpoint))
+        return self.protocol.value_of(endpoint, reading.report.value) if reading and reading.final else None
+
+    def followed_up(self, endpoint: str) -> bool:
+        """Whether enough time has passed for a "no" to be final, so that counting a "yes" biases nothing."""
+        definition = self.protocol.measured[self.protocol.source_of(endpoint)]
+        if self.enrolment is None:
+            return False
+        return definition.window is None or self.now >= self.enrolment.occurred_at + definition.opens
+
+    def window_ended(self, endpoint: str) -> bool:
+        closes = self.protocol.measured[self.protocol.source_of(endpoint)].closes
+        return self.enrolment is not None and closes is not None and self.now > self.enrolment.occurred_at + closes
+
+    def belongs_to(self, population: str | None) -> bool:
+        return self.enrolment is not None and self.protocol.includes(population, self.enrolment.baseline)
+
+    def _in_force(self, events: Sequence[Event]) -> Sequence[Event]:
+        """Of each event and its corrections, the last word, in the place of the first; none if that retracts it."""
+        if not any(event.corrects for event in events):
+            return events
+        known = {event.id: event for event in events}
+        versions: defaultdict[str, list[Event]] = defaultdict(list)
+        for event in events:
+            versions[self._original_of(event, known)].append(event)
+        return [fact for history in versions.values() if (fact := _last_word(history))]
+
+    def _original_of(self, event: Event, known: dict[str, Event]) -> str:
+        if event.corrects and event.corrects not in known:
+            message = f"Event {event.id} corrects {event.corrects}, which is not on record for this participant."
+            self.queries.append(Query("stray_correction", message))
+        trail = {event.id}
+        while event.corrects in known:
+            target = known[event.corrects]
+            if target.id in trail or (target.type != event.type and "retraction" not in (target.type, event.type)):
+                query = Query("stray_correction", f"Event {event.id} cannot correct {target.id}; it stands alone.")
+                self.queries += [query] if query not in self.queries else []
+                return event.id
+            trail.add(target.id)
+            event = target
+        return event.corrects or event.id
+
+    def _enrolment(self, enrolments: list[Enrolment]) -> Enrolment | None:
+        first = next(iter(enrolments), None)
+        for other in enrolments[1:]:
+            if first and _particulars(other) != _particulars(first):
+                self._conflict("the enrolment", first, other)
+        return first
+
+    def _read_outcomes(self, outcomes: list[Outcome], enrolled_at: datetime) -> None:
+        changes = []
+        for name, endpoint in self.protocol.measured.items():
+            reading = self._reading(name, [outcome for outcome in outcomes if outcome.endpoint == name], enrolled_at)
+            if reading:
+                self.readings[name] = reading
+            if endpoint.closes is None:
+                continue
+            if reading and reading.final:
+                changes.append(enrolled_at + endpoint.opens)
+            elif not self.withdrawn:
+                changes.append(enrolled_at + endpoint.closes + INSTANT)
+                self.queries += self._lateness(name, reading)
+        self.changes_at = min((moment for moment in changes if moment > self.now), default=None)
+
+    def _reading(self, name: str, reports: list[Outcome], enrolled_at: datetime) -> Reading | None:
+        if not reports:
+            return None
+        endpoint = self.protocol.measured[name]
+        finals = [
+            report
+            for report in reports
+            if report.final
+            or endpoint.window is None
+            or endpoint.final_at_once(report.value)
+            or report.occurred_at >= enrolled_at + endpoint.opens
+        ]
+        if not finals:
+            return Reading(max(reversed(reports), key=lambda report: report.occurred_at), final=False)
+        standing = finals[0]
+        if len(reports) > 1:
+            standing = next((report for report in finals if self.protocol.is_harm(name, report.value)), standing)
+            for other in reports:
+                if other.value != standing.value and (other in finals or other.occurred_at >= standing.occurred_at):
+                    self._conflict(name, standing, other)
+        return Reading(standing, final=True)
+
+    def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
+        if self.window_ended(name) and provisional:
+            advice = "report a later one, or correct it with `final: true`"
+            yield Query(
+                "provisional", f"{name} was last assessed before its window ({provisional.report.id}); {advice}."
+            )
+        elif self.window_ended(name):
+            yield Query("overdue", f"{name} is overdue.")
+
+    def _query_baseline(self, enrolment: Enrolment) -> None:
+        for field in self.protocol.population_fields:
+            if enrolment.baseline.get(field) is None:
+                message = f"{field} is missing, so the participant is in no population that depends on it."
+                self.queries.append(Query("no_baseline", message))
+
+    def _conflict(self, subject: str, standing: Event, other: Event) -> None:
+        message = f"Events {standing.id} and {other.id} disagree on {subject}. {standing.id} is in force"
+        self.queries.append(Query("conflict", f"{message}; correct or retract the one that is wrong."))
+
+
+def _last_word(history: list[Event]) -> Event | None:
+    by_id, corrected = {event.id: event for event in history}, {event.corrects for event in history}
+    last: Event | None = next((event for event in reversed(history) if event.id not in corrected), history[-1])
+    # Retracting a retraction brings back what it removed.
+    retracted = False
+    for _ in history:
+        if isinstance(last, Retraction):
+            last, retracted = by_id.get(last.corrects or ""), not retracted
+    return None if retracted or isinstance(last, Retraction) else last
+
+
+def _particulars(enrolment: Enrolment) -> tuple[object, ...]:
+    return enrolment.arm, enrolment.dose, enrolment.site, enrolment.occurred_at, enrolment.baseline

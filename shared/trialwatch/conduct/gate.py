@@ -1,0 +1,78 @@
+"""Whether a trial may enrol: its holds, who may lift them, and its closure."""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Literal
+
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.roles import Role
+
+EnrolmentStatus = Literal["open", "hold", "closed"]
+
+# Back-dated outcomes follow their enrolment in the log. Without a pause, the enrolment that fills a trial
+# would set off its last look just before they arrive.
+SETTLING_TIME = timedelta(days=1)
+
+
+class Refused(Exception):
+    """The trial's present state does not allow this. The message is fit for blinded readers."""
+
+
+class NotPermitted(Exception):
+    """This role may not do this."""
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    rule: str | None = None
+    population: str | None = None
+    placed_by: Role | None = None
+
+    def may_be_lifted_by(self, role: Role, protocol: Protocol) -> bool:
+        return role == protocol.rules[self.rule].decided_by if self.rule else role in (self.placed_by, "dsmb")
+
+
+@dataclass(slots=True)
+class Gate:
+    holds: list[Hold] = field(default_factory=list)
+    closed_by_person: bool = False
+    full: bool = False
+    settles_at: datetime | None = None
+
+    @property
+    def status(self) -> EnrolmentStatus:
+        if self.closed_by_person or self.full:
+            return "closed"
+        return "hold" if any(hold.population is None for hold in self.holds) else "open"
+
+    @property
+    def paused_populations(self) -> list[str]:
+        return sorted({hold.population for hold in self.holds if hold.population})
+
+    @property
+    def settled(self) -> bool:
+        return self.full and self.settles_at is None
+
+    def place(self, hold: Hold) -> None:
+        if hold not in self.holds:
+            self.holds.append(hold)
+
+    def set_full(self, full: bool, now: datetime) -> None:
+        if full != self.full:
+            self.full, self.settles_at = full, now + SETTLING_TIME if full else None
+
+    def lifted_by(self, role: Role, rule: str | None, protocol: Protocol) -> list[Hold]:
+        """The holds that a `resume` would lift. Unless it names a rule, it never chooses between two rules."""
+        if self.closed_by_person:
+            raise Refused("Enrolment has been closed for good, and cannot be resumed.")
+        named = [hold for hold in self.holds if rule in (None, hold.rule)]
+        if not named:
+            raise Refused("There is no such hold to lift.")
+        theirs = [hold for hold in named if hold.may_be_lifted_by(role, protocol)]
+        if not theirs:
+            raise NotPermitted(f"The {role} role may not lift this hold.")
+        if personal := [hold for hold in theirs if hold.rule is None]:
+            return personal
+        if len({hold.rule for hold in theirs}) > 1:
+            raise Refused("Several rules hold enrolment. Resume each in turn, naming it in `rule`.")
+        return theirs

@@ -1,0 +1,59 @@
+"""Runs a finished or imagined trial through the same fold as the service, with no server."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from trialwatch.conduct.inputs import ActionTaken, Input
+from trialwatch.conduct.outputs import Decision, Output
+from trialwatch.conduct.status import Status, status_of
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.actions import Action
+from trialwatch.protocol.events import Event
+from trialwatch.protocol.model import Protocol
+
+_CLOSE = ActionTaken(Action(action="close", reason="The replayed file is the whole trial."), "sponsor")
+
+
+@dataclass(frozen=True, slots=True)
+class Replay:
+    outputs: list[Output]
+    status: Status
+
+    @property
+    def decisions(self) -> list[Decision]:
+        return [output for output in self.outputs if isinstance(output, Decision)]
+
+
+def replay(
+    protocol: Protocol, events: Iterable[Event], *, as_of: datetime | None = None, close: bool = False
+) -> Replay:
+    """Fold events in the order given, by their own dates, up to `as_of` or until every window has ended.
+
+    With `close`, enrolment closes after the last event, so that a trial that fell short takes its last look.
+    """
+    trial = Trial(protocol.model_copy(update={"clock": "occurred"}))
+    outputs = _fold(trial, ((event, event.occurred_at) for event in events), as_of)
+    if close:
+        outputs += trial.apply(_CLOSE, trial.state.now)
+    while as_of is None and (due := trial.next_due_at()):
+        outputs += trial.advance_to(due)
+    return _finish(trial, outputs, as_of)
+
+
+def replay_log(
+    protocol: Protocol, entries: Iterable[tuple[Input, datetime]], *, as_of: datetime | None = None
+) -> Replay:
+    """Fold a log's entries, each with the time it was recorded, as the service did: up to `as_of`, or to its end."""
+    trial = Trial(protocol)
+    return _finish(trial, _fold(trial, entries, as_of), as_of if protocol.clock == "recorded" else None)
+
+
+def _fold(trial: Trial, entries: Iterable[tuple[Input, datetime]], as_of: datetime | None) -> list[Output]:
+    return [output for entry, at in entries if as_of is None or at <= as_of for output in trial.apply(entry, at)]
+
+
+def _finish(trial: Trial, outputs: list[Output], moment: datetime | None) -> Replay:
+    if moment:
+        outputs += trial.advance_to(moment)
+    return Replay(outputs, status_of(trial, trial.rules))

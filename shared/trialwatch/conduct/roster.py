@@ -1,0 +1,133 @@
+"""The part of a trial's state that grows: one record per participant and per look, fetched only when needed."""
+
+import heapq
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from trialwatch.conduct.chart import Query
+from trialwatch.protocol.events import Event
+
+Tally = dict[str, int]
+Timer = tuple[datetime, int, str]  # when, the participant's place in order of arrival, and their id
+
+
+@dataclass(slots=True)
+class Share:
+    """What one participant has added to one rule's tallies, kept so that a correction can take it out again."""
+
+    counted: tuple[str, ...] = ()
+    watched: tuple[str, ...] = ()
+    first_look: int | None = None
+    rank: int | None = None
+
+
+@dataclass(slots=True)
+class Participant:
+    id: str
+    order: int
+    events: list[Event] = field(default_factory=list)
+    shares: dict[str, Share] = field(default_factory=dict)
+    queries: list[Query] = field(default_factory=list)
+    due_at: datetime | None = None
+    site: str | None = None
+    enrolled: bool = False
+    allocated_dose: int | None = None
+    expected_dose: int | None = None
+    irregularity: str | None = None
+
+
+@dataclass(slots=True)
+class Look:
+    """The counts of the participants whom a look included, as they stand after any corrections."""
+
+    tally: Tally
+    decision: str | None = None
+    verdict: str | None = None
+
+
+class ArchiveUnavailable(Exception):
+    """Saved records could not be read. This is no rule's fault, and the whole step must be tried again."""
+
+
+class Archive:
+    """Records saved by earlier steps. This one is empty, which is all that a replay needs."""
+
+    def participants(self, ids: Collection[str]) -> Iterable[Participant]:
+        return ()
+
+    def timers(self, after: Timer | None, limit: int) -> list[Timer]:
+        return []
+
+    def look(self, rule: str, number: int) -> Look:
+        raise KeyError((rule, number))
+
+
+class Roster:
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self._known: dict[str, Participant | None] = {}
+        self._timers: list[Timer] = []
+        self._page: list[Timer] = []
+        self._all_timers_read = False
+        self.changed: dict[str, Participant] = {}
+        self.looks: dict[tuple[str, int], Look] = {}
+
+    def fetch(self, ids: Iterable[str]) -> None:
+        """Read many records at once, ahead of need."""
+        if wanted := {participant for participant in ids if participant not in self._known}:
+            self._known |= dict.fromkeys(wanted) | {found.id: found for found in self._archive.participants(wanted)}
+
+    def get(self, participant: str) -> Participant | None:
+        if participant not in self._known:
+            self.fetch([participant])
+        return self._known[participant]
+
+    def put(self, participant: Participant, due_at: datetime | None) -> None:
+        if due_at and due_at != participant.due_at:
+            heapq.heappush(self._timers, (due_at, participant.order, participant.id))
+        participant.due_at = due_at
+        self._known[participant.id] = self.changed[participant.id] = participant
+
+    def look(self, rule: str, number: int) -> Look:
+        if (rule, number) not in self.looks:
+            self.looks[rule, number] = self._archive.look(rule, number)
+        return self.looks[rule, number]
+
+    def next_due_at(self) -> datetime | None:
+        while True:
+            if not self._all_timers_read and not (self._page and self._timers and self._timers[0] <= self._page[-1]):
+                self._read_timers()
+            elif not self._timers:
+                return None
+            elif (known := self._known.get(self._timers[0][2])) and known.due_at != self._timers[0][0]:
+                heapq.heappop(self._timers)  # reset since it was set
+            else:
+                return self._timers[0][0]
+
+    def pop_due(self) -> Participant:
+        """The participant whose time `next_due_at` has just given."""
+        *_, name = heapq.heappop(self._timers)
+        if name not in self._known:
+            self.fetch([name, *(other for *_, other in self._page)])
+        participant = self._known[name]
+        assert participant is not None
+        return participant
+
+    def _read_timers(self) -> None:
+        # Most steps need only the first timer, and a jump in time may need thousands.
+        limit = min(4 * len(self._page), 1024) or 4
+        self._page = self._archive.timers(self._page[-1] if self._page else None, limit)
+        self._all_timers_read = len(self._page) < limit
+        for timer in self._page:
+            heapq.heappush(self._timers, timer)
+
+
+def move(tally: Tally, old: Iterable[str], new: Iterable[str]) -> None:
+    """Take one participant out of the `old` cells and put them in the `new`."""
+    for cell in new:
+        tally[cell] = tally.get(cell, 0) + 1
+    for cell in old:
+        tally[cell] -= 1
+        if not tally[cell]:
+            del tally[cell]

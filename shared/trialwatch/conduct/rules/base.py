@@ -1,0 +1,135 @@
+"""What every kind of rule provides, and what it is given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.gate import Gate
+from trialwatch.conduct.roster import Participant, Roster
+from trialwatch.protocol.model import Protocol, RuleSettings
+
+NOT_EVALUABLE = "not_evaluable"
+
+
+@dataclass(frozen=True, slots=True)
+class Judgement:
+    """What a rule makes of some data, with the evidence for it."""
+
+    verdict: str
+    n: int
+    values: dict[str, Any]
+    reason: str
+    inputs: dict[str, Any] = field(default_factory=dict)
+    thresholds: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Ruling:
+    """A judgement that goes on the record. The trial adds when, why and under which versions."""
+
+    id: str
+    judgement: Judgement
+    look: int | None
+    fired: bool
+    urgent: bool
+    holds: bool
+    supersedes: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """Part of what `trialwatch check` prints."""
+
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[object]] = ()
+
+
+@dataclass(slots=True, kw_only=True)
+class Memory:
+    """What a rule keeps between entries. It is saved as JSON at every step, so it should stay small."""
+
+    decisions: int = 0
+    looks_taken: int = 0
+    last_verdict: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Surroundings:
+    protocol: Protocol
+    gate: Gate
+    roster: Roster
+    rules: dict[str, "AnyRule"]
+
+
+S = TypeVar("S", bound=RuleSettings)
+M = TypeVar("M", bound=Memory)
+
+
+class Rule(ABC, Generic[S, M]):
+    settings_type: type[S]
+    memory_type: type[M]
+    alarming: ClassVar[frozenset[str]]  # the verdicts that are urgent, and hold enrolment under `action: hold`
+
+    def __init__(self, name: str, settings: S, memory: M, trial: Surroundings) -> None:
+        self.name, self.settings, self.memory, self.trial = name, settings, memory, trial
+
+    @abstractmethod
+    def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
+        """Take in one participant's changed chart, and check again any look that used the old one."""
+
+    @abstractmethod
+    def conclude(self) -> Iterator[Ruling]:
+        """Take any look, and give any warning, that is now due."""
+
+    @abstractmethod
+    def view(self) -> Judgement:
+        """What the rule would say on the data as they stand. Changes nothing."""
+
+    @abstractmethod
+    def tables(self) -> list[Table]:
+        """The rule's decision tables, for checking against the trial's plan."""
+
+    @property
+    def follows(self) -> str | None:
+        """The rule at whose looks this one looks too."""
+        return None
+
+    @property
+    def next_look_at(self) -> int | None:
+        return None
+
+    def holds_on(self, verdict: str) -> bool:
+        return self.settings.action == "hold" and verdict in self.alarming
+
+    def ruling(
+        self, judgement: Judgement, look: int | None, *, fired: bool, may_hold: bool = True, replaces: str | None = None
+    ) -> Ruling:
+        self.memory.decisions += 1
+        if look == self.memory.looks_taken:
+            self.memory.last_verdict = judgement.verdict
+        return Ruling(
+            id=f"{self.name}-{self.memory.decisions}",
+            judgement=judgement,
+            look=look,
+            fired=fired,
+            urgent=judgement.verdict in self.alarming or look is None or replaces is not None,
+            holds=fired and may_hold and self.holds_on(judgement.verdict),
+            supersedes=replaces,
+        )
+
+
+AnyRule = Rule[Any, Any]
+
+
+def percent(proportion: float) -> str:
+    return f"{100 * proportion:.4g}%"
+
+
+def beside(value: float, threshold: float, digits: int = 3) -> str:
+    """`value` with enough digits to show which side of `threshold` it is on."""
+    while digits < 9 and value != threshold and round(value, digits) == round(threshold, digits):
+        digits += 1
+    return f"{value:.{digits}f}"

@@ -1,0 +1,172 @@
+"""`bayes_safety`: harm when a rate is probably above a limit and, in two steps, probably above the control's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.roster import Share, Tally
+from trialwatch.conduct.rules.base import Judgement, Ruling, Table, beside, percent
+from trialwatch.conduct.rules.counted import CONTROL, TREATED, CountedMemory, CountedRule, CountedSettings, Rate
+from trialwatch.protocol.fields import Probability, Proportion, Scalar
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.roles import SEES_SAFETY
+from trialwatch.stats.beta import Beta, excess_is_likelier_than, fewest_events_to_exceed, probability_of_excess
+
+_AHEAD = "event ahead, rank "
+_TABLE_COLUMNS = 12
+
+
+class SafetySettings(CountedSettings):
+    audience = SEES_SAFETY
+
+    kind: Literal["bayes_safety"]
+    prior: Annotated[list[Annotated[float, Field(ge=1e-3, le=1e6)]], Field(min_length=2, max_length=2)]
+    limit: Probability
+    margin: Proportion | None = None
+    cutoff: Probability
+
+    @property
+    def harms(self) -> tuple[str, ...]:
+        return (self.endpoint,)
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
+        yield from protocol.check_endpoint_use("endpoint", self.endpoint, "binary")
+        if self.endpoint in protocol.endpoints and protocol.endpoints[self.endpoint].better == "higher":
+            yield Problem(("endpoint",), f"{self.endpoint} is a good outcome; this rule counts harms")
+        if (self.control is None) != (self.margin is None):
+            missing = "margin" if self.margin is None else "control"
+            yield Problem((missing,), "is required: give `control` and `margin` for two steps, or neither for one")
+
+
+@dataclass(slots=True, kw_only=True)
+class SafetyMemory(CountedMemory):
+    ranked: int = 0
+    warned_of_look: int = 0
+
+
+class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
+    settings_type = SafetySettings
+    memory_type = SafetyMemory
+    alarming = frozenset({"harm"})
+    sized_by = (TREATED,)
+
+    _last_feared: tuple[list[Rate], Rate] | None = None
+
+    @cached_property
+    def prior(self) -> Beta:
+        return Beta(*self.settings.prior)
+
+    def judge(self, tally: Tally, look: int) -> Judgement:
+        return self._judge(Rate.of(TREATED, tally), Rate.of(CONTROL, tally))
+
+    def view(self) -> Judgement:
+        return self.judge(self.memory.counted, self.memory.looks_taken + 1)
+
+    def watched_cells(self, group: str, value: Scalar | None, share: Share, chart: Chart) -> tuple[str, ...]:
+        cells = super().watched_cells(group, value, share, chart)
+        if group == TREATED and share.rank is None:
+            share.rank = self.memory.ranked = self.memory.ranked + 1
+        if not value:
+            return cells
+        ahead = (f"{_AHEAD}{share.rank}",) if group == TREATED and not share.counted else ()
+        return *cells, f"enrolled {group}=yes", *ahead
+
+    def conclude(self) -> Iterator[Ruling]:
+        yield from super().conclude()
+        coming = self.memory.looks_taken + 1
+        if self.memory.warned_of_look < coming and self.memory.last_verdict != "harm" and (warning := self._warning()):
+            self.memory.warned_of_look = coming
+            yield self.ruling(warning, None, fired=True, may_hold=False)
+
+    def tables(self) -> list[Table]:
+        settings, sizes = self.settings, list[int]()
+        while len(sizes) < _TABLE_COLUMNS or isinstance(settings.looks, list):
+            size = len(sizes) * 5 + 5 if self.follows else settings.size_after(sizes[-1] if sizes else 0)
+            if size is None:
+                break
+            sizes.append(size)
+        fewest = [fewest_events_to_exceed(self.prior, size, settings.limit, settings.cutoff) for size in sizes]
+        title = f"Fewest with {settings.endpoint} for Pr(rate > {percent(settings.limit)}) to pass {settings.cutoff:g}"
+        tables = [
+            Table(title, ["treated", *map(str, sizes)], [["events", *("never" if x is None else x for x in fewest)]])
+        ]
+        if settings.margin is not None:
+            second = f"Pr(rate > {settings.control}'s + {percent(settings.margin)}) must pass {settings.cutoff:g} too."
+            tables.append(Table(second))
+        return tables
+
+    def _judge(self, treated: Rate, control: Rate) -> Judgement:
+        settings = self.settings
+        p_limit = self._posterior(treated).above(settings.limit)
+        steps = {f"Pr(rate > {percent(settings.limit)})": p_limit}
+        inputs, p_excess = {TREATED: treated.as_json()}, None
+        reason = f"{treated} on {settings.treated or 'treatment'}"
+        reason += (
+            f" in {settings.population} had {settings.endpoint}" if settings.population else f" had {settings.endpoint}"
+        )
+        if settings.margin is not None:
+            p_excess = probability_of_excess(self._posterior(treated), self._posterior(control), settings.margin)
+            steps[f"Pr(excess > {percent(settings.margin)})"] = p_excess
+            inputs[CONTROL] = control.as_json()
+            reason += f", against {control} on {settings.control}"
+        said = (
+            f"{step} = {beside(p, settings.cutoff)}, {'' if p > settings.cutoff else 'not '}above {settings.cutoff:g}"
+            for step, p in steps.items()
+        )
+        return Judgement(
+            verdict="harm" if min(steps.values()) > settings.cutoff else "continue",
+            n=treated.n,
+            values={"p_limit": p_limit, "p_excess": p_excess},
+            reason=f"{reason}. {'; '.join(said)}.",
+            inputs=inputs,
+            thresholds=settings.model_dump(include={"prior", "limit", "margin", "cutoff"}),
+        )
+
+    def _warning(self) -> Judgement | None:
+        """Whether the events already seen would fire a coming look even if no other treated participant had one."""
+        seen, control = (Rate.of(f"enrolled {group}", self.memory.watched) for group in (TREATED, CONTROL))
+        size = self._coming_size(control) if seen.events else None
+        if size is None:
+            return None
+        feared = [Rate(min(self._events_bound_for(size), size), size), Rate(seen.events, max(size, seen.n))]
+        if self._last_feared == (feared, control):
+            return None
+        self._last_feared = feared, control
+        for treated in feared:
+            if self._fires(treated, control):
+                judgement = self._judge(treated, control)
+                preamble = f"Early warning: even with no more events, a look at {treated.n} would fire."
+                return replace(judgement, reason=f"{preamble} {judgement.reason}")
+        return None
+
+    def _events_bound_for(self, size: int) -> int:
+        """The events that will be in a look of this size: those counted, and those of the next in line."""
+        watched = self.memory.watched
+        gaps = self.memory.ranked - watched.get(f"enrolled {TREATED}", 0) + watched.get(f"lost {TREATED}", 0)
+        ranks = (int(cell.removeprefix(_AHEAD)) for cell in watched if cell.startswith(_AHEAD))
+        return Rate.of(TREATED, self.memory.counted).events + sum(rank <= size + gaps for rank in ranks)
+
+    def _coming_size(self, control: Rate) -> int | None:
+        if not self.follows:
+            return self.next_look_at
+        leader = self.trial.rules[self.follows]
+        if leader.next_look_at is None or isinstance(leader, BayesSafety):
+            return leader.next_look_at
+        # The other rule counts both arms. The most treated it could include is the least alarming case.
+        return max(leader.next_look_at - control.n, (leader.next_look_at + 1) // 2)
+
+    def _fires(self, treated: Rate, control: Rate) -> bool:
+        settings, posterior = self.settings, self._posterior(treated)
+        return posterior.above(settings.limit) > settings.cutoff and (
+            settings.margin is None
+            or excess_is_likelier_than(posterior, self._posterior(control), settings.margin, settings.cutoff)
+        )
+
+    def _posterior(self, rate: Rate) -> Beta:
+        return self.prior.after(rate.events, rate.n)

@@ -1,0 +1,216 @@
+"""Rules that look when a planned number of participants count, and keep each look's participants fixed."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.roster import Look, Participant, Share, Tally, move
+from trialwatch.conduct.rules.base import Judgement, Memory, Rule, Ruling
+from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar
+from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.problems import Problem, not_among
+
+TREATED, CONTROL = "treated", "control"
+
+
+def _increasing(sizes: list[int]) -> list[int]:
+    if any(later <= earlier for earlier, later in pairwise(sizes)):
+        raise ValueError("should increase: each look gives the total number of participants so far")
+    return sizes
+
+
+Sizes = Annotated[list[Count], Field(min_length=1), AfterValidator(_increasing)]
+_SIZES = TypeAdapter(Sizes)
+
+
+class Every(Model):
+    first: Count
+    every: Count
+
+
+class With(Model):
+    rule: Name = Field(alias="with")
+
+
+def _schedule(content: Any) -> list[int] | Every | With:
+    if isinstance(content, dict):
+        return With.model_validate(content) if "with" in content else Every.model_validate(content)
+    return _SIZES.validate_python(content)
+
+
+Schedule = Annotated[list[int] | Every | With, PlainValidator(_schedule, json_schema_input_type=Sizes | Every | With)]
+
+
+class CountedSettings(RuleSettings):
+    endpoint: Name
+    treated: Label | None = None
+    control: Label | None = None
+    population: Name | None = None
+    scope: Literal["trial", "population"] = "trial"
+    count: Literal["at_window_end", "when_known"] = "at_window_end"
+    looks: Schedule
+
+    @property
+    def held_population(self) -> str | None:
+        return self.population if self.scope == "population" else None
+
+    def size_after(self, reached: int) -> int | None:
+        """The first planned size beyond `reached`."""
+        if isinstance(self.looks, Every):
+            first, every = self.looks.first, self.looks.every
+            return first + every * max(0, (reached - first) // every + 1)
+        return None if isinstance(self.looks, With) else next((size for size in self.looks if size > reached), None)
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
+        if self.treated is None and len(protocol.arms) > 1:
+            yield Problem((TREATED,), f"is required; use one of: {', '.join(protocol.arms)}")
+        for key, arm in ((TREATED, self.treated), (CONTROL, self.control)):
+            if arm is not None and arm not in protocol.arms:
+                yield Problem((key,), not_among(arm, "an arm", protocol.arms))
+        if self.control is not None and self.treated in (None, self.control):
+            yield Problem((CONTROL,), "should be another arm than `treated`")
+        if self.population is not None and self.population not in protocol.populations:
+            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))
+        if self.scope == "population" and self.population is None:
+            yield Problem(("scope",), "needs a `population` to hold; name one")
+        if isinstance(self.looks, With):
+            leaders = [name for name, rule in protocol.rules.items() if _sets_own_looks(rule)]
+            if self.looks.rule not in leaders:
+                yield Problem(("looks", "with"), not_among(self.looks.rule, "a rule with planned looks", leaders))
+
+
+def _sets_own_looks(rule: RuleSettings) -> bool:
+    return isinstance(rule, CountedSettings) and not isinstance(rule.looks, With)
+
+
+@dataclass(slots=True, kw_only=True)
+class CountedMemory(Memory):
+    counted: Tally = field(default_factory=dict)  # those who would be in a look now
+    watched: Tally = field(default_factory=dict)  # everyone enrolled, for warnings and for knowing when all is in
+    reached: int = 0
+    closed_out: bool = False
+
+
+S = TypeVar("S", bound=CountedSettings)
+M = TypeVar("M", bound=CountedMemory)
+
+
+class CountedRule(Rule[S, M]):
+    """A participant is a few named cells in a tally: "treated", and "treated=yes" if they had the event."""
+
+    sized_by: tuple[str, ...] = (TREATED, CONTROL)
+
+    @abstractmethod
+    def judge(self, tally: Tally, look: int) -> Judgement: ...
+
+    def begin_look(self, size: int, *, short: bool) -> None:
+        """Fix whatever must stay the same if this look is checked again."""
+
+    def wants_short_look(self) -> bool:
+        return self.size(self.memory.counted) > self.memory.reached
+
+    def counted_cells(self, group: str, value: Scalar, chart: Chart) -> tuple[str, ...]:
+        return (group, f"{group}=yes") if value else (group,)
+
+    def watched_cells(self, group: str, value: Scalar | None, share: Share, chart: Chart) -> tuple[str, ...]:
+        if share.counted:
+            return (f"enrolled {group}",)
+        endpoint = self.trial.protocol.measured[self.trial.protocol.source_of(self.settings.endpoint)]
+        if value is None and (chart.withdrawn or chart.window_ended(self.settings.endpoint)):
+            return f"enrolled {group}", f"lost {group}"
+        return f"enrolled {group}", "unreported" if endpoint.window is None else "in window"
+
+    def size(self, tally: Tally) -> int:
+        return sum(tally.get(group, 0) for group in self.sized_by)
+
+    @property
+    def follows(self) -> str | None:
+        return self.settings.looks.rule if isinstance(self.settings.looks, With) else None
+
+    @property
+    def next_look_at(self) -> int | None:
+        return self.settings.size_after(self.memory.reached)
+
+    def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
+        group, share = self._group_of(chart), participant.shares.get(self.name)
+        if share is None:
+            if group is None:
+                return
+            share = participant.shares[self.name] = Share()
+        value, counted_before, watched_before = chart.value(self.settings.endpoint), share.counted, share.watched
+        ripe = self.settings.count == "when_known" or chart.followed_up(self.settings.endpoint)
+        share.counted = self.counted_cells(group, value, chart) if group and value is not None and ripe else ()
+        share.watched = self.watched_cells(group, value, share, chart) if group else ()
+        move(self.memory.watched, watched_before, share.watched)
+        if share.counted != counted_before:
+            move(self.memory.counted, counted_before, share.counted)
+            share.first_look = share.first_look or self.memory.looks_taken + 1
+            yield from self._check_again(share.first_look, counted_before, share.counted)
+
+    def conclude(self) -> Iterator[Ruling]:
+        size, planned = self.size(self.memory.counted), self.next_look_at
+        if self.follows:
+            if self.trial.rules[self.follows].memory.looks_taken > self.memory.looks_taken:
+                yield self._look(size, short=False)
+        elif planned is not None and size >= planned:
+            yield self._look(size, short=False)
+        elif planned is not None and not self.memory.closed_out and self._all_is_in() and self.wants_short_look():
+            self.memory.closed_out = True
+            yield self._look(size, short=True)
+
+    def _look(self, size: int, *, short: bool) -> Ruling:
+        self.memory.reached = max(size, self.memory.reached)
+        self.memory.looks_taken += 1
+        number = self.memory.looks_taken
+        look = self.trial.roster.looks[self.name, number] = Look(dict(self.memory.counted))
+        self.begin_look(size, short=short)
+        judgement = self.judge(look.tally, number)
+        ruling = self.ruling(judgement, number, fired=judgement.verdict != "continue")
+        look.decision, look.verdict = ruling.id, judgement.verdict
+        return ruling
+
+    def _check_again(self, first: int, old: tuple[str, ...], new: tuple[str, ...]) -> Iterator[Ruling]:
+        for number in range(first, self.memory.looks_taken + 1):
+            look = self.trial.roster.look(self.name, number)
+            move(look.tally, old, new)
+            judgement = self.judge(look.tally, number)
+            changed = judgement.verdict != look.verdict
+            if changed or number == self.memory.looks_taken:
+                revised = replace(judgement, reason=f"On corrected data: {judgement.reason}")
+                ruling = self.ruling(revised, number, fired=changed, replaces=look.decision)
+                look.decision, look.verdict = ruling.id, judgement.verdict
+                yield ruling
+
+    def _group_of(self, chart: Chart) -> str | None:
+        if chart.enrolment is None or not chart.belongs_to(self.settings.population):
+            return None
+        if self.settings.treated in (None, chart.enrolment.arm):
+            return TREATED
+        return CONTROL if chart.enrolment.arm == self.settings.control else None
+
+    def _all_is_in(self) -> bool:
+        """Enrolment is over and every window has ended. An outcome with no window is awaited until someone closes."""
+        gate, watched = self.trial.gate, self.memory.watched
+        return "in window" not in watched and (gate.closed_by_person or (gate.settled and "unreported" not in watched))
+
+
+@dataclass(frozen=True, slots=True)
+class Rate:
+    events: int
+    n: int
+
+    @classmethod
+    def of(cls, group: str, tally: Tally) -> "Rate":
+        return cls(tally.get(f"{group}=yes", 0), tally.get(group, 0))
+
+    def as_json(self) -> dict[str, int]:
+        return {"events": self.events, "n": self.n}
+
+    def __str__(self) -> str:
+        return f"{self.events} of {self.n}"

@@ -1,0 +1,29 @@
+"""The part of a trial's state that stays small, and is saved whole after every step."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from trialwatch.conduct.gate import Gate
+from trialwatch.conduct.inputs import Allocation
+from trialwatch.conduct.roster import Tally
+
+# Raise this when the shape or meaning of any saved state changes. Older state is then rebuilt from the log.
+STATE_FORMAT = 1
+
+BEFORE_ANYTHING = datetime.min.replace(tzinfo=UTC)
+
+
+@dataclass(slots=True)
+class TrialState:
+    now: datetime = BEFORE_ANYTHING
+    protocol_version: int = 1
+    events: int = 0
+    participants: int = 0
+    enrolled: int = 0
+    gate: Gate = field(default_factory=Gate)
+    allocations: dict[str, Allocation] = field(default_factory=dict)  # given, and not yet confirmed by an enrolment
+    queries: Tally = field(default_factory=dict)
+    last_told: dict[str, datetime] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+    memories: dict[str, Any] = field(default_factory=dict)

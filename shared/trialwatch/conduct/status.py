@@ -1,0 +1,72 @@
+"""The running view of a trial: a pure reading of its state, for one reader's eyes."""
+
+from collections.abc import Collection
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from trialwatch.conduct.gate import EnrolmentStatus
+from trialwatch.conduct.rules.base import NOT_EVALUABLE, AnyRule, Judgement
+from trialwatch.conduct.state import BEFORE_ANYTHING
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.fields import Instant
+
+
+class RuleStatus(BaseModel):
+    kind: str
+    n: int
+    verdict: str = Field(description="What the rule would say on the data as they stand. Only a look decides.")
+    values: dict[str, Any]
+    reason: str
+    looks_taken: int
+    next_look_at: int | None
+    last_verdict: str | None = Field(description="The verdict of the latest look.")
+    holding: bool
+    error: str | None
+
+
+class Status(BaseModel):
+    evaluated_through: int = Field(description="How many events have been evaluated.")
+    enrolment: EnrolmentStatus
+    paused_populations: list[str]
+    enrolled: int
+    trial_time: Instant | None = Field(description="Under `clock: occurred`; otherwise null.")
+    queries: dict[str, int] = Field(description="How many queries of each kind are open.")
+    rules: dict[str, RuleStatus] = Field(description="The rules whose results this reader may see.")
+    warnings: list[str] = Field(
+        default=[], description="Faults in the set-up that could keep an alert from its people."
+    )
+
+
+def status_of(trial: Trial, rules: Collection[str]) -> Status:
+    state = trial.state
+    return Status(
+        evaluated_through=state.events,
+        enrolment=state.gate.status,
+        paused_populations=state.gate.paused_populations,
+        enrolled=state.enrolled,
+        trial_time=state.now if trial.protocol.clock == "occurred" and state.now > BEFORE_ANYTHING else None,
+        queries=dict(sorted(state.queries.items())),
+        rules={name: _rule_status(trial, rule) for name, rule in trial.rules.items() if name in rules},
+    )
+
+
+def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
+    error = trial.state.failures.get(rule.name)
+    try:
+        view = rule.view()
+    except Exception as failure:  # one broken rule must not hide the others
+        error = error or f"Rule {rule.name} failed: {failure!a}"
+        view = Judgement(NOT_EVALUABLE, 0, {}, "This cannot be evaluated, because the rule is in error.")
+    return RuleStatus(
+        kind=rule.settings.kind,
+        n=view.n,
+        verdict=view.verdict,
+        values=view.values,
+        reason=view.reason,
+        looks_taken=rule.memory.looks_taken,
+        next_look_at=rule.next_look_at,
+        last_verdict=rule.memory.last_verdict,
+        holding=any(hold.rule == rule.name for hold in trial.state.gate.holds),
+        error=error,
+    )

@@ -1,0 +1,156 @@
+"""The facts that an EDC system reports."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import field
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import ConfigDict, Field, StrictBool, StrictInt, TypeAdapter, ValidationError
+from pydantic.dataclasses import dataclass
+
+from trialwatch.protocol import limits
+from trialwatch.protocol.fields import Instant, Label, Prose, Scalar
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput, Problem, not_among, problems_in, refuse_if_any
+
+# Dataclasses with slots, not models: a replay holds every event of a trial in memory.
+_STRICT = ConfigDict(extra="forbid")
+
+Baseline = dict[str, Scalar | None]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class _Fact:
+    id: Label
+    participant: Label
+    occurred_at: Instant
+    site: Label | None = None
+    corrects: Label | None = None
+    reason: Prose | None = None
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        return iter(())
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class Enrolment(_Fact):
+    type: Literal["enrolment"] = "enrolment"
+    arm: Label | None = None
+    dose: StrictInt | None = None
+    baseline: Baseline = field(default_factory=dict)
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        wanted, unwanted = ("arm", "dose") if protocol.arms else ("dose", "arm")
+        if getattr(self, unwanted) is not None:
+            yield Problem((unwanted,), f"this trial has no {unwanted}s; give `{wanted}`")
+        elif getattr(self, wanted) is None:
+            yield Problem((wanted,), "is required; add it")
+        elif self.arm is not None and self.arm not in protocol.arms:
+            yield Problem(("arm",), not_among(self.arm, "an arm", protocol.arms))
+        elif self.dose is not None and not 1 <= self.dose <= len(protocol.doses):
+            yield Problem(("dose",), f"{self.dose} is not a dose; give a level from 1 to {len(protocol.doses)}")
+        yield from check_baseline(self.baseline, protocol)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class Outcome(_Fact):
+    type: Literal["outcome"] = "outcome"
+    endpoint: Label
+    value: Scalar
+    final: StrictBool = False
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        endpoint = protocol.endpoints.get(self.endpoint)
+        if endpoint is None:
+            yield Problem(("endpoint",), not_among(self.endpoint, "an endpoint", protocol.measured))
+        elif endpoint.source:
+            yield Problem(("endpoint",), f"{self.endpoint} is derived; report {endpoint.source} instead")
+        elif fault := endpoint.fault_in(self.value):
+            yield Problem(("value",), fault)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class AdverseEvent(_Fact):
+    type: Literal["adverse_event"] = "adverse_event"
+    term: Prose
+    serious: StrictBool
+    grade: Annotated[StrictInt, Field(ge=1, le=5)] | None = None
+    relation: Label | None = None
+    expected: StrictBool | None = None
+    device: StrictBool | None = None
+    aware_at: Instant | None = None
+    resolved_at: Instant | None = None
+    action: Prose | None = None
+    outcome: Prose | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class Withdrawal(_Fact):
+    type: Literal["withdrawal"] = "withdrawal"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class Retraction(_Fact):
+    type: Literal["retraction"] = "retraction"
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        if self.corrects is None:
+            yield Problem(("corrects",), "is required; give the id of the event to retract")
+
+
+AnyEvent = Enrolment | Outcome | AdverseEvent | Withdrawal | Retraction
+Event = Annotated[AnyEvent, Field(discriminator="type")]
+
+EVENT: TypeAdapter[Event] = TypeAdapter(Event)
+_TYPES = [kind.__dataclass_fields__["type"].default for kind in get_args(AnyEvent)]
+
+
+def parse_event(content: object, protocol: Protocol) -> Event:
+    """Check one event against the protocol. Only what is malformed is refused: a surprising fact is still a fact."""
+    if not isinstance(content, dict):
+        raise InvalidInput("an event should be an object, with id, type, participant and occurred_at")
+    if content.get("type") not in _TYPES:
+        raise InvalidInput([Problem(("type",), not_among(content.get("type"), "a type of event", _TYPES))])
+    try:
+        event = EVENT.validate_python(content)
+    except ValidationError as error:
+        raise InvalidInput(Problem(problem.path[1:], problem.message) for problem in problems_in(error)) from None
+    refuse_if_any([*_check_correction(event), *event.check(protocol)])
+    return event
+
+
+def parse_events(content: object, protocol: Protocol) -> list[Event]:
+    """Check a request's one event or list of events, naming every bad one."""
+    if not isinstance(content, list):
+        return [parse_event(content, protocol)]
+    if len(content) > limits.EVENTS_PER_REQUEST:
+        limit = f"{limits.EVENTS_PER_REQUEST:,}"
+        raise InvalidInput(f"{len(content):,} events are over the limit of {limit} a request; send them in parts")
+    events: list[Event] = []
+    problems: list[Problem] = []
+    for index, item in enumerate(content):
+        try:
+            events.append(parse_event(item, protocol))
+        except InvalidInput as error:
+            problems += [problem.under(index) for problem in error.problems[:20]]
+    refuse_if_any(problems)
+    return events
+
+
+def as_json(event: Event) -> dict[str, Any]:
+    """The event as it is logged: times in UTC, and nothing that was left at its default."""
+    return {"type": event.type, **EVENT.dump_python(event, mode="json", exclude_defaults=True)}
+
+
+def check_baseline(baseline: Mapping[str, Scalar | None], protocol: Protocol) -> Iterator[Problem]:
+    for name, value in baseline.items():
+        if name not in protocol.baseline:
+            yield Problem(("baseline", name), not_among(name, "a baseline field", protocol.baseline))
+        elif value is not None and (fault := protocol.baseline[name].fault_in(value)):
+            yield Problem(("baseline", name), fault)
+
+
+def _check_correction(event: Event) -> Iterator[Problem]:
+    if event.corrects is not None and event.reason is None:
+        yield Problem(("reason",), "is required when an event corrects another; say why it changed")
+    if event.corrects == event.id:
+        yield Problem(("corrects",), "names this very event; give the correction an id of its own")

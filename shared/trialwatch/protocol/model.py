@@ -1,0 +1,156 @@
+"""The protocol: everything that trialwatch knows about a trial's design."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
+
+from trialwatch.protocol import limits
+from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, distinct
+from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.protocol.roles import Decider, Role
+from trialwatch.protocol.sources import Column, TableSource
+from trialwatch.protocol.variables import BaselineField, Condition, Endpoint, Variable
+
+
+class RuleSettings(Model):
+    """What every kind of rule is told. Each kind adds its own keys, in its module under `conduct.rules`."""
+
+    audience: ClassVar[frozenset[Role]]  # who may see this kind's results
+
+    kind: str
+    notify: Annotated[list[Role], Field(min_length=1)]
+    action: Literal["notify", "hold"] = "notify"
+    decided_by: Decider = "dsmb"
+
+    @property
+    def harms(self) -> tuple[str, ...]:
+        """The binary endpoints whose "yes" this rule treats as a harm."""
+        return ()
+
+    @property
+    def held_population(self) -> str | None:
+        """The population that this rule's hold pauses; None for the whole trial."""
+        return None
+
+    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+        for role in self.notify:
+            if role not in self.audience:
+                allowed = ", ".join(sorted(self.audience))
+                yield Problem(("notify",), f"{role} may not see this rule's results; notify only {allowed}")
+
+
+def _rule_of_its_kind(content: Any, info: ValidationInfo) -> RuleSettings:
+    kinds: Mapping[str, type[RuleSettings]] = (info.context or {})["kinds"]
+    kind = content.get("kind") if isinstance(content, dict) else None
+    if kind is None:
+        raise ValueError(f"needs a `kind`; use one of: {', '.join(kinds)}")
+    if not isinstance(kind, str) or kind not in kinds:
+        raise ValueError(not_among(kind, "a kind of rule", kinds))
+    return kinds[kind].model_validate(content)
+
+
+class Protocol(Model):
+    id: Name
+    title: Prose
+    clock: Literal["recorded", "occurred"] = "recorded"
+    arms: Annotated[list[Label], Field(max_length=20), AfterValidator(distinct)] = []
+    doses: Annotated[list[Label], Field(max_length=limits.DOSES), AfterValidator(distinct)] = []
+    max_participants: Count | None = None
+    baseline: dict[Name, BaselineField] = {}
+    endpoints: Annotated[dict[Name, Endpoint], Field(min_length=1, max_length=200)]
+    populations: dict[Name, Annotated[dict[Name, Condition], Field(min_length=1)]] = {}
+    rules: Annotated[
+        dict[Name, Annotated[RuleSettings, PlainValidator(_rule_of_its_kind)]], Field(max_length=limits.RULES)
+    ]
+    sources: dict[Name, TableSource] = {}
+
+    @cached_property
+    def measured(self) -> dict[str, Endpoint]:
+        """The endpoints that are reported, as opposed to derived."""
+        return {name: endpoint for name, endpoint in sorted(self.endpoints.items()) if endpoint.source is None}
+
+    @cached_property
+    def population_fields(self) -> list[str]:
+        return sorted({field for conditions in self.populations.values() for field in conditions})
+
+    def source_of(self, endpoint: str) -> str:
+        return self.endpoints[endpoint].source or endpoint
+
+    def value_of(self, endpoint: str, reported: Scalar) -> Scalar:
+        """The endpoint's value, given the one reported for its source."""
+        where = self.endpoints[endpoint].where
+        return reported if where is None else where.holds(reported)
+
+    def is_harm(self, measured: str, reported: Scalar) -> bool:
+        return any(self.source_of(harm) == measured and self.value_of(harm, reported) for harm in self._harms)
+
+    def includes(self, population: str | None, baseline: Mapping[str, Scalar | None]) -> bool:
+        conditions = self.populations[population] if population else {}
+        return all(condition.holds(baseline.get(field)) for field, condition in conditions.items())
+
+    def may_include(self, population: str, baseline: Mapping[str, Scalar | None]) -> bool:
+        """Whether nothing that is known rules the participant out."""
+        conditions = self.populations[population].items()
+        return all(baseline.get(field) is None or condition.holds(baseline[field]) for field, condition in conditions)
+
+    @cached_property
+    def _harms(self) -> set[str]:
+        declared = {name for name, it in self.endpoints.items() if it.type == "binary" and it.better == "lower"}
+        return declared.union(*(rule.harms for rule in self.rules.values()))
+
+    def check(self) -> Iterator[Problem]:
+        """Find the faults that lie between sections: names that refer to nothing, and settings that disagree."""
+        if bool(self.arms) == bool(self.doses):
+            yield Problem(("arms",), "give either `arms` or `doses`, and not both")
+        for name, field in self.baseline.items():
+            yield from (problem.under("baseline", name) for problem in field.check())
+        for name, endpoint in self.endpoints.items():
+            yield from (problem.under("endpoints", name) for problem in self._check_endpoint(endpoint))
+        for name, conditions in self.populations.items():
+            yield from (problem.under("populations", name) for problem in self.check_conditions(conditions))
+        for name, rule in self.rules.items():
+            yield from (problem.under("rules", name) for problem in rule.check(self))
+        for name, source in self.sources.items():
+            yield from (problem.under("sources", name) for problem in self._check_source(source))
+
+    def check_conditions(self, conditions: Mapping[str, Condition]) -> Iterator[Problem]:
+        for field, condition in conditions.items():
+            if field in self.baseline:
+                yield from (problem.under(field) for problem in condition.check(self.baseline[field]))
+            else:
+                yield Problem((field,), not_among(field, "a baseline field", self.baseline))
+
+    def check_endpoint_use(self, key: str, name: str, *types: str) -> Iterator[Problem]:
+        if name not in self.endpoints:
+            yield Problem((key,), not_among(name, "an endpoint", self.endpoints))
+        elif (actual := self.endpoints[name].type) not in types:
+            advice = "derive a binary one from it with `from` and `where`"
+            yield Problem((key,), f"{name} is {actual}, but this rule needs {' or '.join(types)}; {advice}")
+
+    def _check_endpoint(self, endpoint: Endpoint) -> Iterator[Problem]:
+        yield from endpoint.check()
+        if endpoint.source and endpoint.source not in self.measured:
+            yield Problem(("from",), not_among(endpoint.source, "a reported endpoint", self.measured))
+        elif endpoint.source and endpoint.where:
+            yield from (problem.under("where") for problem in endpoint.where.check(self.measured[endpoint.source]))
+
+    def _check_source(self, source: TableSource) -> Iterator[Problem]:
+        for code, arm in ((source.arm and source.arm.codes) or {}).items():
+            if arm not in self.arms:
+                yield Problem(("arm", "codes", code), not_among(arm, "an arm", self.arms))
+        yield from _check_columns("baseline", source.baseline, self.baseline, "a baseline field")
+        yield from _check_columns("endpoints", source.endpoints, self.measured, "a reported endpoint")
+
+
+def _check_columns(
+    section: str, columns: Mapping[str, Column], variables: Mapping[str, Variable], what: str
+) -> Iterator[Problem]:
+    for name, column in columns.items():
+        if name not in variables:
+            yield Problem((section, name), not_among(name, what, variables))
+            continue
+        for code, value in (column.codes or {}).items():
+            if fault := variables[name].fault_in(value):
+                yield Problem((section, name, "codes", code), fault)

@@ -1,0 +1,109 @@
+"""What is measured on a participant (baseline fields and endpoints), and conditions on those values."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from trialwatch.protocol.fields import Duration, Model, Name, Scalar, distinct
+from trialwatch.protocol.problems import Problem, not_among, quoted
+
+Levels = Annotated[list[Scalar], Field(min_length=2, max_length=200), AfterValidator(distinct)]
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+class Variable(Model):
+    type: str
+    levels: Levels | None = None
+
+    @property
+    def numeric(self) -> bool:
+        return self.type == "number" or (self.levels is not None and all(map(is_number, self.levels)))
+
+    def fault_in(self, value: Scalar) -> str | None:
+        """Why this is not a value of the variable, if it is not."""
+        if self.levels is not None:
+            known = any(value == level and is_number(value) == is_number(level) for level in self.levels)
+            return None if known else not_among(value, "one of its levels", map(repr, self.levels))
+        if self.type == "binary":
+            return None if value in (False, True) else f"{quoted(value)} is not a yes or no; use true or false"
+        return None if is_number(value) else f"{quoted(value)} is not a number; send one, without quotes"
+
+    def check(self) -> Iterator[Problem]:
+        if (self.type in ("category", "ordinal")) != (self.levels is not None):
+            advice = f"do not apply to type {self.type}; remove them" if self.levels else "are required; list them"
+            yield Problem(("levels",), advice)
+
+
+class BaselineField(Variable):
+    type: Literal["number", "binary", "category"]
+
+
+class Condition(Model):
+    """Every test that is given must hold."""
+
+    above: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    below: float | None = None
+    one_of: Annotated[list[Scalar], Field(min_length=1)] | None = None
+
+    def holds(self, value: Scalar | None) -> bool:
+        if value is None or (self.one_of is not None and value not in self.one_of):
+            return False
+        return isinstance(value, str) or (
+            (self.above is None or value > self.above)
+            and (self.at_least is None or value >= self.at_least)
+            and (self.at_most is None or value <= self.at_most)
+            and (self.below is None or value < self.below)
+        )
+
+    def check(self, variable: Variable) -> Iterator[Problem]:
+        tests = self.model_dump(exclude_none=True)
+        if not tests:
+            yield Problem((), "tests nothing; give above, at_least, at_most, below or one_of")
+        if not variable.numeric:
+            yield from (Problem((test,), "needs numbers; use one_of") for test in tests if test != "one_of")
+        yield from (Problem(("one_of",), fault) for value in self.one_of or () if (fault := variable.fault_in(value)))
+
+
+class Endpoint(Variable):
+    type: Literal["binary", "ordinal", "number"]
+    better: Literal["lower", "higher"] | None = None
+    window: Duration | None = None
+    tolerance: Duration = timedelta(0)
+    final: list[Scalar] = []
+    source: Name | None = Field(default=None, alias="from")
+    where: Condition | None = None
+
+    @property
+    def opens(self) -> timedelta:
+        """From this long after enrolment, an assessment is the final one."""
+        return self.window - self.tolerance if self.window else timedelta(0)
+
+    @property
+    def closes(self) -> timedelta | None:
+        """Later than this after enrolment, a missing assessment is overdue."""
+        return None if self.window is None else self.window + self.tolerance
+
+    def final_at_once(self, value: Scalar) -> bool:
+        return value in self.final or (self.type == "binary" and bool(value))
+
+    def check(self) -> Iterator[Problem]:
+        yield from super().check()
+        if self.tolerance > (self.window or timedelta(0)):
+            yield Problem(("tolerance",), "needs a window at least as long; add or lengthen `window`")
+        yield from (Problem(("final",), fault) for value in self.final if (fault := self.fault_in(value)))
+        if self.levels and self.numeric and self.levels != sorted(self.levels):
+            yield Problem(("levels",), "should be listed from lowest to highest")
+        if (self.source is None) != (self.where is None):
+            yield Problem(("from",), "and `where` go together; give both or neither")
+        if self.source and self.type != "binary":
+            yield Problem(("type",), "should be binary for a derived endpoint")
+        if self.source:
+            for key in sorted(self.model_fields_set & {"window", "tolerance", "final"}):
+                yield Problem((key,), f"comes from {self.source}; set it there")
