@@ -1,0 +1,1 @@
+"""The JSON routes. They translate HTTP; every permission and result comes from `operations`."""

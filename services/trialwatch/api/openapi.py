@@ -1,0 +1,67 @@
+"""Describes the request bodies, which routes read themselves so that limits come before parsing."""
+
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from trialwatch.operations.members import NewMember
+from trialwatch.operations.steering import Rebuild
+from trialwatch.protocol.actions import Action, AllocationRequest
+from trialwatch.protocol.events import Event
+from trialwatch.protocol.examples import example_names, example_text
+
+SCHEMAS: dict[str, Any] = {}
+
+
+def _json_body(kind: Any, **examples: object) -> dict[str, Any]:
+    schema = TypeAdapter(kind).json_schema(ref_template="#/components/schemas/{model}")
+    SCHEMAS.update(schema.pop("$defs", {}))
+    content = {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
+    return {"requestBody": {"required": True, "content": {"application/json": content}}}
+
+
+_ENROLMENT = {
+    "id": "e1",
+    "type": "enrolment",
+    "participant": "P001",
+    "occurred_at": "2026-03-01T09:00:00Z",
+    "site": "01",
+    "arm": "thrombectomy",
+    "baseline": {"core_volume": 120, "extracranial_ica": False},
+}
+_NEXT_DAY = {"participant": "P001", "occurred_at": "2026-03-02T09:00:00Z"}
+_OUTCOME = {"id": "e2", "type": "outcome", **_NEXT_DAY, "endpoint": "sich", "value": True}
+
+PROTOCOL = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "application/yaml": {
+                "schema": {"type": "string"},
+                "examples": {name: {"value": example_text(name)} for name in example_names()},
+            },
+            "application/json": {"schema": {"type": "object"}},
+        },
+    }
+}
+EVENTS = _json_body(
+    Event | list[Event],
+    enrolment=_ENROLMENT,
+    outcome=_OUTCOME,
+    correction=_OUTCOME | {"id": "e3", "value": False, "corrects": "e2", "reason": "core lab re-read"},
+    adverse_event={"id": "e4", "type": "adverse_event", **_NEXT_DAY, "term": "Pneumonia", "serious": True},
+    batch=[_ENROLMENT, _OUTCOME],
+)
+MEMBER = _json_body(
+    NewMember,
+    dsmb={"name": "DSMB chair", "role": "dsmb", "email": "chair@example.org"},
+    edc={"name": "EDC feed", "role": "edc"},
+    site={"name": "Site 01", "role": "site", "site": "01"},
+)
+ALLOCATION = _json_body(AllocationRequest, next_participant={"participant": "P001"})
+ACTION = _json_body(
+    Action,
+    hold={"action": "hold", "reason": "Two deaths at one site await review."},
+    resume={"action": "resume", "rule": "sich_large_core", "reason": "The board reviewed the cases."},
+)
+REBUILD = _json_body(Rebuild, after_an_upgrade={"reason": "The release that mends the failed rule is installed."})

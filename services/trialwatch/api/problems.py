@@ -1,0 +1,72 @@
+"""Errors as RFC 9457 problem documents."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from sqlalchemy import exc
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from trialwatch.conduct.roster import ArchiveUnavailable
+from trialwatch.operations.errors import NotFound, NotPermitted, Refused, Unauthenticated
+from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, reword
+
+MEDIA_TYPE = "application/problem+json"
+
+_UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, ArchiveUnavailable)
+_STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, TooLarge: 413}
+
+log = logging.getLogger(__name__)
+
+
+class Fault(BaseModel):
+    field: str
+    message: str
+    line: int | None
+
+
+class ProblemDocument(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[Fault] = []
+
+
+def answer_with_problems(app: FastAPI) -> None:
+    known = (*_STATUSES, *_UNAVAILABLE, Unauthenticated, InvalidInput, RequestValidationError, HTTPException)
+    for kind in (*known, ClientDisconnect, Exception):
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        error = InvalidInput(Problem(tuple(detail["loc"][1:]), reword(detail)) for detail in error.errors())
+    if status := _STATUSES.get(type(error)):
+        return _problem(status, str(error))
+    if isinstance(error, _UNAVAILABLE):
+        log.warning("the database cannot be used (%s)", type(error).__name__)
+        return _problem(503, "The database cannot be reached. It is safe to try again.", {"Retry-After": "5"})
+    match error:
+        case InvalidInput():
+            return _problem(422, str(error), problems=error.problems)
+        case Unauthenticated():
+            return _problem(401, "Send a valid token as `Authorization: Bearer TOKEN`.", {"WWW-Authenticate": "Bearer"})
+        case HTTPException():
+            return _problem(error.status_code, error.detail, error.headers)
+        case ClientDisconnect():
+            return _problem(400, "The request ended before its body did.")
+    return _problem(500, "This is a fault in trialwatch. The server's log has the details.")
+
+
+def _problem(
+    status: int, detail: str, headers: Mapping[str, str] | None = None, problems: Sequence[Problem] = ()
+) -> Response:
+    errors = [Fault(field=problem.field, message=problem.message, line=problem.line) for problem in problems]
+    document = ProblemDocument(title=HTTPStatus(status).phrase, status=status, detail=detail, errors=errors)
+    return Response(json.dumps(document.model_dump()), status, headers, MEDIA_TYPE)

@@ -1,0 +1,64 @@
+"""Alerts as signed Standard Webhooks."""
+
+import json
+import secrets
+import ssl
+from base64 import b64encode
+from datetime import UTC, datetime
+from functools import cache
+
+import httpx
+from standardwebhooks import Webhook
+
+from trialwatch.delivery.message import TIMEOUT_SECONDS, DeliveryFailed, Message, is_loopback
+
+
+def new_secret() -> str:
+    return f"whsec_{b64encode(secrets.token_bytes(32)).decode()}"
+
+
+def check_url(address: str) -> str:
+    try:
+        url = httpx.URL(address)
+        host = url.host
+    except (httpx.InvalidURL, ValueError):
+        raise ValueError("is not a URL; write it as https://host/path") from None
+    if not host or url.scheme not in ("http", "https") or not 0 < (url.port or 1) < 65536:
+        raise ValueError("is not a web address; write it as https://host/path")
+    if url.scheme == "http" and not is_loopback(host):
+        raise ValueError("must use https; plain http is allowed only on loopback")
+    return address
+
+
+def origin_of(address: str) -> str:
+    """As much of an address as may be logged: the rest often holds a secret."""
+    url = httpx.URL(address)
+    return f"{url.scheme}://{url.netloc.decode()}"
+
+
+def send_webhook(message: Message, address: str, secret: str) -> None:
+    data = {"alert": message.alert, "trial": message.trial, "urgency": message.urgency, "link": message.link}
+    body = json.dumps({"type": "alert.raised", "timestamp": message.raised_at.isoformat(), "data": data})
+    now = datetime.now(UTC)
+    headers = {
+        "content-type": "application/json",
+        "webhook-id": message.alert,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": Webhook(secret).sign(message.alert, now, body),
+    }
+    via_proxy_if_set = not is_loopback(httpx.URL(address).host)
+    try:
+        with (
+            httpx.Client(timeout=TIMEOUT_SECONDS, verify=_tls(), trust_env=via_proxy_if_set) as client,
+            client.stream("POST", address, content=body, headers=headers, follow_redirects=False) as reply,
+        ):
+            status = reply.status_code  # the body is never read, so it cannot be endless
+    except httpx.HTTPError as error:
+        raise DeliveryFailed(f"the webhook could not be reached ({type(error).__name__})") from None
+    if not 200 <= status < 300:
+        raise DeliveryFailed(f"the webhook answered {status}", retry=status != httpx.codes.GONE)
+
+
+@cache
+def _tls() -> ssl.SSLContext:
+    return httpx.create_ssl_context()

@@ -1,0 +1,100 @@
+"""Connections to SQLite or PostgreSQL, set up so that both keep the same promises."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib.resources import files
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, event, inspect, make_url, text
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlmodel import Session, create_engine
+
+from trialwatch.ledger.tables import METADATA, Table
+
+_MIGRATION_LOCK = 0x747269616C  # any number will do, so long as every process uses the same
+
+
+class Database:
+    def __init__(self, address: str | URL) -> None:
+        url = make_url(address)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        if self.is_sqlite:
+            # One writing connection: writers queue in this process, and old SQLite's WAL race cannot arise.
+            self._writer = _sqlite_engine(url, "BEGIN IMMEDIATE", pool_size=1, max_overflow=0)
+            self._reader = _sqlite_engine(url, "BEGIN", pool_size=8, max_overflow=64)
+        else:
+            self._writer = self._reader = create_engine(
+                url.set(drivername="postgresql+psycopg"),
+                pool_size=5,
+                max_overflow=15,
+                pool_pre_ping=True,
+                hide_parameters=True,  # they hold participant data, and errors reach the process log
+                connect_args={"connect_timeout": 3},
+            )
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        with Session(self._reader, expire_on_commit=False) as session:
+            yield session
+
+    @contextmanager
+    def writing(self) -> Iterator[Session]:
+        """A transaction that commits if the block ends normally."""
+        with Session(self._writer, expire_on_commit=False) as session, session.begin():
+            yield session
+
+    def migrate(self) -> None:
+        from alembic import command  # slow to import, and most processes never need it
+        from alembic.config import Config
+
+        config = Config()
+        config.set_main_option("script_location", str(files("trialwatch.ledger") / "migrations").replace("%", "%%"))
+        with self._writer.begin() as connection:
+            if not self.is_sqlite:
+                connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+
+    def is_migrated(self) -> bool:
+        with self._reader.connect() as connection:
+            return set(METADATA.tables) <= set(inspect(connection).get_table_names())
+
+    def forget_connections(self) -> None:
+        """Call in a forked child, which must not speak on its parent's connections."""
+        for engine in (self._writer, self._reader):
+            engine.dispose(close=False)
+
+    def close(self) -> None:
+        for engine in (self._writer, self._reader):
+            engine.dispose()
+
+
+def insert_rows(
+    session: Session, model: type[Table], rows: Sequence[Mapping[str, Any]], *, replace: bool = False
+) -> None:
+    """Insert many rows without the cost of making objects of them; with `replace`, over any with the same key."""
+    if not rows:
+        return
+    connection, table = session.connection(), METADATA.tables[str(model.__tablename__)]
+    statement = (sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert)(table)
+    if replace:
+        changes = {column.name: statement.excluded[column.name] for column in table.c if not column.primary_key}
+        statement = statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes)
+    connection.execute(statement, rows)
+
+
+def _sqlite_engine(url: URL, begin: str, **pool: int) -> Engine:
+    engine = create_engine(url, connect_args={"timeout": 30}, hide_parameters=True, **pool)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        connection.isolation_level = None
+        # Without recursive triggers, INSERT OR REPLACE would slip past the log's guard.
+        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "recursive_triggers=ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    @event.listens_for(engine, "begin")
+    def start(connection: Connection) -> None:
+        connection.exec_driver_sql(begin)
+
+    return engine

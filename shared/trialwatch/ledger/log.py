@@ -1,0 +1,69 @@
+"""Appending to one trial's chain, and reading it back."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, select
+from sqlmodel import Session, col
+
+from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.entries import GENESIS, Draft, Sealed, seal
+from trialwatch.ledger.tables import Entry, Head
+
+_SEALED_FIELDS = [field.name for field in fields(Sealed)]
+_SEALED_COLUMNS = [getattr(Entry, name) for name in _SEALED_FIELDS]
+
+
+class Log:
+    """One trial's log within one transaction."""
+
+    def __init__(self, session: Session, trial: str) -> None:
+        self.session, self.trial = session, trial
+        self._head: Head | None = None
+
+    def begin(self, now: datetime) -> None:
+        self.session.add(Head(trial=self.trial, seq=0, hash=GENESIS, recorded_at=now))
+        self.session.flush()
+
+    def lock(self) -> Head:
+        """The end of the chain, which nobody else can move until the transaction ends."""
+        if self._head is None:
+            # NO KEY UPDATE, so that rows which merely refer to the trial do not wait.
+            lock = {"key_share": True}
+            self._head = self.session.get_one(Head, self.trial, with_for_update=lock, populate_existing=True)
+        return self._head
+
+    def append(self, drafts: Sequence[Draft], now: datetime) -> list[Sealed]:
+        if not drafts:
+            return []
+        head, entries, rows = self.lock(), [], []
+        seq, prev = head.seq, head.hash
+        recorded_at = max(now, head.recorded_at)  # a clock that steps back must not reorder the log
+        for draft in drafts:
+            entry = seal(draft, self.trial, seq + 1, recorded_at, prev)
+            seq, prev = entry.seq, entry.hash
+            entries.append(entry)
+            row: dict[str, Any] = {name: getattr(entry, name) for name in _SEALED_FIELDS}
+            row.update(kind=draft.kind, actor=draft.actor.name, ref=draft.ref)
+            row.update(participant=draft.participant, site=draft.site, rule=draft.rule)
+            rows.append(row)
+        insert_rows(self.session, Entry, rows)
+        head.seq, head.hash, head.recorded_at = seq, prev, recorded_at
+        return entries
+
+    def read(self, *conditions: ColumnElement[bool], limit: int | None = None, backwards: bool = False) -> list[Sealed]:
+        order = col(Entry.seq).desc() if backwards else col(Entry.seq)
+        query = select(*_SEALED_COLUMNS).where(col(Entry.trial) == self.trial, *conditions).order_by(order).limit(limit)
+        return [Sealed(*row) for row in self.session.connection().execute(query)]
+
+    def find(self, kind: str, refs: Sequence[str]) -> dict[str, Sealed]:
+        """The entries of one kind that have these references."""
+        query = select(col(Entry.ref), *_SEALED_COLUMNS).where(
+            col(Entry.trial) == self.trial, col(Entry.kind) == kind, col(Entry.ref).in_(refs)
+        )
+        return {ref: Sealed(*row) for ref, *row in self.session.connection().execute(query)}
+
+    def latest(self, kind: str) -> Sealed | None:
+        return next(iter(self.read(col(Entry.kind) == kind, limit=1, backwards=True)), None)

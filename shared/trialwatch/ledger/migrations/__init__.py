@@ -1,0 +1,1 @@
+"""Alembic revisions. `Database.migrate` applies them."""

@@ -1,0 +1,153 @@
+"""Who is calling, what they may do, and what they may see. Access is per trial, and denied by default."""
+
+import hmac
+import secrets
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import wraps
+from hashlib import sha256
+from typing import Concatenate, Literal, ParamSpec, TypeVar, cast
+
+from sqlmodel import Session, select
+
+from trialwatch.ledger.entries import Actor, Draft
+from trialwatch.ledger.tables import Head, Installation, Member
+from trialwatch.operations.errors import NotFound, NotPermitted, Unauthenticated
+from trialwatch.operations.service import Service
+from trialwatch.protocol.fields import is_name
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.roles import SEES_OPEN_LABEL, Role
+
+Admin = Actor
+ADMIN = Actor("admin", "admin")
+_ADMIN_TOKEN_HASH = "admin_token_hash"
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    """Someone who has been let into one trial."""
+
+    protocol: Protocol
+    actor: Actor
+    site: str | None = None
+
+    @property
+    def trial(self) -> str:
+        return self.protocol.id
+
+    @property
+    def role(self) -> Role | Literal["admin"]:
+        return cast(Role | Literal["admin"], self.actor.role)
+
+    @property
+    def visible_rules(self) -> list[str]:
+        """Every result that leaves the service belongs to one of these rules."""
+        return [name for name, rule in self.protocol.rules.items() if self.role in rule.audience]
+
+    @property
+    def sees_closed_results(self) -> bool:
+        return any(self.protocol.rules[name].audience < SEES_OPEN_LABEL for name in self.visible_rules)
+
+
+def new_token() -> tuple[str, bytes]:
+    """A token, and the hash under which it is stored. It is too random to need a slow hash."""
+    token = f"tw_{secrets.token_urlsafe(32)}"
+    return token, _hash(token)
+
+
+def first_admin_token(service: Service) -> str | None:
+    """Make the admin token if none is set or stored. This is the only time that it can be shown."""
+    if service.settings.admin_token:
+        return None
+    with service.database.writing() as session:
+        if session.get(Installation, _ADMIN_TOKEN_HASH):
+            return None
+        token, hashed = new_token()
+        session.add(Installation(key=_ADMIN_TOKEN_HASH, value=hashed))
+    return token
+
+
+def authenticate_admin(service: Service, token: str | None) -> Admin:
+    with service.database.reading() as session:
+        member = _member_with(token, session)
+        if member is None and token and _is_admin_token(token, service, session):
+            return ADMIN
+    if member is None or member.revoked_at:
+        raise Unauthenticated
+    _log_refusal(service, member.trial, _actor(member), "create a trial")
+    raise NotPermitted("Only the admin may create a trial.")
+
+
+def authenticate(service: Service, trial: str, token: str | None) -> Caller:
+    with service.reading(trial) as log:
+        member = _member_with(token, log.session)
+        if member is None and not (token and _is_admin_token(token, service, log.session)):
+            raise Unauthenticated
+        head = log.session.get(Head, trial) if is_name(trial) else None
+        protocol = service.protocol(log, head.protocol_seq) if head else None
+    if member is None:
+        if protocol is None:
+            raise NotFound("There is no such trial.")
+        return Caller(protocol, ADMIN)
+    if member.revoked_at:
+        _log_refusal(service, member.trial, _actor(member), "use a revoked token")
+        raise Unauthenticated
+    if protocol is None or member.trial != trial:
+        if protocol:
+            _log_refusal(service, trial, _actor(member), f"use a token of trial {member.trial}")
+        raise NotPermitted("This token is for another trial.")
+    return Caller(protocol, _actor(member), member.site)
+
+
+def open_to(
+    roles: Collection[str], to: str
+) -> Callable[[Callable[Concatenate[Service, Caller, P], R]], Callable[Concatenate[Service, Caller, P], R]]:
+    """Let only these roles call an operation, and log every refusal, also those that it makes itself."""
+
+    def guard(operation: Callable[Concatenate[Service, Caller, P], R]) -> Callable[Concatenate[Service, Caller, P], R]:
+        @wraps(operation)
+        def guarded(service: Service, caller: Caller, /, *args: P.args, **kwargs: P.kwargs) -> R:
+            try:
+                if caller.role not in roles:
+                    raise NotPermitted(f"The {caller.role} role may not {to}.")
+                return operation(service, caller, *args, **kwargs)
+            except NotPermitted as refusal:
+                _log_refusal(service, caller.trial, caller.actor, to, str(refusal))
+                raise
+
+        return guarded
+
+    return guard
+
+
+def log_unblinded_read(service: Service, caller: Caller, what: str, **details: object) -> None:
+    """Call this before answering: if the read cannot be logged, it must not happen."""
+    with service.writing(caller.trial) as transaction:
+        transaction.append([Draft("unblinded_read", caller.actor, {"read": what, **details})])
+
+
+def _log_refusal(service: Service, trial: str, actor: Actor, attempt: str, why: str | None = None) -> None:
+    with service.writing(trial) as transaction:
+        transaction.append([Draft("refusal", actor, {"attempt": attempt}, why)])
+
+
+def _member_with(token: str | None, session: Session) -> Member | None:
+    return session.exec(select(Member).where(Member.token_hash == _hash(token))).first() if token else None
+
+
+def _is_admin_token(token: str, service: Service, session: Session) -> bool:
+    if configured := service.settings.admin_token:
+        return hmac.compare_digest(_hash(token), _hash(configured.get_secret_value()))
+    stored = session.get(Installation, _ADMIN_TOKEN_HASH)
+    return stored is not None and hmac.compare_digest(_hash(token), stored.value)
+
+
+def _actor(member: Member) -> Actor:
+    return Actor(member.name, member.role, member.id)
+
+
+def _hash(token: str) -> bytes:
+    return sha256(token.encode(errors="surrogateescape")).digest()

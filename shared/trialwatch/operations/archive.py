@@ -1,0 +1,90 @@
+"""Saves and restores a trial's derived state, so that no step's cost depends on the trial's size."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+from pydantic import TypeAdapter
+from sqlalchemy import Executable, Row, delete, select, tuple_
+from sqlalchemy.exc import SQLAlchemyError
+from sqlmodel import Session, col
+
+from trialwatch.conduct.roster import Archive, ArchiveUnavailable, Look, Participant, Timer
+from trialwatch.conduct.state import STATE_FORMAT, TrialState
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.tables import Evaluation, LookRecord, ParticipantRecord
+from trialwatch.protocol.model import Protocol
+
+PARTICIPANT = TypeAdapter(Participant)
+_STATE = TypeAdapter(TrialState)
+_LOOK = TypeAdapter(Look)
+
+
+class SavedRecords(Archive):
+    def __init__(self, session: Session, trial: str) -> None:
+        self._session, self._trial = session, trial
+
+    def participants(self, ids: Collection[str]) -> Iterable[Participant]:
+        query = select(col(ParticipantRecord.record)).where(
+            col(ParticipantRecord.trial) == self._trial, col(ParticipantRecord.participant).in_(ids)
+        )
+        return [PARTICIPANT.validate_json(record) for (record,) in self._rows(query)]
+
+    def timers(self, after: Timer | None, limit: int) -> list[Timer]:
+        due_at, arrival = col(ParticipantRecord.due_at), col(ParticipantRecord.arrival)
+        later = tuple_(due_at, arrival) > after[:2] if after else due_at.is_not(None)
+        query = select(due_at, arrival, col(ParticipantRecord.participant))
+        query = query.where(col(ParticipantRecord.trial) == self._trial, later).order_by(due_at, arrival).limit(limit)
+        return [(due, order, participant) for due, order, participant in self._rows(query)]
+
+    def look(self, rule: str, number: int) -> Look:
+        query = select(col(LookRecord.record)).filter_by(trial=self._trial, rule=rule, number=number)
+        return _LOOK.validate_json(self._rows(query)[0].record)
+
+    def _rows(self, query: Executable) -> Sequence[Row[*tuple[Any, ...]]]:
+        try:
+            return self._session.connection().execute(query).all()
+        except SQLAlchemyError as error:
+            raise ArchiveUnavailable from error
+
+
+def restore(session: Session, evaluation: Evaluation, protocol: Protocol) -> Trial:
+    if evaluation.state_format != STATE_FORMAT:
+        return Trial(protocol)  # written by another release, and about to be rebuilt
+    return Trial(protocol, _STATE.validate_json(evaluation.state), SavedRecords(session, evaluation.trial))
+
+
+def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
+    evaluation.due_at = trial.next_due_at() if trial.protocol.clock == "recorded" else None
+    evaluation.state, evaluation.events = _STATE.dump_json(trial.snapshot()), trial.state.events
+    participants = [
+        {
+            "trial": evaluation.trial,
+            "participant": participant.id,
+            "arrival": participant.order,
+            "site": participant.site,
+            "due_at": participant.due_at,
+            "queried": bool(participant.queries),
+            "record": PARTICIPANT.dump_json(participant, exclude_none=True),
+        }
+        for participant in trial.roster.changed.values()
+    ]
+    looks = [
+        {"trial": evaluation.trial, "rule": rule, "number": number, "record": _LOOK.dump_json(look)}
+        for (rule, number), look in trial.roster.looks.items()
+    ]
+    insert_rows(session, ParticipantRecord, participants, replace=True)
+    insert_rows(session, LookRecord, looks, replace=True)
+
+
+def discard(session: Session, evaluation: Evaluation) -> None:
+    """Forget everything derived, remembering only how far the log's conclusions had got."""
+    for table in (ParticipantRecord, LookRecord):
+        session.connection().execute(delete(table).filter_by(trial=evaluation.trial))
+    evaluation.rebuilding_to = max(evaluation.cursor, evaluation.rebuilding_to)
+    evaluation.cursor, evaluation.events, evaluation.due_at = 0, 0, None
+    evaluation.state, evaluation.state_format = b"{}", STATE_FORMAT
+
+
+def is_rebuilding(evaluation: Evaluation) -> bool:
+    return evaluation.state_format != STATE_FORMAT or evaluation.cursor < evaluation.rebuilding_to

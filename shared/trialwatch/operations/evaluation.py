@@ -1,0 +1,118 @@
+"""Folds new entries, and commits what follows from them together with the cursor."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from sqlmodel import col, select
+
+from trialwatch.conduct.outputs import Notice, Output
+from trialwatch.conduct.state import STATE_FORMAT
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.entries import Draft, Sealed
+from trialwatch.ledger.tables import Entry, Evaluation, Head
+from trialwatch.operations import archive
+from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.errors import NotPermitted, Refused
+from trialwatch.operations.logged import INPUT_KINDS, input_of, output_draft
+from trialwatch.operations.rebuilding import reconcile
+from trialwatch.operations.service import Service, Transaction, WakeUp
+from trialwatch.protocol.events import AnyEvent
+
+# Entries folded in one transaction: small enough that an import keeps no other trial waiting for long.
+STEP = 1000
+
+BEHIND = (col(Evaluation.cursor) < col(Head.last_input_seq)) | (col(Evaluation.state_format) != STATE_FORMAT)
+
+
+@dataclass
+class Evaluator:
+    """The one holder of a trial's state, for the length of a transaction."""
+
+    transaction: Transaction
+    evaluation: Evaluation
+    trial: Trial
+
+    def step(self) -> bool:
+        """Fold the next entries, and say whether there were any."""
+        evaluation = self.evaluation
+        unread = [col(Entry.seq) > evaluation.cursor, col(Entry.kind).in_(INPUT_KINDS)]
+        if rebuilding := archive.is_rebuilding(evaluation):
+            unread.append(col(Entry.seq) <= evaluation.rebuilding_to)
+        entries = self.transaction.log.read(*unread, limit=STEP)
+        outputs = self._fold(entries)
+        if rebuilding:
+            outputs = reconcile(self.transaction, self.trial, outputs, last=not archive.is_rebuilding(evaluation))
+        self._log(outputs)
+        return bool(entries)
+
+    def put_in_force(self, draft: Draft) -> None:
+        self._log(self._fold(self.transaction.append([draft])))
+        self.transaction.wake_ups.discard(WakeUp("evaluate", self.transaction.trial))
+
+    def _fold(self, entries: list[Sealed]) -> list[Output]:
+        inputs = [(given, entry.recorded_at) for entry in entries if (given := input_of(entry))]
+        self.trial.roster.fetch(given.participant for given, _ in inputs if isinstance(given, AnyEvent))
+        if entries:
+            self.evaluation.cursor = entries[-1].seq
+        return [output for given, recorded_at in inputs for output in self.trial.apply(given, recorded_at)]
+
+    def _log(self, outputs: list[Output]) -> None:
+        self.transaction.append([output_draft(output) for output in outputs if not isinstance(output, Notice)])
+        raise_alerts(self.transaction, [output for output in outputs if isinstance(output, Notice)])
+
+
+def evaluate(service: Service, trial: str, *, wait: bool = False) -> None:
+    """Bring a trial up to date. If another evaluator is at work, leave it to that one, unless asked to `wait`."""
+    # Looking again after each commit means that whoever held the lock sees what a skipped wake-up was about.
+    while _is_behind(service, trial):
+        if not service.evaluating[trial].acquire(blocking=wait):
+            return
+        try:
+            with _evaluator(service, trial, wait=wait) as evaluator:
+                if evaluator is None or not evaluator.step():
+                    return
+        finally:
+            service.evaluating[trial].release()
+
+
+@contextmanager
+def up_to_date(service: Service, trial: str) -> Iterator[Evaluator]:
+    """The trial with everything folded, and its log locked so that nothing can slip in before the answer."""
+    evaluate(service, trial, wait=True)
+    with _evaluator(service, trial, wait=True) as evaluator:
+        assert evaluator is not None
+        head = evaluator.transaction.log.lock()
+        while evaluator.evaluation.cursor < head.last_input_seq and evaluator.step():
+            pass
+        due = evaluator.trial.next_due_at()
+        if due and evaluator.trial.protocol.clock == "recorded" and due <= service.now():
+            evaluator.put_in_force(Draft("clock"))
+        try:
+            yield evaluator
+        except (Refused, NotPermitted) as error:
+            refusal = error  # what was folded on the way is committed all the same
+        else:
+            return
+    raise refusal
+
+
+@contextmanager
+def _evaluator(service: Service, trial: str, *, wait: bool) -> Iterator[Evaluator | None]:
+    with service.writing(trial) as transaction:
+        session = transaction.session
+        locked = select(Evaluation).where(Evaluation.trial == trial).with_for_update(skip_locked=not wait)
+        if (evaluation := session.exec(locked).first()) is None:
+            yield None
+            return
+        if evaluation.state_format != STATE_FORMAT:
+            archive.discard(session, evaluation)
+        protocol = service.protocol(transaction.log, evaluation.protocol_seq)
+        evaluator = Evaluator(transaction, evaluation, archive.restore(session, evaluation, protocol))
+        yield evaluator
+        archive.save(session, evaluation, evaluator.trial)
+
+
+def _is_behind(service: Service, trial: str) -> bool:
+    with service.database.reading() as session:
+        return session.exec(select(Head.trial).join(Evaluation).where(Head.trial == trial, BEHIND)).first() is not None

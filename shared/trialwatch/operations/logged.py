@@ -1,0 +1,48 @@
+"""How the fold's inputs and outputs are written in the log, and read back."""
+
+from dataclasses import asdict
+
+from trialwatch.conduct.inputs import ActionTaken, Allocation, Input, Tick
+from trialwatch.conduct.outputs import Decision, Finding
+from trialwatch.ledger.entries import Actor, Draft, Sealed
+from trialwatch.protocol.actions import Action
+from trialwatch.protocol.events import EVENT, Enrolment, Event, as_json
+
+INPUT_KINDS = ("event", "action", "allocation", "clock")
+
+
+def event_draft(event: Event, actor: Actor) -> Draft:
+    site = event.site if isinstance(event, Enrolment) else None
+    return Draft("event", actor, as_json(event), event.reason, event.id, event.participant, site)
+
+
+def action_draft(action: Action, actor: Actor) -> Draft:
+    data = action.model_dump(mode="json", exclude_none=True, exclude={"reason"})
+    return Draft("action", actor, data, action.reason, participant=action.participant, rule=action.rule)
+
+
+def allocation_draft(allocation: Allocation, actor: Actor) -> Draft:
+    return Draft("allocation", actor, asdict(allocation), participant=allocation.participant, site=allocation.site)
+
+
+def output_draft(output: Decision | Finding) -> Draft:
+    if isinstance(output, Decision):
+        data = output.model_dump(mode="json")
+        return Draft("decision", data=data, reason=output.reason, ref=output.id, rule=output.rule)
+    about = {key: value for key in ("participant", "rule", "caused_by") if (value := getattr(output, key))}
+    return Draft(output.kind, data=about, reason=output.message, participant=output.participant, rule=output.rule)
+
+
+def input_of(entry: Sealed) -> Input | None:
+    """What this entry tells the fold, if anything."""
+    content = entry.content()
+    match content.get("kind"):
+        case "event":
+            return EVENT.validate_python(content["data"])
+        case "action":
+            return ActionTaken(Action.model_validate(content["data"] | {"reason": content["reason"]}), content["role"])
+        case "allocation":
+            return Allocation(**content["data"])
+        case "clock":
+            return Tick()
+    return None

@@ -1,0 +1,88 @@
+"""How a trial stands, as far as the caller may know: its status, decisions and queries."""
+
+from pydantic import BaseModel
+from sqlmodel import Session, col, select
+
+from trialwatch.conduct.chart import QueryKind
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.status import Status, status_of
+from trialwatch.ledger.tables import Entry, Evaluation, ParticipantRecord
+from trialwatch.operations import archive
+from trialwatch.operations.access import Caller, log_unblinded_read, open_to
+from trialwatch.operations.alerting import recipients_in
+from trialwatch.operations.errors import Refused
+from trialwatch.operations.paging import Page, PageRequest, bad_cursor, numbers_in, split
+from trialwatch.operations.service import Service
+from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL
+
+
+class OpenQuery(BaseModel):
+    participant: str
+    site: str | None
+    kind: QueryKind
+    message: str
+
+
+def events_evaluated(service: Service, caller: Caller) -> int:
+    with service.database.reading() as session:
+        return session.exec(select(Evaluation.events).where(Evaluation.trial == caller.trial)).one()
+
+
+@open_to({*ROLES, "admin"}, to="read the status")
+def read_status(service: Service, caller: Caller) -> Status:
+    with service.reading(caller.trial) as log:
+        evaluation = log.session.get_one(Evaluation, caller.trial)
+        trial = archive.restore(log.session, evaluation, service.protocol(log, evaluation.protocol_seq))
+        status = status_of(trial, caller.visible_rules)
+        status.warnings = _set_up_warnings(service, log.session, caller)
+    if archive.is_rebuilding(evaluation):
+        status.enrolment = "hold"  # until the holds are known again, "open" could be untrue
+        status.warnings.append("The trial's state is being rebuilt from its log.")
+    if caller.sees_closed_results:
+        log_unblinded_read(service, caller, "status", through_event=status.evaluated_through)
+    return status
+
+
+@open_to(SEES_OPEN_LABEL, to="read decisions")
+def list_decisions(service: Service, caller: Caller, page: PageRequest) -> Page[Decision]:
+    # The cursor is a decision's id, counted within its rule. A place in the log would betray hidden entries.
+    visible = [col(Entry.kind) == "decision", col(Entry.rule).in_(caller.visible_rules)]
+    with service.reading(caller.trial) as log:
+        if page.cursor:
+            last = log.read(*visible, col(Entry.ref) == page.cursor)
+            if not last:
+                raise bad_cursor()
+            visible.append(col(Entry.seq) > last[0].seq)
+        found = [Decision.model_validate(entry.content()["data"]) for entry in log.read(*visible, limit=page.limit + 1)]
+    items, cursor = split(found, page.limit, lambda decision: decision.id)
+    if caller.sees_closed_results:
+        log_unblinded_read(service, caller, "decisions", decisions=[decision.id for decision in items])
+    return Page(items=list(items), next=cursor)
+
+
+@open_to(ROLES, to="read queries")
+def list_queries(service: Service, caller: Caller, page: PageRequest) -> Page[OpenQuery]:
+    """The open queries of up to `limit` participants."""
+    (after,) = numbers_in(page.cursor or "0", 1)
+    query = select(ParticipantRecord.record).filter_by(trial=caller.trial, queried=True)
+    query = query.where(ParticipantRecord.arrival > after).order_by(col(ParticipantRecord.arrival))
+    with service.database.reading() as session:
+        if archive.is_rebuilding(session.get_one(Evaluation, caller.trial)):
+            raise Refused("The trial's state is being rebuilt from its log; ask again shortly.")
+        records = session.exec((query.filter_by(site=caller.site) if caller.site else query).limit(page.limit + 1))
+        found = [archive.PARTICIPANT.validate_json(record) for record in records]
+    participants, cursor = split(found, page.limit, lambda participant: participant.order)
+    items = [
+        OpenQuery(participant=participant.id, site=participant.site, kind=query.kind, message=query.message)
+        for participant in participants
+        for query in participant.queries
+    ]
+    return Page(items=items, next=cursor)
+
+
+def _set_up_warnings(service: Service, session: Session, caller: Caller) -> list[str]:
+    """These depend on the set-up alone. That a delivery has failed would betray that there was an alert."""
+    needed = {"safety_monitor", "statistician"}.union(*(rule.notify for rule in caller.protocol.rules.values()))
+    reachable = {recipient.member.role for recipient in recipients_in(session, caller.trial) if recipient.addresses}
+    warnings = [f"No {role} has an e-mail address or a webhook." for role in sorted(needed - reachable)]
+    return warnings if service.settings.smtp_url else [*warnings, "No SMTP server is set, so mail goes to a folder."]

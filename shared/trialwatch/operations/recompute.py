@@ -1,0 +1,75 @@
+"""Derives a trial's decisions again from an export alone."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from math import isclose
+from typing import Any
+
+from trialwatch.conduct.inputs import ActionTaken, Input
+from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.entries import Sealed
+from trialwatch.ledger.verification import Broken
+from trialwatch.operations.logged import input_of
+from trialwatch.protocol.actions import Action
+from trialwatch.protocol.events import AnyEvent
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput, refuse_if_any
+
+_COMPARED = ("rule", "look", "n", "verdict", "fired", "holds", "caused_by", "supersedes", "values")
+
+
+def inputs_in(entries: Iterable[Sealed], protocol: Protocol) -> Iterator[tuple[Input, datetime]]:
+    """An export's inputs, for replaying under a protocol that need not be the one they were logged under."""
+    for entry in map(_whole, entries):
+        given = input_of(entry)
+        checked = given.action if isinstance(given, ActionTaken) else given
+        if isinstance(checked, Action | AnyEvent):
+            refuse_if_any(problem.under(f"entry {entry.seq}") for problem in checked.check(protocol))
+        if given:
+            yield given, entry.recorded_at
+
+
+def recompute(entries: Iterable[Sealed]) -> tuple[int, int]:
+    """How many logged decisions were reproduced, and how many more follow that the service had not yet logged.
+
+    Raises `Broken` at the first logged decision that does not follow from the entries before it.
+    """
+    trial, reproduced = None, 0
+    unlogged: dict[str, Decision] = {}
+    for entry in map(_whole, entries):
+        content = entry.content()
+        if trial is None:
+            trial = Trial(accepted_protocol(content["data"]["protocol"]))
+        elif given := input_of(entry):
+            unlogged |= {it.id: it for it in trial.apply(given, entry.recorded_at) if isinstance(it, Decision)}
+        elif content["kind"] == "decision":
+            _compare(entry.seq, content["data"], unlogged.pop(content["data"]["id"], None))
+            reproduced += 1
+    return reproduced, len(unlogged)
+
+
+def _whole(entry: Sealed) -> Sealed:
+    if entry.payload is None:
+        raise InvalidInput(f"the payload of entry {entry.seq} is withheld; the rules can be run only on a full export")
+    return entry
+
+
+def _compare(seq: int, logged: dict[str, Any], derived: Decision | None) -> None:
+    if derived is None:
+        raise Broken(f"entry {seq}: decision {logged['id']} does not follow from the entries before it")
+    for key, value in derived.model_dump(include=set(_COMPARED)).items():
+        if not _agree(logged[key], value):
+            raise Broken(f"entry {seq}: decision {derived.id} has {key} {logged[key]}, but the entries give {value}")
+
+
+def _agree(logged: Any, derived: Any) -> bool:
+    """Equal, but for the last digits, which vary between machines. A later release may add values."""
+    if isinstance(logged, dict) and isinstance(derived, dict):
+        return all(key in derived and _agree(value, derived[key]) for key, value in logged.items())
+    if isinstance(logged, list) and isinstance(derived, list):
+        return len(logged) == len(derived) and all(map(_agree, logged, derived))
+    if isinstance(logged, int | float) and isinstance(derived, float):
+        return isclose(logged, derived, rel_tol=1e-8, abs_tol=1e-9)
+    return bool(logged == derived)

@@ -1,0 +1,97 @@
+"""The parts that operations work with, wired together once per process."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
+from threading import Lock
+from typing import Literal
+
+from sqlmodel import Session, col
+
+from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.ledger.checkpoints import Signer
+from trialwatch.ledger.database import Database
+from trialwatch.ledger.entries import Draft, Sealed
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry
+from trialwatch.operations.logged import INPUT_KINDS
+from trialwatch.operations.settings import Settings
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput
+
+
+@dataclass(frozen=True, slots=True)
+class WakeUp:
+    """A hint to a worker. It names a trial or an address by id, and losing it costs only a delay."""
+
+    task: Literal["evaluate", "deliver"]
+    subject: str
+
+
+def real_time() -> datetime:
+    return datetime.now(UTC)
+
+
+@dataclass
+class Transaction:
+    """Writes to one trial that are committed together."""
+
+    session: Session
+    log: Log
+    now: Callable[[], datetime]
+    wake_ups: set[WakeUp] = field(default_factory=set)
+
+    @property
+    def trial(self) -> str:
+        return self.log.trial
+
+    def append(self, drafts: Sequence[Draft]) -> list[Sealed]:
+        entries = self.log.append(drafts, self.now())
+        inputs = [entry.seq for entry, draft in zip(entries, drafts, strict=True) if draft.kind in INPUT_KINDS]
+        if inputs:
+            head = self.log.lock()
+            head.last_input_seq = inputs[-1]
+            head.events += sum(draft.kind == "event" for draft in drafts)
+            self.wake_ups.add(WakeUp("evaluate", self.trial))
+        return entries
+
+
+class Service:
+    def __init__(
+        self, settings: Settings, wake: Callable[[WakeUp], None], now: Callable[[], datetime] = real_time
+    ) -> None:
+        self.settings, self.wake, self.now = settings, wake, now
+        self.database = Database(settings.database)
+        self.evaluating: defaultdict[str, Lock] = defaultdict(Lock)  # stands in for the row locks that SQLite lacks
+        self._protocols: dict[tuple[str, int], Protocol] = {}
+
+    @cached_property
+    def signer(self) -> Signer:
+        try:
+            return Signer.from_file(self.settings.key_file)
+        except (ValueError, OSError) as error:
+            raise InvalidInput(f"the signing key cannot be used: {error}") from None
+
+    @contextmanager
+    def writing(self, trial: str) -> Iterator[Transaction]:
+        """Commit, and only then wake: a worker must find what it was woken for."""
+        with self.database.writing() as session:
+            transaction = Transaction(session, Log(session, trial), self.now)
+            yield transaction
+        for wake_up in transaction.wake_ups:
+            self.wake(wake_up)
+
+    @contextmanager
+    def reading(self, trial: str) -> Iterator[Log]:
+        with self.database.reading() as session:
+            yield Log(session, trial)
+
+    def protocol(self, log: Log, seq: int) -> Protocol:
+        """The protocol logged at `seq`. Entries never change, so it is parsed once."""
+        if (log.trial, seq) not in self._protocols:
+            (entry,) = log.read(col(Entry.seq) == seq)
+            self._protocols[log.trial, seq] = accepted_protocol(entry.content()["data"]["protocol"])
+        return self._protocols[log.trial, seq]

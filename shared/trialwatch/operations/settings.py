@@ -1,0 +1,69 @@
+"""The service's settings, read from TRIALWATCH_* environment variables."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+from sqlalchemy import URL
+
+from trialwatch.delivery.mail import MailFolder, SmtpServer, check_address
+from trialwatch.protocol.fields import matching
+from trialwatch.protocol.problems import InvalidInput, Problem, problems_in
+
+
+def _url_of(*schemes: str) -> AfterValidator:
+    def check(secret: SecretStr) -> SecretStr:
+        try:
+            url = urlsplit(secret.get_secret_value())
+            if url.scheme in schemes and url.port != 0:
+                return secret
+        except ValueError:
+            pass  # its own message could quote the password
+        raise ValueError(f"should look like {schemes[0]}://user:password@host:port/name")
+
+    return AfterValidator(check)
+
+
+def _smtp(secret: SecretStr) -> SecretStr:
+    SmtpServer.from_url(secret.get_secret_value())
+    return secret
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="TRIALWATCH_", env_ignore_empty=True, frozen=True)
+
+    data_dir: Path = Path("trialwatch-data")
+    admin_token: SecretStr | None = None
+    database_url: Annotated[SecretStr, _url_of("postgresql", "postgres")] | None = None
+    redis_url: Annotated[SecretStr, _url_of("redis", "rediss")] | None = None
+    signing_key_file: Path | None = None
+    smtp_url: Annotated[SecretStr, _url_of("smtp", "smtps"), AfterValidator(_smtp)] | None = None
+    mail_from: Annotated[str, AfterValidator(check_address)] = "trialwatch@localhost"
+    public_url: Annotated[str, matching(r"https?://[!-~]+", "write it as https://host")] = "http://127.0.0.1:8000"
+    stall_seconds: Annotated[float, Field(gt=0, le=86_400)] = 120
+
+    @classmethod
+    def from_environment(cls, **overrides: Any) -> Self:
+        try:
+            return cls(**{name: value for name, value in overrides.items() if value is not None})
+        except ValidationError as error:
+            named = (Problem((f"TRIALWATCH_{p.path[0]}".upper(),), p.message) for p in problems_in(error))
+            raise InvalidInput(named) from None
+
+    @property
+    def database(self) -> str | URL:
+        if self.database_url:
+            return self.database_url.get_secret_value()
+        return URL.create("sqlite", database=str(self.data_dir / "trialwatch.db"))
+
+    @property
+    def key_file(self) -> Path:
+        return self.signing_key_file or self.data_dir / "signing-key.pem"
+
+    @property
+    def mailer(self) -> SmtpServer | MailFolder:
+        if self.smtp_url:
+            return SmtpServer.from_url(self.smtp_url.get_secret_value())
+        return MailFolder(self.data_dir / "mail")

@@ -1,0 +1,75 @@
+"""Allocations and people's actions. Each is answered on a trial that is up to date, and is in force on return."""
+
+from pydantic import BaseModel
+
+from trialwatch.conduct.gate import EnrolmentStatus
+from trialwatch.ledger.entries import Draft
+from trialwatch.ledger.tables import Evaluation
+from trialwatch.operations import archive
+from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.errors import NotPermitted
+from trialwatch.operations.evaluation import up_to_date
+from trialwatch.operations.intake import check_own_participants
+from trialwatch.operations.logged import action_draft, allocation_draft
+from trialwatch.operations.service import Service, WakeUp
+from trialwatch.protocol.actions import Action, AllocationRequest
+from trialwatch.protocol.events import check_baseline
+from trialwatch.protocol.fields import Model, Prose
+from trialwatch.protocol.problems import refuse_if_any
+from trialwatch.protocol.roles import ROLES
+
+
+class Assignment(BaseModel):
+    participant: str
+    dose: int
+    label: str
+
+
+class ActionResult(BaseModel):
+    action: str
+    enrolment: EnrolmentStatus
+
+
+class Rebuild(Model):
+    reason: Prose
+
+
+@open_to({"site", "edc"}, to="ask for allocations")
+def allocate(service: Service, caller: Caller, content: object) -> Assignment:
+    request = AllocationRequest.parse(content)
+    refuse_if_any(check_baseline(request.baseline, caller.protocol))
+    if caller.site and request.site not in (None, caller.site):
+        raise NotPermitted(f"This token is for site {caller.site}.")
+    request = request.model_copy(update={"site": request.site or caller.site})
+    with up_to_date(service, caller.trial) as evaluator:
+        check_own_participants(evaluator.transaction.log, caller, [request.participant])
+        allocation, is_new = evaluator.trial.admission.answer(request)
+        if is_new:
+            evaluator.put_in_force(allocation_draft(allocation, caller.actor))
+    label = caller.protocol.doses[allocation.dose - 1]
+    return Assignment(participant=allocation.participant, dose=allocation.dose, label=label)
+
+
+@open_to(ROLES - {"inspector"}, to="take actions")
+def act(service: Service, caller: Caller, content: object) -> ActionResult:
+    action = Action.parse(content)
+    refuse_if_any(action.check(caller.protocol))
+    assert caller.role != "admin"
+    with up_to_date(service, caller.trial) as evaluator:
+        if action.participant:
+            check_own_participants(evaluator.transaction.log, caller, [action.participant])
+        evaluator.trial.check_action(action, caller.role)
+        evaluator.put_in_force(action_draft(action, caller.actor))
+        return ActionResult(action=action.action, enrolment=evaluator.trial.state.gate.status)
+
+
+@open_to({"statistician"}, to="rebuild the trial's state")
+def rebuild(service: Service, caller: Caller, content: object) -> Rebuild:
+    """Derive the state afresh from the log, as is needed once the cause of a rule's failure is mended."""
+    request = Rebuild.parse(content)
+    with service.writing(caller.trial) as transaction:
+        evaluation = transaction.session.get_one(Evaluation, caller.trial, with_for_update=True)
+        archive.discard(transaction.session, evaluation)
+        transaction.append([Draft("rebuild", caller.actor, reason=request.reason)])
+        transaction.wake_ups.add(WakeUp("evaluate", caller.trial))
+    return request

@@ -1,0 +1,58 @@
+"""Creating a trial, and reading its protocol."""
+
+from typing import Any
+
+from pydantic import BaseModel, Field
+from sqlalchemy.exc import IntegrityError
+from sqlmodel import col
+
+from trialwatch.conduct.loading import load_protocol, protocol_text
+from trialwatch.conduct.state import STATE_FORMAT
+from trialwatch.conduct.trial import SOFTWARE_VERSION
+from trialwatch.ledger.entries import Actor, Draft
+from trialwatch.ledger.tables import Entry, Evaluation, Head
+from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.errors import Refused
+from trialwatch.operations.service import Service, Transaction
+from trialwatch.protocol.documents import parse_document
+from trialwatch.protocol.roles import ROLES
+
+
+class TrialRecord(BaseModel):
+    id: str
+    protocol_version: int
+    protocol: dict[str, Any]
+    public_key: str = Field(description="Checks this service's checkpoints. Keep a copy for `trialwatch verify --key`.")
+
+
+def create_trial(service: Service, admin: Actor, source: bytes) -> TrialRecord:
+    text = protocol_text(source)
+    protocol, content = load_protocol(text), parse_document(text).content
+    # The text keeps the author's comments.
+    data = {"version": 1, "protocol": content, "text": text, "software_version": SOFTWARE_VERSION}
+    try:
+        with service.writing(protocol.id) as transaction:
+            transaction.log.begin(service.now())
+            transaction.session.add(Evaluation(trial=protocol.id, state_format=STATE_FORMAT))
+            transaction.append([Draft("protocol", admin, data)])
+            log_signing_key(service, transaction)
+    except IntegrityError:
+        raise Refused(f"A trial with the id {protocol.id} exists already; choose another id.") from None
+    return TrialRecord(id=protocol.id, protocol_version=1, protocol=content, public_key=str(service.signer.verifier))
+
+
+@open_to({*ROLES, "admin"}, to="read the protocol")
+def read_trial(service: Service, caller: Caller) -> TrialRecord:
+    with service.reading(caller.trial) as log:
+        (entry,) = log.read(col(Entry.seq) == log.session.get_one(Head, caller.trial).protocol_seq)
+    data, key = entry.content()["data"], str(service.signer.verifier)
+    return TrialRecord(id=caller.trial, protocol_version=data["version"], protocol=data["protocol"], public_key=key)
+
+
+def log_signing_key(service: Service, transaction: Transaction) -> None:
+    """Put the key on record, unless it is the one last recorded: so a new key is always a logged rotation."""
+    transaction.log.lock()
+    key, last = str(service.signer.verifier), transaction.log.latest("signing_key")
+    replaces = last and last.content()["data"]["key"]
+    if key != replaces:
+        transaction.append([Draft("signing_key", data={"key": key, "replaces": replaces})])

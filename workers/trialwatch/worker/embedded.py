@@ -1,0 +1,35 @@
+"""A Redis-speaking broker inside this process, for when no Redis is set."""
+
+import itertools
+import socket
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from fakeredis import TcpFakeServer
+
+
+class _PrivateBroker(TcpFakeServer):
+    """On a Unix socket in a private folder: the server asks no password, so loopback would not be private enough."""
+
+    address_family = socket.AF_UNIX
+    _clients = itertools.count()
+
+    def get_request(self) -> tuple[socket.socket, Any]:
+        # The server tells clients apart by address, and those of a Unix socket have none.
+        return self.socket.accept()[0], ("local", next(self._clients))
+
+
+@contextmanager
+def embedded_broker() -> Iterator[str]:
+    with tempfile.TemporaryDirectory(prefix="trialwatch-") as folder:
+        path = Path(folder) / "broker.sock"
+        with _PrivateBroker(str(path)) as broker:  # type: ignore[arg-type]
+            threading.Thread(target=broker.serve_forever, args=(0.1,), name="broker", daemon=True).start()
+            try:
+                yield f"redis+socket://{path}"
+            finally:
+                broker.shutdown()

@@ -1,0 +1,46 @@
+"""Runs the sweeper. It stays outside Celery, because it must work when Celery does not."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+
+from trialwatch.operations.dispatch import deliver
+from trialwatch.operations.service import Service
+from trialwatch.operations.sweep import Sweeper
+
+SWEEP_SECONDS = 1.0
+
+log = logging.getLogger(__name__)
+
+
+def run_scheduler(service: Service, stop: threading.Event) -> None:
+    sweeper = Sweeper(service)
+    rescues: dict[str, Future[None]] = {}
+    with ThreadPoolExecutor(16, thread_name_prefix="rescue") as pool:
+        while not stop.is_set():
+            try:
+                neglected = sweeper.sweep()
+            except Exception:
+                log.exception("the sweep failed, and will be tried again")
+                stop.wait(5 * SWEEP_SECONDS)
+                continue
+            # With the workers or Redis down, this is how anyone hears of it.
+            rescues = {address: rescue for address, rescue in rescues.items() if not rescue.done()}
+            rescues |= {
+                address: pool.submit(deliver, service, address) for address in neglected if address not in rescues
+            }
+            stop.wait(SWEEP_SECONDS)
+
+
+@contextmanager
+def scheduler_thread(service: Service) -> Iterator[None]:
+    stop = threading.Event()
+    thread = threading.Thread(target=run_scheduler, args=(service, stop), name="scheduler", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

@@ -1,0 +1,61 @@
+"""The Celery worker, as a process of its own or as a thread inside `serve`."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from celery import Celery
+from celery.signals import worker_process_init
+from celery.worker import state
+
+from trialwatch.operations.dispatch import deliver
+from trialwatch.operations.evaluation import evaluate
+from trialwatch.operations.service import Service
+from trialwatch.worker.queues import TASKS, celery_app, qualified
+
+# Delivery mostly waits on the network, and a dead address holds one thread until it times out.
+THREADS = 32
+# With these on, a worker can go deaf after Redis restarts.
+_ALONE = {"without_heartbeat": True, "without_mingle": True, "without_gossip": True}
+
+
+def worker_app(service: Service, broker_url: str) -> Celery:
+    app = celery_app(broker_url)
+    app.set_default()  # pools look tasks up on the default app, and drop in silence those that it lacks
+
+    def evaluate_trial(trial: str) -> None:
+        evaluate(service, trial)
+
+    def deliver_to(address: str) -> None:
+        deliver(service, address)
+
+    app.task(evaluate_trial, name=qualified("evaluate"), shared=False)
+    app.task(deliver_to, name=qualified("deliver"), shared=False)
+    return app
+
+
+def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurrency: int | None) -> int:
+    """Work until told to stop. Evaluation gets forked processes; a worker that only delivers gets threads."""
+    worker_process_init.connect(lambda **_: service.database.forget_connections(), weak=False)
+    pool, default = ("prefork", 4) if "evaluate" in tasks else ("threads", THREADS)
+    queues = [qualified(task) for task in tasks]
+    worker = worker_app(service, broker_url).Worker(
+        pool=pool, concurrency=concurrency or default, queues=queues, loglevel="WARNING", quiet=True, **_ALONE
+    )
+    worker.start()
+    return int(worker.exitcode or 0)
+
+
+@contextmanager
+def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
+    app, queues = worker_app(service, broker_url), [qualified(task) for task in TASKS]
+    worker = app.WorkController(pool="threads", concurrency=THREADS, queues=queues, **_ALONE)
+    thread = threading.Thread(target=worker.start, name="worker", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        state.should_stop = 0
+        thread.join(timeout=30)
+        state.should_stop = None
+        app.close()
