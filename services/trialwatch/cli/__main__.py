@@ -1,0 +1,3 @@
+from trialwatch.cli.main import main
+
+main()

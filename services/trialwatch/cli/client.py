@@ -1,0 +1,82 @@
+"""Speaks to a running service."""
+
+import os
+import time
+from collections.abc import Iterator
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx
+
+from trialwatch.cli.output import Failed
+from trialwatch.delivery.message import is_loopback
+from trialwatch.protocol.problems import InvalidInput
+
+_PAUSES = (0.5, 2.0)
+
+
+class Client:
+    def __init__(self, url: str) -> None:
+        try:
+            address = httpx.URL(url)
+            if address.scheme not in ("http", "https") or not address.host:
+                raise ValueError(url)
+        except (httpx.InvalidURL, ValueError):
+            raise InvalidInput("TRIALWATCH_URL should look like https://host or http://127.0.0.1:8000") from None
+        self.url = url.rstrip("/")
+        self._http = httpx.Client(base_url=self.url, timeout=120, trust_env=not is_loopback(address.host))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._http.close()
+
+    def call(self, method: str, path: str, token: str, *, repeatable: bool = False, **request: Any) -> httpx.Response:
+        """A refusal is the user's to mend; anything else is tried again, if repeating it is harmless."""
+        for pause in (*(_PAUSES if repeatable or method == "GET" else ()), None):
+            try:
+                reply = self._http.request(method, path, headers={"Authorization": f"Bearer {token}"}, **request)
+            except httpx.HTTPError as error:
+                trouble = f"no answer from {self._http.base_url.netloc.decode()} ({error}); is the service running?"
+            else:
+                if reply.is_success:
+                    return reply
+                trouble = _detail(reply)
+                if reply.is_client_error:
+                    raise InvalidInput(trouble)
+            if pause:
+                time.sleep(pause)
+        raise Failed(trouble)
+
+    def json(self, method: str, path: str, token: str, **request: Any) -> Any:
+        try:
+            return self.call(method, path, token, **request).json()
+        except ValueError:
+            raise InvalidInput("the answer is not JSON; check that TRIALWATCH_URL is a trialwatch service") from None
+
+    def items(self, path: str, token: str, **query: str) -> Iterator[Any]:
+        while True:
+            page = self.json("GET", path, token, params=query)
+            yield from page["items"]
+            if page["next"] is None:
+                return
+            query["cursor"] = page["next"]
+
+
+def trial_path(trial: str) -> str:
+    return f"/v1/trials/{quote(trial, safe='', errors='replace')}"
+
+
+def url_and_token() -> tuple[str, str]:
+    token = os.environ.get("TRIALWATCH_TOKEN", "").strip()
+    if not token or not token.isascii() or not token.isprintable():
+        raise InvalidInput("set TRIALWATCH_TOKEN to the token of one of the trial's members")
+    return os.environ.get("TRIALWATCH_URL") or "http://127.0.0.1:8000", token
+
+
+def _detail(reply: httpx.Response) -> str:
+    try:
+        return str(reply.json()["detail"])
+    except (ValueError, LookupError, TypeError):
+        return f"the service answered {reply.status_code} {reply.reason_phrase}"

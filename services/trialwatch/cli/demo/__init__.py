@@ -1,0 +1,1 @@
+"""`trialwatch demo`: simulated trials, played through a real service."""

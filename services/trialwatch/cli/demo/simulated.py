@@ -1,0 +1,55 @@
+"""Made-up participants. The rates here are chosen to make rules fire, and say nothing of any real treatment."""
+
+import random
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+Event = dict[str, Any]
+
+_START = datetime(2025, 1, 6, 9, tzinfo=UTC)
+
+
+class Simulation:
+    """Holds each event back until its day comes, as real follow-up does."""
+
+    def __init__(self, seed: int) -> None:
+        self.random = random.Random(seed)
+        self.day = 0.0
+        self._enrolled = self._events = 0
+        self._coming: list[tuple[float, Event]] = []
+
+    @property
+    def next_participant(self) -> str:
+        return f"SIM-{self._enrolled + 1:04d}"
+
+    @property
+    def in_follow_up(self) -> bool:
+        return bool(self._coming)
+
+    def enrol(self, **particulars: object) -> str:
+        participant = self.next_participant
+        self._enrolled += 1
+        self.happens(participant, "enrolment", 0, site="01", **particulars)
+        return participant
+
+    def outcome(self, participant: str, endpoint: str, days: float, value: object) -> None:
+        self.happens(participant, "outcome", days, endpoint=endpoint, value=value)
+
+    def happens(self, participant: str, kind: str, days: float, **particulars: object) -> None:
+        self._events += 1
+        at = (_START + timedelta(days=self.day) + timedelta(days=days)).isoformat()
+        event = {"id": f"sim-{self._events}", "type": kind, "participant": participant, "occurred_at": at}
+        self._coming.append((self.day + days, event | particulars))
+
+    def chance(self, probability: float) -> bool:
+        return self.random.random() < probability
+
+    def level(self, weights: list[int]) -> int:
+        return self.random.choices(range(len(weights)), weights)[0]
+
+    def wait(self, days: float) -> list[Event]:
+        """Let time pass, and return what happened meanwhile."""
+        self.day += days
+        happened = sorted((it for it in self._coming if it[0] <= self.day), key=lambda it: it[0])
+        self._coming = [it for it in self._coming if it[0] > self.day]
+        return [event for _, event in happened]

@@ -1,0 +1,195 @@
+"""The commands and their options. Each imports its work when it runs, so that `--help` stays quick."""
+
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    help="Conducts a clinical trial by its own rules, and keeps the log that proves it.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+class Queue(StrEnum):
+    EVALUATE = "evaluate"
+    DELIVER = "deliver"
+
+
+class DecimalMark(StrEnum):
+    POINT = "."
+    COMMA = ","
+
+
+ProtocolName = Annotated[str, Argument(metavar="PROTOCOL", help="A YAML or JSON file, or the name of an example.")]
+DataFile = Annotated[Path, Argument(metavar="FILE", help="A table, or events as JSON or JSON Lines.")]
+Source = Annotated[str | None, Option(help="The entry of `sources` to use. By default, the one that fits.")]
+Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250.")]
+DatePattern = Annotated[str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")]
+Decimal = Annotated[DecimalMark | None, Option(help="The decimal mark.")]
+DataDir = Annotated[Path | None, Option(help="For SQLite, the signing key and mail.  [default: trialwatch-data]")]
+Host = Annotated[str, Option(help="The address to listen on.")]
+Port = Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"trialwatch {version('trialwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    name: Annotated[str | None, Argument(help="One example to play, such as rapid-save or select2.")] = None,
+    keep: Annotated[bool, Option("--keep", help="Leave the service running afterwards.")] = False,
+) -> None:
+    """Play simulated trials through the real service."""
+    from trialwatch.cli.demo.run import run_demo
+
+    run_demo(name, keep=keep)
+
+
+@app.command()
+def check(protocol: ProtocolName) -> None:
+    """Validate a protocol, and print its decision tables."""
+    from trialwatch.cli.checking import check_protocol
+
+    check_protocol(protocol)
+
+
+@app.command()
+def replay(
+    protocol: ProtocolName,
+    file: Annotated[Path, Argument(help="A table, events as JSON or JSON Lines, or an exported log.")],
+    as_of: Annotated[
+        str | None, Option(metavar="TIME", help="Stop at this time. A date means its end, in UTC.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print decisions and status as JSON.")] = False,
+    close: Annotated[
+        bool, Option("--close", help="Close enrolment at the end, so that a short last look is taken.")
+    ] = False,
+    source: Source = None,
+    encoding: Encoding = None,
+    dates: DatePattern = None,
+    decimal: Decimal = None,
+) -> None:
+    """Run a file through the rules, with no server."""
+    from trialwatch.cli.files import ReadOptions
+    from trialwatch.cli.replaying import replay_file
+
+    replay_file(protocol, file, ReadOptions(source, encoding, dates, decimal), as_of, close=close, as_json=as_json)
+
+
+@app.command("import")
+def import_(
+    trial: Annotated[str, Argument(help="The trial's id.")],
+    file: DataFile,
+    source: Source = None,
+    encoding: Encoding = None,
+    dates: DatePattern = None,
+    decimal: Decimal = None,
+) -> None:
+    """Send a file to a running service.
+
+    The service is at TRIALWATCH_URL, and the token is TRIALWATCH_TOKEN. Importing again changes nothing.
+    """
+    from trialwatch.cli.files import ReadOptions
+    from trialwatch.cli.importing import import_file
+
+    import_file(trial, file, ReadOptions(source, encoding, dates, decimal))
+
+
+@app.command()
+def verify(
+    export: Annotated[Path, Argument(help="A log, as exported.")],
+    key: Annotated[list[str] | None, Option(help="A public key that you trust, or a file holding it.")] = None,
+    checkpoint: Annotated[Path | None, Option(help="A checkpoint or export that you kept earlier.")] = None,
+    recompute: Annotated[bool, Option("--recompute", help="Also derive every decision again.")] = False,
+) -> None:
+    """Check an exported log, with no server.
+
+    Exits 0 if it is whole, and 1 naming the first bad entry.
+    """
+    from trialwatch.cli.verifying import verify_export
+
+    raise typer.Exit(verify_export(export, key or [], checkpoint, recompute=recompute))
+
+
+@app.command()
+def serve(data_dir: DataDir = None, host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Run the API, a worker and the scheduler together."""
+    from trialwatch.cli.processes import serve_all
+
+    serve_all(data_dir, host, port)
+
+
+@app.command()
+def api(data_dir: DataDir = None, host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Run the API alone, on PostgreSQL and Redis."""
+    from trialwatch.cli.processes import serve_api
+
+    serve_api(data_dir, host, port)
+
+
+@app.command()
+def worker(
+    data_dir: DataDir = None,
+    queue: Annotated[Queue | None, Option(help="Take only this kind of task.")] = None,
+    concurrency: Annotated[
+        int | None, Option(min=1, max=256, help="[default: 4 processes; 32 threads to deliver]")
+    ] = None,
+) -> None:
+    """Run a Celery worker, on PostgreSQL and Redis."""
+    from trialwatch.cli.processes import work
+
+    raise typer.Exit(work(data_dir, [queue] if queue else list(Queue), concurrency))
+
+
+@app.command()
+def scheduler(data_dir: DataDir = None) -> None:
+    """Run the sweeper alone, on PostgreSQL and Redis."""
+    from trialwatch.cli.processes import schedule
+
+    schedule(data_dir)
+
+
+@app.command()
+def migrate(data_dir: DataDir = None) -> None:
+    """Create or upgrade the database's tables."""
+    from trialwatch.cli.processes import migrate_database
+
+    migrate_database(data_dir)
+
+
+def main() -> None:
+    try:
+        app(prog_name="trialwatch")
+    except BrokenPipeError:  # as when piped into `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except Exception as error:
+        from trialwatch.cli.output import Failed, complain
+        from trialwatch.protocol.problems import InvalidInput
+
+        if not isinstance(error, InvalidInput | Failed):
+            raise
+        complain(str(error))
+        sys.exit(2 if isinstance(error, InvalidInput) else 1)

@@ -1,0 +1,143 @@
+"""Starts the service's processes: all in one, or each on its own. This is the one place that wires them."""
+
+import logging
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+import uvicorn
+from alembic.util import CommandError
+from sqlalchemy.exc import DBAPIError
+
+from trialwatch.api.app import create_app
+from trialwatch.cli.output import Failed, blaming, say
+from trialwatch.ledger.database import Database
+from trialwatch.operations.access import first_admin_token
+from trialwatch.operations.service import Service
+from trialwatch.operations.settings import Settings
+from trialwatch.protocol.problems import InvalidInput
+from trialwatch.worker.embedded import embedded_broker
+from trialwatch.worker.queues import Waker
+from trialwatch.worker.scheduler import run_scheduler, scheduler_thread
+from trialwatch.worker.tasks import run_worker, worker_thread
+
+
+def serve_all(data_dir: Path | None, host: str, port: int) -> None:
+    with ExitStack() as running:
+        listener = running.enter_context(_listen(host, port))
+        settings = _settings(data_dir)
+        if "public_url" not in settings.model_fields_set:
+            settings = settings.model_copy(update={"public_url": _url_of(listener)})
+        broker = (
+            settings.redis_url.get_secret_value() if settings.redis_url else running.enter_context(embedded_broker())
+        )
+        service = running.enter_context(_service(settings, broker, migrate=True))
+        running.enter_context(worker_thread(service, broker))
+        running.enter_context(scheduler_thread(service))
+        say(f"Database: {'PostgreSQL' if settings.database_url else f'SQLite in {settings.data_dir}'}.")
+        say(f"Broker: {'Redis' if settings.redis_url else 'embedded'}.")
+        _announce_mail(settings)
+        _answer_requests(service, listener)
+
+
+def serve_api(data_dir: Path | None, host: str, port: int) -> None:
+    with _listen(host, port) as listener, _service(*_separate(data_dir)) as service:
+        _answer_requests(service, listener)
+
+
+def work(data_dir: Path | None, tasks: Sequence[str], concurrency: int | None) -> int:
+    settings, broker = _separate(data_dir)
+    with _service(settings, broker) as service:
+        if "deliver" in tasks:
+            _announce_mail(settings)
+        say(f"Working on: {', '.join(tasks)}.")
+        return run_worker(service, broker, tasks, concurrency)
+
+
+def schedule(data_dir: Path | None) -> None:
+    stop = threading.Event()
+    for signal_number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(signal_number, lambda *_: stop.set())
+    with _service(*_separate(data_dir)) as service:
+        say("Sweeping.")
+        run_scheduler(service, stop)
+
+
+def migrate_database(data_dir: Path | None) -> None:
+    with closing(Database(_settings(data_dir).database)) as database:
+        _prepare(database, migrate=True)
+    say("The database is up to date.")
+
+
+def _settings(data_dir: Path | None) -> Settings:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    settings = Settings.from_environment(data_dir=data_dir)
+    with blaming(settings.data_dir):
+        settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return settings
+
+
+def _separate(data_dir: Path | None) -> tuple[Settings, str]:
+    settings = Settings.from_environment(data_dir=data_dir)
+    if not settings.database_url or not settings.redis_url:
+        raise InvalidInput("set TRIALWATCH_DATABASE_URL and TRIALWATCH_REDIS_URL, or use `trialwatch serve`")
+    return _settings(data_dir), settings.redis_url.get_secret_value()
+
+
+@contextmanager
+def _service(settings: Settings, broker: str, *, migrate: bool = False) -> Iterator[Service]:
+    with closing(Waker(broker)) as waker:
+        service = Service(settings, waker)
+        with closing(service.database):
+            _prepare(service.database, migrate=migrate)
+            yield service
+
+
+def _prepare(database: Database, *, migrate: bool) -> None:
+    try:
+        if migrate:
+            database.migrate()
+        elif not database.is_migrated():
+            raise Failed("the database is not set up for this release; run `trialwatch migrate`")
+    except DBAPIError as error:
+        raise Failed(f"the database cannot be used: {error.orig}") from None
+    except CommandError:
+        raise Failed("the database was written by a newer trialwatch; upgrade this one") from None
+
+
+def _announce_mail(settings: Settings) -> None:
+    if not settings.smtp_url:
+        say(f"No SMTP server is set (TRIALWATCH_SMTP_URL), so mail goes to the folder {settings.data_dir / 'mail'}.")
+
+
+def _answer_requests(service: Service, listener: socket.socket) -> None:
+    say(f"Public key: {service.signer.verifier}")
+    if token := first_admin_token(service):
+        say(f"Admin token, shown only this once: {token}")
+    say(f"Listening on {_url_of(listener)}")
+    # Uvicorn raises the signal again once it has stopped. Exiting by exception lets the workers finish too.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    # No access log: a query string can name a participant.
+    config = uvicorn.Config(create_app(service), access_log=False, log_config=None, timeout_graceful_shutdown=5)
+    with suppress(KeyboardInterrupt):
+        uvicorn.Server(config).run([listener])
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
+    except (OSError, TypeError) as error:
+        raise InvalidInput(f"cannot listen on {host} port {port} ({error}); choose another --host or --port") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it, and answer 40 ms sooner
+    return listener
+
+
+def _url_of(listener: socket.socket) -> str:
+    host, port, *_ = listener.getsockname()
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

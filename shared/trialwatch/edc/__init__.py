@@ -1,0 +1,1 @@
+"""Files from other systems, turned into events."""

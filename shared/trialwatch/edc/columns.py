@@ -1,0 +1,76 @@
+"""Reads one column of a sheet as the values that the protocol expects there."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+from trialwatch.edc.delimited import folded
+from trialwatch.edc.spellings import Numbers
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.problems import not_among, quoted
+from trialwatch.protocol.sources import Column
+from trialwatch.protocol.variables import Variable
+
+Parser = Callable[[str], Scalar]
+
+_BLANKS = {"", "na", "n/a", "#n/a", "null", "nan", "."}
+_YES_NO = dict.fromkeys(("1", "yes", "y", "true", "t"), True) | dict.fromkeys(("0", "no", "n", "false", "f"), False)
+
+
+def is_blank(cell: str) -> bool:
+    return cell.casefold() in _BLANKS
+
+
+def reader_of(column: Column, parse: Parser, names: tuple[str, ...] = ()) -> Callable[[str], Scalar | None]:
+    """Apply the column's own codes, then `parse`. A code or one of `names` is never taken for a blank like NA."""
+    missing = {_code(code) for code in column.missing}
+    meaningful = {_code(name) for name in (*names, *(column.codes or ()))}
+    read = parse if column.codes is None else chooser(column.codes, "a code of this column")
+
+    @cache
+    def read_cell(cell: str) -> Scalar | None:
+        code = _code(cell)
+        return None if code in missing or (is_blank(cell) and code not in meaningful) else read(cell)
+
+    return read_cell
+
+
+def chooser(options: Mapping[str, Scalar], what: str) -> Parser:
+    loosely: dict[str, list[Scalar]] = {}
+    for name, value in options.items():
+        loosely.setdefault(_code(name), []).append(value)
+
+    def choose(cell: str) -> Scalar:
+        if cell in options:
+            return options[cell]
+        if len(set(values := loosely.get(_code(cell), []))) == 1:
+            return values[0]
+        raise ValueError(f"{not_among(cell, what, options)} (or map it under `codes` or `missing` in `sources`)")
+
+    return choose
+
+
+def parser_for(variable: Variable, numbers: Callable[[], Numbers]) -> Parser:
+    if variable.levels:
+        return chooser({str(level): level for level in variable.levels}, "one of its levels")
+    return chooser(_YES_NO, "a yes or no") if variable.type == "binary" else numbers().read
+
+
+def dose_parser(labels: list[str]) -> Parser:
+    """A dose is given by its level or its label, and one dose's label might be another's level."""
+    levels = {str(level): level for level in range(1, len(labels) + 1)}
+    named = {label: level for level, label in enumerate(labels, 1)}
+    clashes = {_code(label) for label, level in named.items() if levels.get(_code(label), level) != level}
+    choose = chooser(levels | named, "a dose")
+
+    def read(cell: str) -> Scalar:
+        if _code(cell) in clashes:
+            raise ValueError(f"{quoted(cell)} could be a level or a dose's label; map this column under `codes`")
+        return choose(cell)
+
+    return read
+
+
+def _code(text: str) -> str:
+    """Spreadsheets and data frames turn the code 1 into 1.0."""
+    whole, mark, fraction = text.replace(",", ".").partition(".")
+    return whole if mark and whole.lstrip("-").isdigit() and not fraction.strip("0") else folded(text)

@@ -1,0 +1,100 @@
+"""Dates and numbers as people write them. A column settles its own ambiguities, or the reader is asked."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime, timedelta, tzinfo
+
+from trialwatch.protocol.problems import quoted
+
+_CLOCK = re.compile(r"(.+?),?[ T]+(\d{1,2}):(\d\d)(?::(\d\d))? ?([ap]m)?", re.IGNORECASE)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})(?!\d)")
+_NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%d %b %y")
+_SPREADSHEET_DAY = re.compile(r"[2-6]\d{4}(\.\d+)?")
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
+
+_GROUP_SPACES = re.compile(r"(?<=\d)[\s'](?=\d{3}(\D|$))")
+_COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    mark: re.compile(rf"[-+]?(\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+|(?=\{mark}\d))(\{mark}\d*)?([eE][-+]?\d{{1,3}})?")
+    for mark, group in (".,", ",.")
+}
+
+
+class Dates:
+    def __init__(self, cells: Iterable[str], pattern: str | None, zone: tzinfo) -> None:
+        self._pattern, self._zone = pattern, zone
+        pairs = [(int(match[1]), int(match[3])) for cell in set(cells) if (match := _YEAR_LAST.match(cell))]
+        day_first, month_first = any(a > 12 >= b for a, b in pairs), any(b > 12 >= a for a, b in pairs)
+        self._day_first = day_first if day_first != month_first else None
+
+    def read(self, cell: str) -> datetime:
+        """Raises ValueError with the remedy."""
+        moment = self._by_pattern(cell, self._pattern) if self._pattern else self._by_shape(cell)
+        return moment if moment.tzinfo else moment.replace(tzinfo=self._zone)
+
+    def _by_pattern(self, cell: str, pattern: str) -> datetime:
+        try:
+            return datetime.strptime(cell, pattern)  # noqa: DTZ007
+        except (ValueError, re.error):
+            raise ValueError(f"{quoted(cell)} does not fit the date pattern {pattern}; mend one of them") from None
+
+    def _by_shape(self, cell: str) -> datetime:
+        if _SPREADSHEET_DAY.fullmatch(cell):
+            return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(cell) * 86_400))
+        with suppress(ValueError):
+            return datetime.fromisoformat(cell)
+        day, hour, minute, second, half = clock.groups() if (clock := _CLOCK.fullmatch(cell)) else (cell, 0, 0, 0, None)
+        parts = self._day(day)
+        with suppress(ValueError):
+            if parts and not (half and int(hour) > 12):
+                hour = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+                return datetime(*parts, hour, int(minute), int(second or 0))  # noqa: DTZ001
+        raise ValueError(f"{quoted(cell)} is not a date; write it as 2026-03-01, or give its pattern with --dates")
+
+    def _day(self, text: str) -> tuple[int, int, int] | None:
+        if match := _YEAR_FIRST.fullmatch(text):
+            return int(match[1]), int(match[2]), int(match[3])
+        if match := _YEAR_LAST.fullmatch(text):
+            first, mark, second, year = int(match[1]), match[2], int(match[3]), int(match[4])
+            day_first = mark == "." if self._day_first is None else self._day_first  # nobody writes month.day.year
+            if self._day_first is None and mark != "." and first != second:
+                patterns = f"--dates %d{mark}%m{mark}%Y or --dates %m{mark}%d{mark}%Y"
+                raise ValueError(f"the file does not settle whether {quoted(text)} has the day first; say {patterns}")
+            return (year, second, first) if day_first else (year, first, second)
+        for pattern in _NAMED_MONTH:
+            with suppress(ValueError):
+                return datetime.strptime(" ".join(re.split(r"[-/.,\s]+", text)), pattern).timetuple()[:3]  # noqa: DTZ007
+        return None
+
+
+class Numbers:
+    def __init__(self, cells: Iterable[str], decimal: str | None, delimiter: str) -> None:
+        telling = [_plain(cell) for cell in set(cells) if not _COULD_BE_THOUSANDS.fullmatch(cell)]
+        marks = {fits[0] for cell in telling if len(fits := _marks_that_fit(cell)) == 1}
+        self._decimal = decimal or (marks.pop() if len(marks) == 1 else None)
+        self._stated, self._delimiter = decimal is not None, delimiter
+
+    def read(self, cell: str) -> int | float:
+        text = _plain(cell)
+        marks = [mark for mark in _marks_that_fit(text) if not self._stated or mark == self._decimal]
+        if not marks:
+            raise ValueError(f"{quoted(cell)} is not a number; mend it, or list it under `missing`")
+        if len(marks) > 1 and _COULD_BE_THOUSANDS.fullmatch(text):
+            settled = self._decimal or ("." if "." in text and self._delimiter != ";" else None)
+            if settled is None:
+                raise ValueError(
+                    f"{quoted(cell)} could have a decimal or a thousands mark; say --decimal . or --decimal ,"
+                )
+            marks = [settled]
+        number = float(text.replace("," if marks[0] == "." else ".", "").replace(",", "."))
+        return int(number) if number.is_integer() else number
+
+
+def _plain(cell: str) -> str:
+    return _GROUP_SPACES.sub("", cell.replace("\N{MINUS SIGN}", "-"))
+
+
+def _marks_that_fit(text: str) -> list[str]:
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
