@@ -16,6 +16,10 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# DATA is the International Stroke Trial extract; docs/benchmarks.md says what that is.
+bench: $(READY)
+	PYTHONPATH=tests $(BIN)/python benchmarks/real_trial.py $(DATA)
+
 setup: $(READY)
 
 $(READY): requirements.lock pyproject.toml

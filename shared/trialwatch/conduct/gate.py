@@ -26,7 +26,7 @@ class NotPermitted(Exception):
 class Hold:
     rule: str | None = None
     population: str | None = None
-    placed_by: Role | None = None
+    placed_by: str | None = None  # a role, or "system"
 
     def may_be_lifted_by(self, role: Role, protocol: Protocol) -> bool:
         return role == protocol.rules[self.rule].decided_by if self.rule else role in (self.placed_by, "dsmb")

@@ -95,6 +95,7 @@ class _YamlReader:
                 self._document.content = self._value(next(self._events), ())
         except yaml.MarkedYAMLError as error:
             message = f"this is not valid YAML: {error.problem}; check the indentation, brackets and quotes"
+            message = _TOO_DEEP if "nesting depth" in message else message  # the parser looks ahead, and may be first
             raise InvalidInput(message, line=error.problem_mark.line + 1 if error.problem_mark else None) from None
         except (yaml.YAMLError, UnicodeError):
             raise InvalidInput("this holds control characters; save it as plain text") from None

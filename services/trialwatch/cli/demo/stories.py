@@ -9,7 +9,7 @@ from trialwatch.cli.output import say
 
 def rapid_save(stage: Stage) -> None:
     toxicity, efficacy = [0.02, 0.04, 0.06, 0.12, 0.35, 0.5], [0.3, 0.45, 0.6, 0.85, 0.85, 0.85]
-    world = Simulation(seed=3)
+    world = Simulation(seed=1)
     say("A site asks for each participant's dose. BOIN12 chooses it, one cohort of five at a time.")
     while stage.status("site")["enrolment"] == "open":
         for _ in range(5):

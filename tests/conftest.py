@@ -1,0 +1,50 @@
+import os
+from contextlib import closing
+
+import pytest
+
+pytest.register_assert_rewrite("support")
+
+from support.harness import Harness  # noqa: E402
+from support.servers import Mailbox, Postgres, Redis, Webhooks  # noqa: E402
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_real_settings():
+    for key in [key for key in os.environ if key.upper().startswith("TRIALWATCH_")]:
+        del os.environ[key]
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with closing(Postgres()) as server:
+        yield server
+
+
+@pytest.fixture
+def redis():
+    with closing(Redis()) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request):
+    return request.getfixturevalue("postgres").new_database() if request.param == "postgresql" else None
+
+
+@pytest.fixture
+def mailbox():
+    with closing(Mailbox()) as server:
+        yield server
+
+
+@pytest.fixture
+def webhooks():
+    with closing(Webhooks()) as server:
+        yield server
+
+
+@pytest.fixture
+def harness(tmp_path, database_url, mailbox):
+    with closing(Harness(tmp_path, database_url=database_url, smtp_url=mailbox.url)) as harness:
+        yield harness

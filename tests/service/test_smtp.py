@@ -1,0 +1,63 @@
+import ssl
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from ipaddress import ip_address
+
+import pytest
+from aiosmtpd.smtp import AuthResult
+from cryptography import x509
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from support.servers import Mailbox
+from support.trials import day
+from trialwatch.delivery.mail import SmtpServer, compose
+from trialwatch.delivery.message import DeliveryFailed, Message
+
+MAIL = compose(Message("alert_1", "trial", "urgent", "https://example.org/", day(0)), "a@example.org", "b@example.org")
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    key, now = Ed25519PrivateKey.generate(), datetime.now(UTC)
+    name = x509.Name.from_rfc4514_string("CN=tests")
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - timedelta(days=1), now + timedelta(days=1))
+    builder = builder.add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False)
+    private = key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    path = tmp_path / "server.pem"
+    path.write_bytes(private + builder.sign(key, None).public_bytes(serialization.Encoding.PEM))
+    return path
+
+
+@pytest.mark.parametrize("tls", ["starttls", "implicit"])
+def test_mail_logs_in_over_tls_and_only_to_a_server_it_trusts(certificate, monkeypatch, tls):
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.load_cert_chain(certificate)
+    options = {"tls_context": context} if tls == "starttls" else {"ssl_context": context, "auth_require_tls": False}
+    logins = []
+
+    def authenticate(server, session, envelope, mechanism, login):
+        logins.append((login.login, login.password))
+        return AuthResult(success=True)
+
+    with closing(Mailbox(authenticator=authenticate, **options)) as mailbox:
+        server = SmtpServer("127.0.0.1", mailbox.port, tls, "user", "secret")
+        with pytest.raises(DeliveryFailed, match="SSLCertVerificationError"):
+            server.send(MAIL)
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        server.send(MAIL)
+        assert (len(mailbox.mail), logins) == (1, [(b"user", b"secret")])
+
+
+def test_tls_is_required_unless_the_server_is_local_or_it_is_switched_off():
+    urls = [
+        "smtp://u:p%40ss@mail.example.org",
+        "smtps://mail.example.org",
+        "smtp://localhost:25",
+        "smtp://relay?tls=off",
+    ]
+    servers = [SmtpServer.from_url(url) for url in urls]
+    assert [server.tls for server in servers] == ["starttls", "implicit", "off", "off"]
+    assert servers[0].password == "p@ss"

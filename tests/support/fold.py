@@ -1,0 +1,71 @@
+"""Drives the pure fold as the service would, with no database."""
+
+from support.trials import Events, day
+from trialwatch.conduct.inputs import ActionTaken
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.outputs import Decision, Finding, Notice
+from trialwatch.conduct.status import status_of
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.actions import Action, AllocationRequest
+from trialwatch.protocol.events import parse_event
+
+
+class Fold:
+    """Add to `events`; whatever is asked next sees them. Trial time follows the events' own dates."""
+
+    def __init__(self, protocol, events=None):
+        self.protocol = load_protocol({"clock": "occurred"} | protocol)
+        self.events = Events() if events is None else events
+        self._trial, self._outputs, self._folded = Trial(self.protocol), [], 0
+
+    @property
+    def trial(self):
+        for content in self.events[self._folded :]:
+            self._outputs += self._trial.apply(parse_event(content, self.protocol), day(self.events.day))
+        self._folded = len(self.events)
+        return self._trial
+
+    @property
+    def status(self):
+        return status_of(self.trial, self.protocol.rules)
+
+    @property
+    def decisions(self):
+        return self._of(Decision)
+
+    @property
+    def looks(self):
+        return [decision for decision in self.decisions if decision.look]
+
+    @property
+    def warnings(self):
+        return [decision for decision in self.decisions if decision.look is None]
+
+    def findings(self, kind):
+        return [finding for finding in self._of(Finding) if finding.kind == kind]
+
+    def notices(self, topic):
+        return [notice for notice in self._of(Notice) if notice.topic == topic]
+
+    def wait_until(self, days):
+        trial, self.events.day = self.trial, days
+        self._outputs += trial.advance_to(day(days))
+
+    def act(self, role, verb, **more):
+        action, trial = Action(action=verb, reason="as agreed", **more), self.trial
+        trial.check_action(action, role)
+        self._outputs += trial.apply(ActionTaken(action, role), day(self.events.day))
+
+    def allocation(self, participant, **more):
+        trial = self.trial
+        allocation, is_new = trial.admission.answer(AllocationRequest(participant=participant, **more))
+        if is_new:
+            self._outputs += trial.apply(allocation, day(self.events.day))
+        return allocation
+
+    def dose_for(self, participant, **more):
+        return self.allocation(participant, **more).dose
+
+    def _of(self, kind):
+        assert self.trial
+        return [output for output in self._outputs if isinstance(output, kind)]

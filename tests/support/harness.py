@@ -1,0 +1,42 @@
+"""The whole service in this process, on a real database, with a clock and a queue that the test controls."""
+
+from datetime import timedelta
+
+from fastapi.testclient import TestClient
+
+from support.api import ADMIN_TOKEN, TrialApi
+from support.trials import day
+from trialwatch.api.app import create_app
+from trialwatch.operations.dispatch import deliver
+from trialwatch.operations.evaluation import evaluate
+from trialwatch.operations.service import Service
+from trialwatch.operations.settings import Settings
+from trialwatch.operations.sweep import Sweeper
+
+
+class Harness:
+    def __init__(self, folder, **settings):
+        self.now, self.queue = day(1000), []
+        self.settings = Settings(data_dir=folder, **{"admin_token": ADMIN_TOKEN} | settings)
+        self.service = Service(self.settings, self.queue.append, lambda: self.now)
+        self.service.database.migrate()
+        self.sweeper = Sweeper(self.service)
+        self.http = TestClient(create_app(self.service))
+
+    def trial(self, protocol):
+        return TrialApi(self.http, protocol, settle=self.work)
+
+    def work(self):
+        while self.queue:
+            wake_up = self.queue.pop(0)
+            {"evaluate": evaluate, "deliver": deliver}[wake_up.task](self.service, wake_up.subject)
+
+    def wait(self, **duration):
+        """Let time pass, with the sweeper and the workers running."""
+        self.now += timedelta(**duration)
+        self.sweeper.sweep()
+        self.work()
+
+    def close(self):
+        self.http.close()
+        self.service.database.close()
