@@ -83,6 +83,8 @@ def test_an_ordinary_file_gives_the_same_events_as_a_clean_one(content):
         (CLEAN.replace("participant", "subject"), "no header has a column named 'participant'"),
         (b"PK\x03\x04", "save the table as CSV"),
         ("\n", "empty"),
+        (CLEAN.split()[0], "no rows"),
+        (CLEAN.encode().replace(b"NA", b"\xe9"), "line 3: this is not UTF-8"),
     ],
 )
 def test_nothing_is_guessed_or_dropped(content, advice):

@@ -43,6 +43,8 @@ def read_events(
     if text.lstrip().startswith(("{", "[")):
         return EventFile(_json_events(text, protocol), notes)
     sheet = read_sheet(text, list(dict.fromkeys(it.participant.column for it in sources)))
+    if not sheet.rows:
+        raise InvalidInput("the file has a header and no rows")
     reader = TableReader(sheet, max(sources, key=lambda it: _fit(it, sheet)), protocol)
     return EventFile(reader.events(), notes + reader.notes)
 

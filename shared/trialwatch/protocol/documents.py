@@ -37,7 +37,8 @@ def decode(content: bytes, encoding: str | None = None, *, fallback: str | None 
     try:
         return content.decode(chosen or "utf-8")
     except UnicodeDecodeError as error:
-        if fallback and not chosen:
+        # A file with sound UTF-8 accents as well is damaged, and a fallback would garble them.
+        if fallback and not chosen and content.decode(errors="ignore").isascii():
             return decode(content, fallback)
         line = content.count(b"\n", 0, error.start) + 1
         raise InvalidInput(f"this is not {chosen or 'UTF-8'} text; save it as UTF-8", line=line) from None
