@@ -81,6 +81,7 @@ def test_what_cannot_be_run_safely_is_refused(protocol, advice):
         ("a: " + "[" * 100_000, "limit of 32"),
         ("a: !!python/object:x {}", "tags are not supported"),
         ("a: &a [*a]", "refers to nothing"),
+        ("title: \u0418\u043d\u0441\u0443\u043b\u044c\u0442".encode("cp1251"), "save it as UTF-8"),
         ("a: 1e400", "not finite"),
         ("a: \0", "control characters"),
         ("a: 1\n---\nb: 2", "second document"),

@@ -1,7 +1,7 @@
 """Drives the pure fold as the service would, with no database."""
 
 from support.trials import Events, day
-from trialwatch.conduct.inputs import ActionTaken
+from trialwatch.conduct.inputs import ActionTaken, Demand
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision, Finding, Notice
 from trialwatch.conduct.status import status_of
@@ -58,6 +58,8 @@ class Fold:
 
     def allocation(self, participant, **more):
         trial = self.trial
+        if trial.awaits_demand:
+            self._outputs += trial.apply(Demand(), day(self.events.day))
         allocation, is_new = trial.admission.answer(AllocationRequest(participant=participant, **more))
         if is_new:
             self._outputs += trial.apply(allocation, day(self.events.day))

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from trialwatch.conduct.chart import Chart, Query
+from trialwatch.conduct.draws import pick, uniform
 from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.outputs import Finding, Notice, Output
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.rules.base import Surroundings
-from trialwatch.conduct.rules.cohorts import DoseRule
+from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.events import Baseline
@@ -36,18 +37,19 @@ class Admission:
             return Allocation(known.id, dose, known.site), False
         if barrier := self._barrier(request.baseline):
             raise Refused(barrier)
-        dose = self.dose_rule.offer(reserved=len(self.state.allocations))
+        chances = self.dose_rule.offer([allocation.dose for allocation in self.state.allocations.values()])
+        dose = pick(chances, uniform(self.state.seed, self.state.draws))
         return Allocation(request.participant, dose, request.site, request.baseline), True
 
     def admit(self, participant: Participant, baseline: Baseline) -> None:
         """Note how a new enrolment stands with the protocol, before any rule takes it in."""
         allocation = self.state.allocations.pop(participant.id, None)
         participant.allocated_dose = allocation.dose if allocation else None
-        participant.expected_dose = self.dose_rule.recommended if self.dose_rule else None
+        participant.expected_doses = self.dose_rule.recommended_doses if self.dose_rule else ()
         objection = self._hindrance(baseline)
         if self.dose_rule and not objection and not allocation:
             try:
-                self.dose_rule.offer(reserved=0)
+                self.dose_rule.offer(reserved=[])
             except Refused as refusal:
                 objection = str(refusal)
         participant.irregularity = objection and f"Enrolled when no place was open. {objection}"
@@ -57,13 +59,16 @@ class Admission:
             return
         if participant.irregularity:
             yield Query("deviation", participant.irregularity)
-        expected = participant.allocated_dose or participant.expected_dose
-        if expected and chart.enrolment.dose != expected:
-            yield Query("deviation", f"Given dose {chart.enrolment.dose} when dose {expected} was recommended.")
+        expected = (participant.allocated_dose,) if participant.allocated_dose else participant.expected_doses
+        if expected and chart.enrolment.dose not in expected:
+            yield Query(
+                "deviation",
+                f"Given dose {chart.enrolment.dose} when dose {' or '.join(map(str, expected))} was recommended.",
+            )
 
     def withdraw_lapsed(self, cause: str | None) -> Iterator[Output]:
         """Take back each allocation that could no longer be given, and tell its site."""
-        kept = 0
+        kept: list[int] = []
         for allocation in list(self.state.allocations.values()):
             if lapse := self._lapse(allocation, kept):
                 del self.state.allocations[allocation.participant]
@@ -78,14 +83,14 @@ class Admission:
                     site=allocation.site,
                 )
             else:
-                kept += 1
+                kept.append(allocation.dose)
 
-    def _lapse(self, allocation: Allocation, reserved: int) -> str | None:
+    def _lapse(self, allocation: Allocation, reserved: list[int]) -> str | None:
         if self.dose_rule is None:
             return "The protocol has no dose rule."
         try:
             barrier = self._barrier(allocation.baseline)
-            unchanged = barrier or self.dose_rule.offer(reserved) == allocation.dose
+            unchanged = barrier or allocation.dose in self.dose_rule.offer(reserved)
         except Refused as refusal:
             return str(refusal)
         return barrier if unchanged else "The recommended dose has changed; ask again."
@@ -105,4 +110,4 @@ class Admission:
         for population in gate.paused_populations:
             if self.trial.protocol.may_include(population, baseline):
                 return f"Enrolment is paused for {population}, and the baseline does not rule that population out."
-        return None
+        return next(filter(None, (rule.bars(baseline) for rule in self.trial.rules.values())), None)

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
-from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome, Retraction, Withdrawal
+from trialwatch.protocol.events import (
+    AdverseEvent,
+    Enrolment,
+    Event,
+    Outcome,
+    Retraction,
+    Screening,
+    Treatment,
+    Withdrawal,
+)
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 
@@ -32,20 +41,30 @@ class Reading:
 
 
 class Chart:
-    def __init__(self, participant: str, events: Sequence[Event], protocol: Protocol, now: datetime) -> None:
+    def __init__(
+        self,
+        participant: str,
+        events: Sequence[Event],
+        protocol: Protocol,
+        now: datetime,
+        *,
+        by_correction: bool = False,
+    ) -> None:
         self.participant, self.protocol, self.now = participant, protocol, now
+        self.by_correction = by_correction  # it was a correction or retraction that called for this chart
         self.queries: list[Query] = []
         self.readings: dict[str, Reading] = {}
         self.changes_at: datetime | None = None  # when time alone will next alter this chart
 
-        facts = self._in_force(events)
+        facts = self.facts = self._in_force(events)
         self.withdrawn = any(isinstance(fact, Withdrawal) for fact in facts)
         self.adverse_events = [fact for fact in facts if isinstance(fact, AdverseEvent)]
+        self.treatment = next((fact for fact in reversed(facts) if isinstance(fact, Treatment)), None)
         self.enrolment = self._enrolment([fact for fact in facts if isinstance(fact, Enrolment)])
         if self.enrolment:
             self._read_outcomes([fact for fact in facts if isinstance(fact, Outcome)], self.enrolment.occurred_at)
             self._query_baseline(self.enrolment)
-        elif facts:
+        elif not all(isinstance(fact, Screening) for fact in facts):
             self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment."))
 
     def value(self, endpoint: str) -> Scalar | None:

@@ -26,4 +26,9 @@ class Tick:
     """Time has passed with nothing else to report."""
 
 
-Input = Event | ActionTaken | Allocation | Tick
+@dataclass(frozen=True, slots=True)
+class Demand:
+    """A site wants a place, and a look was waiting for that."""
+
+
+Input = Event | Demand | ActionTaken | Allocation | Tick

@@ -20,6 +20,7 @@ class Share:
     watched: tuple[str, ...] = ()
     first_look: int | None = None
     rank: int | None = None
+    earlier: dict[int, tuple[str, ...]] = field(default_factory=dict)  # outdated cells, by the last look to use them
 
 
 @dataclass(slots=True)
@@ -33,7 +34,7 @@ class Participant:
     site: str | None = None
     enrolled: bool = False
     allocated_dose: int | None = None
-    expected_dose: int | None = None
+    expected_doses: tuple[int, ...] = ()
     irregularity: str | None = None
 
 

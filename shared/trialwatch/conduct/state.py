@@ -21,6 +21,8 @@ class TrialState:
     events: int = 0
     participants: int = 0
     enrolled: int = 0
+    seed: str = ""
+    draws: int = 0
     gate: Gate = field(default_factory=Gate)
     allocations: dict[str, Allocation] = field(default_factory=dict)  # given, and not yet confirmed by an enrolment
     queries: Tally = field(default_factory=dict)

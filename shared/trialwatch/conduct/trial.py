@@ -14,13 +14,13 @@ from pydantic import TypeAdapter
 from trialwatch.conduct.admission import Admission
 from trialwatch.conduct.chart import Chart, Query
 from trialwatch.conduct.gate import Hold, NotPermitted, Refused
-from trialwatch.conduct.inputs import ActionTaken, Allocation, Input, Tick
+from trialwatch.conduct.inputs import ActionTaken, Allocation, Demand, Input, Tick
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output
 from trialwatch.conduct.roster import Archive, ArchiveUnavailable, Participant, Roster, move
 from trialwatch.conduct.rules import KINDS
 from trialwatch.conduct.rules.base import AnyRule, Ruling, Surroundings
 from trialwatch.conduct.state import TrialState
-from trialwatch.protocol.actions import Action
+from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.events import AdverseEvent, Event, as_json
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
@@ -41,12 +41,15 @@ class Trial:
         self.protocol, self.state = protocol, state or TrialState()
         self.roster = Roster(archive or Archive())
         self.rules: dict[str, AnyRule] = {}
-        surroundings = Surroundings(protocol, self.state.gate, self.roster, self.rules)
+        surroundings = Surroundings(protocol, self.state, self.roster, self.rules)
         for name, settings in sorted(protocol.rules.items()):  # the log's canonical JSON does not keep their order
             kind = KINDS[settings.kind]
             memory = _MEMORIES[settings.kind].validate_python(self.state.memories.get(name, {}))
             self.rules[name] = kind(name, settings, memory, surroundings)
-        self._leaders_first = sorted(self.rules.values(), key=lambda rule: rule.follows is not None)
+        self._leaders_first = sorted(
+            (rule for rule in self.rules.values() if not rule.settings.retired),
+            key=lambda rule: rule.follows is not None,
+        )
         self.admission = Admission(self.state, surroundings)
         self._announced = self._openness()
         self._outputs: list[Output] = []
@@ -59,6 +62,9 @@ class Trial:
                 pass
             case Allocation():
                 self.state.allocations[entry.participant] = entry
+                self.state.draws += 1
+            case Demand():
+                self._meet_demand(cause=None)
             case ActionTaken():
                 self._act(entry.action, entry.role)
             case _:
@@ -73,7 +79,12 @@ class Trial:
 
     def next_due_at(self) -> datetime | None:
         """When time alone will next change something."""
-        return min(filter(None, [self.roster.next_due_at(), self.state.gate.settles_at]), default=None)
+        later = (due for rule in self._leaders_first if (due := rule.due_at) and due > self.state.now)
+        return min(filter(None, [self.roster.next_due_at(), self.state.gate.settles_at, *later]), default=None)
+
+    @property
+    def awaits_demand(self) -> bool:
+        return any(rule.awaits_demand for rule in self._leaders_first)
 
     def snapshot(self) -> TrialState:
         for name, rule in self.rules.items():
@@ -85,17 +96,17 @@ class Trial:
         """Raise unless this role can take this action now."""
         if role not in action.permitted_roles(self.protocol):
             raise NotPermitted(f"The {role} role may not {action.action.replace('_', ' ')} here.")
-        dose_rule = self.admission.dose_rule
         if action.action == "resume":
             self.state.gate.lifted_by(role, action.rule, self.protocol)
         if action.participant and action.participant not in self.state.allocations:
             raise Refused("This participant has no allocation that awaits an enrolment.")
         if action.to and action.to < self.state.now:
             raise Refused("Trial time is already past that, and cannot go back.")
-        if action.dose:
-            if dose_rule is None or dose_rule.name != action.rule:
-                raise Refused("Only a dose rule can be overridden.")
-            dose_rule.check_override(action.dose)
+        if action.rule and action.action in RULE_VERBS:
+            rule = self.rules[action.rule]
+            if action.action not in rule.verbs or rule.settings.retired:
+                raise Refused(f"The action {action.action} does not apply to rule {rule.name}.")
+            rule.check_action(action)
 
     def _run_until(self, moment: datetime) -> None:
         """Let each window end in turn, so that a look falls on the very participant who completes it."""
@@ -106,7 +117,8 @@ class Trial:
                 participant = self.roster.pop_due()
                 self._review(participant, cause=participant.events[-1].id)
             else:
-                state.gate.settles_at = None
+                if due == state.gate.settles_at:
+                    state.gate.settles_at = None
                 self._conclude(cause=None)
         state.now = max(state.now, moment)
 
@@ -123,11 +135,12 @@ class Trial:
             self.state.participants += 1
             participant = Participant(event.participant, order=self.state.participants)
         participant.events.append(event)
-        self._review(participant, cause=event.id)
+        self._review(participant, cause=event.id, by_correction=event.corrects is not None)
 
-    def _review(self, participant: Participant, cause: str) -> None:
-        chart = Chart(participant.id, participant.events, self.protocol, self.state.now)
+    def _review(self, participant: Participant, cause: str, *, by_correction: bool = False) -> None:
+        chart = Chart(participant.id, participant.events, self.protocol, self.state.now, by_correction=by_correction)
         if chart.enrolment and not participant.enrolled:
+            self._meet_demand(cause)
             self.admission.admit(participant, chart.enrolment.baseline)
         self.state.enrolled += bool(chart.enrolment) - participant.enrolled
         participant.enrolled = bool(chart.enrolment)
@@ -149,18 +162,29 @@ class Trial:
                     gate.holds = [hold for hold in gate.holds if hold not in lifted]
             case Action(action="stop" | "close"):
                 gate.closed_by_person = True
-            case Action(dose=int(dose)) if self.admission.dose_rule:
-                self.admission.dose_rule.override(dose)
+            case Action(rule=str(name)) if action.action in RULE_VERBS:
+                self._consult(lambda rule: rule.act(action) if rule.name == name else iter(()), cause=None)
             case Action(participant=str(participant)):
                 self.state.allocations.pop(participant, None)
             case Action(to=datetime() as moment):
                 self._run_until(moment)
         self._conclude(cause=None)
 
+    def _meet_demand(self, cause: str | None) -> None:
+        if self.awaits_demand:
+            self._consult(lambda rule: rule.on_demand() if rule.awaits_demand else iter(()), cause)
+            self._conclude(cause)
+
+    def _note_fullness(self) -> None:
+        most = self.protocol.max_participants
+        full = (most is not None and self.state.enrolled >= most) or any(rule.full for rule in self._leaders_first)
+        self.state.gate.set_full(full, self.state.now)
+
     def _conclude(self, cause: str | None) -> None:
-        state, dose_rule, most = self.state, self.admission.dose_rule, self.protocol.max_participants
-        state.gate.set_full(bool((most and state.enrolled >= most) or (dose_rule and dose_rule.full)), state.now)
+        state = self.state
+        self._note_fullness()
         self._consult(methodcaller("conclude"), cause)
+        self._note_fullness()
         if state.allocations:
             self._emit(*self.admission.withdraw_lapsed(cause))
         if (openness := self._openness()) != self._announced:
@@ -205,6 +229,8 @@ class Trial:
                     "decision", "urgent" if urgent else "routine", tuple(rule.settings.notify), decision.reason, about
                 )
             )
+        if ruling.announces and (announce := rule.settings.announce):
+            self._emit(Notice("announcement", "urgent", tuple(announce.to), announce.text, must_reach_someone=False))
 
     def _fail(self, rule: AnyRule, error: Exception, cause: str | None) -> None:
         """The rule is still consulted, but its counts cannot be trusted until the trial is rebuilt."""

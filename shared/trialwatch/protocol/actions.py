@@ -11,48 +11,70 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.roles import Role
 
-Verb = Literal["hold", "resume", "stop", "close", "override", "cancel_allocation", "advance_clock"]
+Verb = Literal[
+    "hold",
+    "resume",
+    "stop",
+    "close",
+    "override",
+    "set_cohort_size",
+    "expand",
+    "look",
+    "confirm",
+    "cancel_allocation",
+    "advance_clock",
+]
 
-_NEEDS: dict[Verb, str] = {"override": "dose", "cancel_allocation": "participant", "advance_clock": "to"}
-_ANSWERS_A_RULE: tuple[Verb, ...] = ("hold", "resume", "stop", "override")
+RULE_VERBS: tuple[Verb, ...] = ("override", "set_cohort_size", "expand", "look", "confirm")  # carried out by a rule
+_MAY_NAME_A_RULE: tuple[Verb, ...] = ("hold", "resume", "stop", *RULE_VERBS)
+_NEEDED_BY: dict[str, tuple[Verb, ...]] = {
+    "dose": ("override",),
+    "size": ("set_cohort_size",),
+    "participant": ("cancel_allocation",),
+    "to": ("advance_clock",),
+}
 
 
 class Action(Model):
     action: Verb
     reason: Prose
-    rule: Name | None = Field(default=None, description="The rule that this answers; needed for `override`.")
+    rule: Name | None = Field(default=None, description="The rule that this answers or instructs.")
     dose: Count | None = Field(default=None, description="For `override`: the dose to give next.")
+    size: Count | None = Field(default=None, description="For `set_cohort_size`.")
     participant: Label | None = Field(default=None, description="For `cancel_allocation`.")
     to: Instant | None = Field(default=None, description="For `advance_clock`: the new trial time.")
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
-        for verb, key in _NEEDS.items():
-            if (verb == self.action) != (getattr(self, key) is not None):
-                yield Problem((key,), f"is required for {verb}, and for no other action")
+        for key, verbs in _NEEDED_BY.items():
+            if (self.action in verbs) != (getattr(self, key) is not None):
+                yield Problem((key,), f"is required for {' and '.join(verbs)}, and for no other action")
         if self.rule is not None and self.rule not in protocol.rules:
             yield Problem(("rule",), not_among(self.rule, "a rule", protocol.rules))
-        if self.rule is not None and self.action not in _ANSWERS_A_RULE:
+        if self.rule is not None and self.action not in _MAY_NAME_A_RULE:
             yield Problem(("rule",), f"does not apply to {self.action}; remove it")
-        if self.rule is None and self.action == "override":
-            yield Problem(("rule",), "is required for override; name the dose rule")
+        if self.rule is None and self.action in RULE_VERBS:
+            yield Problem(("rule",), f"is required for {self.action}; name the rule")
         if self.action == "advance_clock" and protocol.clock != "occurred":
             yield Problem(("action",), "advance_clock needs `clock: occurred`; this trial follows the real clock")
 
     def permitted_roles(self, protocol: Protocol) -> set[Role]:
         deciders: set[Role] = {rule.decided_by for rule in protocol.rules.values()} or {"dsmb"}
         match self.action:
-            case "resume" | "stop" | "override" if self.rule:
+            case "resume" | "stop" | "override" | "expand" if self.rule:
                 return {protocol.rules[self.rule].decided_by}
+            case "set_cohort_size" if self.rule:
+                return {"dsmb", protocol.rules[self.rule].decided_by}
+            case "look" | "confirm":
+                return {"dsmb"}  # whether either is possible depends on results
             case "hold" | "resume":
                 return {"dsmb", "safety_monitor", "sponsor"}
-            case "stop" | "override":
-                return deciders
             case "close":
                 return deciders | {"sponsor"}
             case "cancel_allocation":
                 return {"site", "edc", "data_manager"}
             case "advance_clock":
                 return {"data_manager", "statistician"}
+        return deciders
 
 
 class AllocationRequest(Model):

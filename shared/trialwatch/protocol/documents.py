@@ -21,6 +21,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _TOO_DEEP = f"nesting is over the limit of {limits.NESTING} levels; flatten it"
+_NOT_LATIN = re.compile(rb"[\x80-\xff]{4}")
 _NOT_A_BRACKET = re.compile(r"[^][{}]+")
 _NUMBER = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
@@ -37,8 +38,8 @@ def decode(content: bytes, encoding: str | None = None, *, fallback: str | None 
     try:
         return content.decode(chosen or "utf-8")
     except UnicodeDecodeError as error:
-        # A file with sound UTF-8 accents as well is damaged, and a fallback would garble them.
-        if fallback and not chosen and content.decode(errors="ignore").isascii():
+        # The fallback would garble a file that also has sound UTF-8, or has whole words in another script.
+        if fallback and not chosen and content.decode(errors="ignore").isascii() and not _NOT_LATIN.search(content):
             return decode(content, fallback)
         line = content.count(b"\n", 0, error.start) + 1
         raise InvalidInput(f"this is not {chosen or 'UTF-8'} text; save it as UTF-8", line=line) from None

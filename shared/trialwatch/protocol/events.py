@@ -39,15 +39,7 @@ class Enrolment(_Fact):
     baseline: Baseline = field(default_factory=dict)
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
-        wanted, unwanted = ("arm", "dose") if protocol.arms else ("dose", "arm")
-        if getattr(self, unwanted) is not None:
-            yield Problem((unwanted,), f"this trial has no {unwanted}s; give `{wanted}`")
-        elif getattr(self, wanted) is None:
-            yield Problem((wanted,), "is required; add it")
-        elif self.arm is not None and self.arm not in protocol.arms:
-            yield Problem(("arm",), not_among(self.arm, "an arm", protocol.arms))
-        elif self.dose is not None and not 1 <= self.dose <= len(protocol.doses):
-            yield Problem(("dose",), f"{self.dose} is not a dose; give a level from 1 to {len(protocol.doses)}")
+        yield from _check_assignment(self, protocol)
         yield from check_baseline(self.baseline, protocol)
 
 
@@ -84,6 +76,28 @@ class AdverseEvent(_Fact):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class Screening(_Fact):
+    type: Literal["screening"] = "screening"
+    result: Literal["eligible", "ineligible", "declined", "consented", "not_randomised"]
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        if self.reason is None and self.result not in ("eligible", "consented"):
+            yield Problem(("reason",), "is required when a patient is not enrolled; say why")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class Treatment(_Fact):
+    """What was really received. With neither `arm` nor `dose`, nothing was."""
+
+    type: Literal["treatment"] = "treatment"
+    arm: Label | None = None
+    dose: StrictInt | None = None
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        return _check_assignment(self, protocol)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
 class Withdrawal(_Fact):
     type: Literal["withdrawal"] = "withdrawal"
 
@@ -97,7 +111,7 @@ class Retraction(_Fact):
             yield Problem(("corrects",), "is required; give the id of the event to retract")
 
 
-AnyEvent = Enrolment | Outcome | AdverseEvent | Withdrawal | Retraction
+AnyEvent = Enrolment | Outcome | AdverseEvent | Screening | Treatment | Withdrawal | Retraction
 Event = Annotated[AnyEvent, Field(discriminator="type")]
 
 EVENT: TypeAdapter[Event] = TypeAdapter(Event)
@@ -147,6 +161,18 @@ def check_baseline(baseline: Mapping[str, Scalar | None], protocol: Protocol) ->
             yield Problem(("baseline", name), not_among(name, "a baseline field", protocol.baseline))
         elif value is not None and (fault := protocol.baseline[name].fault_in(value)):
             yield Problem(("baseline", name), fault)
+
+
+def _check_assignment(event: Enrolment | Treatment, protocol: Protocol) -> Iterator[Problem]:
+    wanted, unwanted = ("arm", "dose") if protocol.arms else ("dose", "arm")
+    if getattr(event, unwanted) is not None:
+        yield Problem((unwanted,), f"this trial has no {unwanted}s; give `{wanted}`")
+    elif getattr(event, wanted) is None and isinstance(event, Enrolment):
+        yield Problem((wanted,), "is required; add it")
+    elif event.arm is not None and event.arm not in protocol.arms:
+        yield Problem(("arm",), not_among(event.arm, "an arm", protocol.arms))
+    elif event.dose is not None and not 1 <= event.dose <= len(protocol.doses):
+        yield Problem(("dose",), f"{event.dose} is not a dose; give a level from 1 to {len(protocol.doses)}")
 
 
 def _check_correction(event: Event) -> Iterator[Problem]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
+from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, ValidationInfo
 
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, distinct
@@ -14,15 +14,39 @@ from trialwatch.protocol.sources import Column, TableSource
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint, Variable
 
 
+class Announcement(Model):
+    """Words, fixed beforehand, for people who may not see the rule's results but must act when it fires."""
+
+    to: Annotated[list[Role], Field(min_length=1)]
+    text: Prose
+
+
+Conditions = Annotated[dict[Name, Condition], Field(min_length=1)]
+_ONE, _SEVERAL = TypeAdapter(Conditions), TypeAdapter(Annotated[list[Conditions], Field(min_length=1)])
+
+
+def _alternatives(content: Any) -> list[dict[str, Condition]]:
+    return _SEVERAL.validate_python(content) if isinstance(content, list) else [_ONE.validate_python(content)]
+
+
+# Conditions that must all hold, or a list of such of which one must.
+Criteria = Annotated[
+    list[Conditions], PlainValidator(_alternatives, json_schema_input_type=Conditions | list[Conditions])
+]
+
+
 class RuleSettings(Model):
     """What every kind of rule is told. Each kind adds its own keys, in its module under `conduct.rules`."""
 
     audience: ClassVar[frozenset[Role]]  # who may see this kind's results
+    fixed: ClassVar[tuple[str, ...]] = ()  # the keys that say what is counted, which no amendment may change
 
     kind: str
     notify: Annotated[list[Role], Field(min_length=1)]
     action: Literal["notify", "hold"] = "notify"
     decided_by: Decider = "dsmb"
+    announce: Announcement | None = None
+    retired: bool = False
 
     @property
     def harms(self) -> tuple[str, ...]:
@@ -60,7 +84,7 @@ class Protocol(Model):
     max_participants: Count | None = None
     baseline: dict[Name, BaselineField] = {}
     endpoints: Annotated[dict[Name, Endpoint], Field(min_length=1, max_length=200)]
-    populations: dict[Name, Annotated[dict[Name, Condition], Field(min_length=1)]] = {}
+    populations: dict[Name, Criteria] = {}
     rules: Annotated[
         dict[Name, Annotated[RuleSettings, PlainValidator(_rule_of_its_kind)]], Field(max_length=limits.RULES)
     ]
@@ -73,7 +97,7 @@ class Protocol(Model):
 
     @cached_property
     def population_fields(self) -> list[str]:
-        return sorted({field for conditions in self.populations.values() for field in conditions})
+        return sorted({field for criteria in self.populations.values() for each in criteria for field in each})
 
     def source_of(self, endpoint: str) -> str:
         return self.endpoints[endpoint].source or endpoint
@@ -87,13 +111,17 @@ class Protocol(Model):
         return any(self.source_of(harm) == measured and self.value_of(harm, reported) for harm in self._harms)
 
     def includes(self, population: str | None, baseline: Mapping[str, Scalar | None]) -> bool:
-        conditions = self.populations[population] if population else {}
-        return all(condition.holds(baseline.get(field)) for field, condition in conditions.items())
+        return population is None or any(
+            all(condition.holds(baseline.get(field)) for field, condition in conditions.items())
+            for conditions in self.populations[population]
+        )
 
     def may_include(self, population: str, baseline: Mapping[str, Scalar | None]) -> bool:
         """Whether nothing that is known rules the participant out."""
-        conditions = self.populations[population].items()
-        return all(baseline.get(field) is None or condition.holds(baseline[field]) for field, condition in conditions)
+        return any(
+            all(baseline.get(field) is None or condition.holds(baseline[field]) for field, condition in each.items())
+            for each in self.populations[population]
+        )
 
     @cached_property
     def _harms(self) -> set[str]:
@@ -108,19 +136,21 @@ class Protocol(Model):
             yield from (problem.under("baseline", name) for problem in field.check())
         for name, endpoint in self.endpoints.items():
             yield from (problem.under("endpoints", name) for problem in self._check_endpoint(endpoint))
-        for name, conditions in self.populations.items():
-            yield from (problem.under("populations", name) for problem in self.check_conditions(conditions))
+        for name, criteria in self.populations.items():
+            yield from (problem.under("populations", name) for problem in self.check_criteria(criteria))
         for name, rule in self.rules.items():
             yield from (problem.under("rules", name) for problem in rule.check(self))
         for name, source in self.sources.items():
             yield from (problem.under("sources", name) for problem in self._check_source(source))
 
-    def check_conditions(self, conditions: Mapping[str, Condition]) -> Iterator[Problem]:
-        for field, condition in conditions.items():
-            if field in self.baseline:
-                yield from (problem.under(field) for problem in condition.check(self.baseline[field]))
-            else:
-                yield Problem((field,), not_among(field, "a baseline field", self.baseline))
+    def check_criteria(self, criteria: Criteria) -> Iterator[Problem]:
+        for index, conditions in enumerate(criteria):
+            for field, condition in conditions.items():
+                path = (index, field) if len(criteria) > 1 else (field,)
+                if field in self.baseline:
+                    yield from (problem.under(*path) for problem in condition.check(self.baseline[field]))
+                else:
+                    yield Problem(path, not_among(field, "a baseline field", self.baseline))
 
     def check_endpoint_use(self, key: str, name: str, *types: str) -> Iterator[Problem]:
         if name not in self.endpoints:

@@ -2,11 +2,11 @@
 
 from trialwatch.conduct.rules.base import AnyRule
 from trialwatch.conduct.rules.bayes_safety import BayesSafety
-from trialwatch.conduct.rules.boin12 import Boin12
+from trialwatch.conduct.rules.dose import DOSE_KINDS
 from trialwatch.conduct.rules.group_sequential import GroupSequential
 
 KINDS: dict[str, type[AnyRule]] = {
+    **DOSE_KINDS,
     "bayes_safety": BayesSafety,
-    "boin12": Boin12,
     "group_sequential": GroupSequential,
 }

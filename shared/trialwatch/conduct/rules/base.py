@@ -3,12 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from datetime import datetime
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.gate import Gate
 from trialwatch.conduct.roster import Participant, Roster
+from trialwatch.conduct.state import TrialState
+from trialwatch.protocol.actions import Action, Verb
+from trialwatch.protocol.events import Baseline
 from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.problems import Problem
 
 NOT_EVALUABLE = "not_evaluable"
 
@@ -35,6 +40,7 @@ class Ruling:
     fired: bool
     urgent: bool
     holds: bool
+    announces: bool
     supersedes: str | None
 
 
@@ -54,14 +60,23 @@ class Memory:
     decisions: int = 0
     looks_taken: int = 0
     last_verdict: str | None = None
+    amended: dict[int, dict[str, Any]] = field(default_factory=dict)  # replaced settings, by the last look under them
 
 
 @dataclass(frozen=True, slots=True)
 class Surroundings:
     protocol: Protocol
-    gate: Gate
+    state: TrialState
     roster: Roster
     rules: dict[str, "AnyRule"]
+
+    @property
+    def gate(self) -> Gate:
+        return self.state.gate
+
+    @property
+    def now(self) -> datetime:
+        return self.state.now
 
 
 S = TypeVar("S", bound=RuleSettings)
@@ -72,6 +87,7 @@ class Rule(ABC, Generic[S, M]):
     settings_type: type[S]
     memory_type: type[M]
     alarming: ClassVar[frozenset[str]]  # the verdicts that are urgent, and hold enrolment under `action: hold`
+    verbs: ClassVar[frozenset[Verb]] = frozenset()  # the actions that this kind takes part in
 
     def __init__(self, name: str, settings: S, memory: M, trial: Surroundings) -> None:
         self.name, self.settings, self.memory, self.trial = name, settings, memory, trial
@@ -101,6 +117,47 @@ class Rule(ABC, Generic[S, M]):
     def next_look_at(self) -> int | None:
         return None
 
+    @property
+    def due_at(self) -> datetime | None:
+        """A later moment at which `conclude` must be called even if nothing is reported."""
+        return None
+
+    @property
+    def full(self) -> bool:
+        """Whether the rule has all the participants it wants, which closes enrolment."""
+        return False
+
+    @property
+    def awaits_demand(self) -> bool:
+        """Whether a look is waiting for the next allocation request or enrolment."""
+        return False
+
+    def on_demand(self) -> Iterator[Ruling]:
+        """Take the look that `awaits_demand`, just before the newcomer is placed."""
+        return iter(())
+
+    def bars(self, baseline: Baseline) -> str | None:
+        """Why someone with this baseline may not be enrolled, in words fit for a blinded site."""
+        return None
+
+    def check_action(self, action: Action) -> None:
+        """Raise `Refused` unless this action, one of `verbs`, can be taken now."""
+
+    def act(self, action: Action) -> Iterator[Ruling]:
+        return iter(())
+
+    def check_amendment(self, settings: S) -> Iterator[Problem]:
+        """What the looks already taken rule out. A blinded sponsor reads this, so it may show no result."""
+        return iter(())
+
+    def at_look(self, look: int) -> Self:
+        """This rule under the settings that were in force at a look, for checking that look again."""
+        later = [last for last in self.memory.amended if last >= look]
+        if not later:
+            return self
+        settings = self.settings_type.model_validate(self.memory.amended[min(later)])
+        return type(self)(self.name, settings, self.memory, self.trial)
+
     def holds_on(self, verdict: str) -> bool:
         return self.settings.action == "hold" and verdict in self.alarming
 
@@ -117,6 +174,7 @@ class Rule(ABC, Generic[S, M]):
             fired=fired,
             urgent=judgement.verdict in self.alarming or look is None or replaces is not None,
             holds=fired and may_hold and self.holds_on(judgement.verdict),
+            announces=fired and may_hold and judgement.verdict in self.alarming,
             supersedes=replaces,
         )
 

@@ -47,6 +47,8 @@ Schedule = Annotated[list[int] | Every | With, PlainValidator(_schedule, json_sc
 
 
 class CountedSettings(RuleSettings):
+    fixed = ("endpoint", "treated", "control", "population", "count")
+
     endpoint: Name
     treated: Label | None = None
     control: Label | None = None
@@ -118,6 +120,10 @@ class CountedRule(Rule[S, M]):
     def counted_cells(self, group: str, value: Scalar, chart: Chart) -> tuple[str, ...]:
         return (group, f"{group}=yes") if value else (group,)
 
+    def is_news(self, old: tuple[str, ...], new: tuple[str, ...], chart: Chart) -> bool:
+        """Whether this change only tells what has happened since, and so leaves the looks already taken alone."""
+        return False
+
     def watched_cells(self, group: str, value: Scalar | None, share: Share, chart: Chart) -> tuple[str, ...]:
         if share.counted:
             return (f"enrolled {group}",)
@@ -151,7 +157,10 @@ class CountedRule(Rule[S, M]):
         if share.counted != counted_before:
             move(self.memory.counted, counted_before, share.counted)
             share.first_look = share.first_look or self.memory.looks_taken + 1
-            yield from self._check_again(share.first_look, counted_before, share.counted)
+            if share.first_look <= self.memory.looks_taken and self.is_news(counted_before, share.counted, chart):
+                share.earlier.setdefault(self.memory.looks_taken, counted_before)
+            else:
+                yield from self._check_again(share, counted_before)
 
     def conclude(self) -> Iterator[Ruling]:
         size, planned = self.size(self.memory.counted), self.next_look_at
@@ -175,11 +184,13 @@ class CountedRule(Rule[S, M]):
         look.decision, look.verdict = ruling.id, judgement.verdict
         return ruling
 
-    def _check_again(self, first: int, old: tuple[str, ...], new: tuple[str, ...]) -> Iterator[Ruling]:
-        for number in range(first, self.memory.looks_taken + 1):
+    def _check_again(self, share: Share, old: tuple[str, ...]) -> Iterator[Ruling]:
+        earlier, share.earlier = share.earlier, {}
+        for number in range(share.first_look or 1, self.memory.looks_taken + 1):
             look = self.trial.roster.look(self.name, number)
-            move(look.tally, old, new)
-            judgement = self.judge(look.tally, number)
+            used = next((cells for last, cells in sorted(earlier.items()) if last >= number), old)
+            move(look.tally, used, share.counted)
+            judgement = self.at_look(number).judge(look.tally, number)
             changed = judgement.verdict != look.verdict
             if changed or number == self.memory.looks_taken:
                 revised = replace(judgement, reason=f"On corrected data: {judgement.reason}")

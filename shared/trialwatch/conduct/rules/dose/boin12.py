@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from trialwatch.conduct.rules.base import Judgement, Table, beside, percent
-from trialwatch.conduct.rules.cohorts import DoseRule, DoseSettings, Patient
+from trialwatch.conduct.rules.dose.cohorts import DoseRule, DoseSettings, Patient
 from trialwatch.protocol.fields import Count, Model, Name, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem

@@ -12,6 +12,7 @@ from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.roster import Participant, Share
 from trialwatch.conduct.rules.base import Judgement, Memory, Rule, Ruling
+from trialwatch.protocol.actions import Action
 from trialwatch.protocol.fields import Count, Name
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Problem
@@ -23,6 +24,7 @@ DoseCount = Annotated[int, Field(ge=1, le=2000)]
 
 class DoseSettings(RuleSettings):
     audience = SEES_OPEN_LABEL
+    fixed = ("toxicity", "efficacy")
 
     toxicity: Name
     start_dose: Count
@@ -120,6 +122,7 @@ S = TypeVar("S", bound=DoseSettings)
 class DoseRule(Rule[S, DoseMemory]):
     memory_type = DoseMemory
     alarming = frozenset({"stop"})
+    verbs = frozenset({"override"})
 
     @abstractmethod
     def judge(self, patients: Sequence[Patient], *, final: bool) -> Judgement:
@@ -143,12 +146,17 @@ class DoseRule(Rule[S, DoseMemory]):
     def recommended(self) -> int | None:
         return self.memory.dose if self.memory.looks or self.memory.overridden else self.settings.start_dose
 
+    @property
+    def recommended_doses(self) -> tuple[int, ...]:
+        """The doses that a newcomer could be given without it being a deviation."""
+        return (self.recommended,) if self.recommended else ()
+
     def eliminated(self, dose: int) -> bool:
         early, admissible = self.memory.elimination, self.memory.admissible
         return (early is not None and dose >= early.dose) or (admissible is not None and dose not in admissible)
 
-    def offer(self, reserved: int) -> int:
-        """The dose for one more participant, when `reserved` places are already promised."""
+    def offer(self, reserved: Sequence[int]) -> dict[int, float]:
+        """Each dose's chance for one more participant, when places at the `reserved` doses are already promised."""
         dose, cohorts = self.recommended, self._cohorts()
         if dose is None:
             raise Refused("The dose rule recommends no dose.")
@@ -156,16 +164,18 @@ class DoseRule(Rule[S, DoseMemory]):
             raise Refused(f"Dose {dose} has been eliminated. The next dose follows the cohort's outcomes.")
         joining = bool(cohorts) and self._dose_of(cohorts[-1]) == dose and not self._cut_short(cohorts[-1])
         taken = self._places_taken(cohorts[-1]) if cohorts else 0
-        if taken >= self.settings.cohort_size or self._room(dose, taken if joining else 0) <= reserved:
+        if taken >= self.settings.cohort_size or self._room(dose, taken if joining else 0) <= len(reserved):
             raise Refused("The cohort is full. The next dose follows its outcomes.")
-        return dose
+        return {dose: 1.0}
 
-    def check_override(self, dose: int) -> None:
+    def check_action(self, action: Action) -> None:
+        dose = action.dose or 0
         if dose > len(self.trial.protocol.doses) or self.eliminated(dose):
             raise Refused(f"Dose {dose} is not an admissible dose; the rule's latest decision lists those that are.")
 
-    def override(self, dose: int) -> None:
-        self.memory.dose, self.memory.overridden = dose, True
+    def act(self, action: Action) -> Iterator[Ruling]:
+        self.memory.dose, self.memory.overridden = action.dose, True
+        return iter(())
 
     def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
         patients, patient = self.memory.patients, self._patient(chart)
@@ -244,7 +254,7 @@ class DoseRule(Rule[S, DoseMemory]):
     def _check_again(self, index: int) -> Iterator[Ruling]:
         for number, look in enumerate(self.memory.looks, 1):
             if index < look.through:
-                judgement, latest = self._judge_look(look), number == self.memory.looks_taken
+                judgement, latest = self.at_look(number)._judge_look(look), number == self.memory.looks_taken
                 changed = _advice(judgement) != look.advice
                 if latest:
                     self.memory.admissible = judgement.values["admissible"]

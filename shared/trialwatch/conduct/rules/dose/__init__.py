@@ -1,0 +1,6 @@
+"""The kinds of rule that choose doses."""
+
+from trialwatch.conduct.rules.base import AnyRule
+from trialwatch.conduct.rules.dose.boin12 import Boin12
+
+DOSE_KINDS: dict[str, type[AnyRule]] = {"boin12": Boin12}
