@@ -23,6 +23,8 @@ Family = Literal[
 
 HAYBITTLE_PETO_INTERIM = 3.0
 _SMALLEST = 1e-300
+_NEGLIGIBLE_SHARE = 1e-8
+_LOWEST_BOUND = -10
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,42 +40,53 @@ class Boundary:
 
     def bounds(self, fractions: Sequence[float], *, final: bool = True) -> list[float]:
         """The bound at each information fraction. A `final` last look spends all that is left, short or over."""
-        if self.spends:
-            return self._by_spending(fractions, final)
-        if self.family == "haybittle_peto":
-            interim = [HAYBITTLE_PETO_INTERIM] * (len(fractions) - 1)
-            last = bound_spending_up_to(self.alpha, fractions, interim, self.sided)
-            if last == inf:
-                raise ValueError("interim bounds of 3 already spend more than alpha; take fewer looks")
-            return [*interim, last]
-        return self._by_shape(fractions)
-
-    def _by_spending(self, fractions: Sequence[float], final: bool) -> list[float]:
-        one_side = self.alpha / self.sided
-        running, before, bounds = Running.start(), 0.0, []
-        for look, fraction in enumerate(fractions, 1):
-            last = look == len(fractions)
-            by_now = one_side if last and final else spent_by(fraction, self.family, one_side, self.parameter)
-            bounds.append(bound_crossed_with(by_now - before, running, fraction))
-            before = by_now
-            if not last:
-                running = running.past(fraction, mirrored(bounds[-1], self.sided), bounds[-1], fractions[look])
+        bounds = self._by_spending(fractions, (), final) if self.spends else self.bounds_after((), fractions)
+        if self.family == "haybittle_peto" and bounds[-1] == inf:
+            raise ValueError("interim bounds of 3 already spend more than alpha; take fewer looks")
         return bounds
 
-    def _by_shape(self, fractions: Sequence[float]) -> list[float]:
+    def bounds_after(self, used: Sequence[float], fractions: Sequence[float]) -> list[float]:
+        """The bound at each fraction, when those of the first few have been `used` and cannot change."""
+        if self.spends:
+            return self._by_spending(fractions, used, final=True)
+        interims_left = len(fractions) - len(used) - 1
+        if self.family == "haybittle_peto" or not interims_left:
+            interim = [*used, *[HAYBITTLE_PETO_INTERIM] * interims_left]
+            return [*interim, bound_spending_up_to(self.alpha, fractions, interim, self.sided)]
+        return self._by_shape(fractions, used)
+
+    def _by_spending(self, fractions: Sequence[float], used: Sequence[float], final: bool) -> list[float]:
+        one_side = self.alpha / self.sided
+        running, spent, bounds = Running.start(), 0.0, list(used)
+        for look, fraction in enumerate(fractions):
+            last = look == len(fractions) - 1
+            if look >= len(used):
+                by_now = one_side if last and final else spent_by(fraction, self.family, one_side, self.parameter)
+                bounds.append(bound_crossed_with(by_now - spent, running, fraction))
+            if not last:
+                spent += running.above(fraction, bounds[look])
+                running = running.past(fraction, mirrored(bounds[look], self.sided), bounds[look], fractions[look + 1])
+        return bounds
+
+    def _by_shape(self, fractions: Sequence[float], used: Sequence[float]) -> list[float]:
         """Wang and Tsiatis (1987), of which O'Brien-Fleming and Pocock are the two ends."""
         delta = {"obrien_fleming": 0.0, "pocock": 0.5}.get(self.family, self.parameter)
         if delta is None:
             raise ValueError(f"{self.family} needs a parameter")
-        shape = [fraction ** (delta - 0.5) for fraction in fractions]
+        shape = [fraction ** (delta - 0.5) for fraction in fractions[len(used) :]]
+
+        def scaled(constant: float) -> list[float]:
+            return [*used, *(constant * factor for factor in shape)]
 
         def spent(constant: float) -> float:
-            return alpha_spent(fractions, [constant * factor for factor in shape], self.sided)[-1]
+            return alpha_spent(fractions, scaled(constant), self.sided)[-1]
 
+        left = self.alpha - spent(inf) if used else self.alpha
+        if left < self.alpha * _NEGLIGIBLE_SHARE:
+            return scaled(inf)
         # One look alone spends alpha at the first constant; Bonferroni's inequality gives the second.
-        low, high = (-ndtri(self.alpha / self.sided / looks) / min(shape) for looks in (1, len(shape)))
-        constant = _solve(spent, self.alpha, low - 0.01, high + 0.01)
-        return [constant * factor for factor in shape]
+        low, high = (-ndtri(chance / self.sided) / min(shape) for chance in (self.alpha, left / len(shape)))
+        return scaled(_solve(spent, self.alpha, low - 0.01, high + 0.01))
 
 
 def spent_by(fraction: float, family: Family, total: float, parameter: float | None) -> float:
@@ -103,7 +116,18 @@ def bound_crossed_with(chance: float, running: Running, fraction: float) -> floa
     if chance < _SMALLEST:
         return inf
     ignoring_earlier_looks = running.drift * sqrt(fraction) - float(ndtri(chance))
-    return _solve(lambda bound: running.above(fraction, bound), chance, -10, ignoring_earlier_looks + 0.01)
+    return _solve(lambda bound: running.above(fraction, bound), chance, _LOWEST_BOUND, ignoring_earlier_looks + 0.01)
+
+
+def lower_bound_crossed_with(chance: float, running: Running, fraction: float, upper: float) -> float:
+    """The lower bound that the trials still running cross with this chance, but never one above `upper`."""
+    if chance < _SMALLEST:
+        return -inf
+    ignoring_earlier_looks = running.drift * sqrt(fraction) + float(ndtri(chance))
+    highest = min(upper, running.drift * sqrt(fraction) - _LOWEST_BOUND)
+    if running.below(fraction, highest) <= chance:
+        return highest
+    return _solve(lambda bound: running.below(fraction, bound), chance, ignoring_earlier_looks - 0.01, highest)
 
 
 def _solve(chance_at: Callable[[float], float], wanted: float, low: float, high: float) -> float:

@@ -4,8 +4,9 @@ The score S = Z√t has independent normal increments, so the density of the tri
 from one look to the next by quadrature.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from math import ceil, inf, pi, sqrt
 
 import numpy as np
@@ -28,10 +29,12 @@ class Running:
     drift: float
     scores: Floats
     masses: Floats
+    lead: float = 0.0  # how far the starting score lay above its expectation
 
     @classmethod
     def start(cls, drift: float = 0.0, *, information: float = 0.0, z: float = 0.0) -> "Running":
-        return cls(information, drift, np.array([z * sqrt(information)]), np.ones(1))
+        score = z * sqrt(information)
+        return cls(information, drift, np.array([score]), np.ones(1), score - drift * information)
 
     def above(self, information: float, bound: float) -> float:
         """The chance of reaching the next look, at `information`, with z at or above `bound`."""
@@ -43,15 +46,21 @@ class Running:
     def past(self, information: float, lower: float, upper: float, following: float) -> "Running":
         """Those still running after a look at `information`. The grid is as fine as the `following` look needs."""
         step, spread = self._step(information), sqrt(information)
-        centre = self.drift * information
+        centre = self.drift * information + self.lead
         low, high = max(lower * spread, centre - _REACH * spread), min(upper * spread, centre + _REACH * spread)
         if high <= low:
-            return Running(information, self.drift, np.empty(0), np.empty(0))
+            return Running(information, self.drift, np.empty(0), np.empty(0), self.lead)
         panels = ceil((high - low) / (_PANEL * sqrt(min(step, _increment(information, following)))))
         half = (high - low) / panels / 2
         scores = ((low + half * (2 * np.arange(panels) + 1))[:, None] + half * _NODES).ravel()
         masses = np.tile(half * _WEIGHTS, panels) * self._density(scores, step)
-        return Running(information, self.drift, scores, masses)
+        return Running(information, self.drift, scores, masses, self.lead)
+
+    def under(self, drift: float) -> "Running":
+        """The same trials, from information 0, weighted by their likelihood ratio. Good for a nearby drift only."""
+        shift = drift - self.drift
+        ratios = np.exp(shift * (self.scores - (drift + self.drift) / 2 * self.information))
+        return Running(self.information, drift, self.scores, self.masses * ratios)
 
     def _density(self, scores: Floats, step: float) -> Floats:
         # Close looks need thousands of nodes, of which only the near ones contribute: work in bands.
@@ -70,6 +79,33 @@ class Running:
 
     def _step(self, information: float) -> float:
         return _increment(self.information, information)
+
+
+@dataclass(frozen=True, slots=True)
+class Stage:
+    """A look at which a trial goes on only while z lies between the bounds."""
+
+    information: float
+    lower: float
+    upper: float
+
+
+def arrivals(running: Running, stages: Sequence[Stage]) -> list[Running]:
+    """The trials that reach each stage."""
+    reaching = [running]
+    for stage, following in pairwise(stages):
+        reaching.append(reaching[-1].past(stage.information, stage.lower, stage.upper, following.information))
+    return reaching
+
+
+def upper_exits(reaching: Iterable[Running], stages: Sequence[Stage]) -> float:
+    pairs = zip(reaching, stages, strict=True)
+    return min(1.0, sum(running.above(stage.information, stage.upper) for running, stage in pairs))
+
+
+def chance_of_upper_exit(running: Running, stages: Sequence[Stage]) -> float:
+    """The chance that the first bound to be crossed at these stages is an upper one."""
+    return upper_exits(arrivals(running, stages), stages)
 
 
 def mirrored(bound: float, sided: int) -> float:
