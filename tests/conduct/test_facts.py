@@ -29,7 +29,32 @@ def test_a_provisional_value_is_pending_and_is_replaced_without_conflict():
     fold.wait_until(121)
     assert (counted(fold, "good"), fold.status.queries) == ((0, 0), {"provisional": 1})
     fold.events.outcome("P1", "mrs", 4, on=125)
-    assert (counted(fold, "good"), fold.status.queries) == ((0, 1), {})
+    assert (counted(fold, "good"), fold.status.queries) == ((0, 1), {"outside_window": 1})
+
+
+@pytest.mark.parametrize(
+    ("flag_outside", "on", "report", "queried"),
+    [
+        (None, 60, {"value": 3}, False),
+        (None, 120, {"value": 3}, False),
+        (None, 121, {"value": 6}, True),
+        (None, 30, {"value": 3, "final": True}, True),
+        ("15d", 74, {"value": 3}, True),
+        ("15d", 74, {"value": 6}, True),
+        ("15d", 75, {"value": 3}, False),
+        ("15d", 105, {"value": 3}, False),
+        ("15d", 106, {"value": 3}, True),
+        ("15d", 5, {"value": 6}, False),
+    ],
+)
+def test_a_final_outcome_at_an_odd_date_counts_and_is_queried(flag_outside, on, report, queried):
+    fold = one_participant(MRS | {"mrs": MRS["mrs"] | {"flag_outside": flag_outside}})
+    fold.events.add("outcome", "P1", on=on, endpoint="mrs", **report)
+    fold.wait_until(200)
+    days = "75 to 105" if flag_outside else "60 to 120"
+    messages = [query.message for query in fold.trial.roster.get("P1").queries]
+    assert messages == [f"mrs (e2) is dated outside days {days}. It is used; check the date."] * queried
+    assert counted(fold, "good") == (0, 1)
 
 
 @pytest.mark.parametrize("report", [{"value": 6}, {"value": 3, "final": True}])

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Literal
 
@@ -20,7 +20,17 @@ from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 
 QueryKind = Literal[
-    "conflict", "deviation", "overdue", "provisional", "not_enrolled", "stray_correction", "no_baseline"
+    "conflict",
+    "deviation",
+    "overdue",
+    "provisional",
+    "outside_window",
+    "not_enrolled",
+    "stray_correction",
+    "no_baseline",
+    "late_report",
+    "crossover",
+    "report_due",
 ]
 
 INSTANT = timedelta(microseconds=1)
@@ -38,6 +48,14 @@ class Query:
 class Reading:
     report: Outcome
     final: bool
+
+
+@dataclass(frozen=True, slots=True)
+class FollowUp:
+    """How long after enrolment the event came or, failing that, the last contact."""
+
+    time: timedelta
+    event: bool
 
 
 class Chart:
@@ -71,6 +89,19 @@ class Chart:
         """The final value, or None while it is missing or provisional."""
         reading = self.readings.get(self.protocol.source_of(endpoint))
         return self.protocol.value_of(endpoint, reading.report.value) if reading and reading.final else None
+
+    def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
+        """A time to event, from the reports dated up to `until`, and censored at the end of its window."""
+        reports = [
+            fact
+            for fact in self.facts
+            if isinstance(fact, Outcome) and fact.endpoint == endpoint and (until is None or fact.occurred_at <= until)
+        ]
+        if self.enrolment is None or not reports:
+            return None
+        report, window = _event_or_last_contact(reports), self.protocol.measured[endpoint].window
+        time = max(report.occurred_at - self.enrolment.occurred_at, timedelta(0))
+        return FollowUp(window, event=False) if window and time > window else FollowUp(time, bool(report.value))
 
     def followed_up(self, endpoint: str) -> bool:
         """Whether enough time has passed for a "no" to be final, so that counting a "yes" biases nothing."""
@@ -124,19 +155,23 @@ class Chart:
             reading = self._reading(name, [outcome for outcome in outcomes if outcome.endpoint == name], enrolled_at)
             if reading:
                 self.readings[name] = reading
+                self.queries += self._mistiming(name, reading.report, enrolled_at)
             if endpoint.closes is None:
                 continue
             if reading and reading.final:
                 changes.append(enrolled_at + endpoint.opens)
-            elif not self.withdrawn:
+            else:
+                # Nobody is chased after a withdrawal, but a rule may impute once the window has ended.
                 changes.append(enrolled_at + endpoint.closes + INSTANT)
-                self.queries += self._lateness(name, reading)
+                self.queries += () if self.withdrawn else self._lateness(name, reading)
         self.changes_at = min((moment for moment in changes if moment > self.now), default=None)
 
     def _reading(self, name: str, reports: list[Outcome], enrolled_at: datetime) -> Reading | None:
         if not reports:
             return None
         endpoint = self.protocol.measured[name]
+        if endpoint.type == "time_to_event":
+            return self._timed_reading(name, reports, enrolled_at)
         finals = [
             report
             for report in reports
@@ -154,6 +189,28 @@ class Chart:
                 if other.value != standing.value and (other in finals or other.occurred_at >= standing.occurred_at):
                     self._conflict(name, standing, other)
         return Reading(standing, final=True)
+
+    def _timed_reading(self, name: str, reports: list[Outcome], enrolled_at: datetime) -> Reading:
+        endpoint, standing = self.protocol.measured[name], _event_or_last_contact(reports)
+        time = standing.occurred_at - enrolled_at
+        if not standing.value:
+            return Reading(standing, final=standing.final or (endpoint.window is not None and time >= endpoint.opens))
+        for other in reports:
+            if other.occurred_at > standing.occurred_at:
+                self._conflict(name, standing, other)
+        too_late_to_count = endpoint.window is not None and time > endpoint.window
+        return Reading(replace(standing, value=False) if too_late_to_count else standing, final=True)
+
+    def _mistiming(self, name: str, report: Outcome, enrolled_at: datetime) -> Iterator[Query]:
+        endpoint, time = self.protocol.measured[name], report.occurred_at - enrolled_at
+        if endpoint.type == "time_to_event" and time < timedelta(0):
+            yield Query("outside_window", f"{name} ({report.id}) is dated before the enrolment; check both dates.")
+        # The value plays no part here, or the query itself would tell blinded readers something of it.
+        span = endpoint.expected_span
+        if span and (report.final or time >= endpoint.opens) and not span[0] <= time <= span[1]:
+            days = " to ".join(f"{limit / timedelta(days=1):g}" for limit in span)
+            message = f"{name} ({report.id}) is dated outside days {days}. It is used; check the date."
+            yield Query("outside_window", message)
 
     def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
         if self.window_ended(name) and provisional:
@@ -184,6 +241,12 @@ def _last_word(history: list[Event]) -> Event | None:
         if isinstance(last, Retraction):
             last, retracted = by_id.get(last.corrects or ""), not retracted
     return None if retracted or isinstance(last, Retraction) else last
+
+
+def _event_or_last_contact(reports: list[Outcome]) -> Outcome:
+    if events := [report for report in reports if report.value]:
+        return min(events, key=lambda report: report.occurred_at)
+    return max(reversed(reports), key=lambda report: report.occurred_at)
 
 
 def _particulars(enrolment: Enrolment) -> tuple[object, ...]:

@@ -52,7 +52,7 @@ def chooser(options: Mapping[str, Scalar], what: str) -> Parser:
 def parser_for(variable: Variable, numbers: Callable[[], Numbers]) -> Parser:
     if variable.levels:
         return chooser({str(level): level for level in variable.levels}, "one of its levels")
-    return chooser(_YES_NO, "a yes or no") if variable.type == "binary" else numbers().read
+    return chooser(_YES_NO, "a yes or no") if variable.yes_or_no else numbers().read
 
 
 def dose_parser(labels: list[str]) -> Parser:

@@ -12,7 +12,7 @@ from trialwatch.edc.columns import chooser, dose_parser, is_blank, parser_for, r
 from trialwatch.edc.delimited import Row, Sheet, folded
 from trialwatch.edc.spellings import Dates, Numbers
 from trialwatch.protocol.events import Event, parse_event
-from trialwatch.protocol.fields import parse_instant
+from trialwatch.protocol.fields import format_instant, parse_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
 from trialwatch.protocol.sources import Column, TableSource
@@ -96,9 +96,16 @@ class TableReader:
         site = self._site and self._site.read(row)
         yield fact("enrolment", "enrolment", enrolled_at, site=site, baseline=baseline, **assigned)
         for name, field in self._outcomes.items():
-            if (value := field.read(row)) is not None:
-                at = dates.get(f"outcome {name}") or enrolled_at + (self._protocol.measured[name].window or timedelta())
-                yield fact("outcome", f"outcome/{name}", at, endpoint=name, value=value)
+            if (value := field.read(row)) is None:
+                continue
+            endpoint, at, subject = self._protocol.measured[name], dates.get(f"outcome {name}"), f"outcome/{name}"
+            if endpoint.type == "time_to_event":
+                if at is None:
+                    raise InvalidInput(f"{name} needs the date of the event or last contact; give it in {name}_at")
+                # The next export will have later follow-up, which is a new fact and no clash with this one.
+                subject += f"/{format_instant(at)}/{'yes' if value else 'no'}"
+            at = at or enrolled_at + (endpoint.window or timedelta())
+            yield fact("outcome", subject, at, endpoint=name, value=value)
         if dates.get("withdrawn_at"):
             yield fact("withdrawal", "withdrawal", dates["withdrawn_at"])
 

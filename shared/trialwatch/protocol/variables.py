@@ -24,12 +24,16 @@ class Variable(Model):
     def numeric(self) -> bool:
         return self.type == "number" or (self.levels is not None and all(map(is_number, self.levels)))
 
+    @property
+    def yes_or_no(self) -> bool:
+        return self.type in ("binary", "time_to_event")
+
     def fault_in(self, value: Scalar) -> str | None:
         """Why this is not a value of the variable, if it is not."""
         if self.levels is not None:
             known = any(value == level and is_number(value) == is_number(level) for level in self.levels)
             return None if known else not_among(value, "one of its levels", map(repr, self.levels))
-        if self.type == "binary":
+        if self.yes_or_no:
             return None if value in (False, True) else f"{quoted(value)} is not a yes or no; use true or false"
         return None if is_number(value) else f"{quoted(value)} is not a number; send one, without quotes"
 
@@ -72,10 +76,13 @@ class Condition(Model):
 
 
 class Endpoint(Variable):
-    type: Literal["binary", "ordinal", "number"]
-    better: Literal["lower", "higher"] | None = None
+    """A time to event is reported as a dated yes (it happened then) or no (it had not happened by then)."""
+
+    type: Literal["binary", "ordinal", "number", "time_to_event"]
+    better: Literal["lower", "higher", "longer", "shorter"] | None = None
     window: Duration | None = None
     tolerance: Duration = timedelta(0)
+    flag_outside: Duration | None = None
     final: list[Scalar] = []
     source: Name | None = Field(default=None, alias="from")
     where: Condition | None = None
@@ -90,13 +97,33 @@ class Endpoint(Variable):
         """Later than this after enrolment, a missing assessment is overdue."""
         return None if self.window is None else self.window + self.tolerance
 
+    @property
+    def directions(self) -> tuple[str, str]:
+        """What `better` may be. "Higher" could mean a time or a hazard, so a time to event has its own words."""
+        return ("longer", "shorter") if self.type == "time_to_event" else ("higher", "lower")
+
+    @property
+    def expected_span(self) -> tuple[timedelta, timedelta] | None:
+        """When a final assessment raises no query. With no tolerance none could be on time, so there is no span."""
+        leeway = self.tolerance if self.flag_outside is None else self.flag_outside
+        if self.window is None or not self.tolerance or self.type == "time_to_event":
+            return None
+        return self.window - leeway, self.window + leeway
+
     def final_at_once(self, value: Scalar) -> bool:
-        return value in self.final or (self.type == "binary" and bool(value))
+        return value in self.final or (self.yes_or_no and bool(value))
 
     def check(self) -> Iterator[Problem]:
         yield from super().check()
         if self.tolerance > (self.window or timedelta(0)):
             yield Problem(("tolerance",), "needs a window at least as long; add or lengthen `window`")
+        if self.better not in (None, *self.directions):
+            yield Problem(("better",), f"should be {' or '.join(self.directions)} for type {self.type}")
+        if self.type == "time_to_event":
+            for key in sorted(self.model_fields_set & {"final", "flag_outside"}):
+                yield Problem((key,), "does not apply to a time to event; remove it")
+        elif self.flag_outside is not None and not self.source and self.flag_outside >= self.tolerance:
+            yield Problem(("flag_outside",), "should be shorter than `tolerance`; shorten it, or remove it")
         yield from (Problem(("final",), fault) for value in self.final if (fault := self.fault_in(value)))
         if self.levels and self.numeric and self.levels != sorted(self.levels):
             yield Problem(("levels",), "should be listed from lowest to highest")
@@ -105,5 +132,5 @@ class Endpoint(Variable):
         if self.source and self.type != "binary":
             yield Problem(("type",), "should be binary for a derived endpoint")
         if self.source:
-            for key in sorted(self.model_fields_set & {"window", "tolerance", "final"}):
+            for key in sorted(self.model_fields_set & {"window", "tolerance", "flag_outside", "final"}):
                 yield Problem((key,), f"comes from {self.source}; set it there")
