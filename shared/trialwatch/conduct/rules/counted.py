@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
 
@@ -47,7 +47,7 @@ Schedule = Annotated[list[int] | Every | With, PlainValidator(_schedule, json_sc
 
 
 class CountedSettings(RuleSettings):
-    fixed = ("endpoint", "treated", "control", "population", "count")
+    fixed: ClassVar[tuple[str, ...]] = ("endpoint", "treated", "control", "population", "count")
 
     endpoint: Name
     treated: Label | None = None
@@ -120,6 +120,22 @@ class CountedRule(Rule[S, M]):
     def counted_cells(self, group: str, value: Scalar, chart: Chart) -> tuple[str, ...]:
         return (group, f"{group}=yes") if value else (group,)
 
+    def cells_now(self, group: str, chart: Chart) -> tuple[str, ...]:
+        """The participant's cells in a look taken now; none unless they count."""
+        value = chart.value(self.settings.endpoint)
+        ripe = self.settings.count == "when_known" or chart.followed_up(self.settings.endpoint)
+        return self.counted_cells(group, value, chart) if value is not None and ripe else ()
+
+    def cells_at_look(self, look: int, share: Share, chart: Chart) -> tuple[str, ...]:
+        """The participant's cells in a past look that is being checked again."""
+        return share.counted
+
+    def recount(self, tally: Tally, old: tuple[str, ...], new: tuple[str, ...]) -> None:
+        move(tally, old, new)
+
+    def alerts_on(self, judgement: Judgement, look: int) -> bool:
+        return judgement.verdict != "continue"
+
     def is_news(self, old: tuple[str, ...], new: tuple[str, ...], chart: Chart) -> bool:
         """Whether this change only tells what has happened since, and so leaves the looks already taken alone."""
         return False
@@ -150,17 +166,16 @@ class CountedRule(Rule[S, M]):
                 return
             share = participant.shares[self.name] = Share()
         value, counted_before, watched_before = chart.value(self.settings.endpoint), share.counted, share.watched
-        ripe = self.settings.count == "when_known" or chart.followed_up(self.settings.endpoint)
-        share.counted = self.counted_cells(group, value, chart) if group and value is not None and ripe else ()
+        share.counted = self.cells_now(group, chart) if group else ()
         share.watched = self.watched_cells(group, value, share, chart) if group else ()
         move(self.memory.watched, watched_before, share.watched)
         if share.counted != counted_before:
-            move(self.memory.counted, counted_before, share.counted)
+            self.recount(self.memory.counted, counted_before, share.counted)
             share.first_look = share.first_look or self.memory.looks_taken + 1
             if share.first_look <= self.memory.looks_taken and self.is_news(counted_before, share.counted, chart):
                 share.earlier.setdefault(self.memory.looks_taken, counted_before)
             else:
-                yield from self._check_again(share, counted_before)
+                yield from self._check_again(share, counted_before, chart)
 
     def conclude(self) -> Iterator[Ruling]:
         size, planned = self.size(self.memory.counted), self.next_look_at
@@ -180,16 +195,21 @@ class CountedRule(Rule[S, M]):
         look = self.trial.roster.looks[self.name, number] = Look(dict(self.memory.counted))
         self.begin_look(size, short=short)
         judgement = self.judge(look.tally, number)
-        ruling = self.ruling(judgement, number, fired=judgement.verdict != "continue")
+        ruling = self.ruling(judgement, number, fired=self.alerts_on(judgement, number))
         look.decision, look.verdict = ruling.id, judgement.verdict
         return ruling
 
-    def _check_again(self, share: Share, old: tuple[str, ...]) -> Iterator[Ruling]:
-        earlier, share.earlier = share.earlier, {}
-        for number in range(share.first_look or 1, self.memory.looks_taken + 1):
+    def _check_again(self, share: Share, old: tuple[str, ...], chart: Chart) -> Iterator[Ruling]:
+        numbers = range(share.first_look or 1, self.memory.looks_taken + 1)
+        mended = {number: self.cells_at_look(number, share, chart) for number in numbers}
+        earlier = share.earlier
+        share.earlier = mended if any(cells != share.counted for cells in mended.values()) else {}
+        for number, cells in mended.items():
+            used = next((outdated for last, outdated in sorted(earlier.items()) if last >= number), old)
+            if used == cells:
+                continue
             look = self.trial.roster.look(self.name, number)
-            used = next((cells for last, cells in sorted(earlier.items()) if last >= number), old)
-            move(look.tally, used, share.counted)
+            self.recount(look.tally, used, cells)
             judgement = self.at_look(number).judge(look.tally, number)
             changed = judgement.verdict != look.verdict
             if changed or number == self.memory.looks_taken:

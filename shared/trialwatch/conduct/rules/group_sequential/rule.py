@@ -1,0 +1,106 @@
+"""The rule itself: who counts, when it looks, and which changes reopen a look."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.roster import Share, Tally
+from trialwatch.conduct.rules.base import Judgement, Ruling, Table
+from trialwatch.conduct.rules.counted import CountedMemory, CountedRule
+from trialwatch.conduct.rules.group_sequential import cells
+from trialwatch.conduct.rules.group_sequential.schedule import Schedule, TakenLook
+from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
+from trialwatch.conduct.rules.group_sequential.tables import planned_tables
+from trialwatch.conduct.rules.group_sequential.verdicts import Hearing
+from trialwatch.protocol.actions import Action
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.problems import Problem
+
+
+@dataclass(slots=True, kw_only=True)
+class SequentialMemory(CountedMemory):
+    taken: list[TakenLook] = field(default_factory=list)
+
+
+class GroupSequential(CountedRule[SequentialSettings, SequentialMemory]):
+    settings_type = SequentialSettings
+    memory_type = SequentialMemory
+    alarming = frozenset({"benefit", "harm", "futility"})
+    verbs = frozenset({"look"})
+
+    @property
+    def tallier(self) -> cells.Tallier:
+        return cells.Tallier(self.settings, self.trial.protocol)
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.settings, self.memory.taken)
+
+    @property
+    def next_look_at(self) -> int | None:
+        return None if self.schedule.finished else super().next_look_at
+
+    def size(self, tally: Tally) -> int:
+        return tally.get(cells.EVENTS, 0) if self.tallier.counts_events else super().size(tally)
+
+    def cells_now(self, group: str, chart: Chart) -> tuple[str, ...]:
+        return self.tallier.cells(group, chart)
+
+    def cells_at_look(self, look: int, share: Share, chart: Chart) -> tuple[str, ...]:
+        group = self._group_of(chart)
+        return self.tallier.cells(group, chart, until=self.memory.taken[look - 1].at) if group else ()
+
+    def recount(self, tally: Tally, old: tuple[str, ...], new: tuple[str, ...]) -> None:
+        cells.recount(tally, old, new)
+
+    def is_news(self, old: tuple[str, ...], new: tuple[str, ...], chart: Chart) -> bool:
+        """Longer follow-up is news, and so is whatever only an attached analysis uses."""
+        tallier = self.tallier
+        return not chart.by_correction and (tallier.counts_events or tallier.deciding(old) == tallier.deciding(new))
+
+    def watched_cells(self, group: str, value: Scalar | None, share: Share, chart: Chart) -> tuple[str, ...]:
+        if self.tallier.counts_events and value is None:
+            share = Share()  # they count already, but the last look must still wait for their event
+        elif not share.counted and self.trial.protocol.source_of(self.settings.endpoint) in self.settings.impute:
+            return f"enrolled {group}", "in window"  # even after a withdrawal, as they will be imputed
+        return super().watched_cells(group, value, share, chart)
+
+    def wants_short_look(self) -> bool:
+        return super().size(self.memory.counted) > 0
+
+    def begin_look(self, size: int, *, short: bool) -> None:
+        self.memory.taken.append(self.schedule.look_at(size, self.trial.now, short=short))
+
+    def judge(self, tally: Tally, look: int) -> Judgement:
+        *before, taken = self.memory.taken[:look]
+        return Hearing(self.trial.protocol, Schedule(self.settings, before), taken, tally).at_its_look()
+
+    def alerts_on(self, judgement: Judgement, look: int) -> bool:
+        """Attached analyses have no bounds: they protect nobody unless the DSMB is told to read them."""
+        return super().alerts_on(judgement, look) or bool(self.settings.analyses) or self.memory.taken[-1].unplanned
+
+    def view(self) -> Judgement:
+        schedule, counted = self.schedule, self.memory.counted
+        if schedule.finished:
+            against = self.memory.taken[-1]
+        else:
+            coming = next(size for size in self.settings.looks if size > schedule.reached)
+            against = replace(schedule.look_at(coming, self.trial.now), final=False)
+        return Hearing(self.trial.protocol, schedule, against, counted).as_it_stands(self.size(counted))
+
+    def check_action(self, action: Action) -> None:
+        if objection := self.schedule.objection_to_look(self.size(self.memory.counted)):
+            raise Refused(objection)
+
+    def act(self, action: Action) -> Iterator[Ruling]:
+        # Checked when it was taken, but a log may be replayed under another protocol.
+        size = self.size(self.memory.counted)
+        if self.schedule.objection_to_look(size) is None:
+            yield self._look(size, short=False)
+
+    def check_amendment(self, settings: SequentialSettings) -> Iterator[Problem]:
+        return self.schedule.objections_to(settings)
+
+    def tables(self) -> list[Table]:
+        return list(planned_tables(self.settings, self.trial.protocol))
