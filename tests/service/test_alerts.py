@@ -15,7 +15,7 @@ from trialwatch.operations.dispatch import deliver
 
 
 def serious_event(trial, number=1):
-    event = Events().add("adverse_event", "P77", term="Sepsis", serious=True)
+    event = Events().add("adverse_event", "P77", term="Sepsis", serious=True, expected=True)  # so no reminders follow
     trial.post(event | {"id": f"sae{number}"})
 
 

@@ -11,7 +11,7 @@ from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.conduct.rules.bayes_safety import BayesSafety
 from trialwatch.ledger.verification import Export
 from trialwatch.operations import archive, evaluation
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.recompute import Reproduced, recompute
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -32,7 +32,7 @@ def test_decisions_do_not_depend_on_batches_repeats_or_the_workers_pace(harness,
     assert trial.items("decisions", limit=3) == [decision.model_dump(mode="json") for decision in fold.decisions]
     assert trial.status()["queries"] == fold.status.queries
     assert len(trial.items("queries", limit=2)) == sum(fold.status.queries.values())
-    assert recompute(Export(trial.export().splitlines())) == (len(fold.decisions), 0)
+    assert recompute(Export(trial.export().splitlines())) == Reproduced(decisions=len(fold.decisions))
 
 
 def test_simultaneous_evaluators_decide_once(harness):

@@ -1,13 +1,16 @@
 """Drives the pure fold as the service would, with no database."""
 
 from support.trials import Events, day
-from trialwatch.conduct.inputs import ActionTaken, Demand
+from trialwatch.conduct.actions import check_action
+from trialwatch.conduct.amendments import check_amendment
+from trialwatch.conduct.inputs import ActionTaken, Amendment, Demand
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision, Finding, Notice
 from trialwatch.conduct.status import status_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action, AllocationRequest
 from trialwatch.protocol.events import parse_event
+from trialwatch.protocol.problems import refuse_if_any
 
 
 class Fold:
@@ -53,8 +56,14 @@ class Fold:
 
     def act(self, role, verb, **more):
         action, trial = Action(action=verb, reason="as agreed", **more), self.trial
-        trial.check_action(action, role)
+        check_action(trial, action, role)
         self._outputs += trial.apply(ActionTaken(action, role), day(self.events.day))
+
+    def amend(self, protocol):
+        trial, new = self.trial, load_protocol({"clock": "occurred"} | protocol)
+        refuse_if_any(check_amendment(trial.protocol, new, trial.rules))
+        self._outputs += trial.apply(Amendment(trial.state.protocol_version + 1, new), day(self.events.day))
+        self.protocol = new
 
     def allocation(self, participant, **more):
         trial = self.trial

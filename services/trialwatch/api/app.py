@@ -10,7 +10,7 @@ from trialwatch.api import openapi
 from trialwatch.api.problems import answer_with_problems
 from trialwatch.api.requests import DrainBeforeRefusing
 from trialwatch.api.routes import router
-from trialwatch.conduct.trial import SOFTWARE_VERSION
+from trialwatch.conduct.panel import SOFTWARE_VERSION
 from trialwatch.operations.service import Service
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from trialwatch.operations.amendments import Answer, Proposal
 from trialwatch.operations.members import NewMember
 from trialwatch.operations.steering import Rebuild
 from trialwatch.protocol.actions import Action, AllocationRequest
@@ -64,4 +65,12 @@ ACTION = _json_body(
     hold={"action": "hold", "reason": "Two deaths at one site await review."},
     resume={"action": "resume", "rule": "sich_large_core", "reason": "The board reviewed the cases."},
 )
+PROPOSAL = _json_body(
+    Proposal,
+    a_lower_cut_off={
+        "protocol": example_text("select2").replace("cutoff: 0.95", "cutoff: 0.9"),
+        "reason": "The regulator asks for a more cautious safety rule.",
+    },
+)
+ANSWER = _json_body(Answer, answer={"reason": "The ethics committee has given its opinion."})
 REBUILD = _json_body(Rebuild, after_an_upgrade={"reason": "The release that mends the failed rule is installed."})

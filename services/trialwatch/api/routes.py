@@ -12,7 +12,7 @@ from trialwatch.api.problems import ProblemDocument
 from trialwatch.api.requests import Admin, Caller, JsonBody, ProtocolBody, TheService
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import Status
-from trialwatch.operations import audit, inbox, intake, members, progress, steering, trials
+from trialwatch.operations import amendments, audit, inbox, intake, members, progress, steering, trials
 from trialwatch.operations.paging import Page, PageRequest
 from trialwatch.protocol.fields import Label, Prose
 
@@ -63,9 +63,15 @@ def post_events(service: TheService, caller: Caller, body: JsonBody) -> intake.R
     return intake.post_events(service, caller, body)
 
 
-@router.post("/{trial}/allocations", status_code=201, tags=["Conduct"], openapi_extra=openapi.ALLOCATION)
+@router.post(
+    "/{trial}/allocations",
+    status_code=201,
+    tags=["Conduct"],
+    openapi_extra=openapi.ALLOCATION,
+    response_model_exclude_none=True,
+)
 def allocate(service: TheService, caller: Caller, body: JsonBody) -> steering.Assignment:
-    """The next participant's dose, or 409 with the reason that none can be given."""
+    """The next participant's arm or dose, or 409 with the reason that none can be given."""
     return steering.allocate(service, caller, body)
 
 
@@ -79,6 +85,34 @@ def act(service: TheService, caller: Caller, body: JsonBody) -> steering.ActionR
 def rebuild(service: TheService, caller: Caller, body: JsonBody) -> steering.Rebuild:
     """Statistician only. Derives the trial's state afresh from its log, which clears a mended rule's error."""
     return steering.rebuild(service, caller, body)
+
+
+@router.post("/{trial}/amendments", status_code=201, tags=["Amend"], openapi_extra=openapi.PROPOSAL)
+def propose_amendment(service: TheService, caller: Caller, body: JsonBody) -> amendments.AmendmentRecord:
+    """Statistician or data manager. Nothing changes until the sponsor approves."""
+    return amendments.propose(service, caller, body)
+
+
+@router.get("/{trial}/amendments", tags=["Amend"])
+def list_amendments(service: TheService, caller: Caller) -> Page[amendments.AmendmentRecord]:
+    """Every proposal, with a preview that shows no comparative result."""
+    return amendments.list_amendments(service, caller)
+
+
+@router.post("/{trial}/amendments/{amendment}/approval", status_code=201, tags=["Amend"], openapi_extra=openapi.ANSWER)
+def approve_amendment(
+    service: TheService, caller: Caller, amendment: Label, body: JsonBody
+) -> amendments.AmendmentRecord:
+    """Sponsor only. The new version is in force when this answers."""
+    return amendments.approve(service, caller, amendment, body)
+
+
+@router.post("/{trial}/amendments/{amendment}/rejection", status_code=201, tags=["Amend"], openapi_extra=openapi.ANSWER)
+def reject_amendment(
+    service: TheService, caller: Caller, amendment: Label, body: JsonBody
+) -> amendments.AmendmentRecord:
+    """Sponsor only."""
+    return amendments.reject(service, caller, amendment, body)
 
 
 @router.get("/{trial}/status", tags=["Monitor"])
@@ -102,9 +136,17 @@ def list_decisions(service: TheService, caller: Caller, page: Paging) -> Page[De
 
 
 @router.get("/{trial}/queries", tags=["Monitor"])
-def list_queries(service: TheService, caller: Caller, page: Paging) -> Page[progress.OpenQuery]:
-    """Conflicts, deviations, overdue outcomes and other loose ends. A site sees its own."""
-    return progress.list_queries(service, caller, page)
+def list_queries(
+    service: TheService, caller: Caller, search: Annotated[progress.QuerySearch, Query()]
+) -> Page[progress.OpenQuery]:
+    """Conflicts, deviations, crossovers, overdue outcomes and other loose ends. A site sees its own."""
+    return progress.list_queries(service, caller, search)
+
+
+@router.get("/{trial}/screening", tags=["Monitor"])
+def list_screening(service: TheService, caller: Caller, page: Paging) -> Page[progress.Screened]:
+    """Everyone screened, and why those who were not enrolled were not. A site sees its own."""
+    return progress.list_screening(service, caller, page)
 
 
 @router.get("/{trial}/alerts", tags=["Monitor"])

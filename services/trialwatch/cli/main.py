@@ -58,13 +58,32 @@ def options(
 
 @app.command()
 def demo(
-    name: Annotated[str | None, Argument(help="One example to play, such as rapid-save or select2.")] = None,
+    name: Annotated[str | None, Argument(help="rapid-save, nsclc, escape, select2 or focas.")] = None,
     keep: Annotated[bool, Option("--keep", help="Leave the service running afterwards.")] = False,
 ) -> None:
     """Play simulated trials through the real service."""
     from trialwatch.cli.demo.run import run_demo
 
     run_demo(name, keep=keep)
+
+
+@app.command()
+def init(
+    name: Annotated[str, Argument(help="An example, such as rapid-save, nsclc, escape, select2 or focas.")],
+    file: Annotated[Path | None, Argument(help="Where to write it.  [default: NAME.yaml]")] = None,
+) -> None:
+    """Copy an example protocol to start from."""
+    from trialwatch.cli.starting import copy_example
+
+    copy_example(name, file)
+
+
+@app.command()
+def schema() -> None:
+    """Print the protocol file's JSON Schema."""
+    from trialwatch.cli.starting import schema_text
+
+    print(schema_text())
 
 
 @app.command()
@@ -122,7 +141,7 @@ def verify(
     export: Annotated[Path, Argument(help="A log, as exported.")],
     key: Annotated[list[str] | None, Option(help="A public key that you trust, or a file holding it.")] = None,
     checkpoint: Annotated[Path | None, Option(help="A checkpoint or export that you kept earlier.")] = None,
-    recompute: Annotated[bool, Option("--recompute", help="Also derive every decision again.")] = False,
+    recompute: Annotated[bool, Option("--recompute", help="Also derive every decision and allocation again.")] = False,
 ) -> None:
     """Check an exported log, with no server.
 

@@ -51,11 +51,10 @@ def _recompute(path: Path) -> str:
     from trialwatch.operations.recompute import recompute  # brings in SciPy, which plain verifying does not need
 
     with blaming(path), path.open("rb") as lines:
-        reproduced, unlogged = recompute(Export(lines))
-    later = (
-        f" {unlogged:,} more follow from the entries, but were not logged when this was exported." if unlogged else ""
-    )
-    return f"All {reproduced:,} logged decisions follow from the entries before them.{later}"
+        found = recompute(Export(lines))
+    summary = f"All {found.decisions:,} logged decisions follow from the entries before them"
+    summary += f", and so do all {found.allocations:,} allocations." if found.allocations else "."
+    return summary + (f" {found.unlogged:,} more decisions had not yet been logged." if found.unlogged else "")
 
 
 def _key(given: str) -> VerifierKey:

@@ -1,113 +1,172 @@
-"""Who may be enrolled now, and at which dose: allocations beforehand, deviations afterwards."""
+"""Who may be enrolled now, and on what: allocations beforehand, deviations afterwards."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from trialwatch.conduct.chart import Chart, Query
 from trialwatch.conduct.draws import pick, uniform
 from trialwatch.conduct.gate import Refused
-from trialwatch.conduct.inputs import Allocation
+from trialwatch.conduct.inputs import Allocation, Draw
 from trialwatch.conduct.outputs import Finding, Notice, Output
-from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.randomiser import Randomiser
+from trialwatch.conduct.roster import Participant, Placement
 from trialwatch.conduct.rules.base import Surroundings
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
-from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import AllocationRequest
-from trialwatch.protocol.events import Baseline
+from trialwatch.protocol.events import Baseline, Enrolment
 
 
 class Admission:
-    def __init__(self, state: TrialState, trial: Surroundings) -> None:
-        self.state, self.trial = state, trial
-        self.dose_rule: DoseRule[Any] | None = next(
-            (rule for rule in trial.rules.values() if isinstance(rule, DoseRule)), None
-        )
+    def __init__(self, trial: Surroundings) -> None:
+        self.trial, self.state, self.protocol = trial, trial.state, trial.protocol
+        self._rules = [rule for rule in trial.rules.values() if not rule.settings.retired]
+        self._dose_rule: DoseRule[Any] | None = next((it for it in self._rules if isinstance(it, DoseRule)), None)
+        settings = self.protocol.allocation
+        self._randomiser = Randomiser(self.protocol, settings, self.state.balance) if settings else None
+
+    def is_newcomer(self, name: str) -> bool:
+        known = self.trial.roster.get(name)
+        return name not in self.state.allocations and not (known and known.enrolled)
 
     def answer(self, request: AllocationRequest) -> tuple[Allocation, bool]:
         """The allocation to give, and whether it is a new one. Raises `Refused` whenever in doubt."""
-        if self.dose_rule is None:
-            raise Refused("This protocol has no rule that allocates.")
         if standing := self.state.allocations.get(request.participant):
             return standing, False  # had it lapsed, it would have been withdrawn
         known = self.trial.roster.get(request.participant)
+        earlier = known.allocation if known else None
         if known and known.enrolled:
-            dose = known.allocated_dose
-            if dose is None or self._barrier(request.baseline, full_is_fine=True) or self.dose_rule.eliminated(dose):
+            if earlier is None or not self._may_repeat(earlier):
                 raise Refused("This participant is already enrolled.")
-            return Allocation(known.id, dose, known.site), False
-        if barrier := self._barrier(request.baseline):
+            return earlier, False
+        if not self.protocol.includes(self.protocol.eligibility, request.baseline):
+            raise Refused("This participant does not meet the eligibility conditions.")
+        if barrier := self._barrier(request.site, request.baseline, holds_a_place=False):
             raise Refused(barrier)
-        chances = self.dose_rule.offer([allocation.dose for allocation in self.state.allocations.values()])
-        dose = pick(chances, uniform(self.state.seed, self.state.draws))
-        return Allocation(request.participant, dose, request.site, request.baseline), True
+        most = self.protocol.max_participants
+        if most and self.state.enrolled + len(self.state.allocations) >= most:
+            raise Refused("Every remaining place has been allocated.")
+        return self._draw(request, earlier), True
 
-    def admit(self, participant: Participant, baseline: Baseline) -> None:
+    def give(self, allocation: Allocation) -> None:
+        participant = self.trial.participant(allocation.participant)
+        participant.allocation = self.state.allocations[participant.id] = replace(allocation, draw=None)
+        self.trial.roster.put(participant, participant.due_at)
+        self.rebalance(participant, None)
+        if allocation.draw:
+            self.state.draws += 1
+            if self._randomiser:
+                self._randomiser.note_drawn(allocation.draw.working)
+
+    def release(self, name: str) -> None:
+        """Free an allocation's place. The participant keeps its answer, so that asking again is no second draw."""
+        if self.state.allocations.pop(name, None):
+            participant = self.trial.participant(name)
+            self.trial.roster.put(participant, participant.due_at)
+            self.rebalance(participant, None)
+
+    def admit(self, participant: Participant, enrolment: Enrolment) -> None:
         """Note how a new enrolment stands with the protocol, before any rule takes it in."""
         allocation = self.state.allocations.pop(participant.id, None)
-        participant.allocated_dose = allocation.dose if allocation else None
-        participant.expected_doses = self.dose_rule.recommended_doses if self.dose_rule else ()
-        objection = self._hindrance(baseline)
-        if self.dose_rule and not objection and not allocation:
-            try:
-                self.dose_rule.offer(reserved=[])
-            except Refused as refusal:
-                objection = str(refusal)
+        participant.eligibility, objection = self.protocol.eligibility, None
+        if allocation:
+            participant.expected_doses = (allocation.dose,) if allocation.dose else ()
+        else:
+            participant.expected_doses = self._dose_rule.recommended_doses if self._dose_rule else ()
+            objection = self._hindrance(enrolment.site, enrolment.baseline, holds_a_place=False) or self._no_dose([])
         participant.irregularity = objection and f"Enrolled when no place was open. {objection}"
 
+    def rebalance(self, participant: Participant, enrolment: Enrolment | None) -> None:
+        """The balance uses the enrolment as corrected, and what it leaves out from the allocation request."""
+        if self._randomiser is None:
+            return
+        asked = participant.allocation or Allocation(participant.id)
+        placement = None
+        if enrolment and enrolment.arm:
+            placement = Placement(enrolment.arm, enrolment.site or asked.site, asked.baseline | enrolment.baseline)
+        elif asked.arm and participant.id in self.state.allocations:
+            placement = Placement(asked.arm, asked.site, asked.baseline)
+        if placement != participant.placement:
+            self._randomiser.count(participant.placement, -1)
+            self._randomiser.count(placement, +1)
+            participant.placement = placement
+
     def deviations(self, participant: Participant, chart: Chart) -> Iterator[Query]:
-        if chart.enrolment is None:
+        enrolment, allocation, received = chart.enrolment, participant.allocation, chart.treatment
+        if enrolment is None:
             return
         if participant.irregularity:
             yield Query("deviation", participant.irregularity)
-        expected = (participant.allocated_dose,) if participant.allocated_dose else participant.expected_doses
-        if expected and chart.enrolment.dose not in expected:
-            yield Query(
-                "deviation",
-                f"Given dose {chart.enrolment.dose} when dose {' or '.join(map(str, expected))} was recommended.",
-            )
+        if participant.eligibility and not self.protocol.may_include(participant.eligibility, enrolment.baseline):
+            yield Query("deviation", "Does not meet the eligibility conditions.")
+        if participant.expected_doses and enrolment.dose not in participant.expected_doses:
+            expected = " or ".join(map(str, participant.expected_doses))
+            yield Query("deviation", f"Given dose {enrolment.dose} when dose {expected} was recommended.")
+        if allocation and allocation.arm and allocation.arm != enrolment.arm:
+            yield Query("deviation", "Enrolled on another arm than the one allocated.")
+        if received and (received.arm, received.dose) != (enrolment.arm, enrolment.dose):
+            yield Query("crossover", f"Did not receive the treatment assigned ({received.id}).")
 
     def withdraw_lapsed(self, cause: str | None) -> Iterator[Output]:
         """Take back each allocation that could no longer be given, and tell its site."""
         kept: list[int] = []
         for allocation in list(self.state.allocations.values()):
-            if lapse := self._lapse(allocation, kept):
-                del self.state.allocations[allocation.participant]
-                message = f"Do not give {allocation.participant} dose {allocation.dose}. {lapse}"
-                yield Finding("allocation_withdrawn", message, allocation.participant, caused_by=cause)
-                yield Notice(
-                    "allocation_withdrawn",
-                    "urgent",
-                    ("site", "edc"),
-                    message,
-                    participant=allocation.participant,
-                    site=allocation.site,
-                )
-            else:
-                kept.append(allocation.dose)
+            name, dose = allocation.participant, allocation.dose
+            lapse = self._barrier(allocation.site, allocation.baseline, holds_a_place=True) or self._no_dose(kept, dose)
+            if lapse is None:
+                kept += [dose] if dose else []
+                continue
+            self.release(name)
+            message = f"Do not give {name} {f'dose {dose}' if dose else 'the treatment allocated'}. {lapse}"
+            yield Finding("allocation_withdrawn", message, name, caused_by=cause)
+            yield Notice("allocation_withdrawn", "urgent", ("site", "edc"), message, {}, name, allocation.site)
 
-    def _lapse(self, allocation: Allocation, reserved: list[int]) -> str | None:
-        if self.dose_rule is None:
-            return "The protocol has no dose rule."
+    def _draw(self, request: AllocationRequest, earlier: Allocation | None) -> Allocation:
+        fresh = Allocation(request.participant, site=request.site, baseline=request.baseline)
+        seed = self.protocol.practice_seed or self.state.seed
+        number, value = self.state.draws + 1, uniform(seed, str(self.state.draws + 1))
+        if self._dose_rule:
+            doses = self._dose_rule.offer([it.dose for it in self.state.allocations.values() if it.dose])
+            if earlier and earlier.dose in doses:
+                return replace(fresh, dose=earlier.dose)
+            draw = Draw(number, value, {str(dose): chance for dose, chance in doses.items()})
+            return replace(fresh, dose=pick(dict(sorted(doses.items())), value), draw=draw)
+        if self._randomiser is None:
+            raise Refused("This protocol has no dose rule and no `allocation` section.")
+        if earlier:
+            return replace(fresh, arm=earlier.arm)
+        arms, working = self._randomiser.chances(request.site, request.baseline, seed)
+        return replace(fresh, arm=pick(arms, value), draw=Draw(number, value, arms, working))
+
+    def _may_repeat(self, confirmed: Allocation) -> bool:
+        eliminated = self._dose_rule and confirmed.dose and self._dose_rule.eliminated(confirmed.dose)
+        return not eliminated and not self._barrier(confirmed.site, confirmed.baseline, holds_a_place=True)
+
+    def _no_dose(self, reserved: list[int], wanted: int | None = None) -> str | None:
+        if self._dose_rule is None:
+            return "The protocol has no dose rule." if wanted else None
         try:
-            barrier = self._barrier(allocation.baseline)
-            unchanged = barrier or allocation.dose in self.dose_rule.offer(reserved)
+            on_offer = self._dose_rule.offer(reserved)
         except Refused as refusal:
             return str(refusal)
-        return barrier if unchanged else "The recommended dose has changed; ask again."
+        return "The recommended dose has changed; ask again." if wanted and wanted not in on_offer else None
 
-    def _barrier(self, baseline: Baseline, *, full_is_fine: bool = False) -> str | None:
+    def _barrier(self, site: str | None, baseline: Baseline, *, holds_a_place: bool) -> str | None:
         if self.state.failures:
             return "Allocation is suspended until a fault in the trial's monitoring is mended."
-        gate = self.state.gate
-        if full_is_fine and gate.full and not gate.closed_by_person and not gate.holds:
-            return None
-        return self._hindrance(baseline)
+        if site is None and self.state.gate.halted_sites:
+            return "A site has been halted, so a request must name its site."
+        return self._hindrance(site, baseline, holds_a_place=holds_a_place)
 
-    def _hindrance(self, baseline: Baseline) -> str | None:
+    def _hindrance(self, site: str | None, baseline: Baseline, *, holds_a_place: bool) -> str | None:
         gate = self.state.gate
-        if gate.status != "open":
-            return "Enrolment is on hold." if gate.status == "hold" else "Enrolment is closed."
+        if gate.closed_by_person or (gate.full and not holds_a_place):
+            return "Enrolment is closed."
+        if gate.held:
+            return "Enrolment is on hold."
+        if not gate.admits(site, self.protocol):
+            return "This site is not open for enrolment."
         for population in gate.paused_populations:
-            if self.trial.protocol.may_include(population, baseline):
+            if self.protocol.may_include(population, baseline):
                 return f"Enrolment is paused for {population}, and the baseline does not rule that population out."
-        return next(filter(None, (rule.bars(baseline) for rule in self.trial.rules.values())), None)
+        return next(filter(None, (rule.bars(baseline) for rule in self._rules)), None)

@@ -8,9 +8,9 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def uniform(seed: str, number: int) -> float:
-    """Draw `number`, from [0, 1): the first 53 bits of HMAC-SHA256(seed, number in decimal)."""
-    return (int.from_bytes(hmac.digest(seed.encode(), b"%d" % number, "sha256")[:8]) >> 11) / 2**53
+def uniform(seed: str, name: str) -> float:
+    """The draw of this name, from [0, 1): the first 53 bits of HMAC-SHA256(seed, name)."""
+    return (int.from_bytes(hmac.digest(seed.encode(), name.encode(), "sha256")[:8]) >> 11) / 2**53
 
 
 def pick(chances: Mapping[T, float], draw: float) -> T:

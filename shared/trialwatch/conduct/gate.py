@@ -38,12 +38,18 @@ class Gate:
     closed_by_person: bool = False
     full: bool = False
     settles_at: datetime | None = None
+    active_sites: list[str] = field(default_factory=list)
+    halted_sites: dict[str, str] = field(default_factory=dict)  # and the role that halted each
 
     @property
     def status(self) -> EnrolmentStatus:
         if self.closed_by_person or self.full:
             return "closed"
-        return "hold" if any(hold.population is None for hold in self.holds) else "open"
+        return "hold" if self.held else "open"
+
+    @property
+    def held(self) -> bool:
+        return any(hold.population is None for hold in self.holds)
 
     @property
     def paused_populations(self) -> list[str]:
@@ -52,6 +58,25 @@ class Gate:
     @property
     def settled(self) -> bool:
         return self.full and self.settles_at is None
+
+    def describe(self) -> str:
+        if self.status == "open" and self.holds:
+            return f"Enrolment is open, but paused for {', '.join(self.paused_populations)}."
+        return f"Enrolment is {'on hold' if self.status == 'hold' else self.status}."
+
+    def admits(self, site: str | None, protocol: Protocol) -> bool:
+        return site not in self.halted_sites and (site in self.active_sites or not protocol.activate_sites)
+
+    def activate(self, site: str) -> str:
+        self.halted_sites.pop(site, None)
+        self.active_sites = sorted({*self.active_sites, site})
+        return f"Site {site} has been activated. {self.describe()}"
+
+    def halt(self, site: str, role: Role) -> str:
+        # Once two roles have halted a site, neither may reopen it over the other's head.
+        self.halted_sites[site] = role if self.halted_sites.get(site, role) == role else "dsmb"
+        self.active_sites = [other for other in self.active_sites if other != site]
+        return f"Enrolment at site {site} is halted."
 
     def place(self, hold: Hold) -> None:
         if hold not in self.holds:

@@ -1,9 +1,11 @@
 """The log entries that move a trial forward, besides events."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import Baseline, Event
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
 
 
@@ -14,11 +16,32 @@ class ActionTaken:
 
 
 @dataclass(frozen=True, slots=True)
+class Draw:
+    number: int
+    value: float
+    chances: dict[str, float]
+    working: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
 class Allocation:
     participant: str
-    dose: int
+    dose: int | None = None
+    arm: str | None = None
     site: str | None = None
     baseline: Baseline = field(default_factory=dict)
+    draw: Draw | None = None  # none when an earlier answer is given again
+
+
+@dataclass(frozen=True, slots=True)
+class Seed:
+    secret: str
+
+
+@dataclass(frozen=True, slots=True)
+class Amendment:
+    version: int
+    protocol: Protocol
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,4 +54,4 @@ class Demand:
     """A site wants a place, and a look was waiting for that."""
 
 
-Input = Event | Demand | ActionTaken | Allocation | Tick
+Input = Event | Seed | Amendment | Demand | ActionTaken | Allocation | Tick

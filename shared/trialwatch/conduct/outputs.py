@@ -37,7 +37,7 @@ class Decision(BaseModel):
 class Finding:
     """Something irregular, logged under its own kind."""
 
-    kind: Literal["conflict", "deviation", "failure", "allocation_withdrawn"]
+    kind: Literal["conflict", "deviation", "late_report", "failure", "allocation_withdrawn"]
     message: str
     participant: str | None = None
     rule: str | None = None

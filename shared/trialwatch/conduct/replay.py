@@ -36,7 +36,7 @@ def replay(
     outputs = _fold(trial, ((event, event.occurred_at) for event in events), as_of)
     if close:
         outputs += trial.apply(_CLOSE, trial.state.now)
-    while as_of is None and (due := trial.next_due_at()):
+    while as_of is None and (due := trial.next_window_at()):
         outputs += trial.advance_to(due)
     return _finish(trial, outputs, as_of)
 

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from trialwatch.conduct.chart import Query
-from trialwatch.protocol.events import Event
+from trialwatch.conduct.inputs import Allocation
+from trialwatch.protocol.events import Baseline, Event, Screening
+
+_FETCHED_AT_ONCE = 1024
 
 Tally = dict[str, int]
 Timer = tuple[datetime, int, str]  # when, the participant's place in order of arrival, and their id
@@ -23,6 +26,22 @@ class Share:
     earlier: dict[int, tuple[str, ...]] = field(default_factory=dict)  # outdated cells, by the last look to use them
 
 
+@dataclass(frozen=True, slots=True)
+class Placement:
+    """What one participant has added to the balance between arms."""
+
+    arm: str
+    site: str | None = None
+    baseline: Baseline = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class SeriousEvent:
+    logged_at: datetime
+    reminders: int = 0
+    closed: bool = False
+
+
 @dataclass(slots=True)
 class Participant:
     id: str
@@ -33,7 +52,12 @@ class Participant:
     due_at: datetime | None = None
     site: str | None = None
     enrolled: bool = False
-    allocated_dose: int | None = None
+    screening: Screening | None = None
+    serious: dict[str, SeriousEvent] = field(default_factory=dict)  # by the id of each event's first version
+    allocation: Allocation | None = None
+    placement: Placement | None = None
+    # How the protocol and the trial stood when they were enrolled:
+    eligibility: str | None = None
     expected_doses: tuple[int, ...] = ()
     irregularity: str | None = None
 
@@ -55,6 +79,9 @@ class Archive:
     """Records saved by earlier steps. This one is empty, which is all that a replay needs."""
 
     def participants(self, ids: Collection[str]) -> Iterable[Participant]:
+        return ()
+
+    def ids(self) -> Iterable[str]:
         return ()
 
     def timers(self, after: Timer | None, limit: int) -> list[Timer]:
@@ -83,6 +110,13 @@ class Roster:
         if participant not in self._known:
             self.fetch([participant])
         return self._known[participant]
+
+    def everyone(self) -> list[Participant]:
+        """In order of arrival. Only an amendment needs this."""
+        ids = list(self._archive.ids())
+        for start in range(0, len(ids), _FETCHED_AT_ONCE):
+            self.fetch(ids[start : start + _FETCHED_AT_ONCE])
+        return sorted(filter(None, self._known.values()), key=lambda participant: participant.order)
 
     def put(self, participant: Participant, due_at: datetime | None) -> None:
         if due_at and due_at != participant.due_at:
@@ -117,7 +151,7 @@ class Roster:
 
     def _read_timers(self) -> None:
         # Most steps need only the first timer, and a jump in time may need thousands.
-        limit = min(4 * len(self._page), 1024) or 4
+        limit = min(4 * len(self._page), _FETCHED_AT_ONCE) or 4
         self._page = self._archive.timers(self._page[-1] if self._page else None, limit)
         self._all_timers_read = len(self._page) < limit
         for timer in self._page:

@@ -6,6 +6,8 @@ from typing import Any
 
 from trialwatch.conduct.gate import Gate
 from trialwatch.conduct.inputs import Allocation
+from trialwatch.conduct.randomiser import Balance
+from trialwatch.conduct.reminders import Reminders
 from trialwatch.conduct.roster import Tally
 
 # Raise this when the shape or meaning of any saved state changes. Older state is then rebuilt from the log.
@@ -25,6 +27,9 @@ class TrialState:
     draws: int = 0
     gate: Gate = field(default_factory=Gate)
     allocations: dict[str, Allocation] = field(default_factory=dict)  # given, and not yet confirmed by an enrolment
+    balance: Balance = field(default_factory=Balance)
+    reminders: Reminders = field(default_factory=Reminders)
+    screening: Tally = field(default_factory=dict)
     queries: Tally = field(default_factory=dict)
     last_told: dict[str, datetime] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)

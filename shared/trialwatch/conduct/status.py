@@ -22,6 +22,7 @@ class RuleStatus(BaseModel):
     next_look_at: int | None
     last_verdict: str | None = Field(description="The verdict of the latest look.")
     holding: bool
+    retired: bool
     error: str | None
 
 
@@ -29,7 +30,12 @@ class Status(BaseModel):
     evaluated_through: int = Field(description="How many events have been evaluated.")
     enrolment: EnrolmentStatus
     paused_populations: list[str]
+    active_sites: list[str]
+    halted_sites: list[str]
     enrolled: int
+    screening: dict[str, int] = Field(description="How many patients have each screening result.")
+    protocol_version: int
+    review_due_at: Instant | None = Field(description="When the next DSMB review is due, if the protocol says.")
     trial_time: Instant | None = Field(description="Under `clock: occurred`; otherwise null.")
     queries: dict[str, int] = Field(description="How many queries of each kind are open.")
     rules: dict[str, RuleStatus] = Field(description="The rules whose results this reader may see.")
@@ -44,7 +50,12 @@ def status_of(trial: Trial, rules: Collection[str]) -> Status:
         evaluated_through=state.events,
         enrolment=state.gate.status,
         paused_populations=state.gate.paused_populations,
+        active_sites=state.gate.active_sites,
+        halted_sites=sorted(state.gate.halted_sites),
         enrolled=state.enrolled,
+        screening=dict(sorted(state.screening.items())),
+        protocol_version=state.protocol_version,
+        review_due_at=state.reminders.review_due_at(trial.protocol.clocks),
         trial_time=state.now if trial.protocol.clock == "occurred" and state.now > BEFORE_ANYTHING else None,
         queries=dict(sorted(state.queries.items())),
         rules={name: _rule_status(trial, rule) for name, rule in trial.rules.items() if name in rules},
@@ -68,5 +79,6 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         next_look_at=rule.next_look_at,
         last_verdict=rule.memory.last_verdict,
         holding=any(hold.rule == rule.name for hold in trial.state.gate.holds),
+        retired=rule.settings.retired,
         error=error,
     )

@@ -133,7 +133,11 @@ class Evaluation(Table, table=True):
 
 class ParticipantRecord(Table, table=True):
     __tablename__ = "participant_record"
-    __table_args__ = (Index(None, "trial", "due_at", "arrival"), Index(None, "trial", "queried", "arrival"))
+    __table_args__ = (
+        Index(None, "trial", "due_at", "arrival"),
+        Index(None, "trial", "queried", "arrival"),
+        Index(None, "trial", "screened", "arrival"),
+    )
 
     trial: str = Field(primary_key=True, foreign_key="head.trial")
     participant: str = Field(primary_key=True)
@@ -141,6 +145,7 @@ class ParticipantRecord(Table, table=True):
     site: str | None
     due_at: datetime | None
     queried: bool
+    screened: bool
     record: bytes
 
 

@@ -30,6 +30,9 @@ class SavedRecords(Archive):
         )
         return [PARTICIPANT.validate_json(record) for (record,) in self._rows(query)]
 
+    def ids(self) -> Iterable[str]:
+        return [name for (name,) in self._rows(select(col(ParticipantRecord.participant)).filter_by(trial=self._trial))]
+
     def timers(self, after: Timer | None, limit: int) -> list[Timer]:
         due_at, arrival = col(ParticipantRecord.due_at), col(ParticipantRecord.arrival)
         later = tuple_(due_at, arrival) > after[:2] if after else due_at.is_not(None)
@@ -65,6 +68,7 @@ def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
             "site": participant.site,
             "due_at": participant.due_at,
             "queried": bool(participant.queries),
+            "screened": participant.screening is not None,
             "record": PARTICIPANT.dump_json(participant, exclude_none=True),
         }
         for participant in trial.roster.changed.values()
@@ -83,7 +87,7 @@ def discard(session: Session, evaluation: Evaluation) -> None:
         session.connection().execute(delete(table).filter_by(trial=evaluation.trial))
     evaluation.rebuilding_to = max(evaluation.cursor, evaluation.rebuilding_to)
     evaluation.cursor, evaluation.events, evaluation.due_at = 0, 0, None
-    evaluation.state, evaluation.state_format = b"{}", STATE_FORMAT
+    evaluation.state, evaluation.state_format, evaluation.protocol_seq = b"{}", STATE_FORMAT, 1
 
 
 def is_rebuilding(evaluation: Evaluation) -> bool:

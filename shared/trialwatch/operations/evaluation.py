@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sqlmodel import col, select
 
+from trialwatch.conduct.inputs import Amendment
 from trialwatch.conduct.outputs import Notice, Output
 from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.conduct.trial import Trial
@@ -51,11 +52,13 @@ class Evaluator:
         self.transaction.wake_ups.discard(WakeUp("evaluate", self.transaction.trial))
 
     def _fold(self, entries: list[Sealed]) -> list[Output]:
-        inputs = [(given, entry.recorded_at) for entry in entries if (given := input_of(entry))]
+        inputs = [(given, entry) for entry in entries if (given := input_of(entry))]
         self.trial.roster.fetch(given.participant for given, _ in inputs if isinstance(given, AnyEvent))
         if entries:
             self.evaluation.cursor = entries[-1].seq
-        return [output for given, recorded_at in inputs for output in self.trial.apply(given, recorded_at)]
+        amended = (entry.seq for given, entry in inputs if isinstance(given, Amendment))
+        self.evaluation.protocol_seq = max(amended, default=self.evaluation.protocol_seq)
+        return [output for given, entry in inputs for output in self.trial.apply(given, entry.recorded_at)]
 
     def _log(self, outputs: list[Output]) -> None:
         self.transaction.append([output_draft(output) for output in outputs if not isinstance(output, Notice)])

@@ -12,7 +12,7 @@ from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.logged import event_draft
 from trialwatch.operations.service import Service
-from trialwatch.protocol.events import Enrolment, Event, parse_events
+from trialwatch.protocol.events import Enrolment, Event, Screening, parse_events
 
 _NAMED = 10
 
@@ -52,7 +52,7 @@ def post_events(service: Service, caller: Caller, content: object) -> Receipt:
 
 
 def check_own_participants(log: Log, caller: Caller, participants: Collection[str]) -> None:
-    """A site may speak only of participants whom no other site last enrolled or was given an allocation for."""
+    """A site may speak only of participants whom no other site last screened, enrolled or asked about."""
     if caller.site is None:
         return
     placed = select(Entry.participant, Entry.site, Entry.seq).where(
@@ -67,4 +67,4 @@ def check_own_participants(log: Log, caller: Caller, participants: Collection[st
 def _at_own_site(event: Event, site: str) -> Event:
     if event.site not in (None, site):
         raise NotPermitted(f"Event {event.id} names another site; this token is for site {site}.")
-    return replace(event, site=site) if isinstance(event, Enrolment) else event
+    return replace(event, site=site) if isinstance(event, Enrolment | Screening) else event

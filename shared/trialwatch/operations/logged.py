@@ -1,18 +1,21 @@
 """How the fold's inputs and outputs are written in the log, and read back."""
 
-from dataclasses import asdict
+from pydantic import TypeAdapter
 
-from trialwatch.conduct.inputs import ActionTaken, Allocation, Input, Tick
+from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick
+from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.conduct.outputs import Decision, Finding
 from trialwatch.ledger.entries import Actor, Draft, Sealed
 from trialwatch.protocol.actions import Action
-from trialwatch.protocol.events import EVENT, Enrolment, Event, as_json
+from trialwatch.protocol.events import EVENT, Enrolment, Event, Screening, as_json
 
-INPUT_KINDS = ("event", "action", "allocation", "clock")
+INPUT_KINDS = ("event", "action", "allocation", "demand", "clock", "protocol", "seed")
+
+_ALLOCATION = TypeAdapter(Allocation)
 
 
 def event_draft(event: Event, actor: Actor) -> Draft:
-    site = event.site if isinstance(event, Enrolment) else None
+    site = event.site if isinstance(event, Enrolment | Screening) else None
     return Draft("event", actor, as_json(event), event.reason, event.id, event.participant, site)
 
 
@@ -22,7 +25,8 @@ def action_draft(action: Action, actor: Actor) -> Draft:
 
 
 def allocation_draft(allocation: Allocation, actor: Actor) -> Draft:
-    return Draft("allocation", actor, asdict(allocation), participant=allocation.participant, site=allocation.site)
+    data = _ALLOCATION.dump_python(allocation, mode="json", exclude_defaults=True)
+    return Draft("allocation", actor, data, participant=allocation.participant, site=allocation.site)
 
 
 def output_draft(output: Decision | Finding) -> Draft:
@@ -42,7 +46,13 @@ def input_of(entry: Sealed) -> Input | None:
         case "action":
             return ActionTaken(Action.model_validate(content["data"] | {"reason": content["reason"]}), content["role"])
         case "allocation":
-            return Allocation(**content["data"])
+            return _ALLOCATION.validate_python(content["data"])
+        case "demand":
+            return Demand()
+        case "seed":
+            return Seed(content["data"]["secret"])
+        case "protocol" if content["data"]["version"] > 1:
+            return Amendment(content["data"]["version"], accepted_protocol(content["data"]["protocol"]))
         case "clock":
             return Tick()
     return None

@@ -1,10 +1,13 @@
-"""How a trial stands, as far as the caller may know: its status, decisions and queries."""
+"""How a trial stands, as far as the caller may know: its status, decisions, queries and screening log."""
+
+from collections.abc import Sequence
 
 from pydantic import BaseModel
 from sqlmodel import Session, col, select
 
 from trialwatch.conduct.chart import QueryKind
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.ledger.tables import Entry, Evaluation, ParticipantRecord
 from trialwatch.operations import archive
@@ -13,6 +16,7 @@ from trialwatch.operations.alerting import recipients_in
 from trialwatch.operations.errors import Refused
 from trialwatch.operations.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.service import Service
+from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL
 
 
@@ -21,6 +25,19 @@ class OpenQuery(BaseModel):
     site: str | None
     kind: QueryKind
     message: str
+
+
+class QuerySearch(PageRequest):
+    kind: QueryKind | None = None
+
+
+class Screened(BaseModel):
+    participant: str
+    site: str | None
+    at: Instant
+    result: str
+    reason: str | None
+    enrolled: bool
 
 
 def events_evaluated(service: Service, caller: Caller) -> int:
@@ -35,6 +52,8 @@ def read_status(service: Service, caller: Caller) -> Status:
         trial = archive.restore(log.session, evaluation, service.protocol(log, evaluation.protocol_seq))
         status = status_of(trial, caller.visible_rules)
         status.warnings = _set_up_warnings(service, log.session, caller)
+    if caller.site and status.enrolment == "open" and not trial.state.gate.admits(caller.site, trial.protocol):
+        status.enrolment = "hold"
     if archive.is_rebuilding(evaluation):
         status.enrolment = "hold"  # until the holds are known again, "open" could be untrue
         status.warnings.append("The trial's state is being rebuilt from its log.")
@@ -61,23 +80,48 @@ def list_decisions(service: Service, caller: Caller, page: PageRequest) -> Page[
 
 
 @open_to(ROLES, to="read queries")
-def list_queries(service: Service, caller: Caller, page: PageRequest) -> Page[OpenQuery]:
+def list_queries(service: Service, caller: Caller, search: QuerySearch) -> Page[OpenQuery]:
     """The open queries of up to `limit` participants."""
+    participants, cursor = _participants(service, caller, search, queried=True)
+    items = [
+        OpenQuery(participant=participant.id, site=participant.site, kind=query.kind, message=query.message)
+        for participant in participants
+        for query in participant.queries
+        if search.kind in (None, query.kind)
+    ]
+    return Page(items=items, next=cursor)
+
+
+@open_to(ROLES, to="read the screening log")
+def list_screening(service: Service, caller: Caller, page: PageRequest) -> Page[Screened]:
+    participants, cursor = _participants(service, caller, page, screened=True)
+    items = [
+        Screened(
+            participant=it.id,
+            site=it.site,
+            at=fact.occurred_at,
+            result=fact.result,
+            reason=fact.reason,
+            enrolled=it.enrolled,
+        )
+        for it in participants
+        if (fact := it.screening)
+    ]
+    return Page(items=items, next=cursor)
+
+
+def _participants(
+    service: Service, caller: Caller, page: PageRequest, **flags: bool
+) -> tuple[Sequence[Participant], str | None]:
     (after,) = numbers_in(page.cursor or "0", 1)
-    query = select(ParticipantRecord.record).filter_by(trial=caller.trial, queried=True)
+    query = select(ParticipantRecord.record).filter_by(trial=caller.trial, **flags)
     query = query.where(ParticipantRecord.arrival > after).order_by(col(ParticipantRecord.arrival))
     with service.database.reading() as session:
         if archive.is_rebuilding(session.get_one(Evaluation, caller.trial)):
             raise Refused("The trial's state is being rebuilt from its log; ask again shortly.")
         records = session.exec((query.filter_by(site=caller.site) if caller.site else query).limit(page.limit + 1))
         found = [archive.PARTICIPANT.validate_json(record) for record in records]
-    participants, cursor = split(found, page.limit, lambda participant: participant.order)
-    items = [
-        OpenQuery(participant=participant.id, site=participant.site, kind=query.kind, message=query.message)
-        for participant in participants
-        for query in participant.queries
-    ]
-    return Page(items=items, next=cursor)
+    return split(found, page.limit, lambda participant: participant.order)
 
 
 def _set_up_warnings(service: Service, session: Session, caller: Caller) -> list[str]:

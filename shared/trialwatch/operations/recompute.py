@@ -1,18 +1,20 @@
-"""Derives a trial's decisions again from an export alone."""
+"""Derives a trial's decisions and allocations again from an export alone."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from math import isclose
 from typing import Any
 
-from trialwatch.conduct.inputs import ActionTaken, Input
+from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Input
 from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.verification import Broken
 from trialwatch.operations.logged import input_of
-from trialwatch.protocol.actions import Action
+from trialwatch.protocol.actions import Action, AllocationRequest
 from trialwatch.protocol.events import AnyEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, refuse_if_any
@@ -20,10 +22,18 @@ from trialwatch.protocol.problems import InvalidInput, refuse_if_any
 _COMPARED = ("rule", "look", "n", "verdict", "fired", "holds", "caused_by", "supersedes", "values")
 
 
+@dataclass(slots=True)
+class Reproduced:
+    decisions: int = 0
+    allocations: int = 0
+    unlogged: int = 0  # decisions that follow from the entries, but which the service had not yet logged
+
+
 def inputs_in(entries: Iterable[Sealed], protocol: Protocol) -> Iterator[tuple[Input, datetime]]:
     """An export's inputs, for replaying under a protocol that need not be the one they were logged under."""
     for entry in map(_whole, entries):
         given = input_of(entry)
+        protocol = given.protocol if isinstance(given, Amendment) else protocol
         checked = given.action if isinstance(given, ActionTaken) else given
         if isinstance(checked, Action | AnyEvent):
             refuse_if_any(problem.under(f"entry {entry.seq}") for problem in checked.check(protocol))
@@ -31,23 +41,24 @@ def inputs_in(entries: Iterable[Sealed], protocol: Protocol) -> Iterator[tuple[I
             yield given, entry.recorded_at
 
 
-def recompute(entries: Iterable[Sealed]) -> tuple[int, int]:
-    """How many logged decisions were reproduced, and how many more follow that the service had not yet logged.
-
-    Raises `Broken` at the first logged decision that does not follow from the entries before it.
-    """
-    trial, reproduced = None, 0
+def recompute(entries: Iterable[Sealed]) -> Reproduced:
+    """Raises `Broken` at the first decision or allocation that does not follow from the entries before it."""
+    trial, reproduced = None, Reproduced()
     unlogged: dict[str, Decision] = {}
     for entry in map(_whole, entries):
         content = entry.content()
         if trial is None:
             trial = Trial(accepted_protocol(content["data"]["protocol"]))
         elif given := input_of(entry):
+            if isinstance(given, Allocation):
+                _compare_allocation(entry.seq, given, trial)
+                reproduced.allocations += 1
             unlogged |= {it.id: it for it in trial.apply(given, entry.recorded_at) if isinstance(it, Decision)}
         elif content["kind"] == "decision":
             _compare(entry.seq, content["data"], unlogged.pop(content["data"]["id"], None))
-            reproduced += 1
-    return reproduced, len(unlogged)
+            reproduced.decisions += 1
+    reproduced.unlogged = len(unlogged)
+    return reproduced
 
 
 def _whole(entry: Sealed) -> Sealed:
@@ -62,6 +73,16 @@ def _compare(seq: int, logged: dict[str, Any], derived: Decision | None) -> None
     for key, value in derived.model_dump(include=set(_COMPARED)).items():
         if not _agree(logged[key], value):
             raise Broken(f"entry {seq}: decision {derived.id} has {key} {logged[key]}, but the entries give {value}")
+
+
+def _compare_allocation(seq: int, logged: Allocation, trial: Trial) -> None:
+    request = AllocationRequest(participant=logged.participant, site=logged.site, baseline=logged.baseline)
+    try:
+        derived, _ = trial.admission.answer(request)
+    except Refused as refusal:
+        raise Broken(f"entry {seq}: no allocation should have been given ({refusal})") from None
+    if not _agree(asdict(logged), asdict(derived)):
+        raise Broken(f"entry {seq}: the allocation is not the one that the seed and the entries before it give")
 
 
 def _agree(logged: Any, derived: Any) -> bool:

@@ -55,6 +55,8 @@ class Transaction:
             head = self.log.lock()
             head.last_input_seq = inputs[-1]
             head.events += sum(draft.kind == "event" for draft in drafts)
+            protocols = (entry.seq for entry, draft in zip(entries, drafts, strict=True) if draft.kind == "protocol")
+            head.protocol_seq = max(protocols, default=head.protocol_seq)
             self.wake_ups.add(WakeUp("evaluate", self.trial))
         return entries
 

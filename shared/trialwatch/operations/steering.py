@@ -1,19 +1,19 @@
 """Allocations and people's actions. Each is answered on a trial that is up to date, and is in force on return."""
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from trialwatch.conduct.actions import check_action
 from trialwatch.conduct.gate import EnrolmentStatus
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, open_to
-from trialwatch.operations.errors import NotPermitted
+from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
 from trialwatch.operations.intake import check_own_participants
 from trialwatch.operations.logged import action_draft, allocation_draft
 from trialwatch.operations.service import Service, WakeUp
 from trialwatch.protocol.actions import Action, AllocationRequest
-from trialwatch.protocol.events import check_baseline
 from trialwatch.protocol.fields import Model, Prose
 from trialwatch.protocol.problems import refuse_if_any
 from trialwatch.protocol.roles import ROLES
@@ -21,8 +21,9 @@ from trialwatch.protocol.roles import ROLES
 
 class Assignment(BaseModel):
     participant: str
-    dose: int
-    label: str
+    arm: str | None = None
+    dose: int | None = None
+    label: str | None = Field(default=None, description="The dose's name.")
 
 
 class ActionResult(BaseModel):
@@ -37,17 +38,23 @@ class Rebuild(Model):
 @open_to({"site", "edc"}, to="ask for allocations")
 def allocate(service: Service, caller: Caller, content: object) -> Assignment:
     request = AllocationRequest.parse(content)
-    refuse_if_any(check_baseline(request.baseline, caller.protocol))
     if caller.site and request.site not in (None, caller.site):
         raise NotPermitted(f"This token is for site {caller.site}.")
     request = request.model_copy(update={"site": request.site or caller.site})
     with up_to_date(service, caller.trial) as evaluator:
+        trial = evaluator.trial
         check_own_participants(evaluator.transaction.log, caller, [request.participant])
-        allocation, is_new = evaluator.trial.admission.answer(request)
+        if trial.admission.is_newcomer(request.participant):
+            refuse_if_any(request.check(trial.protocol))
+            if trial.awaits_demand:
+                evaluator.put_in_force(Draft("demand", caller.actor, {"participant": request.participant}))
+        allocation, is_new = trial.admission.answer(request)
         if is_new:
             evaluator.put_in_force(allocation_draft(allocation, caller.actor))
-    label = caller.protocol.doses[allocation.dose - 1]
-    return Assignment(participant=allocation.participant, dose=allocation.dose, label=label)
+            if request.participant not in trial.state.allocations:
+                raise Refused("The trial changed while this was being answered; ask again.")
+    label = trial.protocol.doses[allocation.dose - 1] if allocation.dose else None
+    return Assignment(participant=allocation.participant, arm=allocation.arm, dose=allocation.dose, label=label)
 
 
 @open_to(ROLES - {"inspector"}, to="take actions")
@@ -58,7 +65,7 @@ def act(service: Service, caller: Caller, content: object) -> ActionResult:
     with up_to_date(service, caller.trial) as evaluator:
         if action.participant:
             check_own_participants(evaluator.transaction.log, caller, [action.participant])
-        evaluator.trial.check_action(action, caller.role)
+        check_action(evaluator.trial, action, caller.role)
         evaluator.put_in_force(action_draft(action, caller.actor))
         return ActionResult(action=action.action, enrolment=evaluator.trial.state.gate.status)
 

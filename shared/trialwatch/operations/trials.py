@@ -1,16 +1,17 @@
 """Creating a trial, and reading its protocol."""
 
+import secrets
 from typing import Any
 
 from pydantic import BaseModel, Field
 from sqlalchemy.exc import IntegrityError
-from sqlmodel import col
 
 from trialwatch.conduct.loading import load_protocol, protocol_text
+from trialwatch.conduct.panel import SOFTWARE_VERSION
 from trialwatch.conduct.state import STATE_FORMAT
-from trialwatch.conduct.trial import SOFTWARE_VERSION
 from trialwatch.ledger.entries import Actor, Draft
-from trialwatch.ledger.tables import Entry, Evaluation, Head
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.errors import Refused
 from trialwatch.operations.service import Service, Transaction
@@ -34,7 +35,7 @@ def create_trial(service: Service, admin: Actor, source: bytes) -> TrialRecord:
         with service.writing(protocol.id) as transaction:
             transaction.log.begin(service.now())
             transaction.session.add(Evaluation(trial=protocol.id, state_format=STATE_FORMAT))
-            transaction.append([Draft("protocol", admin, data)])
+            transaction.append([Draft("protocol", admin, data), Draft("seed", data={"secret": secrets.token_hex(32)})])
             log_signing_key(service, transaction)
     except IntegrityError:
         raise Refused(f"A trial with the id {protocol.id} exists already; choose another id.") from None
@@ -44,9 +45,15 @@ def create_trial(service: Service, admin: Actor, source: bytes) -> TrialRecord:
 @open_to({*ROLES, "admin"}, to="read the protocol")
 def read_trial(service: Service, caller: Caller) -> TrialRecord:
     with service.reading(caller.trial) as log:
-        (entry,) = log.read(col(Entry.seq) == log.session.get_one(Head, caller.trial).protocol_seq)
-    data, key = entry.content()["data"], str(service.signer.verifier)
+        data, key = protocol_in_force(log), str(service.signer.verifier)
     return TrialRecord(id=caller.trial, protocol_version=data["version"], protocol=data["protocol"], public_key=key)
+
+
+def protocol_in_force(log: Log) -> dict[str, Any]:
+    entry = log.latest("protocol")
+    assert entry is not None  # it is every log's first entry
+    data: dict[str, Any] = entry.content()["data"]
+    return data
 
 
 def log_signing_key(service: Service, transaction: Transaction) -> None:

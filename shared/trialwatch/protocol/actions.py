@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from trialwatch.protocol.events import Baseline
+from trialwatch.protocol.allocation import SITE
+from trialwatch.protocol.events import Baseline, check_baseline
 from trialwatch.protocol.fields import Count, Instant, Label, Model, Name, Prose
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
@@ -22,6 +23,10 @@ Verb = Literal[
     "look",
     "confirm",
     "cancel_allocation",
+    "activate_site",
+    "halt_site",
+    "close_report",
+    "record_review",
     "advance_clock",
 ]
 
@@ -30,7 +35,9 @@ _MAY_NAME_A_RULE: tuple[Verb, ...] = ("hold", "resume", "stop", *RULE_VERBS)
 _NEEDED_BY: dict[str, tuple[Verb, ...]] = {
     "dose": ("override",),
     "size": ("set_cohort_size",),
-    "participant": ("cancel_allocation",),
+    "participant": ("cancel_allocation", "close_report"),
+    "event": ("close_report",),
+    "site": ("activate_site", "halt_site"),
     "to": ("advance_clock",),
 }
 
@@ -41,7 +48,9 @@ class Action(Model):
     rule: Name | None = Field(default=None, description="The rule that this answers or instructs.")
     dose: Count | None = Field(default=None, description="For `override`: the dose to give next.")
     size: Count | None = Field(default=None, description="For `set_cohort_size`.")
-    participant: Label | None = Field(default=None, description="For `cancel_allocation`.")
+    participant: Label | None = Field(default=None, description="For `cancel_allocation` and `close_report`.")
+    event: Label | None = Field(default=None, description="For `close_report`: the adverse event's id.")
+    site: Label | None = Field(default=None, description="For `activate_site` and `halt_site`.")
     to: Instant | None = Field(default=None, description="For `advance_clock`: the new trial time.")
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
@@ -66,8 +75,12 @@ class Action(Model):
                 return {"dsmb", protocol.rules[self.rule].decided_by}
             case "look" | "confirm":
                 return {"dsmb"}  # whether either is possible depends on results
-            case "hold" | "resume":
+            case "hold" | "resume" | "activate_site" | "halt_site":
                 return {"dsmb", "safety_monitor", "sponsor"}
+            case "record_review":
+                return {"dsmb"}
+            case "close_report":
+                return {"safety_monitor", "sponsor"}
             case "close":
                 return deciders | {"sponsor"}
             case "cancel_allocation":
@@ -81,3 +94,16 @@ class AllocationRequest(Model):
     participant: Label
     site: Label | None = None
     baseline: Baseline = {}
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from check_baseline(self.baseline, protocol)
+        factors = set(protocol.allocation.factors if protocol.allocation else ())
+        if self.site is None and (SITE in factors or protocol.activate_sites):
+            yield Problem(("site",), "is required by this protocol; add it")
+        needed = factors - {SITE}
+        if (eligible := protocol.eligibility) and not protocol.includes(eligible, self.baseline):
+            undecided = protocol.may_include(eligible, self.baseline)
+            needed = needed.union(*protocol.populations[eligible]) if undecided else set()
+        for name in sorted(needed):
+            if self.baseline.get(name) is None:
+                yield Problem(("baseline", name), "is needed to allocate; add it")

@@ -70,6 +70,7 @@ class AdverseEvent(_Fact):
     expected: StrictBool | None = None
     device: StrictBool | None = None
     aware_at: Instant | None = None
+    received_at: Instant | None = None
     resolved_at: Instant | None = None
     action: Prose | None = None
     outcome: Prose | None = None

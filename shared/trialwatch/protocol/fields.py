@@ -151,7 +151,9 @@ Scalar = Annotated[
     WithJsonSchema({"type": ["boolean", "number", "string"]}),
 ]
 Count = Annotated[int, Strict(), Field(ge=1, le=limits.PARTICIPANTS)]
-Proportion = Annotated[float, AfterValidator(_probability)]
+Proportion = Annotated[
+    float, AfterValidator(_probability), WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1})
+]
 Probability = Annotated[Proportion, AfterValidator(_uncertain)]
 Duration = Annotated[
     timedelta,

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, ValidationInfo
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, TypeAdapter, ValidationInfo
 
 from trialwatch.protocol import limits
+from trialwatch.protocol.allocation import AllocationSettings
+from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, distinct
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.roles import Decider, Role
@@ -48,6 +50,13 @@ class RuleSettings(Model):
     announce: Announcement | None = None
     retired: bool = False
 
+    _as_written: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @property
+    def as_written(self) -> dict[str, Any]:
+        """The plain data that these settings were read from."""
+        return self._as_written
+
     @property
     def harms(self) -> tuple[str, ...]:
         """The binary endpoints whose "yes" this rule treats as a harm."""
@@ -72,7 +81,9 @@ def _rule_of_its_kind(content: Any, info: ValidationInfo) -> RuleSettings:
         raise ValueError(f"needs a `kind`; use one of: {', '.join(kinds)}")
     if not isinstance(kind, str) or kind not in kinds:
         raise ValueError(not_among(kind, "a kind of rule", kinds))
-    return kinds[kind].model_validate(content)
+    settings = kinds[kind].model_validate(content)
+    settings._as_written = content
+    return settings
 
 
 class Protocol(Model):
@@ -88,6 +99,11 @@ class Protocol(Model):
     rules: Annotated[
         dict[Name, Annotated[RuleSettings, PlainValidator(_rule_of_its_kind)]], Field(max_length=limits.RULES)
     ]
+    eligibility: Name | None = None
+    allocation: AllocationSettings | None = None
+    activate_sites: bool = False
+    practice_seed: Label | None = None
+    clocks: Clocks = Clocks()
     sources: dict[Name, TableSource] = {}
 
     @cached_property
@@ -140,6 +156,14 @@ class Protocol(Model):
             yield from (problem.under("populations", name) for problem in self.check_criteria(criteria))
         for name, rule in self.rules.items():
             yield from (problem.under("rules", name) for problem in rule.check(self))
+        if self.eligibility is not None and self.eligibility not in self.populations:
+            yield Problem(("eligibility",), not_among(self.eligibility, "a population", self.populations))
+        if self.allocation:
+            yield from (problem.under("allocation") for problem in self.allocation.check(self.arms, self.baseline))
+        if self.practice_seed and self.clock != "occurred":
+            yield Problem(
+                ("practice_seed",), "lets sites predict their draws, so it needs `clock: occurred`; remove it"
+            )
         for name, source in self.sources.items():
             yield from (problem.under("sources", name) for problem in self._check_source(source))
 
@@ -156,7 +180,7 @@ class Protocol(Model):
         if name not in self.endpoints:
             yield Problem((key,), not_among(name, "an endpoint", self.endpoints))
         elif (actual := self.endpoints[name].type) not in types:
-            advice = "derive a binary one from it with `from` and `where`"
+            advice = "derive a binary one with `from` and `where`" if "binary" in types else "name another endpoint"
             yield Problem((key,), f"{name} is {actual}, but this rule needs {' or '.join(types)}; {advice}")
 
     def _check_endpoint(self, endpoint: Endpoint) -> Iterator[Problem]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, GetJsonSchemaHandler, model_validator
 
 from trialwatch.protocol.fields import Label, Model, Name, Scalar
 
@@ -16,12 +16,18 @@ class Column(Model):
 
     column: Label
     codes: dict[str, Scalar] | None = None
-    missing: list[Annotated[str, BeforeValidator(_as_text)]] = []
+    missing: list[Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]] = []
 
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, content: Any) -> Any:
         return {"column": content} if isinstance(content, str) else content
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        schema = handler(core)
+        handler.resolve_ref_schema(schema)["type"] = ["object", "string"]
+        return schema
 
 
 class OutcomeColumn(Column):

@@ -78,6 +78,13 @@ class Surroundings:
     def now(self) -> datetime:
         return self.state.now
 
+    def participant(self, name: str) -> Participant:
+        """Their record; a new one, which the caller must `put`, if they have not been heard of."""
+        if known := self.roster.get(name):
+            return known
+        self.state.participants += 1
+        return Participant(name, order=self.state.participants)
+
 
 S = TypeVar("S", bound=RuleSettings)
 M = TypeVar("M", bound=Memory)

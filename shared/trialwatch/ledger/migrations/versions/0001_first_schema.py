@@ -131,6 +131,7 @@ def _create_tables() -> None:
         sa.Column("site", sa.String(), nullable=True),
         sa.Column("due_at", UTCDateTime(), nullable=True),
         sa.Column("queried", sa.Boolean(), nullable=False),
+        sa.Column("screened", sa.Boolean(), nullable=False),
         sa.Column("record", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["trial"], ["head.trial"], name=op.f("fk_participant_record_trial")),
         sa.PrimaryKeyConstraint("trial", "participant", name=op.f("pk_participant_record")),
@@ -145,6 +146,12 @@ def _create_tables() -> None:
         op.f("ix_participant_record_trial_queried_arrival"),
         "participant_record",
         ["trial", "queried", "arrival"],
+        unique=False,
+    )
+    op.create_index(
+        op.f("ix_participant_record_trial_screened_arrival"),
+        "participant_record",
+        ["trial", "screened", "arrival"],
         unique=False,
     )
     op.create_table(

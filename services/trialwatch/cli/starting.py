@@ -1,0 +1,27 @@
+"""`trialwatch init` and `trialwatch schema`."""
+
+import json
+from pathlib import Path
+
+from trialwatch.cli.output import blaming, say
+from trialwatch.conduct.schema import protocol_schema
+from trialwatch.protocol.examples import example_names, example_text
+from trialwatch.protocol.problems import InvalidInput, not_among
+
+_SCHEMA_FILE = "trialwatch.schema.json"
+
+
+def schema_text() -> str:
+    return json.dumps(protocol_schema(), indent=1)
+
+
+def copy_example(name: str, path: Path | None) -> None:
+    if name not in example_names():
+        raise InvalidInput(not_among(name, "an example", example_names()))
+    path = path or Path(f"{name}.yaml")
+    with blaming(path):
+        if path.exists():
+            raise InvalidInput("it exists already; name another file")
+        path.write_text(f"# yaml-language-server: $schema={_SCHEMA_FILE}\n{example_text(name)}", encoding="utf-8")
+        path.with_name(_SCHEMA_FILE).write_text(schema_text(), encoding="utf-8")
+    say(f"Wrote {path}, and {_SCHEMA_FILE} for your editor. Edit it, then run `trialwatch check {path}`.")

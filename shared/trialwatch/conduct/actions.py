@@ -1,0 +1,34 @@
+"""Whether an action can be taken on a trial as it stands."""
+
+from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.actions import RULE_VERBS, Action
+from trialwatch.protocol.roles import Role
+
+
+def check_action(trial: Trial, action: Action, role: Role) -> None:
+    """Raise unless this role can take this action now. The role is checked first, so a refusal tells no result."""
+    if role not in action.permitted_roles(trial.protocol):
+        raise NotPermitted(f"The {role} role may not {action.action.replace('_', ' ')} here.")
+    state = trial.state
+    match action:
+        case Action(action="resume"):
+            state.gate.lifted_by(role, action.rule, trial.protocol)
+        case Action(action="cancel_allocation") if action.participant not in state.allocations:
+            raise Refused("This participant has no allocation that awaits an enrolment.")
+        case Action(action="activate_site", site=str(site)):
+            if role != "dsmb" and state.gate.halted_sites.get(site, role) != role:
+                raise NotPermitted("This site can be reopened only by the role that halted it, or by the DSMB.")
+            if role == "safety_monitor" and site not in state.gate.halted_sites:
+                raise NotPermitted("The safety monitor may only reopen a site that it halted.")
+        case Action(action="close_report", participant=str(name), event=str(event)):
+            participant = trial.roster.get(name)
+            if participant is None or trial.reporting(participant).open_case(event) is None:
+                raise Refused("This participant has no such serious event with a report due.")
+        case Action(action="advance_clock") if action.to and action.to < state.now:
+            raise Refused("Trial time is already past that, and cannot go back.")
+        case Action(rule=str(name)) if action.action in RULE_VERBS:
+            rule = trial.rules[name]
+            if action.action not in rule.verbs or rule.settings.retired:
+                raise Refused(f"The action {action.action} does not apply to rule {name}.")
+            rule.check_action(action)

@@ -1,0 +1,56 @@
+"""What an amendment may change. Whatever gives past data their meaning can be added to, but never altered."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from trialwatch.conduct.rules.base import AnyRule
+from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.problems import Path, Problem
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    field: str
+    old: Any
+    new: Any
+
+
+def changes(old: Any, new: Any, path: Path = ()) -> Iterator[Change]:
+    """The differences between two protocols, as they were written."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in sorted(old.keys() | new.keys()):
+            yield from changes(old.get(key), new.get(key), (*path, key))
+    elif old != new:
+        yield Change(".".join(map(str, path)), old, new)
+
+
+def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyRule]) -> Iterator[Problem]:
+    for key in ("id", "clock", "practice_seed"):
+        if getattr(new, key) != getattr(old, key):
+            yield Problem((key,), "cannot be amended; put it back")
+    for key in ("arms", "doses"):
+        if getattr(new, key)[: len(getattr(old, key))] != getattr(old, key):
+            yield Problem((key,), "can only be added to, at the end")
+    for section in ("baseline", "endpoints", "populations"):
+        for name, definition in getattr(old, section).items():
+            if getattr(new, section).get(name) != definition:
+                yield Problem(
+                    (section, name), "gives past data their meaning; keep it, and add another under a new name"
+                )
+    for name, rule in rules.items():
+        yield from (problem.under("rules", name) for problem in _check_rule(rule, new.rules.get(name)))
+
+
+def _check_rule(rule: AnyRule, new: RuleSettings | None) -> Iterator[Problem]:
+    old = rule.settings
+    if new is None:
+        yield Problem((), "cannot be removed, because its decisions stay on record; set `retired: true`")
+    elif old.retired and not new.retired:
+        yield Problem(("retired",), "cannot be undone; add the rule again under a new name")
+    elif new.decided_by != old.decided_by:
+        yield Problem(("decided_by",), "cannot be amended, or an amendment could take a hold out of its holder's hands")
+    elif altered := [key for key in ("kind", *old.fixed) if getattr(new, key, None) != getattr(old, key, None)]:
+        yield Problem((altered[0],), "cannot be amended; retire this rule, and add another under a new name")
+    elif new != old and not new.retired:
+        yield from rule.check_amendment(new)

@@ -1,0 +1,86 @@
+"""A trial's rules, consulted so that one which breaks stops no other."""
+
+import json
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from datetime import datetime
+from importlib.metadata import version
+
+from pydantic import TypeAdapter
+
+from trialwatch.conduct.gate import Hold
+from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
+from trialwatch.conduct.roster import ArchiveUnavailable
+from trialwatch.conduct.rules import KINDS
+from trialwatch.conduct.rules.base import AnyRule, Ruling, Surroundings
+
+SOFTWARE_VERSION = version("trialwatch")
+
+_MEMORIES = {name: TypeAdapter(kind.memory_type) for name, kind in KINDS.items()}
+
+log = logging.getLogger(__name__)
+
+
+class Panel:
+    def __init__(self, trial: Surroundings) -> None:
+        self._trial, self._state = trial, trial.state
+        for name, settings in sorted(trial.protocol.rules.items()):  # the log's canonical JSON keeps no other order
+            memory = _MEMORIES[settings.kind].validate_python(self._state.memories.get(name, {}))
+            trial.rules[name] = KINDS[settings.kind](name, settings, memory, trial)
+        active = (rule for rule in trial.rules.values() if not rule.settings.retired)
+        self.active = sorted(active, key=lambda rule: rule.follows is not None)
+
+    def save(self) -> None:
+        for name, rule in self._trial.rules.items():
+            adapter = _MEMORIES[rule.settings.kind]
+            self._state.memories[name] = adapter.dump_python(rule.memory, mode="json", exclude_defaults=True)
+
+    def due_at(self) -> datetime | None:
+        return min((due for rule in self.active if (due := rule.due_at) and due > self._state.now), default=None)
+
+    def consult(self, ask: Callable[[AnyRule], Iterator[Ruling]], cause: str | None) -> list[Output]:
+        outputs: list[Output] = []
+        for rule in self.active:
+            try:
+                for ruling in ask(rule):
+                    outputs += self._enact(rule, ruling, cause)
+            except (ArchiveUnavailable, MemoryError):
+                raise
+            except Exception as error:
+                outputs += self._report(rule, error, cause)
+        return outputs
+
+    def _enact(self, rule: AnyRule, ruling: Ruling, cause: str | None) -> Iterator[Output]:
+        judgement, settings = ruling.judgement, rule.settings
+        json.dumps([judgement.values, judgement.inputs], allow_nan=False)  # what cannot be logged is this rule's fault
+        yield Decision(
+            id=ruling.id,
+            rule=rule.name,
+            kind=settings.kind,
+            look=ruling.look,
+            fired=ruling.fired,
+            holds=ruling.holds,
+            caused_by=cause,
+            supersedes=ruling.supersedes,
+            at=self._state.now,
+            protocol_version=self._state.protocol_version,
+            software_version=SOFTWARE_VERSION,
+            **asdict(judgement),
+        )
+        if ruling.holds:
+            self._state.gate.place(Hold(rule.name, settings.held_population))
+        if ruling.fired:
+            urgency: Urgency = "urgent" if ruling.urgent or ruling.holds else "routine"
+            about = {"rule": rule.name, "decision": ruling.id}
+            yield Notice("decision", urgency, tuple(settings.notify), judgement.reason, about)
+        if ruling.announces and settings.announce:
+            yield Notice("announcement", "urgent", tuple(settings.announce.to), settings.announce.text)
+
+    def _report(self, rule: AnyRule, error: Exception, cause: str | None) -> Iterator[Output]:
+        """The rule is still consulted, but its counts cannot be trusted until the trial is rebuilt."""
+        if rule.name not in self._state.failures:
+            log.error("rule %s of trial %s failed with %s", rule.name, self._trial.protocol.id, type(error).__name__)
+            message = self._state.failures[rule.name] = f"Rule {rule.name} failed: {ascii(error)[:500]}"
+            yield Finding("failure", message, rule=rule.name, caused_by=cause)
+            yield Notice("failure", "urgent", ("statistician",), message, {"rule": rule.name})

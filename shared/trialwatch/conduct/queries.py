@@ -1,0 +1,38 @@
+"""Keeps the trial's counts of open queries, and says which new ones are logged and alerted."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+from trialwatch.conduct.chart import Query
+from trialwatch.conduct.outputs import Finding, Notice, Output
+from trialwatch.conduct.roster import Participant, move
+from trialwatch.conduct.state import TrialState
+from trialwatch.protocol.roles import Role
+
+_TOLD_OF: dict[str, tuple[Role, ...]] = {"conflict": ("data_manager",), "deviation": ("safety_monitor", "data_manager")}
+_QUIET_TIME = timedelta(days=1)  # an import can raise thousands of queries; one alert a day points to them all
+
+
+def set_queries(
+    state: TrialState, participant: Participant, queries: list[Query], site: str | None, cause: str | None
+) -> Iterator[Output]:
+    before, reminders = participant.queries, state.reminders
+    move(state.queries, (query.kind for query in before), (query.kind for query in queries))
+    move(reminders.overdue, _overdue(before, participant.site), _overdue(queries, site))
+    reminders.chased_at = (reminders.chased_at or state.now) if reminders.overdue else None
+    participant.queries, participant.site = queries, site
+    for query in queries:
+        # A late report needs no alert of its own: the serious event's alert says that it was late.
+        if query not in before and (
+            query.kind == "conflict" or query.kind == "deviation" or query.kind == "late_report"
+        ):
+            yield Finding(query.kind, query.message, participant.id, caused_by=cause)
+            told = state.last_told.get(query.kind)
+            if query.kind in _TOLD_OF and (told is None or state.now - told >= _QUIET_TIME):
+                state.last_told[query.kind] = state.now
+                summary = f"{participant.id}: {query.message} The trial's queries list any that follow."
+                yield Notice(query.kind, "routine", _TOLD_OF[query.kind], summary, must_reach_someone=False)
+
+
+def _overdue(queries: list[Query], site: str | None) -> list[str]:
+    return [site or "" for query in queries if query.kind in ("overdue", "provisional")]

@@ -1,0 +1,127 @@
+"""Keeps the balance between arms, and turns it into the next participant's chances."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+from trialwatch.conduct.draws import pick, uniform
+from trialwatch.conduct.roster import Placement, Tally, move
+from trialwatch.protocol.allocation import SITE, AllocationSettings
+from trialwatch.protocol.events import Baseline
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
+from trialwatch.stats import randomisation
+from trialwatch.stats.randomisation import Moments, Vote
+
+_STRATUM = "(stratum)"
+_EVERYONE = "(everyone)"
+
+
+@dataclass(slots=True)
+class Balance:
+    """Everyone enrolled or holding an allocation, however they came by their arm."""
+
+    counts: dict[str, dict[str, Tally]] = field(default_factory=dict)  # by factor, level and arm
+    moments: dict[str, dict[str, Moments]] = field(default_factory=dict)  # by factor and arm
+    blocks: dict[str, tuple[int, int]] = field(default_factory=dict)  # by stratum: blocks opened, and their places
+
+
+class Randomiser:
+    def __init__(self, protocol: Protocol, settings: AllocationSettings, balance: Balance) -> None:
+        self._protocol, self._settings, self._balance = protocol, settings, balance
+        self._arms, self._factors = protocol.arms, dict(sorted(settings.factors.items()))
+
+    def count(self, placement: Placement | None, times: int) -> None:
+        """Add someone to the balance or, with `times` -1, take them out."""
+        if placement is None:
+            return
+        values = self._values(placement.site, placement.baseline)
+        for factor, level in self._levels(values).items():
+            levels = self._balance.counts.setdefault(factor, {})
+            arm = [placement.arm]
+            move(levels.setdefault(level, {}), *(([], arm) if times > 0 else (arm, [])))
+            if not levels[level]:
+                del levels[level]
+        for factor, value in self._continuous(values).items():
+            by_arm = self._balance.moments.setdefault(factor, {})
+            by_arm[placement.arm] = by_arm.get(placement.arm, Moments()).plus(value, times)
+
+    def chances(self, site: str | None, baseline: Baseline, seed: str) -> tuple[dict[str, float], dict[str, Any]]:
+        """Each arm's chance, and the working behind it. Changes nothing."""
+        values = self._values(site, baseline)
+        match self._settings.method:
+            case "simple":
+                shares = self._settings.shares(self._arms)
+                chances, working = [share / sum(shares) for share in shares], dict[str, Any]()
+            case "blocks":
+                chances, working = self._by_blocks(self._levels(values)[_STRATUM], seed)
+            case "minimisation":
+                chances, working = self._by_minimisation(self._levels(values))
+            case "minimal_sufficient_balance":
+                chances, working = self._by_votes(values)
+        return dict(zip(self._arms, chances, strict=True)), {"method": self._settings.method, **working}
+
+    def note_drawn(self, working: dict[str, Any]) -> None:
+        if "stratum" in working:
+            self._balance.blocks[working["stratum"]] = working["blocks"], working["places"]
+
+    def _by_blocks(self, stratum: str, seed: str) -> tuple[list[float], dict[str, Any]]:
+        """Drawing from a block's remaining places gives a permuted block, and lets outside allocations fill places."""
+        sizes, shares = self._settings.sizes, self._settings.shares(self._arms)
+        taken, (blocks, places) = self._per_arm(_STRATUM, stratum), self._balance.blocks.get(stratum, (0, 0))
+
+        def left() -> list[int]:
+            return [max(0, places * share // sum(shares) - n) for share, n in zip(shares, taken, strict=True)]
+
+        while not any(left()):
+            blocks += 1
+            index = pick(dict.fromkeys(range(len(sizes)), 1 / len(sizes)), uniform(seed, f"block {blocks} {stratum}"))
+            places += sizes[index]
+        working = {"stratum": stratum, "blocks": blocks, "places": places, "left": left()}
+        return [n / sum(left()) for n in left()], working
+
+    def _by_minimisation(self, levels: dict[str, str]) -> tuple[list[float], dict[str, Any]]:
+        counts = {factor: self._per_arm(factor, levels[factor]) for factor in self._factors}
+        weights = [factor.weight for factor in self._factors.values()]
+        scores = randomisation.imbalances(list(counts.values()), weights, self._settings.measure)
+        working = {"counts": counts, "imbalance": [float(score) for score in scores]}
+        return randomisation.favouring_lowest(scores, self._settings.p), working
+
+    def _by_votes(self, values: dict[str, Scalar]) -> tuple[list[float], dict[str, Any]]:
+        settings, sizes = self._settings, self._per_arm(_EVERYONE, "")
+        if sum(sizes) < settings.burn_in or min(sizes) < 2:
+            return [0.5, 0.5], {"sizes": sizes}
+        votes = {factor: self._vote(factor, values) for factor in self._factors}
+        cast = {factor: vote.cast(settings.threshold) for factor, vote in votes.items()}
+        working = {
+            "sizes": sizes,
+            "p_values": {factor: vote.p for factor, vote in votes.items()},
+            "votes": {factor: self._arms[arm] for factor, arm in cast.items() if arm is not None},
+        }
+        return randomisation.by_majority(cast.values(), settings.p), working
+
+    def _vote(self, factor: str, values: dict[str, Scalar]) -> Vote:
+        if factor in (continuous := self._continuous(values)):
+            first, second = (self._balance.moments.get(factor, {}).get(arm, Moments()) for arm in self._arms)
+            return randomisation.continuous_vote(first, second, continuous[factor])
+        seen = [self._per_arm(factor, level) for level in sorted(self._balance.counts.get(factor, {}))]
+        return randomisation.categorical_vote(seen, self._per_arm(factor, self._levels(values)[factor]))
+
+    def _per_arm(self, factor: str, level: str) -> list[int]:
+        tally = self._balance.counts.get(factor, {}).get(level, {})
+        return [tally.get(arm, 0) for arm in self._arms]
+
+    def _values(self, site: str | None, baseline: Baseline) -> dict[str, Scalar]:
+        known = baseline | {SITE: site}
+        return {factor: value for factor in self._factors if (value := known.get(factor)) is not None}
+
+    def _continuous(self, values: dict[str, Scalar]) -> dict[str, float]:
+        numbers = (name for name in values if name != SITE and self._protocol.baseline[name].type == "number")
+        return {name: float(values[name]) for name in numbers if not self._factors[name].banded}
+
+    def _levels(self, values: dict[str, Scalar]) -> dict[str, str]:
+        continuous = self._continuous(values)
+        levels = {name: self._factors[name].level_of(value) for name, value in values.items() if name not in continuous}
+        if self._settings.method != "blocks":
+            return levels | {_EVERYONE: ""}
+        return {_STRATUM: json.dumps(levels, ensure_ascii=False)}

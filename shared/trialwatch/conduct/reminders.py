@@ -1,0 +1,64 @@
+"""The trial's own clocks: a DSMB review falling due, a feed gone quiet, and outcomes that stay overdue."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.roster import Tally
+from trialwatch.protocol.clocks import Clocks
+
+_REVIEW_NOTICE = timedelta(days=14)
+
+
+@dataclass(slots=True)
+class Reminders:
+    """Only the moments that clocks run from are kept, so an amended span takes effect at once."""
+
+    heard_at: datetime | None = None
+    reviewed_at: datetime | None = None  # the first enrolment, until there is a review
+    chased_at: datetime | None = None
+    overdue: Tally = field(default_factory=dict)  # by site; "" for participants with none
+    rung: dict[str, datetime] = field(default_factory=dict)
+
+    def review_due_at(self, clocks: Clocks) -> datetime | None:
+        return self.reviewed_at + clocks.dsmb_review if self.reviewed_at and clocks.dsmb_review else None
+
+    def due_at(self, clocks: Clocks) -> datetime | None:
+        return min(self._alarms(clocks).values(), default=None)
+
+    def ring(self, clocks: Clocks, now: datetime, *, data_expected: bool) -> Iterator[Notice]:
+        for name, due in self._alarms(clocks).items():
+            if due > now:
+                continue
+            self.rung[name] = due
+            if name == "overdue":
+                self.chased_at = now
+                yield from self._chase()
+            elif name == "quiet" and data_expected:
+                summary = f"No event has arrived since {self.heard_at:%Y-%m-%d %H:%M} UTC. Check the EDC's feed."
+                yield Notice("quiet_feed", "urgent", ("data_manager", "statistician"), summary)
+            elif name != "quiet":
+                summary = f"A DSMB review is due by {self.review_due_at(clocks):%Y-%m-%d}."
+                yield Notice("review_due", "urgent" if name == "review" else "routine", ("dsmb",), summary)
+
+    def _alarms(self, clocks: Clocks) -> dict[str, datetime]:
+        alarms = {}
+        if (review := self.review_due_at(clocks)) and clocks.dsmb_review:
+            alarms = {"review ahead": review - min(_REVIEW_NOTICE, clocks.dsmb_review / 2), "review": review}
+        if self.heard_at and clocks.quiet_feed:
+            alarms["quiet"] = self.heard_at + clocks.quiet_feed
+        if self.chased_at and clocks.overdue_reminder:
+            alarms["overdue"] = self.chased_at + clocks.overdue_reminder
+        return {name: due for name, due in alarms.items() if self.rung.get(name) != due}
+
+    def _chase(self) -> Iterator[Notice]:
+        def summary(count: int) -> str:
+            return f"Outcomes overdue: {count}. The trial's queries list them."
+
+        yield Notice(
+            "overdue", "routine", ("data_manager",), summary(sum(self.overdue.values())), must_reach_someone=False
+        )
+        for site, count in sorted(self.overdue.items()):
+            if site:
+                yield Notice("overdue", "routine", ("site",), summary(count), site=site, must_reach_someone=False)

@@ -1,0 +1,27 @@
+"""The protocol file's JSON Schema, for editors. `trialwatch check` also finds what a schema cannot."""
+
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from trialwatch.conduct.rules import KINDS
+from trialwatch.protocol.model import Protocol
+
+
+class _AsWritten(GenerateJsonSchema):
+    def default_schema(self, schema: Any) -> dict[str, Any]:
+        """Leave defaults out: pydantic would spell a duration in a way that a protocol may not."""
+        return self.generate_inner(schema["schema"])
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def protocol_schema() -> dict[str, Any]:
+    kinds: list[type[BaseModel]] = [kind.settings_type for kind in KINDS.values()]
+    models: list[type[BaseModel]] = [Protocol, *kinds]
+    refs, schema = models_json_schema([(model, "validation") for model in models], schema_generator=_AsWritten)
+    protocol = schema["$defs"].pop("Protocol")
+    protocol["properties"]["rules"]["additionalProperties"] = {"oneOf": [refs[kind, "validation"] for kind in kinds]}
+    return {"$schema": GenerateJsonSchema.schema_dialect, **protocol, "title": "trialwatch protocol", **schema}

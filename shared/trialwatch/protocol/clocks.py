@@ -1,0 +1,28 @@
+"""The protocol's `clocks` section: how long things may take before someone is told."""
+
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from trialwatch.protocol.fields import Duration, Label, Model
+
+
+def _positive(duration: timedelta) -> timedelta:
+    if not duration:
+        raise ValueError("should be longer than nothing")
+    return duration
+
+
+Span = Annotated[Duration, AfterValidator(_positive)]
+
+
+class Clocks(Model):
+    serious_event: Span = timedelta(hours=24)  # from a site's awareness to our receipt
+    fatal_report: Span = timedelta(days=7)  # this and the next two: from receipt to the regulatory report
+    serious_report: Span = timedelta(days=15)
+    device_report: Span = timedelta(days=10)
+    unrelated: list[Label] = ["unrelated", "not related"]  # the values of `relation` that need no report
+    overdue_reminder: Span | None = timedelta(days=7)
+    dsmb_review: Span | None = None
+    quiet_feed: Span | None = None
