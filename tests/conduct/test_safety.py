@@ -1,10 +1,12 @@
 import pytest
 
 from support.fold import Fold
+from support.reference import cases
 from support.trials import Events, efficacy, harmful, safety, two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.examples import example_text
+from trialwatch.protocol.problems import InvalidInput
 
 NINETY_DAYS = {"bleed": {"type": "binary", "window": "90d"}}
 
@@ -90,8 +92,37 @@ def test_fast_enrolment_hides_neither_early_nor_late_harm(with_events):
 def test_select2s_trigger_tables():
     # From an independent computation of the rule that SELECT2's protocol states.
     rules = Trial(load_protocol(example_text("select2"))).rules
-    fewest = {name: rule.tables()[0].rows[0][1:] for name, rule in rules.items()}
+    fewest = {name: rule.tables()[0].rows[0][1:] for name, rule in rules.items() if name != "primary"}
     assert fewest["sich_large_core"][:9] == fewest["sich_extracranial"][:9] == [11, 16, 20, 24, 28, 32, 36, 40, 44]
     assert fewest["death_large_core"][:9] == fewest["death_extracranial"][:9] == [12, 17, 22, 26, 31, 35, 40, 44, 49]
     assert fewest["sich_smaller_core"] == [24, 44, 63, 82, 101]
     assert fewest["death_smaller_core"] == [26, 49, 71, 92, 113]
+
+
+@pytest.mark.parametrize("case", cases("focas_safety"))
+def test_one_step_stops_where_focas_does(case):
+    rule = safety(control=None, margin=None, prior=case["prior"], limit=case["limit"], cutoff=1 - case["cutoff"])
+    fold = Fold(two_arms(rule=rule))
+    fold.events.group("drug", "bleed", case["events"], case["n"])
+    view = fold.status.rules["rule"]
+    assert view.values["p_limit"] == pytest.approx(case["p_limit"], abs=1e-8)
+    assert (view.verdict == "harm") == case["stop"]
+
+
+@pytest.mark.parametrize(("last_look", "enrolment"), [("act", "hold"), ("report", "open")])
+def test_harm_at_the_last_look_is_told_even_if_it_is_only_reported(last_look, enrolment):
+    fold = Fold(two_arms(rule=safety(looks=[20], action="hold", last_look=last_look)), harmful())
+    assert [(look.verdict, look.fired) for look in fold.looks] == [("harm", True)]
+    assert fold.status.enrolment == enrolment
+
+
+def test_a_safety_rule_cannot_be_silenced_by_retiring_the_rule_it_follows():
+    protocol = two_arms(harm=safety(looks={"with": "benefit"}), benefit=efficacy([10], retired=True))
+    with pytest.raises(InvalidInput, match="names a retired rule"):
+        load_protocol(protocol)
+
+
+def test_an_amendment_cannot_change_whose_looks_are_followed():
+    rules = Fold(two_arms(own=safety(), led=safety(looks={"with": "own"}), other=safety(looks=[30]))).trial.rules
+    assert [problem.path for problem in rules["own"].check_amendment(rules["led"].settings)] == [("looks",)]
+    assert list(rules["own"].check_amendment(rules["other"].settings)) == []

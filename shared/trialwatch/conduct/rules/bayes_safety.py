@@ -8,9 +8,10 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from trialwatch.conduct.chart import Chart
-from trialwatch.conduct.roster import Share, Tally
+from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.conduct.rules.base import Judgement, Ruling, Table, beside, percent
-from trialwatch.conduct.rules.counted import CONTROL, TREATED, CountedMemory, CountedRule, CountedSettings, Rate
+from trialwatch.conduct.rules.bayes_normal import BayesNormal
+from trialwatch.conduct.rules.counted import CONTROL, TREATED, CountedMemory, CountedRule, CountedSettings, Rate, With
 from trialwatch.protocol.fields import Probability, Proportion, Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
@@ -18,6 +19,7 @@ from trialwatch.protocol.roles import SEES_SAFETY
 from trialwatch.stats.beta import Beta, excess_is_likelier_than, fewest_events_to_exceed, probability_of_excess
 
 _AHEAD = "event ahead, rank "
+_FROM_LOOK = "=yes from look "
 _TABLE_COLUMNS = 12
 
 
@@ -29,6 +31,7 @@ class SafetySettings(CountedSettings):
     limit: Probability
     margin: Proportion | None = None
     cutoff: Probability
+    last_look: Literal["act", "report"] = "act"
 
     @property
     def harms(self) -> tuple[str, ...]:
@@ -42,12 +45,16 @@ class SafetySettings(CountedSettings):
         if (self.control is None) != (self.margin is None):
             missing = "margin" if self.margin is None else "control"
             yield Problem((missing,), "is required: give `control` and `margin` for two steps, or neither for one")
+        leader = protocol.rules.get(self.looks.rule) if isinstance(self.looks, With) else None
+        if leader and leader.retired and not self.retired:
+            yield Problem(("looks", "with"), "names a retired rule, which takes no looks; retire this rule too")
 
 
 @dataclass(slots=True, kw_only=True)
 class SafetyMemory(CountedMemory):
     ranked: int = 0
     warned_of_look: int = 0
+    last_look: int | None = None
 
 
 class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
@@ -56,14 +63,37 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
     alarming = frozenset({"harm"})
     sized_by = (TREATED,)
 
-    _last_feared: tuple[list[Rate], Rate] | None = None
+    _last_feared: tuple[list[Rate], Rate] | None = None  # found harmless, and so not worth integrating again
 
     @cached_property
     def prior(self) -> Beta:
         return Beta(*self.settings.prior)
 
     def judge(self, tally: Tally, look: int) -> Judgement:
-        return self._judge(Rate.of(TREATED, tally), Rate.of(CONTROL, tally))
+        judgement = self._judge(_rate_at(look, TREATED, tally), _rate_at(look, CONTROL, tally))
+        if judgement.verdict == "harm" and self._only_reports_at(look):
+            return replace(judgement, reason=f"{judgement.reason} At the last look, this is only reported.")
+        return judgement
+
+    def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
+        partner = self._partner
+        return self._mirror(partner, participant, chart) if partner else super().observe(participant, chart)
+
+    def begin_look(self, size: int, *, short: bool) -> None:
+        pacemaker = self.trial.rules[self.follows] if self.follows else self
+        if short or pacemaker.next_look_at is None:
+            self.memory.last_look = self.memory.looks_taken
+
+    def ruling(
+        self, judgement: Judgement, look: int | None, *, fired: bool, may_hold: bool = True, replaces: str | None = None
+    ) -> Ruling:
+        may_hold = may_hold and not self._only_reports_at(look)
+        return super().ruling(judgement, look, fired=fired, may_hold=may_hold, replaces=replaces)
+
+    def check_amendment(self, settings: SafetySettings) -> Iterator[Problem]:
+        follows = settings.looks.rule if isinstance(settings.looks, With) else None
+        if follows != self.follows:
+            yield Problem(("looks",), "cannot begin or cease to follow a rule; retire this rule and add a new one")
 
     def view(self) -> Judgement:
         return self.judge(self.memory.counted, self.memory.looks_taken + 1)
@@ -101,6 +131,37 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
             tables.append(Table(second))
         return tables
 
+    @property
+    def _partner(self) -> BayesNormal | None:
+        """The rule that this one follows, if it adjusts for the very event that this one counts in the same arms."""
+        settings, leader = self.settings, self.trial.rules[self.follows] if self.follows else None
+        if not isinstance(leader, BayesNormal) or leader.settings.adjust_for != settings.endpoint:
+            return None
+        same_arms = settings.treated == leader.settings.treated and settings.control in (None, leader.settings.control)
+        return leader if same_arms else None
+
+    def _mirror(self, partner: BayesNormal, participant: Participant, chart: Chart) -> Iterator[Ruling]:
+        """Count the participants in the partner's looks, each with the events that the partner knows of."""
+        theirs, taken = participant.shares.get(partner.name) or Share(), self.memory.looks_taken
+        group, event_from = self._group_of(chart), partner.event_from(participant)
+        share = participant.shares.setdefault(self.name, Share())
+        counted_before, watched_before = share.counted, share.watched
+        share.first_look, share.counted = theirs.first_look, ()
+        if group and theirs.counted:
+            share.counted = (group, f"{group}=yes", f"{group}{_FROM_LOOK}{event_from}") if event_from else (group,)
+        share.watched = self.watched_cells(group, True if event_from else None, share, chart) if group else ()
+        move(self.memory.watched, watched_before, share.watched)
+        move(self.memory.counted, counted_before, share.counted)
+        if share.counted == counted_before or (share.first_look or 1) > taken:
+            return
+        if _through(taken, share.counted) == _through(taken, counted_before):
+            share.earlier.setdefault(taken, counted_before)
+        else:
+            yield from self._check_again(share, counted_before)
+
+    def _only_reports_at(self, look: int | None) -> bool:
+        return self.settings.last_look == "report" and look is not None and look == self.memory.last_look
+
     def _judge(self, treated: Rate, control: Rate) -> Judgement:
         settings = self.settings
         p_limit = self._posterior(treated).above(settings.limit)
@@ -137,12 +198,12 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
         feared = [Rate(min(self._events_bound_for(size), size), size), Rate(seen.events, max(size, seen.n))]
         if self._last_feared == (feared, control):
             return None
-        self._last_feared = feared, control
         for treated in feared:
             if self._fires(treated, control):
                 judgement = self._judge(treated, control)
                 preamble = f"Early warning: even with no more events, a look at {treated.n} would fire."
                 return replace(judgement, reason=f"{preamble} {judgement.reason}")
+        self._last_feared = feared, control
         return None
 
     def _events_bound_for(self, size: int) -> int:
@@ -159,7 +220,8 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
         if leader.next_look_at is None or isinstance(leader, BayesSafety):
             return leader.next_look_at
         # The other rule counts both arms. The most treated it could include is the least alarming case.
-        return max(leader.next_look_at - control.n, (leader.next_look_at + 1) // 2)
+        controls = max(control.n, leader.memory.counted.get(CONTROL, 0) if self._partner else 0)
+        return max(leader.next_look_at - controls, (leader.next_look_at + 1) // 2)
 
     def _fires(self, treated: Rate, control: Rate) -> bool:
         settings, posterior = self.settings, self._posterior(treated)
@@ -170,3 +232,20 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
 
     def _posterior(self, rate: Rate) -> Beta:
         return self.prior.after(rate.events, rate.n)
+
+
+def _is_after(look: int, cell: str) -> bool:
+    """Whether this cell marks an event that became known only after a look."""
+    _, marked, first = cell.partition(_FROM_LOOK)
+    return bool(marked) and int(first) > look
+
+
+def _through(look: int, cells: tuple[str, ...]) -> tuple[str, ...]:
+    """A participant's cells as the looks up to this one see them."""
+    return cells[:1] if any(_is_after(look, cell) for cell in cells) else cells
+
+
+def _rate_at(look: int, group: str, tally: Tally) -> Rate:
+    rate = Rate.of(group, tally)
+    later = sum(count for cell, count in tally.items() if cell.startswith(group) and _is_after(look, cell))
+    return Rate(rate.events - later, rate.n)

@@ -1,17 +1,25 @@
-# The six safety rules of SELECT2 (NCT03876457), after its protocol of 4 August 2021.
+# SELECT2 (NCT03876457), after its protocol of 4 August 2021.
 # This is our reading of a public plan, not the trial's own file.
 id: select2
 title: Thrombectomy against medical management for stroke with a large core
 arms: [thrombectomy, medical]
 max_participants: 560
 
-# Groups follow the site's reading of the scans at randomisation.
+# Groups follow the site's reading of the scans at randomisation. A core laboratory's reading does not correct it.
 baseline:
+  age: {type: number}  # years
+  nihss: {type: number}  # stroke severity
+  clot: {type: category, levels: [M1, ICA]}
+  hours: {type: number}  # from when last known well to randomisation
+  aspects: {type: number}  # CT score, 0 to 10
   core_volume: {type: number}  # cc
+  target_mismatch: {type: binary}  # a ratio of at least 1.8 and a volume of at least 15 cc
+  hemisphere: {type: category, levels: [left, right]}
   extracranial_ica: {type: binary}  # read as an isolated occlusion; such a participant is in a volume group too
 
 endpoints:
-  sich: {type: binary, window: 24h}  # symptomatic intracranial haemorrhage
+  # Symptomatic intracranial haemorrhage. We allow the 24-hour visit 6 hours either way.
+  sich: {type: binary, window: 24h, tolerance: 6h}
   # The plan gives both day 90 ± 15 and days 60 to 120. We accept the wider.
   mrs: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower, window: 90d, tolerance: 30d, final: [6]}
   death: {type: binary, from: mrs, where: {at_least: 6}, better: lower}
@@ -20,10 +28,66 @@ populations:
   smaller_core: {core_volume: {at_most: 100}}
   large_core: {core_volume: {above: 100}}
   extracranial: {extracranial_ica: {one_of: [true]}}
+  # The plan's "early" is 0 to 6 hours in one place and 0 to 12 in another. For the rate gap we take 6.
+  early_high_aspects: {aspects: {at_least: 6}, core_volume: {at_least: 50}, hours: {at_most: 6}}
 
-# The plan counts looks by enrolment, before any outcome exists; here they count those whose window has ended.
-# We read its 10% margin as absolute, and its hold as one on the whole trial.
+  # The six cells, each added to those before it. Exactly 12 hours is in the earlier cell.
+  G1A: {aspects: {at_least: 3, at_most: 5}, core_volume: {below: 50}, hours: {at_most: 12}}
+  G1: &G1 {aspects: {at_least: 3, at_most: 5}, core_volume: {below: 50}, hours: {at_most: 24}}
+  G1_G2A:
+    - *G1
+    - {aspects: {at_least: 6, at_most: 10}, core_volume: {at_least: 50}, hours: {at_most: 12}}
+  G1_G2:
+    - *G1
+    - &G2 {aspects: {at_least: 6, at_most: 10}, core_volume: {at_least: 50}, hours: {at_most: 24}}
+  G1_G2_G3A:
+    - *G1
+    - *G2
+    - {aspects: {at_least: 3, at_most: 5}, core_volume: {at_least: 50}, hours: {at_most: 12}}
+  eligible:
+    - *G1
+    - *G2
+    - {aspects: {at_least: 3, at_most: 5}, core_volume: {at_least: 50}, hours: {at_most: 24}}
+
 rules:
+  # The bounds hold only for these looks and the plan's expected shares of the cells. Looks use observed outcomes,
+  # and someone enrolled who fits no cell counts in `all` only. Where the plan is silent or at odds with itself:
+  # - It ranks the raw scale, which would make benefit negative. Here a positive z favours thrombectomy.
+  # - Its variance ignores ties, on a scale of seven levels. We correct for them.
+  # - It prints the futility bound with no sign.
+  # - Its text relaxes futility after selection, and its appendix has one theta. We keep the bound and recompute theta.
+  # - It selects by likelihood ratio in one place and by z in another. We take z.
+  # - It gives no last bound for a subgroup. We use that of the whole trial.
+  primary:
+    kind: enrichment
+    endpoint: mrs
+    treated: thrombectomy
+    control: medical
+    subgroups: [G1A, G1, G1_G2A, G1_G2, G1_G2_G3A]
+    looks: [200, 380, 560]
+    efficacy: 2.604
+    futility: -1.897
+    final: 2.772
+    alpha: 0.025
+    power: 0.9
+    notify: [dsmb]
+
+  # The plan gives mortality as an example, and 20% with no scale. We take any death by day 90, and 20 points.
+  # It sets no minimum size. Without one, the first few deaths would often fire the rule by chance.
+  mortality_gap:
+    kind: rate_gap
+    endpoint: death
+    population: early_high_aspects
+    higher: medical
+    lower: thrombectomy
+    gap: 0.20
+    min_per_arm: 10
+    action: hold
+    scope: population
+    notify: [dsmb]
+
+  # The plan counts safety looks by enrolment, before any outcome exists; here they count those whose window has ended.
+  # We read its 10% margin as absolute, and its hold as one on the whole trial.
   sich_smaller_core: &sich
     kind: bayes_safety
     endpoint: sich

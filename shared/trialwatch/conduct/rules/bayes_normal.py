@@ -1,0 +1,222 @@
+"""`bayes_normal`: the posterior probability that treatment improves a number, allowing for sites and an event."""
+
+import json
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.roster import Participant, Share, Tally
+from trialwatch.conduct.rules.base import Judgement, Ruling, Table, beside
+from trialwatch.conduct.rules.counted import CONTROL, TREATED
+from trialwatch.conduct.rules.staged import StagedMemory, StagedRule, StagedSettings
+from trialwatch.protocol.fields import Model, Name, Probability, Scalar
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem
+from trialwatch.stats.normal_model import Normal, Observation, Prior, probability_first_is_lower
+
+# Each distinct outcome is a cell of the memory, which is saved at every step.
+_MOST_PARTICIPANTS = 2_000
+
+Mean = Annotated[float, Field(ge=-1e9, le=1e9)]
+Spread = Annotated[float, Field(ge=1e-6, le=1e9)]
+
+
+class PriorSettings(Model):
+    treated_mean: Mean
+    treated_sd: Spread
+    control_mean: Mean
+    control_sd: Spread
+    site_mean: Mean
+    site_sd: Spread
+    sae_mean: Mean | None = None
+    sae_sd: Spread | None = None
+    variance_shape: Annotated[float, Field(ge=1e-6, le=1e6)]
+    variance_rate: Annotated[float, Field(ge=1e-12, le=1e14)]
+
+    def for_model(self) -> Prior:
+        return Prior(
+            first=Normal(self.treated_mean, self.treated_sd),
+            second=Normal(self.control_mean, self.control_sd),
+            cluster=Normal(self.site_mean, self.site_sd),
+            flag=Normal(self.sae_mean or 0, self.sae_sd or 1),  # without `adjust_for`, this has no effect
+            variance_shape=self.variance_shape,
+            variance_rate=self.variance_rate,
+        )
+
+
+class NormalSettings(StagedSettings):
+    fixed = (*StagedSettings.fixed, "adjust_for", "serious_adverse_events")  # type: ignore[assignment]
+
+    kind: Literal["bayes_normal"]
+    adjust_for: Name | None = None
+    serious_adverse_events: bool = False
+    prior: PriorSettings
+    efficacy: Probability
+    futility: Probability | None = None
+
+    @property
+    def harms(self) -> tuple[str, ...]:
+        return (self.adjust_for,) if self.adjust_for else ()
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
+        yield from self.check_endpoint(protocol, "number")
+        if self.adjust_for:
+            yield from protocol.check_endpoint_use("adjust_for", self.adjust_for, "binary")
+            if self.adjust_for in protocol.endpoints and protocol.endpoints[self.adjust_for].better == "higher":
+                yield Problem(("adjust_for",), f"{self.adjust_for} is a good outcome; name an adverse event")
+        elif self.serious_adverse_events:
+            yield Problem(("serious_adverse_events",), "needs `adjust_for`; name the endpoint that they count as")
+        for key, value in (("sae_mean", self.prior.sae_mean), ("sae_sd", self.prior.sae_sd)):
+            if (value is None) != (self.adjust_for is None):
+                advice = "is required with `adjust_for`; state it" if value is None else "needs `adjust_for`; add that"
+                yield Problem(("prior", key), advice)
+        if self.futility is not None and self.futility >= self.efficacy:
+            yield Problem(("futility",), "should be below `efficacy`; check whether the two are swapped")
+        if self.looks[-1] > _MOST_PARTICIPANTS:
+            yield Problem(("looks",), f"go over this kind's limit of {_MOST_PARTICIPANTS:,}; plan a smaller last look")
+
+
+@dataclass(slots=True, kw_only=True)
+class NormalMemory(StagedMemory):
+    looked_at: list[datetime] = field(default_factory=list)
+
+
+class Record(NamedTuple):
+    """What the model needs of one participant. As JSON, it is their cell in the tally."""
+
+    group: str
+    site: str | None
+    y: float
+    event_from: int | None  # the first look that their event counts in
+
+    @classmethod
+    def of(cls, cell: str) -> "Record":
+        return cls(*json.loads(cell))
+
+    def has_event_at(self, look: int) -> bool:
+        return self.event_from is not None and self.event_from <= look
+
+    def through(self, look: int) -> "Record":
+        """The record as the looks up to this one see it."""
+        return self if self.has_event_at(look) else self._replace(event_from=None)
+
+
+class BayesNormal(StagedRule[NormalSettings, NormalMemory]):
+    settings_type = NormalSettings
+    memory_type = NormalMemory
+    alarming = frozenset({"benefit", "futility"})
+
+    def event_from(self, participant: Participant | None) -> int | None:
+        """The first look in which this participant has the event of `adjust_for`. None while there is no report."""
+        share = participant.shares.get(self._event_key) if participant else None
+        return share.first_look if share else None
+
+    def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
+        self._note_event(participant, chart)
+        yield from super().observe(participant, chart)
+
+    def counted_cells(self, group: str, value: Scalar, chart: Chart) -> tuple[str, ...]:
+        assert chart.enrolment
+        event_from = self.event_from(self.trial.roster.get(chart.participant))
+        return group, json.dumps(Record(group, chart.enrolment.site, float(value), event_from))
+
+    def is_news(self, old: tuple[str, ...], new: tuple[str, ...], chart: Chart) -> bool:
+        taken = self.memory.looks_taken
+        return bool(old and new) and Record.of(old[1]).through(taken) == Record.of(new[1]).through(taken)
+
+    def begin_look(self, size: int, *, short: bool) -> None:
+        super().begin_look(size, short=short)
+        self.memory.looked_at.append(self.trial.now)
+
+    def judge(self, tally: Tally, look: int) -> Judgement:
+        settings = self.settings
+        cells = sorted(tally.keys() - {TREATED, CONTROL})  # a fixed order, so that rounding repeats exactly
+        records = [record for cell in cells for record in [Record.of(cell)] * tally[cell]]
+        observations = [Observation(it.y, it.group == TREATED, it.site, it.has_event_at(look)) for it in records]
+        p_lower = probability_first_is_lower(observations, settings.prior.for_model())
+        p_better = p_lower if self.lower_is_better else 1 - p_lower
+        treated, control = tally.get(TREATED, 0), tally.get(CONTROL, 0)
+        verdict, finding = self._verdict(p_better, comparable=bool(treated and control), last=self.is_last(look))
+        counts = f"With {treated} on {settings.treated} and {control} on {settings.control}"
+        return Judgement(
+            verdict=verdict,
+            n=treated + control,
+            values={"p_better": p_better},
+            reason=f"{counts}, Pr({settings.endpoint} is better on {settings.treated}) = {finding}.",
+            inputs={
+                TREATED: _summary([it for it in observations if it.in_first]),
+                CONTROL: _summary([it for it in observations if not it.in_first]),
+                "sites": len({it.site for it in records}),
+            },
+            thresholds=settings.model_dump(include={"prior", "efficacy", "futility"}, exclude_none=True),
+        )
+
+    def tables(self) -> list[Table]:
+        settings, prior = self.settings, self.settings.prior
+        *interim, planned = settings.looks
+        looks = [[look, size, settings.efficacy, settings.futility or "-"] for look, size in enumerate(interim, 1)]
+        effects: list[list[object]] = [
+            [f"mean on {settings.treated}", prior.treated_mean, prior.treated_sd],
+            [f"mean on {settings.control}", prior.control_mean, prior.control_sd],
+            ["each site", prior.site_mean, prior.site_sd],
+        ]
+        if settings.adjust_for:
+            effects.append([settings.adjust_for, prior.sae_mean, prior.sae_sd])
+        return [
+            Table(
+                f"Cut-offs for Pr({settings.endpoint} is better on {settings.treated})",
+                ["look", "participants", "benefit above", "futility below"],
+                [*looks, [len(settings.looks), planned, settings.efficacy, "-"]],
+            ),
+            Table("Normal priors", ["effect", "mean", "sd"], effects),
+            Table(f"The variance is inverse gamma, shape {prior.variance_shape:g} and rate {prior.variance_rate:g}."),
+            Table(f"Before any data, the probability is {self.judge({}, 1).values['p_better']:.3f}."),
+        ]
+
+    @property
+    def _event_key(self) -> str:
+        return f"{self.name} event"  # no rule's name has a space
+
+    def _note_event(self, participant: Participant, chart: Chart) -> None:
+        """A new report counts from the next look. A correction reaches back, but never to before the onset."""
+        onset, known_from = self._onset(chart), self.event_from(participant)
+        if onset is None:
+            participant.shares.pop(self._event_key, None)
+        elif chart.by_correction:
+            first_after_onset = bisect_left(self.memory.looked_at, onset) + 1
+            participant.shares[self._event_key] = Share(first_look=max(known_from or 1, first_after_onset))
+        elif known_from is None:
+            participant.shares[self._event_key] = Share(first_look=self.memory.looks_taken + 1)
+
+    def _onset(self, chart: Chart) -> datetime | None:
+        endpoint, onsets = self.settings.adjust_for, []
+        if endpoint and chart.value(endpoint):
+            onsets.append(chart.readings[self.trial.protocol.source_of(endpoint)].report.occurred_at)
+        if self.settings.serious_adverse_events:
+            onsets += [event.occurred_at for event in chart.adverse_events if event.serious]
+        return min(onsets, default=None)
+
+    def _verdict(self, p_better: float, *, comparable: bool, last: bool) -> tuple[str, str]:
+        efficacy, futility = self.settings.efficacy, None if last else self.settings.futility
+        undecided = "no_difference" if last else "continue"
+        if not comparable:
+            return undecided, f"{p_better:.3f}. No cut-off applies, because an arm has nobody who counts"
+        if p_better > efficacy:
+            return "benefit", f"{beside(p_better, efficacy)}, above {efficacy:g}"
+        if futility is None:
+            return undecided, f"{beside(p_better, efficacy)}, not above {efficacy:g}"
+        if p_better < futility:
+            return "futility", f"{beside(p_better, futility)}, below {futility:g}"
+        nearer = min(futility, efficacy, key=lambda cutoff: abs(cutoff - p_better))
+        return undecided, f"{beside(p_better, nearer)}, neither below {futility:g} nor above {efficacy:g}"
+
+
+def _summary(arm: list[Observation]) -> dict[str, float | None]:
+    mean = sum(it.y for it in arm) / len(arm) if arm else None
+    return {"n": len(arm), "mean": mean, "events": sum(it.flagged for it in arm)}

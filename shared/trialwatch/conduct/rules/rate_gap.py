@@ -1,0 +1,98 @@
+"""`rate_gap`: a trigger on how far one arm's observed rate lies above another's."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from math import floor
+from typing import Literal
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.roster import Tally
+from trialwatch.conduct.rules.base import Judgement, Table, beside
+from trialwatch.conduct.rules.counted import Rate
+from trialwatch.conduct.rules.trigger import Trigger, TriggerSettings
+from trialwatch.protocol.fields import Count, Label, Name, Proportion
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem, not_among
+
+HIGHER, LOWER = "higher", "lower"
+_TABLE_COLUMNS = 8
+
+
+class GapSettings(TriggerSettings):
+    fixed = ("endpoint", HIGHER, LOWER, "population", "count")
+
+    kind: Literal["rate_gap"]
+    endpoint: Name
+    higher: Label
+    lower: Label
+    gap: Proportion
+    min_per_arm: Count
+    count: Literal["at_window_end", "when_known"] = "at_window_end"
+
+    @property
+    def exact_gap(self) -> Fraction:
+        """The gap as it was written. In binary, 8/10 - 6/10 would be above 0.2."""
+        return Fraction(str(self.gap))
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
+        yield from protocol.check_endpoint_use("endpoint", self.endpoint, "binary")
+        for key, arm in ((HIGHER, self.higher), (LOWER, self.lower)):
+            if arm not in protocol.arms:
+                yield Problem((key,), not_among(arm, "an arm", protocol.arms))
+        if self.higher == self.lower:
+            yield Problem((LOWER,), "should be another arm than `higher`")
+        if self.gap == 1:
+            yield Problem(("gap",), "can never be passed; write one percentage point as 0.01")
+
+
+class RateGap(Trigger[GapSettings]):
+    settings_type = GapSettings
+
+    def cells(self, chart: Chart) -> tuple[str, ...]:
+        assert chart.enrolment
+        settings, value = self.settings, chart.value(self.settings.endpoint)
+        group = {settings.higher: HIGHER, settings.lower: LOWER}.get(chart.enrolment.arm or "")
+        ripe = settings.count == "when_known" or chart.followed_up(settings.endpoint)
+        if group is None or value is None or not ripe:
+            return ()
+        return (group, f"{group}=yes") if value else (group,)
+
+    def is_met(self, tally: Tally) -> bool:
+        gap = _gap(tally)
+        return gap is not None and self._large_enough(tally) and gap > self.settings.exact_gap
+
+    def judge(self, tally: Tally) -> Judgement:
+        settings, gap = self.settings, _gap(tally)
+        higher, lower = Rate.of(HIGHER, tally), Rate.of(LOWER, tally)
+        counts = f"{higher} on {settings.higher} and {lower} on {settings.lower}{settings.within}"
+        if gap is None or not self._large_enough(tally):
+            finding = f"The gap is not judged until each arm has {settings.min_per_arm}"
+        else:
+            side = "above" if self.is_met(tally) else "not above"
+            finding = f"The gap is {beside(float(gap), settings.gap)}, {side} {settings.gap:g}"
+        return Judgement(
+            verdict=self.verdict(tally),
+            n=higher.n + lower.n,
+            values={"gap": None if gap is None else float(gap)},
+            reason=f"{counts} had {settings.endpoint}. {finding}.",
+            inputs={HIGHER: higher.as_json(), LOWER: lower.as_json()},
+            thresholds=settings.model_dump(include={"gap", "min_per_arm"}),
+        )
+
+    def tables(self) -> list[Table]:
+        settings = self.settings
+        sizes = [settings.min_per_arm + 5 * column for column in range(_TABLE_COLUMNS)]
+        title = f"Fewest more with {settings.endpoint} on {settings.higher} than on {settings.lower}{settings.within}"
+        fewest = [floor(size * settings.exact_gap) + 1 for size in sizes]
+        return [
+            Table(f"{title} for a gap above {settings.gap:g}", ["in each arm", *map(str, sizes)], [["more", *fewest]])
+        ]
+
+    def _large_enough(self, tally: Tally) -> bool:
+        return min(tally.get(HIGHER, 0), tally.get(LOWER, 0)) >= self.settings.min_per_arm
+
+
+def _gap(tally: Tally) -> Fraction | None:
+    higher, lower = Rate.of(HIGHER, tally), Rate.of(LOWER, tally)
+    return Fraction(higher.events, higher.n) - Fraction(lower.events, lower.n) if higher.n and lower.n else None

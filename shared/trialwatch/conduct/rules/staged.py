@@ -1,0 +1,76 @@
+"""What `enrichment` and `bayes_normal` share: two arms, and a list of looks of which the last is special."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+from pydantic import Field
+
+from trialwatch.conduct.rules.base import Judgement
+from trialwatch.conduct.rules.counted import CountedMemory, CountedRule, CountedSettings, Sizes
+from trialwatch.protocol import limits
+from trialwatch.protocol.fields import Label
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.roles import UNBLINDED
+
+
+class StagedSettings(CountedSettings):
+    audience = UNBLINDED
+
+    treated: Label
+    control: Label
+    looks: Annotated[Sizes, Field(max_length=limits.BOUNDARY_LOOKS)]
+
+    def check_endpoint(self, protocol: Protocol, wanted: str) -> Iterator[Problem]:
+        endpoint = protocol.endpoints.get(self.endpoint)
+        if endpoint is None:
+            yield from protocol.check_endpoint_use("endpoint", self.endpoint, wanted)
+        elif endpoint.type != wanted:
+            yield Problem(("endpoint",), f"{self.endpoint} is {endpoint.type}; name an endpoint of type {wanted}")
+        elif endpoint.better is None:
+            yield Problem(("endpoint",), f"add `better: higher` or `better: lower` to {self.endpoint}")
+
+
+@dataclass(slots=True, kw_only=True)
+class StagedMemory(CountedMemory):
+    last_look: int | None = None  # its number, once it has been taken
+
+
+S = TypeVar("S", bound=StagedSettings)
+M = TypeVar("M", bound=StagedMemory)
+
+
+class StagedRule(CountedRule[S, M]):
+    @property
+    def next_look_at(self) -> int | None:
+        return None if self.memory.last_look else super().next_look_at
+
+    @property
+    def lower_is_better(self) -> bool:
+        return self.trial.protocol.endpoints[self.settings.endpoint].better == "lower"
+
+    def wants_short_look(self) -> bool:
+        # Even with nobody new since an interim look, the trial is owed a last verdict.
+        return self.size(self.memory.counted) > 0
+
+    def begin_look(self, size: int, *, short: bool) -> None:
+        if short or size >= self.settings.looks[-1]:
+            self.memory.last_look = self.memory.looks_taken
+
+    def is_last(self, look: int) -> bool:
+        if look <= self.memory.looks_taken:
+            return look == self.memory.last_look
+        return self.next_look_at in (None, self.settings.looks[-1])
+
+    def view(self) -> Judgement:
+        return self.judge(self.memory.counted, self.memory.looks_taken + 1)
+
+    def check_amendment(self, settings: S) -> Iterator[Problem]:
+        reached = self.memory.reached
+        taken = [size for size in self.settings.looks if size <= reached]
+        if self.memory.last_look:
+            if settings.looks != self.settings.looks:
+                yield Problem(("looks",), "cannot change, because the last look has been taken; leave them as they are")
+        elif [size for size in settings.looks if size <= reached] != taken or settings.looks[-1] <= reached:
+            yield Problem(("looks",), f"should keep the looks already taken, {taken}, and then go beyond {reached}")

@@ -1,0 +1,76 @@
+# FOCAS, after the design of Park, Fullerton and Elm (2019).
+# This is our reading of a public plan, not the trial's own file. Its priors make it unfit for a real trial.
+id: focas
+title: Corticosteroids against standard care for focal cerebral arteriopathy in children
+arms: [steroids, standard]
+# The paper speaks of both 50 children and 42. We enrol at most 50, look last at 42 outcomes, and impute nothing.
+max_participants: 50
+
+baseline:
+  fcass: {type: number}  # the arteriopathy severity score
+
+# The visits' tolerances are ours.
+endpoints:
+  score_change: {type: number, better: lower, window: 30d, tolerance: 7d}  # the score at one month, minus baseline
+  fcass_month_1: {type: number, better: lower, window: 30d, tolerance: 7d}
+  fcass_month_3: {type: number, better: lower, window: 90d, tolerance: 14d}
+  sae: {type: binary, better: lower, window: 90d, tolerance: 14d}  # any serious adverse event
+
+rules:
+  # A look counts every serious adverse event known by then, and waits for no report that there was none.
+  # The paper's final analysis waits for the last three-month visit. Our last look is at the 42nd outcome, and the
+  # running view takes in the events that follow.
+  change:
+    kind: bayes_normal
+    endpoint: score_change
+    treated: steroids
+    control: standard
+    adjust_for: sae
+    serious_adverse_events: true
+    looks: [10, 20, 30, 42]
+    # This prior is fitted to the published operating characteristics; not the investigators' prior.
+    # Theirs is in an appendix that we do not have, and the cut-offs hold their error rates only under a prior like it.
+    prior:
+      treated_mean: 3.8
+      treated_sd: 10
+      control_mean: 3.8
+      control_sd: 1.5
+      site_mean: 0
+      site_sd: 0.3
+      sae_mean: 0
+      sae_sd: 1
+      variance_shape: 100
+      variance_rate: 1900
+    efficacy: 0.81
+    futility: 0.15
+    action: hold
+    notify: [dsmb]
+
+  # The paper stops when Pr(rate <= 8%) is below 0.2, which is Pr(rate > 8%) above 0.8.
+  # It does not say which rule wins when two fire. Both are recorded, and safety prevails: its hold stays until the
+  # DSMB lifts that very hold.
+  safety:
+    kind: bayes_safety
+    endpoint: sae
+    treated: steroids
+    prior: [0.08, 0.92]  # assumed; the paper's is in the same appendix
+    limit: 0.08
+    cutoff: 0.8
+    looks: {with: change}
+    last_look: report
+    action: hold
+    notify: [dsmb, safety_monitor]
+
+  # The paper leaves open whose worsening counts, and when. We count treated children who first improved, as their
+  # scores arrive. Nothing stops, and the analysis does not change.
+  relapse:
+    kind: count
+    arm: steroids
+    when:
+      - {endpoint: fcass_month_1, minus: {baseline: fcass}, where: {below: 0}}
+      - {endpoint: fcass_month_3, minus: {endpoint: fcass_month_1}, where: {above: 0}}
+    at_least: 2
+    notify: [dsmb]
+    announce:
+      to: [site]
+      text: As the protocol provides, corticosteroid treatment now extends to three months.
