@@ -2,6 +2,7 @@ import random
 
 import pytest
 
+from support.doses import boin12_like
 from support.fold import Fold
 from support.reference import cases
 from support.trials import Events, dose_finding
@@ -9,15 +10,8 @@ from trialwatch.conduct.gate import NotPermitted, Refused
 
 
 def protocol_of(case, **changes):
-    design, first = case["design"], case["history"].split()[0]
-    worth = {"efficacy_only": "u_eff_only", "both": "u_both", "neither": "u_neither", "toxicity_only": "u_tox_only"}
-    names = {"toxicity_limit": "phi_t", "efficacy_limit": "phi_e", "toxicity_cutoff": "c_t", "efficacy_cutoff": "c_e"}
-    settings = {
-        ours: design[theirs] for ours, theirs in (names | {"n_star": "n_star", "explore_at": "n_explore"}).items()
-    }
-    utilities = {ours: design[theirs] for ours, theirs in worth.items()}
-    shape = {"start_dose": int(first[0]), "cohort_size": len(first) - 1, "max_participants": 200}
-    return dose_finding(design["n_doses"], utilities=utilities, **settings | shape | changes)
+    first = case["history"].split()[0]
+    return boin12_like(case["design"], start_dose=int(first[0]), cohort_size=len(first) - 1, **changes)
 
 
 def after(history, **changes):
@@ -132,6 +126,14 @@ def test_harm_does_not_wait_for_the_rest_of_the_cohort():
     for participant in ("P1", "P2"):
         fold.events.outcome(participant, "response", True)
     assert (fold.looks[-1].n, fold.dose_for("waiting")) == (2, 2)
+
+
+def test_a_cohort_cut_short_with_nothing_pending_has_its_look_at_once():
+    fold = after("3T", toxicity_limit=0.15, cohort_size=5, start_dose=3)
+    second = fold.events.enrol(dose=3)
+    fold.events.outcome(second, "response", False)
+    fold.events.outcome(second, "dlt", True)
+    assert [(decision.look, decision.values["next_dose"]) for decision in fold.decisions] == [(None, None), (1, 2)]
 
 
 def test_later_enrolments_cannot_dilute_an_early_elimination():

@@ -1,10 +1,12 @@
-"""What every Bayesian optimal interval design shares (Liu and Yuan, 2015). Doses count from 1."""
+"""The Bayesian optimal interval design, on toxicity alone (Liu and Yuan, 2015). Doses count from 1."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import log
 
 from scipy.optimize import isotonic_regression
+
+from trialwatch.stats.beta import UNIFORM
 
 TIE = 1e-9
 
@@ -32,3 +34,62 @@ def nearest_to_target(doses: Sequence[int], rates: Sequence[float], weights: Seq
     nearest = min(abs(rate - target) for rate in fitted.values())
     tied = [dose for dose, rate in fitted.items() if abs(rate - target) <= nearest + TIE]
     return max((dose for dose in tied if fitted[dose] < target - TIE), default=min(tied))
+
+
+@dataclass(frozen=True, slots=True)
+class Rate:
+    events: int = 0
+    n: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """The toxicity counts at which each move is made. No count may eliminate, when `eliminate` is None."""
+
+    escalate: int
+    deescalate: int
+    eliminate: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class ToxicityDesign:
+    target: float
+    toxicity_limit: float
+    toxicity_cutoff: float
+    min_to_eliminate: int
+
+    def too_toxic(self, toxicities: int, n: int) -> bool:
+        likely = UNIFORM.after(toxicities, n).above(self.toxicity_limit) > self.toxicity_cutoff
+        return n >= self.min_to_eliminate and likely
+
+    def highest_safe(self, doses: Sequence[Rate]) -> int:
+        """The dose below the lowest that is too toxic; 0 if that is dose 1."""
+        return next((below for below, dose in enumerate(doses) if self.too_toxic(dose.events, dose.n)), len(doses))
+
+    def step(self, here: Rate) -> int:
+        """Up (1), down (-1) or neither (0), before eliminations and the ends of the ladder are considered."""
+        if not here.n:
+            return 0
+        interval, rate = interval_for(self.target), here.events / here.n
+        return 1 if rate <= interval.escalate else -1 if rate >= interval.deescalate else 0
+
+    def maximum_tolerated(self, safe: Sequence[Rate]) -> int | None:
+        """The MTD among the doses not eliminated, which run from dose 1. None if none of them was tried."""
+        tried = {level: dose for level, dose in enumerate(safe, 1) if dose.n}
+        if not tried:
+            return None
+        means = [(dose.events + 0.05) / (dose.n + 0.1) for dose in tried.values()]
+        precisions = [(dose.n + 1.1) / (mean * (1 - mean)) for dose, mean in zip(tried.values(), means, strict=True)]
+        return nearest_to_target(list(tried), means, precisions, self.target)
+
+    def row(self, n: int) -> Row:
+        counts = range(n + 1)
+        eliminate = next((count for count in counts if self.too_toxic(count, n)), None)
+        down = next(count for count in counts if count == eliminate or self.step(Rate(count, n)) < 0)
+        up = max((count for count in range(down) if self.step(Rate(count, n)) > 0), default=-1)
+        return Row(up, down, eliminate)
+
+
+def lowest_of_best(scores: Mapping[int, float]) -> int | None:
+    """The dose with the highest score; of tied doses, the lowest."""
+    return min((dose for dose, score in scores.items() if score >= max(scores.values()) - TIE), default=None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from trialwatch.stats.beta import UNIFORM, Beta
-from trialwatch.stats.boin import TIE, interval_for, nearest_to_target
+from trialwatch.stats.boin import TIE, interval_for, lowest_of_best, nearest_to_target
 
 Case = Literal["A", "B", "C", "explore", "no_data"]
 
@@ -143,8 +143,7 @@ class Design:
         rates, sizes = [dose.toxicity_rate for dose in safe.values()], [dose.toxicity_n for dose in safe.values()]
         mtd = nearest_to_target(list(safe), rates, sizes, self.toxicity_limit)
         means = {level: safe[level].utility.mean for level in self.admissible(doses) if level in safe and level <= mtd}
-        best = [level for level, mean in means.items() if mean >= max(means.values()) - TIE]
-        return Selection(mtd, min(best, default=None))
+        return Selection(mtd, lowest_of_best(means))
 
     def rank_scores(self, sizes: Iterable[int]) -> dict[tuple[int, int, int], int | None]:
         """The rank-based desirability score of every (n, toxicities, responses); None where it is eliminated."""

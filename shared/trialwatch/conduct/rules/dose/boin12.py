@@ -1,25 +1,26 @@
 """`boin12`: find the dose with the best balance of toxicity and efficacy, cohort by cohort."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from math import fsum
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from trialwatch.conduct.rules.base import Judgement, Table, beside, percent
-from trialwatch.conduct.rules.dose.cohorts import DoseRule, DoseSettings, Patient
+from trialwatch.conduct.rules.base import Judgement, Table, percent
+from trialwatch.conduct.rules.dose.cohorts import move_between, toxicity_sentence
+from trialwatch.conduct.rules.dose.late_outcomes import ImputingRule
+from trialwatch.conduct.rules.dose.memory import Cut, latest_dose
+from trialwatch.conduct.rules.dose.settings import LARGEST_TABLE, DoseSettings, check_boundaries_exist
 from trialwatch.protocol.fields import Count, Model, Name, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
-from trialwatch.stats.beta import UNIFORM
 from trialwatch.stats.boin import interval_for
 from trialwatch.stats.boin12 import Choice, Design, Evidence, Selection, Utilities
+from trialwatch.stats.boin_pending import impute
 
 Utility = Annotated[float, Field(ge=0, le=100)]
-
-_LARGEST_TABLE = 30
 
 
 class UtilitySettings(Model):
@@ -39,11 +40,11 @@ class Boin12Settings(DoseSettings):
     utilities: UtilitySettings
     n_star: Count
     explore_at: Count | None
-    pending: Literal["wait"] = "wait"
+    pending: Literal["wait", "impute"] = "wait"
 
     @property
-    def awaited_efficacy(self) -> str:
-        return self.efficacy
+    def awaits_efficacy(self) -> bool:
+        return True
 
     @cached_property
     def design(self) -> Design:
@@ -52,11 +53,11 @@ class Boin12Settings(DoseSettings):
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
-        yield from protocol.check_endpoint_use("efficacy", self.efficacy, "binary")
-        if self.efficacy == self.toxicity:
-            yield Problem(("efficacy",), "should be another endpoint than `toxicity`")
-        if not 0.001 <= self.toxicity_limit <= 0.7:
-            yield Problem(("toxicity_limit",), "should be from 0.001 to 0.7, for both boundaries to exist")
+        yield from check_boundaries_exist("toxicity_limit", self.toxicity_limit)
+        for name in (self.toxicity, self.efficacy) if self.pending == "impute" else ():
+            source = protocol.measured.get(protocol.source_of(name)) if name in protocol.endpoints else None
+            if source and not source.window:
+                yield Problem(("pending",), f"impute weighs follow-up against a window; give {name} a `window`")
         worth = self.utilities
         if not all(worth.toxicity_only <= middle <= worth.efficacy_only for middle in (worth.both, worth.neither)):
             yield Problem(("utilities",), "`efficacy_only` should be worth the most, and `toxicity_only` the least")
@@ -64,44 +65,56 @@ class Boin12Settings(DoseSettings):
             yield Problem(("utilities",), "are all equal, so no dose could be preferred; spread them from 0 to 100")
 
 
-class Boin12(DoseRule[Boin12Settings]):
+class Boin12(ImputingRule[Boin12Settings]):
     settings_type = Boin12Settings
+
+    @property
+    def imputes(self) -> bool:
+        return self.settings.pending == "impute"
 
     def too_toxic(self, toxicities: int, n: int) -> bool:
         return self.settings.design.too_toxic(toxicities, n)
 
     def toxicity_sentence(self, toxicities: int, n: int) -> str:
-        limit, cutoff = self.settings.toxicity_limit, self.settings.toxicity_cutoff
-        chance = beside(UNIFORM.after(toxicities, n).above(limit), cutoff)
-        return f"{toxicities} of {n} give Pr(rate > {percent(limit)}) = {chance}, against a cut-off of {cutoff:g}"
+        return toxicity_sentence(toxicities, n, self.settings.toxicity_limit, self.settings.toxicity_cutoff)
 
-    def judge(self, patients: Sequence[Patient], *, final: bool) -> Judgement:
-        design, doses = self.settings.design, self._evidence(patients)
-        current = next((patient.dose for patient in reversed(patients) if patient.dose), self.settings.start_dose)
+    def view(self) -> Judgement:
+        view, suspension = super().view(), self.suspension
+        if not self.imputes:
+            return view
+        reason = f"{suspension} {view.reason}" if suspension else view.reason
+        return replace(view, values=view.values | {"suspended": suspension is not None}, reason=reason)
+
+    def judge(self, cut: Cut) -> Judgement:
+        design, doses = self.settings.design, [self._evidence(cut, level) for level in cut.levels]
+        current, safe = latest_dose(cut.patients) or self.settings.start_dose, design.highest_safe(doses)
         choice = design.next_dose(doses, current)
         values: dict[str, Any] = {
             "next_dose": choice.dose,
             "admissible": design.admissible(doses),
+            "too_toxic_from": safe + 1 if safe < len(doses) else None,
             "desirability": [design.desirability(dose) for dose in doses],
             "current_dose": current,
             "case": choice.case,
             "tied": choice.tied,
         }
         reason = self._observed(current, doses[current - 1])
+        if self.imputes and (pending := sum(patient.pending for patient in cut.patients)):
+            reason += f" Outcomes are pending for {pending}, who count by their follow-up."
         if choice.dose is None:
             verdict, reason = "stop", f"{reason} {self._why_stop(values['admissible'])}"
-            if final:
+            if cut.final:
                 values |= {"mtd": None, "obd": None, "selection_overruled": asdict(design.select(doses))}
-        elif final:
+        elif cut.final:
             selection = design.select(doses)
             verdict, reason = "complete", f"{reason} {_selected(selection, doses)}"
             values |= {"next_dose": None, **asdict(selection)}
         else:
-            verdict = "stay" if choice.dose == current else "escalate" if choice.dose > current else "deescalate"
+            verdict = move_between(current, choice.dose)
             reason += f" {self._why(choice, current, values['desirability'])}"
         return Judgement(
             verdict=verdict,
-            n=sum(patient.evaluable for patient in patients),
+            n=sum(it.takes_a_place if self.imputes and not cut.final else it.evaluable for it in cut.patients),
             values=values,
             reason=reason,
             inputs={"doses": [asdict(dose) for dose in doses]},
@@ -110,9 +123,10 @@ class Boin12(DoseRule[Boin12Settings]):
 
     def tables(self) -> list[Table]:
         settings, design = self.settings, self.settings.design
-        largest = min(settings.max_per_dose or settings.max_participants, max(_LARGEST_TABLE, settings.cohort_size))
+        largest = min(settings.max_per_dose or settings.max_participants, max(LARGEST_TABLE, settings.cohort_size))
+        step = settings.cohort_size if len(settings.cohort_sizes) == 1 else 1
         sizes, interval = (
-            range(settings.cohort_size, largest + 1, settings.cohort_size),
+            range(settings.cohort_size, largest + 1, step),
             interval_for(design.toxicity_limit),
         )
         toxic = (min((x for x in range(n + 1) if design.too_toxic(x, n)), default="never") for n in sizes)
@@ -130,8 +144,8 @@ class Boin12(DoseRule[Boin12Settings]):
     def _score_tables(self, sizes: range) -> list[Table]:
         if not self.settings.design.utilities.additive:
             return [Table("No score table: with these utilities, desirability depends on joint outcomes.")]
-        if not sizes or sizes[-1] > _LARGEST_TABLE:
-            return [Table(f"No score table: it is printed for cohorts that fit the cap, and up to {_LARGEST_TABLE}.")]
+        if not sizes or sizes[-1] > LARGEST_TABLE:
+            return [Table(f"No score table: it is printed for cohorts that fit the cap, and up to {LARGEST_TABLE}.")]
         scores = self.settings.design.rank_scores(range(sizes[-1] + 1))
         legend = f"Desirability scores, ranked over every n from 0 to {sizes[-1]}. E: eliminated."
         return [
@@ -146,22 +160,25 @@ class Boin12(DoseRule[Boin12Settings]):
             ),
         ]
 
-    def _evidence(self, patients: Sequence[Patient]) -> list[Evidence]:
-        doses = []
-        for level in range(1, len(self.trial.protocol.doses) + 1):
-            evaluable = [patient for patient in patients if patient.dose == level and patient.evaluable]
-            assessed = [(bool(patient.toxicity), bool(patient.efficacy)) for patient in evaluable if patient.assessed]
-            doses.append(
-                Evidence(
-                    n=len(assessed),
-                    quasi_events=fsum(self.settings.design.utilities.expected(*outcomes) for outcomes in assessed),
-                    toxicities=sum(bool(patient.toxicity) for patient in evaluable),
-                    toxicity_n=len(evaluable),
-                    responses=sum(responded for _, responded in assessed),
-                    efficacy_n=len(assessed),
-                )
-            )
-        return doses
+    def _evidence(self, cut: Cut, level: int) -> Evidence:
+        settings, imputing = self.settings, self.imputes and not cut.final
+        here = [it for it in cut.patients if it.dose == level and (it.takes_a_place if imputing else it.evaluable)]
+        harms = [self.follow_up(settings.toxicity, patient.toxicity, patient, cut.look.at) for patient in here]
+        pairs = [
+            (harm, self.follow_up(settings.efficacy, patient.efficacy, patient, cut.look.at))
+            for patient, harm in zip(here, harms, strict=True)
+            if patient.assessed or (imputing and patient.pending)
+        ]
+        toxicity, efficacy = impute(harms), impute([benefit for _, benefit in pairs])
+        worth = settings.design.utilities.expected
+        return Evidence(
+            n=len(pairs),
+            quasi_events=fsum(worth(toxicity.chance(harm), efficacy.chance(benefit)) for harm, benefit in pairs),
+            toxicities=toxicity.events,
+            toxicity_n=toxicity.effective_n,
+            responses=efficacy.events,
+            efficacy_n=efficacy.effective_n,
+        )
 
     def _observed(self, current: int, here: Evidence) -> str:
         if not here.tried:

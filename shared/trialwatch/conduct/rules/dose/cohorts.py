@@ -1,132 +1,27 @@
-"""What dose-finding rules share: cohorts, caps, early elimination, and the dose that is on offer."""
+"""Dose finding by cohorts: who is in which, when its look is due, early elimination, and the dose on offer."""
 
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Annotated, TypeVar
-
-from pydantic import Field
+from dataclasses import replace
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.gate import Refused
-from trialwatch.conduct.roster import Participant, Share
-from trialwatch.conduct.rules.base import Judgement, Memory, Rule, Ruling
+from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.rules.base import Ruling, beside, percent
+from trialwatch.conduct.rules.dose.looks import LookingRule, S
+from trialwatch.conduct.rules.dose.memory import Elimination, Patient, toxicities_at
+from trialwatch.conduct.rules.dose.settings import DoseSettings
 from trialwatch.protocol.actions import Action
-from trialwatch.protocol.fields import Count, Name
-from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Problem
-from trialwatch.protocol.roles import SEES_OPEN_LABEL
+from trialwatch.stats.beta import UNIFORM
 
-# A dose rule keeps all its participants in one saved record.
-DoseCount = Annotated[int, Field(ge=1, le=2000)]
-
-
-class DoseSettings(RuleSettings):
-    audience = SEES_OPEN_LABEL
-    fixed = ("toxicity", "efficacy")
-
-    toxicity: Name
-    start_dose: Count
-    cohort_size: DoseCount
-    max_participants: DoseCount
-    max_per_dose: DoseCount | None = None
-
-    @property
-    def harms(self) -> tuple[str, ...]:
-        return (self.toxicity,)
-
-    @property
-    def awaited_efficacy(self) -> str | None:
-        """The efficacy endpoint, if a cohort's look waits for it."""
-        return None
-
-    def check(self, protocol: Protocol) -> Iterator[Problem]:
-        yield from super().check(protocol)
-        yield from protocol.check_endpoint_use("toxicity", self.toxicity, "binary")
-        if self.start_dose > len(protocol.doses):
-            yield Problem(
-                ("start_dose",), f"is beyond the {len(protocol.doses)} listed in `doses`; levels count from 1"
-            )
-        if self.cohort_size > self.max_participants:
-            yield Problem(("cohort_size",), "is more than `max_participants`; lower it")
-        if next(rule for rule in protocol.rules.values() if isinstance(rule, DoseSettings)) is not self:
-            yield Problem(("kind",), "only one rule can choose doses; remove one")
+__all__ = ["DoseRule", "DoseSettings", "move_between", "toxicity_sentence"]
 
 
-@dataclass(frozen=True, slots=True)
-class Patient:
-    """One enrolment. A retracted one keeps its place in the list, with dose 0."""
-
-    dose: int = 0
-    toxicity: bool | None = None
-    efficacy: bool | None = None
-    assessed: bool = False
-    withdrawn: bool = False
-
-    @property
-    def pending(self) -> bool:
-        return bool(self.dose) and not self.assessed and not self.withdrawn
-
-    @property
-    def evaluable(self) -> bool:
-        """For toxicity, that is: a toxicity counts even if its efficacy never will."""
-        return self.assessed or (self.withdrawn and bool(self.toxicity))
-
-    @property
-    def takes_a_place(self) -> bool:
-        return self.pending or self.evaluable
-
-
-@dataclass(frozen=True, slots=True)
-class Advice:
-    """The part of a decision whose change must be announced."""
-
-    verdict: str = ""
-    next_dose: int | None = None
-    mtd: int | None = None
-    obd: int | None = None
-
-
-@dataclass(slots=True)
-class CohortLook:
-    through: int  # it used the patients before this index
-    closing: bool
-    decision: str = ""
-    advice: Advice = Advice()
-
-
-@dataclass(frozen=True, slots=True)
-class Elimination:
-    """A dose found too toxic before its look, on the patients before index `through`."""
-
-    dose: int
-    through: int
-    n: int
-    decision: str = ""
-
-
-@dataclass(slots=True, kw_only=True)
-class DoseMemory(Memory):
-    patients: list[Patient] = field(default_factory=list)
-    looks: list[CohortLook] = field(default_factory=list)
-    elimination: Elimination | None = None
-    dose: int | None = None  # the standing recommendation, once there has been a look or an override
-    overridden: bool = False
-    admissible: list[int] | None = None
-
-
-S = TypeVar("S", bound=DoseSettings)
-
-
-class DoseRule(Rule[S, DoseMemory]):
-    memory_type = DoseMemory
-    alarming = frozenset({"stop"})
-    verbs = frozenset({"override"})
-
-    @abstractmethod
-    def judge(self, patients: Sequence[Patient], *, final: bool) -> Judgement:
-        """Choose the next dose or, if `final`, select. The values hold `next_dose` and `admissible`."""
+class DoseRule(LookingRule[S]):
+    alarming = frozenset({"stop", "refer"})
+    verbs = frozenset({"override", "set_cohort_size"})
 
     @abstractmethod
     def too_toxic(self, toxicities: int, n: int) -> bool: ...
@@ -135,21 +30,24 @@ class DoseRule(Rule[S, DoseMemory]):
     def toxicity_sentence(self, toxicities: int, n: int) -> str: ...
 
     def holds_on(self, verdict: str) -> bool:
-        """With no dose to give, enrolment cannot go on. `action: hold` also pauses after every other look."""
-        return verdict == "stop" or (self.settings.action == "hold" and verdict != "complete")
-
-    @property
-    def full(self) -> bool:
-        return self._capped(self.memory.patients)
+        """With no dose to give, enrolment cannot go on. `action: hold` also pauses whenever doses are chosen."""
+        return verdict in self.alarming or (self.settings.action == "hold" and verdict not in ("continue", "complete"))
 
     @property
     def recommended(self) -> int | None:
-        return self.memory.dose if self.memory.looks or self.memory.overridden else self.settings.start_dose
+        memory = self.memory
+        return memory.dose if memory.looks or memory.overridden_at is not None else self.settings.start_dose
 
     @property
     def recommended_doses(self) -> tuple[int, ...]:
         """The doses that a newcomer could be given without it being a deviation."""
         return (self.recommended,) if self.recommended else ()
+
+    @property
+    def cohort_size(self) -> int:
+        """The size of the open cohort, or of the next."""
+        chosen = self.memory.cohort_size
+        return chosen if chosen and chosen in self.settings.cohort_sizes else self.settings.cohort_size
 
     def eliminated(self, dose: int) -> bool:
         early, admissible = self.memory.elimination, self.memory.admissible
@@ -164,58 +62,75 @@ class DoseRule(Rule[S, DoseMemory]):
             raise Refused(f"Dose {dose} has been eliminated. The next dose follows the cohort's outcomes.")
         joining = bool(cohorts) and self._dose_of(cohorts[-1]) == dose and not self._cut_short(cohorts[-1])
         taken = self._places_taken(cohorts[-1]) if cohorts else 0
-        if taken >= self.settings.cohort_size or self._room(dose, taken if joining else 0) <= len(reserved):
+        no_room = self._room(dose, taken if joining else 0) <= len(reserved)
+        if taken >= self.cohort_size or no_room or self._no_more_cohorts():
             raise Refused("The cohort is full. The next dose follows its outcomes.")
         return {dose: 1.0}
 
     def check_action(self, action: Action) -> None:
-        dose = action.dose or 0
-        if dose > len(self.trial.protocol.doses) or self.eliminated(dose):
-            raise Refused(f"Dose {dose} is not an admissible dose; the rule's latest decision lists those that are.")
+        sizes = self.settings.cohort_sizes
+        if action.dose and (action.dose > len(self.trial.protocol.doses) or self.eliminated(action.dose)):
+            raise Refused(
+                f"Dose {action.dose} is not an admissible dose; the rule's latest decision lists those that are."
+            )
+        if action.size and action.size not in sizes:
+            allowed = f"{sizes[0]} to {sizes[-1]}" if len(sizes) > 1 else f"{sizes[0]}, as it has no `max_cohort_size`"
+            raise Refused(f"The protocol allows cohorts of {allowed}.")
 
     def act(self, action: Action) -> Iterator[Ruling]:
-        self.memory.dose, self.memory.overridden = action.dose, True
+        if action.dose:
+            self.memory.dose, self.memory.overridden_at = action.dose, len(self.memory.patients)
+        if action.size:
+            self.memory.cohort_size = action.size
         return iter(())
 
+    def check_amendment(self, settings: S) -> Iterator[Problem]:
+        if self.memory.patients and settings.start_dose != self.settings.start_dose:
+            yield Problem(("start_dose",), "cannot change once someone is enrolled; use the action `override`")
+        if self.memory.last_verdict == "complete":
+            for key in ("max_participants", "max_per_dose"):
+                if getattr(settings, key) != getattr(self.settings, key):
+                    yield Problem((key,), "cannot change after the final selection; leave it as it was")
+
     def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
-        patients, patient = self.memory.patients, self._patient(chart)
-        if self.name not in participant.shares:
-            if not patient.dose:
-                return
-            participant.shares[self.name] = Share(rank=len(patients))
-            patients.append(patient)
-        index = participant.shares[self.name].rank or 0
-        before, patients[index] = patients[index], patient
-        if _evidence(before) != _evidence(patient):
-            yield from self._check_again(index)
-            yield from self._check_elimination_again()
+        yield from super().observe(participant, chart)
+        yield from self._check_elimination_again()
 
     def conclude(self) -> Iterator[Ruling]:
-        while (cohorts := self._cohorts()) and self._ready(cohorts):
-            yield self._look(cohorts[0].stop, overtaken=len(cohorts) > 1)
-        looks = self.memory.looks
-        if not cohorts and self._closed() and looks and not looks[-1].closing and looks[-1].advice.next_dose:
-            yield self._look(looks[-1].through, overtaken=False)
-        if elimination := self._early_elimination(cohorts):
+        yield from self._due_looks()
+        if elimination := self._early_elimination():
             yield self._eliminate(elimination)
+            yield from self._due_looks()  # it may have closed a cohort whose outcomes are all in
 
-    def view(self) -> Judgement:
-        patients = self.memory.patients
-        over = self.full or self._closed()
-        return self.judge(patients, final=over and not any(patient.pending for patient in patients))
+    def _due_looks(self) -> Iterator[Ruling]:
+        while (cohorts := self._cohorts()) and self._ready(cohorts):
+            # A look on old news may lower the dose of the cohort under way, never raise it.
+            yield self._look(cohorts[0].stop, ceiling=self.recommended if len(cohorts) > 1 else None)
+        if not cohorts and self._advice_outdated():
+            through = self.memory.looks[-1].through
+            if not self._awaited(range(through, through)):
+                yield self._look(through)
 
-    def _patient(self, chart: Chart) -> Patient:
-        if chart.enrolment is None or chart.enrolment.dose is None:
-            return Patient()
-        awaited = self.settings.awaited_efficacy
-        toxicity, efficacy = chart.value(self.settings.toxicity), chart.value(awaited) if awaited else None
-        return Patient(
-            dose=chart.enrolment.dose,
-            toxicity=None if toxicity is None else bool(toxicity),
-            efficacy=None if efficacy is None else bool(efficacy),
-            assessed=toxicity is not None and (awaited is None or efficacy is not None),
-            withdrawn=chart.withdrawn,
-        )
+    def _ready(self, cohorts: list[range]) -> bool:
+        return (len(cohorts) > 1 or self._ended(cohorts[0])) and not self._awaited(cohorts[0])
+
+    def _ended(self, cohort: range) -> bool:
+        return self._places_taken(cohort) >= self.cohort_size or self._cut_short(cohort) or self._no_more_cohorts()
+
+    def _awaited(self, cohort: range) -> bool:
+        """Whether this cohort's look is waiting for an outcome. The last look waits for everyone's."""
+        start = 0 if self._no_more_cohorts() else cohort.start
+        return any(patient.pending for patient in self.memory.patients[start : cohort.stop])
+
+    def _advice_outdated(self) -> bool:
+        """Whether the latest look's dose can no longer be given, though nobody has been enrolled since."""
+        looks, dose = self.memory.looks, self.recommended
+        if not looks or looks[-1].closing or dose is None:
+            return False
+        return self._no_more_cohorts() or self.eliminated(dose)
+
+    def _no_more_cohorts(self) -> bool:
+        return self.closed or self.memory.ending_escalation or self._capped(self.memory.patients)
 
     def _cohorts(self) -> list[range]:
         """The cohorts that have had no look. They are worked out afresh, so that mending a mistyped dose heals them."""
@@ -231,73 +146,22 @@ class DoseRule(Rule[S, DoseMemory]):
                 cohorts.append(range(index, index + 1))
         return cohorts
 
-    def _ready(self, cohorts: list[range]) -> bool:
-        first, patients = cohorts[0], self.memory.patients
-        if any(patients[index].pending for index in first):
-            return False
-        ended = len(cohorts) > 1 or self._cut_short(first) or self.full or self._closed()
-        return ended or self._places_taken(first) >= self.settings.cohort_size
-
-    def _look(self, through: int, *, overtaken: bool) -> Ruling:
-        memory, standing = self.memory, self.recommended
-        look = CohortLook(through, closing=self._closed() and not overtaken)
-        memory.looks.append(look)
-        memory.looks_taken += 1
-        if memory.elimination and memory.elimination.through <= through:
-            memory.elimination = None
-        judgement = self._judge_look(look)
-        self._adopt(judgement)
-        if overtaken and standing and memory.dose and standing < memory.dose and not self.eliminated(standing):
-            memory.dose = standing  # a look on old news may lower the dose of the cohort under way, never raise it
-        return self._record(look, judgement, memory.looks_taken, fired=True)
-
-    def _check_again(self, index: int) -> Iterator[Ruling]:
-        for number, look in enumerate(self.memory.looks, 1):
-            if index < look.through:
-                judgement, latest = self.at_look(number)._judge_look(look), number == self.memory.looks_taken
-                changed = _advice(judgement) != look.advice
-                if latest:
-                    self.memory.admissible = judgement.values["admissible"]
-                if latest and changed:
-                    self._adopt(judgement)
-                if latest or changed:
-                    revised = replace(judgement, reason=f"On corrected data: {judgement.reason}")
-                    yield self._record(look, revised, number, fired=changed)
-
-    def _judge_look(self, look: CohortLook) -> Judgement:
-        patients = self.memory.patients[: look.through]
-        return self.judge(patients, final=look.closing or self._capped(patients))
-
-    def _adopt(self, judgement: Judgement) -> None:
-        self.memory.dose, self.memory.admissible = judgement.values["next_dose"], judgement.values["admissible"]
-        self.memory.overridden = False
-
-    def _record(self, look: CohortLook, judgement: Judgement, number: int, *, fired: bool) -> Ruling:
-        ruling = self.ruling(judgement, number, fired=fired, replaces=look.decision or None)
-        look.decision, look.advice = ruling.id, _advice(judgement)
-        return ruling
-
-    def _early_elimination(self, cohorts: list[range]) -> Elimination | None:
-        """The lowest dose that the toxicities seen would eliminate even if the rest of its cohort had none."""
-        patients = self.memory.patients
-        for dose in sorted({self._dose_of(cohort) for cohort in cohorts}):
-            n = sum(patient.takes_a_place for patient in patients if patient.dose == dose)
-            if dose == self._dose_of(cohorts[-1]) and not self.full and not self._closed():
-                n += max(0, self._room(dose, self._places_taken(cohorts[-1])))
-            if self.too_toxic(_toxicities(patients, dose), n) and not self._known_too_toxic(dose):
-                return Elimination(dose, len(patients), n)
+    def _early_elimination(self) -> Elimination | None:
+        """The lowest dose that the toxicities seen would eliminate even if nobody still to be assessed had one."""
+        memory, cohorts = self.memory, self._cohorts()
+        sizes = Counter(patient.dose for patient in memory.patients if patient.takes_a_place)
+        if cohorts and not self._no_more_cohorts():
+            filling = self._dose_of(cohorts[-1])
+            sizes[filling] += max(0, self._room(filling, self._places_taken(cohorts[-1])))
+        known = [dose for dose in (memory.too_toxic_from, memory.elimination and memory.elimination.dose) if dose]
+        for dose, n in sorted(sizes.items()):
+            if all(dose < other for other in known) and self.too_toxic(toxicities_at(memory.patients, dose), n):
+                return Elimination(dose, len(memory.patients), n)
         return None
-
-    def _known_too_toxic(self, dose: int) -> bool:
-        early, looks = self.memory.elimination, self.memory.looks
-        judged = [patient for patient in self.memory.patients[: looks[-1].through if looks else 0] if patient.evaluable]
-        sizes = Counter(patient.dose for patient in judged if patient.dose <= dose)
-        at_last_look = any(self.too_toxic(_toxicities(judged, level), n) for level, n in sizes.items())
-        return at_last_look or (early is not None and early.dose <= dose)
 
     def _eliminate(self, elimination: Elimination) -> Ruling:
         dose, view = elimination.dose, self.view()
-        toxicities = _toxicities(self.memory.patients, dose)
+        toxicities = toxicities_at(self.memory.patients, dose)
         reason = (
             f"Early elimination: dose {dose} and those above it are closed. Even if the rest of its cohort had no "
             f"{self.settings.toxicity}, {self.toxicity_sentence(toxicities, elimination.n)}."
@@ -316,11 +180,14 @@ class DoseRule(Rule[S, DoseMemory]):
 
     def _check_elimination_again(self) -> Iterator[Ruling]:
         early = self.memory.elimination
-        if early and not self.too_toxic(toxicities := _toxicities(self.memory.patients, early.dose), early.n):
-            self.memory.elimination, view = None, self.view()
-            reason = (
-                f"On corrected data dose {early.dose} is not eliminated: {self.toxicity_sentence(toxicities, early.n)}."
-            )
+        if early is None:
+            return
+        # Later enrolments cannot dilute it, but their toxicities must not outnumber its size.
+        toxicities = min(toxicities_at(self.memory.patients, early.dose), early.n)
+        if not self.too_toxic(toxicities, early.n):
+            self.memory.elimination = None
+            view, evidence = self.view(), self.toxicity_sentence(toxicities, early.n)
+            reason = f"On corrected data dose {early.dose} is not eliminated: {evidence}."
             lifted = replace(view, verdict="stay", values=view.values | {"next_dose": self.recommended}, reason=reason)
             yield self.ruling(lifted, None, fired=True, may_hold=False, replaces=early.decision)
 
@@ -336,30 +203,28 @@ class DoseRule(Rule[S, DoseMemory]):
 
     def _room(self, dose: int, taken: int) -> int:
         """The places left in a cohort at this dose. Those who cannot be evaluated still count towards the caps."""
-        doses, (in_all, at_dose) = [patient.dose for patient in self.memory.patients if patient.dose], self._caps()
-        return min(self.settings.cohort_size - taken, in_all - len(doses), at_dose - doses.count(dose))
+        doses, in_all = [patient.dose for patient in self.memory.patients if patient.dose], self._cap_on_cohorts()
+        at_dose = self.settings.max_per_dose or in_all
+        return min(self.cohort_size - taken, in_all - len(doses), at_dose - doses.count(dose))
+
+    def _filled(self, patients: Sequence[Patient]) -> bool:
+        return self._capped(patients)
 
     def _capped(self, patients: Sequence[Patient]) -> bool:
-        treated, (in_all, at_dose) = Counter(patient.dose for patient in patients if patient.dose), self._caps()
-        return treated.total() >= in_all or max(treated.values(), default=0) >= at_dose
+        treated, in_all = Counter(patient.dose for patient in patients if patient.dose), self._cap_on_cohorts()
+        return treated.total() >= in_all or max(treated.values(), default=0) >= (self.settings.max_per_dose or in_all)
 
-    def _caps(self) -> tuple[int, int]:
-        in_all = min(filter(None, [self.settings.max_participants, self.trial.protocol.max_participants]))
-        return in_all, self.settings.max_per_dose or in_all
+    def _cap_on_cohorts(self) -> int:
+        return self._cap_on_trial()
 
-    def _closed(self) -> bool:
-        return self.trial.gate.closed_by_person
-
-
-def _evidence(patient: Patient) -> tuple[object, ...]:
-    """What a look could have used. A withdrawal after both outcomes changes none of it."""
-    return patient.dose, patient.toxicity, patient.efficacy, patient.evaluable
+    def _cap_on_trial(self) -> int:
+        return min(filter(None, [self.settings.max_participants, self.trial.protocol.max_participants]))
 
 
-def _advice(judgement: Judgement) -> Advice:
-    values = judgement.values
-    return Advice(judgement.verdict, values["next_dose"], values.get("mtd"), values.get("obd"))
+def move_between(current: int, following: int) -> str:
+    return "stay" if following == current else "escalate" if following > current else "deescalate"
 
 
-def _toxicities(patients: Sequence[Patient], dose: int) -> int:
-    return sum(bool(patient.toxicity) for patient in patients if patient.dose == dose)
+def toxicity_sentence(toxicities: int, n: int, limit: float, cutoff: float) -> str:
+    chance = beside(UNIFORM.after(toxicities, n).above(limit), cutoff)
+    return f"{toxicities} of {n} give Pr(rate > {percent(limit)}) = {chance}, against a cut-off of {cutoff:g}"

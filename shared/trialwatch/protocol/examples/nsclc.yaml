@@ -1,0 +1,70 @@
+# A phase I/II immunotherapy study in non-small-cell lung cancer, after a draft statistical analysis plan.
+# This is our reading of a public plan, not the trial's own file. Pharmacokinetics, reports and the final models
+# choose no dose, and are left out.
+id: nsclc
+title: Immunotherapy for non-small-cell lung cancer, escalation and expansion
+
+# The plan speaks of six to eight doses. We take all eight.
+doses: [0.3 mg/kg, 0.6 mg/kg, 1.2 mg/kg, 2.4 mg/kg, 3.6 mg/kg, 4.8 mg/kg, 6.0 mg/kg, 7.2 mg/kg]
+
+endpoints:
+  dlt: {type: binary, window: 21d}  # cycle 1
+  # The plan judges efficacy in escalation by biomarkers in one place and by RECIST 1.1 in another. We take RECIST.
+  response: {type: binary, window: 63d, better: higher}  # placeholder: the plan gives no window
+
+rules:
+  dose:
+    # The plan names BOIN12, but escalates on toxicity alone. Utility matters only in expansion and for the OBD.
+    # Its MTD is isotonic in the text and a posterior mean in its code. The text binds, on all the data.
+    kind: boin
+    toxicity: dlt
+    efficacy: response  # a pending response is left out, and never delays escalation
+    # The boundaries are 0.236 and 0.358 in the text, and 0.235 and 0.365 in its code. We compute them from the
+    # target and do not round, so 4 of 11 de-escalates.
+    target: 0.30
+
+    # The toxicity stop names no dose and no minimum size, and its limit is not the target. We read it as BOIN's
+    # elimination, in both parts, with no minimum. The trial stops if dose 1 goes.
+    toxicity_limit: 0.33
+    toxicity_cutoff: 0.95
+    min_to_eliminate: 1
+
+    # The plan's code escalates only from three participants. We let titration escalate on one, after the full
+    # window. When it ends, or reaches dose 8, two more join at that dose and BOIN takes over from the plan's "3+3".
+    start_dose: 1
+    titration:
+      ends_at_grade: 2
+      unrelated: [unrelated, not related]  # placeholder: the plan has no scale of relatedness
+
+    # The plan allows cohorts of 3 to 6 and gives no rule. It is 3 until the committee uses `set_cohort_size`.
+    # Interims are "every 3 participants" in one place and every cohort in another. We look after every cohort.
+    cohort_size: 3
+    max_cohort_size: 6
+    max_participants: 60
+
+    expansion:
+      # The plan gives escalation no end, and its 24 + 45 exceeds 60. We end it at 24, or from 15 if the sponsor
+      # uses `expand`. Expansion has what is left of the 60, up to 45.
+      after: 24
+      earliest: 15
+      max_participants: 45
+      # If the MTD is dose 1 or 2, or a dose closes, the tried and open doses that are left go on. If none is, the
+      # rule stops. The plan does not restrict the OBD; we take it from these doses, at or below the final MTD.
+      doses_below_mtd: 2
+      # "At least 12 each" is read as counting expansion only. With three doses and 36 places, only the order adapts.
+      min_per_dose: 12
+      # Randomisation has no formula in the plan. It is in proportion to Pr(best utility), refreshed at each look.
+      look_every: 6
+      # The plan assumes that response rises with dose, yet updates each dose alone. The posteriors are independent.
+      toxicity_prior: [1, 1]
+      efficacy_prior: [0.5, 0.5]
+      toxicity_weight: 0.5
+      # Futility is Bayesian in the text, and an observed rate below 15% in its code. The text binds, and first
+      # fires at 0 of 13; the other is a flag. If BOIN points at a futile dose, escalation ends and is referred.
+      futility: {limit: 0.10, cutoff: 0.90, min_evaluable: 9, flag_below: 0.15}
+
+    # The Safety Review Committee, here in the dsmb role, recommends. The sponsor decides, so each choice of dose
+    # holds enrolment until the sponsor resumes it.
+    action: hold
+    decided_by: sponsor
+    notify: [dsmb, sponsor, statistician]
