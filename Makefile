@@ -18,7 +18,9 @@ lint: $(READY)
 
 # DATA is the International Stroke Trial extract; docs/benchmarks.md says what that is.
 bench: $(READY)
-	PYTHONPATH=tests $(BIN)/python benchmarks/real_trial.py $(DATA)
+	$(BIN)/python benchmarks/looks.py
+	$(BIN)/python benchmarks/boundaries.py
+	$(if $(DATA),PYTHONPATH=tests $(BIN)/python benchmarks/real_trial.py $(DATA))
 
 setup: $(READY)
 

@@ -37,6 +37,19 @@ def test_a_new_rule_counts_those_already_enrolled_and_takes_one_look():
     assert fold.status.rules["rule"].next_look_at == 25
 
 
+def test_a_new_rule_that_follows_another_starts_at_its_next_look():
+    leader, fold = efficacy([2, 4, 6]), Fold(two_arms(leader=efficacy([2, 4, 6])))
+    for number, arm in enumerate(["drug", "placebo"] * 3):
+        if number == 4:
+            fold.amend(two_arms(leader=leader, new=safety(looks={"with": "leader"})))
+            fold.events.correct(fold.events.find("P1", endpoint="bleed"), value=True)
+        fold.events.outcome(fold.events.enrol(arm=arm), "bleed", False)
+        fold.events.outcome(f"P{number + 1}", "well", True)
+    assert [(it.look, it.inputs["treated"]) for it in fold.decisions if it.rule == "new"] == [
+        (3, {"events": 1, "n": 3})
+    ]
+
+
 def test_a_retired_rule_looks_no_more_and_its_hold_stays():
     fold = Fold(two_arms(rule=safety(action="hold")), harmful())
     fold.amend(two_arms(rule=safety(action="hold", retired=True)))

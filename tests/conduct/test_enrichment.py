@@ -90,7 +90,7 @@ def test_once_the_dsmb_confirms_those_outside_stay_barred():
         fold.act("sponsor", "confirm", rule="rule")
     fold.act("dsmb", "confirm", rule="rule")
     with pytest.raises(Refused):
-        fold.act("dsmb", "expand", rule="rule")
+        fold.act("dsmb", "decline", rule="rule")
     scores(fold, "drug", 60, [0])
     assert barred(fold) == CLOSED
     assert len(fold.findings("deviation")) == 1
@@ -98,14 +98,14 @@ def test_once_the_dsmb_confirms_those_outside_stay_barred():
 
 def test_declining_reopens_enrolment_but_the_test_stays_in_the_subgroup():
     fold = enriched()
-    fold.act("dsmb", "expand", rule="rule")
+    fold.act("dsmb", "decline", rule="rule")
     assert barred(fold) == [None] * 3
     scores(fold, "drug", 60, [0] * 20)
     assert (fold.looks[1].n, fold.looks[1].values["population"]) == (60, "old")
     assert fold.status.rules["rule"].values["restriction"] == "declined"
 
 
-@pytest.mark.parametrize("verb", ["confirm", "expand"])
+@pytest.mark.parametrize("verb", ["confirm", "decline"])
 def test_nothing_can_be_answered_before_a_subgroup_is_chosen(verb):
     with pytest.raises(Refused, match="Nothing awaits"):
         Fold(enriching()).act("dsmb", verb, rule="rule")

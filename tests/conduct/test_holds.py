@@ -4,6 +4,7 @@ from support.fold import Fold
 from support.trials import Events, dose_finding, harmful, safety, two_arms
 from trialwatch.conduct.gate import NotPermitted, Refused
 from trialwatch.conduct.rules.bayes_safety import BayesSafety
+from trialwatch.conduct.status import status_of
 
 
 def held(**changes):
@@ -72,6 +73,8 @@ def test_a_hold_can_pause_one_population():
     fold = Fold(protocol)
     fold.events.outcome(fold.events.enrol(dose=1, baseline={"age": 90}), "dlt", True)
     assert (fold.status.enrolment, fold.status.paused_populations) == ("open", ["old"])
+    assert status_of(fold.trial, rules=["dose"]).paused_populations == []
+    assert fold.notices("enrolment")[0].summary == "Enrolment is open, but paused for some participants."
     assert fold.dose_for("young", baseline={"age": 50}) == 1
     for baseline in ({"age": 85}, {}):
         with pytest.raises(Refused, match="paused"):

@@ -15,6 +15,10 @@ from trialwatch.protocol.problems import InvalidInput
 _PAUSES = (0.5, 2.0)
 
 
+class Conflict(InvalidInput):
+    """The request was well formed, but the trial's state does not allow it."""
+
+
 class Client:
     def __init__(self, url: str) -> None:
         try:
@@ -44,7 +48,7 @@ class Client:
                     return reply
                 trouble = _detail(reply)
                 if reply.is_client_error:
-                    raise InvalidInput(trouble)
+                    raise (Conflict if reply.status_code == httpx.codes.CONFLICT else InvalidInput)(trouble)
             if pause:
                 time.sleep(pause)
         raise Failed(trouble)

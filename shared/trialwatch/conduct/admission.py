@@ -168,5 +168,5 @@ class Admission:
             return "This site is not open for enrolment."
         for population in gate.paused_populations:
             if self.protocol.may_include(population, baseline):
-                return f"Enrolment is paused for {population}, and the baseline does not rule that population out."
+                return "Enrolment is paused for participants with this baseline."
         return next(filter(None, (rule.bars(baseline) for rule in self._rules)), None)

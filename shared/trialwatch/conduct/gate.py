@@ -1,5 +1,6 @@
 """Whether a trial may enrol: its holds, who may lift them, and its closure."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Literal
@@ -59,9 +60,18 @@ class Gate:
     def settled(self) -> bool:
         return self.full and self.settles_at is None
 
-    def describe(self) -> str:
+    def paused_for(self, protocol: Protocol, visible_rules: Collection[str]) -> list[str]:
+        """Which population is paused hints at a result, so sites learn it only if no allocation can refuse them."""
+        allocates = protocol.allocation is not None or bool(protocol.doses)
+        shown = (hold for hold in self.holds if hold.rule in visible_rules or not allocates)
+        return sorted({hold.population for hold in shown if hold.population})
+
+    def describe(self, protocol: Protocol) -> str:
+        """In words for sites."""
         if self.status == "open" and self.holds:
-            return f"Enrolment is open, but paused for {', '.join(self.paused_populations)}."
+            return (
+                f"Enrolment is open, but paused for {', '.join(self.paused_for(protocol, ())) or 'some participants'}."
+            )
         return f"Enrolment is {'on hold' if self.status == 'hold' else self.status}."
 
     def admits(self, site: str | None, protocol: Protocol) -> bool:
@@ -70,7 +80,7 @@ class Gate:
     def activate(self, site: str) -> str:
         self.halted_sites.pop(site, None)
         self.active_sites = sorted({*self.active_sites, site})
-        return f"Site {site} has been activated. {self.describe()}"
+        return f"Site {site} has been activated."
 
     def halt(self, site: str, role: Role) -> str:
         # Once two roles have halted a site, neither may reopen it over the other's head.

@@ -49,7 +49,7 @@ def status_of(trial: Trial, rules: Collection[str]) -> Status:
     return Status(
         evaluated_through=state.events,
         enrolment=state.gate.status,
-        paused_populations=state.gate.paused_populations,
+        paused_populations=state.gate.paused_for(trial.protocol, rules),
         active_sites=state.gate.active_sites,
         halted_sites=sorted(state.gate.halted_sites),
         enrolled=state.enrolled,

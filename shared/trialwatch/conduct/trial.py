@@ -28,7 +28,7 @@ class Trial:
     def __init__(self, protocol: Protocol, state: TrialState | None = None, archive: Archive | None = None) -> None:
         self.state, self.roster = state or TrialState(), Roster(archive or Archive())
         self._adopt(protocol)
-        self._announced = self.state.gate.describe()
+        self._announced = self.state.gate.describe(protocol)
         self._outputs: list[Output] = []
 
     def apply(self, entry: Input, recorded_at: datetime) -> list[Output]:
@@ -177,6 +177,8 @@ class Trial:
             self.state.balance = Balance()
         self.state.protocol_version = amendment.version
         self._adopt(new)
+        for name in sorted(new.rules.keys() - old.rules.keys()):
+            self.rules[name].join()
         # A new rule must count those who are already enrolled. It then takes one look, however many it has missed.
         added = any(
             getattr(new, part).keys() != getattr(old, part).keys() for part in ("rules", "endpoints", "populations")
@@ -197,7 +199,7 @@ class Trial:
         self._outputs += self._panel.consult(methodcaller("conclude"), cause)
         self._note_fullness()
         self._outputs += self.admission.withdraw_lapsed(cause)
-        if (description := self.state.gate.describe()) != self._announced:
+        if (description := self.state.gate.describe(self.protocol)) != self._announced:
             self._announced = description
             self._outputs.append(Notice("enrolment", "urgent", ("site",), description, must_reach_someone=False))
 

@@ -22,6 +22,7 @@ Verb = Literal[
     "expand",
     "look",
     "confirm",
+    "decline",
     "cancel_allocation",
     "activate_site",
     "halt_site",
@@ -30,7 +31,14 @@ Verb = Literal[
     "advance_clock",
 ]
 
-RULE_VERBS: tuple[Verb, ...] = ("override", "set_cohort_size", "expand", "look", "confirm")  # carried out by a rule
+RULE_VERBS: tuple[Verb, ...] = (
+    "override",
+    "set_cohort_size",
+    "expand",
+    "look",
+    "confirm",
+    "decline",
+)  # carried out by a rule
 _MAY_NAME_A_RULE: tuple[Verb, ...] = ("hold", "resume", "stop", *RULE_VERBS)
 _NEEDED_BY: dict[str, tuple[Verb, ...]] = {
     "dose": ("override",),
@@ -73,8 +81,8 @@ class Action(Model):
                 return {protocol.rules[self.rule].decided_by}
             case "set_cohort_size" if self.rule:
                 return {"dsmb", protocol.rules[self.rule].decided_by}
-            case "look" | "confirm":
-                return {"dsmb"}  # whether either is possible depends on results
+            case "look" | "confirm" | "decline":
+                return {"dsmb"}  # whether these are possible depends on results
             case "hold" | "resume" | "activate_site" | "halt_site":
                 return {"dsmb", "safety_monitor", "sponsor"}
             case "record_review":

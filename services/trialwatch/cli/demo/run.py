@@ -12,7 +12,7 @@ from pathlib import Path
 
 from trialwatch.cli.client import Client
 from trialwatch.cli.demo.stage import Stage
-from trialwatch.cli.demo.stories import STORIES
+from trialwatch.cli.demo.stories import SHORT_TOUR, STORIES
 from trialwatch.cli.output import Failed, say
 from trialwatch.protocol.problems import InvalidInput, not_among
 
@@ -24,13 +24,13 @@ def run_demo(name: str | None, *, keep: bool) -> None:
     say("Every participant and result below is SIMULATED. The service, rules, mail and log are real.")
     with (
         tempfile.TemporaryDirectory(prefix="trialwatch-demo-") as folder,
-        _service(Path(folder), admin_token) as (server, url),
+        demo_service(Path(folder), admin_token) as (server, url),
         Client(url) as client,
     ):
-        stages = [_play(Stage(client, admin_token, Path(folder), it), it) for it in ([name] if name else STORIES)]
+        stages = [_play(Stage(client, admin_token, Path(folder), it), it) for it in ([name] if name else SHORT_TOUR)]
         say()
         if not keep:
-            say("To explore the service afterwards, run `trialwatch demo --keep`.")
+            say(f"`trialwatch demo NAME` plays any of {', '.join(STORIES)}; --keep leaves the service up.")
             return
         say(f"The service is at {url}/docs, and its mail and exports are in {folder}.")
         for stage in stages:
@@ -52,7 +52,7 @@ def _play(stage: Stage, name: str) -> Stage:
 
 
 @contextmanager
-def _service(folder: Path, admin_token: str) -> Iterator[tuple[subprocess.Popen[str], str]]:
+def demo_service(folder: Path, admin_token: str) -> Iterator[tuple[subprocess.Popen[str], str]]:
     # The user's own settings are left out: simulated trials must not reach a real database or mailbox.
     environment = {key: value for key, value in os.environ.items() if not key.upper().startswith("TRIALWATCH_")}
     command = [sys.executable, "-m", "trialwatch.cli", "serve", "--data-dir", str(folder), "--port", "0"]

@@ -23,13 +23,17 @@ class Simulation:
         return f"SIM-{self._enrolled + 1:04d}"
 
     @property
+    def now(self) -> str:
+        return (_START + timedelta(days=self.day)).isoformat()
+
+    @property
     def in_follow_up(self) -> bool:
         return bool(self._coming)
 
     def enrol(self, **particulars: object) -> str:
         participant = self.next_participant
         self._enrolled += 1
-        self.happens(participant, "enrolment", 0, site="01", **particulars)
+        self.happens(participant, "enrolment", 0, **{"site": "01"} | particulars)
         return participant
 
     def outcome(self, participant: str, endpoint: str, days: float, value: object) -> None:

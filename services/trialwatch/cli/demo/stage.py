@@ -2,12 +2,13 @@
 
 import email
 import time
+from collections.abc import Mapping
 from email import policy
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from trialwatch.cli.client import Client, trial_path
+from trialwatch.cli.client import Client, Conflict, trial_path
 from trialwatch.cli.output import Failed, say, say_decision
 from trialwatch.ledger.checkpoints import VerifierKey
 from trialwatch.ledger.verification import Broken, verify
@@ -23,6 +24,7 @@ class Stage:
         self._client, self._folder = client, folder
         protocol = parse_document(example_text(example)).content
         protocol |= {"id": f"{example}-simulated", "title": f"SIMULATED: {protocol['title']}", "clock": "occurred"}
+        protocol["practice_seed"] = example  # so that the demo is the same every time
         created = client.json("POST", "/v1/trials", admin_token, json=protocol)
         self.trial, self.title, self._key = created["id"], protocol["title"], VerifierKey.parse(created["public_key"])
         self.tokens = {"admin": admin_token}
@@ -36,6 +38,18 @@ class Stage:
 
     def post(self, role: str, route: str, body: object) -> Any:
         return self._client.json("POST", f"{trial_path(self.trial)}/{route}", self.tokens[role], json=body)
+
+    def act(self, role: str, action: str, reason: str, **more: str) -> None:
+        self.post(role, "actions", {"action": action, "reason": f"Simulated: {reason}", **more})
+
+    def randomise(self, participant: str, baseline: Mapping[str, object], site: str = "01") -> str | None:
+        """The participant's arm, or None if the trial will not take them."""
+        try:
+            return str(
+                self.post("edc", "allocations", {"participant": participant, "site": site, "baseline": baseline})["arm"]
+            )
+        except Conflict:
+            return None
 
     def status(self, role: str, wait_for: int = 0) -> Any:
         route = f"{trial_path(self.trial)}/status"
@@ -51,13 +65,19 @@ class Stage:
         """Post events as the EDC, and return the status that it sees once they are evaluated."""
         return self.status("edc", wait_for=self.post("edc", "events", events)["sequence"])
 
-    def show_decisions(self) -> list[Any]:
-        """Print and return the decisions that have not been shown yet."""
+    def show_decisions(self, quiet_rules: tuple[str, ...] = ()) -> list[Any]:
+        """Print and return the new decisions. Rules whose names begin as in `quiet_rules` show only if they fire."""
         fresh = self.items("dsmb", "decisions")[self._shown :]
         self._shown += len(fresh)
         for decision in fresh:
-            say_decision(decision, indent=2)
+            if decision["fired"] or not decision["rule"].startswith(quiet_rules):
+                say_decision(decision, indent=2)
         return fresh
+
+    def show_what_the_sponsor_sees(self) -> None:
+        status, decisions = self.status("sponsor"), self.items("sponsor", "decisions")
+        seen = f"{status['enrolled']} enrolled, enrolment: {status['enrolment']}, and {len(decisions)} decisions"
+        say(f"The sponsor stays blind, and sees {seen}.")
 
     def show_latest_mail(self, role: str) -> None:
         alert, deadline = self.items(role, "alerts")[-1], time.monotonic() + _PATIENCE_SECONDS

@@ -157,6 +157,9 @@ class Rule(ABC, Generic[S, M]):
         """What the looks already taken rule out. A blinded sponsor reads this, so it may show no result."""
         return iter(())
 
+    def join(self) -> None:
+        """Called when an amendment adds this rule, before it observes those already enrolled."""
+
     def at_look(self, look: int) -> Self:
         """This rule under the settings that were in force at a look, for checking that look again."""
         later = [last for last in self.memory.amended if last >= look]

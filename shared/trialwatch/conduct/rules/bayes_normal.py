@@ -50,7 +50,7 @@ class PriorSettings(Model):
 
 
 class NormalSettings(StagedSettings):
-    fixed = (*StagedSettings.fixed, "adjust_for", "serious_adverse_events")  # type: ignore[assignment]
+    fixed = (*StagedSettings.fixed, "adjust_for", "serious_adverse_events")
 
     kind: Literal["bayes_normal"]
     adjust_for: Name | None = None

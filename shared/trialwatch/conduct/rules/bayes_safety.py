@@ -157,7 +157,7 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
         if _through(taken, share.counted) == _through(taken, counted_before):
             share.earlier.setdefault(taken, counted_before)
         else:
-            yield from self._check_again(share, counted_before)
+            yield from self._check_again(share, counted_before, chart)
 
     def _only_reports_at(self, look: int | None) -> bool:
         return self.settings.last_look == "report" and look is not None and look == self.memory.last_look
@@ -219,6 +219,9 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
         leader = self.trial.rules[self.follows]
         if leader.next_look_at is None or isinstance(leader, BayesSafety):
             return leader.next_look_at
+        if self.trial.protocol.endpoints[leader.settings.endpoint].type == "time_to_event":
+            # Its looks count events, so they take in everyone enrolled by then, and at least half as many treated.
+            return max(self.memory.watched.get(f"enrolled {TREATED}", 0), (leader.next_look_at + 1) // 2)
         # The other rule counts both arms. The most treated it could include is the least alarming case.
         controls = max(control.n, leader.memory.counted.get(CONTROL, 0) if self._partner else 0)
         return max(leader.next_look_at - controls, (leader.next_look_at + 1) // 2)

@@ -97,6 +97,7 @@ class CountedMemory(Memory):
     watched: Tally = field(default_factory=dict)  # everyone enrolled, for warnings and for knowing when all is in
     reached: int = 0
     closed_out: bool = False
+    missed: int = 0  # the looks that its leader took before an amendment added this rule
 
 
 S = TypeVar("S", bound=CountedSettings)
@@ -159,6 +160,10 @@ class CountedRule(Rule[S, M]):
     def next_look_at(self) -> int | None:
         return self.settings.size_after(self.memory.reached)
 
+    def join(self) -> None:
+        if self.follows:
+            self.memory.missed = self.memory.looks_taken = self.trial.rules[self.follows].memory.looks_taken
+
     def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
         group, share = self._group_of(chart), participant.shares.get(self.name)
         if share is None:
@@ -200,7 +205,7 @@ class CountedRule(Rule[S, M]):
         return ruling
 
     def _check_again(self, share: Share, old: tuple[str, ...], chart: Chart) -> Iterator[Ruling]:
-        numbers = range(share.first_look or 1, self.memory.looks_taken + 1)
+        numbers = range(max(share.first_look or 1, self.memory.missed + 1), self.memory.looks_taken + 1)
         mended = {number: self.cells_at_look(number, share, chart) for number in numbers}
         earlier = share.earlier
         share.earlier = mended if any(cells != share.counted for cells in mended.values()) else {}

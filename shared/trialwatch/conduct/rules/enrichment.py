@@ -12,7 +12,7 @@ from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.rules.base import NOT_EVALUABLE, Judgement, Ruling, Table, beside
 from trialwatch.conduct.rules.counted import CONTROL, TREATED
 from trialwatch.conduct.rules.staged import StagedMemory, StagedRule, StagedSettings
-from trialwatch.protocol.actions import Action, Verb
+from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import Baseline
 from trialwatch.protocol.fields import Name, Probability, Scalar, distinct
 from trialwatch.protocol.model import Protocol
@@ -20,8 +20,6 @@ from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.stats.enrichment import detectable_theta, rank_test
 
 ALL = "all"
-CONFIRM: Verb = "confirm"
-DECLINE: Verb = "expand"
 
 Restriction = Literal["proposed", "confirmed", "declined"]
 Bound = Annotated[float, Field(gt=0, le=40)]
@@ -35,7 +33,7 @@ _UNDEFINED = "z is undefined, because an arm has nobody who counts or all outcom
 
 
 class EnrichmentSettings(StagedSettings):
-    fixed = (*StagedSettings.fixed, "subgroups")  # type: ignore[assignment]
+    fixed = (*StagedSettings.fixed, "subgroups")
 
     kind: Literal["enrichment"]
     subgroups: Annotated[list[Name], Field(min_length=1, max_length=20), AfterValidator(distinct)]
@@ -106,7 +104,7 @@ class Enrichment(StagedRule[EnrichmentSettings, EnrichmentMemory]):
     settings_type = EnrichmentSettings
     memory_type = EnrichmentMemory
     alarming = frozenset({"benefit", "enrich", "futility"})
-    verbs = frozenset({CONFIRM, DECLINE})
+    verbs = frozenset({"confirm", "decline"})
 
     @property
     def levels(self) -> list[Scalar]:
@@ -191,13 +189,13 @@ class Enrichment(StagedRule[EnrichmentSettings, EnrichmentMemory]):
         selection = self.memory.selection
         if selection is None or selection.restriction == "confirmed":
             raise Refused("Nothing awaits the DSMB's answer under this rule.")
-        if action.action == DECLINE and selection.restriction == "declined":
+        if action.action == "decline" and selection.restriction == "declined":
             raise Refused("The DSMB has already declined.")
 
     def act(self, action: Action) -> Iterator[Ruling]:
         # Checked when it was taken. There can be no selection now only if a rebuild has not reproduced it.
         if selection := self.memory.selection:
-            selection.restriction = "confirmed" if action.action == CONFIRM else "declined"
+            selection.restriction = "confirmed" if action.action == "confirm" else "declined"
         return iter(())
 
     def tables(self) -> list[Table]:

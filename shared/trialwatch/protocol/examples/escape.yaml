@@ -1,4 +1,4 @@
-# ESCAPE's interim and final looks. This is our reading of a public plan, not the trial's own file.
+# ESCAPE's allocation, looks and enrolment target. This is our reading of a public plan, not the trial's own file.
 id: escape
 title: Thrombectomy against standard care for acute ischaemic stroke
 arms: [endovascular, control]
@@ -20,12 +20,30 @@ endpoints:
   death: {type: binary, from: mrs, where: {at_least: 6}, better: lower}
   known_alive: {type: binary}  # at day 90; needed only for someone who has no score
   sich: {type: binary, better: lower}  # symptomatic intracranial haemorrhage
+  ct_to_reperfusion: {type: number}  # minutes, for those reperfused
 
 populations:
   with_tpa: {tpa: {one_of: [true]}}
   without_tpa: {tpa: {one_of: [false]}}
 
+# The plan gives no threshold, coin or tests. Those here are ours, with age and NIHSS as numbers.
+allocation:
+  method: minimal_sufficient_balance
+  burn_in: 40
+  threshold: 0.3
+  p: 0.7
+  factors: {age: {}, nihss: {}, sex: {}, aspects: {above: [7]}, occlusion: {}, tpa: {}}
+
 rules:
+  # The plan speaks of 400, of 500, and of 200 treated quickly. We close at 500, or sooner once both the others are met.
+  fast_reperfusion:
+    kind: enrolment_target
+    arm: endovascular
+    when: [{endpoint: ct_to_reperfusion, where: {below: 90}}]
+    at_least: 200
+    min_participants: 400
+    notify: [dsmb]
+
   # Crossing is advice to the DSMB and does not hold enrolment. The plan both mentions futility and excludes it;
   # we have none. Its formula for z is garbled, so this is the usual pooled z.
   efficacy:

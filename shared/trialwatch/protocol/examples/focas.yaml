@@ -16,6 +16,8 @@ endpoints:
   fcass_month_3: {type: number, better: lower, window: 90d, tolerance: 14d}
   sae: {type: binary, better: lower, window: 90d, tolerance: 14d}  # any serious adverse event
 
+allocation: {method: simple}  # the paper names no method, so this is a fair coin
+
 rules:
   # A look counts every serious adverse event known by then, and waits for no report that there was none.
   # The paper's final analysis waits for the last three-month visit. Our last look is at the 42nd outcome, and the

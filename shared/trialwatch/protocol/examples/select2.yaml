@@ -20,8 +20,9 @@ baseline:
 endpoints:
   # Symptomatic intracranial haemorrhage. We allow the 24-hour visit 6 hours either way.
   sich: {type: binary, window: 24h, tolerance: 6h}
-  # The plan gives both day 90 ± 15 and days 60 to 120. We accept the wider.
-  mrs: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower, window: 90d, tolerance: 30d, final: [6]}
+  # The plan gives both day 90 ± 15 and days 60 to 120. We accept the wider, and query what is outside the narrower.
+  mrs:
+    {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower, window: 90d, tolerance: 30d, flag_outside: 15d, final: [6]}
   death: {type: binary, from: mrs, where: {at_least: 6}, better: lower}
 
 populations:
@@ -48,6 +49,28 @@ populations:
     - *G1
     - *G2
     - {aspects: {at_least: 3, at_most: 5}, core_volume: {at_least: 50}, hours: {at_most: 24}}
+
+eligibility: eligible  # of the plan's conditions, those that the cells express
+activate_sites: true
+
+# The plan gives no weights and leaves the measure of imbalance open: we take equal weights and the variance.
+# Its bands of time leave gaps, so we round down to whole hours.
+allocation:
+  method: minimisation
+  p: 0.9
+  factors:
+    age: {from: [60, 70, 80]}
+    nihss: {from: [10, 16, 21]}
+    site: {}
+    clot: {}
+    hours: {from: [9, 17]}
+    core_volume: {from: [50], above: [100]}
+    target_mismatch: {}
+    hemisphere: {}
+
+clocks:
+  serious_event: 24h  # the plan counts this from the event in one place, and from awareness in another; we use awareness
+  dsmb_review: 182d  # six-monthly; the plan's outer limit of 12 months is then never reached unannounced
 
 rules:
   # The bounds hold only for these looks and the plan's expected shares of the cells. Looks use observed outcomes,

@@ -1,0 +1,46 @@
+"""Times the slowest look of each example, by playing its simulated trial and folding the log again."""
+
+import io
+import tempfile
+import time
+from contextlib import redirect_stdout
+from pathlib import Path
+
+from trialwatch.cli.client import Client
+from trialwatch.cli.demo.run import demo_service
+from trialwatch.cli.demo.stage import Stage
+from trialwatch.cli.demo.stories import STORIES
+from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.verification import Export
+from trialwatch.operations.logged import input_of
+
+
+def deciding_entries(export: Path) -> list[float]:
+    """Milliseconds for each entry that gave a decision, with all else that the entry set off. Caches start cold."""
+    first, *entries = Export(export.read_bytes().splitlines())
+    trial, times = Trial(accepted_protocol(first.content()["data"]["protocol"])), []
+    for entry in entries:
+        if given := input_of(entry):
+            started = time.perf_counter()
+            outputs = trial.apply(given, entry.recorded_at)
+            if any(isinstance(output, Decision) for output in outputs):
+                times.append(1000 * (time.perf_counter() - started))
+    return sorted(times)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        with demo_service(Path(folder), "token") as (_, url), Client(url) as client, redirect_stdout(io.StringIO()):
+            for name, story in STORIES.items():
+                story(stage := Stage(client, "token", Path(folder), name))
+                stage.verify_log()
+        for name in STORIES:
+            times = deciding_entries(Path(folder) / f"{name}-simulated.jsonl")
+            median, slowest = times[len(times) // 2], times[-1]
+            print(f"{name}: {len(times)} deciding entries, median {median:.1f} ms, slowest {slowest:.1f} ms")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""The simulated FOCAS: a safety rule holds a small trial, the DSMB resumes it, and the treatment proves to help."""
+
+from trialwatch.cli.demo.simulated import Simulation
+from trialwatch.cli.demo.stage import Stage
+from trialwatch.cli.output import say
+
+
+def focas(stage: Stage) -> None:
+    world = Simulation(seed=1)
+    say("Children are randomised to two arms. In this made-up trial, steroids help but at first cause infections.")
+    mended = False
+    while stage.status("site")["enrolment"] != "closed":
+        for _ in range(2):
+            _admit(stage, world, infection=0.02 if mended else 0.4)
+        stage.report(world.wait(45))
+        holding = {decision["rule"]: decision["verdict"] for decision in stage.show_decisions() if decision["holds"]}
+        if "safety" in holding and not mended:
+            say("The safety monitor has had every serious event. Now the DSMB is called:")
+            stage.show_latest_mail("dsmb")
+            stage.show_what_the_sponsor_sees()
+            mended = True
+        if "change" in holding:
+            say("The DSMB stops the trial.")
+            stage.act("dsmb", "stop", "the question is answered.", rule="change")
+        elif holding:
+            say("Only a person ends a hold. The DSMB reviews the cases, and resumes enrolment.")
+            stage.act("dsmb", "resume", "the infections were mild, and prophylaxis is added.", rule="safety")
+    stage.report(world.wait(105))
+    stage.show_decisions()
+
+
+def _admit(stage: Stage, world: Simulation, infection: float) -> None:
+    draw = world.random
+    baseline, site = {"fcass": draw.randint(7, 12)}, f"{draw.randint(1, 25):02d}"
+    if (arm := stage.randomise(world.next_participant, baseline, site)) is None:
+        return
+    participant, treated = world.enrol(arm=arm, baseline=baseline, site=site), arm == "steroids"
+    change = max(round(draw.gauss(1.5 if treated else 3.8, 3)), -baseline["fcass"])
+    world.outcome(participant, "score_change", 30, change)
+    world.outcome(participant, "fcass_month_1", 30, baseline["fcass"] + change)
+    world.outcome(participant, "fcass_month_3", 90, max(0, baseline["fcass"] + change + draw.randint(-2, 3)))
+    infected = world.chance(infection if treated else 0.02)
+    world.outcome(participant, "sae", 12 if infected else 90, infected)
+    if infected:
+        world.happens(participant, "adverse_event", 12, term="Infection", serious=True, expected=True)
