@@ -1,9 +1,13 @@
+import re
+
 import pytest
 
 from support.doses import boin, enrol_next, expanding, nsclc, played
 from support.fold import Fold
+from support.reference import ROOT
 from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.problems import InvalidInput
 
 TITRATION = {"ends_at_grade": 2, "unrelated": ["not related"]}
@@ -145,3 +149,9 @@ def test_the_tables_of_the_nsclc_example():
 def test_settings_that_cannot_work_are_refused(protocol, complaint):
     with pytest.raises(InvalidInput, match=complaint):
         load_protocol(protocol)
+
+
+def test_every_example_in_the_manual_can_allocate():
+    examples = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/rules/dose-finding.md").read_text("utf-8"), re.DOTALL)
+    folds = [Fold(boin(window="21d") | {"rules": parse_document(example).content}) for example in examples]
+    assert [fold.dose_for("P1") for fold in folds] == [1, 1, 1]

@@ -16,6 +16,8 @@ rules:
   # - a tie goes to the higher dose, and exploration comes before case B;
   # - if the dose below is eliminated, de-escalation stays put, or stops if this dose is eliminated too;
   # - a toxic dose takes all higher doses with it, whatever their scores;
+  # - `n_star` and `explore_at` count those who can be evaluated, where the plan counts those treated;
+  # - someone who cannot be evaluated is replaced, and still counts towards the caps;
   # - a stop with no dose outranks a cap, and the decision shows what final selection would have given.
   dose:
     kind: boin12
@@ -32,4 +34,5 @@ rules:
     explore_at: 15
     max_participants: 60
     max_per_dose: 20
-    notify: [dsmb]  # placeholder: the plan names no committee
+    # Placeholder: the plan names no committee. Add `action: hold` to have one confirm each recommendation.
+    notify: [dsmb]

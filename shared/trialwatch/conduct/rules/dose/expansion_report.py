@@ -82,7 +82,7 @@ class ExpansionReport:
             return self._among(doses, "stop", f"{why} Stop: no dose is left for expansion.", **values)
         judgement = self._among(doses, verdict, why, **values)
         chances = ", ".join(f"dose {level} {judgement.values['p_best'][level - 1]:.3f}" for level in doses)
-        return replace(judgement, reason=f"{why} Randomise by the probability of being best: {chances}.")
+        return replace(judgement, reason=f"{why} Open, with the probability of being best: {chances}.")
 
     def _among(self, doses: list[int], verdict: str, reason: str, **values: int | None) -> Judgement:
         best = dict(zip(doses, chances_of_being_best([self.utilities[level] for level in doses]), strict=True))
@@ -98,8 +98,12 @@ class ExpansionReport:
 
     def _with_response(self, escalation: Judgement) -> Judgement:
         posteriors = [
-            {"dose": level, "toxicity": _summary(it.toxicity), "efficacy": _summary(it.response)}
-            | {"utility": _summary(it)}
+            {
+                "dose": level,
+                "toxicity": _summary(it.toxicity),
+                "efficacy": _summary(it.response),
+                "utility": _summary(it),
+            }
             for level, it in self.utilities.items()
             if self.ladder.rates[level - 1].n or self.responses[level].n
         ]
