@@ -46,7 +46,9 @@ def test_the_international_stroke_trial_replays_to_the_published_looks():
     assert len(looks) == len(answers["cuts"])
     for look, cut in zip(looks, answers["cuts"], strict=True):
         assert [look["inputs"][arm]["events"] for arm in ("treated", "control")] == cut["events"]
-        assert look["values"] == pytest.approx({"z": cut["z_pooled"], "bound": cut["bound_z"]}, abs=1e-4)
+        assert [look["values"][key] for key in ("z", "bound")] == pytest.approx(
+            [cut["z_pooled"], cut["bound_z"]], abs=1e-4
+        )
 
 
 def test_an_export_is_verified_and_replayed(tmp_path):

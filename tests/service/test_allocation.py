@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from support.trials import Events, two_arms
+from support.trials import Events, dose_finding, two_arms
 from trialwatch.ledger.verification import Broken, Export
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.recompute import Reproduced, recompute
 
 BLOCKS = two_arms() | {"allocation": {"method": "blocks", "sizes": [4], "factors": {"site": {}}}}
 
@@ -52,6 +52,20 @@ def test_an_inspector_reproduces_every_draw_and_finds_one_that_was_changed(harne
     entries[at] = replace(entries[at], payload=entries[at].payload.replace(b'"secret":"', b'"secret":"0'))
     with pytest.raises(Broken, match="allocation is not the one"):
         recompute(entries)
+
+
+def test_with_late_outcomes_the_look_is_taken_at_the_next_request(harness):
+    trial, events = harness.trial(dose_finding(window="30d", pending="impute")), Events()
+    people = [events.enrol(dose=1, on=on) for on in (960, 965, 990)]
+    trial.post(events)
+    ask(trial, "P4", status=409)
+    events.day = 995
+    for participant in people[:2]:
+        events.assess(participant, "N")
+    trial.post(events)
+    assert trial.items("decisions") == []
+    assert ask(trial, "P4")["dose"] == 2
+    assert recompute(Export(trial.export().splitlines())) == Reproduced(decisions=1, allocations=1)
 
 
 def test_a_request_must_give_what_the_method_needs(harness):
