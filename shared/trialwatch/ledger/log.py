@@ -1,6 +1,6 @@
 """Appending to one trial's chain, and reading it back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from datetime import datetime
 from typing import Any
@@ -10,7 +10,7 @@ from sqlmodel import Session, col
 
 from trialwatch.ledger.database import insert_rows
 from trialwatch.ledger.entries import GENESIS, Draft, Sealed, seal
-from trialwatch.ledger.tables import Entry, Head
+from trialwatch.ledger.tables import Entry, Head, key_of
 
 _SEALED_FIELDS = [field.name for field in fields(Sealed)]
 _SEALED_COLUMNS = [getattr(Entry, name) for name in _SEALED_FIELDS]
@@ -46,8 +46,9 @@ class Log:
             seq, prev = entry.seq, entry.hash
             entries.append(entry)
             row: dict[str, Any] = {name: getattr(entry, name) for name in _SEALED_FIELDS}
-            row.update(kind=draft.kind, actor=draft.actor.name, ref=draft.ref)
-            row.update(participant=draft.participant, site=draft.site, rule=draft.rule)
+            row.update(kind=draft.kind, actor=draft.actor.name, site=draft.site, rule=draft.rule)
+            row["ref_key"] = draft.ref and key_of(self.trial, draft.kind, draft.ref)
+            row["participant_key"] = draft.participant and key_of(self.trial, draft.participant)
             rows.append(row)
         insert_rows(self.session, Entry, rows)
         head.seq, head.hash, head.recorded_at = seq, prev, recorded_at
@@ -60,10 +61,16 @@ class Log:
 
     def find(self, kind: str, refs: Sequence[str]) -> dict[str, Sealed]:
         """The entries of one kind that have these references."""
-        query = select(col(Entry.ref), *_SEALED_COLUMNS).where(
-            col(Entry.trial) == self.trial, col(Entry.kind) == kind, col(Entry.ref).in_(refs)
-        )
-        return {ref: Sealed(*row) for ref, *row in self.session.connection().execute(query)}
+        wanted = {key_of(self.trial, kind, ref): ref for ref in refs}
+        query = select(col(Entry.ref_key), *_SEALED_COLUMNS).where(col(Entry.ref_key).in_(wanted))
+        return {wanted[key]: Sealed(*row) for key, *row in self.session.connection().execute(query)}
+
+    def sites_of(self, participants: Iterable[str]) -> dict[str, str]:
+        """The site last logged for each of these participants who has one."""
+        wanted = {key_of(self.trial, participant): participant for participant in participants}
+        query = select(col(Entry.participant_key), col(Entry.site)).where(col(Entry.participant_key).in_(wanted))
+        rows = self.session.connection().execute(query.order_by(col(Entry.participant_key), col(Entry.seq)))
+        return {wanted[key]: site for key, site in rows if key and site}
 
     def latest(self, kind: str) -> Sealed | None:
         return next(iter(self.read(col(Entry.kind) == kind, limit=1, backwards=True)), None)

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import BigInteger, Index, MetaData, UniqueConstraint
+from sqlalchemy import BigInteger, Boolean, Index, MetaData, column, true
 from sqlalchemy.orm import registry
 from sqlmodel import Field, SQLModel
 
@@ -14,6 +14,22 @@ METADATA = MetaData(
         "uq": "uq_%(table_name)s_%(column_0_N_name)s",
     }
 )
+
+
+def key_of(trial: str, *parts: str) -> str:
+    """One column to look a row up by.
+
+    PostgreSQL has no statistics on a new trial and takes it to be tiny. Given `trial = ? AND name = ?` it may then
+    use any index that starts with the trial, and read all of it. With one column it has no such choice.
+    """
+    return " ".join((trial, *parts))
+
+
+def _only_where(flag: str) -> Index:
+    condition = column(flag, Boolean) == true()
+    return Index(
+        f"ix_participant_record_{flag}", "trial", "arrival", postgresql_where=condition, sqlite_where=condition
+    )
 
 
 class Table(SQLModel, registry=registry(metadata=METADATA)):
@@ -35,11 +51,7 @@ class Head(Table, table=True):
 class Entry(Table, table=True):
     """The log. Triggers refuse UPDATE, DELETE and TRUNCATE. The columns from `kind` on repeat the payload's facts."""
 
-    __table_args__ = (
-        UniqueConstraint("trial", "kind", "ref"),
-        Index(None, "trial", "kind", "seq"),
-        Index(None, "trial", "participant", "seq"),
-    )
+    __table_args__ = (Index(None, "trial", "kind", "seq"), Index(None, "participant_key", "seq"))
 
     trial: str = Field(primary_key=True, foreign_key="head.trial")
     seq: int = Field(primary_key=True, sa_type=BigInteger)
@@ -52,8 +64,8 @@ class Entry(Table, table=True):
     payload: bytes | None
     kind: str
     actor: str
-    ref: str | None
-    participant: str | None
+    ref_key: str | None = Field(unique=True)  # of trial, kind and reference
+    participant_key: str | None
     site: str | None
     rule: str | None
 
@@ -135,12 +147,13 @@ class ParticipantRecord(Table, table=True):
     __tablename__ = "participant_record"
     __table_args__ = (
         Index(None, "trial", "due_at", "arrival"),
-        Index(None, "trial", "queried", "arrival"),
-        Index(None, "trial", "screened", "arrival"),
+        _only_where("queried"),
+        _only_where("screened"),
     )
 
-    trial: str = Field(primary_key=True, foreign_key="head.trial")
-    participant: str = Field(primary_key=True)
+    key: str = Field(primary_key=True)
+    trial: str = Field(foreign_key="head.trial")
+    participant: str
     arrival: int
     site: str | None
     due_at: datetime | None

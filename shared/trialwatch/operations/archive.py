@@ -12,7 +12,7 @@ from trialwatch.conduct.roster import Archive, ArchiveUnavailable, Look, Partici
 from trialwatch.conduct.state import STATE_FORMAT, TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.database import insert_rows
-from trialwatch.ledger.tables import Evaluation, LookRecord, ParticipantRecord
+from trialwatch.ledger.tables import Evaluation, LookRecord, ParticipantRecord, key_of
 from trialwatch.protocol.model import Protocol
 
 PARTICIPANT = TypeAdapter(Participant)
@@ -25,9 +25,8 @@ class SavedRecords(Archive):
         self._session, self._trial = session, trial
 
     def participants(self, ids: Collection[str]) -> Iterable[Participant]:
-        query = select(col(ParticipantRecord.record)).where(
-            col(ParticipantRecord.trial) == self._trial, col(ParticipantRecord.participant).in_(ids)
-        )
+        keys = [key_of(self._trial, name) for name in ids]
+        query = select(col(ParticipantRecord.record)).where(col(ParticipantRecord.key).in_(keys))
         return [PARTICIPANT.validate_json(record) for (record,) in self._rows(query)]
 
     def ids(self) -> Iterable[str]:
@@ -62,6 +61,7 @@ def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
     evaluation.state, evaluation.events = _STATE.dump_json(trial.snapshot()), trial.state.events
     participants = [
         {
+            "key": key_of(evaluation.trial, participant.id),
             "trial": evaluation.trial,
             "participant": participant.id,
             "arrival": participant.order,

@@ -9,7 +9,7 @@ from sqlmodel import col
 
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.export import export_lines
-from trialwatch.ledger.tables import Entry, Head
+from trialwatch.ledger.tables import Entry, Head, key_of
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.service import Service
@@ -43,8 +43,10 @@ class AuditEntry(BaseModel):
 
 @open_to(UNBLINDED, to="read the audit log")
 def search_log(service: Service, caller: Caller, search: AuditSearch) -> Page[AuditEntry]:
-    wanted = search.model_dump(include={"participant", "actor", "kind"}, exclude_none=True)
+    wanted = search.model_dump(include={"actor", "kind"}, exclude_none=True)
     conditions = [getattr(Entry, column) == value for column, value in wanted.items()]
+    if search.participant:
+        conditions.append(col(Entry.participant_key) == key_of(caller.trial, search.participant))
     conditions += [col(Entry.recorded_at) >= search.since] if search.since else []
     conditions += [col(Entry.recorded_at) <= search.until] if search.until else []
     with service.reading(caller.trial) as log:

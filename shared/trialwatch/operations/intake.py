@@ -4,10 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from pydantic import BaseModel, Field
-from sqlmodel import col, select
 
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.logged import event_draft
@@ -55,11 +53,7 @@ def check_own_participants(log: Log, caller: Caller, participants: Collection[st
     """A site may speak only of participants whom no other site last screened, enrolled or asked about."""
     if caller.site is None:
         return
-    placed = select(Entry.participant, Entry.site, Entry.seq).where(
-        Entry.trial == log.trial, col(Entry.participant).in_(participants), col(Entry.site).is_not(None)
-    )
-    sites = {participant: site for participant, site, _ in sorted(log.session.exec(placed), key=lambda row: row[2])}
-    for participant, site in sites.items():
+    for participant, site in log.sites_of(participants).items():
         if site != caller.site:
             raise NotPermitted(f"Participant {participant} belongs to another site.")
 

@@ -68,10 +68,10 @@ def list_decisions(service: Service, caller: Caller, page: PageRequest) -> Page[
     visible = [col(Entry.kind) == "decision", col(Entry.rule).in_(caller.visible_rules)]
     with service.reading(caller.trial) as log:
         if page.cursor:
-            last = log.read(*visible, col(Entry.ref) == page.cursor)
-            if not last:
+            last = log.find("decision", [page.cursor]).get(page.cursor)
+            if last is None or last.content()["data"]["rule"] not in caller.visible_rules:
                 raise bad_cursor()
-            visible.append(col(Entry.seq) > last[0].seq)
+            visible.append(col(Entry.seq) > last.seq)
         found = [Decision.model_validate(entry.content()["data"]) for entry in log.read(*visible, limit=page.limit + 1)]
     items, cursor = split(found, page.limit, lambda decision: decision.id)
     if caller.sees_closed_results:

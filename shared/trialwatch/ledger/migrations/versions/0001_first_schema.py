@@ -23,7 +23,7 @@ def _guard_the_log() -> None:
         op.execute(
             "CREATE TRIGGER entry_no_replace BEFORE INSERT ON entry "
             "WHEN EXISTS (SELECT 1 FROM entry WHERE trial = NEW.trial AND seq = NEW.seq) "
-            f"OR EXISTS (SELECT 1 FROM entry WHERE trial = NEW.trial AND kind = NEW.kind AND ref = NEW.ref) {refuse}"
+            f"OR EXISTS (SELECT 1 FROM entry WHERE ref_key = NEW.ref_key) {refuse}"
         )
         return
     op.execute(
@@ -67,16 +67,16 @@ def _create_tables() -> None:
         sa.Column("payload", sa.LargeBinary(), nullable=True),
         sa.Column("kind", sa.String(), nullable=False),
         sa.Column("actor", sa.String(), nullable=False),
-        sa.Column("ref", sa.String(), nullable=True),
-        sa.Column("participant", sa.String(), nullable=True),
+        sa.Column("ref_key", sa.String(), nullable=True),
+        sa.Column("participant_key", sa.String(), nullable=True),
         sa.Column("site", sa.String(), nullable=True),
         sa.Column("rule", sa.String(), nullable=True),
         sa.ForeignKeyConstraint(["trial"], ["head.trial"], name=op.f("fk_entry_trial")),
         sa.PrimaryKeyConstraint("trial", "seq", name=op.f("pk_entry")),
-        sa.UniqueConstraint("trial", "kind", "ref", name=op.f("uq_entry_trial_kind_ref")),
+        sa.UniqueConstraint("ref_key", name=op.f("uq_entry_ref_key")),
     )
+    op.create_index(op.f("ix_entry_participant_key_seq"), "entry", ["participant_key", "seq"], unique=False)
     op.create_index(op.f("ix_entry_trial_kind_seq"), "entry", ["trial", "kind", "seq"], unique=False)
-    op.create_index(op.f("ix_entry_trial_participant_seq"), "entry", ["trial", "participant", "seq"], unique=False)
     op.create_table(
         "evaluation",
         sa.Column("trial", sa.String(), nullable=False),
@@ -125,6 +125,7 @@ def _create_tables() -> None:
     op.create_index(op.f("ix_member_trial"), "member", ["trial"], unique=False)
     op.create_table(
         "participant_record",
+        sa.Column("key", sa.String(), nullable=False),
         sa.Column("trial", sa.String(), nullable=False),
         sa.Column("participant", sa.String(), nullable=False),
         sa.Column("arrival", sa.Integer(), nullable=False),
@@ -134,24 +135,28 @@ def _create_tables() -> None:
         sa.Column("screened", sa.Boolean(), nullable=False),
         sa.Column("record", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["trial"], ["head.trial"], name=op.f("fk_participant_record_trial")),
-        sa.PrimaryKeyConstraint("trial", "participant", name=op.f("pk_participant_record")),
+        sa.PrimaryKeyConstraint("key", name=op.f("pk_participant_record")),
+    )
+    op.create_index(
+        "ix_participant_record_queried",
+        "participant_record",
+        ["trial", "arrival"],
+        unique=False,
+        postgresql_where=sa.text("queried = true"),
+        sqlite_where=sa.text("queried = 1"),
+    )
+    op.create_index(
+        "ix_participant_record_screened",
+        "participant_record",
+        ["trial", "arrival"],
+        unique=False,
+        postgresql_where=sa.text("screened = true"),
+        sqlite_where=sa.text("screened = 1"),
     )
     op.create_index(
         op.f("ix_participant_record_trial_due_at_arrival"),
         "participant_record",
         ["trial", "due_at", "arrival"],
-        unique=False,
-    )
-    op.create_index(
-        op.f("ix_participant_record_trial_queried_arrival"),
-        "participant_record",
-        ["trial", "queried", "arrival"],
-        unique=False,
-    )
-    op.create_index(
-        op.f("ix_participant_record_trial_screened_arrival"),
-        "participant_record",
-        ["trial", "screened", "arrival"],
         unique=False,
     )
     op.create_table(
