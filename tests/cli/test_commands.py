@@ -81,6 +81,7 @@ def test_an_export_is_verified_and_replayed(tmp_path):
         (["verify", __file__, "--checkpoint", __file__], {}, "neither a checkpoint nor an export"),
         (["import", "trial", __file__], {}, "set TRIALWATCH_TOKEN"),
         (["demo", "selct2"], {}, "did you mean 'select2'?"),
+        (["serve"], {"redis_url": "redis://127.0.0.1/trialwatch"}, "a database's number"),
         (["worker"], {}, "set TRIALWATCH_DATABASE_URL and TRIALWATCH_REDIS_URL"),
         (["migrate"], {"database_url": "mysql://user:secret@127.0.0.1/x"}, "TRIALWATCH_DATABASE_URL: should look like"),
     ],
@@ -102,6 +103,7 @@ def test_a_first_start_shows_the_admin_token_and_says_where_mail_goes(tmp_path):
         output = deployment.start().output()
         token = re.search(r"tw_\S+", output)[0]
         created = deployment.http.post("/v1/trials", json=two_arms(), headers={"Authorization": f"Bearer {token}"})
+    assert not any(path.stat().st_mode & 0o077 for path in (tmp_path / "data").iterdir())
     assert (created.status_code, "mail goes to the folder" in " ".join(output.split())) == (201, True)
 
 

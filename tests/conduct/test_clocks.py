@@ -102,6 +102,13 @@ def test_sites_are_chased_for_their_own_overdue_outcomes_until_they_arrive():
     assert [notice.site for notice in fold.notices("overdue")[3:]] == [None, "02"]
 
 
+def test_a_leap_in_time_sends_one_reminder():
+    fold = live(WINDOW)
+    fold.events.enrol(arm="drug")
+    fold.wait_until(10_000)
+    assert len(fold.notices("overdue")) == 1
+
+
 def test_a_review_falls_due_from_the_first_enrolment_and_then_from_the_last_review():
     fold = live(dsmb_review="180d")
     fold.wait_until(20)

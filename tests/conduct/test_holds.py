@@ -24,6 +24,16 @@ def test_only_the_deciding_role_ends_a_hold(role, rule, verb):
         held().act(role, verb, rule=rule)
 
 
+def test_a_refused_resume_does_not_tell_the_sponsor_whether_a_full_trial_is_held():
+    refusals = set()
+    for action in ("hold", "notify"):
+        fold = Fold(two_arms(rule=safety(action=action)) | {"max_participants": 40}, harmful())
+        with pytest.raises(NotPermitted) as caught:
+            fold.act("sponsor", "resume")
+        refusals.add(str(caught.value))
+    assert len(refusals) == 1
+
+
 def test_the_protocol_can_name_another_decider():
     fold = held(decided_by="sponsor")
     with pytest.raises(NotPermitted):

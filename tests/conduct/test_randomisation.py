@@ -115,7 +115,7 @@ def test_the_balance_is_always_that_of_those_who_hold_a_place(allocation):
                 fold.act(
                     "edc",
                     "cancel_allocation",
-                    participant=fold.allocation("gone", site=site, baseline={"age": age}).participant,
+                    participant=fold.allocation(f"gone from {site}", site=site, baseline={"age": age}).participant,
                 )
             case 1:
                 randomise(fold, age, site)
@@ -148,7 +148,27 @@ def test_allocations_count_towards_the_maximum():
     with pytest.raises(Refused, match="remaining place"):
         fold.allocation("P3")
     fold.events.enrol(arm=arm)
-    assert (fold.allocation("P2").arm, fold.findings("deviation")) == (arm, [])
+    assert (fold.status.enrolment, fold.findings("deviation")) == ("closed", [])
+
+
+def test_an_answer_is_repeated_only_for_the_same_participant_as_they_were():
+    fold = randomised(method="simple")
+    arm = next_allocation(fold).arm
+    for changes in ({"age": 17}, {"site": "02"}):
+        with pytest.raises(Refused, match="another"):
+            next_allocation(fold, **changes)
+    fold.events.enrol(arm=arm)
+    assert fold.allocation("P1").arm == arm
+
+
+@pytest.mark.parametrize("event", [{"kind": "withdrawal"}, {"kind": "screening", "result": "declined", "reason": "no"}])
+def test_someone_who_leaves_loses_their_allocation_and_gets_no_other(event):
+    fold = randomised(method="simple")
+    fold.allocation("P1")
+    fold.events.add(participant="P1", **event)
+    assert len(fold.notices("allocation_withdrawn")) == 1
+    with pytest.raises(Refused, match="has withdrawn"):
+        fold.allocation("P1")
 
 
 def test_eligibility_is_checked_first_and_an_ineligible_enrolment_is_raised():

@@ -61,9 +61,10 @@ def test_importing_twice_changes_nothing(deployment, tmp_path):
     table.write_text("participant,arm,bleed\nA,drug,yes\nB,drug,no\n")
     assert run("import", trial.id, table, **client).stdout.startswith("4 events stored; 0")
     assert run("import", trial.id, table, **client).stdout.startswith("0 events stored; 4")
-    table.write_text("participant,arm,bleed\nA,drug,no\n")
+    table.write_text("participant,arm,bleed\nA,drug,no\nC,placebo,yes\n")
     changed = run("import", trial.id, table, **client)
     assert (changed.returncode, "A/outcome/bleed" in changed.stderr) == (2, True)
+    assert changed.stdout.startswith("2 events stored; 1 were")
     assert [decision["n"] for decision in trial.items("decisions")] == [2]
 
 

@@ -30,6 +30,7 @@ OUTCOME = COMMON | {"type": "outcome", "endpoint": "bleed", "value": True}
         (ENROLMENT | {"occurred_at": "2026-03-01T09:00:00"}, "has no time zone"),
         (ENROLMENT | {"occurred_at": 1772355600}, "is not a date and time"),
         (ENROLMENT | {"occurred_at": "0001-01-01T00:00:00+05:00"}, "outside 1900 to 2199"),
+        (ENROLMENT | {"occurred_at": "1900-01-01T00:00:00+01:00"}, "the year 1899"),
         (ENROLMENT | {"baseline": {"age": "70"}}, "baseline.age: '70' is not a number"),
         (ENROLMENT | {"baseline": {"aeg": 70}}, "is not a baseline field"),
         (ENROLMENT | {"colour": "red"}, "colour: is not a known key"),

@@ -131,6 +131,21 @@ def test_a_revoked_member_is_sent_nothing_more(harness, webhooks):
     assert webhooks.received.qsize() == 1
 
 
+def test_a_failing_address_is_reported_early_and_its_successor_hears_what_was_missed(harness, webhooks, mailbox):
+    trial = harness.trial(two_arms())
+    trial.member("statistician", email="stats@example.org")
+    mistyped = trial.member("safety_monitor", webhook_url=webhooks.url)
+    webhooks.statuses += [404] * 20
+    serious_event(trial)
+    for _ in range(10):
+        harness.wait(minutes=3)
+    assert len(mailbox.to("stats@example.org")) == 1
+    trial.member("safety_monitor", "mended", email="monitor@example.org")
+    trial.must(200, "DELETE", f"members/{mistyped['id']}", "admin")
+    assert [alert["topic"] for alert in trial.items("alerts", "mended")] == ["serious_adverse_event", "undeliverable"]
+    assert (len(mailbox.to("monitor@example.org")), "abandoned" in outcomes(trial)) == (1, True)
+
+
 def test_an_acknowledgement_is_logged_once_under_its_name(harness):
     trial = harness.trial(two_arms())
     for number in range(3):

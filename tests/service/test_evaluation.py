@@ -1,5 +1,6 @@
 import random
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -9,7 +10,7 @@ from support.fold import Fold
 from support.trials import Events, day, dose_finding, harmful, safety, two_arms, untidy
 from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.conduct.rules.bayes_safety import BayesSafety
-from trialwatch.ledger.verification import Export
+from trialwatch.ledger.verification import Broken, Export
 from trialwatch.operations import archive, evaluation
 from trialwatch.operations.recompute import Reproduced, recompute
 
@@ -33,6 +34,18 @@ def test_decisions_do_not_depend_on_batches_repeats_or_the_workers_pace(harness,
     assert trial.status()["queries"] == fold.status.queries
     assert len(trial.items("queries", limit=2)) == sum(fold.status.queries.values())
     assert recompute(Export(trial.export().splitlines())) == Reproduced(decisions=len(fold.decisions))
+
+
+def test_recomputing_finds_a_decision_that_was_dropped_or_reworded(harness):
+    trial = harness.trial(two_arms(rule=safety()))
+    trial.post(harmful())
+    trial.act("dsmb", "hold")
+    entries = list(Export(trial.export().splitlines()))
+    at = max(index for index, entry in enumerate(entries) if entry.content()["kind"] == "decision")
+    reworded = replace(entries[at], payload=entries[at].payload.replace(b"16 of 20", b"6 of 20"))
+    for forgery, finding in (([], "never logged"), ([reworded], "has reason")):
+        with pytest.raises(Broken, match=finding):
+            recompute([*entries[:at], *forgery, *entries[at + 1 :]])
 
 
 def test_simultaneous_evaluators_decide_once(harness):
@@ -130,6 +143,16 @@ def test_rebuilding_takes_the_look_that_a_mended_rule_missed(harness, monkeypatc
     assert (trial.status()["rules"]["rule"]["error"], trial.status()["enrolment"]) == (None, "hold")
     assert [decision["look"] for decision in trial.items("decisions")] == [None, 1]
     assert [alert["topic"] for alert in trial.items("alerts", "dsmb")] == ["decision", "decision"]
+    assert [alert["summary"] for alert in trial.items("alerts", "site")] == ["Enrolment is on hold."]
+
+
+def test_a_rule_that_first_fails_in_a_rebuild_is_reported(harness, monkeypatch):
+    trial = harness.trial(two_arms(rule=safety()))
+    trial.post(harmful()[:10])
+    harness.work()
+    monkeypatch.setattr(BayesSafety, "observe", lambda *_: 1 / 0)
+    trial.must(202, "POST", "rebuild", "statistician", json={"reason": "upgraded"})
+    assert [alert["topic"] for alert in trial.items("alerts")] == ["failure"]
 
 
 def test_state_of_another_format_is_rebuilt_without_logging_anything_twice(harness, monkeypatch):

@@ -39,7 +39,14 @@ def test_no_request_gives_a_server_error(harness):
             assert (reply.status_code, reply.headers["content-type"]) == (422, "application/problem+json")
     queries = ["cursor=%00", "cursor=9" + "9" * 30, "cursor=1-x", "limit=0"]
     routes = [f"{route}?{query}" for route in ("audit", "decisions", "queries", "alerts") for query in queries]
-    for route in [*routes, "audit?participant=%00", "audit?since=yesterday", "status?wait_for=x", "alerts/%00"]:
+    for route in [
+        *routes,
+        "audit?participant=%00",
+        "audit?since=yesterday",
+        "audit/export?blind=true",
+        "status?wait_for=x",
+        "alerts/%00",
+    ]:
         assert trial.call("GET", route, "dsmb").status_code == 422, route
     assert harness.http.get("/v1/trials/%00/status", headers=trial.headers("admin")).status_code == 404
 
@@ -71,6 +78,8 @@ def test_a_site_speaks_only_for_itself(harness):
     trial.must(403, "POST", "events", "other", json=events[1])
     assert [query["site"] for query in trial.items("queries", "site")] == ["01"]
     assert trial.items("queries", "other") == []
+    trial.post(events.retract(events[0]), "site")
+    trial.post(events.add("enrolment", "P1", arm="drug"), "other")
 
 
 def test_a_data_manager_mends_but_does_not_report(harness):

@@ -1,5 +1,6 @@
 """Puts the HTTP application together."""
 
+from collections.abc import Callable
 from typing import Any
 
 from fastapi import FastAPI, HTTPException
@@ -14,7 +15,7 @@ from trialwatch.conduct.panel import SOFTWARE_VERSION
 from trialwatch.operations.service import Service
 
 
-def create_app(service: Service) -> FastAPI:
+def create_app(service: Service, stopping: Callable[[], bool] = lambda: False) -> FastAPI:
     app: FastAPI = FastAPIOffline(
         title="trialwatch",
         version=SOFTWARE_VERSION,
@@ -22,7 +23,7 @@ def create_app(service: Service) -> FastAPI:
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},  # the default sends the schema to an outside site
     )
-    app.state.service = service
+    app.state.service, app.state.stopping = service, stopping
     app.include_router(router)
     app.add_middleware(DrainBeforeRefusing)
     answer_with_problems(app)

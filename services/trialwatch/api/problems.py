@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from trialwatch.conduct.roster import ArchiveUnavailable
-from trialwatch.operations.errors import NotFound, NotPermitted, Refused, Unauthenticated
+from trialwatch.operations.errors import Clash, NotFound, NotPermitted, Refused, Unauthenticated
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, reword
 
 MEDIA_TYPE = "application/problem+json"
@@ -53,6 +53,8 @@ async def _answer(request: Request, error: Exception) -> Response:
         log.warning("the database cannot be used (%s)", type(error).__name__)
         return _problem(503, "The database cannot be reached. It is safe to try again.", {"Retry-After": "5"})
     match error:
+        case Clash():
+            return _problem(409, str(error), problems=error.problems)
         case InvalidInput():
             return _problem(422, str(error), problems=error.problems)
         case Unauthenticated():

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import anyio
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
@@ -117,6 +117,7 @@ def reject_amendment(
 
 @router.get("/{trial}/status", tags=["Monitor"])
 async def read_status(
+    request: Request,
     service: TheService,
     caller: Caller,
     wait_for: Annotated[int, Query(ge=0, description="Wait up to 30 s for this `sequence` to be evaluated.")] = 0,
@@ -125,6 +126,8 @@ async def read_status(
     pause = 0.005
     with anyio.move_on_after(LONGEST_WAIT_SECONDS):
         while wait_for and await run_in_threadpool(progress.events_evaluated, service, caller) < wait_for:
+            if request.app.state.stopping():
+                break
             await anyio.sleep(pause := min(1.3 * pause, 0.2))
     return await run_in_threadpool(progress.read_status, service, caller)
 
@@ -176,10 +179,10 @@ def search_log(
 
 
 @router.get("/{trial}/audit/export", tags=["Inspect"], response_class=StreamingResponse)
-def export_log(service: TheService, caller: Caller, blinded: bool = False) -> StreamingResponse:
+def export_log(service: TheService, caller: Caller, copy: Annotated[audit.Copy, Query()]) -> StreamingResponse:
     """The log as JSON Lines, for `trialwatch verify`. A `blinded` copy withholds payloads, and still verifies."""
     return StreamingResponse(
-        audit.export_log(service, caller, blinded=blinded),
+        audit.export_log(service, caller, blinded=copy.blinded),
         media_type="application/jsonl",
         headers={"Content-Disposition": f'attachment; filename="{caller.trial}.jsonl"'},
     )

@@ -18,6 +18,10 @@ _PAUSES = (0.5, 2.0)
 class Conflict(InvalidInput):
     """The request was well formed, but the trial's state does not allow it."""
 
+    def __init__(self, reply: httpx.Response) -> None:
+        super().__init__(_detail(reply))
+        self.reply = reply
+
 
 class Client:
     def __init__(self, url: str) -> None:
@@ -48,7 +52,7 @@ class Client:
                     return reply
                 trouble = _detail(reply)
                 if reply.is_client_error:
-                    raise (Conflict if reply.status_code == httpx.codes.CONFLICT else InvalidInput)(trouble)
+                    raise Conflict(reply) if reply.status_code == httpx.codes.CONFLICT else InvalidInput(trouble)
             if pause:
                 time.sleep(pause)
         raise Failed(trouble)

@@ -2,16 +2,17 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
-from trialwatch.cli.client import Client, trial_path, url_and_token
+from trialwatch.cli.client import Client, Conflict, trial_path, url_and_token
 from trialwatch.cli.files import ReadOptions, events_at
 from trialwatch.cli.output import Failed, complain, say
 from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.protocol import limits
 from trialwatch.protocol.events import Event, as_json
-from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.problems import InvalidInput, Problem
 
 _BATCH = 2000
 
@@ -21,31 +22,51 @@ def import_file(trial: str, path: Path, options: ReadOptions) -> None:
     route = trial_path(trial)
     with Client(url) as client:
         events = events_at(path, accepted_protocol(client.json("GET", route, token)["protocol"]), options)
-        accepted = duplicates = sequence = 0
-        for body in _batches(events):
+        accepted = sent = sequence = 0
+        changed: list[str] = []
+        for batch in _batches(events):
             try:
-                receipt = client.json("POST", f"{route}/events", token, content=body, repeatable=True)
+                receipt = _post(client, route, token, batch, changed)
             except (InvalidInput, Failed):
-                complain(f"stopped after {accepted + duplicates:,} of {len(events):,} events; importing again is safe")
+                complain(f"stopped after {sent:,} of {len(events):,} events; importing again is safe")
                 raise
-            accepted, duplicates = accepted + receipt["accepted"], duplicates + receipt["duplicates"]
-            sequence = receipt["sequence"]
-            _show_progress(accepted + duplicates, len(events))
-        say(f"{accepted:,} events stored; {duplicates:,} were there already.")
+            accepted, sent, sequence = accepted + receipt["accepted"], sent + len(batch), receipt["sequence"]
+            _show_progress(sent, len(events))
+        say(f"{accepted:,} events stored; {sent - accepted - len(changed):,} were there already.")
         _await_evaluation(client, route, token, sequence)
+    if changed:
+        advice = (
+            "differs from the event first logged under this id, and was left out; post a correction if there is none"
+        )
+        raise InvalidInput(Problem((), f"{name} {advice}") for name in changed)
 
 
-def _batches(events: list[Event]) -> Iterator[bytes]:
-    batch, size = list[bytes](), 0
+def _post(client: Client, route: str, token: str, batch: dict[str, bytes], changed: list[str]) -> Any:
+    """A value that has changed since an earlier import must not keep the file's new facts out."""
+
+    def post(events: Iterable[bytes]) -> Any:
+        return client.json("POST", f"{route}/events", token, content=b"[%b]" % b",".join(events), repeatable=True)
+
+    try:
+        return post(batch.values())
+    except Conflict as conflict:
+        fields = {error["field"] for error in conflict.reply.json()["errors"]}
+        clashing = {name: None for index, name in enumerate(batch) if f"[{index}].id" in fields}
+        changed += clashing
+        return post(event for name, event in batch.items() if name not in clashing)
+
+
+def _batches(events: list[Event]) -> Iterator[dict[str, bytes]]:
+    batch, size = dict[str, bytes](), 0
     for event in events:
         encoded = json.dumps(as_json(event)).encode()
         if len(batch) == _BATCH or (batch and size + len(encoded) > limits.REQUEST_BYTES // 2):
-            yield b"[%b]" % b",".join(batch)
-            batch, size = [], 0
-        batch.append(encoded)
+            yield batch
+            batch, size = {}, 0
+        batch[event.id] = encoded
         size += len(encoded)
     if batch:
-        yield b"[%b]" % b",".join(batch)
+        yield batch
 
 
 def _await_evaluation(client: Client, route: str, token: str, sequence: int) -> None:

@@ -1,6 +1,7 @@
 """Starts the service's processes: all in one, or each on its own. This is the one place that wires them."""
 
 import logging
+import os
 import signal
 import socket
 import sys
@@ -74,6 +75,7 @@ def migrate_database(data_dir: Path | None) -> None:
 
 
 def _settings(data_dir: Path | None) -> Settings:
+    os.umask(0o077)  # the database holds every result and seed, whoever made its folder
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     settings = Settings.from_environment(data_dir=data_dir)
     with blaming(settings.data_dir):
@@ -122,9 +124,12 @@ def _answer_requests(service: Service, listener: socket.socket) -> None:
     # Uvicorn raises the signal again once it has stopped. Exiting by exception lets the workers finish too.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     # No access log: a query string can name a participant.
-    config = uvicorn.Config(create_app(service), access_log=False, log_config=None, timeout_graceful_shutdown=5)
+    app = create_app(service, stopping=lambda: server.should_exit)
+    server: uvicorn.Server = uvicorn.Server(
+        uvicorn.Config(app, access_log=False, log_config=None, timeout_graceful_shutdown=20)
+    )
     with suppress(KeyboardInterrupt):
-        uvicorn.Server(config).run([listener])
+        server.run([listener])
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -16,6 +16,8 @@ from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.events import Baseline, Enrolment
 
+_HAS_LEFT = "This participant has withdrawn, or was not taken on at screening."
+
 
 class Admission:
     def __init__(self, trial: Surroundings) -> None:
@@ -31,10 +33,16 @@ class Admission:
 
     def answer(self, request: AllocationRequest) -> tuple[Allocation, bool]:
         """The allocation to give, and whether it is a new one. Raises `Refused` whenever in doubt."""
-        if standing := self.state.allocations.get(request.participant):
-            return standing, False  # had it lapsed, it would have been withdrawn
         known = self.trial.roster.get(request.participant)
         earlier = known.allocation if known else None
+        if known and known.left:
+            raise Refused(_HAS_LEFT)
+        if earlier and request.site not in (None, earlier.site or request.site):
+            raise Refused("This participant was allocated at another site; check their id.")
+        if standing := self.state.allocations.get(request.participant):
+            if not request.baseline.items() <= standing.baseline.items():
+                raise Refused("This participant was allocated with another baseline; cancel that, and ask again.")
+            return standing, False  # had it lapsed, it would have been withdrawn
         if known and known.enrolled:
             if earlier is None or not self._may_repeat(earlier):
                 raise Refused("This participant is already enrolled.")
@@ -113,6 +121,8 @@ class Admission:
         for allocation in list(self.state.allocations.values()):
             name, dose = allocation.participant, allocation.dose
             lapse = self._barrier(allocation.site, allocation.baseline, holds_a_place=True) or self._no_dose(kept, dose)
+            known = self.trial.roster.changed.get(name)  # only one who has just changed can just have left
+            lapse = _HAS_LEFT if known and known.left else lapse
             if lapse is None:
                 kept += [dose] if dose else []
                 continue
@@ -140,7 +150,7 @@ class Admission:
 
     def _may_repeat(self, confirmed: Allocation) -> bool:
         eliminated = self._dose_rule and confirmed.dose and self._dose_rule.eliminated(confirmed.dose)
-        return not eliminated and not self._barrier(confirmed.site, confirmed.baseline, holds_a_place=True)
+        return not eliminated and not self._barrier(confirmed.site, confirmed.baseline, holds_a_place=False)
 
     def _no_dose(self, reserved: list[int], wanted: int | None = None) -> str | None:
         if self._dose_rule is None:

@@ -101,11 +101,12 @@ class Gate:
         if self.closed_by_person:
             raise Refused("Enrolment has been closed for good, and cannot be resumed.")
         named = [hold for hold in self.holds if rule in (None, hold.rule)]
-        if not named:
+        # Once a trial is full its status hides any hold, so the blinded get one answer whether there is one or not.
+        if not named and role == "dsmb":
             raise Refused("There is no such hold to lift.")
         theirs = [hold for hold in named if hold.may_be_lifted_by(role, protocol)]
         if not theirs:
-            raise NotPermitted(f"The {role} role may not lift this hold.")
+            raise NotPermitted(f"There is no hold that the {role} role may lift.")
         if personal := [hold for hold in theirs if hold.rule is None]:
             return personal
         if len({hold.rule for hold in theirs}) > 1:

@@ -56,6 +56,7 @@ class Notice:
     participant: str | None = None
     site: str | None = None
     must_reach_someone: bool = True
+    decision: str | None = None  # the id of the decision that called for it; never shown
 
 
 Output = Decision | Finding | Notice

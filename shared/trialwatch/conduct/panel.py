@@ -73,14 +73,22 @@ class Panel:
         if ruling.fired:
             urgency: Urgency = "urgent" if ruling.urgent or ruling.holds else "routine"
             about = {"rule": rule.name, "decision": ruling.id}
-            yield Notice("decision", urgency, tuple(settings.notify), judgement.reason, about)
+            yield Notice("decision", urgency, tuple(settings.notify), judgement.reason, about, decision=ruling.id)
         if ruling.announces and settings.announce:
-            yield Notice("announcement", "urgent", tuple(settings.announce.to), settings.announce.text)
+            yield Notice(
+                "announcement", "urgent", tuple(settings.announce.to), settings.announce.text, decision=ruling.id
+            )
 
     def _report(self, rule: AnyRule, error: Exception, cause: str | None) -> Iterator[Output]:
         """The rule is still consulted, but its counts cannot be trusted until the trial is rebuilt."""
         if rule.name not in self._state.failures:
             log.error("rule %s of trial %s failed with %s", rule.name, self._trial.protocol.id, type(error).__name__)
             message = self._state.failures[rule.name] = f"Rule {rule.name} failed: {ascii(error)[:500]}"
-            yield Finding("failure", message, rule=rule.name, caused_by=cause)
-            yield Notice("failure", "urgent", ("statistician",), message, {"rule": rule.name})
+            yield from failure_of(rule.name, message, cause)
+
+
+def failure_of(rule: str, message: str, cause: str | None = None) -> list[Output]:
+    return [
+        Finding("failure", message, rule=rule, caused_by=cause),
+        Notice("failure", "urgent", ("statistician",), message, {"rule": rule}),
+    ]

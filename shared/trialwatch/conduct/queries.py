@@ -21,9 +21,10 @@ def set_queries(
     move(reminders.overdue, _overdue(before, participant.site), _overdue(queries, site))
     reminders.chased_at = (reminders.chased_at or state.now) if reminders.overdue else None
     participant.queries, participant.site = queries, site
+    known = set(before)
     for query in queries:
         # A late report needs no alert of its own: the serious event's alert says that it was late.
-        if query not in before and (
+        if query not in known and (
             query.kind == "conflict" or query.kind == "deviation" or query.kind == "late_report"
         ):
             yield Finding(query.kind, query.message, participant.id, caused_by=cause)

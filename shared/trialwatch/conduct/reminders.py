@@ -27,14 +27,17 @@ class Reminders:
     def due_at(self, clocks: Clocks) -> datetime | None:
         return min(self._alarms(clocks).values(), default=None)
 
-    def ring(self, clocks: Clocks, now: datetime, *, data_expected: bool) -> Iterator[Notice]:
+    def ring(self, clocks: Clocks, now: datetime, until: datetime, *, data_expected: bool) -> Iterator[Notice]:
+        """Sound what is due `now`, while time is on its way to `until`."""
         for name, due in self._alarms(clocks).items():
             if due > now:
                 continue
             self.rung[name] = due
-            if name == "overdue":
-                self.chased_at = now
-                yield from self._chase()
+            if name == "overdue" and clocks.overdue_reminder:
+                # A leap over many intervals, as after a mistyped year, sends only the last of their reminders.
+                skipped = (until - now) // clocks.overdue_reminder
+                self.chased_at = now + max(skipped - 1, 0) * clocks.overdue_reminder
+                yield from () if skipped else self._chase()
             elif name == "quiet" and data_expected:
                 summary = f"No event has arrived since {self.heard_at:%Y-%m-%d %H:%M} UTC. Check the EDC's feed."
                 yield Notice("quiet_feed", "urgent", ("data_manager", "statistician"), summary)

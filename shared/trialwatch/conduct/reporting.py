@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 
 from trialwatch.conduct.chart import Chart, Query
 from trialwatch.conduct.outputs import Notice
@@ -14,7 +15,7 @@ _REMINDER_AHEAD = timedelta(days=2)
 _GRAVE_OUTCOMES = ("fatal", "death", "died")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Reporting:
     """One participant's serious events, each followed through its corrections."""
 
@@ -71,10 +72,15 @@ class Reporting:
                 yield event, case
 
     def _original(self, event_id: str) -> str:
-        corrects = {event.id: event.corrects for event in self.participant.events}
-        while earlier := corrects.pop(event_id, None):
-            event_id = earlier
+        for _ in self._corrects:  # bounded, since corrections can form a ring
+            if event_id not in self._corrects:
+                break
+            event_id = self._corrects[event_id]
         return event_id
+
+    @cached_property
+    def _corrects(self) -> dict[str, str]:
+        return {event.id: event.corrects for event in self.participant.events if event.corrects}
 
     def _lateness(self, event: AdverseEvent, case: SeriousEvent) -> str | None:
         received, aware = _receipt(event, case), event.aware_at or event.occurred_at

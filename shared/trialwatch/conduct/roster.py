@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from pydantic import with_config
+
 from trialwatch.conduct.chart import Query
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.protocol.events import Baseline, Event, Screening
@@ -42,6 +44,7 @@ class SeriousEvent:
     closed: bool = False
 
 
+@with_config(hide_input_in_errors=True)  # errors reach the process log
 @dataclass(slots=True)
 class Participant:
     id: str
@@ -52,6 +55,7 @@ class Participant:
     due_at: datetime | None = None
     site: str | None = None
     enrolled: bool = False
+    left: bool = False  # withdrew, or was turned away at screening
     screening: Screening | None = None
     serious: dict[str, SeriousEvent] = field(default_factory=dict)  # by the id of each event's first version
     allocation: Allocation | None = None

@@ -99,7 +99,7 @@ class Trial:
             if due == state.gate.settles_at:
                 state.gate.settles_at = None
             expected = state.gate.status == "open" or self.roster.next_due_at() is not None
-            self._outputs += state.reminders.ring(self.protocol.clocks, state.now, data_expected=expected)
+            self._outputs += state.reminders.ring(self.protocol.clocks, state.now, moment, data_expected=expected)
             self._conclude(cause=None)
         state.now = max(state.now, moment)
 
@@ -127,6 +127,7 @@ class Trial:
         screening = next((fact for fact in reversed(chart.facts) if isinstance(fact, Screening)), None)
         move(state.screening, _result(participant.screening), _result(screening))
         participant.screening = screening
+        participant.left = chart.withdrawn or bool(screening and not screening.goes_on and not chart.enrolment)
         self.roster.put(participant, _earliest(chart.changes_at, reporting.changes_at()))
         queries = [*chart.queries, *self.admission.deviations(participant, chart), *reporting.queries()]
         site = next((fact.site for fact in (chart.enrolment, screening) if fact and fact.site), None)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 from sqlmodel import col
 
 from trialwatch.ledger.entries import Draft, Sealed
@@ -21,7 +21,15 @@ _EXPORT_PAGE = 2000
 _KEPT_IN_A_BLINDED_COPY = {"protocol", "signing_key", "member_added", "member_revoked", "clock"}
 
 
+class Copy(BaseModel):
+    model_config = ConfigDict(extra="forbid")  # a misspelt `blinded` must not yield a full copy
+
+    blinded: bool = False
+
+
 class AuditSearch(PageRequest):
+    model_config = ConfigDict(extra="forbid")
+
     participant: Label | None = None
     actor: Label | None = Field(default=None, description="A member's name, `admin` or `trialwatch`.")
     kind: Label | None = None

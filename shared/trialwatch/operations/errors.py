@@ -1,12 +1,21 @@
 """Why an operation did not happen, besides `InvalidInput`."""
 
 from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.protocol.problems import Problem
 
-__all__ = ["NotFound", "NotPermitted", "Refused", "Unauthenticated"]
+__all__ = ["Clash", "NotFound", "NotPermitted", "Refused", "Unauthenticated"]
 
 
 class Unauthenticated(Exception):
     """There is no token, or it is not one that we know."""
+
+
+class Clash(Refused):
+    """Some events reuse an id with other content. `problems` gives each one's place in the request."""
+
+    def __init__(self, message: str, problems: list[Problem]) -> None:
+        super().__init__(message)
+        self.problems = problems
 
 
 class NotFound(Exception):

@@ -1,5 +1,6 @@
 """Folds new entries, and commits what follows from them together with the cursor."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,8 +21,9 @@ from trialwatch.operations.rebuilding import reconcile
 from trialwatch.operations.service import Service, Transaction, WakeUp
 from trialwatch.protocol.events import AnyEvent
 
-# Entries folded in one transaction: small enough that an import keeps no other trial waiting for long.
+# One transaction folds at most this many entries, for about this long, so that no other trial waits much.
 STEP = 1000
+_STEP_SECONDS = 0.5
 
 BEHIND = (col(Evaluation.cursor) < col(Head.last_input_seq)) | (col(Evaluation.state_format) != STATE_FORMAT)
 
@@ -52,13 +54,17 @@ class Evaluator:
         self.transaction.wake_ups.discard(WakeUp("evaluate", self.transaction.trial))
 
     def _fold(self, entries: list[Sealed]) -> list[Output]:
-        inputs = [(given, entry) for entry in entries if (given := input_of(entry))]
+        inputs = [(input_of(entry), entry) for entry in entries]
         self.trial.roster.fetch(given.participant for given, _ in inputs if isinstance(given, AnyEvent))
-        if entries:
-            self.evaluation.cursor = entries[-1].seq
-        amended = (entry.seq for given, entry in inputs if isinstance(given, Amendment))
-        self.evaluation.protocol_seq = max(amended, default=self.evaluation.protocol_seq)
-        return [output for given, entry in inputs for output in self.trial.apply(given, entry.recorded_at)]
+        outputs, deadline = list[Output](), time.monotonic() + _STEP_SECONDS
+        for given, entry in inputs:
+            outputs += self.trial.apply(given, entry.recorded_at) if given else []
+            self.evaluation.cursor = entry.seq
+            if isinstance(given, Amendment):
+                self.evaluation.protocol_seq = entry.seq
+            if time.monotonic() > deadline:
+                break
+        return outputs
 
     def _log(self, outputs: list[Output]) -> None:
         self.transaction.append([output_draft(output) for output in outputs if not isinstance(output, Notice)])

@@ -4,13 +4,19 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from pydantic import BaseModel, Field
+from sqlmodel import col
 
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.inputs import Allocation
 from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.operations.access import Caller, open_to
-from trialwatch.operations.errors import NotPermitted, Refused
-from trialwatch.operations.logged import event_draft
+from trialwatch.operations.errors import Clash, NotPermitted
+from trialwatch.operations.logged import event_draft, input_of
 from trialwatch.operations.service import Service
-from trialwatch.protocol.events import Enrolment, Event, Screening, parse_events
+from trialwatch.protocol.events import AnyEvent, Enrolment, Event, Screening, parse_events
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem
 
 _NAMED = 10
 
@@ -34,17 +40,15 @@ def post_events(service: Service, caller: Caller, content: object) -> Receipt:
         check_own_participants(transaction.log, caller, {event.participant for event in events})
         logged = transaction.log.find("event", [event.id for event in events])
         known = {ref: entry.content().get("data") for ref, entry in logged.items()}
-        fresh, clashes = [], []
-        for event, draft in zip(events, drafts, strict=True):
+        fresh, clashes = [], {}
+        for index, (event, draft) in enumerate(zip(events, drafts, strict=True)):
             if event.id not in known:
                 known[event.id] = draft.data
                 fresh.append(draft)
             elif known[event.id] != draft.data:
-                clashes.append(event.id)
+                clashes[index] = event.id
         if clashes:
-            named = ", ".join(clashes[:_NAMED]) + (f" and {len(clashes) - _NAMED} more" if clashes[_NAMED:] else "")
-            advice = "To change an event, post a new one with its own `id`, `corrects` and a `reason`."
-            raise Refused(f"Nothing was stored, because these ids are in use with other content: {named}. {advice}")
+            raise _clash(clashes)
         transaction.append(fresh)
         return Receipt(accepted=len(fresh), duplicates=len(events) - len(fresh), sequence=head.events)
 
@@ -54,8 +58,28 @@ def check_own_participants(log: Log, caller: Caller, participants: Collection[st
     if caller.site is None:
         return
     for participant, site in log.sites_of(participants).items():
-        if site != caller.site:
-            raise NotPermitted(f"Participant {participant} belongs to another site.")
+        if site != caller.site and site in _claims_on(participant, log, caller.protocol):
+            raise NotPermitted(
+                f"{participant} belongs to another site; check the id, or have that site retract theirs."
+            )
+
+
+def _clash(ids: dict[int, str]) -> Clash:
+    named = ", ".join(list(ids.values())[:_NAMED]) + (f" and {len(ids) - _NAMED} more" if len(ids) > _NAMED else "")
+    advice = "To change an event, post a new one with its own `id`, `corrects` and a `reason`."
+    problems = [Problem((index, "id"), f"{name} is in use with other content") for index, name in ids.items()]
+    return Clash(f"Nothing was stored, because these ids are in use with other content: {named}. {advice}", problems)
+
+
+def _claims_on(participant: str, log: Log, protocol: Protocol) -> set[str | None]:
+    """The sites of their allocations, and of the enrolments and screenings that have not been retracted."""
+    entries = log.read(col(Entry.participant_key) == key_of(log.trial, participant))
+    given = [input_of(entry) for entry in entries]
+    facts = Chart(
+        participant, [it for it in given if isinstance(it, AnyEvent)], protocol, entries[-1].recorded_at
+    ).facts
+    allocated = {it.site for it in given if isinstance(it, Allocation)}
+    return allocated | {it.site for it in facts if isinstance(it, Enrolment | Screening)}
 
 
 def _at_own_site(event: Event, site: str) -> Event:

@@ -12,6 +12,7 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Address, Member
 from trialwatch.operations.access import Caller, new_token, open_to
 from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.dispatch import abandon_deliveries
 from trialwatch.operations.errors import NotFound
 from trialwatch.operations.paging import Page
 from trialwatch.operations.service import Service
@@ -97,6 +98,7 @@ def revoke_member(service: Service, caller: Caller, member_id: str, reason: str 
             member.revoked_at = service.now()
             record = {"id": member.id, "name": member.name, "role": member.role}
             transaction.append([Draft("member_revoked", caller.actor, record, reason)])
+            abandon_deliveries(transaction, member)
     return _record(member)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from sqlmodel import col, func, select
 
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output
+from trialwatch.conduct.panel import failure_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import SYSTEM
 from trialwatch.ledger.tables import Entry
@@ -14,7 +15,7 @@ from trialwatch.protocol.actions import Action
 
 
 def reconcile(transaction: Transaction, trial: Trial, outputs: list[Output], *, last: bool) -> list[Output]:
-    """Keep only decisions that the log lacks (those a failed rule missed), with their alerts.
+    """Keep only the decisions that a failed rule missed, with their alerts, and rules that still fail.
 
     If the log decided otherwise, a hold that it placed may not have been reproduced. So enrolment is held.
     """
@@ -22,10 +23,15 @@ def reconcile(transaction: Transaction, trial: Trial, outputs: list[Output], *, 
     logged = {ref: entry.content()["data"] for ref, entry in transaction.log.find("decision", list(decisions)).items()}
     missed = decisions.keys() - logged.keys()
     kept: list[Output] = [decision for decision in decisions.values() if decision.id in missed]
-    kept += [output for output in outputs if isinstance(output, Notice) and output.about.get("decision") in missed]
+    notices = [output for output in outputs if isinstance(output, Notice)]
+    kept += [notice for notice in notices if notice.decision in missed]
+    if any(decisions[ref].holds for ref in missed):
+        kept += [notice for notice in notices if notice.topic == "enrolment"][-1:]
     differing = {old["rule"] for ref, old in logged.items() if _gist(old) != _gist(decisions[ref].model_dump())}
     if last:
         differing |= _skip_unreproduced_ids(transaction, trial)
+        for rule, message in trial.state.failures.items():
+            kept += failure_of(rule, message)
     for rule in sorted(differing):
         message = f"On rebuilding, rule {rule} decided otherwise than the log records. Enrolment is held for review."
         transaction.append([action_draft(Action(action="hold", reason=message), SYSTEM)])

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from datetime import datetime
+from itertools import takewhile
 from math import isclose
 from typing import Any
 
@@ -19,7 +20,7 @@ from trialwatch.protocol.events import AnyEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, refuse_if_any
 
-_COMPARED = ("rule", "look", "n", "verdict", "fired", "holds", "caused_by", "supersedes", "values")
+_COMPARED = ("rule", "look", "n", "verdict", "fired", "holds", "caused_by", "supersedes", "values", "protocol_version")
 
 
 @dataclass(slots=True)
@@ -45,18 +46,30 @@ def recompute(entries: Iterable[Sealed]) -> Reproduced:
     """Raises `Broken` at the first decision or allocation that does not follow from the entries before it."""
     trial, reproduced = None, Reproduced()
     unlogged: dict[str, Decision] = {}
+    passed_over: dict[str, int] = {}  # decisions that should have been logged by now, and the entry that showed it
+    failed_rules: set[str | None] = set()
     for entry in map(_whole, entries):
         content = entry.content()
+        kind, data = content["kind"], content["data"]
+        # Decisions are logged in order, and a person's action or an allocation waits for all that are due.
+        if kind == "decision" or (kind in ("action", "allocation") and content["role"] != "system"):
+            for name in takewhile(data.get("id", "").__ne__, unlogged):
+                passed_over.setdefault(name, entry.seq)
         if trial is None:
-            trial = Trial(accepted_protocol(content["data"]["protocol"]))
+            trial = Trial(accepted_protocol(data["protocol"]))
         elif given := input_of(entry):
             if isinstance(given, Allocation):
                 _compare_allocation(entry.seq, given, trial)
                 reproduced.allocations += 1
             unlogged |= {it.id: it for it in trial.apply(given, entry.recorded_at) if isinstance(it, Decision)}
-        elif content["kind"] == "decision":
-            _compare(entry.seq, content["data"], unlogged.pop(content["data"]["id"], None))
+        elif kind == "decision":
+            _compare(entry.seq, data, unlogged.pop(data["id"], None))
             reproduced.decisions += 1
+        elif kind == "failure":
+            failed_rules.add(data.get("rule"))
+    for name, seq in passed_over.items():
+        if name in unlogged and unlogged[name].rule not in failed_rules:
+            raise Broken(f"entry {seq}: decision {name} follows from the entries before it, but was never logged")
     reproduced.unlogged = len(unlogged)
     return reproduced
 
@@ -70,9 +83,13 @@ def _whole(entry: Sealed) -> Sealed:
 def _compare(seq: int, logged: dict[str, Any], derived: Decision | None) -> None:
     if derived is None:
         raise Broken(f"entry {seq}: decision {logged['id']} does not follow from the entries before it")
-    for key, value in derived.model_dump(include=set(_COMPARED)).items():
-        if not _agree(logged[key], value):
-            raise Broken(f"entry {seq}: decision {derived.id} has {key} {logged[key]}, but the entries give {value}")
+    # Another release may word a decision otherwise, or record more; this one must give the very same.
+    same_release = logged["software_version"] == derived.software_version
+    for key, value in derived.model_dump(mode="json", include=None if same_release else set(_COMPARED)).items():
+        if not _agree(logged.get(key), value) or (same_release and not _agree(value, logged.get(key))):
+            raise Broken(
+                f"entry {seq}: decision {derived.id} has {key} {logged.get(key)}, but the entries give {value}"
+            )
 
 
 def _compare_allocation(seq: int, logged: Allocation, trial: Trial) -> None:
@@ -91,6 +108,6 @@ def _agree(logged: Any, derived: Any) -> bool:
         return all(key in derived and _agree(value, derived[key]) for key, value in logged.items())
     if isinstance(logged, list) and isinstance(derived, list):
         return len(logged) == len(derived) and all(map(_agree, logged, derived))
-    if isinstance(logged, int | float) and isinstance(derived, float):
+    if isinstance(logged, int | float) and isinstance(derived, int | float):
         return isclose(logged, derived, rel_tol=1e-8, abs_tol=1e-9)
     return bool(logged == derived)

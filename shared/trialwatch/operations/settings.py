@@ -1,5 +1,6 @@
 """The service's settings, read from TRIALWATCH_* environment variables."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
@@ -21,9 +22,16 @@ def _url_of(*schemes: str) -> AfterValidator:
                 return secret
         except ValueError:
             pass  # its own message could quote the password
-        raise ValueError(f"should look like {schemes[0]}://user:password@host:port/name")
+        raise ValueError(f"should look like {schemes[0]}://user:password@host:port")
 
     return AfterValidator(check)
+
+
+def _redis(secret: SecretStr) -> SecretStr:
+    url = urlsplit(secret.get_secret_value())
+    if url.query or not url.hostname or not re.fullmatch(r"/?[0-9]*", url.path):
+        raise ValueError("should look like redis://host:6379/0, ending in a database's number and no options")
+    return secret
 
 
 def _smtp(secret: SecretStr) -> SecretStr:
@@ -37,7 +45,7 @@ class Settings(BaseSettings):
     data_dir: Path = Path("trialwatch-data")
     admin_token: SecretStr | None = None
     database_url: Annotated[SecretStr, _url_of("postgresql", "postgres")] | None = None
-    redis_url: Annotated[SecretStr, _url_of("redis", "rediss")] | None = None
+    redis_url: Annotated[SecretStr, _url_of("redis", "rediss"), AfterValidator(_redis)] | None = None
     signing_key_file: Path | None = None
     smtp_url: Annotated[SecretStr, _url_of("smtp", "smtps"), AfterValidator(_smtp)] | None = None
     mail_from: Annotated[str, AfterValidator(check_address)] = "trialwatch@localhost"

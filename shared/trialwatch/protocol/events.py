@@ -81,8 +81,12 @@ class Screening(_Fact):
     type: Literal["screening"] = "screening"
     result: Literal["eligible", "ineligible", "declined", "consented", "not_randomised"]
 
+    @property
+    def goes_on(self) -> bool:
+        return self.result in ("eligible", "consented")
+
     def check(self, protocol: Protocol) -> Iterator[Problem]:
-        if self.reason is None and self.result not in ("eligible", "consented"):
+        if self.reason is None and not self.goes_on:
             yield Problem(("reason",), "is required when a patient is not enrolled; say why")
 
 
@@ -115,7 +119,7 @@ class Retraction(_Fact):
 AnyEvent = Enrolment | Outcome | AdverseEvent | Screening | Treatment | Withdrawal | Retraction
 Event = Annotated[AnyEvent, Field(discriminator="type")]
 
-EVENT: TypeAdapter[Event] = TypeAdapter(Event)
+EVENT: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(hide_input_in_errors=True))
 _TYPES = [kind.__dataclass_fields__["type"].default for kind in get_args(AnyEvent)]
 
 

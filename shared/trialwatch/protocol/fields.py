@@ -93,9 +93,10 @@ def parse_instant(value: object) -> datetime:
         raise ValueError(f"{quoted(value)} is not a date and time; write it as 2026-03-01T09:00:00Z") from None
     if moment.tzinfo is None:
         raise ValueError(f"{quoted(str(value))} has no time zone; write it as 2026-03-01T09:00:00Z, or with an offset")
-    if moment.year not in YEARS:
+    # In UTC too, as that is what the log holds and must be able to read back.
+    if moment.year not in YEARS or (moment := moment.astimezone(UTC)).year not in YEARS:
         raise ValueError(f"the year {moment.year} is outside {YEARS[0]} to {YEARS[-1]}; check the date")
-    return moment.astimezone(UTC)
+    return moment
 
 
 def format_instant(moment: datetime) -> str:

@@ -25,7 +25,8 @@ class _PrivateBroker(TcpFakeServer):
 
 @contextmanager
 def embedded_broker() -> Iterator[str]:
-    with tempfile.TemporaryDirectory(prefix="trialwatch-") as folder:
+    parent = None if len(tempfile.gettempdirb()) < 70 else "/tmp"  # a socket's whole path has about 100 bytes
+    with tempfile.TemporaryDirectory(prefix="trialwatch-", dir=parent) as folder:
         path = Path(folder) / "broker.sock"
         with _PrivateBroker(str(path)) as broker:  # type: ignore[arg-type]
             threading.Thread(target=broker.serve_forever, args=(0.1,), name="broker", daemon=True).start()

@@ -1,6 +1,7 @@
 """Celery on Redis. Messages are only hints, so nothing here retries, acknowledges late or keeps results."""
 
 import logging
+import ssl
 import threading
 from typing import Any
 
@@ -24,6 +25,7 @@ def celery_app(broker_url: str, **transport_options: Any) -> Celery:
         broker_url=broker_url,
         # Redelivery needs Lua, which the embedded broker must not have. The sweeper does that job.
         broker_transport_options={"ack_emulation": False, **transport_options},
+        broker_use_ssl={"ssl_cert_reqs": ssl.CERT_REQUIRED} if broker_url.startswith("rediss:") else None,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         task_ignore_result=True,

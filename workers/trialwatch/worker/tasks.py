@@ -1,5 +1,7 @@
 """The Celery worker, as a process of its own or as a thread inside `serve`."""
 
+import os
+import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -50,11 +52,21 @@ def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurre
 def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
     app, queues = worker_app(service, broker_url), [qualified(task) for task in TASKS]
     worker = app.WorkController(pool="threads", concurrency=THREADS, queues=queues, **_ALONE)
-    thread = threading.Thread(target=worker.start, name="worker", daemon=True)
+    stopping = threading.Event()
+
+    def work() -> None:
+        try:
+            worker.start()
+        finally:
+            if not stopping.is_set():  # an API with no worker behind it would look healthy and watch nothing
+                os.kill(os.getpid(), signal.SIGTERM)
+
+    thread = threading.Thread(target=work, name="worker", daemon=True)
     thread.start()
     try:
         yield
     finally:
+        stopping.set()
         state.should_stop = 0
         thread.join(timeout=30)
         state.should_stop = None
