@@ -71,6 +71,37 @@ def test_a_dose_can_be_added():
     assert fold.dose_for("P7") == 3
 
 
+def test_between_cohorts_an_amendment_renews_the_dose_advice_only_if_it_differs():
+    fold = Fold(dose_finding(), Events().cohorts("1NNN 2TNN"))
+    fold.amend(dose_finding(notify=["sponsor"]))
+    assert (len(fold.looks), fold.dose_for("P7")) == (2, 3)
+    fold.amend(dose_finding(toxicity_limit=0.2))
+    assert (len(fold.looks), len(fold.findings("allocation_withdrawn")), fold.dose_for("P7")) == (3, 1, 1)
+
+
+def test_a_raised_threshold_fires_a_trigger_again():
+    rule = {"kind": "count", "when": [{"endpoint": "bleed", "where": {"one_of": [True]}}], "notify": ["dsmb"]}
+    fold = Fold(two_arms(rule=rule | {"at_least": 3}))
+    fold.events.group("drug", "bleed", 3, 3)
+    fold.amend(two_arms(rule=rule | {"at_least": 6}))
+    fold.events.group("drug", "bleed", 9, 9)
+    assert [(look.look, look.fired) for look in fold.looks] == [(1, True), (2, True)]
+
+
+def test_a_new_arm_is_not_made_up_for_in_one_predictable_run():
+    fold = Fold(two_arms() | {"allocation": {"method": "blocks", "sizes": [2]}}, harmful())
+    fold.amend(two_arms() | {"arms": ["drug", "placebo", "new"], "allocation": {"method": "blocks", "sizes": [3]}})
+    assert {fold.allocation(f"S{number}").arm for number in range(3)} == {"drug", "placebo", "new"}
+
+
+def test_an_allocation_lapses_when_an_amendment_makes_it_ineligible():
+    protocol = two_arms() | {"allocation": {"method": "simple"}}
+    fold = Fold(protocol)
+    fold.allocation("P1", baseline={"age": 50})
+    fold.amend(protocol | {"eligibility": "old"})
+    assert len(fold.notices("allocation_withdrawn")) == 1
+
+
 def test_new_factors_are_balanced_over_everyone_and_new_eligibility_judges_only_newcomers():
     fold = Fold(two_arms() | {"allocation": {"method": "simple"}})
     fold.events.group("drug", "bleed", 0, 2, site="01", baseline={"age": 50})

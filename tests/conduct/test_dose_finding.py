@@ -165,6 +165,50 @@ def test_a_correction_that_changes_the_dose_takes_back_allocations():
     assert fold.dose_for("P7") == 1
 
 
+def test_a_correction_never_raises_the_dose_of_a_cohort_under_way():
+    fold = after("1NNT 1TT", toxicity_limit=0.25)
+    fold.events.correct(fold.events.find("P3", endpoint="dlt"), value=False)
+    assert (fold.looks[-1].values["next_dose"], fold.dose_for("P6")) == (2, 1)
+
+
+def test_nobody_is_sent_above_a_cohort_that_a_site_began_at_a_lower_dose():
+    fold = after("1NNN 1TT")
+    assert (fold.looks[-1].values["next_dose"], fold.dose_for("P6")) == (2, 1)
+
+
+def test_a_correction_never_raises_a_dose_that_a_person_chose():
+    fold = after("1NNN 2ENT")
+    fold.act("dsmb", "override", rule="dose", dose=1)
+    fold.events.correct(fold.events.find("P6", endpoint="dlt"), value=False)
+    fold.events.correct(fold.events.find("P4", endpoint="response"), value=False)
+    assert (fold.looks[-1].values["next_dose"], fold.dose_for("P7")) == (3, 1)
+
+
+def test_the_dose_that_counts_is_the_first_one_received():
+    fold = after("1NNN")
+    for participant in [fold.events.enrol(dose=2) for _ in range(3)]:
+        fold.events.add("treatment", participant, dose=1)
+    for participant in ("P4", "P5", "P6"):
+        fold.events.assess(participant, "N")
+    assert (fold.looks[-1].values["current_dose"], fold.dose_for("P7")) == (1, 2)
+
+
+def test_someone_who_was_never_treated_is_replaced():
+    fold = after("1NN")
+    fold.events.add("treatment", fold.events.enrol(dose=1))
+    fold.events.assess("P3", "N")
+    assert (fold.looks, fold.dose_for("P4")) == ([], 1)
+
+
+def test_a_withdrawn_dose_is_not_repeated_after_enrolment():
+    fold = after("1NNN")
+    fold.dose_for("P4")
+    fold.act("dsmb", "override", rule="dose", dose=1)
+    fold.events.enrol(dose=1)
+    with pytest.raises(Refused, match="already enrolled"):
+        fold.dose_for("P4")
+
+
 def test_a_withdrawal_after_both_outcomes_changes_no_look():
     fold = after("1NNN")
     fold.events.add("withdrawal", "P1")

@@ -81,6 +81,12 @@ def test_missing_is_not_no():
     assert (counted(fold), fold.status.queries) == ((0, 0), {})
 
 
+def test_an_outcome_dated_before_its_enrolment_is_used_and_queried():
+    fold = one_participant()
+    fold.events.outcome("P1", "bleed", True, on=-310)
+    assert (counted(fold), fold.status.queries) == ((1, 1), {"outside_window": 1})
+
+
 def test_an_outcome_waits_for_its_enrolment():
     fold = one_participant()
     fold.events.outcome("P2", "bleed", True)

@@ -90,8 +90,26 @@ def test_a_full_trial_with_lost_outcomes_still_ends():
     people = [fold.events.enrol(arm=arm) for arm in ("drug", "placebo", "drug")]
     for participant in people[:2]:
         fold.events.outcome(participant, "well", True, on=90)
-    fold.wait_until(121)
+    fold.wait_until(150)
+    assert fold.looks == []
+    fold.wait_until(150.1)
     assert [look.n for look in fold.looks] == [2]
+
+
+def test_outcomes_that_are_reported_a_little_late_still_make_the_last_look():
+    endpoint = {"well": {"type": "binary", "better": "higher", "window": "30d"}}
+    fold = Fold(two_arms(endpoint, rule=efficacy([4])) | {"max_participants": 4})
+    for participant in [fold.events.enrol(arm=arm) for arm in ("drug", "placebo") * 2]:
+        fold.events.outcome(participant, "well", True, on=31)
+    assert [look.n for look in fold.looks] == [4]
+
+
+def test_a_stop_for_benefit_is_not_tested_again_on_the_same_data():
+    fold = Fold(two_arms(rule=efficacy([40, 80])))
+    fold.events.group("drug", "well", 20, 20)
+    fold.events.group("placebo", "well", 0, 20)
+    fold.act("dsmb", "stop")
+    assert [look.verdict for look in fold.looks] == ["benefit"]
 
 
 def test_the_running_view_spends_nothing():

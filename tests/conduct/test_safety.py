@@ -89,6 +89,26 @@ def test_fast_enrolment_hides_neither_early_nor_late_harm(with_events):
     assert len(enrolled_with_early_events(100, with_events).warnings) == 1
 
 
+def test_a_mistaken_warning_does_not_use_up_the_real_one():
+    fold = enrolled_with_early_events(20, range(11))
+    for mistake in [event for event in fold.events if event["type"] == "outcome"]:
+        fold.events.retract(mistake)
+    for number in range(21, 39):
+        fold.events.outcome(f"P{number}", "bleed", True, on=3)
+    assert len(fold.warnings) == 2
+
+
+def test_harm_that_is_reported_after_a_short_last_look_still_fires():
+    fold = Fold(two_arms(rule=safety()))
+    fold.events.group("placebo", "bleed", 0, 15)
+    fold.events.group("drug", "bleed", 0, 5)
+    late = [fold.events.enrol(arm="drug") for _ in range(10)]
+    fold.act("sponsor", "close")
+    for participant in late:
+        fold.events.outcome(participant, "bleed", True)
+    assert [look.verdict for look in fold.looks] == ["continue", "harm"]
+
+
 def test_select2s_trigger_tables():
     # From an independent computation of the rule that SELECT2's protocol states.
     rules = Trial(load_protocol(example_text("select2"))).rules

@@ -44,11 +44,9 @@ class Admission:
                 raise Refused("This participant was allocated with another baseline; cancel that, and ask again.")
             return standing, False  # had it lapsed, it would have been withdrawn
         if known and known.enrolled:
-            if earlier is None or not self._may_repeat(earlier):
+            if earlier is None or not known.as_allocated or not self._may_repeat(earlier):
                 raise Refused("This participant is already enrolled.")
             return earlier, False
-        if not self.protocol.includes(self.protocol.eligibility, request.baseline):
-            raise Refused("This participant does not meet the eligibility conditions.")
         if barrier := self._barrier(request.site, request.baseline, holds_a_place=False):
             raise Refused(barrier)
         most = self.protocol.max_participants
@@ -78,8 +76,10 @@ class Admission:
         allocation = self.state.allocations.pop(participant.id, None)
         participant.eligibility, objection = self.protocol.eligibility, None
         if allocation:
+            participant.as_allocated = (allocation.arm, allocation.dose) == (enrolment.arm, enrolment.dose)
             participant.expected_doses = (allocation.dose,) if allocation.dose else ()
         else:
+            participant.as_allocated = False
             participant.expected_doses = self._dose_rule.recommended_doses if self._dose_rule else ()
             objection = self._hindrance(enrolment.site, enrolment.baseline, holds_a_place=False) or self._no_dose([])
         participant.irregularity = objection and f"Enrolled when no place was open. {objection}"
@@ -162,6 +162,8 @@ class Admission:
         return "The recommended dose has changed; ask again." if wanted and wanted not in on_offer else None
 
     def _barrier(self, site: str | None, baseline: Baseline, *, holds_a_place: bool) -> str | None:
+        if not self.protocol.includes(self.protocol.eligibility, baseline):
+            return "This participant does not meet the eligibility conditions."
         if self.state.failures:
             return "Allocation is suspended until a fault in the trial's monitoring is mended."
         if site is None and self.state.gate.halted_sites:

@@ -203,7 +203,8 @@ class Chart:
 
     def _mistiming(self, name: str, report: Outcome, enrolled_at: datetime) -> Iterator[Query]:
         endpoint, time = self.protocol.measured[name], report.occurred_at - enrolled_at
-        if endpoint.type == "time_to_event" and time < timedelta(0):
+        # A day of slack, for a bare date beside a time of day. A time to event has none to spare.
+        if time < timedelta(days=0 if endpoint.type == "time_to_event" else -1):
             yield Query("outside_window", f"{name} ({report.id}) is dated before the enrolment; check both dates.")
         # The value plays no part here, or the query itself would tell blinded readers something of it.
         span = endpoint.expected_span

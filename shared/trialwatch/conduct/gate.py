@@ -2,17 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
 from typing import Literal
 
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
 
 EnrolmentStatus = Literal["open", "hold", "closed"]
-
-# Back-dated outcomes follow their enrolment in the log. Without a pause, the enrolment that fills a trial
-# would set off its last look just before they arrive.
-SETTLING_TIME = timedelta(days=1)
 
 
 class Refused(Exception):
@@ -38,7 +33,6 @@ class Gate:
     holds: list[Hold] = field(default_factory=list)
     closed_by_person: bool = False
     full: bool = False
-    settles_at: datetime | None = None
     active_sites: list[str] = field(default_factory=list)
     halted_sites: dict[str, str] = field(default_factory=dict)  # and the role that halted each
 
@@ -55,10 +49,6 @@ class Gate:
     @property
     def paused_populations(self) -> list[str]:
         return sorted({hold.population for hold in self.holds if hold.population})
-
-    @property
-    def settled(self) -> bool:
-        return self.full and self.settles_at is None
 
     def paused_for(self, protocol: Protocol, visible_rules: Collection[str]) -> list[str]:
         """Which population is paused hints at a result, so sites learn it only if no allocation can refuse them."""
@@ -91,10 +81,6 @@ class Gate:
     def place(self, hold: Hold) -> None:
         if hold not in self.holds:
             self.holds.append(hold)
-
-    def set_full(self, full: bool, now: datetime) -> None:
-        if full != self.full:
-            self.full, self.settles_at = full, now + SETTLING_TIME if full else None
 
     def lifted_by(self, role: Role, rule: str | None, protocol: Protocol) -> list[Hold]:
         """The holds that a `resume` would lift. Unless it names a rule, it never chooses between two rules."""

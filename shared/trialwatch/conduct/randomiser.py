@@ -24,6 +24,11 @@ class Balance:
     counts: dict[str, dict[str, Tally]] = field(default_factory=dict)  # by factor, level and arm
     moments: dict[str, dict[str, Moments]] = field(default_factory=dict)  # by factor and arm
     blocks: dict[str, tuple[int, int]] = field(default_factory=dict)  # by stratum: blocks opened, and their places
+    before_blocks: dict[str, Tally] = field(default_factory=dict)  # by stratum: those placed under an earlier method
+
+    def start_blocks_afresh(self) -> None:
+        """Or a new arm or ratio would be made up for at once, in a long run that sites could predict."""
+        self.before_blocks = {stratum: dict(tally) for stratum, tally in self.counts.get(_STRATUM, {}).items()}
 
 
 class Randomiser:
@@ -68,7 +73,9 @@ class Randomiser:
     def _by_blocks(self, stratum: str, seed: str) -> tuple[list[float], dict[str, Any]]:
         """Drawing from a block's remaining places gives a permuted block, and lets outside allocations fill places."""
         sizes, shares = self._settings.sizes, self._settings.shares(self._arms)
-        taken, (blocks, places) = self._per_arm(_STRATUM, stratum), self._balance.blocks.get(stratum, (0, 0))
+        blocks, places = self._balance.blocks.get(stratum, (0, 0))
+        before = self._balance.before_blocks.get(stratum, {})
+        taken = [n - before.get(arm, 0) for arm, n in zip(self._arms, self._per_arm(_STRATUM, stratum), strict=True)]
 
         def left() -> list[int]:
             return [max(0, places * share // sum(shares) - n) for share, n in zip(shares, taken, strict=True)]

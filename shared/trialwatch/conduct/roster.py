@@ -61,6 +61,7 @@ class Participant:
     allocation: Allocation | None = None
     placement: Placement | None = None
     # How the protocol and the trial stood when they were enrolled:
+    as_allocated: bool = False
     eligibility: str | None = None
     expected_doses: tuple[int, ...] = ()
     irregularity: str | None = None

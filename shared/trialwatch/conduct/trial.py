@@ -62,7 +62,7 @@ class Trial:
 
     def next_window_at(self) -> datetime | None:
         """When a window or deadline next ends. Unlike reminders, these run out."""
-        return _earliest(self.roster.next_due_at(), self.state.gate.settles_at, self._panel.due_at())
+        return _earliest(self.roster.next_due_at(), self._panel.due_at())
 
     def next_due_at(self) -> datetime | None:
         """When time alone will next change something."""
@@ -96,8 +96,6 @@ class Trial:
                 self._review(self.reporting(participant), cause=participant.events[-1].id)
                 self._conclude(cause=participant.events[-1].id)
                 continue
-            if due == state.gate.settles_at:
-                state.gate.settles_at = None
             expected = state.gate.status == "open" or self.roster.next_due_at() is not None
             self._outputs += state.reminders.ring(self.protocol.clocks, state.now, moment, data_expected=expected)
             self._conclude(cause=None)
@@ -178,8 +176,11 @@ class Trial:
             self.state.balance = Balance()
         self.state.protocol_version = amendment.version
         self._adopt(new)
-        for name in sorted(new.rules.keys() - old.rules.keys()):
-            self.rules[name].join()
+        for name, rule in self.rules.items():
+            if name not in old.rules:
+                rule.join()
+            elif (rule.settings, new.doses) != (old.rules[name], old.doses):
+                rule.take_amendment()
         # A new rule must count those who are already enrolled. It then takes one look, however many it has missed.
         added = any(
             getattr(new, part).keys() != getattr(old, part).keys() for part in ("rules", "endpoints", "populations")
@@ -188,6 +189,8 @@ class Trial:
             for participant in self.roster.everyone():
                 participant.placement = None if rebalanced else participant.placement
                 self._review(self.reporting(participant), cause=None)
+        if rebalanced:
+            self.state.balance.start_blocks_afresh()
         self._conclude(cause=None)
 
     def _meet_demand(self, cause: str | None) -> None:
@@ -206,8 +209,9 @@ class Trial:
 
     def _note_fullness(self) -> None:
         most = self.protocol.max_participants
-        full = (most is not None and self.state.enrolled >= most) or any(rule.full for rule in self._panel.active)
-        self.state.gate.set_full(full, self.state.now)
+        self.state.gate.full = (most is not None and self.state.enrolled >= most) or any(
+            rule.full for rule in self._panel.active
+        )
 
     def _drain(self) -> list[Output]:
         outputs, self._outputs = self._outputs, []

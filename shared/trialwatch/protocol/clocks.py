@@ -24,5 +24,6 @@ class Clocks(Model):
     device_report: Span = timedelta(days=10)
     unrelated: list[Label] = ["unrelated", "not related"]  # the values of `relation` that need no report
     overdue_reminder: Span | None = timedelta(days=7)
+    last_outcomes: Span = timedelta(days=30)  # how long a full trial's last look waits for overdue outcomes
     dsmb_review: Span | None = None
     quiet_feed: Span | None = None

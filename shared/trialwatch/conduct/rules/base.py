@@ -160,6 +160,9 @@ class Rule(ABC, Generic[S, M]):
     def join(self) -> None:
         """Called when an amendment adds this rule, before it observes those already enrolled."""
 
+    def take_amendment(self) -> None:
+        """Called when an amendment has changed this rule's settings, or the trial's doses."""
+
     def at_look(self, look: int) -> Self:
         """This rule under the settings that were in force at a look, for checking that look again."""
         later = [last for last in self.memory.amended if last >= look]

@@ -77,7 +77,9 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
 
     def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
         partner = self._partner
-        return self._mirror(partner, participant, chart) if partner else super().observe(participant, chart)
+        yield from self._mirror(partner, participant, chart) if partner else super().observe(participant, chart)
+        if chart.by_correction and self.memory.warned_of_look > self.memory.looks_taken and not self._warning():
+            self.memory.warned_of_look = self.memory.looks_taken  # a mistaken warning must not use up the real one
 
     def begin_look(self, size: int, *, short: bool) -> None:
         pacemaker = self.trial.rules[self.follows] if self.follows else self
@@ -109,6 +111,8 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
 
     def conclude(self) -> Iterator[Ruling]:
         yield from super().conclude()
+        if self._late_outcomes_show_harm():
+            yield self._look(self.size(self.memory.counted), short=True)
         coming = self.memory.looks_taken + 1
         if self.memory.warned_of_look < coming and self.memory.last_verdict != "harm" and (warning := self._warning()):
             self.memory.warned_of_look = coming
@@ -158,6 +162,13 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
             share.earlier.setdefault(taken, counted_before)
         else:
             yield from self._check_again(share, counted_before, chart)
+
+    def _late_outcomes_show_harm(self) -> bool:
+        """After a short last look no planned size may ever be reached, but the rule must not fall silent."""
+        memory = self.memory
+        if not memory.closed_out or memory.last_verdict == "harm" or not self.wants_short_look():
+            return False
+        return self._all_is_in() and self._fires(Rate.of(TREATED, memory.counted), Rate.of(CONTROL, memory.counted))
 
     def _only_reports_at(self, look: int | None) -> bool:
         return self.settings.last_look == "report" and look is not None and look == self.memory.last_look

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
@@ -97,6 +98,7 @@ class CountedMemory(Memory):
     watched: Tally = field(default_factory=dict)  # everyone enrolled, for warnings and for knowing when all is in
     reached: int = 0
     closed_out: bool = False
+    waiting_since: datetime | None = None  # since when only overdue outcomes have kept back the last look
     missed: int = 0  # the looks that its leader took before an amendment added this rule
 
 
@@ -146,7 +148,7 @@ class CountedRule(Rule[S, M]):
             return (f"enrolled {group}",)
         endpoint = self.trial.protocol.measured[self.trial.protocol.source_of(self.settings.endpoint)]
         if value is None and (chart.withdrawn or chart.window_ended(self.settings.endpoint)):
-            return f"enrolled {group}", f"lost {group}"
+            return f"enrolled {group}", f"lost {group}", "withdrawn" if chart.withdrawn else "overdue"
         return f"enrolled {group}", "unreported" if endpoint.window is None else "in window"
 
     def size(self, tally: Tally) -> int:
@@ -159,6 +161,11 @@ class CountedRule(Rule[S, M]):
     @property
     def next_look_at(self) -> int | None:
         return self.settings.size_after(self.memory.reached)
+
+    @property
+    def due_at(self) -> datetime | None:
+        since = self.memory.waiting_since
+        return since + self.trial.protocol.clocks.last_outcomes if since else None
 
     def join(self) -> None:
         if self.follows:
@@ -184,6 +191,8 @@ class CountedRule(Rule[S, M]):
 
     def conclude(self) -> Iterator[Ruling]:
         size, planned = self.size(self.memory.counted), self.next_look_at
+        waiting = planned is not None and self._only_overdue_are_missing()
+        self.memory.waiting_since = (self.memory.waiting_since or self.trial.now) if waiting else None
         if self.follows:
             if self.trial.rules[self.follows].memory.looks_taken > self.memory.looks_taken:
                 yield self._look(size, short=False)
@@ -231,9 +240,18 @@ class CountedRule(Rule[S, M]):
         return CONTROL if chart.enrolment.arm == self.settings.control else None
 
     def _all_is_in(self) -> bool:
-        """Enrolment is over and every window has ended. An outcome with no window is awaited until someone closes."""
+        """Enrolment is over and every window has ended. Unless a person closed it, late outcomes get time to come."""
         gate, watched = self.trial.gate, self.memory.watched
-        return "in window" not in watched and (gate.closed_by_person or (gate.settled and "unreported" not in watched))
+        if gate.closed_by_person:
+            return "in window" not in watched
+        waited = "overdue" not in watched or (self.due_at is not None and self.trial.now >= self.due_at)
+        return self._windows_ended_in_a_full_trial() and waited
+
+    def _only_overdue_are_missing(self) -> bool:
+        return "overdue" in self.memory.watched and self._windows_ended_in_a_full_trial()
+
+    def _windows_ended_in_a_full_trial(self) -> bool:
+        return self.trial.gate.full and self.memory.watched.keys().isdisjoint(("in window", "unreported"))
 
 
 @dataclass(frozen=True, slots=True)

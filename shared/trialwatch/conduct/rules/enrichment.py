@@ -69,6 +69,10 @@ class EnrichmentSettings(StagedSettings):
                 yield Problem((key,), "does not go with a fixed `theta`; remove one or the other")
         if self.alpha and self.power and self.power <= self.alpha:
             yield Problem(("power",), "should be above `alpha`; check whether the two are swapped")
+        if self.retired:
+            yield Problem(
+                ("retired",), "would lift any restriction that the DSMB has confirmed; leave the rule in force"
+            )
         if self.decided_by != "dsmb":
             yield Problem(("decided_by",), "should be dsmb, because a subgroup is chosen on unblinded results")
 

@@ -51,8 +51,8 @@ class StagedRule(CountedRule[S, M]):
         return self.trial.protocol.endpoints[self.settings.endpoint].better == "lower"
 
     def wants_short_look(self) -> bool:
-        # Even with nobody new since an interim look, the trial is owed a last verdict.
-        return self.size(self.memory.counted) > 0
+        # Even with nobody new since an interim look the trial is owed a last verdict, unless that look ended it.
+        return self.size(self.memory.counted) > 0 and self.memory.last_verdict not in ("benefit", "futility")
 
     def begin_look(self, size: int, *, short: bool) -> None:
         if short or size >= self.settings.looks[-1]:

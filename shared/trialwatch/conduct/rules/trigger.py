@@ -96,6 +96,10 @@ class Trigger(Rule[S, TriggerMemory]):
             move(memory.firing.tally, old, new)
             yield self._check_again(memory.firing)
 
+    def take_amendment(self) -> None:
+        if self.has_fired and not self.is_met(self.memory.counted):  # a raised threshold is watched for anew
+            self.memory.last_verdict, self.memory.firing = "continue", None
+
     def conclude(self) -> Iterator[Ruling]:
         memory = self.memory
         if not self.has_fired and self.is_met(memory.counted):

@@ -10,7 +10,7 @@ from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.rules.base import Ruling, beside, percent
 from trialwatch.conduct.rules.dose.looks import LookingRule, S
-from trialwatch.conduct.rules.dose.memory import Elimination, Patient, toxicities_at
+from trialwatch.conduct.rules.dose.memory import Advice, Elimination, Patient, toxicities_at
 from trialwatch.conduct.rules.dose.settings import DoseSettings
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.problems import Problem
@@ -60,6 +60,12 @@ class DoseRule(LookingRule[S]):
             raise Refused("The dose rule recommends no dose.")
         if self.eliminated(dose):
             raise Refused(f"Dose {dose} has been eliminated. The next dose follows the cohort's outcomes.")
+        if (
+            cohorts
+            and self.memory.overridden_at is None
+            and not self.eliminated(under_way := self._dose_of(cohorts[-1]))
+        ):
+            dose = min(dose, under_way)  # a cohort begun at a lower dose must have its look before anyone goes higher
         joining = bool(cohorts) and self._dose_of(cohorts[-1]) == dose and not self._cut_short(cohorts[-1])
         taken = self._places_taken(cohorts[-1]) if cohorts else 0
         no_room = self._room(dose, taken if joining else 0) <= len(reserved)
@@ -123,11 +129,13 @@ class DoseRule(LookingRule[S]):
         return any(patient.pending for patient in self.memory.patients[start : cohort.stop])
 
     def _advice_outdated(self) -> bool:
-        """Whether the latest look's dose can no longer be given, though nobody has been enrolled since."""
+        """Whether the latest look's advice no longer holds, though nobody has been enrolled since."""
         looks, dose = self.memory.looks, self.recommended
-        if not looks or looks[-1].closing or dose is None:
+        if not looks or looks[-1].closing or looks[-1].advice.verdict == "complete":
             return False
-        return self._no_more_cohorts() or self.eliminated(dose)
+        if self.memory.amended_since_look and Advice.of(self.view()) != looks[-1].advice:
+            return True
+        return dose is not None and (self._no_more_cohorts() or self.eliminated(dose))
 
     def _no_more_cohorts(self) -> bool:
         return self.closed or self.memory.ending_escalation or self._capped(self.memory.patients)

@@ -10,6 +10,7 @@ from trialwatch.conduct.roster import Participant, Share
 from trialwatch.conduct.rules.base import Judgement, Rule, Ruling
 from trialwatch.conduct.rules.dose.memory import Advice, Cut, DoseMemory, Look, Patient
 from trialwatch.conduct.rules.dose.settings import DoseSettings
+from trialwatch.protocol.events import Treatment
 
 S = TypeVar("S", bound=DoseSettings)
 
@@ -47,6 +48,9 @@ class LookingRule(Rule[S, DoseMemory]):
                 if index < look.through and _used(look, index, before) != _used(look, index, patient):
                     yield from self._check_again(number, look)
 
+    def take_amendment(self) -> None:
+        self.memory.amended_since_look = True
+
     def view(self) -> Judgement:
         return self.judge(self._cut(self._new_look(len(self.memory.patients))))
 
@@ -56,8 +60,13 @@ class LookingRule(Rule[S, DoseMemory]):
         settings = self.settings
         toxicity = chart.value(settings.toxicity)
         efficacy = chart.value(settings.efficacy) if settings.efficacy else None
+        # The first dose received is the one on trial: a later reduction must not move a toxicity away from it.
+        received = next((fact.dose for fact in chart.facts if isinstance(fact, Treatment) and fact.dose), None)
+        never_treated = chart.treatment is not None and received is None
+        if never_treated:
+            return Patient(dose=chart.enrolment.dose, enrolled_at=chart.enrolment.occurred_at, withdrawn=True)
         return Patient(
-            dose=chart.enrolment.dose,
+            dose=received or chart.enrolment.dose,
             enrolled_at=chart.enrolment.occurred_at,
             toxicity=None if toxicity is None else bool(toxicity),
             efficacy=None if efficacy is None else bool(efficacy),
@@ -98,6 +107,7 @@ class LookingRule(Rule[S, DoseMemory]):
         memory, look = self.memory, self._new_look(through)
         judgement = self.judge(self._cut(look))
         memory.looks.append(look)
+        memory.amended_since_look = False
         memory.looks_taken += 1
         if memory.elimination and self._covers(through, memory.elimination.through):
             memory.elimination = None
@@ -112,7 +122,7 @@ class LookingRule(Rule[S, DoseMemory]):
         judgement, latest = then.judge(then._cut(look)), number == self.memory.looks_taken
         changed = Advice.of(judgement) != look.advice
         if latest:
-            self._adopt(judgement, recommendation=changed)
+            self._adopt_again(judgement, look, changed=changed)
         if latest or changed:
             revised = replace(judgement, reason=f"On corrected data: {judgement.reason}")
             yield self._record(look, revised, number, fired=changed)
@@ -123,6 +133,15 @@ class LookingRule(Rule[S, DoseMemory]):
         memory.chances = values.get("p_best", [])
         if recommendation:
             memory.dose, memory.overridden_at = values["next_dose"], None
+
+    def _adopt_again(self, judgement: Judgement, look: Look, *, changed: bool) -> None:
+        """Once a cohort has begun, or a person has chosen the dose, a correction may lower it but never raise it."""
+        memory = self.memory
+        standing, overridden_at = memory.dose, memory.overridden_at
+        self._adopt(judgement, recommendation=changed)
+        acted_on = overridden_at is not None or not self._covers(look.through, len(memory.patients))
+        if acted_on and standing in judgement.values["admissible"] and (memory.dose or 0) >= (standing or 0):
+            memory.dose, memory.overridden_at = standing, overridden_at
 
     def _record(self, look: Look, judgement: Judgement, number: int, *, fired: bool) -> Ruling:
         ruling = self.ruling(judgement, number, fired=fired, replaces=look.decision or None)

@@ -127,6 +127,7 @@ class DoseMemory(Memory):
     dose: int | None = None  # the standing recommendation, once there has been a look or an override
     overridden_at: int | None = None  # how many patients there were, if a person chose `dose`
     cohort_size: int | None = None  # if a person chose it
+    amended_since_look: bool = False
     ending_escalation: bool = False  # a person has asked for expansion, and its look is still to come
     admissible: list[int] | None = None
     too_toxic_from: int | None = None

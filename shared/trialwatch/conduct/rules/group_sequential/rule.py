@@ -67,7 +67,10 @@ class GroupSequential(CountedRule[SequentialSettings, SequentialMemory]):
         return super().watched_cells(group, value, share, chart)
 
     def wants_short_look(self) -> bool:
-        return super().size(self.memory.counted) > 0
+        decided_on_these = (
+            self.memory.last_verdict in self.alarming and self.size(self.memory.counted) <= self.memory.reached
+        )
+        return super().size(self.memory.counted) > 0 and not decided_on_these
 
     def begin_look(self, size: int, *, short: bool) -> None:
         self.memory.taken.append(self.schedule.look_at(size, self.trial.now, short=short))
