@@ -19,8 +19,8 @@ lint: $(READY)
 # DATA is the International Stroke Trial extract; docs/benchmarks.md says what that is.
 bench: $(READY)
 	$(BIN)/python benchmarks/looks.py
-	$(BIN)/python benchmarks/boundaries.py
 	$(if $(DATA),PYTHONPATH=tests $(BIN)/python benchmarks/real_trial.py $(DATA))
+	$(BIN)/python benchmarks/boundaries.py
 
 setup: $(READY)
 
