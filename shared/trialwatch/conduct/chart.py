@@ -105,13 +105,13 @@ class Chart:
 
     def followed_up(self, endpoint: str) -> bool:
         """Whether enough time has passed for a "no" to be final, so that counting a "yes" biases nothing."""
-        definition = self.protocol.measured[self.protocol.source_of(endpoint)]
+        definition = self.protocol.timing_of(endpoint)
         if self.enrolment is None:
             return False
         return definition.window is None or self.now >= self.enrolment.occurred_at + definition.opens
 
     def window_ended(self, endpoint: str) -> bool:
-        closes = self.protocol.measured[self.protocol.source_of(endpoint)].closes
+        closes = self.protocol.timing_of(endpoint).closes
         return self.enrolment is not None and closes is not None and self.now > self.enrolment.occurred_at + closes
 
     def belongs_to(self, population: str | None) -> bool:

@@ -4,14 +4,14 @@ import secrets
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BaseModel, Field, model_validator
-from sqlmodel import Session, col, select
+from sqlmodel import col, select
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.delivery import mail, webhook
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Address, Member
 from trialwatch.operations.access import Caller, new_token, open_to
-from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.alerting import raise_alerts, recipients_in
 from trialwatch.operations.dispatch import abandon_deliveries
 from trialwatch.operations.errors import NotFound
 from trialwatch.operations.paging import Page
@@ -66,7 +66,7 @@ def add_member(service: Service, caller: Caller, content: object) -> Credentials
     with service.writing(caller.trial) as transaction:
         session = transaction.session
         transaction.append([Draft("member_added", caller.actor, record)])
-        if new.role in SEES_SAFETY and any(other.role == "dsmb" for other in _active_members(session, caller.trial)):
+        if new.role in SEES_SAFETY and any(it.member.role == "dsmb" for it in recipients_in(session, caller.trial)):
             summary = f"{new.name} has been given the {new.role} role, which sees results by arm."
             raise_alerts(transaction, [Notice("unblinding", "routine", ("dsmb",), summary, must_reach_someone=False)])
         session.add(member)
@@ -107,10 +107,6 @@ def list_members(service: Service, caller: Caller) -> Page[MemberRecord]:
     with service.database.reading() as session:
         members = session.exec(select(Member).where(Member.trial == caller.trial).order_by(col(Member.added_at)))
         return Page(items=[_record(member) for member in members], next=None)
-
-
-def _active_members(session: Session, trial: str) -> list[Member]:
-    return list(session.exec(select(Member).where(Member.trial == trial, col(Member.revoked_at).is_(None))))
 
 
 def _record(member: Member) -> MemberRecord:

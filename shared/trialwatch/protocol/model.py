@@ -74,6 +74,24 @@ class RuleSettings(Model):
                 yield Problem(("notify",), f"{role} may not see this rule's results; notify only {allowed}")
 
 
+class ScopedSettings(RuleSettings):
+    """A rule that can count one population, and hold only that."""
+
+    population: Name | None = None
+    scope: Literal["trial", "population"] = "trial"
+
+    @property
+    def held_population(self) -> str | None:
+        return self.population if self.scope == "population" else None
+
+    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+        yield from super().check(protocol)
+        if self.population is not None and self.population not in protocol.populations:
+            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))
+        if self.scope == "population" and self.population is None:
+            yield Problem(("scope",), "needs a `population` to hold; name one")
+
+
 def _rule_of_its_kind(content: Any, info: ValidationInfo) -> RuleSettings:
     kinds: Mapping[str, type[RuleSettings]] = (info.context or {})["kinds"]
     kind = content.get("kind") if isinstance(content, dict) else None
@@ -117,6 +135,10 @@ class Protocol(Model):
 
     def source_of(self, endpoint: str) -> str:
         return self.endpoints[endpoint].source or endpoint
+
+    def timing_of(self, endpoint: str) -> Endpoint:
+        """The reported endpoint whose window this one has: its source, or itself."""
+        return self.measured[self.source_of(endpoint)]
 
     def value_of(self, endpoint: str, reported: Scalar) -> Scalar:
         """The endpoint's value, given the one reported for its source."""

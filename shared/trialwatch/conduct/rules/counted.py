@@ -13,7 +13,7 @@ from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Look, Participant, Share, Tally, move
 from trialwatch.conduct.rules.base import Judgement, Memory, Rule, Ruling
 from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar
-from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem, not_among
 
 TREATED, CONTROL = "treated", "control"
@@ -47,20 +47,14 @@ def _schedule(content: Any) -> list[int] | Every | With:
 Schedule = Annotated[list[int] | Every | With, PlainValidator(_schedule, json_schema_input_type=Sizes | Every | With)]
 
 
-class CountedSettings(RuleSettings):
+class CountedSettings(ScopedSettings):
     fixed: ClassVar[tuple[str, ...]] = ("endpoint", "treated", "control", "population", "count")
 
     endpoint: Name
     treated: Label | None = None
     control: Label | None = None
-    population: Name | None = None
-    scope: Literal["trial", "population"] = "trial"
     count: Literal["at_window_end", "when_known"] = "at_window_end"
     looks: Schedule
-
-    @property
-    def held_population(self) -> str | None:
-        return self.population if self.scope == "population" else None
 
     def size_after(self, reached: int) -> int | None:
         """The first planned size beyond `reached`."""
@@ -78,10 +72,6 @@ class CountedSettings(RuleSettings):
                 yield Problem((key,), not_among(arm, "an arm", protocol.arms))
         if self.control is not None and self.treated in (None, self.control):
             yield Problem((CONTROL,), "should be another arm than `treated`")
-        if self.population is not None and self.population not in protocol.populations:
-            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))
-        if self.scope == "population" and self.population is None:
-            yield Problem(("scope",), "needs a `population` to hold; name one")
         if isinstance(self.looks, With):
             leaders = [name for name, rule in protocol.rules.items() if _sets_own_looks(rule)]
             if self.looks.rule not in leaders:
@@ -146,7 +136,7 @@ class CountedRule(Rule[S, M]):
     def watched_cells(self, group: str, value: Scalar | None, share: Share, chart: Chart) -> tuple[str, ...]:
         if share.counted:
             return (f"enrolled {group}",)
-        endpoint = self.trial.protocol.measured[self.trial.protocol.source_of(self.settings.endpoint)]
+        endpoint = self.trial.protocol.timing_of(self.settings.endpoint)
         if value is None and (chart.withdrawn or chart.window_ended(self.settings.endpoint)):
             return f"enrolled {group}", f"lost {group}", "withdrawn" if chart.withdrawn else "overdue"
         return f"enrolled {group}", "unreported" if endpoint.window is None else "in window"

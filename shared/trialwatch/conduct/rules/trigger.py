@@ -3,39 +3,23 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.conduct.rules.base import Judgement, Memory, Rule, Ruling
-from trialwatch.protocol.fields import Name
-from trialwatch.protocol.model import Protocol, RuleSettings
-from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.protocol.model import ScopedSettings
 from trialwatch.protocol.roles import UNBLINDED
 
 TRIGGERED = "triggered"
 
 
-class TriggerSettings(RuleSettings):
+class TriggerSettings(ScopedSettings):
     audience = UNBLINDED  # a trigger can count any outcome in one arm
-
-    population: Name | None = None
-    scope: Literal["trial", "population"] = "trial"
-
-    @property
-    def held_population(self) -> str | None:
-        return self.population if self.scope == "population" else None
 
     @property
     def within(self) -> str:
         return f" in {self.population}" if self.population else ""
-
-    def check(self, protocol: Protocol) -> Iterator[Problem]:
-        yield from super().check(protocol)
-        if self.population is not None and self.population not in protocol.populations:
-            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))
-        if self.scope == "population" and self.population is None:
-            yield Problem(("scope",), "needs a `population` to hold; name one")
 
 
 @dataclass(slots=True)

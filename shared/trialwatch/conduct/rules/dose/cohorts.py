@@ -11,12 +11,9 @@ from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.rules.base import Ruling, beside, percent
 from trialwatch.conduct.rules.dose.looks import LookingRule, S
 from trialwatch.conduct.rules.dose.memory import Advice, Elimination, Patient, toxicities_at
-from trialwatch.conduct.rules.dose.settings import DoseSettings
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.problems import Problem
 from trialwatch.stats.beta import UNIFORM
-
-__all__ = ["DoseRule", "DoseSettings", "move_between", "toxicity_sentence"]
 
 
 class DoseRule(LookingRule[S]):

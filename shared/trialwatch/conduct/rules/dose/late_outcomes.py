@@ -82,4 +82,4 @@ class ImputingRule(DoseRule[S]):
         return self.trial.now > patient.enrolled_at + closes
 
     def _definition(self, endpoint: str) -> Endpoint:
-        return self.trial.protocol.measured[self.trial.protocol.source_of(endpoint)]
+        return self.trial.protocol.timing_of(endpoint)
