@@ -61,6 +61,10 @@ services:
     <<: *trialwatch
     command: [trialwatch, worker, --queue, deliver]
 
+  clerk:  # reports and checks of the log, kept apart so that they delay no alert
+    <<: *trialwatch
+    command: [trialwatch, worker, --queue, duty, --concurrency, "2"]
+
   scheduler:
     <<: *trialwatch
     command: [trialwatch, scheduler]

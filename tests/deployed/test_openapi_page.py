@@ -14,7 +14,7 @@ def test_the_page_works_in_a_browser_with_no_outside_request(tmp_path):
         trial = deployment.start().trial(parse_document(example_text("select2")).content)
         page = playwright.chromium.launch(executable_path=chromium).new_page()
         page.on("request", lambda request: requested.append(request.url))
-        page.goto(deployment.url)
+        page.goto(f"{deployment.url}/docs")
         page.get_by_role("button", name="Authorize", exact=True).click()
         page.get_by_label("auth-bearer-value").fill(trial.member("edc")["token"])
         page.get_by_role("button", name="Apply credentials").click()

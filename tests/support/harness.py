@@ -5,10 +5,10 @@ from datetime import timedelta
 from fastapi.testclient import TestClient
 
 from support.api import ADMIN_TOKEN, TrialApi
+from support.console import Console
 from support.trials import day
-from trialwatch.api.app import create_app
-from trialwatch.operations.dispatch import deliver
-from trialwatch.operations.evaluation import evaluate
+from trialwatch.cli.web import web_app
+from trialwatch.operations.jobs import JOBS
 from trialwatch.operations.service import Service
 from trialwatch.operations.settings import Settings
 from trialwatch.operations.sweep import Sweeper
@@ -21,15 +21,19 @@ class Harness:
         self.service = Service(self.settings, self.queue.append, lambda: self.now)
         self.service.database.migrate()
         self.sweeper = Sweeper(self.service)
-        self.http = TestClient(create_app(self.service))
+        self.app = web_app(self.service)
+        self.http = TestClient(self.app)
 
     def trial(self, protocol):
         return TrialApi(self.http, protocol, settle=self.work)
 
+    def console(self, trial, role, alias=None, **more):
+        return Console(self, trial, role, alias, **more)
+
     def work(self):
         while self.queue:
             wake_up = self.queue.pop(0)
-            {"evaluate": evaluate, "deliver": deliver}[wake_up.task](self.service, wake_up.subject)
+            JOBS[wake_up.task](self.service, wake_up.subject)
 
     def wait(self, **duration):
         """Let time pass, with the sweeper and the workers running."""

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from fastapi import FastAPI, HTTPException
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from trialwatch.api import openapi
@@ -27,10 +26,6 @@ def create_app(service: Service, stopping: Callable[[], bool] = lambda: False) -
     app.include_router(router)
     app.add_middleware(DrainBeforeRefusing)
     answer_with_problems(app)
-
-    @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
 
     @app.get("/readyz", tags=["Operate"])
     def ready() -> dict[str, bool]:

@@ -14,7 +14,7 @@ from trialwatch.protocol.examples import example_names, example_text
 SCHEMAS: dict[str, Any] = {}
 
 
-def _json_body(kind: Any, **examples: object) -> dict[str, Any]:
+def json_body(kind: Any, **examples: object) -> dict[str, Any]:
     schema = TypeAdapter(kind).json_schema(ref_template="#/components/schemas/{model}")
     SCHEMAS.update(schema.pop("$defs", {}))
     content = {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
@@ -45,7 +45,7 @@ PROTOCOL = {
         },
     }
 }
-EVENTS = _json_body(
+EVENTS = json_body(
     Event | list[Event],
     enrolment=_ENROLMENT,
     outcome=_OUTCOME,
@@ -53,24 +53,24 @@ EVENTS = _json_body(
     adverse_event={"id": "e4", "type": "adverse_event", **_NEXT_DAY, "term": "Pneumonia", "serious": True},
     batch=[_ENROLMENT, _OUTCOME],
 )
-MEMBER = _json_body(
+MEMBER = json_body(
     NewMember,
     dsmb={"name": "DSMB chair", "role": "dsmb", "email": "chair@example.org"},
     edc={"name": "EDC feed", "role": "edc"},
     site={"name": "Site 01", "role": "site", "site": "01"},
 )
-ALLOCATION = _json_body(AllocationRequest, next_participant={"participant": "P001"})
-ACTION = _json_body(
+ALLOCATION = json_body(AllocationRequest, next_participant={"participant": "P001"})
+ACTION = json_body(
     Action,
     hold={"action": "hold", "reason": "Two deaths at one site await review."},
     resume={"action": "resume", "rule": "sich_large_core", "reason": "The board reviewed the cases."},
 )
-PROPOSAL = _json_body(
+PROPOSAL = json_body(
     Proposal,
     a_lower_cut_off={
         "protocol": example_text("select2").replace("cutoff: 0.95", "cutoff: 0.9"),
         "reason": "The regulator asks for a more cautious safety rule.",
     },
 )
-ANSWER = _json_body(Answer, answer={"reason": "The ethics committee has given its opinion."})
-REBUILD = _json_body(Rebuild, after_an_upgrade={"reason": "The release that mends the failed rule is installed."})
+ANSWER = json_body(Answer, answer={"reason": "The ethics committee has given its opinion."})
+REBUILD = json_body(Rebuild, after_an_upgrade={"reason": "The release that mends the failed rule is installed."})

@@ -8,17 +8,15 @@ from http import HTTPStatus
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
-from sqlalchemy import exc
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from trialwatch.conduct.roster import ArchiveUnavailable
-from trialwatch.operations.errors import Clash, NotFound, NotPermitted, Refused, Unauthenticated
+from trialwatch.operations.errors import UNAVAILABLE, Clash, NotFound, NotPermitted, Refused, Unauthenticated
+from trialwatch.operations.signatures import SignatureNeeded, Statement
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, reword
 
 MEDIA_TYPE = "application/problem+json"
 
-_UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, ArchiveUnavailable)
 _STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, TooLarge: 413}
 
 log = logging.getLogger(__name__)
@@ -38,8 +36,13 @@ class ProblemDocument(BaseModel):
     errors: list[Fault] = []
 
 
+class StatementToSign(ProblemDocument):
+    statement: Statement
+    hash: str
+
+
 def answer_with_problems(app: FastAPI) -> None:
-    known = (*_STATUSES, *_UNAVAILABLE, Unauthenticated, InvalidInput, RequestValidationError, HTTPException)
+    known = (*_STATUSES, *UNAVAILABLE, Unauthenticated, InvalidInput, RequestValidationError, HTTPException)
     for kind in (*known, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _answer)
 
@@ -49,10 +52,15 @@ async def _answer(request: Request, error: Exception) -> Response:
         error = InvalidInput(Problem(tuple(detail["loc"][1:]), reword(detail)) for detail in error.errors())
     if status := _STATUSES.get(type(error)):
         return _problem(status, str(error))
-    if isinstance(error, _UNAVAILABLE):
+    if isinstance(error, UNAVAILABLE):
         log.warning("the database cannot be used (%s)", type(error).__name__)
         return _problem(503, "The database cannot be reached. It is safe to try again.", {"Retry-After": "5"})
     match error:
+        case SignatureNeeded(statement=statement):
+            document = StatementToSign(
+                title="Signature Required", status=428, detail=str(error), statement=statement, hash=statement.hash
+            )
+            return Response(json.dumps(document.model_dump()), document.status, media_type=MEDIA_TYPE)
         case Clash():
             return _problem(409, str(error), problems=error.problems)
         case InvalidInput():

@@ -3,11 +3,12 @@
 from typing import Annotated
 
 import anyio
-from fastapi import Depends, Path, Request
+from fastapi import Depends, Path, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from trialwatch.operations import access
+from trialwatch.operations.paging import PageRequest
 from trialwatch.operations.service import Service
 from trialwatch.protocol import limits
 from trialwatch.protocol.documents import decode, parse_json
@@ -26,6 +27,7 @@ async def _token(credentials: Annotated[HTTPAuthorizationCredentials | None, Dep
 
 
 TheService = Annotated[Service, Depends(_service)]
+Paging = Annotated[PageRequest, Query()]
 Token = Annotated[str | None, Depends(_token)]
 
 

@@ -21,6 +21,7 @@ app = typer.Typer(
 class Queue(StrEnum):
     EVALUATE = "evaluate"
     DELIVER = "deliver"
+    DUTY = "duty"
 
 
 class DecimalMark(StrEnum):

@@ -14,8 +14,8 @@ import uvicorn
 from alembic.util import CommandError
 from sqlalchemy.exc import DBAPIError
 
-from trialwatch.api.app import create_app
 from trialwatch.cli.output import Failed, blaming, say
+from trialwatch.cli.web import web_app
 from trialwatch.ledger.database import Database
 from trialwatch.operations.access import first_admin_token
 from trialwatch.operations.service import Service
@@ -124,7 +124,7 @@ def _answer_requests(service: Service, listener: socket.socket) -> None:
     # Uvicorn raises the signal again once it has stopped. Exiting by exception lets the workers finish too.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     # No access log: a query string can name a participant.
-    app = create_app(service, stopping=lambda: server.should_exit)
+    app = web_app(service, stopping=lambda: server.should_exit)
     server: uvicorn.Server = uvicorn.Server(
         uvicorn.Config(app, access_log=False, log_config=None, timeout_graceful_shutdown=20)
     )

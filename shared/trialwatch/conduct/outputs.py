@@ -22,6 +22,7 @@ class Decision(BaseModel):
     verdict: str
     fired: bool = Field(description="Someone must be told.")
     holds: bool = Field(description="This decision put enrolment on hold.")
+    provisional: bool = Field(default=False, description="It decides nothing until the data cut is signed.")
     values: dict[str, Any]
     reason: str
     caused_by: str | None = Field(description="The id of the event that led to it; null if a person or a date did.")

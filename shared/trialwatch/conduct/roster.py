@@ -54,7 +54,7 @@ class Participant:
     queries: list[Query] = field(default_factory=list)
     due_at: datetime | None = None
     site: str | None = None
-    enrolled: bool = False
+    enrolled_at: datetime | None = None
     left: bool = False  # withdrew, or was turned away at screening
     screening: Screening | None = None
     serious: dict[str, SeriousEvent] = field(default_factory=dict)  # by the id of each event's first version
@@ -65,6 +65,10 @@ class Participant:
     eligibility: str | None = None
     expected_doses: tuple[int, ...] = ()
     irregularity: str | None = None
+
+    @property
+    def enrolled(self) -> bool:
+        return self.enrolled_at is not None
 
 
 @dataclass(slots=True)

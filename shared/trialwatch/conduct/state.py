@@ -11,7 +11,7 @@ from trialwatch.conduct.reminders import Reminders
 from trialwatch.conduct.roster import Tally
 
 # Raise this when the shape or meaning of any saved state changes. Older state is then rebuilt from the log.
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 
 BEFORE_ANYTHING = datetime.min.replace(tzinfo=UTC)
 

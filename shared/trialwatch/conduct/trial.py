@@ -120,7 +120,7 @@ class Trial:
             self.admission.admit(participant, chart.enrolment)
             state.reminders.reviewed_at = state.reminders.reviewed_at or chart.enrolment.occurred_at
         state.enrolled += bool(chart.enrolment) - participant.enrolled
-        participant.enrolled = bool(chart.enrolment)
+        participant.enrolled_at = chart.enrolment.occurred_at if chart.enrolment else None
         self.admission.rebalance(participant, chart.enrolment)
         screening = next((fact for fact in reversed(chart.facts) if isinstance(fact, Screening)), None)
         move(state.screening, _result(participant.screening), _result(screening))

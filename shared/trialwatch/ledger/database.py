@@ -11,6 +11,8 @@ from sqlmodel import Session, create_engine
 
 from trialwatch.ledger.tables import METADATA, Table
 
+_MIGRATIONS = files("trialwatch.ledger") / "migrations"
+_VERSIONS = _MIGRATIONS / "versions"  # each script's name begins with its revision
 _MIGRATION_LOCK = 0x747269616C  # any number will do, so long as every process uses the same
 
 
@@ -48,7 +50,7 @@ class Database:
         from alembic.config import Config
 
         config = Config()
-        config.set_main_option("script_location", str(files("trialwatch.ledger") / "migrations").replace("%", "%%"))
+        config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
         with self._writer.begin() as connection:
             if not self.is_sqlite:
                 connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
@@ -57,7 +59,10 @@ class Database:
 
     def is_migrated(self) -> bool:
         with self._reader.connect() as connection:
-            return set(METADATA.tables) <= set(inspect(connection).get_table_names())
+            if not inspect(connection).has_table("alembic_version"):
+                return False
+            reached = connection.execute(text("SELECT version_num FROM alembic_version")).scalar()
+        return reached == max(script.name[:4] for script in _VERSIONS.iterdir() if script.name[:4].isdigit())
 
     def forget_connections(self) -> None:
         """Call in a forked child, which must not speak on its parent's connections."""

@@ -8,10 +8,11 @@ from functools import wraps
 from hashlib import sha256
 from typing import Concatenate, Literal, ParamSpec, TypeVar, cast
 
-from sqlmodel import Session, select
+from sqlmodel import Session, col, select
 
 from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.ledger.tables import Head, Installation, Member
+from trialwatch.ledger.tables.accounts import Seat
 from trialwatch.operations.errors import NotFound, NotPermitted, Unauthenticated
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import is_name
@@ -27,12 +28,23 @@ R = TypeVar("R")
 
 
 @dataclass(frozen=True, slots=True)
+class Person:
+    """Someone who has signed in to the console."""
+
+    account: str
+    name: str
+    email: str
+    is_admin: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Caller:
     """Someone who has been let into one trial."""
 
     protocol: Protocol
     actor: Actor
     site: str | None = None
+    in_console: bool = False
 
     @property
     def trial(self) -> str:
@@ -77,7 +89,7 @@ def authenticate_admin(service: Service, token: str | None) -> Admin:
             return ADMIN
     if member is None or member.revoked_at:
         raise Unauthenticated
-    _log_refusal(service, member.trial, _actor(member), "create a trial")
+    log_refusal(service, member.trial, _actor(member), "create a trial")
     raise NotPermitted("Only the admin may create a trial.")
 
 
@@ -93,13 +105,30 @@ def authenticate(service: Service, trial: str, token: str | None) -> Caller:
             raise NotFound("There is no such trial.")
         return Caller(protocol, ADMIN)
     if member.revoked_at:
-        _log_refusal(service, member.trial, _actor(member), "use a revoked token")
+        log_refusal(service, member.trial, _actor(member), "use a revoked token")
         raise Unauthenticated
     if protocol is None or member.trial != trial:
         if protocol:
-            _log_refusal(service, trial, _actor(member), f"use a token of trial {member.trial}")
+            log_refusal(service, trial, _actor(member), f"use a token of trial {member.trial}")
         raise NotPermitted("This token is for another trial.")
     return Caller(protocol, _actor(member), member.site)
+
+
+def admit(service: Service, person: Person, trial: str) -> Caller:
+    """Let someone who has signed in to the console into one trial. A membership there outranks being an admin."""
+    with service.reading(trial) as log:
+        head = log.session.get(Head, trial) if is_name(trial) else None
+        if head is None:
+            raise NotFound("You are a member of no such trial.")
+        protocol = service.protocol(log, head.protocol_seq)
+        theirs = select(Member).join(Seat).where(Seat.account == person.account, Member.trial == trial)
+        member = log.session.exec(theirs.where(col(Member.revoked_at).is_(None))).first()
+    if member:
+        return Caller(protocol, _actor(member), member.site, in_console=True)
+    if person.is_admin:
+        return Caller(protocol, Actor(person.name, "admin"), in_console=True)
+    log_refusal(service, trial, Actor(person.name, "stranger"), "open the console")
+    raise NotFound("You are a member of no such trial.")
 
 
 def open_to(
@@ -115,7 +144,7 @@ def open_to(
                     raise NotPermitted(f"The {caller.role} role may not {to}.")
                 return operation(service, caller, *args, **kwargs)
             except NotPermitted as refusal:
-                _log_refusal(service, caller.trial, caller.actor, to, str(refusal))
+                log_refusal(service, caller.trial, caller.actor, to, str(refusal))
                 raise
 
         return guarded
@@ -129,7 +158,7 @@ def log_unblinded_read(service: Service, caller: Caller, what: str, **details: o
         transaction.append([Draft("unblinded_read", caller.actor, {"read": what, **details})])
 
 
-def _log_refusal(service: Service, trial: str, actor: Actor, attempt: str, why: str | None = None) -> None:
+def log_refusal(service: Service, trial: str, actor: Actor, attempt: str, why: str | None = None) -> None:
     with service.writing(trial) as transaction:
         transaction.append([Draft("refusal", actor, {"attempt": attempt}, why)])
 

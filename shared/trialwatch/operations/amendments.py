@@ -19,10 +19,12 @@ from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
 from trialwatch.operations.paging import Page
 from trialwatch.operations.service import Service
+from trialwatch.operations.signatures import take_pen
 from trialwatch.operations.trials import protocol_in_force
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.fields import Instant, Model, Prose
@@ -86,6 +88,7 @@ def propose(service: Service, caller: Caller, content: object) -> AmendmentRecor
 
 @open_to({"sponsor"}, to="approve amendments")
 def approve(service: Service, caller: Caller, name: str, content: object) -> AmendmentRecord:
+    pen, content = take_pen(service, caller, content)
     answer = Answer.parse(content)
     with up_to_date(service, caller.trial) as evaluator:
         trial, transaction = evaluator.trial, evaluator.transaction
@@ -100,7 +103,13 @@ def approve(service: Service, caller: Caller, name: str, content: object) -> Ame
         version = trial.state.protocol_version + 1
         data = {key: proposed["data"][key] for key in ("protocol", "text")}
         data |= {"version": version, "amendment": name, "software_version": SOFTWARE_VERSION}
-        evaluator.put_in_force(Draft("protocol", caller.actor, data, answer.reason, ref=name))
+        shown = _as_shown(_record(transaction.log, entry), answer)
+        signed = pen.sign(f"I approve version {version} of the protocol", shown) if pen.must_sign else None
+        in_force = evaluator.put_in_force(Draft("protocol", caller.actor, data, answer.reason, ref=name))
+        if signed:
+            signed.attach_to(transaction, in_force)
+        bring_forward(transaction, "report")  # their schedules may have changed
+        bring_forward(transaction, "attest")
         summary = f"Version {version} of the protocol is in force, by {name}."
         raise_alerts(
             transaction, [Notice("amendment", "routine", ("dsmb", "statistician"), summary, {"amendment": name})]
@@ -134,6 +143,16 @@ def _preview(trial: Trial, new: Protocol, differences: list[Change]) -> Preview:
         tables={name: unstarted[name].tables() for name in changed},
         dose_advice={name: {"before": before[name].reason, "after": after[name].reason} for name in open_label},
     )
+
+
+def _as_shown(amendment: AmendmentRecord, answer: Answer) -> dict[str, object]:
+    altered = (f"{it.field}: {json.dumps(it.old)} becomes {json.dumps(it.new)}" for it in amendment.preview.changes)
+    return {
+        "Amendment": f"{amendment.id}, proposed by {amendment.proposed_by}",
+        "Their reason": amendment.reason,
+        "Changes": "\n".join(altered),
+        "Reason": answer.reason,
+    }
 
 
 def _proposals(log: Log) -> list[Sealed]:

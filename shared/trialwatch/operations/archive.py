@@ -66,6 +66,7 @@ def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
             "participant": participant.id,
             "arrival": participant.order,
             "site": participant.site,
+            "enrolled_at": participant.enrolled_at,
             "due_at": participant.due_at,
             "queried": bool(participant.queries),
             "screened": participant.screening is not None,

@@ -1,9 +1,14 @@
 """Why an operation did not happen, besides `InvalidInput`."""
 
+from sqlalchemy import exc
+
 from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.protocol.problems import Problem
 
-__all__ = ["Clash", "NotFound", "NotPermitted", "Refused", "Unauthenticated"]
+__all__ = ["UNAVAILABLE", "Clash", "NotFound", "NotPermitted", "Refused", "Unauthenticated"]
+
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, ArchiveUnavailable)
 
 
 class Unauthenticated(Exception):

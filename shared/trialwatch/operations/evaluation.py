@@ -3,18 +3,20 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import timedelta
 
 from sqlmodel import col, select
 
 from trialwatch.conduct.inputs import Amendment
-from trialwatch.conduct.outputs import Notice, Output
+from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.tables import Entry, Evaluation, Head
 from trialwatch.operations import archive
 from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.logged import INPUT_KINDS, input_of, output_draft
 from trialwatch.operations.rebuilding import reconcile
@@ -24,6 +26,7 @@ from trialwatch.protocol.events import AnyEvent
 # One transaction folds at most this many entries, for about this long, so that no other trial waits much.
 STEP = 1000
 _STEP_SECONDS = 0.5
+_REPORT_DELAY = timedelta(minutes=1)  # so that one pass over the log serves all the looks of an import
 
 BEHIND = (col(Evaluation.cursor) < col(Head.last_input_seq)) | (col(Evaluation.state_format) != STATE_FORMAT)
 
@@ -35,6 +38,7 @@ class Evaluator:
     transaction: Transaction
     evaluation: Evaluation
     trial: Trial
+    _origins: dict[str, int] = field(default_factory=dict)  # the entry at which each decision was reached
 
     def step(self) -> bool:
         """Fold the next entries, and say whether there were any."""
@@ -49,16 +53,20 @@ class Evaluator:
         self._log(outputs)
         return bool(entries)
 
-    def put_in_force(self, draft: Draft) -> None:
-        self._log(self._fold(self.transaction.append([draft])))
+    def put_in_force(self, draft: Draft) -> Sealed:
+        (entry,) = self.transaction.append([draft])
+        self._log(self._fold([entry]))
         self.transaction.wake_ups.discard(WakeUp("evaluate", self.transaction.trial))
+        return entry
 
     def _fold(self, entries: list[Sealed]) -> list[Output]:
         inputs = [(input_of(entry), entry) for entry in entries]
         self.trial.roster.fetch(given.participant for given, _ in inputs if isinstance(given, AnyEvent))
         outputs, deadline = list[Output](), time.monotonic() + _STEP_SECONDS
         for given, entry in inputs:
-            outputs += self.trial.apply(given, entry.recorded_at) if given else []
+            concluded = self.trial.apply(given, entry.recorded_at) if given else []
+            self._origins |= {output.id: entry.seq for output in concluded if isinstance(output, Decision)}
+            outputs += concluded
             self.evaluation.cursor = entry.seq
             if isinstance(given, Amendment):
                 self.evaluation.protocol_seq = entry.seq
@@ -67,7 +75,9 @@ class Evaluator:
         return outputs
 
     def _log(self, outputs: list[Output]) -> None:
-        self.transaction.append([output_draft(output) for output in outputs if not isinstance(output, Notice)])
+        self.transaction.append([output_draft(it, self._origins) for it in outputs if not isinstance(it, Notice)])
+        if any(isinstance(output, Decision) and output.look for output in outputs):
+            bring_forward(self.transaction, "report", _REPORT_DELAY)
         raise_alerts(self.transaction, [output for output in outputs if isinstance(output, Notice)])
 
 

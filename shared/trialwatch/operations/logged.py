@@ -1,5 +1,7 @@
 """How the fold's inputs and outputs are written in the log, and read back."""
 
+from collections.abc import Mapping
+
 from pydantic import TypeAdapter
 
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick
@@ -29,9 +31,10 @@ def allocation_draft(allocation: Allocation, actor: Actor) -> Draft:
     return Draft("allocation", actor, data, participant=allocation.participant, site=allocation.site)
 
 
-def output_draft(output: Decision | Finding) -> Draft:
+def output_draft(output: Decision | Finding, origins: Mapping[str, int]) -> Draft:
     if isinstance(output, Decision):
-        data = output.model_dump(mode="json")
+        # Only the log has `through_entry`: a place in it would show blinded readers that entries are hidden.
+        data = output.model_dump(mode="json") | {"through_entry": origins[output.id]}
         return Draft("decision", data=data, reason=output.reason, ref=output.id, rule=output.rule)
     about = {key: value for key in ("participant", "rule", "caused_by") if (value := getattr(output, key))}
     return Draft(output.kind, data=about, reason=output.message, participant=output.participant, rule=output.rule)

@@ -26,6 +26,9 @@ class NewMember(Model):
     email: Annotated[Label, AfterValidator(mail.check_address)] | None = None
     webhook_url: Annotated[str, Field(max_length=2000), AfterValidator(webhook.check_url)] | None = None
     site: Label | None = Field(default=None, description="Required for the site role, and for no other.")
+    backup: bool = Field(
+        default=False, description="Is sent only the alerts that the rest of the role leave unanswered."
+    )
 
     @model_validator(mode="after")
     def _site_goes_with_its_role(self) -> Self:
@@ -39,6 +42,7 @@ class MemberRecord(BaseModel):
     name: str
     role: Role
     site: str | None
+    backup: bool
     added_at: Instant
     revoked_at: Instant | None
 
@@ -57,11 +61,12 @@ def add_member(service: Service, caller: Caller, content: object) -> Credentials
         name=new.name,
         role=new.role,
         site=new.site,
+        backup=new.backup,
         token_hash=token_hash,
         added_at=now,
     )
     secret = new.webhook_url and webhook.new_secret()
-    record = {"id": member.id, **new.model_dump(exclude={"webhook_url"}, exclude_none=True)}
+    record = {"id": member.id, **new.model_dump(exclude={"webhook_url"}, exclude_defaults=True)}
     record |= {"webhook": webhook.origin_of(new.webhook_url)} if new.webhook_url else {}
     with service.writing(caller.trial) as transaction:
         session = transaction.session

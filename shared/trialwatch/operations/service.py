@@ -25,9 +25,9 @@ from trialwatch.protocol.problems import InvalidInput
 
 @dataclass(frozen=True, slots=True)
 class WakeUp:
-    """A hint to a worker. It names a trial or an address by id, and losing it costs only a delay."""
+    """A hint to a worker. It names a trial, an address or a trial's duty, and losing it costs only a delay."""
 
-    task: Literal["evaluate", "deliver"]
+    task: Literal["evaluate", "deliver", "duty"]
     subject: str
 
 

@@ -9,6 +9,7 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Delivery, Evaluation, Head
 from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.duties import duties_due
 from trialwatch.operations.evaluation import BEHIND
 from trialwatch.operations.service import Service, WakeUp
 
@@ -38,8 +39,10 @@ class Sweeper:
             elapsed = session.exec(trials.where(~BEHIND, col(Evaluation.due_at) <= now)).all()
             due = select(Delivery.address, func.min(Delivery.due_at)).where(col(Delivery.due_at) <= now)
             undelivered = session.exec(due.group_by(col(Delivery.address))).all()
+            duties = duties_due(session, now)
         work: dict[WakeUp, object] = {WakeUp("evaluate", trial): cursor for trial, cursor in behind}
         work |= {WakeUp("deliver", address): due_at for address, due_at in undelivered}
+        work.update(duties)
         self._waiting = {wake_up: self._follow(wake_up, progress, now) for wake_up, progress in work.items()}
         for trial, cursor in elapsed:
             self._tick(trial, cursor)

@@ -13,6 +13,7 @@ from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.duties import take_on_duties
 from trialwatch.operations.errors import Refused
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.documents import parse_document
@@ -37,6 +38,7 @@ def create_trial(service: Service, admin: Actor, source: bytes) -> TrialRecord:
             transaction.session.add(Evaluation(trial=protocol.id, state_format=STATE_FORMAT))
             transaction.append([Draft("protocol", admin, data), Draft("seed", data={"secret": secrets.token_hex(32)})])
             log_signing_key(service, transaction)
+            take_on_duties(transaction)
     except IntegrityError:
         raise Refused(f"A trial with the id {protocol.id} exists already; choose another id.") from None
     return TrialRecord(id=protocol.id, protocol_version=1, protocol=content, public_key=str(service.signer.verifier))

@@ -17,6 +17,9 @@ Verb = Literal[
     "resume",
     "stop",
     "close",
+    "close_population",
+    "lock",
+    "sign_cut",
     "override",
     "set_cohort_size",
     "expand",
@@ -38,10 +41,12 @@ RULE_VERBS: tuple[Verb, ...] = (
     "look",
     "confirm",
     "decline",
+    "sign_cut",
 )  # carried out by a rule
-_MAY_NAME_A_RULE: tuple[Verb, ...] = ("hold", "resume", "stop", *RULE_VERBS)
+_MAY_NAME_A_RULE: tuple[Verb, ...] = ("hold", "resume", "stop", "close_population", *RULE_VERBS)
 _NEEDED_BY: dict[str, tuple[Verb, ...]] = {
     "dose": ("override",),
+    "population": ("close_population",),
     "size": ("set_cohort_size",),
     "participant": ("cancel_allocation", "close_report"),
     "event": ("close_report",),
@@ -55,6 +60,7 @@ class Action(Model):
     reason: Prose
     rule: Name | None = Field(default=None, description="The rule that this answers or instructs.")
     dose: Count | None = Field(default=None, description="For `override`: the dose to give next.")
+    population: Name | None = Field(default=None, description="For `close_population`.")
     size: Count | None = Field(default=None, description="For `set_cohort_size`.")
     participant: Label | None = Field(default=None, description="For `cancel_allocation` and `close_report`.")
     event: Label | None = Field(default=None, description="For `close_report`: the adverse event's id.")
@@ -67,6 +73,8 @@ class Action(Model):
                 yield Problem((key,), f"is required for {' and '.join(verbs)}, and for no other action")
         if self.rule is not None and self.rule not in protocol.rules:
             yield Problem(("rule",), not_among(self.rule, "a rule", protocol.rules))
+        if self.population is not None and self.population not in protocol.populations:
+            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))
         if self.rule is not None and self.action not in _MAY_NAME_A_RULE:
             yield Problem(("rule",), f"does not apply to {self.action}; remove it")
         if self.rule is None and self.action in RULE_VERBS:
@@ -77,7 +85,7 @@ class Action(Model):
     def permitted_roles(self, protocol: Protocol) -> set[Role]:
         deciders: set[Role] = {rule.decided_by for rule in protocol.rules.values()} or {"dsmb"}
         match self.action:
-            case "resume" | "stop" | "override" | "expand" if self.rule:
+            case "resume" | "stop" | "close_population" | "override" | "expand" if self.rule:
                 return {protocol.rules[self.rule].decided_by}
             case "set_cohort_size" if self.rule:
                 return {"dsmb", protocol.rules[self.rule].decided_by}
@@ -85,6 +93,10 @@ class Action(Model):
                 return {"dsmb"}  # whether these are possible depends on results
             case "hold" | "resume" | "activate_site" | "halt_site":
                 return {"dsmb", "safety_monitor", "sponsor"}
+            case "sign_cut":
+                return {"statistician"}
+            case "lock":
+                return {"statistician", "data_manager"}
             case "record_review":
                 return {"dsmb"}
             case "close_report":

@@ -10,7 +10,9 @@ from trialwatch.protocol import limits
 from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, distinct
+from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.protocol.reports import PeriodicReport
 from trialwatch.protocol.roles import Decider, Role
 from trialwatch.protocol.sources import Column, TableSource
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint, Variable
@@ -111,6 +113,7 @@ class Protocol(Model):
     arms: Annotated[list[Label], Field(max_length=20), AfterValidator(distinct)] = []
     doses: Annotated[list[Label], Field(max_length=limits.DOSES), AfterValidator(distinct)] = []
     max_participants: Count | None = None
+    enrolment_plan: EnrolmentPlan = []
     baseline: dict[Name, BaselineField] = {}
     endpoints: Annotated[dict[Name, Endpoint], Field(min_length=1, max_length=200)]
     populations: dict[Name, Criteria] = {}
@@ -122,6 +125,8 @@ class Protocol(Model):
     activate_sites: bool = False
     practice_seed: Label | None = None
     clocks: Clocks = Clocks()
+    signatures: Literal["console", "always"] = "console"
+    reports: dict[Name, PeriodicReport] = {}
     sources: dict[Name, TableSource] = {}
 
     @cached_property
@@ -186,6 +191,8 @@ class Protocol(Model):
             yield Problem(
                 ("practice_seed",), "lets sites predict their draws, so it needs `clock: occurred`; remove it"
             )
+        for name, report in self.reports.items():
+            yield from (problem.under("reports", name) for problem in report.check())
         for name, source in self.sources.items():
             yield from (problem.under("sources", name) for problem in self._check_source(source))
 

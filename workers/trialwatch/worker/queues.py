@@ -9,8 +9,6 @@ from celery import Celery
 
 from trialwatch.operations.service import WakeUp
 
-TASKS = ("evaluate", "deliver")
-
 log = logging.getLogger(__name__)
 
 

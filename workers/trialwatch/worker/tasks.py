@@ -3,17 +3,16 @@
 import os
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from celery import Celery
 from celery.signals import worker_process_init
 from celery.worker import state
 
-from trialwatch.operations.dispatch import deliver
-from trialwatch.operations.evaluation import evaluate
+from trialwatch.operations.jobs import JOBS
 from trialwatch.operations.service import Service
-from trialwatch.worker.queues import TASKS, celery_app, qualified
+from trialwatch.worker.queues import celery_app, qualified
 
 # Delivery mostly waits on the network, and a dead address holds one thread until it times out.
 THREADS = 32
@@ -24,22 +23,22 @@ _ALONE = {"without_heartbeat": True, "without_mingle": True, "without_gossip": T
 def worker_app(service: Service, broker_url: str) -> Celery:
     app = celery_app(broker_url)
     app.set_default()  # pools look tasks up on the default app, and drop in silence those that it lacks
-
-    def evaluate_trial(trial: str) -> None:
-        evaluate(service, trial)
-
-    def deliver_to(address: str) -> None:
-        deliver(service, address)
-
-    app.task(evaluate_trial, name=qualified("evaluate"), shared=False)
-    app.task(deliver_to, name=qualified("deliver"), shared=False)
+    for name, job in JOBS.items():
+        app.task(_task(service, job), name=qualified(name), shared=False)
     return app
 
 
+def _task(service: Service, job: Callable[[Service, str], None]) -> Callable[[str], None]:
+    def task(subject: str) -> None:
+        job(service, subject)
+
+    return task
+
+
 def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurrency: int | None) -> int:
-    """Work until told to stop. Evaluation gets forked processes; a worker that only delivers gets threads."""
+    """Work until told to stop. A worker that only delivers gets threads; any other, forked processes."""
     worker_process_init.connect(lambda **_: service.database.forget_connections(), weak=False)
-    pool, default = ("prefork", 4) if "evaluate" in tasks else ("threads", THREADS)
+    pool, default = ("threads", THREADS) if list(tasks) == ["deliver"] else ("prefork", 4)
     queues = [qualified(task) for task in tasks]
     worker = worker_app(service, broker_url).Worker(
         pool=pool, concurrency=concurrency or default, queues=queues, loglevel="WARNING", quiet=True, **_ALONE
@@ -50,7 +49,7 @@ def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurre
 
 @contextmanager
 def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
-    app, queues = worker_app(service, broker_url), [qualified(task) for task in TASKS]
+    app, queues = worker_app(service, broker_url), [qualified(task) for task in JOBS]
     worker = app.WorkController(pool="threads", concurrency=THREADS, queues=queues, **_ALONE)
     stopping = threading.Event()
 

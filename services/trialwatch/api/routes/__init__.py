@@ -1,0 +1,36 @@
+"""The routes under /v1. Each one's docstring is shown on the OpenAPI page."""
+
+from fastapi import APIRouter
+
+from trialwatch.api.problems import ProblemDocument
+from trialwatch.api.routes import (
+    accounts,
+    alerts,
+    amendments,
+    audit,
+    checkpoints,
+    committee,
+    conduct,
+    inspection,
+    members,
+    progress,
+    reports,
+    trials,
+)
+
+router = APIRouter(responses={"4XX": {"model": ProblemDocument, "description": "An RFC 9457 problem document"}})
+for area in (
+    trials,
+    members,
+    accounts,
+    conduct,
+    committee,
+    amendments,
+    progress,
+    alerts,
+    reports,
+    audit,
+    checkpoints,
+    inspection,
+):
+    router.include_router(area.router)

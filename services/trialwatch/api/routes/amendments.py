@@ -1,0 +1,39 @@
+"""Proposing and approving a new version of the protocol."""
+
+from fastapi import APIRouter
+
+from trialwatch.api import openapi
+from trialwatch.api.requests import Caller, JsonBody, TheService
+from trialwatch.operations import amendments
+from trialwatch.operations.paging import Page
+from trialwatch.protocol.fields import Label
+
+router = APIRouter(prefix="/v1/trials/{trial}")
+
+
+@router.post("/amendments", status_code=201, tags=["Amend"], openapi_extra=openapi.PROPOSAL)
+def propose_amendment(service: TheService, caller: Caller, body: JsonBody) -> amendments.AmendmentRecord:
+    """Statistician or data manager. Nothing changes until the sponsor approves."""
+    return amendments.propose(service, caller, body)
+
+
+@router.get("/amendments", tags=["Amend"])
+def list_amendments(service: TheService, caller: Caller) -> Page[amendments.AmendmentRecord]:
+    """Every proposal, with a preview that shows no comparative result."""
+    return amendments.list_amendments(service, caller)
+
+
+@router.post("/amendments/{amendment}/approval", status_code=201, tags=["Amend"], openapi_extra=openapi.ANSWER)
+def approve_amendment(
+    service: TheService, caller: Caller, amendment: Label, body: JsonBody
+) -> amendments.AmendmentRecord:
+    """Sponsor only. The new version is in force when this answers."""
+    return amendments.approve(service, caller, amendment, body)
+
+
+@router.post("/amendments/{amendment}/rejection", status_code=201, tags=["Amend"], openapi_extra=openapi.ANSWER)
+def reject_amendment(
+    service: TheService, caller: Caller, amendment: Label, body: JsonBody
+) -> amendments.AmendmentRecord:
+    """Sponsor only."""
+    return amendments.reject(service, caller, amendment, body)

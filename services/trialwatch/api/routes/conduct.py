@@ -1,0 +1,39 @@
+"""Events, allocations and actions."""
+
+from fastapi import APIRouter
+
+from trialwatch.api import openapi
+from trialwatch.api.requests import Caller, JsonBody, TheService
+from trialwatch.operations import intake, steering
+
+router = APIRouter(prefix="/v1/trials/{trial}")
+
+
+@router.post("/events", status_code=202, tags=["Conduct"], openapi_extra=openapi.EVENTS)
+def post_events(service: TheService, caller: Caller, body: JsonBody) -> intake.Receipt:
+    """One event or a list, stored whole or not at all. 202 means committed, and sending again is harmless."""
+    return intake.post_events(service, caller, body)
+
+
+@router.post(
+    "/allocations",
+    status_code=201,
+    tags=["Conduct"],
+    openapi_extra=openapi.ALLOCATION,
+    response_model_exclude_none=True,
+)
+def allocate(service: TheService, caller: Caller, body: JsonBody) -> steering.Assignment:
+    """The next participant's arm or dose, or 409 with the reason that none can be given."""
+    return steering.allocate(service, caller, body)
+
+
+@router.post("/actions", status_code=201, tags=["Conduct"], openapi_extra=openapi.ACTION)
+def act(service: TheService, caller: Caller, body: JsonBody) -> steering.ActionResult:
+    """A person's decision, logged under their name and in force when this answers."""
+    return steering.act(service, caller, body)
+
+
+@router.post("/rebuild", status_code=202, tags=["Conduct"], openapi_extra=openapi.REBUILD)
+def rebuild(service: TheService, caller: Caller, body: JsonBody) -> steering.Rebuild:
+    """Statistician only. Derives the trial's state afresh from its log, which clears a mended rule's error."""
+    return steering.rebuild(service, caller, body)

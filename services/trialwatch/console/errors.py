@@ -1,0 +1,61 @@
+"""Errors as pages, and the two detours: to sign in, and to sign."""
+
+import logging
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from trialwatch.console.forms import Forged
+from trialwatch.console.visits import Visit
+from trialwatch.operations.errors import UNAVAILABLE, NotFound, NotPermitted, Refused, Unauthenticated
+from trialwatch.operations.signatures import SignatureNeeded
+from trialwatch.protocol.problems import InvalidInput
+
+_STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, InvalidInput: 422}
+_TITLES = {403: "Not open to you", 404: "Not found", 409: "Not possible now", 422: "That cannot be used"}
+
+log = logging.getLogger(__name__)
+
+
+def answer_with_pages(console: FastAPI) -> None:
+    ours = (*_STATUSES, *UNAVAILABLE, Unauthenticated, Forged)
+    for kind in (*ours, RequestValidationError, HTTPException, ClientDisconnect, Exception):
+        console.add_exception_handler(kind, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    visit: Visit = getattr(request.state, "visit", None) or Visit(request)
+    if isinstance(error, Unauthenticated):
+        wanted = request.url.path + (request.url.query and f"?{request.url.query}")
+        return visit.go_to(Visit(request).url("sign-in", next=wanted if request.method == "GET" else None))
+    if isinstance(error, SignatureNeeded):
+        status = 403 if error.fault else 200
+        return visit.page(
+            "sign.html", form=request.state.form, status=status, statement=error.statement, fault=error.fault
+        )
+    status, message = _explain(error)
+    return visit.page(
+        "error.html", status=status, title=_TITLES.get(status, HTTPStatus(status).phrase), message=message
+    )
+
+
+def _explain(error: Exception) -> tuple[int, str]:
+    for kind, status in _STATUSES.items():
+        if isinstance(error, kind):
+            return status, str(error)
+    if isinstance(error, UNAVAILABLE):
+        log.warning("the database cannot be used (%s)", type(error).__name__)
+        return 503, "The database cannot be reached. It is safe to try again."
+    match error:
+        case Forged():
+            return 403, "This form is out of date, or came from another site. Go back, reload the page and try again."
+        case HTTPException(status_code=404) | RequestValidationError():
+            return 404, "There is no such page."
+        case HTTPException():
+            return error.status_code, error.detail
+        case ClientDisconnect():
+            return 400, "The form was cut short on its way."
+    return 500, "This is a fault in trialwatch. The server's log has the details."

@@ -1,0 +1,96 @@
+"""What was typed into a form, and what is wrong with it."""
+
+import hmac
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Request
+
+from trialwatch.console.protection import form_token
+from trialwatch.operations.errors import NotPermitted, Refused
+from trialwatch.operations.signatures import SignatureNeeded
+from trialwatch.protocol import limits
+from trialwatch.protocol.problems import InvalidInput, Problem
+
+TOKEN = "form_token"
+SIGNATURE_FIELDS = ("user", "password", "statement")
+
+_LARGEST = 4 * limits.PROTOCOL_BYTES  # a protocol in a text box is sent with three bytes for each space or colon
+
+
+class Forged(Exception):
+    """The form did not come from a page that we gave to this browser."""
+
+
+@dataclass(slots=True)
+class Form:
+    """A field is named for its place in the request that it becomes, such as `baseline.age`, so errors find it."""
+
+    values: dict[str, str] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    status: int = 200
+
+    def __getitem__(self, name: str) -> str:
+        return self.values.get(name, "")
+
+    def filled(self, *names: str) -> dict[str, Any]:
+        """Those of these fields that are not blank."""
+        return {name: self[name].strip() for name in names if self[name].strip()}
+
+    def signed(self, content: dict[str, Any]) -> dict[str, Any]:
+        """The request with its signature, once the signing page has been through."""
+        if not self["signature.statement"]:
+            return content
+        return content | {"signature": {name: self[f"signature.{name}"] for name in SIGNATURE_FIELDS}}
+
+    def error(self, name: str) -> str | None:
+        return next((problem.message for problem in self.problems if problem.field == name), None)
+
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """Keep a refusal here, so that the page can be shown again with all that was typed."""
+        try:
+            yield
+        except SignatureNeeded:
+            raise
+        except InvalidInput as error:
+            self.problems, self.status = error.problems, 422
+        except (Refused, NotPermitted) as error:
+            self.problems, self.status = [Problem((), str(error))], 409 if isinstance(error, Refused) else 403
+
+
+async def refuse_forgeries(request: Request) -> None:
+    if request.method in ("GET", "HEAD"):
+        request.state.form = Form(dict(request.query_params))
+        return
+    form = request.state.form = await _read(request)
+    token = form.values.pop(TOKEN, "")
+    if request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
+        raise Forged
+    if not hmac.compare_digest(token.encode(errors="replace"), form_token(request.state.secret).encode()):
+        raise Forged
+
+
+async def _read(request: Request) -> Form:
+    declared = request.headers.get("content-length", "")
+    if not declared.isdecimal() or int(declared) > _LARGEST:
+        raise HTTPException(413, f"A form may hold at most {_LARGEST // limits.MEGABYTE} MB.")
+    form = Form()
+    async with request.form(max_files=1, max_part_size=_LARGEST) as fields:
+        for name, value in fields.items():
+            if isinstance(value, str):
+                form.values[name] = value.replace("\r\n", "\n")
+            elif value.filename:
+                form.files[name] = await value.read()
+    return form
+
+
+async def _typed(request: Request) -> Form:
+    form: Form = request.state.form
+    return form
+
+
+Typed = Annotated[Form, Depends(_typed)]  # the posted form or, for a GET, the query

@@ -1,0 +1,44 @@
+"""The tabs that each role is offered. They grant nothing: `operations` decides who may see what."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL, UNBLINDED
+
+
+@dataclass(frozen=True, slots=True)
+class Tab:
+    label: str
+    path: str
+    roles: Collection[str]
+
+
+_TABS = (
+    Tab("Inbox", "alerts", SEES_OPEN_LABEL - {"inspector"}),
+    Tab("Enrol and report", "site", {"site"}),
+    Tab("Overview", "overview", ROLES),
+    Tab("Queries", "queries", SEES_OPEN_LABEL),
+    Tab("Committee", "committee", SEES_OPEN_LABEL - {"site"}),
+    Tab("Reports", "reports", SEES_OPEN_LABEL),
+    Tab("Protocol", "protocol", {*ROLES, "admin"}),
+    Tab("Trail", "trail", UNBLINDED),
+    Tab("Inspection", "inspection", UNBLINDED),
+    Tab("Deliveries", "deliveries", UNBLINDED),
+    Tab("Members", "members", {*UNBLINDED, "admin"}),
+)
+
+LANDINGS = {
+    "admin": "members",
+    "data_manager": "queries",
+    "dsmb": "alerts",
+    "edc": "overview",
+    "inspector": "trail",
+    "safety_monitor": "alerts",
+    "site": "site",
+    "sponsor": "committee",
+    "statistician": "overview",
+}
+
+
+def tabs_for(role: str) -> list[Tab]:
+    return [tab for tab in _TABS if role in tab.roles]

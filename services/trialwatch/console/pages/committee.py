@@ -1,0 +1,5 @@
+"""Recommendations and decisions."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/trials/{trial}")

@@ -1,0 +1,5 @@
+"""Whether alerts arrived."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/trials/{trial}")

@@ -1,0 +1,5 @@
+"""Members and their access."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/trials/{trial}")

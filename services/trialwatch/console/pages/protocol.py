@@ -1,0 +1,5 @@
+"""The protocol and its amendments."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/trials/{trial}")

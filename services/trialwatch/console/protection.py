@@ -1,0 +1,61 @@
+"""What every answer carries: a strict content policy, and the cookie that ties forms to one browser."""
+
+import re
+import secrets
+from hashlib import sha256
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from trialwatch.operations.links import CONSOLE
+
+COOKIE = "trialwatch"
+
+_SECRET = re.compile(r"[\w-]{43}", re.ASCII)
+_HEADERS = {
+    # There are no scripts at all.
+    "Content-Security-Policy": (
+        "default-src 'none'; style-src 'self'; img-src 'self' data:; form-action 'self'; "
+        "frame-ancestors 'none'; base-uri 'none'"
+    ),
+    "Cache-Control": "no-store",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def form_token(secret: str) -> str:
+    return sha256(f"form {secret}".encode()).hexdigest()
+
+
+def new_secret() -> str:
+    return secrets.token_urlsafe(32)
+
+
+class Protection:
+    """Keeps the browser's secret in `request.state.secret`. A page signs someone in or out by replacing that."""
+
+    def __init__(self, app: ASGIApp, *, https: bool) -> None:
+        self.app = app
+        # Lax, not Strict: someone who follows the link in an alert should arrive signed in.
+        self._attributes = f"Path={CONSOLE}; HttpOnly; SameSite=Lax" + ("; Secure" if https else "")
+        self._headers = _HEADERS | ({"Strict-Transport-Security": "max-age=31536000"} if https else {})
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        connection = HTTPConnection(scope)
+        sent = connection.cookies.get(COOKIE, "")
+        connection.state.secret = sent if _SECRET.fullmatch(sent) else new_secret()
+
+        async def protect(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in self._headers.items():
+                    headers.setdefault(name, value)
+                if connection.state.secret != sent:
+                    headers.append("Set-Cookie", f"{COOKIE}={connection.state.secret}; {self._attributes}")
+            await send(message)
+
+        await self.app(scope, receive, protect)

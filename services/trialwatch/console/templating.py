@@ -1,0 +1,17 @@
+"""The templates, which escape everything, and the few ways in which they write values."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from trialwatch.operations.links import CONSOLE
+from trialwatch.reports.wording import day, heading, shown, when, words
+
+TEMPLATES = Environment(
+    loader=PackageLoader("trialwatch.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+TEMPLATES.globals["console"] = CONSOLE
+TEMPLATES.filters.update(day=day, heading=heading, shown=shown, when=when, words=words)

@@ -1,0 +1,100 @@
+"""Who is looking at a page, and the two ways to answer them."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+from urllib.parse import quote, unquote, urlencode
+
+from fastapi import Depends, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+
+from trialwatch.console.forms import Form
+from trialwatch.console.navigation import tabs_for
+from trialwatch.console.protection import form_token
+from trialwatch.console.templating import TEMPLATES
+from trialwatch.operations.access import Caller, Person, admit
+from trialwatch.operations.accounts.sessions import person_with
+from trialwatch.operations.errors import Unauthenticated
+from trialwatch.operations.links import CONSOLE
+from trialwatch.operations.service import Service
+
+_NOTICE = "trialwatch_notice"
+
+
+@dataclass(frozen=True)
+class Visit:
+    request: Request
+
+    @property
+    def service(self) -> Service:
+        service: Service = self.request.app.state.service
+        return service
+
+    def url(self, *path: object, **query: object) -> str:
+        """A link within the console. Each step of the path is quoted, and empty parts of the query are left out."""
+        asked = urlencode({key: value for key, value in query.items() if value not in (None, "")})
+        return "/".join([CONSOLE, *(quote(str(step), safe="") for step in path or [""])]) + (asked and f"?{asked}")
+
+    def page(self, template: str, *, form: Form | None = None, status: int | None = None, **context: Any) -> Response:
+        form, notice = form or Form(), unquote(self.request.cookies.get(_NOTICE, ""))
+        common = {"form": form, "form_token": form_token(self.request.state.secret), "notice": notice, "url": self.url}
+        html = TEMPLATES.get_template(template).render(common | self._surroundings() | context)
+        response = HTMLResponse(html.encode(errors="replace"), status or form.status)
+        if notice:
+            response.delete_cookie(_NOTICE, CONSOLE)
+        return response
+
+    def go_to(self, url: str, notice: str | None = None) -> Response:
+        """Send them on after a form. The notice is shown once; it passes through a cookie, so it holds no result."""
+        response = RedirectResponse(url, 303)
+        if notice:
+            response.set_cookie(_NOTICE, quote(notice[:300]), max_age=60, path=CONSOLE, httponly=True)
+        return response
+
+    def _surroundings(self) -> dict[str, Any]:
+        return {"person": None, "me": None}
+
+
+@dataclass(frozen=True)
+class SignedInVisit(Visit):
+    person: Person
+
+    def _surroundings(self) -> dict[str, Any]:
+        return {"person": self.person, "me": None}
+
+
+@dataclass(frozen=True)
+class TrialVisit(SignedInVisit):
+    caller: Caller
+
+    def url(self, *path: object, **query: object) -> str:
+        """A link within this trial."""
+        return super().url("trials", self.caller.trial, *path, **query)
+
+    def _surroundings(self) -> dict[str, Any]:
+        here = self.request.url.path.removeprefix(self.url()).lstrip("/").partition("/")[0]
+        return {"person": self.person, "me": self.caller, "tabs": tabs_for(self.caller.role), "here": here}
+
+
+async def _anyone(request: Request) -> Visit:
+    return Visit(request)
+
+
+def _signed_in(request: Request) -> SignedInVisit:
+    person = person_with(request.app.state.service, request.state.secret)
+    if person is None:
+        raise Unauthenticated
+    visit = request.state.visit = SignedInVisit(request, person)  # kept for the error pages
+    return visit
+
+
+Anyone = Annotated[Visit, Depends(_anyone)]
+SignedIn = Annotated[SignedInVisit, Depends(_signed_in)]
+
+
+def _in_trial(outside: SignedIn, trial: str) -> TrialVisit:
+    caller = admit(outside.service, outside.person, trial)
+    visit = outside.request.state.visit = TrialVisit(outside.request, outside.person, caller)
+    return visit
+
+
+InTrial = Annotated[TrialVisit, Depends(_in_trial)]

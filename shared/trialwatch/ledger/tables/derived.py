@@ -1,0 +1,58 @@
+"""What is derived from the log, and can be rebuilt from it."""
+
+from datetime import datetime
+
+from sqlalchemy import BigInteger, Boolean, Index, column, true
+from sqlmodel import Field
+
+from trialwatch.ledger.tables.base import Table
+
+
+def _only_where(flag: str) -> Index:
+    condition = column(flag, Boolean) == true()
+    return Index(
+        f"ix_participant_record_{flag}", "trial", "arrival", postgresql_where=condition, sqlite_where=condition
+    )
+
+
+class Evaluation(Table, table=True):
+    """How far a trial has been folded. Whoever evaluates locks this row, before the head's."""
+
+    trial: str = Field(primary_key=True, foreign_key="head.trial")
+    cursor: int = Field(default=0, sa_type=BigInteger)
+    events: int = Field(default=0, sa_type=BigInteger)
+    protocol_seq: int = Field(default=1, sa_type=BigInteger)
+    state: bytes = b"{}"
+    state_format: int
+    due_at: datetime | None = None
+    rebuilding_to: int = Field(default=0, sa_type=BigInteger)
+
+
+class ParticipantRecord(Table, table=True):
+    __tablename__ = "participant_record"
+    __table_args__ = (
+        Index(None, "trial", "due_at", "arrival"),
+        Index(None, "trial", "enrolled_at"),
+        _only_where("queried"),
+        _only_where("screened"),
+    )
+
+    key: str = Field(primary_key=True)
+    trial: str = Field(foreign_key="head.trial")
+    participant: str
+    arrival: int
+    site: str | None
+    enrolled_at: datetime | None
+    due_at: datetime | None
+    queried: bool
+    screened: bool
+    record: bytes
+
+
+class LookRecord(Table, table=True):
+    __tablename__ = "look_record"
+
+    trial: str = Field(primary_key=True, foreign_key="head.trial")
+    rule: str = Field(primary_key=True)
+    number: int = Field(primary_key=True)
+    record: bytes

@@ -1,0 +1,1 @@
+"""How a trial stood on each past day."""

@@ -1,0 +1,1 @@
+"""Data cuts, and the reports made of them."""

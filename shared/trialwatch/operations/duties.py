@@ -1,0 +1,62 @@
+"""Slow work that a trial has coming, kept in the database so that a restart forgets none of it."""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from typing import Literal, get_args
+
+from sqlalchemy import ColumnElement, case, literal, update
+from sqlmodel import Session, UTCDateTime, col, select
+
+from trialwatch.ledger.tables.duties import Duty
+from trialwatch.operations.service import Service, Transaction, WakeUp
+
+DutyName = Literal["report", "attest"]
+Work = Callable[[Service, str], datetime | None]  # does what is due in one trial, and says when to come back
+
+LEASE = timedelta(minutes=15)
+_RETRY_AFTER = timedelta(minutes=5)
+
+
+def take_on_duties(transaction: Transaction) -> None:
+    transaction.session.add_all(
+        Duty(trial=transaction.trial, name=name, due_at=transaction.now()) for name in get_args(DutyName)
+    )
+
+
+def bring_forward(transaction: Transaction, name: DutyName, delay: timedelta = timedelta(0)) -> None:
+    """Have a duty done within `delay`. If it is being done now, it will be done again."""
+    _due_by(transaction.session, transaction.trial, name, transaction.now() + delay)
+    if not delay:
+        transaction.wake_ups.add(WakeUp("duty", f"{transaction.trial} {name}"))
+
+
+def duties_due(session: Session, now: datetime) -> dict[WakeUp, datetime | None]:
+    due = session.exec(select(Duty).where(_claimable(now)))
+    return {WakeUp("duty", f"{duty.trial} {duty.name}"): duty.due_at for duty in due}
+
+
+def perform(service: Service, trial: str, name: str, work: Work) -> None:
+    """Do a duty if it is due, unless another worker is doing it."""
+    now, this = service.now(), update(Duty).filter_by(trial=trial, name=name)
+    with service.database.writing() as session:
+        claim = this.where(_claimable(now)).values(due_at=None, leased_until=now + LEASE)
+        if not session.connection().execute(claim).rowcount:
+            return
+    again: datetime | None = now + _RETRY_AFTER
+    try:
+        again = work(service, trial)
+    finally:
+        with service.database.writing() as session:
+            session.connection().execute(this.values(leased_until=None))
+            if again:
+                _due_by(session, trial, name, again)
+
+
+def _due_by(session: Session, trial: str, name: str, moment: datetime) -> None:
+    # The row is always written, so that a worker about to take the duty waits, and then sees why it is due.
+    sooner = case((col(Duty.due_at) <= moment, col(Duty.due_at)), else_=literal(moment, UTCDateTime()))
+    session.connection().execute(update(Duty).filter_by(trial=trial, name=name).values(due_at=sooner))
+
+
+def _claimable(now: datetime) -> ColumnElement[bool]:
+    return ((col(Duty.due_at) <= now) & col(Duty.leased_until).is_(None)) | (col(Duty.leased_until) <= now)
