@@ -1,6 +1,7 @@
 """How the fold's inputs and outputs are written in the log, and read back."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -21,8 +22,13 @@ def event_draft(event: Event, actor: Actor) -> Draft:
     return Draft("event", actor, as_json(event), event.reason, event.id, event.participant, site)
 
 
-def action_draft(action: Action, actor: Actor) -> Draft:
+def action_draft(
+    action: Action, actor: Actor, *, recommendation: str | int | None = None, authority: str | None = None
+) -> Draft:
+    """An action that accepts a `recommendation` is taken on the `authority` of the role that gave it."""
     data = action.model_dump(mode="json", exclude_none=True, exclude={"reason"})
+    if recommendation is not None and authority is not None:
+        data |= {"recommendation": recommendation, "authority": authority}
     return Draft("action", actor, data, action.reason, participant=action.participant, rule=action.rule)
 
 
@@ -47,7 +53,7 @@ def input_of(entry: Sealed) -> Input | None:
         case "event":
             return EVENT.validate_python(content["data"])
         case "action":
-            return ActionTaken(Action.model_validate(content["data"] | {"reason": content["reason"]}), content["role"])
+            return _action_taken(content)
         case "allocation":
             return _ALLOCATION.validate_python(content["data"])
         case "demand":
@@ -59,3 +65,11 @@ def input_of(entry: Sealed) -> Input | None:
         case "clock":
             return Tick()
     return None
+
+
+def _action_taken(content: dict[str, Any]) -> ActionTaken:
+    data, role = content["data"] | {"reason": content["reason"]}, content["role"]
+    if "recommendation" in data and "authority" in data:
+        del data["recommendation"]
+        role = data.pop("authority")
+    return ActionTaken(Action.model_validate(data), role)
