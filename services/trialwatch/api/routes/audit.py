@@ -5,15 +5,15 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from trialwatch.api.requests import Caller, TheService
-from trialwatch.operations import audit
 from trialwatch.operations.paging import Page
+from trialwatch.operations.trail import search as searching
 
 router = APIRouter(prefix="/v1/trials/{trial}")
 
 
 @router.get("/audit", tags=["Inspect"])
 def search_log(
-    service: TheService, caller: Caller, search: Annotated[audit.AuditSearch, Query()]
-) -> Page[audit.AuditEntry]:
+    service: TheService, caller: Caller, search: Annotated[searching.AuditSearch, Query()]
+) -> Page[searching.AuditEntry]:
     """Unblinded roles only. Reading the log is itself logged."""
-    return audit.search_log(service, caller, search)
+    return searching.search_log(service, caller, search)
