@@ -32,6 +32,8 @@ class Hold:
 class Gate:
     holds: list[Hold] = field(default_factory=list)
     closed_by_person: bool = False
+    closed_populations: list[str] = field(default_factory=list)
+    locked: bool = False
     full: bool = False
     active_sites: list[str] = field(default_factory=list)
     halted_sites: dict[str, str] = field(default_factory=dict)  # and the role that halted each

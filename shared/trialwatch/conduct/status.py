@@ -21,6 +21,7 @@ class RuleStatus(BaseModel):
     looks_taken: int
     next_look_at: int | None
     last_verdict: str | None = Field(description="The verdict of the latest look.")
+    awaiting_cut: int | None = Field(default=None, description="The earliest look that waits for its signed cut.")
     holding: bool
     retired: bool
     error: str | None
@@ -29,7 +30,9 @@ class RuleStatus(BaseModel):
 class Status(BaseModel):
     evaluated_through: int = Field(description="How many events have been evaluated.")
     enrolment: EnrolmentStatus
+    locked: bool = Field(default=False, description="The database is locked, which ends the trial.")
     paused_populations: list[str]
+    closed_populations: list[str] = Field(default=[], description="Those that a person has closed for good.")
     active_sites: list[str]
     halted_sites: list[str]
     enrolled: int
@@ -49,6 +52,8 @@ def status_of(trial: Trial, rules: Collection[str]) -> Status:
     return Status(
         evaluated_through=state.events,
         enrolment=state.gate.status,
+        locked=state.gate.locked,
+        closed_populations=state.gate.closed_populations,
         paused_populations=state.gate.paused_for(trial.protocol, rules),
         active_sites=state.gate.active_sites,
         halted_sites=sorted(state.gate.halted_sites),
@@ -78,6 +83,7 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         looks_taken=rule.memory.looks_taken,
         next_look_at=rule.next_look_at,
         last_verdict=rule.memory.last_verdict,
+        awaiting_cut=rule.awaiting_cut,
         holding=any(hold.rule == rule.name for hold in trial.state.gate.holds),
         retired=rule.settings.retired,
         error=error,

@@ -125,6 +125,11 @@ class Rule(ABC, Generic[S, M]):
         return None
 
     @property
+    def awaiting_cut(self) -> int | None:
+        """The earliest look that is provisional until its data cut is signed."""
+        return None
+
+    @property
     def due_at(self) -> datetime | None:
         """A later moment at which `conclude` must be called even if nothing is reported."""
         return None
