@@ -1,0 +1,117 @@
+"""The dose path: each participant in order, at their dose, with their outcome."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.rules.dose.settings import DoseSettings
+from trialwatch.plots.evidence import Evidence
+from trialwatch.plots.plot import Plot
+from trialwatch.plots.style import BLUE, GREEN, GREY, RED, add_legend, short, whole_ticks
+from trialwatch.protocol.events import Treatment
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PATH_POINTS = 290  # about how wide the path is
+_LANES = (0.0, 0.22, -0.22)  # in a crowd, neighbours step aside so that each can be seen
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    label: str
+    marker: str
+    colour: str
+    fill: str
+
+    @property
+    def style(self) -> dict[str, Any]:
+        face = "white" if self.fill == "none" else self.colour
+        fill = "full" if self.fill == "none" else self.fill
+        return {"marker": self.marker, "color": self.colour, "mfc": face, "mfcalt": "white", "fillstyle": fill}
+
+
+_PENDING, _LOST = Mark("Outcome pending", "s", GREY, "none"), Mark("Cannot be evaluated", "x", GREY, "full")
+
+
+def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
+    charts = [chart for chart in evidence.charts if chart.enrolment and chart.enrolment.dose]
+    if not charts:
+        return None
+    doses, marks = [dose_of(chart) for chart in charts], [_mark(settings, chart) for chart in charts]
+    labels, latest = evidence.protocol.doses, evidence.latest
+    levels = range(1, max(len(labels), *doses) + 1)
+    advised = latest.values.get("next_dose") if latest else None
+    closed = _closed(evidence, levels)
+
+    def draw(figure: "Figure") -> None:
+        axes, count = figure.subplots(), len(charts)
+        places = max(count, 10)
+        lanes = _LANES[: 1 if places <= 30 else len(_LANES)]
+        size = max(2.5, min(8, 0.6 * len(lanes) * _PATH_POINTS / places))
+        for level in closed:
+            axes.axhspan(level - 0.5, level + 0.5, color=GREY, alpha=0.16, linewidth=0, label="Dose eliminated")
+        axes.step(range(1, count + 1), doses, where="mid", color="#b9c4c9", linewidth=1)
+        points = defaultdict(list)
+        for index, (dose, mark) in enumerate(zip(doses, marks, strict=True)):
+            points[mark].append((index + 1, dose + lanes[index % len(lanes)]))
+        for mark in sorted(points, key=lambda mark: mark.label):
+            xs, ys = zip(*points[mark], strict=True)
+            axes.plot(xs, ys, linestyle="none", ms=size, mew=min(1.3, size / 5), label=mark.label, **mark.style)
+        if advised:
+            style: dict[str, Any] = {
+                "marker": ">",
+                "color": GREEN,
+                "mfc": "white" if latest and latest.provisional else GREEN,
+            }
+            axes.plot(count + 0.05 * places + 0.5, advised, linestyle="none", label="Dose last advised", **style)
+        axes.set(
+            xlim=(0, 1.08 * places + 1), ylim=(0.5, levels[-1] + 0.5), xlabel="Participants, in order of enrolment"
+        )
+        names = [f"{level}: {short(labels[level - 1], 12)}" if level <= len(labels) else f"{level}" for level in levels]
+        axes.set_yticks(levels, names)
+        whole_ticks(axes, "x")
+        add_legend(figure)
+
+    height = 1.2 + 0.3 * max(len(levels), 5) + 0.11 * len(set(marks))
+    return Plot("The dose path", _sentence(settings, charts, doses, marks), draw, height)
+
+
+def dose_of(chart: Chart) -> int:
+    """As the rule has it: the first dose received, or else the one at enrolment."""
+    received = (fact.dose for fact in chart.facts if isinstance(fact, Treatment) and fact.dose)
+    return next(received, chart.enrolment.dose or 0 if chart.enrolment else 0)
+
+
+def _mark(settings: DoseSettings, chart: Chart) -> Mark:
+    """The shape says toxicity, and the fill says efficacy."""
+    toxicity = chart.value(settings.toxicity)
+    if chart.treatment and not any(isinstance(fact, Treatment) and fact.dose for fact in chart.facts):
+        return _LOST
+    if toxicity is None:
+        return _LOST if chart.withdrawn else _PENDING
+    label, marker, colour = ("Toxicity", "^", RED) if toxicity else ("No toxicity", "o", BLUE)
+    if settings.efficacy is None:
+        return Mark(label, marker, colour, "full" if toxicity else "none")
+    if (efficacy := chart.value(settings.efficacy)) is None:
+        return Mark(f"{label}, efficacy {'unknown' if chart.withdrawn else 'pending'}", marker, colour, "bottom")
+    return Mark(f"{label}, {'' if efficacy else 'no '}efficacy", marker, colour, "full" if efficacy else "none")
+
+
+def _closed(evidence: Evidence, levels: range) -> list[int]:
+    """A dose that an amendment added since the latest decision has not been judged."""
+    if (latest := evidence.latest) is None:
+        return []
+    judged = len(latest.inputs.get("doses") or latest.inputs.get("toxicity") or levels)
+    return [level for level in levels[:judged] if level not in latest.values["admissible"]]
+
+
+def _sentence(settings: DoseSettings, charts: list[Chart], doses: list[int], marks: list[Mark]) -> str:
+    toxic = Counter(dose for dose, mark in zip(doses, marks, strict=True) if mark.colour == RED)
+    said = "; ".join(
+        f"{count} at dose {dose}, {toxic[dose] or 'none'} with {settings.toxicity}"
+        for dose, count in sorted(Counter(doses).items())
+    )
+    pending = f" The outcome is pending for {marks.count(_PENDING)}." if _PENDING in marks else ""
+    return f"Of {len(charts)} enrolled: {said}.{pending}"

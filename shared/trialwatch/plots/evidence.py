@@ -1,0 +1,46 @@
+"""What there is to draw of one rule."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.status import RuleStatus
+from trialwatch.protocol.model import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    protocol: Protocol
+    decisions: Sequence[Decision]  # those that stand, with the newest data last
+    now: RuleStatus | None
+    charts: Sequence[Chart]
+
+    @property
+    def looks(self) -> list[Decision]:
+        return [decision for decision in self.decisions if decision.look]
+
+    @property
+    def latest(self) -> Decision | None:
+        return self.decisions[-1] if self.decisions else None
+
+    def current(self, key: str) -> Any:
+        """A value of the running view, or None."""
+        return self.now.values.get(key) if self.now else None
+
+
+def standing(decisions: Sequence[Decision]) -> list[Decision]:
+    """Each decision that has been superseded gives its place to its successor."""
+    places: dict[str, int] = {}
+    kept: list[Decision] = []
+    for decision in decisions:
+        place = places[decision.id] = places.get(decision.supersedes or "", len(kept))
+        kept[place : place + 1] = [decision]
+    return kept
+
+
+def occasion(decision: Decision) -> str:
+    if decision.look is None:
+        return "the early warning"
+    return f"look {decision.look}{' (provisional)' if decision.provisional else ''}"

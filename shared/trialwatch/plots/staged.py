@@ -1,0 +1,89 @@
+"""The plots of `enrichment` and `bayes_normal`."""
+
+from typing import TYPE_CHECKING
+
+from trialwatch.conduct.rules.bayes_normal import NormalSettings
+from trialwatch.conduct.rules.enrichment import ALL, EnrichmentSettings
+from trialwatch.plots.evidence import Evidence, occasion
+from trialwatch.plots.plot import Plot
+from trialwatch.plots.style import BLUE, GREEN, GREY, INK, ORANGE, add_legend, short
+from trialwatch.plots.track import Point, Track, draw_bound, draw_cutoff, frame
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def normal_plot(settings: NormalSettings, evidence: Evidence) -> Plot:
+    track = Track.of(evidence, "p_better", f"Pr({short(settings.treated, 14)} is better)")
+
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        end = frame(axes, max([*settings.looks, *(x for x, _ in track.everywhere)]), "Participants counted")
+        track.draw(axes)
+        for key, label, colour, line in (
+            ("efficacy", "Benefit above", GREEN, "--"),
+            ("futility", "Futility below", ORANGE, "-."),
+        ):
+            if (level := getattr(settings, key)) is not None:
+                used = [(float(it.n), it.thresholds[key]) for it in evidence.looks if key in it.thresholds]
+                draw_cutoff(axes, used, level, end, f"{label} {level:g}", color=colour, linestyle=line)
+        axes.set(ylim=(0, 1.04), ylabel="Probability")
+        add_legend(figure)
+
+    futile = f", and futility below {settings.futility:g} before the last look" if settings.futility else ""
+    description = f"{track.sentence(3)} Benefit is above {settings.efficacy:g}{futile}."
+    return Plot(f"The probability that {settings.endpoint} is better on {settings.treated}", description, draw)
+
+
+def enrichment_plot(settings: EnrichmentSettings, evidence: Evidence) -> Plot:
+    z, z_futility = Track.of(evidence, "z", "z"), Track.of(evidence, "z_futility", "z for futility")
+    looks, latest = evidence.looks, evidence.latest
+    benefit: list[Point] = [(it.n, it.thresholds["bound"]) for it in looks]
+    futility: list[Point] = [(it.n, it.thresholds["futility"]) for it in looks if it.thresholds["futility"] is not None]
+    if len(futility) == len(looks):  # the last look alone has no futility bound
+        coming = [size for size in settings.looks if size > (latest.n if latest else 0)]
+        benefit += [(size, settings.final if size == coming[-1] else settings.efficacy) for size in coming]
+        futility += [(size, settings.futility) for size in coming[:-1]]
+    values = latest.values if latest else evidence.now.values if evidence.now else {}
+    populations = (ALL, *settings.subgroups)
+    by_population = {
+        it: value for it in populations if (value := values.get("z_by_population", {}).get(it)) is not None
+    }
+    when = f"at {occasion(latest)}" if latest else "on the data as they stand"
+
+    def draw(figure: "Figure") -> None:
+        if by_population:
+            axes, below = figure.subplots(2, height_ratios=(2.2, 0.22 * len(by_population)))
+            _draw_populations(below, by_population, values["population"], when)
+        else:
+            axes = figure.subplots()
+        frame(axes, max([*settings.looks, *(x for x, _ in z.everywhere)]), "Participants counted")
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        z.draw(axes)
+        draw_bound(axes, benefit, "Bound for benefit", GREEN, "^")
+        z_futility.draw(axes, GREY, "s")
+        draw_bound(axes, futility, "Bound for futility", ORANGE, "v")
+        axes.set(ylabel="z", ymargin=0.1)
+        axes.set_title(f"Above zero favours {short(settings.treated)}")
+        add_legend(figure)
+
+    bounds = f"Benefit needs {settings.efficacy:g}, or {settings.final:g} at the last look."
+    tested = f" The population tested {when} is {values['population']}." if by_population else ""
+    height = 4.4 + 0.22 * len(by_population) if by_population else 3.6
+    return Plot(f"z for {settings.endpoint} against its boundaries", f"{z.sentence(2)} {bounds}{tested}", draw, height)
+
+
+def _draw_populations(axes: "Axes", z: dict[str, float], tested: str, when: str) -> None:
+    rows = range(len(z))
+    bars = axes.barh(rows, list(z.values()), height=0.6, color=[BLUE if name == tested else "#aab6bc" for name in z])
+    axes.bar_label(bars, [f"{it:.2f}{', tested' if name == tested else ''}" for name, it in z.items()], padding=3)
+    low, high = min(0, *z.values()), max(0, *z.values())
+    room = 0.55 * (high - low or 1)
+    axes.set(xlim=(low - room if low < 0 else 0, high + room), xticks=[], title=f"z by population {when}")
+    axes.set_yticks(rows, [short(name, 12) for name in z])
+    axes.tick_params(length=0)
+    axes.invert_yaxis()
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.spines[["left", "bottom"]].set_visible(False)
+    axes.grid(False)

@@ -1,0 +1,68 @@
+"""The look that all plots share. Colours are Okabe and Ito's, and never the only difference between two marks."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+INK, GREY, FAINT = "#17262e", "#66767f", "#e3e9ec"
+BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+
+WIDTH = 5.4  # inches: with this type, still legible across a phone
+
+STYLE: dict[str, Any] = {
+    "text.parse_math": False,  # a label such as "$5 to $10" is text
+    "svg.hashsalt": "trialwatch",  # or each drawing has other ids
+    "svg.fonttype": "none",
+    "font.sans-serif": ["DejaVu Sans", "Segoe UI", "Helvetica", "Arial"],
+    "font.size": 10.5,
+    "text.color": INK,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": FAINT,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 7,
+    "lines.markeredgewidth": 1.4,
+    "legend.frameon": False,
+    "legend.fontsize": 10,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+}
+
+_LEGEND_LETTERS = 56  # about as many as fit across
+
+
+def short(text: str, most: int = 24) -> str:
+    """A name from the protocol, cut so that it cannot crowd out the picture."""
+    return text if len(text) <= most else f"{text[: most - 1]}\N{HORIZONTAL ELLIPSIS}"
+
+
+def whole_ticks(axes: "Axes", axis: str) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    chosen = axes.xaxis if axis == "x" else axes.yaxis
+    chosen.set_major_locator(MaxNLocator(nbins=6, integer=True, steps=[1, 2, 5, 10]))
+    chosen.set_major_formatter("{x:,.0f}")
+
+
+def add_legend(figure: "Figure") -> None:
+    """Below the picture, where it hides nothing, with each label once."""
+    handles = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if handles:
+        columns = max(1, _LEGEND_LETTERS // (max(map(len, handles)) + 4))
+        figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=min(columns, len(handles)))

@@ -1,0 +1,87 @@
+"""One statistic from look to look, and the lines that it is held against."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from trialwatch.conduct.outputs import Decision
+from trialwatch.plots.evidence import Evidence, occasion
+from trialwatch.plots.style import BLUE, GREY, INK, RED, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Point = tuple[float, float]
+
+_QUIET = ("continue", "no_difference", "not_evaluable")
+_OVER_THE_FRAME: dict[str, Any] = {"clip_on": False, "zorder": 4, "linestyle": "none"}
+
+
+@dataclass(frozen=True, slots=True)
+class Track:
+    label: str
+    points: Sequence[tuple[Point, Decision]]
+    now: Point | None
+
+    @classmethod
+    def of(
+        cls, evidence: Evidence, key: str, label: str, size: Callable[[Any], float] = lambda it: float(it.n)
+    ) -> "Track":
+        """The value under `key`. `size` places a decision, or the running view, along the bottom."""
+        points = [((size(it), it.values[key]), it) for it in evidence.decisions if it.values.get(key) is not None]
+        now = None
+        if evidence.now and evidence.now.n and (value := evidence.current(key)) is not None:
+            now = (size(evidence.now), value)
+        repeats_a_look = any(point == now for point, _ in points)
+        return cls(label, points, None if repeats_a_look else now)
+
+    @property
+    def everywhere(self) -> list[Point]:
+        return [point for point, _ in self.points] + ([self.now] if self.now else [])
+
+    def sentence(self, digits: int) -> str:
+        said = [f"{y:.{digits}f} at {occasion(decision)}" for (_, y), decision in self.points[-4:]]
+        said += [f"{self.now[1]:.{digits}f} on the data as they stand"] if self.now else []
+        return f"{self.label} is {', then '.join(said)}." if said else f"{self.label} has no value yet."
+
+    def draw(self, axes: "Axes", colour: str = BLUE, marker: str = "o") -> None:
+        looks = [(point, decision) for point, decision in self.points if decision.look]
+        axes.plot(*unzip([point for point, _ in looks]), color=colour, zorder=3)
+        axes.plot([], [], color=colour, marker=marker, label=self.label)
+        if self.now:
+            axes.plot(*unzip([*(point for point, _ in looks[-1:]), self.now]), color=GREY, linestyle=":")
+            axes.plot(*self.now, marker="P", mew=0, ms=8, color=GREY, label="Data as they stand", **_OVER_THE_FRAME)
+        for point, decision in self.points:
+            if decision.look is None:
+                axes.plot(*point, marker="^", color=RED, mfc="white", label="Early warning", **_OVER_THE_FRAME)
+            elif decision.provisional:
+                axes.plot(*point, marker=marker, color=colour, mfc="white", label="Provisional", **_OVER_THE_FRAME)
+            else:
+                axes.plot(*point, marker=marker, color=colour, **_OVER_THE_FRAME)
+            if decision.look and decision.verdict not in _QUIET and not decision.provisional:
+                axes.plot(*point, marker="o", ms=14, color=INK, mfc="none", label="The rule fired", **_OVER_THE_FRAME)
+
+
+def unzip(points: Sequence[Point]) -> tuple[list[float], list[float]]:
+    return [x for x, _ in points], [y for _, y in points]
+
+
+def draw_bound(axes: "Axes", points: Sequence[Point], label: str, colour: str, marker: str) -> None:
+    """A bound that applies at the looks alone. The line only leads the eye."""
+    if points:
+        axes.plot(*unzip(points), color=colour, linestyle="--", linewidth=1.2, marker=marker, ms=5.5, label=label)
+
+
+def draw_cutoff(axes: "Axes", used: Sequence[Point], current: float, end: float, label: str, **line: Any) -> None:
+    """A level that steps where an amendment changed it, so that each look is held against its own."""
+    steps = sorted(used)
+    levels = [(0.0, steps[0][1] if steps else current), *steps, (end, current)]
+    axes.step(*unzip(levels), where="mid", linewidth=1.2, label=label, **line)
+
+
+def frame(axes: "Axes", largest: float, label: str) -> float:
+    """Set the bottom axis, and return where it ends."""
+    end = 1.05 * max(largest, 2)
+    axes.set(xlim=(0, end), xlabel=label)
+    whole_ticks(axes, "x")
+    return end

@@ -1,0 +1,95 @@
+"""The plots of rules with no planned looks: how near each is to its threshold."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from trialwatch.conduct.rules.count import CountSettings, TargetSettings
+from trialwatch.conduct.rules.rate_gap import GapSettings
+from trialwatch.plots.evidence import Evidence
+from trialwatch.plots.plot import Plot
+from trialwatch.plots.style import BLUE, RED, add_legend, short, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    label: str
+    value: float
+    threshold: float
+    provisional: bool = False
+
+    @property
+    def shown(self) -> str:
+        return f"{round(self.value, 1):,g}"
+
+
+@dataclass(frozen=True, slots=True)
+class Gauge:
+    subject: str
+    readings: list[Reading]
+
+    @property
+    def sentence(self) -> str:
+        said = (f"{it.shown} {it.label.lower()}, against a threshold of {it.threshold:,g}" for it in self.readings)
+        return f"{self.subject}: {'; '.join(said)}."
+
+    def draw(self, axes: "Axes") -> None:
+        rows = range(len(self.readings))
+        for row, it in enumerate(self.readings):
+            axes.barh(row, it.value, height=0.5, color="white" if it.provisional else BLUE, edgecolor=BLUE)
+            axes.plot([it.threshold] * 2, [row - 0.45, row + 0.45], color=RED, linewidth=2.5, label="Threshold")
+        ends = [0, *(end for it in self.readings for end in (it.value, it.threshold))]
+        axes.set(xlim=(1.1 * min(ends), 1.1 * max(*ends, 1)), ylim=(len(rows) - 0.4, -0.6), title=self.subject)
+        axes.set_yticks(rows, [f"{it.label}: {it.shown}" for it in self.readings])
+        axes.tick_params(axis="y", length=0)
+        axes.grid(False)
+        whole_ticks(axes, "x")
+
+
+def count_plot(settings: CountSettings, evidence: Evidence) -> Plot | None:
+    gauge = Gauge("Participants who meet the condition", _readings(evidence, "count", settings, "at_least"))
+    return _plot("The count against its threshold", gauge)
+
+
+def target_plot(settings: TargetSettings, evidence: Evidence) -> Plot | None:
+    return _plot(
+        "Progress towards the enrolment target",
+        Gauge("Participants who meet the condition", _readings(evidence, "count", settings, "at_least")),
+        Gauge("Participants enrolled", _readings(evidence, "enrolled", settings, "min_participants")),
+    )
+
+
+def gap_plot(settings: GapSettings, evidence: Evidence) -> Plot | None:
+    subject = (
+        f"Percentage points by which the rate\non {short(settings.higher, 11)} exceeds {short(settings.lower, 13)}"
+    )
+    gauge = Gauge(subject, _readings(evidence, "gap", settings, "gap", scale=100))
+    return _plot(f"The gap in {settings.endpoint} against its threshold", gauge)
+
+
+def _readings(evidence: Evidence, key: str, settings: object, threshold: str, scale: int = 1) -> list[Reading]:
+    readings = []
+    if (latest := evidence.latest) and latest.values.get(key) is not None:
+        label = "Provisionally" if latest.provisional else "As corrected" if latest.supersedes else "When it fired"
+        readings.append(
+            Reading(label, scale * latest.values[key], scale * latest.thresholds[threshold], latest.provisional)
+        )
+    if (value := evidence.current(key)) is not None:
+        readings.append(Reading("Now", scale * value, scale * getattr(settings, threshold)))
+    return readings
+
+
+def _plot(title: str, *gauges: Gauge) -> Plot | None:
+    if not gauges[0].readings:
+        return None
+
+    def draw(figure: "Figure") -> None:
+        for gauge, axes in zip(gauges, figure.subplots(len(gauges), squeeze=False).flat, strict=True):
+            gauge.draw(axes)
+        add_legend(figure)
+
+    height = 0.35 + sum(0.65 + 0.2 * it.subject.count("\n") + 0.35 * len(it.readings) for it in gauges)
+    return Plot(title, " ".join(gauge.sentence for gauge in gauges).replace("\n", " "), draw, height)
