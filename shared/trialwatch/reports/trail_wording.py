@@ -1,0 +1,206 @@
+"""Any entry of the log in plain words, alike on the inspector's pages and on paper."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from trialwatch.reports.wording import heading, words
+
+Data = Mapping[str, Any]
+
+ERASED = "The content of this entry has been erased."
+
+_KINDS = {
+    "clock": "Passing of time",
+    "demand": "Request for a place",
+    "event": "Participant data",
+    "protocol": "Protocol version",
+    "refusal": "Refused access",
+    "seed": "Randomisation seed",
+}
+_READS = {
+    "alerts": "alerts",
+    "audit": "the audit trail",
+    "decisions": "the decisions",
+    "status": "the trial's status",
+}
+_ACTIONS = {
+    "activate_site": "activated site {site}",
+    "advance_clock": "moved the trial's clock to {to}",
+    "cancel_allocation": "cancelled the allocation of {participant}",
+    "close": "closed enrolment",
+    "close_population": "closed enrolment in the population {population}",
+    "close_report": "closed the regulatory report on event {event} of {participant}",
+    "confirm": "confirmed the choice of subgroup",
+    "decline": "declined the choice of subgroup",
+    "expand": "ended dose escalation, to begin expansion",
+    "halt_site": "halted enrolment at site {site}",
+    "hold": "put enrolment on hold",
+    "lock": "locked the database",
+    "look": "called an unplanned look",
+    "override": "chose dose {dose} for the next participants",
+    "record_review": "recorded a review by the DSMB",
+    "resume": "resumed enrolment",
+    "set_cohort_size": "set the size of a cohort to {size}",
+    "sign_cut": "signed the data cut",
+    "stop": "stopped the trial",
+}
+_DELIVERIES = {"delivered": "reached", "failed": "did not reach", "abandoned": "was given up before it reached"}
+
+
+def describe(content: Data) -> str:
+    """What happened, as one sentence that ends with the reason given. It never fails: a trail must always print."""
+    if not content:
+        return ERASED
+    try:
+        what = _what(content["kind"], content["actor"], content["data"])
+    except (LookupError, TypeError, AttributeError):  # written by another release, in another shape
+        what = _anything(str(content.get("kind", "entry")), content.get("actor", "Someone"), content.get("data"))
+    reason = " ".join(str(content.get("reason") or "").split())
+    sentence = f"{what}: {reason}" if reason else what
+    return sentence if sentence.endswith((".", "?", "!")) else f"{sentence}."
+
+
+def kind_name(kind: str) -> str:
+    return _KINDS.get(kind) or heading(kind)
+
+
+def exactly(value: object) -> str:
+    """A value with every digit that was logged."""
+    match value:
+        case None:
+            return "\N{EN DASH}"
+        case bool():
+            return "yes" if value else "no"
+        case list() | tuple():
+            return ", ".join(map(exactly, value)) or "none"
+        case Mapping():
+            return "; ".join(f"{words(key)} {exactly(item)}" for key, item in value.items()) or "none"
+    return str(value)
+
+
+def particulars(data: Data, within: str = "") -> Iterator[tuple[str, str]]:
+    """Every value in an entry's data, each with a label that says where it lies."""
+    for key, value in data.items():
+        label = f"{within} / {words(key)}" if within else heading(key)
+        if isinstance(value, list) and any(isinstance(item, Mapping | list) for item in value):
+            value = {str(number): item for number, item in enumerate(value, 1)}
+        if isinstance(value, Mapping) and value:
+            yield from particulars(value, label)
+        else:
+            yield label, exactly(value)
+
+
+def _what(kind: str, who: str, data: Data) -> str:
+    match kind:
+        case "event":
+            return f"{who} {_event(data)}"
+        case "action":
+            advised = f", as the {words(data['authority'])} recommended" if "authority" in data else ""
+            return f"{who} {_action(data)}{advised}"
+        case "allocation":
+            return f"{who} was given {_assignment(data)} for {data['participant']}"
+        case "demand":
+            return f"{who} asked for a place for {data['participant']}, which a look was waiting for"
+        case "clock":
+            return "Time passed, and a window or deadline was checked"
+        case "decision":
+            return _decision(data)
+        case "conflict" | "deviation" | "late_report" | "allocation_withdrawn":
+            return heading(kind) + (f" for {data['participant']}" if "participant" in data else "")
+        case "failure":
+            return f"Rule {data['rule']} could not be trusted" if "rule" in data else "The service found a fault"
+        case "alert":
+            names = exactly([recipient["name"] for recipient in data["recipients"]] or "nobody")
+            return f"{'An urgent' if data['urgency'] == 'urgent' else 'A routine'} alert was raised for {names}"
+        case "delivery":
+            by = "e-mail" if data["channel"] == "email" else data["channel"]
+            fate = f"{_DELIVERIES[data['outcome']]} {data['recipient']['name']}"
+            return f"Alert {data['alert']} {fate} by {by}, at attempt {data['attempt']}"
+        case "acknowledgement":
+            return f"{who} acknowledged alert {data['alert']}"
+        case "protocol" if data["version"] == 1:
+            return f"{who} created the trial, with version 1 of the protocol"
+        case "protocol":
+            return f"{who} approved {data['amendment']}, putting version {data['version']} of the protocol in force"
+        case "amendment_proposed":
+            return f"{who} proposed {data['id']} to version {data['amends_version']} of the protocol"
+        case "amendment_rejected":
+            return f"{who} rejected {data['amendment']}"
+        case "member_added":
+            at = f" at site {data['site']}" if data.get("site") else ""
+            backup = ", as a backup" if data.get("backup") else ""
+            return f"{who} gave {data['name']} the {words(data['role'])} role{at}{backup}"
+        case "member_revoked":
+            return f"{who} revoked the {words(data['role'])} role of {data['name']}"
+        case "refusal":
+            return f"{who} tried to {data['attempt']}, and was refused"
+        case "unblinded_read":
+            return f"{who} {_read(data)}"
+        case "signature":
+            return f"{data['name']} signed entry {data['entry']}, meaning \u201c{data['meaning']}\u201d"
+        case "erasure":
+            return f"{who} ordered the content of entry {data['entry']} to be erased"
+        case "trail_review":
+            return f"{who} reviewed the audit trail from {data['since']} to {data['until']}"
+        case "rebuild":
+            return f"{who} had the trial's state derived again from the log"
+        case "seed":
+            return "The secret from which allocations are drawn was set"
+        case "signing_key":
+            return f"The key that signs checkpoints was {'replaced' if data['replaces'] else 'put on record'}"
+    return _anything(kind, who, data)
+
+
+def _event(data: Data) -> str:
+    participant = data["participant"]
+    match data["type"]:
+        case "retraction":
+            return f"retracted event {data['corrects']} of {participant}"
+        case "enrolment":
+            fact = f"the enrolment of {participant} on {_assignment(data)}"
+        case "outcome":
+            fact = f"{data['endpoint']} of {participant} as {exactly(data['value'])}"
+        case "adverse_event":
+            term = " ".join(data["term"].split())
+            fact = f"{'a serious' if data['serious'] else 'an'} adverse event of {participant} ({term})"
+        case "screening":
+            fact = f"the screening of {participant} as {words(data['result'])}"
+        case "treatment":
+            fact = f"that {participant} received {_assignment(data)}"
+        case other:
+            fact = f"the {words(other)} of {participant}"
+    return f"corrected event {data['corrects']}, reporting {fact}" if "corrects" in data else f"reported {fact}"
+
+
+def _assignment(data: Data) -> str:
+    return f"dose {data['dose']}" if data.get("dose") else data.get("arm") or "no treatment"
+
+
+def _action(data: Data) -> str:
+    verb = data["action"]
+    done = _ACTIONS[verb].format_map(data) if verb in _ACTIONS else f"took the action {words(verb)}"
+    return f"{done} under rule {data['rule']}" if data.get("rule") else done
+
+
+def _decision(data: Data) -> str:
+    at = f"at look {data['look']}" if data["look"] else "between looks"
+    remarks = [
+        f", replacing {data['supersedes']}" if data["supersedes"] else "",
+        ", provisionally" if data.get("provisional") else "",
+        ", and held enrolment" if data["holds"] else "",
+    ]
+    return f"Rule {data['rule']} gave the verdict \u201c{words(data['verdict'])}\u201d {at}{''.join(remarks)}"
+
+
+def _read(data: Data) -> str:
+    if data["read"] == "export":
+        return f"took {'a blinded' if data.get('blinded') else 'a full'} copy of the log"
+    return "read " + _READS.get(data["read"], f"unblinded data ({words(data['read'])})")
+
+
+def _anything(kind: str, who: str, data: object) -> str:
+    """For a kind with no wording of its own: its name, and its few short values."""
+    values = data.items() if isinstance(data, Mapping) else ()
+    short = [(key, it) for key, it in values if isinstance(it, str | int | float) and len(str(it)) <= 60][:5]
+    details = f" ({exactly(dict(short))})" if short else ""
+    return f"{heading(kind)}, recorded by {who}{details}"
