@@ -59,9 +59,19 @@ class Sealed:
     salt: bytes | None
     payload: bytes | None
 
+    @property
+    def kind(self) -> str | None:
+        """The payload's kind, without the cost of parsing it: in canonical JSON only text follows that key."""
+        return self.payload.rpartition(b'"kind":"')[2].partition(b'"')[0].decode() if self.payload else None
+
     def content(self) -> dict[str, Any]:
         content: dict[str, Any] = json.loads(self.payload or b"{}")
         return content
+
+    def withheld(self) -> "Sealed":
+        return Sealed(
+            self.format, self.trial, self.seq, self.recorded_at, self.prev, self.digest, self.hash, None, None
+        )
 
     def line(self) -> bytes:
         """The entry as one line of an export."""

@@ -1,1 +1,0 @@
-"""Orders to erase a payload."""
