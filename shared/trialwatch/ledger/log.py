@@ -10,6 +10,7 @@ from sqlmodel import Session, col
 
 from trialwatch.ledger.database import insert_rows
 from trialwatch.ledger.entries import GENESIS, Draft, Sealed, seal
+from trialwatch.ledger.erasure import ORDER, Erased
 from trialwatch.ledger.tables import Entry, Head, key_of
 
 _SEALED_FIELDS = [field.name for field in fields(Sealed)]
@@ -57,13 +58,13 @@ class Log:
     def read(self, *conditions: ColumnElement[bool], limit: int | None = None, backwards: bool = False) -> list[Sealed]:
         order = col(Entry.seq).desc() if backwards else col(Entry.seq)
         query = select(*_SEALED_COLUMNS).where(col(Entry.trial) == self.trial, *conditions).order_by(order).limit(limit)
-        return [Sealed(*row) for row in self.session.connection().execute(query)]
+        return [self._whole(Sealed(*row)) for row in self.session.connection().execute(query)]
 
     def find(self, kind: str, refs: Sequence[str]) -> dict[str, Sealed]:
         """The entries of one kind that have these references."""
         wanted = {key_of(self.trial, kind, ref): ref for ref in refs}
         query = select(col(Entry.ref_key), *_SEALED_COLUMNS).where(col(Entry.ref_key).in_(wanted))
-        return {wanted[key]: Sealed(*row) for key, *row in self.session.connection().execute(query)}
+        return {wanted[key]: self._whole(Sealed(*row)) for key, *row in self.session.connection().execute(query)}
 
     def sites_of(self, participants: Iterable[str]) -> dict[str, str]:
         """The site last logged for each of these participants who has one."""
@@ -74,3 +75,9 @@ class Log:
 
     def latest(self, kind: str) -> Sealed | None:
         return next(iter(self.read(col(Entry.kind) == kind, limit=1, backwards=True)), None)
+
+    def _whole(self, entry: Sealed) -> Sealed:
+        """An erased entry comes with its order, whose stand-in is then its content."""
+        if entry.payload is None and (order := self.find(ORDER, [str(entry.seq)]).get(str(entry.seq))):
+            return entry if order.payload is None else Erased.under(order, entry)
+        return entry
