@@ -10,7 +10,7 @@ from trialwatch.cli.files import ReadOptions, events_at, protocol_at
 from trialwatch.cli.output import Failed, blaming, say, say_decision
 from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.replay import Replay, replay, replay_log
-from trialwatch.ledger.verification import Broken, Export, looks_like_export
+from trialwatch.ledger.verification import Broken, Export, lines_of, looks_like_export
 from trialwatch.operations.recompute import inputs_in
 from trialwatch.protocol.fields import parse_instant
 from trialwatch.protocol.model import Protocol
@@ -37,9 +37,9 @@ def replay_file(name: str, path: Path, options: ReadOptions, as_of: str | None, 
 def _replay_export(protocol: Protocol, path: Path, as_of: datetime | None, *, close: bool) -> Replay:
     if close:
         raise InvalidInput("--close does not apply to an export, which holds its own actions")
-    with blaming(path), path.open("rb") as lines:
+    with blaming(path):
         try:
-            return replay_log(protocol, inputs_in(Export(lines), protocol), as_of=as_of)
+            return replay_log(protocol, inputs_in(Export(lines_of(path)), protocol), as_of=as_of)
         except Broken as error:
             raise InvalidInput(str(error)) from None
 

@@ -1,10 +1,11 @@
 """Signed statements of how long a log is and what it holds, as C2SP checkpoints with Ed25519 signatures."""
 
 import os
+import re
 import tempfile
 from base64 import b64decode, b64encode
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
 from typing import Self
@@ -16,6 +17,11 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 _KEY_NAME = "trialwatch"
 _ED25519 = b"\1"
 _DASH = "\N{EM DASH}"
+_COMPLETE = "complete"
+# Mail programs wrap the signature's line, and mangle its dash, which is not signed.
+_NOTE = re.compile(
+    rf"^(trialwatch/\S+\n\d+\n(?:.+\n){{1,9}}?)\S{{1,3}}\s{_KEY_NAME}\s([A-Za-z0-9+/\n]{{91,93}}=)$", re.MULTILINE
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,9 +30,12 @@ class Checkpoint:
     size: int
     root: bytes
     withheld: bytes | None = None  # a digest of which payloads this copy leaves out, if any
+    complete: bool = False  # the signer left out nothing by choice, so each of those needs an order to erase it
+    note: str | None = field(default=None, compare=False)  # the signed text that it was read from
 
     def text(self) -> str:
         extension = [] if self.withheld is None else [f"withheld {_encode(self.withheld)}"]
+        extension += [_COMPLETE] if self.complete else []
         lines = [f"trialwatch/{self.trial}", str(self.size), _encode(self.root), *extension]
         return "".join(f"{line}\n" for line in lines)
 
@@ -35,9 +44,16 @@ class Checkpoint:
         """Read a note's statement, without judging its signature. Raises ValueError."""
         origin, size, root, *extensions = note.partition("\n\n")[0].split("\n")
         withheld = next((line.removeprefix("withheld ") for line in extensions if line.startswith("withheld ")), None)
-        return cls(
-            origin.removeprefix("trialwatch/"), int(size), _decode(root), _decode(withheld) if withheld else None
-        )
+        trial, digest = origin.removeprefix("trialwatch/"), _decode(withheld) if withheld else None
+        return cls(trial, int(size), _decode(root), digest, _COMPLETE in extensions, note)
+
+    @classmethod
+    def all_in(cls, text: str) -> list[Self]:
+        """The checkpoints in a text such as an e-mail, which may have indented, quoted or spaced them out."""
+        lines = (" ".join(line.lstrip("> \t\N{NO-BREAK SPACE}").split()) for line in text.splitlines())
+        found = _NOTE.findall("\n".join(filter(None, lines)))
+        notes = (f"{statement}\n{_DASH} {_KEY_NAME} {''.join(signature.split())}\n" for statement, signature in found)
+        return [cls.parse(note) for note in notes]
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,15 +77,26 @@ class VerifierKey:
         return key
 
     def signed(self, note: str) -> bool:
-        statement, _, signatures = note.partition("\n\n")
-        for line in signatures.split("\n"):
+        statement = note.partition("\n\n")[0]
+        for signature in self._signatures_on(note):
             with suppress(ValueError, InvalidSignature):
+                Ed25519PublicKey.from_public_bytes(self.public).verify(signature, f"{statement}\n".encode())
+                return True
+        return False
+
+    def disowns(self, note: str) -> bool:
+        """Whether the note claims this key's signature, falsely."""
+        return bool(self._signatures_on(note)) and not self.signed(note)
+
+    def _signatures_on(self, note: str) -> list[bytes]:
+        signatures = []
+        for line in note.partition("\n\n")[2].split("\n"):
+            with suppress(ValueError):
                 dash, name, encoded = line.split(" ")
                 signature = _decode(encoded)
                 if (dash, name, signature[:4]) == (_DASH, self.name, self.id):
-                    Ed25519PublicKey.from_public_bytes(self.public).verify(signature[4:], f"{statement}\n".encode())
-                    return True
-        return False
+                    signatures.append(signature[4:])
+        return signatures
 
 
 class Signer:

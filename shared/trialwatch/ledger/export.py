@@ -23,15 +23,18 @@ class Summary:
             self.withheld += 1
             self._withheld_seqs.update(b"%d\n" % self.tree.size)
 
-    def checkpoint(self, trial: str) -> Checkpoint:
+    def checkpoint(self, trial: str, *, complete: bool = False) -> Checkpoint:
         withheld = self._withheld_seqs.digest() if self.withheld else None
-        return Checkpoint(trial, self.tree.size, self.tree.root(), withheld)
+        return Checkpoint(trial, self.tree.size, self.tree.root(), withheld, complete and withheld is not None)
 
 
-def export_lines(trial: str, pages: Iterable[list[Sealed]], signer: Signer) -> Iterator[bytes]:
+def export_lines(
+    trial: str, pages: Iterable[list[Sealed]], signer: Signer, *, complete: bool = False
+) -> Iterator[bytes]:
+    """Say `complete` when nothing is left out on purpose: a payload lost from the database then fails `verify`."""
     summary = Summary()
     for page in pages:
         for entry in page:
             summary.add(entry.hash, withheld=entry.payload is None)
         yield b"".join(entry.line() for entry in page)
-    yield json.dumps({"checkpoint": signer.sign(summary.checkpoint(trial))}).encode() + b"\n"
+    yield json.dumps({"checkpoint": signer.sign(summary.checkpoint(trial, complete=complete))}).encode() + b"\n"

@@ -3,9 +3,11 @@
 import codecs
 import json
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +15,14 @@ import rfc8785
 
 from trialwatch.ledger.checkpoints import Checkpoint, VerifierKey
 from trialwatch.ledger.entries import FORMAT, GENESIS, Sealed, entry_hash, payload_digest
+from trialwatch.ledger.erasure import stands_in
 from trialwatch.ledger.export import Summary
+from trialwatch.ledger.references import References
 
 _HEADER = ("format", "trial", "seq", "recorded_at", "prev", "digest", "hash", "salt")
 _LONGEST_FIRST_LINE = 16 * 1024 * 1024
+_MOST_COMPARED = 10_000  # erasures are few, but a blinded copy lacks nearly every payload
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _AS_WRITTEN = re.compile(
     rb'\{"format":(\d{1,9}),"trial":"([\w.-]+)","seq":(\d{1,18}),"recorded_at":"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z)",'
     rb'"prev":"([0-9a-f]{64})","digest":"([0-9a-f]{64})","hash":"([0-9a-f]{64})",'
@@ -29,11 +35,23 @@ class Broken(Exception):
 
 
 @dataclass(frozen=True, slots=True)
+class Earlier:
+    """What was kept earlier, which the log still begins with."""
+
+    size: int
+    key: VerifierKey | None
+    key_is_trusted: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Verdict:
     checkpoint: Checkpoint
     withheld: int
     key: VerifierKey
     key_is_trusted: bool
+    erased: tuple[int, ...] = ()  # the entries whose payloads are missing under a signed order
+    signatures: int = 0
+    earlier: Earlier | None = None
 
 
 class Export:
@@ -44,7 +62,7 @@ class Export:
         self.summary = Summary()
         self.trial: str | None = None
         self.note: str | None = None
-        self.logged_key: Sealed | None = None
+        self.references = References()
 
     def __iter__(self) -> Iterator[Sealed]:
         prev, last_recorded_at = GENESIS, None
@@ -61,47 +79,61 @@ class Export:
                     continue
                 self.trial = self.trial or entry.trial
                 _check_place(entry, self.trial, seq, prev, last_recorded_at)
+                self.references.add(entry)
             except (ValueError, RecursionError) as error:
                 raise Broken(f"entry {seq} (line {number}): {error}") from None
             prev, last_recorded_at = entry.hash, entry.recorded_at
             self.summary.add(entry.hash, withheld=entry.payload is None)
-            if entry.payload and b'"kind":"signing_key"' in entry.payload and entry.content()["kind"] == "signing_key":
-                self.logged_key = entry
             yield entry
 
     def verdict(self, trusted: Sequence[VerifierKey] = ()) -> Verdict:
         """Judge the checkpoint, once every entry has been read."""
+        signed, references = self.checkpoint(), self.references
+        key = next((key for key in trusted or references.keys[-1:] if key.signed(signed.note or "")), None)
+        if key is None:
+            raise Broken(_unsigned(signed, trusted, references.keys))
+        withheld, erased = self.summary.withheld - len(references.erased), tuple(sorted(references.erased))
+        return Verdict(signed, withheld, key, bool(trusted), erased, references.signatures)
+
+    def checkpoint(self) -> Checkpoint:
+        """The checkpoint, if it is true of the entries that have been read. Its signature is not judged."""
         size = self.summary.tree.size
         if self.note is None or self.trial is None:
             raise Broken(
                 f"entry {size + 1}: the file ends after {size} entries with no checkpoint, so it was cut short"
             )
         try:
-            signed = Checkpoint.parse(self.note)
-            keys = trusted or ([VerifierKey.parse(self.logged_key.content()["data"]["key"])] if self.logged_key else [])
-        except (ValueError, LookupError, TypeError, AttributeError):
-            raise Broken("the checkpoint, or the key that the log names, cannot be read") from None
-        found = self.summary.checkpoint(self.trial)
+            signed, found = Checkpoint.parse(self.note), self.summary.checkpoint(self.trial)
+        except ValueError:
+            raise Broken("the checkpoint cannot be read") from None
         if signed.size != size:
             raise Broken(f"entry {min(size, signed.size) + 1}: the checkpoint covers {signed.size} entries, not {size}")
         if (signed.trial, signed.root) != (found.trial, found.root):
             raise Broken("the entries are not those that the checkpoint was made for: the chain was rewritten")
+        if (signed.complete or signed.withheld is None) and self.summary.withheld > len(self.references.erased):
+            seq = self.references.first_unexplained(size)
+            raise Broken(f"entry {seq}: its payload is missing, but was neither withheld nor erased by a signed order")
         if signed.withheld != found.withheld:
             raise Broken("the payloads that are missing are not those that the checkpoint says were withheld")
-        key = next((key for key in keys if key.signed(self.note)), None)
-        if key is None:
-            raise Broken(
-                f"the checkpoint is not signed by {'a key you gave' if trusted else 'the key that the log names'}"
-            )
-        return Verdict(signed, self.summary.withheld, key, bool(trusted))
+        return signed
 
 
 def looks_like_export(path: Path) -> bool:
     with path.open("rb") as file:
-        first = file.readline(_LONGEST_FIRST_LINE)
-    return first.removeprefix(codecs.BOM_UTF8).startswith(b"{") and all(
+        first = file.readline(_LONGEST_FIRST_LINE).replace(b"\0", b"")  # as UTF-16 spells ASCII
+    return first.lstrip(b"".join((codecs.BOM_UTF8, *_UTF16_MARKS))).startswith(b"{") and all(
         b'"%b"' % key.encode() in first for key in _HEADER
     )
+
+
+def lines_of(path: Path) -> Iterator[bytes]:
+    """An export's lines, also when a Windows shell has saved it as UTF-16."""
+    with path.open("rb") as file:
+        if file.peek(2)[:2] not in _UTF16_MARKS:
+            yield from file
+            return
+        with TextIOWrapper(file, "utf-16", errors="replace") as text:
+            yield from map(str.encode, text)
 
 
 def verify(
@@ -109,24 +141,73 @@ def verify(
 ) -> Verdict:
     """Check the chain and its checkpoint, and that the log still begins with an `earlier` one. Raises `Broken`."""
     export = Export(lines)
-    kept = iter(earlier if isinstance(earlier, Export) else ())
-    for entry in export:
-        if (old := _next_kept(kept)) and old.hash != entry.hash:
-            raise Broken(f"entry {entry.seq}: it differs from the earlier export, so the log was rewritten")
-        if isinstance(earlier, Checkpoint) and entry.seq == earlier.size and export.summary.tree.root() != earlier.root:
-            raise Broken(f"entries 1 to {entry.seq} differ from the earlier checkpoint, so the log was rewritten")
+    if earlier is None:
+        deque(export, maxlen=0)
+        return export.verdict(keys)
+    kept = _follow_export(export, earlier) if isinstance(earlier, Export) else _follow_checkpoint(export, earlier, keys)
     verdict = export.verdict(keys)
-    size = verdict.checkpoint.size
-    if _next_kept(kept) or (isinstance(earlier, Checkpoint) and earlier.size > size):
+    signer = _signer_of(kept, [*keys, *export.references.keys])
+    if kept.size > (size := verdict.checkpoint.size):
         raise Broken(f"entry {size + 1}: the log once went further, so it was cut or restored from an old backup")
-    return verdict
+    if kept.note and signer is None:
+        raise Broken("the earlier checkpoint is signed by no key that you gave or that the log names")
+    return replace(verdict, earlier=Earlier(kept.size, signer, signer in keys))
 
 
-def _next_kept(kept: Iterator[Sealed]) -> Sealed | None:
+def _follow_checkpoint(export: Export, kept: Checkpoint, keys: Sequence[VerifierKey]) -> Checkpoint:
+    for entry in export:
+        if entry.seq == 1:
+            _check_trial(kept.trial, entry)
+        if entry.seq == kept.size and export.summary.tree.root() != kept.root:
+            _signer_of(kept, [*keys, *export.references.keys])  # a damaged checkpoint must not accuse the log
+            raise Broken(f"entries 1 to {entry.seq} differ from the earlier checkpoint, so the log was rewritten")
+    return kept
+
+
+def _follow_export(export: Export, earlier: Export) -> Checkpoint:
+    old_entries, originals = _blaming_the_earlier(earlier), dict[int, Sealed]()
+    for entry in export:
+        if (old := next(old_entries, None)) and old.hash != entry.hash:
+            _check_trial(old.trial, entry)
+            raise Broken(f"entry {entry.seq}: it differs from the earlier export, so the log was rewritten")
+        if entry.payload is None and old and old.payload and len(originals) < _MOST_COMPARED:
+            originals[entry.seq] = old
+    deque(old_entries, maxlen=0)
+    for seq, order in export.references.erased.items():
+        if seq in originals and not stands_in(order, originals[seq]):
+            raise Broken(f"entry {order.seq}: this order changed more of entry {seq} than its free text")
+    return earlier.checkpoint()
+
+
+def _blaming_the_earlier(earlier: Export) -> Iterator[Sealed]:
     try:
-        return next(kept, None)
+        yield from earlier
+        earlier.checkpoint()
     except Broken as error:
-        raise Broken(f"the earlier export is itself damaged, at {error}") from None
+        raise Broken(f"the earlier export is itself damaged: {error}") from None
+
+
+def _check_trial(kept: str, entry: Sealed) -> None:
+    if kept != entry.trial:
+        raise Broken(f"the earlier checkpoint is of trial {kept}, and this export is of trial {entry.trial}")
+
+
+def _signer_of(kept: Checkpoint, keys: Sequence[VerifierKey]) -> VerifierKey | None:
+    signer = next((key for key in keys if key.signed(kept.note or "")), None)
+    if signer is None and any(key.disowns(kept.note or "") for key in keys):
+        raise Broken("the earlier checkpoint does not match its own signature, so it was changed or damaged")
+    return signer
+
+
+def _unsigned(signed: Checkpoint, trusted: Sequence[VerifierKey], named: Sequence[VerifierKey]) -> str:
+    if not trusted:
+        return "the checkpoint is not signed by the key that the log names"
+    if not (named and named[-1].signed(signed.note or "")):
+        return "the checkpoint is not signed by a key you gave"
+    return (
+        f"the checkpoint is not signed by a key you gave, but by {named[-1]}, which only the log itself vouches for. "
+        "If the key was changed, get the new one from someone you trust and give it too"
+    )
 
 
 def _check_place(entry: Sealed, trial: str, seq: int, prev: bytes, not_before: datetime | None) -> None:

@@ -1,20 +1,21 @@
 """The audit trail, for those who may see everything: exported whole."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 
 from pydantic import BaseModel, ConfigDict
 from sqlmodel import col
 
 from trialwatch.ledger.entries import Draft, Sealed
+from trialwatch.ledger.erasure import Erased
 from trialwatch.ledger.export import export_lines
-from trialwatch.ledger.tables import Entry
+from trialwatch.ledger.tables import Entry, Head
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.service import Service
 from trialwatch.operations.trials import log_signing_key
 from trialwatch.protocol.roles import UNBLINDED
 
-_EXPORT_PAGE = 2000
+_PAGE = 2000
 _KEPT_IN_A_BLINDED_COPY = {"protocol", "signing_key", "member_added", "member_revoked", "clock"}
 
 
@@ -24,21 +25,49 @@ class Copy(BaseModel):
     blinded: bool = False
 
 
+@dataclass
+class LogCopy:
+    """A trial's log up to `end`. It is read a page at a time, so that a slow download holds no connection."""
+
+    service: Service
+    trial: str
+    blinded: bool
+    receipt: Sealed  # the entry that records the taking of this copy
+    end: int
+
+    def lines(self) -> Iterator[bytes]:
+        return export_lines(self.trial, self._pages_with_orders(), self.service.signer, complete=not self.blinded)
+
+    def pages(self) -> Iterator[list[Sealed]]:
+        after = 0
+        while after < self.end:
+            with self.service.reading(self.trial) as log:
+                until = min(after + _PAGE, self.end)
+                page = log.read(col(Entry.seq) > after, col(Entry.seq) <= until)
+            yield [_blinded(entry) for entry in page] if self.blinded else page
+            after = until
+
+    def _pages_with_orders(self) -> Iterator[list[Sealed]]:
+        """A payload that is erased during the download needs its order, so the copy then goes on that far."""
+        for page in self.pages():
+            if any(isinstance(entry, Erased) and entry.order.seq > self.end for entry in page):
+                with self.service.reading(self.trial) as log:
+                    self.end = log.session.get_one(Head, self.trial).seq
+            yield page
+
+
 @open_to(UNBLINDED, to="export the audit log")
 def export_log(service: Service, caller: Caller, *, blinded: bool = False) -> Iterator[bytes]:
     """The log up to the entry that records this export. A `blinded` copy withholds what could show a result."""
+    return take_copy(service, caller, "export", blinded=blinded).lines()
+
+
+def take_copy(service: Service, caller: Caller, what: str, *, blinded: bool) -> LogCopy:
     with service.writing(caller.trial) as transaction:
         log_signing_key(service, transaction)
-        (last,) = transaction.append([Draft("unblinded_read", caller.actor, {"read": "export", "blinded": blinded})])
-
-    def pages() -> Iterator[list[Sealed]]:
-        for after in range(0, last.seq, _EXPORT_PAGE):
-            with service.reading(caller.trial) as log:
-                page = log.read(col(Entry.seq) > after, col(Entry.seq) <= min(after + _EXPORT_PAGE, last.seq))
-            yield [_blinded(entry) for entry in page] if blinded else page
-
-    return export_lines(caller.trial, pages(), service.signer)
+        (receipt,) = transaction.append([Draft("unblinded_read", caller.actor, {"read": what, "blinded": blinded})])
+    return LogCopy(service, caller.trial, blinded, receipt, receipt.seq)
 
 
 def _blinded(entry: Sealed) -> Sealed:
-    return entry if entry.content().get("kind") in _KEPT_IN_A_BLINDED_COPY else replace(entry, salt=None, payload=None)
+    return entry if entry.kind in _KEPT_IN_A_BLINDED_COPY else entry.withheld()
