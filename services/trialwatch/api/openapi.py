@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import BaseModel, TypeAdapter, create_model
 
 from trialwatch.operations.amendments import Answer, Proposal
 from trialwatch.operations.members import NewMember
+from trialwatch.operations.signatures import Signature
 from trialwatch.operations.steering import Rebuild
 from trialwatch.protocol.actions import Action, AllocationRequest
 from trialwatch.protocol.events import Event
@@ -19,6 +20,13 @@ def json_body(kind: Any, **examples: object) -> dict[str, Any]:
     SCHEMAS.update(schema.pop("$defs", {}))
     content = {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
     return {"requestBody": {"required": True, "content": {"application/json": content}}}
+
+
+def signed_body(kind: type[BaseModel], **examples: object) -> dict[str, Any]:
+    """A body that may carry a `signature`, and the answer that asks for one."""
+    signed = create_model(f"Signed{kind.__name__}", __base__=kind, signature=(Signature | None, None))
+    needed = {"description": "Nothing was done: `statement` must be signed. Send it again with its `hash`."}
+    return json_body(signed, **examples) | {"responses": {"428": needed}}
 
 
 _ENROLMENT = {
@@ -60,7 +68,7 @@ MEMBER = json_body(
     site={"name": "Site 01", "role": "site", "site": "01"},
 )
 ALLOCATION = json_body(AllocationRequest, next_participant={"participant": "P001"})
-ACTION = json_body(
+ACTION = signed_body(
     Action,
     hold={"action": "hold", "reason": "Two deaths at one site await review."},
     resume={"action": "resume", "rule": "sich_large_core", "reason": "The board reviewed the cases."},

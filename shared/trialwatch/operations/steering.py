@@ -8,15 +8,21 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.committee.evidence import PHRASES, evidence, particulars
 from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
 from trialwatch.operations.intake import check_own_participants
 from trialwatch.operations.logged import action_draft, allocation_draft
 from trialwatch.operations.service import Service, WakeUp
-from trialwatch.protocol.actions import Action, AllocationRequest
+from trialwatch.operations.signatures import take_pen
+from trialwatch.protocol.actions import RULE_VERBS, Action, AllocationRequest
 from trialwatch.protocol.fields import Model, Prose
 from trialwatch.protocol.problems import refuse_if_any
 from trialwatch.protocol.roles import ROLES
+
+# Holding enrolment and halting a site are not here: a forgotten password must never keep a trial running.
+_SIGNED = {"resume", "stop", "close", "close_population", *RULE_VERBS}
+_ALWAYS_SIGNED = {"sign_cut", "lock"}
 
 
 class Assignment(BaseModel):
@@ -59,6 +65,7 @@ def allocate(service: Service, caller: Caller, content: object) -> Assignment:
 
 @open_to(ROLES - {"inspector"}, to="take actions")
 def act(service: Service, caller: Caller, content: object) -> ActionResult:
+    pen, content = take_pen(service, caller, content)
     action = Action.parse(content)
     refuse_if_any(action.check(caller.protocol))
     assert caller.role != "admin"
@@ -66,7 +73,13 @@ def act(service: Service, caller: Caller, content: object) -> ActionResult:
         if action.participant:
             check_own_participants(evaluator.transaction.log, caller, [action.participant])
         check_action(evaluator.trial, action, caller.role)
-        evaluator.put_in_force(action_draft(action, caller.actor))
+        signed = None
+        if action.action in _ALWAYS_SIGNED or pen.signature or (pen.must_sign and action.action in _SIGNED):
+            shown = particulars(action, caller) | evidence(evaluator, caller, action, action.rule)
+            signed = pen.sign(f"I decide to {PHRASES[action.action]}", shown | {"Reason": action.reason})
+        entry = evaluator.put_in_force(action_draft(action, caller.actor))
+        if signed:
+            signed.attach_to(evaluator.transaction, entry)
         return ActionResult(action=action.action, enrolment=evaluator.trial.state.gate.status)
 
 

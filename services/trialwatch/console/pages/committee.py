@@ -1,5 +1,0 @@
-"""Recommendations and decisions."""
-
-from fastapi import APIRouter
-
-router = APIRouter(prefix="/trials/{trial}")

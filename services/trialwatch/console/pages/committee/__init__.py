@@ -1,0 +1,97 @@
+"""Recommendations and decisions."""
+
+from typing import Any
+
+from fastapi import APIRouter, Response
+
+from trialwatch.console.forms import Form, Typed
+from trialwatch.console.pages.committee.choices import FIELDS, Choice, actions_open_to, advice_open_to
+from trialwatch.console.visits import InTrial, TrialVisit
+from trialwatch.operations import progress, steering
+from trialwatch.operations.committee import record, workflow
+from trialwatch.operations.committee.evidence import PHRASES
+from trialwatch.operations.errors import NotFound
+
+router = APIRouter(prefix="/trials/{trial}/committee")
+
+
+@router.get("")
+def agenda(visit: InTrial, form: Typed) -> Response:
+    service, caller = visit.service, visit.caller
+    actions, status = record.list_actions(service, caller).items, progress.read_status(service, caller)
+    recommendations = [] if caller.role == "data_manager" else record.list_recommendations(service, caller).items
+    return visit.page(
+        "committee/agenda.html",
+        trial=status,
+        rule=form["rule"] if form["rule"] in status.rules else None,
+        recommendations=recommendations[::-1],
+        actions=actions[::-1],
+        advice=advice_open_to(caller, status),
+        own=actions_open_to(caller, status),
+        phrases=PHRASES,
+    )
+
+
+@router.get("/recommend")
+def recommendation_form(visit: InTrial, form: Typed) -> Response:
+    return _form_page(visit, form, "advice")
+
+
+@router.post("/recommend")
+def recommend(visit: InTrial, form: Typed) -> Response:
+    with form.catching():
+        workflow.recommend(visit.service, visit.caller, _request(form, "advice"))
+        return visit.go_to(visit.url("committee"), "Your recommendation is signed, and the sponsor has been alerted.")
+    return _form_page(visit, form, "advice")
+
+
+@router.get("/act")
+def action_form(visit: InTrial, form: Typed) -> Response:
+    return _form_page(visit, form, "action")
+
+
+@router.post("/act")
+def act(visit: InTrial, form: Typed) -> Response:
+    with form.catching():
+        steering.act(visit.service, visit.caller, _request(form, "action"))
+        return visit.go_to(visit.url("committee"), "That is logged, and in force.")
+    return _form_page(visit, form, "action")
+
+
+@router.get("/recommendations/{name}")
+def decision_form(visit: InTrial, name: str, form: Typed) -> Response:
+    found = [it for it in record.list_recommendations(visit.service, visit.caller).items if it.id == name]
+    if not found:
+        raise NotFound("You have no such recommendation.")
+    return visit.page("committee/decide.html", form=form, recommendation=found[0], phrases=PHRASES)
+
+
+@router.post("/recommendations/{name}")
+def decide(visit: InTrial, name: str, form: Typed) -> Response:
+    accept = {"accept": {"yes": True, "no": False}[form["accept"]]} if form["accept"] in ("yes", "no") else {}
+    with form.catching():
+        workflow.decide(visit.service, visit.caller, name, form.signed(accept | form.filled("reason", "minutes")))
+        return visit.go_to(visit.url("committee"), "Your decision is signed, and the committee has been told.")
+    return decision_form(visit, name, form)
+
+
+def _form_page(visit: TrialVisit, form: Form, key: str) -> Response:
+    status = progress.read_status(visit.service, visit.caller)
+    offered = (advice_open_to if key == "advice" else actions_open_to)(visit.caller, status)
+    choice = next((it for it in offered if it.verb == form[key]), None)
+    if choice is None and form.problems and form[key] in PHRASES:  # it was possible when they began to type
+        choice = Choice(form[key], [form["rule"] or None])
+    if choice is None:
+        raise NotFound("That is not something that you can do as the trial stands.")
+    if len(choice.rules) == 1:
+        form.values["rule"] = choice.rules[0] or ""
+    needs = FIELDS.get(choice.verb)
+    return visit.page(
+        "committee/form.html", form=form, key=key, choice=choice, trial=status, needs=needs, phrases=PHRASES
+    )
+
+
+def _request(form: Form, key: str) -> dict[str, Any]:
+    content = form.filled(key, "rule", "population", "site", "dose", "size", "reason", "minutes")
+    numbers = {name: int(text) for name in ("dose", "size") if (text := form[name].strip()[:9]).isdecimal()}
+    return form.signed(content | numbers)

@@ -1,0 +1,1 @@
+"""The committee recommends and the sponsor decides, each over a signature."""

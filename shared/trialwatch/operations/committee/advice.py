@@ -1,0 +1,34 @@
+"""A recommendation and the sponsor's answer, as they are asked for."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from trialwatch.protocol.actions import Action
+from trialwatch.protocol.fields import Count, Model, Name, Prose
+
+Advice = Literal["continue", "resume", "hold", "stop", "close_population", "override", "set_cohort_size", "expand"]
+
+
+class Recommendation(Model):
+    advice: Advice
+    reason: Prose = Field(description="The sponsor reads this, so it should give away as little as it can.")
+    minutes: Prose = Field(description="The closed minutes, or where they are filed. The sponsor never sees them.")
+    rule: Name | None = Field(default=None, description="The rule that this answers.")
+    dose: Count | None = Field(default=None, description="For `override`: the dose to give next.")
+    size: Count | None = Field(default=None, description="For `set_cohort_size`.")
+    population: Name | None = Field(default=None, description="For `close_population`.")
+
+    @property
+    def action(self) -> Action | None:
+        """What is put in force if the sponsor accepts."""
+        return None if self.advice == "continue" else self.as_action(self.advice)
+
+    def as_action(self, verb: str) -> Action:
+        return Action.model_validate({"action": verb, **self.model_dump(exclude={"advice", "minutes"})})
+
+
+class SponsorDecision(Model):
+    accept: bool
+    reason: Prose
+    minutes: Prose | None = Field(default=None, description="The open minutes, or where they are filed.")
