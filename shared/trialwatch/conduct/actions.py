@@ -1,6 +1,7 @@
 """Whether an action can be taken on a trial as it stands."""
 
 from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.lock import AFTER_LOCK, check_lock
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.roles import Role
@@ -11,7 +12,20 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
     if role not in action.permitted_roles(trial.protocol):
         raise NotPermitted(f"The {role} role may not {action.action.replace('_', ' ')} here.")
     state = trial.state
+    if state.gate.locked and action.action not in AFTER_LOCK:
+        raise Refused("The database is locked, and the trial has ended.")
     match action:
+        case Action(action="lock"):
+            check_lock(state, trial.active_rules)
+        case Action(action="close_population" | "override") if state.gate.closed_by_person:
+            raise Refused("Enrolment has already been closed for good.")
+        case Action(action="close_population") if action.population in state.gate.closed_populations:
+            raise Refused("Enrolment is already closed to this population.")
+        case Action(action="sign_cut", rule=str(name)):
+            if trial.rules[name].awaiting_cut is None:
+                raise Refused(f"No look of rule {name} awaits a signed data cut.")
+            if name in state.failures:
+                raise Refused(f"Rule {name} is in error, so its counts cannot be trusted; rebuild the trial first.")
         case Action(action="resume"):
             state.gate.lifted_by(role, action.rule, trial.protocol)
         case Action(action="cancel_allocation") if action.participant not in state.allocations:

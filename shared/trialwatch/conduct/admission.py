@@ -75,6 +75,7 @@ class Admission:
         """Note how a new enrolment stands with the protocol, before any rule takes it in."""
         allocation = self.state.allocations.pop(participant.id, None)
         participant.eligibility, objection = self.protocol.eligibility, None
+        participant.closed_populations = tuple(self.state.gate.closed_populations)
         if allocation:
             participant.as_allocated = (allocation.arm, allocation.dose) == (enrolment.arm, enrolment.dose)
             participant.expected_doses = (allocation.dose,) if allocation.dose else ()
@@ -107,6 +108,8 @@ class Admission:
             yield Query("deviation", participant.irregularity)
         if participant.eligibility and not self.protocol.may_include(participant.eligibility, enrolment.baseline):
             yield Query("deviation", "Does not meet the eligibility conditions.")
+        for population in filter(chart.belongs_to, participant.closed_populations):
+            yield Query("deviation", f"Enrolled after enrolment was closed to {population}.")
         if participant.expected_doses and enrolment.dose not in participant.expected_doses:
             expected = " or ".join(map(str, participant.expected_doses))
             yield Query("deviation", f"Given dose {enrolment.dose} when dose {expected} was recommended.")
@@ -168,7 +171,18 @@ class Admission:
             return "Allocation is suspended until a fault in the trial's monitoring is mended."
         if site is None and self.state.gate.halted_sites:
             return "A site has been halted, so a request must name its site."
-        return self._hindrance(site, baseline, holds_a_place=holds_a_place)
+        return self._closure(baseline) or self._hindrance(site, baseline, holds_a_place=holds_a_place)
+
+    def _closure(self, baseline: Baseline) -> str | None:
+        closed = self.state.gate.closed_populations
+        if any(self.protocol.includes(population, baseline) for population in closed):
+            return "Enrolment is closed to participants with this baseline."
+        for population in closed:
+            if self.protocol.may_include(population, baseline):
+                fields = {name for conditions in self.protocol.populations[population] for name in conditions}
+                missing = ", ".join(sorted(name for name in fields if baseline.get(name) is None))
+                return f"Enrolment is closed to some participants, so a request must give: {missing}."
+        return None
 
     def _hindrance(self, site: str | None, baseline: Baseline, *, holds_a_place: bool) -> str | None:
         gate = self.state.gate

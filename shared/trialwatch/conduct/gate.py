@@ -60,6 +60,13 @@ class Gate:
 
     def describe(self, protocol: Protocol) -> str:
         """In words for sites."""
+        if self.locked:
+            return "Enrolment is closed, and the database is locked."
+        if self.closed_populations and self.status != "closed":
+            return f"{self._describe_status(protocol)} It is closed for good to: {', '.join(self.closed_populations)}."
+        return self._describe_status(protocol)
+
+    def _describe_status(self, protocol: Protocol) -> str:
         if self.status == "open" and self.holds:
             return (
                 f"Enrolment is open, but paused for {', '.join(self.paused_for(protocol, ())) or 'some participants'}."
@@ -83,6 +90,17 @@ class Gate:
     def place(self, hold: Hold) -> None:
         if hold not in self.holds:
             self.holds.append(hold)
+
+    def lift(self, holds: Collection[Hold]) -> None:
+        self.holds = [hold for hold in self.holds if hold not in holds]
+
+    def close_population(self, population: str, rule: str | None) -> None:
+        self.closed_populations = sorted({*self.closed_populations, population})
+        self.lift([hold for hold in self.holds if rule and hold.rule == rule])
+
+    def lock(self) -> None:
+        self.closed_by_person = self.locked = True
+        self.holds = []  # nobody could lift them, and they have nothing left to hold
 
     def lifted_by(self, role: Role, rule: str | None, protocol: Protocol) -> list[Hold]:
         """The holds that a `resume` would lift. Unless it names a rule, it never chooses between two rules."""

@@ -53,6 +53,8 @@ class Panel:
 
     def _enact(self, rule: AnyRule, ruling: Ruling, cause: str | None) -> Iterator[Output]:
         judgement, settings = ruling.judgement, rule.settings
+        if self._state.gate.locked:
+            judgement = judgement.after("At the database lock")
         json.dumps([judgement.values, judgement.inputs], allow_nan=False)  # what cannot be logged is this rule's fault
         yield Decision(
             id=ruling.id,
@@ -61,6 +63,7 @@ class Panel:
             look=ruling.look,
             fired=ruling.fired,
             holds=ruling.holds,
+            provisional=ruling.provisional,
             caused_by=cause,
             supersedes=ruling.supersedes,
             at=self._state.now,
@@ -74,6 +77,10 @@ class Panel:
             urgency: Urgency = "urgent" if ruling.urgent or ruling.holds else "routine"
             about = {"rule": rule.name, "decision": ruling.id}
             yield Notice("decision", urgency, tuple(settings.notify), judgement.reason, about, decision=ruling.id)
+        if ruling.provisional and ruling.supersedes is None:
+            summary = f"Look {ruling.look} of rule {rule.name} has fallen due. Have its data cleaned, and sign the cut."
+            cut = {"rule": rule.name, "look": ruling.look}
+            yield Notice("data_cut", "urgent", ("statistician",), summary, cut, decision=ruling.id)
         if ruling.announces and settings.announce:
             yield Notice(
                 "announcement", "urgent", tuple(settings.announce.to), settings.announce.text, decision=ruling.id

@@ -10,6 +10,7 @@ from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.roles import Role
 
 _TOLD_OF: dict[str, tuple[Role, ...]] = {"conflict": ("data_manager",), "deviation": ("safety_monitor", "data_manager")}
+_TOLD_AFTER_LOCK: tuple[Role, ...] = ("data_manager", "statistician")
 _QUIET_TIME = timedelta(days=1)  # an import can raise thousands of queries; one alert a day points to them all
 
 
@@ -32,7 +33,8 @@ def set_queries(
             if query.kind in _TOLD_OF and (told is None or state.now - told >= _QUIET_TIME):
                 state.last_told[query.kind] = state.now
                 summary = f"{participant.id}: {query.message} The trial's queries list any that follow."
-                yield Notice(query.kind, "routine", _TOLD_OF[query.kind], summary, must_reach_someone=False)
+                roles = _TOLD_AFTER_LOCK if state.gate.locked else _TOLD_OF[query.kind]
+                yield Notice(query.kind, "routine", roles, summary, must_reach_someone=False)
 
 
 def _overdue(queries: list[Query], site: str | None) -> list[str]:

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from trialwatch.conduct.inputs import ActionTaken, Input
 from trialwatch.conduct.outputs import Decision, Output
+from trialwatch.conduct.rules.efficacy import EfficacySettings
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
@@ -31,8 +32,13 @@ def replay(
     """Fold events in the order given, by their own dates, up to `as_of` or until every window has ended.
 
     With `close`, enrolment closes after the last event, so that a trial that fell short takes its last look.
+    Nobody is there to sign a data cut, so each look is final at once, and the file's corrections test it again.
     """
-    trial = Trial(protocol.model_copy(update={"clock": "occurred"}))
+    rules = {
+        name: rule.model_copy(update={"data_cut": "automatic"}) if isinstance(rule, EfficacySettings) else rule
+        for name, rule in protocol.rules.items()
+    }
+    trial = Trial(protocol.model_copy(update={"clock": "occurred", "rules": rules}))
     outputs = _fold(trial, ((event, event.occurred_at) for event in events), as_of)
     if close:
         outputs += trial.apply(_CLOSE, trial.state.now)

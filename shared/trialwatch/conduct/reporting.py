@@ -80,7 +80,7 @@ class Reporting:
 
     @cached_property
     def _corrects(self) -> dict[str, str]:
-        return {event.id: event.corrects for event in self.participant.events if event.corrects}
+        return {event.id: event.corrects for event in self.participant.all_events if event.corrects}
 
     def _lateness(self, event: AdverseEvent, case: SeriousEvent) -> str | None:
         received, aware = _receipt(event, case), event.aware_at or event.occurred_at

@@ -50,6 +50,7 @@ class Participant:
     id: str
     order: int
     events: list[Event] = field(default_factory=list)
+    after_lock: list[Event] = field(default_factory=list)  # kept apart, so that nothing counts them by mistake
     shares: dict[str, Share] = field(default_factory=dict)
     queries: list[Query] = field(default_factory=list)
     due_at: datetime | None = None
@@ -63,12 +64,17 @@ class Participant:
     # How the protocol and the trial stood when they were enrolled:
     as_allocated: bool = False
     eligibility: str | None = None
+    closed_populations: tuple[str, ...] = ()
     expected_doses: tuple[int, ...] = ()
     irregularity: str | None = None
 
     @property
     def enrolled(self) -> bool:
         return self.enrolled_at is not None
+
+    @property
+    def all_events(self) -> list[Event]:
+        return self.events + self.after_lock if self.after_lock else self.events
 
 
 @dataclass(slots=True)
@@ -78,6 +84,9 @@ class Look:
     tally: Tally
     decision: str | None = None
     verdict: str | None = None
+    # Once its data cut is signed: in words, what it found then, and what it would find now.
+    signed: str | None = None
+    corrected: str | None = None
 
 
 class ArchiveUnavailable(Exception):

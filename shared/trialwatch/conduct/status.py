@@ -20,7 +20,7 @@ class RuleStatus(BaseModel):
     reason: str
     looks_taken: int
     next_look_at: int | None
-    last_verdict: str | None = Field(description="The verdict of the latest look.")
+    last_verdict: str | None = Field(description="The verdict of the latest look that is not provisional.")
     awaiting_cut: int | None = Field(default=None, description="The earliest look that waits for its signed cut.")
     holding: bool
     retired: bool
@@ -60,7 +60,7 @@ def status_of(trial: Trial, rules: Collection[str]) -> Status:
         enrolled=state.enrolled,
         screening=dict(sorted(state.screening.items())),
         protocol_version=state.protocol_version,
-        review_due_at=state.reminders.review_due_at(trial.protocol.clocks),
+        review_due_at=None if state.gate.locked else state.reminders.review_due_at(trial.protocol.clocks),
         trial_time=state.now if trial.protocol.clock == "occurred" and state.now > BEFORE_ANYTHING else None,
         queries=dict(sorted(state.queries.items())),
         rules={name: _rule_status(trial, rule) for name, rule in trial.rules.items() if name in rules},

@@ -8,6 +8,7 @@ from trialwatch.conduct.admission import Admission
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.gate import Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick
+from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, queries_after_lock
 from trialwatch.conduct.outputs import Notice, Output
 from trialwatch.conduct.panel import Panel
 from trialwatch.conduct.queries import set_queries
@@ -17,7 +18,7 @@ from trialwatch.conduct.roster import Archive, Participant, Roster, move
 from trialwatch.conduct.rules.base import AnyRule, Surroundings
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import RULE_VERBS, Action
-from trialwatch.protocol.events import AdverseEvent, Event, Screening
+from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Screening
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
 
@@ -62,18 +63,24 @@ class Trial:
 
     def next_window_at(self) -> datetime | None:
         """When a window or deadline next ends. Unlike reminders, these run out."""
-        return _earliest(self.roster.next_due_at(), self._panel.due_at())
+        return _earliest(self.roster.next_due_at(), None if self.state.gate.locked else self._panel.due_at())
 
     def next_due_at(self) -> datetime | None:
         """When time alone will next change something."""
-        return _earliest(self.next_window_at(), self.state.reminders.due_at(self.protocol.clocks))
+        reminder = None if self.state.gate.locked else self.state.reminders.due_at(self.protocol.clocks)
+        return _earliest(self.next_window_at(), reminder)
+
+    @property
+    def active_rules(self) -> list[AnyRule]:
+        return self._panel.active
 
     @property
     def awaits_demand(self) -> bool:
         return any(rule.awaits_demand for rule in self._panel.active)
 
     def reporting(self, participant: Participant, *, by_correction: bool = False) -> Reporting:
-        chart = Chart(participant.id, participant.events, self.protocol, self.state.now, by_correction=by_correction)
+        events, now = participant.all_events, self.state.now
+        chart = Chart(participant.id, events, self.protocol, now, by_correction=by_correction)
         return Reporting(participant, chart, self.protocol.clocks)
 
     def snapshot(self) -> TrialState:
@@ -93,8 +100,8 @@ class Trial:
             state.now = max(state.now, due)
             if due == self.roster.next_due_at():
                 participant = self.roster.pop_due()
-                self._review(self.reporting(participant), cause=participant.events[-1].id)
-                self._conclude(cause=participant.events[-1].id)
+                self._review(self.reporting(participant), cause=participant.all_events[-1].id)
+                self._conclude(cause=participant.all_events[-1].id)
                 continue
             expected = state.gate.status == "open" or self.roster.next_due_at() is not None
             self._outputs += state.reminders.ring(self.protocol.clocks, state.now, moment, data_expected=expected)
@@ -105,7 +112,7 @@ class Trial:
         self.state.events += 1
         self.state.reminders.heard_at = self.state.now
         participant = self._surroundings.participant(event.participant)
-        participant.events.append(event)
+        (participant.after_lock if self.state.gate.locked else participant.events).append(event)
         reporting = self.reporting(participant, by_correction=event.corrects is not None)
         if isinstance(event, AdverseEvent) and event.serious:
             self._outputs.append(reporting.receive(event))
@@ -115,6 +122,9 @@ class Trial:
     def _review(self, reporting: Reporting, cause: str | None) -> None:
         """Bring everything that depends on one participant into line with their chart."""
         state, participant, chart = self.state, reporting.participant, reporting.chart
+        if state.gate.locked:
+            self._review_after_lock(reporting, cause)
+            return
         if chart.enrolment and not participant.enrolled:
             self._meet_demand(cause)
             self.admission.admit(participant, chart.enrolment)
@@ -133,18 +143,33 @@ class Trial:
         self._outputs += reporting.reminders()
         self._outputs += self._panel.consult(methodcaller("observe", participant, chart), cause)
 
+    def _review_after_lock(self, reporting: Reporting, cause: str | None) -> None:
+        participant = reporting.participant
+        sites = (fact.site for fact in reporting.chart.facts if isinstance(fact, Enrolment | Screening))
+        site = participant.site or next(filter(None, sites), None)
+        self.roster.put(participant, reporting.changes_at())
+        self._outputs += set_queries(self.state, participant, queries_after_lock(reporting), site, cause)
+        self._outputs += reporting.reminders()
+
     def _act(self, action: Action, role: Role) -> None:
         gate = self.state.gate
+        if gate.locked and action.action not in AFTER_LOCK:
+            return
         match action:
             case Action(action="hold", rule=rule):
                 gate.place(Hold(rule, self.protocol.rules[rule].held_population if rule else None, placed_by=role))
             case Action(action="resume"):
                 # Checked when it was taken. It can only fail now if a rebuild has not reproduced the hold.
                 with suppress(Refused, NotPermitted):
-                    lifted = gate.lifted_by(role, action.rule, self.protocol)
-                    gate.holds = [hold for hold in gate.holds if hold not in lifted]
+                    gate.lift(gate.lifted_by(role, action.rule, self.protocol))
             case Action(action="stop" | "close"):
                 gate.closed_by_person = True
+            case Action(action="close_population", population=str(population)):
+                gate.close_population(population, action.rule)
+            case Action(action="lock"):
+                self._lock()
+            case Action(action="sign_cut", rule=name):
+                self._outputs += self._panel.consult(lambda it: it.sign_cut() if it.name == name else iter(()), None)
             case Action(action="activate_site" | "halt_site", site=str(site)):
                 summary = gate.halt(site, role) if action.action == "halt_site" else gate.activate(site)
                 self._outputs.append(Notice("site", "urgent", ("site",), summary, site=site, must_reach_someone=False))
@@ -162,6 +187,13 @@ class Trial:
             case Action(rule=str(name)) if action.action in RULE_VERBS:
                 self._outputs += self._panel.consult(lambda it: it.act(action) if it.name == name else iter(()), None)
         self._conclude(cause=None)
+
+    def _lock(self) -> None:
+        self.state.gate.lock()
+        self.state.last_told.clear()  # the first event after the lock is news, whatever was told just before it
+        self._outputs += lock_notices(self._panel.active)
+        self._outputs += self._panel.consult(methodcaller("on_lock"), None)
+        self._tell_sites(cause=None)
 
     def _amend(self, amendment: Amendment) -> None:
         if amendment.version <= self.state.protocol_version:
@@ -199,9 +231,14 @@ class Trial:
             self._conclude(cause)
 
     def _conclude(self, cause: str | None) -> None:
+        if self.state.gate.locked:
+            return
         self._note_fullness()
         self._outputs += self._panel.consult(methodcaller("conclude"), cause)
         self._note_fullness()
+        self._tell_sites(cause)
+
+    def _tell_sites(self, cause: str | None) -> None:
         self._outputs += self.admission.withdraw_lapsed(cause)
         if (description := self.state.gate.describe(self.protocol)) != self._announced:
             self._announced = description

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -12,7 +12,7 @@ from trialwatch.conduct.roster import Participant, Roster
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import Action, Verb
 from trialwatch.protocol.events import Baseline
-from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem
 
 NOT_EVALUABLE = "not_evaluable"
@@ -29,6 +29,9 @@ class Judgement:
     inputs: dict[str, Any] = field(default_factory=dict)
     thresholds: dict[str, Any] = field(default_factory=dict)
 
+    def after(self, preamble: str) -> "Judgement":
+        return replace(self, reason=f"{preamble}: {self.reason}")
+
 
 @dataclass(frozen=True, slots=True)
 class Ruling:
@@ -42,6 +45,7 @@ class Ruling:
     holds: bool
     announces: bool
     supersedes: str | None
+    provisional: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,6 +134,11 @@ class Rule(ABC, Generic[S, M]):
         return None
 
     @property
+    def awaited(self) -> int:
+        """How many participants' outcomes a look still to come is waiting for."""
+        return 0
+
+    @property
     def due_at(self) -> datetime | None:
         """A later moment at which `conclude` must be called even if nothing is reported."""
         return None
@@ -158,6 +167,14 @@ class Rule(ABC, Generic[S, M]):
     def act(self, action: Action) -> Iterator[Ruling]:
         return iter(())
 
+    def sign_cut(self) -> Iterator[Ruling]:
+        """Make the look that is `awaiting_cut` final."""
+        return iter(())
+
+    def on_lock(self) -> Iterator[Ruling]:
+        """No more data will come: take any last look that is owed."""
+        return self.conclude()
+
     def check_amendment(self, settings: S) -> Iterator[Problem]:
         """What the looks already taken rule out. A blinded sponsor reads this, so it may show no result."""
         return iter(())
@@ -179,22 +196,42 @@ class Rule(ABC, Generic[S, M]):
     def holds_on(self, verdict: str) -> bool:
         return self.settings.action == "hold" and verdict in self.alarming
 
+    def is_latest(self, look: int) -> bool:
+        """Whether no later look is final."""
+        return look == self.memory.looks_taken
+
     def ruling(
         self, judgement: Judgement, look: int | None, *, fired: bool, may_hold: bool = True, replaces: str | None = None
     ) -> Ruling:
-        self.memory.decisions += 1
-        if look == self.memory.looks_taken:
+        if look is not None and self.is_latest(look):
             self.memory.last_verdict = judgement.verdict
+        return replace(
+            self.remark(judgement, look, fired=fired, replaces=replaces),
+            holds=fired and may_hold and self.holds_on(judgement.verdict) and self._has_anyone_to_hold(),
+            announces=fired and may_hold and judgement.verdict in self.alarming,
+        )
+
+    def remark(
+        self, judgement: Judgement, look: int | None, *, fired: bool, replaces: str | None, provisional: bool = False
+    ) -> Ruling:
+        """A ruling that goes on the record and may alert, but decides nothing."""
+        self.memory.decisions += 1
         return Ruling(
             id=f"{self.name}-{self.memory.decisions}",
             judgement=judgement,
             look=look,
             fired=fired,
             urgent=judgement.verdict in self.alarming or look is None or replaces is not None,
-            holds=fired and may_hold and self.holds_on(judgement.verdict),
-            announces=fired and may_hold and judgement.verdict in self.alarming,
+            holds=False,
+            announces=False,
             supersedes=replaces,
+            provisional=provisional,
         )
+
+    def _has_anyone_to_hold(self) -> bool:
+        """Once its own population is closed, a rule must not stop the rest of the trial all over again."""
+        population = self.settings.population if isinstance(self.settings, ScopedSettings) else None
+        return not self.trial.gate.locked and population not in self.trial.gate.closed_populations
 
 
 AnyRule = Rule[Any, Any]

@@ -184,15 +184,14 @@ class BayesNormal(StagedRule[NormalSettings, NormalMemory]):
         return f"{self.name} event"  # no rule's name has a space
 
     def _note_event(self, participant: Participant, chart: Chart) -> None:
-        """A new report counts from the next look. A correction reaches back, but never to before the onset."""
+        """A new report counts in the looks not yet final, and a correction in all; but never before the onset."""
         onset, known_from = self._onset(chart), self.event_from(participant)
         if onset is None:
             participant.shares.pop(self._event_key, None)
-        elif chart.by_correction:
+        elif chart.by_correction or known_from is None:
+            first_open = (known_from or 1) if chart.by_correction else self.awaiting_cut or self.memory.looks_taken + 1
             first_after_onset = bisect_left(self.memory.looked_at, onset) + 1
-            participant.shares[self._event_key] = Share(first_look=max(known_from or 1, first_after_onset))
-        elif known_from is None:
-            participant.shares[self._event_key] = Share(first_look=self.memory.looks_taken + 1)
+            participant.shares[self._event_key] = Share(first_look=max(first_open, first_after_onset))
 
     def _onset(self, chart: Chart) -> datetime | None:
         endpoint, onsets = self.settings.adjust_for, []

@@ -1,8 +1,8 @@
 """Rules that look when a planned number of participants count, and keep each look's participants fixed."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
@@ -157,6 +157,12 @@ class CountedRule(Rule[S, M]):
         since = self.memory.waiting_since
         return since + self.trial.protocol.clocks.last_outcomes if since else None
 
+    @property
+    def awaited(self) -> int:
+        pacemaker = self.trial.rules[self.follows] if self.follows else self
+        states = ("in window", "unreported", "overdue") if pacemaker.next_look_at else ()
+        return sum(self.memory.watched.get(state, 0) for state in states)
+
     def join(self) -> None:
         if self.follows:
             self.memory.missed = self.memory.looks_taken = self.trial.rules[self.follows].memory.looks_taken
@@ -175,7 +181,7 @@ class CountedRule(Rule[S, M]):
             self.recount(self.memory.counted, counted_before, share.counted)
             share.first_look = share.first_look or self.memory.looks_taken + 1
             if share.first_look <= self.memory.looks_taken and self.is_news(counted_before, share.counted, chart):
-                share.earlier.setdefault(self.memory.looks_taken, counted_before)
+                yield from self.take_news(share, counted_before, chart)
             else:
                 yield from self._check_again(share, counted_before, chart)
 
@@ -192,35 +198,49 @@ class CountedRule(Rule[S, M]):
             self.memory.closed_out = True
             yield self._look(size, short=True)
 
+    def take_news(self, share: Share, old: tuple[str, ...], chart: Chart) -> Iterator[Ruling]:
+        share.earlier.setdefault(self.memory.looks_taken, old)
+        return iter(())
+
+    def decide(self, look: Look, number: int, judgement: Judgement) -> Ruling:
+        """Rule on a look that has just fallen due."""
+        return self.record(look, self.ruling(judgement, number, fired=self.alerts_on(judgement, number)))
+
+    def revise(self, look: Look, number: int, judgement: Judgement) -> Iterator[Ruling]:
+        """Rule on a look whose data have been corrected."""
+        changed = judgement.verdict != look.verdict
+        if changed or self.is_latest(number):
+            revised = judgement.after("On corrected data")
+            yield self.record(look, self.ruling(revised, number, fired=changed, replaces=look.decision))
+
+    def record(self, look: Look, ruling: Ruling) -> Ruling:
+        look.decision, look.verdict = ruling.id, ruling.judgement.verdict
+        return ruling
+
+    def judge_again(self, number: int) -> Judgement:
+        return self.at_look(number).judge(self.trial.roster.look(self.name, number).tally, number)
+
     def _look(self, size: int, *, short: bool) -> Ruling:
         self.memory.reached = max(size, self.memory.reached)
         self.memory.looks_taken += 1
         number = self.memory.looks_taken
         look = self.trial.roster.looks[self.name, number] = Look(dict(self.memory.counted))
         self.begin_look(size, short=short)
-        judgement = self.judge(look.tally, number)
-        ruling = self.ruling(judgement, number, fired=self.alerts_on(judgement, number))
-        look.decision, look.verdict = ruling.id, judgement.verdict
-        return ruling
+        return self.decide(look, number, self.judge(look.tally, number))
 
-    def _check_again(self, share: Share, old: tuple[str, ...], chart: Chart) -> Iterator[Ruling]:
+    def _check_again(
+        self, share: Share, old: tuple[str, ...], chart: Chart, only: Container[int] | None = None
+    ) -> Iterator[Ruling]:
         numbers = range(max(share.first_look or 1, self.memory.missed + 1), self.memory.looks_taken + 1)
-        mended = {number: self.cells_at_look(number, share, chart) for number in numbers}
-        earlier = share.earlier
+        earlier = sorted(share.earlier.items())
+        used = {number: next((cells for last, cells in earlier if last >= number), old) for number in numbers}
+        mended = used | {it: self.cells_at_look(it, share, chart) for it in numbers if only is None or it in only}
         share.earlier = mended if any(cells != share.counted for cells in mended.values()) else {}
-        for number, cells in mended.items():
-            used = next((outdated for last, outdated in sorted(earlier.items()) if last >= number), old)
-            if used == cells:
-                continue
-            look = self.trial.roster.look(self.name, number)
-            self.recount(look.tally, used, cells)
-            judgement = self.at_look(number).judge(look.tally, number)
-            changed = judgement.verdict != look.verdict
-            if changed or number == self.memory.looks_taken:
-                revised = replace(judgement, reason=f"On corrected data: {judgement.reason}")
-                ruling = self.ruling(revised, number, fired=changed, replaces=look.decision)
-                look.decision, look.verdict = ruling.id, judgement.verdict
-                yield ruling
+        for number in numbers:
+            if mended[number] != used[number]:
+                look = self.trial.roster.look(self.name, number)
+                self.recount(look.tally, used[number], mended[number])
+                yield from self.revise(look, number, self.judge_again(number))
 
     def _group_of(self, chart: Chart) -> str | None:
         if chart.enrolment is None or not chart.belongs_to(self.settings.population):
@@ -232,7 +252,9 @@ class CountedRule(Rule[S, M]):
     def _all_is_in(self) -> bool:
         """Enrolment is over and every window has ended. Unless a person closed it, late outcomes get time to come."""
         gate, watched = self.trial.gate, self.memory.watched
-        if gate.closed_by_person:
+        if gate.locked:
+            return True
+        if gate.closed_by_person or self.settings.population in gate.closed_populations:
             return "in window" not in watched
         waited = "overdue" not in watched or (self.due_at is not None and self.trial.now >= self.due_at)
         return self._windows_ended_in_a_full_trial() and waited

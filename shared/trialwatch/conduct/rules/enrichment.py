@@ -122,21 +122,31 @@ class Enrichment(StagedRule[EnrichmentSettings, EnrichmentMemory]):
         return group, *(_cell(population, group, rank) for population in populations)
 
     def judge(self, tally: Tally, look: int) -> Judgement:
+        return self._judge(tally, look, self._selection_by(look), may_select=look not in self.memory.signed)
+
+    def tested_again(self, judgement: Judgement, tally: Tally, look: int) -> Judgement:
+        return self._judge(tally, look, self._selection_by(look - 1), may_select=True)
+
+    def gist(self, judgement: Judgement) -> str:
+        return f"{super().gist(judgement)} in {judgement.values['population']}"
+
+    def _selection_by(self, look: int) -> Selection | None:
+        selection = self.memory.selection
+        return selection if selection and selection.look <= look else None
+
+    def _judge(self, tally: Tally, look: int, selection: Selection | None, *, may_select: bool) -> Judgement:
         settings, last = self.settings, self.is_last(look)
         evidence = {name: self._evidence(tally, name, last=last) for name in (ALL, *settings.subgroups)}
-        selection = self.memory.selection
-        if selection and selection.look > look:
-            selection = None
         selecting = selection is None or selection.look == look
         favoured = self._favoured(evidence, last=last) if selecting else None
-        population = selection.subgroup if selection else favoured or ALL
+        population = selection.subgroup if selection else favoured if favoured and may_select else ALL
         tested = evidence[population]
         verdict, finding = self._verdict(tested, last=last, in_subgroup=population != ALL)
         reason = f"In {population}, with {tested}, {finding}."
         if population != ALL and selecting:
             verdict = "enrich" if verdict == "continue" else verdict
             reason = f"{self._account_of_selection(evidence[ALL], population, favoured, look)} {reason}"
-        elif population == ALL and verdict in ("futility", "no_difference"):
+        elif population == ALL and not favoured and verdict in ("futility", "no_difference"):
             reason += " No subgroup can be selected, because none has a defined z."
         return Judgement(
             verdict=verdict,
@@ -171,8 +181,8 @@ class Enrichment(StagedRule[EnrichmentSettings, EnrichmentMemory]):
     ) -> Ruling:
         """A subgroup becomes a fact when the latest look that names it goes on the record."""
         selection, favoured = self.memory.selection, judgement.values["favoured"]
-        if selection is None and favoured and look == self.memory.looks_taken:
-            self.memory.selection, fired = Selection(favoured, self.memory.looks_taken), True
+        if selection is None and favoured and look and self.is_latest(look):
+            self.memory.selection, fired = Selection(favoured, look), True
         elif selection and look == selection.look and selection.borne_out != (favoured == selection.subgroup):
             selection.borne_out = not selection.borne_out
             fired, may_hold = True, may_hold and fired
@@ -262,7 +272,7 @@ class Enrichment(StagedRule[EnrichmentSettings, EnrichmentMemory]):
         finding = self._verdict(everyone, last=self.is_last(look), in_subgroup=False)[1]
         account = f"In {ALL}, {finding}. Of the subgroups, {subgroup} has the largest z."
         selection = self.memory.selection
-        if look < self.memory.looks_taken and not (selection and selection.look == look):
+        if not self.is_latest(look) and not (selection and selection.look == look):
             return f"{account} This selects nothing now, because later looks have been taken."
         return account
 

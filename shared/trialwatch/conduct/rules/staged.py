@@ -7,17 +7,15 @@ from typing import Annotated, TypeVar
 from pydantic import Field
 
 from trialwatch.conduct.rules.base import Judgement
-from trialwatch.conduct.rules.counted import CountedMemory, CountedRule, CountedSettings, Sizes
+from trialwatch.conduct.rules.counted import Sizes
+from trialwatch.conduct.rules.efficacy import EfficacyMemory, EfficacyRule, EfficacySettings
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
-from trialwatch.protocol.roles import UNBLINDED
 
 
-class StagedSettings(CountedSettings):
-    audience = UNBLINDED
-
+class StagedSettings(EfficacySettings):
     treated: Label
     control: Label
     looks: Annotated[Sizes, Field(max_length=limits.BOUNDARY_LOOKS)]
@@ -33,7 +31,7 @@ class StagedSettings(CountedSettings):
 
 
 @dataclass(slots=True, kw_only=True)
-class StagedMemory(CountedMemory):
+class StagedMemory(EfficacyMemory):
     last_look: int | None = None  # its number, once it has been taken
 
 
@@ -41,7 +39,7 @@ S = TypeVar("S", bound=StagedSettings)
 M = TypeVar("M", bound=StagedMemory)
 
 
-class StagedRule(CountedRule[S, M]):
+class StagedRule(EfficacyRule[S, M]):
     @property
     def next_look_at(self) -> int | None:
         return None if self.memory.last_look else super().next_look_at
@@ -52,7 +50,8 @@ class StagedRule(CountedRule[S, M]):
 
     def wants_short_look(self) -> bool:
         # Even with nobody new since an interim look the trial is owed a last verdict, unless that look ended it.
-        return self.size(self.memory.counted) > 0 and self.memory.last_verdict not in ("benefit", "futility")
+        may_have_ended = self.memory.unsigned or self.memory.last_verdict in ("benefit", "futility")
+        return self.size(self.memory.counted) > 0 and not may_have_ended
 
     def begin_look(self, size: int, *, short: bool) -> None:
         if short or size >= self.settings.looks[-1]:

@@ -43,6 +43,7 @@ class ExpansionSettings(Model):
     max_participants: DoseCount | None = None
     min_per_dose: Annotated[int, Field(ge=0, le=2000)] = 0
     look_every: DoseCount
+    hold_at_interims: bool = False
     toxicity_prior: Prior
     efficacy_prior: Prior
     toxicity_weight: Annotated[float, Field(ge=0.01, le=10)]
@@ -100,5 +101,7 @@ class BoinSettings(DoseSettings):
         if self.expansion:
             if self.efficacy is None:
                 yield Problem(("efficacy",), "is required for `expansion`; name a binary endpoint")
+            if self.expansion.hold_at_interims and self.action != "hold":
+                yield Problem(("expansion", "hold_at_interims"), "needs `action: hold` on the rule; add that")
             in_all = min(self.max_participants, protocol.max_participants or self.max_participants)
             yield from (problem.under("expansion") for problem in self.expansion.check(in_all))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from trialwatch.conduct.chart import Chart
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.gate import Hold, Refused
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.rules.base import Ruling, beside, percent
 from trialwatch.conduct.rules.dose.looks import LookingRule, S
@@ -83,6 +83,7 @@ class DoseRule(LookingRule[S]):
     def act(self, action: Action) -> Iterator[Ruling]:
         if action.dose:
             self.memory.dose, self.memory.overridden_at = action.dose, len(self.memory.patients)
+            self.trial.gate.lift([Hold(self.name)])  # choosing a dose answers the rule, but not a person's own hold
         if action.size:
             self.memory.cohort_size = action.size
         return iter(())

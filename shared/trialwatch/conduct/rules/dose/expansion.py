@@ -34,6 +34,15 @@ class BoinWithExpansion(Boin):
     def recommended_doses(self) -> tuple[int, ...]:
         return self._open_doses() if self.expansion else super().recommended_doses
 
+    @property
+    def awaited(self) -> int:
+        if not self.expansion:
+            return super().awaited
+        return sum(it.followed and None in (it.toxicity, it.efficacy) for it in self.memory.patients)
+
+    def holds_on(self, verdict: str) -> bool:
+        return super().holds_on(verdict) or (verdict == "continue" and self._plan.hold_at_interims)
+
     def offer(self, reserved: Sequence[int]) -> dict[int, float]:
         if (expansion := self.expansion) is None:
             return super().offer(reserved)

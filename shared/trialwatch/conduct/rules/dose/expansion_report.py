@@ -112,7 +112,7 @@ class ExpansionReport:
             escalation,
             values=escalation.values | values | {"posteriors": posteriors},
             inputs=escalation.inputs | {"efficacy": [asdict(rate) for rate in self.responses.values()]},
-            thresholds=escalation.thresholds | {"expansion": self.settings.model_dump()},
+            thresholds=escalation.thresholds | {"expansion": self.settings.model_dump(exclude={"hold_at_interims"})},
         )
 
 

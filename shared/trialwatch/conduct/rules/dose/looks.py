@@ -34,6 +34,15 @@ class LookingRule(Rule[S, DoseMemory]):
     def closed(self) -> bool:
         return self.trial.gate.closed_by_person
 
+    @property
+    def awaited(self) -> int:
+        return sum(patient.pending for patient in self.memory.patients)
+
+    def on_lock(self) -> Iterator[Ruling]:
+        """Follow-up ends, so whoever has not been assessed counts as if they had withdrawn."""
+        self.memory.patients = [replace(patient, withdrawn=True) for patient in self.memory.patients]
+        return super().on_lock()
+
     def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
         patients, patient = self.memory.patients, self._patient(chart)
         if self.name not in participant.shares:

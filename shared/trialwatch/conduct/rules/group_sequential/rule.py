@@ -7,7 +7,7 @@ from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.roster import Share, Tally
 from trialwatch.conduct.rules.base import Judgement, Ruling, Table
-from trialwatch.conduct.rules.counted import CountedMemory, CountedRule
+from trialwatch.conduct.rules.efficacy import EfficacyMemory, EfficacyRule
 from trialwatch.conduct.rules.group_sequential import cells
 from trialwatch.conduct.rules.group_sequential.schedule import Schedule, TakenLook
 from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
@@ -19,11 +19,11 @@ from trialwatch.protocol.problems import Problem
 
 
 @dataclass(slots=True, kw_only=True)
-class SequentialMemory(CountedMemory):
+class SequentialMemory(EfficacyMemory):
     taken: list[TakenLook] = field(default_factory=list)
 
 
-class GroupSequential(CountedRule[SequentialSettings, SequentialMemory]):
+class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
     settings_type = SequentialSettings
     memory_type = SequentialMemory
     alarming = frozenset({"benefit", "harm", "futility"})
@@ -59,6 +59,13 @@ class GroupSequential(CountedRule[SequentialSettings, SequentialMemory]):
         tallier = self.tallier
         return not chart.by_correction and (tallier.counts_events or tallier.deciding(old) == tallier.deciding(new))
 
+    def take_news(self, share: Share, old: tuple[str, ...], chart: Chart) -> Iterator[Ruling]:
+        """Cleaning turns up events that came before a look, and they belong in it until its cut is signed."""
+        tallier = self.tallier
+        if self.memory.unsigned and tallier.deciding(old) != tallier.deciding(share.counted):
+            return self._check_again(share, old, chart, only=self.memory.unsigned)
+        return super().take_news(share, old, chart)
+
     def watched_cells(self, group: str, value: Scalar | None, share: Share, chart: Chart) -> tuple[str, ...]:
         if self.tallier.counts_events and value is None:
             share = Share()  # they count already, but the last look must still wait for their event
@@ -67,10 +74,13 @@ class GroupSequential(CountedRule[SequentialSettings, SequentialMemory]):
         return super().watched_cells(group, value, share, chart)
 
     def wants_short_look(self) -> bool:
-        decided_on_these = (
-            self.memory.last_verdict in self.alarming and self.size(self.memory.counted) <= self.memory.reached
-        )
-        return super().size(self.memory.counted) > 0 and not decided_on_these
+        memory = self.memory
+        may_have_crossed = memory.unsigned or memory.last_verdict in self.alarming
+        decided_on_these = may_have_crossed and self.size(memory.counted) <= memory.reached
+        return super().size(memory.counted) > 0 and not decided_on_these
+
+    def tests_at(self, look: int) -> bool:
+        return not self.memory.taken[look - 1].safety_only
 
     def begin_look(self, size: int, *, short: bool) -> None:
         self.memory.taken.append(self.schedule.look_at(size, self.trial.now, short=short))
@@ -81,7 +91,8 @@ class GroupSequential(CountedRule[SequentialSettings, SequentialMemory]):
 
     def alerts_on(self, judgement: Judgement, look: int) -> bool:
         """Attached analyses have no bounds: they protect nobody unless the DSMB is told to read them."""
-        return super().alerts_on(judgement, look) or bool(self.settings.analyses) or self.memory.taken[-1].unplanned
+        unplanned = self.memory.taken[look - 1].unplanned
+        return super().alerts_on(judgement, look) or bool(self.settings.analyses) or unplanned
 
     def view(self) -> Judgement:
         schedule, counted = self.schedule, self.memory.counted

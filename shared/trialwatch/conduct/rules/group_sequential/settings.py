@@ -8,14 +8,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trialwatch.conduct.rules.counted import CountedSettings, Sizes
+from trialwatch.conduct.rules.counted import Sizes
+from trialwatch.conduct.rules.efficacy import EfficacySettings
 from trialwatch.conduct.rules.group_sequential.bounds import BoundarySettings, FutilitySettings
 from trialwatch.conduct.rules.group_sequential.comparisons import Analysis, FinalTest, Imputation, Merges, Strata, Test
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Label, Name
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
-from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.stats.crossing import alpha_spent
 from trialwatch.stats.sequential_design import Design
 
@@ -25,9 +25,8 @@ OWN = ""  # the name of the rule's own comparison, which no attached analysis ca
 SMALLEST_STEP = 1e-4
 
 
-class SequentialSettings(CountedSettings):
-    audience = UNBLINDED
-    fixed = (*CountedSettings.fixed, "test", "strata", "merge", "impute", "analyses", "final")
+class SequentialSettings(EfficacySettings):
+    fixed = (*EfficacySettings.fixed, "test", "strata", "merge", "impute", "analyses", "final")
 
     kind: Literal["group_sequential"]
     treated: Label

@@ -1,0 +1,42 @@
+"""The database lock: when it may be set, what people are told, and what is left to do afterwards."""
+
+from collections.abc import Iterator, Sequence
+
+from trialwatch.conduct.chart import Query
+from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.reporting import Reporting
+from trialwatch.conduct.rules.base import AnyRule
+from trialwatch.conduct.state import TrialState
+from trialwatch.protocol.actions import Verb
+
+AFTER_LOCK: tuple[Verb, ...] = ("close_report", "record_review", "advance_clock")  # these steer nothing
+
+_LOCKED = "The database is locked, which ends the trial."
+
+
+def check_lock(state: TrialState, rules: Sequence[AnyRule]) -> None:
+    if state.gate.status != "closed":
+        raise Refused("Enrolment must be closed before the database is locked.")
+    # A blinded data manager reads this, so it says neither which rule nor what is outstanding.
+    if any(rule.awaiting_cut or rule.name in state.failures for rule in rules):
+        raise Refused("The database cannot be locked yet: the statistician has work outstanding on this trial.")
+
+
+def lock_notices(rules: Sequence[AnyRule]) -> Iterator[Notice]:
+    """How many outcomes a rule awaits depends on their values, so only the unblinded are told."""
+    awaited = ", ".join(f"{rule.awaited} in {rule.name}" for rule in rules if rule.awaited)
+    cut_short = f" Participants whose outcome was still awaited, and now will not be counted: {awaited}."
+    yield Notice("lock", "routine", ("dsmb", "statistician"), _LOCKED + (cut_short if awaited else ""))
+    yield Notice("lock", "routine", ("sponsor", "data_manager", "safety_monitor"), _LOCKED, must_reach_someone=False)
+
+
+def queries_after_lock(reporting: Reporting) -> list[Query]:
+    """Those that were open at the lock stay as they were. Only the clocks on serious events run on."""
+    participant = reporting.participant
+    frozen = (query for query in participant.queries if query.kind not in ("late_report", "report_due"))
+    late = (
+        Query("deviation", f"Event {event.id} arrived after the database lock. It is on record, and no rule counts it.")
+        for event in participant.after_lock
+    )
+    return list(dict.fromkeys([*frozen, *late, *reporting.queries()]))
