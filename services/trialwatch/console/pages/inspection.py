@@ -1,5 +1,81 @@
-"""Taking a copy of the log."""
+"""Taking a copy of the log, and erasing from it."""
 
-from fastapi import APIRouter
+from collections.abc import Iterator
+from typing import Annotated
 
-router = APIRouter(prefix="/trials/{trial}")
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import StreamingResponse
+
+from trialwatch.console.forms import Form, Typed
+from trialwatch.console.visits import InTrial, TrialVisit
+from trialwatch.operations import audit, erasure, inspection
+from trialwatch.operations.errors import NotFound
+
+router = APIRouter(prefix="/trials/{trial}/inspection")
+
+
+@router.get("")
+def show(visit: InTrial) -> Response:
+    return _page(visit, Form())
+
+
+@router.get("/package")
+def download_package(visit: InTrial, copy: Annotated[audit.Copy, Query()]) -> Response:
+    package = inspection.inspection_package(visit.service, visit.caller, blinded=copy.blinded)
+    return _download(package.chunks, package.file_name, "application/zip")
+
+
+@router.get("/export")
+def download_export(visit: InTrial, copy: Annotated[audit.Copy, Query()]) -> Response:
+    lines = audit.export_log(visit.service, visit.caller, blinded=copy.blinded)
+    return _download(lines, f"{visit.caller.trial}{'-blinded' if copy.blinded else ''}.jsonl", "application/jsonl")
+
+
+@router.post("")
+def request_erasure(visit: InTrial, form: Typed) -> Response:
+    asked = form.filled("entry", "reason")
+    if (number := asked.get("entry", "").replace(",", "")).isdecimal() and len(number) < 20:
+        asked["entry"] = int(number)
+    with form.catching():
+        erasure.request_erasure(visit.service, visit.caller, form.signed(asked))
+        return visit.go_to(visit.url("inspection"), "Your request is logged. A second person must now order it.")
+    return _page(visit, form)
+
+
+@router.get("/erasures/{request}")
+def show_request(visit: InTrial, request: int) -> Response:
+    return _request_page(visit, request, Form())
+
+
+@router.post("/erasures/{request}")
+def answer_request(visit: InTrial, request: int, form: Typed) -> Response:
+    with form.catching():
+        if form["answer"] == "order":
+            erasure.order_erasure(visit.service, visit.caller, request, form.signed(form.filled("reason")))
+            return visit.go_to(visit.url("inspection", "erasures", request), "The text has been erased.")
+        erasure.decline_erasure(visit.service, visit.caller, request, form.filled("reason"))
+        return visit.go_to(visit.url("inspection"), "The request is declined. Nothing was erased.")
+    return _request_page(visit, request, form)
+
+
+def _page(visit: TrialVisit, form: Form) -> Response:
+    return visit.page(
+        "inspection/copies.html",
+        form=form,
+        keys=inspection.signing_keys(visit.service, visit.caller),
+        erasures=erasure.list_erasures(visit.service, visit.caller).items,
+        may_erase=visit.caller.role in erasure.MAY_ERASE,
+    )
+
+
+def _request_page(visit: TrialVisit, request: int, form: Form) -> Response:
+    found = next((it for it in erasure.list_erasures(visit.service, visit.caller).items if it.id == request), None)
+    if found is None:
+        raise NotFound("Nobody has made such a request.")
+    may_erase = visit.caller.role in erasure.MAY_ERASE
+    return visit.page("inspection/erasure.html", form=form, erasure=found, may_erase=may_erase)
+
+
+def _download(chunks: Iterator[bytes], name: str, media_type: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return StreamingResponse(chunks, media_type=media_type, headers=headers)

@@ -1,0 +1,48 @@
+"""The trail as a table that a spreadsheet opens safely."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from io import StringIO
+from itertools import zip_longest
+
+from trialwatch.reports.trail_rows import Row
+
+_HEADER = (
+    *("Entry", "Recorded (UTC)", "Kind", "Who", "Role", "Participant"),
+    *("What happened", "Reason", "Signature", "Details", "Hash"),
+)
+_CHUNK = 1 << 16
+_LONGEST_CELL = 10_000  # with apostrophes or emoji this may double; Excel spills a cell beyond 32,767
+
+# Where lists are separated by semicolons, Excel ignores our quotes and also starts a cell after each of those.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[ \xa0\u3000\"]{0,200}[-=+@\uff1d\uff0b\uff0d\uff20])")
+
+
+def csv_of(rows: Iterable[Row]) -> Iterator[bytes]:
+    yield codecs.BOM_UTF8  # without it, Excel reads the file in the machine's own code page
+    text = StringIO()
+    table = csv.writer(text)
+    table.writerow(_HEADER)
+    for row in rows:
+        cells = (row.kind, row.actor, row.role, row.participant, row.summary, row.reason, row.signature, row.details)
+        for parts in _within_limits(cells):
+            table.writerow((row.seq, row.recorded_at, *map(_as_text, parts), row.hash))
+        if text.tell() > _CHUNK:
+            yield text.getvalue().encode()
+            text.seek(0)
+            text.truncate()
+    yield text.getvalue().encode()
+
+
+def _within_limits(cells: tuple[str, ...]) -> Iterable[tuple[str, ...]]:
+    """One row or, if a cell is too long, as many as it takes."""
+    if max(map(len, cells)) <= _LONGEST_CELL:
+        return (cells,)
+    pieces = ([cell[at : at + _LONGEST_CELL] for at in range(0, len(cell), _LONGEST_CELL)] for cell in cells)
+    return zip_longest(*pieces, fillvalue="")
+
+
+def _as_text(cell: str) -> str:
+    return _FORMULA.sub(r"\1'", cell) if cell else cell

@@ -1,0 +1,157 @@
+import csv
+import io
+import shlex
+import subprocess
+import sys
+from contextlib import closing
+from hashlib import sha256
+from zipfile import ZipFile
+
+import pytest
+from pypdf import PdfReader
+from reportlab.lib.pagesizes import A4
+from reportlab.pdfbase.pdfmetrics import stringWidth
+
+from support.harness import Harness
+from support.trials import harmful, safety, two_arms
+from trialwatch.ledger.verification import verify
+from trialwatch.operations import inspection
+from trialwatch.reports.trail_csv import csv_of
+from trialwatch.reports.trail_pdf import Volume, pdf_of
+from trialwatch.reports.trail_rows import Row
+from trialwatch.reports.typeface import register_fonts
+
+sqlite_only = pytest.mark.parametrize("database_url", [None])
+
+
+def files_in(reply):
+    assert reply.status_code == 200, reply.text
+    with ZipFile(io.BytesIO(reply.content)) as package:
+        return {name.partition("/")[2]: package.read(name) for name in package.namelist()}
+
+
+def package_of(trial, **query):
+    trial.status()
+    return files_in(trial.call("GET", "audit/package", "inspector", params=query))
+
+
+def table(content):
+    return list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"), newline="")))
+
+
+def printed(content):
+    return " ".join(" ".join(page.extract_text() for page in PdfReader(io.BytesIO(content)).pages).split())
+
+
+def amended_trial(harness):
+    protocol = two_arms(bleeding=safety())
+    trial = harness.trial(protocol)
+    trial.post(harmful())
+    proposal = {"protocol": protocol | {"id": trial.id, "title": "Simulated, renamed"}, "reason": "A new title"}
+    trial.must(201, "POST", "amendments", "statistician", json=proposal)
+    harness.console(trial, "sponsor").signed_call("amendments/amendment-1/approval", {"reason": "Agreed"})
+    return trial
+
+
+@sqlite_only
+def test_the_instructions_work_from_an_unzipped_package(harness, tmp_path):
+    trial = amended_trial(harness)
+    kept = package_of(trial)["checkpoint.txt"]
+    files = package_of(trial) | {"kept.txt": kept}
+    folder = tmp_path / "unzipped"
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True, parents=True)
+        (folder / name).write_bytes(content)
+    commands = [shlex.split(line) for line in files["README.txt"].decode().splitlines() if line.startswith(" " * 7)]
+    assert [command[0] for command in commands] == ["sha256sum", *["trialwatch"] * 3]
+    for program, *arguments in commands:
+        start = [sys.executable, "-m", "trialwatch.cli"] if program == "trialwatch" else [program]
+        done = subprocess.run([*start, *arguments], cwd=folder, capture_output=True, text=True, timeout=120)
+        assert (done.returncode, "OK" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
+def test_a_package_holds_every_entry_protocol_and_key_and_is_logged(harness, tmp_path, database_url, monkeypatch):
+    monkeypatch.setattr(inspection, "VOLUME", 60)
+    trial = amended_trial(harness)
+    with closing(Harness(tmp_path, database_url=database_url, signing_key_file=tmp_path / "new.pem")) as rotated:
+        trial.http = rotated.http
+        files = package_of(trial)
+        (logged,) = trial.logged("inspection_package")
+    verdict, rows = verify(files["export.jsonl"].splitlines()), table(files["trail.csv"])
+    assert [int(row["Entry"]) for row in rows] == list(range(1, verdict.checkpoint.size + 1))
+    paper = printed(files["trail-001.pdf"]) + printed(files["trail-002.pdf"])
+    assert all(row["Hash"] in paper for row in rows)
+    assert "signed by The sponsor on 2027-09-28 at 00:00:00 UTC. Meaning: I approve version 2" in paper
+    assert [b"renamed" in files[f"protocol/version-{version}.yaml"] for version in (1, 2)] == [False, True]
+    keys = [files[f"keys/{name}.txt"].decode().strip() for name in ("earlier-1", "current")]
+    assert keys == [trial.public_key, str(verdict.key)]
+    manifest = files.pop("SHA256SUMS")
+    assert manifest.decode().splitlines() == [f"{sha256(it).hexdigest()}  {name}" for name, it in files.items()]
+    assert (logged["actor"], logged["data"]["manifest_hash"]) == ("The inspector", sha256(manifest).hexdigest())
+
+
+@sqlite_only
+def test_a_blinded_package_shows_no_result_and_verifies(harness):
+    trial = amended_trial(harness)
+
+    def words_in(files):
+        everything = "".join(printed(it) if name.endswith(".pdf") else it.decode() for name, it in files.items())
+        return [word in everything for word in ("P21", "16 of 20", "erdict", trial.logged("seed")[0]["data"]["secret"])]
+
+    blinded = package_of(trial, blinded=True)
+    assert (words_in(package_of(trial)), words_in(blinded)) == ([True] * 4, [False] * 4)
+    assert verify(blinded["export.jsonl"].splitlines()).withheld > 80
+
+
+@sqlite_only
+def test_only_unblinded_roles_get_a_copy_from_the_console_or_the_api(harness):
+    trial = harness.trial(two_arms())
+    inspector = harness.console(trial, "inspector")
+    page = inspector.get("inspection")
+    assert (trial.public_key in page.text, "entry" in page.fields) == (True, False)
+    downloads = [link for link in page.links if "/package" in link or "/export" in link]
+    replies = [inspector.http.get(link) for link in downloads]
+    exports = [files_in(it)["export.jsonl"] if "/package" in str(it.url) else it.content for it in replies]
+    assert [verify(export.splitlines()).withheld > 0 for export in exports] == [False, False, True, True]
+    inspector.get("inspection/package", status=404, blind="true")
+    for role in ("sponsor", "safety_monitor", "admin"):
+        blinded = harness.console(trial, role)
+        for link in ("inspection", *downloads):
+            blinded.get(link, status=403)
+        trial.must(403, "GET", "audit/package", role, params={"blinded": True})
+
+
+def row_with(text):
+    return Row(1, "2026-03-01T09:00:00.000000Z", "ab" * 32, text, "Kind", text[:200], "site", reason=text, details=text)
+
+
+@pytest.mark.parametrize("formula", ["=1+1", "+1", "-1+A1", "@SUM(A1)", "  =1", "\t=1", "\uff1d1", "a;=1", "a\n=1"])
+def test_a_formula_stays_text_in_the_csv(formula):
+    content = b"".join(csv_of([row_with(formula)]))
+    (row,) = table(content)
+    assert (row["Reason"].replace("'", ""), row["Who"]) == (formula, row["Reason"])
+    for separator in ",;":
+        cells = csv.reader(io.StringIO(content.decode("utf-8-sig"), newline=""), delimiter=separator)
+        assert not any(cell.strip().startswith(tuple("=+-@\uff1d")) for line in cells for cell in line)
+
+
+def test_the_csv_is_marked_as_utf8_and_no_cell_is_too_long_for_excel():
+    text = 'Gen\u00e8ve, "\u4e2d\u6587" ' * 5000
+    content = b"".join(csv_of([row_with(text)]))
+    cells = [row["Details"] for row in table(content)]
+    assert (content[:3], "".join(cells), max(map(len, cells)) < 32_767) == (b"\xef\xbb\xbf", text, True)
+
+
+def test_markup_stays_text_in_the_pdf_and_nothing_is_cut_off():
+    text = "<b>Gen\u00e8ve</b> &amp; (\\) \u4e2d " + "W" * 500 + "".join(f" word{n}" for n in range(3000))
+    row = Row(1, "2026-03-01T09:00:00.000000Z", "ab" * 32, text)
+    content = pdf_of([row], Volume("trial", "CLOSED", 1, 1))
+    paper = printed(content)
+    assert "<b>Gen\u00e8ve</b> &amp; (\\) [U+4E2D]" in paper
+    assert (paper.count("W"), {f"word{n}" for n in range(3000)} <= set(paper.split())) == (500, True)
+    pages = PdfReader(io.BytesIO(content)).pages
+    assert len(pages) > 2
+    for page in pages:
+        assert "CLOSED" in page.extract_text()
+        for line in page.extract_text().splitlines():
+            assert stringWidth(line, register_fonts().regular, 8) < A4[0] - 2 * 42
