@@ -10,6 +10,7 @@ from trialwatch.plots.evidence import Evidence
 from trialwatch.plots.plot import Plot
 from trialwatch.plots.style import BLUE, GREEN, GREY, RED, add_legend, short, whole_ticks
 from trialwatch.protocol.events import Treatment
+from trialwatch.protocol.model import Protocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,9 +40,8 @@ def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
     charts = [chart for chart in evidence.charts if chart.enrolment and chart.enrolment.dose]
     if not charts:
         return None
-    doses, marks = [dose_of(chart) for chart in charts], [_mark(settings, chart) for chart in charts]
-    labels, latest = evidence.protocol.doses, evidence.latest
-    levels = range(1, max(len(labels), *doses) + 1)
+    doses, marks = [_dose_of(chart) for chart in charts], [_mark(settings, chart) for chart in charts]
+    levels, latest = range(1, max(len(evidence.protocol.doses), *doses) + 1), evidence.latest
     advised = latest.values.get("next_dose") if latest else None
     closed = _closed(evidence, levels)
 
@@ -69,8 +69,7 @@ def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
         axes.set(
             xlim=(0, 1.08 * places + 1), ylim=(0.5, levels[-1] + 0.5), xlabel="Participants, in order of enrolment"
         )
-        names = [f"{level}: {short(labels[level - 1], 12)}" if level <= len(labels) else f"{level}" for level in levels]
-        axes.set_yticks(levels, names)
+        axes.set_yticks(levels, [short(dose_name(evidence.protocol, level), 15) for level in levels])
         whole_ticks(axes, "x")
         add_legend(figure)
 
@@ -78,7 +77,13 @@ def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
     return Plot("The dose path", _sentence(settings, charts, doses, marks), draw, height)
 
 
-def dose_of(chart: Chart) -> int:
+def dose_name(protocol: Protocol, level: int) -> str:
+    """The level by which decisions speak of a dose, with its label unless that says the same."""
+    label = protocol.doses[level - 1] if level <= len(protocol.doses) else str(level)
+    return label if label.split()[-1:] == [str(level)] else f"{level}: {label}"
+
+
+def _dose_of(chart: Chart) -> int:
     """As the rule has it: the first dose received, or else the one at enrolment."""
     received = (fact.dose for fact in chart.facts if isinstance(fact, Treatment) and fact.dose)
     return next(received, chart.enrolment.dose or 0 if chart.enrolment else 0)

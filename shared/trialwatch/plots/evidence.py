@@ -35,8 +35,15 @@ def standing(decisions: Sequence[Decision]) -> list[Decision]:
     places: dict[str, int] = {}
     kept: list[Decision] = []
     for decision in decisions:
-        place = places[decision.id] = places.get(decision.supersedes or "", len(kept))
-        kept[place : place + 1] = [decision]
+        if decision.supersedes in places:
+            place = places[decision.supersedes]
+            kept[place] = decision
+        elif decision.supersedes and decision.look and any((it.look or 0) > decision.look for it in kept):
+            continue  # it mends a look from before these decisions begin
+        else:
+            place = len(kept)
+            kept.append(decision)
+        places[decision.id] = place
     return kept
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from io import BytesIO
 from typing import TYPE_CHECKING, Any
+from xml.dom import minidom
 
 from trialwatch.plots.style import STYLE, WIDTH
 
@@ -25,7 +26,7 @@ class Plot:
 
     def svg(self) -> bytes:
         metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        return self._render(format="svg", metadata=metadata)
+        return _without_inline_style(self._render(format="svg", metadata=metadata))
 
     def png(self) -> bytes:
         return self._render(format="png", dpi=300, metadata={"Software": None})
@@ -41,3 +42,19 @@ class Plot:
                 self.draw(figure)
                 figure.savefig(picture, **options)
         return picture.getvalue()
+
+
+def _without_inline_style(svg: bytes) -> bytes:
+    """The same picture in attributes alone, so that it survives a strict content policy."""
+    root = minidom.parseString(svg).documentElement
+    assert root is not None
+    root.setAttribute("stroke-linejoin", "round")  # all that matplotlib's style sheet says
+    for element in root.getElementsByTagName("*"):
+        if element.tagName == "style" and element.parentNode:
+            element.parentNode.removeChild(element)
+        elif element.hasAttribute("style"):
+            for declaration in filter(None, element.getAttribute("style").split(";")):
+                name, _, value = declaration.partition(":")
+                element.setAttribute(name.strip(), value.strip())
+            element.removeAttribute("style")
+    return root.toxml().encode()

@@ -39,3 +39,7 @@ def rule_plot(
     settings = protocol.rules[rule]
     own = standing([decision for decision in decisions if decision.rule == rule])
     return PLOTS[settings.kind](settings, Evidence(protocol, own, now, charts))
+
+
+def needs_charts(protocol: Protocol, rule: str) -> bool:
+    return protocol.rules[rule].kind in DOSE_KINDS

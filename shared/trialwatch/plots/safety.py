@@ -11,7 +11,7 @@ from trialwatch.conduct.rules.bayes_safety import SafetySettings
 from trialwatch.conduct.rules.counted import CONTROL, TREATED
 from trialwatch.plots.evidence import Evidence, occasion
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, GREEN, GREY, INK, RED, add_legend, short
+from trialwatch.plots.style import BLUE, GREY, INK, ORANGE, RED, add_legend, short
 from trialwatch.plots.track import Track, draw_cutoff, frame
 
 if TYPE_CHECKING:
@@ -29,26 +29,27 @@ def safety_plot(settings: SafetySettings, evidence: Evidence) -> Plot:
         amended = any(it.thresholds["margin"] != settings.margin for it in evidence.decisions)
         label = f"Pr(excess > {'the margin' if amended else percent(settings.margin)})"
         tracks.append(Track.of(evidence, "p_excess", label))
+    heights = [2.1, 3.0] if latest else [3.0]
 
     def draw(figure: "Figure") -> None:
+        panels = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         if latest:
-            above, axes = figure.subplots(2, height_ratios=(2, 3))
-            _draw_posteriors(above, settings, latest)
-        else:
-            axes = figure.subplots()
+            _draw_posteriors(panels[0].subplots(), settings, latest)
+        axes = panels[-1].subplots()
         sizes = [x for x, _ in tracks[0].everywhere]
         coming = settings.size_after(int(max(sizes, default=0))) or 0
         end = frame(axes, max([10, coming, *sizes]), "Treated participants counted")
-        for track, colour, marker in zip(tracks, (BLUE, GREEN), "os", strict=False):
-            track.draw(axes, colour, marker)
+        for track, colour, marker in zip(tracks, (BLUE, ORANGE), "os", strict=False):
+            track.draw(axes, colour, marker, second=track is not tracks[0])
         used = [(float(it.n), it.thresholds["cutoff"]) for it in evidence.decisions]
         draw_cutoff(axes, used, settings.cutoff, end, f"Cut-off, {settings.cutoff:g}", color=RED, linestyle="--")
         axes.set(ylim=(0, 1.04), ylabel="Probability")
-        add_legend(figure)
+        for panel in panels:
+            add_legend(panel)
 
     fires = f"The rule fires when {'both are' if len(tracks) > 1 else 'it is'} above {settings.cutoff:g}."
     description = " ".join([*(track.sentence(3) for track in tracks), fires])
-    return Plot(f"The rate of {settings.endpoint} against its limit", description, draw, height=5.2 if latest else 3.3)
+    return Plot(f"The rate of {settings.endpoint} against its limit", description, draw, sum(heights))
 
 
 def _draw_posteriors(axes: "Axes", settings: SafetySettings, decision: Decision) -> None:
@@ -63,7 +64,7 @@ def _draw_posteriors(axes: "Axes", settings: SafetySettings, decision: Decision)
             # Each curve has its own scale: with no events a density has no peak, and would flatten the other.
             mass = np.diff(betainc(*shapes[arm], edges))
             height, counts = mass / (mass.max() or 1), decision.inputs[arm]
-            label = f"On {short(name, 13)}, {counts['events']} of {counts['n']}"
+            label = f"On {short(name, 12)}, {counts['events']} of {counts['n']}"
             axes.plot(rates, height, color=colour, linestyle=line, label=label)
             if arm == TREATED:
                 axes.fill_between(rates, height, where=list(rates >= 100 * limit), color=RED, alpha=0.25, linewidth=0)

@@ -51,27 +51,28 @@ def enrichment_plot(settings: EnrichmentSettings, evidence: Evidence) -> Plot:
         it: value for it in populations if (value := values.get("z_by_population", {}).get(it)) is not None
     }
     when = f"at {occasion(latest)}" if latest else "on the data as they stand"
+    heights = [3.6, 0.4 + 0.24 * len(by_population)] if by_population else [3.6]
 
     def draw(figure: "Figure") -> None:
+        panels = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         if by_population:
-            axes, below = figure.subplots(2, height_ratios=(2.2, 0.22 * len(by_population)))
-            _draw_populations(below, by_population, values["population"], when)
-        else:
-            axes = figure.subplots()
+            _draw_populations(panels[1].subplots(), by_population, values["population"], when)
+        axes = panels[0].subplots()
         frame(axes, max([*settings.looks, *(x for x, _ in z.everywhere)]), "Participants counted")
         axes.axhline(0, color=GREY, linewidth=0.8)
         z.draw(axes)
         draw_bound(axes, benefit, "Bound for benefit", GREEN, "^")
-        z_futility.draw(axes, GREY, "s")
+        z_futility.draw(axes, GREY, "s", second=True)
         draw_bound(axes, futility, "Bound for futility", ORANGE, "v")
         axes.set(ylabel="z", ymargin=0.1)
         axes.set_title(f"Above zero favours {short(settings.treated)}")
-        add_legend(figure)
+        add_legend(panels[0])
 
     bounds = f"Benefit needs {settings.efficacy:g}, or {settings.final:g} at the last look."
     tested = f" The population tested {when} is {values['population']}." if by_population else ""
-    height = 4.4 + 0.22 * len(by_population) if by_population else 3.6
-    return Plot(f"z for {settings.endpoint} against its boundaries", f"{z.sentence(2)} {bounds}{tested}", draw, height)
+    return Plot(
+        f"z for {settings.endpoint} against its boundaries", f"{z.sentence(2)} {bounds}{tested}", draw, sum(heights)
+    )
 
 
 def _draw_populations(axes: "Axes", z: dict[str, float], tested: str, when: str) -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 INK, GREY, FAINT = "#17262e", "#66767f", "#e3e9ec"
 BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
@@ -42,7 +42,7 @@ STYLE: dict[str, Any] = {
     "legend.handletextpad": 0.5,
 }
 
-_LEGEND_LETTERS = 56  # about as many as fit across
+_LEGEND_LETTERS = 62  # about as many as fit across
 
 
 def short(text: str, most: int = 24) -> str:
@@ -58,7 +58,7 @@ def whole_ticks(axes: "Axes", axis: str) -> None:
     chosen.set_major_formatter("{x:,.0f}")
 
 
-def add_legend(figure: "Figure") -> None:
+def add_legend(figure: "Figure | SubFigure") -> None:
     """Below the picture, where it hides nothing, with each label once."""
     handles = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 Point = tuple[float, float]
 
 _QUIET = ("continue", "no_difference", "not_evaluable")
-_OVER_THE_FRAME: dict[str, Any] = {"clip_on": False, "zorder": 4, "linestyle": "none"}
+_CROWD = 40  # looks
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,22 +44,26 @@ class Track:
         said += [f"{self.now[1]:.{digits}f} on the data as they stand"] if self.now else []
         return f"{self.label} is {', then '.join(said)}." if said else f"{self.label} has no value yet."
 
-    def draw(self, axes: "Axes", colour: str = BLUE, marker: str = "o") -> None:
+    def draw(self, axes: "Axes", colour: str = BLUE, marker: str = "o", *, second: bool = False) -> None:
+        """A `second` track lies behind the first with larger marks, so that both show where they meet."""
+        depth, size = (3, 9.5) if second else (4, 6.5)
+
+        def mark(points: list[Point], label: str | None, **style: Any) -> None:
+            if points:
+                axes.plot(*unzip(points), label=label, linestyle="none", clip_on=False, zorder=depth, **style)
+
         looks = [(point, decision) for point, decision in self.points if decision.look]
-        axes.plot(*unzip([point for point, _ in looks]), color=colour, zorder=3)
+        settled = [(point, decision) for point, decision in looks if not decision.provisional]
+        axes.plot(*unzip([point for point, _ in looks]), color=colour, zorder=depth - 0.5)
         axes.plot([], [], color=colour, marker=marker, label=self.label)
         if self.now:
             axes.plot(*unzip([*(point for point, _ in looks[-1:]), self.now]), color=GREY, linestyle=":")
-            axes.plot(*self.now, marker="P", mew=0, ms=8, color=GREY, label="Data as they stand", **_OVER_THE_FRAME)
-        for point, decision in self.points:
-            if decision.look is None:
-                axes.plot(*point, marker="^", color=RED, mfc="white", label="Early warning", **_OVER_THE_FRAME)
-            elif decision.provisional:
-                axes.plot(*point, marker=marker, color=colour, mfc="white", label="Provisional", **_OVER_THE_FRAME)
-            else:
-                axes.plot(*point, marker=marker, color=colour, **_OVER_THE_FRAME)
-            if decision.look and decision.verdict not in _QUIET and not decision.provisional:
-                axes.plot(*point, marker="o", ms=14, color=INK, mfc="none", label="The rule fired", **_OVER_THE_FRAME)
+            mark([self.now], "Data as they stand", marker="P", mew=0, ms=8, color=GREY)
+        mark([point for point, _ in settled], None, marker=marker, color=colour, ms=size if len(looks) < _CROWD else 2)
+        mark([point for point, it in looks if it.provisional], "Provisional", marker=marker, color=colour, mfc="white")
+        mark([point for point, it in self.points if not it.look], "Early warning", marker="^", color=RED, mfc="white")
+        fired = [point for point, it in settled if not second and it.verdict not in _QUIET]
+        mark(fired, "The rule fired", marker="o", ms=16, color=INK, mfc="none")
 
 
 def unzip(points: Sequence[Point]) -> tuple[list[float], list[float]]:

@@ -1,5 +1,0 @@
-"""The inbox."""
-
-from fastapi import APIRouter
-
-router = APIRouter(prefix="/trials/{trial}")

@@ -1,0 +1,128 @@
+"""What each topic of alert is called, what it asks of its reader, and where they go next."""
+
+from dataclasses import dataclass, field
+
+from trialwatch.console.navigation import tabs_for
+from trialwatch.console.visits import TrialVisit
+from trialwatch.operations.inbox import Alert, Letter, Opened
+from trialwatch.protocol.events import EVENT, AdverseEvent
+from trialwatch.reports.wording import heading, shown, when, words
+
+_RECOMMENDERS = ("dsmb", "safety_monitor")
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    label: str
+    path: tuple[str, ...]
+    query: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Topic:
+    title: str
+    advice: str | None = None
+    step: Step | None = None
+
+
+def _queries(label: str, kind: str) -> Step:
+    return Step(label, ("queries",), {"kind": kind})
+
+
+_OVERVIEW, _SITE = Step("See the overview", ("overview",)), Step("See who can be enrolled", ("site",))
+_COMMITTEE = Step("Go to the committee's page", ("committee",))
+_REPORTS_DUE = _queries("See the reports that are due", "report_due")
+
+_TOPICS = {
+    "serious_adverse_event": Topic(
+        "Serious adverse event", "Assess it. This alert is not a report to a regulator.", _REPORTS_DUE
+    ),
+    "report_due": Topic(
+        "A regulatory report is due",
+        "Close it once it has been sent, or has been found not to be needed.",
+        _REPORTS_DUE,
+    ),
+    "announcement": Topic("Announcement", "These words were fixed beforehand in the protocol."),
+    "failure": Topic("A rule has failed", "Its results cannot be trusted until the trial has been rebuilt.", _OVERVIEW),
+    "stalled": Topic("Evaluation has stalled", "Until it goes on, no rule can fire. Tell the operator.", _OVERVIEW),
+    "quiet_feed": Topic("No events are arriving", "The rules see only what is reported. Check the feed.", _OVERVIEW),
+    "allocation_withdrawn": Topic("An allocation has been withdrawn", None, _SITE),
+    "enrolment": Topic("Enrolment has changed", "It may have changed again since this was sent.", _SITE),
+    "site": Topic("Your site's standing has changed", "It may have changed again since this was sent.", _SITE),
+    "conflict": Topic("Two reports conflict", None, _queries("See the conflicts", "conflict")),
+    "deviation": Topic("Deviation from the protocol", None, _queries("See the deviations", "deviation")),
+    "overdue": Topic("Outcomes are overdue", None, _queries("See what is overdue", "overdue")),
+    "review_due": Topic("A DSMB review is due", None, _COMMITTEE),
+    "amendment": Topic("Amendment to the protocol", None, Step("See the protocol", ("protocol",))),
+    "unblinding": Topic(
+        "A member has been given an unblinded role",
+        "If you did not expect this, ask the admin.",
+        Step("See the members", ("members",)),
+    ),
+    "undeliverable": Topic("An alert could not be delivered", None, Step("See the deliveries", ("deliveries",))),
+}
+
+
+def title(letter: Letter) -> str:
+    if (decision := letter.decision) is None:
+        return _topic(letter.alert).title
+    said = words(decision.verdict)
+    if decision.supersedes:
+        said = f"{said}, in place of an earlier decision"
+    elif decision.look is None:
+        said = f"early warning ({said})"
+    return f"Rule {decision.rule}: {said}{' (provisional)' if decision.provisional else ''}"
+
+
+def advice(alert: Alert) -> str | None:
+    return _topic(alert).advice
+
+
+def next_steps(visit: TrialVisit, alert: Alert) -> list[tuple[str, str]]:
+    """Labels and links, to those pages alone that the reader is offered."""
+    about, role, steps = alert.about, visit.caller.role, [_topic(alert).step]
+    if alert.topic == "decision":
+        label = "Make a recommendation" if role in _RECOMMENDERS else _COMMITTEE.label
+        steps += [Step(label, ("committee",), {"rule": about["rule"]}), _SITE]
+    if "recommendation" in about:
+        steps.append(_COMMITTEE)
+    if "report" in about:
+        steps.append(Step("Read the report", ("reports", about["report"])))
+    if "checkpoint" in about:
+        steps.append(Step("See the checkpoints", ("inspection",)))
+    offered = {tab.path for tab in tabs_for(role)}
+    return [(it.label, visit.url(*it.path, **it.query)) for it in steps if it and it.path[0] in offered]
+
+
+def particulars(opened: Opened) -> list[tuple[str, str]]:
+    """What the site did not say is shown as such, since a blank could be read as a no."""
+    alert = opened.letter.alert
+    event = EVENT.validate_python(alert.about["event"]) if alert.topic == "serious_adverse_event" else None
+    if not isinstance(event, AdverseEvent):
+        return [(label, it) for label, it in (("Participant", opened.participant), ("Site", opened.site)) if it]
+    facts = {
+        "Participant": event.participant,
+        "Site": event.site or opened.site,
+        "Event": event.term,
+        "Grade": event.grade,
+        "Onset": when(event.occurred_at),
+        "Known to the site": event.aware_at and when(event.aware_at),
+        "Relation to treatment": event.relation,
+        "Expected": event.expected,
+        "Action taken": event.action,
+        "Outcome": event.outcome,
+    }
+    if_given = {
+        "Involves a device": event.device,
+        "Received by the sponsor": event.received_at and when(event.received_at),
+        "Resolved": event.resolved_at and when(event.resolved_at),
+        "Report": event.id,
+        "Corrects report": event.corrects,
+        "Reason": event.reason,
+    }
+    facts |= {label: value for label, value in if_given.items() if value is not None}
+    return [(label, "Not given" if value is None else shown(value)) for label, value in facts.items()]
+
+
+def _topic(alert: Alert) -> Topic:
+    return _TOPICS.get(alert.topic) or Topic(heading(alert.topic))

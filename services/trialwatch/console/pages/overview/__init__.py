@@ -1,0 +1,55 @@
+"""A trial's page, each rule's decisions, and their plots."""
+
+from fastapi import APIRouter, Response
+
+from trialwatch.console.pages.overview import evidence, phrases
+from trialwatch.console.visits import InTrial
+from trialwatch.operations.overview import decisions
+from trialwatch.operations.overview.enrolment import plot_enrolment
+from trialwatch.operations.overview.standing import read_overview
+from trialwatch.operations.paging import PageRequest
+from trialwatch.plots import Plot
+from trialwatch.plots.enrolment import planned_size
+from trialwatch.protocol.fields import Label
+
+router = APIRouter(prefix="/trials/{trial}/overview")
+
+_PAGE = 50
+
+
+@router.get("")
+def show_overview(visit: InTrial) -> Response:
+    overview, protocol = read_overview(visit.service, visit.caller), visit.caller.protocol
+    rules = sorted(overview.rules, key=phrases.prominence)
+    return visit.page("overview/trial.html", overview=overview, rules=rules, size=planned_size(protocol), say=phrases)
+
+
+@router.get("/enrolment.svg")
+def draw_enrolment(visit: InTrial) -> Response:
+    return _picture(plot_enrolment(visit.service, visit.caller))
+
+
+@router.get("/rules/{rule}")
+def list_decisions(visit: InTrial, rule: Label, cursor: Label | None = None) -> Response:
+    found = decisions.list_rule_decisions(visit.service, visit.caller, rule, PageRequest(cursor=cursor, limit=_PAGE))
+    return visit.page("overview/decisions.html", rule=rule, found=found, cursor=cursor, say=phrases)
+
+
+@router.get("/rules/{rule}/plot.svg")
+def draw_rule(visit: InTrial, rule: Label) -> Response:
+    return _picture(decisions.plot_rule(visit.service, visit.caller, rule))
+
+
+@router.get("/decisions/{decision}")
+def show_decision(visit: InTrial, decision: Label) -> Response:
+    dossier = decisions.read_decision(visit.service, visit.caller, decision)
+    return visit.page("overview/decision.html", dossier=dossier, evidence=evidence.of(dossier), say=phrases)
+
+
+@router.get("/decisions/{decision}/plot.svg")
+def draw_decision(visit: InTrial, decision: Label) -> Response:
+    return _picture(decisions.plot_decision(visit.service, visit.caller, decision))
+
+
+def _picture(plot: Plot) -> Response:
+    return Response(plot.svg(), media_type="image/svg+xml")

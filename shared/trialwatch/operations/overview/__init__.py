@@ -1,0 +1,1 @@
+"""What a trial's page shows, as far as the caller may know it."""

@@ -1,0 +1,40 @@
+"""The enrolled participants whom the caller may see, in order, for a dose path."""
+
+from collections import defaultdict
+from datetime import datetime
+
+from sqlmodel import col, select
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry, ParticipantRecord
+from trialwatch.operations.access import Caller
+from trialwatch.operations.archive import PARTICIPANT
+from trialwatch.operations.logged import input_of
+from trialwatch.protocol.events import AnyEvent, Event
+from trialwatch.protocol.model import Protocol
+
+
+def charts_now(log: Log, caller: Caller, protocol: Protocol, now: datetime) -> list[Chart]:
+    query = select(ParticipantRecord.record).filter_by(**_theirs(caller)).order_by(col(ParticipantRecord.arrival))
+    participants = map(PARTICIPANT.validate_json, log.session.exec(query))
+    return _in_order([Chart(it.id, it.events, protocol, now) for it in participants])
+
+
+def charts_then(log: Log, caller: Caller, protocol: Protocol, then: datetime, through_entry: int) -> list[Chart]:
+    """From the log, so that nothing reported or corrected since is in them."""
+    theirs = set(log.session.exec(select(ParticipantRecord.participant).filter_by(**_theirs(caller))))
+    events: defaultdict[str, list[Event]] = defaultdict(list)
+    for event in map(input_of, log.read(col(Entry.kind) == "event", col(Entry.seq) <= through_entry)):
+        if isinstance(event, AnyEvent) and (caller.site is None or event.participant in theirs):
+            events[event.participant].append(event)
+    return _in_order([Chart(participant, its, protocol, then) for participant, its in events.items()])
+
+
+def _theirs(caller: Caller) -> dict[str, str]:
+    return {"trial": caller.trial} | ({"site": caller.site} if caller.site else {})
+
+
+def _in_order(charts: list[Chart]) -> list[Chart]:
+    enrolled_at = {chart: chart.enrolment.occurred_at for chart in charts if chart.enrolment}
+    return sorted(enrolled_at, key=enrolled_at.__getitem__)

@@ -1,0 +1,178 @@
+"""One rule's decisions, and its plot now or as it stood at any of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement
+from sqlmodel import col, select
+
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.status import status_of
+from trialwatch.ledger.entries import Sealed
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry
+from trialwatch.operations.access import Caller, log_unblinded_read, open_to
+from trialwatch.operations.errors import NotFound, NotPermitted
+from trialwatch.operations.overview.charts import charts_now, charts_then
+from trialwatch.operations.overview.enrolment import saved_trial
+from trialwatch.operations.paging import PageRequest, bad_cursor, split
+from trialwatch.operations.service import Service
+from trialwatch.plots import Plot, rule_plot
+from trialwatch.plots.evidence import standing
+from trialwatch.plots.rules import needs_charts
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.roles import SEES_OPEN_LABEL
+
+# A page reads at most this many of a rule's decisions. The picture itself is drawn from them all.
+RECENT = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Figure:
+    """What a page needs in order to make room for a plot, and to speak for it."""
+
+    title: str
+    description: str | None
+    width: float
+    height: float
+
+    @classmethod
+    def of(cls, plot: Plot | None, *, whole: bool = True) -> "Figure | None":
+        return cls(plot.title, plot.description if whole else None, plot.width, plot.height) if plot else None
+
+
+@dataclass(frozen=True, slots=True)
+class DecisionList:
+    decisions: Sequence[Decision]  # newest first
+    superseded: set[str]
+    next: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Dossier:
+    decision: Decision
+    protocol: Protocol  # the version that it was taken under
+    figure: Figure | None
+    successor: Decision | None  # the one that now stands in its place
+    later: Decision | None  # the rule's newest, if that is about later data
+
+
+@open_to(SEES_OPEN_LABEL, to="read decisions")
+def list_rule_decisions(service: Service, caller: Caller, rule: str, page: PageRequest) -> DecisionList:
+    _require_visible(caller, rule)
+    with service.reading(caller.trial) as log:
+        older, newer = [], []
+        if page.cursor:
+            last = log.find("decision", [page.cursor]).get(page.cursor) if _rule_of(page.cursor) == rule else None
+            if last is None:
+                raise bad_cursor()
+            older, newer = [col(Entry.seq) < last.seq], _read(log, rule, col(Entry.seq) >= last.seq)
+        found = decisions_of(log, rule, *older, latest=page.limit + 1)[::-1]
+    decisions, cursor = split(found, page.limit, lambda decision: decision.id)
+    note_reading(service, caller, decisions)
+    superseded = {it["supersedes"] for it in newer} | {it.supersedes for it in decisions}
+    return DecisionList(decisions, set(filter(None, superseded)), cursor)
+
+
+@open_to(SEES_OPEN_LABEL, to="read decisions")
+def read_decision(service: Service, caller: Caller, decision_id: str) -> Dossier:
+    with service.reading(caller.trial) as log:
+        entry, decision = _get(log, caller, decision_id)
+        protocol = _protocol_version(service, log, decision.protocol_version)
+        earlier = decisions_of(log, decision.rule, col(Entry.seq) <= entry.seq, latest=RECENT)
+        figure = Figure.of(_plot_then(log, caller, protocol, entry, earlier), whole=len(earlier) < RECENT)
+        successor, later = _since(log, entry, decision)
+    note_reading(service, caller, [it for it in (decision, successor, later) if it])
+    return Dossier(decision, protocol, figure, successor, later)
+
+
+@open_to(SEES_OPEN_LABEL, to="read decisions")
+def plot_decision(service: Service, caller: Caller, decision_id: str) -> Plot:
+    with service.reading(caller.trial) as log:
+        entry, decision = _get(log, caller, decision_id)
+        protocol = _protocol_version(service, log, decision.protocol_version)
+        plot = _plot_then(log, caller, protocol, entry, decisions_of(log, decision.rule, col(Entry.seq) <= entry.seq))
+    return _release(service, caller, plot, rule=decision.rule, decision=decision.id)
+
+
+@open_to(SEES_OPEN_LABEL, to="read decisions")
+def plot_rule(service: Service, caller: Caller, rule: str) -> Plot:
+    _require_visible(caller, rule)
+    with service.reading(caller.trial) as log:
+        trial, plot = saved_trial(service, log), None
+        if now := status_of(trial, [rule]).rules.get(rule):  # an amendment that adds it may be yet to be folded
+            protocol = trial.protocol
+            charts = charts_now(log, caller, protocol, trial.state.now) if needs_charts(protocol, rule) else ()
+            plot = rule_plot(protocol, rule, decisions_of(log, rule), now, charts)
+    return _release(service, caller, plot, rule=rule, through_event=trial.state.events)
+
+
+def decisions_of(log: Log, rule: str, *conditions: ColumnElement[bool], latest: int | None = None) -> list[Decision]:
+    """In the order taken. The caller must have checked that the rule is visible."""
+    return [Decision.model_validate(data) for data in _read(log, rule, *conditions, latest=latest)]
+
+
+def note_reading(service: Service, caller: Caller, decisions: Sequence[Decision]) -> None:
+    if decisions and caller.sees_closed_results:
+        log_unblinded_read(service, caller, "decisions", decisions=[decision.id for decision in decisions])
+
+
+def _read(log: Log, rule: str, *conditions: ColumnElement[bool], latest: int | None = None) -> list[dict[str, Any]]:
+    entries = log.read(
+        col(Entry.kind) == "decision", col(Entry.rule) == rule, *conditions, limit=latest, backwards=True
+    )
+    return [content["data"] for entry in reversed(entries) if (content := entry.content())]
+
+
+def _require_visible(caller: Caller, rule: str) -> None:
+    """Everyone may read the protocol, so the answer may depend on that, but never on what has been decided."""
+    if rule not in caller.protocol.rules:
+        raise NotFound("The protocol has no such rule.")
+    if rule not in caller.visible_rules:
+        raise NotPermitted(f"The {caller.role} role may not see the results of rule {rule}.")
+
+
+def _rule_of(decision_id: str) -> str:
+    return decision_id.rpartition("-")[0]
+
+
+def _get(log: Log, caller: Caller, decision_id: str) -> tuple[Sealed, Decision]:
+    _require_visible(caller, _rule_of(decision_id))
+    entry = log.find("decision", [decision_id]).get(decision_id)
+    if entry is None or not (content := entry.content()):
+        raise NotFound("There is no such decision.")
+    return entry, Decision.model_validate(content["data"])
+
+
+def _since(log: Log, entry: Sealed, decision: Decision) -> tuple[Decision | None, Decision | None]:
+    """The decision that has taken this one's place, and the one on the newest data."""
+    standing_id, successor, later = decision.id, None, None
+    for data in _read(log, decision.rule, col(Entry.seq) > entry.seq):
+        if data["supersedes"] == standing_id:
+            standing_id, successor = data["id"], data
+        elif data["supersedes"] in (None, later and later["id"]):
+            later = data
+    return (Decision(**successor) if successor else None), (Decision(**later) if later else None)
+
+
+def _protocol_version(service: Service, log: Log, version: int) -> Protocol:
+    versions = select(Entry.seq).filter_by(trial=log.trial, kind="protocol").order_by(col(Entry.seq))
+    return service.protocol(log, log.session.exec(versions.offset(version - 1).limit(1)).one())
+
+
+def _plot_then(log: Log, caller: Caller, protocol: Protocol, entry: Sealed, so_far: list[Decision]) -> Plot | None:
+    decision, shown = so_far[-1], standing(so_far)
+    # A look that was taken again is shown without those after it.
+    shown = shown[: shown.index(decision) + 1] if decision in shown else [decision]
+    through = entry.content()["data"].get("through_entry", entry.seq)
+    charts = charts_then(log, caller, protocol, decision.at, through) if needs_charts(protocol, decision.rule) else ()
+    return rule_plot(protocol, decision.rule, shown, None, charts)
+
+
+def _release(service: Service, caller: Caller, plot: Plot | None, **what: object) -> Plot:
+    if caller.sees_closed_results:
+        log_unblinded_read(service, caller, "plot", **what)
+    if plot is None:
+        raise NotFound("There is nothing to draw yet.")
+    return plot

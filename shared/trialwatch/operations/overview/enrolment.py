@@ -1,0 +1,62 @@
+"""Pooled counts of who has been enrolled, when and where."""
+
+from datetime import date, datetime
+
+from sqlalchemy import Date
+from sqlmodel import Session, col, func, select
+
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Evaluation, ParticipantRecord
+from trialwatch.operations import archive
+from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.service import Service
+from trialwatch.plots import Plot, enrolment_plot
+from trialwatch.protocol.roles import ROLES
+
+_ENROLLED_AT = col(ParticipantRecord.enrolled_at)
+
+
+@open_to(ROLES, to="read the status")
+def plot_enrolment(service: Service, caller: Caller) -> Plot:
+    with service.reading(caller.trial) as log:
+        trial, by_day = saved_trial(service, log), _enrolled_by_day(log.session, caller.trial)
+    return enrolment_plot(caller.protocol, by_day, _until(service, trial, max(by_day)) if by_day else None)
+
+
+def outline_of_enrolment(service: Service, log: Log, trial: Trial) -> Plot:
+    """A plot with the words and size of `plot_enrolment`'s, which need only the first and last enrolment."""
+    moments = select(_ENROLLED_AT).filter_by(trial=log.trial).where(_ENROLLED_AT.is_not(None)).limit(1)
+    first, last = (log.session.exec(moments.order_by(order)).first() for order in (_ENROLLED_AT, _ENROLLED_AT.desc()))
+    if first is None or last is None:
+        return enrolment_plot(trial.protocol, {})
+    return enrolment_plot(trial.protocol, {first.date(): trial.state.enrolled}, _until(service, trial, last.date()))
+
+
+def enrolled_by_site(session: Session, caller: Caller) -> dict[str | None, int]:
+    query = select(ParticipantRecord.site, func.count()).filter_by(trial=caller.trial).where(_ENROLLED_AT.is_not(None))
+    theirs = query.filter_by(site=caller.site) if caller.site else query
+    return dict(session.exec(theirs.group_by(col(ParticipantRecord.site))).all())
+
+
+def saved_trial(service: Service, log: Log) -> Trial:
+    evaluation = log.session.get_one(Evaluation, log.trial)
+    return archive.restore(log.session, evaluation, service.protocol(log, evaluation.protocol_seq))
+
+
+def trial_time(service: Service, trial: Trial) -> datetime:
+    return trial.state.now if trial.protocol.clock == "occurred" else service.now()
+
+
+def _until(service: Service, trial: Trial, last_enrolment: date) -> date:
+    over = trial.state.gate.status == "closed"
+    return last_enrolment if over else max(last_enrolment, trial_time(service, trial).date())
+
+
+def _enrolled_by_day(session: Session, trial: str) -> dict[date, int]:
+    # PostgreSQL would otherwise take the day in the connection's time zone.
+    in_utc = func.timezone("UTC", _ENROLLED_AT) if session.get_bind().dialect.name == "postgresql" else _ENROLLED_AT
+    query = select(func.date(in_utc, type_=Date).label("day"), func.count())
+    return dict(
+        session.exec(query.where(ParticipantRecord.trial == trial, _ENROLLED_AT.is_not(None)).group_by("day")).all()
+    )

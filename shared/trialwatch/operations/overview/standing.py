@@ -1,0 +1,115 @@
+"""How the whole trial stands, gathered for one reader."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel
+from sqlmodel import Session, col, select
+
+from trialwatch.conduct.chart import Query
+from trialwatch.conduct.gate import Gate, Hold
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.status import RuleStatus, Status
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import ParticipantRecord
+from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.overview.charts import charts_now
+from trialwatch.operations.overview.decisions import RECENT, Figure, decisions_of, note_reading
+from trialwatch.operations.overview.enrolment import enrolled_by_site, outline_of_enrolment, saved_trial, trial_time
+from trialwatch.operations.progress import read_status
+from trialwatch.operations.service import Service
+from trialwatch.plots import rule_plot
+from trialwatch.plots.evidence import standing
+from trialwatch.plots.rules import needs_charts
+from trialwatch.protocol.roles import ROLES, UNBLINDED
+
+_LATEST_SHOWN = 3
+_MOST_QUERIED = 2_000  # a site's queries are counted from its participants' records, so only so far
+
+
+@dataclass(frozen=True, slots=True)
+class RuleStanding:
+    name: str
+    now: RuleStatus
+    latest: list[Decision]  # of those that stand, newest first
+    figure: Figure | None
+
+
+@dataclass(frozen=True, slots=True)
+class SiteStanding:
+    name: str | None
+    enrolled: int
+    state: Literal["active", "halted", "not_activated"]
+
+
+@dataclass(frozen=True, slots=True)
+class Overview:
+    status: Status
+    now: datetime
+    enrolment: Figure | None
+    rules: list[RuleStanding]
+    holds: list[Hold]
+    sites: list[SiteStanding]
+    queries: dict[str, int]  # for a site, its own
+    more_queries: bool  # than were counted
+
+
+class _Queried(BaseModel):
+    queries: list[Query] = []
+
+
+@open_to(ROLES, to="read the status")
+def read_overview(service: Service, caller: Caller) -> Overview:
+    status = read_status(service, caller)
+    with service.reading(caller.trial) as log:
+        trial = saved_trial(service, log)
+        queries, more = _queries_at_site(log.session, caller) if caller.site else (status.queries, False)
+        overview = Overview(
+            status=status,
+            now=trial_time(service, trial),
+            enrolment=Figure.of(outline_of_enrolment(service, log, trial)),
+            rules=[_rule(log, caller, trial, name, now) for name, now in status.rules.items() if name in trial.rules],
+            holds=_holds(caller, trial.state.gate),
+            sites=_sites(log.session, caller, status),
+            queries=queries,
+            more_queries=more,
+        )
+    note_reading(service, caller, [decision for rule in overview.rules for decision in rule.latest])
+    return overview
+
+
+def _rule(log: Log, caller: Caller, trial: Trial, name: str, now: RuleStatus) -> RuleStanding:
+    protocol, recent = trial.protocol, decisions_of(log, name, latest=RECENT)
+    charts = charts_now(log, caller, protocol, trial.state.now) if needs_charts(protocol, name) else ()
+    figure = Figure.of(rule_plot(protocol, name, recent, now, charts), whole=len(recent) < RECENT)
+    return RuleStanding(name, now, standing(recent)[::-1][:_LATEST_SHOWN], figure)
+
+
+def _holds(caller: Caller, gate: Gate) -> list[Hold]:
+    # Were the blinded shown a person's hold, one with no reason given would betray a rule's.
+    visible = [hold for hold in gate.holds if hold.rule in caller.visible_rules or caller.role in UNBLINDED]
+    return [] if gate.closed_by_person else visible
+
+
+def _sites(session: Session, caller: Caller, status: Status) -> list[SiteStanding]:
+    enrolled = enrolled_by_site(session, caller)
+    names: set[str | None] = {caller.site} if caller.site else {*enrolled, *status.active_sites, *status.halted_sites}
+
+    def site(name: str | None) -> SiteStanding:
+        count = enrolled.get(name, 0)
+        if name in status.halted_sites:
+            return SiteStanding(name, count, "halted")
+        waiting = caller.protocol.activate_sites and name not in status.active_sites
+        return SiteStanding(name, count, "not_activated" if waiting else "active")
+
+    return [site(name) for name in sorted(names, key=lambda name: (name is None, name))]
+
+
+def _queries_at_site(session: Session, caller: Caller) -> tuple[dict[str, int], bool]:
+    theirs = select(ParticipantRecord.record).filter_by(trial=caller.trial, queried=True, site=caller.site)
+    records = session.exec(theirs.order_by(col(ParticipantRecord.arrival)).limit(_MOST_QUERIED)).all()
+    kinds = Counter[str](query.kind for record in records for query in _Queried.model_validate_json(record).queries)
+    return dict(sorted(kinds.items())), len(records) == _MOST_QUERIED
