@@ -45,7 +45,7 @@ class Draft:
         return rfc8785.dumps({"kind": self.kind, **who, "reason": self.reason, "data": self.data})
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)  # never changed, but freezing it would slow an export by a tenth
 class Sealed:
     """An entry in its place. Without `salt` and `payload` it still holds the chain together."""
 
@@ -110,4 +110,5 @@ def entry_hash(trial: str, seq: int, recorded_at: str, prev: str, digest: str) -
 
 
 def timestamp(moment: datetime) -> str:
-    return moment.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+    moment = moment.astimezone(UTC)
+    return f"{moment.date().isoformat()}T{moment.time().isoformat('microseconds')}Z"

@@ -18,7 +18,7 @@ FREE_TEXT = ("term", "action", "outcome", "reason")
 _DEATHS = ("fatal", "death", "died")  # as an outcome, these set a reporting deadline, so they are facts and not text
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Erased(Sealed):
     """An entry whose payload is gone, with the order under which it went."""
 

@@ -36,5 +36,5 @@ def export_lines(
     for page in pages:
         for entry in page:
             summary.add(entry.hash, withheld=entry.payload is None)
-        yield b"".join(entry.line() for entry in page)
+        yield b"".join([entry.line() for entry in page])
     yield json.dumps({"checkpoint": signer.sign(summary.checkpoint(trial, complete=complete))}).encode() + b"\n"
