@@ -1,18 +1,24 @@
-"""Enrichment, the normal model and the triggers, together on untidy data."""
+"""Enrichment, the normal model, the triggers and the committee's actions, together on untidy data."""
 
 import json
 import random
+from contextlib import suppress
 
 import pytest
 from pydantic import TypeAdapter
 
 from support.adaptive import counting, enriching, gap, normal, target
 from support.fold import Fold
-from support.trials import Events, day
+from support.trials import Events, day, efficacy, two_arms, untidy
+from trialwatch.conduct.actions import check_action
+from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.inputs import ActionTaken
+from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.roster import Archive, Look, Participant
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import parse_event
 
 ADAPTERS = {kind: TypeAdapter(kind) for kind in (TrialState, Participant, Look)}
@@ -56,7 +62,7 @@ def through_json(record):
 
 
 class Saved(Archive):
-    """Keeps only what survives JSON. No endpoint here has a window, so there are no timers."""
+    """Keeps only what survives JSON."""
 
     def __init__(self):
         self.people, self.looks = {}, {}
@@ -64,11 +70,15 @@ class Saved(Archive):
     def participants(self, ids):
         return [through_json(self.people[name]) for name in ids if name in self.people]
 
+    def timers(self, after, limit):
+        timers = sorted((it.due_at, it.order, it.id) for it in self.people.values() if it.due_at)
+        return [timer for timer in timers if after is None or timer > after][:limit]
+
     def look(self, rule, number):
         return through_json(self.looks[rule, number])
 
     def restored(self, trial):
-        self.people |= trial.roster.changed
+        self.people |= {name: through_json(it) for name, it in trial.roster.changed.items()}
         self.looks |= trial.roster.looks
         return Trial(trial.protocol, through_json(trial.snapshot()), self)
 
@@ -93,3 +103,83 @@ def test_the_model_and_its_safety_rule_agree_on_every_look_however_it_is_correct
     for number in range(1, rules["rule"].memory.looks_taken + 1):
         model, safety = (rules[name].judge(roster.look(name, number).tally, number) for name in ("rule", "harm"))
         assert safety.inputs["treated"].items() <= model.inputs["treated"].items()
+
+
+def deaths(seed):
+    """Contacts and deaths that are reported late, and sometimes mended."""
+    draw, events = random.Random(seed), Events()
+    for events.day in range(60):
+        events.enrol(arm=draw.choice(["drug", "placebo"]), baseline={"age": draw.randint(70, 99)})
+        person = draw.randint(1, events.people)
+        report = events.outcome(f"P{person}", "death", draw.random() < 0.5, on=draw.randint(person - 1, events.day))
+        if draw.random() < 0.2:
+            events.correct(report, value=not report["value"])
+    endpoints = {"death": {"type": "time_to_event", "better": "longer", "window": "90d"}}
+    return two_arms(endpoints, survival=efficacy([4, 8, 12, 40], endpoint="death")), events
+
+
+DESIGNS = {"adaptive": lambda seed: (protocol(), untidy_events(seed)), "windows": untidy, "deaths": deaths}
+
+
+def steered(design, seed):
+    """A trial whose cuts are signed at odd moments, which closes a population, and is locked with events to come."""
+    (content, events), draw = DESIGNS[design](seed), random.Random(seed)
+    kinds = ("group_sequential", "enrichment", "bayes_normal")
+    signing = [name for name, rule in content["rules"].items() if rule["kind"] in kinds]
+    for name in signing:
+        content["rules"][name] |= {"data_cut": "signed", "action": "hold"}
+    trial, steps = Trial(load_protocol(content | {"clock": "occurred"})), []
+
+    def act(role, verb, **more):
+        action = Action(action=verb, reason="as agreed", **more)
+        with suppress(Refused):
+            check_action(trial, action, role)
+            steps.append((entry := ActionTaken(action, role), trial.apply(entry, day(0))))
+
+    for index, event in enumerate(events):
+        steps.append((entry := parse_event(event, trial.protocol), trial.apply(entry, day(0))))
+        if draw.random() < 0.04:
+            act("statistician", "sign_cut", rule=draw.choice(signing))
+        if index == len(events) // 2:
+            act("dsmb", "close_population", population="old", rule=draw.choice(signing))
+        if index == len(events) * 9 // 10:
+            act("sponsor", "close")
+            for name in signing * 4:
+                act("statistician", "sign_cut", rule=name)
+            act("data_manager", "lock")
+    act("statistician", "advance_clock", to=day(500))
+    assert (trial.state.gate.locked, trial.state.failures) == (True, {})
+    return trial.protocol, steps
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("design", DESIGNS)
+def test_signing_closing_and_locking_give_the_same_outputs_wherever_the_trial_is_saved(design, seed):
+    (loaded, steps), draw, saved = steered(design, seed), random.Random(seed), Saved()
+    trial = Trial(loaded)
+    for entry, outputs in steps:
+        assert trial.apply(entry, day(0)) == outputs
+        trial = saved.restored(trial) if draw.random() < 0.5 else trial
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("design", DESIGNS)
+def test_only_a_signature_decides_a_look_and_nothing_is_decided_after_the_lock(design, seed):
+    (loaded, steps), latest, signed, locked = steered(design, seed), {}, {}, False
+    for entry, outputs in steps:
+        verb = entry.action.action if isinstance(entry, ActionTaken) else None
+        decisions = [output for output in outputs if isinstance(output, Decision)]
+        assert not (locked and decisions)
+        locked |= verb == "lock"
+        for it in (it for it in decisions if hasattr(loaded.rules[it.rule], "data_cut")):
+            look = it.rule, it.look
+            assert it.supersedes == latest.get(look)
+            latest[look] = it.id
+            if it.provisional:
+                assert (look in signed, it.holds) == (False, False)
+            elif look in signed:
+                assert (it.verdict, it.holds) == (signed[look], False)
+            else:
+                assert verb in ("sign_cut", "lock")
+                signed[look] = it.verdict
+    assert signed.keys() == latest.keys() != set()

@@ -81,7 +81,7 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         values=view.values,
         reason=view.reason,
         looks_taken=rule.memory.looks_taken,
-        next_look_at=rule.next_look_at,
+        next_look_at=None if trial.state.gate.locked else rule.next_look_at,
         last_verdict=rule.memory.last_verdict,
         awaiting_cut=rule.awaiting_cut,
         holding=any(hold.rule == rule.name for hold in trial.state.gate.holds),
