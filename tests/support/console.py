@@ -71,8 +71,8 @@ class Console:
         self.sign_in()
 
     def sign_in(self):
-        """Again, after a test has let the session run out."""
-        self._secret = open_session(self.harness.service, self.account.id)
+        """This is done again whenever the test's clock has moved, so that waiting never ends the session."""
+        self._secret, self._since = open_session(self.harness.service, self.account.id), self.harness.now
         self.http.cookies.set(COOKIE, self._secret)
 
     def url(self, path):
@@ -80,11 +80,11 @@ class Console:
         return path if path.startswith("/") else f"/console/trials/{self.trial.id}/{path}".rstrip("/")
 
     def get(self, path, status=200, **query):
-        self.harness.work()
+        self._catch_up()
         return self._page(self.http.get(self.url(path), params=query or None), status)
 
     def post(self, path, fields=None, status=200, files=None):
-        self.harness.work()
+        self._catch_up()
         data = (fields or {}) | {"form_token": form_token(self._secret)}
         return self._page(self.http.post(self.url(path), data=data, files=files), status)
 
@@ -101,6 +101,11 @@ class Console:
         shown = self.trial.must(428, "POST", route, self.who, json=body | {"signature": {}})
         signature = {"user": self.account.email, "password": PASSWORD, "statement": shown["hash"]}
         return self.trial.must(status, "POST", route, self.who, json=body | {"signature": signature})
+
+    def _catch_up(self):
+        self.harness.work()
+        if self._since != self.harness.now:
+            self.sign_in()
 
     def _page(self, reply, status):
         page = Page(reply)

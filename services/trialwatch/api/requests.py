@@ -35,11 +35,16 @@ def _admin(service: TheService, token: Token) -> access.Admin:
     return access.authenticate_admin(service, token)
 
 
+def _appointer(service: TheService, token: Token) -> access.Admin:
+    return access.authenticate_admin(service, token, to="manage admins")
+
+
 def _caller(service: TheService, token: Token, trial: Annotated[str, Path(examples=["select2"])]) -> access.Caller:
     return access.authenticate(service, trial, token)
 
 
 Admin = Annotated[access.Admin, Depends(_admin)]
+Appointer = Annotated[access.Admin, Depends(_appointer)]
 Caller = Annotated[access.Caller, Depends(_caller)]
 
 
@@ -49,14 +54,23 @@ async def _protocol_body(request: Request, _: Admin) -> bytes:
 
 
 async def _json_body(request: Request, _: Caller) -> object:
-    body = await _read(request, TooLarge("the request", limits.REQUEST_BYTES, "send it in parts"))
-    if len(body) < 65_536:
-        return parse_json(decode(body))
-    return await anyio.to_thread.run_sync(lambda: parse_json(decode(body)))
+    return await _read_json(request)
+
+
+async def _appointer_body(request: Request, _: Appointer) -> object:
+    return await _read_json(request)
 
 
 ProtocolBody = Annotated[bytes, Depends(_protocol_body)]
 JsonBody = Annotated[object, Depends(_json_body)]
+AppointerBody = Annotated[object, Depends(_appointer_body)]
+
+
+async def _read_json(request: Request) -> object:
+    body = await _read(request, TooLarge("the request", limits.REQUEST_BYTES, "send it in parts"))
+    if len(body) < 65_536:
+        return parse_json(decode(body))
+    return await anyio.to_thread.run_sync(lambda: parse_json(decode(body)))
 
 
 async def _read(request: Request, too_large: TooLarge) -> bytes:

@@ -77,9 +77,18 @@ def trial_path(trial: str) -> str:
 
 
 def url_and_token() -> tuple[str, str]:
-    token = os.environ.get("TRIALWATCH_TOKEN", "").strip()
+    return _url_and("TRIALWATCH_TOKEN", "set TRIALWATCH_TOKEN to the token of one of the trial's members")
+
+
+def url_and_admin_token() -> tuple[str, str]:
+    variable = "TRIALWATCH_ADMIN_TOKEN" if os.environ.get("TRIALWATCH_ADMIN_TOKEN") else "TRIALWATCH_TOKEN"
+    return _url_and(variable, "set TRIALWATCH_ADMIN_TOKEN to the admin token")
+
+
+def _url_and(variable: str, remedy: str) -> tuple[str, str]:
+    token = os.environ.get(variable, "").strip()
     if not token or not token.isascii() or not token.isprintable():
-        raise InvalidInput("set TRIALWATCH_TOKEN to the token of one of the trial's members")
+        raise InvalidInput(remedy)
     return os.environ.get("TRIALWATCH_URL") or "http://127.0.0.1:8000", token
 
 

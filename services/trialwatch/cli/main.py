@@ -37,6 +37,7 @@ DatePattern = Annotated[str | None, Option(metavar="PATTERN", help="How dates ar
 Decimal = Annotated[DecimalMark | None, Option(help="The decimal mark.")]
 DataDir = Annotated[Path | None, Option(help="For SQLite, the signing key and mail.  [default: trialwatch-data]")]
 Host = Annotated[str, Option(help="The address to listen on.")]
+AdminEmail = Annotated[str, Argument(metavar="EMAIL", help="The admin's e-mail address.")]
 Port = Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")]
 
 
@@ -197,6 +198,41 @@ def migrate(data_dir: DataDir = None) -> None:
     from trialwatch.cli.processes import migrate_database
 
     migrate_database(data_dir)
+
+
+@app.command()
+def invite_admin(name: Annotated[str, Argument(help="As the logs will show it.")], email: AdminEmail) -> None:
+    """E-mail someone an invitation to be an admin in the console.
+
+    The service is at TRIALWATCH_URL, and the token is TRIALWATCH_ADMIN_TOKEN.
+    """
+    from trialwatch.cli.admins import invite
+
+    invite(name, email)
+
+
+@app.command()
+def admins() -> None:
+    """List everyone who has been invited to be an admin."""
+    from trialwatch.cli.admins import show_all
+
+    show_all()
+
+
+@app.command()
+def revoke_admin(email: AdminEmail) -> None:
+    """End an admin's rights, or withdraw their invitation."""
+    from trialwatch.cli.admins import revoke
+
+    revoke(email)
+
+
+@app.command()
+def recover_admin(email: AdminEmail, reason: Annotated[str, Option(help="How you know that they asked.")]) -> None:
+    """E-mail a recovery link to an admin who cannot sign in."""
+    from trialwatch.cli.admins import recover
+
+    recover(email, reason)
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from starlette.datastructures import URL
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -29,8 +30,7 @@ def answer_with_pages(console: FastAPI) -> None:
 async def _answer(request: Request, error: Exception) -> Response:
     visit: Visit = getattr(request.state, "visit", None) or Visit(request)
     if isinstance(error, Unauthenticated):
-        wanted = request.url.path + (request.url.query and f"?{request.url.query}")
-        return visit.go_to(Visit(request).url("sign-in", next=wanted if request.method == "GET" else None))
+        return visit.go_to(_way_to_sign_in(request))
     if isinstance(error, SignatureNeeded):
         status = 403 if error.fault else 200
         return visit.page(
@@ -40,6 +40,17 @@ async def _answer(request: Request, error: Exception) -> Response:
     return visit.page(
         "error.html", status=status, title=_TITLES.get(status, HTTPStatus(status).phrase), message=message
     )
+
+
+def _way_to_sign_in(request: Request) -> str:
+    """Afterwards they go back to the page that they asked for or, if they sent a form, the page that it was on."""
+    posted = request.method == "POST"
+    page = URL(request.headers.get("referer", "")) if posted else request.url
+    try:
+        wanted = page.path + (page.query and f"?{page.query}")
+    except ValueError:
+        wanted = ""
+    return Visit(request).url("sign-in", next=wanted, unsaved="yes" if posted else None)
 
 
 def _explain(error: Exception) -> tuple[int, str]:

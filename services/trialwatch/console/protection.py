@@ -54,7 +54,8 @@ class Protection:
                 headers = MutableHeaders(scope=message)
                 for name, value in self._headers.items():
                     headers.setdefault(name, value)
-                if connection.state.secret != sent:
+                # Another site's form comes without the cookie. Answering with a new one would sign its owner out.
+                if connection.state.secret != sent and (sent or scope["method"] != "POST"):
                     headers.append("Set-Cookie", f"{COOKIE}={connection.state.secret}; {self._attributes}")
             await send(message)
 

@@ -12,7 +12,7 @@ from trialwatch.console.navigation import tabs_for
 from trialwatch.console.protection import form_token
 from trialwatch.console.templating import TEMPLATES
 from trialwatch.operations.access import Caller, Person, admit
-from trialwatch.operations.accounts.sessions import person_with
+from trialwatch.operations.accounts.sessions import person_with, sign_out
 from trialwatch.operations.errors import Unauthenticated
 from trialwatch.operations.links import CONSOLE
 from trialwatch.operations.service import Service
@@ -36,7 +36,7 @@ class Visit:
 
     def page(self, template: str, *, form: Form | None = None, status: int | None = None, **context: Any) -> Response:
         form, notice = form or Form(), unquote(self.request.cookies.get(_NOTICE, ""))
-        common = {"form": form, "form_token": form_token(self.request.state.secret), "notice": notice, "url": self.url}
+        common = {"form": form, "form_token": form_token(self.secret), "notice": notice, "url": self.url}
         html = TEMPLATES.get_template(template).render(common | self._surroundings() | context)
         response = HTMLResponse(html.encode(errors="replace"), status or form.status)
         if notice:
@@ -49,6 +49,17 @@ class Visit:
         if notice:
             response.set_cookie(_NOTICE, quote(notice[:300]), max_age=60, path=CONSOLE, httponly=True)
         return response
+
+    @property
+    def secret(self) -> str:
+        """What tells this browser from any other, signed in or not."""
+        secret: str = self.request.state.secret
+        return secret
+
+    def become(self, secret: str) -> None:
+        """Give the browser a new secret. If it was signed in under the old one, that session ends."""
+        sign_out(self.service, self.secret)
+        self.request.state.secret = secret
 
     def _surroundings(self) -> dict[str, Any]:
         return {"person": None, "me": None}

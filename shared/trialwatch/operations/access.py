@@ -65,9 +65,9 @@ class Caller:
 
 
 def new_token() -> tuple[str, bytes]:
-    """A token, and the hash under which it is stored. It is too random to need a slow hash."""
+    """A token, and the hash under which it is stored."""
     token = f"tw_{secrets.token_urlsafe(32)}"
-    return token, _hash(token)
+    return token, hash_of(token)
 
 
 def first_admin_token(service: Service) -> str | None:
@@ -82,15 +82,21 @@ def first_admin_token(service: Service) -> str | None:
     return token
 
 
-def authenticate_admin(service: Service, token: str | None) -> Admin:
+def authenticate_admin(service: Service, token: str | None, to: str = "create a trial") -> Admin:
     with service.database.reading() as session:
         member = _member_with(token, session)
         if member is None and token and _is_admin_token(token, service, session):
             return ADMIN
     if member is None or member.revoked_at:
         raise Unauthenticated
-    log_refusal(service, member.trial, _actor(member), "create a trial")
-    raise NotPermitted("Only the admin may create a trial.")
+    log_refusal(service, member.trial, actor_of(member), to)
+    raise NotPermitted(f"Only the admin may {to}.")
+
+
+def as_admin(person: Person, to: str) -> Admin:
+    if not person.is_admin:
+        raise NotPermitted(f"Only an admin may {to}.")
+    return Actor(person.name, "admin")
 
 
 def authenticate(service: Service, trial: str, token: str | None) -> Caller:
@@ -105,13 +111,13 @@ def authenticate(service: Service, trial: str, token: str | None) -> Caller:
             raise NotFound("There is no such trial.")
         return Caller(protocol, ADMIN)
     if member.revoked_at:
-        log_refusal(service, member.trial, _actor(member), "use a revoked token")
+        log_refusal(service, member.trial, actor_of(member), "use a revoked token")
         raise Unauthenticated
     if protocol is None or member.trial != trial:
         if protocol:
-            log_refusal(service, trial, _actor(member), f"use a token of trial {member.trial}")
+            log_refusal(service, trial, actor_of(member), f"use a token of trial {member.trial}")
         raise NotPermitted("This token is for another trial.")
-    return Caller(protocol, _actor(member), member.site)
+    return Caller(protocol, actor_of(member), member.site)
 
 
 def admit(service: Service, person: Person, trial: str) -> Caller:
@@ -124,7 +130,7 @@ def admit(service: Service, person: Person, trial: str) -> Caller:
         theirs = select(Member).join(Seat).where(Seat.account == person.account, Member.trial == trial)
         member = log.session.exec(theirs.where(col(Member.revoked_at).is_(None))).first()
     if member:
-        return Caller(protocol, _actor(member), member.site, in_console=True)
+        return Caller(protocol, actor_of(member), member.site, in_console=True)
     if person.is_admin:
         return Caller(protocol, Actor(person.name, "admin"), in_console=True)
     log_refusal(service, trial, Actor(person.name, "stranger"), "open the console")
@@ -164,19 +170,20 @@ def log_refusal(service: Service, trial: str, actor: Actor, attempt: str, why: s
 
 
 def _member_with(token: str | None, session: Session) -> Member | None:
-    return session.exec(select(Member).where(Member.token_hash == _hash(token))).first() if token else None
+    return session.exec(select(Member).where(Member.token_hash == hash_of(token))).first() if token else None
 
 
 def _is_admin_token(token: str, service: Service, session: Session) -> bool:
     if configured := service.settings.admin_token:
-        return hmac.compare_digest(_hash(token), _hash(configured.get_secret_value()))
+        return hmac.compare_digest(hash_of(token), hash_of(configured.get_secret_value()))
     stored = session.get(Installation, _ADMIN_TOKEN_HASH)
-    return stored is not None and hmac.compare_digest(_hash(token), stored.value)
+    return stored is not None and hmac.compare_digest(hash_of(token), stored.value)
 
 
-def _actor(member: Member) -> Actor:
+def actor_of(member: Member) -> Actor:
     return Actor(member.name, member.role, member.id)
 
 
-def _hash(token: str) -> bytes:
-    return sha256(token.encode(errors="surrogateescape")).digest()
+def hash_of(secret: str) -> bytes:
+    """How a secret of our own making is stored. It is too random to need a slow hash."""
+    return sha256(secret.encode(errors="surrogateescape")).digest()

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 from sqlalchemy import URL
 
 from trialwatch.delivery.mail import MailFolder, SmtpServer, check_address
-from trialwatch.protocol.fields import matching
+from trialwatch.delivery.webhook import check_url
+from trialwatch.protocol.fields import Label, matching
 from trialwatch.protocol.problems import InvalidInput, Problem, problems_in
 
 
@@ -51,6 +52,19 @@ class Settings(BaseSettings):
     mail_from: Annotated[str, AfterValidator(check_address)] = "trialwatch@localhost"
     public_url: Annotated[str, matching(r"https?://[!-~]+", "write it as https://host")] = "http://127.0.0.1:8000"
     stall_seconds: Annotated[float, Field(gt=0, le=86_400)] = 120
+    session_idle_minutes: Annotated[int, Field(ge=5, le=1440)] = 30
+    session_hours: Annotated[int, Field(ge=1, le=168)] = 12
+    oidc_issuer: Annotated[str, AfterValidator(check_url)] | None = None
+    oidc_client_id: str | None = None
+    oidc_client_secret: SecretStr | None = None
+    oidc_name: Label = "your organisation"
+
+    @field_validator("oidc_client_id")
+    @classmethod
+    def _goes_with_an_issuer(cls, client: str | None, others: ValidationInfo) -> str | None:
+        if "oidc_issuer" in others.data and (client is None) != (others.data["oidc_issuer"] is None):
+            raise ValueError("goes with TRIALWATCH_OIDC_ISSUER; set both or neither")
+        return client
 
     @classmethod
     def from_environment(cls, **overrides: Any) -> Self:

@@ -1,11 +1,55 @@
-"""Where people arrive."""
+"""Where people arrive, and where an admin starts a trial."""
 
 from fastapi import APIRouter, Response
 
+from trialwatch.console.forms import Typed
 from trialwatch.console.navigation import LANDINGS
-from trialwatch.console.visits import InTrial
+from trialwatch.console.visits import InTrial, SignedIn
+from trialwatch.operations.access import as_admin
+from trialwatch.operations.accounts.invitations import accept_offer, offers_to
+from trialwatch.operations.accounts.own import all_trials, places_of
+from trialwatch.operations.trials import create_trial
+from trialwatch.protocol.problems import InvalidInput
 
 router = APIRouter()
+
+
+@router.get("/")
+def arrive(visit: SignedIn, form: Typed) -> Response:
+    service, person = visit.service, visit.person
+    places, offers = places_of(service, person), offers_to(service, person)
+    if len(places) == 1 and not (offers or person.is_admin or form.problems):
+        return visit.go_to(visit.url("trials", places[0].trial))
+    trials = all_trials(service, person, form["after"]) if person.is_admin else None
+    return visit.page("home/home.html", form=form, places=places, offers=offers, trials=trials)
+
+
+@router.post("/")
+def accept(visit: SignedIn, form: Typed) -> Response:
+    with form.catching():
+        offer = accept_offer(visit.service, visit.person, form["offer"])
+        place = visit.url("trials", offer.trial) if offer.trial else visit.url()
+        return visit.go_to(place, "You have accepted the invitation.")
+    return arrive(visit, form)
+
+
+@router.get("/new-trial")
+def ask_for_protocol(visit: SignedIn) -> Response:
+    as_admin(visit.person, to="create a trial")
+    return visit.page("home/new_trial.html")
+
+
+@router.post("/new-trial")
+def create(visit: SignedIn, form: Typed) -> Response:
+    admin = as_admin(visit.person, to="create a trial")
+    with form.catching():
+        if ("file" in form.files) == bool(form["protocol"].strip()):
+            raise InvalidInput("Either choose a file or paste the protocol.")
+        trial = create_trial(visit.service, admin, form.files.get("file", form["protocol"].encode()))
+        return visit.go_to(visit.url("trials", trial.id), "The trial is created. Now add its members.")
+    if "file" in form.files and not form["protocol"].strip():  # a browser forgets the file, so it is mended here
+        form.values["protocol"] = form.files["file"].decode(errors="replace")
+    return visit.page("home/new_trial.html", form=form)
 
 
 @router.get("/trials/{trial}")

@@ -1,5 +1,0 @@
-"""Signing in and out."""
-
-from fastapi import APIRouter
-
-router = APIRouter()
