@@ -113,7 +113,7 @@ def open_alert(service: Service, caller: Caller, alert_id: str) -> Opened:
         entry = _get(log, caller, alert_id)
         (alert,) = _alerts(log, caller, [entry])
         key = log.session.exec(select(Entry.participant_key).filter_by(trial=caller.trial, seq=entry.seq)).one()
-        record = log.session.get(ParticipantRecord, key) if key and entry.content() else None
+        record = log.session.get(ParticipantRecord, key) if key else None
         participant = PARTICIPANT.validate_json(record.record) if record else None
         (letter,) = _letters(log, caller, [alert])
     _note_reading(service, caller, [alert])
@@ -150,8 +150,8 @@ def _acknowledged_by(caller: Caller) -> SelectOfScalar[int]:
 def _letters(log: Log, caller: Caller, alerts: Sequence[Alert]) -> list[Letter]:
     receipts = _receipts(log, caller, [alert.id for alert in alerts])
     behind = {it.id: it.about["decision"] for it in alerts if "decision" in it.about}
-    logged = (entry.content() for entry in log.find("decision", list(behind.values())).values())
-    found = (Decision.model_validate(content["data"]) for content in logged if content)
+    logged = log.find("decision", list(behind.values())).values()
+    found = (Decision.model_validate(entry.content()["data"]) for entry in logged)
     decisions = {decision.id: decision for decision in found if decision.rule in caller.visible_rules}
     return [Letter(alert, decisions.get(behind.get(alert.id, "")), receipts[alert.id]) for alert in alerts]
 
@@ -186,7 +186,7 @@ def _get(log: Log, caller: Caller, alert_id: str) -> Sealed:
 
 
 def _alerts(log: Log, caller: Caller, entries: list[Sealed]) -> list[Alert]:
-    contents = [(entry.recorded_at, entry.content() or _erased(log, entry)) for entry in entries]
+    contents = [(entry.recorded_at, entry.content()) for entry in entries]
     ids = [content["data"]["id"] for _, content in contents]
     theirs = select(Acknowledgement.alert, Acknowledgement.at).where(Acknowledgement.member == caller.actor.member)
     acknowledged = dict(log.session.exec(theirs.where(col(Acknowledgement.alert).in_(ids))).all())
@@ -194,12 +194,6 @@ def _alerts(log: Log, caller: Caller, entries: list[Sealed]) -> list[Alert]:
         Alert(**content["data"], raised_at=at, summary=content["reason"], acknowledged_at=acknowledged.get(alert_id))
         for alert_id, (at, content) in zip(ids, contents, strict=True)
     ]
-
-
-def _erased(log: Log, entry: Sealed) -> dict[str, Any]:
-    key = log.session.exec(select(Entry.ref_key).filter_by(trial=log.trial, seq=entry.seq)).one()
-    data = {"id": str(key).rpartition(" ")[2], "topic": "erased", "urgency": "routine", "about": {}}
-    return {"data": data, "reason": "What this alert said has been erased."}
 
 
 def _note_reading(service: Service, caller: Caller, alerts: Sequence[Alert]) -> None:

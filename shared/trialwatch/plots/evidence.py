@@ -50,4 +50,10 @@ def standing(decisions: Sequence[Decision]) -> list[Decision]:
 def occasion(decision: Decision) -> str:
     if decision.look is None:
         return "the early warning"
-    return f"look {decision.look}{' (provisional)' if decision.provisional else ''}"
+    remark = " (provisional)" if decision.provisional else " (as corrected)" if only_informs(decision) else ""
+    return f"look {decision.look}{remark}"
+
+
+def only_informs(decision: Decision) -> bool:
+    """Its figures are of data corrected after the cut was signed, while its verdict is still the signed one."""
+    return "corrected_verdict" in decision.values

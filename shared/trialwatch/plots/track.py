@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from trialwatch.conduct.outputs import Decision
-from trialwatch.plots.evidence import Evidence, occasion
+from trialwatch.plots.evidence import Evidence, occasion, only_informs
 from trialwatch.plots.style import BLUE, GREY, INK, RED, whole_ticks
 
 if TYPE_CHECKING:
@@ -59,7 +59,9 @@ class Track:
         if self.now:
             axes.plot(*unzip([*(point for point, _ in looks[-1:]), self.now]), color=GREY, linestyle=":")
             mark([self.now], "Data as they stand", marker="P", mew=0, ms=8, color=GREY)
-        mark([point for point, _ in settled], None, marker=marker, color=colour, ms=size if len(looks) < _CROWD else 2)
+        tested = [point for point, it in settled if not only_informs(it)]
+        mark(tested, None, marker=marker, color=colour, ms=size if len(looks) < _CROWD else 2)
+        mark([point for point, it in settled if only_informs(it)], "Corrected since signing", marker="X", color=colour)
         mark([point for point, it in looks if it.provisional], "Provisional", marker=marker, color=colour, mfc="white")
         mark([point for point, it in self.points if not it.look], "Early warning", marker="^", color=RED, mfc="white")
         fired = [point for point, it in settled if not second and it.verdict not in _QUIET]

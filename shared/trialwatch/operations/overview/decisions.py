@@ -122,7 +122,7 @@ def _read(log: Log, rule: str, *conditions: ColumnElement[bool], latest: int | N
     entries = log.read(
         col(Entry.kind) == "decision", col(Entry.rule) == rule, *conditions, limit=latest, backwards=True
     )
-    return [content["data"] for entry in reversed(entries) if (content := entry.content())]
+    return [entry.content()["data"] for entry in reversed(entries)]
 
 
 def _require_visible(caller: Caller, rule: str) -> None:
@@ -140,9 +140,9 @@ def _rule_of(decision_id: str) -> str:
 def _get(log: Log, caller: Caller, decision_id: str) -> tuple[Sealed, Decision]:
     _require_visible(caller, _rule_of(decision_id))
     entry = log.find("decision", [decision_id]).get(decision_id)
-    if entry is None or not (content := entry.content()):
+    if entry is None:
         raise NotFound("There is no such decision.")
-    return entry, Decision.model_validate(content["data"])
+    return entry, Decision.model_validate(entry.content()["data"])
 
 
 def _since(log: Log, entry: Sealed, decision: Decision) -> tuple[Decision | None, Decision | None]:
@@ -165,7 +165,7 @@ def _plot_then(log: Log, caller: Caller, protocol: Protocol, entry: Sealed, so_f
     decision, shown = so_far[-1], standing(so_far)
     # A look that was taken again is shown without those after it.
     shown = shown[: shown.index(decision) + 1] if decision in shown else [decision]
-    through = entry.content()["data"].get("through_entry", entry.seq)
+    through = entry.content()["data"]["through_entry"]
     charts = charts_then(log, caller, protocol, decision.at, through) if needs_charts(protocol, decision.rule) else ()
     return rule_plot(protocol, decision.rule, shown, None, charts)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from trialwatch.console.navigation import tabs_for
 from trialwatch.console.visits import TrialVisit
 from trialwatch.operations.inbox import Alert, Letter, Opened
+from trialwatch.plots.evidence import only_informs
 from trialwatch.protocol.events import EVENT, AdverseEvent
 from trialwatch.reports.wording import heading, shown, when, words
 
@@ -31,7 +32,7 @@ def _queries(label: str, kind: str) -> Step:
 
 _OVERVIEW, _SITE = Step("See the overview", ("overview",)), Step("See who can be enrolled", ("site",))
 _COMMITTEE = Step("Go to the committee's page", ("committee",))
-_REPORTS_DUE = _queries("See the reports that are due", "report_due")
+_REPORTS_DUE = Step("See the reports that are due", ("queries", "serious"))
 
 _TOPICS = {
     "serious_adverse_event": Topic(
@@ -53,6 +54,9 @@ _TOPICS = {
     "deviation": Topic("Deviation from the protocol", None, _queries("See the deviations", "deviation")),
     "overdue": Topic("Outcomes are overdue", None, _queries("See what is overdue", "overdue")),
     "review_due": Topic("A DSMB review is due", None, _COMMITTEE),
+    "data_cut": Topic("A data cut awaits your signature", "The look decides nothing until it is signed.", _COMMITTEE),
+    "lock": Topic("The database is locked", None, _OVERVIEW),
+    "erasure": Topic("Request for an erasure", None, Step("See the request", ("inspection",))),
     "amendment": Topic("Amendment to the protocol", None, Step("See the protocol", ("protocol",))),
     "unblinding": Topic(
         "A member has been given an unblinded role",
@@ -67,7 +71,9 @@ def title(letter: Letter) -> str:
     if (decision := letter.decision) is None:
         return _topic(letter.alert).title
     said = words(decision.verdict)
-    if decision.supersedes:
+    if only_informs(decision):
+        said = "data corrected since the cut was signed"
+    elif decision.supersedes:
         said = f"{said}, in place of an earlier decision"
     elif decision.look is None:
         said = f"early warning ({said})"
@@ -84,6 +90,8 @@ def next_steps(visit: TrialVisit, alert: Alert) -> list[tuple[str, str]]:
     if alert.topic == "decision":
         label = "Make a recommendation" if role in _RECOMMENDERS else _COMMITTEE.label
         steps += [Step(label, ("committee",), {"rule": about["rule"]}), _SITE]
+    if "look" in about:
+        steps.append(Step("See the rule's decisions", ("overview", "rules", about["rule"])))
     if "recommendation" in about:
         steps.append(_COMMITTEE)
     if "report" in about:

@@ -8,6 +8,7 @@ from trialwatch.conduct.rules.counted import CountedSettings, With
 from trialwatch.conduct.rules.dose import DOSE_KINDS
 from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
 from trialwatch.operations.overview.standing import RuleStanding
+from trialwatch.plots.evidence import only_informs
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.wording import heading, words
@@ -68,6 +69,12 @@ def is_unblinded(role: str) -> bool:
 
 def occasion(decision: Decision) -> str:
     return f"Look {decision.look}" if decision.look else "Between looks"
+
+
+def standing_verdict(decision: Decision) -> str:
+    if only_informs(decision):
+        return f"The signed verdict still stands: {words(decision.verdict)}"
+    return f"The {'provisional ' if decision.provisional else ''}verdict now: {words(decision.verdict)}"
 
 
 def warning(text: str) -> str:

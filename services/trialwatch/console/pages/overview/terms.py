@@ -60,6 +60,7 @@ def _prior(prior: Any) -> str | None:
 
 
 _RESULTS: Terms = {
+    "corrected_verdict": ("What these data would have given", heading),
     "p_limit": ("Probability that the rate is above the limit", str),
     "p_excess": ("Probability that it exceeds the control's by the margin", str),
     "p_better": ("Probability that treatment is better", str),
