@@ -1,11 +1,12 @@
 """Appending to one trial's chain, and reading it back."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, func, select
 from sqlmodel import Session, col
 
 from trialwatch.ledger.database import insert_rows
@@ -72,6 +73,22 @@ class Log:
         query = select(col(Entry.participant_key), col(Entry.site)).where(col(Entry.participant_key).in_(wanted))
         rows = self.session.connection().execute(query.order_by(col(Entry.participant_key), col(Entry.seq)))
         return {wanted[key]: site for key, site in rows if key and site}
+
+    def time_of(self, seq: int) -> datetime:
+        query = select(col(Entry.recorded_at)).where(col(Entry.trial) == self.trial, col(Entry.seq) == seq)
+        return self.session.connection().execute(query).scalar_one()
+
+    def end(self) -> int:
+        return self.session.connection().execute(select(col(Head.seq)).filter_by(trial=self.trial)).scalar_one()
+
+    def count_before(self, moment: datetime) -> int:
+        """How many entries were recorded before this. Time never runs back along a chain, so it needs no index."""
+        return bisect_left(range(1, self.end() + 1), moment, key=self.time_of)
+
+    def mentions(self, text: str) -> ColumnElement[bool]:
+        """A condition that the payload holds this text. No index serves it, so use it with one that narrows."""
+        position = func.instr if self.session.get_bind().dialect.name == "sqlite" else func.pg_catalog.position
+        return position(col(Entry.payload), text.encode()) > 0
 
     def latest(self, kind: str) -> Sealed | None:
         return next(iter(self.read(col(Entry.kind) == kind, limit=1, backwards=True)), None)

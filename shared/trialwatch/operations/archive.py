@@ -1,6 +1,7 @@
 """Saves and restores a trial's derived state, so that no step's cost depends on the trial's size."""
 
 from collections.abc import Collection, Iterable, Sequence
+from datetime import date
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -8,11 +9,13 @@ from sqlalchemy import Executable, Row, delete, select, tuple_
 from sqlalchemy.exc import SQLAlchemyError
 from sqlmodel import Session, col
 
+from trialwatch.conduct.basis import places_of
 from trialwatch.conduct.roster import Archive, ArchiveUnavailable, Look, Participant, Timer
 from trialwatch.conduct.state import STATE_FORMAT, TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.database import insert_rows
 from trialwatch.ledger.tables import Evaluation, LookRecord, ParticipantRecord, key_of
+from trialwatch.ledger.tables.history import DayRecord, PlaceRecord
 from trialwatch.protocol.model import Protocol
 
 PARTICIPANT = TypeAdapter(Participant)
@@ -78,13 +81,30 @@ def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
         {"trial": evaluation.trial, "rule": rule, "number": number, "record": _LOOK.dump_json(look)}
         for (rule, number), look in trial.roster.looks.items()
     ]
+    places = [
+        {"trial": evaluation.trial, "rule": rule, "place": place, "arrival": it.order, "participant": it.id}
+        for it in trial.roster.changed.values()
+        for rule, place in places_of(it, trial.rules)
+    ]
     insert_rows(session, ParticipantRecord, participants, replace=True)
     insert_rows(session, LookRecord, looks, replace=True)
+    insert_rows(session, PlaceRecord, places, replace=True)
+
+
+def save_day(session: Session, evaluation: Evaluation, trial: Trial, day: date) -> None:
+    state = _STATE.dump_json(trial.snapshot())
+    row = {"trial": evaluation.trial, "day": day, "protocol_seq": evaluation.protocol_seq, "state": state}
+    insert_rows(session, DayRecord, [row], replace=True)
+
+
+def restore_day(record: DayRecord, protocol: Protocol) -> Trial:
+    """Enough for the running view. It has no participants, so nothing may be folded into it."""
+    return Trial(protocol, _STATE.validate_json(record.state))
 
 
 def discard(session: Session, evaluation: Evaluation) -> None:
     """Forget everything derived, remembering only how far the log's conclusions had got."""
-    for table in (ParticipantRecord, LookRecord):
+    for table in (ParticipantRecord, LookRecord, DayRecord, PlaceRecord):
         session.connection().execute(delete(table).filter_by(trial=evaluation.trial))
     evaluation.rebuilding_to = max(evaluation.cursor, evaluation.rebuilding_to)
     evaluation.cursor, evaluation.events, evaluation.due_at = 0, 0, None

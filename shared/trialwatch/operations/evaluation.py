@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import date, timedelta
 
 from sqlmodel import col, select
 
@@ -39,6 +39,7 @@ class Evaluator:
     evaluation: Evaluation
     trial: Trial
     _origins: dict[str, int] = field(default_factory=dict)  # the entry at which each decision was reached
+    _day: date | None = None  # on which the input at the cursor was recorded, once that is known
 
     def step(self) -> bool:
         """Fold the next entries, and say whether there were any."""
@@ -64,6 +65,7 @@ class Evaluator:
         self.trial.roster.fetch(given.participant for given, _ in inputs if isinstance(given, AnyEvent))
         outputs, deadline = list[Output](), time.monotonic() + _STEP_SECONDS
         for given, entry in inputs:
+            self._begin_day(entry.recorded_at.date())
             concluded = self.trial.apply(given, entry.recorded_at) if given else []
             self._origins |= {output.id: entry.seq for output in concluded if isinstance(output, Decision)}
             outputs += concluded
@@ -73,6 +75,14 @@ class Evaluator:
             if time.monotonic() > deadline:
                 break
         return outputs
+
+    def _begin_day(self, day: date) -> None:
+        """Before a new day's first input, keep the state in which the last day ended."""
+        if self._day is None and self.evaluation.cursor:
+            self._day = self.transaction.log.time_of(self.evaluation.cursor).date()
+        if self._day and self._day < day:
+            archive.save_day(self.transaction.session, self.evaluation, self.trial, self._day)
+        self._day = day
 
     def _log(self, outputs: list[Output]) -> None:
         self.transaction.append([output_draft(it, self._origins) for it in outputs if not isinstance(it, Notice)])

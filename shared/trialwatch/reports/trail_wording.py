@@ -1,9 +1,10 @@
 """Any entry of the log in plain words, alike on the inspector's pages and on paper."""
 
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from typing import Any
 
-from trialwatch.reports.wording import heading, words
+from trialwatch.reports.wording import heading, when, words
 
 Data = Mapping[str, Any]
 
@@ -44,6 +45,12 @@ _ACTIONS = {
     "sign_cut": "signed the data cut",
     "stop": "stopped the trial",
 }
+_TIMES = {
+    "aware_at": "Site aware",
+    "occurred_at": "Date",
+    "received_at": "Sponsor received",
+    "resolved_at": "Resolved",
+}
 _DELIVERIES = {"delivered": "reached", "failed": "did not reach", "abandoned": "was given up before it reached"}
 
 
@@ -76,6 +83,20 @@ def exactly(value: object) -> str:
         case Mapping():
             return "; ".join(f"{words(key)} {exactly(item)}" for key, item in value.items()) or "none"
     return str(value)
+
+
+def field_name(field: str, event: Data) -> str:
+    """A field of this event as a form would label it. What the protocol names keeps the protocol's spelling."""
+    if field == "occurred_at" and event.get("type") == "adverse_event":
+        return "Onset"
+    return field.removeprefix("baseline.") if field.startswith("baseline.") else _TIMES.get(field) or heading(field)
+
+
+def field_value(field: str, value: object) -> str:
+    if field in _TIMES and isinstance(value, str):
+        moment = datetime.fromisoformat(value)
+        return value if moment.second or moment.microsecond else when(moment)  # or a change of seconds would not show
+    return exactly(value)
 
 
 def particulars(data: Data, within: str = "") -> Iterator[tuple[str, str]]:

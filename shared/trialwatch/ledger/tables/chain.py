@@ -23,7 +23,11 @@ class Head(Table, table=True):
 class Entry(Table, table=True):
     """The log. Triggers refuse UPDATE, DELETE and TRUNCATE. The columns from `kind` on repeat the payload's facts."""
 
-    __table_args__ = (Index(None, "trial", "kind", "seq"), Index(None, "participant_key", "seq"))
+    __table_args__ = (
+        Index(None, "trial", "kind", "seq"),
+        Index(None, "participant_key", "seq"),
+        Index(None, "actor", "trial", "seq", "kind"),  # the trial is not first, for the reason given at `key_of`
+    )
 
     trial: str = Field(primary_key=True, foreign_key="head.trial")
     seq: int = Field(primary_key=True, sa_type=BigInteger)
