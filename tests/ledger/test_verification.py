@@ -2,18 +2,21 @@ import json
 import random
 from base64 import b64decode
 from dataclasses import replace
+from email.message import EmailMessage
 from hashlib import sha256
 
 import pytest
 import rfc8785
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from support.trials import day
+from support.trials import day, harmful, safety, two_arms
+from trialwatch.cli.verifying import verify_export
 from trialwatch.ledger.checkpoints import Checkpoint, Signer
-from trialwatch.ledger.entries import GENESIS, Draft, seal
+from trialwatch.ledger.entries import GENESIS, Actor, Draft, seal
 from trialwatch.ledger.export import export_lines
 from trialwatch.ledger.merkle import MerkleTree
 from trialwatch.ledger.verification import Broken, Export, verify
+from trialwatch.protocol.problems import InvalidInput
 
 SIGNER, FORGER = Signer(Ed25519PrivateKey.generate()), Signer(Ed25519PrivateKey.generate())
 AWKWARD = {"text": 'Gen\u00e8ve \u2028 "\U0001f9ea"\n', "numbers": [1.0, 1e-7, -0.0, 0.1 + 0.2]}
@@ -134,3 +137,129 @@ def test_a_new_key_is_private_and_is_kept(tmp_path):
     path = tmp_path / "key.pem"
     assert Signer.from_file(path).verifier == Signer.from_file(path).verifier
     assert path.stat().st_mode & 0o077 == 0
+
+
+def followed_by(entries, draft):
+    return [*entries, seal(draft, "trial", len(entries) + 1, day(len(entries)), entries[-1].hash)]
+
+
+def note_of(lines):
+    return json.loads(lines[-1])["checkpoint"]
+
+
+def test_a_rotated_key_is_trusted_only_when_it_is_given():
+    new = Signer(Ed25519PrivateKey.generate())
+    lines = exported(followed_by(ENTRIES, Draft("signing_key", data={"key": str(new.verifier)})), new)
+    kept = Checkpoint.parse(note_of(LINES))
+    assert verify(lines, [SIGNER.verifier, new.verifier], kept).earlier.key_is_trusted
+    assert not verify(lines, [new.verifier], kept).earlier.key_is_trusted
+    with pytest.raises(Broken, match="only the log itself vouches for"):
+        verify(lines, [SIGNER.verifier], kept)
+
+
+@pytest.mark.parametrize(
+    ("note", "fault"),
+    [
+        (note_of(exported(ENTRIES[:7], FORGER)), "signed by no key"),
+        (note_of(exported(ENTRIES[:7])).replace("\n7\n", "\n6\n"), "does not match its own signature"),
+        (note_of(LINES).replace("\n11\n", "\n12\n"), "does not match its own signature"),
+        (SIGNER.sign(Checkpoint("other", 7, bytes(32))), "is of trial other"),
+    ],
+    ids=["another key", "a smaller size", "a larger size", "another trial"],
+)
+def test_a_bad_earlier_checkpoint_is_blamed_and_not_the_log(note, fault):
+    with pytest.raises(Broken, match=fault):
+        verify(LINES, [SIGNER.verifier], Checkpoint.parse(note))
+
+
+@pytest.mark.parametrize(
+    ("changes", "fault"),
+    [
+        ({"entry": 4}, "another record than entry 4"),
+        ({"entry": 12}, "another record than entry 12"),
+        ({"entry": "5"}, "lacks what"),
+        ({"statement_hash": "0" * 64}, "not the one whose hash was signed"),
+        ({"meaning": "I approve something else"}, "another trial, signer or meaning"),
+    ],
+)
+def test_a_signature_cannot_be_lifted_on_to_another_entry_or_statement(changes, fault):
+    statement = {"trial": "trial", "signer": "Sponsor", "meaning": "I approve", "lines": []}
+    data = {"entry": 5, "entry_hash": ENTRIES[4].hash.hex(), "meaning": "I approve", "statement": statement}
+    data["statement_hash"] = sha256(rfc8785.dumps(statement)).hexdigest()
+
+    def signed(data):
+        return exported(followed_by(ENTRIES, Draft("signature", Actor("Sponsor", "sponsor"), data)))
+
+    assert verify(signed(data)).signatures == 1
+    with pytest.raises(Broken, match=f"entry 12 .*{fault}"):
+        verify(signed(data | changes))
+
+
+@pytest.fixture
+def command(tmp_path, capsys):
+    def run(export, keys=(), kept=None, recompute=False):
+        (tmp_path / "export").write_bytes(export)
+        (tmp_path / "kept").write_bytes(kept or b"")
+        status = verify_export(tmp_path / "export", list(keys), kept and tmp_path / "kept", recompute=recompute)
+        return status, " ".join(capsys.readouterr().out.split())
+
+    return run
+
+
+def mail_with(note):
+    mail = EmailMessage()
+    mail.set_content(f"Keep this message.\n\n{note}", cte="quoted-printable")
+    mail.add_attachment(note.encode(), maintype="text", subtype="plain", filename="checkpoint.txt")
+    return mail.as_bytes()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda note: note.replace("\n", "\r\n").encode("utf-8-sig"),
+        lambda note: note.encode("utf-16"),
+        lambda note: note.encode("cp1252"),
+        lambda note: ("\n" + note.replace("\n", " \n\n")).encode(),
+        lambda note: note.replace("\n\n", "\n").replace("\N{EM DASH} trialwatch ", "-- trialwatch\n").encode(),
+        lambda note: ("You asked for this.\n\n> " + note.replace("\n", "\n> ") + "\nRegards").encode(),
+        mail_with,
+    ],
+    ids=["Notepad", "UTF-16", "ANSI", "blank lines", "wrapped", "quoted", "whole message"],
+)
+def test_a_checkpoint_is_read_as_it_was_saved_from_an_email(command, saved):
+    kept, keys = saved(note_of(exported(ENTRIES[:7]))), [str(SIGNER.verifier)]
+    status, said = command(b"\n".join(LINES), keys, kept)
+    assert (status, "that you kept, 1 to 7" in said, "Not proved" in said) == (0, True, False)
+    status, said = command(b"\n".join(exported(chain(11, onto=ENTRIES[:4]))), keys, kept)
+    assert (status, "the log was rewritten" in said) == (1, True)
+
+
+def test_an_export_saved_by_a_windows_shell_verifies(command):
+    saved = b"\r\n".join(LINES).decode().encode("utf-16")
+    assert command(saved, kept=saved)[0] == 0
+
+
+def test_without_a_key_or_a_checkpoint_verify_says_what_it_has_not_proved(command):
+    status, said = command(b"\n".join(LINES))
+    assert (status, said.count("Not proved"), "Anyone could have written this file" in said) == (0, 2, True)
+
+
+def test_a_log_is_never_taken_for_a_file_of_trusted_keys(command, tmp_path):
+    with pytest.raises(InvalidInput, match="--key should be"):
+        command(b"\n".join(LINES), [str(tmp_path / "export")])
+
+
+@pytest.mark.parametrize("database_url", [None])
+def test_recomputing_lists_every_difference_in_a_log_that_its_keys_holder_rewrote(harness, command):
+    trial = harness.trial(two_arms(one=safety(), other=safety()))
+    trial.post(harmful())
+    forged = []
+    for entry in Export(trial.export().splitlines()):
+        content = json.loads(entry.payload.replace(b'"verdict":"harm"', b'"verdict":"continue"'))
+        draft = Draft(content["kind"], Actor(content["actor"], content["role"]), content["data"], content["reason"])
+        forged.append(seal(draft, trial.id, entry.seq, entry.recorded_at, forged[-1].hash if forged else GENESIS))
+    export = b"".join(export_lines(trial.id, [forged], harness.service.signer))
+    assert command(export, [trial.public_key])[0] == 0
+    status, said = command(export, [trial.public_key], recompute=True)
+    harms = sum(decision["verdict"] == "harm" for decision in trial.items("decisions"))
+    assert (status, said.count("has verdict continue, but the entries give harm"), harms > 1) == (1, harms, True)

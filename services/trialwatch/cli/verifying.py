@@ -68,7 +68,7 @@ def _report_trust(verdict: Verdict) -> None:
         )
         return
     say(f"The log still begins with the entries that you kept, 1 to {earlier.size:,}.")
-    if not earlier.key_is_trusted:
+    if verdict.key_is_trusted and not earlier.key_is_trusted:
         say(f"Not proved: who signed what you kept. Only the log vouches for its key, {earlier.key}.")
 
 

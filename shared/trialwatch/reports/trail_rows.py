@@ -41,7 +41,7 @@ def row_of(entry: Sealed) -> Row:
         participant=data.get("participant") or "",
         reason=content["reason"] or "",
         signature=_signature(data, moment) if content["kind"] == "signature" else "",
-        details=_details(data),
+        details=_details(content["kind"], data),
     )
 
 
@@ -51,7 +51,12 @@ def _signature(data: dict[str, Any], moment: str) -> str:
     return f"Entry {data['entry']} was signed by {data['name']} {when}. Meaning: {data['meaning']}"
 
 
-def _details(data: dict[str, Any]) -> str:
-    if "text" in data and "protocol" in data:  # the file says the same as its parsed form, and keeps its comments
-        data = {key: value for key, value in data.items() if key != "protocol"}
-    return " | ".join([f"{label}: {value}" for label, value in particulars(data)])
+def _details(kind: str, data: dict[str, Any]) -> str:
+    """Every value once. A protocol's text says all that its parsed form does, and a stand-in is shown in its place."""
+    repeated = {"signature": "statement", "erasure": "stand_in"}.get(kind, "protocol" if "text" in data else None)
+    values = particulars({key: value for key, value in data.items() if key != repeated})
+    details = " | ".join([f"{label}: {value}" for label, value in values])
+    if kind != "signature":
+        return details
+    shown = (f"{line['label']}: {line['text']}" for line in data["statement"]["lines"])
+    return "\n".join(["The signer was shown:", *shown, details])
