@@ -7,6 +7,7 @@ import pytest
 from support.api import ADMIN_TOKEN
 from support.deployment import Deployment
 from trialwatch.cli.client import Client
+from trialwatch.cli.demo.cast import Cast
 from trialwatch.cli.demo.stage import Stage
 from trialwatch.cli.demo.stories import STORIES
 from trialwatch.conduct.rules import KINDS
@@ -35,8 +36,8 @@ def test_between_them_the_examples_fire_every_kind_of_rule():
 @pytest.mark.parametrize("name", STORIES)
 def test_an_example_runs_to_its_end_and_its_log_bears_it_out(deployment, name):
     folder = deployment.settings["data_dir"]
-    with Client(deployment.url) as client:
-        STORIES[name](stage := Stage(client, ADMIN_TOKEN, folder, name))
+    with Client(deployment.url) as client, closing(Cast(deployment.url, folder)) as cast:
+        STORIES[name](stage := Stage(client, cast, ADMIN_TOKEN, folder, name))
         stage.verify_log()
         status, decisions = stage.status("dsmb"), stage.items("dsmb", "decisions")
     assert status["enrolment"] == "closed"

@@ -7,12 +7,15 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from trialwatch.cli.client import Client
+from trialwatch.cli.demo.cast import Cast
 from trialwatch.cli.demo.stage import Stage
 from trialwatch.cli.demo.stories import SHORT_TOUR, STORIES
+from trialwatch.cli.demo.stories.focas import focas_until_held
 from trialwatch.cli.output import Failed, say
 from trialwatch.protocol.problems import InvalidInput, not_among
 
@@ -26,17 +29,24 @@ def run_demo(name: str | None, *, keep: bool) -> None:
         tempfile.TemporaryDirectory(prefix="trialwatch-demo-") as folder,
         demo_service(Path(folder), admin_token) as (server, url),
         Client(url) as client,
+        closing(Cast(url, Path(folder))) as cast,
     ):
-        stages = [_play(Stage(client, admin_token, Path(folder), it), it) for it in ([name] if name else SHORT_TOUR)]
+        set_stage = partial(Stage, client, cast, admin_token, Path(folder))
+        stages = [_play(set_stage(it), it) for it in ([name] if name else SHORT_TOUR)]
         say()
         if not keep:
-            say(f"`trialwatch demo NAME` plays any of {', '.join(STORIES)}; --keep leaves the service up.")
+            say(f"`trialwatch demo NAME` plays any of {', '.join(STORIES)}; --keep leaves the console up.")
             return
-        say(f"The service is at {url}/docs, and its mail and exports are in {folder}.")
-        for stage in stages:
+        focas_until_held(held := set_stage("focas", "focas-on-hold"))
+        say(f"The API is at {url}/docs, and the mail and exports are in {folder}.")
+        for stage in [*stages, held]:
             say(f"Tokens for {stage.trial}:")
             for role, token in stage.tokens.items():
                 say(f"{role:<15} {token}", indent=2)
+        say(f"Trial {held.trial} waits for its DSMB. Each of these links signs in to the console, once:")
+        for role, link in cast.sign_in_links():
+            say(f"{role:<15} {link}", indent=2)
+        say(f"To sign a decision, give ROLE@example.org and the password {cast.password}")
         say("Ctrl-C stops it, and removes the folder.")
         with suppress(KeyboardInterrupt):
             server.wait()

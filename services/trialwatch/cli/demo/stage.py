@@ -9,31 +9,38 @@ from pathlib import Path
 from typing import Any
 
 from trialwatch.cli.client import Client, Conflict, trial_path
+from trialwatch.cli.demo.cast import Cast, email_of, name_of
 from trialwatch.cli.output import Failed, say, say_decision
 from trialwatch.ledger.checkpoints import VerifierKey
 from trialwatch.ledger.verification import Broken, verify
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.examples import example_text
 
-_ROLES = ("edc", "site", "sponsor", "safety_monitor", "dsmb", "statistician", "inspector")
+_ROLES = ("edc", "site", "data_manager", "sponsor", "safety_monitor", "dsmb", "statistician", "inspector")
 _PATIENCE_SECONDS = 30
 
 
 class Stage:
-    def __init__(self, client: Client, admin_token: str, folder: Path, example: str) -> None:
-        self._client, self._folder = client, folder
+    def __init__(
+        self, client: Client, cast: Cast, admin_token: str, folder: Path, example: str, trial: str = ""
+    ) -> None:
+        self._client, self._cast, self._folder = client, cast, folder
         protocol = parse_document(example_text(example)).content
-        protocol |= {"id": f"{example}-simulated", "title": f"SIMULATED: {protocol['title']}", "clock": "occurred"}
+        protocol |= {
+            "id": trial or f"{example}-simulated",
+            "title": f"SIMULATED: {protocol['title']}",
+            "clock": "occurred",
+        }
         protocol["practice_seed"] = example  # so that the demo is the same every time
         created = client.json("POST", "/v1/trials", admin_token, json=protocol)
         self.trial, self.title, self._key = created["id"], protocol["title"], VerifierKey.parse(created["public_key"])
         self.tokens = {"admin": admin_token}
         # The DSMB comes last, or it would be told of every other unblinded member.
         for role in sorted(_ROLES, key=lambda role: role == "dsmb"):
-            member = {"name": f"Demo {role.replace('_', ' ')}", "role": role, "email": f"{role}@example.org"}
-            self.tokens[role] = self.post("admin", "members", member | {"site": "01" if role == "site" else None})[
-                "token"
-            ]
+            member = {"name": name_of(role), "role": role, "email": email_of(role)}
+            added = self.post("admin", "members", member | {"site": "01" if role == "site" else None})
+            self.tokens[role] = added["token"]
+            cast.join(role, added["id"])
         self._shown = 0
 
     def post(self, role: str, route: str, body: object) -> Any:
@@ -41,6 +48,21 @@ class Stage:
 
     def act(self, role: str, action: str, reason: str, **more: str) -> None:
         self.post(role, "actions", {"action": action, "reason": f"Simulated: {reason}", **more})
+
+    def sign(self, role: str, route: str, body: dict[str, Any]) -> Any:
+        signed = self._cast.signed(role, f"{trial_path(self.trial)}/{route}", self.tokens[role], body)
+        return self.post(role, route, signed)
+
+    def decide(self, role: str, action: str, reason: str, **more: str) -> None:
+        """An action that must be signed."""
+        self.sign(role, "actions", {"action": action, "reason": f"Simulated: {reason}", **more})
+
+    def advise(self, advice: str, rule: str, minutes: str) -> None:
+        """The DSMB recommends and the sponsor accepts, each over a signature."""
+        why = {"reason": "Simulated: the board has met, and this is its advice.", "minutes": f"Simulated: {minutes}"}
+        made = self.sign("dsmb", "recommendations", {"advice": advice, "rule": rule, **why})
+        answer = {"accept": True, "reason": "Simulated: the sponsor follows the board."}
+        self.sign("sponsor", f"recommendations/{made['id']}/decision", answer)
 
     def randomise(self, participant: str, baseline: Mapping[str, object], site: str = "01") -> str | None:
         """The participant's arm, or None if the trial will not take them."""

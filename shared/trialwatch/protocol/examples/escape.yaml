@@ -1,6 +1,7 @@
 # ESCAPE's allocation, looks and enrolment target. This is our reading of a public plan, not the trial's own file.
 id: escape
 title: Thrombectomy against standard care for acute ischaemic stroke
+signatures: always
 arms: [endovascular, control]
 max_participants: 500
 

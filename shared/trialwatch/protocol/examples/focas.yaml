@@ -2,9 +2,11 @@
 # This is our reading of a public plan, not the trial's own file. Its priors make it unfit for a real trial.
 id: focas
 title: Corticosteroids against standard care for focal cerebral arteriopathy in children
+signatures: always
 arms: [steroids, standard]
 # The paper speaks of both 50 children and 42. We enrol at most 50, look last at 42 outcomes, and impute nothing.
 max_participants: 50
+enrolment_plan: [{after: 1126d, participants: 50}]  # its printed durations come to 0.74 months a participant
 
 baseline:
   fcass: {type: number}  # the arteriopathy severity score

@@ -3,6 +3,7 @@
 # The data are not shipped: Sandercock, Niewada and Członkowska (2011), doi:10.7488/ds/104, under ODC-By.
 id: ist
 title: Aspirin in acute ischaemic stroke
+signatures: always
 clock: occurred
 arms: [aspirin, no aspirin]
 

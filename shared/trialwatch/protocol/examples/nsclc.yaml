@@ -3,6 +3,7 @@
 # choose no dose, and are left out.
 id: nsclc
 title: Immunotherapy for non-small-cell lung cancer, escalation and expansion
+signatures: always
 
 # The plan speaks of six to eight doses. We take all eight.
 doses: [0.3 mg/kg, 0.6 mg/kg, 1.2 mg/kg, 2.4 mg/kg, 3.6 mg/kg, 4.8 mg/kg, 6.0 mg/kg, 7.2 mg/kg]

@@ -2,6 +2,7 @@
 # This is our reading of a public plan, not the trial's own file.
 id: rapid-save
 title: Ischaemic postconditioning after thrombectomy for acute stroke
+signatures: always
 
 # Placeholder: the plan gives neither the number of doses nor their amounts.
 doses: [level 1, level 2, level 3, level 4, level 5, level 6]

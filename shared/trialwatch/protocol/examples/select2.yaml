@@ -2,6 +2,7 @@
 # This is our reading of a public plan, not the trial's own file.
 id: select2
 title: Thrombectomy against medical management for stroke with a large core
+signatures: always
 arms: [thrombectomy, medical]
 max_participants: 560
 

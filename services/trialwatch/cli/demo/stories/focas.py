@@ -1,4 +1,4 @@
-"""The simulated FOCAS: a safety rule holds a small trial, the DSMB resumes it, and the treatment proves to help."""
+"""The simulated FOCAS: a safety rule holds a small trial, the DSMB has it resumed, and the treatment proves to help."""
 
 from trialwatch.cli.demo.simulated import Simulation
 from trialwatch.cli.demo.stage import Stage
@@ -20,13 +20,24 @@ def focas(stage: Stage) -> None:
             stage.show_what_the_sponsor_sees()
             mended = True
         if "change" in holding:
-            say("The DSMB stops the trial.")
-            stage.act("dsmb", "stop", "the question is answered.", rule="change")
+            say("The DSMB recommends stopping, and the sponsor agrees.")
+            stage.advise("stop", "change", "the question is answered.")
         elif holding:
-            say("Only a person ends a hold. The DSMB reviews the cases, and resumes enrolment.")
-            stage.act("dsmb", "resume", "the infections were mild, and prophylaxis is added.", rule="safety")
+            say("Only people end a hold. The DSMB recommends going on, the sponsor accepts, and both sign.")
+            stage.advise("resume", "safety", "the infections were mild, and prophylaxis is added.")
     stage.report(world.wait(105))
     stage.show_decisions()
+    say("The data manager signs the database lock.")
+    stage.decide("data_manager", "lock", "all data are in.")
+
+
+def focas_until_held(stage: Stage) -> None:
+    """The same trial, left at its first hold for a visitor to deal with."""
+    world = Simulation(seed=1)
+    while stage.status("site")["enrolment"] == "open":
+        for _ in range(2):
+            _admit(stage, world, infection=0.4)
+        stage.report(world.wait(45))
 
 
 def _admit(stage: Stage, world: Simulation, infection: float) -> None:

@@ -14,14 +14,16 @@ _CYCLE_DAYS, _RESPONSE_DAYS = 21, 63
 
 def nsclc(stage: Stage) -> None:
     world = Simulation(seed=3)
-    say("Doses rise one participant at a time, then by BOIN in cohorts. The sponsor confirms each choice.")
+    say(
+        "Doses rise one participant at a time, then by BOIN in cohorts. The committee recommends each choice, and the sponsor signs it."
+    )
     _escalate(stage, world)
     if stage.status("site")["enrolment"] == "open":
         say("Expansion randomises among the doses near the MTD, favouring the one most likely to be best.")
     while (status := stage.status("site"))["enrolment"] == "open":
         _treat(stage, world, min(_INTERIM, _TRIAL - status["enrolled"]))
     if status["enrolment"] == "hold":
-        _decide(stage, "stop", "Simulated: no dose is left to give.")
+        stage.advise("stop", "dose", "no dose is left to give.")
     if world.in_follow_up:
         stage.report(world.wait(_RESPONSE_DAYS))
     stage.show_decisions()
@@ -35,7 +37,7 @@ def _escalate(stage: Stage, world: Simulation) -> None:
         look = _treat(stage, world, size)[-1]
         enrolled += size
         if look["verdict"] != "stop":
-            _decide(stage, "resume", "Simulated: the sponsor accepts the committee's recommendation.")
+            stage.advise("resume", "dose", "the committee agrees with the rule.")
         if look["values"]["next_dose"] is None:
             return
         size = min(look["values"]["titration_size"] or _COHORT, _ESCALATION - enrolled)
@@ -51,7 +53,3 @@ def _treat(stage: Stage, world: Simulation, size: int) -> list[Any]:
         world.outcome(participant, "response", _RESPONSE_DAYS, world.chance(_RESPONSE[dose - 1]))
     stage.report(world.wait(_CYCLE_DAYS))
     return [decision for decision in stage.show_decisions() if decision["look"]]
-
-
-def _decide(stage: Stage, action: str, reason: str) -> None:
-    stage.post("sponsor", "actions", {"action": action, "rule": "dose", "reason": reason})

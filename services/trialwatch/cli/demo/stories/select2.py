@@ -37,13 +37,13 @@ def _answer(stage: Stage, decision: Any) -> None:
     rule, verdict = decision["rule"], decision["verdict"]
     if rule == "primary" and verdict == "enrich":
         say("Sites are refused outside the subgroup, with no reason given. The DSMB confirms it.")
-        stage.act("dsmb", "confirm", "the board agrees.", rule=rule)
+        stage.decide("dsmb", "confirm", "the board agrees.", rule=rule)
     elif rule == "primary":
-        say("The DSMB stops the trial.")
-        stage.act("dsmb", "stop", "the question is answered.", rule=rule)
+        say("The DSMB recommends stopping, and the sponsor agrees.")
+        stage.advise("stop", rule, "the question is answered.")
     elif decision["holds"] and stage.status("site")["enrolment"] != "closed":
-        say("The DSMB reviews the cases, and resumes enrolment.")
-        stage.act("dsmb", "resume", "the cases are reviewed, and the procedure is changed.", rule=rule)
+        say("The DSMB reviews the cases and recommends going on. The sponsor resumes enrolment.")
+        stage.advise("resume", rule, "the cases are reviewed, and the procedure is changed.")
 
 
 def _admit(stage: Stage, world: Simulation, bleeding: float) -> None:
