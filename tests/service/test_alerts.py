@@ -33,9 +33,11 @@ def test_a_fired_rule_reaches_its_people_by_mail_with_nothing_confidential(harne
     for word in ("drug", "placebo", "bleed", "harm", "P2", "0.95"):
         assert not any(word in mail.as_string() for mail in mailbox.mail)
     links = [next(word for word in mail.get_content().split() if word.startswith("http")) for mail in mailbox.mail]
-    summaries = [harness.http.get(link, headers=trial.headers("dsmb")).json()["summary"] for link in links]
-    assert any(summary.startswith("16 of 20 on drug") for summary in summaries)
-    assert harness.http.get(links[0], headers=trial.headers("sponsor")).status_code == 404
+    alerts = trial.items("alerts", "dsmb")
+    assert sorted(links) == sorted(
+        f"http://127.0.0.1:8000/console/trials/{trial.id}/alerts/{it['id']}" for it in alerts
+    )
+    assert any(alert["summary"].startswith("16 of 20 on drug") for alert in alerts)
 
 
 def test_a_webhook_is_signed_and_retried_under_one_id_with_growing_waits(harness, webhooks):
@@ -55,7 +57,11 @@ def test_a_webhook_is_signed_and_retried_under_one_id_with_growing_waits(harness
     signed = f"{headers['webhook-id']}.{headers['webhook-timestamp']}.".encode() + body
     signature = hmac.digest(base64.b64decode(secret.removeprefix("whsec_")), signed, "sha256")
     assert headers["webhook-signature"] == f"v1,{base64.b64encode(signature).decode()}"
-    assert set(json.loads(body)["data"]) == {"alert", "trial", "urgency", "link"}
+    data = json.loads(body)["data"]
+    assert set(data) == {"alert", "trial", "urgency", "link", "page"}
+    assert data["page"] == data["link"].replace("/v1/", "/console/")
+    assert harness.http.get(data["link"], headers=trial.headers("safety_monitor")).json()["id"] == data["alert"]
+    assert harness.http.get(data["link"], headers=trial.headers("sponsor")).status_code == 404
 
 
 def test_mail_is_retried_until_the_server_takes_it(harness, mailbox):
@@ -70,7 +76,7 @@ def test_mail_is_retried_until_the_server_takes_it(harness, mailbox):
 
 @pytest.mark.parametrize("status", [410, 500])
 def test_the_statistician_hears_of_an_alert_that_was_given_up(harness, webhooks, mailbox, status):
-    trial = harness.trial(two_arms())
+    trial = harness.trial(two_arms() | {"clocks": {"repeat_alert": "30d", "checkpoint": None}})
     trial.member("statistician", email="stats@example.org")
     trial.member("safety_monitor", webhook_url=webhooks.url)
     webhooks.statuses += [status] * 2

@@ -14,7 +14,10 @@ from support.trials import day
 from trialwatch.delivery.mail import SmtpServer, compose
 from trialwatch.delivery.message import DeliveryFailed, Message
 
-MAIL = compose(Message("alert_1", "trial", "urgent", "https://example.org/", day(0)), "a@example.org", "b@example.org")
+LINK = "https://example.org/"
+MAIL = compose(
+    Message("alert_1", "alert", "alert_1", "trial", "urgent", LINK, LINK, day(0)), "a@example.org", "b@example.org"
+)
 
 
 @pytest.fixture

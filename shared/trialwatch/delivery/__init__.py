@@ -1,1 +1,1 @@
-"""Carries an alert to one address. Mail and webhooks are not confidential, so they say only that one is needed."""
+"""Carries a message to one address. Mail and webhooks are not confidential, so they hold no result."""

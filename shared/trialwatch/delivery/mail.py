@@ -1,4 +1,4 @@
-"""Alerts as e-mail: by SMTP or, where no server is set, as files in a folder."""
+"""Alerts and checkpoints as e-mail: by SMTP or, where no server is set, as files in a folder."""
 
 import re
 import smtplib
@@ -12,9 +12,27 @@ from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import unquote, urlsplit
 
-from trialwatch.delivery.message import TIMEOUT_SECONDS, DeliveryFailed, Message, is_loopback
+from trialwatch.delivery.message import (
+    TIMEOUT_SECONDS,
+    CheckpointMessage,
+    DeliveryFailed,
+    Message,
+    checkpoint_file_name,
+    is_loopback,
+)
 
 _ADDRESS = re.compile(r"[\w'+-]+(\.[\w'+-]+)*@[\w-]+(\.[\w-]+)*", re.ASCII)
+_WORDING = {
+    "alert": ("Trial {trial} needs your attention", "Trial {trial}{urgently} needs your attention."),
+    "reminder": (
+        "Reminder: trial {trial} still needs your attention",
+        "Trial {trial} still needs your attention. Acknowledge its urgent alerts to end these reminders.",
+    ),
+    "escalation": (
+        "Unanswered: trial {trial} needs your attention",
+        "Trial {trial}{urgently} needs your attention. Nobody in your role has answered it.",
+    ),
+}
 
 
 def check_address(address: str) -> str:
@@ -23,20 +41,48 @@ def check_address(address: str) -> str:
     return address
 
 
-def compose(message: Message, sender: str, recipient: str) -> EmailMessage:
+def compose(message: Message | CheckpointMessage, sender: str, recipient: str) -> EmailMessage:
     mail = EmailMessage()
-    urgently = " urgently" if message.urgency == "urgent" else ""
-    mail["Subject"] = f"[{message.urgency}] Trial {message.trial} needs your attention"
     mail["From"], mail["To"] = sender, recipient
     mail["Date"] = format_datetime(message.raised_at)
-    mail["Message-ID"] = f"<{message.alert}@{sender.partition('@')[2]}>"
+    mail["Message-ID"] = f"<{message.id}@{sender.partition('@')[2]}>"
     mail["Auto-Submitted"] = "auto-generated"
+    if isinstance(message, Message):
+        _write_alert(mail, message)
+    else:
+        _write_checkpoint(mail, message)
+    return mail
+
+
+def _write_alert(mail: EmailMessage, message: Message) -> None:
+    urgently = " urgently" if message.urgency == "urgent" else ""
+    subject, opening = (words.format(trial=message.trial, urgently=urgently) for words in _WORDING[message.kind])
+    mail["Subject"] = f"[{message.urgency}] {subject}"
     mail.set_content(
-        f"Trial {message.trial}{urgently} needs your attention.\n\n{message.link}\n\n"
-        "E-mail is not confidential, so this message says no more.\n",
+        f"{opening}\n\n{message.page}\n\nE-mail is not confidential, so this message says no more.\n",
         cte="7bit",  # any other encoding would fold the link
     )
-    return mail
+
+
+def _write_checkpoint(mail: EmailMessage, message: CheckpointMessage) -> None:
+    name = checkpoint_file_name(message.trial, message.size)
+    news = "a new signing key, and a checkpoint" if message.replaced_key else "a checkpoint"
+    mail["Subject"] = f"[checkpoint] Trial {message.trial}: {news} to keep"
+    rotation = (
+        f"THE SIGNING KEY HAS CHANGED. It was\n\n{message.replaced_key}\n\nand is now\n\n{message.key}\n\n"
+        "Confirm this with whoever runs the service before you trust the new key. Keep both.\n\n"
+    )
+    mail.set_content(
+        f"{rotation if message.replaced_key else ''}"
+        f"Keep this message. It needs no answer. It is a signed fingerprint of the log of trial {message.trial}, "
+        "and will show if that log is ever rewritten or cut short. Do not pass it to anyone who is blinded.\n\n"
+        f"{message.note}\n"
+        "To check an export of the log against the attached copy:\n\n"
+        f"trialwatch verify export.jsonl --key {message.key} --checkpoint {name}\n\n{message.page}\n",
+        cte="quoted-printable",
+    )
+    # As bytes, so that no mail server changes the line ends that the signature covers.
+    mail.add_attachment(message.note.encode(), "text", "plain", filename=name, params={"charset": "utf-8"})
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""Alerts as signed Standard Webhooks."""
+"""Alerts and checkpoints as signed Standard Webhooks."""
 
 import json
 import secrets
@@ -10,7 +10,9 @@ from functools import cache
 import httpx
 from standardwebhooks import Webhook
 
-from trialwatch.delivery.message import TIMEOUT_SECONDS, DeliveryFailed, Message, is_loopback
+from trialwatch.delivery.message import TIMEOUT_SECONDS, CheckpointMessage, DeliveryFailed, Message, is_loopback
+
+_TYPES = {"alert": "alert.raised", "reminder": "alert.repeated", "escalation": "alert.escalated"}
 
 
 def new_secret() -> str:
@@ -36,15 +38,13 @@ def origin_of(address: str) -> str:
     return f"{url.scheme}://{url.netloc.decode()}"
 
 
-def send_webhook(message: Message, address: str, secret: str) -> None:
-    data = {"alert": message.alert, "trial": message.trial, "urgency": message.urgency, "link": message.link}
-    body = json.dumps({"type": "alert.raised", "timestamp": message.raised_at.isoformat(), "data": data})
-    now = datetime.now(UTC)
+def send_webhook(message: Message | CheckpointMessage, address: str, secret: str) -> None:
+    body, now = _body(message), datetime.now(UTC)
     headers = {
         "content-type": "application/json",
-        "webhook-id": message.alert,
+        "webhook-id": message.id,
         "webhook-timestamp": str(int(now.timestamp())),
-        "webhook-signature": Webhook(secret).sign(message.alert, now, body),
+        "webhook-signature": Webhook(secret).sign(message.id, now, body),
     }
     via_proxy_if_set = not is_loopback(httpx.URL(address).host)
     try:
@@ -57,6 +57,17 @@ def send_webhook(message: Message, address: str, secret: str) -> None:
         raise DeliveryFailed(f"the webhook could not be reached ({type(error).__name__})") from None
     if not 200 <= status < 300:
         raise DeliveryFailed(f"the webhook answered {status}", retry=status != httpx.codes.GONE)
+
+
+def _body(message: Message | CheckpointMessage) -> str:
+    data: dict[str, object]
+    if isinstance(message, Message):
+        kind, data = _TYPES[message.kind], {"alert": message.alert, "urgency": message.urgency, "link": message.link}
+    else:
+        kind, data = "checkpoint.signed", {"checkpoint": message.note, "size": message.size}
+        data |= {"key": message.key, "replaced_key": message.replaced_key}
+    data |= {"trial": message.trial, "page": message.page}
+    return json.dumps({"type": kind, "timestamp": message.raised_at.isoformat(), "data": data})
 
 
 @cache

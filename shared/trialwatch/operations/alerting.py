@@ -1,62 +1,47 @@
 """Writes an alert, with its recipients, in the transaction that gave rise to it."""
 
-import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-
-from sqlmodel import Session, col, select
+from typing import Any
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.ledger.database import insert_rows
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Address, Delivery, Inbox, Member
-from trialwatch.operations.service import Transaction, WakeUp
+from trialwatch.ledger.tables import Inbox, Member
+from trialwatch.ledger.tables.alerts import Chase
+from trialwatch.operations.outbox import Outgoing, Recipient, first_line, named, new_message_id, post, recipients_in
+from trialwatch.operations.service import Transaction
 from trialwatch.protocol.roles import Role
+
+__all__ = ["raise_alerts", "recipients_in"]
 
 # Both may see everything, so falling back on them unblinds nobody.
 _FALLBACKS: tuple[Role, ...] = ("dsmb", "statistician")
-
-
-@dataclass(slots=True)
-class Recipient:
-    member: Member
-    addresses: list[str] = field(default_factory=list)
-
-
-def recipients_in(session: Session, trial: str) -> list[Recipient]:
-    query = select(Member, Address.id).outerjoin(Address).order_by(col(Member.added_at), col(Member.id))
-    found: dict[str, Recipient] = {}
-    for member, address in session.exec(query.where(Member.trial == trial, col(Member.revoked_at).is_(None))):
-        found.setdefault(member.id, Recipient(member)).addresses += [address] if address else []
-    return list(found.values())
+_NEVER_CHASED = ("edc", "inspector")  # one is a program, and the other has no part in running the trial
 
 
 def raise_alerts(transaction: Transaction, notices: Sequence[Notice]) -> None:
     if not notices:
         return
     transaction.log.lock()  # so that nobody is added or revoked between choosing recipients and writing them
-    everyone, now = recipients_in(transaction.session, transaction.trial), transaction.now()
-    drafts, audiences, deliveries = [], [], []
+    everyone = recipients_in(transaction.session, transaction.trial)
+    on_call = first_line(everyone)
+    drafts, audiences, messages, chases = [], [], [], []
     for notice in notices:
-        alert, roles = f"alert_{secrets.token_hex(12)}", _audience(notice, everyone)
-        chosen = [it for it in everyone if it.member.role in roles and _concerns(notice, it.member)]
-        data: dict[str, object] = {
-            "id": alert,
-            "topic": notice.topic,
-            "urgency": notice.urgency,
-            "about": notice.about,
-            "roles": roles,
-        }
-        data["recipients"] = [{"id": it.member.id, "name": it.member.name} for it in chosen]
-        drafts.append(Draft("alert", data=data, reason=notice.summary, ref=alert, participant=notice.participant))
+        alert, roles = new_message_id("alert"), _audience(notice, everyone)
+        chosen = [it for it in on_call if it.member.role in roles and _concerns(notice, it.member)]
+        data = {"id": alert, "topic": notice.topic, "urgency": notice.urgency, "about": notice.about}
+        whom = {"roles": roles, "recipients": named(chosen)}
+        drafts.append(
+            Draft("alert", data=data | whom, reason=notice.summary, ref=alert, participant=notice.participant)
+        )
         audiences.append([{"role": role, "site": notice.site if role == "site" else None} for role in roles])
-        delivery = {"alert": alert, "topic": notice.topic, "urgency": notice.urgency, "raised_at": now, "due_at": now}
-        deliveries += [delivery | {"address": address, "attempts": 0} for it in chosen for address in it.addresses]
+        messages.append(Outgoing(alert, chosen, notice.topic, notice.urgency))
+        chases += _chases(transaction, alert, notice, chosen)
     entries = zip(transaction.append(drafts), audiences, strict=True)
     inbox = [row | {"trial": transaction.trial, "seq": entry.seq} for entry, rows in entries for row in rows]
     insert_rows(transaction.session, Inbox, inbox)
-    insert_rows(transaction.session, Delivery, deliveries)
-    transaction.wake_ups.update(WakeUp("deliver", str(delivery["address"])) for delivery in deliveries)
+    insert_rows(transaction.session, Chase, chases)
+    post(transaction, messages)
 
 
 def _audience(notice: Notice, everyone: list[Recipient]) -> list[Role]:
@@ -66,6 +51,19 @@ def _audience(notice: Notice, everyone: list[Recipient]) -> list[Role]:
     if notice.must_reach_someone and reachable.isdisjoint(roles):
         roles += [role for role in _FALLBACKS if role in reachable][:1]
     return roles
+
+
+def _chases(transaction: Transaction, alert: str, notice: Notice, chosen: list[Recipient]) -> list[dict[str, Any]]:
+    """One for each team that must answer. They are due at once, so that the sweeper times them by the protocol."""
+    if notice.urgency != "urgent" or not notice.must_reach_someone:
+        return []
+    common = {"alert": alert, "trial": transaction.trial, "topic": notice.topic}
+    times = dict.fromkeys(("raised_at", "stepped_at", "due_at"), transaction.now())
+    return [
+        {**common, **times, "role": role, "site": site, "stands_in": role not in notice.roles}
+        for role, site in {it.team for it in chosen}
+        if role not in _NEVER_CHASED
+    ]
 
 
 def _concerns(notice: Notice, member: Member) -> bool:

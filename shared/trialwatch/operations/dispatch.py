@@ -1,5 +1,6 @@
-"""Delivers alerts at least once: send, then record. A duplicate beats a lost alert."""
+"""Delivers messages at least once: send, then record. A duplicate beats a lost alert."""
 
+import json
 import logging
 from datetime import timedelta
 from typing import cast
@@ -8,12 +9,15 @@ from sqlmodel import col, select, update
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.delivery.mail import compose
-from trialwatch.delivery.message import DeliveryFailed, Message
+from trialwatch.delivery.message import CheckpointMessage, DeliveryFailed, Message
 from trialwatch.delivery.webhook import send_webhook
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Address, Delivery, Member
 from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.links import console_link
+from trialwatch.operations.outbox import Outgoing, backups, kind_of, named, post, recipients_in
 from trialwatch.operations.service import Service, Transaction
+from trialwatch.operations.settings import Settings
 from trialwatch.protocol.roles import Role
 
 LEASE = timedelta(seconds=30)
@@ -21,6 +25,7 @@ FIRST_RETRY = timedelta(seconds=2)
 LONGEST_WAIT = timedelta(hours=1)
 GIVE_UP_AFTER = timedelta(days=7)
 _ATTEMPTS_BEFORE_TELLING = 8  # about four minutes
+_TELL_AGAIN_AFTER = timedelta(hours=1)  # of the same address, however many alerts wait for it
 
 log = logging.getLogger(__name__)
 
@@ -39,15 +44,25 @@ def abandon_deliveries(transaction: Transaction, member: Member) -> None:
     for address in session.exec(select(Address).where(Address.member == member.id).with_for_update()).all():
         pending = select(Delivery).where(Delivery.address == address.id, col(Delivery.due_at).is_not(None))
         for delivery in session.exec(pending).all():
-            delivery.due_at = None
-            lost.add(delivery.alert)
-            transaction.append([_attempt(delivery, address, member, "abandoned", "the member was revoked")])
+            delivery.due_at, delivery.failure = None, "the member was revoked"
+            transaction.append([_attempt(delivery, address, member, "abandoned")])
+            if kind_of(delivery.alert) == "alert":
+                lost.add(delivery.alert)
     if lost:
         summary = (
             f"Alerts that had not reached {member.name} when they were revoked: {len(lost)}. See your role's alerts."
         )
         roles: tuple[Role, ...] = (cast(Role, member.role), "statistician")
         raise_alerts(transaction, [Notice("undeliverable", "urgent", roles, summary, site=member.site)])
+
+
+def attempt_ref(delivery: Delivery, number: int) -> str:
+    return f"{delivery.alert} {delivery.address} {number}"
+
+
+def attempt_kind(message: str) -> str:
+    """A checkpoint's attempts have a kind of their own, so that they do not call for another checkpoint."""
+    return "checkpoint_delivery" if kind_of(message) == "checkpoint" else "delivery"
 
 
 def _claim(service: Service, address_id: str) -> tuple[Delivery, Address, Member] | None:
@@ -68,15 +83,14 @@ def _claim(service: Service, address_id: str) -> tuple[Delivery, Address, Member
             return None
         # Counted before sending, so that a delivery which kills its worker still backs off.
         delivery.attempts += 1
-        delivery.due_at = now + _back_off(delivery.attempts)
+        delivery.due_at = now + _back_off(delivery)
         return delivery, address, member
 
 
 def _send(service: Service, delivery: Delivery, address: Address, trial: str) -> DeliveryFailed | None:
     settings = service.settings
-    link = f"{settings.public_url.rstrip('/')}/v1/trials/{trial}/alerts/{delivery.alert}"
-    message = Message(delivery.alert, trial, delivery.urgency, link, delivery.raised_at)
     try:
+        message = _message(settings, delivery, trial)
         if address.channel == "webhook":
             send_webhook(message, address.target, address.secret or "")
         else:
@@ -89,29 +103,79 @@ def _send(service: Service, delivery: Delivery, address: Address, trial: str) ->
     return None
 
 
+def _message(settings: Settings, delivery: Delivery, trial: str) -> Message | CheckpointMessage:
+    kind, details = kind_of(delivery.alert), json.loads(delivery.details or "{}")
+    if kind == "checkpoint":
+        page = console_link(settings, f"trials/{trial}/inspection/checkpoints")
+        return CheckpointMessage(delivery.alert, trial, page, delivery.raised_at, **details)
+    alert = details.get("alert", delivery.alert)
+    path = f"trials/{trial}/alerts/{alert}"
+    link = f"{settings.public_url.rstrip('/')}/v1/{path}"
+    page = console_link(settings, f"trials/{trial}/alerts" if details.get("several") else path)
+    return Message(delivery.alert, kind, alert, trial, delivery.urgency, link, page, delivery.raised_at)
+
+
 def _record(service: Service, sent: Delivery, address: Address, member: Member, failure: DeliveryFailed | None) -> None:
     now = service.now()
-    retry = failure is not None and failure.retry and now - sent.raised_at < GIVE_UP_AFTER
-    outcome = "delivered" if failure is None else "failed" if retry else "abandoned"
     with service.writing(member.trial) as transaction:
-        transaction.append([_attempt(sent, address, member, outcome, str(failure) if failure else None)])
+        transaction.log.lock()
         transaction.session.get_one(Address, address.id).leased_until = now
         delivery = transaction.session.get_one(Delivery, (sent.alert, sent.address))
-        retry = retry and delivery.due_at is not None  # its member may have been revoked meanwhile
-        delivery.due_at = now + _back_off(sent.attempts) if retry else None
-        delivery.delivered_at = None if failure else now
-        worrying = retry and sent.attempts == _ATTEMPTS_BEFORE_TELLING and sent.urgency == "urgent"
-        if (outcome == "abandoned" or worrying) and sent.topic != "undeliverable":
-            state = "has not yet reached" if retry else "never reached"
-            summary = f"Alert {sent.alert} {state} {member.name} by {address.channel}: {failure}."
-            raise_alerts(transaction, [Notice("undeliverable", "urgent", ("statistician",), summary)])
+        wanted = delivery.due_at is not None  # its member may have been revoked meanwhile
+        in_time = now - (delivery.resent_at or delivery.raised_at) < GIVE_UP_AFTER
+        retry = failure is not None and failure.retry and in_time and wanted
+        outcome = "delivered" if failure is None else "failed" if retry else "abandoned"
+        delivery.due_at = now + _back_off(delivery) if retry else None
+        delivery.failure = sent.failure = str(failure) if failure else None
+        delivery.delivered_at = delivery.delivered_at if failure else now
+        transaction.append([_attempt(sent, address, member, outcome, attempt_ref(sent, sent.attempts))])
+        worrying = retry and _tries(delivery) == _ATTEMPTS_BEFORE_TELLING and delivery.urgency == "urgent"
+        if wanted and (outcome == "abandoned" or worrying) and kind_of(delivery.alert) == "alert":
+            _turn_to_backups(transaction, delivery, member)
+            _tell_of_failure(transaction, delivery, address, member)
 
 
-def _attempt(delivery: Delivery, address: Address, member: Member, outcome: str, reason: str | None) -> Draft:
+def _turn_to_backups(transaction: Transaction, failed: Delivery, member: Member) -> None:
+    """Send an alert to its role's backups, once it has failed at every address of the role that it was sent to."""
+    session, everyone = transaction.session, recipients_in(transaction.session, transaction.trial)
+    team = [it for it in everyone if (it.member.role, it.member.site) == (member.role, member.site)]
+    addresses = col(Delivery.address).in_([address for it in team for address in it.addresses])
+    tried = {
+        it.address: it.failure for it in session.exec(select(Delivery).filter_by(alert=failed.alert).where(addresses))
+    }
+    untried = [it for it in backups(team) if it.addresses and tried.keys().isdisjoint(it.addresses)]
+    if untried and all(tried.values()):
+        data = {"step": "backup", "role": member.role, "site": member.site, "alerts": [failed.alert]}
+        reason = "Nobody else in the role could be reached."
+        transaction.append([Draft("escalation", data=data | {"recipients": named(untried)}, reason=reason)])
+        post(transaction, [Outgoing(failed.alert, untried, failed.topic, failed.urgency)])
+
+
+def _tell_of_failure(transaction: Transaction, delivery: Delivery, address: Address, member: Member) -> None:
+    now = transaction.now()
+    lately = (
+        select(Delivery.alert).filter_by(address=address.id).where(col(Delivery.reported_at) > now - _TELL_AGAIN_AFTER)
+    )
+    if delivery.topic == "undeliverable" or transaction.session.exec(lately.limit(1)).first():
+        return
+    delivery.reported_at = now
+    state = "has not yet reached" if delivery.due_at else "never reached"
+    summary = (
+        f"Alert {delivery.alert} {state} {member.name} by {address.channel}: {delivery.failure}. "
+        "The trial's deliveries list all that failed."
+    )
+    raise_alerts(transaction, [Notice("undeliverable", "urgent", ("statistician",), summary)])
+
+
+def _attempt(delivery: Delivery, address: Address, member: Member, outcome: str, ref: str | None = None) -> Draft:
     what = {"alert": delivery.alert, "attempt": delivery.attempts, "outcome": outcome}
     whom = {"recipient": {"id": member.id, "name": member.name}, "channel": address.channel}
-    return Draft("delivery", data=what | whom, reason=reason)
+    return Draft(attempt_kind(delivery.alert), data=what | whom, reason=delivery.failure, ref=ref)
 
 
-def _back_off(attempts: int) -> timedelta:
-    return min(FIRST_RETRY * (1 << min(attempts - 1, 20)), LONGEST_WAIT)
+def _tries(delivery: Delivery) -> int:
+    return delivery.attempts - delivery.attempts_before_resending
+
+
+def _back_off(delivery: Delivery) -> timedelta:
+    return min(FIRST_RETRY * (1 << min(max(_tries(delivery) - 1, 0), 20)), LONGEST_WAIT)

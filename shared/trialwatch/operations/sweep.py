@@ -1,5 +1,6 @@
 """Finds, from the database alone, the work that a lost wake-up or the passing of time has left waiting."""
 
+import logging
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -9,12 +10,16 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Delivery, Evaluation, Head
 from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.chasing import chase, trials_to_chase
 from trialwatch.operations.duties import duties_due
+from trialwatch.operations.errors import UNAVAILABLE
 from trialwatch.operations.evaluation import BEHIND
 from trialwatch.operations.service import Service, WakeUp
 
 _REPEAT_AFTER = timedelta(seconds=5)
 _NEGLECTED_AFTER = timedelta(seconds=15)
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
@@ -31,7 +36,7 @@ class Sweeper:
         self._waiting: dict[WakeUp, _Waiting] = {}
 
     def sweep(self) -> list[str]:
-        """Wake workers and append clock entries. Returns the addresses whose alerts no worker is taking up."""
+        """Wake workers, append clock entries and chase alerts. Returns the addresses that no worker is taking up."""
         service, now = self._service, self._service.now()
         with service.database.reading() as session:
             trials = select(Evaluation.trial, Evaluation.cursor).join(Head)
@@ -40,12 +45,15 @@ class Sweeper:
             due = select(Delivery.address, func.min(Delivery.due_at)).where(col(Delivery.due_at) <= now)
             undelivered = session.exec(due.group_by(col(Delivery.address))).all()
             duties = duties_due(session, now)
+            unanswered = trials_to_chase(session, now)
         work: dict[WakeUp, object] = {WakeUp("evaluate", trial): cursor for trial, cursor in behind}
         work |= {WakeUp("deliver", address): due_at for address, due_at in undelivered}
         work.update(duties)
         self._waiting = {wake_up: self._follow(wake_up, progress, now) for wake_up, progress in work.items()}
         for trial, cursor in elapsed:
             self._tick(trial, cursor)
+        for trial in unanswered:
+            self._chase(trial)
         return [
             wake_up.subject
             for wake_up, waiting in self._waiting.items()
@@ -69,6 +77,15 @@ class Sweeper:
         with self._service.writing(trial) as transaction:
             if transaction.log.lock().last_input_seq <= cursor:  # any newer entry tells the time just as well
                 transaction.append([Draft("clock")])
+
+    def _chase(self, trial: str) -> None:
+        # Done here and not by a worker, because the alert that nobody answers may be that the workers are down.
+        try:
+            chase(self._service, trial)
+        except UNAVAILABLE:
+            raise
+        except Exception as error:  # one damaged trial must not silence the others
+            log.error("chasing the alerts of trial %s failed with %s", trial, type(error).__name__)
 
     def _report_stall(self, trial: str, ref: str) -> None:
         message = "Events are stored but are not being evaluated, so no rule can fire. Check the workers and Redis."

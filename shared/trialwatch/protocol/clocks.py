@@ -14,6 +14,12 @@ def _positive(duration: timedelta) -> timedelta:
     return duration
 
 
+def _a_minute_or_more(duration: timedelta) -> timedelta:
+    if duration < timedelta(minutes=1):
+        raise ValueError("should be at least 1min, because each check reads the whole log")
+    return duration
+
+
 Span = Annotated[Duration, AfterValidator(_positive)]
 
 
@@ -27,3 +33,8 @@ class Clocks(Model):
     last_outcomes: Span = timedelta(days=30)  # how long a full trial's last look waits for overdue outcomes
     dsmb_review: Span | None = None
     quiet_feed: Span | None = None
+
+    # These run in real time, whatever the trial's clock.
+    repeat_alert: Span = timedelta(hours=1)  # from an urgent alert to its repeat
+    escalate_alert: Span = timedelta(hours=3)  # from the repeat to the backup, and from there to the last step
+    checkpoint: Annotated[Duration, AfterValidator(_a_minute_or_more)] | None = timedelta(days=1)

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from trialwatch.api.requests import Caller, Paging, TheService
-from trialwatch.operations import inbox
+from trialwatch.operations import deliveries, inbox
 from trialwatch.operations.paging import Page
 from trialwatch.protocol.fields import Label
 
@@ -18,7 +18,7 @@ def list_alerts(service: TheService, caller: Caller, page: Paging) -> Page[inbox
 
 @router.get("/alerts/{alert}", tags=["Monitor"])
 def read_alert(service: TheService, caller: Caller, alert: Label) -> inbox.Alert:
-    """Where the link in an e-mail or webhook leads."""
+    """Where a webhook's `link` leads."""
     return inbox.read_alert(service, caller, alert)
 
 
@@ -26,3 +26,33 @@ def read_alert(service: TheService, caller: Caller, alert: Label) -> inbox.Alert
 def acknowledge(service: TheService, caller: Caller, alert: Label) -> inbox.Alert:
     """Logs that the caller has seen this alert."""
     return inbox.acknowledge(service, caller, alert)
+
+
+@router.get("/deliveries", tags=["Monitor"])
+def list_deliveries(service: TheService, caller: Caller, page: Paging) -> Page[deliveries.Trace]:
+    """Every role's alerts, each with its deliveries, acknowledgements and escalation."""
+    return deliveries.list_traces(service, caller, page)
+
+
+@router.get("/deliveries/failed", tags=["Monitor"])
+def list_failed_deliveries(service: TheService, caller: Caller, page: Paging) -> Page[deliveries.DeliveryRecord]:
+    """The alerts, reminders and checkpoints that are failing or were given up, for members who are not revoked."""
+    return deliveries.list_failures(service, caller, page)
+
+
+@router.post("/deliveries/resending", status_code=202, tags=["Monitor"])
+def resend_all(service: TheService, caller: Caller) -> deliveries.Resent:
+    """Sends every failed delivery again. 409 if there is none."""
+    return deliveries.resend(service, caller)
+
+
+@router.get("/deliveries/{message}", tags=["Monitor"])
+def read_deliveries(service: TheService, caller: Caller, message: Label) -> deliveries.Trace:
+    """One alert, reminder, escalation or checkpoint, with every attempt to deliver it."""
+    return deliveries.read_trace(service, caller, message)
+
+
+@router.post("/deliveries/{message}/resending", status_code=202, tags=["Monitor"])
+def resend(service: TheService, caller: Caller, message: Label) -> deliveries.Resent:
+    """Sends one message again, to the addresses where it failed. 409 if there is none."""
+    return deliveries.resend(service, caller, message)
