@@ -57,6 +57,22 @@ def test_safety_and_efficacy_looks_add_up_in_an_untidy_trial(harness):
 
 
 @on_sqlite
+def test_a_signed_cut_lists_the_cleaned_data_of_those_in_its_look(harness):
+    events, outcomes = alternating(30, "well", lambda draw: draw.random() < 0.5)
+    trial = harness.trial(two_arms(benefit=efficacy([20, 40], data_cut="signed")))
+    trial.post(then_corrected(events, outcomes, lambda value: not value))
+    harness.console(trial, "statistician").signed_call(
+        "actions", {"action": "sign_cut", "rule": "benefit", "reason": "Clean"}
+    )
+    first, *_, signed = trial.items("decisions")
+    assert (first["provisional"], signed["provisional"], first["n"], signed["n"]) == (True, False, 20, 19)
+    for decision in (first, signed):
+        listed = trial.items("audit/decision/participants", id=decision["id"])
+        for group in ("treated", "control"):
+            assert rate(listed, "well", arm=GROUPS[group]) == decision["inputs"][group]
+
+
+@on_sqlite
 def test_a_warning_lists_everyone_then_enrolled_and_says_so(harness):
     trial = harness.trial(two_arms(bleeding=safety()))
     trial.post(harmful())

@@ -53,6 +53,26 @@ def test_allocations_and_conflicts_are_part_of_the_history(harness):
     assert "Conflict for P1: Events e3 and e2 disagree on dlt" in text
 
 
+def test_an_erased_entry_shows_as_erased_with_its_order_and_without_its_text(harness):
+    trial, events = harness.trial(two_arms()), Events()
+    events.add("adverse_event", events.enrol(arm="drug"), term="Fall, telephone 07700 900123", serious=True)
+    events.correct(events[-1], term="Fall")
+    trial.post(events)
+    seq = trial.logged("event")[1]["seq"]
+    asked = harness.console(trial, "statistician").signed_call("erasures", {"entry": seq, "reason": "Stray details"})
+    harness.console(trial, "dsmb").signed_call(f"erasures/{asked['id']}/order", {"reason": "Checked"})
+    erased = [(it["kind"], it["participant"]) for it in trial.items("audit") if it["erased"]]
+    assert erased == [("event", "P1"), ("alert", "P1")]
+
+    inspector = harness.console(trial, "inspector")
+    entry = inspector.get(f"trail/entries/{seq}")
+    assert "This entry has been erased" in entry.text
+    assert f"The dsmb ordered the free text of entry {seq} to be erased: Checked." in entry.text
+    for page in (inspector.get("trail"), inspector.get("trail/participant", id="P1")):
+        assert "Erased" in page.text
+        assert "07700" not in page.html + entry.html
+
+
 def test_a_serious_event_shows_when_it_was_received_alerted_and_acknowledged(harness):
     trial, events = harness.trial(two_arms()), Events()
     trial.member("safety_monitor", email="monitor@example.org")

@@ -17,11 +17,55 @@ _KINDS = {
     "protocol": "Protocol version",
     "refusal": "Refused access",
     "seed": "Randomisation seed",
+    "sign_in": "Sign-in",
+    "sign_in_failed": "Failed sign-in",
+    "sign_out": "Sign-out",
+}
+# The kinds whose sentence needs only `who` and the entry's own data.
+_PLAIN = {
+    "account_recovered": "{who} recovered their account, {user}",
+    "acknowledgement": "{who} acknowledged {alert}",
+    "amendment_proposed": "{who} proposed {id} to version {amends_version} of the protocol",
+    "amendment_rejected": "{who} rejected {amendment}",
+    "check_requested": "{who} asked for the log to be checked",
+    "clock": "Time passed, and a window or deadline was checked",
+    "data_cut": "{who} made the data cut \u201c{name}\u201d, through entry {through_entry}",
+    "demand": "{who} asked for a place for {participant}, which a look was waiting for",
+    "erasure": "{who} ordered the free text of entry {entry} to be erased",
+    "erasure_declined": "{who} declined to erase the free text of entry {entry}",
+    "erasure_requested": "{who} asked for the free text of entry {entry} to be erased",
+    "invitation": "{who} invited {name} to sign in as {user}",
+    "invitation_accepted": "{who} was joined to the account of {name}, {user}",
+    "locked_out": "The account of {who} was paused for {minutes} minutes, after repeated failures",
+    "password_changed": "{who} changed their password",
+    "password_refused": "A wrong password was given for the account of {who}",
+    "rebuild": "{who} had the trial's state derived again from the log",
+    "recovery_offered": "{who} issued a link to recover the account of {name}, {user}",
+    "refusal": "{who} tried to {attempt}, and was refused",
+    "report": "The report \u201c{title}\u201d was made from the data cut \u201c{cut}\u201d",
+    "report_failed": "Report {report} could not be made",
+    "report_retried": "{who} asked for report {report} to be tried again",
+    "resending": "{who} had failed deliveries sent again, {deliveries} in all",
+    "seed": "The secret from which allocations are drawn was set",
+    "sign_in": "{who} signed in as {user}",
+    "sign_in_failed": "An attempt to sign in to the account of {who} failed",
+    "sign_out": "{who} signed out",
+    "signature": "{name} signed entry {entry}, meaning \u201c{meaning}\u201d",
+    "token_made": "{who} made a new API token",
+    "trail_review": "{who} reviewed the audit trail from {since} to {until}",
 }
 _READS = {
     "alerts": "alerts",
     "audit": "the audit trail",
+    "counted": "the participants whom a decision counted",
+    "day": "the trial as it stood on a date",
+    "decision": "a decision",
     "decisions": "the decisions",
+    "entry": "an entry of the log",
+    "participant": "a participant's history",
+    "plot": "a plot of results",
+    "report": "a report",
+    "statement": "the results on a statement to be signed",
     "status": "the trial's status",
 }
 _ACTIONS = {
@@ -112,6 +156,8 @@ def particulars(data: Data, within: str = "") -> Iterator[tuple[str, str]]:
 
 
 def _what(kind: str, who: str, data: Data) -> str:
+    if kind in _PLAIN:
+        return _PLAIN[kind].format_map({**data, "who": who})
     match kind:
         case "event":
             return f"{who} {_event(data)}"
@@ -120,10 +166,6 @@ def _what(kind: str, who: str, data: Data) -> str:
             return f"{who} {_action(data)}{advised}"
         case "allocation":
             return f"{who} was given {_assignment(data)} for {data['participant']}"
-        case "demand":
-            return f"{who} asked for a place for {data['participant']}, which a look was waiting for"
-        case "clock":
-            return "Time passed, and a window or deadline was checked"
         case "decision":
             return _decision(data)
         case "conflict" | "deviation" | "late_report" | "allocation_withdrawn":
@@ -131,42 +173,37 @@ def _what(kind: str, who: str, data: Data) -> str:
         case "failure":
             return f"Rule {data['rule']} could not be trusted" if "rule" in data else "The service found a fault"
         case "alert":
-            names = exactly([recipient["name"] for recipient in data["recipients"]] or "nobody")
-            return f"{'An urgent' if data['urgency'] == 'urgent' else 'A routine'} alert was raised for {names}"
-        case "delivery":
+            return f"{'An urgent' if data['urgency'] == 'urgent' else 'A routine'} alert was raised for {_whom(data)}"
+        case "reminder":
+            return f"A reminder of {exactly(data['alerts'])} was sent to {_whom(data)}"
+        case "escalation":
+            return f"An escalation of {exactly(data['alerts'])} was sent to {_whom(data)}"
+        case "checkpoint":
+            return f"A signed checkpoint of the first {data['size']} entries was issued to {_whom(data)}"
+        case "log_check":
+            return f"The log {'passed' if data['passed'] else 'FAILED'} its check, at {data['size']} entries"
+        case "recommendation":
+            return f"{who} gave the recommendation \u201c{words(data['advice'])}\u201d{_under(data)}, as {data['id']}"
+        case "sponsor_decision":
+            return f"{who} {'accepted' if data['accepted'] else 'declined'} recommendation {data['recommendation']}"
+        case "inspection_package":
+            return f"{who} took {_copy(data)} inspection package, through entry {data['through_entry']}"
+        case "delivery" | "checkpoint_delivery":
             by = "e-mail" if data["channel"] == "email" else data["channel"]
             fate = f"{_DELIVERIES[data['outcome']]} {data['recipient']['name']}"
-            return f"Alert {data['alert']} {fate} by {by}, at attempt {data['attempt']}"
-        case "acknowledgement":
-            return f"{who} acknowledged alert {data['alert']}"
+            return f"A message {fate} by {by}, at attempt {data['attempt']} ({data['alert']})"
         case "protocol" if data["version"] == 1:
             return f"{who} created the trial, with version 1 of the protocol"
         case "protocol":
             return f"{who} approved {data['amendment']}, putting version {data['version']} of the protocol in force"
-        case "amendment_proposed":
-            return f"{who} proposed {data['id']} to version {data['amends_version']} of the protocol"
-        case "amendment_rejected":
-            return f"{who} rejected {data['amendment']}"
         case "member_added":
             at = f" at site {data['site']}" if data.get("site") else ""
             backup = ", as a backup" if data.get("backup") else ""
             return f"{who} gave {data['name']} the {words(data['role'])} role{at}{backup}"
         case "member_revoked":
             return f"{who} revoked the {words(data['role'])} role of {data['name']}"
-        case "refusal":
-            return f"{who} tried to {data['attempt']}, and was refused"
         case "unblinded_read":
             return f"{who} {_read(data)}"
-        case "signature":
-            return f"{data['name']} signed entry {data['entry']}, meaning \u201c{data['meaning']}\u201d"
-        case "erasure":
-            return f"{who} ordered the content of entry {data['entry']} to be erased"
-        case "trail_review":
-            return f"{who} reviewed the audit trail from {data['since']} to {data['until']}"
-        case "rebuild":
-            return f"{who} had the trial's state derived again from the log"
-        case "seed":
-            return "The secret from which allocations are drawn was set"
         case "signing_key":
             return f"The key that signs checkpoints was {'replaced' if data['replaces'] else 'put on record'}"
     return _anything(kind, who, data)
@@ -200,7 +237,19 @@ def _assignment(data: Data) -> str:
 def _action(data: Data) -> str:
     verb = data["action"]
     done = _ACTIONS[verb].format_map(data) if verb in _ACTIONS else f"took the action {words(verb)}"
-    return f"{done} under rule {data['rule']}" if data.get("rule") else done
+    return done + _under(data)
+
+
+def _under(data: Data) -> str:
+    return f" under rule {data['rule']}" if data.get("rule") else ""
+
+
+def _whom(data: Data) -> str:
+    return ", ".join(recipient["name"] for recipient in data["recipients"]) or "nobody"
+
+
+def _copy(data: Data) -> str:
+    return "a blinded" if data["blinded"] else "a full"
 
 
 def _decision(data: Data) -> str:
@@ -214,8 +263,8 @@ def _decision(data: Data) -> str:
 
 
 def _read(data: Data) -> str:
-    if data["read"] == "export":
-        return f"took {'a blinded' if data.get('blinded') else 'a full'} copy of the log"
+    if "blinded" in data:
+        return f"took {_copy(data)} copy of the log"
     return "read " + _READS.get(data["read"], f"unblinded data ({words(data['read'])})")
 
 

@@ -62,14 +62,12 @@ def entry(visit: InTrial, seq: int) -> Response:
 
 @router.get("/participant")
 def participant(visit: InTrial, form: Typed) -> Response:
-    history = None
-    if asked := form.filled("id"):
-        try:
-            history = read_history(visit.service, visit.caller, asked["id"])
-        except NotFound as error:
+    asked, history = form["id"].strip(), None
+    try:
+        history = read_history(visit.service, visit.caller, asked)
+    except NotFound as error:
+        if asked:
             form.problems, form.status = [Problem(("id",), str(error))], 404
-    else:
-        read_catalogue(visit.service, visit.caller)  # the empty form is no more open than the history
     return _page(visit, "participant", form, history=history)
 
 
@@ -84,7 +82,6 @@ def decision(visit: InTrial, id: Label, cursor: Label | None = None) -> Response
 
 @router.get("/day")
 def day(visit: InTrial, form: Typed) -> Response:
-    read_catalogue(visit.service, visit.caller)  # so that a blinded role gets a refusal, and not a form
     form.values["date"], standing = form["date"].strip() or visit.service.now().date().isoformat(), None
     with form.catching():
         standing = read_standing(visit.service, visit.caller, form.filled("date"))

@@ -89,7 +89,7 @@ def _trial_on(service: Service, log: Log, day: date) -> tuple[Trial, int]:
 
 
 def _with_late_decisions(log: Log, last: int) -> int:
-    """What followed from a day's last inputs may have been logged after midnight. The state has it, so the list must."""
+    """What a day's last inputs led to may be logged after midnight. The state has it, so the list must too."""
     through = last
     while later := log.read(col(Entry.kind) == "decision", col(Entry.seq) > through, limit=1):
         if later[0].content()["data"].get("through_entry", later[0].seq) > last:
