@@ -51,7 +51,7 @@ def test_override_opens_one_cohort_at_the_dose_chosen(name):
     chosen = 3 - fold.looks[-1].values["next_dose"]
     with pytest.raises(NotPermitted):
         fold.act("dsmb", "override", rule="dose", dose=chosen)
-    fold.act("sponsor", "override", rule="dose", dose=chosen)
+    fold.act("sponsor", "override", rule="dose", dose=chosen, resume=True)
     assert fold.notices("enrolment")[-1].summary == "Enrolment is open."
     assert (treat_cohort(fold), len(fold.looks), fold.findings("deviation")) == (chosen, 2, [])
 
@@ -61,6 +61,13 @@ def test_override_leaves_a_hold_that_a_person_placed(rule):
     fold = Fold(PROTOCOLS["boin"])
     treat_cohort(fold)
     fold.act("safety_monitor", "hold", rule=rule)
+    fold.act("sponsor", "override", rule="dose", dose=1, resume=True)
+    assert fold.status.enrolment == "hold"
+
+
+def test_override_alone_lifts_no_hold():
+    fold = Fold(PROTOCOLS["boin"])
+    treat_cohort(fold)
     fold.act("sponsor", "override", rule="dose", dose=1)
     assert fold.status.enrolment == "hold"
 

@@ -76,7 +76,9 @@ def act(service: Service, caller: Caller, content: object) -> ActionResult:
         signed = None
         if action.action in _ALWAYS_SIGNED or pen.signature or (pen.must_sign and action.action in _SIGNED):
             shown = particulars(action, caller) | evidence(evaluator, caller, action, action.rule)
-            signed = pen.sign(f"I decide to {PHRASES[action.action]}", shown | {"Reason": action.reason})
+            signed = pen.sign(
+                f"I decide to {PHRASES[action.action]}", shown | {"Reason": action.reason, "Minutes": action.minutes}
+            )
         entry = evaluator.put_in_force(action_draft(action, caller.actor))
         if signed:
             signed.attach_to(evaluator.transaction, entry)

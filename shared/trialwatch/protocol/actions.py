@@ -58,8 +58,10 @@ _NEEDED_BY: dict[str, tuple[Verb, ...]] = {
 class Action(Model):
     action: Verb
     reason: Prose
+    minutes: Prose | None = Field(default=None, description="Of the meeting that decided, or where they are filed.")
     rule: Name | None = Field(default=None, description="The rule that this answers or instructs.")
     dose: Count | None = Field(default=None, description="For `override`: the dose to give next.")
+    resume: bool | None = Field(default=None, description="For `override`: also lift the hold that the rule placed.")
     population: Name | None = Field(default=None, description="For `close_population`.")
     size: Count | None = Field(default=None, description="For `set_cohort_size`.")
     participant: Label | None = Field(default=None, description="For `cancel_allocation` and `close_report`.")
@@ -71,6 +73,8 @@ class Action(Model):
         for key, verbs in _NEEDED_BY.items():
             if (self.action in verbs) != (getattr(self, key) is not None):
                 yield Problem((key,), f"is required for {' and '.join(verbs)}, and for no other action")
+        if self.resume is not None and self.action != "override":
+            yield Problem(("resume",), "applies only to override; remove it")
         if self.rule is not None and self.rule not in protocol.rules:
             yield Problem(("rule",), not_among(self.rule, "a rule", protocol.rules))
         if self.population is not None and self.population not in protocol.populations:

@@ -25,7 +25,8 @@ class Recommendation(Model):
         return None if self.advice == "continue" else self.as_action(self.advice)
 
     def as_action(self, verb: str) -> Action:
-        return Action.model_validate({"action": verb, **self.model_dump(exclude={"advice", "minutes"})})
+        content = {"action": verb, "resume": verb == "override" or None}
+        return Action.model_validate(content | self.model_dump(exclude={"advice", "minutes"}))
 
 
 class SponsorDecision(Model):

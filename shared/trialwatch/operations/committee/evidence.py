@@ -48,6 +48,7 @@ def particulars(action: Action, caller: Caller) -> dict[str, object]:
     return {
         "Rule": action.rule if may_know_of(caller, action.rule) else None,
         "Dose": action.dose and f"{action.dose}: {protocol.doses[action.dose - 1]}",
+        "The rule's hold": "is lifted" if action.resume else None,
         "Cohort size": action.size,
         "Population": action.population,
         "Site": action.site,

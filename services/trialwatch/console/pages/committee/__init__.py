@@ -94,4 +94,5 @@ def _form_page(visit: TrialVisit, form: Form, key: str) -> Response:
 def _request(form: Form, key: str) -> dict[str, Any]:
     content = form.filled(key, "rule", "population", "site", "dose", "size", "reason", "minutes")
     numbers = {name: int(text) for name in ("dose", "size") if (text := form[name].strip()[:9]).isdecimal()}
-    return form.signed(content | numbers)
+    opens_the_cohort = {"resume": True} if form["action"] == "override" else {}
+    return form.signed(content | numbers | opens_the_cohort)

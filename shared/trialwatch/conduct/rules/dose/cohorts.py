@@ -83,6 +83,7 @@ class DoseRule(LookingRule[S]):
     def act(self, action: Action) -> Iterator[Ruling]:
         if action.dose:
             self.memory.dose, self.memory.overridden_at = action.dose, len(self.memory.patients)
+        if action.resume:
             self.trial.gate.lift([Hold(self.name)])  # choosing a dose answers the rule, but not a person's own hold
         if action.size:
             self.memory.cohort_size = action.size
