@@ -4,6 +4,7 @@ Requests go through the whole web application, in this process, with no network.
 """
 
 import argparse
+import gc
 import random
 import re
 import tempfile
@@ -115,6 +116,9 @@ def pages_of(person: Console) -> Iterator[tuple[str, str]]:
             continue
         seen.add(shape)
         reply = person.http.get(address.geturl())
+        if not reply.is_success:
+            print(f"A link leads the {person.who} to {address.geturl()}, which answers {reply.status_code}.")
+            continue
         if reply.headers["content-type"].startswith("text/html"):
             waiting += Page(reply).links
         if shape:
@@ -210,6 +214,7 @@ def main() -> None:
         started, trial = time.perf_counter(), build(harness, options.entries)
         with harness.service.reading(trial.id) as log:
             print(f"A simulated trial of {log.end():,} entries, built in {time.perf_counter() - started:.0f} s.")
+        gc.collect()  # or the building's garbage would be charged to some query
         people = [harness.console(trial, role) for role in ROLES]
         print("\nPostgreSQL, with no statistics" if url else "\nSQLite", flush=True)
         time_reading(trial, people, options.runs)
