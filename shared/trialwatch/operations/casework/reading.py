@@ -1,0 +1,59 @@
+"""Reading a trial's saved state without locking it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, LargeBinary, func, literal
+from sqlmodel import col, select
+from sqlmodel.sql.expression import SelectOfScalar
+
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Evaluation, ParticipantRecord
+from trialwatch.operations import archive
+from trialwatch.operations.access import Caller
+from trialwatch.operations.errors import Refused
+from trialwatch.operations.evaluation import evaluate, up_to_date
+from trialwatch.operations.service import Service
+
+
+class Rebuilding(Refused):
+    def __init__(self) -> None:
+        super().__init__("The trial's state is being rebuilt from its log; ask again shortly.")
+
+
+@contextmanager
+def as_it_stands(service: Service, caller: Caller) -> Iterator[tuple[Trial, Log]]:
+    """The trial with everything folded, so that nobody is shown a dose or a query that is already out of date."""
+    with service.database.reading() as session:
+        evaluation = session.get_one(Evaluation, caller.trial)
+        if archive.is_rebuilding(evaluation):
+            raise Rebuilding
+        clock_is_behind = evaluation.due_at is not None and evaluation.due_at <= service.now()
+    if clock_is_behind:
+        with up_to_date(service, caller.trial):
+            pass
+    else:
+        evaluate(service, caller.trial, wait=True)
+    with service.reading(caller.trial) as log:
+        evaluation = log.session.get_one(Evaluation, caller.trial)
+        if archive.is_rebuilding(evaluation):
+            raise Rebuilding
+        yield archive.restore(log.session, evaluation, service.protocol(log, evaluation.protocol_seq)), log
+
+
+def trial_time(service: Service, trial: Trial) -> datetime:
+    return service.now() if trial.protocol.clock == "recorded" else trial.state.now
+
+
+def records_for(caller: Caller) -> SelectOfScalar[bytes]:
+    """The saved records of the participants whom this caller may know of."""
+    records = select(ParticipantRecord.record).filter_by(trial=caller.trial)
+    return records.filter_by(site=caller.site) if caller.site else records
+
+
+def mentions(log: Log, text: bytes) -> ColumnElement[bool]:
+    """Narrows a search to the records whose JSON holds this text, which spares parsing the others."""
+    find = func.instr if log.session.get_bind().dialect.name == "sqlite" else func.pg_catalog.position
+    return find(col(ParticipantRecord.record), literal(text, LargeBinary)) > 0
