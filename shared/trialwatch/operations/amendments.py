@@ -1,9 +1,12 @@
 """Protocol amendments: one person proposes, and the sponsor approves. Nobody who has seen results acts alone."""
 
 import json
+import math
+from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any, Literal
 
+import yaml
 from pydantic import BaseModel, Field
 from sqlmodel import col
 
@@ -11,7 +14,7 @@ from trialwatch.conduct.amendments import Change, changes, check_amendment
 from trialwatch.conduct.loading import accepted_protocol, load_protocol, protocol_text
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.panel import SOFTWARE_VERSION
-from trialwatch.conduct.rules.base import Table
+from trialwatch.conduct.rules.base import AnyRule, Table
 from trialwatch.conduct.status import status_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
@@ -19,20 +22,23 @@ from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.casework.reading import as_it_stands
 from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
 from trialwatch.operations.paging import Page
 from trialwatch.operations.service import Service
-from trialwatch.operations.signatures import take_pen
+from trialwatch.operations.signatures import Signature, take_pen
 from trialwatch.operations.trials import protocol_in_force
-from trialwatch.protocol.documents import parse_document
+from trialwatch.operations.versions import readable
+from trialwatch.protocol.documents import Document, parse_document
 from trialwatch.protocol.fields import Instant, Model, Prose
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, refuse_if_any
 from trialwatch.protocol.roles import SEES_OPEN_LABEL
 
-_READERS = SEES_OPEN_LABEL - {"site"}
+READERS = SEES_OPEN_LABEL - {"site"}
+PROPOSERS = frozenset({"statistician", "data_manager"})
 
 
 class Proposal(Model):
@@ -42,6 +48,13 @@ class Proposal(Model):
 
 class Answer(Model):
     reason: Prose
+
+
+class Approval(Answer):
+    signature: Signature | None = Field(
+        default=None,
+        description="Needed under `signatures: always`. Without it the answer is 428, with the statement to sign.",
+    )
 
 
 class Preview(BaseModel):
@@ -63,19 +76,48 @@ class AmendmentRecord(BaseModel):
     preview: Preview
 
 
-@open_to({"statistician", "data_manager"}, to="propose amendments")
-def propose(service: Service, caller: Caller, content: object) -> AmendmentRecord:
+class Reply(BaseModel):
+    by: str
+    at: Instant
+    reason: str
+
+
+class AmendmentInFull(AmendmentRecord):
+    text: str
+    reply: Reply | None
+
+
+@open_to(PROPOSERS, to="propose amendments")
+def text_to_amend(service: Service, caller: Caller) -> str:
+    with service.reading(caller.trial) as log:
+        return readable(protocol_in_force(log)["text"])
+
+
+@open_to(PROPOSERS, to="check amendments")
+def check_proposal(service: Service, caller: Caller, source: str) -> Preview:
+    """What the sponsor would be shown. Nothing is logged, and nobody is told."""
+    text = protocol_text(source.encode(errors="backslashreplace"))
+    new, document = load_protocol(text), parse_document(text)
+    with as_it_stands(service, caller) as (trial, log):
+        _refuse_if_locked(trial)
+        # A check leaves no trace, so it must not be a way to find out how far a closed rule has got.
+        rules = Trial(trial.protocol).rules | {name: trial.rules[name] for name in caller.visible_rules}
+        return _preview(trial, new, _differences(log, trial.protocol, rules, new, document))
+
+
+@open_to(PROPOSERS, to="propose amendments")
+def propose(service: Service, caller: Caller, content: object, *, once: bool = False) -> AmendmentRecord:
+    """With `once`, repeating one's own open proposal word for word makes no second."""
     proposal = Proposal.parse(content)
     source = proposal.protocol if isinstance(proposal.protocol, str) else json.dumps(proposal.protocol, indent=1)
     text = protocol_text(source.encode(errors="backslashreplace"))
     new, document = load_protocol(text), parse_document(text)
     with up_to_date(service, caller.trial) as evaluator:
         trial, transaction = evaluator.trial, evaluator.transaction
-        problems = check_amendment(trial.protocol, new, trial.rules)
-        refuse_if_any(problem.on_line(document.line_of(problem.path)) for problem in problems)
-        differences = list(changes(protocol_in_force(transaction.log)["protocol"], document.content))
-        if not differences:
-            raise InvalidInput("this is the protocol that is already in force; change something")
+        _refuse_if_locked(trial)
+        differences = _differences(transaction.log, trial.protocol, trial.rules, new, document)
+        if once and (twin := _open_twin(transaction.log, caller, text, proposal.reason)):
+            return twin
         name = f"amendment-{len(_proposals(transaction.log)) + 1}"
         data = {"id": name, "amends_version": trial.state.protocol_version, "protocol": document.content, "text": text}
         data["preview"] = _preview(trial, new, differences).model_dump(mode="json")
@@ -92,6 +134,7 @@ def approve(service: Service, caller: Caller, name: str, content: object) -> Ame
     answer = Answer.parse(content)
     with up_to_date(service, caller.trial) as evaluator:
         trial, transaction = evaluator.trial, evaluator.transaction
+        _refuse_if_locked(trial)
         entry = _awaiting_answer(transaction.log, name)
         proposed = entry.content()
         if proposed["actor"].casefold() == caller.actor.name.casefold():
@@ -127,10 +170,51 @@ def reject(service: Service, caller: Caller, name: str, content: object) -> Amen
         return _record(transaction.log, entry)
 
 
-@open_to(_READERS, to="read amendments")
+@open_to(READERS, to="read amendments")
 def list_amendments(service: Service, caller: Caller) -> Page[AmendmentRecord]:
     with service.reading(caller.trial) as log:
         return Page(items=[_record(log, entry) for entry in _proposals(log)], next=None)
+
+
+@open_to(READERS, to="read amendments")
+def read_amendment(service: Service, caller: Caller, name: str) -> AmendmentInFull:
+    with service.reading(caller.trial) as log:
+        entry, reply = _proposal(log, name), None
+        for answer in (log.find("protocol", [name]) | log.find("amendment_rejected", [name])).values():
+            reply = Reply(by=answer.content()["actor"], at=answer.recorded_at, reason=answer.content()["reason"])
+        return AmendmentInFull(**dict(_record(log, entry)), text=entry.content()["data"]["text"], reply=reply)
+
+
+def as_written(value: object) -> str:
+    """One side of a change, in the protocol's own notation and with every digit."""
+    if value is None:
+        return "not set"
+    listed = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=math.inf)
+    return listed.strip()[1:-1]
+
+
+def _refuse_if_locked(trial: Trial) -> None:
+    if trial.state.gate.locked:
+        raise Refused("The database is locked, so the protocol can no longer be amended.")
+
+
+def _differences(
+    log: Log, old: Protocol, rules: Mapping[str, AnyRule], new: Protocol, document: Document
+) -> list[Change]:
+    refuse_if_any(problem.on_line(document.line_of(problem.path)) for problem in check_amendment(old, new, rules))
+    differences = list(changes(protocol_in_force(log)["protocol"], document.content))
+    if not differences:
+        raise InvalidInput("this is the protocol that is already in force; change something")
+    return differences
+
+
+def _open_twin(log: Log, caller: Caller, text: str, reason: str) -> AmendmentRecord | None:
+    for entry in _proposals(log):
+        it = entry.content()
+        is_same = (it["member"], it["data"]["text"], it["reason"]) == (caller.actor.member, text, reason)
+        if is_same and (record := _record(log, entry)).state == "proposed":
+            return record
+    return None
 
 
 def _preview(trial: Trial, new: Protocol, differences: list[Change]) -> Preview:
@@ -146,7 +230,7 @@ def _preview(trial: Trial, new: Protocol, differences: list[Change]) -> Preview:
 
 
 def _as_shown(amendment: AmendmentRecord, answer: Answer) -> dict[str, object]:
-    altered = (f"{it.field}: {json.dumps(it.old)} becomes {json.dumps(it.new)}" for it in amendment.preview.changes)
+    altered = (f"{it.field}: {as_written(it.old)} becomes {as_written(it.new)}" for it in amendment.preview.changes)
     return {
         "Amendment": f"{amendment.id}, proposed by {amendment.proposed_by}",
         "Their reason": amendment.reason,
@@ -159,10 +243,15 @@ def _proposals(log: Log) -> list[Sealed]:
     return log.read(col(Entry.kind) == "amendment_proposed")
 
 
-def _awaiting_answer(log: Log, name: str) -> Sealed:
+def _proposal(log: Log, name: str) -> Sealed:
     entry = log.find("amendment_proposed", [name]).get(name)
     if entry is None:
         raise NotFound("This trial has no such amendment.")
+    return entry
+
+
+def _awaiting_answer(log: Log, name: str) -> Sealed:
+    entry = _proposal(log, name)
     if (state := _record(log, entry).state) != "proposed":
         raise Refused(f"This amendment is {state}, and cannot be answered now.")
     return entry

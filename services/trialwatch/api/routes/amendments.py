@@ -10,6 +10,10 @@ from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/v1/trials/{trial}")
 
+_REASON = {"reason": "The ethics committee has given its opinion."}
+_SIGNATURE = {"user": "sponsor@example.org", "password": "the signer's own", "statement": "the hash from the 428"}
+_APPROVAL = openapi.json_body(amendments.Approval, unsigned=_REASON, signed=_REASON | {"signature": _SIGNATURE})
+
 
 @router.post("/amendments", status_code=201, tags=["Amend"], openapi_extra=openapi.PROPOSAL)
 def propose_amendment(service: TheService, caller: Caller, body: JsonBody) -> amendments.AmendmentRecord:
@@ -23,11 +27,11 @@ def list_amendments(service: TheService, caller: Caller) -> Page[amendments.Amen
     return amendments.list_amendments(service, caller)
 
 
-@router.post("/amendments/{amendment}/approval", status_code=201, tags=["Amend"], openapi_extra=openapi.ANSWER)
+@router.post("/amendments/{amendment}/approval", status_code=201, tags=["Amend"], openapi_extra=_APPROVAL)
 def approve_amendment(
     service: TheService, caller: Caller, amendment: Label, body: JsonBody
 ) -> amendments.AmendmentRecord:
-    """Sponsor only. The new version is in force when this answers."""
+    """Sponsor only. The new version is in force when this answers. A 428 holds the statement to sign."""
     return amendments.approve(service, caller, amendment, body)
 
 
