@@ -1,5 +1,56 @@
-"""Loose ends in the data."""
+"""Loose ends in the data, and serious events with their regulatory reports."""
 
-from fastapi import APIRouter
+from typing import Literal
+
+from fastapi import APIRouter, Response
+
+from trialwatch.conduct.chart import QueryKind
+from trialwatch.console.forms import Form, Typed
+from trialwatch.console.pages.entry.asking import record_url
+from trialwatch.console.pages.entry.wording import KINDS, described
+from trialwatch.console.visits import InTrial, TrialVisit
+from trialwatch.operations import steering
+from trialwatch.operations.casework import serious
+from trialwatch.operations.casework.queries import read_worklist
+from trialwatch.operations.casework.records import report_to_close
+from trialwatch.operations.paging import PageRequest
+from trialwatch.operations.progress import QuerySearch
+from trialwatch.protocol.fields import Label
+from trialwatch.protocol.roles import SEES_SAFETY
 
 router = APIRouter(prefix="/trials/{trial}")
+
+_PAGE = 50
+
+
+@router.get("/queries")
+def list_queries(visit: InTrial, kind: QueryKind | Literal[""] = "", cursor: Label | None = None) -> Response:
+    worklist = read_worklist(visit.service, visit.caller, QuerySearch(kind=kind or None, cursor=cursor, limit=_PAGE))
+    safety = visit.caller.role in SEES_SAFETY
+    return visit.page("queries/list.html", worklist=worklist, kind=kind, kinds=KINDS, cursor=cursor, sees_safety=safety)
+
+
+@router.get("/queries/serious")
+def list_serious_events(visit: InTrial, show: Literal["due", "all"] = "due", cursor: Label | None = None) -> Response:
+    listing = serious.list_reports_due if show == "due" else serious.list_serious_events
+    cases = listing(visit.service, visit.caller, PageRequest(cursor=cursor, limit=_PAGE))
+    return visit.page("queries/serious.html", cases=cases, show=show, cursor=cursor)
+
+
+@router.get("/queries/report")
+def show_report(visit: InTrial, participant: Label, event: Label) -> Response:
+    return _show_report(visit, Form(), participant, event)
+
+
+@router.post("/queries/report")
+def close_report(visit: InTrial, form: Typed, participant: Label, event: Label) -> Response:
+    with form.catching():
+        action = {"action": "close_report", "participant": participant, "event": event} | form.filled("reason")
+        steering.act(visit.service, visit.caller, form.signed(action))
+        return visit.go_to(record_url(visit, participant), "The report is closed.")
+    return _show_report(visit, form, participant, event)
+
+
+def _show_report(visit: TrialVisit, form: Form, participant: str, event: str) -> Response:
+    seen = report_to_close(visit.service, visit.caller, participant, event)
+    return visit.page("queries/report.html", form=form, seen=seen, facts=described(visit.caller.protocol, seen))

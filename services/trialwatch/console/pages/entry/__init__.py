@@ -1,0 +1,1 @@
+"""Typing events in, and mending them."""

@@ -1,0 +1,78 @@
+"""What the data-entry pages share: who an event is about, the time zone, and an id that stores each form once."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from fastapi import Response
+
+from trialwatch.console.forms import Form
+from trialwatch.console.pages.entry.controls import ZONE, Control, zones
+from trialwatch.console.pages.entry.layouts import AGAIN, PARTICIPANT, dose_name
+from trialwatch.console.visits import TrialVisit
+from trialwatch.operations.casework.entry import Doubtful
+from trialwatch.operations.errors import Clash, Refused
+from trialwatch.operations.links import CONSOLE
+from trialwatch.protocol.problems import Problem
+
+_ZONE_COOKIE = "trialwatch_zone"
+_A_YEAR = 365 * 24 * 3600
+
+
+def new_event_id() -> str:
+    return f"typed-{secrets.token_hex(8)}"
+
+
+def last_zone(visit: TrialVisit) -> str:
+    zone = visit.request.cookies.get(_ZONE_COOKIE, "")
+    return zone if zone in zones() else ""
+
+
+def record_url(visit: TrialVisit, participant: str) -> str:
+    return visit.url("site" if visit.caller.site else "queries", "participant", participant=participant)
+
+
+def who(form: Form) -> tuple[str, list[Problem]]:
+    """An id that came with a link is taken as it is. One that is typed must be typed twice."""
+    if form["linked"]:
+        return form["participant"], []
+    name, again = form["participant"].strip(), form["again"].strip()
+    if not name:
+        return name, [Problem(("participant",), "is required")]
+    return name, [] if name == again else [Problem(("again",), "differs from the first; check both")]
+
+
+def about(participant: str | None) -> dict[str, str]:
+    return {"participant": participant, "linked": "yes"} if participant else {}
+
+
+def show(visit: TrialVisit, template: str, form: Form, controls: Sequence[Control], **context: Any) -> Response:
+    labels = {it.name: it.label for it in (PARTICIPANT, AGAIN, *controls)} | {ZONE: "Time zone"}
+    common: dict[str, Any] = {
+        "who": (PARTICIPANT, AGAIN),
+        "zones": zones().items(),
+        "doubtful": None,
+        "dose_name": dose_name,
+    }
+    return visit.page(template, form=form, controls=controls, labels=labels, **common | context)
+
+
+def save(visit: TrialVisit, form: Form, store: Callable[[], str], show_again: Callable[..., Response]) -> Response:
+    """`store` gives the participant's id. A refusal or a doubt brings the form back, with all that was typed."""
+    with form.catching():
+        try:
+            participant = store()
+        except Doubtful as doubtful:
+            form.status = 409
+            return show_again(doubtful=doubtful)
+        except Clash:
+            form.values["id"] = new_event_id()
+            raise Refused(
+                "This form has been saved once already, with other values. To change those, correct them in the "
+                "participant's record. To add these as well, save again."
+            ) from None
+        response = visit.go_to(record_url(visit, participant), "Saved.")
+        if form[ZONE] in zones():
+            response.set_cookie(_ZONE_COOKIE, form[ZONE], max_age=_A_YEAR, path=CONSOLE, httponly=True)
+        return response
+    return show_again()

@@ -1,0 +1,117 @@
+"""Which controls each type of event has. The protocol's names keep their case: "mrs" is a scale, "Mrs" is not."""
+
+from typing import Any, Literal
+
+from trialwatch.console.pages.entry.controls import Control
+from trialwatch.protocol.allocation import SITE
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.variables import Variable
+from trialwatch.reports.wording import heading, shown, words
+
+EventType = Literal["screening", "enrolment", "treatment", "outcome", "adverse_event", "withdrawal"]
+
+TITLES = {
+    "screening": "Screening",
+    "enrolment": "Enrolment",
+    "treatment": "Treatment received",
+    "outcome": "Outcome",
+    "adverse_event": "Adverse event",
+    "withdrawal": "Withdrawal",
+    "retraction": "Retraction",
+}
+PARTICIPANT = Control("participant", "Participant id", "line", required=True)
+AGAIN = Control("again", "The id once more", "line", required=True, hint="To catch a slip of the finger.")
+
+_YES_OR_NO: list[tuple[Any, str]] = [(True, "Yes"), (False, "No")]
+_GRADES = ["mild", "moderate", "severe", "life-threatening", "death"]
+_RESULTS = ["eligible", "consented", "ineligible", "declined", "not_randomised"]
+_OUTCOMES = ["recovered", "recovering", "recovered with sequelae", "not recovered", "fatal", "unknown"]
+
+
+def controls_for(kind: str, protocol: Protocol, endpoint: str | None = None) -> list[Control]:
+    match kind:
+        case "screening":
+            results = [(result, heading(result)) for result in _RESULTS]
+            return [
+                _when("Screened at"),
+                Control("result", "Result", "choice", required=True, choices=results),
+                Control("reason", "Reason", "prose", hint="Needed unless they are eligible or have consented."),
+            ]
+        case "enrolment":
+            return [_when("Enrolled at"), _treatment(protocol, received=False), *baseline_controls(protocol)]
+        case "treatment":
+            return [_when("Treated at"), _treatment(protocol, received=True)]
+        case "outcome" if endpoint:
+            return _outcome(protocol, endpoint)
+        case "adverse_event":
+            return _adverse_event(protocol)
+        case "withdrawal":
+            return [_when("Withdrew at"), Control("reason", "Reason", "prose")]
+    return []
+
+
+def baseline_controls(protocol: Protocol, *, to_allocate: bool = False) -> list[Control]:
+    needed = set(protocol.allocation.factors) - {SITE} if to_allocate and protocol.allocation else set()
+    if to_allocate and protocol.eligibility:
+        needed |= set.intersection(*map(set, protocol.populations[protocol.eligibility]))
+    return [_variable(f"baseline.{name}", words(name), it, name in needed) for name, it in protocol.baseline.items()]
+
+
+def dose_name(protocol: Protocol, dose: int) -> str:
+    return f"Dose {dose}: {protocol.doses[dose - 1]}"
+
+
+def _when(label: str, hint: str | None = None) -> Control:
+    return Control("occurred_at", label, "time", required=True, hint=hint)
+
+
+def _variable(name: str, label: str, variable: Variable, required: bool) -> Control:
+    if variable.type == "number":
+        return Control(name, label, "number", required)
+    levels = [(level, shown(level) if isinstance(level, bool) else str(level)) for level in variable.levels or ()]
+    return Control(name, label, "choice", required, choices=levels or _YES_OR_NO)
+
+
+def _treatment(protocol: Protocol, *, received: bool) -> Control:
+    name = "arm" if protocol.arms else "dose"
+    choices: list[tuple[Any, str]] = [(arm, arm) for arm in protocol.arms]
+    choices += [(dose, dose_name(protocol, dose)) for dose in range(1, len(protocol.doses) + 1)]
+    if received:
+        return Control(name, "Received", "choice", required=True, choices=[*choices, (None, "No treatment")])
+    return Control(name, heading(name), "choice", required=True, choices=choices)
+
+
+def _outcome(protocol: Protocol, name: str) -> list[Control]:
+    endpoint = protocol.measured[name]
+    if endpoint.type == "time_to_event":
+        choices = [(True, "Yes, it happened then"), (False, "No, not by then")]
+        controls = [
+            Control("value", words(name), "choice", required=True, choices=choices),
+            _when("When", "When it happened or, if it has not, the last contact."),
+        ]
+    else:
+        controls = [_variable("value", words(name), endpoint, required=True), _when("Assessed at")]
+    if endpoint.window or endpoint.type == "time_to_event":
+        hint = "An early assessment is provisional, unless no later one will be made."
+        controls.append(Control("final", "Final even if early", "choice", hint=hint, choices=_YES_OR_NO))
+    return controls
+
+
+def _adverse_event(protocol: Protocol) -> list[Control]:
+    grades = [(grade, f"{grade}: {text}") for grade, text in enumerate(_GRADES, 1)]
+    relations = [*protocol.clocks.unrelated[:1], "unlikely", "possible", "probable", "definite"]
+    serious = "Death, a threat to life, time in hospital, lasting incapacity, a birth defect, or medically important."
+    return [
+        Control("term", "What happened", "prose", required=True),
+        Control("serious", "Serious", "choice", required=True, hint=serious, choices=_YES_OR_NO),
+        Control("grade", "Grade", "choice", choices=grades),
+        _when("Onset"),
+        Control("aware_at", "The site knew at", "time"),
+        Control("received_at", "The sponsor knew at", "time", hint="Only if it was told before this report."),
+        Control("resolved_at", "Resolved at", "time"),
+        Control("relation", "Relation to treatment", "line", suggestions=relations),
+        Control("expected", "Expected", "choice", choices=_YES_OR_NO),
+        Control("device", "Involves a device", "choice", choices=_YES_OR_NO),
+        Control("outcome", "Outcome", "line", suggestions=_OUTCOMES),
+        Control("action", "Action taken", "prose"),
+    ]

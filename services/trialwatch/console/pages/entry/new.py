@@ -1,0 +1,66 @@
+"""A site's forms for new events."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from fastapi import APIRouter, Response
+
+from trialwatch.console.forms import Form, Typed
+from trialwatch.console.pages.entry import asking
+from trialwatch.console.pages.entry.controls import ZONE, Control, flattened, nested, read_all
+from trialwatch.console.pages.entry.layouts import TITLES, EventType, controls_for
+from trialwatch.console.visits import InTrial, TrialVisit
+from trialwatch.operations.casework import entry, sites
+from trialwatch.operations.errors import NotFound, Refused
+from trialwatch.protocol.fields import Label
+from trialwatch.protocol.problems import refuse_if_any
+
+router = APIRouter()
+
+
+@router.get("/site/new")
+def show_form(
+    visit: InTrial, type: EventType, endpoint: str | None = None, participant: Label | None = None
+) -> Response:
+    entry.may_enter(visit.service, visit.caller)
+    controls = _controls(visit, type, endpoint)
+    form = Form({"id": asking.new_event_id(), ZONE: asking.last_zone(visit)} | asking.about(participant))
+    if type == "enrolment" and participant:
+        with suppress(NotFound, Refused):
+            given = sites.read_allocation(visit.service, visit.caller, participant)
+            carried = flattened({"arm": given.arm, "dose": given.dose, "baseline": given.baseline})
+            form.values |= {it.name: it.write(carried.get(it.name), ZoneInfo("UTC")) for it in controls}
+    return _show(visit, form, controls, type, endpoint)
+
+
+@router.post("/site/new")
+def enter(visit: InTrial, form: Typed, type: EventType, endpoint: str | None = None) -> Response:
+    entry.may_enter(visit.service, visit.caller)
+    controls = _controls(visit, type, endpoint)
+
+    def store() -> str:
+        (participant, slips), (values, problems) = asking.who(form), read_all(controls, form)
+        refuse_if_any(slips + problems)
+        content = {"id": form["id"], "type": type, "participant": participant} | nested(values)
+        content |= {"endpoint": endpoint} if type == "outcome" else {}
+        entry.enter(visit.service, visit.caller, content, form["insist"])
+        return participant
+
+    return asking.save(visit, form, store, partial(_show, visit, form, controls, type, endpoint))
+
+
+def _controls(visit: TrialVisit, kind: str, endpoint: str | None) -> list[Control]:
+    if kind == "outcome" and endpoint not in visit.caller.protocol.measured:
+        raise NotFound("The protocol has no such outcome to report.")
+    return controls_for(kind, visit.caller.protocol, endpoint)
+
+
+def _show(
+    visit: TrialVisit, form: Form, controls: list[Control], kind: str, endpoint: str | None, **more: Any
+) -> Response:
+    endpoint = endpoint if kind == "outcome" else None
+    return asking.show(
+        visit, "entry/new.html", form, controls, title=TITLES[kind], kind=kind, endpoint=endpoint, **more
+    )

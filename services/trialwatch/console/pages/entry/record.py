@@ -1,0 +1,109 @@
+"""A participant's record, and correcting or retracting what is in it. Sites reach it under a tab of their own."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from fastapi import APIRouter, Response
+
+from trialwatch.console.forms import Form, Typed
+from trialwatch.console.pages.entry import asking
+from trialwatch.console.pages.entry.controls import ZONE, Control, flattened, nested, read_all
+from trialwatch.console.pages.entry.layouts import TITLES, controls_for
+from trialwatch.console.pages.entry.wording import KINDS, described
+from trialwatch.console.visits import InTrial, TrialVisit
+from trialwatch.operations.casework import entry
+from trialwatch.operations.casework.records import SeenEvent, read_record
+from trialwatch.protocol.fields import Label
+from trialwatch.protocol.problems import InvalidInput, refuse_if_any
+
+router = APIRouter()
+
+_REASON = Control("reason", "Reason", "prose", required=True, hint="It is logged with your name.")
+_SITE = Control("site", "Site", "line")
+
+
+@router.get("/site/participant")
+@router.get("/queries/participant")
+def show_record(visit: InTrial, participant: Label) -> Response:
+    record = read_record(visit.service, visit.caller, participant)
+    context = {"kinds": KINDS, "titles": TITLES, "may_mend": visit.caller.role in entry.MENDERS}
+    describe = partial(described, visit.caller.protocol)
+    return asking.show(visit, "entry/record.html", Form(), [], record=record, describe=describe, **context)
+
+
+@router.get("/site/correct")
+@router.get("/queries/correct")
+def show_correction(visit: InTrial, participant: Label, event: Label) -> Response:
+    seen, zone = entry.event_to_mend(visit.service, visit.caller, participant, event), asking.last_zone(visit) or "UTC"
+    controls, was = _controls(visit, seen), _was(seen)
+    values = {it.name: it.write(was[it.name], ZoneInfo(zone)) for it in controls if it.name in was}
+    return _show(visit, "correct", Form(values | {"id": asking.new_event_id(), ZONE: zone}), seen, controls)
+
+
+@router.post("/site/correct")
+@router.post("/queries/correct")
+def correct(visit: InTrial, form: Typed, participant: Label, event: Label) -> Response:
+    seen = entry.event_to_mend(visit.service, visit.caller, participant, event, form["id"])
+    controls = _controls(visit, seen)
+
+    def store() -> str:
+        values, problems = read_all(controls, form, _was(seen))
+        refuse_if_any(problems)
+        mending = entry.Mending(form["id"], participant, event, values.pop("reason"))
+        if not values:
+            raise InvalidInput("You have changed nothing.")
+        values |= {"final": bool(values["final"])} if "final" in values else {}
+        entry.correct(visit.service, visit.caller, mending, nested(values, seen.parts.get("baseline")), form["insist"])
+        return participant
+
+    return asking.save(visit, form, store, partial(_show, visit, "correct", form, seen, controls))
+
+
+@router.get("/site/retract")
+@router.get("/queries/retract")
+def show_retraction(visit: InTrial, participant: Label, event: Label) -> Response:
+    seen = entry.event_to_mend(visit.service, visit.caller, participant, event)
+    return _show(visit, "retract", Form({"id": asking.new_event_id()}), seen, [_REASON])
+
+
+@router.post("/site/retract")
+@router.post("/queries/retract")
+def retract(visit: InTrial, form: Typed, participant: Label, event: Label) -> Response:
+    seen = entry.event_to_mend(visit.service, visit.caller, participant, event, form["id"])
+
+    def store() -> str:
+        values, problems = read_all([_REASON], form)
+        refuse_if_any(problems)
+        entry.retract(visit.service, visit.caller, entry.Mending(form["id"], participant, event, values["reason"]))
+        return participant
+
+    return asking.save(visit, form, store, partial(_show, visit, "retract", form, seen, [_REASON]))
+
+
+def _was(seen: SeenEvent) -> dict[str, Any]:
+    return {name: value for name, value in flattened(seen.parts).items() if name != "reason"}
+
+
+def _controls(visit: TrialVisit, seen: SeenEvent) -> list[Control]:
+    """A hidden value can be replaced unseen. Whatever else is hidden is carried over."""
+    kind, controls = seen.parts["type"], []
+    for control in controls_for(kind, visit.caller.protocol, seen.parts.get("endpoint")):
+        if control.name.partition(".")[0] in seen.parts and control.name != "reason":
+            controls.append(control)
+        elif control.name == "value":
+            controls.append(replace(control, required=False, hint="Not shown to you. Leave it blank to keep it."))
+    if kind in ("enrolment", "screening") and visit.caller.site is None:
+        controls.append(_SITE)
+    if kind == "screening":
+        return [
+            *controls,
+            replace(_REASON, hint="The screening log will show this, so say also why they did not join."),
+        ]
+    return [*controls, _REASON]
+
+
+def _show(visit: TrialVisit, verb: str, form: Form, seen: SeenEvent, controls: list[Control], **more: Any) -> Response:
+    facts, title = described(visit.caller.protocol, seen), TITLES[seen.parts["type"]]
+    return asking.show(visit, "entry/mend.html", form, controls, verb=verb, seen=seen, facts=facts, title=title, **more)

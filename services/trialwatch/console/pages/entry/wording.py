@@ -1,0 +1,50 @@
+"""Events and queries, in words."""
+
+from dataclasses import dataclass
+
+from trialwatch.conduct.chart import QueryKind
+from trialwatch.console.pages.entry.controls import flattened
+from trialwatch.console.pages.entry.layouts import controls_for
+from trialwatch.operations.casework.records import SeenEvent
+from trialwatch.protocol.model import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Kind:
+    title: str
+    remedy: str  # what ends such a query, and who can do it
+
+
+_EITHER = "The site or the data manager can"
+
+KINDS: dict[QueryKind, Kind] = {
+    "report_due": Kind(
+        "Report due", "The safety monitor or the sponsor closes it, once the report is made or needs no making."
+    ),
+    "conflict": Kind("Conflict", f"{_EITHER} correct or retract the event that is wrong."),
+    "deviation": Kind(
+        "Deviation", f"If it is true, it stays on record. {_EITHER} correct a mistake; an arm is for the site to mend."
+    ),
+    "overdue": Kind("Overdue", "The site reports the outcome, or the withdrawal."),
+    "provisional": Kind("Assessed early", f"The site reports a later assessment. {_EITHER} mark this one as final."),
+    "outside_window": Kind("Outside its window", f"{_EITHER} correct the date. If it is right, the query stays."),
+    "not_enrolled": Kind("Not enrolled", f"The site reports the enrolment. {_EITHER} retract events with a wrong id."),
+    "no_baseline": Kind("Baseline missing", f"{_EITHER} add the value, by correcting the enrolment."),
+    "stray_correction": Kind(
+        "Stray correction", f"Its sender posts the event that it corrects. {_EITHER} retract it; the query stays."
+    ),
+    "late_report": Kind("Reported late", f"If it is true, it stays on record. {_EITHER} correct the dates."),
+    "crossover": Kind("Crossover", "If it is true, it stays on record. The site can correct the treatment received."),
+}
+
+
+def described(protocol: Protocol, event: SeenEvent) -> list[tuple[str, str | None]]:
+    """Each label with its value, or with None for a required one that the reader is not shown."""
+    parts, lines = flattened(event.parts), list[tuple[str, str | None]]()
+    for control in controls_for(parts["type"], protocol, parts.get("endpoint")):
+        if control.name not in parts:
+            lines += [(control.label, None)] if control.required else []
+        elif control.name != "reason" and (control.required or parts[control.name] is not None):
+            is_default = control.name == "final" and not parts["final"]
+            lines += [] if is_default else [(control.label, control.say(parts[control.name]))]
+    return lines + ([("Reason", parts["reason"])] if parts.get("reason") else [])
