@@ -1,5 +1,59 @@
 """Data cuts and reports."""
 
-from fastapi import APIRouter
+from typing import Annotated
 
-router = APIRouter(prefix="/v1/trials/{trial}")
+from fastapi import APIRouter, Query, Response
+
+from trialwatch.api import openapi
+from trialwatch.api.requests import Caller, JsonBody, TheService
+from trialwatch.operations.paging import Page
+from trialwatch.operations.reporting import library
+from trialwatch.protocol.fields import Label
+
+router = APIRouter(prefix="/v1/trials/{trial}", tags=["Report"])
+
+_CUT = openapi.json_body(
+    library.NewCut,
+    now={"name": "Second DSMB meeting"},
+    closed_session={"name": "End of March", "at": "2026-03-31T23:59:59Z", "share": False},
+)
+
+
+@router.post("/cuts", status_code=201, openapi_extra=_CUT)
+def name_cut(service: TheService, caller: Caller, body: JsonBody) -> Page[library.ReportRecord]:
+    """Statistician or DSMB. Answers with the cut's open and closed reports, which a worker then prepares."""
+    return library.name_cut(service, caller, body)
+
+
+@router.get("/reports")
+def list_reports(
+    service: TheService, caller: Caller, search: Annotated[library.ReportSearch, Query()]
+) -> Page[library.ReportRecord]:
+    """The reports that the caller may read: of named cuts, of looks, and on the protocol's schedule."""
+    return library.list_reports(service, caller, search)
+
+
+@router.get("/reports/{report}")
+def read_report(service: TheService, caller: Caller, report: Label) -> library.ReportRecord:
+    """Whether it is ready, and the logged hash of each file."""
+    return library.read_report(service, caller, report)
+
+
+@router.get("/reports/{report}/html", response_class=Response)
+def read_html(service: TheService, caller: Caller, report: Label) -> Response:
+    """One self-contained file. Answers 409 until it is ready."""
+    file = library.read_file(service, caller, report, "html")
+    return Response(file.content, headers=file.headers)
+
+
+@router.get("/reports/{report}/pdf", response_class=Response)
+def read_pdf(service: TheService, caller: Caller, report: Label) -> Response:
+    """The same report, for paper."""
+    file = library.read_file(service, caller, report, "pdf")
+    return Response(file.content, headers=file.headers)
+
+
+@router.post("/reports/{report}/retry", status_code=202)
+def retry_report(service: TheService, caller: Caller, report: Label) -> library.ReportRecord:
+    """Statistician or DSMB. Has a failed report prepared again."""
+    return library.retry(service, caller, report)

@@ -1,5 +1,65 @@
 """Data cuts and reports."""
 
-from fastapi import APIRouter
+from typing import Any, get_args
+
+from fastapi import APIRouter, Response
+
+from trialwatch.console.forms import Form, Typed
+from trialwatch.console.visits import InTrial, TrialVisit
+from trialwatch.operations.reporting import library
+from trialwatch.operations.reporting.cuts import Occasion
+from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/trials/{trial}")
+
+_AT_A_GLANCE, _ON_A_PAGE = 8, 50
+
+
+@router.get("/reports")
+def list_reports(visit: InTrial, occasion: Occasion | None = None, before: Label | None = None) -> Response:
+    return _shelves(visit, Form(), occasion, before)
+
+
+@router.post("/reports")
+def name_cut(visit: InTrial, form: Typed) -> Response:
+    cut: dict[str, Any] = form.filled("name") | {"share": not form["withhold"]}
+    if at := form["at"].strip():
+        cut["at"] = f"{at}Z"
+    with form.catching():
+        library.name_cut(visit.service, visit.caller, cut)
+        return visit.go_to(visit.url("reports"), "The cut is logged, and its reports are being prepared.")
+    return _shelves(visit, form)
+
+
+@router.get("/reports/{report}")
+def show_report(visit: InTrial, report: str) -> Response:
+    record = library.read_report(visit.service, visit.caller, report)
+    return visit.page("reports/report.html", report=record, may_cut=visit.caller.role in library.MAY_CUT)
+
+
+@router.get("/reports/{report}/html")
+def read_html(visit: InTrial, report: str) -> Response:
+    file = library.read_file(visit.service, visit.caller, report, "html")
+    return Response(file.content, headers=file.headers)
+
+
+@router.get("/reports/{report}/pdf")
+def read_pdf(visit: InTrial, report: str) -> Response:
+    file = library.read_file(visit.service, visit.caller, report, "pdf")
+    return Response(file.content, headers=file.headers)
+
+
+@router.post("/reports/{report}/retry")
+def retry(visit: InTrial, report: str) -> Response:
+    library.retry(visit.service, visit.caller, report)
+    return visit.go_to(visit.url("reports", report))
+
+
+def _shelves(visit: TrialVisit, form: Form, only: Occasion | None = None, before: str | None = None) -> Response:
+    shelves = {}
+    for occasion in [only] if only else get_args(Occasion):
+        limit, cursor = (_ON_A_PAGE, before) if only else (_AT_A_GLANCE, None)
+        search = library.ReportSearch(occasion=occasion, newest_first=True, limit=limit, cursor=cursor)
+        shelves[occasion] = library.list_reports(visit.service, visit.caller, search)
+    may_cut = visit.caller.role in library.MAY_CUT
+    return visit.page("reports/list.html", form=form, shelves=shelves, only=only, may_cut=may_cut)

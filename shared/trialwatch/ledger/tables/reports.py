@@ -1,1 +1,36 @@
-"""Data cuts, and the reports made of them."""
+"""The reports that are made of data cuts. The cuts themselves, and the files' hashes, are in the log."""
+
+from datetime import datetime
+
+from sqlalchemy import BigInteger, Index
+from sqlmodel import Field
+
+from trialwatch.ledger.tables.base import Table
+
+
+class Report(Table, table=True):
+    """One report of one cut. `readers` lists roles, each with a space on either side."""
+
+    __table_args__ = (Index(None, "trial", "cut_seq", "id"),)
+
+    key: str = Field(primary_key=True)
+    trial: str = Field(foreign_key="head.trial")
+    id: str
+    cut_seq: int = Field(sa_type=BigInteger)  # the entry that records the cut
+    cut: str
+    cut_at: datetime
+    occasion: str
+    kind: str
+    site: str | None
+    readers: str
+    closed: bool
+    state: str
+    failure: str | None = None
+
+
+class ReportFile(Table, table=True):
+    __tablename__ = "report_file"
+
+    report: str = Field(primary_key=True, foreign_key="report.key")
+    format: str = Field(primary_key=True)
+    content: bytes

@@ -1,9 +1,5 @@
 """Data cuts, and the reports that are made of them."""
 
-from datetime import datetime
+from trialwatch.operations.reporting.preparing import prepare_reports
 
-from trialwatch.operations.service import Service
-
-
-def prepare_reports(service: Service, trial: str) -> datetime | None:
-    return None
+__all__ = ["prepare_reports"]

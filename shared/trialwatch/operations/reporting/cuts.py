@@ -1,0 +1,114 @@
+"""A data cut is a name and a place in the log. Logging one orders its reports, which a worker then prepares."""
+
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from hashlib import sha256
+from typing import Literal
+
+from pydantic import BaseModel
+from sqlmodel import col
+
+from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry, key_of
+from trialwatch.ledger.tables.reports import Report
+from trialwatch.operations.service import Transaction
+from trialwatch.protocol.fields import Instant
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Role
+from trialwatch.reports.contents import ReportKind
+
+Occasion = Literal["review", "look", "schedule"]
+
+
+class Order(BaseModel):
+    """One report of a cut: all that decides what it may say, and who may read it."""
+
+    kind: ReportKind
+    readers: list[Role]
+    closed: bool
+    by_group: bool
+    rules: list[str]
+    site: str | None = None
+    announce_to: list[Role] = []
+
+
+class Cut(BaseModel):
+    name: str
+    occasion: Occasion
+    at: Instant
+    through_entry: int
+    decision: str | None = None  # the look that it was made for
+    reports: dict[str, Order] = {}
+
+
+def order(
+    kind: ReportKind,
+    protocol: Protocol,
+    readers: Collection[Role],
+    rules: Collection[str] = (),
+    *,
+    by_group: bool = False,
+    site: str | None = None,
+    announce_to: Sequence[Role] = (),
+) -> Order:
+    """Of `rules` and the split by group, a report keeps only what every one of its readers may see."""
+    audience = UNBLINDED.union(readers)
+    shown = sorted(name for name in rules if audience <= protocol.rules[name].audience)
+    by_group = by_group and (audience == UNBLINDED or is_open_label(protocol))
+    secret = any(protocol.rules[name].audience < SEES_OPEN_LABEL for name in shown)
+    return Order(
+        kind=kind,
+        readers=sorted(audience),
+        closed=kind == "closed" or secret or (by_group and not is_open_label(protocol)),
+        by_group=by_group,
+        rules=shown,
+        site=site,
+        announce_to=list(announce_to),
+    )
+
+
+def is_open_label(protocol: Protocol) -> bool:
+    return any(rule.audience == SEES_OPEN_LABEL for rule in protocol.rules.values())
+
+
+def log_cut(
+    transaction: Transaction, ref: str, cut: Cut, orders: Sequence[Order], actor: Actor = SYSTEM
+) -> list[Report]:
+    """`ref` is what makes a cut unique. Ids follow from it, as a count would betray the reports that are hidden."""
+    ordered = {f"report_{sha256(f'{ref} {it.kind} {it.site}'.encode()).hexdigest()[:20]}": it for it in orders}
+    data = cut.model_copy(update={"reports": ordered}).model_dump(mode="json", exclude_none=True)
+    (entry,) = transaction.append([Draft("data_cut", actor, data, ref=ref)])
+    reports = [
+        Report(
+            key=key_of(transaction.trial, name),
+            trial=transaction.trial,
+            id=name,
+            cut_seq=entry.seq,
+            cut=cut.name,
+            cut_at=cut.at,
+            occasion=cut.occasion,
+            kind=it.kind,
+            site=it.site,
+            readers=f" {' '.join(it.readers)} ",
+            closed=it.closed,
+            state="preparing",
+        )
+        for name, it in ordered.items()
+    ]
+    transaction.session.add_all(reports)
+    return reports
+
+
+def entry_at(log: Log, seq: int) -> Sealed:
+    (entry,) = log.read(col(Entry.seq) == seq)
+    return entry
+
+
+def last_entry_by(log: Log, moment: datetime) -> int:
+    """Times never go back along the log, so halving finds it without an index. Zero if the log began later."""
+    low, high = 0, log.read(limit=1, backwards=True)[0].seq
+    while low < high:
+        middle = (low + high + 1) // 2
+        low, high = (middle, high) if entry_at(log, middle).recorded_at <= moment else (low, middle - 1)
+    return low

@@ -1,0 +1,75 @@
+"""One pass over a trial's log, which stops at each cut in turn."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+
+from sqlmodel import col
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.entries import Sealed
+from trialwatch.ledger.tables import Entry
+from trialwatch.operations.logged import input_of
+from trialwatch.operations.service import Service
+from trialwatch.reports.cases import Case
+
+_PAGE = 2000
+_DEEDS = ("protocol", "amendment_proposed", "recommendation", "sponsor_decision", "action", "signature")
+
+
+class Reading:
+    """The trial as it stood at `place`. It only moves forward, and looks again only at those whose chart changed."""
+
+    def __init__(self, service: Service, trial: str) -> None:
+        self._service, self._name, self.place = service, trial, 0
+        self._cases: dict[int, Case] = {}
+        self._astray = False  # a move failed halfway, so no later count could be trusted
+        with service.reading(trial) as log:
+            self.trial = Trial(service.protocol(log, 1))
+            deeds = log.read(col(Entry.kind).in_(_DEEDS), col(Entry.participant_key).is_(None))
+            logged = [(it.seq, it.content()["data"]) for it in log.read(col(Entry.kind) == "decision") if it.payload]
+        self._deeds = [entry for entry in deeds if entry.payload]
+        self._decisions = [(seq, data.get("through_entry", seq), Decision.model_validate(data)) for seq, data in logged]
+
+    def move_to(self, place: int) -> None:
+        version, roster = self.trial.state.protocol_version, self.trial.roster
+        if self._astray:
+            raise RuntimeError("the log could not be read as far as an earlier cut")
+        self._astray = True
+        for entry in self._entries(place):
+            if given := input_of(entry):
+                self.trial.apply(given, entry.recorded_at)
+        amended = self.trial.state.protocol_version != version
+        for participant in roster.everyone() if amended else roster.changed.values():
+            self._cases[participant.order] = Case.of(participant, self._chart(participant))
+        roster.changed.clear()
+        self.place, self._astray = place, False
+
+    @property
+    def cases(self) -> list[Case]:
+        return [case for _, case in sorted(self._cases.items())]
+
+    @property
+    def charts(self) -> list[Chart]:
+        enrolled = ((it.enrolled_at, it.order, it) for it in self.trial.roster.everyone() if it.enrolled_at)
+        return [self._chart(participant) for *_, participant in sorted(enrolled)]
+
+    @property
+    def deeds(self) -> list[Sealed]:
+        """What people had done, and their signatures."""
+        return self._deeds[: bisect_right(self._deeds, self.place, key=lambda entry: entry.seq)]
+
+    def decisions(self, logged_before: int) -> list[Decision]:
+        """Those that follow from the entries read. One that a later rebuild logs must not alter an earlier cut."""
+        return [it for seq, origin, it in self._decisions if origin <= self.place and seq < logged_before]
+
+    def _chart(self, participant: Participant) -> Chart:
+        return Chart(participant.id, participant.events, self.trial.protocol, self.trial.state.now)
+
+    def _entries(self, place: int) -> Iterator[Sealed]:
+        for after in range(self.place, place, _PAGE):
+            with self._service.reading(self._name) as log:
+                page = log.read(col(Entry.seq) > after, col(Entry.seq) <= min(after + _PAGE, place))
+            yield from page

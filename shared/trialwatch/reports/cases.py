@@ -1,0 +1,81 @@
+"""One participant, as reports count them."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Literal, NamedTuple, Self
+
+from trialwatch.conduct.chart import Chart, FollowUp, Query
+from trialwatch.conduct.roster import Participant
+from trialwatch.protocol.events import AdverseEvent, Baseline, Screening
+from trialwatch.protocol.fields import Scalar
+
+Progress = Literal["recorded", "awaited", "overdue", "withdrew"]
+
+
+class Received(NamedTuple):
+    what: Literal["as assigned", "another treatment", "no treatment"]
+    at: datetime
+    reason: str | None
+
+
+class Case(NamedTuple):
+    id: str
+    site: str | None
+    screening: Screening | None
+    enrolled_at: datetime | None
+    baseline: Baseline
+    received: Received | None
+    withdrawn: bool
+    progress: Mapping[str, Progress]  # by reported endpoint
+    adverse_events: tuple[AdverseEvent, ...]
+    queries: tuple[Query, ...]
+    # What a pooled report is not given:
+    group: str | int | None  # the arm, or the dose's level
+    values: Mapping[str, Scalar | FollowUp]
+
+    @classmethod
+    def of(cls, participant: Participant, chart: Chart) -> Self:
+        enrolment, protocol = chart.enrolment, chart.protocol
+        values = {
+            name: chart.follow_up(name) if endpoint.type == "time_to_event" else chart.value(name)
+            for name, endpoint in protocol.endpoints.items()
+        }
+        return cls(
+            id=participant.id,
+            site=participant.site,
+            screening=participant.screening,
+            enrolled_at=participant.enrolled_at,
+            baseline=enrolment.baseline if enrolment else {},
+            received=_received(chart),
+            withdrawn=chart.withdrawn,
+            progress={name: _progress(chart, name) for name in protocol.measured},
+            adverse_events=tuple(chart.adverse_events),
+            queries=tuple(participant.queries),
+            group=(enrolment.arm or enrolment.dose) if enrolment else None,
+            values={name: value for name, value in values.items() if value is not None},
+        )
+
+    def pooled(self) -> Self:
+        return self._replace(group=None, values={})
+
+
+def _received(chart: Chart) -> Received | None:
+    given, assigned = chart.treatment, chart.enrolment
+    if given is None or assigned is None:
+        return None
+    if (given.arm, given.dose) == (assigned.arm, assigned.dose):
+        return Received("as assigned", given.occurred_at, given.reason)
+    return Received("another treatment" if given.arm or given.dose else "no treatment", given.occurred_at, given.reason)
+
+
+def _progress(chart: Chart, name: str) -> Progress:
+    """A "yes" is known early, so nothing counts as recorded before a "no" could be: that would show the event rate."""
+    endpoint, reading = chart.protocol.measured[name], chart.readings.get(name)
+    open_ended = endpoint.type == "time_to_event" and endpoint.window is None
+    if not chart.followed_up(name):
+        return "awaited"
+    if reading and (reading.final or open_ended):
+        return "recorded"
+    if chart.window_ended(name) or endpoint.window is None:
+        return "withdrew" if chart.withdrawn else "awaited" if endpoint.window is None else "overdue"
+    return "awaited"

@@ -1,0 +1,92 @@
+"""Which sections each kind of report has."""
+
+from collections.abc import Callable, Iterator
+from typing import Literal
+
+from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.protocol.reports import SummaryKind
+from trialwatch.reports.document import Block, Document, Facts, Section
+from trialwatch.reports.dossier import Dossier
+from trialwatch.reports.sections import governance, harms, measurements, recruitment, rules
+from trialwatch.reports.wording import when, words
+
+ReportKind = Literal["open", "closed", "look", SummaryKind]
+
+_SECTIONS: dict[str, Callable[[Dossier], Iterator[Block]]] = {
+    "Summary of findings": rules.findings,
+    "The look": rules.look,
+    "Synopsis": governance.synopsis,
+    "Amendments": governance.amendments,
+    "Recommendations and actions": governance.recommendations,
+    "Enrolment": recruitment.enrolment,
+    "Sites": recruitment.sites,
+    "Screening": recruitment.screening,
+    "Crossovers": recruitment.crossovers,
+    "Participant flow": recruitment.flow,
+    "Baseline": measurements.baseline,
+    "Completeness of the data": measurements.completeness,
+    "Adverse events": harms.adverse_events,
+    "Deviations": harms.deviations,
+    "Outcomes": measurements.outcomes,
+    "Rules": rules.rules,
+    "Stopping guidelines": governance.guidelines,
+}
+_PROGRESS = ("Enrolment", "Screening", "Participant flow")
+_CONDUCT = ("Synopsis", "Amendments", "Recommendations and actions", *_PROGRESS, "Baseline")
+_DATA = ("Completeness of the data", "Adverse events", "Deviations")
+_CONTENTS: dict[ReportKind, tuple[str, ...]] = {
+    "open": (*_CONDUCT, *_DATA, "Rules", "Stopping guidelines"),
+    "closed": ("Summary of findings", *_CONDUCT, *_DATA, "Outcomes", "Rules", "Stopping guidelines"),
+    "look": ("The look", "Participant flow", "Completeness of the data"),
+    "enrolment": (*_PROGRESS, "Completeness of the data"),
+    "safety": ("Participant flow", "Adverse events", "Deviations", "Rules"),
+    "site": ("Sites", "Screening", "Crossovers"),
+}
+_TITLES: dict[ReportKind, str] = {
+    "open": "Open report",
+    "closed": "Closed report",
+    "look": "Report of a look",
+    "enrolment": "Enrolment summary",
+    "safety": "Safety summary",
+    "site": "Screening and crossovers",
+}
+
+
+def title_of(kind: ReportKind, site: str | None) -> str:
+    return _TITLES[kind] + (f" at site {site}" if site else "")
+
+
+def compose(kind: ReportKind, dossier: Dossier) -> Document:
+    """A section with nothing to say, such as Rules where the readers may see none, is left out."""
+    sections = [Section(title, list(_SECTIONS[title](dossier))) for title in _CONTENTS[kind]]
+    return Document(
+        title=title_of(kind, dossier.site),
+        trial=dossier.protocol.id,
+        trial_title=dossier.protocol.title,
+        closed=dossier.closed,
+        cut=dossier.cut,
+        cut_time=when(dossier.cut_at),
+        notice=_notice(dossier),
+        facts=_particulars(dossier),
+        sections=[section for section in sections if section.blocks],
+    )
+
+
+def _notice(dossier: Dossier) -> str:
+    if not dossier.closed:
+        return "This report is open: it compares no arms." if dossier.protocol.arms else "This report is open."
+    readers = ", ".join(sorted(map(words, dossier.readers), key=str.casefold))
+    return f"This report is closed: it shows results by {dossier.grouping.lower()}. It is only for: {readers}."
+
+
+def _particulars(dossier: Dossier) -> Facts:
+    facts = {
+        "Trial": f"{dossier.protocol.id}, protocol version {dossier.protocol_version}",
+        "Data cut": dossier.cut,
+        "Data": f"As recorded by {when(dossier.cut_at)}",
+        "Trial time": when(dossier.trial_time) if dossier.trial_time != dossier.cut_at else None,
+        "Place in the log": dossier.place,
+        "Enrolment": dossier.enrolment,
+        "Prepared by": f"trialwatch {SOFTWARE_VERSION}",
+    }
+    return Facts([(label, value) for label, value in facts.items() if value])

@@ -1,0 +1,61 @@
+"""What a report says, apart from how it is laid out. All of it is plain text, never markup."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from trialwatch.plots import Plot
+
+
+@dataclass(frozen=True, slots=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Text:
+    text: str
+    stressed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Facts:
+    """Labels, each with its value."""
+
+    rows: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """The first column names the row. A row of a single cell is a heading for those below it."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    numeric: bool = True  # the other columns hold figures
+
+
+Block = Heading | Text | Facts | Table | Plot
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True, slots=True)
+class Document:
+    title: str
+    trial: str
+    trial_title: str
+    closed: bool
+    cut: str
+    cut_time: str
+    notice: str  # who may read it
+    facts: Facts
+    sections: Sequence[Section]
+
+    @property
+    def marking(self) -> str:
+        return "CLOSED" if self.closed else "OPEN"

@@ -1,0 +1,87 @@
+"""All that one report is written from. Whoever fills it in decides what its readers may know."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+
+from trialwatch.conduct.amendments import Change
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.status import RuleStatus
+from trialwatch.protocol.model import Protocol
+from trialwatch.reports.cases import Case
+
+
+@dataclass(frozen=True, slots=True)
+class Signature:
+    name: str
+    at: datetime
+    meaning: str
+
+
+@dataclass(frozen=True, slots=True)
+class Act:
+    """Something that a person did: a recommendation, an answer to one, an action or the approval of an amendment."""
+
+    what: str
+    by: str
+    role: str
+    at: datetime
+    reason: str
+    particulars: Mapping[str, object] = field(default_factory=dict)
+    minutes: str | None = None
+    signature: Signature | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Amendment:
+    approval: Act
+    changes: Sequence[Change]
+
+
+@dataclass(frozen=True, slots=True)
+class RuleRecord:
+    decisions: Sequence[Decision]
+    now: RuleStatus | None  # none in the report of a look
+
+
+@dataclass(frozen=True)
+class Dossier:
+    protocol: Protocol
+    protocol_version: int
+    cut: str
+    cut_at: datetime
+    trial_time: datetime
+    place: str | None  # in the log
+    readers: Collection[str]
+    closed: bool
+    site: str | None
+    enrolment: str
+    by_group: bool
+    cases: Sequence[Case]  # in order of arrival, with those who were only screened
+    rules: Mapping[str, RuleRecord]
+    charts: Sequence[Chart]  # for a dose rule's plot
+    amendments: Sequence[Amendment]
+    acts: Sequence[Act]
+
+    @cached_property
+    def enrolled(self) -> list[Case]:
+        return [case for case in self.cases if case.enrolled_at]
+
+    @cached_property
+    def columns(self) -> list[tuple[str, list[Case]]]:
+        """The denominators of every table: each arm, or each dose that has been given, and then everyone."""
+        if not self.by_group:
+            return [("All", self.enrolled)]
+        doses = sorted({case.group for case in self.enrolled if isinstance(case.group, int)})
+        groups: list[str | int] = [*self.protocol.arms, *doses]
+        split = [(self.label(group), [case for case in self.enrolled if case.group == group]) for group in groups]
+        return [*split, ("All", self.enrolled)]
+
+    @property
+    def grouping(self) -> str:
+        return "Arm" if self.protocol.arms else "Dose"
+
+    def label(self, group: str | int | None) -> str:
+        return f"{group}: {self.protocol.doses[group - 1]}" if isinstance(group, int) else group or "Not enrolled"

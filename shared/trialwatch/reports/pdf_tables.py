@@ -1,0 +1,139 @@
+"""Lays a table out on paper. Cells are wrapped here, so that the size of every row is known and fits a page."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+from reportlab.lib.colors import HexColor
+from reportlab.pdfbase.pdfmetrics import stringWidth
+from reportlab.platypus import Flowable, LongTable, Spacer
+
+from trialwatch.reports.document import Facts, Table
+from trialwatch.reports.typeface import printable, register_fonts
+
+_SIZE, _LEADING, _PADDING, _GAP = 7.5, 9.5, 3.5, 2.5
+_ROW_LINES = 20  # a taller row goes on in the next, so that a page can end between them
+_HEADER_LINES = 5
+_WIDEST_WORD, _WIDEST_LABEL = 85.0, 110.0  # a column is given this much before its text is broken
+_LINE, _SHADE, _MUTED = map(HexColor, ("#d8e0e4", "#e6eef0", "#55666f"))
+
+
+def lay_out(table: Table, width: float) -> Iterator[Flowable]:
+    """A table that is too wide is printed in parts, each with the first column."""
+    header = [printable(cell) for cell in table.header]
+    rows = [[printable(cell.expandtabs(4)) for cell in row] for row in table.rows]
+    cells = [{row[index] for row in rows if len(row) > 1} for index in range(len(header))]
+    sizes = [_sizes(*column, keep_whole=table.numeric) for column in zip(header, cells, strict=True)]
+    looks = [
+        ("FONT", (0, 0), (-1, 0), register_fonts().bold, _SIZE, _LEADING),
+        ("BACKGROUND", (0, 0), (-1, 0), _SHADE),
+        ("VALIGN", (0, 0), (-1, 0), "BOTTOM"),
+        ("ALIGN", (1, 0), (-1, -1), "RIGHT" if table.numeric else "LEFT"),
+        ("LINEBELOW", (0, 0), (-1, -1), 0.4, _LINE),
+    ]
+    for columns in _parts([least for least, _ in sizes], width):
+        widths = _share_out([sizes[index] for index in columns], width, numeric=table.numeric)
+        part = [row if len(row) == 1 else [row[index] for index in columns] for row in rows]
+        yield _grid([header[index] for index in columns], part, widths, looks)
+        yield Spacer(0, 5)
+
+
+def lay_out_facts(facts: Facts, width: float) -> Flowable:
+    rows = [[printable(cell.expandtabs(4)) for cell in row] for row in facts.rows]
+    return _grid(None, rows, [0.25 * width, 0.75 * width], [("TEXTCOLOR", (0, 0), (0, -1), _MUTED)])
+
+
+def clipped(text: str, font: str, size: float, width: float) -> str:
+    if stringWidth(text, font, size) <= width:
+        return text
+    return text[: _fitting(text, font, size, width - size)] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def _sizes(heading: str, cells: set[str], *, keep_whole: bool) -> tuple[float, float]:
+    """The least width that a column can do with, and the width at which nothing in it wraps."""
+    fonts = register_fonts()
+
+    def widest(pieces: set[str], font: str) -> float:
+        return max((_width(piece, font) for piece in pieces), default=0)
+
+    lines, words = {it for cell in cells for it in cell.split("\n")}, {it for cell in cells for it in cell.split()}
+    longest_line = widest(lines, fonts.regular)
+    longest_word = max(widest(words, fonts.regular), widest(set(heading.split()), fonts.bold))
+    least = max(min(longest_word, _WIDEST_WORD), min(longest_line, _WIDEST_LABEL if keep_whole else 58), 2 * _SIZE)
+    most = max(least, longest_line, widest(set(heading.split("\n")), fonts.bold))
+    return least + 2 * _PADDING + 1, most + 2 * _PADDING + 1
+
+
+def _parts(least: Sequence[float], width: float) -> list[list[int]]:
+    parts = [[0]]
+    for column in range(1, len(least)):
+        if sum(least[index] for index in parts[-1]) + least[column] > width:
+            parts.append([0])
+        parts[-1].append(column)
+    return parts
+
+
+def _share_out(sizes: Sequence[tuple[float, float]], width: float, *, numeric: bool) -> list[float]:
+    """Spare room goes first to the columns that need least of it, so that only long text wraps."""
+    widths = [least for least, _ in sizes]
+    needs = sorted((most - least, index) for index, (least, most) in enumerate(sizes))
+    for served, (need, index) in enumerate(needs):
+        widths[index] += min(need, (width - sum(widths)) / (len(needs) - served))
+    spare = width - sum(widths)
+    return [each + spare / len(widths) for each in widths] if numeric else [*widths[:-1], widths[-1] + spare]
+
+
+def _grid(header: list[str] | None, rows: list[list[str]], widths: list[float], looks: list[Any]) -> LongTable:
+    fonts = register_fonts()
+    style: list[Any] = [
+        ("FONT", (0, 0), (-1, -1), fonts.regular, _SIZE, _LEADING),
+        ("VALIGN", (0, 0), (-1, -1), "TOP"),
+        *((side, (0, 0), (-1, -1), _PADDING) for side in ("LEFTPADDING", "RIGHTPADDING")),
+        *((side, (0, 0), (-1, -1), _GAP) for side in ("TOPPADDING", "BOTTOMPADDING")),
+        *looks,
+    ]
+    grid = [[_heading(cell, room) for cell, room in zip(header, widths, strict=True)]] if header else []
+    for row in rows:
+        if len(row) == 1:  # plain text runs on over the empty cells beside it
+            cells = [_wrapped(row[0], fonts.bold, sum(widths)), *([] for _ in widths[1:])]
+            style.append(("FONT", (0, len(grid)), (0, len(grid)), fonts.bold, _SIZE, _LEADING))
+        else:
+            cells = [_wrapped(cell, fonts.regular, room) for cell, room in zip(row, widths, strict=True)]
+        starts = range(0, max(map(len, cells)), _ROW_LINES)
+        grid += [[lines[start : start + _ROW_LINES] for lines in cells] for start in starts]
+    heights = [max(map(len, cells)) * _LEADING + 2 * _GAP for cells in grid]
+    text = [["\n".join(lines) for lines in cells] for cells in grid]
+    return LongTable(text, widths, heights, style, repeatRows=1 if header else 0, hAlign="LEFT")
+
+
+def _heading(text: str, room: float) -> list[str]:
+    """It is repeated on every page, so it must leave room for rows."""
+    lines = _wrapped(text, register_fonts().bold, room)
+    return lines if len(lines) <= _HEADER_LINES else [*lines[: _HEADER_LINES - 2], "\N{HORIZONTAL ELLIPSIS}", lines[-1]]
+
+
+def _wrapped(text: str, font: str, room: float) -> list[str]:
+    """Unlike reportlab's own wrapping of plain text, this also breaks a word that is longer than a line."""
+    width, lines = room - 2 * _PADDING, []
+    for rest in text.split("\n"):
+        while (fits := _fitting(rest, font, _SIZE, width)) < len(rest):
+            end = space if (space := rest.rfind(" ", 0, fits + 1)) > 0 else fits
+            lines.append(rest[:end])
+            rest = rest[end:].lstrip(" ")
+        lines.append(rest)
+    return lines
+
+
+def _fitting(text: str, font: str, size: float, width: float) -> int:
+    """How many characters fit; always at least one."""
+    used = 0.0
+    for count, character in enumerate(text):
+        used += _width(character, font) * size / _SIZE
+        if used > width:
+            return max(count, 1)
+    return len(text)
+
+
+@lru_cache(maxsize=4096)
+def _width(text: str, font: str) -> float:
+    return stringWidth(text, font, _SIZE)

@@ -1,0 +1,61 @@
+"""The rows that tables of participants are made of, so that all of them count alike."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from statistics import fmean, quantiles, stdev
+from typing import TypeVar
+
+from trialwatch.protocol.fields import Scalar
+from trialwatch.reports.cases import Case
+from trialwatch.reports.document import Table
+from trialwatch.reports.dossier import Dossier
+from trialwatch.reports.wording import shown
+
+Row = list[str]
+K = TypeVar("K", bound=Hashable)
+
+NOTHING = shown(None)
+OF_ENROLLED = "Percentages are of the N enrolled in each column."
+
+
+def share(count: int, total: int) -> str:
+    return f"{count:,} ({count / total:.1%})" if count else "0"
+
+
+def by_column(dossier: Dossier, title: str, first: str, rows: Sequence[Row], note: str = OF_ENROLLED) -> Table:
+    return Table(title, [first, *(f"{label}\nN = {len(cases):,}" for label, cases in dossier.columns)], rows, note)
+
+
+def tally(dossier: Dossier, keys_of: Callable[[Case], Iterable[K]]) -> list[Counter[K]]:
+    """In each column, how many participants have each key. Nobody counts twice under one."""
+    return [Counter(key for case in cases for key in set(keys_of(case))) for _, cases in dossier.columns]
+
+
+def shares(dossier: Dossier, counts: Sequence[Counter[K]], labels: Mapping[K, str]) -> list[Row]:
+    sizes = [len(cases) for _, cases in dossier.columns]
+    return [[label, *map(share, (column[key] for column in counts), sizes)] for key, label in labels.items()]
+
+
+def distribution(levels: Sequence[Scalar], columns: Sequence[Sequence[Scalar]]) -> list[Row]:
+    """Each level's share of the values that are known."""
+    counts = [(Counter(values), len(values)) for values in columns]
+    return [[str(shown(level)), *(share(count[level], total) for count, total in counts)] for level in levels]
+
+
+def summary(columns: Sequence[Sequence[Scalar]]) -> list[Row]:
+    described = [_described([float(value) for value in values]) for values in columns]
+    labels = ("Mean (SD)", "Median", "Quartiles", "Range")
+    return [[label, *cells] for label, *cells in zip(labels, *described, strict=True)]
+
+
+def _described(values: list[float]) -> tuple[str, str, str, str]:
+    if not values:
+        return NOTHING, NOTHING, NOTHING, NOTHING
+    several = len(values) > 1
+    lower, median, upper = quantiles(values, method="inclusive") if several else values * 3
+    return (
+        f"{shown(fmean(values))} ({shown(stdev(values) if several else None)})",
+        shown(median),
+        f"{shown(lower)} to {shown(upper)}",
+        f"{shown(min(values))} to {shown(max(values))}",
+    )

@@ -1,0 +1,100 @@
+"""The design, how it has been amended, and what people have recommended and done."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+from trialwatch.conduct.trial import Trial
+from trialwatch.plots.enrolment import planned_size
+from trialwatch.protocol.model import RuleSettings
+from trialwatch.protocol.variables import Endpoint
+from trialwatch.reports.document import Block, Facts, Heading, Table, Text
+from trialwatch.reports.dossier import Act, Dossier
+from trialwatch.reports.wording import heading, shown, when, words
+
+_KINDS = {
+    "bayes_normal": "Bayesian comparison of means",
+    "bayes_safety": "Bayesian safety rule",
+    "boin": "BOIN dose finding",
+    "boin12": "BOIN12 dose finding",
+    "count": "Count of cases",
+    "enrichment": "Adaptive enrichment",
+    "group_sequential": "Group-sequential test",
+}
+
+
+def synopsis(dossier: Dossier) -> Iterator[Block]:
+    protocol = dossier.protocol
+    groups = protocol.arms or [dossier.label(level) for level in range(1, len(protocol.doses) + 1)]
+    facts = [(f"{dossier.grouping}s", "; ".join(groups))]
+    facts += [("Planned size", f"{size:,}")] if (size := planned_size(protocol)) else []
+    facts += [("Allocation", heading(protocol.allocation.method))] if protocol.allocation else []
+    yield Facts(facts)
+    rows = [[name, heading(it.type), _timing(it), it.better or shown(None)] for name, it in protocol.endpoints.items()]
+    yield Table("Endpoints", ["Endpoint", "Type", "Assessed", "Better if"], sorted(rows), numeric=False)
+
+
+def guidelines(dossier: Dossier) -> Iterator[Block]:
+    """Drawn from the protocol alone, and so the same for every reader."""
+    rules = {name: rule for name, rule in Trial(dossier.protocol).rules.items() if not rule.settings.retired}
+    if not rules:
+        yield Text("The protocol has no rule in force.")
+    for name, rule in rules.items():
+        yield Heading(name)
+        yield Text(_purpose(rule.settings))
+        for table in rule.tables():
+            rows = [[shown(cell) for cell in row] for row in table.rows]
+            yield Table(table.title, table.header, rows) if table.header else Text(table.title)
+
+
+def amendments(dossier: Dossier) -> Iterator[Block]:
+    if not dossier.amendments:
+        yield Text("The protocol has not been amended.")
+    for amendment in dossier.amendments:
+        yield from _act(amendment.approval)
+        rows = [[change.field, shown(change.old), shown(change.new)] for change in amendment.changes]
+        yield Table("What changed", ["Setting", "Before", "After"], rows, numeric=False)
+
+
+def recommendations(dossier: Dossier) -> Iterator[Block]:
+    if not dossier.closed:
+        yield Text("An open report lists the recommendations that the sponsor accepted, and actions by blinded staff.")
+    if not dossier.acts:
+        yield Text("There are none.")
+    for act in dossier.acts:
+        yield from _act(act)
+
+
+def _act(act: Act) -> Iterator[Block]:
+    facts = [("By", f"{act.by} ({words(act.role)}), {when(act.at)}")]
+    facts += [(heading(key), shown(value)) for key, value in act.particulars.items()]
+    facts += [("Reason", act.reason), *([("Minutes", act.minutes)] if act.minutes else [])]
+    if signed := act.signature:
+        facts.append(("Signed electronically", f"{signed.name}, {when(signed.at)}: {signed.meaning}"))
+    yield Heading(act.what)
+    yield Facts(facts)
+
+
+def _purpose(settings: RuleSettings) -> str:
+    said = _KINDS.get(settings.kind, heading(settings.kind))
+    for lead, key in (("on", "endpoint"), ("on", "toxicity"), ("in the population", "population")):
+        said += f" {lead} {value}" if (value := getattr(settings, key, None)) else ""
+    told = ", ".join(map(words, settings.notify))
+    where = " in that population" if settings.held_population else ""
+    held = f" Enrolment{where} is then held until the {words(settings.decided_by)} decides."
+    return f"{said}. Told when it fires: {told}.{held if settings.action == 'hold' else ''}"
+
+
+def _timing(endpoint: Endpoint) -> str:
+    if endpoint.source and endpoint.where:
+        tests = endpoint.where.model_dump(exclude_none=True).items()
+        return f"Yes if {endpoint.source} is " + " and ".join(f"{words(test)} {shown(it)}" for test, it in tests)
+    if endpoint.window is None:
+        return "At any time"
+    return f"At {_span(endpoint.window)}" + (
+        f" \N{PLUS-MINUS SIGN} {_span(endpoint.tolerance)}" if endpoint.tolerance else ""
+    )
+
+
+def _span(duration: timedelta) -> str:
+    hours = duration / timedelta(hours=1)
+    return f"{hours:g} h" if hours < 48 else f"{hours / 24:g} days"

@@ -1,0 +1,107 @@
+"""Adverse events and deviations."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from trialwatch.protocol.events import AdverseEvent
+from trialwatch.reports.cases import Case
+from trialwatch.reports.document import Block, Table, Text
+from trialwatch.reports.dossier import Dossier
+from trialwatch.reports.sections.counting import NOTHING, OF_ENROLLED, by_column, shares, tally
+from trialwatch.reports.wording import day, shown
+
+_FATAL = ("fatal", "death", "died")
+_GRADES = {grade: f"Grade {grade}" for grade in range(1, 6)} | {0: "No grade given"}
+_IRREGULARITIES = {
+    "crossover": "Did not receive the treatment assigned.",
+    "outside_window": "An outcome is dated outside its window.",
+    "late_report": "A serious event was, or may have been, reported late.",
+}
+
+
+def adverse_events(dossier: Dossier) -> Iterator[Block]:
+    if not any(case.adverse_events for case in dossier.cases):
+        yield Text("No adverse event has been reported.")
+        return
+    yield _overview(dossier)
+    if any(case.adverse_events for case in dossier.enrolled):
+        yield _by_term(dossier)
+    if strays := sum(len(case.adverse_events) for case in dossier.cases if not case.enrolled_at):
+        yield Text(f"Events in people with no enrolment, which are not counted above: {strays:,}.")
+    if serious := [(case, event) for case in dossier.cases for event in case.adverse_events if event.serious]:
+        yield _listing(dossier, serious)
+
+
+def deviations(dossier: Dossier) -> Iterator[Block]:
+    def found(case: Case) -> Iterator[str]:
+        for query in case.queries:
+            if query.kind == "deviation" or query.kind in _IRREGULARITIES:
+                yield _IRREGULARITIES.get(query.kind, query.message)
+
+    counts = tally(dossier, found)
+    if not counts[-1]:
+        yield Text("No deviation has been found.")
+        return
+    commonest = sorted(counts[-1], key=lambda kind: (-counts[-1][kind], kind))
+    rows = shares(dossier, tally(dossier, lambda case: [any(found(case))]), {True: "Any of those below"})
+    rows += shares(dossier, counts, {kind: kind for kind in commonest})
+    yield by_column(dossier, "Participants with a deviation", "Deviation", rows)
+    listed = [(case, query) for case in dossier.enrolled for query in case.queries if query.kind == "deviation"]
+    if listed and dossier.by_group:
+        rows = [[case.id, case.site or NOTHING, dossier.label(case.group), query.message] for case, query in listed]
+        header = ["Participant", "Site", dossier.grouping, "Deviation"]
+        yield Table("Deviations at enrolment", header, rows, numeric=False)
+
+
+def _overview(dossier: Dossier) -> Table:
+    def kinds(case: Case) -> Iterator[str]:
+        for event in case.adverse_events:
+            fatal = event.grade == 5 or (event.outcome or "").casefold() in _FATAL
+            tests = {"any": True, "serious": event.serious, "severe": (event.grade or 0) >= 3, "fatal": fatal}
+            yield from (kind for kind, holds in tests.items() if holds)
+
+    labels = {"any": "Any event", "serious": "A serious event", "severe": "Grade 3 or worse", "fatal": "A fatal event"}
+    events = [[event for case in cases for event in case.adverse_events] for _, cases in dossier.columns]
+    rows = [
+        ["Participants with"],
+        *shares(dossier, tally(dossier, kinds), labels),
+        ["Number of events"],
+        ["All", *(f"{len(column):,}" for column in events)],
+        ["Serious", *(f"{sum(event.serious for event in column):,}" for column in events)],
+    ]
+    return by_column(dossier, "Adverse events in all", "Events", rows, f"{OF_ENROLLED} Participants count as assigned.")
+
+
+def _by_term(dossier: Dossier) -> Table:
+    def worst_grades(case: Case) -> Iterator[tuple[str, int | None]]:
+        worst = Counter[str]()
+        for event in case.adverse_events:
+            worst[_term(event)] = max(worst[_term(event)], event.grade or 0)
+        yield from worst.items()
+        yield from ((term, None) for term in worst)
+
+    counts = tally(dossier, worst_grades)
+    written = {(" ".join(it.term.split()), _term(it)) for case in dossier.enrolled for it in case.adverse_events}
+    spellings = {term: spelling for spelling, term in sorted(written, reverse=True)}
+    rows = []
+    for term in sorted(spellings, key=lambda term: (-counts[-1][term, None], term)):
+        labels: dict[tuple[str, int | None], str] = {(term, None): "Any grade"}
+        labels |= {(term, grade): label for grade, label in _GRADES.items() if counts[-1][term, grade]}
+        rows += [[spellings[term]], *shares(dossier, counts, labels)]
+    note = f"{OF_ENROLLED} A participant counts once under a term, at their worst grade. Terms are as reported."
+    return by_column(dossier, "Participants with each event, by term and grade", "Term", rows, note)
+
+
+def _listing(dossier: Dossier, serious: list[tuple[Case, AdverseEvent]]) -> Table:
+    """A pooled listing names nobody: someone who knew a few participants' arms could otherwise split it."""
+    header = ["Onset", "Event", "Grade", "Relation", "Expected", "Outcome"]
+    header += ["Participant", dossier.grouping] if dossier.by_group else []
+    rows = []
+    for case, it in serious:
+        row = [day(it.occurred_at), it.term, *map(shown, (it.grade, it.relation, it.expected, it.outcome))]
+        rows.append((it.occurred_at.date(), row + ([case.id, dossier.label(case.group)] if dossier.by_group else [])))
+    return Table("Every serious event", header, [row for _, row in sorted(rows)], numeric=False)
+
+
+def _term(event: AdverseEvent) -> str:
+    return " ".join(event.term.casefold().split())

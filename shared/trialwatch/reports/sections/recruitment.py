@@ -1,0 +1,132 @@
+"""Who was screened and enrolled, where, and what became of them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from trialwatch.plots import enrolment_plot
+from trialwatch.reports.cases import Case
+from trialwatch.reports.document import Block, Table, Text
+from trialwatch.reports.dossier import Dossier
+from trialwatch.reports.sections.counting import NOTHING, by_column, share, shares, tally
+from trialwatch.reports.wording import day, heading
+
+_NO_SITE = "Not given"
+_RECENT = timedelta(days=28)
+_RECEIVED = {
+    "as assigned": "Treated as assigned",
+    "another treatment": "Given another treatment",
+    "no treatment": "Given no treatment",
+    "unknown": "No record of treatment",
+}
+
+
+def enrolment(dossier: Dossier) -> Iterator[Block]:
+    dates = [case.enrolled_at for case in dossier.enrolled if case.enrolled_at]
+    if not dates:
+        yield Text("Nobody has been enrolled yet.")
+        return
+    until = max(dossier.trial_time, *dates).date()
+    yield enrolment_plot(dossier.protocol, Counter(moment.date() for moment in dates), until)
+    if dossier.protocol.enrolment_plan:
+        yield _against_plan(dossier, dates)
+    yield _by_site(dossier)
+
+
+def screening(dossier: Dossier) -> Iterator[Block]:
+    screened = [(case, case.screening) for case in dossier.cases if case.screening]
+    if not screened:
+        yield Text("No screening has been reported.")
+        return
+    failures = [(case, fact) for case, fact in screened if not case.enrolled_at and not fact.goes_on]
+    enrolled = sum(bool(case.enrolled_at) for case, _ in screened)
+    results = Counter(fact.result for _, fact in failures)
+    counts = {"Enrolled": enrolled, "Not yet enrolled": len(screened) - enrolled - len(failures)}
+    counts |= {heading(result): results[result] for result in ("ineligible", "declined", "not_randomised")}
+    rows = [[label, share(count, len(screened))] for label, count in counts.items()]
+    note = "Percentages are of the N with a screening record."
+    yield Table("Results of screening", ["Result", f"N = {len(screened):,}"], rows, note)
+    reasons = Counter((heading(fact.result), fact.reason or NOTHING) for _, fact in failures)
+    if reasons:
+        ranked = sorted(reasons.items(), key=lambda item: (-item[1], item[0]))
+        rows = [[result, f"{count:,}", reason] for (result, reason), count in ranked]
+        yield Table("Why patients were not enrolled", ["Result", "Patients", "Reason"], rows, numeric=False)
+    if failures and dossier.site:
+        rows = [[case.id, day(it.occurred_at), heading(it.result), it.reason or NOTHING] for case, it in failures]
+        yield Table("Patients not enrolled", ["Patient", "Screened", "Result", "Reason"], rows, numeric=False)
+
+
+def flow(dossier: Dossier) -> Iterator[Block]:
+    def stages(case: Case) -> Iterator[str]:
+        yield case.received.what if case.received else "unknown"
+        yield "withdrew" if case.withdrawn else "in follow-up" if _is_owed(case, dossier) else "done"
+
+    counts = tally(dossier, stages)
+    treatment = shares(dossier, counts, _RECEIVED) if any(case.received for case in dossier.enrolled) else []
+    standing = {"in follow-up": "In follow-up, or overdue", "done": "Follow-up complete", "withdrew": "Withdrew"}
+    rows = [["Enrolled", *(f"{len(cases):,}" for _, cases in dossier.columns)]]
+    rows += [["Treatment"], *treatment] if treatment else []
+    rows += [["Follow-up"], *shares(dossier, counts, standing)]
+    yield by_column(dossier, "Flow of participants", "Stage", rows)
+
+
+def crossovers(dossier: Dossier) -> Iterator[Block]:
+    crossed = [(case, it) for case in dossier.enrolled if (it := case.received) and it.what != "as assigned"]
+    yield Text(f"{len(crossed):,} of {len(dossier.enrolled):,} enrolled did not receive the treatment assigned.")
+    if crossed and dossier.site:
+        rows = [[case.id, day(it.at), heading(it.what), it.reason or NOTHING] for case, it in crossed]
+        yield Table("Crossovers", ["Participant", "Date", "Received", "Reason"], rows, numeric=False)
+
+
+def sites(dossier: Dossier) -> Iterator[Block]:
+    def counts(cases: list[Case]) -> Iterator[int]:
+        yield sum(bool(case.screening) for case in cases)
+        yield sum(bool(case.screening and not case.screening.goes_on and not case.enrolled_at) for case in cases)
+        yield sum(bool(case.enrolled_at) for case in cases)
+        yield sum(bool(case.received and case.received.what != "as assigned") for case in cases)
+
+    rows = [[site, *(f"{count:,}" for count in counts(cases))] for site, cases in _sites([*dossier.cases])]
+    yield Table(
+        "Screening and crossovers by site", ["Site", "Screened", "Not taken on", "Enrolled", "Crossovers"], rows
+    )
+
+
+def _is_owed(case: Case, dossier: Dossier) -> bool:
+    """An endpoint with no window need not apply to everyone, so it counts only where no endpoint has one."""
+    measured = dossier.protocol.measured
+    timed = [name for name, endpoint in measured.items() if endpoint.window] or measured
+    return any(case.progress[name] != "recorded" for name in timed)
+
+
+def _against_plan(dossier: Dossier, dates: list[datetime]) -> Table:
+    first, rows = min(dates), []
+    for milestone in dossier.protocol.enrolment_plan:
+        due = first + milestone.after
+        actual = share(sum(moment <= due for moment in dates), milestone.participants)
+        rows.append([day(due), f"{milestone.participants:,}", actual if due <= dossier.trial_time else NOTHING])
+    return Table("Enrolment against the plan", ["By", "Planned", "Enrolled"], rows, "Percentages are of the plan.")
+
+
+def _by_site(dossier: Dossier) -> Table:
+    groups = [label for label, _ in dossier.columns[:-1]]
+
+    def row(site: str, cases: list[Case]) -> list[str]:
+        dates = [case.enrolled_at for case in cases if case.enrolled_at]
+        split = Counter(dossier.label(case.group) for case in cases)
+        recent = sum(moment > dossier.trial_time - _RECENT for moment in dates)
+        counts = [*(f"{split[label]:,}" for label in groups), share(len(cases), len(dossier.enrolled))]
+        return [site, *counts, f"{recent:,}", day(min(dates)), day(max(dates))]
+
+    header = ["Site", *groups, "Enrolled", f"Last {_RECENT.days} days", "First", "Latest"]
+    rows = [row(site, cases) for site, cases in _sites(dossier.enrolled)]
+    return Table("Enrolment by site", header, rows, "Percentages are of all who are enrolled.")
+
+
+def _sites(cases: list[Case]) -> list[tuple[str, list[Case]]]:
+    found = defaultdict(list)
+    for case in cases:
+        found[case.site or _NO_SITE].append(case)
+    return [
+        *sorted(found.items(), key=lambda item: (len(item[0]) if item[0].isdigit() else 999, item[0])),
+        ("All sites", cases),
+    ]

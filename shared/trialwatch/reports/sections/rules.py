@@ -1,0 +1,96 @@
+"""What each rule has decided, and how it stands."""
+
+from collections.abc import Iterator, Sequence
+
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.status import RuleStatus
+from trialwatch.plots import rule_plot
+from trialwatch.plots.evidence import standing
+from trialwatch.reports.document import Block, Heading, Table, Text
+from trialwatch.reports.dossier import Dossier, RuleRecord
+from trialwatch.reports.sections.counting import NOTHING
+from trialwatch.reports.sections.figures import figures
+from trialwatch.reports.wording import day, heading, words
+
+
+def findings(dossier: Dossier) -> Iterator[Block]:
+    serious = sum(any(event.serious for event in case.adverse_events) for case in dossier.enrolled)
+    overdue = sum("overdue" in case.progress.values() for case in dossier.enrolled)
+    split = "; ".join(f"{len(cases):,} on {label}" for label, cases in dossier.columns[:-1])
+    yield Text(
+        f"Enrolled: {len(dossier.enrolled):,}{f' ({split})' if split else ''}. With a serious adverse event: "
+        f"{serious:,}. With an overdue outcome: {overdue:,}."
+    )
+    rows = []
+    for name, record in dossier.rules.items():
+        looks = [decision for decision in standing(record.decisions) if decision.look]
+        fired = [_occasion(decision) for decision in standing(record.decisions) if decision.fired]
+        latest = f"{_occasion(looks[-1])}: {_verdict(looks[-1])}" if looks else "None yet"
+        rows.append([name, latest, _times(fired), _state(record.now) if record.now else NOTHING])
+    if rows:
+        yield Table("The rules at a glance", ["Rule", "Latest look", "Alerts", "Now"], rows, numeric=False)
+
+
+def rules(dossier: Dossier) -> Iterator[Block]:
+    for name, record in dossier.rules.items():
+        yield Heading(name)
+        if record.now:
+            yield Text(f"{_state(record.now)}. On the data as they stand, which decides nothing: {record.now.reason}")
+        yield from _plot(dossier, name, record)
+        if record.decisions:
+            yield _history(record.decisions)
+        if looks := [decision for decision in standing(record.decisions) if decision.look]:
+            yield Text(f"The figures of look {looks[-1].look}", stressed=True)
+            yield from figures(looks[-1], dossier.protocol)
+
+
+def look(dossier: Dossier) -> Iterator[Block]:
+    """The dossier has one rule, whose last decision is the look."""
+    ((name, record),) = dossier.rules.items()
+    decision = record.decisions[-1]
+    yield Text(f"{heading(_verdict(decision))}. {decision.reason}", stressed=True)
+    if decision.provisional:
+        yield Text("This look decides nothing until the statistician has signed its cleaned data cut.")
+    yield from _plot(dossier, name, record)
+    yield from figures(decision, dossier.protocol)
+    if len(record.decisions) > 1:
+        yield _history(record.decisions)
+
+
+def _plot(dossier: Dossier, name: str, record: RuleRecord) -> Iterator[Block]:
+    if plot := rule_plot(dossier.protocol, name, record.decisions, record.now, dossier.charts):
+        yield plot
+
+
+def _history(decisions: Sequence[Decision]) -> Table:
+    superseded = {decision.supersedes for decision in decisions}
+    rows = [
+        [_occasion(it), day(it.at), f"{it.n:,}", heading(_verdict(it, superseded=it.id in superseded)), it.reason]
+        for it in decisions
+    ]
+    return Table("Decisions, as logged", ["Look", "Date", "Counted", "Verdict", "Why"], rows, numeric=False)
+
+
+def _occasion(decision: Decision) -> str:
+    return f"Look {decision.look}" if decision.look else "Warning"
+
+
+def _verdict(decision: Decision, *, superseded: bool = False) -> str:
+    marks = {"provisional": decision.provisional, "held enrolment": decision.holds, "superseded": superseded}
+    remarks = ", ".join(mark for mark, applies in marks.items() if applies)
+    return words(decision.verdict) + (f" ({remarks})" if remarks else "")
+
+
+def _times(occasions: list[str]) -> str:
+    return f"{len(occasions):,} in all" if len(occasions) > 4 else ", ".join(occasions) or "None"
+
+
+def _state(now: RuleStatus) -> str:
+    states = {
+        f"In error: {now.error}": now.error,
+        "Retired": now.retired,
+        "Holding enrolment": now.holding,
+        f"Look {now.awaiting_cut} awaits its signed cut": now.awaiting_cut,
+        f"Next look at {now.next_look_at}": now.next_look_at and not now.retired,
+    }
+    return ". ".join(state for state, applies in states.items() if applies) or "In force"
