@@ -84,4 +84,4 @@ class Dossier:
         return "Arm" if self.protocol.arms else "Dose"
 
     def label(self, group: str | int | None) -> str:
-        return f"{group}: {self.protocol.doses[group - 1]}" if isinstance(group, int) else group or "Not enrolled"
+        return f"Dose {group} ({self.protocol.doses[group - 1]})" if isinstance(group, int) else group or "Not enrolled"

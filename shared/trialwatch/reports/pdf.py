@@ -1,6 +1,6 @@
 """A document as a PDF. The same document always gives the same bytes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from io import BytesIO
 from typing import Any
@@ -31,7 +31,7 @@ from trialwatch.reports.typeface import printable, register_fonts
 _PAGE_WIDTH, _PAGE_HEIGHT = A4
 _MARGIN, _BANNER = 46, 20
 _WIDTH = _PAGE_WIDTH - 2 * _MARGIN
-_POINTS_PER_INCH = 66  # a plot is shrunk a little, to bring its type to the size of the text
+_POINTS_PER_INCH = 58  # a plot is shrunk a little, to bring its type to the size of the text
 _TALLEST_PLOT = 480
 _INK, _MUTED, _OPEN, _CLOSED = map(HexColor, ("#17262e", "#55666f", "#0b6671", "#a3201b"))
 
@@ -104,18 +104,34 @@ def _story(document: Document) -> Iterator[Flowable]:
     for number, section in enumerate(document.sections, 1):
         title = f"{number}. {section.title}"
         # Not `keepWithNext`, which would send the whole of a long table to the next page.
-        yield CondPageBreak(300 if isinstance(section.blocks[0], Plot) else 160)
+        yield CondPageBreak(45 + _room_to_begin(section.blocks))
         yield _Bookmark(title)
         yield _paragraph(title, 12.5, bold=True, spaceBefore=18, spaceAfter=2)
         yield HRFlowable(width="100%", thickness=1, color=_colour(document), spaceAfter=6)
-        for block in section.blocks:
+        for index, block in enumerate(section.blocks):
+            yield CondPageBreak(_room_to_begin(section.blocks[index : index + 2]))
             yield from _flowables(block)
+
+
+def _room_to_begin(blocks: Sequence[Block]) -> float:
+    """So that no title is left at the foot of a page, away from what it names."""
+    match blocks:
+        case [Heading() | Text(stressed=True), following, *_]:
+            return 40 + _room_to_begin([following])
+        case [Plot() as plot, *_]:
+            return 45 + plot.height * _scale(plot)
+        case [Table() | Facts(), *_]:
+            return 85
+    return 20
+
+
+def _scale(plot: Plot) -> float:
+    return min(_POINTS_PER_INCH, _WIDTH / plot.width, _TALLEST_PLOT / plot.height)
 
 
 def _flowables(block: Block) -> Iterator[Flowable]:
     match block:
         case Heading():
-            yield CondPageBreak(115)
             yield _paragraph(block.text, 10, bold=True, spaceBefore=11, spaceAfter=3)
         case Text():
             yield _paragraph(block.text, 8.5, bold=block.stressed, spaceBefore=2, spaceAfter=4)
@@ -123,13 +139,12 @@ def _flowables(block: Block) -> Iterator[Flowable]:
             yield lay_out_facts(block, _WIDTH)
             yield Spacer(0, 5)
         case Table():
-            yield CondPageBreak(85)
             yield _paragraph(block.title, 8.5, bold=True, spaceBefore=7, spaceAfter=3)
             yield from lay_out(block, _WIDTH)
             if block.note:
                 yield _paragraph(block.note, 7, textColor=_MUTED, spaceAfter=4)
         case Plot():
-            scale = min(_POINTS_PER_INCH, _WIDTH / block.width, _TALLEST_PLOT / block.height)
+            scale = _scale(block)
             picture = Image(BytesIO(block.png()), block.width * scale, block.height * scale)
             caption = _paragraph(f"{block.title}. {block.description}", 7, textColor=_MUTED, spaceAfter=6)
             yield KeepTogether([Spacer(0, 4), picture, caption])

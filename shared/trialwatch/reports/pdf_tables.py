@@ -32,7 +32,7 @@ def lay_out(table: Table, width: float) -> Iterator[Flowable]:
         ("LINEBELOW", (0, 0), (-1, -1), 0.4, _LINE),
     ]
     for columns in _parts([least for least, _ in sizes], width):
-        widths = _share_out([sizes[index] for index in columns], width, numeric=table.numeric)
+        widths = _share_out([sizes[index] for index in columns], width)
         part = [row if len(row) == 1 else [row[index] for index in columns] for row in rows]
         yield _grid([header[index] for index in columns], part, widths, looks)
         yield Spacer(0, 5)
@@ -73,14 +73,14 @@ def _parts(least: Sequence[float], width: float) -> list[list[int]]:
     return parts
 
 
-def _share_out(sizes: Sequence[tuple[float, float]], width: float, *, numeric: bool) -> list[float]:
+def _share_out(sizes: Sequence[tuple[float, float]], width: float) -> list[float]:
     """Spare room goes first to the columns that need least of it, so that only long text wraps."""
     widths = [least for least, _ in sizes]
     needs = sorted((most - least, index) for index, (least, most) in enumerate(sizes))
     for served, (need, index) in enumerate(needs):
         widths[index] += min(need, (width - sum(widths)) / (len(needs) - served))
     spare = width - sum(widths)
-    return [each + spare / len(widths) for each in widths] if numeric else [*widths[:-1], widths[-1] + spare]
+    return [each + spare / len(widths) for each in widths]
 
 
 def _grid(header: list[str] | None, rows: list[list[str]], widths: list[float], looks: list[Any]) -> LongTable:

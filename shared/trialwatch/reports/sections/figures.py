@@ -36,7 +36,8 @@ def figures(decision: Decision, protocol: Protocol) -> Iterator[Block]:
         yield _dose_table(by_dose, protocol)
     if analyses:
         yield _analysis_table(analyses, labels)
-    facts = [*_flattened(recorded, labels), *_flattened(decision.thresholds, labels, "Threshold")]
+    limits = {key: value for key, value in decision.thresholds.items() if value is not None}
+    facts = [*_flattened(recorded, labels), *([("Thresholds", _cell(limits))] if limits else [])]
     if facts:
         yield Facts(facts)
 
@@ -89,12 +90,16 @@ def _cell(value: Any, labels: Mapping[str, str] = _LABELS) -> str:
         case {"events": events, "n": n} if len(value) == 2:
             return f"{events:,} of {n:,}"
         case {"counts": counts, "n": n}:
-            return f"{n:,}, by level {shown(counts)}"
+            return f"{n:,}; by level:\n{shown(counts)}"
         case {"estimate": centre, "interval": limits} | {"mean": centre, "interval": limits}:
             measure = f"{words(value['measure'])} " if "measure" in value else ""
             return measure + _cell(centre) + (f" ({' to '.join(map(_cell, limits))})" if limits else "")
         case Mapping():
-            return "; ".join(f"{labels.get(key) or words(key)}: {_cell(it)}" for key, it in value.items())
-        case float() if abs(value) < 1:
+            return "; ".join(_part(labels.get(key) or words(key), it) for key, it in value.items())
+        case float() if abs(value) < 1 and value != round(value, 3):
             return f"{value:.3g}" if abs(value) < 0.1 else f"{value:.3f}"
     return shown(value)
+
+
+def _part(label: str, value: Any) -> str:
+    return f"{label} ({_cell(value)})" if isinstance(value, Mapping) else f"{label}: {_cell(value)}"

@@ -34,9 +34,9 @@ def findings(dossier: Dossier) -> Iterator[Block]:
 def rules(dossier: Dossier) -> Iterator[Block]:
     for name, record in dossier.rules.items():
         yield Heading(name)
-        if record.now:
-            yield Text(f"{_state(record.now)}. On the data as they stand, which decides nothing: {record.now.reason}")
         yield from _plot(dossier, name, record)
+        if record.now:
+            yield Text(f"{_state(record.now)}. On the data as they stand (only a look decides): {record.now.reason}")
         if record.decisions:
             yield _history(record.decisions)
         if looks := [decision for decision in standing(record.decisions) if decision.look]:
@@ -63,11 +63,10 @@ def _plot(dossier: Dossier, name: str, record: RuleRecord) -> Iterator[Block]:
 
 
 def _history(decisions: Sequence[Decision]) -> Table:
-    superseded = {decision.supersedes for decision in decisions}
-    rows = [
-        [_occasion(it), day(it.at), f"{it.n:,}", heading(_verdict(it, superseded=it.id in superseded)), it.reason]
-        for it in decisions
-    ]
+    superseded, rows = {decision.supersedes for decision in decisions}, []
+    for it in decisions:
+        verdict = heading(_verdict(it, superseded=it.id in superseded)).replace(" (", "\n(")
+        rows.append([_occasion(it), day(it.at), f"{it.n:,}", verdict, it.reason])
     return Table("Decisions, as logged", ["Look", "Date", "Counted", "Verdict", "Why"], rows, numeric=False)
 
 
