@@ -4,6 +4,7 @@ from hashlib import sha256
 
 import pytest
 from sqlalchemy import update
+from sqlmodel import select
 
 from support.api import ADMIN_TOKEN
 from support.harness import Harness
@@ -12,6 +13,7 @@ from support.trials import Events, dose_finding, efficacy, safety, two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.ledger.tables.reports import ReportFile
 from trialwatch.operations.reporting import preparing
+from trialwatch.operations.reporting.withdrawal import withdraw_reports_quoting
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports import pdf
 
@@ -92,7 +94,11 @@ def what_the_blinded_see(folder, well_on_drug):
         (decision,) = trial.items("decisions")
         if decision["fired"]:
             trial.must(
-                201, "POST", "recommendations", "dsmb", json={"advice": "stop", "rule": "benefit", "reason": "Done."}
+                201,
+                "POST",
+                "recommendations",
+                "dsmb",
+                json={"advice": "stop", "rule": "benefit", "reason": "Done.", "minutes": "A clear benefit."},
             )
         harness.wait(minutes=2)
         report, _ = cut(trial)
@@ -137,7 +143,7 @@ def test_a_printed_signature_shows_name_time_and_meaning_and_closed_minutes_stay
 
 @on_sqlite
 def test_each_look_has_a_report_for_those_who_may_see_its_rule(harness):
-    trial = harness.trial(two_arms(bleeding=safety(looks=[4]), benefit=efficacy([8, 40], signed_cut=True)))
+    trial = harness.trial(two_arms(bleeding=safety(looks=[4]), benefit=efficacy([8, 40], data_cut="signed")))
     events = Events()
     for arm in ("placebo", "drug", "drug"):
         for outcome in events.group(arm, "well", 2, 4):
@@ -257,3 +263,16 @@ def test_a_long_turn_leaves_the_rest_for_the_next(harness, monkeypatch):
     assert sorted(report["state"] for report in trial.items("reports")) == ["preparing", "ready"]
     harness.wait(seconds=1)
     assert [report["state"] for report in trial.items("reports")] == ["ready", "ready"]
+
+
+def test_only_the_reports_that_quote_erased_text_are_withdrawn(harness):
+    trial, events, stray = harness.trial(two_arms()), Events(), "Lives at <1> High Street"
+    cut(trial, "Before")
+    events.add("screening", "S1", result="declined", reason=stray)
+    trial.post(events)
+    cut(trial, "After")
+    with harness.service.writing(trial.id) as transaction:
+        withdraw_reports_quoting(transaction, 1, [stray])
+    assert [report["state"] for report in trial.items("reports")] == ["ready", "ready", "failed", "failed"]
+    with harness.service.database.reading() as session:
+        assert len(session.exec(select(ReportFile.format)).all()) == 4

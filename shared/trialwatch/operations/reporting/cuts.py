@@ -1,7 +1,7 @@
 """A data cut is a name and a place in the log. Logging one orders its reports, which a worker then prepares."""
 
 from collections.abc import Collection, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from hashlib import sha256
 from typing import Literal
 
@@ -106,9 +106,5 @@ def entry_at(log: Log, seq: int) -> Sealed:
 
 
 def last_entry_by(log: Log, moment: datetime) -> int:
-    """Times never go back along the log, so halving finds it without an index. Zero if the log began later."""
-    low, high = 0, log.read(limit=1, backwards=True)[0].seq
-    while low < high:
-        middle = (low + high + 1) // 2
-        low, high = (middle, high) if entry_at(log, middle).recorded_at <= moment else (low, middle - 1)
-    return low
+    """Zero if the log began later."""
+    return log.count_before(moment + timedelta(microseconds=1))

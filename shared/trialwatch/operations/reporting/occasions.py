@@ -33,7 +33,7 @@ def cut_at_looks(service: Service, trial: str) -> None:
         with service.writing(trial) as transaction:
             transaction.log.lock()
             if not transaction.log.find("data_cut", [ref := f"look {decision.id}"]):
-                at = entry_at(transaction.log, place).recorded_at
+                at = transaction.log.time_of(place)
                 cut = Cut(name=name, occasion="look", at=at, through_entry=place, decision=decision.id)
                 log_cut(transaction, ref, cut, [report])
 
@@ -46,7 +46,7 @@ def cut_on_schedule(service: Service, trial: str) -> datetime | None:
         protocol = service.protocol(log, version.seq)
         if not protocol.reports or _is_locked(log, protocol):
             return None
-        origin = entry_at(log, 1).recorded_at.replace(hour=0, minute=0, second=0, microsecond=0)
+        origin = log.time_of(1).replace(hour=0, minute=0, second=0, microsecond=0)
         ends = {name: now - (now - origin) % summary.every for name, summary in protocol.reports.items()}
         refs = {name: f"schedule {name} {format_instant(end)}" for name, end in ends.items()}
         done = log.find("data_cut", list(refs.values()))

@@ -22,6 +22,10 @@ from trialwatch.operations.service import Service, Transaction
 from trialwatch.reports.contents import compose, title_of
 
 _TURN = LEASE / 3  # after this long the rest are left for another turn, well before the lease runs out
+_NOT_REPRODUCED = (
+    "Prepared again, it is not the one whose hash is logged: the software has changed, or text was erased. "
+    "Name a new cut at the same time."
+)
 
 log = logging.getLogger(__name__)
 
@@ -66,10 +70,9 @@ def _waiting(service: Service, trial: str) -> list[tuple[Report, Cut]]:
     with service.reading(trial) as log:
         query = select(Report).filter_by(trial=trial, state="preparing").order_by(col(Report.cut_seq), col(Report.id))
         reports = log.session.exec(query).all()
-        cuts = {seq: entry_at(log, seq).content() for seq in {report.cut_seq for report in reports}}
-    parsed = {seq: Cut.model_validate(content["data"]) for seq, content in cuts.items() if content}
-    waiting = [(report, parsed[report.cut_seq]) for report in reports if report.cut_seq in parsed]
-    return sorted(waiting, key=lambda pair: pair[1].through_entry)
+        logged = {report.cut_seq for report in reports}
+        cuts = {seq: Cut.model_validate(entry_at(log, seq).content()["data"]) for seq in logged}
+    return sorted(((report, cuts[report.cut_seq]) for report in reports), key=lambda pair: pair[1].through_entry)
 
 
 def _files(reading: Reading, report: Report, cut: Cut) -> dict[str, bytes]:
@@ -88,8 +91,7 @@ def _store(service: Service, report: Report, cut: Cut, files: dict[str, bytes]) 
         transaction.log.lock()
         earlier = transaction.log.find("report", [report.id]).get(report.id)
         if earlier and earlier.content()["data"]["sha256"] != hashes:
-            why = "Prepared again, it is not the one whose hash is logged: the software has changed, or data were "
-            mark_failed(transaction, report, f"{why}erased. Name a new cut at the same time.")
+            mark_failed(transaction, report, _NOT_REPRODUCED)
             return
         stored = transaction.session.get_one(Report, report.key)
         stored.state, stored.failure = "ready", None
