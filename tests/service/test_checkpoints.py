@@ -11,9 +11,9 @@ from sqlalchemy import delete, insert, select, update
 
 from support.deployment import run
 from support.harness import Harness
-from support.trials import harmful, safety, two_arms, untidy
+from support.trials import Events, harmful, safety, two_arms, untidy
 from trialwatch.ledger.checkpoints import Checkpoint, VerifierKey
-from trialwatch.ledger.entries import GENESIS, Draft, entry_hash, payload_digest, timestamp
+from trialwatch.ledger.entries import GENESIS, entry_hash, payload_digest, timestamp
 from trialwatch.ledger.tables import Entry, Head
 from trialwatch.ledger.tables.attestation import SignedCheckpoint
 
@@ -201,12 +201,16 @@ def test_the_service_finds_each_kind_of_damage_to_its_log_and_signs_nothing(harn
 
 
 @on_sqlite
-def test_a_payload_may_be_missing_where_an_erasure_was_ordered(harness, trial):
-    with harness.service.writing(trial.id) as transaction:
-        transaction.append([Draft("erasure", data={"entry": transaction.log.find("event", ["e1"])["e1"].seq})])
-    with as_owner(harness) as connection:
-        connection.execute(first_event(payload=None, salt=None))
+def test_a_payload_may_be_missing_where_an_erasure_was_ordered(harness):
+    trial, events = harness.trial(two_arms()), Events()
+    events.correct(events.add("adverse_event", "P1", term="Fall, at 1 High Street", serious=True), term="Fall")
+    trial.post(events)
+    asked = {"entry": trial.logged("event")[0]["seq"], "reason": "It gives an address."}
+    request = harness.console(trial, "statistician").signed_call("erasures", asked)
+    harness.console(trial, "dsmb").signed_call(f"erasures/{request['id']}/order", {"reason": "So it does."})
     assert check_now(trial)["fault"] is None
+    summaries = [it["summary"] for it in trial.items("deliveries") if it["topic"] == "serious_adverse_event"]
+    assert ["[erased]" in summary for summary in summaries] == [True, False]
 
 
 @on_sqlite

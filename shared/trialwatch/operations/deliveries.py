@@ -171,11 +171,13 @@ def resend(service: Service, caller: Caller, message: str | None = None) -> Rese
 def entries_of_kind(
     log: Log, kind: str, page: PageRequest, *, newest_first: bool = False
 ) -> tuple[Sequence[Sealed], str | None]:
-    conditions = [col(Entry.kind) == kind, col(Entry.payload).is_not(None)]
+    conditions = [col(Entry.kind) == kind]
     if page.cursor:
         (last,) = numbers_in(page.cursor, 1)
         conditions.append(col(Entry.seq) < last if newest_first else col(Entry.seq) > last)
-    return split(log.read(*conditions, limit=page.limit + 1, backwards=newest_first), page.limit, lambda it: it.seq)
+    found = log.read(*conditions, limit=page.limit + 1, backwards=newest_first)
+    entries, cursor = split(found, page.limit, lambda entry: entry.seq)
+    return [entry for entry in entries if entry.content()], cursor  # the lists must still open on a damaged log
 
 
 def deliveries_of(log: Log, messages: Sequence[str]) -> defaultdict[str, list[DeliveryRecord]]:
@@ -188,7 +190,7 @@ def deliveries_of(log: Log, messages: Sequence[str]) -> defaultdict[str, list[De
 def _entry_of(log: Log, message: str) -> Sealed:
     known = is_name(message) and kind_of(message) in get_args(MessageKind)
     entry = log.find(kind_of(message), [message]).get(message) if known else None
-    if entry is None or entry.payload is None:
+    if entry is None or not entry.content():
         raise NotFound("This trial has no such message.")
     return entry
 

@@ -11,6 +11,7 @@ from sqlmodel import col
 
 from trialwatch.ledger.checkpoints import Checkpoint, VerifierKey
 from trialwatch.ledger.entries import FORMAT, GENESIS, entry_hash, payload_digest, timestamp
+from trialwatch.ledger.erasure import ORDER
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.merkle import MerkleTree
 from trialwatch.ledger.tables import Entry, Head, key_of
@@ -84,7 +85,7 @@ class _Walk:
         self._prev, self._recorded_at = GENESIS, ""
         self._events = self._last_input_seq = self._protocol_seq = 0
         self._keys: list[VerifierKey] = []
-        self._erased: set[int] = set()
+        self._orders: dict[int, dict[str, Any]] = {}  # by the entry that they erase
         self._notes: defaultdict[int, set[str]] = defaultdict(set)  # by the size that they state
 
     def expect(self, notes: Iterable[str]) -> None:
@@ -133,23 +134,30 @@ class _Walk:
 
     def _fault_in_payload(self, row: _Row) -> str | None:
         if row.payload is None:
-            return None if self._was_erased(row.seq) else "its payload is missing, and no erasure was ordered"
+            if (order := self._order_to_erase(row.seq)) is None:
+                return "its payload is missing, and no erasure was ordered"
+            return self._fault_in_columns(row, order["stand_in"]) if "stand_in" in order else None
         if row.salt is None or payload_digest(row.salt, row.payload) != row.digest:
             return "its payload was changed"
         content = json.loads(row.payload.decode())
         if content["kind"] == "signing_key":
             self._keys.append(VerifierKey.parse(content["data"]["key"]))
+        return self._fault_in_columns(row, content)
+
+    def _fault_in_columns(self, row: _Row, content: dict[str, Any]) -> str | None:
         for column, value in _columns(self._trial, content).items():
             if getattr(row, column) != value:
                 return f"the {column.removesuffix('_key')} that it is filed under is not the one in its payload"
         return None
 
-    def _was_erased(self, seq: int) -> bool:
-        if seq not in self._erased:  # read afresh, because the order may be newer than this check
+    def _order_to_erase(self, seq: int) -> dict[str, Any] | None:
+        if seq not in self._orders:  # read afresh, because the order may be newer than this check
             with self._service.reading(self._trial) as log:
-                orders = [entry.content() for entry in log.read(col(Entry.kind) == "erasure")]
-            self._erased = {order["data"]["entry"] for order in orders if order.get("kind") == "erasure"}
-        return seq in self._erased
+                orders = [
+                    entry.content()["data"] for entry in log.read(col(Entry.kind) == ORDER) if entry.kind == ORDER
+                ]
+            self._orders = {order["entry"]: order for order in orders}
+        return self._orders.get(seq)
 
 
 def _columns(trial: str, content: dict[str, Any]) -> dict[str, str | None]:
