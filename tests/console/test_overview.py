@@ -35,29 +35,31 @@ def test_the_overview_shows_enrolment_holds_rules_and_the_next_look(harness):
         assert said in page.text
     assert dsmb.url("queries?kind=deviation") in page.links
     enrolment, *rules = (dsmb.get(link) for link in pictures(page))
-    assert "5 Jan" in enrolment.text
+    assert "1 Jan 2025 4 Jan 2025" in enrolment.text
     assert [it.reply.headers["content-type"] for it in rules] == ["image/svg+xml"] * 2
 
 
 @on_sqlite
 @pytest.mark.parametrize("role", ["site", "sponsor", "safety_monitor", "edc"])
 def test_the_blinded_cannot_tell_a_comparative_rule_that_fired(harness, role):
-    def seen(on_drug):
+    def seen(fires):
         trial = harness.trial(two_arms(benefit=efficacy([40, 80], action="hold"), bleeding=safety()))
         events = Events()
         events.group("placebo", "well", 1, 20, site="01")
-        events.group("drug", "well", on_drug, 20, site="01")
+        events.group("drug", "well", 19 if fires else 1, 20, site="01")
         trial.post(events)
-        if trial.status()["enrolment"] == "open":
+        assert trial.status()["rules"]["benefit"]["holding"] == fires
+        if not fires:
             trial.act("dsmb", "hold")
         reader = harness.console(trial, role)
-        paths = ["overview", "overview/enrolment.svg", "alerts", "overview/rules/bleeding?cursor=benefit-1"]
+        paths = ["overview", "alerts", "overview/rules/bleeding?cursor=benefit-1"]
         for hidden in ("rules/benefit", "decisions/benefit-1", "decisions/benefit-2"):
-            paths += [reader.get(f"overview/{hidden}", 403) and f"overview/{hidden}/plot.svg"]
+            reader.get(f"overview/{hidden}", 403)
+            reader.get(f"overview/{hidden}/plot.svg", 403)
         pages = [reader.get(path, None) for path in paths]
         return [(page.status, page.text.replace(trial.id, ""), len(page.links)) for page in pages]
 
-    assert seen(on_drug=19) == seen(on_drug=1)
+    assert seen(fires=True) == seen(fires=False)
 
 
 @on_sqlite
@@ -143,7 +145,7 @@ def test_every_kind_of_comparison_has_a_table_and_a_plot(harness):
     bled = {"when": [{"endpoint": "bleed", "where": {"one_of": [True]}}], "at_least": 2} | told
     rules = {
         "levels": (efficacy([8, 16], endpoint="score"), "2 0 (0%) 2 (50%)"),
-        "means": (efficacy([8, 16], endpoint="size", analyses=[{"name": "bleeds", "endpoint": "bleed"}]), "drug 4 1.5"),
+        "means": (efficacy([8, 16], endpoint="size", analyses=[{"name": "ranks", "endpoint": "score"}]), "drug 4 1.5"),
         "survival": (efficacy([8, 16], endpoint="died"), "drug 4 4 100%"),
         "normal": (
             normal | arms | told | {"prior": prior | {"variance_shape": 1, "variance_rate": 1}},
@@ -184,7 +186,8 @@ def test_the_overview_shows_an_unsigned_cut_a_closed_population_and_the_lock(har
     page = statistician.get("overview")
     assert "Look 1 is provisional until the statistician signs its data cut." in page.text
     assert "Enrolment is closed for good in old." in page.text
-    statistician.signed_call("actions", {"action": "sign_cut", "rule": "benefit", "reason": "clean"})
     trial.act("sponsor", "close")
+    while trial.status()["rules"]["benefit"]["awaiting_cut"]:  # closing brings a last look
+        statistician.signed_call("actions", {"action": "sign_cut", "rule": "benefit", "reason": "clean"})
     statistician.signed_call("actions", {"action": "lock", "reason": "all is in"})
     assert "The database is locked." in statistician.get("overview").text

@@ -100,7 +100,7 @@ def _mark(settings: DoseSettings, chart: Chart) -> Mark:
     if settings.efficacy is None:
         return Mark(label, marker, colour, "full" if toxicity else "none")
     if (efficacy := chart.value(settings.efficacy)) is None:
-        return Mark(f"{label}, efficacy {'unknown' if chart.withdrawn else 'pending'}", marker, colour, "bottom")
+        return Mark(f"{label}, efficacy {'unknown' if chart.withdrawn else 'pending'}", marker, colour, "left")
     return Mark(f"{label}, {'' if efficacy else 'no '}efficacy", marker, colour, "full" if efficacy else "none")
 
 

@@ -102,14 +102,13 @@ def _doses(protocol: Protocol, settings: Any, decision: Decision) -> Iterator[Ta
     for key in ("toxicity", "efficacy"):
         if key in inputs:
             columns[f"With {getattr(settings, key)}"] = [_of(it["events"], it["n"]) for it in inputs[key]]
+    judged = len(doses or inputs["toxicity"])
+    columns["Standing"] = [_standing_of(level, values) for level in range(1, judged + 1)]
     for key, label in (("desirability", "Desirability"), ("p_best", "Chance of being best")):
         if key in values:
             columns[label] = [f"{it:.3f}" if it else _DASH for it in values[key]]
-    rows = [
-        [dose_name(protocol, level), *cells, _standing_of(level, values)]
-        for level, cells in enumerate(zip(*columns.values(), strict=True), 1)
-    ]
-    yield Table("The counts at each dose", ["Dose", *columns, "Standing"], rows)
+    rows = [[dose_name(protocol, level), *cells] for level, cells in enumerate(zip(*columns.values(), strict=True), 1)]
+    yield Table("The counts at each dose", ["Dose", *columns], rows)
 
 
 def _standing_of(level: int, values: Mapping[str, Any]) -> str:
