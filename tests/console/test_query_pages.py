@@ -139,3 +139,15 @@ def test_the_sponsor_closes_a_report_and_the_data_manager_cannot(harness):
         person.get("queries/serious", 403)
     submit(sponsor, path, {"reason": "sent"})
     assert trial.items("queries", kind="report_due") == []
+
+
+@one_database
+def test_the_earliest_deadline_is_on_the_first_page_however_late_it_was_reported(harness):
+    trial, events = harness.trial(two_arms()), Events()
+    for term, grade in [("Fracture", 3)] * 50 + [("Arrest", 4)]:
+        events.add("adverse_event", events.enrol(arm="drug"), on=1000, term=term, serious=True, grade=grade)
+    trial.post(events)
+    monitor = harness.console(trial, "safety_monitor")
+    first = monitor.get("queries/serious")
+    second = monitor.get(next(link for link in first.links if "cursor=" in link))
+    assert [(page.text.count("Arrest"), page.text.count("Fracture")) for page in (first, second)] == [(1, 49), (0, 1)]

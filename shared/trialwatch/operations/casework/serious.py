@@ -1,5 +1,6 @@
 """Serious adverse events, with the deadlines of their regulatory reports. No arm is given."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -18,6 +19,9 @@ from trialwatch.operations.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.service import Service
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.roles import SEES_SAFETY
+
+_DEADLINE = re.compile(rb"may be due by ([-0-9 :]+) UTC")
+_HAS_A_CASE = b'logged_at":'  # a key of `SeriousEvent`
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,14 +49,17 @@ def deadlines_of(trial: Trial, participant: Participant) -> dict[str, datetime]:
 
 @open_to(SEES_SAFETY, to="read serious adverse events")
 def list_reports_due(service: Service, caller: Caller, page: PageRequest) -> Page[Case]:
-    """The earliest deadline first."""
+    """Those of up to `limit` participants, the earliest deadline first."""
     (start,) = numbers_in(page.cursor or "0", 1)
-    with as_it_stands(service, caller) as (trial, log):
-        records, now = log.session.exec(having(log, caller, "report_due")), trial_time(service, trial)
-        cases = [it for record in records for it in _Cases.of(trial, archive.PARTICIPANT.validate_json(record), now)]
-    due = sorted((case for case in cases if case.due_at), key=lambda case: (case.due_at, case.event.id))
     end = start + page.limit
-    return _logged(service, caller, due[start:end], str(end) if end < len(due) else None)
+    with as_it_stands(service, caller) as (trial, log):
+        records = log.session.exec(having(log, caller, "report_due").order_by(col(ParticipantRecord.arrival)))
+        # Thousands can be due, so they are ranked by their queries' words, and only one page is parsed.
+        ranked = sorted(records, key=lambda record: min(_DEADLINE.findall(record), default=b""))
+        found = map(archive.PARTICIPANT.validate_json, ranked[start:end])
+        cases = [case for it in found for case in _Cases.of(trial, it, trial_time(service, trial)) if case.due_at]
+    cases.sort(key=lambda case: (case.due_at, case.event.id))
+    return _logged(service, caller, cases, str(end) if end < len(ranked) else None)
 
 
 @open_to(SEES_SAFETY, to="read serious adverse events")
@@ -63,7 +70,7 @@ def list_serious_events(service: Service, caller: Caller, page: PageRequest) -> 
     if page.cursor:
         query = query.where(arrival < numbers_in(page.cursor, 1)[0])
     with as_it_stands(service, caller) as (trial, log):
-        records = log.session.exec(query.where(mentions(log, b'"serious":true')))
+        records = log.session.exec(query.where(mentions(log, _HAS_A_CASE)))
         found, cursor = split(
             [archive.PARTICIPANT.validate_json(it) for it in records], page.limit, lambda it: it.order
         )
