@@ -39,7 +39,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-a
 
 class NewCut(Model):
     name: Label = Field(description="Readers of the open report see this, so it must give away no result.")
-    at: Instant | None = Field(default=None, description="Use what had been recorded by then. Leave it out for now.")
+    at: Instant | None = Field(default=None, description="Use what had been recorded by then. The default is now.")
     share: bool = Field(default=True, description="False keeps the cut, and its open report, from every blinded role.")
 
 
@@ -81,7 +81,7 @@ def name_cut(service: Service, caller: Caller, content: object) -> Page[ReportRe
         if log.find("data_cut", [ref]):
             raise InvalidInput([Problem(("name",), "is that of an earlier cut; choose another")])
         if at > now:
-            raise InvalidInput([Problem(("at",), "is in the future; give a past time, or leave it out for now")])
+            raise InvalidInput([Problem(("at",), "is in the future; give a past time, or none to cut now")])
         if not (place := last_entry_by(log, at)):
             raise InvalidInput([Problem(("at",), "is before the trial's log began; give a later time")])
         open_label = [name for name, rule in protocol.rules.items() if rule.audience == SEES_OPEN_LABEL]

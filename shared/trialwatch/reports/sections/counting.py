@@ -23,7 +23,8 @@ def share(count: int, total: int) -> str:
 
 
 def by_column(dossier: Dossier, title: str, first: str, rows: Sequence[Row], note: str = OF_ENROLLED) -> Table:
-    return Table(title, [first, *(f"{label}\nN = {len(cases):,}" for label, cases in dossier.columns)], rows, note)
+    header = (label.replace(" (", "\n(", 1) + f"\nN = {len(cases):,}" for label, cases in dossier.columns)
+    return Table(title, [first, *header], rows, note)
 
 
 def tally(dossier: Dossier, keys_of: Callable[[Case], Iterable[K]]) -> list[Counter[K]]:
