@@ -103,7 +103,7 @@ def test_the_screening_log_and_crossovers(harness):
 
 
 def test_a_feed_that_never_starts_is_reported(harness, mailbox):
-    trial = harness.trial(two_arms() | {"clocks": {"quiet_feed": "2d"}})
+    trial = harness.trial(two_arms() | {"clocks": {"repeat_alert": "30d", "quiet_feed": "2d"}})
     trial.member("data_manager", email="data@example.org")
     for _ in range(5):
         harness.wait(days=1)

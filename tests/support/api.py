@@ -6,8 +6,8 @@ ADMIN_TOKEN = "the-tests-admin-token"
 
 
 class TrialApi:
-    def __init__(self, http, protocol, settle=lambda: None):
-        self.http, self._settle, self.id = http, settle, f"trial-{secrets.token_hex(4)}"
+    def __init__(self, http, protocol, settle=lambda: None, name=None):
+        self.http, self._settle, self.id = http, settle, name or f"trial-{secrets.token_hex(4)}"
         self.tokens, self.sequence = {"admin": ADMIN_TOKEN}, 0
         created = http.post("/v1/trials", json=protocol | {"id": self.id}, headers=self.headers("admin"))
         assert created.status_code == 201, created.text

@@ -24,8 +24,8 @@ class Harness:
         self.app = web_app(self.service)
         self.http = TestClient(self.app)
 
-    def trial(self, protocol):
-        return TrialApi(self.http, protocol, settle=self.work)
+    def trial(self, protocol, name=None):
+        return TrialApi(self.http, protocol, settle=self.work, name=name)
 
     def console(self, trial, role, alias=None, **more):
         return Console(self, trial, role, alias, **more)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.operations.access import Caller, Person, log_refusal
 from trialwatch.operations.accounts.passwords import confirm_identity
+from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.fields import Label, Model
@@ -62,6 +63,7 @@ class Signed:
         signs = {"statement": self.statement.model_dump(), "statement_hash": self.statement.hash}
         record = {"entry": entry.seq, "entry_hash": entry.hash.hex()}
         transaction.append([Draft("signature", self.caller.actor, data | signs | record, ref=str(entry.seq))])
+        bring_forward(transaction, "attest")  # so that people outside soon hold proof of it
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,92 @@
+"""Every route, page and report, as every role. A new one is walked without anyone adding it here."""
+
+import re
+from contextlib import ExitStack, closing
+
+import pytest
+from fastapi.testclient import TestClient
+from sqlmodel import func, select
+
+from support.harness import Harness
+from support.walk import TRIAL, World, impression, routes_of, words_in
+from trialwatch.ledger.tables import Entry
+
+ARMS = {
+    "quiet": lambda index: index % 4 >= 2,
+    "benefit": lambda index: index % 2 == 1,
+    "harm": lambda index: index < 16 or index >= 36,
+}
+RESULT = "20 of 20 on drug"
+
+
+@pytest.fixture(scope="module")
+def worlds(tmp_path_factory):
+    key = tmp_path_factory.mktemp("key") / "key.pem"
+    with ExitStack() as stack:
+        yield {
+            name: World(
+                stack.enter_context(closing(Harness(tmp_path_factory.mktemp(name), signing_key_file=key))), arms
+            )
+            for name, arms in ARMS.items()
+        }
+
+
+def differences(worlds, role, *others):
+    quiet, *rest = (impression(worlds[name].walk(role)) for name in ("quiet", *others))
+    return {path: quiet[path] ^ other[path] for other in rest for path in quiet if quiet[path] != other[path]}
+
+
+def test_the_three_trials_differ_in_what_fired(worlds):
+    fired = {
+        name: {it["verdict"] for it in world.trial.items("decisions") if it["fired"]} for name, world in worlds.items()
+    }
+    assert fired == {"quiet": set(), "benefit": {"benefit"}, "harm": {"harm"}}
+
+
+@pytest.mark.parametrize("role", ["admin", "edc", "site", "data_manager", "sponsor"])
+def test_a_blinded_role_cannot_tell_the_trials_apart_by_any_byte(worlds, role):
+    assert differences(worlds, role, "benefit", "harm") == {}
+
+
+def test_the_safety_monitor_can_tell_harm_and_nothing_of_efficacy(worlds):
+    assert differences(worlds, "safety_monitor", "benefit") == {}
+    assert "16 of 20 on drug" in worlds["harm"].get("safety_monitor", f"/console/trials/{TRIAL}/overview").text
+
+
+@pytest.mark.parametrize("role", ["dsmb", "statistician", "inspector"])
+def test_whatever_shows_a_result_is_logged_as_read(worlds, role):
+    world = worlds["benefit"]
+
+    def reads():
+        with world.harness.service.database.reading() as session:
+            return session.exec(select(func.count()).select_from(Entry).where(Entry.kind == "unblinded_read")).one()
+
+    walked = world.walk(role)
+    showing = [url for found in walked.values() for url, reply in found.items() if RESULT in words_in(reply)]
+    assert any(url.endswith("/pdf") for url in showing)
+    for url in showing:
+        before = reads()
+        world.get(role, url)
+        assert reads() > before, url
+    for reply in (reply for found in walked.values() for reply in found.values()):
+        assert reply.status_code < 500, reply.url
+
+
+def test_the_walk_gets_into_every_route(worlds):
+    world = worlds["harm"]
+    unopened = {it for it in routes_of(world.harness) if it.method == "GET" and "{trial}" in it.path}
+    for role in ("site", "data_manager", "safety_monitor", "admin", "dsmb"):
+        walked = world.walk(role)
+        unopened -= {route for route, found in walked.items() if any(reply.is_success for reply in found.values())}
+    assert unopened == set()
+
+
+def test_no_page_of_a_trial_opens_without_signing_in_and_no_form_works_without_its_token(worlds):
+    world = worlds["quiet"]
+    stranger, member = TestClient(world.harness.app, follow_redirects=False), world.people["dsmb"]
+    for route in routes_of(world.harness):
+        url = re.sub(r"\{\w+\}", "1", route.path.replace("{trial}", TRIAL))
+        if url.startswith("/console") and route.method == "POST":
+            assert "came from another site" in member.http.post(url, data={"form_token": "a guess"}).text, url
+        elif url.startswith("/console/trials"):
+            assert stranger.get(url).headers["location"].startswith("/console/sign-in"), url
