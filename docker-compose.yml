@@ -11,6 +11,12 @@ x-trialwatch: &trialwatch
     TRIALWATCH_PUBLIC_URL: ${TRIALWATCH_PUBLIC_URL:-}
     TRIALWATCH_SMTP_URL: ${TRIALWATCH_SMTP_URL:-}
     TRIALWATCH_MAIL_FROM: ${TRIALWATCH_MAIL_FROM:-}
+    TRIALWATCH_OIDC_ISSUER: ${TRIALWATCH_OIDC_ISSUER:-}
+    TRIALWATCH_OIDC_CLIENT_ID: ${TRIALWATCH_OIDC_CLIENT_ID:-}
+    TRIALWATCH_OIDC_CLIENT_SECRET: ${TRIALWATCH_OIDC_CLIENT_SECRET:-}
+    TRIALWATCH_OIDC_NAME: ${TRIALWATCH_OIDC_NAME:-}
+    TRIALWATCH_SESSION_IDLE_MINUTES: ${TRIALWATCH_SESSION_IDLE_MINUTES:-}
+    TRIALWATCH_SESSION_HOURS: ${TRIALWATCH_SESSION_HOURS:-}
   volumes: [data:/data]
   depends_on:
     migrate: {condition: service_completed_successfully}
@@ -70,5 +76,5 @@ services:
     command: [trialwatch, scheduler]
 
 volumes:
-  data:  # the signing key, and mail when no SMTP server is set
+  data:  # the signing key, the latest checkpoints, and mail when no SMTP server is set
   postgres:

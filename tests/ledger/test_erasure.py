@@ -194,7 +194,7 @@ def test_an_export_that_an_erasure_overtakes_still_verifies(case):
 def test_sending_the_event_again_does_not_bring_the_text_back(case):
     sent = case.trial.logged("event")[-2]["data"]
     case.erase()
-    case.trial.call("POST", "events", "edc", json=case.events)
+    assert case.trial.post(case.events)["accepted"] == 0
     assert DETAILS not in json.dumps(case.trial.items("audit"))
     with case.harness.service.reading(case.trial.id) as log:
         (logged,) = log.find("event", [sent["id"]]).values()

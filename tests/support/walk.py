@@ -5,6 +5,7 @@ import itertools
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from urllib.parse import urlencode, urlsplit
 
 from pypdf import PdfReader
@@ -16,7 +17,7 @@ from trialwatch.protocol.roles import ROLES
 
 TRIAL = "walked"
 _RANDOM = re.compile(
-    r"\b[a-z]+_[0-9a-f]{16,}\b|(?<=name=\"form_token\" value=\")\w+|\b[0-9a-f]{8}@example|console-[\w-]+"
+    r"\b[a-z]+_[0-9a-f]{16,}\b|(?<=name=\"form_token\" value=\")\w+|\b[0-9a-f]{8}@example|typed-\w+"
 )
 
 
@@ -80,9 +81,10 @@ class World:
         proposal = {"protocol": protocol | {"id": TRIAL, "title": "A new title"}, "reason": "It reads better."}
         trial.must(201, "POST", "amendments", "data_manager", json=proposal)
         trial.must(201, "POST", "cuts", "statistician", json={"name": "First meeting"})
-        (serious,) = [it for it in trial.logged("event") if it["data"]["type"] == "adverse_event"]
-        self.people["statistician"].signed_call("erasures", {"entry": serious["seq"], "reason": "It names a ward."})
+        (screening,) = [it for it in trial.logged("event") if it["data"]["type"] == "screening"]
+        self.people["statistician"].signed_call("erasures", {"entry": screening["seq"], "reason": "It names a town."})
 
+    @cached_property
     def samples(self):
         """Values for every parameter: all that an unblinded member knows of, and one that does not exist."""
 
@@ -120,7 +122,7 @@ class World:
     def walk(self, role):
         """Each GET route of the trial with every sample, then every link that those pages offer."""
         routes = [it for it in routes_of(self.harness) if it.method == "GET" and "{trial}" in it.path]
-        samples, replies, shapes = self.samples(), defaultdict(dict), defaultdict(int)
+        samples, replies, shapes = self.samples, defaultdict(dict), defaultdict(int)
         self.people[role].sign_in()
         queue = [url for route in routes for url in _urls(route, samples)]
         for url in queue:

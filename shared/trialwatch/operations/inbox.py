@@ -120,7 +120,7 @@ def open_alert(service: Service, caller: Caller, alert_id: str) -> Opened:
     if participant is None or caller.site not in (None, participant.site):
         return Opened(letter, None, None, None)
     reported = alert.about["event"]["id"] if alert.topic == "serious_adverse_event" else None
-    return Opened(letter, participant.id, participant.site, _revision(participant.events, reported))
+    return Opened(letter, participant.id, participant.site, _revision(participant.all_events, reported))
 
 
 @open_to(ROLES, to="acknowledge alerts")

@@ -8,6 +8,8 @@ from sqlmodel import col
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.inputs import Allocation
+from trialwatch.ledger.entries import Draft
+from trialwatch.ledger.erasure import is_resend
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.operations.access import Caller, open_to
@@ -39,17 +41,14 @@ def post_events(service: Service, caller: Caller, content: object) -> Receipt:
         head = transaction.log.lock()
         check_own_participants(transaction.log, caller, {event.participant for event in events})
         logged = transaction.log.find("event", [event.id for event in events])
-        known = {ref: entry.content().get("data") for ref, entry in logged.items()}
-        fresh, clashes = [], {}
+        fresh, clashes = dict[str, Draft](), {}
         for index, (event, draft) in enumerate(zip(events, drafts, strict=True)):
-            if event.id not in known:
-                known[event.id] = draft.data
-                fresh.append(draft)
-            elif known[event.id] != draft.data:
+            earlier = logged.get(event.id)
+            if not (is_resend(earlier, draft.data) if earlier else fresh.setdefault(event.id, draft).data == draft.data):
                 clashes[index] = event.id
         if clashes:
             raise _clash(clashes)
-        transaction.append(fresh)
+        transaction.append(list(fresh.values()))
         return Receipt(accepted=len(fresh), duplicates=len(events) - len(fresh), sequence=head.events)
 
 

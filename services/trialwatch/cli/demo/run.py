@@ -43,7 +43,7 @@ def run_demo(name: str | None, *, keep: bool) -> None:
             say(f"Tokens for {stage.trial}:")
             for role, token in stage.tokens.items():
                 say(f"{role:<15} {token}", indent=2)
-        say(f"Trial {held.trial} waits for its DSMB. Each of these links signs in to the console, once:")
+        say(f"Trial {held.trial} waits for its DSMB. Each link signs in once; give each its own browser profile, or go in turn:")
         for role, link in cast.sign_in_links():
             say(f"{role:<15} {link}", indent=2)
         say(f"To sign a decision, give ROLE@example.org and the password {cast.password}")
@@ -67,6 +67,8 @@ def demo_service(folder: Path, admin_token: str) -> Iterator[tuple[subprocess.Po
     environment = {key: value for key, value in os.environ.items() if not key.upper().startswith("TRIALWATCH_")}
     command = [sys.executable, "-m", "trialwatch.cli", "serve", "--data-dir", str(folder), "--port", "0"]
     environment["TRIALWATCH_ADMIN_TOKEN"] = admin_token
+    environment["TRIALWATCH_SESSION_IDLE_MINUTES"] = "1440"  # a demo link cannot be used again
+    environment["TRIALWATCH_SESSION_HOURS"] = "168"
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the service never outlives the demo
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as server:
         try:

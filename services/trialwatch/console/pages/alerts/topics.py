@@ -32,6 +32,7 @@ def _queries(label: str, kind: str) -> Step:
 
 _OVERVIEW, _SITE = Step("See the overview", ("overview",)), Step("See who can be enrolled", ("site",))
 _COMMITTEE = Step("Go to the committee's page", ("committee",))
+_DELIVERIES = Step("See the deliveries", ("deliveries",))
 _REPORTS_DUE = Step("See the reports that are due", ("queries", "serious"))
 
 _TOPICS = {
@@ -63,7 +64,13 @@ _TOPICS = {
         "If you did not expect this, ask the admin.",
         Step("See the members", ("members",)),
     ),
-    "undeliverable": Topic("An alert could not be delivered", None, Step("See the deliveries", ("deliveries",))),
+    "undeliverable": Topic("An alert could not be delivered", None, _DELIVERIES),
+    "unanswered": Topic("Nobody has acknowledged an urgent alert", "Reach them by other means.", _DELIVERIES),
+    "log_damaged": Topic(
+        "The log has failed its check",
+        "Keep every checkpoint that you were sent, and tell the operator.",
+        Step("See the check", ("inspection", "checkpoints")),
+    ),
 }
 
 
@@ -96,8 +103,6 @@ def next_steps(visit: TrialVisit, alert: Alert) -> list[tuple[str, str]]:
         steps.append(_COMMITTEE)
     if "report" in about:
         steps.append(Step("Read the report", ("reports", about["report"])))
-    if "checkpoint" in about:
-        steps.append(Step("See the checkpoints", ("inspection",)))
     offered = {tab.path for tab in tabs_for(role)}
     return [(it.label, visit.url(*it.path, **it.query)) for it in steps if it and it.path[0] in offered]
 
