@@ -1,5 +1,5 @@
 # A phase I/II immunotherapy study in non-small-cell lung cancer, after a draft statistical analysis plan.
-# This is our reading of a public plan, not the trial's own file. Pharmacokinetics, reports and the final models
+# This is our reading of a public plan, not the trial's own file. Pharmacokinetics and the final models
 # choose no dose, and are left out.
 id: nsclc
 title: Immunotherapy for non-small-cell lung cancer, escalation and expansion
@@ -69,3 +69,8 @@ rules:
     action: hold
     decided_by: sponsor
     notify: [dsmb, sponsor, statistician]
+
+# The plan has a weekly update on enrolment and a "biweekly" safety report, which we read as every 14 days.
+reports:
+  enrolment: {kind: enrolment, every: 1w, to: [sponsor, data_manager]}
+  safety: {kind: safety, every: 2w, to: [dsmb, sponsor, safety_monitor]}

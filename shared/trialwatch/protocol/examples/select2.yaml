@@ -147,3 +147,8 @@ rules:
     <<: *death
     population: extracranial
     looks: {first: 20, every: 10}
+
+# Screening logs and crossovers are reviewed every six months, and the DSMB meets as often. The recipients are ours.
+reports:
+  sites: {kind: site, every: 26w, to: [site, sponsor]}
+  safety: {kind: safety, every: 26w, to: [dsmb], by_arm: true}
