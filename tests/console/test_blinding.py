@@ -73,7 +73,7 @@ def test_whatever_shows_a_result_is_logged_as_read(worlds, role):
 
 
 def test_the_walk_gets_into_every_route(worlds):
-    world = worlds["harm"]
+    world = worlds["benefit"]
     unopened = {it for it in routes_of(world.harness) if it.method == "GET" and "{trial}" in it.path}
     for role in ("site", "data_manager", "safety_monitor", "admin", "dsmb"):
         walked = world.walk(role)

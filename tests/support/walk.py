@@ -5,7 +5,7 @@ import itertools
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from urllib.parse import urlencode, urlsplit
 
 from pypdf import PdfReader
@@ -31,6 +31,7 @@ class Route:
         return re.fullmatch(re.sub(r"\{\w+\}", "[^/]+", self.path), urlsplit(url).path) is not None
 
 
+@cache
 def routes_of(harness):
     """Read from the application itself, so that a new one cannot be forgotten."""
     return [
@@ -49,7 +50,7 @@ class World:
     """Forty participants whose outcomes never vary. `on_drug` alone decides which rules fire."""
 
     def __init__(self, harness, on_drug):
-        self.harness = harness
+        self.harness, self._walks = harness, {}
         summaries = {
             "weekly": {"kind": "enrolment", "every": "1w", "to": ["sponsor", "data_manager"]},
             "safety": {"kind": "safety", "every": "1w", "to": ["safety_monitor", "sponsor"]},
@@ -71,6 +72,8 @@ class World:
         self._meet(protocol)
         harness.wait(days=8)
         harness.wait(minutes=5)
+        for person in self.people.values():
+            person.sign_in()
 
     def _meet(self, protocol):
         trial = self.trial
@@ -120,10 +123,14 @@ class World:
         return person.http.get(url, headers=self.trial.headers(role) if url.startswith("/v1/") else None)
 
     def walk(self, role):
+        if role not in self._walks:
+            self._walks[role] = self._walk(role)
+        return self._walks[role]
+
+    def _walk(self, role):
         """Each GET route of the trial with every sample, then every link that those pages offer."""
         routes = [it for it in routes_of(self.harness) if it.method == "GET" and "{trial}" in it.path]
         samples, replies, shapes = self.samples, defaultdict(dict), defaultdict(int)
-        self.people[role].sign_in()
         queue = [url for route in routes for url in _urls(route, samples)]
         for url in queue:
             route = next(it for it in routes if it.matches(url))

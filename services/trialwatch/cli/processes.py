@@ -1,5 +1,6 @@
 """Starts the service's processes: all in one, or each on its own. This is the one place that wires them."""
 
+import gc
 import logging
 import os
 import signal
@@ -128,6 +129,7 @@ def _answer_requests(service: Service, listener: socket.socket) -> None:
     server: uvicorn.Server = uvicorn.Server(
         uvicorn.Config(app, access_log=False, log_config=None, timeout_graceful_shutdown=20)
     )
+    gc.freeze()  # or each full collection would walk the libraries too, and hold a request up for 150 ms
     with suppress(KeyboardInterrupt):
         server.run([listener])
 

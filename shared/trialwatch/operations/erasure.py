@@ -18,6 +18,7 @@ from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
 from trialwatch.operations.paging import Page
+from trialwatch.operations.reporting.withdrawal import withdraw_reports_quoting
 from trialwatch.operations.service import Service
 from trialwatch.operations.signatures import take_pen
 from trialwatch.protocol.events import EVENT
@@ -94,6 +95,7 @@ def order_erasure(service: Service, caller: Caller, request: int, content: objec
         reasons = {"Asked for by": asked.request.by, "Their reason": asked.request.reason, "Reason": answer.reason}
         signed = pen.sign(f"I order the free text of entry {event.seq} to be erased", _as_shown(log, event) | reasons)
         overwrite_what_is_freed(log.session)
+        withdraw_reports_quoting(transaction, event.seq, _free_text(event).values())
         for entry in (event, *_alerts_quoting(log, event)):
             data = {"entry": entry.seq, "entry_hash": entry.hash.hex(), "request": request}
             data["stand_in"] = blanked(entry.content())
