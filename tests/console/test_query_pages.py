@@ -151,3 +151,15 @@ def test_the_earliest_deadline_is_on_the_first_page_however_late_it_was_reported
     first = monitor.get("queries/serious")
     second = monitor.get(next(link for link in first.links if "cursor=" in link))
     assert [(page.text.count("Arrest"), page.text.count("Fracture")) for page in (first, second)] == [(1, 49), (0, 1)]
+
+
+@one_database
+def test_an_id_that_reads_like_part_of_a_query_does_not_uncover_its_event(harness):
+    trial, events = harness.trial(two_arms(ENDPOINTS)), Events()
+    one = events.enrol(arm="drug")
+    events.outcome(one, "volume", 1111.5)["id"] = "a and b"
+    events.outcome(one, "volume", 2222.5)
+    events.outcome(one, "size", 7777.5)["id"] = "a"
+    trial.post(events)
+    text = harness.console(trial, "data_manager").get(at("queries/participant", participant=one)).text
+    assert ("1111.5" in text, "2222.5" in text, "7777.5" in text) == (True, True, False)

@@ -47,12 +47,15 @@ class Admission:
             if earlier is None or not known.as_allocated or not self._may_repeat(earlier):
                 raise Refused("This participant is already enrolled.")
             return earlier, False
-        if barrier := self._barrier(request.site, request.baseline, holds_a_place=False):
+        if barrier := self._barrier(request.site, request.baseline, holds_a_place=False) or self._no_place():
             raise Refused(barrier)
-        most = self.protocol.max_participants
-        if most and self.state.enrolled + len(self.state.allocations) >= most:
-            raise Refused("Every remaining place has been allocated.")
         return self._draw(request, earlier), True
+
+    def barrier_at(self, site: str | None) -> str | None:
+        """What would refuse a newcomer at this site, whatever their baseline."""
+        if self.state.gate.status != "open":
+            return self.state.gate.describe(self.protocol)
+        return self._inactive(site) or self._suspension() or self._no_place()
 
     def give(self, allocation: Allocation) -> None:
         participant = self.trial.participant(allocation.participant)
@@ -116,7 +119,7 @@ class Admission:
         if allocation and allocation.arm and allocation.arm != enrolment.arm:
             yield Query("deviation", "Enrolled on another arm than the one allocated.")
         if received and (received.arm, received.dose) != (enrolment.arm, enrolment.dose):
-            yield Query("crossover", f"Did not receive the treatment assigned ({received.id}).")
+            yield Query("crossover", f"Did not receive the treatment assigned ({received.id}).", (received.id,))
 
     def withdraw_lapsed(self, cause: str | None) -> Iterator[Output]:
         """Take back each allocation that could no longer be given, and tell its site."""
@@ -167,11 +170,23 @@ class Admission:
     def _barrier(self, site: str | None, baseline: Baseline, *, holds_a_place: bool) -> str | None:
         if not self.protocol.includes(self.protocol.eligibility, baseline):
             return "This participant does not meet the eligibility conditions."
-        if self.state.failures:
-            return "Allocation is suspended until a fault in the trial's monitoring is mended."
+        if suspension := self._suspension():
+            return suspension
         if site is None and self.state.gate.halted_sites:
             return "A site has been halted, so a request must name its site."
         return self._closure(baseline) or self._hindrance(site, baseline, holds_a_place=holds_a_place)
+
+    def _suspension(self) -> str | None:
+        if self.state.failures:
+            return "Allocation is suspended until a fault in the trial's monitoring is mended."
+        return None
+
+    def _inactive(self, site: str | None) -> str | None:
+        return None if self.state.gate.admits(site, self.protocol) else "This site is not open for enrolment."
+
+    def _no_place(self) -> str | None:
+        most, taken = self.protocol.max_participants, self.state.enrolled + len(self.state.allocations)
+        return "Every remaining place has been allocated." if most and taken >= most else None
 
     def _closure(self, baseline: Baseline) -> str | None:
         closed = self.state.gate.closed_populations
@@ -190,8 +205,8 @@ class Admission:
             return "Enrolment is closed."
         if gate.held:
             return "Enrolment is on hold."
-        if not gate.admits(site, self.protocol):
-            return "This site is not open for enrolment."
+        if inactive := self._inactive(site):
+            return inactive
         for population in gate.paused_populations:
             if self.protocol.may_include(population, baseline):
                 return "Enrolment is paused for participants with this baseline."

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Literal
 
@@ -42,6 +42,7 @@ class Query:
 
     kind: QueryKind
     message: str
+    events: tuple[str, ...] = field(default=(), compare=False)  # those it concerns; gaining one does not make it new
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,8 +83,8 @@ class Chart:
         if self.enrolment:
             self._read_outcomes([fact for fact in facts if isinstance(fact, Outcome)], self.enrolment.occurred_at)
             self._query_baseline(self.enrolment)
-        elif not all(isinstance(fact, Screening) for fact in facts):
-            self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment."))
+        elif waiting := tuple(fact.id for fact in facts if not isinstance(fact, Screening)):
+            self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
 
     def value(self, endpoint: str) -> Scalar | None:
         """The final value, or None while it is missing or provisional."""
@@ -130,12 +131,13 @@ class Chart:
     def _original_of(self, event: Event, known: dict[str, Event]) -> str:
         if event.corrects and event.corrects not in known:
             message = f"Event {event.id} corrects {event.corrects}, which is not on record for this participant."
-            self.queries.append(Query("stray_correction", message))
+            self.queries.append(Query("stray_correction", message, (event.id,)))
         trail = {event.id}
         while event.corrects in known:
             target = known[event.corrects]
             if target.id in trail or (target.type != event.type and "retraction" not in (target.type, event.type)):
-                query = Query("stray_correction", f"Event {event.id} cannot correct {target.id}; it stands alone.")
+                message = f"Event {event.id} cannot correct {target.id}; it stands alone."
+                query = Query("stray_correction", message, (event.id,))
                 self.queries += [query] if query not in self.queries else []
                 return event.id
             trail.add(target.id)
@@ -205,32 +207,33 @@ class Chart:
         endpoint, time = self.protocol.measured[name], report.occurred_at - enrolled_at
         # A day of slack, for a bare date beside a time of day. A time to event has none to spare.
         if time < timedelta(days=0 if endpoint.type == "time_to_event" else -1):
-            yield Query("outside_window", f"{name} ({report.id}) is dated before the enrolment; check both dates.")
+            message = f"{name} ({report.id}) is dated before the enrolment; check both dates."
+            yield Query("outside_window", message, (report.id,))
         # The value plays no part here, or the query itself would tell blinded readers something of it.
         span = endpoint.expected_span
         if span and (report.final or time >= endpoint.opens) and not span[0] <= time <= span[1]:
             days = " to ".join(f"{limit / timedelta(days=1):g}" for limit in span)
             message = f"{name} ({report.id}) is dated outside days {days}. It is used; check the date."
-            yield Query("outside_window", message)
+            yield Query("outside_window", message, (report.id,))
 
     def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
         if self.window_ended(name) and provisional:
             advice = "report a later one, or correct it with `final: true`"
-            yield Query(
-                "provisional", f"{name} was last assessed before its window ({provisional.report.id}); {advice}."
-            )
+            message = f"{name} was last assessed before its window ({provisional.report.id}); {advice}."
+            yield Query("provisional", message, (provisional.report.id,))
         elif self.window_ended(name):
             yield Query("overdue", f"{name} is overdue.")
 
     def _query_baseline(self, enrolment: Enrolment) -> None:
-        for field in self.protocol.population_fields:
-            if enrolment.baseline.get(field) is None:
-                message = f"{field} is missing, so the participant is in no population that depends on it."
+        for name in self.protocol.population_fields:
+            if enrolment.baseline.get(name) is None:
+                message = f"{name} is missing, so the participant is in no population that depends on it."
                 self.queries.append(Query("no_baseline", message))
 
     def _conflict(self, subject: str, standing: Event, other: Event) -> None:
         message = f"Events {standing.id} and {other.id} disagree on {subject}. {standing.id} is in force"
-        self.queries.append(Query("conflict", f"{message}; correct or retract the one that is wrong."))
+        advice = "correct or retract the one that is wrong"
+        self.queries.append(Query("conflict", f"{message}; {advice}.", (standing.id, other.id)))
 
 
 def _last_word(history: list[Event]) -> Event | None:

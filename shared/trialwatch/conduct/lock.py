@@ -13,6 +13,7 @@ from trialwatch.protocol.actions import Verb
 AFTER_LOCK: tuple[Verb, ...] = ("close_report", "record_review", "advance_clock")  # these steer nothing
 
 _LOCKED = "The database is locked, which ends the trial."
+_TOO_LATE = "arrived after the database lock. It is on record, and no rule counts it."
 
 
 def check_lock(state: TrialState, rules: Sequence[AnyRule]) -> None:
@@ -35,8 +36,5 @@ def queries_after_lock(reporting: Reporting) -> list[Query]:
     """Those that were open at the lock stay as they were. Only the clocks on serious events run on."""
     participant = reporting.participant
     frozen = (query for query in participant.queries if query.kind not in ("late_report", "report_due"))
-    late = (
-        Query("deviation", f"Event {event.id} arrived after the database lock. It is on record, and no rule counts it.")
-        for event in participant.after_lock
-    )
+    late = (Query("deviation", f"Event {event.id} {_TOO_LATE}", (event.id,)) for event in participant.after_lock)
     return list(dict.fromkeys([*frozen, *late, *reporting.queries()]))

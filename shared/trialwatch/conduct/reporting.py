@@ -15,6 +15,17 @@ _REMINDER_AHEAD = timedelta(days=2)
 _GRAVE_OUTCOMES = ("fatal", "death", "died")
 
 
+@dataclass(frozen=True, slots=True)
+class Case:
+    """A serious event in its latest version, and how its regulatory report stands."""
+
+    event: AdverseEvent
+    site: str | None
+    due_at: datetime | None
+    overdue: bool
+    closed: bool
+
+
 @dataclass(frozen=True)
 class Reporting:
     """One participant's serious events, each followed through its corrections."""
@@ -33,12 +44,23 @@ class Reporting:
         summary = " ".join(filter(None, remarks))
         return Notice("serious_adverse_event", "urgent", ("safety_monitor",), summary, about, event.participant)
 
+    def cases(self) -> Iterator[Case]:
+        for event, case in self._cases():
+            due_at = self._deadline(event, case)
+            yield Case(event, self.participant.site, due_at, bool(due_at and due_at <= self.chart.now), case.closed)
+
+    def earliest_deadline(self) -> datetime | None:
+        if not self.participant.serious:
+            return None  # as for nearly everyone, and this is asked at every event
+        return min((case.due_at for case in self.cases() if case.due_at), default=None)
+
     def queries(self) -> Iterator[Query]:
         for event, case in self._cases():
             if lateness := self._lateness(event, case):
-                yield Query("late_report", f"Event {event.id}: {lateness}")
+                yield Query("late_report", f"Event {event.id}: {lateness}", (event.id,))
             if deadline := self._deadline(event, case):
-                yield Query("report_due", f"Event {event.id}: a regulatory report may be due by {_when(deadline)}.")
+                message = f"Event {event.id}: a regulatory report may be due by {_when(deadline)}."
+                yield Query("report_due", message, (event.id,))
 
     def reminders(self) -> Iterator[Notice]:
         """One as a deadline nears, and one when it passes."""

@@ -59,6 +59,7 @@ class Participant:
     left: bool = False  # withdrew, or was turned away at screening
     screening: Screening | None = None
     serious: dict[str, SeriousEvent] = field(default_factory=dict)  # by the id of each event's first version
+    report_due_at: datetime | None = None  # the earliest deadline among them
     allocation: Allocation | None = None
     placement: Placement | None = None
     # How the protocol and the trial stood when they were enrolled:

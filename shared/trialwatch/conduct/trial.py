@@ -136,6 +136,7 @@ class Trial:
         move(state.screening, _result(participant.screening), _result(screening))
         participant.screening = screening
         participant.left = chart.withdrawn or bool(screening and not screening.goes_on and not chart.enrolment)
+        participant.report_due_at = reporting.earliest_deadline()
         self.roster.put(participant, _earliest(chart.changes_at, reporting.changes_at()))
         queries = [*chart.queries, *self.admission.deviations(participant, chart), *reporting.queries()]
         site = next((fact.site for fact in (chart.enrolment, screening) if fact and fact.site), None)
@@ -147,6 +148,7 @@ class Trial:
         participant = reporting.participant
         sites = (fact.site for fact in reporting.chart.facts if isinstance(fact, Enrolment | Screening))
         site = participant.site or next(filter(None, sites), None)
+        participant.report_due_at = reporting.earliest_deadline()
         self.roster.put(participant, reporting.changes_at())
         self._outputs += set_queries(self.state, participant, queries_after_lock(reporting), site, cause)
         self._outputs += reporting.reminders()

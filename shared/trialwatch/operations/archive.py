@@ -72,6 +72,9 @@ def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
             "enrolled_at": participant.enrolled_at,
             "due_at": participant.due_at,
             "queried": bool(participant.queries),
+            "query_kinds": " ".join(query.kind for query in participant.queries),
+            "serious": bool(participant.serious),
+            "report_due_at": participant.report_due_at,
             "screened": participant.screening is not None,
             "record": PARTICIPANT.dump_json(participant, exclude_none=True),
         }

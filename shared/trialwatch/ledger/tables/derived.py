@@ -7,6 +7,8 @@ from sqlmodel import Field
 
 from trialwatch.ledger.tables.base import Table
 
+_REPORT_IS_DUE = column("report_due_at").is_not(None)
+
 
 def _only_where(flag: str) -> Index:
     condition = column(flag, Boolean) == true()
@@ -33,6 +35,16 @@ class ParticipantRecord(Table, table=True):
     __table_args__ = (
         Index(None, "trial", "due_at", "arrival"),
         Index(None, "trial", "enrolled_at"),
+        Index(None, "trial", "site", "arrival"),
+        Index(
+            "ix_participant_record_report_due",
+            "trial",
+            "report_due_at",
+            "arrival",
+            postgresql_where=_REPORT_IS_DUE,
+            sqlite_where=_REPORT_IS_DUE,
+        ),
+        _only_where("serious"),
         _only_where("queried"),
         _only_where("screened"),
     )
@@ -45,6 +57,9 @@ class ParticipantRecord(Table, table=True):
     enrolled_at: datetime | None
     due_at: datetime | None
     queried: bool
+    query_kinds: str  # a word for each open query
+    serious: bool  # a serious adverse event has been reported
+    report_due_at: datetime | None
     screened: bool
     record: bytes
 

@@ -24,7 +24,7 @@ _HARMLESS = frozenset(
 def is_shown(caller: Caller, event: Event, queries: Sequence[Query], *, in_force: bool) -> bool:
     if caller.role in UNBLINDED or caller.site or _is_for_monitor(caller, event):
         return True
-    return in_force and (isinstance(event, Enrolment) or any(concerns(query, event) for query in queries))
+    return in_force and (isinstance(event, Enrolment) or is_queried(event, queries))
 
 
 def shown_parts(caller: Caller, event: Event, first: Posted, *, disputed: bool) -> dict[str, Any]:
@@ -37,20 +37,12 @@ def shown_parts(caller: Caller, event: Event, first: Posted, *, disputed: bool) 
     return {name: part for name, part in parts.items() if name in _HARMLESS or (name == "value" and mends_it)}
 
 
-def concerns(query: Query, event: Event) -> bool:
-    if query.kind == "not_enrolled":
-        return not isinstance(event, Screening)
-    if query.kind == "conflict":
-        return is_disputed(event, [query])
-    return f" ({event.id})" in query.message or query.message.startswith((f"Event {event.id}:", f"Event {event.id} "))
+def is_queried(event: Event, queries: Sequence[Query]) -> bool:
+    return any(event.id in query.events for query in queries)
 
 
 def is_disputed(event: Event, queries: Sequence[Query]) -> bool:
-    return any(
-        query.message.startswith(f"Events {event.id} and ") or f" and {event.id} disagree on " in query.message
-        for query in queries
-        if query.kind == "conflict"
-    )
+    return any(event.id in query.events for query in queries if query.kind == "conflict")
 
 
 def _is_for_monitor(caller: Caller, event: Event) -> bool:

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, LargeBinary, func, literal
-from sqlmodel import col, select
+from sqlmodel import select
 from sqlmodel.sql.expression import SelectOfScalar
 
 from trialwatch.conduct.trial import Trial
@@ -51,9 +50,3 @@ def records_for(caller: Caller) -> SelectOfScalar[bytes]:
     """The saved records of the participants whom this caller may know of."""
     records = select(ParticipantRecord.record).filter_by(trial=caller.trial)
     return records.filter_by(site=caller.site) if caller.site else records
-
-
-def mentions(log: Log, text: bytes) -> ColumnElement[bool]:
-    """Narrows a search to the records whose JSON holds this text, which spares parsing the others."""
-    find = func.instr if log.session.get_bind().dialect.name == "sqlite" else func.pg_catalog.position
-    return find(col(ParticipantRecord.record), literal(text, LargeBinary)) > 0

@@ -8,7 +8,7 @@ from typing import Any
 from trialwatch.conduct.chart import Chart, Query
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.casework.concealment import concerns, is_disputed, is_shown, shown_parts
+from trialwatch.operations.casework.concealment import is_disputed, is_queried, is_shown, shown_parts
 from trialwatch.operations.casework.history import first_version, history_of
 from trialwatch.operations.casework.reading import Rebuilding, as_it_stands, trial_time
 from trialwatch.operations.casework.serious import deadlines_of
@@ -60,7 +60,7 @@ def read_record(service: Service, caller: Caller, participant: str) -> Record:
         SeenEvent(
             shown_parts(caller, event, first_version(history, event), disputed=is_disputed(event, queries)),
             in_force=name in in_force,
-            queried=name in in_force and any(concerns(query, event) for query in queries),
+            queried=name in in_force and is_queried(event, queries),
             report_due_at=deadlines.get(name),
             posted_by=posted.by,
             posted_at=posted.at,

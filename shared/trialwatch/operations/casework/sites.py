@@ -109,7 +109,7 @@ def list_participants(service: Service, caller: Caller, page: ParticipantSearch)
 
 
 def outlook_of(trial: Trial, site: str | None) -> Outlook:
-    if barrier := _barrier(trial, site):
+    if barrier := trial.admission.barrier_at(site):
         return Outlook(barrier)
     gate = trial.state.gate
     caveat = gate.describe(trial.protocol) if gate.holds or gate.closed_populations else None
@@ -152,19 +152,6 @@ def due_from(chart: Chart) -> Iterator[Due]:
             yield Due(name, None, None, overdue=False)
         else:
             yield Due(name, start + endpoint.opens, start + endpoint.closes, chart.window_ended(name))
-
-
-def _barrier(trial: Trial, site: str | None) -> str | None:
-    state, most = trial.state, trial.protocol.max_participants
-    if state.gate.status != "open":
-        return state.gate.describe(trial.protocol)
-    if not state.gate.admits(site, trial.protocol):
-        return "This site is not open for enrolment."
-    if state.failures:
-        return "Allocation is suspended until a fault in the trial's monitoring is mended."
-    if most and state.enrolled + len(state.allocations) >= most:
-        return "Every remaining place has been allocated."
-    return None
 
 
 def _withdrawn(trial: Trial, log: Log, caller: Caller, since: datetime) -> list[str]:
