@@ -182,3 +182,15 @@ def test_a_site_can_report_while_the_state_is_rebuilt(harness, monkeypatch):
     monkeypatch.setattr(harness, "work", lambda: None)
     assert "being rebuilt" in site.get("site").text
     assert "Stroke" in report(site, "adverse_event", "A", term="Stroke", serious="yes").text
+
+
+@one_database
+def test_forms_give_labels_and_units_as_text(harness):
+    protocol = two_arms({"core": {"type": "number", "label": "Core <b>volume</b>", "unit": "mL"}})
+    protocol["baseline"]["age"] |= {"label": "Age at onset", "unit": "years"}
+    _, site = site_of(harness, protocol)
+    assert "Age at onset (years)" in site.get(at("site/new", type="enrolment")).text
+    assert "Core <b>volume</b> (mL)" in site.get(at("site/new", type="outcome", endpoint="core")).text
+    report(site, "enrolment", "A", arm="drug")
+    for path in ("site", at("site/participant", participant="A")):
+        assert "Core <b>volume</b>" in site.get(path).text

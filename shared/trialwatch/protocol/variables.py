@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from trialwatch.protocol.fields import Duration, Model, Name, Scalar, distinct
+from trialwatch.protocol.fields import Duration, Label, Model, Name, Scalar, distinct
 from trialwatch.protocol.problems import Problem, not_among, quoted
 
 Levels = Annotated[list[Scalar], Field(min_length=2, max_length=200), AfterValidator(distinct)]
@@ -19,6 +19,8 @@ def is_number(value: object) -> bool:
 class Variable(Model):
     type: str
     levels: Levels | None = None
+    label: Label | None = Field(default=None, description="What forms call it, in place of its name.")
+    unit: Label | None = Field(default=None, description="What a number is measured in, such as mL.")
 
     @property
     def numeric(self) -> bool:
@@ -41,6 +43,8 @@ class Variable(Model):
         if (self.type in ("category", "ordinal")) != (self.levels is not None):
             advice = f"do not apply to type {self.type}; remove them" if self.levels else "are required; list them"
             yield Problem(("levels",), advice)
+        if self.unit and not self.numeric:
+            yield Problem(("unit",), "applies only to numbers; remove it")
 
 
 class BaselineField(Variable):

@@ -170,7 +170,8 @@ def _doubts_on_news(event: Event, chart: Chart) -> Iterator[str]:
         case Withdrawal() if chart.withdrawn:
             yield f"{name} has already withdrawn."
         case Outcome() if chart.value(event.endpoint) is not None:
-            yield f"{name} already has a final {event.endpoint}. If that is wrong, correct it instead."
+            label = chart.protocol.endpoints[event.endpoint].label or event.endpoint
+            yield f"{name} already has a final {label}. If that is wrong, correct it instead."
 
 
 def _doubts_on_dates(event: Event, chart: Chart) -> Iterator[str]:

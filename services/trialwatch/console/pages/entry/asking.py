@@ -8,7 +8,7 @@ from fastapi import Response
 
 from trialwatch.console.forms import Form
 from trialwatch.console.pages.entry.controls import ZONE, Control, zones
-from trialwatch.console.pages.entry.layouts import AGAIN, PARTICIPANT, dose_name
+from trialwatch.console.pages.entry.layouts import AGAIN, PARTICIPANT, dose_name, endpoint_name
 from trialwatch.console.visits import TrialVisit
 from trialwatch.operations.casework.entry import Doubtful
 from trialwatch.operations.errors import Clash, Refused
@@ -53,6 +53,7 @@ def show(visit: TrialVisit, template: str, form: Form, controls: Sequence[Contro
         "zones": zones().items(),
         "doubtful": None,
         "dose_name": dose_name,
+        "endpoint_name": endpoint_name,
     }
     return visit.page(template, form=form, controls=controls, labels=labels, **common | context)
 

@@ -54,7 +54,14 @@ def baseline_controls(protocol: Protocol, *, to_allocate: bool = False) -> list[
     needed = set(protocol.allocation.factors) - {SITE} if to_allocate and protocol.allocation else set()
     if to_allocate and protocol.eligibility:
         needed |= set.intersection(*map(set, protocol.populations[protocol.eligibility]))
-    return [_variable(f"baseline.{name}", words(name), it, name in needed) for name, it in protocol.baseline.items()]
+    return [
+        _variable(f"baseline.{name}", it.label or words(name), it, name in needed)
+        for name, it in protocol.baseline.items()
+    ]
+
+
+def endpoint_name(protocol: Protocol, name: str) -> str:
+    return protocol.endpoints[name].label or words(name)
 
 
 def dose_name(protocol: Protocol, dose: int) -> str:
@@ -66,6 +73,7 @@ def _when(label: str, hint: str | None = None) -> Control:
 
 
 def _variable(name: str, label: str, variable: Variable, required: bool) -> Control:
+    label = f"{label} ({variable.unit})" if variable.unit else label
     if variable.type == "number":
         return Control(name, label, "number", required)
     levels = [(level, shown(level) if isinstance(level, bool) else str(level)) for level in variable.levels or ()]
@@ -82,15 +90,15 @@ def _treatment(protocol: Protocol, *, received: bool) -> Control:
 
 
 def _outcome(protocol: Protocol, name: str) -> list[Control]:
-    endpoint = protocol.measured[name]
+    endpoint, label = protocol.measured[name], endpoint_name(protocol, name)
     if endpoint.type == "time_to_event":
         choices = [(True, "Yes, it happened then"), (False, "No, not by then")]
         controls = [
-            Control("value", words(name), "choice", required=True, choices=choices),
+            Control("value", label, "choice", required=True, choices=choices),
             _when("When", "When it happened or, if it has not, the last contact."),
         ]
     else:
-        controls = [_variable("value", words(name), endpoint, required=True), _when("Assessed at")]
+        controls = [_variable("value", label, endpoint, required=True), _when("Assessed at")]
     if endpoint.window or endpoint.type == "time_to_event":
         hint = "An early assessment is provisional, unless no later one will be made."
         controls.append(Control("final", "Final even if early", "choice", hint=hint, choices=_YES_OR_NO))
