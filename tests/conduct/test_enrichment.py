@@ -203,3 +203,10 @@ def test_select2s_subgroups_are_its_first_cells(aspects, core_volume, hours, cel
     protocol = load_protocol(example_text("select2"))
     nested, baseline = [*PATHS["populations"], "eligible"], {"aspects": aspects, "core_volume": core_volume}
     assert [name for name in nested if protocol.includes(name, baseline | {"hours": hours})] == nested[cell:]
+
+
+def test_the_blinded_are_refused_any_change_to_the_looks_once_one_is_taken():
+    rule = enriched().trial.rules["rule"]
+    later = rule.settings.model_copy(update={"looks": [*rule.settings.looks, 5000]})
+    assert (any(rule.check_amendment(later)), rule.might_object_to(later)) == (False, True)
+    assert not rule.might_object_to(rule.settings.model_copy(update={"notify": ["statistician"]}))

@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from support.trials import Events, dose_finding, efficacy, harmful, safety, two_arms
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.recompute import recompute
@@ -83,3 +85,51 @@ def test_the_preview_shows_how_dose_advice_would_change(harness):
     trial.post(Events().cohorts("1NNN 2TNN"))
     advice = propose(trial, dose_finding(toxicity_limit=0.2))["preview"]["dose_advice"]["dose"]
     assert ("Give dose 3" in advice["before"], "Give dose 1" in advice["after"]) == (True, True)
+
+
+def looked_at(harness, *, unplanned):
+    trial, events = harness.trial(two_arms(benefit=efficacy([100, 200]))), Events()
+    events.group("drug", "well", 15, 25)
+    events.group("placebo", "well", 10, 25)
+    trial.post(events)
+    if unplanned:
+        trial.act("dsmb", "look", rule="benefit")
+    return trial
+
+
+def with_alpha(alpha):
+    rule = efficacy([100, 200])
+    return two_arms(benefit=rule | {"boundary": rule["boundary"] | {"alpha": alpha}})
+
+
+@pytest.mark.parametrize("database_url", [None])
+def test_a_blinded_proposer_cannot_tell_whether_an_unplanned_look_was_taken(harness):
+    unlooked, looked = (looked_at(harness, unplanned=it) for it in (False, True))
+    for amended in (with_alpha(0.1), two_arms(benefit=efficacy([40]))):
+        first, second = (propose(trial, amended, "data_manager", 422) for trial in (unlooked, looked))
+        assert first == second
+        assert first["detail"].endswith("a new proposal from the statistician.")
+    for trial in (unlooked, looked):
+        propose(trial, two_arms(benefit=efficacy([100, 300])), "data_manager")
+    propose(unlooked, with_alpha(0.1))
+    assert "once a bound may have been used" in propose(looked, with_alpha(0.1), status=422)["detail"]
+
+
+@pytest.mark.parametrize("database_url", [None])
+def test_a_sponsor_is_not_told_why_a_blinded_rule_forbids_an_amendment(harness):
+    trial = looked_at(harness, unplanned=False)
+    propose(trial, with_alpha(0.1))
+    trial.act("dsmb", "look", rule="benefit")
+    detail = answer(trial, status=409)["detail"]
+    assert detail == "This changes a blinded rule in a way that needs a new proposal from the statistician."
+
+
+@pytest.mark.parametrize("database_url", [None])
+def test_an_amendment_may_change_a_label_but_not_a_unit(harness):
+    def measuring(**keys):
+        return two_arms({"core": {"type": "number", "unit": "mL"} | keys})
+
+    trial = harness.trial(measuring())
+    assert propose(trial, measuring(unit="L"), status=422)["errors"][0]["field"] == "endpoints.core"
+    propose(trial, measuring(label="Core volume"))
+    assert answer(trial)["state"] == "approved"

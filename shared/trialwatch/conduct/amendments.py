@@ -7,6 +7,7 @@ from typing import Any
 from trialwatch.conduct.rules.base import AnyRule
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Path, Problem
+from trialwatch.protocol.variables import Variable
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,12 +35,23 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyRule]) 
             yield Problem((key,), "can only be added to, at the end")
     for section in ("baseline", "endpoints", "populations"):
         for name, definition in getattr(old, section).items():
-            if getattr(new, section).get(name) != definition:
+            if _meaning(getattr(new, section).get(name)) != _meaning(definition):
                 yield Problem(
                     (section, name), "gives past data their meaning; keep it, and add another under a new name"
                 )
     for name, rule in rules.items():
         yield from (problem.under("rules", name) for problem in _check_rule(rule, new.rules.get(name)))
+
+
+def might_be_ruled_out(new: Protocol, rule: AnyRule) -> bool:
+    """For those who may not know which looks the rule has taken. `new` must keep the rule, and its kind."""
+    settings = new.rules[rule.name]
+    return settings != rule.settings and not settings.retired and rule.might_object_to(settings)
+
+
+def _meaning(definition: object) -> object:
+    """A label is only what people read. A unit is not: to change it would change every value on record."""
+    return definition.model_copy(update={"label": None}) if isinstance(definition, Variable) else definition
 
 
 def _check_rule(rule: AnyRule, new: RuleSettings | None) -> Iterator[Problem]:

@@ -10,7 +10,7 @@ import yaml
 from pydantic import BaseModel, Field
 from sqlmodel import col
 
-from trialwatch.conduct.amendments import Change, changes, check_amendment
+from trialwatch.conduct.amendments import Change, changes, check_amendment, might_be_ruled_out
 from trialwatch.conduct.loading import accepted_protocol, load_protocol, protocol_text
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.panel import SOFTWARE_VERSION
@@ -39,6 +39,8 @@ from trialwatch.protocol.roles import SEES_OPEN_LABEL
 
 READERS = SEES_OPEN_LABEL - {"site"}
 PROPOSERS = frozenset({"statistician", "data_manager"})
+
+_ASK_THE_STATISTICIAN = "This changes a blinded rule in a way that needs a new proposal from the statistician."
 
 
 class Proposal(Model):
@@ -101,7 +103,7 @@ def check_proposal(service: Service, caller: Caller, source: str) -> Preview:
     with as_it_stands(service, caller) as (trial, log):
         _refuse_if_locked(trial)
         # A check leaves no trace, so it must not be a way to find out how far a closed rule has got.
-        rules = Trial(trial.protocol).rules | {name: trial.rules[name] for name in caller.visible_rules}
+        rules = _rules_as_known_to(caller, trial)
         return _preview(trial, new, _differences(log, trial.protocol, rules, new, document))
 
 
@@ -115,7 +117,9 @@ def propose(service: Service, caller: Caller, content: object, *, once: bool = F
     with up_to_date(service, caller.trial) as evaluator:
         trial, transaction = evaluator.trial, evaluator.transaction
         _refuse_if_locked(trial)
-        differences = _differences(transaction.log, trial.protocol, trial.rules, new, document)
+        differences = _differences(transaction.log, trial.protocol, _rules_as_known_to(caller, trial), new, document)
+        if any(might_be_ruled_out(new, rule) for name, rule in trial.rules.items() if name not in caller.visible_rules):
+            raise InvalidInput(_ASK_THE_STATISTICIAN)
         if once and (twin := _open_twin(transaction.log, caller, text, proposal.reason)):
             return twin
         name = f"amendment-{len(_proposals(transaction.log)) + 1}"
@@ -139,10 +143,7 @@ def approve(service: Service, caller: Caller, name: str, content: object) -> Ame
         proposed = entry.content()
         if proposed["actor"].casefold() == caller.actor.name.casefold():
             raise NotPermitted("An amendment must be approved by someone other than its proposer.")
-        if problem := next(
-            check_amendment(trial.protocol, accepted_protocol(proposed["data"]["protocol"]), trial.rules), None
-        ):
-            raise Refused(f"The trial has moved on since this was proposed: {problem}. Ask for a new proposal.")
+        _refuse_if_overtaken(caller, trial, accepted_protocol(proposed["data"]["protocol"]))
         version = trial.state.protocol_version + 1
         data = {key: proposed["data"][key] for key in ("protocol", "text")}
         data |= {"version": version, "amendment": name, "software_version": SOFTWARE_VERSION}
@@ -196,6 +197,19 @@ def as_written(value: object) -> str:
 def _refuse_if_locked(trial: Trial) -> None:
     if trial.state.gate.locked:
         raise Refused("The database is locked, so the protocol can no longer be amended.")
+
+
+def _rules_as_known_to(caller: Caller, trial: Trial) -> dict[str, AnyRule]:
+    """A rule that is hidden from the caller stands as if it had not begun, so it objects from the protocol alone."""
+    visible = {name: rule for name, rule in trial.rules.items() if name in caller.visible_rules}
+    return Trial(trial.protocol).rules | visible
+
+
+def _refuse_if_overtaken(caller: Caller, trial: Trial, new: Protocol) -> None:
+    if problem := next(check_amendment(trial.protocol, new, _rules_as_known_to(caller, trial)), None):
+        raise Refused(f"The trial has moved on since this was proposed: {problem}. Ask for a new proposal.")
+    if any(check_amendment(trial.protocol, new, trial.rules)):
+        raise Refused(_ASK_THE_STATISTICIAN)
 
 
 def _differences(

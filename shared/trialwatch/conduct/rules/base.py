@@ -176,8 +176,12 @@ class Rule(ABC, Generic[S, M]):
         return self.conclude()
 
     def check_amendment(self, settings: S) -> Iterator[Problem]:
-        """What the looks already taken rule out. A blinded sponsor reads this, so it may show no result."""
+        """What the looks already taken rule out. Only the rule's audience reads the words."""
         return iter(())
+
+    def might_object_to(self, settings: S) -> bool:
+        """Whether any looks that fit the pooled counts would rule this out, so that a refusal betrays none of them."""
+        return any(self.check_amendment(settings))
 
     def join(self) -> None:
         """Called when an amendment adds this rule, before it observes those already enrolled."""

@@ -153,6 +153,11 @@ class CountedRule(Rule[S, M]):
         return self.settings.size_after(self.memory.reached)
 
     @property
+    def enrolment_is_over(self) -> bool:
+        gate = self.trial.gate
+        return gate.status == "closed" or self.settings.population in gate.closed_populations
+
+    @property
     def due_at(self) -> datetime | None:
         since = self.memory.waiting_since
         return since + self.trial.protocol.clocks.last_outcomes if since else None

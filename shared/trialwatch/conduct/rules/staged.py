@@ -73,3 +73,8 @@ class StagedRule(EfficacyRule[S, M]):
                 yield Problem(("looks",), "cannot change, because the last look has been taken; leave them as they are")
         elif [size for size in settings.looks if size <= reached] != taken or settings.looks[-1] <= reached:
             yield Problem(("looks",), f"should keep the looks already taken, {taken}, and then go beyond {reached}")
+
+    def might_object_to(self, settings: S) -> bool:
+        # Who counts after the first look, and whether a short last look is taken, can depend on a verdict.
+        under_way = self.memory.looks_taken > 0 or self.enrolment_is_over
+        return under_way and settings.looks != self.settings.looks

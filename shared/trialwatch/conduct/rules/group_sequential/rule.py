@@ -116,5 +116,11 @@ class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
     def check_amendment(self, settings: SequentialSettings) -> Iterator[Problem]:
         return self.schedule.objections_to(settings)
 
+    def might_object_to(self, settings: SequentialSettings) -> bool:
+        # An unplanned look could have been taken a moment ago. Once enrolment has closed, so could the last.
+        size, closed = self.size(self.memory.counted), self.enrolment_is_over
+        supposed = [TakenLook(self.trial.now, size, final=closed)] if size or closed else []
+        return any(Schedule(self.settings, [*self.memory.taken, *supposed]).objections_to(settings))
+
     def tables(self) -> list[Table]:
         return list(planned_tables(self.settings, self.trial.protocol))
