@@ -191,3 +191,19 @@ def test_the_overview_shows_an_unsigned_cut_a_closed_population_and_the_lock(har
         statistician.signed_call("actions", {"action": "sign_cut", "rule": "benefit", "reason": "clean"})
     statistician.signed_call("actions", {"action": "lock", "reason": "all is in"})
     assert "The database is locked." in statistician.get("overview").text
+
+
+@on_sqlite
+def test_after_the_lock_no_outcome_is_drawn_as_pending(harness):
+    trial, events = harness.trial(dose_finding()), Events().cohorts("1NNN")
+    events.enrol(dose=2)
+    trial.post(events)
+    reader = harness.console(trial, "statistician")
+    assert "The outcome is pending for 1." in reader.get("").html
+    trial.act("sponsor", "close")
+    reader.signed_call("actions", {"action": "lock", "reason": "all is in"})
+    assert "The outcome is pending" not in reader.get("").html
+    last = trial.items("decisions")[-1]["id"]
+    for path in ("rules/dose", f"decisions/{last}"):
+        drawn = reader.get(f"overview/{path}/plot.svg").html
+        assert ("Cannot be evaluated" in drawn, "pending" in drawn) == (True, False)

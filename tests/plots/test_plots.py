@@ -3,9 +3,11 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from support.fold import Fold
@@ -15,6 +17,7 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.rules import KINDS
 from trialwatch.plots import enrolment_plot, rule_plot
 from trialwatch.plots.rules import PLOTS
+from trialwatch.plots.style import STYLE
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.examples import example_text
 
@@ -103,6 +106,27 @@ def test_a_superseded_look_gives_way_to_its_successor():
     drawn = lines(plot_of(fold, "bleeding"))
     assert "The rule fired" not in drawn
     assert {"On drug, 4 of 20", "On placebo, 1 of 20", "Limit, 35%", "Cut-off, 0.95"} <= drawn.keys()
+
+
+def test_the_posterior_is_the_running_one_and_a_decision_keeps_its_own():
+    fold = Fold(two_arms(bleeding=safety()), harmful())
+    fold.events.group("drug", "bleed", 1, 5)
+    running = plot_of(fold, "bleeding")
+    assert {"On drug, 17 of 25", "Likely rate of bleed as the data stand"} <= set(texts(running))
+    assert "On drug, 16 of 20" in lines(rule_plot(fold.protocol, "bleeding", fold.decisions, None))
+    assert "inputs" not in fold.status.model_dump()["rules"]["bleeding"]
+
+
+def test_no_words_of_a_safety_plot_overlap_or_leave_the_picture():
+    fold = Fold(two_arms(bleeding=safety()), harmful())
+    fold.events.group("drug", "bleed", 1, 5)
+    plot = plot_of(fold, "bleeding")
+    with rc_context(STYLE):
+        figure = Figure(figsize=(plot.width, plot.height))
+        plot.draw(figure)
+        boxes = [it.get_tightbbox() for panel in figure.subfigs for it in (*panel.axes, *panel.legends)]
+    assert all(upper.y0 >= lower.y1 for upper, lower in pairwise(boxes))
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
 
 
 def test_each_look_is_held_against_the_cut_off_of_its_own_day():

@@ -17,6 +17,7 @@ class RuleStatus(BaseModel):
     n: int
     verdict: str = Field(description="What the rule would say on the data as they stand. Only a look decides.")
     values: dict[str, Any]
+    inputs: dict[str, Any] = Field(default={}, exclude=True)  # for plots; it never leaves as data
     reason: str
     looks_taken: int
     next_look_at: int | None
@@ -79,6 +80,7 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         n=view.n,
         verdict=view.verdict,
         values=view.values,
+        inputs=view.inputs,
         reason=view.reason,
         looks_taken=rule.memory.looks_taken,
         next_look_at=None if trial.state.gate.locked else rule.next_look_at,

@@ -40,7 +40,7 @@ def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
     charts = [chart for chart in evidence.charts if chart.enrolment and chart.enrolment.dose]
     if not charts:
         return None
-    doses, marks = [_dose_of(chart) for chart in charts], [_mark(settings, chart) for chart in charts]
+    doses, marks = [_dose_of(chart) for chart in charts], [_mark(settings, chart, evidence.locked) for chart in charts]
     levels, latest = range(1, max(len(evidence.protocol.doses), *doses) + 1), evidence.latest
     advised = latest.values.get("next_dose") if latest else None
     closed = _closed(evidence, levels)
@@ -89,18 +89,18 @@ def _dose_of(chart: Chart) -> int:
     return next(received, chart.enrolment.dose or 0 if chart.enrolment else 0)
 
 
-def _mark(settings: DoseSettings, chart: Chart) -> Mark:
+def _mark(settings: DoseSettings, chart: Chart, locked: bool) -> Mark:
     """The shape says toxicity, and the fill says efficacy."""
-    toxicity = chart.value(settings.toxicity)
+    toxicity, ended = chart.value(settings.toxicity), chart.withdrawn or locked
     if chart.treatment and not any(isinstance(fact, Treatment) and fact.dose for fact in chart.facts):
         return _LOST
     if toxicity is None:
-        return _LOST if chart.withdrawn else _PENDING
+        return _LOST if ended else _PENDING
     label, marker, colour = ("Toxicity", "^", RED) if toxicity else ("No toxicity", "o", BLUE)
     if settings.efficacy is None:
         return Mark(label, marker, colour, "full" if toxicity else "none")
     if (efficacy := chart.value(settings.efficacy)) is None:
-        return Mark(f"{label}, efficacy {'unknown' if chart.withdrawn else 'pending'}", marker, colour, "left")
+        return Mark(f"{label}, efficacy {'unknown' if ended else 'pending'}", marker, colour, "left")
     return Mark(f"{label}, {'' if efficacy else 'no '}efficacy", marker, colour, "full" if efficacy else "none")
 
 

@@ -16,6 +16,7 @@ class Evidence:
     decisions: Sequence[Decision]  # those that stand, with the newest data last
     now: RuleStatus | None
     charts: Sequence[Chart]
+    locked: bool  # so no outcome is still to come
 
     @property
     def looks(self) -> list[Decision]:

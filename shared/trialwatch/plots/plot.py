@@ -23,6 +23,7 @@ class Plot:
     draw: Callable[["Figure"], None] = field(repr=False)
     height: float = 3.4  # inches
     width: float = WIDTH
+    sets_margins: bool = False  # matplotlib takes longer to find them than to draw
 
     def svg(self) -> bytes:
         metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
@@ -38,7 +39,7 @@ class Plot:
             from matplotlib.figure import Figure
 
             with style.context(["default", STYLE]):
-                figure = Figure(figsize=(self.width, self.height), layout="constrained")
+                figure = Figure(figsize=(self.width, self.height), layout=None if self.sets_margins else "constrained")
                 self.draw(figure)
                 figure.savefig(picture, **options)
         return picture.getvalue()

@@ -29,16 +29,22 @@ PLOTS: dict[str, Callable[[Any, Evidence], Plot | None]] = {
 
 
 def rule_plot(
-    protocol: Protocol, rule: str, decisions: Sequence[Decision], now: RuleStatus | None, charts: Sequence[Chart] = ()
+    protocol: Protocol,
+    rule: str,
+    decisions: Sequence[Decision],
+    now: RuleStatus | None,
+    charts: Sequence[Chart] = (),
+    *,
+    locked: bool = False,
 ) -> Plot | None:
     """None while there is nothing to draw.
 
     `decisions` are in the order taken, and may include other rules'. `charts` are the enrolled participants in order,
-    which only a dose rule needs.
+    which only a dose rule needs, as it does whether the database is `locked`.
     """
     settings = protocol.rules[rule]
     own = standing([decision for decision in decisions if decision.rule == rule])
-    return PLOTS[settings.kind](settings, Evidence(protocol, own, now, charts))
+    return PLOTS[settings.kind](settings, Evidence(protocol, own, now, charts, locked))
 
 
 def needs_charts(protocol: Protocol, rule: str) -> bool:

@@ -1,5 +1,6 @@
 """The look that all plots share. Colours are Okabe and Ito's, and never the only difference between two marks."""
 
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ STYLE: dict[str, Any] = {
 }
 
 _LEGEND_LETTERS = 62  # about as many as fit across
+_LEGEND_ROW = 0.215  # inches
 
 
 def short(text: str, most: int = 24) -> str:
@@ -58,11 +60,13 @@ def whole_ticks(axes: "Axes", axis: str) -> None:
     chosen.set_major_formatter("{x:,.0f}")
 
 
-def add_legend(figure: "Figure | SubFigure") -> None:
-    """Below the picture, where it hides nothing, with each label once."""
+def add_legend(figure: "Figure | SubFigure") -> float:
+    """Below the picture, where it hides nothing, with each label once. Returns about how many inches it takes."""
     handles = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if handles:
-        columns = max(1, _LEGEND_LETTERS // (max(map(len, handles)) + 4))
-        figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=min(columns, len(handles)))
+    if not handles:
+        return 0
+    columns = max(1, _LEGEND_LETTERS // (max(map(len, handles)) + 4))
+    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=min(columns, len(handles)))
+    return _LEGEND_ROW * (ceil(len(handles) / columns) + 0.5)

@@ -6,6 +6,7 @@ from datetime import datetime
 from sqlmodel import col, select
 
 from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.inputs import ActionTaken
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, ParticipantRecord
 from trialwatch.operations.access import Caller
@@ -29,6 +30,11 @@ def charts_then(log: Log, caller: Caller, protocol: Protocol, then: datetime, th
         if isinstance(event, AnyEvent) and (caller.site is None or event.participant in theirs):
             events[event.participant].append(event)
     return _in_order([Chart(participant, its, protocol, then) for participant, its in events.items()])
+
+
+def locked_by(log: Log, entry: int) -> bool:
+    actions = map(input_of, log.read(col(Entry.kind) == "action", col(Entry.seq) <= entry))
+    return any(isinstance(it, ActionTaken) and it.action.action == "lock" for it in actions)
 
 
 def _theirs(caller: Caller) -> dict[str, str]:

@@ -14,7 +14,7 @@ from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.errors import NotFound, NotPermitted
-from trialwatch.operations.overview.charts import charts_now, charts_then
+from trialwatch.operations.overview.charts import charts_now, charts_then, locked_by
 from trialwatch.operations.overview.enrolment import saved_trial
 from trialwatch.operations.paging import PageRequest, bad_cursor, split
 from trialwatch.operations.service import Service
@@ -104,7 +104,7 @@ def plot_rule(service: Service, caller: Caller, rule: str) -> Plot:
         if now := status_of(trial, [rule]).rules.get(rule):  # an amendment that adds it may be yet to be folded
             protocol = trial.protocol
             charts = charts_now(log, caller, protocol, trial.state.now) if needs_charts(protocol, rule) else ()
-            plot = rule_plot(protocol, rule, decisions_of(log, rule), now, charts)
+            plot = rule_plot(protocol, rule, decisions_of(log, rule), now, charts, locked=trial.state.gate.locked)
     return _release(service, caller, plot, rule=rule, through_event=trial.state.events)
 
 
@@ -167,7 +167,7 @@ def _plot_then(log: Log, caller: Caller, protocol: Protocol, entry: Sealed, so_f
     shown = shown[: shown.index(decision) + 1] if decision in shown else [decision]
     through = entry.content()["data"]["through_entry"]
     charts = charts_then(log, caller, protocol, decision.at, through) if needs_charts(protocol, decision.rule) else ()
-    return rule_plot(protocol, decision.rule, shown, None, charts)
+    return rule_plot(protocol, decision.rule, shown, None, charts, locked=bool(charts) and locked_by(log, through))
 
 
 def _release(service: Service, caller: Caller, plot: Plot | None, **what: object) -> Plot:

@@ -1,21 +1,18 @@
 """How the whole trial stands, gathered for one reader."""
 
-from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from pydantic import BaseModel
-from sqlmodel import Session, col, select
+from sqlmodel import Session
 
-from trialwatch.conduct.chart import Query
 from trialwatch.conduct.gate import Gate, Hold
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus, Status
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import ParticipantRecord
 from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.casework.queries import counts_at_site
 from trialwatch.operations.overview.charts import charts_now
 from trialwatch.operations.overview.decisions import RECENT, Figure, decisions_of, note_reading
 from trialwatch.operations.overview.enrolment import enrolled_by_site, outline_of_enrolment, saved_trial, trial_time
@@ -27,7 +24,6 @@ from trialwatch.plots.rules import needs_charts
 from trialwatch.protocol.roles import ROLES, UNBLINDED
 
 _LATEST_SHOWN = 3
-_MOST_QUERIED = 2_000  # a site's queries are counted from its participants' records, so only so far
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,11 +50,6 @@ class Overview:
     holds: list[Hold]
     sites: list[SiteStanding]
     queries: dict[str, int]  # for a site, its own
-    more_queries: bool  # than were counted
-
-
-class _Queried(BaseModel):
-    queries: list[Query] = []
 
 
 @open_to(ROLES, to="read the status")
@@ -66,7 +57,6 @@ def read_overview(service: Service, caller: Caller) -> Overview:
     status = read_status(service, caller)
     with service.reading(caller.trial) as log:
         trial = saved_trial(service, log)
-        queries, more = _queries_at_site(log.session, caller) if caller.site else (status.queries, False)
         overview = Overview(
             status=status,
             now=trial_time(service, trial),
@@ -74,8 +64,7 @@ def read_overview(service: Service, caller: Caller) -> Overview:
             rules=[_rule(log, caller, trial, name, now) for name, now in status.rules.items() if name in trial.rules],
             holds=_holds(caller, trial.state.gate),
             sites=_sites(log.session, caller, status),
-            queries=queries,
-            more_queries=more,
+            queries=counts_at_site(log.session, caller) if caller.site else status.queries,
         )
     note_reading(service, caller, [decision for rule in overview.rules for decision in rule.latest])
     return overview
@@ -84,7 +73,8 @@ def read_overview(service: Service, caller: Caller) -> Overview:
 def _rule(log: Log, caller: Caller, trial: Trial, name: str, now: RuleStatus) -> RuleStanding:
     protocol, recent = trial.protocol, decisions_of(log, name, latest=RECENT)
     charts = charts_now(log, caller, protocol, trial.state.now) if needs_charts(protocol, name) else ()
-    figure = Figure.of(rule_plot(protocol, name, recent, now, charts), whole=len(recent) < RECENT)
+    plot = rule_plot(protocol, name, recent, now, charts, locked=trial.state.gate.locked)
+    figure = Figure.of(plot, whole=len(recent) < RECENT)
     return RuleStanding(name, now, standing(recent)[::-1][:_LATEST_SHOWN], figure)
 
 
@@ -106,10 +96,3 @@ def _sites(session: Session, caller: Caller, status: Status) -> list[SiteStandin
         return SiteStanding(name, count, "not_activated" if waiting else "active")
 
     return [site(name) for name in sorted(names, key=lambda name: (name is None, name))]
-
-
-def _queries_at_site(session: Session, caller: Caller) -> tuple[dict[str, int], bool]:
-    theirs = select(ParticipantRecord.record).filter_by(trial=caller.trial, queried=True, site=caller.site)
-    records = session.exec(theirs.order_by(col(ParticipantRecord.arrival)).limit(_MOST_QUERIED)).all()
-    kinds = Counter[str](query.kind for record in records for query in _Queried.model_validate_json(record).queries)
-    return dict(sorted(kinds.items())), len(records) == _MOST_QUERIED
