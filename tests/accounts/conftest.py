@@ -1,12 +1,10 @@
 import socket
-import threading
 
 import pytest
-import uvicorn
 from argon2 import PasswordHasher, profiles
 
 from support.accounts import join
-from support.servers import eventually
+from support.browser import serving
 from support.trials import two_arms
 from trialwatch.operations.accounts import passwords
 
@@ -35,10 +33,5 @@ def listener():
 @pytest.fixture
 def served(harness, listener):
     """The address at which the harness answers real requests."""
-    server = uvicorn.Server(uvicorn.Config(harness.app, log_config=None, access_log=False))
-    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-    thread.start()
-    eventually(lambda: server.started)
-    yield f"http://127.0.0.1:{listener.getsockname()[1]}"
-    server.should_exit = True
-    thread.join()
+    with serving(harness.app, listener) as address:
+        yield address

@@ -228,3 +228,10 @@ def test_the_commands_for_admins_speak_to_the_service_and_print_no_link(harness,
     assert run("recover-admin", EMAIL, "--reason", "lost phone") == f"A recovery link has been e-mailed to {EMAIL}.\n"
     assert run("revoke-admin", EMAIL) == "Unit admin is no longer an admin.\n"
     assert run("admins").split()[-3:] == [EMAIL, str(harness.now.date()), "revoked"]
+
+
+def test_changing_the_password_cancels_a_recovery_link(trial, mailbox, chair):
+    trial.must(201, "POST", f"members/{chair.member['id']}/recovery", "admin", json={"reason": "Not asked for."})
+    chair.get("/console/account")
+    chair.submit(current=chair.password, password="another long password", again="another long password")
+    assert "has expired" in chair.elsewhere().get(link_in(mailbox, chair.email), status=404).text

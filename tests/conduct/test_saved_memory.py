@@ -176,7 +176,7 @@ def test_only_a_signature_decides_a_look_and_nothing_is_decided_after_the_lock(d
             assert it.supersedes == latest.get(look)
             latest[look] = it.id
             if it.provisional:
-                assert (look in signed, it.holds) == (False, False)
+                assert (look in signed, it.holds and it.verdict != "harm") == (False, False)
             elif look in signed:
                 assert (it.verdict, it.holds) == (signed[look], False)
             else:

@@ -83,10 +83,10 @@ def test_cleaning_changes_the_verdict_on_the_same_participants_and_bound():
     assert (fold.status.enrolment, len(fold.notices("data_cut"))) == ("open", 1)
 
 
-def test_provisional_harm_alerts_at_once_and_again_if_cleaning_removes_it():
+def test_provisional_harm_holds_and_alerts_at_once_and_alerts_again_if_cleaning_removes_it():
     fold = looked(1, 8)
     (alert,) = fold.notices("decision")
-    assert (alert.roles, alert.urgency, fold.status.enrolment) == (("dsmb",), "urgent", "open")
+    assert (alert.roles, alert.urgency, fold.status.enrolment) == (("dsmb",), "urgent", "hold")
     assert alert.summary.startswith("Provisional")
     fold.events.correct(fold.drug[-1], value=True)
     fold.events.correct(fold.drug[-2], value=True)

@@ -28,7 +28,11 @@ def pages_of(world):
         for route, replies in world.walk(role).items():
             for url, reply in replies.items():
                 if url.startswith("/console") and reply.is_success and "text/html" in reply.headers["content-type"]:
-                    name = reply.text.partition("<title>")[2][:30] if route.path.endswith(("{alert}", "html", "new")) else ""
+                    name = (
+                        reply.text.partition("<title>")[2][:30]
+                        if route.path.endswith(("{alert}", "html", "new"))
+                        else ""
+                    )
                     found.setdefault((route, name, "<form" in reply.text.partition("<main")[2]), (role, url))
     return list(found.values())
 

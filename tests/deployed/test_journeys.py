@@ -1,4 +1,4 @@
-"""Each role's way through one trial, in Chromium, against the processes of docker-compose.yml and a real mail server."""
+"""Each role's way through one trial, in Chromium, against the processes of docker-compose.yml and real SMTP."""
 
 import json
 import re
@@ -126,7 +126,9 @@ def set_up_as_admin(deployment, person):
     edc = deployment.http.post("/v1/trials/trial/members", json={"name": "EDC", "role": "edc"}, headers=headers).json()
 
     def feed(events):
-        reply = deployment.http.post("/v1/trials/trial/events", json=events, headers={"Authorization": f"Bearer {edc['token']}"})
+        reply = deployment.http.post(
+            "/v1/trials/trial/events", json=events, headers={"Authorization": f"Bearer {edc['token']}"}
+        )
         assert reply.status_code == 202
 
     return people, feed
@@ -182,19 +184,25 @@ def mend_as_data_manager(manager, feed):
 
 def report_and_propose_as_statistician(statistician):
     statistician.open("Reports").fill(Name="First meeting").press("Cut and prepare reports").sees("First meeting")
-    eventually(lambda: statistician.page.reload() and statistician.main.get_by_label(re.compile("^Read:.*First")).count() == 2)
+    eventually(
+        lambda: statistician.page.reload() and statistician.main.get_by_label(re.compile("^Read:.*First")).count() == 2
+    )
     statistician.main.get_by_label(re.compile("^Read:.*closed.*First|^Read:.*First.*closed", re.IGNORECASE)).click()
     expect(statistician.page.locator("body")).to_contain_text("All five were on heparin.")
     statistician.page.go_back()
     statistician.open("Protocol").press("Propose an amendment")
     amended = json.dumps(PROTOCOL | {"max_participants": 100}).encode()
-    statistician.main.get_by_label("Upload a file").set_input_files({"name": "p.json", "mimeType": "text/plain", "buffer": amended})
+    statistician.main.get_by_label("Upload a file").set_input_files(
+        {"name": "p.json", "mimeType": "text/plain", "buffer": amended}
+    )
     statistician.press("Check").fill(Reason="A cap on enrolment.").press("Propose to the sponsor").sees("amendment-1")
 
 
 def find_it_all_as_inspector(inspector, folder):
     inspector.open("Trail").fill(Person="The Sponsor").press("Search").sees("We follow the board.")
-    inspector.open("Trail").fill(Person="The DSMB").press("Search").sees("I recommend to resume enrolment", "cknowledge")
+    inspector.open("Trail").fill(Person="The DSMB").press("Search").sees(
+        "I recommend to resume enrolment", "cknowledge"
+    )
     inspector.page.goto("/console/trials/trial/trail/participant?id=P1")
     inspector.sees("The Data manager", "It belongs to another participant.")
     with inspector.open("Inspection").page.expect_download() as download:

@@ -235,3 +235,43 @@ def test_a_look_is_provisional_until_its_cut_is_signed_and_a_signed_lock_ends_th
     statistician.signed_call("actions", {"action": "lock", "reason": "All data are in."})
     assert trial.status("sponsor")["locked"]
     recommend(trial, RESUME | {"advice": "continue"}, status=409)
+
+
+@on_sqlite
+@pytest.mark.parametrize(("who", "advice"), [("dsmb", "stop"), ("dsmb", "hold"), ("safety_monitor", "hold")])
+def test_advice_to_resume_lapses_once_anyone_advises_a_halt(harness, who, advice):
+    trial, _ = held(harness)
+    first = recommend(trial, RESUME)
+    recommend(trial, RESUME | {"advice": advice}, who)
+    decide(trial, first, status=409)
+    assert trial.status("site")["enrolment"] == "hold"
+
+
+@on_sqlite
+def test_advice_to_resume_lapses_when_its_data_are_corrected(harness):
+    trial, events = held(harness)
+    recommendation = recommend(trial, RESUME)
+    trial.post(events.correct(events[-1], value=True))
+    decide(trial, recommendation, status=409)
+
+
+@on_sqlite
+def test_a_signed_resume_cannot_lift_a_hold_that_the_signer_was_not_shown(harness):
+    trial = harness.trial(two_arms() | {"signatures": "always"})
+    board = harness.console(trial, "dsmb")
+    trial.act("dsmb", "hold")
+    shown = trial.act("dsmb", "resume", status=428)
+    trial.act("safety_monitor", "hold", reason="Two deaths this morning.")
+    signature = {"user": board.account.email, "password": PASSWORD, "statement": shown["hash"]}
+    assert "Two deaths this morning." in str(trial.act("dsmb", "resume", status=428, signature=signature))
+
+
+@on_sqlite
+def test_closing_a_population_says_that_it_lifts_a_hold_and_never_lifts_another_populations(harness):
+    protocol = two_arms(bleeding=safety(action="hold", population="old", scope="population"))
+    protocol["populations"] |= {"young": {"age": {"below": 40}}}
+    trial = harness.trial(protocol)
+    refusal = trial.act("dsmb", "close_population", status=422, population="young", rule="bleeding")
+    assert "would lift that pause" in refusal["detail"]
+    shown = trial.act("dsmb", "close_population", status=428, population="old", rule="bleeding", signature={})
+    assert {"label": "The rule's hold", "text": "is lifted"} in shown["statement"]["lines"]

@@ -16,9 +16,7 @@ from trialwatch.console.app import create_console
 from trialwatch.protocol.roles import ROLES
 
 TRIAL = "walked"
-_RANDOM = re.compile(
-    r"\b[a-z]+_[0-9a-f]{16,}\b|(?<=name=\"form_token\" value=\")\w+|\b[0-9a-f]{8}@example|typed-\w+"
-)
+_RANDOM = re.compile(r"\b[a-z]+_[0-9a-f]{16,}\b|(?<=name=\"form_token\" value=\")\w+|\b[0-9a-f]{8}@example|typed-\w+")
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,14 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+from fastapi.testclient import TestClient
+
 from support.api import ADMIN_TOKEN
+from support.console import give_account
 from support.harness import Harness
+from trialwatch.console.protection import COOKIE
 from trialwatch.ledger.verification import verify
+from trialwatch.operations.accounts.sessions import open_session
 
 RELEASE = Path(__file__).parents[1] / "released" / "format-1"
 
@@ -29,5 +34,13 @@ def test_a_trial_from_the_first_release_can_be_traced_and_says_what_is_uncertain
             page = get("audit/decision/participants", id=look["id"])
             assert len(page["items"]) == look["inputs"]["treated"]["n"] + look["inputs"]["control"]["n"]
             assert "may have come just too late" in page["caveats"][-1]
+        reader = TestClient(harness.app)
+        reader.cookies.set(
+            COOKIE, open_session(harness.service, give_account(harness.service, member.json()["id"], "I").id)
+        )
+        for page in ("", "/plot.svg"):
+            reader.get(
+                f"{route.replace('/v1', '/console')}/overview/decisions/{looks[0]['id']}{page}"
+            ).raise_for_status()
         first_day = get("audit/day", date=get("audit/entries/1")["recorded_at"][:10])
         assert first_day["status"]["protocol_version"] == 1

@@ -141,7 +141,9 @@ def import_(
 @app.command()
 def verify(
     export: Annotated[Path, Argument(help="A log, as exported.")],
-    key: Annotated[list[str] | None, Option(help="A public key that you trust, or a file holding it. Repeat it for each key.")] = None,
+    key: Annotated[
+        list[str] | None, Option(help="A public key that you trust, or a file holding it. Repeat it for each key.")
+    ] = None,
     checkpoint: Annotated[Path | None, Option(help="A checkpoint or export that you kept earlier.")] = None,
     recompute: Annotated[bool, Option("--recompute", help="Also derive every decision and allocation again.")] = False,
 ) -> None:

@@ -44,7 +44,9 @@ def post_events(service: Service, caller: Caller, content: object) -> Receipt:
         fresh, clashes = dict[str, Draft](), {}
         for index, (event, draft) in enumerate(zip(events, drafts, strict=True)):
             earlier = logged.get(event.id)
-            if not (is_resend(earlier, draft.data) if earlier else fresh.setdefault(event.id, draft).data == draft.data):
+            if not (
+                is_resend(earlier, draft.data) if earlier else fresh.setdefault(event.id, draft).data == draft.data
+            ):
                 clashes[index] = event.id
         if clashes:
             raise _clash(clashes)

@@ -8,7 +8,7 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, open_to
-from trialwatch.operations.committee.evidence import PHRASES, evidence, particulars
+from trialwatch.operations.committee.evidence import PHRASES, evidence, holds_lifted, particulars
 from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
 from trialwatch.operations.intake import check_own_participants
@@ -76,6 +76,7 @@ def act(service: Service, caller: Caller, content: object) -> ActionResult:
         signed = None
         if action.action in _ALWAYS_SIGNED or pen.signature or (pen.must_sign and action.action in _SIGNED):
             shown = particulars(action, caller) | evidence(evaluator, caller, action, action.rule)
+            shown |= holds_lifted(evaluator, caller, action, caller.role)
             signed = pen.sign(
                 f"I decide to {PHRASES[action.action]}", shown | {"Reason": action.reason, "Minutes": action.minutes}
             )

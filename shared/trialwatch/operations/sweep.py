@@ -1,6 +1,8 @@
 """Finds, from the database alone, the work that a lost wake-up or the passing of time has left waiting."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -18,6 +20,10 @@ from trialwatch.operations.service import Service, WakeUp
 
 _REPEAT_AFTER = timedelta(seconds=5)
 _NEGLECTED_AFTER = timedelta(seconds=15)
+_DUTY_NEGLECTED_AFTER = timedelta(hours=2)  # it may have to queue behind many trials' reports
+
+_NOT_EVALUATED = "Events are stored but are not being evaluated, so no rule can fire. Check the workers and Redis."
+_NOT_DONE = "Reports and checks of the log are not being done. Check that a worker takes the `duty` queue."
 
 log = logging.getLogger(__name__)
 
@@ -51,9 +57,11 @@ class Sweeper:
         work.update(duties)
         self._waiting = {wake_up: self._follow(wake_up, progress, now) for wake_up, progress in work.items()}
         for trial, cursor in elapsed:
-            self._tick(trial, cursor)
+            with _apart(trial):
+                self._tick(trial, cursor)
         for trial in unanswered:
-            self._chase(trial)
+            with _apart(trial):
+                chase(service, trial)  # here, not by a worker: the unanswered alert may be that the workers are down
         return [
             wake_up.subject
             for wake_up, waiting in self._waiting.items()
@@ -67,10 +75,10 @@ class Sweeper:
         if abs(now - waiting.woken_at) >= _REPEAT_AFTER:
             waiting.woken_at = now
             self._service.wake(wake_up)
-        stalled = (now - waiting.since).total_seconds() >= self._service.settings.stall_seconds
-        if wake_up.task == "evaluate" and stalled and not waiting.reported:
-            self._report_stall(wake_up.subject, f"stalled after entry {progress}")
+        if not waiting.reported and (stall := self._stall(wake_up, progress, now - waiting.since)):
             waiting.reported = True
+            with _apart(trial := wake_up.subject.split()[0]):
+                self._report(trial, *stall)
         return waiting
 
     def _tick(self, trial: str, cursor: int) -> None:
@@ -78,19 +86,28 @@ class Sweeper:
             if transaction.log.lock().last_input_seq <= cursor:  # any newer entry tells the time just as well
                 transaction.append([Draft("clock")])
 
-    def _chase(self, trial: str) -> None:
-        # Done here and not by a worker, because the alert that nobody answers may be that the workers are down.
-        try:
-            chase(self._service, trial)
-        except UNAVAILABLE:
-            raise
-        except Exception as error:  # one damaged trial must not silence the others
-            log.error("chasing the alerts of trial %s failed with %s", trial, type(error).__name__)
+    def _stall(self, wake_up: WakeUp, progress: object, waited: timedelta) -> tuple[str, str] | None:
+        """A name under which to report it once, and what to say."""
+        if wake_up.task == "evaluate" and waited.total_seconds() >= self._service.settings.stall_seconds:
+            return f"stalled after entry {progress}", _NOT_EVALUATED
+        if wake_up.task == "duty" and waited >= _DUTY_NEGLECTED_AFTER:
+            return f"duties neglected on {self._service.now().date()}", _NOT_DONE
+        return None
 
-    def _report_stall(self, trial: str, ref: str) -> None:
-        message = "Events are stored but are not being evaluated, so no rule can fire. Check the workers and Redis."
+    def _report(self, trial: str, ref: str, message: str) -> None:
         with self._service.writing(trial) as transaction:
             transaction.log.lock()
             if not transaction.log.find("failure", [ref]):
                 transaction.append([Draft("failure", reason=message, ref=ref)])
                 raise_alerts(transaction, [Notice("stalled", "urgent", ("statistician",), message)])
+
+
+@contextmanager
+def _apart(trial: str) -> Iterator[None]:
+    """One damaged trial must not silence the others."""
+    try:
+        yield
+    except UNAVAILABLE:
+        raise
+    except Exception as error:
+        log.error("sweeping trial %s failed with %s", trial, type(error).__name__)

@@ -73,6 +73,11 @@ class Action(Model):
         for key, verbs in _NEEDED_BY.items():
             if (self.action in verbs) != (getattr(self, key) is not None):
                 yield Problem((key,), f"is required for {' and '.join(verbs)}, and for no other action")
+        paused = protocol.rules[self.rule].held_population if self.rule in protocol.rules else None
+        if self.population and paused and paused != self.population:
+            yield Problem(
+                ("rule",), f"pauses {paused}, and naming it would lift that pause; close {paused}, or name no rule"
+            )
         if self.resume is not None and self.action != "override":
             yield Problem(("resume",), "applies only to override; remove it")
         if self.rule is not None and self.rule not in protocol.rules:

@@ -43,7 +43,7 @@ def run_demo(name: str | None, *, keep: bool) -> None:
             say(f"Tokens for {stage.trial}:")
             for role, token in stage.tokens.items():
                 say(f"{role:<15} {token}", indent=2)
-        say(f"Trial {held.trial} waits for its DSMB. Each link signs in once; give each its own browser profile, or go in turn:")
+        say(f"Trial {held.trial} waits for its DSMB. Each link signs in once, so take the roles in turn:")
         for role, link in cast.sign_in_links():
             say(f"{role:<15} {link}", indent=2)
         say(f"To sign a decision, give ROLE@example.org and the password {cast.password}")

@@ -86,7 +86,8 @@ class EfficacyRule(CountedRule[S, M]):
         """Harm does not wait for cleaning, and those who were told of it must hear if it goes away."""
         fired = (judgement.verdict == _HARM) != (look.verdict == _HARM)
         marked = replace(judgement, reason=f"Provisional until the data cut is signed. {judgement.reason}")
-        return self.record(look, self.remark(marked, number, fired=fired, replaces=look.decision, provisional=True))
+        ruling = self.remark(marked, number, fired=fired, replaces=look.decision, provisional=True)
+        return self.record(look, replace(ruling, holds=fired and judgement.verdict == _HARM and self.holds_on(_HARM)))
 
     def _inform(self, look: Look, number: int, judgement: Judgement) -> Iterator[Ruling]:
         assert look.verdict is not None

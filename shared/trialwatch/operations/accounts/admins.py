@@ -62,9 +62,10 @@ def revoke_admin(service: Service, _: Admin, email: str) -> AdminRecord:
         posts = _standing(session, email)
         if not posts:
             raise NotFound("There is no such admin.")
+        # The account first, as accepting locks it first.
+        session.connection().execute(update(Account).filter_by(email=email.lower()).values(is_admin=False))
         theirs = update(Appointment).filter_by(email=email.lower(), revoked_at=None)
         session.connection().execute(theirs.values(revoked_at=service.now()))
-        session.connection().execute(update(Account).filter_by(email=email.lower()).values(is_admin=False))
         session.refresh(posts[0])
         return _record(session, posts[0], service.now())
 

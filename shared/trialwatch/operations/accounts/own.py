@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
+from sqlalchemy import delete
 from sqlmodel import Session, col, select
 
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Head
-from trialwatch.ledger.tables.accounts import Account
+from trialwatch.ledger.tables.accounts import Account, Link
 from trialwatch.operations.access import Person, actor_of, as_admin, new_token
 from trialwatch.operations.accounts.journal import Change, changing, seats_of
 from trialwatch.operations.accounts.passwords import hash_new_password, proves_to_be
@@ -49,6 +50,8 @@ def change_password(service: Service, person: Person, current: str, password: st
     proved = _prove(service, person, current, field="current")
     password_hash = hash_new_password(password, again, person.email)
     with changing(service) as change:
+        # Someone who is sent a recovery link that they did not ask for changes their password, and must then be safe.
+        change.session.connection().execute(delete(Link).filter_by(purpose="recovery", target=person.account))
         account = _still(change, proved)
         account.password_hash = password_hash
         end_sessions(change.session, account.id)

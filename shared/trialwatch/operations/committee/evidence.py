@@ -2,6 +2,7 @@
 
 from sqlmodel import col
 
+from trialwatch.conduct.gate import Hold
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Draft
@@ -10,7 +11,8 @@ from trialwatch.ledger.tables import Entry
 from trialwatch.operations.access import Caller
 from trialwatch.operations.evaluation import Evaluator
 from trialwatch.protocol.actions import Action
-from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.fields import format_instant
+from trialwatch.protocol.roles import UNBLINDED, Role
 from trialwatch.reports.wording import shown, words
 
 # Each follows "to", as in "I recommend to".
@@ -44,11 +46,11 @@ def may_know_of(caller: Caller, rule: str | None) -> bool:
 
 
 def particulars(action: Action, caller: Caller) -> dict[str, object]:
-    protocol: Protocol = caller.protocol
+    protocol = caller.protocol
     return {
         "Rule": action.rule if may_know_of(caller, action.rule) else None,
         "Dose": action.dose and f"{action.dose}: {protocol.doses[action.dose - 1]}",
-        "The rule's hold": "is lifted" if action.resume else None,
+        "The rule's hold": "is lifted" if action.resume or (action.population and action.rule) else None,
         "Cohort size": action.size,
         "Population": action.population,
         "Site": action.site,
@@ -73,6 +75,34 @@ def evidence(evaluator: Evaluator, caller: Caller, action: Action | None, rule: 
         read = {"read": "statement", "decisions": [decision.id for decision in decisions]}
         evaluator.transaction.append([Draft("unblinded_read", caller.actor, read)])
     return lines | {f"Decision {decision.id}": decision.reason for decision in decisions}
+
+
+def holds_lifted(evaluator: Evaluator, caller: Caller, action: Action, authority: Role) -> dict[str, object]:
+    """Each hold that the action would end, and when it was last placed: a later one needs a new signature."""
+    gate, log = evaluator.trial.state.gate, evaluator.transaction.log
+    holds = []
+    if action.action == "resume":
+        holds = gate.lifted_by(authority, action.rule, evaluator.trial.protocol)
+    elif action.rule and (action.resume or action.population):
+        holds = [hold for hold in gate.holds if hold.rule == action.rule and (action.population or not hold.placed_by)]
+    return {"Holds that end": "\n".join(_origin(log, caller, hold) for hold in holds) or None}
+
+
+def _origin(log: Log, caller: Caller, hold: Hold) -> str:
+    kind = "action" if hold.placed_by else "decision"
+    for entry in log.read(
+        col(Entry.kind) == kind, col(Entry.rule) == hold.rule, col(Entry.participant_key).is_(None), backwards=True
+    ):
+        content, at = entry.content(), format_instant(entry.recorded_at.replace(microsecond=0))
+        if content["data"].get("holds"):
+            return f"Placed by rule {hold.rule} at {at}"
+        if (
+            content["data"].get("action") == "hold"
+            and content["data"].get("authority", content["role"]) == hold.placed_by
+        ):
+            why = f": {content['reason']}" if caller.role in (*UNBLINDED, content["role"]) else ""
+            return f"Placed by {content['actor']} ({words(content['role'])}) at {at}{why}"
+    return "Placed when the trial was rebuilt"
 
 
 def _latest(log: Log, rule: str, look: int | None) -> Decision | None:

@@ -1,7 +1,7 @@
 """What has been recommended, decided and done, as far as each role may know."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 from sqlmodel import col
@@ -101,12 +101,19 @@ def state_of(log: Log, entry: Sealed) -> State:
     if answer := log.find("sponsor_decision", [name]).get(name):
         return "accepted" if answer.content()["data"]["accepted"] else "declined"
     kinds = col(Entry.kind).in_(("recommendation", "decision", "action"))
-    since = [it.content() for it in log.read(kinds, col(Entry.seq) > entry.seq, col(Entry.rule) == rule) if it.payload]
+    on_this = log.read(kinds, col(Entry.seq) > entry.seq, col(Entry.rule) == rule)
+    anywhere = log.read(col(Entry.kind) == "recommendation", col(Entry.seq) > entry.seq)
+    since = [it.content() for it in on_this]
     if any((it["kind"], it["role"]) == ("recommendation", content["role"]) for it in since):
         return "replaced"
-    # Advice to go on was given on what the committee had seen. It must not lift a hold that came afterwards.
-    overtaken = any(it["data"].get("fired") or it["data"].get("action") in _STEERING for it in since)
+    # Advice to go on was given on what the committee had seen. It must not outlive any news that bears on it.
+    overtaken = any(map(_is_news, since)) or any(it.content()["data"]["advice"] in ("hold", "stop") for it in anywhere)
     return "outdated" if overtaken and content["data"]["advice"] in _REOPENING else "awaiting"
+
+
+def _is_news(content: dict[str, Any]) -> bool:
+    data = content["data"]
+    return bool(data.get("fired") or data.get("supersedes") or data.get("action") in _STEERING)
 
 
 def _concerns(caller: Caller, entry: Sealed) -> bool:

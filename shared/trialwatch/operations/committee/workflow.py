@@ -9,7 +9,7 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.committee.advice import Recommendation, SponsorDecision
-from trialwatch.operations.committee.evidence import PHRASES, evidence, may_know_of, particulars
+from trialwatch.operations.committee.evidence import PHRASES, evidence, holds_lifted, may_know_of, particulars
 from trialwatch.operations.committee.record import RecommendationRecord, recommendation_record, state_of
 from trialwatch.operations.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
@@ -47,6 +47,7 @@ def recommend(service: Service, caller: Caller, content: object) -> Recommendati
                 update={"rule": trial.state.gate.lifted_by(authority, advice.rule, trial.protocol)[0].rule}
             )
         shown = particulars(subject, caller) | evidence(evaluator, caller, None, advice.rule)
+        shown |= holds_lifted(evaluator, caller, subject, authority)
         shown |= {"Reason, for the sponsor": advice.reason, "Closed minutes": advice.minutes}
         signed = pen.sign(f"I recommend to {PHRASES[advice.advice]}", shown) if pen.must_sign else None
         name = f"rec_{secrets.token_hex(8)}"  # a count would tell the safety monitor of those that it may not see

@@ -165,7 +165,7 @@ def _plot_then(log: Log, caller: Caller, protocol: Protocol, entry: Sealed, so_f
     decision, shown = so_far[-1], standing(so_far)
     # A look that was taken again is shown without those after it.
     shown = shown[: shown.index(decision) + 1] if decision in shown else [decision]
-    through = entry.content()["data"]["through_entry"]
+    through = entry.content()["data"].get("through_entry", entry.seq)  # 0.1.0 did not log it
     charts = charts_then(log, caller, protocol, decision.at, through) if needs_charts(protocol, decision.rule) else ()
     return rule_plot(protocol, decision.rule, shown, None, charts, locked=bool(charts) and locked_by(log, through))
 

@@ -14,9 +14,7 @@ _CYCLE_DAYS, _RESPONSE_DAYS = 21, 63
 
 def nsclc(stage: Stage) -> None:
     world = Simulation(seed=3)
-    say(
-        "Doses rise one participant at a time, then by BOIN in cohorts. The committee recommends each choice, and the sponsor signs it."
-    )
+    say("Doses rise one participant at a time, then by BOIN in cohorts. Committee and sponsor sign each choice.")
     _escalate(stage, world)
     if stage.status("site")["enrolment"] == "open":
         say("Expansion randomises among the doses near the MTD, favouring the one most likely to be best.")

@@ -46,7 +46,7 @@ _TOPICS = {
     ),
     "announcement": Topic("Announcement", "These words were fixed beforehand in the protocol."),
     "failure": Topic("A rule has failed", "Its results cannot be trusted until the trial has been rebuilt.", _OVERVIEW),
-    "stalled": Topic("Evaluation has stalled", "Until it goes on, no rule can fire. Tell the operator.", _OVERVIEW),
+    "stalled": Topic("Work has stalled", "Tell the operator.", _OVERVIEW),
     "quiet_feed": Topic("No events are arriving", "The rules see only what is reported. Check the feed.", _OVERVIEW),
     "allocation_withdrawn": Topic("An allocation has been withdrawn", None, _SITE),
     "enrolment": Topic("Enrolment has changed", "It may have changed again since this was sent.", _SITE),
