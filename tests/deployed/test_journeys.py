@@ -152,7 +152,7 @@ def report_as_site(site, feed):
 
 def assess_as_safety_monitor(monitor):
     monitor.open("Inbox").press("Serious adverse event").sees("Bleeding <b>at once</b>", "S-001")
-    monitor.press("Acknowledge").sees("acknowledged")
+    monitor.press("Acknowledge").sees("Acknowledged by The Safety monitor")
 
 
 def recommend_as_dsmb(board):
@@ -195,7 +195,7 @@ def report_and_propose_as_statistician(statistician):
     statistician.main.get_by_label("Upload a file").set_input_files(
         {"name": "p.json", "mimeType": "text/plain", "buffer": amended}
     )
-    statistician.press("Check").fill(Reason="A cap on enrolment.").press("Propose to the sponsor").sees("amendment-1")
+    statistician.press("Check").fill(Reason="A cap on enrolment.").press("Propose to the sponsor").sees("Awaits the sponsor")
 
 
 def find_it_all_as_inspector(inspector, folder):
