@@ -195,7 +195,9 @@ def report_and_propose_as_statistician(statistician):
     statistician.main.get_by_label("Upload a file").set_input_files(
         {"name": "p.json", "mimeType": "text/plain", "buffer": amended}
     )
-    statistician.press("Check").fill(Reason="A cap on enrolment.").press("Propose to the sponsor").sees("Awaits the sponsor")
+    statistician.press("Check").fill(Reason="A cap on enrolment.").press("Propose to the sponsor").sees(
+        "Awaits the sponsor"
+    )
 
 
 def find_it_all_as_inspector(inspector, folder):
@@ -209,5 +211,5 @@ def find_it_all_as_inspector(inspector, folder):
         inspector.main.locator('a[href$="inspection/package"]').click()
     with zipfile.ZipFile(download.value.path()) as package:
         package.extractall(folder / "package")
-    (export,), (key,) = (list((folder / "package").rglob(name)) for name in ("*.jsonl", "public-key*"))
+    (export,), (key,) = (list((folder / "package").rglob(name)) for name in ("*.jsonl", "current.txt"))
     assert run("verify", export, "--key", key, "--recompute").returncode == 0

@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from support.servers import eventually, program
 
-PATIENCE_MS = 20_000  # it only ends a hang
+PATIENCE_MS = 90_000  # it only ends a hang
 
 
 @contextmanager

@@ -9,9 +9,12 @@ from support.console import Console
 from support.trials import day
 from trialwatch.cli.web import web_app
 from trialwatch.operations.jobs import JOBS
+from trialwatch.operations.links import CONSOLE
 from trialwatch.operations.service import Service
 from trialwatch.operations.settings import Settings
 from trialwatch.operations.sweep import Sweeper
+
+_SPARE_APPS = {True: [], False: []}  # compiling the routes anew would take longer than most tests do
 
 
 class Harness:
@@ -21,7 +24,10 @@ class Harness:
         self.service = Service(self.settings, self.queue.append, lambda: self.now)
         self.service.database.migrate()
         self.sweeper = Sweeper(self.service)
-        self.app = web_app(self.service)
+        self._spare = _SPARE_APPS[self.settings.public_url.startswith("https:")]
+        self.app = self._spare.pop() if self._spare else web_app(self.service)
+        for part in (self.app, *(route.app for route in self.app.routes if getattr(route, "path", "") == CONSOLE)):
+            part.state.service = self.service
         self.http = TestClient(self.app)
 
     def trial(self, protocol, name=None):
@@ -43,4 +49,5 @@ class Harness:
 
     def close(self):
         self.http.close()
+        self._spare.append(self.app)
         self.service.database.close()

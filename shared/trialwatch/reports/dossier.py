@@ -64,6 +64,7 @@ class Dossier:
     charts: Sequence[Chart]  # for a dose rule's plot
     amendments: Sequence[Amendment]
     acts: Sequence[Act]
+    locked: bool = False
 
     @cached_property
     def enrolled(self) -> list[Case]:

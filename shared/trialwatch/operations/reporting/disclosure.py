@@ -38,6 +38,7 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
         closed=order.closed,
         site=order.site,
         enrolment=_ENROLMENT[status.enrolment] + ("; the database is locked" if status.locked else ""),
+        locked=status.locked,
         by_group=order.by_group,
         cases=cases if order.by_group else [case.pooled() for case in cases],
         rules={

@@ -9,14 +9,14 @@ max_participants: 50
 enrolment_plan: [{after: 1126d, participants: 50}]  # its printed durations come to 0.74 months a participant
 
 baseline:
-  fcass: {type: number}  # the arteriopathy severity score
+  fcass: {type: number, label: FCASS}  # the arteriopathy severity score
 
 # The visits' tolerances are ours.
 endpoints:
   score_change: {type: number, better: lower, window: 30d, tolerance: 7d}  # the score at one month, minus baseline
   fcass_month_1: {type: number, better: lower, window: 30d, tolerance: 7d}
   fcass_month_3: {type: number, better: lower, window: 90d, tolerance: 14d}
-  sae: {type: binary, better: lower, window: 90d, tolerance: 14d}  # any serious adverse event
+  sae: {type: binary, better: lower, window: 90d, tolerance: 14d, label: Any serious adverse event}
 
 allocation: {method: simple}  # the paper names no method, so this is a fair coin
 

@@ -8,12 +8,12 @@ max_participants: 560
 
 # Groups follow the site's reading of the scans at randomisation. A core laboratory's reading does not correct it.
 baseline:
-  age: {type: number}  # years
-  nihss: {type: number}  # stroke severity
+  age: {type: number, label: Age, unit: years}
+  nihss: {type: number, label: NIHSS}  # stroke severity
   clot: {type: category, levels: [M1, ICA]}
-  hours: {type: number}  # from when last known well to randomisation
-  aspects: {type: number}  # CT score, 0 to 10
-  core_volume: {type: number}  # cc
+  hours: {type: number, label: From last known well to randomisation, unit: hours}
+  aspects: {type: number, label: ASPECTS}  # CT score, 0 to 10
+  core_volume: {type: number, label: Core volume, unit: cc}
   target_mismatch: {type: binary}  # a ratio of at least 1.8 and a volume of at least 15 cc
   hemisphere: {type: category, levels: [left, right]}
   extracranial_ica: {type: binary}  # read as an isolated occlusion; such a participant is in a volume group too

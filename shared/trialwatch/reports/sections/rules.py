@@ -58,7 +58,7 @@ def look(dossier: Dossier) -> Iterator[Block]:
 
 
 def _plot(dossier: Dossier, name: str, record: RuleRecord) -> Iterator[Block]:
-    if plot := rule_plot(dossier.protocol, name, record.decisions, record.now, dossier.charts):
+    if plot := rule_plot(dossier.protocol, name, record.decisions, record.now, dossier.charts, locked=dossier.locked):
         yield plot
 
 
