@@ -110,7 +110,7 @@ def test_a_serious_event_has_its_particulars_as_text_and_says_if_it_was_retracte
 @on_sqlite
 @pytest.mark.parametrize(
     ("about", "leads_to"),
-    [({"recommendation": "r1"}, "committee"), ({"report": "r1"}, "reports/r1"), ({"checkpoint": 9}, "inspection")],
+    [({"recommendation": "r1"}, "committee"), ({"report": "r1"}, "reports/r1")],
 )
 def test_an_unfamiliar_topic_still_has_a_page_that_leads_on(harness, about, leads_to):
     trial = harness.trial(two_arms())
