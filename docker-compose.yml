@@ -67,6 +67,10 @@ services:
     <<: *trialwatch
     command: [trialwatch, worker, --queue, deliver]
 
+  feeder:  # files, REDCap and other feeds
+    <<: *trialwatch
+    command: [trialwatch, worker, --queue, feed]
+
   clerk:  # reports and checks of the log, kept apart so that they delay no alert
     <<: *trialwatch
     command: [trialwatch, worker, --queue, duty, --concurrency, "2"]

@@ -22,6 +22,7 @@ class Queue(StrEnum):
     EVALUATE = "evaluate"
     DELIVER = "deliver"
     DUTY = "duty"
+    FEED = "feed"
 
 
 class DecimalMark(StrEnum):

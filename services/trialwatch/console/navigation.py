@@ -18,6 +18,7 @@ _TABS = (
     Tab("Enrol and report", "site", {"site"}),
     Tab("Overview", "overview", ROLES),
     Tab("Queries", "queries", SEES_OPEN_LABEL),
+    Tab("Feeds", "feeds", {*UNBLINDED, "data_manager", "admin"}),
     Tab("Committee", "committee", SEES_OPEN_LABEL - {"site"}),
     Tab("Reports", "reports", SEES_OPEN_LABEL),
     Tab("Protocol", "protocol", {*ROLES, "admin"}),

@@ -11,7 +11,7 @@ from trialwatch.protocol.documents import decode, parse_json
 from trialwatch.protocol.events import Event, parse_event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Path, Problem, TooLarge, not_among, refuse_if_any
-from trialwatch.protocol.sources import TableSource
+from trialwatch.protocol.sources import Source
 
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # ZIP and XLSX, XLS, gzip
 _MOST_PROBLEMS = 100
@@ -34,7 +34,7 @@ def read_events(
         raise InvalidInput("this is a workbook or an archive; save the table as CSV")
     if source is not None and source not in protocol.sources:
         raise InvalidInput(not_among(source, "a source", protocol.sources))
-    sources = [protocol.sources[source]] if source else [*protocol.sources.values(), TableSource()]
+    sources = [protocol.sources[source]] if source else [*protocol.sources.values(), Source()]
     sources = [it.model_copy(update=overrides) for it in sources]
     encoding = next((it.encoding for it in sources if it.encoding), None)
     text, notes = _text(content, encoding)
@@ -57,7 +57,7 @@ def _text(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         return text, ["The file is not UTF-8, and was read as Windows-1252. If that is wrong, say --encoding."]
 
 
-def _fit(source: TableSource, sheet: Sheet) -> tuple[bool, int]:
+def _fit(source: Source, sheet: Sheet) -> tuple[bool, int]:
     """Prefer a source whose columns are all there, and then the one that maps the most."""
     header = set(map(folded, sheet.header.cells))
     present = [folded(column.column) in header for column in source.columns]

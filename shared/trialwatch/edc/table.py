@@ -15,7 +15,7 @@ from trialwatch.protocol.events import Event, parse_event
 from trialwatch.protocol.fields import format_instant, parse_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
-from trialwatch.protocol.sources import Column, TableSource
+from trialwatch.protocol.sources import Column, Source
 from trialwatch.protocol.variables import Variable
 
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)
@@ -41,7 +41,7 @@ class _Field:
 
 
 class TableReader:
-    def __init__(self, sheet: Sheet, source: TableSource, protocol: Protocol) -> None:
+    def __init__(self, sheet: Sheet, source: Source, protocol: Protocol) -> None:
         self._sheet, self._source, self._protocol = sheet, source, protocol
         self._used: set[int] = set()
         self._absent: list[str] = []

@@ -154,6 +154,8 @@ def approve(service: Service, caller: Caller, name: str, content: object) -> Ame
             signed.attach_to(transaction, in_force)
         bring_forward(transaction, "report")  # their schedules may have changed
         bring_forward(transaction, "attest")
+        if proposed["data"]["protocol"].get("sources"):
+            bring_forward(transaction, "fetch")  # the mapping may ask for other fields now
         summary = f"Version {version} of the protocol is in force, by {name}."
         raise_alerts(
             transaction, [Notice("amendment", "routine", ("dsmb", "statistician"), summary, {"amendment": name})]

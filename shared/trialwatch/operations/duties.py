@@ -10,16 +10,18 @@ from sqlmodel import Session, UTCDateTime, col, select
 from trialwatch.ledger.tables.duties import Duty
 from trialwatch.operations.service import Service, Transaction, WakeUp
 
-DutyName = Literal["report", "attest"]
+DutyName = Literal["report", "attest", "feed", "fetch"]
 Work = Callable[[Service, str], datetime | None]  # does what is due in one trial, and says when to come back
 
 LEASE = timedelta(minutes=15)
-_RETRY_AFTER = timedelta(minutes=5)
+FEED_LEASE = timedelta(minutes=2)  # a serious event may be waiting, so a dead worker must be noticed soon
+_FEEDS = ("feed", "fetch")
 
 
 def take_on_duties(transaction: Transaction) -> None:
     transaction.session.add_all(
-        Duty(trial=transaction.trial, name=name, due_at=transaction.now()) for name in get_args(DutyName)
+        Duty(trial=transaction.trial, name=name, due_at=None if name in _FEEDS else transaction.now())
+        for name in get_args(DutyName)
     )
 
 
@@ -27,22 +29,22 @@ def bring_forward(transaction: Transaction, name: DutyName, delay: timedelta = t
     """Have a duty done within `delay`. If it is being done now, it will be done again."""
     _due_by(transaction.session, transaction.trial, name, transaction.now() + delay)
     if not delay:
-        transaction.wake_ups.add(WakeUp("duty", f"{transaction.trial} {name}"))
+        transaction.wake_ups.add(_wake_up(transaction.trial, name))
 
 
 def duties_due(session: Session, now: datetime) -> dict[WakeUp, datetime | None]:
     due = session.exec(select(Duty).where(_claimable(now)))
-    return {WakeUp("duty", f"{duty.trial} {duty.name}"): duty.due_at for duty in due}
+    return {_wake_up(duty.trial, duty.name): duty.due_at for duty in due}
 
 
 def perform(service: Service, trial: str, name: str, work: Work) -> None:
     """Do a duty if it is due, unless another worker is doing it."""
     now, this = service.now(), update(Duty).filter_by(trial=trial, name=name)
     with service.database.writing() as session:
-        claim = this.where(_claimable(now)).values(due_at=None, leased_until=now + LEASE)
+        claim = this.where(_claimable(now)).values(due_at=None, leased_until=now + _lease(name))
         if not session.connection().execute(claim).rowcount:
             return
-    again: datetime | None = now + _RETRY_AFTER
+    again: datetime | None = now + _lease(name) / 3
     try:
         again = work(service, trial)
     finally:
@@ -50,6 +52,21 @@ def perform(service: Service, trial: str, name: str, work: Work) -> None:
             session.connection().execute(this.values(leased_until=None))
             if again:
                 _due_by(session, trial, name, again)
+
+
+def renew(service: Service, trial: str, name: DutyName) -> None:
+    """Call this between the steps of work that could outlast its lease."""
+    with service.database.writing() as session:
+        this = update(Duty).filter_by(trial=trial, name=name).where(col(Duty.leased_until).is_not(None))
+        session.connection().execute(this.values(leased_until=service.now() + _lease(name)))
+
+
+def _wake_up(trial: str, name: str) -> WakeUp:
+    return WakeUp("feed" if name in _FEEDS else "duty", f"{trial} {name}")
+
+
+def _lease(name: str) -> timedelta:
+    return FEED_LEASE if name in _FEEDS else LEASE
 
 
 def _due_by(session: Session, trial: str, name: str, moment: datetime) -> None:

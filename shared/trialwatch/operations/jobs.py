@@ -6,10 +6,17 @@ from trialwatch.operations import duties
 from trialwatch.operations.attestation import attest
 from trialwatch.operations.dispatch import deliver
 from trialwatch.operations.evaluation import evaluate
+from trialwatch.operations.feeds.applying import apply_batches
+from trialwatch.operations.redcap import fetch_from_redcap
 from trialwatch.operations.reporting import prepare_reports
 from trialwatch.operations.service import Service
 
-_DUTIES: dict[str, duties.Work] = {"report": prepare_reports, "attest": attest}
+_DUTIES: dict[str, duties.Work] = {
+    "report": prepare_reports,
+    "attest": attest,
+    "feed": apply_batches,
+    "fetch": fetch_from_redcap,
+}
 
 
 def _perform_duty(service: Service, subject: str) -> None:
@@ -17,4 +24,9 @@ def _perform_duty(service: Service, subject: str) -> None:
     duties.perform(service, trial, name, _DUTIES[name])
 
 
-JOBS: dict[str, Callable[[Service, str], None]] = {"evaluate": evaluate, "deliver": deliver, "duty": _perform_duty}
+JOBS: dict[str, Callable[[Service, str], None]] = {
+    "evaluate": evaluate,
+    "deliver": deliver,
+    "duty": _perform_duty,
+    "feed": _perform_duty,
+}

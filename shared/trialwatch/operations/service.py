@@ -27,7 +27,7 @@ from trialwatch.protocol.problems import InvalidInput
 class WakeUp:
     """A hint to a worker. It names a trial, an address or a trial's duty, and losing it costs only a delay."""
 
-    task: Literal["evaluate", "deliver", "duty"]
+    task: Literal["evaluate", "deliver", "duty", "feed"]
     subject: str
 
 

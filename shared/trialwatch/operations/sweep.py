@@ -23,6 +23,7 @@ _NEGLECTED_AFTER = timedelta(seconds=15)
 _DUTY_NEGLECTED_AFTER = timedelta(hours=2)  # it may have to queue behind many trials' reports
 
 _NOT_EVALUATED = "Events are stored but are not being evaluated, so no rule can fire. Check the workers and Redis."
+_NOT_FED = "Data from other systems are waiting, unseen by any rule. Check that a worker takes the `feed` queue."
 _NOT_DONE = "Reports and checks of the log are not being done. Check that a worker takes the `duty` queue."
 
 log = logging.getLogger(__name__)
@@ -90,6 +91,8 @@ class Sweeper:
         """A name under which to report it once, and what to say."""
         if wake_up.task == "evaluate" and waited.total_seconds() >= self._service.settings.stall_seconds:
             return f"stalled after entry {progress}", _NOT_EVALUATED
+        if wake_up.task == "feed" and waited.total_seconds() >= self._service.settings.stall_seconds:
+            return f"feeds neglected on {self._service.now().date()}", _NOT_FED
         if wake_up.task == "duty" and waited >= _DUTY_NEGLECTED_AFTER:
             return f"duties neglected on {self._service.now().date()}", _NOT_DONE
         return None

@@ -16,6 +16,7 @@ from trialwatch.protocol.problems import InvalidInput, Problem, not_among, probl
 _STRICT = ConfigDict(extra="forbid")
 
 Baseline = dict[str, Scalar | None]
+Quantity = Annotated[float, Field(strict=True, gt=-limits.MAGNITUDE, lt=limits.MAGNITUDE)]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
@@ -103,6 +104,24 @@ class Treatment(_Fact):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class Sample(_Fact):
+    """A measurement of a drug or biomarker. No rule counts it."""
+
+    type: Literal["sample"] = "sample"
+    analyte: Label
+    value: Quantity | None = None
+    below_limit: StrictBool = False
+    unit: Label | None = None
+    specimen: Label | None = None
+    lower_limit: Quantity | None = None
+    nominal_hours: Quantity | None = None
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        if self.value is None and not self.below_limit:
+            yield Problem(("value",), "is required, unless `below_limit` is true")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
 class Withdrawal(_Fact):
     type: Literal["withdrawal"] = "withdrawal"
 
@@ -116,7 +135,7 @@ class Retraction(_Fact):
             yield Problem(("corrects",), "is required; give the id of the event to retract")
 
 
-AnyEvent = Enrolment | Outcome | AdverseEvent | Screening | Treatment | Withdrawal | Retraction
+AnyEvent = Enrolment | Outcome | AdverseEvent | Screening | Treatment | Sample | Withdrawal | Retraction
 Event = Annotated[AnyEvent, Field(discriminator="type")]
 
 EVENT: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(hide_input_in_errors=True))

@@ -14,7 +14,7 @@ from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.reports import PeriodicReport
 from trialwatch.protocol.roles import Decider, Role
-from trialwatch.protocol.sources import Column, TableSource
+from trialwatch.protocol.sources import Column, Source
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint, Variable
 
 
@@ -127,7 +127,7 @@ class Protocol(Model):
     clocks: Clocks = Clocks()
     signatures: Literal["console", "always"] = "console"
     reports: dict[Name, PeriodicReport] = {}
-    sources: dict[Name, TableSource] = {}
+    sources: dict[Name, Source] = {}
 
     @cached_property
     def measured(self) -> dict[str, Endpoint]:
@@ -219,7 +219,7 @@ class Protocol(Model):
         elif endpoint.source and endpoint.where:
             yield from (problem.under("where") for problem in endpoint.where.check(self.measured[endpoint.source]))
 
-    def _check_source(self, source: TableSource) -> Iterator[Problem]:
+    def _check_source(self, source: Source) -> Iterator[Problem]:
         for code, arm in ((source.arm and source.arm.codes) or {}).items():
             if arm not in self.arms:
                 yield Problem(("arm", "codes", code), not_among(arm, "an arm", self.arms))

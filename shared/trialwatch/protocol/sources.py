@@ -2,21 +2,40 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, GetJsonSchemaHandler, model_validator
+from pydantic import BeforeValidator, Field, GetJsonSchemaHandler, model_validator
 
-from trialwatch.protocol.fields import Label, Model, Name, Scalar
+from trialwatch.protocol.clocks import Span
+from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar
+
+Format = Literal["table", "redcap", "odm", "sdtm", "json"]
 
 
 def _as_text(code: object) -> object:
     return str(code) if type(code) in (int, float) else code
 
 
-class Column(Model):
-    """One column of a table. A bare name is short for `{column: NAME}`."""
+def _as_list(content: object) -> object:
+    return content if isinstance(content, list) else [content]
+
+
+Code = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+Codes = Annotated[list[Code], BeforeValidator(_as_list, json_schema_input_type=str | float | list[str | float])]
+
+
+class Rows(Model):
+    """Which of a participant's rows to read. What is left out does not narrow the choice."""
+
+    event: Label | None = Field(default=None, description="The visit, or REDCap event.")
+    form: Label | None = Field(default=None, description="The form, instrument or SDTM domain.")
+    where: dict[Label, Codes] = Field(default={}, description="Other columns, and the values that they must have.")
+
+
+class Column(Rows):
+    """One column, field or item. A bare name is short for `{column: NAME}`."""
 
     column: Label
     codes: dict[str, Scalar] | None = None
-    missing: list[Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]] = []
+    missing: list[Code] = []
 
     @model_validator(mode="before")
     @classmethod
@@ -34,14 +53,64 @@ class OutcomeColumn(Column):
     date: Label | None = None
 
 
-class TableSource(Model):
-    """A table with one row per participant. What is not mapped here is looked for under its own name."""
+class AdverseEventRows(Rows):
+    """Each row is one adverse event."""
 
-    format: Literal["table"] = "table"
+    id: list[Label] = Field(default=[], description="Columns that tell a participant's events apart, for good.")
+    term: Column
+    occurred_at: Column
+    serious: Annotated[list[Column], BeforeValidator(_as_list)] = Field(description="Serious if any one says yes.")
+    grade: Column | None = None
+    relation: Column | None = None
+    expected: Column | None = None
+    device: Column | None = None
+    aware_at: Column | None = None
+    resolved_at: Column | None = None
+    action: Column | None = None
+    outcome: Column | None = None
+
+
+class SampleRows(Rows):
+    """Each row is one measurement of a drug or biomarker."""
+
+    id: list[Label] = []
+    occurred_at: Column
+    analyte: Column
+    value: Column
+    unit: Column | None = None
+    specimen: Column | None = None
+    lower_limit: Column | None = None
+    nominal_hours: Column | None = None
+
+
+class Received(Rows):
+    """The treatment that was really received."""
+
+    occurred_at: Column | None = None
+    arm: Column | None = None
+    dose: Column | None = None
+
+
+class Screened(Rows):
+    occurred_at: Column
+    result: Column
+    reason: Column | None = None
+
+
+class Source(Model):
+    """What is not mapped here is looked for under its own name."""
+
+    format: Format = "table"
     encoding: Label | None = None
+    sheet: Label | None = None
     dates: Label | None = None
+    partial_dates: Literal["refuse", "earliest", "latest"] = "refuse"
     decimal: Literal[".", ","] | None = None
     time_zone: Label = "UTC"
+    missing: list[Code] = Field(default=[], description="Codes that mean no value, in any column.")
+    row_key: list[Label] = Field(default=[], description="With several rows a participant, what tells them apart.")
+    mass_change: Count = Field(default=10, description="More participants than this, changed at once, need a person.")
+
     participant: Column = Column(column="participant")
     enrolled_at: Column | None = None
     withdrawn_at: Column | None = None
@@ -50,6 +119,18 @@ class TableSource(Model):
     dose: Column | None = None
     baseline: dict[Name, Column] = {}
     endpoints: dict[Name, OutcomeColumn] = {}
+    adverse_events: AdverseEventRows | None = None
+    samples: SampleRows | None = None
+    treatment: Received | None = None
+    screening: Screened | None = None
+
+    # REDCap
+    project_id: Count | None = None
+    form_status: Literal["any", "unverified", "complete"] = "any"
+    reconcile_every: Span | None = None
+
+    # JSON
+    records: Label | None = Field(default=None, description="The path to the list of rows within a message.")
 
     @property
     def columns(self) -> list[Column]:

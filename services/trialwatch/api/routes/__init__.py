@@ -11,11 +11,14 @@ from trialwatch.api.routes import (
     checkpoints,
     committee,
     conduct,
+    feeds,
     inspection,
     members,
     progress,
+    redcap,
     reports,
     trials,
+    webhooks,
 )
 
 router = APIRouter(responses={"4XX": {"model": ProblemDocument, "description": "An RFC 9457 problem document"}})
@@ -24,6 +27,9 @@ for area in (
     members,
     accounts,
     conduct,
+    feeds,
+    redcap,
+    webhooks,
     committee,
     amendments,
     progress,

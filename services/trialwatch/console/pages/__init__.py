@@ -4,6 +4,7 @@ from trialwatch.console.pages import (
     alerts,
     committee,
     deliveries,
+    feeds,
     home,
     inspection,
     members,
@@ -30,4 +31,5 @@ ROUTERS = [
     trail.router,
     inspection.router,
     deliveries.router,
+    feeds.router,
 ]

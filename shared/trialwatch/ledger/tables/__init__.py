@@ -1,6 +1,6 @@
 """The database schema. Every change here needs a migration."""
 
-from trialwatch.ledger.tables import accounts, attestation, duties, history, reports
+from trialwatch.ledger.tables import accounts, attestation, duties, feeds, history, redcap, reports, webhooks
 from trialwatch.ledger.tables.alerts import Acknowledgement, Delivery, Inbox
 from trialwatch.ledger.tables.base import METADATA, Table, key_of
 from trialwatch.ledger.tables.chain import Entry, Head
@@ -24,7 +24,10 @@ __all__ = [
     "accounts",
     "attestation",
     "duties",
+    "feeds",
     "history",
     "key_of",
+    "redcap",
     "reports",
+    "webhooks",
 ]

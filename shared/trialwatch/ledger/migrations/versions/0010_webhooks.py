@@ -1,0 +1,8 @@
+"""Incoming webhooks and streams."""
+
+revision = "0010"
+down_revision = "0009"
+
+
+def upgrade() -> None:
+    pass
