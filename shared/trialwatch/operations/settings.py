@@ -47,6 +47,7 @@ class Settings(BaseSettings):
     admin_token: SecretStr | None = None
     database_url: Annotated[SecretStr, _url_of("postgresql", "postgres")] | None = None
     redis_url: Annotated[SecretStr, _url_of("redis", "rediss"), AfterValidator(_redis)] | None = None
+    stream_url: Annotated[SecretStr, _url_of("redis", "rediss"), AfterValidator(_redis)] | None = None
     signing_key_file: Path | None = None
     smtp_url: Annotated[SecretStr, _url_of("smtp", "smtps"), AfterValidator(_smtp)] | None = None
     mail_from: Annotated[str, AfterValidator(check_address)] = "trialwatch@localhost"

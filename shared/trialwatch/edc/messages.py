@@ -1,0 +1,178 @@
+"""Any JSON, through a field mapping: a column is a dotted path, such as `patient.id` or `visits.0.date`."""
+
+import re
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import Any
+
+from pydantic import BaseModel
+
+from trialwatch.edc import cloudevents
+from trialwatch.edc.records import Extract, Place, Record, Row
+from trialwatch.protocol.documents import decode, parse_json
+from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
+from trialwatch.protocol.sources import Column, OutcomeColumn, Rows, Source
+
+_MOST_CELLS = 20_000_000  # each row repeats its message's fields, so a small message could otherwise swell
+_MOST_PROBLEMS = 100
+_INDEX = re.compile(r"\[([0-9]+)\]")
+# A string is passed over whole even if it never ends, so that no part of the text is scanned twice.
+_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"?|(-?(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?(?:[eE][-+]?[0-9]++)?)', re.DOTALL)
+_ABSENT = object()
+
+
+def parse_message(body: bytes, source: Source) -> Any:
+    """JSON with each number kept as the text it was sent as: a float would round a long id, and make 1.1 of 1.10."""
+    text = decode(body, source.encoding)
+    return parse_json(_TOKEN.sub(lambda token: f'"{_number(token[1], source)}"' if token[1] else token[0], text))
+
+
+def read_messages(content: object, source: Source) -> Extract:
+    """One message or a list of them. Null erases a value; a field that is left out leaves it as it was."""
+    reader = _Reader(source)
+    for message in content if isinstance(content, list) else [content]:
+        for part in cloudevents.as_messages(message):
+            reader.add(part)
+    return reader.extract()
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        sections = list(_sections(source))
+        self._chosen_by = sorted({column for section in sections for column in section.where})
+        named = {column for section in sections for column in _columns(section)} | {*source.row_key}
+        self._paths = {column: _steps(column) for column in sorted(named)}
+        self._named = {column.casefold() for column in named}
+        self._rows: dict[str, dict[Place, Row]] = {}
+        self._problems: list[Problem] = []
+        self._line = self._size = 0
+
+    def add(self, message: object) -> None:
+        rows = _follow(message, _steps(self._source.records)) if self._source.records else _ABSENT
+        if rows in (_ABSENT, None, []):
+            if rows is _ABSENT or self._cells(message).get(self._source.participant.column):
+                self._add_row(message, {})
+            return
+        shared = self._cells(message)
+        for row in rows if isinstance(rows, list) else [rows]:
+            self._add_row(row, shared)
+
+    def extract(self) -> Extract:
+        refuse_if_any(self._problems)
+        return Extract([Record(participant, list(rows.values())) for participant, rows in self._rows.items()])
+
+    def _add_row(self, content: object, shared: Mapping[str, str]) -> None:
+        self._line += 1
+        if not isinstance(content, dict | list):
+            return self._fault(None, f"{quoted(content)} is not an object with fields; check the source's `records`")
+        cells = {**shared, **self._cells(content)}
+        self._size += len(cells)
+        if self._size > _MOST_CELLS:
+            raise InvalidInput(f"this expands past the limit of {_MOST_CELLS:,} values; send it in parts")
+        column = self._source.participant.column
+        if not (participant := cells.get(column)):
+            return self._fault(column, "is missing; send it, or mend the source's `participant` or `records`")
+        place = Place(instance=self._key(cells))
+        row = self._rows.setdefault(participant, {}).setdefault(place, Row(place, cells, self._line))
+        for name, cell in cells.items():
+            if row.cells.setdefault(name, cell) != cell:
+                remedy = "name what tells a participant's rows apart in the source's `row_key`"
+                return self._fault(name, f"differs from row {row.line}, also of {quoted(participant)}; {remedy}")
+        return None
+
+    def _cells(self, content: object) -> dict[str, str]:
+        """The mapped paths, and the plain fields, among which the mapping looks for what it does not name."""
+        fields = content.items() if isinstance(content, dict) else ()
+        cells = {
+            name.strip(): self._text(value)
+            for name, value in fields
+            if not isinstance(value, dict | list) and name.strip().casefold() not in self._named
+        }
+        for column, steps in self._paths.items():
+            value = _follow(content, steps)
+            if isinstance(value, dict | list):
+                self._fault(column, f"holds several values; map one of them, as in {column}.0 or {column}.value")
+            elif value is not _ABSENT:
+                cells[column] = self._text(value)
+        return cells
+
+    def _key(self, cells: Mapping[str, str]) -> str:
+        """Without a `row_key`, whatever chooses or identifies rows: a second adverse event must not replace a first."""
+        source, columns = self._source, self._source.row_key
+        if not columns:
+            columns = list(self._chosen_by)
+            if harm := source.adverse_events:
+                columns += harm.id or _if_filled(cells, harm.term, harm.occurred_at)
+            if sample := source.samples:
+                columns += sample.id or _if_filled(cells, sample.analyte, sample.occurred_at)
+        parts = [cells.get(column, "").replace("\\", "\\\\").replace("|", "\\|") for column in columns]
+        return "|".join(parts) if any(parts) else ""
+
+    def _text(self, value: object) -> str:
+        if isinstance(value, bool):
+            return "true" if value else "false"
+        if isinstance(value, float):
+            return _number(format(Decimal(repr(value)), "f"), self._source)
+        return "" if value is None else str(value).strip()
+
+    def _fault(self, column: str | None, message: str) -> None:
+        where = f"row {max(self._line, 1)}" + (f", column {column}" if column else "")
+        self._problems.append(Problem((where,), message))
+        if len(self._problems) >= _MOST_PROBLEMS:
+            raise InvalidInput(self._problems)
+
+
+def _number(text: str, source: Source) -> str:
+    """JSON's point is a decimal point, whatever the source's texts use."""
+    return text.replace(".", source.decimal or ".")
+
+
+def _if_filled(cells: Mapping[str, str], what: Column, when: Column) -> list[str]:
+    return [what.column, when.column] if cells.get(what.column) else []
+
+
+def _steps(path: str) -> list[str]:
+    return _INDEX.sub(r".\1", path).removeprefix(".").split(".")
+
+
+def _follow(value: object, steps: list[str]) -> object:
+    """What is at the end of a path. A null on the way is null for all below it."""
+    if not steps or value is None:
+        return value
+    if isinstance(value, list):
+        index = int(steps[0]) if steps[0].isdecimal() else len(value)
+        return _follow(value[index], steps[1:]) if index < len(value) else _ABSENT
+    if isinstance(value, dict):
+        for end in range(1, len(steps) + 1):  # a key can have dots of its own
+            found = _field(value, ".".join(steps[:end]))
+            if found is not _ABSENT and (found := _follow(found, steps[end:])) is not _ABSENT:
+                return found
+    return _ABSENT
+
+
+def _field(fields: dict[str, Any], name: str) -> object:
+    if name in fields:
+        return fields[name]
+    wanted = name.casefold()
+    return next((value for key, value in fields.items() if key.strip().casefold() == wanted), _ABSENT)
+
+
+def _sections(part: object) -> Iterator[Rows]:
+    """Every part of a mapping that reads from rows."""
+    if isinstance(part, Rows):
+        yield part
+    if isinstance(part, BaseModel | dict):
+        part = list(dict(part).values())
+    if isinstance(part, list):
+        for inner in part:
+            yield from _sections(inner)
+
+
+def _columns(section: Rows) -> Iterator[str]:
+    yield from section.where
+    yield from getattr(section, "id", ())
+    if isinstance(section, Column):
+        yield section.column
+    if isinstance(section, OutcomeColumn) and section.date:
+        yield section.date

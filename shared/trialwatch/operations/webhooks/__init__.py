@@ -1,0 +1,1 @@
+"""Feeds that other systems push: webhooks, CloudEvents and a Redis stream."""
