@@ -1,0 +1,86 @@
+"""The mapping that SDTM's fixed names make possible. Whatever a source says for itself stands."""
+
+from typing import Any
+
+from trialwatch.edc.sdtm.domains import ASSIGNED, NOT_ASSIGNED, SCREEN_FAILURE
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.sources import AdverseEventRows, Column, Received, SampleRows, Screened, Source
+
+_ENROLLED: dict[str, Any] = {"form": "DM", "where": {"SUBJECT_STANDING": [ASSIGNED]}}
+_RESULTS = {SCREEN_FAILURE: "ineligible", NOT_ASSIGNED: "not_randomised"}
+
+_DEFAULTS = {
+    # An early onset can only bring a deadline forward, and never lies in the future or after the event's end.
+    "partial_dates": "earliest",
+    "enrolled_at": Column(column="ENROLMENT_DATE", **_ENROLLED),
+    "site": Column(column="SITEID", form="DM"),
+    "withdrawn_at": Column(column="WITHDRAWAL_DATE", form="DS"),
+    "screening": Screened.parse(
+        {
+            "form": "DM",
+            "where": {"SUBJECT_STANDING": list(_RESULTS)},
+            "occurred_at": "SCREENING_DATE",
+            "result": {"column": "SUBJECT_STANDING", "codes": _RESULTS},
+            "reason": "SUBJECT_STANDING",
+        }
+    ),
+    "adverse_events": AdverseEventRows.parse(
+        {
+            "form": "AE",
+            "term": "EVENT_TERM",
+            "occurred_at": "ONSET_DATE",
+            "serious": "SERIOUS_BY_ANY_CRITERION",
+            "grade": "EVENT_GRADE",
+            "relation": "AEREL",
+            "resolved_at": "AEENDTC",
+            "action": "AEACN",
+            "outcome": "AEOUT",
+        }
+    ),
+    "samples": SampleRows.parse(
+        {
+            "form": "PC",
+            "where": {"HAS_RESULT": "Y"},
+            "occurred_at": "PCDTC",
+            "analyte": "PCTESTCD",
+            "value": "CONCENTRATION",
+            "unit": "CONCENTRATION_UNIT",
+            "specimen": "PCSPEC",
+            "lower_limit": "PCLLOQ",
+            "nominal_hours": "PCTPTNUM",
+        }
+    ),
+}
+
+
+def participant_column(source: Source) -> Column:
+    return source.participant if "participant" in source.model_fields_set else Column(column="USUBJID")
+
+
+def with_defaults(source: Source, protocol: Protocol) -> Source:
+    """A key that the source sets to null turns its default off. Doing this twice changes nothing more."""
+    kind = "arm" if protocol.arms else "dose"
+    assigned = getattr(source, kind) or Column(column="ARM")
+    if assigned.column.upper() in ("ARM", "ARMCD"):
+        assigned = assigned.model_copy(update={"form": "DM", "where": _ENROLLED["where"] | assigned.where})
+    defaults = _DEFAULTS | {"treatment": _as_in_demographics(kind, assigned)}
+    update = {key: default for key, default in defaults.items() if key not in source.model_fields_set}
+    if source.treatment and (source.treatment.form or "").upper() == "EX":
+        update["treatment"] = _at_first_dose(source.treatment)
+    return source.model_copy(
+        update=update | {"format": "sdtm", "participant": participant_column(source), kind: assigned}
+    )
+
+
+def _as_in_demographics(kind: str, assigned: Column) -> Received | None:
+    """ACTARM has the codes of ARM, and ACTARMCD those of ARMCD."""
+    if assigned.column.upper() not in ("ARM", "ARMCD"):
+        return None
+    received = Column(column=f"RECEIVED_{assigned.column.upper()}", codes=assigned.codes, missing=assigned.missing)
+    rows = {"form": "DM", "where": {"WAS_TREATED": ["Y", "N"]}}
+    return Received.parse(rows | {"occurred_at": "TREATMENT_DATE", kind: received})
+
+
+def _at_first_dose(treatment: Received) -> Received:
+    occurred_at = treatment.occurred_at or Column(column="EXSTDTC")
+    return treatment.model_copy(update={"where": {"FIRST_DOSE": ["Y"]} | treatment.where, "occurred_at": occurred_at})
