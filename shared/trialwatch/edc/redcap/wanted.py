@@ -1,0 +1,37 @@
+"""What a source's mapping says about REDCap's events, forms and codes."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from pydantic import BaseModel
+
+from trialwatch.edc.delimited import folded
+from trialwatch.protocol.sources import Column, Rows, Source
+
+
+def named_events(source: Source) -> set[str]:
+    return {rows.event.lower() for rows in _choices_of_rows(source) if rows.event}
+
+
+def named_forms(source: Source) -> set[str]:
+    return {rows.form.lower() for rows in _choices_of_rows(source) if rows.form}
+
+
+def named_codes(source: Source) -> dict[str, set[str]]:
+    """For each column, the values that the mapping spells out, folded."""
+    codes: dict[str, set[str]] = defaultdict(set)
+    for rows in _choices_of_rows(source):
+        for name, values in rows.where.items():
+            codes[name.lower()].update(map(folded, values))
+        if isinstance(rows, Column):
+            codes[rows.column.lower()].update(map(folded, [*(rows.codes or ()), *rows.missing]))
+    return codes
+
+
+def _choices_of_rows(part: object) -> Iterator[Rows]:
+    if isinstance(part, Rows):
+        yield part
+    within = dict(part) if isinstance(part, BaseModel) else part
+    if isinstance(within, dict | list):
+        for inner in within.values() if isinstance(within, dict) else within:
+            yield from _choices_of_rows(inner)
