@@ -1,10 +1,10 @@
 """Reads one column of a sheet as the values that the protocol expects there."""
 
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
 
 from trialwatch.edc.delimited import folded
-from trialwatch.edc.spellings import Numbers
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.problems import not_among, quoted
 from trialwatch.protocol.sources import Column
@@ -20,16 +20,24 @@ def is_blank(cell: str) -> bool:
     return cell.casefold() in _BLANKS
 
 
-def reader_of(column: Column, parse: Parser, names: tuple[str, ...] = ()) -> Callable[[str], Scalar | None]:
-    """Apply the column's own codes, then `parse`. A code or one of `names` is never taken for a blank like NA."""
-    missing = {_code(code) for code in column.missing}
-    meaningful = {_code(name) for name in (*names, *(column.codes or ()))}
-    read = parse if column.codes is None else chooser(column.codes, "a code of this column")
+def reader_of(
+    column: Column,
+    parse: Callable[[str], Any],
+    names: tuple[str, ...] = (),
+    missing_anywhere: Iterable[str] = (),
+    after_code: Callable[[Any], Any] | None = None,
+) -> Callable[[str], Any]:
+    """Apply the column's own codes, or else `parse`. A code or one of `names` is never taken for a blank like NA."""
+    meaningful = {code_of(name) for name in (*names, *(column.codes or ()))}
+    missing = set(map(code_of, column.missing)) | (set(map(code_of, missing_anywhere)) - meaningful)
+    decode = None if column.codes is None else chooser(column.codes, "a code of this column")
 
-    @cache
-    def read_cell(cell: str) -> Scalar | None:
-        code = _code(cell)
-        return None if code in missing or (is_blank(cell) and code not in meaningful) else read(cell)
+    def read_cell(cell: str) -> Any:
+        if (missing and code_of(cell) in missing) or (is_blank(cell) and code_of(cell) not in meaningful):
+            return None
+        if decode is None:
+            return parse(cell)
+        return after_code(decode(cell)) if after_code else decode(cell)
 
     return read_cell
 
@@ -37,40 +45,44 @@ def reader_of(column: Column, parse: Parser, names: tuple[str, ...] = ()) -> Cal
 def chooser(options: Mapping[str, Scalar], what: str) -> Parser:
     loosely: dict[str, list[Scalar]] = {}
     for name, value in options.items():
-        loosely.setdefault(_code(name), []).append(value)
+        loosely.setdefault(code_of(name), []).append(value)
 
     def choose(cell: str) -> Scalar:
         if cell in options:
             return options[cell]
-        if len(set(values := loosely.get(_code(cell), []))) == 1:
+        if len(set(values := loosely.get(code_of(cell), []))) == 1:
             return values[0]
         raise ValueError(f"{not_among(cell, what, options)} (or map it under `codes` or `missing` in `sources`)")
 
     return choose
 
 
-def parser_for(variable: Variable, numbers: Callable[[], Numbers]) -> Parser:
+def parser_for(variable: Variable, number: Parser) -> Parser:
     if variable.levels:
         return chooser({str(level): level for level in variable.levels}, "one of its levels")
-    return chooser(_YES_NO, "a yes or no") if variable.yes_or_no else numbers().read
+    return yes_or_no if variable.yes_or_no else number
 
 
 def dose_parser(labels: list[str]) -> Parser:
     """A dose is given by its level or its label, and one dose's label might be another's level."""
     levels = {str(level): level for level in range(1, len(labels) + 1)}
     named = {label: level for level, label in enumerate(labels, 1)}
-    clashes = {_code(label) for label, level in named.items() if levels.get(_code(label), level) != level}
+    clashes = {code_of(label) for label, level in named.items() if levels.get(code_of(label), level) != level}
     choose = chooser(levels | named, "a dose")
 
     def read(cell: str) -> Scalar:
-        if _code(cell) in clashes:
+        if code_of(cell) in clashes:
             raise ValueError(f"{quoted(cell)} could be a level or a dose's label; map this column under `codes`")
         return choose(cell)
 
     return read
 
 
-def _code(text: str) -> str:
+@lru_cache(4096)
+def code_of(text: str) -> str:
     """Spreadsheets and data frames turn the code 1 into 1.0."""
     whole, mark, fraction = text.replace(",", ".").partition(".")
     return whole if mark and whole.lstrip("-").isdigit() and not fraction.strip("0") else folded(text)
+
+
+yes_or_no = chooser(_YES_NO, "a yes or no")

@@ -1,94 +1,167 @@
 """Reads a whole file of trial data, and checks all of it before any is used."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
-from trialwatch.edc.delimited import Sheet, folded, read_sheet
-from trialwatch.edc.table import TableReader
+from trialwatch.edc.delimited import Table
+from trialwatch.edc.formats import open_file
+from trialwatch.edc.mapping import UNDATED, Mapper
+from trialwatch.edc.mapping.fields import OWN_FORM
+from trialwatch.edc.mapping.layout import Layout
+from trialwatch.edc.mapping.settling import mapped_strictly, settle_in_place, trimmed
+from trialwatch.edc.packing import unpacked
+from trialwatch.edc.progress import uncollected
+from trialwatch.edc.records import EVERYTHING, Extract, Record, Scope
+from trialwatch.edc.table import TableReader, no_column
 from trialwatch.protocol import limits
-from trialwatch.protocol.documents import decode, parse_json
-from trialwatch.protocol.events import Event, parse_event
+from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import InvalidInput, Path, Problem, TooLarge, not_among, refuse_if_any
+from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, not_among
 from trialwatch.protocol.sources import Source
 
-_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # ZIP and XLSX, XLS, gzip
-_MOST_PROBLEMS = 100
-_LINE_END = re.compile(r"\r\n?|\n")
+
+@dataclass(frozen=True, slots=True)
+class Read:
+    """A file, read: either an `extract` to be mapped by `source`, or `events` in our own format."""
+
+    name: str | None  # of the protocol's source, if one was used
+    source: Source
+    extract: Extract | None = None
+    events: list[Event] | None = None
+    notes: list[str] = field(default_factory=list)  # what was assumed or passed over, for the user to see
+    columns: set[str] | None = None  # the mapped ones that it has, if it is a plain table
 
 
 @dataclass(frozen=True, slots=True)
 class EventFile:
     events: list[Event]
-    notes: list[str] = field(default_factory=list)  # what was assumed or passed over, for the user to see
+    notes: list[str] = field(default_factory=list)
+
+
+def read_extract(
+    content: bytes,
+    protocol: Protocol,
+    *,
+    source: str | None = None,
+    overrides: Mapping[str, str] | None = None,
+    complete: bool = False,
+) -> Read:
+    """A file of any format, settled and checked, as news to add to what is known.
+
+    `overrides` replace the source's own settings. With `complete`, whatever the file leaves out no longer exists.
+    """
+    with uncollected():
+        read, mapper, problems = _read(content, protocol, source, overrides)
+        if read.extract is not None:
+            if complete:
+                _check_columns(read.columns, read.extract, mapper.layout)
+                _declare_complete(read.extract)
+            for _ in mapped_strictly(read.extract, mapper, problems):
+                pass
+            read.notes.extend(_lacking(read.columns, mapper.layout))
+        return read
 
 
 def read_events(
     content: bytes, protocol: Protocol, *, source: str | None = None, overrides: Mapping[str, str] | None = None
 ) -> EventFile:
-    """Events from JSON, JSON Lines or a delimited table. `overrides` replace the source's own settings."""
+    """A file of any format as all that is known. Our own events keep their order, and others are in order of time."""
+    with uncollected():
+        read, mapper, problems = _read(content, protocol, source, overrides)
+        if read.extract is None:
+            return EventFile(read.events or [], read.notes)
+        _check_columns(read.columns, read.extract, mapper.layout)
+        events = _events_in(read.extract, mapper, problems)
+        return EventFile(_in_order(events), read.notes + _lacking(read.columns, mapper.layout))
+
+
+def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:
+    """The events of several files, each of which is news on top of those before it."""
+    events = [event for read in reads for event in read.events or ()]
+    with uncollected():
+        for name in dict.fromkeys(read.name for read in reads if read.extract is not None):
+            own = [read for read in reads if read.extract is not None and read.name == name]
+            extract = _merged(read.extract for read in own if read.extract is not None)
+            events += _events_in(extract, Mapper(own[-1].source, protocol), [])
+        distinct: dict[str, Event] = {}
+        for event in events:
+            if distinct.setdefault(event.id, event) != event:
+                raise InvalidInput(f"two of the files give {event.id}, with other content; keep it in one")
+        mapped = any(read.extract is not None for read in reads)
+        return _in_order(list(distinct.values())) if mapped else list(distinct.values())
+
+
+def _read(
+    content: bytes, protocol: Protocol, source: str | None, overrides: Mapping[str, str] | None
+) -> tuple[Read, Mapper, list[Problem]]:
+    """Settled but not yet mapped, with the problems found so far."""
     if len(content) > limits.FILE_BYTES:
         raise TooLarge("the file", limits.FILE_BYTES, "split it")
-    if content.startswith(_NOT_TEXT):
-        raise InvalidInput("this is a workbook or an archive; save the table as CSV")
     if source is not None and source not in protocol.sources:
         raise InvalidInput(not_among(source, "a source", protocol.sources))
-    sources = [protocol.sources[source]] if source else [*protocol.sources.values(), Source()]
-    sources = [it.model_copy(update=overrides) for it in sources]
-    encoding = next((it.encoding for it in sources if it.encoding), None)
-    text, notes = _text(content, encoding)
-    if not text.strip():
-        raise InvalidInput("the file is empty")
-    if text.lstrip().startswith(("{", "[")):
-        return EventFile(_json_events(text, protocol), notes)
-    sheet = read_sheet(text, list(dict.fromkeys(it.participant.column for it in sources)))
-    if not sheet.rows:
-        raise InvalidInput("the file has a header and no rows")
-    reader = TableReader(sheet, max(sources, key=lambda it: _fit(it, sheet)), protocol)
-    return EventFile(reader.events(), notes + reader.notes)
+    offered: list[tuple[str | None, Source]] = [*protocol.sources.items(), (None, Source())]
+    sources = {name: it.model_copy(update=overrides) for name, it in offered if source in (None, name)}
+    opened = open_file(unpacked(content), sources, protocol)
+    mapper = Mapper(opened.source, protocol)
+    if isinstance(opened.content, list):
+        return Read(opened.name, opened.source, events=opened.content, notes=opened.notes), mapper, []
+    if isinstance(opened.content, Table):
+        reader = TableReader(opened.content, mapper.layout)
+        extract, columns, delimiter = reader.read(), reader.columns, opened.content.delimiter
+    else:
+        extract, columns, delimiter = trimmed(opened.content, mapper), None, ","
+    extract.notes[:0] = opened.notes
+    problems = settle_in_place(extract, mapper, delimiter)
+    return Read(opened.name, opened.source, extract, notes=extract.notes, columns=columns), mapper, problems
 
 
-def _text(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    try:
-        return decode(content, encoding), []
-    except InvalidInput:
-        text = decode(content, encoding, fallback="cp1252")
-        return text, ["The file is not UTF-8, and was read as Windows-1252. If that is wrong, say --encoding."]
-
-
-def _fit(source: Source, sheet: Sheet) -> tuple[bool, int]:
-    """Prefer a source whose columns are all there, and then the one that maps the most."""
-    header = set(map(folded, sheet.header.cells))
-    present = [folded(column.column) in header for column in source.columns]
-    return all(present), sum(present)
-
-
-def _json_events(text: str, protocol: Protocol) -> list[Event]:
-    events: dict[str, Event] = {}
-    problems: list[Problem] = []
-    for path, line, content in _json_items(text):
-        try:
-            event = parse_event(content, protocol)
-            if events.setdefault(event.id, event) != event:
-                raise InvalidInput([Problem(("id",), f"{event.id} is used twice, with other content; change one")])
-        except InvalidInput as error:
-            problems += [problem.under(*path).on_line(line) for problem in error.problems]
-            if len(problems) >= _MOST_PROBLEMS:
-                break
-    refuse_if_any(problems)
-    return list(events.values())
-
-
-def _json_items(text: str) -> Iterator[tuple[Path, int | None, object]]:
-    lines = [(number, line) for number, line in enumerate(_LINE_END.split(text), 1) if line.strip()]
-    first = lines[0][1].strip()
-    if first.startswith("[") or not first.endswith("}"):
-        whole = parse_json(text)
-        yield from (((index,), None, item) for index, item in enumerate(whole if isinstance(whole, list) else [whole]))
+def _check_columns(columns: set[str] | None, extract: Extract, layout: Layout) -> None:
+    """A table of participants that stands alone needs their arms, and every column that the source names."""
+    if columns is None:
         return
-    for number, line in lines:
-        try:
-            yield (), number, parse_json(line)
-        except InvalidInput as error:
-            raise InvalidInput(problem.on_line(number) for problem in error.problems) from None
+    if layout.assigned.name not in columns and (_is_listing(extract) or layout.row_key or layout.screening):
+        return
+    named = (layout.spelling(column.column) for column in layout.source.columns)
+    if lacking := next((it for it in (layout.assigned.name, *named) if it and it not in columns), None):
+        raise no_column(lacking)
+
+
+def _is_listing(extract: Extract) -> bool:
+    return any(row.place.form.startswith(OWN_FORM) for record in extract.records for row in record.rows)
+
+
+def _lacking(columns: set[str] | None, layout: Layout) -> list[str]:
+    fields = {it.name: it.value for it in layout.measures} | layout.baseline
+    fields |= {layout.assignment: layout.assigned, "enrolled_at": layout.enrolled_at}
+    lacking = [name for name, it in fields.items() if columns is not None and it.name not in columns]
+    return [f"The file has no column for: {', '.join(lacking)}."] if lacking else []
+
+
+def _declare_complete(extract: Extract) -> None:
+    """A listing of adverse events is complete of those, and says nothing of who is enrolled."""
+    forms = {row.place.form for record in extract.records for row in record.rows}
+    listed = forms and all(form.startswith(OWN_FORM) for form in forms)
+    extract.covers = extract.covers or ([Scope(form=form) for form in sorted(forms)] if listed else [EVERYTHING])
+    for record in extract.records:
+        record.replaces = list(dict.fromkeys([*record.replaces, *extract.covers]))
+
+
+def _merged(extracts: Iterable[Extract]) -> Extract:
+    known: dict[str, Record] = {}
+    for extract in extracts:
+        absent = known.keys() - {record.participant for record in extract.records} if extract.covers else ()
+        for record in (*extract.records, *(Record(it, replaces=extract.covers) for it in absent)):
+            known[record.participant] = record.after(known.get(record.participant))
+    return Extract(list(known.values()))
+
+
+def _events_in(extract: Extract, mapper: Mapper, problems: list[Problem]) -> list[Event]:
+    return [event for mapped in mapped_strictly(extract, mapper, problems, whole=True) for event in mapped.facts]
+
+
+def _in_order(events: list[Event]) -> list[Event]:
+    """In order of time, equal times in the file's order. With no dates of enrolment, row by row."""
+    if not any(event.occurred_at is UNDATED for event in events):
+        events.sort(key=attrgetter("occurred_at"))
+    return events

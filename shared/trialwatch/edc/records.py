@@ -76,3 +76,4 @@ class Mapped:
     facts: list[Event] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     unsure: set[str] = field(default_factory=set)  # ids, or their starts, that a problem hides: never to be retracted
+    notes: list[str] = field(default_factory=list)  # contradictions that were resolved, for a person to query

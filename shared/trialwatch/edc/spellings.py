@@ -4,12 +4,17 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
+from decimal import Decimal
 
+from trialwatch.protocol import limits
 from trialwatch.protocol.problems import quoted
 
 _CLOCK = re.compile(r"(.+?),?[ T]+(\d{1,2}):(\d\d)(?::(\d\d))? ?([ap]m)?", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})(?!\d)")
+# What a workbook's dates and settled ones look like, whatever pattern the source gives for the rest.
+_SETTLED = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?([-+]\d\d:\d\d)?")
+_INTERVAL = re.compile(r".*/\d{4}(-|$)")
 _NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%d %b %y")
 _SPREADSHEET_DAY = re.compile(r"[2-6]\d{4}(\.\d+)?")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
@@ -31,7 +36,15 @@ class Dates:
 
     def read(self, cell: str) -> datetime:
         """Raises ValueError with the remedy."""
-        moment = self._by_pattern(cell, self._pattern) if self._pattern else self._by_shape(cell)
+        return self.zoned(self.as_written(cell))
+
+    def as_written(self, cell: str) -> datetime:
+        """With no time zone, unless the cell has one."""
+        if self._pattern and not _SETTLED.fullmatch(cell):
+            return self._by_pattern(cell, self._pattern)
+        return self._by_shape(cell)
+
+    def zoned(self, moment: datetime) -> datetime:
         return moment if moment.tzinfo else moment.replace(tzinfo=self._zone)
 
     def _by_pattern(self, cell: str, pattern: str) -> datetime:
@@ -44,7 +57,8 @@ class Dates:
         if _SPREADSHEET_DAY.fullmatch(cell):
             return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(cell) * 86_400))
         with suppress(ValueError):
-            return datetime.fromisoformat(cell)
+            if not _INTERVAL.match(cell):  # whose second year would pass for a time of day
+                return datetime.fromisoformat(cell)
         day, hour, minute, second, half = clock.groups() if (clock := _CLOCK.fullmatch(cell)) else (cell, 0, 0, 0, None)
         parts = self._day(day)
         with suppress(ValueError):
@@ -89,7 +103,21 @@ class Numbers:
                 )
             marks = [settled]
         number = float(text.replace("," if marks[0] == "." else ".", "").replace(",", "."))
+        if not abs(number) < limits.MAGNITUDE:
+            raise ValueError(f"{quoted(cell)} is not below 1e15; mend it, or list it under `missing`")
         return int(number) if number.is_integer() else number
+
+
+def could_be_thousands(cell: str) -> bool:
+    return _COULD_BE_THOUSANDS.fullmatch(_plain(cell)) is not None
+
+
+def without_marks(number: float) -> str:
+    """1.234 as 1234e-3, which means the same whichever mark is the decimal one."""
+    if number == int(number):
+        return str(int(number))
+    sign, digits, exponent = Decimal(repr(number)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
 
 
 def _plain(cell: str) -> str:

@@ -24,6 +24,7 @@ class _Fact:
     id: Label
     participant: Label
     occurred_at: Instant
+    date_as_reported: Label | None = None  # a partial date, for which a time had to be chosen
     site: Label | None = None
     corrects: Label | None = None
     reason: Prose | None = None

@@ -1,0 +1,43 @@
+"""Events in our own format, as JSON or JSON Lines."""
+
+import re
+from collections.abc import Iterator
+
+from trialwatch.edc.progress import counted
+from trialwatch.protocol.documents import parse_json
+from trialwatch.protocol.events import Event, parse_event
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput, Path, Problem, refuse_if_any
+
+_MOST_PROBLEMS = 100
+_LINE_END = re.compile(r"\r\n?|\n")
+
+
+def json_events(text: str, protocol: Protocol) -> list[Event]:
+    events: dict[str, Event] = {}
+    problems: list[Problem] = []
+    for path, line, content in counted(json_items(text), "events read"):
+        try:
+            event = parse_event(content, protocol)
+            if events.setdefault(event.id, event) != event:
+                raise InvalidInput([Problem(("id",), f"{event.id} is used twice, with other content; change one")])
+        except InvalidInput as error:
+            problems += [problem.under(*path).on_line(line) for problem in error.problems]
+            if len(problems) >= _MOST_PROBLEMS:
+                break
+    refuse_if_any(problems)
+    return list(events.values())
+
+
+def json_items(text: str) -> Iterator[tuple[Path, int | None, object]]:
+    lines = [(number, line) for number, line in enumerate(_LINE_END.split(text), 1) if line.strip()]
+    first = lines[0][1].strip()
+    if first.startswith("[") or not first.endswith("}"):
+        whole = parse_json(text)
+        yield from (((index,), None, item) for index, item in enumerate(whole if isinstance(whole, list) else [whole]))
+        return
+    for number, line in lines:
+        try:
+            yield (), number, parse_json(line)
+        except InvalidInput as error:
+            raise InvalidInput(problem.on_line(number) for problem in error.problems) from None

@@ -1,0 +1,219 @@
+"""A source's mapping, made ready to use: every column that it reads, and how."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, get_args
+
+from trialwatch.edc.columns import chooser, code_of, dose_parser, parser_for, reader_of, yes_or_no
+from trialwatch.edc.delimited import column_key
+from trialwatch.edc.mapping import cells
+from trialwatch.edc.mapping.fields import Choice, Field
+from trialwatch.edc.records import Row
+from trialwatch.edc.spellings import Numbers
+from trialwatch.protocol.events import Screening
+from trialwatch.protocol.fields import format_instant
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.sources import AdverseEventRows, Column, Received, Rows, SampleRows, Screened, Source
+from trialwatch.protocol.variables import Endpoint, Variable
+
+Parser = Callable[[str], Any]
+
+_RESULTS = get_args(Screening.__dataclass_fields__["result"].type)
+_REMEMBERED_CELLS = 2**15
+
+
+@dataclass(frozen=True, slots=True)
+class Measure:
+    name: str
+    endpoint: Endpoint
+    value: Field
+    date: Field
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """The columns of one kind of event, by the event's own names for them."""
+
+    choice: Choice | None
+    fields: dict[str, Field]
+
+    def rows_in(self, rows: list[Row]) -> list[Row]:
+        return [row for row in rows if self.choice.takes(row, rows)] if self.choice else rows
+
+
+@dataclass(frozen=True, slots=True)
+class Listing(Group):
+    """A kind of event of which a participant may have many, one to a row."""
+
+    kind: str
+    id: list[str]
+    serious: list[Field]
+    columns: set[str]
+
+
+def mapped_columns(source: Source, protocol: Protocol) -> set[str]:
+    """Every column that is read if it is there: those that the mapping names, and those known by their own names."""
+    participant = {source.participant.column} if "participant" in source.model_fields_set else set()
+    return Layout(source, protocol).columns | participant
+
+
+class Layout:
+    def __init__(self, source: Source, protocol: Protocol) -> None:
+        self.source, self.protocol = source, protocol
+        self.columns: set[str] = set()
+        self.dates: list[Field] = []
+        self.numbers: list[Field] = []
+        self.companions: dict[str, set[str]] = defaultdict(set)  # the columns without which each cannot be read
+        self._spellings: dict[str, str] = {}
+        self._readers: dict[str, list[Field]] = defaultdict(list)
+        self._moment = cells.moment_parser(source)
+        self._number = Numbers((), source.decimal, ",").read
+
+        self.assignment = "arm" if protocol.arms else "dose"
+        self.site = self._site(source.site or Column(column="site"))
+        self.assigned = self._assigned(getattr(source, self.assignment) or Column(column=self.assignment))
+        self.baseline = {
+            name: self._variable(source.baseline.get(name) or Column(column=name), variable)
+            for name, variable in sorted(protocol.baseline.items())
+        }
+        self.enrolled_at = self._date(source.enrolled_at or Column(column="enrolled_at"))
+        self.withdrawn_at = self._date(source.withdrawn_at or Column(column="withdrawn_at"))
+        self.measures = [self._measure(name, endpoint) for name, endpoint in protocol.measured.items()]
+        self.treatment = self._treatment(source.treatment) if source.treatment else None
+        self.screening = self._screening(source.screening) if source.screening else None
+        self.row_key = [self._name(name) for name in source.row_key]
+        self.unlisted = set(self.columns)
+        self.adverse_events = self._adverse_events(source.adverse_events) if source.adverse_events else None
+        self.samples = self._samples(source.samples) if source.samples else None
+        self.listings = [it for it in (self.adverse_events, self.samples) if it]
+        self.columns = set(self._spellings.values())
+        self._date_columns = {field.name: field for field in self.dates}
+
+    def spelling(self, name: str) -> str | None:
+        """The mapping's own spelling of this column, if it is one that is read."""
+        return self._spellings.get(column_key(name))
+
+    def meaning(self, name: str, cell: str) -> object:
+        """Equal for cells that say the same, however they are written."""
+        with suppress(ValueError):
+            if fields := self._readers.get(name):
+                return [field.parse(cell) if cell else None for field in fields]
+        return code_of(cell)
+
+    def key_part(self, name: str, cell: str) -> str:
+        """A cell as part of an id, which another spelling of a date must not change."""
+        with suppress(ValueError):
+            if cell and (field := self._date_columns.get(name)):
+                return (moment.as_reported or format_instant(moment.at)) if (moment := field.parse(cell)) else ""
+        return cell
+
+    def _measure(self, name: str, endpoint: Endpoint) -> Measure:
+        mapped = self.source.endpoints.get(name)
+        value = self._variable(mapped or Column(column=name), endpoint)
+        date = self._date(Column(column=(mapped and mapped.date) or f"{name}_at"))
+        if mapped and mapped.date:
+            self.companions[value.name].add(date.name)
+        return Measure(name, endpoint, value, date)
+
+    def _treatment(self, mapped: Received) -> Group:
+        column = getattr(mapped, self.assignment)
+        fields = {"assigned": self._assigned(column, may_be_none=True)} if column else {}
+        return Group(self._choice(mapped), fields | self._dates(mapped, "occurred_at"))
+
+    def _screening(self, mapped: Screened) -> Group:
+        parsers = {"result": chooser({it: it for it in _RESULTS}, "a screening result"), "reason": cells.prose}
+        return Group(self._choice(mapped), self._fields(mapped, parsers) | self._dates(mapped, "occurred_at"))
+
+    def _adverse_events(self, mapped: AdverseEventRows) -> Listing:
+        self.columns = set()
+        parsers: dict[str, Parser] = {"term": cells.prose, "grade": cells.grade, "relation": cells.label}
+        parsers |= {"expected": yes_or_no, "device": yes_or_no, "action": cells.prose, "outcome": cells.prose}
+        fields = self._fields(mapped, parsers) | self._dates(mapped, "occurred_at", "aware_at", "resolved_at")
+        serious = [self._recoded(column, yes_or_no) for column in mapped.serious]
+        return self._listing("adverse_event", mapped, fields, serious, known_by="term")
+
+    def _samples(self, mapped: SampleRows) -> Listing:
+        self.columns = set()
+        parsers: dict[str, Parser] = dict.fromkeys(("analyte", "unit", "specimen"), cells.label)
+        parsers |= {"value": cells.measurement_parser(self._number)}
+        parsers |= dict.fromkeys(("lower_limit", "nominal_hours"), self._number)
+        fields = self._fields(mapped, parsers) | self._dates(mapped, "occurred_at")
+        numeric = (key for key in ("value", "lower_limit", "nominal_hours") if key in fields)
+        self.numbers += [fields[key] for key in numeric if getattr(mapped, key).codes is None]
+        return self._listing("sample", mapped, fields, [], known_by="value")
+
+    def _listing(
+        self,
+        kind: str,
+        mapped: AdverseEventRows | SampleRows,
+        fields: dict[str, Field],
+        serious: list[Field],
+        known_by: str,
+    ) -> Listing:
+        choice, ids = self._choice(mapped), [self._name(name) for name in mapped.id]
+        needed = [*(it.name for it in (fields["occurred_at"], *serious)), *ids, *(choice.where if choice else ())]
+        self.companions[fields[known_by].name].update(needed)
+        return Listing(choice, fields, kind, ids, serious, self.columns)
+
+    def _fields(self, mapped: Rows, parsers: dict[str, Parser]) -> dict[str, Field]:
+        return {key: self._recoded(it, parse) for key, parse in parsers.items() if (it := getattr(mapped, key))}
+
+    def _dates(self, mapped: Rows, *keys: str) -> dict[str, Field]:
+        return {key: self._date(column) for key in keys if (column := getattr(mapped, key))}
+
+    def _date(self, column: Column) -> Field:
+        self.dates.append(self._field(column.model_copy(update={"codes": None}), self._moment))
+        return self.dates[-1]
+
+    def _site(self, column: Column) -> Field:
+        if column.codes or column.missing:
+            return self._recoded(column, cells.label)
+        # Kept exactly as written: site NA is a site.
+        return self._field(column, cells.label, ("na", "n/a", "#n/a", "null", "nan", "."))
+
+    def _assigned(self, column: Column, *, may_be_none: bool = False) -> Field:
+        arms, doses = self.protocol.arms, self.protocol.doses
+        parse = chooser({arm: arm for arm in arms}, "an arm") if arms else dose_parser(doses)
+        if column.codes and doses:
+            codes = {code: doses.index(it) + 1 if it in doses else it for code, it in column.codes.items()}
+            column = column.model_copy(update={"codes": codes})
+
+        def checked(value: Any) -> Any:
+            known = value in arms if arms else type(value) is int and 1 <= value <= len(doses)
+            if known or (may_be_none and value is False):
+                return value
+            raise ValueError(f"is mapped to {value!r}, which is no {self.assignment} of this trial; mend its `codes`")
+
+        return self._field(column, parse, arms, checked)
+
+    def _variable(self, column: Column, variable: Variable) -> Field:
+        field = self._field(column, parser_for(variable, self._number), map(str, variable.levels or ()))
+        if variable.type == "number" and column.codes is None:
+            self.numbers.append(field)
+        return field
+
+    def _recoded(self, column: Column, parse: Parser) -> Field:
+        """What a code stands for is read just as a cell would be."""
+        return self._field(column, parse, after_code=lambda value: parse(str(value)))
+
+    def _field(
+        self, column: Column, parse: Parser, names: Iterable[str] = (), after_code: Parser | None = None
+    ) -> Field:
+        read = reader_of(column, parse, tuple(names), self.source.missing, after_code)
+        field = Field(self._name(column.column), lru_cache(_REMEMBERED_CELLS)(read), self._choice(column))
+        self._readers[field.name].append(field)
+        self.companions[field.name].update(field.choice.where if field.choice else ())
+        return field
+
+    def _choice(self, rows: Rows) -> Choice | None:
+        if not (rows.event or rows.form or rows.where):
+            return None
+        where = {self._name(name): set(map(code_of, codes)) for name, codes in rows.where.items()}
+        return Choice(rows.event and code_of(rows.event), rows.form and code_of(rows.form), where)
+
+    def _name(self, name: str) -> str:
+        self.columns.add(spelling := self._spellings.setdefault(column_key(name), name))
+        return spelling

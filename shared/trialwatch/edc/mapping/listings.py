@@ -1,0 +1,129 @@
+"""Adverse events and samples: a participant may have many of each, one to a row."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from trialwatch.edc.columns import code_of
+from trialwatch.edc.mapping.cells import BELOW_LIMIT, Moment, PartlyKnown
+from trialwatch.edc.mapping.facts import digest, key_of
+from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Field
+from trialwatch.edc.mapping.layout import Layout, Listing
+from trialwatch.edc.records import Row
+from trialwatch.protocol.problems import clipped
+
+UNNAMED = "Not yet named"
+# What a row without a key is known by. The rest of it can change, and it is still the same event.
+_IDENTITY = ("term", "analyte", "specimen", "occurred_at", "nominal_hours")
+
+
+def keyed_rows(listing: Listing, rows: list[Row], layout: Layout) -> Iterator[tuple[Row, str]]:
+    """The rows that report an event, each with what tells it from the others: its ids, its place, or its content."""
+    own_form, seen = OWN_FORM + listing.kind, Counter[str]()
+    moved = any(row.place.form == own_form for row in rows)
+    for row in rows:
+        if row.place.form != own_form and (row.place.form.startswith(OWN_FORM) or (moved and row.place == NOWHERE)):
+            continue
+        if not _reports_one(listing, row, rows):
+            continue
+        if listing.id and not missing_id(listing, row):
+            yield row, key_of(layout.key_part(name, row.cells[name]) for name in listing.id)
+        elif row.place.form == own_form:
+            yield row, row.place.instance
+        elif row.place != NOWHERE:
+            yield row, key_of(filter(None, row.place))
+        else:
+            names = (listing.fields[key].name for key in _IDENTITY if key in listing.fields)
+            content = digest(key_of(code_of(layout.key_part(name, row.cells.get(name, ""))) for name in names))
+            seen[content] += 1
+            yield row, f"{content}-{seen[content]}"
+
+
+def missing_id(listing: Listing, row: Row) -> Fault | None:
+    name = next((name for name in listing.id if not row.cells.get(name)), None)
+    return Fault(row, name, "is empty, and tells this event from the others; fill it in") if name else None
+
+
+def _reports_one(listing: Listing, row: Row, rows: list[Row]) -> bool:
+    """An untouched form has empty cells and unticked boxes, and reports nothing."""
+    telling = (listing.fields[key] for key in ("term", "grade", "value") if key in listing.fields)
+    found = any(_says(it, row, rows) is not None for it in telling) or any(
+        _says(it, row, rows) for it in listing.serious
+    )
+    return found and (listing.choice is None or listing.choice.takes(row, rows))
+
+
+def _says(field: Field, row: Row, rows: list[Row]) -> Any:
+    """The value in this very row. What cannot be read counts as something."""
+    try:
+        return (
+            field.read(row) if field.name in row.cells and (not field.choice or field.choice.takes(row, rows)) else None
+        )
+    except Fault:
+        return True
+
+
+def sample_in(listing: Listing, row: Row, rows: list[Row]) -> dict[str, Any]:
+    values = {key: field.beside(row, rows) for key, field in listing.fields.items() if key != "occurred_at"}
+    values["occurred_at"] = listing.fields["occurred_at"].date_of(row, rows)
+    for key in ("occurred_at", "analyte"):
+        if values[key] is None:
+            raise listing.fields[key].absent(row, rows)
+    values["occurred_at"], values["date_as_reported"] = values["occurred_at"]
+    return values | ({"value": None, "below_limit": True} if values["value"] == BELOW_LIMIT else {})
+
+
+class AdverseEventRow:
+    """Reads all that it can, since a serious event must get through whatever else is wrong with its row."""
+
+    def __init__(self, listing: Listing, row: Row, rows: list[Row]) -> None:
+        self._listing, self._row, self._rows = listing, row, rows
+        self.faults = [fault] if (fault := missing_id(listing, row)) else []
+        self._answers = [self._read(field) for field in listing.serious]
+        self.serious = any(self._answers)
+        if not self.faults and all(answer is None for answer in self._answers):
+            self.faults.append(listing.serious[0].absent(row, rows, "say whether the event was serious"))
+
+    @property
+    def contradiction(self) -> Fault | None:
+        """The first column is the overall answer, and the others are criteria, of which one is enough."""
+        if not self.serious or self._answers[0] is not False:
+            return None
+        overall, criterion = self._listing.serious[0], self._listing.serious[self._answers.index(True)]
+        return Fault(self._row, overall.name, f"says not serious, but {criterion.name} says yes; taken as serious")
+
+    def content(self, no_earlier_than: datetime) -> dict[str, Any]:
+        fields, faults_before = self._listing.fields, len(self.faults)
+        term = self._read(fields["term"])
+        if term is None and len(self.faults) == faults_before:
+            self.faults.append(fields["term"].absent(self._row, self._rows, "name the event"))
+        onset = self._onset(no_earlier_than)
+        values = {key: self._read(field) for key, field in fields.items() if key not in ("term", "occurred_at")}
+        reported = [onset.as_reported]
+        for key in ("aware_at", "resolved_at"):
+            if moment := values.get(key):
+                values[key] = moment.at
+                reported.append(moment.as_reported and f"{key} {moment.as_reported}")
+        as_reported = "; ".join(filter(None, reported)) or None
+        known = {"term": term or UNNAMED, "serious": self.serious, "occurred_at": onset.at}
+        return values | known | {"date_as_reported": as_reported}
+
+    def _onset(self, no_earlier_than: datetime) -> Moment:
+        field = self._listing.fields["occurred_at"]
+        try:
+            if (moment := field.date_of(self._row, self._rows)) is None:
+                raise field.absent(self._row, self._rows, "give the date on which the event began")
+        except Fault as fault:
+            self.faults.append(fault)
+            if isinstance(fault.__cause__, PartlyKnown):
+                return fault.__cause__.earliest
+            return Moment(no_earlier_than, clipped(fault.row.cells.get(field.name, "")).strip() or "not given")
+        return Moment(*moment)
+
+    def _read(self, field: Field) -> Any:
+        try:
+            return field.beside(self._row, self._rows)
+        except Fault as fault:
+            self.faults.append(fault)
+            return None

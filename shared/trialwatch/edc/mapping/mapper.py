@@ -1,0 +1,258 @@
+"""What one participant's record amounts to."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from trialwatch.edc.mapping.cells import Moment, label
+from trialwatch.edc.mapping.facts import LONGEST_ID, checked, id_of, maker
+from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Lacking, whereabouts
+from trialwatch.edc.mapping.layout import Group, Layout, Listing, Measure
+from trialwatch.edc.mapping.listings import AdverseEventRow, keyed_rows, missing_id, sample_in
+from trialwatch.edc.mapping.outcomes import reports_of
+from trialwatch.edc.records import Mapped, Record, Row
+from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome
+from trialwatch.protocol.fields import YEARS
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.sources import Source
+
+UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # when everyone in a table without dates is enrolled
+
+_LISTED = (f"{OWN_FORM}adverse_event", f"{OWN_FORM}sample")
+_enrolment, _outcome = maker(Enrolment), maker(Outcome)
+
+
+class Mapper:
+    def __init__(self, source: Source, protocol: Protocol) -> None:
+        self.layout = Layout(source, protocol)
+
+    def map(self, record: Record, *, partial: bool = False) -> Mapped:
+        """With `partial` the record is only news of the participant, so a column that it lacks is no problem."""
+        columns, rows = self.layout.columns, record.rows
+        for row in rows:
+            if not columns.issuperset(row.cells):
+                rows = [self.trimmed(row) for row in rows]
+                break
+        return _Casebook(self.layout, record, rows, partial).mapped()
+
+    def trimmed(self, row: Row) -> Row:
+        """A copy with only the mapped cells, under the mapping's spelling of their names."""
+        spelling = self.layout.spelling
+        cells = {known: cell.strip() for name, cell in row.cells.items() if (known := spelling(name))}
+        return Row(row.place, cells, row.line)
+
+
+class _Casebook:
+    def __init__(self, layout: Layout, record: Record, rows: list[Row], partial: bool) -> None:
+        self._layout, self._record, self._all_rows, self._partial = layout, record, rows, partial
+        self._rows = [row for row in rows if row.place.form not in _LISTED] if layout.listings else rows
+        self._participant = record.participant
+        self._mapped = Mapped([], [], set(), [])
+
+    def mapped(self) -> Mapped:
+        layout, participant = self._layout, self._participant
+        plain = 0 < len(participant) < 100 and participant.isprintable() and participant == participant.strip()
+        if not plain and (problem := self._unusable_participant()):
+            return Mapped(problems=[problem], unsure={f"{participant}/"})
+        if layout.screening:
+            self._attempt("screening", self._screen, layout.screening)
+        self._attempt("enrolment", self._enrol)
+        if layout.treatment:
+            self._attempt("treatment", self._treat, layout.treatment)
+        for measure in layout.measures:
+            self._report(measure)
+        if layout.adverse_events:
+            self._list_adverse_events(layout.adverse_events)
+        if layout.samples:
+            self._list_samples(layout.samples)
+        self._attempt("withdrawal", self._withdraw)
+        return self._mapped
+
+    def _attempt(self, subject: str, make: Callable[..., Event | None], *arguments: Any) -> None:
+        event_id = f"{self._participant}/{subject}"
+        try:
+            if event := make(event_id, *arguments):
+                self._mapped.facts.append(event)
+        except Fault as fault:
+            self._hide(event_id, fault)
+
+    def _hide(self, event_id: str, *faults: Fault) -> None:
+        self._mapped.unsure.add(event_id)
+        self._complain(*faults)
+
+    def _complain(self, *faults: Fault) -> None:
+        for fault in faults:
+            problem = fault.problem(self._participant)
+            if not (self._partial and isinstance(fault, Lacking)) and problem not in self._mapped.problems:
+                self._mapped.problems.append(problem)
+
+    def _enrol(self, event_id: str) -> Event | None:
+        layout, rows = self._layout, self._rows
+        if (assigned := layout.assigned.one(rows)) is None:
+            if self._is_one_row_of_a_table() and layout.assigned.rows_in(rows):
+                raise layout.assigned.absent(rows[0], rows)
+            return None
+        baseline = {name: value for name, field in layout.baseline.items() if (value := field.one(rows)) is not None}
+        at, as_reported = self._enrolled() or self._no_enrolment_date(layout.assigned.rows_in(rows)[0])
+        return _enrolment(
+            id=event_id,
+            participant=self._participant,
+            occurred_at=at,
+            date_as_reported=as_reported,
+            site=self._site(),
+            baseline=baseline,
+            **{layout.assignment: assigned},
+        )
+
+    def _is_one_row_of_a_table(self) -> bool:
+        """Everyone in such a table is enrolled, unless it is a screening log too."""
+        source = self._layout.source
+        return source.format == "table" and not source.screening and [row.place for row in self._all_rows] == [NOWHERE]
+
+    def _enrolled(self) -> Moment | None:
+        layout, rows = self._layout, self._rows
+        moment: Moment | None = layout.enrolled_at.one(rows)
+        if moment or layout.source.enrolled_at or layout.source.format != "table":
+            return moment
+        return Moment(UNDATED) if layout.assigned.rows_in(rows) and not layout.enrolled_at.rows_in(rows) else None
+
+    def _no_enrolment_date(self, row: Row) -> Moment:
+        raise self._layout.enrolled_at.absent(row, self._rows)
+
+    def _site(self) -> str | None:
+        if self._layout.source.site or not self._record.site:
+            site: str | None = self._layout.site.one(self._rows)
+            return site
+        try:
+            return label(self._record.site)
+        except ValueError as error:
+            raise Fault(Row(NOWHERE, {}), None, f"the site {error}") from None
+
+    def _report(self, measure: Measure) -> None:
+        subject, faults = f"{self._participant}/outcome/{measure.name}", list[Fault]()
+        for row, value, moment, key in reports_of(measure, self._rows, faults):
+            try:
+                at, as_reported = moment or (self._end_of_window(measure, row), None)
+            except Fault as fault:
+                faults.append(fault)
+                continue
+            self._mapped.facts.append(
+                _outcome(
+                    id=id_of(subject, key),
+                    participant=self._participant,
+                    occurred_at=at,
+                    date_as_reported=as_reported,
+                    endpoint=measure.name,
+                    value=value,
+                )
+            )
+        if faults:
+            self._hide(subject, *faults)
+
+    def _end_of_window(self, measure: Measure, row: Row) -> datetime:
+        at = (self._enrolled() or self._no_enrolment_date(row)).at + (measure.endpoint.window or timedelta())
+        if at.year not in YEARS:
+            raise Fault(row, self._layout.enrolled_at.name, f"puts {measure.name} in the year {at.year}; check it")
+        return at
+
+    def _withdraw(self, event_id: str) -> Event | None:
+        if (moment := self._layout.withdrawn_at.one(self._rows)) is None:
+            return None
+        return self._dated(self._rows[0], moment, id=event_id, type="withdrawal")
+
+    def _treat(self, event_id: str, group: Group) -> Event | None:
+        rows, field, date = group.rows_in(self._rows), group.fields.get("assigned"), group.fields.get("occurred_at")
+        if field is None or (given := field.one(rows)) is None:
+            return None
+        row = field.rows_in(rows)[0]
+        if date is None or given is False:
+            moment = (date and date.one(rows)) or self._enrolled() or self._no_enrolment_date(row)
+        else:  # a treatment that is given many times began with the first
+            moments = [date.date_of(it, self._rows) for it in field.rows_in(rows) if field.read(it) is not None]
+            if (moment := min(filter(None, moments), key=lambda it: it.at, default=None)) is None:
+                raise date.absent(row, self._rows, "give the date on which treatment began")
+        return self._dated(row, moment, id=event_id, type="treatment", **{self._layout.assignment: given or None})
+
+    def _screen(self, event_id: str, group: Group) -> Event | None:
+        rows, fields = group.rows_in(self._rows), group.fields
+        if (result := fields["result"].one(rows)) is None:
+            return None
+        row = next(it for it in fields["result"].rows_in(rows) if fields["result"].read(it))
+        if (moment := fields["occurred_at"].date_of(row, self._rows)) is None:
+            raise fields["occurred_at"].absent(row, self._rows, "give the date of screening")
+        reason = fields["reason"].one(rows) if "reason" in fields else None
+        return self._dated(row, moment, id=event_id, type="screening", result=result, reason=reason, site=self._site())
+
+    def _list_adverse_events(self, listing: Listing) -> None:
+        subject, site, enrolled = f"{self._participant}/{listing.kind}", None, None
+        with suppress(Fault):  # these are the enrolment's faults, and must not keep back a harm
+            site = self._site()
+        with suppress(Fault):
+            enrolled = self._enrolled()
+        found: list[tuple[Row, Event]] = []
+        for row, key in keyed_rows(listing, self._all_rows, self._layout):
+            reading, event_id = AdverseEventRow(listing, row, self._all_rows), id_of(subject, key)
+            content = reading.content(enrolled.at if enrolled else UNDATED)
+            if contradiction := reading.contradiction:
+                self._mapped.notes.append(str(contradiction.problem(self._participant)))
+            if missing_id(listing, row):
+                self._hide(f"{subject}/")
+            if reading.faults and not reading.serious:
+                self._hide(event_id, *reading.faults)
+                continue
+            self._complain(*reading.faults)
+            try:
+                found.append((row, self._event(row, id=event_id, type=listing.kind, site=site, **content)))
+            except Fault as fault:
+                self._hide(event_id, fault)
+        self._add_distinct(found)
+
+    def _list_samples(self, listing: Listing) -> None:
+        subject, found = f"{self._participant}/{listing.kind}", []
+        for row, key in keyed_rows(listing, self._all_rows, self._layout):
+            event_id = id_of(subject, key)
+            if fault := missing_id(listing, row):
+                self._hide(f"{subject}/", fault)
+                continue
+            try:
+                content = sample_in(listing, row, self._all_rows)
+                found.append((row, self._event(row, id=event_id, type=listing.kind, **content)))
+            except Fault as fault:
+                self._hide(event_id, fault)
+        self._add_distinct(found)
+
+    def _add_distinct(self, found: list[tuple[Row, Event]]) -> None:
+        """Of rows that share an id and disagree, none is used, unless one is serious."""
+        firsts: dict[str, tuple[Row, Event]] = {}
+        clashing = set()
+        for row, event in found:
+            first_row, first = firsts.setdefault(event.id, (row, event))
+            if first is not event and first != event:
+                clashing.add(event.id)
+                message = f"this row has the id of the one {whereabouts(first_row)}, with other values; change one id"
+                self._hide(event.id, Fault(row, None, message))
+                if _is_serious(event) and not _is_serious(first):
+                    firsts[event.id] = row, event
+        self._mapped.facts += [it for _, it in firsts.values() if it.id not in clashing or _is_serious(it)]
+
+    def _dated(self, row: Row, moment: Moment, **content: Any) -> Event:
+        return self._event(row, occurred_at=moment.at, date_as_reported=moment.as_reported, **content)
+
+    def _event(self, row: Row, **content: Any) -> Event:
+        return checked(row, self._layout.protocol, participant=self._participant, **content)
+
+    def _unusable_participant(self) -> Problem | None:
+        room = LONGEST_ID - max(len(f"/outcome/{measure.name}") for measure in self._layout.measures)
+        try:
+            if len(label(self._participant)) > room:
+                raise ValueError(f"has over {room} characters, too many for its events' ids; shorten it")
+        except ValueError as error:
+            line = self._all_rows[0].line if self._all_rows else None
+            return Problem((f"column {self._layout.source.participant.column}",), str(error), line)
+        return None
+
+
+def _is_serious(event: Event) -> bool:
+    return isinstance(event, AdverseEvent) and event.serious

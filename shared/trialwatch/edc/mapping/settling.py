@@ -1,0 +1,119 @@
+"""Decides what only a whole extract can, so that each of its records maps alike when it is later read alone."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from trialwatch.edc.mapping.cells import dates_of
+from trialwatch.edc.mapping.fields import Field
+from trialwatch.edc.mapping.mapper import Mapper
+from trialwatch.edc.mapping.placing import place_rows
+from trialwatch.edc.progress import counted
+from trialwatch.edc.records import EVERYTHING, Extract, Mapped, Row
+from trialwatch.edc.spellings import Numbers, could_be_thousands, without_marks
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem, refuse_if_any
+from trialwatch.protocol.sources import Source
+
+MOST_PROBLEMS = 100
+_MOST_NOTES = 10
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def settle(extract: Extract, source: Source, protocol: Protocol, *, strict: bool) -> Extract:
+    """Only the mapped cells, with dates and numbers in spellings that need no context.
+
+    With `strict`, any problem raises InvalidInput. Without, the cell is left for `Mapper.map` to report.
+    """
+    mapper = Mapper(source, protocol)
+    settled = trimmed(extract, mapper)
+    problems = settle_in_place(settled, mapper)
+    if strict:
+        for _ in mapped_strictly(settled, mapper, problems):
+            pass
+    return settled
+
+
+def trimmed(extract: Extract, mapper: Mapper) -> Extract:
+    # A row left with no cells is kept out, but its record stays: that may still replace what was known.
+    records = [
+        replace(record, rows=[row for row in map(mapper.trimmed, record.rows) if row.cells])
+        for record in extract.records
+    ]
+    return replace(extract, records=records, notes=list(extract.notes))
+
+
+def settle_in_place(extract: Extract, mapper: Mapper, delimiter: str = ",") -> list[Problem]:
+    """Settle a trimmed extract. Returns the problems that its records no longer show when read alone."""
+    layout, rows = mapper.layout, [row for record in extract.records for row in record.rows]
+    _settle_dates(rows, layout.dates, layout.source)
+    problems = [it for field in layout.numbers for it in _settle_numbers(rows, field, layout.source, delimiter)]
+    for record in extract.records:
+        if faults := place_rows(record, layout):
+            problems += [fault.problem(record.participant) for fault in faults]
+    return problems
+
+
+def mapped_strictly(
+    extract: Extract, mapper: Mapper, problems: list[Problem], *, whole: bool = False
+) -> Iterator[Mapped]:
+    """Each record, mapped; then InvalidInput if there was any problem. With `whole`, nothing else is known."""
+    problems, notes = problems[:MOST_PROBLEMS], []
+    for record in counted(extract.records, f"of {len(extract.records):,} participants checked"):
+        mapped = mapper.map(record, partial=not whole and EVERYTHING not in record.replaces)
+        problems += mapped.problems
+        notes += mapped.notes
+        if len(problems) >= MOST_PROBLEMS:
+            break
+        yield mapped
+    refuse_if_any(sorted(problems, key=lambda problem: problem.line or 0))
+    extract.notes += notes[:_MOST_NOTES]
+    if len(notes) > _MOST_NOTES:
+        extract.notes.append(f"The same is true of {len(notes) - _MOST_NOTES:,} more adverse events.")
+
+
+def _settle_dates(rows: list[Row], fields: list[Field], source: Source) -> None:
+    written = [(field, _distinct(rows, field)) for field in fields]
+    dates = dates_of(source, set().union(*(cells for _, cells in written)))
+    for field, cells in written:
+        unclear = {cell for cell in cells if source.dates or not _ISO_DAY.match(cell)}
+        _respell(rows, field, unclear, lambda cell: dates.as_written(cell).isoformat())
+
+
+def _settle_numbers(rows: list[Row], field: Field, source: Source, delimiter: str) -> Iterator[Problem]:
+    cells = _distinct(rows, field)
+    numbers = Numbers(cells, source.decimal, delimiter)
+    unclear = {cell for cell in cells if (source.decimal and not cell.isdigit()) or could_be_thousands(cell)}
+    failures = _respell(rows, field, unclear, lambda cell: without_marks(numbers.read(cell)))
+    # Alone, 1.234 has a decimal point. Among semicolons it may not, and only here is that known.
+    if doubts := {cell: why for cell, why in failures.items() if _has_value(field, cell, unreadable=False)}:
+        for row in rows:
+            if why := doubts.get(row.cells.get(field.name, "")):
+                yield Problem((f"column {field.name}",), why, row.line)
+
+
+def _distinct(rows: list[Row], field: Field) -> set[str]:
+    name = field.name
+    return {row.cells.get(name, "") for row in rows} - {""}
+
+
+def _respell(rows: list[Row], field: Field, cells: set[str], spell: Callable[[str], str]) -> dict[str, str]:
+    """Returns the cells that could not be read, and why."""
+    spellings, failures, name = {}, {}, field.name
+    for cell in cells:
+        try:
+            if _has_value(field, cell, unreadable=True):
+                spellings[cell] = spell(cell)
+        except ValueError as error:
+            failures[cell] = str(error)
+    for row in rows if spellings else ():
+        if spelling := spellings.get(row.cells.get(name, "")):
+            row.cells[name] = spelling
+    return failures
+
+
+def _has_value(field: Field, cell: str, *, unreadable: bool) -> bool:
+    try:
+        return field.parse(cell) is not None
+    except ValueError:
+        return unreadable

@@ -1,0 +1,138 @@
+"""Finds the table in an Excel workbook, and writes its cells as text."""
+
+import io
+import re
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import datetime, timedelta
+from functools import partial
+from itertools import islice, repeat
+from typing import IO, Any
+from xml.parsers import expat
+
+from openpyxl import load_workbook
+from openpyxl.utils.datetime import MAC_EPOCH, from_excel
+
+from trialwatch.edc.delimited import LINES_ABOVE_HEADER, Kind, Row, Table, folded, is_header, no_header
+from trialwatch.edc.packing import opened
+from trialwatch.edc.spellings import without_marks
+from trialwatch.protocol import limits
+from trialwatch.protocol.problems import InvalidInput, Problem, not_among
+
+_LAST_ROW = 1_048_576
+_FIXED_DIGITS = re.compile(r"(0+)(?:\.(0+))?")
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_DAYS_SINCE_1904 = range(20_000, 70_000)
+
+
+def open_workbook(content: bytes, key_columns: Collection[str], sheet: str | None = None) -> Table:
+    """The sheet of this name, or else the first with a header. A hidden sheet is read only by name."""
+    has_formulas = _inspect(content)
+    with _damage_refused():
+        book = _load(content, values=True)
+        named = [it for it in book.worksheets if folded(it.title) == folded(sheet or "")]
+        if sheet and not named:
+            raise InvalidInput(not_among(sheet, "a sheet of this workbook", book.sheetnames))
+        for page in named or [it for it in book.worksheets if it.sheet_state == "visible"]:
+            page.reset_dimensions()  # some programs state them wrongly, and rows would be lost
+            for line, cells in enumerate(islice(page.iter_rows(), LINES_ABOVE_HEADER), 1):
+                header = Row(line, [_text(cell, "text", book.epoch) for cell in cells])
+                if is_header(header.cells, key_columns):
+                    formulas = _load(content, values=False)[page.title] if has_formulas else None
+                    return Table(header, ",", partial(_rows, page, formulas, header))
+    raise no_header(key_columns)
+
+
+def _rows(page: Any, formulas: Any, header: Row, kinds: Mapping[int, Kind]) -> Iterator[Row]:
+    """Columns that are not in `kinds` are left empty."""
+    area = {"min_row": header.line + 1, "max_row": _LAST_ROW, "max_col": len(header.cells)}
+    repeated = [cell if index in kinds else "" for index, cell in enumerate(header.cells)]
+    epoch = page.parent.epoch
+    with _damage_refused():
+        written = formulas.iter_rows(**area) if formulas else repeat(None)
+        for line, (cells, sources) in enumerate(zip(page.iter_rows(**area), written, strict=False), header.line + 1):
+            texts = [""] * len(header.cells)
+            for index, kind in kinds.items():
+                if fault := _fault_in(cells[index], sources and sources[index]):
+                    raise InvalidInput([Problem((f"column {header.cells[index]}",), fault, line)])
+                texts[index] = _text(cells[index], kind, epoch)
+            if any(texts) and texts != repeated:
+                yield Row(line, texts)
+
+
+def _fault_in(cell: Any, source: Any) -> str | None:
+    if cell.data_type == "e" and cell.value != "#N/A":
+        return f"holds the error {cell.value}; mend its formula"
+    if cell.value is None and cell.data_type == "n" and source is not None and source.data_type == "f":
+        return "has a formula that was never calculated; open the workbook in a spreadsheet program, and save it"
+    return None
+
+
+def _text(cell: Any, kind: Kind, epoch: datetime) -> str:
+    value = cell.value
+    if value is None or cell.data_type == "e":
+        return ""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime):
+        return (value + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    if not isinstance(value, int | float):
+        return str(value).strip()
+    value = float(f"{value:.15g}") if isinstance(value, float) else value  # the digits that a spreadsheet shows
+    if kind == "date" and epoch == MAC_EPOCH and abs(value) < limits.MAGNITUDE and int(value) in _DAYS_SINCE_1904:
+        return str(from_excel(value, epoch).isoformat(timespec="seconds"))
+    if kind == "number" and abs(value) < limits.MAGNITUDE:
+        return without_marks(value)  # it is exact, whatever marks the column's text cells use
+    if kind == "text" and (digits := _FIXED_DIGITS.fullmatch(cell.number_format or "")):
+        shown = f"{value:0{len(digits[0])}.{len(digits[2] or '')}f}"
+        if float(shown) == value:  # 7 shown as 007 is participant 007
+            return shown
+    return str(value).removesuffix(".0")
+
+
+def _inspect(content: bytes) -> bool:
+    """Refuse what could swell. Returns whether there are formulas."""
+    has_formulas = False
+    with opened(content) as archive:
+        for member in archive.infolist():
+            with archive.open(member) as part:
+                _refuse_entities(part)
+            with archive.open(member) as part:
+                end = b""
+                while chunk := part.read(limits.MEGABYTE):
+                    has_formulas = has_formulas or ("sheet" in member.filename and bool(_FORMULA.search(end + chunk)))
+                    end = chunk[-20:]
+    return has_formulas
+
+
+def _refuse_entities(part: IO[bytes]) -> None:
+    """Entities can be declared only before the first element, so no more than that is parsed."""
+
+    def declared(*_: object) -> None:
+        raise InvalidInput("this workbook declares XML entities, which no spreadsheet does; save the table as CSV")
+
+    def begun(*_: object) -> None:
+        raise StopIteration
+
+    parser = expat.ParserCreate()
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler = declared, begun
+    with suppress(StopIteration, expat.ExpatError, LookupError):  # pictures and the like are not XML
+        parser.Parse(part.read(limits.MEGABYTE), False)
+        if part.read(1):
+            declared()
+
+
+def _load(content: bytes, *, values: bool) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
+        return load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
+
+
+@contextmanager
+def _damage_refused() -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput:
+        raise
+    except Exception as error:  # openpyxl has no error of its own: a bad part raises whatever it trips
+        raise InvalidInput("this workbook cannot be read; save it again as .xlsx, or save the table as CSV") from error
