@@ -33,10 +33,8 @@ class CloudEvent:
     def json(self, parse: Callable[[bytes], object] = lambda data: parse_json(decode(data))) -> object:
         return parse(self.data) if isinstance(self.data, bytes) else self.data
 
-    def as_event(self) -> object:
-        """The data as one of our own events, with what they lack taken from the attributes."""
-        if not isinstance(data := {} if self.data is None else self.json(), dict):
-            return data
+    def completing(self, data: dict[str, Any]) -> dict[str, Any]:
+        """One of our own events, with what it lacks taken from the attributes."""
         given = {field: self.attributes[name] for name, field in _STANDS_IN_FOR.items() if name in self.attributes}
         return {"type": self.attributes["type"].rpartition(".")[2]} | given | data
 
@@ -74,12 +72,15 @@ def from_structured(content: object) -> CloudEvent:
         raise InvalidInput([Problem(("data_base64",), "is not base64 text")]) from None
 
 
-def items_of(batch: object, limit: int) -> list[object]:
+def items_of(batch: object) -> list[object]:
     if not isinstance(batch, list):
         raise InvalidInput("a batch should be a list of CloudEvents; send one alone as application/cloudevents+json")
+    return batch
+
+
+def refuse_over(limit: int, batch: list[object]) -> None:
     if len(batch) > limit:
         raise InvalidInput(f"{len(batch):,} events are over the limit of {limit:,} a batch; send them in parts")
-    return batch
 
 
 def as_messages(content: object) -> list[object]:

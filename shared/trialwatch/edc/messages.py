@@ -40,11 +40,14 @@ class _Reader:
     def __init__(self, source: Source) -> None:
         self._source = source
         sections = list(_sections(source))
-        self._chosen_by = sorted({column for section in sections for column in section.where})
+        self._chosen_by = sorted(
+            {column for section in sections if isinstance(section, Column) for column in section.where}
+        )
         named = {column for section in sections for column in _columns(section)} | {*source.row_key}
         self._paths = {column: _steps(column) for column in sorted(named)}
         self._named = {column.casefold() for column in named}
-        self._rows: dict[str, dict[Place, Row]] = {}
+        self._rows: dict[str, list[Row]] = {}
+        self._keyed: dict[tuple[str, Place], Row] = {}
         self._problems: list[Problem] = []
         self._line = self._size = 0
 
@@ -60,7 +63,7 @@ class _Reader:
 
     def extract(self) -> Extract:
         refuse_if_any(self._problems)
-        return Extract([Record(participant, list(rows.values())) for participant, rows in self._rows.items()])
+        return Extract([Record(participant, rows) for participant, rows in self._rows.items()])
 
     def _add_row(self, content: object, shared: Mapping[str, str]) -> None:
         self._line += 1
@@ -73,12 +76,14 @@ class _Reader:
         column = self._source.participant.column
         if not (participant := cells.get(column)):
             return self._fault(column, "is missing; send it, or mend the source's `participant` or `records`")
-        place = Place(instance=self._key(cells))
-        row = self._rows.setdefault(participant, {}).setdefault(place, Row(place, cells, self._line))
+        row = Row(Place(instance=self._key(cells)), cells, self._line)
+        first = self._keyed.setdefault((participant, row.place), row) if row.place.instance else row
+        if first is row:
+            return self._rows.setdefault(participant, []).append(row)
         for name, cell in cells.items():
-            if row.cells.setdefault(name, cell) != cell:
+            if first.cells.setdefault(name, cell) != cell:
                 remedy = "name what tells a participant's rows apart in the source's `row_key`"
-                return self._fault(name, f"differs from row {row.line}, also of {quoted(participant)}; {remedy}")
+                return self._fault(name, f"differs from row {first.line}, also of {quoted(participant)}; {remedy}")
         return None
 
     def _cells(self, content: object) -> dict[str, str]:
@@ -98,16 +103,18 @@ class _Reader:
         return cells
 
     def _key(self, cells: Mapping[str, str]) -> str:
-        """Without a `row_key`, whatever chooses or identifies rows: a second adverse event must not replace a first."""
-        source, columns = self._source, self._source.row_key
-        if not columns:
-            columns = list(self._chosen_by)
-            if harm := source.adverse_events:
-                columns += harm.id or _if_filled(cells, harm.term, harm.occurred_at)
-            if sample := source.samples:
-                columns += sample.id or _if_filled(cells, sample.analyte, sample.occurred_at)
-        parts = [cells.get(column, "").replace("\\", "\\\\").replace("|", "\\|") for column in columns]
-        return "|".join(parts) if any(parts) else ""
+        """The `row_key`, or else the columns that choose rows. A row with neither is placed by the mapping."""
+        source = self._source
+        columns = [*(source.row_key or self._chosen_by)]
+        if not any(map(cells.get, columns)):
+            return ""
+        # Messages come one by one, and a second adverse event or sample must not take the place of a first.
+        if harm := source.adverse_events:
+            columns += harm.id or ([] if source.row_key else _if_filled(cells, harm.term, harm.occurred_at))
+        if sample := source.samples:
+            columns += sample.id or ([] if source.row_key else _if_filled(cells, sample.analyte, sample.occurred_at))
+        parts = (cells.get(column, "") for column in dict.fromkeys(columns))
+        return "|".join(part.replace("%", "%25").replace("|", "%7C") for part in parts).rstrip("|")
 
     def _text(self, value: object) -> str:
         if isinstance(value, bool):
