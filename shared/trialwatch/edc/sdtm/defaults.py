@@ -1,18 +1,21 @@
 """The mapping that SDTM's fixed names make possible. Whatever a source says for itself stands."""
 
-from typing import Any
+import re
 
-from trialwatch.edc.sdtm.domains import ASSIGNED, NOT_ASSIGNED, SCREEN_FAILURE
+from trialwatch.edc.sdtm.domains import ASSIGNED, NOT_ASSIGNED, NOT_TREATED, SCREEN_FAILURE
+from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.sources import AdverseEventRows, Column, Received, SampleRows, Screened, Source
+from trialwatch.protocol.sources import AdverseEventRows, Column, OutcomeColumn, Received, SampleRows, Screened, Source
 
-_ENROLLED: dict[str, Any] = {"form": "DM", "where": {"SUBJECT_STANDING": [ASSIGNED]}}
+_ARMS = ("ARM", "ARMCD")
+_ENROLLED = {"SUBJECT_STANDING": [ASSIGNED]}
+_FINDING = re.compile(r"([A-Z]{2})(ORRES|STRESC|STRESN)")
 _RESULTS = {SCREEN_FAILURE: "ineligible", NOT_ASSIGNED: "not_randomised"}
 
 _DEFAULTS = {
     # An early onset can only bring a deadline forward, and never lies in the future or after the event's end.
     "partial_dates": "earliest",
-    "enrolled_at": Column(column="ENROLMENT_DATE", **_ENROLLED),
+    "enrolled_at": Column(column="ENROLMENT_DATE", form="DM"),
     "site": Column(column="SITEID", form="DM"),
     "withdrawn_at": Column(column="WITHDRAWAL_DATE", form="DS"),
     "screening": Screened.parse(
@@ -47,7 +50,7 @@ _DEFAULTS = {
             "unit": "CONCENTRATION_UNIT",
             "specimen": "PCSPEC",
             "lower_limit": "PCLLOQ",
-            "nominal_hours": "PCTPTNUM",
+            "nominal_hours": "NOMINAL_HOURS",
         }
     ),
 }
@@ -61,26 +64,32 @@ def with_defaults(source: Source, protocol: Protocol) -> Source:
     """A key that the source sets to null turns its default off. Doing this twice changes nothing more."""
     kind = "arm" if protocol.arms else "dose"
     assigned = getattr(source, kind) or Column(column="ARM")
-    if assigned.column.upper() in ("ARM", "ARMCD"):
-        assigned = assigned.model_copy(update={"form": "DM", "where": _ENROLLED["where"] | assigned.where})
-    defaults = _DEFAULTS | {"treatment": _as_in_demographics(kind, assigned)}
+    defaults = _DEFAULTS | {"participant": participant_column(source)}
+    if assigned.column.upper() in _ARMS:
+        assigned = assigned.model_copy(update={"form": "DM", "where": _ENROLLED | assigned.where})
+        defaults["treatment"] = _as_in_demographics(kind, assigned, protocol)
     update = {key: default for key, default in defaults.items() if key not in source.model_fields_set}
     if source.treatment and (source.treatment.form or "").upper() == "EX":
         update["treatment"] = _at_first_dose(source.treatment)
-    return source.model_copy(
-        update=update | {"format": "sdtm", "participant": participant_column(source), kind: assigned}
-    )
+    endpoints = {name: _dated(column) for name, column in source.endpoints.items()}
+    return source.model_copy(update=update | {"format": "sdtm", kind: assigned, "endpoints": endpoints})
 
 
-def _as_in_demographics(kind: str, assigned: Column) -> Received | None:
+def _as_in_demographics(kind: str, assigned: Column, protocol: Protocol) -> Received:
     """ACTARM has the codes of ARM, and ACTARMCD those of ARMCD."""
-    if assigned.column.upper() not in ("ARM", "ARMCD"):
-        return None
-    received = Column(column=f"RECEIVED_{assigned.column.upper()}", codes=assigned.codes, missing=assigned.missing)
-    rows = {"form": "DM", "where": {"WAS_TREATED": ["Y", "N"]}}
-    return Received.parse(rows | {"occurred_at": "TREATMENT_DATE", kind: received})
+    names: dict[str, Scalar] = {str(level): level for level in range(1, len(protocol.doses) + 1)}
+    names |= {name: name for name in (*protocol.arms, *protocol.doses)}
+    codes = {NOT_TREATED: False} | (assigned.codes or names)
+    received = Column(column=f"RECEIVED_{assigned.column.upper()}", codes=codes, missing=assigned.missing)
+    return Received.parse({"form": "DM", "where": assigned.where, "occurred_at": "TREATMENT_DATE", kind: received})
 
 
 def _at_first_dose(treatment: Received) -> Received:
     occurred_at = treatment.occurred_at or Column(column="EXSTDTC")
     return treatment.model_copy(update={"where": {"FIRST_DOSE": ["Y"]} | treatment.where, "occurred_at": occurred_at})
+
+
+def _dated(outcome: OutcomeColumn) -> OutcomeColumn:
+    """A finding, such as QSSTRESN, has its date beside it in QSDTC."""
+    finding = _FINDING.fullmatch(outcome.column.upper())
+    return outcome.model_copy(update={"date": f"{finding[1]}DTC"}) if finding and not outcome.date else outcome

@@ -6,12 +6,17 @@ An added cell's name is longer than the eight letters that SDTM allows, so it hi
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from datetime import timedelta
+
+from pydantic import TypeAdapter, ValidationError
 
 from trialwatch.edc.delimited import folded
 from trialwatch.edc.records import Row
+from trialwatch.edc.sdtm.datasets import as_text
 from trialwatch.protocol.problems import InvalidInput, Problem
 
 ASSIGNED, SCREEN_FAILURE, NOT_ASSIGNED = "ASSIGNED", "SCREEN FAILURE", "NOT ASSIGNED"
+NOT_TREATED = "NOT TREATED"
 
 # SDTMIG 3.2 puts these in place of the arm; 3.3 leaves the arm empty, and puts them in ARMNRS.
 _NO_ARM = {
@@ -28,6 +33,7 @@ _NOT_YES = {"", "n", "no", "0", "false", "u", "unknown", "na"}
 _GRADES = {"mild": "1", "moderate": "2", "severe": "3", "life threatening": "4", "life-threatening": "4", "fatal": "5"}
 _OF_TREATMENT = re.compile(r"treatment|drug|medication|therapy")
 _BELOW_LIMIT = re.compile(r"<|(blq|bql|bloq|blloq|lloq|nq|nd)$|below|not (detect|quantif)")
+_DURATION = TypeAdapter(timedelta)
 
 Remarks = Iterable[str]  # what the user should know, once for each row that it concerns
 
@@ -55,15 +61,15 @@ def _demographics(rows: list[Row]) -> Iterator[str]:
     standing = standing or (ASSIGNED if started or _first(cells, "ARM", "ARMCD") else "")
     enrolled = (started or _first(cells, "RFICDTC", "DMDTC")) if standing == ASSIGNED else ""
     untreated = any(folded(cells.get(name, "")) in _NOT_TREATED for name in ("ARMNRS", "ACTARMCD", "ACTARM"))
-    treated = "N" if untreated else "Y" if _first(cells, "ACTARM", "ACTARMCD") else ""
     cells["SUBJECT_STANDING"], cells["ENROLMENT_DATE"] = standing, enrolled
     cells["SCREENING_DATE"] = _first(cells, "RFICDTC", "DMDTC", "RFPENDTC")
-    cells["WAS_TREATED"] = treated if standing == ASSIGNED else ""
     cells["TREATMENT_DATE"] = cells.get("RFXSTDTC") or enrolled
-    for name in ("ACTARM", "ACTARMCD"):
-        cells[f"RECEIVED_{name.removeprefix('ACT')}"] = "" if untreated else cells.get(name, "")
+    for name in ("ARM", "ARMCD"):
+        cells[f"RECEIVED_{name}"] = NOT_TREATED if untreated else cells.get(f"ACT{name}", "")
     if not standing:
         yield "With no arm, no reason for that and no start date, a participant is taken to be still in screening"
+    elif standing == ASSIGNED and not _first(cells, "ARM", "ARMCD"):
+        yield "Someone has a start date and no ARM, and cannot be enrolled until an arm is known"
     elif enrolled and not started:
         yield "With no RFSTDTC or RFXSTDTC, an enrolment is dated by RFICDTC or DMDTC"
     elif standing != ASSIGNED and cells.get("RFXSTDTC"):
@@ -131,8 +137,19 @@ def _concentrations(rows: list[Row]) -> Iterator[str]:
         cells["CONCENTRATION"] = "BLQ" if below else standard or cells.get("PCORRES", "")
         cells["CONCENTRATION_UNIT"] = cells.get("PCSTRESU" if standard else "PCORRESU", "")
         cells["HAS_RESULT"] = "Y" if cells["CONCENTRATION"] else "N"
+        cells["NOMINAL_HOURS"] = _hours(cells["PCELTM"]) if cells.get("PCELTM") else cells.get("PCTPTNUM", "")
         if not cells["CONCENTRATION"]:
             yield "A sample with no result is passed over"
+        elif cells["NOMINAL_HOURS"] and not cells.get("PCELTM"):
+            yield "With no PCELTM, PCTPTNUM is taken as the planned hours after the dose"
+
+
+def _hours(duration: str) -> str:
+    """What is no ISO 8601 duration is passed on, for the mapping to refuse."""
+    try:
+        return as_text(_DURATION.validate_python(duration) / timedelta(hours=1))
+    except ValidationError:
+        return duration
 
 
 def _first(cells: dict[str, str], *names: str) -> str:
