@@ -1,16 +1,18 @@
 """Opens the protocols and data files named on a command line."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from trialwatch.cli.output import blaming, complain
+from trialwatch.cli.progress_line import showing_progress
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.edc.files import read_events
+from trialwatch.edc.files import merge, read_events, read_extract
 from trialwatch.protocol import limits
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.examples import example_names, example_text
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.problems import InvalidInput, clipped
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +21,10 @@ class ReadOptions:
     encoding: str | None = None
     dates: str | None = None
     decimal: str | None = None
+
+    @property
+    def overrides(self) -> dict[str, str]:
+        return {key: str(value) for key, value in asdict(self).items() if value and key != "source"}
 
 
 def protocol_at(name: str) -> Protocol:
@@ -32,12 +38,30 @@ def protocol_at(name: str) -> Protocol:
 
 
 def events_at(path: Path, protocol: Protocol, options: ReadOptions) -> list[Event]:
-    overrides = {key: str(value) for key, value in asdict(options).items() if value and key != "source"}
-    with blaming(path):
-        file = read_events(_at_most(path, limits.FILE_BYTES), protocol, source=options.source, overrides=overrides)
-    for note in file.notes:
-        complain(f"{path}: {note}")
+    with blaming(path), showing_progress(f"Reading {clipped(path.name)}"):
+        content = _at_most(path, limits.FILE_BYTES)
+        file = read_events(content, protocol, source=options.source, overrides=options.overrides)
+    _pass_on(path, file.notes)
     return file.events
+
+
+def merged_events_at(paths: Sequence[Path], protocol: Protocol, options: ReadOptions) -> list[Event]:
+    """Several files of one trial, each added to those before it."""
+    if len(paths) == 1:
+        return events_at(paths[0], protocol, options)
+    reads = []
+    for path in paths:
+        with blaming(path), showing_progress(f"Reading {clipped(path.name)}"):
+            content = _at_most(path, limits.FILE_BYTES)
+            reads.append(read_extract(content, protocol, source=options.source, overrides=options.overrides))
+        _pass_on(path, reads[-1].notes)
+    with blaming(Path(" + ".join(path.name for path in paths))), showing_progress("Merging the files"):
+        return merge(reads, protocol)
+
+
+def _pass_on(path: Path, notes: list[str]) -> None:
+    for note in notes:
+        complain(f"{path}: {note}")
 
 
 def _at_most(path: Path, limit: int) -> bytes:

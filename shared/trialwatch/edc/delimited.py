@@ -49,6 +49,7 @@ class Table:
     header: Row
     delimiter: str
     rows: Callable[[Mapping[int, Kind]], Iterator[Row]]
+    sheet: str | None = None
 
 
 def read_sheet(text: str, key_columns: Collection[str]) -> Sheet:

@@ -1,7 +1,7 @@
 """Events in our own format, as JSON or JSON Lines."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from trialwatch.edc.progress import counted
 from trialwatch.protocol.documents import parse_json
@@ -29,15 +29,15 @@ def json_events(text: str, protocol: Protocol) -> list[Event]:
     return list(events.values())
 
 
-def json_items(text: str) -> Iterator[tuple[Path, int | None, object]]:
+def json_items(text: str, parse: Callable[[str], object] = parse_json) -> Iterator[tuple[Path, int | None, object]]:
     lines = [(number, line) for number, line in enumerate(_LINE_END.split(text), 1) if line.strip()]
     first = lines[0][1].strip()
     if first.startswith("[") or not first.endswith("}"):
-        whole = parse_json(text)
+        whole = parse(text)
         yield from (((index,), None, item) for index, item in enumerate(whole if isinstance(whole, list) else [whole]))
         return
     for number, line in lines:
         try:
-            yield (), number, parse_json(line)
+            yield (), number, parse(line)
         except InvalidInput as error:
             raise InvalidInput(problem.on_line(number) for problem in error.problems) from None

@@ -1,5 +1,6 @@
 """Reads a whole file of trial data, and checks all of it before any is used."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
@@ -7,7 +8,7 @@ from operator import attrgetter
 from trialwatch.edc.delimited import Table
 from trialwatch.edc.formats import open_file
 from trialwatch.edc.mapping import UNDATED, Mapper
-from trialwatch.edc.mapping.fields import OWN_FORM
+from trialwatch.edc.mapping.fields import OWN_FORM, Field
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.settling import mapped_strictly, settle_in_place, trimmed
 from trialwatch.edc.packing import unpacked
@@ -17,7 +18,7 @@ from trialwatch.edc.table import TableReader, no_column
 from trialwatch.protocol import limits
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, not_among
+from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, not_among, quoted
 from trialwatch.protocol.sources import Source
 
 
@@ -80,16 +81,20 @@ def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:
     """The events of several files, each of which is news on top of those before it."""
     events = [event for read in reads for event in read.events or ()]
     with uncollected():
-        for name in dict.fromkeys(read.name for read in reads if read.extract is not None):
-            own = [read for read in reads if read.extract is not None and read.name == name]
-            extract = _merged(read.extract for read in own if read.extract is not None)
-            events += _events_in(extract, Mapper(own[-1].source, protocol), [])
+        by_source = defaultdict[tuple[str | None, str], list[Read]](list)
+        for read in reads:
+            if read.extract is not None:
+                by_source[read.name, read.source.format].append(read)
+        for own in by_source.values():
+            extract, mapper = _merged(it.extract for it in own if it.extract), Mapper(own[-1].source, protocol)
+            if all(it.columns is not None for it in own):
+                _check_columns({name for it in own for name in it.columns or ()}, extract, mapper.layout)
+            events += _events_in(extract, mapper, [])
         distinct: dict[str, Event] = {}
         for event in events:
             if distinct.setdefault(event.id, event) != event:
                 raise InvalidInput(f"two of the files give {event.id}, with other content; keep it in one")
-        mapped = any(read.extract is not None for read in reads)
-        return _in_order(list(distinct.values())) if mapped else list(distinct.values())
+        return _in_order(list(distinct.values())) if by_source else list(distinct.values())
 
 
 def _read(
@@ -105,12 +110,13 @@ def _read(
     opened = open_file(unpacked(content), sources, protocol)
     mapper = Mapper(opened.source, protocol)
     if isinstance(opened.content, list):
-        return Read(opened.name, opened.source, events=opened.content, notes=opened.notes), mapper, []
+        return Read(opened.name, opened.source, events=opened.content, notes=[*opened.notes]), mapper, []
     if isinstance(opened.content, Table):
         reader = TableReader(opened.content, mapper.layout)
         extract, columns, delimiter = reader.read(), reader.columns, opened.content.delimiter
     else:
         extract, columns, delimiter = trimmed(opened.content, mapper), None, ","
+        extract.notes += _never_seen(opened.content, extract, mapper.layout)
     extract.notes[:0] = opened.notes
     problems = settle_in_place(extract, mapper, delimiter)
     return Read(opened.name, opened.source, extract, notes=extract.notes, columns=columns), mapper, problems
@@ -136,6 +142,22 @@ def _lacking(columns: set[str] | None, layout: Layout) -> list[str]:
     fields |= {layout.assignment: layout.assigned, "enrolled_at": layout.enrolled_at}
     lacking = [name for name, it in fields.items() if columns is not None and it.name not in columns]
     return [f"The file has no column for: {', '.join(lacking)}."] if lacking else []
+
+
+def _never_seen(whole: Extract, kept: Extract, layout: Layout) -> list[str]:
+    """A misspelt name must not pass for missing data. Each of SDTM's files has only its own domain's columns."""
+    rows = [row for record in kept.records for row in record.rows]
+    if not rows and any(record.rows for record in whole.records):
+        return ["Nothing in the file is mapped; name its columns in the protocol's `sources`."]
+    if not rows or layout.source.format == "sdtm":
+        return []
+    named = {layout.spelling(column.column) for column in layout.source.columns}
+    unseen = sorted({it.name for it in layout.fields if it.name in named and not _is_found(it, kept)})
+    return [f"No row that the mapping chooses has: {', '.join(map(quoted, unseen))}."] if unseen else []
+
+
+def _is_found(column: Field, extract: Extract) -> bool:
+    return any(column.rows_in(record.rows) for record in extract.records)
 
 
 def _declare_complete(extract: Extract) -> None:

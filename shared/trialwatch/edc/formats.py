@@ -1,19 +1,33 @@
-"""Tells what a file is, and which of the protocol's sources it belongs to."""
+"""Tells what a file is and which of the protocol's sources it belongs to, and hands it to its reader."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import csv
+import io
+import json
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
 
-from trialwatch.edc.delimited import Table, column_key, open_table
-from trialwatch.edc.event_files import json_events
+from trialwatch.edc.delimited import Table, column_key, folded, open_table
+from trialwatch.edc.event_files import json_events, json_items
+from trialwatch.edc.mapping.layout import Layout
+from trialwatch.edc.messages import parse_message, read_messages
+from trialwatch.edc.odm import read_odm
 from trialwatch.edc.packing import is_workbook
 from trialwatch.edc.records import Extract
+from trialwatch.edc.redcap import is_redcap, read_redcap
+from trialwatch.edc.sdtm import is_sdtm, read_sdtm, with_defaults
 from trialwatch.protocol.documents import decode
-from trialwatch.protocol.events import Event
+from trialwatch.protocol.events import EVENT_TYPES, Event
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import InvalidInput
-from trialwatch.protocol.sources import Source
+from trialwatch.protocol.problems import InvalidInput, quoted
+from trialwatch.protocol.sources import Format, Source
 
-Sources = Mapping[str | None, Source]  # None names the source that maps nothing
+Sources = dict[str | None, Source]  # None names the source that maps nothing
+
+_OPENING = 4096
+_OTHER_KEYS = ("USUBJID", "record_id", "redcap_event_name", "redcap_repeat_instance")
+_EVENT_KEYS = {"id", "type", "participant", "occurred_at"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,40 +35,191 @@ class Opened:
     name: str | None
     source: Source
     content: Table | Extract | list[Event]
-    notes: list[str]
+    notes: tuple[str, ...] = ()
 
 
 def open_file(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
-    keys = list(dict.fromkeys(it.participant.column for it in sources.values()))
     if is_workbook(content):
-        from trialwatch.edc.workbooks import open_workbook
-
-        return _table(
-            open_workbook(content, keys, next((it.sheet for it in sources.values() if it.sheet), None)), sources, []
-        )
-    text, notes = _text(content, next((it.encoding for it in sources.values() if it.encoding), None))
-    if not text.strip():
-        raise InvalidInput("the file is empty")
-    if text.lstrip().startswith(("{", "[")):
-        return Opened(None, Source(), json_events(text, protocol), notes)
-    return _table(open_table(text, keys), sources, notes)
-
-
-def _table(table: Table, sources: Sources, notes: list[str]) -> Opened:
-    name = max(sources, key=lambda it: _fit(sources[it], table))
-    return Opened(name, sources[name], table, notes)
-
-
-def _text(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+        return _workbook(content, sources, protocol)
+    if (
+        content[:_OPENING]
+        .replace(b"\0", b"")
+        .lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        .startswith((b"<?xml", b"<ODM", b"<!"))
+    ):
+        return _odm(content, sources)  # before decoding, as XML names its own encoding
+    if is_sdtm(content) and not _is_mapped_as_a_table(content, sources, protocol):
+        return _sdtm(content, sources, protocol)
+    text, notes = _text(content, sources)
+    opening = text[:_OPENING].lstrip()
+    if opening.startswith(("{", "[")):
+        return replace(_json(text, sources, protocol), notes=notes)
     try:
-        return decode(content, encoding), []
+        table = _find_table(text, sources)
+    except InvalidInput:
+        if opening.startswith("<"):
+            return _odm(content, sources)
+        if _of_format(sources, "redcap") and (text.strip() or len(sources) == 1):
+            return replace(_redcap(content, sources), notes=notes)
+        if not text.strip():
+            raise InvalidInput("the file is empty") from None
+        raise
+    return replace(_table(table, sources, protocol) or _redcap(content, sources), notes=notes)
+
+
+def _workbook(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
+    from trialwatch.edc.workbooks import open_workbook  # openpyxl takes a while to load
+
+    sheets = [it.sheet for it in sources.values() if it.sheet]
+    named = [it for name, it in sources.items() if name]
+    table = open_workbook(content, _keys(sources), sheets, insist=len(sheets) == len(named), also=_OTHER_KEYS)
+    sources = {
+        name: it for name, it in sources.items() if folded(it.sheet or table.sheet or "") == folded(table.sheet or "")
+    }
+    if is_sdtm(_as_csv([table.header.cells])) and not _fits_whole(table, sources, protocol):
+        return _sdtm(_whole(table), _in_utf8(sources), protocol)
+    opened = _table(table, sources, protocol) or _redcap(_whole(table), _in_utf8(sources))
+    return replace(opened, notes=(f"The sheet {quoted(table.sheet)} was read.",))
+
+
+def _table(table: Table, sources: Sources, protocol: Protocol) -> Opened | None:
+    """None if it is REDCap's to read."""
+    looks_like_redcap = is_redcap(table.header.cells)
+    if looks_like_redcap and _of_format(sources, "redcap"):
+        return None
+    name = max(sources, key=lambda it: _fit(sources[it], table, protocol))
+    source = sources[name]
+    if source.format == "redcap":
+        return None
+    if looks_like_redcap and _is_open(source) and (source.chooses_places or not _has_participant(source, table)):
+        return None
+    return Opened(name, source, table)
+
+
+def _json(text: str, sources: Sources, protocol: Protocol) -> Opened:
+    keys = _first_object(text)
+    if not (_EVENT_KEYS.issubset(keys) and keys["type"] in EVENT_TYPES):
+        if is_redcap(keys) or (
+            _of_format(sources, "redcap") and not _of_format(sources, "json") and "type" not in keys
+        ):
+            return _redcap(text.encode(), _in_utf8(sources))
+        if _of_format(sources, "json"):
+            name, source = _one_for("json", sources)
+            as_sent = source.model_copy(update={"encoding": None})
+            messages = [item for _, _, item in json_items(text, lambda part: parse_message(part.encode(), as_sent))]
+            return Opened(name, source, read_messages(messages, source))
+    return Opened(None, Source(), json_events(text, protocol))
+
+
+def _odm(content: bytes, sources: Sources) -> Opened:
+    name, source = _one_for("odm", sources)
+    return Opened(name, source, read_odm(content, source))
+
+
+def _sdtm(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
+    name, source = _one_for("sdtm", sources)
+    source = with_defaults(source, protocol)
+    return Opened(name, source, read_sdtm(content, source))
+
+
+def _redcap(content: bytes, sources: Sources) -> Opened:
+    name, source = _one_for("redcap", sources)
+    return Opened(name, source, read_redcap(content, source))
+
+
+def _one_for(wanted: Format, sources: Sources) -> tuple[str | None, Source]:
+    """The source of this format, or else one that states none."""
+    names = _of_format(sources, wanted) or [name for name, it in sources.items() if name and _is_open(it)]
+    if len(names) > 1:
+        raise InvalidInput(f"this file could be from {' or '.join(map(str, names))}; say which with --source")
+    if not names and None not in sources:
+        name, source = next(iter(sources.items()))
+        raise InvalidInput(
+            f"this file's format is {wanted}, but that of {name} is {source.format}; name another source"
+        )
+    name = names[0] if names else None
+    return name, sources[name]
+
+
+def _of_format(sources: Sources, wanted: Format) -> list[str | None]:
+    return [name for name, source in sources.items() if source.format == wanted]
+
+
+def _is_open(source: Source) -> bool:
+    return "format" not in source.model_fields_set
+
+
+def _is_mapped_as_a_table(content: bytes, sources: Sources, protocol: Protocol) -> bool:
+    with suppress(InvalidInput):
+        if not _of_format(sources, "sdtm"):
+            return _fits_whole(open_table(_text(content, sources)[0], _keys(sources)), sources, protocol)
+    return False
+
+
+def _fits_whole(table: Table, sources: Sources, protocol: Protocol) -> bool:
+    """A source for tables that names SDTM's columns itself gets just what it maps, and none of SDTM's defaults."""
+    plain = (it for it in sources.values() if it.format == "table" and not it.chooses_places)
+    fitting = (it for it in plain if _fit(it, table, protocol)[1] or (not _is_open(it) and _has_participant(it, table)))
+    return not _of_format(sources, "sdtm") and any(True for _ in fitting)
+
+
+def _fit(source: Source, table: Table, protocol: Protocol) -> tuple[bool, int, bool, int]:
+    """Prefer a source for tables whose columns are all there, and then the one that maps the most."""
+    header, layout = set(map(column_key, table.header.cells)), Layout(source, protocol)
+    named = [column.column for column in source.columns]
+    whole = header.issuperset(map(column_key, [*named, layout.assigned.name]))
+    used = len(header.intersection(map(column_key, layout.columns)))
+    return _has_participant(source, table), len(named) * whole, source.format == "table", used
+
+
+def _has_participant(source: Source, table: Table) -> bool:
+    return column_key(source.participant.column) in map(column_key, table.header.cells)
+
+
+def _find_table(text: str, sources: Sources) -> Table:
+    try:
+        return open_table(text, _keys(sources))
+    except InvalidInput:
+        with suppress(InvalidInput):
+            if is_redcap((table := open_table(text, _OTHER_KEYS)).header.cells):
+                return table
+        raise
+
+
+def _keys(sources: Sources) -> list[str]:
+    return list(dict.fromkeys(it.participant.column for it in sources.values()))
+
+
+def _text(content: bytes, sources: Sources) -> tuple[str, tuple[str, ...]]:
+    encoding = next((it.encoding for it in sources.values() if it.encoding), None)
+    try:
+        return decode(content, encoding), ()
     except InvalidInput:
         text = decode(content, encoding, fallback="cp1252")
-        return text, ["The file is not UTF-8, and was read as Windows-1252. If that is wrong, say --encoding."]
+        return text, ("The file is not UTF-8, and was read as Windows-1252. If that is wrong, say --encoding.",)
 
 
-def _fit(source: Source, table: Table) -> tuple[bool, int]:
-    """Prefer a source whose columns are all there, and then the one that maps the most."""
-    header = set(map(column_key, table.header.cells))
-    present = [column_key(column.column) in header for column in source.columns]
-    return all(present), sum(present)
+def _first_object(text: str) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        first, _ = json.JSONDecoder().raw_decode(text, text.index("{"))
+        return dict(first)
+    return {}
+
+
+def _in_utf8(sources: Sources) -> Sources:
+    return {name: it.model_copy(update={"encoding": None}) for name, it in sources.items()}
+
+
+def _whole(table: Table) -> bytes:
+    """A sheet as CSV, for a reader that knows no workbooks. Empty lines keep the rows' numbers."""
+    rows = {
+        row.line: row.cells
+        for row in (table.header, *table.rows(dict.fromkeys(range(len(table.header.cells)), "text")))
+    }
+    return _as_csv(rows.get(line, []) for line in range(1, max(rows) + 1))
+
+
+def _as_csv(rows: Iterable[Collection[str]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode()

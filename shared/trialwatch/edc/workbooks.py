@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from functools import partial
-from itertools import islice, repeat
+from itertools import islice, product, repeat
 from typing import IO, Any
 from xml.parsers import expat
 
@@ -26,21 +26,29 @@ _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _DAYS_SINCE_1904 = range(20_000, 70_000)
 
 
-def open_workbook(content: bytes, key_columns: Collection[str], sheet: str | None = None) -> Table:
-    """The sheet of this name, or else the first with a header. A hidden sheet is read only by name."""
+def open_workbook(
+    content: bytes,
+    key_columns: Collection[str],
+    sheets: Collection[str] = (),
+    *,
+    insist: bool = True,
+    also: Collection[str] = (),
+) -> Table:
+    """The first of `sheets`, or else the first visible sheet, with a header that has a key column, or one in `also`."""
     has_formulas = _inspect(content)
     with _damage_refused():
         book = _load(content, values=True)
-        named = [it for it in book.worksheets if folded(it.title) == folded(sheet or "")]
-        if sheet and not named:
-            raise InvalidInput(not_among(sheet, "a sheet of this workbook", book.sheetnames))
-        for page in named or [it for it in book.worksheets if it.sheet_state == "visible"]:
+        named = [it for it in book.worksheets if folded(it.title) in map(folded, sheets)]
+        if sheets and insist and not named:
+            raise InvalidInput(not_among(next(iter(sheets)), "a sheet of this workbook", book.sheetnames))
+        pages = named or [it for it in book.worksheets if it.sheet_state == "visible"]
+        for keys, page in product((key_columns, also), pages):
             page.reset_dimensions()  # some programs state them wrongly, and rows would be lost
             for line, cells in enumerate(islice(page.iter_rows(), LINES_ABOVE_HEADER), 1):
                 header = Row(line, [_text(cell, "text", book.epoch) for cell in cells])
-                if is_header(header.cells, key_columns):
+                if is_header(header.cells, keys):
                     formulas = _load(content, values=False)[page.title] if has_formulas else None
-                    return Table(header, ",", partial(_rows, page, formulas, header))
+                    return Table(header, ",", partial(_rows, page, formulas, header), page.title)
     raise no_header(key_columns)
 
 
@@ -50,6 +58,8 @@ def _rows(page: Any, formulas: Any, header: Row, kinds: Mapping[int, Kind]) -> I
     repeated = [cell if index in kinds else "" for index, cell in enumerate(header.cells)]
     epoch = page.parent.epoch
     with _damage_refused():
+        if formulas:
+            formulas.reset_dimensions()
         written = formulas.iter_rows(**area) if formulas else repeat(None)
         for line, (cells, sources) in enumerate(zip(page.iter_rows(**area), written, strict=False), header.line + 1):
             texts = [""] * len(header.cells)

@@ -140,15 +140,15 @@ AnyEvent = Enrolment | Outcome | AdverseEvent | Screening | Treatment | Sample |
 Event = Annotated[AnyEvent, Field(discriminator="type")]
 
 EVENT: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(hide_input_in_errors=True))
-_TYPES = [kind.__dataclass_fields__["type"].default for kind in get_args(AnyEvent)]
+EVENT_TYPES = [kind.__dataclass_fields__["type"].default for kind in get_args(AnyEvent)]
 
 
 def parse_event(content: object, protocol: Protocol) -> Event:
     """Check one event against the protocol. Only what is malformed is refused: a surprising fact is still a fact."""
     if not isinstance(content, dict):
         raise InvalidInput("an event should be an object, with id, type, participant and occurred_at")
-    if content.get("type") not in _TYPES:
-        raise InvalidInput([Problem(("type",), not_among(content.get("type"), "a type of event", _TYPES))])
+    if content.get("type") not in EVENT_TYPES:
+        raise InvalidInput([Problem(("type",), not_among(content.get("type"), "a type of event", EVENT_TYPES))])
     try:
         event = EVENT.validate_python(content)
     except ValidationError as error:

@@ -14,8 +14,9 @@ from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.reports import PeriodicReport
 from trialwatch.protocol.roles import Decider, Role
-from trialwatch.protocol.sources import Column, Source
-from trialwatch.protocol.variables import BaselineField, Condition, Endpoint, Variable
+from trialwatch.protocol.source_checks import check_source
+from trialwatch.protocol.sources import Source
+from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
 
 
 class Announcement(Model):
@@ -194,7 +195,10 @@ class Protocol(Model):
         for name, report in self.reports.items():
             yield from (problem.under("reports", name) for problem in report.check())
         for name, source in self.sources.items():
-            yield from (problem.under("sources", name) for problem in self._check_source(source))
+            yield from (
+                problem.under("sources", name)
+                for problem in check_source(source, self.arms, self.doses, self.baseline, self.measured)
+            )
 
     def check_criteria(self, criteria: Criteria) -> Iterator[Problem]:
         for index, conditions in enumerate(criteria):
@@ -218,22 +222,3 @@ class Protocol(Model):
             yield Problem(("from",), not_among(endpoint.source, "a reported endpoint", self.measured))
         elif endpoint.source and endpoint.where:
             yield from (problem.under("where") for problem in endpoint.where.check(self.measured[endpoint.source]))
-
-    def _check_source(self, source: Source) -> Iterator[Problem]:
-        for code, arm in ((source.arm and source.arm.codes) or {}).items():
-            if arm not in self.arms:
-                yield Problem(("arm", "codes", code), not_among(arm, "an arm", self.arms))
-        yield from _check_columns("baseline", source.baseline, self.baseline, "a baseline field")
-        yield from _check_columns("endpoints", source.endpoints, self.measured, "a reported endpoint")
-
-
-def _check_columns(
-    section: str, columns: Mapping[str, Column], variables: Mapping[str, Variable], what: str
-) -> Iterator[Problem]:
-    for name, column in columns.items():
-        if name not in variables:
-            yield Problem((section, name), not_among(name, what, variables))
-            continue
-        for code, value in (column.codes or {}).items():
-            if fault := variables[name].fault_in(value):
-                yield Problem((section, name, "codes", code), fault)

@@ -1,17 +1,19 @@
 """The protocol's `sources` section: how another system's columns and codes map to this trial's."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, GetJsonSchemaHandler, model_validator
 
 from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar
+from trialwatch.protocol.problems import Path
 
 Format = Literal["table", "redcap", "odm", "sdtm", "json"]
 
 
 def _as_text(code: object) -> object:
-    return str(code) if type(code) in (int, float) else code
+    return str(code) if type(code) in (int, float, bool) else code
 
 
 def _as_list(content: object) -> object:
@@ -20,6 +22,7 @@ def _as_list(content: object) -> object:
 
 Code = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
 Codes = Annotated[list[Code], BeforeValidator(_as_list, json_schema_input_type=str | float | list[str | float])]
+Names = Annotated[list[Label], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
 
 
 class Rows(Model):
@@ -56,10 +59,12 @@ class OutcomeColumn(Column):
 class AdverseEventRows(Rows):
     """Each row is one adverse event."""
 
-    id: list[Label] = Field(default=[], description="Columns that tell a participant's events apart, for good.")
+    id: Names = Field(default=[], description="Columns that tell a participant's events apart, for good.")
     term: Column
     occurred_at: Column
-    serious: Annotated[list[Column], BeforeValidator(_as_list)] = Field(description="Serious if any one says yes.")
+    serious: Annotated[list[Column], BeforeValidator(_as_list, json_schema_input_type=Column | list[Column])] = Field(
+        min_length=1, description="Serious if any one says yes."
+    )
     grade: Column | None = None
     relation: Column | None = None
     expected: Column | None = None
@@ -73,7 +78,7 @@ class AdverseEventRows(Rows):
 class SampleRows(Rows):
     """Each row is one measurement of a drug or biomarker."""
 
-    id: list[Label] = []
+    id: Names = []
     occurred_at: Column
     analyte: Column
     value: Column
@@ -108,7 +113,7 @@ class Source(Model):
     decimal: Literal[".", ","] | None = None
     time_zone: Label = "UTC"
     missing: list[Code] = Field(default=[], description="Codes that mean no value, in any column.")
-    row_key: list[Label] = Field(default=[], description="With several rows a participant, what tells them apart.")
+    row_key: Names = Field(default=[], description="With several rows a participant, what tells them apart.")
     mass_change: Count = Field(default=10, description="More participants than this, changed at once, need a person.")
 
     participant: Column = Column(column="participant")
@@ -136,3 +141,20 @@ class Source(Model):
     def columns(self) -> list[Column]:
         single = self.participant, self.enrolled_at, self.withdrawn_at, self.site, self.arm, self.dose
         return [*filter(None, single), *self.baseline.values(), *self.endpoints.values()]
+
+    @property
+    def chooses_places(self) -> bool:
+        """Whether it names visits or forms, which a plain table does not have."""
+        return any(rows.event or rows.form for _, rows in self.sections())
+
+    def sections(self) -> Iterator[tuple[Path, Rows]]:
+        """Every part of the mapping that reads from rows, and where it is written."""
+        return _sections(self, ())
+
+
+def _sections(part: object, path: Path) -> Iterator[tuple[Path, Rows]]:
+    if isinstance(part, Rows):
+        yield path, part
+    if isinstance(part, Model | dict | list):
+        for key, inner in enumerate(part) if isinstance(part, list) else dict(part).items():
+            yield from _sections(inner, (*path, key))

@@ -12,6 +12,7 @@ from trialwatch.edc.delimited import column_key
 from trialwatch.edc.mapping import cells
 from trialwatch.edc.mapping.fields import Choice, Field
 from trialwatch.edc.records import Row
+from trialwatch.edc.sdtm import with_defaults
 from trialwatch.edc.spellings import Numbers
 from trialwatch.protocol.events import Screening
 from trialwatch.protocol.fields import format_instant
@@ -62,6 +63,7 @@ def mapped_columns(source: Source, protocol: Protocol) -> set[str]:
 
 class Layout:
     def __init__(self, source: Source, protocol: Protocol) -> None:
+        source = with_defaults(source, protocol) if source.format == "sdtm" else source
         self.source, self.protocol = source, protocol
         self.columns: set[str] = set()
         self.dates: list[Field] = []
@@ -91,6 +93,10 @@ class Layout:
         self.listings = [it for it in (self.adverse_events, self.samples) if it]
         self.columns = set(self._spellings.values())
         self._date_columns = {field.name: field for field in self.dates}
+
+    @property
+    def fields(self) -> list[Field]:
+        return [field for fields in self._readers.values() for field in fields]
 
     def spelling(self, name: str) -> str | None:
         """The mapping's own spelling of this column, if it is one that is read."""
