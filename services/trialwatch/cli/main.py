@@ -100,7 +100,7 @@ def check(protocol: ProtocolName) -> None:
 @app.command()
 def replay(
     protocol: ProtocolName,
-    file: Annotated[Path, Argument(help="A table, events as JSON or JSON Lines, or an exported log.")],
+    files: Annotated[list[Path], Argument(help="Data files, each added to those before it; or one exported log.")],
     as_of: Annotated[
         str | None, Option(metavar="TIME", help="Stop at this time. A date means its end, in UTC.")
     ] = None,
@@ -113,11 +113,11 @@ def replay(
     dates: DatePattern = None,
     decimal: Decimal = None,
 ) -> None:
-    """Run a file through the rules, with no server."""
+    """Run files through the rules, with no server."""
     from trialwatch.cli.files import ReadOptions
-    from trialwatch.cli.replaying import replay_file
+    from trialwatch.cli.replaying import replay_files
 
-    replay_file(protocol, file, ReadOptions(source, encoding, dates, decimal), as_of, close=close, as_json=as_json)
+    replay_files(protocol, files, ReadOptions(source, encoding, dates, decimal), as_of, close=close, as_json=as_json)
 
 
 @app.command("import")

@@ -2,11 +2,12 @@
 
 import json
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 
-from trialwatch.cli.files import ReadOptions, events_at, protocol_at
+from trialwatch.cli.files import ReadOptions, merged_events_at, protocol_at
 from trialwatch.cli.output import Failed, blaming, say, say_decision
 from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.replay import Replay, replay, replay_log
@@ -17,14 +18,16 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 
 
-def replay_file(name: str, path: Path, options: ReadOptions, as_of: str | None, *, close: bool, as_json: bool) -> None:
+def replay_files(
+    name: str, paths: Sequence[Path], options: ReadOptions, as_of: str | None, *, close: bool, as_json: bool
+) -> None:
     moment, protocol = _moment(as_of) if as_of else None, protocol_at(name)
-    with blaming(path):
-        is_export = path.is_file() and looks_like_export(path)
-    if is_export:
-        result = _replay_export(protocol, path, moment, close=close)
+    if export := next(filter(_is_export, paths), None):
+        if len(paths) > 1:
+            raise InvalidInput(f"{export}: an exported log is a whole trial; replay it by itself")
+        result = _replay_export(protocol, export, moment, close=close)
     else:
-        result = replay(protocol, events_at(path, protocol, options), as_of=moment, close=close)
+        result = replay(protocol, merged_events_at(paths, protocol, options), as_of=moment, close=close)
     if as_json:
         decisions = [decision.model_dump(mode="json") for decision in result.decisions]
         print(json.dumps({"decisions": decisions, "status": result.status.model_dump(mode="json")}, indent=1))
@@ -32,6 +35,11 @@ def replay_file(name: str, path: Path, options: ReadOptions, as_of: str | None, 
         _describe(result)
     if failures := [rule.error for rule in result.status.rules.values() if rule.error]:
         raise Failed("\n".join(failures))
+
+
+def _is_export(path: Path) -> bool:
+    with blaming(path):
+        return path.is_file() and looks_like_export(path)
 
 
 def _replay_export(protocol: Protocol, path: Path, as_of: datetime | None, *, close: bool) -> Replay:
