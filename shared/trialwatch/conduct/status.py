@@ -28,6 +28,17 @@ class RuleStatus(BaseModel):
     error: str | None
 
 
+class FeedStatus(BaseModel):
+    last_success_at: Instant | None = None
+    error: str | None = None
+    failing_since: Instant | None = None
+    retry_at: Instant | None = None
+    held: int = Field(default=0, description="Participants whose changes wait for a person.")
+    quarantined: int = Field(default=0, description="Participants with something that could not be mapped.")
+    unreadable: int = Field(default=0, description="Messages in quarantine.")
+    failed: int = Field(default=0, description="Batches that could not be applied.")
+
+
 class Status(BaseModel):
     evaluated_through: int = Field(description="How many events have been evaluated.")
     enrolment: EnrolmentStatus
@@ -43,8 +54,9 @@ class Status(BaseModel):
     trial_time: Instant | None = Field(description="Under `clock: occurred`; otherwise null.")
     queries: dict[str, int] = Field(description="How many queries of each kind are open.")
     rules: dict[str, RuleStatus] = Field(description="The rules whose results this reader may see.")
+    feeds: dict[str, FeedStatus] = Field(default={}, description="How each source of data stands.")
     warnings: list[str] = Field(
-        default=[], description="Faults in the set-up that could keep an alert from its people."
+        default=[], description="Faults that could keep data from the rules, or an alert from its people."
     )
 
 

@@ -14,6 +14,7 @@ from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.alerting import recipients_in
 from trialwatch.operations.errors import Refused
+from trialwatch.operations.feeds.health import feed_statuses, feed_warnings
 from trialwatch.operations.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant
@@ -51,7 +52,8 @@ def read_status(service: Service, caller: Caller) -> Status:
         evaluation = log.session.get_one(Evaluation, caller.trial)
         trial = archive.restore(log.session, evaluation, service.protocol(log, evaluation.protocol_seq))
         status = status_of(trial, caller.visible_rules)
-        status.warnings = _set_up_warnings(service, log.session, caller)
+        status.feeds = feed_statuses(log.session, caller.protocol)
+        status.warnings = _set_up_warnings(service, log.session, caller) + feed_warnings(status.feeds)
     if caller.site and status.enrolment == "open" and not trial.state.gate.admits(caller.site, trial.protocol):
         status.enrolment = "hold"
     if archive.is_rebuilding(evaluation):
