@@ -12,6 +12,7 @@ from trialwatch.protocol.events import (
     Event,
     Outcome,
     Retraction,
+    Sample,
     Screening,
     Treatment,
     Withdrawal,
@@ -75,7 +76,10 @@ class Chart:
         self.readings: dict[str, Reading] = {}
         self.changes_at: datetime | None = None  # when time alone will next alter this chart
 
-        facts = self.facts = self._in_force(events)
+        # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
+        others, samples = samples_apart(events)
+        facts = self._in_force(others, self.queries)
+        self.facts = [*facts, *self._in_force(samples, queries=[])] if samples else facts
         self.withdrawn = any(isinstance(fact, Withdrawal) for fact in facts)
         self.adverse_events = [fact for fact in facts if isinstance(fact, AdverseEvent)]
         self.treatment = next((fact for fact in reversed(facts) if isinstance(fact, Treatment)), None)
@@ -118,27 +122,27 @@ class Chart:
     def belongs_to(self, population: str | None) -> bool:
         return self.enrolment is not None and self.protocol.includes(population, self.enrolment.baseline)
 
-    def _in_force(self, events: Sequence[Event]) -> Sequence[Event]:
+    def _in_force(self, events: Sequence[Event], queries: list[Query]) -> Sequence[Event]:
         """Of each event and its corrections, the last word, in the place of the first; none if that retracts it."""
         if not any(event.corrects for event in events):
             return events
         known = {event.id: event for event in events}
         versions: defaultdict[str, list[Event]] = defaultdict(list)
         for event in events:
-            versions[self._original_of(event, known)].append(event)
+            versions[self._original_of(event, known, queries)].append(event)
         return [fact for history in versions.values() if (fact := _last_word(history))]
 
-    def _original_of(self, event: Event, known: dict[str, Event]) -> str:
+    def _original_of(self, event: Event, known: dict[str, Event], queries: list[Query]) -> str:
         if event.corrects and event.corrects not in known:
             message = f"Event {event.id} corrects {event.corrects}, which is not on record for this participant."
-            self.queries.append(Query("stray_correction", message, (event.id,)))
+            queries.append(Query("stray_correction", message, (event.id,)))
         trail = {event.id}
         while event.corrects in known:
             target = known[event.corrects]
             if target.id in trail or (target.type != event.type and "retraction" not in (target.type, event.type)):
                 message = f"Event {event.id} cannot correct {target.id}; it stands alone."
                 query = Query("stray_correction", message, (event.id,))
-                self.queries += [query] if query not in self.queries else []
+                queries += [query] if query not in queries else []
                 return event.id
             trail.add(target.id)
             event = target
@@ -234,6 +238,17 @@ class Chart:
         message = f"Events {standing.id} and {other.id} disagree on {subject}. {standing.id} is in force"
         advice = "correct or retract the one that is wrong"
         self.queries.append(Query("conflict", f"{message}; {advice}.", (standing.id, other.id)))
+
+
+def samples_apart(events: Sequence[Event]) -> tuple[Sequence[Event], Sequence[Event]]:
+    """The other events; and the samples, with whatever retracts one or brings it back."""
+    ids = {event.id for event in events if isinstance(event, Sample)}
+    if not ids:
+        return events, ()
+    retractions = [event for event in events if isinstance(event, Retraction)]
+    while more := {it.id for it in retractions if it.corrects in ids} - ids:
+        ids |= more
+    return [it for it in events if it.id not in ids], [it for it in events if it.id in ids]
 
 
 def _last_word(history: list[Event]) -> Event | None:

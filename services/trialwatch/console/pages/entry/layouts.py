@@ -16,6 +16,7 @@ TITLES = {
     "treatment": "Treatment received",
     "outcome": "Outcome",
     "adverse_event": "Adverse event",
+    "sample": "Sample",
     "withdrawal": "Withdrawal",
     "retraction": "Retraction",
 }
@@ -45,6 +46,8 @@ def controls_for(kind: str, protocol: Protocol, endpoint: str | None = None) -> 
             return _outcome(protocol, endpoint)
         case "adverse_event":
             return _adverse_event(protocol)
+        case "sample":
+            return _sample()
         case "withdrawal":
             return [_when("Withdrew at"), Control("reason", "Reason", "prose")]
     return []
@@ -122,4 +125,18 @@ def _adverse_event(protocol: Protocol) -> list[Control]:
         Control("device", "Involves a device", "choice", choices=_YES_OR_NO),
         Control("outcome", "Outcome", "line", suggestions=_OUTCOMES),
         Control("action", "Action taken", "prose"),
+    ]
+
+
+def _sample() -> list[Control]:
+    """For reading only: samples come from a laboratory, and nobody who types events in may see one."""
+    return [
+        Control("analyte", "Measured", "line", required=True),
+        Control("specimen", "Specimen", "line"),
+        _when("Taken at"),
+        Control("nominal_hours", "Planned time (hours)", "number"),
+        Control("value", "Result", "number"),
+        Control("unit", "Unit", "line"),
+        Control("below_limit", "Below the limit of quantification", "choice", choices=_YES_OR_NO),
+        Control("lower_limit", "Limit of quantification", "number"),
     ]

@@ -45,6 +45,7 @@ def described(protocol: Protocol, event: SeenEvent) -> list[tuple[str, str | Non
         if control.name not in parts:
             lines += [(control.label, None)] if control.required else []
         elif control.name != "reason" and (control.required or parts[control.name] is not None):
-            is_default = control.name == "final" and not parts["final"]
+            is_default = control.name in ("final", "below_limit") and not parts[control.name]
             lines += [] if is_default else [(control.label, control.say(parts[control.name]))]
+    lines += [("Date as reported", parts["date_as_reported"])] if parts.get("date_as_reported") else []
     return lines + ([("Reason", parts["reason"])] if parts.get("reason") else [])
