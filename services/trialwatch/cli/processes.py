@@ -25,6 +25,7 @@ from trialwatch.protocol.problems import InvalidInput
 from trialwatch.worker.embedded import embedded_broker
 from trialwatch.worker.queues import Waker
 from trialwatch.worker.scheduler import run_scheduler, scheduler_thread
+from trialwatch.worker.streams import stream_thread
 from trialwatch.worker.tasks import run_worker, worker_thread
 
 
@@ -40,6 +41,7 @@ def serve_all(data_dir: Path | None, host: str, port: int) -> None:
         service = running.enter_context(_service(settings, broker, migrate=True))
         running.enter_context(worker_thread(service, broker))
         running.enter_context(scheduler_thread(service))
+        running.enter_context(stream_thread(service))
         say(f"Database: {'PostgreSQL' if settings.database_url else f'SQLite in {settings.data_dir}'}.")
         say(f"Broker: {'Redis' if settings.redis_url else 'embedded'}.")
         _announce_mail(settings)
@@ -64,8 +66,8 @@ def schedule(data_dir: Path | None) -> None:
     stop = threading.Event()
     for signal_number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(signal_number, lambda *_: stop.set())
-    with _service(*_separate(data_dir)) as service:
-        say("Sweeping.")
+    with _service(*_separate(data_dir)) as service, stream_thread(service):
+        say("Sweeping, and reading streams." if service.settings.stream_url else "Sweeping.")
         run_scheduler(service, stop)
 
 

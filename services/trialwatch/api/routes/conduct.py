@@ -1,18 +1,23 @@
 """Events, allocations and actions."""
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
+from trialwatch.api.routes.webhooks import EVENTS, RawBody
 from trialwatch.operations import intake, steering
+from trialwatch.operations.webhooks.events import post_request
 
 router = APIRouter(prefix="/v1/trials/{trial}")
 
 
-@router.post("/events", status_code=202, tags=["Conduct"], openapi_extra=openapi.EVENTS)
-def post_events(service: TheService, caller: Caller, body: JsonBody) -> intake.Receipt:
-    """One event or a list, stored whole or not at all. 202 means committed, and sending again is harmless."""
-    return intake.post_events(service, caller, body)
+@router.post("/events", status_code=202, tags=["Conduct"], openapi_extra=EVENTS)
+def post_events(service: TheService, caller: Caller, request: Request, body: RawBody) -> intake.Receipt:
+    """One event or a list, stored whole or not at all. 202 means committed, and sending again is harmless.
+
+    They may come as CloudEvents, in structured, batch or binary mode.
+    """
+    return post_request(service, caller, request.headers, body)
 
 
 @router.post(

@@ -8,9 +8,12 @@ from trialwatch.ledger.tables import Member
 from trialwatch.ledger.tables.webhooks import Stream
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.errors import Refused
+from trialwatch.operations.feeds import report_health
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant, Label, Model, Prose
 from trialwatch.protocol.problems import InvalidInput, Problem
+
+FEED = "Redis stream"  # its name in the status and the quarantine; no source's name can have a space
 
 
 class StreamRequest(Model):
@@ -66,6 +69,8 @@ def stop_stream(service: Service, caller: Caller, reason: str | None) -> StreamR
     with service.writing(caller.trial) as transaction:
         transaction.log.lock()
         if stream := transaction.session.get(Stream, caller.trial):
+            if stream.error:
+                report_health(transaction, FEED, None)
             transaction.session.delete(stream)
             transaction.session.flush()
             transaction.append([Draft("stream_stopped", caller.actor, {}, reason)])

@@ -1,0 +1,91 @@
+"""Takes in a source's messages: each once, and none lost."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from trialwatch.edc.cloudevents import mode_of
+from trialwatch.ledger.entries import Draft
+from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.errors import Refused
+from trialwatch.operations.feeds import quarantine, receive
+from trialwatch.operations.service import Service, Transaction
+from trialwatch.operations.webhooks.reading import Item, read_items
+from trialwatch.operations.webhooks.secrets import pushed_source
+from trialwatch.operations.webhooks.seen import Id, digest_of, recall, remember
+
+Status = Literal["accepted", "duplicate", "conflict", "quarantined"]
+
+_REUSED = "Nothing was stored, because this {} has come before with other content. Give each message its own."
+_CLOUDEVENT_ID = "CloudEvent's source and id"
+
+
+class ItemResult(BaseModel):
+    id: str | None = Field(description="A CloudEvent's id.")
+    status: Status
+    batch: str | None = Field(default=None, description="The batch as which it was stored.")
+    problems: list[str] = []
+
+
+class MessageReceipt(BaseModel):
+    accepted: int
+    duplicates: int
+    conflicts: int
+    quarantined: int
+    items: list[ItemResult] = Field(description="One for each CloudEvent of a batch, in order; otherwise one.")
+
+
+@open_to({"edc"}, to="post messages")
+def post_message(
+    service: Service, caller: Caller, source: str, headers: Mapping[str, str], body: bytes, message_id: str | None
+) -> MessageReceipt:
+    items = read_items(headers, body, pushed_source(caller.protocol, source), caller.protocol)
+    with service.writing(caller.trial) as transaction:
+        digest = digest_of(body)
+        earlier = remember(transaction.log, {("message", source, message_id): digest}) if message_id else {}
+        if any(before != digest for before in earlier.values()):
+            raise Refused(_REUSED.format("message's id"))
+        results = [
+            _repeat(transaction, source, it) if earlier else _take(transaction, caller, source, it) for it in items
+        ]
+        if conflicts := sum(result.status == "conflict" for result in results):
+            if mode_of(headers) != "batch":
+                raise Refused(_REUSED.format(_CLOUDEVENT_ID))
+            if not earlier:  # the answer is 202, and few senders read further
+                attempt = {"attempt": f"reuse the ids of {conflicts} CloudEvents with other content"}
+                transaction.append([Draft("refusal", caller.actor, attempt)])
+    count = [result.status for result in results].count
+    return MessageReceipt(
+        accepted=count("accepted"),
+        duplicates=count("duplicate"),
+        conflicts=conflicts,
+        quarantined=count("quarantined"),
+        items=results,
+    )
+
+
+def _take(transaction: Transaction, caller: Caller, source: str, item: Item) -> ItemResult:
+    if earlier := remember(transaction.log, _ids(source, item)):
+        return _seen_before(item, earlier)
+    name = item.identity[1] if item.identity else None
+    if item.extract is None:
+        quarantine(transaction, source, item.body, item.problems, caller.actor)
+        return ItemResult(id=name, status="quarantined", problems=[str(problem) for problem in item.problems])
+    return ItemResult(id=name, status="accepted", batch=receive(transaction, source, item.extract, caller.actor))
+
+
+def _repeat(transaction: Transaction, source: str, item: Item) -> ItemResult:
+    """Part of a message that has come before. What was a conflict then is one still."""
+    return _seen_before(item, recall(transaction.log, _ids(source, item)))
+
+
+def _seen_before(item: Item, earlier: Mapping[Id, bytes]) -> ItemResult:
+    name = item.identity[1] if item.identity else None
+    if any(digest != item.digest for digest in earlier.values()):
+        return ItemResult(id=name, status="conflict", problems=[_REUSED.format(_CLOUDEVENT_ID)])
+    return ItemResult(id=name, status="duplicate")
+
+
+def _ids(source: str, item: Item) -> dict[Id, bytes]:
+    return {("mapped cloudevent", source, *item.identity): item.digest} if item.identity else {}
