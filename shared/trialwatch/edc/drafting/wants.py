@@ -1,0 +1,80 @@
+"""What a mapping needs, and the names by which trials usually know each part."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.variables import Variable
+
+Shape = Literal["id", "date", "number", "yes_no", "level", "text"]
+
+_PEOPLE = ("participant", "subject", "patient", "record", "study", "pt", "subj", "pat")
+_CRITERIA = "death, life threatening, hospitalisation, disability, incapacity, congenital, medically important"
+_GRADES = {"mild": 1, "moderate": 2, "severe": 3, "life threatening": 4, "death": 5}
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Want:
+    key: str
+    shape: Shape
+    phrases: tuple[str, ...] = ()  # what else it may be called, the likeliest first
+    levels: Mapping[str, Scalar] = field(default_factory=dict)  # each value, by its name
+    is_dose: bool = False
+
+
+def _phrases(text: str) -> tuple[str, ...]:
+    return tuple(text.split(", "))
+
+
+PARTICIPANT = Want(
+    "participant",
+    "id",
+    (
+        *(f"{who} {what}" for who in _PEOPLE for what in ("id", "number", "no")),
+        *_phrases("usubjid, subjid, subject, patient, pid, id, randomisation number"),
+    ),
+)
+SITE = Want("site", "id", _phrases("site id, site number, centre, centre id, hospnum, hospital number, institution"))
+ENROLLED_AT = Want(
+    "enrolled_at", "date", _phrases("randomisation date, enrolment date, rdate, randomisation, enrolment, consent date")
+)
+WITHDRAWN_AT = Want("withdrawn_at", "date", _phrases("withdrawal date, withdrawal, dropout date, discontinuation date"))
+VISIT = Want("visit", "id", _phrases("visit name, visit number, timepoint, time point, cycle"))
+
+TERM = Want("term", "text", _phrases("ae term, event term, preferred term, adverse event, ae, event, description"))
+ONSET = Want("occurred_at", "date", _phrases("onset date, onset, start date, aestdtc, aestdat, start, ae date"))
+SERIOUS = Want("serious", "yes_no", _phrases("aeser, ae serious, sae, seriousness"))
+CRITERIA = tuple(Want(name, "yes_no") for name in _phrases(_CRITERIA))
+CDASH_CRITERIA = ("aesdth", "aeslife", "aeshosp", "aesdisab", "aescong", "aesmie")
+ADVERSE_EVENT = (
+    TERM,
+    ONSET,
+    SERIOUS,
+    Want(
+        "grade",
+        "level",
+        _phrases("aetoxgr, ctcae, severity, aesev, intensity"),
+        {str(grade): grade for grade in _GRADES.values()} | _GRADES,
+    ),
+    Want("relation", "text", _phrases("aerel, relationship, related, causality, attribution")),
+    Want("expected", "yes_no", ("expectedness",)),
+    Want("aware_at", "date", _phrases("aware date, awareness date, aware, notified date")),
+    Want("resolved_at", "date", _phrases("resolved date, resolution date, end date, stop date, aeendtc, aeendat")),
+    Want("action", "text", _phrases("aeacn, action taken")),
+    Want("outcome", "text", ("aeout",)),
+)
+
+
+def assignment_of(protocol: Protocol) -> Want:
+    if protocol.arms:
+        phrases = "treatment arm, treatment group, allocation, allocated, randomisation, treatment, group, assigned"
+        return Want("arm", "level", _phrases(phrases), {arm: arm for arm in protocol.arms})
+    levels = {dose: level for level, dose in enumerate(protocol.doses, 1)}
+    return Want("dose", "level", _phrases("dose level, assigned dose, dose cohort, arm"), levels, is_dose=True)
+
+
+def want_of(name: str, variable: Variable) -> Want:
+    shape: Shape = "level" if variable.levels else "yes_no" if variable.yes_or_no else "number"
+    return Want(name, shape, (variable.label,) if variable.label else (), {str(it): it for it in variable.levels or ()})
