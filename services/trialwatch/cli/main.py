@@ -98,6 +98,20 @@ def check(protocol: ProtocolName) -> None:
 
 
 @app.command()
+def draft(
+    protocol: ProtocolName,
+    file: Annotated[Path, Argument(help="A REDCap data dictionary, a table, ODM or SDTM.")],
+    name: Annotated[str | None, Option(help="What to call the source.  [default: its format]")] = None,
+    encoding: Encoding = None,
+    sheet: Annotated[str | None, Option(help="The workbook's sheet. By default, the first with a header.")] = None,
+) -> None:
+    """Print a draft of the `sources` section that maps a file to a protocol."""
+    from trialwatch.cli.drafting import draft_mapping
+
+    draft_mapping(protocol, file, name=name, encoding=encoding, sheet=sheet)
+
+
+@app.command()
 def replay(
     protocol: ProtocolName,
     files: Annotated[list[Path], Argument(help="Data files, each added to those before it; or one exported log.")],
