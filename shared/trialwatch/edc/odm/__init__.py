@@ -1,6 +1,7 @@
 """Reads the clinical data of a CDISC ODM 1.3 file, as REDCap, OpenClinica and Rave write it."""
 
 from trialwatch.edc.odm.participants import records_of
+from trialwatch.edc.odm.places import repeats_left_out, share_dates
 from trialwatch.edc.odm.reader import Reader
 from trialwatch.edc.records import Extract
 from trialwatch.protocol.sources import Source
@@ -10,7 +11,14 @@ def read_odm(content: bytes, source: Source) -> Extract:
     """One record for each subject. It covers nothing, as what an ODM file leaves out has not been deleted."""
     reader = Reader(source.participant.column)
     reader.read(content, source.encoding)
-    notes = [] if reader.casebooks else ["The file has no subjects' data."]
+    records = records_of(reader.casebooks.values(), source, snapshot=reader.snapshot)
+    if reader.redcap:
+        notes = reader.redcap.arrange(records, source)
+    else:
+        notes = repeats_left_out(records, source)
+        share_dates(records, source)
+    if not records:
+        notes.append("The file has no subjects' data.")
     if reader.uploads:
-        notes.append(f"Uploaded files are not read; this has {reader.uploads}.")
-    return Extract(records_of(reader.casebooks.values(), source, snapshot=reader.snapshot), notes=notes)
+        notes.append(f"Uploaded files that were passed over: {reader.uploads}.")
+    return Extract(records, notes=notes)

@@ -1,36 +1,60 @@
-"""Names events, forms and item groups as a data manager would write them in a mapping."""
+"""Names events, forms and item groups as a data manager would write them in a mapping.
 
-from dataclasses import dataclass, field
+Each part of a place carries its own repeat key, so that one scope takes in just what one Remove does.
+"""
 
-from trialwatch.edc.records import Place
+from collections.abc import Iterable
 
-_FIRST = ("", "1")
+from trialwatch.edc.delimited import column_key, folded
+from trialwatch.edc.records import Place, Record, Row
+from trialwatch.edc.redcap.wanted import named_events, named_forms
+from trialwatch.protocol.problems import InvalidInput, quoted
+from trialwatch.protocol.sources import Source
+
+FIRST = ("", "1")
 
 
 def repeat_name(oid: str, key: str) -> str:
-    """`AE` for the first of an event or form, and `AE[2]` for another, so that each can be removed by itself."""
+    """`AE` for the first of an event or form, and `AE[2]` for another."""
     if key.rpartition("/")[2].startswith(f"{oid}["):  # Rave's path of folders, such as YEAR1[1]/CYCLE[2]
         return key.replace("[1]", "")
-    return oid if key in _FIRST else f"{oid}[{key}]"
+    return oid if key in FIRST else f"{oid}[{key}]"
 
 
-def group_name(oid: str, key: str) -> str:
-    return f"{oid}[{key}]" if key else oid
+def group_name(oid: str, key: str, form_oid: str) -> str:
+    """A group that is named after its form, as Rave's main one is, stands for the form itself."""
+    return f"{oid}[{key}]" if key else "" if oid == form_oid else oid
 
 
-@dataclass(slots=True)
-class RedcapLayout:
-    """REDCap's item groups are only the sections of a page, so a form is one row, as in its other exports."""
+def share_dates(records: list[Record], source: Source) -> None:
+    """Copy the dates in groups that do not repeat to their form's own row, where its other groups look for them."""
+    parts = source.adverse_events, source.samples, source.treatment, source.screening
+    names = [it.date for it in source.endpoints.values() if it.date]
+    dates = set(map(column_key, [*names, *(it.occurred_at.column for it in parts if it and it.occurred_at)]))
+    items = {name for record in records for row in record.rows for name in row.cells}
+    shared = {name for name in items if column_key(name) in dates or name.lower().endswith("_at")}
+    for record in records if shared else ():
+        rows = {row.place: row for row in record.rows}
+        for row in record.rows:
+            event, form, group = row.place
+            for name in sorted(shared.intersection(row.cells)) if group and not group.endswith("]") else ():
+                own = Place(event, form)
+                rows.setdefault(own, Row(own, {}, row.line)).cells.setdefault(name, row.cells[name])
+        record.rows = list(rows.values())
 
-    is_described: bool = False  # an export of the data alone does not say what repeats
-    repeating: set[tuple[str, str]] = field(default_factory=set)  # event and form; "" stands for any
 
-    def place(self, event: str, event_key: str, form: str, form_key: str) -> Place:
-        if keys := [key for key in (event_key, form_key) if key not in _FIRST]:
-            return Place(event, form, "/".join(keys))
-        repeats = not self.is_described or not self.repeating.isdisjoint({(event, form), (event, "")})
-        return Place(event, form, "1" if repeats else "")
-
-    def add_repeating(self, event: str, form: str) -> None:
-        # A project without events names one here, and none in its data.
-        self.repeating |= {(event, form), ("", form)} if form else {(event, "")}
+def repeats_left_out(records: Iterable[Record], source: Source) -> list[str]:
+    """A mapping that names `AE` does not read `AE[2]`. That is noted, or refused if it could hide an adverse event."""
+    harms, notes = source.adverse_events, dict[tuple[str, str], str]()
+    named = {"event": set(map(folded, named_events(source))), "form": set(map(folded, named_forms(source)))}
+    for row in (row for record in records for row in record.rows):
+        for part, name in ("event", row.place.event), ("form", row.place.form):
+            if "[" not in name and "/" not in name:
+                continue
+            oid = name.rpartition("/")[2].partition("[")[0]
+            if folded(oid) in named[part]:
+                message = f"`{part}: {oid}` does not take in {quoted(name)}; leave `{part}` out to read every repeat"
+                if harms and folded(oid) in (folded(getattr(it, part) or "") for it in (harms, harms.term)):
+                    raise InvalidInput(message, line=row.line)
+                notes.setdefault((part, oid), f"{message}.")
+    return list(notes.values())

@@ -8,9 +8,11 @@ from trialwatch.edc.delimited import folded
 from trialwatch.edc.odm.audits import Audit
 from trialwatch.edc.odm.casebook import Casebook
 from trialwatch.edc.odm.participants import DEFAULT_ID, KEY, RAVE_NAME
-from trialwatch.edc.odm.places import RedcapLayout, group_name, repeat_name
+from trialwatch.edc.odm.places import group_name, repeat_name
+from trialwatch.edc.odm.redcap import RedcapLayout
 from trialwatch.edc.odm.stream import Attributes, Stream
 from trialwatch.edc.records import EVERYTHING, Place, Scope
+from trialwatch.edc.redcap.names import GROUP
 from trialwatch.protocol.problems import clipped, not_among, quoted
 
 _ODM = "http://www.cdisc.org/ns/odm/v1.3"
@@ -21,7 +23,6 @@ _PREFIXES = {_ODM: "", "": "", _REDCAP: "redcap:", _OPENCLINICA: "OpenClinica:"}
 
 _TRANSACTIONS = ("Insert", "Update", "Upsert", "Remove", "Context")
 _UPLOADS = ("ItemDataBase64Binary", "ItemDataHexBinary")
-_REDCAP_SITE = "redcap_data_access_group"
 _LEVELS = ("SubjectData", "StudyEventData", "FormData", "ItemGroupData", "ItemData")
 # The elements that are read, and what each may stand in. Any other is passed over with all that it holds.
 _PARENTS = {
@@ -69,6 +70,7 @@ class Reader:
         self.casebooks: dict[str, Casebook] = {}
         self.snapshot = True
         self.uploads = 0
+        self.redcap: RedcapLayout | None = None
         self._id_column = folded(id_column)
         self._stream = Stream(self._opened, self._closed)
         self._open: list[_Element] = []
@@ -76,8 +78,7 @@ class Reader:
         self._is_id: dict[str, bool] = {}
         self._users: dict[str, str] = {}
         self._audits: dict[str, Audit] = {}
-        self._redcap: RedcapLayout | None = None
-        self._study = self._user = ""
+        self._study = self._user = self._form_oid = ""
         self._book = Casebook("", "", 0)
         self._place = Place()
         self._cells: dict[str, str] | None = None
@@ -127,14 +128,15 @@ class Reader:
             self._stream.refuse(not_among(file_type, "a FileType", ["Snapshot", "Transactional"]))
         self.snapshot = file_type == "Snapshot"
         if self.snapshot and _REDCAP in self._stream.namespaces:
-            self._redcap = RedcapLayout()
+            self.redcap = RedcapLayout()
 
     def _data(self, element: _Element, parent: _Element, tag: str, attributes: Attributes) -> None:
         if stated := attributes.get("TransactionType"):
             element.transaction = self._transaction(stated.strip().title(), parent)
         match element.kind:
             case "ItemData":
-                return self._item(element, tag, attributes)
+                self._item(element, tag, attributes)
+                return
             case "ItemGroupData":
                 self._group(element, attributes)
             case "FormData":
@@ -146,7 +148,6 @@ class Reader:
         if element.transaction == "Remove" and parent.transaction != "Remove":
             self._book.remove(element.scope)
             element.has_change = True
-        return None
 
     def _transaction(self, stated: str, parent: _Element) -> str:
         if stated not in _TRANSACTIONS:
@@ -156,7 +157,7 @@ class Reader:
         if parent.transaction != "Remove":
             return stated
         if stated not in ("Remove", "Context"):
-            self._stream.refuse(f"this {stated} is in a {parent.kind} that is being removed; send it afterwards")
+            self._stream.refuse(f"the {parent.kind} round this {stated} is being removed; send it afterwards")
         return "Remove"
 
     def _subject(self, attributes: Attributes) -> None:
@@ -180,27 +181,25 @@ class Reader:
     def _event(self, element: _Element, attributes: Attributes) -> None:
         oid = self._required(attributes, "StudyEventOID")
         element.repeat_key = attributes.get("StudyEventRepeatKey", "").strip()
-        if self._redcap:
+        if self.redcap:
             element.scope = Scope(attributes.get(f"{_REDCAP} UniqueEventName") or oid.removeprefix("Event."))
         else:
             element.scope = Scope(repeat_name(oid, element.repeat_key))
 
     def _form(self, element: _Element, parent: _Element, attributes: Attributes) -> None:
         oid, key = self._required(attributes, "FormOID"), attributes.get("FormRepeatKey", "").strip()
-        event = parent.scope.event or ""
-        if self._redcap:
-            self._place = self._redcap.place(event, parent.repeat_key, oid.removeprefix("Form."), key)
+        event, self._form_oid = parent.scope.event or "", oid
+        if self.redcap:
+            self._place = self.redcap.place(event, parent.repeat_key, oid.removeprefix("Form."), key)
         else:
             self._place = Place(event, sys.intern(repeat_name(oid, key)))
         element.scope = Scope(event, self._place.form)
 
     def _group(self, element: _Element, attributes: Attributes) -> None:
         self._cells = None
-        if not self._redcap:
-            name = group_name(
-                self._required(attributes, "ItemGroupOID"), attributes.get("ItemGroupRepeatKey", "").strip()
-            )
-            self._place = Place(self._place.event, self._place.form, sys.intern(name))
+        if not self.redcap:
+            oid, key = self._required(attributes, "ItemGroupOID"), attributes.get("ItemGroupRepeatKey", "").strip()
+            self._place = Place(self._place.event, self._place.form, sys.intern(group_name(oid, key, self._form_oid)))
             element.scope = Scope(*self._place)
 
     def _item(self, element: _Element, tag: str, attributes: Attributes) -> None:
@@ -230,7 +229,7 @@ class Reader:
             self._is_id[oid] = folded(oid) == self._id_column != DEFAULT_ID
         if self._is_id[oid]:
             self._known_as(text)
-        if oid == _REDCAP_SITE:
+        if oid == GROUP:
             self._at_site(text)
 
     def _detail(self, element: _Element, parent: _Element, attributes: Attributes) -> None:
@@ -239,11 +238,11 @@ class Reader:
                 self._study = attributes.get("StudyOID", "").strip()
             case "SiteRef":
                 self._at_site(attributes.get("LocationOID", "").strip())
-            case "MetaDataVersion" if self._redcap:
-                self._redcap.is_described = True
-            case "redcap:RepeatingInstrument" | "redcap:RepeatingEvent" if self._redcap:
+            case "MetaDataVersion" if self.redcap:
+                self.redcap.is_described = True
+            case "redcap:RepeatingInstrument" | "redcap:RepeatingEvent" if self.redcap:
                 event, form = (attributes.get(f"{_REDCAP} {it}", "") for it in ("UniqueEventName", "RepeatInstrument"))
-                self._redcap.add_repeating(event, form)
+                self.redcap.add_repeating(event, form)
             case "User":
                 self._user = attributes.get("OID", "")
             case "LoginName" | "FullName":
