@@ -1,5 +1,6 @@
 import random
 import tracemalloc
+from itertools import pairwise
 
 import pytest
 
@@ -86,8 +87,9 @@ def test_the_longitudinal_redcap_sample():
     records = read_sample("redcap-longitudinal")
     events = {(record.participant, row.place.event) for record in records for row in record.rows}
     forms = [name for name in item_names(records) if name.endswith("_complete")]
-    assert (len(records), len(events), len(forms), len(item_names(records))) == (2, 13, 32, 128)
-    assert ("1", "enrollment_arm_1") in events
+    # Of the 13 StudyEventData, one is record 1's enrolment again, written apart for its repeating form.
+    assert (len(records), len(events) + 1, len(forms), len(item_names(records))) == (2, 13, 32, 128)
+    assert {("enrollment_arm_1", "", ""), ("enrollment_arm_1", "baseline_data", "1")} <= cells(records[0]).keys()
 
 
 def test_the_openclinica_sample():
@@ -201,7 +203,7 @@ def test_changes_give_what_they_would_one_by_one_however_they_are_split_into_mes
         cuts = [0, *sorted(rng.sample(range(1, 20), 4)), 20]
         assert known_after(changes(*subjects)) == wanted, seed
         assert known_after(*map(changes, subjects)) == wanted, seed
-        assert known_after(*(changes(*subjects[a:b]) for a, b in zip(cuts, cuts[1:], strict=False))) == wanted, seed
+        assert known_after(*(changes(*subjects[a:b]) for a, b in pairwise(cuts))) == wanted, seed
         compared += len(wanted)
     assert compared > 1000
 
@@ -214,7 +216,8 @@ def test_a_rave_subject_stays_one_participant_when_it_is_renamed():
     entries = in_rave("New Subject", items(a="1")), in_rave("007", items(b="2"))
     assert {path[0] for path in known_after(*(changes(it, dialect=RAVE) for it in entries))} == {"u-1"}
     assert refusal(changes(*entries, dialect=RAVE), participant="SubjectName") == (
-        "line 7: subject 'u-1' is called both 'New Subject' and '007'; map `participant: SubjectKey`, which never changes"
+        "line 7: subject 'u-1' is called both 'New Subject' and '007'; map `participant: SubjectKey`, "
+        "which never changes"
     )
 
 
