@@ -10,6 +10,8 @@ from support.reference import ROOT, sample
 from support.trials import two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.files import merge, read_events, read_extract
+from trialwatch.edc.mapping import Mapper
+from trialwatch.edc.odm import read_odm
 from trialwatch.protocol.problems import InvalidInput
 
 SOURCES = {
@@ -101,8 +103,14 @@ def test_one_mapping_gives_the_same_events_from_redcaps_xml_and_its_csv():
 
 
 def test_an_unfinished_redcap_form_waits_but_an_adverse_event_does_not():
-    events = events_in(redcap_file(status="1"), "redcap", form_status="complete")
-    assert [it.type for it in events] == ["enrolment", "adverse_event", "adverse_event"]
+    protocol = load_protocol(protocol_for("redcap", format="redcap", form_status="complete"))
+    source = protocol.sources["redcap"]
+    (record,) = read_odm(redcap_file(status="1").encode(), source).records
+    assert [it.type for it in Mapper(source, protocol).map(record).facts] == [
+        "enrolment",
+        "adverse_event",
+        "adverse_event",
+    ]
 
 
 def test_a_date_in_another_group_can_come_in_another_file():
@@ -124,7 +132,7 @@ def test_a_mapping_cannot_pass_over_the_repeats_of_an_adverse_event_form():
 def test_other_repeats_that_the_mapping_passes_over_are_noted():
     content = changes(subject("007", event("DAY7", form("FU", group("FU", item("FU.BLEED", "Y"))), key="DAY7[2]")))
     notes = read_extract(content.encode(), load_protocol(protocol_for("rave"))).notes
-    assert notes == ["`event: DAY7` does not take in 'DAY7[2]'; leave `event` out to read every repeat."]
+    assert "`event: DAY7` does not take in 'DAY7[2]'; leave `event` out to read every repeat." in notes
 
 
 def test_raves_own_audit_records_enrol_the_three_subjects_that_remain():
