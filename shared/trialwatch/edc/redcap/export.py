@@ -1,20 +1,19 @@
 """Reads REDCap's flat export, which has a row for each record, event and repeat."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from trialwatch.edc.records import EVERYTHING, Extract, Place, Record, Row, Scope
 from trialwatch.edc.redcap import names
 from trialwatch.edc.redcap.dictionary import Field
 from trialwatch.edc.redcap.forms import Form, Project, forms_of
 from trialwatch.edc.redcap.tables import Line, Table, read_table
-from trialwatch.edc.redcap.wanted import named_events, named_forms
+from trialwatch.edc.redcap.wanted import UNMAPPED, named_events, named_forms
 from trialwatch.protocol.problems import InvalidInput, quoted
 from trialwatch.protocol.sources import Source
 
 _LABELLED_STATUS = "complete?"
 _ACCEPTED = {"unverified": ("1", "2"), "complete": ("2",)}
-_UNMAPPED = Source().participant.column
 
 
 def is_redcap(header: Iterable[str]) -> bool:
@@ -22,7 +21,7 @@ def is_redcap(header: Iterable[str]) -> bool:
     columns = [name.strip().lower() for name in header if name.strip()]
     if any(name in names.PLUMBING for name in columns):
         return True
-    return bool(columns) and columns[-1].endswith((names.STATUS, _LABELLED_STATUS)) and _UNMAPPED not in columns
+    return bool(columns) and columns[-1].endswith((names.STATUS, _LABELLED_STATUS)) and UNMAPPED not in columns
 
 
 def read_redcap(content: bytes, source: Source, dictionary: Sequence[Field] = ()) -> Extract:
@@ -33,7 +32,7 @@ def read_redcap(content: bytes, source: Source, dictionary: Sequence[Field] = ()
         return Extract([], notes=["The export has no records."])
     export = Export(table, source, Project(dictionary))
     records: dict[str, Record] = {}
-    for _, record in export.records():
+    for record in map(export.record, export.by_id().values()):
         if record and records.setdefault(record.participant, record) is not record:
             line = next((row.line for row in record.rows), None)
             raise InvalidInput(f"two records are participant {quoted(record.participant)}; mend one", line=line)
@@ -52,15 +51,13 @@ class Export:
         self._scopes = self._places_shown()
         self._waiting = self._nameless = 0
 
-    def records(self) -> Iterator[tuple[str, Record | None]]:
-        """Each of REDCap's records by its id. It is None until it has a participant's id."""
+    def by_id(self) -> dict[str, list[Line]]:
         lines: dict[str, list[Line]] = defaultdict(list)
         for number, cells in self._table.lines:
             if not (key := cells[self._index[self._key]]):
                 raise InvalidInput(f"the column {quoted(self._key)} is empty; export the records again", line=number)
             lines[key].append((number, cells))
-        for key, its_lines in lines.items():
-            yield key, self._record(its_lines)
+        return lines
 
     def notes(self) -> list[str]:
         counted = {
@@ -69,7 +66,8 @@ class Export:
         }
         return [f"{what}: {count}." for what, count in counted.items() if count]
 
-    def _record(self, lines: list[Line]) -> Record | None:
+    def record(self, lines: list[Line]) -> Record | None:
+        """None until the record has a participant's id."""
         participants = {self._cell(cells, self._participant) for _, cells in lines} - {"", *self._project.missing_codes}
         if len(participants) > 1:
             raise InvalidInput(f"this record has several values of {self._participant}; keep one", line=lines[0][0])
@@ -127,7 +125,7 @@ class Export:
         """The column of REDCap's record id, and that of the participant's, which is the same unless it is mapped."""
         fields, participant = self._project.fields, self._source.participant.column.lower()
         key = fields[0].name if fields else "record_id" if "record_id" in self._index else self._table.header[0]
-        if participant == _UNMAPPED and participant not in self._index:
+        if participant == UNMAPPED and participant not in self._index:
             participant = key
         elif not fields and all(self._cell(cells, participant) for _, cells in self._table.lines):
             key = participant

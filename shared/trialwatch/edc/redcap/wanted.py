@@ -8,6 +8,8 @@ from pydantic import BaseModel
 from trialwatch.edc.delimited import folded
 from trialwatch.protocol.sources import Column, Rows, Source
 
+UNMAPPED = Source().participant.column  # then the participant is REDCap's record
+
 
 def named_events(source: Source) -> set[str]:
     return {rows.event.lower() for rows in _choices_of_rows(source) if rows.event}
@@ -15,6 +17,17 @@ def named_events(source: Source) -> set[str]:
 
 def named_forms(source: Source) -> set[str]:
     return {rows.form.lower() for rows in _choices_of_rows(source) if rows.form}
+
+
+def named_columns(source: Source) -> set[str]:
+    """Those that must exist, unlike those that are only looked for under the protocol's own names."""
+    columns = {*source.row_key, *(it.date for it in source.endpoints.values() if it.date)}
+    columns.update(name for rows in (source.adverse_events, source.samples) if rows for name in rows.id)
+    for rows in _choices_of_rows(source):
+        columns.update(rows.where)
+        if isinstance(rows, Column) and rows.column != UNMAPPED:
+            columns.add(rows.column)
+    return {name.lower() for name in columns}
 
 
 def named_codes(source: Source) -> dict[str, set[str]]:

@@ -1,9 +1,5 @@
 """Keeping a trial in step with a REDCap project."""
 
-from datetime import datetime
+from trialwatch.operations.redcap.fetching import fetch_from_redcap
 
-from trialwatch.operations.service import Service
-
-
-def fetch_from_redcap(service: Service, trial: str) -> datetime | None:
-    return None
+__all__ = ["fetch_from_redcap"]
