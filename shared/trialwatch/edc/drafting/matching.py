@@ -93,12 +93,12 @@ def _by_words(want: Want, phrase: str, offer: Offer, rank: int) -> tuple[float, 
         return 0.72 - later, "its label"
     if shortens(name, wanted):
         return 0.66 - later, "its name"
-    if len(wanted) == 1 and rank == 0 and want.shape not in ("id", "text") and spells(label, joined):
+    if len(wanted) == 1 and rank == 0 and spells(label, joined) and _is_made_for(want, offer):
         return 0.6, "the initials of its label"
     spelling = SequenceMatcher(None, joined, "".join(name))
     if spelling.real_quick_ratio() >= 0.85 and spelling.ratio() >= 0.85 and joined.isalpha():
         return 0.6 - later, "its name"
-    shared = {word for word in wanted if len(word) > 2 and word != "date"}.intersection(name + label)
+    shared = {word for word in wanted if len(word) > 2 and word not in ("date", "number", "name")}.intersection(name + label)
     return (_POSSIBLE + 0.1 * len(shared) / len(wanted) if shared else 0), "its name"
 
 
@@ -123,7 +123,7 @@ def _is_coded_for(want: Want, offer: Offer) -> bool:
     coding = coding_of(want, offer)
     if want.shape == "number":
         return len(coding.meanings) > len(coding.unknown)
-    is_yes_or_no = {words_in(label) for label in coding.labels.values()} == {("yes",), (NO,)}
+    is_yes_or_no = {words_in(coding.labels[code]) for code in coding.unknown} >= {("yes",), (NO,)}
     most = len(want.levels) + 2 if want.levels else 3
     return bool(coding.labels) and len(coding.unknown) <= most and not (want.levels and is_yes_or_no)
 
