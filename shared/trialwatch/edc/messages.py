@@ -44,15 +44,20 @@ class _Reader:
             {column for section in sections if isinstance(section, Column) for column in section.where}
         )
         named = {column for section in sections for column in _columns(section)} | {*source.row_key}
-        self._paths = {column: _steps(column) for column in sorted(named)}
-        self._named = {column.casefold() for column in named}
+        self._at: dict[str, list[tuple[str, str]]] = {}  # by folded path: each column there, and its exact path
+        self._below: dict[str, list[str]] = {}
+        for column in sorted(named):
+            steps = _steps(column)
+            self._at.setdefault(".".join(steps).casefold(), []).append((column, ".".join(steps)))
+            for end in range(1, len(steps)):
+                self._below.setdefault(".".join(steps[:end]).casefold(), []).append(column)
         self._rows: dict[str, list[Row]] = {}
         self._keyed: dict[tuple[str, Place], Row] = {}
         self._problems: list[Problem] = []
         self._line = self._size = 0
 
     def add(self, message: object) -> None:
-        rows = _follow(message, _steps(self._source.records)) if self._source.records else _ABSENT
+        rows = _follow(message, self._source.records) if self._source.records else _ABSENT
         if rows in (_ABSENT, None, []):
             if rows is _ABSENT or self._cells(message).get(self._source.participant.column):
                 self._add_row(message, {})
@@ -88,19 +93,27 @@ class _Reader:
 
     def _cells(self, content: object) -> dict[str, str]:
         """The mapped paths, and the plain fields, among which the mapping looks for what it does not name."""
-        fields = content.items() if isinstance(content, dict) else ()
-        cells = {
-            name.strip(): self._text(value)
-            for name, value in fields
-            if not isinstance(value, dict | list) and name.strip().casefold() not in self._named
-        }
-        for column, steps in self._paths.items():
-            value = _follow(content, steps)
-            if isinstance(value, dict | list):
-                self._fault(column, f"holds several values; map one of them, as in {column}.0 or {column}.value")
-            elif value is not _ABSENT:
-                cells[column] = self._text(value)
+        cells: dict[str, str] = {}
+        if isinstance(content, dict | list):
+            self._gather(content, "", cells)
         return cells
+
+    def _gather(self, content: dict[str, Any] | list[Any], within: str, cells: dict[str, str]) -> None:
+        for step, value in content.items() if isinstance(content, dict) else enumerate(content):
+            path = within + str(step).strip()
+            folded, nested = path.casefold(), isinstance(value, (dict, list))
+            for column, exact in self._at.get(folded, ()):
+                if nested:
+                    self._fault(column, f"holds several values; map one of them, as in {column}.0 or {column}.value")
+                elif path == exact or column not in cells:
+                    cells[column] = self._text(value)
+            if folded in self._below:
+                if nested:
+                    self._gather(value, f"{path}.", cells)
+                elif value is None:
+                    cells |= dict.fromkeys(self._below[folded], "")
+            elif not (within or nested or folded in self._at):
+                cells[path] = self._text(value)
 
     def _key(self, cells: Mapping[str, str]) -> str:
         """The `row_key`, or else the columns that choose rows. A row with neither is placed by the mapping."""
@@ -117,11 +130,13 @@ class _Reader:
         return "|".join(part.replace("%", "%25").replace("|", "%7C") for part in parts).rstrip("|")
 
     def _text(self, value: object) -> str:
+        if isinstance(value, str):
+            return value.strip()
         if isinstance(value, bool):
             return "true" if value else "false"
         if isinstance(value, float):
             return _number(format(Decimal(repr(value)), "f"), self._source)
-        return "" if value is None else str(value).strip()
+        return "" if value is None else str(value)
 
     def _fault(self, column: str | None, message: str) -> None:
         where = f"row {max(self._line, 1)}" + (f", column {column}" if column else "")
@@ -143,26 +158,15 @@ def _steps(path: str) -> list[str]:
     return _INDEX.sub(r".\1", path).removeprefix(".").split(".")
 
 
-def _follow(value: object, steps: list[str]) -> object:
-    """What is at the end of a path. A null on the way is null for all below it."""
-    if not steps or value is None:
-        return value
-    if isinstance(value, list):
-        index = int(steps[0]) if steps[0].isdecimal() else len(value)
-        return _follow(value[index], steps[1:]) if index < len(value) else _ABSENT
-    if isinstance(value, dict):
-        for end in range(1, len(steps) + 1):  # a key can have dots of its own
-            found = _field(value, ".".join(steps[:end]))
-            if found is not _ABSENT and (found := _follow(found, steps[end:])) is not _ABSENT:
-                return found
-    return _ABSENT
-
-
-def _field(fields: dict[str, Any], name: str) -> object:
-    if name in fields:
-        return fields[name]
-    wanted = name.casefold()
-    return next((value for key, value in fields.items() if key.strip().casefold() == wanted), _ABSENT)
+def _follow(value: object, path: str) -> object:
+    for step in _steps(path):
+        if isinstance(value, dict):
+            value = value.get(step, _ABSENT)
+        elif isinstance(value, list) and step.isdecimal() and int(step) < len(value):
+            value = value[int(step)]
+        elif value is not None:
+            return _ABSENT
+    return value
 
 
 def _sections(part: object) -> Iterator[Rows]:
