@@ -152,6 +152,12 @@ def test_what_cannot_be_used_is_recognised_and_explained(content, message):
         read(content)
 
 
+@pytest.mark.filterwarnings("ignore:column .* is duplicated")
+def test_two_variables_of_one_name_are_refused():
+    with pytest.raises(InvalidInput, match="EXTRT: two columns have this name"):
+        read(as_xpt(DOSES).replace(b"VISIT", b"EXTRT"))
+
+
 def test_a_participant_twice_in_dm_with_the_same_values_is_one():
     assert len(rows_of(b'"",DOMAIN,USUBJID,ARM\n1,DM,007,A\n2,DM,007,A')) == 1
 

@@ -53,7 +53,8 @@ def read_transport(content: bytes, encoding: str | None) -> Dataset:
             columns.setdefault(column, []).extend(map(texts.__getitem__, values))
     meant, notes = _meanings({cell for cells in columns.values() for cell in cells if not cell.isascii()}, encoding)
     rows = zip(*(map(meant.get, cells, cells) for cells in columns.values()), strict=True)
-    return Dataset(name, list(columns), enumerate(rows, 1), notes)
+    names = [column.partition("_duplicated")[0] for column in columns]  # pyreadstat renames a second of one name
+    return Dataset(name, names, enumerate(rows, 1), notes)
 
 
 def _layout_of(content: bytes) -> _Layout:
