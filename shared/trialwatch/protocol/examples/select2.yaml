@@ -152,3 +152,31 @@ rules:
 reports:
   sites: {kind: site, every: 26w, to: [site, sponsor]}
   safety: {kind: safety, every: 26w, to: [dsmb], by_arm: true}
+
+# The trial keeps its data in REDCap. Its dictionary is not public, so every field and code here is ours.
+sources:
+  redcap:
+    format: redcap
+    time_zone: America/Chicago
+    missing: [UNK, NASK]
+    participant: record_id
+    enrolled_at: rand_time
+    withdrawn_at: withdrawal_date
+    arm: {column: rand_arm, codes: {1: thrombectomy, 2: medical}}
+    baseline:  # age, nihss and aspects have their own names there
+      clot: {column: occlusion, codes: {1: M1, 2: ICA}}
+      hours: lkw_hours
+      core_volume: core_cc
+      target_mismatch: mismatch
+      hemisphere: {column: side, codes: {1: left, 2: right}}
+      extracranial_ica: occlusion_also___1
+    endpoints:
+      sich: {column: sich_24h, date: scan_time}
+      mrs: {column: mrs_score, date: mrs_date}
+    adverse_events:
+      form: adverse_event
+      term: ae_term
+      occurred_at: ae_onset
+      aware_at: ae_aware
+      serious: ae_serious
+      grade: ae_grade
