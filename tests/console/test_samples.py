@@ -93,3 +93,19 @@ def test_erasing_a_samples_free_text_keeps_its_result(harness):
     assert b"07700" not in (export := trial.export())
     assert len(verify(export.splitlines()).erased) == 1
     assert "Result 4321.5 Unit ng/mL Reason [erased]" in asker.get("queries/participant", participant="P1").text
+
+
+def test_a_sample_after_the_lock_raises_no_query():
+    fold = Fold(two_arms())
+    fold.events.enrol(arm="drug")
+    fold.act("sponsor", "close")
+    fold.act("statistician", "lock")
+    fold.events.retract(sample(fold.events, "P1"))
+    assert not fold.findings("deviation")
+
+
+@one_database
+def test_someone_known_only_by_a_sample_is_not_found_by_the_blinded(harness):
+    trial, events = harness.trial(two_arms()), Events()
+    trial.post(sample(events, "P9"))
+    harness.console(trial, "data_manager").get("queries/participant", 404, participant="P9")

@@ -183,6 +183,13 @@ def test_enrolment_can_be_dated_by_a_later_file_of_dispositions():
     assert (events[0].id, events[0].occurred_at) == ("001/enrolment", on(2025, 1, 1))
 
 
+def test_a_complete_domain_says_nothing_of_the_others():
+    protocol = protocol_with()
+    files = DM, domain("AE", AE, RASH, ("002", *RASH[1:])), domain("AE", AE, RASH)
+    events = merge([read_extract(as_xpt(rows), protocol, complete=True) for rows in files], protocol)
+    assert Counter(it.type for it in events) == {"enrolment": 3, "treatment": 3, "screening": 2, "adverse_event": 1}
+
+
 def documented():
     return parse_document(re.search(r"```yaml\n(.*?)```", (ROOT / "docs/sdtm.md").read_text(), re.DOTALL)[1]).content
 

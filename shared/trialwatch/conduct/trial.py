@@ -5,7 +5,7 @@ from datetime import datetime
 from operator import methodcaller
 
 from trialwatch.conduct.admission import Admission
-from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.chart import Chart, samples_apart
 from trialwatch.conduct.gate import Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, queries_after_lock
@@ -100,8 +100,10 @@ class Trial:
             state.now = max(state.now, due)
             if due == self.roster.next_due_at():
                 participant = self.roster.pop_due()
-                self._review(self.reporting(participant), cause=participant.all_events[-1].id)
-                self._conclude(cause=participant.all_events[-1].id)
+                others, samples = samples_apart(participant.all_events)
+                cause = (others or samples)[-1].id  # a sample causes nothing, and blinded people read causes
+                self._review(self.reporting(participant), cause)
+                self._conclude(cause)
                 continue
             expected = state.gate.status == "open" or self.roster.next_due_at() is not None
             self._outputs += state.reminders.ring(self.protocol.clocks, state.now, moment, data_expected=expected)

@@ -57,7 +57,7 @@ def read_extract(
         if read.extract is not None:
             if complete:
                 _check_columns(read.columns, read.extract, mapper.layout)
-                _declare_complete(read.extract)
+                _declare_complete(read.extract, read.source)
             for _ in mapped_strictly(read.extract, mapper, problems):
                 pass
             read.notes.extend(_lacking(read.columns, mapper.layout))
@@ -160,10 +160,13 @@ def _is_found(column: Field, extract: Extract) -> bool:
     return any(column.rows_in(record.rows) for record in extract.records)
 
 
-def _declare_complete(extract: Extract) -> None:
+def _declare_complete(extract: Extract, source: Source) -> None:
     """A listing of adverse events is complete of those, and says nothing of who is enrolled."""
     forms = {row.place.form for record in extract.records for row in record.rows}
     listed = forms and all(form.startswith(OWN_FORM) for form in forms)
+    if source.format == "sdtm":  # complete of its own domain, and of no other
+        extract.covers = list({scope for record in extract.records for scope in record.replaces})
+        return
     extract.covers = extract.covers or ([Scope(form=form) for form in sorted(forms)] if listed else [EVERYTHING])
     for record in extract.records:
         record.replaces = list(dict.fromkeys([*record.replaces, *extract.covers]))

@@ -5,10 +5,12 @@ from datetime import datetime
 
 from sqlmodel import col
 
+from trialwatch.conduct.chart import samples_apart
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.operations.access import Caller
 from trialwatch.protocol.events import EVENT, Event
+from trialwatch.protocol.roles import UNBLINDED
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +29,9 @@ def history_of(log: Log, caller: Caller, participant: str) -> dict[str, Posted]:
         if (content := entry.content()).get("kind") == "event":
             event = EVENT.validate_python(content["data"])
             history[event.id] = Posted(event, content["actor"], content["role"], entry.recorded_at)
+    if caller.role not in UNBLINDED:  # that a concentration was measured can give away the arm
+        others, _ = samples_apart([posted.event for posted in history.values()])
+        history = {event.id: history[event.id] for event in others}
     if caller.site is None:
         return history
     theirs = log.sites_of([participant]).get(participant) == caller.site

@@ -15,10 +15,8 @@ from trialwatch.console.pages.entry.wording import KINDS, described
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.casework import entry
 from trialwatch.operations.casework.records import SeenEvent, read_record
-from trialwatch.operations.errors import Refused
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, refuse_if_any
-from trialwatch.protocol.roles import UNBLINDED
 
 router = APIRouter()
 
@@ -30,7 +28,6 @@ _SITE = Control("site", "Site", "line")
 @router.get("/queries/participant")
 def show_record(visit: InTrial, participant: Label) -> Response:
     record = read_record(visit.service, visit.caller, participant)
-    record = record if visit.caller.role in UNBLINDED else replace(record, events=_without_samples(record.events))
     context = {"kinds": KINDS, "titles": TITLES, "may_mend": visit.caller.role in entry.MENDERS}
     describe = partial(described, visit.caller.protocol)
     return asking.show(visit, "entry/record.html", Form(), [], record=record, describe=describe, **context)
@@ -39,7 +36,7 @@ def show_record(visit: InTrial, participant: Label) -> Response:
 @router.get("/site/correct")
 @router.get("/queries/correct")
 def show_correction(visit: InTrial, participant: Label, event: Label) -> Response:
-    seen, zone = _to_mend(visit, participant, event), asking.last_zone(visit) or "UTC"
+    seen, zone = entry.event_to_mend(visit.service, visit.caller, participant, event), asking.last_zone(visit) or "UTC"
     controls, was = _controls(visit, seen), _was(seen)
     values = {it.name: it.write(was[it.name], ZoneInfo(zone)) for it in controls if it.name in was}
     return _show(visit, "correct", Form(values | {"id": asking.new_event_id(), ZONE: zone}), seen, controls)
@@ -48,7 +45,7 @@ def show_correction(visit: InTrial, participant: Label, event: Label) -> Respons
 @router.post("/site/correct")
 @router.post("/queries/correct")
 def correct(visit: InTrial, form: Typed, participant: Label, event: Label) -> Response:
-    seen = _to_mend(visit, participant, event, form["id"])
+    seen = entry.event_to_mend(visit.service, visit.caller, participant, event, form["id"])
     controls = _controls(visit, seen)
 
     def store() -> str:
@@ -67,14 +64,14 @@ def correct(visit: InTrial, form: Typed, participant: Label, event: Label) -> Re
 @router.get("/site/retract")
 @router.get("/queries/retract")
 def show_retraction(visit: InTrial, participant: Label, event: Label) -> Response:
-    seen = _to_mend(visit, participant, event)
+    seen = entry.event_to_mend(visit.service, visit.caller, participant, event)
     return _show(visit, "retract", Form({"id": asking.new_event_id()}), seen, [_REASON])
 
 
 @router.post("/site/retract")
 @router.post("/queries/retract")
 def retract(visit: InTrial, form: Typed, participant: Label, event: Label) -> Response:
-    seen = _to_mend(visit, participant, event, form["id"])
+    seen = entry.event_to_mend(visit.service, visit.caller, participant, event, form["id"])
 
     def store() -> str:
         values, problems = read_all([_REASON], form)
@@ -83,22 +80,6 @@ def retract(visit: InTrial, form: Typed, participant: Label, event: Label) -> Re
         return participant
 
     return asking.save(visit, form, store, partial(_show, visit, "retract", form, seen, [_REASON]))
-
-
-def _without_samples(events: list[SeenEvent]) -> list[SeenEvent]:
-    """That a concentration was measured can give away the arm, and so can its retraction."""
-    ids = {it.parts["id"] for it in events if it.parts["type"] == "sample"}
-    retractions = [it.parts for it in events if it.parts["type"] == "retraction"]
-    while more := {it["id"] for it in retractions if it["corrects"] in ids} - ids:
-        ids |= more
-    return [it for it in events if it.parts["id"] not in ids]
-
-
-def _to_mend(visit: TrialVisit, participant: str, event: str, by: str = "") -> SeenEvent:
-    seen = entry.event_to_mend(visit.service, visit.caller, participant, event, by)
-    if seen.parts["type"] == "sample":
-        raise Refused("There is no such event to mend. It may have been corrected or retracted, or its query settled.")
-    return seen
 
 
 def _was(seen: SeenEvent) -> dict[str, Any]:
