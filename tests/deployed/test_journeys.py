@@ -57,11 +57,14 @@ class Person:
         return self
 
     def press(self, name):
-        self.main.get_by_role("button", name=name).or_(self.main.get_by_role("link", name=name)).first.click()
+        button, link = (self.main.get_by_role(role, name=name) for role in ("button", "link"))
+        (button if button.count() else link).first.click()
+        self.page.wait_for_load_state()
         return self
 
     def open(self, tab):
         self.page.get_by_role("navigation", name="This trial").get_by_role("link", name=tab).click()
+        self.page.wait_for_load_state()
         return self
 
     def sign(self, meaning):
