@@ -1,6 +1,7 @@
 """Simulated files in each dialect, through the mappings that docs/odm.md shows."""
 
 import re
+from dataclasses import replace
 
 import pytest
 import yaml
@@ -141,3 +142,26 @@ def test_raves_own_audit_records_enrol_the_three_subjects_that_remain():
     assert [(it.participant, it.arm, it.site) for it in events] == [
         (name, "placebo", "MDSOL") for name in ("123 ABC", "123 xyz", "123 ZZZ")
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "correction", "removal"),
+    [
+        (
+            "rave",
+            in_rave("DAY7", "FU", item("FU.BLEED", "N", does="Update")),
+            in_rave("SUBJECT", "AE", line="1", does="Remove"),
+        ),
+        (
+            "openclinica",
+            subject("007", event("SE_DAY7", form("F_VISIT_V1", group("IG_RESULT", item("I_VISIT_BLEED", "0"))))),
+            subject("007", event("SE_DAY7", form("F_AE_V1", group("IG_AE", key="1", does="Remove")))),
+        ),
+    ],
+    ids=["rave", "openclinica"],
+)
+def test_a_later_file_corrects_an_outcome_and_removes_one_line_of_a_log(name, correction, removal):
+    protocol = load_protocol(protocol_for(name))
+    first, later = (read_extract(it.encode(), protocol) for it in (FILES[name], changes(correction, removal)))
+    enrolment, _rash, stroke, bleed = merge([first], protocol)
+    assert merge([first, later], protocol) == [enrolment, stroke, replace(bleed, value=False)]
