@@ -1,5 +1,6 @@
 """Reads one column of a sheet as the values that the protocol expects there."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
@@ -13,6 +14,7 @@ from trialwatch.protocol.variables import Variable
 Parser = Callable[[str], Scalar]
 
 _BLANKS = {"", "na", "n/a", "#n/a", "null", "nan", "."}
+_WITHOUT_MARKS = re.compile(r"-?[0-9]{1,17}e-[0-9]{1,2}")
 _YES_NO = dict.fromkeys(("1", "yes", "y", "true", "t"), True) | dict.fromkeys(("0", "no", "n", "false", "f"), False)
 
 
@@ -80,7 +82,9 @@ def dose_parser(labels: list[str]) -> Parser:
 
 @lru_cache(4096)
 def code_of(text: str) -> str:
-    """Spreadsheets and data frames turn the code 1 into 1.0."""
+    """Spreadsheets and data frames turn the code 1 into 1.0, and a workbook's 0.5 is read as 5e-1."""
+    if _WITHOUT_MARKS.fullmatch(text):
+        text = repr(float(text))
     whole, mark, fraction = text.replace(",", ".").partition(".")
     return whole if mark and whole.lstrip("-").isdigit() and not fraction.strip("0") else folded(text)
 

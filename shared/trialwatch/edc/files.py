@@ -8,7 +8,7 @@ from operator import attrgetter
 from trialwatch.edc.delimited import Table
 from trialwatch.edc.formats import open_file
 from trialwatch.edc.mapping import UNDATED, Mapper
-from trialwatch.edc.mapping.fields import OWN_FORM, Field
+from trialwatch.edc.mapping.fields import OBSERVED, OWN_FORM, Field
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.settling import mapped_strictly, settle_in_place, trimmed
 from trialwatch.edc.packing import unpacked
@@ -57,7 +57,7 @@ def read_extract(
         if read.extract is not None:
             if complete:
                 _check_columns(read.columns, read.extract, mapper.layout)
-                _declare_complete(read.extract, read.source)
+                _declare_complete(read.columns, read.extract, mapper.layout)
             for _ in mapped_strictly(read.extract, mapper, problems):
                 pass
             read.notes.extend(_lacking(read.columns, mapper.layout))
@@ -160,16 +160,26 @@ def _is_found(column: Field, extract: Extract) -> bool:
     return any(column.rows_in(record.rows) for record in extract.records)
 
 
-def _declare_complete(extract: Extract, source: Source) -> None:
-    """A listing of adverse events is complete of those, and says nothing of who is enrolled."""
-    forms = {row.place.form for record in extract.records for row in record.rows}
-    listed = forms and all(form.startswith(OWN_FORM) for form in forms)
-    if source.format == "sdtm":  # complete of its own domain, and of no other
+def _declare_complete(columns: set[str] | None, extract: Extract, layout: Layout) -> None:
+    if layout.source.format == "sdtm":  # complete of its own domain, and of no other
         extract.covers = list({scope for record in extract.records for scope in record.replaces})
         return
-    extract.covers = extract.covers or ([Scope(form=form) for form in sorted(forms)] if listed else [EVERYTHING])
+    extract.covers = extract.covers or ([EVERYTHING] if columns is None else _scopes_of(columns, extract, layout))
     for record in extract.records:
         record.replaces = list(dict.fromkeys([*record.replaces, *extract.covers]))
+
+
+def _scopes_of(columns: set[str], extract: Extract, layout: Layout) -> list[Scope]:
+    """A complete listing says nothing of who is enrolled, and a complete table of participants nothing of a listing."""
+    listed = [OWN_FORM + it.kind for it in layout.listings if it.known_by in columns]
+    if layout.assigned.name in columns:
+        if len(listed) == len(layout.listings):
+            return [EVERYTHING]
+        return [Scope(form=form) for form in ("", *listed, *(OBSERVED + it.value.name for it in layout.measures))]
+    forms = {row.place.form for record in extract.records for row in record.rows} - {""}
+    if not forms and (not listed or columns.intersection(layout.row_key)):
+        raise no_column(layout.assigned.name)
+    return [Scope(form=form) for form in sorted({*forms, *listed})]
 
 
 def _merged(extracts: Iterable[Extract]) -> Extract:

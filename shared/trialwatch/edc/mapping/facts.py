@@ -13,7 +13,8 @@ from trialwatch.protocol.problems import InvalidInput
 
 E = TypeVar("E", bound=AnyEvent)
 
-LONGEST_ID = 200
+_LONGEST_ID = 200
+_DIGEST = 12
 _ROOM_FOR_A_VERSION = 8
 _ESCAPES = str.maketrans({"%": "%25", "/": "%2F", "~": "%7E"})
 
@@ -47,9 +48,14 @@ def key_of(parts: Iterable[str]) -> str:
 def id_of(subject: str, key: str) -> str:
     if not key:
         return subject
-    fits = len(subject) + len(key) < LONGEST_ID - _ROOM_FOR_A_VERSION and key.isprintable() and key == key.strip()
+    fits = len(subject) + len(key) < _LONGEST_ID - _ROOM_FOR_A_VERSION and key.isprintable() and key == key.strip()
     return f"{subject}/{key if fits else digest(key)}"
 
 
+def room_beside(subjects: Iterable[str]) -> int:
+    """How long a participant's name may be, for an id about any of these to fit."""
+    return _LONGEST_ID - max(len(f"/{subject}/") for subject in subjects) - _DIGEST
+
+
 def digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:_DIGEST]

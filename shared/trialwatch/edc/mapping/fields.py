@@ -10,6 +10,7 @@ from trialwatch.protocol.problems import Problem, clipped, quoted
 
 NOWHERE = Place()
 OWN_FORM = "#"  # starts the forms that we make up, for rows whose format gives them no place
+OBSERVED = f"{OWN_FORM}observed "  # with a column's name, the form of rows from `endpoint`, `value` and `occurred_at`
 
 
 class Fault(Exception):
@@ -19,7 +20,10 @@ class Fault(Exception):
         self.row, self.column, self.message = row, column, message
 
     def problem(self, participant: str) -> Problem:
-        path, place = (f"column {self.column}",) if self.column else (), _in_words(self.row.place)
+        column, form = self.column, self.row.place.form
+        if column and form.startswith(OBSERVED):
+            column = "value" if form == OBSERVED + column else "occurred_at"
+        path, place = (f"column {column}",) if column else (), _in_words(self.row.place)
         if self.row.line and not place:
             return Problem(path, self.message, self.row.line)
         whose = ", ".join(filter(None, [f"participant {quoted(participant)}", place]))
@@ -89,7 +93,7 @@ class Field:
     def date_of(self, row: Row, rows: Sequence[Row]) -> Any:
         """From the same row, or else the same visit."""
         found = self.beside(row, rows)
-        if found is None and self.choice is None and len(rows) > 1:
+        if found is None and self.choice is None and rows:
             return self._agreed(same_visit(row, rows, self.name))
         return found
 
@@ -117,6 +121,7 @@ def same_visit(row: Row, rows: Sequence[Row], name: str) -> list[Row]:
     if form.startswith(OWN_FORM):
         return []
     near = [it for it in rows if it.cells.get(name) and it.place.event == event and it is not row]
+    near = [it for it in near if not it.place.form.startswith(OWN_FORM)]
     return (
         [it for it in near if it.place.instance == instance]
         or [it for it in near if not it.place.instance]

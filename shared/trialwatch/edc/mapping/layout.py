@@ -53,6 +53,7 @@ class Listing(Group):
     id: list[str]
     serious: list[Field]
     columns: set[str]
+    known_by: str  # the column that makes a table such a listing
 
 
 def mapped_columns(source: Source, protocol: Protocol) -> set[str]:
@@ -162,7 +163,7 @@ class Layout:
         choice, ids = self._choice(mapped), [self._name(name) for name in mapped.id]
         needed = [*(it.name for it in (fields["occurred_at"], *serious)), *ids, *(choice.where if choice else ())]
         self.companions[fields[known_by].name].update(needed)
-        return Listing(choice, fields, kind, ids, serious, self.columns)
+        return Listing(choice, fields, kind, ids, serious, self.columns, fields[known_by].name)
 
     def _fields(self, mapped: Rows, parsers: dict[str, Parser]) -> dict[str, Field]:
         return {key: self._recoded(it, parse) for key, parse in parsers.items() if (it := getattr(mapped, key))}

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from trialwatch.edc.mapping.cells import Moment, label
-from trialwatch.edc.mapping.facts import LONGEST_ID, checked, id_of, maker
+from trialwatch.edc.mapping.facts import checked, id_of, maker, room_beside
 from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Lacking, whereabouts
 from trialwatch.edc.mapping.layout import Group, Layout, Listing, Measure
 from trialwatch.edc.mapping.listings import AdverseEventRow, keyed_rows, missing_id, sample_in
@@ -20,6 +20,7 @@ from trialwatch.protocol.sources import Source
 
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # when everyone in a table without dates is enrolled
 
+_SHORT = 100  # a participant of this length leaves room in an id for any endpoint's name, a key and a version
 _LISTED = (f"{OWN_FORM}adverse_event", f"{OWN_FORM}sample")
 _enrolment, _outcome = maker(Enrolment), maker(Outcome)
 
@@ -50,10 +51,11 @@ class _Casebook:
         self._rows = [row for row in rows if row.place.form not in _LISTED] if layout.listings else rows
         self._participant = record.participant
         self._mapped = Mapped([], [], set(), [])
+        self._faults: list[Fault] = []
 
     def mapped(self) -> Mapped:
         layout, participant = self._layout, self._participant
-        plain = 0 < len(participant) < 100 and participant.isprintable() and participant == participant.strip()
+        plain = 0 < len(participant) <= _SHORT and participant.isprintable() and participant == participant.strip()
         if not plain and (problem := self._unusable_participant()):
             return Mapped(problems=[problem], unsure={f"{participant}/"})
         if layout.screening:
@@ -68,6 +70,8 @@ class _Casebook:
         if layout.samples:
             self._list_samples(layout.samples)
         self._attempt("withdrawal", self._withdraw)
+        if self._faults:  # one bad date of enrolment is the fault of every fact that is counted from it
+            self._mapped.problems = list(dict.fromkeys(fault.problem(participant) for fault in self._faults))
         return self._mapped
 
     def _attempt(self, subject: str, make: Callable[..., Event | None], *arguments: Any) -> None:
@@ -83,10 +87,7 @@ class _Casebook:
         self._complain(*faults)
 
     def _complain(self, *faults: Fault) -> None:
-        for fault in faults:
-            problem = fault.problem(self._participant)
-            if not (self._partial and isinstance(fault, Lacking)) and problem not in self._mapped.problems:
-                self._mapped.problems.append(problem)
+        self._faults += (fault for fault in faults if not (self._partial and isinstance(fault, Lacking)))
 
     def _enrol(self, event_id: str) -> Event | None:
         layout, rows = self._layout, self._rows
@@ -244,7 +245,7 @@ class _Casebook:
         return checked(row, self._layout.protocol, participant=self._participant, **content)
 
     def _unusable_participant(self) -> Problem | None:
-        room = LONGEST_ID - max(len(f"/outcome/{measure.name}") for measure in self._layout.measures)
+        room = room_beside(["adverse_event", *(f"outcome/{it.name}" for it in self._layout.measures)])
         try:
             if len(label(self._participant)) > room:
                 raise ValueError(f"has over {room} characters, too many for its events' ids; shorten it")

@@ -22,10 +22,11 @@ class Report(NamedTuple):
 def reports_of(measure: Measure, rows: list[Row], faults: list[Fault]) -> list[Report]:
     """A row that cannot be read adds to `faults`, and keeps back no other dated report."""
     reports = []
+    dated = [row for row in rows if row.cells.get(measure.date.name)] if len(rows) > 1 else []
     for row in measure.value.rows_in(rows):
         try:
             if (value := measure.value.read(row)) is not None:
-                moment = measure.date.date_of(row, rows)
+                moment = measure.date.date_of(row, dated)
                 reports.append(Report(row, value, moment, _key(measure, row, value, moment)))
         except Fault as fault:
             faults.append(fault)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from trialwatch.edc.columns import code_of
 from trialwatch.edc.mapping.facts import key_of
-from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, whereabouts
+from trialwatch.edc.mapping.fields import NOWHERE, OBSERVED, OWN_FORM, Fault, whereabouts
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.listings import keyed_rows
 from trialwatch.edc.records import Place, Record, Row
@@ -44,7 +44,7 @@ def _placed(rows: list[Row], layout: Layout) -> Iterator[Row]:
         if row.place == OBSERVATION:
             value, date = row.cells
             yield Row(
-                Place("", OWN_FORM + value, key_of([layout.key_part(date, row.cells[date])])), row.cells, row.line
+                Place("", OBSERVED + value, key_of([layout.key_part(date, row.cells[date])])), row.cells, row.line
             )
         elif any(parts := [code_of(layout.key_part(it, row.cells[it])) for it in layout.row_key if it in row.cells]):
             yield Row(Place(instance=key_of(parts)), row.cells, row.line)
@@ -69,5 +69,6 @@ def _same(layout: Layout, name: str, one: dict[str, str], other: dict[str, str])
 
 def _repeated(first: Row, column: str) -> str:
     what = "participant" if first.place == NOWHERE else "row"
+    column = "value" if first.place.form.startswith(OBSERVED) else column
     remedy = "keep one row" if first.place.form else "keep one row, or say in `row_key` what tells them apart"
     return f"this {what} is also {whereabouts(first)}, with other values in column {column}; {remedy}"
