@@ -182,3 +182,11 @@ def test_an_export_reads_alike_however_it_was_saved(seed):
     for content in (saved, json.dumps(list(wanted.values()))):
         records = read(content).records
         assert {(it.participant, row.place.event): row.cells for it in records for row in it.rows} == wanted
+
+
+def test_an_instrument_labelled_unlike_its_name_cannot_escape_the_mapping():
+    harms = {"form": "ae", "term": "term", "occurred_at": "onset", "serious": "sae"}
+    header = "record_id,redcap_repeat_instrument,redcap_repeat_instance,term,ae_complete\n"
+    assert rows(read(header + "1,ae,1.0,Sepsis,2.0", adverse_events=harms))[0].place == Place("", "ae", "1")
+    with pytest.raises(InvalidInput, match=r"line 2: .*export raw data"):
+        read(header + "1,Side Effects,1,Sepsis,Complete", adverse_events=harms)

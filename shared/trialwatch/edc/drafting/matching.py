@@ -98,7 +98,9 @@ def _by_words(want: Want, phrase: str, offer: Offer, rank: int) -> tuple[float, 
     spelling = SequenceMatcher(None, joined, "".join(name))
     if spelling.real_quick_ratio() >= 0.85 and spelling.ratio() >= 0.85 and joined.isalpha():
         return 0.6 - later, "its name"
-    shared = {word for word in wanted if len(word) > 2 and word not in ("date", "number", "name")}.intersection(name + label)
+    shared = {word for word in wanted if len(word) > 2 and word not in ("date", "number", "name")}.intersection(
+        name + label
+    )
     return (_POSSIBLE + 0.1 * len(shared) / len(wanted) if shared else 0), "its name"
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from trialwatch.edc.records import EVERYTHING, Extract, Place, Record, Row, Scope
 from trialwatch.edc.redcap import names
@@ -46,8 +47,10 @@ class Export:
         self._index = {name: index for index, name in enumerate(table.header)}
         self._key, self._participant = self._identifying_columns()
         self._forms = forms_of(table, self._key, source, project)
+        self._shared = [(name, self._index[name]) for name in (self._key, *names.PLUMBING) if name in self._index]
         self._named_forms = named_forms(source)
         self._gated = self._forms_that_wait()
+        self._nobody = {"", *project.missing_codes}
         self._scopes = self._places_shown()
         self._waiting = self._nameless = 0
 
@@ -68,7 +71,7 @@ class Export:
 
     def record(self, lines: list[Line]) -> Record | None:
         """None until the record has a participant's id."""
-        participants = {self._cell(cells, self._participant) for _, cells in lines} - {"", *self._project.missing_codes}
+        participants = {self._cell(cells, self._participant) for _, cells in lines} - self._nobody
         if len(participants) > 1:
             raise InvalidInput(f"this record has several values of {self._participant}; keep one", line=lines[0][0])
         if not participants:
@@ -77,7 +80,7 @@ class Export:
         rows: dict[Place, Row] = {}
         waiting: set[Scope] = set()
         for number, cells in lines:
-            for place, its_cells in self._parts(cells, waiting).items():
+            for place, its_cells in self._parts(number, cells, waiting).items():
                 first = rows.setdefault(place, Row(place, its_cells, number))
                 if first.cells != its_cells:
                     where = f"line {first.line}" if first.line else "another row"
@@ -89,18 +92,22 @@ class Export:
         site = names.group_name(self._cell(lines[0][1], names.GROUP))
         return Record(participants.pop(), list(rows.values()), replaces, site or None)
 
-    def _parts(self, line: list[str], waiting: set[Scope]) -> dict[Place, dict[str, str]]:
+    def _parts(self, number: int | None, line: list[str], waiting: set[Scope]) -> dict[Place, dict[str, str]]:
         """The row's cells. A form has a place of its own if it repeats, or if the mapping names it."""
         here = self._place(line)
-        shared = {name: line[self._index[name]] for name in (self._key, *names.PLUMBING) if name in self._index}
+        shared = {name: line[index] for name, index in self._shared}
         parts = {here: dict(shared)}
         for form in self._forms:
-            if here.form and form.name not in ("", here.form) and not any(line[it] for it in form.columns.values()):
+            foreign = here.form and form.name not in ("", here.form)
+            if foreign and not any(map(line.__getitem__, form.columns.values())):
                 continue
             cells = form.read(line)
             touched = form.is_touched(cells)
-            if here.form and form.name not in ("", here.form) and not touched:
+            if foreign and not touched:
                 continue
+            if foreign and form.name in self._named_forms:  # it would escape the mapping unnoticed
+                message = f"this row of {quoted(here.form)} holds the fields of {form.name}; export raw data"
+                raise InvalidInput(message, line=number)
             apart = touched and not here.form and form.name in self._named_forms
             place = here._replace(form=form.name) if apart else here
             if form.name in self._gated and touched and cells[form.name + names.STATUS] not in self._accepted:
@@ -115,8 +122,9 @@ class Export:
         return _ACCEPTED[self._source.form_status]
 
     def _place(self, line: list[str]) -> Place:
-        event, form = self._cell(line, names.EVENT), self._cell(line, names.INSTRUMENT)
-        return Place(names.event_name(event), names.form_name(form), self._cell(line, names.INSTANCE))
+        return _place_of(
+            self._cell(line, names.EVENT), self._cell(line, names.INSTRUMENT), self._cell(line, names.INSTANCE)
+        )
 
     def _cell(self, line: list[str], column: str) -> str:
         return line[self._index[column]] if column in self._index else ""
@@ -159,9 +167,14 @@ class Export:
         return form.status is not None and not any(self._cell(cells, form.status) for _, cells in self._table.lines)
 
 
+@lru_cache(maxsize=4096)
+def _place_of(event: str, instrument: str, instance: str) -> Place:
+    return Place(names.event_name(event), names.form_name(instrument), instance.removesuffix(".0"))
+
+
 def _checked(header: list[str]) -> list[str]:
-    columns = [name.strip().lower() for name in header]
-    if any(name in (_LABELLED_STATUS, "event name") or "(choice=" in name for name in columns):
+    columns = [name.strip().lower().replace(" ", "_") for name in header]
+    if any(name == _LABELLED_STATUS or "(choice=" in name for name in columns) or "Event Name" in header:
         raise InvalidInput(
             'this export is headed by labels, which can repeat; export it again as "CSV / Microsoft Excel (raw data)"'
         )

@@ -12,7 +12,8 @@ from trialwatch.edc.redcap.wanted import named_codes
 from trialwatch.protocol.sources import Source
 
 _STATUSES = {"": "", "0": "0", "1": "1", "2": "2", "incomplete": "0", "unverified": "1", "complete": "2"}
-_TICKS = {"checked": "1", "unchecked": "0"}
+_STATUSES |= {"0.0": "0", "1.0": "1", "2.0": "2"}  # as a data frame saves a column that has gaps
+_TICKS = {"checked": "1", "unchecked": "0", "1.0": "1", "0.0": "0"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +42,8 @@ class Form:
     def read(self, line: list[str]) -> dict[str, str]:
         cells = {name: line[index] for name, index in self.columns.items()}
         for name, spellings in self.recoded.items():
-            cells[name] = spellings.get(cells[name], spellings.get(cells[name].lower(), cells[name]))
+            cell = cells[name]
+            cells[name] = spellings[cell] if cell in spellings else spellings.get(cell.lower(), cell)
         for name in self.comma_decimals:
             if cells[name].replace(",", "", 1).lstrip("+-").isdecimal():
                 cells[name] = cells[name].replace(",", ".")
@@ -50,8 +52,9 @@ class Form:
         return cells
 
     def is_touched(self, cells: Mapping[str, str]) -> bool:
-        ticked = (cells[box] not in ("", "0") for boxes in self.checkboxes.values() for box in boxes)
-        return cells.get(self.status or "") in self.saved or any(cells[name] for name in self.typed) or any(ticked)
+        if cells.get(self.status or "") in self.saved or any(map(cells.get, self.typed)):
+            return True
+        return any(cells[box] not in ("", "0") for boxes in self.checkboxes.values() for box in boxes)
 
     def _blank_zeros_that_are_no_answer(self, cells: dict[str, str]) -> None:
         touched = self.is_touched(cells)
