@@ -63,9 +63,9 @@ def test_importing_twice_changes_nothing(deployment, tmp_path):
     assert run("import", trial.id, table, **client).stdout.startswith("0 events stored; 4")
     table.write_text("participant,arm,bleed\nA,drug,no\nC,placebo,yes\n")
     changed = run("import", trial.id, table, **client)
-    assert (changed.returncode, "A/outcome/bleed" in changed.stderr) == (2, True)
-    assert changed.stdout.startswith("2 events stored; 1 were")
-    assert [decision["n"] for decision in trial.items("decisions")] == [2]
+    assert (changed.returncode, "2 new, 1 corrected" in changed.stdout) == (0, True)
+    assert changed.stdout.startswith("3 events stored; 1 were")
+    assert {decision["n"] for decision in trial.items("decisions")} == {2}
 
 
 def test_the_service_outlives_its_servers(tmp_path, redis, mailbox):

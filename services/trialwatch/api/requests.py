@@ -8,6 +8,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from trialwatch.operations import access
+from trialwatch.operations.feeds.imports import check_may_import
 from trialwatch.operations.paging import PageRequest
 from trialwatch.operations.service import Service
 from trialwatch.protocol import limits
@@ -61,6 +62,15 @@ async def _appointer_body(request: Request, _: Appointer) -> object:
     return await _read_json(request)
 
 
+def _importer(service: TheService, caller: Caller) -> None:
+    check_may_import(service, caller)
+
+
+async def _file_body(request: Request, _: Annotated[None, Depends(_importer)]) -> bytes:
+    return await _read(request, TooLarge("the file", limits.FILE_BYTES, "split it"))
+
+
+FileBody = Annotated[bytes, Depends(_file_body)]
 ProtocolBody = Annotated[bytes, Depends(_protocol_body)]
 JsonBody = Annotated[object, Depends(_json_body)]
 AppointerBody = Annotated[object, Depends(_appointer_body)]

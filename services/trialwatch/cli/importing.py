@@ -1,78 +1,132 @@
 """`trialwatch import`."""
 
-import json
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from trialwatch.cli.client import Client, Conflict, trial_path, url_and_token
-from trialwatch.cli.files import ReadOptions, events_at
-from trialwatch.cli.output import Failed, complain, say
-from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.cli.client import Client, trial_path, url_and_token
+from trialwatch.cli.output import Failed, blaming, complain, say
 from trialwatch.protocol import limits
-from trialwatch.protocol.events import Event, as_json
-from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, clipped
 
-_BATCH = 2000
+PATIENCE_SECONDS = 30
+
+_READING_SECONDS = 900
+_SHOWN = 50
+_LEFT_OUT = "differs from the event first logged under this id, and was left out; post a correction if there is none"
+_NO_WORKER = "the file is stored, but no worker is applying it; check the workers and Redis. It goes in once one runs."
 
 
-def import_file(trial: str, path: Path, options: ReadOptions) -> None:
+@dataclass(frozen=True)
+class _Trial:
+    client: Client
+    route: str
+    token: str
+
+    def get(self, path: str, **query: object) -> Any:
+        return self.client.json("GET", f"{self.route}/{path}", self.token, params=query)
+
+
+def import_files(trial: str, paths: Sequence[Path], options: dict[str, str], *, complete: bool, dry_run: bool) -> None:
+    if complete and len(paths) > 1:
+        raise InvalidInput("--complete takes one file, as each would retract what only the others have")
     url, token = url_and_token()
-    route = trial_path(trial)
+    for path in paths:
+        with blaming(path):
+            if path.stat().st_size > limits.FILE_BYTES:
+                raise TooLarge("the file", limits.FILE_BYTES, "split it")
     with Client(url) as client:
-        events = events_at(path, accepted_protocol(client.json("GET", route, token)["protocol"]), options)
-        accepted = sent = sequence = 0
-        changed: list[str] = []
-        for batch in _batches(events):
-            try:
-                receipt = _post(client, route, token, batch, changed)
-            except (InvalidInput, Failed):
-                complain(f"stopped after {sent:,} of {len(events):,} events; importing again is safe")
-                raise
-            accepted, sent, sequence = accepted + receipt["accepted"], sent + len(batch), receipt["sequence"]
-            _show_progress(sent, len(events))
-        say(f"{accepted:,} events stored; {sent - accepted - len(changed):,} were there already.")
-        _await_evaluation(client, route, token, sequence)
-    if changed:
-        advice = (
-            "differs from the event first logged under this id, and was left out; post a correction if there is none"
-        )
-        raise InvalidInput(Problem((), f"{name} {advice}") for name in changed)
+        service, batches = _Trial(client, trial_path(trial), token), []
+        for path in paths:
+            batch = _await_worker(service, _send(service, path, {**options, "complete": complete, "dry_run": dry_run}))
+            batches.append(batch)
+            for note in batch["notes"]:
+                complain(f"{path}: {note}")
+            if batch["state"] == "failed":
+                raise Failed(f"{path} could not be applied. {batch['failure']}")
+            if len(paths) > 1:
+                say(f"{path}:")
+            _say_differences(service, batch) if dry_run else _say_counts(batch["counts"])
+        if not dry_run:
+            _await_evaluation(service, batches[-1]["sequence"])
+            _raise_what_is_left(batches)
 
 
-def _post(client: Client, route: str, token: str, batch: dict[str, bytes], changed: list[str]) -> Any:
-    """A value that has changed since an earlier import must not keep the file's new facts out."""
+def _send(service: _Trial, path: Path, options: dict[str, object]) -> Any:
+    with blaming(path):
+        with path.open("rb") as file:
+            content = file.read(limits.FILE_BYTES + 1)  # a pipe has no size to check beforehand
+        _show_progress(f"{clipped(path.name)}: being checked")
+        request = {"params": options | {"file": clipped(path.name).strip() or "unnamed"}, "content": content}
+        try:
+            route = f"{service.route}/imports"
+            return service.client.json(
+                "POST", route, service.token, repeatable=True, timeout=_READING_SECONDS, **request
+            )
+        finally:
+            _show_progress("")
 
-    def post(events: Iterable[bytes]) -> Any:
-        return client.json("POST", f"{route}/events", token, content=b"[%b]" % b",".join(events), repeatable=True)
 
+def _await_worker(service: _Trial, batch: Any) -> Any:
+    pause, heard_at = 0.02, time.monotonic()
     try:
-        return post(batch.values())
-    except Conflict as conflict:
-        fields = {error["field"] for error in conflict.reply.json()["errors"]}
-        clashing = {name: None for index, name in enumerate(batch) if f"[{index}].id" in fields}
-        changed += clashing
-        return post(event for name, event in batch.items() if name not in clashing)
+        while batch["state"] in ("waiting", "working"):
+            if batch["worker_busy"]:
+                heard_at = time.monotonic()
+            elif time.monotonic() - heard_at > PATIENCE_SECONDS:
+                raise Failed(
+                    _NO_WORKER.replace("It goes in", "The dry run is done") if batch["dry_run"] else _NO_WORKER
+                )
+            doing = (
+                "{step}, {done:,} of {total:,}".format(**batch["progress"]) if batch["progress"] else "waiting its turn"
+            )
+            _show_progress(f"{batch['file']}: {doing}")
+            time.sleep(pause := min(1.5 * pause, 0.5))
+            batch = service.get(f"batches/{batch['id']}")
+    finally:
+        _show_progress("")
+    return batch
 
 
-def _batches(events: list[Event]) -> Iterator[dict[str, bytes]]:
-    batch, size = dict[str, bytes](), 0
-    for event in events:
-        encoded = json.dumps(as_json(event)).encode()
-        if len(batch) == _BATCH or (batch and size + len(encoded) > limits.REQUEST_BYTES // 2):
-            yield batch
-            batch, size = {}, 0
-        batch[event.id] = encoded
-        size += len(encoded)
-    if batch:
-        yield batch
+def _say_counts(counts: dict[str, Any]) -> None:
+    stored = counts["new"] + counts["corrected"] + counts["retracted"]
+    say(f"{stored:,} events stored; {counts['unchanged']:,} were there already.")
+    if stored > counts["new"]:
+        say("Of those stored: {new:,} new, {corrected:,} corrected, {retracted:,} retracted.".format(**counts))
 
 
-def _await_evaluation(client: Client, route: str, token: str, sequence: int) -> None:
+def _say_differences(service: _Trial, batch: Any) -> None:
+    counts, route = batch["counts"], f"batches/{batch['id']}"
+    say(
+        "Dry run: {new:,} new, {corrected:,} corrected, {retracted:,} retracted, {unchanged:,} unchanged.".format(
+            **counts
+        )
+    )
+    page = service.get(f"{route}/differences", limit=_SHOWN)
+    for it in page["items"]:
+        fields = f": {', '.join(it['fields'])}" if it["fields"] else ""
+        say(f"{it['change']:9} {it['event']}{fields}{' (would be held)' if it['held'] else ''}", indent=2)
+    if page["next"]:
+        say(f"The rest are in the console, and at {service.route}/{route}/differences", indent=2)
+    for key, what in (
+        ("held", "Changes that would be held for the data manager, as a mass change"),
+        ("quarantined", "Participants whose data would be in quarantine"),
+        ("left_out", "Events that would be left out, as their ids are in use with other content"),
+    ):
+        if counts[key]:
+            say(f"{what}: {counts[key]:,}.")
+    say(f"No event was stored. Run this again without --dry-run, or apply {batch['id']} in the console.")
+
+
+def _await_evaluation(service: _Trial, sequence: int) -> None:
     reached = None
     while True:
-        status = client.json("GET", f"{route}/status", token, params={"wait_for": sequence})
+        _show_progress(f"evaluating, {reached:,} of {sequence:,}" if reached else "evaluating")
+        status = service.get("status", wait_for=sequence)
+        _show_progress("")
         if status["evaluated_through"] >= sequence:
             say(f"All are evaluated. Enrolment: {status['enrolment']}.")
             return
@@ -81,6 +135,18 @@ def _await_evaluation(client: Client, route: str, token: str, sequence: int) -> 
         reached = status["evaluated_through"]
 
 
-def _show_progress(done: int, total: int) -> None:
+def _raise_what_is_left(batches: list[Any]) -> None:
+    left = []
+    if held := sum(batch["counts"]["held"] for batch in batches):
+        left.append(f"corrections and retractions held as a mass change, for the data manager to release: {held:,}")
+    if stuck := batches[-1]["counts"]["quarantined"]:
+        left.append(f"participants with data in quarantine, for the data manager to see: {stuck:,}")
+    if clashing := [f"{name} {_LEFT_OUT}" for batch in batches for name in batch["left_out"]]:
+        raise InvalidInput(Problem((), message) for message in (*left, *clashing))
+    if left:
+        raise Failed("\n".join(left))
+
+
+def _show_progress(line: str) -> None:
     if sys.stderr.isatty():
-        print(f"\r{done:,} of {total:,} events sent", end="\n" if done == total else "", file=sys.stderr, flush=True)
+        print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)

@@ -31,7 +31,7 @@ class DecimalMark(StrEnum):
 
 
 ProtocolName = Annotated[str, Argument(metavar="PROTOCOL", help="A YAML or JSON file, or the name of an example.")]
-DataFile = Annotated[Path, Argument(metavar="FILE", help="A table, or events as JSON or JSON Lines.")]
+DataFiles = Annotated[list[Path], Argument(metavar="FILE...", help="Tables, exports, or events, taken in order.")]
 Source = Annotated[str | None, Option(help="The entry of `sources` to use. By default, the one that fits.")]
 Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250.")]
 DatePattern = Annotated[str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")]
@@ -137,20 +137,25 @@ def replay(
 @app.command("import")
 def import_(
     trial: Annotated[str, Argument(help="The trial's id.")],
-    file: DataFile,
+    files: DataFiles,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the differences, and store no event.")] = False,
+    complete: Annotated[
+        bool, Option("--complete", help="Retract what the source gave before and this file lacks.")
+    ] = False,
     source: Source = None,
     encoding: Encoding = None,
     dates: DatePattern = None,
     decimal: Decimal = None,
 ) -> None:
-    """Send a file to a running service.
+    """Send files to a running service, which stores what is new or has changed.
 
     The service is at TRIALWATCH_URL, and the token is TRIALWATCH_TOKEN. Importing again changes nothing.
     """
     from trialwatch.cli.files import ReadOptions
-    from trialwatch.cli.importing import import_file
+    from trialwatch.cli.importing import import_files
 
-    import_file(trial, file, ReadOptions(source, encoding, dates, decimal))
+    options = ReadOptions(source, encoding, dates, decimal).overrides | ({"source": source} if source else {})
+    import_files(trial, files, options, complete=complete, dry_run=dry_run)
 
 
 @app.command()

@@ -26,6 +26,7 @@ from trialwatch.operations.casework.reading import as_it_stands
 from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
+from trialwatch.operations.feeds.rerunning import queue_reruns
 from trialwatch.operations.paging import Page
 from trialwatch.operations.service import Service
 from trialwatch.operations.signatures import Signature, take_pen
@@ -154,6 +155,7 @@ def approve(service: Service, caller: Caller, name: str, content: object) -> Ame
             signed.attach_to(transaction, in_force)
         bring_forward(transaction, "report")  # their schedules may have changed
         bring_forward(transaction, "attest")
+        queue_reruns(transaction)  # what is in quarantine may be readable now
         if proposed["data"]["protocol"].get("sources"):
             bring_forward(transaction, "fetch")  # the mapping may ask for other fields now
         summary = f"Version {version} of the protocol is in force, by {name}."

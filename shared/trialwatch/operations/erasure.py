@@ -9,7 +9,7 @@ from sqlmodel import col
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
-from trialwatch.ledger.erasure import FREE_TEXT, ORDER, blanked, blanked_event
+from trialwatch.ledger.erasure import BLANK, FREE_TEXT, ORDER, blanked, blanked_event
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.scrubbing import empty_the_journal, overwrite_what_is_freed
 from trialwatch.ledger.tables import Entry, key_of
@@ -17,6 +17,7 @@ from trialwatch.operations.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
+from trialwatch.operations.feeds.forgetting import forget_text
 from trialwatch.operations.paging import Page
 from trialwatch.operations.reporting.withdrawal import withdraw_reports_quoting
 from trialwatch.operations.service import Service
@@ -104,6 +105,8 @@ def order_erasure(service: Service, caller: Caller, request: int, content: objec
             this = update(Entry).filter_by(trial=caller.trial, seq=entry.seq)
             log.session.connection().execute(this.values(salt=None, payload=None))
         _forget(evaluator.trial, event)
+        stray = _stray_text(evaluator.trial, event)
+        forget_text(transaction, evaluator.trial.protocol, asked.participant, asked.event, stray)
         erasure = _erasure(log, request)
     empty_the_journal(service.database)
     return erasure
@@ -154,9 +157,19 @@ def _erasable(log: Log, trial: Trial, seq: int) -> Sealed:
 
 
 def _free_text(entry: Sealed) -> dict[str, str]:
-    event = entry.content()["data"]
-    left = blanked_event(event)
-    return {key: event[key] for key in FREE_TEXT if event.get(key) != left.get(key)}
+    content = entry.content()
+    event, left = content["data"], blanked_event(content["data"])
+    text = {key: event[key] for key in FREE_TEXT if event.get(key) != left.get(key)}
+    if content["reason"] not in (None, BLANK, event.get("reason")):  # another system gave it
+        text["reason for the change"] = content["reason"]
+    return text
+
+
+def _stray_text(trial: Trial, entry: Sealed) -> set[str]:
+    """The erased text, less what an adverse event in force still says: a term that was kept on purpose, say."""
+    participant = trial.roster.get(entry.content()["data"]["participant"])
+    harms = trial.reporting(participant).chart.adverse_events if participant else []
+    return set(_free_text(entry).values()) - {getattr(harm, key) for harm in harms for key in FREE_TEXT}
 
 
 def _alerts_quoting(log: Log, entry: Sealed) -> list[Sealed]:

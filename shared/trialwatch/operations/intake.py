@@ -35,7 +35,7 @@ def post_events(service: Service, caller: Caller, content: object) -> Receipt:
     if caller.role == "data_manager" and any(event.corrects is None for event in events):
         raise NotPermitted("A data manager may post only corrections and retractions.")
     if caller.site:
-        events = [_at_own_site(event, caller.site) for event in events]
+        events = [at_own_site(event, caller.site) for event in events]
     drafts = [event_draft(event, caller.actor) for event in events]
     with service.writing(caller.trial) as transaction:
         head = transaction.log.lock()
@@ -83,7 +83,7 @@ def _claims_on(participant: str, log: Log, protocol: Protocol) -> set[str | None
     return allocated | {it.site for it in facts if isinstance(it, Enrolment | Screening)}
 
 
-def _at_own_site(event: Event, site: str) -> Event:
+def at_own_site(event: Event, site: str) -> Event:
     if event.site not in (None, site):
         raise NotPermitted(f"Event {event.id} names another site; this token is for site {site}.")
     return replace(event, site=site) if isinstance(event, Enrolment | Screening) else event

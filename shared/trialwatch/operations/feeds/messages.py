@@ -28,7 +28,7 @@ def quarantine(
     """Keep a message until it can be read or is dismissed, and alert. One sent twice is kept once. Returns its id."""
     feed, session, digest = feed_of(transaction, source_name), transaction.session, sha256(body).hexdigest()
     same = select(col(UnreadMessage.id)).filter_by(sha256=digest, trial=transaction.trial, source=source_name)
-    if kept := session.exec(same).first():
+    if body and (kept := session.exec(same).first()):
         return kept
     message = UnreadMessage(
         id=f"message_{secrets.token_hex(12)}",

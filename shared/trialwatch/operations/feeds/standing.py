@@ -42,3 +42,7 @@ def unnamed(form: str) -> str:
 
 def several(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
+def is_unnamed(source: str) -> bool:
+    return source.startswith("(")

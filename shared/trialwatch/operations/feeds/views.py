@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from trialwatch.protocol.fields import Instant
 
-BatchKind = Literal["import", "feed", "rerun", "release"]
+BatchKind = Literal["import", "feed", "rerun", "release", "decline"]
 BatchState = Literal["waiting", "working", "previewed", "applied", "discarded", "failed"]
 ChangeKind = Literal["new", "corrected", "retracted"]
 Step = Literal["comparing", "storing"]
@@ -46,7 +46,7 @@ class Progress(BaseModel):
 class BatchRecord(BaseModel):
     id: str
     kind: BatchKind
-    source: str = Field(description="Its name in `sources`, or else the format in brackets.")
+    source: str = Field(description="Its name in `sources`, or else (files), (sdtm) or (events).")
     state: BatchState
     dry_run: bool
     file: str | None

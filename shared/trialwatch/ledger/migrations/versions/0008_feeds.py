@@ -53,7 +53,7 @@ def upgrade() -> None:
         sa.Column("site", sa.String(), nullable=True),
         sa.Column("file", sa.String(), nullable=True),
         sa.Column("sha256", sa.String(), nullable=True),
-        sa.Column("releases", sa.String(), nullable=True),
+        sa.Column("answers", sa.String(), nullable=True),
         sa.Column("covers", sa.String(), nullable=False),
         sa.Column("notes", sa.String(), nullable=False),
         sa.Column("left_out", sa.String(), nullable=False),
