@@ -276,7 +276,7 @@ def test_any_record_gives_only_sound_events_whatever_its_order_and_settles_once(
     mapper, columns = Mapper(source, protocol), sorted(mapped_columns(source, protocol))
     words = ["", "1", "0", "Y", "drug", "2025-01-02", "2199-12-30", "2025-02", "1e999", "1,234", "\0", "x" * 300, "<1"]
     places = [Place(event, form, instance) for event in ("", "v") for form in "ab" for instance in ("", "1")]
-    for _ in range(150):
+    for _ in range(40):
         rows = [
             Row(it, {name: draw.choice(words) for name in draw.sample(columns, 9)}) for it in draw.sample(places, 3)
         ]

@@ -155,6 +155,10 @@ def test_a_complete_table_is_all_that_there_is_of_its_kind():
         merged(CLEAN, "participant,bleed\n007,1\n", complete=True)
 
 
+def test_the_date_of_an_endpoint_that_the_table_lacks_is_an_unused_column():
+    assert events("participant,arm,score_at\nA,drug,soon\n") == events("participant,arm\nA,drug\n")
+
+
 def test_a_point_among_semicolons_is_not_taken_for_a_decimal_one():
     assert "line 2: column age: '1.234' could have a decimal or a thousands mark" in refusal(CLEAN.replace(",", ";"))
 

@@ -25,6 +25,9 @@ class TableReader:
         self._participant = self._index_of(layout.source.participant.column)
         self._columns = {name: index for name in sorted(layout.columns) if (index := self._index_of(name)) is not None}
         self._observation = self._observation_columns()
+        self._idle = self._dates_of_nothing()
+        if layout.assigned.name in self._columns:  # otherwise the table may be there just to mend such a date
+            self._columns = {name: index for name, index in self._columns.items() if name not in self._idle}
         self._check_header()
 
     @property
@@ -90,12 +93,18 @@ class TableReader:
             raise no_column("occurred_at", self._table.header.line)
         return found
 
+    def _dates_of_nothing(self) -> set[str]:
+        """The columns that only date endpoints which the table lacks."""
+        layout, present = self._layout, self.columns
+        idle = [it.date for it in layout.measures if it.value.name not in present]
+        return {it.name for it in idle} - {it.name for it in layout.fields if it not in idle} - set(layout.row_key)
+
     def _check_header(self) -> None:
         layout, line, present = self._layout, self._table.header.line, self.columns
         if self._participant is None:
             raise no_column(layout.source.participant.column, line)
         # A misspelt column must not pass for missing data.
-        absent = {column_key(name): name for name in sorted(layout.columns - present)}
+        absent = {column_key(name): name for name in sorted(layout.columns - present - self._idle)}
         for name in self.unused:
             if close := get_close_matches(column_key(name), absent, n=1, cutoff=0.85):
                 advice = f"rename it to {absent[close[0]]!r} if that is meant, or to something unlike it if not"

@@ -30,7 +30,8 @@ def place_rows(record: Record, layout: Layout) -> list[Fault]:
         if first is not row and first.cells != row.cells:
             cells = {name: cell for name, cell in row.cells.items() if cell or not gaps_allowed}
             before = {name: cell for name, cell in first.cells.items() if cell or not gaps_allowed}
-            if name := next((it for it in cells if it in before and not _same(layout, it, cells, before)), None):
+            differing = [it for it in cells if it in before and not _same(layout, it, cells, before)]
+            if name := next((it for it in differing if not _dates_nothing(layout, it, row)), None):
                 faults.append(Fault(row, None, _repeated(first, name)))
             first.cells = row.cells | first.cells | cells
     record.rows = [row for row in rows if row.place not in merged and row.place not in (NOWHERE, OBSERVATION)]
@@ -65,6 +66,12 @@ def _part_of(row: Row, place: Place, columns: set[str]) -> Row:
 
 def _same(layout: Layout, name: str, one: dict[str, str], other: dict[str, str]) -> bool:
     return one[name] == other[name] or layout.meaning(name, one[name]) == layout.meaning(name, other[name])
+
+
+def _dates_nothing(layout: Layout, name: str, row: Row) -> bool:
+    idle = [it.date for it in layout.measures if row.cells.get(it.value.name) == ""]
+    readers = [it for it in layout.fields if it.name == name]
+    return bool(readers) and all(it in idle for it in readers)
 
 
 def _repeated(first: Row, column: str) -> str:
