@@ -65,7 +65,7 @@ class Fed:
         self.protocol = self.protocol | {"id": self.api.id, "sources": sources}
         proposal = {"protocol": self.protocol, "reason": "The mapping needs mending."}
         name = self.api.must(201, "POST", "amendments", "data_manager", json=proposal)["id"]
-        assert self.api.call("POST", f"amendments/{name}/approve", "sponsor", json={"reason": "Agreed."}).is_success
+        assert self.api.call("POST", f"amendments/{name}/approval", "sponsor", json={"reason": "Agreed."}).is_success
         self.harness.work()
 
     def alerts(self, topic, who="data_manager"):
