@@ -21,6 +21,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/looks.py
 	$(if $(DATA),PYTHONPATH=tests $(BIN)/python benchmarks/real_trial.py $(DATA))
 	PYTHONPATH=tests $(BIN)/python benchmarks/inspection.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/boundaries.py
 
 setup: $(READY)

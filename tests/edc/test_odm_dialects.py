@@ -6,7 +6,21 @@ from dataclasses import replace
 import pytest
 import yaml
 
-from support.odm import OPENCLINICA, RAVE, REDCAP, changes, element, event, form, group, item, items, odm, subject
+from support.odm import (
+    OPENCLINICA,
+    RAVE,
+    REDCAP,
+    audit,
+    changes,
+    element,
+    event,
+    form,
+    group,
+    item,
+    items,
+    odm,
+    subject,
+)
 from support.reference import ROOT, sample
 from support.trials import two_arms
 from trialwatch.conduct.loading import load_protocol
@@ -126,14 +140,15 @@ def test_a_mapping_cannot_pass_over_the_repeats_of_an_adverse_event_form():
     line = group("AE", items("AE.", AETERM="Stroke", AESTDTC="2025-01-05", AESER="Y"))
     content = changes(RAVE_ENTRIES[0], subject("007", event("SUBJECT", form("AE", line, key="2"))))
     assert events_in(content, "rave")[1].term == "Stroke"
-    with pytest.raises(InvalidInput, match=r"`form: AE` does not take in 'AE\[2\]'; leave `form` out"):
-        events_in(content, "rave", adverse_events=SOURCES["rave"]["adverse_events"] | {"form": "AE"})
+    named = SOURCES["rave"]["adverse_events"] | {"form": "AE"}
+    assert events_in(content, "rave", adverse_events=named)[1].term == "Stroke"
 
 
-def test_other_repeats_that_the_mapping_passes_over_are_noted():
-    content = changes(subject("007", event("DAY7", form("FU", group("FU", item("FU.BLEED", "Y"))), key="DAY7[2]")))
-    notes = read_extract(content.encode(), load_protocol(protocol_for("rave"))).notes
-    assert "`event: DAY7` does not take in 'DAY7[2]'; leave `event` out to read every repeat." in notes
+def test_a_repeat_of_a_form_never_takes_another_repeats_date():
+    dated = form("AE", group("AE", items("AE.", AETERM="Rash", AESTDTC="2025-01-05", AESER="N")))
+    undated = form("AE", group("AE", items("AE.", AETERM="Cough", AESER="N")), key="2")
+    with pytest.raises(InvalidInput, match="AESTDTC"):
+        events_in(changes(RAVE_ENTRIES[0], subject("007", event("SUBJECT", dated, undated))), "rave")
 
 
 def test_raves_own_audit_records_enrol_the_three_subjects_that_remain():
@@ -165,3 +180,26 @@ def test_a_later_file_corrects_an_outcome_and_removes_one_line_of_a_log(name, co
     first, later = (read_extract(it.encode(), protocol) for it in (FILES[name], changes(correction, removal)))
     enrolment, _rash, stroke, bleed = merge([first], protocol)
     assert merge([first, later], protocol) == [enrolment, stroke, replace(bleed, value=False)]
+
+
+@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("database_url", [None])
+def test_a_snapshot_or_log_imported_twice_is_logged_once(harness, name):
+    trial = harness.trial(protocol_for(name))
+    assert len(logged_after(trial, FILES[name])) == len(logged_after(trial, FILES[name])) == 4
+
+
+def test_an_import_logs_a_correction_and_a_retraction_with_their_reason(harness):
+    trial = harness.trial(protocol_for("rave"))
+    _, rash, _, bleed = sorted(logged_after(trial, FILES["rave"]), key=lambda it: it["occurred_at"])
+    correction = in_rave("DAY7", "FU", item("FU.BLEED", "N", audit("doctor", "Wrong participant")))
+    later = changes(correction, in_rave("SUBJECT", "AE", line="1", does="Remove"), dialect=RAVE)
+    news = {it["corrects"]: it for it in logged_after(trial, later)[4:]}
+    assert news.keys() == {bleed["id"], rash["id"]}
+    assert (news[bleed["id"]]["value"], news[rash["id"]]["type"]) == (False, "retraction")
+    assert "Wrong participant" in news[bleed["id"]]["reason"]
+
+
+def logged_after(trial, content):
+    trial.must(202, "POST", "imports", "data_manager", content=content.encode())
+    return [entry["data"] for entry in trial.logged("event")]

@@ -78,9 +78,10 @@ def test_every_route_needs_a_token_for_this_very_trial(harness):
         (trial.headers("dsmb"), 401),
         (other.headers("dsmb"), 403),
     ]
-    for method in ("GET", "POST", "DELETE"):
+    for method in ("GET", "POST", "PUT", "DELETE"):
         for route in routes(harness, method):
             for headers, status in strangers:
+                status = 401 if route.endswith("/trigger") else status  # it takes REDCap's key, and no token at all
                 reply = harness.http.request(method, f"/v1/trials/{trial.id}/{route}".rstrip("/"), headers=headers)
                 assert reply.status_code == status, (method, route)
 

@@ -51,7 +51,7 @@ Caller = Annotated[access.Caller, Depends(_caller)]
 
 # Each body depends on its caller, so that a stranger's is never read.
 async def _protocol_body(request: Request, _: Admin) -> bytes:
-    return await _read(request, TooLarge("the protocol", limits.PROTOCOL_BYTES, "shorten it"))
+    return await read_body(request, TooLarge("the protocol", limits.PROTOCOL_BYTES, "shorten it"))
 
 
 async def _json_body(request: Request, _: Caller) -> object:
@@ -67,7 +67,7 @@ def _importer(service: TheService, caller: Caller) -> None:
 
 
 async def _file_body(request: Request, _: Annotated[None, Depends(_importer)]) -> bytes:
-    return await _read(request, TooLarge("the file", limits.FILE_BYTES, "split it"))
+    return await read_body(request, TooLarge("the file", limits.FILE_BYTES, "split it"))
 
 
 FileBody = Annotated[bytes, Depends(_file_body)]
@@ -77,13 +77,13 @@ AppointerBody = Annotated[object, Depends(_appointer_body)]
 
 
 async def _read_json(request: Request) -> object:
-    body = await _read(request, TooLarge("the request", limits.REQUEST_BYTES, "send it in parts"))
+    body = await read_body(request, TooLarge("the request", limits.REQUEST_BYTES, "send it in parts"))
     if len(body) < 65_536:
         return parse_json(decode(body))
     return await anyio.to_thread.run_sync(lambda: parse_json(decode(body)))
 
 
-async def _read(request: Request, too_large: TooLarge) -> bytes:
+async def read_body(request: Request, too_large: TooLarge) -> bytes:
     declared, body = request.headers.get("content-length", ""), bytearray()
     if declared.isdecimal() and int(declared) > too_large.limit:
         raise too_large

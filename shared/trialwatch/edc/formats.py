@@ -112,7 +112,8 @@ def _json(text: str, sources: Sources, protocol: Protocol) -> Opened:
 
 
 def _odm(content: bytes, sources: Sources) -> Opened:
-    name, source = _one_for("odm", sources)
+    from_redcap = _of_format(sources, "redcap") and not _of_format(sources, "odm")  # one mapping serves its CSV and XML
+    name, source = _one_for("redcap" if from_redcap else "odm", sources)
     return Opened(name, source, read_odm(content, source))
 
 

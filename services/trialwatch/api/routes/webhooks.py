@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 
 from trialwatch.api import openapi
-from trialwatch.api.requests import Caller, JsonBody, TheService, Token, _read
+from trialwatch.api.requests import Caller, JsonBody, TheService, Token, read_body
 from trialwatch.operations import access
 from trialwatch.operations.errors import Unauthenticated
 from trialwatch.operations.paging import Page
@@ -40,7 +40,7 @@ _STREAM = openapi.json_body(streams.StreamRequest, switch_on={"member": "mem_012
 
 
 async def _body(request: Request) -> bytes:
-    return await _read(request, TooLarge("the request", limits.REQUEST_BYTES, "send it in parts"))
+    return await read_body(request, TooLarge("the request", limits.REQUEST_BYTES, "send it in parts"))
 
 
 async def _raw_body(request: Request, _: Caller) -> bytes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from trialwatch.edc.columns import code_of
@@ -44,8 +45,8 @@ class Choice:
 
     def takes(self, row: Row, rows: Sequence[Row]) -> bool:
         return (
-            (self.event is None or self.event == code_of(row.place.event))
-            and (self.form is None or self.form == code_of(row.place.form))
+            (self.event is None or self.event in _names(row.place.event))
+            and (self.form is None or self.form in _names(row.place.form))
             and all(self._holds(name, codes, row, rows) for name, codes in self.where.items())
         )
 
@@ -88,7 +89,7 @@ class Field:
             return self.read(row)
         if self.choice.event is None:
             return self._agreed([it for it in same_visit(row, rows, self.name) if self.choice.takes(it, rows)])
-        return None if self.choice.event == code_of(row.place.event) and self.choice.form is None else self.one(rows)
+        return None if self.choice.event in _names(row.place.event) and self.choice.form is None else self.one(rows)
 
     def date_of(self, row: Row, rows: Sequence[Row]) -> Any:
         """From the same row, or else the same visit."""
@@ -122,11 +123,22 @@ def same_visit(row: Row, rows: Sequence[Row], name: str) -> list[Row]:
         return []
     near = [it for it in rows if it.cells.get(name) and it.place.event == event and it is not row]
     near = [it for it in near if not it.place.form.startswith(OWN_FORM)]
+    near = [it for it in near if it.place.form == form or _repeated(it.place.form) != _repeated(form)]
     return (
         [it for it in near if it.place.instance == instance]
         or [it for it in near if not it.place.instance]
         or [it for it in near if it.place.form != form and name not in row.cells]
     )
+
+
+def _repeated(part: str) -> str:
+    """The event or form of which this is a repeat: CYCLE, for YEAR1/CYCLE[2]."""
+    return part.rpartition("/")[2].partition("[")[0]
+
+
+@lru_cache(4096)
+def _names(part: str) -> tuple[str, str]:
+    return code_of(part), code_of(_repeated(part))
 
 
 def disagreement(name: str, first: Row, second: Row, remedy: str) -> Fault:

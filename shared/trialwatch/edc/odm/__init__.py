@@ -1,7 +1,7 @@
 """Reads the clinical data of a CDISC ODM 1.3 file, as REDCap, OpenClinica and Rave write it."""
 
 from trialwatch.edc.odm.participants import records_of
-from trialwatch.edc.odm.places import repeats_left_out, share_dates
+from trialwatch.edc.odm.places import share_dates
 from trialwatch.edc.odm.reader import Reader
 from trialwatch.edc.records import Extract
 from trialwatch.protocol.sources import Source
@@ -15,7 +15,7 @@ def read_odm(content: bytes, source: Source) -> Extract:
     if reader.redcap:
         notes = reader.redcap.arrange(records, source)
     else:
-        notes = repeats_left_out(records, source)
+        notes = []
         share_dates(records, source)
     if not records:
         notes.append("The file has no subjects' data.")

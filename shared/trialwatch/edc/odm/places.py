@@ -3,12 +3,9 @@
 Each part of a place carries its own repeat key, so that one scope takes in just what one Remove does.
 """
 
-from collections.abc import Iterable
 
-from trialwatch.edc.delimited import column_key, folded
+from trialwatch.edc.delimited import column_key
 from trialwatch.edc.records import Place, Record, Row
-from trialwatch.edc.redcap.wanted import named_events, named_forms
-from trialwatch.protocol.problems import InvalidInput, quoted
 from trialwatch.protocol.sources import Source
 
 FIRST = ("", "1")
@@ -41,20 +38,3 @@ def share_dates(records: list[Record], source: Source) -> None:
                 own = Place(event, form)
                 rows.setdefault(own, Row(own, {}, row.line)).cells.setdefault(name, row.cells[name])
         record.rows = list(rows.values())
-
-
-def repeats_left_out(records: Iterable[Record], source: Source) -> list[str]:
-    """A mapping that names `AE` does not read `AE[2]`. That is noted, or refused if it could hide an adverse event."""
-    harms, notes = source.adverse_events, dict[tuple[str, str], str]()
-    named = {"event": set(map(folded, named_events(source))), "form": set(map(folded, named_forms(source)))}
-    for row in (row for record in records for row in record.rows):
-        for part, name in ("event", row.place.event), ("form", row.place.form):
-            if "[" not in name and "/" not in name:
-                continue
-            oid = name.rpartition("/")[2].partition("[")[0]
-            if folded(oid) in named[part]:
-                message = f"`{part}: {oid}` does not take in {quoted(name)}; leave `{part}` out to read every repeat"
-                if harms and folded(oid) in (folded(getattr(it, part) or "") for it in (harms, harms.term)):
-                    raise InvalidInput(message, line=row.line)
-                notes.setdefault((part, oid), f"{message}.")
-    return list(notes.values())
