@@ -85,11 +85,12 @@ def _open_sheet(content: bytes, sheet: str | None, likely_columns: Collection[Co
     from trialwatch.edc.workbooks import open_workbook
 
     *surer, last = likely_columns
+    sheets = [sheet] if sheet else []
     for keys in surer:
         with suppress(InvalidInput):
-            return open_workbook(content, keys, sheet)
+            return open_workbook(content, keys, sheets)
     try:
-        return open_workbook(content, last, sheet)
+        return open_workbook(content, last, sheets)
     except InvalidInput as error:
         if str(error).startswith("no header"):
             raise InvalidInput("no sheet has a header that is recognised; save the table as CSV") from None
