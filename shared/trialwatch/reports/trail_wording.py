@@ -15,6 +15,9 @@ _KINDS = {
     "demand": "Request for a place",
     "event": "Participant data",
     "protocol": "Protocol version",
+    "quarantine_rerun": "Quarantine run again",
+    "redcap_connected": "REDCap connected",
+    "redcap_disconnected": "REDCap disconnected",
     "refusal": "Refused access",
     "seed": "Randomisation seed",
     "sign_in": "Sign-in",
@@ -27,6 +30,7 @@ _PLAIN = {
     "acknowledgement": "{who} acknowledged {alert}",
     "amendment_proposed": "{who} proposed {id} to version {amends_version} of the protocol",
     "amendment_rejected": "{who} rejected {amendment}",
+    "batch_discarded": "{who} discarded {batch} of source {source}, which had not been applied",
     "check_requested": "{who} asked for the log to be checked",
     "clock": "Time passed, and a window or deadline was checked",
     "data_cut": "{who} made the data cut \u201c{name}\u201d, through entry {through_entry}",
@@ -37,10 +41,16 @@ _PLAIN = {
     "invitation": "{who} invited {name} to sign in as {user}",
     "invitation_accepted": "{who} was joined to the account of {name}, {user}",
     "locked_out": "The account of {who} was paused for {minutes} minutes, after repeated failures",
+    "mass_change_declined": "{who} declined the mass change from source {source}",
+    "mass_change_released": "{who} released the mass change from source {source}",
+    "message_dismissed": "{who} dismissed {message} of source {source} from the quarantine",
+    "message_quarantined": "An unreadable message from {who} for source {source} was quarantined as {message}",
+    "message_read": "Quarantined {message} of source {source} could now be read, and became {batch}",
     "password_changed": "{who} changed their password",
     "password_refused": "A wrong password was given for the account of {who}",
     "rebuild": "{who} had the trial's state derived again from the log",
     "recovery_offered": "{who} issued a link to recover the account of {name}, {user}",
+    "redcap_disconnected": "{who} disconnected source {source} from REDCap",
     "refusal": "{who} tried to {attempt}, and was refused",
     "report": "The report \u201c{title}\u201d was made from the data cut \u201c{cut}\u201d",
     "report_failed": "Report {report} could not be made",
@@ -51,8 +61,12 @@ _PLAIN = {
     "sign_in_failed": "An attempt to sign in to the account of {who} failed",
     "sign_out": "{who} signed out",
     "signature": "{name} signed entry {entry}, meaning \u201c{meaning}\u201d",
+    "stream_started": "{who} switched the Redis stream on, to post as {name}",
+    "stream_stopped": "{who} switched the Redis stream off",
     "token_made": "{who} made a new API token",
     "trail_review": "{who} reviewed the audit trail from {since} to {until}",
+    "webhook_secret_made": "{who} made a new webhook secret for source {source}",
+    "webhook_secret_removed": "{who} removed the webhook secrets of source {source}",
 }
 _READS = {
     "alerts": "alerts",
@@ -64,6 +78,7 @@ _READS = {
     "entry": "an entry of the log",
     "participant": "a participant's history",
     "plot": "a plot of results",
+    "quarantine": "the quarantine",
     "report": "a report",
     "statement": "the results on a statement to be signed",
     "status": "the trial's status",
@@ -204,6 +219,16 @@ def _what(kind: str, who: str, data: Data) -> str:
             return f"{who} revoked the {words(data['role'])} role of {data['name']}"
         case "unblinded_read":
             return f"{who} {_read(data)}"
+        case "import":
+            return _import(who, data)
+        case "mass_change_held":
+            whose = f"{data['participants']:,} participant{'' if data['participants'] == 1 else 's'}"
+            return f"Changes from source {data['source']} to {whose} were held for the data manager"
+        case "quarantine_rerun":
+            return f"{who} had the quarantine run again for {exactly(data['sources'])}"
+        case "redcap_connected":
+            project = f"REDCap project {data['project_id']} at {data['server']}"
+            return f"{who} {'reconnected' if data['replaced'] else 'connected'} source {data['source']} to {project}"
         case "signing_key":
             return f"The key that signs checkpoints was {'replaced' if data['replaces'] else 'put on record'}"
     return _anything(kind, who, data)
@@ -225,9 +250,23 @@ def _event(data: Data) -> str:
             fact = f"the screening of {participant} as {words(data['result'])}"
         case "treatment":
             fact = f"that {participant} received {_assignment(data)}"
+        case "sample":
+            amount = " ".join(exactly(data[key]) for key in ("value", "unit") if key in data)
+            result = "below the limit of quantification" if data.get("below_limit") else amount
+            fact = f"{data['analyte']} in a sample from {participant} as {result}"
         case other:
             fact = f"the {words(other)} of {participant}"
     return f"corrected event {data['corrects']}, reporting {fact}" if "corrects" in data else f"reported {fact}"
+
+
+def _import(who: str, data: Data) -> str:
+    what = f"\u201c{data['file']}\u201d" if data.get("file") else data["batch"]
+    what += f" for source {data['source']}{', as complete' if data.get('complete') else ''}"
+    if data.get("failed"):
+        return f"{who} sent {what}, and it failed"
+    kinds = ("new", "corrected", "retracted", "held", "left_out", "quarantined")
+    found = ", ".join(f"{data[kind]:,} {words(kind)}" for kind in kinds if data.get(kind)) or "no differences"
+    return f"{who} {'previewed' if data['dry_run'] else 'imported'} {what} ({found})"
 
 
 def _assignment(data: Data) -> str:

@@ -33,6 +33,7 @@ def _queries(label: str, kind: str) -> Step:
 _OVERVIEW, _SITE = Step("See the overview", ("overview",)), Step("See who can be enrolled", ("site",))
 _COMMITTEE = Step("Go to the committee's page", ("committee",))
 _DELIVERIES = Step("See the deliveries", ("deliveries",))
+_FEEDS = Step("See the feeds", ("feeds",))
 _REPORTS_DUE = Step("See the reports that are due", ("queries", "serious"))
 
 _TOPICS = {
@@ -48,6 +49,13 @@ _TOPICS = {
     "failure": Topic("A rule has failed", "Its results cannot be trusted until the trial has been rebuilt.", _OVERVIEW),
     "stalled": Topic("Work has stalled", "Tell the operator.", _OVERVIEW),
     "quiet_feed": Topic("No events are arriving", "The rules see only what is reported. Check the feed.", _OVERVIEW),
+    "feed_failing": Topic("A feed is failing", "It may have recovered since this was sent.", _FEEDS),
+    "mass_change": Topic("A mass change is held", "Check that the source is right before you release it.", _FEEDS),
+    "quarantine": Topic(
+        "Data are in quarantine",
+        "No rule sees them until they, or their mapping, are mended.",
+        Step("See the quarantine", ("feeds", "quarantine")),
+    ),
     "allocation_withdrawn": Topic("An allocation has been withdrawn", None, _SITE),
     "enrolment": Topic("Enrolment has changed", "It may have changed again since this was sent.", _SITE),
     "site": Topic("Your site's standing has changed", "It may have changed again since this was sent.", _SITE),
