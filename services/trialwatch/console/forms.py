@@ -1,12 +1,13 @@
 """What was typed into a form, and what is wrong with it."""
 
 import hmac
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
 
 from trialwatch.console.protection import form_token
 from trialwatch.operations.errors import NotPermitted, Refused
@@ -18,6 +19,10 @@ TOKEN = "form_token"
 SIGNATURE_FIELDS = ("user", "password", "statement")
 
 _LARGEST = 4 * limits.PROTOCOL_BYTES  # a protocol in a text box is sent with three bytes for each space or colon
+_FIELDS_BESIDE_A_FILE = 20
+_UPLOADS: dict[object, Callable[[Request], None]] = {}
+
+F = TypeVar("F")
 
 
 class Forged(Exception):
@@ -32,6 +37,7 @@ class Form:
     files: dict[str, bytes] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     status: int = 200
+    file_names: dict[str, str] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> str:
         return self.values.get(name, "")
@@ -62,29 +68,49 @@ class Form:
             self.problems, self.status = [Problem((), str(error))], 409 if isinstance(error, Refused) else 403
 
 
+def takes_large_file(admit: Callable[[Request], None]) -> Callable[[F], F]:
+    """Lift a route's limit to that of a file. `admit` raises for whoever may not send one, before any of it is read."""
+
+    def mark(route: F) -> F:
+        _UPLOADS[route] = admit
+        return route
+
+    return mark
+
+
 async def refuse_forgeries(request: Request) -> None:
     if request.method in ("GET", "HEAD"):
         request.state.form = Form(dict(request.query_params))
         return
-    form = request.state.form = await _read(request)
-    token = form.values.pop(TOKEN, "")
     if request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
         raise Forged
+    form = request.state.form = await _read(request)
+    token = form.values.pop(TOKEN, "")
     if not hmac.compare_digest(token.encode(errors="replace"), form_token(request.state.secret).encode()):
         raise Forged
 
 
-async def _read(request: Request) -> Form:
-    declared = request.headers.get("content-length", "")
-    if not declared.isdecimal() or int(declared) > _LARGEST:
+async def _is_large_upload(request: Request) -> bool:
+    """Refuses a body that is over its limit."""
+    declared, admit = request.headers.get("content-length", ""), _UPLOADS.get(request.scope.get("endpoint"))
+    if declared.isdecimal() and int(declared) <= _LARGEST:
+        return False
+    if not (declared.isdecimal() and admit and request.headers.get("content-type", "").startswith("multipart/")):
         raise HTTPException(413, f"A form may hold at most {_LARGEST // limits.MEGABYTE} MB.")
-    form = Form()
-    async with request.form(max_files=1, max_part_size=_LARGEST) as fields:
+    await run_in_threadpool(admit, request)
+    if int(declared) > limits.FILE_BYTES + limits.MEGABYTE:
+        raise HTTPException(413, f"A file may hold at most {limits.FILE_BYTES // limits.MEGABYTE} MB. Split it.")
+    return True
+
+
+async def _read(request: Request) -> Form:
+    form, most_fields = Form(), _FIELDS_BESIDE_A_FILE if await _is_large_upload(request) else 1000
+    async with request.form(max_files=1, max_fields=most_fields, max_part_size=_LARGEST) as fields:
         for name, value in fields.items():
             if isinstance(value, str):
                 form.values[name] = value.replace("\r\n", "\n")
             elif value.filename:
-                form.files[name] = await value.read()
+                form.files[name], form.file_names[name] = await value.read(), value.filename
     return form
 
 

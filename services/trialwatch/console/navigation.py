@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL, UNBLINDED
+from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,7 +18,7 @@ _TABS = (
     Tab("Enrol and report", "site", {"site"}),
     Tab("Overview", "overview", ROLES),
     Tab("Queries", "queries", SEES_OPEN_LABEL),
-    Tab("Feeds", "feeds", {*UNBLINDED, "data_manager", "admin"}),
+    Tab("Feeds", "feeds", {*SEES_SAFETY, "data_manager", "admin"}),
     Tab("Committee", "committee", SEES_OPEN_LABEL - {"site"}),
     Tab("Reports", "reports", SEES_OPEN_LABEL),
     Tab("Protocol", "protocol", {*ROLES, "admin"}),

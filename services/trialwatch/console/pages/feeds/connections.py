@@ -1,0 +1,122 @@
+"""Connecting a source: REDCap, a webhook's secret, and the Redis stream. A secret is shown once, or never."""
+
+from fastapi import APIRouter, Response
+
+from trialwatch.console.forms import Form, Typed
+from trialwatch.console.visits import InTrial, TrialVisit
+from trialwatch.operations.errors import NotFound
+from trialwatch.operations.members import list_members
+from trialwatch.operations.redcap import connections
+from trialwatch.operations.webhooks import secrets, streams
+from trialwatch.protocol.fields import Model, Prose
+from trialwatch.protocol.problems import InvalidInput, Problem
+
+router = APIRouter()
+
+_NO_ACTION = [Problem((), "Choose what to do.")]
+
+
+class _Removal(Model):
+    reason: Prose
+
+
+@router.get("/redcap")
+def show_redcap(visit: InTrial, form: Typed) -> Response:
+    return _redcap_page(visit, Form(form.filled("source")))
+
+
+@router.post("/redcap")
+def change_redcap(visit: InTrial, form: Typed) -> Response:
+    service, caller, source = visit.service, visit.caller, form["source"]
+    with form.catching():
+        match form["action"]:
+            case "connect":
+                asked = form.filled("url", "token") | {"keep_trigger": bool(form["keep_trigger"])}
+                connected = connections.connect(service, caller, source, asked)
+                if connected.trigger_url:
+                    return visit.page("feeds/connected.html", connection=connected)
+                done = "The connection has been replaced. The trigger's address is as it was."
+            case "disconnect":
+                connections.disconnect(service, caller, source, _reason(form))
+                done = "REDCap has been disconnected, and its token forgotten."
+            case "reconcile":
+                connections.reconcile_now(service, caller, source)
+                done = "Every record will now be fetched from REDCap and compared."
+            case "confirm_deletion":
+                connections.confirm_deletion(service, caller, source, form.filled("record", "reason"))
+                return visit.go_to(
+                    visit.url("feeds", "redcap", source=source), "The record's events will be retracted."
+                )
+            case _:
+                raise InvalidInput(_NO_ACTION)
+        return visit.go_to(visit.url("feeds"), done)
+    return _redcap_page(visit, form)
+
+
+@router.get("/webhook")
+def show_webhook(visit: InTrial, form: Typed) -> Response:
+    return _webhook_page(visit, Form(form.filled("source") | {"overlap_hours": "24"}))
+
+
+@router.post("/webhook")
+def change_webhook(visit: InTrial, form: Typed) -> Response:
+    service, caller, source = visit.service, visit.caller, form["source"]
+    with form.catching():
+        match form["action"]:
+            case "make":
+                typed = form.filled("overlap_hours").items()
+                asked = {name: int(it) if it.isdecimal() and len(it) < 10 else it for name, it in typed}
+                return visit.page("feeds/secret.html", webhook=secrets.make_secret(service, caller, source, asked))
+            case "remove":
+                secrets.remove_secret(service, caller, source, _reason(form))
+                return visit.go_to(visit.url("feeds"), "The source's secrets no longer work.")
+        raise InvalidInput(_NO_ACTION)
+    return _webhook_page(visit, form)
+
+
+@router.get("/stream")
+def show_stream(visit: InTrial) -> Response:
+    return _stream_page(visit, Form())
+
+
+@router.post("/stream")
+def change_stream(visit: InTrial, form: Typed) -> Response:
+    with form.catching():
+        match form["action"]:
+            case "start":
+                streams.start_stream(visit.service, visit.caller, form.filled("member"))
+                return visit.go_to(visit.url("feeds"), "The stream is being read.")
+            case "stop":
+                streams.stop_stream(visit.service, visit.caller, _reason(form))
+                return visit.go_to(visit.url("feeds"), "The stream is no longer read.")
+        raise InvalidInput(_NO_ACTION)
+    return _stream_page(visit, form)
+
+
+def _reason(form: Form) -> str:
+    return _Removal.parse(form.filled("reason")).reason
+
+
+def _redcap_page(visit: TrialVisit, form: Form) -> Response:
+    name, known = form["source"], connections.list_connections(visit.service, visit.caller).items
+    connection, source = next((it for it in known if it.source == name), None), visit.caller.protocol.sources.get(name)
+    if not (connection or (source and source.format == "redcap")):
+        raise NotFound("The protocol has no such REDCap source.")
+    if connection and form["action"] != "connect":
+        form.values |= {"url": connection.url, "keep_trigger": "yes"}
+    missing = [(it.record, it.record) for it in (connection.doubts if connection else ()) if it.missing]
+    return visit.page("feeds/redcap.html", form=form, source=name, connection=connection, missing=missing)
+
+
+def _webhook_page(visit: TrialVisit, form: Form) -> Response:
+    for webhook in secrets.list_webhooks(visit.service, visit.caller).items:
+        if webhook.source == form["source"]:
+            return visit.page("feeds/webhook.html", form=form, webhook=webhook)
+    raise NotFound("The protocol has no such source that takes messages.")
+
+
+def _stream_page(visit: TrialVisit, form: Form) -> Response:
+    stream = streams.read_stream(visit.service, visit.caller)
+    members = list_members(visit.service, visit.caller).items if visit.caller.role == "admin" else []
+    systems = [(it.id, it.name) for it in members if it.role == "edc" and not it.revoked_at]
+    return visit.page("feeds/stream.html", form=form, stream=stream, systems=systems)

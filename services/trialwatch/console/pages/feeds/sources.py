@@ -1,0 +1,35 @@
+"""The tab's first page. It asks for only what the role may read, as every refusal is logged."""
+
+from fastapi import APIRouter, Response
+
+from trialwatch.console.pages.feeds import wording
+from trialwatch.console.visits import InTrial
+from trialwatch.operations.feeds import holds, imports, quarantined
+from trialwatch.operations.progress import read_status
+from trialwatch.operations.redcap import connections
+from trialwatch.operations.webhooks import secrets, streams
+
+router = APIRouter()
+
+_RECENT = 8
+_SEES_WEBHOOKS = ("admin", "data_manager")
+
+
+@router.get("")
+def show(visit: InTrial) -> Response:
+    service, caller, role = visit.service, visit.caller, visit.caller.role
+    recent = imports.BatchSearch(kind="import", limit=_RECENT)
+    redcap = connections.list_connections(service, caller).items if role in connections.READERS else None
+    webhooks = secrets.list_webhooks(service, caller).items if role in _SEES_WEBHOOKS else []
+    held = holds.list_holds(service, caller).items if role in holds.READERS else []
+    return visit.page(
+        "feeds/sources.html",
+        sources=read_status(service, caller).feeds,
+        redcap=None if redcap is None else {it.source: it for it in redcap},
+        webhooks={it.source: it for it in webhooks},
+        stream=streams.read_stream(service, caller) if role in _SEES_WEBHOOKS else None,
+        holds={it.source: it for it in held},
+        recent=imports.list_batches(service, caller, recent).items if role in imports.READERS else None,
+        reads_quarantine=role in quarantined.READERS,
+        say=wording,
+    )
