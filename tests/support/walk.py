@@ -16,6 +16,10 @@ from trialwatch.console.app import create_console
 from trialwatch.protocol.roles import ROLES
 
 TRIAL = "walked"
+_SOURCES = {
+    "scales": {"format": "json", "mass_change": 1, "endpoints": {"weight": {"column": "weight", "date": "on"}}},
+    "redcap": {"format": "redcap"},
+}
 _RANDOM = re.compile(r"\b[a-z]+_[0-9a-f]{16,}\b|(?<=name=\"form_token\" value=\")\w+|\b[0-9a-f]{8}@example|typed-\w+")
 
 
@@ -54,12 +58,17 @@ class World:
             "safety": {"kind": "safety", "every": "1w", "to": ["safety_monitor", "sponsor"]},
             "sites": {"kind": "site", "every": "1w", "to": ["site"]},
         }
-        protocol = two_arms(bleeding=safety(notify=["dsmb", "safety_monitor"]), benefit=efficacy([40, 80]))
+        protocol = two_arms(
+            {"weight": {"type": "number"}},
+            bleeding=safety(notify=["dsmb", "safety_monitor"]),
+            benefit=efficacy([40, 80]),
+        )
         protocol |= {
             "allocation": {"method": "simple"},
             "clock": "occurred",
             "practice_seed": "walk",
             "reports": summaries,
+            "sources": _SOURCES,
         }
         trial = self.trial = harness.trial(protocol, TRIAL)
         self.people = {role: harness.console(trial, role, email=f"{role}@example.org") for role in sorted(ROLES)}
@@ -67,11 +76,28 @@ class World:
         self.events = _events(on_drug)
         trial.post(self.events)
         trial.must(201, "POST", "allocations", "site", json={"participant": "P41"})
+        self._feed()
         self._meet(protocol)
         harness.wait(days=8)
         harness.wait(minutes=5)
+        trial.must(
+            202,
+            "POST",
+            "imports",
+            "data_manager",
+            content="participant,endpoint,value,occurred_at\nP8,weight,80,2025-01-01",
+            params={"dry_run": True},
+        )
+        harness.work()
         for person in self.people.values():
             person.sign_in()
+
+    def _feed(self):
+        """A mass change that is held, a value that cannot be mapped, and a message that cannot be read."""
+        for weights in ({"P6": 70, "P7": 71}, {"P6": 72, "P7": 73}, {"P9": "heavy"}, {"": 74}):
+            rows = [{"participant": name, "weight": it, "on": "2025-01-01"} for name, it in weights.items()]
+            self.trial.must(202, "POST", "sources/scales/messages", "edc", json=rows)
+            self.harness.work()
 
     def _meet(self, protocol):
         trial = self.trial
@@ -99,12 +125,13 @@ class World:
         samples = {
             "alert": list(alerts.values()),
             "amendment": logged("amendment_proposed"),
+            "batch": [it["id"] for it in (*self.trial.items("batches")[-1:], *self.trial.items("mass-changes"))],
             "date": [self.harness.now.date().isoformat()],
             "decision": decisions,
             "event": [it["id"] for it in self.events if it["participant"] == "P4"][-2:],
             "id": ["P4", *decisions],
             "member": [self.people["dsmb"].member["id"]],
-            "message": list(alerts.values())[-1:],
+            "message": [*list(alerts.values())[-1:], *(it["id"] for it in self.trial.items("quarantine/messages"))],
             "name": logged("recommendation"),
             "participant": ["P4", "P5", "P41"],
             "report": [it["id"] for it in self.trial.items("reports")],
@@ -112,6 +139,7 @@ class World:
             "rule": ["benefit", "bleeding"],
             "seq": [it["seq"] for kind in ("decision", "signature") for it in self.trial.logged(kind)[-1:]],
             "size": [it["size"] for it in self.trial.items("checkpoints")][:1],
+            "source": list(_SOURCES),
             "type": ["enrolment", "adverse_event"],
         }
         return {name: [*values, "99999"] for name, values in samples.items()} | {"trial": [TRIAL]}
