@@ -122,16 +122,18 @@ class World:
             (it["data"]["topic"], str(it["data"]["roles"])): it["data"]["id"] for it in self.trial.logged("alert")
         }
         decisions = ["benefit-1", "benefit-2", "bleeding-1", "bleeding-2"]
+        batches = [it["id"] for it in (*self.trial.items("batches")[-1:], *self.trial.items("mass-changes"))]
+        unreadable = [it["id"] for it in self.trial.items("quarantine/messages")]
         samples = {
             "alert": list(alerts.values()),
             "amendment": logged("amendment_proposed"),
-            "batch": [it["id"] for it in (*self.trial.items("batches")[-1:], *self.trial.items("mass-changes"))],
+            "batch": batches,
             "date": [self.harness.now.date().isoformat()],
             "decision": decisions,
             "event": [it["id"] for it in self.events if it["participant"] == "P4"][-2:],
-            "id": ["P4", *decisions],
+            "id": ["P4", *decisions, *batches, *unreadable],
             "member": [self.people["dsmb"].member["id"]],
-            "message": [*list(alerts.values())[-1:], *(it["id"] for it in self.trial.items("quarantine/messages"))],
+            "message": [*list(alerts.values())[-1:], *unreadable],
             "name": logged("recommendation"),
             "participant": ["P4", "P5", "P41"],
             "report": [it["id"] for it in self.trial.items("reports")],
@@ -159,7 +161,8 @@ class World:
         samples, replies, shapes = self.samples, defaultdict(dict), defaultdict(int)
         queue = [url for route in routes for url in _urls(route, samples)]
         for url in queue:
-            route = next(it for it in routes if it.matches(url))
+            route = next((it for it in routes if it.matches(url)), None)
+            assert route, f"a page links to {url}, which no route serves"
             reply = replies[route][url] = self.get(role, url)
             links = Page(reply).links if reply.headers["content-type"].startswith("text/html") else []
             for link in (it.partition("#")[0] for it in links if it.startswith(f"/console/trials/{TRIAL}")):
