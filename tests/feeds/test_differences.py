@@ -140,11 +140,12 @@ def test_a_worker_that_dies_part_way_repeats_nothing_and_lets_nothing_slip(fed, 
             raise KeyboardInterrupt
         save(session, rows)
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+    batch = fed.send(*(person(name, bleed="yes", well="no") for name in "ABCD"), work=False)
+    with monkeypatch.context() as patch:
         patch.setattr(applying, "EVENTS_IN_A_PART", 2)
         patch.setattr(casebooks, "save", dying)
-        batch = fed.send(*(person(name, bleed="yes", well="no") for name in "ABCD"), work=False)
-        fed.harness.work()
+        with pytest.raises(KeyboardInterrupt):
+            fed.harness.work()
     fed.harness.wait(minutes=3)
     assert (fed.batch(batch)["counts"]["new"], fed.standing()["held"]) == (4, 4)
     assert fed.news() == {f"{name}/outcome/well": False for name in "ABCD"}

@@ -14,6 +14,7 @@ from sqlalchemy import delete
 from sqlmodel import col, select
 
 from trialwatch.conduct.outputs import Notice
+from trialwatch.edc.progress import uncollected
 from trialwatch.ledger.database import insert_rows
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Head
@@ -99,7 +100,8 @@ class _Work:
         if batch.format == EVENTS:
             plan = plan_events(service, batch, self._beat)
         else:
-            plan = Planner(service, batch, self._protocol, self._beat).plan()
+            with uncollected():
+                plan = Planner(service, batch, self._protocol, self._beat).plan()
         if batch.dry_run:
             self._store_differences(plan)
         else:

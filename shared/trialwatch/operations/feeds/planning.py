@@ -202,6 +202,10 @@ class Planner:
         for participant, review in reviews.items():
             versions = Versions(participant, logged.get(participant, []), self._protocol)
             review.compare(versions, second_opinion, self._batch.source)
+        if self._batch.attempts > 1:  # it is slow and seldom needed, and an id in use ends the first attempt
+            self._block_ids_in_use(log, reviews)
+
+    def _block_ids_in_use(self, log: Log, reviews: dict[str, Review]) -> None:
         wanted = {change.event.id: (review, change) for review in reviews.values() for change in review.changes}
         for ids in chunks(wanted, EVENTS_IN_A_PART):
             for review, change in map(wanted.__getitem__, log.find("event", ids)):
