@@ -417,3 +417,27 @@ def test_a_real_longitudinal_export_is_served_and_mapped(harness):
         study = Study(harness, redcap, **source).connect()
     ids = {"100/enrolment", "220/enrolment", "304/enrolment", "100/outcome/well", "220/outcome/well"}
     assert {it for (it,) in study.events("id")} == ids
+
+
+@on_sqlite
+def test_a_reused_record_number_does_not_retract_the_participant_who_once_had_it(harness, redcap):
+    study, entry = Study(harness, redcap, participant="number").connect(), {"rx": 1, "rand_date": "2025-01-01"}
+    study.save("1", "entry", number="P0", **entry)
+    study.save("3", "entry", number="P1", **entry)
+    redcap.delete("3")
+    harness.wait(minutes=16)
+    study.save("2", "entry", number="P1", **entry)
+    study.save("3", "entry", surname="Not yet numbered")
+    assert study.trial.status()["enrolled"] == 2
+
+
+@on_sqlite
+def test_a_deletion_that_cannot_be_confirmed_holds_up_no_serious_event(harness, redcap):
+    study = Study(harness, redcap).connect()
+    for record in "123":
+        study.save(record, "entry", rx=1, rand_date="2025-01-01")
+    redcap.rights.discard("log")
+    redcap.delete("3")
+    redcap.save("1", "ae", instance=1, term="Stroke", onset="2025-01-05", sae="yes")
+    harness.wait(minutes=16)
+    assert study.trial.logged("event")[-1]["data"]["term"] == "Stroke"

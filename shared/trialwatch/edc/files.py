@@ -165,7 +165,7 @@ def _declare_complete(columns: set[str] | None, extract: Extract, layout: Layout
         extract.covers = list({scope for record in extract.records for scope in record.replaces})
         return
     extract.covers = extract.covers or ([EVERYTHING] if columns is None else _scopes_of(columns, extract, layout))
-    for record in extract.records:
+    for record in (it for it in extract.records if not it.spared):
         record.replaces = list(dict.fromkeys([*record.replaces, *extract.covers]))
 
 

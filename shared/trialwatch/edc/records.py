@@ -46,6 +46,7 @@ class Record:
     site: str | None = None  # where the format itself says so
     author: str | None = None  # who made the change, in the other system
     reason: str | None = None
+    spared: bool = False  # some of it is not ready to be read, so not even a complete extract replaces the rest
 
     def after(self, earlier: "Record | None") -> "Record":
         """All that is known of the participant, once this news is added to what was known before."""

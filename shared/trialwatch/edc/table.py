@@ -90,6 +90,8 @@ class TableReader:
             return []
         found = [index for name in _OBSERVATION_COLUMNS if (index := self._index_of(name)) is not None]
         if len(found) < len(_OBSERVATION_COLUMNS):
+            if any(column_key(it.value.name) in names for it in self._layout.measures):
+                return []  # a row for each participant, with two stray columns
             raise no_column("occurred_at", self._table.header.line)
         return found
 

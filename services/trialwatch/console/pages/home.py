@@ -1,7 +1,10 @@
 """Where people arrive, and where an admin starts a trial."""
 
+from contextlib import suppress
+
 from fastapi import APIRouter, Response
 
+from trialwatch.conduct.loading import protocol_text
 from trialwatch.console.forms import Typed
 from trialwatch.console.navigation import LANDINGS
 from trialwatch.console.visits import InTrial, SignedIn
@@ -48,7 +51,8 @@ def create(visit: SignedIn, form: Typed) -> Response:
         trial = create_trial(visit.service, admin, form.files.get("file", form["protocol"].encode()))
         return visit.go_to(visit.url("trials", trial.id), "The trial is created. Now add its members.")
     if "file" in form.files and not form["protocol"].strip():  # a browser forgets the file, so it is mended here
-        form.values["protocol"] = form.files["file"].decode(errors="replace")
+        with suppress(InvalidInput):
+            form.values["protocol"] = protocol_text(form.files["file"])
     return visit.page("home/new_trial.html", form=form)
 
 

@@ -18,14 +18,15 @@ UNNAMED = "Not yet named"
 _IDENTITY = ("term", "analyte", "specimen", "occurred_at", "nominal_hours")
 
 
-def keyed_rows(listing: Listing, rows: list[Row], layout: Layout) -> Iterator[tuple[Row, str]]:
+def keyed_rows(listing: Listing, rows: list[Row], layout: Layout, placing: bool = False) -> Iterator[tuple[Row, str]]:
     """The rows that report an event, each with what tells it from the others: its ids, its place, or its content."""
     own_form, seen = OWN_FORM + listing.kind, Counter[str]()
     moved = any(row.place.form == own_form for row in rows)
     for row in rows:
         if row.place.form != own_form and (row.place.form.startswith(OWN_FORM) or (moved and row.place == NOWHERE)):
             continue
-        if not _reports_one(listing, row, rows):
+        follows_up = placing and listing.id and not missing_id(listing, row)
+        if not (follows_up or _reports_one(listing, row, rows)):
             continue
         if listing.id and not missing_id(listing, row):
             yield row, key_of(layout.key_part(name, row.cells[name]) for name in listing.id)

@@ -56,7 +56,7 @@ def _placed(rows: list[Row], layout: Layout) -> Iterator[Row]:
         return
     yield from (part for row in plain if (part := _part_of(row, NOWHERE, layout.unlisted)).cells)
     for listing in layout.listings:
-        for row, key in keyed_rows(listing, plain, layout):
+        for row, key in keyed_rows(listing, plain, layout, placing=True):
             yield _part_of(row, Place("", OWN_FORM + listing.kind, key), listing.columns)
 
 

@@ -3,7 +3,6 @@
 Each part of a place carries its own repeat key, so that one scope takes in just what one Remove does.
 """
 
-
 from trialwatch.edc.delimited import column_key
 from trialwatch.edc.records import Place, Record, Row
 from trialwatch.protocol.sources import Source

@@ -89,8 +89,10 @@ class Export:
         replaces = [it for it in self._scopes if it not in waiting] if waiting else self._scopes
         if self._project.through_api and not waiting:
             replaces = [EVERYTHING]
+        elif not self._project.through_api:
+            replaces = []  # a download may be a filtered report, so only a complete import deletes
         site = names.group_name(self._cell(lines[0][1], names.GROUP))
-        return Record(participants.pop(), list(rows.values()), replaces, site or None)
+        return Record(participants.pop(), list(rows.values()), replaces, site or None, spared=bool(waiting))
 
     def _parts(self, number: int | None, line: list[str], waiting: set[Scope]) -> dict[Place, dict[str, str]]:
         """The row's cells. A form has a place of its own if it repeats, or if the mapping names it."""
@@ -147,7 +149,8 @@ class Export:
         if self._source.form_status == "any":
             return set()
         harms = self._source.adverse_events
-        gated = [form for form in self._forms if not (harms and harms.term.column.lower() in form.columns)]
+        urgent = {it.column.lower() for it in (harms.term, harms.occurred_at, *harms.serious)} if harms else set()
+        gated = [form for form in self._forms if urgent.isdisjoint(form.columns)]
         for form in gated:
             if form.status is None:
                 column = quoted(next(iter(form.columns)))

@@ -53,8 +53,8 @@ class Casebook:
     def participant(self) -> str:
         return self.record.participant
 
-    def add(self, news: Record, as_of: int) -> None:
-        """News that was overtaken while it lay in quarantine only fills gaps."""
+    def add(self, news: Record, as_of: int) -> list[str]:
+        """News that was overtaken while it lay in quarantine only fills gaps. Returns the columns that it lost."""
         known = self.record
         merged = replace(known, replaces=[]).after(news) if as_of < self.as_of else news.after(known)
         for row in merged.rows if self.erased else ():
@@ -62,8 +62,13 @@ class Casebook:
                 name: BLANK if mark_of(row.place, name, cell) in self.erased else cell
                 for name, cell in row.cells.items()
             }
+        overtaken = as_of < self.as_of
         if (merged.rows, merged.site) != (known.rows, known.site):
             self.record, self.as_of = merged, max(as_of, self.as_of)
+        if not overtaken:
+            return []
+        cells = {row.place: row.cells for row in merged.rows}
+        return sorted({name for row in news.rows for name, cell in row.cells.items() if cells[row.place][name] != cell})
 
     def as_row(self, feed: str) -> dict[str, Any] | None:
         """None if it is stored as it stands. A row without content is one to delete."""

@@ -10,25 +10,27 @@ from trialwatch.operations.feeds.packing import one_line
 from trialwatch.operations.feeds.reading import Reader
 from trialwatch.operations.feeds.versions import Change, Versions
 from trialwatch.operations.intake import at_own_site
-from trialwatch.protocol.events import Event, Outcome
+from trialwatch.protocol.events import AdverseEvent, Event, Outcome
 from trialwatch.protocol.problems import InvalidInput
 
 # What another source has of a fact: whether it gave it at all, and how it would give it now.
 SecondOpinion = Callable[[str, str], tuple[bool, Event | None]]
 
+_OVERTAKEN = "had another value in a message that newer data overtook in quarantine; have the source send it again"
+_TAKEN = "another source has a different serious event under this id; number the two sources apart"
 _TIMED_OUTCOME = re.compile(r"(/outcome/[^/]+/[^/]+)/(yes|no)$")
 
 
 class Review:
     def __init__(self, casebook: Casebook, news: Record | None, as_of: int, reader: Reader, site: str | None) -> None:
         earlier = casebook.record
-        if news:
-            casebook.add(news, as_of)
+        lost = casebook.add(news, as_of) if news else []
         self.casebook, self.changes = casebook, list[Change]()
         mapped = reader.map(casebook.record)
         self.facts = {it.id: at_own_site(it, site) if site else it for it in mapped.facts}
         self.undated = any(fact.occurred_at is UNDATED for fact in mapped.facts)
         self.notes, self.snags = mapped.notes, reader.snags_in(mapped, casebook.participant)
+        self.snags += [Snag(column, _OVERTAKEN, telling=False, harm=True) for column in lost]
         self._digests = {name: digest_of_fact(fact) for name, fact in self.facts.items()}
         self._unsure = tuple(mapped.unsure)
         self.changed = [name for name, digest in self._digests.items() if casebook.taken.get(name) != digest]
@@ -82,6 +84,8 @@ class Review:
 
     def _change(self, name: str, versions: Versions, second_opinion: SecondOpinion, source: str) -> Change | None:
         if fact := self.facts.get(name):
+            if name not in self.casebook.taken and _would_hide(fact, versions.in_force(name)):
+                raise InvalidInput(_TAKEN)
             reason = self.reason or f"Changed in source {source}."
             return versions.change_to(fact, reason, first_sight=name not in self.casebook.taken)
         if self._is_earlier_contact(name, versions.in_force(name)):
@@ -115,6 +119,13 @@ class Review:
     def _keep(self, subject: str) -> None:
         self.changed = [name for name in self.changed if name != subject]
         self.gone = [name for name in self.gone if name != subject]
+
+
+def _would_hide(fact: Event, logged: Event | None) -> bool:
+    """Two systems can each have an adverse event number 1, and the second must not pass for a correction."""
+    if not (isinstance(fact, AdverseEvent) and isinstance(logged, AdverseEvent) and logged.serious):
+        return False
+    return not fact.serious or fact.term.casefold() != logged.term.casefold()
 
 
 def without_value(subject: str) -> str:

@@ -95,7 +95,7 @@ class Comparison:
             if self._digest_of(record) != self.known[name].digest:
                 self._changed[name] = record
         for row in (self.known[name] for name in read.keys() - named.keys()):
-            if row.participant:
+            if row.participant and not row.deleted:
                 self._remove(row, Credit(reason="The participant's id was erased in REDCap."))
             row.participant, row.digest, row.deleted = None, None, False
 
@@ -103,7 +103,8 @@ class Comparison:
         rows = [self.known[name] for name in self._absent]
         deletions = {}
         if rows and reads_log:
-            deletions = _by_record(self._project.log("record_delete", min(it.seen_at for it in rows), self._absent))
+            with suppress(FetchFailed):
+                deletions = _by_record(self._project.log("record_delete", min(it.seen_at for it in rows), self._absent))
         for row in rows:
             confirmed = row.record in deletions if reads_log else bool(self._listed)
             if confirmed or row.participant is None:
