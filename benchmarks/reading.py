@@ -60,6 +60,7 @@ def write(path: Path, shape: Callable[[int], Iterator[list[Any]]], size: int) ->
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet()
+    sheet.calculate_dimension = lambda: f"A1:H{size + 1}"  # as Excel states it
     for row in shape(size):
         sheet.append(row)
     book.save(path)
@@ -80,7 +81,7 @@ def in_fresh_process(work: Callable[..., Any], *arguments: Any) -> Any:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--csv-only", action="store_true", help="leave out the workbooks, which have no target")
+    parser.add_argument("--csv-only", action="store_true", help="leave out the workbooks")
     missed = False
     with tempfile.TemporaryDirectory() as folder:
         for kind in ("csv",) if parser.parse_args().csv_only else ("csv", "xlsx"):
@@ -93,9 +94,9 @@ def main() -> int:
                     print(f"{name}: {size:,} rows, {events:,} events, {seconds:.2f} s, {megabytes:.0f} MB", flush=True)
                 growth = times[1] / times[0]
                 met = seconds < MOST_SECONDS and megabytes < MOST_MEGABYTES and growth <= MOST_GROWTH
-                verdict = ("targets met" if met else "TARGETS MISSED") if kind == "csv" else "for information"
+                verdict = "targets met" if met else "TARGETS MISSED"
                 print(f"{name}: ten times the rows took {growth:.1f} times as long; {verdict}", flush=True)
-                missed = missed or (kind == "csv" and not met)
+                missed = missed or not met
     return int(missed)
 
 

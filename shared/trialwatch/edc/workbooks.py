@@ -3,27 +3,33 @@
 import io
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
-from functools import partial
-from itertools import islice, product, repeat
+from functools import lru_cache, partial
+from itertools import islice, product
 from typing import IO, Any
+from xml.etree.ElementTree import Element, SubElement
 from xml.parsers import expat
 
 from openpyxl import load_workbook
+from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.utils.datetime import MAC_EPOCH, from_excel
+from openpyxl.worksheet._reader import VALUE_TAG, WorkSheetParser
 
 from trialwatch.edc.delimited import LINES_ABOVE_HEADER, Kind, Row, Table, folded, is_header, no_header
 from trialwatch.edc.packing import opened
+from trialwatch.edc.sheet_cells import Stored, stored_rows
 from trialwatch.edc.spellings import without_marks
 from trialwatch.protocol import limits
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among
 
-_LAST_ROW = 1_048_576
 _FIXED_DIGITS = re.compile(r"(0+)(?:\.(0+))?")
-_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _DAYS_SINCE_1904 = range(20_000, 70_000)
+
+
+class _Unusable(Exception):
+    """A cell that must not pass for an empty one."""
 
 
 def open_workbook(
@@ -35,9 +41,9 @@ def open_workbook(
     also: Collection[str] = (),
 ) -> Table:
     """The first of `sheets`, or else the first visible sheet, with a header that has a key column, or one in `also`."""
-    has_formulas = _inspect(content)
+    _refuse_what_could_swell(content)
     with _damage_refused():
-        book = _load(content, values=True)
+        book = _load(content)
         named = [it for it in book.worksheets if folded(it.title) in map(folded, sheets)]
         if sheets and insist and not named:
             raise InvalidInput(not_among(next(iter(sheets)), "a sheet of this workbook", book.sheetnames))
@@ -47,36 +53,49 @@ def open_workbook(
             for line, cells in enumerate(islice(page.iter_rows(), LINES_ABOVE_HEADER), 1):
                 header = Row(line, [_text(cell, "text", book.epoch) for cell in cells])
                 if is_header(header.cells, keys):
-                    formulas = _load(content, values=False)[page.title] if has_formulas else None
-                    return Table(header, ",", partial(_rows, page, formulas, header), page.title)
+                    return Table(header, ",", partial(_rows, page, header), page.title)
     raise no_header(key_columns)
 
 
-def _rows(page: Any, formulas: Any, header: Row, kinds: Mapping[int, Kind]) -> Iterator[Row]:
+def _rows(page: Any, header: Row, kinds: Mapping[int, Kind]) -> Iterator[Row]:
     """Columns that are not in `kinds` are left empty."""
-    area = {"min_row": header.line + 1, "max_row": _LAST_ROW, "max_col": len(header.cells)}
     repeated = [cell if index in kinds else "" for index, cell in enumerate(header.cells)]
-    epoch = page.parent.epoch
-    with _damage_refused():
-        if formulas:
-            formulas.reset_dimensions()
-        written = formulas.iter_rows(**area) if formulas else repeat(None)
-        for line, (cells, sources) in enumerate(zip(page.iter_rows(**area), written, strict=False), header.line + 1):
+    text_of = _converter(page)
+    with _damage_refused(), page._get_source() as sheet:
+        for line, cells in stored_rows(sheet, kinds):
             texts = [""] * len(header.cells)
-            for index, kind in kinds.items():
-                if fault := _fault_in(cells[index], sources and sources[index]):
-                    raise InvalidInput([Problem((f"column {header.cells[index]}",), fault, line)])
-                texts[index] = _text(cells[index], kind, epoch)
+            for index, stored in cells.items() if line > header.line else ():
+                try:
+                    texts[index] = text_of(stored, kinds[index])
+                except _Unusable as fault:
+                    raise InvalidInput([Problem((f"column {header.cells[index]}",), str(fault), line)]) from None
             if any(texts) and texts != repeated:
                 yield Row(line, texts)
 
 
-def _fault_in(cell: Any, source: Any) -> str | None:
-    if cell.data_type == "e" and cell.value != "#N/A":
-        return f"holds the error {cell.value}; mend its formula"
-    if cell.value is None and cell.data_type == "n" and source is not None and source.data_type == "f":
-        return "has a formula that was never calculated; open the workbook in a spreadsheet program, and save it"
-    return None
+def _converter(page: Any) -> Callable[[Stored, Kind], str]:
+    """openpyxl says what a stored cell means, once for each that is distinct."""
+    book = page.parent
+    formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
+    parser = WorkSheetParser(io.BytesIO(), page._shared_strings, data_only=True, epoch=book.epoch, **formats)
+
+    @lru_cache(1 << 16)
+    def text_of(stored: Stored, kind: Kind) -> str:
+        data_type, style, value, has_formula = stored
+        if data_type in ("inlineStr", "str"):
+            return value.strip()
+        if has_formula and data_type == "n" and not value:
+            raise _Unusable(
+                "has a formula that was never calculated; open the workbook in a spreadsheet program, and save it"
+            )
+        element = Element("c", t=data_type, s=style)
+        SubElement(element, VALUE_TAG).text = value
+        cell = ReadOnlyCell(page, **parser.parse_cell(element))
+        if cell.data_type == "e" and cell.value != "#N/A":
+            raise _Unusable(f"holds the error {cell.value}; mend its formula")
+        return _text(cell, kind, book.epoch)
+
+    return text_of
 
 
 def _text(cell: Any, kind: Kind, epoch: datetime) -> str:
@@ -101,19 +120,13 @@ def _text(cell: Any, kind: Kind, epoch: datetime) -> str:
     return str(value).removesuffix(".0")
 
 
-def _inspect(content: bytes) -> bool:
-    """Refuse what could swell. Returns whether there are formulas."""
-    has_formulas = False
+def _refuse_what_could_swell(content: bytes) -> None:
     with opened(content) as archive:
         for member in archive.infolist():
             with archive.open(member) as part:
                 _refuse_entities(part)
-            with archive.open(member) as part:
-                end = b""
-                while chunk := part.read(limits.MEGABYTE):
-                    has_formulas = has_formulas or ("sheet" in member.filename and bool(_FORMULA.search(end + chunk)))
-                    end = chunk[-20:]
-    return has_formulas
+                while part.read(limits.MEGABYTE):  # a part that is longer than it claims fails here
+                    pass
 
 
 def _refuse_entities(part: IO[bytes]) -> None:
@@ -133,9 +146,9 @@ def _refuse_entities(part: IO[bytes]) -> None:
             declared()
 
 
-def _load(content: bytes, *, values: bool) -> Any:
+def _load(content: bytes) -> Any:
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-        return load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
+        return load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
 
 
 @contextmanager
