@@ -61,3 +61,12 @@ def test_a_value_that_is_overtaken_in_quarantine_is_not_dropped_in_silence(harne
     coded = {"column": "serious", "codes": {"Serious": True, "no": False}}
     fed.amend(edc=JSON | {"adverse_events": HARMS | {"serious": coded}})
     assert "overtook" in str(fed.api.items("quarantine/problems"))
+
+
+def test_the_dsmb_hears_of_a_dry_run_that_guesses_at_arms(harness):
+    fed = Fed(harness)
+    fed.upload("participant,arm,bleed\nA,drug,no\nB,placebo,no\n")
+    fed.upload("participant,arm,bleed\nA,drug,yes\nB,placebo,no\n", "data_manager", dry_run=True)
+    fed.upload("participant,arm\nA,drug\nB,drug\n", "data_manager", dry_run=True)
+    (alert,) = [it for it in fed.api.items("alerts", "dsmb") if it["topic"] == "arms_compared"]
+    assert "The data_manager gave other arms than the log has for 1 participant" in alert["summary"]

@@ -195,6 +195,12 @@ def _log_import(transaction: Transaction, batch: Batch) -> None:
     data |= {"dry_run": batch.dry_run, "complete": batch.covers != "[]", "failed": batch.state == "failed"}
     counts = Counts.model_validate_json(batch.counts or "{}")
     transaction.append([Draft("import", sender_of(batch), data | counts.model_dump() | {"changed": counts.changed})])
+    if batch.dry_run and (arms := counts.fields.get("arm")):
+        summary = (
+            f"A dry run by {sender_of(batch).name} gave other arms than the log has for "
+            f"{several(arms, 'participant')}. Guessing in this way can unblind, so ask why."
+        )
+        raise_alerts(transaction, [Notice("arms_compared", "routine", ("dsmb", "statistician"), summary)])
 
 
 def _fail(service: Service, taken: Batch, why: str) -> None:

@@ -72,6 +72,7 @@ _TOPICS = {
         "If you did not expect this, ask the admin.",
         Step("See the members", ("members",)),
     ),
+    "arms_compared": Topic("A dry run has tested arms against the log", None, Step("See the imports", ("feeds",))),
     "undeliverable": Topic("An alert could not be delivered", None, _DELIVERIES),
     "unanswered": Topic("Nobody has acknowledged an urgent alert", "Reach them by other means.", _DELIVERIES),
     "log_damaged": Topic(
