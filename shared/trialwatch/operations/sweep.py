@@ -19,6 +19,7 @@ from trialwatch.operations.evaluation import BEHIND
 from trialwatch.operations.service import Service, WakeUp
 
 _REPEAT_AFTER = timedelta(seconds=5)
+_REPEAT_A_DUTY_AFTER = timedelta(minutes=1)  # hundreds can be waiting their turn
 _NEGLECTED_AFTER = timedelta(seconds=15)
 _DUTY_NEGLECTED_AFTER = timedelta(hours=2)  # it may have to queue behind many trials' reports
 
@@ -71,9 +72,10 @@ class Sweeper:
 
     def _follow(self, wake_up: WakeUp, progress: object, now: datetime) -> _Waiting:
         waiting = self._waiting.get(wake_up)
+        repeat_after = _REPEAT_A_DUTY_AFTER if wake_up.task == "duty" else _REPEAT_AFTER
         if waiting is None or waiting.progress != progress:
-            waiting = _Waiting(progress, since=now, woken_at=now - _REPEAT_AFTER)
-        if abs(now - waiting.woken_at) >= _REPEAT_AFTER:
+            waiting = _Waiting(progress, since=now, woken_at=now - repeat_after)
+        if abs(now - waiting.woken_at) >= repeat_after:
             waiting.woken_at = now
             self._service.wake(wake_up)
         if not waiting.reported and (stall := self._stall(wake_up, progress, now - waiting.since)):

@@ -3,8 +3,9 @@
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from celery import Celery
 from celery.signals import worker_process_init
@@ -12,6 +13,7 @@ from celery.worker import state
 
 from trialwatch.operations.jobs import JOBS
 from trialwatch.operations.service import Service
+from trialwatch.worker.clerk import Clerk
 from trialwatch.worker.queues import celery_app, qualified
 
 # Delivery mostly waits on the network, and a dead address holds one thread until it times out.
@@ -20,17 +22,23 @@ THREADS = 32
 _ALONE = {"without_heartbeat": True, "without_mingle": True, "without_gossip": True}
 
 
-def worker_app(service: Service, broker_url: str) -> Celery:
+def worker_app(service: Service, broker_url: str, tasks: Collection[str]) -> Celery:
     app = celery_app(broker_url)
     app.set_default()  # pools look tasks up on the default app, and drop in silence those that it lacks
-    for name, job in JOBS.items():
-        app.task(_task(service, job), name=qualified(name), shared=False)
+    clerk = Clerk(partial(JOBS["duty"], service)) if len(tasks) > 1 else None
+    for name in tasks:
+        app.task(_task(service, name, clerk), name=qualified(name), shared=False)
     return app
 
 
-def _task(service: Service, job: Callable[[Service, str], None]) -> Callable[[str], None]:
+def _task(service: Service, name: str, clerk: Clerk | None) -> Callable[[str], None]:
     def task(subject: str) -> None:
-        job(service, subject)
+        if clerk and name == "duty":
+            clerk.take(subject)
+            return
+        if clerk:
+            clerk.note_urgent_work()
+        JOBS[name](service, subject)
 
     return task
 
@@ -40,7 +48,7 @@ def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurre
     worker_process_init.connect(lambda **_: service.database.forget_connections(), weak=False)
     pool, default = ("threads", THREADS) if list(tasks) == ["deliver"] else ("prefork", 4)
     queues = [qualified(task) for task in tasks]
-    worker = worker_app(service, broker_url).Worker(
+    worker = worker_app(service, broker_url, tasks).Worker(
         pool=pool, concurrency=concurrency or default, queues=queues, loglevel="WARNING", quiet=True, **_ALONE
     )
     worker.start()
@@ -49,7 +57,7 @@ def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurre
 
 @contextmanager
 def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
-    app, queues = worker_app(service, broker_url), [qualified(task) for task in JOBS]
+    app, queues = worker_app(service, broker_url, JOBS), [qualified(task) for task in JOBS]
     worker = app.WorkController(pool="threads", concurrency=THREADS, queues=queues, **_ALONE)
     stopping = threading.Event()
 
