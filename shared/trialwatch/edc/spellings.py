@@ -83,6 +83,10 @@ class Dates:
         return None
 
 
+class NumberTooLarge(ValueError):
+    """It is a number, but the log cannot hold it exactly."""
+
+
 class Numbers:
     def __init__(self, cells: Iterable[str], decimal: str | None, delimiter: str) -> None:
         telling = [_plain(cell) for cell in set(cells) if not _COULD_BE_THOUSANDS.fullmatch(cell)]
@@ -104,7 +108,7 @@ class Numbers:
             marks = [settled]
         number = float(text.replace("," if marks[0] == "." else ".", "").replace(",", "."))
         if not abs(number) < limits.MAGNITUDE:
-            raise ValueError(f"{quoted(cell)} is not below 1e15; mend it, or list it under `missing`")
+            raise NumberTooLarge(f"{quoted(cell)} is not below 1e15; mend it, or list it under `missing`")
         return int(number) if number.is_integer() else number
 
 

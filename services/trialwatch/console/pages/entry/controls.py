@@ -8,7 +8,7 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from trialwatch.console.forms import Form
-from trialwatch.edc.spellings import Numbers
+from trialwatch.edc.spellings import Numbers, NumberTooLarge
 from trialwatch.protocol.fields import YEARS
 from trialwatch.protocol.problems import Problem, quoted
 from trialwatch.reports.wording import when
@@ -110,6 +110,8 @@ def _spelt(value: object) -> str:
 def _number(text: str) -> int | float:
     try:
         return _NUMBERS.read(text)
+    except NumberTooLarge:
+        raise ValueError("should be below 1e15") from None
     except ValueError:
         if text.lstrip("+-").replace(",", "", 1).isdecimal():
             raise ValueError(f"could mean {text.replace(',', '.')} or {text.replace(',', '')}; write which") from None
