@@ -46,6 +46,8 @@ def _task(service: Service, name: str, clerk: Clerk | None) -> Callable[[str], N
 def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurrency: int | None) -> int:
     """Work until told to stop. A worker that only delivers gets threads; any other, forked processes."""
     worker_process_init.connect(lambda **_: service.database.forget_connections(), weak=False)
+    if list(tasks) == ["duty"]:
+        os.nice(19)  # on a shared machine, reports get only the processor time that nothing else wants
     pool, default = ("threads", THREADS) if list(tasks) == ["deliver"] else ("prefork", 4)
     queues = [qualified(task) for task in tasks]
     worker = worker_app(service, broker_url, tasks).Worker(
