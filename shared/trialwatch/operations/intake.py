@@ -43,10 +43,12 @@ def post_events(service: Service, caller: Caller, content: object) -> Receipt:
         logged = transaction.log.find("event", [event.id for event in events])
         fresh, clashes = dict[str, Draft](), {}
         for index, (event, draft) in enumerate(zip(events, drafts, strict=True)):
-            earlier = logged.get(event.id)
-            if not (
-                is_resend(earlier, draft.data) if earlier else fresh.setdefault(event.id, draft).data == draft.data
-            ):
+            if event.id in logged:
+                agrees = is_resend(logged[event.id], draft.data)
+            else:
+                first = fresh.setdefault(event.id, draft)  # one request may repeat an event
+                agrees = first.data == draft.data
+            if not agrees:
                 clashes[index] = event.id
         if clashes:
             raise _clash(clashes)
