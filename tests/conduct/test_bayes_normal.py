@@ -164,7 +164,7 @@ def test_a_past_look_is_checked_again_under_the_settings_it_was_taken_with():
         ({"prior": {}}, "treated_sd: is required"),
         ({"prior": PRIORS["fitted"] | {"site_sd": 0}}, "site_sd"),
         ({"prior": PRIORS["fitted"] | {"sae_sd": None}}, "is required with `adjust_for`"),
-        ({"adjust_for": "change"}, "this rule needs binary"),
+        ({"adjust_for": "change"}, "this needs binary"),
         ({"endpoint": "well"}, "name an endpoint of type number"),
         ({"efficacy": 81}, "looks like a percentage"),
         ({"futility": 0.9}, "should be below `efficacy`"),

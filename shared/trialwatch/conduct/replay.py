@@ -1,7 +1,7 @@
 """Runs a finished or imagined trial through the same fold as the service, with no server."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from trialwatch.conduct.inputs import ActionTaken, Input
@@ -20,6 +20,7 @@ _CLOSE = ActionTaken(Action(action="close", reason="The replayed file is the who
 class Replay:
     outputs: list[Output]
     status: Status
+    trial: Trial = field(repr=False, compare=False)
 
     @property
     def decisions(self) -> list[Decision]:
@@ -62,4 +63,4 @@ def _fold(trial: Trial, entries: Iterable[tuple[Input, datetime]], as_of: dateti
 def _finish(trial: Trial, outputs: list[Output], moment: datetime | None) -> Replay:
     if moment:
         outputs += trial.advance_to(moment)
-    return Replay(outputs, status_of(trial, trial.rules))
+    return Replay(outputs, status_of(trial, trial.rules), trial)

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from trialwatch.conduct.rules import KINDS
+from trialwatch.protocol import analyses
 from trialwatch.protocol.model import Protocol
 
 
@@ -20,8 +21,10 @@ class _AsWritten(GenerateJsonSchema):
 
 def protocol_schema() -> dict[str, Any]:
     kinds: list[type[BaseModel]] = [kind.settings_type for kind in KINDS.values()]
-    models: list[type[BaseModel]] = [Protocol, *kinds]
+    models: list[type[BaseModel]] = [Protocol, *kinds, *analyses.KINDS.values()]
     refs, schema = models_json_schema([(model, "validation") for model in models], schema_generator=_AsWritten)
     protocol = schema["$defs"].pop("Protocol")
     protocol["properties"]["rules"]["additionalProperties"] = {"oneOf": [refs[kind, "validation"] for kind in kinds]}
+    declared = [refs[kind, "validation"] for kind in analyses.KINDS.values()]
+    protocol["properties"]["analyses"]["additionalProperties"] = {"oneOf": declared}
     return {"$schema": GenerateJsonSchema.schema_dialect, **protocol, "title": "trialwatch protocol", **schema}

@@ -83,6 +83,11 @@ class Trial:
         chart = Chart(participant.id, events, self.protocol, now, by_correction=by_correction)
         return Reporting(participant, chart, self.protocol.clocks)
 
+    def charts(self) -> list[Chart]:
+        """Of everyone enrolled, in order of enrolment. It reads the whole trial, so no rule may ask for it."""
+        enrolled = sorted((it.enrolled_at, it.order, it) for it in self.roster.everyone() if it.enrolled_at)
+        return [Chart(it.id, it.events, self.protocol, self.state.now) for *_, it in enrolled]
+
     def snapshot(self) -> TrialState:
         self._panel.save()
         return self.state

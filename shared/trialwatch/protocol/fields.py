@@ -1,6 +1,7 @@
 """The small types from which protocols, events and requests are built."""
 
 import re
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Self, TypeVar
 
@@ -19,7 +20,7 @@ from pydantic import (
 )
 
 from trialwatch.protocol import limits
-from trialwatch.protocol.problems import InvalidInput, problems_in, quoted, suggestion
+from trialwatch.protocol.problems import InvalidInput, not_among, problems_in, quoted, suggestion
 
 _NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 _DURATION = re.compile(r"([0-9]{1,6}(?:\.[0-9]{1,6})?) ?(s|min|h|d|w)")
@@ -66,6 +67,15 @@ def matching(pattern: str, remedy: str) -> AfterValidator:
         return text
 
     return AfterValidator(check)
+
+
+def type_of_kind(content: Any, kinds: Mapping[str, T], what: str) -> T:
+    kind = content.get("kind") if isinstance(content, dict) else None
+    if kind is None:
+        raise ValueError(f"needs a `kind`; use one of: {', '.join(kinds)}")
+    if not isinstance(kind, str) or kind not in kinds:
+        raise ValueError(not_among(kind, f"a kind of {what}", kinds))
+    return kinds[kind]
 
 
 def is_name(text: str) -> bool:

@@ -10,6 +10,7 @@ NESTING = 32
 DOSES = 20
 BOUNDARY_LOOKS = 50
 RULES = 100
+ANALYSES = 200
 PARTICIPANTS = 1_000_000
 # The log's canonical JSON cannot hold whole numbers from 2**53, about 9e15.
 MAGNITUDE = 1e15

@@ -8,8 +8,9 @@ from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, TypeAda
 
 from trialwatch.protocol import limits
 from trialwatch.protocol.allocation import AllocationSettings
+from trialwatch.protocol.analyses import Analysis
 from trialwatch.protocol.clocks import Clocks
-from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, distinct
+from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, distinct, type_of_kind
 from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.reports import PeriodicReport
@@ -97,12 +98,7 @@ class ScopedSettings(RuleSettings):
 
 def _rule_of_its_kind(content: Any, info: ValidationInfo) -> RuleSettings:
     kinds: Mapping[str, type[RuleSettings]] = (info.context or {})["kinds"]
-    kind = content.get("kind") if isinstance(content, dict) else None
-    if kind is None:
-        raise ValueError(f"needs a `kind`; use one of: {', '.join(kinds)}")
-    if not isinstance(kind, str) or kind not in kinds:
-        raise ValueError(not_among(kind, "a kind of rule", kinds))
-    settings = kinds[kind].model_validate(content)
+    settings = type_of_kind(content, kinds, "rule").model_validate(content)
     settings._as_written = content
     return settings
 
@@ -128,6 +124,7 @@ class Protocol(Model):
     clocks: Clocks = Clocks()
     signatures: Literal["console", "always"] = "console"
     reports: dict[Name, PeriodicReport] = {}
+    analyses: Annotated[dict[Name, Analysis], Field(max_length=limits.ANALYSES)] = {}
     sources: dict[Name, Source] = {}
 
     @cached_property
@@ -194,6 +191,8 @@ class Protocol(Model):
             )
         for name, report in self.reports.items():
             yield from (problem.under("reports", name) for problem in report.check())
+        for name, analysis in self.analyses.items():
+            yield from (problem.under("analyses", name) for problem in analysis.check(self))
         for name, source in self.sources.items():
             yield from (
                 problem.under("sources", name)
@@ -214,7 +213,7 @@ class Protocol(Model):
             yield Problem((key,), not_among(name, "an endpoint", self.endpoints))
         elif (actual := self.endpoints[name].type) not in types:
             advice = "derive a binary one with `from` and `where`" if "binary" in types else "name another endpoint"
-            yield Problem((key,), f"{name} is {actual}, but this rule needs {' or '.join(types)}; {advice}")
+            yield Problem((key,), f"{name} is {actual}, but this needs {' or '.join(types)}; {advice}")
 
     def _check_endpoint(self, endpoint: Endpoint) -> Iterator[Problem]:
         yield from endpoint.check()

@@ -53,8 +53,7 @@ class Reading:
 
     @property
     def charts(self) -> list[Chart]:
-        enrolled = ((it.enrolled_at, it.order, it) for it in self.trial.roster.everyone() if it.enrolled_at)
-        return [self._chart(participant) for *_, participant in sorted(enrolled)]
+        return self.trial.charts()
 
     @property
     def deeds(self) -> list[Sealed]:

@@ -1,0 +1,5 @@
+"""Analyses of a dose-finding trial."""
+
+from trialwatch.analysis.results import Method
+
+METHODS: dict[str, Method] = {}

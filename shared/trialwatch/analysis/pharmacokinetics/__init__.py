@@ -1,0 +1,5 @@
+"""Analyses of concentrations and biomarkers."""
+
+from trialwatch.analysis.results import Method
+
+METHODS: dict[str, Method] = {}

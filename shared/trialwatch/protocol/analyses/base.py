@@ -1,0 +1,23 @@
+"""What every kind of analysis is told."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal
+
+from trialwatch.protocol.fields import Label, Model, Name
+from trialwatch.protocol.problems import Problem, not_among
+
+if TYPE_CHECKING:
+    from trialwatch.protocol.model import Protocol
+
+AnalysisSet = Literal["itt", "safety", "per_protocol"]
+
+
+class AnalysisSettings(Model):
+    kind: str
+    title: Label | None = None
+    set: AnalysisSet = "itt"
+    population: Name | None = None
+
+    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+        if self.population is not None and self.population not in protocol.populations:
+            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))

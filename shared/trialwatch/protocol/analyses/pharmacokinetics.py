@@ -1,0 +1,5 @@
+"""Analyses of concentrations and biomarkers."""
+
+from trialwatch.protocol.analyses.base import AnalysisSettings
+
+KINDS: dict[str, type[AnalysisSettings]] = {}

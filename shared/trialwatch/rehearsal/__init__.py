@@ -1,0 +1,1 @@
+"""Tries a protocol before its trial begins, on the same fold that will conduct it."""

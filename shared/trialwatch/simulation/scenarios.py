@@ -1,0 +1,58 @@
+"""Reads a scenario file, or says on which lines it is wrong."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from trialwatch.protocol.documents import Document, decode, parse_document
+from trialwatch.protocol.fields import Model
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
+from trialwatch.simulation.families import simulator_type
+from trialwatch.simulation.simulator import Scenario
+
+Source = str | bytes | dict[str, Any]
+
+
+class _File(Model):
+    scenarios: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=1000)]
+    defaults: dict[str, Any] = {}
+
+
+def written_scenarios(source: Source, protocol: Protocol) -> list[dict[str, Any]]:
+    """Each scenario as plain data, checked, with the file's `defaults` filled in."""
+    if isinstance(source, dict):
+        document = Document(source)
+    else:
+        document = parse_document(decode(source, fallback="cp1252") if isinstance(source, bytes) else source)
+    if not isinstance(document.content, dict):
+        raise InvalidInput("a scenario file is a mapping whose key `scenarios` holds a list")
+    try:
+        file = _File.parse(document.content)
+    except InvalidInput as error:
+        raise InvalidInput(it.on_line(document.line_of(it.path)) for it in error.problems) from None
+    written = [file.defaults | own for own in file.scenarios]
+    problems = []
+    for index, content in enumerate(written):
+        for problem in _problems(content, protocol, written[:index]):
+            inherited = problem.path and problem.path[0] in file.defaults.keys() - file.scenarios[index].keys()
+            path = ("defaults", *problem.path) if inherited else ("scenarios", index, *problem.path)
+            name = f" (scenario {quoted(content['name'])})" if "name" in content else ""
+            problems.append(Problem(path, problem.message + name, document.line_of(path)))
+    refuse_if_any(problems)
+    return written
+
+
+def load_scenarios(source: Source, protocol: Protocol) -> list[Scenario]:
+    """Read scenarios from YAML or JSON text, or from plain data. Raises `InvalidInput`."""
+    return [simulator_type(protocol).scenario_type.parse(it) for it in written_scenarios(source, protocol)]
+
+
+def _problems(content: dict[str, Any], protocol: Protocol, earlier: list[dict[str, Any]]) -> list[Problem]:
+    scenario_type = simulator_type(protocol).scenario_type
+    try:
+        scenario = scenario_type.parse(content)
+    except InvalidInput as error:
+        return error.problems
+    repeated = any(other.get("name") == scenario.name for other in earlier)
+    return [*scenario.check(protocol), *([Problem(("name",), "is taken; give each its own")] if repeated else [])]

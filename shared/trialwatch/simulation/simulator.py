@@ -1,0 +1,73 @@
+"""What every family of designs gives to a study."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from trialwatch.protocol.events import Event
+from trialwatch.protocol.fields import Label, Model
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem
+
+Unit = Literal["percent", "mean"]
+
+
+class Scenario(Model):
+    """One state of nature. Each family adds its own keys."""
+
+    name: Label
+
+    def check(self, protocol: Protocol) -> Iterable[Problem]:
+        return ()
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    """Something that is averaged over trials."""
+
+    key: tuple[str, ...]  # its path in the JSON
+    title: str
+    unit: Unit
+    section: str  # the heading that it stands under
+    by: str = ""  # what the labels are, such as "Dose" or "Look"
+    labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Observed:
+    """A row for each trial, and a column for each label if there are any. NaN leaves a trial out."""
+
+    quantity: Quantity
+    values: NDArray[Any]
+
+
+ScenarioT = TypeVar("ScenarioT", bound=Scenario)
+
+
+class Simulator(ABC, Generic[ScenarioT]):
+    scenario_type: ClassVar[type[Scenario]]
+
+    def __init__(self, protocol: Protocol, scenario: ScenarioT) -> None:
+        self.protocol, self.scenario = protocol, scenario
+
+    @property
+    @abstractmethod
+    def batch_size(self) -> int:
+        """How many trials are played at once. It bounds memory, and must follow from protocol and scenario alone."""
+
+    @abstractmethod
+    def play(self, rng: Generator, trials: int) -> Iterable[Observed]:
+        """The same quantities in the same order, whatever is drawn."""
+
+    @abstractmethod
+    def one_trial(self, rng: Generator) -> Sequence[Event]:
+        """A simulated trial as the events that its sites would post."""
+
+    @property
+    def assumptions(self) -> Sequence[str]:
+        """Sentences for the report: what was taken for granted, such as that a committee follows all advice."""
+        return ()
