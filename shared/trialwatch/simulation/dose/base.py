@@ -1,0 +1,84 @@
+"""What the simulators of all dose rules share."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from numpy.random import Generator
+
+from trialwatch.protocol.events import Enrolment, Event, Outcome
+from trialwatch.protocol.model import Protocol
+from trialwatch.simulation.dose.participants import Floats, Integers, Participants, Population
+from trialwatch.simulation.dose.reporting import Reporting
+from trialwatch.simulation.dose.results import Results, observe
+from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
+from trialwatch.simulation.simulator import Observed, Simulator
+
+START = datetime(2026, 1, 5, 9, tzinfo=UTC)
+
+
+class DoseSimulator(Simulator[DoseScenario]):
+    scenario_type = DoseScenario
+
+    def __init__(self, protocol: Protocol, scenario: DoseScenario) -> None:
+        super().__init__(protocol, scenario)
+        most = dose_rule(protocol).max_participants
+        self.places = min(most, protocol.max_participants or most)
+        self.reporting = Reporting(protocol)
+        self.population = Population(scenario, self.reporting)
+
+    @property
+    @abstractmethod
+    def toxicity_limit(self) -> float:
+        """A dose whose true toxicity is above this is an overdose."""
+
+    @abstractmethod
+    def conduct(self, people: Participants) -> Results: ...
+
+    def play(self, rng: Generator, trials: int) -> Iterable[Observed]:
+        return self.observe(self.conduct(self.population.draw(rng, self.places, trials)))
+
+    def observe(self, results: Results) -> Iterator[Observed]:
+        return observe(results, self.protocol.doses, [rate > self.toxicity_limit for rate in self.scenario.toxicity])
+
+    def events(self, people: Participants, doses: Integers, enrolled_at: Floats, trial: int = 0) -> list[Event]:
+        """One trial's events in order of time. The arrays are by place and trial, with dose 0 for an unused place.
+
+        An outcome comes before a later participant's enrolment in the same second.
+        """
+        column = np.s_[:, trial]
+        toxicity, efficacy = self.population.outcomes(people.luck[column], doses[column])
+        delays = people.toxicity_delay.given(toxicity, column), people.efficacy_delay.given(efficacy, column)
+        events: dict[str, Event] = {}  # by id, as two endpoints with one source share a report
+        for place in np.flatnonzero(doses[column]):
+            name, at = f"SIM-{place + 1:03}", START + timedelta(seconds=float(enrolled_at[place, trial]))
+            events[name] = Enrolment(id=name, participant=name, occurred_at=at, dose=int(doses[place, trial]))
+            values = self.reporting.values(bool(toxicity[place]), bool(efficacy[place]))
+            for assessment, value, delay in zip(self.reporting.assessments, values, delays, strict=False):
+                key, known_at = f"{name}-{assessment.source}", at + timedelta(seconds=float(delay[place]))
+                events[key] = Outcome(
+                    id=key, participant=name, occurred_at=known_at, endpoint=assessment.source, value=value
+                )
+        return sorted(events.values(), key=lambda event: event.occurred_at)
+
+    @property
+    def assumptions(self) -> Sequence[str]:
+        rule = dose_rule(self.protocol)
+        others = [name for name, it in self.protocol.rules.items() if it is not rule and not it.retired]
+        return [
+            "Every recommendation is followed at once, and a recommendation to stop ends the trial.",
+            "Everyone gets the dose allocated, nobody withdraws, and no result is reported late.",
+            f"An overdose is a dose whose true toxicity is above {self.toxicity_limit:g}.",
+            *self._timing_assumptions(),
+            *([f"These rules are not simulated, and change no figure: {', '.join(others)}."] if others else []),
+        ]
+
+    def _timing_assumptions(self) -> Iterator[str]:
+        if self.scenario.accrual is None:
+            yield "With no `accrual`, a whole cohort is treated at once, and every look has complete outcomes."
+            return
+        yield "Nobody queues: a patient who turns up while enrolment is paused is not enrolled."
+        for source in dict.fromkeys(it.source for it in self.reporting.assessments):
+            if not self.protocol.measured[source].window:
+                yield f"{source} has no `window`, so it is known as soon as a participant is enrolled."

@@ -1,0 +1,100 @@
+"""The true rates at each dose, and how fast participants and their outcomes arrive."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from math import ceil, floor, sqrt
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from trialwatch.conduct.rules.dose.settings import DoseSettings
+from trialwatch.protocol.fields import Duration, Model, Proportion
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.simulation.simulator import Scenario
+
+_ROUNDING = 1e-9
+
+
+def dose_rule(protocol: Protocol) -> DoseSettings:
+    for rule in protocol.rules.values():
+        if isinstance(rule, DoseSettings):
+            return rule
+    raise InvalidInput("no rule of this protocol chooses doses, so there is nothing to simulate; add boin or boin12")
+
+
+class Accrual(Model):
+    """So many participants in so long, while enrolment is open."""
+
+    participants: Annotated[float, Field(gt=0)]
+    per: Duration
+    arrivals: Literal["random", "even"] = "random"
+
+    @property
+    def mean_gap(self) -> float:
+        """In seconds."""
+        return self.per.total_seconds() / self.participants
+
+
+class DoseScenario(Scenario):
+    toxicity: list[Proportion]
+    efficacy: list[Proportion] | None = None
+    correlation: Annotated[float, Field(ge=-1, le=1)] = 0
+    accrual: Accrual | None = None
+    # The share of events that come in the second half of their window: 0.5 is uniform, and 1 is at its very end.
+    late_toxicity: Proportion = 0.5
+    late_efficacy: Proportion = 0.5
+
+    @property
+    def rates(self) -> list[tuple[float, float]]:
+        """Of toxicity and efficacy, at each dose."""
+        return list(zip(self.toxicity, self.efficacy or [0.0] * len(self.toxicity), strict=True))
+
+    @property
+    def both(self) -> list[float]:
+        """The chance, at each dose, of having toxicity and efficacy together."""
+        return [harm * benefit + self.correlation * _spread(harm, benefit) for harm, benefit in self.rates]
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        problems = list(self._check_rates(protocol))
+        yield from problems or self._check_correlation(protocol)
+        yield from self._check_timing()
+
+    def _check_rates(self, protocol: Protocol) -> Iterator[Problem]:
+        rule, doses = dose_rule(protocol), len(protocol.doses)
+        if self.efficacy is None and rule.efficacy:
+            yield Problem(("efficacy",), f"is required; give the true rate of {rule.efficacy} at each dose")
+        for key, rates in (("toxicity", self.toxicity), ("efficacy", self.efficacy)):
+            if rates is not None and len(rates) != doses:
+                yield Problem((key,), f"has {len(rates)} rates, but the protocol has {doses} doses; give one for each")
+
+    def _check_correlation(self, protocol: Protocol) -> Iterator[Problem]:
+        if self.correlation and self.efficacy is None:
+            yield Problem(("correlation",), "needs `efficacy`; give its rates, or remove this")
+        for level, (harm, benefit) in enumerate(self.rates, 1):
+            lowest, highest = _possible_correlations(harm, benefit)
+            if not lowest - _ROUNDING <= self.correlation <= highest + _ROUNDING:
+                yield Problem(
+                    ("correlation",),
+                    f"{self.correlation:g} is impossible at dose {level} ({protocol.doses[level - 1]}), with toxicity "
+                    f"{harm:g} and efficacy {benefit:g}; there it can be from {ceil(1000 * lowest) / 1000:g} to "
+                    f"{floor(1000 * highest) / 1000:g}",
+                )
+
+    def _check_timing(self) -> Iterator[Problem]:
+        if self.accrual is None:
+            for key in sorted(self.model_fields_set & {"late_toxicity", "late_efficacy"}):
+                yield Problem((key,), "has no effect without `accrual`; add that, or remove this")
+        elif not 60 <= self.accrual.mean_gap <= timedelta(days=366).total_seconds():
+            yield Problem(("accrual",), "should be between one participant a year and one a minute; check `per`")
+
+
+def _spread(harm: float, benefit: float) -> float:
+    return sqrt(harm * (1 - harm) * benefit * (1 - benefit))
+
+
+def _possible_correlations(harm: float, benefit: float) -> tuple[float, float]:
+    """Fréchet's bounds. An outcome that is certain has no correlation, so then any will do."""
+    if not (spread := _spread(harm, benefit)):
+        return -1, 1
+    return (max(harm + benefit - 1, 0) - harm * benefit) / spread, (min(harm, benefit) - harm * benefit) / spread
