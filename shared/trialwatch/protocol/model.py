@@ -1,6 +1,6 @@
 """The protocol: everything that trialwatch knows about a trial's design."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -12,9 +12,9 @@ from trialwatch.protocol.analyses import Analysis
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, distinct, type_of_kind
 from trialwatch.protocol.plan import EnrolmentPlan
-from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
 from trialwatch.protocol.reports import PeriodicReport
-from trialwatch.protocol.roles import Decider, Role
+from trialwatch.protocol.roles import SEES_OPEN_LABEL, Decider, Role
 from trialwatch.protocol.source_checks import check_source
 from trialwatch.protocol.sources import Source
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
@@ -136,6 +136,18 @@ class Protocol(Model):
     def population_fields(self) -> list[str]:
         return sorted({field for criteria in self.populations.values() for each in criteria for field in each})
 
+    @property
+    def is_open_label(self) -> bool:
+        return any(rule.audience == SEES_OPEN_LABEL for rule in self.rules.values())
+
+    def chosen_analyses(self, only: Collection[str] = ()) -> list[str]:
+        """Those named, or else all, in the protocol's order."""
+        if not self.analyses:
+            raise InvalidInput("the protocol declares no analyses; add an `analyses` section")
+        unknown = (name for name in only if name not in self.analyses)
+        refuse_if_any(Problem(("only",), not_among(name, "an analysis", self.analyses)) for name in unknown)
+        return [name for name in self.analyses if not only or name in only]
+
     def source_of(self, endpoint: str) -> str:
         return self.endpoints[endpoint].source or endpoint
 
@@ -190,7 +202,8 @@ class Protocol(Model):
                 ("practice_seed",), "lets sites predict their draws, so it needs `clock: occurred`; remove it"
             )
         for name, report in self.reports.items():
-            yield from (problem.under("reports", name) for problem in report.check())
+            problems = report.check(self.analyses, open_label=self.is_open_label)
+            yield from (problem.under("reports", name) for problem in problems)
         for name, analysis in self.analyses.items():
             yield from (problem.under("analyses", name) for problem in analysis.check(self))
         for name, source in self.sources.items():

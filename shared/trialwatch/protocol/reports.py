@@ -1,16 +1,16 @@
 """The protocol's `reports` section: the summaries that go out on a schedule."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import timedelta
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from trialwatch.protocol.fields import Duration, Model, distinct
-from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.fields import Duration, Model, Name, distinct
+from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Role
 
-SummaryKind = Literal["enrolment", "safety", "site"]
+SummaryKind = Literal["enrolment", "safety", "site", "analysis"]
 
 SEES_POOLED: frozenset[Role] = SEES_OPEN_LABEL - {"site"}
 
@@ -20,17 +20,21 @@ class PeriodicReport(Model):
     every: Duration
     to: Annotated[list[Role], Field(min_length=1), AfterValidator(distinct)]
     by_arm: bool = Field(default=False, description="For a safety summary.")
+    analyses: Annotated[list[Name], AfterValidator(distinct)] = Field(default=[], description="For `kind: analysis`.")
 
-    def check(self) -> Iterator[Problem]:
+    def check(self, declared: Collection[str], *, open_label: bool) -> Iterator[Problem]:
+        if (self.kind == "analysis") != bool(self.analyses):
+            yield Problem(("analyses",), "goes with `kind: analysis`; give both or neither")
+        for name in self.analyses:
+            if name not in declared:
+                yield Problem(("analyses",), not_among(name, "an analysis", declared))
+        comparative = self.by_arm or (self.kind == "analysis" and not open_label)
+        may_read = UNBLINDED if comparative else SEES_OPEN_LABEL if self.kind == "site" else SEES_POOLED
         if self.every < timedelta(days=1):
             yield Problem(("every",), "should be at least 1d")
         if self.by_arm and self.kind != "safety":
             yield Problem(("by_arm",), "applies only to `kind: safety`; remove it")
-        elif refused := [role for role in self.to if role not in self._may_read]:
-            what = "results by arm" if self.by_arm else "this summary"
-            allowed = ", ".join(sorted(self._may_read))
+        elif refused := [role for role in self.to if role not in may_read]:
+            what = "results by arm" if comparative else "this summary"
+            allowed = ", ".join(sorted(may_read))
             yield Problem(("to",), f"{' and '.join(refused)} may not see {what}; send it only to {allowed}")
-
-    @property
-    def _may_read(self) -> frozenset[Role]:
-        return UNBLINDED if self.by_arm else SEES_OPEN_LABEL if self.kind == "site" else SEES_POOLED

@@ -1,6 +1,6 @@
 """Which sections each kind of report has."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
 from trialwatch.conduct.panel import SOFTWARE_VERSION
@@ -41,6 +41,7 @@ _CONTENTS: dict[ReportKind, tuple[str, ...]] = {
     "enrolment": (*_PROGRESS, "Completeness of the data"),
     "safety": ("Participant flow", "Adverse events", "Deviations", "Rules"),
     "site": ("Sites", "Screening", "Crossovers"),
+    "analysis": ("Participant flow",),
 }
 _TITLES: dict[ReportKind, str] = {
     "open": "Open report",
@@ -49,6 +50,7 @@ _TITLES: dict[ReportKind, str] = {
     "enrolment": "Enrolment summary",
     "safety": "Safety summary",
     "site": "Screening and crossovers",
+    "analysis": "Analyses",
 }
 
 
@@ -56,7 +58,7 @@ def title_of(kind: ReportKind, site: str | None) -> str:
     return _TITLES[kind] + (f" at site {site}" if site else "")
 
 
-def compose(kind: ReportKind, dossier: Dossier) -> Document:
+def compose(kind: ReportKind, dossier: Dossier, further: Sequence[Section] = ()) -> Document:
     """A section with nothing to say, such as Rules where the readers may see none, is left out."""
     sections = [Section(title, list(_SECTIONS[title](dossier))) for title in _CONTENTS[kind]]
     return Document(
@@ -68,7 +70,7 @@ def compose(kind: ReportKind, dossier: Dossier) -> Document:
         cut_time=when(dossier.cut_at),
         notice=_notice(dossier),
         facts=_particulars(dossier),
-        sections=[section for section in sections if section.blocks],
+        sections=[section for section in (*sections, *further) if section.blocks],
     )
 
 

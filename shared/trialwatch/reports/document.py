@@ -55,7 +55,8 @@ class Document:
     notice: str  # who may read it
     facts: Facts
     sections: Sequence[Section]
+    simulated: bool = False
 
     @property
     def marking(self) -> str:
-        return "CLOSED" if self.closed else "OPEN"
+        return "SIMULATED" if self.simulated else "CLOSED" if self.closed else "OPEN"

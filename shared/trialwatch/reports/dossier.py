@@ -81,6 +81,10 @@ class Dossier:
         return [*split, ("All", self.enrolled)]
 
     @property
+    def decisions(self) -> list[Decision]:
+        return [decision for record in self.rules.values() for decision in record.decisions]
+
+    @property
     def grouping(self) -> str:
         return "Arm" if self.protocol.arms else "Dose"
 

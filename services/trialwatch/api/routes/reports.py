@@ -17,12 +17,19 @@ _CUT = openapi.json_body(
     now={"name": "Second DSMB meeting"},
     closed_session={"name": "End of March", "at": "2026-03-31T23:59:59Z", "share": False},
 )
+_ANALYSIS = openapi.json_body(library.NewAnalysis, now={}, earlier_cut={"cut": "End of March", "only": ["primary"]})
 
 
 @router.post("/cuts", status_code=201, openapi_extra=_CUT)
 def name_cut(service: TheService, caller: Caller, body: JsonBody) -> Page[library.ReportRecord]:
     """Statistician or DSMB. Answers with the cut's open and closed reports, which a worker then prepares."""
     return library.name_cut(service, caller, body)
+
+
+@router.post("/analyses", status_code=201, openapi_extra=_ANALYSIS)
+def order_analysis(service: TheService, caller: Caller, body: JsonBody) -> library.ReportRecord:
+    """Statistician or DSMB. Answers with the report of the protocol's analyses, which a worker then prepares."""
+    return library.order_analysis(service, caller, body)
 
 
 @router.get("/reports")
@@ -50,6 +57,20 @@ def read_html(service: TheService, caller: Caller, report: Label) -> Response:
 def read_pdf(service: TheService, caller: Caller, report: Label) -> Response:
     """The same report, for paper."""
     file = library.read_file(service, caller, report, "pdf")
+    return Response(file.content, headers=file.headers)
+
+
+@router.get("/reports/{report}/json", response_class=Response)
+def read_json(service: TheService, caller: Caller, report: Label) -> Response:
+    """Of a report of analyses: every value, unrounded, and any data sets."""
+    file = library.read_file(service, caller, report, "json")
+    return Response(file.content, headers=file.headers)
+
+
+@router.get("/reports/{report}/txt", response_class=Response)
+def read_text(service: TheService, caller: Caller, report: Label) -> Response:
+    """Of a report of analyses: its tables as plain text."""
+    file = library.read_file(service, caller, report, "txt")
     return Response(file.content, headers=file.headers)
 
 

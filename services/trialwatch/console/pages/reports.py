@@ -31,6 +31,14 @@ def name_cut(visit: InTrial, form: Typed) -> Response:
     return _shelves(visit, form)
 
 
+@router.post("/analyses")
+def order_analysis(visit: InTrial, form: Typed) -> Response:
+    with form.catching():
+        report = library.order_analysis(visit.service, visit.caller, form.filled("cut"))
+        return visit.go_to(visit.url("reports", report.id), "The cut is logged, and its analyses are being run.")
+    return _shelves(visit, form)
+
+
 @router.get("/reports/{report}")
 def show_report(visit: InTrial, report: str) -> Response:
     record = library.read_report(visit.service, visit.caller, report)

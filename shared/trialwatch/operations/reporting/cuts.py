@@ -12,9 +12,10 @@ from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.ledger.tables.reports import Report
-from trialwatch.operations.service import Transaction
+from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.reports import SEES_POOLED
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Role
 from trialwatch.reports.contents import ReportKind
 
@@ -29,6 +30,7 @@ class Order(BaseModel):
     closed: bool
     by_group: bool
     rules: list[str]
+    analyses: list[str] = []
     site: str | None = None
     announce_to: list[Role] = []
 
@@ -55,12 +57,12 @@ def order(
     """Of `rules` and the split by group, a report keeps only what every one of its readers may see."""
     audience = UNBLINDED.union(readers)
     shown = sorted(name for name in rules if audience <= protocol.rules[name].audience)
-    by_group = by_group and (audience == UNBLINDED or is_open_label(protocol))
+    by_group = by_group and (audience == UNBLINDED or protocol.is_open_label)
     secret = any(protocol.rules[name].audience < SEES_OPEN_LABEL for name in shown)
     return Order(
         kind=kind,
         readers=sorted(audience),
-        closed=kind == "closed" or secret or (by_group and not is_open_label(protocol)),
+        closed=kind == "closed" or secret or (by_group and not protocol.is_open_label),
         by_group=by_group,
         rules=shown,
         site=site,
@@ -68,8 +70,14 @@ def order(
     )
 
 
-def is_open_label(protocol: Protocol) -> bool:
-    return any(rule.audience == SEES_OPEN_LABEL for rule in protocol.rules.values())
+def order_analyses(
+    protocol: Protocol, names: Collection[str], readers: Collection[Role], *, announce: bool = False
+) -> Order:
+    """Analyses can list participants, so no site reads them; and they split by group, so need an open label."""
+    allowed = (SEES_POOLED if protocol.is_open_label else UNBLINDED).intersection(readers)
+    told = sorted(allowed) if announce else []
+    made = order("analysis", protocol, allowed, protocol.rules, by_group=True, announce_to=told)
+    return made.model_copy(update={"analyses": list(names)})
 
 
 def log_cut(
@@ -103,6 +111,11 @@ def log_cut(
 def entry_at(log: Log, seq: int) -> Sealed:
     (entry,) = log.read(col(Entry.seq) == seq)
     return entry
+
+
+def protocol_at(service: Service, log: Log, place: int) -> Protocol:
+    versions = log.read(col(Entry.kind) == "protocol", col(Entry.seq) <= place)
+    return service.protocol(log, versions[-1].seq)
 
 
 def last_entry_by(log: Log, moment: datetime) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import sha256
+from secrets import token_hex
 from typing import Literal, cast
 
 from pydantic import BaseModel, Field
@@ -19,20 +20,35 @@ from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.errors import NotFound, Refused
 from trialwatch.operations.evaluation import up_to_date
 from trialwatch.operations.paging import Page, PageRequest, bad_cursor, split
-from trialwatch.operations.reporting.cuts import Cut, Occasion, last_entry_by, log_cut, order
+from trialwatch.operations.reporting.cuts import (
+    Cut,
+    Occasion,
+    last_entry_by,
+    log_cut,
+    order,
+    order_analyses,
+    protocol_at,
+)
 from trialwatch.operations.reporting.preparing import mark_failed
 from trialwatch.operations.service import Service
-from trialwatch.protocol.fields import Instant, Label, Model, is_name
-from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.protocol import limits
+from trialwatch.protocol.fields import Instant, Label, Model, Name, is_name
+from trialwatch.protocol.problems import InvalidInput, Problem, quoted
 from trialwatch.protocol.reports import SEES_POOLED
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED
 from trialwatch.reports.contents import ReportKind, title_of
+from trialwatch.reports.wording import when
 
-Format = Literal["html", "pdf"]
+Format = Literal["html", "pdf", "json", "txt"]
 
 MAY_CUT = frozenset({"statistician", "dsmb"})
 
-_MEDIA_TYPES = {"html": "text/html; charset=utf-8", "pdf": "application/pdf"}
+_MEDIA_TYPES = {
+    "html": "text/html; charset=utf-8",
+    "pdf": "application/pdf",
+    "json": "application/json",
+    "txt": "text/plain; charset=utf-8",
+}
 # The file holds the same policy, but only a header can forbid framing and set a sandbox.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'; sandbox"
 
@@ -41,6 +57,12 @@ class NewCut(Model):
     name: Label = Field(description="Readers of the open report see this, so it must give away no result.")
     at: Instant | None = Field(default=None, description="Use what had been recorded by then. The default is now.")
     share: bool = Field(default=True, description="False keeps the cut, and its open report, from every blinded role.")
+
+
+class NewAnalysis(Model):
+    cut: Label | None = Field(default=None, description="A cut that was named earlier. The default is to cut now.")
+    only: list[Name] = Field(default=[], max_length=limits.ANALYSES, description="The default is every analysis.")
+    share: bool = Field(default=False, description="In open-label dose finding, lets the sponsor's roles read it too.")
 
 
 class ReportSearch(PageRequest):
@@ -73,7 +95,7 @@ class File:
 def name_cut(service: Service, caller: Caller, content: object) -> Page[ReportRecord]:
     """The sponsor may not: two pooled reports, cut on either side of one event, would single it out."""
     wanted = NewCut.parse(content)
-    ref = f"review {wanted.name.casefold()}"
+    ref = _ref_of(wanted.name)
     with up_to_date(service, caller.trial) as evaluator:
         transaction, log, protocol = evaluator.transaction, evaluator.transaction.log, evaluator.trial.protocol
         now = max(service.now(), log.lock().recorded_at)
@@ -93,6 +115,24 @@ def name_cut(service: Service, caller: Caller, content: object) -> Page[ReportRe
         reports = log_cut(transaction, ref, cut, orders, caller.actor)
         bring_forward(transaction, "report")
         return Page(items=_records(log, caller, reports), next=None)
+
+
+@open_to(MAY_CUT, to="order analyses")
+def order_analysis(service: Service, caller: Caller, content: object) -> ReportRecord:
+    """Only what the protocol declared by the time of the cut can be run on it."""
+    wanted = NewAnalysis.parse(content)
+    with up_to_date(service, caller.trial) as evaluator:
+        transaction, log = evaluator.transaction, evaluator.transaction.log
+        now = max(service.now(), log.lock().recorded_at)
+        if wanted.cut is None:
+            cut = Cut(name=f"Analyses of {when(now)}", occasion="review", at=now, through_entry=last_entry_by(log, now))
+        else:
+            cut = _named_cut(log, wanted.cut)
+        protocol = protocol_at(service, log, cut.through_entry)
+        orders = [order_analyses(protocol, protocol.chosen_analyses(wanted.only), SEES_POOLED if wanted.share else ())]
+        reports = log_cut(transaction, f"analysis {token_hex(16)}", cut, orders, caller.actor)
+        bring_forward(transaction, "report")
+        return _records(log, caller, reports)[0]
 
 
 @open_to(SEES_OPEN_LABEL, to="read reports")
@@ -129,6 +169,8 @@ def read_file(service: Service, caller: Caller, report_id: str, form: Format) ->
         (record,), stored = _records(log, caller, [report]), log.session.get(ReportFile, (report.key, form))
     if record.state != "ready":
         raise Refused("This report is being prepared." if record.state == "preparing" else "This report has failed.")
+    if form in ("json", "txt") and record.kind != "analysis":
+        raise NotFound("Only a report of analyses comes in this form.")
     if stored is None or sha256(stored.content).hexdigest() != record.sha256.get(form):
         with service.writing(caller.trial) as transaction:
             mark_failed(transaction, report, f"Its stored {form.upper()} file is not the one whose hash is logged.")
@@ -157,6 +199,16 @@ def retry(service: Service, caller: Caller, report_id: str) -> ReportRecord:
         transaction.append([Draft("report_retried", caller.actor, {"report": report.id})])
         bring_forward(transaction, "report")
         return _records(transaction.log, caller, [report])[0]
+
+
+def _ref_of(name: str) -> str:
+    return f"review {name.casefold()}"
+
+
+def _named_cut(log: Log, name: str) -> Cut:
+    if entry := log.find("data_cut", [_ref_of(name)]).get(_ref_of(name)):
+        return Cut.model_validate(entry.content()["data"])
+    raise InvalidInput([Problem(("cut",), f"no cut is named {quoted(name)}; name it first, or give none to cut now")])
 
 
 def _theirs(caller: Caller) -> SelectOfScalar[Report]:

@@ -12,7 +12,16 @@ from trialwatch.ledger.tables import Entry, Evaluation, Head
 from trialwatch.operations import archive
 from trialwatch.operations.alerting import recipients_in
 from trialwatch.operations.evaluation import up_to_date
-from trialwatch.operations.reporting.cuts import Cut, Order, entry_at, is_open_label, last_entry_by, log_cut, order
+from trialwatch.operations.reporting.cuts import (
+    Cut,
+    Order,
+    entry_at,
+    last_entry_by,
+    log_cut,
+    order,
+    order_analyses,
+    protocol_at,
+)
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.model import Protocol
@@ -29,13 +38,16 @@ def cut_at_looks(service: Service, trial: str) -> None:
     for entry, decision, name in looks:
         place = entry.content()["data"].get("through_entry", entry.seq)  # release 0.1.0 did not log it
         readers = protocol.rules[decision.rule].audience
-        report = order("look", protocol, readers, [decision.rule], by_group=True)
+        orders = [order("look", protocol, readers, [decision.rule], by_group=True)]
         with service.writing(trial) as transaction:
             transaction.log.lock()
             if not transaction.log.find("data_cut", [ref := f"look {decision.id}"]):
                 at = transaction.log.time_of(place)
                 cut = Cut(name=name, occasion="look", at=at, through_entry=place, decision=decision.id)
-                log_cut(transaction, ref, cut, [report])
+                declared = protocol_at(service, transaction.log, place).analyses
+                if analyses := [key for key, analysis in declared.items() if analysis.at_looks]:
+                    orders.append(order_analyses(protocol, analyses, readers))
+                log_cut(transaction, ref, cut, orders)
 
 
 def cut_on_schedule(service: Service, trial: str) -> datetime | None:
@@ -82,10 +94,12 @@ def _looks(entries: list[Sealed]) -> Iterator[tuple[Sealed, Decision, str]]:
 
 
 def _summaries(summary: PeriodicReport, protocol: Protocol, log: Log) -> Iterator[Order]:
-    if roles := [role for role in summary.to if role != "site"]:
+    if summary.analyses:
+        yield order_analyses(protocol, summary.analyses, summary.to, announce=True)
+    elif roles := [role for role in summary.to if role != "site"]:
         safety = summary.kind == "safety"
         rules = [name for name, rule in protocol.rules.items() if safety and rule.audience >= SEES_SAFETY]
-        by_group = summary.by_arm or (safety and is_open_label(protocol))
+        by_group = summary.by_arm or (safety and protocol.is_open_label)
         yield order(summary.kind, protocol, roles, rules, by_group=by_group, announce_to=roles)
     if "site" in summary.to:
         members = (recipient.member for recipient in recipients_in(log.session, log.trial))

@@ -20,6 +20,7 @@ from trialwatch.operations.reporting.occasions import cut_at_looks, cut_on_sched
 from trialwatch.operations.reporting.reading import Reading
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.reports.contents import compose, title_of
+from trialwatch.reports.text import as_text
 
 _TURN = LEASE / 3  # after this long the rest are left for another turn, well before the lease runs out
 _NOT_REPRODUCED = (
@@ -77,12 +78,22 @@ def _waiting(service: Service, trial: str) -> list[tuple[Report, Cut]]:
 
 def _files(reading: Reading, report: Report, cut: Cut) -> dict[str, bytes]:
     # Slow to import, and only a worker needs them.
+    from trialwatch.analysis.data import Data
+    from trialwatch.analysis.running import run_analyses
+    from trialwatch.analysis.writing import as_json, sections_of
     from trialwatch.reports.html import as_html
     from trialwatch.reports.pdf import as_pdf
 
     order = cut.reports[report.id]
-    document = compose(order.kind, dossier_for(reading, cut, report.cut_seq, order))
-    return {"html": as_html(document), "pdf": as_pdf(document)}
+    dossier, results = dossier_for(reading, cut, report.cut_seq, order), {}
+    protocol = dossier.protocol
+    if order.analyses:
+        results = run_analyses(Data(protocol, reading.charts, dossier.decisions), order.analyses)
+    document = compose(order.kind, dossier, sections_of(protocol, results))
+    files = {"html": as_html(document), "pdf": as_pdf(document)}
+    if results:
+        files |= {"json": as_json(document, protocol, results), "txt": as_text(document).encode(errors="replace")}
+    return files
 
 
 def _store(service: Service, report: Report, cut: Cut, files: dict[str, bytes]) -> None:

@@ -14,7 +14,7 @@ _WHY = "It quoted text that has since been erased, so its files are deleted. Nam
 
 
 def withdraw_reports_quoting(transaction: Transaction, entry: int, texts: Iterable[str]) -> None:
-    """Delete both files of each report that quotes this entry's free text, which always fills a whole cell."""
+    """Delete the files of each report that quotes this entry's free text, which always fills a whole cell."""
     cells = {f">{escape(form)}</t".encode() for text in texts for form in (text, " ".join(text.split()))}
     session, told = transaction.session, False
     for report in session.exec(select(Report).filter_by(trial=transaction.trial).where(Report.cut_seq > entry)).all():

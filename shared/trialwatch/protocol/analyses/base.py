@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
+from pydantic import Field
+
 from trialwatch.protocol.fields import Label, Model, Name
 from trialwatch.protocol.problems import Problem, not_among
 
@@ -17,6 +19,7 @@ class AnalysisSettings(Model):
     title: Label | None = None
     set: AnalysisSet = "itt"
     population: Name | None = None
+    at_looks: bool = Field(default=False, description="Also run it on the data cut of every look.")
 
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
         if self.population is not None and self.population not in protocol.populations:

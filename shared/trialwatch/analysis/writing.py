@@ -1,0 +1,28 @@
+"""Results as a report's sections, and as files."""
+
+import json
+from collections.abc import Mapping
+
+from trialwatch.analysis.results import Result
+from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.protocol.model import Protocol
+from trialwatch.reports.document import Document, Section
+
+
+def sections_of(protocol: Protocol, results: Mapping[str, Result]) -> list[Section]:
+    titles = {name: f"{it.title} ({name})" if it.title else name for name, it in protocol.analyses.items()}
+    return [Section(titles[name], result.blocks) for name, result in results.items()]
+
+
+def as_json(document: Document, protocol: Protocol, results: Mapping[str, Result]) -> bytes:
+    content = {
+        "trial": document.trial,
+        "cut": document.cut,
+        "closed": document.closed,
+        "software_version": SOFTWARE_VERSION,
+        "analyses": {
+            name: {"kind": protocol.analyses[name].kind, "values": result.values, "files": result.files}
+            for name, result in results.items()
+        },
+    }
+    return json.dumps(content, indent=1, allow_nan=False).encode()
