@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
 
 from trialwatch.stats.emax import fit_emax
 from trialwatch.stats.fitting import NotEstimable
@@ -18,30 +17,30 @@ def fit_rates(doses, sizes, responders):
 def test_a_continuous_response_agrees_with_r_in_any_unit(unit):
     # nls(y ~ a + b * x / (c + x)); DoseFinding::fitMod(x, y, model = "emax") gives the same.
     fit = fit_emax([unit * x for x in X], Y, binary=False)
-    assert (fit.e0, fit.emax, fit.ed50 / unit) == approx((-0.0651889996, 3.1252928642, 20.5741235054), rel=1e-5)
-    assert fit.standard_errors == approx((0.17812529, 0.262119309, 6.317438091 * unit), rel=1e-5)
-    assert (fit.deviance, fit.at_limits) == (approx(0.595394381), ())
+    assert (fit.e0, fit.emax, fit.ed50 / unit) == pytest.approx((-0.0651889996, 3.1252928642, 20.5741235054), rel=1e-5)
+    assert fit.standard_errors == pytest.approx((0.17812529, 0.262119309, 6.317438091 * unit), rel=1e-5)
+    assert (fit.deviance, fit.at_limits) == (pytest.approx(0.595394381), ())
 
 
 def test_a_straight_line_puts_ed50_at_its_limit_and_says_so():
     # DoseFinding::fitMod(x, y, model = "emax")
     fit = fit_emax([1, 2, 3, 4, 5, 6], [1, 2.1, 2.9, 4.2, 5.1, 6.3], binary=False)
-    assert (fit.e0, fit.emax, fit.ed50) == approx((-1.02245227, 17.37052889, 9))
+    assert (fit.e0, fit.emax, fit.ed50) == pytest.approx((-1.02245227, 17.37052889, 9))
     assert (fit.at_limits, fit.standard_errors) == (("ed50",), None)
 
 
 def test_a_binary_response_agrees_with_r():
     # nlminb on the binomial deviance; the errors are glm's, with binomial("identity") on the curve's gradient.
     fit = fit_rates([0, 0.6, 1.2, 2.4, 4.8], [10, 10, 12, 15, 12], [1, 3, 5, 8, 7])
-    assert (fit.e0, fit.e0 + fit.emax, fit.ed50) == approx((0.0985866, 0.7115682, 1.1187488), rel=1e-5)
-    assert fit.standard_errors == approx((0.09381935, 0.28421634, 1.5639456), rel=1e-5)
-    assert fit.deviance == approx(72.0798736)
+    assert (fit.e0, fit.e0 + fit.emax, fit.ed50) == pytest.approx((0.0985866, 0.7115682, 1.1187488), rel=1e-5)
+    assert fit.standard_errors == pytest.approx((0.09381935, 0.28421634, 1.5639456), rel=1e-5)
+    assert fit.deviance == pytest.approx(72.0798736)
 
 
 def test_a_rate_is_kept_between_0_and_1():
     # nlminb, with both ends of the curve bounded by 0 and 1.
     fit = fit_rates([0.3, 0.6, 1.2, 2.4, 3.6], [3, 3, 15, 18, 15], [0, 0, 4, 9, 7])
-    assert (fit.e0, fit.emax, fit.ed50, fit.deviance) == approx((0, 1, 3.333121, 65.2382336), rel=1e-5)
+    assert (fit.e0, fit.emax, fit.ed50, fit.deviance) == pytest.approx((0, 1, 3.333121, 65.2382336), rel=1e-5)
     assert (fit.at_limits, fit.standard_errors) == (("e0", "plateau"), None)
 
 
