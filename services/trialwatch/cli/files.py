@@ -1,18 +1,19 @@
 """Opens the protocols and data files named on a command line."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from trialwatch.cli.output import blaming, complain
 from trialwatch.cli.progress_line import showing_progress
-from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.loading import load_protocol, protocol_text
 from trialwatch.edc.files import merge, read_events, read_extract
 from trialwatch.protocol import limits
 from trialwatch.protocol.events import Event
-from trialwatch.protocol.examples import example_names, example_text
+from trialwatch.protocol.examples import example_names, example_scenarios, example_text
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import InvalidInput, clipped
+from trialwatch.protocol.problems import InvalidInput, TooLarge, clipped
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,13 +29,52 @@ class ReadOptions:
 
 
 def protocol_at(name: str) -> Protocol:
-    path = Path(name)
-    with blaming(path):
-        if not path.is_file() and name in example_names():
-            return load_protocol(example_text(name))
+    text = protocol_text_at(name)
+    with blaming(Path(name)):
+        return load_protocol(text)
+
+
+def is_example(name: str) -> bool:
+    with blaming(Path(name)):
+        return not Path(name).is_file() and name in example_names()
+
+
+def protocol_text_at(name: str) -> str:
+    if is_example(name):
+        return example_text(name)
+    with blaming(path := Path(name)):
         if not path.exists():
             raise InvalidInput(f"there is no such file, or example; the examples are {', '.join(example_names())}")
-        return load_protocol(_at_most(path, limits.PROTOCOL_BYTES))
+        return protocol_text(_at_most(path, limits.PROTOCOL_BYTES))
+
+
+def scenarios_at(path: Path | None, protocol: str) -> tuple[Path, bytes]:
+    """The file named; or else the example's own, or those beside the protocol."""
+    if path is None and is_example(protocol) and (text := example_scenarios(protocol)):
+        return Path(f"{protocol}.scenarios.yaml"), text.encode()
+    if path is None:
+        path = Path(protocol).with_suffix(".scenarios.yaml")
+        if not path.exists():
+            raise InvalidInput(f"name a file of scenarios, or write them in {path}")
+    with blaming(path):
+        content = _at_most(path, limits.PROTOCOL_BYTES)
+        if len(content) > limits.PROTOCOL_BYTES:
+            raise TooLarge("the file", limits.PROTOCOL_BYTES, "split it")
+    return path, content
+
+
+def check_writable(path: Path | None) -> None:
+    """Before long work, not after it."""
+    if path is not None:
+        with blaming(path):
+            if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+                raise InvalidInput("cannot be written; name a file in a folder that exists")
+
+
+def write_file(path: Path, content: bytes) -> None:
+    with blaming(path):
+        path.write_bytes(content)
+    complain(f"wrote {path}")
 
 
 def events_at(path: Path, protocol: Protocol, options: ReadOptions) -> list[Event]:

@@ -23,6 +23,7 @@ class Queue(StrEnum):
     DELIVER = "deliver"
     DUTY = "duty"
     FEED = "feed"
+    SIMULATE = "simulate"
 
 
 class DecimalMark(StrEnum):
@@ -36,6 +37,8 @@ Source = Annotated[str | None, Option(help="The entry of `sources` to use. By de
 Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250.")]
 DatePattern = Annotated[str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")]
 Decimal = Annotated[DecimalMark | None, Option(help="The decimal mark.")]
+AsOf = Annotated[str | None, Option(metavar="TIME", help="Stop at this time. A date means its end, in UTC.")]
+Close = Annotated[bool, Option("--close", help="Close enrolment at the end, so that a short last look is taken.")]
 DataDir = Annotated[Path | None, Option(help="For SQLite, the signing key and mail.  [default: trialwatch-data]")]
 Host = Annotated[str, Option(help="The address to listen on.")]
 AdminEmail = Annotated[str, Argument(metavar="EMAIL", help="The admin's e-mail address.")]
@@ -115,13 +118,9 @@ def draft(
 def replay(
     protocol: ProtocolName,
     files: Annotated[list[Path], Argument(help="Data files, each added to those before it; or one exported log.")],
-    as_of: Annotated[
-        str | None, Option(metavar="TIME", help="Stop at this time. A date means its end, in UTC.")
-    ] = None,
+    as_of: AsOf = None,
     as_json: Annotated[bool, Option("--json", help="Print decisions and status as JSON.")] = False,
-    close: Annotated[
-        bool, Option("--close", help="Close enrolment at the end, so that a short last look is taken.")
-    ] = False,
+    close: Close = False,
     source: Source = None,
     encoding: Encoding = None,
     dates: DatePattern = None,
@@ -129,9 +128,65 @@ def replay(
 ) -> None:
     """Run files through the rules, with no server."""
     from trialwatch.cli.files import ReadOptions
-    from trialwatch.cli.replaying import replay_files
+    from trialwatch.cli.replaying import Replaying, replay_files
 
-    replay_files(protocol, files, ReadOptions(source, encoding, dates, decimal), as_of, close=close, as_json=as_json)
+    replaying = Replaying(files, ReadOptions(source, encoding, dates, decimal), as_of, close)
+    replay_files(protocol, replaying, as_json=as_json)
+
+
+@app.command()
+def simulate(
+    protocol: ProtocolName,
+    scenarios: Annotated[
+        Path | None, Argument(help="What is taken to be true.  [default: NAME.scenarios.yaml, beside the protocol]")
+    ] = None,
+    trials: Annotated[int, Option(min=1, help="How many of each scenario.")] = 10_000,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same figures, however they are shared out.")] = 1,
+    only: Annotated[list[str] | None, Option(metavar="NAME", help="Play only this scenario. May be repeated.")] = None,
+    jobs: Annotated[int, Option(min=1, max=256, help="How many cores to use.")] = 1,
+    workers: Annotated[bool, Option("--workers", help="Use the Celery workers on TRIALWATCH_REDIS_URL.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report with plots.")] = None,
+    one_trial: Annotated[
+        Path | None, Option(metavar="FILE", help="Instead, write one simulated trial of the first scenario as events.")
+    ] = None,
+) -> None:
+    """Find a protocol's operating characteristics."""
+    from trialwatch.cli.simulating import simulate_protocol, write_one_trial
+
+    if one_trial:
+        write_one_trial(protocol, scenarios, one_trial, seed=seed, scenario=only[0] if only else None)
+        return
+    simulate_protocol(
+        protocol, scenarios, trials=trials, seed=seed, only=only or [], jobs=jobs, workers=workers, as_json=as_json, html=html
+    )
+
+
+@app.command()
+def analyse(
+    subject: Annotated[str, Argument(metavar="PROTOCOL|TRIAL", help="A protocol; or, with no files, a trial's id.")],
+    files: Annotated[list[Path] | None, Argument(help="Data files, or one exported log.")] = None,
+    cut: Annotated[str | None, Option(metavar="NAME", help="A logged data cut. By default, all the data.")] = None,
+    only: Annotated[list[str] | None, Option(metavar="NAME", help="Run only this analysis. May be repeated.")] = None,
+    out: Annotated[Path | None, Option(metavar="FOLDER", help="Also write the report and any data sets.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    as_of: AsOf = None,
+    close: Close = False,
+    source: Source = None,
+    encoding: Encoding = None,
+    dates: DatePattern = None,
+    decimal: Decimal = None,
+) -> None:
+    """Run the analyses that a protocol declares.
+
+    With no files, the service at TRIALWATCH_URL logs a data cut and runs them, for the holder of TRIALWATCH_TOKEN.
+    """
+    from trialwatch.cli.analysing import analyse_subject
+    from trialwatch.cli.files import ReadOptions
+    from trialwatch.cli.replaying import Replaying
+
+    replaying = Replaying(files or [], ReadOptions(source, encoding, dates, decimal), as_of, close, cut)
+    analyse_subject(subject, replaying, only or [], out, as_json=as_json)
 
 
 @app.command("import")
@@ -195,15 +250,17 @@ def api(data_dir: DataDir = None, host: Host = "127.0.0.1", port: Port = 8000) -
 @app.command()
 def worker(
     data_dir: DataDir = None,
-    queue: Annotated[Queue | None, Option(help="Take only this kind of task.")] = None,
+    queue: Annotated[Queue | None, Option(help="Take only this kind of task.  [default: all but simulate]")] = None,
     concurrency: Annotated[
         int | None, Option(min=1, max=256, help="[default: 4 processes; 32 threads to deliver]")
     ] = None,
 ) -> None:
     """Run a Celery worker, on PostgreSQL and Redis."""
-    from trialwatch.cli.processes import work
+    from trialwatch.cli.processes import work, work_on_simulations
 
-    raise typer.Exit(work(data_dir, [queue] if queue else list(Queue), concurrency))
+    if queue == Queue.SIMULATE:
+        raise typer.Exit(work_on_simulations(concurrency))
+    raise typer.Exit(work(data_dir, [queue] if queue else [it for it in Queue if it != Queue.SIMULATE], concurrency))
 
 
 @app.command()

@@ -1,15 +1,13 @@
 """What the commands print. Text from files and servers is shown as text, never obeyed as terminal codes."""
 
 import sys
-import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from trialwatch.protocol.problems import InvalidInput
-
-WIDTH = 110
+from trialwatch.reports.plain import aligned, printable, wrapped
 
 
 class Failed(Exception):
@@ -28,16 +26,11 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def say(text: str = "", *, indent: int = 0) -> None:
-    margin = " " * indent
-    lines = textwrap.wrap(
-        _safe(text),
-        WIDTH,
-        initial_indent=margin,
-        subsequent_indent=margin,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    print("\n".join(lines), flush=True)
+    say_lines(wrapped(text, indent))
+
+
+def say_lines(lines: Iterable[str]) -> None:
+    print("\n".join(map(_safe, lines)), flush=True)
 
 
 def complain(text: str) -> None:
@@ -46,10 +39,7 @@ def complain(text: str) -> None:
 
 
 def say_table(header: Sequence[str], rows: Sequence[Sequence[object]], *, indent: int = 0) -> None:
-    cells = [[_safe(str(cell)) for cell in row] for row in (header, *rows)]
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    for label, *figures in cells:
-        print(" " * indent + label.ljust(first), *map(str.rjust, figures, widths), sep="  ")
+    say_lines(aligned([list(map(str, row)) for row in (header, *rows)], indent))
 
 
 def say_decision(decision: Mapping[str, Any], *, indent: int = 0) -> None:
@@ -60,6 +50,5 @@ def say_decision(decision: Mapping[str, Any], *, indent: int = 0) -> None:
 
 
 def _safe(text: str) -> str:
-    shown = "".join(character if character.isprintable() else " " for character in text)
     encoding = sys.stdout.encoding or "utf-8"
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
+    return printable(text).encode(encoding, "backslashreplace").decode(encoding)

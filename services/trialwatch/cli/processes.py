@@ -26,7 +26,7 @@ from trialwatch.worker.embedded import embedded_broker
 from trialwatch.worker.queues import Waker
 from trialwatch.worker.scheduler import run_scheduler, scheduler_thread
 from trialwatch.worker.streams import stream_thread
-from trialwatch.worker.tasks import run_worker, worker_thread
+from trialwatch.worker.tasks import run_worker, work_on, worker_thread
 
 
 def serve_all(data_dir: Path | None, host: str, port: int) -> None:
@@ -60,6 +60,16 @@ def work(data_dir: Path | None, tasks: Sequence[str], concurrency: int | None) -
             _announce_mail(settings)
         say(f"Working on: {', '.join(tasks)}.")
         return run_worker(service, broker, tasks, concurrency)
+
+
+def work_on_simulations(concurrency: int | None) -> int:
+    """It needs no database, so it can run on a machine that is trusted with no trial's data."""
+    from trialwatch.worker.simulations import QUEUE, simulation_app
+
+    app = simulation_app(Settings.from_environment().broker)
+    os.nice(19)
+    say("Working on: simulate.")
+    return work_on(app, [QUEUE], "prefork", concurrency)
 
 
 def schedule(data_dir: Path | None) -> None:

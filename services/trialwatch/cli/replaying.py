@@ -4,30 +4,57 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
+from math import inf
 from pathlib import Path
 
 from trialwatch.cli.files import ReadOptions, merged_events_at, protocol_at
 from trialwatch.cli.output import Failed, blaming, say, say_decision
 from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.replay import Replay, replay, replay_log
+from trialwatch.ledger.erasure import with_stand_ins
 from trialwatch.ledger.verification import Broken, Export, lines_of, looks_like_export
 from trialwatch.operations.recompute import inputs_in
 from trialwatch.protocol.fields import parse_instant
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.problems import InvalidInput, not_among
 
 
-def replay_files(
-    name: str, paths: Sequence[Path], options: ReadOptions, as_of: str | None, *, close: bool, as_json: bool
-) -> None:
-    moment, protocol = _moment(as_of) if as_of else None, protocol_at(name)
-    if export := next(filter(_is_export, paths), None):
-        if len(paths) > 1:
-            raise InvalidInput(f"{export}: an exported log is a whole trial; replay it by itself")
-        result = _replay_export(protocol, export, moment, close=close)
-    else:
-        result = replay(protocol, merged_events_at(paths, protocol, options), as_of=moment, close=close)
+@dataclass(frozen=True, slots=True)
+class Replaying:
+    """Data files, or one exported log, and how far to take them."""
+
+    paths: Sequence[Path]
+    options: ReadOptions
+    as_of: str | None = None
+    close: bool = False
+    cut: str | None = None
+
+    def fold(self, protocol: Protocol) -> Replay:
+        moment = _moment(self.as_of) if self.as_of else None
+        if export := next(filter(_is_export, self.paths), None):
+            return self._fold_export(protocol, export, moment)
+        if self.cut:
+            raise InvalidInput("--cut needs an exported log, or a running trial; for data files, use --as-of")
+        return replay(protocol, merged_events_at(self.paths, protocol, self.options), as_of=moment, close=self.close)
+
+    def _fold_export(self, protocol: Protocol, path: Path, as_of: datetime | None) -> Replay:
+        if len(self.paths) > 1:
+            raise InvalidInput(f"{path}: an exported log is a whole trial; replay it by itself")
+        if self.close:
+            raise InvalidInput("--close does not apply to an export, which holds its own actions")
+        with blaming(path):
+            try:
+                last = _place_of(self.cut, path) if self.cut else inf
+                entries = (entry for entry in with_stand_ins(Export(lines_of(path))) if entry.seq <= last)
+                return replay_log(protocol, inputs_in(entries, protocol), as_of=as_of)
+            except Broken as error:
+                raise InvalidInput(str(error)) from None
+
+
+def replay_files(name: str, replaying: Replaying, *, as_json: bool) -> None:
+    result = replaying.fold(protocol_at(name))
     if as_json:
         decisions = [decision.model_dump(mode="json") for decision in result.decisions]
         print(json.dumps({"decisions": decisions, "status": result.status.model_dump(mode="json")}, indent=1))
@@ -42,14 +69,12 @@ def _is_export(path: Path) -> bool:
         return path.is_file() and looks_like_export(path)
 
 
-def _replay_export(protocol: Protocol, path: Path, as_of: datetime | None, *, close: bool) -> Replay:
-    if close:
-        raise InvalidInput("--close does not apply to an export, which holds its own actions")
-    with blaming(path):
-        try:
-            return replay_log(protocol, inputs_in(Export(lines_of(path)), protocol), as_of=as_of)
-        except Broken as error:
-            raise InvalidInput(str(error)) from None
+def _place_of(cut: str, export: Path) -> int:
+    contents = (entry.content() for entry in Export(lines_of(export)))
+    places = {it["data"]["name"]: int(it["data"]["through_entry"]) for it in contents if it.get("kind") == "data_cut"}
+    if cut not in places:
+        raise InvalidInput(not_among(cut, "a data cut of this log", places) if places else "the log has no data cut")
+    return places[cut]
 
 
 def _moment(text: str) -> datetime:

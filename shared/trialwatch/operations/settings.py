@@ -82,6 +82,12 @@ class Settings(BaseSettings):
         return URL.create("sqlite", database=str(self.data_dir / "trialwatch.db"))
 
     @property
+    def broker(self) -> str:
+        if self.redis_url is None:
+            raise InvalidInput("set TRIALWATCH_REDIS_URL to the Redis that the workers use")
+        return self.redis_url.get_secret_value()
+
+    @property
     def key_file(self) -> Path:
         return self.signing_key_file or self.data_dir / "signing-key.pem"
 

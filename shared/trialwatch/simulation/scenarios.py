@@ -1,5 +1,6 @@
 """Reads a scenario file, or says on which lines it is wrong."""
 
+from collections.abc import Collection
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -7,7 +8,7 @@ from pydantic import Field
 from trialwatch.protocol.documents import Document, decode, parse_document
 from trialwatch.protocol.fields import Model
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
+from trialwatch.protocol.problems import InvalidInput, Problem, not_among, quoted, refuse_if_any
 from trialwatch.simulation.families import simulator_type
 from trialwatch.simulation.simulator import Scenario
 
@@ -19,8 +20,8 @@ class _File(Model):
     defaults: dict[str, Any] = {}
 
 
-def written_scenarios(source: Source, protocol: Protocol) -> list[dict[str, Any]]:
-    """Each scenario as plain data, checked, with the file's `defaults` filled in."""
+def written_scenarios(source: Source, protocol: Protocol, only: Collection[str] = ()) -> list[dict[str, Any]]:
+    """Those named, or else all, as plain data: checked, and with the file's `defaults` filled in."""
     if isinstance(source, dict):
         document = Document(source)
     else:
@@ -40,7 +41,9 @@ def written_scenarios(source: Source, protocol: Protocol) -> list[dict[str, Any]
             name = f" (scenario {quoted(content['name'])})" if "name" in content else ""
             problems.append(Problem(path, problem.message + name, document.line_of(path)))
     refuse_if_any(problems)
-    return written
+    names = [content["name"] for content in written]
+    refuse_if_any(Problem((), not_among(name, "a scenario", names)) for name in only if name not in names)
+    return [content for content in written if not only or content["name"] in only]
 
 
 def load_scenarios(source: Source, protocol: Protocol) -> list[Scenario]:

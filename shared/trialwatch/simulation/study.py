@@ -1,35 +1,104 @@
 """Plays every scenario, and gathers the figures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import add, attrgetter
 from typing import Any
 
+from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
-from trialwatch.simulation.batches import batches_of
-from trialwatch.simulation.families import simulator_type
-from trialwatch.simulation.scenarios import Source, load_scenarios
-from trialwatch.simulation.tallies import Estimate
+from trialwatch.protocol.problems import InvalidInput
+from trialwatch.simulation.batches import Batch, batches_of
+from trialwatch.simulation.players import Player, Stage, on_cores
+from trialwatch.simulation.scenarios import Source, written_scenarios
+from trialwatch.simulation.tallies import Estimate, Tally
 
 
 @dataclass(frozen=True, slots=True)
 class Characteristics:
+    """What the design does under one scenario. Index it by a figure's path in the JSON."""
+
     name: str
+    scenario: Mapping[str, Any]  # as written
+    assumptions: Sequence[str]
     estimates: Sequence[Estimate]
 
     def __getitem__(self, key: str | tuple[str, ...]) -> Estimate:
         return {it.quantity.key: it for it in self.estimates}[(key,) if isinstance(key, str) else key]
 
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            **self._nested(attrgetter("value")),
+            "monte_carlo_error": self._nested(attrgetter("error")),
+            "labels": self._nested(lambda it: list(it.quantity.labels), only_labelled=True),
+            "assumptions": list(self.assumptions),
+        }
+
+    def _nested(self, part: Callable[[Estimate], object], *, only_labelled: bool = False) -> dict[str, Any]:
+        tree: dict[str, Any] = {}
+        for estimate in self.estimates:
+            if estimate.quantity.labels or not only_labelled:
+                *path, leaf = estimate.quantity.key
+                branch = tree
+                for step in path:
+                    branch = branch.setdefault(step, {})
+                branch[leaf] = part(estimate)
+        return tree
+
 
 @dataclass(frozen=True, slots=True)
 class Study:
+    protocol: Protocol
+    trials: int
+    seed: int
     scenarios: Sequence[Characteristics]
 
+    def as_json(self) -> dict[str, Any]:
+        about = {"protocol": self.protocol.id, "software_version": SOFTWARE_VERSION, "simulated": True}
+        return about | {"trials": self.trials, "seed": self.seed, "scenarios": [it.as_json() for it in self.scenarios]}
 
-def simulate(protocol: Protocol, scenarios: Source, *, trials: int, seed: int) -> Study:
-    found = []
-    for index, scenario in enumerate(load_scenarios(scenarios, protocol)):
-        simulator: Any = simulator_type(protocol)(protocol, scenario)
-        played = [it.play(simulator) for it in batches_of(index, simulator.batch_size, trials=trials, seed=seed)]
-        totals = [sum(rest, first) for first, *rest in zip(*played, strict=True)]
-        found.append(Characteristics(scenario.name, [it.estimate() for it in totals]))
-    return Study(found)
+
+def simulate(
+    protocol: Protocol,
+    scenarios: Source,
+    *,
+    trials: int,
+    seed: int,
+    jobs: int = 1,
+    only: Collection[str] = (),
+    progress: Callable[[int, int], None] | None = None,
+    player: Player | None = None,
+) -> Study:
+    """Play `trials` trials of each scenario. `progress` hears how many are done, of how many. Raises `InvalidInput`."""
+    for name, value, least in ("trials", trials, 1), ("seed", seed, 0), ("jobs", jobs, 1):
+        if not isinstance(value, int) or value < least:
+            raise InvalidInput(f"{name}: should be a whole number, {least} or more")
+    stage = Stage(protocol, written_scenarios(scenarios, protocol, only))
+    assumptions, totals, done = list[Sequence[str]](), dict[int, list[Tally]](), 0
+
+    def batches() -> Iterator[Batch]:
+        for index in range(len(stage.scenarios)):
+            simulator = stage.simulator(index)
+            assumptions.append(simulator.assumptions)
+            yield from batches_of(index, simulator.batch_size, trials=trials, seed=seed)
+
+    for batch, tallies in (player or on_cores(jobs))(stage, batches()):
+        totals[batch.scenario] = list(map(add, totals[batch.scenario], tallies)) if batch.index else tallies
+        done += batch.trials
+        if progress:
+            progress(done, trials * len(stage.scenarios))
+    found = [
+        Characteristics(written["name"], written, assumptions[index], [it.estimate() for it in totals[index]])
+        for index, written in enumerate(stage.scenarios)
+    ]
+    return Study(protocol, trials, seed, found)
+
+
+def simulated_trial(
+    protocol: Protocol, scenarios: Source, *, seed: int, scenario: str | None = None
+) -> Sequence[Event]:
+    """One trial of the named scenario, or of the first, as the events that its sites would post."""
+    stage = Stage(protocol, written_scenarios(scenarios, protocol, only=[scenario] if scenario else []))
+    return stage.simulator(0).one_trial(Batch(0, seed, 0, 1).rng)

@@ -50,9 +50,12 @@ def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurre
         os.nice(19)  # on a shared machine, reports get only the processor time that nothing else wants
     pool, default = ("threads", THREADS) if list(tasks) == ["deliver"] else ("prefork", 4)
     queues = [qualified(task) for task in tasks]
-    worker = worker_app(service, broker_url, tasks).Worker(
-        pool=pool, concurrency=concurrency or default, queues=queues, loglevel="WARNING", quiet=True, **_ALONE
-    )
+    return work_on(worker_app(service, broker_url, tasks), queues, pool, concurrency or default)
+
+
+def work_on(app: Celery, queues: Sequence[str], pool: str, concurrency: int | None) -> int:
+    app.set_default()
+    worker = app.Worker(pool=pool, concurrency=concurrency, queues=queues, loglevel="WARNING", quiet=True, **_ALONE)
     worker.start()
     return int(worker.exitcode or 0)
 

@@ -44,7 +44,9 @@ class Reporting:
 
     def _value(self, source: str, outcomes: Sequence[bool]) -> Scalar:
         protocol = self._protocol
-        wanted = {name: it for name, it in zip(self._names, outcomes, strict=True) if protocol.source_of(name) == source}
+        wanted = {
+            name: it for name, it in zip(self._names, outcomes, strict=True) if protocol.source_of(name) == source
+        }
         for value in self._candidates(source):
             if all(protocol.value_of(name, value) == it for name, it in wanted.items()):
                 return value

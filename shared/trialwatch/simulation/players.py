@@ -1,0 +1,61 @@
+"""Where batches are played: in this process, or on several cores. The Celery workers are a third such place."""
+
+import signal
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import lru_cache, partial
+from typing import Any
+
+from trialwatch.protocol.model import Protocol
+from trialwatch.simulation.batches import Batch, started_ahead
+from trialwatch.simulation.families import simulator_type
+from trialwatch.simulation.simulator import Simulator
+from trialwatch.simulation.tallies import Tally
+
+
+class Stage:
+    """A protocol and its scenarios, as written. Only the latest scenario's simulator is kept, for its tables' size."""
+
+    def __init__(self, protocol: Protocol, scenarios: Sequence[dict[str, Any]]) -> None:
+        self.protocol, self.scenarios = protocol, scenarios
+        self.simulator = lru_cache(maxsize=1)(self._simulator)
+
+    def play(self, batch: Batch) -> list[Tally]:
+        return batch.play(self.simulator(batch.scenario))
+
+    def _simulator(self, scenario: int) -> Simulator[Any]:
+        kind = simulator_type(self.protocol)
+        return kind(self.protocol, kind.scenario_type.parse(self.scenarios[scenario]))
+
+
+# It answers in the order of the batches.
+Player = Callable[[Stage, Iterable[Batch]], Iterator[tuple[Batch, list[Tally]]]]
+
+_stage: Stage  # in a process of the pool
+
+
+def on_cores(jobs: int) -> Player:
+    return _here if jobs == 1 else partial(_in_processes, jobs)
+
+
+def _here(stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
+    return ((batch, stage.play(batch)) for batch in batches)
+
+
+def _in_processes(jobs: int, stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
+    pool = ProcessPoolExecutor(jobs, initializer=_set_stage, initargs=(stage.protocol, stage.scenarios))
+    try:
+        for batch, future in started_ahead(lambda batch: pool.submit(_play, batch), batches, 4 * jobs):
+            yield batch, future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _set_stage(protocol: Protocol, scenarios: Sequence[dict[str, Any]]) -> None:
+    global _stage
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends the pool
+    _stage = Stage(protocol, scenarios)
+
+
+def _play(batch: Batch) -> list[Tally]:
+    return _stage.play(batch)

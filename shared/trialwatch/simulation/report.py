@@ -1,0 +1,94 @@
+"""A study as a document, for the terminal and for HTML alike."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from math import floor, log10
+
+from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.plots.characteristics import MOST_SERIES, Series, characteristic_plot
+from trialwatch.reports.document import Block, Document, Facts, Heading, Section, Table, Text
+from trialwatch.reports.wording import shown
+from trialwatch.simulation.simulator import Quantity
+from trialwatch.simulation.study import Characteristics, Study
+from trialwatch.simulation.tallies import Estimate
+
+_MOST_COLUMNS = 6
+_NOTICE = (
+    "Every figure is simulated, and is followed by its Monte Carlo standard error. That is 0 where all trials agreed; "
+    "what no trial showed may still have a chance of up to about 3 in {trials:,}."
+)
+
+
+def report_of(study: Study, *, plots: bool) -> Document:
+    shared = [it for it in study.scenarios[0].assumptions if all(it in other.assumptions for other in study.scenarios)]
+    sections = [
+        Section("Assumptions", [Text(sentence) for sentence in shared]),
+        Section("The scenarios side by side", list(_plots(study.scenarios)) if plots else []),
+        *(Section(f"Scenario: {it.name}", list(_scenario(it, shared))) for it in study.scenarios),
+    ]
+    facts = [
+        ("Protocol", study.protocol.id),
+        ("Trials", f"{study.trials:,} of each scenario, from seed {study.seed}"),
+        ("Prepared by", f"trialwatch {SOFTWARE_VERSION}"),
+    ]
+    return Document(
+        title="Operating characteristics",
+        trial=study.protocol.id,
+        trial_title=study.protocol.title,
+        closed=False,
+        cut=f"Seed {study.seed}",
+        cut_time="",
+        notice=_NOTICE.format(trials=study.trials),
+        facts=Facts(facts),
+        sections=[section for section in sections if section.blocks],
+        simulated=True,
+    )
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """To the first digit of its error, so that no figure looks surer than it is."""
+    if value is None or not error:
+        return shown(value) + ("" if error is None else " ± 0")
+    places = min(max(-floor(log10(error)), 1), 6)
+    return f"{value:,.{places}f} ± {error:.{places}f}"
+
+
+def _scenario(scenario: Characteristics, said: Sequence[str]) -> Iterator[Block]:
+    yield Facts([(key, shown(value)) for key, value in scenario.scenario.items() if key != "name"])
+    yield from (Text(sentence) for sentence in scenario.assumptions if sentence not in said)
+    sections = defaultdict[str, defaultdict[tuple[str, tuple[str, ...]], list[Estimate]]](lambda: defaultdict(list))
+    for estimate in scenario.estimates:
+        sections[estimate.quantity.section][estimate.quantity.by, estimate.quantity.labels].append(estimate)
+    for section, groups in sections.items():
+        yield Heading(section)
+        for (by, labels), estimates in groups.items():
+            yield from _tables(by, labels, estimates)
+
+
+def _tables(by: str, labels: Sequence[str], estimates: Sequence[Estimate]) -> Iterator[Table]:
+    rows = [[_title(it.quantity), *map(with_error, it.values, it.errors)] for it in estimates]
+    if not labels:
+        yield Table("Overall", ["Figure", "Estimate"], rows)
+        return
+    parts = -(-len(labels) // _MOST_COLUMNS)
+    width = -(-len(labels) // parts)
+    for at in range(0, len(labels), width):
+        title = f"By {by.lower()}" + (", continued" if at else "")
+        yield Table(title, [by, *labels[at : at + width]], [[name, *cells[at : at + width]] for name, *cells in rows])
+
+
+def _title(quantity: Quantity) -> str:
+    return f"{quantity.title} (%)" if quantity.unit == "percent" else quantity.title
+
+
+def _plots(scenarios: Sequence[Characteristics]) -> Iterator[Block]:
+    found = defaultdict[Quantity, list[Series]](list)
+    for scenario in scenarios:
+        for estimate in scenario.estimates:
+            if len(estimate.quantity.labels) > 1 and any(value is not None for value in estimate.values):
+                found[estimate.quantity].append(Series(scenario.name, estimate.values, estimate.errors))
+    for quantity, series in found.items():
+        if any(any(each.values) for each in series):
+            title, unit = f"{quantity.section}: {quantity.title}", "%" if quantity.unit == "percent" else "Mean"
+            for at in range(0, len(series), MOST_SERIES):
+                yield characteristic_plot(title, quantity.by, quantity.labels, series[at : at + MOST_SERIES], unit=unit)

@@ -1,0 +1,89 @@
+"""Spreads a study over Celery workers. They take no other task, so that a study can never delay an alert."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from celery import Celery
+from celery.exceptions import TimeoutError as NoAnswer
+from celery.result import AsyncResult
+from kombu.exceptions import OperationalError
+from pydantic import TypeAdapter
+from redis import RedisError
+
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.simulation.batches import Batch, started_ahead
+from trialwatch.simulation.players import Player, Stage
+from trialwatch.simulation.tallies import Tally
+from trialwatch.worker.queues import celery_app, qualified
+
+QUEUE = qualified("simulate")
+
+_TALLIES = TypeAdapter(list[Tally])
+_BUILD = f"trialwatch {SOFTWARE_VERSION} on NumPy {np.__version__}"  # a seed's numbers depend on both
+_AHEAD, _SENDINGS = 128, 3
+_PATIENCE = 60  # seconds, for a batch that takes a few
+
+
+class StudyFailed(Exception):
+    pass
+
+
+def simulation_app(broker_url: str) -> Celery:
+    app = celery_app(broker_url)
+    app.conf.update(
+        result_backend=broker_url,
+        redis_backend_use_ssl=app.conf.broker_use_ssl,
+        result_expires=3600,
+        result_backend_transport_options={"retry_policy": {"max_retries": 3}},
+        task_ignore_result=False,
+        worker_prefetch_multiplier=1,
+    )
+    app.task(_play, name=QUEUE, shared=False)
+    return app
+
+
+def on_workers(broker_url: str, protocol_text: str, patience: float = _PATIENCE) -> Player:
+    def player(stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
+        def send(batch: Batch) -> AsyncResult:
+            given = [protocol_text, json.dumps(stage.scenarios[batch.scenario]), batch.seed, batch.index, batch.trials]
+            return app.send_task(QUEUE, given, queue=QUEUE, expires=3600)
+
+        with simulation_app(broker_url) as app:
+            try:
+                for batch, sent in started_ahead(send, batches, _AHEAD):
+                    yield batch, _tallies(sent, partial(send, batch), patience)
+            except (OperationalError, RedisError, RuntimeError) as error:
+                raise StudyFailed(f"Redis cannot be reached ({type(error).__name__})") from None
+
+    return player
+
+
+def _tallies(sent: AsyncResult, send_again: Callable[[], AsyncResult], patience: float) -> list[Tally]:
+    """A batch dies with its worker. Played again, it gives the same numbers."""
+    for sending in range(_SENDINGS):
+        sent = send_again() if sending else sent
+        try:
+            answer = sent.get(timeout=patience, propagate=False)
+        except NoAnswer:
+            continue
+        finally:
+            sent.forget()
+        if isinstance(answer, dict):
+            if answer["build"] != _BUILD:
+                raise StudyFailed(f"a worker runs {answer['build']}, and this is {_BUILD}; install the same on both")
+            return _TALLIES.validate_python(answer["tallies"])
+    raise StudyFailed("no worker has played a batch; start one with `trialwatch worker --queue simulate`")
+
+
+def _play(protocol_text: str, scenario: str, seed: int, index: int, trials: int) -> dict[str, Any]:
+    tallies = _stage(protocol_text, scenario).play(Batch(0, seed, index, trials))
+    return {"build": _BUILD, "tallies": _TALLIES.dump_python(tallies, mode="json")}
+
+
+@lru_cache(maxsize=2)
+def _stage(protocol_text: str, scenario: str) -> Stage:
+    return Stage(load_protocol(protocol_text), [json.loads(scenario)])
