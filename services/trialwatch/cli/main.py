@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from trialwatch.cli import design_commands
+
 app = typer.Typer(
     help="Conducts a clinical trial by its own rules, and keeps the log that proves it.",
     no_args_is_help=True,
@@ -16,6 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+app.add_typer(design_commands.app)
 
 
 class Queue(StrEnum):
