@@ -24,11 +24,11 @@ def highest(marked: Flags) -> Integers:
 def lowest(marked: Flags) -> Integers:
     """Each trial's lowest marked dose, or 0."""
     from_top = highest(marked[::-1])
-    return (len(marked) + 1 - from_top) * (from_top > 0)  # type: ignore[no-any-return]
+    return (len(marked) + 1 - from_top) * (from_top > 0)
 
 
 def _isotonic(totals: Floats | Integers, weights: Floats | Integers) -> Floats:
-    """The fit at a dose is the greatest, over runs that start at or below it, of the least mean of one that covers it."""
+    """The fit at a dose is the greatest, over starts at or below it, of the least mean of a run that covers it."""
     fitted = np.zeros(totals.shape)
     for start in range(len(totals)):
         total, weight, means = np.zeros(totals.shape[1]), np.full(totals.shape[1], np.finfo(float).tiny), []
