@@ -130,10 +130,10 @@ def compare(protocol, scenario, seed, trials=TRIALS):
     """Each look's dose shows in who gets what next, and the last in the result. Returns what the trials met with."""
     simulator = Boin12Simulator(load_protocol(protocol), DoseScenario.parse(scenario))
     people = simulator.population.draw(np.random.default_rng(seed), simulator.places, trials)
-    (doses, enrolled_at), results, met = simulator.enrolments(people), simulator.conduct(people), Counter()
+    course, results, met = simulator.course(people), simulator.conduct(people), Counter()
     for column in range(trials):
         site = Site(simulator, people, column).run()
-        assert simulator.events(people, doses, enrolled_at, column) == simulator.events(
+        assert simulator.events(people, course.doses, course.enrolled_at, column) == simulator.events(
             people, site.doses, site.enrolled_at, column
         )
         assert not [it for it in site.outputs if isinstance(it, Finding)]

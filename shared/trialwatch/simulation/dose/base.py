@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
+from trialwatch.simulation.dose.counts import firings, simulated_counts
 from trialwatch.simulation.dose.participants import Floats, Integers, Participants, Population
 from trialwatch.simulation.dose.reporting import Reporting
 from trialwatch.simulation.dose.results import Results, observe
@@ -40,7 +41,9 @@ class DoseSimulator(Simulator[DoseScenario]):
         return self.observe(self.conduct(self.population.draw(rng, self.places, trials)))
 
     def observe(self, results: Results) -> Iterator[Observed]:
-        return observe(results, self.protocol.doses, [rate > self.toxicity_limit for rate in self.scenario.toxicity])
+        overdoses = [rate > self.toxicity_limit for rate in self.scenario.toxicity]
+        yield from observe(results, self.protocol.doses, overdoses)
+        yield from firings(self.protocol, results)
 
     def events(self, people: Participants, doses: Integers, enrolled_at: Floats, trial: int = 0) -> list[Event]:
         """One trial's events in order of time. The arrays are by place and trial, with dose 0 for an unused place.
@@ -64,15 +67,21 @@ class DoseSimulator(Simulator[DoseScenario]):
 
     @property
     def assumptions(self) -> Sequence[str]:
-        rule = dose_rule(self.protocol)
-        others = [name for name, it in self.protocol.rules.items() if it is not rule and not it.retired]
         return [
             "Every recommendation is followed at once, and a recommendation to stop ends the trial.",
             "Everyone gets the dose allocated, nobody withdraws, and no result is reported late.",
             f"An overdose is a dose whose true toxicity is above {self.toxicity_limit:g}.",
             *self._timing_assumptions(),
-            *([f"These rules are not simulated, and change no figure: {', '.join(others)}."] if others else []),
+            *self._other_rules(),
         ]
+
+    def _other_rules(self) -> Iterator[str]:
+        counted, doses = simulated_counts(self.protocol), dose_rule(self.protocol)
+        for name, rule in self.protocol.rules.items():
+            if name in counted and rule.action == "hold":
+                yield f"When the rule {name} fires, its hold is lifted at once and the trial goes on."
+            elif name not in counted and rule is not doses and not rule.retired:
+                yield f"The rule {name} is not simulated, so it pauses and ends nothing here."
 
     def _timing_assumptions(self) -> Iterator[str]:
         if self.scenario.accrual is None:

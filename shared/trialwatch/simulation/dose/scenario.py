@@ -66,7 +66,8 @@ class DoseScenario(Scenario):
             yield Problem(("efficacy",), f"is required; give the true rate of {rule.efficacy} at each dose")
         for key, rates in (("toxicity", self.toxicity), ("efficacy", self.efficacy)):
             if rates is not None and len(rates) != doses:
-                yield Problem((key,), f"has {len(rates)} rates, but the protocol has {doses} doses; give one for each")
+                given = "1 rate" if len(rates) == 1 else f"{len(rates)} rates"
+                yield Problem((key,), f"has {given}, but the protocol has {doses} doses; give one for each")
 
     def _check_correlation(self, protocol: Protocol) -> Iterator[Problem]:
         if self.correlation and self.efficacy is None:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 from numpy.random import Generator
 
 from trialwatch.conduct.rules.dose.boin12 import Boin12Settings
@@ -11,9 +10,10 @@ from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.simulation.dose.base import DoseSimulator
 from trialwatch.simulation.dose.boin12.by_arrival import Calendar
-from trialwatch.simulation.dose.boin12.by_cohort import Cells, play_by_cohort
-from trialwatch.simulation.dose.boin12.rule import Rule
-from trialwatch.simulation.dose.participants import Floats, Integers, Participants
+from trialwatch.simulation.dose.boin12.by_cohort import play_by_cohort
+from trialwatch.simulation.dose.boin12.cells import Cells
+from trialwatch.simulation.dose.boin12.rule import Course, Rule
+from trialwatch.simulation.dose.participants import Participants
 from trialwatch.simulation.dose.results import Results
 from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
 
@@ -24,10 +24,9 @@ class Boin12Simulator(DoseSimulator):
         settings = dose_rule(protocol)
         assert isinstance(settings, Boin12Settings)
         self._rule = rule = Rule(settings, len(protocol.doses), self.places)
-        self._imputes = settings.pending == "impute" and scenario.accrual is not None
+        self._cells, self._imputes = Cells(rule), settings.pending == "impute"
         # A cut-off so low that it eliminates a dose with no toxicity cuts a cohort short, whatever the accrual.
-        whole_cohorts = scenario.accrual is None and rule.toxic_from.all()
-        self._cells = Cells(rule) if whole_cohorts else None
+        self._whole_cohorts = scenario.accrual is None and bool(rule.toxic_from.all())
 
     @property
     def toxicity_limit(self) -> float:
@@ -36,28 +35,27 @@ class Boin12Simulator(DoseSimulator):
     @property
     def batch_size(self) -> int:
         """Enough to dwarf the cost of calling NumPy, and few enough to stay in the processor's cache."""
-        return min(10_000, 4_000_000 // self.places) if self._cells else min(4_000, 400_000 // self.places)
+        if self._whole_cohorts:
+            return min(10_000, 4_000_000 // self.places)
+        return min(4_000, 400_000 // self.places)
+
+    @property
+    def assumptions(self) -> Sequence[str]:
+        idle = self._imputes and self.scenario.accrual is None
+        note = "`pending: impute` has nothing to impute, so these figures are those of `wait`; give an `accrual`."
+        return [*super().assumptions, *([note] if idle else [])]
+
+    def course(self, people: Participants) -> Course:
+        if self._whole_cohorts:
+            return play_by_cohort(self._rule, self._cells, self.population, people)
+        timed = self.scenario.accrual is not None
+        course = Calendar(self._rule, self._cells, self.population, people, imputes=self._imputes and timed).play()
+        return course if timed else replace(course, ended_at=None)
 
     def conduct(self, people: Participants) -> Results:
-        if self._cells:
-            return self._rule.results(play_by_cohort(self._rule, self._cells, self.population, people.luck)[0])
-        course = self._calendar(people).play()
-        return self._rule.results(course if self.scenario.accrual else replace(course, ended_at=None))
+        return self._rule.results(self.course(people))
 
     def one_trial(self, rng: Generator) -> Sequence[Event]:
         people = self.population.draw(rng, self.places, 1)
-        return self.events(people, *self.enrolments(people))
-
-    def enrolments(self, people: Participants) -> tuple[Integers, Floats]:
-        """The dose and the time of each place."""
-        if self._cells is None:
-            calendar = self._calendar(people)
-            calendar.play()
-            return calendar.doses, calendar.enrolled_at
-        _, doses = play_by_cohort(self._rule, self._cells, self.population, people.luck)
-        cohorts_before = np.arange(self.places)[:, None] // self._rule.cohort_size
-        longest = float(max(it.window for it in self.reporting.assessments))
-        return doses, np.broadcast_to(cohorts_before * longest, doses.shape)
-
-    def _calendar(self, people: Participants) -> Calendar:
-        return Calendar(self._rule, self.population, people, imputes=self._imputes)
+        course = self.course(people)
+        return self.events(people, course.doses, course.enrolled_at)

@@ -13,6 +13,7 @@ from trialwatch.simulation.dose.isotonic import lowest, nearest_to_target
 from trialwatch.simulation.dose.participants import Flags, Floats, Integers
 from trialwatch.simulation.dose.results import Results
 from trialwatch.stats.boin import TIE, interval_for
+from trialwatch.stats.boin12 import Evidence
 
 OUT = -1.0  # the score of a dose that is not admissible, or does not exist
 
@@ -41,6 +42,8 @@ class Course:
 
     counts: Counts
     stopped: Flags
+    doses: Integers  # by place; 0 for one that was not used
+    enrolled_at: Floats  # by place
     ended_at: Floats | None = None
 
 
@@ -57,13 +60,17 @@ class Rule:
         self.active_from = np.array([self._fewest_responses(n) for n in sizes], dtype=np.int16)
 
     def too_toxic(self, toxicities: Floats, n: Floats) -> Flags:
-        """For an effective size, which need not be whole."""
-        chance = betainc(1 + n - toxicities, 1 + toxicities, 1 - self.design.toxicity_limit)
-        return (n > 0) & (chance >= self.design.toxicity_cutoff)  # type: ignore[no-any-return]
+        """For an effective size, which need not be whole. The whole sizes on either side nearly always settle it."""
+        toxic, doubt = _either_side(toxicities, n, self.toxic_from)
+        x, m = toxicities[doubt], n[doubt]
+        toxic[doubt] = betainc(1 + m - x, 1 + x, 1 - self.design.toxicity_limit) >= self.design.toxicity_cutoff
+        return toxic
 
     def futile(self, responses: Floats, n: Floats) -> Flags:
-        chance = betainc(1 + responses, 1 + n - responses, self.design.efficacy_limit)
-        return (n > 0) & (chance >= self.design.efficacy_cutoff)  # type: ignore[no-any-return]
+        active, doubt = _either_side(responses, n, self.active_from)
+        x, m = responses[doubt], n[doubt]
+        active[doubt] = betainc(1 + x, 1 + m - x, self.design.efficacy_limit) < self.design.efficacy_cutoff
+        return ~active
 
     def worth(self, toxicity: Any, efficacy: Any) -> Any:
         return self.design.utilities.expected(toxicity, efficacy)
@@ -76,8 +83,8 @@ class Rule:
 
     def scores(self, quasi_events: Floats, n: Integers | Floats, admissible: Flags) -> Floats:
         """Desirability, or `OUT`."""
-        out = np.full(n.shape, OUT)
-        at = admissible.nonzero()
+        out = np.where(admissible, self.design.desirability(Evidence()), OUT)
+        at = (admissible & (n > 0)).nonzero()
         out[at] = betainc(1 + n[at] - quasi_events[at], 1 + quasi_events[at], 1 - self.design.benchmark)
         return out
 
@@ -106,6 +113,12 @@ class Rule:
 
     def _fewest_responses(self, n: int) -> int:
         return bisect_left(range(n + 1), True, key=lambda responses: not self.design.futile(responses, n))
+
+
+def _either_side(events: Floats, n: Floats, fewest: Integers) -> tuple[Flags, Flags]:
+    """Whether the events reach the fewest for the whole size above `n`, and whether that leaves any doubt."""
+    below, above = (events >= fewest.take(whole(n).astype(np.intp)) for whole in (np.floor, np.ceil))
+    return above, (below != above) | ((n > 0) & (n < 1))  # an untried dose is exempt, so size 0 is no guide
 
 
 def none_so_far(marked: Flags) -> Flags:
