@@ -1,5 +1,7 @@
 """A table of what the rule makes of a dose with complete outcomes, filled in as trials come to need it."""
 
+from typing import Any
+
 import numpy as np
 
 from trialwatch.simulation.dose.boin12.rule import OUT, Counts, Leaning, Rule
@@ -15,7 +17,7 @@ class Cells:
     def __init__(self, rule: Rule) -> None:
         self._rule, self._base, self.paired = rule, rule.per_dose + 1, not rule.design.utilities.additive
         size = self._base ** (3 + self.paired)
-        self.dtype = np.int32 if size < 2**31 else np.int64
+        self.dtype: type[np.integer[Any]] = np.int32 if size < 2**31 else np.int64
         self._tabulated = size <= _LARGEST_TABLE
         self._scores = np.zeros(size if self._tabulated else 0)
         self._bits = np.zeros(len(self._scores), dtype=np.uint8)
@@ -29,7 +31,7 @@ class Cells:
 
     def of(self, n: Integers, toxicity: Flags, efficacy: Flags) -> Integers:
         """The cell of one cohort, whose participants are the rows. Cells add up as their counts do."""
-        cell = n.astype(self.dtype)
+        cell: Integers = n.astype(self.dtype)
         for outcome in (toxicity, efficacy, toxicity & efficacy) if self.paired else (toxicity, efficacy):
             cell *= self._base
             cell += outcome.view(np.uint8).sum(axis=0, dtype=np.uint8 if len(outcome) < 256 else np.int16)

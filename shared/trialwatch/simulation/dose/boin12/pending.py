@@ -80,10 +80,10 @@ class _Groups:
     def sum(self, values: Floats | Flags | None) -> Floats:
         weights = None if values is None else values.ravel()
         sums = np.bincount(self._index.ravel(), weights, minlength=self._shape[0] * self._shape[1])
-        return sums.reshape(self._shape).astype(float, copy=False)
+        return np.asarray(sums, dtype=float).reshape(self._shape)
 
     def spread(self, by_dose: Floats) -> Floats:
-        return by_dose.take(self._index)
+        return np.take(by_dose, self._index)
 
 
 def _impute(outcomes: Outcomes, now: Floats, followed: Floats, groups: _Groups) -> tuple[Floats, Floats, Floats]:
