@@ -83,7 +83,7 @@ class _Groups:
         return np.asarray(sums, dtype=float).reshape(self._shape)
 
     def spread(self, by_dose: Floats) -> Floats:
-        return np.take(by_dose, self._index)
+        return by_dose.ravel()[self._index]
 
 
 def _impute(outcomes: Outcomes, now: Floats, followed: Floats, groups: _Groups) -> tuple[Floats, Floats, Floats]:
