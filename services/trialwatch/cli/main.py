@@ -161,7 +161,15 @@ def simulate(
         write_one_trial(protocol, scenarios, one_trial, seed=seed, scenario=only[0] if only else None)
         return
     simulate_protocol(
-        protocol, scenarios, trials=trials, seed=seed, only=only or [], jobs=jobs, workers=workers, as_json=as_json, html=html
+        protocol,
+        scenarios,
+        trials=trials,
+        seed=seed,
+        only=only or [],
+        jobs=jobs,
+        workers=workers,
+        as_json=as_json,
+        html=html,
     )
 
 

@@ -28,7 +28,13 @@ def characteristic_plot(title: str, by: str, labels: Sequence[str], series: Sequ
         nudges = (np.arange(len(series)) - (len(series) - 1) / 2) * 0.1
         for each, nudge, colour, marker in zip(series, nudges, cycle((BLUE, RED, GREEN, ORANGE, INK, GREY)), "osD^vX"):
             values, errors = np.array(each.values, dtype=float), np.array(each.errors, dtype=float)
-            style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 5, "linestyle": "none", "clip_on": False}
+            style: dict[str, Any] = {
+                "color": colour,
+                "marker": marker,
+                "markersize": 5,
+                "linestyle": "none",
+                "clip_on": False,
+            }
             # The space keeps matplotlib from hiding a name that begins with an underscore.
             axes.errorbar(places + nudge, values, 2 * errors, label=f" {short(each.name, 40)}", **style)
         step = -(-len(labels) // _MOST_TICKS)

@@ -32,5 +32,3 @@ def aligned(rows: Sequence[Sequence[str]], indent: int = 0, *, numeric: bool = T
     for label, *rest in cells:
         line = "  ".join([label.ljust(first), *map(str.rjust if numeric else str.ljust, rest, widths)])
         yield (" " * indent + line).rstrip()
-
-
