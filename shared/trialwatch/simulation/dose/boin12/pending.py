@@ -75,7 +75,7 @@ class _Groups:
 
     def __init__(self, doses: Integers, levels: int) -> None:
         self._shape = levels + 2, doses.shape[1]
-        self._index = doses.astype(np.intp) * doses.shape[1] + np.arange(doses.shape[1])
+        self._index: Integers = doses.astype(np.intp) * doses.shape[1] + np.arange(doses.shape[1])
 
     def sum(self, values: Floats | Flags | None) -> Floats:
         weights = None if values is None else values.ravel()
@@ -83,7 +83,7 @@ class _Groups:
         return np.asarray(sums, dtype=float).reshape(self._shape)
 
     def spread(self, by_dose: Floats) -> Floats:
-        return by_dose.ravel()[self._index]
+        return by_dose.take(self._index)
 
 
 def _impute(outcomes: Outcomes, now: Floats, followed: Floats, groups: _Groups) -> tuple[Floats, Floats, Floats]:
