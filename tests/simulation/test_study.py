@@ -131,7 +131,10 @@ def test_one_trial_is_written_as_events_that_replay_reads(files, tmp_path):
         ("scenarios: []", "line 1: scenarios"),
         ({"scenarios": [RISING, RISING]}, r"scenarios\[1\].name: is taken"),
         ({"scenarios": [RISING | {"toxicity": [0.1]}]}, r"scenarios\[0\].toxicity: .*'rising'"),
-        ("defaults: {efficacy: [0, 1, 7]}\nscenarios:\n- {name: a, toxicity: [0, 0, 0]}", r"line 1: defaults.efficacy\[2\]"),
+        (
+            "defaults: {efficacy: [0, 1, 7]}\nscenarios:\n- {name: a, toxicity: [0, 0, 0]}",
+            r"line 1: defaults.efficacy\[2\]",
+        ),
     ],
 )
 def test_a_bad_scenario_is_refused_by_name(scenarios, words):
@@ -150,7 +153,12 @@ def test_a_bad_option_is_refused_before_any_work(files, arguments, words):
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(12.345, 0.21, "12.3 ± 0.2"), (0.51234, 0.0042, "0.512 ± 0.004"), (0.0, 0.0, "0 ± 0"), (None, None, "\N{EN DASH}")],
+    [
+        (12.345, 0.21, "12.3 ± 0.2"),
+        (0.51234, 0.0042, "0.512 ± 0.004"),
+        (0.0, 0.0, "0 ± 0"),
+        (None, None, "\N{EN DASH}"),
+    ],
 )
 def test_a_figure_is_rounded_to_its_error(value, error, text):
     assert with_error(value, error) == text

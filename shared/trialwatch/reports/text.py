@@ -1,6 +1,5 @@
 """A document as plain text, for a terminal. A plot leaves only its description."""
 
-
 from trialwatch.reports.document import Block, Document, Facts, Heading, Table, Text
 from trialwatch.reports.plain import WIDTH, aligned, wrapped
 
