@@ -23,7 +23,8 @@ def boin(doses=5, window=None, **changes):
 
 
 def nsclc():
-    return parse_document(example_text("nsclc")).content
+    """Without its analyses, so that a test can change the endpoints and rule that they refer to."""
+    return parse_document(example_text("nsclc")).content | {"analyses": {}}
 
 
 def expanding(expansion=None, **changes):

@@ -94,9 +94,9 @@ def _likeliest_rates(share: Vector, y: Vector) -> tuple[float, float, float]:
         return (y - rates) / (rates * (1 - rates))
 
     def e0_given(plateau: float) -> float:
-        return _peak(lambda e0: scores(e0, plateau) @ rest)
+        return _peak(lambda e0: float(scores(e0, plateau) @ rest))
 
-    plateau = _peak(lambda it: scores(e0_given(it), it) @ share)
+    plateau = _peak(lambda it: float(scores(e0_given(it), it) @ share))
     e0, plateau = ({_EDGE: 0.0, 1 - _EDGE: 1.0}.get(end, end) for end in (e0_given(plateau), plateau))
     rates = np.clip(e0 * rest + plateau * share, 0, 1)
     return e0, plateau, float(-2 * (special.xlogy(y, rates) + special.xlogy(1 - y, 1 - rates)).sum())

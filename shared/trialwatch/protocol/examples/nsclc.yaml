@@ -1,6 +1,5 @@
 # A phase I/II immunotherapy study in non-small-cell lung cancer, after a draft statistical analysis plan.
-# This is our reading of a public plan, not the trial's own file. Pharmacokinetics and the final models
-# choose no dose, and are left out.
+# This is our reading of a public plan, not the trial's own file. Pharmacokinetics are left out.
 id: nsclc
 title: Immunotherapy for non-small-cell lung cancer, escalation and expansion
 signatures: always
@@ -12,6 +11,11 @@ endpoints:
   dlt: {type: binary, window: 21d}  # cycle 1
   # The plan judges efficacy in escalation by biomarkers in one place and by RECIST 1.1 in another. We take RECIST.
   response: {type: binary, window: 63d, better: higher}  # placeholder: the plan gives no window
+  # No rule counts these four. They are for the final analyses.
+  tumour_change: {type: number, label: Best change in tumour size, unit: "%", better: lower}  # from baseline
+  first_response: {type: time_to_event, label: first response, better: shorter}
+  progression: {type: time_to_event, better: longer}
+  death: {type: time_to_event, better: longer}
 
 rules:
   dose:
@@ -74,3 +78,35 @@ rules:
 reports:
   enrolment: {kind: enrolment, every: 1w, to: [sponsor, data_manager]}
   safety: {kind: safety, every: 2w, to: [dsmb, sponsor, safety_monitor]}
+
+analyses:
+  # The plan has HPD intervals in its text and equal tails in its code. These are HPD; the rule's looks have equal tails.
+  mtd: {kind: isotonic_toxicity, title: Maximum tolerated dose}
+  # It asks for an interval for the probability of being best. We give the probability, and an interval for utility.
+  obd: {kind: dose_utility, title: Optimal biological dose}
+
+  # It gives the models no priors, so they are fitted by maximum likelihood. Neither chooses a dose.
+  dose_toxicity:
+    kind: dose_logistic
+    title: Dose-toxicity model
+    endpoint: dlt
+    amounts: [0.3, 0.6, 1.2, 2.4, 3.6, 4.8, 6.0, 7.2]
+    unit: mg/kg
+    reference: 2.4  # placeholder: the plan gives no reference dose
+  dose_response:
+    kind: dose_emax  # kept between 0 and 1, which the plan's formula is not
+    title: Dose-response model
+    endpoint: response
+    amounts: [0.3, 0.6, 1.2, 2.4, 3.6, 4.8, 6.0, 7.2]
+    unit: mg/kg
+
+  response_rate: {kind: exact_rates, title: Objective response rate, endpoint: response}
+  # Placeholder: the times at which the curves are read.
+  progression_free_survival:
+    {kind: kaplan_meier, title: Progression-free survival, endpoint: progression, also: [death], at: [6]}
+  overall_survival: {kind: kaplan_meier, title: Overall survival, endpoint: death, at: [6]}
+  response_duration:
+    {kind: kaplan_meier, title: Duration of response, since: first_response, endpoint: progression, also: [death]}
+  waterfall: {kind: waterfall, title: Change in tumour size, endpoint: tumour_change, lines: [-30, 20]}  # RECIST 1.1
+  # Placeholder: the plan does not say when exposure ends. We take treatment to go on until progression.
+  adverse_events: {kind: adverse_events, title: Adverse events, exposure_ends_with: [progression, death]}

@@ -37,3 +37,10 @@ rules:
     max_per_dose: 20
     # Placeholder: the plan names no committee. Add `action: hold` to have one confirm each recommendation.
     notify: [dsmb]
+
+# The plan cites isotonic selection without describing it; these follow the rule. With no amounts, no curve is fitted.
+analyses:
+  mtd: {kind: isotonic_toxicity, title: Maximum tolerated dose}
+  obd: {kind: dose_utility, title: Optimal biological dose}
+  toxicity_rate: {kind: exact_rates, title: Dose-limiting toxicity, endpoint: dlt}
+  response_rate: {kind: exact_rates, title: Response, endpoint: response}

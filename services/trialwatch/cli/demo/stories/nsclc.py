@@ -4,12 +4,13 @@ from typing import Any
 
 from trialwatch.cli.demo.simulated import Simulation
 from trialwatch.cli.demo.stage import Stage
+from trialwatch.cli.demo.stories.nsclc_follow_up import FOLLOW_UP_DAYS, follow_up
 from trialwatch.cli.output import say
 
 _TOXICITY = [0.02, 0.04, 0.08, 0.15, 0.3, 0.5, 0.6, 0.7]
 _RESPONSE = [0.05, 0.1, 0.25, 0.5, 0.45, 0.45, 0.45, 0.45]
 _COHORT, _ESCALATION, _INTERIM, _TRIAL = 3, 24, 6, 60
-_CYCLE_DAYS, _RESPONSE_DAYS = 21, 63
+_DLT_DAYS, _CYCLE_DAYS, _RESPONSE_DAYS = 10, 21, 63
 
 
 def nsclc(stage: Stage) -> None:
@@ -23,7 +24,7 @@ def nsclc(stage: Stage) -> None:
     if status["enrolment"] == "hold":
         stage.advise("stop", "dose", "no dose is left to give.")
     if world.in_follow_up:
-        stage.report(world.wait(_RESPONSE_DAYS))
+        stage.report(world.wait(FOLLOW_UP_DAYS))
     stage.show_decisions()
     status = stage.status("sponsor")
     say(f"The trial has ended with {status['enrolled']} participants, and enrolment is {status['enrolment']}.")
@@ -46,8 +47,9 @@ def _treat(stage: Stage, world: Simulation, size: int) -> list[Any]:
     for _ in range(size):
         dose = stage.post("site", "allocations", {"participant": world.next_participant})["dose"]
         participant = world.enrol(dose=dose)
-        toxic = world.chance(_TOXICITY[dose - 1])
-        world.outcome(participant, "dlt", 10 if toxic else _CYCLE_DAYS, toxic)
-        world.outcome(participant, "response", _RESPONSE_DAYS, world.chance(_RESPONSE[dose - 1]))
+        toxic, responds = world.chance(_TOXICITY[dose - 1]), world.chance(_RESPONSE[dose - 1])
+        world.outcome(participant, "dlt", _DLT_DAYS if toxic else _CYCLE_DAYS, toxic)
+        world.outcome(participant, "response", _RESPONSE_DAYS, responds)
+        follow_up(world, participant, dose=dose, dlt_on=_DLT_DAYS if toxic else None, responds=responds)
     stage.report(world.wait(_CYCLE_DAYS))
     return [decision for decision in stage.show_decisions() if decision["look"]]

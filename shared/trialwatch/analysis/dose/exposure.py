@@ -1,0 +1,55 @@
+"""A participant's time at risk of adverse events, and the events that followed their first treatment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+from trialwatch.analysis.dose.counting import first_treated
+from trialwatch.conduct.chart import Chart
+from trialwatch.protocol.analyses.dose import AdverseEvents
+from trialwatch.protocol.events import AdverseEvent, Withdrawal
+
+_NO_TIME = timedelta(0)
+_SLACK = timedelta(days=1)  # for a bare date beside a time of day
+
+
+@dataclass(frozen=True, slots=True)
+class Harm:
+    term: str
+    grade: int | None
+    serious: bool
+    related: bool
+    onset: timedelta  # from the first treatment
+    duration: timedelta | None  # None until it has resolved
+    while_exposed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Exposure:
+    time: timedelta
+    harms: Sequence[Harm]
+    earlier: int  # events that began before treatment
+
+
+def exposure_of(chart: Chart, settings: AdverseEvents) -> Exposure:
+    assert chart.enrolment is not None  # nobody else is in an analysis set
+    enrolled_at, start = chart.enrolment.occurred_at, (first_treated(chart) or chart.enrolment).occurred_at
+    ends = [chart.now, *(fact.occurred_at for fact in chart.facts if isinstance(fact, Withdrawal))]
+    ends += [enrolled_at + it.time for it in map(chart.follow_up, settings.exposure_ends_with) if it and it.event]
+    time = min(max(min(ends) - start, _NO_TIME), settings.exposure_at_most or timedelta.max)
+    unrelated = {word.casefold() for word in chart.protocol.clocks.unrelated}
+
+    def harm(event: AdverseEvent) -> Harm:
+        onset = max(event.occurred_at - start, _NO_TIME)
+        return Harm(
+            term=" ".join(event.term.split()),
+            grade=event.grade,
+            serious=event.serious,
+            related=(event.relation or "").casefold() not in unrelated,
+            onset=onset,
+            duration=max(event.resolved_at - event.occurred_at, _NO_TIME) if event.resolved_at else None,
+            while_exposed=onset < time + _SLACK,
+        )
+
+    harms = [harm(event) for event in chart.adverse_events if event.occurred_at > start - _SLACK]
+    return Exposure(time, harms, len(chart.adverse_events) - len(harms))

@@ -1,0 +1,104 @@
+"""Adverse events at each dose or in each arm: by grade, relatedness and term, with rates, onset and duration."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from statistics import median
+from typing import Any
+
+from trialwatch.analysis.data import Data
+from trialwatch.analysis.dose.counting import groups_of, with_total
+from trialwatch.analysis.dose.exposure import Exposure, Harm, exposure_of
+from trialwatch.analysis.dose.harm_tables import harm_tables
+from trialwatch.analysis.results import Result
+from trialwatch.protocol.analyses.dose import LENGTHS, AdverseEvents
+from trialwatch.stats.incidence import exact_poisson
+
+_CLASSES: dict[str, Callable[[Harm], bool]] = {
+    "any": lambda harm: True,
+    "related": lambda harm: harm.related,
+    "severe": lambda harm: (harm.grade or 0) >= 3,
+    "related_severe": lambda harm: harm.related and (harm.grade or 0) >= 3,
+    "serious": lambda harm: harm.serious,
+}
+
+
+def adverse_events(settings: AdverseEvents, data: Data) -> Result:
+    groups = with_total(groups_of(settings, data))
+    exposures = {chart.participant: exposure_of(chart, settings) for chart in groups[-1].charts}
+    terms = _terms(exposures.values())
+    summaries = [
+        {"group": group.key} | _summary([exposures[chart.participant] for chart in group.charts], terms, settings)
+        for group in groups
+    ]
+    return Result(
+        {"unit": settings.unit, "groups": summaries[:-1], "all": summaries[-1]},
+        list(harm_tables([group.label for group in groups], summaries, settings)),
+    )
+
+
+def _terms(people: Iterable[Exposure]) -> dict[str, str]:
+    """One spelling of each term, the commonest first. Capitals do not make another term."""
+    affected, spellings = Counter[str](), dict[str, str]()
+    for person in people:
+        written = {harm.term.casefold(): harm.term for harm in person.harms}
+        affected.update(written.keys())
+        spellings = written | spellings
+    return {term: spellings[term] for term in sorted(affected, key=lambda term: (-affected[term], term))}
+
+
+def _summary(people: Sequence[Exposure], terms: dict[str, str], settings: AdverseEvents) -> dict[str, Any]:
+    exposed = sum((person.time for person in people), timedelta(0))
+    by_term = defaultdict[str, list[Exposure]](list)
+    for person in people:
+        for term in dict.fromkeys(harm.term.casefold() for harm in person.harms):
+            by_term[term].append(replace(person, harms=[it for it in person.harms if it.term.casefold() == term]))
+    return {
+        "n": len(people),
+        "exposure": exposed / LENGTHS[settings.unit],
+        "before_treatment": sum(person.earlier for person in people),
+        "after_exposure": sum(not harm.while_exposed for person in people for harm in person.harms),
+        "classes": {name: _described(_having(people, test), exposed, settings) for name, test in _CLASSES.items()},
+        "terms": {spelling: _described(by_term[term], exposed, settings) for term, spelling in terms.items()},
+    }
+
+
+def _having(people: Sequence[Exposure], test: Callable[[Harm], bool]) -> list[Exposure]:
+    """Those with such an event, and only those of their events."""
+    return [replace(person, harms=harms) for person in people if (harms := list(filter(test, person.harms)))]
+
+
+def _described(affected: Sequence[Exposure], exposed: timedelta, settings: AdverseEvents) -> dict[str, Any]:
+    """`exposed` is the whole group's time, including that of those who were not affected."""
+    harms = [harm for person in affected for harm in person.harms]
+    firsts = [(it.time, min(harm.onset for harm in it.harms)) for it in _having(affected, lambda it: it.while_exposed)]
+    until_first = exposed - sum((time - onset for time, onset in firsts if onset < time), timedelta(0))
+    return {
+        "participants": len(affected),
+        "events": len(harms),
+        "worst_grade": _worst_grades(affected),
+        "worst_related_grade": _worst_grades(_having(affected, _CLASSES["related"])),
+        "incidence_rate": _rate(len(firsts), until_first, settings),
+        "event_rate": _rate(sum(harm.while_exposed for harm in harms), exposed, settings),
+        "onset_days": _days([min(harm.onset for harm in person.harms) for person in affected]),
+        "duration_days": _days([harm.duration for harm in harms if harm.duration is not None]),
+        "unresolved": sum(harm.duration is None for harm in harms),
+    }
+
+
+def _worst_grades(affected: Sequence[Exposure]) -> dict[str, int]:
+    worst = Counter(max(harm.grade or 0 for harm in person.harms) for person in affected)
+    return {str(grade): worst[grade] for grade in range(1, 6)} | {"ungraded": worst[0]}
+
+
+def _rate(count: int, time: timedelta, settings: AdverseEvents) -> dict[str, Any]:
+    """For each 100 units of time at risk."""
+    if not (hundreds := time / LENGTHS[settings.unit] / 100):
+        return {"count": count, "rate": None, "interval": None}
+    return {"count": count, "rate": count / hundreds, "interval": list(exact_poisson(count, hundreds, settings.level))}
+
+
+def _days(times: Sequence[timedelta]) -> dict[str, Any]:
+    days = [time / LENGTHS["days"] for time in times]
+    return {"median": median(days) if days else None, "range": [min(days), max(days)] if days else None}

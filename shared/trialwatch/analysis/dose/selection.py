@@ -1,0 +1,96 @@
+"""What the dose rule selects on the data of a cut. The rule's own code judges them, so the two cannot differ."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from trialwatch.analysis.data import Data
+from trialwatch.analysis.dose.counting import dose_rule, nothing_reported, patient_of
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.rules.dose.cohorts import DoseRule
+from trialwatch.conduct.rules.dose.memory import Cut, Expansion, Look
+from trialwatch.conduct.rules.dose.settings import DoseSettings
+from trialwatch.conduct.trial import Trial
+from trialwatch.reports.document import Text
+
+
+@dataclass(frozen=True, slots=True)
+class Selected:
+    rule: DoseSettings
+    inputs: dict[str, Any]  # these two are as in the rule's decisions
+    values: dict[str, Any]
+    last_look: Decision | None
+
+    @property
+    def final(self) -> bool:
+        """Whether the rule has made its own final selection, or stopped."""
+        return self.last_look is not None and self.last_look.verdict in ("complete", "stop")
+
+    def choice(self, key: str) -> int | None:
+        """The MTD or OBD. BOIN12's stop with no dose outranks its selection."""
+        return None if self._overruled else self._unless_stopped(key)
+
+    def too_toxic(self, dose: int) -> bool:
+        return dose >= (self.values["too_toxic_from"] or dose + 1)
+
+    def conclusion(self, key: str, name: str, labels: dict[int, str]) -> list[Text]:
+        """What is chosen, and how that stands to what the rule has decided."""
+        dose, look = self.choice(key), self.last_look
+        said = [Text(f"The {name} is dose {labels[dose]}." if dose else f"There is no {name}.", stressed=True)]
+        if self._overruled and (other := self._unless_stopped(key)):
+            said.append(Text(f"The rule stopped with no dose. Selection alone would have given dose {labels[other]}."))
+        elif not self.final:
+            said.append(Text("The rule has made no final selection. This is what it would select on these data."))
+        elif look and look.values.get(key, dose) != dose:
+            then = f"dose {look.values[key]}" if look.values[key] else "none"
+            said.append(Text(f"The rule chose {then} at look {look.look}, on the data and protocol that it had then."))
+        return said
+
+    @property
+    def _overruled(self) -> bool:
+        return self.rule.kind == "boin12" and self.last_look is not None and self.last_look.verdict == "stop"
+
+    def _unless_stopped(self, key: str) -> int | None:
+        dose: int | None = self.values.get("selection_overruled", self.values).get(key)
+        return dose
+
+
+def select(data: Data) -> Selected:
+    found = dose_rule(data.protocol)
+    assert found is not None  # the protocol's check saw to it
+    name, settings = found
+    patients = [patient_of(chart, settings) for chart in data.charts]
+    if not any(patient.evaluable for patient in patients):
+        raise nothing_reported(settings.toxicity)
+    decisions = [decision for decision in data.decisions if decision.rule == name]
+    looks = [decision for decision in decisions if decision.look]
+    rule = Trial(data.protocol).rules[name]
+    assert isinstance(rule, DoseRule)
+    look = Look(
+        through=len(patients),
+        at=data.charts[0].now,
+        doses=len(data.protocol.doses),
+        assumed=_eliminated_early(decisions),
+        expansion=_expansion(looks),
+    )
+    judgement = rule.judge(Cut(look, patients, final=True))
+    last = max(reversed(looks), key=lambda decision: decision.look or 0, default=None)
+    return Selected(settings, judgement.inputs, judgement.values, last)
+
+
+def _eliminated_early(decisions: list[Decision]) -> dict[int, int]:
+    """The size on which each was eliminated, which its cohort may then never have reached."""
+    undone = {decision.supersedes for decision in decisions}
+    standing = (it for it in decisions if "eliminated" in it.values and it.id not in undone)
+    return {decision.values["eliminated"]: decision.inputs["n_assumed"] for decision in standing}
+
+
+def _expansion(looks: list[Decision]) -> Expansion | None:
+    """The doses that it began with. A correction can change them only until the next look has been taken."""
+    doses, latest = (), 0
+    for decision in looks:
+        number = decision.look or 0
+        if number > latest and doses:
+            break
+        if number >= latest:
+            doses, latest = tuple(decision.values.get("open_doses", ())), number
+    return Expansion(start=0, doses=doses) if doses else None  # selection does not ask when it began

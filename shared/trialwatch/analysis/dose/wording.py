@@ -1,0 +1,55 @@
+"""How estimates are written in these analyses' tables."""
+
+from collections.abc import Callable, Sequence
+
+from trialwatch.conduct.rules.base import percent
+from trialwatch.plots.doses import dose_name
+from trialwatch.protocol.analyses.base import AnalysisSettings
+from trialwatch.protocol.model import Protocol
+from trialwatch.reports.wording import shown
+
+NOTHING = shown(None)
+
+_SETS = {
+    "itt": "Participants count as assigned.",
+    "safety": "Participants count under what they received; those who were never treated are left out.",
+    "per_protocol": "Only those who received what was assigned count.",
+}
+
+
+def share(rate: float | None) -> str:
+    return NOTHING if rate is None else f"{rate:.1%}"
+
+
+def figure(value: float | None) -> str:
+    return shown(None if value is None else float(f"{value:.3g}"))
+
+
+def span(limits: Sequence[float | None] | None, write: Callable[[float | None], str] = share) -> str:
+    return " to ".join(map(write, limits)) if limits else NOTHING
+
+
+def with_span(
+    estimate: float | None, limits: Sequence[float | None] | None, write: Callable[[float | None], str] = share
+) -> str:
+    return f"{write(estimate)} ({span(limits, write)})" if limits else write(estimate)
+
+
+def interval(level: float, kind: str = "") -> str:
+    return " ".join(filter(None, [percent(level), kind, "interval"]))
+
+
+def grouping(protocol: Protocol) -> str:
+    return "Dose" if protocol.doses else "Arm"
+
+
+def dose_labels(protocol: Protocol) -> dict[int, str]:
+    return {level: dose_name(protocol, level) for level in range(1, len(protocol.doses) + 1)}
+
+
+def name_of(endpoint: str, protocol: Protocol) -> str:
+    return protocol.endpoints[endpoint].label or endpoint
+
+
+def who_counts(settings: AnalysisSettings) -> str:
+    return _SETS[settings.set] + (f" The population is {settings.population}." if settings.population else "")
