@@ -125,7 +125,8 @@ class _Reader:
         if harm := source.adverse_events:
             columns += harm.id or ([] if source.row_key else _if_filled(cells, harm.term, harm.occurred_at))
         if sample := source.samples:
-            columns += sample.id or ([] if source.row_key else _if_filled(cells, sample.analyte, sample.occurred_at))
+            what = sample.analyte or sample.time
+            columns += sample.id or ([] if source.row_key else _if_filled(cells, what, sample.time))
         parts = (cells.get(column, "") for column in dict.fromkeys(columns))
         return "|".join(part.replace("%", "%25").replace("|", "%7C") for part in parts).rstrip("|")
 

@@ -1,7 +1,7 @@
 """The protocol's `sources` section: how another system's columns and codes map to this trial's."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, GetJsonSchemaHandler, model_validator
 
@@ -79,13 +79,26 @@ class SampleRows(Rows):
     """Each row is one measurement of a drug or biomarker."""
 
     id: Names = []
-    occurred_at: Column
-    analyte: Column
+    occurred_at: Column | None = None
+    hours_after_enrolment: Column | None = Field(default=None, description="In place of `occurred_at`.")
+    analyte: Column | None = Field(default=None, description="If left out, the name of the value's column.")
     value: Column
     unit: Column | None = None
     specimen: Column | None = None
     lower_limit: Column | None = None
     nominal_hours: Column | None = None
+
+    @model_validator(mode="after")
+    def _timed_one_way(self) -> Self:
+        if (self.occurred_at is None) == (self.hours_after_enrolment is None):
+            raise ValueError("needs `occurred_at` or `hours_after_enrolment`; give just one of them")
+        return self
+
+    @property
+    def time(self) -> Column:
+        column = self.occurred_at or self.hours_after_enrolment
+        assert column is not None
+        return column
 
 
 class Received(Rows):

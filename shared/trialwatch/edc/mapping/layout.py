@@ -146,9 +146,9 @@ class Layout:
         self.columns = set()
         parsers: dict[str, Parser] = dict.fromkeys(("analyte", "unit", "specimen"), cells.label)
         parsers |= {"value": cells.measurement_parser(self._number)}
-        parsers |= dict.fromkeys(("lower_limit", "nominal_hours"), self._number)
+        parsers |= dict.fromkeys(("lower_limit", "nominal_hours", "hours_after_enrolment"), self._number)
         fields = self._fields(mapped, parsers) | self._dates(mapped, "occurred_at")
-        numeric = (key for key in ("value", "lower_limit", "nominal_hours") if key in fields)
+        numeric = (key for key in ("value", "lower_limit", "nominal_hours", "hours_after_enrolment") if key in fields)
         self.numbers += [fields[key] for key in numeric if getattr(mapped, key).codes is None]
         return self._listing("sample", mapped, fields, [], known_by="value")
 
@@ -161,7 +161,8 @@ class Layout:
         known_by: str,
     ) -> Listing:
         choice, ids = self._choice(mapped), [self._name(name) for name in mapped.id]
-        needed = [*(it.name for it in (fields["occurred_at"], *serious)), *ids, *(choice.where if choice else ())]
+        when = fields.get("occurred_at") or fields["hours_after_enrolment"]
+        needed = [*(it.name for it in (when, *serious)), *ids, *(choice.where if choice else ())]
         self.companions[fields[known_by].name].update(needed)
         return Listing(choice, fields, kind, ids, serious, self.columns, fields[known_by].name)
 

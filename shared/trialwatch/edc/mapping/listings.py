@@ -1,8 +1,8 @@
 """Adverse events and samples: a participant may have many of each, one to a row."""
 
 from collections import Counter
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
 from typing import Any
 
 from trialwatch.edc.columns import code_of
@@ -15,7 +15,8 @@ from trialwatch.protocol.problems import clipped
 
 UNNAMED = "Not yet named"
 # What a row without a key is known by. The rest of it can change, and it is still the same event.
-_IDENTITY = ("term", "analyte", "specimen", "occurred_at", "nominal_hours")
+_IDENTITY = ("term", "analyte", "specimen", "occurred_at", "nominal_hours", "hours_after_enrolment")
+_MOST_HOURS = 100 * 365 * 24
 
 
 def keyed_rows(listing: Listing, rows: list[Row], layout: Layout, placing: bool = False) -> Iterator[tuple[Row, str]]:
@@ -65,12 +66,18 @@ def _says(field: Field, row: Row, rows: list[Row]) -> Any:
         return True
 
 
-def sample_in(listing: Listing, row: Row, rows: list[Row]) -> dict[str, Any]:
+def sample_in(listing: Listing, row: Row, rows: list[Row], enrolled: Callable[[Row], Moment]) -> dict[str, Any]:
     values = {key: field.beside(row, rows) for key, field in listing.fields.items() if key != "occurred_at"}
-    values["occurred_at"] = listing.fields["occurred_at"].date_of(row, rows)
-    for key in ("occurred_at", "analyte"):
-        if values[key] is None:
+    if date := listing.fields.get("occurred_at"):
+        values["occurred_at"] = date.date_of(row, rows)
+    for key in ("occurred_at", "hours_after_enrolment", "analyte"):
+        if key in values and values[key] is None:
             raise listing.fields[key].absent(row, rows)
+    if (hours := values.pop("hours_after_enrolment", None)) is not None:
+        if abs(hours) > _MOST_HOURS:
+            raise Fault(row, listing.fields["hours_after_enrolment"].name, "is over 100 years; give it in hours")
+        values["occurred_at"] = Moment(enrolled(row).at + timedelta(hours=hours))
+    values.setdefault("analyte", listing.fields["value"].name)
     values["occurred_at"], values["date_as_reported"] = values["occurred_at"]
     return values | ({"value": None, "below_limit": True} if values["value"] == BELOW_LIMIT else {})
 

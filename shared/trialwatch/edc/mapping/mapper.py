@@ -119,6 +119,9 @@ class _Casebook:
             return moment
         return Moment(UNDATED) if layout.assigned.rows_in(rows) and not layout.enrolled_at.rows_in(rows) else None
 
+    def _counted_from(self, row: Row) -> Moment:
+        return self._enrolled() or self._no_enrolment_date(row)
+
     def _no_enrolment_date(self, row: Row) -> Moment:
         raise self._layout.enrolled_at.absent(row, self._rows)
 
@@ -153,7 +156,7 @@ class _Casebook:
             self._hide(subject, *faults)
 
     def _end_of_window(self, measure: Measure, row: Row) -> datetime:
-        at = (self._enrolled() or self._no_enrolment_date(row)).at + (measure.endpoint.window or timedelta())
+        at = self._counted_from(row).at + (measure.endpoint.window or timedelta())
         if at.year not in YEARS:
             raise Fault(row, self._layout.enrolled_at.name, f"puts {measure.name} in the year {at.year}; check it")
         return at
@@ -218,7 +221,7 @@ class _Casebook:
                 self._hide(f"{subject}/", fault)
                 continue
             try:
-                content = sample_in(listing, row, self._all_rows)
+                content = sample_in(listing, row, self._all_rows, self._counted_from)
                 found.append((row, self._event(row, id=event_id, type=listing.kind, **content)))
             except Fault as fault:
                 self._hide(event_id, fault)
