@@ -1,0 +1,94 @@
+"""When each participant was dosed, and with how much."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from trialwatch.analysis.data import Subject
+from trialwatch.analysis.pharmacokinetics.assays import Measurement
+from trialwatch.plots.doses import dose_name
+from trialwatch.protocol.analyses.pharmacokinetics import Dosing
+from trialwatch.protocol.events import Treatment, Withdrawal
+from trialwatch.protocol.model import Protocol
+
+HOUR = timedelta(hours=1)
+_MOST_DOSES = 10_000  # a sample with a mistyped year must not make doses without end
+
+Group = str | int
+
+
+@dataclass(frozen=True, slots=True)
+class Dose:
+    at: datetime
+    group: Group
+    assumed: bool = False  # no `treatment` event records it
+
+
+def groups_of(protocol: Protocol) -> dict[Group, str]:
+    """The arms or dose levels in order, each with its name."""
+    levels = range(1, len(protocol.doses) + 1)
+    return {arm: arm for arm in protocol.arms} or {level: dose_name(protocol, level) for level in levels}
+
+
+def recorded_doses(subject: Subject) -> list[Dose]:
+    """One for each `treatment` event that gave something. With no such event at all, one at enrolment."""
+    treatments = [fact for fact in subject.chart.facts if isinstance(fact, Treatment)]
+    if not treatments:
+        return [Dose(subject.enrolment.occurred_at, subject.group, assumed=True)]
+    given = {it.occurred_at: group for it in treatments if (group := it.arm or it.dose)}
+    return [Dose(at, given[at]) for at in sorted(given)]
+
+
+def doses_of(subject: Subject, dosing: Dosing, samples: Sequence[Measurement]) -> list[Dose]:
+    """Those recorded, then those that the schedule implies after them, as far as the last sample."""
+    doses = recorded_doses(subject)
+    if not (doses and samples and dosing.every) or dosing.all_recorded:
+        return doses
+    stop = _end_of_treatment(subject, doses[-1].at)
+    while len(doses) < (dosing.max_doses or _MOST_DOSES):
+        due = doses[-1].at + dosing.every
+        at = _implied_time(due, dosing.every, samples)
+        if (at is None and due > samples[-1].at) or (stop and (at or due) >= stop):
+            break
+        doses.append(replace(doses[-1], at=at or due, assumed=True))
+    return doses
+
+
+def amount_of(dose: Dose, subject: Subject, dosing: Dosing) -> float | None:
+    amount = dict(zip(groups_of(subject.chart.protocol), dosing.amounts, strict=False)).get(dose.group)
+    if amount is None or dosing.per is None:
+        return amount
+    size = subject.enrolment.baseline.get(dosing.per)
+    return amount * size if isinstance(size, int | float) and size > 0 else None
+
+
+def planned_hours(sample: Measurement, every: timedelta | None) -> float | None:
+    """Since the latest dose, also where nominal hours run on from the first. A trough is at 0 or before."""
+    if sample.nominal_hours is None or sample.nominal_hours <= 0 or every is None:
+        return sample.nominal_hours
+    return sample.nominal_hours % (every / HOUR)
+
+
+def _end_of_treatment(subject: Subject, last_dose: datetime) -> datetime | None:
+    ends = (
+        fact.occurred_at
+        for fact in subject.chart.facts
+        if isinstance(fact, Withdrawal)
+        or (isinstance(fact, Treatment) and not (fact.arm or fact.dose) and fact.occurred_at > last_dose)
+    )
+    return min(ends, default=None)
+
+
+def _implied_time(due: datetime, every: timedelta, samples: Sequence[Measurement]) -> datetime | None:
+    """Where the samples' planned times put a dose. One given early would otherwise lend its peak to the last cycle."""
+    implied = [
+        (planned, sample)
+        for sample in samples
+        if (planned := planned_hours(sample, every)) is not None
+        and abs((sample.at - due) / HOUR - planned) < every / HOUR / 2
+        and planned > -every / HOUR / 2
+    ]
+    if not implied:
+        return None
+    planned, sample = min(implied, key=lambda it: (it[0] <= 0, abs(it[0])))  # the first after the dose knows best
+    return sample.at - planned * HOUR

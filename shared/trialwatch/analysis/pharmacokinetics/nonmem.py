@@ -1,0 +1,111 @@
+"""Doses and concentrations as a data set for population modelling. No model is fitted here."""
+
+from collections.abc import Iterator, Sequence
+
+from trialwatch.analysis.data import Data, Subject
+from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
+from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, amount_of, doses_of, groups_of
+from trialwatch.analysis.pharmacokinetics.notes import Notes
+from trialwatch.analysis.pharmacokinetics.profiles import cycle_of
+from trialwatch.analysis.pharmacokinetics.wording import as_csv
+from trialwatch.analysis.results import Result
+from trialwatch.protocol.analyses.pharmacokinetics import NONMEM_COLUMNS, Dosing, NonmemSettings
+from trialwatch.protocol.model import Protocol
+from trialwatch.reports.document import Block, Facts, Text
+from trialwatch.stats.fitting import NotEstimable
+
+_MISSING = -99  # for a covariate, as NONMEM reads a dot as zero
+
+Record = dict[str, float | None]
+
+
+def nonmem(settings: NonmemSettings, data: Data) -> Result:
+    basis, subjects, notes = settings.basis(data.protocol), data.subjects(settings), Notes()
+    assay = read_assay(basis, subjects, notes)
+    records: list[Record] = []
+    key: list[tuple[int, str]] = []
+    for number, subject in enumerate(subjects, 1):
+        who = subject.chart.participant
+        samples = assay.measurements[who]
+        doses = doses_of(subject, basis.dosing, samples)
+        if reason := _reason_to_omit(subject, basis.dosing, doses, samples):
+            notes.add(f"Left out: {reason}.", who)
+            continue
+        if any(dose.assumed for dose in doses):
+            notes.add("A dose that no `treatment` event records is assumed, and has ASSUMED = 1.", who)
+        covariates = dict(zip(settings.covariate_columns, _covariates(settings, subject), strict=True))
+        records += [{"ID": number} | it | covariates for it in _records(subject, basis.dosing, doses, samples)]
+        key.append((number, who))
+    if not records:
+        raise NotEstimable("No participant has both a dose of a known amount and a sample.")
+
+    columns = [*NONMEM_COLUMNS, *settings.covariate_columns]
+    cells = ([_cell(record.get(column)) for column in columns] for record in records)
+    files = {
+        ".csv": "".join(",".join(row) + "\n" for row in [columns, *cells]),
+        ".key.csv": as_csv(("ID", "participant"), key),
+    }
+    dosed, codes = sum(it["EVID"] == 1 for it in records), _codes(settings, data.protocol)
+    counts = {"participants": len(key), "doses": dosed, "samples": len(records) - dosed}
+    units = {"TIME": "h", "AMT": basis.dosing.unit, "DV": assay.unit}
+    facts = [(name.capitalize(), f"{count:,}") for name, count in counts.items()]
+    facts.append(("Units", "; ".join(f"{column} in {unit}" for column, unit in units.items() if unit)))
+    facts += [(column, "; ".join(f"{code} = {it}" for code, it in each.items())) for column, each in codes.items()]
+    blocks: list[Block] = [Text(f"A data set of {basis.analyte} in NONMEM's format. No model is fitted."), Facts(facts)]
+    values = counts | {"columns": columns, "units": units, "codes": codes, "notes": notes.values()}
+    return Result(values, blocks + notes.blocks(), files)
+
+
+def _reason_to_omit(subject: Subject, dosing: Dosing, doses: list[Dose], samples: list[Measurement]) -> str | None:
+    amounts = [amount_of(dose, subject, dosing) for dose in doses]
+    if None in amounts:
+        return "the amount of a dose is not known"
+    if not any(amounts):
+        return "not given the drug"
+    return None if samples else "no samples"
+
+
+def _records(subject: Subject, dosing: Dosing, doses: Sequence[Dose], samples: Sequence[Measurement]) -> list[Record]:
+    """In order of time, with a pre-dose sample ahead of its dose. Time starts at the first dose."""
+    start, groups = doses[0].at, list(groups_of(subject.chart.protocol))
+    cycles: list[list[Measurement]] = [[] for _ in range(len(doses) + 1)]
+    for sample in samples:
+        cycles[cycle_of(sample, doses, dosing.every)].append(sample)
+    cycles[0] = cycles[0][-1:]
+
+    records: list[Record] = []
+    for cycle, drawn in enumerate(cycles):
+        dose = doses[max(cycle - 1, 0)]
+        shared: Record = {"GRP": groups.index(dose.group) + 1 if dose.group in groups else _MISSING}
+        shared |= {"OCC": max(cycle, 1), "BLQ": 0, "ASSUMED": 0}
+        amount = amount_of(dose, subject, dosing)
+        if cycle and amount and (any(cycles[cycle:]) or not dose.assumed or cycle == 1):
+            rate = amount / (dosing.over / HOUR) if dosing.over else None
+            given: Record = {"TIME": (dose.at - start) / HOUR, "AMT": amount, "RATE": rate, "EVID": 1, "MDV": 1}
+            records.append(shared | given | {"CMT": 1, "ASSUMED": dose.assumed})
+        for sample in drawn:
+            at = min(sample.at, doses[cycle].at) if cycle < len(doses) else sample.at
+            below = sample.value is None
+            seen: Record = {"TIME": max((at - start) / HOUR, 0), "EVID": 0, "MDV": below, "DV": sample.value}
+            seen |= {"CMT": 2 if dosing.route == "extravascular" else 1, "BLQ": below, "LLOQ": sample.limit}
+            records.append(shared | seen)
+    return records
+
+
+def _covariates(settings: NonmemSettings, subject: Subject) -> Iterator[float]:
+    for name in settings.covariates:
+        value, levels = subject.enrolment.baseline.get(name), subject.chart.protocol.baseline[name].levels
+        if levels:
+            yield levels.index(value) + 1 if value is not None and value in levels else _MISSING
+        else:
+            yield value if isinstance(value, int | float) else _MISSING
+
+
+def _codes(settings: NonmemSettings, protocol: Protocol) -> dict[str, dict[str, object]]:
+    levels = [protocol.baseline[name].levels for name in settings.covariates]
+    columns = [("GRP", protocol.arms or protocol.doses), *zip(settings.covariate_columns, levels, strict=True)]
+    return {column: {str(code): it for code, it in enumerate(each, 1)} for column, each in columns if each}
+
+
+def _cell(value: float | None) -> str:
+    return "." if value is None else f"{value:.10G}"

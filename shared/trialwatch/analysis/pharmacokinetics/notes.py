@@ -1,0 +1,27 @@
+"""What was done about untidy data, and to whose."""
+
+from collections import defaultdict
+
+from trialwatch.reports.document import Block, Table
+
+_NAMED = 6
+
+
+class Notes:
+    def __init__(self) -> None:
+        self._whose: defaultdict[str, dict[str, None]] = defaultdict(dict)
+
+    def add(self, note: str, participant: str) -> None:
+        self._whose[note][participant] = None
+
+    def values(self) -> list[dict[str, object]]:
+        return [{"note": note, "participants": list(whose)} for note, whose in sorted(self._whose.items())]
+
+    def blocks(self) -> list[Block]:
+        rows = [(note, _some_of(list(whose))) for note, whose in sorted(self._whose.items())]
+        return [Table("Notes on the data", ("Note", "Participants"), rows, numeric=False)] if rows else []
+
+
+def _some_of(participants: list[str]) -> str:
+    more = len(participants) - _NAMED
+    return ", ".join(participants[:_NAMED]) + (f" and {more} more" if more > 0 else "")

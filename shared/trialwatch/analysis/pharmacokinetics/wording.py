@@ -1,0 +1,41 @@
+"""What the parameters are called, and how figures are written."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from io import StringIO
+
+from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
+from trialwatch.protocol.model import Protocol
+from trialwatch.reports.trail_csv import _as_text
+
+
+def labels(settings: PharmacokineticsSettings, unit: str | None) -> dict[str, str]:
+    """The parameters that these settings can give, each named with its unit."""
+    dosing, first = settings.dosing, settings.cycle == 1
+    level, area = (f" ({unit})", f" (h·{unit})") if unit else ("", "")
+    apparent, per = "/F" if dosing.route == "extravascular" else "", "".join(dosing.unit.partition("/")[1:])
+    named = {
+        "auc_last": f"AUC to last{area}",
+        "auc_interval": dosing.every and f"AUC over the interval{area}",
+        "auc_infinity": first and f"AUC to infinity{area}",
+        "cmax": f"Cmax{level}",
+        "tmax": "Tmax (h)",
+        "ctrough": f"Ctrough{level}",
+        "half_life": "Half-life (h)",
+        "time_above": settings.threshold and f"Time above {settings.threshold:g} {unit} (h)",
+        "clearance": first and dosing.amounts and f"CL{apparent} (L/h{per})",
+        "volume": first and dosing.amounts and f"Vz{apparent} (L{per})",
+    }
+    return {key: label for key, label in named.items() if isinstance(label, str)}
+
+
+def group_heading(protocol: Protocol) -> str:
+    return "Arm" if protocol.arms else "Dose"
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe."""
+    text = StringIO()
+    safe = ([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows([header, *safe])
+    return text.getvalue()
