@@ -1,0 +1,112 @@
+"""The true distribution of one variable among some participants, and draws from it."""
+
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
+from math import inf, log
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+from scipy.special import logit, ndtr, ndtri
+
+from trialwatch.protocol.fields import Duration, Model, Proportion
+from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.variables import Endpoint, Variable
+from trialwatch.simulation.comparative.allocation import Array
+
+Number = Annotated[float, Field(ge=-1e9, le=1e9)]
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+
+_KEYS = {
+    "binary": (("rate",), ("odds_ratio",)),
+    "category": (("shares",), ()),
+    "ordinal": (("shares",), ("odds_ratio",)),
+    "number": (("mean", "sd"), ("min", "max", "decimals")),
+    "time_to_event": (("median",), ("hazard_ratio",)),
+}  # by type of variable: the keys required, and those allowed
+_ROUNDED_SHARES = 0.011  # printed percentages seldom come to exactly 100
+_TINY = 2.0**-53
+
+
+class Distribution(Model):
+    rate: Proportion | None = None
+    shares: list[Proportion] | None = None  # of each level, in the protocol's order
+    odds_ratio: Positive = 1  # of a yes, or of a better level
+    mean: Number | None = None
+    sd: Annotated[Number, Field(ge=0)] | None = None
+    min: Number | None = None
+    max: Number | None = None
+    decimals: Annotated[int, Field(ge=0, le=9)] | None = None
+    median: Duration | None = None
+    hazard_ratio: Positive = 1
+    missing: Proportion = 0
+
+    @staticmethod
+    def merged(layers: Iterable["Distribution"]) -> "Distribution":
+        return Distribution.model_construct(**{key: getattr(it, key) for it in layers for key in it.given})
+
+    @property
+    def given(self) -> list[str]:
+        return [key for key in Distribution.model_fields if key in self.model_fields_set]
+
+    def check_keys(self, variable: Variable) -> Iterator[Problem]:
+        required, optional = _KEYS[variable.type]
+        allowed = (*required, *optional, *(["missing"] if isinstance(variable, Endpoint) else []))
+        for key in (it for it in self.given if it not in allowed):
+            yield Problem((key,), f"does not apply to type {variable.type} here; use {', '.join(allowed)}")
+        if self.shares is not None and variable.levels and len(self.shares) != len(variable.levels):
+            levels = len(variable.levels)
+            yield Problem(("shares",), f"has {len(self.shares)} shares, but there are {levels} levels; give one each")
+        elif self.shares is not None:
+            yield from check_total("shares", self.shares)
+        if self.median == timedelta(0):
+            yield Problem(("median",), "should be longer than 0")
+
+    def check_whole(self, variable: Variable) -> Iterator[Problem]:
+        """What can be judged only once an arm's or a subgroup's keys have been merged with everyone's."""
+        for key in (it for it in _KEYS[variable.type][0] if getattr(self, it) is None):
+            yield Problem((key,), f"is required for type {variable.type}, for everyone or for each arm; add it")
+        low, high = self._limits
+        if low > high:
+            yield Problem(("min",), "is above `max`")
+        elif self.mean is not None and not low <= self.mean <= high:
+            yield Problem(("mean",), "should lie between `min` and `max`")
+
+    def quantile(self, variable: Variable, luck: Array, shift: Any = 0.0) -> Array:
+        """The values that these uniforms give: yes or no, the place of a level, a number, or a time in seconds."""
+        if self.median is not None:
+            hazard = log(2) / self.median.total_seconds() * self.hazard_ratio * np.exp(np.clip(shift, -50, 50))
+            return np.asarray(-np.log1p(-luck) / hazard)
+        if self.mean is not None:
+            return self._number(luck, self.mean + shift)
+        shares = np.array(self.shares if self.rate is None else [1 - self.rate, self.rate])
+        if isinstance(variable, Endpoint) and variable.levels and variable.better == "lower":
+            shift = -(shift + log(self.odds_ratio))
+        else:
+            shift = shift + log(self.odds_ratio)
+        totals = shares.cumsum()
+        below = totals[:-1] / totals[-1]
+        if np.any(shift):
+            luck, below = logit(np.maximum(luck, _TINY)) + shift, logit(below)
+        places = np.zeros(luck.shape, np.int16)
+        for edge in below:
+            places += luck >= edge
+        return places if self.rate is None else places.astype(bool)
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        return -inf if self.min is None else self.min, inf if self.max is None else self.max
+
+    def _number(self, luck: Array, mean: Any) -> Array:
+        """Normal, with whatever lies beyond the limits left out."""
+        (low, high), sd = self._limits, self.sd or 0
+        if sd and (low, high) != (-inf, inf):
+            start, end = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
+            luck = start + luck * (end - start)
+        values = np.clip(mean + sd * ndtri(np.clip(luck, _TINY, 1 - _TINY)), low, high)
+        return np.asarray(values if self.decimals is None else values.round(self.decimals))
+
+
+def check_total(key: str, shares: list[float]) -> Iterator[Problem]:
+    if abs(sum(shares) - 1) > _ROUNDED_SHARES:
+        yield Problem((key,), f"has shares that add up to {sum(shares):g}; they should add up to 1")

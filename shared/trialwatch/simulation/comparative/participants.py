@@ -1,0 +1,139 @@
+"""A batch of simulated participants. Every array is [trial, participant], in order of enrolment, unless it says.
+
+A moment is a whole number of microseconds since the trial opened, held exactly in a float, and NEVER is infinity.
+No two participants' moments coincide, so whoever counts by a moment is never in doubt.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from math import inf
+from typing import Any, TypeVar
+
+import numpy as np
+
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.variables import Condition, Variable
+from trialwatch.simulation.comparative.allocation import Array
+
+NEVER = inf
+SECOND = 1e6
+DAY = 86_400 * SECOND
+
+T = TypeVar("T")
+
+
+def ticks(duration: timedelta) -> float:
+    return duration / timedelta(microseconds=1)
+
+
+def holds(condition: Condition, variable: Variable, values: Array) -> Array:
+    """`Condition.holds`, for values as they are kept here."""
+    if variable.levels or variable.yes_or_no:
+        return np.array([condition.holds(it) for it in variable.levels or (False, True)]).take(values)
+    met = np.ones(values.shape, bool)
+    if condition.one_of is not None:
+        met &= np.isin(values, condition.one_of)
+    tests = np.greater, np.greater_equal, np.less_equal, np.less
+    limits = condition.above, condition.at_least, condition.at_most, condition.below
+    for test, limit in zip(tests, limits, strict=True):
+        if limit is not None:
+            met &= test(values, limit)
+    return met
+
+
+def as_numbers(variable: Variable, values: Array) -> Array:
+    """The values of a numeric or yes-or-no variable themselves, in place of the places of their levels."""
+    return np.array(variable.levels, float).take(values) if variable.levels else values.astype(float)
+
+
+def belongs(protocol: Protocol, population: str, baseline: Mapping[str, Array]) -> Array:
+    alternatives = [
+        np.all([holds(condition, protocol.baseline[name], baseline[name]) for name, condition in each.items()], axis=0)
+        for each in protocol.populations[population]
+    ]
+    return np.asarray(np.any(alternatives, axis=0))
+
+
+@dataclass(frozen=True)
+class Participants:
+    """A value is a bool for a yes or no, a float for a number, and otherwise the place of its level, from 0.
+
+    Those enrolled come first in each row. For the rest, every moment is NEVER and the values mean nothing.
+    """
+
+    protocol: Protocol
+    seed: int  # of each place's site, allocation and outcomes
+    enrolled_at: Array
+    site: Array
+    baseline: dict[str, Array]
+    arm: Array  # its place in the protocol's list
+    values: dict[str, Array]  # by reported endpoint; for a time to event, whether it came within the window
+    reported_at: dict[str, Array]  # by reported endpoint: when the final value arrives; NEVER if it is missing
+    adverse_events: dict[str, Array]  # by term: when
+    serious_at: Array  # the first serious adverse event
+    full_at: Array  # [trial]: when enrolment closes
+    closed_at: dict[str, Array]  # by population, [trial]: when enrolment closes to it; absent if it never does
+    contact_every: dict[str, float]  # by time to event: how often those without one are heard from
+    _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def __len__(self) -> int:
+        return len(self.enrolled_at)
+
+    @property
+    def enrolled(self) -> Array:
+        return self.enrolled_at < NEVER
+
+    def on(self, arm: str | None) -> Array:
+        """Who is enrolled on this arm, or on any."""
+        return self.enrolled if arm is None else self.enrolled & (self.arm == self.protocol.arms.index(arm))
+
+    def within(self, population: str | None) -> Array:
+        """Who is enrolled and belongs to this population, or is enrolled at all."""
+        if population is None:
+            return self.enrolled
+        return self.remember(
+            ("within", population), lambda: self.enrolled & belongs(self.protocol, population, self.baseline)
+        )
+
+    def value(self, endpoint: str) -> Array:
+        """Of a reported or a derived endpoint, whether or not it ever becomes known."""
+        source, where = self.protocol.source_of(endpoint), self.protocol.endpoints[endpoint].where
+        values = self.values[source]
+        return values if where is None else holds(where, self.protocol.measured[source], values)
+
+    def known_at(self, endpoint: str) -> Array:
+        """From when `Chart.value` gives a value."""
+        return self.reported_at[self.protocol.source_of(endpoint)]
+
+    def followed_up_at(self, endpoint: str) -> Array:
+        """From when `Chart.followed_up` holds."""
+        return self.enrolled_at + ticks(self.protocol.timing_of(endpoint).opens)
+
+    def window_ended_at(self, endpoint: str) -> Array:
+        """From when `Chart.window_ended` holds."""
+        closes = self.protocol.timing_of(endpoint).closes
+        return self.enrolled_at + (NEVER if closes is None else ticks(closes) + 1)
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Work that does not depend on a rule's cut-offs is done once, however many cut-offs are tried."""
+        if key not in self._remembered:
+            self._remembered[key] = compute()
+        found: T = self._remembered[key]
+        return found
+
+    def closed(self, at: Array) -> "Participants":
+        """With nobody enrolled after these moments, one for each trial. Follow-up goes on."""
+        late = self.enrolled_at > at[:, None]
+
+        def without_late(moments: Array) -> Array:
+            return np.where(late, NEVER, moments)
+
+        return replace(
+            self,
+            enrolled_at=without_late(self.enrolled_at),
+            reported_at={name: without_late(it) for name, it in self.reported_at.items()},
+            adverse_events={term: without_late(it) for term, it in self.adverse_events.items()},
+            serious_at=without_late(self.serious_at),
+            full_at=np.minimum(self.full_at, at),
+        )

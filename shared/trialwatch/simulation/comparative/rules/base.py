@@ -1,0 +1,104 @@
+"""What the fast form of every kind of rule provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+
+from trialwatch.conduct.rules import KINDS as LIVE_KINDS
+from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.participants import NEVER, Participants
+from trialwatch.simulation.simulator import Observed
+
+
+@dataclass(frozen=True, slots=True)
+class Closure:
+    """Enrolment closes, to everyone or to some, while follow-up and the rules go on."""
+
+    at: Array  # [trial]; NEVER where it does not
+    population: str | None = None
+    to_the_rest: bool = False  # it is those outside the population who can no longer be enrolled
+
+
+@dataclass(frozen=True, slots=True)
+class Course:
+    """The decisions that the live rule would record. Arrays are [trial, look], in order of time.
+
+    A trigger has one look, taken if it fires. Looks go on after one that stops the trial, or not, as suits the rule.
+    """
+
+    at: Array  # NEVER for a look that is not taken, of which the rest means nothing
+    n: Array
+    verdict: Array  # the live rule's words
+    values: dict[str, Array] = field(default_factory=dict)  # under the live rule's names where it has them
+
+    def gave(self, *verdicts: str) -> Array:
+        return np.asarray(np.isin(self.verdict, verdicts) & (self.at < NEVER))
+
+    def first(self, *verdicts: str) -> Array:
+        """[trial]: when one of these verdicts is first given."""
+        return np.asarray(np.min(self.at, axis=1, where=self.gave(*verdicts), initial=NEVER))
+
+    def until(self, moments: Array) -> "Course":
+        return replace(self, at=np.where(self.at <= moments[:, None], self.at, NEVER))
+
+
+S = TypeVar("S", bound=RuleSettings)
+
+
+class FastRule(ABC, Generic[S]):
+    """A decision must depend only on what is known at its moment.
+
+    The simulator relies on that: after each closure it changes who is enrolled later, and runs every rule again.
+    """
+
+    verdicts: ClassVar[tuple[str, ...]] = ()  # those to report, besides the live rule's alarming ones
+    ending: ClassVar[tuple[str, ...]] = ()  # those that end the trial, even if the rule only notifies
+
+    def __init__(self, name: str, settings: S, protocol: Protocol) -> None:
+        self.name, self.settings, self.protocol = name, settings, protocol
+
+    @abstractmethod
+    def run(self, people: Participants, leader: Course | None) -> Course:
+        """`leader` is the course of the rule that this one `follows`. The number of columns follows from the settings
+        and the number of places alone."""
+
+    @property
+    def follows(self) -> str | None:
+        return getattr(getattr(self.settings, "looks", None), "rule", None)
+
+    @property
+    def alarming(self) -> tuple[str, ...]:
+        """The verdicts with which the rule is said to fire."""
+        return tuple(sorted(LIVE_KINDS[self.settings.kind].alarming))
+
+    def stops_at(self, course: Course) -> Array:
+        """[trial]: when the rule ends the whole trial. A hold is never lifted."""
+        holds_all = self.settings.action == "hold" and self.settings.held_population is None
+        return course.first(*self.ending, *(self.alarming if holds_all else ()))
+
+    def closures(self, course: Course) -> Sequence[Closure]:
+        """The same closures in the same order, whatever the course."""
+        if self.settings.action == "hold" and self.settings.held_population:
+            return [Closure(course.first(*self.alarming), self.settings.held_population)]
+        return []
+
+    def observe(self, course: Course, people: Participants) -> Iterator[Observed]:
+        """Figures that only this kind has. The simulator puts the rule's name before their keys and sections."""
+        return iter(())
+
+    @property
+    def assumptions(self) -> Sequence[str]:
+        return ()
+
+    def amended(self, **keys: Any) -> Self:
+        """This rule with other cut-offs, written as in the protocol, to run on the same participants."""
+        settings = self.settings.parse(self.settings.as_written | keys)
+        settings.as_written.update(self.settings.as_written | keys)
+        return type(self)(self.name, settings, self.protocol)
+
+
+AnyFastRule = FastRule[Any]

@@ -1,0 +1,162 @@
+"""Who turns up, how fast, and how they truly fare on each arm."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import Field
+
+from trialwatch.conduct.rules.counted import CountedSettings
+from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Proportion
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.simulation.comparative.distributions import Distribution, Positive, check_total
+from trialwatch.simulation.dose.scenario import Accrual
+from trialwatch.simulation.simulator import Scenario
+
+MOST_PARTICIPANTS = 200_000
+LONGEST_ACCRUAL = timedelta(days=50 * 365)
+
+
+class ByArm(Distribution):
+    """An arm's own keys replace those given for everyone."""
+
+    arms: dict[Label, Distribution] = {}
+
+
+class OutcomeModel(ByArm):
+    subgroups: dict[Name, ByArm] = {}  # by population; the first that fits a participant applies
+    # What a unit of a baseline field, or of an outcome listed earlier, adds to the mean, log odds or log hazard.
+    effects: dict[Name, Annotated[float, Field(ge=-1e6, le=1e6)]] = {}
+    site_sd: Annotated[float, Field(ge=0, le=1e6)] = 0  # on the same scale
+    delay: Duration = timedelta(0)  # a report comes up to this long after the assessment
+    contact_every: Duration = timedelta(days=30)  # how often someone with no event yet is reported to have none
+
+    def layers(self, arm: str, subgroup: str | None) -> list[tuple[tuple[str, ...], Distribution]]:
+        """What is written about these participants, and where, from the most general to the most particular."""
+        groups: list[tuple[tuple[str, ...], ByArm]] = [((), self)]
+        groups += [(("subgroups", subgroup), self.subgroups[subgroup])] if subgroup else []
+        found: list[tuple[tuple[str, ...], Distribution]] = []
+        for path, group in groups:
+            found += [(path, group), *([((*path, "arms", arm), group.arms[arm])] if arm in group.arms else [])]
+        return found
+
+    def distribution(self, arm: str, subgroup: str | None = None) -> Distribution:
+        return Distribution.merged(layer for _, layer in self.layers(arm, subgroup))
+
+    def check_for(self, name: str, protocol: Protocol, earlier: list[str]) -> Iterator[Problem]:
+        endpoint, problems = protocol.measured[name], dict[tuple[object, ...], Problem]()
+        for subgroup in (None, *self.subgroups):
+            for arm in protocol.arms:
+                layers = self.layers(arm, subgroup)
+                found = [it.under(*path) for path, layer in layers for it in layer.check_keys(endpoint)]
+                found = found or [
+                    it.under(*layers[-1][0]) for it in self.distribution(arm, subgroup).check_whole(endpoint)
+                ]
+                problems |= {it.path: it for it in found}
+        yield from problems.values()
+        yield from _check_arms(self.arms, protocol)
+        for subgroup, group in self.subgroups.items():
+            yield from (it.under("subgroups", subgroup) for it in _check_arms(group.arms, protocol))
+            if subgroup not in protocol.populations:
+                yield Problem(("subgroups", subgroup), not_among(subgroup, "a population", protocol.populations))
+        known = {**protocol.baseline, **{it: protocol.measured[it] for it in earlier}}
+        causes = [key for key, variable in known.items() if variable.numeric or variable.yes_or_no]
+        for cause in (it for it in self.effects if it not in causes):
+            what = "a number or a yes or no, at baseline or among the outcomes listed earlier"
+            yield Problem(("effects", cause), not_among(cause, what, causes))
+        unwanted = "delay" if endpoint.type == "time_to_event" else "contact_every"
+        if unwanted in self.model_fields_set:
+            yield Problem((unwanted,), f"does not apply to type {endpoint.type}; remove it")
+        elif self.contact_every < timedelta(days=1):
+            yield Problem(("contact_every",), "should be at least 1d")
+
+
+class AdverseEventModel(Model):
+    """A participant has it at most once, at any moment `within` so long of enrolment."""
+
+    rate: Proportion
+    arms: dict[Label, Proportion] = {}
+    within: Duration
+    serious: bool = False
+    grade: Annotated[int, Field(ge=1, le=5)] | None = None
+
+
+class Component(Model):
+    """A kind of patient, whose baseline fields go together."""
+
+    share: Proportion
+    baseline: dict[Name, Distribution]
+
+
+class ArmsScenario(Scenario):
+    accrual: Accrual
+    participants: Count | None = None  # where enrolment ends, if not at the protocol's `max_participants`
+    sites: Annotated[int, Field(ge=1, le=1000)] = 1
+    site_weights: list[Positive] | None = None
+    baseline: dict[Name, Distribution] = {}
+    mixture: Annotated[list[Component], Field(max_length=100)] = []
+    outcomes: dict[Name, OutcomeModel]
+    adverse_events: dict[Label, AdverseEventModel] = {}
+
+    def places(self, protocol: Protocol) -> int:
+        """How many are enrolled in a trial that runs its course; 0 if nothing says."""
+        counted = (rule for rule in protocol.rules.values() if isinstance(rule, CountedSettings) and not rule.retired)
+        last_look = max((rule.looks[-1] for rule in counted if isinstance(rule.looks, list)), default=0)
+        return self.participants or protocol.max_participants or last_look
+
+    @property
+    def components(self) -> list[tuple[float, dict[str, Distribution]]]:
+        return [(it.share, self.baseline | it.baseline) for it in self.mixture] or [(1, self.baseline)]
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from self._check_enrolment(protocol)
+        yield from self._check_baseline(protocol)
+        yield from self._check_outcomes(protocol)
+        for term, event in self.adverse_events.items():
+            yield from (it.under("adverse_events", term) for it in _check_arms(event.arms, protocol))
+
+    def _check_enrolment(self, protocol: Protocol) -> Iterator[Problem]:
+        places, most = self.places(protocol), min(protocol.max_participants or MOST_PARTICIPANTS, MOST_PARTICIPANTS)
+        if not places:
+            yield Problem(("participants",), "is required, as the protocol has no `max_participants` or last look")
+        elif places > most:
+            yield Problem(("participants",), f"should be at most {most:,}")
+        elif self.accrual.mean_gap < 60:
+            yield Problem(("accrual",), "should be at most one participant a minute; check `per`")
+        elif places * self.accrual.mean_gap > LONGEST_ACCRUAL.total_seconds():
+            yield Problem(("accrual",), f"would take over 50 years to enrol {places:,}; check `per`")
+        if self.site_weights is not None and len(self.site_weights) != self.sites:
+            yield Problem(("site_weights",), f"has {len(self.site_weights)} weights, but `sites` is {self.sites}")
+
+    def _check_baseline(self, protocol: Protocol) -> Iterator[Problem]:
+        written: dict[tuple[str | int, ...], dict[str, Distribution]] = {("baseline",): self.baseline}
+        written |= {("mixture", index, "baseline"): it.baseline for index, it in enumerate(self.mixture)}
+        for path, fields in written.items():
+            for name, it in fields.items():
+                if (field := protocol.baseline.get(name)) is None:
+                    yield Problem((*path, name), not_among(name, "a baseline field", protocol.baseline))
+                else:
+                    problems = list(it.check_keys(field)) or it.check_whole(field)
+                    yield from (problem.under(*path, name) for problem in problems)
+        if absent := [name for name in protocol.baseline if any(name not in it for _, it in self.components)]:
+            yield Problem(("baseline",), f"needs a distribution for {', '.join(absent)}")
+        if self.mixture:
+            yield from check_total("mixture", [it.share for it in self.mixture])
+
+    def _check_outcomes(self, protocol: Protocol) -> Iterator[Problem]:
+        earlier: list[str] = []
+        for name, model in self.outcomes.items():
+            if name in protocol.measured:
+                yield from (it.under("outcomes", name) for it in model.check_for(name, protocol, earlier))
+                earlier.append(name)
+            elif name in protocol.endpoints:
+                yield Problem(("outcomes", name), f"is derived; describe {protocol.source_of(name)} instead")
+            else:
+                yield Problem(("outcomes", name), not_among(name, "an endpoint", protocol.measured))
+        if absent := [name for name in protocol.measured if name not in self.outcomes]:
+            yield Problem(("outcomes",), f"needs a distribution for {', '.join(absent)}")
+
+
+def _check_arms(arms: dict[str, Distribution] | dict[str, float], protocol: Protocol) -> Iterator[Problem]:
+    return (Problem(("arms", it), not_among(it, "an arm", protocol.arms)) for it in arms if it not in protocol.arms)
