@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
-from math import inf, log
-from typing import Annotated, Any
+from math import inf, log, sqrt
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.special import logit, ndtr, ndtri
+from scipy.special import logit, ndtr, ndtri, stdtr, stdtrit
 
 from trialwatch.protocol.fields import Duration, Model, Proportion
 from trialwatch.protocol.problems import Problem
@@ -21,7 +21,7 @@ _KEYS = {
     "binary": (("rate",), ("odds_ratio",)),
     "category": (("shares",), ()),
     "ordinal": (("shares",), ("odds_ratio",)),
-    "number": (("mean", "sd"), ("min", "max", "decimals")),
+    "number": (("mean", "sd"), ("min", "max", "decimals", "shape", "df")),
     "time_to_event": (("median",), ("hazard_ratio",)),
 }  # by type of variable: the keys required, and those allowed
 _ROUNDED_SHARES = 0.011  # printed percentages seldom come to exactly 100
@@ -34,6 +34,8 @@ class Distribution(Model):
     odds_ratio: Positive = 1  # of a yes, or of a better level
     mean: Number | None = None
     sd: Annotated[Number, Field(ge=0)] | None = None
+    shape: Literal["normal", "uniform", "t"] = "normal"  # each is scaled to have this `sd`
+    df: Annotated[Number, Field(gt=2)] | None = None
     min: Number | None = None
     max: Number | None = None
     decimals: Annotated[int, Field(ge=0, le=9)] | None = None
@@ -66,6 +68,8 @@ class Distribution(Model):
         """What can be judged only once an arm's or a subgroup's keys have been merged with everyone's."""
         for key in (it for it in _KEYS[variable.type][0] if getattr(self, it) is None):
             yield Problem((key,), f"is required for type {variable.type}, for everyone or for each arm; add it")
+        if (self.shape == "t") != (self.df is not None):
+            yield Problem(("df",), "is required with `shape: t`; add it" if self.df is None else "needs `shape: t`")
         low, high = self._limits
         if low > high:
             yield Problem(("min",), "is above `max`")
@@ -98,13 +102,24 @@ class Distribution(Model):
         return -inf if self.min is None else self.min, inf if self.max is None else self.max
 
     def _number(self, luck: Array, mean: Any) -> Array:
-        """Normal, with whatever lies beyond the limits left out."""
+        """Whatever lies beyond the limits is left out."""
         (low, high), sd = self._limits, self.sd or 0
         if sd and (low, high) != (-inf, inf):
-            start, end = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
+            start, end = self._share_below((low - mean) / sd), self._share_below((high - mean) / sd)
             luck = start + luck * (end - start)
-        values = np.clip(mean + sd * ndtri(np.clip(luck, _TINY, 1 - _TINY)), low, high)
+        values = np.clip(mean + sd * self._standard(np.clip(luck, _TINY, 1 - _TINY)), low, high)
         return np.asarray(values if self.decimals is None else values.round(self.decimals))
+
+    def _standard(self, luck: Array) -> Any:
+        """Quantiles of the shape, with a mean of 0 and a variance of 1."""
+        if self.df:
+            return stdtrit(self.df, luck) * sqrt(1 - 2 / self.df)
+        return (luck - 0.5) * sqrt(12) if self.shape == "uniform" else ndtri(luck)
+
+    def _share_below(self, standard: Any) -> Any:
+        if self.df:
+            return stdtr(self.df, standard / sqrt(1 - 2 / self.df))
+        return np.clip(standard / sqrt(12) + 0.5, 0, 1) if self.shape == "uniform" else ndtr(standard)
 
 
 def check_total(key: str, shares: list[float]) -> Iterator[Problem]:

@@ -3,5 +3,10 @@
 from typing import Any
 
 from trialwatch.simulation.comparative.rules.base import FastRule
+from trialwatch.simulation.comparative.rules.bayes_normal import FastBayesNormal
+from trialwatch.simulation.comparative.rules.enrichment import FastEnrichment
 
-KINDS: dict[str, type[FastRule[Any]]] = {}
+KINDS: dict[str, type[FastRule[Any]]] = {
+    "bayes_normal": FastBayesNormal,
+    "enrichment": FastEnrichment,
+}

@@ -1,0 +1,57 @@
+# Simulated truths for SELECT2. The shares of the six cells are the plan's. Every other number is ours, chosen to be
+# plausible; none is a result of the trial. The odds ratios are close to the plan's standardised effects.
+defaults:
+  accrual: {participants: 12, per: 30d}
+  sites: 30
+  baseline:
+    age: {mean: 66, sd: 12, min: 18, max: 85, decimals: 0}
+    nihss: {mean: 19, sd: 5, min: 6, max: 42, decimals: 0}
+    clot: {shares: [0.6, 0.4]}
+    target_mismatch: {rate: 0.55}
+    hemisphere: {shares: [0.45, 0.55]}
+    extracranial_ica: {rate: 0.05}
+  mixture:
+    - share: 0.14  # G1A
+      baseline:
+        aspects: &low {mean: 4, sd: 1, min: 2.51, max: 5.49, decimals: 0}
+        core_volume: &small {mean: 30, sd: 15, min: 0, max: 49, decimals: 0}
+        hours: &early {mean: 6, sd: 3, min: 1, max: 12, decimals: 1}
+    - share: 0.06  # G1B
+      baseline:
+        aspects: *low
+        core_volume: *small
+        hours: &late {mean: 17, sd: 4, min: 12.1, max: 24, decimals: 1}
+    - share: 0.14  # G2A
+      baseline:
+        aspects: &high {mean: 7, sd: 1, min: 5.51, max: 10.49, decimals: 0}
+        core_volume: &large {mean: 75, sd: 35, min: 50, decimals: 0}
+        hours: *early
+    - {share: 0.06, baseline: {aspects: *high, core_volume: *large, hours: *late}}  # G2B
+    - {share: 0.42, baseline: {aspects: *low, core_volume: *large, hours: *early}}  # G3A
+    - {share: 0.18, baseline: {aspects: *low, core_volume: *large, hours: *late}}  # G3B
+
+scenarios:
+  - name: no effect
+    outcomes: &outcomes
+      mrs: &mrs {shares: [0.02, 0.04, 0.07, 0.13, 0.19, 0.25, 0.30], delay: 7d}
+      sich: {rate: 0.04}
+
+  - name: benefit in all
+    outcomes:
+      <<: *outcomes
+      mrs: {<<: *mrs, arms: {thrombectomy: {odds_ratio: 1.8}}}
+
+  - name: benefit only in G1
+    outcomes:
+      <<: *outcomes
+      mrs: {<<: *mrs, subgroups: {G1: {arms: {thrombectomy: {odds_ratio: 2.4}}}}}
+
+  - name: benefit only in G1A
+    outcomes:
+      <<: *outcomes
+      mrs: {<<: *mrs, subgroups: {G1A: {arms: {thrombectomy: {odds_ratio: 2.4}}}}}
+
+  - name: harm with a large core
+    outcomes:
+      mrs: {<<: *mrs, subgroups: {large_core: {arms: {thrombectomy: {odds_ratio: 0.35}}}}}
+      sich: {rate: 0.04, subgroups: {large_core: {arms: {thrombectomy: {rate: 0.4}}}}}
