@@ -1,0 +1,142 @@
+"""Who is compared, what is known of them, and the count of everyone who is not."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from trialwatch.analysis.data import Data, Subject
+from trialwatch.conduct.chart import Chart
+from trialwatch.protocol.allocation import SITE
+from trialwatch.protocol.analyses.comparative.comparison import Comparison
+from trialwatch.protocol.analyses.comparative.factors import Grouping
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.variables import Variable
+from trialwatch.reports.wording import shown
+from trialwatch.stats.imputation import Column, Mask
+
+TREATED, CONTROL = SIDES = ("treated", "control")
+
+
+@dataclass(frozen=True, slots=True)
+class Factor:
+    column: Column
+    labels: Sequence[str] = ()  # of its levels; a number has none
+
+
+@dataclass(slots=True)
+class Cohort:
+    """Those in the analysis set whose outcome is known or overdue."""
+
+    settings: Comparison
+    protocol: Protocol
+    subjects: list[Subject] = field(default_factory=list)
+    treated: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    counts: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))  # by what, then side
+    remarks: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, settings: Comparison, data: Data) -> "Cohort":
+        cohort, treated = cls(settings, data.protocol), []
+        in_set = {subject.chart.participant: subject for subject in data.subjects(settings)}
+        for chart in data.charts:
+            subject = in_set.get(chart.participant)
+            if (side := cohort._admit(chart, subject)) and subject:
+                cohort.subjects.append(subject)
+                treated.append(side == TREATED)
+        cohort.treated = np.array(treated, dtype=bool)
+        return cohort
+
+    @property
+    def source(self) -> str:
+        return self.protocol.source_of(self.settings.endpoint)
+
+    def count(self, what: str, chosen: Mask) -> None:
+        self.counts[what].update(treated=int(chosen[self.treated].sum()), control=int(chosen[~self.treated].sum()))
+
+    def remark(self, text: str) -> None:
+        self.remarks += [] if text in self.remarks else [text]
+
+    def endpoint(self, name: str) -> Column:
+        return coded((it.chart.value(name) for it in self.subjects), self.protocol.endpoints[name])
+
+    def covariate(self, name: str) -> Factor:
+        if name not in self.protocol.baseline:
+            return self._sites()
+        variable = self.protocol.baseline[name]
+        labels = [shown(level) for level in variable.levels or ([False, True] if variable.yes_or_no else [])]
+        return Factor(coded((it.enrolment.baseline.get(name) for it in self.subjects), variable), labels)
+
+    def predictor(self, name: str) -> Column:
+        return self.covariate(name).column if name in (*self.protocol.baseline, SITE) else self.endpoint(name)
+
+    def grouped(self, name: str, grouping: Grouping) -> Factor:
+        if names := grouping.populations:
+            places = [next((i for i, p in enumerate(names) if it.chart.belongs_to(p)), None) for it in self.subjects]
+            return Factor(Column(np.array(places, dtype=float), "category"), names)
+        factor = self.covariate(name)
+        return factor if factor.column.scale != "number" else _banded(factor.column, grouping)
+
+    def _admit(self, chart: Chart, subject: Subject | None) -> str | None:
+        """The side on which this participant is compared, if any. Either way, they are counted."""
+        settings = self.settings
+        assigned = self._side(chart, chart.enrolment.arm) if chart.enrolment else None
+        side = self._side(chart, subject.group) if subject else None
+        if assigned:
+            self.counts["enrolled"][assigned] += 1
+            if side != assigned:
+                reason = "outside_set" if chart.belongs_to(settings.population) else "outside_population"
+                self.counts[reason][assigned] += 1
+        if side is None:
+            return None
+        self.counts["crossed_in"][side] += side != assigned
+        known, early = chart.value(settings.endpoint) is not None, not chart.followed_up(settings.timed_by)
+        still_open = self.protocol.timing_of(settings.timed_by).window and not chart.window_ended(settings.timed_by)
+        if (early and settings.count == "at_window_end") or (still_open and not known):
+            self.counts["awaited"][side] += 1
+            return None
+        self.counts["known_early"][side] += early
+        self.counts["treatment_assumed"][side] += settings.set != "itt" and chart.treatment is None
+        return side
+
+    def _side(self, chart: Chart, arm: str | int | None) -> str | None:
+        settings = self.settings
+        if settings.within_arm is None:
+            return TREATED if arm == settings.treated else CONTROL if arm == settings.control else None
+        first, second = chart.belongs_to(settings.treated), chart.belongs_to(settings.control)
+        return None if arm != settings.within_arm or first == second else TREATED if first else CONTROL
+
+    def _sites(self) -> Factor:
+        sites = [it.enrolment.site or "not recorded" for it in self.subjects]
+        if small := self.settings.small_sites:
+            sizes = Counter(sites)
+            regions = {site: f"small sites: {name}" for name, listed in small.regions.items() for site in listed}
+            sites = [it if sizes[it] >= small.fewer_than else regions.get(it, "small sites") for it in sites]
+            if merged := sum(size < small.fewer_than for size in sizes.values()):
+                self.remark(
+                    f"Sites with fewer than {small.fewer_than} participants are merged: {merged} of {len(sizes)}."
+                )
+        labels = sorted(set(sites), key=lambda site: (not site.isdigit(), site.zfill(20) if site.isdigit() else site))
+        places = {label: place for place, label in enumerate(labels)}
+        return Factor(Column(np.array([places[site] for site in sites], dtype=float), "category"), labels)
+
+
+def coded(values: Iterable[Scalar | None], variable: Variable) -> Column:
+    if variable.levels:
+        places: dict[Scalar | None, int] = {level: place for place, level in enumerate(variable.levels)}
+        values = map(places.get, values)
+    numbers = np.array(list(values), dtype=float)
+    return Column(
+        numbers, "number" if variable.type == "number" else "ordered" if variable.type == "ordinal" else "category"
+    )
+
+
+def _banded(column: Column, grouping: Grouping) -> Factor:
+    cuts = sorted([(cut, False) for cut in grouping.starts] + [(cut, True) for cut in grouping.above])
+    bands = np.sum([column.values > cut if past else column.values >= cut for cut, past in cuts], axis=0)
+    starts = ["", *(f"{'>' if past else '≥'} {cut:g}" for cut, past in cuts)]
+    ends = [*(f"{'≤' if past else '<'} {cut:g}" for cut, past in cuts), ""]
+    labels = [", ".join(filter(None, limits)) for limits in zip(starts, ends, strict=True)]
+    return Factor(Column(np.where(column.gaps, np.nan, bands), "category"), labels)

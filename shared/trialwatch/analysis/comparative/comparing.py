@@ -1,0 +1,99 @@
+"""The course of every comparison: choose who counts, fill what is missing, estimate, and say what was done."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from trialwatch.analysis.comparative.accounting import participants, participants_table
+from trialwatch.analysis.comparative.cohort import Cohort
+from trialwatch.analysis.comparative.completing import Completion
+from trialwatch.analysis.comparative.describing import outcomes, outcomes_table
+from trialwatch.analysis.comparative.finding import Estimator, Finding, attempt
+from trialwatch.analysis.comparative.sample import Sample
+from trialwatch.analysis.comparative.subgroups import Level, divisions, subgroup_blocks
+from trialwatch.analysis.comparative.wording import METHODS, interval_text, p_value
+from trialwatch.analysis.data import Data
+from trialwatch.analysis.results import Result
+from trialwatch.plots.shift import shift_plot
+from trialwatch.protocol.analyses.comparative.comparison import Comparison, EffectComparison, Regression
+from trialwatch.protocol.analyses.comparative.kinds import Cmh, Shift
+from trialwatch.reports.document import Block, Facts, Text
+from trialwatch.reports.wording import heading
+from trialwatch.stats.fitting import NotEstimable
+
+
+def compare(estimator: Estimator, settings: Comparison, data: Data) -> Result:
+    def estimated(completion: Completion, samples: Sequence[Sample]) -> Result:
+        found = attempt(estimator, settings, samples)
+        result = _no_estimate(found) if isinstance(found, str) else _reported(found, settings)
+        if not isinstance(settings, EffectComparison) or not settings.subgroups:
+            return result
+        divided, treated = list(divisions(estimator, settings, completion, samples)), samples[0].treated
+        overall = Level("All", int(treated.sum()), int((~treated).sum()), found)
+        values = {"subgroups": {it.name: it.as_json(settings.confidence) for it in divided}}
+        return Result({**result.values, **values}, [*result.blocks, *subgroup_blocks(settings, divided, overall)])
+
+    return _with_denominators(estimated, settings, data)
+
+
+def shift(settings: Shift, data: Data) -> Result:
+    def drawn(completion: Completion, samples: Sequence[Sample]) -> Result:
+        counts = [it["counts"] for it in outcomes(samples, settings.confidence).values()]
+        groups = dict(zip((settings.treated, settings.control), counts, strict=True))
+        name = data.protocol.endpoints[settings.endpoint].label or settings.endpoint
+        return Result({}, [shift_plot(name, completion.scale.labels, groups)])
+
+    return _with_denominators(drawn, settings, data)
+
+
+def _with_denominators(
+    analysis: Callable[[Completion, Sequence[Sample]], Result], settings: Comparison, data: Data
+) -> Result:
+    """They are given even when there is no estimate, as they often show why."""
+    completion = Completion(Cohort.of(settings, data))
+    counts = participants(completion)
+    values: dict[str, Any] = settings.model_dump(include={"endpoint", "treated", "control", "set", "population"})
+    tables = [participants_table(completion, counts)]
+    try:
+        samples = completion.samples()
+    except NotEstimable as obstacle:
+        result = _no_estimate(str(obstacle))
+    else:
+        result, found = analysis(completion, samples), outcomes(samples, settings.confidence)
+        values |= {"outcomes": found, "imputations": len(samples) if len(samples) > 1 else None}
+        tables.insert(0, outcomes_table(settings, completion.scale, found, len(samples)))
+    remarks = completion.cohort.remarks
+    values |= {**result.values, "participants": counts, "remarks": remarks}
+    return Result(values, [*result.blocks, *tables, *map(Text, remarks)])
+
+
+def _no_estimate(obstacle: str) -> Result:
+    return Result({"not_estimable": obstacle}, [Text(f"No estimate. {obstacle}", stressed=True)])
+
+
+def _reported(finding: Finding, settings: Comparison) -> Result:
+    blocks: list[Block] = [Facts([*_facts(finding, settings), *_adjustment(settings)]), *map(Text, finding.remarks)]
+    if fallback := finding.fallback:
+        notices = [Text(remark, stressed=True) for remark in fallback.remarks]
+        blocks = [*notices, Facts(list(_facts(fallback, settings))), Text("The model that it replaces:"), *blocks]
+    return Result(finding.as_json(settings.confidence), blocks)
+
+
+def _facts(finding: Finding, settings: Comparison) -> Iterator[tuple[str, str]]:
+    yield "Method", f"{METHODS[finding.method]}, {settings.treated} against {settings.control}"
+    if effect := finding.effect:
+        figures = interval_text(effect.measure, *effect.shown(settings.confidence))
+        side = f"{'above' if effect.benefit > 0 else 'below'} {int(effect.is_ratio)} favours {settings.treated}"
+        yield f"{heading(effect.measure)} ({100 * settings.confidence:g}% interval)", f"{figures}; {side}"
+        if effect.estimate.missing_information is not None:
+            yield "Information lost to missing values", f"{effect.estimate.missing_information:.1%}"
+    if finding.statistic is not None and finding.method != "fisher":
+        name, df = ("z", "") if finding.df > 10_000 else ("t", f" on {finding.df:,.1f} df")
+        yield name, f"{finding.statistic:.3f}{df}; positive favours {settings.treated}"
+    yield "p", p_value(finding.p)
+
+
+def _adjustment(settings: Comparison) -> Iterator[tuple[str, str]]:
+    if isinstance(settings, Regression):
+        yield "Adjusted for", ", ".join(settings.adjust_for) or "nothing"
+    if isinstance(settings, Cmh):
+        yield "Stratified by", ", ".join(settings.strata)

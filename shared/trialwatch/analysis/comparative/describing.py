@@ -1,0 +1,64 @@
+"""The outcome on each side, before any comparison. After multiple imputation, each figure is the mean over them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from trialwatch.analysis.comparative.cohort import SIDES
+from trialwatch.analysis.comparative.sample import Sample, Scale
+from trialwatch.analysis.comparative.wording import count_text, interval_text
+from trialwatch.protocol.analyses.comparative.comparison import Comparison
+from trialwatch.reports.document import Table
+from trialwatch.reports.wording import shown
+from trialwatch.stats.crossing import Floats
+from trialwatch.stats.proportions import clopper_pearson
+
+Outcomes = dict[str, dict[str, Any]]  # by side
+
+
+def outcomes(samples: Sequence[Sample], confidence: float) -> Outcomes:
+    sides = zip(*(sample.by_side for sample in samples), strict=True)
+    return {side: _summary(np.array(it), samples[0].scale, confidence) for side, it in zip(SIDES, sides, strict=True)}
+
+
+def outcomes_table(settings: Comparison, scale: Scale, found: Outcomes, imputations: int) -> Table:
+    sides = list(found.values())
+    if scale.categories:
+        rows = [[label, *(_share(it["counts"][i], it["n"]) for it in sides)] for i, label in enumerate(scale.labels)]
+    elif scale.type == "binary":
+        rows = [["Yes", *(_share(it["events"], it["n"]) for it in sides)]]
+        if imputations == 1:
+            limits = [" to ".join(f"{limit:.1%}" for limit in it["interval"]) for it in sides]
+            rows.append([f"Exact {100 * settings.confidence:g}% interval", *limits])
+    else:
+        rows = [
+            ["Mean (SD)", *(f"{shown(it['mean'])} ({shown(it['sd'])})" for it in sides)],
+            ["Median (quartiles)", *(interval_text("", it["median"], *it["quartiles"]) for it in sides)],
+        ]
+    groups = zip((settings.treated, settings.control), sides, strict=True)
+    note = f"Each figure is the mean over {imputations} imputations." if imputations > 1 else ""
+    title = scale.protocol.endpoints[scale.name].label or scale.name
+    return Table(f"Outcome: {title}", ["", *(f"{name} (n = {it['n']:,})" for name, it in groups)], rows, note)
+
+
+def _share(count: float, n: int) -> str:
+    return f"{count_text(count)} ({count / n:.1%})"
+
+
+def _summary(values: Floats, scale: Scale, confidence: float) -> dict[str, Any]:
+    """`values` has a row for each imputation."""
+    imputations, n = values.shape
+
+    def count(of: int) -> float:
+        total = int((values == of).sum())
+        return total / imputations if imputations > 1 else total
+
+    if scale.categories:
+        return {"n": n, "levels": scale.categories, "counts": [count(it) for it in range(len(scale.categories))]}
+    if scale.type == "binary":
+        interval = list(clopper_pearson(int(count(1)), n, confidence)) if imputations == 1 else None
+        return {"n": n, "events": count(1), "rate": count(1) / n, "interval": interval}
+    lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75], axis=1).mean(axis=1).tolist()
+    sd = float(values.std(axis=1, ddof=1).mean()) if n > 1 else None
+    return {"n": n, "mean": float(values.mean()), "sd": sd, "median": median, "quartiles": [lower, upper]}

@@ -1,0 +1,88 @@
+"""Comparisons by a regression model, which can be adjusted for covariates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from trialwatch.analysis.comparative.finding import Finding, from_wald, pooled
+from trialwatch.analysis.comparative.sample import Sample, Scale
+from trialwatch.analysis.comparative.unmodelled import fisher
+from trialwatch.analysis.comparative.wording import chi_square_text
+from trialwatch.protocol.analyses.comparative.kinds import Logistic, ProportionalOdds, RiskRatio
+from trialwatch.stats import ordered, regression
+from trialwatch.stats.crossing import Floats
+from trialwatch.stats.fitting import NotEstimable
+from trialwatch.stats.likelihood import Fit, Predictors
+from trialwatch.stats.ordinal_regression import cumulative_logit
+from trialwatch.stats.pooling import Estimate, pooled_chi_square
+
+Fitter = Callable[[Predictors, Floats], Fit]
+
+
+def logistic(settings: Logistic, samples: Sequence[Sample]) -> Finding:
+    estimate = _arm_effect(_fits(regression.logistic, samples), samples[0])
+    return from_wald("logistic", "odds_ratio", samples[0].scale.direction, estimate)
+
+
+def risk_ratio(settings: RiskRatio, samples: Sequence[Sample]) -> Finding:
+    """If the log-binomial model fails in any imputation, all fall back, so that like is pooled with like."""
+    first, benefit = samples[0], samples[0].scale.direction
+    try:
+        estimate = _arm_effect(_fits(regression.log_binomial, samples), first)
+    except NotEstimable as obstacle:
+        if settings.fallback is None:
+            raise
+        estimate = _arm_effect(_fits(regression.modified_poisson, samples), first)
+        finding = from_wald("modified_poisson", "risk_ratio", benefit, estimate)
+        remark = f"{obstacle} As the protocol provides, a modified Poisson model takes its place."
+        return replace(finding, details={"fell_back_because": str(obstacle)}, remarks=[remark])
+    return from_wald("log_binomial", "risk_ratio", benefit, estimate)
+
+
+def proportional_odds(settings: ProportionalOdds, samples: Sequence[Sample]) -> Finding:
+    first = samples[0]
+    if any(sample.terms for sample in samples):
+        fits = _fits(cumulative_logit, samples)
+        estimate, departures = _arm_effect(fits, first), _departures(fits, samples)
+    else:
+        tables = [ordered.proportional_odds(*sample.ranked) for sample in samples]
+        effects = [(it.contrast.effect or 0, it.contrast.se or 0) for it in tables]
+        estimate = pooled(effects, first.residual_df(tables[0].assumption_df + 2))
+        departures = [it.assumption_chi_square for it in tables]
+    finding = from_wald("proportional_odds", "common_odds_ratio", 1, estimate)
+
+    df = max(len(np.unique(sample.outcomes)) for sample in samples) - 2
+    if not df or not departures:
+        reason = "the model without it has no estimate" if df else "only two categories were seen"
+        return replace(finding, details={"assumption": None}, remarks=[f"The assumption is untested, as {reason}."])
+    assumption = pooled_chi_square(departures, df)
+    remarks = [f"Test of the proportional-odds assumption: {chi_square_text(assumption)}."]
+    finding = replace(finding, details={"assumption": asdict(assumption)}, remarks=remarks)
+    if settings.fallback is None or assumption.p >= settings.fallback.assumption_level:
+        return finding
+    scale = Scale.of(first.scale.protocol, settings.fallback.endpoint)
+    exact = fisher(settings, [replace(sample, scale=scale) for sample in samples])
+    remark = (
+        f"The proportional-odds assumption fails at {settings.fallback.assumption_level:g}. As the protocol provides, "
+        f"the result is Fisher's test of {scale.name}, which is unadjusted."
+    )
+    return replace(finding, fallback=replace(exact, details={"endpoint": scale.name}, remarks=[remark]))
+
+
+def _fits(model: Fitter, samples: Sequence[Sample]) -> list[Fit]:
+    return [model(sample.terms | {"the arm": sample.treated.astype(float)}, sample.outcomes) for sample in samples]
+
+
+def _arm_effect(fits: Sequence[Fit], sample: Sample) -> Estimate:
+    effects = [(fit.coefficients[-1], fit.standard_errors[-1]) for fit in fits]
+    return pooled(effects, sample.residual_df(len(fits[0].coefficients)))
+
+
+def _departures(fits: Sequence[Fit], samples: Sequence[Sample]) -> list[float]:
+    """Likelihood-ratio statistics against the model in which the arm has its own odds ratio at every cut."""
+    try:
+        free = [cumulative_logit(it.terms, it.outcomes, own_cuts=it.treated) for it in samples]
+    except NotEstimable:
+        return []
+    return [max(0, 2 * (wide.log_likelihood - fit.log_likelihood)) for wide, fit in zip(free, fits, strict=True)]

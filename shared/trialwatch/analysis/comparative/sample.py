@@ -1,0 +1,105 @@
+"""A set of participants with no value missing, as the tests and models take it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from trialwatch.analysis.comparative.cohort import Factor
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
+from trialwatch.reports.wording import shown
+from trialwatch.stats.crossing import Floats
+from trialwatch.stats.imputation import Mask
+from trialwatch.stats.proportions import TwoByTwo
+
+
+@dataclass(frozen=True, slots=True)
+class Scale:
+    """Turns the reported endpoint, which is the one that is imputed, into the one that is compared."""
+
+    protocol: Protocol
+    name: str
+    categories: list[list[Scalar]]  # an ordinal endpoint's levels, merged, best first
+
+    @classmethod
+    def of(cls, protocol: Protocol, name: str, merge: Sequence[list[Scalar]] = ()) -> "Scale":
+        endpoint = protocol.endpoints[name]
+        runs = [next((run for run in merge if level in run), [level]) for level in endpoint.levels or ()]
+        categories = [run for run, level in zip(runs, endpoint.levels or (), strict=True) if level == run[0]]
+        return cls(protocol, name, categories if endpoint.better == "lower" else categories[::-1])
+
+    @property
+    def type(self) -> str:
+        return self.protocol.endpoints[self.name].type
+
+    @property
+    def direction(self) -> int:
+        """1 if more of the endpoint is better, and -1 if less is."""
+        return 1 if self.protocol.endpoints[self.name].better == "higher" else -1
+
+    @property
+    def labels(self) -> list[str]:
+        return ["\N{EN DASH}".join(map(shown, dict.fromkeys((run[0], run[-1])))) for run in self.categories]
+
+    def outcomes(self, reported: Floats) -> Floats:
+        """0 or 1, a number, or the place of a category."""
+        levels = self.protocol.timing_of(self.name).levels
+        seen, places = np.unique(reported, return_inverse=True)
+        values = [self.protocol.value_of(self.name, levels[int(it)] if levels else float(it)) for it in seen]
+        if self.categories:
+            values = [next(place for place, run in enumerate(self.categories) if it in run) for it in values]
+        return np.array(values, dtype=float)[places]
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    scale: Scale
+    treated: Mask
+    reported: Floats
+    covariates: Mapping[str, Factor]
+    strata: Floats
+
+    @property
+    def outcomes(self) -> Floats:
+        return self.scale.outcomes(self.reported)
+
+    @property
+    def by_side(self) -> tuple[Floats, Floats]:
+        outcomes = self.outcomes
+        return outcomes[self.treated], outcomes[~self.treated]
+
+    @property
+    def two_by_two(self) -> TwoByTwo:
+        treated, control = self.by_side
+        return int(treated.sum()), len(treated), int(control.sum()), len(control)
+
+    @property
+    def ranked(self) -> tuple[list[int], list[int]]:
+        """Each side's count of each outcome that was seen, best first."""
+        badness = self.outcomes * (1 if self.scale.categories else -self.scale.direction)
+        seen, places = np.unique(badness, return_inverse=True)
+        treated, control = (np.bincount(places[it], minlength=len(seen)) for it in (self.treated, ~self.treated))
+        return treated.tolist(), control.tolist()
+
+    @property
+    def terms(self) -> dict[str, Floats]:
+        """The covariates as a model takes them. A level that nobody has needs no term, and nor does the commonest."""
+        terms = {}
+        for name, covariate in self.covariates.items():
+            values = covariate.column.values
+            if covariate.column.scale == "number":
+                terms[name] = values
+                continue
+            seen, counts = np.unique(values, return_counts=True)
+            for level in np.delete(seen, counts.argmax()):
+                terms[f"{name} ({covariate.labels[int(level)]})"] = (values == level).astype(float)
+        return terms
+
+    def residual_df(self, terms: int) -> float:
+        return len(self.treated) - terms if len(self.treated) > terms else inf
+
+    def among(self, chosen: Mask) -> "Sample":
+        covariates = {name: replace(it, column=it.column.among(chosen)) for name, it in self.covariates.items()}
+        return Sample(self.scale, self.treated[chosen], self.reported[chosen], covariates, self.strata[chosen])

@@ -1,0 +1,47 @@
+"""How a comparison's figures and methods are written for people."""
+
+from trialwatch.stats.pooling import ChiSquare
+
+METHODS = {
+    "proportional_odds": "Proportional odds",
+    "logistic": "Logistic regression",
+    "log_binomial": "Log-binomial regression",
+    "modified_poisson": "Modified Poisson regression",
+    "wilcoxon": "Wilcoxon-Mann-Whitney test",
+    "cmh": "Cochran-Mantel-Haenszel test",
+    "van_elteren": "Stratified rank test (van Elteren)",
+    "fisher": "Fisher's exact test",
+    "chi_square": "Pearson's chi-square test",
+    "student_t": "Student's t-test",
+    "welch_t": "Welch's t-test",
+}
+
+
+def p_value(p: float) -> str:
+    """With enough digits to hold it against a level such as 0.04507."""
+    return "< 0.0001" if p < 0.0001 else f"{p:.4f}" if p < 0.1 else f"{p:.2f}"
+
+
+def p_text(p: float) -> str:
+    return f"p {p_value(p)}" if p < 0.0001 else f"p = {p_value(p)}"
+
+
+def chi_square_text(test: ChiSquare) -> str:
+    return f"chi-square {test.chi_square:.2f} on {test.df} df, {p_text(test.p)}"
+
+
+def interval_text(measure: str, value: float, lower: float, upper: float) -> str:
+    if measure == "risk_difference":
+        return f"{100 * value:.1f} points ({100 * lower:.1f} to {100 * upper:.1f})"
+    return f"{_figure(value)} ({_figure(lower)} to {_figure(upper)})"
+
+
+def count_text(count: float) -> str:
+    """A mean over imputations need not be whole."""
+    return f"{count:,.1f}".removesuffix(".0")
+
+
+def _figure(value: float) -> str:
+    return (
+        f"{value:.2f}" if 0.1 <= abs(value) < 1000 else f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.2g}"
+    )

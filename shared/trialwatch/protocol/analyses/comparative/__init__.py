@@ -1,0 +1,17 @@
+"""Analyses that compare two arms."""
+
+from trialwatch.protocol.analyses.base import AnalysisSettings
+from trialwatch.protocol.analyses.comparative import kinds
+
+KINDS: dict[str, type[AnalysisSettings]] = {
+    "proportional_odds": kinds.ProportionalOdds,
+    "wilcoxon": kinds.Wilcoxon,
+    "cmh": kinds.Cmh,
+    "logistic": kinds.Logistic,
+    "risk_ratio": kinds.RiskRatio,
+    "fisher": kinds.Fisher,
+    "chi_square": kinds.ChiSquared,
+    "t_test": kinds.TTest,
+    "shift": kinds.Shift,
+    "rule": kinds.RuleDecision,
+}

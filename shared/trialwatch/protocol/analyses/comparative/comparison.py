@@ -1,0 +1,99 @@
+"""What every comparison is told: what is compared, between whom, and what is done about missing values."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from trialwatch.protocol.analyses.base import AnalysisSettings
+from trialwatch.protocol.analyses.comparative.factors import (
+    Groupings,
+    Names,
+    SmallSites,
+    check_covariates,
+    check_groupings,
+)
+from trialwatch.protocol.analyses.comparative.imputation import Step
+from trialwatch.protocol.fields import Label, Name, Probability, Scalar
+from trialwatch.protocol.problems import Problem, not_among
+
+if TYPE_CHECKING:
+    from trialwatch.protocol.model import Protocol
+
+
+class Comparison(AnalysisSettings):
+    types: ClassVar[tuple[str, ...]]  # of the endpoints that this kind can compare
+
+    endpoint: Name
+    treated: Label
+    control: Label
+    within_arm: Label | None = None  # then `treated` and `control` name populations
+    merge: list[Annotated[list[Scalar], Field(min_length=2)]] = []
+    count: Literal["when_known", "at_window_end"] = "when_known"
+    due_with: Name | None = None  # the endpoint whose window says who is still awaited
+    impute: Annotated[list[Step], Field(max_length=20)] = []
+    imputations: Annotated[int, Field(ge=2, le=200)] = 20
+    seed: Annotated[int, Field(ge=0)] = 1
+    small_sites: SmallSites | None = None
+    confidence: Annotated[Probability, Field(ge=0.5, le=0.999999)] = 0.95
+
+    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+        yield from super().check(protocol)
+        yield from self._check_groups(protocol)
+        if self.small_sites:
+            yield from (problem.under("small_sites") for problem in self.small_sites.check())
+        if self.due_with is not None and self.due_with not in protocol.endpoints:
+            yield Problem(("due_with",), not_among(self.due_with, "an endpoint", protocol.endpoints))
+        elif faults := list(protocol.check_endpoint_use("endpoint", self.endpoint, *self.types)):
+            yield from faults
+        elif all(protocol.source_of(it) in protocol.measured for it in (self.endpoint, self.timed_by)):
+            yield from self._check_outcome(protocol)
+
+    @property
+    def timed_by(self) -> str:
+        return self.due_with or self.endpoint
+
+    def _check_groups(self, protocol: "Protocol") -> Iterator[Problem]:
+        what, known = ("a population", list(protocol.populations)) if self.within_arm else ("an arm", protocol.arms)
+        for key, name in (("treated", self.treated), ("control", self.control)):
+            if name not in known:
+                yield Problem((key,), not_among(name, what, known))
+        if self.within_arm is not None and self.within_arm not in protocol.arms:
+            yield Problem(("within_arm",), not_among(self.within_arm, "an arm", protocol.arms))
+        if self.treated == self.control:
+            yield Problem(("control",), "is the same as `treated`; name the other")
+
+    def _check_outcome(self, protocol: "Protocol") -> Iterator[Problem]:
+        endpoint, source = protocol.endpoints[self.endpoint], protocol.source_of(self.endpoint)
+        if endpoint.better is None:
+            yield Problem(("endpoint",), f"add `better: higher` or `better: lower` to {self.endpoint}")
+        levels, merged = endpoint.levels or [], [level for run in self.merge for level in run]
+        runs = [levels[start : start + len(run)] for run in self.merge for start in range(len(levels))]
+        if len(set(merged)) < len(merged) or any(run not in runs for run in self.merge):
+            yield Problem(("merge",), "should list an ordinal endpoint's neighbouring levels in order, as in [[5, 6]]")
+        if self.impute and protocol.timing_of(self.timed_by).window is None:
+            advice = f"give {protocol.source_of(self.timed_by)} a `window`, or name one that has in `due_with`"
+            yield Problem(("impute",), f"cannot tell a missing value from one that is not yet due; {advice}")
+        for index, step in enumerate(self.impute):
+            yield from (problem.under("impute", index) for problem in step.check(source, protocol))
+            if step.method == "multiple" and index < len(self.impute) - 1:
+                yield Problem(("impute", index), "multiple imputation should be the last step; move it")
+
+
+class EffectComparison(Comparison):
+    """One whose effect has a standard error, and so can be compared between subgroups."""
+
+    subgroups: Groupings = {}
+
+    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+        yield from super().check(protocol)
+        yield from check_groupings("subgroups", self.subgroups, protocol)
+
+
+class Regression(EffectComparison):
+    adjust_for: Names = []
+    missing_covariates: Literal["leave_out", "mean", "regression", "multiple"] = "leave_out"
+
+    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+        yield from super().check(protocol)
+        yield from check_covariates(("adjust_for",), self.adjust_for, protocol)
