@@ -83,7 +83,7 @@ def test_a_missing_score_is_imputed_after_day_120_until_a_real_one_comes(fold):
 
 @pytest.mark.parametrize(("arms", "control"), [("per_protocol", 1), ("as_treated", 2)])
 def test_the_safety_population_goes_by_the_treatment_received(arms, control):
-    fold = Fold(parse_document(example_text("escape").replace("per_protocol", arms)).content)
+    fold = Fold(parse_document(example_text("escape").replace("arms: per_protocol", f"arms: {arms}")).content)
     received = ["endovascular", "control", None]
     for allocated, got in [*(("endovascular", it) for it in received), ("control", "control")]:
         person = enrol(fold, allocated)

@@ -118,9 +118,19 @@ def _matched(target: Column, x: Floats, random: np.random.Generator) -> Floats:
     wanted = drawn[0] + x[target.gaps] @ drawn[1:]
     # Donors are resampled (the approximate Bayesian bootstrap). Where many tie, the drawn line alone varies nothing.
     pool = random.integers(len(y), size=len(y))
-    distances = (np.abs(fitted[pool] - mean) for mean in wanted)
-    nearest = (np.flatnonzero(it <= np.partition(it, k := min(_DONORS, len(y)) - 1)[k]) for it in distances)
-    return np.array([y[pool[random.choice(donors)]] for donors in nearest])
+    pool = pool[np.argsort(fitted[pool], kind="stable")]
+    return np.asarray(y[pool[_one_of_the_nearest(fitted[pool], wanted, random)]])
+
+
+def _one_of_the_nearest(ascending: Floats, wanted: Floats, random: np.random.Generator) -> NDArray[np.int64]:
+    width = min(2 * _DONORS, len(ascending))
+    first = np.clip(np.searchsorted(ascending, wanted) - _DONORS, 0, len(ascending) - width)
+    around = first[:, None] + np.arange(width)
+    by_distance = np.take_along_axis(around, np.abs(ascending[around] - wanted[:, None]).argsort(kind="stable"), axis=1)
+    chosen = ascending[by_distance[np.arange(len(wanted)), random.integers(min(_DONORS, width), size=len(wanted))]]
+    slack = 1e-9 * np.abs(ascending).max()  # whoever ties with the one chosen has the same chance
+    ties = ascending.searchsorted(chosen - slack), ascending.searchsorted(chosen + slack, "right")
+    return np.asarray(random.integers(*ties))
 
 
 def _drawn(target: Column, x: Floats, random: np.random.Generator) -> Floats:

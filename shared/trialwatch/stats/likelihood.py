@@ -94,7 +94,7 @@ def maximise(
         except np.linalg.LinAlgError:
             return None
         if (length := np.abs(step).max()) < _CONVERGED:
-            return Fit(estimates, np.linalg.inv(information), height)
+            return Fit(estimates, np.linalg.inv(information).astype(float), height)
         if not np.isfinite(length):
             return None
         for halving in range(_HALVINGS):

@@ -48,7 +48,7 @@ def log_binomial(predictors: Predictors, outcomes: ArrayLike) -> Fit:
     _refuse_zero_risk(design, yes, fit)
     if fit is None:
         raise NotEstimable("The log-binomial model did not converge, as happens when a fitted risk reaches 1.")
-    covariance = np.linalg.inv(x.T * odds_at(fit.coefficients) @ x)
+    covariance = np.linalg.inv(x.T * odds_at(fit.coefficients) @ x).astype(float)
     return design.in_own_units(Fit(fit.coefficients, covariance, fit.log_likelihood))
 
 

@@ -82,13 +82,17 @@ def _facts(finding: Finding, settings: Comparison) -> Iterator[tuple[str, str]]:
     yield "Method", f"{METHODS[finding.method]}, {settings.treated} against {settings.control}"
     if effect := finding.effect:
         figures = interval_text(effect.measure, *effect.shown(settings.confidence))
-        side = f"{'above' if effect.benefit > 0 else 'below'} {int(effect.is_ratio)} favours {settings.treated}"
-        yield f"{heading(effect.measure)} ({100 * settings.confidence:g}% interval)", f"{figures}; {side}"
+        yield f"{heading(effect.measure)} ({100 * settings.confidence:g}% interval)", figures
+        lean = effect.benefit * effect.estimate.value
+        yield (
+            "The estimate favours",
+            "neither" if abs(lean) < 1e-9 else settings.treated if lean > 0 else settings.control,
+        )
         if effect.estimate.missing_information is not None:
             yield "Information lost to missing values", f"{effect.estimate.missing_information:.1%}"
     if finding.statistic is not None and finding.method != "fisher":
         name, df = ("z", "") if finding.df > 10_000 else ("t", f" on {finding.df:,.1f} df")
-        yield name, f"{finding.statistic:.3f}{df}; positive favours {settings.treated}"
+        yield f"{name} (positive if {settings.treated} does better)", f"{finding.statistic:.3f}{df}"
     yield "p", p_value(finding.p)
 
 

@@ -73,16 +73,16 @@ class Completion:
         for name, condition in step.when.items():
             wanted &= np.array([condition.holds(it.chart.value(name)) for it in self.cohort.subjects], dtype=bool)
         if not wanted.any() or not len(self._observed.known):
-            return None
+            return
         if step.method != "multiple":
             try:
                 proposed = self._proposed(step)
             except NotEstimable as obstacle:
-                return self.cohort.remark(f"Nothing could be imputed by {step.method}. {obstacle}")
+                self.cohort.remark(f"Nothing could be imputed by {step.method}. {obstacle}")
+                return
             wanted &= ~np.isnan(proposed)
             self._outcome = replace(self._outcome, values=np.where(wanted, proposed, self._outcome.values))
         self.imputed[step.method] = wanted | self.imputed.get(step.method, False)
-        return None
 
     def _proposed(self, step: Step) -> Floats:
         """A value for each participant, or NaN. Models and donors rest on observed values, never on imputed ones."""
@@ -100,11 +100,10 @@ class Completion:
             case "hot_deck":
                 return by_hot_deck(observed, self._predictors(step.using), cohort.treated, self._random).values
         possible = observed.known if endpoint.type == "number" else np.arange(len(endpoint.levels or (False, True)))
-        ends = dict(zip(("best", "worst"), (possible.min(), possible.max()), strict=True))
-        if endpoint.better == "higher":
-            ends = {"best": ends["worst"], "worst": ends["best"]}
+        order = ("worst", "best") if endpoint.better == "higher" else ("best", "worst")
+        ends = dict(zip(order, (float(possible.min()), float(possible.max())), strict=True))
         words = step.method.split("_")
-        return np.where(cohort.treated, ends[words[0]], ends[words[-1]]).astype(float)
+        return np.where(cohort.treated, ends[words[0]], ends[words[-1]])
 
     @property
     def _arm(self) -> Column:

@@ -7,7 +7,7 @@ import numpy as np
 
 from trialwatch.analysis.comparative.cohort import SIDES
 from trialwatch.analysis.comparative.sample import Sample, Scale
-from trialwatch.analysis.comparative.wording import count_text, interval_text
+from trialwatch.analysis.comparative.wording import count_text
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.reports.document import Table
 from trialwatch.reports.wording import shown
@@ -34,7 +34,7 @@ def outcomes_table(settings: Comparison, scale: Scale, found: Outcomes, imputati
     else:
         rows = [
             ["Mean (SD)", *(f"{shown(it['mean'])} ({shown(it['sd'])})" for it in sides)],
-            ["Median (quartiles)", *(interval_text("", it["median"], *it["quartiles"]) for it in sides)],
+            ["Median (quartiles)", *(f"{shown(it['median'])} ({shown(it['quartiles'])})" for it in sides)],
         ]
     groups = zip((settings.treated, settings.control), sides, strict=True)
     note = f"Each figure is the mean over {imputations} imputations." if imputations > 1 else ""

@@ -5,11 +5,12 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from trialwatch.analysis.comparative.describing import outcomes
 from trialwatch.analysis.comparative.finding import Finding, from_wald, pooled
 from trialwatch.analysis.comparative.sample import Sample, Scale
 from trialwatch.analysis.comparative.unmodelled import fisher
-from trialwatch.analysis.comparative.wording import chi_square_text
-from trialwatch.protocol.analyses.comparative.kinds import Logistic, ProportionalOdds, RiskRatio
+from trialwatch.analysis.comparative.wording import chi_square_text, count_text
+from trialwatch.protocol.analyses.comparative.kinds import FisherFallback, Logistic, ProportionalOdds, RiskRatio
 from trialwatch.stats import ordered, regression
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.fitting import NotEstimable
@@ -61,13 +62,20 @@ def proportional_odds(settings: ProportionalOdds, samples: Sequence[Sample]) -> 
     finding = replace(finding, details={"assumption": asdict(assumption)}, remarks=remarks)
     if settings.fallback is None or assumption.p >= settings.fallback.assumption_level:
         return finding
-    scale = Scale.of(first.scale.protocol, settings.fallback.endpoint)
-    exact = fisher(settings, [replace(sample, scale=scale) for sample in samples])
+    return replace(finding, fallback=_by_fisher(settings, settings.fallback, samples))
+
+
+def _by_fisher(settings: ProportionalOdds, fallback: FisherFallback, samples: Sequence[Sample]) -> Finding:
+    scale = Scale.of(samples[0].scale.protocol, fallback.endpoint)
+    samples = [replace(sample, scale=scale) for sample in samples]
+    found = outcomes(samples, settings.confidence)
+    treated, control = (f"{count_text(it['events'])} of {it['n']:,}" for it in found.values())
     remark = (
-        f"The proportional-odds assumption fails at {settings.fallback.assumption_level:g}. As the protocol provides, "
-        f"the result is Fisher's test of {scale.name}, which is unadjusted."
+        f"The proportional-odds assumption fails at {fallback.assumption_level:g}. As the protocol provides, the "
+        f"result is Fisher's test of {scale.name}, unadjusted: {treated} against {control}."
     )
-    return replace(finding, fallback=replace(exact, details={"endpoint": scale.name}, remarks=[remark]))
+    details = {"fallback": {"endpoint": scale.name, "outcomes": found}}
+    return replace(fisher(settings, samples), details=details, remarks=[remark])
 
 
 def _fits(model: Fitter, samples: Sequence[Sample]) -> list[Fit]:

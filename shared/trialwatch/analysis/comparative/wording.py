@@ -33,6 +33,8 @@ def chi_square_text(test: ChiSquare) -> str:
 def interval_text(measure: str, value: float, lower: float, upper: float) -> str:
     if measure == "risk_difference":
         return f"{100 * value:.1f} points ({100 * lower:.1f} to {100 * upper:.1f})"
+    if lower > 0.9 and upper < 1.1:  # two decimals would hide on which side of 1 a limit lies
+        return f"{value:.3f} ({lower:.3f} to {upper:.3f})"
     return f"{_figure(value)} ({_figure(lower)} to {_figure(upper)})"
 
 

@@ -12,6 +12,14 @@ baseline:
   aspects: {type: number}  # CT score. The plan's lower band is both 6-7 and 5-7; we read it as 7 or less.
   occlusion: {type: category, levels: [MCA, ICA]}
   tpa: {type: binary}  # intravenous tPA was given
+  # Only the analyses use the rest.
+  onset_to_ct: {type: number, label: From onset to CT, unit: minutes}
+  glucose: {type: number, unit: mmol/L}
+  systolic_bp: {type: number, label: Systolic blood pressure, unit: mmHg}
+  atrial_fibrillation: {type: binary}
+  carotid_disease: {type: binary}  # on the side of the stroke
+  diabetes: {type: binary}
+  mifunction: {type: number, label: miFUNCTION score}
 
 endpoints:
   # The modified Rankin scale at day 90. Death (6) is final whenever it happens.
@@ -22,6 +30,13 @@ endpoints:
   known_alive: {type: binary}  # at day 90; needed only for someone who has no score
   sich: {type: binary, better: lower}  # symptomatic intracranial haemorrhage
   ct_to_reperfusion: {type: number}  # minutes, for those reperfused
+  # Only the analyses use the rest. They have no windows, so that nobody is chased for them.
+  mrs_day_5: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower}  # or at discharge
+  mrs_day_30: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower}
+  nihss_day_90: {type: number, better: lower}
+  barthel_day_90: {type: number, better: higher}
+  nihss_0_to_2: {type: binary, from: nihss_day_90, where: {at_most: 2}, better: higher}
+  barthel_95_to_100: {type: binary, from: barthel_day_90, where: {at_least: 95}, better: higher}
 
 populations:
   with_tpa: {tpa: {one_of: [true]}}
@@ -77,3 +92,95 @@ rules:
     # and both are shown. The plan tests proportional odds by "chi-square"; we use the likelihood ratio, at 0.05.
     final: {analysis: shift, fallback: independent_exact, assumption_level: 0.05}
     notify: [dsmb]
+
+# The plan's analyses of recanalisation, time to treatment, quality of life and costs are not declared.
+analyses:
+  # The rule applies the last bound to the primary analysis. The intervals and p-values below take no account of it.
+  decision: {kind: rule, rule: efficacy, title: The efficacy rule's last decision}
+  primary: &primary
+    kind: proportional_odds
+    title: "Primary: mRS at day 90"
+    <<: &mrs
+      <<: &arms {treated: endovascular, control: control}
+      endpoint: mrs
+      merge: [[5, 6]]
+      impute: &five_or_six
+        - {value: 5, when: {known_alive: {one_of: [true]}}}
+        - {value: 6}
+    fallback: {endpoint: independent, assumption_level: 0.05}
+  shift: {<<: *mrs, kind: shift, title: The shift in mRS}
+  per_protocol: {<<: *primary, title: "Primary, per protocol", set: per_protocol}
+
+  # The six sensitivity analyses. The plan names no variables for multiple imputation, and no number; these are ours.
+  carried_forward:
+    <<: *primary
+    title: "Missing mRS: the last score, or else the worst"
+    impute: [{method: carry_forward, from: [mrs, mrs_day_30, mrs_day_5]}, {method: worst}]
+  worst_case: {<<: *primary, title: "Missing mRS: the worst", impute: [{method: worst}]}
+  multiple_imputation:
+    <<: *primary
+    title: "Missing mRS: multiple imputation"
+    impute: [{method: multiple, using: [age, sex, nihss, glucose, aspects, tpa, mrs_day_5, mrs_day_30]}]
+    imputations: 20
+  hot_deck:
+    <<: *primary
+    title: "Missing mRS: hot deck"
+    impute: [{method: hot_deck, using: [site, age, sex, nihss, glucose, aspects, tpa]}]
+  regression:
+    <<: *primary
+    title: "Missing mRS: regression"
+    impute: [{method: regression, using: [age, sex, nihss, glucose, tpa]}]
+  worst_best: {<<: *primary, title: "Missing mRS: endovascular worst, control best", impute: [{method: worst_best}]}
+
+  adjusted:
+    <<: *mrs
+    kind: proportional_odds
+    title: mRS, adjusted for the six allocation factors
+    adjust_for: &factors [age, nihss, sex, aspects, occlusion, tpa]
+    missing_covariates: multiple
+  fully_adjusted:
+    <<: *mrs
+    kind: proportional_odds
+    title: mRS, adjusted for seven more
+    adjust_for:
+      [age, nihss, sex, aspects, occlusion, tpa, onset_to_ct, glucose, atrial_fibrillation, carotid_disease, diabetes,
+       systolic_bp, mifunction]
+    missing_covariates: regression
+  subgroups:
+    <<: *mrs
+    kind: proportional_odds
+    title: mRS by tPA and by imaging
+    subgroups: {tpa: {}, aspects: {above: [7]}, occlusion: {}}
+
+  # The plan allows a logistic or a log-link model. The fall-back from the second is ours.
+  independent_odds: &odds
+    <<: *arms
+    kind: logistic
+    title: "mRS 0 to 2: odds ratio"
+    endpoint: independent
+    impute: *five_or_six
+    adjust_for: *factors
+    missing_covariates: regression
+  independent_risk: &risk {<<: *odds, kind: risk_ratio, title: "mRS 0 to 2: risk ratio", fallback: modified_poisson}
+  death: {<<: *risk, title: Death by day 90, endpoint: death}
+  # Giving the dead the worst NIHSS and Barthel scores is our reading.
+  nihss: &nihss
+    <<: *risk
+    title: NIHSS 0 to 2, with multiple imputation
+    endpoint: nihss_0_to_2
+    due_with: mrs
+    impute: [&dead {value: 42, when: {death: {one_of: [true]}}}, {method: multiple, using: [mrs]}]
+  nihss_regression:
+    <<: *nihss
+    title: NIHSS 0 to 2, imputed by regression
+    impute: [*dead, {method: regression, using: [age, nihss, mrs]}]
+  nihss_mean: {<<: *nihss, title: "NIHSS 0 to 2, imputed by the mean", impute: [*dead, {method: mean}]}
+  barthel:
+    <<: *nihss
+    title: Barthel index 95 to 100
+    endpoint: barthel_95_to_100
+    impute: [{value: 0, when: {death: {one_of: [true]}}}]
+
+  # The plan's safety population is those who received the care they were allocated.
+  safety_sich: {<<: *arms, kind: fisher, title: Symptomatic haemorrhage, endpoint: sich, set: per_protocol}
+  safety_deaths: {<<: *arms, kind: fisher, title: Observed deaths, endpoint: death, set: per_protocol}

@@ -17,6 +17,10 @@ endpoints:
   fcass_month_1: {type: number, better: lower, window: 30d, tolerance: 7d}
   fcass_month_3: {type: number, better: lower, window: 90d, tolerance: 14d}
   sae: {type: binary, better: lower, window: 90d, tolerance: 14d, label: Any serious adverse event}
+  # Only the analyses use the rest. They have no windows, so that nobody is chased for them.
+  infarct_volume: {type: number, better: lower, label: Infarct volume at one month, unit: mL}
+  relapsed: {type: binary, better: lower, label: Relapse by three months}
+  herpesvirus: {type: binary, better: lower, label: Acute herpesvirus infection}
 
 allocation: {method: simple}  # the paper names no method, so this is a fair coin
 
@@ -78,3 +82,18 @@ rules:
     announce:
       to: [site]
       text: As the protocol provides, corticosteroid treatment now extends to three months.
+
+analyses:
+  primary: {kind: rule, rule: change, title: "Primary: the efficacy rule's last decision"}
+  comparator:
+    <<: &arms {treated: steroids, control: standard}
+    kind: t_test
+    title: The one-sided t-test with which the paper compares its design
+    endpoint: score_change
+    equal_variances: true
+    sided: 1
+  # The paper names these outcomes, and no methods for them.
+  infarct_volume: {<<: *arms, kind: wilcoxon, title: Infarct volume, endpoint: infarct_volume, due_with: score_change}
+  relapse: {<<: *arms, kind: fisher, title: Relapse, endpoint: relapsed, due_with: fcass_month_3}
+  sae: {<<: *arms, kind: fisher, title: Serious adverse events, endpoint: sae}
+  herpesvirus: {<<: *arms, kind: fisher, title: Herpesvirus infection, endpoint: herpesvirus, due_with: fcass_month_3}

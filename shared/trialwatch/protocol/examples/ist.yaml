@@ -19,6 +19,7 @@ endpoints:
   # At six months: 1 dead, 2 dependent, 3 independent but not recovered, 4 recovered.
   state: {type: ordinal, levels: [1, 2, 3, 4], better: higher, window: 182d, final: [1]}
   independent: {type: binary, from: state, where: {at_least: 3}, better: higher}
+  dead_or_dependent: {type: binary, from: state, where: {at_most: 2}, better: lower}
 
 rules:
   efficacy:
@@ -29,6 +30,30 @@ rules:
     looks: [4000, 8000, 12000, 16000, 19285]
     boundary: {family: spending_obrien_fleming, alpha: 0.05, sided: 2}
     notify: [dsmb]
+
+# The first three give the counts in the trial's report. The others are illustrations.
+analyses:
+  dead_or_dependent:
+    <<: &arms {treated: aspirin, control: no aspirin}
+    kind: chi_square
+    title: Dead or dependent at six months
+    endpoint: dead_or_dependent
+  early_death: {<<: *arms, kind: chi_square, title: Death within 14 days, endpoint: early_death}
+  early_bleed: {<<: *arms, kind: fisher, title: Haemorrhagic stroke within 14 days, endpoint: early_bleed}
+  shift: {<<: *arms, kind: shift, title: The state at six months, endpoint: state}
+  adjusted:
+    <<: *arms
+    kind: proportional_odds
+    title: The state at six months, adjusted and with multiple imputation
+    endpoint: state
+    adjust_for: [age, sex, consciousness, heparin]
+    impute: [{method: multiple}]
+  subgroups:
+    <<: *arms
+    kind: risk_ratio
+    title: Dead or dependent, by subgroup
+    endpoint: dead_or_dependent
+    subgroups: {age: {above: [75]}, sex: {}, consciousness: {}, heparin: {}}
 
 sources:
   # An extract of the public file, with an `id` column added and RDATE written as 1991-01.

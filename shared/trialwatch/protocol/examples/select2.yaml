@@ -17,14 +17,26 @@ baseline:
   target_mismatch: {type: binary}  # a ratio of at least 1.8 and a volume of at least 15 cc
   hemisphere: {type: category, levels: [left, right]}
   extracranial_ica: {type: binary}  # read as an isolated occlusion; such a participant is in a volume group too
+  # Only the analyses use the rest. The levels are ours.
+  race: {type: category, levels: [Asian, Black, White, other]}
+  hispanic: {type: binary}
+  thrombolysis: {type: binary}
+  imaging: {type: category, levels: [CT perfusion, MRI]}
+  witnessed_onset: {type: binary}
+  wake_up_stroke: {type: binary}
 
 endpoints:
   # Symptomatic intracranial haemorrhage. We allow the 24-hour visit 6 hours either way.
-  sich: {type: binary, window: 24h, tolerance: 6h}
+  sich: {type: binary, better: lower, window: 24h, tolerance: 6h}
   # The plan gives both day 90 ± 15 and days 60 to 120. We accept the wider, and query what is outside the narrower.
   mrs:
     {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower, window: 90d, tolerance: 30d, flag_outside: 15d, final: [6]}
   death: {type: binary, from: mrs, where: {at_least: 6}, better: lower}
+  # Only the analyses use the rest. They have no windows, so that nobody is chased for them.
+  independent: {type: binary, from: mrs, where: {at_most: 2}, better: higher}
+  mrs_day_30: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower}
+  discharged_to: {type: ordinal, levels: [home, rehabilitation, nursing facility, hospice or died], better: lower}
+  days_in_hospital: {type: number, better: lower}
 
 populations:
   smaller_core: {core_volume: {at_most: 100}}
@@ -36,12 +48,13 @@ populations:
   # The six cells, each added to those before it. Exactly 12 hours is in the earlier cell.
   G1A: {aspects: {at_least: 3, at_most: 5}, core_volume: {below: 50}, hours: {at_most: 12}}
   G1: &G1 {aspects: {at_least: 3, at_most: 5}, core_volume: {below: 50}, hours: {at_most: 24}}
+  G2: &G2 {aspects: {at_least: 6, at_most: 10}, core_volume: {at_least: 50}, hours: {at_most: 24}}
   G1_G2A:
     - *G1
     - {aspects: {at_least: 6, at_most: 10}, core_volume: {at_least: 50}, hours: {at_most: 12}}
   G1_G2:
     - *G1
-    - &G2 {aspects: {at_least: 6, at_most: 10}, core_volume: {at_least: 50}, hours: {at_most: 24}}
+    - *G2
   G1_G2_G3A:
     - *G1
     - *G2
@@ -147,6 +160,80 @@ rules:
     <<: *death
     population: extracranial
     looks: {first: 20, every: 10}
+
+# Only the primary analysis allows for the looks and for the selection of a subgroup. The others count everyone.
+# The plan's subgroups by reperfusion exist only after treatment and in one arm, and are not declared.
+analyses:
+  primary: {kind: rule, rule: primary, title: "Primary: the enrichment design's last decision"}
+  ranks:
+    kind: wilcoxon
+    title: mRS at day 90
+    <<: &imputed
+      <<: &arms {treated: thrombectomy, control: medical}
+      endpoint: mrs
+      # The plan says "baseline features and earlier mRS scores", and gives no number of imputations.
+      impute: [{method: multiple, using: [age, nihss, clot, hours, aspects, core_volume, mrs_day_30]}]
+      imputations: 20
+      small_sites: {fewer_than: 5}  # the plan merges them by region; list those under `regions`
+  shift: {<<: *arms, kind: shift, title: The shift in observed mRS, endpoint: mrs}
+  # The plan calls four of these continuous, yet stratifies by them. We stratify by the bands of the allocation,
+  # and keep the numbers in regressions.
+  stratified:
+    <<: *imputed
+    kind: cmh
+    title: mRS, stratified by the allocation factors
+    strata: &factors
+      age: {from: [60, 70, 80]}
+      nihss: {from: [10, 16, 21]}
+      site: {}
+      clot: {}
+      hours: {from: [9, 17]}
+      core_volume: {from: [50], above: [100]}
+      target_mismatch: {}
+      hemisphere: {}
+  independent: &odds
+    <<: *imputed
+    kind: logistic
+    title: mRS 0 to 2, adjusted
+    endpoint: independent
+    adjust_for: [age, nihss, site, clot, hours, core_volume, target_mismatch, hemisphere]
+    missing_covariates: multiple
+  death: {<<: *imputed, kind: chi_square, title: Death by day 90, endpoint: death, fisher_below: 5}
+  death_adjusted: {<<: *odds, title: "Death by day 90, adjusted", endpoint: death}
+  sich: {<<: *arms, kind: chi_square, title: Symptomatic haemorrhage, endpoint: sich, fisher_below: 5}
+  sich_adjusted: {<<: *odds, title: "Symptomatic haemorrhage, adjusted", endpoint: sich, impute: []}
+  discharge: {<<: *arms, kind: chi_square, title: Discharge destination, endpoint: discharged_to}
+  stay: {<<: *arms, kind: wilcoxon, title: Days in hospital, endpoint: days_in_hospital}
+  subgroups:
+    <<: *imputed
+    kind: wilcoxon
+    title: mRS by subgroup and by site
+    subgroups:
+      <<: *factors
+      race: {}
+      hispanic: {}
+      thrombolysis: {}
+      imaging: {}
+      witnessed_onset: {}
+      wake_up_stroke: {}
+      extracranial_ica: {}
+  # The plan does not say which profile is to do better by 15 points. We take Group 1.
+  discordant_treated:
+    <<: *imputed
+    kind: chi_square
+    title: "mRS 0 to 2 after thrombectomy: Group 1 against Group 2"
+    endpoint: independent
+    within_arm: thrombectomy
+    treated: G1
+    control: G2
+    margin: 0.15
+  discordant_effect:
+    <<: *imputed
+    kind: logistic
+    title: "mRS 0 to 2: the effect in Groups 1 and 2"
+    endpoint: independent
+    population: G1_G2
+    subgroups: {profile: {populations: [G1, G2]}}
 
 # Screening logs and crossovers are reviewed every six months, and the DSMB meets as often. The recipients are ours.
 reports:

@@ -1,5 +1,7 @@
 """The simulated ESCAPE: balanced randomisation, looks with their analyses, and an enrolment target."""
 
+from random import Random
+
 from trialwatch.cli.demo.simulated import Simulation
 from trialwatch.cli.demo.stage import Stage
 from trialwatch.cli.output import say
@@ -33,7 +35,8 @@ def _admit(stage: Stage, world: Simulation) -> None:
     }
     if (arm := stage.randomise(world.next_participant, baseline)) is None:
         return
-    participant = world.enrol(arm=arm, baseline=baseline)
+    aside = Random(world.next_participant)  # for what only the analyses use, so that the rules' data do not move
+    participant = world.enrol(arm=arm, baseline=baseline | _history(aside))
     received = "control" if world.chance(0.02) else arm
     world.happens(participant, "treatment", 0, arm=received)
     if received == "endovascular":
@@ -41,5 +44,27 @@ def _admit(stage: Stage, world: Simulation) -> None:
     world.outcome(participant, "sich", 1, world.chance(0.03))
     if world.chance(0.02):  # lost to follow-up, and so imputed
         world.outcome(participant, "known_alive", 90, True)
+        world.outcome(participant, "mrs_day_5", 5, aside.randint(2, 5))
     else:
-        world.outcome(participant, "mrs", 90, world.level(_RANKIN[arm]))
+        world.outcome(participant, "mrs", 90, rankin := world.level(_RANKIN[arm]))
+        _other_scores(world, participant, rankin, aside)
+
+
+def _history(draw: Random) -> dict[str, float]:
+    glucose = {"glucose": round(draw.uniform(4.5, 11), 1)} if draw.random() < 0.97 else {}
+    return glucose | {
+        "onset_to_ct": draw.randint(45, 360),
+        "systolic_bp": draw.randint(110, 190),
+        "atrial_fibrillation": draw.random() < 0.38,
+        "carotid_disease": draw.random() < 0.13,
+        "diabetes": draw.random() < 0.22,
+        "mifunction": draw.randint(6, 10),
+    }
+
+
+def _other_scores(world: Simulation, participant: str, rankin: int, draw: Random) -> None:
+    for endpoint, day in (("mrs_day_5", 5), ("mrs_day_30", 30)):
+        world.outcome(participant, endpoint, day, min(5, max(0, rankin + draw.randint(-1, 2))))
+    if rankin < 6 and draw.random() < 0.96:
+        world.outcome(participant, "nihss_day_90", 90, draw.randint(0, 1 + rankin**2))
+        world.outcome(participant, "barthel_day_90", 90, 100 - 5 * draw.randint(max(0, rankin - 2) ** 2, 4 * rankin))

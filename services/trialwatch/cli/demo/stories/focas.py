@@ -1,5 +1,7 @@
 """The simulated FOCAS: a safety rule holds a small trial, the DSMB has it resumed, and the treatment proves to help."""
 
+from random import Random
+
 from trialwatch.cli.demo.simulated import Simulation
 from trialwatch.cli.demo.stage import Stage
 from trialwatch.cli.output import say
@@ -49,7 +51,12 @@ def _admit(stage: Stage, world: Simulation, infection: float) -> None:
     change = max(round(draw.gauss(1.5 if treated else 3.8, 3)), -baseline["fcass"])
     world.outcome(participant, "score_change", 30, change)
     world.outcome(participant, "fcass_month_1", 30, baseline["fcass"] + change)
-    world.outcome(participant, "fcass_month_3", 90, max(0, baseline["fcass"] + change + draw.randint(-2, 3)))
+    later = draw.randint(-2, 3)
+    world.outcome(participant, "fcass_month_3", 90, max(0, baseline["fcass"] + change + later))
+    aside = Random(participant)  # for what only the analyses use, so that the rules' data do not move
+    world.outcome(participant, "infarct_volume", 30, round(aside.lognormvariate(2.5 + change / 10, 0.6), 1))
+    world.outcome(participant, "relapsed", 90, change < 0 < later)
+    world.outcome(participant, "herpesvirus", 90, aside.random() < 0.1)
     infected = world.chance(infection if treated else 0.02)
     world.outcome(participant, "sae", 12 if infected else 90, infected)
     if infected:

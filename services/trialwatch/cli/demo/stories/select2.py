@@ -1,5 +1,6 @@
 """The simulated SELECT2: treatment harms those with a large core, and helps those with a small one."""
 
+from random import Random
 from typing import Any
 
 from trialwatch.cli.demo.simulated import Simulation
@@ -9,6 +10,7 @@ from trialwatch.cli.output import say
 _SITES = ("01", "02", "03")
 _POOR, _BETTER, _WORSE = [2, 4, 8, 16, 22, 18, 30], [6, 10, 14, 18, 20, 14, 18], [1, 1, 4, 10, 20, 24, 40]
 _GRIM, _SURVIVES_POORLY = [2, 4, 8, 12, 10, 4, 60], [1, 2, 5, 10, 30, 37, 15]
+_DESTINATIONS = ("home", "rehabilitation", "nursing facility", "hospice or died")
 
 
 def select2(stage: Stage) -> None:
@@ -62,6 +64,8 @@ def _admit(stage: Stage, world: Simulation, bleeding: float) -> None:
     }
     if (arm := stage.randomise(world.next_participant, baseline, site)) is None:
         return
+    aside = Random(world.next_participant)  # for what only the analyses use, so that the rules' data do not move
+    baseline |= _history(aside)
     participant, treated = world.enrol(arm=arm, baseline=baseline, site=site), arm == "thrombectomy"
     bled = world.chance(bleeding if treated and volume > 100 else 0.03)
     world.outcome(participant, "sich", 0.5 if bled else 1, bled)
@@ -73,4 +77,20 @@ def _admit(stage: Stage, world: Simulation, bleeding: float) -> None:
         rankin = _SURVIVES_POORLY if treated else _GRIM
     else:
         rankin = _WORSE if treated else _POOR
-    world.outcome(participant, "mrs", 90, world.level(rankin))
+    world.outcome(participant, "mrs", 90, score := world.level(rankin))
+    earlier = min(5, max(0, score + aside.randint(-1, 2)))
+    world.outcome(participant, "mrs_day_30", 30, earlier)
+    world.outcome(participant, "days_in_hospital", stay := aside.randint(3, 8 + 3 * earlier), stay)
+    world.outcome(participant, "discharged_to", stay, _DESTINATIONS[(score + aside.randint(0, 1)) // 2])
+
+
+def _history(draw: Random) -> dict[str, Any]:
+    witnessed = draw.random() < 0.4
+    return {
+        "race": draw.choices(["Asian", "Black", "White", "other"], [6, 14, 72, 8])[0],
+        "hispanic": draw.random() < 0.15,
+        "thrombolysis": draw.random() < 0.2,
+        "imaging": "MRI" if draw.random() < 0.1 else "CT perfusion",
+        "witnessed_onset": witnessed,
+        "wake_up_stroke": not witnessed and draw.random() < 0.5,
+    }
