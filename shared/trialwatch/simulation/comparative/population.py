@@ -49,7 +49,9 @@ class Population:
         seconds = np.where(kept, np.floor(people.enrolled_at / SECOND), NEVER)
         arrivals = _Arrivals(seconds, {name: it.copy() for name, it in people.baseline.items()})
         self._fill(rng, arrivals, np.ceil(at / SECOND), admits)
-        return replace(self._participants(people.seed, arrivals), closed_at=people.closed_at)
+        found = self._participants(people.seed, arrivals)
+        full_at = np.where(at < NEVER, np.maximum(found.full_at, at), people.full_at)
+        return replace(found, full_at=full_at, closed_at=people.closed_at)
 
     def _eligible(self, baseline: Mapping[str, Array]) -> Array:
         eligibility = self.protocol.eligibility

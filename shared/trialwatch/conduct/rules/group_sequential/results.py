@@ -121,7 +121,7 @@ class Result:
 def _run(analysis: Analysis, endpoint: Endpoint, data: Data) -> tuple[Contrast, dict[str, Any]]:
     treated, control = data.overall
     require_both_groups(treated.n, control.n)
-    categories = _best_first(analysis, endpoint)
+    categories = best_first(analysis, endpoint)
     match analysis.test_for(endpoint):
         case "pooled_z":
             return risk_difference(treated.events, treated.n, control.events, control.n), _rates(data)
@@ -155,7 +155,7 @@ def _rates(data: Data) -> dict[str, Any]:
     return {"rates": rates}
 
 
-def _best_first(analysis: Analysis, endpoint: Endpoint) -> list[list[int]]:
+def best_first(analysis: Analysis, endpoint: Endpoint) -> list[list[int]]:
     """The places of an ordinal endpoint's levels, grouped into the categories that are compared."""
     joins_previous = {level for run in analysis.merge for level in run[1:]}
     categories: list[list[int]] = []

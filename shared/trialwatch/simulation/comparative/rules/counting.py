@@ -32,6 +32,9 @@ def reached_at(counted_at: Array, sizes: Sequence[int]) -> Array:
 def all_in_at(people: Participants, settings: CountedSettings, members: Array, counted_at: Array) -> Array:
     """[trial]: when a rule that is short of a planned size gives up waiting. `members` are those it watches."""
     known_at, ended_at = people.known_at(settings.endpoint), people.window_ended_at(settings.endpoint)
+    if people.protocol.timing_of(settings.endpoint).window is None:
+        # A live rule waits for ever for a report that is never overdue, until someone closes the trial.
+        ended_at = np.where(known_at < NEVER, NEVER, people.enrolled_at)
 
     def last(moments: Array) -> Array:
         return np.asarray(np.max(moments, axis=1, where=members, initial=0))

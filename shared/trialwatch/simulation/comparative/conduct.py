@@ -1,0 +1,120 @@
+"""Lets a protocol's rules act together on a batch of trials."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import count
+
+import numpy as np
+from numpy.random import default_rng
+
+from trialwatch.protocol.model import Protocol
+from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.participants import NEVER, Participants, belongs
+from trialwatch.simulation.comparative.population import Admits, Population
+from trialwatch.simulation.comparative.rules import KINDS
+from trialwatch.simulation.comparative.rules.base import AnyFastRule, Closure, Course
+
+
+def fast_rules(protocol: Protocol) -> dict[str, AnyFastRule]:
+    """Those in force, in the protocol's order. One that looks with a retired rule never looks."""
+    rules = {
+        name: KINDS[settings.kind](name, settings, protocol)
+        for name, settings in protocol.rules.items()
+        if settings.kind in KINDS and not settings.retired
+    }
+    return {name: rule for name, rule in rules.items() if rule.follows in (None, *rules)}
+
+
+@dataclass(frozen=True, slots=True)
+class Trials:
+    """How a batch turned out: who was enrolled, and what each rule decided until the trial ended."""
+
+    people: Participants
+    courses: dict[str, Course]
+    stopped_by: dict[str, Array]  # [trial]; two rules can stop a trial at one moment
+    stopped_at: Array  # [trial]
+    cut_short: Array  # [trial]: the stop came before enrolment was complete
+
+    @property
+    def ended_at(self) -> Array:
+        """At a stop; otherwise with the last look, enrolment or outcome that is waited for."""
+        people = self.people
+        awaited = [name for name, it in people.protocol.measured.items() if it.window or it.type != "time_to_event"]
+        moments = [*(people.reported_at[name] for name in awaited), *(it.at for it in self.courses.values())]
+        last = reduce(np.maximum, (np.max(it, axis=1, where=it < NEVER, initial=0) for it in moments), people.full_at)
+        return np.where(self.stopped_at < NEVER, self.stopped_at, last)
+
+
+def conduct(
+    population: Population, rules: Mapping[str, AnyFastRule], people: Participants, only: Collection[str] | None = None
+) -> Trials:
+    """All the rules act, or `only` some. The same participants and rules always give the same trials.
+
+    A closure changes who is enrolled afterwards, and so every later decision. So each round carries out the earliest
+    closure still owed in each trial, and runs the rules again; what they decided before it cannot change.
+    """
+    acting = [rule for name, rule in rules.items() if only is None or name in only]
+    never, unclosed, done = np.full(len(people), NEVER), people, list[Closure]()
+    for round_ in count():
+        courses = {rule.name: _course(rule, rules, people) for rule in acting}
+        stops = {rule.name: _stop(rule, courses[rule.name], people) for rule in acting}
+        stopped_at = reduce(np.minimum, stops.values(), never)
+        wanted = [closure for rule in acting for closure in rule.closures(courses[rule.name])]
+        done = done or [replace(it, at=never) for it in wanted]
+        owed = [
+            np.where((old.at == NEVER) & (it.at <= stopped_at), it.at, NEVER)
+            for it, old in zip(wanted, done, strict=True)
+        ]
+        now = reduce(np.minimum, owed, never)
+        if (now == NEVER).all():
+            break
+        done = [
+            replace(old, at=np.where(at == now, np.minimum(old.at, at), old.at))
+            for at, old in zip(owed, done, strict=True)
+        ]
+        full_at = reduce(np.minimum, (it.at for it in done if it.population is None), unclosed.full_at)
+        if (now < full_at).any():
+            since, rng = np.where(now < full_at, now, NEVER), default_rng([people.seed, round_])
+            unclosed = population.restricted(unclosed, since, _admission(people.protocol, done), rng)
+        people = _with_closures(unclosed, done)
+    return Trials(
+        people=people.closed(stopped_at),
+        courses={name: course.until(stopped_at) for name, course in courses.items()},
+        stopped_by={name: (at == stopped_at) & (at < NEVER) for name, at in stops.items()},
+        stopped_at=stopped_at,
+        cut_short=stopped_at < people.full_at,
+    )
+
+
+def _course(rule: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Participants) -> Course:
+    leader = rules[rule.follows] if rule.follows else None
+    return people.remember((rule, leader), lambda: rule.run(people, _course(leader, rules, people) if leader else None))
+
+
+def _stop(rule: AnyFastRule, course: Course, people: Participants) -> Array:
+    """As in a live trial, a rule whose own population is closed no longer holds the rest."""
+    at, closed_at = rule.stops_at(course), people.closed_at.get(getattr(rule.settings, "population", None) or "", NEVER)
+    return np.where(at > closed_at, NEVER, at)
+
+
+def _admission(protocol: Protocol, closures: Sequence[Closure]) -> Admits:
+    def admits(baseline: Mapping[str, Array], trials: Array) -> Array:
+        admitted = np.array(True)
+        for closure in closures:
+            if closure.population and (in_force := closure.at[trials, None] < NEVER).any():
+                welcome = belongs(protocol, closure.population, baseline) == closure.to_the_rest
+                admitted = admitted & (welcome | ~in_force)
+        return admitted
+
+    return admits
+
+
+def _with_closures(people: Participants, closures: Sequence[Closure]) -> Participants:
+    closed_at: dict[str, Array] = {}
+    for closure in closures:
+        if closure.population is None:
+            people = people.closed(closure.at)
+        elif not closure.to_the_rest:
+            closed_at[closure.population] = np.minimum(closure.at, closed_at.get(closure.population, NEVER))
+    return replace(people, closed_at=closed_at)

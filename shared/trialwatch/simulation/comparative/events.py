@@ -1,0 +1,69 @@
+"""One simulated trial, as the events that its sites would post."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+from trialwatch.conduct.rules.counted import CountedSettings, With
+from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome, Treatment
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.variables import Variable
+from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
+from trialwatch.simulation.comparative.scenario import ArmsScenario
+from trialwatch.simulation.dose.base import START
+
+
+def instant(moment: float) -> datetime:
+    return START + timedelta(microseconds=int(moment))
+
+
+def events_of(people: Participants, scenario: ArmsScenario, trial: int = 0, ended_at: float = NEVER) -> list[Event]:
+    """In order of time. Follow-up is complete, but a time to event with no window is followed only until `ended_at`."""
+    protocol, events = people.protocol, list[Event]()
+    counted = (it for it in protocol.rules.values() if isinstance(it, CountedSettings))
+    paces_looks = {protocol.source_of(it.endpoint) for it in counted if not isinstance(it.looks, With)}
+    # Of a participant's reports at one moment, that which may bring on a look comes last, so the look has them all.
+    endpoints = sorted(protocol.measured, key=paces_looks.__contains__)
+    digits = max(3, len(str(people.arm.shape[1])))
+    for place in range(people.enrolled[trial].sum()):
+        at, name = (trial, place), f"SIM-{place + 1:0{digits}}"
+        arm, enrolled = protocol.arms[people.arm[at]], instant(people.enrolled_at[at])
+        baseline: Any = {key: _written(it, people.baseline[key][at]) for key, it in protocol.baseline.items()}
+        who: dict[str, Any] = {"participant": name, "site": f"SIM-SITE-{people.site[at] + 1:02}"}
+        events.append(Enrolment(id=name, occurred_at=enrolled, arm=arm, baseline=baseline, **who))
+        events.append(Treatment(id=f"{name}/treatment", occurred_at=enrolled, arm=arm, **who))
+        for number, (term, model) in enumerate(scenario.adverse_events.items(), 1):
+            if (onset := people.adverse_events[term][at]) < NEVER:
+                about: dict[str, Any] = who | {"term": term, "serious": model.serious, "grade": model.grade}
+                events.append(AdverseEvent(id=f"{name}/event/{number}", occurred_at=instant(onset), **about))
+        for endpoint in endpoints:
+            for suffix, moment, value in _reports(people, endpoint, at, ended_at):
+                about = who | {"endpoint": endpoint, "value": value}
+                events.append(Outcome(id=f"{name}-{endpoint}{suffix}", occurred_at=instant(moment), **about))
+    return sorted(events, key=lambda event: event.occurred_at)
+
+
+def _reports(
+    people: Participants, name: str, at: tuple[int, int], ended_at: float
+) -> Iterator[tuple[str, float, Scalar]]:
+    endpoint, reported_at, enrolled_at = (
+        people.protocol.measured[name],
+        people.reported_at[name][at],
+        people.enrolled_at[at],
+    )
+    if reported_at == NEVER:
+        return
+    if endpoint.type == "time_to_event":
+        until = min(reported_at, enrolled_at + ticks(endpoint.opens) if endpoint.window else ended_at)
+        every = int(people.contact_every[name])
+        for number, moment in enumerate(range(int(enrolled_at) + every, int(until), every), 1):
+            yield f"/contact/{number}", moment, False
+        if not endpoint.window and reported_at > ended_at:
+            return
+    yield "", reported_at, _written(endpoint, people.values[name][at])
+
+
+def _written(variable: Variable, value: Any) -> Scalar:
+    if variable.levels:
+        return variable.levels[int(value)]
+    return bool(value) if variable.yes_or_no else float(value)

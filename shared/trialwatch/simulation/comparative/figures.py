@@ -1,0 +1,85 @@
+"""What is reported of trials with arms."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.conduct import Trials
+from trialwatch.simulation.comparative.participants import DAY, NEVER
+from trialwatch.simulation.comparative.rules.base import AnyFastRule, Course
+from trialwatch.simulation.simulator import Observed, Quantity
+
+_WHOLE = "The whole trial"
+
+
+def together(trials: Trials, rules: Mapping[str, AnyFastRule]) -> Iterator[Observed]:
+    people, arms = trials.people, trials.people.protocol.arms
+    yield from _size(trials, (), _WHOLE, "")
+    quantity = Quantity(("participants_by_arm",), "Participants", "mean", _WHOLE, "Arm", tuple(arms))
+    yield Observed(quantity, np.stack([people.on(arm).sum(axis=1) for arm in arms], axis=1))
+    quantity = Quantity(("stopped_while_enrolling",), "Stopped before enrolment was complete", "percent", _WHOLE)
+    yield Observed(quantity, trials.cut_short)
+    if rules:
+        fired = [trials.courses[name].first(*rule.alarming) < NEVER for name, rule in rules.items()]
+        yield Observed(Quantity(("any_fired",), "Some rule fired", "percent", _WHOLE), np.any(fired, axis=0))
+    for name, rule in rules.items():
+        course, path, section = trials.courses[name], ("rules", name), f"Rule {name}"
+        yield from _verdicts(rule, course, path, section, "")
+        yield Observed(Quantity((*path, "stopped"), "Stopped the trial", "percent", section), trials.stopped_by[name])
+        yield from _by_look(rule, course, (*path, "by_look"), section)
+        for it in rule.observe(course, people):
+            yield replace(it, quantity=replace(it.quantity, key=(*path, *it.quantity.key), section=section))
+
+
+def alone(trials: Trials, rule: AnyFastRule) -> Iterator[Observed]:
+    path, section, suffix = ("rules", rule.name, "alone"), f"Rule {rule.name}", ", with no other rule"
+    yield from _verdicts(rule, trials.courses[rule.name], path, section, suffix)
+    yield from _size(trials, path, section, suffix)
+
+
+def _size(trials: Trials, path: tuple[str, ...], section: str, suffix: str) -> Iterator[Observed]:
+    enrolled = trials.people.enrolled.sum(axis=1)
+    yield Observed(Quantity((*path, "participants"), f"Participants{suffix}", "mean", section), enrolled)
+    yield Observed(Quantity((*path, "days"), f"Days to the end{suffix}", "mean", section), trials.ended_at / DAY)
+
+
+def _verdicts(
+    rule: AnyFastRule, course: Course, path: tuple[str, ...], section: str, suffix: str
+) -> Iterator[Observed]:
+    fired = course.first(*rule.alarming) < NEVER
+    yield Observed(Quantity((*path, "fired"), f"Fired{suffix}", "percent", section), fired)
+    for verdict in _shown(rule):
+        quantity = Quantity((*path, verdict), f"{_title(verdict)}{suffix}", "percent", section)
+        yield Observed(quantity, course.first(verdict) < NEVER)
+
+
+def _by_look(rule: AnyFastRule, course: Course, path: tuple[str, ...], section: str) -> Iterator[Observed]:
+    taken = course.at < NEVER
+    if taken.shape[1] < 2:
+        quantity = Quantity((*path[:-1], "day_fired"), "Day on which it fired, if it did", "mean", section)
+        fired_at = course.first(*rule.alarming)
+        yield Observed(quantity, np.where(fired_at < NEVER, fired_at / DAY, np.nan))
+        return
+    labels = tuple(str(look + 1) for look in range(taken.shape[1]))
+
+    def first(gave: Array) -> Array:
+        return np.asarray(gave & (gave.cumsum(axis=1) == 1))
+
+    shares = {"taken": ("Taken", taken), "fired": ("First fired here", first(course.gave(*rule.alarming)))}
+    shares |= {verdict: (_title(verdict), first(course.gave(verdict))) for verdict in _shown(rule)}
+    for key, (title, values) in shares.items():
+        yield Observed(Quantity((*path, key), title, "percent", section, "Look", labels), values)
+    for key, title, values in ("n", "Participants counted", course.n), ("day", "Day", course.at / DAY):
+        quantity = Quantity((*path, key), title, "mean", section, "Look", labels)
+        yield Observed(quantity, np.where(taken, values, np.nan))
+
+
+def _shown(rule: AnyFastRule) -> list[str]:
+    """A rule's one alarming verdict would only repeat that it fired."""
+    return list(dict.fromkeys([*(rule.alarming if len(rule.alarming) > 1 else ()), *rule.verdicts]))
+
+
+def _title(verdict: str) -> str:
+    return verdict.replace("_", " ").capitalize()

@@ -1,0 +1,64 @@
+"""Draws trials with arms, conducts them by the protocol's rules, and says what happened."""
+
+from collections.abc import Iterator, Sequence
+
+from numpy.random import Generator
+
+from trialwatch.protocol.events import Event
+from trialwatch.protocol.model import Protocol
+from trialwatch.simulation.comparative import figures
+from trialwatch.simulation.comparative.balance import balance
+from trialwatch.simulation.comparative.conduct import conduct, fast_rules
+from trialwatch.simulation.comparative.events import events_of
+from trialwatch.simulation.comparative.population import Population
+from trialwatch.simulation.comparative.scenario import ArmsScenario
+from trialwatch.simulation.simulator import Observed, Simulator
+
+_NUMBERS_AT_ONCE = 8_000_000
+_WORKING_ARRAYS = 12
+_LARGEST_BATCH = 1000
+
+
+class ArmsSimulator(Simulator[ArmsScenario]):
+    scenario_type = ArmsScenario
+
+    def __init__(self, protocol: Protocol, scenario: ArmsScenario) -> None:
+        super().__init__(protocol, scenario)
+        self.population, self.rules = Population(protocol, scenario), fast_rules(protocol)
+
+    @property
+    def batch_size(self) -> int:
+        variables = len(self.protocol.baseline) + 2 * len(self.protocol.measured) + len(self.scenario.adverse_events)
+        each = self.population.places * (variables + _WORKING_ARRAYS)
+        return min(max(_NUMBERS_AT_ONCE // each, 1), _LARGEST_BATCH)
+
+    def play(self, rng: Generator, trials: int) -> Iterator[Observed]:
+        drawn = self.population.draw(rng, trials)
+        played = conduct(self.population, self.rules, drawn)
+        yield from figures.together(played, self.rules)
+        if self.protocol.allocation:
+            people = played.people
+            yield from balance(self.protocol, people.baseline, people.site, people.arm, people.enrolled)
+        if len(self.rules) > 1:
+            for name, rule in self.rules.items():
+                yield from figures.alone(conduct(self.population, self.rules, drawn, only=[name]), rule)
+
+    def one_trial(self, rng: Generator) -> Sequence[Event]:
+        played = conduct(self.population, self.rules, self.population.draw(rng, 1))
+        return events_of(played.people, self.scenario, ended_at=played.ended_at[0])
+
+    @property
+    def assumptions(self) -> Sequence[str]:
+        return list(dict.fromkeys(self._assumptions()))
+
+    def _assumptions(self) -> Iterator[str]:
+        yield "Advice to stop is followed at once. A hold is never lifted: it ends the trial, or closes its population."
+        yield "Everyone gets their arm, nobody withdraws, no report is corrected, and data cuts are signed at once."
+        yield f"Enrolment ends at {self.population.places:,} participants, unless a rule ends it sooner."
+        if self.protocol.allocation is None:
+            yield "The protocol has no `allocation`, so every arm is equally likely for each participant."
+        for name, settings in self.protocol.rules.items():
+            if name in self.rules:
+                yield from self.rules[name].assumptions
+            elif not settings.retired:
+                yield f"The rule {name} is not simulated, so it pauses and ends nothing here."

@@ -1,0 +1,74 @@
+"""Feeds the same simulated participants to the fast rules and to the live fold."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from trialwatch.conduct.inputs import ActionTaken
+from trialwatch.conduct.outputs import Decision, Finding
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.actions import Action
+from trialwatch.simulation.comparative.conduct import conduct
+from trialwatch.simulation.comparative.events import events_of, instant
+from trialwatch.simulation.comparative.participants import NEVER
+from trialwatch.simulation.comparative.simulator import ArmsSimulator
+from trialwatch.simulation.scenarios import load_scenarios
+
+
+def simulator_of(protocol, scenario):
+    """`scenario` is plain data, which needs no name, or one that has been loaded."""
+    if isinstance(scenario, dict):
+        [scenario] = load_scenarios({"scenarios": [{"name": "simulated"} | scenario]}, protocol)
+    return ArmsSimulator(protocol, scenario)
+
+
+def played(simulator, trials, seed=1):
+    people = simulator.population.draw(np.random.default_rng(seed), trials)
+    return conduct(simulator.population, simulator.rules, people)
+
+
+def live_decisions(protocol, events, until=None):
+    """Each look as it was first decided. The committee closes any population that is held."""
+    trial, decisions = Trial(protocol.model_copy(update={"clock": "occurred"})), []
+
+    def hear(outputs):
+        for output in outputs:
+            assert not (isinstance(output, Finding) and output.kind == "failure"), output.message
+            if isinstance(output, Decision) and output.look and not output.supersedes:
+                decisions.append(output)
+                if output.holds and (population := protocol.rules[output.rule].held_population):
+                    close = Action(action="close_population", population=population, rule=output.rule, reason="Held.")
+                    hear(trial.apply(ActionTaken(close, "dsmb"), output.at))
+
+    def run_until(moment):
+        while (due := trial.next_window_at()) and (moment is None or due <= moment):
+            hear(trial.advance_to(due))
+
+    for event in events:
+        if until is None or event.occurred_at <= until:
+            run_until(event.occurred_at)
+            hear(trial.apply(event, event.occurred_at))
+    run_until(until)
+    return decisions
+
+
+def assert_agreement(protocol, scenario, *, trials, seed=1, values=(), tolerance=1e-6):
+    """Every look of every rule has the same moment, size, verdict and named `values`. Counts (rule, verdict)."""
+    simulator, seen = simulator_of(protocol, scenario), Counter()
+    fast = played(simulator, trials, seed)
+    full = protocol.model_copy(update={"max_participants": simulator.population.places})
+    for trial in range(trials):
+        stop = fast.stopped_at[trial]
+        events = events_of(fast.people, simulator.scenario, trial, fast.ended_at[trial])
+        decisions = live_decisions(full, events, instant(stop) if stop < NEVER else None)
+        for name, course in fast.courses.items():
+            live, looks = [it for it in decisions if it.rule == name], np.flatnonzero(course.at[trial] < NEVER)
+            ours = [(instant(course.at[trial, it]), course.n[trial, it], course.verdict[trial, it]) for it in looks]
+            assert ours == [(it.at, it.n, it.verdict) for it in live], f"rule {name}, trial {trial}"
+            for key in course.values.keys() & set(values):
+                theirs = [np.nan if it.values.get(key) is None else it.values[key] for it in live]
+                expected = pytest.approx(theirs, abs=tolerance, nan_ok=True)
+                assert course.values[key][trial, looks].tolist() == expected, f"{key} of {name}, trial {trial}"
+            seen.update((name, it.verdict) for it in live)
+    return seen
