@@ -1,0 +1,38 @@
+"""Finds rules, looks and doses that no data could ever reach. Each test is of the most extreme data that fit."""
+
+from collections.abc import Iterator
+
+from trialwatch.conduct.rules.base import AnyRule
+from trialwatch.conduct.rules.count import ConditionSettings
+from trialwatch.conduct.rules.counted import CountedSettings
+from trialwatch.conduct.rules.dose.cohorts import DoseRule
+from trialwatch.conduct.rules.rate_gap import GapSettings
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.model import Protocol, ScopedSettings
+from trialwatch.protocol.problems import Problem
+from trialwatch.rehearsal.reach.conditions import constant_endpoint, empty_population, unmet_condition, unmet_gap
+from trialwatch.rehearsal.reach.doses import dose_warnings
+from trialwatch.rehearsal.reach.looks import look_warnings
+
+
+def warnings_about(protocol: Protocol) -> list[Problem]:
+    """What is valid in a protocol, but can never happen."""
+    rules = Trial(protocol).rules
+    active = (rules[name] for name, settings in protocol.rules.items() if not settings.retired)
+    return [problem.under("rules", rule.name) for rule in active for problem in _about(rule, protocol)]
+
+
+def _about(rule: AnyRule, protocol: Protocol) -> Iterator[Problem]:
+    settings = rule.settings
+    if isinstance(rule, DoseRule):
+        yield from dose_warnings(rule, protocol)
+    elif isinstance(settings, ScopedSettings) and (why := empty_population(protocol, settings.population)):
+        yield Problem(("population",), f"the rule can never fire, because {why}")
+    elif isinstance(settings, GapSettings | CountedSettings) and (why := constant_endpoint(protocol, settings)):
+        yield Problem(("endpoint",), f"the rule can never fire, because {why}")
+    elif isinstance(settings, ConditionSettings):
+        yield from unmet_condition(settings, protocol)
+    elif isinstance(settings, GapSettings):
+        yield from unmet_gap(settings, protocol)
+    elif isinstance(settings, CountedSettings):
+        yield from look_warnings(settings, protocol)
