@@ -10,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from trialwatch.cli import design_commands
+from trialwatch.cli.protocol_commands import ProtocolName, check, init, schema
 
 app = typer.Typer(
     help="Conducts a clinical trial by its own rules, and keeps the log that proves it.",
@@ -34,7 +35,6 @@ class DecimalMark(StrEnum):
     COMMA = ","
 
 
-ProtocolName = Annotated[str, Argument(metavar="PROTOCOL", help="A YAML or JSON file, or the name of an example.")]
 DataFiles = Annotated[list[Path], Argument(metavar="FILE...", help="Tables, exports, or events, taken in order.")]
 Source = Annotated[str | None, Option(help="The entry of `sources` to use. By default, the one that fits.")]
 Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250.")]
@@ -76,31 +76,9 @@ def demo(
     run_demo(name, keep=keep)
 
 
-@app.command()
-def init(
-    name: Annotated[str, Argument(help="An example, such as rapid-save, nsclc, escape, select2 or focas.")],
-    file: Annotated[Path | None, Argument(help="Where to write it.  [default: NAME.yaml]")] = None,
-) -> None:
-    """Copy an example protocol to start from."""
-    from trialwatch.cli.starting import copy_example
-
-    copy_example(name, file)
-
-
-@app.command()
-def schema() -> None:
-    """Print the protocol file's JSON Schema."""
-    from trialwatch.cli.starting import schema_text
-
-    print(schema_text())
-
-
-@app.command()
-def check(protocol: ProtocolName) -> None:
-    """Validate a protocol, and print its decision tables."""
-    from trialwatch.cli.checking import check_protocol
-
-    check_protocol(protocol)
+# Registered one by one, since `--help` lists an added group last.
+for command in (init, schema, check):
+    app.command()(command)
 
 
 @app.command()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from trialwatch.cli.output import blaming, say
 from trialwatch.conduct.schema import protocol_schema
-from trialwatch.protocol.examples import example_names, example_text
+from trialwatch.protocol.examples import example_cases, example_names, example_scenarios, example_text
 from trialwatch.protocol.problems import InvalidInput, not_among
 
 _SCHEMA_FILE = "trialwatch.schema.json"
@@ -24,4 +24,18 @@ def copy_example(name: str, path: Path | None) -> None:
             raise InvalidInput("it exists already; name another file")
         path.write_text(f"# yaml-language-server: $schema={_SCHEMA_FILE}\n{example_text(name)}", encoding="utf-8")
         path.with_name(_SCHEMA_FILE).write_text(schema_text(), encoding="utf-8")
+    for contents, text in (("cases", example_cases(name)), ("scenarios", example_scenarios(name))):
+        if text is not None:
+            _copy_beside(path, contents, text)
     say(f"Wrote {path}, and {_SCHEMA_FILE} for your editor. Edit it, then run `trialwatch check {path}`.")
+
+
+def _copy_beside(protocol: Path, contents: str, text: str) -> None:
+    with blaming(path := protocol.with_suffix(f".{contents}.yaml")):
+        try:
+            with path.open("x", encoding="utf-8") as file:
+                file.write(text)
+        except FileExistsError:
+            say(f"Kept {path}, which exists already, in place of the example's {contents}.")
+        else:
+            say(f"Wrote {path}, with the example's {contents}.")

@@ -4,7 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from itertools import cycle
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
 
 from trialwatch.protocol.events import check_baseline
 from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Scalar, parse_duration
@@ -22,7 +25,7 @@ class Group(Model):
     n: Count | None = None
     outcomes: dict[Name, Any] = {}
     baseline: dict[Name, Scalar] = {}
-    site: Label | None = None
+    site: Annotated[list[Label], BeforeValidator(lambda it: it if isinstance(it, list) else [it])] = []
     received: Label | None = None
     followed: Duration | None = None
 
@@ -89,10 +92,8 @@ def _people(heading: str, written: Any, protocol: Protocol, rule: RuleSettings) 
         remedy = "mend the population or the baseline, or write `in` and another population after the arm"
         raise InvalidInput(f"nobody like this can be in {population or own}; {remedy}")
     arm, dose = (place, None) if protocol.arms else (None, places.index(place) + 1)
-    return [
-        Person(arm, dose, reports, baseline, group.site, group.received, group.followed)
-        for reports in _rows(group, protocol, spelt_out=isinstance(written, dict))
-    ]
+    rows, sites = _rows(group, protocol, spelt_out=isinstance(written, dict)), cycle(group.site)
+    return [Person(arm, dose, reports, baseline, next(sites, None), group.received, group.followed) for reports in rows]
 
 
 def _on_the_rules_endpoint(written: Any, rule: RuleSettings) -> Group:

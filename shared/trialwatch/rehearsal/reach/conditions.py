@@ -14,7 +14,14 @@ from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.variables import Condition, Variable
-from trialwatch.rehearsal.possibilities import has_members, most_participants, reports_giving, telling_values, values_meeting, ways_into
+from trialwatch.rehearsal.possibilities import (
+    has_members,
+    most_participants,
+    reports_giving,
+    telling_values,
+    values_meeting,
+    ways_into,
+)
 
 _MOST_TRIED = 5_000
 _NUMBER = Variable(type="number")
@@ -68,7 +75,9 @@ def _may_all_hold(clauses: Sequence[Clause], way: dict[str, list[Condition]], pr
     values = {source: _left(source, clauses, way, protocol) for source in {_source(protocol, it) for it in measures}}
     if not all(values.values()):
         return False
-    differences = [(clause, _source(protocol, clause), _source(protocol, clause.minus)) for clause in clauses if clause.minus]
+    differences = [
+        (clause, _source(protocol, clause), _source(protocol, clause.minus)) for clause in clauses if clause.minus
+    ]
     for _, first, second in differences:
         tests = [it.where for it, *pair in differences if pair == [first, second]]
         if not (all(it.holds(0) for it in tests) if first == second else values_meeting(_NUMBER, tests)):
@@ -82,7 +91,9 @@ def _may_all_hold(clauses: Sequence[Clause], way: dict[str, list[Condition]], pr
     return any(all(clause.holds(partial(_read, protocol, chart)) for clause, *_ in stepped) for chart in charts)
 
 
-def _left(source: Measure, clauses: Sequence[Clause], way: dict[str, list[Condition]], protocol: Protocol) -> list[Scalar]:
+def _left(
+    source: Measure, clauses: Sequence[Clause], way: dict[str, list[Condition]], protocol: Protocol
+) -> list[Scalar]:
     """The values of one reported measure that meet every condition on it alone."""
     own = [clause for clause in clauses if not clause.minus and _source(protocol, clause) == source]
     required = way.get(source.baseline or "", [])
