@@ -121,7 +121,9 @@ def test_times_to_event_give_the_log_rank_z():
 
 def test_a_data_cut_is_signed_so_that_the_look_is_final():
     content = two_arms(benefit=efficacy([60, 120], data_cut="signed", action="hold"))
-    assert faults(content, given={"drug": "28/30", "placebo": "2/30"}, expect={"verdict": "benefit", "holds": True}) == []
+    assert (
+        faults(content, given={"drug": "28/30", "placebo": "2/30"}, expect={"verdict": "benefit", "holds": True}) == []
+    )
 
 
 def test_someone_who_withdraws_is_replaced():

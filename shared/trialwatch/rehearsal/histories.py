@@ -17,7 +17,7 @@ Cohort = Sequence[Person]
 
 _PERSON = re.compile(r"([NETBAW])|\((?:([-T?])([-E?]))?([0-9][0-9a-z.]*)\)")
 _COHORT = re.compile(rf"([0-9]{{1,4}})((?:{_PERSON.pattern})+)")
-_MARKS = {"N": "--", "E": "-E", "T": "T-", "B": "TE", "A": "--", "W": "??"}
+_MARKS = {"N": ("-", "-"), "E": ("-", "E"), "T": ("T", "-"), "B": ("T", "E"), "A": ("-", "-"), "W": ("?", "?")}
 _REMEDY = (
     "write a dose, then N, E, T or B for each participant, as in 3NNTTE; "
     "(10d) is someone pending after 10 days, and (-?10d) has no toxicity and efficacy pending"
