@@ -1,19 +1,20 @@
-"""A simulated figure across doses, looks or factors, under each scenario."""
+"""A simulated figure across doses, looks or factors, with a panel for each scenario."""
 
 from collections.abc import Sequence
-from itertools import cycle
-from typing import TYPE_CHECKING, Any, NamedTuple
+from textwrap import fill
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, GREEN, GREY, INK, ORANGE, RED, add_legend, short
+from trialwatch.plots.style import BLUE, INK, short
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_SERIES = 6  # more cannot be told apart
-_MOST_TICKS = 12
+MOST_SERIES = 8  # more would not fit on a page
+_MOST_TICKS = 10
+_LETTERS_ACROSS = 60  # of the whole plot
 
 
 class Series(NamedTuple):
@@ -23,27 +24,28 @@ class Series(NamedTuple):
 
 
 def characteristic_plot(title: str, by: str, labels: Sequence[str], series: Sequence[Series], *, unit: str) -> Plot:
-    def draw(figure: "Figure") -> None:
-        axes, places = figure.subplots(), np.arange(len(labels))
-        nudges = (np.arange(len(series)) - (len(series) - 1) / 2) * 0.1
-        for each, nudge, colour, marker in zip(series, nudges, cycle((BLUE, RED, GREEN, ORANGE, INK, GREY)), "osD^vX"):
-            values, errors = np.array(each.values, dtype=float), np.array(each.errors, dtype=float)
-            style: dict[str, Any] = {
-                "color": colour,
-                "marker": marker,
-                "markersize": 5,
-                "linestyle": "none",
-                "clip_on": False,
-            }
-            # The space keeps matplotlib from hiding a name that begins with an underscore.
-            axes.errorbar(places + nudge, values, 2 * errors, label=f" {short(each.name, 40)}", **style)
-        step = -(-len(labels) // _MOST_TICKS)
-        names = [short(label, 18) for label in labels[::step]]
-        slanted = sum(map(len, names)) > 48
-        axes.set_xticks(places[::step], names, rotation=30 * slanted, ha="right" if slanted else "center")
-        axes.set(xlabel=by, ylabel=unit, xlim=(-0.5, len(labels) - 0.5))
-        axes.set_ylim(bottom=min(0, axes.dataLim.y0))
-        add_legend(figure)
+    columns = min(len(series), 2)
+    rows, letters = -(-len(series) // columns), _LETTERS_ACROSS // columns
+    places, step = np.arange(len(labels)), -(-len(labels) // _MOST_TICKS)
+    names = [short(label, 18) for label in labels[::step]]
+    slanted = len(names) * (max(map(len, names)) + 1) > letters
 
-    description = "Simulated. Each bar spans two Monte Carlo errors either way; the tables give the figures."
-    return Plot(title, description, draw, height=3.2 + 0.15 * len(series))
+    def draw(figure: "Figure") -> None:
+        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        for index, (axes, each) in enumerate(zip(panels, series, strict=False)):
+            values, errors = np.array(each.values, dtype=float), np.array(each.errors, dtype=float)
+            axes.bar(places, values, 0.7, yerr=2 * errors, color=BLUE, ecolor=INK)
+            axes.set_title(fill(short(each.name, 2 * letters), letters), fontsize=9)
+            axes.set_xticks(places[::step], names, rotation=50 * slanted, ha="right" if slanted else "center")
+            axes.set_xlim(-0.6, len(labels) - 0.4)
+            axes.tick_params(labelsize=8.5, labelbottom=index + columns >= len(series))
+            for label in axes.get_xticklabels():
+                label.set_rotation_mode("anchor")
+        for spare in panels[len(series) :]:
+            spare.remove()
+        figure.suptitle(short(title, _LETTERS_ACROSS - 6), x=0.01, ha="left", fontsize=10.5, fontweight="bold")
+        figure.supxlabel(by, fontsize=9)
+        figure.supylabel(unit, fontsize=9)
+
+    description = "Simulated. Each whisker spans two Monte Carlo errors either way; the tables give the figures."
+    return Plot(title, description, draw, height=1.2 + 1.2 * rows + 0.5 * slanted)

@@ -2,17 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from math import floor, log10
+from math import ceil, floor, log10
 
 from trialwatch.conduct.panel import SOFTWARE_VERSION
 from trialwatch.plots.characteristics import MOST_SERIES, Series, characteristic_plot
-from trialwatch.reports.document import Block, Document, Facts, Heading, Section, Table, Text
+from trialwatch.reports.document import Block, Document, Facts, Section, Table, Text
 from trialwatch.reports.wording import shown
 from trialwatch.simulation.simulator import Quantity
 from trialwatch.simulation.study import Characteristics, Study
 from trialwatch.simulation.tallies import Estimate
 
-_MOST_COLUMNS = 6
+_MOST_LABELS, _MOST_SCENARIOS = 6, 4  # side by side in one table
 _NOTICE = (
     "Every figure is simulated, and is followed by its Monte Carlo standard error. That is 0 where all trials agreed; "
     "what no trial showed may still have a chance of up to about 3 in {trials:,}."
@@ -23,7 +23,7 @@ def report_of(study: Study, *, plots: bool) -> Document:
     shared = [it for it in study.scenarios[0].assumptions if all(it in other.assumptions for other in study.scenarios)]
     sections = [
         Section("Assumptions", [Text(sentence) for sentence in shared]),
-        Section("The scenarios side by side", list(_plots(study.scenarios)) if plots else []),
+        Section("The scenarios side by side", list(_side_by_side(study.scenarios)) if plots else []),
         *(Section(f"Scenario: {it.name}", list(_scenario(it, shared))) for it in study.scenarios),
     ]
     facts = [
@@ -49,7 +49,7 @@ def with_error(value: float | None, error: float | None) -> str:
     """To the first digit of its error, so that no figure looks surer than it is."""
     if value is None or not error:
         return shown(value) + ("" if error is None else " ± 0")
-    places = min(max(-floor(log10(error)), 1), 6)
+    places = min(max(-floor(log10(float(f"{error:.0e}"))), 1), 6)  # 0.098 is rounded first, to 0.1
     return f"{value:,.{places}f} ± {error:.{places}f}"
 
 
@@ -60,21 +60,42 @@ def _scenario(scenario: Characteristics, said: Sequence[str]) -> Iterator[Block]
     for estimate in scenario.estimates:
         sections[estimate.quantity.section][estimate.quantity.by, estimate.quantity.labels].append(estimate)
     for section, groups in sections.items():
-        yield Heading(section)
         for (by, labels), estimates in groups.items():
-            yield from _tables(by, labels, estimates)
+            rows = [[_title(it.quantity), *map(with_error, it.values, it.errors)] for it in estimates]
+            if labels:
+                yield from _tables(f"{section}, by {by.lower()}", [by, *labels], rows, _MOST_LABELS)
+            else:
+                yield Table(section, ["Figure", "Estimate"], rows)
 
 
-def _tables(by: str, labels: Sequence[str], estimates: Sequence[Estimate]) -> Iterator[Table]:
-    rows = [[_title(it.quantity), *map(with_error, it.values, it.errors)] for it in estimates]
-    if not labels:
-        yield Table("Overall", ["Figure", "Estimate"], rows)
-        return
-    parts = -(-len(labels) // _MOST_COLUMNS)
-    width = -(-len(labels) // parts)
-    for at in range(0, len(labels), width):
-        title = f"By {by.lower()}" + (", continued" if at else "")
-        yield Table(title, [by, *labels[at : at + width]], [[name, *cells[at : at + width]] for name, *cells in rows])
+def _side_by_side(scenarios: Sequence[Characteristics]) -> Iterator[Block]:
+    if len(scenarios) > 1:
+        yield from _overall(scenarios)
+    yield from _plots(scenarios)
+
+
+def _overall(scenarios: Sequence[Characteristics]) -> Iterator[Table]:
+    """The figures that are one number each, with a column for each scenario."""
+    sections = defaultdict[str, dict[Quantity, list[str]]](dict)
+    for column, scenario in enumerate(scenarios):
+        for estimate in scenario.estimates:
+            if not (quantity := estimate.quantity).labels:
+                cells = sections[quantity.section].setdefault(quantity, [shown(None)] * len(scenarios))
+                cells[column] = with_error(estimate.values[0], estimate.errors[0])
+    rows = []
+    for section, figures in sections.items():
+        rows += [[section], *([_title(quantity), *cells] for quantity, cells in figures.items())]
+    if rows:
+        yield from _tables("Overall", ["Figure", *(it.name for it in scenarios)], rows, _MOST_SCENARIOS)
+
+
+def _tables(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], most: int) -> Iterator[Table]:
+    """One table, in equal parts if it has more than `most` columns of figures."""
+    columns = len(header) - 1
+    width = ceil(columns / ceil(columns / most))
+    for at in range(0, columns, width):
+        top, *body = ([name, *cells[at : at + width]] for name, *cells in (header, *rows))
+        yield Table(f"{title}, continued" if at else title, top, body)
 
 
 def _title(quantity: Quantity) -> str:
@@ -89,6 +110,7 @@ def _plots(scenarios: Sequence[Characteristics]) -> Iterator[Block]:
                 found[estimate.quantity].append(Series(scenario.name, estimate.values, estimate.errors))
     for quantity, series in found.items():
         if any(any(each.values) for each in series):
-            title, unit = f"{quantity.section}: {quantity.title}", "%" if quantity.unit == "percent" else "Mean"
+            title = ": ".join(dict.fromkeys([quantity.section, quantity.title]))
+            unit = "Per cent" if quantity.unit == "percent" else "Mean"
             for at in range(0, len(series), MOST_SERIES):
                 yield characteristic_plot(title, quantity.by, quantity.labels, series[at : at + MOST_SERIES], unit=unit)
