@@ -1,9 +1,10 @@
 """The commands for planning a trial. Each imports its work when it runs, so that `--help` stays quick."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 app = typer.Typer()
 sample_size = typer.Typer(help="Work out how many participants two arms need.", no_args_is_help=True)
@@ -24,6 +25,37 @@ Parameter = Annotated[float | None, Option(help="The family's parameter, if it h
 Futility = Annotated[str | None, Option(metavar="FAMILY", help="A spending family for futility bounds.")]
 Binding = Annotated[bool, Option("--binding", help="The futility bounds bind.")]
 AsJson = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
+
+
+@app.command()
+def calibrate(
+    protocol: Annotated[str, Argument(metavar="PROTOCOL", help="A YAML or JSON file, or the name of an example.")],
+    rule: Annotated[str, Option(metavar="NAME", help="The rule whose cut-offs are searched.")],
+    null: Annotated[str, Option(metavar="NAME", help="The scenario in which a finding is an error.")],
+    alternative: Annotated[str, Option(metavar="NAME", help="The scenario in which a finding is right.")],
+    alpha: Annotated[float, Option(help="The largest chance of a finding under the null, such as 0.025.")],
+    power: Annotated[float, Option(help="The least chance of a finding under the alternative, such as 0.8.")],
+    scenarios: Annotated[
+        Path | None, Argument(help="What is taken to be true.  [default: NAME.scenarios.yaml, beside the protocol]")
+    ] = None,
+    cutoff: Annotated[str | None, Option(metavar="KEY", help="Which cut-off, if a dose rule has two.")] = None,
+    together: Annotated[bool, Option("--together", help="Let the other rules stop the trial too.")] = False,
+    trials: Annotated[int, Option(min=1, help="How many of each scenario, at each setting.")] = 10_000,
+    seed: Annotated[int, Option(min=0, help="The search uses this seed, and its confirmation the next.")] = 1,
+    jobs: Annotated[int, Option(min=1, max=256, help="How many cores to use.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Search a rule's cut-offs for an error rate and a power.
+
+    Exits 1 if no setting meets the targets, or if fresh trials do not confirm it.
+    """
+    from trialwatch.cli.calibrating import calibrate_rule
+
+    aim = {"rule": rule, "cutoff": cutoff, "null": null, "alternative": alternative, "alpha": alpha, "power": power}
+    if not calibrate_rule(
+        protocol, scenarios, **aim, together=together, trials=trials, seed=seed, jobs=jobs, as_json=as_json
+    ):
+        raise typer.Exit(1)
 
 
 @sample_size.command()

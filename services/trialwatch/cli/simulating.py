@@ -58,12 +58,18 @@ def write_one_trial(name: str, file: Path | None, out: Path, *, seed: int, scena
 
 
 @contextmanager
+def minding_killed_processes() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        raise Failed("a process was killed, perhaps for want of memory; try fewer --jobs") from None
+
+
+@contextmanager
 def _player(protocol: str, workers: bool) -> Iterator[Player | None]:
     if not workers:
-        try:
+        with minding_killed_processes():
             yield None
-        except BrokenExecutor:
-            raise Failed("a process was killed, perhaps for want of memory; try fewer --jobs") from None
         return
     from trialwatch.operations.settings import Settings
     from trialwatch.worker.simulations import StudyFailed, on_workers

@@ -1,0 +1,98 @@
+"""`trialwatch calibrate`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from trialwatch.cli.files import protocol_at, scenarios_at
+from trialwatch.cli.output import blaming, say, say_table
+from trialwatch.cli.progress_line import showing_progress
+from trialwatch.cli.simulating import minding_killed_processes
+from trialwatch.simulation.calibration import Calibration, Candidate, calibrate
+from trialwatch.simulation.report import with_error
+from trialwatch.simulation.scenarios import written_scenarios
+
+
+def calibrate_rule(name: str, file: Path | None, *, as_json: bool, **request: Any) -> bool:
+    """Whether cut-offs were found and confirmed. `request` holds the keywords of `calibrate`."""
+    protocol = protocol_at(name)
+    path, scenarios = scenarios_at(file, name)
+    with blaming(path):
+        written_scenarios(scenarios, protocol)
+    with minding_killed_processes(), showing_progress("Calibrating", also_in_a_log=True) as tell:
+
+        def progress(simulation: int, done: int) -> None:
+            tell(f"simulation {simulation}, {done:,} of {request['trials']:,} trials")
+
+        found = calibrate(protocol, scenarios, progress=progress, **request)
+    if as_json:
+        print(json.dumps(found.as_json(), indent=1, allow_nan=False))
+    else:
+        _say(found)
+    return found.succeeded
+
+
+def _say(found: Calibration) -> None:
+    company = "with the other rules acting" if found.together else "acting alone"
+    say(f"The simulated chance that rule {found.rule} {found.finding}, {company}, with its Monte Carlo error.")
+    say(
+        f"The error rate is under '{found.null}' and the power under '{found.alternative}', each from {found.trials:,} trials."
+    )
+    say()
+    say_table(["", *found.as_written.cutoffs, "seed", "error rate", "power"], _rows(found), indent=2)
+    say()
+    say(_conclusion(found))
+    if found.chosen and found.succeeded:
+        say(_advice(found, found.chosen))
+    say()
+    say("Assumed:")
+    for sentence in found.assumptions:
+        say(sentence, indent=2)
+
+
+def _rows(found: Calibration) -> list[list[object]]:
+    def row(label: str, candidate: Candidate, seed: int = found.seed) -> list[object]:
+        chances = (with_error(it.value, it.monte_carlo_error) for it in (candidate.error_rate, candidate.power))
+        return [label, *("none" if it is None else it for it in candidate.cutoffs.values()), seed, *chances]
+
+    alpha, power, blanks = found.targets.alpha, found.targets.power, [""] * (len(found.as_written.cutoffs) + 1)
+    rows = [["target", *blanks, f"at most {alpha:g}", f"at least {power:g}"], row("as written", found.as_written)]
+    for it in found.candidates:
+        if not found.targets.met_by(it):
+            rows.append(row("too weak" if it.error_rate.value <= alpha else "strictest", it))
+    if found.chosen and found.confirmation:
+        rows += [row("chosen", found.chosen), row("fresh trials", found.confirmation, found.confirmation_seed)]
+    return rows
+
+
+def _conclusion(found: Calibration) -> str:
+    match found.outcome:
+        case "met":
+            return "Both targets are met, in the search and on fresh trials."
+        case "met_within_error":
+            return (
+                "Both targets are met in the search. Fresh trials miss by less than two Monte Carlo errors, "
+                "so the choice is close; more --trials would settle it."
+            )
+        case "not_confirmed":
+            return (
+                "NOT CONFIRMED: fresh trials miss a target by more than two Monte Carlo errors. "
+                "Do not use these cut-offs; search again with more --trials."
+            )
+    holding = [it.power for it in found.candidates if it.error_rate.value <= found.targets.alpha]
+    if not holding:
+        return "THE TARGETS CANNOT BE MET: even the strictest cut-offs searched do not hold the error rate."
+    best = max(holding, key=lambda it: it.value)
+    return (
+        "THE TARGETS CANNOT BE MET: of the cut-offs searched that hold the error rate, the best has a power of "
+        f"{with_error(best.value, best.monte_carlo_error)}. Plan a larger trial, or relax a target."
+    )
+
+
+def _advice(found: Calibration, chosen: Candidate) -> str:
+    changes = [
+        f"remove `{key}`" if value is None else f"set `{key}` to {value}"
+        for key, value in chosen.cutoffs.items()
+        if value != found.as_written.cutoffs[key]
+    ]
+    return f"In rule {found.rule}, {' and '.join(changes)}." if changes else f"Keep rule {found.rule} as it is written."

@@ -1,0 +1,118 @@
+"""Searches a rule's cut-offs for an error rate and a power, by simulating the protocol with each."""
+
+from collections.abc import Callable
+from functools import partial
+from math import ceil
+
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
+from trialwatch.simulation.calibration.ladders import Choice, choices_for
+from trialwatch.simulation.calibration.results import Calibration, Candidate, Chance, Cutoffs, Targets
+from trialwatch.simulation.calibration.search import search
+from trialwatch.simulation.calibration.variants import Variants
+from trialwatch.simulation.scenarios import Source, written_scenarios
+from trialwatch.simulation.study import Characteristics, simulate
+
+__all__ = ["Calibration", "Candidate", "Chance", "calibrate"]
+
+_FEWEST_EXPECTED = 10  # trials that err, below which a Monte Carlo error means little
+
+
+def calibrate(
+    protocol: Protocol,
+    scenarios: Source,
+    *,
+    rule: str,
+    null: str,
+    alternative: str,
+    alpha: float,
+    power: float,
+    trials: int,
+    seed: int,
+    cutoff: str | None = None,
+    together: bool = False,
+    jobs: int = 1,
+    progress: Callable[[int, int], None] | None = None,
+) -> Calibration:
+    """Find the most lenient cut-offs whose error rate under `null` is at most `alpha`, and see if they have `power`.
+
+    `progress` hears which simulation is under way, from 1, and how many of its trials are done. Raises `InvalidInput`.
+    """
+    targets, choice = _targets(alpha, power, trials), _choice(protocol, rule, cutoff)
+    written = {it["name"]: it for it in written_scenarios(scenarios, protocol)}
+    _check_scenarios(null, alternative, list(written))
+    variants, played = Variants(protocol, rule), dict[tuple[str, int, str], Characteristics]()
+
+    def figures(scenario: str, seed: int, cutoffs: Cutoffs) -> Characteristics:
+        if scenario == null and variants.may_overrule_futility:
+            cutoffs = cutoffs | {"futility": None}
+        if (key := (scenario, seed, repr(cutoffs))) not in played:
+            variant, source = variants.with_cutoffs(cutoffs), {"scenarios": [written[scenario]]}
+            heard = (lambda done, _: progress(len(played) + 1, done)) if progress else None
+            (played[key],) = simulate(variant, source, trials=trials, seed=seed, jobs=jobs, progress=heard).scenarios
+        return played[key]
+
+    def chance(scenario: str, seed: int, cutoffs: Cutoffs) -> Chance:
+        return choice.finding.chance(figures(scenario, seed, cutoffs), rule, together=together)
+
+    def tried(cutoffs: Cutoffs, seed: int) -> Candidate:
+        return Candidate(cutoffs, chance(null, seed, cutoffs), chance(alternative, seed, cutoffs))
+
+    as_written = tried(choice.as_written, seed)
+    ladders = (ladder.only(variants.allows) for ladder in choice.ladders)
+    candidates = list(search(ladders, partial(chance, null, seed), partial(chance, alternative, seed), targets))
+    chosen = candidates[-1] if targets.met_by(candidates[-1]) else None
+    if chosen and (chosen.error_rate, chosen.power) == (as_written.error_rate, as_written.power):
+        chosen = as_written  # counts move in steps, and an amendment that changes nothing is not worth making
+    assumptions = [*figures(null, seed, choice.as_written).assumptions]
+    if variants.may_overrule_futility:
+        assumptions.append("The futility bounds do not bind, so the error rate is found without them.")
+    return Calibration(
+        protocol=protocol.id,
+        rule=rule,
+        finding=choice.finding.words,
+        together=together,
+        null=null,
+        alternative=alternative,
+        targets=targets,
+        trials=trials,
+        seed=seed,
+        confirmation_seed=seed + 1,
+        as_written=as_written,
+        candidates=candidates,
+        chosen=chosen,
+        confirmation=tried(chosen.cutoffs, seed + 1) if chosen else None,
+        assumptions=assumptions,
+    )
+
+
+def _targets(alpha: float, power: float, trials: int) -> Targets:
+    for name, value, example in ("alpha", alpha, "0.025 for 2.5%"), ("power", power, "0.8 for 80%"):
+        if not isinstance(value, int | float) or not 0 < value < 1:
+            raise InvalidInput(f"{name}: should be a probability above 0 and below 1, such as {example}")
+    if power <= alpha:
+        raise InvalidInput("power: should be above alpha; check whether the two are swapped")
+    fewest = ceil(round(_FEWEST_EXPECTED / min(alpha, 1 - power), 6))
+    if not isinstance(trials, int) or trials < fewest:
+        raise InvalidInput(f"trials: should be a whole number, and at least {fewest:,} to judge these targets")
+    return Targets(alpha, power)
+
+
+def _choice(protocol: Protocol, rule: str, cutoff: str | None) -> Choice:
+    if rule not in protocol.rules:
+        raise InvalidInput(f"rule: {not_among(rule, 'a rule', protocol.rules)}")
+    settings = protocol.rules[rule]
+    if settings.retired:
+        raise InvalidInput(f"rule: {rule} is retired, so it never fires; name a rule that is in force")
+    if not (choices := choices_for(settings)):
+        raise InvalidInput(f"rule: {rule} is of kind {settings.kind}, which has no error rate to calibrate")
+    if cutoff is not None and cutoff not in choices:
+        raise InvalidInput(f"cutoff: {not_among(cutoff, f'a cut-off of {rule} that can be searched', choices)}")
+    return choices[cutoff or next(iter(choices))]
+
+
+def _check_scenarios(null: str, alternative: str, names: list[str]) -> None:
+    asked = {"null": null, "alternative": alternative}
+    refuse_if_any(Problem((key,), not_among(it, "a scenario", names)) for key, it in asked.items() if it not in names)
+    if null == alternative:
+        raise InvalidInput("alternative: should be another scenario than the null")

@@ -1,0 +1,35 @@
+"""The event whose chance is the error rate under the null, and the power under the alternative."""
+
+from dataclasses import dataclass
+
+from trialwatch.protocol.problems import InvalidInput
+from trialwatch.simulation.calibration.results import Chance
+from trialwatch.simulation.study import Characteristics
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    words: str
+    figure: str | None  # among the rule's own; None for the selection of any dose
+
+    def chance(self, figures: Characteristics, rule: str, *, together: bool) -> Chance:
+        estimate = figures[self._path(figures, rule, together)]
+        (percent,), (error,) = estimate.values, estimate.errors
+        assert percent is not None
+        assert error is not None
+        # Rounded, so that exactly 200 trials in 1,000 hold a target of 0.2.
+        return Chance(round((percent if self.figure else 100 - percent) / 100, 12), error / 100)
+
+    def _path(self, figures: Characteristics, rule: str, together: bool) -> tuple[str, ...]:
+        if self.figure is None:
+            return ("none",)
+        simulated = {it.quantity.key for it in figures.estimates}
+        own, alone = ("rules", rule, self.figure), ("rules", rule, "alone", self.figure)
+        if own not in simulated:
+            raise InvalidInput(f"rule: {rule} is not simulated in this protocol, so it cannot be calibrated")
+        return own if together or alone not in simulated else alone  # which is absent if nothing else can stop it
+
+
+BENEFIT = Finding("finds benefit", "benefit")
+FIRED = Finding("fires", "fired")
+DOSE_SELECTED = Finding("selects a dose", None)

@@ -1,0 +1,43 @@
+"""The protocol as it would be with other cut-offs."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+
+from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
+from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.simulation.calibration.results import Cutoffs
+
+
+@dataclass(frozen=True, slots=True)
+class Variants:
+    protocol: Protocol
+    rule: str
+
+    def with_cutoffs(self, cutoffs: Cutoffs) -> Protocol:
+        written = self.protocol.rules[self.rule]
+        content = deepcopy(written.as_written)
+        for key, value in cutoffs.items():
+            *path, leaf = key.split(".")
+            branch = content
+            for step in path:
+                branch = branch[step]
+            branch[leaf] = value
+        settings = written.parse(content)
+        settings.as_written.update(content)
+        return _with_rules(self.protocol, self.protocol.rules | {self.rule: settings})
+
+    def allows(self, cutoffs: Cutoffs) -> bool:
+        protocol = self.with_cutoffs(cutoffs)
+        return not any(protocol.rules[self.rule].check(protocol))
+
+    @property
+    def may_overrule_futility(self) -> bool:
+        """If so, the error rate must hold even when no trial stops for futility."""
+        settings = self.protocol.rules[self.rule]
+        return isinstance(settings, SequentialSettings) and settings.futility is not None and not settings.binding
+
+
+def _with_rules(protocol: Protocol, rules: dict[str, RuleSettings]) -> Protocol:
+    # `model_copy` would carry over what was cached from the old rules.
+    fields = {name: getattr(protocol, name) for name in Protocol.model_fields}
+    return Protocol.model_construct(**fields | {"rules": rules})
