@@ -1,5 +1,5 @@
 # Simulated truths for FOCAS. The score's change, its spread, the sites' variance and the rates of serious adverse
-# events are those of the design paper's simulations. The baseline score and the course after one month are ours.
+# events are those of the design paper's simulations. Every other number is ours.
 defaults:
   accrual: {participants: 4, per: 90d}  # the paper's durations come to 0.74 months a participant
   sites: 21
@@ -13,6 +13,10 @@ scenarios:
       fcass_month_1: {mean: 0, sd: 0, effects: {fcass: 1, score_change: 1}}
       fcass_month_3: {mean: -1, sd: 2, effects: {fcass_month_1: 1}}
       sae: {rate: 0.04}
+      # Only the analyses use the rest.
+      infarct_volume: {mean: 25, sd: 20, min: 0, decimals: 1}
+      relapsed: {rate: 0.05}
+      herpesvirus: {rate: 0.3}
 
   - name: slightly worse
     outcomes:

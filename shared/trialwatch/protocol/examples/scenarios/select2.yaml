@@ -10,6 +10,12 @@ defaults:
     target_mismatch: {rate: 0.55}
     hemisphere: {shares: [0.45, 0.55]}
     extracranial_ica: {rate: 0.05}
+    race: {shares: [0.05, 0.15, 0.72, 0.08]}
+    hispanic: {rate: 0.15}
+    thrombolysis: {rate: 0.2}
+    imaging: {shares: [0.9, 0.1]}
+    witnessed_onset: {rate: 0.45}
+    wake_up_stroke: {rate: 0.3}
   mixture:
     - share: 0.14  # G1A
       baseline:
@@ -35,6 +41,10 @@ scenarios:
     outcomes: &outcomes
       mrs: &mrs {shares: [0.02, 0.04, 0.07, 0.13, 0.19, 0.25, 0.30], delay: 7d}
       sich: {rate: 0.04}
+      # Only the analyses use the rest. The shares are of those whose score at day 90 is 0.
+      mrs_day_30: {shares: [0.55, 0.25, 0.12, 0.05, 0.02, 0.01, 0], effects: {mrs: -1}}
+      discharged_to: {shares: [0.8, 0.16, 0.03, 0.01], effects: {mrs: -0.7}}
+      days_in_hospital: {mean: 11, sd: 6, min: 1, decimals: 0}
 
   - name: benefit in all
     outcomes:
@@ -53,5 +63,6 @@ scenarios:
 
   - name: harm with a large core
     outcomes:
+      <<: *outcomes
       mrs: {<<: *mrs, subgroups: {large_core: {arms: {thrombectomy: {odds_ratio: 0.35}}}}}
       sich: {rate: 0.04, subgroups: {large_core: {arms: {thrombectomy: {rate: 0.4}}}}}

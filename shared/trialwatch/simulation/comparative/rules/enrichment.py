@@ -52,7 +52,11 @@ class FastEnrichment(FastStaged[EnrichmentSettings]):
 
     def closures(self, course: Course) -> Sequence[Closure]:
         restrictions = (
-            Closure(np.min(course.at, axis=1, where=course.values["population"] == name, initial=NEVER), name, True)
+            Closure(
+                np.min(course.at, axis=1, where=course.values["population"] == name, initial=NEVER),
+                name,
+                to_the_rest=True,
+            )
             for name in self.settings.subgroups
         )
         return [*super().closures(course), *restrictions]
@@ -75,11 +79,10 @@ class FastEnrichment(FastStaged[EnrichmentSettings]):
 
     @property
     def assumptions(self) -> Sequence[str]:
-        confirmed = (
+        return [
             f"The DSMB confirms any subgroup that {self.name} selects. Patients outside it still turn up and are "
             "turned away, so enrolment slows."
-        )
-        return [*super().assumptions, confirmed]
+        ]
 
     def _evidence(self, people: Participants) -> tuple[Stages, Array, Array, Array]:
         """The looks, and each population's size, z and drift at each."""

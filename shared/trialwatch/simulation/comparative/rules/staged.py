@@ -66,8 +66,3 @@ class FastStaged(FastRule[S]):
     def closures(self, course: Course) -> Sequence[Closure]:
         population = self.settings.held_population
         return [Closure(course.first(*self.ending), population)] if population else []
-
-    @property
-    def assumptions(self) -> Sequence[str]:
-        signed = f"Each data cut of {self.name} is signed as soon as its look falls due."
-        return [signed] if self.settings.data_cut == "signed" else []
