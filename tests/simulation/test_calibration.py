@@ -57,7 +57,7 @@ def test_the_first_true_is_found_from_any_guess():
 
 
 def test_the_search_finds_the_exact_binomial_test_or_gives_the_next_ladder_its_turn():
-    # For 0.2 against 0.4 at alpha 0.05, A'Hern's (2001) smallest design with power 0.8 is 12 or more of 35.
+    # Exactly, 12 or more of 35 has a chance of 0.034 at a rate of 0.2, and of 0.805 at 0.4.
     def firing(rate):
         return lambda it: Chance(binom.sf(it["needed"] - 1, it["n"], rate), 0)
 

@@ -35,9 +35,8 @@ def calibrate_rule(name: str, file: Path | None, *, as_json: bool, **request: An
 def _say(found: Calibration) -> None:
     company = "with the other rules acting" if found.together else "acting alone"
     say(f"The simulated chance that rule {found.rule} {found.finding}, {company}, with its Monte Carlo error.")
-    say(
-        f"The error rate is under '{found.null}' and the power under '{found.alternative}', each from {found.trials:,} trials."
-    )
+    say(f"The error rate is under '{found.null}', and the power under '{found.alternative}'.")
+    say(f"Each figure is from {found.trials:,} trials.")
     say()
     say_table(["", *found.as_written.cutoffs, "seed", "error rate", "power"], _rows(found), indent=2)
     say()
@@ -50,10 +49,10 @@ def _say(found: Calibration) -> None:
         say(sentence, indent=2)
 
 
-def _rows(found: Calibration) -> list[list[object]]:
-    def row(label: str, candidate: Candidate, seed: int = found.seed) -> list[object]:
+def _rows(found: Calibration) -> list[list[str]]:
+    def row(label: str, candidate: Candidate, seed: int = found.seed) -> list[str]:
         chances = (with_error(it.value, it.monte_carlo_error) for it in (candidate.error_rate, candidate.power))
-        return [label, *("none" if it is None else it for it in candidate.cutoffs.values()), seed, *chances]
+        return [label, *("none" if it is None else str(it) for it in candidate.cutoffs.values()), str(seed), *chances]
 
     alpha, power, blanks = found.targets.alpha, found.targets.power, [""] * (len(found.as_written.cutoffs) + 1)
     rows = [["target", *blanks, f"at most {alpha:g}", f"at least {power:g}"], row("as written", found.as_written)]

@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
+from typing import Any
 
 from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
 from trialwatch.protocol.model import Protocol, RuleSettings
@@ -39,5 +40,5 @@ class Variants:
 
 def _with_rules(protocol: Protocol, rules: dict[str, RuleSettings]) -> Protocol:
     # `model_copy` would carry over what was cached from the old rules.
-    fields = {name: getattr(protocol, name) for name in Protocol.model_fields}
-    return Protocol.model_construct(**fields | {"rules": rules})
+    fields: dict[str, Any] = {name: getattr(protocol, name) for name in Protocol.model_fields} | {"rules": rules}
+    return Protocol.model_construct(**fields)
