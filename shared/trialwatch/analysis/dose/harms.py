@@ -39,10 +39,10 @@ def adverse_events(settings: AdverseEvents, data: Data) -> Result:
 
 
 def _terms(people: Iterable[Exposure]) -> dict[str, str]:
-    """One spelling of each term, the commonest first. Capitals do not make another term."""
+    """Each term as it was first spelt, the commonest term first. Capitals do not make another term."""
     affected, spellings = Counter[str](), dict[str, str]()
     for person in people:
-        written = {harm.term.casefold(): harm.term for harm in person.harms}
+        written = {harm.term.casefold(): harm.term for harm in reversed(person.harms)}
         affected.update(written.keys())
         spellings = written | spellings
     return {term: spellings[term] for term in sorted(affected, key=lambda term: (-affected[term], term))}

@@ -1,7 +1,7 @@
 """Curves through the doses: logistic in the log of the amount, and Emax. Neither ever chooses a dose."""
 
 from collections.abc import Callable, Sequence
-from math import log
+from math import exp, log
 from statistics import fmean
 from typing import Any
 
@@ -15,15 +15,11 @@ from trialwatch.analysis.results import Result
 from trialwatch.plots.by_dose import Prediction, curve_plot
 from trialwatch.protocol.analyses.dose import DoseEmax, DoseLogistic, DoseModel
 from trialwatch.reports.document import Block, Table, Text
-from trialwatch.stats.emax import ED50_RANGE, fit_emax
+from trialwatch.stats.emax import ED50_RANGE, EmaxFit, fit_emax
 from trialwatch.stats.fitting import NotEstimable
 from trialwatch.stats.regression import logistic
 
-_LIMITS = {
-    "e0": "E0 is held at 0 or 1",
-    "plateau": "E0 + Emax is held at 0 or 1",
-    "ed50": f"ED50 is held at an end of its range, which is {ED50_RANGE[0]:g} to {ED50_RANGE[1]:g} times the top dose",
-}
+_WIDEST = log(1e6)  # an interval that runs to a million times the ED50 says nothing
 
 
 def dose_logistic(settings: DoseLogistic, data: Data) -> Result:
@@ -55,9 +51,10 @@ def dose_emax(settings: DoseEmax, data: Data) -> Result:
     errors: Sequence[float | None] = fit.standard_errors or [None] * 3
     terms = zip(("e0", "emax", "ed50"), (fit.e0, fit.emax, fit.ed50), errors, strict=True)
     parameters = {name: _parameter(estimate, se, reach) for name, estimate, se in terms}
+    parameters["ed50"]["interval"] = _on_the_log_scale(fit.ed50, errors[2], reach)
     model = "response = E0 + Emax \N{MULTIPLICATION SIGN} dose / (ED50 + dose)"
-    table = _parameter_table(model, parameters, {"e0": "E0", "emax": "Emax", "ed50": "ED50"}, settings.level)
-    held = "; ".join(_LIMITS[name] for name in fit.at_limits)
+    labels, note = {"e0": "E0", "emax": "Emax", "ed50": "ED50"}, " ED50's interval is found on the log scale."
+    table, held = _parameter_table(model, parameters, labels, settings.level, note), _constraints(fit)
     warning = [Text(f"The fit rests on a constraint, so it has no standard errors: {held}.", stressed=True)]
     doses, blocks = _curve(settings, data, observed, lambda amount: Prediction(fit.at(amount), None))
     return Result(
@@ -88,13 +85,29 @@ def _parameter(estimate: float, se: float | None, reach: float) -> dict[str, Any
     return {"estimate": estimate, "se": se, "interval": limits}
 
 
-def _parameter_table(model: str, parameters: dict[str, Any], labels: dict[str, str], level: float) -> Table:
+def _on_the_log_scale(estimate: float, se: float | None, reach: float) -> list[float] | None:
+    """So that the lower limit of an amount is never negative."""
+    if se is None or (margin := reach * se / estimate) > _WIDEST:
+        return None
+    return [estimate * exp(-margin), estimate * exp(margin)]
+
+
+def _constraints(fit: EmaxFit) -> str:
+    held = {
+        "e0": f"E0 is held at {fit.e0:g}",
+        "plateau": f"E0 + Emax is held at {round(fit.e0 + fit.emax)}",
+        "ed50": f"ED50 is held at an end of its range, {ED50_RANGE[0]:g} to {ED50_RANGE[1]:g} times the top dose tried",
+    }
+    return "; ".join(held[name] for name in fit.at_limits)
+
+
+def _parameter_table(model: str, parameters: dict[str, Any], labels: dict[str, str], level: float, note: str = "") -> Table:
     rows = [
         [labels[name], figure(it["estimate"]), figure(it["se"]), span(it["interval"], figure)]
         for name, it in parameters.items()
     ]
     header = ["Parameter", "Estimate", "Standard error", interval(level, "Wald")]
-    return Table(model, header, rows, "Fitted by maximum likelihood.")
+    return Table(model, header, rows, f"Fitted by maximum likelihood.{note}")
 
 
 def _curve(
