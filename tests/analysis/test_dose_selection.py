@@ -117,3 +117,16 @@ def test_a_stop_leaves_no_dose():
     results = analysed(played(dose_finding() | {"analyses": analyses}, "1TTT"))
     assert (results["mtd"].values["mtd"], results["obd"].values["obd"]) == (None, None)
     assert said(results["obd"]) == "There is no optimal biological dose."
+
+
+def test_a_stop_for_toxicity_stands_though_later_outcomes_would_lift_it():
+    stopped = result_of(boin(), Events().cohorts("1TTT 1NN"), "isotonic_toxicity")
+    assert (stopped.values["mtd"], stopped.values["doses"][0]["eliminated"]) == (None, False)
+    assert "The rule stopped with no dose. Selection alone would have given dose level 1." in said(stopped)
+
+
+def test_a_stop_for_futility_leaves_an_mtd_but_no_obd():
+    protocol = expanding({"after": 6, "earliest": 6, "doses_below_mtd": 0}, start_dose=8)
+    fold = played(protocol | {"analyses": {"obd": {"kind": "dose_utility"}}}, "8NNN 8NNT 8NNNNNT 8NNNNNT")
+    values = analysed(fold)["obd"].values
+    assert (fold.looks[-1].verdict, values["final"], values["mtd"], values["obd"]) == ("stop", True, 8, None)

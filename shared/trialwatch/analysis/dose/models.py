@@ -101,7 +101,9 @@ def _constraints(fit: EmaxFit) -> str:
     return "; ".join(held[name] for name in fit.at_limits)
 
 
-def _parameter_table(model: str, parameters: dict[str, Any], labels: dict[str, str], level: float, note: str = "") -> Table:
+def _parameter_table(
+    model: str, parameters: dict[str, Any], labels: dict[str, str], level: float, note: str = ""
+) -> Table:
     rows = [
         [labels[name], figure(it["estimate"]), figure(it["se"]), span(it["interval"], figure)]
         for name, it in parameters.items()

@@ -26,8 +26,8 @@ class Selected:
         return self.last_look is not None and self.last_look.verdict in ("complete", "stop")
 
     def choice(self, key: str) -> int | None:
-        """The MTD or OBD. BOIN12's stop with no dose outranks its selection."""
-        return None if self._overruled else self._unless_stopped(key)
+        """The MTD or OBD. A stop with no dose outranks selection, even if later outcomes would lift it."""
+        return None if self._overruled(key) else self._unless_stopped(key)
 
     def too_toxic(self, dose: int) -> bool:
         return dose >= (self.values["too_toxic_from"] or dose + 1)
@@ -36,7 +36,7 @@ class Selected:
         """What is chosen, and how that stands to what the rule has decided."""
         dose, look = self.choice(key), self.last_look
         said = [Text(f"The {name} is dose {labels[dose]}." if dose else f"There is no {name}.", stressed=True)]
-        if self._overruled and (other := self._unless_stopped(key)):
+        if self._overruled(key) and (other := self._unless_stopped(key)):
             said.append(Text(f"The rule stopped with no dose. Selection alone would have given dose {labels[other]}."))
         elif not self.final:
             said.append(Text("The rule has made no final selection. This is what it would select on these data."))
@@ -45,9 +45,11 @@ class Selected:
             said.append(Text(f"The rule chose {then} at look {look.look}, on the data and protocol that it had then."))
         return said
 
-    @property
-    def _overruled(self) -> bool:
-        return self.rule.kind == "boin12" and self.last_look is not None and self.last_look.verdict == "stop"
+    def _overruled(self, key: str) -> bool:
+        """BOIN's stop for futility leaves an MTD, though no OBD."""
+        if (look := self.last_look) is None or look.verdict != "stop":
+            return False
+        return key == "obd" or self.rule.kind == "boin12" or look.values["too_toxic_from"] == 1
 
     def _unless_stopped(self, key: str) -> int | None:
         dose: int | None = self.values.get("selection_overruled", self.values).get(key)
