@@ -39,8 +39,8 @@ class Trials:
     @property
     def ended_at(self) -> Array:
         """At a stop; otherwise with the last look, enrolment or outcome that is waited for."""
-        people = self.people
-        awaited = [name for name, it in people.protocol.measured.items() if it.window or it.type != "time_to_event"]
+        people, endpoints = self.people, self.people.protocol.measured
+        awaited = [it for it in people.reported_at if endpoints[it].window or endpoints[it].type != "time_to_event"]
         moments = [*(people.reported_at[name] for name in awaited), *(it.at for it in self.courses.values())]
         last = reduce(np.maximum, (np.max(it, axis=1, where=it < NEVER, initial=0) for it in moments), people.full_at)
         return np.where(self.stopped_at < NEVER, self.stopped_at, last)

@@ -23,12 +23,12 @@ def events_of(people: Participants, scenario: ArmsScenario, trial: int = 0, ende
     counted = (it for it in protocol.rules.values() if isinstance(it, CountedSettings))
     paces_looks = {protocol.source_of(it.endpoint) for it in counted if not isinstance(it.looks, With)}
     # Of a participant's reports at one moment, that which may bring on a look comes last, so the look has them all.
-    endpoints = sorted(protocol.measured, key=paces_looks.__contains__)
+    endpoints = sorted(people.values, key=paces_looks.__contains__)
     digits = max(3, len(str(people.arm.shape[1])))
     for place in range(people.enrolled[trial].sum()):
         at, name = (trial, place), f"SIM-{place + 1:0{digits}}"
         arm, enrolled = protocol.arms[people.arm[at]], instant(people.enrolled_at[at])
-        baseline: Any = {key: _written(it, people.baseline[key][at]) for key, it in protocol.baseline.items()}
+        baseline: Any = {key: _written(protocol.baseline[key], it[at]) for key, it in people.baseline.items()}
         who: dict[str, Any] = {"participant": name, "site": f"SIM-SITE-{people.site[at] + 1:02}"}
         events.append(Enrolment(id=name, occurred_at=enrolled, arm=arm, baseline=baseline, **who))
         events.append(Treatment(id=f"{name}/treatment", occurred_at=enrolled, arm=arm, **who))

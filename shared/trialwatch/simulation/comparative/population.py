@@ -87,6 +87,8 @@ class Population:
         kind = _choose(rng, list(shares), shape)
         found = {}
         for name, field in self.protocol.baseline.items():
+            if name not in kinds[0]:
+                continue
             luck = rng.random(shape)
             if all(it[name] is kinds[0][name] for it in kinds):
                 found[name] = kinds[0][name].quantile(field, luck)

@@ -11,6 +11,7 @@ from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Prop
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.simulation.comparative.distributions import Distribution, Positive, check_total
+from trialwatch.simulation.comparative.needs import needed_baseline, needed_outcomes
 from trialwatch.simulation.dose.scenario import Accrual
 from trialwatch.simulation.simulator import Scenario
 
@@ -139,7 +140,10 @@ class ArmsScenario(Scenario):
                 else:
                     problems = list(it.check_keys(field)) or it.check_whole(field)
                     yield from (problem.under(*path, name) for problem in problems)
-        if absent := [name for name in protocol.baseline if any(name not in it for _, it in self.components)]:
+        needed = needed_baseline(protocol, (it for model in self.outcomes.values() for it in model.subgroups))
+        needed = needed.union(*written.values(), *(model.effects for model in self.outcomes.values()))
+        everywhere = set.intersection(*(set(fields) for _, fields in self.components))
+        if absent := [name for name in protocol.baseline if name in needed - everywhere]:
             yield Problem(("baseline",), f"needs a distribution for {', '.join(absent)}")
         if self.mixture:
             yield from check_total("mixture", [it.share for it in self.mixture])
@@ -154,8 +158,8 @@ class ArmsScenario(Scenario):
                 yield Problem(("outcomes", name), f"is derived; describe {protocol.source_of(name)} instead")
             else:
                 yield Problem(("outcomes", name), not_among(name, "an endpoint", protocol.measured))
-        if absent := [name for name in protocol.measured if name not in self.outcomes]:
-            yield Problem(("outcomes",), f"needs a distribution for {', '.join(absent)}")
+        if absent := sorted(needed_outcomes(protocol) - self.outcomes.keys()):
+            yield Problem(("outcomes",), f"needs a distribution for {', '.join(absent)}, which a rule reads")
 
 
 def _check_arms(arms: dict[str, Distribution] | dict[str, float], protocol: Protocol) -> Iterator[Problem]:

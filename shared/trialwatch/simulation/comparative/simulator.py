@@ -28,7 +28,8 @@ class ArmsSimulator(Simulator[ArmsScenario]):
 
     @property
     def batch_size(self) -> int:
-        variables = len(self.protocol.baseline) + 2 * len(self.protocol.measured) + len(self.scenario.adverse_events)
+        scenario = self.scenario
+        variables = len(scenario.components[0][1]) + 2 * len(scenario.outcomes) + len(scenario.adverse_events)
         each = self.population.places * (variables + _WORKING_ARRAYS)
         return min(max(_NUMBERS_AT_ONCE // each, 1), _LARGEST_BATCH)
 
