@@ -22,7 +22,7 @@ _BOUND_KEYS = {"boundary", "futility", "design_drift"}
 class FastGroupSequential(FastRule[SequentialSettings]):
     """There is a column for each planned look, safety looks included. A short last look takes the last column."""
 
-    verdicts = ("no_difference", NOT_EVALUABLE)
+    verdicts = ("benefit", "no_difference", NOT_EVALUABLE)
 
     @property
     def alarming(self) -> tuple[str, ...]:
@@ -56,7 +56,12 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         }
         verdict = np.select(list(verdicts.values()), list(verdicts), "continue")
         crossed = np.isin(verdict, self.alarming) & (at < NEVER)
-        at = np.where(crossed.cumsum(axis=1) > crossed, NEVER, at)
+        if self.settings.population is None:
+            over = crossed.cumsum(axis=1) > crossed
+        else:  # it may outlast its crossing, if only its population closes, but is owed no short look on the same data
+            over = np.zeros_like(crossed)
+            over[:, -1] = (crossed & (size == size[:, -1:]))[:, :-1].any(axis=1)
+        at = np.where(over, NEVER, at)
         bounds = {"bound": upper, "futility_bound": lower}
         return Course(
             at, n, verdict, {"z": z} | {key: np.where(np.isinf(it), np.nan, it) for key, it in bounds.items()}
