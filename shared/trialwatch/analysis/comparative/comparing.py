@@ -16,7 +16,7 @@ from trialwatch.analysis.results import Result
 from trialwatch.plots.shift import shift_plot
 from trialwatch.protocol.analyses.comparative.comparison import Comparison, EffectComparison, Regression
 from trialwatch.protocol.analyses.comparative.kinds import Cmh, Shift
-from trialwatch.reports.document import Block, Facts, Text
+from trialwatch.reports.document import Block, Facts, Table, Text
 from trialwatch.reports.wording import heading
 from trialwatch.stats.fitting import NotEstimable
 
@@ -72,6 +72,8 @@ def _no_estimate(obstacle: str) -> Result:
 
 def _reported(finding: Finding, settings: Comparison) -> Result:
     blocks: list[Block] = [Facts([*_facts(finding, settings), *_adjustment(settings)]), *map(Text, finding.remarks)]
+    if finding.covariates:
+        blocks.append(_covariates_table(finding, settings.confidence))
     if fallback := finding.fallback:
         notices = [Text(remark, stressed=True) for remark in fallback.remarks]
         blocks = [*notices, Facts(list(_facts(fallback, settings))), Text("The model that it replaces:"), *blocks]
@@ -94,6 +96,16 @@ def _facts(finding: Finding, settings: Comparison) -> Iterator[tuple[str, str]]:
         name, df = ("z", "") if finding.df > 10_000 else ("t", f" on {finding.df:,.1f} df")
         yield f"{name} (positive if {settings.treated} does better)", f"{finding.statistic:.3f}{df}"
     yield "p", p_value(finding.p)
+
+
+def _covariates_table(finding: Finding, confidence: float) -> Table:
+    measure = heading(next(iter(finding.covariates.values())).measure)
+    rows = [
+        [name, interval_text(it.measure, *it.shown(confidence)), p_value(it.estimate.p)]
+        for name, it in finding.covariates.items()
+    ]
+    note = "These are associations, not randomised comparisons. A number's ratio is for each unit."
+    return Table("Covariates", ["Term", f"{measure} ({100 * confidence:g}% interval)", "p"], rows, note)
 
 
 def _adjustment(settings: Comparison) -> Iterator[tuple[str, str]]:

@@ -48,6 +48,7 @@ class Finding:
     effect: Effect | None = None
     details: Mapping[str, Any] = field(default_factory=dict)  # for programs
     remarks: Sequence[str] = ()  # the same, for people
+    covariates: Mapping[str, Effect] = field(default_factory=dict)  # a model's other terms
     fallback: "Finding | None" = None  # it takes this one's place as the result
 
     @classmethod
@@ -62,7 +63,8 @@ class Finding:
     def _own_json(self, confidence: float) -> dict[str, Any]:
         effect = self.effect.as_json(confidence) if self.effect else None
         test = {"statistic": self.statistic, "df": None if self.df == inf else self.df, "p": self.p}
-        return {"method": self.method, "effect": effect, **test, **self.details}
+        terms = {name: it.as_json(confidence) | {"p": it.estimate.p} for name, it in self.covariates.items()}
+        return {"method": self.method, "effect": effect, **test, "covariates": terms, **self.details}
 
 
 # It is given the settings of its own kind, and the samples: one, or one for each imputation.

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from trialwatch.analysis.comparative.describing import outcomes
-from trialwatch.analysis.comparative.finding import Finding, from_wald, pooled
+from trialwatch.analysis.comparative.finding import Effect, Finding, from_wald, pooled
 from trialwatch.analysis.comparative.sample import Sample, Scale
 from trialwatch.analysis.comparative.unmodelled import fisher
 from trialwatch.analysis.comparative.wording import chi_square_text, count_text
@@ -22,36 +22,38 @@ Fitter = Callable[[Predictors, Floats], Fit]
 
 
 def logistic(settings: Logistic, samples: Sequence[Sample]) -> Finding:
-    estimate = _arm_effect(_fits(regression.logistic, samples), samples[0])
-    return from_wald("logistic", "odds_ratio", samples[0].scale.direction, estimate)
+    fits = _fits(regression.logistic, samples)
+    return _finding("logistic", "odds_ratio", samples[0].scale.direction, fits, samples)
 
 
 def risk_ratio(settings: RiskRatio, samples: Sequence[Sample]) -> Finding:
     """If the log-binomial model fails in any imputation, all fall back, so that like is pooled with like."""
-    first, benefit = samples[0], samples[0].scale.direction
+    benefit = samples[0].scale.direction
     try:
-        estimate = _arm_effect(_fits(regression.log_binomial, samples), first)
+        fits = _fits(regression.log_binomial, samples)
     except NotEstimable as obstacle:
         if settings.fallback is None:
             raise
-        estimate = _arm_effect(_fits(regression.modified_poisson, samples), first)
-        finding = from_wald("modified_poisson", "risk_ratio", benefit, estimate)
+        finding = _finding(
+            "modified_poisson", "risk_ratio", benefit, _fits(regression.modified_poisson, samples), samples
+        )
         remark = f"{obstacle} As the protocol provides, a modified Poisson model takes its place."
         return replace(finding, details={"fell_back_because": str(obstacle)}, remarks=[remark])
-    return from_wald("log_binomial", "risk_ratio", benefit, estimate)
+    return _finding("log_binomial", "risk_ratio", benefit, fits, samples)
 
 
 def proportional_odds(settings: ProportionalOdds, samples: Sequence[Sample]) -> Finding:
     first = samples[0]
     if any(sample.terms for sample in samples):
         fits = _fits(cumulative_logit, samples)
-        estimate, departures = _arm_effect(fits, first), _departures(fits, samples)
+        finding = _finding("proportional_odds", "common_odds_ratio", 1, fits, samples)
+        departures = _departures(fits, samples)
     else:
         tables = [ordered.proportional_odds(*sample.ranked) for sample in samples]
         effects = [(it.contrast.effect or 0, it.contrast.se or 0) for it in tables]
         estimate = pooled(effects, first.residual_df(tables[0].assumption_df + 2))
+        finding = from_wald("proportional_odds", "common_odds_ratio", 1, estimate)
         departures = [it.assumption_chi_square for it in tables]
-    finding = from_wald("proportional_odds", "common_odds_ratio", 1, estimate)
 
     df = max(len(np.unique(sample.outcomes)) for sample in samples) - 2
     if not df or not departures:
@@ -82,9 +84,16 @@ def _fits(model: Fitter, samples: Sequence[Sample]) -> list[Fit]:
     return [model(sample.terms | {"the arm": sample.treated.astype(float)}, sample.outcomes) for sample in samples]
 
 
-def _arm_effect(fits: Sequence[Fit], sample: Sample) -> Estimate:
-    effects = [(fit.coefficients[-1], fit.standard_errors[-1]) for fit in fits]
-    return pooled(effects, sample.residual_df(len(fits[0].coefficients)))
+def _finding(method: str, measure: str, benefit: int, fits: Sequence[Fit], samples: Sequence[Sample]) -> Finding:
+    def coefficient(place: int) -> Estimate:
+        each = [(fit.coefficients[place], fit.standard_errors[place]) for fit in fits]
+        return pooled(each, samples[0].residual_df(len(fits[0].coefficients)))
+
+    names = list(samples[0].terms)
+    if any(list(sample.terms) != names for sample in samples):
+        names = []  # a rare level was drawn in some imputations only, so the terms cannot be pooled
+    covariates = {name: Effect(measure, coefficient(at), benefit) for at, name in enumerate(names, -len(names) - 1)}
+    return replace(from_wald(method, measure, benefit, coefficient(-1)), covariates=covariates)
 
 
 def _departures(fits: Sequence[Fit], samples: Sequence[Sample]) -> list[float]:

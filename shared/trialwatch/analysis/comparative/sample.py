@@ -85,16 +85,17 @@ class Sample:
 
     @property
     def terms(self) -> dict[str, Floats]:
-        """The covariates as a model takes them. A level that nobody has needs no term, and nor does the commonest."""
+        """The covariates as a model takes them. Each level that was seen is set against the first that was."""
         terms = {}
         for name, covariate in self.covariates.items():
             values = covariate.column.values
             if covariate.column.scale == "number":
                 terms[name] = values
                 continue
-            seen, counts = np.unique(values, return_counts=True)
-            for level in np.delete(seen, counts.argmax()):
-                terms[f"{name} ({covariate.labels[int(level)]})"] = (values == level).astype(float)
+            first, *others = np.unique(values).astype(int)
+            for level in others:
+                label = f"{name} ({covariate.labels[level]} against {covariate.labels[first]})"
+                terms[label] = (values == level).astype(float)
         return terms
 
     def residual_df(self, terms: int) -> float:

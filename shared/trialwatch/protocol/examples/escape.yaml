@@ -37,6 +37,9 @@ endpoints:
   barthel_day_90: {type: number, better: higher}
   nihss_0_to_2: {type: binary, from: nihss_day_90, where: {at_most: 2}, better: higher}
   barthel_95_to_100: {type: binary, from: barthel_day_90, where: {at_least: 95}, better: higher}
+  recanalised: {type: binary, better: higher}
+  euroqol: {type: number, better: higher, label: EuroQOL visual analogue scale}
+  cost: {type: number, better: lower, label: Cost of care to day 90}
 
 populations:
   with_tpa: {tpa: {one_of: [true]}}
@@ -93,7 +96,6 @@ rules:
     final: {analysis: shift, fallback: independent_exact, assumption_level: 0.05}
     notify: [dsmb]
 
-# The plan's analyses of recanalisation, time to treatment, quality of life and costs are not declared.
 analyses:
   # The rule applies the last bound to the primary analysis. The intervals and p-values below take no account of it.
   decision: {kind: rule, rule: efficacy, title: The efficacy rule's last decision}
@@ -131,6 +133,8 @@ analyses:
     title: "Missing mRS: regression"
     impute: [{method: regression, using: [age, sex, nihss, glucose, tpa]}]
   worst_best: {<<: *primary, title: "Missing mRS: endovascular worst, control best", impute: [{method: worst_best}]}
+  # Its mirror image is ours.
+  best_worst: {<<: *primary, title: "Missing mRS: endovascular best, control worst", impute: [{method: best_worst}]}
 
   adjusted:
     <<: *mrs
@@ -149,8 +153,8 @@ analyses:
   subgroups:
     <<: *mrs
     kind: proportional_odds
-    title: mRS by tPA and by imaging
-    subgroups: {tpa: {}, aspects: {above: [7]}, occlusion: {}}
+    title: mRS by tPA, imaging and time
+    subgroups: {tpa: {}, aspects: {above: [7]}, occlusion: {}, onset_to_ct: {above: [180]}}  # that cut is ours
 
   # The plan allows a logistic or a log-link model. The fall-back from the second is ours.
   independent_odds: &odds
@@ -180,7 +184,19 @@ analyses:
     title: Barthel index 95 to 100
     endpoint: barthel_95_to_100
     impute: [{value: 0, when: {death: {one_of: [true]}}}]
+  # The methods for these three are ours.
+  recanalisation: {<<: *arms, kind: chi_square, title: Recanalisation, endpoint: recanalised, fisher_below: 5}
+  quality_of_life: {<<: *arms, kind: wilcoxon, title: Quality of life, endpoint: euroqol, due_with: mrs}
+  cost: {<<: *arms, kind: t_test, title: Cost, endpoint: cost, due_with: mrs}
 
   # The plan's safety population is those who received the care they were allocated.
   safety_sich: {<<: *arms, kind: fisher, title: Symptomatic haemorrhage, endpoint: sich, set: per_protocol}
   safety_deaths: {<<: *arms, kind: fisher, title: Observed deaths, endpoint: death, set: per_protocol}
+  # The plan asks for predictors of haemorrhage. Which ones, and counting by the care received, are our choices.
+  sich_predictors:
+    <<: *arms
+    kind: logistic
+    title: Predictors of symptomatic haemorrhage
+    endpoint: sich
+    set: safety
+    adjust_for: [age, nihss, aspects, tpa]

@@ -227,6 +227,14 @@ analyses:
     treated: G1
     control: G2
     margin: 0.15
+  discordant_odds:
+    <<: *imputed
+    kind: logistic
+    title: The same, as an odds ratio
+    endpoint: independent
+    within_arm: thrombectomy
+    treated: G1
+    control: G2
   discordant_effect:
     <<: *imputed
     kind: logistic

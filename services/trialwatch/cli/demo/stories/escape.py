@@ -42,6 +42,7 @@ def _admit(stage: Stage, world: Simulation) -> None:
     if received == "endovascular":
         world.outcome(participant, "ct_to_reperfusion", 0.1, draw.randint(45, 93))
     world.outcome(participant, "sich", 1, world.chance(0.03))
+    world.outcome(participant, "recanalised", 0.25, aside.random() < (0.7 if received == "endovascular" else 0.3))
     if world.chance(0.02):  # lost to follow-up, and so imputed
         world.outcome(participant, "known_alive", 90, True)
         world.outcome(participant, "mrs_day_5", 5, aside.randint(2, 5))
@@ -65,6 +66,8 @@ def _history(draw: Random) -> dict[str, float]:
 def _other_scores(world: Simulation, participant: str, rankin: int, draw: Random) -> None:
     for endpoint, day in (("mrs_day_5", 5), ("mrs_day_30", 30)):
         world.outcome(participant, endpoint, day, min(5, max(0, rankin + draw.randint(-1, 2))))
+    world.outcome(participant, "cost", 90, round(draw.lognormvariate(10 + rankin / 10, 0.5)))
     if rankin < 6 and draw.random() < 0.96:
+        world.outcome(participant, "euroqol", 90, draw.randint(60, 100) - 10 * rankin)
         world.outcome(participant, "nihss_day_90", 90, draw.randint(0, 1 + rankin**2))
         world.outcome(participant, "barthel_day_90", 90, 100 - 5 * draw.randint(max(0, rankin - 2) ** 2, 4 * rankin))
