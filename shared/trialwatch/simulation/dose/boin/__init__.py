@@ -15,6 +15,7 @@ from trialwatch.simulation.dose.boin.expansion import Expansion
 from trialwatch.simulation.dose.boin.figures import figures
 from trialwatch.simulation.dose.boin.rule import Rule
 from trialwatch.simulation.dose.boin.scenario import BoinParticipants, BoinPopulation, BoinScenario, boin_rule
+from trialwatch.simulation.dose.follow_up import with_follow_up
 from trialwatch.simulation.dose.participants import Participants
 from trialwatch.simulation.dose.results import Results
 from trialwatch.simulation.simulator import Observed
@@ -59,7 +60,7 @@ class BoinSimulator(DoseSimulator):
     def one_trial(self, rng: Generator) -> Sequence[Event]:
         course = self.course(self.population.draw(rng, self.places, 1))
         events = self.events(course.people, course.doses, course.enrolled_at.astype(float))
-        return sorted([*events, *self._adverse_events(course, events)], key=lambda event: event.occurred_at)
+        return with_follow_up(self.protocol, [*events, *self._adverse_events(course, events)], rng)
 
     def _adverse_events(self, course: Course, events: Sequence[Event]) -> Iterator[AdverseEvent]:
         """Half way through the toxicity window, so before the look that waits for it."""

@@ -13,6 +13,7 @@ from trialwatch.simulation.dose.boin12.by_arrival import Calendar
 from trialwatch.simulation.dose.boin12.by_cohort import play_by_cohort
 from trialwatch.simulation.dose.boin12.cells import Cells
 from trialwatch.simulation.dose.boin12.rule import Course, Rule
+from trialwatch.simulation.dose.follow_up import with_follow_up
 from trialwatch.simulation.dose.participants import Participants
 from trialwatch.simulation.dose.results import Results
 from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
@@ -58,4 +59,4 @@ class Boin12Simulator(DoseSimulator):
     def one_trial(self, rng: Generator) -> Sequence[Event]:
         people = self.population.draw(rng, self.places, 1)
         course = self.course(people)
-        return self.events(people, course.doses, course.enrolled_at)
+        return with_follow_up(self.protocol, self.events(people, course.doses, course.enrolled_at), rng)
