@@ -79,7 +79,7 @@ def test_a_paused_population_is_not_named(harness):
 
 @one_database
 def test_a_dose_that_will_be_drawn_is_not_foretold(harness):
-    protocol = parse_document(example_text("nsclc")).content | {"analyses": {}}
+    protocol = parse_document(example_text("nsclc")).content | {"analyses": {}, "reports": {}}
     protocol["endpoints"] = {"dlt": {"type": "binary"}, "response": {"type": "binary", "better": "higher"}}
     rule = protocol["rules"]["dose"]
     del rule["titration"], rule["action"]

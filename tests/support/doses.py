@@ -23,8 +23,8 @@ def boin(doses=5, window=None, **changes):
 
 
 def nsclc():
-    """Without its analyses, so that a test can change the endpoints and rule that they refer to."""
-    return parse_document(example_text("nsclc")).content | {"analyses": {}}
+    """Without its analyses and reports, so that a test can change the endpoints and rule that they refer to."""
+    return parse_document(example_text("nsclc")).content | {"analyses": {}, "reports": {}}
 
 
 def expanding(expansion=None, **changes):

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from heapq import merge
 from operator import add, attrgetter
 from typing import Any
 
 from trialwatch.conduct.panel import SOFTWARE_VERSION
-from trialwatch.protocol.events import Event
+from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.batches import Batch, batches_of
 from trialwatch.simulation.players import Player, Stage, on_cores
+from trialwatch.simulation.samples import samples_of
 from trialwatch.simulation.scenarios import Source, written_scenarios
 from trialwatch.simulation.tallies import Estimate, Tally
 
@@ -101,4 +103,6 @@ def simulated_trial(
 ) -> Sequence[Event]:
     """One trial of the named scenario, or of the first, as the events that its sites would post."""
     stage = Stage(protocol, written_scenarios(scenarios, protocol, only=[scenario] if scenario else []))
-    return stage.simulator(0).one_trial(Batch(0, seed, 0, 1).rng)
+    events = stage.simulator(0).one_trial(Batch(0, seed, 0, 1).rng)
+    samples = [sample for it in events if isinstance(it, Enrolment) for sample in samples_of(protocol, it, seed)]
+    return list(merge(events, sorted(samples, key=attrgetter("occurred_at")), key=attrgetter("occurred_at")))

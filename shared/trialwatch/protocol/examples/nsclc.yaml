@@ -1,5 +1,5 @@
 # A phase I/II immunotherapy study in non-small-cell lung cancer, after a draft statistical analysis plan.
-# This is our reading of a public plan, not the trial's own file. Pharmacokinetics are left out.
+# This is our reading of a public plan, not the trial's own file.
 id: nsclc
 title: Immunotherapy for non-small-cell lung cancer, escalation and expansion
 signatures: always
@@ -78,6 +78,12 @@ rules:
 reports:
   enrolment: {kind: enrolment, every: 1w, to: [sponsor, data_manager]}
   safety: {kind: safety, every: 2w, to: [dsmb, sponsor, safety_monitor]}
+  monthly:  # placeholder: the plan does not say who reads its monthly PK/PD summary
+    kind: analysis
+    every: 30d
+    to: [dsmb, sponsor, statistician]
+    analyses: [exposure, exposure_toxicity, exposure_efficacy, exposure_utility,
+               marker_target, marker_immune, marker_ctdna, population_pk]
 
 analyses:
   # The plan has HPD intervals in its text and equal tails in its code. These are HPD; the rule's looks have equal tails.
@@ -110,3 +116,60 @@ analyses:
   waterfall: {kind: waterfall, title: Change in tumour size, endpoint: tumour_change, lines: [-30, 20]}  # RECIST 1.1
   # Placeholder: the plan does not say when exposure ends. We take treatment to go on until progression.
   adverse_events: {kind: adverse_events, title: Adverse events, exposure_ends_with: [progression, death]}
+
+  # Exposure in cycle 1, updated with each cohort. Ctrough is the next cycle's pre-dose value, and time above the
+  # threshold sums the sampling intervals that end above it, as the plan's code does.
+  exposure:
+    kind: pharmacokinetics
+    title: Pharmacokinetics
+    at_looks: true
+    analyte: drug  # placeholder, as are the biomarkers' names: write the laboratory's own
+    unit: ng/mL
+    threshold: 10  # the plan's example
+    min_span: 6d  # placeholder for "enough samples": the profile has reached its 168 h sample
+    dosing:
+      amounts: [0.3, 0.6, 1.2, 2.4, 3.6, 4.8, 6.0, 7.2]
+      unit: mg/kg
+      every: 21d
+      route: infusion  # placeholder, as is its length
+      over: 30min
+  # The AUC is over the whole 21 days. To the last sample, it would be less in those whom a DLT kept from cycle 2.
+  exposure_toxicity:
+    kind: exposure_response
+    title: Exposure and toxicity
+    at_looks: true
+    pharmacokinetics: exposure
+    measure: auc_interval
+    endpoint: dlt
+  exposure_efficacy:
+    kind: exposure_response
+    title: Exposure and response
+    at_looks: true
+    pharmacokinetics: exposure
+    measure: auc_interval
+    endpoint: response
+    model: emax  # the plan allows this or logistic
+  # The plan gives this utility no role, and its AUC of 100 no units. It is advice, and 100 is in h·ng/mL.
+  exposure_utility:
+    kind: exposure_utility
+    title: Exposure-adjusted utility
+    at_looks: true
+    pharmacokinetics: exposure
+    measure: auc_interval
+    toxicity: dlt
+    efficacy: response
+    reference: 100
+
+  # The plan's day 1 is the day of the dose, so its days 2, 8 and 15 are 1, 7 and 14 days after it.
+  marker_target: {kind: biomarker, title: Target engagement, at_looks: true, analyte: free target, at: [1d, 7d, 14d]}
+  marker_immune: {kind: biomarker, title: Immune activation, at_looks: true, analyte: immune marker, at: [7d, 14d]}
+  marker_ctdna:
+    kind: biomarker
+    title: Circulating tumour DNA
+    at_looks: true
+    analyte: ctDNA
+    at: [14d, 35d, 56d]  # day 15 of cycles 1 to 3
+    change: percent
+
+  # The plan's two-compartment population model is fitted elsewhere, from this data set.
+  population_pk: {kind: nonmem, title: Data set for population modelling, pharmacokinetics: exposure}

@@ -4,7 +4,7 @@ from typing import Any
 
 from trialwatch.cli.demo.simulated import Simulation
 from trialwatch.cli.demo.stage import Stage
-from trialwatch.cli.demo.stories.nsclc_follow_up import FOLLOW_UP_DAYS, follow_up
+from trialwatch.cli.demo.stories.nsclc_follow_up import FOLLOW_UP_DAYS, draw_samples, follow_up
 from trialwatch.cli.output import say
 
 _TOXICITY = [0.02, 0.04, 0.08, 0.15, 0.3, 0.5, 0.6, 0.7]
@@ -47,6 +47,7 @@ def _treat(stage: Stage, world: Simulation, size: int) -> list[Any]:
     for _ in range(size):
         dose = stage.post("site", "allocations", {"participant": world.next_participant})["dose"]
         participant = world.enrol(dose=dose)
+        draw_samples(world, participant, dose)
         toxic, responds = world.chance(_TOXICITY[dose - 1]), world.chance(_RESPONSE[dose - 1])
         world.outcome(participant, "dlt", _DLT_DAYS if toxic else _CYCLE_DAYS, toxic)
         world.outcome(participant, "response", _RESPONSE_DAYS, responds)

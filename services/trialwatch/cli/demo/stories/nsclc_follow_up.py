@@ -1,13 +1,29 @@
-"""What befalls a simulated lung cancer patient that no rule counts: tumour size, progression, death, side effects."""
+"""What befalls a simulated lung cancer patient that no rule counts: samples, scans, death and side effects."""
 
 import random
 from datetime import datetime, timedelta
+from functools import cache
 
 from trialwatch.cli.demo.simulated import Simulation
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.protocol.examples import example_text
+from trialwatch.protocol.model import Protocol
+from trialwatch.simulation.samples import drawn_from
 
 FOLLOW_UP_DAYS = 378
 _SCAN_DAYS = 63
 _TERMS = ("Fatigue", "Rash", "Nausea", "Diarrhoea", "Cough")
+
+
+def draw_samples(world: Simulation, participant: str, dose: int) -> None:
+    world.happens(participant, "treatment", 0, dose=dose)
+    for after, fields in drawn_from(_protocol(), dose - 1, random.Random(f"samples of {participant}")):
+        world.happens(participant, "sample", after / timedelta(days=1), **fields)
+
+
+@cache
+def _protocol() -> Protocol:
+    return load_protocol(example_text("nsclc"))
 
 
 def follow_up(world: Simulation, participant: str, *, dose: int, dlt_on: int | None, responds: bool) -> None:
