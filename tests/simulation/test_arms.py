@@ -43,7 +43,7 @@ def protocol(**changes):
             "grade": {"type": "ordinal", "levels": [1, 2, 3], "better": "lower", "window": "20d", "final": [3]},
             "good": {"type": "binary", "from": "grade", "where": {"at_most": 1}},
             "bleed": {"type": "binary", "better": "lower", "window": "2d"},
-            "score": {"type": "number"},
+            "score": {"type": "number", "better": "lower"},
         },
         "rules": RULES,
     }
@@ -198,6 +198,14 @@ def test_a_held_population_is_closed_and_the_rest_fill_its_places_more_slowly():
 def test_rules_acting_together_agree_with_the_live_trial(bleeding):
     design = protocol(rules=RULES | {"bleeding": RULES["bleeding"] | bleeding})
     assert assert_agreement(design, scenario(HARMFUL), trials=5, values=["z"])["bleeding", "harm"]
+
+
+@pytest.mark.parametrize("endpoint", ["bleed", "score"])
+def test_a_closed_populations_last_look_agrees_with_the_live_trial_when_reports_are_late(endpoint):
+    rule = RULES["bleeding"] | FOR_THE_FRAIL | {"endpoint": endpoint}
+    score = {"mean": 0, "sd": 1, "arms": {"new": {"mean": 2}}, "delay": "40d"}
+    late = scenario(HARMFUL | {"outcomes.bleed.delay": "40d", "outcomes.score": score})
+    assert assert_agreement(protocol(rules={"r": rule}), late, trials=3, values=["z"])["r", "harm"] > 3
 
 
 def test_a_trial_whose_only_population_is_closed_ends_short():

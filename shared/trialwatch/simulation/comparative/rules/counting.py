@@ -32,7 +32,8 @@ def reached_at(counted_at: Array, sizes: Sequence[int]) -> Array:
 def all_in_at(people: Participants, settings: CountedSettings, members: Array, counted_at: Array) -> Array:
     """[trial]: when a rule that is short of a planned size gives up waiting. `members` are those it watches."""
     known_at, ended_at = people.known_at(settings.endpoint), people.window_ended_at(settings.endpoint)
-    if people.protocol.timing_of(settings.endpoint).window is None:
+    has_window = people.protocol.timing_of(settings.endpoint).window is not None
+    if not has_window:
         # A live rule waits for ever for a report that is never overdue, until someone closes the trial.
         ended_at = np.where(known_at < NEVER, NEVER, people.enrolled_at)
 
@@ -44,7 +45,9 @@ def all_in_at(people: Participants, settings: CountedSettings, members: Array, c
     ended = np.maximum(people.full_at, out_of_window)
     moment = np.clip(last(counted_at), ended, ended + ticks(people.protocol.clocks.last_outcomes))
     if settings.population in people.closed_at:
-        moment = np.minimum(moment, np.maximum(people.closed_at[settings.population or ""], out_of_window))
+        moment = np.minimum(
+            moment, np.maximum(people.closed_at[settings.population or ""], out_of_window if has_window else 0)
+        )
     return np.asarray(moment)
 
 

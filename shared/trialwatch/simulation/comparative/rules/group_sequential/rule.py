@@ -1,8 +1,10 @@
 """When the rule looks, and what it finds. The bounds come from the live rule's own schedule."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,15 @@ from trialwatch.simulation.comparative.rules.group_sequential.evidence import Ev
 from trialwatch.simulation.dose.base import START
 
 _BOUND_KEYS = {"boundary", "futility", "design_drift"}
+
+
+class _Looks(NamedTuple):
+    """[trial, look]: all that does not depend on the bounds."""
+
+    at: Array
+    n: Array
+    size: Array  # in events, for a time to event
+    z: Array
 
 
 class FastGroupSequential(FastRule[SequentialSettings]):
@@ -38,8 +49,35 @@ class FastGroupSequential(FastRule[SequentialSettings]):
 
     def run(self, people: Participants, leader: Course | None) -> Course:
         key = self.settings.model_dump_json(exclude=_BOUND_KEYS)
-        at, n, size, z = people.remember(key, lambda: self._statistics(people))
-        upper, lower = (np.tile(it, (len(people), 1)) for it in zip(*map(_bounds, self.planned), strict=True))
+        looks = people.remember(key, lambda: self._looks(people))
+        course = self._judged(looks)
+        crossed = course.gave(*self.alarming)
+        if self.settings.population is None:
+            return replace(course, at=np.where(crossed.cumsum(axis=1) > crossed, NEVER, course.at))
+        # A rule can outlast its crossing if only its population closes. It then takes no short look on the same data.
+        decided = (crossed & (looks.size == looks.size[:, -1:]))[:, :-1].any(axis=1)
+        if not decided.any():
+            return course
+        adds_at = Evidence(self.settings, people).adds_at
+        news_at = np.min(adds_at, axis=1, where=adds_at > looks.at[:, -1:], initial=NEVER)
+        return self._judged(self._looks(people, not_before=np.where(decided, news_at, 0)))
+
+    def stops_at(self, course: Course) -> Array:
+        """The last look stops nothing, so that it does not rob another rule of its own."""
+        if self.settings.held_population:
+            return np.full(len(course.at), NEVER)
+        crossed = course.gave(*self.alarming)[:, :-1]
+        return np.asarray(np.min(course.at[:, :-1], axis=1, where=crossed, initial=NEVER))
+
+    @property
+    def assumptions(self) -> Sequence[str]:
+        if self.settings.futility and not self.settings.binding:
+            return [f"The futility bounds of {self.name} do not bind, but are obeyed, which lowers its type I error."]
+        return []
+
+    def _judged(self, looks: _Looks) -> Course:
+        at, n, size, z = looks
+        upper, lower = (np.tile(it, (len(at), 1)) for it in zip(*map(_bounds, self.planned), strict=True))
         before = (at[:, :-1] < NEVER).sum(axis=1)
         short = (at[:, -1] < NEVER) & (size[:, -1] < self.settings.planned_size)
         for taken, reached in set(zip(before[short].tolist(), size[short, -1].tolist(), strict=True)):
@@ -55,37 +93,18 @@ class FastGroupSequential(FastRule[SequentialSettings]):
             "no_difference": np.array([look.final for look in self.planned]),
         }
         verdict = np.select(list(verdicts.values()), list(verdicts), "continue")
-        crossed = np.isin(verdict, self.alarming) & (at < NEVER)
-        if self.settings.population is None:
-            over = crossed.cumsum(axis=1) > crossed
-        else:  # it may outlast its crossing, if only its population closes, but is owed no short look on the same data
-            over = np.zeros_like(crossed)
-            over[:, -1] = (crossed & (size == size[:, -1:]))[:, :-1].any(axis=1)
-        at = np.where(over, NEVER, at)
         bounds = {"bound": upper, "futility_bound": lower}
         return Course(
             at, n, verdict, {"z": z} | {key: np.where(np.isinf(it), np.nan, it) for key, it in bounds.items()}
         )
 
-    def stops_at(self, course: Course) -> Array:
-        """The last look stops nothing, so that it does not rob another rule of its own."""
-        if self.settings.held_population:
-            return np.full(len(course.at), NEVER)
-        crossed = course.gave(*self.alarming)[:, :-1]
-        return np.asarray(np.min(course.at[:, :-1], axis=1, where=crossed, initial=NEVER))
-
-    @property
-    def assumptions(self) -> Sequence[str]:
-        if self.settings.futility and not self.settings.binding:
-            return [f"The futility bounds of {self.name} do not bind, but are obeyed, which lowers its type I error."]
-        return []
-
-    def _statistics(self, people: Participants) -> tuple[Array, Array, Array, Array]:
-        """Of each look: its moment, its participants, its size and its z. None of these depends on the bounds."""
+    def _looks(self, people: Participants, not_before: Array | float = 0) -> _Looks:
+        """`not_before` puts off a short last look."""
         settings, evidence = self.settings, Evidence(self.settings, people)
         at = reached_at(evidence.adds_at, [look.size for look in self.planned])
         short_at = all_in_at(people, settings, evidence.members, evidence.settled_at)
-        short = (at[:, -1] > short_at) & (evidence.counts_at <= short_at[:, None]).any(axis=1, where=evidence.members)
+        short_at = np.maximum(short_at, np.maximum(evidence.counts_at.min(axis=1), not_before))
+        short = at[:, -1] > short_at
         at = np.where(at > short_at[:, None], NEVER, at)
         at[short, -1] = short_at[short]
         z = np.full(at.shape, np.nan)
@@ -99,7 +118,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
             elif not look.safety_only:
                 z[:, column], _ = evidence.test(OWN, at[:, column])
         n = count_by(evidence.counts_at, evidence.members, at)
-        return at, n, count_by(evidence.adds_at, evidence.members, at) if evidence.counts_events else n, z
+        return _Looks(at, n, count_by(evidence.adds_at, evidence.members, at) if evidence.counts_events else n, z)
 
 
 def _bounds(look: TakenLook) -> tuple[float, float]:
