@@ -29,7 +29,10 @@ scenarios:
       sich: {rate: 0.03}
       # Only those who were reperfused have a time.
       ct_to_reperfusion: {mean: 80, sd: 25, min: 20, decimals: 0, missing: 1, arms: {endovascular: {missing: 0.1}}}
-      # Only the analyses use the rest. Each is tied to the day-90 score, and is written for someone who scores 0.
+      # Only the analyses use the rest. Those tied to the day-90 score are written for someone who scores 0.
+      recanalised: {rate: 0.3, arms: {endovascular: {rate: 0.75}}, missing: 0.05}
+      euroqol: {mean: 90, sd: 15, min: 0, max: 100, decimals: 0, effects: {mrs: -9}, missing: 0.15}
+      cost: {mean: 20000, sd: 10000, min: 2000, decimals: 0, effects: {mrs: 4000}}
       mrs_day_5: {shares: [0.3, 0.35, 0.2, 0.1, 0.04, 0.01, 0], effects: {mrs: -1.2}}
       mrs_day_30: {shares: [0.5, 0.35, 0.12, 0.025, 0.004, 0.001, 0], effects: {mrs: -1.5}, missing: 0.05}
       nihss_day_90: {mean: 0, sd: 3, min: 0, max: 42, decimals: 0, effects: {mrs: 1.5}, missing: 0.15}
