@@ -8,8 +8,7 @@ from trialwatch.cli.files import protocol_at, scenarios_at
 from trialwatch.cli.output import blaming, say, say_table
 from trialwatch.cli.progress_line import showing_progress
 from trialwatch.cli.simulating import minding_killed_processes
-from trialwatch.simulation.calibration import Calibration, Candidate, calibrate
-from trialwatch.simulation.report import with_error
+from trialwatch.simulation.calibration import Calibration, Candidate, Chance, calibrate
 from trialwatch.simulation.scenarios import written_scenarios
 
 
@@ -51,7 +50,7 @@ def _say(found: Calibration) -> None:
 
 def _rows(found: Calibration) -> list[list[str]]:
     def row(label: str, candidate: Candidate, seed: int = found.seed) -> list[str]:
-        chances = (with_error(it.value, it.monte_carlo_error) for it in (candidate.error_rate, candidate.power))
+        chances = (_with_error(it, found.trials) for it in (candidate.error_rate, candidate.power))
         return [label, *("none" if it is None else str(it) for it in candidate.cutoffs.values()), str(seed), *chances]
 
     alpha, power, blanks = found.targets.alpha, found.targets.power, [""] * (len(found.as_written.cutoffs) + 1)
@@ -62,6 +61,12 @@ def _rows(found: Calibration) -> list[list[str]]:
     if found.chosen and found.confirmation:
         rows += [row("chosen", found.chosen), row("fresh trials", found.confirmation, found.confirmation_seed)]
     return rows
+
+
+def _with_error(chance: Chance, trials: int) -> str:
+    """To the last trial, so that a figure that misses a target never seems to equal it."""
+    places = len(str(trials - 1))
+    return f"{chance.value:.{places}f} ± {chance.monte_carlo_error:.{places}f}"
 
 
 def _conclusion(found: Calibration) -> str:
@@ -84,7 +89,7 @@ def _conclusion(found: Calibration) -> str:
     best = max(holding, key=lambda it: it.value)
     return (
         "THE TARGETS CANNOT BE MET: of the cut-offs searched that hold the error rate, the best has a power of "
-        f"{with_error(best.value, best.monte_carlo_error)}. Plan a larger trial, or relax a target."
+        f"{_with_error(best, found.trials)}. Plan a larger trial, or relax a target."
     )
 
 
@@ -94,4 +99,8 @@ def _advice(found: Calibration, chosen: Candidate) -> str:
         for key, value in chosen.cutoffs.items()
         if value != found.as_written.cutoffs[key]
     ]
-    return f"In rule {found.rule}, {' and '.join(changes)}." if changes else f"Keep rule {found.rule} as it is written."
+    if not changes:
+        return f"Keep rule {found.rule} as it is written."
+    if found.targets.met_by(found.as_written):
+        return f"Rule {found.rule} meets them as it is written. To use more of the error rate, {' and '.join(changes)}."
+    return f"In rule {found.rule}, {' and '.join(changes)}."

@@ -9,7 +9,7 @@ from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refus
 from trialwatch.simulation.calibration.ladders import Choice, choices_for
 from trialwatch.simulation.calibration.results import Calibration, Candidate, Chance, Cutoffs, Targets
 from trialwatch.simulation.calibration.search import search
-from trialwatch.simulation.calibration.variants import Variants
+from trialwatch.simulation.calibration.variants import Variants, without_bystanders
 from trialwatch.simulation.scenarios import Source, written_scenarios
 from trialwatch.simulation.study import Characteristics, simulate
 
@@ -41,7 +41,8 @@ def calibrate(
     targets, choice = _targets(alpha, power, trials), _choice(protocol, rule, cutoff)
     written = {it["name"]: it for it in written_scenarios(scenarios, protocol)}
     _check_scenarios(null, alternative, list(written))
-    variants, played = Variants(protocol, rule), dict[tuple[str, int, str], Characteristics]()
+    variants = Variants(protocol if together else without_bystanders(protocol, rule), rule)
+    played = dict[tuple[str, int, str], Characteristics]()
 
     def figures(scenario: str, seed: int, cutoffs: Cutoffs) -> Characteristics:
         if scenario == null and variants.may_overrule_futility:
@@ -66,7 +67,7 @@ def calibrate(
         chosen = as_written  # counts move in steps, and an amendment that changes nothing is not worth making
     assumptions = [*figures(null, seed, choice.as_written).assumptions]
     if variants.may_overrule_futility:
-        assumptions.append("The futility bounds do not bind, so the error rate is found without them.")
+        assumptions.append("The futility bounds do not bind: the error rate ignores them, and the power obeys them.")
     return Calibration(
         protocol=protocol.id,
         rule=rule,

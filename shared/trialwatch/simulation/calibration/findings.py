@@ -24,10 +24,12 @@ class Finding:
         if self.figure is None:
             return ("none",)
         simulated = {it.quantity.key for it in figures.estimates}
-        own, alone = ("rules", rule, self.figure), ("rules", rule, "alone", self.figure)
-        if own not in simulated:
-            raise InvalidInput(f"rule: {rule} is not simulated in this protocol, so it cannot be calibrated")
-        return own if together or alone not in simulated else alone  # which is absent if nothing else can stop it
+        # A rule has no `alone` figures if it is the only one, and none by verdict if only one verdict fires it.
+        places = [("rules", rule)] if together else [("rules", rule, "alone"), ("rules", rule)]
+        for path in ((*place, figure) for place in places for figure in (self.figure, "fired")):
+            if path in simulated:
+                return path
+        raise InvalidInput(f"rule: {rule} is not simulated in this protocol, so it cannot be calibrated")
 
 
 BENEFIT = Finding("finds benefit", "benefit")

@@ -87,4 +87,4 @@ def _eliminations(written: dict[str, float]) -> dict[str, Choice]:
 
 def _scaled(bound: float, by: float) -> float:
     # A bound of 40, the most that a protocol may have, stands for a look that cannot stop.
-    return bound if by == 1 or bound >= 40 else min(round(bound * by, 3), 40)
+    return bound if by == 1 or bound >= 40 else min(max(round(bound * by, 3), 0.001), 40)

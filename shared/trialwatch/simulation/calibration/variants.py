@@ -4,6 +4,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
+from trialwatch.conduct.rules.counted import CountedSettings, With
 from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.simulation.calibration.results import Cutoffs
@@ -36,6 +37,15 @@ class Variants:
         """If so, the error rate must hold even when no trial stops for futility."""
         settings = self.protocol.rules[self.rule]
         return isinstance(settings, SequentialSettings) and settings.futility is not None and not settings.binding
+
+
+def without_bystanders(protocol: Protocol, rule: str) -> Protocol:
+    """Spares the time of simulating rules that have no say in what `rule` does alone."""
+    if protocol.doses or protocol.max_participants is None:  # then the rules set the trial's size
+        return protocol
+    settings = protocol.rules[rule]
+    leader = settings.looks.rule if isinstance(settings, CountedSettings) and isinstance(settings.looks, With) else None
+    return _with_rules(protocol, {name: it for name, it in protocol.rules.items() if name in (rule, leader)})
 
 
 def _with_rules(protocol: Protocol, rules: dict[str, RuleSettings]) -> Protocol:
