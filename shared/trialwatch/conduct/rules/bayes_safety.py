@@ -10,7 +10,7 @@ from pydantic import Field
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.conduct.rules.base import Judgement, Ruling, Table, beside, percent
-from trialwatch.conduct.rules.bayes_normal import BayesNormal
+from trialwatch.conduct.rules.bayes_normal import BayesNormal, NormalSettings
 from trialwatch.conduct.rules.counted import CONTROL, TREATED, CountedMemory, CountedRule, CountedSettings, Rate, With
 from trialwatch.protocol.fields import Probability, Proportion, Scalar
 from trialwatch.protocol.model import Protocol
@@ -36,6 +36,11 @@ class SafetySettings(CountedSettings):
     @property
     def harms(self) -> tuple[str, ...]:
         return (self.endpoint,)
+
+    def mirrors(self, leader: NormalSettings) -> bool:
+        """Whether the rule that this one follows adjusts for the very event that this one counts, in the same arms."""
+        same_arms = self.treated == leader.treated and self.control in (None, leader.control)
+        return same_arms and leader.adjust_for == self.endpoint
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
@@ -137,12 +142,8 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
 
     @property
     def _partner(self) -> BayesNormal | None:
-        """The rule that this one follows, if it adjusts for the very event that this one counts in the same arms."""
-        settings, leader = self.settings, self.trial.rules[self.follows] if self.follows else None
-        if not isinstance(leader, BayesNormal) or leader.settings.adjust_for != settings.endpoint:
-            return None
-        same_arms = settings.treated == leader.settings.treated and settings.control in (None, leader.settings.control)
-        return leader if same_arms else None
+        leader = self.trial.rules[self.follows] if self.follows else None
+        return leader if isinstance(leader, BayesNormal) and self.settings.mirrors(leader.settings) else None
 
     def _mirror(self, partner: BayesNormal, participant: Participant, chart: Chart) -> Iterator[Ruling]:
         """Count the participants in the partner's looks, each with the events that the partner knows of."""

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from trialwatch.conduct.rules.counted import CountedSettings, With
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome, Treatment
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.variables import Variable
-from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
+from trialwatch.simulation.comparative.participants import NEVER, Participants, reporting_order, ticks
 from trialwatch.simulation.comparative.scenario import ArmsScenario
 from trialwatch.simulation.dose.base import START
 
@@ -20,10 +19,7 @@ def instant(moment: float) -> datetime:
 def events_of(people: Participants, scenario: ArmsScenario, trial: int = 0, ended_at: float = NEVER) -> list[Event]:
     """In order of time. Follow-up is complete, but a time to event with no window is followed only until `ended_at`."""
     protocol, events = people.protocol, list[Event]()
-    counted = (it for it in protocol.rules.values() if isinstance(it, CountedSettings))
-    paces_looks = {protocol.source_of(it.endpoint) for it in counted if not isinstance(it.looks, With)}
-    # Of a participant's reports at one moment, that which may bring on a look comes last, so the look has them all.
-    endpoints = sorted(people.values, key=paces_looks.__contains__)
+    endpoints = reporting_order(people)
     digits = max(3, len(str(people.arm.shape[1])))
     for place in range(people.enrolled[trial].sum()):
         at, name = (trial, place), f"SIM-{place + 1:0{digits}}"

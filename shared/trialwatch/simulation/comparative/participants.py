@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from trialwatch.conduct.rules.counted import CountedSettings, With
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Condition, Variable
 from trialwatch.simulation.comparative.allocation import Array
@@ -53,6 +54,14 @@ def belongs(protocol: Protocol, population: str, baseline: Mapping[str, Array]) 
         for each in protocol.populations[population]
     ]
     return np.asarray(np.any(alternatives, axis=0))
+
+
+def reporting_order(people: "Participants") -> list[str]:
+    """Of a participant's reports at one moment, that which may bring on a look comes last, so the look has them all."""
+    protocol = people.protocol
+    counted = (it for it in protocol.rules.values() if isinstance(it, CountedSettings))
+    paces_looks = {protocol.source_of(it.endpoint) for it in counted if not isinstance(it.looks, With)}
+    return sorted(people.values, key=paces_looks.__contains__)
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,12 @@ class Course:
     n: Array
     verdict: Array  # the live rule's words
     values: dict[str, Array] = field(default_factory=dict)  # under the live rule's names where it has them
+    last: Array | None = None  # the looks that the rule takes for its last, if not just those of the last column
+    shown: int | None = None  # how many looks to report one by one, if some batches have further columns
+
+    @property
+    def is_last(self) -> Array:
+        return np.arange(self.at.shape[1]) == self.at.shape[1] - 1 if self.last is None else self.last
 
     def gave(self, *verdicts: str) -> Array:
         return np.asarray(np.isin(self.verdict, verdicts) & (self.at < NEVER))

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from trialwatch.conduct.rules.counted import CountedSettings
+from trialwatch.conduct.rules.rate_gap import GapSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
+
+_FEW_LOOKS = 12  # with more, sorting once is quicker than a pass for each
 
 
 def compared(people: Participants, settings: CountedSettings) -> tuple[Array, Array]:
@@ -16,7 +19,7 @@ def compared(people: Participants, settings: CountedSettings) -> tuple[Array, Ar
     return members & people.on(settings.treated), control
 
 
-def ripe_at(people: Participants, settings: CountedSettings, endpoint: str | None = None) -> Array:
+def ripe_at(people: Participants, settings: CountedSettings | GapSettings, endpoint: str | None = None) -> Array:
     """From when each participant's outcome would count, whatever their group."""
     endpoint = endpoint or settings.endpoint
     known_at = people.known_at(endpoint)
@@ -60,6 +63,8 @@ def with_short_look(planned_at: Array, short_at: Array) -> tuple[Array, Array]:
 
 def count_by(counted_at: Array, among: Array, moments: Array) -> Array:
     """[trial, look]: how many of `among` have counted by each moment."""
-    theirs = np.where(among, counted_at, np.nan)
-    latest = np.minimum(moments, np.finfo(float).max)
-    return np.stack([np.count_nonzero(theirs <= it[:, None], axis=1) for it in latest.T], axis=1)
+    theirs, latest = np.where(among, counted_at, NEVER), np.minimum(moments, np.finfo(float).max)
+    if moments.shape[1] <= _FEW_LOOKS or not len(moments):
+        return np.stack([np.count_nonzero(theirs <= it[:, None], axis=1) for it in latest.T], axis=1)
+    theirs.sort(axis=1)
+    return np.stack([row.searchsorted(its, side="right") for row, its in zip(theirs, latest, strict=True)])

@@ -46,7 +46,7 @@ class Stages:
         spared = self.short.copy()
         spared[:, 0] = False
         spared[:, 1:] &= np.isin(verdict[:, :-1], ("benefit", "futility"))
-        return Course(np.where(spared, NEVER, self.at), self.n, verdict, values)
+        return Course(np.where(spared, NEVER, self.at), self.n, verdict, values, self.last)
 
 
 S = TypeVar("S", bound=StagedSettings)
