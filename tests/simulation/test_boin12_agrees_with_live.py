@@ -14,9 +14,9 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision, Finding
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action, AllocationRequest
-from trialwatch.simulation.dose.base import START
 from trialwatch.simulation.dose.boin12 import Boin12Simulator
 from trialwatch.simulation.dose.scenario import DoseScenario
+from trialwatch.simulation.timing import START
 
 DESIGNS, TRIALS = 30, 3
 

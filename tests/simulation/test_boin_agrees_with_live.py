@@ -13,10 +13,10 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Outcome
-from trialwatch.simulation.dose.base import START
 from trialwatch.simulation.dose.boin import BoinSimulator
 from trialwatch.simulation.dose.boin.course import Verdict
 from trialwatch.simulation.scenarios import load_scenarios
+from trialwatch.simulation.timing import START
 
 WINDOWS = {"dlt": {"type": "binary", "window": "21d"}, "response": {"type": "binary", "window": "42d"}}
 SAME_WINDOW = WINDOWS | {"response": WINDOWS["dlt"]}

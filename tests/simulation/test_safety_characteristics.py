@@ -67,6 +67,14 @@ def test_one_step_first_fires_at_each_look_as_often_as_enumeration_says():
     assert any("Early warnings" in it for it in found.assumptions)
 
 
+def test_firings_after_the_looks_that_are_shown_are_added_up():
+    rule = {"kind": "bayes_safety", "endpoint": "bleed", "treated": "new", "looks": {"first": 1, "every": 1}}
+    found = played(rule | {"prior": [2, 6], "limit": 0.25, "cutoff": 0.9}, 0.5, 0.1, 40, allocation=IN_PAIRS)
+    exact = first_crossings(range(1, 21), (0.5, 0.1), lambda n, x, _: beta.sf(0.25, 2 + x, 6 + n - x) > 0.9)
+    assert_near(found["rules", "r", "by_look", "fired"], exact[:12])
+    assert_near(found["rules", "r", "fired_later"], sum(exact[12:]))
+
+
 def test_step_two_spares_a_treatment_whose_control_fares_as_badly():
     rule = {"kind": "bayes_safety", "endpoint": "bleed", "treated": "new", "control": "old", "looks": [20]}
     rule |= {"prior": [0.4, 0.6], "limit": 0.4, "margin": 0.1, "cutoff": 0.95}

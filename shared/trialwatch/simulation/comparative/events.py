@@ -9,7 +9,7 @@ from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.variables import Variable
 from trialwatch.simulation.comparative.participants import NEVER, Participants, reporting_order, ticks
 from trialwatch.simulation.comparative.scenario import ArmsScenario
-from trialwatch.simulation.dose.base import START
+from trialwatch.simulation.timing import START
 
 
 def instant(moment: float) -> datetime:

@@ -12,8 +12,8 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.simulation.comparative.distributions import Distribution, Positive, check_total
 from trialwatch.simulation.comparative.needs import needed_baseline, needed_outcomes
-from trialwatch.simulation.dose.scenario import Accrual
 from trialwatch.simulation.simulator import Scenario
+from trialwatch.simulation.timing import Accrual
 
 MOST_PARTICIPANTS = 200_000
 LONGEST_ACCRUAL = timedelta(days=50 * 365)

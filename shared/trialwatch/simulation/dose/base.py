@@ -2,21 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 from numpy.random import Generator
 
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
-from trialwatch.simulation.dose.counts import firings, simulated_counts
+from trialwatch.simulation.dose.other_rules import OtherRules
 from trialwatch.simulation.dose.participants import Floats, Integers, Participants, Population
 from trialwatch.simulation.dose.reporting import Reporting
 from trialwatch.simulation.dose.results import Results, observe
 from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
 from trialwatch.simulation.simulator import Observed, Simulator
-
-START = datetime(2026, 1, 5, 9, tzinfo=UTC)
+from trialwatch.simulation.timing import START
 
 
 class DoseSimulator(Simulator[DoseScenario]):
@@ -28,6 +27,7 @@ class DoseSimulator(Simulator[DoseScenario]):
         self.places = min(most, protocol.max_participants or most)
         self.reporting = Reporting(protocol)
         self.population = Population(scenario, self.reporting)
+        self.other_rules = OtherRules(protocol, self.population, self.reporting)
 
     @property
     @abstractmethod
@@ -38,12 +38,13 @@ class DoseSimulator(Simulator[DoseScenario]):
     def conduct(self, people: Participants) -> Results: ...
 
     def play(self, rng: Generator, trials: int) -> Iterable[Observed]:
-        return self.observe(self.conduct(self.population.draw(rng, self.places, trials)))
+        people = self.population.draw(rng, self.places, trials)
+        return self.observe(people, self.conduct(people))
 
-    def observe(self, results: Results) -> Iterator[Observed]:
+    def observe(self, people: Participants, results: Results) -> Iterator[Observed]:
         overdoses = [rate > self.toxicity_limit for rate in self.scenario.toxicity]
         yield from observe(results, self.protocol.doses, overdoses)
-        yield from firings(self.protocol, results)
+        yield from self.other_rules.observe(people, results)
 
     def events(self, people: Participants, doses: Integers, enrolled_at: Floats, trial: int = 0) -> list[Event]:
         """One trial's events in order of time. The arrays are by place and trial, with dose 0 for an unused place.
@@ -72,16 +73,8 @@ class DoseSimulator(Simulator[DoseScenario]):
             "Everyone gets the dose allocated, nobody withdraws, and no result is reported late.",
             f"An overdose is a dose whose true toxicity is above {self.toxicity_limit:g}.",
             *self._timing_assumptions(),
-            *self._other_rules(),
+            *dict.fromkeys(self.other_rules.assumptions()),
         ]
-
-    def _other_rules(self) -> Iterator[str]:
-        counted, doses = simulated_counts(self.protocol), dose_rule(self.protocol)
-        for name, rule in self.protocol.rules.items():
-            if name in counted and rule.action == "hold":
-                yield f"When the rule {name} fires, its hold is lifted at once and the trial goes on."
-            elif name not in counted and rule is not doses and not rule.retired:
-                yield f"The rule {name} is not simulated, so it pauses and ends nothing here."
 
     def _timing_assumptions(self) -> Iterator[str]:
         if self.scenario.accrual is None:

@@ -20,6 +20,8 @@ class Results:
     responses: Integers | None
     stopped_early: Flags  # with no dose, before a cap was reached
     duration: Floats | None  # seconds from the first enrolment to the last decision; None with no accrual rate
+    doses: Integers  # a row for each place; 0 for one that was not used
+    enrolled_at: Floats  # by place, in seconds
 
 
 def observe(results: Results, doses: Sequence[str], overdoses: Sequence[bool]) -> Iterator[Observed]:

@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from datetime import timedelta
 from math import ceil, floor, sqrt
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from trialwatch.conduct.rules.dose.settings import DoseSettings
-from trialwatch.protocol.fields import Duration, Model, Proportion
+from trialwatch.protocol.fields import Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.simulation.simulator import Scenario
+from trialwatch.simulation.timing import Accrual
 
 _ROUNDING = 1e-9
 
@@ -21,19 +22,6 @@ def dose_rule(protocol: Protocol) -> DoseSettings:
         if isinstance(rule, DoseSettings):
             return rule
     raise InvalidInput("no rule of this protocol chooses doses, so there is nothing to simulate; add boin or boin12")
-
-
-class Accrual(Model):
-    """So many participants in so long, while enrolment is open."""
-
-    participants: Annotated[float, Field(gt=0)]
-    per: Duration
-    arrivals: Literal["random", "even"] = "random"
-
-    @property
-    def mean_gap(self) -> float:
-        """In seconds."""
-        return self.per.total_seconds() / self.participants
 
 
 class DoseScenario(Scenario):

@@ -18,6 +18,7 @@ from trialwatch.stats.beta import Beta
 from trialwatch.stats.beta_arrays import excesses_likelier_than, probabilities_above
 
 HARM = "harm"
+_MOST_SHOWN = 12  # an open-ended schedule has room for dozens of looks that a small population never reaches
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +52,10 @@ class FastSafety(FastRule[SafetySettings]):
 
     def observe(self, course: Course, people: Participants) -> Iterator[Observed]:
         yield enrolled_when_fired(course.first(HARM), people)
+        if course.shown == _MOST_SHOWN:
+            harm = course.gave(HARM)
+            later = np.asarray(harm.any(axis=1) & ~harm[:, :_MOST_SHOWN].any(axis=1))
+            yield Observed(Quantity(("fired_later",), f"First fired after look {_MOST_SHOWN}", "percent", ""), later)
         if self.settings.margin is not None:
             passed = np.asarray((course.values["p_limit"] > self.settings.cutoff).any(axis=1, where=course.at < NEVER))
             yield Observed(Quantity(("step_one",), "Step one passed at some look", "percent", ""), passed)
@@ -93,7 +98,7 @@ class FastSafety(FastRule[SafetySettings]):
         return _Evidence(*compared(people, settings), counted_at, np.maximum(counted_at, onset))
 
     def _own_looks(self, people: Participants, evidence: _Evidence) -> tuple[Array, Array, int]:
-        """When each look is taken, whether the rule takes it for its last, and by which look it has fired if ever."""
+        """When each look is taken, whether the rule takes it for its last, and how many looks to report."""
         settings, places = self.settings, people.enrolled_at.shape[1]
         sizes = [0]
         while sizes[-1] < places and (size := settings.size_after(sizes[-1])):
@@ -105,9 +110,9 @@ class FastSafety(FastRule[SafetySettings]):
 
         at = np.hstack([planned_at, unplanned_at])
         last = np.arange(at.shape[1]) >= len(sizes) - (settings.size_after(sizes[-1]) is None)
-        shown = len(sizes) + 1
-        order = np.argsort(at, axis=1, kind="stable")[:, : np.count_nonzero(at < NEVER, axis=1).max(initial=shown)]
-        return np.take_along_axis(at, order, axis=1), last[order], shown
+        columns = len(sizes) + 1  # with a short look; only late harm can call for more
+        order = np.argsort(at, axis=1, kind="stable")[:, : np.count_nonzero(at < NEVER, axis=1).max(initial=columns)]
+        return np.take_along_axis(at, order, axis=1), last[order], min(columns, _MOST_SHOWN)
 
     def _unplanned_looks(self, evidence: _Evidence, planned_at: Array, sizes: Array, all_in: Array) -> Array:
         """[trial, look]: the short look once all is in, and then any at which outcomes that came later show harm."""

@@ -54,7 +54,7 @@ class BoinSimulator(DoseSimulator):
 
     def play(self, rng: Generator, trials: int) -> Iterator[Observed]:
         course = self.course(self.population.draw(rng, self.places, trials))
-        yield from self.observe(self._results(course))
+        yield from self.observe(course.people, self._results(course))
         yield from figures(course, self.scenario, self.protocol.doses)
 
     def one_trial(self, rng: Generator) -> Sequence[Event]:
@@ -89,6 +89,8 @@ class BoinSimulator(DoseSimulator):
             responses=course.responses if self._settings.efficacy else None,
             stopped_early=course.stopped_early,
             duration=course.second_of(course.last_look).astype(float) if self.scenario.accrual else None,
+            doses=course.doses,
+            enrolled_at=course.enrolled_at.astype(float),
         )
 
     @property

@@ -100,7 +100,8 @@ class Rule:
         mtd, obd = self._select(counts, course.stopped)
         capped = (counts.n.sum(axis=0, dtype=np.int16) >= self.places) | (counts.n.max(axis=0) >= self.per_dose)
         early = course.stopped & ~capped
-        return Results(obd, mtd, counts.n, counts.toxicities, counts.responses, early, course.ended_at)
+        by_dose = counts.n, counts.toxicities, counts.responses
+        return Results(obd, mtd, *by_dose, early, course.ended_at, course.doses, course.enrolled_at)
 
     def _select(self, counts: Counts, stopped: Flags) -> tuple[Integers, Integers]:
         sizes = counts.n.astype(np.intp)

@@ -16,7 +16,7 @@ from trialwatch.simulation.comparative.participants import NEVER, Participants
 from trialwatch.simulation.comparative.rules.base import Course, FastRule
 from trialwatch.simulation.comparative.rules.counting import all_in_at, count_by, reached_at
 from trialwatch.simulation.comparative.rules.group_sequential.evidence import Evidence
-from trialwatch.simulation.dose.base import START
+from trialwatch.simulation.timing import START
 
 _BOUND_KEYS = {"boundary", "futility", "design_drift"}
 
