@@ -22,6 +22,7 @@ EVERY_KIND = [
         "missing_covariates": "mean",
         **ADJUSTED,
     },
+    {"kind": "logistic", "endpoint": "dead", "set_aside_uniform_levels": True, **ADJUSTED},
     {"kind": "wilcoxon", **GROUPS},
     {"kind": "cmh", "strata": {"clot": {}}},
     {"kind": "cmh", "endpoint": "good", "strata": {"clot": {}}, **GROUPS},

@@ -66,6 +66,15 @@ def test_a_covariates_common_odds_ratio_is_of_a_better_outcome():
     assert (log(age["estimate"]), age["se"], age["p"]) == close((-0.03279419, 0.01142156, 0.00408849))
 
 
+def test_a_site_with_no_events_is_set_aside_only_if_the_protocol_says_so():
+    rows = [row | {"mrs": 6} if row["site"] == "D" else row for row in PEOPLE]
+    settings = {"kind": "logistic", "endpoint": "good", "adjust_for": ["age", "site"]}
+    assert "perfectly by site (D against A)" in values_of(rows, **settings)["not_estimable"]
+    values = values_of(rows, set_aside_uniform_levels=True, **settings)
+    # glm(good ~ x + age + site, binomial) on everyone, left to run towards its limit
+    assert (wald(values), values["set_aside"]) == (close((0.990837849, 0.366092572, 0.006799194)), 24)
+
+
 def test_a_risk_ratio_by_the_log_binomial_model():
     # glm(good ~ x + tpa + clot, binomial("log"))
     values = values_of(PEOPLE, kind="risk_ratio", endpoint="good", adjust_for=["tpa", "clot"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -22,8 +23,16 @@ Fitter = Callable[[Predictors, Floats], Fit]
 
 
 def logistic(settings: Logistic, samples: Sequence[Sample]) -> Finding:
-    fits = _fits(regression.logistic, samples)
-    return _finding("logistic", "odds_ratio", samples[0].scale.direction, fits, samples)
+    fitted = [_without_uniform_levels(it) for it in samples] if settings.set_aside_uniform_levels else samples
+    fits = _fits(regression.logistic, fitted)
+    finding = _finding("logistic", "odds_ratio", samples[0].scale.direction, fits, fitted)
+    if not (aside := len(samples[0].treated) - fmean(len(it.treated) for it in fitted)):
+        return finding
+    remark = (
+        "Those at a covariate's level where everyone has the same outcome say nothing of the odds ratio, "
+        f"and are set aside from the fit: {count_text(aside)}."
+    )
+    return replace(finding, details={"set_aside": aside}, remarks=[remark])
 
 
 def risk_ratio(settings: RiskRatio, samples: Sequence[Sample]) -> Finding:
@@ -78,6 +87,18 @@ def _by_fisher(settings: ProportionalOdds, fallback: FisherFallback, samples: Se
     )
     details = {"fallback": {"endpoint": scale.name, "outcomes": found}}
     return replace(fisher(settings, samples), details=details, remarks=[remark])
+
+
+def _without_uniform_levels(sample: Sample) -> Sample:
+    """Such a level's own term is infinite. The other terms then tend to those of the fit without its participants."""
+    yes, kept = sample.outcomes.astype(bool), np.ones(len(sample.treated), dtype=bool)
+    for covariate in sample.covariates.values():
+        if covariate.column.scale != "number":
+            levels = covariate.column.values
+            kept &= np.isin(levels, np.intersect1d(levels[yes], levels[~yes]))
+    if not kept.any():
+        raise NotEstimable("Everyone is at a covariate's level where all have the same outcome.")
+    return sample if kept.all() else _without_uniform_levels(sample.among(kept))
 
 
 def _fits(model: Fitter, samples: Sequence[Sample]) -> list[Fit]:

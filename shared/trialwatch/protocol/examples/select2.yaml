@@ -198,6 +198,7 @@ analyses:
     endpoint: independent
     adjust_for: [age, nihss, site, clot, hours, core_volume, target_mismatch, hemisphere]
     missing_covariates: multiple
+    set_aside_uniform_levels: true  # our choice; among many sites, some will have no events
   death: {<<: *imputed, kind: chi_square, title: Death by day 90, endpoint: death, fisher_below: 5}
   death_adjusted: {<<: *odds, title: "Death by day 90, adjusted", endpoint: death}
   sich: {<<: *arms, kind: chi_square, title: Symptomatic haemorrhage, endpoint: sich, fisher_below: 5}

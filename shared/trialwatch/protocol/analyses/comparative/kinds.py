@@ -59,6 +59,7 @@ class Logistic(Regression):
     types = ("binary",)
 
     kind: Literal["logistic"]
+    set_aside_uniform_levels: bool = False  # a covariate's levels, such as sites, where all have the same outcome
 
 
 class RiskRatio(Regression):
