@@ -2,6 +2,7 @@
 
 import pytest
 import yaml
+from scipy.stats import binom
 
 from support.trials import efficacy, safety, two_arms
 from trialwatch.conduct.loading import load_protocol
@@ -10,6 +11,7 @@ from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.calibration import calibrate
 from trialwatch.simulation.calibration.ladders import choices_for
 from trialwatch.simulation.calibration.variants import Variants
+from trialwatch.simulation.study import simulate
 
 FOCAS = {"rule": "change", "null": "no effect", "alternative": "planned benefit", "alpha": 0.2, "power": 0.8, "seed": 1}
 WEAK = {"treated_mean": 0, "treated_sd": 10, "control_mean": 0, "control_sd": 10, "site_mean": 0, "site_sd": 1}
@@ -84,6 +86,40 @@ def test_both_bounds_of_an_enrichment_rule_move_together():
         {"efficacy": 0.651, "final": 0.693},
         {"efficacy": 5.208, "final": 5.544},
     )
+
+
+def test_a_count_is_calibrated_to_the_exact_binomial_test():
+    rule = {
+        "kind": "count",
+        "when": [{"endpoint": "bleed", "where": {"one_of": [True]}}],
+        "at_least": 3,
+        "notify": ["dsmb"],
+    }
+    found = calibrated(trial(30, it=rule), 0.045)
+    assert binom.sf(10, 30, 0.2) < 0.045 < binom.sf(9, 30, 0.2)
+    assert found.chosen.cutoffs == {"at_least": 11}
+    assert near(found.confirmation.power, binom.sf(10, 30, 0.5))
+
+
+def test_a_safety_rule_is_calibrated_alone_or_beside_a_rule_that_can_stop_the_trial_first():
+    rule = safety(control=None, margin=None, limit=0.2, looks={"with": "main"})
+    hasty = efficacy([20, 80], boundary={"z": [1, 1], "sided": 2}, action="hold")
+    protocol = trial(80, main=efficacy([40, 80]), hasty=hasty, it=rule)
+    alone, together = (calibrated(protocol, 0.1, 500, together=it) for it in (False, True))
+    (figures,) = simulate(protocol, SCENARIOS, only=["other"], trials=500, seed=1).scenarios
+    assert alone.as_written.power.value == pytest.approx(figures["rules", "it", "alone", "fired"].value / 100)
+    assert together.as_written.power.value == pytest.approx(figures["rules", "it", "fired"].value / 100)
+    assert together.as_written.power.value < alone.as_written.power.value
+    assert alone.chosen.error_rate.value <= 0.1
+
+
+def test_a_gap_is_widened_until_chance_seldom_crosses_it():
+    rule = {"kind": "rate_gap", "endpoint": "bleed", "higher": "drug", "lower": "placebo", "min_per_arm": 20}
+    found = calibrated(trial(60, it=rule | {"gap": 0.05, "notify": ["dsmb"]}), 0.1, 500)
+    (best,) = found.candidates
+    assert best.cutoffs["gap"] > 0.05
+    assert best.error_rate.value <= 0.1 < found.as_written.error_rate.value
+    assert found.outcome == "not_met"  # both arms bleed alike in both scenarios
 
 
 def test_a_retired_rule_is_refused():
