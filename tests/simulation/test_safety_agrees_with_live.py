@@ -148,6 +148,15 @@ def test_outcomes_that_come_after_the_short_look_can_still_show_harm():
     assert ((course.at[:, 1] < NEVER) & (course.verdict[:, 1] == "harm")).any()
 
 
+def test_a_follower_counts_the_report_that_closed_enrolment_and_so_brought_the_look():
+    draw = random.Random(483)
+    rules = {"a": gap(draw), "b": count(draw), "d": safety(draw), "f": safety(draw, looks={"with": "d"})}
+    protocol, scenario = design(draw, **rules, c=target(draw))
+    courses = played(simulator_of(protocol, scenario), 2, seed=483).courses
+    assert courses["f"].at[0, 0] == courses["c"].at[0, 0] < NEVER
+    assert_agreement(protocol, scenario, trials=2, seed=483, values=VALUES)
+
+
 @pytest.mark.parametrize("rule", [gap, count, target])
 def test_a_trigger_fires_at_the_same_moment_or_in_neither(rule):
     assert 6 < agree(16, lambda draw: {"r": rule(draw)})["r", "triggered"] < 32
