@@ -23,6 +23,7 @@ bench: $(READY)
 	PYTHONPATH=tests $(BIN)/python benchmarks/inspection.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/boundaries.py
+	$(BIN)/python benchmarks/simulation.py
 
 setup: $(READY)
 

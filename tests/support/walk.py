@@ -65,6 +65,7 @@ class World:
         )
         protocol |= {
             "allocation": {"method": "simple"},
+            "analyses": {"healing": {"kind": "fisher", "treated": "drug", "control": "placebo", "endpoint": "well"}},
             "clock": "occurred",
             "practice_seed": "walk",
             "reports": summaries,
@@ -108,6 +109,7 @@ class World:
         proposal = {"protocol": protocol | {"id": TRIAL, "title": "A new title"}, "reason": "It reads better."}
         trial.must(201, "POST", "amendments", "data_manager", json=proposal)
         trial.must(201, "POST", "cuts", "statistician", json={"name": "First meeting"})
+        trial.must(201, "POST", "analyses", "statistician", json={"cut": "First meeting", "share": True})
         (screening,) = [it for it in trial.logged("event") if it["data"]["type"] == "screening"]
         self.people["statistician"].signed_call("erasures", {"entry": screening["seq"], "reason": "It names a town."})
 
