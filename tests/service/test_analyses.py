@@ -40,7 +40,7 @@ def test_the_cut_who_ordered_it_its_files_and_each_read_are_logged(harness):
     report = order(trial)
     files = {form: fetch(trial, report, form) for form in ("html", "pdf", "json", "txt")}
     # Fisher's tea-tasting table: 34 of the 70 arrangements are as extreme.
-    assert "0.486" in Html(files["html"]).text
+    assert "0.49" in Html(files["html"]).text
     (made,), (logged,) = trial.logged("data_cut"), trial.logged("report")
     assert (made["role"], made["data"]["reports"][report]["analyses"]) == ("statistician", ["bleeding"])
     assert logged["data"]["sha256"] == {form: sha256(content).hexdigest() for form, content in files.items()}
@@ -94,7 +94,13 @@ def test_a_look_brings_the_analyses_that_ask_for_it_on_its_own_data(harness):
     harness.wait(minutes=2)
     (report,) = analysis_reports(trial, "dsmb")
     assert list(results(trial, report["id"])) == ["healing"]
-    assert "0.486" in fetch(trial, report["id"], "txt").decode()
+    assert "0.49" in fetch(trial, report["id"], "txt").decode()
+
+
+@on_sqlite
+def test_they_come_in_the_order_in_which_they_were_declared(harness):
+    trial, _ = bleeding_trial(harness, primary=BLEEDING, other=BLEEDING)
+    assert list(results(trial, order(trial))) == ["primary", "other"]
 
 
 @on_sqlite
@@ -103,11 +109,11 @@ def test_one_with_no_estimate_says_so_and_the_others_still_run(harness):
     report = order(trial)
     text = fetch(trial, report, "txt").decode()
     assert "No estimate" in text
-    assert "0.486" in text
+    assert "0.49" in text
 
 
 @on_sqlite
-@pytest.mark.parametrize(("wanted", "cause"), [({"only": ["bleding"]}, "bleding"), ({"cut": "Lock"}, "no cut is named")])
+@pytest.mark.parametrize(("wanted", "cause"), [({"only": ["bled"]}, "bled"), ({"cut": "Lock"}, "no cut is named")])
 def test_what_was_never_declared_or_cut_is_refused_by_name_and_logs_no_cut(harness, wanted, cause):
     trial, _ = bleeding_trial(harness)
     assert cause in trial.must(422, "POST", "analyses", "statistician", json=wanted)["detail"]

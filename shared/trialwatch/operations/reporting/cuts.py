@@ -2,17 +2,20 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
+from functools import lru_cache
 from hashlib import sha256
 from typing import Literal
 
 from pydantic import BaseModel
 from sqlmodel import col
 
+from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.ledger.tables.reports import Report
-from trialwatch.operations.service import Service, Transaction
+from trialwatch.operations.service import Transaction
+from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import SEES_POOLED
@@ -113,9 +116,15 @@ def entry_at(log: Log, seq: int) -> Sealed:
     return entry
 
 
-def protocol_at(service: Service, log: Log, place: int) -> Protocol:
-    versions = log.read(col(Entry.kind) == "protocol", col(Entry.seq) <= place)
-    return service.protocol(log, versions[-1].seq)
+def protocol_at(log: Log, place: int) -> Protocol:
+    (version,) = log.read(col(Entry.kind) == "protocol", col(Entry.seq) <= place, limit=1, backwards=True)
+    return as_written(version.content()["data"]["text"])
+
+
+@lru_cache(maxsize=8)
+def as_written(text: str) -> Protocol:
+    """From its text, because canonical JSON forgets the order of the analyses and their subgroups."""
+    return accepted_protocol(parse_document(text).content)
 
 
 def last_entry_by(log: Log, moment: datetime) -> int:

@@ -128,7 +128,7 @@ def order_analysis(service: Service, caller: Caller, content: object) -> ReportR
             cut = Cut(name=f"Analyses of {when(now)}", occasion="review", at=now, through_entry=last_entry_by(log, now))
         else:
             cut = _named_cut(log, wanted.cut)
-        protocol = protocol_at(service, log, cut.through_entry)
+        protocol = protocol_at(log, cut.through_entry)
         orders = [order_analyses(protocol, protocol.chosen_analyses(wanted.only), SEES_POOLED if wanted.share else ())]
         reports = log_cut(transaction, f"analysis {token_hex(16)}", cut, orders, caller.actor)
         bring_forward(transaction, "report")

@@ -44,7 +44,7 @@ def cut_at_looks(service: Service, trial: str) -> None:
             if not transaction.log.find("data_cut", [ref := f"look {decision.id}"]):
                 at = transaction.log.time_of(place)
                 cut = Cut(name=name, occasion="look", at=at, through_entry=place, decision=decision.id)
-                declared = protocol_at(service, transaction.log, place).analyses
+                declared = protocol_at(transaction.log, place).analyses
                 if analyses := [key for key, analysis in declared.items() if analysis.at_looks]:
                     orders.append(order_analyses(protocol, analyses, readers))
                 log_cut(transaction, ref, cut, orders)

@@ -88,7 +88,7 @@ def _files(reading: Reading, report: Report, cut: Cut) -> dict[str, bytes]:
     dossier, results = dossier_for(reading, cut, report.cut_seq, order), {}
     protocol = dossier.protocol
     if order.analyses:
-        results = run_analyses(Data(protocol, reading.charts, dossier.decisions), order.analyses)
+        results = run_analyses(Data(reading.protocol_as_written, reading.charts, dossier.decisions), order.analyses)
     document = compose(order.kind, dossier, sections_of(protocol, results))
     files = {"html": as_html(document), "pdf": as_pdf(document)}
     if results:

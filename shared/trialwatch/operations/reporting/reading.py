@@ -12,7 +12,9 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.tables import Entry
 from trialwatch.operations.logged import input_of
+from trialwatch.operations.reporting.cuts import as_written
 from trialwatch.operations.service import Service
+from trialwatch.protocol.model import Protocol
 from trialwatch.reports.cases import Case
 
 _PAGE = 2000
@@ -59,6 +61,11 @@ class Reading:
     def deeds(self) -> list[Sealed]:
         """What people had done, and their signatures."""
         return self._deeds[: bisect_right(self._deeds, self.place, key=lambda entry: entry.seq)]
+
+    @property
+    def protocol_as_written(self) -> Protocol:
+        latest = next(entry for entry in reversed(self.deeds) if entry.kind == "protocol")
+        return as_written(latest.content()["data"]["text"])
 
     def decisions(self, logged_before: int) -> list[Decision]:
         """Those that follow from the entries read. One that a later rebuild logs must not alter an earlier cut."""
