@@ -51,6 +51,17 @@ def test_a_look_waits_for_no_report_that_there_was_no_event():
     ]
 
 
+def test_the_last_look_does_not_wait_when_the_last_outcome_completes_an_interim_one():
+    fold = Fold(normal() | {"max_participants": 4})
+    pairs(fold, 2)
+    assert [(look.rule, look.look, look.verdict) for look in fold.looks] == [
+        ("rule", 1, "continue"),
+        ("harm", 1, "continue"),
+        ("rule", 2, "no_difference"),
+        ("harm", 2, "continue"),
+    ]
+
+
 def test_safety_counts_the_people_in_the_look_and_no_others():
     fold = Fold(normal(serious_adverse_events=True))
     pairs(fold, 1)

@@ -9,7 +9,7 @@ from trialwatch.conduct.chart import Chart, samples_apart
 from trialwatch.conduct.gate import Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, queries_after_lock
-from trialwatch.conduct.outputs import Notice, Output
+from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.panel import Panel
 from trialwatch.conduct.queries import set_queries
 from trialwatch.conduct.randomiser import Balance
@@ -243,8 +243,12 @@ class Trial:
         if self.state.gate.locked:
             return
         self._note_fullness()
-        self._outputs += self._panel.consult(methodcaller("conclude"), cause)
+        self._outputs += (concluded := self._panel.consult(methodcaller("conclude"), cause))
         self._note_fullness()
+        if any(isinstance(output, Decision) and output.look for output in concluded):
+            # If the trial's very last outcome completed an interim look, the final one is owed too.
+            self._outputs += self._panel.consult(methodcaller("conclude"), cause)
+            self._note_fullness()
         self._tell_sites(cause)
 
     def _tell_sites(self, cause: str | None) -> None:

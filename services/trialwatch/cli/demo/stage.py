@@ -1,6 +1,7 @@
 """One simulated trial on the demo's service, and the ways in which a story can act on it."""
 
 import email
+import json
 import time
 from collections.abc import Mapping
 from email import policy
@@ -32,6 +33,7 @@ class Stage:
             "clock": "occurred",
         }
         protocol["practice_seed"] = example  # so that the demo is the same every time
+        (folder / f"{protocol['id']}.json").write_text(json.dumps(protocol, indent=1))  # to go with its export
         created = client.json("POST", "/v1/trials", admin_token, json=protocol)
         self.trial, self.title, self._key = created["id"], protocol["title"], VerifierKey.parse(created["public_key"])
         self.tokens = {"admin": admin_token}
