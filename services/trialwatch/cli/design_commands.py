@@ -1,10 +1,12 @@
-"""The commands for planning a trial. Each imports its work when it runs, so that `--help` stays quick."""
+"""The commands for planning a trial."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
+
+from trialwatch.cli.options import ProtocolName, Scenarios
 
 app = typer.Typer()
 sample_size = typer.Typer(help="Work out how many participants two arms need.", no_args_is_help=True)
@@ -28,16 +30,48 @@ AsJson = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
 
 
 @app.command()
+def simulate(
+    protocol: ProtocolName,
+    scenarios: Scenarios = None,
+    trials: Annotated[int, Option(min=1, help="How many of each scenario.")] = 10_000,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same figures, however they are shared out.")] = 1,
+    only: Annotated[list[str] | None, Option(metavar="NAME", help="Play only this scenario. May be repeated.")] = None,
+    jobs: Annotated[int, Option(min=1, max=256, help="How many cores to use.")] = 1,
+    workers: Annotated[bool, Option("--workers", help="Use the Celery workers on TRIALWATCH_REDIS_URL.")] = False,
+    as_json: AsJson = False,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report with plots.")] = None,
+    one_trial: Annotated[
+        Path | None, Option(metavar="FILE", help="Instead, write one simulated trial of the first scenario as events.")
+    ] = None,
+) -> None:
+    """Find a protocol's operating characteristics."""
+    from trialwatch.cli.simulating import simulate_protocol, write_one_trial
+
+    if one_trial:
+        write_one_trial(protocol, scenarios, one_trial, seed=seed, scenario=only[0] if only else None)
+        return
+    simulate_protocol(
+        protocol,
+        scenarios,
+        trials=trials,
+        seed=seed,
+        only=only or [],
+        jobs=jobs,
+        workers=workers,
+        as_json=as_json,
+        html=html,
+    )
+
+
+@app.command()
 def calibrate(
-    protocol: Annotated[str, Argument(metavar="PROTOCOL", help="A YAML or JSON file, or the name of an example.")],
+    protocol: ProtocolName,
     rule: Annotated[str, Option(metavar="NAME", help="The rule whose cut-offs are searched.")],
     null: Annotated[str, Option(metavar="NAME", help="The scenario in which a finding is an error.")],
     alternative: Annotated[str, Option(metavar="NAME", help="The scenario in which a finding is right.")],
     alpha: Annotated[float, Option(help="The largest chance of a finding under the null, such as 0.025.")],
     power: Annotated[float, Option(help="The least chance of a finding under the alternative, such as 0.8.")],
-    scenarios: Annotated[
-        Path | None, Argument(help="What is taken to be true.  [default: NAME.scenarios.yaml, beside the protocol]")
-    ] = None,
+    scenarios: Scenarios = None,
     cutoff: Annotated[str | None, Option(metavar="KEY", help="Which cut-off, if a dose rule has two.")] = None,
     together: Annotated[bool, Option("--together", help="Let the other rules stop the trial too.")] = False,
     trials: Annotated[int, Option(min=1, help="How many of each scenario, at each setting.")] = 10_000,

@@ -1,4 +1,4 @@
-"""The commands for writing a protocol. Each imports its work when it runs, so that `--help` stays quick."""
+"""The commands for writing a protocol."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,9 +6,12 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-ProtocolName = Annotated[str, Argument(metavar="PROTOCOL", help="A YAML or JSON file, or the name of an example.")]
+from trialwatch.cli.options import Encoding, ProtocolName
+
+app = typer.Typer()
 
 
+@app.command()
 def init(
     name: Annotated[str, Argument(help="An example, such as rapid-save, nsclc, escape, select2 or focas.")],
     file: Annotated[Path | None, Argument(help="Where to write it.  [default: NAME.yaml]")] = None,
@@ -19,6 +22,7 @@ def init(
     copy_example(name, file)
 
 
+@app.command()
 def schema() -> None:
     """Print the protocol file's JSON Schema."""
     from trialwatch.cli.starting import schema_text
@@ -26,6 +30,7 @@ def schema() -> None:
     print(schema_text())
 
 
+@app.command()
 def check(
     protocol: ProtocolName,
     cases: Annotated[
@@ -42,3 +47,17 @@ def check(
     from trialwatch.cli.checking import check_protocol
 
     raise typer.Exit(check_protocol(protocol, cases, after))
+
+
+@app.command()
+def draft(
+    protocol: ProtocolName,
+    file: Annotated[Path, Argument(help="A REDCap data dictionary, a table, ODM or SDTM.")],
+    name: Annotated[str | None, Option(help="What to call the source.  [default: its format]")] = None,
+    encoding: Encoding = None,
+    sheet: Annotated[str | None, Option(help="The workbook's sheet. By default, the first with a header.")] = None,
+) -> None:
+    """Print a draft of the `sources` section that maps a file to a protocol."""
+    from trialwatch.cli.drafting import draft_mapping
+
+    draft_mapping(protocol, file, name=name, encoding=encoding, sheet=sheet)

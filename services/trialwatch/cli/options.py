@@ -1,0 +1,25 @@
+"""The arguments and options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+class DecimalMark(StrEnum):
+    POINT = "."
+    COMMA = ","
+
+
+ProtocolName = Annotated[str, Argument(metavar="PROTOCOL", help="A YAML or JSON file, or the name of an example.")]
+Scenarios = Annotated[
+    Path | None, Argument(help="What is taken to be true.  [default: NAME.scenarios.yaml, beside the protocol]")
+]
+Source = Annotated[str | None, Option(help="The entry of `sources` to use. By default, the one that fits.")]
+Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250.")]
+DatePattern = Annotated[str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")]
+Decimal = Annotated[DecimalMark | None, Option(help="The decimal mark.")]
+AsOf = Annotated[str | None, Option(metavar="TIME", help="Stop at this time. A date means its end, in UTC.")]
+Close = Annotated[bool, Option("--close", help="Close enrolment at the end, so that a short last look is taken.")]
+DataDir = Annotated[Path | None, Option(help="For SQLite, the signing key and mail.  [default: trialwatch-data]")]
