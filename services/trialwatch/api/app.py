@@ -27,6 +27,11 @@ def create_app(service: Service, stopping: Callable[[], bool] = lambda: False) -
     app.add_middleware(DrainBeforeRefusing)
     answer_with_problems(app)
 
+    @app.get("/healthz", tags=["Operate"])
+    async def alive() -> dict[str, bool]:
+        """200 while this process answers, whether or not the database does."""
+        return {"alive": True}
+
     @app.get("/readyz", tags=["Operate"])
     def ready() -> dict[str, bool]:
         """200 once events can be stored. Redis is not needed for that."""

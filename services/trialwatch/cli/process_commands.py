@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import Annotated
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 from trialwatch.cli.options import DataDir
 
@@ -12,6 +12,11 @@ app = typer.Typer()
 
 Host = Annotated[str, Option(help="The address to listen on.")]
 Port = Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")]
+
+
+class Part(StrEnum):
+    WORKER = "worker"
+    SCHEDULER = "scheduler"
 
 
 class Queue(StrEnum):
@@ -68,3 +73,14 @@ def migrate(data_dir: DataDir = None) -> None:
     from trialwatch.cli.processes import migrate_database
 
     migrate_database(data_dir)
+
+
+@app.command()
+def health(part: Annotated[Part | None, Argument(help="Ask only about this.  [default: both]")] = None) -> None:
+    """Say whether the worker or scheduler here is alive.
+
+    Exits 1 if none is running as this user, or if one is stuck. An outage of the database or Redis does not count.
+    """
+    from trialwatch.cli.health import report_health
+
+    raise typer.Exit(report_health(part))

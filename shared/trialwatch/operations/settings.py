@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, ValidationError, ValidationInfo, field_validator
@@ -40,6 +40,11 @@ def _smtp(secret: SecretStr) -> SecretStr:
     return secret
 
 
+def _web_address(secret: SecretStr) -> SecretStr:
+    check_url(secret.get_secret_value())
+    return secret
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="TRIALWATCH_", env_ignore_empty=True, frozen=True)
 
@@ -53,6 +58,10 @@ class Settings(BaseSettings):
     mail_from: Annotated[str, AfterValidator(check_address)] = "trialwatch@localhost"
     public_url: Annotated[str, matching(r"https?://[!-~]+", "write it as https://host")] = "http://127.0.0.1:8000"
     stall_seconds: Annotated[float, Field(gt=0, le=86_400)] = 120
+    log_format: Literal["json", "text"] | None = None  # by default, text on a terminal and JSON elsewhere
+    metrics_host: str = "127.0.0.1"
+    metrics_port: Annotated[int, Field(ge=1, le=65_535)] | None = None
+    heartbeat_url: Annotated[SecretStr, AfterValidator(_web_address)] | None = None
     session_idle_minutes: Annotated[int, Field(ge=5, le=1440)] = 30
     session_hours: Annotated[int, Field(ge=1, le=168)] = 12
     oidc_issuer: Annotated[str, AfterValidator(check_url)] | None = None

@@ -4,11 +4,12 @@ import logging
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from trialwatch.operations.dispatch import deliver
 from trialwatch.operations.service import Service
 from trialwatch.operations.sweep import Sweeper
+from trialwatch.worker.pulse import Pulse
 
 SWEEP_SECONDS = 1.0
 
@@ -18,8 +19,9 @@ log = logging.getLogger(__name__)
 def run_scheduler(service: Service, stop: threading.Event) -> None:
     sweeper = Sweeper(service)
     rescues: dict[str, Future[None]] = {}
-    with ThreadPoolExecutor(16, thread_name_prefix="rescue") as pool:
+    with ThreadPoolExecutor(16, thread_name_prefix="rescue") as pool, closing(Pulse("scheduler")) as pulse:
         while not stop.is_set():
+            pulse.beat()
             try:
                 neglected = sweeper.sweep()
             except Exception:

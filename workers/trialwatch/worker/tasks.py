@@ -15,6 +15,7 @@ from trialwatch.operations.jobs import JOBS
 from trialwatch.operations.service import Service
 from trialwatch.worker.clerk import Clerk
 from trialwatch.worker.queues import celery_app, qualified
+from trialwatch.worker.watchdog import watched
 
 # Delivery mostly waits on the network, and a dead address holds one thread until it times out.
 THREADS = 32
@@ -56,7 +57,8 @@ def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurre
 def work_on(app: Celery, queues: Sequence[str], pool: str, concurrency: int | None) -> int:
     app.set_default()
     worker = app.Worker(pool=pool, concurrency=concurrency, queues=queues, loglevel="WARNING", quiet=True, **_ALONE)
-    worker.start()
+    with watched(worker):
+        worker.start()
     return int(worker.exitcode or 0)
 
 
@@ -68,7 +70,8 @@ def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
 
     def work() -> None:
         try:
-            worker.start()
+            with watched(worker):
+                worker.start()
         finally:
             if not stopping.is_set():  # an API with no worker behind it would look healthy and watch nothing
                 os.kill(os.getpid(), signal.SIGTERM)

@@ -1,0 +1,37 @@
+"""Keeps a Celery worker's pulse going for as long as the worker is not to blame for any silence."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from celery.worker import WorkController
+
+from trialwatch.worker.broker import broker_answers
+from trialwatch.worker.pulse import Pulse
+
+_ASK_EVERY_SECONDS = 10.0
+
+
+@contextmanager
+def watched(worker: WorkController) -> Iterator[None]:
+    stop, turning = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        with closing(Pulse("worker")) as pulse:
+            turning.set()
+            while True:
+                # The loop also stands still while it waits for Redis, and restarting the worker would not cure that.
+                if turning.is_set() or not broker_answers(worker.app.conf.broker_url):
+                    pulse.beat()
+                turning.clear()
+                worker.hub.call_soon(turning.set)
+                if stop.wait(_ASK_EVERY_SECONDS):
+                    return
+
+    thread = threading.Thread(target=watch, name="watchdog", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
