@@ -5,6 +5,9 @@ import pytest
 
 from support.reports import Html, cut, fetch
 from support.trials import Events, dose_finding, efficacy, two_arms
+from trialwatch.cli.analysing import analyse_subject
+from trialwatch.cli.files import ReadOptions
+from trialwatch.cli.replaying import Replaying
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
@@ -118,3 +121,34 @@ def test_what_was_never_declared_or_cut_is_refused_by_name_and_logs_no_cut(harne
     trial, _ = bleeding_trial(harness)
     assert cause in trial.must(422, "POST", "analyses", "statistician", json=wanted)["detail"]
     assert trial.logged("data_cut") == []
+
+
+def of_export(trial, protocol, folder, capsys):
+    (file := folder / "trial.json").write_text(json.dumps(protocol | {"id": trial.id}))
+    (export := folder / "log.jsonl").write_bytes(trial.export())
+    analyse_subject(str(file), Replaying([export], ReadOptions()), [], None, as_json=True)
+    printed = capsys.readouterr()
+    return {name: it["values"] for name, it in json.loads(printed.out)["analyses"].items()}, printed.err
+
+
+@on_sqlite
+def test_an_export_is_counted_by_its_own_clock_whatever_the_file_says(harness, tmp_path, capsys):
+    protocol = two_arms({"bleed": BLEED["bleed"] | {"window": "30d"}}) | {"analyses": {"bleeding": BLEEDING}}
+    trial, events = harness.trial(protocol | {"clock": "occurred"}), Events()
+    events.day = -100
+    events.group("drug", "bleed", 3, 4)
+    events.group("placebo", "bleed", 1, 4)
+    trial.post(events)
+    found, said = of_export(trial, protocol | {"clock": "recorded"}, tmp_path, capsys)
+    assert found == results(trial, order(trial))
+    assert "the trial ran with `clock: occurred`" in said
+
+
+@on_sqlite
+def test_an_amended_export_keeps_the_order_in_which_they_were_declared(harness, tmp_path, capsys):
+    trial, _ = bleeding_trial(harness)
+    amended = two_arms(BLEED) | {"id": trial.id, "analyses": {"primary": BLEEDING, "other": BLEEDING}}
+    trial.must(201, "POST", "amendments", "statistician", json={"protocol": json.dumps(amended), "reason": "One more."})
+    assert trial.call("POST", "amendments/amendment-1/approval", "sponsor", json={"reason": "Agreed."}).is_success
+    found, _ = of_export(trial, two_arms(BLEED) | {"analyses": {"bleeding": BLEEDING}}, tmp_path, capsys)
+    assert list(found) == ["primary", "other"]

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from hashlib import file_digest
 from pathlib import Path
 
@@ -40,8 +41,9 @@ def analyse_subject(name: str, replaying: Replaying, only: Collection[str], out:
 def _of_files(name: str, replaying: Replaying, only: Collection[str]) -> Report:
     protocol = protocol_at(name)
     protocol.chosen_analyses(only)  # before a long read
-    data = data_of(played := replaying.fold(protocol))
-    protocol = data.protocol  # an export may amend it
+    played = replaying.fold(protocol)
+    protocol = replaying.as_written(played)  # an export may amend it
+    data = replace(data_of(played), protocol=protocol)
     with showing_progress("Analysing"):
         results = run_analyses(data, protocol.chosen_analyses(only))
     closed = not protocol.is_open_label

@@ -2,15 +2,17 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from trialwatch.cli.files import ReadOptions, merged_events_at, protocol_at
-from trialwatch.cli.output import Failed, blaming, say, say_decision
+from trialwatch.cli.output import Failed, blaming, complain, say, say_decision
+from trialwatch.conduct.loading import accepted_protocol, as_written
 from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.replay import Replay, replay, replay_log
 from trialwatch.ledger.erasure import with_stand_ins
@@ -39,6 +41,13 @@ class Replaying:
             raise InvalidInput("--cut needs an exported log, or a running trial; for data files, use --as-of")
         return replay(protocol, merged_events_at(self.paths, protocol, self.options), as_of=moment, close=self.close)
 
+    def as_written(self, played: Replay) -> Protocol:
+        """The protocol in force. An export's amendment is folded with its keys sorted, so take it from its text."""
+        if (version := played.status.protocol_version) == 1:
+            return played.trial.protocol
+        with blaming(self.paths[0]):
+            return as_written(next(it["text"] for it in _logged("protocol", self.paths[0]) if it["version"] == version))
+
     def _fold_export(self, protocol: Protocol, path: Path, as_of: datetime | None) -> Replay:
         if len(self.paths) > 1:
             raise InvalidInput(f"{path}: an exported log is a whole trial; replay it by itself")
@@ -46,6 +55,7 @@ class Replaying:
             raise InvalidInput("--close does not apply to an export, which holds its own actions")
         with blaming(path):
             try:
+                protocol = _on_logged_clock(protocol, path)
                 last = _place_of(self.cut, path) if self.cut else inf
                 entries = (entry for entry in with_stand_ins(Export(lines_of(path))) if entry.seq <= last)
                 return replay_log(protocol, inputs_in(entries, protocol), as_of=as_of)
@@ -69,9 +79,22 @@ def _is_export(path: Path) -> bool:
         return path.is_file() and looks_like_export(path)
 
 
-def _place_of(cut: str, export: Path) -> int:
+def _logged(kind: str, export: Path) -> Iterator[dict[str, Any]]:
     contents = (entry.content() for entry in Export(lines_of(export)))
-    places = {it["data"]["name"]: int(it["data"]["through_entry"]) for it in contents if it.get("kind") == "data_cut"}
+    return (it["data"] for it in contents if it.get("kind") == kind)
+
+
+def _on_logged_clock(protocol: Protocol, export: Path) -> Protocol:
+    """A log tells the time in one way only. On the other clock, windows would end at the wrong entries."""
+    first = next(_logged("protocol", export), None)
+    if first is None or (clock := accepted_protocol(first["protocol"]).clock) == protocol.clock:
+        return protocol
+    complain(f"{export}: the trial ran with `clock: {clock}`, so that is used in place of `clock: {protocol.clock}`")
+    return protocol.model_copy(update={"clock": clock})
+
+
+def _place_of(cut: str, export: Path) -> int:
+    places = {it["name"]: int(it["through_entry"]) for it in _logged("data_cut", export)}
     if cut not in places:
         raise InvalidInput(not_among(cut, "a data cut of this log", places) if places else "the log has no data cut")
     return places[cut]

@@ -1,5 +1,6 @@
 """Turns a protocol file into a checked `Protocol`, or says on which lines it is wrong."""
 
+from functools import lru_cache
 from typing import Any
 
 from pydantic import ValidationError
@@ -39,3 +40,9 @@ def load_protocol(source: str | bytes | dict[str, Any]) -> Protocol:
 def accepted_protocol(content: dict[str, Any]) -> Protocol:
     """Reopen a protocol that is already in a log. Checks added since it was accepted must not lock it out."""
     return Protocol.model_validate(content, context={"kinds": {name: it.settings_type for name, it in KINDS.items()}})
+
+
+@lru_cache(maxsize=8)
+def as_written(text: str) -> Protocol:
+    """From its text, because canonical JSON forgets the order of the analyses and their subgroups."""
+    return accepted_protocol(parse_document(text).content)

@@ -2,20 +2,18 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
-from functools import lru_cache
 from hashlib import sha256
 from typing import Literal
 
 from pydantic import BaseModel
 from sqlmodel import col
 
-from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.loading import as_written
 from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.ledger.tables.reports import Report
 from trialwatch.operations.service import Transaction
-from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import SEES_POOLED
@@ -119,12 +117,6 @@ def entry_at(log: Log, seq: int) -> Sealed:
 def protocol_at(log: Log, place: int) -> Protocol:
     (version,) = log.read(col(Entry.kind) == "protocol", col(Entry.seq) <= place, limit=1, backwards=True)
     return as_written(version.content()["data"]["text"])
-
-
-@lru_cache(maxsize=8)
-def as_written(text: str) -> Protocol:
-    """From its text, because canonical JSON forgets the order of the analyses and their subgroups."""
-    return accepted_protocol(parse_document(text).content)
 
 
 def last_entry_by(log: Log, moment: datetime) -> int:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from sqlmodel import col
 
 from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.loading import as_written
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.tables import Entry
 from trialwatch.operations.logged import input_of
-from trialwatch.operations.reporting.cuts import as_written
 from trialwatch.operations.service import Service
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.cases import Case
