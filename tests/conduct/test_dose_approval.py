@@ -4,9 +4,11 @@ import pytest
 
 from support.doses import boin, enrol_next, expanding, played
 from support.fold import Fold
-from support.trials import dose_finding
+from support.trials import Events, dose_finding
 from trialwatch.conduct.gate import NotPermitted, Refused
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.replay import replay
+from trialwatch.protocol.events import parse_event
 from trialwatch.protocol.problems import InvalidInput
 
 APPROVAL = {"action": "hold", "decided_by": "sponsor"}
@@ -122,3 +124,18 @@ def test_expansion_waits_for_approval_and_so_can_each_of_its_interim_looks(at_in
 def test_holding_at_interims_needs_a_rule_that_holds():
     with pytest.raises(InvalidInput, match="needs `action: hold`"):
         load_protocol(expanding({"hold_at_interims": True}))
+
+
+@pytest.mark.parametrize(
+    ("history", "queries", "enrolment"),
+    [
+        ("1NNN 2NNN", {}, "hold"),
+        ("1NNN 2N", {}, "open"),
+        ("1NNN 4N", {"deviation": 1}, "open"),  # not the dose advised
+        ("1TTT 1N", {"deviation": 1}, "hold"),  # after a stop
+    ],
+)
+def test_in_a_replayed_file_the_next_enrolment_stands_for_approval(history, queries, enrolment):
+    protocol = load_protocol(PROTOCOLS["boin"])
+    status = replay(protocol, [parse_event(it, protocol) for it in Events().cohorts(history)]).status
+    assert (status.queries, status.enrolment) == (queries, enrolment)

@@ -3,14 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
+from trialwatch.conduct.gate import Hold
 from trialwatch.conduct.inputs import ActionTaken, Input
 from trialwatch.conduct.outputs import Decision, Output
+from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.rules.efficacy import EfficacySettings
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
-from trialwatch.protocol.events import Event
+from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
 
 _CLOSE = ActionTaken(Action(action="close", reason="The replayed file is the whole trial."), "sponsor")
@@ -34,13 +37,20 @@ def replay(
 
     With `close`, enrolment closes after the last event, so that a trial that fell short takes its last look.
     Nobody is there to sign a data cut, so each look is final at once, and the file's corrections test it again.
+    Nor can anybody approve a dose, so the next enrolment stands for that.
     """
     rules = {
         name: rule.model_copy(update={"data_cut": "automatic"}) if isinstance(rule, EfficacySettings) else rule
         for name, rule in protocol.rules.items()
     }
     trial = Trial(protocol.model_copy(update={"clock": "occurred", "rules": rules}))
-    outputs = _fold(trial, ((event, event.occurred_at) for event in events), as_of)
+    outputs: list[Output] = []
+    approving = next((it for it in trial.active_rules if isinstance(it, DoseRule)), None)
+    for event in (it for it in events if as_of is None or it.occurred_at <= as_of):
+        if approving and isinstance(event, Enrolment):
+            outputs += trial.advance_to(event.occurred_at)
+            outputs += _approve(trial, approving)
+        outputs += trial.apply(event, event.occurred_at)
     if close:
         outputs += trial.apply(_CLOSE, trial.state.now)
     while as_of is None and (due := trial.next_window_at()):
@@ -53,11 +63,16 @@ def replay_log(
 ) -> Replay:
     """Fold a log's entries, each with the time it was recorded, as the service did: up to `as_of`, or to its end."""
     trial = Trial(protocol)
-    return _finish(trial, _fold(trial, entries, as_of), as_of if protocol.clock == "recorded" else None)
+    outputs = [output for entry, at in entries if as_of is None or at <= as_of for output in trial.apply(entry, at)]
+    return _finish(trial, outputs, as_of if protocol.clock == "recorded" else None)
 
 
-def _fold(trial: Trial, entries: Iterable[tuple[Input, datetime]], as_of: datetime | None) -> list[Output]:
-    return [output for entry, at in entries if as_of is None or at <= as_of for output in trial.apply(entry, at)]
+def _approve(trial: Trial, rule: DoseRule[Any]) -> list[Output]:
+    """Lift a routine hold between cohorts. One for a stop or a referral stands."""
+    if Hold(rule.name) not in trial.state.gate.holds or rule.memory.last_verdict in rule.alarming:
+        return []
+    resume = Action(action="resume", rule=rule.name, reason="The replayed file goes on to another enrolment.")
+    return trial.apply(ActionTaken(resume, rule.settings.decided_by), trial.state.now)
 
 
 def _finish(trial: Trial, outputs: list[Output], moment: datetime | None) -> Replay:
