@@ -20,7 +20,9 @@ TRUTHS = {
 }
 
 
-def agree(endpoint, *, truth=None, trials=4, most=40, endpoints=None, outcomes=None, arms=("new", "old"), **rule):
+def agree(
+    endpoint, *, truth=None, trials=4, most=40, enrols=None, endpoints=None, outcomes=None, arms=("new", "old"), **rule
+):
     settings = {"kind": "group_sequential", "endpoint": "y", "treated": "new", "control": "old", "notify": ["dsmb"]}
     settings |= {"looks": [12, 24, 36], "boundary": {"family": "spending_pocock", "alpha": 0.1, "sided": 2}}
     protocol = {
@@ -35,6 +37,7 @@ def agree(endpoint, *, truth=None, trials=4, most=40, endpoints=None, outcomes=N
     }
     scenario = {
         "accrual": {"participants": 1, "per": "4d"},
+        "participants": enrols or most,
         "sites": 3,
         "baseline": {"frail": {"rate": 0.6}},
         "outcomes": {"y": TRUTHS[endpoint["type"]] | (truth or {}), **(outcomes or {})},
@@ -100,6 +103,12 @@ def test_the_last_bound_goes_to_the_final_analysis_or_its_fallback(level):
 
 def test_a_population_and_a_third_arm_leave_the_rule_short_of_an_interim_look():
     agree(GRADE, population="frail", arms=("other", "old", "new"), most=45)
+
+
+def test_the_very_last_outcome_completes_an_interim_look_and_brings_the_short_last_one():
+    endpoint = {"type": "binary", "better": "higher", **WINDOW}
+    verdicts = agree(endpoint, truth={"arms": {}}, enrols=24)
+    assert {"continue", "no_difference"} <= verdicts
 
 
 def test_missing_times_to_event():

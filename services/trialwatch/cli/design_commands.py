@@ -33,7 +33,9 @@ AsJson = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
 def simulate(
     protocol: ProtocolName,
     scenarios: Scenarios = None,
-    trials: Annotated[int, Option(min=1, help="How many of each scenario.")] = 10_000,
+    trials: Annotated[
+        int | None, Option(min=1, help="How many of each scenario.  [default: 10,000, or 1,000 with arms]")
+    ] = None,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same figures, however they are shared out.")] = 1,
     only: Annotated[list[str] | None, Option(metavar="NAME", help="Play only this scenario. May be repeated.")] = None,
     jobs: Annotated[int, Option(min=1, max=256, help="How many cores to use.")] = 1,

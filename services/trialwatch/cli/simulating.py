@@ -20,7 +20,7 @@ def simulate_protocol(
     name: str,
     file: Path | None,
     *,
-    trials: int,
+    trials: int | None,
     seed: int,
     only: Collection[str],
     jobs: int,
@@ -31,6 +31,7 @@ def simulate_protocol(
     protocol = protocol_at(name)
     path, scenarios = scenarios_at(file, name)
     check_writable(html)
+    trials = trials or (1_000 if protocol.arms else 10_000)  # a trial with arms takes far longer to play
     with _player(name, workers) as player, blaming(path), showing_progress("Simulating", also_in_a_log=True) as tell:
 
         def progress(done: int, total: int) -> None:
