@@ -36,7 +36,7 @@ class Deployment:
         self.folder, port = folder, str(free_port())
         self.url, self.processes = f"http://127.0.0.1:{port}", {}
         self.settings = {"data_dir": folder / "data", "admin_token": ADMIN_TOKEN, "public_url": self.url} | settings
-        self.commands = {"api": ["serve", "--port", port]}
+        self.program, self.commands = [COMMAND], {"api": ["serve", "--port", port]}
         if "redis_url" in settings:
             services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
             local = {"0.0.0.0": "127.0.0.1", "8000": port}
@@ -49,7 +49,7 @@ class Deployment:
         for name in names or self.commands:
             with (self.folder / f"{name}.log").open("ab") as log:
                 self.processes[name] = subprocess.Popen(
-                    [COMMAND, *self.commands[name]],
+                    [*self.program, *self.commands[name]],
                     env=environment(**self.settings),
                     stdout=log,
                     stderr=log,
