@@ -8,6 +8,7 @@ from statistics import median
 from load import idle, latency, rates, size
 from load.figures import Figure
 from load.rig import Rig
+
 from support.deployment import COMMAND
 
 MEASURES = {"rates": rates, "latency": latency, "size": size, "idle": idle}

@@ -4,7 +4,6 @@ import time
 from contextlib import closing
 
 import numpy as np
-
 from load import trials
 from load.figures import Figure
 from load.rig import Poster, Watcher, as_body, evaluated

@@ -32,7 +32,9 @@ def measure(rig):
             bodies, sent = [[body(stream) for _ in range(requests)] for stream in streams], POSTERS * requests * size
             total = watcher.value(evaluated(trial)) + sent
             return sent / _seconds_to_post(
-                lambda: Poster.to_trial(service, trial), bodies, lambda: watcher.wait_until(evaluated(trial), total, 0.005)
+                lambda: Poster.to_trial(service, trial),
+                bodies,
+                lambda: watcher.wait_until(evaluated(trial), total, 0.005),
             )
 
         _warm_up, *rounds = [(floor_rate(), our_rate(SINGLES, 1), our_rate(BATCHES, 1000)) for _ in range(1 + ROUNDS)]

@@ -10,6 +10,7 @@ from load import trials
 from load.figures import Figure
 from load.latency import seconds_until
 from load.rig import Poster, Watcher, evaluated
+
 from support.deployment import COMMAND, environment
 from support.trials import START, two_arms
 
@@ -52,7 +53,9 @@ def measure(rig):
             pairs = [(timed(small), timed(large)) for _ in range(times)]
             few, many = (1000 * median(column) for column in zip(*pairs, strict=True))
             detail = f"{many:.1f} ms against {few:.1f}"
-            yield Figure(f"One more event at {LARGE:,} participants, over {SMALL:,}{title}", many / few, detail, most=1.5)
+            yield Figure(
+                f"One more event at {LARGE:,} participants, over {SMALL:,}{title}", many / few, detail, most=1.5
+            )
 
 
 def _start_import(service, trial, participants):
@@ -84,4 +87,6 @@ def _alerts_during(importing, service, mailbox):
         time.sleep(1)
     assert importing.returncode == 0
     detail = f"slowest of {len(waits)}; median {median(waits):.2f}; the import took {time.perf_counter() - began:.0f} s"
-    return Figure(f"Seconds to a quiet trial's alert, while another imports {2 * LARGE:,} events", max(waits), detail, most=2)
+    return Figure(
+        f"Seconds to a quiet trial's alert, while another imports {2 * LARGE:,} events", max(waits), detail, most=2
+    )

@@ -53,7 +53,7 @@ def test_simultaneous_evaluators_decide_once(harness):
     trial.post(harmful())
     with ThreadPoolExecutor(4) as pool:
         others = [type(harness.service)(harness.settings, harness.queue.append, lambda: harness.now) for _ in range(4)]
-        list(pool.map(lambda service: evaluation.evaluate(service, trial.id), others))
+        list(pool.map(lambda service: evaluation.take_turn(service, trial.id), others))
     for service in others:
         service.database.close()
     assert [decision["look"] for decision in trial.items("decisions")] == [None, 1]

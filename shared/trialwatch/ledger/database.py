@@ -1,15 +1,13 @@
 """Connections to SQLite or PostgreSQL, set up so that both keep the same promises."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import select
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, event, inspect, make_url, text
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import URL, Connection, Engine, Executable, Row, event, exc, inspect, make_url, text
 from sqlmodel import Session, create_engine
-
-from trialwatch.ledger.tables import METADATA, Table
 
 _MIGRATIONS = files("trialwatch.ledger") / "migrations"
 _VERSIONS = _MIGRATIONS / "versions"  # each script's name begins with its revision
@@ -29,15 +27,21 @@ class Database:
                 url.set(drivername="postgresql+psycopg"),
                 pool_size=5,
                 max_overflow=15,
-                pool_pre_ping=True,
                 hide_parameters=True,  # they hold participant data, and errors reach the process log
                 connect_args={"connect_timeout": 3},
             )
+            event.listen(self._writer, "checkout", _refuse_if_hung_up)
+        self._glancer = self._reader if self.is_sqlite else self._reader.execution_options(isolation_level="AUTOCOMMIT")
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
         with Session(self._reader, expire_on_commit=False) as session:
             yield session
+
+    def glance(self, query: Executable, **values: object) -> Row[*tuple[Any, ...]] | None:
+        """The first row of one query, without the round trips of a transaction."""
+        with self._glancer.connect() as connection:
+            return connection.execute(query, values).first()
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
@@ -74,18 +78,12 @@ class Database:
             engine.dispose()
 
 
-def insert_rows(
-    session: Session, model: type[Table], rows: Sequence[Mapping[str, Any]], *, replace: bool = False
-) -> None:
-    """Insert many rows without the cost of making objects of them; with `replace`, over any with the same key."""
-    if not rows:
-        return
-    connection, table = session.connection(), METADATA.tables[str(model.__tablename__)]
-    statement = (sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert)(table)
-    if replace:
-        changes = {column.name: statement.excluded[column.name] for column in table.c if not column.primary_key}
-        statement = statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes)
-    connection.execute(statement, rows)
+def _refuse_if_hung_up(connection: Any, *_: object) -> None:
+    """An idle connection has something to read only if the server has closed it. This needs no round trip."""
+    poll = select.poll()
+    poll.register(connection.fileno(), select.POLLIN)
+    if poll.poll(0):
+        raise exc.DisconnectionError
 
 
 def _sqlite_engine(url: URL, begin: str, **pool: int) -> Engine:

@@ -4,10 +4,11 @@ import json
 import secrets
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import lru_cache
 from hashlib import sha256
 from typing import Any
 
-import rfc8785
+from trialwatch.ledger.canonical import canonical
 
 FORMAT = 1
 GENESIS = bytes(32)
@@ -42,7 +43,7 @@ class Draft:
 
     def payload(self) -> bytes:
         who = {"actor": self.actor.name, "role": self.actor.role, "member": self.actor.member}
-        return rfc8785.dumps({"kind": self.kind, **who, "reason": self.reason, "data": self.data})
+        return canonical({"kind": self.kind, **who, "reason": self.reason, "data": self.data})
 
 
 @dataclass(slots=True, unsafe_hash=True)  # never changed, but freezing it would slow an export by a tenth
@@ -109,6 +110,7 @@ def entry_hash(trial: str, seq: int, recorded_at: str, prev: str, digest: str) -
     return sha256(header.encode()).digest()
 
 
+@lru_cache(maxsize=1)  # the entries of one request share their time
 def timestamp(moment: datetime) -> str:
     moment = moment.astimezone(UTC)
     return f"{moment.date().isoformat()}T{moment.time().isoformat('microseconds')}Z"

@@ -2,20 +2,45 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, Executable, bindparam, func, select, update
 from sqlmodel import Session, col
 
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import among, insert_rows
 from trialwatch.ledger.entries import GENESIS, Draft, Sealed, seal
 from trialwatch.ledger.erasure import ORDER, Erased
 from trialwatch.ledger.tables import Entry, Head, key_of
 
-_SEALED_FIELDS = [field.name for field in fields(Sealed)]
-_SEALED_COLUMNS = [getattr(Entry, name) for name in _SEALED_FIELDS]
+
+@dataclass(slots=True)
+class Tip:
+    """A trial's `Head`, while a transaction holds its lock. Whatever is changed here is stored by the next append."""
+
+    seq: int
+    hash: bytes
+    recorded_at: datetime
+    events: int
+    last_input_seq: int
+    protocol_seq: int
+
+
+_TIP_FIELDS = [field.name for field in fields(Tip)]
+_SEALED_COLUMNS = [getattr(Entry, field.name) for field in fields(Sealed)]
+
+# Building a statement takes longer than running it, so those that every event needs are built once.
+_THIS_HEAD = col(Head.trial) == bindparam("of")
+# NO KEY UPDATE, so that rows which merely refer to the trial do not wait.
+_LOCK = select(*(getattr(Head, name) for name in _TIP_FIELDS)).where(_THIS_HEAD).with_for_update(key_share=True)
+_MOVE = update(Head).where(_THIS_HEAD)
+_FIND = select(col(Entry.ref_key), *_SEALED_COLUMNS).where(among(col(Entry.ref_key), "keys"))
+_SITES = select(col(Entry.participant_key), col(Entry.site)).where(among(col(Entry.participant_key), "keys"))
+_SITES = _SITES.order_by(col(Entry.participant_key), col(Entry.seq))
+_TIME = select(col(Entry.recorded_at)).filter_by(trial=bindparam("of"), seq=bindparam("seq"))
+
+ENTRIES = select(*_SEALED_COLUMNS).where(col(Entry.trial) == bindparam("of"))
 
 
 class Log:
@@ -23,19 +48,17 @@ class Log:
 
     def __init__(self, session: Session, trial: str) -> None:
         self.session, self.trial = session, trial
-        self._head: Head | None = None
 
     def begin(self, now: datetime) -> None:
         self.session.add(Head(trial=self.trial, seq=0, hash=GENESIS, recorded_at=now))
         self.session.flush()
 
-    def lock(self) -> Head:
+    def lock(self) -> Tip:
         """The end of the chain, which nobody else can move until the transaction ends."""
-        if self._head is None:
-            # NO KEY UPDATE, so that rows which merely refer to the trial do not wait.
-            lock = {"key_share": True}
-            self._head = self.session.get_one(Head, self.trial, with_for_update=lock, populate_existing=True)
-        return self._head
+        held: dict[str, Tip] = self.session.info.setdefault("tips", {})
+        if self.trial not in held:
+            held[self.trial] = Tip(*self.session.connection().execute(_LOCK, {"of": self.trial}).one())
+        return held[self.trial]
 
     def append(self, drafts: Sequence[Draft], now: datetime) -> list[Sealed]:
         if not drafts:
@@ -47,36 +70,35 @@ class Log:
             entry = seal(draft, self.trial, seq + 1, recorded_at, prev)
             seq, prev = entry.seq, entry.hash
             entries.append(entry)
-            row: dict[str, Any] = {name: getattr(entry, name) for name in _SEALED_FIELDS}
-            row.update(kind=draft.kind, actor=draft.actor.name, site=draft.site, rule=draft.rule)
-            row["ref_key"] = draft.ref and key_of(self.trial, draft.kind, draft.ref)
-            row["participant_key"] = draft.participant and key_of(self.trial, draft.participant)
-            rows.append(row)
+            rows.append(_row(entry, draft))
         insert_rows(self.session, Entry, rows)
         head.seq, head.hash, head.recorded_at = seq, prev, recorded_at
+        self.session.connection().execute(_MOVE, {"of": self.trial} | {it: getattr(head, it) for it in _TIP_FIELDS})
         return entries
 
     def read(self, *conditions: ColumnElement[bool], limit: int | None = None, backwards: bool = False) -> list[Sealed]:
         order = col(Entry.seq).desc() if backwards else col(Entry.seq)
-        query = select(*_SEALED_COLUMNS).where(col(Entry.trial) == self.trial, *conditions).order_by(order).limit(limit)
-        return [self._whole(Sealed(*row)) for row in self.session.connection().execute(query)]
+        return self.fetch(ENTRIES.where(*conditions).order_by(order).limit(limit))
+
+    def fetch(self, query: Executable, **values: object) -> list[Sealed]:
+        """Run a query that was built on `ENTRIES`."""
+        rows = self.session.connection().execute(query, {"of": self.trial, **values})
+        return [self._whole(Sealed(*row)) for row in rows.all()]
 
     def find(self, kind: str, refs: Sequence[str]) -> dict[str, Sealed]:
         """The entries of one kind that have these references."""
         wanted = {key_of(self.trial, kind, ref): ref for ref in refs}
-        query = select(col(Entry.ref_key), *_SEALED_COLUMNS).where(col(Entry.ref_key).in_(wanted))
-        return {wanted[key]: self._whole(Sealed(*row)) for key, *row in self.session.connection().execute(query)}
+        rows = self.session.connection().execute(_FIND, {"keys": wanted}).all()
+        return {wanted[key]: self._whole(Sealed(*row)) for key, *row in rows}
 
     def sites_of(self, participants: Iterable[str]) -> dict[str, str]:
         """The site last logged for each of these participants who has one."""
         wanted = {key_of(self.trial, participant): participant for participant in participants}
-        query = select(col(Entry.participant_key), col(Entry.site)).where(col(Entry.participant_key).in_(wanted))
-        rows = self.session.connection().execute(query.order_by(col(Entry.participant_key), col(Entry.seq)))
+        rows = self.session.connection().execute(_SITES, {"keys": wanted})
         return {wanted[key]: site for key, site in rows if key and site}
 
     def time_of(self, seq: int) -> datetime:
-        query = select(col(Entry.recorded_at)).where(col(Entry.trial) == self.trial, col(Entry.seq) == seq)
-        return self.session.connection().execute(query).scalar_one()
+        return self.session.connection().execute(_TIME, {"of": self.trial, "seq": seq}).scalar_one()
 
     def end(self) -> int:
         return self.session.connection().execute(select(col(Head.seq)).filter_by(trial=self.trial)).scalar_one()
@@ -98,3 +120,23 @@ class Log:
         if entry.payload is None and (order := self.find(ORDER, [str(entry.seq)]).get(str(entry.seq))):
             return entry if order.payload is None else Erased.under(order, entry)
         return entry
+
+
+def _row(entry: Sealed, draft: Draft) -> dict[str, Any]:
+    return {
+        "format": entry.format,
+        "trial": entry.trial,
+        "seq": entry.seq,
+        "recorded_at": entry.recorded_at,
+        "prev": entry.prev,
+        "digest": entry.digest,
+        "hash": entry.hash,
+        "salt": entry.salt,
+        "payload": entry.payload,
+        "kind": draft.kind,
+        "actor": draft.actor.name,
+        "ref_key": draft.ref and key_of(entry.trial, draft.kind, draft.ref),
+        "participant_key": draft.participant and key_of(entry.trial, draft.participant),
+        "site": draft.site,
+        "rule": draft.rule,
+    }

@@ -8,6 +8,8 @@ from functools import wraps
 from hashlib import sha256
 from typing import Concatenate, Literal, ParamSpec, TypeVar, cast
 
+import sqlalchemy
+from sqlalchemy import bindparam
 from sqlmodel import Session, col, select
 
 from trialwatch.ledger.entries import Actor, Draft
@@ -22,6 +24,12 @@ from trialwatch.protocol.roles import SEES_OPEN_LABEL, Role
 Admin = Actor
 ADMIN = Actor("admin", "admin")
 _ADMIN_TOKEN_HASH = "admin_token_hash"
+_ADMITTED = (
+    sqlalchemy.select(col(Member.id), col(Member.name), col(Member.role), col(Member.site), col(Head.protocol_seq))
+    .join(Head)
+    .where(col(Member.token_hash) == bindparam("hash"), col(Member.trial) == bindparam("of"))
+    .where(col(Member.revoked_at).is_(None))
+)
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -100,6 +108,8 @@ def as_admin(person: Person, to: str) -> Admin:
 
 
 def authenticate(service: Service, trial: str, token: str | None) -> Caller:
+    if token and is_name(trial) and (it := service.database.glance(_ADMITTED, hash=hash_of(token), of=trial)):
+        return Caller(service.protocol_of(trial, it.protocol_seq), Actor(it.name, it.role, it.id), it.site)
     with service.reading(trial) as log:
         member = _member_with(token, log.session)
         if member is None and not (token and _is_admin_token(token, service, log.session)):
@@ -113,11 +123,9 @@ def authenticate(service: Service, trial: str, token: str | None) -> Caller:
     if member.revoked_at:
         log_refusal(service, member.trial, actor_of(member), "use a revoked token")
         raise Unauthenticated
-    if protocol is None or member.trial != trial:
-        if protocol:
-            log_refusal(service, trial, actor_of(member), f"use a token of trial {member.trial}")
-        raise NotPermitted("This token is for another trial.")
-    return Caller(protocol, actor_of(member), member.site)
+    if protocol:
+        log_refusal(service, trial, actor_of(member), f"use a token of trial {member.trial}")
+    raise NotPermitted("This token is for another trial.")
 
 
 def admit(service: Service, person: Person, trial: str) -> Caller:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from trialwatch.conduct.outputs import Notice
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Inbox, Member
 from trialwatch.ledger.tables.alerts import Chase

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Executable, Row, delete, select, tuple_
+from sqlalchemy import Executable, Row, bindparam, delete, select, tuple_, update
 from sqlalchemy.exc import SQLAlchemyError
 from sqlmodel import Session, col
 
@@ -13,7 +13,7 @@ from trialwatch.conduct.basis import places_of
 from trialwatch.conduct.roster import Archive, ArchiveUnavailable, Look, Participant, Timer
 from trialwatch.conduct.state import STATE_FORMAT, TrialState
 from trialwatch.conduct.trial import Trial
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import among, insert_rows
 from trialwatch.ledger.tables import Evaluation, LookRecord, ParticipantRecord, key_of
 from trialwatch.ledger.tables.history import DayRecord, PlaceRecord
 from trialwatch.protocol.model import Protocol
@@ -22,6 +22,13 @@ PARTICIPANT = TypeAdapter(Participant)
 _STATE = TypeAdapter(TrialState)
 _LOOK = TypeAdapter(Look)
 
+_PARTICIPANTS = select(col(ParticipantRecord.record)).where(among(col(ParticipantRecord.key), "keys"))
+_TIMER_ORDER = col(ParticipantRecord.due_at), col(ParticipantRecord.arrival)
+_TIMERS = select(*_TIMER_ORDER, col(ParticipantRecord.participant)).filter_by(trial=bindparam("of"))
+_TIMERS = _TIMERS.where(col(ParticipantRecord.due_at).is_not(None)).order_by(*_TIMER_ORDER).limit(bindparam("most"))
+_SAVE = update(Evaluation).filter_by(trial=bindparam("of"))
+_SAVED = [name for name in Evaluation.model_fields if name != "trial"]
+
 
 class SavedRecords(Archive):
     def __init__(self, session: Session, trial: str) -> None:
@@ -29,26 +36,22 @@ class SavedRecords(Archive):
 
     def participants(self, ids: Collection[str]) -> Iterable[Participant]:
         keys = [key_of(self._trial, name) for name in ids]
-        query = select(col(ParticipantRecord.record)).where(col(ParticipantRecord.key).in_(keys))
-        return [PARTICIPANT.validate_json(record) for (record,) in self._rows(query)]
+        return [PARTICIPANT.validate_json(record) for (record,) in self._rows(_PARTICIPANTS, keys=keys)]
 
     def ids(self) -> Iterable[str]:
         return [name for (name,) in self._rows(select(col(ParticipantRecord.participant)).filter_by(trial=self._trial))]
 
     def timers(self, after: Timer | None, limit: int) -> list[Timer]:
-        due_at, arrival = col(ParticipantRecord.due_at), col(ParticipantRecord.arrival)
-        later = tuple_(due_at, arrival) > after[:2] if after else due_at.is_not(None)
-        query = select(due_at, arrival, col(ParticipantRecord.participant))
-        query = query.where(col(ParticipantRecord.trial) == self._trial, later).order_by(due_at, arrival).limit(limit)
-        return [(due, order, participant) for due, order, participant in self._rows(query)]
+        query = _TIMERS.where(tuple_(*_TIMER_ORDER) > after[:2]) if after else _TIMERS
+        return [(due, order, participant) for due, order, participant in self._rows(query, of=self._trial, most=limit)]
 
     def look(self, rule: str, number: int) -> Look:
         query = select(col(LookRecord.record)).filter_by(trial=self._trial, rule=rule, number=number)
         return _LOOK.validate_json(self._rows(query)[0].record)
 
-    def _rows(self, query: Executable) -> Sequence[Row[*tuple[Any, ...]]]:
+    def _rows(self, query: Executable, **values: object) -> Sequence[Row[*tuple[Any, ...]]]:
         try:
-            return self._session.connection().execute(query).all()
+            return self._session.connection().execute(query, values).all()
         except SQLAlchemyError as error:
             raise ArchiveUnavailable from error
 
@@ -62,6 +65,7 @@ def restore(session: Session, evaluation: Evaluation, protocol: Protocol) -> Tri
 def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
     evaluation.due_at = trial.next_due_at() if trial.protocol.clock == "recorded" else None
     evaluation.state, evaluation.events = _STATE.dump_json(trial.snapshot()), trial.state.events
+    session.connection().execute(_SAVE, {"of": evaluation.trial} | {it: getattr(evaluation, it) for it in _SAVED})
     participants = [
         {
             "key": key_of(evaluation.trial, participant.id),

@@ -4,6 +4,7 @@ import logging
 import os
 import secrets
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.ledger.checkpoints import Checkpoint
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, Head
+from trialwatch.ledger.tables import Entry
 from trialwatch.ledger.tables.attestation import SignedCheckpoint
 from trialwatch.ledger.verification import Broken
 from trialwatch.operations.alerting import raise_alerts
@@ -51,9 +52,9 @@ def _check_and_sign(service: Service, trial: str) -> None:
             return
         with suppress(*UNREADABLE):  # a damaged key entry is for the check to report
             log_signing_key(service, transaction)
-        head = Head(**transaction.log.lock().model_dump())
+        head = replace(transaction.log.lock())
     try:
-        tree = check_log(service, head, earlier)
+        tree = check_log(service, trial, head, earlier)
     except Broken as broken:
         with service.writing(trial) as transaction:
             _report(transaction, str(broken))

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, exists, update
 from sqlmodel import Session, col, func, select
 
 from trialwatch.conduct.outputs import Notice
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Acknowledgement, Member
 from trialwatch.ledger.tables.alerts import Chase, ChaseStep

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Literal, get_args
 
-from sqlalchemy import ColumnElement, case, literal, update
+from sqlalchemy import ColumnElement, bindparam, case, update
 from sqlmodel import Session, UTCDateTime, col, select
 
 from trialwatch.ledger.tables.duties import Duty
@@ -16,6 +16,11 @@ Work = Callable[[Service, str], datetime | None]  # does what is due in one tria
 LEASE = timedelta(minutes=15)
 FEED_LEASE = timedelta(minutes=2)  # a serious event may be waiting, so a dead worker must be noticed soon
 _FEEDS = ("feed", "fetch")
+
+_MOMENT = bindparam("moment", type_=UTCDateTime())
+_SOONER = case((col(Duty.due_at) <= _MOMENT, col(Duty.due_at)), else_=_MOMENT)
+# The row is always written, so that a worker about to take the duty waits, and then sees why it is due.
+_DUE_BY = update(Duty).filter_by(trial=bindparam("of"), name=bindparam("named")).values(due_at=_SOONER)
 
 
 def take_on_duties(transaction: Transaction) -> None:
@@ -70,9 +75,7 @@ def _lease(name: str) -> timedelta:
 
 
 def _due_by(session: Session, trial: str, name: str, moment: datetime) -> None:
-    # The row is always written, so that a worker about to take the duty waits, and then sees why it is due.
-    sooner = case((col(Duty.due_at) <= moment, col(Duty.due_at)), else_=literal(moment, UTCDateTime()))
-    session.connection().execute(update(Duty).filter_by(trial=trial, name=name).values(due_at=sooner))
+    session.connection().execute(_DUE_BY, {"of": trial, "named": name, "moment": moment})
 
 
 def _claimable(now: datetime) -> ColumnElement[bool]:

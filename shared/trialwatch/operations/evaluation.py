@@ -6,14 +6,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from sqlmodel import col, select
+from sqlalchemy import Executable, bindparam, literal_column, select
+from sqlmodel import col
 
 from trialwatch.conduct.inputs import Amendment
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
-from trialwatch.ledger.tables import Entry, Evaluation, Head
+from trialwatch.ledger.log import ENTRIES
+from trialwatch.ledger.tables import METADATA, Entry, Evaluation, Head
 from trialwatch.operations import archive
 from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.duties import bring_forward
@@ -26,9 +28,19 @@ from trialwatch.protocol.events import AnyEvent
 # One transaction folds at most this many entries, for about this long, so that no other trial waits much.
 STEP = 1000
 _STEP_SECONDS = 0.5
+_TRICKLE = 100  # a step of fewer entries spends most of its time on beginning and ending
 _REPORT_DELAY = timedelta(minutes=1)  # so that one pass over the log serves all the looks of an import
 
 BEHIND = (col(Evaluation.cursor) < col(Head.last_input_seq)) | (col(Evaluation.state_format) != STATE_FORMAT)
+
+_THIS = select(*METADATA.tables["evaluation"].c).where(col(Evaluation.trial) == bindparam("of"))
+_IF_BEHIND = _THIS.join(Head, col(Head.trial) == Evaluation.trial).where(BEHIND)
+_LOCK = _THIS.with_for_update()
+_LOCK_IF_FREE_AND_BEHIND = _IF_BEHIND.with_for_update(skip_locked=True, of=Evaluation)
+_IS_INPUT = col(Entry.kind).in_([literal_column(f"'{kind}'") for kind in INPUT_KINDS])
+_UNREAD = (
+    ENTRIES.where(col(Entry.seq) > bindparam("after"), _IS_INPUT).order_by(col(Entry.seq)).limit(bindparam("most"))
+)
 
 
 @dataclass
@@ -44,10 +56,9 @@ class Evaluator:
     def step(self) -> bool:
         """Fold the next entries, and say whether there were any."""
         evaluation = self.evaluation
-        unread = [col(Entry.seq) > evaluation.cursor, col(Entry.kind).in_(INPUT_KINDS)]
+        entries = self.transaction.log.fetch(_UNREAD, after=evaluation.cursor, most=STEP)
         if rebuilding := archive.is_rebuilding(evaluation):
-            unread.append(col(Entry.seq) <= evaluation.rebuilding_to)
-        entries = self.transaction.log.read(*unread, limit=STEP)
+            entries = [entry for entry in entries if entry.seq <= evaluation.rebuilding_to]
         outputs = self._fold(entries)
         if rebuilding:
             outputs = reconcile(self.transaction, self.trial, outputs, last=not archive.is_rebuilding(evaluation))
@@ -64,16 +75,19 @@ class Evaluator:
         inputs = [(input_of(entry), entry) for entry in entries]
         self.trial.roster.fetch(given.participant for given, _ in inputs if isinstance(given, AnyEvent))
         outputs, deadline = list[Output](), time.monotonic() + _STEP_SECONDS
+        cursor = self.evaluation.cursor
         for given, entry in inputs:
             self._begin_day(entry.recorded_at.date())
             concluded = self.trial.apply(given, entry.recorded_at) if given else []
-            self._origins |= {output.id: entry.seq for output in concluded if isinstance(output, Decision)}
-            outputs += concluded
-            self.evaluation.cursor = entry.seq
+            if concluded:
+                self._origins |= {output.id: entry.seq for output in concluded if isinstance(output, Decision)}
+                outputs += concluded
+            cursor = entry.seq
             if isinstance(given, Amendment):
                 self.evaluation.protocol_seq = entry.seq
             if time.monotonic() > deadline:
                 break
+        self.evaluation.cursor = cursor
         return outputs
 
     def _begin_day(self, day: date) -> None:
@@ -91,25 +105,36 @@ class Evaluator:
         raise_alerts(self.transaction, [output for output in outputs if isinstance(output, Notice)])
 
 
-def evaluate(service: Service, trial: str, *, wait: bool = False) -> None:
-    """Bring a trial up to date. If another evaluator is at work, leave it to that one, unless asked to `wait`."""
-    # Looking again after each commit means that whoever held the lock sees what a skipped wake-up was about.
+def take_turn(service: Service, trial: str) -> None:
+    """Take one step, unless another evaluator is at work. A trial with more to fold then queues behind the others."""
+    if not service.evaluating[trial].acquire(blocking=False):
+        return
+    try:
+        with _evaluator(service, trial, _LOCK_IF_FREE_AND_BEHIND) as evaluator:
+            if evaluator is None:
+                return
+            began = evaluator.evaluation.cursor
+            if not evaluator.step():
+                return
+    finally:
+        service.evaluating[trial].release()
+    # Looking again after the commit means that whoever held the lock sees what a skipped wake-up was about.
+    if _is_behind(service, trial):
+        service.wake(WakeUp("evaluate", trial, can_wait=evaluator.evaluation.cursor - began < _TRICKLE))
+
+
+def catch_up(service: Service, trial: str) -> None:
     while _is_behind(service, trial):
-        if not service.evaluating[trial].acquire(blocking=wait):
-            return
-        try:
-            with _evaluator(service, trial, wait=wait) as evaluator:
-                if evaluator is None or not evaluator.step():
-                    return
-        finally:
-            service.evaluating[trial].release()
+        with service.evaluating[trial], _evaluator(service, trial, _LOCK) as evaluator:
+            if evaluator is None or not evaluator.step():
+                return
 
 
 @contextmanager
 def up_to_date(service: Service, trial: str) -> Iterator[Evaluator]:
     """The trial with everything folded, and its log locked so that nothing can slip in before the answer."""
-    evaluate(service, trial, wait=True)
-    with _evaluator(service, trial, wait=True) as evaluator:
+    catch_up(service, trial)
+    with _evaluator(service, trial, _LOCK) as evaluator:
         assert evaluator is not None
         head = evaluator.transaction.log.lock()
         while evaluator.evaluation.cursor < head.last_input_seq and evaluator.step():
@@ -127,13 +152,13 @@ def up_to_date(service: Service, trial: str) -> Iterator[Evaluator]:
 
 
 @contextmanager
-def _evaluator(service: Service, trial: str, *, wait: bool) -> Iterator[Evaluator | None]:
+def _evaluator(service: Service, trial: str, lock: Executable) -> Iterator[Evaluator | None]:
     with service.writing(trial) as transaction:
         session = transaction.session
-        locked = select(Evaluation).where(Evaluation.trial == trial).with_for_update(skip_locked=not wait)
-        if (evaluation := session.exec(locked).first()) is None:
+        if (row := session.connection().execute(lock, {"of": trial}).first()) is None:
             yield None
             return
+        evaluation = Evaluation(**row._asdict())
         if evaluation.state_format != STATE_FORMAT:
             archive.discard(session, evaluation)
         protocol = service.protocol(transaction.log, evaluation.protocol_seq)
@@ -143,5 +168,4 @@ def _evaluator(service: Service, trial: str, *, wait: bool) -> Iterator[Evaluato
 
 
 def _is_behind(service: Service, trial: str) -> bool:
-    with service.database.reading() as session:
-        return session.exec(select(Head.trial).join(Evaluation).where(Head.trial == trial, BEHIND)).first() is not None
+    return service.database.glance(_IF_BEHIND, of=trial) is not None

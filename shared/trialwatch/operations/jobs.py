@@ -5,7 +5,7 @@ from collections.abc import Callable
 from trialwatch.operations import duties
 from trialwatch.operations.attestation import attest
 from trialwatch.operations.dispatch import deliver
-from trialwatch.operations.evaluation import evaluate
+from trialwatch.operations.evaluation import take_turn
 from trialwatch.operations.feeds.applying import apply_batches
 from trialwatch.operations.redcap import fetch_from_redcap
 from trialwatch.operations.reporting import prepare_reports
@@ -25,7 +25,7 @@ def _perform_duty(service: Service, subject: str) -> None:
 
 
 JOBS: dict[str, Callable[[Service, str], None]] = {
-    "evaluate": evaluate,
+    "evaluate": take_turn,
     "deliver": deliver,
     "duty": _perform_duty,
     "feed": _perform_duty,

@@ -12,7 +12,7 @@ from sqlmodel import col
 from trialwatch.ledger.checkpoints import Checkpoint, VerifierKey
 from trialwatch.ledger.entries import FORMAT, GENESIS, entry_hash, payload_digest, timestamp
 from trialwatch.ledger.erasure import ORDER
-from trialwatch.ledger.log import Log
+from trialwatch.ledger.log import Log, Tip
 from trialwatch.ledger.merkle import MerkleTree
 from trialwatch.ledger.tables import Entry, Head, key_of
 from trialwatch.ledger.verification import Broken
@@ -44,17 +44,17 @@ class _Row(NamedTuple):
     rule: str | None
 
 
-def check_log(service: Service, head: Head, notes: Iterable[str]) -> Checkpoint:
+def check_log(service: Service, trial: str, head: Tip, notes: Iterable[str]) -> Checkpoint:
     """The tree of the entries up to `head`, if they are whole and bear out these signed notes. Raises `Broken`."""
-    walk = _Walk(service, head.trial)
+    walk = _Walk(service, trial)
     try:
         walk.expect(notes)
-        for row in _rows(service, head):
+        for row in _rows(service, trial, head):
             walk.take(row)
     except UNREADABLE:
         raise Broken(f"entry {walk.tree.size + 1}, or one soon after it, cannot be read") from None
     walk.finish(head)
-    return Checkpoint(head.trial, walk.tree.size, walk.tree.root())
+    return Checkpoint(trial, walk.tree.size, walk.tree.root())
 
 
 def clocks_in_force(service: Service, log: Log) -> Clocks:
@@ -65,8 +65,8 @@ def clocks_in_force(service: Service, log: Log) -> Clocks:
         return Clocks()
 
 
-def _rows(service: Service, head: Head) -> Iterator[_Row]:
-    query = select(*(getattr(Entry, name) for name in _Row._fields)).where(col(Entry.trial) == head.trial)
+def _rows(service: Service, trial: str, head: Tip) -> Iterator[_Row]:
+    query = select(*(getattr(Entry, name) for name in _Row._fields)).where(col(Entry.trial) == trial)
     query = query.where(col(Entry.seq) <= head.seq).order_by(col(Entry.seq)).limit(_PAGE)
     unread = query
     while True:
@@ -112,7 +112,7 @@ class _Walk:
             if not any(key.signed(note) for key in reversed(self._keys)):
                 raise Broken(f"the checkpoint of {seq} entries is not signed by a key that the log names")
 
-    def finish(self, head: Head) -> None:
+    def finish(self, head: Tip) -> None:
         if self._notes:
             raise Broken(
                 f"a checkpoint was signed for {max(self._notes)} entries, which the log no longer has, "

@@ -8,7 +8,7 @@ from typing import Any, Literal, cast
 
 from sqlmodel import Session, col, select
 
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.tables import Address, Delivery, Member
 from trialwatch.operations.service import Transaction, WakeUp
 

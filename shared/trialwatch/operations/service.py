@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
+from operator import countOf
 from threading import Lock
 from typing import Literal
 
@@ -29,6 +30,7 @@ class WakeUp:
 
     task: Literal["evaluate", "deliver", "duty", "feed"]
     subject: str
+    can_wait: bool = field(default=False, compare=False)  # for a moment, so that more work gathers
 
 
 def real_time() -> datetime:
@@ -49,16 +51,14 @@ class Transaction:
         return self.log.trial
 
     def append(self, drafts: Sequence[Draft]) -> list[Sealed]:
-        entries = self.log.append(drafts, self.now())
-        inputs = [entry.seq for entry, draft in zip(entries, drafts, strict=True) if draft.kind in INPUT_KINDS]
-        if inputs:
-            head = self.log.lock()
-            head.last_input_seq = inputs[-1]
-            head.events += sum(draft.kind == "event" for draft in drafts)
-            protocols = (entry.seq for entry, draft in zip(entries, drafts, strict=True) if draft.kind == "protocol")
-            head.protocol_seq = max(protocols, default=head.protocol_seq)
+        if inputs := {place: draft.kind for place, draft in enumerate(drafts, 1) if draft.kind in INPUT_KINDS}:
+            tip = self.log.lock()
+            tip.last_input_seq = tip.seq + max(inputs)
+            tip.events += countOf(inputs.values(), "event")
+            protocols = (tip.seq + place for place, kind in inputs.items() if kind == "protocol")
+            tip.protocol_seq = max(protocols, default=tip.protocol_seq)
             self.wake_ups.add(WakeUp("evaluate", self.trial))
-        return entries
+        return self.log.append(drafts, self.now())
 
 
 class Service:
@@ -97,3 +97,10 @@ class Service:
             (entry,) = log.read(col(Entry.seq) == seq)
             self._protocols[log.trial, seq] = accepted_protocol(entry.content()["data"]["protocol"])
         return self._protocols[log.trial, seq]
+
+    def protocol_of(self, trial: str, seq: int) -> Protocol:
+        """The same, for a caller who has no transaction open."""
+        if (trial, seq) in self._protocols:
+            return self._protocols[trial, seq]
+        with self.reading(trial) as log:
+            return self.protocol(log, seq)

@@ -1,13 +1,19 @@
 """Celery on Redis. Messages are only hints, so nothing here retries, acknowledges late or keeps results."""
 
 import logging
+import math
 import ssl
 import threading
+import time
+from collections import Counter
 from typing import Any
 
 from celery import Celery
 
 from trialwatch.operations.service import WakeUp
+
+_BEAT_SECONDS = 0.05
+_STREAM = 6  # wake-ups for one subject in one beat
 
 log = logging.getLogger(__name__)
 
@@ -37,18 +43,25 @@ def celery_app(broker_url: str, **transport_options: Any) -> Celery:
 
 
 class Waker:
-    """Publishes wake-ups from its own thread, so that a frozen Redis delays no request. Repeats are merged."""
+    """Publishes wake-ups from its own thread, so that a frozen Redis delays no request.
+
+    Repeats are merged. A stream of them goes out once a beat, as a step costs little more for twenty events than one.
+    """
 
     def __init__(self, broker_url: str) -> None:
         self._app = celery_app(broker_url, socket_timeout=0.5, socket_connect_timeout=0.5, max_retries=0)
-        self._pending: dict[WakeUp, None] = {}
+        self._pending: dict[WakeUp, float] = {}  # and when each is to go
+        self._beat, self._this_beat, self._last_beat = 0, Counter[WakeUp](), Counter[WakeUp]()
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
         self._closed = self._failing = False
 
     def __call__(self, wake_up: WakeUp) -> None:
         with self._changed:
-            self._pending[wake_up] = None
+            due = self._due(wake_up)
+            if self._pending.get(wake_up, math.inf) <= due:
+                return
+            self._pending[wake_up] = due
             # Started on first use, because a thread does not survive the fork into a worker process.
             if not self._closed and not (self._thread and self._thread.is_alive()):
                 self._thread = threading.Thread(target=self._run, name="waker", daemon=True)
@@ -63,14 +76,27 @@ class Waker:
             self._thread.join()
         self._app.close()
 
+    def _due(self, wake_up: WakeUp) -> float:
+        beat = int(time.monotonic() / _BEAT_SECONDS)
+        if beat != self._beat:
+            self._last_beat = self._this_beat if beat == self._beat + 1 else Counter()
+            self._beat, self._this_beat = beat, Counter()
+        self._this_beat[wake_up] += 1
+        return (beat + 1) * _BEAT_SECONDS if wake_up.can_wait or self._last_beat[wake_up] >= _STREAM else 0
+
     def _run(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._pending or self._closed)
-                if self._closed:
-                    return
-                batch, self._pending = self._pending, {}
-            self._publish(list(batch))
+        while batch := self._next_batch():
+            self._publish(batch)
+
+    def _next_batch(self) -> list[WakeUp]:
+        with self._changed:
+            while not self._closed:
+                now = time.monotonic()
+                if batch := [wake_up for wake_up, due in self._pending.items() if due <= now]:
+                    self._pending = {wake_up: due for wake_up, due in self._pending.items() if due > now}
+                    return batch
+                self._changed.wait(min(self._pending.values()) - now if self._pending else None)
+        return []
 
     def _publish(self, batch: list[WakeUp]) -> None:
         try:

@@ -10,7 +10,7 @@ from typing import Literal
 from sqlmodel import Session, col, select
 
 from trialwatch.delivery.message import DeliveryFailed
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.tables.accounts import Link
 from trialwatch.operations.access import hash_of
 from trialwatch.operations.errors import NotFound, Refused

@@ -13,7 +13,7 @@ from trialwatch.ledger.tables import Evaluation, ParticipantRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller
 from trialwatch.operations.errors import Refused
-from trialwatch.operations.evaluation import evaluate, up_to_date
+from trialwatch.operations.evaluation import catch_up, up_to_date
 from trialwatch.operations.service import Service
 
 
@@ -34,7 +34,7 @@ def as_it_stands(service: Service, caller: Caller) -> Iterator[tuple[Trial, Log]
         with up_to_date(service, caller.trial):
             pass
     else:
-        evaluate(service, caller.trial, wait=True)
+        catch_up(service, caller.trial)
     with service.reading(caller.trial) as log:
         evaluation = log.session.get_one(Evaluation, caller.trial)
         if archive.is_rebuilding(evaluation):

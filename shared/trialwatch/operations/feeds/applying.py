@@ -15,7 +15,7 @@ from sqlmodel import col, select
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.edc.progress import uncollected
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Head
 from trialwatch.ledger.tables.feeds import Batch, BatchDifference

@@ -10,7 +10,7 @@ from sqlalchemy import delete, func
 from sqlmodel import Session, col, select
 
 from trialwatch.edc.records import Extract, Scope
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Actor
 from trialwatch.ledger.scrubbing import overwrite_what_is_freed
 from trialwatch.ledger.tables.feeds import Batch, BatchDifference, BatchPart, UnreadMessage

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, delete
 from sqlmodel import Session, col, select
 
 from trialwatch.edc.records import Place, Record
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.erasure import BLANK
 from trialwatch.ledger.scrubbing import overwrite_what_is_freed
 from trialwatch.ledger.tables.feeds import SourceRecord

@@ -10,7 +10,7 @@ from sqlmodel import col, select
 
 from trialwatch.edc.records import Extract
 from trialwatch.edc.redcap.wanted import UNMAPPED
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Actor
 from trialwatch.ledger.tables import Head
 from trialwatch.ledger.tables.redcap import RedcapConnection, RedcapHint, RedcapRecord

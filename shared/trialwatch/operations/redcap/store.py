@@ -7,7 +7,7 @@ from datetime import datetime
 from sqlalchemy import func
 from sqlmodel import Session, col, select
 
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.tables import key_of
 from trialwatch.ledger.tables.redcap import RedcapConnection, RedcapHint, RedcapRecord
 from trialwatch.operations.feeds import report_health

@@ -8,7 +8,7 @@ from sqlmodel import col, select
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.panel import SOFTWARE_VERSION
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables.reports import Report, ReportFile
 from trialwatch.operations.alerting import raise_alerts

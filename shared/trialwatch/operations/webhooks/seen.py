@@ -6,7 +6,7 @@ from hashlib import sha256
 
 from sqlmodel import col, select
 
-from trialwatch.ledger.database import insert_rows
+from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables.webhooks import SeenMessage
 
