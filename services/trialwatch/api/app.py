@@ -8,6 +8,7 @@ from fastapi_offline import FastAPIOffline
 
 from trialwatch.api import openapi
 from trialwatch.api.problems import answer_with_problems
+from trialwatch.api.rate_limits import LimitEachToken
 from trialwatch.api.requests import DrainBeforeRefusing
 from trialwatch.api.routes import router
 from trialwatch.conduct.panel import SOFTWARE_VERSION
@@ -24,6 +25,7 @@ def create_app(service: Service, stopping: Callable[[], bool] = lambda: False) -
     )
     app.state.service, app.state.stopping = service, stopping
     app.include_router(router)
+    app.add_middleware(LimitEachToken)
     app.add_middleware(DrainBeforeRefusing)
     answer_with_problems(app)
 

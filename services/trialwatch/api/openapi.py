@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, TypeAdapter, create_model
 
+from trialwatch.api.problems import ProblemDocument
 from trialwatch.operations.amendments import Answer, Proposal
 from trialwatch.operations.members import NewMember
 from trialwatch.operations.signatures import Signature
@@ -15,10 +16,14 @@ from trialwatch.protocol.examples import example_names, example_text
 SCHEMAS: dict[str, Any] = {}
 
 
-def json_body(kind: Any, **examples: object) -> dict[str, Any]:
+def _schema_of(kind: Any) -> dict[str, Any]:
     schema = TypeAdapter(kind).json_schema(ref_template="#/components/schemas/{model}")
     SCHEMAS.update(schema.pop("$defs", {}))
-    content = {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
+    return schema
+
+
+def json_body(kind: Any, **examples: object) -> dict[str, Any]:
+    content = {"schema": _schema_of(kind), "examples": {name: {"value": value} for name, value in examples.items()}}
     return {"requestBody": {"required": True, "content": {"application/json": content}}}
 
 
@@ -28,6 +33,8 @@ def signed_body(kind: type[BaseModel], **examples: object) -> dict[str, Any]:
     needed = {"description": "Nothing was done: `statement` must be signed. Send it again with its `hash`."}
     return json_body(signed, **examples) | {"responses": {"428": needed}}
 
+
+SCHEMAS["ProblemDocument"] = _schema_of(ProblemDocument)
 
 _ENROLMENT = {
     "id": "e1",

@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -41,13 +42,26 @@ class StatementToSign(ProblemDocument):
     hash: str
 
 
+def _described(description: str, *, wait: bool = False) -> dict[str, Any]:
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
+    header = {"description": "The seconds to wait.", "required": True, "schema": {"type": "integer", "minimum": 1}}
+    return {"description": description, "content": content} | ({"headers": {"Retry-After": header}} if wait else {})
+
+
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    "4XX": _described("An RFC 9457 problem document"),
+    429: _described("This token is over its rate limit. Nothing was done; wait, and send it again.", wait=True),
+    503: _described("The database cannot be used. Wait, and send it again.", wait=True),
+}
+
+
 def answer_with_problems(app: FastAPI) -> None:
     known = (*_STATUSES, *UNAVAILABLE, Unauthenticated, InvalidInput, RequestValidationError, HTTPException)
     for kind in (*known, ClientDisconnect, Exception):
-        app.add_exception_handler(kind, _answer)
+        app.add_exception_handler(kind, answer)
 
 
-async def _answer(request: Request, error: Exception) -> Response:
+async def answer(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = InvalidInput(Problem(tuple(detail["loc"][1:]), reword(detail)) for detail in error.errors())
     if status := _STATUSES.get(type(error)):

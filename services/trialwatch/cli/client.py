@@ -8,11 +8,13 @@ from urllib.parse import quote
 
 import httpx
 
-from trialwatch.cli.output import Failed
+from trialwatch.cli.output import Failed, complain
 from trialwatch.delivery.message import is_loopback
 from trialwatch.protocol.problems import InvalidInput
 
+PATIENCE_SECONDS = 120  # in all, for one request to a service that asks it to wait
 _PAUSES = (0.5, 2.0)
+_BUSY = (httpx.codes.TOO_MANY_REQUESTS, httpx.codes.SERVICE_UNAVAILABLE)
 
 
 class Conflict(InvalidInput):
@@ -44,7 +46,7 @@ class Client:
         """A refusal is the user's to mend; anything else is tried again, if repeating it is harmless."""
         for pause in (*(_PAUSES if repeatable or method == "GET" else ()), None):
             try:
-                reply = self._http.request(method, path, headers={"Authorization": f"Bearer {token}"}, **request)
+                reply = self._patiently(method, path, headers={"Authorization": f"Bearer {token}"}, **request)
             except httpx.HTTPError as error:
                 trouble = f"no answer from {self._http.base_url.netloc.decode()} ({error}); is the service running?"
             else:
@@ -56,6 +58,19 @@ class Client:
             if pause:
                 time.sleep(pause)
         raise Failed(trouble)
+
+    def _patiently(self, method: str, path: str, **request: Any) -> httpx.Response:
+        """Wait out a 429 or a 503, each of which says that the request may be sent again."""
+        waited = 0
+        while (reply := self._http.request(method, path, **request)).status_code in _BUSY:
+            pause = _retry_after(reply)
+            if waited + pause > PATIENCE_SECONDS:
+                raise Failed(_detail(reply))
+            if not waited:
+                complain(f"the service answered {reply.status_code}; trying again for up to {PATIENCE_SECONDS} seconds")
+            time.sleep(pause)
+            waited += pause
+        return reply
 
     def json(self, method: str, path: str, token: str, **request: Any) -> Any:
         try:
@@ -90,6 +105,12 @@ def _url_and(variable: str, remedy: str) -> tuple[str, str]:
     if not token or not token.isascii() or not token.isprintable():
         raise InvalidInput(remedy)
     return os.environ.get("TRIALWATCH_URL") or "http://127.0.0.1:8000", token
+
+
+def _retry_after(reply: httpx.Response) -> int:
+    """A proxy may give a date, or nothing."""
+    asked = reply.headers.get("retry-after", "")
+    return max(1, int(asked[:9])) if asked.isdecimal() else 5
 
 
 def _detail(reply: httpx.Response) -> str:

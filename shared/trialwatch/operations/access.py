@@ -173,8 +173,9 @@ def log_unblinded_read(service: Service, caller: Caller, what: str, **details: o
 
 
 def log_refusal(service: Service, trial: str, actor: Actor, attempt: str, why: str | None = None) -> None:
-    with service.writing(trial) as transaction:
-        transaction.append([Draft("refusal", actor, {"attempt": attempt}, why)])
+    if (repeats := service.refusals.note((trial, actor, attempt))) is not None:
+        with service.writing(trial) as transaction:
+            transaction.append([Draft("refusal", actor, {"attempt": attempt, **repeats}, why)])
 
 
 def _member_with(token: str | None, session: Session) -> Member | None:

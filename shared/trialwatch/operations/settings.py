@@ -62,6 +62,8 @@ class Settings(BaseSettings):
     metrics_host: str = "127.0.0.1"
     metrics_port: Annotated[int, Field(ge=1, le=65_535)] | None = None
     heartbeat_url: Annotated[SecretStr, AfterValidator(_web_address)] | None = None
+    rate_limit: Annotated[float, Field(ge=0, le=1_000_000)] = 100
+    rate_burst: Annotated[int, Field(ge=1, le=1_000_000_000)] = 500_000
     session_idle_minutes: Annotated[int, Field(ge=5, le=1440)] = 30
     session_hours: Annotated[int, Field(ge=1, le=168)] = 12
     oidc_issuer: Annotated[str, AfterValidator(check_url)] | None = None

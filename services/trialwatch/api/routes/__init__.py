@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from trialwatch.api.problems import ProblemDocument
+from trialwatch.api.problems import RESPONSES
 from trialwatch.api.routes import (
     accounts,
     alerts,
@@ -21,7 +21,7 @@ from trialwatch.api.routes import (
     webhooks,
 )
 
-router = APIRouter(responses={"4XX": {"model": ProblemDocument, "description": "An RFC 9457 problem document"}})
+router = APIRouter(responses=RESPONSES)
 for area in (
     trials,
     members,

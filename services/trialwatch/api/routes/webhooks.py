@@ -1,11 +1,12 @@
 """Webhooks and streams from other systems."""
 
+from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 
-from trialwatch.api import openapi
+from trialwatch.api import openapi, rate_limits
 from trialwatch.api.requests import Caller, JsonBody, TheService, Token, read_body
 from trialwatch.operations import access
 from trialwatch.operations.errors import Unauthenticated
@@ -61,8 +62,21 @@ async def _authentic(
         raise HTTPException(401, _STRANGER, {"WWW-Authenticate": "Bearer"}) from None
 
 
+async def _in_turn(
+    service: TheService, token: Token, source: str, message: Annotated[tuple[access.Caller, bytes], Depends(_authentic)]
+) -> AsyncIterator[tuple[access.Caller, bytes]]:
+    """A signed message counts only once it is verified, or a forger could use up the true sender's allowance."""
+    if token:
+        yield message
+        return
+    sender = message[0].trial, source
+    rate_limits.spend(service, sender)
+    async with rate_limits.lane_of(sender):
+        yield message
+
+
 RawBody = Annotated[bytes, Depends(_raw_body)]
-Authentic = Annotated[tuple[access.Caller, bytes], Depends(_authentic)]
+Authentic = Annotated[tuple[access.Caller, bytes], Depends(_in_turn)]
 
 
 @router.post("/sources/{source}/messages", status_code=202, openapi_extra=_MESSAGE)

@@ -53,8 +53,7 @@ def post_message(
             if mode_of(headers) != "batch":
                 raise Refused(_REUSED.format(_CLOUDEVENT_ID))
             if not earlier:  # the answer is 202, and few senders read further
-                attempt = {"attempt": f"reuse the ids of {conflicts} CloudEvents with other content"}
-                transaction.append([Draft("refusal", caller.actor, attempt)])
+                _log_reuse(service, transaction, caller, conflicts)
     count = [result.status for result in results].count
     return MessageReceipt(
         accepted=count("accepted"),
@@ -63,6 +62,12 @@ def post_message(
         quarantined=count("quarantined"),
         items=results,
     )
+
+
+def _log_reuse(service: Service, transaction: Transaction, caller: Caller, conflicts: int) -> None:
+    if (repeats := service.refusals.note((caller.trial, caller.actor, "reuse ids"))) is not None:
+        attempt = f"reuse the ids of {conflicts} CloudEvents with other content"
+        transaction.append([Draft("refusal", caller.actor, {"attempt": attempt, **repeats})])
 
 
 def _take(transaction: Transaction, caller: Caller, source: str, item: Item) -> ItemResult:
