@@ -9,6 +9,7 @@ import pytest
 import rfc8785
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
+from support.reference import book, cases
 from support.trials import day, harmful, safety, two_arms
 from trialwatch.cli.verifying import verify_export
 from trialwatch.ledger.checkpoints import Checkpoint, Signer
@@ -42,9 +43,9 @@ LINES = exported(ENTRIES)
 
 def test_the_tree_hash_matches_the_certificate_transparency_vector():
     tree = MerkleTree()
-    for leaf in ["", "00", "10", "2021", "3031", "40414243", "5051525354555657", "606162636465666768696a6b6c6d6e6f"]:
+    for leaf in book("merkle")["leaves"]:
         tree.add(bytes.fromhex(leaf))
-    assert tree.root().hex() == "5dc9da79a70659a9ad559cb701ded9a2ab9d823aad2f4960cfe370eff4604328"
+    assert tree.root().hex() == cases("merkle", size=8)[0]["root"]
 
 
 def test_a_verifier_written_from_the_format_page_accepts_an_export():

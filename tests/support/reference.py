@@ -1,4 +1,4 @@
-"""Numbers that this code did not produce. Each JSON file in tests/reference says where its own came from."""
+"""Numbers that this code did not produce. Each JSON file says where its own came from."""
 
 import csv
 import json
@@ -6,23 +6,18 @@ from pathlib import Path
 
 import pytest
 
+from trialwatch.qualification import reference as shipped
+
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests" / "reference"
 
-FAMILIES = {
-    "OF": "obrien_fleming",
-    "P": "pocock",
-    "WT": "wang_tsiatis",
-    "HP": "haybittle_peto",
-    "asOF": "spending_obrien_fleming",
-    "asP": "spending_pocock",
-    "asKD": "spending_power",
-    "asHSD": "spending_hwang_shih_decani",
-}
+FAMILIES = shipped.FAMILIES
 
 
 def book(name):
-    return json.loads((REFERENCE / f"{name}.json").read_text())
+    """Those that `trialwatch qualify` runs are kept in the package."""
+    path = REFERENCE / f"{name}.json"
+    return json.loads(path.read_text()) if path.exists() else shipped.book(name)
 
 
 def cases(name, key="cases", **wanted):

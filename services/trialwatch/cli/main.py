@@ -10,7 +10,14 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from trialwatch.cli import admin_commands, data_commands, design_commands, process_commands, protocol_commands
+from trialwatch.cli import (
+    admin_commands,
+    data_commands,
+    design_commands,
+    installation_commands,
+    process_commands,
+    protocol_commands,
+)
 
 app = typer.Typer(
     help="Conducts a clinical trial by its own rules, and keeps the log that proves it.",
@@ -24,6 +31,7 @@ app.add_typer(protocol_commands.app)
 app.add_typer(design_commands.app)
 app.add_typer(data_commands.app)
 app.add_typer(process_commands.app)
+app.add_typer(installation_commands.app)
 app.add_typer(admin_commands.app)
 
 

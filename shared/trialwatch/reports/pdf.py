@@ -86,7 +86,8 @@ def _mark_page(document: Document, canvas: Canvas, _: object) -> None:
     canvas.drawString(_MARGIN + 7, top + 1, document.marking)
     canvas.setFont(fonts.regular, 8)
     canvas.drawString(_MARGIN + 62, top + 1, clipped(printable(document.cut), fonts.regular, 8, _WIDTH - 220))
-    canvas.drawRightString(right - 7, top + 1, f"Data to {document.cut_time}")
+    if document.cut_time:
+        canvas.drawRightString(right - 7, top + 1, f"Data to {document.cut_time}")
     canvas.setFillColor(_MUTED)
     canvas.setFont(fonts.regular, 7)
     footer = printable(f"{document.trial} \N{MIDDLE DOT} {document.title}")

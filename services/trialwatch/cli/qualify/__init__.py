@@ -1,0 +1,1 @@
+"""`trialwatch qualify`."""

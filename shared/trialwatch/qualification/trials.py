@@ -1,0 +1,53 @@
+"""The small simulated trials on which reference cases are played."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.protocol.fields import Scalar
+from trialwatch.rehearsal.stage import Person, Report, Stage
+
+ARMS = {"treated": "drug", "control": "placebo"}
+BINARY = {"type": "binary"}
+SAFETY_CUTOFF = 0.95
+
+
+def protocol_with(rule: dict[str, Any] | None = None, **sections: Any) -> dict[str, Any]:
+    """Two arms, unless it is given doses. Its one rule is named `rule`, and its one endpoint `y`."""
+    groups = {} if "doses" in sections else {"arms": list(ARMS.values())}
+    rules = {"rule": rule | {"notify": ["dsmb"]}} if rule else {}
+    basics = {"id": "qualification", "title": "SIMULATED: a reference case", "clock": "occurred"}
+    return basics | groups | {"endpoints": {"y": BINARY}, "rules": rules} | sections
+
+
+def stage_with(rule: dict[str, Any] | None = None, **sections: Any) -> Stage:
+    return Stage(load_protocol(protocol_with(rule, **sections)))
+
+
+def person(y: Scalar, **more: Any) -> Person:
+    return Person(reports=[Report("y", y)], **more)
+
+
+def with_events(events: int, n: int, **more: Any) -> Iterator[Person]:
+    return (person(index < events, **more) for index in range(n))
+
+
+def safety_rule(case: Any) -> dict[str, Any]:
+    """It looks once, when the last of a case's treated participants has an outcome."""
+    rule = {"kind": "bayes_safety", "endpoint": "y", **ARMS, "cutoff": SAFETY_CUTOFF, "looks": [case["n_e"]]}
+    return rule | {key: case[key] for key in ("prior", "limit", "margin")}
+
+
+def safety_participants(case: Any) -> Iterator[Person]:
+    yield from with_events(case["events_m"], case["n_m"], arm="placebo")
+    yield from with_events(case["events_e"], case["n_e"], arm="drug")
+
+
+def boin_rule(target: float, **more: Any) -> dict[str, Any]:
+    """With the defaults of the R package BOIN."""
+    rule = {"kind": "boin", "toxicity": "y", "target": target, "toxicity_limit": target, "toxicity_cutoff": 0.95}
+    return rule | {"min_to_eliminate": 3, "start_dose": 1, "cohort_size": 3, "max_participants": 300} | more
+
+
+def doses(count: int) -> list[str]:
+    return [f"level {level}" for level in range(1, count + 1)]
