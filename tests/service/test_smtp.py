@@ -1,14 +1,10 @@
 import ssl
 from contextlib import closing
-from datetime import UTC, datetime, timedelta
-from ipaddress import ip_address
 
 import pytest
 from aiosmtpd.smtp import AuthResult
-from cryptography import x509
-from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from support.certificates import certificate_in
 from support.servers import Mailbox
 from support.trials import day
 from trialwatch.delivery.mail import SmtpServer, compose
@@ -20,22 +16,9 @@ MAIL = compose(
 )
 
 
-@pytest.fixture
-def certificate(tmp_path):
-    key, now = Ed25519PrivateKey.generate(), datetime.now(UTC)
-    name = x509.Name.from_rfc4514_string("CN=tests")
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - timedelta(days=1), now + timedelta(days=1))
-    builder = builder.add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False)
-    private = key.private_bytes(
-        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
-    path = tmp_path / "server.pem"
-    path.write_bytes(private + builder.sign(key, None).public_bytes(serialization.Encoding.PEM))
-    return path
-
-
 @pytest.mark.parametrize("tls", ["starttls", "implicit"])
-def test_mail_logs_in_over_tls_and_only_to_a_server_it_trusts(certificate, monkeypatch, tls):
+def test_mail_logs_in_over_tls_and_only_to_a_server_it_trusts(tmp_path, monkeypatch, tls):
+    certificate = certificate_in(tmp_path)
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.load_cert_chain(certificate)
     options = {"tls_context": context} if tls == "starttls" else {"ssl_context": context, "auth_require_tls": False}

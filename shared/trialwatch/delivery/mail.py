@@ -32,6 +32,10 @@ _WORDING = {
         "Unanswered: trial {trial} needs your attention",
         "Trial {trial}{urgently} needs your attention. Nobody in your role has answered it.",
     ),
+    "test": (
+        "A test of trialwatch's alerts",
+        "This is a TEST, sent by whoever runs trialwatch. No trial needs your attention.",
+    ),
 }
 
 
@@ -57,7 +61,7 @@ def compose(message: Message | CheckpointMessage, sender: str, recipient: str) -
 def _write_alert(mail: EmailMessage, message: Message) -> None:
     urgently = " urgently" if message.urgency == "urgent" else ""
     subject, opening = (words.format(trial=message.trial, urgently=urgently) for words in _WORDING[message.kind])
-    mail["Subject"] = f"[{message.urgency}] {subject}"
+    mail["Subject"] = f"[{'test' if message.kind == 'test' else message.urgency}] {subject}"
     mail.set_content(
         f"{opening}\n\n{message.page}\n\nE-mail is not confidential, so this message says no more.\n",
         cte="7bit",  # any other encoding would fold the link
@@ -121,13 +125,21 @@ class SmtpServer:
         )
 
     def send(self, mail: EmailMessage) -> None:
+        self._converse(mail)
+
+    def try_out(self) -> None:
+        """Go as far as the login, and send nothing."""
+        self._converse(None)
+
+    def _converse(self, mail: EmailMessage | None) -> None:
         try:
             with closing(self._connect()) as server:
                 if self.tls == "starttls":
                     server.starttls(context=ssl.create_default_context())
                 if self.user:
                     server.login(self.user, self.password)
-                server.send_message(mail)
+                if mail is not None:
+                    server.send_message(mail)
                 with suppress(OSError):  # it has been accepted, however the farewell goes
                     server.quit()
         except smtplib.SMTPRecipientsRefused as error:

@@ -13,7 +13,7 @@ class Message:
     """There is no field for an arm, a result, a rule or a participant, so none can leak."""
 
     id: str  # the same for each attempt, but new for a reminder, which would otherwise be dropped as a duplicate
-    kind: Literal["alert", "reminder", "escalation"]
+    kind: Literal["alert", "reminder", "escalation", "test"]
     alert: str
     trial: str
     urgency: str

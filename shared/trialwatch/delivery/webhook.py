@@ -12,7 +12,7 @@ from standardwebhooks import Webhook
 
 from trialwatch.delivery.message import TIMEOUT_SECONDS, CheckpointMessage, DeliveryFailed, Message, is_loopback
 
-_TYPES = {"alert": "alert.raised", "reminder": "alert.repeated", "escalation": "alert.escalated"}
+_TYPES = {"alert": "alert.raised", "reminder": "alert.repeated", "escalation": "alert.escalated", "test": "alert.test"}
 
 
 def new_secret() -> str:
