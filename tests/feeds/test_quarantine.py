@@ -88,6 +88,32 @@ def test_an_old_message_that_is_run_again_overwrites_nothing_newer(fed):
     assert fed.news() == {"A/outcome/well": True}
 
 
+@on_sqlite
+@pytest.mark.parametrize("confirmed", ["before the rerun", "while the rerun waits"])
+def test_an_old_message_does_not_overwrite_what_a_newer_one_only_confirmed(fed, confirmed):
+    fed.send(enrolled("A", bleed="no"))
+    fed.set_aside(b'{"participant": "A", "bleed": "yes", "well": "yes"}')
+    fed.news()
+    if confirmed == "before the rerun":
+        fed.send(person("A", bleed="no"))
+    fed.api.must(202, "POST", "quarantine/rerun", "data_manager", json={})
+    if confirmed == "while the rerun waits":
+        fed.send(person("A", bleed="no"), work=False)
+    fed.harness.work()
+    assert (fed.news(), problems(fed)) == ({"A/outcome/well": True}, {"bleed": (1, ["A"])})
+
+
+@on_sqlite
+def test_an_old_message_that_nothing_has_overtaken_corrects_its_participant(fed):
+    fed.send(enrolled("A", bleed="no"), enrolled("B"))
+    fed.set_aside(b'{"participant": "A", "bleed": "yes"}')
+    fed.send(enrolled("B"))
+    fed.news()
+    fed.batch(fed.api.must(202, "POST", "quarantine/rerun", "data_manager", json={})["items"][0]["id"])
+    fed.harness.work()
+    assert (list(fed.news().values()), problems(fed)) == ([True], {})
+
+
 def test_a_participant_id_that_no_event_could_have_keeps_back_nobody_else(fed):
     counts = fed.send(enrolled("A\x00\ud800"), enrolled("x" * 5000), enrolled("B"))["counts"]
     assert (counts["new"], counts["quarantined"], len(fed.api.items("quarantine/problems", "data_manager"))) == (

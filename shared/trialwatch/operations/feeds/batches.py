@@ -86,6 +86,14 @@ def next_position(transaction: Transaction) -> int:
     return max(transaction.session.exec(query).one() or 0 for query in last) + 1
 
 
+def overtakes_any(session: Session, batch: Batch) -> bool:
+    """Whether data that came before this batch's could still be applied after it."""
+    messages = select(UnreadMessage.id).filter_by(trial=batch.trial).where(UnreadMessage.position < batch.as_of)
+    batches = select(Batch.id).filter_by(trial=batch.trial).where(Batch.as_of < batch.as_of)
+    batches = batches.where(col(Batch.state).in_(("waiting", "failed")))
+    return any(session.exec(query.limit(1)).first() for query in (messages, batches))
+
+
 def parts_of(service: Service, batch: Batch) -> Iterator[bytes]:
     """One at a time, holding no connection in between."""
     number = 0

@@ -46,7 +46,7 @@ class Casebook:
     nameless: bool = False  # blinded readers of the quarantine must not learn whose snags these are
     erased: list[str] = field(default_factory=list)  # digests of cells that must not be stored again
     columns: str = ""  # a digest of the columns that were mapped when it was last read
-    as_of: int = 0  # the position of the last batch that changed the record
+    as_of: int = 0  # the position of the last batch that changed the record, or confirmed it against older data
     stored: bytes | None = None
 
     @property
@@ -55,20 +55,23 @@ class Casebook:
 
     def add(self, news: Record, as_of: int) -> list[str]:
         """News that was overtaken while it lay in quarantine only fills gaps. Returns the columns that it lost."""
-        known = self.record
-        merged = replace(known, replaces=[]).after(news) if as_of < self.as_of else news.after(known)
+        known, overtaken = self.record, as_of < self.as_of
+        merged = replace(known, replaces=[]).after(news) if overtaken else news.after(known)
         for row in merged.rows if self.erased else ():
             row.cells = {
                 name: BLANK if mark_of(row.place, name, cell) in self.erased else cell
                 for name, cell in row.cells.items()
             }
-        overtaken = as_of < self.as_of
         if (merged.rows, merged.site) != (known.rows, known.site):
             self.record, self.as_of = merged, max(as_of, self.as_of)
         if not overtaken:
             return []
         cells = {row.place: row.cells for row in merged.rows}
         return sorted({name for row in news.rows for name, cell in row.cells.items() if cells[row.place][name] != cell})
+
+    def confirm(self, as_of: int) -> None:
+        """The source has spoken of this participant again, so older news is overtaken even if nothing changed."""
+        self.as_of = max(as_of, self.as_of)
 
     def as_row(self, feed: str) -> dict[str, Any] | None:
         """None if it is stored as it stands. A row without content is one to delete."""

@@ -19,7 +19,7 @@ from trialwatch.ledger.erasure import is_resend
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import key_of
 from trialwatch.ledger.tables.feeds import Batch, Feed, SourceRecord
-from trialwatch.operations.feeds.batches import parts_of, sender_of
+from trialwatch.operations.feeds.batches import overtakes_any, parts_of, sender_of
 from trialwatch.operations.feeds.casebooks import Casebook, casebooks_of, casebooks_where, enrolment_of, key_in
 from trialwatch.operations.feeds.packing import EVENTS_IN_A_PART, RECORDS_IN_A_PART, chunks, one_line, records_in
 from trialwatch.operations.feeds.reading import Reader
@@ -114,6 +114,7 @@ class Planner:
         self._key = key_of(batch.trial, batch.source)
         with service.database.reading() as session:
             self._others = {feed.key: feed for feed in feeds_in(session, batch.trial)}
+            self._overtakes = overtakes_any(session, batch)
         feed: Feed = self._others.pop(self._key)
         self._reader = Reader(batch.source, batch.format or feed.format, protocol)
         self._other_readers: dict[str, Reader] = {}
@@ -178,6 +179,9 @@ class Planner:
     def _review(self, casebooks: list[tuple[Casebook, Record | None]]) -> None:
         batch = self._batch
         self._overtaken += sum(casebook.as_of > batch.as_of for casebook, _ in casebooks)
+        for casebook, news in casebooks:
+            if news and self._overtakes:  # and only then, or every export would rewrite every casebook
+                casebook.confirm(batch.as_of)
         reviews = [Review(casebook, news, batch.as_of, self._reader, batch.site) for casebook, news in casebooks]
         if differing := {it.casebook.participant: it for it in reviews if it.changed or it.gone}:
             with self._service.reading(batch.trial) as log:
