@@ -9,10 +9,10 @@ from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables.attestation import SignedCheckpoint
 from trialwatch.ledger.tables.duties import Duty
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.deliveries import DeliveryRecord, deliveries_of, entries_of_kind
+from trialwatch.operations.deliveries import DeliveryRecord, deliveries_of
 from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.errors import NotFound
-from trialwatch.operations.paging import Page, PageRequest, numbers_in, split
+from trialwatch.operations.paging import Page, PageRequest, entries_of_kind, numbers_in, split
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import UNBLINDED

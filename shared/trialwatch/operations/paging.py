@@ -1,10 +1,14 @@
-"""Lists, oldest first, a page at a time."""
+"""Lists, a page at a time."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated, Generic, TypeVar
 
 from pydantic import BaseModel, Field
+from sqlmodel import col
 
+from trialwatch.ledger.entries import Sealed
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, Problem
 
@@ -35,3 +39,15 @@ def numbers_in(cursor: str, count: int) -> list[int]:
 
 def bad_cursor() -> InvalidInput:
     return InvalidInput([Problem(("cursor",), "is not one that this list gave out; pass `next` unchanged")])
+
+
+def entries_of_kind(
+    log: Log, kind: str, page: PageRequest, *, newest_first: bool = False
+) -> tuple[Sequence[Sealed], str | None]:
+    conditions = [col(Entry.kind) == kind]
+    if page.cursor:
+        (last,) = numbers_in(page.cursor, 1)
+        conditions.append(col(Entry.seq) < last if newest_first else col(Entry.seq) > last)
+    found = log.read(*conditions, limit=page.limit + 1, backwards=newest_first)
+    entries, cursor = split(found, page.limit, lambda entry: entry.seq)
+    return [entry for entry in entries if entry.content()], cursor  # the lists must still open on a damaged log
