@@ -1,0 +1,42 @@
+"""What an amendment would change, as it is shown to those who decide on it."""
+
+import math
+from copy import deepcopy
+
+import yaml
+from pydantic import BaseModel, Field
+
+from trialwatch.conduct.amendments import Change
+from trialwatch.conduct.rules.base import Table
+from trialwatch.conduct.status import status_of
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.roles import SEES_OPEN_LABEL
+
+
+class Preview(BaseModel):
+    """Drawn from the two protocols and from open-label rules alone, so it is the same whatever the results by arm."""
+
+    changes: list[Change]
+    tables: dict[str, list[Table]] = Field(description="The decision tables of each new or changed rule.")
+    dose_advice: dict[str, dict[str, str]] = Field(description="An open-label rule's running view, before and after.")
+
+
+def preview_of(trial: Trial, new: Protocol, differences: list[Change]) -> Preview:
+    changed = [name for name, rule in new.rules.items() if rule != trial.protocol.rules.get(name) and not rule.retired]
+    open_label = [name for name in changed if name in trial.rules and new.rules[name].audience == SEES_OPEN_LABEL]
+    before, after = (status_of(it, open_label).rules for it in (trial, Trial(new, deepcopy(trial.snapshot()))))
+    unstarted = Trial(new).rules
+    return Preview(
+        changes=differences,
+        tables={name: unstarted[name].tables() for name in changed},
+        dose_advice={name: {"before": before[name].reason, "after": after[name].reason} for name in open_label},
+    )
+
+
+def as_written(value: object) -> str:
+    """One side of a change, in the protocol's own notation and with every digit."""
+    if value is None:
+        return "not set"
+    listed = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=math.inf)
+    return listed.strip()[1:-1]
