@@ -79,7 +79,6 @@ class Survey:
     format: Format
     offers: list[Offer]
     key: Offer | None = None  # what identifies a record, where the format says so
-    is_dictionary: bool = False
     notes: list[str] = field(default_factory=list)
 
 

@@ -60,7 +60,7 @@ def can_be_named(text: str) -> bool:
 
 def _dictionary(fields: list[Field]) -> Survey:
     offers = [offer for field in fields if field.type not in _NOT_DATA for offer in _offers_of(field)]
-    return Survey("redcap", offers, next(iter(offers), None), is_dictionary=True)
+    return Survey("redcap", offers, next(iter(offers), None))
 
 
 def _offers_of(field: Field) -> Iterator[Offer]:

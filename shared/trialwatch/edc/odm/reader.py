@@ -11,47 +11,20 @@ from trialwatch.edc.odm.participants import DEFAULT_ID, KEY, RAVE_NAME
 from trialwatch.edc.odm.places import group_name, repeat_name
 from trialwatch.edc.odm.redcap import RedcapLayout
 from trialwatch.edc.odm.stream import Attributes, Stream
+from trialwatch.edc.odm.vocabulary import (
+    LEVELS,
+    ODM,
+    OPENCLINICA,
+    PARENTS,
+    RAVE,
+    REDCAP,
+    TRANSACTIONS,
+    UPLOADS,
+    kind_and_tag,
+)
 from trialwatch.edc.records import EVERYTHING, Place, Scope
 from trialwatch.edc.redcap.names import GROUP
 from trialwatch.protocol.problems import clipped, not_among, quoted
-
-_ODM = "http://www.cdisc.org/ns/odm/v1.3"
-_REDCAP = "https://projectredcap.org"
-_RAVE = "http://www.mdsol.com/ns/odm/metadata"
-_OPENCLINICA = "http://www.openclinica.org/ns/odm_ext_v130/v3.1"
-_PREFIXES = {_ODM: "", "": "", _REDCAP: "redcap:", _OPENCLINICA: "OpenClinica:"}
-
-_TRANSACTIONS = ("Insert", "Update", "Upsert", "Remove", "Context")
-_UPLOADS = ("ItemDataBase64Binary", "ItemDataHexBinary")
-_LEVELS = ("SubjectData", "StudyEventData", "FormData", "ItemGroupData", "ItemData")
-# The elements that are read, and what each may stand in. Any other is passed over with all that it holds.
-_PARENTS = {
-    "Study": ("ODM",),
-    "GlobalVariables": ("Study",),
-    "MetaDataVersion": ("Study",),
-    "redcap:RepeatingInstrumentsAndEvents": ("GlobalVariables",),
-    "redcap:RepeatingInstruments": ("redcap:RepeatingInstrumentsAndEvents",),
-    "redcap:RepeatingInstrument": ("redcap:RepeatingInstruments",),
-    "redcap:RepeatingEvent": ("redcap:RepeatingInstrumentsAndEvents",),
-    "AdminData": ("ODM",),
-    "User": ("AdminData",),
-    "LoginName": ("User",),
-    "FullName": ("User",),
-    "ClinicalData": ("ODM",),
-    "SubjectData": ("ClinicalData",),
-    "SiteRef": ("SubjectData",),
-    "StudyEventData": ("SubjectData",),
-    "FormData": ("StudyEventData", "SubjectData"),
-    "ItemGroupData": ("FormData",),
-    "ItemData": ("ItemGroupData",),
-    "AuditRecords": ("ClinicalData",),
-    "AuditRecord": (*_LEVELS, "AuditRecords"),
-    "UserRef": ("AuditRecord",),
-    "DateTimeStamp": ("AuditRecord",),
-    "ReasonForChange": ("AuditRecord",),
-    "OpenClinica:AuditLogs": ("ItemData",),
-    "OpenClinica:AuditLog": ("OpenClinica:AuditLogs",),
-}
 
 
 @dataclass(slots=True)
@@ -91,14 +64,14 @@ class Reader:
             self._root(name, attributes)
             self._open.append(_Element("ODM"))
             return True
-        kind, tag = self._kinds.get(name) or self._kinds.setdefault(name, _kind_and_tag(name))
+        kind, tag = self._kinds.get(name) or self._kinds.setdefault(name, kind_and_tag(name))
         parent = self._open[-1]
-        if parent.kind not in _PARENTS.get(kind, ()):
-            if kind in _LEVELS:
-                self._stream.refuse(f"{clipped(tag)} is in {parent.kind}; put it in {_PARENTS[kind][0]}")
+        if parent.kind not in PARENTS.get(kind, ()):
+            if kind in LEVELS:
+                self._stream.refuse(f"{clipped(tag)} is in {parent.kind}; put it in {PARENTS[kind][0]}")
             return False
         element = _Element(kind, parent.transaction, parent.scope)
-        if kind in _LEVELS:
+        if kind in LEVELS:
             self._data(element, parent, tag, attributes)
         else:
             self._detail(element, parent, attributes)
@@ -121,13 +94,13 @@ class Reader:
         namespace, _, tag = name.rpartition(" ")
         if tag != "ODM":
             self._stream.refuse(f"this XML starts with {quoted(tag)}, not ODM; export the data as CDISC ODM 1.3")
-        if namespace not in (_ODM, ""):
+        if namespace not in (ODM, ""):
             self._stream.refuse(f"this is {quoted(namespace)}; export the data as CDISC ODM 1.3")
         file_type = attributes.get("FileType", "Snapshot").strip().title()
         if file_type not in ("Snapshot", "Transactional"):
             self._stream.refuse(not_among(file_type, "a FileType", ["Snapshot", "Transactional"]))
         self.snapshot = file_type == "Snapshot"
-        if self.snapshot and _REDCAP in self._stream.namespaces:
+        if self.snapshot and REDCAP in self._stream.namespaces:
             self.redcap = RedcapLayout()
 
     def _data(self, element: _Element, parent: _Element, tag: str, attributes: Attributes) -> None:
@@ -150,8 +123,8 @@ class Reader:
             element.has_change = True
 
     def _transaction(self, stated: str, parent: _Element) -> str:
-        if stated not in _TRANSACTIONS:
-            self._stream.refuse(not_among(stated, "a TransactionType", _TRANSACTIONS))
+        if stated not in TRANSACTIONS:
+            self._stream.refuse(not_among(stated, "a TransactionType", TRANSACTIONS))
         if stated == "Remove" and self.snapshot:
             self._stream.refuse('a snapshot cannot remove data; if this lists changes, say FileType="Transactional"')
         if parent.transaction != "Remove":
@@ -163,17 +136,17 @@ class Reader:
     def _subject(self, attributes: Attributes) -> None:
         key, line = self._required(attributes, "SubjectKey"), self._stream.line
         self._book = self.casebooks.get(key) or self.casebooks.setdefault(key, Casebook(key, self._study, line))
-        if _OPENCLINICA in self._stream.namespaces:
+        if OPENCLINICA in self._stream.namespaces:
             self._at_site(self._study)
         elif self._book.study != self._study:
             studies = f"{quoted(self._book.study)} and {quoted(self._study)}"
             self._stream.refuse(f"subject {quoted(key)} is in both {studies}; export one study at a time")
-        label = attributes.get(f"{_OPENCLINICA} StudySubjectID", "")
+        label = attributes.get(f"{OPENCLINICA} StudySubjectID", "")
         ids = {
-            folded(attributes.get(f"{_REDCAP} RecordIdField", "")): key,
+            folded(attributes.get(f"{REDCAP} RecordIdField", "")): key,
             DEFAULT_ID: label or key,
             folded(KEY): key,
-            folded(RAVE_NAME): attributes.get(f"{_RAVE} SubjectName") or ("" if _is_uuid(attributes) else key),
+            folded(RAVE_NAME): attributes.get(f"{RAVE} SubjectName") or ("" if _is_uuid(attributes) else key),
             folded("StudySubjectID"): label,
         }
         self._known_as(ids.get(self._id_column, "").strip())
@@ -182,7 +155,7 @@ class Reader:
         oid = self._required(attributes, "StudyEventOID")
         element.repeat_key = attributes.get("StudyEventRepeatKey", "").strip()
         if self.redcap:
-            element.scope = Scope(attributes.get(f"{_REDCAP} UniqueEventName") or oid.removeprefix("Event."))
+            element.scope = Scope(attributes.get(f"{REDCAP} UniqueEventName") or oid.removeprefix("Event."))
         else:
             element.scope = Scope(repeat_name(oid, element.repeat_key))
 
@@ -210,7 +183,7 @@ class Reader:
             return
         if element.transaction == "Remove" or attributes.get("IsNull", "").strip().title() == "Yes":
             self._write(element, oid, "")
-        elif tag in _UPLOADS:
+        elif tag in UPLOADS:
             self.uploads += 1
         elif "Value" in attributes:
             self._write(element, oid, attributes["Value"].strip())
@@ -241,7 +214,7 @@ class Reader:
             case "MetaDataVersion" if self.redcap:
                 self.redcap.is_described = True
             case "redcap:RepeatingInstrument" | "redcap:RepeatingEvent" if self.redcap:
-                event, form = (attributes.get(f"{_REDCAP} {it}", "") for it in ("UniqueEventName", "RepeatInstrument"))
+                event, form = (attributes.get(f"{REDCAP} {it}", "") for it in ("UniqueEventName", "RepeatInstrument"))
                 self.redcap.add_repeating(event, form)
             case "User":
                 self._user = attributes.get("OID", "")
@@ -283,13 +256,5 @@ class Reader:
         return attributes.get(name, "").strip() or self._stream.refuse(f"this element has no {name}; add it")
 
 
-def _kind_and_tag(name: str) -> tuple[str, str]:
-    namespace, _, tag = name.rpartition(" ")
-    if namespace not in _PREFIXES:
-        return "", tag
-    kind = _PREFIXES[namespace] + tag
-    return "ItemData" if kind.startswith("ItemData") else kind, tag
-
-
 def _is_uuid(attributes: Attributes) -> bool:
-    return attributes.get(f"{_RAVE} SubjectKeyType") == "SubjectUUID"
+    return attributes.get(f"{RAVE} SubjectKeyType") == "SubjectUUID"

@@ -8,8 +8,6 @@ from trialwatch.edc.redcap import names
 from trialwatch.edc.redcap.wanted import named_forms
 from trialwatch.protocol.sources import Source
 
-_ACCEPTED = {"unverified": ("1", "2"), "complete": ("2",)}
-
 
 @dataclass(slots=True)
 class RedcapLayout:
@@ -60,4 +58,4 @@ def _must_wait(row: Row, source: Source) -> bool:
         return False
     if harms and any(it.column.lower() in row.cells for it in (harms.term, *harms.serious)):
         return False
-    return row.cells.get(row.place.form + names.STATUS) not in _ACCEPTED[source.form_status]
+    return row.cells.get(row.place.form + names.STATUS) not in names.ACCEPTED_STATUSES[source.form_status]

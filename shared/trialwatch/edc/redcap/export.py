@@ -14,7 +14,6 @@ from trialwatch.protocol.problems import InvalidInput, quoted
 from trialwatch.protocol.sources import Source
 
 _LABELLED_STATUS = "complete?"
-_ACCEPTED = {"unverified": ("1", "2"), "complete": ("2",)}
 
 
 def is_redcap(header: Iterable[str]) -> bool:
@@ -121,7 +120,7 @@ class Export:
 
     @property
     def _accepted(self) -> tuple[str, ...]:
-        return _ACCEPTED[self._source.form_status]
+        return names.ACCEPTED_STATUSES[self._source.form_status]
 
     def _place(self, line: list[str]) -> Place:
         return _place_of(

@@ -11,6 +11,7 @@ PLUMBING = (EVENT, INSTRUMENT, INSTANCE, GROUP)
 
 STATUS = "_complete"  # ends the name of each form's last column
 CHOICE = "___"  # stands between a checkbox's name and the code of one choice
+ACCEPTED_STATUSES = {"unverified": ("1", "2"), "complete": ("2",)}  # by a source's `form_status`
 
 _UNIQUE = re.compile(r"[a-z0-9_]*")
 _UNIQUE_EVENT = re.compile(r"([a-z0-9_]*_arm_\d+[a-z]*)?")
