@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from trialwatch.ledger.entries import Sealed, timestamp
-from trialwatch.reports.trail_wording import describe, kind_name, particulars
+from trialwatch.reports.trail_values import particulars
+from trialwatch.reports.trail_wording import describe, kind_name
 from trialwatch.reports.wording import words
 
 

@@ -16,7 +16,7 @@ from trialwatch.operations.trail.reviews import latest_reviews, record_review
 from trialwatch.operations.trail.search import AuditSearch, read_catalogue, search_log
 from trialwatch.protocol.fields import Label, Model
 from trialwatch.protocol.problems import InvalidInput, Problem
-from trialwatch.reports import trail_wording
+from trialwatch.reports import trail_values, trail_wording
 
 router = APIRouter(prefix="/trials/{trial}/trail")
 
@@ -105,4 +105,4 @@ def review(visit: InTrial, form: Typed) -> Response:
 
 
 def _page(visit: TrialVisit, name: str, form: Form | None = None, **context: Any) -> Response:
-    return visit.page(f"trail/{name}.html", form=form, say=trail_wording, **context)
+    return visit.page(f"trail/{name}.html", form=form, say=trail_wording, spell=trail_values, **context)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from trialwatch.operations.feeds.views import BatchRecord, Counts, Difference
 from trialwatch.protocol.problems import Problem
-from trialwatch.reports.trail_wording import field_name
+from trialwatch.reports.trail_values import field_name
 from trialwatch.reports.wording import heading
 
 FORMATS = {"table": "Tables", "redcap": "REDCap", "odm": "CDISC ODM", "sdtm": "CDISC SDTM", "json": "JSON messages"}
