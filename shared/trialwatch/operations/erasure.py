@@ -9,12 +9,13 @@ from sqlmodel import col
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
-from trialwatch.ledger.erasure import BLANK, FREE_TEXT, ORDER, blanked, blanked_event
+from trialwatch.ledger.erasure import ORDER, blanked, blanked_event
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.scrubbing import empty_the_journal, overwrite_what_is_freed
-from trialwatch.ledger.tables import Entry, key_of
+from trialwatch.ledger.tables import Entry
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.erasable import alerts_quoting, erasable, free_text, stray_text
 from trialwatch.operations.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
 from trialwatch.operations.feeds.forgetting import forget_text
@@ -24,7 +25,6 @@ from trialwatch.operations.service import Service
 from trialwatch.operations.signatures import take_pen
 from trialwatch.protocol.events import EVENT
 from trialwatch.protocol.fields import Instant, Model, Prose
-from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.protocol.roles import UNBLINDED, Role
 
 MAY_ERASE: tuple[Role, ...] = ("statistician", "dsmb")  # an inspector reads the log, and never changes it
@@ -65,7 +65,7 @@ def request_erasure(service: Service, caller: Caller, content: object) -> Erasur
     asked = ErasureRequest.parse(content)
     with up_to_date(service, caller.trial) as evaluator:
         transaction = evaluator.transaction
-        entry = _erasable(transaction.log, evaluator.trial, asked.entry)
+        entry = erasable(transaction.log, evaluator.trial, asked.entry)
         if any(it.entry == entry.seq and it.state == "requested" for it in _erasures(transaction.log)):
             raise Refused(f"Someone has already asked for entry {entry.seq} to be erased. Answer that request.")
         shown = _as_shown(transaction.log, entry) | {"Reason": asked.reason}
@@ -92,12 +92,12 @@ def order_erasure(service: Service, caller: Caller, request: int, content: objec
         asker = log.find("signature", [str(request)])[str(request)].content()
         if asker["member"] == caller.actor.member or (pen.person and pen.person.email == asker["data"]["user"]):
             raise NotPermitted("An erasure must be ordered by someone other than the person who asked for it.")
-        event = _erasable(log, evaluator.trial, asked.entry)
+        event = erasable(log, evaluator.trial, asked.entry)
         reasons = {"Asked for by": asked.request.by, "Their reason": asked.request.reason, "Reason": answer.reason}
         signed = pen.sign(f"I order the free text of entry {event.seq} to be erased", _as_shown(log, event) | reasons)
         overwrite_what_is_freed(log.session)
-        withdraw_reports_quoting(transaction, event.seq, _free_text(event).values())
-        for entry in (event, *_alerts_quoting(log, event)):
+        withdraw_reports_quoting(transaction, event.seq, free_text(event).values())
+        for entry in (event, *alerts_quoting(log, event)):
             data = {"entry": entry.seq, "entry_hash": entry.hash.hex(), "request": request}
             data["stand_in"] = blanked(entry.content())
             draft = Draft(ORDER, caller.actor, data, answer.reason, str(entry.seq), asked.participant)
@@ -105,7 +105,7 @@ def order_erasure(service: Service, caller: Caller, request: int, content: objec
             this = update(Entry).filter_by(trial=caller.trial, seq=entry.seq)
             log.session.connection().execute(this.values(salt=None, payload=None))
         _forget(evaluator.trial, event)
-        stray = _stray_text(evaluator.trial, event)
+        stray = stray_text(evaluator.trial, event)
         forget_text(transaction, evaluator.trial.protocol, asked.participant, asked.event, stray)
         erasure = _erasure(log, request)
     empty_the_journal(service.database)
@@ -133,60 +133,14 @@ def list_erasures(service: Service, caller: Caller) -> Page[Erasure]:
     return Page(items=erasures, next=None)
 
 
-def _erasable(log: Log, trial: Trial, seq: int) -> Sealed:
-    def refusal(why: str) -> InvalidInput:
-        return InvalidInput([Problem(("entry",), why)])
-
-    entry = next(iter(log.read(col(Entry.seq) == seq)), None)
-    if entry is None:
-        raise refusal(f"the log has no entry {seq}; find the number in the trail")
-    if entry.payload is None:
-        raise refusal(f"entry {seq} has been erased already")
-    if entry.kind != "event":
-        raise refusal(f"entry {seq} is not participant data; only an event's free text can be erased")
-    if not _free_text(entry):
-        raise refusal(f"entry {seq} has no free text; ids, dates and values can be corrected, but never erased")
-    event = entry.content()["data"]
-    participant = trial.roster.get(event["participant"])
-    if participant and any(it.id == event["id"] for it in trial.reporting(participant).chart.adverse_events):
-        raise refusal(
-            f"adverse event {event['id']} is still in force, and its term would be lost; "
-            "first correct it, leaving out the personal details"
-        )
-    return entry
-
-
-def _free_text(entry: Sealed) -> dict[str, str]:
-    content = entry.content()
-    event, left = content["data"], blanked_event(content["data"])
-    text = {key: event[key] for key in FREE_TEXT if event.get(key) != left.get(key)}
-    if content["reason"] not in (None, BLANK, event.get("reason")):  # another system gave it
-        text["reason for the change"] = content["reason"]
-    return text
-
-
-def _stray_text(trial: Trial, entry: Sealed) -> set[str]:
-    """The erased text, less what an adverse event in force still says: a term that was kept on purpose, say."""
-    participant = trial.roster.get(entry.content()["data"]["participant"])
-    harms = trial.reporting(participant).chart.adverse_events if participant else []
-    return set(_free_text(entry).values()) - {getattr(harm, key) for harm in harms for key in FREE_TEXT}
-
-
-def _alerts_quoting(log: Log, entry: Sealed) -> list[Sealed]:
-    event = entry.content()["data"]
-    theirs = log.read(col(Entry.participant_key) == key_of(log.trial, event["participant"]))
-    alerts = (it for it in theirs if it.kind == "alert")
-    return [it for it in alerts if it.content()["data"]["about"].get("event") == event]
-
-
 def _as_shown(log: Log, entry: Sealed) -> dict[str, object]:
     """A statement is logged for good, so it names the text by the entry's hash and never quotes it."""
     event = entry.content()["data"]
     return {
         "Event": f"{event['id']} of participant {event['participant']}",
         "Hash of its entry": entry.hash.hex(),
-        "To be erased": ", ".join(_free_text(entry)),
-        "Alerts that quote it": ", ".join(f"entry {it.seq}" for it in _alerts_quoting(log, entry)) or None,
+        "To be erased": ", ".join(free_text(entry)),
+        "Alerts that quote it": ", ".join(f"entry {it.seq}" for it in alerts_quoting(log, entry)) or None,
     }
 
 
@@ -231,7 +185,7 @@ def _record(log: Log, request: Sealed, answers: list[Sealed]) -> Erasure:
         entry=entry.seq,
         participant=event["participant"],
         event=event["id"],
-        text={} if answers else _free_text(entry),
+        text={} if answers else free_text(entry),
         request=_step(request),
         answer=_step(answers[0]) if answers else None,
         erased=erased,
