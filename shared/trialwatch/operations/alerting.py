@@ -12,8 +12,6 @@ from trialwatch.operations.outbox import Outgoing, Recipient, first_line, named,
 from trialwatch.operations.service import Transaction
 from trialwatch.protocol.roles import Role
 
-__all__ = ["raise_alerts", "recipients_in"]
-
 # Both may see everything, so falling back on them unblinds nobody.
 _FALLBACKS: tuple[Role, ...] = ("dsmb", "statistician")
 _NEVER_CHASED = ("edc", "inspector")  # one is a program, and the other has no part in running the trial

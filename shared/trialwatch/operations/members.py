@@ -1,6 +1,5 @@
 """The people and systems who may use a trial, and where their alerts go."""
 
-import secrets
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Annotated, Literal, Self
@@ -14,9 +13,11 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Address, Member
 from trialwatch.ledger.tables.accounts import Link, Seat
 from trialwatch.operations.access import Caller, new_token, open_to
-from trialwatch.operations.alerting import raise_alerts, recipients_in
+from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.dispatch import abandon_deliveries
 from trialwatch.operations.errors import NotFound
+from trialwatch.operations.ids import new_id
+from trialwatch.operations.outbox import recipients_in
 from trialwatch.operations.paging import Page
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.fields import Instant, Label, Model, is_name
@@ -158,7 +159,3 @@ def records_of(session: Session, members: Sequence[Member], now: datetime) -> li
         )
         for member in members
     ]
-
-
-def new_id(prefix: str) -> str:
-    return f"{prefix}_{secrets.token_hex(12)}"

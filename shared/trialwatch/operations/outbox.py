@@ -1,7 +1,6 @@
 """Who can be reached, and putting messages on their way to them."""
 
 import json
-import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, cast
@@ -10,6 +9,7 @@ from sqlmodel import Session, col, select
 
 from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.tables import Address, Delivery, Member
+from trialwatch.operations.ids import new_id
 from trialwatch.operations.service import Transaction, WakeUp
 
 MessageKind = Literal["alert", "reminder", "escalation", "checkpoint"]  # each is also the kind of its log entry
@@ -50,7 +50,8 @@ def named(people: Iterable[Recipient]) -> list[dict[str, str]]:
 
 
 def new_message_id(kind: MessageKind) -> str:
-    return f"{kind}_{secrets.token_hex(12)}"
+    """It starts with its kind, which `kind_of` reads back."""
+    return new_id(kind)
 
 
 def kind_of(message: str) -> MessageKind:

@@ -12,9 +12,9 @@ from trialwatch.conduct.status import Status, status_of
 from trialwatch.ledger.tables import Entry, Evaluation, ParticipantRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.alerting import recipients_in
 from trialwatch.operations.errors import Refused
 from trialwatch.operations.feeds.health import feed_statuses, feed_warnings
+from trialwatch.operations.outbox import recipients_in
 from trialwatch.operations.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant

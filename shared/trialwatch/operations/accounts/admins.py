@@ -13,7 +13,8 @@ from trialwatch.operations.accounts.journal import account_at
 from trialwatch.operations.accounts.one_time import keep, send_link
 from trialwatch.operations.accounts.recovery import Recovery, offer_recovery
 from trialwatch.operations.errors import NotFound, Refused
-from trialwatch.operations.members import Email, new_id
+from trialwatch.operations.ids import new_id
+from trialwatch.operations.members import Email
 from trialwatch.operations.paging import Page
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant, Label, Model

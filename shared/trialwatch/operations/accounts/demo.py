@@ -12,7 +12,7 @@ from trialwatch.operations.accounts.one_time import keep, live_link, new_link
 from trialwatch.operations.accounts.passwords import hash_new_password
 from trialwatch.operations.accounts.sessions import let_in, person_of
 from trialwatch.operations.errors import Refused
-from trialwatch.operations.members import new_id
+from trialwatch.operations.ids import new_id
 from trialwatch.operations.service import Service
 
 

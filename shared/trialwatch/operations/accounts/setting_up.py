@@ -17,7 +17,7 @@ from trialwatch.operations.accounts.provider import Identity
 from trialwatch.operations.accounts.recovery import recover
 from trialwatch.operations.accounts.sessions import let_in
 from trialwatch.operations.errors import Refused
-from trialwatch.operations.members import new_id
+from trialwatch.operations.ids import new_id
 from trialwatch.operations.service import Service
 from trialwatch.protocol.problems import InvalidInput, Problem
 

@@ -1,7 +1,6 @@
 """Puts batches in a trial's queue, and takes their contents out again."""
 
 import json
-import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +17,7 @@ from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.feeds.packing import one_line, parts_of_events, parts_of_records
 from trialwatch.operations.feeds.standing import feed_of
 from trialwatch.operations.feeds.views import BatchKind
+from trialwatch.operations.ids import new_id
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.events import Event
 
@@ -55,7 +55,7 @@ def enqueue(
     feed_of(transaction, source)
     position = next_position(transaction)
     batch = Batch(
-        id=f"batch_{secrets.token_hex(12)}",
+        id=new_id("batch"),
         trial=transaction.trial,
         position=position,
         as_of=more.pop("as_of", position),

@@ -1,7 +1,6 @@
 """Keeps the messages that could not be read at all."""
 
 import json
-import secrets
 from collections.abc import Iterable
 from hashlib import sha256
 
@@ -14,6 +13,7 @@ from trialwatch.operations.feeds.batches import next_position
 from trialwatch.operations.feeds.health import note_quarantined, tell_when_due
 from trialwatch.operations.feeds.packing import one_line
 from trialwatch.operations.feeds.standing import feed_of, recount
+from trialwatch.operations.ids import new_id
 from trialwatch.operations.service import Transaction
 from trialwatch.operations.trials import protocol_in_force
 from trialwatch.protocol.model import Protocol
@@ -31,7 +31,7 @@ def quarantine(
     if body and (kept := session.exec(same).first()):
         return kept
     message = UnreadMessage(
-        id=f"message_{secrets.token_hex(12)}",
+        id=new_id("message"),
         trial=transaction.trial,
         position=next_position(transaction),
         source=source_name,

@@ -10,8 +10,8 @@ from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, Evaluation, Head
 from trialwatch.operations import archive
-from trialwatch.operations.alerting import recipients_in
 from trialwatch.operations.evaluation import up_to_date
+from trialwatch.operations.outbox import recipients_in
 from trialwatch.operations.reporting.cuts import (
     Cut,
     Order,

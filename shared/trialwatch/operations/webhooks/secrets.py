@@ -12,7 +12,7 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables.webhooks import WebhookSecret
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.errors import NotFound
-from trialwatch.operations.members import new_id
+from trialwatch.operations.ids import new_id
 from trialwatch.operations.paging import Page
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant, Model, Prose, format_instant
