@@ -26,11 +26,14 @@ from trialwatch.operations.errors import UNAVAILABLE, NotPermitted
 from trialwatch.operations.feeds import casebooks
 from trialwatch.operations.feeds.batches import EVENTS, drop_contents, drop_differences, sender_of
 from trialwatch.operations.feeds.health import note_quarantined, tell
-from trialwatch.operations.feeds.packing import EVENTS_IN_A_PART, chunks, one_line
-from trialwatch.operations.feeds.planning import Plan, Planner, plan_events
+from trialwatch.operations.feeds.packing import EVENTS_IN_A_PART, chunks
+from trialwatch.operations.feeds.planning import Planner
+from trialwatch.operations.feeds.plans import Plan
+from trialwatch.operations.feeds.ready_events import plan_events
 from trialwatch.operations.feeds.rerunning import read_messages_again
-from trialwatch.operations.feeds.standing import feed_of, feeds_in, recount, several
+from trialwatch.operations.feeds.standing import feed_of, feeds_in, recount
 from trialwatch.operations.feeds.views import Counts, Step
+from trialwatch.operations.feeds.wording import one_line, several
 from trialwatch.operations.intake import check_own_participants
 from trialwatch.operations.service import Service, Transaction
 

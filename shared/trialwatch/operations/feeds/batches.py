@@ -14,9 +14,10 @@ from trialwatch.ledger.entries import Actor
 from trialwatch.ledger.scrubbing import overwrite_what_is_freed
 from trialwatch.ledger.tables.feeds import Batch, BatchDifference, BatchPart, UnreadMessage
 from trialwatch.operations.duties import bring_forward
-from trialwatch.operations.feeds.packing import one_line, parts_of_events, parts_of_records
+from trialwatch.operations.feeds.packing import parts_of_events, parts_of_records
 from trialwatch.operations.feeds.standing import feed_of
 from trialwatch.operations.feeds.views import BatchKind
+from trialwatch.operations.feeds.wording import one_line
 from trialwatch.operations.ids import new_id
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.events import Event

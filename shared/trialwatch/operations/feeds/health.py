@@ -9,8 +9,8 @@ from trialwatch.conduct.status import FeedStatus
 from trialwatch.ledger.tables.feeds import Feed
 from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.duties import bring_forward
-from trialwatch.operations.feeds.packing import one_line
-from trialwatch.operations.feeds.standing import feed_of, feeds_in, several
+from trialwatch.operations.feeds.standing import feed_of, feeds_in
+from trialwatch.operations.feeds.wording import one_line, several
 from trialwatch.operations.service import Transaction
 from trialwatch.protocol.model import Protocol
 

@@ -11,8 +11,8 @@ from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.ledger.tables.feeds import UnreadMessage
 from trialwatch.operations.feeds.batches import next_position
 from trialwatch.operations.feeds.health import note_quarantined, tell_when_due
-from trialwatch.operations.feeds.packing import one_line
 from trialwatch.operations.feeds.standing import feed_of, recount
+from trialwatch.operations.feeds.wording import one_line
 from trialwatch.operations.ids import new_id
 from trialwatch.operations.service import Transaction
 from trialwatch.operations.trials import protocol_in_force

@@ -46,8 +46,3 @@ def parts_of_events(events: Iterable[Event]) -> list[bytes]:
 
 def records_in(part: bytes) -> list[Record]:
     return list(map(record_from_json, json.loads(part)))
-
-
-def one_line(text: str, longest: int) -> str:
-    """Another system's text, made fit for a column or a label."""
-    return " ".join("".join(it if it.isprintable() else " " for it in text).split())[:longest].strip()

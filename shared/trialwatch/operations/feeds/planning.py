@@ -1,109 +1,35 @@
-"""Works out all that a batch would change, before anything is written."""
+"""Works out what a batch of records would change, one casebook at a time."""
 
 import json
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from datetime import datetime
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from operator import attrgetter
-from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement
 from sqlmodel import col, func, select
 
-from trialwatch.conduct.outputs import Urgency
 from trialwatch.edc.mapping import UNDATED
 from trialwatch.edc.records import EVERYTHING, Record, Scope
-from trialwatch.ledger.entries import Actor, Draft
-from trialwatch.ledger.erasure import is_resend
+from trialwatch.ledger.entries import Actor
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import key_of
 from trialwatch.ledger.tables.feeds import Batch, Feed, SourceRecord
 from trialwatch.operations.feeds.batches import overtakes_any, parts_of, sender_of
 from trialwatch.operations.feeds.casebooks import Casebook, casebooks_of, casebooks_where, enrolment_of, key_in
-from trialwatch.operations.feeds.packing import EVENTS_IN_A_PART, RECORDS_IN_A_PART, chunks, one_line, records_in
+from trialwatch.operations.feeds.packing import EVENTS_IN_A_PART, RECORDS_IN_A_PART, chunks, records_in
+from trialwatch.operations.feeds.plans import Heartbeat, Plan, Planned
 from trialwatch.operations.feeds.reading import Reader
-from trialwatch.operations.feeds.reviews import Review, without_value
-from trialwatch.operations.feeds.standing import feeds_in, several
+from trialwatch.operations.feeds.reviews import Review
+from trialwatch.operations.feeds.standing import feeds_in
 from trialwatch.operations.feeds.versions import ID_IN_USE, Change, Versions, logged_events
-from trialwatch.operations.feeds.views import ChangeKind, Counts
-from trialwatch.operations.logged import event_draft
+from trialwatch.operations.feeds.wording import one_line, several
 from trialwatch.operations.service import Service
-from trialwatch.protocol.events import EVENT, Event, as_json
+from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.sources import Source
 
-Heartbeat = Callable[[int], None]  # told how much has been done
-
 _MOST_NOTES = 10
 _OVERTAKEN = "More was held after this answer was given, so it was not carried out. Look at the hold again."
-
-
-class Planned(NamedTuple):
-    at: datetime
-    change: Change
-    actor: Actor
-    reason: str | None
-
-    def draft(self) -> Draft:
-        draft = event_draft(self.change.event, self.actor)
-        return replace(draft, reason=self.reason) if self.reason else draft
-
-
-@dataclass
-class Plan:
-    events: list[Planned] = field(default_factory=list)
-    held: list[Change] = field(default_factory=list)
-    casebooks: list[dict[str, Any]] = field(default_factory=list)
-    counts: Counts = field(default_factory=Counts)
-    is_mass_change: bool = False
-    quarantined: Urgency | None = None  # how urgent the new problems are, if there are any
-    left_out: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def counted(self) -> "Plan":
-        kinds = Counter(it.change.kind for it in self.events)
-        fields = Counter(name for change, _ in self._changes() for name in change.fields)
-        totals = {"held": len(self.held), "left_out": len(self.left_out), "fields": dict(sorted(fields.items()))}
-        self.counts = Counts.model_validate({**dict(self.counts), **kinds, **totals})
-        return self
-
-    def differences(self) -> Iterator[dict[str, object]]:
-        """Those that undo something come first."""
-        for change, held in sorted(self._changes(), key=lambda it: it[0].kind == "new"):
-            names = {"participant": change.event.participant, "event": without_value(change.subject)}
-            yield {**names, "type": change.type, "change": change.kind, "fields": change.fields, "held": held}
-
-    def _changes(self) -> Iterator[tuple[Change, bool]]:
-        yield from ((change, True) for change in self.held)
-        yield from ((it.change, False) for it in self.events)
-
-
-def plan_events(service: Service, batch: Batch, beat: Heartbeat) -> Plan:
-    """Events in our own format say what they correct, so they go in as they are, in their own order."""
-    plan, actor = Plan(), sender_of(batch)
-    for part in parts_of(service, batch):
-        events = [EVENT.validate_python(content) for content in json.loads(part)]
-        with service.reading(batch.trial) as log:
-            fresh, clashing = sorted_out(log, events)
-        plan.events += [Planned(it.occurred_at, _as_it_says(it), actor, None) for it in fresh]
-        plan.left_out += clashing
-        plan.counts.received += len(events)
-        plan.counts.unchanged += len(events) - len(fresh) - len(clashing)
-        beat(plan.counts.received)
-    return plan.counted()
-
-
-def sorted_out(log: Log, events: list[Event]) -> tuple[list[Event], list[str]]:
-    """The events that are new, and the ids that are in use with other content."""
-    logged = log.find("event", [event.id for event in events])
-    clashing = [it.id for it in events if it.id in logged and not is_resend(logged[it.id], as_json(it))]
-    return [event for event in events if event.id not in logged], clashing
-
-
-def _as_it_says(event: Event) -> Change:
-    kind: ChangeKind = "retracted" if event.type == "retraction" else "corrected" if event.corrects else "new"
-    return Change(event.id, event.type, kind, event)
 
 
 class Planner:

@@ -9,8 +9,8 @@ from trialwatch.edc.records import Mapped, Record
 from trialwatch.edc.sdtm import with_defaults
 from trialwatch.operations.feeds.batches import EVENTS, Contents
 from trialwatch.operations.feeds.casebooks import Snag, digest_of
-from trialwatch.operations.feeds.packing import one_line
 from trialwatch.operations.feeds.standing import is_unnamed, unnamed
+from trialwatch.operations.feeds.wording import one_line
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, quoted
 from trialwatch.protocol.sources import Source

@@ -1,7 +1,6 @@
 """Runs the quarantine again."""
 
 import logging
-from collections.abc import Callable
 
 from sqlmodel import col, select
 
@@ -12,8 +11,9 @@ from trialwatch.ledger.tables.feeds import Batch, UnreadMessage
 from trialwatch.operations.feeds.batches import Contents, enqueue, sender_of
 from trialwatch.operations.feeds.messages import about, in_words
 from trialwatch.operations.feeds.packing import EVENTS_IN_A_PART, chunks
-from trialwatch.operations.feeds.planning import sorted_out
+from trialwatch.operations.feeds.plans import Heartbeat
 from trialwatch.operations.feeds.reading import batch_of
+from trialwatch.operations.feeds.ready_events import new_and_clashing
 from trialwatch.operations.feeds.standing import feeds_in
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.model import Protocol
@@ -29,7 +29,7 @@ def queue_reruns(transaction: Transaction, actor: Actor = SYSTEM, source: str | 
     return [enqueue(transaction, "rerun", it.source, actor, Contents()) for it in feeds if source in (None, it.source)]
 
 
-def read_messages_again(service: Service, source: str, protocol: Protocol, beat: Callable[[int], None]) -> None:
+def read_messages_again(service: Service, source: str, protocol: Protocol, beat: Heartbeat) -> None:
     """Each message that can now be read becomes a batch."""
     with service.database.reading() as session:
         kept = select(UnreadMessage.id).filter_by(trial=protocol.id, source=source)
@@ -69,6 +69,6 @@ def _read(service: Service, message: UnreadMessage, protocol: Protocol) -> Read:
     read = read_extract(message.body, protocol, source=message.source if message.source in protocol.sources else None)
     with service.reading(message.trial) as reading:
         for events in chunks(read.events or [], EVENTS_IN_A_PART):
-            _, clashing = sorted_out(reading, events)
+            _, clashing = new_and_clashing(reading, events)
             refuse_if_any(Problem(("id",), f"{quoted(name)} is in use with other content") for name in clashing)
     return read

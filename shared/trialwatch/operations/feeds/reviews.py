@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from trialwatch.edc.mapping import UNDATED
 from trialwatch.edc.records import EVERYTHING, Record
 from trialwatch.operations.feeds.casebooks import Casebook, Held, Snag, digest_of_fact
-from trialwatch.operations.feeds.packing import one_line
 from trialwatch.operations.feeds.reading import Reader
 from trialwatch.operations.feeds.versions import Change, Versions
+from trialwatch.operations.feeds.wording import one_line
 from trialwatch.operations.intake import at_own_site
 from trialwatch.protocol.events import AdverseEvent, Event, Outcome
 from trialwatch.protocol.problems import InvalidInput

@@ -40,9 +40,5 @@ def unnamed(form: str) -> str:
     return f"({form})"
 
 
-def several(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
-
-
 def is_unnamed(source: str) -> bool:
     return source.startswith("(")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hashlib import sha256
 from itertools import takewhile
 
-from trialwatch.operations.redcap.client import one_line
+from trialwatch.operations.feeds.wording import one_line
 
 LogEntry = Mapping[str, str]
 

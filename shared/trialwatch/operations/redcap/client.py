@@ -10,6 +10,7 @@ import httpx
 
 from trialwatch.delivery.message import is_loopback
 from trialwatch.edc.redcap.tables import Table, table_of
+from trialwatch.operations.feeds.wording import one_line
 from trialwatch.operations.redcap.pacing import leave_alone, take_turn
 from trialwatch.operations.service import Service
 from trialwatch.protocol import limits
@@ -104,11 +105,6 @@ class Client:
             words = words.replace(spelling, "[the token]")
         kind = Denied if status in (400, 401, 403) else FetchFailed
         return kind(f"REDCap answered {status}: {one_line(words)}")
-
-
-def one_line(text: str, longest: int = 200) -> str:
-    """Another system's words, fit to be stored and shown."""
-    return " ".join("".join(it if it.isprintable() else " " for it in text).split())[:longest].strip()
 
 
 def _flattened(parameters: Mapping[str, str | Sequence[str]]) -> dict[str, str]:

@@ -12,7 +12,8 @@ from trialwatch.edc.redcap.export import Export
 from trialwatch.edc.redcap.forms import Project
 from trialwatch.edc.redcap.tables import Table
 from trialwatch.edc.redcap.wanted import named_columns, named_events, named_forms
-from trialwatch.operations.redcap.client import Client, Denied, FetchFailed, one_line
+from trialwatch.operations.feeds.wording import one_line
+from trialwatch.operations.redcap.client import Client, Denied, FetchFailed
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, not_among, quoted
 from trialwatch.protocol.sources import Source

@@ -7,8 +7,8 @@ from trialwatch.ledger.tables.redcap import RedcapConnection
 from trialwatch.operations.access import hash_of
 from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.errors import NotPermitted, Unauthenticated
+from trialwatch.operations.feeds.wording import one_line
 from trialwatch.operations.redcap import store
-from trialwatch.operations.redcap.client import one_line
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import is_name
 from trialwatch.protocol.problems import InvalidInput, Problem

@@ -1,0 +1,56 @@
+"""All that a batch would change, before anything is written."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from trialwatch.conduct.outputs import Urgency
+from trialwatch.ledger.entries import Actor, Draft
+from trialwatch.operations.feeds.reviews import without_value
+from trialwatch.operations.feeds.versions import Change
+from trialwatch.operations.feeds.views import Counts
+from trialwatch.operations.logged import event_draft
+
+Heartbeat = Callable[[int], None]  # told how much has been done
+
+
+class Planned(NamedTuple):
+    at: datetime
+    change: Change
+    actor: Actor
+    reason: str | None
+
+    def draft(self) -> Draft:
+        draft = event_draft(self.change.event, self.actor)
+        return replace(draft, reason=self.reason) if self.reason else draft
+
+
+@dataclass
+class Plan:
+    events: list[Planned] = field(default_factory=list)
+    held: list[Change] = field(default_factory=list)
+    casebooks: list[dict[str, Any]] = field(default_factory=list)
+    counts: Counts = field(default_factory=Counts)
+    is_mass_change: bool = False
+    quarantined: Urgency | None = None  # how urgent the new problems are, if there are any
+    left_out: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def counted(self) -> "Plan":
+        kinds = Counter(it.change.kind for it in self.events)
+        fields = Counter(name for change, _ in self._changes() for name in change.fields)
+        totals = {"held": len(self.held), "left_out": len(self.left_out), "fields": dict(sorted(fields.items()))}
+        self.counts = Counts.model_validate({**dict(self.counts), **kinds, **totals})
+        return self
+
+    def differences(self) -> Iterator[dict[str, object]]:
+        """Those that undo something come first."""
+        for change, held in sorted(self._changes(), key=lambda it: it[0].kind == "new"):
+            names = {"participant": change.event.participant, "event": without_value(change.subject)}
+            yield {**names, "type": change.type, "change": change.kind, "fields": change.fields, "held": held}
+
+    def _changes(self) -> Iterator[tuple[Change, bool]]:
+        yield from ((change, True) for change in self.held)
+        yield from ((it.change, False) for it in self.events)
