@@ -82,8 +82,7 @@ class Action(Model):
             yield Problem(("resume",), "applies only to override; remove it")
         if self.rule is not None and self.rule not in protocol.rules:
             yield Problem(("rule",), not_among(self.rule, "a rule", protocol.rules))
-        if self.population is not None and self.population not in protocol.populations:
-            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))
+        yield from protocol.check_population("population", self.population)
         if self.rule is not None and self.action not in _MAY_NAME_A_RULE:
             yield Problem(("rule",), f"does not apply to {self.action}; remove it")
         if self.rule is None and self.action in RULE_VERBS:

@@ -90,8 +90,7 @@ class ScopedSettings(RuleSettings):
 
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
         yield from super().check(protocol)
-        if self.population is not None and self.population not in protocol.populations:
-            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))
+        yield from protocol.check_population("population", self.population)
         if self.scope == "population" and self.population is None:
             yield Problem(("scope",), "needs a `population` to hold; name one")
 
@@ -193,8 +192,7 @@ class Protocol(Model):
             yield from (problem.under("populations", name) for problem in self.check_criteria(criteria))
         for name, rule in self.rules.items():
             yield from (problem.under("rules", name) for problem in rule.check(self))
-        if self.eligibility is not None and self.eligibility not in self.populations:
-            yield Problem(("eligibility",), not_among(self.eligibility, "a population", self.populations))
+        yield from self.check_population("eligibility", self.eligibility)
         if self.allocation:
             yield from (problem.under("allocation") for problem in self.allocation.check(self.arms, self.baseline))
         if self.practice_seed and self.clock != "occurred":
@@ -220,6 +218,17 @@ class Protocol(Model):
                     yield from (problem.under(*path) for problem in condition.check(self.baseline[field]))
                 else:
                     yield Problem(path, not_among(field, "a baseline field", self.baseline))
+
+    def check_population(self, key: str, name: str | None) -> Iterator[Problem]:
+        if name is not None and name not in self.populations:
+            yield Problem((key,), not_among(name, "a population", self.populations))
+
+    def check_outcome_conditions(self, key: str, conditions: Mapping[str, Condition]) -> Iterator[Problem]:
+        for name, condition in conditions.items():
+            if name in self.endpoints:
+                yield from (problem.under(key, name) for problem in condition.check(self.endpoints[name]))
+            else:
+                yield Problem((key, name), not_among(name, "an endpoint", self.endpoints))
 
     def check_endpoint_use(self, key: str, name: str, *types: str) -> Iterator[Problem]:
         if name not in self.endpoints:

@@ -1,6 +1,6 @@
 """What is measured on a participant (baseline fields and endpoints), and conditions on those values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from typing import Annotated, Literal
 
@@ -113,6 +113,12 @@ class Endpoint(Variable):
         if self.window is None or not self.tolerance or self.type == "time_to_event":
             return None
         return self.window - leeway, self.window + leeway
+
+    def can_merge(self, runs: Sequence[list[Scalar]]) -> bool:
+        """Whether each run is of neighbouring levels, in order, and no level is in two."""
+        levels, merged = self.levels or [], [level for run in runs for level in run]
+        neighbours = [levels[start : start + len(run)] for run in runs for start in range(len(levels))]
+        return len(set(merged)) == len(merged) and all(run in neighbours for run in runs)
 
     def final_at_once(self, value: Scalar) -> bool:
         return value in self.final or (self.yes_or_no and bool(value))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field
 
 from trialwatch.protocol.fields import Label, Model, Name
-from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.protocol.problems import Problem
 
 if TYPE_CHECKING:
     from trialwatch.protocol.model import Protocol
@@ -22,5 +22,4 @@ class AnalysisSettings(Model):
     at_looks: bool = Field(default=False, description="Also run it on the data cut of every look.")
 
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
-        if self.population is not None and self.population not in protocol.populations:
-            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))
+        yield from protocol.check_population("population", self.population)

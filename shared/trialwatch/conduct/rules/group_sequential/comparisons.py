@@ -46,8 +46,7 @@ class Analysis(Model):
         return self.test or self._tests_for(endpoint)[0]
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
-        if self.population is not None and self.population not in protocol.populations:
-            yield Problem(("population",), not_among(self.population, "a population", protocol.populations))
+        yield from protocol.check_population("population", self.population)
         factors = [*(name for name, field in protocol.baseline.items() if field.type != "number"), SITE]
         for factor in self.strata:
             if factor not in factors:
@@ -70,11 +69,9 @@ class Analysis(Model):
         return (_STRATIFIED if self.strata else _UNSTRATIFIED)[endpoint.type]
 
     def _check_merges(self, endpoint: Endpoint) -> Iterator[Problem]:
-        levels, merged = endpoint.levels or [], [level for run in self.merge for level in run]
-        runs = [levels[start : start + len(run)] for run in self.merge for start in range(len(levels))]
-        if merged and endpoint.type != "ordinal":
+        if any(self.merge) and endpoint.type != "ordinal":
             yield Problem(("merge",), "applies only to an ordinal endpoint; remove it")
-        elif len(set(merged)) < len(merged) or any(run not in runs for run in self.merge):
+        elif not endpoint.can_merge(self.merge):
             yield Problem(("merge",), "should list neighbouring levels in order, each once, as in [[5, 6]]")
 
 
@@ -97,8 +94,4 @@ class Imputation(Model):
     def check(self, endpoint: Endpoint, protocol: Protocol) -> Iterator[Problem]:
         if fault := endpoint.fault_in(self.value):
             yield Problem(("value",), fault)
-        for name, condition in self.when.items():
-            if name in protocol.endpoints:
-                yield from (problem.under("when", name) for problem in condition.check(protocol.endpoints[name]))
-            else:
-                yield Problem(("when", name), not_among(name, "an endpoint", protocol.endpoints))
+        yield from protocol.check_outcome_conditions("when", self.when)

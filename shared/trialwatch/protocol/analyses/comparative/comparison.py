@@ -67,9 +67,7 @@ class Comparison(AnalysisSettings):
         endpoint, source = protocol.endpoints[self.endpoint], protocol.source_of(self.endpoint)
         if endpoint.better is None:
             yield Problem(("endpoint",), f"add `better: higher` or `better: lower` to {self.endpoint}")
-        levels, merged = endpoint.levels or [], [level for run in self.merge for level in run]
-        runs = [levels[start : start + len(run)] for run in self.merge for start in range(len(levels))]
-        if len(set(merged)) < len(merged) or any(run not in runs for run in self.merge):
+        if not endpoint.can_merge(self.merge):
             yield Problem(("merge",), "should list an ordinal endpoint's neighbouring levels in order, as in [[5, 6]]")
         if self.impute and protocol.timing_of(self.timed_by).window is None:
             advice = f"give {protocol.source_of(self.timed_by)} a `window`, or name one that has in `due_with`"

@@ -27,8 +27,7 @@ class Grouping(Model):
         banded, field = bool(self.starts or self.above), protocol.baseline.get(name)
         if self.populations:
             for population in self.populations:
-                if population not in protocol.populations:
-                    yield Problem(("populations",), not_among(population, "a population", protocol.populations))
+                yield from protocol.check_population("populations", population)
             if banded or len(self.populations) < 2:
                 yield Problem(("populations",), "should list at least two, with neither `from` nor `above`")
         elif field is None and name != SITE:

@@ -44,11 +44,7 @@ class Step(Model):
             yield Problem(("method",), f"needs to know which is worst; add `better` to {source}")
         if self.method == "mean" and endpoint.type != "number":
             yield Problem(("method",), f"needs a number, but {source} is {endpoint.type}; name another method")
-        for name, condition in self.when.items():
-            if name in protocol.endpoints:
-                yield from (problem.under("when", name) for problem in condition.check(protocol.endpoints[name]))
-            else:
-                yield Problem(("when", name), not_among(name, "an endpoint", protocol.endpoints))
+        yield from protocol.check_outcome_conditions("when", self.when)
         for name in self.earlier:
             if (other := protocol.measured.get(name) or protocol.baseline.get(name)) is None:
                 known = [*protocol.measured, *protocol.baseline]
