@@ -14,7 +14,7 @@ from trialwatch.ledger.entries import FORMAT, GENESIS, entry_hash, payload_diges
 from trialwatch.ledger.erasure import ORDER
 from trialwatch.ledger.log import Log, Tip
 from trialwatch.ledger.merkle import MerkleTree
-from trialwatch.ledger.tables import Entry, Head, key_of
+from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.ledger.verification import Broken
 from trialwatch.operations.logged import INPUT_KINDS
 from trialwatch.operations.service import Service
@@ -60,7 +60,7 @@ def check_log(service: Service, trial: str, head: Tip, notes: Iterable[str]) -> 
 def clocks_in_force(service: Service, log: Log) -> Clocks:
     """The defaults if the protocol's own entry is damaged, so that this too is reported and followed up."""
     try:
-        return service.protocol(log, log.session.get_one(Head, log.trial).protocol_seq).clocks
+        return service.latest_protocol(log).clocks
     except (*UNREADABLE, InvalidInput):
         return Clocks()
 

@@ -17,7 +17,7 @@ from trialwatch.ledger.checkpoints import Signer
 from trialwatch.ledger.database import Database
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
+from trialwatch.ledger.tables import Entry, Head
 from trialwatch.operations.allowances import Allowances, RefusalTally
 from trialwatch.operations.logged import INPUT_KINDS
 from trialwatch.operations.settings import Settings
@@ -106,3 +106,6 @@ class Service:
             return self._protocols[trial, seq]
         with self.reading(trial) as log:
             return self.protocol(log, seq)
+
+    def latest_protocol(self, log: Log) -> Protocol:
+        return self.protocol(log, log.session.get_one(Head, log.trial).protocol_seq)

@@ -78,5 +78,5 @@ def _refuse_if_real(account: Account) -> None:
 
 
 def _refuse_unless_practice(service: Service, session: Session, trial: str) -> None:
-    if not service.protocol(Log(session, trial), session.get_one(Head, trial).protocol_seq).practice_seed:
+    if not service.latest_protocol(Log(session, trial)).practice_seed:
         raise Refused(f"Trial {trial} has no `practice_seed`, so no demo account may be let into it.")

@@ -91,4 +91,4 @@ def _still(change: Change, proved: Account) -> Account:
 
 
 def _title(service: Service, session: Session, trial: str) -> str:
-    return service.protocol(Log(session, trial), session.get_one(Head, trial).protocol_seq).title
+    return service.latest_protocol(Log(session, trial)).title

@@ -33,7 +33,7 @@ from trialwatch.reports.wording import day
 def cut_at_looks(service: Service, trial: str) -> None:
     with service.reading(trial) as log:
         entries = [entry for entry in log.read(col(Entry.kind) == "decision") if entry.payload]
-        protocol = service.protocol(log, log.session.get_one(Head, trial).protocol_seq)
+        protocol = service.latest_protocol(log)
         looks = [it for it in _looks(entries) if not log.find("data_cut", [f"look {it[1].id}"])]
     for entry, decision, name in looks:
         place = entry.content()["data"].get("through_entry", entry.seq)  # release 0.1.0 did not log it

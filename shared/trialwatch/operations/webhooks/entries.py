@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from sqlmodel import select
 
 from trialwatch.ledger.entries import Actor
-from trialwatch.ledger.tables import Head, Member
+from trialwatch.ledger.tables import Member
 from trialwatch.ledger.tables.webhooks import Stream
 from trialwatch.operations.access import Caller, actor_of
 from trialwatch.operations.errors import UNAVAILABLE, NotFound, NotPermitted, Refused
@@ -94,7 +94,7 @@ def _poster(service: Service, trial: str) -> Caller:
             raise Paused(
                 "The member that the stream posts as has been revoked. Entries wait until the admin names another."
             )
-        return Caller(service.protocol(reading, session.get_one(Head, trial).protocol_seq), actor_of(member))
+        return Caller(service.latest_protocol(reading), actor_of(member))
 
 
 def _set_aside(

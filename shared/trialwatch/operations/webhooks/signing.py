@@ -9,7 +9,6 @@ from typing import Self
 from standardwebhooks import Webhook
 
 from trialwatch.ledger.entries import Actor
-from trialwatch.ledger.tables import Head
 from trialwatch.operations.access import Caller
 from trialwatch.operations.errors import Unauthenticated
 from trialwatch.operations.service import Service
@@ -49,5 +48,5 @@ class Claim:
         if not any(hmac.compare_digest(ours, theirs.encode()) for ours in expected for theirs in self.signatures):
             raise Unauthenticated
         with service.reading(self.trial) as log:
-            protocol = service.protocol(log, log.session.get_one(Head, self.trial).protocol_seq)
+            protocol = service.latest_protocol(log)
         return Caller(protocol, Actor(f"Webhook of {self.source}", "edc"))
