@@ -6,7 +6,7 @@ from trialwatch.conduct.gate import NotPermitted, Refused
 from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.protocol.problems import Problem
 
-__all__ = ["UNAVAILABLE", "Clash", "NotFound", "NotPermitted", "Refused", "Unauthenticated"]
+__all__ = ["UNAVAILABLE", "Clash", "NotFound", "NotPermitted", "Rebuilding", "Refused", "Unauthenticated"]
 
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, ArchiveUnavailable)
 
@@ -25,3 +25,8 @@ class Clash(Refused):
 
 class NotFound(Exception):
     """There is no such thing, as far as this caller may know."""
+
+
+class Rebuilding(Refused):
+    def __init__(self) -> None:
+        super().__init__("The trial's state is being rebuilt from its log; ask again shortly.")

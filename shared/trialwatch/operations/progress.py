@@ -12,10 +12,11 @@ from trialwatch.conduct.status import Status, status_of
 from trialwatch.ledger.tables import Entry, Evaluation, ParticipantRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.errors import Refused
+from trialwatch.operations.errors import Rebuilding
 from trialwatch.operations.feeds.health import feed_statuses, feed_warnings
 from trialwatch.operations.outbox import recipients_in
 from trialwatch.operations.paging import Page, PageRequest, bad_cursor, numbers_in, split
+from trialwatch.operations.saved import trial_in
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL
@@ -50,7 +51,7 @@ def events_evaluated(service: Service, caller: Caller) -> int:
 def read_status(service: Service, caller: Caller) -> Status:
     with service.reading(caller.trial) as log:
         evaluation = log.session.get_one(Evaluation, caller.trial)
-        trial = archive.restore(log.session, evaluation, service.protocol(log, evaluation.protocol_seq))
+        trial = trial_in(evaluation, service, log)
         status = status_of(trial, caller.visible_rules)
         status.feeds = feed_statuses(log.session, caller.protocol)
         status.warnings = _set_up_warnings(service, log.session, caller) + feed_warnings(status.feeds)
@@ -120,7 +121,7 @@ def _participants(
     query = query.where(ParticipantRecord.arrival > after).order_by(col(ParticipantRecord.arrival))
     with service.database.reading() as session:
         if archive.is_rebuilding(session.get_one(Evaluation, caller.trial)):
-            raise Refused("The trial's state is being rebuilt from its log; ask again shortly.")
+            raise Rebuilding
         records = session.exec((query.filter_by(site=caller.site) if caller.site else query).limit(page.limit + 1))
         found = [archive.PARTICIPANT.validate_json(record) for record in records]
     return split(found, page.limit, lambda participant: participant.order)

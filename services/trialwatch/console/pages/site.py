@@ -9,7 +9,7 @@ from trialwatch.console.pages.entry.layouts import TITLES, baseline_controls
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations import steering
 from trialwatch.operations.casework import entry, sites
-from trialwatch.operations.casework.reading import Rebuilding
+from trialwatch.operations.errors import Rebuilding
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import refuse_if_any
 

@@ -12,10 +12,10 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.casework.concealment import shown_parts
 from trialwatch.operations.casework.history import Posted, first_version, history_of
-from trialwatch.operations.casework.reading import Rebuilding, as_it_stands
+from trialwatch.operations.casework.reading import as_it_stands
 from trialwatch.operations.casework.records import SeenEvent, read_record
 from trialwatch.operations.casework.sites import lookalike, outlook_of
-from trialwatch.operations.errors import NotPermitted, Refused
+from trialwatch.operations.errors import NotPermitted, Rebuilding, Refused
 from trialwatch.operations.intake import check_own_participants, post_events
 from trialwatch.operations.service import Service
 from trialwatch.protocol.actions import AllocationRequest

@@ -1,8 +1,7 @@
-"""Reading a trial's saved state without locking it."""
+"""Reading a trial and its participants once everything that waits has been folded."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 
 from sqlmodel import select
 from sqlmodel.sql.expression import SelectOfScalar
@@ -12,14 +11,10 @@ from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Evaluation, ParticipantRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller
-from trialwatch.operations.errors import Refused
+from trialwatch.operations.errors import Rebuilding
 from trialwatch.operations.evaluation import catch_up, up_to_date
+from trialwatch.operations.saved import whole_trial
 from trialwatch.operations.service import Service
-
-
-class Rebuilding(Refused):
-    def __init__(self) -> None:
-        super().__init__("The trial's state is being rebuilt from its log; ask again shortly.")
 
 
 @contextmanager
@@ -36,14 +31,7 @@ def as_it_stands(service: Service, caller: Caller) -> Iterator[tuple[Trial, Log]
     else:
         catch_up(service, caller.trial)
     with service.reading(caller.trial) as log:
-        evaluation = log.session.get_one(Evaluation, caller.trial)
-        if archive.is_rebuilding(evaluation):
-            raise Rebuilding
-        yield archive.restore(log.session, evaluation, service.protocol(log, evaluation.protocol_seq)), log
-
-
-def trial_time(service: Service, trial: Trial) -> datetime:
-    return service.now() if trial.protocol.clock == "recorded" else trial.state.now
+        yield whole_trial(service, log), log
 
 
 def records_for(caller: Caller) -> SelectOfScalar[bytes]:

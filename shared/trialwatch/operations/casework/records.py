@@ -10,10 +10,11 @@ from trialwatch.conduct.inputs import Allocation
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.casework.concealment import is_disputed, is_queried, is_shown, shown_parts
 from trialwatch.operations.casework.history import first_version, history_of
-from trialwatch.operations.casework.reading import Rebuilding, as_it_stands, trial_time
+from trialwatch.operations.casework.reading import as_it_stands
 from trialwatch.operations.casework.serious import deadlines_of
 from trialwatch.operations.casework.sites import Due, due_from, standing_of
-from trialwatch.operations.errors import NotFound, Refused
+from trialwatch.operations.errors import NotFound, Rebuilding, Refused
+from trialwatch.operations.saved import trial_time
 from trialwatch.operations.service import Service
 from trialwatch.protocol.events import Screening
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, SEES_SAFETY

@@ -12,8 +12,9 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.tables import ParticipantRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.casework.reading import as_it_stands, records_for, trial_time
+from trialwatch.operations.casework.reading import as_it_stands, records_for
 from trialwatch.operations.paging import Page, PageRequest, numbers_in, split
+from trialwatch.operations.saved import trial_time
 from trialwatch.operations.service import Service
 from trialwatch.protocol.roles import SEES_SAFETY
 

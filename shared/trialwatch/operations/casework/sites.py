@@ -16,9 +16,10 @@ from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, ParticipantRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, open_to
-from trialwatch.operations.casework.reading import Rebuilding, as_it_stands, trial_time
-from trialwatch.operations.errors import NotFound, Refused
+from trialwatch.operations.casework.reading import as_it_stands
+from trialwatch.operations.errors import NotFound, Rebuilding, Refused
 from trialwatch.operations.paging import Page, PageRequest, numbers_in, split
+from trialwatch.operations.saved import trial_time
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Label
 

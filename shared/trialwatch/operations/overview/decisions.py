@@ -15,8 +15,8 @@ from trialwatch.ledger.tables import Entry
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.errors import NotFound, NotPermitted
 from trialwatch.operations.overview.charts import charts_now, charts_then, locked_by
-from trialwatch.operations.overview.enrolment import saved_trial
 from trialwatch.operations.paging import PageRequest, bad_cursor, split
+from trialwatch.operations.saved import saved_trial
 from trialwatch.operations.service import Service
 from trialwatch.plots import Plot, rule_plot
 from trialwatch.plots.evidence import standing

@@ -1,15 +1,15 @@
 """Pooled counts of who has been enrolled, when and where."""
 
-from datetime import date, datetime
+from datetime import date
 
 from sqlalchemy import Date
 from sqlmodel import Session, col, func, select
 
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Evaluation, ParticipantRecord
-from trialwatch.operations import archive
+from trialwatch.ledger.tables import ParticipantRecord
 from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.saved import saved_trial, trial_time
 from trialwatch.operations.service import Service
 from trialwatch.plots import Plot, enrolment_plot
 from trialwatch.protocol.roles import ROLES
@@ -37,15 +37,6 @@ def enrolled_by_site(session: Session, caller: Caller) -> dict[str | None, int]:
     query = select(ParticipantRecord.site, func.count()).filter_by(trial=caller.trial).where(_ENROLLED_AT.is_not(None))
     theirs = query.filter_by(site=caller.site) if caller.site else query
     return dict(session.exec(theirs.group_by(col(ParticipantRecord.site))).all())
-
-
-def saved_trial(service: Service, log: Log) -> Trial:
-    evaluation = log.session.get_one(Evaluation, log.trial)
-    return archive.restore(log.session, evaluation, service.protocol(log, evaluation.protocol_seq))
-
-
-def trial_time(service: Service, trial: Trial) -> datetime:
-    return trial.state.now if trial.protocol.clock == "occurred" else service.now()
 
 
 def _until(service: Service, trial: Trial, last_enrolment: date) -> date:

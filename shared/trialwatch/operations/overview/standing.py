@@ -15,8 +15,9 @@ from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.casework.queries import counts_at_site
 from trialwatch.operations.overview.charts import charts_now
 from trialwatch.operations.overview.decisions import RECENT, Figure, decisions_of, note_reading
-from trialwatch.operations.overview.enrolment import enrolled_by_site, outline_of_enrolment, saved_trial, trial_time
+from trialwatch.operations.overview.enrolment import enrolled_by_site, outline_of_enrolment
 from trialwatch.operations.progress import read_status
+from trialwatch.operations.saved import saved_trial, trial_time
 from trialwatch.operations.service import Service
 from trialwatch.plots import rule_plot
 from trialwatch.plots.evidence import standing

@@ -8,8 +8,7 @@ from sqlmodel import col
 from trialwatch.conduct.outputs import Decision
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, Evaluation, Head
-from trialwatch.operations import archive
+from trialwatch.ledger.tables import Entry, Head
 from trialwatch.operations.evaluation import up_to_date
 from trialwatch.operations.outbox import recipients_in
 from trialwatch.operations.reporting.cuts import (
@@ -22,6 +21,7 @@ from trialwatch.operations.reporting.cuts import (
     order_analyses,
     protocol_at,
 )
+from trialwatch.operations.saved import saved_trial
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.model import Protocol
@@ -56,7 +56,7 @@ def cut_on_schedule(service: Service, trial: str) -> datetime | None:
     with service.reading(trial) as log:
         version = entry_at(log, log.session.get_one(Head, trial).protocol_seq)
         protocol = service.protocol(log, version.seq)
-        if not protocol.reports or _is_locked(log, protocol):
+        if not protocol.reports or saved_trial(service, log).state.gate.locked:
             return None
         origin = log.time_of(1).replace(hour=0, minute=0, second=0, microsecond=0)
         ends = {name: now - (now - origin) % summary.every for name, summary in protocol.reports.items()}
@@ -105,7 +105,3 @@ def _summaries(summary: PeriodicReport, protocol: Protocol, log: Log) -> Iterato
         members = (recipient.member for recipient in recipients_in(log.session, log.trial))
         for site in sorted({member.site for member in members if member.role == "site" and member.site}):
             yield order(summary.kind, protocol, ["site"], site=site, announce_to=["site"])
-
-
-def _is_locked(log: Log, protocol: Protocol) -> bool:
-    return archive.restore(log.session, log.session.get_one(Evaluation, log.trial), protocol).state.gate.locked

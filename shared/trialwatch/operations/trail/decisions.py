@@ -11,12 +11,12 @@ from sqlmodel import col
 from trialwatch.conduct.basis import Basis
 from trialwatch.conduct.outputs import Decision
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, Evaluation
+from trialwatch.ledger.tables import Entry
 from trialwatch.ledger.tables.history import PlaceRecord
-from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.errors import NotFound, Refused
 from trialwatch.operations.paging import Page, PageRequest, numbers_in, split
+from trialwatch.operations.saved import whole_trial
 from trialwatch.operations.service import Service
 from trialwatch.operations.trail.alerts import AlertCourse, courses_of
 from trialwatch.operations.trail.entries import AuditEntry, entries_about, entries_at, entries_of, entry_named
@@ -141,10 +141,7 @@ def _protocol_entry(log: Log, decision: Decision) -> int:
 
 
 def _basis(service: Service, log: Log, decision: Decision) -> Basis:
-    evaluation = log.session.get_one(Evaluation, log.trial)
-    if archive.is_rebuilding(evaluation):
-        raise Refused("The trial's state is being rebuilt from its log; ask again shortly.")
-    rule = archive.restore(log.session, evaluation, service.protocol(log, evaluation.protocol_seq)).rules[decision.rule]
+    rule = whole_trial(service, log).rules[decision.rule]
     if (decision.look or 0) > rule.memory.looks_taken:
         raise Refused("A rebuild did not reproduce this look, so whom it counted cannot be listed.")
     return Basis(decision, service.protocol(log, _protocol_entry(log, decision)), rule)

@@ -16,7 +16,8 @@ from trialwatch.ledger.tables import Entry, Evaluation
 from trialwatch.ledger.tables.history import DayRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.errors import Refused
+from trialwatch.operations.errors import Rebuilding
+from trialwatch.operations.saved import trial_in
 from trialwatch.operations.service import Service
 from trialwatch.operations.trail.dates import Day, end_of, start_of
 from trialwatch.operations.trail.entries import AuditEntry, entries_at, entries_of
@@ -79,10 +80,9 @@ def read_standing(service: Service, caller: Caller, content: object) -> Standing
 def _trial_on(service: Service, log: Log, day: date) -> tuple[Trial, int]:
     evaluation = log.session.get_one(Evaluation, log.trial)
     if archive.is_rebuilding(evaluation):
-        raise Refused("The trial's state is being rebuilt from its log; ask again shortly.")
+        raise Rebuilding
     if not evaluation.cursor or log.time_of(evaluation.cursor).date() <= day:
-        protocol = service.protocol(log, evaluation.protocol_seq)
-        return archive.restore(log.session, evaluation, protocol), evaluation.protocol_seq
+        return trial_in(evaluation, service, log), evaluation.protocol_seq
     saved = select(DayRecord).where(DayRecord.trial == log.trial, DayRecord.day <= day)
     record = log.session.exec(saved.order_by(col(DayRecord.day).desc()).limit(1)).one()
     return archive.restore_day(record, service.protocol(log, record.protocol_seq)), record.protocol_seq
