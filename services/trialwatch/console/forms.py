@@ -13,6 +13,7 @@ from trialwatch.console.protection import form_token
 from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.signatures import SignatureNeeded
 from trialwatch.protocol import limits
+from trialwatch.protocol.fields import Model, Prose
 from trialwatch.protocol.problems import InvalidInput, Problem
 
 TOKEN = "form_token"
@@ -27,6 +28,10 @@ F = TypeVar("F")
 
 class Forged(Exception):
     """The form did not come from a page that we gave to this browser."""
+
+
+class _Reason(Model):
+    reason: Prose
 
 
 @dataclass(slots=True)
@@ -45,6 +50,10 @@ class Form:
     def filled(self, *names: str) -> dict[str, Any]:
         """Those of these fields that are not blank."""
         return {name: self[name].strip() for name in names if self[name].strip()}
+
+    def reason(self) -> str:
+        """The reason that was typed, which is refused if it is blank."""
+        return _Reason.parse(self.filled("reason")).reason
 
     def signed(self, content: dict[str, Any]) -> dict[str, Any]:
         """The request with its signature, once the signing page has been through."""

@@ -10,7 +10,6 @@ from trialwatch.operations.accounts.invitations import invite_member
 from trialwatch.operations.accounts.recovery import recover_member
 from trialwatch.operations.errors import Refused
 from trialwatch.operations.members import add_member, list_members, read_member, revoke_member
-from trialwatch.protocol.fields import Model, Prose
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED, Role
 from trialwatch.reports.wording import heading
@@ -18,10 +17,6 @@ from trialwatch.reports.wording import heading
 router = APIRouter(prefix="/trials/{trial}/members")
 
 _SEES = dict.fromkeys(SEES_SAFETY, "sees safety results by arm") | dict.fromkeys(UNBLINDED, "sees all results by arm")
-
-
-class _Revocation(Model):
-    reason: Prose
 
 
 @router.get("")
@@ -61,8 +56,7 @@ def act(visit: InTrial, form: Typed, member: str) -> Response:
                 email = recover_member(service, caller, member, form.filled("reason")).email
                 done = f"A recovery link has been e-mailed to {email}."
             case "revoke":
-                reason = _Revocation.parse(form.filled("reason")).reason
-                done = f"{revoke_member(service, caller, member, reason).name} has been revoked."
+                done = f"{revoke_member(service, caller, member, form.reason()).name} has been revoked."
             case _:
                 raise InvalidInput([Problem(("action",), "choose what to do")])
         return visit.go_to(visit.url("members"), done)

@@ -8,16 +8,11 @@ from trialwatch.operations.errors import NotFound
 from trialwatch.operations.members import list_members
 from trialwatch.operations.redcap import connections
 from trialwatch.operations.webhooks import secrets, streams
-from trialwatch.protocol.fields import Model, Prose
 from trialwatch.protocol.problems import InvalidInput, Problem
 
 router = APIRouter()
 
 _NO_ACTION = [Problem((), "Choose what to do.")]
-
-
-class _Removal(Model):
-    reason: Prose
 
 
 @router.get("/redcap")
@@ -37,7 +32,7 @@ def change_redcap(visit: InTrial, form: Typed) -> Response:
                     return visit.page("feeds/connected.html", connection=connected)
                 done = "The connection has been replaced. The trigger's address is as it was."
             case "disconnect":
-                connections.disconnect(service, caller, source, _reason(form))
+                connections.disconnect(service, caller, source, form.reason())
                 done = "REDCap has been disconnected, and its token forgotten."
             case "reconcile":
                 connections.reconcile_now(service, caller, source)
@@ -68,7 +63,7 @@ def change_webhook(visit: InTrial, form: Typed) -> Response:
                 asked = {name: int(it) if it.isdecimal() and len(it) < 10 else it for name, it in typed}
                 return visit.page("feeds/secret.html", webhook=secrets.make_secret(service, caller, source, asked))
             case "remove":
-                secrets.remove_secret(service, caller, source, _reason(form))
+                secrets.remove_secret(service, caller, source, form.reason())
                 return visit.go_to(visit.url("feeds"), "The source's secrets no longer work.")
         raise InvalidInput(_NO_ACTION)
     return _webhook_page(visit, form)
@@ -87,14 +82,10 @@ def change_stream(visit: InTrial, form: Typed) -> Response:
                 streams.start_stream(visit.service, visit.caller, form.filled("member"))
                 return visit.go_to(visit.url("feeds"), "The stream is being read.")
             case "stop":
-                streams.stop_stream(visit.service, visit.caller, _reason(form))
+                streams.stop_stream(visit.service, visit.caller, form.reason())
                 return visit.go_to(visit.url("feeds"), "The stream is no longer read.")
         raise InvalidInput(_NO_ACTION)
     return _stream_page(visit, form)
-
-
-def _reason(form: Form) -> str:
-    return _Removal.parse(form.filled("reason")).reason
 
 
 def _redcap_page(visit: TrialVisit, form: Form) -> Response:
