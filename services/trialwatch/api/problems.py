@@ -12,13 +12,21 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from trialwatch.operations.errors import UNAVAILABLE, Clash, NotFound, NotPermitted, Refused, Unauthenticated
+from trialwatch.operations.errors import (
+    UNAVAILABLE,
+    Clash,
+    NotFound,
+    NotPermitted,
+    Rebuilding,
+    Refused,
+    Unauthenticated,
+)
 from trialwatch.operations.signatures import SignatureNeeded, Statement
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, reword
 
 MEDIA_TYPE = "application/problem+json"
 
-_STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, TooLarge: 413}
+_STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, Rebuilding: 409, TooLarge: 413}
 
 log = logging.getLogger(__name__)
 

@@ -39,9 +39,7 @@ def service_cases() -> Iterator[Case]:
         "decisions unaccounted for on recomputing": 0,
     }
     name = f"bayes_safety, case {number}: over HTTP, through SQLite, the broker and a worker, to a mail folder"
-    source = (
-        f"{source_of('safety_two_step')} The rest follows from the rule, whose cut-off is {SAFETY_CUTOFF}."
-    )
+    source = f"{source_of('safety_two_step')} The rest follows from the rule, whose cut-off is {SAFETY_CUTOFF}."
     yield Case(name, source, expected, partial(_run, safety_rule(case) | {"action": "hold"}, events), 1e-8)
 
 
