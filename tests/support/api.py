@@ -13,6 +13,13 @@ class TrialApi:
         assert created.status_code == 201, created.text
         self.public_key = created.json()["public_key"]
 
+    @classmethod
+    def existing(cls, harness, name, tokens=()):
+        trial = cls.__new__(cls)
+        trial.http, trial._settle, trial.id = harness.http, harness.work, name
+        trial.tokens, trial.sequence = {"admin": ADMIN_TOKEN, **dict(tokens)}, 0
+        return trial
+
     def member(self, role, alias=None, **more):
         body = {"name": f"The {alias or role}", "role": role} | ({"site": "01"} if role == "site" else {}) | more
         member = self.must(201, "POST", "members", "admin", json=body)

@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from trialwatch.cli import (
     admin_commands,
+    backup_commands,
     data_commands,
     design_commands,
     installation_commands,
@@ -32,6 +33,7 @@ app.add_typer(design_commands.app)
 app.add_typer(data_commands.app)
 app.add_typer(process_commands.app)
 app.add_typer(installation_commands.app)
+app.add_typer(backup_commands.app)
 app.add_typer(admin_commands.app)
 
 

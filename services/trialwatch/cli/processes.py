@@ -18,6 +18,7 @@ from sqlalchemy.exc import DBAPIError
 from trialwatch.cli.output import Failed, blaming, say
 from trialwatch.cli.web import web_app
 from trialwatch.ledger.database import Database
+from trialwatch.ledger.retirement import RETIRED, is_retired
 from trialwatch.operations.access import first_admin_token
 from trialwatch.operations.service import Service
 from trialwatch.operations.settings import Settings
@@ -114,6 +115,8 @@ def _service(settings: Settings, broker: str, *, migrate: bool = False) -> Itera
 
 def _prepare(database: Database, *, migrate: bool) -> None:
     try:
+        if is_retired(database):
+            raise Failed(RETIRED)
         if migrate:
             database.migrate()
         elif not database.is_migrated():

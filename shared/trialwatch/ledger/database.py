@@ -3,15 +3,12 @@
 import select
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.resources import files
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Executable, Row, event, exc, inspect, make_url, text
+from sqlalchemy import URL, Connection, Engine, Executable, Row, event, exc, make_url
 from sqlmodel import Session, create_engine
 
-_MIGRATIONS = files("trialwatch.ledger") / "migrations"
-_VERSIONS = _MIGRATIONS / "versions"  # each script's name begins with its revision
-_MIGRATION_LOCK = 0x747269616C  # any number will do, so long as every process uses the same
+from trialwatch.ledger.schema import revision_of, revisions, upgrade
 
 
 class Database:
@@ -50,23 +47,12 @@ class Database:
             yield session
 
     def migrate(self) -> None:
-        from alembic import command  # slow to import, and most processes never need it
-        from alembic.config import Config
-
-        config = Config()
-        config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
         with self._writer.begin() as connection:
-            if not self.is_sqlite:
-                connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            upgrade(connection)
 
     def is_migrated(self) -> bool:
         with self._reader.connect() as connection:
-            if not inspect(connection).has_table("alembic_version"):
-                return False
-            reached = connection.execute(text("SELECT version_num FROM alembic_version")).scalar()
-        return reached == max(script.name[:4] for script in _VERSIONS.iterdir() if script.name[:4].isdigit())
+            return revision_of(connection) == revisions()[-1]
 
     def forget_connections(self) -> None:
         """Call in a forked child, which must not speak on its parent's connections."""

@@ -1,12 +1,9 @@
 """The service checks its own log, and sends signed checkpoints to people outside the database."""
 
 import logging
-import os
-import secrets
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
-from pathlib import Path
 
 from sqlmodel import col, select
 
@@ -18,6 +15,7 @@ from trialwatch.ledger.tables import Entry
 from trialwatch.ledger.tables.attestation import SignedCheckpoint
 from trialwatch.ledger.verification import Broken
 from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.kept_checkpoints import keep_note, kept_note
 from trialwatch.operations.log_check import UNREADABLE, check_log, clocks_in_force
 from trialwatch.operations.outbox import Outgoing, first_line, named, new_message_id, post, recipients_in
 from trialwatch.operations.service import Service, Transaction
@@ -47,7 +45,7 @@ def attest(service: Service, trial: str) -> datetime | None:
 def _check_and_sign(service: Service, trial: str) -> None:
     earlier = _earlier_notes(service, trial)  # read before the head, so that none can be newer than it
     with service.writing(trial) as transaction:
-        if fault := _catch_up_with_strays(transaction):
+        if fault := catch_up_with_strays(transaction):
             _report(transaction, fault)
             return
         with suppress(*UNREADABLE):  # a damaged key entry is for the check to report
@@ -64,10 +62,10 @@ def _check_and_sign(service: Service, trial: str) -> None:
         transaction.append([Draft("log_check", data={"passed": True, "size": tree.size})])
         if _has_news(transaction.log, tree):
             _send(transaction, tree, note, str(service.signer.verifier))
-    _keep_note(service, trial, note)
+    keep_note(service.settings, trial, note)
 
 
-def _catch_up_with_strays(transaction: Transaction) -> str | None:
+def catch_up_with_strays(transaction: Transaction) -> str | None:
     """Entries beyond the head stop anything from being logged, even an alert about them. So move the head."""
     head = transaction.log.lock()
     strays = transaction.log.read(col(Entry.seq) > head.seq, limit=1, backwards=True)
@@ -80,9 +78,14 @@ def _catch_up_with_strays(transaction: Transaction) -> str | None:
 
 def _earlier_notes(service: Service, trial: str) -> list[str]:
     """Every copy that the service has: whoever alters the log may overlook one."""
-    notes = [kept] if (kept := _kept_note(service, trial)) else []
+    kept = kept_note(service.settings, trial)
+    return ([kept] if kept else []) + stored_notes(service, trial)
+
+
+def stored_notes(service: Service, trial: str) -> list[str]:
+    """The checkpoints that the database itself holds."""
     with service.reading(trial) as log:
-        notes += log.session.exec(select(SignedCheckpoint.note).filter_by(trial=trial))
+        notes = list(log.session.exec(select(SignedCheckpoint.note).filter_by(trial=trial)))
         with suppress(*UNREADABLE):
             notes += (entry.content()["data"]["note"] for entry in log.read(col(Entry.kind) == "checkpoint"))
     return notes
@@ -134,29 +137,3 @@ def _key_held_outside(log: Log) -> str:
         return last.key
     (first,) = log.read(col(Entry.kind) == "signing_key", limit=1)
     return str(first.content()["data"]["key"])
-
-
-def _note_file(service: Service, trial: str) -> Path:
-    """Outside the database, so that neither a rewrite nor a restore of that can make the service forget it."""
-    return service.settings.data_dir / "checkpoints" / f"{trial}.txt"
-
-
-def _kept_note(service: Service, trial: str) -> str | None:
-    try:
-        return _note_file(service, trial).read_text(encoding="utf-8", errors="replace")
-    except OSError:
-        return None
-
-
-def _keep_note(service: Service, trial: str, note: str) -> None:
-    path = _note_file(service, trial)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{secrets.token_hex(8)}")
-        with draft.open("wb") as file:
-            file.write(note.encode())
-            file.flush()
-            os.fsync(file.fileno())  # half a note, after a power cut, would look like tampering
-        draft.replace(path)
-    except OSError as error:
-        logger.warning("the checkpoint of trial %s could not be kept in the data folder (%s)", trial, error.strerror)

@@ -90,7 +90,11 @@ class Settings(BaseSettings):
     def database(self) -> str | URL:
         if self.database_url:
             return self.database_url.get_secret_value()
-        return URL.create("sqlite", database=str(self.data_dir / "trialwatch.db"))
+        return URL.create("sqlite", database=str(self.sqlite_file))
+
+    @property
+    def sqlite_file(self) -> Path:
+        return self.data_dir / "trialwatch.db"
 
     @property
     def broker(self) -> str:

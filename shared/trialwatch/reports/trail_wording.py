@@ -31,6 +31,7 @@ _PLAIN = {
     "check_requested": "{who} asked for the log to be checked",
     "clock": "Time passed, and a window or deadline was checked",
     "data_cut": "{who} made the data cut \u201c{name}\u201d, through entry {through_entry}",
+    "database_moved": "The database was moved from SQLite to PostgreSQL, with entries 1 to {through_entry} unchanged",
     "demand": "{who} asked for a place for {participant}, which a look was waiting for",
     "erasure": "{who} ordered the free text of entry {entry} to be erased",
     "erasure_declined": "{who} declined to erase the free text of entry {entry}",
@@ -180,6 +181,9 @@ def _what(kind: str, who: str, data: Data) -> str:
         case "redcap_connected":
             project = f"REDCap project {data['project_id']} at {data['server']}"
             return f"{who} {'reconnected' if data['replaced'] else 'connected'} source {data['source']} to {project}"
+        case "restore":
+            taken_at = when(datetime.fromisoformat(data["taken_at"]))
+            return f"The database was restored from a backup taken at {taken_at}, through entry {data['through_entry']}"
         case "signing_key":
             return f"The key that signs checkpoints was {'replaced' if data['replaces'] else 'put on record'}"
     return _anything(kind, who, data)

@@ -1,4 +1,4 @@
-"""Runs migrations on the connection that `Database.migrate` hands over."""
+"""Runs migrations on the connection that `schema.upgrade` hands over."""
 
 from alembic import context
 

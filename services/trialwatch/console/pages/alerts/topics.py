@@ -75,6 +75,11 @@ _TOPICS = {
     "arms_compared": Topic("A dry run has tested arms against the log", None, Step("See the imports", ("feeds",))),
     "undeliverable": Topic("An alert could not be delivered", None, _DELIVERIES),
     "unanswered": Topic("Nobody has acknowledged an urgent alert", "Reach them by other means.", _DELIVERIES),
+    "restored": Topic(
+        "The trial was restored from a backup",
+        "Ask the operator what was lost, and hold enrolment until it has been put back.",
+        _OVERVIEW,
+    ),
     "log_damaged": Topic(
         "The log has failed its check",
         "Keep every checkpoint that you were sent, and tell the operator.",
