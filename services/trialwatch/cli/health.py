@@ -1,6 +1,6 @@
 """What a container's health check runs. It runs often, so it imports almost nothing."""
 
-from trialwatch.worker.pulse import read_pulses
+from trialwatch.worker.monitoring.pulse import read_pulses
 
 
 def report_health(part: str | None) -> int:

@@ -1,7 +1,6 @@
 """Starts the service's processes: all in one, or each on its own. This is the one place that wires them."""
 
 import gc
-import logging
 import os
 import signal
 import socket
@@ -16,6 +15,7 @@ from alembic.util import CommandError
 from sqlalchemy.exc import DBAPIError
 
 from trialwatch.cli.output import Failed, blaming, say
+from trialwatch.cli.process_log import start_logging
 from trialwatch.cli.web import web_app
 from trialwatch.ledger.database import Database
 from trialwatch.ledger.retirement import RETIRED, is_retired
@@ -24,6 +24,7 @@ from trialwatch.operations.service import Service
 from trialwatch.operations.settings import Settings
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.worker.embedded import embedded_broker
+from trialwatch.worker.monitoring.monitor import monitoring
 from trialwatch.worker.queues import Waker
 from trialwatch.worker.scheduler import run_scheduler, scheduler_thread
 from trialwatch.worker.streams import stream_thread
@@ -41,7 +42,8 @@ def serve_all(data_dir: Path | None, host: str, port: int) -> None:
         )
         service = running.enter_context(_service(settings, broker, migrate=True))
         running.enter_context(worker_thread(service, broker))
-        running.enter_context(scheduler_thread(service))
+        vitals = running.enter_context(monitoring(service, broker))
+        running.enter_context(scheduler_thread(service, vitals.note_sweep))
         running.enter_context(stream_thread(service))
         say(f"Database: {'PostgreSQL' if settings.database_url else f'SQLite in {settings.data_dir}'}.")
         say(f"Broker: {'Redis' if settings.redis_url else 'embedded'}.")
@@ -67,7 +69,9 @@ def work_on_simulations(concurrency: int | None) -> int:
     """It needs no database, so it can run on a machine that is trusted with no trial's data."""
     from trialwatch.worker.simulations import QUEUE, simulation_app
 
-    app = simulation_app(Settings.from_environment().broker)
+    settings = Settings.from_environment()
+    start_logging(settings.log_format)
+    app = simulation_app(settings.broker)
     os.nice(19)
     say("Working on: simulate.")
     return work_on(app, [QUEUE], "prefork", concurrency)
@@ -77,9 +81,10 @@ def schedule(data_dir: Path | None) -> None:
     stop = threading.Event()
     for signal_number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(signal_number, lambda *_: stop.set())
-    with _service(*_separate(data_dir)) as service, stream_thread(service):
+    settings, broker = _separate(data_dir)
+    with _service(settings, broker) as service, monitoring(service, broker) as vitals, stream_thread(service):
         say("Sweeping, and reading streams." if service.settings.stream_url else "Sweeping.")
-        run_scheduler(service, stop)
+        run_scheduler(service, stop, vitals.note_sweep)
 
 
 def migrate_database(data_dir: Path | None) -> None:
@@ -90,8 +95,8 @@ def migrate_database(data_dir: Path | None) -> None:
 
 def _settings(data_dir: Path | None) -> Settings:
     os.umask(0o077)  # the database holds every result and seed, whoever made its folder
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     settings = Settings.from_environment(data_dir=data_dir)
+    start_logging(settings.log_format)
     with blaming(settings.data_dir):
         settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     return settings

@@ -93,7 +93,7 @@ def stored_notes(service: Service, trial: str) -> list[str]:
 
 def _report(transaction: Transaction, fault: str) -> None:
     """Log every failed check, but alert only when the fault is not the one already reported."""
-    logger.error("the log of trial %s failed its check: %s", transaction.trial, fault)
+    logger.error("the log of trial %s failed its check", transaction.trial)  # the fault can give away its length
     size, last, known = transaction.log.lock().seq, transaction.log.latest("log_check"), None
     with suppress(*UNREADABLE):
         known = last and last.content()["reason"]

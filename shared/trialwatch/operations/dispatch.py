@@ -98,7 +98,7 @@ def _send(service: Service, delivery: Delivery, address: Address, trial: str) ->
     except DeliveryFailed as failure:
         return failure
     except Exception as error:  # an attempt must be logged, and the lease returned, whatever went wrong
-        log.error("sending to address %s failed with %s", address.id, type(error).__name__)
+        log.error("sending a message failed with %s", type(error).__name__)
         return DeliveryFailed(f"sending failed ({type(error).__name__})")
     return None
 

@@ -15,7 +15,7 @@ Work = Callable[[Service, str], datetime | None]  # does what is due in one tria
 
 LEASE = timedelta(minutes=15)
 FEED_LEASE = timedelta(minutes=2)  # a serious event may be waiting, so a dead worker must be noticed soon
-_FEEDS = ("feed", "fetch")
+FEEDS = ("feed", "fetch")
 
 _MOMENT = bindparam("moment", type_=UTCDateTime())
 _SOONER = case((col(Duty.due_at) <= _MOMENT, col(Duty.due_at)), else_=_MOMENT)
@@ -25,7 +25,7 @@ _DUE_BY = update(Duty).filter_by(trial=bindparam("of"), name=bindparam("named"))
 
 def take_on_duties(transaction: Transaction) -> None:
     transaction.session.add_all(
-        Duty(trial=transaction.trial, name=name, due_at=None if name in _FEEDS else transaction.now())
+        Duty(trial=transaction.trial, name=name, due_at=None if name in FEEDS else transaction.now())
         for name in get_args(DutyName)
     )
 
@@ -67,11 +67,11 @@ def renew(service: Service, trial: str, name: DutyName) -> None:
 
 
 def _wake_up(trial: str, name: str) -> WakeUp:
-    return WakeUp("feed" if name in _FEEDS else "duty", f"{trial} {name}")
+    return WakeUp("feed" if name in FEEDS else "duty", f"{trial} {name}")
 
 
 def _lease(name: str) -> timedelta:
-    return FEED_LEASE if name in _FEEDS else LEASE
+    return FEED_LEASE if name in FEEDS else LEASE
 
 
 def _due_by(session: Session, trial: str, name: str, moment: datetime) -> None:

@@ -43,6 +43,11 @@ class Sweeper:
         self._service = service
         self._waiting: dict[WakeUp, _Waiting] = {}
 
+    @property
+    def stalled(self) -> bool:
+        """Whether some trial's data are still waiting, after a stall was reported."""
+        return any(waiting.reported and wake_up.task != "duty" for wake_up, waiting in self._waiting.items())
+
     def sweep(self) -> list[str]:
         """Wake workers, append clock entries and chase alerts. Returns the addresses that no worker is taking up."""
         service, now = self._service, self._service.now()

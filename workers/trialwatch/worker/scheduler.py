@@ -2,21 +2,21 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 from trialwatch.operations.dispatch import deliver
 from trialwatch.operations.service import Service
 from trialwatch.operations.sweep import Sweeper
-from trialwatch.worker.pulse import Pulse
+from trialwatch.worker.monitoring.pulse import Pulse
 
 SWEEP_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
 
 
-def run_scheduler(service: Service, stop: threading.Event) -> None:
+def run_scheduler(service: Service, stop: threading.Event, note_sweep: Callable[[bool], None]) -> None:
     sweeper = Sweeper(service)
     rescues: dict[str, Future[None]] = {}
     with ThreadPoolExecutor(16, thread_name_prefix="rescue") as pool, closing(Pulse("scheduler")) as pulse:
@@ -28,6 +28,7 @@ def run_scheduler(service: Service, stop: threading.Event) -> None:
                 log.exception("the sweep failed, and will be tried again")
                 stop.wait(5 * SWEEP_SECONDS)
                 continue
+            note_sweep(sweeper.stalled)
             # With the workers or Redis down, this is how anyone hears of it.
             rescues = {address: rescue for address, rescue in rescues.items() if not rescue.done()}
             rescues |= {
@@ -37,9 +38,9 @@ def run_scheduler(service: Service, stop: threading.Event) -> None:
 
 
 @contextmanager
-def scheduler_thread(service: Service) -> Iterator[None]:
+def scheduler_thread(service: Service, note_sweep: Callable[[bool], None]) -> Iterator[None]:
     stop = threading.Event()
-    thread = threading.Thread(target=run_scheduler, args=(service, stop), name="scheduler", daemon=True)
+    thread = threading.Thread(target=run_scheduler, args=(service, stop, note_sweep), name="scheduler", daemon=True)
     thread.start()
     try:
         yield

@@ -14,8 +14,9 @@ from celery.worker import state
 from trialwatch.operations.jobs import JOBS
 from trialwatch.operations.service import Service
 from trialwatch.worker.clerk import Clerk
+from trialwatch.worker.monitoring.roll_call import answer_roll_calls
+from trialwatch.worker.monitoring.watchdog import watched
 from trialwatch.worker.queues import celery_app, qualified
-from trialwatch.worker.watchdog import watched
 
 # Delivery mostly waits on the network, and a dead address holds one thread until it times out.
 THREADS = 32
@@ -29,6 +30,7 @@ def worker_app(service: Service, broker_url: str, tasks: Collection[str]) -> Cel
     clerk = Clerk(partial(JOBS["duty"], service)) if len(tasks) > 1 else None
     for name in tasks:
         app.task(_task(service, name, clerk), name=qualified(name), shared=False)
+    answer_roll_calls(app, service)
     return app
 
 

@@ -44,7 +44,7 @@ def prepare_reports(service: Service, trial: str) -> datetime | None:
         except UNAVAILABLE:
             raise  # the duty is tried again
         except Exception as error:
-            log.error("report %s of trial %s failed with %s", report.id, trial, type(error).__name__)
+            log.error("a report of trial %s failed with %s", trial, type(error).__name__)
             with service.writing(trial) as transaction:
                 mark_failed(transaction, report, f"It could not be prepared: {ascii(error)[:500]}.", tell=not told)
             told = True  # one fault can fail a hundred reports

@@ -1,0 +1,1 @@
+"""How an operator, who must stay blind, learns whether the service works."""
