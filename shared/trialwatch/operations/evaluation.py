@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from sqlalchemy import Executable, bindparam, literal_column, select
 from sqlmodel import col
 
-from trialwatch.conduct.inputs import Amendment
+from trialwatch.conduct.inputs import Amendment, Input
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.conduct.trial import Trial
@@ -27,7 +27,8 @@ from trialwatch.protocol.events import AnyEvent
 
 # One transaction folds at most this many entries, for about this long, so that no other trial waits much.
 STEP = 1000
-_STEP_SECONDS = 0.5
+_STEP_SECONDS = 0.25
+_SLICE = 250
 _TRICKLE = 100  # a step of fewer entries spends most of its time on beginning and ending
 _REPORT_DELAY = timedelta(minutes=1)  # so that one pass over the log serves all the looks of an import
 
@@ -72,11 +73,9 @@ class Evaluator:
         return entry
 
     def _fold(self, entries: list[Sealed]) -> list[Output]:
-        inputs = [(input_of(entry), entry) for entry in entries]
-        self.trial.roster.fetch(given.participant for given, _ in inputs if isinstance(given, AnyEvent))
         outputs, deadline = list[Output](), time.monotonic() + _STEP_SECONDS
         cursor = self.evaluation.cursor
-        for given, entry in inputs:
+        for given, entry in self._inputs(entries):
             self._begin_day(entry.recorded_at.date())
             concluded = self.trial.apply(given, entry.recorded_at) if given else []
             if concluded:
@@ -89,6 +88,13 @@ class Evaluator:
                 break
         self.evaluation.cursor = cursor
         return outputs
+
+    def _inputs(self, entries: list[Sealed]) -> Iterator[tuple[Input | None, Sealed]]:
+        """A slice at a time, so that a step which runs out of time has not parsed much in vain."""
+        for start in range(0, len(entries), _SLICE):
+            inputs = [(input_of(entry), entry) for entry in entries[start : start + _SLICE]]
+            self.trial.roster.fetch(given.participant for given, _ in inputs if isinstance(given, AnyEvent))
+            yield from inputs
 
     def _begin_day(self, day: date) -> None:
         """Before a new day's first input, keep the state in which the last day ended."""

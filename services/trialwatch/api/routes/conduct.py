@@ -1,6 +1,7 @@
 """Events, allocations and actions."""
 
 from fastapi import APIRouter, Request
+from fastapi.concurrency import run_in_threadpool
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
@@ -12,12 +13,13 @@ router = APIRouter(prefix="/v1/trials/{trial}")
 
 
 @router.post("/events", status_code=202, tags=["Conduct"], openapi_extra=EVENTS)
-def post_events(service: TheService, caller: Caller, request: Request, body: RawBody) -> intake.Receipt:
+async def post_events(service: TheService, caller: Caller, request: Request, body: RawBody) -> intake.Receipt:
     """One event or a list, stored whole or not at all. 202 means committed, and sending again is harmless.
 
     They may come as CloudEvents, in structured, batch or binary mode.
     """
-    return post_request(service, caller, request.headers, body)
+    # A plain `def` would change threads once more, only to check the receipt.
+    return await run_in_threadpool(post_request, service, caller, request.headers, body)
 
 
 @router.post(
