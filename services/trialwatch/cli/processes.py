@@ -115,7 +115,14 @@ def _service(settings: Settings, broker: str, *, migrate: bool = False) -> Itera
         service = Service(settings, waker)
         with closing(service.database):
             _prepare(service.database, migrate=migrate)
+            _spare_the_collector()
             yield service
+
+
+def _spare_the_collector() -> None:
+    """Each full collection would otherwise walk the libraries for 150 ms, and one batch of events sets off several."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def _prepare(database: Database, *, migrate: bool) -> None:
@@ -149,7 +156,7 @@ def _answer_requests(service: Service, listener: socket.socket) -> None:
     server: uvicorn.Server = uvicorn.Server(
         uvicorn.Config(app, access_log=False, log_config=None, timeout_graceful_shutdown=20)
     )
-    gc.freeze()  # or each full collection would walk the libraries too, and hold a request up for 150 ms
+    _spare_the_collector()  # now with the routes
     with suppress(KeyboardInterrupt):
         server.run([listener])
 
