@@ -8,12 +8,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from trialwatch.edc.archives import is_workbook
 from trialwatch.edc.delimited import Table, column_key, folded, open_table
 from trialwatch.edc.event_files import json_events, json_items
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.messages import parse_message, read_messages
 from trialwatch.edc.odm import read_odm
-from trialwatch.edc.packing import is_workbook
 from trialwatch.edc.records import Extract
 from trialwatch.edc.redcap import is_redcap, read_redcap
 from trialwatch.edc.sdtm import is_sdtm, read_sdtm, with_defaults
@@ -77,8 +77,8 @@ def _workbook(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
         name: it for name, it in sources.items() if folded(it.sheet or table.sheet or "") == folded(table.sheet or "")
     }
     if is_sdtm(_as_csv([table.header.cells])) and not _fits_whole(table, sources, protocol):
-        return _sdtm(_whole(table), _in_utf8(sources), protocol)
-    opened = _table(table, sources, protocol) or _redcap(_whole(table), _in_utf8(sources))
+        return _sdtm(_sheet_as_csv(table), _in_utf8(sources), protocol)
+    opened = _table(table, sources, protocol) or _redcap(_sheet_as_csv(table), _in_utf8(sources))
     return replace(opened, notes=(f"The sheet {quoted(table.sheet)} was read.",))
 
 
@@ -91,7 +91,11 @@ def _table(table: Table, sources: Sources, protocol: Protocol) -> Opened | None:
     source = sources[name]
     if source.format == "redcap":
         return None
-    if looks_like_redcap and _is_open(source) and (source.chooses_places or not _has_participant(source, table)):
+    if (
+        looks_like_redcap
+        and _states_no_format(source)
+        and (source.chooses_places or not _has_participant(source, table))
+    ):
         return None
     return Opened(name, source, table)
 
@@ -130,7 +134,7 @@ def _redcap(content: bytes, sources: Sources) -> Opened:
 
 def _one_for(wanted: Format, sources: Sources) -> tuple[str | None, Source]:
     """The source of this format, or else one that states none."""
-    names = _of_format(sources, wanted) or [name for name, it in sources.items() if name and _is_open(it)]
+    names = _of_format(sources, wanted) or [name for name, it in sources.items() if name and _states_no_format(it)]
     if len(names) > 1:
         raise InvalidInput(f"this file could be from {' or '.join(map(str, names))}; say which with --source")
     if not names and None not in sources:
@@ -146,7 +150,7 @@ def _of_format(sources: Sources, wanted: Format) -> list[str | None]:
     return [name for name, source in sources.items() if source.format == wanted]
 
 
-def _is_open(source: Source) -> bool:
+def _states_no_format(source: Source) -> bool:
     return "format" not in source.model_fields_set
 
 
@@ -160,7 +164,11 @@ def _is_mapped_as_a_table(content: bytes, sources: Sources, protocol: Protocol) 
 def _fits_whole(table: Table, sources: Sources, protocol: Protocol) -> bool:
     """A source for tables that names SDTM's columns itself gets just what it maps, and none of SDTM's defaults."""
     plain = (it for it in sources.values() if it.format == "table" and not it.chooses_places)
-    fitting = (it for it in plain if _fit(it, table, protocol)[1] or (not _is_open(it) and _has_participant(it, table)))
+    fitting = (
+        it
+        for it in plain
+        if _fit(it, table, protocol)[1] or (not _states_no_format(it) and _has_participant(it, table))
+    )
     return not _of_format(sources, "sdtm") and any(True for _ in fitting)
 
 
@@ -211,7 +219,7 @@ def _in_utf8(sources: Sources) -> Sources:
     return {name: it.model_copy(update={"encoding": None}) for name, it in sources.items()}
 
 
-def _whole(table: Table) -> bytes:
+def _sheet_as_csv(table: Table) -> bytes:
     """A sheet as CSV, for a reader that knows no workbooks. Empty lines keep the rows' numbers."""
     rows = {
         row.line: row.cells

@@ -17,8 +17,8 @@ from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.utils.datetime import MAC_EPOCH, from_excel
 from openpyxl.worksheet._reader import VALUE_TAG, WorkSheetParser
 
+from trialwatch.edc.archives import opened
 from trialwatch.edc.delimited import LINES_ABOVE_HEADER, Kind, Row, Table, folded, is_header, no_header
-from trialwatch.edc.packing import opened
 from trialwatch.edc.sheet_cells import Stored, stored_rows
 from trialwatch.edc.spellings import without_marks
 from trialwatch.protocol import limits

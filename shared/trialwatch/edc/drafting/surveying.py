@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice
 
+from trialwatch.edc.archives import is_workbook, unpacked
 from trialwatch.edc.delimited import LINES_ABOVE_HEADER, Table, column_key, open_table
 from trialwatch.edc.drafting.odm_items import described_items
 from trialwatch.edc.drafting.offers import Kind, Offer, Survey
 from trialwatch.edc.odm import read_odm
-from trialwatch.edc.packing import is_workbook, unpacked
 from trialwatch.edc.records import Extract, Row
 from trialwatch.edc.redcap import Field, is_redcap, names, read_dictionary
 from trialwatch.edc.sdtm import is_sdtm, read_sdtm

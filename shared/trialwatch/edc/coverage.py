@@ -1,0 +1,67 @@
+"""How much of its mapping a file covers: what it must have, what it lacks, and what it is complete of."""
+
+from trialwatch.edc.mapping.fields import OBSERVED, OWN_FORM, Field
+from trialwatch.edc.mapping.layout import Layout
+from trialwatch.edc.records import EVERYTHING, Extract, Scope
+from trialwatch.edc.table import no_column
+from trialwatch.protocol.problems import quoted
+
+
+def check_columns(columns: set[str] | None, extract: Extract, layout: Layout) -> None:
+    """A table of participants that stands alone needs their arms, and every column that the source names."""
+    if columns is None:
+        return
+    if layout.assigned.name not in columns and (_is_listing(extract) or layout.row_key or layout.screening):
+        return
+    named = (layout.spelling(column.column) for column in layout.source.columns)
+    if lacking := next((it for it in (layout.assigned.name, *named) if it and it not in columns), None):
+        raise no_column(lacking)
+
+
+def notes_on_lacking(columns: set[str] | None, layout: Layout) -> list[str]:
+    fields = {it.name: it.value for it in layout.measures} | layout.baseline
+    fields |= {layout.assignment: layout.assigned, "enrolled_at": layout.enrolled_at}
+    lacking = [name for name, it in fields.items() if columns is not None and it.name not in columns]
+    return [f"The file has no column for: {', '.join(lacking)}."] if lacking else []
+
+
+def notes_on_unseen(whole: Extract, kept: Extract, layout: Layout) -> list[str]:
+    """A misspelt name must not pass for missing data. Each of SDTM's files has only its own domain's columns."""
+    rows = [row for record in kept.records for row in record.rows]
+    if not rows and any(record.rows for record in whole.records):
+        return ["Nothing in the file is mapped; name its columns in the protocol's `sources`."]
+    if not rows or layout.source.format == "sdtm":
+        return []
+    named = {layout.spelling(column.column) for column in layout.source.columns}
+    unseen = sorted({it.name for it in layout.fields if it.name in named and not _is_found(it, kept)})
+    return [f"No row that the mapping chooses has: {', '.join(map(quoted, unseen))}."] if unseen else []
+
+
+def declare_complete(columns: set[str] | None, extract: Extract, layout: Layout) -> None:
+    if layout.source.format == "sdtm":  # complete of its own domain, and of no other
+        extract.covers = list({scope for record in extract.records for scope in record.replaces})
+        return
+    extract.covers = extract.covers or ([EVERYTHING] if columns is None else _scopes_of(columns, extract, layout))
+    for record in (it for it in extract.records if not it.spared):
+        record.replaces = list(dict.fromkeys([*record.replaces, *extract.covers]))
+
+
+def _is_listing(extract: Extract) -> bool:
+    return any(row.place.form.startswith(OWN_FORM) for record in extract.records for row in record.rows)
+
+
+def _is_found(column: Field, extract: Extract) -> bool:
+    return any(column.rows_in(record.rows) for record in extract.records)
+
+
+def _scopes_of(columns: set[str], extract: Extract, layout: Layout) -> list[Scope]:
+    """A complete listing says nothing of who is enrolled, and a complete table of participants nothing of a listing."""
+    listed = [OWN_FORM + it.kind for it in layout.listings if it.known_by in columns]
+    if layout.assigned.name in columns:
+        if len(listed) == len(layout.listings):
+            return [EVERYTHING]
+        return [Scope(form=form) for form in ("", *listed, *(OBSERVED + it.value.name for it in layout.measures))]
+    forms = {row.place.form for record in extract.records for row in record.rows} - {""}
+    if not forms and (not listed or columns.intersection(layout.row_key)):
+        raise no_column(layout.assigned.name)
+    return [Scope(form=form) for form in sorted({*forms, *listed})]
