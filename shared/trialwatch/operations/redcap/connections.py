@@ -114,9 +114,9 @@ def disconnect(service: Service, caller: Caller, source: str, reason: str | None
         session, connection = transaction.session, _existing(transaction, source)
         record = _record(session, caller, connection)
         transaction.append([Draft("redcap_disconnected", caller.actor, {"source": source}, reason)])
-        session.connection().execute(delete(RedcapHint).filter_by(feed=store.feed_of(connection)))
+        session.connection().execute(delete(RedcapHint).filter_by(feed=store.feed_key(connection)))
         session.delete(connection)
-        if connection.error or store.in_doubt(session, store.feed_of(connection)):
+        if connection.error or store.in_doubt(session, store.feed_key(connection)):
             report_health(transaction, source, None)
         return record
 
@@ -142,7 +142,7 @@ def confirm_deletion(service: Service, caller: Caller, source: str, content: obj
     deletion = Deletion.parse(content)
     with service.writing(caller.trial) as transaction:
         connection = _existing(transaction, source)
-        row = store.records_named(transaction.session, store.feed_of(connection), [deletion.record]).get(
+        row = store.records_named(transaction.session, store.feed_key(connection), [deletion.record]).get(
             deletion.record
         )
         if row is None or row.doubt != MISSING or row.participant is None:
@@ -187,7 +187,7 @@ def _tried(service: Service, caller: Caller, name: str, new: NewConnection, trig
 
 def _start_afresh(transaction: Transaction, connection: RedcapConnection) -> None:
     connection.revision, connection.mapping, connection.retry_at = store.new_stamp(), None, None
-    forget = update(RedcapRecord).filter_by(feed=store.feed_of(connection)).values(digest=None)
+    forget = update(RedcapRecord).filter_by(feed=store.feed_key(connection)).values(digest=None)
     transaction.session.connection().execute(forget)
     bring_forward(transaction, "fetch")
 
@@ -200,7 +200,7 @@ def _existing(transaction: Transaction, source: str) -> RedcapConnection:
 
 
 def _record(session: Session, caller: Caller, connection: RedcapConnection) -> ConnectionRecord:
-    feed = store.feed_of(connection)
+    feed = store.feed_key(connection)
     doubted = [] if caller.role == "admin" else store.in_doubt(session, feed)
     return ConnectionRecord(
         **connection.model_dump(include=set(ConnectionRecord.model_fields)),

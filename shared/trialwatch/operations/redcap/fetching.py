@@ -52,7 +52,7 @@ def fetch_from_redcap(service: Service, trial: str) -> datetime | None:
 class _Fetch:
     def __init__(self, service: Service, protocol: Protocol, protocol_seq: int, connection: RedcapConnection) -> None:
         self._service, self._protocol, self._protocol_seq = service, protocol, protocol_seq
-        self._connection, self._feed = connection, store.feed_of(connection)
+        self._connection, self._feed = connection, store.feed_key(connection)
         self._source = protocol.sources[connection.source]
         self._mapping = mapping_digest(self._source, protocol)
 

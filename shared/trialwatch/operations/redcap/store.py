@@ -14,7 +14,7 @@ from trialwatch.operations.feeds import report_health
 from trialwatch.operations.service import Transaction
 
 
-def feed_of(connection: RedcapConnection) -> str:
+def feed_key(connection: RedcapConnection) -> str:
     return key_of(connection.trial, connection.source)
 
 
@@ -57,6 +57,6 @@ def in_doubt(session: Session, feed: str) -> list[RedcapRecord]:
 
 def show_health(transaction: Transaction, connection: RedcapConnection) -> None:
     error = connection.error
-    if not error and (doubts := len(in_doubt(transaction.session, feed_of(connection)))):
+    if not error and (doubts := len(in_doubt(transaction.session, feed_key(connection)))):
         error = f"REDCap records that wait for the data manager: {doubts}."
     report_health(transaction, connection.source, error, connection.retry_at)

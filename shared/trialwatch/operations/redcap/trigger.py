@@ -36,7 +36,7 @@ def take_trigger(service: Service, trial: str, source: str, key: str, body: byte
         connection.has_groups |= bool(form.get("redcap_data_access_group"))
         since, username = connection.reconciled_at or now, one_line(form.get("username", "")) or None
         store.note_hints(
-            transaction.session, store.feed_of(connection), [record], since, triggered=True, username=username
+            transaction.session, store.feed_key(connection), [record], since, triggered=True, username=username
         )
         bring_forward(transaction, "fetch")
     return True
