@@ -7,29 +7,29 @@ from fastapi import APIRouter, Query, Response
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
 from trialwatch.operations.paging import Page
-from trialwatch.operations.reporting import library
+from trialwatch.operations.reporting import library, ordering
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/v1/trials/{trial}", tags=["Report"])
 
 _CUT = openapi.json_body(
-    library.NewCut,
+    ordering.NewCut,
     now={"name": "Second DSMB meeting"},
     closed_session={"name": "End of March", "at": "2026-03-31T23:59:59Z", "share": False},
 )
-_ANALYSIS = openapi.json_body(library.NewAnalysis, now={}, earlier_cut={"cut": "End of March", "only": ["primary"]})
+_ANALYSIS = openapi.json_body(ordering.NewAnalysis, now={}, earlier_cut={"cut": "End of March", "only": ["primary"]})
 
 
 @router.post("/cuts", status_code=201, openapi_extra=_CUT)
 def name_cut(service: TheService, caller: Caller, body: JsonBody) -> Page[library.ReportRecord]:
     """Statistician or DSMB. Answers with the cut's open and closed reports, which a worker then prepares."""
-    return library.name_cut(service, caller, body)
+    return ordering.name_cut(service, caller, body)
 
 
 @router.post("/analyses", status_code=201, openapi_extra=_ANALYSIS)
 def order_analysis(service: TheService, caller: Caller, body: JsonBody) -> library.ReportRecord:
     """Statistician or DSMB. Answers with the report of the protocol's analyses, which a worker then prepares."""
-    return library.order_analysis(service, caller, body)
+    return ordering.order_analysis(service, caller, body)
 
 
 @router.get("/reports")
@@ -77,4 +77,4 @@ def read_text(service: TheService, caller: Caller, report: Label) -> Response:
 @router.post("/reports/{report}/retry", status_code=202)
 def retry_report(service: TheService, caller: Caller, report: Label) -> library.ReportRecord:
     """Statistician or DSMB. Has a failed report prepared again."""
-    return library.retry(service, caller, report)
+    return ordering.retry(service, caller, report)

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.reporting import library
+from trialwatch.operations.reporting import library, ordering
 from trialwatch.operations.reporting.cuts import Occasion
 from trialwatch.protocol.fields import Label
 
@@ -26,7 +26,7 @@ def name_cut(visit: InTrial, form: Typed) -> Response:
     if at := form["at"].strip():
         cut["at"] = f"{at}Z"
     with form.catching():
-        library.name_cut(visit.service, visit.caller, cut)
+        ordering.name_cut(visit.service, visit.caller, cut)
         return visit.go_to(visit.url("reports"), "The cut is logged, and its reports are being prepared.")
     return _shelves(visit, form)
 
@@ -34,7 +34,7 @@ def name_cut(visit: InTrial, form: Typed) -> Response:
 @router.post("/analyses")
 def order_analysis(visit: InTrial, form: Typed) -> Response:
     with form.catching():
-        report = library.order_analysis(visit.service, visit.caller, form.filled("cut"))
+        report = ordering.order_analysis(visit.service, visit.caller, form.filled("cut"))
         return visit.go_to(visit.url("reports", report.id), "The cut is logged, and its analyses are being run.")
     return _shelves(visit, form)
 
@@ -42,7 +42,7 @@ def order_analysis(visit: InTrial, form: Typed) -> Response:
 @router.get("/reports/{report}")
 def show_report(visit: InTrial, report: str) -> Response:
     record = library.read_report(visit.service, visit.caller, report)
-    return visit.page("reports/report.html", report=record, may_cut=visit.caller.role in library.MAY_CUT)
+    return visit.page("reports/report.html", report=record, may_cut=visit.caller.role in ordering.MAY_CUT)
 
 
 @router.get("/reports/{report}/html")
@@ -59,7 +59,7 @@ def read_pdf(visit: InTrial, report: str) -> Response:
 
 @router.post("/reports/{report}/retry")
 def retry(visit: InTrial, report: str) -> Response:
-    library.retry(visit.service, visit.caller, report)
+    ordering.retry(visit.service, visit.caller, report)
     return visit.go_to(visit.url("reports", report))
 
 
@@ -69,5 +69,5 @@ def _shelves(visit: TrialVisit, form: Form, only: Occasion | None = None, before
         limit, cursor = (_ON_A_PAGE, before) if only else (_AT_A_GLANCE, None)
         search = library.ReportSearch(occasion=occasion, newest_first=True, limit=limit, cursor=cursor)
         shelves[occasion] = library.list_reports(visit.service, visit.caller, search)
-    may_cut = visit.caller.role in library.MAY_CUT
+    may_cut = visit.caller.role in ordering.MAY_CUT
     return visit.page("reports/list.html", form=form, shelves=shelves, only=only, may_cut=may_cut)
