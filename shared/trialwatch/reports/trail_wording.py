@@ -1,9 +1,10 @@
 """Any entry of the log in plain words, alike on the inspector's pages and on paper."""
 
 from collections.abc import Mapping
+from datetime import datetime
 
 from trialwatch.reports.trail_values import Data, exactly
-from trialwatch.reports.wording import heading, words
+from trialwatch.reports.wording import heading, when, words
 
 ERASED = "The content of this entry has been erased."
 
