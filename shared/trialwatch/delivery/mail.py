@@ -2,7 +2,9 @@
 
 import re
 import smtplib
+import socket
 import ssl
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from email.message import EmailMessage
@@ -12,6 +14,7 @@ from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import unquote, urlsplit
 
+from trialwatch.delivery.deadline import deadline
 from trialwatch.delivery.message import (
     TIMEOUT_SECONDS,
     CheckpointMessage,
@@ -133,7 +136,7 @@ class SmtpServer:
 
     def _converse(self, mail: EmailMessage | None) -> None:
         try:
-            with closing(self._connect()) as server:
+            with deadline() as watch, closing(self._connect(watch)) as server:
                 if self.tls == "starttls":
                     server.starttls(context=ssl.create_default_context())
                 if self.user:
@@ -151,7 +154,12 @@ class SmtpServer:
         except OSError as error:
             raise DeliveryFailed(f"the mail server could not be used ({type(error).__name__})") from None
 
-    def _connect(self) -> smtplib.SMTP:
-        if self.tls == "implicit":
-            return smtplib.SMTP_SSL(self.host, self.port, timeout=TIMEOUT_SECONDS, context=ssl.create_default_context())
-        return smtplib.SMTP(self.host, self.port, timeout=TIMEOUT_SECONDS)
+    def _connect(self, watch: Callable[[socket.socket], None]) -> smtplib.SMTP:
+        implicit_tls = self.tls == "implicit"
+
+        class Watched(smtplib.SMTP):
+            def _get_socket(self, host: str, port: int, timeout: float) -> socket.socket:  # the hook that SMTP_SSL uses
+                watch(plain := socket.create_connection((host, port), timeout))
+                return ssl.create_default_context().wrap_socket(plain, server_hostname=host) if implicit_tls else plain
+
+        return Watched(self.host, self.port, timeout=TIMEOUT_SECONDS)

@@ -2,14 +2,18 @@
 
 import json
 import secrets
+import socket
 import ssl
 from base64 import b64encode
+from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import cache
+from typing import Any
 
 import httpx
 from standardwebhooks import Webhook
 
+from trialwatch.delivery.deadline import deadline
 from trialwatch.delivery.message import TIMEOUT_SECONDS, CheckpointMessage, DeliveryFailed, Message, is_loopback
 
 _TYPES = {"alert": "alert.raised", "reminder": "alert.repeated", "escalation": "alert.escalated", "test": "alert.test"}
@@ -49,8 +53,11 @@ def send_webhook(message: Message | CheckpointMessage, address: str, secret: str
     via_proxy_if_set = not is_loopback(httpx.URL(address).host)
     try:
         with (
-            httpx.Client(timeout=TIMEOUT_SECONDS, verify=_tls(), trust_env=via_proxy_if_set) as client,
-            client.stream("POST", address, content=body, headers=headers, follow_redirects=False) as reply,
+            deadline() as watch,
+            httpx.Client(
+                timeout=TIMEOUT_SECONDS, verify=_tls(), trust_env=via_proxy_if_set, follow_redirects=False
+            ) as client,
+            client.stream("POST", address, content=body, headers=headers, extensions=_traced(watch)) as reply,
         ):
             status = reply.status_code  # the body is never read, so it cannot be endless
     except httpx.HTTPError as error:
@@ -68,6 +75,14 @@ def _body(message: Message | CheckpointMessage) -> str:
         data |= {"key": message.key, "replaced_key": message.replaced_key}
     data |= {"trial": message.trial, "page": message.page}
     return json.dumps({"type": kind, "timestamp": message.raised_at.isoformat(), "data": data})
+
+
+def _traced(watch: Callable[[socket.socket], None]) -> dict[str, Any]:
+    def trace(step: str, details: dict[str, Any]) -> None:
+        if step.endswith("connect_tcp.complete"):
+            watch(details["return_value"].get_extra_info("socket"))
+
+    return {"trace": trace}
 
 
 @cache

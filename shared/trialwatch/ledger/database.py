@@ -1,34 +1,30 @@
 """Connections to SQLite or PostgreSQL, set up so that both keep the same promises."""
 
-import select
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Executable, Row, event, exc, make_url
+from sqlalchemy import URL, Connection, Engine, Executable, Row, event, make_url
 from sqlmodel import Session, create_engine
 
+from trialwatch.ledger.postgres import allow_pauses, postgres_engine
 from trialwatch.ledger.schema import revision_of, revisions, upgrade
 
 
 class Database:
-    def __init__(self, address: str | URL) -> None:
+    def __init__(self, address: str | URL, lock_seconds: float | None = None) -> None:
         url = make_url(address)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         if self.is_sqlite:
             # One writing connection: writers queue in this process, and old SQLite's WAL race cannot arise.
             self._writer = _sqlite_engine(url, "BEGIN IMMEDIATE", pool_size=1, max_overflow=0)
             self._reader = _sqlite_engine(url, "BEGIN", pool_size=8, max_overflow=64)
+            self._glancer = self._reader
         else:
-            self._writer = self._reader = create_engine(
-                url.set(drivername="postgresql+psycopg"),
-                pool_size=5,
-                max_overflow=15,
-                hide_parameters=True,  # they hold participant data, and errors reach the process log
-                connect_args={"connect_timeout": 3},
-            )
-            event.listen(self._writer, "checkout", _refuse_if_hung_up)
-        self._glancer = self._reader if self.is_sqlite else self._reader.execution_options(isolation_level="AUTOCOMMIT")
+            self._writer = postgres_engine(url, lock_seconds)
+            self._reader = self._writer.execution_options()  # it shares the writer's connections
+            self._glancer = self._writer.execution_options(isolation_level="AUTOCOMMIT")
+            event.listen(self._reader, "begin", allow_pauses)
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
@@ -48,6 +44,9 @@ class Database:
 
     def migrate(self) -> None:
         with self._writer.begin() as connection:
+            if not self.is_sqlite:
+                allow_pauses(connection)
+                connection.exec_driver_sql("SET LOCAL lock_timeout = 0")  # another process may be migrating
             upgrade(connection)
 
     def is_migrated(self) -> bool:
@@ -62,14 +61,6 @@ class Database:
     def close(self) -> None:
         for engine in (self._writer, self._reader):
             engine.dispose()
-
-
-def _refuse_if_hung_up(connection: Any, *_: object) -> None:
-    """An idle connection has something to read only if the server has closed it. This needs no round trip."""
-    poll = select.poll()
-    poll.register(connection.fileno(), select.POLLIN)
-    if poll.poll(0):
-        raise exc.DisconnectionError
 
 
 def _sqlite_engine(url: URL, begin: str, **pool: int) -> Engine:

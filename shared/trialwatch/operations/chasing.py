@@ -26,7 +26,7 @@ from trialwatch.operations.outbox import (
     post,
     recipients_in,
 )
-from trialwatch.operations.service import Service, Transaction
+from trialwatch.operations.service import CLOCK_SLACK, Service, Transaction
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.roles import Role
 from trialwatch.reports.wording import when, words
@@ -45,7 +45,8 @@ ANSWERED: ColumnElement[bool] = exists().where(
 
 
 def trials_to_chase(session: Session, now: datetime) -> Sequence[str]:
-    return session.exec(select(Chase.trial).where(col(Chase.due_at) <= now).distinct()).all()
+    due = col(Chase.due_at).is_not(None) & ((col(Chase.due_at) <= now) | _timed_by_a_later_clock(now))
+    return session.exec(select(Chase.trial).where(due).distinct()).all()
 
 
 def chase(service: Service, trial: str) -> None:
@@ -53,6 +54,8 @@ def chase(service: Service, trial: str) -> None:
     with service.writing(trial) as transaction:
         transaction.log.lock()
         session, clocks, now = transaction.session, clocks_in_force(service, transaction.log), transaction.now()
+        mistimed = update(Chase).filter_by(trial=trial).where(_timed_by_a_later_clock(now))
+        session.connection().execute(mistimed.values(stepped_at=now, due_at=now))
         # A step that is nearly due goes with one that is, so an import's alerts share their reminders.
         soon = now + min(clocks.repeat_alert, clocks.escalate_alert) / 2
         near = col(Chase.trial) == trial, col(Chase.due_at) <= soon
@@ -68,6 +71,10 @@ def chase(service: Service, trial: str) -> None:
                 _step_up(transaction, clocks, chases, [it for it in everyone if it.team == team and it.addresses])
                 exhausted += [it for it in chases if it.step == "last" and it.topic not in _SECOND_HAND]
         raise_alerts(transaction, list(_tell_others(exhausted)))
+
+
+def _timed_by_a_later_clock(now: datetime) -> ColumnElement[bool]:
+    return (col(Chase.due_at) > now) & (col(Chase.stepped_at) > now + CLOCK_SLACK)
 
 
 def _wait(clocks: Clocks, waiting: Chase) -> timedelta:

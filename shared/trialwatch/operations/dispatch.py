@@ -2,10 +2,12 @@
 
 import json
 import logging
-from datetime import timedelta
+import time
+from datetime import datetime, timedelta
 from typing import cast
 
-from sqlmodel import col, select, update
+from sqlalchemy import ColumnElement, case, literal
+from sqlmodel import UTCDateTime, col, select, update
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.delivery.mail import compose
@@ -16,7 +18,7 @@ from trialwatch.ledger.tables import Address, Delivery, Member
 from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.links import console_link
 from trialwatch.operations.outbox import Outgoing, backups, kind_of, named, post, recipients_in
-from trialwatch.operations.service import Service, Transaction
+from trialwatch.operations.service import CLOCK_SLACK, Service, Transaction, WakeUp
 from trialwatch.operations.settings import Settings
 from trialwatch.protocol.roles import Role
 
@@ -24,6 +26,7 @@ LEASE = timedelta(seconds=30)
 FIRST_RETRY = timedelta(seconds=2)
 LONGEST_WAIT = timedelta(hours=1)
 GIVE_UP_AFTER = timedelta(days=7)
+_TURN_SECONDS = 5.0
 _ATTEMPTS_BEFORE_TELLING = 8  # about four minutes
 _TELL_AGAIN_AFTER = timedelta(hours=1)  # of the same address, however many alerts wait for it
 
@@ -31,10 +34,28 @@ log = logging.getLogger(__name__)
 
 
 def deliver(service: Service, address_id: str) -> None:
-    """Send whatever is due at one address, unless another worker is doing so."""
+    """Send what is due at one address, unless another worker is doing so.
+
+    A long backlog takes several turns, so that it holds up neither other addresses nor a shutdown.
+    """
+    turn_ends = time.monotonic() + _TURN_SECONDS
     while claimed := _claim(service, address_id):
         delivery, address, member = claimed
         _record(service, delivery, address, member, _send(service, delivery, address, member.trial))
+        if time.monotonic() > turn_ends:
+            service.wake(WakeUp("deliver", address_id))
+            return
+
+
+def is_due(now: datetime) -> ColumnElement[bool]:
+    """Also if it is due later than any back-off would make it, which means that the clock has stepped back."""
+    due_at, tries = col(Delivery.due_at), col(Delivery.attempts) - col(Delivery.attempts_before_resending)
+
+    def latest(wait: timedelta) -> ColumnElement[datetime]:
+        return literal(now + wait + CLOCK_SLACK, UTCDateTime())
+
+    longest = case({it: latest(_wait_after(it)) for it in range(12)}, value=tries, else_=latest(LONGEST_WAIT))
+    return due_at.is_not(None) & ((due_at <= now) | (due_at > longest))
 
 
 def abandon_deliveries(transaction: Transaction, member: Member) -> None:
@@ -69,13 +90,13 @@ def _claim(service: Service, address_id: str) -> tuple[Delivery, Address, Member
     now = service.now()
     with service.database.writing() as session:
         # A lease that ends impossibly late was taken before the clock stepped back.
-        free = (col(Address.leased_until) <= now) | (col(Address.leased_until) > now + 2 * LEASE)
+        free = (col(Address.leased_until) <= now) | (col(Address.leased_until) > now + LEASE + CLOCK_SLACK)
         leased = update(Address).where(col(Address.id) == address_id, free).values(leased_until=now + LEASE)
         if not session.connection().execute(leased).rowcount:
             return None
         address = session.get_one(Address, address_id)
         member = session.get_one(Member, address.member)
-        due = select(Delivery).where(Delivery.address == address_id, col(Delivery.due_at) <= now)
+        due = select(Delivery).where(Delivery.address == address_id, is_due(now))
         order = col(Delivery.attempts), col(Delivery.urgency) != "urgent", col(Delivery.raised_at)
         delivery = session.exec(due.order_by(*order).limit(1)).first()
         if delivery is None or member.revoked_at:
@@ -119,8 +140,14 @@ def _record(service: Service, sent: Delivery, address: Address, member: Member, 
     now = service.now()
     with service.writing(member.trial) as transaction:
         transaction.log.lock()
-        transaction.session.get_one(Address, address.id).leased_until = now
+        still_ours = update(Address).filter_by(id=address.id, leased_until=address.leased_until)
+        transaction.session.connection().execute(still_ours.values(leased_until=now))
         delivery = transaction.session.get_one(Delivery, (sent.alert, sent.address))
+        if failure and (delivery.attempts != sent.attempts or (delivery.delivered_at and not delivery.due_at)):
+            # Our lease ran out, and what became of another worker's attempt stands.
+            sent.failure = str(failure)
+            transaction.append([_attempt(sent, address, member, "failed", attempt_ref(sent, sent.attempts))])
+            return
         wanted = delivery.due_at is not None  # its member may have been revoked meanwhile
         in_time = now - (delivery.resent_at or delivery.raised_at) < GIVE_UP_AFTER
         retry = failure is not None and failure.retry and in_time and wanted
@@ -178,4 +205,8 @@ def _tries(delivery: Delivery) -> int:
 
 
 def _back_off(delivery: Delivery) -> timedelta:
-    return min(FIRST_RETRY * (1 << min(max(_tries(delivery) - 1, 0), 20)), LONGEST_WAIT)
+    return _wait_after(_tries(delivery))
+
+
+def _wait_after(tries: int) -> timedelta:
+    return min(FIRST_RETRY * (1 << min(max(tries - 1, 0), 20)), LONGEST_WAIT)

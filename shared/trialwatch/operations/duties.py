@@ -66,6 +66,19 @@ def renew(service: Service, trial: str, name: DutyName) -> None:
         session.connection().execute(this.values(leased_until=service.now() + _lease(name)))
 
 
+def follow_clock_back(service: Service, before: datetime) -> None:
+    """What was due soon by the clock as it stood `before` is due now, and no lease runs longer than it was to."""
+    now = service.now()
+    with service.database.reading() as session:
+        soon = col(Duty.due_at).between(now, before + LEASE)
+        mistimed = session.exec(select(Duty).where(soon | (col(Duty.leased_until) > now))).all()
+    for duty in mistimed:  # one at a time, since others lock these rows in their own order
+        with service.database.writing() as session:
+            this, ends = update(Duty).filter_by(trial=duty.trial, name=duty.name), now + _lease(duty.name)
+            session.connection().execute(this.where(soon).values(due_at=now))
+            session.connection().execute(this.where(col(Duty.leased_until) > ends).values(leased_until=ends))
+
+
 def _wake_up(trial: str, name: str) -> WakeUp:
     return WakeUp("feed" if name in FEEDS else "duty", f"{trial} {name}")
 

@@ -6,9 +6,23 @@ from trialwatch.conduct.gate import NotPermitted, Refused
 from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.protocol.problems import Problem
 
-__all__ = ["UNAVAILABLE", "Clash", "NotFound", "NotPermitted", "Rebuilding", "Refused", "Unauthenticated"]
+__all__ = [
+    "UNAVAILABLE",
+    "Clash",
+    "NotFound",
+    "NotPermitted",
+    "Rebuilding",
+    "Refused",
+    "Unauthenticated",
+    "is_lock_timeout",
+]
 
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, ArchiveUnavailable)
+
+
+def is_lock_timeout(error: Exception) -> bool:
+    """The database works, but someone else holds what was wanted."""
+    return getattr(getattr(error, "orig", None), "sqlstate", None) == "55P03"
 
 
 class Unauthenticated(Exception):

@@ -23,6 +23,7 @@ from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.logged import INPUT_KINDS, input_of, output_draft
 from trialwatch.operations.rebuilding import reconcile
 from trialwatch.operations.service import Service, Transaction, WakeUp
+from trialwatch.operations.stalls import reporting_faults
 from trialwatch.protocol.events import AnyEvent
 
 # One transaction folds at most this many entries, for about this long, so that no other trial waits much.
@@ -116,7 +117,7 @@ def take_turn(service: Service, trial: str) -> None:
     if not service.evaluating[trial].acquire(blocking=False):
         return
     try:
-        with _evaluator(service, trial, _LOCK_IF_FREE_AND_BEHIND) as evaluator:
+        with reporting_faults(service, trial), _evaluator(service, trial, _LOCK_IF_FREE_AND_BEHIND) as evaluator:
             if evaluator is None:
                 return
             began = evaluator.evaluation.cursor

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from operator import countOf
 from threading import Lock
@@ -23,6 +23,9 @@ from trialwatch.operations.logged import INPUT_KINDS
 from trialwatch.operations.settings import Settings
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
+
+# A stored time that is further ahead than it could be, by more than this, was written before the clock stepped back.
+CLOCK_SLACK = timedelta(seconds=5)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +70,7 @@ class Service:
         self, settings: Settings, wake: Callable[[WakeUp], None], now: Callable[[], datetime] = real_time
     ) -> None:
         self.settings, self.wake, self.now = settings, wake, now
-        self.database = Database(settings.database)
+        self.database = Database(settings.database, settings.lock_seconds)
         self.evaluating: defaultdict[str, Lock] = defaultdict(Lock)  # stands in for the row locks that SQLite lacks
         self.requests, self.refusals = Allowances(settings.rate_limit, settings.rate_burst), RefusalTally()
         self._protocols: dict[tuple[str, int], Protocol] = {}

@@ -65,6 +65,7 @@ class Settings(BaseSettings):
     heartbeat_seconds: Annotated[float, Field(ge=1, le=86_400)] = 60
     rate_limit: Annotated[float, Field(ge=0, le=1_000_000)] = 100
     rate_burst: Annotated[int, Field(ge=1, le=1_000_000_000)] = 500_000
+    lock_seconds: Annotated[float, Field(ge=1, le=86_400)] = 60
     session_idle_minutes: Annotated[int, Field(ge=5, le=1440)] = 30
     session_hours: Annotated[int, Field(ge=1, le=168)] = 12
     oidc_issuer: Annotated[str, AfterValidator(check_url)] | None = None

@@ -8,15 +8,15 @@ from datetime import datetime, timedelta
 
 from sqlmodel import col, func, select
 
-from trialwatch.conduct.outputs import Notice
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Delivery, Evaluation, Head
-from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.chasing import chase, trials_to_chase
-from trialwatch.operations.duties import duties_due
-from trialwatch.operations.errors import UNAVAILABLE
+from trialwatch.operations.dispatch import is_due
+from trialwatch.operations.duties import duties_due, follow_clock_back
+from trialwatch.operations.errors import UNAVAILABLE, is_lock_timeout
 from trialwatch.operations.evaluation import BEHIND
-from trialwatch.operations.service import Service, WakeUp
+from trialwatch.operations.service import CLOCK_SLACK, Service, WakeUp
+from trialwatch.operations.stalls import report_stall, stalled_after
 
 _REPEAT_AFTER = timedelta(seconds=5)
 _REPEAT_A_DUTY_AFTER = timedelta(minutes=1)  # hundreds can be waiting their turn
@@ -42,6 +42,7 @@ class Sweeper:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._waiting: dict[WakeUp, _Waiting] = {}
+        self._swept_at: datetime | None = None
 
     @property
     def stalled(self) -> bool:
@@ -51,11 +52,12 @@ class Sweeper:
     def sweep(self) -> list[str]:
         """Wake workers, append clock entries and chase alerts. Returns the addresses that no worker is taking up."""
         service, now = self._service, self._service.now()
+        self._notice_a_step_back(now)
         with service.database.reading() as session:
             trials = select(Evaluation.trial, Evaluation.cursor).join(Head)
             behind = session.exec(trials.where(BEHIND)).all()
             elapsed = session.exec(trials.where(~BEHIND, col(Evaluation.due_at) <= now)).all()
-            due = select(Delivery.address, func.min(Delivery.due_at)).where(col(Delivery.due_at) <= now)
+            due = select(Delivery.address, func.min(Delivery.due_at)).where(is_due(now))
             undelivered = session.exec(due.group_by(col(Delivery.address))).all()
             duties = duties_due(session, now)
             unanswered = trials_to_chase(session, now)
@@ -75,6 +77,17 @@ class Sweeper:
             if wake_up.task == "deliver" and now - waiting.since >= _NEGLECTED_AFTER
         ]
 
+    def _notice_a_step_back(self, now: datetime) -> None:
+        if (before := self._swept_at) is None:  # the logs remember a step that no sweeper saw
+            with self._service.database.reading() as session:
+                before = session.exec(select(func.max(Head.recorded_at))).one() or now
+        if before > now + CLOCK_SLACK:
+            log.warning("the clock has stepped back by %d s", (before - now).total_seconds())
+            follow_clock_back(self._service, before)
+            for waiting in self._waiting.values():
+                waiting.since -= before - now
+        self._swept_at = now
+
     def _follow(self, wake_up: WakeUp, progress: object, now: datetime) -> _Waiting:
         waiting = self._waiting.get(wake_up)
         repeat_after = _REPEAT_A_DUTY_AFTER if wake_up.task == "duty" else _REPEAT_AFTER
@@ -84,9 +97,9 @@ class Sweeper:
             waiting.woken_at = now
             self._service.wake(wake_up)
         if not waiting.reported and (stall := self._stall(wake_up, progress, now - waiting.since)):
-            waiting.reported = True
             with _apart(trial := wake_up.subject.split()[0]):
-                self._report(trial, *stall)
+                report_stall(self._service, trial, *stall)
+                waiting.reported = True
         return waiting
 
     def _tick(self, trial: str, cursor: int) -> None:
@@ -97,27 +110,20 @@ class Sweeper:
     def _stall(self, wake_up: WakeUp, progress: object, waited: timedelta) -> tuple[str, str] | None:
         """A name under which to report it once, and what to say."""
         if wake_up.task == "evaluate" and waited.total_seconds() >= self._service.settings.stall_seconds:
-            return f"stalled after entry {progress}", _NOT_EVALUATED
+            return stalled_after(progress), _NOT_EVALUATED
         if wake_up.task == "feed" and waited.total_seconds() >= self._service.settings.stall_seconds:
             return f"feeds neglected on {self._service.now().date()}", _NOT_FED
         if wake_up.task == "duty" and waited >= _DUTY_NEGLECTED_AFTER:
             return f"duties neglected on {self._service.now().date()}", _NOT_DONE
         return None
 
-    def _report(self, trial: str, ref: str, message: str) -> None:
-        with self._service.writing(trial) as transaction:
-            transaction.log.lock()
-            if not transaction.log.find("failure", [ref]):
-                transaction.append([Draft("failure", reason=message, ref=ref)])
-                raise_alerts(transaction, [Notice("stalled", "urgent", ("statistician",), message)])
-
 
 @contextmanager
 def _apart(trial: str) -> Iterator[None]:
-    """One damaged trial must not silence the others."""
+    """One damaged or locked trial must not silence the others."""
     try:
         yield
-    except UNAVAILABLE:
-        raise
     except Exception as error:
+        if isinstance(error, UNAVAILABLE) and not is_lock_timeout(error):
+            raise
         log.error("sweeping trial %s failed with %s", trial, type(error).__name__)

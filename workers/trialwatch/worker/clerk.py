@@ -20,6 +20,7 @@ class Clerk:
         self._lock = threading.Lock()
         self._working = False
         self._busy_at = 0.0
+        self._performing, self._closed = threading.Lock(), False
 
     def note_urgent_work(self) -> None:
         self._busy_at = time.monotonic()
@@ -31,13 +32,21 @@ class Clerk:
                 self._working = True
                 threading.Thread(target=self._work, name="clerk", daemon=True).start()
 
+    def close(self) -> None:
+        """Finish the duty under way, and begin no other: they stay due."""
+        self._closed = True
+        with self._performing:
+            pass
+
     def _work(self) -> None:
         while subject := self._next():
             deadline = time.monotonic() + _PATIENCE_SECONDS
             while time.monotonic() < min(deadline, self._busy_at + _QUIET_SECONDS):
                 time.sleep(_QUIET_SECONDS / 4)
             try:
-                self._perform(subject)
+                with self._performing:
+                    if not self._closed:
+                        self._perform(subject)
             except Exception as error:  # it stays due, and is tried again
                 log.error("the duty %s failed with %s", subject, type(error).__name__)
 

@@ -11,9 +11,12 @@ from typing import Any
 from celery import Celery
 
 from trialwatch.operations.service import WakeUp
+from trialwatch.worker.broker import connect_to_broker
 
 _BEAT_SECONDS = 0.05
 _STREAM = 6  # wake-ups for one subject in one beat
+LONGEST_QUEUE = 5000  # older wake-ups are dropped, or they would fill Redis while the workers are down
+_TRIM_EVERY = 500
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +55,7 @@ class Waker:
         self._app = celery_app(broker_url, socket_timeout=0.5, socket_connect_timeout=0.5, max_retries=0)
         self._pending: dict[WakeUp, float] = {}  # and when each is to go
         self._beat, self._this_beat, self._last_beat = 0, Counter[WakeUp](), Counter[WakeUp]()
+        self._broker_url, self._published = broker_url, Counter[str]()
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
         self._closed = self._failing = False
@@ -102,9 +106,16 @@ class Waker:
         try:
             for wake_up in batch:
                 self._app.send_task(qualified(wake_up.task), [wake_up.subject], queue=qualified(wake_up.task))
+                self._trim_now_and_then(qualified(wake_up.task))
         except Exception as error:
             if not self._failing:
                 log.warning("Redis cannot be reached (%s); the sweeper will catch up", type(error).__name__)
             self._failing = True
         else:
             self._failing = False
+
+    def _trim_now_and_then(self, queue: str) -> None:
+        self._published[queue] += 1
+        if self._published[queue] % _TRIM_EVERY == 0:
+            with connect_to_broker(self._broker_url) as redis:
+                redis.ltrim(queue, 0, LONGEST_QUEUE - 1)

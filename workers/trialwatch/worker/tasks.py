@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from celery import Celery
-from celery.signals import worker_process_init
+from celery.signals import worker_process_init, worker_process_shutdown
 from celery.worker import state
 
 from trialwatch.operations.jobs import JOBS
@@ -24,10 +24,9 @@ THREADS = 32
 _ALONE = {"without_heartbeat": True, "without_mingle": True, "without_gossip": True}
 
 
-def worker_app(service: Service, broker_url: str, tasks: Collection[str]) -> Celery:
+def worker_app(service: Service, broker_url: str, tasks: Collection[str], clerk: Clerk | None) -> Celery:
     app = celery_app(broker_url)
     app.set_default()  # pools look tasks up on the default app, and drop in silence those that it lacks
-    clerk = Clerk(partial(JOBS["duty"], service)) if len(tasks) > 1 else None
     for name in tasks:
         app.task(_task(service, name, clerk), name=qualified(name), shared=False)
     answer_roll_calls(app, service)
@@ -36,6 +35,8 @@ def worker_app(service: Service, broker_url: str, tasks: Collection[str]) -> Cel
 
 def _task(service: Service, name: str, clerk: Clerk | None) -> Callable[[str], None]:
     def task(subject: str) -> None:
+        if state.should_stop is not None:  # it was fetched ahead, and the sweeper will wake someone else
+            return
         if clerk and name == "duty":
             clerk.take(subject)
             return
@@ -49,11 +50,14 @@ def _task(service: Service, name: str, clerk: Clerk | None) -> Callable[[str], N
 def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurrency: int | None) -> int:
     """Work until told to stop. A worker that only delivers gets threads; any other, forked processes."""
     worker_process_init.connect(lambda **_: service.database.forget_connections(), weak=False)
+    clerk = Clerk(partial(JOBS["duty"], service))
+    worker_process_shutdown.connect(lambda **_: clerk.close(), weak=False)
     if list(tasks) == ["duty"]:
         os.nice(19)  # on a shared machine, reports get only the processor time that nothing else wants
     pool, default = ("threads", THREADS) if list(tasks) == ["deliver"] else ("prefork", 4)
     queues = [qualified(task) for task in tasks]
-    return work_on(worker_app(service, broker_url, tasks), queues, pool, concurrency or default)
+    app = worker_app(service, broker_url, tasks, clerk if len(tasks) > 1 else None)
+    return work_on(app, queues, pool, concurrency or default)
 
 
 def work_on(app: Celery, queues: Sequence[str], pool: str, concurrency: int | None) -> int:
@@ -66,7 +70,8 @@ def work_on(app: Celery, queues: Sequence[str], pool: str, concurrency: int | No
 
 @contextmanager
 def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
-    app, queues = worker_app(service, broker_url, JOBS), [qualified(task) for task in JOBS]
+    clerk = Clerk(partial(JOBS["duty"], service))
+    app, queues = worker_app(service, broker_url, JOBS, clerk), [qualified(task) for task in JOBS]
     worker = app.WorkController(pool="threads", concurrency=THREADS, queues=queues, **_ALONE)
     stopping = threading.Event()
 
@@ -86,5 +91,6 @@ def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
         stopping.set()
         state.should_stop = 0
         thread.join(timeout=30)
+        clerk.close()
         state.should_stop = None
         app.close()
