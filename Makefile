@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint bench setup lock
+.PHONY: demo test lint bench faults setup lock
 
 demo: $(READY)
 	$(BIN)/trialwatch demo
@@ -24,6 +24,12 @@ bench: $(READY)
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/boundaries.py
 	$(BIN)/python benchmarks/simulation.py
+
+# SEED repeats a run, and COUNT is the number of faults for each set-up. docs/faults.md gives the method.
+faults: $(READY)
+	for set_up in separate embedded; do \
+		PYTHONPATH=tests $(BIN)/python -m faults $$set_up $(if $(SEED),--seed $(SEED)) $(if $(COUNT),--count $(COUNT)) || exit; \
+	done
 
 setup: $(READY)
 

@@ -11,7 +11,7 @@ from typing import Any
 from celery import Celery
 
 from trialwatch.operations.service import WakeUp
-from trialwatch.worker.broker import connect_to_broker
+from trialwatch.worker.monitoring.broker import connect_to_broker
 
 _BEAT_SECONDS = 0.05
 _STREAM = 6  # wake-ups for one subject in one beat
