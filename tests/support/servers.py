@@ -44,6 +44,11 @@ def eventually(probe, ignoring=(), seconds=90):
     raise AssertionError("it never happened")
 
 
+def as_user(url, user):
+    """The same database, as `name` or `name:password`."""
+    return f"postgresql://{user}@{url.rpartition('@')[2]}"
+
+
 class Postgres:
     def __init__(self):
         folders = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)

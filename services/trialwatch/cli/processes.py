@@ -88,9 +88,24 @@ def schedule(data_dir: Path | None) -> None:
 
 
 def migrate_database(data_dir: Path | None) -> None:
-    with closing(Database(_settings(data_dir).database)) as database:
+    settings = _settings(data_dir)
+    owner = settings.owner_database_url
+    if owner and not settings.database_url:
+        raise InvalidInput("TRIALWATCH_OWNER_DATABASE_URL goes with TRIALWATCH_DATABASE_URL; set that too")
+    with closing(Database(owner.get_secret_value() if owner else settings.database)) as database:
         _prepare(database, migrate=True)
-    say("The database is up to date.")
+        say("The database is up to date.")
+        if owner:
+            _provide_role(database, str(settings.database))
+
+
+def _provide_role(owner: Database, service_url: str) -> None:
+    from trialwatch.ledger.roles import UnfitRole, provide_service_role  # SQLite's users need not load psycopg
+
+    try:
+        say(f"The role {provide_service_role(owner, service_url)} may add to the log, and cannot alter it.")
+    except UnfitRole as error:
+        raise Failed(f"TRIALWATCH_DATABASE_URL: {error}") from None
 
 
 def _settings(data_dir: Path | None) -> Settings:

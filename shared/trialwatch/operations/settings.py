@@ -51,6 +51,7 @@ class Settings(BaseSettings):
     data_dir: Path = Path("trialwatch-data")
     admin_token: SecretStr | None = None
     database_url: Annotated[SecretStr, _url_of("postgresql", "postgres")] | None = None
+    owner_database_url: Annotated[SecretStr, _url_of("postgresql", "postgres")] | None = None
     redis_url: Annotated[SecretStr, _url_of("redis", "rediss"), AfterValidator(_redis)] | None = None
     stream_url: Annotated[SecretStr, _url_of("redis", "rediss"), AfterValidator(_redis)] | None = None
     signing_key_file: Path | None = None
