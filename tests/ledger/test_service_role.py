@@ -15,6 +15,7 @@ from trialwatch.cli.processes import migrate_database
 from trialwatch.ledger.database import Database
 from trialwatch.ledger.roles import UnfitRole, provide_service_role
 from trialwatch.ledger.verification import verify
+from trialwatch.operations.backups.taking import take_backup
 from trialwatch.protocol.problems import InvalidInput
 
 DETAILS = "telephone 07700 900123"
@@ -76,6 +77,7 @@ def test_the_service_conducts_a_trial_and_erases_under_order_yet_cannot_alter_it
         erased = orderer.signed_call(f"erasures/{asked['id']}/order", {"reason": "Checked"})["erased"]
         harness.wait(days=2)
         export = trial.export()
+        assert take_backup(harness.service, tmp_path / "backup") > len(events)
     assert (DETAILS.encode() in export, list(verify(export.splitlines()).erased)) == (False, erased)
     assert execute(roles.service, "SELECT count(*) > 0 FROM signed_checkpoint") == [(True,)]
 
