@@ -6,7 +6,25 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from trialwatch.cli.options import DataDir
+
 app = typer.Typer()
+
+
+@app.command()
+def doctor(
+    data_dir: DataDir = None,
+    email: Annotated[str | None, Option(metavar="ADDRESS", help="Send a test alert to this address.")] = None,
+    webhook: Annotated[str | None, Option(metavar="URL", help="Send a test alert to this webhook.")] = None,
+    wait: Annotated[int, Option(min=1, max=3600, metavar="SECONDS", help="How long workers have to answer.")] = 10,
+) -> None:
+    """Check the settings and what they name, and send a test alert.
+
+    Run it as the service's user, with the service's settings. It changes nothing. Exits 1 if something is broken.
+    """
+    from trialwatch.cli.doctor.run import examine
+
+    raise typer.Exit(examine(data_dir, email, webhook, wait))
 
 
 @app.command()

@@ -19,6 +19,7 @@ from trialwatch.worker.queues import celery_app, qualified
 
 _TASK = qualified("roll_call")
 _KEPT_SECONDS = 2 * 86_400  # longer than any STALL_SECONDS
+_NEWEST = 10_000  # a queue with no worker can be far longer
 
 
 def answer_roll_calls(app: Celery, service: Service) -> None:
@@ -53,6 +54,15 @@ class RollCall:
             return None
         recent = time.monotonic() - self._patience_seconds
         return {queue: at is not None and float(at) > recent for queue, at in zip(self._keys, times, strict=True)}
+
+    def withdraw(self) -> None:
+        """Take back the calls that are still waiting, and the answers."""
+        with suppress(RedisError, OSError), connect_to_broker(self._broker_url) as redis:
+            for queue, key in self._keys.items():
+                for message in redis.lrange(qualified(queue), 0, _NEWEST):
+                    if key in str(message):
+                        redis.lrem(qualified(queue), 1, message)
+                redis.delete(key)
 
     def close(self) -> None:
         self._app.close()
