@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Matplotlib keeps its settings and its fonts in globals, so one figure is drawn at a time.
 _DRAWING = threading.Lock()
+_LIGHTLY_PACKED = {"compress_level": 1}  # a PDF unpacks the picture, and packs it again
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +31,7 @@ class Plot:
         return _without_inline_style(self._render(format="svg", metadata=metadata))
 
     def png(self) -> bytes:
-        return self._render(format="png", dpi=300, metadata={"Software": None})
+        return self._render(format="png", dpi=300, metadata={"Software": None}, pil_kwargs=_LIGHTLY_PACKED)
 
     def _render(self, **options: Any) -> bytes:
         picture = BytesIO()

@@ -6,6 +6,7 @@ from io import BytesIO
 from typing import Any
 from xml.sax.saxutils import escape
 
+from reportlab import rl_config
 from reportlab.lib.colors import HexColor, white
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
@@ -34,6 +35,8 @@ _WIDTH = _PAGE_WIDTH - 2 * _MARGIN
 _POINTS_PER_INCH = 58  # a plot is shrunk a little, to bring its type to the size of the text
 _TALLEST_PLOT = 480
 _INK, _MUTED, _OPEN, _CLOSED = map(HexColor, ("#17262e", "#55666f", "#0b6671", "#a3201b"))
+
+rl_config.useA85 = 0  # writing pictures as ASCII is slow, and makes them a quarter larger
 
 
 class _Bookmark(Flowable):
