@@ -5,16 +5,23 @@ import re
 from contextlib import closing
 
 import pytest
+from typer.testing import CliRunner
 
 from support.deployment import Deployment, run
 from support.reference import ROOT
 from support.trials import Events, two_arms
+from trialwatch.cli.main import app
 
 
 def printed(*arguments, **settings):
     done = run(*arguments, "--json", **settings)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def here(*arguments):
+    """In this process, which has the statistical libraries loaded already."""
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def failures_in(values):
@@ -25,13 +32,23 @@ def failures_in(values):
 
 @pytest.mark.parametrize("example", ["rapid-save", "nsclc", "escape", "select2", "focas"])
 def test_an_example_simulates_and_one_of_its_trials_is_analysed(example, tmp_path):
-    study = printed("simulate", example, "--trials", 20, "--seed", 1)
+    study = json.loads(here("simulate", example, "--trials", 20, "--seed", 1, "--json").stdout)
     assert all(scenario["monte_carlo_error"] for scenario in study["scenarios"])
     events = tmp_path / "simulated.jsonl"
-    assert run("simulate", example, "--seed", 1, "--one-trial", events).returncode == 0
-    analyses = printed("analyse", example, events, "--out", tmp_path / "out")["analyses"]
+    assert here("simulate", example, "--seed", 1, "--one-trial", events).exit_code == 0
+    analyses = json.loads(here("analyse", example, events, "--out", tmp_path / "out", "--json").stdout)["analyses"]
     assert not failures_in(next(iter(analyses.values()))["values"])
     assert {it.name for it in (tmp_path / "out").iterdir()} >= {"report.html", "report.pdf", "report.json"}
+
+
+def test_a_trial_with_arms_is_played_a_thousand_times_by_default():
+    assert json.loads(here("simulate", "focas", "--only", "no effect", "--json").stdout)["trials"] == 1000
+
+
+def test_one_trial_refuses_the_options_that_it_would_ignore(tmp_path):
+    done = here("simulate", "focas", "--one-trial", tmp_path / "one.jsonl", "--html", tmp_path / "report.html")
+    assert (done.exit_code, list(tmp_path.iterdir())) == (2, [])
+    assert "--one-trial" in done.stderr
 
 
 def test_an_export_reproduces_what_the_service_found_at_a_cut(tmp_path):

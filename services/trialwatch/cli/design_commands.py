@@ -50,6 +50,10 @@ def simulate(
     from trialwatch.cli.simulating import simulate_protocol, write_one_trial
 
     if one_trial:
+        if trials or as_json or html or workers or len(only or ()) > 1:
+            raise typer.BadParameter(
+                "it writes events of one scenario, and takes only --seed and one --only", param_hint="--one-trial"
+            )
         write_one_trial(protocol, scenarios, one_trial, seed=seed, scenario=only[0] if only else None)
         return
     simulate_protocol(
