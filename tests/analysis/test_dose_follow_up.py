@@ -12,6 +12,7 @@ from support.trials import Events, day, dose_finding
 from trialwatch.analysis.running import analyse
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.files import merge, read_extract
+from trialwatch.plots.waterfall import waterfall_plot
 from trialwatch.protocol.documents import parse_document
 from trialwatch.stats.kaplan_meier import kaplan_meier
 
@@ -90,6 +91,11 @@ def test_duration_of_response_counts_only_responders_from_their_response():
     events = followed({"responded": 60, "progression": 100}, {"responded": -60, "progression": 70}, {"progression": 5})
     values = result_of(TRIAL, events, "kaplan_meier", endpoint="progression", since="responded", unit="days").values
     assert (values["all"]["n"], values["all"]["median"]) == (1, 40)
+
+
+def test_a_group_whose_name_begins_with_an_underscore_is_in_the_legend():
+    waterfall_plot("change", ["_low", "high"], [(5, 0), (-5, 1)], []).draw(figure := Figure(layout="constrained"))
+    assert [it.get_text().strip() for it in figure.legends[0].get_texts()] == ["_low", "high"]
 
 
 def test_a_waterfall_falls_from_left_to_right():

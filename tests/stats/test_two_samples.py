@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from support.reference import cases
-from trialwatch.stats.contrast import NotEstimable, two_sided_p
+from trialwatch.stats.contrast import NotTestable, two_sided_p
 from trialwatch.stats.means import Moments, mean_difference
 from trialwatch.stats.ordered import mann_whitney, proportional_odds, van_elteren
 from trialwatch.stats.proportions import clopper_pearson, fisher_exact, mantel_haenszel, risk_difference
@@ -101,7 +101,7 @@ def test_two_means_give_welchs_statistic_however_far_they_lie_from_zero():
     ],
 )
 def test_degenerate_data_are_refused_with_the_reason(test, data, reason):
-    with pytest.raises(NotEstimable, match=reason):
+    with pytest.raises(NotTestable, match=reason):
         test(*data)
 
 
@@ -114,7 +114,7 @@ def test_sparse_and_lopsided_tables_give_finite_answers_or_a_reason():
         for test in (proportional_odds, mann_whitney):
             try:
                 found, reverse = test(first, second).contrast, test(second, first).contrast
-            except NotEstimable as reason:
+            except NotTestable as reason:
                 reasons.add(str(reason))
             else:
                 assert all(isfinite(value) for value in (found.z, found.effect or 0, found.se or 0))

@@ -6,7 +6,7 @@ from math import nan
 from typing import TYPE_CHECKING, Any
 
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, GREEN, GREY, INK, ORANGE, RED, add_legend, short
+from trialwatch.plots.style import BLUE, GREY, GROUP_COLOURS, INK, add_legend, legend_label, short
 
 if TYPE_CHECKING:
     from matplotlib.axis import Axis
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
 Line = Sequence[tuple[float, float]]
 
-_COLOURS = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", INK)
 _MARKERS = "os^Dv<>PX*"
 
 
@@ -41,7 +40,7 @@ def concentration_plot(
             points = [(hours, level or nan) for line in own for hours, level in [*line, (nan, nan)]]
             thin: dict[str, Any] = {"linewidth": 0.8, "markersize": 3} if len(own) > 1 else {}
             if peaks[name]:
-                axes.plot(*zip(*points, strict=True), label=_label(name), **_look(index) | thin)
+                axes.plot(*zip(*points, strict=True), label=legend_label(name), **_look(index) | thin)
         if threshold:
             axes.axhline(threshold, color=GREY, linestyle="--", linewidth=1, label="Threshold")
         axes.set(yscale="log", xlabel="Hours after the dose", ylabel=short(unit or "Concentration", 30))
@@ -62,7 +61,7 @@ def change_plot(title: str, means: Mapping[str, Line]) -> Plot:
         axes = figure.subplots()
         axes.axhline(0, color=GREY, linewidth=1)
         for index, (name, line) in enumerate(means.items()):
-            axes.plot(*zip((0, 0), *line, strict=True), label=_label(name), **_look(index))
+            axes.plot(*zip((0, 0), *line, strict=True), label=legend_label(name), **_look(index))
         axes.set(xlabel="Days after the first dose", ylabel="Mean change from baseline")
         add_legend(figure)
 
@@ -91,12 +90,11 @@ def exposure_response_plot(
 
 
 def _look(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
-
-
-def _label(name: str) -> str:
-    """Matplotlib leaves out of a legend any label that begins with an underscore."""
-    return f" {short(name)}" if name.startswith("_") else short(name)
+    return {
+        "color": GROUP_COLOURS[index % len(GROUP_COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 4,
+    }
 
 
 def _height(groups: Mapping[str, object]) -> float:

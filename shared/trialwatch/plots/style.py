@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 INK, GREY, FAINT = "#17262e", "#66767f", "#e3e9ec"
 BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+GROUP_COLOURS = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", INK)
 
 WIDTH = 5.4  # inches: with this type, still legible across a phone
 
@@ -50,6 +51,11 @@ _LEGEND_ROW = 0.215  # inches
 def short(text: str, most: int = 24) -> str:
     """A name from the protocol, cut so that it cannot crowd out the picture."""
     return text if len(text) <= most else f"{text[: most - 1]}\N{HORIZONTAL ELLIPSIS}"
+
+
+def legend_label(name: str) -> str:
+    """Matplotlib leaves out of a legend any label that begins with an underscore."""
+    return f" {short(name)}" if name.startswith("_") else short(name)
 
 
 def whole_ticks(axes: "Axes", axis: str) -> None:

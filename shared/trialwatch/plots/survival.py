@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 from trialwatch.plots.by_dose import as_percentages
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, GREEN, INK, ORANGE, RED, add_legend, short
+from trialwatch.plots.style import GROUP_COLOURS, add_legend, legend_label, short
 from trialwatch.stats.kaplan_meier import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-GROUP_COLOURS = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", INK)
 _DASHES = ("-", "--", "-.", ":")  # with the colours, enough for 20 groups to differ
 _CURVES_HEIGHT, _ROW_HEIGHT = 2.6, 0.21  # inches
 
@@ -38,7 +37,9 @@ def survival_plot(title: str, unit: str, curves: Sequence[tuple[str, Curve]], ti
         for (label, curve), colour, dashes in styles:
             heights = [1, *(step.survival for step in curve.steps)]
             moments = [0, *(step.time for step in curve.steps), curve.end]
-            axes.step(moments, [*heights, heights[-1]], where="post", color=colour, ls=dashes, label=short(label))
+            axes.step(
+                moments, [*heights, heights[-1]], where="post", color=colour, ls=dashes, label=legend_label(label)
+            )
             censored = sorted({time for time, event in curve.exits if not event})
             axes.plot(censored, [it.survival for it in map(curve.at, censored) if it], "|", color=colour)
         end = max(curve.end for _, curve in curves) or 1

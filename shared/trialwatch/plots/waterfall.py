@@ -5,8 +5,7 @@ from itertools import cycle
 from typing import TYPE_CHECKING
 
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import GREY, INK, add_legend, short
-from trialwatch.plots.survival import GROUP_COLOURS
+from trialwatch.plots.style import GREY, GROUP_COLOURS, INK, add_legend, legend_label, short
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +24,7 @@ def waterfall_plot(name: str, groups: Sequence[str], bars: Sequence[tuple[float,
                 xs, ys = zip(*own, strict=True)
                 axes.vlines(xs, 0, ys, color=colour, linewidth=width, alpha=0.75)
                 axes.plot(xs, ys, marker, color=colour, ms=min(max(width, 2), 6), mew=0)
-                axes.plot([], [], marker, color=colour, label=short(label))
+                axes.plot([], [], marker, color=colour, label=legend_label(label))
         axes.axhline(0, color=INK, linewidth=0.8)
         for line in lines:
             axes.axhline(line, color=GREY, linestyle="--", linewidth=1)

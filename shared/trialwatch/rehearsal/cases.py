@@ -8,7 +8,7 @@ from pydantic import Field
 
 from trialwatch.conduct.gate import EnrolmentStatus
 from trialwatch.conduct.rules.base import NOT_EVALUABLE
-from trialwatch.conduct.rules.dose.settings import DoseSettings
+from trialwatch.conduct.rules.dose.settings import DoseSettings, dose_rule_of
 from trialwatch.protocol import limits
 from trialwatch.protocol.documents import decode, parse_document
 from trialwatch.protocol.fields import Count, Model, Name
@@ -16,7 +16,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, not_among
 from trialwatch.protocol.roles import Role
 from trialwatch.rehearsal.groups import MOST_PARTICIPANTS, read_batch, under
-from trialwatch.rehearsal.histories import dose_rule_of, read_history
+from trialwatch.rehearsal.histories import read_history
 from trialwatch.rehearsal.possibilities import most_participants
 from trialwatch.rehearsal.stage import Person
 

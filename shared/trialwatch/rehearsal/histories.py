@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
-from trialwatch.conduct.rules.dose.settings import DoseSettings
+from trialwatch.conduct.rules.dose.settings import DoseSettings, dose_rule_of
 from trialwatch.protocol.fields import parse_duration
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, quoted
@@ -22,10 +22,6 @@ _REMEDY = (
     "write a dose, then N, E, T or B for each participant, as in 3NNTTE; "
     "(10d) is someone pending after 10 days, and (-?10d) has no toxicity and efficacy pending"
 )
-
-
-def dose_rule_of(protocol: Protocol) -> tuple[str, DoseSettings] | None:
-    return next(((name, it) for name, it in protocol.rules.items() if isinstance(it, DoseSettings)), None)
 
 
 def read_history(text: str, protocol: Protocol) -> list[Cohort]:

@@ -12,8 +12,9 @@ from trialwatch.conduct.rules.base import Judgement, Table
 from trialwatch.conduct.rules.dose.boin12 import Boin12
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.rules.dose.expansion import BoinWithExpansion
+from trialwatch.conduct.rules.dose.settings import dose_rule_of
 from trialwatch.protocol.model import Protocol
-from trialwatch.rehearsal.histories import dose_rule_of, play_history, read_history
+from trialwatch.rehearsal.histories import play_history, read_history
 from trialwatch.rehearsal.stage import Person, Stage
 
 _MOST_OUTCOMES = 3_000

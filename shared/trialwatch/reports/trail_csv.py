@@ -28,7 +28,7 @@ def csv_of(rows: Iterable[Row]) -> Iterator[bytes]:
     for row in rows:
         cells = (row.kind, row.actor, row.role, row.participant, row.summary, row.reason, row.signature, row.details)
         for parts in _within_limits(cells):
-            table.writerow((row.seq, row.recorded_at, *map(_as_text, parts), row.hash))
+            table.writerow((row.seq, row.recorded_at, *map(never_a_formula, parts), row.hash))
         if text.tell() > _CHUNK:
             yield text.getvalue().encode()
             text.seek(0)
@@ -44,5 +44,5 @@ def _within_limits(cells: tuple[str, ...]) -> Iterable[tuple[str, ...]]:
     return zip_longest(*pieces, fillvalue="")
 
 
-def _as_text(cell: str) -> str:
+def never_a_formula(cell: str) -> str:
     return _FORMULA.sub(r"\1'", cell) if cell else cell

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from scipy.special import ndtr
 
 
-class NotEstimable(Exception):
+class NotTestable(Exception):
     """The message completes the sentence "This cannot be evaluated, because ..."."""
 
 
@@ -24,4 +24,4 @@ def two_sided_p(z: float) -> float:
 
 def require_both_groups(n_1: float, n_0: float) -> None:
     if not n_1 or not n_0:
-        raise NotEstimable("an arm has nobody who counts")
+        raise NotTestable("an arm has nobody who counts")

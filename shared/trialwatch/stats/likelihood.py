@@ -1,6 +1,6 @@
-"""What the regression models share: their design, their result, and the reasons why a maximum may not exist."""
+"""What the regression models share: their design, and the reasons why a maximum may not exist."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,28 +8,14 @@ from numpy.typing import ArrayLike
 
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.fitting import NotEstimable
+from trialwatch.stats.newton import Fit
 
 Predictors = Mapping[str, ArrayLike]  # columns, by the names that messages will give them
 
 EXTREME_LOG_ODDS = 12  # a fit that reaches this may only have stopped on its way to infinity
 
 _NEGLIGIBLE = 1e-7
-_STEPS, _HALVINGS, _LONGEST_STEP = 60, 30, 5
-_CONVERGED = 1e-8
-_ROUNDING = 1e-12  # the share of the log-likelihood that a good step may seem to lose
-
-
-@dataclass(frozen=True, slots=True)
-class Fit:
-    """The intercept, or an ordinal model's cuts, and then a coefficient for each predictor in order."""
-
-    coefficients: Floats
-    covariance: Floats
-    log_likelihood: float
-
-    @property
-    def standard_errors(self) -> Floats:
-        return np.sqrt(np.diag(self.covariance))
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,31 +66,6 @@ class Design:
         if best.x is not None and (rows @ best.x).max() > _NEGLIGIBLE**0.5:
             terms = _named(self.names, np.abs(best.x[len(best.x) - len(self.names) :]) > _NEGLIGIBLE)
             raise NotEstimable(f"There is separation: some outcomes are predicted perfectly by {terms}.")
-
-
-def maximise(
-    log_likelihood: Callable[[Floats], float], derivatives: Callable[[Floats], tuple[Floats, Floats]], start: Floats
-) -> Fit | None:
-    """Newton's method with halving; None if it does not converge. `derivatives` gives the score and information."""
-    estimates, height = start, log_likelihood(start)
-    for _ in range(_STEPS):
-        score, information = derivatives(estimates)
-        try:
-            step = np.linalg.solve(information, score)
-        except np.linalg.LinAlgError:
-            return None
-        if (length := np.abs(step).max()) < _CONVERGED:
-            return Fit(estimates, np.linalg.inv(information).astype(float), height)
-        if not np.isfinite(length):
-            return None
-        for halving in range(_HALVINGS):
-            candidate = estimates + step * min(1, _LONGEST_STEP / length) / 2**halving
-            if (reached := log_likelihood(candidate)) >= height - _ROUNDING * abs(height):
-                estimates, height = candidate, reached
-                break
-        else:
-            return None
-    return None
 
 
 def _named(names: list[str], chosen: ArrayLike) -> str:

@@ -2,19 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import log, sqrt
 
 import numpy as np
 from scipy.special import chdtrc, expit, logit, xlogy
 
-from trialwatch.stats.contrast import Contrast, NotEstimable, require_both_groups
+from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups
 from trialwatch.stats.crossing import Floats
+from trialwatch.stats.newton import maximise
 
 Counts = Sequence[int]
 
-_NEWTON_STEPS = 100
-_HALVINGS = 40
-_CONVERGED = 1e-8
 _LONGEST_STEP = 3  # in log odds; a longer one can land where the likelihood is too flat to steer by
 _ROUNDING = 1e-13  # for each participant, how much log-likelihood a good step may seem to lose
 
@@ -59,7 +58,7 @@ def van_elteren(strata: Iterable[tuple[Counts, Counts]]) -> Contrast:
     """The stratified rank test, with each stratum weighted by 1 / (n + 1)."""
     tables = [np.array(stratum, dtype=float) for stratum in strata if all(map(any, stratum))]
     if not tables:
-        raise NotEstimable("no stratum has both arms")
+        raise NotTestable("no stratum has both arms")
     statistic = variance = 0.0
     for first, second in tables:
         totals = first + second
@@ -68,7 +67,7 @@ def van_elteren(strata: Iterable[tuple[Counts, Counts]]) -> Contrast:
         statistic += first @ scores
         variance += first.sum() * second.sum() * (totals @ scores**2) / (n * (n - 1))
     if not variance:
-        raise NotEstimable("within each stratum, everyone has the same outcome")
+        raise NotTestable("within each stratum, everyone has the same outcome")
     return Contrast(float(statistic / sqrt(variance)))
 
 
@@ -77,12 +76,16 @@ def proportional_odds(counts_1: Counts, counts_0: Counts) -> OddsFit:
     table = _occupied(counts_1, counts_0)
     first, second = (np.flatnonzero(row) for row in table)
     if first[-1] <= second[0] or second[-1] <= first[0]:
-        raise NotEstimable("the arms are separated, so the odds ratio is not estimable")
-    estimates, information = _maximise(table)
-    effect, se = float(estimates[-1]), sqrt(np.linalg.inv(information)[-1, -1])
+        raise NotTestable("the arms are separated, so the odds ratio is not estimable")
+    start = np.append(logit(np.cumsum(table.sum(axis=0))[:-1] / table.sum()), 0.0)  # the cuts, then the effect
+    model = partial(_log_likelihood, table), partial(_derivatives, table)
+    fit = maximise(*model, start, longest_step=_LONGEST_STEP, slack=_ROUNDING * table.sum())
+    if fit is None:
+        raise NotTestable("the proportional-odds model does not converge")
+    effect, se = float(fit.coefficients[-1]), sqrt(fit.covariance[-1, -1])
     saturated = xlogy(table, table / table.sum(axis=1, keepdims=True)).sum()
     df = table.shape[1] - 2
-    chi_square = max(0.0, 2 * float(saturated - _log_likelihood(table, estimates))) if df else 0.0
+    chi_square = max(0.0, 2 * float(saturated - fit.log_likelihood)) if df else 0.0
     return OddsFit(Contrast(effect / se, effect, se), chi_square, df, float(chdtrc(df, chi_square)) if df else None)
 
 
@@ -92,31 +95,13 @@ def _occupied(counts_1: Counts, counts_0: Counts) -> Floats:
     table = np.array([counts_1, counts_0], dtype=float)
     occupied: Floats = table[:, table.any(axis=0)]
     if occupied.shape[1] < 2:
-        raise NotEstimable("everyone has the same outcome")
+        raise NotTestable("everyone has the same outcome")
     return occupied
 
 
 def _beaten(counts: Floats) -> Floats:
     """How many of this group someone in each category does better than; a tie is half."""
     return np.asarray(counts.sum() - np.cumsum(counts) + counts / 2)
-
-
-def _maximise(table: Floats) -> tuple[Floats, Floats]:
-    """Newton's method with halving. Gives the cuts followed by the effect, and their observed information."""
-    estimates = np.append(logit(np.cumsum(table.sum(axis=0))[:-1] / table.sum()), 0.0)
-    for _ in range(_NEWTON_STEPS):
-        score, information = _derivatives(table, estimates)
-        try:
-            step = np.linalg.solve(information, score)
-        except np.linalg.LinAlgError:
-            break
-        if (length := np.abs(step).max()) < _CONVERGED:
-            return estimates, information
-        step *= min(1, _LONGEST_STEP / length)
-        floor = _log_likelihood(table, estimates) - _ROUNDING * table.sum()
-        candidates = (estimates + step / 2**halving for halving in range(_HALVINGS))
-        estimates = next((it for it in candidates if _log_likelihood(table, it) >= floor), estimates)
-    raise NotEstimable("the proportional-odds model does not converge")
 
 
 def _probabilities(estimates: Floats) -> tuple[Floats, Floats]:

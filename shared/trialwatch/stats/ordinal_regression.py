@@ -9,7 +9,8 @@ from scipy.special import expit, logit
 
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.fitting import NotEstimable
-from trialwatch.stats.likelihood import EXTREME_LOG_ODDS, Design, Fit, Predictors, maximise
+from trialwatch.stats.likelihood import EXTREME_LOG_ODDS, Design, Predictors
+from trialwatch.stats.newton import Fit, maximise
 
 
 def cumulative_logit(predictors: Predictors, outcomes: ArrayLike, *, own_cuts: ArrayLike | None = None) -> Fit:

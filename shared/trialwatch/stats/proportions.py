@@ -6,7 +6,7 @@ from math import copysign, log, sqrt
 import numpy as np
 from scipy.special import betaincinv, gammaln, logsumexp, ndtri_exp
 
-from trialwatch.stats.contrast import Contrast, NotEstimable, require_both_groups
+from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups
 
 TwoByTwo = tuple[int, int, int, int]  # events and size of the first group, then of the second
 
@@ -55,12 +55,12 @@ def mantel_haenszel(strata: Iterable[TwoByTwo]) -> Contrast:
     """The Cochran-Mantel-Haenszel z, and the common log odds ratio with the Robins-Breslow-Greenland error."""
     tables = np.array([table for table in strata if table[1] and table[3]], dtype=float)
     if not len(tables):
-        raise NotEstimable("no stratum has both arms")
+        raise NotTestable("no stratum has both arms")
     a, n_1, c, n_0 = tables.T
     b, d, n, events = n_1 - a, n_0 - c, n_1 + n_0, a + c
     variance = (n_1 * n_0 * events * (n - events) / (n * n * (n - 1))).sum()
     if not variance:
-        raise NotEstimable("within each stratum, everyone has the same outcome")
+        raise NotTestable("within each stratum, everyone has the same outcome")
     z = float((a - n_1 * events / n).sum() / sqrt(variance))
     r, s, p, q = a * d / n, b * c / n, (a + d) / n, (b + c) / n
     if not r.any() or not s.any():

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.fitting import NotEstimable
-from trialwatch.stats.likelihood import EXTREME_LOG_ODDS, Design, Fit, Predictors, maximise
+from trialwatch.stats.likelihood import EXTREME_LOG_ODDS, Design, Predictors
+from trialwatch.stats.newton import Fit, maximise
 
 _CERTAIN = -1e-8  # a log risk above this is a risk of 1
 

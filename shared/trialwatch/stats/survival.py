@@ -6,7 +6,7 @@ from math import sqrt
 
 import numpy as np
 
-from trialwatch.stats.contrast import Contrast, NotEstimable
+from trialwatch.stats.contrast import Contrast, NotTestable
 
 Exits = Sequence[tuple[float, bool, int]]  # a time, whether follow-up ended in the event, and how many that befell
 
@@ -42,5 +42,5 @@ def log_rank(strata: Iterable[tuple[Exits, Exits]]) -> LogRank:
         expected += float(events @ share)
         variance += float(events @ (share * (1 - share) * (at_risk - events) / np.maximum(at_risk - 1, 1)))
     if not variance:
-        raise NotEstimable("no event has set the arms against each other while both were at risk")
+        raise NotTestable("no event has set the arms against each other while both were at risk")
     return LogRank(observed, expected, variance)

@@ -6,8 +6,7 @@ from math import exp, inf
 from typing import Any
 
 from trialwatch.analysis.comparative.sample import Sample
-from trialwatch.stats import contrast
-from trialwatch.stats.contrast import Contrast
+from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups
 from trialwatch.stats.fitting import NotEstimable
 from trialwatch.stats.pooling import Estimate, rubin
 
@@ -74,9 +73,9 @@ Estimator = Callable[[Any, Sequence[Sample]], Finding]
 def attempt(estimator: Estimator, settings: Any, samples: Sequence[Sample]) -> Finding | str:
     """The finding, or the sentence that says why there is none."""
     try:
-        contrast.require_both_groups(int(samples[0].treated.sum()), int((~samples[0].treated).sum()))
+        require_both_groups(int(samples[0].treated.sum()), int((~samples[0].treated).sum()))
         return estimator(settings, samples)
-    except contrast.NotEstimable as obstacle:
+    except NotTestable as obstacle:
         return f"This cannot be evaluated, because {obstacle}."
     except NotEstimable as obstacle:
         return str(obstacle)

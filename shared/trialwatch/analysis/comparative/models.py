@@ -15,7 +15,8 @@ from trialwatch.protocol.analyses.comparative.kinds import FisherFallback, Logis
 from trialwatch.stats import ordered, regression
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.fitting import NotEstimable
-from trialwatch.stats.likelihood import Fit, Predictors
+from trialwatch.stats.likelihood import Predictors
+from trialwatch.stats.newton import Fit
 from trialwatch.stats.ordinal_regression import cumulative_logit
 from trialwatch.stats.pooling import Estimate, pooled_chi_square
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trialwatch.analysis.data import Data
+from trialwatch.analysis.groups import group_names
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.rules.dose.memory import Patient
-from trialwatch.conduct.rules.dose.settings import DoseSettings
-from trialwatch.plots.doses import dose_name
+from trialwatch.conduct.rules.dose.settings import DoseSettings, dose_rule_of
 from trialwatch.protocol.analyses.base import AnalysisSettings
 from trialwatch.protocol.events import Enrolment, Treatment
 from trialwatch.protocol.fields import Scalar
@@ -35,9 +35,7 @@ def groups_of(settings: AnalysisSettings, data: Data) -> list[Group]:
             members[subject.group].append(subject.chart)
     if not members:
         raise NotEstimable("Nobody is in this analysis set yet.")
-    labels: dict[str | int, str] = {arm: arm for arm in protocol.arms}
-    labels |= {level: dose_name(protocol, level) for level in range(1, len(protocol.doses) + 1)}
-    return [Group(key, label, members[key]) for key, label in labels.items() if key in members]
+    return [Group(key, label, members[key]) for key, label in group_names(protocol).items() if key in members]
 
 
 def with_total(groups: Sequence[Group]) -> list[Group]:
@@ -48,10 +46,6 @@ def first_treated(chart: Chart) -> Treatment | Enrolment | None:
     """With no `treatment` event, treatment is taken to have begun at enrolment, as assigned."""
     given = (fact for fact in chart.facts if isinstance(fact, Treatment) and (fact.dose or fact.arm))
     return next(given, None) if chart.treatment else chart.enrolment
-
-
-def dose_rule(protocol: Protocol) -> tuple[str, DoseSettings] | None:
-    return next(((name, it) for name, it in protocol.rules.items() if isinstance(it, DoseSettings)), None)
 
 
 def patient_of(chart: Chart, rule: DoseSettings) -> Patient:
@@ -70,7 +64,7 @@ def patient_of(chart: Chart, rule: DoseSettings) -> Patient:
 
 def outcomes_of(group: Group, endpoint: str, protocol: Protocol) -> list[Scalar]:
     """The final values of those who are evaluable. BOIN12 needs both its outcomes, unless there was a toxicity."""
-    charts, rule = group.charts, dose_rule(protocol)
+    charts, rule = group.charts, dose_rule_of(protocol)
     if rule and rule[1].awaits_efficacy:
         if endpoint == rule[1].toxicity:
             charts = [chart for chart in charts if patient_of(chart, rule[1]).evaluable]

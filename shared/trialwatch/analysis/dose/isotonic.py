@@ -6,7 +6,8 @@ from scipy.optimize import isotonic_regression
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.selection import Selected, select
-from trialwatch.analysis.dose.wording import NOTHING, dose_labels, interval, name_of, share, with_span
+from trialwatch.analysis.dose.wording import NOTHING, interval, name_of, share, with_span
+from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.results import Result
 from trialwatch.conduct.rules.dose.boin12 import Boin12Settings
 from trialwatch.conduct.rules.dose.boin_settings import BoinSettings
@@ -43,7 +44,7 @@ def isotonic_toxicity(settings: IsotonicToxicity, data: Data) -> Result:
         }
         for dose, rate in rates.items()
     ]
-    labels, toxicity = dose_labels(data.protocol), name_of(rule.toxicity, data.protocol)
+    labels, toxicity = group_names(data.protocol), name_of(rule.toxicity, data.protocol)
     plot = estimates_plot(
         f"Isotonic estimates, with {interval(settings.level, 'HPD')}s",
         toxicity,
@@ -85,7 +86,7 @@ def _fitted(rates: list[Rate], kind: str) -> list[float]:
     return [float(rate) for rate in isotonic_regression(means, weights=weights).x]
 
 
-def _table(title: str, doses: list[dict[str, Any]], labels: dict[int, str], prior: Beta, level: float) -> Table:
+def _table(title: str, doses: list[dict[str, Any]], labels: dict[str | int, str], prior: Beta, level: float) -> Table:
     rows = [
         [
             labels[it["dose"]],

@@ -10,7 +10,8 @@ from scipy.special import expit, ndtri, stdtrit
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.counting import groups_of, nothing_reported, outcomes_of
-from trialwatch.analysis.dose.wording import dose_labels, figure, interval, name_of, share, span, who_counts, with_span
+from trialwatch.analysis.dose.wording import figure, interval, name_of, share, span, who_counts, with_span
+from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.results import Result
 from trialwatch.plots.by_dose import Prediction, curve_plot
 from trialwatch.protocol.analyses.dose import DoseEmax, DoseLogistic, DoseModel
@@ -122,7 +123,7 @@ def _curve(
         seen = {"dose": dose, "amount": amount, "n": len(outcomes), "observed": fmean(outcomes) if outcomes else None}
         doses.append(seen | predict(amount)._asdict())
     binary, name = data.protocol.endpoints[settings.endpoint].yes_or_no, name_of(settings.endpoint, data.protocol)
-    write, labels = share if binary else figure, dose_labels(data.protocol)
+    write, labels = share if binary else figure, group_names(data.protocol)
     rows = [
         [labels[it["dose"]], str(it["n"]), write(it["observed"]), with_span(it["fitted"], it["interval"], write)]
         for it in doses

@@ -4,7 +4,8 @@ from typing import Any
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.counting import Group, groups_of, nothing_reported, outcomes_of, with_total
-from trialwatch.analysis.dose.wording import grouping, interval, name_of, share, span, who_counts
+from trialwatch.analysis.dose.wording import interval, name_of, share, span, who_counts
+from trialwatch.analysis.groups import group_heading
 from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.dose import ExactRates
 from trialwatch.reports.document import Table
@@ -20,7 +21,7 @@ def exact_rates(settings: ExactRates, data: Data) -> Result:
         [group.label, f"{it['events']} of {it['n']}", share(it["rate"]), span(it["interval"]), str(it["not_evaluable"])]
         for group, it in zip(groups, rates, strict=True)
     ]
-    header = [grouping(data.protocol), "Events", "Rate", interval(settings.level, "exact"), "Not evaluable"]
+    header = [group_heading(data.protocol), "Events", "Rate", interval(settings.level, "exact"), "Not evaluable"]
     note = f"Intervals are Clopper and Pearson's. {who_counts(settings)}"
     table = Table(name_of(settings.endpoint, data.protocol), header, rows, note)
     return Result({"groups": rates[:-1], "all": rates[-1]}, [table])

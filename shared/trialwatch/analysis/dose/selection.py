@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from trialwatch.analysis.data import Data
-from trialwatch.analysis.dose.counting import dose_rule, nothing_reported, patient_of
+from trialwatch.analysis.dose.counting import nothing_reported, patient_of
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.rules.dose.memory import Cut, Expansion, Look
-from trialwatch.conduct.rules.dose.settings import DoseSettings
+from trialwatch.conduct.rules.dose.settings import DoseSettings, dose_rule_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.reports.document import Text
 
@@ -32,7 +32,7 @@ class Selected:
     def too_toxic(self, dose: int) -> bool:
         return dose >= (self.values["too_toxic_from"] or dose + 1)
 
-    def conclusion(self, key: str, name: str, labels: dict[int, str]) -> list[Text]:
+    def conclusion(self, key: str, name: str, labels: dict[str | int, str]) -> list[Text]:
         """What is chosen, and how that stands to what the rule has decided."""
         dose, look = self.choice(key), self.last_look
         said = [Text(f"The {name} is dose {labels[dose]}." if dose else f"There is no {name}.", stressed=True)]
@@ -57,7 +57,7 @@ class Selected:
 
 
 def select(data: Data) -> Selected:
-    found = dose_rule(data.protocol)
+    found = dose_rule_of(data.protocol)
     assert found is not None  # the protocol's check saw to it
     name, settings = found
     patients = [patient_of(chart, settings) for chart in data.charts]

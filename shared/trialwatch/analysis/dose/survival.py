@@ -6,7 +6,8 @@ from typing import Any
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.counting import Group, groups_of, nothing_reported, with_total
-from trialwatch.analysis.dose.wording import NOTHING, figure, grouping, interval, name_of, who_counts, with_span
+from trialwatch.analysis.dose.wording import NOTHING, figure, interval, name_of, who_counts, with_span
+from trialwatch.analysis.groups import group_heading
 from trialwatch.analysis.results import Result
 from trialwatch.conduct.chart import Chart, FollowUp
 from trialwatch.plots.survival import risk_times, survival_plot
@@ -96,7 +97,7 @@ def _table(
         ]
         for group, it in zip(groups, summaries, strict=True)
     ]
-    header = [grouping(protocol), "Events", "Not evaluable", f"Median, {settings.unit}"]
+    header = [group_heading(protocol), "Events", "Not evaluable", f"Median, {settings.unit}"]
     header += [f"Event-free at {moment:g} {settings.unit}" for moment in settings.at]
     note = (
         f"In brackets are {interval(settings.level)}s, on the log-log scale. NE: not reached, or not estimable. "

@@ -7,7 +7,8 @@ from typing import Any
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.counting import nothing_reported
 from trialwatch.analysis.dose.selection import Selected, select
-from trialwatch.analysis.dose.wording import NOTHING, dose_labels, figure, interval, with_span
+from trialwatch.analysis.dose.wording import NOTHING, figure, interval, with_span
+from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.results import Result
 from trialwatch.conduct.rules.dose.boin_settings import BoinSettings, ExpansionSettings
 from trialwatch.plots.by_dose import Estimate, estimates_plot
@@ -35,7 +36,7 @@ class _Worth:
 
 
 def dose_utility(settings: DoseUtility, data: Data) -> Result:
-    selected, labels = select(data), dose_labels(data.protocol)
+    selected, labels = select(data), group_names(data.protocol)
     plan = selected.rule.expansion if isinstance(selected.rule, BoinSettings) else None
     worth = _of_expansion(plan, selected) if plan else _of_boin12(selected)
     if not any(efficacy.n for _, efficacy in worth.counts.values()):
@@ -92,7 +93,7 @@ def _why_closed(dose: int, selected: Selected) -> str:
     return "not expanded" if dose in selected.values["admissible"] else "futile"
 
 
-def _table(doses: list[dict[str, Any]], labels: dict[int, str], meaning: str, level: float) -> Table:
+def _table(doses: list[dict[str, Any]], labels: dict[str | int, str], meaning: str, level: float) -> Table:
     rows = [
         [
             labels[it["dose"]],

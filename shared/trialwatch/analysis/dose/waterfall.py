@@ -4,7 +4,8 @@ from statistics import median
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.counting import groups_of, nothing_reported, outcomes_of, with_total
-from trialwatch.analysis.dose.wording import figure, grouping, name_of, span, who_counts
+from trialwatch.analysis.dose.wording import figure, name_of, span, who_counts
+from trialwatch.analysis.groups import group_heading
 from trialwatch.analysis.results import Result
 from trialwatch.plots.waterfall import waterfall_plot
 from trialwatch.protocol.analyses.dose import Waterfall
@@ -30,7 +31,7 @@ def waterfall(settings: Waterfall, data: Data) -> Result:
         summaries.append({"group": group.key, "n": n, "not_evaluable": lacking, "median": middle, "range": extremes})
         rows.append([group.label, str(n), str(lacking), figure(middle), span(extremes, figure)])
     name = ", ".join(filter(None, [name_of(settings.endpoint, protocol), protocol.endpoints[settings.endpoint].unit]))
-    table = Table(name, [grouping(protocol), "n", "Not evaluable", "Median", "Range"], rows, who_counts(settings))
+    table = Table(name, [group_heading(protocol), "n", "Not evaluable", "Median", "Range"], rows, who_counts(settings))
     drawn = [(value, groups.index(group)) for value, _, group in bars]
     listed = [{"participant": who, "group": group.key, "value": value} for value, who, group in bars]
     return Result(

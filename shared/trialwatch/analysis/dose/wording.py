@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 from trialwatch.conduct.rules.base import percent
-from trialwatch.plots.doses import dose_name
 from trialwatch.protocol.analyses.base import AnalysisSettings
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.wording import shown
@@ -37,14 +36,6 @@ def with_span(
 
 def interval(level: float, kind: str = "") -> str:
     return " ".join(filter(None, [percent(level), kind, "interval"]))
-
-
-def grouping(protocol: Protocol) -> str:
-    return "Dose" if protocol.doses else "Arm"
-
-
-def dose_labels(protocol: Protocol) -> dict[int, str]:
-    return {level: dose_name(protocol, level) for level in range(1, len(protocol.doses) + 1)}
 
 
 def name_of(endpoint: str, protocol: Protocol) -> str:

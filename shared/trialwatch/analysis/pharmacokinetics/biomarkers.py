@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass
 from datetime import timedelta
 
 from trialwatch.analysis.data import Data, Subject
+from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
-from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Group, groups_of, recorded_doses
+from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Group, recorded_doses
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.analysis.pharmacokinetics.profiles import cycle_of
 from trialwatch.analysis.results import Result
@@ -28,7 +29,7 @@ class _Change:
 
 
 def biomarker(settings: BiomarkerSettings, data: Data) -> Result:
-    subjects, names, notes = data.subjects(settings), groups_of(data.protocol), Notes()
+    subjects, names, notes = data.subjects(settings), group_names(data.protocol), Notes()
     assay = read_assay(settings, subjects, notes, signed=True)
     changes = [
         change for it in subjects for change in _changes(settings, it, assay.measurements[it.chart.participant], notes)

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from trialwatch.analysis.data import Subject
+from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.pharmacokinetics.assays import Measurement
-from trialwatch.plots.doses import dose_name
 from trialwatch.protocol.analyses.pharmacokinetics import Dosing
 from trialwatch.protocol.events import Treatment, Withdrawal
-from trialwatch.protocol.model import Protocol
 
 HOUR = timedelta(hours=1)
 _MOST_DOSES = 10_000  # a sample with a mistyped year must not make doses without end
@@ -22,12 +21,6 @@ class Dose:
     at: datetime
     group: Group
     assumed: bool = False  # no `treatment` event records it
-
-
-def groups_of(protocol: Protocol) -> dict[Group, str]:
-    """The arms or dose levels in order, each with its name."""
-    levels = range(1, len(protocol.doses) + 1)
-    return {arm: arm for arm in protocol.arms} or {level: dose_name(protocol, level) for level in levels}
 
 
 def recorded_doses(subject: Subject) -> list[Dose]:
@@ -55,7 +48,7 @@ def doses_of(subject: Subject, dosing: Dosing, samples: Sequence[Measurement]) -
 
 
 def amount_of(dose: Dose, subject: Subject, dosing: Dosing) -> float | None:
-    amount = dict(zip(groups_of(subject.chart.protocol), dosing.amounts, strict=False)).get(dose.group)
+    amount = dict(zip(group_names(subject.chart.protocol), dosing.amounts, strict=False)).get(dose.group)
     if amount is None or dosing.per is None:
         return amount
     size = subject.enrolment.baseline.get(dosing.per)

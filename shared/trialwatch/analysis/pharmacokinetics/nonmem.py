@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from trialwatch.analysis.data import Data, Subject
+from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
-from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, amount_of, doses_of, groups_of
+from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, amount_of, doses_of
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.analysis.pharmacokinetics.profiles import cycle_of
 from trialwatch.analysis.pharmacokinetics.wording import as_csv
@@ -67,7 +68,7 @@ def _reason_to_omit(subject: Subject, dosing: Dosing, doses: list[Dose], samples
 
 def _records(subject: Subject, dosing: Dosing, doses: Sequence[Dose], samples: Sequence[Measurement]) -> list[Record]:
     """In order of time, with a pre-dose sample ahead of its dose. Time starts at the first dose."""
-    start, groups = doses[0].at, list(groups_of(subject.chart.protocol))
+    start, groups = doses[0].at, list(group_names(subject.chart.protocol))
     cycles: list[list[Measurement]] = [[] for _ in range(len(doses) + 1)]
     for sample in samples:
         cycles[cycle_of(sample, doses, dosing.every)].append(sample)

@@ -6,10 +6,10 @@ from dataclasses import asdict, fields
 from statistics import median
 
 from trialwatch.analysis.data import Data
-from trialwatch.analysis.pharmacokinetics.dosing import groups_of
+from trialwatch.analysis.groups import group_heading, group_names
 from trialwatch.analysis.pharmacokinetics.exposures import Exposure, Parameters, exposures_of
 from trialwatch.analysis.pharmacokinetics.profiles import nominal_time
-from trialwatch.analysis.pharmacokinetics.wording import as_csv, group_heading, labels
+from trialwatch.analysis.pharmacokinetics.wording import as_csv, labels
 from trialwatch.analysis.results import Result
 from trialwatch.plots.concentrations import Course, concentration_plot
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
@@ -23,7 +23,7 @@ _COLUMNS = 5  # of parameters, that fit across a page
 
 
 def pharmacokinetics(settings: PharmacokineticsSettings, data: Data) -> Result:
-    subjects, names = data.subjects(settings), groups_of(data.protocol)
+    subjects, names = data.subjects(settings), group_names(data.protocol)
     found = exposures_of(settings, subjects)
     members = {group: own for group in names if (own := [it for it in found.each if it.group == group])}
     named = labels(settings, found.unit)

@@ -4,9 +4,10 @@ from math import sqrt
 from typing import Any
 
 from trialwatch.analysis.data import Data, Subject
-from trialwatch.analysis.pharmacokinetics.dosing import groups_of, recorded_doses
+from trialwatch.analysis.groups import group_heading, group_names
+from trialwatch.analysis.pharmacokinetics.dosing import recorded_doses
 from trialwatch.analysis.pharmacokinetics.exposures import exposures_of
-from trialwatch.analysis.pharmacokinetics.wording import group_heading, labels
+from trialwatch.analysis.pharmacokinetics.wording import labels
 from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.pharmacokinetics import ExposureUtilitySettings
 from trialwatch.reports.document import Table
@@ -17,7 +18,7 @@ from trialwatch.stats.utility import Utility
 
 
 def exposure_utility(settings: ExposureUtilitySettings, data: Data) -> Result:
-    basis, subjects, names = settings.basis(data.protocol), data.subjects(settings), groups_of(data.protocol)
+    basis, subjects, names = settings.basis(data.protocol), data.subjects(settings), group_names(data.protocol)
     found = exposures_of(basis, subjects)
     measured = {it.subject.chart.participant: getattr(it.parameters, settings.measure) for it in found.each}
     first = [(subject, doses[0].group) for subject in subjects if (doses := recorded_doses(subject))]

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from io import StringIO
 
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
-from trialwatch.protocol.model import Protocol
-from trialwatch.reports.trail_csv import _as_text
+from trialwatch.reports.trail_csv import never_a_formula
 
 
 def labels(settings: PharmacokineticsSettings, unit: str | None) -> dict[str, str]:
@@ -29,13 +28,9 @@ def labels(settings: PharmacokineticsSettings, unit: str | None) -> dict[str, st
     return {key: label for key, label in named.items() if isinstance(label, str)}
 
 
-def group_heading(protocol: Protocol) -> str:
-    return "Arm" if protocol.arms else "Dose"
-
-
 def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe."""
     text = StringIO()
-    safe = ([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    safe = ([never_a_formula(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text, lineterminator="\n").writerows([header, *safe])
     return text.getvalue()

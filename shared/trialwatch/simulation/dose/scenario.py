@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from trialwatch.conduct.rules.dose.settings import DoseSettings
+from trialwatch.conduct.rules.dose.settings import DoseSettings, dose_rule_of
 from trialwatch.protocol.fields import Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem
@@ -18,9 +18,8 @@ _ROUNDING = 1e-9
 
 
 def dose_rule(protocol: Protocol) -> DoseSettings:
-    for rule in protocol.rules.values():
-        if isinstance(rule, DoseSettings):
-            return rule
+    if found := dose_rule_of(protocol):
+        return found[1]
     raise InvalidInput("no rule of this protocol chooses doses, so there is nothing to simulate; add boin or boin12")
 
 

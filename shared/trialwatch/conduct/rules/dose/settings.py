@@ -65,3 +65,7 @@ class DoseSettings(RuleSettings):
 def check_boundaries_exist(key: str, target: float) -> Iterator[Problem]:
     if not 0.001 <= target <= 0.7:
         yield Problem((key,), "should be from 0.001 to 0.7, for both boundaries to exist")
+
+
+def dose_rule_of(protocol: Protocol) -> tuple[str, DoseSettings] | None:
+    return next(((name, it) for name, it in protocol.rules.items() if isinstance(it, DoseSettings)), None)

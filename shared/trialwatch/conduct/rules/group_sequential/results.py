@@ -9,7 +9,7 @@ from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.rules.group_sequential.cells import ARMS, IMPUTED, TREATMENT_UNKNOWN, UNKNOWN, Data, Sample
 from trialwatch.conduct.rules.group_sequential.comparisons import Analysis, Test
 from trialwatch.protocol.variables import Endpoint
-from trialwatch.stats.contrast import Contrast, NotEstimable, require_both_groups, two_sided_p
+from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups, two_sided_p
 from trialwatch.stats.means import mean_difference
 from trialwatch.stats.ordered import mann_whitney, proportional_odds, van_elteren
 from trialwatch.stats.proportions import clopper_pearson, fisher_exact, mantel_haenszel, risk_difference
@@ -43,7 +43,7 @@ class Result:
         data = Data.of(analysis.name, tally)
         try:
             return cls(analysis, endpoint, data, *_run(analysis, endpoint, data))
-        except NotEstimable as obstacle:
+        except NotTestable as obstacle:
             return cls(analysis, endpoint, data, obstacle=f"This cannot be evaluated, because {obstacle}.")
 
     @property

@@ -7,7 +7,7 @@ from scipy.special import chdtrc, expit, logit, xlogy
 
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.stats import ordered
-from trialwatch.stats.contrast import NotEstimable
+from trialwatch.stats.contrast import NotTestable
 
 _STEPS = 12
 _CONVERGED = 1e-9
@@ -27,7 +27,7 @@ def proportional_odds(tables: Array) -> tuple[Array, Array]:
         plain = both_groups & (tables.sum(axis=1).min(axis=1) > 0)
         z[plain], p[plain] = _newton(tables[plain])
     for index in np.flatnonzero(both_groups & np.isnan(z)):
-        with suppress(NotEstimable):
+        with suppress(NotTestable):
             fit = ordered.proportional_odds(*tables[index].tolist())
             z[index], p[index] = fit.contrast.z, np.nan if fit.assumption_p is None else fit.assumption_p
     return z, p
