@@ -71,6 +71,7 @@ class World:
             "reports": summaries,
             "sources": _SOURCES,
         }
+        self.protocol = protocol
         trial = self.trial = harness.trial(protocol, TRIAL)
         self.people = {role: harness.console(trial, role, email=f"{role}@example.org") for role in sorted(ROLES)}
         self.people["admin"] = harness.console(trial, "admin")
