@@ -18,6 +18,7 @@ lint: $(READY)
 
 # DATA is the International Stroke Trial extract; docs/benchmarks.md says what that is.
 bench: $(READY)
+	PYTHONPATH=tests:benchmarks $(BIN)/python -m load
 	$(BIN)/python benchmarks/looks.py
 	$(if $(DATA),PYTHONPATH=tests $(BIN)/python benchmarks/real_trial.py $(DATA))
 	PYTHONPATH=tests $(BIN)/python benchmarks/inspection.py

@@ -6,6 +6,7 @@ import psycopg
 from psycopg.sql import SQL, Identifier, Literal
 from sqlalchemy import make_url
 from sqlalchemy.exc import DBAPIError
+from sqlmodel import Session
 
 from trialwatch.ledger.database import Database
 from trialwatch.ledger.tables import METADATA
@@ -52,13 +53,19 @@ def provide_service_role(owner: Database, service_url: str) -> str:
                 raise UnfitRole("it names another database than the owner's URL does")
             _create_if_absent(connection, url.username, url.password)
             _grant(connection, url.username)
-            (power,) = connection.execute(_POWERS, [url.username]).fetchall()[0]
+            power = power_over_log(session, url.username)
         except psycopg.errors.InsufficientPrivilege as error:
             raise UnfitRole(f"the owner may not set up {url.username} ({error.diag.message_primary})") from None
         if power:
             raise UnfitRole(f"{url.username} {power}, and so could alter the log; name a role with no other rights")
     _try_out(service_url)
     return url.username
+
+
+def power_over_log(session: Session, role: str) -> str | None:
+    """What would let this role alter the log, such as "is a superuser"."""
+    power: str | None = session.connection().exec_driver_sql(_POWERS, (role,)).scalar_one()
+    return power
 
 
 def _create_if_absent(connection: psycopg.Connection, role: str, password: str | None) -> None:

@@ -8,21 +8,11 @@ from sqlalchemy.exc import DBAPIError
 from sqlmodel import Session
 
 from trialwatch.cli.doctor.findings import Finding, broken, fine, warning
+from trialwatch.ledger.roles import power_over_log
 from trialwatch.operations.service import real_time
 
 _DURABILITY = ("fsync", "synchronous_commit", "full_page_writes")
 _SKEW_SECONDS, _GROSS_SKEW_SECONDS = 2, 30
-_POWER = """
-    SELECT CASE
-        WHEN bool_or(r.rolsuper) THEN 'is a superuser'
-        WHEN bool_or(r.oid IN (c.relowner, n.nspowner, d.datdba)) THEN 'owns the log, its schema or the database'
-        WHEN bool_or(r.rolcreaterole) THEN 'can create roles'
-        WHEN bool_or(r.rolname IN ('pg_execute_server_program', 'pg_write_server_files')) THEN 'can write files'
-        WHEN bool_or(has_table_privilege(r.oid, c.oid, 'UPDATE, DELETE, TRUNCATE, TRIGGER')) THEN 'has wide rights'
-    END
-    FROM pg_roles r, pg_database d, pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-    WHERE pg_has_role(session_user, r.oid, 'MEMBER') AND d.datname = current_database() AND c.oid = 'entry'::regclass
-"""
 _CHECK_THE_URL = "Check TRIALWATCH_DATABASE_URL. In a password, write @ as %40, / as %2F and % as %25."
 # The driver's own words are never shown: a password with a stray @ in it comes back as part of a host's name.
 _CAUSES = {
@@ -62,7 +52,7 @@ def check_server(session: Session) -> Iterator[Finding]:
 def check_log_on_postgres(session: Session) -> Iterator[Finding]:
     if not _ask(session, "SELECT has_table_privilege('entry', 'INSERT')"):
         yield broken("This role cannot add to the log.", "Run `trialwatch migrate` with TRIALWATCH_OWNER_DATABASE_URL.")
-    if power := _ask(session, _POWER):
+    if power := power_over_log(session, _ask(session, "SELECT session_user")):
         yield warning(
             f"This role {power}, so the service could alter the log.",
             "Give it as TRIALWATCH_OWNER_DATABASE_URL to `trialwatch migrate` alone, and name a new role in "
