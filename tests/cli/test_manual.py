@@ -25,3 +25,11 @@ def test_every_test_that_the_part_11_page_cites_exists():
     sources = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
     assert len(cited) > 20
     assert cited - set(re.findall(r"def (test_\w+)", sources)) == set()
+
+
+def test_the_alerts_page_lists_every_topic():
+    sources = "".join(path.read_text() for path in (ROOT / "shared").rglob("*.py"))
+    raised = set(re.findall(r'Notice\(\s*"(\w+)"', sources))
+    first_column = "".join(re.findall(r"(?m)^\|[^|]+", (ROOT / "docs" / "alerts.md").read_text()))
+    assert len(raised) > 20
+    assert raised - set(re.findall(r"`(\w+)`", first_column)) == set()
