@@ -86,5 +86,5 @@ class Separate(Installation):
             self._listen(f"api-{number}", "api")
             self._start(f"evaluate-{number}", "worker", "--queue", "evaluate", "--concurrency", "2")
         self._start("deliver", "worker", "--queue", "deliver")
-        self._start("duty", "worker", "--queue", "duty", "--queue", "feed", "--concurrency", "1")
+        self._start("duty", "worker", "--queue", "duty", "--concurrency", "1")
         self._start("scheduler", "scheduler")

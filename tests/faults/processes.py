@@ -49,15 +49,18 @@ class Process:
 
     def start(self):
         with self.log.open("ab") as log:
-            self._greeted = self.log.read_text().count(self._greeting)
+            self._said_before = len(self.log.read_text())
             self._running = subprocess.Popen(
                 self._command, env=self._environment, stdout=log, stderr=log, start_new_session=True
             )
         return self
 
     def wait_until_ready(self):
-        eventually(lambda: self.log.read_text().count(self._greeting) > self._greeted or not self.is_alive())
+        eventually(lambda: self._greeting in self.said_since_start() or not self.is_alive())
         assert self.is_alive(), self.log.read_text()[-2000:]
+
+    def said_since_start(self):
+        return self.log.read_text()[self._said_before :]
 
     def is_alive(self):
         return self._running.poll() is None

@@ -4,13 +4,14 @@ import asyncio
 import threading
 import time
 from contextlib import contextmanager, suppress
+from email import message_from_bytes
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from support.servers import Mailbox
 
 
 class _Unreliable:
-    mood, waiting = "well", 0  # how many senders it has kept waiting
+    mood = "well"
 
     @contextmanager
     def made_to(self, mood):
@@ -22,15 +23,26 @@ class _Unreliable:
 
 
 class MailServer(_Unreliable, Mailbox):
+    """It can also "dawdle": keep the sender waiting, and then accept."""
+
+    def __init__(self):
+        self.kept_waiting = {}  # the last such message to each address
+        super().__init__()
+
     async def handle_DATA(self, server, session, envelope):  # noqa: N802
         mood = self.mood
-        self.waiting += mood in ("hang", "dawdle")
+        if mood == "dawdle":
+            self.kept_waiting[envelope.rcpt_tos[0]] = _id_of(message_from_bytes(envelope.content))
         while self.mood in ("hang", "dawdle"):
             await asyncio.sleep(0.05)
         return "451 Try later" if mood in ("hang", "fail") else await super().handle_DATA(server, session, envelope)
 
     def accepted(self):
-        return [(mail["To"], mail["Message-ID"][1:].partition("@")[0]) for mail in self.mail]
+        return [(mail["To"], _id_of(mail)) for mail in self.mail]
+
+
+def _id_of(mail):
+    return mail["Message-ID"].strip()[1:].partition("@")[0]
 
 
 class Webhook(_Unreliable):

@@ -1,11 +1,13 @@
 """What a sender is told while a server is down, frozen or full. The clients' timeouts only end a hang."""
 
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from faults.installation import Embedded, Separate
 from faults.kinds import SEPARATE
+from faults.processes import children_of, send
 from support.api import TrialApi
 from support.servers import eventually
 from support.trials import harmful, safety, two_arms
@@ -52,6 +54,17 @@ def test_without_the_database_more_senders_than_there_are_threads_are_all_told_t
         assert {(it.status_code, it.headers["Retry-After"]) for it in replies} == {(503, "5")}
     site.wait_until_answering()
     assert trial.post(harmful())["accepted"] == len(harmful())
+    wait_until_the_rule_has_fired(site, trial)
+
+
+def test_a_worker_outlives_a_child_that_dies_before_redis_first_answers(site):
+    trial, worker = watched_trial(site), site.processes["evaluate-1"]
+    with SEPARATE["redis"]["Redis killed"](site, None):
+        worker.kill()
+        worker.start()
+        eventually(lambda: "Cannot connect" in worker.said_since_start())
+        send(children_of(worker.pid)[:1], signal.SIGKILL)
+    trial.post(harmful())
     wait_until_the_rule_has_fired(site, trial)
 
 

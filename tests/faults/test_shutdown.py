@@ -10,6 +10,7 @@ import pytest
 
 from faults.installation import Embedded, Separate
 from faults.kinds import SEPARATE
+from faults.processes import frozen
 from support.api import TrialApi
 from support.servers import eventually
 from support.trials import harmful, safety, two_arms
@@ -36,7 +37,7 @@ def trial_with_a_chair(site):
     trial = TrialApi(site.clients[0], two_arms(bleeding=safety(looks=[20])))
     trial.member("edc")
     trial.member("statistician")
-    trial.member("dsmb", email="chair@example.org")
+    trial.member("dsmb", email=f"chair@{trial.id}.example.org")
     return trial
 
 
@@ -58,40 +59,41 @@ def refuses(address):
 
 
 def stop_during_a_delivery(site, process, stop):
-    """Returns the trial, whose first alert the mail server took only after the signal."""
+    """Returns the trial, and the message that the mail server took only after the signal."""
     with site.mail.made_to("dawdle"):
-        before, trial = site.mail.waiting, trial_with_a_chair(site)
+        trial = trial_with_a_chair(site)
         trial.post(harmful())
-        eventually(lambda: site.mail.waiting > before)
+        message = eventually(lambda: site.mail.kept_waiting.get(f"chair@{trial.id}.example.org"))
         stop(trial)
         time.sleep(1.5)  # in which a process that did not wait would go
     assert process.exit_status() == 0
-    return trial
+    return trial, message
 
 
-def attempts(trial):
-    return [(it["data"]["attempt"], it["data"]["outcome"]) for it in trial.logged("delivery")]
+def attempts(trial, message):
+    logged = [it["data"] for kind in ("delivery", "checkpoint_delivery") for it in trial.logged(kind)]
+    return [(it["attempt"], it["outcome"]) for it in logged if it["alert"] == message]
 
 
 def test_serve_finishes_a_request_and_a_delivery(tmp_path):
     with Embedded(tmp_path) as site:
         serve = site.processes["serve"]
-        trial = stop_during_a_delivery(site, serve, lambda trial: stop_during_a_request(site, serve, trial))
+        trial, message = stop_during_a_delivery(site, serve, lambda trial: stop_during_a_request(site, serve, trial))
         serve.start().wait_until_ready()
-        assert attempts(trial) == [(1, "delivered")]
+        assert attempts(trial, message) == [(1, "delivered")]
         assert trial.post(LATE)["duplicates"] == 1
         assert "Traceback" not in site.output()
 
 
 def test_a_worker_finishes_a_delivery(site):
     worker = site.processes["deliver"]
-    assert attempts(stop_during_a_delivery(site, worker, lambda _: worker.terminate())) == [(1, "delivered")]
+    assert attempts(*stop_during_a_delivery(site, worker, lambda _: worker.terminate())) == [(1, "delivered")]
 
 
 def test_the_scheduler_finishes_a_delivery_that_no_worker_took(site):
     scheduler = site.processes["scheduler"]
     site.processes["deliver"].kill()
-    assert attempts(stop_during_a_delivery(site, scheduler, lambda _: scheduler.terminate())) == [(1, "delivered")]
+    assert attempts(*stop_during_a_delivery(site, scheduler, lambda _: scheduler.terminate())) == [(1, "delivered")]
 
 
 def test_the_api_finishes_a_request(site):
@@ -100,12 +102,10 @@ def test_the_api_finishes_a_request(site):
     assert api.exit_status() == 0
 
 
-@pytest.mark.parametrize(
-    ("part", "fault"), [("redis", "Redis killed"), ("redis", "Redis frozen"), ("postgres", "PostgreSQL frozen")]
-)
-def test_every_process_stops_though_a_server_is_away(site, part, fault):
+@pytest.mark.parametrize("redis_fault", ["Redis frozen", "Redis killed"])
+def test_every_process_stops_though_the_servers_are_away(site, redis_fault):
     trial_with_a_chair(site).status()
-    with SEPARATE[part][fault](site, None):
+    with SEPARATE["redis"][redis_fault](site, None), frozen(site.postgres.pid):
         time.sleep(1.5)  # so that each has run into it
         for process in site.processes.values():
             process.terminate()

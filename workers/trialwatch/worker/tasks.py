@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from celery import Celery
+from celery.concurrency.prefork import TaskPool
 from celery.signals import worker_process_init, worker_process_shutdown
 from celery.worker import state
 
@@ -22,6 +23,12 @@ from trialwatch.worker.queues import celery_app, qualified
 THREADS = 32
 # With these on, a worker can go deaf after Redis restarts.
 _ALONE = {"without_heartbeat": True, "without_mingle": True, "without_gossip": True}
+
+
+class _Forks(TaskPool):  # type: ignore[misc]
+    def did_start_ok(self) -> bool:
+        """Celery gives up if a child died before Redis first answered. It is replaced then as at any other time."""
+        return True
 
 
 def worker_app(service: Service, broker_url: str, tasks: Collection[str], clerk: Clerk | None) -> Celery:
@@ -62,7 +69,8 @@ def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurre
 
 def work_on(app: Celery, queues: Sequence[str], pool: str, concurrency: int | None) -> int:
     app.set_default()
-    worker = app.Worker(pool=pool, concurrency=concurrency, queues=queues, loglevel="WARNING", quiet=True, **_ALONE)
+    kind = _Forks if pool == "prefork" else pool
+    worker = app.Worker(pool=kind, concurrency=concurrency, queues=queues, loglevel="WARNING", quiet=True, **_ALONE)
     with watched(worker):
         worker.start()
     return int(worker.exitcode or 0)
