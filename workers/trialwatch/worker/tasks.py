@@ -32,7 +32,7 @@ class _Forks(TaskPool):  # type: ignore[misc]
 
 
 def worker_app(service: Service, broker_url: str, tasks: Collection[str], clerk: Clerk | None) -> Celery:
-    app = celery_app(broker_url)
+    app = celery_app(broker_url, socket_timeout=5, socket_connect_timeout=5)  # or a frozen Redis would hang a shutdown
     app.set_default()  # pools look tasks up on the default app, and drop in silence those that it lacks
     for name in tasks:
         app.task(_task(service, name, clerk), name=qualified(name), shared=False)
