@@ -16,6 +16,7 @@ def _kill(*names):
     @contextmanager
     def fault(site, draw):
         process = site.processes[draw.choice(names)]
+        assert process.is_alive(), f"it had died by itself; see {process.log}"
         process.kill()
         yield
         process.start().wait_until_ready()
