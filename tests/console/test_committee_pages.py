@@ -43,6 +43,13 @@ def test_a_mistake_keeps_what_was_typed_and_names_the_field(harness):
     assert typed.items() <= page.fields.items()
 
 
+def test_a_dose_is_not_read_from_the_start_of_something_longer(harness):
+    trial = harness.trial(dose_finding(action="hold"))
+    trial.post(Events().cohorts("1NNN"))
+    typed = {"advice": "override", "rule": "dose", "dose": "000000001.5", "reason": "Stay.", "minutes": "Filed."}
+    assert "Dose: " in harness.console(trial, "dsmb").post("committee/recommend", typed, status=422).text
+
+
 def test_what_was_typed_survives_a_colleague_getting_there_first(harness, trial):
     board = harness.console(trial, "dsmb")
     trial.act("dsmb", "resume")

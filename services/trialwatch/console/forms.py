@@ -30,6 +30,13 @@ class Forged(Exception):
     """The form did not come from a page that we gave to this browser."""
 
 
+class NothingChosen(InvalidInput):
+    """The form came without any of its buttons."""
+
+    def __init__(self) -> None:
+        super().__init__("Choose what to do.")
+
+
 class _Reason(Model):
     reason: Prose
 
@@ -75,6 +82,11 @@ class Form:
             self.problems, self.status = error.problems, 422
         except (Refused, NotPermitted) as error:
             self.problems, self.status = [Problem((), str(error))], 409 if isinstance(error, Refused) else 403
+
+
+def number_or_text(typed: str) -> int | str:
+    """Anything but a whole number stays as it was typed, for the request's own check to refuse."""
+    return int(typed) if typed.isdecimal() and len(typed) < 20 else typed
 
 
 def takes_large_file(admit: Callable[[Request], None]) -> Callable[[F], F]:

@@ -8,7 +8,7 @@ from trialwatch.operations import checkpoints
 from trialwatch.operations.paging import PageRequest
 from trialwatch.protocol.fields import Label
 
-router = APIRouter(prefix="/inspection/checkpoints")
+router = APIRouter(prefix="/checkpoints")
 
 _PAGE = 25
 
@@ -16,7 +16,7 @@ _PAGE = 25
 @router.get("")
 def list_checkpoints(visit: InTrial, cursor: Label | None = None) -> Response:
     found = checkpoints.read_attestation(visit.service, visit.caller, PageRequest(cursor=cursor, limit=_PAGE))
-    return visit.page("deliveries/checkpoints.html", attestation=found, cursor=cursor)
+    return visit.page("inspection/checkpoints.html", attestation=found, cursor=cursor)
 
 
 @router.post("")

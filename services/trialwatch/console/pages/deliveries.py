@@ -3,14 +3,12 @@
 from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Typed
-from trialwatch.console.pages import checkpoints
 from trialwatch.console.visits import InTrial
 from trialwatch.operations import deliveries
 from trialwatch.operations.paging import PageRequest
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/trials/{trial}")
-router.include_router(checkpoints.router)
 
 _PAGE = 25
 

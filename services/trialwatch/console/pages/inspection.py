@@ -6,12 +6,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
-from trialwatch.console.forms import Form, Typed
+from trialwatch.console.forms import Form, Typed, number_or_text
+from trialwatch.console.pages import checkpoints
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations import audit, erasure, inspection
 from trialwatch.operations.errors import NotFound
 
 router = APIRouter(prefix="/trials/{trial}/inspection")
+router.include_router(checkpoints.router)
 
 
 @router.get("")
@@ -34,8 +36,8 @@ def download_export(visit: InTrial, copy: Annotated[audit.Copy, Query()]) -> Res
 @router.post("")
 def request_erasure(visit: InTrial, form: Typed) -> Response:
     asked = form.filled("entry", "reason")
-    if (number := asked.get("entry", "").replace(",", "")).isdecimal() and len(number) < 20:
-        asked["entry"] = int(number)
+    if "entry" in asked:
+        asked["entry"] = number_or_text(asked["entry"].replace(",", ""))
     with form.catching():
         erasure.request_erasure(visit.service, visit.caller, form.signed(asked))
         return visit.go_to(visit.url("inspection"), "Your request is logged. A second person must now order it.")

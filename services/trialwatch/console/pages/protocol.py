@@ -42,7 +42,7 @@ def start_proposal(visit: InTrial) -> Response:
 @router.post("/protocol/propose")
 def check_or_propose(visit: InTrial, form: Typed) -> Response:
     """Only the very text and changes that were last shown are proposed. Anything else is checked, and shown."""
-    amendments.text_to_amend(visit.service, visit.caller)
+    amendments.text_to_amend(visit.service, visit.caller)  # refuses, with no form, a role that may not propose
     preview, checked = None, ""
     with form.catching():
         _take_upload(form)

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from trialwatch.console.forms import Form, Typed
+from trialwatch.console.forms import Form, Typed, number_or_text
 from trialwatch.console.pages.committee.choices import FIELDS, Choice, actions_open_to, advice_open_to
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations import progress, steering
@@ -92,7 +92,7 @@ def _form_page(visit: TrialVisit, form: Form, key: str) -> Response:
 
 
 def _request(form: Form, key: str) -> dict[str, Any]:
-    content = form.filled(key, "rule", "population", "site", "dose", "size", "reason", "minutes")
-    numbers = {name: int(text) for name in ("dose", "size") if (text := form[name].strip()[:9]).isdecimal()}
+    content = form.filled(key, "rule", "population", "site", "reason", "minutes")
+    numbers = {name: number_or_text(it) for name, it in form.filled("dose", "size").items()}
     opens_the_cohort = {"resume": True} if form["action"] == "override" else {}
     return form.signed(content | numbers | opens_the_cohort)

@@ -2,17 +2,14 @@
 
 from fastapi import APIRouter, Response
 
-from trialwatch.console.forms import Form, Typed
+from trialwatch.console.forms import Form, NothingChosen, Typed, number_or_text
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.errors import NotFound
 from trialwatch.operations.members import list_members
 from trialwatch.operations.redcap import connections
 from trialwatch.operations.webhooks import secrets, streams
-from trialwatch.protocol.problems import InvalidInput, Problem
 
 router = APIRouter()
-
-_NO_ACTION = [Problem((), "Choose what to do.")]
 
 
 @router.get("/redcap")
@@ -43,7 +40,7 @@ def change_redcap(visit: InTrial, form: Typed) -> Response:
                     visit.url("feeds", "redcap", source=source), "The record's events will be retracted."
                 )
             case _:
-                raise InvalidInput(_NO_ACTION)
+                raise NothingChosen
         return visit.go_to(visit.url("feeds"), done)
     return _redcap_page(visit, form)
 
@@ -59,13 +56,12 @@ def change_webhook(visit: InTrial, form: Typed) -> Response:
     with form.catching():
         match form["action"]:
             case "make":
-                typed = form.filled("overlap_hours").items()
-                asked = {name: int(it) if it.isdecimal() and len(it) < 10 else it for name, it in typed}
+                asked = {name: number_or_text(it) for name, it in form.filled("overlap_hours").items()}
                 return visit.page("feeds/secret.html", webhook=secrets.make_secret(service, caller, source, asked))
             case "remove":
                 secrets.remove_secret(service, caller, source, form.reason())
                 return visit.go_to(visit.url("feeds"), "The source's secrets no longer work.")
-        raise InvalidInput(_NO_ACTION)
+        raise NothingChosen
     return _webhook_page(visit, form)
 
 
@@ -84,7 +80,7 @@ def change_stream(visit: InTrial, form: Typed) -> Response:
             case "stop":
                 streams.stop_stream(visit.service, visit.caller, form.reason())
                 return visit.go_to(visit.url("feeds"), "The stream is no longer read.")
-        raise InvalidInput(_NO_ACTION)
+        raise NothingChosen
     return _stream_page(visit, form)
 
 

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 
-from trialwatch.console.forms import Form, Typed, takes_large_file
+from trialwatch.console.forms import Form, NothingChosen, Typed, takes_large_file
 from trialwatch.console.pages.feeds import wording
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.access import admit
@@ -82,7 +82,7 @@ def decide(visit: InTrial, form: Typed, id: Label) -> Response:
             case "discard":
                 imports.discard_batch(visit.service, visit.caller, id)
                 return visit.go_to(visit.url("feeds"), "It has been discarded, and its data deleted.")
-        raise InvalidInput("Choose what to do.")
+        raise NothingChosen
     return _batch_page(visit, form, id, None)
 
 
@@ -96,7 +96,7 @@ def answer_hold(visit: InTrial, form: Typed, id: Label) -> Response:
     with form.catching():
         answer = {"release": holds.release_hold, "decline": holds.decline_hold}.get(form["action"])
         if answer is None:
-            raise InvalidInput("Choose what to do.")
+            raise NothingChosen
         batch = answer(visit.service, visit.caller, id, form.filled("reason"))
         return visit.go_to(visit.url("feeds", "batch", id=batch.id))
     return _hold_page(visit, form, id, None)

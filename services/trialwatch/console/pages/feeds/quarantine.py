@@ -2,13 +2,12 @@
 
 from fastapi import APIRouter, Response
 
-from trialwatch.console.forms import Form, Typed
+from trialwatch.console.forms import Form, NothingChosen, Typed
 from trialwatch.console.pages.feeds import wording
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.feeds import quarantined
 from trialwatch.operations.paging import PageRequest
 from trialwatch.protocol.fields import Label
-from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol.roles import UNBLINDED
 
 router = APIRouter(prefix="/quarantine")
@@ -33,7 +32,7 @@ def act(visit: InTrial, form: Typed, messages: Label | None = None) -> Response:
             case "dismiss":
                 quarantined.dismiss_message(visit.service, visit.caller, form["message"], form.filled("reason"))
                 return visit.go_to(visit.url("feeds", "quarantine"), "The message has been dismissed.")
-        raise InvalidInput("Choose what to do.")
+        raise NothingChosen
     return _page(visit, form, None, messages)
 
 
