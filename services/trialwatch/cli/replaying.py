@@ -12,7 +12,7 @@ from typing import Any
 
 from trialwatch.cli.files import ReadOptions, merged_events_at, protocol_at
 from trialwatch.cli.output import Failed, blaming, complain, say, say_decision
-from trialwatch.conduct.loading import accepted_protocol, as_written
+from trialwatch.conduct.loading import accepted_protocol, protocol_as_written
 from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.replay import Replay, replay, replay_log
 from trialwatch.ledger.erasure import with_stand_ins
@@ -46,7 +46,8 @@ class Replaying:
         if (version := played.status.protocol_version) == 1:
             return played.trial.protocol
         with blaming(self.paths[0]):
-            return as_written(next(it["text"] for it in _logged("protocol", self.paths[0]) if it["version"] == version))
+            texts = (it["text"] for it in _logged("protocol", self.paths[0]) if it["version"] == version)
+            return protocol_as_written(next(texts))
 
     def _fold_export(self, protocol: Protocol, path: Path, as_of: datetime | None) -> Replay:
         if len(self.paths) > 1:

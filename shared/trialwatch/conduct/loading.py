@@ -43,6 +43,6 @@ def accepted_protocol(content: dict[str, Any]) -> Protocol:
 
 
 @lru_cache(maxsize=8)
-def as_written(text: str) -> Protocol:
+def protocol_as_written(text: str) -> Protocol:
     """From its text, because canonical JSON forgets the order of the analyses and their subgroups."""
     return accepted_protocol(parse_document(text).content)

@@ -131,7 +131,7 @@ class Roster:
         return self._known[participant]
 
     def everyone(self) -> list[Participant]:
-        """In order of arrival. Only an amendment needs this."""
+        """In order of arrival. It reads every record, so no ordinary event may need it."""
         ids = list(self._archive.ids())
         for start in range(0, len(ids), _FETCHED_AT_ONCE):
             self.fetch(ids[start : start + _FETCHED_AT_ONCE])

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import BaseModel
 from sqlmodel import col
 
-from trialwatch.conduct.loading import as_written
+from trialwatch.conduct.loading import protocol_as_written
 from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
@@ -116,7 +116,7 @@ def entry_at(log: Log, seq: int) -> Sealed:
 
 def protocol_at(log: Log, place: int) -> Protocol:
     (version,) = log.read(col(Entry.kind) == "protocol", col(Entry.seq) <= place, limit=1, backwards=True)
-    return as_written(version.content()["data"]["text"])
+    return protocol_as_written(version.content()["data"]["text"])
 
 
 def last_entry_by(log: Log, moment: datetime) -> int:

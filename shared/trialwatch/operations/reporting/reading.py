@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sqlmodel import col
 
 from trialwatch.conduct.chart import Chart
-from trialwatch.conduct.loading import as_written
+from trialwatch.conduct.loading import protocol_as_written
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
@@ -65,7 +65,7 @@ class Reading:
     @property
     def protocol_as_written(self) -> Protocol:
         latest = next(entry for entry in reversed(self.deeds) if entry.kind == "protocol")
-        return as_written(latest.content()["data"]["text"])
+        return protocol_as_written(latest.content()["data"]["text"])
 
     def decisions(self, logged_before: int) -> list[Decision]:
         """Those that follow from the entries read. One that a later rebuild logs must not alter an earlier cut."""

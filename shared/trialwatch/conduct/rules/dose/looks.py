@@ -133,8 +133,7 @@ class LookingRule(Rule[S, DoseMemory]):
         if latest:
             self._adopt_again(judgement, look, changed=changed)
         if latest or changed:
-            revised = replace(judgement, reason=f"On corrected data: {judgement.reason}")
-            yield self._record(look, revised, number, fired=changed)
+            yield self._record(look, judgement.after("On corrected data"), number, fired=changed)
 
     def _adopt(self, judgement: Judgement, *, recommendation: bool) -> None:
         memory, values = self.memory, judgement.values
