@@ -193,8 +193,15 @@ def busy(status, wait):
 def test_the_commands_wait_as_they_are_told_and_try_again(monkeypatch, capsys):
     replies = [busy(429, "7"), busy(503, "Fri, 25 Dec 2026 09:00:00 GMT"), busy(429, "0"), httpx.Response(201, json=1)]
     caller, pauses = client_answered_by(replies, monkeypatch)
-    assert (caller.json("POST", "/v1/trials", "token"), pauses) == (1, [7, 5, 1])
+    assert (caller.json("POST", "/v1/trials/a/events", "token", repeatable=True), pauses) == (1, [7, 5, 1])
     assert capsys.readouterr().err.count("trying again") == 1
+
+
+def test_a_request_that_might_be_done_twice_is_repeated_after_429_but_not_503(monkeypatch):
+    caller, pauses = client_answered_by([busy(429, "7"), busy(503, "5")], monkeypatch)
+    with pytest.raises(Failed, match="Not now"):
+        caller.call("POST", "/v1/trials/a/analyses", "token")
+    assert pauses == [7]
 
 
 def test_the_commands_give_up_after_two_minutes(monkeypatch):

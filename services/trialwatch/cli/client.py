@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -14,7 +14,8 @@ from trialwatch.protocol.problems import InvalidInput
 
 PATIENCE_SECONDS = 120  # in all, for one request to a service that asks it to wait
 _PAUSES = (0.5, 2.0)
-_BUSY = (httpx.codes.TOO_MANY_REQUESTS, httpx.codes.SERVICE_UNAVAILABLE)
+_LIMITED = (httpx.codes.TOO_MANY_REQUESTS,)
+_BUSY = (*_LIMITED, httpx.codes.SERVICE_UNAVAILABLE)
 
 
 class Conflict(InvalidInput):
@@ -44,9 +45,10 @@ class Client:
 
     def call(self, method: str, path: str, token: str, *, repeatable: bool = False, **request: Any) -> httpx.Response:
         """A refusal is the user's to mend; anything else is tried again, if repeating it is harmless."""
-        for pause in (*(_PAUSES if repeatable or method == "GET" else ()), None):
+        repeatable, headers = repeatable or method == "GET", {"Authorization": f"Bearer {token}"}
+        for pause in (*(_PAUSES if repeatable else ()), None):
             try:
-                reply = self._patiently(method, path, headers={"Authorization": f"Bearer {token}"}, **request)
+                reply = self._patiently(_BUSY if repeatable else _LIMITED, method, path, headers=headers, **request)
             except httpx.HTTPError as error:
                 trouble = f"no answer from {self._http.base_url.netloc.decode()} ({error}); is the service running?"
             else:
@@ -59,10 +61,10 @@ class Client:
                 time.sleep(pause)
         raise Failed(trouble)
 
-    def _patiently(self, method: str, path: str, **request: Any) -> httpx.Response:
-        """Wait out a 429 or a 503, each of which says that the request may be sent again."""
+    def _patiently(self, statuses: Collection[int], method: str, path: str, **request: Any) -> httpx.Response:
+        """Wait out these answers. A 429 means that nothing was done, but a 503 can follow a commit."""
         waited = 0
-        while (reply := self._http.request(method, path, **request)).status_code in _BUSY:
+        while (reply := self._http.request(method, path, **request)).status_code in statuses:
             pause = _retry_after(reply)
             if waited + pause > PATIENCE_SECONDS:
                 raise Failed(_detail(reply))

@@ -1,6 +1,6 @@
 """Moves an installation from SQLite to PostgreSQL. Every row goes as it is, so every hash stays."""
 
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 from trialwatch.conduct.panel import SOFTWARE_VERSION
 from trialwatch.ledger.database import Database
@@ -23,9 +23,9 @@ def move_to_postgresql(service: Service, consent: Consent, reason: str | None = 
     if is_in_use(path):
         raise InvalidInput(f"{path} is in use; stop the service first")
     old = Database(settings.model_copy(update={"database_url": None}).database)
-    # The retirement begins once the new database is known to be empty, and is undone if that does not commit.
-    with closing(old), ExitStack() as until_committed, claim_empty(service.database) as connection:
-        until_committed.enter_context(retiring(old))
+    # The retirement begins once the new database is known to be empty, and a failed copy undoes it.
+    # A failed commit does not, because the server may have carried it out.
+    with closing(old), claim_empty(service.database) as connection, retiring(old):
         with snapshot_of(old) as snapshot:
             rows = fill(connection, snapshot)
         confined = within(service, connection)
