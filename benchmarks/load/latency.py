@@ -9,7 +9,7 @@ from load.figures import Figure
 from load.rig import Poster, Watcher, as_body, evaluated
 
 WARM_UP = 20
-SAMPLES = 500
+SAMPLES = 400
 _ROWS = "SELECT max(id) FROM floor"
 
 

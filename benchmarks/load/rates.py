@@ -11,9 +11,9 @@ from load.figures import Figure
 from load.rig import Poster, Watcher, as_body, evaluated
 
 POSTERS = 4
-ROUNDS = 5
-SINGLES = 250  # from each poster, in each round
-BATCHES = 5
+ROUNDS = 3
+SINGLES = 150  # from each poster, in each round
+BATCHES = 3
 
 
 def measure(rig):

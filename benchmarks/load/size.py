@@ -15,8 +15,8 @@ from support.deployment import COMMAND, environment
 from support.trials import START, two_arms
 
 LARGE, SMALL = 200_000, 2_000
-SAMPLES = 200
-RESTARTS = 9
+SAMPLES = 100
+RESTARTS = 5
 _MONITOR = "monitor@example.org"
 _SOURCES = {
     "table": {

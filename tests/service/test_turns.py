@@ -25,6 +25,17 @@ def test_a_trial_with_a_backlog_takes_one_step_and_queues_behind_the_others(harn
     assert busy.status()["evaluated_through"] == 80
 
 
+def test_only_a_wake_up_that_follows_an_unanswered_one_can_wait(harness):
+    trial, events = harness.trial(two_arms()), harmful()
+    harness.work()
+    trial.post(events[0])
+    trial.post(events[1])
+    assert [it.can_wait for it in harness.queue if it.task == "evaluate"] == [False, True]
+    harness.work()
+    trial.post(events[2])
+    assert [it.can_wait for it in harness.queue] == [False]
+
+
 def test_a_stream_of_wake_ups_is_merged_and_none_that_can_wait_is_lost(redis):
     def queued():
         messages = map(json.loads, broker.lrange(qualified("evaluate"), 0, -1))
@@ -32,7 +43,7 @@ def test_a_stream_of_wake_ups_is_merged_and_none_that_can_wait_is_lost(redis):
 
     with closing(Waker(redis.url)) as wake, Redis.from_url(redis.url) as broker:
         for _ in range(10_000):
-            wake(WakeUp("evaluate", "busy"))
+            wake(WakeUp("evaluate", "busy", can_wait=True))
         wake(WakeUp("evaluate", "patient", can_wait=True))
         eventually(lambda: {"busy", "patient"} <= set(queued()))
         assert queued().count("patient") == 1

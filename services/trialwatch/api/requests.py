@@ -15,6 +15,7 @@ from trialwatch.protocol import limits
 from trialwatch.protocol.documents import decode, parse_json
 from trialwatch.protocol.problems import TooLarge
 
+_SMALL_BYTES = 65_536
 _bearer = HTTPBearer(auto_error=False, description="The admin's token, or a member's.")
 
 
@@ -29,6 +30,7 @@ async def _token(credentials: Annotated[HTTPAuthorizationCredentials | None, Dep
 
 TheService = Annotated[Service, Depends(_service)]
 Paging = Annotated[PageRequest, Query()]
+TrialId = Annotated[str, Path(examples=["select2"])]
 Token = Annotated[str | None, Depends(_token)]
 
 
@@ -40,7 +42,7 @@ def _appointer(service: TheService, token: Token) -> access.Admin:
     return access.authenticate_admin(service, token, to="manage admins")
 
 
-def _caller(service: TheService, token: Token, trial: Annotated[str, Path(examples=["select2"])]) -> access.Caller:
+def _caller(service: TheService, token: Token, trial: TrialId) -> access.Caller:
     return access.authenticate(service, trial, token)
 
 
@@ -77,10 +79,19 @@ AppointerBody = Annotated[object, Depends(_appointer_body)]
 
 
 async def _read_json(request: Request) -> object:
-    body = await read_body(request, TooLarge("the request", limits.REQUEST_BYTES, "send it in parts"))
-    if len(body) < 65_536:
+    body = await request_body(request)
+    if len(body) < _SMALL_BYTES:
         return parse_json(decode(body))
     return await anyio.to_thread.run_sync(lambda: parse_json(decode(body)))
+
+
+def is_small(request: Request) -> bool:
+    declared = request.headers.get("content-length", "")
+    return declared.isdecimal() and int(declared) < _SMALL_BYTES and "transfer-encoding" not in request.headers
+
+
+async def request_body(request: Request) -> bytes:
+    return await read_body(request, TooLarge("the request", limits.REQUEST_BYTES, "send it in parts"))
 
 
 async def read_body(request: Request, too_large: TooLarge) -> bytes:

@@ -12,7 +12,7 @@ from sqlmodel import Session, col
 from trialwatch.ledger.bulk import among, insert_rows
 from trialwatch.ledger.entries import GENESIS, Draft, Sealed, seal
 from trialwatch.ledger.erasure import ORDER, Erased
-from trialwatch.ledger.tables import Entry, Head, key_of
+from trialwatch.ledger.tables import Entry, Evaluation, Head, key_of
 
 
 @dataclass(slots=True)
@@ -25,15 +25,17 @@ class Tip:
     events: int
     last_input_seq: int
     protocol_seq: int
+    events_folded: int | None  # the evaluator's count, as it stood
 
 
-_TIP_FIELDS = [field.name for field in fields(Tip)]
+_TIP_FIELDS = [field.name for field in fields(Tip) if field.name in Head.model_fields]
 _SEALED_COLUMNS = [getattr(Entry, field.name) for field in fields(Sealed)]
 
 # Building a statement takes longer than running it, so those that every event needs are built once.
 _THIS_HEAD = col(Head.trial) == bindparam("of")
-# NO KEY UPDATE, so that rows which merely refer to the trial do not wait.
-_LOCK = select(*(getattr(Head, name) for name in _TIP_FIELDS)).where(_THIS_HEAD).with_for_update(key_share=True)
+_FOLDED = select(col(Evaluation.events)).filter_by(trial=bindparam("of")).scalar_subquery()
+_TIP = select(*(getattr(Head, name) for name in _TIP_FIELDS), _FOLDED).where(_THIS_HEAD)
+_LOCK = _TIP.with_for_update(key_share=True)  # NO KEY UPDATE, so that rows which merely refer to the trial do not wait
 _MOVE = update(Head).where(_THIS_HEAD)
 _FIND = select(col(Entry.ref_key), *_SEALED_COLUMNS).where(among(col(Entry.ref_key), "keys"))
 _SITES = select(col(Entry.participant_key), col(Entry.site)).where(among(col(Entry.participant_key), "keys"))

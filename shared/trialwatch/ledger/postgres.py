@@ -11,10 +11,12 @@ import psycopg
 from psycopg.errors import ConnectionTimeout
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
 from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.pool import ConnectionPoolEntry
 
 _CONNECT_SECONDS = 3
 _SUSPECT_AFTER_SECONDS = 1.0
 _GRACE_SECONDS = 0.2  # in which to notice that a silent server has come back
+_PLAN_SECONDS = 2.0
 _SILENT = "the server has stopped answering"
 # For a peer that vanishes without a word, as in a failover. The URL can override these.
 _NETWORK = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3, "connect_timeout": _CONNECT_SECONDS}
@@ -45,6 +47,13 @@ def postgres_engine(url: URL, lock_seconds: float | None) -> Engine:
         if poll.poll(0) or watch.is_silent:
             raise exc.DisconnectionError
 
+    @event.listens_for(engine, "checkout")
+    def renew_plans(connection: psycopg.Connection, record: ConnectionPoolEntry, _: object) -> None:
+        # A plan kept from when a table was tiny reads all of it, until the next ANALYZE.
+        if time.monotonic() > record.info.setdefault("planned_at", time.monotonic()) + _PLAN_SECONDS:
+            record.info["planned_at"] = time.monotonic()
+            _discard_plans(connection)
+
     @event.listens_for(engine, "handle_error")
     def count_as_unavailable(context: ExceptionContext) -> Exception | None:
         # The driver calls it an internal error when the server cuts off an idle transaction.
@@ -58,6 +67,15 @@ def postgres_engine(url: URL, lock_seconds: float | None) -> Engine:
 def allow_pauses(connection: Connection) -> None:
     """Let this transaction sit idle, as a reader does while its client downloads."""
     connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+
+
+def _discard_plans(connection: psycopg.Connection) -> None:
+    try:
+        connection.autocommit = True
+        connection.execute("DISCARD PLANS", prepare=False)
+        connection.autocommit = False
+    except psycopg.Error:
+        raise exc.DisconnectionError from None
 
 
 def _limit_locks(connection: psycopg.Connection, seconds: float) -> None:

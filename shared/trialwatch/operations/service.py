@@ -34,7 +34,7 @@ class WakeUp:
 
     task: Literal["evaluate", "deliver", "duty", "feed"]
     subject: str
-    can_wait: bool = field(default=False, compare=False)  # for a moment, so that more work gathers
+    can_wait: bool = field(default=False, compare=False)  # an earlier one is being answered, so let more work gather
 
 
 def real_time() -> datetime:
@@ -57,11 +57,11 @@ class Transaction:
     def append(self, drafts: Sequence[Draft]) -> list[Sealed]:
         if inputs := {place: draft.kind for place, draft in enumerate(drafts, 1) if draft.kind in INPUT_KINDS}:
             tip = self.log.lock()
+            self.wake_ups.add(WakeUp("evaluate", self.trial, can_wait=tip.events > (tip.events_folded or 0)))
             tip.last_input_seq = tip.seq + max(inputs)
             tip.events += countOf(inputs.values(), "event")
             protocols = (tip.seq + place for place, kind in inputs.items() if kind == "protocol")
             tip.protocol_seq = max(protocols, default=tip.protocol_seq)
-            self.wake_ups.add(WakeUp("evaluate", self.trial))
         return self.log.append(drafts, self.now())
 
 

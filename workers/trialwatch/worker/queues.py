@@ -13,8 +13,7 @@ from celery import Celery
 from trialwatch.operations.service import WakeUp
 from trialwatch.worker.monitoring.broker import connect_to_broker
 
-_BEAT_SECONDS = 0.05
-_STREAM = 6  # wake-ups for one subject in one beat
+_PATIENCE_SECONDS = 0.1  # a step costs little more for twenty events than for one
 LONGEST_QUEUE = 5000  # older wake-ups are dropped, or they would fill Redis while the workers are down
 _TRIM_EVERY = 500
 
@@ -46,15 +45,11 @@ def celery_app(broker_url: str, **transport_options: Any) -> Celery:
 
 
 class Waker:
-    """Publishes wake-ups from its own thread, so that a frozen Redis delays no request.
-
-    Repeats are merged. A stream of them goes out once a beat, as a step costs little more for twenty events than one.
-    """
+    """Publishes wake-ups from its own thread, so that a frozen Redis delays no request. Repeats are merged."""
 
     def __init__(self, broker_url: str) -> None:
         self._app = celery_app(broker_url, socket_timeout=0.5, socket_connect_timeout=0.5, max_retries=0)
         self._pending: dict[WakeUp, float] = {}  # and when each is to go
-        self._beat, self._this_beat, self._last_beat = 0, Counter[WakeUp](), Counter[WakeUp]()
         self._broker_url, self._published = broker_url, Counter[str]()
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
@@ -62,7 +57,7 @@ class Waker:
 
     def __call__(self, wake_up: WakeUp) -> None:
         with self._changed:
-            due = self._due(wake_up)
+            due = time.monotonic() + _PATIENCE_SECONDS if wake_up.can_wait else 0
             if self._pending.get(wake_up, math.inf) <= due:
                 return
             self._pending[wake_up] = due
@@ -79,14 +74,6 @@ class Waker:
         if self._thread:
             self._thread.join()
         self._app.close()
-
-    def _due(self, wake_up: WakeUp) -> float:
-        beat = int(time.monotonic() / _BEAT_SECONDS)
-        if beat != self._beat:
-            self._last_beat = self._this_beat if beat == self._beat + 1 else Counter()
-            self._beat, self._this_beat = beat, Counter()
-        self._this_beat[wake_up] += 1
-        return (beat + 1) * _BEAT_SECONDS if wake_up.can_wait or self._last_beat[wake_up] >= _STREAM else 0
 
     def _run(self) -> None:
         while batch := self._next_batch():

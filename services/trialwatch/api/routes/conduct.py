@@ -1,25 +1,31 @@
 """Events, allocations and actions."""
 
+from functools import partial
+
 from fastapi import APIRouter, Request
 from fastapi.concurrency import run_in_threadpool
 
 from trialwatch.api import openapi
-from trialwatch.api.requests import Caller, JsonBody, TheService
-from trialwatch.api.routes.webhooks import EVENTS, RawBody
-from trialwatch.operations import intake, steering
+from trialwatch.api.requests import Caller, JsonBody, TheService, Token, TrialId, is_small, request_body
+from trialwatch.api.routes.webhooks import EVENTS
+from trialwatch.operations import access, intake, steering
 from trialwatch.operations.webhooks.events import post_request
 
 router = APIRouter(prefix="/v1/trials/{trial}")
 
 
 @router.post("/events", status_code=202, tags=["Conduct"], openapi_extra=EVENTS)
-async def post_events(service: TheService, caller: Caller, request: Request, body: RawBody) -> intake.Receipt:
+async def post_events(service: TheService, token: Token, trial: TrialId, request: Request) -> intake.Receipt:
     """One event or a list, stored whole or not at all. 202 means committed, and sending again is harmless.
 
     They may come as CloudEvents, in structured, batch or binary mode.
     """
-    # A plain `def` would change threads once more, only to check the receipt.
-    return await run_in_threadpool(post_request, service, caller, request.headers, body)
+    admit = partial(access.authenticate, service, trial, token)
+    if not is_small(request):  # then a stranger's is never read
+        await run_in_threadpool(admit)
+    body = await request_body(request)
+    # One change of thread, where dependencies and a plain `def` would make three.
+    return await run_in_threadpool(lambda: post_request(service, admit(), request.headers, body))
 
 
 @router.post(

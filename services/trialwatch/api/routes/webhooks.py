@@ -7,15 +7,13 @@ from fastapi import APIRouter, Depends, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 
 from trialwatch.api import openapi, rate_limits
-from trialwatch.api.requests import Caller, JsonBody, TheService, Token, read_body
+from trialwatch.api.requests import Caller, JsonBody, TheService, Token, request_body
 from trialwatch.operations import access
 from trialwatch.operations.errors import Unauthenticated
 from trialwatch.operations.paging import Page
 from trialwatch.operations.webhooks import messages, secrets, streams
 from trialwatch.operations.webhooks.signing import Claim
-from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Prose
-from trialwatch.protocol.problems import TooLarge
 
 router = APIRouter(prefix="/v1/trials/{trial}", tags=["Connect"])
 
@@ -40,23 +38,15 @@ _SECRET = openapi.json_body(secrets.SecretRequest, rotate={"overlap_hours": 24, 
 _STREAM = openapi.json_body(streams.StreamRequest, switch_on={"member": "mem_0123456789abcdef01234567"})
 
 
-async def _body(request: Request) -> bytes:
-    return await read_body(request, TooLarge("the request", limits.REQUEST_BYTES, "send it in parts"))
-
-
-async def _raw_body(request: Request, _: Caller) -> bytes:
-    return await _body(request)
-
-
 async def _authentic(
     service: TheService, token: Token, trial: str, source: str, request: Request
 ) -> tuple[access.Caller, bytes]:
     """A signature covers the body, so that has to be read, but only once the headers leave no other doubt."""
     if token:
-        return await run_in_threadpool(access.authenticate, service, trial, token), await _body(request)
+        return await run_in_threadpool(access.authenticate, service, trial, token), await request_body(request)
     try:
         claim = await run_in_threadpool(Claim.of, service, trial, source, request.headers)
-        body = await _body(request)
+        body = await request_body(request)
         return await run_in_threadpool(claim.verify, service, body), body
     except Unauthenticated:
         raise HTTPException(401, _STRANGER, {"WWW-Authenticate": "Bearer"}) from None
@@ -75,7 +65,6 @@ async def _in_turn(
         yield message
 
 
-RawBody = Annotated[bytes, Depends(_raw_body)]
 Authentic = Annotated[tuple[access.Caller, bytes], Depends(_in_turn)]
 
 
