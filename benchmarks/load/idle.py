@@ -11,6 +11,8 @@ from load import trials
 from load.figures import Figure
 from load.rig import Watcher
 
+from support.servers import free_port
+
 TRIALS = 1000
 SECONDS = 30
 _DUTIES_DONE = (
@@ -19,7 +21,7 @@ _DUTIES_DONE = (
 
 
 def measure(rig):
-    with rig.service() as service, closing(Watcher(service)) as watcher:
+    with rig.service(metrics_port=free_port()) as service, closing(Watcher(service)) as watcher:
         for _ in range(TRIALS):
             service.trial(trials.protocol()).post(list(islice(trials.events(), 20)))
         watcher.wait_until("SELECT sum(events) FROM evaluation", 20 * TRIALS, 0.5)

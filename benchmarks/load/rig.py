@@ -28,8 +28,8 @@ class Rig(ExitStack):
         self.mailbox = self.enter_context(closing(Mailbox()))
 
     @contextmanager
-    def service(self):
-        with self._deployment() as deployment:
+    def service(self, **settings):
+        with self._deployment(**settings) as deployment:
             yield deployment.start()
 
     @contextmanager
@@ -41,9 +41,9 @@ class Rig(ExitStack):
             yield deployment.start()
 
     @contextmanager
-    def _deployment(self):
+    def _deployment(self, **settings):
         with ExitStack() as stack:
-            folder, settings = Path(stack.enter_context(tempfile.TemporaryDirectory())), {"smtp_url": self.mailbox.url}
+            folder, settings["smtp_url"] = Path(stack.enter_context(tempfile.TemporaryDirectory())), self.mailbox.url
             if self.separate:
                 redis = stack.enter_context(closing(Redis()))
                 settings |= {"database_url": self.postgres.new_database(), "redis_url": redis.url}

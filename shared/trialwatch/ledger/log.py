@@ -35,7 +35,8 @@ _SEALED_COLUMNS = [getattr(Entry, field.name) for field in fields(Sealed)]
 _THIS_HEAD = col(Head.trial) == bindparam("of")
 _FOLDED = select(col(Evaluation.events)).filter_by(trial=bindparam("of")).scalar_subquery()
 _TIP = select(*(getattr(Head, name) for name in _TIP_FIELDS), _FOLDED).where(_THIS_HEAD)
-_LOCK = _TIP.with_for_update(key_share=True)  # NO KEY UPDATE, so that rows which merely refer to the trial do not wait
+# NO KEY UPDATE, so that rows which merely refer to the trial do not wait.
+_LOCK: Executable = _TIP.with_for_update(key_share=True)
 _MOVE = update(Head).where(_THIS_HEAD)
 _FIND = select(col(Entry.ref_key), *_SEALED_COLUMNS).where(among(col(Entry.ref_key), "keys"))
 _SITES = select(col(Entry.participant_key), col(Entry.site)).where(among(col(Entry.participant_key), "keys"))
