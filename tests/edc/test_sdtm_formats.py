@@ -168,7 +168,8 @@ def test_the_parts_of_a_split_domain_do_not_replace_each_other():
 
 
 @pytest.mark.parametrize(
-    "content", [b"", b"USUBJID,arm\n1,a", b'{"id": "USUBJID,DOMAIN"}', b"x^ y,z", gzip.compress(b"participant,arm", mtime=0)]
+    "content",
+    [b"", b"USUBJID,arm\n1,a", b'{"id": "USUBJID,DOMAIN"}', b"x^ y,z", gzip.compress(b"participant,arm", mtime=0)],
 )
 def test_other_files_are_not_taken_for_sdtm(content):
     assert not is_sdtm(content)

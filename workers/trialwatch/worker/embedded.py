@@ -2,6 +2,7 @@
 
 import itertools
 import socket
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from fakeredis import TcpFakeServer
+
+_POLL_SECONDS = 0.5
 
 
 class _PrivateBroker(TcpFakeServer):
@@ -25,11 +28,13 @@ class _PrivateBroker(TcpFakeServer):
 
 @contextmanager
 def embedded_broker() -> Iterator[str]:
+    # Each idle connection would wake 100 times a second, for published messages, of which we have none.
+    vars(sys.modules[TcpFakeServer.__module__])["_POLL_INTERVAL"] = _POLL_SECONDS
     parent = None if len(tempfile.gettempdirb()) < 70 else "/tmp"  # a socket's whole path has about 100 bytes
     with tempfile.TemporaryDirectory(prefix="trialwatch-", dir=parent) as folder:
         path = Path(folder) / "broker.sock"
         with _PrivateBroker(str(path)) as broker:  # type: ignore[arg-type]
-            threading.Thread(target=broker.serve_forever, args=(0.1,), name="broker", daemon=True).start()
+            threading.Thread(target=broker.serve_forever, args=(_POLL_SECONDS,), name="broker", daemon=True).start()
             try:
                 yield f"redis+socket://{path}"
             finally:
