@@ -24,7 +24,7 @@ _SOURCES = {
         "enrolled_at": "date",
         "arm": "arm",
         "baseline": {"age": "age"},
-        "endpoints": {"bleed": {"column": "bleed", "date": "date"}},
+        "endpoints": {"bleed": {"column": "bleed", "date": "date"}, "well": "well"},
     }
 }
 
@@ -61,10 +61,10 @@ def measure(rig):
 def _start_import(service, trial, participants):
     path = service.folder / f"{trial.id}.csv"
     rows = (
-        f"{it['participant']},{START.date()},{it['arm']},{it['baseline']['age']},{outcome['value']:d}\n"
+        f"{it['participant']},{START.date()},{it['arm']},{it['baseline']['age']},{outcome['value']:d},\n"
         for it, outcome in islice(trials.participants(), participants)
     )
-    path.write_text("id,date,arm,age,bleed\n" + "".join(rows))
+    path.write_text("id,date,arm,age,bleed,well\n" + "".join(rows))
     settings = environment(url=service.url, token=trial.member("edc")["token"])
     return subprocess.Popen([COMMAND, "import", trial.id, path], env=settings, stdout=subprocess.DEVNULL)
 

@@ -172,6 +172,8 @@ def _answer_requests(service: Service, listener: socket.socket) -> None:
         uvicorn.Config(app, access_log=False, log_config=None, timeout_graceful_shutdown=20)
     )
     _spare_the_collector()  # now with the routes
+    # A request gives up the interpreter at every query, and beside an import would wait 5 ms each time to get it back.
+    sys.setswitchinterval(0.001)
     with suppress(KeyboardInterrupt):
         server.run([listener])
 
