@@ -25,7 +25,8 @@ AMOUNTS = [1, 2, 3, 4, 5]
 
 def example(name):
     content = parse_document(example_text(name)).content
-    return content | {"analyses": {key: it for key, it in content["analyses"].items() if it["kind"] in METHODS}}
+    ours = {key: it for key, it in content["analyses"].items() if it["kind"] in METHODS}
+    return content | {"analyses": ours, "reports": {}}
 
 
 def simulated(name, seed):

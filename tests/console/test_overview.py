@@ -154,7 +154,7 @@ def test_every_kind_of_comparison_has_a_table_and_a_plot(harness):
         "subgroups": (enrichment | arms | told | {"efficacy": 3, "futility": -2, "final": 2}, "all (tested) 4 4"),
         "gap": (gap | told, "drug 4 3 75% placebo 4 0 0%"),
         "count": (bled | {"kind": "count"}, "2 2"),
-        "target": (bled | {"kind": "enrolment_target", "min_participants": 8}, "Participants enrolled 8 8"),
+        "target": (bled | {"kind": "enrolment_target", "min_participants": 9}, "Participants enrolled 9 9"),
     }
     protocol = two_arms(endpoints, **{name: rule for name, (rule, _) in rules.items()}) | {"max_participants": 16}
     trial, events = harness.trial(protocol), Events()
@@ -165,6 +165,7 @@ def test_every_kind_of_comparison_has_a_table_and_a_plot(harness):
         events.outcome(person, "size", rank + 2 * (not treated))
         events.outcome(person, "bleed", treated and rank > 0)
         events.outcome(person, "died", True, on=index + 1)
+    events.enrol(arm="drug", baseline={"age": 85})  # with outcomes still to come, so that no last look is due
     trial.post(events)
     dsmb = harness.console(trial, "dsmb")
     assert "The next look is at 16 events: 8 counted, 8 to go." in dsmb.get("overview").text
