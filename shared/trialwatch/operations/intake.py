@@ -1,14 +1,15 @@
 """Takes in events: all of a request or none of it, and each event once."""
 
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 from pydantic import BaseModel, Field
 from sqlmodel import col
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.inputs import Allocation
-from trialwatch.ledger.entries import Draft
+from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.erasure import is_resend
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
@@ -21,12 +22,20 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 
 _NAMED = 10
+_FEW = 50  # larger requests share no transaction, or together they would keep others waiting
 
 
 class Receipt(BaseModel):
     accepted: int
     duplicates: int
     sequence: int = Field(description="The trial's number of events so far. Pass it to `status` as `wait_for`.")
+
+
+@dataclass(frozen=True, slots=True)
+class _Posting:
+    caller: Caller
+    events: list[Event]
+    drafts: list[Draft]
 
 
 @open_to({"edc", "site", "data_manager"}, to="post events")
@@ -36,24 +45,50 @@ def post_events(service: Service, caller: Caller, content: object) -> Receipt:
         raise NotPermitted("A data manager may post only corrections and retractions.")
     if caller.site:
         events = [at_own_site(event, caller.site) for event in events]
-    drafts = [event_draft(event, caller.actor) for event in events]
-    with service.writing(caller.trial) as transaction:
-        head = transaction.log.lock()
-        check_own_participants(transaction.log, caller, {event.participant for event in events})
-        logged = transaction.log.find("event", [event.id for event in events])
-        fresh, clashes = dict[str, Draft](), {}
-        for index, (event, draft) in enumerate(zip(events, drafts, strict=True)):
-            if event.id in logged:
-                agrees = is_resend(logged[event.id], draft.data)
+    posting = _Posting(caller, events, [event_draft(event, caller.actor) for event in events])
+    store = partial(_store, service, caller.trial)
+    # Two sites share no transaction, as each must see whose participants the other has just claimed.
+    group = caller.trial, caller.site
+    answer = service.postings.join(group, posting, store) if len(events) <= _FEW else store([posting])[0]
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
+
+
+def _store(service: Service, trial: str, postings: list[_Posting]) -> list[Receipt | Clash | NotPermitted]:
+    """In one transaction, and each answered as if they had come one after another."""
+    answers: list[Receipt | Clash | NotPermitted] = []
+    with service.writing(trial) as transaction:
+        log, accepted = transaction.log, dict[str, Draft]()
+        before = log.lock().events
+        logged = log.find("event", [event.id for posting in postings for event in posting.events])
+        for posting in postings:
+            try:
+                check_own_participants(log, posting.caller, {event.participant for event in posting.events})
+                fresh = _fresh_in(posting, logged, accepted)
+            except (Clash, NotPermitted) as refusal:
+                answers.append(refusal)
             else:
-                first = fresh.setdefault(event.id, draft)  # one request may repeat an event
-                agrees = first.data == draft.data
-            if not agrees:
-                clashes[index] = event.id
-        if clashes:
-            raise _clash(clashes)
-        transaction.append(list(fresh.values()))
-        return Receipt(accepted=len(fresh), duplicates=len(events) - len(fresh), sequence=head.events)
+                accepted |= fresh
+                duplicates = len(posting.events) - len(fresh)
+                answers.append(Receipt(accepted=len(fresh), duplicates=duplicates, sequence=before + len(accepted)))
+        transaction.append(list(accepted.values()))
+    return answers
+
+
+def _fresh_in(posting: _Posting, logged: Mapping[str, Sealed], accepted: Mapping[str, Draft]) -> dict[str, Draft]:
+    fresh, clashes = dict[str, Draft](), {}
+    for index, (event, draft) in enumerate(zip(posting.events, posting.drafts, strict=True)):
+        if event.id in logged:
+            agrees = is_resend(logged[event.id], draft.data)
+        else:
+            first = accepted.get(event.id) or fresh.setdefault(event.id, draft)  # one request may repeat an event
+            agrees = first.data == draft.data
+        if not agrees:
+            clashes[index] = event.id
+    if clashes:
+        raise _clash(clashes)
+    return fresh
 
 
 def check_own_participants(log: Log, caller: Caller, participants: Collection[str]) -> None:

@@ -19,6 +19,7 @@ from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, Head
 from trialwatch.operations.allowances import Allowances, RefusalTally
+from trialwatch.operations.grouping import Groups
 from trialwatch.operations.logged import INPUT_KINDS
 from trialwatch.operations.settings import Settings
 from trialwatch.protocol.model import Protocol
@@ -72,6 +73,7 @@ class Service:
         self.settings, self.wake, self.now = settings, wake, now
         self.database = Database(settings.database, settings.lock_seconds)
         self.evaluating: defaultdict[str, Lock] = defaultdict(Lock)  # stands in for the row locks that SQLite lacks
+        self.postings = Groups()
         self.requests, self.refusals = Allowances(settings.rate_limit, settings.rate_burst), RefusalTally()
         self._protocols: dict[tuple[str, int], Protocol] = {}
 
