@@ -44,6 +44,7 @@ def test_a_stream_of_wake_ups_is_merged_and_none_that_can_wait_is_lost(redis):
     with closing(Waker(redis.url)) as wake, Redis.from_url(redis.url) as broker:
         for _ in range(10_000):
             wake(WakeUp("evaluate", "busy", can_wait=True))
+            wake(WakeUp("evaluate", "busy"))
         wake(WakeUp("evaluate", "patient", can_wait=True))
         eventually(lambda: {"busy", "patient"} <= set(queued()))
         assert queued().count("patient") == 1

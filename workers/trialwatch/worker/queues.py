@@ -1,7 +1,6 @@
 """Celery on Redis. Messages are only hints, so nothing here retries, acknowledges late or keeps results."""
 
 import logging
-import math
 import ssl
 import threading
 import time
@@ -57,10 +56,9 @@ class Waker:
 
     def __call__(self, wake_up: WakeUp) -> None:
         with self._changed:
-            due = time.monotonic() + _PATIENCE_SECONDS if wake_up.can_wait else 0
-            if self._pending.get(wake_up, math.inf) <= due:
+            if wake_up in self._pending:  # not hurried, or a stream would cost a step whenever a worker caught up
                 return
-            self._pending[wake_up] = due
+            self._pending[wake_up] = time.monotonic() + _PATIENCE_SECONDS if wake_up.can_wait else 0
             # Started on first use, because a thread does not survive the fork into a worker process.
             if not self._closed and not (self._thread and self._thread.is_alive()):
                 self._thread = threading.Thread(target=self._run, name="waker", daemon=True)
