@@ -27,6 +27,11 @@ from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, reword
 MEDIA_TYPE = "application/problem+json"
 
 _STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, Rebuilding: 409, TooLarge: 413}
+# It may have gone away during a commit, so nobody knows whether that took effect.
+_UNAVAILABLE = (
+    "The database cannot be used just now. Reads, events and allocations can simply be sent again. "
+    "Before repeating anything else, check whether it took effect."
+)
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +64,7 @@ def _described(description: str, *, wait: bool = False) -> dict[str, Any]:
 RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": _described("An RFC 9457 problem document"),
     429: _described("This token is over its rate limit. Nothing was done; wait, and send it again.", wait=True),
-    503: _described("The database cannot be used. Wait, and send it again.", wait=True),
+    503: _described(_UNAVAILABLE, wait=True),
 }
 
 
@@ -76,7 +81,7 @@ async def answer(request: Request, error: Exception) -> Response:
         return _problem(status, str(error))
     if isinstance(error, UNAVAILABLE):
         log.warning("the database cannot be used (%s)", type(error).__name__)
-        return _problem(503, "The database cannot be reached. It is safe to try again.", {"Retry-After": "5"})
+        return _problem(503, _UNAVAILABLE, {"Retry-After": "5"})
     match error:
         case SignatureNeeded(statement=statement):
             document = StatementToSign(

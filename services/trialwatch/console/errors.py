@@ -59,7 +59,7 @@ def _explain(error: Exception) -> tuple[int, str]:
             return status, str(error)
     if isinstance(error, UNAVAILABLE):
         log.warning("the database cannot be used (%s)", type(error).__name__)
-        return 503, "The database cannot be reached. It is safe to try again."
+        return 503, "The database cannot be used just now. Before sending a form again, check whether it took effect."
     match error:
         case Forged():
             return 403, "This form is out of date, or came from another site. Go back, reload the page and try again."
