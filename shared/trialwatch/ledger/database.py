@@ -1,20 +1,24 @@
 """Connections to SQLite or PostgreSQL, set up so that both keep the same promises."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, Executable, Row, event, make_url
 from sqlmodel import Session, create_engine
 
+from trialwatch.ledger.line import Line
 from trialwatch.ledger.postgres import allow_pauses, postgres_engine
 from trialwatch.ledger.schema import revision_of, revisions, upgrade
+
+_SQLITE_WAIT_SECONDS = 30
 
 
 class Database:
     def __init__(self, address: str | URL, lock_seconds: float | None = None) -> None:
         url = make_url(address)
         self.is_sqlite = url.get_backend_name() == "sqlite"
+        self._writers_turn = Line(_SQLITE_WAIT_SECONDS).turn if self.is_sqlite else nullcontext
         if self.is_sqlite:
             # One writing connection: writers queue in this process, and old SQLite's WAL race cannot arise.
             self._writer = _sqlite_engine(url, "BEGIN IMMEDIATE", pool_size=1, max_overflow=0)
@@ -39,7 +43,7 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Session]:
         """A transaction that commits if the block ends normally."""
-        with Session(self._writer, expire_on_commit=False) as session, session.begin():
+        with self._writers_turn(), Session(self._writer, expire_on_commit=False) as session, session.begin():
             yield session
 
     def migrate(self) -> None:
@@ -64,7 +68,7 @@ class Database:
 
 
 def _sqlite_engine(url: URL, begin: str, **pool: int) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": 30}, hide_parameters=True, **pool)
+    engine = create_engine(url, connect_args={"timeout": _SQLITE_WAIT_SECONDS}, hide_parameters=True, **pool)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:

@@ -28,7 +28,7 @@ from trialwatch.protocol.events import AnyEvent
 
 # One transaction folds at most this many entries, for about this long, so that no other trial waits much.
 STEP = 1000
-_STEP_SECONDS = 0.5
+_STEP_SECONDS = 0.2
 _SLICE = 250
 _TRICKLE = 100  # a step of fewer entries spends most of its time on beginning and ending
 _REPORT_DELAY = timedelta(minutes=1)  # so that one pass over the log serves all the looks of an import

@@ -14,7 +14,6 @@ from sqlalchemy import delete
 from sqlmodel import col, select
 
 from trialwatch.conduct.outputs import Notice
-from trialwatch.edc.progress import uncollected
 from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Head
@@ -103,8 +102,7 @@ class _Work:
         if batch.format == EVENTS:
             plan = plan_events(service, batch, self._beat)
         else:
-            with uncollected():
-                plan = Planner(service, batch, self._protocol, self._beat).plan()
+            plan = Planner(service, batch, self._protocol, self._beat).plan()
         if batch.dry_run:
             self._store_differences(plan)
         else:
@@ -125,10 +123,10 @@ class _Work:
     def _store_events(self, plan: Plan) -> None:
         sender, done = Caller(self._protocol, sender_of(self._batch), self._batch.site), 0
         for chunk in chunks(plan.events, EVENTS_IN_A_PART):
-            drafts, events = [it.draft() for it in chunk], [it.change.event for it in chunk]
+            drafts = [it.draft() for it in chunk]
             with self._writing(plan) as (transaction, _):
-                check_own_participants(transaction.log, sender, {event.participant for event in events})
-                if transaction.log.find("event", [event.id for event in events]):
+                check_own_participants(transaction.log, sender, {it.participant for it in chunk})
+                if transaction.log.find("event", [it.ref for it in drafts if it.ref]):
                     raise _Overtaken
                 transaction.append(drafts)
             self._beat(done := done + len(chunk), "storing", len(plan.events))

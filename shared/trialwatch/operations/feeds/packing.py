@@ -11,7 +11,7 @@ from trialwatch.protocol.events import Event, as_json
 T = TypeVar("T")
 
 RECORDS_IN_A_PART = 500
-EVENTS_IN_A_PART = 2000
+EVENTS_IN_A_PART = 1000
 
 _encode = json.JSONEncoder(separators=(",", ":")).encode
 

@@ -154,7 +154,7 @@ class Planner:
         if not self._records and EVERYTHING in self._covers:
             return True
         leaving = sum(
-            change.kind == "retracted" and change.subject == enrolment_of(change.event.participant)
+            change.kind == "retracted" and change.subject == enrolment_of(change.participant)
             for review in self._undecided
             for change in review.fresh_alterations()
         )
@@ -179,7 +179,7 @@ class Planner:
             actor, reason = self._author_of(review.casebook.record), review.reason
             # A table without dates is taken row by row.
             plan.events += [
-                Planned(UNDATED if review.undated else it.event.occurred_at, it, actor, reason) for it in going
+                Planned.of(UNDATED if review.undated else it.event.occurred_at, it, actor, reason) for it in going
             ]
         plan.held += held
         plan.counts.received += len(review.facts)

@@ -1,7 +1,7 @@
 """All that a batch would change, before anything is written."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -10,20 +10,33 @@ from trialwatch.conduct.outputs import Urgency
 from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.operations.feeds.reviews import without_value
 from trialwatch.operations.feeds.versions import Change
-from trialwatch.operations.feeds.views import Counts
+from trialwatch.operations.feeds.views import ChangeKind, Counts
 from trialwatch.operations.logged import event_draft
+from trialwatch.protocol.events import EVENT
 
 Heartbeat = Callable[[int], None]  # told how much has been done
 
 
 class Planned(NamedTuple):
+    """A change, laid flat. Every thread stops while the garbage collector walks a plan, which can hold a million."""
+
     at: datetime
-    change: Change
+    participant: str
+    subject: str
+    type: str
+    kind: ChangeKind
+    fields: Sequence[str]
+    event: bytes
     actor: Actor
     reason: str | None
 
+    @classmethod
+    def of(cls, at: datetime, change: Change, actor: Actor, reason: str | None = None) -> "Planned":
+        event, fields = EVENT.dump_json(change.event, exclude_none=True), tuple(change.fields)
+        return cls(at, change.participant, change.subject, change.type, change.kind, fields, event, actor, reason)
+
     def draft(self) -> Draft:
-        draft = event_draft(self.change.event, self.actor)
+        draft = event_draft(EVENT.validate_json(self.event), self.actor)
         return replace(draft, reason=self.reason) if self.reason else draft
 
 
@@ -39,7 +52,7 @@ class Plan:
     notes: list[str] = field(default_factory=list)
 
     def counted(self) -> "Plan":
-        kinds = Counter(it.change.kind for it in self.events)
+        kinds = Counter(it.kind for it in self.events)
         fields = Counter(name for change, _ in self._changes() for name in change.fields)
         totals = {"held": len(self.held), "left_out": len(self.left_out), "fields": dict(sorted(fields.items()))}
         self.counts = Counts.model_validate({**dict(self.counts), **kinds, **totals})
@@ -48,9 +61,9 @@ class Plan:
     def differences(self) -> Iterator[dict[str, object]]:
         """Those that undo something come first."""
         for change, held in sorted(self._changes(), key=lambda it: it[0].kind == "new"):
-            names = {"participant": change.event.participant, "event": without_value(change.subject)}
+            names = {"participant": change.participant, "event": without_value(change.subject)}
             yield {**names, "type": change.type, "change": change.kind, "fields": change.fields, "held": held}
 
-    def _changes(self) -> Iterator[tuple[Change, bool]]:
+    def _changes(self) -> Iterator[tuple[Change | Planned, bool]]:
         yield from ((change, True) for change in self.held)
-        yield from ((it.change, False) for it in self.events)
+        yield from ((change, False) for change in self.events)

@@ -20,7 +20,7 @@ def plan_events(service: Service, batch: Batch, beat: Heartbeat) -> Plan:
         events = [EVENT.validate_python(content) for content in json.loads(part)]
         with service.reading(batch.trial) as log:
             fresh, clashing = new_and_clashing(log, events)
-        plan.events += [Planned(it.occurred_at, _as_it_says(it), actor, None) for it in fresh]
+        plan.events += [Planned.of(it.occurred_at, _as_it_says(it), actor) for it in fresh]
         plan.left_out += clashing
         plan.counts.received += len(events)
         plan.counts.unchanged += len(events) - len(fresh) - len(clashing)

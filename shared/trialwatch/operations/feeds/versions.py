@@ -31,6 +31,10 @@ class Change:
     fields: Sequence[str] = ()
 
     @property
+    def participant(self) -> str:
+        return self.event.participant
+
+    @property
     def can_wait(self) -> bool:
         """News never waits for a person, and that an event was serious is news."""
         became_serious = isinstance(self.event, AdverseEvent) and self.event.serious and "serious" in self.fields
