@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from trialwatch.conduct.chart import Chart
@@ -93,9 +93,10 @@ class Trigger(Rule[S, TriggerMemory]):
             yield ruling
 
     def supersede(self, firing: Firing, judgement: Judgement, preamble: str) -> Ruling:
-        revised = replace(judgement, reason=f"{preamble}: {judgement.reason}")
         changed = judgement.verdict != self.memory.last_verdict
-        ruling = self.ruling(revised, self.memory.looks_taken, fired=changed, replaces=firing.decision)
+        ruling = self.ruling(
+            judgement.after(preamble), self.memory.looks_taken, fired=changed, replaces=firing.decision
+        )
         firing.decision = ruling.id
         return ruling
 
