@@ -96,7 +96,7 @@ def test_an_old_message_does_not_overwrite_what_a_newer_one_only_confirmed(fed, 
     fed.news()
     if confirmed == "before the rerun":
         fed.send(person("A", bleed="no"))
-    fed.api.must(202, "POST", "quarantine/rerun", "data_manager", json={})
+    fed.api.must(202, "POST", "quarantine/rerun", "data_manager")
     if confirmed == "while the rerun waits":
         fed.send(person("A", bleed="no"), work=False)
     fed.harness.work()

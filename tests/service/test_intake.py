@@ -51,6 +51,11 @@ def test_no_request_gives_a_server_error(harness):
     assert harness.http.get("/v1/trials/%00/status", headers=trial.headers("admin")).status_code == 404
 
 
+def test_a_request_without_a_body_is_told_which_fields_it_needs(harness):
+    problem = harness.trial(two_arms()).must(422, "POST", "members", "admin")
+    assert [error["field"] for error in problem["errors"]] == ["name", "role"]
+
+
 def test_a_protocol_is_refused_by_line_and_its_id_is_used_once(harness):
     trial = harness.trial(two_arms())
     text = json.dumps(two_arms(rule=safety(limit=35)), indent=1)

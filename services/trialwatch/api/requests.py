@@ -79,7 +79,7 @@ AppointerBody = Annotated[object, Depends(_appointer_body)]
 
 
 async def _read_json(request: Request) -> object:
-    body = await request_body(request)
+    body = await request_body(request) or b"{}"  # a route then names the fields that it needs, if any
     if len(body) < _SMALL_BYTES:
         return parse_json(decode(body))
     return await anyio.to_thread.run_sync(lambda: parse_json(decode(body)))
