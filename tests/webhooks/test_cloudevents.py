@@ -102,3 +102,22 @@ def test_each_item_of_a_mapped_batch_has_its_own_result(trial):
     assert (reply.status_code, arms_in(trial)) == (202, ["drug", "placebo"])
     assert send(trial, [], "batch", route="sources/bus/messages").json()["items"] == []
     assert send(trial, [first] * 1001, "batch", route="sources/bus/messages").status_code == 422
+
+
+@pytest.mark.parametrize("route", ["events", "sources/bus/messages"])
+def test_half_a_character_anywhere_is_no_server_error(trial, route, caplog):
+    half = "a\ud800"
+    changes = [{name: half} for name in ("id", "source", "type", "subject", "time", "specversion", "other", "data")]
+    changes += [{half: "x"}, {"data": {half: "x"}}, {"data": {"arm": half}}, {"data": {"arm": {half: half}}}]
+    for number, change in enumerate(changes):
+        event = cloudevent(f"c{number}", DRUG, subject=f"P{number}") | change
+        for sent in (event, event, event | {"data": PLACEBO}):
+            assert send(trial, sent, "batch", route=route).status_code in (202, 409, 422), change
+    assert trial.status()["feeds"].get("bus", {}).get("failed", 0) == 0
+    assert [record.getMessage() for record in caplog.records if record.levelname == "ERROR"] == []
+
+
+@on_sqlite
+def test_an_id_that_is_no_text_comes_back_escaped(trial):
+    reply = send(trial, cloudevent("a\ud800", DRUG), "batch", route="sources/bus/messages")
+    assert [(it["id"], it["status"]) for it in reply.json()["items"]] == [("a\\ud800", "accepted")]

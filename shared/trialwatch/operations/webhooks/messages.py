@@ -1,9 +1,9 @@
 """Takes in a source's messages: each once, and none lost."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 
 from trialwatch.edc.cloudevents import mode_of
 from trialwatch.ledger.entries import Draft
@@ -16,16 +16,18 @@ from trialwatch.operations.webhooks.secrets import pushed_source
 from trialwatch.operations.webhooks.seen import Id, digest_of, recall, remember
 
 Status = Literal["accepted", "duplicate", "conflict", "quarantined"]
+# JSON can escape half a character, which UTF-8 cannot carry back.
+Echoed = Annotated[str, AfterValidator(lambda text: text.encode(errors="backslashreplace").decode())]
 
 _REUSED = "Nothing was stored, because this {} has come before with other content. Give each message its own."
 _CLOUDEVENT_ID = "CloudEvent's source and id"
 
 
 class ItemResult(BaseModel):
-    id: str | None = Field(description="A CloudEvent's id.")
+    id: Echoed | None = Field(description="A CloudEvent's id.")
     status: Status
     batch: str | None = Field(default=None, description="The batch as which it was stored.")
-    problems: list[str] = []
+    problems: list[Echoed] = []
 
 
 class MessageReceipt(BaseModel):
