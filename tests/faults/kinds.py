@@ -19,7 +19,7 @@ def _kill(*names):
         assert process.is_alive(), f"it had died by itself; see {process.log}"
         process.kill()
         yield
-        process.start().wait_until_ready()
+        process.supervise()
 
     return fault
 

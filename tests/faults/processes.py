@@ -56,8 +56,21 @@ class Process:
         return self
 
     def wait_until_ready(self):
-        eventually(lambda: self._greeting in self.said_since_start() or not self.is_alive())
+        self._wait_for_greeting_or_exit()
         assert self.is_alive(), self.log.read_text()[-2000:]
+
+    def supervise(self):
+        """Start it again for as long as it exits for want of the database, which another fault may have taken."""
+
+        def gets_past_the_database():
+            self.start()._wait_for_greeting_or_exit()
+            return self.is_alive() or "the database cannot be used" not in self.said_since_start()
+
+        eventually(gets_past_the_database)
+        self.wait_until_ready()
+
+    def _wait_for_greeting_or_exit(self):
+        eventually(lambda: self._greeting in self.said_since_start() or not self.is_alive())
 
     def said_since_start(self):
         return self.log.read_text()[self._said_before :]
