@@ -3,10 +3,11 @@
 import io
 import tempfile
 import time
-from contextlib import redirect_stdout
+from contextlib import closing, redirect_stdout
 from pathlib import Path
 
 from trialwatch.cli.client import Client
+from trialwatch.cli.demo.cast import Cast
 from trialwatch.cli.demo.run import demo_service
 from trialwatch.cli.demo.stage import Stage
 from trialwatch.cli.demo.stories import STORIES
@@ -32,9 +33,14 @@ def deciding_entries(export: Path) -> list[float]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        with demo_service(Path(folder), "token") as (_, url), Client(url) as client, redirect_stdout(io.StringIO()):
+        with (
+            demo_service(Path(folder), "token") as (_, url),
+            Client(url) as client,
+            closing(Cast(url, Path(folder))) as cast,
+            redirect_stdout(io.StringIO()),
+        ):
             for name, story in STORIES.items():
-                story(stage := Stage(client, "token", Path(folder), name))
+                story(stage := Stage(client, cast, "token", Path(folder), name))
                 stage.verify_log()
         for name in STORIES:
             times = deciding_entries(Path(folder) / f"{name}-simulated.jsonl")
