@@ -177,6 +177,8 @@ class Target:
             roles.rotate(-1)
         if status in (201, 202) and (name := _MAKES.get(case.operation.path.rpartition("/")[2])):
             self.ids[name].append(reply.json()["id"])  # each can be answered only once, so the more the better
+        if status == 200 and case.operation.method.upper() == "PUT" and (url := reply.json().get("trigger_url")):
+            self.ids["key"] = [url.partition("key=")[2]]  # the old one has stopped working
 
     def _call(self, case, role):
         try:
