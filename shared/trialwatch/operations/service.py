@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from operator import countOf
+from operator import attrgetter, countOf
 from threading import Lock
 from typing import Literal
 
@@ -90,7 +90,7 @@ class Service:
         with self.database.writing() as session:
             transaction = Transaction(session, Log(session, trial), self.now)
             yield transaction
-        for wake_up in transaction.wake_ups:
+        for wake_up in sorted(transaction.wake_ups, key=attrgetter("task")):  # a set's order varies from run to run
             self.wake(wake_up)
 
     @contextmanager
