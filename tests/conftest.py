@@ -29,7 +29,7 @@ def redis():
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request):
-    return request.getfixturevalue("postgres").new_database() if request.param == "postgresql" else None
+    return request.getfixturevalue("postgres").migrated_database() if request.param == "postgresql" else None
 
 
 @pytest.fixture

@@ -10,13 +10,17 @@ import subprocess
 import tempfile
 import threading
 import time
+from contextlib import closing
 from email import message_from_bytes, policy
+from functools import cached_property
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import psycopg
 import pytest
 from aiosmtpd.controller import Controller
+
+from trialwatch.ledger.database import Database
 
 
 def program(name, *folders):
@@ -74,11 +78,20 @@ class Postgres:
         self.stop()
         shutil.rmtree(self._folder)
 
-    def new_database(self):
+    def new_database(self, template="template1"):
         name = f"test_{secrets.token_hex(6)}"
         with self._connect() as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         return f"postgresql://tests@127.0.0.1:{self.port}/{name}"
+
+    def migrated_database(self):
+        return self.new_database(self._migrated_template)
+
+    @cached_property
+    def _migrated_template(self):
+        with closing(Database(url := self.new_database())) as database:
+            database.migrate()
+        return url.rpartition("/")[2]
 
     def _connect(self):
         return psycopg.connect(f"postgresql://tests@127.0.0.1:{self.port}/postgres", autocommit=True)
