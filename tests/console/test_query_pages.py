@@ -4,7 +4,7 @@ import pytest
 
 from support.trials import Events, day, two_arms
 from support.typing_in import at, stored, submit
-from trialwatch.conduct.chart import QueryKind
+from trialwatch.conduct.query import QueryKind
 from trialwatch.console.pages.entry.wording import KINDS
 
 one_database = pytest.mark.parametrize("database_url", [None])

@@ -3,7 +3,7 @@
 from support.trials import Events, day
 from trialwatch.conduct.actions import check_action
 from trialwatch.conduct.amendments import check_amendment
-from trialwatch.conduct.inputs import ActionTaken, Amendment, Demand
+from trialwatch.conduct.inputs import ActionTaken, Amendment, Demand, Seed, Upgrade
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision, Finding, Notice
 from trialwatch.conduct.status import status_of
@@ -16,10 +16,13 @@ from trialwatch.protocol.problems import refuse_if_any
 class Fold:
     """Add to `events`; whatever is asked next sees them. Trial time follows the events' own dates."""
 
-    def __init__(self, protocol, events=None):
+    def __init__(self, protocol, events=None, *, as_released=False):
+        """`as_released` conducts the trial as 0.3.0 did, until `upgrade`."""
         self.protocol = load_protocol({"clock": "occurred"} | protocol)
         self.events = Events() if events is None else events
         self._trial, self._outputs, self._folded = Trial(self.protocol), [], 0
+        if as_released:
+            self._trial.apply(Seed("a seed", corrections=()), day(0))
 
     @property
     def trial(self):
@@ -64,6 +67,12 @@ class Fold:
         refuse_if_any(check_amendment(trial.protocol, new, trial.rules))
         self._outputs += trial.apply(Amendment(trial.state.protocol_version + 1, new), day(self.events.day))
         self.protocol = new
+
+    def upgrade(self):
+        """The decisions that the corrections call for."""
+        outputs = self.trial.apply(Upgrade(), day(self.events.day))
+        self._outputs += outputs
+        return [output for output in outputs if isinstance(output, Decision)]
 
     def allocation(self, participant, **more):
         trial = self.trial

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from trialwatch.conduct.chart import Chart, Query
+from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.draws import pick, uniform
 from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.inputs import Allocation, Draw
 from trialwatch.conduct.outputs import Finding, Notice, Output
+from trialwatch.conduct.query import Query
 from trialwatch.conduct.randomiser import Randomiser
 from trialwatch.conduct.roster import Participant, Placement
 from trialwatch.conduct.rules.base import Surroundings

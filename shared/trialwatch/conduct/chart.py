@@ -1,18 +1,16 @@
 """A participant's chart: what their events amount to at one moment, once corrections and windows are applied."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import Literal
 
+from trialwatch.conduct.corrections import in_force, samples_apart
+from trialwatch.conduct.query import Query
 from trialwatch.protocol.events import (
     AdverseEvent,
     Enrolment,
     Event,
     Outcome,
-    Retraction,
-    Sample,
     Screening,
     Treatment,
     Withdrawal,
@@ -20,30 +18,7 @@ from trialwatch.protocol.events import (
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 
-QueryKind = Literal[
-    "conflict",
-    "deviation",
-    "overdue",
-    "provisional",
-    "outside_window",
-    "not_enrolled",
-    "stray_correction",
-    "no_baseline",
-    "late_report",
-    "crossover",
-    "report_due",
-]
-
 INSTANT = timedelta(microseconds=1)
-
-
-@dataclass(frozen=True, slots=True)
-class Query:
-    """Something for a data manager to look into. Blinded people read these, so none gives an arm or a value."""
-
-    kind: QueryKind
-    message: str
-    events: tuple[str, ...] = field(default=(), compare=False)  # those it concerns; gaining one does not make it new
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,8 +53,8 @@ class Chart:
 
         # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
         others, samples = samples_apart(events)
-        facts = self._in_force(others, self.queries)
-        self.facts = [*facts, *self._in_force(samples, queries=[])] if samples else facts
+        facts = in_force(others, self.queries)
+        self.facts = [*facts, *in_force(samples, queries=[])] if samples else facts
         self.withdrawn = any(isinstance(fact, Withdrawal) for fact in facts)
         self.adverse_events = [fact for fact in facts if isinstance(fact, AdverseEvent)]
         self.treatment = next((fact for fact in reversed(facts) if isinstance(fact, Treatment)), None)
@@ -121,32 +96,6 @@ class Chart:
 
     def belongs_to(self, population: str | None) -> bool:
         return self.enrolment is not None and self.protocol.includes(population, self.enrolment.baseline)
-
-    def _in_force(self, events: Sequence[Event], queries: list[Query]) -> Sequence[Event]:
-        """Of each event and its corrections, the last word, in the place of the first; none if that retracts it."""
-        if not any(event.corrects for event in events):
-            return events
-        known = {event.id: event for event in events}
-        versions: defaultdict[str, list[Event]] = defaultdict(list)
-        for event in events:
-            versions[self._original_of(event, known, queries)].append(event)
-        return [fact for history in versions.values() if (fact := _last_word(history))]
-
-    def _original_of(self, event: Event, known: dict[str, Event], queries: list[Query]) -> str:
-        if event.corrects and event.corrects not in known:
-            message = f"Event {event.id} corrects {event.corrects}, which is not on record for this participant."
-            queries.append(Query("stray_correction", message, (event.id,)))
-        trail = {event.id}
-        while event.corrects in known:
-            target = known[event.corrects]
-            if target.id in trail or (target.type != event.type and "retraction" not in (target.type, event.type)):
-                message = f"Event {event.id} cannot correct {target.id}; it stands alone."
-                query = Query("stray_correction", message, (event.id,))
-                queries += [query] if query not in queries else []
-                return event.id
-            trail.add(target.id)
-            event = target
-        return event.corrects or event.id
 
     def _enrolment(self, enrolments: list[Enrolment]) -> Enrolment | None:
         first = next(iter(enrolments), None)
@@ -238,28 +187,6 @@ class Chart:
         message = f"Events {standing.id} and {other.id} disagree on {subject}. {standing.id} is in force"
         advice = "correct or retract the one that is wrong"
         self.queries.append(Query("conflict", f"{message}; {advice}.", (standing.id, other.id)))
-
-
-def samples_apart(events: Sequence[Event]) -> tuple[Sequence[Event], Sequence[Event]]:
-    """The other events; and the samples, with whatever retracts one or brings it back."""
-    ids = {event.id for event in events if isinstance(event, Sample)}
-    if not ids:
-        return events, ()
-    retractions = [event for event in events if isinstance(event, Retraction)]
-    while more := {it.id for it in retractions if it.corrects in ids} - ids:
-        ids |= more
-    return [it for it in events if it.id not in ids], [it for it in events if it.id in ids]
-
-
-def _last_word(history: list[Event]) -> Event | None:
-    by_id, corrected = {event.id: event for event in history}, {event.corrects for event in history}
-    last: Event | None = next((event for event in reversed(history) if event.id not in corrected), history[-1])
-    # Retracting a retraction brings back what it removed.
-    retracted = False
-    for _ in history:
-        if isinstance(last, Retraction):
-            last, retracted = by_id.get(last.corrects or ""), not retracted
-    return None if retracted or isinstance(last, Retraction) else last
 
 
 def _event_or_last_contact(reports: list[Outcome]) -> Outcome:

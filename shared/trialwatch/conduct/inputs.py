@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from trialwatch.protocol.actions import Action
+from trialwatch.protocol.errata import ERRATA, Erratum
 from trialwatch.protocol.events import Baseline, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
@@ -35,7 +36,17 @@ class Allocation:
 
 @dataclass(frozen=True, slots=True)
 class Seed:
+    """A log's first one also says which corrections the trial began with."""
+
     secret: str
+    corrections: tuple[Erratum, ...] = tuple(ERRATA)
+
+
+@dataclass(frozen=True, slots=True)
+class Upgrade:
+    """From here on the trial is conducted with these corrections too, and its past looks are checked again."""
+
+    corrections: tuple[Erratum, ...] = tuple(ERRATA)
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,4 +65,4 @@ class Demand:
     """A site wants a place, and a look was waiting for that."""
 
 
-Input = Event | Seed | Amendment | Demand | ActionTaken | Allocation | Tick
+Input = Event | Seed | Upgrade | Amendment | Demand | ActionTaken | Allocation | Tick

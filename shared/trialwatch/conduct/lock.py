@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from trialwatch.conduct.chart import Query, samples_apart
+from trialwatch.conduct.corrections import samples_apart
 from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.query import Query
 from trialwatch.conduct.reporting import Reporting
 from trialwatch.conduct.rules.base import AnyRule
 from trialwatch.conduct.state import TrialState

@@ -27,6 +27,7 @@ class Decision(BaseModel):
     reason: str
     caused_by: str | None = Field(description="The id of the event that led to it; null if a person or a date did.")
     supersedes: str | None
+    corrections: list[str] = Field(default=[], description="The software's corrections that called for it, if any did.")
     inputs: dict[str, Any]
     thresholds: dict[str, Any]
     at: Instant = Field(description="Trial time.")

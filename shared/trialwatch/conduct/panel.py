@@ -3,17 +3,18 @@
 import json
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from importlib.metadata import version
 
 from pydantic import TypeAdapter
 
 from trialwatch.conduct.gate import Hold
+from trialwatch.conduct.mending import Mending
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
 from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.conduct.rules import KINDS
-from trialwatch.conduct.rules.base import AnyRule, Ruling, Surroundings
+from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, AnyRule, Ruling, Surroundings
 
 SOFTWARE_VERSION = version("trialwatch")
 
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 class Panel:
     def __init__(self, trial: Surroundings) -> None:
         self._trial, self._state = trial, trial.state
+        self.upgrade: Mending | None = None  # while rulings are being made because of one
         for name, settings in sorted(trial.protocol.rules.items()):  # the log's canonical JSON keeps no other order
             memory = _MEMORIES[settings.kind].validate_python(self._state.memories.get(name, {}))
             trial.rules[name] = KINDS[settings.kind](name, settings, memory, trial)
@@ -53,7 +55,12 @@ class Panel:
 
     def _enact(self, rule: AnyRule, ruling: Ruling, cause: str | None) -> Iterator[Output]:
         judgement, settings = ruling.judgement, rule.settings
-        if self._state.gate.locked:
+        roles = settings.notify
+        if self.upgrade:
+            plain = replace(judgement, reason=judgement.reason.removeprefix(f"{ON_CORRECTED_DATA}: "))
+            judgement = plain.after(self.upgrade.preamble(rule))
+            roles = list(dict.fromkeys([*roles, "statistician", "dsmb"]))
+        elif self._state.gate.locked:
             judgement = judgement.after("At the database lock")
         json.dumps([judgement.values, judgement.inputs], allow_nan=False)  # what cannot be logged is this rule's fault
         yield Decision(
@@ -66,6 +73,7 @@ class Panel:
             provisional=ruling.provisional,
             caused_by=cause,
             supersedes=ruling.supersedes,
+            corrections=list(self.upgrade.bearing_on(rule)) if self.upgrade else [],
             at=self._state.now,
             protocol_version=self._state.protocol_version,
             software_version=SOFTWARE_VERSION,
@@ -76,7 +84,7 @@ class Panel:
         if ruling.fired:
             urgency: Urgency = "urgent" if ruling.urgent or ruling.holds else "routine"
             about = {"rule": rule.name, "decision": ruling.id}
-            yield Notice("decision", urgency, tuple(settings.notify), judgement.reason, about, decision=ruling.id)
+            yield Notice("decision", urgency, tuple(roles), judgement.reason, about, decision=ruling.id)
         if ruling.provisional and ruling.supersedes is None:
             summary = f"Look {ruling.look} of rule {rule.name} has fallen due. Have its data cleaned, and sign the cut."
             cut = {"rule": rule.name, "look": ruling.look}

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
-from trialwatch.conduct.chart import Query
 from trialwatch.conduct.outputs import Finding, Notice, Output
+from trialwatch.conduct.query import Query
 from trialwatch.conduct.roster import Participant, move
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.roles import Role

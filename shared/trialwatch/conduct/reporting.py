@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from trialwatch.conduct.chart import Chart, Query
+from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.query import Query
 from trialwatch.conduct.roster import Participant, SeriousEvent
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.events import AdverseEvent, as_json

@@ -7,8 +7,8 @@ from datetime import datetime
 
 from pydantic import with_config
 
-from trialwatch.conduct.chart import Query
 from trialwatch.conduct.inputs import Allocation
+from trialwatch.conduct.query import Query
 from trialwatch.protocol.events import Baseline, Event, Screening
 
 _FETCHED_AT_ONCE = 1024

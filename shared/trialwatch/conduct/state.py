@@ -9,9 +9,10 @@ from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Balance
 from trialwatch.conduct.reminders import Reminders
 from trialwatch.conduct.roster import Tally
+from trialwatch.protocol.errata import Erratum
 
 # Raise this when the shape or meaning of any saved state changes. Older state is then rebuilt from the log.
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 
 BEFORE_ANYTHING = datetime.min.replace(tzinfo=UTC)
 
@@ -25,6 +26,7 @@ class TrialState:
     enrolled: int = 0
     seed: str = ""
     draws: int = 0
+    lacking: list[Erratum] = field(default_factory=list)  # the corrections that the log has not yet come to
     gate: Gate = field(default_factory=Gate)
     allocations: dict[str, Allocation] = field(default_factory=dict)  # given, and not yet confirmed by an enrolment
     balance: Balance = field(default_factory=Balance)

@@ -2,13 +2,16 @@
 
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from operator import methodcaller
 
 from trialwatch.conduct.admission import Admission
-from trialwatch.conduct.chart import Chart, samples_apart
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.corrections import samples_apart
 from trialwatch.conduct.gate import Hold, NotPermitted, Refused
-from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick
+from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, queries_after_lock
+from trialwatch.conduct.mending import Mending
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.panel import Panel
 from trialwatch.conduct.queries import set_queries
@@ -18,6 +21,7 @@ from trialwatch.conduct.roster import Archive, Participant, Roster, move
 from trialwatch.conduct.rules.base import AnyRule, Surroundings
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import RULE_VERBS, Action
+from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Screening
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
@@ -39,9 +43,9 @@ class Trial:
             case Tick():
                 pass
             case Seed():
-                self.state.seed = entry.secret
-                if self.protocol.clock == "recorded":
-                    self.state.reminders.heard_at = recorded_at  # a feed that never starts is a quiet one
+                self._sow(entry, recorded_at)
+            case Upgrade():
+                self._upgrade(entry)
             case Amendment():
                 self._amend(entry)
             case Demand():
@@ -92,11 +96,39 @@ class Trial:
         self._panel.save()
         return self.state
 
-    def _adopt(self, protocol: Protocol) -> None:
-        self.protocol, self.rules = protocol, dict[str, AnyRule]()
-        self._surroundings = Surroundings(protocol, self.state, self.roster, self.rules)
+    def _adopt(self, protocol: Protocol, *, mending: bool = False) -> None:
+        self.protocol, self.rules = protocol.lacking(self.state.lacking), dict[str, AnyRule]()
+        self._surroundings = Surroundings(self.protocol, self.state, self.roster, self.rules, mending)
         self._panel = Panel(self._surroundings)
         self.admission = Admission(self._surroundings)
+
+    def _sow(self, seed: Seed, recorded_at: datetime) -> None:
+        if not self.state.seed:
+            self._panel.save()
+            self.state.lacking = [erratum for erratum in ERRATA if erratum not in seed.corrections]
+            self._adopt(self.protocol)
+        self.state.seed = seed.secret
+        if self.protocol.clock == "recorded":
+            self.state.reminders.heard_at = recorded_at  # a feed that never starts is a quiet one
+
+    def _upgrade(self, upgrade: Upgrade) -> None:
+        """The corrections go in one by one, to see what each does. Only then is anything decided."""
+        mending = Mending()
+        for erratum in [it for it in self.state.lacking if it in upgrade.corrections]:
+            self._outputs += self._panel.consult(mending.note, None)
+            self._panel.save()
+            self.state.lacking.remove(erratum)
+            self._adopt(self.protocol, mending=True)
+            self._outputs += self._panel.consult(partial(mending.begin, erratum), None)
+            for participant in self.roster.everyone():
+                self._review(self.reporting(participant, by_correction=True), cause=None)
+            self._outputs += self._panel.consult(partial(mending.end, erratum), None)
+        self._panel.save()
+        self._adopt(self.protocol)
+        self._panel.upgrade = mending
+        self._outputs += self._panel.consult(lambda it: it.reconsider() if mending.bearing_on(it) else iter(()), None)
+        self._conclude(cause=None)
+        self._panel.upgrade = None
 
     def _run_until(self, moment: datetime) -> None:
         """Let each window end in turn, so that a look falls on the very participant who completes it."""

@@ -1,18 +1,20 @@
 """How the fold's inputs and outputs are written in the log, and read back."""
 
+import secrets
 from collections.abc import Mapping
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick
+from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
 from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.conduct.outputs import Decision, Finding
 from trialwatch.ledger.entries import Actor, Draft, Sealed
 from trialwatch.protocol.actions import Action
+from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import EVENT, Enrolment, Event, Screening, as_json
 
-INPUT_KINDS = ("event", "action", "allocation", "demand", "clock", "protocol", "seed")
+INPUT_KINDS = ("event", "action", "allocation", "demand", "clock", "protocol", "seed", "upgrade")
 
 _ALLOCATION = TypeAdapter(Allocation)
 
@@ -37,6 +39,10 @@ def allocation_draft(allocation: Allocation, actor: Actor) -> Draft:
     return Draft("allocation", actor, data, participant=allocation.participant, site=allocation.site)
 
 
+def seed_draft() -> Draft:
+    return Draft("seed", data={"secret": secrets.token_hex(32), "corrections": list(ERRATA)})
+
+
 def output_draft(output: Decision | Finding, origins: Mapping[str, int]) -> Draft:
     if isinstance(output, Decision):
         # Only the log has `through_entry`: a place in it would show blinded readers that entries are hidden.
@@ -59,7 +65,9 @@ def input_of(entry: Sealed) -> Input | None:
         case "demand":
             return Demand()
         case "seed":
-            return Seed(content["data"]["secret"])
+            return Seed(content["data"]["secret"], tuple(content["data"].get("corrections", ())))
+        case "upgrade":
+            return Upgrade(tuple(content["data"]["corrections"]))
         case "protocol" if content["data"]["version"] > 1:
             return Amendment(content["data"]["version"], accepted_protocol(content["data"]["protocol"]))
         case "clock":

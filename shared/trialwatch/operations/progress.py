@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pydantic import BaseModel
 from sqlmodel import Session, col, select
 
-from trialwatch.conduct.chart import QueryKind
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.query import QueryKind
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.ledger.tables import Entry, Evaluation, ParticipantRecord

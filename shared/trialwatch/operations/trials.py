@@ -1,6 +1,5 @@
 """Creating a trial, and reading its protocol."""
 
-import secrets
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -15,6 +14,7 @@ from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.duties import take_on_duties
 from trialwatch.operations.errors import Refused
+from trialwatch.operations.logged import seed_draft
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.roles import ROLES
@@ -36,7 +36,7 @@ def create_trial(service: Service, admin: Actor, source: bytes) -> TrialRecord:
         with service.writing(protocol.id) as transaction:
             transaction.log.begin(service.now())
             transaction.session.add(Evaluation(trial=protocol.id, state_format=STATE_FORMAT))
-            transaction.append([Draft("protocol", admin, data), Draft("seed", data={"secret": secrets.token_hex(32)})])
+            transaction.append([Draft("protocol", admin, data), seed_draft()])
             log_signing_key(service, transaction)
             take_on_duties(transaction)
     except IntegrityError:

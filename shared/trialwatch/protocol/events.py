@@ -15,6 +15,7 @@ from trialwatch.protocol.problems import InvalidInput, Problem, not_among, probl
 # Dataclasses with slots, not models: a replay holds every event of a trial in memory.
 _STRICT = ConfigDict(extra="forbid")
 
+Criterion = Literal["death", "life_threatening", "hospitalisation", "disability", "birth_defect", "important"]
 Baseline = dict[str, Scalar | None]
 Quantity = Annotated[float, Field(strict=True, gt=-limits.MAGNITUDE, lt=limits.MAGNITUDE)]
 
@@ -24,7 +25,7 @@ class _Fact:
     id: Label
     participant: Label
     occurred_at: Instant
-    date_as_reported: Label | None = None  # a partial date, for which a time had to be chosen
+    date_as_reported: Label | None = None  # a date, whole or partial, for which a time had to be chosen
     site: Label | None = None
     corrects: Label | None = None
     reason: Prose | None = None
@@ -67,6 +68,7 @@ class AdverseEvent(_Fact):
     type: Literal["adverse_event"] = "adverse_event"
     term: Prose
     serious: StrictBool
+    criteria: tuple[Criterion, ...] | None = None  # those of seriousness that it meets; a list denies all the others
     grade: Annotated[StrictInt, Field(ge=1, le=5)] | None = None
     relation: Label | None = None
     expected: StrictBool | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, TypeAdapter, ValidationInfo
 
@@ -10,6 +10,7 @@ from trialwatch.protocol import limits
 from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.analyses import Analysis
 from trialwatch.protocol.clocks import Clocks
+from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, distinct, type_of_kind
 from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
@@ -125,6 +126,21 @@ class Protocol(Model):
     reports: dict[Name, PeriodicReport] = {}
     analyses: Annotated[dict[Name, Analysis], Field(max_length=limits.ANALYSES)] = {}
     sources: dict[Name, Source] = {}
+
+    def lacks(self, correction: Erratum) -> bool:
+        """Whether to do as an earlier release did, because this is a stretch of log that it conducted."""
+        return correction in self._lacking
+
+    def lacking(self, corrections: Collection[Erratum]) -> Self:
+        if self._lacking == frozenset(corrections):
+            return self
+        copy = self.model_construct(self.model_fields_set, **{it: getattr(self, it) for it in type(self).model_fields})
+        vars(copy)["_lacking"] = frozenset(corrections)
+        return copy
+
+    @cached_property
+    def _lacking(self) -> frozenset[Erratum]:
+        return frozenset()
 
     @cached_property
     def measured(self) -> dict[str, Endpoint]:

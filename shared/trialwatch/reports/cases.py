@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal, NamedTuple, Self
 
-from trialwatch.conduct.chart import Chart, FollowUp, Query
+from trialwatch.conduct.chart import Chart, FollowUp
+from trialwatch.conduct.query import Query
 from trialwatch.conduct.roster import Participant
 from trialwatch.protocol.events import AdverseEvent, Baseline, Screening
 from trialwatch.protocol.fields import Scalar

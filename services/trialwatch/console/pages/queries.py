@@ -4,7 +4,7 @@ from typing import Literal
 
 from fastapi import APIRouter, Response
 
-from trialwatch.conduct.chart import QueryKind
+from trialwatch.conduct.query import QueryKind
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.pages.entry.asking import record_url
 from trialwatch.console.pages.entry.wording import KINDS, described

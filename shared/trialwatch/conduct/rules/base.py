@@ -11,11 +11,13 @@ from trialwatch.conduct.gate import Gate
 from trialwatch.conduct.roster import Participant, Roster
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import Action, Verb
+from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.events import Baseline
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem
 
 NOT_EVALUABLE = "not_evaluable"
+ON_CORRECTED_DATA = "On corrected data"
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +75,7 @@ class Surroundings:
     state: TrialState
     roster: Roster
     rules: dict[str, "AnyRule"]
+    mending: bool = False  # an upgrade is having everyone observed again, and `observe` must rule on nothing
 
     @property
     def gate(self) -> Gate:
@@ -188,6 +191,21 @@ class Rule(ABC, Generic[S, M]):
 
     def take_amendment(self) -> None:
         """Called when an amendment has changed this rule's settings, or the trial's doses."""
+
+    def take_erratum(self, erratum: Erratum) -> bool:
+        """Called as a correction takes effect, before everyone is observed again.
+
+        Say whether it bears on this rule in a way that neither the view nor a past look will show.
+        """
+        return False
+
+    def past_judgements(self) -> dict[int, Judgement]:
+        """Each look, judged again as things now stand. Changes nothing."""
+        return {}
+
+    def reconsider(self) -> Iterator[Ruling]:
+        """Once an upgrade's corrections are all in, supersede what they have changed, as for corrected data."""
+        return iter(())
 
     def at_look(self, look: int) -> Self:
         """This rule under the settings that were in force at a look, for checking that look again."""

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Look, Participant, Share, Tally, move
-from trialwatch.conduct.rules.base import Judgement, Memory, Rule, Ruling
+from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, Judgement, Memory, Rule, Ruling
 from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem, not_among
@@ -215,7 +215,7 @@ class CountedRule(Rule[S, M]):
         """Rule on a look whose data have been corrected."""
         changed = judgement.verdict != look.verdict
         if changed or self.is_latest(number):
-            revised = judgement.after("On corrected data")
+            revised = judgement.after(ON_CORRECTED_DATA)
             yield self.record(look, self.ruling(revised, number, fired=changed, replaces=look.decision))
 
     def record(self, look: Look, ruling: Ruling) -> Ruling:
@@ -224,6 +224,13 @@ class CountedRule(Rule[S, M]):
 
     def judge_again(self, number: int) -> Judgement:
         return self.at_look(number).judge(self.trial.roster.look(self.name, number).tally, number)
+
+    def past_judgements(self) -> dict[int, Judgement]:
+        return {it: self.judge_again(it) for it in range(self.memory.missed + 1, self.memory.looks_taken + 1)}
+
+    def reconsider(self) -> Iterator[Ruling]:
+        for number, judgement in self.past_judgements().items():
+            yield from self.revise(self.trial.roster.look(self.name, number), number, judgement)
 
     def _look(self, size: int, *, short: bool) -> Ruling:
         self.memory.reached = max(size, self.memory.reached)
@@ -245,7 +252,8 @@ class CountedRule(Rule[S, M]):
             if mended[number] != used[number]:
                 look = self.trial.roster.look(self.name, number)
                 self.recount(look.tally, used[number], mended[number])
-                yield from self.revise(look, number, self.judge_again(number))
+                if not self.trial.mending:
+                    yield from self.revise(look, number, self.judge_again(number))
 
     def _group_of(self, chart: Chart) -> str | None:
         if chart.enrolment is None or not chart.belongs_to(self.settings.population):

@@ -8,7 +8,7 @@ are shown only the enrolment and the events that a query concerns.
 from collections.abc import Sequence
 from typing import Any
 
-from trialwatch.conduct.chart import Query
+from trialwatch.conduct.query import Query
 from trialwatch.operations.access import Caller
 from trialwatch.operations.casework.history import Posted
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Screening

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlmodel import col
 
-from trialwatch.conduct.chart import samples_apart
+from trialwatch.conduct.corrections import samples_apart
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.operations.access import Caller

@@ -7,7 +7,7 @@ from sqlalchemy import func
 from sqlmodel import Session, col, select
 from sqlmodel.sql.expression import SelectOfScalar
 
-from trialwatch.conduct.chart import QueryKind
+from trialwatch.conduct.query import QueryKind
 from trialwatch.ledger.tables import ParticipantRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, open_to

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from trialwatch.conduct.chart import Chart, Query
+from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.inputs import Allocation
+from trialwatch.conduct.query import Query
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.casework.concealment import is_disputed, is_queried, is_shown, shown_parts
 from trialwatch.operations.casework.history import first_version, history_of

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from trialwatch.conduct.chart import QueryKind
+from trialwatch.conduct.query import QueryKind
 from trialwatch.console.pages.entry.controls import flattened
 from trialwatch.console.pages.entry.layouts import controls_for
 from trialwatch.operations.casework.records import SeenEvent

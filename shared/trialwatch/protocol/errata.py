@@ -1,0 +1,34 @@
+"""The faults of earlier releases that could change a result, each under the name of its correction.
+
+A log is always folded as the release that wrote it would have, so that its decisions still follow from it. The
+correction takes effect at the log's `upgrade` entry. `Protocol.lacks` is how the fold asks which side of that it is on.
+"""
+
+from typing import Literal
+
+Erratum = Literal[
+    "calendar_days",
+    "repeated_values",
+    "concurrent_controls",
+    "follow_up_to_cut_off",
+    "cox_hazard_ratio",
+    "t_for_means",
+    "every_case",
+    "certain_harm",
+    "whole_cohorts",
+    "reporting_deadlines",
+]
+
+# In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
+ERRATA: dict[Erratum, str] = {
+    "calendar_days": "a window in days counts calendar days",
+    "repeated_values": "of several values, one that would fire a safety rule or trigger counts",
+    "concurrent_controls": "an arm that was added is compared only with controls enrolled since",
+    "follow_up_to_cut_off": "a time to event counts everyone's follow-up up to the look's cut-off",
+    "cox_hazard_ratio": "the hazard ratio is Cox's",
+    "t_for_means": "a difference in means is tested by t",
+    "every_case": "a count alerts on every further case",
+    "certain_harm": "a safety rule holds as soon as its coming look is certain to fire",
+    "whole_cohorts": "an enrolment at another dose does not cut a cohort short",
+    "reporting_deadlines": "a reporting deadline follows the seriousness criteria and the first receipt",
+}
