@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from trialwatch.conduct.rules.base import AnyRule
+from trialwatch.conduct.rules.base import AnyRule, Surroundings
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Path, Problem
 from trialwatch.protocol.variables import Variable
@@ -41,6 +41,11 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyRule]) 
                 )
     for name, rule in rules.items():
         yield from (problem.under("rules", name) for problem in _check_rule(rule, new.rules.get(name)))
+
+
+def note_amendment(trial: Surroundings, new: Protocol, version: int) -> None:
+    """Keep in the census what later comparisons must allow for. `trial` is still under the old protocol."""
+    trial.state.census.opened |= dict.fromkeys(new.arms[len(trial.protocol.arms) :], trial.now)
 
 
 def might_be_ruled_out(new: Protocol, rule: AnyRule) -> bool:
