@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from itertools import chain, islice
 from typing import Literal
@@ -40,6 +40,7 @@ class Sheet:
     header: Row
     rows: list[Row]
     delimiter: str
+    notes: list[str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,11 +51,12 @@ class Table:
     delimiter: str
     rows: Callable[[Mapping[int, Kind]], Iterator[Row]]
     sheet: str | None = None
+    notes: list[str] = field(default_factory=list)  # what was assumed; complete once the rows have been read
 
 
 def read_sheet(text: str, key_columns: Collection[str]) -> Sheet:
     table = open_table(text, key_columns)
-    return Sheet(table.header, list(table.rows({})), table.delimiter)
+    return Sheet(table.header, list(table.rows({})), table.delimiter, table.notes)
 
 
 def open_table(text: str, key_columns: Collection[str]) -> Table:

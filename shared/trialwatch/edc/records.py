@@ -27,6 +27,7 @@ class Scope(NamedTuple):
 
 
 EVERYTHING = Scope()
+WITHOUT_DATES = Place(form="#undated")  # of an empty row, which says that its export had no column of dates
 
 
 @dataclass(slots=True)
