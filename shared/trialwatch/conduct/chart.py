@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 
 from trialwatch.conduct.corrections import in_force, samples_apart
 from trialwatch.conduct.query import Query
+from trialwatch.protocol.calendar import DAY, INSTANT, days_between, is_before
+from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import (
     AdverseEvent,
     Enrolment,
@@ -17,8 +19,7 @@ from trialwatch.protocol.events import (
 )
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
-
-INSTANT = timedelta(microseconds=1)
+from trialwatch.protocol.windows import Window
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +61,7 @@ class Chart:
         self.treatment = next((fact for fact in reversed(facts) if isinstance(fact, Treatment)), None)
         self.enrolment = self._enrolment([fact for fact in facts if isinstance(fact, Enrolment)])
         if self.enrolment:
-            self._read_outcomes([fact for fact in facts if isinstance(fact, Outcome)], self.enrolment.occurred_at)
+            self._read_outcomes([fact for fact in facts if isinstance(fact, Outcome)])
             self._query_baseline(self.enrolment)
         elif waiting := tuple(fact.id for fact in facts if not isinstance(fact, Screening)):
             self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
@@ -69,6 +70,11 @@ class Chart:
         """The final value, or None while it is missing or provisional."""
         reading = self.readings.get(self.protocol.source_of(endpoint))
         return self.protocol.value_of(endpoint, reading.report.value) if reading and reading.final else None
+
+    def window(self, endpoint: str) -> Window:
+        """How the endpoint's window falls for this participant, who must be enrolled."""
+        assert self.enrolment
+        return self.protocol.window_of(endpoint, self.enrolment)
 
     def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
         """A time to event, from the reports dated up to `until`, and censored at the end of its window."""
@@ -80,7 +86,7 @@ class Chart:
         if self.enrolment is None or not reports:
             return None
         report, window = _event_or_last_contact(reports), self.protocol.measured[endpoint].window
-        time = max(report.occurred_at - self.enrolment.occurred_at, timedelta(0))
+        time = max(self.window(endpoint).elapsed(report), timedelta(0))
         return FollowUp(window, event=False) if window and time > window else FollowUp(time, bool(report.value))
 
     def followed_up(self, endpoint: str) -> bool:
@@ -88,11 +94,18 @@ class Chart:
         definition = self.protocol.timing_of(endpoint)
         if self.enrolment is None:
             return False
-        return definition.window is None or self.now >= self.enrolment.occurred_at + definition.opens
+        return definition.window is None or self.now >= self.window(endpoint).opens_at
 
     def window_ended(self, endpoint: str) -> bool:
-        closes = self.protocol.timing_of(endpoint).closes
-        return self.enrolment is not None and closes is not None and self.now > self.enrolment.occurred_at + closes
+        closes_at = self.window(endpoint).closes_at if self.enrolment else None
+        return closes_at is not None and self.now > closes_at
+
+    def read(self, measure: Measure) -> Scalar | None:
+        assert self.enrolment
+        return self.value(measure.endpoint) if measure.endpoint else self.enrolment.baseline.get(measure.baseline or "")
+
+    def meets(self, clauses: Sequence[Clause]) -> bool:
+        return all(clause.holds(self.read) for clause in clauses)
 
     def belongs_to(self, population: str | None) -> bool:
         return self.enrolment is not None and self.protocol.includes(population, self.enrolment.baseline)
@@ -104,36 +117,37 @@ class Chart:
                 self._conflict("the enrolment", first, other)
         return first
 
-    def _read_outcomes(self, outcomes: list[Outcome], enrolled_at: datetime) -> None:
+    def _read_outcomes(self, outcomes: list[Outcome]) -> None:
         changes = []
-        for name, endpoint in self.protocol.measured.items():
-            reading = self._reading(name, [outcome for outcome in outcomes if outcome.endpoint == name], enrolled_at)
+        for name in self.protocol.measured:
+            window = self.window(name)
+            reading = self._reading(name, [outcome for outcome in outcomes if outcome.endpoint == name], window)
             if reading:
                 self.readings[name] = reading
-                self.queries += self._mistiming(name, reading.report, enrolled_at)
-            if endpoint.closes is None:
+                self.queries += self._mistiming(name, reading.report, window)
+            if (closes_at := window.closes_at) is None:
                 continue
             if reading and reading.final:
-                changes.append(enrolled_at + endpoint.opens)
+                changes.append(window.opens_at)
             else:
                 # Nobody is chased after a withdrawal, but a rule may impute once the window has ended.
-                changes.append(enrolled_at + endpoint.closes + INSTANT)
+                changes.append(closes_at + INSTANT)
                 self.queries += () if self.withdrawn else self._lateness(name, reading)
         self.changes_at = min((moment for moment in changes if moment > self.now), default=None)
 
-    def _reading(self, name: str, reports: list[Outcome], enrolled_at: datetime) -> Reading | None:
+    def _reading(self, name: str, reports: list[Outcome], window: Window) -> Reading | None:
         if not reports:
             return None
         endpoint = self.protocol.measured[name]
         if endpoint.type == "time_to_event":
-            return self._timed_reading(name, reports, enrolled_at)
+            return self._timed_reading(name, reports, window)
         finals = [
             report
             for report in reports
             if report.final
             or endpoint.window is None
             or endpoint.final_at_once(report.value)
-            or report.occurred_at >= enrolled_at + endpoint.opens
+            or window.elapsed(report) >= endpoint.opens
         ]
         if not finals:
             return Reading(max(reversed(reports), key=lambda report: report.occurred_at), final=False)
@@ -145,22 +159,24 @@ class Chart:
                     self._conflict(name, standing, other)
         return Reading(standing, final=True)
 
-    def _timed_reading(self, name: str, reports: list[Outcome], enrolled_at: datetime) -> Reading:
+    def _timed_reading(self, name: str, reports: list[Outcome], window: Window) -> Reading:
         endpoint, standing = self.protocol.measured[name], _event_or_last_contact(reports)
-        time = standing.occurred_at - enrolled_at
+        time = window.elapsed(standing)
         if not standing.value:
             return Reading(standing, final=standing.final or (endpoint.window is not None and time >= endpoint.opens))
         for other in reports:
-            if other.occurred_at > standing.occurred_at:
+            if self._is_before(standing, other):
                 self._conflict(name, standing, other)
         too_late_to_count = endpoint.window is not None and time > endpoint.window
         return Reading(replace(standing, value=False) if too_late_to_count else standing, final=True)
 
-    def _mistiming(self, name: str, report: Outcome, enrolled_at: datetime) -> Iterator[Query]:
-        endpoint, time = self.protocol.measured[name], report.occurred_at - enrolled_at
-        # A day of slack, for a bare date beside a time of day. A time to event has none to spare.
-        if time < timedelta(days=0 if endpoint.type == "time_to_event" else -1):
+    def _mistiming(self, name: str, report: Outcome, window: Window) -> Iterator[Query]:
+        endpoint, time = self.protocol.measured[name], window.elapsed(report)
+        if self._before_enrolment(report):
             message = f"{name} ({report.id}) is dated before the enrolment; check both dates."
+            yield Query("outside_window", message, (report.id,))
+        if window.in_doubt(report):
+            message = f"{name} has a window in hours, but {report.id} or the enrolment has no time of day; add it."
             yield Query("outside_window", message, (report.id,))
         # The value plays no part here, or the query itself would tell blinded readers something of it.
         span = endpoint.expected_span
@@ -168,6 +184,20 @@ class Chart:
             days = " to ".join(f"{limit / timedelta(days=1):g}" for limit in span)
             message = f"{name} ({report.id}) is dated outside days {days}. It is used; check the date."
             yield Query("outside_window", message, (report.id,))
+
+    def _is_before(self, fact: Event, other: Event) -> bool:
+        if self.protocol.lacks("calendar_days"):
+            return fact.occurred_at < other.occurred_at
+        return is_before(fact, other, self.protocol.zone)
+
+    def _before_enrolment(self, report: Outcome) -> bool:
+        """An assessment may come some hours before the enrolment is recorded. A time to event has none to spare."""
+        assert self.enrolment
+        if self.protocol.measured[report.endpoint].type == "time_to_event":
+            return self._is_before(report, self.enrolment)
+        if self.protocol.lacks("calendar_days"):
+            return self.enrolment.occurred_at - report.occurred_at > DAY
+        return days_between(report, self.enrolment, self.protocol.zone) > 0
 
     def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
         if self.window_ended(name) and provisional:

@@ -1,14 +1,16 @@
 """The facts that an EDC system reports."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import field
+from datetime import datetime
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import ConfigDict, Field, StrictBool, StrictInt, TypeAdapter, ValidationError
 from pydantic.dataclasses import dataclass
 
 from trialwatch.protocol import limits
-from trialwatch.protocol.fields import Instant, Label, Prose, Scalar
+from trialwatch.protocol.calendar import is_before, start_of, whole_date
+from trialwatch.protocol.fields import YEARS, Instant, Label, Prose, Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, problems_in, refuse_if_any
 
@@ -152,7 +154,7 @@ def parse_event(content: object, protocol: Protocol) -> Event:
     if content.get("type") not in EVENT_TYPES:
         raise InvalidInput([Problem(("type",), not_among(content.get("type"), "a type of event", EVENT_TYPES))])
     try:
-        event = EVENT.validate_python(content)
+        event = EVENT.validate_python(_with_times(content, protocol))
     except ValidationError as error:
         raise InvalidInput(Problem(problem.path[1:], problem.message) for problem in problems_in(error)) from None
     refuse_if_any([*_check_correction(event), *event.check(protocol)])
@@ -177,6 +179,20 @@ def parse_events(content: object, protocol: Protocol) -> list[Event]:
     return events
 
 
+def in_order_of_time(events: Iterable[Event], protocol: Protocol) -> list[Event]:
+    """Equal times keep their order. What is dated on the day of the enrolment, with no time, comes after it."""
+    events, zone = list(events), protocol.zone
+    enrolments = {it.participant: it for it in reversed(events) if isinstance(it, Enrolment)}
+
+    def place(event: Event) -> tuple[datetime, bool]:
+        enrolment = enrolments.get(event.participant)
+        if enrolment and event.occurred_at < enrolment.occurred_at and not isinstance(event, Enrolment | Screening):
+            return (event.occurred_at, False) if is_before(event, enrolment, zone) else (enrolment.occurred_at, True)
+        return event.occurred_at, False
+
+    return sorted(events, key=place)
+
+
 def as_json(event: Event) -> dict[str, Any]:
     """The event as it is logged: times in UTC, and nothing that was left at its default."""
     return {"type": event.type, **EVENT.dump_python(event, mode="json", exclude_defaults=True)}
@@ -188,6 +204,15 @@ def check_baseline(baseline: Mapping[str, Scalar | None], protocol: Protocol) ->
             yield Problem(("baseline", name), not_among(name, "a baseline field", protocol.baseline))
         elif value is not None and (fault := protocol.baseline[name].fault_in(value)):
             yield Problem(("baseline", name), fault)
+
+
+def _with_times(content: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
+    """A plain date is kept as it was reported, beside the moment at which that day began."""
+    for key in ("occurred_at", "aware_at", "received_at", "resolved_at"):
+        if (day := whole_date(content.get(key))) and day.year in YEARS:
+            marker = {"date_as_reported": content[key]} if key == "occurred_at" else {}
+            content = content | marker | {key: start_of(day, protocol.zone)}
+    return content
 
 
 def _check_assignment(event: Enrolment | Treatment, protocol: Protocol) -> Iterator[Problem]:

@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from trialwatch.protocol import limits
+from trialwatch.protocol.calendar import zone_named
 from trialwatch.protocol.problems import InvalidInput, not_among, problems_in, quoted, suggestion
 
 _NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
@@ -88,12 +89,18 @@ def distinct(items: list[T]) -> list[T]:
     return items
 
 
+class Days(timedelta):
+    """A duration that was written as whole days or weeks. As a window, 1d is the next day, and 24h is exact."""
+
+    __slots__ = ()
+
+
 def parse_duration(text: object) -> timedelta:
     if not (isinstance(text, str) and (parts := _DURATION.fullmatch(text))):
         raise ValueError(f"{quoted(text)} is not a duration; write a number and s, min, h, d or w, as in 90d")
     if (duration := timedelta(**{_UNITS[parts[2]]: float(parts[1])})) > _LONGEST:
         raise ValueError("is over the limit of 100 years")
-    return duration
+    return Days(duration.days) if parts[2] in ("d", "w") and not duration % timedelta(days=1) else duration
 
 
 def parse_instant(value: object) -> datetime:
@@ -135,6 +142,11 @@ def _scalar(value: object) -> object:
     raise ValueError("should be true, false, a finite number or one short line of text")
 
 
+def _time_zone(name: str) -> str:
+    zone_named(name)
+    return name
+
+
 def _label(text: str) -> str:
     if not 1 <= len(text) <= 200:
         raise ValueError("should have 1 to 200 characters")
@@ -149,6 +161,7 @@ Name = Annotated[
     matching(_NAME, "use a letter or digit, then up to 63 of those or - _ ."),
 ]
 Label = Annotated[str, Strict(), AfterValidator(_label)]
+TimeZone = Annotated[Label, AfterValidator(_time_zone)]
 Prose = Annotated[
     str,
     Strict(),

@@ -1,6 +1,7 @@
 """The protocol: everything that trialwatch knows about a trial's design."""
 
 from collections.abc import Collection, Iterator, Mapping
+from datetime import tzinfo
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -9,9 +10,10 @@ from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, TypeAda
 from trialwatch.protocol import limits
 from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.analyses import Analysis
+from trialwatch.protocol.calendar import Dated, zone_named
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.errata import Erratum
-from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, distinct, type_of_kind
+from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
 from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
 from trialwatch.protocol.reports import PeriodicReport
@@ -19,6 +21,7 @@ from trialwatch.protocol.roles import SEES_OPEN_LABEL, Decider, Role
 from trialwatch.protocol.source_checks import check_source
 from trialwatch.protocol.sources import Source
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
+from trialwatch.protocol.windows import DayWindow, HourWindow, Window
 
 
 class Announcement(Model):
@@ -107,6 +110,7 @@ class Protocol(Model):
     id: Name
     title: Prose
     clock: Literal["recorded", "occurred"] = "recorded"
+    time_zone: TimeZone | None = Field(default=None, description="Where the trial's days begin and end.")
     arms: Annotated[list[Label], Field(max_length=20), AfterValidator(distinct)] = []
     doses: Annotated[list[Label], Field(max_length=limits.DOSES), AfterValidator(distinct)] = []
     max_participants: Count | None = None
@@ -141,6 +145,31 @@ class Protocol(Model):
     @cached_property
     def _lacking(self) -> frozenset[Erratum]:
         return frozenset()
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        """The trial's time zone: `time_zone`, or else the one that its sources agree on, or else UTC."""
+        zones = {source.time_zone for source in self.sources.values()}
+        return zone_named(self.time_zone or (zones.pop() if len(zones) == 1 else "UTC"))
+
+    @property
+    def zone_warning(self) -> str | None:
+        zones = sorted({source.time_zone for source in self.sources.values()})
+        if self.time_zone or len(zones) < 2:
+            return None
+        return (
+            f"The sources are in different time zones ({', '.join(zones)}), so days are counted in UTC, and a visit "
+            "near midnight may fall on the wrong day. Give the protocol a `time_zone`."
+        )
+
+    def zone_of(self, source: Source) -> str:
+        """The name of the zone in which a source's dates and times are read."""
+        return source.time_zone if "time_zone" in source.model_fields_set else self.time_zone or source.time_zone
+
+    def window_of(self, endpoint: str, enrolment: Dated) -> Window:
+        timing = self.timing_of(endpoint)
+        kind = Window if self.lacks("calendar_days") else DayWindow if timing.in_days else HourWindow
+        return kind(timing, enrolment, self.zone)
 
     @cached_property
     def measured(self) -> dict[str, Endpoint]:

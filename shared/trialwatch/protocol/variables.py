@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from trialwatch.protocol.fields import Duration, Label, Model, Name, Scalar, distinct
+from trialwatch.protocol.fields import Days, Duration, Label, Model, Name, Scalar, distinct
 from trialwatch.protocol.problems import Problem, not_among, quoted
 
 Levels = Annotated[list[Scalar], Field(min_length=2, max_length=200), AfterValidator(distinct)]
@@ -90,6 +90,11 @@ class Endpoint(Variable):
     final: list[Scalar] = []
     source: Name | None = Field(default=None, alias="from")
     where: Condition | None = None
+
+    @property
+    def in_days(self) -> bool:
+        """Whether its time is counted in calendar days, as it is unless the window is in hours or less."""
+        return self.window is None or isinstance(self.window, Days)
 
     @property
     def opens(self) -> timedelta:
