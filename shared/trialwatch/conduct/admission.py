@@ -65,6 +65,7 @@ class Admission:
         self.rebalance(participant, None)
         if allocation.draw:
             self.state.draws += 1
+            participant.seat.drawn_among = len(self.protocol.arms) or None
             if self._randomiser:
                 self._randomiser.note_drawn(allocation.draw.working)
 
@@ -140,7 +141,8 @@ class Admission:
 
     def _draw(self, request: AllocationRequest, earlier: Allocation | None) -> Allocation:
         fresh = Allocation(request.participant, site=request.site, baseline=request.baseline)
-        seed = self.protocol.practice_seed or self.state.seed
+        # After a restore, even a practice seed would repeat the draws that were lost.
+        seed = self.state.seed if self.state.reseeded else self.protocol.practice_seed or self.state.seed
         number, value = self.state.draws + 1, uniform(seed, str(self.state.draws + 1))
         if self._dose_rule:
             doses = self._dose_rule.offer([it.dose for it in self.state.allocations.values() if it.dose])

@@ -7,6 +7,7 @@ from datetime import datetime
 
 from pydantic import with_config
 
+from trialwatch.conduct.census import Seat
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.query import Query
 from trialwatch.protocol.events import Baseline, Event, Screening
@@ -62,6 +63,7 @@ class Participant:
     report_due_at: datetime | None = None  # the earliest deadline among them
     allocation: Allocation | None = None
     placement: Placement | None = None
+    seat: Seat = field(default_factory=Seat)
     # How the protocol and the trial stood when they were enrolled:
     as_allocated: bool = False
     eligibility: str | None = None

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
+from trialwatch.conduct.census import Census
 from trialwatch.conduct.gate import Gate
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Balance
@@ -25,11 +26,13 @@ class TrialState:
     participants: int = 0
     enrolled: int = 0
     seed: str = ""
+    reseeded: bool = False  # by a restore
     draws: int = 0
     lacking: list[Erratum] = field(default_factory=list)  # the corrections that the log has not yet come to
     gate: Gate = field(default_factory=Gate)
     allocations: dict[str, Allocation] = field(default_factory=dict)  # given, and not yet confirmed by an enrolment
     balance: Balance = field(default_factory=Balance)
+    census: Census = field(default_factory=Census)
     reminders: Reminders = field(default_factory=Reminders)
     screening: Tally = field(default_factory=dict)
     queries: Tally = field(default_factory=dict)

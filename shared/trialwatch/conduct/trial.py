@@ -6,6 +6,7 @@ from functools import partial
 from operator import methodcaller
 
 from trialwatch.conduct.admission import Admission
+from trialwatch.conduct.amendments import note_amendment
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.corrections import samples_apart
 from trialwatch.conduct.gate import Hold, NotPermitted, Refused
@@ -107,7 +108,7 @@ class Trial:
             self._panel.save()
             self.state.lacking = [erratum for erratum in ERRATA if erratum not in seed.corrections]
             self._adopt(self.protocol)
-        self.state.seed = seed.secret
+        self.state.seed, self.state.reseeded = seed.secret, bool(self.state.seed)
         if self.protocol.clock == "recorded":
             self.state.reminders.heard_at = recorded_at  # a feed that never starts is a quiet one
 
@@ -171,6 +172,7 @@ class Trial:
         state.enrolled += bool(chart.enrolment) - participant.enrolled
         participant.enrolled_at = chart.enrolment.occurred_at if chart.enrolment else None
         self.admission.rebalance(participant, chart.enrolment)
+        state.census.place(participant.seat, chart.enrolment, self.protocol)
         screening = next((fact for fact in reversed(chart.facts) if isinstance(fact, Screening)), None)
         move(state.screening, _result(participant.screening), _result(screening))
         participant.screening = screening
@@ -240,6 +242,7 @@ class Trial:
         if amendment.version <= self.state.protocol_version:
             return
         old, new = self.protocol, amendment.protocol
+        note_amendment(self._surroundings, new, amendment.version)
         for name, rule in self.rules.items():
             if rule.memory.looks_taken and new.rules.get(name) != rule.settings:
                 rule.memory.amended.setdefault(rule.memory.looks_taken, rule.settings.as_written)
