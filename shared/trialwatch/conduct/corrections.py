@@ -1,57 +1,167 @@
 """Which version of each event is in force, once corrections and retractions are applied."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
 
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.events import Event, Retraction, Sample
+from trialwatch.protocol.events import AnyEvent, Event, Retraction, Sample
+
+E = TypeVar("E", bound=AnyEvent)
 
 
-def in_force(events: Sequence[Event], queries: list[Query]) -> Sequence[Event]:
-    """Of each event and its corrections, the last word, in the place of the first; none if that retracts it."""
-    if not any(event.corrects for event in events):
-        return events
-    known = {event.id: event for event in events}
-    versions: defaultdict[str, list[Event]] = defaultdict(list)
-    for event in events:
-        versions[_original_of(event, known, queries)].append(event)
-    return [fact for history in versions.values() if (fact := _last_word(history))]
+@dataclass(slots=True)
+class Standing:
+    """What one participant's events amount to.
 
+    A concentration gives away the arm, and blinded people read queries and causes, so neither may come of a sample.
+    """
 
-def _original_of(event: Event, known: dict[str, Event], queries: list[Query]) -> str:
-    if event.corrects and event.corrects not in known:
-        message = f"Event {event.id} corrects {event.corrects}, which is not on record for this participant."
-        queries.append(Query("stray_correction", message, (event.id,)))
-    trail = {event.id}
-    while event.corrects in known:
-        target = known[event.corrects]
-        if target.id in trail or (target.type != event.type and "retraction" not in (target.type, event.type)):
-            message = f"Event {event.id} cannot correct {target.id}; it stands alone."
-            query = Query("stray_correction", message, (event.id,))
-            queries += [query] if query not in queries else []
-            return event.id
-        trail.add(target.id)
-        event = target
-    return event.corrects or event.id
+    # Of each event and its corrections, the last word, in the place of the first. It may be a retraction.
+    words: list[Event] = field(default_factory=list)
+    originals: dict[str, str] = field(default_factory=dict)  # the id of a correction's first version
+    queries: list[Query] = field(default_factory=list)
+    awaited: list[str] = field(default_factory=list)  # ids that a correction names, and that have not come
+    latest: str | None = None
+    samples: tuple[Event, ...] = ()  # those in force. The fold does without them.
+
+    @classmethod
+    def after(cls, events: Sequence[Event]) -> Self:
+        others, samples = samples_apart(events)
+        standing = cls._after(others)
+        standing.samples = tuple(cls._after(samples).facts) if samples else ()
+        return standing
+
+    @classmethod
+    def _after(cls, events: Sequence[Event]) -> Self:
+        latest = events[-1].id if events else None
+        if not any(event.corrects for event in events):
+            return cls(list(events), latest=latest)
+        known, queries = {event.id: event for event in events}, list[Query]()
+        firsts, traced = dict[str, str](), dict[str, str]()
+        versions: defaultdict[str, list[Event]] = defaultdict(list)
+        for event in events:
+            firsts[event.id] = _original_of(event, known, traced, queries)
+            versions[firsts[event.id]].append(event)
+        awaited = sorted({it.corrects for it in events if it.corrects and it.corrects not in known})
+        originals = {name: first for name, first in firsts.items() if name != first}
+        return cls([_last_word(history) for history in versions.values()], originals, queries, awaited, latest)
+
+    @property
+    def facts(self) -> list[Event]:
+        return [*(word for word in self.words if not isinstance(word, Retraction)), *self.samples]
+
+    def of(self, kind: type[E]) -> list[E]:
+        """The facts of one kind, which is not `Sample`."""
+        return [word for word in self.words if type(word) is kind]
+
+    def original_of(self, event_id: str) -> str:
+        """The id of an event's first version. The fold knows it only for last words and for the latest event."""
+        return self.originals.get(event_id, event_id)
+
+    def fact(self, original: str) -> Event | None:
+        """The version in force of the event that began with this id."""
+        word = next((it for it in self.words if self.original_of(it.id) == original), None)
+        return None if isinstance(word, Retraction) else word
+
+    def slimmed(self) -> Self:
+        """A copy with only what the fold needs."""
+        wanted = (*(word.id for word in self.words), self.latest)
+        originals = {name: self.originals[name] for name in wanted if name in self.originals}
+        return replace(self, words=[*self.words], originals=originals, samples=())
+
+    def take(self, event: Event, find: Callable[[str], Event | None]) -> bool:
+        """Take in a further event, as `after` would. It changes nothing, and says no, if that needs all the others.
+
+        `find` gives an earlier event of the participant's by its id.
+        """
+        if event.id in self.awaited:
+            return False
+        if isinstance(event, Sample):
+            return True
+        if event.corrects is None:
+            self.words.append(event)
+            self.latest = event.id
+            return True
+        place, target = self._word_that(lambda name: name == event.corrects), None
+        if place is not None:
+            target = self.words[place]
+        elif target := find(event.corrects):
+            if isinstance(event, Retraction) and isinstance(target, Sample):
+                return True
+            if target.corrects is None:  # some systems name the first version in every correction
+                place = self._word_that(lambda name: self.original_of(name) == event.corrects)
+        if place is None or target is None or not _may_correct(event, target):
+            return False
+        if isinstance(event, Retraction) and isinstance(target, Retraction):
+            return False
+        outdated = self.words[place].id
+        self.originals[event.id] = self.originals.pop(outdated, outdated)
+        self.words[place], self.latest = event, event.id
+        return True
+
+    def _word_that(self, is_it: Callable[[str], bool]) -> int | None:
+        return next((place for place in reversed(range(len(self.words))) if is_it(self.words[place].id)), None)
 
 
 def samples_apart(events: Sequence[Event]) -> tuple[Sequence[Event], Sequence[Event]]:
     """The other events; and the samples, with whatever retracts one or brings it back."""
-    ids = {event.id for event in events if isinstance(event, Sample)}
-    if not ids:
+    found = [event.id for event in events if isinstance(event, Sample)]
+    if not found:
         return events, ()
-    retractions = [event for event in events if isinstance(event, Retraction)]
-    while more := {it.id for it in retractions if it.corrects in ids} - ids:
-        ids |= more
+    retracting: defaultdict[str | None, list[str]] = defaultdict(list)
+    for event in events:
+        if isinstance(event, Retraction):
+            retracting[event.corrects].append(event.id)
+    for name in found:  # which grows meanwhile
+        found += retracting.pop(name, ())
+    ids = set(found)
     return [it for it in events if it.id not in ids], [it for it in events if it.id in ids]
 
 
-def _last_word(history: list[Event]) -> Event | None:
+def _may_correct(event: Event, target: Event) -> bool:
+    return target.type == event.type or "retraction" in (target.type, event.type)
+
+
+def _original_of(event: Event, known: dict[str, Event], firsts: dict[str, str], queries: list[Query]) -> str:
+    """`firsts` has the answers so far, and gains those found on the way, so that no chain is walked twice."""
+    if event.corrects and event.corrects not in known:
+        message = f"Event {event.id} corrects {event.corrects}, which is not on record for this participant."
+        queries.append(Query("stray_correction", message, (event.id,)))
+    trail = {event.id}
+    while event.corrects in known and event.id not in firsts:
+        target = known[event.corrects]
+        if target.id in trail or not _may_correct(event, target):
+            message = f"Event {event.id} cannot correct {target.id}; it stands alone."
+            query = Query("stray_correction", message, (event.id,))
+            queries += [query] if query not in queries else []
+            # In a ring, the answer depends on where one enters it.
+            return event.id if target.id in trail else _noted(event.id, trail, firsts)
+        trail.add(target.id)
+        event = target
+    return _noted(firsts.get(event.id) or event.corrects or event.id, trail, firsts)
+
+
+def _noted(first: str, versions: Iterable[str], firsts: dict[str, str]) -> str:
+    firsts |= dict.fromkeys(versions, first)
+    return first
+
+
+def _last_word(history: list[Event]) -> Event:
     by_id, corrected = {event.id: event for event in history}, {event.corrects for event in history}
-    last: Event | None = next((event for event in reversed(history) if event.id not in corrected), history[-1])
+    newest = next((event for event in reversed(history) if event.id not in corrected), history[-1])
     # Retracting a retraction brings back what it removed.
+    last: Event | None = newest
     retracted = False
     for _ in history:
-        if isinstance(last, Retraction):
-            last, retracted = by_id.get(last.corrects or ""), not retracted
-    return None if retracted or isinstance(last, Retraction) else last
+        if not isinstance(last, Retraction):
+            break
+        last, retracted = by_id.get(last.corrects or ""), not retracted
+    return newest if last is None or retracted or isinstance(last, Retraction) else last
+
+
+def in_force(events: Sequence[Event], queries: list[Query]) -> Sequence[Event]:
+    standing = Standing._after(events)
+    queries += standing.queries
+    return standing.facts
