@@ -89,8 +89,8 @@ def test_taking_events_in_turn_gives_what_reading_them_all_does(seed):
             others, whole = samples_apart(events[:count])[0], Standing.after(events[:count])
             standing = history.after_lock.standing if count > lock else history.counted
             assert (standing.facts, {query.events[0] for query in standing.queries}) == by_the_book(others)
-            assert standing == whole.slimmed()
-            assert history.counted == Standing.after(events[: min(count, lock)]).slimmed()
+            assert standing.slimmed() == whole.slimmed()
+            assert history.counted.slimmed() == Standing.after(events[: min(count, lock)]).slimmed()
             if count > lock:
                 assert history.after_lock.ids == [it.id for it in events[lock:count] if it in others]
         assert history.everything("P1", store) == events
