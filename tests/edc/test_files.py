@@ -76,7 +76,7 @@ def test_an_ordinary_file_gives_the_same_events_as_a_clean_one(content):
         (with_dates("13/04/2025", "04/13/2025"), "does not settle"),
         (CLEAN.replace("71.5", '"1,234"'), "decimal or a thousands mark"),
         (CLEAN.replace("71.5", "71,5"), "line 2: this row has more cells"),
-        (CLEAN.replace("Genève", '"Genève'), "line 2: this row cannot be read"),
+        (CLEAN.replace("Genève", '"Genève'), "line 2: a quotation mark here opens a cell and never closes"),
         (CLEAN.replace("\n7,", "\n007,"), "line 3: this participant is also on line 2"),
         (CLEAN.replace("bleed", "bleeds"), "rename it to 'bleed'"),
         (CLEAN.replace("well", "BLEED"), "two columns are named 'bleed'"),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
+from string import ascii_lowercase
 from typing import Any
 
 from trialwatch.edc.delimited import folded
@@ -13,7 +14,8 @@ from trialwatch.protocol.variables import Variable
 
 Parser = Callable[[str], Scalar]
 
-_BLANKS = {"", "na", "n/a", "#n/a", "null", "nan", "."}
+_BLANKS = {"", "na", "n/a", "#n/a", "null", "nan", ".", "<na>", "#null!", "\\n"}
+_BLANKS |= {f".{letter}" for letter in f"_{ascii_lowercase}"}  # the kinds of missing value in Stata and SAS
 _WITHOUT_MARKS = re.compile(r"-?[0-9]{1,17}e-[0-9]{1,2}")
 _YES_NO = dict.fromkeys(("1", "yes", "y", "true", "t"), True) | dict.fromkeys(("0", "no", "n", "false", "f"), False)
 

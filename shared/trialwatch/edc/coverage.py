@@ -2,8 +2,8 @@
 
 from trialwatch.edc.mapping.fields import OBSERVED, OWN_FORM, Field
 from trialwatch.edc.mapping.layout import Layout
-from trialwatch.edc.records import EVERYTHING, Extract, Scope
-from trialwatch.edc.table import no_column
+from trialwatch.edc.records import EVERYTHING, WITHOUT_DATES, Extract, Row, Scope
+from trialwatch.edc.table import no_column, no_enrolment_date
 from trialwatch.protocol.problems import quoted
 
 
@@ -35,6 +35,19 @@ def notes_on_unseen(whole: Extract, kept: Extract, layout: Layout) -> list[str]:
     named = {layout.spelling(column.column) for column in layout.source.columns}
     unseen = sorted({it.name for it in layout.fields if it.name in named and not _is_found(it, kept)})
     return [f"No row that the mapping chooses has: {', '.join(map(quoted, unseen))}."] if unseen else []
+
+
+def allow_for_no_dates(extract: Extract, layout: Layout) -> None:
+    """A de-identified REDCap export has no dates. As in a table, its participants are then taken in order."""
+    names = {name for record in extract.records for row in record.rows for name in row.cells}
+    present = set(map(layout.spelling, names))
+    if layout.assigned.name not in present or layout.enrolled_at.name in present or layout.source.enrolled_at:
+        return
+    if any(field.name in present for field in layout.dates):
+        raise no_enrolment_date(layout)
+    for record in extract.records:
+        record.rows.append(Row(WITHOUT_DATES, {}))
+    extract.notes.append("The export has no dates, so its records were taken in order, all dated from 1 January 2000.")
 
 
 def declare_complete(columns: set[str] | None, extract: Extract, layout: Layout) -> None:

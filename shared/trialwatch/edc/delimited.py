@@ -1,21 +1,22 @@
 """Finds the header and the rows in delimited text, however it was saved."""
 
-import csv
 import io
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from itertools import chain, islice
+from itertools import islice, product
 from typing import Literal
 
+from trialwatch.edc.quoting import QuoteCheck, StrayQuote, records_in, respellings
 from trialwatch.protocol.problems import InvalidInput
 
 Kind = Literal["text", "number", "date"]
 
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 LINES_ABOVE_HEADER = 50
-# Read after the last line. If it turns up inside a cell, an unclosed quote has swallowed the rest of the file.
-_END = "\uffff"
+_OPENING = 1 << 20
 
 
 def folded(text: str) -> str:
@@ -61,10 +62,11 @@ def read_sheet(text: str, key_columns: Collection[str]) -> Sheet:
 
 def open_table(text: str, key_columns: Collection[str]) -> Table:
     """The table whose header is the first row to name one of `key_columns` beside other columns."""
-    for delimiter in _DELIMITERS:
-        for header in islice(_rows(text, delimiter, strict=False), LINES_ABOVE_HEADER):
+    for rows, delimiter in product((first_rows, _first_lines), DELIMITERS):
+        for header in rows(text, delimiter):
             if is_header(header.cells, key_columns):
-                return Table(header, delimiter, partial(_rows_below, text, delimiter, header))
+                notes: list[str] = []
+                return Table(header, delimiter, partial(_rows_below, text, delimiter, header, notes), notes=notes)
     raise no_header(key_columns)
 
 
@@ -72,39 +74,84 @@ def is_header(cells: list[str], key_columns: Collection[str]) -> bool:
     return sum(map(bool, cells)) > 1 and not set(map(folded, key_columns)).isdisjoint(map(folded, cells))
 
 
-def no_header(key_columns: Collection[str]) -> InvalidInput:
+class NoHeader(InvalidInput):
+    """No row names the column of participants."""
+
+
+def no_header(key_columns: Collection[str]) -> NoHeader:
     names = " or ".join(repr(name) for name in key_columns)
-    return InvalidInput(f"no header has a column named {names}; rename it, or map it in the protocol's `sources`")
+    return NoHeader(f"no header has a column named {names}; rename it, or map it in the protocol's `sources`")
 
 
-def _rows_below(text: str, delimiter: str, header: Row, _: Mapping[int, Kind]) -> Iterator[Row]:
-    for row in _rows(text, delimiter, strict=True):
-        if row.line > header.line and row.cells != header.cells:
-            yield row if len(row.cells) == len(header.cells) else _fitted(row, header)
+def first_rows(text: str, delimiter: str) -> Iterator[Row]:
+    """Those among which a header is looked for."""
+    rows = (Row(line, [it.strip() for it in cells]) for line, cells, _ in records_in(text[:_OPENING], delimiter))
+    with suppress(InvalidInput):
+        yield from islice((row for row in rows if any(row.cells)), LINES_ABOVE_HEADER)
 
 
-def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
-    lines = chain(io.StringIO(text, newline=None), [_END])
-    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
-    try:
-        for cells in reader:
-            if cells == [_END]:
-                return
-            if any(trimmed := [cell.strip() for cell in cells]):
-                if cells[-1].endswith(_END):
-                    raise csv.Error("a quotation mark opens here and never closes")
-                yield Row(line, trimmed)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise InvalidInput(f"this row cannot be read ({error}); check its quotation marks", line=line) from None
+def _first_lines(text: str, delimiter: str) -> Iterator[Row]:
+    """Each line by itself, as a stray quote in a title or in the header would hide the header."""
+    for number, line in enumerate(islice(io.StringIO(text[:_OPENING], newline=None), LINES_ABOVE_HEADER), 1):
+        for row in list(first_rows(line, delimiter)) or first_rows(line.replace('"', ""), delimiter):
+            yield Row(number, row.cells)
 
 
-def _fitted(row: Row, header: Row) -> Row:
-    width = len(header.cells)
-    if any(row.cells[width:]):
-        message = (
-            f"this row has more cells than the header's {width}; put quotes round any value with a separator in it"
+def _rows_below(text: str, delimiter: str, header: Row, notes: list[str], _: Mapping[int, Kind]) -> Iterator[Row]:
+    notes.clear()
+    others = list(respellings(text, delimiter))
+    if others and not _is_sound(text, delimiter, header):
+        for other, note in others:
+            if _is_sound(other, delimiter, header):
+                notes.append(note)
+                return _fitted_rows(other, delimiter, header, notes)
+    return _fitted_rows(text, delimiter, header, notes)
+
+
+def _is_sound(text: str, delimiter: str, header: Row) -> bool:
+    with suppress(InvalidInput):
+        for _ in _fitted_rows(text, delimiter, header, []):
+            pass
+        return True
+    return False
+
+
+def _fitted_rows(text: str, delimiter: str, header: Row, notes: list[str]) -> Iterator[Row]:
+    width, records = len(header.cells), records_in(text, delimiter, header.line)
+    _, names, lines = next(records)
+    quotes = QuoteCheck(delimiter, lines[0], width)
+    if len(lines) > 1 and lines[0].count(delimiter) >= width - 1:
+        quotes.check(header.line, names, lines)
+    if len(names) != width:
+        raise StrayQuote("joins the header to what follows", lines, header.line)
+    lengths, firsts = Counter[int](), dict[int, int]()
+    for line, written, lines in records:
+        if len(lines) > 1 or len(written) != width:
+            quotes.check(line, written, lines)
+        cells = [cell.strip() for cell in written]
+        if not any(cells) or cells == header.cells:
+            continue
+        lengths[len(cells)] += 1
+        if len(cells) != width:
+            firsts.setdefault(len(cells), line)
+            if any(cells[width:]):
+                raise _too_long(width, line, numbered=len(cells) == width + 1 and cells[0] == "1" and len(lengths) == 1)
+            cells = (cells + [""] * width)[:width]
+        yield Row(line, cells)
+    # Rows may all end with a separator. One that alone does has had its cells pushed along.
+    usual = max(width, min(lengths, key=lambda it: (-lengths[it], it), default=width))
+    if longer := [line for length, line in firsts.items() if length > usual]:
+        raise _too_long(width, min(longer))
+    named = max(index for index, name in enumerate(header.cells, 1) if name)
+    if short := [length for length in firsts if length < named]:
+        count, first = sum(lengths[it] for it in short), min(firsts[it] for it in short)
+        notes.append(
+            f"Rows with fewer cells than the header: {count:,}, the first on line {first}. Their last columns were"
+            " taken as empty; check that no cell is left out before those, and that the file is not cut short."
         )
-        raise InvalidInput(message, line=row.line)
-    return Row(row.line, (row.cells + [""] * width)[:width])
+
+
+def _too_long(width: int, line: int, *, numbered: bool = False) -> InvalidInput:
+    remedy = "put quotes round any value with a separator in it"
+    remedy += ", or, if R numbered the rows, write them with row.names = FALSE" if numbered else ""
+    return InvalidInput(f"this row has more cells than the header's {width}; {remedy}", line=line)

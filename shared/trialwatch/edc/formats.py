@@ -9,10 +9,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from trialwatch.edc.archives import is_workbook
+from trialwatch.edc.coverage import allow_for_no_dates
 from trialwatch.edc.delimited import Table, column_key, folded, open_table
-from trialwatch.edc.event_files import json_events, json_items
+from trialwatch.edc.event_files import is_json, json_events, json_items, without_comments
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.messages import parse_message, read_messages
+from trialwatch.edc.misfits import refuse_other_formats, why_no_header
 from trialwatch.edc.odm import read_odm
 from trialwatch.edc.records import Extract
 from trialwatch.edc.redcap import is_redcap, read_redcap
@@ -26,6 +28,7 @@ from trialwatch.protocol.sources import Format, Source
 Sources = dict[str | None, Source]  # None names the source that maps nothing
 
 _OPENING = 4096
+_SDTM_OPENING = 1 << 18
 _OTHER_KEYS = ("USUBJID", "record_id", "redcap_event_name", "redcap_repeat_instance")
 _EVENT_KEYS = {"id", "type", "participant", "occurred_at"}
 
@@ -41,30 +44,32 @@ class Opened:
 def open_file(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
     if is_workbook(content):
         return _workbook(content, sources, protocol)
-    if (
-        content[:_OPENING]
-        .replace(b"\0", b"")
-        .lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        .startswith((b"<?xml", b"<ODM", b"<!"))
-    ):
+    refuse_other_formats(content)
+    if opening_of(content).startswith((b"<?xml", b"<ODM", b"<!")):
         return _odm(content, sources)  # before decoding, as XML names its own encoding
     if is_sdtm(content) and not _is_mapped_as_a_table(content, sources, protocol):
         return _sdtm(content, sources, protocol)
     text, notes = _text(content, sources)
-    opening = text[:_OPENING].lstrip()
-    if opening.startswith(("{", "[")):
-        return replace(_json(text, sources, protocol), notes=notes)
+    if is_json(text):
+        return replace(_json(without_comments(text), sources, protocol), notes=notes)
     try:
         table = _find_table(text, sources)
     except InvalidInput:
-        if opening.startswith("<"):
+        if text[:_OPENING].lstrip().startswith("<"):
             return _odm(content, sources)
+        if text.strip() and (cause := why_no_header(text, [*_keys(sources), *_OTHER_KEYS])):
+            raise cause from None
         if _of_format(sources, "redcap") and (text.strip() or len(sources) == 1):
-            return replace(_redcap(content, sources), notes=notes)
+            return replace(_redcap(content, sources, protocol), notes=notes)
         if not text.strip():
             raise InvalidInput("the file is empty") from None
         raise
-    return replace(_table(table, sources, protocol) or _redcap(content, sources), notes=notes)
+    return replace(_table(table, sources, protocol) or _redcap(content, sources, protocol), notes=notes)
+
+
+def opening_of(content: bytes) -> bytes:
+    """The first bytes, as they would be in ASCII."""
+    return content[:_OPENING].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
 
 
 def _workbook(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
@@ -78,7 +83,7 @@ def _workbook(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
     }
     if is_sdtm(_as_csv([table.header.cells])) and not _fits_whole(table, sources, protocol):
         return _sdtm(_sheet_as_csv(table), _in_utf8(sources), protocol)
-    opened = _table(table, sources, protocol) or _redcap(_sheet_as_csv(table), _in_utf8(sources))
+    opened = _table(table, sources, protocol) or _redcap(_sheet_as_csv(table), _in_utf8(sources), protocol)
     return replace(opened, notes=(f"The sheet {quoted(table.sheet)} was read.",))
 
 
@@ -101,12 +106,14 @@ def _table(table: Table, sources: Sources, protocol: Protocol) -> Opened | None:
 
 
 def _json(text: str, sources: Sources, protocol: Protocol) -> Opened:
-    keys = _first_object(text)
-    if not (_EVENT_KEYS.issubset(keys) and keys["type"] in EVENT_TYPES):
+    keys = first_object(text)
+    if not is_event(keys):
+        if is_sdtm(text[:_SDTM_OPENING].encode()):  # below comments
+            return _sdtm(text.encode(), _in_utf8(sources), protocol)
         if is_redcap(keys) or (
             _of_format(sources, "redcap") and not _of_format(sources, "json") and "type" not in keys
         ):
-            return _redcap(text.encode(), _in_utf8(sources))
+            return _redcap(text.encode(), _in_utf8(sources), protocol)
         if _of_format(sources, "json"):
             name, source = _one_for("json", sources)
             as_sent = source.model_copy(update={"encoding": None})
@@ -127,9 +134,11 @@ def _sdtm(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
     return Opened(name, source, read_sdtm(content, source))
 
 
-def _redcap(content: bytes, sources: Sources) -> Opened:
+def _redcap(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
     name, source = _one_for("redcap", sources)
-    return Opened(name, source, read_redcap(content, source))
+    extract = read_redcap(content, source)
+    allow_for_no_dates(extract, Layout(source, protocol))
+    return Opened(name, source, extract)
 
 
 def _one_for(wanted: Format, sources: Sources) -> tuple[str | None, Source]:
@@ -208,7 +217,11 @@ def _text(content: bytes, sources: Sources) -> tuple[str, tuple[str, ...]]:
         return text, ("The file is not UTF-8, and was read as Windows-1252. If that is wrong, say --encoding.",)
 
 
-def _first_object(text: str) -> dict[str, Any]:
+def is_event(keys: dict[str, Any]) -> bool:
+    return _EVENT_KEYS.issubset(keys) and str(keys["type"]) in EVENT_TYPES
+
+
+def first_object(text: str) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         first, _ = json.JSONDecoder().raw_decode(text, text.index("{"))
         return dict(first)

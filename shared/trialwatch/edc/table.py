@@ -11,10 +11,12 @@ from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.placing import OBSERVATION
 from trialwatch.edc.mapping.settling import MOST_PROBLEMS
 from trialwatch.edc.progress import counted
+from trialwatch.edc.quoting import DITTO
 from trialwatch.edc.records import Extract, Record, Row
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
 
 _OBSERVATION_COLUMNS = ("endpoint", "value", "occurred_at")
+_SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "count", "mean", "average", "median", "overall"}
 
 
 class TableReader:
@@ -37,8 +39,12 @@ class TableReader:
 
     @property
     def unused(self) -> list[str]:
-        used = {self._participant, *self._columns.values(), *self._observation}
+        used = self._used
         return [cell for index, cell in enumerate(self._table.header.cells) if cell and index not in used]
+
+    @property
+    def _used(self) -> set[int]:
+        return {it for it in (self._participant, *self._columns.values(), *self._observation) if it is not None}
 
     def read(self) -> Extract:
         assert self._participant is not None
@@ -51,6 +57,10 @@ class TableReader:
             if not (participant := cells[self._participant]):
                 column = self._layout.source.participant.column
                 problems.append(Problem((f"column {column}",), "is empty; fill it in, or remove the row", line))
+            elif participant.rstrip(":").lower() in _SUMMARIES:
+                problems.append(Problem((), f"{quoted(participant)} is a summary, not a participant; remove it", line))
+            if DITTO in cells:
+                problems += self._ditto_marks(row)
             if (record := records.get(participant)) is None:
                 record = records[participant] = Record(participant, [], [])
             if columns:
@@ -65,7 +75,13 @@ class TableReader:
         if not records:
             raise InvalidInput("the file has a header and no rows")
         notes = [f"Columns that were not used: {', '.join(map(quoted, self.unused))}."] if self.unused else []
-        return Extract(list(records.values()), notes=notes)
+        return Extract(list(records.values()), notes=self._table.notes + notes)
+
+    def _ditto_marks(self, row: delimited.Row) -> Iterator[Problem]:
+        for index in sorted(self._used):
+            if row.cells[index] == DITTO:
+                column = f"column {self._table.header.cells[index]}"
+                yield Problem((column,), "has only a quotation mark; write out the value that it stands for", row.line)
 
     def _rows(self) -> Iterator[delimited.Row]:
         assert self._participant is not None
@@ -118,7 +134,7 @@ class TableReader:
                 raise no_column(lacking[0], line)
         has_dates = any(field.name in present for field in layout.dates)
         if layout.assigned.name in present and layout.enrolled_at.name not in present and has_dates:
-            raise InvalidInput(f"the file has dates, but no column {layout.enrolled_at.name} to count from; add it")
+            raise no_enrolment_date(layout)
 
 
 class _Observer:
@@ -144,3 +160,7 @@ class _Observer:
 
 def no_column(name: str, line: int | None = None) -> InvalidInput:
     return InvalidInput(f"there is no column {quoted(name)}; add it, or map it in `sources`", line=line)
+
+
+def no_enrolment_date(layout: Layout) -> InvalidInput:
+    return InvalidInput(f"the file has dates, but no column {layout.enrolled_at.name} to count from; add it")

@@ -3,8 +3,11 @@
 from trialwatch.edc.odm.participants import records_of
 from trialwatch.edc.odm.places import share_dates
 from trialwatch.edc.odm.reader import Reader
+from trialwatch.edc.odm.vocabulary import LEVELS
 from trialwatch.edc.records import Extract
 from trialwatch.protocol.sources import Source
+
+_PARTS = dict(zip(LEVELS, ("subjects", "events", "forms", "rows", "items"), strict=True))
 
 
 def read_odm(content: bytes, source: Source) -> Extract:
@@ -21,4 +24,6 @@ def read_odm(content: bytes, source: Source) -> Extract:
         notes.append("The file has no subjects' data.")
     if reader.uploads:
         notes.append(f"Uploaded files that were passed over: {reader.uploads}.")
+    if removed := [f"{name} {reader.marked_removed[it]:,}" for it, name in _PARTS.items() if reader.marked_removed[it]]:
+        notes.append(f"Marked as removed in the file, and so left out: {', '.join(removed)}.")
     return Extract(records, notes=notes)

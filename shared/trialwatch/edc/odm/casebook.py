@@ -15,6 +15,7 @@ class Casebook:
     line: int
     site: str | None = None
     names: dict[str, int] = field(default_factory=dict)  # each id that the subject went by, and its first line
+    former_name: str = ""  # its id, in an item that has been removed
     audits: list[Audit] = field(default_factory=list)
     removed: dict[Scope, None] = field(default_factory=dict)  # a set that keeps its order
     _events: dict[str, dict[str, dict[str, Row]]] = field(default_factory=dict)
@@ -33,9 +34,13 @@ class Casebook:
             groups[place.instance] = Row(place, {}, line)
         return groups[place.instance].cells
 
+    def forget(self, scope: Scope) -> None:
+        """Remove what earlier files said. A snapshot has no order, so what it has live in the same place stands."""
+        self.removed[scope] = None
+
     def remove(self, scope: Scope) -> None:
         """Remove the subject, or one event, form or item group, with all that it holds."""
-        self.removed[scope] = None
+        self.forget(scope)
         if scope.event is None:
             self._events.clear()
         elif scope.form is None:

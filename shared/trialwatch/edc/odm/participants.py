@@ -24,10 +24,10 @@ def records_of(casebooks: Iterable[Casebook], source: Source, *, snapshot: bool)
 
 
 def _participant(book: Casebook, column: str) -> str:
-    if not book.names:
+    if not (book.names or book.former_name):
         message = f"subject {quoted(book.key)} has no {clipped(column)} in this file; include it, or {_USE_THE_KEY}"
         raise InvalidInput(message, line=book.line)
-    name, *others = book.names
+    name, *others = book.names or [book.former_name]
     if others:
         message = f"subject {quoted(book.key)} is called both {quoted(name)} and {quoted(others[0])}; {_USE_THE_KEY}"
         raise InvalidInput(message, line=book.names[others[0]])

@@ -1,6 +1,7 @@
 """Follows an ODM file's elements, and applies each change to its subject's casebook."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from trialwatch.edc.odm.casebook import Casebook
 from trialwatch.edc.odm.participants import DEFAULT_ID, KEY, RAVE_NAME
 from trialwatch.edc.odm.places import group_name, repeat_name
 from trialwatch.edc.odm.redcap import RedcapLayout
+from trialwatch.edc.odm.removals import is_marked_removed
 from trialwatch.edc.odm.stream import Attributes, Stream
 from trialwatch.edc.odm.vocabulary import (
     LEVELS,
@@ -32,6 +34,7 @@ class _Element:
     kind: str
     transaction: str = "Upsert"
     scope: Scope = EVERYTHING
+    is_gone: bool = False  # it, or something round it, is marked as removed
     repeat_key: str = ""
     audit: Audit | None = None
     has_change: bool = False  # in or under it, and not yet credited to an audit record
@@ -43,6 +46,7 @@ class Reader:
         self.casebooks: dict[str, Casebook] = {}
         self.snapshot = True
         self.uploads = 0
+        self.marked_removed = Counter[str]()  # by kind of element
         self.redcap: RedcapLayout | None = None
         self._id_column = folded(id_column)
         self._stream = Stream(self._opened, self._closed)
@@ -70,7 +74,7 @@ class Reader:
             if kind in LEVELS:
                 self._stream.refuse(f"{clipped(tag)} is in {parent.kind}; put it in {PARENTS[kind][0]}")
             return False
-        element = _Element(kind, parent.transaction, parent.scope)
+        element = _Element(kind, parent.transaction, parent.scope, parent.is_gone)
         if kind in LEVELS:
             self._data(element, parent, tag, attributes)
         else:
@@ -106,6 +110,9 @@ class Reader:
     def _data(self, element: _Element, parent: _Element, tag: str, attributes: Attributes) -> None:
         if stated := attributes.get("TransactionType"):
             element.transaction = self._transaction(stated.strip().title(), parent)
+        if is_marked := not parent.is_gone and is_marked_removed(attributes):
+            element.is_gone = True
+            self.marked_removed[element.kind] += 1
         match element.kind:
             case "ItemData":
                 self._item(element, tag, attributes)
@@ -118,7 +125,10 @@ class Reader:
                 self._event(element, attributes)
             case "SubjectData":
                 self._subject(attributes)
-        if element.transaction == "Remove" and parent.transaction != "Remove":
+        if is_marked and self.snapshot:
+            self._book.forget(element.scope)
+            element.has_change = True
+        elif is_marked or (element.transaction == "Remove" and parent.transaction != "Remove"):
             self._book.remove(element.scope)
             element.has_change = True
 
@@ -181,7 +191,9 @@ class Reader:
             element.audit = self._audits.setdefault(reference, Audit())  # filled in when its record comes, later
         if element.transaction == "Context" or self._open[-1].transaction == "Remove":
             return
-        if element.transaction == "Remove" or attributes.get("IsNull", "").strip().title() == "Yes":
+        if element.is_gone:
+            self._removed_item(element, oid, attributes)
+        elif element.transaction == "Remove" or attributes.get("IsNull", "").strip().title() == "Yes":
             self._write(element, oid, "")
         elif tag in UPLOADS:
             self.uploads += 1
@@ -190,6 +202,13 @@ class Reader:
         elif tag != "ItemData":
             element.use_text = lambda text: self._write(element, oid, text)
         # What is left has no value and changes nothing: Rave sends its queries and signatures in this way.
+
+    def _removed_item(self, element: _Element, oid: str, attributes: Attributes) -> None:
+        """Its value serves only to say whose data are gone."""
+        if folded(oid) == self._id_column != DEFAULT_ID:
+            self._book.former_name = attributes.get("Value", "").strip() or self._book.former_name
+        if not self._open[-1].is_gone:
+            self._write(element, oid, "")
 
     def _write(self, element: _Element, oid: str, text: str) -> None:
         if self._cells is None:

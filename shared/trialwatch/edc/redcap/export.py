@@ -36,7 +36,7 @@ def read_redcap(content: bytes, source: Source, dictionary: Sequence[Field] = ()
         if record and records.setdefault(record.participant, record) is not record:
             line = next((row.line for row in record.rows), None)
             raise InvalidInput(f"two records are participant {quoted(record.participant)}; mend one", line=line)
-    return Extract(list(records.values()), notes=export.notes())
+    return Extract(list(records.values()), notes=[*table.notes, *export.notes()])
 
 
 class Export:

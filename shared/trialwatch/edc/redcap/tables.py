@@ -1,6 +1,6 @@
 """REDCap's CSV and JSON as one kind of table."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from trialwatch.edc.delimited import read_sheet
@@ -14,6 +14,7 @@ Line = tuple[int | None, list[str]]
 class Table:
     header: list[str]
     lines: list[Line]
+    notes: Sequence[str] = ()
 
 
 def read_table(content: bytes, key_columns: Collection[str], encoding: str | None = None) -> Table:
@@ -23,7 +24,7 @@ def read_table(content: bytes, key_columns: Collection[str], encoding: str | Non
     if text.lstrip().startswith(("[", "{")):
         return table_of(parse_json(text))
     sheet = read_sheet(text, key_columns)
-    return Table(sheet.header.cells, [(row.line, row.cells) for row in sheet.rows])
+    return Table(sheet.header.cells, [(row.line, row.cells) for row in sheet.rows], sheet.notes)
 
 
 def table_of(content: object) -> Table:
