@@ -29,6 +29,7 @@ class TrialState:
     reseeded: bool = False  # by a restore
     draws: int = 0
     lacking: list[Erratum] = field(default_factory=list)  # the corrections that the log has not yet come to
+    importing: bool = False  # a file's events are coming in, and later rows may bear on earlier dates
     gate: Gate = field(default_factory=Gate)
     allocations: dict[str, Allocation] = field(default_factory=dict)  # given, and not yet confirmed by an enrolment
     balance: Balance = field(default_factory=Balance)
