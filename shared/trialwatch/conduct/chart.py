@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 
-from trialwatch.conduct.corrections import in_force, samples_apart
+from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.query import Query
 from trialwatch.protocol.calendar import DAY, INSTANT, days_between, is_before
 from trialwatch.protocol.clauses import Clause, Measure
@@ -13,6 +14,7 @@ from trialwatch.protocol.events import (
     Enrolment,
     Event,
     Outcome,
+    Sample,
     Screening,
     Treatment,
     Withdrawal,
@@ -40,7 +42,7 @@ class Chart:
     def __init__(
         self,
         participant: str,
-        events: Sequence[Event],
+        events: Sequence[Event] | Standing,
         protocol: Protocol,
         now: datetime,
         *,
@@ -52,19 +54,22 @@ class Chart:
         self.readings: dict[str, Reading] = {}
         self.changes_at: datetime | None = None  # when time alone will next alter this chart
 
-        # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
-        others, samples = samples_apart(events)
-        facts = in_force(others, self.queries)
-        self.facts = [*facts, *in_force(samples, queries=[])] if samples else facts
-        self.withdrawn = any(isinstance(fact, Withdrawal) for fact in facts)
-        self.adverse_events = [fact for fact in facts if isinstance(fact, AdverseEvent)]
-        self.treatment = next((fact for fact in reversed(facts) if isinstance(fact, Treatment)), None)
-        self.enrolment = self._enrolment([fact for fact in facts if isinstance(fact, Enrolment)])
+        self.standing = standing = events if isinstance(events, Standing) else Standing.after(events)
+        self.queries += standing.queries
+        self.withdrawn = bool(standing.of(Withdrawal))
+        self.adverse_events = standing.of(AdverseEvent)
+        self.treatment = next(reversed(standing.of(Treatment)), None)
+        self.enrolment = self._enrolment(standing.of(Enrolment))
         if self.enrolment:
-            self._read_outcomes([fact for fact in facts if isinstance(fact, Outcome)])
+            self._read_outcomes(standing.of(Outcome))
             self._query_baseline(self.enrolment)
-        elif waiting := tuple(fact.id for fact in facts if not isinstance(fact, Screening)):
+        # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
+        elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample)):
             self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
+
+    @cached_property
+    def facts(self) -> list[Event]:
+        return self.standing.facts
 
     def value(self, endpoint: str) -> Scalar | None:
         """The final value, or None while it is missing or provisional."""
@@ -80,8 +85,8 @@ class Chart:
         """A time to event, from the reports dated up to `until`, and censored at the end of its window."""
         reports = [
             fact
-            for fact in self.facts
-            if isinstance(fact, Outcome) and fact.endpoint == endpoint and (until is None or fact.occurred_at <= until)
+            for fact in self.standing.of(Outcome)
+            if fact.endpoint == endpoint and (until is None or fact.occurred_at <= until)
         ]
         if self.enrolment is None or not reports:
             return None

@@ -1,9 +1,9 @@
 """The protocol: everything that trialwatch knows about a trial's design."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import tzinfo
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, TypeAdapter, ValidationInfo
 
@@ -22,6 +22,9 @@ from trialwatch.protocol.source_checks import check_source
 from trialwatch.protocol.sources import Source
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
 from trialwatch.protocol.windows import DayWindow, HourWindow, Window
+
+if TYPE_CHECKING:
+    from trialwatch.protocol.clauses import Clause
 
 
 class Announcement(Model):
@@ -68,6 +71,16 @@ class RuleSettings(Model):
     @property
     def harms(self) -> tuple[str, ...]:
         """The binary endpoints whose "yes" this rule treats as a harm."""
+        return ()
+
+    @property
+    def compares(self) -> tuple[str, ...]:
+        """The binary endpoints whose rate this rule compares between arms, with no planned looks."""
+        return ()
+
+    @property
+    def tripwires(self) -> Sequence["Clause"]:
+        """The conditions that together make a participant a case for this rule."""
         return ()
 
     @property

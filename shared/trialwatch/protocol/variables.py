@@ -10,6 +10,7 @@ from trialwatch.protocol.fields import Days, Duration, Label, Model, Name, Scala
 from trialwatch.protocol.problems import Problem, not_among, quoted
 
 Levels = Annotated[list[Scalar], Field(min_length=2, max_length=200), AfterValidator(distinct)]
+Range = Annotated[list[float | None], Field(min_length=2, max_length=2)]
 
 
 def is_number(value: object) -> bool:
@@ -21,6 +22,12 @@ class Variable(Model):
     levels: Levels | None = None
     label: Label | None = Field(default=None, description="What forms call it, in place of its name.")
     unit: Label | None = Field(default=None, description="What a number is measured in, such as mL.")
+    range: Range | None = Field(default=None, description="The lowest and highest possible number; null is open.")
+
+    @property
+    def meaning(self) -> object:
+        """What no amendment may change. A label is only what people read, but a unit is part of every value."""
+        return self.model_copy(update={"label": None, "range": None})
 
     @property
     def numeric(self) -> bool:
@@ -39,7 +46,26 @@ class Variable(Model):
             return None if value in (False, True) else f"{quoted(value)} is not a yes or no; use true or false"
         return None if is_number(value) else f"{quoted(value)} is not a number; send one, without quotes"
 
+    def in_range(self, value: Scalar | None) -> bool:
+        if self.range is None or not isinstance(value, int | float):
+            return True
+        low, high = self.range
+        return (low is None or value >= low) and (high is None or value <= high)
+
+    @property
+    def range_in_words(self) -> str:
+        low, high = (None if end is None else f"{end:.15g}" for end in self.range or (None, None))
+        return f"{low} to {high}" if low and high else f"{low} or more" if low else f"{high} or less"
+
+    def out_of_range(self, value: Scalar | None) -> str | None:
+        return None if self.in_range(value) else f"{value} is outside its range, {self.range_in_words}; check it"
+
     def check(self) -> Iterator[Problem]:
+        low, high = self.range or (None, None)
+        if self.range and self.type != "number":
+            yield Problem(("range",), "applies only to type number; remove it")
+        elif self.range and (low == high or (low is not None and high is not None and low > high)):
+            yield Problem(("range",), "should be [lowest, highest], with null for an end that is open")
         if (self.type in ("category", "ordinal")) != (self.levels is not None):
             advice = f"do not apply to type {self.type}; remove them" if self.levels else "are required; list them"
             yield Problem(("levels",), advice)
@@ -88,8 +114,15 @@ class Endpoint(Variable):
     tolerance: Duration = timedelta(0)
     flag_outside: Duration | None = None
     final: list[Scalar] = []
+    repeated: Literal["worst", "latest", "first"] | None = Field(
+        default=None, description="It is measured more than once, and this is the value that counts."
+    )
     source: Name | None = Field(default=None, alias="from")
     where: Condition | None = None
+
+    @property
+    def meaning(self) -> object:
+        return self.model_copy(update={"label": None, "range": None, "repeated": None}), self.in_days
 
     @property
     def in_days(self) -> bool:
@@ -119,6 +152,11 @@ class Endpoint(Variable):
             return None
         return self.window - leeway, self.window + leeway
 
+    def badness(self, value: Scalar) -> float:
+        """Larger is worse."""
+        size = self.levels.index(value) if self.levels else float(value)
+        return -size if self.better == "higher" else size
+
     def can_merge(self, runs: Sequence[list[Scalar]]) -> bool:
         """Whether each run is of neighbouring levels, in order, and no level is in two."""
         levels, merged = self.levels or [], [level for run in runs for level in run]
@@ -134,8 +172,10 @@ class Endpoint(Variable):
             yield Problem(("tolerance",), "needs a window at least as long; add or lengthen `window`")
         if self.better not in (None, *self.directions):
             yield Problem(("better",), f"should be {' or '.join(self.directions)} for type {self.type}")
+        if self.repeated == "worst" and self.better is None and not self.source:
+            yield Problem(("repeated",), "cannot tell which value is worst; add `better: lower` or `better: higher`")
         if self.type == "time_to_event":
-            for key in sorted(self.model_fields_set & {"final", "flag_outside"}):
+            for key in sorted(self.model_fields_set & {"final", "flag_outside", "repeated"}):
                 yield Problem((key,), "does not apply to a time to event; remove it")
         elif self.flag_outside is not None and not self.source and self.flag_outside >= self.tolerance:
             yield Problem(("flag_outside",), "should be shorter than `tolerance`; shorten it, or remove it")
@@ -144,8 +184,9 @@ class Endpoint(Variable):
             yield Problem(("levels",), "should be listed from lowest to highest")
         if (self.source is None) != (self.where is None):
             yield Problem(("from",), "and `where` go together; give both or neither")
+        yield from (Problem(("final",), fault) for value in self.final if (fault := self.out_of_range(value)))
         if self.source and self.type != "binary":
             yield Problem(("type",), "should be binary for a derived endpoint")
         if self.source:
-            for key in sorted(self.model_fields_set & {"window", "tolerance", "flag_outside", "final"}):
+            for key in sorted(self.model_fields_set & {"window", "tolerance", "flag_outside", "final", "repeated"}):
                 yield Problem((key,), f"comes from {self.source}; set it there")
