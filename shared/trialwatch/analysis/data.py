@@ -1,11 +1,13 @@
 """One cut of a trial's data, and who counts in each analysis set."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.state import TrialState
+from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.analyses.base import AnalysisSet, AnalysisSettings
 from trialwatch.protocol.events import Enrolment
 from trialwatch.protocol.model import Protocol
@@ -22,6 +24,14 @@ class Data:
     protocol: Protocol
     charts: Sequence[Chart]  # in order of enrolment
     decisions: Sequence[Decision]
+    state: TrialState = field(default_factory=TrialState)
+    missed: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by participant: arms added too late for them
+
+    @classmethod
+    def of(cls, trial: Trial, decisions: Sequence[Decision], protocol: Protocol | None = None) -> Self:
+        """`protocol` is the trial's own as it was written, where the order of its keys matters."""
+        missed = {it.id: it.seat.missed for it in trial.roster.everyone() if it.seat.missed}
+        return cls(protocol or trial.protocol, trial.charts(), decisions, trial.state, missed)
 
     def subjects(self, settings: AnalysisSettings) -> list[Subject]:
         return [

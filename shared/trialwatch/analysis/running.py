@@ -6,7 +6,10 @@ from datetime import datetime
 from trialwatch.analysis import comparative, dose, pharmacokinetics
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.results import Result
+from trialwatch.conduct.cautions import Caution, cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.replay import Replay, replay
+from trialwatch.protocol.analyses.comparative.comparison import Comparison
+from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.document import Text
@@ -29,11 +32,34 @@ def analyse(
 
 
 def data_of(played: Replay) -> Data:
-    return Data(played.trial.protocol, played.trial.charts(), played.decisions)
+    return Data.of(played.trial, played.decisions)
 
 
 def run_analyses(data: Data, names: Iterable[str]) -> dict[str, Result]:
-    return {name: _run(data, name) for name in names}
+    cautions = [*cautions_from_plan(data.protocol), *cautions_from_conduct(data.protocol, data.state)]
+    return {name: _warned(_run(data, name), _bearing_on(name, data.protocol, cautions)) for name in names}
+
+
+def _bearing_on(name: str, protocol: Protocol, cautions: list[Caution]) -> list[str]:
+    """An analysis of doses can have blinded readers, and compares no arms."""
+    arms: tuple[str, ...]
+    match protocol.analyses[name]:
+        case Comparison() as it:
+            rule, arms = None, () if it.within_arm else (it.treated, it.control)
+        case RuleDecision(rule=rule) if protocol.arms:
+            settings = protocol.rules[rule]
+            arms = tuple(getattr(settings, key, "") for key in ("treated", "control", "higher", "lower"))
+        case _:
+            return []
+    return [caution.text for caution in cautions if caution.bears_on(name, rule, arms)]
+
+
+def _warned(result: Result, warnings: list[str]) -> Result:
+    """Each result carries its own, since it may be read, or asked for, alone."""
+    if not warnings:
+        return result
+    blocks = [Text(f"Warning: {warning}", stressed=True) for warning in warnings]
+    return Result({**result.values, "warnings": warnings}, [*blocks, *result.blocks], result.files)
 
 
 def _run(data: Data, name: str) -> Result:

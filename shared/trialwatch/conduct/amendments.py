@@ -2,12 +2,20 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
+from trialwatch.conduct.cautions.caution import listed
+from trialwatch.conduct.cautions.planned import efficacy_rules
+from trialwatch.conduct.census import Redesign
 from trialwatch.conduct.rules.base import AnyRule, Surroundings
+from trialwatch.conduct.rules.efficacy import EfficacySettings
+from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Path, Problem
 from trialwatch.protocol.variables import Variable
+
+_TEST_KEYS = ("boundary", "efficacy", "final", "prior", "tie_correction")  # of any kind of efficacy rule
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +53,53 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyRule]) 
 
 def note_amendment(trial: Surroundings, new: Protocol, version: int) -> None:
     """Keep in the census what later comparisons must allow for. `trial` is still under the old protocol."""
-    trial.state.census.opened |= dict.fromkeys(new.arms[len(trial.protocol.arms) :], trial.now)
+    old, census = trial.protocol, trial.state.census
+    if trial.now > BEFORE_ANYTHING:
+        census.opened |= dict.fromkeys(new.arms[len(old.arms) :], trial.now)
+    if trial.state.enrolled:
+        census.new_ratios += [(version, *arms) for arms in _pairs_with_new_ratios(old, new)]
+    seen = [
+        f"look {rule.memory.looks_taken} of rule {name}"
+        for name, rule in trial.rules.items()
+        if isinstance(rule.settings, EfficacySettings) and rule.memory.looks_taken
+    ]
+    if seen and (changed := list(redesigns(old, new))):
+        census.redesigns.append(Redesign(version, listed(changed), listed(seen)))
+
+
+def redesigns(old: Protocol, new: Protocol) -> Iterator[str]:
+    """In words, the changes that inflate alpha if they are chosen on results by arm."""
+    if old.max_participants and new.max_participants != old.max_participants:
+        yield _resized("the sample size", old.max_participants, new.max_participants)
+    for name, rule in efficacy_rules(new).items():
+        before = old.rules.get(name)
+        if not isinstance(before, EfficacySettings):
+            yield f"added the efficacy rule {name}"
+            continue
+        assert isinstance(before.looks, list) and isinstance(rule.looks, list)
+        if rule.looks[-1] != before.looks[-1]:
+            yield _resized(f"the size of rule {name}", before.looks[-1], rule.looks[-1])
+        elif rule.looks != before.looks:
+            yield f"{'added looks to' if len(rule.looks) > len(before.looks) else 'changed the looks of'} rule {name}"
+        if any(getattr(rule, key, None) != getattr(before, key, None) for key in _TEST_KEYS):
+            yield f"changed the bounds of rule {name}"
+
+
+def _resized(what: str, old: int, new: int | None) -> str:
+    if new is None:
+        return f"raised {what} from {old:,} to no limit"
+    return f"{'raised' if new > old else 'lowered'} {what} from {old:,} to {new:,}"
+
+
+def _pairs_with_new_ratios(old: Protocol, new: Protocol) -> Iterator[tuple[str, str]]:
+    if old.allocation and new.allocation:
+        was, now = (
+            dict(zip(it.arms, settings.shares(it.arms), strict=True))
+            for it, settings in ((old, old.allocation), (new, new.allocation))
+        )
+        yield from (
+            (one, other) for one, other in combinations(old.arms, 2) if was[one] * now[other] != was[other] * now[one]
+        )
 
 
 def might_be_ruled_out(new: Protocol, rule: AnyRule) -> bool:

@@ -5,8 +5,10 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.gate import EnrolmentStatus
 from trialwatch.conduct.rules.base import NOT_EVALUABLE, AnyRule, Judgement
+from trialwatch.conduct.rules.comparing import ComparingRule
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.fields import Instant
@@ -56,12 +58,14 @@ class Status(BaseModel):
     rules: dict[str, RuleStatus] = Field(description="The rules whose results this reader may see.")
     feeds: dict[str, FeedStatus] = Field(default={}, description="How each source of data stands.")
     warnings: list[str] = Field(
-        default=[], description="Faults that could keep data from the rules, or an alert from its people."
+        default=[],
+        description="What could make a result mislead, keep data from the rules, or keep an alert from its people.",
     )
 
 
-def status_of(trial: Trial, rules: Collection[str]) -> Status:
+def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False) -> Status:
     state = trial.state
+    cautions = [*cautions_from_plan(trial.protocol), *cautions_from_conduct(trial.protocol, state)]
     return Status(
         evaluated_through=state.events,
         enrolment=state.gate.status,
@@ -77,13 +81,14 @@ def status_of(trial: Trial, rules: Collection[str]) -> Status:
         trial_time=state.now if trial.protocol.clock == "occurred" and state.now > BEFORE_ANYTHING else None,
         queries=dict(sorted(state.queries.items())),
         rules={name: _rule_status(trial, rule) for name, rule in trial.rules.items() if name in rules},
+        warnings=[caution.text for caution in cautions if unblinded or not caution.unblinded],
     )
 
 
 def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
     error = trial.state.failures.get(rule.name)
     try:
-        view = rule.view()
+        view = rule.qualified(rule.view()) if isinstance(rule, ComparingRule) else rule.view()
     except Exception as failure:  # one broken rule must not hide the others
         error = error or f"Rule {rule.name} failed: {failure!a}"
         view = Judgement(NOT_EVALUABLE, 0, {}, "This cannot be evaluated, because the rule is in error.")

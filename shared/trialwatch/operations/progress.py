@@ -19,7 +19,7 @@ from trialwatch.operations.paging import Page, PageRequest, bad_cursor, numbers_
 from trialwatch.operations.saved import trial_in
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant
-from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL
+from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL, UNBLINDED
 
 
 class OpenQuery(BaseModel):
@@ -52,9 +52,9 @@ def read_status(service: Service, caller: Caller) -> Status:
     with service.reading(caller.trial) as log:
         evaluation = log.session.get_one(Evaluation, caller.trial)
         trial = trial_in(evaluation, service, log)
-        status = status_of(trial, caller.visible_rules)
+        status = status_of(trial, caller.visible_rules, unblinded=caller.role in UNBLINDED)
         status.feeds = feed_statuses(log.session, caller.protocol)
-        status.warnings = _set_up_warnings(service, log.session, caller) + feed_warnings(status.feeds)
+        status.warnings += _set_up_warnings(service, log.session, caller) + feed_warnings(status.feeds)
     if caller.site and status.enrolment == "open" and not trial.state.gate.admits(caller.site, trial.protocol):
         status.enrolment = "hold"
     if archive.is_rebuilding(evaluation):

@@ -33,6 +33,7 @@ class Case(NamedTuple):
     # What a pooled report is not given:
     group: str | int | None  # the arm, or the dose's level
     values: Mapping[str, Scalar | FollowUp]
+    missed: tuple[str, ...] = ()  # the arms that were added too late for them
 
     @classmethod
     def of(cls, participant: Participant, chart: Chart) -> Self:
@@ -54,10 +55,11 @@ class Case(NamedTuple):
             queries=tuple(participant.queries),
             group=(enrolment.arm or enrolment.dose) if enrolment else None,
             values={name: value for name, value in values.items() if value is not None},
+            missed=participant.seat.missed,
         )
 
     def pooled(self) -> Self:
-        return self._replace(group=None, values={})
+        return self._replace(group=None, values={}, missed=())
 
 
 def _received(chart: Chart) -> Received | None:

@@ -1,11 +1,12 @@
 """Which sections each kind of report has."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Literal
 
 from trialwatch.conduct.panel import SOFTWARE_VERSION
 from trialwatch.protocol.reports import SummaryKind
-from trialwatch.reports.document import Block, Document, Facts, Section
+from trialwatch.reports.document import Block, Document, Facts, Section, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections import governance, harms, measurements, recruitment, rules
 from trialwatch.reports.wording import when, words
@@ -34,6 +35,7 @@ _SECTIONS: dict[str, Callable[[Dossier], Iterator[Block]]] = {
 _PROGRESS = ("Enrolment", "Screening", "Participant flow")
 _CONDUCT = ("Synopsis", "Amendments", "Recommendations and actions", *_PROGRESS, "Baseline")
 _DATA = ("Completeness of the data", "Adverse events", "Deviations")
+_COMPARING = ("Baseline", "Adverse events", "Outcomes")
 _CONTENTS: dict[ReportKind, tuple[str, ...]] = {
     "open": (*_CONDUCT, *_DATA, "Rules", "Stopping guidelines"),
     "closed": ("Summary of findings", *_CONDUCT, *_DATA, "Outcomes", "Rules", "Stopping guidelines"),
@@ -60,7 +62,7 @@ def title_of(kind: ReportKind, site: str | None) -> str:
 
 def compose(kind: ReportKind, dossier: Dossier, further: Sequence[Section] = ()) -> Document:
     """A section with nothing to say, such as Rules where the readers may see none, is left out."""
-    sections = [Section(title, list(_SECTIONS[title](dossier))) for title in _CONTENTS[kind]]
+    sections = [section for title in _CONTENTS[kind] for section in _sections(title, dossier)]
     return Document(
         title=title_of(kind, dossier.site),
         trial=dossier.protocol.id,
@@ -72,6 +74,20 @@ def compose(kind: ReportKind, dossier: Dossier, further: Sequence[Section] = ())
         facts=_particulars(dossier),
         sections=[section for section in (*sections, *further) if section.blocks],
     )
+
+
+def _sections(title: str, dossier: Dossier) -> Iterator[Section]:
+    """Tables that set arms side by side are given again for each added arm, with only those concurrent with it."""
+    write = _SECTIONS[title]
+    missed = {arm for case in dossier.cases for arm in case.missed} if title in _COMPARING else set()
+    added = [arm for arm in dossier.protocol.arms if arm in missed]
+    caveat = (
+        "Some here were randomised before {0} was added. Compare {0} with other arms only in its own section below."
+    )
+    yield Section(title, [*(Text(caveat.format(arm), stressed=True) for arm in added), *write(dossier)])
+    for arm in added:
+        concurrent = replace(dossier, cases=[case for case in dossier.cases if arm not in case.missed])
+        yield Section(f"{title}: those concurrent with {arm}", list(write(concurrent)))
 
 
 def _notice(dossier: Dossier) -> str:

@@ -41,9 +41,15 @@ class Cohort:
     def of(cls, settings: Comparison, data: Data) -> "Cohort":
         cohort, treated = cls(settings, data.protocol), []
         in_set = {subject.chart.participant: subject for subject in data.subjects(settings)}
+        added = set() if settings.within_arm else data.state.census.opened.keys() & {settings.treated, settings.control}
+        if added:
+            cohort.remark(data.state.census.concurrent_only(added, data.protocol))
         for chart in data.charts:
-            subject = in_set.get(chart.participant)
-            if (side := cohort._admit(chart, subject)) and subject:
+            subject, concurrent = (
+                in_set.get(chart.participant),
+                added.isdisjoint(data.missed.get(chart.participant, ())),
+            )
+            if (side := cohort._admit(chart, subject, concurrent=concurrent)) and subject:
                 cohort.subjects.append(subject)
                 treated.append(side == TREATED)
         cohort.treated = np.array(treated, dtype=bool)
@@ -79,16 +85,16 @@ class Cohort:
         factor = self.covariate(name)
         return factor if factor.column.scale != "number" else _banded(factor.column, grouping)
 
-    def _admit(self, chart: Chart, subject: Subject | None) -> str | None:
+    def _admit(self, chart: Chart, subject: Subject | None, *, concurrent: bool) -> str | None:
         """The side on which this participant is compared, if any. Either way, they are counted."""
         settings = self.settings
         assigned = self._side(chart, chart.enrolment.arm) if chart.enrolment else None
-        side = self._side(chart, subject.group) if subject else None
+        side = self._side(chart, subject.group) if subject and concurrent else None
         if assigned:
             self.counts["enrolled"][assigned] += 1
             if side != assigned:
                 reason = "outside_set" if chart.belongs_to(settings.population) else "outside_population"
-                self.counts[reason][assigned] += 1
+                self.counts[reason if concurrent else "not_concurrent"][assigned] += 1
         if side is None:
             return None
         self.counts["crossed_in"][side] += side != assigned

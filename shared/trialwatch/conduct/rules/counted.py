@@ -11,7 +11,8 @@ from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Look, Participant, Share, Tally, move
-from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, Judgement, Memory, Rule, Ruling
+from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, Judgement, Memory, Ruling
+from trialwatch.conduct.rules.comparing import ComparingRule
 from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem, not_among
@@ -96,7 +97,7 @@ S = TypeVar("S", bound=CountedSettings)
 M = TypeVar("M", bound=CountedMemory)
 
 
-class CountedRule(Rule[S, M]):
+class CountedRule(ComparingRule[S, M]):
     """A participant is a few named cells in a tally: "treated", and "treated=yes" if they had the event."""
 
     sized_by: tuple[str, ...] = (TREATED, CONTROL)
@@ -143,6 +144,11 @@ class CountedRule(Rule[S, M]):
 
     def size(self, tally: Tally) -> int:
         return sum(tally.get(group, 0) for group in self.sized_by)
+
+    @property
+    def compared(self) -> tuple[str, ...]:
+        treated, control = self.settings.treated, self.settings.control
+        return (treated, control) if treated and control else ()
 
     @property
     def follows(self) -> str | None:
@@ -256,7 +262,7 @@ class CountedRule(Rule[S, M]):
                     yield from self.revise(look, number, self.judge_again(number))
 
     def _group_of(self, chart: Chart) -> str | None:
-        if chart.enrolment is None or not chart.belongs_to(self.settings.population):
+        if chart.enrolment is None or not chart.belongs_to(self.settings.population) or not self.is_concurrent(chart):
             return None
         if self.settings.treated in (None, chart.enrolment.arm):
             return TREATED

@@ -1,12 +1,16 @@
 """What an amendment would change, as it is shown to those who decide on it."""
 
 import math
+from collections.abc import Iterator
 from copy import deepcopy
 
 import yaml
 from pydantic import BaseModel, Field
 
-from trialwatch.conduct.amendments import Change
+from trialwatch.conduct.amendments import Change, redesigns
+from trialwatch.conduct.cautions import cautions_from_plan
+from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, listed
+from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.rules.base import Table
 from trialwatch.conduct.status import status_of
 from trialwatch.conduct.trial import Trial
@@ -20,6 +24,7 @@ class Preview(BaseModel):
     changes: list[Change]
     tables: dict[str, list[Table]] = Field(description="The decision tables of each new or changed rule.")
     dose_advice: dict[str, dict[str, str]] = Field(description="An open-label rule's running view, before and after.")
+    warnings: list[str] = Field(default=[], description="What could make the amended trial's results mislead.")
 
 
 def preview_of(trial: Trial, new: Protocol, differences: list[Change]) -> Preview:
@@ -31,7 +36,15 @@ def preview_of(trial: Trial, new: Protocol, differences: list[Change]) -> Previe
         changes=differences,
         tables={name: unstarted[name].tables() for name in changed},
         dose_advice={name: {"before": before[name].reason, "after": after[name].reason} for name in open_label},
+        warnings=list(_warnings(trial, new)),
     )
+
+
+def _warnings(trial: Trial, new: Protocol) -> Iterator[str]:
+    """Whether a look has been taken is not for the sponsor to know, so any enrolment is enough."""
+    yield from (caution.text for caution in cautions_from_plan(new))
+    if trial.state.enrolled and efficacy_rules(trial.protocol) and (changed := list(redesigns(trial.protocol, new))):
+        yield f"This version has {listed(changed)}, perhaps after an unblinded look. {NOT_ALLOWED_FOR}"
 
 
 def as_written(value: object) -> str:

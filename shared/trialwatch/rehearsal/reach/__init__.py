@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from trialwatch.conduct.cautions import cautions_from_plan
 from trialwatch.conduct.rules.base import AnyRule
 from trialwatch.conduct.rules.count import ConditionSettings
 from trialwatch.conduct.rules.counted import CountedSettings
@@ -16,10 +17,11 @@ from trialwatch.rehearsal.reach.looks import look_warnings
 
 
 def warnings_about(protocol: Protocol) -> list[Problem]:
-    """What is valid in a protocol, but can never happen."""
+    """What is valid in a protocol, but can never happen or would mislead."""
     rules = Trial(protocol).rules
     active = (rules[name] for name, settings in protocol.rules.items() if not settings.retired)
-    return [problem.under("rules", rule.name) for rule in active for problem in _about(rule, protocol)]
+    unreachable = [problem.under("rules", rule.name) for rule in active for problem in _about(rule, protocol)]
+    return unreachable + [Problem(it.path, it.text.removesuffix(".")) for it in cautions_from_plan(protocol)]
 
 
 def _about(rule: AnyRule, protocol: Protocol) -> Iterator[Problem]:

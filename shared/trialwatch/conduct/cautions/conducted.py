@@ -1,0 +1,94 @@
+"""What only the trial's course shows: its enrolments and its amendments."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
+
+from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, Caution, listed, one_arm_a_site
+from trialwatch.conduct.census import Census
+from trialwatch.conduct.state import TrialState
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import quoted
+from trialwatch.stats.clustering import clustering
+
+_BEYOND_CHANCE = 0.001
+_STRONG_CLUSTERING = 0.25  # a large trial makes a slight one significant
+_MUCH_LATER = timedelta(days=7)
+
+
+def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution]:
+    census, gate = state.census, state.gate
+    return [
+        *_spellings([*census.sites, *gate.active_sites, *gate.halted_sites]),
+        *_clusters(census),
+        *_redesigns(census),
+        *_periods(census),
+        *_late_arms(census, protocol),
+    ]
+
+
+def _spellings(sites: Iterable[str]) -> Iterator[Caution]:
+    alike = defaultdict[str, set[str]](set)
+    for site in sites:
+        alike["".join(site.casefold().split())].add(site)
+    for _, names in sorted(alike.items()):
+        if len(names) > 1:
+            yield Caution(
+                f"The sites {listed([quoted(it) for it in sorted(names)])} differ only in letter case or spacing. "
+                "They count as separate sites in allocation, halts, strata and reports. "
+                "If they are one, correct the enrolments to one spelling."
+            )
+
+
+def _clusters(census: Census) -> Iterator[Caution]:
+    sites = [arms for _, arms in sorted(census.sites.items())]
+    found, single = clustering(sites), sum(len(arms) == 1 for arms in sites)
+    if single == len(sites) and found.p < 10 * _BEYOND_CHANCE:
+        finding = f"Each of the {len(sites):,} sites has only one arm."
+    elif found.p < _BEYOND_CHANCE and found.strength >= _STRONG_CLUSTERING:
+        finding = (
+            f"The arm goes with the site far more than by chance; {single:,} of {len(sites):,} sites have one arm."
+        )
+    else:
+        return
+    yield Caution(one_arm_a_site(finding), unblinded=True)
+
+
+def _redesigns(census: Census) -> Iterator[Caution]:
+    for it in census.redesigns:
+        yield Caution(
+            f"After the unblinded {it.seen}, version {it.version} {it.change}. {NOT_ALLOWED_FOR}", unblinded=True
+        )
+
+
+def _periods(census: Census) -> Iterator[Caution]:
+    for version, *arms in census.new_ratios:
+        yield Caution(
+            f"Version {version} changed the allocation ratio of {listed(arms)} during enrolment. Comparisons pool the "
+            "periods before and after, so any drift in outcomes over time looks like an effect.",
+            arms=arms,
+        )
+    for arm, count in sorted(census.early.items()):
+        yield Caution(
+            f"Enrolments on {arm} from before the amendment that added it: {count:,}. They are counted, but those "
+            "on other arms at that time are not. Check their dates and arms.",
+            arms=[arm],
+            unblinded=True,
+        )
+
+
+def _late_arms(census: Census, protocol: Protocol) -> Iterator[Caution]:
+    """A file of events holds no amendments, so an arm that was added shows only in beginning late."""
+    original = [arm for arm in protocol.arms if arm not in census.opened]
+    shares = protocol.allocation.shares(protocol.arms) if protocol.allocation else [1] * len(protocol.arms)
+    start = min((at for _, at in census.began.values()), default=None)
+    for arm, share in zip(original, shares, strict=False):
+        if len(original) > 2 and start and arm in census.began:
+            before, at = census.began[arm]
+            if at - start > _MUCH_LATER and (1 - share / sum(shares)) ** before < _BEYOND_CHANCE / len(original):
+                yield Caution(
+                    f"The first enrolment on {arm} came after {before:,} on other arms, and no amendment says when it "
+                    "opened. If it was added later, it is being compared with controls who are not concurrent.",
+                    arms=[arm],
+                    unblinded=True,
+                )

@@ -1,0 +1,131 @@
+"""What the protocol alone shows. Every member may read the protocol, so every member may read these."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from statistics import NormalDist
+
+from trialwatch.conduct.cautions.caution import Caution, listed, one_arm_a_site
+from trialwatch.conduct.rules.bayes_normal import NormalSettings
+from trialwatch.conduct.rules.efficacy import EfficacySettings
+from trialwatch.conduct.rules.enrichment import EnrichmentSettings
+from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
+from trialwatch.protocol.allocation import SITE
+from trialwatch.protocol.analyses.comparative.comparison import Comparison
+from trialwatch.protocol.analyses.comparative.kinds import ChiSquared
+from trialwatch.protocol.model import Protocol
+from trialwatch.stats.crossing import alpha_spent
+
+_USUAL_ALPHA = 0.0255  # one-sided 2.5%, with room for bounds and shares that were rounded
+
+_CLUSTERED = re.compile(r"cluster\W*(random|trial|RCT|cross)|stepped\W*wedge|randomi[sz]ed by (site|cluster)", re.I)
+_NON_INFERIORITY = re.compile(r"non[\W_]*inferior|equivalence", re.I)
+_PRIMARY = re.compile(r"(co[\W_]?)?primary", re.I)
+
+
+def cautions_from_plan(protocol: Protocol) -> list[Caution]:
+    comparisons = {name: it for name, it in protocol.analyses.items() if isinstance(it, Comparison)}
+    return [
+        *_clusters(protocol),
+        *_several_rules(protocol),
+        *_several_arms(comparisons),
+        *_several_primaries(comparisons),
+        *_margins(protocol),
+        *([Caution(protocol.zone_warning, ("sources",))] if protocol.zone_warning else []),
+    ]
+
+
+def efficacy_rules(protocol: Protocol) -> dict[str, EfficacySettings]:
+    return {
+        name: it for name, it in sorted(protocol.rules.items()) if isinstance(it, EfficacySettings) and not it.retired
+    }
+
+
+def _clusters(protocol: Protocol) -> Iterator[Caution]:
+    if len(protocol.arms) < 2:
+        return
+    if _CLUSTERED.search(protocol.title):
+        yield Caution(one_arm_a_site("The title says that each site has one arm at a time."), ("title",))
+    for name, source in protocol.sources.items():
+        if source.arm and source.arm.column == (source.site.column if source.site else SITE):
+            finding = f"The mapping {name} reads the arm from the site's column, so each site has one arm."
+            yield Caution(one_arm_a_site(finding), ("sources", name, "arm"))
+
+
+def _several_rules(protocol: Protocol) -> Iterator[Caution]:
+    rules = efficacy_rules(protocol)
+    if len(rules) < 2 or (total := sum(map(_one_sided_alpha, rules.values()))) <= _USUAL_ALPHA:
+        return
+    shared = len({it.control for it in rules.values()}) == 1 and len({it.treated for it in rules.values()}) > 1
+    yield Caution(
+        f"The efficacy rules {listed(rules)} each spend their own alpha"
+        f"{', testing several arms against one control' if shared else ''}. Nothing adjusts for multiplicity, so the "
+        f"one-sided chance that one of them finds a false benefit can reach about {min(total, 1):.1%}. "
+        "Unless all of them must succeed, divide the trial's alpha between them.",
+        ("rules", max(rules)),
+        rules=rules.keys(),
+    )
+
+
+def _one_sided_alpha(rule: EfficacySettings) -> float:
+    """For the staged kinds, that of one test at the last bound; their earlier looks only add to it."""
+    if isinstance(rule, SequentialSettings):
+        boundary = rule.boundary
+        spent = boundary.alpha or alpha_spent(rule.design.fractions, boundary.z or (), boundary.sided)[-1]
+        return spent / boundary.sided
+    if isinstance(rule, EnrichmentSettings):
+        return NormalDist().cdf(-rule.final)
+    assert isinstance(rule, NormalSettings)
+    return 1 - rule.efficacy
+
+
+def _several_arms(comparisons: Mapping[str, Comparison]) -> Iterator[Caution]:
+    families = defaultdict[tuple[str, str], dict[str, Comparison]](dict)
+    for name, it in sorted(comparisons.items()):
+        if it.within_arm is None:
+            families[it.endpoint, it.control][name] = it
+    for (endpoint, control), family in families.items():
+        levels = {it.treated: 1 - it.confidence for it in family.values()}
+        if len(levels) > 1 and sum(levels.values()) > 2 * _USUAL_ALPHA:
+            yield _unadjusted(f"compare several arms with {control} on {endpoint}", family)
+
+
+def _several_primaries(comparisons: Mapping[str, Comparison]) -> Iterator[Caution]:
+    """Other analyses of the same endpoint are taken to test its sensitivity."""
+    named = {
+        name: it for name, it in sorted(comparisons.items()) if _PRIMARY.search(name) or _PRIMARY.match(it.title or "")
+    }
+    levels = {it.endpoint: 1 - it.confidence for it in named.values()}
+    if len(levels) > 1 and sum(levels.values()) > 2 * _USUAL_ALPHA:
+        yield _unadjusted("are all called primary, and test different endpoints", named)
+
+
+def _unadjusted(what: str, family: Mapping[str, Comparison]) -> Caution:
+    return Caution(
+        f"The analyses {listed(family)} {what}. Each spends the whole alpha: no p-value or interval is adjusted for "
+        "multiplicity. Unless all of them must succeed, judge each at its share, and raise `confidence` to match.",
+        ("analyses", max(family)),
+        analyses=family.keys(),
+    )
+
+
+def _margins(protocol: Protocol) -> Iterator[Caution]:
+    for name, it in sorted(protocol.analyses.items()):
+        # Two populations on one arm are no test of a treatment, so only a name could suggest non-inferiority there.
+        if isinstance(it, ChiSquared) and it.margin and it.margin > 0:
+            if it.within_arm is None or _NON_INFERIORITY.search(f"{name} {it.title}"):
+                yield Caution(
+                    f"Analysis {name} has a positive `margin`, so it tests whether {it.treated} is better than "
+                    f"{it.control} by more than {100 * it.margin:g} points. If non-inferiority is meant, "
+                    f"write `margin: {-it.margin:g}`.",
+                    ("analyses", name, "margin"),
+                    analyses=[name],
+                )
+    for name in efficacy_rules(protocol):
+        if _NON_INFERIORITY.search(f"{name} {protocol.title}"):
+            yield Caution(
+                f"Rule {name} tests superiority and takes no margin, although its name or the trial's title speaks of "
+                "non-inferiority or equivalence. Its futility, or no difference, shows neither.",
+                ("rules", name),
+                rules=[name],
+            )
