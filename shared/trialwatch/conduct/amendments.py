@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, cast
 
 from trialwatch.conduct.cautions.caution import listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
@@ -76,11 +76,11 @@ def redesigns(old: Protocol, new: Protocol) -> Iterator[str]:
         if not isinstance(before, EfficacySettings):
             yield f"added the efficacy rule {name}"
             continue
-        assert isinstance(before.looks, list) and isinstance(rule.looks, list)
-        if rule.looks[-1] != before.looks[-1]:
-            yield _resized(f"the size of rule {name}", before.looks[-1], rule.looks[-1])
-        elif rule.looks != before.looks:
-            yield f"{'added looks to' if len(rule.looks) > len(before.looks) else 'changed the looks of'} rule {name}"
+        was, now = cast(list[int], before.looks), cast(list[int], rule.looks)  # every efficacy rule lists its looks
+        if now[-1] != was[-1]:
+            yield _resized(f"the size of rule {name}", was[-1], now[-1])
+        elif now != was:
+            yield f"{'added looks to' if len(now) > len(was) else 'changed the looks of'} rule {name}"
         if any(getattr(rule, key, None) != getattr(before, key, None) for key in _TEST_KEYS):
             yield f"changed the bounds of rule {name}"
 

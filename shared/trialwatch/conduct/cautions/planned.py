@@ -111,16 +111,17 @@ def _unadjusted(what: str, family: Mapping[str, Comparison]) -> Caution:
 
 def _margins(protocol: Protocol) -> Iterator[Caution]:
     for name, it in sorted(protocol.analyses.items()):
+        if not isinstance(it, ChiSquared) or it.margin is None or it.margin <= 0:
+            continue
         # Two populations on one arm are no test of a treatment, so only a name could suggest non-inferiority there.
-        if isinstance(it, ChiSquared) and it.margin and it.margin > 0:
-            if it.within_arm is None or _NON_INFERIORITY.search(f"{name} {it.title}"):
-                yield Caution(
-                    f"Analysis {name} has a positive `margin`, so it tests whether {it.treated} is better than "
-                    f"{it.control} by more than {100 * it.margin:g} points. If non-inferiority is meant, "
-                    f"write `margin: {-it.margin:g}`.",
-                    ("analyses", name, "margin"),
-                    analyses=[name],
-                )
+        if it.within_arm is None or _NON_INFERIORITY.search(f"{name} {it.title}"):
+            yield Caution(
+                f"Analysis {name} has a positive `margin`, so it tests whether {it.treated} is better than "
+                f"{it.control} by more than {100 * it.margin:g} points. If non-inferiority is meant, "
+                f"write `margin: {-it.margin:g}`.",
+                ("analyses", name, "margin"),
+                analyses=[name],
+            )
     for name in efficacy_rules(protocol):
         if _NON_INFERIORITY.search(f"{name} {protocol.title}"):
             yield Caution(

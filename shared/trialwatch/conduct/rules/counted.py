@@ -155,6 +155,17 @@ class CountedRule(ComparingRule[S, M]):
         return self.settings.looks.rule if isinstance(self.settings.looks, With) else None
 
     @property
+    def looks_due(self) -> int:
+        """How many looks have fallen due. A rule that follows this one looks then, even if this one has to wait."""
+        return self.memory.looks_taken
+
+    @property
+    def _leader(self) -> "CountedRule[Any, Any]":
+        leader = self.trial.rules[self.follows or self.name]
+        assert isinstance(leader, CountedRule)
+        return leader
+
+    @property
     def next_look_at(self) -> int | None:
         return self.settings.size_after(self.memory.reached)
 
@@ -170,13 +181,12 @@ class CountedRule(ComparingRule[S, M]):
 
     @property
     def awaited(self) -> int:
-        pacemaker = self.trial.rules[self.follows] if self.follows else self
-        states = ("in window", "unreported", "overdue") if pacemaker.next_look_at else ()
+        states = ("in window", "unreported", "overdue") if self._leader.next_look_at else ()
         return sum(self.memory.watched.get(state, 0) for state in states)
 
     def join(self) -> None:
         if self.follows:
-            self.memory.missed = self.memory.looks_taken = self.trial.rules[self.follows].memory.looks_taken
+            self.memory.missed = self.memory.looks_taken = self._leader.looks_due
 
     def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
         group, share = self._group_of(chart), participant.shares.get(self.name)
@@ -201,7 +211,7 @@ class CountedRule(ComparingRule[S, M]):
         waiting = planned is not None and self._only_overdue_are_missing()
         self.memory.waiting_since = (self.memory.waiting_since or self.trial.now) if waiting else None
         if self.follows:
-            if self.trial.rules[self.follows].memory.looks_taken > self.memory.looks_taken:
+            if self._leader.looks_due > self.memory.looks_taken:
                 yield self._look(size, short=False)
         elif planned is not None and size >= planned:
             yield self._look(size, short=False)
