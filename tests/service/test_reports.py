@@ -157,6 +157,8 @@ def test_each_look_has_a_report_for_those_who_may_see_its_rule(harness):
     assert looks == ["benefit, look 1 (provisional)", "bleeding, look 1", "benefit, look 1 (final)"]
     assert names(trial, "sponsor") == []
     (report,) = trial.items("reports", "safety_monitor")
+    trial.must(200, "GET", f"reports/{report['id']}", "safety_monitor")  # a quiet look's is made on demand
+    trial.status()
     page = Html(fetch(trial, report["id"], who="safety_monitor"))
     assert trial.items("decisions", "safety_monitor")[0]["reason"] in page.text
     assert page.rows("Flow of participants")["Enrolled"] == ["8"]  # at the look, though twelve came in one batch

@@ -42,13 +42,13 @@ def list_reports(
 
 @router.get("/reports/{report}")
 def read_report(service: TheService, caller: Caller, report: Label) -> library.ReportRecord:
-    """Whether it is ready, and the logged hash of each file."""
+    """Whether it is ready, and the logged hash of each file. This has one that is `on_demand` prepared."""
     return library.read_report(service, caller, report)
 
 
 @router.get("/reports/{report}/html", response_class=Response)
 def read_html(service: TheService, caller: Caller, report: Label) -> Response:
-    """One self-contained file. Answers 409 until it is ready."""
+    """One self-contained file. Answers 409 until it is ready, and has one that is `on_demand` prepared."""
     file = library.read_file(service, caller, report, "html")
     return Response(file.content, headers=file.headers)
 

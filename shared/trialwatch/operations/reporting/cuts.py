@@ -42,6 +42,7 @@ class Cut(BaseModel):
     at: Instant
     through_entry: int
     decision: str | None = None  # the look that it was made for
+    quiet: bool | None = None  # that look did not fire, so its report waits until someone asks for it
     reports: dict[str, Order] = {}
 
 
@@ -101,7 +102,7 @@ def log_cut(
             site=it.site,
             readers=f" {' '.join(it.readers)} ",
             closed=it.closed,
-            state="preparing",
+            state="on_demand" if cut.quiet and it.kind == "look" else "preparing",
         )
         for name, it in ordered.items()
     ]

@@ -14,6 +14,7 @@ from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import key_of
 from trialwatch.ledger.tables.reports import Report, ReportFile
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
+from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.errors import NotFound, Refused
 from trialwatch.operations.paging import Page, PageRequest, bad_cursor, split
 from trialwatch.operations.reporting.cuts import (
@@ -53,7 +54,9 @@ class ReportRecord(BaseModel):
     occasion: Occasion
     site: str | None
     readers: list[str]
-    state: Literal["preparing", "ready", "failed"]
+    state: Literal["on_demand", "preparing", "ready", "failed"] = Field(
+        description="The report of a look that did not fire is `on_demand` until it, or a file of it, is asked for."
+    )
     failure: str | None = Field(description="Why it failed. Only the unblinded are told.")
     sha256: dict[Format, str] = Field(description="Of each file, as logged.")
 
@@ -84,6 +87,7 @@ def list_reports(service: Service, caller: Caller, search: ReportSearch) -> Page
 
 @open_to(SEES_OPEN_LABEL, to="read reports")
 def read_report(service: Service, caller: Caller, report_id: str) -> ReportRecord:
+    _ask_for(service, caller, report_id)
     with service.reading(caller.trial) as log:
         (record,) = records_of(log, caller, [report_named(log, caller, report_id)])
     _note_looks(service, caller, [record])
@@ -93,6 +97,7 @@ def read_report(service: Service, caller: Caller, report_id: str) -> ReportRecor
 @open_to(SEES_OPEN_LABEL, to="read reports")
 def read_file(service: Service, caller: Caller, report_id: str, form: Format) -> File:
     """No file leaves unless it has the hash that the log gives it."""
+    _ask_for(service, caller, report_id)
     with service.reading(caller.trial) as log:
         report = report_named(log, caller, report_id)
         (record,), stored = records_of(log, caller, [report]), log.session.get(ReportFile, (report.key, form))
@@ -115,6 +120,18 @@ def read_file(service: Service, caller: Caller, report_id: str, form: Format) ->
         "X-Content-Type-Options": "nosniff",
     }
     return File(stored.content, headers)
+
+
+def _ask_for(service: Service, caller: Caller, report_id: str) -> None:
+    """Reading is asking, so that a program which waits for a report to be ready need do nothing else."""
+    with service.reading(caller.trial) as log:
+        if report_named(log, caller, report_id).state != "on_demand":
+            return
+    with service.writing(caller.trial) as transaction:
+        transaction.log.lock()
+        if (report := report_named(transaction.log, caller, report_id)).state == "on_demand":
+            report.state = "preparing"
+            bring_forward(transaction, "report")
 
 
 def _theirs(caller: Caller) -> SelectOfScalar[Report]:

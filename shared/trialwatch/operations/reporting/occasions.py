@@ -34,7 +34,9 @@ def cut_at_looks(service: Service, trial: str) -> None:
     with service.reading(trial) as log:
         entries = [entry for entry in log.read(col(Entry.kind) == "decision") if entry.payload]
         protocol = service.latest_protocol(log)
-        looks = [it for it in _looks(entries) if not log.find("data_cut", [f"look {it[1].id}"])]
+        taken = {f"look {it[1].id}": it for it in _looks(entries)}
+        done = log.find("data_cut", list(taken))
+    looks = [look for ref, look in taken.items() if ref not in done]
     for entry, decision, name in looks:
         place = entry.content()["data"].get("through_entry", entry.seq)  # release 0.1.0 did not log it
         readers = protocol.rules[decision.rule].audience
@@ -43,7 +45,8 @@ def cut_at_looks(service: Service, trial: str) -> None:
             transaction.log.lock()
             if not transaction.log.find("data_cut", [ref := f"look {decision.id}"]):
                 at = transaction.log.time_of(place)
-                cut = Cut(name=name, occasion="look", at=at, through_entry=place, decision=decision.id)
+                quiet = not (decision.fired or decision.holds)
+                cut = Cut(name=name, occasion="look", at=at, through_entry=place, decision=decision.id, quiet=quiet)
                 declared = protocol_at(transaction.log, place).analyses
                 if analyses := [key for key, analysis in declared.items() if analysis.at_looks]:
                     orders.append(order_analyses(protocol, analyses, readers))

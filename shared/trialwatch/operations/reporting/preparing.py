@@ -4,7 +4,7 @@ import logging
 from datetime import datetime
 from hashlib import sha256
 
-from sqlmodel import col, select
+from sqlmodel import select
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.panel import SOFTWARE_VERSION
@@ -19,6 +19,7 @@ from trialwatch.operations.reporting.disclosure import dossier_for
 from trialwatch.operations.reporting.occasions import cut_at_looks, cut_on_schedule
 from trialwatch.operations.reporting.reading import Reading
 from trialwatch.operations.service import Service, Transaction
+from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.contents import compose, title_of
 from trialwatch.reports.text import as_text
 
@@ -32,25 +33,61 @@ log = logging.getLogger(__name__)
 
 
 def prepare_reports(service: Service, trial: str) -> datetime | None:
-    started = service.now()
-    cut_at_looks(service, trial)
-    next_period = cut_on_schedule(service, trial)
-    reading, told = None, False
-    for report, cut in _waiting(service, trial):
+    turn = _Turn(service, trial)
+    if turn.prepare(only_named=True):  # even finding the looks takes longer the more there have been
+        cut_at_looks(service, trial)
+        next_period = cut_on_schedule(service, trial)
+        if turn.prepare():
+            return next_period
+    return service.now()
+
+
+class _Turn:
+    def __init__(self, service: Service, trial: str) -> None:
+        self._service, self._trial, self._started = service, trial, service.now()
+        self._cuts: dict[int, Cut] = {}
+        self._reading: Reading | None = None
+        self._told = False  # one fault can fail a hundred reports
+
+    def prepare(self, *, only_named: bool = False) -> bool:
+        """Whether time was left. The next report is chosen afresh, so a cut that is named meanwhile goes first."""
+        while waiting := self._waiting(only_named):
+            self._make(*min(waiting, key=lambda pair: _precedence(*pair)))
+            if self._service.now() - self._started > _TURN:
+                return False
+        return True
+
+    def _waiting(self, only_named: bool) -> list[tuple[Report, Cut]]:
+        query = select(Report).filter_by(trial=self._trial, state="preparing")
+        with self._service.reading(self._trial) as log:
+            reports = log.session.exec(query.filter_by(occasion="review") if only_named else query).all()
+            for seq in {report.cut_seq for report in reports} - self._cuts.keys():
+                self._cuts[seq] = Cut.model_validate(entry_at(log, seq).content()["data"])
+        return [(report, self._cuts[report.cut_seq]) for report in reports]
+
+    def _make(self, report: Report, cut: Cut) -> None:
         try:
-            reading = reading or Reading(service, trial)
-            reading.move_to(cut.through_entry)
-            _store(service, report, cut, _files(reading, report, cut))
+            if self._reading is None or not self._reading.can_reach(cut.through_entry, report.cut_seq):
+                self._reading = Reading(self._service, self._trial)
+            self._reading.move_to(cut.through_entry)
+            _store(self._service, report, cut, _files(self._reading, report, cut))
         except UNAVAILABLE:
             raise  # the duty is tried again
         except Exception as error:
-            log.error("a report of trial %s failed with %s", trial, type(error).__name__)
-            with service.writing(trial) as transaction:
-                mark_failed(transaction, report, f"It could not be prepared: {ascii(error)[:500]}.", tell=not told)
-            told = True  # one fault can fail a hundred reports
-        if service.now() - started > _TURN:
-            return service.now()
-    return next_period
+            log.error("a report of trial %s failed with %s", self._trial, type(error).__name__)
+            why = f"It could not be prepared: {ascii(error)[:500]}."
+            with self._service.writing(self._trial) as transaction:
+                mark_failed(transaction, report, why, tell=not self._told)
+            self._told = True
+
+
+def _precedence(report: Report, cut: Cut) -> tuple[bool, int, bool, int, int, str]:
+    """Named cuts go first. Then the wider a report's readership the sooner, or its delay could betray a closed look.
+
+    Within a rank they are in the log's order, so that one pass serves them all.
+    """
+    secrecy = 0 if not report.closed else 2 if UNBLINDED.issuperset(report.readers.split()) else 1
+    return cut.occasion != "review", secrecy, bool(cut.quiet), cut.through_entry, report.cut_seq, report.id
 
 
 def mark_failed(transaction: Transaction, report: Report, why: str, *, tell: bool = True) -> None:
@@ -64,16 +101,6 @@ def mark_failed(transaction: Transaction, report: Report, why: str, *, tell: boo
     if tell:
         summary = f"{message} The list of reports shows any others."
         raise_alerts(transaction, [Notice("report", "urgent", ("statistician",), summary, {"report": report.id})])
-
-
-def _waiting(service: Service, trial: str) -> list[tuple[Report, Cut]]:
-    """In the order of their places in the log, so that one pass serves them all."""
-    with service.reading(trial) as log:
-        query = select(Report).filter_by(trial=trial, state="preparing").order_by(col(Report.cut_seq), col(Report.id))
-        reports = log.session.exec(query).all()
-        logged = {report.cut_seq for report in reports}
-        cuts = {seq: Cut.model_validate(entry_at(log, seq).content()["data"]) for seq in logged}
-    return sorted(((report, cuts[report.cut_seq]) for report in reports), key=lambda pair: pair[1].through_entry)
 
 
 def _files(reading: Reading, report: Report, cut: Cut) -> dict[str, bytes]:

@@ -29,11 +29,15 @@ class Reading:
         self._cases: dict[int, Case] = {}
         self._astray = False  # a move failed halfway, so no later count could be trusted
         with service.reading(trial) as log:
-            self.trial = Trial(service.protocol(log, 1))
+            self.trial, self._end = Trial(service.protocol(log, 1)), log.end()
             deeds = log.read(col(Entry.kind).in_(_DEEDS), col(Entry.participant_key).is_(None))
             logged = [(it.seq, it.content()["data"]) for it in log.read(col(Entry.kind) == "decision") if it.payload]
         self._deeds = [entry for entry in deeds if entry.payload]
         self._decisions = [(seq, data.get("through_entry", seq), Decision.model_validate(data)) for seq, data in logged]
+
+    def can_reach(self, place: int, logged_at: int) -> bool:
+        """Whether this pass can still serve a cut at `place`, which the entry `logged_at` records."""
+        return self.place <= place and logged_at <= self._end
 
     def move_to(self, place: int) -> None:
         version, roster = self.trial.state.protocol_version, self.trial.roster
