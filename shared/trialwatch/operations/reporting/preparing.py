@@ -115,7 +115,7 @@ def _files(reading: Reading, report: Report, cut: Cut) -> dict[str, bytes]:
     dossier, results = dossier_for(reading, cut, report.cut_seq, order), {}
     protocol = dossier.protocol
     if order.analyses:
-        results = run_analyses(Data(reading.protocol_as_written, reading.charts, dossier.decisions), order.analyses)
+        results = run_analyses(Data.of(reading.trial, dossier.decisions, reading.protocol_as_written), order.analyses)
     document = compose(order.kind, dossier, sections_of(protocol, results))
     files = {"html": as_html(document), "pdf": as_pdf(document)}
     if results:
