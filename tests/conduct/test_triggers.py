@@ -14,13 +14,14 @@ def story(fold):
 
 
 FIRED = (1, "triggered", True, None)
+FURTHER = (None, "triggered", True, None)
 
 
-def test_a_count_fires_once_at_the_event_that_completes_it():
+def test_a_count_fires_at_the_event_that_completes_it():
     fold = Fold(two_arms(rule=counting()))
     fold.events.group("placebo", "bleed", 3, 3)
     outcomes = fold.events.group("drug", "bleed", 4, 6)
-    assert story(fold) == [FIRED]
+    assert story(fold) == [FIRED, FURTHER, FURTHER]
     assert (fold.decisions[0].caused_by, fold.status.rules["rule"].values) == (outcomes[1]["id"], {"count": 4})
 
 
@@ -35,7 +36,7 @@ def test_a_correction_overturns_a_firing_but_not_its_hold_and_the_trigger_can_fi
 def test_a_firing_that_later_participants_bear_out_is_not_withdrawn():
     fold = Fold(two_arms(rule=counting()))
     fold.events.retract(fold.events.group("drug", "bleed", 3, 3)[0])
-    assert story(fold) == [FIRED, (1, "triggered", False, "rule-1")]
+    assert story(fold) == [FIRED, FURTHER, (1, "triggered", False, "rule-1")]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.roster import Participant, SeriousEvent
 from trialwatch.protocol.clocks import Clocks
-from trialwatch.protocol.events import AdverseEvent, as_json
+from trialwatch.protocol.events import AdverseEvent, Event, as_json
 
 _REMINDER_AHEAD = timedelta(days=2)
 _GRAVE_OUTCOMES = ("fatal", "death", "died")
@@ -44,6 +44,12 @@ class Reporting:
         about = {"event": as_json(event)}
         summary = " ".join(filter(None, remarks))
         return Notice("serious_adverse_event", "urgent", ("safety_monitor",), summary, about, event.participant)
+
+    def take(self, event: Event) -> list[Notice]:
+        return [self.receive(event)] if isinstance(event, AdverseEvent) and event.serious else []
+
+    def follow_up(self) -> list[Notice]:
+        return []
 
     def cases(self) -> Iterator[Case]:
         for event, case in self._cases():

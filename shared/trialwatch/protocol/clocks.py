@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from trialwatch.protocol.fields import Duration, Label, Model
+from trialwatch.protocol.fields import Duration, Label, Model, Name
 
 
 def _positive(duration: timedelta) -> timedelta:
@@ -29,6 +29,7 @@ class Clocks(Model):
     serious_report: Span = timedelta(days=15)
     device_report: Span = timedelta(days=10)
     unrelated: list[Label] = ["unrelated", "not related"]  # the values of `relation` that need no report
+    death: Name | None = None  # the endpoint whose yes is a death, if it is not called `death`
     overdue_reminder: Span | None = timedelta(days=7)
     last_outcomes: Span = timedelta(days=30)  # how long a full trial's last look waits for overdue outcomes
     dsmb_review: Span | None = None
@@ -38,3 +39,7 @@ class Clocks(Model):
     repeat_alert: Span = timedelta(hours=1)  # from an urgent alert to its repeat
     escalate_alert: Span = timedelta(hours=3)  # from the repeat to the backup, and from there to the last step
     checkpoint: Annotated[Duration, AfterValidator(_a_minute_or_more)] | None = timedelta(days=1)
+
+    def rules_out(self, relation: str | None) -> bool:
+        """Whether this relation says that the treatment was not the cause."""
+        return (relation or "").casefold() in map(str.casefold, self.unrelated)

@@ -1,7 +1,6 @@
 """`count` and `enrolment_target`: triggers on how many participants meet a condition."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, TypeVar
 
 from pydantic import Field
@@ -9,9 +8,9 @@ from pydantic import Field
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.rules.base import Judgement, Ruling, Table
-from trialwatch.conduct.rules.trigger import Trigger, TriggerSettings
-from trialwatch.protocol.clauses import Clause, Measure
-from trialwatch.protocol.fields import Count, Label, Scalar
+from trialwatch.conduct.rules.trigger import CaseSettings, Trigger, TriggerSettings
+from trialwatch.protocol.clauses import Clause
+from trialwatch.protocol.fields import Count, Label
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 
@@ -38,8 +37,12 @@ class ConditionSettings(TriggerSettings):
             yield from (problem.under("when", index) for problem in clause.check(protocol))
 
 
-class CountSettings(ConditionSettings):
+class CountSettings(ConditionSettings, CaseSettings):
     kind: Literal["count"]
+
+    @property
+    def tripwires(self) -> Sequence[Clause]:
+        return self.when
 
 
 class TargetSettings(ConditionSettings):
@@ -66,8 +69,10 @@ S = TypeVar("S", bound=ConditionSettings)
 class _ConditionTrigger(Trigger[S]):
     def cells(self, chart: Chart) -> tuple[str, ...]:
         assert chart.enrolment
-        on_arm, read = self.settings.arm in (None, chart.enrolment.arm), partial(_read, chart)
-        return (_MET,) if on_arm and all(clause.holds(read) for clause in self.settings.when) else ()
+        return (_MET,) if self.settings.arm in (None, chart.enrolment.arm) and self.meets(chart) else ()
+
+    def meets(self, chart: Chart) -> bool:
+        return all(clause.holds(chart.read) for clause in self.settings.when)
 
     def is_met(self, tally: Tally) -> bool:
         return tally.get(_MET, 0) >= self.settings.at_least
@@ -75,6 +80,12 @@ class _ConditionTrigger(Trigger[S]):
 
 class CountTrigger(_ConditionTrigger[CountSettings]):
     settings_type = CountSettings
+
+    def meets(self, chart: Chart) -> bool:
+        return chart.meets(self.settings.when)
+
+    def cases(self, tally: Tally) -> int:
+        return tally.get(_MET, 0)
 
     def judge(self, tally: Tally) -> Judgement:
         settings, count = self.settings, tally.get(_MET, 0)
@@ -88,7 +99,8 @@ class CountTrigger(_ConditionTrigger[CountSettings]):
         )
 
     def tables(self) -> list[Table]:
-        return [Table(f"{self.settings.whom} are counted. The rule fires once, at {self.settings.at_least}.")]
+        settings = self.settings
+        return [Table(f"{settings.whom} are counted. The rule fires at {settings.at_least}. {settings.afterwards}")]
 
 
 class EnrolmentTarget(_ConditionTrigger[TargetSettings]):
@@ -126,8 +138,3 @@ class EnrolmentTarget(_ConditionTrigger[TargetSettings]):
     @property
     def _aim(self) -> str:
         return f"Enrolment closes at {self.settings.at_least}, with at least {self.settings.min_participants} enrolled"
-
-
-def _read(chart: Chart, measure: Measure) -> Scalar | None:
-    assert chart.enrolment
-    return chart.value(measure.endpoint) if measure.endpoint else chart.enrolment.baseline.get(measure.baseline or "")

@@ -9,7 +9,7 @@ from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.rules.base import Judgement, Table, beside
 from trialwatch.conduct.rules.counted import Rate
-from trialwatch.conduct.rules.trigger import Trigger, TriggerSettings
+from trialwatch.conduct.rules.trigger import CaseSettings, Trigger
 from trialwatch.protocol.fields import Count, Label, Name, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
@@ -18,7 +18,7 @@ HIGHER, LOWER = "higher", "lower"
 _TABLE_COLUMNS = 8
 
 
-class GapSettings(TriggerSettings):
+class GapSettings(CaseSettings):
     fixed = ("endpoint", HIGHER, LOWER, "population", "count")
 
     kind: Literal["rate_gap"]
@@ -28,6 +28,10 @@ class GapSettings(TriggerSettings):
     gap: Proportion
     min_per_arm: Count
     count: Literal["at_window_end", "when_known"] = "at_window_end"
+
+    @property
+    def compares(self) -> tuple[str, ...]:
+        return (self.endpoint,)
 
     @property
     def exact_gap(self) -> Fraction:
@@ -61,6 +65,9 @@ class RateGap(Trigger[GapSettings]):
     def is_met(self, tally: Tally) -> bool:
         gap = _gap(tally)
         return gap is not None and self._large_enough(tally) and gap > self.settings.exact_gap
+
+    def cases(self, tally: Tally) -> int:
+        return Rate.of(HIGHER, tally).events
 
     def judge(self, tally: Tally) -> Judgement:
         settings, gap = self.settings, _gap(tally)

@@ -1,14 +1,16 @@
-"""Rules with no planned looks: they are tried after every event, and fire once."""
+"""Rules with no planned looks: they are tried after every event."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Participant, Share, Tally, move
-from trialwatch.conduct.rules.base import Judgement, Memory, Rule, Ruling
-from trialwatch.protocol.model import ScopedSettings
+from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, Judgement, Memory, Rule, Ruling
+from trialwatch.protocol.errata import Erratum
+from trialwatch.protocol.model import Protocol, ScopedSettings
+from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.roles import UNBLINDED
 
 TRIGGERED = "triggered"
@@ -22,6 +24,32 @@ class TriggerSettings(ScopedSettings):
         return f" in {self.population}" if self.population else ""
 
 
+class CaseSettings(TriggerSettings):
+    """A trigger that goes on watching once it has fired."""
+
+    further_cases: Literal["hold", "notify"] | None = None
+
+    @property
+    def holds_again(self) -> bool:
+        return (self.further_cases or self.action) == "hold"
+
+    @property
+    def afterwards(self) -> str:
+        return f"Each further case alerts{', and holds enrolment again' if self.holds_again else ''}."
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
+        if self.further_cases == "hold" and self.action != "hold":
+            yield Problem(("further_cases",), "cannot hold when the rule itself does not; add `action: hold`")
+
+    def open_questions(self) -> Iterator[Problem]:
+        if self.action == "hold" and self.further_cases is None:
+            question = "after a review, should a further case hold enrolment again? As written, it will"
+            yield Problem(
+                ("action",), f"{question}; add `further_cases: hold`, or `further_cases: notify` to alert only"
+            )
+
+
 @dataclass(slots=True)
 class Firing:
     """The participants on whom a trigger fired, kept so that a correction can be checked on the same ones."""
@@ -29,6 +57,7 @@ class Firing:
     tally: Tally
     through: int  # the rank of the last of them
     decision: str
+    mended: bool = False  # an upgrade has changed the tally, and has yet to rule on it
 
 
 @dataclass(slots=True, kw_only=True)
@@ -36,13 +65,18 @@ class TriggerMemory(Memory):
     counted: Tally = field(default_factory=dict)
     ranked: int = 0
     firing: Firing | None = None
+    cases_told: int = 0
+    last_telling: str | None = None  # the latest decision on a further case
 
 
 S = TypeVar("S", bound=TriggerSettings)
 
 
 class Trigger(Rule[S, TriggerMemory]):
-    """A firing is recorded as a look. There is a second only if the first has been overturned."""
+    """A firing is recorded as a look. There is a second only if the first has been overturned.
+
+    Each further case is a decision between looks.
+    """
 
     memory_type = TriggerMemory
     alarming = frozenset({TRIGGERED})
@@ -56,6 +90,10 @@ class Trigger(Rule[S, TriggerMemory]):
 
     @abstractmethod
     def judge(self, tally: Tally) -> Judgement: ...
+
+    def cases(self, tally: Tally) -> int:
+        """How many have had what the rule watches for, if one more is news once it has fired."""
+        return 0
 
     def verdict(self, tally: Tally) -> str:
         return TRIGGERED if self.is_met(tally) else "continue"
@@ -76,21 +114,45 @@ class Trigger(Rule[S, TriggerMemory]):
             share.rank = memory.ranked = memory.ranked + 1
         share.counted, participant.shares[self.name] = new, share
         move(memory.counted, old, new)
+        case_withdrawn = self.cases(memory.counted) < memory.cases_told
+        memory.cases_told = min(memory.cases_told, self.cases(memory.counted))
         if memory.firing and share.rank <= memory.firing.through:
             move(memory.firing.tally, old, new)
-            yield self._check_again(memory.firing)
+            if self.trial.mending:
+                memory.firing.mended = True
+            else:
+                yield self._check_again(memory.firing)
+        elif case_withdrawn and memory.last_telling and not self.trial.mending:
+            yield self._tell(ON_CORRECTED_DATA, may_hold=False, replaces=memory.last_telling)
 
     def take_amendment(self) -> None:
         if self.has_fired and not self.is_met(self.memory.counted):  # a raised threshold is watched for anew
             self.memory.last_verdict, self.memory.firing = "continue", None
 
     def conclude(self) -> Iterator[Ruling]:
-        memory = self.memory
+        memory, settings = self.memory, self.settings
         if not self.has_fired and self.is_met(memory.counted):
             memory.looks_taken += 1
             ruling = self.ruling(self.view(), memory.looks_taken, fired=True)
             memory.firing = Firing(dict(memory.counted), memory.ranked, ruling.id)
+            memory.cases_told = self.cases(memory.counted)
             yield ruling
+        elif isinstance(settings, CaseSettings) and self._untold:
+            yield self._tell(_further(self._untold), may_hold=settings.holds_again)
+
+    def take_erratum(self, erratum: Erratum) -> bool:
+        return erratum == "every_case" and self._untold > 0
+
+    def past_judgements(self) -> dict[int, Judgement]:
+        firing, look = self.memory.firing, self.memory.looks_taken
+        return {look: self.at_look(look).judge(firing.tally)} if firing else {}
+
+    def reconsider(self) -> Iterator[Ruling]:
+        if (firing := self.memory.firing) and firing.mended:
+            firing.mended = False
+            yield self._check_again(firing)
+        if self._untold:  # they may well have been before the committee that lifted the hold
+            yield self._tell(_further(self._untold), may_hold=False)
 
     def supersede(self, firing: Firing, judgement: Judgement, preamble: str) -> Ruling:
         changed = judgement.verdict != self.memory.last_verdict
@@ -98,6 +160,20 @@ class Trigger(Rule[S, TriggerMemory]):
             judgement.after(preamble), self.memory.looks_taken, fired=changed, replaces=firing.decision
         )
         firing.decision = ruling.id
+        if changed:
+            self.memory.cases_told = self.cases(self.memory.counted)
+        return ruling
+
+    @property
+    def _untold(self) -> int:
+        memory = self.memory
+        if not self.has_fired or self.trial.protocol.lacks("every_case") or not self.is_met(memory.counted):
+            return 0
+        return self.cases(memory.counted) - memory.cases_told
+
+    def _tell(self, preamble: str, *, may_hold: bool, replaces: str | None = None) -> Ruling:
+        ruling = self.ruling(self.view().after(preamble), None, fired=True, may_hold=may_hold, replaces=replaces)
+        self.memory.cases_told, self.memory.last_telling = self.cases(self.memory.counted), ruling.id
         return ruling
 
     def _check_again(self, firing: Firing) -> Ruling:
@@ -106,4 +182,8 @@ class Trigger(Rule[S, TriggerMemory]):
         if self.has_fired and not as_fired.is_met(firing.tally) and as_fired.is_met(memory.counted):
             # Later participants bear it out. Withdrawing it, only to fire again at once, would mislead.
             firing.tally, firing.through = dict(memory.counted), memory.ranked
-        return self.supersede(firing, as_fired.judge(firing.tally), "On corrected data")
+        return self.supersede(firing, as_fired.judge(firing.tally), ON_CORRECTED_DATA)
+
+
+def _further(cases: int) -> str:
+    return "A further case" if cases == 1 else f"{cases} further cases"

@@ -37,6 +37,11 @@ _FEEDS = Step("See the feeds", ("feeds",))
 _REPORTS_DUE = Step("See the reports that are due", ("queries", "serious"))
 
 _TOPICS = {
+    "follow_up": Topic("Follow-up is needed", "Report each participant's event or latest contact, with its date."),
+    "look_waits": Topic("A look waits for follow-up", "Nothing is concluded until it has come.", _OVERVIEW),
+    "no_longer_serious": Topic(
+        "A serious event was downgraded or retracted", "Check that this is right. Its clock has stopped.", _REPORTS_DUE
+    ),
     "serious_adverse_event": Topic(
         "Serious adverse event", "Assess it. This alert is not a report to a regulator.", _REPORTS_DUE
     ),

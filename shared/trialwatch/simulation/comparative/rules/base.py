@@ -36,6 +36,7 @@ class Course:
     values: dict[str, Array] = field(default_factory=dict)  # under the live rule's names where it has them
     last: Array | None = None  # the looks that the rule takes for its last, if not just those of the last column
     shown: int | None = None  # how many looks to report one by one, if some batches have further columns
+    due_at: Array | None = None  # when each look fell due, if the rule may wait before taking it; followers look then
 
     @property
     def is_last(self) -> Array:
