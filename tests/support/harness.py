@@ -1,6 +1,10 @@
 """The whole service in this process, on a real database, with a clock and a queue that the test controls."""
 
+from contextlib import closing
 from datetime import timedelta
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from fastapi.testclient import TestClient
 
@@ -8,6 +12,7 @@ from support.api import ADMIN_TOKEN, TrialApi
 from support.console import Console
 from support.trials import day
 from trialwatch.cli.web import web_app
+from trialwatch.ledger.database import Database
 from trialwatch.operations.jobs import JOBS
 from trialwatch.operations.links import CONSOLE
 from trialwatch.operations.service import Service
@@ -17,12 +22,23 @@ from trialwatch.operations.sweep import Sweeper
 _SPARE_APPS = {True: [], False: []}  # compiling the routes anew would take longer than most tests do
 
 
+@cache
+def _migrated_sqlite():
+    with TemporaryDirectory() as folder:
+        with closing(Database(f"sqlite:///{folder}/template.db")) as database:
+            database.migrate()
+        return Path(folder, "template.db").read_bytes()
+
+
 class Harness:
     def __init__(self, folder, **settings):
         self.now, self.queue = day(1000), []
-        self.settings = Settings(data_dir=folder, **{"admin_token": ADMIN_TOKEN} | settings)
+        self.settings = Settings(data_dir=folder, **{"admin_token": ADMIN_TOKEN, "feed_wait_seconds": 0} | settings)
+        if not self.settings.database_url and not self.settings.sqlite_file.exists():
+            self.settings.sqlite_file.write_bytes(_migrated_sqlite())
         self.service = Service(self.settings, self.queue.append, lambda: self.now)
-        self.service.database.migrate()
+        if not self.service.database.is_migrated():
+            self.service.database.migrate()
         self.sweeper = Sweeper(self.service)
         self._spare = _SPARE_APPS[self.settings.public_url.startswith("https:")]
         self.app = self._spare.pop() if self._spare else web_app(self.service)
