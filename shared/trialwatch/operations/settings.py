@@ -63,6 +63,7 @@ class Settings(BaseSettings):
     metrics_host: str = "127.0.0.1"
     metrics_port: Annotated[int, Field(ge=1, le=65_535)] | None = None
     heartbeat_url: Annotated[SecretStr, AfterValidator(_web_address)] | None = None
+    feed_wait_seconds: Annotated[float, Field(ge=0, le=60)] = 5
     heartbeat_seconds: Annotated[float, Field(ge=1, le=86_400)] = 60
     rate_limit: Annotated[float, Field(ge=0, le=1_000_000)] = 100
     rate_burst: Annotated[int, Field(ge=1, le=1_000_000_000)] = 500_000

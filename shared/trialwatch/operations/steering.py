@@ -11,6 +11,7 @@ from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.committee.evidence import PHRASES, evidence, holds_lifted, particulars
 from trialwatch.operations.errors import NotPermitted, Refused
 from trialwatch.operations.evaluation import up_to_date
+from trialwatch.operations.feeds.arrears import await_acknowledged
 from trialwatch.operations.intake import check_own_participants
 from trialwatch.operations.logged import action_draft, allocation_draft
 from trialwatch.operations.service import Service, WakeUp
@@ -23,6 +24,7 @@ from trialwatch.protocol.roles import ROLES
 # Holding enrolment and halting a site are not here: a forgotten password must never keep a trial running.
 _SIGNED = {"resume", "stop", "close", "close_population", *RULE_VERBS}
 _ALWAYS_SIGNED = {"sign_cut", "lock"}
+_ON_ALL_THE_DATA = {"sign_cut", "lock", "look"}
 
 
 class Assignment(BaseModel):
@@ -47,6 +49,7 @@ def allocate(service: Service, caller: Caller, content: object) -> Assignment:
     if caller.site and request.site not in (None, caller.site):
         raise NotPermitted(f"This token is for site {caller.site}.")
     request = request.model_copy(update={"site": request.site or caller.site})
+    await_acknowledged(service, caller.protocol)
     with up_to_date(service, caller.trial) as evaluator:
         trial = evaluator.trial
         check_own_participants(evaluator.transaction.log, caller, [request.participant])
@@ -69,6 +72,8 @@ def act(service: Service, caller: Caller, content: object) -> ActionResult:
     action = Action.parse(content)
     refuse_if_any(action.check(caller.protocol))
     assert caller.role != "admin"
+    if action.action in _ON_ALL_THE_DATA:
+        await_acknowledged(service, caller.protocol)
     with up_to_date(service, caller.trial) as evaluator:
         if action.participant:
             check_own_participants(evaluator.transaction.log, caller, [action.participant])

@@ -1,4 +1,4 @@
-"""Turns waiting batches into events, in the order in which they came.
+"""Turns waiting batches into events, in the order in which they came. Dry runs give way to the others.
 
 Events are written first and casebooks last, so a batch that is begun again finds its events logged and adopts them.
 """
@@ -55,26 +55,43 @@ def apply_batches(service: Service, trial: str) -> datetime | None:
         with service.writing(trial) as transaction:
             transaction.log.lock()
             due = [*(tell(transaction, feed) for feed in feeds_in(transaction.session, trial)), _tidy(transaction)]
-            if (batch := _take_next(transaction)) is None:
+            batch = _take_next(transaction, dry_run=False) or _take_next(transaction, dry_run=True)
+            if batch is None:
                 return min(filter(None, due), default=None)
-        try:
-            _Work(service, batch).do()
-        except _Overtaken:
-            pass
-        except UNAVAILABLE:
-            raise
-        except NotPermitted as refusal:
-            _fail(service, batch, str(refusal))
-        except Exception as error:  # it would fail again, and hold up every batch behind it
-            log.error("batch %s of trial %s failed with %s", batch.id, trial, type(error).__name__)
-            _fail(service, batch, f"A fault in trialwatch ({type(error).__name__}) stopped it.")
-        renew(service, trial, "feed")
+        _apply(service, batch)
 
 
-def _take_next(transaction: Transaction) -> Batch | None:
+def _apply(service: Service, batch: Batch) -> None:
+    try:
+        _Work(service, batch).do()
+    except _Overtaken:
+        pass
+    except UNAVAILABLE:
+        raise
+    except NotPermitted as refusal:
+        _fail(service, batch, str(refusal))
+    except MemoryError:
+        _fail(service, batch, "The worker ran out of memory. Discard this batch, and import the file in parts.")
+    except Exception as error:  # it would fail again, and hold up every batch behind it
+        log.error("batch %s of trial %s failed with %s", batch.id, batch.trial, type(error).__name__)
+        _fail(service, batch, f"A fault in trialwatch ({type(error).__name__}) stopped it.")
+    renew(service, batch.trial, "feed")
+
+
+def _let_data_pass(service: Service, trial: str) -> None:
+    """A dry run pauses for real data, which an allocation may be waiting for."""
+    while True:
+        with service.writing(trial) as transaction:
+            transaction.log.lock()
+            if (batch := _take_next(transaction, dry_run=False)) is None:
+                return
+        _apply(service, batch)
+
+
+def _take_next(transaction: Transaction, *, dry_run: bool) -> Batch | None:
     for state in ("working", "waiting"):
-        queue = select(Batch).filter_by(state=state, trial=transaction.trial).order_by(col(Batch.position))
-        if batch := transaction.session.exec(queue.limit(1)).first():
+        queue = select(Batch).filter_by(state=state, trial=transaction.trial, dry_run=dry_run)
+        if batch := transaction.session.exec(queue.order_by(col(Batch.position)).limit(1)).first():
             batch.state, batch.step, batch.done = "working", "comparing", 0
             batch.attempts += 1  # which also stops any worker that still thinks the batch its own
             return batch
@@ -148,6 +165,8 @@ class _Work:
             with self._writing() as (_, batch):
                 batch.step, batch.done, batch.total = step, done, total or max(batch.total, done)
             renew(self._service, batch.trial, "feed")
+            if batch.dry_run:
+                _let_data_pass(self._service, batch.trial)
             self._beaten_at = time.monotonic()
 
     @contextmanager
