@@ -60,9 +60,10 @@ class InvalidInput(Exception):
 
 
 class TooLarge(InvalidInput):
-    def __init__(self, what: str, limit: int, remedy: str) -> None:
+    def __init__(self, what: str, limit: int, remedy: str, *, unit: str | None = None) -> None:
         self.limit = limit
-        super().__init__(f"{what} is over the limit of {limit // MEGABYTE} MB; {remedy}")
+        amount = f"{limit:,} {unit}" if unit else f"{limit // MEGABYTE} MB"
+        super().__init__(f"{what} is over the limit of {amount}; {remedy}")
 
 
 def refuse_if_any(problems: Iterable[Problem]) -> None:

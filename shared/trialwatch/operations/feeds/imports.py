@@ -8,8 +8,10 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 from sqlmodel import Session, col, select
 
+from trialwatch.edc.archives import unpacked
 from trialwatch.edc.files import Read, read_extract
 from trialwatch.edc.mapping import Mapper
+from trialwatch.edc.size import check_size, check_values
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Head
 from trialwatch.ledger.tables.duties import Duty
@@ -26,6 +28,7 @@ from trialwatch.operations.intake import at_own_site, check_own_participants
 from trialwatch.operations.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Label
+from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol.roles import UNBLINDED
 
 IMPORTERS = frozenset({"edc", "site", "data_manager"})
@@ -61,8 +64,11 @@ def import_file(service: Service, caller: Caller, content: bytes, options: Impor
     if caller.site and options.complete:
         raise NotPermitted("A site's file cannot be complete, as it says nothing of the other sites.")
     overrides = options.model_dump(include={"encoding", "dates", "decimal"}, exclude_none=True)
-    read = read_extract(content, caller.protocol, source=options.source, overrides=overrides, complete=options.complete)
-    source, contents = batch_of(_of_own_site(service, caller, read, caller.site) if caller.site else read)
+    try:
+        read = _read(content, caller, options, overrides)
+        source, contents = batch_of(_of_own_site(service, caller, read, caller.site) if caller.site else read)
+    except MemoryError:
+        raise InvalidInput("the file does not fit in the memory that this server has; import it in parts") from None
     file = {"file": options.file, "sha256": sha256(content).hexdigest(), "dry_run": options.dry_run}
     with service.writing(caller.trial) as transaction:
         batch = enqueue(transaction, "import", source, caller.actor, contents, site=caller.site, **file)
@@ -152,6 +158,14 @@ def in_full(service: Service, session: Session, batch: Batch) -> BatchInFull:
     lease = session.exec(select(Duty.leased_until).filter_by(trial=batch.trial, name="feed")).one()
     sequence = session.exec(select(Head.events).filter_by(trial=batch.trial)).one()
     return BatchInFull(**dict(as_record(batch)), worker_busy=bool(lease and lease > service.now()), sequence=sequence)
+
+
+def _read(content: bytes, caller: Caller, options: ImportOptions, overrides: dict[str, str]) -> Read:
+    check_size(content := unpacked(content), caller.protocol)
+    read = read_extract(content, caller.protocol, source=options.source, overrides=overrides, complete=options.complete)
+    if read.extract:  # some formats show their size only once they are read
+        check_values(sum(len(row.cells) for record in read.extract.records for row in record.rows))
+    return read
 
 
 def _of_own_site(service: Service, caller: Caller, read: Read, site: str) -> Read:
