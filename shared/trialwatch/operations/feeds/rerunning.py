@@ -5,6 +5,9 @@ import logging
 from sqlmodel import col, select
 
 from trialwatch.edc.files import Read, read_extract
+from trialwatch.edc.mapping.layout import Layout
+from trialwatch.edc.messages import parse_message
+from trialwatch.edc.unused import losses_in, unused_paths
 from trialwatch.ledger.entries import SYSTEM, Actor, Draft
 from trialwatch.ledger.scrubbing import overwrite_what_is_freed
 from trialwatch.ledger.tables.feeds import Batch, UnreadMessage
@@ -67,6 +70,10 @@ def _read_again(service: Service, message: UnreadMessage, protocol: Protocol) ->
 
 def _read(service: Service, message: UnreadMessage, protocol: Protocol) -> Read:
     read = read_extract(message.body, protocol, source=message.source if message.source in protocol.sources else None)
+    if read.extract and read.source.format in ("json", "odm"):
+        layout, is_json = Layout(read.source, protocol), read.source.format == "json"
+        unused = unused_paths(parse_message(message.body, read.source), layout) if is_json else []
+        refuse_if_any(losses_in(read.extract, unused, layout))
     with service.reading(message.trial) as reading:
         for events in chunks(read.events or [], EVENTS_IN_A_PART):
             _, clashing = new_and_clashing(reading, events)

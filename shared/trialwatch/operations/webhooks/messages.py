@@ -28,6 +28,7 @@ class ItemResult(BaseModel):
     status: Status
     batch: str | None = Field(default=None, description="The batch as which it was stored.")
     problems: list[Echoed] = []
+    unused: list[Echoed] = Field(default=[], description="The paths that were sent, and are not mapped.")
 
 
 class MessageReceipt(BaseModel):
@@ -76,10 +77,11 @@ def _take(transaction: Transaction, caller: Caller, source: str, item: Item) -> 
     if earlier := remember(transaction.log, _ids(source, item)):
         return _seen_before(item, earlier)
     name = item.identity[1] if item.identity else None
-    if item.extract is None:
+    batch = receive(transaction, source, item.extract, caller.actor) if item.extract else None
+    if item.problems:
         quarantine(transaction, source, item.body, item.problems, caller.actor)
-        return ItemResult(id=name, status="quarantined", problems=[str(problem) for problem in item.problems])
-    return ItemResult(id=name, status="accepted", batch=receive(transaction, source, item.extract, caller.actor))
+    status: Status = "quarantined" if item.problems else "accepted"
+    return ItemResult(id=name, status=status, batch=batch, problems=list(map(str, item.problems)), unused=item.unused)
 
 
 def _repeat(transaction: Transaction, source: str, item: Item) -> ItemResult:

@@ -12,6 +12,7 @@ from trialwatch.edc.mapping.settling import settle_in_place, trimmed
 from trialwatch.edc.messages import parse_message, read_messages
 from trialwatch.edc.odm import read_odm
 from trialwatch.edc.records import Extract
+from trialwatch.edc.unused import losses_in, note_on, unused_paths
 from trialwatch.operations.webhooks.seen import digest_of
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, refuse_if_any
@@ -30,7 +31,8 @@ class Item:
     identity: tuple[str, str] | None = None
     digest: bytes = b""
     extract: Extract | None = None
-    problems: list[Problem] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)  # with an extract too, if only some of it could be mapped
+    unused: list[str] = field(default_factory=list)
 
 
 def read_items(headers: Mapping[str, str], body: bytes, source: Source, protocol: Protocol) -> list[Item]:
@@ -81,10 +83,12 @@ def _read(item: Item, mapper: Mapper) -> Item:
         if source.format == "odm":
             extract = read_odm(item.body, source)
         else:
-            extract = read_messages(parse_message(item.body, source), source)
+            extract = read_messages(content := parse_message(item.body, source), source)
+            item.unused = unused_paths(content, mapper.layout)
         extract = trimmed(extract, mapper)
         refuse_if_any(settle_in_place(extract, mapper))  # such as rows that disagree, which no later step could see
-        item.extract = extract
+        extract.notes += note_on(item.unused)
+        item.extract, item.problems = extract, losses_in(extract, item.unused, mapper.layout)
     except InvalidInput as error:
         item.problems = error.problems
     return item
