@@ -68,11 +68,16 @@ def scheduler(data_dir: DataDir = None) -> None:
 
 
 @app.command()
-def migrate(data_dir: DataDir = None) -> None:
+def migrate(
+    data_dir: DataDir = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Change nothing, and say which trials this release's corrections would touch.")
+    ] = False,
+) -> None:
     """Create or upgrade the database's tables."""
     from trialwatch.cli.processes import migrate_database
 
-    migrate_database(data_dir)
+    migrate_database(data_dir, dry_run=dry_run)
 
 
 @app.command()

@@ -16,6 +16,7 @@ from sqlalchemy.exc import DBAPIError
 
 from trialwatch.cli.output import Failed, blaming, say
 from trialwatch.cli.process_log import start_logging
+from trialwatch.cli.upgrading import preview_upgrade
 from trialwatch.cli.web import web_app
 from trialwatch.ledger.database import Database
 from trialwatch.ledger.retirement import RETIRED, is_retired
@@ -87,8 +88,11 @@ def schedule(data_dir: Path | None) -> None:
         run_scheduler(service, stop, vitals.note_sweep)
 
 
-def migrate_database(data_dir: Path | None) -> None:
+def migrate_database(data_dir: Path | None, *, dry_run: bool = False) -> None:
     settings = _settings(data_dir)
+    if dry_run:
+        preview_upgrade(settings)
+        return
     owner = settings.owner_database_url
     if owner and not settings.database_url:
         raise InvalidInput("TRIALWATCH_OWNER_DATABASE_URL goes with TRIALWATCH_DATABASE_URL; set that too")

@@ -91,7 +91,14 @@ def _recompute(path: Path, verdict: Verdict) -> str | None:
         return None
     summary = f"All {found.decisions:,} logged decisions follow from the entries before them"
     summary += f", and so do all {found.allocations:,} allocations." if found.allocations else "."
-    return summary + (f" {found.unlogged:,} more decisions had not yet been logged." if found.unlogged else "")
+    summary += f" {found.unlogged:,} more decisions had not yet been logged." if found.unlogged else ""
+    if found.corrected:
+        summary += "\nAn earlier release took them, and they were checked by its rules. This release would add:"
+    for decision in found.corrected:
+        replacing = f", in place of {decision.supersedes}" if decision.supersedes else ""
+        look = f"look {decision.look}" if decision.look else "between looks"
+        summary += f"\n  {decision.rule}, {look}: {decision.verdict.upper()}{replacing}. {decision.reason}"
+    return summary
 
 
 def _refuse_a_zip(path: Path) -> None:

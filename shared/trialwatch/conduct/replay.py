@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from trialwatch.conduct.gate import Hold
-from trialwatch.conduct.inputs import ActionTaken, Input
+from trialwatch.conduct.inputs import ActionTaken, Input, Upgrade
 from trialwatch.conduct.outputs import Decision, Output
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.rules.efficacy import EfficacySettings
@@ -61,9 +61,14 @@ def replay(
 def replay_log(
     protocol: Protocol, entries: Iterable[tuple[Input, datetime]], *, as_of: datetime | None = None
 ) -> Replay:
-    """Fold a log's entries, each with the time it was recorded, as the service did: up to `as_of`, or to its end."""
+    """Fold a log's entries, each with the time it was recorded, as the service did: up to `as_of`, or to its end.
+
+    If an earlier release wrote them, this one's corrections follow.
+    """
     trial = Trial(protocol)
     outputs = [output for entry, at in entries if as_of is None or at <= as_of for output in trial.apply(entry, at)]
+    if trial.state.lacking:
+        outputs += trial.apply(Upgrade(), trial.state.now)
     return _finish(trial, outputs, as_of if protocol.clock == "recorded" else None)
 
 

@@ -9,12 +9,13 @@ from datetime import date, timedelta
 from sqlalchemy import Executable, bindparam, literal_column, select
 from sqlmodel import col
 
-from trialwatch.conduct.inputs import Amendment, Input
+from trialwatch.conduct.inputs import Amendment, Input, Upgrade
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import ENTRIES
+from trialwatch.ledger.postgres import allow_pauses
 from trialwatch.ledger.tables import METADATA, Entry, Evaluation, Head
 from trialwatch.operations import archive
 from trialwatch.operations.alerting import raise_alerts
@@ -24,6 +25,7 @@ from trialwatch.operations.logged import INPUT_KINDS, input_of, output_draft
 from trialwatch.operations.rebuilding import reconcile
 from trialwatch.operations.service import Service, Transaction, WakeUp
 from trialwatch.operations.stalls import reporting_faults
+from trialwatch.operations.upgrading import log_upgrade
 from trialwatch.protocol.events import AnyEvent
 
 # One transaction folds at most this many entries, for about this long, so that no other trial waits much.
@@ -78,6 +80,8 @@ class Evaluator:
         cursor = self.evaluation.cursor
         for given, entry in self._inputs(entries):
             self._begin_day(entry.recorded_at.date())
+            if isinstance(given, Upgrade):
+                self._take_long()
             concluded = self.trial.apply(given, entry.recorded_at) if given else []
             if concluded:
                 self._origins |= {output.id: entry.seq for output in concluded if isinstance(output, Decision)}
@@ -96,6 +100,11 @@ class Evaluator:
             inputs = [(input_of(entry), entry) for entry in entries[start : start + _SLICE]]
             self.trial.roster.fetch(given.participant for given, _ in inputs if isinstance(given, AnyEvent))
             yield from inputs
+
+    def _take_long(self) -> None:
+        """An upgrade goes over every participant within one step, and PostgreSQL must not take that for a hang."""
+        if (connection := self.transaction.session.connection()).dialect.name == "postgresql":
+            allow_pauses(connection)
 
     def _begin_day(self, day: date) -> None:
         """Before a new day's first input, keep the state in which the last day ended."""
@@ -168,6 +177,7 @@ def _evaluator(service: Service, trial: str, lock: Executable) -> Iterator[Evalu
         evaluation = Evaluation(**row._asdict())
         if evaluation.state_format != STATE_FORMAT:
             archive.discard(session, evaluation)
+            log_upgrade(transaction)
         protocol = service.protocol(transaction.log, evaluation.protocol_seq)
         evaluator = Evaluator(transaction, evaluation, archive.restore(session, evaluation, protocol))
         yield evaluator

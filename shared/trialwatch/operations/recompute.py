@@ -1,14 +1,14 @@
 """Derives a trial's decisions and allocations again from an export alone."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from itertools import takewhile
 from math import isclose
 from typing import Any
 
 from trialwatch.conduct.gate import Refused
-from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Input
+from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Input, Upgrade
 from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
@@ -38,6 +38,7 @@ class Reproduced:
     decisions: int = 0
     allocations: int = 0
     unlogged: int = 0  # decisions that follow from the entries, but which the service had not yet logged
+    corrected: list[Decision] = field(default_factory=list)  # what this release's corrections add to an older log
 
 
 def inputs_in(entries: Iterable[Sealed], protocol: Protocol) -> Iterator[tuple[Input, datetime]]:
@@ -82,6 +83,9 @@ class _Comparison:
             if name in self._unlogged and self._unlogged[name].rule not in self._failed_rules:
                 yield f"entry {seq}: decision {name} follows from the entries before it, but was never logged"
         self.reproduced.unlogged = len(self._unlogged)
+        if self._trial and self._trial.state.lacking:
+            outputs = self._trial.apply(Upgrade(), self._trial.state.now)
+            self.reproduced.corrected = [output for output in outputs if isinstance(output, Decision)]
 
     def _take(self, entry: Sealed) -> Iterator[str]:
         content = entry.content()

@@ -64,6 +64,7 @@ _PLAIN = {
     "stream_stopped": "{who} switched the Redis stream off",
     "token_made": "{who} made a new API token",
     "trail_review": "{who} reviewed the audit trail from {since} to {until}",
+    "upgrade": "The corrections of trialwatch {software_version} took effect",
     "webhook_secret_made": "{who} made a new webhook secret for source {source}",
     "webhook_secret_removed": "{who} removed the webhook secrets of source {source}",
 }
