@@ -4,9 +4,11 @@ import json
 import random
 from math import exp
 
+import numpy as np
 import pytest
 from pydantic import TypeAdapter
-from scipy.stats import ttest_ind
+from scipy.stats import norm, ttest_ind
+from statsmodels.duration.hazard_regression import PHReg
 
 from support.fold import Fold
 from support.reference import cases
@@ -84,7 +86,7 @@ def test_numbers_give_welchs_statistic_and_a_wild_value_corrected_leaves_no_trac
     outcomes = [enrol(fold, arm, value) for arm, values in zip(ARMS, samples, strict=True) for value in values]
     fold.events.correct(fold.events.correct(outcomes[0], value=9e14), value=samples[0][0])
     first, wild, mended = (look.values for look in fold.looks)
-    assert first["z"] == pytest.approx(-ttest_ind(*samples, equal_var=False).statistic)
+    assert first["z"] == pytest.approx(norm.isf(ttest_ind(*samples, equal_var=False, alternative="less").pvalue))
     assert mended == first != wild
 
 
@@ -95,7 +97,8 @@ def test_times_to_event_give_rs_log_rank(case):
     for time, event, arm in zip(given["time"], given["event"], given["arm"], strict=True):
         enrol(fold, ARMS[1 - arm], bool(event), on=time)
     values = last_look(fold).values
-    hazard_ratio = exp((expected["observed"] - expected["expected"]) / expected["variance"])
+    time, event, arm = (np.array(given[key], float) for key in ("time", "event", "arm"))
+    hazard_ratio = exp(PHReg(time, arm[:, None], event, ties="efron").fit().params[0])
     assert (values["z"], values["effect"]["estimate"]) == pytest.approx((expected["z"], hazard_ratio), abs=1e-7)
     assert values["information"] == sum(given["event"]) / 1000
 

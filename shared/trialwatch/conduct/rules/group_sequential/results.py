@@ -1,16 +1,20 @@
 """Runs one comparison on a tally, and puts its result in the terms that a DSMB reads."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import exp, sqrt
 from typing import Any
+
+from scipy.special import stdtrit
 
 from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.rules.group_sequential.cells import ARMS, IMPUTED, TREATMENT_UNKNOWN, UNKNOWN, Data, Sample
 from trialwatch.conduct.rules.group_sequential.comparisons import Analysis, Test
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Endpoint
 from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups, two_sided_p
-from trialwatch.stats.means import mean_difference
+from trialwatch.stats.cox import log_hazard_ratio
+from trialwatch.stats.means import degrees_of_freedom, mean_difference, z_of_t
 from trialwatch.stats.ordered import mann_whitney, proportional_odds, van_elteren
 from trialwatch.stats.proportions import clopper_pearson, fisher_exact, mantel_haenszel, risk_difference
 from trialwatch.stats.survival import log_rank
@@ -25,6 +29,7 @@ _MEASURES: dict[Test, str] = {
     "log_rank": "hazard_ratio",
 }
 _CAVEATS = {IMPUTED: "imputed", UNKNOWN: "more with no outcome", TREATMENT_UNKNOWN: "more with no treatment recorded"}
+_NO_HAZARD_RATIO = "The hazard ratio has no finite estimate: one arm had no event while the other was at risk."
 _Z_95 = 1.959963984540054
 _LARGEST_LOG_RATIO = 30  # beyond this a ratio says nothing, and soon will not fit in the log
 
@@ -39,10 +44,10 @@ class Result:
     obstacle: str | None = None
 
     @classmethod
-    def of(cls, analysis: Analysis, endpoint: Endpoint, tally: Tally) -> "Result":
-        data = Data.of(analysis.name, tally)
+    def of(cls, analysis: Analysis, protocol: Protocol, tally: Tally) -> "Result":
+        endpoint, data = protocol.endpoints[analysis.endpoint], Data.of(analysis.name, tally)
         try:
-            return cls(analysis, endpoint, data, *_run(analysis, endpoint, data))
+            return cls(analysis, endpoint, data, *_run(analysis, protocol, data))
         except NotTestable as obstacle:
             return cls(analysis, endpoint, data, obstacle=f"This cannot be evaluated, because {obstacle}.")
 
@@ -64,8 +69,14 @@ class Result:
         """With a 95% interval that takes no account of the other looks."""
         if self.contrast is None or self.contrast.effect is None:
             return None
-        effect, se = self.contrast.effect, self.contrast.se
+        effect, se = self.contrast.effect, self.spread
         return self.on_its_scale(effect, (effect - _Z_95 * se, effect + _Z_95 * se) if se else ())
+
+    @property
+    def spread(self) -> float | None:
+        """The effect's standard error, widened for a t so that 1.96 of it still make a 95% interval."""
+        se, df = self.contrast.se if self.contrast else None, self.details.get("df")
+        return se * float(stdtrit(df, 0.975)) / _Z_95 if se and df else se
 
     @property
     def arms(self) -> dict[str, dict[str, Any]]:
@@ -106,7 +117,8 @@ class Result:
         else:
             said = f"{name} is compared in " + " and ".join(f"{sample.n} on {arm}" for sample, arm in samples)
         caveats = ", ".join(f"{sum(by_arm.values())} {_CAVEATS[note]}" for note, by_arm in self.notes.items())
-        return f"{said} ({caveats})." if caveats else f"{said}."
+        said = f"{said} ({caveats})." if caveats else f"{said}."
+        return f"{said} {self.details['no_estimate']}" if "no_estimate" in self.details else said
 
     def _summary(self, sample: Sample) -> dict[str, Any]:
         if self.endpoint.yes_or_no:
@@ -118,8 +130,8 @@ class Result:
         return {"mean": mean, "sd": sd, "n": sample.n}
 
 
-def _run(analysis: Analysis, endpoint: Endpoint, data: Data) -> tuple[Contrast, dict[str, Any]]:
-    treated, control = data.overall
+def _run(analysis: Analysis, protocol: Protocol, data: Data) -> tuple[Contrast, dict[str, Any]]:
+    endpoint, (treated, control) = protocol.endpoints[analysis.endpoint], data.overall
     require_both_groups(treated.n, control.n)
     categories = best_first(analysis, endpoint)
     match analysis.test_for(endpoint):
@@ -141,10 +153,24 @@ def _run(analysis: Analysis, endpoint: Endpoint, data: Data) -> tuple[Contrast, 
         case "van_elteren":
             return van_elteren((one.counts(categories), other.counts(categories)) for one, other in data.strata), {}
         case "means":
-            return mean_difference(treated.moments, control.moments), {}
+            welch = mean_difference(treated.moments, control.moments)
+            if protocol.lacks("t_for_means"):
+                return welch, {}
+            df = degrees_of_freedom(treated.moments, control.moments)
+            return replace(welch, z=float(z_of_t(welch.z, df))), {"t": welch.z, "df": df}
         case "log_rank":
-            events = log_rank((one.exits, other.exits) for one, other in data.strata)
-            return events.contrast, {"observed": events.observed, "expected": events.expected}
+            return _times_to_event(data, protocol)
+
+
+def _times_to_event(data: Data, protocol: Protocol) -> tuple[Contrast, dict[str, Any]]:
+    strata = [(one.exits, other.exits) for one, other in data.strata]
+    events = log_rank(strata)
+    shown = {"observed": events.observed, "expected": events.expected}
+    if protocol.lacks("cox_hazard_ratio"):
+        return events.contrast, shown
+    if (fit := log_hazard_ratio(strata)) is None:
+        return Contrast(events.contrast.z), shown | {"no_estimate": _NO_HAZARD_RATIO}
+    return Contrast(events.contrast.z, -fit[0], fit[1]), shown
 
 
 def _rates(data: Data) -> dict[str, Any]:

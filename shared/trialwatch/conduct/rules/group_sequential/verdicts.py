@@ -11,10 +11,13 @@ from trialwatch.conduct.rules.group_sequential.cells import ARMS, IMPUTED
 from trialwatch.conduct.rules.group_sequential.results import Result
 from trialwatch.conduct.rules.group_sequential.schedule import Schedule, TakenLook
 from trialwatch.conduct.rules.group_sequential.settings import OWN, SequentialSettings
+from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.model import Protocol
 from trialwatch.stats.conditional_power import conditional_power, predictive_power
 from trialwatch.stats.crossing import mirrored
 from trialwatch.stats.stagewise import after_stopping
+
+_ESTIMATED_APART: dict[str, Erratum] = {"log_rank": "cox_hazard_ratio", "means": "t_for_means"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Hearing:
     @cached_property
     def results(self) -> dict[str, Result]:
         return {
-            name: Result.of(analysis, self.protocol.endpoints[analysis.endpoint], self.tally)
+            name: Result.of(analysis, self.protocol, self.tally)
             for name, analysis in self.settings.comparisons.items()
             if analysis.safety or not self.look.safety_only
         }
@@ -131,7 +134,11 @@ class Hearing:
             return None
         found = after_stopping(design.enforced(self.before.stages_before(self.look.size)), now, result.z, design.sided)
         effect = None
-        if result.contrast and result.contrast.se:
-            per_drift = result.orientation * result.contrast.se * sqrt(now)
-            effect = result.on_its_scale(per_drift * found.estimate, [per_drift * limit for limit in found.interval])
+        if (contrast := result.contrast) and (se := result.spread):
+            # Cox's estimate is not the log-rank z times its error, nor is a mean: they move by as much as z does.
+            erratum = _ESTIMATED_APART.get(result.test)
+            apart = (contrast.effect or 0) - se * contrast.z if erratum and not self.protocol.lacks(erratum) else 0
+            per_drift = result.orientation * se * sqrt(now)
+            estimate, *limits = (apart + per_drift * drift for drift in (found.estimate, *found.interval))
+            effect = result.on_its_scale(estimate, limits)
         return {"p": found.p, "drift": {"estimate": found.estimate, "interval": list(found.interval)}, "effect": effect}

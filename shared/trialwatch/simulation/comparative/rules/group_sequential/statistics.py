@@ -6,6 +6,7 @@ Tables are [sample, group, category]: treated before control, and the best categ
 import numpy as np
 
 from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.stats.means import z_of_t
 from trialwatch.stats.proportions import fisher_exact
 
 _ROUNDING = 1e-12
@@ -62,9 +63,11 @@ def mean_difference(group: Array, samples: int, values: Array) -> Array:
     origin[group] = values  # measured from one of its own, a group that does not vary has a variance of exactly 0
     values, n = values - origin[group], sums(None)
     means = _ratio(sums(values), n)
-    se = np.sqrt(_ratio(sums((values - means[group]) ** 2), n * (n - 1)).reshape(-1, 2).sum(axis=1))
+    squared_errors = _ratio(sums((values - means[group]) ** 2), n * (n - 1))
+    se = np.sqrt(squared_errors.reshape(-1, 2).sum(axis=1))
+    df = _ratio(se**4, _ratio(squared_errors**2, n - 1).reshape(-1, 2).sum(axis=1))
     difference = (means + origin)[::2] - (means + origin)[1::2]
-    return np.where(se > _ROUNDING * np.abs(difference), _ratio(difference, se), np.nan)
+    return np.where(se > _ROUNDING * np.abs(difference), z_of_t(_ratio(difference, se), df), np.nan)
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
