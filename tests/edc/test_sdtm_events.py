@@ -209,7 +209,7 @@ def test_the_pilot_gives_its_published_counts_under_the_manuals_protocol():
     # 3 say so, 32 have a flag for death, threat to life or hospital, and one more is disabling.
     assert sum(it.serious for it in harms) == 36
     assert [(it.serious, it.grade) for it in harms if it.outcome == "FATAL"] == [(True, 5)] * 3
-    assert Counter(len(it.date_as_reported) for it in harms if it.date_as_reported) == {7: 15, 4: 11}
+    assert Counter(len(it.date_as_reported) for it in harms if it.date_as_reported) == {10: 1165, 7: 15, 4: 11}
     assert not [it for it in harms if it.resolved_at and it.resolved_at < it.occurred_at]
     fold = Fold(documented())
     fold.events += map(as_json, events)

@@ -19,9 +19,12 @@ def check_columns(columns: set[str] | None, extract: Extract, layout: Layout) ->
 
 
 def notes_on_lacking(columns: set[str] | None, layout: Layout) -> list[str]:
-    fields = {it.name: it.value for it in layout.measures} | layout.baseline
-    fields |= {layout.assignment: layout.assigned, "enrolled_at": layout.enrolled_at}
-    lacking = [name for name, it in fields.items() if columns is not None and it.name not in columns]
+    fields = {it.name: [way.value for way in it.ways] for it in layout.measures}
+    fields |= {name: [it] for name, it in (layout.baseline | {layout.assignment: layout.assigned}).items()}
+    fields["enrolled_at"] = [it for it in (layout.enrolled_at, layout.started) if it]
+    lacking = [
+        name for name, ways in fields.items() if columns is not None and columns.isdisjoint(it.name for it in ways)
+    ]
     return [f"The file has no column for: {', '.join(lacking)}."] if lacking else []
 
 

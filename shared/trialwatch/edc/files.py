@@ -3,19 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from operator import attrgetter
 
 from trialwatch.edc.archives import unpacked
 from trialwatch.edc.coverage import check_columns, declare_complete, notes_on_lacking, notes_on_unseen
 from trialwatch.edc.delimited import Table
 from trialwatch.edc.formats import open_file
-from trialwatch.edc.mapping import UNDATED, Mapper
+from trialwatch.edc.mapping import UNDATED, Mapper, is_follow_up
 from trialwatch.edc.mapping.settling import mapped_strictly, settle_in_place, trimmed
 from trialwatch.edc.progress import uncollected
 from trialwatch.edc.records import Extract, Record
 from trialwatch.edc.table import TableReader
 from trialwatch.protocol import limits
-from trialwatch.protocol.events import Event
+from trialwatch.protocol.events import Event, in_order_of_time
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, not_among
 from trialwatch.protocol.sources import Source
@@ -73,7 +72,7 @@ def read_events(
             return EventFile(read.events or [], read.notes)
         check_columns(read.columns, read.extract, mapper.layout)
         events = _events_in(read.extract, mapper, problems)
-        return EventFile(_in_order(events), read.notes + notes_on_lacking(read.columns, mapper.layout))
+        return EventFile(_in_order(events, protocol), read.notes + notes_on_lacking(read.columns, mapper.layout))
 
 
 def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:
@@ -93,7 +92,7 @@ def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:
         for event in events:
             if distinct.setdefault(event.id, event) != event:
                 raise InvalidInput(f"two of the files give {event.id}, with other content; keep it in one")
-        return _in_order(list(distinct.values())) if by_source else list(distinct.values())
+        return _in_order(list(distinct.values()), protocol) if by_source else list(distinct.values())
 
 
 def _read(
@@ -134,8 +133,8 @@ def _events_in(extract: Extract, mapper: Mapper, problems: list[Problem]) -> lis
     return [event for mapped in mapped_strictly(extract, mapper, problems, whole=True) for event in mapped.facts]
 
 
-def _in_order(events: list[Event]) -> list[Event]:
-    """In order of time, equal times in the file's order. With no dates of enrolment, row by row."""
+def _in_order(events: list[Event], protocol: Protocol) -> list[Event]:
+    """In order of time, equal times in the file's order. With no dates of enrolment, row by row, and then follow-up."""
     if not any(event.occurred_at is UNDATED for event in events):
-        events.sort(key=attrgetter("occurred_at"))
-    return events
+        return in_order_of_time(events, protocol)
+    return sorted(events, key=lambda event: event.occurred_at if is_follow_up(event, protocol) else UNDATED)

@@ -186,5 +186,5 @@ def _columns(section: Rows) -> Iterator[str]:
     yield from getattr(section, "id", ())
     if isinstance(section, Column):
         yield section.column
-    if isinstance(section, OutcomeColumn) and section.date:
-        yield section.date
+    if isinstance(section, OutcomeColumn):
+        yield from section.timing

@@ -26,6 +26,8 @@ class TableReader:
         self._table, self._layout = table, layout
         self._participant = self._index_of(layout.source.participant.column)
         self._columns = {name: index for name in sorted(layout.columns) if (index := self._index_of(name)) is not None}
+        for name in layout.needless(set(self._columns)):
+            del self._columns[name]
         self._observation = self._observation_columns()
         self._idle = self._dates_of_nothing()
         if layout.assigned.name in self._columns:  # otherwise the table may be there just to mend such a date
@@ -114,7 +116,7 @@ class TableReader:
     def _dates_of_nothing(self) -> set[str]:
         """The columns that only date endpoints which the table lacks."""
         layout, present = self._layout, self.columns
-        idle = [it.date for it in layout.measures if it.value.name not in present]
+        idle = [it.date for it in layout.measures if all(way.value.name not in present for way in it.ways)]
         return {it.name for it in idle} - {it.name for it in layout.fields if it not in idle} - set(layout.row_key)
 
     def _check_header(self) -> None:
@@ -122,7 +124,7 @@ class TableReader:
         if self._participant is None:
             raise no_column(layout.source.participant.column, line)
         # A misspelt column must not pass for missing data.
-        absent = {column_key(name): name for name in sorted(layout.columns - present - self._idle)}
+        absent = {column_key(name): name for name in sorted(layout.columns - layout.guessed - present - self._idle)}
         for name in self.unused:
             if close := get_close_matches(column_key(name), absent, n=1, cutoff=0.85):
                 advice = f"rename it to {absent[close[0]]!r} if that is meant, or to something unlike it if not"
@@ -133,7 +135,8 @@ class TableReader:
             if lacking := sorted(layout.companions[name] - present):
                 raise no_column(lacking[0], line)
         has_dates = any(field.name in present for field in layout.dates)
-        if layout.assigned.name in present and layout.enrolled_at.name not in present and has_dates:
+        has_start = any(it and it.name in present for it in (layout.enrolled_at, layout.started))
+        if layout.assigned.name in present and has_dates and not has_start:
             raise no_enrolment_date(layout)
 
 

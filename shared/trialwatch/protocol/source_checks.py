@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterator, Mapping
 from zoneinfo import ZoneInfo
 
 from trialwatch.protocol.problems import Path, Problem, not_among, quoted
-from trialwatch.protocol.sources import Column, Source
+from trialwatch.protocol.sources import Column, OutcomeColumn, Source
 from trialwatch.protocol.variables import Variable, is_number
 
 _ONLY_FOR = {"project_id": "redcap", "form_status": "redcap", "reconcile_every": "redcap", "records": "json"}
+_OF_TIME_TO_EVENT = ("last_contact", "time", "unit", "first_day", "censored")
 _SCREENING_RESULTS = ("eligible", "ineligible", "declined", "consented", "not_randomised")
 
 
@@ -22,6 +23,8 @@ def check_source(
     yield from _check_assignments(source, arms, doses)
     yield from _check_columns("baseline", source.baseline, baseline, "a baseline field")
     yield from _check_columns("endpoints", source.endpoints, measured, "a reported endpoint")
+    for name in (name for name in source.endpoints if name in measured):
+        yield from (it.under("endpoints", name) for it in _check_timing(source.endpoints[name], measured[name]))
     if harms := source.adverse_events:
         answers: dict[Path, Column | None] = {("serious", index): it for index, it in enumerate(harms.serious)}
         for path, column in (answers | {("expected",): harms.expected, ("device",): harms.device}).items():
@@ -56,6 +59,16 @@ def _check_settings(source: Source) -> Iterator[Problem]:
         for path, rows in source.sections():
             for key in (key for key in ("event", "form") if getattr(rows, key)):
                 yield Problem((*path, key), f"the format {source.format} has no {key}s; choose rows with `where`")
+
+
+def _check_timing(column: OutcomeColumn, endpoint: Variable) -> Iterator[Problem]:
+    given = [key for key in _OF_TIME_TO_EVENT if getattr(column, key) is not None]
+    if endpoint.type != "time_to_event":
+        yield from (Problem((key,), "applies only to a time to event; remove it") for key in given)
+    elif column.time is None:
+        yield from (Problem((key,), "needs `time`; name its column") for key in given if key in ("unit", "first_day"))
+    if column.censored and column.codes:
+        yield Problem(("censored",), "and `codes` both say which is the event; keep one")
 
 
 def _check_assignments(source: Source, arms: list[str], doses: list[str]) -> Iterator[Problem]:

@@ -10,6 +10,7 @@ from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar
 from trialwatch.protocol.problems import Path
 
 Format = Literal["table", "redcap", "odm", "sdtm", "json"]
+TimeUnit = Literal["days", "weeks", "months", "years"]
 
 
 def _as_text(code: object) -> object:
@@ -53,7 +54,34 @@ class Column(Rows):
 
 
 class OutcomeColumn(Column):
+    """The keys after `date` are for a time to event."""
+
     date: Label | None = None
+    last_contact: Label | None = Field(default=None, description="The date for those who have not had the event.")
+    time: Label | None = Field(default=None, description="The time from enrolment to the event or last contact.")
+    unit: TimeUnit | None = Field(default=None, description="Of `time`, unless its name or AVALU says.")
+    first_day: Literal[0, 1] | None = Field(default=None, description="What `time` calls the day of enrolment.")
+    censored: bool | None = Field(default=None, description="Whether the column is 0 for the event, as CNSR is.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_dates_alone(cls, content: Any) -> Any:
+        """With no status, that the event has a date says that it happened."""
+        by_dates = isinstance(content, dict) and "date" in content and "last_contact" in content
+        return {"column": content["date"]} | content if by_dates else content
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        schema = super().__get_pydantic_json_schema__(core, handler)
+        whole = handler.resolve_ref_schema(schema)
+        whole.pop("required", None)
+        whole["anyOf"] = [{"required": ["column"]}, {"required": ["date", "last_contact"]}]
+        return schema
+
+    @property
+    def timing(self) -> list[str]:
+        """The columns that are named to say when."""
+        return [name for name in (self.date, self.last_contact, self.time) if name]
 
 
 class AdverseEventRows(Rows):

@@ -10,6 +10,7 @@ from trialwatch.analysis.data import Subject
 from trialwatch.analysis.pharmacokinetics import units
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.protocol.analyses.pharmacokinetics import AssaySettings
+from trialwatch.protocol.calendar import bare_date
 from trialwatch.protocol.events import Sample
 from trialwatch.stats.fitting import NotEstimable
 
@@ -84,7 +85,7 @@ def _only_unit(samples: list[Sample]) -> str | None:
 
 def _measurement(sample: Sample, unit: str | None, notes: Notes, signed: bool) -> Measurement | None:
     who, value, limit = sample.participant, sample.value, sample.lower_limit
-    if sample.date_as_reported:
+    if sample.date_as_reported and not bare_date(sample):
         notes.add("A sample with only part of a date is left out.", who)
         return None
     if sample.below_limit or (value is not None and limit is not None and value < limit):

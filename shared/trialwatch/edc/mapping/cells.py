@@ -2,27 +2,47 @@
 
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime, tzinfo
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 from pydantic import TypeAdapter, ValidationError
 
-from trialwatch.edc.columns import code_of
+from trialwatch.edc.columns import code_of, yes_or_no
 from trialwatch.edc.partial_dates import span_of
 from trialwatch.edc.spellings import Dates
+from trialwatch.protocol.calendar import day_of, start_of, whole_date, zone_named
 from trialwatch.protocol.fields import Label, Prose, parse_instant
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, problems_in, quoted
 from trialwatch.protocol.sources import Source
 
+UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # when everyone in a table without dates is enrolled
 BELOW_LIMIT = "below the limit"
 _BELOW_LIMIT = re.compile(r"[<≤].+|(bl?l?o?q|bql|blo?d|below .+)", re.IGNORECASE)
+# Spreadsheets and databases write a date as 00:00:00. A midnight that someone typed has no seconds.
+_TYPED_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d[ T]00(:00)?")
 _GRADE = re.compile(r"(?:grade ?)?([1-5])")
 
 
 class Moment(NamedTuple):
     at: datetime
-    as_reported: str | None = None  # the cell, if it named no one time and `at` was chosen for it
+    as_reported: str | None = None  # the date, whole or partial, if it named no one time and `at` was chosen for it
+
+    @property
+    def partial(self) -> str | None:
+        return None if whole_date(self.as_reported) else self.as_reported
+
+    @property
+    def is_undated(self) -> bool:
+        return self.at is UNDATED
+
+    def day(self, zone: tzinfo) -> date:
+        return whole_date(self.as_reported) or day_of(self.at, zone)
+
+    def days_later(self, days: int, zone: tzinfo) -> "Moment":
+        day = self.day(zone) + timedelta(days)
+        return Moment(start_of(day, zone), day.isoformat())
 
 
 class PartlyKnown(ValueError):
@@ -31,20 +51,21 @@ class PartlyKnown(ValueError):
         self.earliest = Moment(earliest, cell)
 
 
-def dates_of(source: Source, cells: set[str]) -> Dates:
+def dates_of(source: Source, protocol: Protocol, cells: set[str]) -> Dates:
     try:
-        zone: tzinfo = UTC if source.time_zone == "UTC" else ZoneInfo(source.time_zone)
-    except (KeyError, ValueError, OSError):
-        raise InvalidInput(f"{quoted(source.time_zone)} is not a time zone; use a name such as Europe/London") from None
-    return Dates(cells, source.dates, zone)
+        return Dates(cells, source.dates, zone_named(protocol.zone_of(source)))
+    except ValueError as error:
+        raise InvalidInput(str(error)) from None
 
 
-def moment_parser(source: Source) -> Callable[[str], Moment]:
-    dates = dates_of(source, set())
+def moment_parser(source: Source, protocol: Protocol) -> Callable[[str], Moment]:
+    dates = dates_of(source, protocol, set())
 
     def read(cell: str) -> Moment:
         try:
-            return Moment(parse_instant(dates.read(cell)))
+            written = dates.as_written(cell)
+            is_date = written.tzinfo is None and written.time() == time.min and not _TYPED_MIDNIGHT.fullmatch(cell)
+            return Moment(parse_instant(dates.zoned(written)), written.date().isoformat() if is_date else None)
         except ValueError:
             if (span := span_of(cell)) is None:
                 raise
@@ -60,6 +81,20 @@ def grade(cell: str) -> int:
     if match := _GRADE.fullmatch(code_of(cell)):
         return int(match[1])
     raise ValueError(f"{quoted(cell)} is not a grade from 1 to 5; mend it, or map it under `codes`")
+
+
+def censoring_parser(number: Callable[[str], float]) -> Callable[[str], bool]:
+    """Whether the event happened. ADaM's CNSR is 0 for the event, and numbers the reasons for censoring from 1."""
+
+    def read(cell: str) -> bool:
+        with suppress(ValueError):
+            return not yes_or_no(cell)
+        with suppress(ValueError):
+            if (reason := number(cell)) >= 0 and reason == int(reason):
+                return reason == 0
+        raise ValueError(f"{quoted(cell)} is not 0 for the event, or 1 or more for censored; mend it, or use `codes`")
+
+    return read
 
 
 def measurement_parser(number: Callable[[str], float]) -> Callable[[str], float | str]:

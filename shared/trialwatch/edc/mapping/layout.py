@@ -3,35 +3,37 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, get_args
 
 from trialwatch.edc.columns import chooser, code_of, dose_parser, parser_for, reader_of, yes_or_no
 from trialwatch.edc.delimited import column_key
-from trialwatch.edc.mapping import cells
+from trialwatch.edc.mapping import cells, measures
 from trialwatch.edc.mapping.fields import Choice, Field
+from trialwatch.edc.mapping.measures import Measure, Timing
 from trialwatch.edc.records import Row
 from trialwatch.edc.sdtm import with_defaults
 from trialwatch.edc.spellings import Numbers
 from trialwatch.protocol.events import Screening
 from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.sources import AdverseEventRows, Column, Received, Rows, SampleRows, Screened, Source
+from trialwatch.protocol.sources import (
+    AdverseEventRows,
+    Column,
+    OutcomeColumn,
+    Received,
+    Rows,
+    SampleRows,
+    Screened,
+    Source,
+)
 from trialwatch.protocol.variables import Endpoint, Variable
 
 Parser = Callable[[str], Any]
 
 _RESULTS = get_args(Screening.__dataclass_fields__["result"].type)
 _REMEMBERED_CELLS = 2**15
-
-
-@dataclass(frozen=True, slots=True)
-class Measure:
-    name: str
-    endpoint: Endpoint
-    value: Field
-    date: Field
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +74,7 @@ class Layout:
         self.companions: dict[str, set[str]] = defaultdict(set)  # the columns without which each cannot be read
         self._spellings: dict[str, str] = {}
         self._readers: dict[str, list[Field]] = defaultdict(list)
-        self._moment = cells.moment_parser(source)
+        self._moment = cells.moment_parser(source, protocol)
         self._number = Numbers((), source.decimal, ",").read
 
         self.assignment = "arm" if protocol.arms else "dose"
@@ -84,7 +86,7 @@ class Layout:
         }
         self.enrolled_at = self._date(source.enrolled_at or Column(column="enrolled_at"))
         self.withdrawn_at = self._date(source.withdrawn_at or Column(column="withdrawn_at"))
-        self.measures = [self._measure(name, endpoint) for name, endpoint in protocol.measured.items()]
+        stated = [self._measure(name, it, self._outcome_column(name)) for name, it in protocol.measured.items()]
         self.treatment = self._treatment(source.treatment) if source.treatment else None
         self.screening = self._screening(source.screening) if source.screening else None
         self.row_key = [self._name(name) for name in source.row_key]
@@ -92,7 +94,19 @@ class Layout:
         self.adverse_events = self._adverse_events(source.adverse_events) if source.adverse_events else None
         self.samples = self._samples(source.samples) if source.samples else None
         self.listings = [it for it in (self.adverse_events, self.samples) if it]
+        self._named, self.columns = set(self._spellings.values()), set()
+        self.measures = [self._with_usual_names(it) if it.timing else it for it in stated]
+        self.guessed = self.columns - self._named  # looked for by a usual name, and never missed
+        self.unlisted |= self.columns
         self.columns = set(self._spellings.values())
+        timings = [(way, way.timing) for it in self.measures for way in it.ways if way.timing]
+        self.started = next((it.start for _, it in timings if it.start), None)
+        # With a row for each participant and time to event, what chooses the row also tells it from the others.
+        self.parameters = [
+            (way.value.name, sorted(way.value.choice.where))
+            for way, it in timings
+            if way.value.choice and (it.stated.time or measures.is_adam(it.stated))
+        ]
         self._date_columns = {field.name: field for field in self.dates}
 
     @property
@@ -102,6 +116,18 @@ class Layout:
     def spelling(self, name: str) -> str | None:
         """The mapping's own spelling of this column, if it is one that is read."""
         return self._spellings.get(column_key(name))
+
+    def needless(self, present: set[str]) -> set[str]:
+        """Those of a table's columns that have a usual name, but that no time to event in it would be read from."""
+        needed = set()
+        for measure in self.measures:
+            way = next((it for it in measure.ways if it.value.name in present), measure)
+            if way.timing and way.value.name in present:
+                needed |= {it.name for it in (way.value, way.date, *way.timing.fields)}
+                needed.update(way.value.choice.where if way.value.choice else ())
+                if way.timing.start and not present & {way.timing.start.name, self.enrolled_at.name}:
+                    needed.discard(way.date.name)  # there is no date to count it from
+        return (self.guessed & present) - needed
 
     def meaning(self, name: str, cell: str) -> object:
         """Equal for cells that say the same, however they are written."""
@@ -114,16 +140,59 @@ class Layout:
         """A cell as part of an id, which another spelling of a date must not change."""
         with suppress(ValueError):
             if cell and (field := self._date_columns.get(name)):
-                return (moment.as_reported or format_instant(moment.at)) if (moment := field.parse(cell)) else ""
+                return (moment.partial or format_instant(moment.at)) if (moment := field.parse(cell)) else ""
         return cell
 
-    def _measure(self, name: str, endpoint: Endpoint) -> Measure:
-        mapped = self.source.endpoints.get(name)
-        value = self._variable(mapped or Column(column=name), endpoint)
-        date = self._date(Column(column=(mapped and mapped.date) or f"{name}_at"))
-        if mapped and mapped.date:
-            self.companions[value.name].add(date.name)
-        return Measure(name, endpoint, value, date)
+    def _outcome_column(self, name: str) -> OutcomeColumn:
+        return self.source.endpoints.get(name) or OutcomeColumn(column=name)
+
+    def _measure(self, name: str, endpoint: Endpoint, mapped: OutcomeColumn) -> Measure:
+        date = self._date(Column(column=mapped.date or f"{name}_at"))
+        if endpoint.type != "time_to_event":
+            value, timing = self._variable(mapped, endpoint), None
+        else:
+            contact = self._date(Column(column=mapped.last_contact)) if mapped.last_contact else None
+            timing = Timing(mapped, [self._time(mapped.time)] if mapped.time else [], contact)
+            value = self._status(timing, endpoint)
+        self.companions[value.name].update(map(self._name, mapped.timing))
+        return Measure(name, endpoint, value, date, timing)
+
+    def _status(self, timing: Timing, endpoint: Endpoint) -> Field:
+        if timing.by_dates_alone:
+            return self._field(timing.stated, lambda cell: bool(self._moment(cell)))
+        if measures.marks_censoring(timing.stated):
+            return self._field(timing.stated, cells.censoring_parser(self._number))
+        return self._variable(timing.stated, endpoint)
+
+    def _time(self, name: str) -> Field:
+        self.numbers.append(self._field(Column(column=name), self._number))
+        return self.numbers[-1]
+
+    def _with_usual_names(self, measure: Measure) -> Measure:
+        name, others = measure.name, []
+        alone = sum(it.type == "time_to_event" for it in self.protocol.measured.values()) == 1
+        for column in () if name in self.source.endpoints else measures.usual_statuses(name, alone=alone):
+            if self.spelling(column.column) not in self._named:
+                others.append(self._timed_as_usual(self._measure(name, measure.endpoint, column)))
+                self.companions[others[-1].value.name].clear()
+        return replace(self._timed_as_usual(measure), others=tuple(others))
+
+    def _timed_as_usual(self, measure: Measure) -> Measure:
+        assert measure.timing is not None
+        timing, stated, date = measure.timing, measure.timing.stated, measure.date
+        adam = measures.is_adam(stated) or (stated.time or "").upper() == measures.AVAL
+        if adam:
+            start = self._date(Column(column=measures.STARTDT))
+            timing = replace(timing, start=start, unit=self._field(Column(column=measures.AVALU), str))
+        if not stated.timing:
+            names = [measures.AVAL] if adam else [f"{measure.name}_{unit}" for unit in measures.UNITS]
+            listed = {name for it in self.listings for name in it.columns}
+            timing = replace(timing, times=[self._time(it) for it in names if self.spelling(it) not in listed])
+            if adam:
+                date = self._date(Column(column=measures.ADT))
+            else:
+                timing = replace(timing, last_contact=self._date(Column(column=measures.LAST_CONTACT)))
+        return replace(measure, date=date, timing=timing)
 
     def _treatment(self, mapped: Received) -> Group:
         column = getattr(mapped, self.assignment)

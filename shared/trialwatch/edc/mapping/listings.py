@@ -108,12 +108,12 @@ class AdverseEventRow:
             self.faults.append(fields["term"].absent(self._row, self._rows, "name the event"))
         onset = self._onset(no_earlier_than)
         values = {key: self._read(field) for key, field in fields.items() if key not in ("term", "occurred_at")}
-        reported = [onset.as_reported]
+        reported = [onset.partial]
         for key in ("aware_at", "resolved_at"):
             if moment := values.get(key):
                 values[key] = moment.at
-                reported.append(moment.as_reported and f"{key} {moment.as_reported}")
-        as_reported = "; ".join(filter(None, reported)) or None
+                reported.append(moment.partial and f"{key} {moment.partial}")
+        as_reported = "; ".join(filter(None, reported)) or onset.as_reported
         known = {"term": term or UNNAMED, "serious": self.serious, "occurred_at": onset.at}
         return values | known | {"date_as_reported": as_reported}
 

@@ -2,23 +2,23 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
-from trialwatch.edc.mapping.cells import Moment, label
+from trialwatch.edc.mapping.cells import UNDATED, Moment, label
 from trialwatch.edc.mapping.facts import checked, id_of, maker, room_beside
 from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Lacking, whereabouts
-from trialwatch.edc.mapping.layout import Group, Layout, Listing, Measure
+from trialwatch.edc.mapping.follow_up import FollowUp
+from trialwatch.edc.mapping.layout import Group, Layout, Listing
 from trialwatch.edc.mapping.listings import AdverseEventRow, keyed_rows, missing_id, sample_in
+from trialwatch.edc.mapping.measures import Measure
 from trialwatch.edc.mapping.outcomes import reports_of
-from trialwatch.edc.records import Mapped, Record, Row
+from trialwatch.edc.records import WITHOUT_DATES, Mapped, Record, Row
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome
 from trialwatch.protocol.fields import YEARS
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.sources import Source
-
-UNDATED = datetime(2000, 1, 1, tzinfo=UTC)  # when everyone in a table without dates is enrolled
 
 _SHORT = 100  # a participant of this length leaves room in an id for any endpoint's name, a key and a version
 _LISTED = (f"{OWN_FORM}adverse_event", f"{OWN_FORM}sample")
@@ -115,9 +115,12 @@ class _Casebook:
     def _enrolled(self) -> Moment | None:
         layout, rows = self._layout, self._rows
         moment: Moment | None = layout.enrolled_at.one(rows)
-        if moment or layout.source.enrolled_at or layout.source.format != "table":
+        if moment or layout.source.enrolled_at or layout.enrolled_at.rows_in(rows):
             return moment
-        return Moment(UNDATED) if layout.assigned.rows_in(rows) and not layout.enrolled_at.rows_in(rows) else None
+        if layout.started and (holders := layout.started.rows_in(rows)):
+            return min(filter(None, map(layout.started.read, holders)), key=lambda it: it.at, default=None)
+        undated = layout.source.format == "table" or any(row.place == WITHOUT_DATES for row in rows)
+        return Moment(UNDATED) if undated and layout.assigned.rows_in(rows) else None
 
     def _counted_from(self, row: Row) -> Moment:
         return self._enrolled() or self._no_enrolment_date(row)
@@ -136,7 +139,11 @@ class _Casebook:
 
     def _report(self, measure: Measure) -> None:
         subject, faults = f"{self._participant}/outcome/{measure.name}", list[Fault]()
-        for row, value, moment, key in reports_of(measure, self._rows, faults):
+        follow_up, rows = None, self._rows
+        if measure.timing:
+            measure = next((it for it in measure.ways if it.value.rows_in(rows)), measure)
+            follow_up = FollowUp(measure, rows, self._counted_from, self._layout.protocol.zone, self._mapped.notes)
+        for row, value, moment, key in reports_of(measure, rows, faults, follow_up):
             try:
                 at, as_reported = moment or (self._end_of_window(measure, row), None)
             except Fault as fault:
@@ -150,6 +157,8 @@ class _Casebook:
                     date_as_reported=as_reported,
                     endpoint=measure.name,
                     value=value,
+                    # With no date of entry, nobody can be owed follow-up up to a look's cut-off.
+                    final=bool(follow_up and follow_up.undated and not value),
                 )
             )
         if faults:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from trialwatch.edc.mapping.cells import Moment
 from trialwatch.edc.mapping.facts import key_of
 from trialwatch.edc.mapping.fields import OWN_FORM, Fault, disagreement
-from trialwatch.edc.mapping.layout import Measure
+from trialwatch.edc.mapping.follow_up import FollowUp
+from trialwatch.edc.mapping.measures import Measure
 from trialwatch.edc.records import Row
 from trialwatch.protocol.fields import Scalar, format_instant
 
@@ -19,27 +20,37 @@ class Report(NamedTuple):
     key: str  # tells it from the endpoint's other reports
 
 
-def reports_of(measure: Measure, rows: list[Row], faults: list[Fault]) -> list[Report]:
+def reports_of(measure: Measure, rows: list[Row], faults: list[Fault], follow_up: FollowUp | None) -> list[Report]:
     """A row that cannot be read adds to `faults`, and keeps back no other dated report."""
     reports = []
     dated = [row for row in rows if row.cells.get(measure.date.name)] if len(rows) > 1 else []
     for row in measure.value.rows_in(rows):
         try:
             if (value := measure.value.read(row)) is not None:
-                moment = measure.date.date_of(row, dated)
+                moment = follow_up.ended(row, happened=value) if follow_up else measure.date.date_of(row, dated)
                 reports.append(Report(row, value, moment, _key(measure, row, value, moment)))
         except Fault as fault:
             faults.append(fault)
+    if measure.timing and measure.timing.by_dates_alone and not (reports or faults):
+        reports = list(_contacts(measure, rows, faults))
     if faults:  # an undated value is the only one, and the unreadable row may say otherwise
         reports = [report for report in reports if report.moment]
     return list(_consistent(measure, reports, faults)) if len(reports) > 1 else reports
 
 
+def _contacts(measure: Measure, rows: list[Row], faults: list[Fault]) -> Iterator[Report]:
+    assert measure.timing is not None
+    field = measure.timing.last_contact
+    for row in rows if field else ():
+        try:
+            if field and (moment := field.read(row)):
+                yield Report(row, value=False, moment=moment, key=_key(measure, row, value=False, moment=moment))
+        except Fault as fault:
+            faults.append(fault)
+
+
 def _key(measure: Measure, row: Row, value: Scalar, moment: Moment | None) -> str:
-    if measure.endpoint.type == "time_to_event":
-        if moment is None:
-            advice = f"{measure.name} needs the date of the event or last contact; give it in {measure.date.name}"
-            raise Fault(row, None, advice)
+    if measure.timing and moment:
         # The next export will have later follow-up, which is a new fact and no clash with this one.
         return f"{format_instant(moment.at)}/{'yes' if value else 'no'}"
     event, form, instance = row.place

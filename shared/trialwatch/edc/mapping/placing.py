@@ -15,7 +15,7 @@ OBSERVATION = Place(form=OWN_FORM)  # a row of just an endpoint's value and date
 def place_rows(record: Record, layout: Layout) -> list[Fault]:
     """Rows that come to one place become one. Where they disagree the last stands, and the fault is returned."""
     rows = record.rows
-    if len(rows) == 1 and rows[0].place != OBSERVATION and not (layout.row_key or layout.listings):
+    if len(rows) == 1 and rows[0].place != OBSERVATION and not (layout.row_key or layout.listings or layout.parameters):
         return []
     loose = [row for row in rows if row.place in (NOWHERE, OBSERVATION)]
     if not loose:
@@ -47,7 +47,7 @@ def _placed(rows: list[Row], layout: Layout) -> Iterator[Row]:
             yield Row(
                 Place("", OBSERVED + value, key_of([layout.key_part(date, row.cells[date])])), row.cells, row.line
             )
-        elif any(parts := [code_of(layout.key_part(it, row.cells[it])) for it in layout.row_key if it in row.cells]):
+        elif any(parts := [code_of(layout.key_part(it, row.cells[it])) for it in _key_columns(row, layout)]):
             yield Row(Place(instance=key_of(parts)), row.cells, row.line)
         else:
             plain.append(row)
@@ -58,6 +58,11 @@ def _placed(rows: list[Row], layout: Layout) -> Iterator[Row]:
     for listing in layout.listings:
         for row, key in keyed_rows(listing, plain, layout, placing=True):
             yield _part_of(row, Place("", OWN_FORM + listing.kind, key), listing.columns)
+
+
+def _key_columns(row: Row, layout: Layout) -> list[str]:
+    chosen_by = (name for status, names in layout.parameters if status in row.cells for name in names)
+    return [name for name in layout.row_key or dict.fromkeys(chosen_by) if name in row.cells]
 
 
 def _part_of(row: Row, place: Place, columns: set[str]) -> Row:

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from trialwatch.edc.mapping.cells import dates_of
+from trialwatch.edc.mapping.doubts import doubts_about
 from trialwatch.edc.mapping.fields import Field
+from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.mapper import Mapper
 from trialwatch.edc.mapping.placing import place_rows
 from trialwatch.edc.progress import counted
@@ -46,8 +48,9 @@ def trimmed(extract: Extract, mapper: Mapper) -> Extract:
 def settle_in_place(extract: Extract, mapper: Mapper, delimiter: str = ",") -> list[Problem]:
     """Settle a trimmed extract. Returns the problems that its records no longer show when read alone."""
     layout, rows = mapper.layout, [row for record in extract.records for row in record.rows]
-    _settle_dates(rows, layout.dates, layout.source)
+    _settle_dates(rows, layout)
     problems = [it for field in layout.numbers for it in _settle_numbers(rows, field, layout.source, delimiter)]
+    extract.notes += [note for note in doubts_about(extract, layout) if note not in extract.notes]
     for record in extract.records:
         if faults := place_rows(record, layout):
             problems += [fault.problem(record.participant) for fault in faults]
@@ -58,23 +61,23 @@ def mapped_strictly(
     extract: Extract, mapper: Mapper, problems: list[Problem], *, whole: bool = False
 ) -> Iterator[Mapped]:
     """Each record, mapped; then InvalidInput if there was any problem. With `whole`, nothing else is known."""
-    problems, notes = problems[:MOST_PROBLEMS], []
+    problems, notes = problems[:MOST_PROBLEMS], dict[str, None]()
     for record in counted(extract.records, f"of {len(extract.records):,} participants checked"):
         mapped = mapper.map(record, partial=not whole and EVERYTHING not in record.replaces)
         problems += mapped.problems
-        notes += mapped.notes
+        notes |= dict.fromkeys(mapped.notes)
         if len(problems) >= MOST_PROBLEMS:
             break
         yield mapped
     refuse_if_any(sorted(problems, key=lambda problem: problem.line or 0))
-    extract.notes += notes[:_MOST_NOTES]
+    extract.notes += list(notes)[:_MOST_NOTES]
     if len(notes) > _MOST_NOTES:
-        extract.notes.append(f"The same is true of {len(notes) - _MOST_NOTES:,} more adverse events.")
+        extract.notes.append(f"There are {len(notes) - _MOST_NOTES:,} more notes of these kinds.")
 
 
-def _settle_dates(rows: list[Row], fields: list[Field], source: Source) -> None:
-    written = [(field, _distinct(rows, field)) for field in fields]
-    dates = dates_of(source, set().union(*(cells for _, cells in written)))
+def _settle_dates(rows: list[Row], layout: Layout) -> None:
+    source, written = layout.source, [(field, _distinct(rows, field)) for field in layout.dates]
+    dates = dates_of(source, layout.protocol, set().union(*(cells for _, cells in written)))
     for field, cells in written:
         unclear = {cell for cell in cells if source.dates or not _ISO_DAY.match(cell)}
         _respell(rows, field, unclear, lambda cell: dates.as_written(cell).isoformat())
