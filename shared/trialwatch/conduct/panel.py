@@ -51,6 +51,8 @@ class Panel:
                 raise
             except Exception as error:
                 outputs += self._report(rule, error, cause)
+        outputs += self._trial.notices
+        self._trial.notices.clear()
         return outputs
 
     def _enact(self, rule: AnyRule, ruling: Ruling, cause: str | None) -> Iterator[Output]:

@@ -83,4 +83,4 @@ def _approve(trial: Trial, rule: DoseRule[Any]) -> list[Output]:
 def _finish(trial: Trial, outputs: list[Output], moment: datetime | None) -> Replay:
     if moment:
         outputs += trial.advance_to(moment)
-    return Replay(outputs, status_of(trial, trial.rules), trial)
+    return Replay(outputs, status_of(trial, trial.rules, unblinded=True), trial)

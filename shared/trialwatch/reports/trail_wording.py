@@ -202,7 +202,7 @@ def _event(data: Data) -> str:
             fact = f"{data['endpoint']} of {participant} as {exactly(data['value'])}"
         case "adverse_event":
             term = " ".join(data["term"].split())
-            fact = f"{'a serious' if data['serious'] else 'an'} adverse event of {participant} ({term})"
+            fact = f"{'a serious' if data['serious'] or data.get('criteria') else 'an'} adverse event of {participant} ({term})"
         case "screening":
             fact = f"the screening of {participant} as {words(data['result'])}"
         case "treatment":

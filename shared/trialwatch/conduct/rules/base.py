@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.gate import Gate
+from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.roster import Participant, Roster
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import Action, Verb
@@ -76,6 +77,7 @@ class Surroundings:
     roster: Roster
     rules: dict[str, "AnyRule"]
     mending: bool = False  # an upgrade is having everyone observed again, and `observe` must rule on nothing
+    notices: list[Notice] = field(default_factory=list)  # what a rule has to say apart from a ruling
 
     @property
     def gate(self) -> Gate:
@@ -162,6 +164,11 @@ class Rule(ABC, Generic[S, M]):
 
     def bars(self, baseline: Baseline) -> str | None:
         """Why someone with this baseline may not be enrolled, in words fit for a blinded site."""
+        return None
+
+    @property
+    def barring(self) -> object:
+        """What `bars` goes by, besides the protocol. Allocations are checked again when its repr changes."""
         return None
 
     def check_action(self, action: Action) -> None:

@@ -41,6 +41,8 @@ class Planner:
         with service.database.reading() as session:
             self._others = {feed.key: feed for feed in feeds_in(session, batch.trial)}
             self._overtakes = overtakes_any(session, batch)
+            upgrade = Log(session, batch.trial).latest("upgrade")
+        self._upgraded_at = upgrade.seq if upgrade else 0
         feed: Feed = self._others.pop(self._key)
         self._reader = Reader(batch.source, batch.format or feed.format, protocol)
         self._other_readers: dict[str, Reader] = {}
@@ -130,7 +132,7 @@ class Planner:
             return False, None
 
         for participant, review in reviews.items():
-            versions = Versions(participant, logged.get(participant, []), self._protocol)
+            versions = Versions(participant, logged.get(participant, []), self._protocol, self._upgraded_at)
             review.compare(versions, second_opinion, self._batch.source)
         if self._batch.attempts > 1:  # it is slow and seldom needed, and an id in use ends the first attempt
             self._block_ids_in_use(log, reviews)

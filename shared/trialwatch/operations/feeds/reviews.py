@@ -12,6 +12,7 @@ from trialwatch.operations.feeds.wording import one_line
 from trialwatch.operations.intake import at_own_site
 from trialwatch.protocol.events import AdverseEvent, Event, Outcome
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.seriousness import is_serious
 
 # What another source has of a fact: whether it gave it at all, and how it would give it now.
 SecondOpinion = Callable[[str, str], tuple[bool, Event | None]]
@@ -123,9 +124,9 @@ class Review:
 
 def _would_hide(fact: Event, logged: Event | None) -> bool:
     """Two systems can each have an adverse event number 1, and the second must not pass for a correction."""
-    if not (isinstance(fact, AdverseEvent) and isinstance(logged, AdverseEvent) and logged.serious):
+    if not (isinstance(fact, AdverseEvent) and isinstance(logged, AdverseEvent) and is_serious(logged)):
         return False
-    return not fact.serious or fact.term.casefold() != logged.term.casefold()
+    return not is_serious(fact) or fact.term.casefold() != logged.term.casefold()
 
 
 def without_value(subject: str) -> str:

@@ -15,11 +15,14 @@ from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.operations.feeds.packing import EVENTS_IN_A_PART, chunks
 from trialwatch.operations.feeds.views import ChangeKind
+from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json, parse_event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.seriousness import is_fatal, is_life_threatening, is_serious
 
 ID_IN_USE = "an event cannot be logged, as its id is in use for something else; give the participant another id"
+_BEARING_ON_DEADLINES = {"serious", "criteria", "grade", "outcome", "relation", "expected"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,22 +39,23 @@ class Change:
 
     @property
     def can_wait(self) -> bool:
-        """News never waits for a person, and that an event was serious is news."""
-        became_serious = isinstance(self.event, AdverseEvent) and self.event.serious and "serious" in self.fields
-        return self.kind != "new" and not became_serious
+        """News never waits for a person, and whatever could move a serious event's deadline is news."""
+        serious = isinstance(self.event, AdverseEvent) and is_serious(self.event)
+        return self.kind != "new" and not (serious and _BEARING_ON_DEADLINES.intersection(self.fields))
 
 
 class Versions:
-    def __init__(self, participant: str, entries: Sequence[Sealed], protocol: Protocol) -> None:
-        self._protocol = protocol
+    def __init__(self, participant: str, entries: Sequence[Sealed], protocol: Protocol, upgraded_at: int = 0) -> None:
+        self._protocol, self._firsts = protocol, dict[str, Event]()
+        self._older = {it.content()["data"]["id"] for it in entries if it.seq < upgraded_at}
         self._events = {(event := EVENT.validate_python(it.content()["data"])).id: event for it in entries}
         self._erased = {it.content()["data"]["id"] for it in entries if isinstance(it, Erased)}
         self._in_force = self._last = self._events
         if any(event.corrects for event in self._events.values()):
             facts = Chart(participant, list(self._events.values()), protocol, entries[-1].recorded_at).facts
+            self._last = {self._first(event).id: event for event in self._events.values()}
             firsts = ((self._first(fact), fact) for fact in facts)
             self._in_force = {first.id: fact for first, fact in firsts if first.type == fact.type}
-            self._last = {self._first(event).id: event for event in self._events.values()}
 
     def in_force(self, subject: str) -> Event | None:
         return self._in_force.get(subject)
@@ -87,17 +91,32 @@ class Versions:
         return self._events[f"{subject}~{number - 1}" if number > 2 else subject], f"{subject}~{number}"
 
     def _first(self, event: Event) -> Event:
+        first = event
         for _ in self._events:  # bounded, since corrections can form a ring
-            if event.corrects not in self._events:
+            if first.id in self._firsts or first.corrects not in self._events:
                 break
-            event = self._events[event.corrects]
-        return event
+            first = self._events[first.corrects]
+        return self._firsts.setdefault(event.id, self._firsts.get(first.id, first))
 
     def _differences(self, fact: dict[str, Any], logged: Event) -> list[str]:
         """A correction's reason is its own, unless the fact has one too, as a screening may."""
         own = {"id", "corrects"} | ({"reason"} if logged.corrects and "reason" not in fact else set())
+        own |= _not_kept_before(fact, logged) if logged.id in self._older else set()
         new, old = _flat(blanked_event(fact) if logged.id in self._erased else fact), _flat(as_json(logged))
         return sorted(key for key in (new.keys() | old.keys()) - own if new.get(key) != old.get(key))
+
+
+def _not_kept_before(fact: dict[str, Any], logged: Event) -> set[str]:
+    """What 0.3.0 left out of this fact with no harm done. Reading it now is no change in the source."""
+    harmless = (
+        {"date_as_reported"} if whole_date(fact.get("date_as_reported")) and not logged.date_as_reported else set()
+    )
+    if isinstance(logged, AdverseEvent) and logged.criteria is None:
+        criteria = fact.get("criteria", ())
+        missed_death = "death" in criteria and not is_fatal(logged)
+        missed_threat = "life_threatening" in criteria and not (is_life_threatening(logged) or is_fatal(logged))
+        harmless |= set() if missed_death or missed_threat else {"criteria"}
+    return harmless
 
 
 def logged_events(log: Log, participants: Collection[str]) -> dict[str, list[Sealed]]:
