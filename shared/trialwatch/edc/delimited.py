@@ -126,7 +126,7 @@ def _fitted_rows(text: str, delimiter: str, header: Row, notes: list[str]) -> It
         raise StrayQuote("joins the header to what follows", lines, header.line)
     lengths, firsts = Counter[int](), dict[int, int]()
     for line, written, lines in records:
-        if len(lines) > 1 or len(written) != width:
+        if len(lines) > 1 or len(written) != width or '\\"' in lines[0]:
             quotes.check(line, written, lines)
         cells = [cell.strip() for cell in written]
         if not any(cells) or cells == header.cells:

@@ -81,10 +81,16 @@ def _workbook(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
     sources = {
         name: it for name, it in sources.items() if folded(it.sheet or table.sheet or "") == folded(table.sheet or "")
     }
-    if is_sdtm(_as_csv([table.header.cells])) and not _fits_whole(table, sources, protocol):
-        return _sdtm(_sheet_as_csv(table), _in_utf8(sources), protocol)
-    opened = _table(table, sources, protocol) or _redcap(_sheet_as_csv(table), _in_utf8(sources), protocol)
-    return replace(opened, notes=(f"The sheet {quoted(table.sheet)} was read.",))
+    if is_sdtm_sheet(table) and not _fits_whole(table, sources, protocol):
+        opened = _sdtm(sheet_as_csv(table), _in_utf8(sources), protocol)
+    else:
+        opened = _table(table, sources, protocol) or _redcap(sheet_as_csv(table), _in_utf8(sources), protocol)
+    theirs = () if opened.content is table else table.notes  # a table's reader passes on its own
+    return replace(opened, notes=(f"The sheet {quoted(table.sheet)} was read.", *theirs))
+
+
+def is_sdtm_sheet(table: Table) -> bool:
+    return is_sdtm(_as_csv([table.header.cells]))
 
 
 def _table(table: Table, sources: Sources, protocol: Protocol) -> Opened | None:
@@ -232,7 +238,7 @@ def _in_utf8(sources: Sources) -> Sources:
     return {name: it.model_copy(update={"encoding": None}) for name, it in sources.items()}
 
 
-def _sheet_as_csv(table: Table) -> bytes:
+def sheet_as_csv(table: Table) -> bytes:
     """A sheet as CSV, for a reader that knows no workbooks. Empty lines keep the rows' numbers."""
     rows = {
         row.line: row.cells

@@ -11,7 +11,7 @@ DITTO = '"'
 
 _REMEDY = 'remove it, or put the cell in quotes and write the mark twice, as in "5"" wide"'
 _BACKSLASHED = re.compile(r'\\[\\"]')
-_NUMBER = re.compile(r"[-+\d.,]+")
+_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)+")
 _DIGIT = re.compile(r"\d")
 _LETTERS, _DIGITS = re.compile(r"[^\W\d]+"), re.compile(r"\d+")
 
@@ -73,12 +73,15 @@ class QuoteCheck:
 
     def check(self, line: int, cells: list[str], lines: list[str]) -> None:
         if len(lines) > 1:
-            if self._closes_badly(lines) or any(self._holds_rows(cells, index) for index in range(len(cells))):
+            holds_rows = any(self._holds_rows(cells, index) for index, cell in enumerate(cells) if "\n" in cell)
+            if holds_rows or len(cells) > self._width or self._are_rows(lines) or self._closes_badly(lines):
                 last = line + len(lines) - 1
                 raise StrayQuote(f"opens a cell that takes in the rows down to line {last}", lines, line)
-        elif len(cells) != self._width and '"' in lines[0]:
+        elif '"' in lines[0]:
+            if self._closes_badly(lines):
+                raise StrayQuote("ends in the middle of a cell", lines, line)
             joined = sum(self._separators(cell) for cell in cells if not _NUMBER.fullmatch(cell))
-            if self._closes_badly(lines) or len(cells) < self._width <= len(cells) + joined:
+            if len(cells) < self._width <= len(cells) + joined:
                 raise StrayQuote(f"leaves this row with {len(cells)} cells for {self._width} columns", lines, line)
 
     def _closes_badly(self, lines: list[str]) -> bool:
@@ -89,11 +92,17 @@ class QuoteCheck:
             return True
         return False
 
+    def _are_rows(self, lines: list[str]) -> bool:
+        """Whether each line would be a whole row if quotes meant nothing, with digits in some column of them all."""
+        if any(self._separators(it) != self._width - 1 for it in lines):
+            return False
+        return any(all(map(_DIGIT.search, it)) for it in zip(*map(self._separator.split, lines), strict=True))
+
     def _holds_rows(self, cells: list[str], index: int) -> bool:
         """Whether a later line of this cell begins as the record itself does, or is as wide as a row."""
         first, *later = cells[index].split("\n")
         before, full = cells[:index], self._width - 1
-        if later and len(cells) != self._width and self._separators(first) + index >= full > index:
+        if len(cells) < self._width and self._separators(first) + index >= full:
             return True
         for number, piece in enumerate(later, 1):
             count, start = self._separators(piece), piece.split(self._delimiter)[:index]

@@ -1,6 +1,7 @@
 """Streams the cells of a worksheet as they are stored. openpyxl makes objects of every one, at four times the cost."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
 from functools import cache
 from typing import IO
 from xml.parsers import expat
@@ -12,9 +13,20 @@ Stored = tuple[str, str, str, bool]  # a cell's type, style and value, and wheth
 _CHUNK = 1 << 18
 _MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main "
 _ROW, _CELL, _VALUE, _TEXT, _FORMULA, _PHONETIC = (_MAIN + name for name in ("row", "c", "v", "t", "f", "rPh"))
+_MERGED = _MAIN + "mergeCell"
 
 
-def stored_rows(sheet: IO[bytes], columns: Collection[int]) -> Iterator[tuple[int, dict[int, Stored]]]:
+@dataclass(slots=True)
+class Appearance:
+    """What makes a sheet look other than it is stored."""
+
+    hidden_rows: set[int] = field(default_factory=set)
+    merged: list[str] = field(default_factory=list)  # ranges, such as C2:C5
+
+
+def stored_rows(
+    sheet: IO[bytes], columns: Collection[int], seen: Appearance
+) -> Iterator[tuple[int, dict[int, Stored]]]:
     """Each row's number, and those of its cells that are in these columns, which count from 0."""
     finished: list[tuple[int, dict[int, Stored]]] = []
     cells: dict[int, Stored] = {}
@@ -34,6 +46,10 @@ def stored_rows(sheet: IO[bytes], columns: Collection[int]) -> Iterator[tuple[in
             parser.CharacterDataHandler = pieces.append
         elif name == _ROW:
             cells, column, line = {}, -1, int(float(attributes.get("r", line + 1)))
+            if attributes.get("hidden") in ("1", "true"):
+                seen.hidden_rows.add(line)
+        elif name == _MERGED:
+            seen.merged.append(attributes.get("ref", ""))
         else:
             has_formula, is_phonetic = has_formula or name == _FORMULA, is_phonetic or name == _PHONETIC
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from functools import lru_cache, partial
-from itertools import islice, product
+from itertools import islice
 from typing import IO, Any
 from xml.etree.ElementTree import Element, SubElement
 from xml.parsers import expat
@@ -16,15 +16,17 @@ from openpyxl import load_workbook
 from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.utils.datetime import MAC_EPOCH, from_excel
 from openpyxl.worksheet._reader import VALUE_TAG, WorkSheetParser
+from openpyxl.worksheet.cell_range import CellRange
 
 from trialwatch.edc.archives import opened
 from trialwatch.edc.delimited import LINES_ABOVE_HEADER, Kind, Row, Table, folded, is_header, no_header
-from trialwatch.edc.sheet_cells import Stored, stored_rows
+from trialwatch.edc.sheet_cells import Appearance, Stored, stored_rows
 from trialwatch.edc.spellings import without_marks
 from trialwatch.protocol import limits
-from trialwatch.protocol.problems import InvalidInput, Problem, not_among
+from trialwatch.protocol.problems import InvalidInput, Problem, not_among, quoted
 
 _FIXED_DIGITS = re.compile(r"(0+)(?:\.(0+))?")
+_SPSS_MISSING = "#NULL!"
 _DAYS_SINCE_1904 = range(20_000, 70_000)
 
 
@@ -48,21 +50,32 @@ def open_workbook(
         if sheets and insist and not named:
             raise InvalidInput(not_among(next(iter(sheets)), "a sheet of this workbook", book.sheetnames))
         pages = named or [it for it in book.worksheets if it.sheet_state == "visible"]
-        for keys, page in product((key_columns, also), pages):
-            page.reset_dimensions()  # some programs state them wrongly, and rows would be lost
-            for line, cells in enumerate(islice(page.iter_rows(), LINES_ABOVE_HEADER), 1):
-                header = Row(line, [_text(cell, "text", book.epoch) for cell in cells])
-                if is_header(header.cells, keys):
-                    return Table(header, ",", partial(_rows, page, header), page.title)
+        for keys in (key_columns, also):
+            if found := [(page, header) for page in pages if (header := _header_of(page, keys))]:
+                (page, header), *others = found
+                notes = _notes_on_others([it.title for it, _ in others])
+                return Table(header, ",", partial(_rows, page, header, notes), page.title, notes)
     raise no_header(key_columns)
 
 
-def _rows(page: Any, header: Row, kinds: Mapping[int, Kind]) -> Iterator[Row]:
+def _header_of(page: Any, keys: Collection[str]) -> Row | None:
+    page.reset_dimensions()  # some programs state them wrongly, and rows would be lost
+    rows = enumerate(islice(page.iter_rows(), LINES_ABOVE_HEADER), 1)
+    texts = (Row(line, [_text(cell, "text", page.parent.epoch) for cell in cells]) for line, cells in rows)
+    return next((row for row in texts if is_header(row.cells, keys)), None)
+
+
+def _notes_on_others(titles: list[str]) -> list[str]:
+    names = ", ".join(map(quoted, titles))
+    return [f"Other sheets that list participants, and were not read: {names}. Name one as `sheet`."] if titles else []
+
+
+def _rows(page: Any, header: Row, notes: list[str], kinds: Mapping[int, Kind]) -> Iterator[Row]:
     """Columns that are not in `kinds` are left empty."""
     repeated = [cell if index in kinds else "" for index, cell in enumerate(header.cells)]
-    text_of = _converter(page)
+    text_of, seen, hidden = _converter(page), Appearance(), 0
     with _damage_refused(), page._get_source() as sheet:
-        for line, cells in stored_rows(sheet, kinds):
+        for line, cells in stored_rows(sheet, kinds, seen):
             texts = [""] * len(header.cells)
             for index, stored in cells.items() if line > header.line else ():
                 try:
@@ -70,7 +83,20 @@ def _rows(page: Any, header: Row, kinds: Mapping[int, Kind]) -> Iterator[Row]:
                 except _Unusable as fault:
                     raise InvalidInput([Problem((f"column {header.cells[index]}",), str(fault), line)]) from None
             if any(texts) and texts != repeated:
+                hidden += line in seen.hidden_rows
                 yield Row(line, texts)
+        for cells in seen.merged:
+            _refuse_merged_rows(cells, header, kinds)
+    if hidden:
+        notes.append(f"Rows that are hidden or filtered out, and were read like the rest: {hidden:,}.")
+
+
+def _refuse_merged_rows(cells: str, header: Row, columns: Collection[int]) -> None:
+    """Only the first of merged cells holds the value that all of them show."""
+    merged = CellRange(cells)
+    if header.line < merged.min_row < merged.max_row and merged.min_col - 1 in columns:
+        message = f"the cells {cells} are merged, so only the first has the value; unmerge them, and fill each in"
+        raise InvalidInput([Problem((f"column {header.cells[merged.min_col - 1]}",), message, merged.min_row)])
 
 
 def _converter(page: Any) -> Callable[[Stored, Kind], str]:
@@ -91,7 +117,7 @@ def _converter(page: Any) -> Callable[[Stored, Kind], str]:
         element = Element("c", t=data_type, s=style)
         SubElement(element, VALUE_TAG).text = value
         cell = ReadOnlyCell(page, **parser.parse_cell(element))
-        if cell.data_type == "e" and cell.value != "#N/A":
+        if cell.data_type == "e" and cell.value != "#N/A" and (has_formula or cell.value != _SPSS_MISSING):
             raise _Unusable(f"holds the error {cell.value}; mend its formula")
         return _text(cell, kind, book.epoch)
 

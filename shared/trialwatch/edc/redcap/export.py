@@ -41,7 +41,7 @@ def read_redcap(content: bytes, source: Source, dictionary: Sequence[Field] = ()
 
 class Export:
     def __init__(self, table: Table, source: Source, project: Project) -> None:
-        table = Table(_checked(table.header), table.lines)
+        table = Table(checked_header(table.header), table.lines)
         self._table, self._source, self._project = table, source, project
         self._index = {name: index for index, name in enumerate(table.header)}
         self._key, self._participant = self._identifying_columns()
@@ -174,7 +174,7 @@ def _place_of(event: str, instrument: str, instance: str) -> Place:
     return Place(names.event_name(event), names.form_name(instrument), instance.removesuffix(".0"))
 
 
-def _checked(header: list[str]) -> list[str]:
+def checked_header(header: list[str]) -> list[str]:
     columns = [name.strip().lower().replace(" ", "_") for name in header]
     if any(name == _LABELLED_STATUS or "(choice=" in name for name in columns) or "Event Name" in header:
         raise InvalidInput(
