@@ -201,8 +201,8 @@ def _event(data: Data) -> str:
         case "outcome":
             fact = f"{data['endpoint']} of {participant} as {exactly(data['value'])}"
         case "adverse_event":
-            term = " ".join(data["term"].split())
-            fact = f"{'a serious' if data['serious'] or data.get('criteria') else 'an'} adverse event of {participant} ({term})"
+            term, serious = " ".join(data["term"].split()), data["serious"] or data.get("criteria")
+            fact = f"{'a serious' if serious else 'an'} adverse event of {participant} ({term})"
         case "screening":
             fact = f"the screening of {participant} as {words(data['result'])}"
         case "treatment":
