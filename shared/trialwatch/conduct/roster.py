@@ -10,6 +10,7 @@ from pydantic import with_config
 from trialwatch.conduct.census import Seat
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.query import Query
+from trialwatch.conduct.serious_event import SeriousEvent
 from trialwatch.protocol.events import Baseline, Event, Screening
 
 _FETCHED_AT_ONCE = 1024
@@ -36,13 +37,6 @@ class Placement:
     arm: str
     site: str | None = None
     baseline: Baseline = field(default_factory=dict)
-
-
-@dataclass(slots=True)
-class SeriousEvent:
-    logged_at: datetime
-    reminders: int = 0
-    closed: bool = False
 
 
 @with_config(hide_input_in_errors=True)  # errors reach the process log

@@ -23,7 +23,7 @@ from trialwatch.conduct.rules.base import AnyRule, Surroundings
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.errata import ERRATA
-from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Screening
+from trialwatch.protocol.events import Enrolment, Event, Screening
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
 
@@ -154,14 +154,14 @@ class Trial:
         participant = self._surroundings.participant(event.participant)
         (participant.after_lock if self.state.gate.locked else participant.events).append(event)
         reporting = self.reporting(participant, by_correction=event.corrects is not None)
-        if isinstance(event, AdverseEvent) and event.serious:
-            self._outputs.append(reporting.receive(event))
+        self._outputs += reporting.take(event)
         self._review(reporting, event.id)
         self._conclude(event.id)
 
     def _review(self, reporting: Reporting, cause: str | None) -> None:
         """Bring everything that depends on one participant into line with their chart."""
         state, participant, chart = self.state, reporting.participant, reporting.chart
+        self._outputs += reporting.follow_up()
         if state.gate.locked:
             self._review_after_lock(reporting, cause)
             return
