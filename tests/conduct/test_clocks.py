@@ -39,7 +39,7 @@ def test_a_follow_up_is_not_late_and_restarts_no_clock():
     fold = live()
     first = serious(fold)
     fold.wait_until(3)
-    fold.events.correct(first, grade=3)
+    fold.events.correct(first, grade=3, criteria=["hospitalisation"])
     assert fold.findings("late_report") == []
     assert "due by 2025-01-16" in fold.notices("serious_adverse_event")[1].summary
 
@@ -49,11 +49,12 @@ def test_a_follow_up_is_not_late_and_restarts_no_clock():
     [
         ({}, 7),
         ({"grade": 4}, 7),
-        ({"grade": 3}, 15),
+        ({"grade": 3}, 7),
+        ({"grade": 3, "criteria": ["hospitalisation"]}, 15),
         ({"grade": 3, "outcome": "Fatal"}, 7),
-        ({"grade": 3, "device": True}, 10),
+        ({"criteria": ["disability"], "device": True}, 10),
         ({"grade": 5, "device": True}, 7),
-        ({"grade": 3, "relation": "possible", "expected": False}, 15),
+        ({"criteria": ["important"], "relation": "possible", "expected": False}, 15),
     ],
 )
 def test_the_monitor_is_reminded_before_a_deadline_and_when_it_passes(report, days):

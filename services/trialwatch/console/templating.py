@@ -3,6 +3,7 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from trialwatch.operations.links import CONSOLE
+from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports.wording import day, heading, shown, when, words
 
 TEMPLATES = Environment(
@@ -14,4 +15,5 @@ TEMPLATES = Environment(
     auto_reload=False,
 )
 TEMPLATES.globals["console"] = CONSOLE
+TEMPLATES.tests["serious"] = is_serious
 TEMPLATES.filters.update(day=day, heading=heading, shown=shown, when=when, words=words)

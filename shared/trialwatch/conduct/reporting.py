@@ -6,14 +6,17 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.deaths import unexplained_death, was_over_by
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
-from trialwatch.conduct.roster import Participant, SeriousEvent
+from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.serious_event import Gravity, SeriousEvent
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.events import AdverseEvent, Event, as_json
+from trialwatch.protocol.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
 
 _REMINDER_AHEAD = timedelta(days=2)
-_GRAVE_OUTCOMES = ("fatal", "death", "died")
+_DIED = "The participant has died, and no adverse event is reported as fatal."
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,21 +38,35 @@ class Reporting:
     chart: Chart
     clocks: Clocks
 
-    def receive(self, event: AdverseEvent) -> Notice:
-        """Start the clocks, unless an earlier version has, and word the alert."""
-        case = self.participant.serious.setdefault(self._original(event.id), SeriousEvent(self.chart.now))
-        remarks = [f"Serious adverse event for {event.participant}: {event.term}.", self._lateness(event, case)]
-        if deadline := self._deadline(event, case):
-            remarks.append(f"A regulatory report may be due by {_when(deadline)}.")
-        about = {"event": as_json(event)}
-        summary = " ".join(filter(None, remarks))
-        return Notice("serious_adverse_event", "urgent", ("safety_monitor",), summary, about, event.participant)
-
     def take(self, event: Event) -> list[Notice]:
-        return [self.receive(event)] if isinstance(event, AdverseEvent) and event.serious else []
+        """Start the clocks on a serious event, unless an earlier version has, and alert."""
+        if not (isinstance(event, AdverseEvent) and is_serious(event)):
+            return []
+        self._refile()
+        original = self.chart.standing.original_of(event.id)
+        case = self.participant.serious.setdefault(original, SeriousEvent(self.chart.now))
+        case.note_receipt(self._receipt_of(event))
+        case.was_grave |= is_fatal(event) or is_life_threatening(event)
+        in_force = self._in_force.get(original) == event  # not if its correction came first
+        news = self._update(event, case) if in_force else []
+        if not counts_as_serious(event, self.chart.protocol):
+            return []
+        if in_force:
+            case.told_version, case.told_deadline = event.id, self._deadline(event, case)
+        return [self._alert(event, case, news)]
 
-    def follow_up(self) -> list[Notice]:
-        return []
+    def follow_up(self) -> Iterator[Notice]:
+        """Tell the monitor whatever else has changed a case: a retraction, a death, an amendment or an upgrade."""
+        self._refile()
+        for original, case in self.participant.serious.items():
+            event = self._in_force.get(original)
+            if event and is_serious(event):
+                yield from self._follow(event, case)
+            elif case.told_version and not self._as_released:
+                change = f"downgraded to not serious, by {event.id}" if event else "retracted"
+                summary = f"Serious adverse event {case.told_version} of {self.participant.id} has been {change}."
+                case.told_version = case.told_deadline = None
+                yield Notice("no_longer_serious", "urgent", ("safety_monitor",), summary, {}, self.participant.id)
 
     def cases(self) -> Iterator[Case]:
         for event, case in self._cases():
@@ -63,6 +80,9 @@ class Reporting:
 
     def queries(self) -> Iterator[Query]:
         for event, case in self._cases():
+            if not event.serious:
+                advice = "its other answers make it serious, and it is taken as such; correct whichever is wrong"
+                yield Query("conflict", f"Event {event.id} is marked not serious, but {advice}.", (event.id,))
             if lateness := self._lateness(event, case):
                 yield Query("late_report", f"Event {event.id}: {lateness}", (event.id,))
             if deadline := self._deadline(event, case):
@@ -92,27 +112,83 @@ class Reporting:
 
     def open_case(self, event_id: str) -> SeriousEvent | None:
         """The case of this event, or of any version of it, if its report is still due."""
-        case = self.participant.serious.get(self._original(event_id))
+        case = self.participant.serious.get(self.chart.standing.original_of(event_id))
         return case if any(it is case and self._deadline(event, it) for event, it in self._cases()) else None
 
     def _cases(self) -> Iterator[tuple[AdverseEvent, SeriousEvent]]:
-        for event in self.chart.adverse_events:
-            if event.serious and (case := self.participant.serious.get(self._original(event.id))):
+        for original, case in self.participant.serious.items():
+            event = self._in_force.get(original)
+            if event and counts_as_serious(event, self.chart.protocol):
                 yield event, case
 
-    def _original(self, event_id: str) -> str:
-        for _ in self._corrects:  # bounded, since corrections can form a ring
-            if event_id not in self._corrects:
-                break
-            event_id = self._corrects[event_id]
-        return event_id
+    def _refile(self) -> None:
+        """When versions come out of order, a case's first version may turn out to correct a still earlier one."""
+        cases = self.participant.serious
+        for name in list(cases):
+            if (original := self.chart.standing.original_of(name)) != name:
+                case = cases.pop(name)
+                if earlier := cases.get(original):
+                    case.note_receipt(earlier.first_receipt)
+                    case.was_grave |= earlier.was_grave
+                cases[original] = case
+
+    def _follow(self, event: AdverseEvent, case: SeriousEvent) -> Iterator[Notice]:
+        news, deadline = self._update(event, case), self._deadline(event, case)
+        if not self._as_released:
+            if deadline and case.told_deadline and deadline < case.told_deadline:
+                news.append("Its deadline has moved earlier.")
+            if news or case.told_version != event.id or (deadline and not case.told_deadline):
+                case.told_version = event.id
+                yield self._alert(event, case, news)
+        case.told_deadline = deadline
+
+    def _update(self, event: AdverseEvent, case: SeriousEvent) -> list[str]:
+        """Bring a case into line with the version in force, and say what the version alone does not show."""
+        died = self._death is not None and not was_over_by(event, self._death)
+        news = [_DIED] if died and not case.gravity.followed_by_death else []
+        gravity = Gravity.of(event, self.clocks, followed_by_death=died)
+        case.note_version(event, gravity, self._receipt_of(event), self.chart.now)
+        if case.worsened_at and not self._as_released:
+            case.reopen()
+            news.append("It is graver than when its report was closed, so the case is open again.")
+        return news
+
+    def _alert(self, event: AdverseEvent, case: SeriousEvent, news: list[str]) -> Notice:
+        remarks = [f"Serious adverse event for {event.participant}: {event.term}.", *news, self._lateness(event, case)]
+        if not event.serious:
+            remarks.append("It is marked not serious, but it was fatal or meets a criterion.")
+        if deadline := self._deadline(event, case):
+            remarks.append(f"A regulatory report may be due by {_when(deadline)}.")
+            if event.criteria is None and not case.was_grave and not self._as_released:
+                remarks.append("Neither death nor a threat to life has been denied: ask for its criteria.")
+        summary, about = " ".join(filter(None, remarks)), {"event": as_json(event)}
+        return Notice("serious_adverse_event", "urgent", ("safety_monitor",), summary, about, event.participant)
 
     @cached_property
-    def _corrects(self) -> dict[str, str]:
-        return {event.id: event.corrects for event in self.participant.all_events if event.corrects}
+    def _in_force(self) -> dict[str, AdverseEvent]:
+        return {self.chart.standing.original_of(event.id): event for event in self.chart.adverse_events}
+
+    @cached_property
+    def _death(self) -> datetime | None:
+        return unexplained_death(self.chart)
+
+    @property
+    def _as_released(self) -> bool:
+        return self.chart.protocol.lacks("reporting_deadlines")
+
+    def _receipt_of(self, event: AdverseEvent) -> datetime:
+        """Nothing is received after it is logged, but under `clock: occurred` the log's time may lag."""
+        stated = event.received_at or self.chart.now
+        return min(stated, self.chart.now) if self.chart.protocol.clock == "recorded" else stated
+
+    def _first_receipt(self, event: AdverseEvent, case: SeriousEvent) -> datetime:
+        return (event.received_at or case.logged_at) if self._as_released else case.first_receipt
+
+    def _start(self, event: AdverseEvent, case: SeriousEvent) -> datetime:
+        return case.reopened_at or self._first_receipt(event, case)
 
     def _lateness(self, event: AdverseEvent, case: SeriousEvent) -> str | None:
-        received, aware = _receipt(event, case), event.aware_at or event.occurred_at
+        received, aware = self._first_receipt(event, case), event.aware_at or event.occurred_at
         if received - aware <= self.clocks.serious_event:
             return None
         since_onset = f"{_hours(received - event.occurred_at)} after onset"
@@ -123,19 +199,20 @@ class Reporting:
     def _deadline(self, event: AdverseEvent, case: SeriousEvent) -> datetime | None:
         """People judge cause, expectedness and gravity. Until they have, assume what gives the earliest deadline."""
         clocks = self.clocks
-        unrelated = (event.relation or "").casefold() in (word.casefold() for word in clocks.unrelated)
-        if case.closed or event.expected or unrelated:
+        if case.closed or event.expected or clocks.rules_out(event.relation):
             return None
-        grave = event.grade is None or event.grade >= 4 or (event.outcome or "").casefold() in _GRAVE_OUTCOMES
         usual = clocks.device_report if event.device else clocks.serious_report
-        return _receipt(event, case) + (min(usual, clocks.fatal_report) if grave else usual)
+        allowed = min(usual, clocks.fatal_report) if self._may_be_grave(event, case) else usual
+        return self._start(event, case) + allowed
+
+    def _may_be_grave(self, event: AdverseEvent, case: SeriousEvent) -> bool:
+        """Only a list of criteria denies death and a threat to life, and not once either has been asserted."""
+        if self._as_released:
+            return (event.grade or 4) >= 4 or (event.outcome or "").casefold() in ("fatal", "death", "died")
+        return event.criteria is None or case.was_grave or case.gravity.followed_by_death
 
     def _near(self, event: AdverseEvent, case: SeriousEvent, deadline: datetime) -> datetime:
-        return deadline - min(_REMINDER_AHEAD, (deadline - _receipt(event, case)) / 2)
-
-
-def _receipt(event: AdverseEvent, case: SeriousEvent) -> datetime:
-    return event.received_at or case.logged_at
+        return deadline - min(_REMINDER_AHEAD, (deadline - self._start(event, case)) / 2)
 
 
 def _hours(span: timedelta) -> str:

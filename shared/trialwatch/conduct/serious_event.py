@@ -79,7 +79,6 @@ class SeriousEvent:
             # A follow-up often repeats the first report's receipt, which cannot be that of the news.
             its_own = event.received_at != self.stated_receipt and receipt > self.first_receipt
             self.worsened_at = receipt if its_own else now
-        self.was_grave |= gravity.fatal or gravity.life_threatening
         self.gravity, self.stated_receipt = gravity, event.received_at
 
     def reopen(self) -> None:

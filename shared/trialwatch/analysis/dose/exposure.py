@@ -8,6 +8,7 @@ from trialwatch.analysis.dose.counting import first_treated
 from trialwatch.conduct.chart import Chart
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.protocol.events import AdverseEvent, Withdrawal
+from trialwatch.protocol.seriousness import is_serious
 
 _NO_TIME = timedelta(0)
 _SLACK = timedelta(days=1)  # for a bare date beside a time of day
@@ -37,15 +38,14 @@ def exposure_of(chart: Chart, settings: AdverseEvents) -> Exposure:
     ends = [chart.now, *(fact.occurred_at for fact in chart.facts if isinstance(fact, Withdrawal))]
     ends += [enrolled_at + it.time for it in map(chart.follow_up, settings.exposure_ends_with) if it and it.event]
     time = min(max(min(ends) - start, _NO_TIME), settings.exposure_at_most or timedelta.max)
-    unrelated = {word.casefold() for word in chart.protocol.clocks.unrelated}
 
     def harm(event: AdverseEvent) -> Harm:
         onset = max(event.occurred_at - start, _NO_TIME)
         return Harm(
             term=" ".join(event.term.split()),
             grade=event.grade,
-            serious=event.serious,
-            related=(event.relation or "").casefold() not in unrelated,
+            serious=is_serious(event),
+            related=not chart.protocol.clocks.rules_out(event.relation),
             onset=onset,
             duration=max(event.resolved_at - event.occurred_at, _NO_TIME) if event.resolved_at else None,
             while_exposed=onset < time + _SLACK,

@@ -17,6 +17,7 @@ from trialwatch.conduct.rules.staged import StagedMemory, StagedRule, StagedSett
 from trialwatch.protocol.fields import Model, Name, Probability, Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.seriousness import counts_as_serious
 from trialwatch.stats.normal_model import Normal, Observation, Prior, probability_first_is_lower
 
 # Each distinct outcome is a cell of the memory, which is saved at every step.
@@ -198,7 +199,7 @@ class BayesNormal(StagedRule[NormalSettings, NormalMemory]):
         if endpoint and chart.value(endpoint):
             onsets.append(chart.readings[self.trial.protocol.source_of(endpoint)].report.occurred_at)
         if self.settings.serious_adverse_events:
-            onsets += [event.occurred_at for event in chart.adverse_events if event.serious]
+            onsets += [it.occurred_at for it in chart.adverse_events if counts_as_serious(it, chart.protocol)]
         return min(onsets, default=None)
 
     def _verdict(self, p_better: float, *, comparable: bool, last: bool) -> tuple[str, str]:

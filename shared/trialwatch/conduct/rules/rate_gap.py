@@ -8,8 +8,9 @@ from typing import Literal
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.rules.base import Judgement, Table, beside
+from trialwatch.conduct.rules.comparing import ComparingRule
 from trialwatch.conduct.rules.counted import Rate
-from trialwatch.conduct.rules.trigger import CaseSettings, Trigger
+from trialwatch.conduct.rules.trigger import CaseSettings, Trigger, TriggerMemory
 from trialwatch.protocol.fields import Count, Label, Name, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
@@ -50,15 +51,19 @@ class GapSettings(CaseSettings):
             yield Problem(("gap",), "can never be passed; write one percentage point as 0.01")
 
 
-class RateGap(Trigger[GapSettings]):
+class RateGap(ComparingRule[GapSettings, TriggerMemory], Trigger[GapSettings]):
     settings_type = GapSettings
+
+    @property
+    def compared(self) -> tuple[str, ...]:
+        return self.settings.higher, self.settings.lower
 
     def cells(self, chart: Chart) -> tuple[str, ...]:
         assert chart.enrolment
         settings, value = self.settings, chart.value(self.settings.endpoint)
         group = {settings.higher: HIGHER, settings.lower: LOWER}.get(chart.enrolment.arm or "")
         ripe = settings.count == "when_known" or chart.followed_up(settings.endpoint)
-        if group is None or value is None or not ripe:
+        if group is None or value is None or not ripe or not self.is_concurrent(chart):
             return ()
         return (group, f"{group}=yes") if value else (group,)
 

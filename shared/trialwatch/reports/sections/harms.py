@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 
 from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.seriousness import is_fatal, is_serious
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections.counting import NOTHING, OF_ENROLLED, by_column, shares, tally
 from trialwatch.reports.wording import day, shown
 
-_FATAL = ("fatal", "death", "died")
 _GRADES = {grade: f"Grade {grade}" for grade in range(1, 6)} | {0: "No grade given"}
 _IRREGULARITIES = {
     "crossover": "Did not receive the treatment assigned.",
@@ -28,7 +28,7 @@ def adverse_events(dossier: Dossier) -> Iterator[Block]:
         yield _by_term(dossier)
     if strays := sum(len(case.adverse_events) for case in dossier.cases if not case.enrolled_at):
         yield Text(f"Events in people with no enrolment, which are not counted above: {strays:,}.")
-    if serious := [(case, event) for case in dossier.cases for event in case.adverse_events if event.serious]:
+    if serious := [(case, event) for case in dossier.cases for event in case.adverse_events if is_serious(event)]:
         yield _listing(dossier, serious)
 
 
@@ -56,8 +56,8 @@ def deviations(dossier: Dossier) -> Iterator[Block]:
 def _overview(dossier: Dossier) -> Table:
     def kinds(case: Case) -> Iterator[str]:
         for event in case.adverse_events:
-            fatal = event.grade == 5 or (event.outcome or "").casefold() in _FATAL
-            tests = {"any": True, "serious": event.serious, "severe": (event.grade or 0) >= 3, "fatal": fatal}
+            severe = (event.grade or 0) >= 3
+            tests = {"any": True, "serious": is_serious(event), "severe": severe, "fatal": is_fatal(event)}
             yield from (kind for kind, holds in tests.items() if holds)
 
     labels = {"any": "Any event", "serious": "A serious event", "severe": "Grade 3 or worse", "fatal": "A fatal event"}
@@ -67,7 +67,7 @@ def _overview(dossier: Dossier) -> Table:
         *shares(dossier, tally(dossier, kinds), labels),
         ["Number of events"],
         ["All", *(f"{len(column):,}" for column in events)],
-        ["Serious", *(f"{sum(event.serious for event in column):,}" for column in events)],
+        ["Serious", *(f"{sum(map(is_serious, column)):,}" for column in events)],
     ]
     return by_column(dossier, "Adverse events in all", "Events", rows, f"{OF_ENROLLED} Participants count as assigned.")
 

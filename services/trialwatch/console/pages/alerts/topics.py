@@ -7,6 +7,7 @@ from trialwatch.console.visits import TrialVisit
 from trialwatch.operations.inbox import Alert, Letter, Opened
 from trialwatch.plots.evidence import only_informs
 from trialwatch.protocol.events import EVENT, AdverseEvent
+from trialwatch.protocol.seriousness import CRITERIA
 from trialwatch.reports.wording import heading, shown, when, words
 
 _RECOMMENDERS = ("dsmb", "safety_monitor")
@@ -136,6 +137,7 @@ def particulars(opened: Opened) -> list[tuple[str, str]]:
         "Participant": event.participant,
         "Site": event.site or opened.site,
         "Event": event.term,
+        "Seriousness criteria": ", ".join(CRITERIA[it] for it in event.criteria or ()) or None,
         "Grade": event.grade,
         "Onset": when(event.occurred_at),
         "Known to the site": event.aware_at and when(event.aware_at),

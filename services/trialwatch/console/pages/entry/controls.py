@@ -22,7 +22,7 @@ _NUMBERS = Numbers((), decimal=None, delimiter=",")  # so 1.250 has a decimal po
 class Control:
     name: str
     label: str
-    kind: Literal["line", "prose", "number", "time", "choice"]
+    kind: Literal["line", "prose", "number", "time", "choice", "ticks"]
     required: bool = False
     hint: str | None = None
     choices: list[tuple[Any, str]] = field(default_factory=list)  # each value, and its words
@@ -32,12 +32,20 @@ class Control:
     def options(self) -> list[tuple[str, str]]:
         return [(_spelt(value), text) for value, text in self.choices]
 
+    def typed(self, form: Form) -> str:
+        """Ticks are a box for each choice, and are written as the names of those ticked."""
+        if self.kind == "ticks":
+            return " ".join(name for name, _ in self.options if form[f"{self.name}.{name}"])
+        return form[self.name].strip()
+
     def read(self, text: str, zone: ZoneInfo) -> Any:
         """Raises ValueError with the remedy."""
         if self.kind == "number":
             return _number(text)
         if self.kind == "time":
             return _moment(text, zone)
+        if self.kind == "ticks":
+            return text.split()
         if self.kind != "choice":
             return text if self.kind == "prose" else " ".join(text.split())
         for value, _ in self.choices:
@@ -48,6 +56,8 @@ class Control:
     def write(self, value: Any, zone: ZoneInfo) -> str:
         if isinstance(value, datetime):
             return f"{value.astimezone(zone):%Y-%m-%dT%H:%M}"
+        if self.kind == "ticks":
+            return " ".join(name for name, _ in self.options if name in (value or ()))
         for choice, _ in self.choices:
             if choice == value:
                 return _spelt(choice)
@@ -56,6 +66,8 @@ class Control:
     def say(self, value: Any) -> str:
         if isinstance(value, datetime):
             return when(value)
+        if self.kind == "ticks":
+            return ", ".join(text for choice, text in self.choices if choice in value) or "None"
         return next((text for choice, text in self.choices if choice == value), str(value))
 
 
@@ -73,7 +85,7 @@ def read_all(
     values: dict[str, Any] = {}
     problems, zone = [], ZoneInfo(form[ZONE] if form[ZONE] in zones() else "UTC")
     for control in controls:
-        text = form[control.name].strip()
+        text = control.typed(form)
         before = control.write(was[control.name], zone) if was and control.name in was else ""
         try:
             if control.kind == "time" and text and form[ZONE] not in zones():

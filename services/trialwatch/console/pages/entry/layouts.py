@@ -5,6 +5,7 @@ from typing import Any, Literal
 from trialwatch.console.pages.entry.controls import Control
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.seriousness import CRITERIA
 from trialwatch.protocol.variables import Variable
 from trialwatch.reports.wording import heading, shown, words
 
@@ -112,9 +113,12 @@ def _adverse_event(protocol: Protocol) -> list[Control]:
     grades = [(grade, f"{grade}: {text}") for grade, text in enumerate(_GRADES, 1)]
     relations = [*protocol.clocks.unrelated[:1], "unlikely", "possible", "probable", "definite"]
     serious = "Death, a threat to life, time in hospital, lasting incapacity, a birth defect, or medically important."
+    criteria = [(name, text.capitalize()) for name, text in CRITERIA.items()]
+    all_that_apply = "Tick all that apply: the rest are then taken as denied. Tick none if you do not know yet."
     return [
         Control("term", "What happened", "prose", required=True),
         Control("serious", "Serious", "choice", required=True, hint=serious, choices=_YES_OR_NO),
+        Control("criteria", "Seriousness criteria", "ticks", hint=all_that_apply, choices=criteria),
         Control("grade", "Grade", "choice", choices=grades),
         _when("Onset"),
         Control("aware_at", "The site knew at", "time"),

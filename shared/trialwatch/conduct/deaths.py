@@ -1,0 +1,25 @@
+"""A death that was reported as an outcome or a withdrawal, and the serious events on which it may bear."""
+
+from datetime import datetime, timedelta
+
+from trialwatch.conduct.chart import Chart
+from trialwatch.protocol.events import AdverseEvent, Withdrawal
+from trialwatch.protocol.seriousness import is_fatal, tells_of_death
+
+_SLACK = timedelta(days=1)  # an event that ends in death is often given that date as its end
+
+
+def unexplained_death(chart: Chart) -> datetime | None:
+    """When the participant died, unless they have not or an adverse event is reported as the cause."""
+    if any(map(is_fatal, chart.adverse_events)):
+        return None
+    protocol, name = chart.protocol, chart.protocol.clocks.death or "death"
+    endpoint = protocol.endpoints.get(name)
+    if endpoint and endpoint.type in ("binary", "time_to_event") and chart.value(name):
+        return chart.readings[protocol.source_of(name)].report.occurred_at
+    return next((it.occurred_at for it in chart.standing.of(Withdrawal) if tells_of_death(it.reason)), None)
+
+
+def was_over_by(event: AdverseEvent, death: datetime) -> bool:
+    recovered = (event.outcome or "").strip().casefold().startswith(("recovered", "resolved"))
+    return recovered or (event.resolved_at is not None and event.resolved_at < death - _SLACK)
