@@ -221,8 +221,8 @@ def test_a_dose_that_was_not_recommended_is_used_and_raised():
     assert [finding.participant for finding in fold.findings("deviation")] == ["P4", "P5", "P6"]
 
 
-def test_a_change_of_dose_starts_a_new_cohort():
-    assert [look.n for look in after("1NN 2NNN").looks] == [2, 5]
+def test_a_cohort_that_the_sites_abandon_has_no_look_of_its_own():
+    assert [(look.n, look.values["current_dose"]) for look in after("1NN 2NNN").looks] == [(5, 2)]
 
 
 def test_one_too_many_joins_the_cohort_and_the_look_waits_for_them():

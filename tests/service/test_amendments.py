@@ -84,7 +84,7 @@ def test_the_preview_shows_how_dose_advice_would_change(harness):
     trial = harness.trial(dose_finding())
     trial.post(Events().cohorts("1NNN 2TNN"))
     advice = propose(trial, dose_finding(toxicity_limit=0.2))["preview"]["dose_advice"]["dose"]
-    assert ("Give dose 3" in advice["before"], "Give dose 1" in advice["after"]) == (True, True)
+    assert ("advises dose 3" in advice["before"], "advises dose 1" in advice["after"]) == (True, True)
 
 
 def looked_at(harness, *, unplanned):

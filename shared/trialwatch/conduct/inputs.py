@@ -11,6 +11,27 @@ from trialwatch.protocol.roles import Role
 
 
 @dataclass(frozen=True, slots=True)
+class Person:
+    role: str
+    name: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Author:
+    """Who put an action in force, and the recommendation that they accepted, if it was not their own idea."""
+
+    person: Person
+    recommendation: str | None = None
+    recommended_by: Person | None = None  # 0.3.0 did not log it with the action
+
+
+class LoggedAction(Action):
+    """An action with its author, which only the log can vouch for."""
+
+    by: Author
+
+
+@dataclass(frozen=True, slots=True)
 class ActionTaken:
     action: Action
     role: Role

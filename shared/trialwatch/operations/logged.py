@@ -6,7 +6,19 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
+from trialwatch.conduct.inputs import (
+    ActionTaken,
+    Allocation,
+    Amendment,
+    Author,
+    Demand,
+    Input,
+    LoggedAction,
+    Person,
+    Seed,
+    Tick,
+    Upgrade,
+)
 from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.conduct.outputs import Decision, Finding
 from trialwatch.ledger.entries import Actor, Draft, Sealed
@@ -25,12 +37,19 @@ def event_draft(event: Event, actor: Actor) -> Draft:
 
 
 def action_draft(
-    action: Action, actor: Actor, *, recommendation: str | int | None = None, authority: str | None = None
+    action: Action,
+    actor: Actor,
+    *,
+    recommendation: str | int | None = None,
+    authority: str | None = None,
+    adviser: Actor | None = None,
 ) -> Draft:
     """An action that accepts a `recommendation` is taken on the `authority` of the role that gave it."""
     data = action.model_dump(mode="json", exclude_none=True, exclude={"reason"})
     if recommendation is not None and authority is not None:
         data |= {"recommendation": recommendation, "authority": authority}
+    if adviser:
+        data["recommended_by"] = {"name": adviser.name, "role": adviser.role}
     return Draft("action", actor, data, action.reason, participant=action.participant, rule=action.rule)
 
 
@@ -77,7 +96,9 @@ def input_of(entry: Sealed) -> Input | None:
 
 def _action_taken(content: dict[str, Any]) -> ActionTaken:
     data, role = content["data"] | {"reason": content["reason"]}, content["role"]
+    author = Author(Person(role, content["actor"]))
     if "recommendation" in data and "authority" in data:
-        del data["recommendation"]
+        adviser = data.pop("recommended_by", None)
+        author = Author(author.person, str(data.pop("recommendation")), adviser and Person(**adviser))
         role = data.pop("authority")
-    return ActionTaken(Action.model_validate(data), role)
+    return ActionTaken(LoggedAction.model_validate(data | {"by": author}), role)

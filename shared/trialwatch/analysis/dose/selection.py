@@ -1,5 +1,6 @@
 """What the dose rule selects on the data of a cut. The rule's own code judges them, so the two cannot differ."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,8 @@ from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.counting import nothing_reported, patient_of
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
-from trialwatch.conduct.rules.dose.memory import Cut, Expansion, Look
+from trialwatch.conduct.rules.dose.looks import whole_elsewhere
+from trialwatch.conduct.rules.dose.memory import Cut, Expansion, Look, Patient, latest_dose
 from trialwatch.conduct.rules.dose.settings import DoseSettings, dose_rule_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.reports.document import Text
@@ -74,9 +76,22 @@ def select(data: Data) -> Selected:
         assumed=_eliminated_early(decisions),
         expansion=_expansion(looks),
     )
-    judgement = rule.judge(Cut(look, patients, final=True))
+    judgement = rule.judge(Cut(look, patients, True, latest_dose(patients) or 1, _reached(settings, patients, looks)))
     last = max(reversed(looks), key=lambda decision: decision.look or 0, default=None)
     return Selected(settings, judgement.inputs, judgement.values, last)
+
+
+def _reached(settings: DoseSettings, patients: list[Patient], looks: list[Decision]) -> int:
+    """The highest dose that a cohort has had, or is having. One that only strays had cannot be selected."""
+    counts = Counter(patient.dose for patient in patients if patient.evaluable)
+    doses = [dose for dose, count in counts.items() if count >= whole_elsewhere(settings.cohort_size)]
+    standing = [look for _, look in sorted({it.look or 0: it for it in looks}.items())]
+    for look in standing:
+        doses.append(look.values["current_dose"])
+        if "open_doses" in look.values:
+            break  # from here on, the current dose is only the latest participant's
+    under_way = standing[-1].values["next_dose"] if standing else None
+    return max(settings.start_dose, under_way or 0, *doses)
 
 
 def _eliminated_early(decisions: list[Decision]) -> dict[int, int]:

@@ -5,7 +5,7 @@ import secrets
 from trialwatch.conduct.actions import check_action
 from trialwatch.conduct.outputs import Notice, Urgency
 from trialwatch.conduct.trial import Trial
-from trialwatch.ledger.entries import Draft
+from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.committee.advice import Recommendation, SponsorDecision
@@ -91,7 +91,9 @@ def decide(service: Service, caller: Caller, name: str, content: object) -> Reco
             signed.attach_to(transaction, decided)
         if action:
             action = action.model_copy(update={"reason": answer.reason})
-            evaluator.put_in_force(action_draft(action, caller.actor, recommendation=name, authority=authority))
+            adviser = Actor(logged["actor"], logged["role"])
+            draft = action_draft(action, caller.actor, recommendation=name, authority=authority, adviser=adviser)
+            evaluator.put_in_force(draft)
         summary = f"The sponsor has {verdict.removesuffix('e')}ed the recommendation to {PHRASES[advice.advice]}."
         urgency: Urgency = "routine" if answer.accept else "urgent"
         raise_alerts(

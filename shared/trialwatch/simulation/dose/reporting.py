@@ -17,6 +17,7 @@ class Assessment:
     source: str  # the endpoint that is reported
     window: int  # in seconds; 1 if there is none, so that an outcome always follows its enrolment
     prompt: bool  # an event is final as soon as it happens, and not only when the window ends
+    in_days: bool = False  # follow-up is counted in calendar days
 
 
 class Reporting:
@@ -40,7 +41,8 @@ class Reporting:
         endpoint = self._protocol.measured[sources[index]]
         event = self.values(True, True)[index]
         window = max(round(endpoint.window.total_seconds()), 1) if endpoint.window else 1
-        return Assessment(sources[index], window, len(set(sources)) == len(sources) and endpoint.final_at_once(event))
+        prompt = len(set(sources)) == len(sources) and endpoint.final_at_once(event)
+        return Assessment(sources[index], window, prompt, bool(endpoint.window) and endpoint.in_days)
 
     def _value(self, source: str, outcomes: Sequence[bool]) -> Scalar:
         protocol = self._protocol

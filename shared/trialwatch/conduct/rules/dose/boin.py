@@ -7,8 +7,8 @@ from typing import Any
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.rules.base import Judgement, Table, percent
 from trialwatch.conduct.rules.dose.boin_settings import BoinSettings
-from trialwatch.conduct.rules.dose.cohorts import DoseRule, move_between, toxicity_sentence
-from trialwatch.conduct.rules.dose.memory import Cut, Patient, latest_dose
+from trialwatch.conduct.rules.dose.cohorts import DoseRule, advises, move_between, toxicity_sentence
+from trialwatch.conduct.rules.dose.memory import Cut, Patient
 from trialwatch.conduct.rules.dose.settings import LARGEST_TABLE
 from trialwatch.protocol.problems import Problem
 from trialwatch.stats.boin import Rate, interval_for
@@ -53,7 +53,7 @@ class Boin(DoseRule[BoinSettings]):
 
     def judge(self, cut: Cut) -> Judgement:
         design, ladder = self.settings.design, self._ladder(cut)
-        current, safe = latest_dose(cut.patients) or self.settings.start_dose, ladder.highest_safe
+        current, safe = cut.current, ladder.highest_safe
         values: dict[str, Any] = {
             "next_dose": None,
             "admissible": list(range(1, safe + 1)),
@@ -67,6 +67,8 @@ class Boin(DoseRule[BoinSettings]):
             verdict, why = "complete", f"Dose finding is complete. {tolerated(ladder)}"
         else:
             move = self._titrate(cut, ladder, current) or self._move(ladder, current)
+            if move.dose > current and not move.titration_size and (lacking := self.not_cleared(cut)):
+                move, values = Move(current, lacking[0]), values | lacking[1]
             verdict, why = move_between(current, move.dose), move.why
             values |= {"next_dose": move.dose, "titration_size": move.titration_size}
         if cut.final:
@@ -107,7 +109,7 @@ class Boin(DoseRule[BoinSettings]):
             for level, rate in enumerate(rates, 1)
         ]
         safe = design.highest_safe(padded)
-        return Ladder(rates, safe, design.maximum_tolerated(rates[:safe]))
+        return Ladder(rates, safe, design.maximum_tolerated(rates[:safe][: cut.reached]))
 
     def _titrate(self, cut: Cut, ladder: Ladder, current: int) -> Move | None:
         """The next move, until the first full cohort has been assessed."""
@@ -124,22 +126,22 @@ class Boin(DoseRule[BoinSettings]):
             dose, cause = current, "it has reached the highest dose"
         else:
             dose = current + 1 if rates[current - 1].n else current
-            return Move(dose, f"Titration goes on: give dose {dose} to one participant.", titration_size=1)
+            return Move(dose, f"Titration goes on. {advises(dose)}, for one participant.", titration_size=1)
         more = full - rates[dose - 1].n
-        return Move(dose, f"Titration ends, because {cause}: give dose {dose} to {more} more.", titration_size=more)
+        return Move(dose, f"Titration ends, because {cause}. {advises(dose)}, for {more} more.", titration_size=more)
 
     def _move(self, ladder: Ladder, current: int) -> Move:
         here, interval = ladder.rates[current - 1], interval_for(self.settings.target)
         step = self.settings.design.step(here)
         dose = min(max(current + step, 1), ladder.highest_safe)
         if current > ladder.highest_safe:
-            return Move(dose, f"Give dose {dose}: dose {dose + 1} and those above it are too toxic.")
+            return Move(dose, f"{advises(dose)}: dose {dose + 1} and those above it are too toxic.")
         if not here.n:
-            return Move(dose, f"Give dose {dose}.")
+            return Move(dose, f"{advises(dose)}.")
         low, high = percent(interval.escalate), percent(interval.deescalate)
         position = {1: f"at or below {low}", 0: f"between {low} and {high}", -1: f"at or above {high}"}[step]
         stuck = f", but no {'higher' if step > 0 else 'lower'} dose is open" if dose != current + step else ""
-        return Move(dose, f"Give dose {dose}: toxicity is {position}{stuck}.")
+        return Move(dose, f"{advises(dose)}: toxicity is {position}{stuck}.")
 
     def _observed(self, ladder: Ladder, current: int) -> str:
         here = ladder.rates[current - 1]

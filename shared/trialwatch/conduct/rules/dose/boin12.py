@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from trialwatch.conduct.rules.base import Judgement, Table, percent
-from trialwatch.conduct.rules.dose.cohorts import move_between, toxicity_sentence
+from trialwatch.conduct.rules.dose.cohorts import advises, move_between, toxicity_sentence, with_caveats
 from trialwatch.conduct.rules.dose.late_outcomes import ImputingRule
-from trialwatch.conduct.rules.dose.memory import Cut, latest_dose
+from trialwatch.conduct.rules.dose.memory import Cut
 from trialwatch.conduct.rules.dose.settings import LARGEST_TABLE, DoseSettings, check_boundaries_exist
 from trialwatch.protocol.fields import Count, Model, Name, Probability
 from trialwatch.protocol.model import Protocol
@@ -87,7 +87,7 @@ class Boin12(ImputingRule[Boin12Settings]):
 
     def judge(self, cut: Cut) -> Judgement:
         design, doses = self.settings.design, [self._evidence(cut, level) for level in cut.levels]
-        current, safe = latest_dose(cut.patients) or self.settings.start_dose, design.highest_safe(doses)
+        current, safe = cut.current, design.highest_safe(doses)
         choice = design.next_dose(doses, current)
         values: dict[str, Any] = {
             "next_dose": choice.dose,
@@ -104,15 +104,20 @@ class Boin12(ImputingRule[Boin12Settings]):
         if choice.dose is None:
             verdict, reason = "stop", f"{reason} {self._why_stop(values['admissible'])}"
             if cut.final:
-                values |= {"mtd": None, "obd": None, "selection_overruled": asdict(design.select(doses))}
+                values |= {"mtd": None, "obd": None, "selection_overruled": asdict(design.select(doses[: cut.reached]))}
         elif cut.final:
-            selection = design.select(doses)
+            selection = design.select(doses[: cut.reached])
             verdict, reason = "complete", f"{reason} {_selected(selection, doses)}"
             values |= {"next_dose": None, **asdict(selection)}
+        elif choice.dose > current and (lacking := self.not_cleared(cut)):
+            verdict, reason = "stay", f"{reason} {lacking[0]}"
+            admissible = sorted({*values["admissible"], current})  # too few to clear it are too few to call it futile
+            values |= {"next_dose": current, "admissible": admissible, "case": "short_cohort", "tied": False}
+            values |= lacking[1]
         else:
             verdict = move_between(current, choice.dose)
             reason += f" {self._why(choice, current, values['desirability'])}"
-        return Judgement(
+        judgement = Judgement(
             verdict=verdict,
             n=sum(it.takes_a_place if self.imputes and not cut.final else it.evaluable for it in cut.patients),
             values=values,
@@ -120,6 +125,7 @@ class Boin12(ImputingRule[Boin12Settings]):
             inputs={"doses": [asdict(dose) for dose in doses]},
             thresholds=asdict(design) | asdict(interval_for(design.toxicity_limit)) | {"benchmark": design.benchmark},
         )
+        return with_caveats(judgement, cut)
 
     def tables(self) -> list[Table]:
         settings, design = self.settings, self.settings.design
@@ -190,7 +196,7 @@ class Boin12(ImputingRule[Boin12Settings]):
 
     def _why(self, choice: Choice, current: int, desirability: list[float]) -> str:
         assert choice.dose is not None
-        interval, give = interval_for(self.settings.toxicity_limit), f"Give dose {choice.dose}"
+        interval, give = interval_for(self.settings.toxicity_limit), advises(choice.dose)
         if choice.case == "no_data":
             return f"{give}."
         if choice.case == "C":

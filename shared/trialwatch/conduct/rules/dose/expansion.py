@@ -9,8 +9,10 @@ from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.rules.base import Judgement, Ruling, Table, percent
 from trialwatch.conduct.rules.dose.boin import Boin
 from trialwatch.conduct.rules.dose.boin_settings import BoinSettings, ExpansionSettings
+from trialwatch.conduct.rules.dose.cohorts import with_caveats
 from trialwatch.conduct.rules.dose.expansion_report import ExpansionReport
-from trialwatch.conduct.rules.dose.memory import Cut, Expansion, Look, Patient, treated
+from trialwatch.conduct.rules.dose.membership import Cohort
+from trialwatch.conduct.rules.dose.memory import Cut, Expansion, Look, Patient, UnderWay, treated
 from trialwatch.conduct.rules.dose.settings import LARGEST_TABLE
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.problems import Problem
@@ -83,10 +85,12 @@ class BoinWithExpansion(Boin):
                     yield Problem(("expansion", key), "cannot change once escalation has ended; leave it as it was")
 
     def judge(self, cut: Cut) -> Judgement:
-        escalation = super().judge(cut)
         if self.settings.expansion is None:
-            return escalation
-        return ExpansionReport(self.settings.expansion, cut, self._ladder(cut), escalation).judgement()
+            return with_caveats(super().judge(cut), cut)
+        if cut.look.ends_escalation and _lost_places(cut):
+            cut = replace(cut, reached=cut.current - 1)
+        report = ExpansionReport(self.settings.expansion, cut, self._ladder(cut), super().judge(cut))
+        return with_caveats(report.judgement(), cut)
 
     def tables(self) -> list[Table]:
         plan = self.settings.expansion
@@ -121,17 +125,17 @@ class BoinWithExpansion(Boin):
         if self.expansion is None:
             yield from super()._due_looks()
         if self.expansion and self._expansion_look_due():
-            yield self._look(len(self.memory.patients))
+            yield self._look(self._look_on_everyone())
 
     def _expansion_look_due(self) -> bool:
-        last, now, every = self.memory.looks[-1], self._new_look(len(self.memory.patients)), self._plan.look_every
+        last, now, every = self.memory.looks[-1], self._look_on_everyone(), self._plan.look_every
         if (self.closed or self.full) and not now.partial:
             return not (last.through == now.through and self._cut(last).final)
         none_left = bool(last.advice.open_doses) and not self._open_doses()
         return none_left or now.evaluable_in_expansion // every > last.evaluable_in_expansion // every
 
-    def _new_look(self, through: int) -> Look:
-        look, patients = super()._new_look(through), self.memory.patients[:through]
+    def _new_look(self, through: int, cohort: Cohort | None) -> Look:
+        look, patients = super()._new_look(through, cohort), self.memory.patients[:through]
         if expansion := self.expansion:
             evaluable = sum(patient.evaluable for patient in patients[expansion.start :])
             partial = look.partial or bool(look.pending_efficacy)
@@ -139,8 +143,11 @@ class BoinWithExpansion(Boin):
         asked = self.memory.ending_escalation and self._covers(through, len(self.memory.patients))
         return replace(look, ends_escalation=not look.partial and (asked or self._capped(patients)))
 
-    def _cohorts(self) -> list[range]:
+    def _cohorts(self) -> list[Cohort]:
         return [] if self.expansion else super()._cohorts()
+
+    def _under_way(self) -> UnderWay | None:
+        return None if self.expansion else super()._under_way()
 
     def _cap_on_cohorts(self) -> int:
         plan = self.settings.expansion
@@ -156,3 +163,13 @@ class BoinWithExpansion(Boin):
             self._plan.max_participants,
         )
         return min(in_trial, most - treated(patients[expansion.start :])) if expansion and most else in_trial
+
+
+def _lost_places(cut: Cut) -> bool:
+    """Whether strays or withdrawals took the last places of escalation, and left a new top dose short of a cohort."""
+    counts = Counter(patient.dose for patient in cut.patients if patient.evaluable)
+    cohort = [patient for patient in cut.patients[cut.look.start : cut.look.stop] if patient.dose]
+    short = (
+        cut.current == cut.reached and counts[cut.current] < cut.size and min(counts, default=cut.current) < cut.current
+    )
+    return short and any(patient.dose != cut.current or not patient.evaluable for patient in cohort)

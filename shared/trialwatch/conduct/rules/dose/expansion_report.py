@@ -88,6 +88,7 @@ class ExpansionReport:
         best = dict(zip(doses, chances_of_being_best([self.utilities[level] for level in doses]), strict=True))
         chances = {"open_doses": doses, "p_best": [best.get(level, 0.0) for level in self.cut.levels]}
         all_values = self.escalation.values | _NO_COHORT | chances | values
+        all_values.pop("top_up", None)
         return replace(self.escalation, verdict=verdict, reason=reason, values=all_values)
 
     def _observed(self, level: int) -> str:

@@ -2,14 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.rules.base import Ruling
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.rules.dose.looks import S
-from trialwatch.conduct.rules.dose.memory import Patient, latest_dose
-from trialwatch.protocol.variables import Endpoint
+from trialwatch.conduct.rules.dose.membership import Cohort
+from trialwatch.conduct.rules.dose.memory import Patient
 from trialwatch.stats.boin_pending import FollowUp
 
 
@@ -29,15 +30,11 @@ class ImputingRule(DoseRule[S]):
         """Why too little is known at the current dose for anyone to be enrolled, if that is so."""
         if not self.imputes or self._no_more_cohorts():
             return None
-        dose = latest_dose(self.memory.patients)
+        dose = self._cut(self._look_on_everyone()).current
         here = [patient for patient in self.memory.patients if patient.dose == dose and patient.takes_a_place]
         if any(map(self._toxicity_overdue, here)):
             return f"Accrual is suspended: {self.settings.toxicity} is overdue at dose {dose}."
-        pending = {
-            self.settings.toxicity: sum(patient.pending and patient.toxicity is None for patient in here),
-            self.settings.efficacy: sum(patient.pending and patient.efficacy is None for patient in here),
-        }
-        for endpoint, count in pending.items():
+        for endpoint, count in zip((self.settings.toxicity, self.settings.efficacy), _pending(here), strict=True):
             if 2 * count > len(here) and self._between_cohorts():
                 return f"Accrual is suspended: {endpoint} is pending for {count} of {len(here)} at dose {dose}."
         return None
@@ -45,25 +42,33 @@ class ImputingRule(DoseRule[S]):
     def on_demand(self) -> Iterator[Ruling]:
         # Nobody sees this look before its dose is given, so it must not undo an override that is still unused.
         everyone = len(self.memory.patients)
-        yield self._look(everyone, ceiling=self.memory.dose if self.memory.overridden_at == everyone else None)
+        ceiling = self.memory.dose if self.memory.overridden_at == everyone else None
+        yield self._look(self._look_on_everyone(), ceiling=ceiling)
 
     def offer(self, reserved: Sequence[int]) -> dict[int, float]:
         if suspension := self.suspension:
             raise Refused(suspension)
         return super().offer(reserved)
 
+    def lacking(self, patients: Sequence[Patient], dose: int, size: int) -> tuple[int, int]:
+        empty, awaited = super().lacking(patients, dose, size)
+        here = [patient for patient in patients if patient.dose == dose and patient.takes_a_place]
+        return empty, awaited if not self.imputes or any(2 * it > len(here) for it in _pending(here)) else 0
+
     def follow_up(self, endpoint: str, event: bool | None, patient: Patient, at: datetime) -> FollowUp:
-        window = self._definition(endpoint).window
+        protocol = self.trial.protocol
         if event is not None:
             return FollowUp(event)
-        return FollowUp(None, (at - patient.enrolled_at) / window if window and patient.enrolled_at else 0.0)
+        if not (window := protocol.timing_of(endpoint).window) or patient.enrolled is None:
+            return FollowUp(None, 0.0)
+        return FollowUp(None, protocol.window_of(endpoint, patient.enrolled).elapsed_at(at) / window)
 
     def _between_cohorts(self) -> bool:
         cohorts = self._cohorts()
-        return self._ended(cohorts[-1]) if cohorts else self._advice_outdated()
+        return self._ended(cohorts[0 if self.whole_cohorts else -1]) if cohorts else self._advice_outdated()
 
-    def _awaited(self, cohort: range) -> bool:
-        return super()._awaited(range(cohort.stop) if self.imputes else cohort)
+    def _awaited(self, cohort: Cohort) -> bool:
+        return super()._awaited(replace(cohort, start=0) if self.imputes else cohort)
 
     def _advice_outdated(self) -> bool:
         """Also when outcomes have come in since a look that imputed them, and nobody has acted on it."""
@@ -76,10 +81,13 @@ class ImputingRule(DoseRule[S]):
         return any(look.saw(index, it) != it for index, it in enumerate(memory.patients[: look.through]))
 
     def _toxicity_overdue(self, patient: Patient) -> bool:
-        closes = self._definition(self.settings.toxicity).closes
-        if patient.toxicity is not None or closes is None or patient.enrolled_at is None:
+        if patient.toxicity is not None or patient.enrolled is None:
             return False
-        return self.trial.now > patient.enrolled_at + closes
+        closes_at = self.trial.protocol.window_of(self.settings.toxicity, patient.enrolled).closes_at
+        return closes_at is not None and self.trial.now > closes_at
 
-    def _definition(self, endpoint: str) -> Endpoint:
-        return self.trial.protocol.timing_of(endpoint)
+
+def _pending(patients: Sequence[Patient]) -> tuple[int, int]:
+    """How many have toxicity pending, and how many efficacy."""
+    waiting = [patient for patient in patients if patient.pending]
+    return sum(it.toxicity is None for it in waiting), sum(it.efficacy is None for it in waiting)

@@ -4,7 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from trialwatch.conduct.inputs import Author
 from trialwatch.conduct.rules.base import Judgement, Memory
+
+
+@dataclass(frozen=True, slots=True)
+class Enrolled:
+    """As much of an enrolment as a window needs."""
+
+    occurred_at: datetime
+    date_as_reported: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,7 +21,7 @@ class Patient:
     """One enrolment. A retracted one keeps its place in the list, with dose 0."""
 
     dose: int = 0
-    enrolled_at: datetime | None = None
+    enrolled: Enrolled | None = None
     toxicity: bool | None = None
     efficacy: bool | None = None
     needs_efficacy: bool = False  # to count as assessed
@@ -51,12 +60,14 @@ class Advice:
     open_doses: tuple[int, ...] = ()
     mtd: int | None = None
     obd: int | None = None
+    top_up: int | None = None
 
     @classmethod
     def of(cls, judgement: Judgement) -> "Advice":
         value = judgement.values.get
         doses = tuple(value("open_doses", ()))
-        return cls(judgement.verdict, value("next_dose"), value("titration_size"), doses, value("mtd"), value("obd"))
+        selected = value("mtd"), value("obd")
+        return cls(judgement.verdict, value("next_dose"), value("titration_size"), doses, *selected, value("top_up"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +83,11 @@ class Look:
     through: int  # it used the patients before this index
     at: datetime
     doses: int  # an amendment may add more
+    earlier: int = 0  # how many looks came before it
+    start: int = 0  # its cohort, strays included, runs from this index
+    stop: int = 0  # and the next cohort from this one
+    planned: int | None = None  # the dose that its cohort was meant to have
+    size: int = 0  # the fewest on whom it may clear a dose
     closing: bool = False
     partial: bool = False  # outcomes that final selection needs were still awaited
     pending_toxicity: list[int] = field(default_factory=list)
@@ -102,6 +118,14 @@ class Cut:
     look: Look
     patients: Sequence[Patient]
     final: bool
+    current: int  # the dose that the next is reckoned from
+    reached: int | None = None  # the highest dose that may be selected, if there is a limit
+    size: int = 0  # the fewest on whom the current dose may be cleared
+
+    @property
+    def passed_over(self) -> list[int]:
+        """The doses that have been given, but not to a cohort, and so cannot be selected."""
+        return sorted({it.dose for it in self.patients if self.reached and it.evaluable and it.dose > self.reached})
 
     @property
     def levels(self) -> range:
@@ -119,6 +143,23 @@ class Elimination:
     decision: str = ""
 
 
+@dataclass(frozen=True, slots=True)
+class Override:
+    dose: int
+    by: Author
+    after_looks: int
+    decision: str | None  # the latest look's, which gave the advice
+    advised: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class UnderWay:
+    """A cohort that an upgrade found open. Nobody is sent higher until it has had its look."""
+
+    dose: int
+    start: int
+
+
 @dataclass(slots=True, kw_only=True)
 class DoseMemory(Memory):
     patients: list[Patient] = field(default_factory=list)
@@ -126,7 +167,14 @@ class DoseMemory(Memory):
     elimination: Elimination | None = None
     dose: int | None = None  # the standing recommendation, once there has been a look or an override
     overridden_at: int | None = None  # how many patients there were, if a person chose `dose`
+    overrides: list[Override] = field(default_factory=list)
+    chosen: bool = False  # `dose` is still the last override's
     cohort_size: int | None = None  # if a person chose it
+    sized_by: Author | None = None
+    expanded_by: Author | None = None
+    under_way: UnderWay | None = None
+    scattered_from: int | None = None  # the start of the last cohort whose strays were warned of
+    mended: bool = False  # an upgrade has changed data that the latest look used
     amended_since_look: bool = False
     ending_escalation: bool = False  # a person has asked for expansion, and its look is still to come
     admissible: list[int] | None = None

@@ -14,7 +14,7 @@ class Calendar:
     def __init__(self, rule: Rule, cells: Cells, population: Population, people: Participants, *, imputes: bool):
         self._rule, self._cells, self._imputes = rule, cells, imputes
         self._population, self._people = population, people
-        self._roll = Roll.empty(people.luck.shape, people.toxicity_delay.otherwise, people.efficacy_delay.otherwise)
+        self._roll = Roll.empty(people.luck.shape, people.toxicity_delay, people.efficacy_delay)
         trials = people.luck.shape[1]
         # By dose and trial. Cells count outcomes that are still to come.
         self._cell_at, self._score_at = cells.untried(trials)

@@ -1,12 +1,12 @@
 """Outcomes that arrive late: `stats.boin_pending` and the look that uses it, for many trials at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from trialwatch.simulation.dose.boin12.rule import Rule, move, none_so_far
-from trialwatch.simulation.dose.participants import Flags, Floats, Integers
+from trialwatch.simulation.dose.participants import DAY, Delay, Flags, Floats, Integers
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,9 +16,16 @@ class Outcomes:
     event: Flags
     known_at: Floats
     window: int
+    in_days: bool
 
     def part(self, places: int, trials: Integers) -> "Outcomes":
-        return Outcomes(self.event[:places].take(trials, 1), self.known_at[:places].take(trials, 1), self.window)
+        return replace(self, event=self.event[:places].take(trials, 1), known_at=self.known_at[:places].take(trials, 1))
+
+    def followed(self, since: Floats, now: Floats) -> Floats:
+        """The share of the window that has passed. Time 0 is a midnight."""
+        elapsed = (np.floor(now / DAY) - np.floor(since / DAY)) * DAY if self.in_days else now - since
+        share: Floats = elapsed / self.window
+        return share
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,8 +38,10 @@ class Roll:
     efficacy: Outcomes
 
     @classmethod
-    def empty(cls, shape: tuple[int, ...], *windows: int) -> Self:
-        toxicity, efficacy = (Outcomes(np.zeros(shape, dtype=bool), np.zeros(shape), window) for window in windows)
+    def empty(cls, shape: tuple[int, ...], *delays: Delay) -> Self:
+        toxicity, efficacy = (
+            Outcomes(np.zeros(shape, dtype=bool), np.zeros(shape), it.otherwise, it.in_days) for it in delays
+        )
         return cls(np.zeros(shape, dtype=np.int8), np.zeros(shape), toxicity, efficacy)
 
     def part(self, places: int, trials: Integers) -> "Roll":
@@ -50,9 +59,9 @@ def suspended_until(roll: Roll, dose: Integers) -> Floats:
 
 def imputing_look(rule: Rule, roll: Roll, dose: Integers, now: Floats) -> tuple[Integers, Flags]:
     """The step from the current `dose`, and whether to stop."""
-    column, groups, followed = np.arange(len(dose)), _Groups(roll.doses, rule.doses), now - roll.enrolled_at
-    toxicities, toxicity_n, harm = _impute(roll.toxicity, now, followed, groups)
-    responses, efficacy_n, benefit = _impute(roll.efficacy, now, followed, groups)
+    column, groups = np.arange(len(dose)), _Groups(roll.doses, rule.doses)
+    toxicities, toxicity_n, harm = _impute(roll.toxicity, now, roll.enrolled_at, groups)
+    responses, efficacy_n, benefit = _impute(roll.efficacy, now, roll.enrolled_at, groups)
     n, quasi_events = groups.sum(None), groups.sum(rule.worth(harm, benefit))
 
     safe = none_so_far(rule.too_toxic(toxicities, toxicity_n))
@@ -86,11 +95,11 @@ class _Groups:
         return by_dose.take(self._index)
 
 
-def _impute(outcomes: Outcomes, now: Floats, followed: Floats, groups: _Groups) -> tuple[Floats, Floats, Floats]:
+def _impute(outcomes: Outcomes, now: Floats, since: Floats, groups: _Groups) -> tuple[Floats, Floats, Floats]:
     """By dose, the events seen and the effective size; by place, the chance of the event."""
     pending = outcomes.known_at > now
     seen = outcomes.event & ~pending
-    weight = np.maximum(np.minimum(followed / outcomes.window, 1), ~pending)
+    weight = np.maximum(np.minimum(outcomes.followed(since, now), 1), ~pending)
     events, size = groups.sum(seen), groups.sum(weight)
     rate = groups.spread(_rate(events, size)) * pending
     return events, size, seen + rate * (1 - weight) / (1 - rate * weight)
