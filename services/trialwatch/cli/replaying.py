@@ -119,6 +119,8 @@ def _describe(result: Replay) -> None:
     for name, rule in status.rules.items():
         coming = f" (next look at {rule.next_look_at})" if rule.next_look_at else ""
         say(f"{name} as it stands{coming}: {rule.reason}")
+    for warning in status.warnings:
+        say(f"Warning: {warning}")
     if status.queries:
         say(f"Open queries: {', '.join(f'{count:,} {kind}' for kind, count in status.queries.items())}.")
     shown = Counter[str]()

@@ -78,7 +78,9 @@ class Amendment:
 
 @dataclass(frozen=True, slots=True)
 class Tick:
-    """Time has passed with nothing else to report."""
+    """Time has passed with nothing else to report, or a file's events begin or end here."""
+
+    importing: bool | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -90,7 +90,7 @@ def input_of(entry: Sealed) -> Input | None:
         case "protocol" if content["data"]["version"] > 1:
             return Amendment(content["data"]["version"], accepted_protocol(content["data"]["protocol"]))
         case "clock":
-            return Tick()
+            return Tick((content.get("data") or {}).get("importing"))
     return None
 
 

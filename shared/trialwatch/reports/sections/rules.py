@@ -6,6 +6,7 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.plots import rule_plot
 from trialwatch.plots.evidence import standing
+from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports.document import Block, Heading, Table, Text
 from trialwatch.reports.dossier import Dossier, RuleRecord
 from trialwatch.reports.sections.counting import NOTHING
@@ -14,7 +15,7 @@ from trialwatch.reports.wording import day, heading, words
 
 
 def findings(dossier: Dossier) -> Iterator[Block]:
-    serious = sum(any(event.serious for event in case.adverse_events) for case in dossier.enrolled)
+    serious = sum(any(map(is_serious, case.adverse_events)) for case in dossier.enrolled)
     overdue = sum("overdue" in case.progress.values() for case in dossier.enrolled)
     split = "; ".join(f"{len(cases):,} on {label}" for label, cases in dossier.columns[:-1])
     yield Text(

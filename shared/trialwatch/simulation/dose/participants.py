@@ -28,7 +28,7 @@ class Delay:
 
     if_event: Floats
     otherwise: int
-    in_days: bool
+    midnight: int | None
 
     def given(self, event: Flags, place: Any = slice(None)) -> Floats:
         return np.where(event, self.if_event[place], self.otherwise)
@@ -78,8 +78,8 @@ class Population:
     def _delay(self, rng: Generator, shape: tuple[int, int], assessment: Assessment, late: float) -> Delay:
         window = assessment.window
         if self._scenario.accrual is None or not assessment.prompt or late == 1:
-            return Delay(np.broadcast_to(float(window), shape), window, assessment.in_days)
+            return Delay(np.broadcast_to(float(window), shape), window, assessment.midnight)
         # The share of events seen by a fraction t of the window is t ** power, which is 1 - late at t = 1/2.
         power = -log2(1 - late)
         onset = rng.random(shape) ** (1 / power) if power else np.zeros(shape)
-        return Delay(np.maximum(np.ceil(window * onset), 1), window, assessment.in_days)
+        return Delay(np.maximum(np.ceil(window * onset), 1), window, assessment.midnight)

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from trialwatch.protocol.calendar import day_of, start_of
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.dose.scenario import dose_rule
+from trialwatch.simulation.timing import START
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +19,7 @@ class Assessment:
     source: str  # the endpoint that is reported
     window: int  # in seconds; 1 if there is none, so that an outcome always follows its enrolment
     prompt: bool  # an event is final as soon as it happens, and not only when the window ends
-    in_days: bool = False  # follow-up is counted in calendar days
+    midnight: int | None = None  # the last before time 0, if follow-up is counted in calendar days
 
 
 class Reporting:
@@ -42,7 +44,9 @@ class Reporting:
         event = self.values(True, True)[index]
         window = max(round(endpoint.window.total_seconds()), 1) if endpoint.window else 1
         prompt = len(set(sources)) == len(sources) and endpoint.final_at_once(event)
-        return Assessment(sources[index], window, prompt, bool(endpoint.window) and endpoint.in_days)
+        zone = self._protocol.zone
+        midnight = round((start_of(day_of(START, zone), zone) - START).total_seconds())
+        return Assessment(sources[index], window, prompt, midnight if endpoint.window and endpoint.in_days else None)
 
     def _value(self, source: str, outcomes: Sequence[bool]) -> Scalar:
         protocol = self._protocol

@@ -103,6 +103,8 @@ def next_look(protocol: Protocol, rule: RuleStanding) -> NextLook:
         return NextLook("It has fired, and fires only once." if fired else "It is checked after every event.")
     if isinstance(settings.looks, With):
         return NextLook(f"It looks whenever rule {settings.looks.rule} does.")
+    if waiting := now.values.get("waiting_look"):
+        return NextLook(f"Look {waiting} has fallen due, and waits for follow-up to its cut-off.")
     if now.next_look_at is None:
         return NextLook("Every planned look has been taken.")
     reached, unit = now.n, "treated participants" if now.kind == "bayes_safety" else "participants"

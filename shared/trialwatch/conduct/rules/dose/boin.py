@@ -97,7 +97,7 @@ class Boin(DoseRule[BoinSettings]):
         patient, titration = super()._patient(chart), self.settings.titration
         if not patient.dose or titration is None:
             return patient
-        onsets = (event.occurred_at for event in chart.adverse_events if titration.ended_by(event))
+        onsets = (event.occurred_at for event in chart.adverse_events if titration.ended_by(event, chart.protocol))
         return replace(patient, side_effect_at=min(onsets, default=None))
 
     def _ladder(self, cut: Cut) -> Ladder:

@@ -12,6 +12,7 @@ from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.fields import Label, Model, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.seriousness import counts_as_serious
 from trialwatch.stats.beta import Beta
 from trialwatch.stats.boin import Rate, ToxicityDesign
 from trialwatch.stats.utility import Utility
@@ -23,9 +24,9 @@ class TitrationSettings(Model):
     ends_at_grade: Annotated[int, Field(ge=1, le=5)]
     unrelated: list[Label] = []
 
-    def ended_by(self, event: AdverseEvent) -> bool:
+    def ended_by(self, event: AdverseEvent, protocol: Protocol) -> bool:
         """In doubt it ends: a missing or unfamiliar relation counts, and so does a serious event with no grade."""
-        severe = event.serious if event.grade is None else event.grade >= self.ends_at_grade
+        severe = counts_as_serious(event, protocol) if event.grade is None else event.grade >= self.ends_at_grade
         return severe and (event.relation or "").casefold() not in map(str.casefold, self.unrelated)
 
 

@@ -16,16 +16,16 @@ class Outcomes:
     event: Flags
     known_at: Floats
     window: int
-    in_days: bool
+    midnight: int | None
 
     def part(self, places: int, trials: Integers) -> "Outcomes":
         return replace(self, event=self.event[:places].take(trials, 1), known_at=self.known_at[:places].take(trials, 1))
 
     def followed(self, since: Floats, now: Floats) -> Floats:
-        """The share of the window that has passed. Time 0 is a midnight."""
-        elapsed = (np.floor(now / DAY) - np.floor(since / DAY)) * DAY if self.in_days else now - since
-        share: Floats = elapsed / self.window
-        return share
+        """The share of the window that has passed."""
+        if self.midnight is not None:
+            since, now = (DAY * np.floor((moment - self.midnight) / DAY) for moment in (since, now))
+        return (now - since) / self.window
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +40,7 @@ class Roll:
     @classmethod
     def empty(cls, shape: tuple[int, ...], *delays: Delay) -> Self:
         toxicity, efficacy = (
-            Outcomes(np.zeros(shape, dtype=bool), np.zeros(shape), it.otherwise, it.in_days) for it in delays
+            Outcomes(np.zeros(shape, dtype=bool), np.zeros(shape), it.otherwise, it.midnight) for it in delays
         )
         return cls(np.zeros(shape, dtype=np.int8), np.zeros(shape), toxicity, efficacy)
 
