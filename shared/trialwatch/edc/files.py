@@ -8,7 +8,7 @@ from trialwatch.edc.archives import unpacked
 from trialwatch.edc.coverage import check_columns, declare_complete, notes_on_lacking, notes_on_unseen
 from trialwatch.edc.delimited import Table
 from trialwatch.edc.formats import open_file
-from trialwatch.edc.mapping import UNDATED, Mapper, is_follow_up
+from trialwatch.edc.mapping import UNDATED, Mapper, Sites, is_follow_up
 from trialwatch.edc.mapping.settling import mapped_strictly, settle_in_place, trimmed
 from trialwatch.edc.progress import uncollected
 from trialwatch.edc.records import Extract, Record
@@ -89,7 +89,7 @@ def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:
                 check_columns({name for it in own for name in it.columns or ()}, extract, mapper.layout)
             events += _events_in(extract, mapper, [])
         distinct: dict[str, Event] = {}
-        for event in events:
+        for event in map(Sites().respelt, events) if by_source else events:
             if distinct.setdefault(event.id, event) != event:
                 raise InvalidInput(f"two of the files give {event.id}, with other content; keep it in one")
         return _in_order(list(distinct.values()), protocol) if by_source else list(distinct.values())

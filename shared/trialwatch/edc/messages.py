@@ -51,6 +51,8 @@ class _Reader:
             self._at.setdefault(".".join(steps).casefold(), []).append((column, ".".join(steps)))
             for end in range(1, len(steps)):
                 self._below.setdefault(".".join(steps[:end]).casefold(), []).append(column)
+        listed = source.adverse_events and source.adverse_events.criteria_met
+        self._list = listed.column if listed else None  # the one path that may hold several values
         self._rows: dict[str, list[Row]] = {}
         self._keyed: dict[tuple[str, Place], Row] = {}
         self._problems: list[Problem] = []
@@ -103,7 +105,9 @@ class _Reader:
             path = within + str(step).strip()
             folded, nested = path.casefold(), isinstance(value, (dict, list))
             for column, exact in self._at.get(folded, ()):
-                if nested:
+                if column == self._list and isinstance(value, list):
+                    cells[column] = ",".join(map(self._text, value))
+                elif nested:
                     self._fault(column, f"holds several values; map one of them, as in {column}.0 or {column}.value")
                 elif path == exact or column not in cells:
                     cells[column] = self._text(value)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 
 from trialwatch.protocol import limits
@@ -16,8 +16,12 @@ _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})(?!\d)")
 _SETTLED = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?([-+]\d\d:\d\d)?")
 _INTERVAL = re.compile(r".*/\d{4}(-|$)")
 _NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%d %b %y")
-_SPREADSHEET_DAY = re.compile(r"[2-6]\d{4}(\.\d+)?")
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
+_DAY_NUMBER = re.compile(r"(?!9+$)\d{5}(\.\d+)?")  # a shorter one is a year, a study day or a code for no date
+_SECOND_NUMBER = re.compile(r"\d{9,10}(\.\d+)?")
+_STATA_MILLISECONDS = re.compile(r"\d{12,13}")
+_SPREADSHEET_DAY = re.compile(r"[3-6]\d{4}(\.\d+)?")  # from 1982; as SAS days, these would be 2042 or later
+_ANYONES_DAY = re.compile(r"[12]\d{4}(\.\d+)?")
+_DAY_ZERO = {"spreadsheet": "1899-12-30", "sas": "1960-01-01", "stata": "1960-01-01", "r": "1970-01-01"}
 
 _GROUP_SPACES = re.compile(r"(?<=\d)[\s'](?=\d{3}(\D|$))")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -29,7 +33,8 @@ _NUMBER = {
 
 class Dates:
     def __init__(self, cells: Iterable[str], pattern: str | None, zone: tzinfo) -> None:
-        self._pattern, self._zone = pattern, zone
+        self._counted_as = pattern.lower() if pattern and pattern.lower() in _DAY_ZERO else None
+        self._pattern, self._zone = None if self._counted_as else pattern, zone
         pairs = [(int(match[1]), int(match[3])) for cell in set(cells) if (match := _YEAR_LAST.match(cell))]
         day_first, month_first = any(a > 12 >= b for a, b in pairs), any(b > 12 >= a for a, b in pairs)
         self._day_first = day_first if day_first != month_first else None
@@ -54,8 +59,8 @@ class Dates:
             raise ValueError(f"{quoted(cell)} does not fit the date pattern {pattern}; mend one of them") from None
 
     def _by_shape(self, cell: str) -> datetime:
-        if _SPREADSHEET_DAY.fullmatch(cell):
-            return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(cell) * 86_400))
+        if counted := self._by_number(cell):
+            return counted
         with suppress(ValueError):
             if not _INTERVAL.match(cell):  # whose second year would pass for a time of day
                 return datetime.fromisoformat(cell)
@@ -66,6 +71,22 @@ class Dates:
                 hour = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
                 return datetime(*parts, hour, int(minute), int(second or 0))  # noqa: DTZ001
         raise ValueError(f"{quoted(cell)} is not a date; write it as 2026-03-01, or give its pattern with --dates")
+
+    def _by_number(self, cell: str) -> datetime | None:
+        if (program := self._counted_as) is None:
+            if _ANYONES_DAY.fullmatch(cell):
+                days = {it: _day_number(it, float(cell)).date() for it in ("sas", "r", "spreadsheet")}
+                choices = ", ".join(f"--dates {it} for {day}" for it, day in days.items())
+                raise ValueError(f"programs count the day number {quoted(cell)} from different days; say {choices}")
+            return _day_number("spreadsheet", float(cell)) if _SPREADSHEET_DAY.fullmatch(cell) else None
+        if _DAY_NUMBER.fullmatch(cell):
+            return _day_number(program, float(cell))
+        if program in ("sas", "r") and _SECOND_NUMBER.fullmatch(cell):
+            moment = _day_number(program, float(cell) / 86_400)
+            return moment.replace(tzinfo=UTC) if program == "r" else moment
+        if program == "stata" and _STATA_MILLISECONDS.fullmatch(cell):
+            return _day_number(program, float(cell) / 86_400_000)
+        return None
 
     def _day(self, text: str) -> tuple[int, int, int] | None:
         if match := _YEAR_FIRST.fullmatch(text):
@@ -81,6 +102,10 @@ class Dates:
             with suppress(ValueError):
                 return datetime.strptime(" ".join(re.split(r"[-/.,\s]+", text)), pattern).timetuple()[:3]  # noqa: DTZ007
         return None
+
+
+def _day_number(program: str, days: float) -> datetime:
+    return datetime.fromisoformat(_DAY_ZERO[program]) + timedelta(seconds=round(days * 86_400))
 
 
 class NumberTooLarge(ValueError):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from zoneinfo import ZoneInfo
 
 from trialwatch.protocol.problems import Path, Problem, not_among, quoted
-from trialwatch.protocol.sources import Column, OutcomeColumn, Source
+from trialwatch.protocol.sources import Column, CriteriaColumns, OutcomeColumn, Source
 from trialwatch.protocol.variables import Variable, is_number
 
 _ONLY_FOR = {"project_id": "redcap", "form_status": "redcap", "reconcile_every": "redcap", "records": "json"}
@@ -27,6 +27,9 @@ def check_source(
         yield from (it.under("endpoints", name) for it in _check_timing(source.endpoints[name], measured[name]))
     if harms := source.adverse_events:
         answers: dict[Path, Column | None] = {("serious", index): it for index, it in enumerate(harms.serious)}
+        answers |= {("criteria", key): column for key, column in harms.criteria or ()}
+        listed = [*CriteriaColumns.model_fields, "none"]
+        yield from _check_codes(("adverse_events", "criteria_met"), harms.criteria_met, listed, "a criterion")
         for path, column in (answers | {("expected",): harms.expected, ("device",): harms.device}).items():
             yield from _check_codes(("adverse_events", *path), column, (True, False), "a yes or no")
         yield from _check_codes(("adverse_events", "grade"), harms.grade, range(1, 6), "a grade")

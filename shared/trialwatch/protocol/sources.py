@@ -84,6 +84,17 @@ class OutcomeColumn(Column):
         return [name for name in (self.date, self.last_contact, self.time) if name]
 
 
+class CriteriaColumns(Model):
+    """A yes or no for each criterion of seriousness."""
+
+    death: Column | None = None
+    life_threatening: Column | None = None
+    hospitalisation: Column | None = None
+    disability: Column | None = None
+    birth_defect: Column | None = None
+    important: Column | None = None
+
+
 class AdverseEventRows(Rows):
     """Each row is one adverse event."""
 
@@ -93,6 +104,8 @@ class AdverseEventRows(Rows):
     serious: Annotated[list[Column], BeforeValidator(_as_list, json_schema_input_type=Column | list[Column])] = Field(
         min_length=1, description="Serious if any one says yes."
     )
+    criteria: CriteriaColumns | None = None
+    criteria_met: Column | None = Field(default=None, description="In place of `criteria`, one column that lists them.")
     grade: Column | None = None
     relation: Column | None = None
     expected: Column | None = None
@@ -101,6 +114,12 @@ class AdverseEventRows(Rows):
     resolved_at: Column | None = None
     action: Column | None = None
     outcome: Column | None = None
+
+    @model_validator(mode="after")
+    def _criteria_one_way(self) -> Self:
+        if self.criteria and self.criteria_met:
+            raise ValueError("has both `criteria` and `criteria_met`; keep one")
+        return self
 
 
 class SampleRows(Rows):
@@ -149,7 +168,7 @@ class Source(Model):
     format: Format = "table"
     encoding: Label | None = None
     sheet: Label | None = None
-    dates: Label | None = None
+    dates: Label | None = Field(default=None, description="A pattern, or spreadsheet, sas, stata or r for day numbers.")
     partial_dates: Literal["refuse", "earliest", "latest"] = "refuse"
     decimal: Literal[".", ","] | None = None
     time_zone: Label = "UTC"

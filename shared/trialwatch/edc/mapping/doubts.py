@@ -29,7 +29,7 @@ _MOST_NAMED = 5
 
 
 def doubts_about(extract: Extract, layout: Layout) -> Iterator[str]:
-    for field in layout.numbers:
+    for field in (it for it in layout.numbers if it not in layout.bounded):
         numbers = [it for it in _values(extract, field) if not isinstance(it, str)]
         if codes := missing_codes(numbers):
             yield _no_value(field, (f"{it:g}" for it in codes))

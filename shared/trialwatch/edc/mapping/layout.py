@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from trialwatch.edc.columns import chooser, code_of, dose_parser, parser_for, reader_of, yes_or_no
 from trialwatch.edc.delimited import column_key
-from trialwatch.edc.mapping import cells, measures
+from trialwatch.edc.mapping import cells, criteria, measures
 from trialwatch.edc.mapping.fields import Choice, Field
 from trialwatch.edc.mapping.measures import Measure, Timing
 from trialwatch.edc.records import Row
 from trialwatch.edc.sdtm import with_defaults
 from trialwatch.edc.spellings import Numbers
-from trialwatch.protocol.events import Screening
+from trialwatch.protocol.events import Criterion, Screening
 from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.sources import (
@@ -56,6 +56,7 @@ class Listing(Group):
     serious: list[Field]
     columns: set[str]
     known_by: str  # the column that makes a table such a listing
+    criteria: tuple[tuple[Criterion, Field], ...] = ()
 
 
 def mapped_columns(source: Source, protocol: Protocol) -> set[str]:
@@ -71,6 +72,7 @@ class Layout:
         self.columns: set[str] = set()
         self.dates: list[Field] = []
         self.numbers: list[Field] = []
+        self.bounded: list[Field] = []  # numbers that the protocol gives a range
         self.companions: dict[str, set[str]] = defaultdict(set)  # the columns without which each cannot be read
         self._spellings: dict[str, str] = {}
         self._readers: dict[str, list[Field]] = defaultdict(list)
@@ -107,6 +109,7 @@ class Layout:
             for way, it in timings
             if way.value.choice and (it.stated.time or measures.is_adam(it.stated))
         ]
+        self.repeated = [it for it in self.measures if it.endpoint.repeated]
         self._date_columns = {field.name: field for field in self.dates}
 
     @property
@@ -209,7 +212,14 @@ class Layout:
         parsers |= {"expected": yes_or_no, "device": yes_or_no, "action": cells.prose, "outcome": cells.prose}
         fields = self._fields(mapped, parsers) | self._dates(mapped, "occurred_at", "aware_at", "resolved_at")
         serious = [self._recoded(column, yes_or_no) for column in mapped.serious]
-        return self._listing("adverse_event", mapped, fields, serious, known_by="term")
+        stated = {key: column for key, column in mapped.criteria or () if column}
+        columns = {} if mapped.criteria_met else criteria.by_usual_names(mapped.serious) | stated
+        asked = tuple((cast(Criterion, key), self._recoded(column, yes_or_no)) for key, column in columns.items())
+        if listed := mapped.criteria_met:
+            parse = criteria.list_parser(listed.codes)
+            fields["criteria"] = self._field(listed.model_copy(update={"codes": None}), parse, listed.codes or ())
+        self.companions[fields["term"].name].update(field.name for _, field in asked)
+        return replace(self._listing("adverse_event", mapped, fields, serious, known_by="term"), criteria=asked)
 
     def _samples(self, mapped: SampleRows) -> Listing:
         self.columns = set()
@@ -270,6 +280,7 @@ class Layout:
         field = self._field(column, parser_for(variable, self._number), map(str, variable.levels or ()))
         if variable.type == "number" and column.codes is None:
             self.numbers.append(field)
+            self.bounded += [field] if variable.range and None not in variable.range else []
         return field
 
     def _recoded(self, column: Column, parse: Parser) -> Field:

@@ -7,11 +7,13 @@ from typing import Any
 
 from trialwatch.edc.columns import code_of
 from trialwatch.edc.mapping.cells import BELOW_LIMIT, Moment, PartlyKnown
+from trialwatch.edc.mapping.criteria import criteria_of
 from trialwatch.edc.mapping.facts import digest, key_of
 from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Field
 from trialwatch.edc.mapping.layout import Layout, Listing
 from trialwatch.edc.records import Row
 from trialwatch.protocol.problems import clipped
+from trialwatch.protocol.seriousness import CRITERIA, tells_of_death
 
 UNNAMED = "Not yet named"
 # What a row without a key is known by. The rest of it can change, and it is still the same event.
@@ -51,7 +53,7 @@ def _reports_one(listing: Listing, row: Row, rows: list[Row]) -> bool:
     """An untouched form has empty cells and unticked boxes, and reports nothing."""
     telling = (listing.fields[key] for key in ("term", "grade", "value") if key in listing.fields)
     found = any(_says(it, row, rows) is not None for it in telling) or any(
-        _says(it, row, rows) for it in listing.serious
+        _says(it, row, rows) for it in (*listing.serious, *(field for _, field in listing.criteria))
     )
     return found and (listing.choice is None or listing.choice.takes(row, rows))
 
@@ -89,17 +91,29 @@ class AdverseEventRow:
         self._listing, self._row, self._rows = listing, row, rows
         self.faults = [fault] if (fault := missing_id(listing, row)) else []
         self._answers = [self._read(field) for field in listing.serious]
-        self.serious = any(self._answers)
-        if not self.faults and all(answer is None for answer in self._answers):
+        self._criteria = {criterion: self._read(field) for criterion, field in listing.criteria}
+        self._values = {key: self._read(it) for key, it in listing.fields.items() if key not in ("term", "occurred_at")}
+        # The first column is the overall answer. Any of these is enough, whatever that says.
+        self._grounds = [field.name for field, says in zip(listing.serious, self._answers, strict=True) if says]
+        self._grounds += [field.name for criterion, field in listing.criteria if self._criteria[criterion]]
+        if (listed := self._values.pop("criteria", None)) is not None:
+            self._criteria = {criterion: criterion in listed for criterion in CRITERIA}
+            self._grounds += [listing.fields["criteria"].name] if listed else []
+        fatal = {"grade": self._values.get("grade") == 5, "outcome": tells_of_death(self._values.get("outcome"))}
+        self._grounds += [listing.fields[key].name for key, says in fatal.items() if says]
+        if any(fatal.values()):
+            self._criteria["death"] = True
+        self.serious = bool(self._grounds)
+        self.faults = list({(it.column, it.message): it for it in self.faults}.values())
+        if not (self.faults or self.serious) and all(answer is None for answer in self._answers):
             self.faults.append(listing.serious[0].absent(row, rows, "say whether the event was serious"))
 
     @property
     def contradiction(self) -> Fault | None:
-        """The first column is the overall answer, and the others are criteria, of which one is enough."""
         if not self.serious or self._answers[0] is not False:
             return None
-        overall, criterion = self._listing.serious[0], self._listing.serious[self._answers.index(True)]
-        return Fault(self._row, overall.name, f"says not serious, but {criterion.name} says yes; taken as serious")
+        message = f"says not serious, but {self._grounds[0]} says yes; taken as serious"
+        return Fault(self._row, self._listing.serious[0].name, message)
 
     def content(self, no_earlier_than: datetime) -> dict[str, Any]:
         fields, faults_before = self._listing.fields, len(self.faults)
@@ -107,7 +121,10 @@ class AdverseEventRow:
         if term is None and len(self.faults) == faults_before:
             self.faults.append(fields["term"].absent(self._row, self._rows, "name the event"))
         onset = self._onset(no_earlier_than)
-        values = {key: self._read(field) for key, field in fields.items() if key not in ("term", "occurred_at")}
+        values = dict(self._values)
+        if self.serious:
+            are_boxes = any("___" in field.name for _, field in self._listing.criteria)  # REDCap's checkboxes
+            values["criteria"] = criteria_of(self._criteria, are_boxes=are_boxes)
         reported = [onset.partial]
         for key in ("aware_at", "resolved_at"):
             if moment := values.get(key):

@@ -13,6 +13,7 @@ from trialwatch.edc.mapping.layout import Group, Layout, Listing
 from trialwatch.edc.mapping.listings import AdverseEventRow, keyed_rows, missing_id, sample_in
 from trialwatch.edc.mapping.measures import Measure
 from trialwatch.edc.mapping.outcomes import reports_of
+from trialwatch.edc.partial_dates import span_of
 from trialwatch.edc.records import WITHOUT_DATES, Mapped, Record, Row
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome
 from trialwatch.protocol.fields import YEARS
@@ -128,6 +129,15 @@ class _Casebook:
     def _no_enrolment_date(self, row: Row) -> Moment:
         raise self._layout.enrolled_at.absent(row, self._rows)
 
+    def _since_enrolment(self, moment: Moment) -> Moment:
+        """The earliest that March can mean, for what must follow an enrolment on 15 March, is 15 March."""
+        if moment.partial and (span := span_of(moment.partial)):
+            with suppress(Fault):
+                enrolled = self._enrolled()
+                if enrolled and moment.at < enrolled.at and enrolled.day(self._layout.protocol.zone) <= span.latest.date():
+                    return moment._replace(at=enrolled.at)
+        return moment
+
     def _site(self) -> str | None:
         if self._layout.source.site or not self._record.site:
             site: str | None = self._layout.site.one(self._rows)
@@ -145,7 +155,7 @@ class _Casebook:
             follow_up = FollowUp(measure, rows, self._counted_from, self._layout.protocol.zone, self._mapped.notes)
         for row, value, moment, key in reports_of(measure, rows, faults, follow_up):
             try:
-                at, as_reported = moment or (self._end_of_window(measure, row), None)
+                at, as_reported = self._since_enrolment(moment) if moment else (self._end_of_window(measure, row), None)
             except Fault as fault:
                 faults.append(fault)
                 continue
@@ -173,7 +183,7 @@ class _Casebook:
     def _withdraw(self, event_id: str) -> Event | None:
         if (moment := self._layout.withdrawn_at.one(self._rows)) is None:
             return None
-        return self._dated(self._rows[0], moment, id=event_id, type="withdrawal")
+        return self._dated(self._rows[0], self._since_enrolment(moment), id=event_id, type="withdrawal")
 
     def _treat(self, event_id: str, group: Group) -> Event | None:
         rows, field, date = group.rows_in(self._rows), group.fields.get("assigned"), group.fields.get("occurred_at")
@@ -186,6 +196,7 @@ class _Casebook:
             moments = [date.date_of(it, self._rows) for it in field.rows_in(rows) if field.read(it) is not None]
             if (moment := min(filter(None, moments), key=lambda it: it.at, default=None)) is None:
                 raise date.absent(row, self._rows, "give the date on which treatment began")
+        moment = self._since_enrolment(moment)
         return self._dated(row, moment, id=event_id, type="treatment", **{self._layout.assignment: given or None})
 
     def _screen(self, event_id: str, group: Group) -> Event | None:

@@ -1,5 +1,6 @@
 """An endpoint's reports: one value, or one for each date on which it was assessed."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
@@ -33,6 +34,8 @@ def reports_of(measure: Measure, rows: list[Row], faults: list[Fault], follow_up
             faults.append(fault)
     if measure.timing and measure.timing.by_dates_alone and not (reports or faults):
         reports = list(_contacts(measure, rows, faults))
+    if measure.endpoint.repeated:
+        return _every_one(measure, reports, faults)
     if faults:  # an undated value is the only one, and the unreadable row may say otherwise
         reports = [report for report in reports if report.moment]
     return list(_consistent(measure, reports, faults)) if len(reports) > 1 else reports
@@ -61,6 +64,25 @@ def _key(measure: Measure, row: Row, value: Scalar, moment: Moment | None) -> st
     # By place, not date: a mended date then corrects its report, and a second report does not rename the first.
     pinned = measure.value.choice and measure.value.choice.event
     return key_of(filter(None, ("" if pinned else event, instance)))
+
+
+def _every_one(measure: Measure, reports: list[Report], faults: list[Fault]) -> list[Report]:
+    """Measurements that differ are no contradiction, even on one day. The same value at the same time is one."""
+    distinct: dict[tuple[Moment | None, Scalar], Report] = {}
+    for report in reports:
+        distinct.setdefault((report.moment, report.value), report)
+    reports, undated = list(distinct.values()), [it for it in distinct.values() if it.moment is None]
+    if undated and len(reports) > 1 and measure.endpoint.repeated != "worst":
+        advice = f"has no date, which is needed to find the {measure.endpoint.repeated}; give it in {measure.date.name}"
+        faults += [Fault(it.row, measure.value.name, advice) for it in undated]
+        reports = [it for it in reports if it.moment]
+    seen = Counter[str]()
+    for index, report in enumerate(reports):
+        place = report.row.place
+        key = report.key or ("" if place.form.startswith(OWN_FORM) else key_of(filter(None, (place.event, place.instance))))
+        seen[key] += 1
+        reports[index] = report._replace(key=key if seen[key] == 1 else f"{key}#{seen[key]}")
+    return reports
 
 
 def _consistent(measure: Measure, reports: list[Report], faults: list[Fault]) -> Iterator[Report]:

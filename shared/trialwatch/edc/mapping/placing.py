@@ -7,6 +7,7 @@ from trialwatch.edc.mapping.facts import key_of
 from trialwatch.edc.mapping.fields import NOWHERE, OBSERVED, OWN_FORM, Fault, whereabouts
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.listings import keyed_rows
+from trialwatch.edc.mapping.repeats import set_measurements_apart
 from trialwatch.edc.records import Place, Record, Row
 
 OBSERVATION = Place(form=OWN_FORM)  # a row of just an endpoint's value and date, in that order, still to be placed
@@ -14,7 +15,7 @@ OBSERVATION = Place(form=OWN_FORM)  # a row of just an endpoint's value and date
 
 def place_rows(record: Record, layout: Layout) -> list[Fault]:
     """Rows that come to one place become one. Where they disagree the last stands, and the fault is returned."""
-    rows = record.rows
+    rows = record.rows = set_measurements_apart(record.rows, layout)
     if len(rows) == 1 and rows[0].place != OBSERVATION and not (layout.row_key or layout.listings or layout.parameters):
         return []
     loose = [row for row in rows if row.place in (NOWHERE, OBSERVATION)]
@@ -22,7 +23,7 @@ def place_rows(record: Record, layout: Layout) -> list[Fault]:
         return []
     placed = list(_placed(loose, layout))
     # In a listing, what is true of the participant may be written on only the first of their rows.
-    gaps_allowed = any(row.place.form for row in placed)
+    gaps_allowed = any(row.place.form for row in placed) or any(it.place.form.startswith(OBSERVED) for it in rows)
     merged: dict[Place, Row] = {}
     faults = []
     for row in placed:

@@ -10,6 +10,7 @@ from trialwatch.edc.mapping.fields import Field
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.mapper import Mapper
 from trialwatch.edc.mapping.placing import place_rows
+from trialwatch.edc.mapping.sites import Sites
 from trialwatch.edc.progress import counted
 from trialwatch.edc.records import EVERYTHING, Extract, Mapped, Row
 from trialwatch.edc.spellings import Numbers, could_be_thousands, without_marks
@@ -50,6 +51,7 @@ def settle_in_place(extract: Extract, mapper: Mapper, delimiter: str = ",") -> l
     layout, rows = mapper.layout, [row for record in extract.records for row in record.rows]
     _settle_dates(rows, layout)
     problems = [it for field in layout.numbers for it in _settle_numbers(rows, field, layout.source, delimiter)]
+    extract.notes += _settle_sites(extract, layout)
     extract.notes += [note for note in doubts_about(extract, layout) if note not in extract.notes]
     for record in extract.records:
         if faults := place_rows(record, layout):
@@ -81,6 +83,17 @@ def _settle_dates(rows: list[Row], layout: Layout) -> None:
     for field, cells in written:
         unclear = {cell for cell in cells if source.dates or not _ISO_DAY.match(cell)}
         _respell(rows, field, unclear, lambda cell: dates.as_written(cell).isoformat())
+
+
+def _settle_sites(extract: Extract, layout: Layout) -> list[str]:
+    sites, field = Sites(), layout.site
+    as_written = not (layout.source.site and layout.source.site.codes)
+    for record in extract.records:
+        record.site = record.site and sites.spelling(record.site)
+        for row in record.rows if as_written else ():
+            if cell := row.cells.get(field.name):
+                row.cells[field.name] = sites.spelling(cell)
+    return sites.notes
 
 
 def _settle_numbers(rows: list[Row], field: Field, source: Source, delimiter: str) -> Iterator[Problem]:

@@ -33,6 +33,7 @@ _DEFAULTS = {
             "term": "EVENT_TERM",
             "occurred_at": "ONSET_DATE",
             "serious": "SERIOUS_BY_ANY_CRITERION",
+            "criteria_met": "CRITERIA_MET",
             "grade": "EVENT_GRADE",
             "relation": "AEREL",
             "resolved_at": "AEENDTC",

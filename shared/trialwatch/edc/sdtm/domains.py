@@ -27,9 +27,18 @@ _NO_ARM = {
 }
 _NOT_TREATED = {"nottrt", "not treated", "assigned, not treated"}
 # Those of ICH E2A, and one for devices. Cancer and overdose (AESCAN, AESOD) are not among them.
-_CRITERIA = ("AESDTH", "AESLIFE", "AESHOSP", "AESDISAB", "AESCONG", "AESMIE", "AESINTV")
+_CRITERIA = {
+    "AESDTH": "death",
+    "AESLIFE": "life_threatening",
+    "AESHOSP": "hospitalisation",
+    "AESDISAB": "disability",
+    "AESCONG": "birth_defect",
+    "AESMIE": "important",
+    "AESINTV": "important",
+}
 _YES = {"y", "yes", "1", "true"}
-_NOT_YES = {"", "n", "no", "0", "false", "u", "unknown", "na"}
+_NO = {"n", "no", "0", "false"}
+_NOT_YES = _NO | {"", "u", "unknown", "na"}
 _GRADES = {"mild": "1", "moderate": "2", "severe": "3", "life threatening": "4", "life-threatening": "4", "fatal": "5"}
 _OF_TREATMENT = re.compile(r"treatment|drug|medication|therapy")
 _BELOW_LIMIT = re.compile(r"<|(blq|bql|bloq|blloq|lloq|nq|nd)$|below|not (detect|quantif)")
@@ -87,6 +96,7 @@ def _adverse_events(rows: list[Row]) -> Iterator[str]:
         # An answer that is neither yes nor no is passed on, for the mapping to refuse.
         unclear = next((cell for cell in criteria if cell.lower() not in _NOT_YES), "")
         cells["SERIOUS_BY_ANY_CRITERION"] = "Y" if serious else unclear or stated
+        cells["CRITERIA_MET"] = _criteria_met(cells, fatal=fatal)
         cells["EVENT_GRADE"] = "5" if fatal else grade
         cells["EVENT_TERM"] = _first(cells, "AEDECOD", "AETERM")
         cells["ONSET_DATE"] = _first(cells, "AESTDTC", "AEDTC")
@@ -94,6 +104,14 @@ def _adverse_events(rows: list[Row]) -> Iterator[str]:
             yield "AESER is not Y, but the event was fatal or meets a criterion, so it is taken as serious"
         if cells["ONSET_DATE"] and not cells["AESTDTC"]:
             yield "With no AESTDTC, an adverse event is dated by AEDTC"
+
+
+def _criteria_met(cells: dict[str, str], *, fatal: bool) -> str:
+    """Empty while it is not known whether the event was fatal or a threat to life."""
+    met = {criterion for name, criterion in _CRITERIA.items() if cells.get(name, "").lower() in _YES}
+    met |= {"death"} if fatal else set()
+    denied = all(cells.get(name, "").lower() in _NO for name in ("AESDTH", "AESLIFE"))
+    return (",".join(sorted(met)) or "none") if denied or met & {"death", "life_threatening"} else ""
 
 
 def _disposition(rows: list[Row]) -> Remarks:

@@ -77,7 +77,7 @@ def _dataset(content: bytes, key: str, encoding: str | None) -> Dataset:
         return dataset_json.read_dataset_json(text, notes)
     sheet = read_sheet(text, [key])
     rows = ((row.line, [intern(_MISSING.get(cell, cell)) for cell in row.cells]) for row in sheet.rows)
-    return Dataset("", sheet.header.cells, rows, notes)
+    return Dataset("", sheet.header.cells, rows, notes + sheet.notes)
 
 
 def _columns(dataset: Dataset, key: str) -> list[str]:

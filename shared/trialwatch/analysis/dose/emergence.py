@@ -1,0 +1,60 @@
+"""Whether an adverse event followed the first treatment, and when, where either date may be only partly known.
+
+What could be treatment-emergent is counted as such, and then begins at the earliest and ends at the latest that it can.
+"""
+
+from datetime import UTC, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
+
+from trialwatch.edc.partial_dates import Span, span_of
+from trialwatch.protocol.calendar import DAY, Dated, day_of, is_before, start_of, whole_date
+from trialwatch.protocol.events import AdverseEvent
+
+_NO_TIME = timedelta(0)
+
+
+class Course(NamedTuple):
+    onset: timedelta  # from the first treatment
+    duration: timedelta | None  # None until it has resolved
+
+
+def course_of(event: AdverseEvent, treated: Dated, zone: tzinfo) -> Course | None:
+    """None if the event surely began before treatment."""
+    onset_text, end_text = _as_reported(event)
+    began, ended, start = (_span(text, zone) for text in (onset_text, end_text, treated.date_as_reported))
+    end = event.resolved_at
+    if ended:
+        end = start_of(day_of(ended.latest, zone), zone)
+    first_dose = start.earliest if start else treated.occurred_at
+    unknown = onset_text is not None and not began and not whole_date(onset_text)
+    if began or unknown or start:
+        limits = [end] if unknown else [began.latest if began else event.occurred_at, end]
+        if any(it and day_of(it, zone) < day_of(first_dose, zone) for it in limits):
+            return None
+    elif is_before(event, treated, zone) and not _may_be_that_day(event, treated):
+        return None
+    onset = max(began.earliest if began else event.occurred_at, first_dose)
+    since = onset if began or unknown else event.occurred_at
+    return Course(max(onset - treated.occurred_at, _NO_TIME), max(end - since, _NO_TIME) if end else None)
+
+
+def _may_be_that_day(event: AdverseEvent, treated: Dated) -> bool:
+    """A system that must send a time sends a date as midnight in UTC, whatever the trial's zone."""
+    at = event.occurred_at.astimezone(UTC)
+    return event.date_as_reported is None and at.time() == time.min and at > treated.occurred_at - DAY
+
+
+def _as_reported(event: AdverseEvent) -> tuple[str | None, str | None]:
+    """The onset and the end in a text such as `2026-03; resolved_at 2026-04`."""
+    parts = [part.strip() for part in (event.date_as_reported or "").split(";") if part.strip()]
+    onset = next((it for it in parts if not it.startswith(("aware_at ", "resolved_at "))), None)
+    return onset, next((it.removeprefix("resolved_at ") for it in parts if it.startswith("resolved_at ")), None)
+
+
+def _span(text: str | None, zone: tzinfo) -> Span | None:
+    span = span_of(text) if text else None
+    return span and Span(*(_zoned(end, zone) for end in span))
+
+
+def _zoned(moment: datetime, zone: tzinfo) -> datetime:
+    return moment.replace(tzinfo=zone)

@@ -1,0 +1,49 @@
+"""One spelling for each site, so that Leeds and LEEDS are one stratum."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from copy import copy
+from functools import lru_cache
+
+from trialwatch.edc.delimited import folded
+from trialwatch.protocol.events import Event
+from trialwatch.protocol.problems import quoted
+
+_MOST_NOTES = 10
+
+
+class Sites:
+    """The first spelling stands for all that differ from it only in letter case, spaces or underscores."""
+
+    def __init__(self, known: Iterable[str] = ()) -> None:
+        self._first: dict[str, str] = {}
+        self._respellings: dict[str, str] = {}
+        for site in known:
+            self._first.setdefault(site_key(site), site)
+
+    def spelling(self, site: str) -> str:
+        if (first := self._first.setdefault(site_key(site), site)) != site:
+            self._respellings[site] = first
+        return first
+
+    @property
+    def notes(self) -> list[str]:
+        numbers = defaultdict(list)
+        for site in filter(str.isdecimal, self._first.values()):
+            numbers[site.lstrip("0")].append(quoted(site))
+        notes = [f"The site {quoted(it)} is taken to be {quoted(first)}." for it, first in self._respellings.items()]
+        alike = (" and ".join(names) for names in numbers.values() if len(names) > 1)
+        return [*notes, *(f"{it} are taken to be different sites. If they are one, write it one way." for it in alike)][:_MOST_NOTES]
+
+    def respelt(self, event: Event) -> Event:
+        site = event.site and self.spelling(event.site)
+        if site == event.site:
+            return event
+        # Not `replace`, which would validate again, and so lose the very object that marks an undated enrolment.
+        object.__setattr__(event := copy(event), "site", site)
+        return event
+
+
+@lru_cache(4096)
+def site_key(site: str) -> str:
+    return folded(site).replace(" ", "")
