@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from trialwatch.edc.delimited import folded
-from trialwatch.edc.mapping.fields import Fault, Field
+from trialwatch.edc.mapping.fields import Field
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.measures import PARAMCD
 from trialwatch.edc.records import Extract
@@ -64,11 +64,15 @@ def _no_value(field: Field, codes: Iterable[str]) -> str:
 
 
 def _values(extract: Extract, field: Field) -> list[Any]:
-    values = []
-    rows = (row for record in extract.records for row in field.rows_in(record.rows))
-    for row in {row.cells[field.name]: row for row in rows}.values():
-        with suppress(Fault):
-            values.append(field.read(row))
+    """The distinct values that the mapping reads from a column."""
+    name, values = field.name, []
+    if field.choice:
+        cells = {row.cells[name] for record in extract.records for row in field.rows_in(record.rows)}
+    else:
+        cells = {row.cells.get(name, "") for record in extract.records for row in record.rows}
+    for cell in cells - {""}:
+        with suppress(ValueError):
+            values.append(field.parse(cell))
     return [value for value in values if value is not None]
 
 

@@ -134,7 +134,11 @@ class _Casebook:
         if moment.partial and (span := span_of(moment.partial)):
             with suppress(Fault):
                 enrolled = self._enrolled()
-                if enrolled and moment.at < enrolled.at and enrolled.day(self._layout.protocol.zone) <= span.latest.date():
+                if (
+                    enrolled
+                    and moment.at < enrolled.at
+                    and enrolled.day(self._layout.protocol.zone) <= span.latest.date()
+                ):
                     return moment._replace(at=enrolled.at)
         return moment
 

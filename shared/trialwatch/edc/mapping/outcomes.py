@@ -79,7 +79,9 @@ def _every_one(measure: Measure, reports: list[Report], faults: list[Fault]) -> 
     seen = Counter[str]()
     for index, report in enumerate(reports):
         place = report.row.place
-        key = report.key or ("" if place.form.startswith(OWN_FORM) else key_of(filter(None, (place.event, place.instance))))
+        key = report.key or (
+            "" if place.form.startswith(OWN_FORM) else key_of(filter(None, (place.event, place.instance)))
+        )
         seen[key] += 1
         reports[index] = report._replace(key=key if seen[key] == 1 else f"{key}#{seen[key]}")
     return reports

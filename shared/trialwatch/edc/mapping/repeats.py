@@ -44,7 +44,6 @@ def _measurements(row: Row, measures: list[Measure], layout: Layout) -> Iterator
         when = layout.key_part(date.name, cells.get(date.name, ""))
         if not when and layout.source.format == "json":  # messages come one by one, and only the value differs
             when = digest(code_of(cells[value.name]))
-        if when or row.place.form == OWN_FORM or cells[value.name]:
-            taken.add(value.name)
-            key = key_of([*(code_of(cells.get(name, "")) for name in chosen_by), when])
-            yield Row(Place("", OBSERVED + value.name, key), cells, row.line)
+        taken.add(value.name)
+        key = key_of([*(code_of(cells.get(name, "")) for name in chosen_by), when])
+        yield Row(Place("", OBSERVED + value.name, key), cells, row.line)

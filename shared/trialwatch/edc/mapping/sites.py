@@ -33,7 +33,9 @@ class Sites:
             numbers[site.lstrip("0")].append(quoted(site))
         notes = [f"The site {quoted(it)} is taken to be {quoted(first)}." for it, first in self._respellings.items()]
         alike = (" and ".join(names) for names in numbers.values() if len(names) > 1)
-        return [*notes, *(f"{it} are taken to be different sites. If they are one, write it one way." for it in alike)][:_MOST_NOTES]
+        return [*notes, *(f"{it} are taken to be different sites. If they are one, write it one way." for it in alike)][
+            :_MOST_NOTES
+        ]
 
     def respelt(self, event: Event) -> Event:
         site = event.site and self.spelling(event.site)
