@@ -4,16 +4,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import product
 
 from trialwatch.conduct.corrections import Standing
+from trialwatch.conduct.misdating import FAR, future_dates
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.calendar import DAY, INSTANT, days_between, is_before
+from trialwatch.conduct.readings import Reading, Reports, conflict, event_or_last_contact, values_seen
+from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import (
     AdverseEvent,
     Enrolment,
     Event,
     Outcome,
+    Retraction,
     Sample,
     Screening,
     Treatment,
@@ -21,13 +25,8 @@ from trialwatch.protocol.events import (
 )
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.variables import Variable
 from trialwatch.protocol.windows import Window
-
-
-@dataclass(frozen=True, slots=True)
-class Reading:
-    report: Outcome
-    final: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +52,7 @@ class Chart:
         self.queries: list[Query] = []
         self.readings: dict[str, Reading] = {}
         self.changes_at: datetime | None = None  # when time alone will next alter this chart
+        self._outcomes: dict[str, list[Outcome]] = {}  # those that can be used, by endpoint
 
         self.standing = standing = events if isinstance(events, Standing) else Standing.after(events)
         self.queries += standing.queries
@@ -61,18 +61,21 @@ class Chart:
         self.treatment = next(reversed(standing.of(Treatment)), None)
         self.enrolment = self._enrolment(standing.of(Enrolment))
         if self.enrolment:
-            self._read_outcomes(standing.of(Outcome))
-            self._query_baseline(self.enrolment)
+            self._read_outcomes(self.enrolment)
         # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
         elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample)):
             self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
+        if protocol.clock == "recorded":
+            self.queries += future_dates((it for it in standing.words if not isinstance(it, Retraction)), now)
 
     @cached_property
     def facts(self) -> list[Event]:
         return self.standing.facts
 
     def value(self, endpoint: str) -> Scalar | None:
-        """The final value, or None while it is missing or provisional."""
+        """The final value, or None while it is missing or provisional. A harm that a rule counts need not be final."""
+        if endpoint in self.protocol.watched_harms and any(self._seen(endpoint)):
+            return True
         reading = self.readings.get(self.protocol.source_of(endpoint))
         return self.protocol.value_of(endpoint, reading.report.value) if reading and reading.final else None
 
@@ -83,14 +86,10 @@ class Chart:
 
     def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
         """A time to event, from the reports dated up to `until`, and censored at the end of its window."""
-        reports = [
-            fact
-            for fact in self.standing.of(Outcome)
-            if fact.endpoint == endpoint and (until is None or fact.occurred_at <= until)
-        ]
-        if self.enrolment is None or not reports:
+        reports = [it for it in self._outcomes.get(endpoint, ()) if until is None or it.occurred_at <= until]
+        if not reports:
             return None
-        report, window = _event_or_last_contact(reports), self.protocol.measured[endpoint].window
+        report, window = event_or_last_contact(reports), self.protocol.measured[endpoint].window
         time = max(self.window(endpoint).elapsed(report), timedelta(0))
         return FollowUp(window, event=False) if window and time > window else FollowUp(time, bool(report.value))
 
@@ -110,124 +109,99 @@ class Chart:
         return self.value(measure.endpoint) if measure.endpoint else self.enrolment.baseline.get(measure.baseline or "")
 
     def meets(self, clauses: Sequence[Clause]) -> bool:
-        return all(clause.holds(self.read) for clause in clauses)
+        """Whether any values that were reported meet all the clauses, with one value for each endpoint."""
+        if self.protocol.lacks("repeated_values"):
+            return all(clause.holds(self.read) for clause in clauses)
+        names = list(dict.fromkeys(name for clause in clauses for name in clause.endpoints))
+        choices = []
+        for name in names:
+            own = [clause for clause in clauses if clause.endpoints == {name}]
+            fitting = [it for it in self._seen(name) if self._hold(own, {name: it})]
+            # Only a difference between two endpoints calls for trying their values in pairs.
+            choices.append(fitting if any(clause.endpoints > {name} for clause in clauses) else fitting[:1])
+        return any(self._hold(clauses, dict(zip(names, values, strict=True))) for values in product(*choices))
 
     def belongs_to(self, population: str | None) -> bool:
         return self.enrolment is not None and self.protocol.includes(population, self.enrolment.baseline)
 
-    def _enrolment(self, enrolments: list[Enrolment]) -> Enrolment | None:
-        first = next(iter(enrolments), None)
-        for other in enrolments[1:]:
-            if first and _particulars(other) != _particulars(first):
-                self._conflict("the enrolment", first, other)
-        return first
-
-    def _read_outcomes(self, outcomes: list[Outcome]) -> None:
-        changes = []
-        for name in self.protocol.measured:
-            window = self.window(name)
-            reading = self._reading(name, [outcome for outcome in outcomes if outcome.endpoint == name], window)
-            if reading:
-                self.readings[name] = reading
-                self.queries += self._mistiming(name, reading.report, window)
-            if (closes_at := window.closes_at) is None:
-                continue
-            if reading and reading.final:
-                changes.append(window.opens_at)
-            else:
-                # Nobody is chased after a withdrawal, but a rule may impute once the window has ended.
-                changes.append(closes_at + INSTANT)
-                self.queries += () if self.withdrawn else self._lateness(name, reading)
-        self.changes_at = min((moment for moment in changes if moment > self.now), default=None)
-
-    def _reading(self, name: str, reports: list[Outcome], window: Window) -> Reading | None:
-        if not reports:
-            return None
-        endpoint = self.protocol.measured[name]
-        if endpoint.type == "time_to_event":
-            return self._timed_reading(name, reports, window)
-        finals = [
-            report
-            for report in reports
-            if report.final
-            or endpoint.window is None
-            or endpoint.final_at_once(report.value)
-            or window.elapsed(report) >= endpoint.opens
-        ]
-        if not finals:
-            return Reading(max(reversed(reports), key=lambda report: report.occurred_at), final=False)
-        standing = finals[0]
-        if len(reports) > 1:
-            standing = next((report for report in finals if self.protocol.is_harm(name, report.value)), standing)
-            for other in reports:
-                if other.value != standing.value and (other in finals or other.occurred_at >= standing.occurred_at):
-                    self._conflict(name, standing, other)
-        return Reading(standing, final=True)
-
-    def _timed_reading(self, name: str, reports: list[Outcome], window: Window) -> Reading:
-        endpoint, standing = self.protocol.measured[name], _event_or_last_contact(reports)
-        time = window.elapsed(standing)
-        if not standing.value:
-            return Reading(standing, final=standing.final or (endpoint.window is not None and time >= endpoint.opens))
-        for other in reports:
-            if self._is_before(standing, other):
-                self._conflict(name, standing, other)
-        too_late_to_count = endpoint.window is not None and time > endpoint.window
-        return Reading(replace(standing, value=False) if too_late_to_count else standing, final=True)
-
-    def _mistiming(self, name: str, report: Outcome, window: Window) -> Iterator[Query]:
-        endpoint, time = self.protocol.measured[name], window.elapsed(report)
-        if self._before_enrolment(report):
-            message = f"{name} ({report.id}) is dated before the enrolment; check both dates."
-            yield Query("outside_window", message, (report.id,))
-        if window.in_doubt(report):
-            message = f"{name} has a window in hours, but {report.id} or the enrolment has no time of day; add it."
-            yield Query("outside_window", message, (report.id,))
-        # The value plays no part here, or the query itself would tell blinded readers something of it.
-        span = endpoint.expected_span
-        if span and (report.final or time >= endpoint.opens) and not span[0] <= time <= span[1]:
-            days = " to ".join(f"{limit / timedelta(days=1):g}" for limit in span)
-            message = f"{name} ({report.id}) is dated outside days {days}. It is used; check the date."
-            yield Query("outside_window", message, (report.id,))
-
-    def _is_before(self, fact: Event, other: Event) -> bool:
-        if self.protocol.lacks("calendar_days"):
-            return fact.occurred_at < other.occurred_at
-        return is_before(fact, other, self.protocol.zone)
-
-    def _before_enrolment(self, report: Outcome) -> bool:
-        """An assessment may come some hours before the enrolment is recorded. A time to event has none to spare."""
+    def _hold(self, clauses: Sequence[Clause], values: dict[str, Scalar]) -> bool:
         assert self.enrolment
-        if self.protocol.measured[report.endpoint].type == "time_to_event":
-            return self._is_before(report, self.enrolment)
-        if self.protocol.lacks("calendar_days"):
-            return self.enrolment.occurred_at - report.occurred_at > DAY
-        return days_between(report, self.enrolment, self.protocol.zone) > 0
+        return all(clause.holds_for(values, self.enrolment.baseline) for clause in clauses)
 
-    def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
-        if self.window_ended(name) and provisional:
-            advice = "report a later one, or correct it with `final: true`"
-            message = f"{name} was last assessed before its window ({provisional.report.id}); {advice}."
-            yield Query("provisional", message, (provisional.report.id,))
-        elif self.window_ended(name):
-            yield Query("overdue", f"{name} is overdue.")
+    def _seen(self, endpoint: str) -> list[Scalar]:
+        reports = self._outcomes.get(self.protocol.source_of(endpoint))
+        if not reports or self.enrolment is None:
+            return []
+        return values_seen(Reports(reports, self.enrolment, self.protocol).candidates(), endpoint, self.protocol)
 
-    def _query_baseline(self, enrolment: Enrolment) -> None:
+    def _enrolment(self, enrolments: list[Enrolment]) -> Enrolment | None:
+        if not enrolments:
+            return None
+        first, *others = enrolments
+        self.queries += (
+            conflict("the enrolment", first, it) for it in others if _particulars(it) != _particulars(first)
+        )
         for name in self.protocol.population_fields:
-            if enrolment.baseline.get(name) is None:
+            if first.baseline.get(name) is None:
                 message = f"{name} is missing, so the participant is in no population that depends on it."
                 self.queries.append(Query("no_baseline", message))
+        ranged = self.protocol.ranged_fields
+        if impossible := [name for name, field in ranged.items() if not field.in_range(first.baseline.get(name))]:
+            self.queries += (_out_of_range(name, ranged[name], first) for name in impossible)
+            return replace(first, baseline={name: it for name, it in first.baseline.items() if name not in impossible})
+        return first
 
-    def _conflict(self, subject: str, standing: Event, other: Event) -> None:
-        message = f"Events {standing.id} and {other.id} disagree on {subject}. {standing.id} is in force"
-        advice = "correct or retract the one that is wrong"
-        self.queries.append(Query("conflict", f"{message}; {advice}.", (standing.id, other.id)))
+    def _read_outcomes(self, enrolment: Enrolment) -> None:
+        changes: list[datetime] = []
+        for outcome in self.standing.of(Outcome):
+            if (endpoint := self.protocol.measured.get(outcome.endpoint)) is None:
+                continue  # a log that is replayed under another protocol may have others
+            if not endpoint.in_range(outcome.value):
+                self.queries.append(_out_of_range(outcome.endpoint, endpoint, outcome))
+            elif self._is_premature(outcome, enrolment):
+                changes.append(outcome.occurred_at - FAR)
+            else:
+                self._outcomes.setdefault(outcome.endpoint, []).append(outcome)
+        for name, endpoint in self.protocol.measured.items():
+            if name in self._outcomes:
+                reports = Reports(self._outcomes[name], enrolment, self.protocol)
+                self.readings[name] = reports.reading()
+                self.queries += reports.queries()
+            if endpoint.window is None:
+                continue
+            reading, window = self.readings.get(name), self.window(name)
+            changes += [window.opens_at] if reading and (reading.final or self._shows_harm(name)) else []
+            if not (reading and reading.final) and (closes_at := window.closes_at):
+                # Nobody is chased after a withdrawal, but a rule may impute once the window has ended.
+                changes.append(closes_at + INSTANT)
+                self.queries += self._lateness(name, reading) if self.now > closes_at and not self.withdrawn else ()
+        self.changes_at = min((moment for moment in changes if moment > self.now), default=None)
+
+    def _shows_harm(self, measured: str) -> bool:
+        protocol = self.protocol
+        return any(protocol.source_of(harm) == measured and self.value(harm) for harm in protocol.watched_harms)
+
+    def _is_premature(self, outcome: Outcome, enrolment: Enrolment) -> bool:
+        """With a mistyped year, an early "no" would pass for a final one. A harm counts whatever its date."""
+        protocol, name = self.protocol, outcome.endpoint
+        if protocol.clock != "recorded" or outcome.occurred_at - self.now <= FAR or protocol.lacks("calendar_days"):
+            return False
+        return not (
+            protocol.is_harm(name, outcome.value) or protocol.alarms_at(name, outcome.value, enrolment.baseline)
+        )
+
+    def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
+        if provisional:
+            last = max(reversed(self._outcomes[name]), key=lambda report: report.occurred_at).id  # not the worst
+            advice = "report a later one, or correct it with `final: true`"
+            yield Query("provisional", f"{name} was last assessed before its window ({last}); {advice}.", (last,))
+        else:
+            yield Query("overdue", f"{name} is overdue.")
 
 
-def _event_or_last_contact(reports: list[Outcome]) -> Outcome:
-    if events := [report for report in reports if report.value]:
-        return min(events, key=lambda report: report.occurred_at)
-    return max(reversed(reports), key=lambda report: report.occurred_at)
+def _out_of_range(name: str, variable: Variable, event: Event) -> Query:
+    message = f"{name} ({event.id}) is outside its range, {variable.range_in_words}. It is not used; correct it."
+    return Query("out_of_range", message, (event.id,))
 
 
 def _particulars(enrolment: Enrolment) -> tuple[object, ...]:

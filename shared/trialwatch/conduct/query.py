@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from trialwatch.protocol.roles import UNBLINDED
+
 QueryKind = Literal[
     "conflict",
     "deviation",
@@ -12,6 +14,8 @@ QueryKind = Literal[
     "not_enrolled",
     "stray_correction",
     "no_baseline",
+    "out_of_range",
+    "future_date",
     "late_report",
     "crossover",
     "report_due",
@@ -25,3 +29,8 @@ class Query:
     kind: QueryKind
     message: str
     events: tuple[str, ...] = field(default=(), compare=False)  # those it concerns; gaining one does not make it new
+    telling: bool = False  # that it was raised at all gives away a value
+
+    def is_for(self, role: str) -> bool:
+        """A telling query is kept from blinded people, but for those who see disputed values in order to mend them."""
+        return not self.telling or role in UNBLINDED or role in ("site", "data_manager")

@@ -125,6 +125,9 @@ class AllocationRequest(Model):
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from check_baseline(self.baseline, protocol)
+        for name, field in protocol.ranged_fields.items():
+            if fault := field.out_of_range(self.baseline.get(name)):
+                yield Problem(("baseline", name), fault)
         factors = set(protocol.allocation.factors if protocol.allocation else ())
         if self.site is None and (SITE in factors or protocol.activate_sites):
             yield Problem(("site",), "is required by this protocol; add it")

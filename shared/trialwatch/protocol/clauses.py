@@ -1,6 +1,6 @@
 """Conditions on what has been measured on a participant, at one visit or across two."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 
 from trialwatch.protocol.fields import Model, Name, Scalar
@@ -37,6 +37,10 @@ class Clause(Measure):
     minus: Measure | None = None
     where: Condition
 
+    @property
+    def endpoints(self) -> set[str]:
+        return {measure.endpoint for measure in (self, self.minus) if measure and measure.endpoint}
+
     def holds(self, read: Callable[[Measure], Scalar | None]) -> bool:
         value = read(self)
         if self.minus is None or value is None:
@@ -44,6 +48,9 @@ class Clause(Measure):
         earlier = read(self.minus)
         # In decimal, as the numbers were written: 0.3 - 0.1 is 0.2, which in binary it is not.
         return earlier is not None and self.where.holds(float(Decimal(str(value)) - Decimal(str(earlier))))
+
+    def holds_for(self, outcomes: Mapping[str, Scalar], baseline: Mapping[str, Scalar | None]) -> bool:
+        return self.holds(lambda it: outcomes.get(it.endpoint) if it.endpoint else baseline.get(it.baseline or ""))
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         problems = list(self.check_names(protocol))

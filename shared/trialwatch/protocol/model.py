@@ -190,6 +190,10 @@ class Protocol(Model):
         return {name: endpoint for name, endpoint in sorted(self.endpoints.items()) if endpoint.source is None}
 
     @cached_property
+    def ranged_fields(self) -> dict[str, BaselineField]:
+        return {name: field for name, field in sorted(self.baseline.items()) if field.range}
+
+    @cached_property
     def population_fields(self) -> list[str]:
         return sorted({field for criteria in self.populations.values() for each in criteria for field in each})
 
@@ -219,6 +223,25 @@ class Protocol(Model):
 
     def is_harm(self, measured: str, reported: Scalar) -> bool:
         return any(self.source_of(harm) == measured and self.value_of(harm, reported) for harm in self._harms)
+
+    @cached_property
+    def watched_harms(self) -> frozenset[str]:
+        """The binary endpoints on which a rule counts a "yes" from any report, however early."""
+        compared = (it for rule in self.rules.values() for it in rule.compares if self.endpoints[it].better != "higher")
+        harms = frozenset(compared).union(*(rule.harms for rule in self.rules.values()))
+        return frozenset() if self.lacks("repeated_values") else harms
+
+    def reads_as(self, other: "Protocol") -> bool:
+        """Whether the same events make the same charts under both."""
+        mine, theirs = (
+            (
+                it.zone,
+                {name: (endpoint.range, endpoint.repeated) for name, endpoint in it.endpoints.items()},
+                {name: field.range for name, field in it.ranged_fields.items()},
+            )
+            for it in (self, other)
+        )
+        return mine == theirs
 
     def includes(self, population: str | None, baseline: Mapping[str, Scalar | None]) -> bool:
         return population is None or any(

@@ -38,7 +38,7 @@ def read_worklist(service: Service, caller: Caller, search: QuerySearch) -> Work
         OpenQuery(participant=it.id, site=it.site, kind=query.kind, message=query.message)
         for it in participants
         for query in it.queries
-        if search.kind in (None, query.kind)
+        if search.kind in (None, query.kind) and query.is_for(caller.role)
     ]
     return Worklist(counts, items, cursor)
 

@@ -57,6 +57,7 @@ def read_record(service: Service, caller: Caller, participant: str) -> Record:
     known = known if known and caller.site in (None, known.site) else None
     chart = Chart(participant, [posted.event for posted in history.values()], caller.protocol, now)
     queries = known.queries if known else chart.queries if caller.site else []
+    queries = [query for query in queries if query.is_for(caller.role)]
     in_force = {fact.id for fact in chart.facts}
     events = [
         SeenEvent(

@@ -1,0 +1,178 @@
+"""Which of a participant's reports on one endpoint counts, and what there is to ask about them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from trialwatch.conduct.misdating import FAR
+from trialwatch.conduct.query import Query
+from trialwatch.protocol.calendar import DAY, days_between, is_before
+from trialwatch.protocol.events import Enrolment, Event, Outcome
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    report: Outcome
+    final: bool
+
+
+class Reports:
+    """They are in order of arrival, and there is at least one."""
+
+    def __init__(self, reports: list[Outcome], enrolment: Enrolment, protocol: Protocol) -> None:
+        self._reports, self._enrolment, self._protocol = reports, enrolment, protocol
+        self._name = reports[0].endpoint
+        self._endpoint, self._window = protocol.measured[self._name], protocol.window_of(self._name, enrolment)
+
+    def reading(self) -> Reading:
+        """The report that stands."""
+        if self._endpoint.type == "time_to_event":
+            return self._timed()
+        if self._endpoint.repeated:
+            return self._as_declared()
+        finals = [report for report in self._reports if self._is_final(report)]
+        if not finals:
+            return Reading(_latest(self._reports), final=False)
+        return Reading(finals[0] if len(finals) == 1 else max(finals, key=self._alarm), final=True)
+
+    def candidates(self) -> list[Reading]:
+        """Those that a safety rule or trigger must not overlook: all, unless the protocol says which one counts."""
+        if self._endpoint.repeated or self._endpoint.type == "time_to_event":
+            return [self.reading()]
+        return [Reading(report, self._is_final(report)) for report in self._reports]
+
+    def queries(self) -> Iterator[Query]:
+        """Blinded people read these, so none says which report stands."""
+        if len(self._reports) > 1 and not self._endpoint.repeated:
+            yield from self._conflicts()
+        due = [report for report in self._reports if self._is_due(report)]
+        for report in self._reports:
+            yield from self._undatable(report)
+        if self._endpoint.type != "time_to_event":
+            for report in sorted(due, key=_when)[:1] if self._endpoint.repeated else due:
+                yield from self._mistimed(report)
+
+    def _is_due(self, report: Outcome) -> bool:
+        """Whether it would be final whatever its value."""
+        endpoint = self._endpoint
+        return report.final or endpoint.window is None or self._window.elapsed(report) >= endpoint.opens
+
+    def _is_final(self, report: Outcome) -> bool:
+        return self._endpoint.final_at_once(report.value) or self._is_due(report)
+
+    def _alarm(self, report: Outcome) -> tuple[int, bool]:
+        protocol = self._protocol
+        if protocol.lacks("repeated_values"):
+            return 0, protocol.is_harm(self._name, report.value)
+        fired = alarms_at(report, self._enrolment, protocol)
+        return fired, protocol.is_harm(self._name, report.value)
+
+    def _timed(self) -> Reading:
+        endpoint, standing = self._endpoint, event_or_last_contact(self._reports)
+        time = self._window.elapsed(standing)
+        if not standing.value:
+            return Reading(standing, final=standing.final or (endpoint.window is not None and time >= endpoint.opens))
+        too_late_to_count = endpoint.window is not None and time > endpoint.window
+        return Reading(replace(standing, value=False) if too_late_to_count else standing, final=True)
+
+    def _as_declared(self) -> Reading:
+        endpoint, series = self._endpoint, self._series()
+        if not series:
+            return Reading(_latest(self._reports), final=False)
+        if endpoint.repeated == "worst":
+            standing = max(series, key=lambda report: endpoint.badness(report.value))
+        elif endpoint.repeated == "first":
+            standing = next(filter(self._is_final, series), series[0])
+        else:
+            standing = next((report for report in series if report.value in endpoint.final), series[-1])
+        return Reading(standing, final=self._is_final(standing) or any(map(self._is_due, series)))
+
+    def _series(self) -> list[Outcome]:
+        """By date, from the enrolment to the window's end; and the first one after that, if none was on time."""
+        closes, series = self._endpoint.closes, list[Outcome]()
+        for report in sorted(self._reports, key=_when):
+            if closes is not None and self._window.elapsed(report) > closes and any(map(self._is_due, series)):
+                break
+            if not self._before_enrolment(report):
+                series.append(report)
+        return series
+
+    def _conflicts(self) -> Iterator[Query]:
+        if self._endpoint.type == "time_to_event":
+            event = event_or_last_contact(self._reports)
+            for other in self._reports if event.value else ():
+                if is_before(event, other, self._protocol.zone):
+                    pair = sorted((event, other), key=self._reports.index)
+                    yield replace(conflict(self._name, *pair), telling=True)
+        elif final := min(filter(self._is_final, self._reports), key=_when, default=None):
+            first, *others = (report for report in self._reports if report.occurred_at >= final.occurred_at)
+            # An early report is disputed only if its value made it final, so the query gives that value away.
+            telling = not self._is_due(final) and any(it.occurred_at != first.occurred_at for it in others)
+            for other in others:
+                if other.value != first.value:
+                    yield replace(conflict(self._name, first, other), telling=telling)
+
+    def _before_enrolment(self, report: Outcome) -> bool:
+        """An assessment may come some hours before the enrolment is recorded. A time to event has none to spare."""
+        if report.occurred_at >= self._enrolment.occurred_at:
+            return False
+        if self._endpoint.type == "time_to_event":
+            return is_before(report, self._enrolment, self._protocol.zone)
+        return days_between(report, self._enrolment, self._protocol.zone) > 0
+
+    def _undatable(self, report: Outcome) -> Iterator[Query]:
+        if self._before_enrolment(report):
+            yield self._outside_window(report, "is dated before the enrolment; check both dates.")
+        elif self._window.in_doubt(report):
+            words = "has a window in hours, but it or the enrolment has no time of day; add the time."
+            yield self._outside_window(report, words)
+
+    def _mistimed(self, report: Outcome) -> Iterator[Query]:
+        span, closes, time = self._endpoint.expected_span, self._endpoint.closes, self._window.elapsed(report)
+        if span and not span[0] <= time <= span[1]:
+            days = " to ".join(f"{limit / DAY:g}" for limit in span)
+            yield self._outside_window(report, f"is dated outside days {days}. It is used; check the date.")
+        elif closes is not None and time > closes + FAR:
+            yield self._outside_window(report, f"is dated on day {time.days}. It is used; check the year.")
+
+    def _outside_window(self, report: Outcome, words: str) -> Query:
+        return Query("outside_window", f"{self._name} ({report.id}) {words}", (report.id,))
+
+
+def conflict(subject: str, first: Event, second: Event) -> Query:
+    """The two are named in order of arrival. To say which is in force would say which was the harm."""
+    message = f"Events {first.id} and {second.id} disagree on {subject}; correct or retract the one that is wrong."
+    return Query("conflict", message, (first.id, second.id))
+
+
+def event_or_last_contact(reports: list[Outcome]) -> Outcome:
+    return min((report for report in reports if report.value), key=_when, default=None) or _latest(reports)
+
+
+def alarms_at(report: Outcome, enrolment: Enrolment, protocol: Protocol) -> int:
+    """How many of the conditions of the safety rules and triggers its value meets."""
+    names = (name for name in protocol.endpoints if protocol.source_of(name) == report.endpoint)
+    values, met = {name: protocol.value_of(name, report.value) for name in names}, 0
+    for rule in protocol.rules.values():
+        met += sum(bool(values.get(name)) for name in rule.harms)
+        met += sum(it.holds_for(values, enrolment.baseline) for it in rule.tripwires if it.endpoints)
+        for name in values.keys() & rule.compares:
+            met += bool(values[name]) != (protocol.endpoints[name].better == "higher")
+    return met
+
+
+def values_seen(candidates: Iterable[Reading], endpoint: str, protocol: Protocol) -> list[Scalar]:
+    """The values that may fire a rule. A provisional "no" is not among them, because it says only "not yet"."""
+    yes_or_no = protocol.endpoints[endpoint].yes_or_no
+    values = ((protocol.value_of(endpoint, it.report.value), it.final) for it in candidates)
+    return list(dict.fromkeys(value for value, final in values if final or value or not yes_or_no))
+
+
+def _latest(reports: list[Outcome]) -> Outcome:
+    return max(reversed(reports), key=_when)
+
+
+def _when(report: Outcome) -> datetime:
+    return report.occurred_at
