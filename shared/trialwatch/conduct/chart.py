@@ -9,7 +9,7 @@ from itertools import product
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.misdating import FAR, future_dates
 from trialwatch.conduct.query import Query
-from trialwatch.conduct.readings import Reading, Reports, conflict, event_or_last_contact, values_seen
+from trialwatch.conduct.readings import Reading, Reports, alarms_at, conflict, event_or_last_contact, values_seen
 from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import (
@@ -138,9 +138,9 @@ class Chart:
         if not enrolments:
             return None
         first, *others = enrolments
-        self.queries += (
-            conflict("the enrolment", first, it) for it in others if _particulars(it) != _particulars(first)
-        )
+        for other in others:
+            if _particulars(other) != _particulars(first):
+                self.queries.append(conflict("the enrolment", first, other))
         for name in self.protocol.population_fields:
             if first.baseline.get(name) is None:
                 message = f"{name} is missing, so the participant is in no population that depends on it."
@@ -186,9 +186,7 @@ class Chart:
         protocol, name = self.protocol, outcome.endpoint
         if protocol.clock != "recorded" or outcome.occurred_at - self.now <= FAR or protocol.lacks("calendar_days"):
             return False
-        return not (
-            protocol.is_harm(name, outcome.value) or protocol.alarms_at(name, outcome.value, enrolment.baseline)
-        )
+        return not (protocol.is_harm(name, outcome.value) or alarms_at(outcome, enrolment, protocol))
 
     def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
         if provisional:

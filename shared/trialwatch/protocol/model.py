@@ -273,6 +273,9 @@ class Protocol(Model):
             yield from (problem.under("populations", name) for problem in self.check_criteria(criteria))
         for name, rule in self.rules.items():
             yield from (problem.under("rules", name) for problem in rule.check(self))
+        if self.clocks.death:
+            problems = self.check_endpoint_use("death", self.clocks.death, "binary", "time_to_event")
+            yield from (problem.under("clocks") for problem in problems)
         yield from self.check_population("eligibility", self.eligibility)
         if self.allocation:
             yield from (problem.under("allocation") for problem in self.allocation.check(self.arms, self.baseline))

@@ -6,20 +6,21 @@ arms: [endovascular, control]
 max_participants: 500
 
 baseline:
-  age: {type: number}
-  nihss: {type: number}  # stroke severity
+  age: {type: number, range: [0, 120]}
+  nihss: {type: number, range: [0, 42]}  # stroke severity
   sex: {type: category, levels: [female, male]}
-  aspects: {type: number}  # CT score. The plan's lower band is both 6-7 and 5-7; we read it as 7 or less.
+  # CT score. The plan's lower band is both 6-7 and 5-7; we read it as 7 or less.
+  aspects: {type: number, range: [0, 10]}
   occlusion: {type: category, levels: [MCA, ICA]}
   tpa: {type: binary}  # intravenous tPA was given
   # Only the analyses use the rest.
-  onset_to_ct: {type: number, label: From onset to CT, unit: minutes}
-  glucose: {type: number, unit: mmol/L}
-  systolic_bp: {type: number, label: Systolic blood pressure, unit: mmHg}
+  onset_to_ct: {type: number, label: From onset to CT, unit: minutes, range: [0, null]}
+  glucose: {type: number, unit: mmol/L, range: [0, 150]}
+  systolic_bp: {type: number, label: Systolic blood pressure, unit: mmHg, range: [0, 400]}
   atrial_fibrillation: {type: binary}
   carotid_disease: {type: binary}  # on the side of the stroke
   diabetes: {type: binary}
-  mifunction: {type: number, label: miFUNCTION score}
+  mifunction: {type: number, label: miFUNCTION score, range: [0, null]}
 
 endpoints:
   # The modified Rankin scale at day 90. Death (6) is final whenever it happens.
@@ -29,17 +30,17 @@ endpoints:
   death: {type: binary, from: mrs, where: {at_least: 6}, better: lower}
   known_alive: {type: binary}  # at day 90; needed only for someone who has no score
   sich: {type: binary, better: lower}  # symptomatic intracranial haemorrhage
-  ct_to_reperfusion: {type: number}  # minutes, for those reperfused
+  ct_to_reperfusion: {type: number, range: [0, null]}  # minutes, for those reperfused
   # Only the analyses use the rest. They have no windows, so that nobody is chased for them.
   mrs_day_5: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower}  # or at discharge
   mrs_day_30: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower}
-  nihss_day_90: {type: number, better: lower}
-  barthel_day_90: {type: number, better: higher}
+  nihss_day_90: {type: number, better: lower, range: [0, 42]}
+  barthel_day_90: {type: number, better: higher, range: [0, 100]}
   nihss_0_to_2: {type: binary, from: nihss_day_90, where: {at_most: 2}, better: higher}
   barthel_95_to_100: {type: binary, from: barthel_day_90, where: {at_least: 95}, better: higher}
   recanalised: {type: binary, better: higher}
-  euroqol: {type: number, better: higher, label: EuroQOL visual analogue scale}
-  cost: {type: number, better: lower, label: Cost of care to day 90}
+  euroqol: {type: number, better: higher, label: EuroQOL visual analogue scale, range: [0, 100]}
+  cost: {type: number, better: lower, label: Cost of care to day 90, range: [0, null]}
 
 populations:
   with_tpa: {tpa: {one_of: [true]}}

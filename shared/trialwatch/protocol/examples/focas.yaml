@@ -9,16 +9,16 @@ max_participants: 50
 enrolment_plan: [{after: 1126d, participants: 50}]  # its printed durations come to 0.74 months a participant
 
 baseline:
-  fcass: {type: number, label: FCASS}  # the arteriopathy severity score
+  fcass: {type: number, label: FCASS, range: [0, null]}  # the arteriopathy severity score
 
 # The visits' tolerances are ours.
 endpoints:
   score_change: {type: number, better: lower, window: 30d, tolerance: 7d}  # the score at one month, minus baseline
-  fcass_month_1: {type: number, better: lower, window: 30d, tolerance: 7d}
-  fcass_month_3: {type: number, better: lower, window: 90d, tolerance: 14d}
+  fcass_month_1: {type: number, range: [0, null], better: lower, window: 30d, tolerance: 7d}
+  fcass_month_3: {type: number, range: [0, null], better: lower, window: 90d, tolerance: 14d}
   sae: {type: binary, better: lower, window: 90d, tolerance: 14d, label: Any serious adverse event}
   # Only the analyses use the rest. They have no windows, so that nobody is chased for them.
-  infarct_volume: {type: number, better: lower, label: Infarct volume at one month, unit: mL}
+  infarct_volume: {type: number, better: lower, label: Infarct volume at one month, unit: mL, range: [0, null]}
   relapsed: {type: binary, better: lower, label: Relapse by three months}
   herpesvirus: {type: binary, better: lower, label: Acute herpesvirus infection}
 

@@ -8,7 +8,7 @@ clock: occurred
 arms: [aspirin, no aspirin]
 
 baseline:
-  age: {type: number}
+  age: {type: number, range: [0, 120]}
   sex: {type: category, levels: [female, male]}
   consciousness: {type: category, levels: [alert, drowsy, unconscious]}
   heparin: {type: category, levels: [none, low, medium]}

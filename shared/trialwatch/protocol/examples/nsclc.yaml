@@ -12,7 +12,8 @@ endpoints:
   # The plan judges efficacy in escalation by biomarkers in one place and by RECIST 1.1 in another. We take RECIST.
   response: {type: binary, window: 63d, better: higher}  # placeholder: the plan gives no window
   # No rule counts these four. They are for the final analyses.
-  tumour_change: {type: number, label: Best change in tumour size, unit: "%", better: lower}  # from baseline
+  # The change is from baseline.
+  tumour_change: {type: number, label: Best change in tumour size, unit: "%", better: lower, range: [-100, null]}
   first_response: {type: time_to_event, label: first response, better: shorter}
   progression: {type: time_to_event, better: longer}
   death: {type: time_to_event, better: longer}

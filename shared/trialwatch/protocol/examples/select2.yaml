@@ -8,12 +8,12 @@ max_participants: 560
 
 # Groups follow the site's reading of the scans at randomisation. A core laboratory's reading does not correct it.
 baseline:
-  age: {type: number, label: Age, unit: years}
-  nihss: {type: number, label: NIHSS}  # stroke severity
+  age: {type: number, label: Age, unit: years, range: [0, 120]}
+  nihss: {type: number, label: NIHSS, range: [0, 42]}  # stroke severity
   clot: {type: category, levels: [M1, ICA]}
-  hours: {type: number, label: From last known well to randomisation, unit: hours}
-  aspects: {type: number, label: ASPECTS}  # CT score, 0 to 10
-  core_volume: {type: number, label: Core volume, unit: cc}
+  hours: {type: number, label: From last known well to randomisation, unit: hours, range: [0, null]}
+  aspects: {type: number, label: ASPECTS, range: [0, 10]}  # CT score
+  core_volume: {type: number, label: Core volume, unit: cc, range: [0, null]}
   target_mismatch: {type: binary}  # a ratio of at least 1.8 and a volume of at least 15 cc
   hemisphere: {type: category, levels: [left, right]}
   extracranial_ica: {type: binary}  # read as an isolated occlusion; such a participant is in a volume group too
@@ -36,7 +36,7 @@ endpoints:
   independent: {type: binary, from: mrs, where: {at_most: 2}, better: higher}
   mrs_day_30: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower}
   discharged_to: {type: ordinal, levels: [home, rehabilitation, nursing facility, hospice or died], better: lower}
-  days_in_hospital: {type: number, better: lower}
+  days_in_hospital: {type: number, better: lower, range: [0, null]}
 
 populations:
   smaller_core: {core_volume: {at_most: 100}}
@@ -120,6 +120,7 @@ rules:
     gap: 0.20
     min_per_arm: 10
     action: hold
+    further_cases: notify  # once it has met, the DSMB decides whether to pause again
     scope: population
     notify: [dsmb]
 

@@ -23,6 +23,8 @@ _DATA_QUERIES = {
     "conflict": "Reports that disagree",
     "provisional": "Last assessed before the window",
     "no_baseline": "Baseline value missing that a population needs",
+    "out_of_range": "Values outside their range, which are not used",
+    "future_date": "Dates far in the future",
     "not_enrolled": "Events with no enrolment",
     "stray_correction": "Corrections of nothing on record",
 }

@@ -13,9 +13,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from trialwatch.conduct.rules.counted import CountedSettings, With
+from trialwatch.protocol.calendar import day_of, start_of
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Condition, Variable
 from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.timing import START
 
 NEVER = inf
 SECOND = 1e6
@@ -117,12 +119,32 @@ class Participants:
 
     def followed_up_at(self, endpoint: str) -> Array:
         """From when `Chart.followed_up` holds."""
-        return self.enrolled_at + ticks(self.protocol.timing_of(endpoint).opens)
+        timing = self.protocol.timing_of(endpoint)
+        if timing.window and timing.in_days:
+            return np.maximum(self._midnight + ticks(timing.opens), self.enrolled_at)
+        return self.enrolled_at + ticks(timing.opens)
 
     def window_ended_at(self, endpoint: str) -> Array:
         """From when `Chart.window_ended` holds."""
-        closes = self.protocol.timing_of(endpoint).closes
-        return self.enrolled_at + (NEVER if closes is None else ticks(closes) + 1)
+        timing = self.protocol.timing_of(endpoint)
+        if timing.closes is None:
+            return self.enrolled_at + NEVER
+        return (self._midnight + DAY if timing.in_days else self.enrolled_at) + ticks(timing.closes) + 1
+
+    @property
+    def _midnight(self) -> Array:
+        """When the day of enrolment began.
+
+        At midnight the fold takes everyone in order of enrolment, ahead of any event. So each has a microsecond of
+        their own in the last half-second of the day before, in which no event falls.
+        """
+
+        def compute() -> Array:
+            since = ticks(START - start_of(day_of(START, self.protocol.zone), self.protocol.zone))
+            midnight = np.floor((self.enrolled_at + since) / DAY) * DAY - since
+            return np.asarray(midnight - SECOND / 2 + 2 * np.arange(self.enrolled_at.shape[1]))
+
+        return self.remember("midnight", compute)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Work that does not depend on a rule's cut-offs is done once, however many cut-offs are tried."""

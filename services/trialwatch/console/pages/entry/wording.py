@@ -30,6 +30,8 @@ KINDS: dict[QueryKind, Kind] = {
     "outside_window": Kind("Outside its window", f"{_EITHER} correct the date. If it is right, the query stays."),
     "not_enrolled": Kind("Not enrolled", f"The site reports the enrolment. {_EITHER} retract events with a wrong id."),
     "no_baseline": Kind("Baseline missing", f"{_EITHER} add the value, by correcting the enrolment."),
+    "out_of_range": Kind("Out of range", f"{_EITHER} correct the value, or retract it."),
+    "future_date": Kind("Dated in the future", f"{_EITHER} correct the date."),
     "stray_correction": Kind(
         "Stray correction", f"Its sender posts the event that it corrects. {_EITHER} retract it; the query stays."
     ),
