@@ -70,9 +70,9 @@ def test_the_short_last_look_waits_for_every_window():
     fold.act("sponsor", "close")
     for participant in people[:2]:
         fold.events.outcome(participant, "well", True, on=90)
-    fold.wait_until(120)
+    fold.wait_until(120.999)
     assert fold.looks == []
-    fold.wait_until(120.001)
+    fold.wait_until(121)
     assert [(look.n, look.values["bound"]) for look in fold.looks] == [(2, 2.0)]
 
 
@@ -90,9 +90,9 @@ def test_a_full_trial_with_lost_outcomes_still_ends():
     people = [fold.events.enrol(arm=arm) for arm in ("drug", "placebo", "drug")]
     for participant in people[:2]:
         fold.events.outcome(participant, "well", True, on=90)
-    fold.wait_until(150)
+    fold.wait_until(150.9)
     assert fold.looks == []
-    fold.wait_until(150.1)
+    fold.wait_until(151)
     assert [look.n for look in fold.looks] == [2]
 
 
