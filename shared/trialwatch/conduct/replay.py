@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from trialwatch.conduct.gate import Hold
-from trialwatch.conduct.inputs import ActionTaken, Input, Upgrade
+from trialwatch.conduct.inputs import ActionTaken, Input, Tick, Upgrade
 from trialwatch.conduct.outputs import Decision, Output
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.rules.efficacy import EfficacySettings
@@ -46,11 +46,13 @@ def replay(
     trial = Trial(protocol.model_copy(update={"clock": "occurred", "rules": rules}))
     outputs: list[Output] = []
     approving = next((it for it in trial.active_rules if isinstance(it, DoseRule)), None)
+    trial.state.importing = True
     for event in (it for it in events if as_of is None or it.occurred_at <= as_of):
         if approving and isinstance(event, Enrolment):
             outputs += trial.advance_to(event.occurred_at)
             outputs += _approve(trial, approving)
         outputs += trial.apply(event, event.occurred_at)
+    outputs += trial.apply(Tick(importing=False), trial.state.now)
     if close:
         outputs += trial.apply(_CLOSE, trial.state.now)
     while as_of is None and (due := trial.next_window_at()):

@@ -35,6 +35,7 @@ from trialwatch.operations.feeds.views import Counts, Step
 from trialwatch.operations.feeds.wording import one_line, several
 from trialwatch.operations.intake import check_own_participants
 from trialwatch.operations.service import Service, Transaction
+from trialwatch.protocol.model import Protocol
 
 DRY_RUNS_KEPT = timedelta(days=7)
 SUMMARIES_KEPT = timedelta(days=30)  # of what feeds have sent; an import's is kept for good
@@ -126,6 +127,7 @@ class _Work:
             self._store_events(plan)
             self._store_casebooks(plan)
         with self._writing(plan) as (transaction, batch):
+            transaction.append(_marks(batch, self._protocol, importing=False))
             _finish(transaction, batch, plan)
 
     def _store_differences(self, plan: Plan) -> None:
@@ -145,7 +147,7 @@ class _Work:
                 check_own_participants(transaction.log, sender, {it.participant for it in chunk})
                 if transaction.log.find("event", [it.ref for it in drafts if it.ref]):
                     raise _Overtaken
-                transaction.append(drafts)
+                transaction.append(drafts if done else [*_marks(self._batch, self._protocol, importing=True), *drafts])
             self._beat(done := done + len(chunk), "storing", len(plan.events))
 
     def _store_casebooks(self, plan: Plan) -> None:
@@ -208,6 +210,13 @@ def _finish(transaction: Transaction, batch: Batch, plan: Plan) -> None:
         raise_alerts(transaction, [Notice("mass_change", "urgent", ("data_manager",), summary, about)])
 
 
+def _marks(batch: Batch, protocol: Protocol, *, importing: bool) -> list[Draft]:
+    """A look at a time to event waits for the end of a file, whose later rows show who was at risk."""
+    timed = any(endpoint.type == "time_to_event" for endpoint in protocol.endpoints.values())
+    is_file = batch.kind == "import" and not batch.dry_run
+    return [Draft("clock", data={"importing": importing})] if timed and is_file else []
+
+
 def _log_import(transaction: Transaction, batch: Batch) -> None:
     if batch.kind != "import":
         return
@@ -229,6 +238,7 @@ def _fail(service: Service, taken: Batch, why: str) -> None:
         if (batch.state, batch.attempts) != ("working", taken.attempts):
             return
         batch.state, batch.step, batch.failure, batch.finished_at = "failed", None, why, transaction.now()
+        transaction.append(_marks(batch, service.latest_protocol(transaction.log), importing=False))
         _log_import(transaction, batch)
         if not feed.failed:
             summary = (

@@ -8,11 +8,11 @@ from operator import attrgetter
 from sqlalchemy import ColumnElement
 from sqlmodel import col, func, select
 
-from trialwatch.edc.mapping import UNDATED
+from trialwatch.edc.mapping import UNDATED, Sites, is_follow_up
 from trialwatch.edc.records import EVERYTHING, Record, Scope
 from trialwatch.ledger.entries import Actor
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import key_of
+from trialwatch.ledger.tables import Member, key_of
 from trialwatch.ledger.tables.feeds import Batch, Feed, SourceRecord
 from trialwatch.operations.feeds.batches import overtakes_any, parts_of, sender_of
 from trialwatch.operations.feeds.casebooks import Casebook, casebooks_of, casebooks_where, enrolment_of, key_in
@@ -23,6 +23,7 @@ from trialwatch.operations.feeds.reviews import Review
 from trialwatch.operations.feeds.standing import feeds_in
 from trialwatch.operations.feeds.versions import ID_IN_USE, Change, Versions, logged_events
 from trialwatch.operations.feeds.wording import one_line, several
+from trialwatch.operations.saved import saved_trial
 from trialwatch.operations.service import Service
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
@@ -38,13 +39,13 @@ class Planner:
     def __init__(self, service: Service, batch: Batch, protocol: Protocol, beat: Heartbeat) -> None:
         self._service, self._batch, self._protocol, self._beat = service, batch, protocol, beat
         self._key = key_of(batch.trial, batch.source)
-        with service.database.reading() as session:
-            self._others = {feed.key: feed for feed in feeds_in(session, batch.trial)}
-            self._overtakes = overtakes_any(session, batch)
-            upgrade = Log(session, batch.trial).latest("upgrade")
+        with service.reading(batch.trial) as log:
+            self._others = {feed.key: feed for feed in feeds_in(log.session, batch.trial)}
+            self._overtakes = overtakes_any(log.session, batch)
+            self._sites, upgrade = _sites_in(service, log), log.latest("upgrade")
         self._upgraded_at = upgrade.seq if upgrade else 0
         feed: Feed = self._others.pop(self._key)
-        self._reader = Reader(batch.source, batch.format or feed.format, protocol)
+        self._reader = Reader(batch.source, batch.format or feed.format, protocol, self._sites)
         self._other_readers: dict[str, Reader] = {}
         self._covers = [Scope(*scope) for scope in json.loads(batch.covers)]
         self._answering = batch.answers is not None and batch.answers == feed.hold
@@ -64,6 +65,7 @@ class Planner:
         plan.is_mass_change = self._batch.is_mass_change or self._is_mass_change()
         for review in self._undecided:
             self._conclude(review)
+        plan.notes += [note for note in self._sites.notes if note not in json.loads(self._batch.notes)]
         plan.events.sort(key=attrgetter("at"))
         if self._overtaken:
             plan.notes.append(f"Newer data had come for {several(self._overtaken, 'participant')}, and were kept.")
@@ -145,7 +147,9 @@ class Planner:
 
     def _reader_of(self, key: str) -> Reader:
         if key not in self._other_readers:
-            self._other_readers[key] = Reader(self._others[key].source, self._others[key].format, self._protocol)
+            self._other_readers[key] = Reader(
+                self._others[key].source, self._others[key].format, self._protocol, self._sites
+            )
         return self._other_readers[key]
 
     def _is_mass_change(self) -> bool:
@@ -179,10 +183,10 @@ class Planner:
                 going.append(change)
         if going:
             actor, reason = self._author_of(review.casebook.record), review.reason
-            # A table without dates is taken row by row.
-            plan.events += [
-                Planned.of(UNDATED if review.undated else it.event.occurred_at, it, actor, reason) for it in going
-            ]
+            for change in going:
+                # A table without dates is taken row by row, and then its times to event in their order.
+                by_row = review.undated and not is_follow_up(change.event, self._protocol)
+                plan.events.append(Planned.of(UNDATED if by_row else change.event.occurred_at, change, actor, reason))
         plan.held += held
         plan.counts.received += len(review.facts)
         plan.counts.unchanged += len(review.facts) - sum(change.subject in review.facts for change in review.changes)
@@ -198,3 +202,9 @@ class Planner:
     def _author_of(self, record: Record) -> Actor:
         author = one_line(record.author or "", 120)
         return replace(self._sender, name=f"{author} via {self._batch.source}") if author else self._sender
+
+
+def _sites_in(service: Service, log: Log) -> Sites:
+    """A member's spelling comes first, since their token is bound to it."""
+    members = select(Member.site).filter_by(trial=log.trial, revoked_at=None).order_by(col(Member.site))
+    return Sites([*filter(None, log.session.exec(members)), *saved_trial(service, log).state.census.sites])

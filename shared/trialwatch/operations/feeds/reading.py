@@ -3,7 +3,7 @@
 import logging
 
 from trialwatch.edc.files import Read
-from trialwatch.edc.mapping import Mapper
+from trialwatch.edc.mapping import Mapper, Sites
 from trialwatch.edc.mapping.layout import Group
 from trialwatch.edc.records import Mapped, Record
 from trialwatch.edc.sdtm import with_defaults
@@ -32,7 +32,8 @@ def batch_of(read: Read) -> tuple[str, Contents]:
 class Reader:
     """One source's mapping."""
 
-    def __init__(self, name: str, form: str | None, protocol: Protocol) -> None:
+    def __init__(self, name: str, form: str | None, protocol: Protocol, sites: Sites | None = None) -> None:
+        self._sites = sites or Sites()
         self._is_gone = not (is_unnamed(name) or name in protocol.sources)
         source = protocol.sources.get(name) or Source()
         if "sdtm" in (form, source.format):
@@ -57,7 +58,9 @@ class Reader:
             return Mapped()
         try:
             if not self._is_gone:
-                return self._mapper.map(record)
+                mapped = self._mapper.map(record)
+                mapped.facts = list(map(self._sites.respelt, mapped.facts))
+                return mapped
             trouble = _NO_SOURCE
         except Exception as error:  # one participant's record must not keep back the others
             log.error("mapping a record failed with %s", type(error).__name__)
