@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from trialwatch.analysis.dose.counting import first_treated
+from trialwatch.analysis.dose.emergence import Course, course_of
 from trialwatch.conduct.chart import Chart
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.protocol.events import AdverseEvent, Withdrawal
@@ -34,22 +35,22 @@ class Exposure:
 
 def exposure_of(chart: Chart, settings: AdverseEvents) -> Exposure:
     assert chart.enrolment is not None  # nobody else is in an analysis set
-    enrolled_at, start = chart.enrolment.occurred_at, (first_treated(chart) or chart.enrolment).occurred_at
+    treated = first_treated(chart) or chart.enrolment
+    enrolled_at, start = chart.enrolment.occurred_at, treated.occurred_at
     ends = [chart.now, *(fact.occurred_at for fact in chart.facts if isinstance(fact, Withdrawal))]
     ends += [enrolled_at + it.time for it in map(chart.follow_up, settings.exposure_ends_with) if it and it.event]
     time = min(max(min(ends) - start, _NO_TIME), settings.exposure_at_most or timedelta.max)
 
-    def harm(event: AdverseEvent) -> Harm:
-        onset = max(event.occurred_at - start, _NO_TIME)
+    def harm(event: AdverseEvent, course: Course) -> Harm:
         return Harm(
             term=" ".join(event.term.split()),
             grade=event.grade,
             serious=is_serious(event),
             related=not chart.protocol.clocks.rules_out(event.relation),
-            onset=onset,
-            duration=max(event.resolved_at - event.occurred_at, _NO_TIME) if event.resolved_at else None,
-            while_exposed=onset < time + _SLACK,
+            onset=course.onset,
+            duration=course.duration,
+            while_exposed=course.onset < time + _SLACK,
         )
 
-    harms = [harm(event) for event in chart.adverse_events if event.occurred_at > start - _SLACK]
+    harms = [harm(it, course) for it in chart.adverse_events if (course := course_of(it, treated, chart.protocol.zone))]
     return Exposure(time, harms, len(chart.adverse_events) - len(harms))
