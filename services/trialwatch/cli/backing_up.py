@@ -59,7 +59,8 @@ def restore_from(path: Path, data_dir: Path | None, consent: Consent, reason: st
     _say_trials(restored.trials)
     say(
         "Whatever was recorded later is missing, and must be put back before sites rely on the service. "
-        "Once it starts, each trial's statistician and DSMB are alerted."
+        "Once it starts, each trial's statistician and DSMB are alerted. Unless a trial has been closed, its sites "
+        "are too, and enrolment is on hold until its DSMB resumes it."
     )
 
 

@@ -109,8 +109,7 @@ def might_be_ruled_out(new: Protocol, rule: AnyRule) -> bool:
 
 
 def _meaning(definition: object) -> object:
-    """A label is only what people read. A unit is not: to change it would change every value on record."""
-    return definition.model_copy(update={"label": None}) if isinstance(definition, Variable) else definition
+    return definition.meaning if isinstance(definition, Variable) else definition
 
 
 def _check_rule(rule: AnyRule, new: RuleSettings | None) -> Iterator[Problem]:

@@ -9,6 +9,7 @@ from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_pla
 from trialwatch.conduct.gate import EnrolmentStatus
 from trialwatch.conduct.rules.base import NOT_EVALUABLE, AnyRule, Judgement
 from trialwatch.conduct.rules.comparing import ComparingRule
+from trialwatch.conduct.rules.dose.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.fields import Instant
@@ -21,6 +22,9 @@ class RuleStatus(BaseModel):
     values: dict[str, Any]
     inputs: dict[str, Any] = Field(default={}, exclude=True)  # for plots; it never leaves as data
     reason: str
+    in_force: DoseInForce | None = Field(
+        default=None, description="For a dose rule: the dose to give, and who chose it."
+    )
     looks_taken: int
     next_look_at: int | None
     last_verdict: str | None = Field(description="The verdict of the latest look that is not provisional.")
@@ -86,9 +90,10 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False) 
 
 
 def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
-    error = trial.state.failures.get(rule.name)
+    error, in_force = trial.state.failures.get(rule.name), None
     try:
         view = rule.qualified(rule.view()) if isinstance(rule, ComparingRule) else rule.view()
+        in_force = dose_in_force(rule)
     except Exception as failure:  # one broken rule must not hide the others
         error = error or f"Rule {rule.name} failed: {failure!a}"
         view = Judgement(NOT_EVALUABLE, 0, {}, "This cannot be evaluated, because the rule is in error.")
@@ -99,6 +104,7 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         values=view.values,
         inputs=view.inputs,
         reason=view.reason,
+        in_force=in_force,
         looks_taken=rule.memory.looks_taken,
         next_look_at=None if trial.state.gate.locked else rule.next_look_at,
         last_verdict=rule.memory.last_verdict,

@@ -15,6 +15,7 @@ from trialwatch.delivery.message import CheckpointMessage, DeliveryFailed, Messa
 from trialwatch.delivery.webhook import send_webhook
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Address, Delivery, Member
+from trialwatch.operations.addresses import shared_by
 from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.links import console_link
 from trialwatch.operations.outbox import Outgoing, backups, kind_of, named, post, recipients_in
@@ -41,7 +42,8 @@ def deliver(service: Service, address_id: str) -> None:
     turn_ends = time.monotonic() + _TURN_SECONDS
     while claimed := _claim(service, address_id):
         delivery, address, member = claimed
-        _record(service, delivery, address, member, _send(service, delivery, address, member.trial))
+        failure = _withheld(service, address, member) or _send(service, delivery, address, member.trial)
+        _record(service, delivery, address, member, failure)
         if time.monotonic() > turn_ends:
             service.wake(WakeUp("deliver", address_id))
             return
@@ -106,6 +108,14 @@ def _claim(service: Service, address_id: str) -> tuple[Delivery, Address, Member
         delivery.attempts += 1
         delivery.due_at = now + _back_off(delivery)
         return delivery, address, member
+
+
+def _withheld(service: Service, address: Address, member: Member) -> DeliveryFailed | None:
+    """As a failure, it goes on to the role's backups, the statistician hears of it, and it can be sent again."""
+    with service.database.reading() as session:
+        if any(it.seeing.address.id == address.id for it in shared_by(session, member)):
+            return DeliveryFailed("a member who is blinded to it has the same address", retry=False)
+    return None
 
 
 def _send(service: Service, delivery: Delivery, address: Address, trial: str) -> DeliveryFailed | None:

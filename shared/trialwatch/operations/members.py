@@ -13,6 +13,7 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Address, Member
 from trialwatch.ledger.tables.accounts import Link, Seat
 from trialwatch.operations.access import Caller, new_token, open_to
+from trialwatch.operations.addresses import refuse_shared
 from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.dispatch import abandon_deliveries
 from trialwatch.operations.errors import NotFound
@@ -79,24 +80,20 @@ def add_member(service: Service, caller: Caller, content: object) -> Credentials
     secret = new.webhook_url and webhook.new_secret()
     record = {"id": member.id, **new.model_dump(exclude={"webhook_url"}, exclude_defaults=True)}
     record |= {"webhook": webhook.origin_of(new.webhook_url)} if new.webhook_url else {}
+    addresses = [
+        Address(id=new_id("adr"), member=member.id, leased_until=now, channel=channel, target=target, secret=key)
+        for channel, target, key in (("email", new.email, None), ("webhook", new.webhook_url, secret))
+        if target
+    ]
     with service.writing(caller.trial) as transaction:
         session = transaction.session
+        transaction.log.lock()
+        refuse_shared(session, member, addresses)
         transaction.append([Draft("member_added", caller.actor, record)])
         tell_dsmb(transaction, member, f"{new.name} has been given the {new.role} role, which sees results by arm.")
         session.add(member)
         session.flush()
-        for channel, target, key in (("email", new.email, None), ("webhook", new.webhook_url, secret)):
-            if target:
-                session.add(
-                    Address(
-                        id=new_id("adr"),
-                        member=member.id,
-                        leased_until=now,
-                        channel=channel,
-                        target=target,
-                        secret=key,
-                    )
-                )
+        session.add_all(addresses)
         (added,) = records_of(session, [member], now)
     return Credentials(**added.model_dump(), token=token if new.token else None, webhook_secret=secret)
 

@@ -9,17 +9,18 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.query import QueryKind
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.status import Status, status_of
+from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, Evaluation, ParticipantRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
+from trialwatch.operations.addresses import addresses_in, shared_among
 from trialwatch.operations.errors import Rebuilding
 from trialwatch.operations.feeds.health import feed_statuses, feed_warnings
-from trialwatch.operations.outbox import recipients_in
 from trialwatch.operations.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.saved import trial_in
 from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant
-from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL, UNBLINDED
+from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
 
 
 class OpenQuery(BaseModel):
@@ -55,11 +56,15 @@ def read_status(service: Service, caller: Caller) -> Status:
         status = status_of(trial, caller.visible_rules, unblinded=caller.role in UNBLINDED)
         status.feeds = feed_statuses(log.session, caller.protocol)
         status.warnings += _set_up_warnings(service, log.session, caller) + feed_warnings(status.feeds)
+        if status.enrolment == "open" and _restore_is_unfolded(log, evaluation):
+            status.enrolment = "hold"
     if caller.site and status.enrolment == "open" and not trial.state.gate.admits(caller.site, trial.protocol):
         status.enrolment = "hold"
     if archive.is_rebuilding(evaluation):
         status.enrolment = "hold"  # until the holds are known again, "open" could be untrue
         status.warnings.append("The trial's state is being rebuilt from its log.")
+        for rule in status.rules.values():
+            rule.in_force = None
     if caller.sees_closed_results:
         log_unblinded_read(service, caller, "status", through_event=status.evaluated_through)
     return status
@@ -90,7 +95,7 @@ def list_queries(service: Service, caller: Caller, search: QuerySearch) -> Page[
         OpenQuery(participant=participant.id, site=participant.site, kind=query.kind, message=query.message)
         for participant in participants
         for query in participant.queries
-        if search.kind in (None, query.kind)
+        if search.kind in (None, query.kind) and query.is_for(caller.role)
     ]
     return Page(items=items, next=cursor)
 
@@ -127,9 +132,19 @@ def _participants(
     return split(found, page.limit, lambda participant: participant.order)
 
 
+def _restore_is_unfolded(log: Log, evaluation: Evaluation) -> bool:
+    """A restore logs its hold with the service stopped, so the status can be read before a worker has come to it."""
+    entry = log.latest("restore")
+    return bool(entry and entry.seq > evaluation.cursor and entry.content().get("data", {}).get("held"))
+
+
 def _set_up_warnings(service: Service, session: Session, caller: Caller) -> list[str]:
     """These depend on the set-up alone. That a delivery has failed would betray that there was an alert."""
     needed = {"safety_monitor", "statistician"}.union(*(rule.notify for rule in caller.protocol.rules.values()))
-    reachable = {recipient.member.role for recipient in recipients_in(session, caller.trial) if recipient.addresses}
+    addresses = addresses_in(session, caller.trial)
+    shared = list(shared_among(addresses))
+    reachable = {it.member.role for it in addresses if all(it is not each.seeing for each in shared)}
     warnings = [f"No {role} has an e-mail address or a webhook." for role in sorted(needed - reachable)]
+    if caller.role in ("admin", *SEES_SAFETY):
+        warnings += map(str, shared)
     return warnings if service.settings.smtp_url else [*warnings, "No SMTP server is set, so mail goes to a folder."]

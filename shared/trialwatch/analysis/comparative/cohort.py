@@ -8,6 +8,7 @@ import numpy as np
 
 from trialwatch.analysis.data import Data, Subject
 from trialwatch.conduct.chart import Chart
+from trialwatch.edc.mapping import Sites
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.factors import Grouping
@@ -115,10 +116,17 @@ class Cohort:
         return None if arm != settings.within_arm or first == second else TREATED if first else CONTROL
 
     def _sites(self) -> Factor:
-        sites = [it.enrolment.site or "not recorded" for it in self.subjects]
+        spellings = Sites()
+        sites = [spellings.spelling(it.enrolment.site or "not recorded") for it in self.subjects]
+        for note in spellings.notes:
+            self.remark(note)
         if small := self.settings.small_sites:
             sizes = Counter(sites)
-            regions = {site: f"small sites: {name}" for name, listed in small.regions.items() for site in listed}
+            regions = {
+                spellings.spelling(site): f"small sites: {name}"
+                for name, listed in small.regions.items()
+                for site in listed
+            }
             sites = [it if sizes[it] >= small.fewer_than else regions.get(it, "small sites") for it in sites]
             if merged := sum(size < small.fewer_than for size in sizes.values()):
                 self.remark(

@@ -30,12 +30,12 @@ def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution
 def _spellings(sites: Iterable[str]) -> Iterator[Caution]:
     alike = defaultdict[str, set[str]](set)
     for site in sites:
-        alike["".join(site.casefold().split())].add(site)
+        alike["".join(site.casefold().replace("_", " ").split()).lstrip("0")].add(site)
     for _, names in sorted(alike.items()):
         if len(names) > 1:
             yield Caution(
-                f"The sites {listed([quoted(it) for it in sorted(names)])} differ only in letter case or spacing. "
-                "They count as separate sites in allocation, halts, strata and reports. "
+                f"The sites {listed([quoted(it) for it in sorted(names)])} differ only in letter case, spacing or "
+                "leading zeros. They count as separate sites in allocation, halts, the rules' strata and reports. "
                 "If they are one, correct the enrolments to one spelling."
             )
 

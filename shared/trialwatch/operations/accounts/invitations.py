@@ -10,6 +10,7 @@ from trialwatch.ledger.tables.accounts import Account, Appointment, Link, Seat
 from trialwatch.operations.access import Caller, Person, actor_of, open_to
 from trialwatch.operations.accounts.journal import Change, account_at, changing, seats_of
 from trialwatch.operations.accounts.one_time import DeadLink, keep, live_link, send_link
+from trialwatch.operations.addresses import refuse_shared_mailbox
 from trialwatch.operations.errors import Refused
 from trialwatch.operations.members import MemberRecord, read_member, tell_dsmb
 from trialwatch.operations.service import Service
@@ -37,6 +38,7 @@ def invite_member(service: Service, caller: Caller, member_id: str) -> MemberRec
     with service.database.reading() as session:
         if account := account_at(session, member.email):
             _refuse_second_seat(session, account, caller.trial)
+        refuse_shared_mailbox(session, session.get_one(Member, member.id))
     why = f"You are invited to trial {caller.trial}, in the {words(member.role)} role. To accept, open this link:"
     link = send_link(service, "member", member.id, member.email, subject=f"Invitation to trial {caller.trial}", why=why)
     with service.writing(caller.trial) as transaction:
@@ -91,6 +93,7 @@ def take_up(change: Change, link: Link, account: Account) -> Offer:
         account.is_admin = True
         return offer
     member = session.get_one(Member, offer.id)
+    refuse_shared_mailbox(session, member)
     give_seat(change, member, account)
     held_by = f"{account.email}, who is also an admin" if account.is_admin else account.email
     summary = f"The {words(member.role)} role given to {member.name} has been taken up by {held_by}."

@@ -1,12 +1,14 @@
 """The way back after a lost password or authenticator. It takes both an admin and the owner's mailbox."""
 
 from trialwatch.ledger.entries import Draft
+from trialwatch.ledger.tables import Member
 from trialwatch.ledger.tables.accounts import Account, Link
 from trialwatch.operations.access import Admin, Caller, new_token, open_to
 from trialwatch.operations.accounts.journal import Change, account_at, changing, seats_of
 from trialwatch.operations.accounts.one_time import keep, send_link
 from trialwatch.operations.accounts.sessions import end_sessions
 from trialwatch.operations.accounts.throttle import Throttle
+from trialwatch.operations.addresses import refuse_shared_mailbox
 from trialwatch.operations.errors import Refused
 from trialwatch.operations.members import MemberRecord, read_member, tell_dsmb
 from trialwatch.operations.service import Service
@@ -30,6 +32,7 @@ def recover_member(service: Service, caller: Caller, member_id: str, content: ob
         raise Refused(f"{member.name} has been revoked.")
     with service.database.reading() as session:
         account = account_at(session, member.email) if member.email else None
+        refuse_shared_mailbox(session, session.get_one(Member, member.id))
     if account is None:
         raise Refused(f"{member.name} has no account yet. Send an invitation instead.")
     offer_recovery(service, caller.actor, account, reason, asked_in=caller.trial)

@@ -1,23 +1,40 @@
-"""Restores a backup into an empty database, all or nothing, and leaves a mark of it in every trial's log."""
+"""Restores a backup into an empty database, all or nothing, marks it in every trial's log, and holds enrolment."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from hashlib import file_digest
 from pathlib import Path
 
 from sqlalchemy import delete
+from sqlmodel import col
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.panel import SOFTWARE_VERSION
 from trialwatch.ledger.backup_file import Label, read_backup
-from trialwatch.ledger.entries import Draft, timestamp
+from trialwatch.ledger.entries import SYSTEM, Draft, timestamp
+from trialwatch.ledger.log import Log
 from trialwatch.ledger.snapshots import claim_empty, fill
+from trialwatch.ledger.tables import Entry
 from trialwatch.ledger.tables.accounts import ConsoleSession
 from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.backups.arrival import Arrived, Consent, check_key, check_trial, fault_in, trials_in, within
 from trialwatch.operations.duties import bring_forward
 from trialwatch.operations.kept_checkpoints import keep_note, kept_note
+from trialwatch.operations.log_check import UNREADABLE
+from trialwatch.operations.logged import action_draft, seed_draft
 from trialwatch.operations.service import Service
+from trialwatch.protocol.actions import Action
 from trialwatch.reports.wording import when
+
+_MISSING = (
+    "Whatever was recorded after that is missing, including any event, allocation, hold, stop or change of members, "
+    "and must be put back. Later checkpoints and exports no longer match the log."
+)
+_HELD = "Enrolment is on hold until the DSMB resumes it, and allocations will then be drawn from a new seed."
+_FOR_SITES = (
+    "Enrolment is on hold until the DSMB resumes it. Report again everything that you have reported since then. "
+    "For anyone who was allocated since then, report the enrolment as it was given; do not ask again."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +71,14 @@ def _check(service: Service, trial: str, label: Label, consent: Consent) -> Arri
     return arrived
 
 
+def _has_closed(log: Log) -> bool:
+    """For good. The log is asked, as the saved state may be behind it or from another release; in doubt, no."""
+    with suppress(*UNREADABLE):
+        actions = log.read(col(Entry.kind) == "action", col(Entry.participant_key).is_(None))
+        return any(it.content().get("data", {}).get("action") in ("stop", "close", "lock") for it in actions)
+    return False
+
+
 def _announce(service: Service, arrived: Arrived, label: Label, digest: str, reason: str | None) -> None:
     data = {
         "taken_at": timestamp(label.taken_at),
@@ -63,12 +88,15 @@ def _announce(service: Service, arrived: Arrived, label: Label, digest: str, rea
         "fault": arrived.fault,
         "lost_checkpoint": arrived.lost_checkpoint,
     }
-    summary = (
-        f"The trial was restored from a backup taken at {when(label.taken_at)}. Whatever was recorded after that is "
-        "missing, including any event, allocation, hold, stop or change of members. Nobody should be enrolled or dosed "
-        "on its word until that has been put back. Later checkpoints and exports no longer match the log."
-    )
+    news = f"The trial was restored from a backup taken at {when(label.taken_at)}."
     with service.writing(arrived.trial) as transaction:
-        transaction.append([Draft("restore", data=data, reason=reason)])
-        raise_alerts(transaction, [Notice("restored", "urgent", ("statistician", "dsmb"), summary)])
+        held = not _has_closed(transaction.log)
+        transaction.append([Draft("restore", data=data | {"held": held}, reason=reason)])
+        if held:  # the old seed would give the next participants the very draws that sites have already seen
+            transaction.append([action_draft(Action(action="hold", reason=f"{news} {_HELD}"), SYSTEM), seed_draft()])
+        summary = f"{news} {_MISSING} {_HELD}" if held else f"{news} {_MISSING}"
+        notices = [Notice("restored", "urgent", ("statistician", "dsmb"), summary)]
+        if held:
+            notices.append(Notice("restored", "urgent", ("site",), f"{news} {_FOR_SITES}", must_reach_someone=False))
+        raise_alerts(transaction, notices)
         bring_forward(transaction, "attest")  # so that those outside get a checkpoint which does match

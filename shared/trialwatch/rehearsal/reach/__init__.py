@@ -8,6 +8,7 @@ from trialwatch.conduct.rules.count import ConditionSettings
 from trialwatch.conduct.rules.counted import CountedSettings
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.rules.rate_gap import GapSettings
+from trialwatch.conduct.rules.trigger import CaseSettings
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.model import Protocol, ScopedSettings
 from trialwatch.protocol.problems import Problem
@@ -26,6 +27,8 @@ def warnings_about(protocol: Protocol) -> list[Problem]:
 
 def _about(rule: AnyRule, protocol: Protocol) -> Iterator[Problem]:
     settings = rule.settings
+    if isinstance(settings, CaseSettings):
+        yield from settings.open_questions()
     if isinstance(rule, DoseRule):
         yield from dose_warnings(rule, protocol)
     elif isinstance(settings, ScopedSettings) and (why := empty_population(protocol, settings.population)):
