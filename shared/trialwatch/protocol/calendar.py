@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Protocol
 from zoneinfo import ZoneInfo
@@ -22,6 +23,14 @@ class Dated(Protocol):
 
     @property
     def date_as_reported(self) -> str | None: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """A time that belongs to no event, to be set against one that does."""
+
+    occurred_at: datetime
+    date_as_reported: None = None
 
 
 def zone_named(name: str) -> tzinfo:

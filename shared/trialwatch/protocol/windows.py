@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta, tzinfo
 
-from trialwatch.protocol.calendar import DAY, INSTANT, Dated, bare_date, date_of, days_between
+from trialwatch.protocol.calendar import DAY, INSTANT, Dated, Moment, bare_date, date_of, days_between
 from trialwatch.protocol.variables import Endpoint
 
 
@@ -30,7 +30,7 @@ class Window:
         return report.occurred_at - self.enrolment.occurred_at
 
     def elapsed_at(self, moment: datetime) -> timedelta:
-        return self.elapsed(_Moment(moment))
+        return self.elapsed(Moment(moment))
 
     def in_doubt(self, report: Dated) -> bool:
         """Whether a missing time of day hides on which side of the window's edge the report falls."""
@@ -93,9 +93,3 @@ class HourWindow(Window):
 
     def _last_moment(self, after: timedelta) -> datetime:
         return super()._last_moment(after + (DAY - INSTANT) * bool(bare_date(self.enrolment)))
-
-
-@dataclass(frozen=True, slots=True)
-class _Moment:
-    occurred_at: datetime
-    date_as_reported: None = None

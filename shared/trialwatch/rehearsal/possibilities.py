@@ -25,7 +25,9 @@ def telling_values(variable: Variable, conditions: Iterable[Condition]) -> list[
         return [False, True]
     tests = (test for it in conditions for test in (it.above, it.at_least, it.at_most, it.below, *(it.one_of or ())))
     edges = sorted({float(test) for test in tests if test is not None}) or [0.0]
-    return [*edges, *((low + high) / 2 for low, high in pairwise(edges)), edges[-1] + 1, edges[0] - 1]
+    values = [*edges, *((low + high) / 2 for low, high in pairwise(edges)), edges[-1] + 1, edges[0] - 1]
+    ends = (end for end in variable.range or () if end is not None)
+    return [value for value in dict.fromkeys([*values, *ends]) if variable.in_range(value)]
 
 
 def values_meeting(variable: Variable, conditions: Sequence[Condition]) -> list[Scalar]:

@@ -17,7 +17,7 @@ from trialwatch.protocol.roles import UNBLINDED
 # A list of what is shown, so that a field added to an event starts out hidden. Doses are open-label.
 _HARMLESS = frozenset(
     {"id", "type", "participant", "occurred_at", "site", "corrects", "baseline", "dose", "result"}
-    | {"endpoint", "final", "serious", "aware_at", "received_at", "resolved_at"}
+    | {"date_as_reported", "endpoint", "final", "serious", "aware_at", "received_at", "resolved_at"}
 )
 
 

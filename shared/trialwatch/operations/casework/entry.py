@@ -19,6 +19,7 @@ from trialwatch.operations.errors import NotPermitted, Rebuilding, Refused
 from trialwatch.operations.intake import check_own_participants, post_events
 from trialwatch.operations.service import Service
 from trialwatch.protocol.actions import AllocationRequest
+from trialwatch.protocol.calendar import Moment, is_before
 from trialwatch.protocol.events import (
     AdverseEvent,
     Enrolment,
@@ -29,7 +30,10 @@ from trialwatch.protocol.events import (
     as_json,
     parse_event,
 )
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, refuse_if_any
+from trialwatch.protocol.variables import Variable
 
 MENDERS = frozenset({"site", "data_manager"})
 
@@ -86,6 +90,7 @@ def enter(service: Service, caller: Caller, content: Mapping[str, Any], insist: 
             event = replace(event, site=caller.site)  # or the site could not find it again, to retract it
     if event.id not in history:
         chart = Chart(event.participant, [it.event for it in history.values()], caller.protocol, service.now())
+        doubts += _out_of_range(event, caller.protocol)
         _ask_about([*_doubts_on_news(event, chart), *_doubts_on_dates(event, chart), *doubts], insist)
     post_events(service, caller, as_json(event))
 
@@ -112,7 +117,8 @@ def correct(service: Service, caller: Caller, mending: Mending, changes: Mapping
     if "arm" in changes and caller.site is None:
         raise NotPermitted("Only a site may correct an arm.")
     old = history[mending.corrects].event
-    new = parse_event(as_json(old) | dict(changes) | {"type": old.type} | asdict(mending), caller.protocol)
+    kept = as_json(old) | ({"date_as_reported": None} if "occurred_at" in changes else {})
+    new = parse_event(kept | dict(changes) | {"type": old.type} | asdict(mending), caller.protocol)
     refuse_if_any(_in_the_future(new, [name for name in _TIMES if name in changes], service.now()))
     if mending.id not in history and changes.keys() & _TIMES:
         chart = Chart(new.participant, [it.event for it in history.values()], caller.protocol, service.now())
@@ -169,15 +175,31 @@ def _doubts_on_news(event: Event, chart: Chart) -> Iterator[str]:
             yield f"Nobody with the id {name} is enrolled at this site. Check the id."
         case Withdrawal() if chart.withdrawn:
             yield f"{name} has already withdrawn."
-        case Outcome() if chart.value(event.endpoint) is not None:
+        case Outcome() if _has_its_only_value(chart, event.endpoint):
             label = chart.protocol.endpoints[event.endpoint].label or event.endpoint
             yield f"{name} already has a final {label}. If that is wrong, correct it instead."
 
 
+def _has_its_only_value(chart: Chart, endpoint: str) -> bool:
+    return chart.value(endpoint) is not None and not chart.protocol.endpoints[endpoint].repeated
+
+
+def _out_of_range(event: Event, protocol: Protocol) -> Iterator[str]:
+    values: list[tuple[str, Variable, Scalar | None]] = []
+    if isinstance(event, Enrolment):
+        values = [(name, protocol.baseline[name], value) for name, value in event.baseline.items()]
+    elif isinstance(event, Outcome):
+        values = [(event.endpoint, protocol.endpoints[event.endpoint], event.value)]
+    for name, variable, value in values:
+        if not variable.in_range(value):
+            yield f"{variable.label or name} is outside its range, {variable.range_in_words}, so it will not be used."
+
+
 def _doubts_on_dates(event: Event, chart: Chart) -> Iterator[str]:
-    start = None if isinstance(event, Enrolment | Screening) else chart.enrolment
-    if start and start.occurred_at - event.occurred_at >= timedelta(minutes=1):  # a form has no seconds
+    start, zone = None if isinstance(event, Enrolment | Screening) else chart.enrolment, chart.protocol.zone
+    # A form has no seconds.
+    if start and is_before(event, start, zone) and start.occurred_at - event.occurred_at >= timedelta(minutes=1):
         yield f"This is dated before {event.participant} was enrolled."
     later = (event.aware_at, event.received_at, event.resolved_at) if isinstance(event, AdverseEvent) else ()
-    if any(moment and moment < event.occurred_at for moment in later):
+    if any(moment and is_before(Moment(moment), event, zone) for moment in later):
         yield "One of the other dates is before the onset."

@@ -1,6 +1,7 @@
 """Pooled counts of who has been enrolled, when and where."""
 
-from datetime import date
+from collections import Counter
+from datetime import UTC, date, tzinfo
 
 from sqlalchemy import Date
 from sqlmodel import Session, col, func, select
@@ -12,6 +13,7 @@ from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.saved import saved_trial, trial_time
 from trialwatch.operations.service import Service
 from trialwatch.plots import Plot, enrolment_plot
+from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.roles import ROLES
 
 _ENROLLED_AT = col(ParticipantRecord.enrolled_at)
@@ -20,7 +22,7 @@ _ENROLLED_AT = col(ParticipantRecord.enrolled_at)
 @open_to(ROLES, to="read the status")
 def plot_enrolment(service: Service, caller: Caller) -> Plot:
     with service.reading(caller.trial) as log:
-        trial, by_day = saved_trial(service, log), _enrolled_by_day(log.session, caller.trial)
+        trial, by_day = saved_trial(service, log), _enrolled_by_day(log.session, caller.trial, caller.protocol.zone)
     return enrolment_plot(caller.protocol, by_day, _until(service, trial, max(by_day)) if by_day else None)
 
 
@@ -30,7 +32,8 @@ def outline_of_enrolment(service: Service, log: Log, trial: Trial) -> Plot:
     first, last = (log.session.exec(moments.order_by(order)).first() for order in (_ENROLLED_AT, _ENROLLED_AT.desc()))
     if first is None or last is None:
         return enrolment_plot(trial.protocol, {})
-    return enrolment_plot(trial.protocol, {first.date(): trial.state.enrolled}, _until(service, trial, last.date()))
+    first_day, last_day = (day_of(moment, trial.protocol.zone) for moment in (first, last))
+    return enrolment_plot(trial.protocol, {first_day: trial.state.enrolled}, _until(service, trial, last_day))
 
 
 def enrolled_by_site(session: Session, caller: Caller) -> dict[str | None, int]:
@@ -41,10 +44,13 @@ def enrolled_by_site(session: Session, caller: Caller) -> dict[str | None, int]:
 
 def _until(service: Service, trial: Trial, last_enrolment: date) -> date:
     over = trial.state.gate.status == "closed"
-    return last_enrolment if over else max(last_enrolment, trial_time(service, trial).date())
+    return last_enrolment if over else max(last_enrolment, day_of(trial_time(service, trial), trial.protocol.zone))
 
 
-def _enrolled_by_day(session: Session, trial: str) -> dict[date, int]:
+def _enrolled_by_day(session: Session, trial: str, zone: tzinfo) -> dict[date, int]:
+    if zone is not UTC:  # SQLite knows no time zones
+        moments = session.exec(select(_ENROLLED_AT).where(ParticipantRecord.trial == trial))
+        return Counter(day_of(moment, zone) for moment in moments if moment)
     # PostgreSQL would otherwise take the day in the connection's time zone.
     in_utc = func.timezone("UTC", _ENROLLED_AT) if session.get_bind().dialect.name == "postgresql" else _ENROLLED_AT
     query = select(func.date(in_utc, type_=Date).label("day"), func.count())

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from trialwatch.conduct.trial import Trial
 from trialwatch.plots.enrolment import planned_size
+from trialwatch.protocol.fields import Days
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.protocol.variables import Endpoint
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
@@ -97,4 +98,4 @@ def _timing(endpoint: Endpoint) -> str:
 
 def _span(duration: timedelta) -> str:
     hours = duration / timedelta(hours=1)
-    return f"{hours:g} h" if hours < 48 else f"{hours / 24:g} days"
+    return f"{duration.days} day{'' if duration.days == 1 else 's'}" if isinstance(duration, Days) else f"{hours:g} h"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from trialwatch.plots import enrolment_plot
+from trialwatch.protocol.calendar import date_of, day_of
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
@@ -26,8 +27,9 @@ def enrolment(dossier: Dossier) -> Iterator[Block]:
     if not dates:
         yield Text("Nobody has been enrolled yet.")
         return
-    until = max(dossier.trial_time, *dates).date()
-    yield enrolment_plot(dossier.protocol, Counter(moment.date() for moment in dates), until)
+    zone = dossier.protocol.zone
+    until = day_of(max(dossier.trial_time, *dates), zone)
+    yield enrolment_plot(dossier.protocol, Counter(day_of(moment, zone) for moment in dates), until)
     if dossier.protocol.enrolment_plan:
         yield _against_plan(dossier, dates)
     yield _by_site(dossier)
@@ -52,7 +54,8 @@ def screening(dossier: Dossier) -> Iterator[Block]:
         rows = [[result, f"{count:,}", reason] for (result, reason), count in ranked]
         yield Table("Why patients were not enrolled", ["Result", "Patients", "Reason"], rows, numeric=False)
     if failures and dossier.site:
-        rows = [[case.id, day(it.occurred_at), heading(it.result), it.reason or NOTHING] for case, it in failures]
+        zone = dossier.protocol.zone
+        rows = [[case.id, day(date_of(it, zone)), heading(it.result), it.reason or NOTHING] for case, it in failures]
         yield Table("Patients not enrolled", ["Patient", "Screened", "Result", "Reason"], rows, numeric=False)
 
 
@@ -74,7 +77,8 @@ def crossovers(dossier: Dossier) -> Iterator[Block]:
     crossed = [(case, it) for case in dossier.enrolled if (it := case.received) and it.what != "as assigned"]
     yield Text(f"{len(crossed):,} of {len(dossier.enrolled):,} enrolled did not receive the treatment assigned.")
     if crossed and dossier.site:
-        rows = [[case.id, day(it.at), heading(it.what), it.reason or NOTHING] for case, it in crossed]
+        zone = dossier.protocol.zone
+        rows = [[case.id, day(day_of(it.at, zone)), heading(it.what), it.reason or NOTHING] for case, it in crossed]
         yield Table("Crossovers", ["Participant", "Date", "Received", "Reason"], rows, numeric=False)
 
 
@@ -108,12 +112,12 @@ def _against_plan(dossier: Dossier, dates: list[datetime]) -> Table:
 
 
 def _by_site(dossier: Dossier) -> Table:
-    groups = [label for label, _ in dossier.columns[:-1]]
+    groups, zone = [label for label, _ in dossier.columns[:-1]], dossier.protocol.zone
 
     def row(site: str, cases: list[Case]) -> list[str]:
-        dates = [case.enrolled_at for case in cases if case.enrolled_at]
+        dates = [day_of(case.enrolled_at, zone) for case in cases if case.enrolled_at]
         split = Counter(dossier.label(case.group) for case in cases)
-        recent = sum(moment > dossier.trial_time - _RECENT for moment in dates)
+        recent = sum(date > day_of(dossier.trial_time, zone) - _RECENT for date in dates)
         counts = [*(f"{split[label]:,}" for label in groups), share(len(cases), len(dossier.enrolled))]
         return [site, *counts, f"{recent:,}", day(min(dates)), day(max(dates))]
 

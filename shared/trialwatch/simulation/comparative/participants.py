@@ -6,7 +6,8 @@ No two participants' moments coincide, so whoever counts by a moment is never in
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from datetime import UTC, timedelta, tzinfo
+from functools import cache
 from math import inf
 from typing import Any, TypeVar
 
@@ -28,6 +29,17 @@ T = TypeVar("T")
 
 def ticks(duration: timedelta) -> float:
     return duration / timedelta(microseconds=1)
+
+
+@cache
+def _midnights(zone: tzinfo, days: int) -> Array:
+    first = day_of(START, zone)
+    return np.array([ticks(start_of(first + timedelta(days=it), zone) - START) for it in range(days)])
+
+
+def _midnights_until(zone: tzinfo, moments: Array, beyond: int = 0) -> Array:
+    needed = int(np.max(moments, where=moments < NEVER, initial=0) // DAY) + beyond + 3
+    return _midnights(zone, 1 << needed.bit_length())
 
 
 def holds(condition: Condition, variable: Variable, values: Array) -> Array:
@@ -121,7 +133,7 @@ class Participants:
         """From when `Chart.followed_up` holds."""
         timing = self.protocol.timing_of(endpoint)
         if timing.window and timing.in_days:
-            return np.maximum(self._midnight + ticks(timing.opens), self.enrolled_at)
+            return np.maximum(self._day_begins(timing.opens), self.enrolled_at)
         return self.enrolled_at + ticks(timing.opens)
 
     def window_ended_at(self, endpoint: str) -> Array:
@@ -129,22 +141,32 @@ class Participants:
         timing = self.protocol.timing_of(endpoint)
         if timing.closes is None:
             return self.enrolled_at + NEVER
-        return (self._midnight + DAY if timing.in_days else self.enrolled_at) + ticks(timing.closes) + 1
+        if timing.in_days:
+            return self._day_begins(timing.closes + timedelta(days=1)) + 1
+        return self.enrolled_at + ticks(timing.closes) + 1
 
-    @property
-    def _midnight(self) -> Array:
-        """When the day of enrolment began.
+    def day_of(self, moments: Array) -> Array:
+        """The calendar day of each, in the trial's zone. The trial opens on day 0."""
+        zone = self.protocol.zone
+        if zone is UTC:
+            return np.asarray(np.floor((moments - _midnights(UTC, 1)[0]) / DAY))
+        days = _midnights_until(zone, moments).searchsorted(moments, side="right") - 1
+        return np.where(moments < NEVER, days, NEVER)
+
+    def _day_begins(self, after: timedelta) -> Array:
+        """So long after the day of enrolment began.
 
         At midnight the fold takes everyone in order of enrolment, ahead of any event. So each has a microsecond of
-        their own in the last half-second of the day before, in which no event falls.
+        their own in the half-second before, in which no event falls.
         """
 
         def compute() -> Array:
-            since = ticks(START - start_of(day_of(START, self.protocol.zone), self.protocol.zone))
-            midnight = np.floor((self.enrolled_at + since) / DAY) * DAY - since
-            return np.asarray(midnight - SECOND / 2 + 2 * np.arange(self.enrolled_at.shape[1]))
+            midnights = _midnights_until(self.protocol.zone, self.enrolled_at, after.days)
+            days = np.where(self.enrolled, self.day_of(self.enrolled_at), 0).astype(np.intp) + after.days
+            in_order = after.seconds * SECOND - SECOND / 2 + 2 * np.arange(days.shape[1])
+            return np.where(self.enrolled, midnights.take(days) + in_order, NEVER)
 
-        return self.remember("midnight", compute)
+        return self.remember(("day", after), compute)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Work that does not depend on a rule's cut-offs is done once, however many cut-offs are tried."""

@@ -6,7 +6,9 @@ from trialwatch.conduct.query import QueryKind
 from trialwatch.console.pages.entry.controls import flattened
 from trialwatch.console.pages.entry.layouts import controls_for
 from trialwatch.operations.casework.records import SeenEvent
+from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.model import Protocol
+from trialwatch.reports.wording import day
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +45,8 @@ KINDS: dict[QueryKind, Kind] = {
 def described(protocol: Protocol, event: SeenEvent) -> list[tuple[str, str | None]]:
     """Each label with its value, or with None for a required one that the reader is not shown."""
     parts, lines = flattened(event.parts), list[tuple[str, str | None]]()
+    if date := whole_date(parts.get("date_as_reported")):
+        parts |= {"occurred_at": day(date), "date_as_reported": None}
     for control in controls_for(parts["type"], protocol, parts.get("endpoint")):
         if control.name not in parts:
             lines += [(control.label, None)] if control.required else []
