@@ -105,3 +105,13 @@ def test_a_partial_date_is_not_put_before_an_enrolment_that_it_could_follow():
     text = "participant,arm,enrolled_at,death,death_at,withdrawn_at\nP,drug,2026-03-15,1,2026-03,2026-02\n"
     days = {it.type: it.occurred_at.day for it in read(text, partial_dates="earliest").events}
     assert days == {"enrolment": 15, "outcome": 15, "withdrawal": 1}
+
+
+def test_a_redcap_export_with_no_dates_is_read_as_a_table_is():
+    file = read("record_id,arm,pain,form_complete\n1,drug,1,2\n2,placebo,0,2\n", format="redcap")
+    assert [it.id for it in file.events] == ["1/enrolment", "1/outcome/pain", "2/enrolment", "2/outcome/pain"]
+
+
+def test_a_second_row_of_headings_is_named():
+    with pytest.raises(InvalidInput, match="line 2: if this is a second row of headings"):
+        read("participant,arm,pain\nSubject,Treatment,Pain score\n1,drug,3\n")

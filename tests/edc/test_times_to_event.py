@@ -110,8 +110,8 @@ def test_the_last_contact_dates_those_without_the_event(status):
     ("old", "new", "advice"),
     [
         ("1,2026-01-11", "1,", "give it in died"),
-        ("1,2026-01-11", "0,2026-01-11", "dead differs"),
-        ("2026-01-21", "", "give it in seen"),
+        ("1,2026-01-11", "0,2026-01-11", "says no, but died has a date"),
+        ("2026-01-21", "", "give it in died or seen"),
     ],
 )
 def test_a_last_contact_never_stands_in_for_the_event(old, new, advice):

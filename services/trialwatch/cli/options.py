@@ -18,7 +18,9 @@ Scenarios = Annotated[
 ]
 Source = Annotated[str | None, Option(help="The entry of `sources` to use. By default, the one that fits.")]
 Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250.")]
-DatePattern = Annotated[str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y.")]
+DatePattern = Annotated[
+    str | None, Option(metavar="PATTERN", help="How dates are written, such as %d/%m/%Y, or sas for its day numbers.")
+]
 Decimal = Annotated[DecimalMark | None, Option(help="The decimal mark.")]
 AsOf = Annotated[str | None, Option(metavar="TIME", help="Stop at this time. A date means its end, in UTC.")]
 Close = Annotated[bool, Option("--close", help="Close enrolment at the end, so that a short last look is taken.")]

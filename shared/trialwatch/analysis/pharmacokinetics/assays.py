@@ -88,6 +88,8 @@ def _measurement(sample: Sample, unit: str | None, notes: Notes, signed: bool) -
     if sample.date_as_reported and not bare_date(sample):
         notes.add("A sample with only part of a date is left out.", who)
         return None
+    if sample.date_as_reported:
+        notes.add("A sample has no time of day, and is taken to be at midnight.", who)
     if sample.below_limit or (value is not None and limit is not None and value < limit):
         value = None
     if value is not None and value < 0 and not signed:

@@ -49,8 +49,10 @@ class FollowUp:
             return moment
         if empty := next((it for it in timing.times if it.name in row.cells), None):
             raise empty.absent(row, self._rows, f"give the time to {measure.name} or last contact")
-        column = timing.stated.last_contact if timing.stated.last_contact and not happened else measure.date.name
-        advice = f"give it in {column}, or give the time to it in {measure.name}_days, or map `date` or `time`"
+        # The same words whether or not it happened, as blinded people read them.
+        columns = " or ".join(filter(None, (measure.date.name, timing.stated.last_contact)))
+        otherwise = f", or give the time to it in {measure.name}_days, or map `date` or `time`"
+        advice = f"give it in {columns}{'' if timing.stated.timing else otherwise}"
         raise Fault(row, None, f"{measure.name} needs the date of the event or last contact; {advice}")
 
     def _by_date(self, row: Row, happened: bool) -> Moment | None:
@@ -62,7 +64,7 @@ class FollowUp:
             return moment
         contact: Moment | None = timing.last_contact.date_of(row, self._rows)
         if moment and contact != moment:
-            raise Fault(row, measure.date.name, f"dates {measure.name}, but {measure.value.name} differs; mend one")
+            raise Fault(row, measure.value.name, f"says no, but {measure.date.name} has a date; mend one")
         return contact
 
     def _by_time(self, row: Row) -> Moment | None:

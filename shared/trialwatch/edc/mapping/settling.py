@@ -12,7 +12,7 @@ from trialwatch.edc.mapping.mapper import Mapper
 from trialwatch.edc.mapping.placing import place_rows
 from trialwatch.edc.mapping.sites import Sites
 from trialwatch.edc.progress import counted
-from trialwatch.edc.records import EVERYTHING, Extract, Mapped, Row
+from trialwatch.edc.records import EVERYTHING, WITHOUT_DATES, Extract, Mapped, Row
 from trialwatch.edc.spellings import Numbers, could_be_thousands, without_marks
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, refuse_if_any
@@ -40,7 +40,9 @@ def settle(extract: Extract, source: Source, protocol: Protocol, *, strict: bool
 def trimmed(extract: Extract, mapper: Mapper) -> Extract:
     # A row left with no cells is kept out, but its record stays: that may still replace what was known.
     records = [
-        replace(record, rows=[row for row in map(mapper.trimmed, record.rows) if row.cells])
+        replace(
+            record, rows=[row for row in map(mapper.trimmed, record.rows) if row.cells or row.place == WITHOUT_DATES]
+        )
         for record in extract.records
     ]
     return replace(extract, records=records, notes=list(extract.notes))
@@ -71,10 +73,19 @@ def mapped_strictly(
         if len(problems) >= MOST_PROBLEMS:
             break
         yield mapped
-    refuse_if_any(sorted(problems, key=lambda problem: problem.line or 0))
+    refuse_if_any(sorted([*problems, *_second_header(extract, problems)], key=lambda problem: problem.line or 0))
     extract.notes += list(notes)[:_MOST_NOTES]
     if len(notes) > _MOST_NOTES:
         extract.notes.append(f"There are {len(notes) - _MOST_NOTES:,} more notes of these kinds.")
+
+
+def _second_header(extract: Extract, problems: list[Problem]) -> Iterator[Problem]:
+    """Some systems write a row of labels below the names of the columns."""
+    line = next((row.line for record in extract.records for row in record.rows), None)
+    if not (line and len(problems) > 1 and all(it.line == line for it in problems)):
+        return
+    if not any(cell[:1].isdigit() for row in extract.records[0].rows for cell in row.cells.values()):
+        yield Problem((), "if this is a second row of headings, remove it", line)
 
 
 def _settle_dates(rows: list[Row], layout: Layout) -> None:

@@ -22,6 +22,10 @@ _DATES = {
     f"{first}{mark}{second}{mark}%Y{clock}": f"{which} first: {example.replace('/', mark)}{clock and ' 14:30'}"
     for mark, clock in (("/", ""), ("-", ""), (".", ""), ("/", " %H:%M"))
     for which, first, second, example in (("Day", "%d", "%m", "31/12/2026"), ("Month", "%m", "%d", "12/31/2026"))
+} | {
+    "sas": "SAS or Stata day numbers: 24471",
+    "r": "R day numbers: 20818",
+    "spreadsheet": "Spreadsheet day numbers: 46387",
 }
 _ENCODINGS = {
     "utf-8": "Unicode (UTF-8)",

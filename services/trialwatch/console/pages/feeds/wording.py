@@ -29,6 +29,9 @@ CHANGES = {"new": "good", "corrected": "warn", "retracted": "bad"}
 # The readers name the command's options, and the form has fields in their place.
 _OPTIONS = {
     r"say --dates \S+ or --dates \S+": "choose under “Dates”",
+    r"say --dates sas for (\S+), --dates r for (\S+), --dates spreadsheet for (\S+)": (
+        r"under “Dates”, choose SAS for \1, R for \2 or spreadsheet for \3"
+    ),
     r"give its pattern with --dates": "choose its pattern under “Dates”",
     r"say --decimal \. or --decimal ,": "choose under “Decimal mark”",
     r"say --encoding( \w+)?": "choose under “Encoding”",
