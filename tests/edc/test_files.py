@@ -58,11 +58,18 @@ def with_dates(first, second):
         with_dates("02/01/2025 00:00", "20/01/2025 12:00 AM"),
         with_dates("02-Jan-25", '"January 20, 2025"'),
         with_dates("45659", "20JAN2025"),
-        with_dates("2025-01-02T01:00+01:00", "20.1.2025"),
+        with_dates("2025-01-02 00:00:00", "20.1.2025"),
     ],
 )
 def test_an_ordinary_file_gives_the_same_events_as_a_clean_one(content):
     assert read(content).events == read(CLEAN).events
+
+
+@pytest.mark.parametrize("cell", ["2025-01-02T01:00+01:00", "2025-01-02 00:00"])
+def test_a_time_of_day_is_not_marked_as_a_date(cell):
+    timed, dated = read(with_dates(cell, "2025-01-20")).events[0], read(CLEAN).events[0]
+    assert timed.occurred_at == dated.occurred_at
+    assert (timed.date_as_reported, dated.date_as_reported) == (None, "2025-01-02")
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,16 @@
 """Proposes what each of a column's codes means. A label outranks its code, and order counts for nothing."""
 
+import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from trialwatch.edc.columns import code_of, dose_parser, is_blank, yes_or_no
 from trialwatch.edc.drafting.offers import Offer, is_number
+from trialwatch.edc.drafting.polarity import doubt_about, opposes
 from trialwatch.edc.drafting.wants import Want
-from trialwatch.edc.drafting.words import NO, Words, leading_number, plain, says, words_in
+from trialwatch.edc.drafting.words import NO, leading_number, plain, says, words_in
+from trialwatch.edc.mapping.doubts import missing_codes
 from trialwatch.protocol.fields import Scalar
 
 _MOST_SEEN = 30  # a column with more values than this, and than there are levels, is no list of codes
@@ -16,7 +19,8 @@ _MISSING = {
     for text in ("unk", "nk", "nd", "ni", "missing", "n/a", "na", "not done", "not known", "not available")
 } | {(NO, word) for word in ("reported", "assessed", "recorded", "evaluable", "applicable", "asked")}
 _YES, _NO = {"yes", "present", "positive", "checked"}, {NO, "none", "absent", "negative", "unchecked"}
-_OPPOSITES = {"death": "alive", "alive": "death", "expected": "unexpected", "male": "female", "female": "male"}
+_ANSWER_THEN_GLOSS = re.compile(r"(yes|no)\s*[,:(-]", re.IGNORECASE)
+_CASTOR_MISSING = re.compile(r"-9[5-9]|01-01-299[5-9]|##USER_MISSING_9[5-9]##")
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +34,7 @@ class Coding:
     labels: dict[str, str]  # every code, with what the file calls it
     meanings: dict[str, Meaning] = field(default_factory=dict)
     missing: list[str] = field(default_factory=list)
+    doubt: str | None = None  # why a yes or a 1 is not simply a yes
 
     @property
     def unknown(self) -> list[str]:
@@ -38,10 +43,14 @@ class Coding:
 
 def coding_of(want: Want, offer: Offer) -> Coding:
     coding = Coding(_codes_in(want, offer))
+    if want.shape == "yes_no":
+        coding.doubt = doubt_about(want, offer) or _doubt_from_codes(coding)
+        coding.labels = coding.labels or ({"0": "0", "1": "1"} if coding.doubt and not offer.values else {})
+    unmeant = _numbers_for_missing(want, offer)
     for code, label in coding.labels.items():
-        if meaning := _stated(want, offer, label):
+        if code not in unmeant and (meaning := _stated(want, offer, label, coding.doubt)):
             coding.meanings[code] = meaning
-        elif _is_missing(label):
+        elif code in unmeant or _is_missing(label):
             coding.missing.append(code)
     if want.shape in ("level", "yes_no"):
         _drop_guesses_that_clash(coding)
@@ -62,11 +71,12 @@ def reads_as_it_is(want: Want, coding: Coding) -> bool:
 
 def _codes_in(want: Want, offer: Offer) -> dict[str, str]:
     if want.shape in ("id", "date"):
-        return {}
+        return {it: it for it in _numbers_for_missing(want, offer)}
     if offer.choices:
         labels = {code: plain(label) or code for code, label in offer.choices.items()}
     elif want.shape == "number":
         labels = {value: value for value in offer.values if _is_missing(value) and not is_blank(value)}
+        labels |= {it: it for it in _numbers_for_missing(want, offer)}
     elif want.shape == "text" or len(offer.values) > max(_MOST_SEEN, 2 * len(want.levels)):
         labels = {}
     else:
@@ -75,7 +85,25 @@ def _codes_in(want: Want, offer: Offer) -> dict[str, str]:
     return {code: label for code, label in labels.items() if len(code) <= 200 and code.isprintable() and code != "<<"}
 
 
-def _stated(want: Want, offer: Offer, label: str) -> Meaning | None:
+def _numbers_for_missing(want: Want, offer: Offer) -> list[str]:
+    """Such as -99 among ages. Castor has them for dates too."""
+    if offer.choices or want.shape in ("id", "text"):
+        return []
+    numbers = {}
+    for cell in offer.values:
+        with suppress(ValueError):
+            numbers[cell] = float(cell.replace(",", "."))
+    codes = missing_codes(numbers.values()) if want.shape == "number" else [it for it in numbers.values() if it <= -9]
+    found = (it for it in offer.values if numbers.get(it) in codes or (it not in numbers and _CASTOR_MISSING.match(it)))
+    return [it for it in found if code_of(it) not in want.levels]
+
+
+def _doubt_from_codes(coding: Coding) -> str | None:
+    """R has 2 for the event, many forms have 2 for no, and a second kind of event is often 2 as well."""
+    return "beside a 2, a 1 can be a yes or a no" if "2" in map(code_of, coding.labels.values()) else None
+
+
+def _stated(want: Want, offer: Offer, label: str, doubt: str | None) -> Meaning | None:
     """What the label itself says."""
     words = words_in(label)
     match want.shape:
@@ -85,7 +113,7 @@ def _stated(want: Want, offer: Offer, label: str) -> Meaning | None:
             number = leading_number(words) if label[0].isdecimal() else None
             return None if number is None or number >= 1e15 else Meaning(_tidy(number), sure=is_number(label))
         case "yes_no":
-            return None if _is_missing(label) else _yes_or_no(want, offer, label)
+            return None if _is_missing(label) else _yes_or_no(want, offer, label, doubt)
     for same in (
         lambda name: name == label,
         lambda name: code_of(name).replace(" ", "") == code_of(label).replace(" ", ""),
@@ -95,24 +123,24 @@ def _stated(want: Want, offer: Offer, label: str) -> Meaning | None:
     return None if _is_missing(label) or is_number(label) else _level_among(want, label)
 
 
-def _yes_or_no(want: Want, offer: Offer, label: str) -> Meaning | None:
+def _yes_or_no(want: Want, offer: Offer, label: str, doubt: str | None) -> Meaning | None:
     words, subject = words_in(label), words_in(want.key)
     answer: bool | None = None
     with suppress(ValueError):
         answer = bool(yes_or_no(label))
     if answer is None and words and words[0] in _YES | _NO:
+        is_about_more = len(words) > 1 and not _ANSWER_THEN_GLOSS.match(label)
+        if is_about_more and (opposes(words, want) or NO in subject):  # "Not alive", or "No event" for event_free
+            return Meaning(value=True, sure=False) if says(words, subject) else None
         answer = words[0] in _YES
     if answer is not None:
-        # A yes to "Alive?" is not a yes to death.
-        asked = (*words_in(offer.name), *words_in(offer.label))
-        return None if _opposes(asked, subject) else Meaning(answer, sure=len(words) == 1)
-    if says(words, subject) or _opposes(words, subject):
-        return Meaning(says(words, subject), sure=False)
-    return None
-
-
-def _opposes(words: Words, subject: Words) -> bool:
-    return not set(subject) <= set(words) and any(_OPPOSITES.get(word) in words for word in subject)
+        # A bare 1 under "status" is usually the event, but the column does not say so.
+        is_status = is_number(label) and "status" in set(words_in(offer.name)) - set(subject)
+        return None if doubt else Meaning(answer, sure=len(words) == 1 and not is_status)
+    if opposes(words, want):
+        return None if NO in words else Meaning(value=False, sure=False)
+    names_the_event = want.is_time_to_event and words in (("event",), ("death",))
+    return Meaning(value=True, sure=False) if names_the_event or says(words, subject) else None
 
 
 def _level_among(want: Want, label: str) -> Meaning | None:

@@ -8,12 +8,16 @@ from itertools import count
 from trialwatch.edc.delimited import column_key
 from trialwatch.edc.drafting import wants
 from trialwatch.edc.drafting.adverse_events import adverse_events_in
+from trialwatch.edc.drafting.codes import coding_of
 from trialwatch.edc.drafting.entries import BLANK, GUESS, TO_DO, entry, remark, withheld
+from trialwatch.edc.drafting.follow_up import adam_entry, censoring_line, last_contact_in, time_lines
 from trialwatch.edc.drafting.matching import Match, match_all
 from trialwatch.edc.drafting.offers import Offer, Survey
+from trialwatch.edc.drafting.polarity import is_adam_flag
 from trialwatch.edc.drafting.surveying import can_be_named, survey_of
 from trialwatch.edc.drafting.wants import Want
 from trialwatch.edc.drafting.writing import Line, comment, listed, scalar
+from trialwatch.edc.mapping.measures import PARAMCD
 from trialwatch.edc.spellings import Dates
 from trialwatch.protocol.fields import is_name
 from trialwatch.protocol.model import Protocol
@@ -44,6 +48,7 @@ def draft_source(
     ids = [wants.PARTICIPANT.key, *wants.PARTICIPANT.phrases]
     others = [*protocol.baseline, *protocol.measured, "arm", "dose", "treatment", "group", "site", "age", "sex"]
     survey = survey_of(content, Source.parse(settings), [[*ids, *(it.replace(" ", "") for it in ids)], others])
+    settings |= {"records": survey.records} if survey.records and can_be_named(survey.records) else {}
     lines = [Line("format", survey.format), *(Line(key, scalar(value)) for key, value in settings.items())]
     source = Line(name or _free_name(survey.format, protocol), under=[*lines, *_Drafter(survey, protocol).lines()])
     heading = comment(f"A draft. Check each {GUESS}, and settle each {TO_DO}.")
@@ -67,7 +72,13 @@ class _Drafter:
         self._identifiers = {column_key(it.column): it for it in survey.offers if it.identifier}
         self._assignment = wants.assignment_of(protocol)
         self._baseline = [wants.want_of(name, it) for name, it in protocol.baseline.items()]
-        self._endpoints = [wants.want_of(name, it) for name, it in protocol.endpoints.items() if not it.source]
+        timed = [name for name, it in protocol.measured.items() if it.type == "time_to_event"]
+        self._alone = len(timed) == 1
+        self._endpoints = [
+            wants.status_of(name, it, alone=self._alone) if name in timed else wants.want_of(name, it)
+            for name, it in protocol.endpoints.items()
+            if not it.source
+        ]
         self._harms, theirs = (None, set()) if survey.format == "sdtm" else adverse_events_in(survey.offers)
         variables = [self._assignment, *self._baseline, *self._endpoints]
         # An endpoint such as DLT may be asked on the adverse event form, but is taken from there only by its own name.
@@ -86,7 +97,7 @@ class _Drafter:
         survey = self._survey
         if survey.format == "sdtm":
             return []
-        needs_id = survey.format == "table" or (survey.key is not None and survey.key.identifier)
+        needs_id = survey.format in ("table", "json") or (survey.key is not None and survey.key.identifier)
         return [*[wants.PARTICIPANT] * needs_id, wants.SITE, wants.ENROLLED_AT, wants.WITHDRAWN_AT]
 
     def lines(self) -> Iterator[Line]:
@@ -103,7 +114,7 @@ class _Drafter:
         if self._baseline:
             yield _section("baseline", [self._entry(want, once=True) for want in self._baseline])
         yield _section("endpoints", [self._endpoint(want) for want in self._endpoints])
-        yield from filter(None, [self._harms, self._row_key(), self._date_pattern()])
+        yield from filter(None, [self._harms, self._row_key(), self._date_pattern(), self._missing_dates()])
 
     def _participant(self) -> Iterator[Line]:
         key, match = self._survey.key, self._matches.get(wants.PARTICIPANT)
@@ -125,11 +136,11 @@ class _Drafter:
         elif want is wants.WITHDRAWN_AT:
             yield Line(want.key, BLANK, "if withdrawals are recorded", live=False)
 
-    def _entry(self, want: Want, *more: Line, once: bool = False) -> Line:
+    def _entry(self, want: Want, *more: Line, once: bool = False, coded: bool = True) -> Line:
         match = self._matches[want]
         if match.offer is None and (identifier := self._identifiers.get(column_key(want.key))):
             return withheld(want.key, identifier)
-        return entry(want, match, *(self._rows_of(match.offer, once=once) if match.offer else ()), *more)
+        return entry(want, match, *(self._rows_of(match.offer, once=once) if match.offer else ()), *more, coded=coded)
 
     def _rows_of(self, offer: Offer, *, once: bool) -> Iterator[Line]:
         if self._survey.format == "sdtm" and can_be_named(offer.form):
@@ -141,13 +152,31 @@ class _Drafter:
 
     def _endpoint(self, want: Want) -> Line:
         offer = self._matches[want].offer
+        if want.is_time_to_event:
+            return adam_entry(want, self._offers, alone=self._alone) or self._time_to_event(want, offer)
         return self._entry(want, *self._date_of(want, offer)) if offer else self._entry(want)
 
-    def _date_of(self, endpoint: Want, value: Offer) -> Iterator[Line]:
+    def _time_to_event(self, want: Want, status: Offer | None) -> Line:
+        free = [it for it in self._offers if it not in self._used]
+        contact = last_contact_in(free)
+        dates = list(self._date_of(want, status or Offer(want.key), but=contact.offer))
+        is_dated = any(line.live for line in dates)
+        if contact.offer and is_dated:
+            self._dates.append(contact.offer)
+            dates.append(Line("last_contact", scalar(contact.offer.column), remark(contact)))
+            if status is None:
+                return Line(want.key, comment=f"{GUESS} that whoever has this date had the event", under=dates)
+        if status is None:
+            return self._entry(want)
+        times = [] if contact.offer and is_dated else list(time_lines(want, status, free, alone=self._alone))
+        flag = [censoring_line()] if is_adam_flag(want, status) else []
+        return self._entry(want, *flag, *(dates if is_dated or not times else ()), *times, coded=not flag)
+
+    def _date_of(self, endpoint: Want, value: Offer, but: Offer | None = None) -> Iterator[Line]:
         if value.date and can_be_named(value.date):
             yield Line("date", scalar(value.date))
             return
-        free = [it for it in self._offers if it not in self._used and it.form == value.form]
+        free = [it for it in self._offers if it not in self._used and it.form == value.form and it is not but]
         want = Want(f"{endpoint.key}_at", "date", (f"{endpoint.key} date", f"{value.name} date", value.name))
         match = match_all([want], free)[want]
         beside = [it for it in free if it.kind == "date" and not it.is_personal]
@@ -163,14 +192,21 @@ class _Drafter:
             yield Line("date", scalar(match.offer.column), remark(match))
         elif identifier := self._identifiers.get(column_key(want.key)):
             yield withheld("date", identifier)
-        elif self._protocol.endpoints[endpoint.key].type == "time_to_event":
+        elif endpoint.is_time_to_event:
             yield entry(Want("date", "date"), match)
 
     def _row_key(self) -> Line | None:
         if self._survey.format != "table":
             return None
+        if parameter := next((it for it in self._offers if it.column.upper() == PARAMCD and len(it.values) > 1), None):
+            return Line("row_key", listed([parameter.column]))
         visit = match_all([wants.VISIT], (it for it in self._offers if it not in self._used))[wants.VISIT].offer
         return Line("row_key", listed([visit.column]), f"{GUESS} that each visit has a row") if visit else None
+
+    def _missing_dates(self) -> Line | None:
+        """An endpoint's `date` is only a name, and has no `missing` of its own."""
+        codes = sorted({code for offer in self._dates for code in coding_of(wants.ENROLLED_AT, offer).missing})
+        return Line("missing", listed(codes), f"{GUESS} that these stand for no date") if codes else None
 
     def _date_pattern(self) -> Line | None:
         cells = [cell for offer in self._dates for cell in offer.values]

@@ -13,11 +13,11 @@ BLANK = "COLUMN"
 NONE_CHOSEN = "none_chosen"
 
 
-def entry(want: Want, match: Match, *more: Line) -> Line:
+def entry(want: Want, match: Match, *more: Line, coded: bool = True) -> Line:
     offer = match.offer
     if offer is None:
         return Line(want.key, BLANK, f"{TO_DO}: {_candidates(match.candidates)}", live=False)
-    under = [*_rows(offer), *more, *_codes(want, offer)]
+    under = [*_rows(offer), *more, *(_codes(want, offer) if coded else ())]
     if not under:
         return Line(want.key, scalar(offer.column), remark(match))
     return Line(want.key, comment=remark(match), under=[Line("column", scalar(offer.column)), *under])
@@ -57,7 +57,7 @@ def _codes(want: Want, offer: Offer) -> list[Line]:
         )
     if coding.missing:
         labels = ", ".join(f'"{_short(coding.labels[code])}"' for code in coding.missing)
-        lines.append(Line("missing", listed(coding.missing), f"{GUESS} from {labels}"))
+        lines.append(Line("missing", listed(coding.missing), f"{GUESS} from {labels}, which would mean no value"))
     return lines
 
 
@@ -67,6 +67,7 @@ def _code(want: Want, coding: Coding, code: str) -> Line:
     if meaning is None:
         values = map(scalar, dict.fromkeys(want.levels.values()) or (True, False))
         wanted = f"one of {', '.join(values)}" if want.shape in ("level", "yes_no") else "its value"
+        wanted += f"; {coding.doubt}" if coding.doubt else ""
         return Line(code, "VALUE", f"{TO_DO}: {f'for {said}, ' if label != code else ''}give {wanted}", live=False)
     if not meaning.sure:
         return Line(code, scalar(meaning.value), f"{GUESS} from {said}" if label != code else GUESS)

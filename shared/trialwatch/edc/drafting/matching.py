@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 from trialwatch.edc.delimited import column_key
 from trialwatch.edc.drafting.codes import coding_of
 from trialwatch.edc.drafting.offers import Offer
-from trialwatch.edc.drafting.wants import Shape, Want
+from trialwatch.edc.drafting.wants import TIME_WORDS, Shape, Want
 from trialwatch.edc.drafting.words import NO, gist_of, says, shortens, spells, words_in
 
 _SURE = 10.0
@@ -63,6 +63,8 @@ def _ranked(want: Want, offers: list[Offer]) -> list[tuple[float, str | None, Of
 
 
 def _likeness(want: Want, offer: Offer) -> tuple[float, str | None]:
+    if want.is_time_to_event and _says_when(want, offer):
+        return 0, None
     if column_key(offer.name) == column_key(want.key):
         return _SURE, None
     if offer.is_personal:
@@ -74,6 +76,13 @@ def _likeness(want: Want, offer: Offer) -> tuple[float, str | None]:
     if not _can_hold(want, offer):
         return (_POSSIBLE if score >= _LIKELY and "date" not in (want.shape, offer.kind) else 0), why
     return score + 0.05 * _is_made_for(want, offer) * (score > 0), why
+
+
+def _says_when(want: Want, offer: Offer) -> bool:
+    """As `os_months` does, or an `os` that holds times. Neither says whether the event happened."""
+    if not set(TIME_WORDS).isdisjoint(set(words_in(offer.name)) - set(words_in(want.key))):
+        return True
+    return offer.kind == "date" or (offer.kind == "number" and bool(offer.values) and not _is_coded_for(want, offer))
 
 
 def _by_words(want: Want, phrase: str, offer: Offer, rank: int) -> tuple[float, str]:
@@ -133,5 +142,7 @@ def _is_coded_for(want: Want, offer: Offer) -> bool:
 def _is_made_for(want: Want, offer: Offer) -> bool:
     if want.shape in ("yes_no", "level"):
         coding = coding_of(want, offer)
-        return bool(coding.meanings) and not coding.unknown
+        return bool(coding.meanings or coding.doubt) and not (
+            coding.unknown and len(coding.labels) > 2 * bool(coding.doubt)
+        )
     return want.shape in ("date", "number") and offer.kind == want.shape and not offer.choices

@@ -18,6 +18,7 @@ MOST_VALUES = 250  # that are remembered of one column
 
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(\D|$)|\d{4}-\d\d$")
+_MAY_MEAN_MISSING = re.compile(r"-?(9[5-9]|[789]{1,6})([.,](0{1,4}|99?))?|01-01-299[5-9]|##USER_MISSING_9[5-9]##")
 _PERSONAL = {"name", "surname", "initials", "dob", "birthdate", "brthdtc", "mail", "email", "phone", "telephone"}
 _PERSONAL |= {"address", "postcode", "zip", "mrn", "nhs", "ssn"}
 _NAMES_A_THING = {"site", "centre", "hospital", "event", "ae", "arm", "treatment", "visit"}
@@ -57,9 +58,8 @@ class Offer:
         for cell in filter(None, cells):
             if event:
                 self.events[event] = None
-            if len(self.values) >= MOST_VALUES:
-                return
-            self.values[cell] = None
+            if len(self.values) < MOST_VALUES or _MAY_MEAN_MISSING.fullmatch(cell):
+                self.values[cell] = None
 
     def infer_kind(self) -> None:
         """By most of its values, as a few may be codes for what is missing."""
@@ -80,6 +80,7 @@ class Survey:
     offers: list[Offer]
     key: Offer | None = None  # what identifies a record, where the format says so
     notes: list[str] = field(default_factory=list)
+    records: str | None = None  # in JSON, the path to a message's rows
 
 
 def is_number(cell: str) -> bool:

@@ -1,18 +1,23 @@
 """Looks through a file, with no mapping to go by, for all that it offers."""
 
-import csv
-import io
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
+from trialwatch.edc import delimited
 from trialwatch.edc.archives import is_workbook, unpacked
-from trialwatch.edc.delimited import LINES_ABOVE_HEADER, Table, column_key, open_table
+from trialwatch.edc.delimited import DELIMITERS, NoHeader, Table, column_key, first_rows, open_table
+from trialwatch.edc.drafting.json_fields import survey_of_messages
 from trialwatch.edc.drafting.odm_items import described_items
 from trialwatch.edc.drafting.offers import Kind, Offer, Survey
+from trialwatch.edc.event_files import is_json, without_comments
+from trialwatch.edc.formats import first_object, is_event, is_sdtm_sheet, opening_of, sheet_as_csv
+from trialwatch.edc.misfits import refuse_other_formats, why_no_header
 from trialwatch.edc.odm import read_odm
 from trialwatch.edc.records import Extract, Row
 from trialwatch.edc.redcap import Field, is_redcap, names, read_dictionary
+from trialwatch.edc.redcap.export import checked_header
+from trialwatch.edc.redcap.tables import read_table
 from trialwatch.edc.sdtm import is_sdtm, read_sdtm
 from trialwatch.edc.sdtm.domains import ASSIGNED
 from trialwatch.protocol import limits
@@ -20,8 +25,7 @@ from trialwatch.protocol.documents import decode
 from trialwatch.protocol.problems import InvalidInput, TooLarge
 from trialwatch.protocol.sources import Source
 
-_DICTIONARY_HEADINGS = (b"variable / field name", b"form_name")
-_OPENING = 4096
+_DICTIONARY_HEADINGS = ("Variable / Field Name", "select_choices_or_calculations", "field_label")
 _ROWS_AT_ONCE = 1000
 _NOT_DATA = ("file", "descriptive")
 
@@ -31,27 +35,53 @@ def survey_of(content: bytes, source: Source, likely_columns: Collection[Collect
     if len(content) > limits.FILE_BYTES:
         raise TooLarge("the file", limits.FILE_BYTES, "give its first rows")
     content = unpacked(content)
-    opening = content[:_OPENING].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
-    if not opening:
-        raise InvalidInput("the file is empty")
-    if is_workbook(content):
-        survey = _table(_open_sheet(content, source.sheet, likely_columns))
-    elif opening.startswith(b"<"):
-        survey = _odm(content, source)
-    elif any(heading in opening for heading in _DICTIONARY_HEADINGS) and b"type" in opening:
-        survey = _dictionary(read_dictionary(content))
-    elif is_sdtm(content):
-        survey = _sdtm(read_sdtm(content, source))
-    elif opening.startswith((b"{", b"[")):
-        raise InvalidInput(
-            "a mapping is drafted from a REDCap dictionary, a table, ODM or SDTM, and not from this JSON"
-        )
-    else:
-        survey = _table(_open_text(decode(content, source.encoding, fallback="cp1252"), likely_columns))
+    survey = _survey(content, source, likely_columns)
     survey.offers = [offer for offer in survey.offers if can_be_named(offer.column)]
     for offer in survey.offers:
         offer.infer_kind()
     return survey
+
+
+def _survey(content: bytes, source: Source, likely_columns: Collection[Collection[str]]) -> Survey:
+    if not (opening := opening_of(content)):
+        raise InvalidInput("the file is empty")
+    if is_workbook(content):
+        table = _open_sheet(content, source.sheet, likely_columns)
+        if is_sdtm_sheet(table):
+            return _sdtm(read_sdtm(sheet_as_csv(table), Source()))
+        return (
+            _dictionary(read_dictionary(sheet_as_csv(table))) if _is_dictionary(table.header.cells) else _table(table)
+        )
+    refuse_other_formats(content)
+    if opening.startswith(b"<"):
+        return _odm(content, source)
+    if is_sdtm(content):
+        return _sdtm(read_sdtm(content, source))
+    text = decode(content, source.encoding, fallback="cp1252")
+    if is_json(text):
+        return _json(without_comments(text))
+    table = _open_text(text, likely_columns)
+    return _dictionary(read_dictionary(text.encode())) if _is_dictionary(table.header.cells) else _table(table)
+
+
+def _json(text: str) -> Survey:
+    keys = first_object(text)
+    if is_event(keys):
+        raise InvalidInput(
+            "these are trialwatch's own events, which need no mapping; replay or import them as they are"
+        )
+    if _is_dictionary(keys):
+        return _dictionary(read_dictionary(text.encode()))
+    if not is_redcap(keys):
+        return survey_of_messages(text)
+    export = read_table(text.encode(), ())
+    rows = (delimited.Row(number, cells) for number, (_, cells) in enumerate(export.lines, 1))
+    return _table(Table(delimited.Row(0, export.header), ",", lambda _: rows))
+
+
+def _is_dictionary(header: Iterable[str]) -> bool:
+    keys = set(map(column_key, header))
+    return "variable / field name" in keys or {"field name", "form name"} <= keys
 
 
 def can_be_named(text: str) -> bool:
@@ -84,34 +114,27 @@ def _kind_of(field: Field) -> Kind:
 def _open_sheet(content: bytes, sheet: str | None, likely_columns: Collection[Collection[str]]) -> Table:
     from trialwatch.edc.workbooks import open_workbook
 
-    *surer, last = likely_columns
-    sheets = [sheet] if sheet else []
-    for keys in surer:
-        with suppress(InvalidInput):
-            return open_workbook(content, keys, sheets)
-    try:
-        return open_workbook(content, last, sheets)
-    except InvalidInput as error:
-        if str(error).startswith("no header"):
-            raise InvalidInput("no sheet has a header that is recognised; save the table as CSV") from None
-        raise
+    for keys in (_DICTIONARY_HEADINGS, *likely_columns):
+        with suppress(NoHeader):
+            return open_workbook(content, keys, [sheet] if sheet else [])
+    raise InvalidInput("no sheet has a header that is recognised; save the table as CSV")
 
 
 def _open_text(text: str, likely_columns: Collection[Collection[str]]) -> Table:
-    for keys in (next(iter(likely_columns)), _first_full_row(text)):
-        with suppress(InvalidInput):
-            return open_table(text, keys)
+    ids = next(iter(likely_columns))
+    with suppress(NoHeader):
+        return open_table(text, [*_DICTIONARY_HEADINGS, *ids])
+    if cause := why_no_header(text, ["participant", "record_id", "USUBJID"]):
+        raise cause
+    with suppress(NoHeader):
+        return open_table(text, _first_full_row(text))
     raise InvalidInput("no row of this file looks like a header; give a table with named columns")
 
 
 def _first_full_row(text: str) -> list[str]:
     """A title has fewer cells than the header below it. Returns those that no row above shares."""
-    opening, ways = text[: limits.MEGABYTE], []
-    for delimiter in ",;\t|":
-        with suppress(csv.Error):
-            rows = islice(csv.reader(io.StringIO(opening, newline=None), delimiter=delimiter), LINES_ABOVE_HEADER)
-            ways.append([[cell.strip() for cell in row if cell.strip()] for row in rows])
-    best = max(ways, key=lambda rows: sum(map(len, rows)), default=[])
+    ways = [[list(filter(None, row.cells)) for row in first_rows(text, delimiter)] for delimiter in DELIMITERS]
+    best = max(ways, key=lambda rows: sum(map(len, rows)))
     widest, above = max(map(len, best), default=0), set[str]()
     for row in best:
         if 3 * len(row) > 2 * widest:
@@ -135,7 +158,9 @@ def _table(table: Table) -> Survey:
                 offer.see(dict.fromkeys(cells))
     except InvalidInput as error:
         survey.notes.append(f"Only the rows before this fault were seen: {error}")
+    survey.notes += table.notes
     if survey.format == "redcap":
+        checked_header(header)  # a draft would be of no use for an export that cannot be read
         survey.key = survey.offers[0]
         survey.offers = _in_forms(survey.offers)
     return survey

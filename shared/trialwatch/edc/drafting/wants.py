@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from trialwatch.edc.drafting.words import words_in
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Variable
@@ -12,6 +13,8 @@ Shape = Literal["id", "date", "number", "yes_no", "level", "text"]
 
 _PEOPLE = ("participant", "subject", "patient", "record", "study", "pt", "subj", "pat")
 _CRITERIA = "death, life threatening, hospitalisation, disability, incapacity, congenital, medically important"
+_OVERALL_SURVIVAL = {("os",), ("death",), ("survival",), ("overall", "survival"), ("mortality",)}
+TIME_WORDS = ("days", "weeks", "months", "years", "time")
 _GRADES = {"mild": 1, "moderate": 2, "severe": 3, "life threatening": 4, "death": 5}
 
 
@@ -22,6 +25,7 @@ class Want:
     phrases: tuple[str, ...] = ()  # what else it may be called, the likeliest first
     levels: Mapping[str, Scalar] = field(default_factory=dict)  # each value, by its name
     is_dose: bool = False
+    is_time_to_event: bool = False
 
 
 def _phrases(text: str) -> tuple[str, ...]:
@@ -32,15 +36,23 @@ PARTICIPANT = Want(
     "participant",
     "id",
     (
+        "usubjid",
         *(f"{who} {what}" for who in _PEOPLE for what in ("id", "number", "no")),
-        *_phrases("usubjid, subjid, subject, patient, pid, id, randomisation number"),
+        *_phrases("subjid, subject, patient, pid, id, randomisation number"),
     ),
 )
 SITE = Want("site", "id", _phrases("site id, site number, centre, centre id, hospnum, hospital number, institution"))
 ENROLLED_AT = Want(
-    "enrolled_at", "date", _phrases("randomisation date, enrolment date, rdate, randomisation, enrolment, consent date")
+    "enrolled_at",
+    "date",
+    _phrases("randomisation date, enrolment date, rdate, randdt, randomisation, enrolment, consent date, startdt"),
 )
 WITHDRAWN_AT = Want("withdrawn_at", "date", _phrases("withdrawal date, withdrawal, dropout date, discontinuation date"))
+LAST_CONTACT = Want(
+    "last_contact_at",
+    "date",
+    _phrases("last contact, last seen, last follow up, last fu, last alive, censor date, lstalvdt"),
+)
 VISIT = Want("visit", "id", _phrases("visit name, visit number, timepoint, time point, cycle"))
 
 TERM = Want("term", "text", _phrases("ae term, event term, preferred term, adverse event, ae, event, description"))
@@ -69,7 +81,7 @@ ADVERSE_EVENT = (
 
 def assignment_of(protocol: Protocol) -> Want:
     if protocol.arms:
-        phrases = "treatment arm, treatment group, allocation, allocated, randomisation, treatment, group, assigned"
+        phrases = "treatment arm, treatment group, allocation, allocated, randomisation, treatment, group, assigned, trtp, trt01p"
         return Want("arm", "level", _phrases(phrases), {arm: arm for arm in protocol.arms})
     levels = {dose: level for level, dose in enumerate(protocol.doses, 1)}
     return Want("dose", "level", _phrases("dose level, assigned dose, dose cohort, arm"), levels, is_dose=True)
@@ -78,3 +90,17 @@ def assignment_of(protocol: Protocol) -> Want:
 def want_of(name: str, variable: Variable) -> Want:
     shape: Shape = "level" if variable.levels else "yes_no" if variable.yes_or_no else "number"
     return Want(name, shape, (variable.label,) if variable.label else (), {str(it): it for it in variable.levels or ()})
+
+
+def status_of(name: str, endpoint: Variable, *, alone: bool) -> Want:
+    """With `alone` the trial has no other time to event, so a column need not say which one it is about."""
+    phrases = [*filter(None, [endpoint.label]), *(f"{name} {it}" for it in ("event", "status", "cnsr"))]
+    phrases += _phrases("death, vital status, alive") if words_in(name) in _OVERALL_SURVIVAL else ()
+    phrases += _phrases("status, event, cnsr, censored, censor, cens, event free") if alone else ()
+    return Want(name, "yes_no", tuple(phrases), is_time_to_event=True)
+
+
+def time_to(endpoint: Want, status: str, *, alone: bool) -> Want:
+    phrases = [f"{name} {word}" for name in (endpoint.key, status) for word in TIME_WORDS]
+    phrases += [endpoint.key, *(_phrases("time, futime, survival time, follow up, days, months") if alone else ())]
+    return Want(f"{endpoint.key}_time", "number", tuple(phrases))
