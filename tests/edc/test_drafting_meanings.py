@@ -139,9 +139,7 @@ RECORDS = [
     {"record_id": "1", "arm": "a", "enrolled_at": "2026-01-05", "dlt": "1", "form_complete": "2"},
     {"record_id": "2", "arm": "b", "enrolled_at": "2026-01-05", "dlt": "0", "form_complete": "2"},
 ]
-NESTED = [
-    {"patient": {"id": n}, "arm": "a", "rand_date": "2026-01-05", "visit": {"dlt": n == 1}} for n in (1, 2)
-]
+NESTED = [{"patient": {"id": n}, "arm": "a", "rand_date": "2026-01-05", "visit": {"dlt": n == 1}} for n in (1, 2)]
 
 
 def workbook(rows):
@@ -174,3 +172,28 @@ def test_events_need_no_draft():
     event = {"id": "e1", "type": "enrolment", "participant": "1", "occurred_at": "2026-01-05T09:00:00Z", "arm": "a"}
     with pytest.raises(InvalidInput, match="need no mapping"):
         drafted(json.dumps(event), dlt=BINARY)
+
+
+def test_day_numbers_are_left_to_do():
+    draft, _ = drafted("participant,arm,rand_date,dlt\n1,a,24111,1\n", dlt=BINARY)
+    assert "# dates: PROGRAM  # TO DO" in draft
+
+
+def harms_from(*fields):
+    usual = [("id", "text", "Id", ""), ("ae_term", "text", "Event", ""), ("ae_ser", "yesno", "Serious?", "")]
+    keys = ("field_name", "field_type", "field_label", "select_choices_or_calculations")
+    rows = [dict(zip(keys, it, strict=True), form_name="ae") for it in (*usual, ("ae_onset", "text", "", ""), *fields)]
+    return yaml.safe_load(drafted(json.dumps(rows), dlt=BINARY)[0])["sources"]["redcap"]["adverse_events"]
+
+
+def test_criteria_of_seriousness_are_drafted_from_boxes_questions_or_a_list():
+    choices = "1, Death | 2, Life-threatening | 3, Hospitalization"
+    boxes = harms_from(("why", "checkbox", "Criteria (death or other)", choices))
+    assert boxes["criteria"] == {"death": "why___1", "life_threatening": "why___2", "hospitalisation": "why___3"}
+    asked = harms_from(("q1", "radio", "Was it life-threatening?", "1, No | 2, Yes"))
+    assert asked["criteria"] == {"life_threatening": {"column": "q1", "codes": {1: False, 2: True}}}
+    listed = harms_from(("why", "radio", "Which criterion?", choices))
+    assert listed["criteria_met"] == {
+        "column": "why",
+        "codes": {1: "death", 2: "life_threatening", 3: "hospitalisation"},
+    }

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from trialwatch.edc.drafting import wants
 from trialwatch.edc.drafting.codes import coding_of, reads_as_it_is
+from trialwatch.edc.drafting.criteria import criteria_entry, questions_in
 from trialwatch.edc.drafting.entries import GUESS, TO_DO, entry
 from trialwatch.edc.drafting.matching import Match, match_all
 from trialwatch.edc.drafting.offers import Offer
@@ -29,18 +30,22 @@ def adverse_events_in(offers: list[Offer]) -> tuple[Line | None, set[Offer]]:
         return None, set()
     form, matches = likely[0], found[likely[0]]
     used = {match.offer for match in matches.values() if match.offer}
-    criteria = _criteria([offer for offer in forms[form] if offer not in used])
+    free = [offer for offer in forms[form] if offer not in used]
+    questions = questions_in(free)
+    criteria = [it for it, want in questions.items() if reads_as_it_is(want, coding_of(want, it))]
     lines = [Line("form", scalar(form))] if can_be_named(form) else []
     for want in wants.ADVERSE_EVENT:
         if matches[want].offer or want in _NEEDED:
             lines.append(entry(want, matches[want]))
         if want is wants.SERIOUS and matches[want].offer and criteria:
             lines[-1] = _any_of(lines[-1], criteria)
+        if want is wants.SERIOUS:
+            lines.append(criteria_entry(questions, free))
     whole = all(matches[want].offer for want in _NEEDED)
     remark = f"{GUESS} that each row here is one event" if whole else f"{TO_DO}: complete this, or none is reported"
     remark += f"; only one form is read, and not {', '.join(likely[1:])}" if likely[1:] else ""
     theirs = {offer for name in likely if name for offer in forms[name]}
-    return Line("adverse_events", comment=remark, under=lines, live=whole), used | theirs | set(criteria)
+    return Line("adverse_events", comment=remark, under=lines, live=whole), used | theirs | set(questions)
 
 
 def _is_one(form: str, matches: dict[Want, Match]) -> bool:
@@ -50,19 +55,6 @@ def _is_one(form: str, matches: dict[Want, Match]) -> bool:
 
 def _fit(matches: dict[Want, Match]) -> int:
     return sum(10 if want in _NEEDED else 1 for want, match in matches.items() if match.offer)
-
-
-def _criteria(offers: list[Offer]) -> list[Offer]:
-    """The questions to which a yes makes an event serious, whatever the overall answer is."""
-
-    def asks_one(offer: Offer) -> bool:
-        words = {*words_in(offer.name), *words_in(offer.label)}
-        return offer.name.lower() in wants.CDASH_CRITERIA or any(
-            set(words_in(it.key)) <= words for it in wants.CRITERIA
-        )
-
-    codings = {offer: coding_of(wants.SERIOUS, offer) for offer in offers if not offer.identifier and asks_one(offer)}
-    return [it for it, coding in codings.items() if coding.meanings and reads_as_it_is(wants.SERIOUS, coding)]
 
 
 def _any_of(overall: Line, criteria: list[Offer]) -> Line:

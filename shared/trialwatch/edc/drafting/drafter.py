@@ -215,6 +215,9 @@ class _Drafter:
             try:
                 dates.read(cell)
             except ValueError as error:
+                if "day number" in str(error):
+                    advice = f"{TO_DO}: dates are day numbers; say whose: sas, stata, r or spreadsheet"
+                    return Line("dates", "PROGRAM", advice, live=False)
                 if "day first" in str(error):
                     mark = next(character for character in cell if not character.isdecimal())
                     advice = f"{TO_DO}: say whether the day comes first, as here, or the month"

@@ -24,8 +24,8 @@ def survey_of_messages(text: str) -> Survey:
             if not isinstance(value, list):
                 offer = offers.get(path) or offers.setdefault(path, Offer(path))
                 offer.see(["" if value is None else str(value).strip()])
-    if not offers:
-        raise InvalidInput("this JSON has no objects with fields; give some of the records that are to be read")
+    if len(offers) < 2:
+        raise InvalidInput("this JSON has no objects with several fields; give some of the records that are to be read")
     notes = [f"Lists that were passed over: {', '.join(sorted(lists))}. Name one as `records`."] if lists else []
     return Survey("json", list(offers.values()), notes=notes, records=records)
 

@@ -142,7 +142,5 @@ def _is_coded_for(want: Want, offer: Offer) -> bool:
 def _is_made_for(want: Want, offer: Offer) -> bool:
     if want.shape in ("yes_no", "level"):
         coding = coding_of(want, offer)
-        return bool(coding.meanings or coding.doubt) and not (
-            coding.unknown and len(coding.labels) > 2 * bool(coding.doubt)
-        )
+        return len(coding.labels) <= 2 if coding.doubt else bool(coding.meanings) and not coding.unknown
     return want.shape in ("date", "number") and offer.kind == want.shape and not offer.choices

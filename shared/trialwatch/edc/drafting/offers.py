@@ -19,6 +19,7 @@ MOST_VALUES = 250  # that are remembered of one column
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(\D|$)|\d{4}-\d\d$")
 _MAY_MEAN_MISSING = re.compile(r"-?(9[5-9]|[789]{1,6})([.,](0{1,4}|99?))?|01-01-299[5-9]|##USER_MISSING_9[5-9]##")
+_ADAM_DATES = ("ADT", "STARTDT", "RANDDT", "LSTALVDT")
 _PERSONAL = {"name", "surname", "initials", "dob", "birthdate", "brthdtc", "mail", "email", "phone", "telephone"}
 _PERSONAL |= {"address", "postcode", "zip", "mrn", "nhs", "ssn"}
 _NAMES_A_THING = {"site", "centre", "hospital", "event", "ae", "arm", "treatment", "visit"}
@@ -69,7 +70,8 @@ class Offer:
         if 2 * sum(map(_is_date, values)) >= len(values):
             self.kind = "date"
         elif 2 * sum(map(is_number, values)) >= len(values):
-            self.kind = "date" if "date" in words_in(self.name) else "number"  # a spreadsheet counts days
+            is_day = "date" in words_in(self.name) or self.name.upper() in _ADAM_DATES  # some programs count days
+            self.kind = "date" if is_day else "number"
         else:
             self.kind = "text"
 

@@ -34,7 +34,8 @@ def doubt_about(want: Want, offer: Offer) -> str | None:
 
 def is_adam_flag(want: Want, offer: Offer) -> bool:
     """CDISC ADaM fixes what CNSR means: 0 is the event, and any other number a reason for censoring."""
-    return want.is_time_to_event and "cnsr" in words_in(offer.name) and all(map(_is_whole, offer.values))
+    is_bare = not offer.choices and all(map(_is_whole, offer.values))
+    return want.is_time_to_event and "cnsr" in words_in(offer.name) and is_bare
 
 
 def opposes(words: Words, want: Want) -> bool:

@@ -16,7 +16,7 @@ from trialwatch.edc.misfits import refuse_other_formats, why_no_header
 from trialwatch.edc.odm import read_odm
 from trialwatch.edc.records import Extract, Row
 from trialwatch.edc.redcap import Field, is_redcap, names, read_dictionary
-from trialwatch.edc.redcap.export import checked_header
+from trialwatch.edc.redcap.export import refuse_unless_raw
 from trialwatch.edc.redcap.tables import read_table
 from trialwatch.edc.sdtm import is_sdtm, read_sdtm
 from trialwatch.edc.sdtm.domains import ASSIGNED
@@ -160,7 +160,7 @@ def _table(table: Table) -> Survey:
         survey.notes.append(f"Only the rows before this fault were seen: {error}")
     survey.notes += table.notes
     if survey.format == "redcap":
-        checked_header(header)  # a draft would be of no use for an export that cannot be read
+        refuse_unless_raw(header)  # a draft would be of no use for an export that cannot be read
         survey.key = survey.offers[0]
         survey.offers = _in_forms(survey.offers)
     return survey

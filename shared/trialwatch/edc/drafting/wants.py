@@ -12,7 +12,6 @@ from trialwatch.protocol.variables import Variable
 Shape = Literal["id", "date", "number", "yes_no", "level", "text"]
 
 _PEOPLE = ("participant", "subject", "patient", "record", "study", "pt", "subj", "pat")
-_CRITERIA = "death, life threatening, hospitalisation, disability, incapacity, congenital, medically important"
 _OVERALL_SURVIVAL = {("os",), ("death",), ("survival",), ("overall", "survival"), ("mortality",)}
 TIME_WORDS = ("days", "weeks", "months", "years", "time")
 _GRADES = {"mild": 1, "moderate": 2, "severe": 3, "life threatening": 4, "death": 5}
@@ -58,8 +57,6 @@ VISIT = Want("visit", "id", _phrases("visit name, visit number, timepoint, time 
 TERM = Want("term", "text", _phrases("ae term, event term, preferred term, adverse event, ae, event, description"))
 ONSET = Want("occurred_at", "date", _phrases("onset date, onset, start date, aestdtc, aestdat, start, ae date"))
 SERIOUS = Want("serious", "yes_no", _phrases("aeser, ae serious, sae, seriousness"))
-CRITERIA = tuple(Want(name, "yes_no") for name in _phrases(_CRITERIA))
-CDASH_CRITERIA = ("aesdth", "aeslife", "aeshosp", "aesdisab", "aescong", "aesmie")
 ADVERSE_EVENT = (
     TERM,
     ONSET,
@@ -81,7 +78,8 @@ ADVERSE_EVENT = (
 
 def assignment_of(protocol: Protocol) -> Want:
     if protocol.arms:
-        phrases = "treatment arm, treatment group, allocation, allocated, randomisation, treatment, group, assigned, trtp, trt01p"
+        phrases = "treatment arm, treatment group, allocation, allocated, randomisation, treatment, group, assigned"
+        phrases += ", trtp, trt01p"  # ADaM's
         return Want("arm", "level", _phrases(phrases), {arm: arm for arm in protocol.arms})
     levels = {dose: level for level, dose in enumerate(protocol.doses, 1)}
     return Want("dose", "level", _phrases("dose level, assigned dose, dose cohort, arm"), levels, is_dose=True)

@@ -41,7 +41,7 @@ def read_redcap(content: bytes, source: Source, dictionary: Sequence[Field] = ()
 
 class Export:
     def __init__(self, table: Table, source: Source, project: Project) -> None:
-        table = Table(checked_header(table.header), table.lines)
+        table = Table(_checked(table.header), table.lines)
         self._table, self._source, self._project = table, source, project
         self._index = {name: index for index, name in enumerate(table.header)}
         self._key, self._participant = self._identifying_columns()
@@ -174,14 +174,23 @@ def _place_of(event: str, instrument: str, instance: str) -> Place:
     return Place(names.event_name(event), names.form_name(instrument), instance.removesuffix(".0"))
 
 
-def checked_header(header: list[str]) -> list[str]:
-    columns = [name.strip().lower().replace(" ", "_") for name in header]
+def _column_names(header: list[str]) -> list[str]:
+    return [name.strip().lower().replace(" ", "_") for name in header]
+
+
+def refuse_unless_raw(header: list[str]) -> None:
+    columns = _column_names(header)
     if any(name == _LABELLED_STATUS or "(choice=" in name for name in columns) or "Event Name" in header:
         raise InvalidInput(
             'this export is headed by labels, which can repeat; export it again as "CSV / Microsoft Excel (raw data)"'
         )
     if {"record", "field_name", "value"} <= set(columns):
         raise InvalidInput("this export has a row for each value; export it again with type=flat")
+
+
+def _checked(header: list[str]) -> list[str]:
+    refuse_unless_raw(header)
+    columns = _column_names(header)
     if twice := next((name for index, name in enumerate(columns) if name and columns.index(name) < index), None):
         raise InvalidInput(f"two columns are named {quoted(twice)}; keep one")
     return columns
