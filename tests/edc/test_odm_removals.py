@@ -86,6 +86,9 @@ def test_what_was_left_out_is_counted_in_a_note():
 @pytest.mark.parametrize("part", ["row", "subject"])
 def test_a_running_trial_retracts_what_is_removed_and_takes_it_back_when_restored(harness, part):
     fed = Fed(harness, TRIAL, edc=SOURCE)
+    other = subject("2", event("E", form("R", group("R", items(arm="drug", enrolled_at="2026-01-05")))))
+    fed.upload(export(other))  # or the removal would empty the trial, and wait as a mass change
+    fed.news()
     fed.upload(export(casebook()))
     gone = {it for it in fed.news() if it.removesuffix("/V") not in LEFT[part]}
     assert SEPSIS in gone
