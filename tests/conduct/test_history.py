@@ -6,9 +6,10 @@ import pytest
 from pydantic import TypeAdapter
 
 from support.trials import day
+from trialwatch.conduct import corrections
 from trialwatch.conduct.corrections import Standing, samples_apart
 from trialwatch.conduct.history import History
-from trialwatch.protocol.events import EVENT
+from trialwatch.protocol.events import EVENT, Outcome
 
 HISTORY = TypeAdapter(History)
 FIELDS = {
@@ -78,7 +79,8 @@ def restarted(history):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_taking_events_in_turn_gives_what_reading_them_all_does(seed):
+def test_taking_events_in_turn_gives_what_reading_them_all_does(seed, monkeypatch):
+    monkeypatch.setattr(corrections, "_FEW", 3)
     draw = random.Random(seed)
     for _ in range(25):
         events, lock = tangle(draw, 14), draw.randrange(25)
@@ -89,6 +91,7 @@ def test_taking_events_in_turn_gives_what_reading_them_all_does(seed):
             others, whole = samples_apart(events[:count])[0], Standing.after(events[:count])
             standing = history.after_lock.standing if count > lock else history.counted
             assert (standing.facts, {query.events[0] for query in standing.queries}) == by_the_book(others)
+            assert standing.of(Outcome) == [it for it in standing.facts if it.type == "outcome"]
             assert standing.slimmed() == whole.slimmed()
             assert history.counted.slimmed() == Standing.after(events[: min(count, lock)]).slimmed()
             if count > lock:

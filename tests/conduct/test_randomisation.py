@@ -127,6 +127,8 @@ def test_the_balance_is_always_that_of_those_who_hold_a_place(allocation):
     plain.events += [event for event in fold.events if event["type"] == "enrolment" and event["id"] not in retracted]
     ours, theirs = fold.trial.state.balance, plain.trial.state.balance
     assert (ours.counts, ours.moments) == (theirs.counts, theirs.moments)
+    placed = [{name: it.counts for name, it in balance.strata.items() if it.counts} for balance in (ours, theirs)]
+    assert placed[0] == placed[1]
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -49,7 +49,7 @@ def test_samples_are_corrected_and_retracted_like_any_event():
     events.retract(sample(events, "P1", value=2.0))
     events.retract(events.retract(sample(events, "P1", value=3.0)))
     trial = Fold(two_arms(), events).trial
-    chart = Chart("P1", trial.roster.get("P1").events, trial.protocol, trial.state.now)
+    chart = Chart("P1", trial.roster.history_of(trial.roster.get("P1")), trial.protocol, trial.state.now)
     assert ([fact.value for fact in chart.facts], chart.queries) == ([1.0, 3.0], [])
 
 

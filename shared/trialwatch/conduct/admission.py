@@ -27,6 +27,7 @@ class Admission:
         self._dose_rule: DoseRule[Any] | None = next((it for it in self._rules if isinstance(it, DoseRule)), None)
         settings = self.protocol.allocation
         self._randomiser = Randomiser(self.protocol, settings, self.state.balance) if settings else None
+        self._to_check: dict[str, None] = {}  # whose allocation is new, or who has left, since the last check
 
     def is_newcomer(self, name: str) -> bool:
         known = self.trial.roster.get(name)
@@ -62,6 +63,7 @@ class Admission:
         participant = self.trial.participant(allocation.participant)
         participant.allocation = self.state.allocations[participant.id] = replace(allocation, draw=None)
         self.trial.roster.put(participant, participant.due_at)
+        self._to_check[participant.id] = None
         self.rebalance(participant, None)
         if allocation.draw:
             self.state.draws += 1
@@ -78,7 +80,7 @@ class Admission:
 
     def admit(self, participant: Participant, enrolment: Enrolment) -> None:
         """Note how a new enrolment stands with the protocol, before any rule takes it in."""
-        allocation = self.state.allocations.pop(participant.id, None)
+        allocation = participant.allocation and self.state.allocations.pop(participant.id, None)
         participant.eligibility, objection = self.protocol.eligibility, None
         participant.closed_populations = tuple(self.state.gate.closed_populations)
         if allocation:
@@ -123,10 +125,14 @@ class Admission:
         if received and (received.arm, received.dose) != (enrolment.arm, enrolment.dose):
             yield Query("crossover", f"Did not receive the treatment assigned ({received.id}).", (received.id,))
 
+    def watch(self, participant: Participant) -> None:
+        if participant.left and participant.allocation:
+            self._to_check[participant.id] = None
+
     def withdraw_lapsed(self, cause: str | None) -> Iterator[Output]:
         """Take back each allocation that could no longer be given, and tell its site."""
         kept: list[int] = []
-        for allocation in list(self.state.allocations.values()):
+        for allocation in self._in_doubt():
             name, dose = allocation.participant, allocation.dose
             lapse = self._barrier(allocation.site, allocation.baseline, holds_a_place=True) or self._no_dose(kept, dose)
             known = self.trial.roster.changed.get(name)  # only one who has just changed can just have left
@@ -138,6 +144,20 @@ class Admission:
             message = f"Do not give {name} {f'dose {dose}' if dose else 'the treatment allocated'}. {lapse}"
             yield Finding("allocation_withdrawn", message, name, caused_by=cause)
             yield Notice("allocation_withdrawn", "urgent", ("site", "edc"), message, {}, name, allocation.site)
+
+    def _in_doubt(self) -> list[Allocation]:
+        """An arm once given stands until the terms of admission change. A dose depends on any outcome."""
+        names, self._to_check, allocations = self._to_check, {}, self.state.allocations
+        if not allocations:
+            return []
+        # This must hold all that `_barrier` goes by. A site stops being active only by being halted.
+        state, bars = self.state, [rule.barring for rule in self._rules]
+        gate = replace(state.gate, active_sites=[], full=False)
+        terms = repr((state.protocol_version, state.lacking, bool(state.failures), gate, bars))
+        changed, state.allocations_stand = terms != state.allocations_stand, terms
+        if changed or self._dose_rule or len(names) > 1:  # the last only for their order
+            return list(allocations.values())
+        return [allocations[name] for name in names if name in allocations]
 
     def _draw(self, request: AllocationRequest, earlier: Allocation | None) -> Allocation:
         fresh = Allocation(request.participant, site=request.site, baseline=request.baseline)

@@ -3,15 +3,18 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeVar
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 from trialwatch.conduct.query import Query
 from trialwatch.protocol.events import AnyEvent, Event, Retraction, Sample
 
 E = TypeVar("E", bound=AnyEvent)
 
+_FEW = 32  # an index of so few facts costs more than it saves
 
-@dataclass(slots=True)
+
+@dataclass
 class Standing:
     """What one participant's events amount to.
 
@@ -54,16 +57,13 @@ class Standing:
 
     def of(self, kind: type[E]) -> list[E]:
         """The facts of one kind, which is not `Sample`."""
+        if len(self.words) > _FEW:
+            return [*self._by_kind[kind]]
         return [word for word in self.words if type(word) is kind]
 
     def original_of(self, event_id: str) -> str:
         """The id of an event's first version. The fold knows it only for last words and for the latest event."""
         return self.originals.get(event_id, event_id)
-
-    def fact(self, original: str) -> Event | None:
-        """The version in force of the event that began with this id."""
-        word = next((it for it in self.words if self.original_of(it.id) == original), None)
-        return None if isinstance(word, Retraction) else word
 
     def slimmed(self) -> Self:
         """A copy with only what the fold needs."""
@@ -82,6 +82,8 @@ class Standing:
             return True
         if event.corrects is None:
             self.words.append(event)
+            if "_by_kind" in vars(self):
+                self._by_kind[type(event)].append(event)
             self.latest = event.id
             return True
         place, target = self._word_that(lambda name: name == event.corrects), None
@@ -98,8 +100,24 @@ class Standing:
             return False
         outdated = self.words[place].id
         self.originals[event.id] = self.originals.pop(outdated, outdated)
-        self.words[place], self.latest = event, event.id
+        self._put(place, event)
+        self.latest = event.id
         return True
+
+    def rewrite(self, event: Event) -> None:
+        if (place := self._word_that(lambda name: name == event.id)) is not None:
+            self._put(place, event)
+
+    def _put(self, place: int, event: Event) -> None:
+        self.words[place] = event
+        vars(self).pop("_by_kind", None)
+
+    @cached_property
+    def _by_kind(self) -> defaultdict[type, list[Any]]:
+        found: defaultdict[type, list[Any]] = defaultdict(list)
+        for word in self.words:
+            found[type(word)].append(word)
+        return found
 
     def _word_that(self, is_it: Callable[[str], bool]) -> int | None:
         return next((place for place in reversed(range(len(self.words))) if is_it(self.words[place].id)), None)
@@ -159,9 +177,3 @@ def _last_word(history: list[Event]) -> Event:
             break
         last, retracted = by_id.get(last.corrects or ""), not retracted
     return newest if last is None or retracted or isinstance(last, Retraction) else last
-
-
-def in_force(events: Sequence[Event], queries: list[Query]) -> Sequence[Event]:
-    standing = Standing._after(events)
-    queries += standing.queries
-    return standing.facts

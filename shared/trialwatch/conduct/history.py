@@ -68,8 +68,9 @@ class History:
         """Put this in the place of the event that has its id, whose text has been erased."""
         if event.id in self.in_hand:
             self.in_hand[event.id] = event
-        for standing in (self.counted, *([self.after_lock.standing] if self.after_lock else [])):
-            standing.words = [event if it.id == event.id else it for it in standing.words]
+        self.counted.rewrite(event)
+        if self.after_lock:
+            self.after_lock.standing.rewrite(event)
 
     def _find(self, store: EventStore, newcomer: Event, event_id: str) -> Event | None:
         if event_id in self.in_hand or not self.aside:

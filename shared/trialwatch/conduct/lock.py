@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from trialwatch.conduct.corrections import samples_apart
 from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
@@ -37,7 +36,6 @@ def queries_after_lock(reporting: Reporting) -> list[Query]:
     """Those that were open at the lock stay as they were. Only the clocks on serious events run on."""
     participant = reporting.participant
     frozen = (query for query in participant.queries if query.kind not in ("late_report", "report_due"))
-    unseen = {event.id for event in samples_apart(participant.all_events)[1]}  # blinded people read queries
-    ids = [event.id for event in participant.after_lock if event.id not in unseen]
+    ids = participant.history.after_lock.ids if participant.history.after_lock else []
     late = (Query("deviation", f"Event {name} {_TOO_LATE}", (name,)) for name in ids)
     return list(dict.fromkeys([*frozen, *late, *reporting.queries()]))

@@ -1,11 +1,12 @@
 """Keeps the balance between arms, and turns it into the next participant's chances."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from trialwatch.conduct.draws import pick, uniform
 from trialwatch.conduct.roster import Placement, Tally, move
+from trialwatch.conduct.shelf import Shelf
 from trialwatch.protocol.allocation import SITE, AllocationSettings
 from trialwatch.protocol.events import Baseline
 from trialwatch.protocol.fields import Scalar
@@ -17,18 +18,26 @@ _STRATUM = "(stratum)"
 _EVERYONE = "(everyone)"
 
 
+@dataclass(frozen=True, slots=True)
+class Stratum:
+    counts: Tally = field(default_factory=dict)  # by arm
+    before_blocks: Tally = field(default_factory=dict)  # those of them who were placed under an earlier method
+    blocks: int = 0  # how many have been opened
+    places: int = 0  # in them all
+
+
 @dataclass(slots=True)
 class Balance:
     """Everyone enrolled or holding an allocation, however they came by their arm."""
 
     counts: dict[str, dict[str, Tally]] = field(default_factory=dict)  # by factor, level and arm
     moments: dict[str, dict[str, Moments]] = field(default_factory=dict)  # by factor and arm
-    blocks: dict[str, tuple[int, int]] = field(default_factory=dict)  # by stratum: blocks opened, and their places
-    before_blocks: dict[str, Tally] = field(default_factory=dict)  # by stratum: those placed under an earlier method
+    strata: Shelf[Stratum] = field(default_factory=Shelf)  # with blocks, these take the place of `counts`
 
     def start_blocks_afresh(self) -> None:
         """Or a new arm or ratio would be made up for at once, in a long run that sites could predict."""
-        self.before_blocks = {stratum: dict(tally) for stratum, tally in self.counts.get(_STRATUM, {}).items()}
+        for name, stratum in list(self.strata.items()):
+            self.strata[name] = replace(stratum, before_blocks=stratum.counts)
 
 
 class Randomiser:
@@ -41,10 +50,15 @@ class Randomiser:
         if placement is None:
             return
         values = self._values(placement.site, placement.baseline)
+        old, new = ([], [placement.arm]) if times > 0 else ([placement.arm], [])
         for factor, level in self._levels(values).items():
+            if factor == _STRATUM:
+                stratum = self._stratum(level)
+                move(counts := dict(stratum.counts), old, new)
+                self._balance.strata[level] = replace(stratum, counts=counts)
+                continue
             levels = self._balance.counts.setdefault(factor, {})
-            arm = [placement.arm]
-            move(levels.setdefault(level, {}), *(([], arm) if times > 0 else (arm, [])))
+            move(levels.setdefault(level, {}), old, new)
             if not levels[level]:
                 del levels[level]
         for factor, value in self._continuous(values).items():
@@ -68,14 +82,18 @@ class Randomiser:
 
     def note_drawn(self, working: dict[str, Any]) -> None:
         if "stratum" in working:
-            self._balance.blocks[working["stratum"]] = working["blocks"], working["places"]
+            name, opened = working["stratum"], {key: working[key] for key in ("blocks", "places")}
+            self._balance.strata[name] = replace(self._stratum(name), **opened)
+
+    def _stratum(self, name: str) -> Stratum:
+        return self._balance.strata.get(name) or Stratum()
 
     def _by_blocks(self, stratum: str, seed: str) -> tuple[list[float], dict[str, Any]]:
         """Drawing from a block's remaining places gives a permuted block, and lets outside allocations fill places."""
         sizes, shares = self._settings.sizes, self._settings.shares(self._arms)
-        blocks, places = self._balance.blocks.get(stratum, (0, 0))
-        before = self._balance.before_blocks.get(stratum, {})
-        taken = [n - before.get(arm, 0) for arm, n in zip(self._arms, self._per_arm(_STRATUM, stratum), strict=True)]
+        so_far = self._stratum(stratum)
+        blocks, places = so_far.blocks, so_far.places
+        taken = [so_far.counts.get(arm, 0) - so_far.before_blocks.get(arm, 0) for arm in self._arms]
 
         def left() -> list[int]:
             return [max(0, places * share // sum(shares) - n) for share, n in zip(shares, taken, strict=True)]

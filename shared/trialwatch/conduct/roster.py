@@ -1,13 +1,16 @@
 """The part of a trial's state that grows: one record per participant and per look, fetched only when needed."""
 
 import heapq
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 from pydantic import with_config
 
 from trialwatch.conduct.census import Seat
+from trialwatch.conduct.corrections import Standing
+from trialwatch.conduct.history import History
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.serious_event import SeriousEvent
@@ -44,8 +47,7 @@ class Placement:
 class Participant:
     id: str
     order: int
-    events: list[Event] = field(default_factory=list)
-    after_lock: list[Event] = field(default_factory=list)  # kept apart, so that nothing counts them by mistake
+    history: History = field(default_factory=History)
     shares: dict[str, Share] = field(default_factory=dict)
     queries: list[Query] = field(default_factory=list)
     due_at: datetime | None = None
@@ -70,8 +72,13 @@ class Participant:
         return self.enrolled_at is not None
 
     @property
-    def all_events(self) -> list[Event]:
-        return self.events + self.after_lock if self.after_lock else self.events
+    def events(self) -> Standing:
+        """What stands of those before any database lock. `Roster.history_of` has old versions and samples too."""
+        return self.history.counted
+
+    @property
+    def all_events(self) -> Standing:
+        return self.history.after_lock.standing if self.history.after_lock else self.history.counted
 
 
 @dataclass(slots=True)
@@ -104,6 +111,17 @@ class Archive:
 
     def look(self, rule: str, number: int) -> Look:
         raise KeyError((rule, number))
+
+    # Only an archive that sets events or a shelf's items aside is asked for them.
+
+    def events(self, participant: str, count: int) -> Sequence[Event]:
+        raise KeyError(participant)
+
+    def event(self, participant: str, event_id: str, before: str) -> Event | None:
+        raise KeyError(participant)
+
+    def shelved(self, shelf: str, key: str | None) -> dict[str, tuple[int, Any]]:
+        raise KeyError(shelf)
 
 
 class Roster:
@@ -138,6 +156,14 @@ class Roster:
             heapq.heappush(self._timers, (due_at, participant.order, participant.id))
         participant.due_at = due_at
         self._known[participant.id] = self.changed[participant.id] = participant
+
+    def add(self, participant: Participant, event: Event, *, locked: bool) -> None:
+        participant.history.add(event, self._archive, locked=locked)
+
+    def history_of(self, participant: Participant, *, counted: bool = False) -> list[Event]:
+        """Every version and sample; if `counted`, only from before the lock. No ordinary event may need it."""
+        read = participant.history.before_lock if counted else participant.history.everything
+        return read(participant.id, self._archive)
 
     def look(self, rule: str, number: int) -> Look:
         if (rule, number) not in self.looks:

@@ -10,6 +10,7 @@ from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Balance
 from trialwatch.conduct.reminders import Reminders
 from trialwatch.conduct.roster import Tally
+from trialwatch.conduct.shelf import Shelf
 from trialwatch.protocol.errata import Erratum
 
 # Raise this when the shape or meaning of any saved state changes. Older state is then rebuilt from the log.
@@ -31,7 +32,8 @@ class TrialState:
     lacking: list[Erratum] = field(default_factory=list)  # the corrections that the log has not yet come to
     importing: bool = False  # a file's events are coming in, and later rows may bear on earlier dates
     gate: Gate = field(default_factory=Gate)
-    allocations: dict[str, Allocation] = field(default_factory=dict)  # given, and not yet confirmed by an enrolment
+    allocations: Shelf[Allocation] = field(default_factory=Shelf)  # given, and not yet confirmed by an enrolment
+    allocations_stand: str = ""  # the terms of admission against which they were all last checked
     balance: Balance = field(default_factory=Balance)
     census: Census = field(default_factory=Census)
     reminders: Reminders = field(default_factory=Reminders)
@@ -40,3 +42,7 @@ class TrialState:
     last_told: dict[str, datetime] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     memories: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def shelves(self) -> dict[str, Shelf[Any]]:
+        return {"allocations": self.allocations, "strata": self.balance.strata}

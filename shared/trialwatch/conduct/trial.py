@@ -8,7 +8,6 @@ from operator import methodcaller
 from trialwatch.conduct.admission import Admission
 from trialwatch.conduct.amendments import note_amendment
 from trialwatch.conduct.chart import Chart
-from trialwatch.conduct.corrections import samples_apart
 from trialwatch.conduct.gate import Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, queries_after_lock
@@ -32,7 +31,10 @@ class Trial:
     """A trial in progress. The same entries always give the same outputs, however they are split into steps."""
 
     def __init__(self, protocol: Protocol, state: TrialState | None = None, archive: Archive | None = None) -> None:
-        self.state, self.roster = state or TrialState(), Roster(archive or Archive())
+        archive = archive or Archive()
+        self.state, self.roster = state or TrialState(), Roster(archive)
+        for name, shelf in self.state.shelves.items():
+            shelf.read_with(partial(archive.shelved, name))
         self._adopt(protocol)
         self._announced = self.state.gate.describe(protocol)
         self._outputs: list[Output] = []
@@ -83,15 +85,17 @@ class Trial:
     def awaits_demand(self) -> bool:
         return any(rule.awaits_demand for rule in self._panel.active)
 
-    def reporting(self, participant: Participant, *, by_correction: bool = False) -> Reporting:
-        events, now = participant.all_events, self.state.now
-        chart = Chart(participant.id, events, self.protocol, now, by_correction=by_correction)
+    def reporting(self, participant: Participant, *, by_correction: bool = False, whole: bool = False) -> Reporting:
+        """With `whole`, it knows an event by the id of any of its versions."""
+        events = self.roster.history_of(participant) if whole else participant.all_events
+        chart = Chart(participant.id, events, self.protocol, self.state.now, by_correction=by_correction)
         return Reporting(participant, chart, self.protocol.clocks)
 
     def charts(self) -> list[Chart]:
         """Of everyone enrolled, in order of enrolment. It reads the whole trial, so no rule may ask for it."""
         enrolled = sorted((it.enrolled_at, it.order, it) for it in self.roster.everyone() if it.enrolled_at)
-        return [Chart(it.id, it.events, self.protocol, self.state.now) for *_, it in enrolled]
+        history_of = partial(self.roster.history_of, counted=True)
+        return [Chart(it.id, history_of(it), self.protocol, self.state.now) for *_, it in enrolled]
 
     def snapshot(self) -> TrialState:
         self._panel.save()
@@ -138,8 +142,7 @@ class Trial:
             state.now = max(state.now, due)
             if due == self.roster.next_due_at():
                 participant = self.roster.pop_due()
-                others, samples = samples_apart(participant.all_events)
-                cause = (others or samples)[-1].id  # a sample causes nothing, and blinded people read causes
+                cause = participant.all_events.latest
                 self._review(self.reporting(participant), cause)
                 self._conclude(cause)
                 continue
@@ -152,7 +155,7 @@ class Trial:
         self.state.events += 1
         self.state.reminders.heard_at = self.state.now
         participant = self._surroundings.participant(event.participant)
-        (participant.after_lock if self.state.gate.locked else participant.events).append(event)
+        self.roster.add(participant, event, locked=self.state.gate.locked)
         reporting = self.reporting(participant, by_correction=event.corrects is not None)
         self._outputs += reporting.take(event)
         self._review(reporting, event.id)
@@ -173,10 +176,11 @@ class Trial:
         participant.enrolled_at = chart.enrolment.occurred_at if chart.enrolment else None
         self.admission.rebalance(participant, chart.enrolment)
         state.census.place(participant.seat, chart.enrolment, self.protocol)
-        screening = next((fact for fact in reversed(chart.facts) if isinstance(fact, Screening)), None)
+        screening = next(reversed(chart.standing.of(Screening)), None)
         move(state.screening, _result(participant.screening), _result(screening))
         participant.screening = screening
         participant.left = chart.withdrawn or bool(screening and not screening.goes_on and not chart.enrolment)
+        self.admission.watch(participant)
         participant.report_due_at = reporting.earliest_deadline()
         self.roster.put(participant, _earliest(chart.changes_at, reporting.changes_at()))
         queries = [*chart.queries, *self.admission.deviations(participant, chart), *reporting.queries()]
@@ -219,7 +223,7 @@ class Trial:
             case Action(action="cancel_allocation", participant=str(name)):
                 self.admission.release(name)
             case Action(action="close_report", participant=str(name), event=str(event)):
-                reporting = self.reporting(self._surroundings.participant(name))
+                reporting = self.reporting(self._surroundings.participant(name), whole=True)
                 if case := reporting.open_case(event):
                     case.closed = True
                 self._review(reporting, cause=None)

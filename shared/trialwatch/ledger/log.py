@@ -40,7 +40,7 @@ _LOCK: Executable = _TIP.with_for_update(key_share=True)
 _MOVE = update(Head).where(_THIS_HEAD)
 _FIND = select(col(Entry.ref_key), *_SEALED_COLUMNS).where(among(col(Entry.ref_key), "keys"))
 _SITES = select(col(Entry.participant_key), col(Entry.site)).where(among(col(Entry.participant_key), "keys"))
-_SITES = _SITES.order_by(col(Entry.participant_key), col(Entry.seq))
+_SITES = _SITES.where(col(Entry.site).is_not(None)).order_by(col(Entry.participant_key), col(Entry.seq))
 _TIME = select(col(Entry.recorded_at)).filter_by(trial=bindparam("of"), seq=bindparam("seq"))
 
 ENTRIES = select(*_SEALED_COLUMNS).where(col(Entry.trial) == bindparam("of"))

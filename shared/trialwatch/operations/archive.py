@@ -1,6 +1,7 @@
 """Saves and restores a trial's derived state, so that no step's cost depends on the trial's size."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
@@ -14,8 +15,12 @@ from trialwatch.conduct.roster import Archive, ArchiveUnavailable, Look, Partici
 from trialwatch.conduct.state import STATE_FORMAT, TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.bulk import among, insert_rows
-from trialwatch.ledger.tables import Evaluation, LookRecord, ParticipantRecord, key_of
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry, Evaluation, LookRecord, ParticipantRecord, key_of
+from trialwatch.ledger.tables.derived import ShelfRecord
 from trialwatch.ledger.tables.history import DayRecord, PlaceRecord
+from trialwatch.operations.shelves import ALL_ITEMS, ONE_ITEM, item_in, row_key, save_shelves
+from trialwatch.protocol.events import EVENT, Event
 from trialwatch.protocol.model import Protocol
 
 PARTICIPANT = TypeAdapter(Participant)
@@ -49,11 +54,38 @@ class SavedRecords(Archive):
         query = select(col(LookRecord.record)).filter_by(trial=self._trial, rule=rule, number=number)
         return _LOOK.validate_json(self._rows(query)[0].record)
 
+    def events(self, participant: str, count: int) -> Sequence[Event]:
+        with _reading():
+            entries = Log(self._session, self._trial).read(
+                col(Entry.participant_key) == key_of(self._trial, participant)
+            )
+        contents = (entry.content() for entry in entries)
+        return [EVENT.validate_python(it["data"]) for it in contents if it.get("kind") == "event"][:count]
+
+    def event(self, participant: str, event_id: str, before: str) -> Event | None:
+        with _reading():
+            found = Log(self._session, self._trial).find("event", [event_id, before])
+        if event_id not in found or found[event_id].seq >= found[before].seq:
+            return None
+        event = EVENT.validate_python(found[event_id].content()["data"])
+        return event if event.participant == participant else None
+
+    def shelved(self, shelf: str, key: str | None) -> dict[str, tuple[int, Any]]:
+        query, one = (ALL_ITEMS, {}) if key is None else (ONE_ITEM, {"item": row_key(key)})
+        items = (item_in(shelf, record) for (record,) in self._rows(query, of=self._trial, named=shelf, **one))
+        return {name: (place, value) for name, place, value in items}
+
     def _rows(self, query: Executable, **values: object) -> Sequence[Row[*tuple[Any, ...]]]:
-        try:
+        with _reading():
             return self._session.connection().execute(query, values).all()
-        except SQLAlchemyError as error:
-            raise ArchiveUnavailable from error
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except SQLAlchemyError as error:
+        raise ArchiveUnavailable from error
 
 
 def restore(session: Session, evaluation: Evaluation, protocol: Protocol) -> Trial:
@@ -64,6 +96,9 @@ def restore(session: Session, evaluation: Evaluation, protocol: Protocol) -> Tri
 
 def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
     evaluation.due_at = trial.next_due_at() if trial.protocol.clock == "recorded" else None
+    save_shelves(session, evaluation.trial, trial.state)
+    for participant in trial.roster.changed.values():
+        participant.history.set_aside()  # the log has them
     evaluation.state, evaluation.events = _STATE.dump_json(trial.snapshot()), trial.state.events
     session.connection().execute(_SAVE, {"of": evaluation.trial} | {it: getattr(evaluation, it) for it in _SAVED})
     participants = [
@@ -111,7 +146,7 @@ def restore_day(record: DayRecord, protocol: Protocol) -> Trial:
 
 def discard(session: Session, evaluation: Evaluation) -> None:
     """Forget everything derived, remembering only how far the log's conclusions had got."""
-    for table in (ParticipantRecord, LookRecord, DayRecord, PlaceRecord):
+    for table in (ParticipantRecord, LookRecord, DayRecord, PlaceRecord, ShelfRecord):
         session.connection().execute(delete(table).filter_by(trial=evaluation.trial))
     evaluation.rebuilding_to = max(evaluation.cursor, evaluation.rebuilding_to)
     evaluation.cursor, evaluation.events, evaluation.due_at = 0, 0, None

@@ -149,8 +149,7 @@ def _forget(trial: Trial, entry: Sealed) -> None:
     event = EVENT.validate_python(blanked_event(entry.content()["data"]))
     participant = trial.roster.get(event.participant)
     assert participant is not None  # the trial is up to date
-    participant.events = [event if it.id == event.id else it for it in participant.events]
-    participant.after_lock = [event if it.id == event.id else it for it in participant.after_lock]
+    participant.history.rewrite(event)
     if event.type == "screening" and participant.screening and participant.screening.id == event.id:
         participant.screening = event
     trial.roster.put(participant, participant.due_at)

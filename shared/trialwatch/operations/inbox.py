@@ -14,7 +14,7 @@ from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Acknowledgement, Entry, Inbox, Member, ParticipantRecord, key_of
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.archive import PARTICIPANT
+from trialwatch.operations.archive import PARTICIPANT, SavedRecords
 from trialwatch.operations.errors import NotFound
 from trialwatch.operations.paging import Page, PageRequest, bad_cursor, split
 from trialwatch.operations.service import Service
@@ -116,11 +116,13 @@ def open_alert(service: Service, caller: Caller, alert_id: str) -> Opened:
         record = log.session.get(ParticipantRecord, key) if key else None
         participant = PARTICIPANT.validate_json(record.record) if record else None
         (letter,) = _letters(log, caller, [alert])
+        reported = alert.about["event"]["id"] if alert.topic == "serious_adverse_event" else None
+        saved = SavedRecords(log.session, caller.trial)
+        events = participant.history.everything(participant.id, saved) if participant and reported else []
     _note_reading(service, caller, [alert])
     if participant is None or caller.site not in (None, participant.site):
         return Opened(letter, None, None, None)
-    reported = alert.about["event"]["id"] if alert.topic == "serious_adverse_event" else None
-    return Opened(letter, participant.id, participant.site, _revision(participant.all_events, reported))
+    return Opened(letter, participant.id, participant.site, _revision(events, reported))
 
 
 @open_to(ROLES, to="acknowledge alerts")

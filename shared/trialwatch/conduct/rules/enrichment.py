@@ -199,6 +199,10 @@ class Enrichment(StagedRule[EnrichmentSettings, EnrichmentMemory]):
             return None
         return _BARRED.get(selection.restriction)
 
+    @property
+    def barring(self) -> object:
+        return self.memory.selection
+
     def check_action(self, action: Action) -> None:
         selection = self.memory.selection
         if selection is None or selection.restriction == "confirmed":

@@ -2,10 +2,12 @@
 
 from datetime import datetime
 
-from sqlalchemy import BigInteger, Index
+from sqlalchemy import BigInteger, Index, column
 from sqlmodel import Field
 
 from trialwatch.ledger.tables.base import Table
+
+_NAMES_A_SITE = column("site").is_not(None)
 
 
 class Head(Table, table=True):
@@ -26,6 +28,7 @@ class Entry(Table, table=True):
     __table_args__ = (
         Index(None, "trial", "kind", "seq"),
         Index(None, "participant_key", "seq"),
+        Index("ix_entry_sited", "participant_key", "seq", postgresql_where=_NAMES_A_SITE, sqlite_where=_NAMES_A_SITE),
         Index(None, "actor", "trial", "seq", "kind"),  # the trial is not first, for the reason given at `key_of`
     )
 

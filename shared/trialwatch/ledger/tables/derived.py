@@ -71,3 +71,14 @@ class LookRecord(Table, table=True):
     rule: str = Field(primary_key=True)
     number: int = Field(primary_key=True)
     record: bytes
+
+
+class ShelfRecord(Table, table=True):
+    """One item of a mapping that has outgrown the trial's saved state."""
+
+    __tablename__ = "shelf_record"
+
+    trial: str = Field(primary_key=True, foreign_key="head.trial")
+    shelf: str = Field(primary_key=True)
+    key: bytes = Field(primary_key=True)
+    record: bytes
