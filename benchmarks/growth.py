@@ -143,7 +143,8 @@ def main(names):
     for name in names or CASES:
         with tempfile.TemporaryDirectory() as folder, closing(Harness(Path(folder))) as harness:
             said = [
-                f"{way} {large / small:.2f} ({1000 * large:.2f} ms)" for way, small, large in costs(harness, CASES[name])
+                f"{way} {large / small:.2f} ({1000 * large:.2f} ms)"
+                for way, small, large in costs(harness, CASES[name])
             ]
         print(f"{name}, {CASES[name].sizes[1]:,} over {CASES[name].sizes[0]:,}: {'; '.join(said)}", flush=True)
 
