@@ -66,6 +66,7 @@ def play(trial, draw, steps):
             sent = len(events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_what_is_saved_apart_changes_no_draw_finding_or_record(harness, monkeypatch, seed):
     monkeypatch.setattr(shelves, "FEW", 2)
