@@ -9,7 +9,12 @@ from trialwatch.conduct.roster import Participant, move
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.roles import Role
 
-_TOLD_OF: dict[str, tuple[Role, ...]] = {"conflict": ("data_manager",), "deviation": ("safety_monitor", "data_manager")}
+_TOLD_OF: dict[str, tuple[Role, ...]] = {
+    "conflict": ("data_manager",),
+    "deviation": ("safety_monitor", "data_manager"),
+    "out_of_range": ("data_manager", "safety_monitor"),
+    "future_date": ("data_manager",),
+}
 _TOLD_AFTER_LOCK: tuple[Role, ...] = ("data_manager", "statistician")
 _QUIET_TIME = timedelta(days=1)  # an import can raise thousands of queries; one alert a day points to them all
 
@@ -24,17 +29,17 @@ def set_queries(
     participant.queries, participant.site = queries, site
     known = set(before)
     for query in queries:
+        if query in known:
+            continue
         # A late report needs no alert of its own: the serious event's alert says that it was late.
-        if query not in known and (
-            query.kind == "conflict" or query.kind == "deviation" or query.kind == "late_report"
-        ):
+        if query.kind == "conflict" or query.kind == "deviation" or query.kind == "late_report":
             yield Finding(query.kind, query.message, participant.id, caused_by=cause)
-            told = state.last_told.get(query.kind)
-            if query.kind in _TOLD_OF and (told is None or state.now - told >= _QUIET_TIME):
-                state.last_told[query.kind] = state.now
-                summary = f"{participant.id}: {query.message} The trial's queries list any that follow."
-                roles = _TOLD_AFTER_LOCK if state.gate.locked else _TOLD_OF[query.kind]
-                yield Notice(query.kind, "routine", roles, summary, must_reach_someone=False)
+        told = state.last_told.get(query.kind)
+        if query.kind in _TOLD_OF and (told is None or state.now - told >= _QUIET_TIME):
+            state.last_told[query.kind] = state.now
+            summary = f"{participant.id}: {query.message} The trial's queries list any that follow."
+            roles = _TOLD_AFTER_LOCK if state.gate.locked else _TOLD_OF[query.kind]
+            yield Notice(query.kind, "routine", roles, summary, must_reach_someone=False)
 
 
 def _overdue(queries: list[Query], site: str | None) -> list[str]:

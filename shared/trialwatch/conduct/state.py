@@ -31,6 +31,7 @@ class TrialState:
     draws: int = 0
     lacking: list[Erratum] = field(default_factory=list)  # the corrections that the log has not yet come to
     importing: bool = False  # a file's events are coming in, and later rows may bear on earlier dates
+    leaps: list[str] = field(default_factory=list)  # the events that moved trial time suspiciously far
     gate: Gate = field(default_factory=Gate)
     allocations: Shelf[Allocation] = field(default_factory=Shelf)  # given, and not yet confirmed by an enrolment
     allocations_stand: str = ""  # the terms of admission against which they were all last checked

@@ -12,6 +12,7 @@ from trialwatch.conduct.gate import Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, queries_after_lock
 from trialwatch.conduct.mending import Mending
+from trialwatch.conduct.misdating import FAR, is_leap, leap_notice, leap_queries
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.panel import Panel
 from trialwatch.conduct.queries import set_queries
@@ -43,6 +44,9 @@ class Trial:
         if self.protocol.clock == "recorded":
             self._run_until(recorded_at)
         match entry:
+            case Tick(importing=bool(importing)):
+                self.state.importing = importing
+                self._conclude(cause=None)
             case Tick():
                 pass
             case Seed():
@@ -60,12 +64,17 @@ class Trial:
                 self._act(entry.action, entry.role)
             case _:
                 if self.protocol.clock == "occurred":
-                    self._run_until(entry.occurred_at)
+                    self._reach(entry, recorded_at)
                 self._record(entry)
         return self._drain()
 
     def advance_to(self, moment: datetime) -> list[Output]:
         self._run_until(moment)
+        return self._drain()
+
+    def advance_for(self, event: Event) -> list[Output]:
+        """Under `clock: occurred`, let time run up to an event that is about to be applied."""
+        self._reach(event, event.occurred_at)
         return self._drain()
 
     def next_window_at(self) -> datetime | None:
@@ -135,6 +144,15 @@ class Trial:
         self._conclude(cause=None)
         self._panel.upgrade = None
 
+    def _reach(self, event: Event, recorded_at: datetime) -> None:
+        now = self.state.now if self.state.events else recorded_at
+        if event.occurred_at - now > FAR:
+            known, waiting = self.roster.get(event.participant), self.roster.next_due_at() is not None
+            if is_leap(event, now, known.enrolled_at if known else None, self.protocol, waiting=waiting):
+                self.state.leaps.append(event.id)
+                self._outputs.append(leap_notice(event, now))
+        self._run_until(event.occurred_at)
+
     def _run_until(self, moment: datetime) -> None:
         """Let each window end in turn, so that a look falls on the very participant who completes it."""
         state = self.state
@@ -184,6 +202,7 @@ class Trial:
         participant.report_due_at = reporting.earliest_deadline()
         self.roster.put(participant, _earliest(chart.changes_at, reporting.changes_at()))
         queries = [*chart.queries, *self.admission.deviations(participant, chart), *reporting.queries()]
+        queries += leap_queries(participant.events.facts, state.leaps) if state.leaps else ()
         site = next((fact.site for fact in (chart.enrolment, screening) if fact and fact.site), None)
         self._outputs += set_queries(state, participant, queries, site, cause)
         self._outputs += reporting.reminders()
@@ -265,10 +284,11 @@ class Trial:
         added = any(
             getattr(new, part).keys() != getattr(old, part).keys() for part in ("rules", "endpoints", "populations")
         )
-        if rebalanced or added or new.clocks != old.clocks:
+        reread = not new.reads_as(old)
+        if rebalanced or added or reread or new.clocks != old.clocks:
             for participant in self.roster.everyone():
                 participant.placement = None if rebalanced else participant.placement
-                self._review(self.reporting(participant), cause=None)
+                self._review(self.reporting(participant, by_correction=reread and not added), cause=None)
         if rebalanced:
             self.state.balance.start_blocks_afresh()
         self._conclude(cause=None)
