@@ -112,12 +112,12 @@ def test_a_retracted_event_leaves_the_looks_that_counted_it():
     assert [(look.verdict, look.fired) for look in looks(fold, "harm")] == [("harm", True), ("continue", True)]
 
 
-def test_events_between_looks_warn_at_once():
+def test_events_between_looks_that_settle_the_next_hold_at_once():
     fold = Fold(normal())
     pairs(fold, 2)
     for participant in ("P1", "P3"):
         fold.events.outcome(participant, "sae", True)
-    assert [(warning.rule, warning.verdict, warning.holds) for warning in fold.warnings] == [("harm", "harm", False)]
+    assert [(warning.rule, warning.verdict, warning.holds) for warning in fold.warnings] == [("harm", "harm", True)]
 
 
 def test_when_both_fire_both_are_recorded_and_safety_keeps_its_hold():

@@ -199,3 +199,14 @@ def test_an_upgrade_reopens_a_case_from_when_its_death_was_reported():
     fold.wait_until(22)
     assert (due(fold), fold.upgrade(), due(fold)) == ([None], [], [27])
     assert "open again" in alerts(fold)[-1]
+
+
+@pytest.mark.parametrize(
+    ("onset", "days", "said"),
+    [("2025-01-01", 1.5, None), ("2025-01-01", 2.5, "at least 36.0 hours"), ("2025-01", 20, "an unknown time")],
+)
+def test_an_onset_with_no_time_of_day_is_not_taken_for_midnight(onset, days, said):
+    fold = trial()
+    fold.wait_until(days)
+    report(fold, on=0, date_as_reported=onset)
+    assert [said in it.message for it in fold.findings("late_report")] == ([True] if said else [])

@@ -131,6 +131,12 @@ def test_bayes_safety_takes_the_same_looks_with_the_same_verdicts():
     assert min(seen["r", "harm"], seen["r", "continue"]) > 20
 
 
+@pytest.mark.parametrize("steps", [{"control": None, "margin": None}, {"control": "old", "margin": 0}])
+def test_certain_harm_holds_at_the_same_moment(steps):
+    keys = {"action": "hold", "cutoff": 0.6, "looks": [4, 8, 30]} | steps
+    assert agree(20, lambda draw: {"r": safety(draw, **keys)})["r", "certain"] > 3
+
+
 @pytest.mark.parametrize("kind", ["bayes_safety", "group_sequential", "bayes_normal"])
 def test_bayes_safety_follows_another_rule(kind):
     seen = agree(8, lambda draw: {"leader": leader(draw, kind), "r": safety(draw, looks={"with": "leader"})})

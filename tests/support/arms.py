@@ -29,13 +29,13 @@ def played(simulator, trials, seed=1):
 
 
 def live_decisions(protocol, events, until=None):
-    """Each look as it was first decided. The committee closes any population that is held."""
+    """Each look as first decided, and each hold between looks. The committee closes any population that is held."""
     trial, decisions = Trial(protocol.model_copy(update={"clock": "occurred"})), []
 
     def hear(outputs):
         for output in outputs:
             assert not (isinstance(output, Finding) and output.kind == "failure"), output.message
-            if isinstance(output, Decision) and output.look and not output.supersedes:
+            if isinstance(output, Decision) and (output.look or output.holds) and not output.supersedes:
                 decisions.append(output)
                 if output.holds and (population := protocol.rules[output.rule].held_population):
                     close = Action(action="close_population", population=population, rule=output.rule, reason="Held.")
@@ -63,7 +63,10 @@ def assert_agreement(protocol, scenario, *, trials, seed=1, values=(), tolerance
         events = events_of(fast.people, simulator.scenario, trial, fast.ended_at[trial])
         decisions = live_decisions(full, events, instant(stop) if stop < NEVER else None)
         for name, course in fast.courses.items():
-            live, looks = [it for it in decisions if it.rule == name], np.flatnonzero(course.at[trial] < NEVER)
+            own = [it for it in decisions if it.rule == name]
+            if course.certain_at is not None:
+                seen[name, "certain"] += _assert_same_first_hold(course, trial, own)
+            live, looks = [it for it in own if it.look], np.flatnonzero(course.at[trial] < NEVER)
             ours = [(instant(course.at[trial, it]), course.n[trial, it], course.verdict[trial, it]) for it in looks]
             assert ours == [(it.at, it.n, it.verdict) for it in live], f"rule {name}, trial {trial}"
             for key in course.values.keys() & set(values):
@@ -72,3 +75,14 @@ def assert_agreement(protocol, scenario, *, trials, seed=1, values=(), tolerance
                 assert course.values[key][trial, looks].tolist() == expected, f"{key} of {name}, trial {trial}"
             seen.update((name, it.verdict) for it in live)
     return seen
+
+
+def _assert_same_first_hold(course, trial, decisions):
+    """Returns whether it came ahead of its look. Of reports at one moment, the live rule may hold between two."""
+    first = next((it for it in decisions if it.holds), None)
+    ahead = course.certain_at[trial].min()
+    if ahead < NEVER:
+        assert (first.look, first.at) == (None, instant(ahead)), f"trial {trial}"
+    elif first and first.look is None:
+        assert first.at == instant(course.first("harm")[trial]), f"trial {trial}"
+    return int(ahead < NEVER)

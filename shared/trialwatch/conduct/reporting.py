@@ -11,11 +11,13 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.serious_event import Gravity, SeriousEvent
+from trialwatch.protocol.calendar import bare_date, end_of
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.events import AdverseEvent, Event, as_json
 from trialwatch.protocol.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
 
 _REMINDER_AHEAD = timedelta(days=2)
+_VAGUE_ONSET = "an unknown time after onset"
 _DIED = "The participant has died, and no adverse event is reported as fatal."
 
 
@@ -188,10 +190,15 @@ class Reporting:
         return case.reopened_at or self._first_receipt(event, case)
 
     def _lateness(self, event: AdverseEvent, case: SeriousEvent) -> str | None:
-        received, aware = self._first_receipt(event, case), event.aware_at or event.occurred_at
+        received, onset = self._first_receipt(event, case), event.occurred_at
+        since_onset = f"{_hours(received - onset)} after onset"
+        if event.date_as_reported and not self._as_released:
+            day = bare_date(event)
+            onset = end_of(day, self.chart.protocol.zone) if day else onset
+            since_onset = f"at least {_hours(max(received - onset, timedelta(0)))} after onset" if day else _VAGUE_ONSET
+        aware = event.aware_at or onset
         if received - aware <= self.clocks.serious_event:
             return None
-        since_onset = f"{_hours(received - event.occurred_at)} after onset"
         if event.aware_at is None:
             return f"It may have been reported late: {since_onset}, with no time of awareness given."
         return f"It was reported late: {_hours(received - aware)} after the site knew, and {since_onset}."

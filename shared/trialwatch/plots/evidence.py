@@ -48,9 +48,15 @@ def standing(decisions: Sequence[Decision]) -> list[Decision]:
     return kept
 
 
+def between_looks(decision: Decision) -> str:
+    if decision.kind in ("count", "rate_gap"):
+        return "further case"
+    return "early hold" if decision.kind == "bayes_safety" and decision.holds else "early warning"
+
+
 def occasion(decision: Decision) -> str:
     if decision.look is None:
-        return "the early warning"
+        return f"the {between_looks(decision)}"
     remark = " (provisional)" if decision.provisional else " (as corrected)" if only_informs(decision) else ""
     return f"look {decision.look}{remark}"
 

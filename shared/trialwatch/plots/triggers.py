@@ -73,7 +73,8 @@ def gap_plot(settings: GapSettings, evidence: Evidence) -> Plot | None:
 def _readings(evidence: Evidence, key: str, settings: object, threshold: str, scale: int = 1) -> list[Reading]:
     readings = []
     if (latest := evidence.latest) and latest.values.get(key) is not None:
-        label = "Provisionally" if latest.provisional else "As corrected" if latest.supersedes else "When it fired"
+        fired = "When it fired" if latest.look else "At the last alert"
+        label = "Provisionally" if latest.provisional else "As corrected" if latest.supersedes else fired
         readings.append(
             Reading(label, scale * latest.values[key], scale * latest.thresholds[threshold], latest.provisional)
         )

@@ -11,7 +11,9 @@ from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.conduct.rules.base import Judgement, Ruling, Table, beside, percent
 from trialwatch.conduct.rules.bayes_normal import BayesNormal, NormalSettings
+from trialwatch.conduct.rules.certain_harm import ComingLook, place_in_line
 from trialwatch.conduct.rules.counted import CONTROL, TREATED, CountedMemory, CountedRule, CountedSettings, Rate, With
+from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Probability, Proportion, Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
@@ -60,6 +62,8 @@ class SafetyMemory(CountedMemory):
     ranked: int = 0
     warned_of_look: int = 0
     last_look: int | None = None
+    events_reviewed: int = 0  # the treated with an event when this rule last had enrolment on hold
+    certainty: str | None = None  # the decision that the coming look will fire
 
 
 class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
@@ -83,10 +87,18 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
     def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
         partner = self._partner
         yield from self._mirror(partner, participant, chart) if partner else super().observe(participant, chart)
-        if chart.by_correction and self.memory.warned_of_look > self.memory.looks_taken and not self._warning():
-            self.memory.warned_of_look = self.memory.looks_taken  # a mistaken warning must not use up the real one
+        if chart.by_correction and not self.trial.mending:
+            self._forget_mistaken_warning()
+
+    def take_erratum(self, erratum: Erratum) -> bool:
+        return super().take_erratum(erratum) or (erratum == "certain_harm" and self._new_certainty() is not None)
+
+    def reconsider(self) -> Iterator[Ruling]:
+        yield from super().reconsider()
+        self._forget_mistaken_warning()
 
     def begin_look(self, size: int, *, short: bool) -> None:
+        self.memory.certainty = None
         pacemaker = self.trial.rules[self.follows] if self.follows else self
         if short or pacemaker.next_look_at is None:
             self.memory.last_look = self.memory.looks_taken
@@ -109,6 +121,9 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
         cells = super().watched_cells(group, value, share, chart)
         if group == TREATED and share.rank is None:
             share.rank = self.memory.ranked = self.memory.ranked + 1
+        if self._waits_in_line(chart):
+            turn = chart.window(self.settings.endpoint).opens_at, self.trial.participant(chart.participant).order
+            cells = *cells, place_in_line(group, value, *turn, self.memory.watched)
         if not value:
             return cells
         ahead = (f"{_AHEAD}{share.rank}",) if group == TREATED and not share.counted else ()
@@ -118,6 +133,7 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
         yield from super().conclude()
         if self._late_outcomes_show_harm():
             yield self._look(self.size(self.memory.counted), short=True)
+        yield from self._hold_if_certain()
         coming = self.memory.looks_taken + 1
         if self.memory.warned_of_look < coming and self.memory.last_verdict != "harm" and (warning := self._warning()):
             self.memory.warned_of_look = coming
@@ -200,6 +216,54 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
             inputs=inputs,
             thresholds=settings.model_dump(include={"prior", "limit", "margin", "cutoff"}),
         )
+
+    def _waits_in_line(self, chart: Chart) -> bool:
+        settings = self.settings
+        in_turn = settings.action == "hold" and settings.count == "at_window_end" and not self.follows
+        return in_turn and not chart.followed_up(settings.endpoint)
+
+    def _hold_if_certain(self) -> Iterator[Ruling]:
+        memory = self.memory
+        if certain := self._new_certainty():
+            judgement = self._judge(*certain).after(f"Whatever is reported next, the look at {certain[0].n} will fire")
+            ruling = self.ruling(judgement, None, fired=True)
+            memory.certainty, memory.warned_of_look = ruling.id, memory.looks_taken + 1
+            yield ruling
+        elif memory.certainty and (best := self._coming.best_case()) and not self._fires(*best):
+            judgement = self._judge(*best).after("The coming look is no longer certain to fire")
+            mistaken, memory.certainty = memory.certainty, None
+            yield self.ruling(judgement, None, fired=True, may_hold=False, replaces=mistaken)
+        if self._is_holding or self._events_seen < memory.events_reviewed:
+            memory.events_reviewed = self._events_seen
+
+    def _new_certainty(self) -> tuple[Rate, Rate] | None:
+        """A hold that has been lifted does not come back for the very events that were reviewed."""
+        settings, events = self.settings, self._events_seen
+        if settings.action != "hold" or self.trial.protocol.lacks("certain_harm"):
+            return None
+        if events <= self.memory.events_reviewed or self._is_holding or not (size := self._coming.most_treated()):
+            return None
+        if self._posterior(Rate(min(events, size), size)).above(settings.limit) <= settings.cutoff:
+            return None  # as nearly always, and this is asked at every event
+        best = self._coming.best_case()
+        return best if best and self._fires(*best) else None
+
+    @property
+    def _coming(self) -> ComingLook:
+        return ComingLook(self, self._partner, only_reports_if_last=self.settings.last_look == "report")
+
+    @property
+    def _events_seen(self) -> int:
+        return Rate.of(f"enrolled {TREATED}", self.memory.watched).events
+
+    @property
+    def _is_holding(self) -> bool:
+        return any(hold.rule == self.name for hold in self.trial.gate.holds)
+
+    def _forget_mistaken_warning(self) -> None:
+        """It must not use up the real one."""
+        if self.memory.warned_of_look > self.memory.looks_taken and not self._warning():
+            self.memory.warned_of_look = self.memory.looks_taken
 
     def _warning(self) -> Judgement | None:
         """Whether the events already seen would fire a coming look even if no other treated participant had one."""

@@ -57,7 +57,7 @@ def _verdicts(
 
 def _by_look(rule: AnyFastRule, course: Course, path: tuple[str, ...], section: str) -> Iterator[Observed]:
     shown = np.s_[:, : course.shown]
-    course = Course(course.at[shown], course.n[shown], course.verdict[shown])
+    course = Course(course.at[shown], course.n[shown], course.verdict[shown], certain_at=course.known_at[shown])
     taken = course.at < NEVER
     if taken.shape[1] < 2:
         quantity = Quantity((*path[:-1], "day_fired"), "Day on which it fired, if it did", "mean", section)

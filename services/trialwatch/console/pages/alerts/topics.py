@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from trialwatch.console.navigation import tabs_for
 from trialwatch.console.visits import TrialVisit
 from trialwatch.operations.inbox import Alert, Letter, Opened
-from trialwatch.plots.evidence import only_informs
+from trialwatch.plots.evidence import between_looks, only_informs
 from trialwatch.protocol.events import EVENT, AdverseEvent
 from trialwatch.protocol.seriousness import CRITERIA
 from trialwatch.reports.wording import heading, shown, when, words
@@ -103,7 +103,7 @@ def title(letter: Letter) -> str:
     elif decision.supersedes:
         said = f"{said}, in place of an earlier decision"
     elif decision.look is None:
-        said = f"early warning ({said})"
+        said = f"{between_looks(decision)} ({said})"
     return f"Rule {decision.rule}: {said}{' (provisional)' if decision.provisional else ''}"
 
 

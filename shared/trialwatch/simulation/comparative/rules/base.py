@@ -37,20 +37,29 @@ class Course:
     last: Array | None = None  # the looks that the rule takes for its last, if not just those of the last column
     shown: int | None = None  # how many looks to report one by one, if some batches have further columns
     due_at: Array | None = None  # when each look fell due, if the rule may wait before taking it; followers look then
+    certain_at: Array | None = None  # when a look's verdict was acted on ahead of it, as nothing could change it
 
     @property
     def is_last(self) -> Array:
         return np.arange(self.at.shape[1]) == self.at.shape[1] - 1 if self.last is None else self.last
 
+    @property
+    def known_at(self) -> Array:
+        return self.at if self.certain_at is None else np.minimum(self.at, self.certain_at)
+
     def gave(self, *verdicts: str) -> Array:
-        return np.asarray(np.isin(self.verdict, verdicts) & (self.at < NEVER))
+        return np.asarray(np.isin(self.verdict, verdicts) & (self.known_at < NEVER))
 
     def first(self, *verdicts: str) -> Array:
         """[trial]: when one of these verdicts is first given."""
-        return np.asarray(np.min(self.at, axis=1, where=self.gave(*verdicts), initial=NEVER))
+        return np.asarray(np.min(self.known_at, axis=1, where=self.gave(*verdicts), initial=NEVER))
 
     def until(self, moments: Array) -> "Course":
-        return replace(self, at=np.where(self.at <= moments[:, None], self.at, NEVER))
+        def so_far(at: Array) -> Array:
+            return np.where(at <= moments[:, None], at, NEVER)
+
+        certain_at = None if self.certain_at is None else so_far(self.certain_at)
+        return replace(self, at=so_far(self.at), certain_at=certain_at)
 
 
 S = TypeVar("S", bound=RuleSettings)

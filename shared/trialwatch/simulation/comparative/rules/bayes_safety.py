@@ -11,6 +11,7 @@ from trialwatch.conduct.rules.counted import CountedSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, reporting_order
 from trialwatch.simulation.comparative.rules.base import Closure, Course, FastRule
+from trialwatch.simulation.comparative.rules.certain_harm import Outlook
 from trialwatch.simulation.comparative.rules.counting import all_in_at, compared, count_by, reached_at, ripe_at
 from trialwatch.simulation.comparative.rules.trigger import enrolled_when_fired
 from trialwatch.simulation.simulator import Observed, Quantity
@@ -23,26 +24,30 @@ _MOST_SHOWN = 12  # an open-ended schedule has room for dozens of looks that a s
 
 @dataclass(frozen=True, slots=True)
 class _Evidence:
-    """Who is in each group, from when they count, and from when their event does."""
+    """Who is in each group, from when they count, and when their event is seen."""
 
     treated: Array
     control: Array
     counted_at: Array
-    event_at: Array
+    seen_at: Array
 
     def of(self, trials: Array) -> "_Evidence":
-        return _Evidence(self.treated[trials], self.control[trials], self.counted_at[trials], self.event_at[trials])
+        return _Evidence(self.treated[trials], self.control[trials], self.counted_at[trials], self.seen_at[trials])
 
     def rate(self, group: Array, moments: Array) -> tuple[Array, Array]:
-        return count_by(self.event_at, group, moments), count_by(self.counted_at, group, moments)
+        event_at = np.maximum(self.counted_at, self.seen_at)
+        return count_by(event_at, group, moments), count_by(self.counted_at, group, moments)
 
 
 class FastSafety(FastRule[SafetySettings]):
     def run(self, people: Participants, leader: Course | None) -> Course:
         evidence = self._evidence(people)
         at, last, shown = (leader.at, leader.is_last, leader.shown) if leader else self._own_looks(people, evidence)
+        at = at if leader is None or leader.due_at is None else leader.due_at
         n, p_limit, harm = self._judge(evidence, at)
-        return Course(at, n, np.where(harm, HARM, "continue"), {"p_limit": p_limit}, last, shown)
+        certain_at = self._certain_at(people, evidence, at, harm)
+        verdict = np.where(harm | (certain_at < NEVER), HARM, "continue")
+        return Course(at, n, verdict, {"p_limit": p_limit}, last, shown, certain_at=certain_at)
 
     def stops_at(self, course: Course) -> Array:
         return super().stops_at(self._acted_on(course))
@@ -58,6 +63,7 @@ class FastSafety(FastRule[SafetySettings]):
             yield Observed(Quantity(("fired_later",), f"First fired after look {_MOST_SHOWN}", "percent", ""), later)
         if self.settings.margin is not None:
             passed = np.asarray((course.values["p_limit"] > self.settings.cutoff).any(axis=1, where=course.at < NEVER))
+            passed |= course.first(HARM) < NEVER
             yield Observed(Quantity(("step_one",), "Step one passed at some look", "percent", ""), passed)
         if self.settings.last_look == "report":
             early = self._acted_on(course).first(HARM) < NEVER
@@ -65,7 +71,10 @@ class FastSafety(FastRule[SafetySettings]):
 
     @property
     def assumptions(self) -> Sequence[str]:
-        return ["Early warnings of `bayes_safety`, which hold nothing, are not simulated: it fires only at a look."]
+        return [
+            "Early warnings of `bayes_safety`, which hold nothing, are not simulated: it fires at a look or, if it "
+            "holds, as soon as that is certain."
+        ]
 
     def _acted_on(self, course: Course) -> Course:
         only_reported = course.is_last & (self.settings.last_look == "report")
@@ -85,6 +94,44 @@ class FastSafety(FastRule[SafetySettings]):
             harm[harm] = excesses_likelier_than(prior, first, second, settings.margin, settings.cutoff)
         return n, p_limit, harm
 
+    def _certain_at(self, people: Participants, evidence: _Evidence, at: Array, harm: Array) -> Array:
+        """[trial, look]. Only the first look that finds harm, or is never taken, can bring the first hold."""
+        settings, certain_at = self.settings, np.full(at.shape, NEVER)
+        pacemaker = self.protocol.rules[self.follows] if self.follows else settings
+        assert isinstance(pacemaker, CountedSettings)
+        mirrors = isinstance(pacemaker, NormalSettings) and settings.mirrors(pacemaker)
+        if settings.action != "hold" or (mirrors and settings.margin is not None):
+            return certain_at
+        sizes = [pacemaker.size_after(0) or 0]
+        while len(sizes) <= at.shape[1]:
+            sizes.append((sizes[-1] and pacemaker.size_after(sizes[-1])) or 0)
+        doubtful, trials = harm | (at == NEVER), np.arange(len(at))
+        look = doubtful.argmax(axis=1)
+        planned, is_last = np.take(sizes, look), np.take(sizes, look + 1) == 0
+
+        limit = planned if mirrors or not self.follows else np.full(len(at), people.enrolled_at.shape[1])
+        in_turn = settings.count == "at_window_end" and not self.follows
+        outlook = Outlook(
+            limit=limit[:, None],
+            treated=evidence.treated,
+            control=evidence.control,
+            rivals=people.on(pacemaker.control) & mirrors,
+            enrolled_at=people.enrolled_at,
+            in_line_until=people.followed_up_at(settings.endpoint) if in_turn else people.enrolled_at,
+            known_at=people.known_at(settings.endpoint),
+            seen_at=evidence.seen_at,
+            counted_at=evidence.counted_at,
+        )
+        closed_at = np.nextafter(people.closed_at.get(settings.population or "", NEVER), NEVER)
+        before = np.minimum(np.minimum(at[trials, look], people.full_at), closed_at)
+        since = np.where(doubtful.any(axis=1) & (planned > 0), np.where(look, at[trials, look - 1], 0), NEVER)
+        found = outlook.first_certain(settings, since, before)
+        if settings.last_look == "report":
+            is_short = not self.follows and outlook.size(found[:, None])[:, 0] < planned
+            found[is_last | is_short] = NEVER
+        certain_at[trials, look] = found
+        return certain_at
+
     def _evidence(self, people: Participants) -> _Evidence:
         settings, leader = self.settings, self.protocol.rules[self.follows] if self.follows else None
         assert leader is None or isinstance(leader, CountedSettings)
@@ -95,7 +142,7 @@ class FastSafety(FastRule[SafetySettings]):
             onset = np.minimum(onset, people.serious_at) if leader.serious_adverse_events else onset
         else:
             counted_at = np.maximum(ripe_at(people, settings), known_at)
-        return _Evidence(*compared(people, settings), counted_at, np.maximum(counted_at, onset))
+        return _Evidence(*compared(people, settings), counted_at, onset)
 
     def _own_looks(self, people: Participants, evidence: _Evidence) -> tuple[Array, Array, int]:
         """When each look is taken, whether the rule takes it for its last, and how many looks to report."""
