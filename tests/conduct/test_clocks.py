@@ -89,7 +89,7 @@ def test_sites_are_chased_for_their_own_overdue_outcomes_until_they_arrive():
     fold = live(WINDOW)
     for site in ("01", "01", "02"):
         fold.events.enrol(arm="drug", site=site)
-    fold.wait_until(17.1)
+    fold.wait_until(18.1)
     assert [(it.site, it.summary[:19]) for it in fold.notices("overdue")] == [
         (None, "Outcomes overdue: 3"),
         ("01", "Outcomes overdue: 2"),
@@ -97,7 +97,7 @@ def test_sites_are_chased_for_their_own_overdue_outcomes_until_they_arrive():
     ]
     for participant in ("P1", "P2"):
         fold.events.outcome(participant, "bleed", False)
-    fold.wait_until(24.1)
+    fold.wait_until(25.1)
     fold.events.add("withdrawal", "P3")
     fold.wait_until(100)
     assert [notice.site for notice in fold.notices("overdue")[3:]] == [None, "02"]

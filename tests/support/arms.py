@@ -53,6 +53,15 @@ def live_decisions(protocol, events, until=None):
     return decisions
 
 
+def _until_look(decisions, rule, number):
+    """Many windows end at one midnight. A simulated trial stops with the participant who brought on this look."""
+    steps = [(it.at, it.caused_by) for it in decisions]
+    own = [step for step, it in zip(steps, decisions, strict=True) if it.rule == rule]
+    if not 0 < number <= len(own):
+        return decisions
+    return decisions[: len(steps) - steps[::-1].index(own[number - 1])]
+
+
 def assert_agreement(protocol, scenario, *, trials, seed=1, values=(), tolerance=1e-6):
     """Every look of every rule has the same moment, size, verdict and named `values`. Counts (rule, verdict)."""
     simulator, seen = simulator_of(protocol, scenario), Counter()
@@ -62,6 +71,8 @@ def assert_agreement(protocol, scenario, *, trials, seed=1, values=(), tolerance
         stop = fast.stopped_at[trial]
         events = events_of(fast.people, simulator.scenario, trial, fast.ended_at[trial])
         decisions = live_decisions(full, events, instant(stop) if stop < NEVER else None)
+        for name in (name for name, stopped in fast.stopped_by.items() if stopped[trial]):
+            decisions = _until_look(decisions, name, (fast.courses[name].known_at[trial] <= stop).sum())
         for name, course in fast.courses.items():
             own = [it for it in decisions if it.rule == name]
             if course.certain_at is not None:

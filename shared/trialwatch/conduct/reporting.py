@@ -1,7 +1,7 @@
 """The clocks on a serious adverse event: the site's to tell us, and the sponsor's to tell the regulator."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
@@ -192,8 +192,9 @@ class Reporting:
     def _lateness(self, event: AdverseEvent, case: SeriousEvent) -> str | None:
         received, onset = self._first_receipt(event, case), event.occurred_at
         since_onset = f"{_hours(received - onset)} after onset"
-        if event.date_as_reported and not self._as_released:
-            day = bare_date(event)
+        reported = (event.date_as_reported or "").partition(";")[0]  # the event's other dates may follow, by name
+        if reported and not reported.startswith(("aware_at", "resolved_at")) and not self._as_released:
+            day = bare_date(replace(event, date_as_reported=reported))
             onset = end_of(day, self.chart.protocol.zone) if day else onset
             since_onset = f"at least {_hours(max(received - onset, timedelta(0)))} after onset" if day else _VAGUE_ONSET
         aware = event.aware_at or onset

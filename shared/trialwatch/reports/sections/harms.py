@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.seriousness import is_fatal, is_serious
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections.counting import NOTHING, OF_ENROLLED, by_column, shares, tally
-from trialwatch.reports.wording import day, shown
+from trialwatch.reports.wording import shown
 
 _GRADES = {grade: f"Grade {grade}" for grade in range(1, 6)} | {0: "No grade given"}
 _IRREGULARITIES = {
@@ -98,8 +99,9 @@ def _listing(dossier: Dossier, serious: list[tuple[Case, AdverseEvent]]) -> Tabl
     header += ["Participant", dossier.grouping] if dossier.by_group else []
     rows = []
     for case, it in serious:
-        row = [day(it.occurred_at), it.term, *map(shown, (it.grade, it.relation, it.expected, it.outcome))]
-        rows.append((it.occurred_at.date(), row + ([case.id, dossier.label(case.group)] if dossier.by_group else [])))
+        onset = date_of(it, dossier.protocol.zone)
+        row = [onset.isoformat(), it.term, *map(shown, (it.grade, it.relation, it.expected, it.outcome))]
+        rows.append((onset, row + ([case.id, dossier.label(case.group)] if dossier.by_group else [])))
     return Table("Every serious event", header, [row for _, row in sorted(rows)], numeric=False)
 
 

@@ -81,9 +81,15 @@ _TOPICS = {
     "arms_compared": Topic("A dry run has tested arms against the log", None, Step("See the imports", ("feeds",))),
     "undeliverable": Topic("An alert could not be delivered", None, _DELIVERIES),
     "unanswered": Topic("Nobody has acknowledged an urgent alert", "Reach them by other means.", _DELIVERIES),
+    "out_of_range": Topic(
+        "A value is outside its range",
+        "No rule uses it until it is corrected.",
+        _queries("See the values", "out_of_range"),
+    ),
+    "future_date": Topic("A date is far in the future", "Check its year.", _queries("See the dates", "future_date")),
     "restored": Topic(
         "The trial was restored from a backup",
-        "Ask the operator what was lost, and hold enrolment until it has been put back.",
+        "What was recorded since must be put back. Only the DSMB can resume enrolment.",
         _OVERVIEW,
     ),
     "log_damaged": Topic(
