@@ -105,7 +105,7 @@ def test_times_to_event_give_rs_log_rank(case):
 
 def test_later_follow_up_never_reaches_back_into_a_look_even_by_way_of_a_correction():
     fold = trial_of(SURVIVAL, [2, 10])
-    for arm, event, on in [("drug", False, 5), ("drug", False, 30), ("placebo", True, 20), ("placebo", True, 25)]:
+    for arm, event, on in [("drug", False, 24), ("drug", False, 30), ("placebo", True, 20), ("placebo", True, 25)]:
         death = enrol(fold, arm, event, on=on)
     (first,) = fold.looks
     fold.events.outcome("P1", "y", False, on=40)
@@ -135,6 +135,8 @@ def test_someone_with_no_follow_up_is_not_assumed_to_be_well():
     fold.events.enrol(arm="drug")
     enrol(fold, "drug", False, on=9)
     enrol(fold, "placebo", True, on=5)
+    fold.act("dsmb", "look", rule="rule")
+    assert fold.looks[0].verdict == "not_evaluable"
     assert fold.looks[0].reason.startswith("0 of 1 on drug and 1 of 1 on placebo had y (1 more with no outcome).")
 
 

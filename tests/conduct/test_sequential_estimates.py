@@ -45,7 +45,7 @@ def test_an_upgrade_supersedes_a_benefit_that_took_t_for_z():
 
 
 def test_small_looks_spend_the_alpha_that_was_promised():
-    # Pocock's bound for two looks is 2.178 (Jennison and Turnbull, table 2.1). Taken as a z, t spends about 3.9%.
+    # Pocock's bound for two looks is 2.178. Taken as a z, t spends about 3.9%.
     trials = 40_000
     values, group = np.random.default_rng(1).normal(size=(trials, 24)), 2 * np.arange(trials)[:, None]
     z = [

@@ -193,6 +193,8 @@ def test_a_death_from_before_the_look_counts_in_it_only_if_reported_before_the_s
     fold = Fold(two_arms(endpoints, rule=efficacy([2, 20], endpoint="death", **SIGNED)))
     events = fold.events
     people = [events.enrol(arm=arm) for arm in ("drug", "placebo") * 3]
+    for person in people[2:]:
+        events.outcome(person, "death", False, on=10)
     for person in people[:2]:
         events.outcome(person, "death", True, on=10)
     events.outcome(people[2], "death", True, on=11)

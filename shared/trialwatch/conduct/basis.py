@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.outputs import Decision
@@ -77,6 +78,11 @@ class Basis:
         alone, participant = Trial(self._protocol, TrialState(now=self._decision.at)), Participant(name, 1, [*events])
         rule, chart = alone.rules[self._decision.rule], Chart(name, events, self._protocol, self._decision.at)
         alone.roster.put(participant, None)
+        live = self._rule.trial
+        if opened := live.state.census.opened:
+            known = live.roster.get(name)
+            alone.state.census.opened, participant.seat.drawn_among = opened, known.seat.drawn_among if known else None
+            alone.state.census.place(participant.seat, chart.enrolment, self._protocol)
         for observer in [alone.rules[rule.follows], rule] if rule.follows else [rule]:
             list(observer.observe(participant, chart))
         share = participant.shares.get(rule.name)
@@ -86,7 +92,15 @@ class Basis:
             return self._dosed(rule, place)
         if not (share.watched if self.is_warning else share.counted):
             return None
+        if (cut_off := self._cut_off) and chart.enrolment.occurred_at > cut_off:
+            return None
         return Part(chart.enrolment.arm, chart.enrolment.dose, self._outcomes(rule, share, chart))
+
+    @property
+    def _cut_off(self) -> datetime | None:
+        """A decision of release 0.3.0 had none, even if its look has since been given one."""
+        look = self._decision.look
+        return self._rule.memory.taken[look - 1].cut_off if look and "cut_off" in self._decision.values else None
 
     def _dosed(self, rule: AnyRule, place: int) -> Part:
         (patient,), settings = rule.memory.patients, rule.settings
@@ -103,8 +117,10 @@ class Basis:
             had_it = any(cell.endswith("=yes") for cell in (share.watched if self.is_warning else share.counted))
             return {endpoint: had_it or (chart.value(endpoint) if self.is_warning else False)}
         if self._protocol.endpoints[endpoint].type == "time_to_event":
-            follow_up = chart.follow_up(endpoint, until=self._rule.memory.taken[(self._decision.look or 1) - 1].at)
-            return {endpoint: follow_up.event if follow_up else None}
+            until = self._cut_off or self._rule.memory.taken[(self._decision.look or 1) - 1].at
+            if follow_up := chart.follow_up(endpoint, until):
+                return {endpoint: follow_up.event}
+            return {endpoint: False if self._cut_off and endpoint in chart.readings else None}
         return {endpoint: chart.value(endpoint)}
 
     def _leaves_out_later_events(self, rule: AnyRule) -> bool:

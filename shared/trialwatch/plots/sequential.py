@@ -4,6 +4,7 @@ from math import isfinite
 from typing import TYPE_CHECKING
 
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.rules.base import NOT_EVALUABLE
 from trialwatch.conduct.rules.group_sequential.schedule import Schedule, TakenLook
 from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
 from trialwatch.conduct.status import RuleStatus
@@ -59,5 +60,5 @@ def sequential_plot(settings: SequentialSettings, evidence: Evidence) -> Plot:
 def _finished(evidence: Evidence, tests: list[Decision]) -> bool:
     if evidence.now and evidence.now.next_look_at is None:
         return True
-    # Only the last look, even a short one, has a z but no power to come.
-    return any(it.values["z"] is not None and it.values["conditional_power"] is None for it in tests)
+    # Only the last look, even a short one, has a verdict but no power to come.
+    return any(it.verdict != NOT_EVALUABLE and it.values["conditional_power"] is None for it in tests)

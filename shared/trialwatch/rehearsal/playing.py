@@ -103,7 +103,8 @@ def _look_on_everything(rule: AnyRule, decisions: list[Decision]) -> Decision | 
     """The rule's latest look, unless more data came after it. A trigger fires once, so its firing stands."""
     look = next((it for it in reversed(decisions) if it.rule == rule.name and it.look), None)
     if look and look.look and isinstance(rule, CountedRule):
-        return look if rule.trial.roster.look(rule.name, look.look).tally == rule.memory.counted else None
+        used = rule.trial.roster.look(rule.name, look.look).tally
+        return look if rule.memory.counted.items() <= used.items() else None
     return look
 
 

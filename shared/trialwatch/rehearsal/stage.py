@@ -85,7 +85,7 @@ class Stage:
     def _outcome(self, report: Report, start: datetime) -> Outcome:
         after = self.trial.protocol.measured[report.endpoint].window if report.after is None else report.after
         at = min(start + (after or timedelta(0)), _NOW)
-        return Outcome(**self._fact(at), endpoint=report.endpoint, value=report.value, final=report.after is None)
+        return Outcome(**self._fact(at), endpoint=report.endpoint, value=report.value, final=True)
 
     def _fact(self, at: datetime) -> dict[str, Any]:
         self._events += 1

@@ -2,7 +2,7 @@
 
 Besides the arm's own cell, a participant has one for each comparison: "name|arm|entry|stratum". The entry is a
 yes or no, the place of an ordinal level, or a time and how it ended. Numbers are folded into exact sums, so only
-times to event make a tally grow with the trial.
+times to event make a tally grow with the trial. A rule on one keeps them in `timelines` instead.
 """
 
 from collections import defaultdict

@@ -1,14 +1,16 @@
 """The rule itself: who counts, when it looks, and which changes reopen a look."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import Any
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.roster import Share, Tally
-from trialwatch.conduct.rules.base import Judgement, Ruling, Table
-from trialwatch.conduct.rules.efficacy import EfficacyMemory, EfficacyRule
+from trialwatch.conduct.rules.base import Judgement, Ruling, Surroundings, Table
+from trialwatch.conduct.rules.efficacy import EfficacyRule
 from trialwatch.conduct.rules.group_sequential import cells
+from trialwatch.conduct.rules.group_sequential.memory import SequentialMemory
 from trialwatch.conduct.rules.group_sequential.schedule import Schedule, TakenLook
 from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
 from trialwatch.conduct.rules.group_sequential.tables import planned_tables
@@ -18,16 +20,18 @@ from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.problems import Problem
 
 
-@dataclass(slots=True, kw_only=True)
-class SequentialMemory(EfficacyMemory):
-    taken: list[TakenLook] = field(default_factory=list)
-
-
 class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
     settings_type = SequentialSettings
     memory_type = SequentialMemory
     alarming = frozenset({"benefit", "harm", "futility"})
     verbs = frozenset({"look"})
+
+    def __new__(cls, name: str, settings: SequentialSettings, memory: Any, trial: Surroundings) -> "GroupSequential":
+        """A time to event has a subclass. What this class does with one is what release 0.3.0 did."""
+        from trialwatch.conduct.rules.group_sequential.timed_looks import TimedSequential  # it imports this module
+
+        timed = cells.Tallier(settings, trial.protocol).counts_events
+        return super().__new__(TimedSequential if timed and not trial.protocol.lacks("follow_up_to_cut_off") else cls)
 
     @property
     def tallier(self) -> cells.Tallier:
@@ -94,14 +98,18 @@ class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
         unplanned = self.memory.taken[look - 1].unplanned
         return super().alerts_on(judgement, look) or bool(self.settings.analyses) or unplanned
 
-    def view(self) -> Judgement:
-        schedule, counted = self.schedule, self.memory.counted
+    @property
+    def coming_look(self) -> TakenLook:
+        """The look against whose bounds the running view is held."""
+        schedule = self.schedule
         if schedule.finished:
-            against = self.memory.taken[-1]
-        else:
-            coming = next(size for size in self.settings.looks if size > schedule.reached)
-            against = replace(schedule.look_at(coming, self.trial.now), final=False)
-        return Hearing(self.trial.protocol, schedule, against, counted).as_it_stands(self.size(counted))
+            return self.memory.taken[-1]
+        coming = next(size for size in self.settings.looks if size > schedule.reached)
+        return replace(schedule.look_at(coming, self.trial.now), final=False)
+
+    def view(self) -> Judgement:
+        counted = self.memory.counted
+        return Hearing(self.trial.protocol, self.schedule, self.coming_look, counted).as_it_stands(self.size(counted))
 
     def check_action(self, action: Action) -> None:
         if objection := self.schedule.objection_to_look(self.size(self.memory.counted)):

@@ -22,6 +22,8 @@ class TakenLook:
     final: bool = False
     safety_only: bool = False
     unplanned: bool = False
+    cut_off: datetime | None = None  # for a time to event
+    least: float = 0  # the completeness of follow-up that a verdict needs
 
     def stage(self, planned_size: int) -> Stage:
         lower = -inf if self.futility_bound is None else self.futility_bound

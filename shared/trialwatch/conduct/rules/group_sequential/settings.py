@@ -1,6 +1,7 @@
 """The rule's keys taken together, and the faults that lie between them."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from functools import cached_property
 from itertools import pairwise
 from math import inf
@@ -13,6 +14,7 @@ from trialwatch.conduct.rules.efficacy import EfficacySettings
 from trialwatch.conduct.rules.group_sequential.bounds import BoundarySettings, FutilitySettings
 from trialwatch.conduct.rules.group_sequential.comparisons import Analysis, FinalTest, Imputation, Merges, Strata, Test
 from trialwatch.protocol import limits
+from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.fields import Label, Name
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
@@ -42,6 +44,8 @@ class SequentialSettings(EfficacySettings):
     impute: dict[Name, Annotated[list[Imputation], Field(min_length=1)]] = {}
     analyses: Annotated[list[Analysis], Field(max_length=20)] = []
     final: FinalTest | None = None
+    min_follow_up: Annotated[float, Field(gt=0, le=1)] = 0.8
+    follow_up_wait: Span = timedelta(days=14)
 
     @property
     def planned_size(self) -> int:
@@ -78,6 +82,10 @@ class SequentialSettings(EfficacySettings):
             yield from (problem.under("analyses", index) for problem in analysis.check(protocol))
             if any(earlier.name == analysis.name for earlier in self.analyses[:index]):
                 yield Problem(("analyses", index, "name"), "is taken by an earlier analysis; choose another")
+        endpoint = protocol.endpoints.get(self.endpoint)
+        for key in ("min_follow_up", "follow_up_wait"):
+            if key in self.model_fields_set and endpoint and endpoint.type != "time_to_event":
+                yield Problem((key,), "applies only to a time to event; remove it")
         yield from self._check_imputation(protocol)
         yield from self._check_safety_looks()
         if self.final:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import inf
 
-from trialwatch.conduct.rules.base import Table
+from trialwatch.conduct.rules.base import Table, percent
 from trialwatch.conduct.rules.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.protocol.model import Protocol
 
@@ -22,6 +22,9 @@ def planned_tables(settings: SequentialSettings, protocol: Protocol) -> Iterator
     if design.drift and design.inflation:
         cost = f"{design.inflation:.4f} times the size of a single look"
         yield Table(f"The bounds meet at a drift of {design.drift:.4f}, which needs {cost}.")
+    if endpoint.type == "time_to_event":
+        least = percent(settings.min_follow_up)
+        yield Table(f"A verdict needs follow-up to the look's cut-off that is {least} complete on each arm.")
     if settings.analyses:
         analyses = [
             [it.name, it.endpoint, it.test_for(protocol.endpoints[it.endpoint]), it.population or "all", it.arms]

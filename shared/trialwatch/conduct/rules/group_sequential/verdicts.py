@@ -26,6 +26,8 @@ class Hearing:
     before: Schedule
     look: TakenLook
     tally: Tally
+    obstacle: str | None = None  # why no verdict may rest on this tally
+    remark: str | None = None  # on the data, before the finding
 
     @property
     def settings(self) -> SequentialSettings:
@@ -82,7 +84,7 @@ class Hearing:
             finding = f"That {own_z}. The last bound applies to {deciding.analysis.name} ({deciding.test}). {finding}"
         thresholds = settings.boundary.model_dump(exclude_none=True) | {"planned_size": settings.planned_size}
         thresholds |= settings.model_dump(include={"futility", "final"}, exclude_none=True)
-        reason = f"{own.sentence(settings.treated, settings.control)} {finding}"
+        reason = " ".join(filter(None, [own.sentence(settings.treated, settings.control), self.remark, finding]))
         return Judgement(verdict, self._participants, values, reason, own.arms, thresholds)
 
     @property
@@ -96,13 +98,13 @@ class Hearing:
     def _safety_review(self) -> Judgement:
         arms = self.settings.treated, self.settings.control
         said = (f"{name}: {result.obstacle or result.sentence(*arms)}" for name, result in self.results.items())
-        reason = " ".join(["This look is for safety only, and spends no alpha.", *said])
+        reason = " ".join(filter(None, ["This look is for safety only, and spends no alpha.", *said, self.remark]))
         return Judgement("continue", self._participants, {"z": None, "bound": None, **self._attached()}, reason)
 
     def _verdict(self) -> tuple[str, str]:
         z, bound, futility = self.deciding.z, self.look.bound, self.look.futility_bound
-        if z is None:
-            return NOT_EVALUABLE, self.deciding.obstacle or ""
+        if z is None or self.obstacle:
+            return NOT_EVALUABLE, self.obstacle or self.deciding.obstacle or ""
         if bound is not None and z >= bound:
             return "benefit", f"z = {beside(z, bound)} reaches the bound of {bound:.3f} for benefit."
         if bound is not None and z <= mirrored(bound, self.settings.boundary.sided):
@@ -117,7 +119,7 @@ class Hearing:
 
     def _conditional_power(self, size: int) -> dict[str, float | None] | None:
         z, design, now = self.deciding.z, self.settings.design, size / self.settings.planned_size
-        if z is None or self.look.final or not 0 < now < 1:
+        if z is None or self.obstacle or self.look.final or not 0 < now < 1:
             return None
         ahead = [
             replace(stage, lower=mirrored(stage.upper, design.sided))

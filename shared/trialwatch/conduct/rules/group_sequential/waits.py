@@ -1,0 +1,65 @@
+"""A look that waits for follow-up: just enough is kept to know when everyone's timeline is worth reading again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.rules.group_sequential.completeness import Completeness, is_awaited
+from trialwatch.conduct.rules.group_sequential.timelines import Timeline
+from trialwatch.protocol.roles import Role
+
+_READ_PER_REPORT = 500  # timelines, on average, while late events keep moving the cut-off
+
+
+@dataclass(slots=True)
+class Wait:
+    needed_to: int
+    awaited: int
+    heard_at: datetime  # when follow-up for it last came
+    told_at: datetime | None = None
+    heard: bool = False  # some has come since the timelines were read
+    outdated: int = 0  # how many reports have come since one that may have moved the cut-off
+    expired: bool = False  # the timelines have been read since the sites fell quiet
+
+    def hear(self, old: Timeline | None, new: Timeline | None, now: datetime) -> None:
+        before, after = (
+            (it.lacks_by(self.needed_to), is_awaited(it, self.needed_to)) if it else (0, False) for it in (old, new)
+        )
+        if before != after:
+            self.awaited += after[1] - before[1]
+            self.heard_at, self.heard, self.expired = now, True, False
+        was, now_is = (it.end if it and it.event and it.end <= self.needed_to else None for it in (old, new))
+        is_tie = was is None and now_is == self.needed_to
+        self.outdated += bool(self.outdated or (was != now_is and not is_tie))
+
+    def is_quiet(self, now: datetime, patience: timedelta) -> bool:
+        return now >= self.heard_at + patience
+
+    def owes_reminder(self, now: datetime, patience: timedelta) -> bool:
+        return self.told_at is None or now >= self.told_at + patience
+
+    def may_be_over(self, now: datetime, patience: timedelta, participants: int) -> bool:
+        return (
+            (self.heard and not self.awaited)
+            or (self.is_quiet(now, patience) and not self.expired)
+            or self.outdated * _READ_PER_REPORT >= participants
+        )
+
+
+def requests(
+    rule: str, endpoint: str, look: int, cut_off: str, completeness: Completeness, *, again: bool
+) -> Iterator[Notice]:
+    """Who is awaited would tell who has had no event, so blinded people are asked about everyone."""
+    ask = (
+        f"Please bring follow-up for {endpoint} up to date. For every participant, report the event or else the "
+        "latest contact, with its date."
+    )
+    yield Notice("follow_up", "routine", ("site", "data_manager"), ask, must_reach_someone=False)
+    summary = (
+        f"Look {look} of rule {rule} waits for follow-up to its cut-off, {cut_off}: {completeness}, and "
+        f"{completeness.awaited:,} participants have yet to be heard of. The sites have been asked."
+    )
+    stuck = again and not completeness.enough
+    roles: tuple[Role, ...] = ("statistician", "dsmb") if stuck else ("statistician",)
+    yield Notice("look_waits", "urgent" if stuck else "routine", roles, summary, {"rule": rule, "look": look})
