@@ -89,7 +89,13 @@ def conduct(
 
 def _course(rule: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Participants) -> Course:
     leader = rules[rule.follows] if rule.follows else None
-    return people.remember((rule, leader), lambda: rule.run(people, _course(leader, rules, people) if leader else None))
+    return people.remember((rule, leader), lambda: rule.run(people, _pace(leader, rules, people) if leader else None))
+
+
+def _pace(leader: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Participants) -> Course:
+    """A follower looks when the leader's look falls due, and does not wait with it."""
+    course = _course(leader, rules, people)
+    return course if course.due_at is None else replace(course, at=course.due_at)
 
 
 def _stop(rule: AnyFastRule, course: Course, people: Participants) -> Array:

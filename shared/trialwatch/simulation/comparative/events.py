@@ -7,13 +7,15 @@ from typing import Any
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome, Treatment
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.variables import Variable
-from trialwatch.simulation.comparative.participants import NEVER, Participants, reporting_order, ticks
+from trialwatch.simulation.comparative.participants import NEVER, SECOND, Participants, reporting_order, ticks
 from trialwatch.simulation.comparative.scenario import ArmsScenario
 from trialwatch.simulation.timing import START
 
 
 def instant(moment: float) -> datetime:
-    return START + timedelta(microseconds=int(moment))
+    """The last half-second of a day is how `Participants` puts in order all that happens at midnight."""
+    at_midnight = moment % SECOND >= SECOND / 2
+    return START + timedelta(microseconds=int(moment + (-moment % SECOND if at_midnight else 0)))
 
 
 def events_of(people: Participants, scenario: ArmsScenario, trial: int = 0, ended_at: float = NEVER) -> list[Event]:
@@ -50,7 +52,7 @@ def _reports(
     if reported_at == NEVER:
         return
     if endpoint.type == "time_to_event":
-        until = min(reported_at, enrolled_at + ticks(endpoint.opens) if endpoint.window else ended_at)
+        until = min(reported_at, enrolled_at + ticks(endpoint.opens) if endpoint.window else ended_at + 1)
         every = int(people.contact_every[name])
         for number, moment in enumerate(range(int(enrolled_at) + every, int(until), every), 1):
             yield f"/contact/{number}", moment, False

@@ -8,9 +8,10 @@ from trialwatch.conduct.rules.group_sequential.comparisons import Analysis
 from trialwatch.conduct.rules.group_sequential.results import best_first
 from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
 from trialwatch.simulation.comparative.allocation import Array
-from trialwatch.simulation.comparative.participants import NEVER, Participants, holds, ticks
+from trialwatch.simulation.comparative.participants import NEVER, Participants, holds
 from trialwatch.simulation.comparative.rules.counting import compared, ripe_at
 from trialwatch.simulation.comparative.rules.group_sequential import statistics
+from trialwatch.simulation.comparative.rules.group_sequential.follow_up import FollowUp
 from trialwatch.simulation.comparative.rules.group_sequential.proportional_odds import proportional_odds
 
 
@@ -46,15 +47,18 @@ class Evidence:
         """From when a short last look need not wait for each."""
         return self.people.known_at(self.source) if self.counts_events else self.counts_at
 
-    def test(self, name: str, moments: Array) -> tuple[Array, Array]:
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        return FollowUp.of(self.settings, self.people, self.members, self.control)
+
+    def test(self, name: str, moments: Array, cut_off: Array) -> tuple[Array, Array]:
         """For each trial, z in favour of treatment, and the p of the proportional-odds assumption. NaN is none."""
         analysis = self.settings.comparisons[name]
         endpoint, trials = self.protocol.endpoints[analysis.endpoint], len(moments)
         now, no_p = np.where(moments < NEVER, moments, -1)[:, None], np.full(trials, np.nan)
         sign = 1 if endpoint.levels or endpoint.better in ("higher", "longer") else -1
         if self.counts_events:
-            time, event = self._follow_up(now)
-            among = self.members & (time > 0)
+            _, among, time, event, _ = self.follow_up.cut(now[:, 0], cut_off)
             stratum, trial = self._strata(analysis, among)
             sums = statistics.log_rank(stratum, len(trial), self.control[among], time[among], event[among])
             return sign * statistics.pooled_over(trial, trials, *sums), no_p
@@ -93,15 +97,6 @@ class Evidence:
             values, unsettled = np.where(chosen, imputed, values), unsettled & ~chosen
         where = self.protocol.endpoints[endpoint].where
         return values if where is None else holds(where, source, values)
-
-    def _follow_up(self, now: Array) -> tuple[Array, Array]:
-        """How long each has been followed, to their event or last contact, and whether it was the event."""
-        people, endpoint = self.people, self.protocol.measured[self.source]
-        known_at, every = people.known_at(self.source), people.contact_every[self.source]
-        enrolled_at = np.where(known_at < NEVER, people.enrolled_at, now)
-        contacts_for = np.minimum(now - enrolled_at, ticks(endpoint.opens) - 1 if endpoint.window else NEVER)
-        time = np.where(known_at <= now, known_at - enrolled_at, contacts_for // every * every)
-        return time, (known_at <= now) & people.value(self.source)
 
     def _strata(self, analysis: Analysis, among: Array) -> tuple[Array, Array]:
         """The stratum of each of those counted, numbered across the batch, and the trial of each stratum."""

@@ -20,6 +20,10 @@ from trialwatch.simulation.timing import START
 
 _BOUND_KEYS = {"boundary", "futility", "design_drift"}
 
+# Events tied on a cut-off date carry a look past its planned size. Each history of sizes has its own bounds, which
+# take too long to solve for more looks, or more such events, than these.
+_MOST_LOOKS, _MOST_TIES = 5, 6
+
 
 class _Looks(NamedTuple):
     """[trial, look]: all that does not depend on the bounds."""
@@ -28,6 +32,8 @@ class _Looks(NamedTuple):
     n: Array
     size: Array  # in events, for a time to event
     z: Array
+    due_at: Array
+    enough: Array  # follow-up, for a verdict
 
 
 class FastGroupSequential(FastRule[SequentialSettings]):
@@ -53,7 +59,9 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         course = self._judged(looks)
         crossed = course.gave(*self.alarming)
         if self.settings.population is None:
-            return replace(course, at=np.where(crossed.cumsum(axis=1) > crossed, NEVER, course.at))
+            # A later look may fall due while the one that crosses is still waiting.
+            due_at = np.where(looks.due_at > course.first(*self.alarming)[:, None], NEVER, looks.due_at)
+            return replace(course, at=np.where(crossed.cumsum(axis=1) > crossed, NEVER, course.at), due_at=due_at)
         # A rule can outlast its crossing if only its population closes. It then takes no short look on the same data.
         decided = (crossed & (looks.size == looks.size[:, -1:]))[:, :-1].any(axis=1)
         if not decided.any():
@@ -71,22 +79,41 @@ class FastGroupSequential(FastRule[SequentialSettings]):
 
     @property
     def assumptions(self) -> Sequence[str]:
+        said = []
         if self.settings.futility and not self.settings.binding:
-            return [f"The futility bounds of {self.name} do not bind, but are obeyed, which lowers its type I error."]
-        return []
+            said += [f"The futility bounds of {self.name} do not bind, but are obeyed, which lowers its type I error."]
+        if self.protocol.endpoints[self.settings.endpoint].type == "time_to_event":
+            said += [
+                f"A look of {self.name} waits for routine contacts, as sites do not answer its request. Someone whose "
+                "outcome is missing is never heard of, and counts against `min_follow_up`."
+            ]
+        return said
+
+    @cached_property
+    def _histories(self) -> dict[tuple[int, ...], list[TakenLook]]:
+        return {(): []}
+
+    def _history(self, sizes: tuple[int, ...]) -> list[TakenLook]:
+        """The looks taken at these sizes, one for each column so far. Below 0, a column has none."""
+        if sizes not in self._histories:
+            before, short = self._history(sizes[:-1]), len(sizes) == len(self.planned)
+            look = [Schedule(self.settings, before).look_at(sizes[-1], START, short=short)] if sizes[-1] >= 0 else []
+            self._histories[sizes] = before + look
+        return self._histories[sizes]
 
     def _judged(self, looks: _Looks) -> Course:
-        at, n, size, z = looks
+        at, n, size, z, due_at, enough = looks
         upper, lower = (np.tile(it, (len(at), 1)) for it in zip(*map(_bounds, self.planned), strict=True))
-        before = (at[:, :-1] < NEVER).sum(axis=1)
-        short = (at[:, -1] < NEVER) & (size[:, -1] < self.settings.planned_size)
-        for taken, reached in set(zip(before[short].tolist(), size[short, -1].tolist(), strict=True)):
-            look = Schedule(self.settings, self.planned[:taken]).look_at(reached, START, short=True)
-            alike = short & (before == taken) & (size[:, -1] == reached)
-            upper[alike, -1], lower[alike, -1] = _bounds(look)
+        planned, taken = np.array([look.size for look in self.planned]), at < NEVER
+        ties = ((size - planned).clip(0) * taken).cumsum(axis=1)
+        size = np.where((ties <= _MOST_TIES) & (len(planned) <= _MOST_LOOKS), size, np.minimum(size, planned))
+        odd = np.flatnonzero((taken & (size != planned)).any(axis=1))
+        for trial, sizes in zip(odd, np.where(taken, size, -1)[odd].tolist(), strict=True):
+            history = self._history(tuple(sizes))
+            upper[trial, taken[trial]], lower[trial, taken[trial]] = zip(*map(_bounds, history), strict=True)
         verdicts = {
             "continue": np.array([look.safety_only for look in self.planned]),
-            NOT_EVALUABLE: np.isnan(z),
+            NOT_EVALUABLE: np.isnan(z) | ~enough,
             "benefit": z >= upper,
             "harm": (z <= -upper) & ("harm" in self.alarming),
             "futility": z <= lower,
@@ -94,31 +121,65 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         }
         verdict = np.select(list(verdicts.values()), list(verdicts), "continue")
         bounds = {"bound": upper, "futility_bound": lower}
-        return Course(
-            at, n, verdict, {"z": z} | {key: np.where(np.isinf(it), np.nan, it) for key, it in bounds.items()}
-        )
+        values = {"z": z} | {key: np.where(np.isinf(it), np.nan, it) for key, it in bounds.items()}
+        return Course(at, n, verdict, values, due_at=due_at)
 
     def _looks(self, people: Participants, not_before: Array | float = 0) -> _Looks:
         """`not_before` puts off a short last look."""
         settings, evidence = self.settings, Evidence(self.settings, people)
         at = reached_at(evidence.adds_at, [look.size for look in self.planned])
-        short_at = all_in_at(people, settings, evidence.members, evidence.settled_at)
-        short_at = np.maximum(short_at, np.maximum(evidence.counts_at.min(axis=1), not_before))
+        all_in = all_in_at(people, settings, evidence.members, evidence.settled_at)
+        short_at = np.maximum(all_in, np.maximum(evidence.counts_at.min(axis=1), not_before))
         short = at[:, -1] > short_at
         at = np.where(at > short_at[:, None], NEVER, at)
         at[short, -1] = short_at[short]
-        z = np.full(at.shape, np.nan)
+        due_at, cut_off = at, _finite(at)
+        if evidence.counts_events:
+            at, cut_off = self._waited(evidence, due_at, all_in, short)
+        z, enough = np.full(at.shape, np.nan), np.ones(at.shape, bool)
+        n = count_by(evidence.counts_at, evidence.members, at)
+        size = n.copy()
         for column, look in enumerate(self.planned):
+            now, until = at[:, column], cut_off[:, column]
+            if evidence.counts_events:
+                cut = evidence.follow_up.cut(_finite(now), until)
+                n[:, column], size[:, column] = cut.enrolled.sum(axis=1), cut.event.sum(axis=1)
+                enough[:, column] = evidence.follow_up.is_enough(_finite(now), until)
             if look.final and settings.final:
-                z[:, column], assumption_p = evidence.test(settings.final.analysis, at[:, column])
+                z[:, column], assumption_p = evidence.test(settings.final.analysis, now, until)
                 if settings.final.fallback:
                     fails = assumption_p < settings.final.assumption_level
-                    instead, _ = evidence.test(settings.final.fallback, np.where(fails, at[:, column], NEVER))
+                    instead, _ = evidence.test(settings.final.fallback, np.where(fails, now, NEVER), until)
                     z[fails, column] = instead[fails]
             elif not look.safety_only:
-                z[:, column], _ = evidence.test(OWN, at[:, column])
-        n = count_by(evidence.counts_at, evidence.members, at)
-        return _Looks(at, n, count_by(evidence.adds_at, evidence.members, at) if evidence.counts_events else n, z)
+                z[:, column], _ = evidence.test(OWN, now, until)
+        return _Looks(at, n, size, z, due_at, enough)
+
+    def _waited(self, evidence: Evidence, due_at: Array, all_in: Array, short: Array) -> tuple[Array, Array]:
+        """When each look is taken, and its cut-off. One whose ties reach the next size takes that size's column."""
+        follow_up, trials = evidence.follow_up, np.arange(len(due_at))
+        sizes, tests = np.array([(look.size, not look.safety_only) for look in self.planned]).T
+        at, cut_off = np.full(due_at.shape, NEVER), np.full(due_at.shape, -1.0)
+        latest, reached = np.full(len(trials), -1.0), np.zeros(len(trials), int)
+        for column, look in enumerate(self.planned):
+            taken = (due_at[:, column] < NEVER) & (reached < look.size) & ~(short & look.final)
+            due = np.where(taken, due_at[:, column], -1)
+            now = np.maximum(due, latest)
+            if not look.safety_only:
+                now = np.minimum(follow_up.ready_at(now, due, due > latest), np.maximum(all_in, now))
+            taken &= now < NEVER
+            size = follow_up.cut(_finite(now), due).event.sum(axis=1)
+            passed = (sizes > reached[:, None]) & (sizes <= size[:, None])
+            place = np.argmax(passed * (np.arange(1, len(sizes) + 1) + len(sizes) * tests), axis=1)
+            at[trials[taken], place[taken]], cut_off[trials[taken], place[taken]] = now[taken], due[taken]
+            latest, reached = np.where(taken, now, latest), np.where(taken, size, reached)
+        at[short, -1], cut_off[short, -1] = due_at[short, -1], _finite(due_at[short, -1])
+        return at, cut_off
+
+
+def _finite(moments: Array) -> Array:
+    """A look that is never taken is worked out before the trial began, when nobody counts."""
+    return np.where(moments < NEVER, moments, -1)
 
 
 def _bounds(look: TakenLook) -> tuple[float, float]:
