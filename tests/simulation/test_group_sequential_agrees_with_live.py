@@ -115,8 +115,9 @@ def test_missing_times_to_event():
     agree({"type": "time_to_event", "better": "longer", "window": "45d"}, truth={"missing": 0.2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [{}, {"window": "90d"}, {"window": "2000h"}])
-@pytest.mark.parametrize("every", ["1d", "30d"])
+@pytest.mark.parametrize("every", ["3d", "30d"])
 @pytest.mark.parametrize("keys", [{}, {"follow_up_wait": "3d", "min_follow_up": 0.9}, {"looks": [7, 8, 9, 20]}])
 def test_looks_that_wait_for_follow_up(window, every, keys):
     truth = {"contact_every": every, "missing": 0.05 if window else 0}

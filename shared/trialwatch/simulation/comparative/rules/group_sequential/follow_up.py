@@ -1,5 +1,6 @@
 """Times to event as the live rule sees them: cut off at a look's date, once it has waited for the next contacts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,10 +8,8 @@ import numpy as np
 
 from trialwatch.conduct.rules.group_sequential.completeness import NEARLY_ALL
 from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
-from trialwatch.protocol.calendar import day_of, start_of
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import DAY, NEVER, Participants, ticks
-from trialwatch.simulation.timing import START
 
 
 class Cut(NamedTuple):
@@ -35,11 +34,11 @@ class FollowUp:
     every: float
     contacts_end: float  # this long after enrolment
     window: float
-    since_midnight: float | None  # at the start of the trial, if time is counted in calendar days
+    day_of: Callable[[Array], Array] | None  # if time is counted in calendar days
 
     @classmethod
     def of(cls, settings: SequentialSettings, people: Participants, members: Array, control: Array) -> "FollowUp":
-        name, zone = settings.endpoint, people.protocol.zone
+        name = settings.endpoint
         endpoint = people.protocol.measured[name]
         return cls(
             settings,
@@ -50,7 +49,7 @@ class FollowUp:
             people.contact_every[name],
             ticks(endpoint.opens) if endpoint.window else NEVER,
             ticks(endpoint.window) if endpoint.window else NEVER,
-            ticks(START - start_of(day_of(START, zone), zone)) if endpoint.in_days else None,
+            people.day_of if endpoint.in_days else None,
         )
 
     def cut(self, now: Array, cut_off: Array) -> Cut:
@@ -68,7 +67,7 @@ class FollowUp:
         return np.asarray(self._completeness(self.cut(now, cut_off)) >= self.settings.min_follow_up)
 
     def ready_at(self, start: Array, cut_off: Array, fresh: Array) -> Array:
-        """When a look that begins to wait at `start` is taken. The first report after a cut-off is all that it needs."""
+        """When a look that waits from `start` is taken. It needs each participant's first report after that."""
         cut, patience = self.cut(start, cut_off), ticks(self.settings.follow_up_wait)
         awaited = self._owed(cut) > cut.time
         prompt = fresh & (self._completeness(cut) >= max(NEARLY_ALL, self.settings.min_follow_up))
@@ -104,4 +103,4 @@ class FollowUp:
         return np.asarray(np.minimum(*shares))
 
     def _date(self, moments: Array) -> Array:
-        return moments if self.since_midnight is None else np.floor((moments + self.since_midnight) / DAY) * DAY
+        return self.day_of(moments) * DAY if self.day_of else moments

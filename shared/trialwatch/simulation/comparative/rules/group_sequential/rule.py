@@ -54,7 +54,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         return looks
 
     def run(self, people: Participants, leader: Course | None) -> Course:
-        key = self.settings.model_dump_json(exclude=_BOUND_KEYS)
+        key = repr(self.settings.model_dump(exclude=_BOUND_KEYS))
         looks = people.remember(key, lambda: self._looks(people))
         course = self._judged(looks)
         crossed = course.gave(*self.alarming)
