@@ -247,7 +247,7 @@ def test_an_upgrade_gives_a_table_that_was_called_futile_its_right_verdict():
     rows = table()
     fold = Fold(protocol(), events_of(rows), as_released=True)
     old, new = fold.looks, fold.upgrade()
-    assert (old[0].verdict, new[0].verdict, new[0].supersedes) == ("futility", "benefit", old[0].id)
+    assert (old[0].verdict, new[0].verdict, new[0].supersedes) == ("futility", "continue", old[0].id)
     assert [it.values["z"] for it in new] == [z_at(rows, cut_off_of(rows, target)) for target in (40, 70)]
     assert "follow_up_to_cut_off" in new[0].corrections
 
