@@ -19,7 +19,7 @@ _MUCH_LATER = timedelta(days=7)
 def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution]:
     census, gate = state.census, state.gate
     return [
-        *_spellings([*census.sites, *gate.active_sites, *gate.halted_sites]),
+        *_spellings([*census.sites, *state.balance.sites, *gate.active_sites, *gate.halted_sites]),
         *_clusters(census),
         *_redesigns(census),
         *_periods(census),
