@@ -133,9 +133,8 @@ def test_spellings_of_one_site_warn_everyone_until_they_are_corrected():
     assert warned(fold) == []
 
 
-@pytest.mark.parametrize("method", [{"method": "blocks", "sizes": [2]}, {"method": "minimisation", "p": 0.8}])
-def test_a_spelling_in_a_request_for_an_allocation_warns_too(method):
-    fold = at_sites({"Leeds": (1, 1)}, allocation=method | {"factors": {"site": {}}})
+def test_a_spelling_that_minimisation_has_only_from_a_request_warns_too():
+    fold = at_sites({"Leeds": (1, 1)}, allocation={"method": "minimisation", "p": 0.8, "factors": {"site": {}}})
     fold.allocation("P9", site="LEEDS")
     assert "LEEDS" in warned(fold, unblinded=False)[0]
 

@@ -34,12 +34,6 @@ class Balance:
     moments: dict[str, dict[str, Moments]] = field(default_factory=dict)  # by factor and arm
     strata: Shelf[Stratum] = field(default_factory=Shelf)  # with blocks, these take the place of `counts`
 
-    @property
-    def sites(self) -> list[str]:
-        """Those that it balances over, including any named only in a request for an allocation."""
-        strata = map(json.loads, self.counts.get(_STRATUM, {}))
-        return [*self.counts.get(SITE, {}), *(levels[SITE] for levels in strata if SITE in levels)]
-
     def start_blocks_afresh(self) -> None:
         """Or a new arm or ratio would be made up for at once, in a long run that sites could predict."""
         for name, stratum in list(self.strata.items()):

@@ -7,6 +7,7 @@ from datetime import timedelta
 from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, Caution, listed, one_arm_a_site
 from trialwatch.conduct.census import Census
 from trialwatch.conduct.state import TrialState
+from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import quoted
 from trialwatch.stats.clustering import clustering
@@ -19,7 +20,7 @@ _MUCH_LATER = timedelta(days=7)
 def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution]:
     census, gate = state.census, state.gate
     return [
-        *_spellings([*census.sites, *state.balance.sites, *gate.active_sites, *gate.halted_sites]),
+        *_spellings([*census.sites, *state.balance.counts.get(SITE, {}), *gate.active_sites, *gate.halted_sites]),
         *_clusters(census),
         *_redesigns(census),
         *_periods(census),

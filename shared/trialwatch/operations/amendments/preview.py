@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from copy import deepcopy
+from dataclasses import replace
 
 import yaml
 from pydantic import BaseModel, Field
@@ -30,7 +31,9 @@ class Preview(BaseModel):
 def preview_of(trial: Trial, new: Protocol, differences: list[Change]) -> Preview:
     changed = [name for name, rule in new.rules.items() if rule != trial.protocol.rules.get(name) and not rule.retired]
     open_label = [name for name in changed if name in trial.rules and new.rules[name].audience == SEES_OPEN_LABEL]
-    before, after = (status_of(it, open_label).rules for it in (trial, Trial(new, deepcopy(trial.snapshot()))))
+    state = trial.snapshot()
+    amended = Trial(new, replace(state, memories=deepcopy(state.memories)))  # it is only read
+    before, after = (status_of(it, open_label).rules for it in (trial, amended))
     unstarted = Trial(new).rules
     return Preview(
         changes=differences,
