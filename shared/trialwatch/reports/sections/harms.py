@@ -10,7 +10,7 @@ from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections.counting import NOTHING, OF_ENROLLED, by_column, shares, tally
-from trialwatch.reports.wording import shown
+from trialwatch.reports.wording import day, shown
 
 _GRADES = {grade: f"Grade {grade}" for grade in range(1, 6)} | {0: "No grade given"}
 _IRREGULARITIES = {
@@ -100,7 +100,7 @@ def _listing(dossier: Dossier, serious: list[tuple[Case, AdverseEvent]]) -> Tabl
     rows = []
     for case, it in serious:
         onset = date_of(it, dossier.protocol.zone)
-        row = [onset.isoformat(), it.term, *map(shown, (it.grade, it.relation, it.expected, it.outcome))]
+        row = [day(onset), it.term, *map(shown, (it.grade, it.relation, it.expected, it.outcome))]
         rows.append((onset, row + ([case.id, dossier.label(case.group)] if dossier.by_group else [])))
     return Table("Every serious event", header, [row for _, row in sorted(rows)], numeric=False)
 
