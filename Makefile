@@ -19,6 +19,7 @@ lint: $(READY)
 # DATA is the International Stroke Trial extract; docs/benchmarks.md says what that is.
 bench: $(READY)
 	PYTHONPATH=tests:benchmarks $(BIN)/python -m load
+	PYTHONPATH=tests $(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/looks.py
 	$(if $(DATA),PYTHONPATH=tests $(BIN)/python benchmarks/real_trial.py $(DATA))
 	PYTHONPATH=tests $(BIN)/python benchmarks/inspection.py

@@ -10,6 +10,7 @@ from trialwatch.conduct.inputs import ActionTaken, Input, Tick, Upgrade
 from trialwatch.conduct.outputs import Decision, Output
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.rules.efficacy import EfficacySettings
+from trialwatch.conduct.rules.group_sequential.as_of import known_on
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
@@ -47,9 +48,9 @@ def replay(
     outputs: list[Output] = []
     approving = next((it for it in trial.active_rules if isinstance(it, DoseRule)), None)
     trial.state.importing = True
-    for event in (it for it in events if as_of is None or it.occurred_at <= as_of):
+    for event in events if as_of is None else known_on(as_of, list(events), protocol):
         if approving and isinstance(event, Enrolment):
-            outputs += trial.advance_to(event.occurred_at)
+            outputs += trial.advance_for(event)
             outputs += _approve(trial, approving)
         outputs += trial.apply(event, event.occurred_at)
     outputs += trial.apply(Tick(importing=False), trial.state.now)

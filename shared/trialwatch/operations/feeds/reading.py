@@ -51,6 +51,10 @@ class Reader:
         harmless = {source.participant.column, *self._of_harms, *(it.name for it in fields)}
         harmless |= _columns(layout.screening, "result", "reason")
         results = {it.value.name for it in layout.measures} | ({layout.assigned.name} if protocol.arms else set())
+        # Where the last contact has a column of its own, which date is filled in tells the outcome.
+        for way in (way for measure in layout.measures for way in measure.ways):
+            if way.timing and way.timing.last_contact:
+                results |= {way.timing.last_contact.name, *([way.date.name] if way.timing.stated.last_contact else [])}
         self._harmless = harmless - results - _columns(layout.samples, "occurred_at")
 
     def map(self, record: Record) -> Mapped:
