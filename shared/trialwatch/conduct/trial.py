@@ -10,20 +10,20 @@ from trialwatch.conduct.amendments import note_amendment
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.gate import Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
-from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, queries_after_lock
+from trialwatch.conduct.lock import AFTER_LOCK, lock_notices
 from trialwatch.conduct.mending import Mending
-from trialwatch.conduct.misdating import FAR, is_leap, leap_notice, leap_queries
+from trialwatch.conduct.misdating import FAR, is_leap, leap_notice
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.panel import Panel
-from trialwatch.conduct.queries import set_queries
 from trialwatch.conduct.randomiser import Balance
 from trialwatch.conduct.reporting import Reporting
-from trialwatch.conduct.roster import Archive, Participant, Roster, move
+from trialwatch.conduct.review import earliest, review, review_after_lock
+from trialwatch.conduct.roster import Archive, Participant, Roster
 from trialwatch.conduct.rules.base import AnyRule, Surroundings
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.errata import ERRATA
-from trialwatch.protocol.events import Enrolment, Event, Screening
+from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
 
@@ -79,12 +79,12 @@ class Trial:
 
     def next_window_at(self) -> datetime | None:
         """When a window or deadline next ends. Unlike reminders, these run out."""
-        return _earliest(self.roster.next_due_at(), None if self.state.gate.locked else self._panel.due_at())
+        return earliest(self.roster.next_due_at(), None if self.state.gate.locked else self._panel.due_at())
 
     def next_due_at(self) -> datetime | None:
         """When time alone will next change something."""
         reminder = None if self.state.gate.locked else self.state.reminders.due_at(self.protocol.clocks)
-        return _earliest(self.next_window_at(), reminder)
+        return earliest(self.next_window_at(), reminder)
 
     @property
     def active_rules(self) -> list[AnyRule]:
@@ -181,41 +181,15 @@ class Trial:
 
     def _review(self, reporting: Reporting, cause: str | None) -> None:
         """Bring everything that depends on one participant into line with their chart."""
-        state, participant, chart = self.state, reporting.participant, reporting.chart
+        participant, chart = reporting.participant, reporting.chart
         self._outputs += reporting.follow_up()
-        if state.gate.locked:
-            self._review_after_lock(reporting, cause)
+        if self.state.gate.locked:
+            self._outputs += review_after_lock(self._surroundings, reporting, cause)
             return
         if chart.enrolment and not participant.enrolled:
             self._meet_demand(cause)
-            self.admission.admit(participant, chart.enrolment)
-            state.reminders.reviewed_at = state.reminders.reviewed_at or chart.enrolment.occurred_at
-        state.enrolled += bool(chart.enrolment) - participant.enrolled
-        participant.enrolled_at = chart.enrolment.occurred_at if chart.enrolment else None
-        self.admission.rebalance(participant, chart.enrolment)
-        state.census.place(participant.seat, chart.enrolment, self.protocol)
-        screening = next(reversed(chart.standing.of(Screening)), None)
-        move(state.screening, _result(participant.screening), _result(screening))
-        participant.screening = screening
-        participant.left = chart.withdrawn or bool(screening and not screening.goes_on and not chart.enrolment)
-        self.admission.watch(participant)
-        participant.report_due_at = reporting.earliest_deadline()
-        self.roster.put(participant, _earliest(chart.changes_at, reporting.changes_at()))
-        queries = [*chart.queries, *self.admission.deviations(participant, chart), *reporting.queries()]
-        queries += leap_queries(participant.events.facts, state.leaps) if state.leaps else ()
-        site = next((fact.site for fact in (chart.enrolment, screening) if fact and fact.site), None)
-        self._outputs += set_queries(state, participant, queries, site, cause)
-        self._outputs += reporting.reminders()
+        self._outputs += review(self._surroundings, self.admission, reporting, cause)
         self._outputs += self._panel.consult(methodcaller("observe", participant, chart), cause)
-
-    def _review_after_lock(self, reporting: Reporting, cause: str | None) -> None:
-        participant = reporting.participant
-        sites = (fact.site for fact in reporting.chart.facts if isinstance(fact, Enrolment | Screening))
-        site = participant.site or next(filter(None, sites), None)
-        participant.report_due_at = reporting.earliest_deadline()
-        self.roster.put(participant, reporting.changes_at())
-        self._outputs += set_queries(self.state, participant, queries_after_lock(reporting), site, cause)
-        self._outputs += reporting.reminders()
 
     def _act(self, action: Action, role: Role) -> None:
         gate = self.state.gate
@@ -325,11 +299,3 @@ class Trial:
     def _drain(self) -> list[Output]:
         outputs, self._outputs = self._outputs, []
         return outputs
-
-
-def _earliest(*moments: datetime | None) -> datetime | None:
-    return min(filter(None, moments), default=None)
-
-
-def _result(screening: Screening | None) -> list[str]:
-    return [screening.result] if screening else []
