@@ -107,7 +107,7 @@ CASES = {
     "sites-in-blocks": Case((10, 1_000), Subject.enrolment_at_a_new_site, Subject.enrolment, BLOCKS),
     "sites-in-minimisation": Case((10, 1_000), Subject.enrolment_at_a_new_site, Subject.enrolment, MINIMISED),
     "adverse-events": Case((10, 2_000), Subject.adverse_event, Subject.adverse_event),
-    "outcomes": Case((10, 2_000), Subject.outcome, Subject.outcome),
+    "outcomes": Case((10, 200), Subject.outcome, Subject.outcome),
 }
 
 
