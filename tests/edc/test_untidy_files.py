@@ -6,6 +6,7 @@ import json
 import pytest
 from openpyxl import Workbook
 
+from support.odm import element, form, group, item, odm, subject
 from support.trials import two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.files import read_events
@@ -103,3 +104,30 @@ def test_what_a_workbook_does_not_show_is_told():
     assert any("'Sheet Copy'" in it for it in read(workbook(lambda sheet: sheet.parent.copy_worksheet(sheet))).notes)
     assert "line 2: column dlt: the cells D2:D3 are merged" in refusal(workbook(lambda it: it.merge_cells("D2:D3")))
     assert outcomes(workbook(lambda sheet: sheet.cell(2, 4, "#NULL!"))) == {"2": False}
+
+
+@pytest.mark.parametrize(
+    ("column", "live", "gone"),
+    [("Subject Status", "available", "removed"), ("deleted", "0", "1"), ("RecordActive", "1", "0")],
+)
+def test_rows_that_a_column_marks_as_removed_are_told_of(column, live, gone):
+    text = f"participant,arm,{column}\n1,drug,{live}\n2,drug,{gone}\n"
+    assert any(f"{column!r} seems to mark as removed: 1, the first on line 3" in note for note in read(text).notes)
+
+
+def test_an_accent_written_apart_from_its_letter_is_the_same_code():
+    mapped = {"dlt": {"column": "dlt", "codes": {"s\u00ed": True, "0": False}}}
+    assert outcomes(TABLE.replace("70,1", "70,si\u0301"), endpoints=mapped) == {"1": True, "2": False}
+
+
+def test_an_odm_item_in_two_units_is_told_of():
+    def weighed(key, unit):
+        return subject(
+            key, form("F", group("G", item("age", "70", element("MeasurementUnitRef", MeasurementUnitOID=unit))))
+        )
+
+    assert any(
+        "several units, which are not converted: age." in it
+        for it in read(odm(weighed("1", "y"), weighed("2", "mo"))).notes
+    )
+    assert not any("units" in it for it in read(odm(weighed("1", "y"), weighed("2", "y"))).notes)

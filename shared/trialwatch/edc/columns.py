@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from string import ascii_lowercase
 from typing import Any
+from unicodedata import normalize
 
 from trialwatch.edc.delimited import folded
 from trialwatch.protocol.fields import Scalar
@@ -49,16 +50,21 @@ def reader_of(
 def chooser(options: Mapping[str, Scalar], what: str) -> Parser:
     loosely: dict[str, list[Scalar]] = {}
     for name, value in options.items():
-        loosely.setdefault(code_of(name), []).append(value)
+        loosely.setdefault(_loose(name), []).append(value)
 
     def choose(cell: str) -> Scalar:
         if cell in options:
             return options[cell]
-        if len(set(values := loosely.get(code_of(cell), []))) == 1:
+        if len(set(values := loosely.get(_loose(cell), []))) == 1:
             return values[0]
         raise ValueError(f"{not_among(cell, what, options)} (or map it under `codes` or `missing` in `sources`)")
 
     return choose
+
+
+def _loose(text: str) -> str:
+    """macOS can write an accent apart from its letter."""
+    return code_of(normalize("NFC", text))
 
 
 def parser_for(variable: Variable, number: Parser) -> Parser:

@@ -1,7 +1,6 @@
 """Finds the header and the rows in delimited text, however it was saved."""
 
 import io
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -99,12 +98,12 @@ def _first_lines(text: str, delimiter: str) -> Iterator[Row]:
 
 def _rows_below(text: str, delimiter: str, header: Row, notes: list[str], _: Mapping[int, Kind]) -> Iterator[Row]:
     notes.clear()
-    others = list(respellings(text, delimiter))
-    if others and not _is_sound(text, delimiter, header):
-        for other, note in others:
-            if _is_sound(other, delimiter, header):
-                notes.append(note)
-                return _fitted_rows(other, delimiter, header, notes)
+    for tried, (other, note) in enumerate(respellings(text, delimiter)):
+        if not tried and _is_sound(text, delimiter, header):
+            break
+        if _is_sound(other, delimiter, header):
+            notes.append(note)
+            return _fitted_rows(other, delimiter, header, notes)
     return _fitted_rows(text, delimiter, header, notes)
 
 
@@ -124,22 +123,26 @@ def _fitted_rows(text: str, delimiter: str, header: Row, notes: list[str]) -> It
         quotes.check(header.line, names, lines)
     if len(names) != width:
         raise StrayQuote("joins the header to what follows", lines, header.line)
-    lengths, firsts = Counter[int](), dict[int, int]()
+    lengths, firsts = {width: 0}, dict[int, int]()
     for line, written, lines in records:
         if len(lines) > 1 or len(written) != width or '\\"' in lines[0]:
             quotes.check(line, written, lines)
-        cells = [cell.strip() for cell in written]
+        cells = list(map(str.strip, written))
         if not any(cells) or cells == header.cells:
             continue
-        lengths[len(cells)] += 1
-        if len(cells) != width:
+        if len(cells) == width:
+            lengths[width] += 1
+        else:
+            lengths[len(cells)] = lengths.get(len(cells), 0) + 1
             firsts.setdefault(len(cells), line)
             if any(cells[width:]):
-                raise _too_long(width, line, numbered=len(cells) == width + 1 and cells[0] == "1" and len(lengths) == 1)
+                raise _too_long(
+                    width, line, numbered=len(cells) == width + 1 and cells[0] == "1" and not lengths[width]
+                )
             cells = (cells + [""] * width)[:width]
         yield Row(line, cells)
     # Rows may all end with a separator. One that alone does has had its cells pushed along.
-    usual = max(width, min(lengths, key=lambda it: (-lengths[it], it), default=width))
+    usual = max(width, min(lengths, key=lambda it: (-lengths[it], it)))
     if longer := [line for length, line in firsts.items() if length > usual]:
         raise _too_long(width, min(longer))
     named = max(index for index, name in enumerate(header.cells, 1) if name)

@@ -18,6 +18,7 @@ from trialwatch.edc.misfits import refuse_other_formats, why_no_header
 from trialwatch.edc.odm import read_odm
 from trialwatch.edc.records import Extract
 from trialwatch.edc.redcap import is_redcap, read_redcap
+from trialwatch.edc.removed_rows import noting_removed_rows
 from trialwatch.edc.sdtm import is_sdtm, read_sdtm, with_defaults
 from trialwatch.protocol.documents import decode
 from trialwatch.protocol.events import EVENT_TYPES, Event
@@ -85,7 +86,7 @@ def _workbook(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
         opened = _sdtm(sheet_as_csv(table), _in_utf8(sources), protocol)
     else:
         opened = _table(table, sources, protocol) or _redcap(sheet_as_csv(table), _in_utf8(sources), protocol)
-    theirs = () if opened.content is table else table.notes  # a table's reader passes on its own
+    theirs = () if isinstance(opened.content, Table) else table.notes  # a table's reader passes on its own
     return replace(opened, notes=(f"The sheet {quoted(table.sheet)} was read.", *theirs))
 
 
@@ -108,7 +109,7 @@ def _table(table: Table, sources: Sources, protocol: Protocol) -> Opened | None:
         and (source.chooses_places or not _has_participant(source, table))
     ):
         return None
-    return Opened(name, source, table)
+    return Opened(name, source, noting_removed_rows(table))
 
 
 def _json(text: str, sources: Sources, protocol: Protocol) -> Opened:

@@ -5,6 +5,7 @@ from trialwatch.edc.odm.places import share_dates
 from trialwatch.edc.odm.reader import Reader
 from trialwatch.edc.odm.vocabulary import LEVELS
 from trialwatch.edc.records import Extract
+from trialwatch.protocol.problems import clipped
 from trialwatch.protocol.sources import Source
 
 _PARTS = dict(zip(LEVELS, ("subjects", "events", "forms", "rows", "items"), strict=True))
@@ -26,4 +27,8 @@ def read_odm(content: bytes, source: Source) -> Extract:
         notes.append(f"Uploaded files that were passed over: {reader.uploads}.")
     if removed := [f"{name} {reader.marked_removed[it]:,}" for it, name in _PARTS.items() if reader.marked_removed[it]]:
         notes.append(f"Marked as removed in the file, and so left out: {', '.join(removed)}.")
+    if mixed := sorted(clipped(item) for item, units in reader.units.items() if len(units) > 1):
+        notes.append(
+            f"Items in several units, which are not converted: {', '.join(mixed)}. Map only items with one unit."
+        )
     return Extract(records, notes=notes)

@@ -1,7 +1,7 @@
 """Follows an ODM file's elements, and applies each change to its subject's casebook."""
 
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -47,6 +47,7 @@ class Reader:
         self.snapshot = True
         self.uploads = 0
         self.marked_removed = Counter[str]()  # by kind of element
+        self.units = defaultdict[str, set[str]](set)  # by item
         self.redcap: RedcapLayout | None = None
         self._id_column = folded(id_column)
         self._stream = Stream(self._opened, self._closed)
@@ -55,7 +56,7 @@ class Reader:
         self._is_id: dict[str, bool] = {}
         self._users: dict[str, str] = {}
         self._audits: dict[str, Audit] = {}
-        self._study = self._user = self._form_oid = ""
+        self._study = self._user = self._form_oid = self._item_oid = ""
         self._book = Casebook("", "", 0)
         self._place = Place()
         self._cells: dict[str, str] | None = None
@@ -186,7 +187,8 @@ class Reader:
             element.scope = Scope(*self._place)
 
     def _item(self, element: _Element, tag: str, attributes: Attributes) -> None:
-        oid = sys.intern(self._required(attributes, "ItemOID"))
+        oid = self._item_oid = sys.intern(self._required(attributes, "ItemOID"))
+        self._in_unit(element, attributes)
         if reference := attributes.get("AuditRecordID"):
             element.audit = self._audits.setdefault(reference, Audit())  # filled in when its record comes, later
         if element.transaction == "Context" or self._open[-1].transaction == "Remove":
@@ -228,6 +230,8 @@ class Reader:
         match element.kind:
             case "ClinicalData":
                 self._study = attributes.get("StudyOID", "").strip()
+            case "MeasurementUnitRef":
+                self._in_unit(element, attributes)
             case "SiteRef":
                 self._at_site(attributes.get("LocationOID", "").strip())
             case "MetaDataVersion" if self.redcap:
@@ -253,6 +257,10 @@ class Reader:
                 user = self._user_name(attributes.get("UserID", ""))
                 reason, time = attributes.get("ReasonForChange", ""), attributes.get("DateTimeStamp", "")
                 self._book.audits.append(Audit(user, reason, time))
+
+    def _in_unit(self, element: _Element, attributes: Attributes) -> None:
+        if (unit := attributes.get("MeasurementUnitOID")) and not element.is_gone:
+            self.units[self._item_oid].add(unit)
 
     def _name_user(self, name: str) -> None:
         if name:

@@ -29,6 +29,7 @@ PARENTS = {
     "FormData": ("StudyEventData", "SubjectData"),
     "ItemGroupData": ("FormData",),
     "ItemData": ("ItemGroupData",),
+    "MeasurementUnitRef": ("ItemData",),
     "AuditRecords": ("ClinicalData",),
     "AuditRecord": (*LEVELS, "AuditRecords"),
     "UserRef": ("AuditRecord",),
