@@ -1,6 +1,6 @@
 """Whether an event costs more as one thing about a trial grows: processor time at a large size, over a small one.
 
-It runs the whole service in this process, on SQLite. Name some of the cases to run only those.
+It runs the service in this process, on SQLite and without HTTP. Name some of the cases to run only those.
 """
 
 import random
@@ -16,6 +16,9 @@ from statistics import median
 
 from support.harness import Harness
 from support.trials import Events, efficacy, safety, two_arms
+from trialwatch.operations.access import authenticate
+from trialwatch.operations.intake import post_events
+from trialwatch.operations.steering import allocate
 
 ROUNDS = 5
 IN_A_BATCH, SINGLY = 100, 20
@@ -27,8 +30,10 @@ class Subject:
     """A simulated trial with one participant enrolled, and its site."""
 
     def __init__(self, harness, protocol):
-        self.harness, self.api, self.events = harness, harness.trial(protocol), Events()
-        self.api.member("site", site="S0")
+        self.harness, self.service, self.events = harness, harness.service, Events()
+        trial = harness.trial(protocol)
+        tokens = {"edc": trial.member("edc")["token"], "site": trial.member("site", site="S0")["token"]}
+        self.callers = {role: authenticate(self.service, trial.id, token) for role, token in tokens.items()}
         self.person = self.events.enrol(arm="drug", site="S0")
         self.draw, self.numbers, self.last = random.Random(1), count(1), None
         self.people, self.sent = [], 0
@@ -38,13 +43,12 @@ class Subject:
         events, self.sent = self.events[self.sent :], len(self.events)
         started = time.process_time()
         for start in range(0, len(events), at_once):
-            self.api.post(events[start : start + at_once], who)
+            post_events(self.service, self.callers[who], events[start : start + at_once])
             self.harness.work()
         return (time.process_time() - started) / len(events)
 
     def allocation(self):
-        number = next(self.numbers)
-        self.api.must(201, "POST", "allocations", "edc", json={"participant": f"A{number}", "site": "S0"})
+        allocate(self.service, self.callers["site"], {"participant": f"A{next(self.numbers)}"})
 
     def enrolment(self):
         self.events.enrol(arm=self.draw.choice(ARMS), site="S0")

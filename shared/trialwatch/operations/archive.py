@@ -12,6 +12,7 @@ from sqlmodel import Session, col
 
 from trialwatch.conduct.basis import places_of
 from trialwatch.conduct.roster import Archive, ArchiveUnavailable, Look, Participant, Timer
+from trialwatch.conduct.rules.group_sequential.pages import with_views
 from trialwatch.conduct.state import STATE_FORMAT, TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.bulk import among, insert_rows
@@ -134,7 +135,7 @@ def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
 
 
 def save_day(session: Session, evaluation: Evaluation, trial: Trial, day: date) -> None:
-    state = _STATE.dump_json(trial.snapshot())
+    state = _STATE.dump_json(with_views(trial.snapshot(), trial.rules.values()))
     row = {"trial": evaluation.trial, "day": day, "protocol_seq": evaluation.protocol_seq, "state": state}
     insert_rows(session, DayRecord, [row], replace=True)
 
