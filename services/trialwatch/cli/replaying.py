@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime, time, tzinfo
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,7 @@ class Replaying:
     cut: str | None = None
 
     def fold(self, protocol: Protocol) -> Replay:
-        moment = _moment(self.as_of) if self.as_of else None
+        moment = _moment(self.as_of, protocol.zone) if self.as_of else None
         if export := next(filter(_is_export, self.paths), None):
             return self._fold_export(protocol, export, moment)
         if self.cut:
@@ -101,10 +101,10 @@ def _place_of(cut: str, export: Path) -> int:
     return places[cut]
 
 
-def _moment(text: str) -> datetime:
+def _moment(text: str, zone: tzinfo) -> datetime:
     try:
         with suppress(ValueError):
-            text = datetime.combine(date.fromisoformat(text), time.max, UTC).isoformat()
+            text = datetime.combine(date.fromisoformat(text), time.max, zone).isoformat()
         return parse_instant(text)
     except ValueError as error:
         raise InvalidInput(f"--as-of: {error}") from None
@@ -119,6 +119,8 @@ def _describe(result: Replay) -> None:
     for name, rule in status.rules.items():
         coming = f" (next look at {rule.next_look_at})" if rule.next_look_at else ""
         say(f"{name} as it stands{coming}: {rule.reason}")
+        if rule.in_force:
+            say(rule.in_force.sentence)
     for warning in status.warnings:
         say(f"Warning: {warning}")
     if status.queries:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.rules.dose.in_force import DoseInForce
 from trialwatch.conduct.rules.dose.settings import DoseSettings
 from trialwatch.plots.evidence import Evidence
 from trialwatch.plots.plot import Plot
@@ -41,8 +42,11 @@ def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
     if not charts:
         return None
     doses, marks = [_dose_of(chart) for chart in charts], [_mark(settings, chart, evidence.locked) for chart in charts]
-    levels, latest = range(1, max(len(evidence.protocol.doses), *doses) + 1), evidence.latest
-    advised = latest.values.get("next_dose") if latest else None
+    levels, in_force = (
+        range(1, max(len(evidence.protocol.doses), *doses) + 1),
+        evidence.now.in_force if evidence.now else None,
+    )
+    pointers = _pointers(evidence, in_force)
     closed = _closed(evidence, levels)
 
     def draw(figure: "Figure") -> None:
@@ -59,13 +63,8 @@ def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
         for mark in sorted(points, key=lambda mark: mark.label):
             xs, ys = zip(*points[mark], strict=True)
             axes.plot(xs, ys, linestyle="none", ms=size, mew=min(1.3, size / 5), label=mark.label, **mark.style)
-        if advised:
-            style: dict[str, Any] = {
-                "marker": ">",
-                "color": GREEN,
-                "mfc": "white" if latest and latest.provisional else GREEN,
-            }
-            axes.plot(count + 0.05 * places + 0.5, advised, linestyle="none", label="Dose last advised", **style)
+        for mark, at in pointers.items():
+            axes.plot([count + 0.05 * places + 0.5] * len(at), at, linestyle="none", label=mark.label, **mark.style)
         axes.set(
             xlim=(0, 1.08 * places + 1), ylim=(0.5, levels[-1] + 0.5), xlabel="Participants, in order of enrolment"
         )
@@ -73,14 +72,29 @@ def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
         whole_ticks(axes, "x")
         add_legend(figure)
 
-    height = 1.2 + 0.3 * max(len(levels), 5) + 0.11 * len(set(marks))
-    return Plot("The dose path", _sentence(settings, charts, doses, marks), draw, height)
+    height = 1.2 + 0.3 * max(len(levels), 5) + 0.11 * (len(set(marks)) + len(pointers) // 2)
+    said = _sentence(settings, charts, doses, marks)
+    return Plot("The dose path", f"{said} {in_force.headline}" if in_force else said, draw, height)
 
 
 def dose_name(protocol: Protocol, level: int) -> str:
     """The level by which decisions speak of a dose, with its label unless that says the same."""
     label = protocol.doses[level - 1] if level <= len(protocol.doses) else str(level)
     return label if label.split()[-1:] == [str(level)] else f"{level}: {label}"
+
+
+def _pointers(evidence: Evidence, in_force: DoseInForce | None) -> dict[Mark, list[int]]:
+    """What follows the path. A plot of a past decision knows only what the rule advised then."""
+    if in_force is None:
+        advised = evidence.latest.values.get("next_dose") if evidence.latest else None
+        return {Mark("Dose that the rule advised", ">", GREY, "none"): [advised]} if advised else {}
+    pointers = {}
+    if doses := [in_force.dose] if in_force.dose else in_force.drawn_from:
+        label, on_offer = "Dose in force" if in_force.dose else "Open for expansion", in_force.enrolling == "yes"
+        pointers[Mark(label if on_offer else f"{label}; paused", ">", GREEN, "full" if on_offer else "none")] = doses
+    if in_force.overruled and in_force.overruled.dose:
+        pointers[Mark("Advice overruled", ">", GREY, "none")] = [in_force.overruled.dose]
+    return pointers
 
 
 def _dose_of(chart: Chart) -> int:

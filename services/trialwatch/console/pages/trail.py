@@ -7,6 +7,7 @@ from fastapi import APIRouter, Response
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.errors import NotFound
+from trialwatch.operations.overview.decisions import read_dose_in_force
 from trialwatch.operations.trail.dates import Day, end_of, start_of
 from trialwatch.operations.trail.decisions import CountedRequest, list_counted, trace_decision
 from trialwatch.operations.trail.entries import read_entry
@@ -77,7 +78,8 @@ def decision(visit: InTrial, id: Label, cursor: Label | None = None) -> Response
     with form.catching():
         request = CountedRequest(id=id, cursor=cursor, limit=_PARTICIPANTS_A_PAGE)
         counted = list_counted(visit.service, visit.caller, request)
-    return _page(visit, "decision", form, traced=traced, counted=counted)
+    in_force = read_dose_in_force(visit.service, visit.caller)
+    return _page(visit, "decision", form, traced=traced, counted=counted, in_force=in_force)
 
 
 @router.get("/day")

@@ -11,6 +11,7 @@ from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
+from trialwatch.conduct.rules.dose.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, ParticipantRecord
@@ -43,6 +44,7 @@ class Desk:
     outlook: Outlook
     pending: list[Allocation] = field(default_factory=list)
     withdrawn: list[str] = field(default_factory=list)  # whose allocation was lately taken back; never what it was
+    in_force: DoseInForce | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +76,8 @@ def read_desk(service: Service, caller: Caller) -> Desk:
         with as_it_stands(service, caller) as (trial, log):
             pending = [it for it in trial.state.allocations.values() if it.site == caller.site]
             withdrawn = _withdrawn(trial, log, caller, since=service.now() - _WARN_FOR)
-            return Desk(outlook_of(trial, caller.site), pending, withdrawn)
+            in_force = next(filter(None, map(dose_in_force, trial.active_rules)), None)
+            return Desk(outlook_of(trial, caller.site), pending, withdrawn, in_force)
     except Rebuilding as refusal:
         return Desk(Outlook(str(refusal)))
 
@@ -145,14 +148,14 @@ def standing_of(chart: Chart, screening: str | None) -> str:
 def due_from(chart: Chart) -> Iterator[Due]:
     if chart.enrolment is None or chart.withdrawn:
         return
-    start = chart.enrolment.occurred_at
     for name, endpoint in sorted(chart.protocol.measured.items(), key=lambda it: it[1].closes or timedelta.max):
         if chart.value(name) is not None:
             continue
         if endpoint.closes is None:
             yield Due(name, None, None, overdue=False)
         else:
-            yield Due(name, start + endpoint.opens, start + endpoint.closes, chart.window_ended(name))
+            window = chart.window(name)
+            yield Due(name, window.opens_at, window.closes_at, chart.window_ended(name))
 
 
 def _withdrawn(trial: Trial, log: Log, caller: Caller, since: datetime) -> list[str]:

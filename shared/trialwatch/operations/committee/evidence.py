@@ -4,6 +4,7 @@ from sqlmodel import col
 
 from trialwatch.conduct.gate import Hold
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.rules.dose.in_force import dose_in_force
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
@@ -74,6 +75,9 @@ def evidence(evaluator: Evaluator, caller: Caller, action: Action | None, rule: 
     if decisions and caller.sees_closed_results:
         read = {"read": "statement", "decisions": [decision.id for decision in decisions]}
         evaluator.transaction.append([Draft("unblinded_read", caller.actor, read)])
+    for name in concerned:
+        if name in caller.visible_rules and (in_force := dose_in_force(trial.rules[name])):
+            lines["Dose now"] = in_force.headline
     return lines | {f"Decision {decision.id}": decision.reason for decision in decisions}
 
 

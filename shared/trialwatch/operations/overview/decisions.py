@@ -8,15 +8,18 @@ from sqlalchemy import ColumnElement
 from sqlmodel import col, select
 
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.rules.dose import DOSE_KINDS
+from trialwatch.conduct.rules.dose.in_force import DoseInForce, dose_in_force
+from trialwatch.conduct.rules.dose.settings import dose_rule_of
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry
 from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.errors import NotFound, NotPermitted
+from trialwatch.operations.errors import NotFound, NotPermitted, Rebuilding
 from trialwatch.operations.overview.charts import charts_now, charts_then, locked_by
 from trialwatch.operations.paging import PageRequest, bad_cursor, split
-from trialwatch.operations.saved import saved_trial
+from trialwatch.operations.saved import saved_trial, whole_trial
 from trialwatch.operations.service import Service
 from trialwatch.plots import Plot, rule_plot
 from trialwatch.plots.evidence import standing
@@ -47,6 +50,7 @@ class DecisionList:
     decisions: Sequence[Decision]  # newest first
     superseded: set[str]
     next: str | None
+    in_force: DoseInForce | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +60,7 @@ class Dossier:
     figure: Figure | None
     successor: Decision | None  # the one that now stands in its place
     later: Decision | None  # the rule's newest, if that is about later data
+    in_force: DoseInForce | None  # today, if the rule chooses doses
 
 
 @open_to(SEES_OPEN_LABEL, to="read decisions")
@@ -69,10 +74,11 @@ def list_rule_decisions(service: Service, caller: Caller, rule: str, page: PageR
                 raise bad_cursor()
             older, newer = [col(Entry.seq) < last.seq], _read(log, rule, col(Entry.seq) >= last.seq)
         found = decisions_of(log, rule, *older, latest=page.limit + 1)[::-1]
+        in_force = _in_force(service, log, caller, rule)
     decisions, cursor = split(found, page.limit, lambda decision: decision.id)
     note_reading(service, caller, decisions)
     superseded = {it["supersedes"] for it in newer} | {it.supersedes for it in decisions}
-    return DecisionList(decisions, set(filter(None, superseded)), cursor)
+    return DecisionList(decisions, set(filter(None, superseded)), cursor, in_force)
 
 
 @open_to(SEES_OPEN_LABEL, to="read decisions")
@@ -83,8 +89,9 @@ def read_decision(service: Service, caller: Caller, decision_id: str) -> Dossier
         earlier = decisions_of(log, decision.rule, col(Entry.seq) <= entry.seq, latest=RECENT)
         figure = Figure.of(_plot_then(log, caller, protocol, entry, earlier), whole=len(earlier) < RECENT)
         successor, later = _since(log, entry, decision)
+        in_force = _in_force(service, log, caller, decision.rule)
     note_reading(service, caller, [it for it in (decision, successor, later) if it])
-    return Dossier(decision, protocol, figure, successor, later)
+    return Dossier(decision, protocol, figure, successor, later, in_force)
 
 
 @open_to(SEES_OPEN_LABEL, to="read decisions")
@@ -106,6 +113,14 @@ def plot_rule(service: Service, caller: Caller, rule: str) -> Plot:
             charts = charts_now(log, caller, protocol, trial.state.now) if needs_charts(protocol, rule) else ()
             plot = rule_plot(protocol, rule, decisions_of(log, rule), now, charts, locked=trial.state.gate.locked)
     return _release(service, caller, plot, rule=rule, through_event=trial.state.events)
+
+
+@open_to(SEES_OPEN_LABEL, to="read decisions")
+def read_dose_in_force(service: Service, caller: Caller) -> DoseInForce | None:
+    if (found := dose_rule_of(caller.protocol)) is None:
+        return None
+    with service.reading(caller.trial) as log:
+        return _in_force(service, log, caller, found[0])
 
 
 def decisions_of(log: Log, rule: str, *conditions: ColumnElement[bool], latest: int | None = None) -> list[Decision]:
@@ -131,6 +146,16 @@ def _require_visible(caller: Caller, rule: str) -> None:
         raise NotFound("The protocol has no such rule.")
     if rule not in caller.visible_rules:
         raise NotPermitted(f"The {caller.role} role may not see the results of rule {rule}.")
+
+
+def _in_force(service: Service, log: Log, caller: Caller, rule: str) -> DoseInForce | None:
+    if caller.protocol.rules[rule].kind not in DOSE_KINDS:
+        return None
+    try:
+        rules = whole_trial(service, log).rules
+    except Rebuilding:
+        return None
+    return dose_in_force(rules[rule]) if rule in rules else None
 
 
 def _rule_of(decision_id: str) -> str:

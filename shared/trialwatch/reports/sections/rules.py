@@ -1,6 +1,6 @@
 """What each rule has decided, and how it stands."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
@@ -24,9 +24,11 @@ def findings(dossier: Dossier) -> Iterator[Block]:
     )
     rows = []
     for name, record in dossier.rules.items():
+        yield from _dose_in_force(record)
         looks = [decision for decision in standing(record.decisions) if decision.look]
         fired = [_occasion(decision) for decision in standing(record.decisions) if decision.fired]
-        latest = f"{_occasion(looks[-1])}: {_verdict(looks[-1])}" if looks else "None yet"
+        overruled = bool(looks and record.now and record.now.in_force and record.now.in_force.overruling(looks[-1].id))
+        latest = f"{_occasion(looks[-1])}: {_verdict(looks[-1], overruled=overruled)}" if looks else "None yet"
         rows.append([name, latest, _times(fired), _state(record.now) if record.now else NOTHING])
     if rows:
         yield Table("The rules at a glance", ["Rule", "Latest look", "Alerts", "Now"], rows, numeric=False)
@@ -35,11 +37,12 @@ def findings(dossier: Dossier) -> Iterator[Block]:
 def rules(dossier: Dossier) -> Iterator[Block]:
     for name, record in dossier.rules.items():
         yield Heading(name)
+        yield from _dose_in_force(record)
         yield from _plot(dossier, name, record)
         if record.now:
             yield Text(f"{_state(record.now)}. On the data as they stand (only a look decides): {record.now.reason}")
         if record.decisions:
-            yield _history(record.decisions)
+            yield _history(record)
         if looks := [decision for decision in standing(record.decisions) if decision.look]:
             yield Text(f"The figures of look {looks[-1].look}", stressed=True)
             yield from figures(looks[-1], dossier.protocol)
@@ -50,12 +53,19 @@ def look(dossier: Dossier) -> Iterator[Block]:
     ((name, record),) = dossier.rules.items()
     decision = record.decisions[-1]
     yield Text(f"{heading(_verdict(decision))}. {decision.reason}", stressed=True)
+    if decision.values.get("next_dose"):
+        yield Text("This is advice, as it stood at the look. The trial's overview has the dose that is in force.")
     if decision.provisional:
         yield Text("This look decides nothing until the statistician has signed its cleaned data cut.")
     yield from _plot(dossier, name, record)
     yield from figures(decision, dossier.protocol)
     if len(record.decisions) > 1:
-        yield _history(record.decisions)
+        yield _history(record)
+
+
+def _dose_in_force(record: RuleRecord) -> Iterator[Block]:
+    if record.now and record.now.in_force:
+        yield Text(record.now.in_force.sentence, stressed=True)
 
 
 def _plot(dossier: Dossier, name: str, record: RuleRecord) -> Iterator[Block]:
@@ -63,11 +73,14 @@ def _plot(dossier: Dossier, name: str, record: RuleRecord) -> Iterator[Block]:
         yield plot
 
 
-def _history(decisions: Sequence[Decision]) -> Table:
-    superseded, rows = {decision.supersedes for decision in decisions}, []
-    for it in decisions:
-        verdict = heading(_verdict(it, superseded=it.id in superseded)).replace(" (", "\n(")
-        rows.append([_occasion(it), day(it.at), f"{it.n:,}", verdict, it.reason])
+def _history(record: RuleRecord) -> Table:
+    superseded, rows = {decision.supersedes for decision in record.decisions}, []
+    in_force = record.now.in_force if record.now else None
+    for it in record.decisions:
+        overruling = in_force.overruling(it.id) if in_force else None
+        verdict = heading(_verdict(it, superseded=it.id in superseded, overruled=bool(overruling)))
+        why = f"{it.reason} {overruling.sentence}" if overruling else it.reason
+        rows.append([_occasion(it), day(it.at), f"{it.n:,}", verdict.replace(" (", "\n("), why])
     return Table("Decisions, as logged", ["Look", "Date", "Counted", "Verdict", "Why"], rows, numeric=False)
 
 
@@ -75,8 +88,9 @@ def _occasion(decision: Decision) -> str:
     return f"Look {decision.look}" if decision.look else "Warning"
 
 
-def _verdict(decision: Decision, *, superseded: bool = False) -> str:
+def _verdict(decision: Decision, *, superseded: bool = False, overruled: bool = False) -> str:
     marks = {"provisional": decision.provisional, "held enrolment": decision.holds, "superseded": superseded}
+    marks["overruled"] = overruled
     remarks = ", ".join(mark for mark, applies in marks.items() if applies)
     return words(decision.verdict) + (f" ({remarks})" if remarks else "")
 

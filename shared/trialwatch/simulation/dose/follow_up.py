@@ -62,7 +62,9 @@ def _changes(protocol: Protocol, assessed: timedelta, responded: bool, rng: Gene
         gap = (max(lines) - min(lines)) or 1
         line, step = (max(lines), gap) if endpoint.better == "higher" else (min(lines), -gap)
         value = round(line + step * (rng.uniform(0.02, 1) if responded else -rng.uniform(0.02, 1.3)), 2)
-        yield name, endpoint.window or assessed, value
+        low, high = endpoint.range or (None, None)
+        value = max(value, value if low is None else low)
+        yield name, endpoint.window or assessed, min(value, value if high is None else high)
 
 
 def _times(protocol: Protocol, assessed: timedelta, responded: bool, rng: Generator) -> Iterator[_Report]:

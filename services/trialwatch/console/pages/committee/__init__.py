@@ -11,6 +11,7 @@ from trialwatch.operations import progress, steering
 from trialwatch.operations.committee import record, workflow
 from trialwatch.operations.committee.evidence import PHRASES
 from trialwatch.operations.errors import NotFound
+from trialwatch.operations.overview.decisions import read_dose_in_force
 
 router = APIRouter(prefix="/trials/{trial}/committee")
 
@@ -63,7 +64,8 @@ def decision_form(visit: InTrial, name: str, form: Typed) -> Response:
     found = [it for it in record.list_recommendations(visit.service, visit.caller).items if it.id == name]
     if not found:
         raise NotFound("You have no such recommendation.")
-    return visit.page("committee/decide.html", form=form, recommendation=found[0], phrases=PHRASES)
+    in_force = read_dose_in_force(visit.service, visit.caller)
+    return visit.page("committee/decide.html", form=form, recommendation=found[0], in_force=in_force, phrases=PHRASES)
 
 
 @router.post("/recommendations/{name}")

@@ -115,7 +115,7 @@ def _standing_of(level: int, values: Mapping[str, Any]) -> str:
     if level not in values["admissible"]:
         too_toxic = values.get("eliminated") or values["too_toxic_from"]
         return "Too toxic" if too_toxic and level >= too_toxic else "Futile"
-    roles = {"next_dose": "Next dose", "mtd": "MTD", "obd": "OBD"}
+    roles = {"next_dose": "Advised", "mtd": "MTD", "obd": "OBD"}
     said = [label for key, label in roles.items() if values.get(key) == level]
     return ", ".join(said) or ("Open" if level in values.get("open_doses", ()) else "Admissible")
 

@@ -39,6 +39,8 @@ QUERIES = {
     "stray_correction": "Corrections of unknown events",
     "no_baseline": "Missing baseline values",
     "late_report": "Serious events reported late",
+    "out_of_range": "Values outside their range",
+    "future_date": "Dates far in the future",
     "crossover": "Crossovers",
     "report_due": "Regulatory reports that may be due",
 }

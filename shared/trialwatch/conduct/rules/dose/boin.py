@@ -7,9 +7,10 @@ from typing import Any
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.rules.base import Judgement, Table, percent
 from trialwatch.conduct.rules.dose.boin_settings import BoinSettings
-from trialwatch.conduct.rules.dose.cohorts import DoseRule, advises, move_between, toxicity_sentence
+from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.conduct.rules.dose.memory import Cut, Patient
 from trialwatch.conduct.rules.dose.settings import LARGEST_TABLE
+from trialwatch.conduct.rules.dose.wording import advises, move_between, toxicity_sentence
 from trialwatch.protocol.problems import Problem
 from trialwatch.stats.boin import Rate, interval_for
 

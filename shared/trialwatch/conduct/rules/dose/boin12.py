@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from trialwatch.conduct.rules.base import Judgement, Table, percent
-from trialwatch.conduct.rules.dose.cohorts import advises, move_between, toxicity_sentence, with_caveats
 from trialwatch.conduct.rules.dose.late_outcomes import ImputingRule
 from trialwatch.conduct.rules.dose.memory import Cut
 from trialwatch.conduct.rules.dose.settings import LARGEST_TABLE, DoseSettings, check_boundaries_exist
+from trialwatch.conduct.rules.dose.wording import advises, move_between, toxicity_sentence, with_caveats
 from trialwatch.protocol.fields import Count, Model, Name, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem

@@ -9,11 +9,11 @@ from trialwatch.conduct.gate import Refused
 from trialwatch.conduct.rules.base import Judgement, Ruling, Table, percent
 from trialwatch.conduct.rules.dose.boin import Boin
 from trialwatch.conduct.rules.dose.boin_settings import BoinSettings, ExpansionSettings
-from trialwatch.conduct.rules.dose.cohorts import with_caveats
 from trialwatch.conduct.rules.dose.expansion_report import ExpansionReport
 from trialwatch.conduct.rules.dose.membership import Cohort
 from trialwatch.conduct.rules.dose.memory import Cut, Expansion, Look, Patient, UnderWay, treated
 from trialwatch.conduct.rules.dose.settings import LARGEST_TABLE
+from trialwatch.conduct.rules.dose.wording import with_caveats
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.problems import Problem
 from trialwatch.stats.boin import Rate

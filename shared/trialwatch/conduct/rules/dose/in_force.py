@@ -35,7 +35,9 @@ class DoseInForce(BaseModel):
     cohort_size: int | None = None
     chosen_by: Author | None = Field(default=None, description="Null unless a person chose the dose.")
     overruled: Advised | None = Field(default=None, description="The rule's advice, if another dose is in force.")
-    enrolling: Literal["yes", "not_now", "no_more"] = Field(description="Whether a newcomer would be given a dose.")
+    enrolling: Literal["yes", "not_now", "no_more"] = Field(
+        description="Whether a site that is open would be given a dose."
+    )
     headline: str
     detail: str
     overrides: list[Overruling] = Field(description="Every dose that a person has chosen, oldest first.")
@@ -46,6 +48,8 @@ class DoseInForce(BaseModel):
 
     def overruling(self, decision: str) -> Overruling | None:
         """The last choice that a person made on this decision, if it was of another dose."""
+        if self.chosen_by and self.overruled and self.overruled.decision == decision:
+            return self.overrides[-1]  # the look may have been checked again since
         last = next((it for it in reversed(self.overrides) if it.advice.decision == decision), None)
         return last if last and last.dose != last.advice.dose else None
 
@@ -67,7 +71,12 @@ def dose_in_force(rule: AnyRule) -> DoseInForce | None:
         **facts,
         enrolling="not_now" if obstacle else "yes",
         headline=headline,
-        detail=" ".join([*details, *([f"Nobody can be given a dose now. {obstacle}"] if obstacle else [])]),
+        detail=" ".join(
+            [
+                *details,
+                *([f"It is not to be given now. {obstacle}" if facts.get("dose") else obstacle] if obstacle else []),
+            ]
+        ),
         overrides=overrides,
     )
 
@@ -114,6 +123,8 @@ def _in_expansion(rule: BoinWithExpansion) -> _Standing:
 def _obstacle(rule: DoseRule[Any]) -> str | None:
     if rule.trial.gate.held:
         return "Enrolment is on hold."
+    if rule.trial.state.failures:
+        return "Allocation is suspended."
     if rule.awaits_demand:
         return "The next request for one brings a look, which may change it."
     try:

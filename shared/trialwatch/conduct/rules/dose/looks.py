@@ -9,7 +9,7 @@ from typing import TypeVar
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Participant, Share
 from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, Judgement, Rule, Ruling
-from trialwatch.conduct.rules.dose.membership import Cohort, dose_given
+from trialwatch.conduct.rules.dose.membership import Cohort, dose_given, last_before
 from trialwatch.conduct.rules.dose.memory import Advice, Cut, DoseMemory, Enrolled, Look, Patient, latest_dose
 from trialwatch.conduct.rules.dose.settings import DoseSettings
 from trialwatch.protocol.events import Treatment
@@ -172,7 +172,9 @@ class LookingRule(Rule[S, DoseMemory]):
 
     def _dose_given(self, look: Look) -> int | None:
         cohort = [look.saw(index, self.memory.patients[index]) for index in range(look.start, look.stop)]
-        return dose_given(cohort, look.planned, whole_elsewhere(look.size))
+        return dose_given(
+            cohort, look.planned, whole_elsewhere(look.size), last_before(self.memory.patients, look.start)
+        )
 
     def _look(self, look: Look, *, ceiling: int | None = None) -> Ruling:
         """Take a look. The dose on offer will not rise above `ceiling`, if that is still admissible."""

@@ -48,11 +48,12 @@ class Division:
         """It ends with the last participant at its dose, before any other dose has had a whole cohort."""
         stop, places = len(self.patients), Counter[int]()
         whole: Cohort | None = None
+        before = last_before(self.patients, start)
         for index in range(start, stop):
             patient, planned = self.patients[index], self.planned_size(index)
             if self._cut_short(start, index, whole.dose if whole else self.in_force):
                 return whole or Cohort(start, index, self.in_force, closed=True)
-            places[patient.dose] += patient.takes_a_place
+            places[patient.dose] += patient.takes_a_place and bool(planned or not _predates(patient, before))
             filled = places[patient.dose] >= (planned or self.size_elsewhere)
             if whole and filled and patient.dose != whole.dose:
                 break
@@ -67,13 +68,22 @@ class Division:
         return early is not None and dose >= early.dose and start < early.through <= index
 
 
-def dose_given(cohort: Sequence[Patient], planned: int | None, size_elsewhere: int) -> int | None:
+def dose_given(cohort: Sequence[Patient], planned: int | None, size_elsewhere: int, before: Patient) -> int | None:
     """The dose that a cohort had, on the data as they now are. None if it has only strays."""
-    places = Counter(patient.dose for patient in cohort if patient.takes_a_place)
+    places = Counter(patient.dose for patient in cohort if patient.takes_a_place and not _predates(patient, before))
     whole = [dose for dose, taken in places.items() if taken >= size_elsewhere]
     if whole and planned not in whole:
         return min(whole)
     return planned if any(patient.dose == planned for patient in cohort) else None
+
+
+def last_before(patients: Sequence[Patient], start: int) -> Patient:
+    return next((patients[index] for index in reversed(range(start)) if patients[index].dose), Patient())
+
+
+def _predates(patient: Patient, other: Patient) -> bool:
+    """Enrolments that are only now being reported are no sign that the sites have moved to their dose."""
+    return bool(patient.enrolled and other.enrolled and patient.enrolled.occurred_at < other.enrolled.occurred_at)
 
 
 def runs_of_one_dose(patients: Sequence[Patient], start: int, early: Elimination | None, size: int) -> list[Cohort]:
