@@ -36,7 +36,7 @@ class DoseInForce(BaseModel):
     chosen_by: Author | None = Field(default=None, description="Null unless a person chose the dose.")
     overruled: Advised | None = Field(default=None, description="The rule's advice, if another dose is in force.")
     enrolling: Literal["yes", "not_now", "no_more"] = Field(
-        description="Whether a site that is open would be given a dose."
+        description="Whether an open site would get a dose."
     )
     headline: str
     detail: str
@@ -67,18 +67,10 @@ def dose_in_force(rule: AnyRule) -> DoseInForce | None:
     facts, headline, details = (
         _in_expansion(rule) if isinstance(rule, BoinWithExpansion) and rule.expansion else _in_escalation(rule)
     )
-    return DoseInForce(
-        **facts,
-        enrolling="not_now" if obstacle else "yes",
-        headline=headline,
-        detail=" ".join(
-            [
-                *details,
-                *([f"It is not to be given now. {obstacle}" if facts.get("dose") else obstacle] if obstacle else []),
-            ]
-        ),
-        overrides=overrides,
-    )
+    if obstacle:
+        details.append(f"It is not to be given now. {obstacle}" if facts.get("dose") else obstacle)
+    enrolling: Literal["yes", "not_now"] = "not_now" if obstacle else "yes"
+    return DoseInForce(**facts, enrolling=enrolling, headline=headline, detail=" ".join(details), overrides=overrides)
 
 
 _Standing = tuple[dict[str, Any], str, list[str]]

@@ -171,9 +171,10 @@ class LookingRule(Rule[S, DoseMemory]):
         return Cut(look, patients, final, given[-1], reached, look.size)
 
     def _dose_given(self, look: Look) -> int | None:
-        cohort = [look.saw(index, self.memory.patients[index]) for index in range(look.start, look.stop)]
+        patients = self.memory.patients
+        cohort = [look.saw(index, patients[index]) for index in range(look.start, look.stop)]
         return dose_given(
-            cohort, look.planned, whole_elsewhere(look.size), last_before(self.memory.patients, look.start)
+            cohort, look.planned, whole_elsewhere(look.size), last_before(patients, look.start)
         )
 
     def _look(self, look: Look, *, ceiling: int | None = None) -> Ruling:
