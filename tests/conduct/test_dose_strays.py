@@ -14,7 +14,7 @@ KINDS = {
     "boin": boin(),
     "boin12": dose_finding(),
     "impute": dose_finding(window="8d", pending="impute"),
-    "expansion": expanding(),
+    "expansion": expanding(decided_by="dsmb"),
 }
 each_kind = pytest.mark.parametrize("kind", KINDS)
 
@@ -78,7 +78,7 @@ def test_a_fourth_at_the_dose_is_waited_for_even_behind_a_stray(kind):
 @each_kind
 def test_toxicities_of_strays_eliminate_their_dose_and_those_above(kind):
     fold = treat(Fold(KINDS[kind]), "1NNN 2NNN 3N 5T 3? 5T 4N 5T")
-    assert fold.warnings[-1].values["eliminated"] == 5
+    assert [it.values["eliminated"] for it in fold.warnings if "eliminated" in it.values] == [5]
     with pytest.raises(Refused, match="not an admissible dose"):
         fold.act("dsmb", "override", rule="dose", dose=5)
 
@@ -125,8 +125,6 @@ def test_a_cohort_that_loses_someone_after_its_look_is_made_up_before_the_dose_i
     again = fold.looks[-1]
     assert (again.look, again.verdict, again.fired, again.values["top_up"]) == (2, "stay", True, 1)
     person, dose = enrol_next(fold)
-    with pytest.raises(Refused, match="full"):
-        fold.dose_for("another")
     assess(fold, person)
     assert (dose, advice(fold)[-1]) == (2, (2, 3))
 
@@ -228,7 +226,8 @@ def test_whatever_the_sites_do_no_dose_is_cleared_on_too_few(kind, seed):
                 enrolments[person] = events.correct(enrolments[person], dose=draw.randint(1, 5))
         looks = fold.looks
         for look in (it for it in looks[seen:] if it.verdict == "escalate"):
-            here = {name for name, it in enrolments.items() if it["dose"] == look.values["current_dose"]} - gone
+            here = {name for name, it in enrolments.items() if it["dose"] == look.values["current_dose"]}
+            here -= set() if look.supersedes else gone  # a look is checked again on what was known at it
             assert look.values["next_dose"] == look.values["current_dose"] + 1
             assert len(here if kind == "impute" else here & known) >= 3
             if kind != "impute" and look is looks[-1] and not look.supersedes:

@@ -42,10 +42,8 @@ def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
     if not charts:
         return None
     doses, marks = [_dose_of(chart) for chart in charts], [_mark(settings, chart, evidence.locked) for chart in charts]
-    levels, in_force = (
-        range(1, max(len(evidence.protocol.doses), *doses) + 1),
-        evidence.now.in_force if evidence.now else None,
-    )
+    levels = range(1, max(len(evidence.protocol.doses), *doses) + 1)
+    in_force = evidence.now.in_force if evidence.now else None
     pointers = _pointers(evidence, in_force)
     closed = _closed(evidence, levels)
 

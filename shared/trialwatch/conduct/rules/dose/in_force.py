@@ -35,9 +35,7 @@ class DoseInForce(BaseModel):
     cohort_size: int | None = None
     chosen_by: Author | None = Field(default=None, description="Null unless a person chose the dose.")
     overruled: Advised | None = Field(default=None, description="The rule's advice, if another dose is in force.")
-    enrolling: Literal["yes", "not_now", "no_more"] = Field(
-        description="Whether an open site would get a dose."
-    )
+    enrolling: Literal["yes", "not_now", "no_more"] = Field(description="Whether an open site would get a dose.")
     headline: str
     detail: str
     overrides: list[Overruling] = Field(description="Every dose that a person has chosen, oldest first.")

@@ -173,9 +173,7 @@ class LookingRule(Rule[S, DoseMemory]):
     def _dose_given(self, look: Look) -> int | None:
         patients = self.memory.patients
         cohort = [look.saw(index, patients[index]) for index in range(look.start, look.stop)]
-        return dose_given(
-            cohort, look.planned, whole_elsewhere(look.size), last_before(patients, look.start)
-        )
+        return dose_given(cohort, look.planned, whole_elsewhere(look.size), last_before(patients, look.start))
 
     def _look(self, look: Look, *, ceiling: int | None = None) -> Ruling:
         """Take a look. The dose on offer will not rise above `ceiling`, if that is still admissible."""
