@@ -103,11 +103,12 @@ def _is_owed(case: Case, dossier: Dossier) -> bool:
 
 
 def _against_plan(dossier: Dossier, dates: list[datetime]) -> Table:
-    first, rows = min(dates), []
+    zone, rows = dossier.protocol.zone, []
+    days, today = [day_of(moment, zone) for moment in dates], day_of(dossier.trial_time, zone)
     for milestone in dossier.protocol.enrolment_plan:
-        due = first + milestone.after
-        actual = share(sum(moment <= due for moment in dates), milestone.participants)
-        rows.append([day(due), f"{milestone.participants:,}", actual if due <= dossier.trial_time else NOTHING])
+        due = min(days) + milestone.after
+        actual = share(sum(date <= due for date in days), milestone.participants)
+        rows.append([day(due), f"{milestone.participants:,}", actual if due <= today else NOTHING])
     return Table("Enrolment against the plan", ["By", "Planned", "Enrolled"], rows, "Percentages are of the plan.")
 
 

@@ -15,6 +15,7 @@ from trialwatch.console.pages.entry.wording import KINDS, described
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.casework import entry
 from trialwatch.operations.casework.records import SeenEvent, read_record
+from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, refuse_if_any
 
@@ -83,7 +84,8 @@ def retract(visit: InTrial, form: Typed, participant: Label, event: Label) -> Re
 
 
 def _was(seen: SeenEvent) -> dict[str, Any]:
-    return {name: value for name, value in flattened(seen.parts).items() if name != "reason"}
+    was = {name: value for name, value in flattened(seen.parts).items() if name != "reason"}
+    return was | ({"occurred_at": was["date_as_reported"]} if whole_date(was.get("date_as_reported")) else {})
 
 
 def _controls(visit: TrialVisit, seen: SeenEvent) -> list[Control]:
