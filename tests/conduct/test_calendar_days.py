@@ -4,8 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from support.ageless import ageless
 from support.fold import Fold
-from support.trials import dose_finding, two_arms
+from support.trials import dose_finding
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay
@@ -17,7 +18,7 @@ LATER = "2027-01-01T00:00Z"
 
 
 def chart(endpoint, enrolled, *reports, now=LATER, top=CHICAGO):
-    protocol = load_protocol(two_arms({"it": endpoint}) | top)
+    protocol = load_protocol(ageless({"it": endpoint}) | top)
     contents = [{"type": "enrolment", "arm": "drug", "occurred_at": enrolled}]
     contents += [{"type": "outcome", "endpoint": "it", "value": value, "occurred_at": at} for at, value in reports]
     events = [parse_event({"id": f"e{n}", "participant": "P"} | it, protocol) for n, it in enumerate(contents)]
@@ -121,7 +122,7 @@ def test_a_date_against_a_window_in_hours_is_queried_where_the_time_matters(enro
 
 def test_the_zone_is_the_protocols_or_else_the_one_that_its_sources_share():
     def zone(*sources, **top):
-        protocol = load_protocol(two_arms() | {"sources": dict(zip("ab", sources, strict=False))} | top)
+        protocol = load_protocol(ageless() | {"sources": dict(zip("ab", sources, strict=False))} | top)
         return str(protocol.zone), protocol.zone_warning is not None
 
     tokyo = {"time_zone": "Asia/Tokyo"}
@@ -129,12 +130,12 @@ def test_the_zone_is_the_protocols_or_else_the_one_that_its_sources_share():
     assert zone(tokyo, tokyo) == ("Asia/Tokyo", False)
     assert zone(tokyo, CHICAGO) == zone(tokyo, {}) == ("UTC", True)
     assert zone(tokyo, {}, **CHICAGO) == ("America/Chicago", False)
-    with pytest.raises(InvalidInput, match="time_zone.*is not a time zone"):
+    with pytest.raises(InvalidInput, match=r"time_zone.*is not a time zone"):
         zone(time_zone="Chicago")
 
 
 def test_a_plain_date_is_logged_as_one_and_reads_back_the_same():
-    protocol = load_protocol(two_arms() | {"time_zone": "Asia/Tokyo"})
+    protocol = load_protocol(ageless() | {"time_zone": "Asia/Tokyo"})
     event = parse_event({"id": "w", "type": "withdrawal", "participant": "P", "occurred_at": "2026-03-30"}, protocol)
     assert (event.occurred_at, event.date_as_reported) == (datetime(2026, 3, 29, 15, tzinfo=UTC), "2026-03-30")
     assert parse_event(as_json(event), protocol) == event

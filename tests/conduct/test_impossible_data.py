@@ -2,12 +2,12 @@
 
 import pytest
 
+from support.ageless import ageless
 from support.fold import Fold
-from support.trials import dose_finding, efficacy, safety, two_arms
+from support.trials import dose_finding, efficacy, safety
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay
 from trialwatch.protocol.actions import AllocationRequest
-from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.events import parse_event
 from trialwatch.protocol.examples import example_text
 from trialwatch.protocol.problems import InvalidInput
@@ -17,7 +17,7 @@ WINDOW = {"bleed": {"type": "binary", "window": "28d"}}
 
 def ranged(age=(0, 120), score=(0, None)):
     endpoints = {"score": {"type": "number", "better": "higher", "range": score and list(score)}}
-    protocol = two_arms(endpoints, rule=efficacy([4], endpoint="score", test="means"))
+    protocol = ageless(endpoints, rule=efficacy([4], endpoint="score", test="means"))
     baseline = {"age": {"type": "number", "range": age and list(age)}}
     return protocol | {"baseline": baseline, "populations": {"young": {"age": {"at_most": 80}}}, "eligibility": "young"}
 
@@ -63,7 +63,7 @@ def test_an_amendment_can_add_a_range_which_takes_the_value_out_of_past_looks():
 
 def test_an_amendment_can_declare_repeats_but_not_turn_hours_into_days():
     def protocol(**more):
-        return two_arms({"it": {"type": "number", "window": "24h"} | more})
+        return ageless({"it": {"type": "number", "window": "24h"} | more})
 
     fold = Fold(protocol())
     participant = fold.events.enrol(arm="drug")
@@ -83,18 +83,18 @@ def test_an_amendment_can_declare_repeats_but_not_turn_hours_into_days():
 )
 def test_a_range_that_makes_no_sense_is_refused(field):
     with pytest.raises(InvalidInput, match="range"):
-        load_protocol(two_arms() | {"baseline": {"age": field}})
+        load_protocol(ageless() | {"baseline": {"age": field}})
 
 
 @pytest.mark.parametrize("name", ["escape", "focas", "ist", "select2"])
 def test_every_number_at_baseline_in_the_examples_has_a_range(name):
-    numbers = [it for it in load_protocol(parse_document(example_text(name))).baseline.values() if it.type == "number"]
+    numbers = [it for it in load_protocol(example_text(name)).baseline.values() if it.type == "number"]
     assert numbers
     assert not any(field.in_range(-700) for field in numbers)
 
 
 def test_a_live_trial_queries_a_date_in_the_future():
-    fold = Fold(two_arms() | {"clock": "recorded"})
+    fold = Fold(ageless() | {"clock": "recorded"})
     fold.events.enrol(arm="drug", on=1)
     assert fold.status.queries == {}
     fold.events.enrol(arm="drug", on=30)
@@ -109,12 +109,12 @@ def test_a_mistyped_year_clears_no_dose_and_hides_no_toxicity(letter, verdicts):
     for participant in [fold.events.enrol(dose=1) for _ in range(3)]:
         fold.events.outcome(participant, "dlt", letter == "T", on=368)
         fold.events.outcome(participant, "response", False, on=368)
-    assert ([it.verdict for it in fold.decisions], fold.status.queries) == (verdicts, {"future_date": 6})
+    assert ([it.verdict for it in fold.decisions], fold.status.queries["future_date"]) == (verdicts, 6)
 
 
 @pytest.mark.parametrize("kind", ["enrolment", "outcome", "withdrawal"])
 def test_a_mistyped_year_that_ends_every_window_says_so(kind):
-    fold = Fold(two_arms(WINDOW, rule=safety()))
+    fold = Fold(ageless(WINDOW, rule=safety()))
     for _ in range(2):
         fold.events.enrol(arm="drug")
     more = {"enrolment": {"arm": "drug"}, "outcome": {"endpoint": "bleed", "value": False}}.get(kind, {})
@@ -132,7 +132,7 @@ def test_a_replay_of_a_dose_trial_notices_a_mistyped_year():
 
 
 def test_a_long_follow_up_is_no_mistyped_year():
-    fold = Fold(two_arms({"well": {"type": "binary", "window": "730d"}, "death": {"type": "time_to_event"}}))
+    fold = Fold(ageless({"well": {"type": "binary", "window": "730d"}, "death": {"type": "time_to_event"}}))
     participant = fold.events.enrol(arm="drug")
     fold.events.outcome(participant, "well", True, on=730)
     fold.events.outcome(participant, "death", True, on=2500)

@@ -106,13 +106,19 @@ class Reports:
                 if is_before(event, other, self._protocol.zone):
                     pair = sorted((event, other), key=self._reports.index)
                     yield replace(conflict(self._name, *pair), telling=True)
-        elif final := min(filter(self._is_final, self._reports), key=_when, default=None):
-            first, *others = (report for report in self._reports if report.occurred_at >= final.occurred_at)
+        else:
+            plain = self._disputes_from(filter(self._is_due, self._reports))
+            yield from plain
             # An early report is disputed only if its value made it final, so the query gives that value away.
-            telling = not self._is_due(final) and any(it.occurred_at != first.occurred_at for it in others)
-            for other in others:
-                if other.value != first.value:
-                    yield replace(conflict(self._name, first, other), telling=telling)
+            telling = len(set(map(_when, self._reports))) > 1
+            early = self._disputes_from(filter(self._is_final, self._reports))
+            yield from (replace(query, telling=telling) for query in early if query not in plain)
+
+    def _disputes_from(self, finals: Iterable[Outcome]) -> list[Query]:
+        """What is dated before the earliest of these was provisional, and is replaced without dispute."""
+        since = min(map(_when, finals), default=None)
+        rivals = [report for report in self._reports if since and report.occurred_at >= since]
+        return [conflict(self._name, rivals[0], other) for other in rivals[1:] if other.value != rivals[0].value]
 
     def _before_enrolment(self, report: Outcome) -> bool:
         """An assessment may come some hours before the enrolment is recorded. A time to event has none to spare."""

@@ -8,11 +8,12 @@ from trialwatch.analysis.dose.counting import first_treated
 from trialwatch.analysis.dose.emergence import Course, course_of
 from trialwatch.conduct.chart import Chart
 from trialwatch.protocol.analyses.dose import AdverseEvents
+from trialwatch.protocol.calendar import date_of, day_of
 from trialwatch.protocol.events import AdverseEvent, Withdrawal
+from trialwatch.protocol.fields import Days
 from trialwatch.protocol.seriousness import is_serious
 
 _NO_TIME = timedelta(0)
-_SLACK = timedelta(days=1)  # for a bare date beside a time of day
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,10 +37,14 @@ class Exposure:
 def exposure_of(chart: Chart, settings: AdverseEvents) -> Exposure:
     assert chart.enrolment is not None  # nobody else is in an analysis set
     treated = first_treated(chart) or chart.enrolment
-    enrolled_at, start = chart.enrolment.occurred_at, treated.occurred_at
+    zone, cap, start = chart.protocol.zone, settings.exposure_at_most, treated.occurred_at
+    enrolled_at = chart.enrolment.occurred_at.astimezone(zone)  # so that the days added to it are calendar days
     ends = [chart.now, *(fact.occurred_at for fact in chart.facts if isinstance(fact, Withdrawal))]
     ends += [enrolled_at + it.time for it in map(chart.follow_up, settings.exposure_ends_with) if it and it.event]
-    time = min(max(min(ends) - start, _NO_TIME), settings.exposure_at_most or timedelta.max)
+    time = min(max(min(ends) - start, _NO_TIME), cap or timedelta.max)
+    last_day = day_of(start + time, zone)
+    if isinstance(cap, Days):
+        last_day = min(max(day_of(min(ends), zone), date_of(treated, zone)), date_of(treated, zone) + cap)
 
     def harm(event: AdverseEvent, course: Course) -> Harm:
         return Harm(
@@ -49,8 +54,8 @@ def exposure_of(chart: Chart, settings: AdverseEvents) -> Exposure:
             related=not chart.protocol.clocks.rules_out(event.relation),
             onset=course.onset,
             duration=course.duration,
-            while_exposed=course.onset < time + _SLACK,
+            while_exposed=day_of(start + course.onset, zone) <= last_day,
         )
 
-    harms = [harm(it, course) for it in chart.adverse_events if (course := course_of(it, treated, chart.protocol.zone))]
+    harms = [harm(it, course) for it in chart.adverse_events if (course := course_of(it, treated, zone))]
     return Exposure(time, harms, len(chart.adverse_events) - len(harms))

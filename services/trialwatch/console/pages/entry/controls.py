@@ -9,11 +9,13 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from trialwatch.console.forms import Form
 from trialwatch.edc.spellings import Numbers, NumberTooLarge
+from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.fields import YEARS
 from trialwatch.protocol.problems import Problem, quoted
 from trialwatch.reports.wording import when
 
 ZONE = "zone"
+NO_TIME = "no_time"  # a box to tick, because a browser sends no date and time without its time
 
 _NUMBERS = Numbers((), decimal=None, delimiter=",")  # so 1.250 has a decimal point, and 1,250 is asked about
 
@@ -36,14 +38,15 @@ class Control:
         """Ticks are a box for each choice, and are written as the names of those ticked."""
         if self.kind == "ticks":
             return " ".join(name for name, _ in self.options if form[f"{self.name}.{name}"])
-        return form[self.name].strip()
+        text = form[self.name].strip()
+        return text[: len("2026-03-01")] if self.name == "occurred_at" and form[NO_TIME] else text
 
     def read(self, text: str, zone: ZoneInfo) -> Any:
         """Raises ValueError with the remedy."""
         if self.kind == "number":
             return _number(text)
         if self.kind == "time":
-            return _moment(text, zone)
+            return text if whole_date(text) else _moment(text, zone)
         if self.kind == "ticks":
             return text.split()
         if self.kind != "choice":
@@ -88,7 +91,7 @@ def read_all(
         text = control.typed(form)
         before = control.write(was[control.name], zone) if was and control.name in was else ""
         try:
-            if control.kind == "time" and text and form[ZONE] not in zones():
+            if control.kind == "time" and text and not whole_date(text) and form[ZONE] not in zones():
                 problems.append(Problem((ZONE,), "is required; choose the zone of the times on this form"))
             elif control.required and not text:
                 raise ValueError("is required")

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.pages.entry import asking
-from trialwatch.console.pages.entry.controls import ZONE, Control, flattened, nested, read_all
+from trialwatch.console.pages.entry.controls import NO_TIME, ZONE, Control, flattened, nested, read_all
 from trialwatch.console.pages.entry.layouts import TITLES, controls_for
 from trialwatch.console.pages.entry.wording import KINDS, described
 from trialwatch.console.visits import InTrial, TrialVisit
@@ -40,6 +40,8 @@ def show_correction(visit: InTrial, participant: Label, event: Label) -> Respons
     seen, zone = entry.event_to_mend(visit.service, visit.caller, participant, event), asking.last_zone(visit) or "UTC"
     controls, was = _controls(visit, seen), _was(seen)
     values = {it.name: it.write(was[it.name], ZoneInfo(zone)) for it in controls if it.name in was}
+    if whole_date(values.get("occurred_at")):
+        values |= {"occurred_at": f"{values['occurred_at']}T00:00", NO_TIME: "yes"}
     return _show(visit, "correct", Form(values | {"id": asking.new_event_id(), ZONE: zone}), seen, controls)
 
 
