@@ -42,7 +42,7 @@ def chart(fold):
 
 
 @pytest.mark.parametrize("timing", [{}, WINDOW])
-@pytest.mark.parametrize("values", permutations([0.8, 4, 12]))
+@pytest.mark.parametrize("values", list(permutations([0.8, 4, 12])))
 def test_each_of_two_thresholds_sees_the_value_that_passes_it(values, timing):
     protocol = ageless({"it": NUMBER | timing}, thrice=count({"at_least": 3}), eightfold=count({"at_least": 8}))
     fold = reported(protocol, *zip((7, 14, 21), values, strict=True))
@@ -50,7 +50,7 @@ def test_each_of_two_thresholds_sees_the_value_that_passes_it(values, timing):
     assert chart(fold).value("it") == (None if timing else 12)
 
 
-@pytest.mark.parametrize("values", permutations([2.5, 4.2, 6.5]))
+@pytest.mark.parametrize("values", list(permutations([2.5, 4.2, 6.5])))
 @pytest.mark.parametrize("through_derived", [False, True])
 def test_rules_in_opposite_directions_both_fire(values, through_derived):
     endpoints = {"it": {"type": "number"}, "under": derived(below=3), "over": derived(above=6)}
@@ -101,7 +101,7 @@ def test_early_grades_eliminate_a_dose():
     assert [it.values["admissible"] for it in fold.warnings] == [[1]]
 
 
-@pytest.mark.parametrize("values", permutations([1, 4]))
+@pytest.mark.parametrize("values", list(permutations([1, 4])))
 def test_a_gap_in_rates_counts_the_worse_value(values):
     gap = {"kind": "rate_gap", "endpoint": "severe", "higher": "drug", "lower": "placebo", "gap": 0.5, "min_per_arm": 1}
     endpoints = {"it": GRADE, "severe": derived(at_least=3)}
@@ -152,7 +152,16 @@ def test_a_declared_worst_fires_inside_its_window_and_a_declared_first_ignores_t
 def test_a_look_is_checked_again_when_a_worse_value_comes():
     endpoints = {"it": GRADE | {"repeated": "worst"}, "severe": derived(at_least=3)}
     fold = reported(
-        ageless(endpoints, harm=safety(endpoint="severe", looks=[1], cutoff=0.8, control=None, margin=None)),
+        ageless(
+            endpoints,
+            harm=safety(
+                endpoint="severe",
+                looks=[1],
+                cutoff=0.8,
+                control=None,
+                margin=None,
+            ),
+        ),
         (1, 1),
         (2, 4),
     )
