@@ -95,6 +95,18 @@ def test_a_site_has_one_spelling_in_a_file_and_across_files():
     assert "is taken to be 'St James'" in " ".join(reads[0].notes)
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "sites"),
+    [("St. James", "st james", 1), ("Gen\u00e8ve", "Gene\u0300ve", 1), ("Site 1", "SITE1", 1), ("1_12", "11_2", 2)],
+)
+def test_only_spelling_joins_two_sites(first, second, sites):
+    assert len({it.site for it in read(f"participant,site,arm\n1,{first},drug\n2,{second},drug\n").events}) == sites
+
+
+def test_an_id_that_stands_for_no_value_is_named():
+    assert "look like missing ids: 'NaN'; '#REF!'" in " ".join(read("participant,arm\nNaN,drug\n#REF!,drug\n").notes)
+
+
 def test_ids_that_are_nearly_the_same_are_kept_apart_and_named():
     file = read("participant,site,arm\nP1,01,drug\np1,1,drug\n")
     assert [(it.participant, it.site) for it in file.events] == [("P1", "01"), ("p1", "1")]

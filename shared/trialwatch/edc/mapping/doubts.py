@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from trialwatch.edc.delimited import folded
+from trialwatch.edc.columns import code_of, is_blank
 from trialwatch.edc.mapping.fields import Field
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.measures import PARAMCD
@@ -37,6 +37,8 @@ def doubts_about(extract: Extract, layout: Layout) -> Iterator[str]:
         if days := sorted(_NO_DAYS.intersection(it.as_reported for it in _values(extract, field))):
             yield _no_value(field, days)
     yield from _participants_alike(extract)
+    if nameless := [quoted(it.participant) for it in extract.records if _is_no_id(it.participant)]:
+        yield f"These are taken to be participants, but look like missing ids: {_some(nameless)}. Check their rows."
     yield from _unknown_parameters(extract, layout)
 
 
@@ -76,10 +78,14 @@ def _values(extract: Extract, field: Field) -> list[Any]:
     return [value for value in values if value is not None]
 
 
+def _is_no_id(participant: str) -> bool:
+    return is_blank(participant) or (participant.startswith("#") and participant.endswith(("!", "?")))
+
+
 def _participants_alike(extract: Extract) -> Iterator[str]:
     spellings = defaultdict(list)
     for record in extract.records:
-        spellings[folded(record.participant).replace(" ", "").lstrip("0")].append(record.participant)
+        spellings[code_of(record.participant).replace(" ", "").lstrip("0")].append(record.participant)
     if alike := [" and ".join(map(quoted, names)) for names in spellings.values() if len(names) > 1]:
         yield f"These are taken to be different participants: {_some(alike)}. If they are not, write each id one way."
 

@@ -89,7 +89,7 @@ class AdverseEventRow:
 
     def __init__(self, listing: Listing, row: Row, rows: list[Row]) -> None:
         self._listing, self._row, self._rows = listing, row, rows
-        self.faults = [fault] if (fault := missing_id(listing, row)) else []
+        self.faults: list[Fault] = [fault] if (fault := missing_id(listing, row)) else []
         self._answers = [self._read(field) for field in listing.serious]
         self._criteria = {criterion: self._read(field) for criterion, field in listing.criteria}
         self._values = {key: self._read(it) for key, it in listing.fields.items() if key not in ("term", "occurred_at")}

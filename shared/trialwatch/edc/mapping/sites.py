@@ -1,19 +1,22 @@
 """One spelling for each site, so that Leeds and LEEDS are one stratum."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from copy import copy
 from functools import lru_cache
+from unicodedata import normalize
 
-from trialwatch.edc.delimited import folded
+from trialwatch.edc.columns import code_of
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.problems import quoted
 
 _MOST_NOTES = 10
+_MARKS = re.compile(r"(?<!\d)[\s_.]|[\s_.](?!\d)")  # but not between digits: site 1.12 is not site 11.2
 
 
 class Sites:
-    """The first spelling stands for all that differ from it only in letter case, spaces or underscores."""
+    """The first spelling stands for all that differ from it only in letter case, spacing or full stops."""
 
     def __init__(self, known: Iterable[str] = ()) -> None:
         self._first: dict[str, str] = {}
@@ -29,8 +32,8 @@ class Sites:
     @property
     def notes(self) -> list[str]:
         numbers = defaultdict(list)
-        for site in filter(str.isdecimal, self._first.values()):
-            numbers[site.lstrip("0")].append(quoted(site))
+        for site in self._first.values():
+            numbers[code_of(site).lstrip("0")].append(quoted(site))
         notes = [f"The site {quoted(it)} is taken to be {quoted(first)}." for it, first in self._respellings.items()]
         alike = (" and ".join(names) for names in numbers.values() if len(names) > 1)
         return [*notes, *(f"{it} are taken to be different sites. If they are one, write it one way." for it in alike)][
@@ -48,4 +51,4 @@ class Sites:
 
 @lru_cache(4096)
 def site_key(site: str) -> str:
-    return folded(site).replace(" ", "")
+    return _MARKS.sub("", normalize("NFKC", site).casefold())
