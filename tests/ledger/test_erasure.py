@@ -6,7 +6,6 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from support.trials import harmful, safety, two_arms
-from trialwatch.conduct.reporting import _GRAVE_OUTCOMES
 from trialwatch.ledger.entries import Draft, seal
 from trialwatch.ledger.erasure import blanked_event, is_resend
 from trialwatch.ledger.export import export_lines
@@ -90,9 +89,14 @@ def test_erasing_the_event_that_caused_a_hold_changes_no_result(case):
     assert recompute(Export(case.trial.export().splitlines())) == Reproduced(decisions=len(decisions))
 
 
-@pytest.mark.parametrize("outcome", _GRAVE_OUTCOMES)
+@pytest.mark.parametrize("outcome", ["fatal", "death", "died"])
 def test_an_outcome_that_sets_a_deadline_is_never_blanked(outcome):
     assert blanked_event({"outcome": outcome.title(), "term": "x"}) == {"outcome": outcome.title(), "term": "[erased]"}
+
+
+def test_other_words_for_a_death_are_erased_and_the_death_is_kept():
+    left = blanked_event({"outcome": "Mr Smith died at home"})
+    assert left == blanked_event(left) == {"outcome": "[erased] fatal"}
 
 
 @sqlite_only

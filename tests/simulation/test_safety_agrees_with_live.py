@@ -131,7 +131,11 @@ def test_bayes_safety_takes_the_same_looks_with_the_same_verdicts():
     assert min(seen["r", "harm"], seen["r", "continue"]) > 20
 
 
-@pytest.mark.parametrize("steps", [{"control": None, "margin": None}, {"control": "old", "margin": 0}])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "steps",
+    [{"control": None, "margin": None}, {"control": "old", "margin": 0, "count": "at_window_end", "cutoff": 0.3}],
+)
 def test_certain_harm_holds_at_the_same_moment(steps):
     keys = {"action": "hold", "cutoff": 0.6, "looks": [4, 8, 30]} | steps
     assert agree(20, lambda draw: {"r": safety(draw, **keys)})["r", "certain"] > 3

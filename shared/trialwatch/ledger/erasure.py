@@ -1,7 +1,7 @@
 """Erasure takes free text out of an entry, and nothing else.
 
 The payload goes whole, since its digest allows no less. The order carries a stand-in: the same content with its free
-text blanked, which readers use in the payload's place. No rule reads free text, so no result can change.
+text blanked, which readers use in the payload's place. Rules read only whether an outcome was fatal, which is kept.
 """
 
 from collections import deque
@@ -10,12 +10,14 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from trialwatch.ledger.entries import Sealed
+from trialwatch.protocol.seriousness import tells_of_death
 
 ORDER = "erasure"
 BLANK = "[erased]"
 FREE_TEXT = ("term", "action", "outcome", "reason")
 
 _DEATHS = ("fatal", "death", "died")  # as an outcome, these set a reporting deadline, so they are facts and not text
+_BLANK_DEATH = f"{BLANK} fatal"  # any other words for it
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -45,20 +47,24 @@ def blanked(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def blanked_event(event: dict[str, Any]) -> dict[str, Any]:
-    return event | {key: BLANK for key in FREE_TEXT if key in event and not _is_a_death(key, event[key])}
+    blank = event | {key: BLANK for key in FREE_TEXT if key in event}
+    if tells_of_death(outcome := event.get("outcome", "")):
+        blank["outcome"] = outcome if outcome.casefold() in _DEATHS else _BLANK_DEATH
+    return blank
 
 
 def stands_in(order: Sealed, original: Sealed) -> bool:
     """Whether an order kept all but the free text of the entry, which an earlier copy still has."""
     try:
-        return bool(blanked(original.content()) == order.content()["data"]["stand_in"])
+        return _agrees(order.content()["data"]["stand_in"], blanked(original.content()))
     except (ValueError, LookupError, AttributeError):
         return False
 
 
 def is_resend(logged: Sealed, event: dict[str, Any]) -> bool:
     """Whether this is the event that was logged, as far as what is left of that can tell."""
-    return logged.content().get("data") == (blanked_event(event) if isinstance(logged, Erased) else event)
+    data = logged.content().get("data")
+    return _agrees(data, blanked_event(event)) if isinstance(logged, Erased) else data == event
 
 
 def with_stand_ins(entries: Iterable[Sealed]) -> Iterator[Sealed]:
@@ -77,5 +83,8 @@ def _joined(entry: Sealed, orders: dict[int, Sealed]) -> Sealed:
     return Erased.under(orders[entry.seq], entry) if entry.payload is None and entry.seq in orders else entry
 
 
-def _is_a_death(key: str, text: str) -> bool:
-    return key == "outcome" and text.casefold() in _DEATHS
+def _agrees(stand_in: Any, expected: Any) -> bool:
+    """Release 0.3.0 blanked an outcome such as "Patient died" altogether."""
+    if isinstance(stand_in, dict) and isinstance(expected, dict):
+        return stand_in.keys() == expected.keys() and all(_agrees(stand_in[key], expected[key]) for key in expected)
+    return bool(stand_in == expected or (stand_in, expected) == (BLANK, _BLANK_DEATH))

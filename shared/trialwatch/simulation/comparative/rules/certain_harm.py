@@ -55,7 +55,8 @@ class Outlook:
         in_line = enrolled & (self.in_line_until > now)
         has_a_place = in_line & (_ahead(self.treated) < size)
         events = np.minimum(_count(self.treated & seen & (counted | has_a_place)), size)
-        certain = ((probabilities_above(prior, events, size, settings.limit) > settings.cutoff) & (events > 0))[:, 0]
+        passes = probabilities_above(prior, events, size, settings.limit) > settings.cutoff
+        certain = passes[:, 0] & (self.treated & seen).any(axis=1)
         if settings.margin is None or not certain.any():
             return np.asarray(certain)
 
