@@ -21,7 +21,13 @@ FIELDS = {
 
 
 def event(name, kind, corrects=None):
-    content = {"id": name, "type": kind, "participant": "P1", "occurred_at": day(0), "corrects": corrects}
+    content = {
+        "id": name,
+        "type": kind,
+        "participant": "P1",
+        "occurred_at": day(int(name[1:]) % 3),
+        "corrects": corrects,
+    }
     return EVENT.validate_python(content | FIELDS[kind])
 
 
@@ -92,6 +98,7 @@ def test_taking_events_in_turn_gives_what_reading_them_all_does(seed, monkeypatc
             standing = history.after_lock.standing if count > lock else history.counted
             assert (standing.facts, {query.events[0] for query in standing.queries}) == by_the_book(others)
             assert standing.of(Outcome) == [it for it in standing.facts if it.type == "outcome"]
+            assert standing.dated_after(day(1)) == [it for it in standing.facts if it.occurred_at > day(1)]
             assert standing.slimmed() == whole.slimmed()
             assert history.counted.slimmed() == Standing.after(events[: min(count, lock)]).slimmed()
             if count > lock:

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.events import AnyEvent, Event, Retraction, Sample
+from trialwatch.protocol.events import AdverseEvent, AnyEvent, Event, Retraction, Sample
 
 E = TypeVar("E", bound=AnyEvent)
 
@@ -26,13 +27,15 @@ class Standing:
     originals: dict[str, str] = field(default_factory=dict)  # the id of a correction's first version
     queries: list[Query] = field(default_factory=list)
     awaited: list[str] = field(default_factory=list)  # ids that a correction names, and that have not come
-    latest: str | None = None
+    latest: str | None = None  # the id of the last to arrive
+    furthest: datetime | None = None  # no date in any version is later
     samples: tuple[Event, ...] = ()  # those in force. The fold does without them.
 
     @classmethod
     def after(cls, events: Sequence[Event]) -> Self:
         others, samples = samples_apart(events)
         standing = cls._after(others)
+        standing.furthest = max(map(_last_date_in, others), default=None)
         standing.samples = tuple(cls._after(samples).facts) if samples else ()
         return standing
 
@@ -84,7 +87,7 @@ class Standing:
             self.words.append(event)
             if "_by_kind" in vars(self):
                 self._by_kind[type(event)].append(event)
-            self.latest = event.id
+            self._note(event)
             return True
         place, target = self._word_that(lambda name: name == event.corrects), None
         if place is not None:
@@ -101,12 +104,22 @@ class Standing:
         outdated = self.words[place].id
         self.originals[event.id] = self.originals.pop(outdated, outdated)
         self._put(place, event)
-        self.latest = event.id
+        self._note(event)
         return True
+
+    def dated_after(self, moment: datetime) -> list[Event]:
+        """The facts, other than samples, that have any date after this."""
+        if self.furthest is None or self.furthest <= moment:
+            return []
+        return [it for it in self.words if not isinstance(it, Retraction) and _last_date_in(it) > moment]
 
     def rewrite(self, event: Event) -> None:
         if (place := self._word_that(lambda name: name == event.id)) is not None:
             self._put(place, event)
+
+    def _note(self, event: Event) -> None:
+        last = _last_date_in(event)
+        self.latest, self.furthest = event.id, max(last, self.furthest or last)
 
     def _put(self, place: int, event: Event) -> None:
         self.words[place] = event
@@ -136,6 +149,12 @@ def samples_apart(events: Sequence[Event]) -> tuple[Sequence[Event], Sequence[Ev
         found += retracting.pop(name, ())
     ids = set(found)
     return [it for it in events if it.id not in ids], [it for it in events if it.id in ids]
+
+
+def _last_date_in(event: Event) -> datetime:
+    if isinstance(event, AdverseEvent):
+        return max(filter(None, (event.occurred_at, event.aware_at, event.received_at, event.resolved_at)))
+    return event.occurred_at
 
 
 def _may_correct(event: Event, target: Event) -> bool:
