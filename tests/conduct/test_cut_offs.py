@@ -234,6 +234,18 @@ def test_an_attached_analysis_stops_at_the_cut_off_too():
     assert well["treated"]["n"] + well["control"]["n"] == 2
 
 
+def test_a_time_to_event_that_is_only_attached_is_not_tested_on_events_alone():
+    rule = efficacy([12, 40], analyses=[{"name": "survival", "endpoint": "death"}])
+    fold = Fold(protocol() | {"rules": {"rule": rule}})
+    for index, arm in enumerate(ARMS * 6):
+        person = fold.events.enrol(arm=arm)
+        if index < 3:
+            fold.events.outcome(person, "death", True, on=index + 1)
+        fold.events.outcome(person, "well", index > 4)
+    (survival,) = fold.looks[0].values["analyses"]
+    assert (survival["z"], "no follow-up reported for death" in survival["not_evaluable"]) == (None, True)
+
+
 def test_an_import_is_read_to_its_end_and_asks_the_sites_for_nothing_that_it_holds():
     rows, fold = table(lost=0.15), Fold(protocol() | {"clock": "recorded"})
     fold.events.day = 800

@@ -4,6 +4,7 @@ import pytest
 
 from support.arms import assert_agreement
 from support.reference import FAMILIES
+from support.trials import efficacy, safety, two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.examples import example_scenarios, example_text
 from trialwatch.simulation.scenarios import load_scenarios
@@ -144,3 +145,15 @@ def test_the_escape_example():
     protocol = load_protocol(example_text("escape"))
     scenario = load_scenarios(example_scenarios("escape"), protocol)[2]
     assert assert_agreement(protocol, scenario, trials=1, values=VALUES)["efficacy", "continue"] >= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("zone", ["UTC", "America/Chicago"])
+def test_events_tied_on_a_cut_off_and_a_safety_rule_that_does_not_wait(zone):
+    endpoints = {"death": {"type": "time_to_event", "better": "longer"}}
+    rules = {"rule": efficacy([10, 12, 30], endpoint="death"), "safety": safety(looks={"with": "rule"})}
+    protocol = two_arms(endpoints, **rules) | {"max_participants": 50, "time_zone": zone}
+    outcomes = {"death": {"median": "25d", "contact_every": "5d"}, "bleed": {"rate": 0.1}, "well": {"rate": 0.5}}
+    scenario = {"accrual": {"participants": 2, "per": "1d"}, "baseline": {"age": {"mean": 70, "sd": 5}}}
+    seen = assert_agreement(load_protocol(protocol), scenario | {"outcomes": outcomes}, trials=8, values=VALUES)
+    assert seen["safety", "continue"] > 8

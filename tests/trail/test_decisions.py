@@ -135,6 +135,10 @@ def test_times_to_event_add_up(harness):
     del events[30:]
     deaths = [events.outcome(f"P{number}", "death", True, on=number) for number in range(1, 14)]
     events.day = 20
+    events.outcome(events.enrol(arm="drug", on=8), "death", False)  # after the first cut-off
+    for number in range(14, 31):
+        events.outcome(f"P{number}", "death", False)
+    events.outcome(events.enrol(arm="drug", on=9), "death", False)  # reported after both looks
     events.retract(deaths[0])
     protocol = two_arms(
         {"death": {"type": "time_to_event", "better": "longer"}}, rule=efficacy([6, 12, 24], endpoint="death")

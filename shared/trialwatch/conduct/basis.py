@@ -75,7 +75,7 @@ class Basis:
 
     def part_of(self, name: str, place: int, events: Sequence[Event]) -> Part | None:
         """What the rule made of a participant with these events, if it counted them."""
-        alone, participant = Trial(self._protocol, TrialState(now=self._decision.at)), Participant(name, 1, [*events])
+        alone, participant = Trial(self._protocol, TrialState(now=self._decision.at)), Participant(name, 1)
         rule, chart = alone.rules[self._decision.rule], Chart(name, events, self._protocol, self._decision.at)
         alone.roster.put(participant, None)
         live = self._rule.trial

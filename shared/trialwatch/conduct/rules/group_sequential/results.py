@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.rules.group_sequential.cells import ARMS, IMPUTED, TREATMENT_UNKNOWN, UNKNOWN, Data, Sample
 from trialwatch.conduct.rules.group_sequential.comparisons import Analysis, Test
+from trialwatch.conduct.rules.group_sequential.settings import OWN
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Endpoint
 from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups, two_sided_p
@@ -159,6 +160,10 @@ def _run(analysis: Analysis, protocol: Protocol, data: Data) -> tuple[Contrast, 
             df = degrees_of_freedom(treated.moments, control.moments)
             return replace(welch, z=float(z_of_t(welch.z, df))), {"t": welch.z, "df": df}
         case "log_rank":
+            # Only a rule's own endpoint is waited for, and events alone make every arm look as bad as the other.
+            unheard = any(data.notes[UNKNOWN][arm] > it.n for arm, it in zip(ARMS, data.overall, strict=True))
+            if unheard and analysis.name != OWN and not protocol.lacks("follow_up_to_cut_off"):
+                raise NotTestable(f"most of an arm has no follow-up reported for {analysis.endpoint}")
             return _times_to_event(data, protocol)
 
 

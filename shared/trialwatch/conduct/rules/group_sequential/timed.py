@@ -38,7 +38,7 @@ class TimedEvidence(GroupSequential):
         being_cleaned = [it for it in self.memory.unsigned if it not in self.memory.lacking]
         for number in range(1, self.memory.looks_taken + 1) if chart.by_correction else being_cleaned:
             if self._bears_on(number, old, chart) != self._bears_on(number, new, chart):
-                yield from self._mend(number, participant.order, new)
+                yield from self._mend(number, participant, new)
 
     def judge(self, tally: Tally, look: int) -> Judgement:
         *before, taken = self.memory.taken[:look]
@@ -96,18 +96,19 @@ class TimedEvidence(GroupSequential):
 
     def _count(self, participant: Participant, chart: Chart) -> tuple[Timeline | None, Timeline | None]:
         """Bring the tallies into line with a chart. Returns the timeline as it was, and as it is."""
-        group = self._group_of(chart)
+        memory, group = self.memory, self._group_of(chart)
         if group is None and self.name not in participant.shares:
             return None, None
-        share = participant.shares.setdefault(self.name, Share(first_look=1))  # their dates say which looks have them
+        share = participant.shares.setdefault(self.name, Share())
+        share.first_look = share.first_look or min([*memory.unsigned, *memory.lacking, memory.looks_taken + 1])
         old = Timeline.read(share.counted[-1]) if share.counted else None
         new = self.cutter.timeline(participant.order, group, chart) if group else None
         counted, watched = share.counted, share.watched
         share.counted = (new.group, *[EVENTS] * new.event, str(new)) if new else ()
         share.watched = self.watched_cells(group, chart.value(self.settings.endpoint), share, chart) if group else ()
-        move(self.memory.watched, watched, share.watched)
+        move(memory.watched, watched, share.watched)
         if old != new:
-            move(self.memory.counted, counted[:-1], share.counted[:-1])
+            move(memory.counted, counted[:-1], share.counted[:-1])
             self.pages.replace(participant.order, old, new)
         return old, new
 
@@ -119,10 +120,12 @@ class TimedEvidence(GroupSequential):
         lacking = timeline.lacks_by(self.cutter.place(cut_off))
         return (cells if chart.by_correction else self.tallier.deciding(cells)), lacking
 
-    def _mend(self, number: int, order: int, timeline: Timeline | None) -> Iterator[Ruling]:
-        look, theirs = self.trial.roster.look(self.name, number), f"[{order},"
-        look.tally = {key: count for key, count in look.tally.items() if not key.startswith(theirs)}
-        look.tally |= {str(timeline): 1} if timeline else {}
+    def _mend(self, number: int, participant: Participant, timeline: Timeline | None) -> Iterator[Ruling]:
+        look = self.trial.roster.look(self.name, number)
+        used = [key for key in look.tally if key.startswith(f"[{participant.order},")]
+        if not used and number < (participant.shares[self.name].first_look or 1):
+            return  # their enrolment was reported too late for it
+        move(look.tally, used, [str(timeline)] if timeline else [])
         if not self.trial.mending:
             yield from self.revise(look, number, self.judge_again(number))
 

@@ -72,7 +72,7 @@ class Cutter:
         follow_up, reading = chart.follow_up(endpoint), chart.readings.get(endpoint)
         time, event = (follow_up.time // INSTANT, follow_up.event) if follow_up else (0, False)
         ended, window = bool(reading and reading.final), chart.protocol.measured[endpoint].window
-        left = (chart.window(endpoint).elapsed(it) for it in chart.facts if isinstance(it, Withdrawal))
+        left = (chart.window(endpoint).elapsed(it) for it in chart.standing.of(Withdrawal))
         limits = [max(it // INSTANT, 0) for it in (window, *left) if it is not None]
         longest = time if ended else min(limits, default=None)
         cells = [cell for cell in self.tallier.cells(group, chart) if "|" in cell]

@@ -107,7 +107,8 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         planned, taken = np.array([look.size for look in self.planned]), at < NEVER
         ties = ((size - planned).clip(0) * taken).cumsum(axis=1)
         size = np.where((ties <= _MOST_TIES) & (len(planned) <= _MOST_LOOKS), size, np.minimum(size, planned))
-        odd = np.flatnonzero((taken & (size != planned)).any(axis=1))
+        merged = (taken[:, 1:] > taken[:, :-1]).any(axis=1) & (len(planned) <= _MOST_LOOKS)
+        odd = np.flatnonzero((taken & (size != planned)).any(axis=1) | merged)
         for trial, sizes in zip(odd, np.where(taken, size, -1)[odd].tolist(), strict=True):
             history = self._history(tuple(sizes))
             upper[trial, taken[trial]], lower[trial, taken[trial]] = zip(*map(_bounds, history), strict=True)
