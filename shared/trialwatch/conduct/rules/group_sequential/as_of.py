@@ -20,7 +20,7 @@ def known_on(as_of: datetime, events: Sequence[Event], protocol: Protocol) -> It
     for event in events if timed else ():
         by_participant[event.participant].append(event)
     for participant, theirs in by_participant.items():
-        chart = Chart(participant, theirs, protocol, as_of)
+        chart = Chart(participant, theirs, protocol, max(it.occurred_at for it in theirs))
         for name in timed if chart.enrolment and chart.enrolment.occurred_at <= as_of else ():
             if (reading := chart.readings.get(name)) and reading.report.occurred_at > as_of:
                 about = {"id": f"{participant}/{name}/as-of", "participant": participant, "endpoint": name}
