@@ -44,6 +44,8 @@ def times(table, **settings):
         ("death_event,death_years", "1,1.5", 548),
         ("death_cnsr,death_days", "0,0", 0),
         ("AVAL,CNSR", "30,0", 30),
+        ("PARAM,AVAL,CNSR", "Overall survival (Months),12,0", 365),
+        ("PARAM,AVAL,CNSR", "5-year survival,12,0", 12),
         ("AVAL,AVALU,CNSR,PARAMCD", "2,WEEKS,0,OS", 14),
         ("enrolled_at,death,death_days", "2026-03-01 23:30,1,60", 60),
         ("enrolled_at,death,death_at,death_days", "2026-03-01,1,2026-03-11,junk", 10),
@@ -143,6 +145,10 @@ def test_a_column_named_censor_could_run_either_way():
     table, death = "participant,arm,censor,days\nP,a,1,5\n", {"column": "censor", "time": "days"}
     assert "set `censored: true`" in " ".join(read(table, death=death)[0].notes)
     assert times(table, death=death | {"censored": True}) == [("P", "death", 5, False)]
+
+
+def test_a_time_and_status_under_other_names_are_not_passed_over_in_silence():
+    assert "map its `column`, `time` and `unit`" in read("participant,arm,time,status\nP,a,30,1\n")[0].notes[-1]
 
 
 def test_keys_that_do_not_go_together_are_refused():

@@ -6,6 +6,8 @@ from trialwatch.edc.records import EVERYTHING, WITHOUT_DATES, Extract, Row, Scop
 from trialwatch.edc.table import no_column, no_enrolment_date
 from trialwatch.protocol.problems import quoted
 
+_UNTIMED = "To read {0} from a status and a time, name them {0} and {0}_days, or map its `column`, `time` and `unit`."
+
 
 def check_columns(columns: set[str] | None, extract: Extract, layout: Layout) -> None:
     """A table of participants that stands alone needs their arms, and every column that the source names."""
@@ -25,7 +27,10 @@ def notes_on_lacking(columns: set[str] | None, layout: Layout) -> list[str]:
     lacking = [
         name for name, ways in fields.items() if columns is not None and columns.isdisjoint(it.name for it in ways)
     ]
-    return [f"The file has no column for: {', '.join(lacking)}."] if lacking else []
+    notes = [f"The file has no column for: {', '.join(lacking)}."] if lacking else []
+    if layout.assigned.name in (columns or ()):
+        notes += [_UNTIMED.format(it.name) for it in layout.measures if it.timing and it.name in lacking][:1]
+    return notes
 
 
 def notes_on_unseen(whole: Extract, kept: Extract, layout: Layout) -> list[str]:

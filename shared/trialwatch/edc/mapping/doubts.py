@@ -28,18 +28,19 @@ _NO_DAYS = {"1900-01-01", "1901-01-01", "1909-09-09", "1960-01-01", "1970-01-01"
 _MOST_NAMED = 5
 
 
-def doubts_about(extract: Extract, layout: Layout) -> Iterator[str]:
-    for field in (it for it in layout.numbers if it not in layout.bounded):
+def doubts_about(extract: Extract, columns: set[str], layout: Layout) -> Iterator[str]:
+    for field in (it for it in layout.numbers if it.name in columns and it not in layout.bounded):
         numbers = [it for it in _values(extract, field) if not isinstance(it, str)]
         if codes := missing_codes(numbers):
             yield _no_value(field, (f"{it:g}" for it in codes))
-    for field in layout.dates:
+    for field in (it for it in layout.dates if it.name in columns):
         if days := sorted(_NO_DAYS.intersection(it.as_reported for it in _values(extract, field))):
             yield _no_value(field, days)
     yield from _participants_alike(extract)
     if nameless := [quoted(it.participant) for it in extract.records if _is_no_id(it.participant)]:
         yield f"These are taken to be participants, but look like missing ids: {_some(nameless)}. Check their rows."
-    yield from _unknown_parameters(extract, layout)
+    if any(status in columns for status, _ in layout.parameters):
+        yield from _unknown_parameters(extract, layout)
 
 
 def missing_codes(numbers: Collection[float]) -> list[float]:

@@ -74,7 +74,7 @@ class FollowUp:
         return None
 
     def _after(self, row: Row, field: Field, time: float) -> Moment:
-        start, unit = self._start(row), self._unit(row, field, time)
+        unit, start = self._unit(row, field, time), self._start(row)
         days = time * _DAYS_IN[unit] - (first_day := self._first_day(field, start))
         if time < 0 or days > _MOST_DAYS or (start.at + timedelta(days + 1)).year not in YEARS:
             advice = "mend it or its `unit`, or list it under `missing`"
@@ -106,7 +106,7 @@ class FollowUp:
 
     def _unit(self, row: Row, field: Field, time: float) -> TimeUnit:
         timing = self._timing
-        cell = timing.unit.read(row) if timing.unit else None
+        cell = next(filter(None, (it.read(row) for it in timing.units)), None)
         said = unit_in(cell) if cell else None
         if cell and timing.stated.unit not in (None, said or timing.stated.unit):
             raise Fault(row, field.name, f"is in {said} here, but its `unit` is {timing.stated.unit}; mend one")

@@ -186,7 +186,9 @@ class Layout:
         adam = measures.is_adam(stated) or (stated.time or "").upper() == measures.AVAL
         if adam:
             start = self._date(Column(column=measures.STARTDT))
-            timing = replace(timing, start=start, unit=self._field(Column(column=measures.AVALU), str))
+            parsers: dict[str, Parser] = {measures.AVALU: str, measures.PARAM: measures.unit_in_brackets}
+            units = tuple(self._field(Column(column=name), parse) for name, parse in parsers.items())
+            timing = replace(timing, start=start, units=units)
         if not stated.timing:
             names = [measures.AVAL] if adam else [f"{measure.name}_{unit}" for unit in measures.UNITS]
             listed = {name for it in self.listings for name in it.columns}

@@ -155,7 +155,8 @@ class _Casebook:
         subject, faults = f"{self._participant}/outcome/{measure.name}", list[Fault]()
         follow_up, rows = None, self._rows
         if measure.timing:
-            measure = next((it for it in measure.ways if it.value.rows_in(rows)), measure)
+            if not measure.value.rows_in(rows):
+                measure = next((it for it in measure.others if it.value.rows_in(rows)), measure)
             follow_up = FollowUp(measure, rows, self._counted_from, self._layout.protocol.zone, self._mapped.notes)
         for row, value, moment, key in reports_of(measure, rows, faults, follow_up):
             try:

@@ -11,7 +11,8 @@ from trialwatch.protocol.sources import OutcomeColumn, TimeUnit
 from trialwatch.protocol.variables import Endpoint
 
 # CDISC ADaM's names in a time-to-event data set
-CNSR, AVAL, AVALU, ADT, STARTDT, PARAMCD = "CNSR", "AVAL", "AVALU", "ADT", "STARTDT", "PARAMCD"
+CNSR, AVAL, AVALU, ADT, STARTDT = "CNSR", "AVAL", "AVALU", "ADT", "STARTDT"
+PARAM, PARAMCD = "PARAM", "PARAMCD"
 LAST_CONTACT = "last_contact_at"
 UNITS: tuple[TimeUnit, ...] = get_args(TimeUnit)
 
@@ -25,12 +26,12 @@ class Timing:
     stated: OutcomeColumn
     times: list[Field]  # since enrolment; the first that has a value is used
     last_contact: Field | None = None
-    unit: Field | None = None
+    units: tuple[Field, ...] = ()  # the first that has a value is used
     start: Field | None = None
 
     @property
     def fields(self) -> list[Field]:
-        return [*self.times, *filter(None, (self.last_contact, self.unit, self.start))]
+        return [*self.times, *self.units, *filter(None, (self.last_contact, self.start))]
 
     @property
     def by_dates_alone(self) -> bool:
@@ -73,6 +74,11 @@ def unit_in(text: str) -> TimeUnit | None:
     words = {word.removesuffix("s") for word in _words(text)}
     found = [unit for unit in UNITS if unit.removesuffix("s") in words]
     return found[0] if len(found) == 1 else None
+
+
+def unit_in_brackets(parameter: str) -> TimeUnit | None:
+    """`Overall survival (months)` is in months, and `5-year survival` need not be in years."""
+    return unit_in(" ".join(re.findall(r"\(\s*(?:in )?([a-z]+)\s*\)", parameter.lower())))
 
 
 def _words(text: str) -> list[str]:

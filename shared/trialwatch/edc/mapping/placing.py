@@ -16,7 +16,11 @@ OBSERVATION = Place(form=OWN_FORM)  # a row of just an endpoint's value and date
 def place_rows(record: Record, layout: Layout) -> list[Fault]:
     """Rows that come to one place become one. Where they disagree the last stands, and the fault is returned."""
     rows = record.rows = set_measurements_apart(record.rows, layout)
-    if len(rows) == 1 and rows[0].place != OBSERVATION and not (layout.row_key or layout.listings or layout.parameters):
+    if (
+        len(rows) == 1
+        and rows[0].place != OBSERVATION
+        and not (layout.row_key or layout.listings or _key_columns(rows[0], layout))
+    ):
         return []
     loose = [row for row in rows if row.place in (NOWHERE, OBSERVATION)]
     if not loose:

@@ -51,10 +51,12 @@ def trimmed(extract: Extract, mapper: Mapper) -> Extract:
 def settle_in_place(extract: Extract, mapper: Mapper, delimiter: str = ",") -> list[Problem]:
     """Settle a trimmed extract. Returns the problems that its records no longer show when read alone."""
     layout, rows = mapper.layout, [row for record in extract.records for row in record.rows]
-    _settle_dates(rows, layout)
-    problems = [it for field in layout.numbers for it in _settle_numbers(rows, field, layout.source, delimiter)]
+    present = set[str]().union(*(row.cells for row in rows))
+    dates, numbers = ([it for it in fields if it.name in present] for fields in (layout.dates, layout.numbers))
+    _settle_dates(rows, dates, layout)
+    problems = [it for field in numbers for it in _settle_numbers(rows, field, layout.source, delimiter)]
     extract.notes += _settle_sites(extract, layout)
-    extract.notes += [note for note in doubts_about(extract, layout) if note not in extract.notes]
+    extract.notes += [note for note in doubts_about(extract, present, layout) if note not in extract.notes]
     for record in extract.records:
         if faults := place_rows(record, layout):
             problems += [fault.problem(record.participant) for fault in faults]
@@ -88,8 +90,8 @@ def _second_header(extract: Extract, problems: list[Problem]) -> Iterator[Proble
         yield Problem((), "if this is a second row of headings, remove it", line)
 
 
-def _settle_dates(rows: list[Row], layout: Layout) -> None:
-    source, written = layout.source, [(field, _distinct(rows, field)) for field in layout.dates]
+def _settle_dates(rows: list[Row], fields: list[Field], layout: Layout) -> None:
+    source, written = layout.source, [(field, _distinct(rows, field)) for field in fields]
     dates = dates_of(source, layout.protocol, set().union(*(cells for _, cells in written)))
     for field, cells in written:
         unclear = {cell for cell in cells if source.dates or not _ISO_DAY.match(cell)}
