@@ -103,7 +103,7 @@ def test_times_to_event_give_rs_log_rank(case):
     assert values["information"] == sum(given["event"]) / 1000
 
 
-def test_later_follow_up_never_reaches_back_into_a_look_even_by_way_of_a_correction():
+def test_an_event_after_the_cut_off_never_enters_a_look_even_by_way_of_a_correction():
     fold = trial_of(SURVIVAL, [2, 10])
     for arm, event, on in [("drug", False, 24), ("drug", False, 30), ("placebo", True, 20), ("placebo", True, 25)]:
         death = enrol(fold, arm, event, on=on)
@@ -113,7 +113,8 @@ def test_later_follow_up_never_reaches_back_into_a_look_even_by_way_of_a_correct
     assert fold.looks == [first]
     fold.events.correct(fold.events.find("P1", type="enrolment"), arm="placebo")
     assert fold.looks[-1].inputs["control"] == {"events": 2, "n": 3}
-    assert fold.looks[-1].values["z"] == first.values["z"]
+    # One of four at risk on day 20 is on the drug, and one of three on day 25.
+    assert fold.looks[-1].values["z"] == pytest.approx((1 / 4 + 1 / 3) / (3 / 16 + 2 / 9) ** 0.5)
     fold.events.correct(death, value=False)
     assert fold.looks[-1].inputs["control"] == {"events": 1, "n": 3}
 

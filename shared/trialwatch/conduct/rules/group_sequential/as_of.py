@@ -23,5 +23,5 @@ def known_on(as_of: datetime, events: Sequence[Event], protocol: Protocol) -> It
         chart = Chart(participant, theirs, protocol, max(it.occurred_at for it in theirs))
         for name in timed if chart.enrolment and chart.enrolment.occurred_at <= as_of else ():
             if (reading := chart.readings.get(name)) and reading.report.occurred_at > as_of:
-                about = {"id": f"{participant}/{name}/as-of", "participant": participant, "endpoint": name}
-                yield Outcome(**about, occurred_at=as_of, value=False)
+                contact = f"{participant}/{name}/as-of"
+                yield Outcome(id=contact, participant=participant, endpoint=name, occurred_at=as_of, value=False)
