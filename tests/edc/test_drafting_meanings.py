@@ -60,6 +60,8 @@ def test_a_time_to_event_is_drafted_the_right_way_round_from_any_usual_columns(c
     ("column", "codes", "endpoint"),
     [
         ("death_censored", "01", {"death": TIMED}),
+        ("deathcnsr", "01", {"death": TIMED}),
+        ("death_surv", "01", {"death": TIMED}),
         ("censored", "01", {"death": TIMED}),
         ("cens", "10", {"death": TIMED}),
         ("alive", "NY", {"death": TIMED}),

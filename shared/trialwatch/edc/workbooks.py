@@ -73,7 +73,7 @@ def _notes_on_others(titles: list[str]) -> list[str]:
 def _rows(page: Any, header: Row, notes: list[str], kinds: Mapping[int, Kind]) -> Iterator[Row]:
     """Columns that are not in `kinds` are left empty."""
     repeated = [cell if index in kinds else "" for index, cell in enumerate(header.cells)]
-    text_of, seen, hidden = _converter(page), Appearance(), 0
+    text_of, seen, hidden, last = _converter(page), Appearance(), 0, header.line
     with _damage_refused(), page._get_source() as sheet:
         for line, cells in stored_rows(sheet, kinds, seen):
             texts = [""] * len(header.cells)
@@ -83,18 +83,18 @@ def _rows(page: Any, header: Row, notes: list[str], kinds: Mapping[int, Kind]) -
                 except _Unusable as fault:
                     raise InvalidInput([Problem((f"column {header.cells[index]}",), str(fault), line)]) from None
             if any(texts) and texts != repeated:
-                hidden += line in seen.hidden_rows
+                hidden, last = hidden + (line in seen.hidden_rows), line
                 yield Row(line, texts)
-        for cells in seen.merged:
-            _refuse_merged_rows(cells, header, kinds)
+        for merged in seen.merged:
+            _refuse_merged_rows(merged, header, last, kinds)
     if hidden:
         notes.append(f"Rows that are hidden or filtered out, and were read like the rest: {hidden:,}.")
 
 
-def _refuse_merged_rows(cells: str, header: Row, columns: Collection[int]) -> None:
+def _refuse_merged_rows(cells: str, header: Row, last: int, columns: Collection[int]) -> None:
     """Only the first of merged cells holds the value that all of them show."""
     merged = CellRange(cells)
-    if header.line < merged.min_row < merged.max_row and merged.min_col - 1 in columns:
+    if header.line < merged.min_row < min(merged.max_row, last) and merged.min_col - 1 in columns:
         message = f"the cells {cells} are merged, so only the first has the value; unmerge them, and fill each in"
         raise InvalidInput([Problem((f"column {header.cells[merged.min_col - 1]}",), message, merged.min_row)])
 

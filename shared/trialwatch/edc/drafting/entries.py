@@ -18,9 +18,12 @@ def entry(want: Want, match: Match, *more: Line, coded: bool = True) -> Line:
     if offer is None:
         return Line(want.key, BLANK, f"{TO_DO}: {_candidates(match.candidates)}", live=False)
     under = [*_rows(offer), *more, *(_codes(want, offer) if coded else ())]
+    why = remark(match)
+    if why and coded and want.shape == "yes_no" and not offer.choices and all(it.key != "codes" for it in under):
+        why += "; its 1 or yes is taken as " + ("the event" if want.is_time_to_event else "yes")
     if not under:
-        return Line(want.key, scalar(offer.column), remark(match))
-    return Line(want.key, comment=remark(match), under=[Line("column", scalar(offer.column)), *under])
+        return Line(want.key, scalar(offer.column), why)
+    return Line(want.key, comment=why, under=[Line("column", scalar(offer.column)), *under])
 
 
 def withheld(key: str, offer: Offer) -> Line:
