@@ -139,7 +139,7 @@ def test_an_account_begun_from_one_link_cannot_replace_one_made_from_another(har
 
 def test_a_person_has_one_role_in_a_trial_at_a_time(harness, mailbox, trial):
     second = invite(trial, "dsmb", EMAIL)
-    person = join(harness, mailbox, trial, "sponsor", EMAIL)
+    person = join(harness, mailbox, trial, "statistician", EMAIL)
     person.get("/console/")
     assert "has a role in this trial already" in person.submit(409).text
     trial.must(409, "POST", f"members/{second['id']}/invitation", "admin")
