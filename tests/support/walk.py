@@ -82,6 +82,9 @@ class World:
         self._meet(protocol)
         harness.wait(days=8)
         harness.wait(minutes=5)
+        for report in trial.items("reports"):
+            if report["state"] == "on_demand":  # so that its files are walked too
+                trial.must(200, "GET", f"reports/{report['id']}", "statistician")
         trial.must(
             202,
             "POST",
