@@ -92,7 +92,7 @@ def test_a_death_that_alerted_nobody_is_told(upgraded):
 def test_a_trial_that_was_right_gets_no_decision_alert_or_hold(upgraded):
     trial = upgraded["reviewed"]
     assert (new_decisions(trial), trial.status()["enrolment"]) == ([], "open")
-    assert [it for it in new_alerts(trial) if it["topic"] != "unblinded_member"] == []
+    assert [it for it in new_alerts(trial) if it["topic"] != "unblinding"] == []  # of the members added here
 
 
 def test_a_rebuild_after_the_upgrade_changes_nothing(upgraded):

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from trialwatch.cli.output import say
+from trialwatch.cli.output import say, say_lines
 from trialwatch.ledger.schema import revision_of
 from trialwatch.operations.service import Service
 from trialwatch.operations.settings import Settings
@@ -20,7 +20,7 @@ def preview_upgrade(settings: Settings) -> None:
                 raise InvalidInput("this database holds no trials; check TRIALWATCH_DATABASE_URL")
         for forecast in forecasts(service):
             trials, touched = trials + 1, touched + forecast.touched
-            say(f"{forecast.trial}: {_in_words(forecast)}")
+            say_lines([f"{forecast.trial}: {_in_words(forecast)}"])
     say(f"This release's corrections would touch {touched:,} of {trials:,} trials. Nothing has been changed.")
     if touched:
         say("For the details, a trial's statistician can run `trialwatch verify --recompute` on its export.")

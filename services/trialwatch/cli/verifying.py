@@ -5,12 +5,16 @@ import email.policy
 import json
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from trialwatch.cli.output import blaming, say
+from trialwatch.cli.output import blaming, say, say_decision
 from trialwatch.ledger.checkpoints import Checkpoint, VerifierKey
 from trialwatch.ledger.verification import Broken, Export, Verdict, lines_of, looks_like_export, verify
 from trialwatch.protocol.documents import decode
 from trialwatch.protocol.problems import InvalidInput
+
+if TYPE_CHECKING:
+    from trialwatch.operations.recompute import Reproduced
 
 _SMALL_FILE = 1 << 20
 _ERASURES_NAMED = 20
@@ -31,9 +35,10 @@ def verify_export(path: Path, keys: list[str], earlier_path: Path | None, *, rec
     if recompute and recomputed is None:
         return 1
     _report_contents(verdict)
-    say(
-        recomputed or "Not checked: that the decisions follow from the entries. That takes --recompute and a full copy."
-    )
+    if recomputed:
+        _report_reproduced(recomputed)
+    else:
+        say("Not checked: that the decisions follow from the entries. That takes --recompute and a full copy.")
     _report_trust(verdict)
     return 0
 
@@ -72,7 +77,7 @@ def _report_trust(verdict: Verdict) -> None:
         say(f"Not proved: who signed what you kept. Only the log vouches for its key, {earlier.key}.")
 
 
-def _recompute(path: Path, verdict: Verdict) -> str | None:
+def _recompute(path: Path, verdict: Verdict) -> "Reproduced | None":
     """What was reproduced, or None once the differences have been listed."""
     from trialwatch.operations.recompute import Differences, recompute  # plain verifying needs no SciPy
 
@@ -80,7 +85,7 @@ def _recompute(path: Path, verdict: Verdict) -> str | None:
         with blaming(path):
             if verdict.withheld:
                 raise InvalidInput("payloads are withheld from this copy; the rules can be run only on a full export")
-            found = recompute(Export(lines_of(path)))
+            return recompute(Export(lines_of(path)))
     except Differences as differences:
         first, *others = differences.shown
         say(f"FAILED: {first}.")
@@ -89,16 +94,18 @@ def _recompute(path: Path, verdict: Verdict) -> str | None:
         if unshown := differences.count - len(differences.shown):
             say(f"And {unshown:,} more differences.")
         return None
+
+
+def _report_reproduced(found: "Reproduced") -> None:
     summary = f"All {found.decisions:,} logged decisions follow from the entries before them"
     summary += f", and so do all {found.allocations:,} allocations." if found.allocations else "."
-    summary += f" {found.unlogged:,} more decisions had not yet been logged." if found.unlogged else ""
+    say(summary + (f" {found.unlogged:,} more decisions had not yet been logged." if found.unlogged else ""))
     if found.corrected:
-        summary += "\nAn earlier release took them, and they were checked by its rules. This release would add:"
+        say("An earlier release wrote this log, and it was checked by that release's rules. This release would add:")
     for decision in found.corrected:
-        replacing = f", in place of {decision.supersedes}" if decision.supersedes else ""
-        look = f"look {decision.look}" if decision.look else "between looks"
-        summary += f"\n  {decision.rule}, {look}: {decision.verdict.upper()}{replacing}. {decision.reason}"
-    return summary
+        say_decision(decision.model_dump(), indent=2)
+        if decision.supersedes:
+            say(f"It would supersede {decision.supersedes}.", indent=4)
 
 
 def _refuse_a_zip(path: Path) -> None:
