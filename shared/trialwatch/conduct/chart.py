@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import product
 
 from trialwatch.conduct.corrections import Standing
-from trialwatch.conduct.misdating import FAR, future_dates
+from trialwatch.conduct.misdating import AHEAD, FAR, future_dates
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Reading, Reports, alarms_at, conflict, event_or_last_contact, values_seen
 from trialwatch.protocol.calendar import INSTANT
@@ -17,7 +17,6 @@ from trialwatch.protocol.events import (
     Enrolment,
     Event,
     Outcome,
-    Retraction,
     Sample,
     Screening,
     Treatment,
@@ -66,7 +65,7 @@ class Chart:
         elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample)):
             self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
         if protocol.clock == "recorded":
-            self.queries += future_dates((it for it in standing.words if not isinstance(it, Retraction)), now)
+            self.queries += future_dates(standing.dated_after(now + AHEAD))
 
     @cached_property
     def facts(self) -> list[Event]:

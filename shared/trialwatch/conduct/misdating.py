@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.events import AdverseEvent, Event, Outcome
+from trialwatch.protocol.events import Event, Outcome
 from trialwatch.protocol.model import Protocol
 
 AHEAD = timedelta(days=2)  # more than any time zone explains
@@ -13,13 +13,10 @@ FAR = timedelta(days=300)  # a wrong year, even on an event that is reported two
 _FAR_FOR_SURVIVAL = timedelta(days=3653)  # the last deaths of a long follow-up can be years apart
 
 
-def future_dates(facts: Iterable[Event], now: datetime) -> Iterator[Query]:
-    """For `clock: recorded`, under which `now` is the real time."""
-    limit = now + AHEAD
+def future_dates(facts: Iterable[Event]) -> Iterator[Query]:
+    """For facts that are dated more than `AHEAD` after the real time."""
     for fact in facts:
-        others = (fact.aware_at, fact.received_at, fact.resolved_at) if isinstance(fact, AdverseEvent) else ()
-        if fact.occurred_at > limit or any(moment and moment > limit for moment in others):
-            yield Query("future_date", f"Event {fact.id} is dated in the future; correct the date.", (fact.id,))
+        yield Query("future_date", f"Event {fact.id} is dated in the future; correct the date.", (fact.id,))
 
 
 def is_leap(event: Event, now: datetime, enrolled_at: datetime | None, protocol: Protocol, *, waiting: bool) -> bool:
