@@ -61,6 +61,14 @@ def test_a_correction_that_undoes_an_override_says_so():
     assert "Dose 2 (20 mg), chosen by the DSMB in a direct action, gave way" in it.detail
 
 
+def test_an_override_that_a_look_overtakes_before_anyone_has_had_it_is_mentioned():
+    fold = played(boin() | DOSES, "1NNN 2NN")
+    last = fold.events.enrol(dose=2)
+    fold.act("dsmb", "override", rule="dose", dose=1)
+    fold.events.assess(last, "N")
+    assert in_force(fold).detail.endswith("gave way to look 2 before anyone had it.")
+
+
 def test_an_eliminated_dose_is_not_in_force_even_if_a_person_chose_it():
     fold = overridden(dose=4, target=0.15)
     fold.events.enrol(dose=4)

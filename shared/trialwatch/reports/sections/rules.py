@@ -107,4 +107,4 @@ def _state(now: RuleStatus) -> str:
         f"Look {now.awaiting_cut} awaits its signed cut": now.awaiting_cut,
         f"Next look at {now.next_look_at}": now.next_look_at and not now.retired,
     }
-    return ". ".join(state for state, applies in states.items() if applies) or "In force"
+    return ". ".join(state for state, applies in states.items() if applies) or "Active"

@@ -10,7 +10,7 @@ from trialwatch.conduct.rules.group_sequential.settings import SequentialSetting
 from trialwatch.operations.overview.standing import RuleStanding
 from trialwatch.plots.evidence import only_informs
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.protocol.roles import ROLES, UNBLINDED
 from trialwatch.reports.wording import heading, words
 
 _KINDS = {
@@ -81,7 +81,7 @@ def standing_verdict(decision: Decision) -> str:
 
 def warning(text: str) -> str:
     """A warning of the API's, with its role said in words."""
-    return re.sub(r"[a-z_]+", lambda name: words(name[0]), text)
+    return re.sub(r"[a-z_]+", lambda name: words(name[0]) if name[0] in ROLES else name[0], text)
 
 
 def prominence(rule: RuleStanding) -> tuple[bool, ...]:

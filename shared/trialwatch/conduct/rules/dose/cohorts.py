@@ -104,7 +104,8 @@ class DoseRule(CohortRule[S]):
         author = action.by if isinstance(action, LoggedAction) else Author(Person(self.settings.decided_by))
         if action.dose:
             decision = memory.looks[-1].decision if memory.looks else None
-            memory.overrides.append(Override(action.dose, author, memory.looks_taken, decision, self.advised))
+            moment = memory.looks_taken, len(memory.patients)
+            memory.overrides.append(Override(action.dose, author, *moment, decision, self.advised))
             memory.dose, memory.overridden_at = action.dose, len(memory.patients)
             memory.chosen, memory.under_way = True, None
         if action.action == "expand":

@@ -125,11 +125,15 @@ def _obstacle(rule: DoseRule[Any]) -> str | None:
 
 
 def _lapsed(rule: DoseRule[Any]) -> Iterator[str]:
-    """A person's choice that something other than a new look has undone."""
+    """A person's choice that was undone before it had run its course."""
     memory = rule.memory
-    if memory.overrides and not memory.chosen and (last := memory.overrides[-1]).after_looks == memory.looks_taken:
-        choice = f"Dose {_named(rule.trial.protocol, last.dose)}, chosen by {_author(last.by)}"
+    if not memory.overrides or memory.chosen or (last := memory.overrides[-1]).dose == rule.recommended:
+        return
+    choice = f"Dose {_named(rule.trial.protocol, last.dose)}, chosen by {_author(last.by)}"
+    if last.after_looks == memory.looks_taken:
         yield f"{choice}, gave way when the look was checked again."
+    elif last.after_patients == len(memory.patients):
+        yield f"{choice}, gave way to look {last.after_looks + 1} before anyone had it."
 
 
 def _overruling(protocol: Protocol, it: Override) -> Overruling:

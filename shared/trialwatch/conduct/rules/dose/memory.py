@@ -148,6 +148,7 @@ class Override:
     dose: int
     by: Author
     after_looks: int
+    after_patients: int
     decision: str | None  # the latest look's, which gave the advice
     advised: int | None
 
