@@ -153,6 +153,7 @@ def test_the_dose_path_shows_each_outcome_and_who_is_pending():
     assert expected.items() <= lines(plot).items()
     assert plot.description == (
         "Of 7 enrolled: 3 at dose 1, none with dlt; 4 at dose 2, 2 with dlt. The outcome is pending for 1."
+        " The dose in force is 1 (level 1)."
     )
 
 

@@ -113,7 +113,7 @@ class LookingRule(Rule[S, DoseMemory]):
         toxicity = chart.value(settings.toxicity)
         efficacy = chart.value(settings.efficacy) if settings.efficacy else None
         # The first dose received is the one on trial: a later reduction must not move a toxicity away from it.
-        received = next((fact.dose for fact in chart.facts if isinstance(fact, Treatment) and fact.dose), None)
+        received = next((fact.dose for fact in chart.standing.of(Treatment) if fact.dose), None)
         never_treated = chart.treatment is not None and received is None
         enrolled = Enrolled(chart.enrolment.occurred_at, chart.enrolment.date_as_reported)
         if never_treated:
