@@ -113,7 +113,8 @@ def test_the_unblinded_read_everything_mend_nothing_and_are_logged(harness):
 
 def test_the_safety_monitor_sees_deadlines_in_order_and_closes_a_report(harness):
     trial, events = harness.trial(two_arms()), Events()
-    for term, more in (("Fracture", {"grade": 3}), ("Arrest", {"grade": 4}), ("Nausea", {"expected": True})):
+    admitted = {"grade": 3, "criteria": ["hospitalisation"]}
+    for term, more in (("Fracture", admitted), ("Arrest", {"grade": 4}), ("Nausea", {"expected": True})):
         events.add("adverse_event", events.enrol(arm="drug"), on=1000, term=term, serious=True, **more)
     trial.post(events)
     monitor = harness.console(trial, "safety_monitor")
@@ -145,7 +146,8 @@ def test_the_sponsor_closes_a_report_and_the_data_manager_cannot(harness):
 def test_the_earliest_deadline_is_on_the_first_page_however_late_it_was_reported(harness):
     trial, events = harness.trial(two_arms()), Events()
     for term, grade in [("Fracture", 3)] * 50 + [("Arrest", 4)]:
-        events.add("adverse_event", events.enrol(arm="drug"), on=1000, term=term, serious=True, grade=grade)
+        said = {"serious": True, "grade": grade, "criteria": ["hospitalisation"]}
+        events.add("adverse_event", events.enrol(arm="drug"), on=1000, term=term, **said)
     trial.post(events)
     monitor = harness.console(trial, "safety_monitor")
     first = monitor.get("queries/serious")

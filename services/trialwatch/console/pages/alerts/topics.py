@@ -143,7 +143,6 @@ def particulars(opened: Opened) -> list[tuple[str, str]]:
         "Participant": event.participant,
         "Site": event.site or opened.site,
         "Event": event.term,
-        "Seriousness criteria": ", ".join(CRITERIA[it] for it in event.criteria or ()) or None,
         "Grade": event.grade,
         "Onset": when(event.occurred_at),
         "Known to the site": event.aware_at and when(event.aware_at),
@@ -151,6 +150,7 @@ def particulars(opened: Opened) -> list[tuple[str, str]]:
         "Expected": event.expected,
         "Action taken": event.action,
         "Outcome": event.outcome,
+        "Seriousness criteria": ", ".join(CRITERIA[it] for it in event.criteria or ()) or None,
     }
     if_given = {
         "Involves a device": event.device,
