@@ -97,7 +97,13 @@ def test_a_site_has_one_spelling_in_a_file_and_across_files():
 
 @pytest.mark.parametrize(
     ("first", "second", "sites"),
-    [("St. James", "st james", 1), ("Gen\u00e8ve", "Gene\u0300ve", 1), ("Site 1", "SITE1", 1), ("1_12", "11_2", 2)],
+    [
+        ("St. James", "st james", 1),
+        ("Gen\u00e8ve", "Gene\u0300ve", 1),
+        ("Site 1", "SITE1", 1),
+        ("Leeds.", "\uff2ceeds", 1),
+        ("1_12", "11_2", 2),
+    ],
 )
 def test_only_spelling_joins_two_sites(first, second, sites):
     assert len({it.site for it in read(f"participant,site,arm\n1,{first},drug\n2,{second},drug\n").events}) == sites
