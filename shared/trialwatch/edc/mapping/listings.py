@@ -104,7 +104,7 @@ class AdverseEventRow:
         if any(fatal.values()):
             self._criteria["death"] = True
         self.serious = bool(self._grounds)
-        self.faults = list({(it.column, it.message): it for it in self.faults}.values())
+        self.faults[:] = list({(it.column, it.message): it for it in self.faults}.values())
         if not (self.faults or self.serious) and all(answer is None for answer in self._answers):
             self.faults.append(listing.serious[0].absent(row, rows, "say whether the event was serious"))
 
