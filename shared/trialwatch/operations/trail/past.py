@@ -7,7 +7,6 @@ from pydantic import BaseModel, Field
 from sqlalchemy import func
 from sqlmodel import col, select
 
-from trialwatch.conduct.chart import INSTANT
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.conduct.trial import Trial
@@ -21,6 +20,7 @@ from trialwatch.operations.saved import trial_in
 from trialwatch.operations.service import Service
 from trialwatch.operations.trail.dates import Day, end_of, start_of
 from trialwatch.operations.trail.entries import AuditEntry, entries_at, entries_of
+from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.fields import Model
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.protocol.roles import UNBLINDED

@@ -5,7 +5,6 @@ from datetime import date
 
 from pydantic import Field
 
-from trialwatch.conduct.chart import INSTANT
 from trialwatch.ledger.entries import Draft
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.service import Service
@@ -13,6 +12,7 @@ from trialwatch.operations.signatures import take_pen
 from trialwatch.operations.trail.dates import Day, end_of, start_of
 from trialwatch.operations.trail.entries import AuditEntry, entries_at
 from trialwatch.operations.trail.search import AuditSearch, search_log
+from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.fields import Model, Prose
 from trialwatch.protocol.problems import Problem, refuse_if_any
 from trialwatch.protocol.roles import UNBLINDED

@@ -7,7 +7,6 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import func, select
 from sqlmodel import col
 
-from trialwatch.conduct.chart import INSTANT
 from trialwatch.ledger.entries import SYSTEM
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, Member, key_of
@@ -15,6 +14,7 @@ from trialwatch.operations.access import ADMIN, Caller, log_unblinded_read, open
 from trialwatch.operations.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.service import Service
 from trialwatch.operations.trail.entries import AuditEntry, entries_at
+from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.fields import Instant, Label
 from trialwatch.protocol.roles import UNBLINDED
 

@@ -82,8 +82,8 @@ class Distribution(Model):
             hazard = log(2) / self.median.total_seconds() * self.hazard_ratio * np.exp(np.clip(shift, -50, 50))
             return np.asarray(-np.log1p(-luck) / hazard)
         if self.mean is not None:
-            numbers = self._number(luck, self.mean + shift)
-            return np.clip(numbers, *variable.range) if variable.range else numbers
+            numbers, (low, high) = self._number(luck, self.mean + shift), variable.range or (None, None)
+            return np.asarray(np.clip(numbers, low, high)) if variable.range else numbers
         shares = np.array(self.shares if self.rate is None else [1 - self.rate, self.rate])
         if isinstance(variable, Endpoint) and variable.levels and variable.better == "lower":
             shift = -(shift + log(self.odds_ratio))
