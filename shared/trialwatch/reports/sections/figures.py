@@ -21,6 +21,7 @@ _LABELS = {
     "efficacy_n": "Assessed for efficacy",
     "toxicity_n": "Assessed for toxicity",
     "z_futility": "z for futility",
+    "next_dose": "Dose advised",
 }
 _SIDES = ("treated", "control", "higher", "lower")
 _BY_DOSE = ("doses", "toxicity", "efficacy", "desirability", "p_best", "posteriors")

@@ -23,5 +23,5 @@ def known_on(as_of: datetime, events: Sequence[Event], protocol: Protocol) -> It
         chart = Chart(participant, theirs, protocol, max(it.occurred_at for it in theirs))
         for name in timed if chart.enrolment and chart.enrolment.occurred_at <= as_of else ():
             if (reading := chart.readings.get(name)) and reading.report.occurred_at > as_of:
-                contact = f"{participant}/{name}/as-of"
+                contact = f"{name} as of then"
                 yield Outcome(id=contact, participant=participant, endpoint=name, occurred_at=as_of, value=False)

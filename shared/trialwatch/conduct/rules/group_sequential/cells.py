@@ -5,8 +5,8 @@ yes or no, the place of an ordinal level, or a time and how it ended. Numbers ar
 times to event make a tally grow with the trial. A rule on one keeps them in `timelines` instead.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
@@ -118,6 +118,14 @@ def recount(tally: Tally, old: tuple[str, ...], new: tuple[str, ...]) -> None:
                 tally[key] = tally.get(key, 0) + sign * amount
                 if not tally[key]:
                     del tally[key]
+
+
+def tally_of(cells: Iterable[str]) -> Tally:
+    tally: Tally = {}
+    for cell, count in Counter(cells).items():
+        for key, amount in _amounts(cell):
+            tally[key] = tally.get(key, 0) + count * amount
+    return tally
 
 
 def _amounts(cell: str) -> list[tuple[str, int]]:

@@ -17,9 +17,8 @@ from trialwatch.conduct.rules.group_sequential.cells import (
     NO,
     TREATMENT_UNKNOWN,
     UNKNOWN,
-    YES,
     Tallier,
-    recount,
+    tally_of,
 )
 from trialwatch.protocol.calendar import DAY, INSTANT, date_of, day_of, end_of, start_of
 from trialwatch.protocol.events import Withdrawal
@@ -101,12 +100,12 @@ class Cutter:
         comparisons, own = self.tallier.settings.comparisons, self.place(cut_off)
         places = {name: self.place(cut_off, it.endpoint) for name, it in comparisons.items()}
         timed = {name for name, it in comparisons.items() if self._is_timed(it.endpoint)}
-        tally: Tally = {}
+        cells: list[str] = []
         for it in timelines:
             if it.start <= own:
-                events = [EVENTS] if it.event and it.end <= own else []
-                recount(tally, (), (it.group, *events, *dict.fromkeys(_cut(it, places, timed))))
-        return tally
+                cells += (it.group, EVENTS) if it.event and it.end <= own else (it.group,)
+                cells += dict.fromkeys(_cut(it, places, timed))
+        return tally_of(cells)
 
     def _date(self, endpoint: str, chart: Chart) -> int:
         assert chart.enrolment
@@ -135,8 +134,6 @@ def _cut(timeline: Timeline, places: dict[str, int], timed: set[str]) -> Iterato
             pass
         elif elapsed < 0:
             entry = UNKNOWN
-        elif name in timed:
-            time, ending = entry.split()
-            happened = ending == YES and float(time) <= elapsed / _SECOND
-            entry = f"{min(float(time), elapsed / _SECOND)} {YES if happened else NO}"
+        elif name in timed and float(entry.split()[0]) > elapsed / _SECOND:
+            entry = f"{elapsed / _SECOND} {NO}"
         yield f"{name}|{arm}|{entry}|{stratum}"
