@@ -49,6 +49,7 @@ def draws(trial):
     return [entry["data"]["draw"]["value"] for entry in trial.logged("allocation") if "draw" in entry["data"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [
