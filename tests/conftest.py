@@ -8,6 +8,19 @@ pytest.register_assert_rewrite("support")
 from support.harness import Harness  # noqa: E402
 from support.servers import Mailbox, Postgres, Redis, Webhooks  # noqa: E402
 
+ALL_SLOW = ("tests/deployed/", "tests/faults/")
+QUICK_ON_POSTGRESQL = ("tests/ledger/test_log.py", "tests/service/test_intake.py", "tests/service/test_allocation.py")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Besides those marked `slow`: stacks of processes, faults, and most second runs of a test on PostgreSQL."""
+    for item in items:
+        database = getattr(item, "callspec", None) and item.callspec.params.get("database_url")
+        repeated = database == "postgresql" and not item.nodeid.startswith(QUICK_ON_POSTGRESQL)
+        if repeated or item.nodeid.startswith(ALL_SLOW):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(autouse=True, scope="session")
 def _no_real_settings():
