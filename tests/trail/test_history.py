@@ -50,7 +50,7 @@ def test_allocations_and_conflicts_are_part_of_the_history(harness):
     trial.post(events)
     text = harness.console(trial, "inspector").get("trail/participant", id="P1").text
     assert "The site was given dose 1 for P1" in text
-    assert "Conflict for P1: Events e3 and e2 disagree on dlt" in text
+    assert "Conflict for P1: Events e2 and e3 disagree on dlt" in text
 
 
 def test_an_erased_entry_shows_as_erased_with_its_order_and_without_its_text(harness):
