@@ -114,7 +114,7 @@ def _describe(result: Replay) -> None:
     status = result.status
     for decision in result.decisions:
         say_decision(decision.model_dump())
-    say("" if result.decisions else "No look has fallen due.")
+    say("" if result.decisions else "No look has been taken.")
     say(f"{status.evaluated_through:,} events, {status.enrolled:,} participants. Enrolment: {status.enrolment}.")
     for name, rule in status.rules.items():
         coming = f" (next look at {rule.next_look_at})" if rule.next_look_at else ""
