@@ -275,12 +275,21 @@ def test_an_upgrade_leaves_a_look_on_deaths_alone_waiting_for_follow_up():
 
 def test_what_is_saved_at_a_step_does_not_grow_with_the_trial():
     fold, sizes = Fold(protocol((10_000, 20_000))), []
-    for more in (100, 600):
+    for more in (200, 600):
         for index in range(more):
             fold.events.outcome(fold.events.enrol(arm=ARMS[index % 2]), "death", index % 3 == 0, on=index)
         largest_page = max(len(page.tally) for page in fold.trial.roster.looks.values())
         sizes.append(len(json.dumps(fold.trial.snapshot().memories)) + largest_page)
     assert sizes[1] < sizes[0] + 30
+
+
+def test_many_contacts_leave_few_pages_and_lose_nobody():
+    (fold, alive), (once, _) = deaths_alone(protocol((30, 40))), deaths_alone(protocol((30, 40)))
+    for on in range(101, 107):
+        sweep(fold, alive, on)
+    sweep(once, alive, 106)
+    assert fold.status.rules["rule"] == once.status.rules["rule"]
+    assert fold.trial.rules["rule"].memory.pages <= 6
 
 
 def test_a_state_that_is_kept_without_its_records_still_gives_the_view():

@@ -109,7 +109,7 @@ class TimedEvidence(GroupSequential):
         move(memory.watched, watched, share.watched)
         if old != new:
             move(memory.counted, counted[:-1], share.counted[:-1])
-            self.pages.replace(participant.order, old, new)
+            self.pages.replace(old, new)
         return old, new
 
     def _bears_on(self, number: int, timeline: Timeline | None, chart: Chart) -> object:
