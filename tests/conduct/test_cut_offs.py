@@ -168,7 +168,7 @@ def test_those_who_withdraw_are_not_waited_for_but_owe_follow_up_until_they_left
     assert (follow_up["awaited"], follow_up["enough"], len(fold.looks)) == (0, enough, enough)
 
 
-@pytest.mark.parametrize(("role", "verb", "more"), [("sponsor", "close", {}), ("dsmb", "look", {"rule": "rule"})])
+@pytest.mark.parametrize(("role", "verb", "more"), [("dsmb", "stop", {}), ("dsmb", "look", {"rule": "rule"})])
 def test_a_look_that_cannot_wait_has_no_verdict_until_its_follow_up_comes(role, verb, more):
     fold, alive = deaths_alone()
     fold.act(role, verb, **more)
@@ -178,6 +178,19 @@ def test_a_look_that_cannot_wait_has_no_verdict_until_its_follow_up_comes(role, 
     later = fold.looks[len(first) :]
     assert [it.supersedes for it in later] == [it.id for it in first]
     assert all(it.values["z"] > 2.5 and it.values["follow_up"]["enough"] for it in later)
+
+
+def test_closing_enrolment_does_not_end_follow_up_that_has_no_window():
+    rows = table()
+    fold, events = Fold(protocol()), events_of(rows)
+    enrolments = [it for it in events if it["type"] == "enrolment"]
+    fold.events += enrolments
+    fold.act("sponsor", "close")
+    assert fold.looks == []
+    fold.events += [it for it in events if it not in enrolments]
+    assert [abs(it.values["z"]) for it in fold.looks] == pytest.approx(
+        [z_at(rows, cut_off_of(rows, it)) for it in (40, 70)]
+    )
 
 
 def test_the_lock_takes_in_what_has_come_and_concludes_nothing_on_too_little():

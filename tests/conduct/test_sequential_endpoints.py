@@ -42,7 +42,7 @@ def enrol(fold, arm, value, on=0, **enrolment):
 
 
 def last_look(fold):
-    fold.act("sponsor", "close")
+    fold.act("dsmb", "stop")
     assert fold.findings("failure") == []
     return fold.looks[-1]
 

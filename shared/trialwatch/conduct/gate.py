@@ -32,6 +32,7 @@ class Hold:
 class Gate:
     holds: list[Hold] = field(default_factory=list)
     closed_by_person: bool = False
+    stopped: bool = False  # not only closed to enrolment, but ended early
     closed_populations: list[str] = field(default_factory=list)
     locked: bool = False
     full: bool = False

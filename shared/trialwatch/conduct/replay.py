@@ -17,7 +17,7 @@ from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
 
-_CLOSE = ActionTaken(Action(action="close", reason="The replayed file is the whole trial."), "sponsor")
+WHOLE_TRIAL = ActionTaken(Action(action="stop", reason="The replayed file is the whole trial."), "dsmb")
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +55,7 @@ def replay(
         outputs += trial.apply(event, event.occurred_at)
     outputs += trial.apply(Tick(importing=False), trial.state.now)
     if close:
-        outputs += trial.apply(_CLOSE, trial.state.now)
+        outputs += trial.apply(WHOLE_TRIAL, trial.state.now)
     while as_of is None and (due := trial.next_window_at()):
         outputs += trial.advance_to(due)
     return _finish(trial, outputs, as_of)

@@ -203,7 +203,7 @@ class Trial:
                 with suppress(Refused, NotPermitted):
                     gate.lift(gate.lifted_by(role, action.rule, self.protocol))
             case Action(action="stop" | "close"):
-                gate.closed_by_person = True
+                gate.closed_by_person, gate.stopped = True, gate.stopped or action.action == "stop"
             case Action(action="close_population", population=str(population)):
                 gate.close_population(population, action.rule)
             case Action(action="lock"):

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.replay import WHOLE_TRIAL
 from trialwatch.conduct.rules.base import AnyRule
 from trialwatch.conduct.rules.counted import CountedRule
 from trialwatch.conduct.rules.dose.cohorts import DoseRule
@@ -72,7 +73,7 @@ def _feed(stage: Stage, rule: AnyRule, case: Case) -> tuple[int, int]:
                 stage.add(person)
             _sign_cuts(stage)
     if case.close:
-        stage.act("close")
+        stage.apply(WHOLE_TRIAL)
         _sign_cuts(stage)
     return before_batch, before_last
 

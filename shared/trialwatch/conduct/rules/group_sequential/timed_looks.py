@@ -95,7 +95,9 @@ class TimedSequential(TimedEvidence):
         return replace(view, values=view.values | {"waiting_look": waiting}, reason=reason)
 
     def _all_is_in(self) -> bool:
-        last_outcomes = super().due_at
+        gate, last_outcomes = self.trial.gate, super().due_at
+        if "unreported" in self.memory.watched and not (gate.stopped or gate.locked):
+            return False  # with no window, follow-up outlasts enrolment until the events are in
         return super()._all_is_in() or (last_outcomes is not None and self.trial.now >= last_outcomes)
 
     def _note_what_is_due(self) -> None:
