@@ -32,6 +32,14 @@ def lock_notices(rules: Sequence[AnyRule]) -> Iterator[Notice]:
     yield Notice("lock", "routine", ("sponsor", "data_manager", "safety_monitor"), _LOCKED, must_reach_someone=False)
 
 
+def upgrade_notice() -> Notice:
+    summary = (
+        "The software has been corrected since this trial was locked. Its looks were judged again, but who counted in "
+        "them stays as locked. To see whether that matters, replay its data with this release."
+    )
+    return Notice("lock", "routine", ("statistician",), summary, must_reach_someone=False)
+
+
 def queries_after_lock(reporting: Reporting) -> list[Query]:
     """Those that were open at the lock stay as they were. Only the clocks on serious events run on."""
     participant = reporting.participant
