@@ -138,7 +138,7 @@ def test_declared_repeats_count_from_the_enrolment_to_the_end_of_the_window(repe
     assert chart(fold).value("it") is None
     for on, grade in ((26, 1), (30, 2), (60, 4)):
         fold.events.outcome("P1", "it", grade, on=on)
-    assert (chart(fold).value("it"), fold.status.queries) == (value, {"outside_window": 1})
+    assert (chart(fold).value("it"), fold.status.queries) == (value, {"outside_window": 2})
 
 
 def test_a_declared_worst_fires_inside_its_window_and_a_declared_first_ignores_the_rest():

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 
 from trialwatch.conduct.chart import Chart
-from trialwatch.protocol.events import AdverseEvent, Withdrawal
+from trialwatch.protocol.events import AdverseEvent, Outcome, Withdrawal
 from trialwatch.protocol.seriousness import is_fatal, tells_of_death
 
 _SLACK = timedelta(days=1)  # an event that ends in death is often given that date as its end
@@ -15,8 +15,13 @@ def unexplained_death(chart: Chart) -> datetime | None:
         return None
     protocol, name = chart.protocol, chart.protocol.clocks.death or "death"
     endpoint = protocol.endpoints.get(name)
-    if endpoint and endpoint.type in ("binary", "time_to_event") and chart.value(name):
-        return chart.readings[protocol.source_of(name)].report.occurred_at
+    if endpoint and endpoint.type in ("binary", "time_to_event"):
+        # Not the endpoint's value, which is "no" for a death after its window.
+        source = protocol.source_of(name)
+        reports = (it for it in chart.standing.of(Outcome) if it.endpoint == source)
+        usable = (it for it in reports if protocol.measured[source].in_range(it.value))
+        if dates := [it.occurred_at for it in usable if protocol.value_of(name, it.value)]:
+            return min(dates)
     return next((it.occurred_at for it in chart.standing.of(Withdrawal) if tells_of_death(it.reason)), None)
 
 

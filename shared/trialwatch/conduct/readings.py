@@ -37,11 +37,21 @@ class Reports:
             return Reading(_latest(self._reports), final=False)
         return Reading(finals[0] if len(finals) == 1 else max(finals, key=self._alarm), final=True)
 
-    def candidates(self) -> list[Reading]:
-        """Those that a safety rule or trigger must not overlook: all, unless the protocol says which one counts."""
-        if self._endpoint.repeated or self._endpoint.type == "time_to_event":
+    def candidates(self, *, late: bool = False) -> list[Reading]:
+        """Those that a safety rule or trigger must not overlook. A later report never takes one away.
+
+        `late` adds those that a declaration leaves out because the window had ended.
+        """
+        if self._endpoint.type == "time_to_event":
             return [self.reading()]
-        return [Reading(report, self._is_final(report)) for report in self._reports]
+        if not self._endpoint.repeated:
+            return [Reading(report, self._is_final(report)) for report in self._reports]
+        series, standing = self._series(), self._as_declared()
+        if self._endpoint.repeated == "first":
+            series = series[: series.index(standing.report) + 1] if standing.final else series
+        elif late:
+            series += self._too_late()
+        return [standing if it is standing.report else Reading(it, self._is_final(it)) for it in series]
 
     def queries(self) -> Iterator[Query]:
         """Blinded people read these, so none says which report stands."""
@@ -53,6 +63,8 @@ class Reports:
         if self._endpoint.type != "time_to_event":
             for report in sorted(due, key=_when)[:1] if self._endpoint.repeated else due:
                 yield from self._mistimed(report)
+        for report in self._too_late() if self._endpoint.repeated else ():
+            yield self._outside_window(report, "is dated after its window, so no look uses it; check the date.")
 
     def _is_due(self, report: Outcome) -> bool:
         """Whether it would be final whatever its value."""
@@ -98,6 +110,10 @@ class Reports:
             if not self._before_enrolment(report):
                 series.append(report)
         return series
+
+    def _too_late(self) -> list[Outcome]:
+        used = {report.id for report in self._series()}
+        return [it for it in self._reports if it.id not in used and not self._before_enrolment(it)]
 
     def _conflicts(self) -> Iterator[Query]:
         if self._endpoint.type == "time_to_event":
