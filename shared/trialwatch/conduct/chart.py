@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import product
 
 from trialwatch.conduct.corrections import Standing
-from trialwatch.conduct.misdating import AHEAD, FAR, future_dates
+from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Reading, Reports, alarms_at, conflict, event_or_last_contact, values_seen
 from trialwatch.protocol.calendar import INSTANT
@@ -65,7 +65,10 @@ class Chart:
         elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample)):
             self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
         if protocol.clock == "recorded":
-            self.queries += future_dates(standing.dated_after(now + AHEAD))
+            ahead = standing.dated_after(now + AHEAD)
+            if self._waits_for_dates:
+                ahead = [fact for fact in ahead if not is_undated(fact, self.enrolment, protocol)]
+            self.queries += future_dates(ahead)
 
     @cached_property
     def facts(self) -> list[Event]:
@@ -77,6 +80,10 @@ class Chart:
             return True
         reading = self.readings.get(self.protocol.source_of(endpoint))
         return self.protocol.value_of(endpoint, reading.report.value) if reading and reading.final else None
+
+    def has_had(self, endpoint: str) -> bool:
+        """Whether any report shows this harm, even one that came after the window. Only triggers ask."""
+        return endpoint in self.protocol.watched_harms and any(self._seen(endpoint, late=True))
 
     def window(self, endpoint: str) -> Window:
         """How the endpoint's window falls for this participant, who must be enrolled."""
@@ -115,7 +122,7 @@ class Chart:
         choices = []
         for name in names:
             own = [clause for clause in clauses if clause.endpoints == {name}]
-            fitting = [it for it in self._seen(name) if self._hold(own, {name: it})]
+            fitting = [it for it in self._seen(name, late=True) if self._hold(own, {name: it})]
             # Only a difference between two endpoints calls for trying their values in pairs.
             choices.append(fitting if any(clause.endpoints > {name} for clause in clauses) else fitting[:1])
         return any(self._hold(clauses, dict(zip(names, values, strict=True))) for values in product(*choices))
@@ -127,11 +134,13 @@ class Chart:
         assert self.enrolment
         return all(clause.holds_for(values, self.enrolment.baseline) for clause in clauses)
 
-    def _seen(self, endpoint: str) -> list[Scalar]:
+    def _seen(self, endpoint: str, *, late: bool = False) -> list[Scalar]:
         reports = self._outcomes.get(self.protocol.source_of(endpoint))
         if not reports or self.enrolment is None:
             return []
-        return values_seen(Reports(reports, self.enrolment, self.protocol).candidates(), endpoint, self.protocol)
+        return values_seen(
+            Reports(reports, self.enrolment, self.protocol).candidates(late=late), endpoint, self.protocol
+        )
 
     def _enrolment(self, enrolments: list[Enrolment]) -> Enrolment | None:
         if not enrolments:
@@ -152,20 +161,29 @@ class Chart:
 
     def _read_outcomes(self, enrolment: Enrolment) -> None:
         changes: list[datetime] = []
+        reported: dict[str, list[Outcome]] = {}
+        ahead: dict[str, set[str]] = {}  # the ids of those whose dates have not come
         for outcome in self.standing.of(Outcome):
             if (endpoint := self.protocol.measured.get(outcome.endpoint)) is None:
                 continue  # a log that is replayed under another protocol may have others
             if not endpoint.in_range(outcome.value):
                 self.queries.append(_out_of_range(outcome.endpoint, endpoint, outcome))
-            elif self._is_premature(outcome, enrolment):
-                changes.append(outcome.occurred_at - FAR)
-            else:
+                continue
+            reported.setdefault(outcome.endpoint, []).append(outcome)
+            if moment := self._still_to_come(outcome):
+                changes.append(moment)
+                ahead.setdefault(outcome.endpoint, set()).add(outcome.id)
+            if not moment or self._is_alarming(outcome, enrolment):
                 self._outcomes.setdefault(outcome.endpoint, []).append(outcome)
         for name, endpoint in self.protocol.measured.items():
-            if name in self._outcomes:
-                reports = Reports(self._outcomes[name], enrolment, self.protocol)
-                self.readings[name] = reports.reading()
+            if name in reported:
+                # Queries go by all the reports. Otherwise they would show which of them were harms.
+                reports = Reports(reported[name], enrolment, self.protocol)
                 self.queries += reports.queries()
+                if name not in ahead:
+                    self.readings[name] = reports.reading()
+                elif name in self._outcomes:
+                    self.readings[name] = self._reading_so_far(name, ahead[name], enrolment)
             if endpoint.window is None:
                 continue
             reading, window = self.readings.get(name), self.window(name)
@@ -173,19 +191,43 @@ class Chart:
             if not (reading and reading.final) and (closes_at := window.closes_at):
                 # Nobody is chased after a withdrawal, but a rule may impute once the window has ended.
                 changes.append(closes_at + INSTANT)
-                self.queries += self._lateness(name, reading) if self.now > closes_at and not self.withdrawn else ()
+                if self.now > closes_at and not self.withdrawn and name not in ahead:
+                    self.queries += self._lateness(name, reading)
         self.changes_at = min((moment for moment in changes if moment > self.now), default=None)
 
     def _shows_harm(self, measured: str) -> bool:
         protocol = self.protocol
         return any(protocol.source_of(harm) == measured and self.value(harm) for harm in protocol.watched_harms)
 
-    def _is_premature(self, outcome: Outcome, enrolment: Enrolment) -> bool:
-        """With a mistyped year, an early "no" would pass for a final one. A harm counts whatever its date."""
-        protocol, name = self.protocol, outcome.endpoint
-        if protocol.clock != "recorded" or outcome.occurred_at - self.now <= FAR or protocol.lacks("calendar_days"):
-            return False
-        return not (protocol.is_harm(name, outcome.value) or alarms_at(outcome, enrolment, protocol))
+    @property
+    def _waits_for_dates(self) -> bool:
+        return self.protocol.clock == "recorded" and not self.protocol.lacks("calendar_days")
+
+    def _still_to_come(self, outcome: Outcome) -> datetime | None:
+        """When its date comes, if it has not. Until then an early "no" would pass for a final one."""
+        if self.now - outcome.occurred_at > AHEAD or not self._waits_for_dates:
+            return None
+        moment = comes_at(outcome, self.window(outcome.endpoint))
+        return moment if moment > self.now else None
+
+    def _is_alarming(self, outcome: Outcome, enrolment: Enrolment) -> bool:
+        """A harm counts whatever its date."""
+        protocol, endpoint = self.protocol, self.protocol.measured[outcome.endpoint]
+        death = endpoint.type == "time_to_event" and endpoint.better != "shorter" and bool(outcome.value)
+        return death or protocol.is_harm(outcome.endpoint, outcome.value) or alarms_at(outcome, enrolment, protocol) > 0
+
+    def _reading_so_far(self, name: str, ahead: set[str], enrolment: Enrolment) -> Reading:
+        """A grade 3 that is dated ahead fires its trigger, but does not yet say that there will be no grade 4."""
+        endpoint, usable = self.protocol.measured[name], self._outcomes[name]
+        reading = Reports(usable, enrolment, self.protocol).reading()
+        if endpoint.yes_or_no or endpoint.window is None or endpoint.final_at_once(reading.report.value):
+            return reading
+        past = [report for report in usable if report.id not in ahead]
+        return (
+            reading
+            if past and Reports(past, enrolment, self.protocol).reading().final
+            else Reading(reading.report, False)
+        )
 
     def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
         if provisional:

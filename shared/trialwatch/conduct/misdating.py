@@ -1,16 +1,50 @@
-"""Dates that lie so far ahead that they are likely to be mistyped."""
+"""Dates that have not come yet, and those that lie so far out that they are likely to be mistyped."""
 
 from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime, timedelta
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.events import Event, Outcome
+from trialwatch.protocol.calendar import bare_date, start_of
+from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.windows import Window
 
 AHEAD = timedelta(days=2)  # more than any time zone explains
 FAR = timedelta(days=300)  # a wrong year, even on an event that is reported two months late
 _FAR_FOR_SURVIVAL = timedelta(days=3653)  # the last deaths of a long follow-up can be years apart
+_CLOCKS_DIFFER = timedelta(minutes=5)
+_ORDINARY_DELAY = timedelta(days=7)
+
+
+def comes_at(outcome: Outcome, window: Window) -> datetime:
+    """When its date has come. What is allowed for a sender's fast clock never ends a window early."""
+    day, endpoint = bare_date(outcome), window.endpoint
+    moment = start_of(day, window.zone) if day else outcome.occurred_at - _CLOCKS_DIFFER
+    return max(moment, window.opens_at) if endpoint.window and window.elapsed(outcome) >= endpoint.opens else moment
+
+
+def is_undated(fact: Event, enrolment: Enrolment | None, protocol: Protocol) -> bool:
+    """Whether it is dated as an outcome with no date of its own is: at the very end of its window."""
+    endpoint = protocol.measured.get(fact.endpoint) if isinstance(fact, Outcome) else None
+    if not (endpoint and endpoint.window and enrolment) or fact.date_as_reported:
+        return False
+    return fact.occurred_at - enrolment.occurred_at == endpoint.window
+
+
+def is_late(outcome: Outcome, elapsed: timedelta, protocol: Protocol) -> bool:
+    """Whether to ask about its date, where no tolerance says how late a visit may be.
+
+    A "no" some days late is ordinary, but a harm may then have begun after the window. To ask about harms alone gives
+    the value away, so that is done only in an open-label trial.
+    """
+    endpoint = protocol.measured[outcome.endpoint]
+    if endpoint.window is None or elapsed <= endpoint.window:
+        return False
+    if elapsed - endpoint.window > min(max(endpoint.window / 4, min(endpoint.window, _ORDINARY_DELAY)), FAR):
+        return True
+    happened = endpoint.yes_or_no and bool(outcome.value) and endpoint.better != "higher"
+    return protocol.is_open_label and (happened or protocol.is_harm(outcome.endpoint, outcome.value))
 
 
 def future_dates(facts: Iterable[Event]) -> Iterator[Query]:
