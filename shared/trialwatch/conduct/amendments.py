@@ -10,6 +10,7 @@ from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.census import Redesign
 from trialwatch.conduct.rules.base import AnyRule, Surroundings
 from trialwatch.conduct.rules.efficacy import EfficacySettings
+from trialwatch.conduct.rules.trigger import Trigger
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Path, Problem
@@ -49,11 +50,38 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyRule]) 
                 )
     for name, rule in rules.items():
         yield from (problem.under("rules", name) for problem in _check_rule(rule, new.rules.get(name)))
+    # A trigger's firing is recorded as a look, but rests on no cut-off, and a refusal must not betray it.
+    if any(rule.memory.looks_taken for rule in rules.values() if not isinstance(rule, Trigger)):
+        yield from check_zone(old, new)
+
+
+def check_zone(old: Protocol, new: Protocol) -> Iterator[Problem]:
+    """For a trial that may have taken a look. One that has never stated its zone may do so, once."""
+    if new.zone == old.zone or (new.time_zone and not old.time_zone):
+        return
+    cause = "this" if new.time_zone or old.time_zone else "the change of `sources`"
+    yield Problem(
+        ("time_zone",),
+        f"{cause} would move the trial's days from {old.zone} to {new.zone}, and with them any look already taken; "
+        f"set `time_zone: {old.zone}`",
+    )
+
+
+def hand_over(rules: Mapping[str, AnyRule], old: Protocol, new: Protocol) -> None:
+    """Tell the rules, which are now those of the new protocol, what is new to them."""
+    for name, rule in rules.items():
+        if name not in old.rules:
+            rule.join()
+        elif (rule.settings, new.doses) != (old.rules[name], old.doses):
+            rule.take_amendment()
 
 
 def note_amendment(trial: Surroundings, new: Protocol, version: int) -> None:
-    """Keep in the census what later comparisons must allow for. `trial` is still under the old protocol."""
+    """Keep what past looks and later comparisons must allow for. `trial` is still under the old protocol."""
     old, census = trial.protocol, trial.state.census
+    for name, rule in trial.rules.items():
+        if rule.memory.looks_taken and new.rules.get(name) != rule.settings:
+            rule.memory.amended.setdefault(rule.memory.looks_taken, rule.settings.as_written)
     if trial.now > BEFORE_ANYTHING:
         census.opened |= dict.fromkeys(new.arms[len(old.arms) :], trial.now)
     if trial.state.enrolled:

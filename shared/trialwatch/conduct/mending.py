@@ -1,14 +1,22 @@
-"""Works out which of an upgrade's corrections bear on which rule, so that each decision can name them."""
+"""Works out what reading everyone's data again has changed, after an upgrade or an amendment, and says why."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from copy import deepcopy
+from dataclasses import replace
 
-from trialwatch.conduct.rules.base import AnyRule, Ruling
+from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, SINCE_SIGNING, AnyRule, Judgement, Ruling
 from trialwatch.protocol.errata import ERRATA, Erratum
+from trialwatch.protocol.model import Protocol
+
+AMENDED = "With the data read again under the amendment"
+LATER_VISIT = "With a further report"
 
 
 class Mending:
+    """Which of an upgrade's corrections bear on which rule, so that each decision can name them."""
+
     def __init__(self) -> None:
         self._bearing: defaultdict[str, dict[Erratum, None]] = defaultdict(dict)
         self._before: dict[str, object] = {}
@@ -35,6 +43,29 @@ class Mending:
     def preamble(self, rule: AnyRule) -> str:
         named = " and ".join(f"{name} ({ERRATA[name]})" for name in self.bearing_on(rule))
         return f"With the software's correction {named}" if named else "With the software's corrections"
+
+
+class Rereading:
+    """Which looks an amendment changes by changing how the data are read."""
+
+    def __init__(self, old: Protocol) -> None:
+        self._old = old
+        self._before: dict[str, dict[int, Judgement]] = {}
+
+    def begin(self, rule: AnyRule) -> Iterator[Ruling]:
+        rule.take_reading(self._old)
+        self._before[rule.name] = deepcopy(rule.past_judgements())
+        return iter(())
+
+    def end(self, rule: AnyRule) -> Iterator[Ruling]:
+        before = self._before.get(rule.name, {})
+        return rule.reread([look for look, now in rule.past_judgements().items() if now != before.get(look)])
+
+
+def because_of(why: str, judgement: Judgement) -> Judgement:
+    """A rule that checks a look again takes it that the data were corrected. This gives the true cause instead."""
+    reason = re.sub(f"{ON_CORRECTED_DATA}:? |{SINCE_SIGNING}", "", judgement.reason, count=1)
+    return replace(judgement, reason=reason).after(why)
 
 
 def _standing(rule: AnyRule) -> object:

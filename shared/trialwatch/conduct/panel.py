@@ -3,18 +3,18 @@
 import json
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import datetime
 from importlib.metadata import version
 
 from pydantic import TypeAdapter
 
 from trialwatch.conduct.gate import Hold
-from trialwatch.conduct.mending import Mending
+from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
 from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.conduct.rules import KINDS
-from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, AnyRule, Ruling, Surroundings
+from trialwatch.conduct.rules.base import AnyRule, Ruling, Surroundings
 
 SOFTWARE_VERSION = version("trialwatch")
 
@@ -41,12 +41,15 @@ class Panel:
     def due_at(self) -> datetime | None:
         return min((due for rule in self.active if (due := rule.due_at) and due > self._state.now), default=None)
 
-    def consult(self, ask: Callable[[AnyRule], Iterator[Ruling]], cause: str | None) -> list[Output]:
+    def consult(
+        self, ask: Callable[[AnyRule], Iterator[Ruling]], cause: str | None, why: str | None = None
+    ) -> list[Output]:
+        """`why` says what has a look checked again, if it is not a correction."""
         outputs: list[Output] = []
         for rule in self.active:
             try:
                 for ruling in ask(rule):
-                    outputs += self._enact(rule, ruling, cause)
+                    outputs += self._enact(rule, ruling, cause, why)
             except (ArchiveUnavailable, MemoryError):
                 raise
             except Exception as error:
@@ -55,13 +58,14 @@ class Panel:
         self._trial.notices.clear()
         return outputs
 
-    def _enact(self, rule: AnyRule, ruling: Ruling, cause: str | None) -> Iterator[Output]:
+    def _enact(self, rule: AnyRule, ruling: Ruling, cause: str | None, why: str | None) -> Iterator[Output]:
         judgement, settings = ruling.judgement, rule.settings
         roles = settings.notify
         if self.upgrade:
-            plain = replace(judgement, reason=judgement.reason.removeprefix(f"{ON_CORRECTED_DATA}: "))
-            judgement = plain.after(self.upgrade.preamble(rule))
+            judgement = because_of(self.upgrade.preamble(rule), judgement)
             roles = list(dict.fromkeys([*roles, "statistician", "dsmb"]))
+        elif why:
+            judgement = because_of(why, judgement)
         elif self._state.gate.locked:
             judgement = judgement.after("At the database lock")
         json.dumps([judgement.values, judgement.inputs], allow_nan=False)  # what cannot be logged is this rule's fault

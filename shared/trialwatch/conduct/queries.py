@@ -23,7 +23,7 @@ def set_queries(
     state: TrialState, participant: Participant, queries: list[Query], site: str | None, cause: str | None
 ) -> Iterator[Output]:
     before, reminders = participant.queries, state.reminders
-    move(state.queries, (query.kind for query in before), (query.kind for query in queries))
+    move(state.queries, (query.tag for query in before), (query.tag for query in queries))
     move(reminders.overdue, _overdue(before, participant.site), _overdue(queries, site))
     reminders.chased_at = (reminders.chased_at or state.now) if reminders.overdue else None
     participant.queries, participant.site = queries, site

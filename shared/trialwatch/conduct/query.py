@@ -1,5 +1,7 @@
 """A loose end in a participant's data."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -21,6 +23,8 @@ QueryKind = Literal[
     "report_due",
 ]
 
+TELLING = "telling"  # such conflicts are counted apart, so that they can be left out
+
 
 @dataclass(frozen=True, slots=True)
 class Query:
@@ -29,8 +33,25 @@ class Query:
     kind: QueryKind
     message: str
     events: tuple[str, ...] = field(default=(), compare=False)  # those it concerns; gaining one does not make it new
-    telling: bool = False  # that it was raised at all gives away a value
+    telling: bool = False  # it is a conflict, and that it was raised at all gives away a value
+
+    @property
+    def tag(self) -> str:
+        """What it is counted under."""
+        return TELLING if self.telling else self.kind
 
     def is_for(self, role: str) -> bool:
-        """A telling query is kept from blinded people, but for those who see disputed values in order to mend them."""
-        return not self.telling or role in UNBLINDED or role in ("site", "data_manager")
+        return not self.telling or sees_telling(role)
+
+
+def sees_telling(role: str) -> bool:
+    """A telling query is kept from blinded people, but for those who see disputed values in order to mend them."""
+    return role in UNBLINDED or role in ("site", "data_manager")
+
+
+def counts_for(role: str, by_tag: Mapping[str, int]) -> dict[str, int]:
+    """How many queries of each kind this role may know of."""
+    counts = Counter(by_tag)
+    if (telling := counts.pop(TELLING, 0)) and sees_telling(role):
+        counts["conflict"] += telling
+    return dict(sorted(counts.items()))

@@ -39,7 +39,7 @@ class TrialState:
     census: Census = field(default_factory=Census)
     reminders: Reminders = field(default_factory=Reminders)
     screening: Tally = field(default_factory=dict)
-    queries: Tally = field(default_factory=dict)
+    queries: Tally = field(default_factory=dict)  # by tag; `counts_for` makes them fit for a reader
     last_told: dict[str, datetime] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     memories: dict[str, Any] = field(default_factory=dict)

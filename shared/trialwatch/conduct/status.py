@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.gate import EnrolmentStatus
+from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.rules.base import NOT_EVALUABLE, AnyRule, Judgement
 from trialwatch.conduct.rules.comparing import ComparingRule
 from trialwatch.conduct.rules.dose.in_force import DoseInForce, dose_in_force
@@ -67,7 +68,8 @@ class Status(BaseModel):
     )
 
 
-def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False) -> Status:
+def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, role: str = "data_manager") -> Status:
+    """`role` decides which queries are counted."""
     state = trial.state
     cautions = [*cautions_from_plan(trial.protocol), *cautions_from_conduct(trial.protocol, state)]
     return Status(
@@ -83,7 +85,7 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False) 
         protocol_version=state.protocol_version,
         review_due_at=None if state.gate.locked else state.reminders.review_due_at(trial.protocol.clocks),
         trial_time=state.now if trial.protocol.clock == "occurred" and state.now > BEFORE_ANYTHING else None,
-        queries=dict(sorted(state.queries.items())),
+        queries=counts_for(role, state.queries),
         rules={name: _rule_status(trial, rule) for name, rule in trial.rules.items() if name in rules},
         warnings=[caution.text for caution in cautions if unblinded or not caution.unblinded],
     )

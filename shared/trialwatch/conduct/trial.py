@@ -6,12 +6,12 @@ from functools import partial
 from operator import methodcaller
 
 from trialwatch.conduct.admission import Admission
-from trialwatch.conduct.amendments import note_amendment
+from trialwatch.conduct.amendments import hand_over, note_amendment
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.gate import Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
-from trialwatch.conduct.lock import AFTER_LOCK, lock_notices
-from trialwatch.conduct.mending import Mending
+from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, upgrade_notice
+from trialwatch.conduct.mending import AMENDED, LATER_VISIT, Mending, Rereading
 from trialwatch.conduct.misdating import FAR, is_leap, leap_notice
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.panel import Panel
@@ -21,6 +21,7 @@ from trialwatch.conduct.review import earliest, review, review_after_lock
 from trialwatch.conduct.roster import Archive, Participant, Roster
 from trialwatch.conduct.rules.base import AnyRule, Surroundings
 from trialwatch.conduct.state import TrialState
+from trialwatch.conduct.visits import new_visit
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import Event
@@ -127,8 +128,8 @@ class Trial:
 
     def _upgrade(self, upgrade: Upgrade) -> None:
         """The corrections go in one by one, to see what each does. Only then is anything decided."""
-        mending = Mending()
-        for erratum in [it for it in self.state.lacking if it in upgrade.corrections]:
+        mending, errata = Mending(), [it for it in self.state.lacking if it in upgrade.corrections]
+        for erratum in errata:
             self._outputs += self._panel.consult(mending.note, None)
             self._panel.save()
             self.state.lacking.remove(erratum)
@@ -143,6 +144,8 @@ class Trial:
         self._outputs += self._panel.consult(lambda it: it.reconsider() if mending.bearing_on(it) else iter(()), None)
         self._conclude(cause=None)
         self._panel.upgrade = None
+        if errata and self.state.gate.locked:
+            self._outputs.append(upgrade_notice())
 
     def _reach(self, event: Event, recorded_at: datetime) -> None:
         now = self.state.now if self.state.events else recorded_at
@@ -188,8 +191,9 @@ class Trial:
             return
         if chart.enrolment and not participant.enrolled:
             self._meet_demand(cause)
+        why = LATER_VISIT if (visit := new_visit(chart)) and visit.id == cause else None
         self._outputs += review(self._surroundings, self.admission, reporting, cause)
-        self._outputs += self._panel.consult(methodcaller("observe", participant, chart), cause)
+        self._outputs += self._panel.consult(methodcaller("observe", participant, chart), cause, why)
 
     def _act(self, action: Action, role: Role) -> None:
         gate = self.state.gate
@@ -240,29 +244,28 @@ class Trial:
             return
         old, new = self.protocol, amendment.protocol
         note_amendment(self._surroundings, new, amendment.version)
-        for name, rule in self.rules.items():
-            if rule.memory.looks_taken and new.rules.get(name) != rule.settings:
-                rule.memory.amended.setdefault(rule.memory.looks_taken, rule.settings.as_written)
         self._panel.save()
         rebalanced = (new.allocation, new.arms) != (old.allocation, old.arms)
         if rebalanced:
             self.state.balance = Balance()
         self.state.protocol_version = amendment.version
-        self._adopt(new)
-        for name, rule in self.rules.items():
-            if name not in old.rules:
-                rule.join()
-            elif (rule.settings, new.doses) != (old.rules[name], old.doses):
-                rule.take_amendment()
+        reread, rereading = not old.reads_as(new), Rereading(old)
+        self._adopt(new, mending=reread)
+        hand_over(self.rules, old, new)
+        if reread:
+            self._outputs += self._panel.consult(rereading.begin, None)
         # A new rule must count those who are already enrolled. It then takes one look, however many it has missed.
         added = any(
             getattr(new, part).keys() != getattr(old, part).keys() for part in ("rules", "endpoints", "populations")
         )
-        reread = not new.reads_as(old)
         if rebalanced or added or reread or new.clocks != old.clocks:
             for participant in self.roster.everyone():
                 participant.placement = None if rebalanced else participant.placement
-                self._review(self.reporting(participant, by_correction=reread and not added), cause=None)
+                self._review(self.reporting(participant, by_correction=reread), cause=None)
+        if reread:  # only now, so that nothing is decided on data that are half converted
+            self._panel.save()
+            self._adopt(new)
+            self._outputs += self._panel.consult(rereading.end, None, AMENDED)
         if rebalanced:
             self.state.balance.start_blocks_afresh()
         self._conclude(cause=None)

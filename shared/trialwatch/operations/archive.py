@@ -112,7 +112,7 @@ def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
             "enrolled_at": participant.enrolled_at,
             "due_at": participant.due_at,
             "queried": bool(participant.queries),
-            "query_kinds": " ".join(query.kind for query in participant.queries),
+            "query_kinds": " ".join(query.tag for query in participant.queries),
             "serious": bool(participant.serious),
             "report_due_at": participant.report_due_at,
             "screened": participant.screening is not None,

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from pydantic import BaseModel
+from sqlalchemy import ColumnElement, and_, func, or_, true
 from sqlmodel import Session, col, select
 
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.query import QueryKind
+from trialwatch.conduct.query import TELLING, QueryKind, sees_telling
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.ledger.log import Log
@@ -53,7 +54,7 @@ def read_status(service: Service, caller: Caller) -> Status:
     with service.reading(caller.trial) as log:
         evaluation = log.session.get_one(Evaluation, caller.trial)
         trial = trial_in(evaluation, service, log)
-        status = status_of(trial, caller.visible_rules, unblinded=caller.role in UNBLINDED)
+        status = status_of(trial, caller.visible_rules, unblinded=caller.role in UNBLINDED, role=caller.role)
         status.feeds = feed_statuses(log.session, caller.protocol)
         status.warnings += _set_up_warnings(service, log.session, caller) + feed_warnings(status.feeds)
         if status.enrolment == "open" and _restore_is_unfolded(log, evaluation):
@@ -90,7 +91,7 @@ def list_decisions(service: Service, caller: Caller, page: PageRequest) -> Page[
 @open_to(ROLES, to="read queries")
 def list_queries(service: Service, caller: Caller, search: QuerySearch) -> Page[OpenQuery]:
     """The open queries of up to `limit` participants."""
-    participants, cursor = _participants(service, caller, search, queried=True)
+    participants, cursor = _participants(service, caller, search, has_query(caller, search.kind))
     items = [
         OpenQuery(participant=participant.id, site=participant.site, kind=query.kind, message=query.message)
         for participant in participants
@@ -100,9 +101,19 @@ def list_queries(service: Service, caller: Caller, search: QuerySearch) -> Page[
     return Page(items=items, next=cursor)
 
 
+def has_query(caller: Caller, kind: QueryKind | None) -> ColumnElement[bool]:
+    """Those who have one that the caller may see. An empty page would give the others away."""
+    tags, sees = col(ParticipantRecord.query_kinds), sees_telling(caller.role)
+    queried = col(ParticipantRecord.queried) == true()
+    if kind is None:
+        return queried if sees else and_(queried, func.trim(func.replace(tags, TELLING, "")) != "")
+    wanted = [kind, TELLING] if sees and kind == "conflict" else [kind]
+    return and_(queried, or_(*(tags.contains(tag, autoescape=True) for tag in wanted)))
+
+
 @open_to(ROLES, to="read the screening log")
 def list_screening(service: Service, caller: Caller, page: PageRequest) -> Page[Screened]:
-    participants, cursor = _participants(service, caller, page, screened=True)
+    participants, cursor = _participants(service, caller, page, col(ParticipantRecord.screened) == true())
     items = [
         Screened(
             participant=it.id,
@@ -119,10 +130,10 @@ def list_screening(service: Service, caller: Caller, page: PageRequest) -> Page[
 
 
 def _participants(
-    service: Service, caller: Caller, page: PageRequest, **flags: bool
+    service: Service, caller: Caller, page: PageRequest, wanted: ColumnElement[bool]
 ) -> tuple[Sequence[Participant], str | None]:
     (after,) = numbers_in(page.cursor or "0", 1)
-    query = select(ParticipantRecord.record).filter_by(trial=caller.trial, **flags)
+    query = select(ParticipantRecord.record).filter_by(trial=caller.trial).where(wanted)
     query = query.where(ParticipantRecord.arrival > after).order_by(col(ParticipantRecord.arrival))
     with service.database.reading() as session:
         if archive.is_rebuilding(session.get_one(Evaluation, caller.trial)):

@@ -231,15 +231,15 @@ class Protocol(Model):
         harms = frozenset(compared).union(*(rule.harms for rule in self.rules.values()))
         return frozenset() if self.lacks("repeated_values") else harms
 
-    def reads_as(self, other: "Protocol") -> bool:
-        """Whether the same events make the same charts under both."""
+    def reads_as(self, amended: "Protocol") -> bool:
+        """Whether the events so far make the same charts under both. What is added has no past to read again."""
         mine, theirs = (
             (
-                it.zone,
-                {name: (endpoint.range, endpoint.repeated) for name, endpoint in it.endpoints.items()},
-                {name: field.range for name, field in it.ranged_fields.items()},
+                None if self.lacks("calendar_days") else it.zone,
+                {name: (end.range, end.repeated) for name, end in it.endpoints.items() if name in self.endpoints},
+                {name: field.range for name, field in it.ranged_fields.items() if name in self.baseline},
             )
-            for it in (self, other)
+            for it in (self, amended)
         )
         return mine == theirs
 

@@ -1,7 +1,7 @@
 """What every kind of rule provides, and what it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -19,6 +19,7 @@ from trialwatch.protocol.problems import Problem
 
 NOT_EVALUABLE = "not_evaluable"
 ON_CORRECTED_DATA = "On corrected data"
+SINCE_SIGNING = ", on data corrected since the cut was signed"
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +77,7 @@ class Surroundings:
     state: TrialState
     roster: Roster
     rules: dict[str, "AnyRule"]
-    mending: bool = False  # an upgrade is having everyone observed again, and `observe` must rule on nothing
+    mending: bool = False  # everyone's data are being read again, and `observe` must rule on nothing
     notices: list[Notice] = field(default_factory=list)  # what a rule has to say apart from a ruling
 
     @property
@@ -198,6 +199,13 @@ class Rule(ABC, Generic[S, M]):
 
     def take_amendment(self) -> None:
         """Called when an amendment has changed this rule's settings, or the trial's doses."""
+
+    def take_reading(self, old: Protocol) -> None:
+        """Called when an amendment changes how data are read, before everyone is observed again."""
+
+    def reread(self, changed: Container[int]) -> Iterator[Ruling]:
+        """Once they have been, supersede what that has changed. `changed` are the looks now judged otherwise."""
+        return self.reconsider()
 
     def take_erratum(self, erratum: Erratum) -> bool:
         """Called as a correction takes effect, before everyone is observed again.

@@ -3,7 +3,6 @@
 import json
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Literal, NamedTuple
 
@@ -83,11 +82,6 @@ class NormalSettings(StagedSettings):
             yield Problem(("looks",), f"go over this kind's limit of {_MOST_PARTICIPANTS:,}; plan a smaller last look")
 
 
-@dataclass(slots=True, kw_only=True)
-class NormalMemory(StagedMemory):
-    looked_at: list[datetime] = field(default_factory=list)
-
-
 class Record(NamedTuple):
     """What the model needs of one participant. As JSON, it is their cell in the tally."""
 
@@ -108,9 +102,9 @@ class Record(NamedTuple):
         return self if self.has_event_at(look) else self._replace(event_from=None)
 
 
-class BayesNormal(StagedRule[NormalSettings, NormalMemory]):
+class BayesNormal(StagedRule[NormalSettings, StagedMemory]):
     settings_type = NormalSettings
-    memory_type = NormalMemory
+    memory_type = StagedMemory
     alarming = frozenset({"benefit", "futility"})
 
     def event_from(self, participant: Participant | None) -> int | None:
@@ -129,11 +123,8 @@ class BayesNormal(StagedRule[NormalSettings, NormalMemory]):
 
     def is_news(self, old: tuple[str, ...], new: tuple[str, ...], chart: Chart) -> bool:
         taken = self.memory.looks_taken
-        return bool(old and new) and Record.of(old[1]).through(taken) == Record.of(new[1]).through(taken)
-
-    def begin_look(self, size: int, *, short: bool) -> None:
-        super().begin_look(size, short=short)
-        self.memory.looked_at.append(self.trial.now)
+        same = bool(old and new) and Record.of(old[1]).through(taken) == Record.of(new[1]).through(taken)
+        return same or super().is_news(old, new, chart)
 
     def judge(self, tally: Tally, look: int) -> Judgement:
         settings = self.settings

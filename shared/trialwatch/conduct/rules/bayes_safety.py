@@ -1,6 +1,6 @@
 """`bayes_safety`: harm when a rate is probably above a limit and, in two steps, probably above the control's."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Literal
@@ -95,6 +95,10 @@ class BayesSafety(CountedRule[SafetySettings, SafetyMemory]):
 
     def reconsider(self) -> Iterator[Ruling]:
         yield from super().reconsider()
+        self._forget_mistaken_warning()
+
+    def reread(self, changed: Container[int]) -> Iterator[Ruling]:
+        yield from super().reread(changed)
         self._forget_mistaken_warning()
 
     def begin_look(self, size: int, *, short: bool) -> None:

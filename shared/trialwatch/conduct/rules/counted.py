@@ -134,6 +134,10 @@ class CountedRule(ComparingRule[S, M]):
         """Whether this change only tells what has happened since, and so leaves the looks already taken alone."""
         return False
 
+    def may_alter_looks(self, chart: Chart) -> bool:
+        """Whether a past look may have changed although the participant's cells in a look taken now have not."""
+        return False
+
     def watched_cells(self, group: str, value: Scalar | None, share: Share, chart: Chart) -> tuple[str, ...]:
         if share.counted:
             return (f"enrolled {group}",)
@@ -205,6 +209,8 @@ class CountedRule(ComparingRule[S, M]):
                 yield from self.take_news(share, counted_before, chart)
             else:
                 yield from self._check_again(share, counted_before, chart)
+        elif share.first_look and self.may_alter_looks(chart):
+            yield from self._check_again(share, counted_before, chart)
 
     def conclude(self) -> Iterator[Ruling]:
         size, planned = self.size(self.memory.counted), self.next_look_at
@@ -247,6 +253,11 @@ class CountedRule(ComparingRule[S, M]):
     def reconsider(self) -> Iterator[Ruling]:
         for number, judgement in self.past_judgements().items():
             yield from self.revise(self.trial.roster.look(self.name, number), number, judgement)
+
+    def reread(self, changed: Container[int]) -> Iterator[Ruling]:
+        for number, judgement in self.past_judgements().items():
+            if number in changed:
+                yield from self.revise(self.trial.roster.look(self.name, number), number, judgement)
 
     def _look(self, size: int, *, short: bool) -> Ruling:
         self.memory.reached = max(size, self.memory.reached)

@@ -1,12 +1,16 @@
 """Rules that test efficacy, whose looks can stay provisional until the statistician signs the cleaned data."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Literal, TypeVar
 
+from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.roster import Look, Tally
-from trialwatch.conduct.rules.base import Judgement, Ruling
+from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, SINCE_SIGNING, Judgement, Ruling
 from trialwatch.conduct.rules.counted import CountedMemory, CountedRule, CountedSettings
+from trialwatch.conduct.visits import new_visit, repeated_among, visits_until
 from trialwatch.protocol.roles import UNBLINDED
 
 _HARM = "harm"
@@ -30,6 +34,27 @@ M = TypeVar("M", bound=EfficacyMemory)
 
 
 class EfficacyRule(CountedRule[S, M]):
+    @abstractmethod
+    def time_of(self, look: int) -> datetime: ...
+
+    @property
+    def repeated(self) -> set[str]:
+        """The endpoints that it tests and that are measured at several visits."""
+        return repeated_among([self.settings.endpoint], self.trial.protocol)
+
+    def chart_at(self, look: int, chart: Chart) -> Chart:
+        return visits_until(self.time_of(look), chart, self.repeated, self.settings.endpoint)
+
+    def is_news(self, old: tuple[str, ...], new: tuple[str, ...], chart: Chart) -> bool:
+        """To test a look again at each later visit would spend alpha that was never planned."""
+        visit = new_visit(chart)
+        if visit is None or visit.endpoint not in self.repeated:
+            return False
+        return visit.occurred_at > self.time_of(self.memory.looks_taken)
+
+    def may_alter_looks(self, chart: Chart) -> bool:
+        return bool(self.repeated) and chart.by_correction
+
     def tests_at(self, look: int) -> bool:
         """A look that tests nothing has no need of a signed cut."""
         return True
@@ -76,7 +101,7 @@ class EfficacyRule(CountedRule[S, M]):
 
     def revise(self, look: Look, number: int, judgement: Judgement) -> Iterator[Ruling]:
         if number in self.memory.unsigned:
-            yield self._provisional(look, number, judgement.after("On corrected data"))
+            yield self._provisional(look, number, judgement.after(ON_CORRECTED_DATA))
         elif number in self.memory.signed:
             yield from self._inform(look, number, judgement)
         else:
@@ -102,5 +127,5 @@ class EfficacyRule(CountedRule[S, M]):
             verdict=look.verdict,
             values=judgement.values | {"corrected_verdict": again.verdict},
             reason=f"{judgement.reason} The signed verdict of {look.signed} stands{although}.",
-        ).after("For information, on data corrected since the cut was signed")
+        ).after(f"For information{SINCE_SIGNING}")
         yield self.record(look, self.remark(informing, number, fired=changed and differs, replaces=look.decision))

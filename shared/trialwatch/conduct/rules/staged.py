@@ -1,11 +1,14 @@
 """What `enrichment` and `bayes_normal` share: two arms, and a list of looks of which the last is special."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Annotated, TypeVar
 
 from pydantic import Field
 
+from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.roster import Share
 from trialwatch.conduct.rules.base import Judgement
 from trialwatch.conduct.rules.counted import Sizes
 from trialwatch.conduct.rules.efficacy import EfficacyMemory, EfficacyRule, EfficacySettings
@@ -33,6 +36,7 @@ class StagedSettings(EfficacySettings):
 @dataclass(slots=True, kw_only=True)
 class StagedMemory(EfficacyMemory):
     last_look: int | None = None  # its number, once it has been taken
+    looked_at: list[datetime] = field(default_factory=list)
 
 
 S = TypeVar("S", bound=StagedSettings)
@@ -54,8 +58,16 @@ class StagedRule(EfficacyRule[S, M]):
         return self.size(self.memory.counted) > 0 and not may_have_ended
 
     def begin_look(self, size: int, *, short: bool) -> None:
+        self.memory.looked_at.append(self.trial.now)
         if short or size >= self.settings.looks[-1]:
             self.memory.last_look = self.memory.looks_taken
+
+    def time_of(self, look: int) -> datetime:
+        return self.memory.looked_at[look - 1]
+
+    def cells_at_look(self, look: int, share: Share, chart: Chart) -> tuple[str, ...]:
+        group = self._group_of(chart)
+        return self.cells_now(group, self.chart_at(look, chart)) if group and self.repeated else share.counted
 
     def is_last(self, look: int) -> bool:
         if look <= self.memory.looks_taken:

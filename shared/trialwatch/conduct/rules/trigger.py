@@ -1,7 +1,7 @@
 """Rules with no planned looks: they are tried after every event."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, TypeVar
 
@@ -57,7 +57,7 @@ class Firing:
     tally: Tally
     through: int  # the rank of the last of them
     decision: str
-    mended: bool = False  # an upgrade has changed the tally, and has yet to rule on it
+    mended: bool = False  # reading the data again has changed the tally, and there has been no ruling on it yet
 
 
 @dataclass(slots=True, kw_only=True)
@@ -67,6 +67,7 @@ class TriggerMemory(Memory):
     firing: Firing | None = None
     cases_told: int = 0
     last_telling: str | None = None  # the latest decision on a further case
+    case_withdrawn: bool = False  # by reading the data again, with no ruling on it yet
 
 
 S = TypeVar("S", bound=TriggerSettings)
@@ -122,8 +123,11 @@ class Trigger(Rule[S, TriggerMemory]):
                 memory.firing.mended = True
             else:
                 yield self._check_again(memory.firing)
-        elif case_withdrawn and memory.last_telling and not self.trial.mending:
-            yield self._tell(ON_CORRECTED_DATA, may_hold=False, replaces=memory.last_telling)
+        elif case_withdrawn and memory.last_telling:
+            if self.trial.mending:
+                memory.case_withdrawn = True
+            else:
+                yield self._tell(ON_CORRECTED_DATA, may_hold=False, replaces=memory.last_telling)
 
     def take_amendment(self) -> None:
         if self.has_fired and not self.is_met(self.memory.counted):  # a raised threshold is watched for anew
@@ -147,10 +151,18 @@ class Trigger(Rule[S, TriggerMemory]):
         firing, look = self.memory.firing, self.memory.looks_taken
         return {look: self.at_look(look).judge(firing.tally)} if firing else {}
 
-    def reconsider(self) -> Iterator[Ruling]:
-        if (firing := self.memory.firing) and firing.mended:
+    def reread(self, changed: Container[int]) -> Iterator[Ruling]:
+        """A case that comes to light is left to `conclude`, where it can hold."""
+        memory = self.memory
+        withdrawn, memory.case_withdrawn = memory.case_withdrawn, False
+        if (firing := memory.firing) and firing.mended:
             firing.mended = False
             yield self._check_again(firing)
+        if withdrawn and self.has_fired and not self._untold:
+            yield self._tell(ON_CORRECTED_DATA, may_hold=False, replaces=memory.last_telling)
+
+    def reconsider(self) -> Iterator[Ruling]:
+        yield from self.reread(())
         if self._untold:  # they may well have been before the committee that lifted the hold
             yield self._tell(_further(self._untold), may_hold=False)
 

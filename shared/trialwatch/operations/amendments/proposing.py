@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from trialwatch.conduct.amendments import Change, changes, check_amendment, might_be_ruled_out
+from trialwatch.conduct.amendments import Change, changes, check_amendment, check_zone, might_be_ruled_out
 from trialwatch.conduct.loading import load_protocol, protocol_text
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.rules.base import AnyRule
@@ -64,6 +64,8 @@ def propose(service: Service, caller: Caller, content: object, *, once: bool = F
         differences = _differences(transaction.log, trial.protocol, rules_as_known_to(caller, trial), new, document)
         if any(might_be_ruled_out(new, rule) for name, rule in trial.rules.items() if name not in caller.visible_rules):
             raise InvalidInput(ASK_THE_STATISTICIAN)
+        if trial.state.enrolled and trial.rules.keys() - caller.visible_rules:  # they may not know if a look was taken
+            refuse_if_any(check_zone(trial.protocol, new))
         if once and (twin := _open_twin(transaction.log, caller, text, proposal.reason)):
             return twin
         name = f"amendment-{len(proposals_in(transaction.log)) + 1}"

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 from sqlalchemy import func
 from sqlmodel import Session, col, select
-from sqlmodel.sql.expression import SelectOfScalar
 
-from trialwatch.conduct.query import QueryKind
+from trialwatch.conduct.query import counts_for
 from trialwatch.ledger.tables import ParticipantRecord
 from trialwatch.operations import archive
 from trialwatch.operations.access import Caller, open_to
 from trialwatch.operations.casework.reading import as_it_stands, records_for
 from trialwatch.operations.paging import numbers_in, split
-from trialwatch.operations.progress import OpenQuery, QuerySearch
+from trialwatch.operations.progress import OpenQuery, QuerySearch, has_query
 from trialwatch.operations.service import Service
 from trialwatch.protocol.roles import ROLES
 
@@ -30,8 +29,9 @@ def read_worklist(service: Service, caller: Caller, search: QuerySearch) -> Work
     (after,) = numbers_in(search.cursor or "0", 1)
     arrival = col(ParticipantRecord.arrival)
     with as_it_stands(service, caller) as (trial, log):
-        counts = counts_at_site(log.session, caller) if caller.site else trial.state.queries
-        query = _having(caller, search.kind).where(arrival > after).order_by(arrival).limit(search.limit + 1)
+        counts = counts_at_site(log.session, caller) if caller.site else counts_for(caller.role, trial.state.queries)
+        query = records_for(caller).where(has_query(caller, search.kind), arrival > after)
+        query = query.order_by(arrival).limit(search.limit + 1)
         found = [archive.PARTICIPANT.validate_json(record) for record in log.session.exec(query)]
     participants, cursor = split(found, search.limit, lambda participant: participant.order)
     items = [
@@ -50,9 +50,4 @@ def counts_at_site(session: Session, caller: Caller) -> dict[str, int]:
     for kinds, participants in session.exec(query):
         for kind in kinds.split():
             counts[kind] += participants
-    return dict(sorted(counts.items()))
-
-
-def _having(caller: Caller, kind: QueryKind | None) -> SelectOfScalar[bytes]:
-    queried = records_for(caller).filter_by(queried=True)
-    return queried.where(col(ParticipantRecord.query_kinds).contains(kind, autoescape=True)) if kind else queried
+    return counts_for(caller.role, counts)

@@ -4,6 +4,7 @@ from sqlmodel import col
 
 from trialwatch.conduct.gate import Hold
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.rules.dose.in_force import dose_in_force
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Draft
@@ -67,7 +68,7 @@ def evidence(evaluator: Evaluator, caller: Caller, action: Action | None, rule: 
     verb, state = action and action.action, trial.state
     lines: dict[str, object] = {"Protocol version": state.protocol_version, "Enrolment now": state.gate.status}
     if verb == "lock":
-        queries = shown({words(kind): count for kind, count in sorted(state.queries.items())})
+        queries = shown({words(kind): count for kind, count in counts_for(caller.role, state.queries).items()})
         return lines | {"Participants": state.enrolled, "Events": state.events, "Open queries": queries or "none"}
     concerned = [rule] if rule else sorted({hold.rule for hold in state.gate.holds if hold.rule})
     look = status_of(trial, [rule]).rules[rule].awaiting_cut if rule and verb == "sign_cut" else None

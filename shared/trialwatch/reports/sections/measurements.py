@@ -56,7 +56,8 @@ def completeness(dossier: Dossier) -> Iterator[Block]:
         "once the window has ended. One with no window is never overdue."
     )
     yield by_column(dossier, "Outcomes recorded", "Endpoint", rows, note)
-    queries = Counter[str](query.kind for case in dossier.cases for query in case.queries)
+    raised = (query for case in dossier.cases for query in case.queries)
+    queries = Counter[str](query.kind for query in raised if all(map(query.is_for, dossier.readers)))
     if rows := [[label, f"{queries[kind]:,}"] for kind, label in _DATA_QUERIES.items() if queries[kind]]:
         yield Table("Other open queries", ["Query", "Open"], rows)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from trialwatch.conduct.chart import Chart
@@ -14,9 +15,12 @@ from trialwatch.conduct.rules.group_sequential.memory import SequentialMemory
 from trialwatch.conduct.rules.group_sequential.schedule import Schedule, TakenLook
 from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
 from trialwatch.conduct.rules.group_sequential.tables import planned_tables
+from trialwatch.conduct.rules.group_sequential.timelines import Cutter
 from trialwatch.conduct.rules.group_sequential.verdicts import Hearing
+from trialwatch.conduct.visits import repeated_among
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 
 
@@ -45,6 +49,13 @@ class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
     def next_look_at(self) -> int | None:
         return None if self.schedule.finished else super().next_look_at
 
+    @property
+    def repeated(self) -> set[str]:
+        return repeated_among((it.endpoint for it in self.settings.comparisons.values()), self.trial.protocol)
+
+    def time_of(self, look: int) -> datetime:
+        return self.memory.taken[look - 1].at
+
     def size(self, tally: Tally) -> int:
         return tally.get(cells.EVENTS, 0) if self.tallier.counts_events else super().size(tally)
 
@@ -53,7 +64,7 @@ class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
 
     def cells_at_look(self, look: int, share: Share, chart: Chart) -> tuple[str, ...]:
         group = self._group_of(chart)
-        return self.tallier.cells(group, chart, until=self.memory.taken[look - 1].at) if group else ()
+        return self.tallier.cells(group, self.chart_at(look, chart), until=self.time_of(look)) if group else ()
 
     def recount(self, tally: Tally, old: tuple[str, ...], new: tuple[str, ...]) -> None:
         cells.recount(tally, old, new)
@@ -61,7 +72,8 @@ class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
     def is_news(self, old: tuple[str, ...], new: tuple[str, ...], chart: Chart) -> bool:
         """Longer follow-up is news, and so is whatever only an attached analysis uses."""
         tallier = self.tallier
-        return not chart.by_correction and (tallier.counts_events or tallier.deciding(old) == tallier.deciding(new))
+        same = tallier.counts_events or tallier.deciding(old) == tallier.deciding(new)
+        return (same and not chart.by_correction) or super().is_news(old, new, chart)
 
     def take_news(self, share: Share, old: tuple[str, ...], chart: Chart) -> Iterator[Ruling]:
         """Cleaning turns up events that came before a look, and they belong in it until its cut is signed."""
@@ -120,6 +132,13 @@ class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
         size = self.size(self.memory.counted)
         if self.schedule.objection_to_look(size) is None:
             yield self._look(size, short=False)
+
+    def take_reading(self, old: Protocol) -> None:
+        """In another time zone, each cut-off keeps its date."""
+        was, now = Cutter(cells.Tallier(self.settings, old)), Cutter(self.tallier)
+        for index, look in enumerate(self.memory.taken):
+            if look.cut_off:
+                self.memory.taken[index] = replace(look, cut_off=now.cut_off(was.place(look.cut_off)))
 
     def check_amendment(self, settings: SequentialSettings) -> Iterator[Problem]:
         return self.schedule.objections_to(settings)
