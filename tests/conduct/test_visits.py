@@ -106,6 +106,16 @@ def test_a_report_after_the_window_is_left_out_and_queried(repeated):
     assert (fold.trial.charts()[0].value("alt"), fold.status.queries) == (0.8, {"outside_window": 1})
 
 
+@pytest.mark.parametrize("repeated", ["worst", "latest"])
+def test_triggers_still_see_a_report_after_the_window(repeated):
+    late = (28, 0.8), (29, 12)
+    assert watched(*late, repeated=repeated, window="28d").status.enrolment == "hold"
+    gap = {"kind": "rate_gap", "endpoint": "high", "higher": "drug", "lower": "placebo", "gap": 0.5, "min_per_arm": 1}
+    fold = watched(*late, rule=gap | {"notify": ["dsmb"]}, repeated=repeated, window="28d")
+    fold.events.outcome(fold.events.enrol(arm="placebo"), "alt", 1, on=33)
+    assert [it.verdict for it in fold.decisions] == ["triggered"]
+
+
 @pytest.mark.parametrize("repeated", ["worst", "latest", "first"])
 def test_a_value_from_before_the_enrolment_fires_nothing(repeated):
     fold = watched((-3, 12), (7, 1), repeated=repeated)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from trialwatch.conduct.misdating import FAR
+from trialwatch.conduct.misdating import FAR, is_late
 from trialwatch.conduct.query import Query
 from trialwatch.protocol.calendar import DAY, days_between, is_before
 from trialwatch.protocol.events import Enrolment, Event, Outcome
@@ -158,6 +158,9 @@ class Reports:
             yield self._outside_window(report, f"is dated outside days {days}. It is used; check the date.")
         elif closes is not None and time > closes + FAR:
             yield self._outside_window(report, f"is dated on day {time.days}. It is used; check the year.")
+        elif not span and is_late(report, time, self._protocol):
+            words = "is dated after its window. It counts as if inside it; check the date and value."
+            yield self._outside_window(report, words)
 
     def _outside_window(self, report: Outcome, words: str) -> Query:
         return Query("outside_window", f"{self._name} ({report.id}) {words}", (report.id,))

@@ -60,7 +60,8 @@ class RateGap(ComparingRule[GapSettings, TriggerMemory], Trigger[GapSettings]):
 
     def cells(self, chart: Chart) -> tuple[str, ...]:
         assert chart.enrolment
-        settings, value = self.settings, chart.value(self.settings.endpoint)
+        settings = self.settings
+        value = chart.has_had(settings.endpoint) or chart.value(settings.endpoint)
         group = {settings.higher: HIGHER, settings.lower: LOWER}.get(chart.enrolment.arm or "")
         ripe = settings.count == "when_known" or chart.followed_up(settings.endpoint)
         if group is None or value is None or not ripe or not self.is_concurrent(chart):
