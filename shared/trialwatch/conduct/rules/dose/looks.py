@@ -141,7 +141,7 @@ class LookingRule(Rule[S, DoseMemory]):
             earlier=len(memory.looks),
             start=cohort.start if cohort else through,
             stop=cohort.stop if cohort else through,
-            planned=cohort.dose if cohort and not cohort.moved else self.recommended,
+            planned=cohort.dose if cohort and self._as_planned(cohort) else self.recommended,
             size=memory.looks[-1].size if memory.looks and not cohort else size,
             at=self.trial.now,
             doses=len(self.trial.protocol.doses),
@@ -152,6 +152,14 @@ class LookingRule(Rule[S, DoseMemory]):
             side_effects=[index for index, patient in enumerate(patients) if patient.side_effect_at],
             assumed=assumed,
         )
+
+    def _as_planned(self, cohort: Cohort) -> bool:
+        """When looks are taken late, a cohort that comes after this one can keep the dose in force below the advice."""
+        memory = self.memory
+        if not cohort.moved:
+            return True
+        advised = bool(memory.looks) and memory.looks[-1].advice.next_dose == cohort.dose
+        return advised and not memory.chosen and all(it.dose != self.recommended for it in cohort.of(memory.patients))
 
     def _covers(self, through: int, index: int) -> bool:
         """Whether a look `through` one index takes in every enrolment before another."""
