@@ -35,6 +35,7 @@ class Row:
     place: Place
     cells: dict[str, str]  # an empty cell erases what was there; one that is left out leaves it
     line: int | None = None
+    set_apart: bool = field(default=False, compare=False)  # from a wider row, whose columns' names it keeps
 
 
 @dataclass(slots=True)

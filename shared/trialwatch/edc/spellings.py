@@ -10,12 +10,15 @@ from trialwatch.protocol import limits
 from trialwatch.protocol.problems import quoted
 
 _CLOCK = re.compile(r"(.+?),?[ T]+(\d{1,2}):(\d\d)(?::(\d\d))? ?([ap]m)?", re.IGNORECASE)
+_SAS_CLOCK = re.compile(
+    r"(\d{1,2}[a-z]{3}(?:\d\d){1,2})[: ](\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?", re.IGNORECASE
+)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})(?!\d)")
 # What a workbook's dates and settled ones look like, whatever pattern the source gives for the rest.
 _SETTLED = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?([-+]\d\d:\d\d)?")
 _INTERVAL = re.compile(r".*/\d{4}(-|$)")
-_NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%d %b %y")
+_NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%d %b %y", "%d%b%y")
 _DAY_NUMBER = re.compile(r"(?!9+$)\d{5}(\.\d+)?")  # a shorter one is a year, a study day or a code for no date
 _SECOND_NUMBER = re.compile(r"\d{9,10}(\.\d+)?")
 _STATA_MILLISECONDS = re.compile(r"\d{12,13}")
@@ -23,6 +26,9 @@ _SPREADSHEET_DAY = re.compile(r"[3-6]\d{4}(\.\d+)?")  # from 1982; as SAS days, 
 _ANYONES_DAY = re.compile(r"[12]\d{4}(\.\d+)?")
 _DAY_ZERO = {"spreadsheet": "1899-12-30", "sas": "1960-01-01", "stata": "1960-01-01", "r": "1970-01-01"}
 
+_LIMIT = re.compile(
+    r"(?:[<>≤≥]=?|=[<>]|above|over|below|under|(?:more|greater|less) than) *[-+]?[.,]?\d.*|[\d.,]+ ?\+", re.IGNORECASE
+)
 _GROUP_SPACES = re.compile(r"(?<=\d)[\s'](?=\d{3}(\D|$))")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
@@ -64,7 +70,8 @@ class Dates:
         with suppress(ValueError):
             if not _INTERVAL.match(cell):  # whose second year would pass for a time of day
                 return datetime.fromisoformat(cell)
-        day, hour, minute, second, half = clock.groups() if (clock := _CLOCK.fullmatch(cell)) else (cell, 0, 0, 0, None)
+        clock = _SAS_CLOCK.fullmatch(cell) or _CLOCK.fullmatch(cell)
+        day, hour, minute, second, half = clock.groups() if clock else (cell, 0, 0, 0, None)
         parts = self._day(day)
         with suppress(ValueError):
             if parts and not (half and int(hour) > 12):
@@ -122,8 +129,15 @@ class Numbers:
     def read(self, cell: str) -> int | float:
         text = _plain(cell)
         marks = [mark for mark in _marks_that_fit(text) if not self._stated or mark == self._decimal]
+        if not marks and _LIMIT.fullmatch(text):
+            raise ValueError(
+                f"{quoted(cell)} is a limit, not a number; write the number that should count, such as the limit "
+                "itself. Do not list it under `missing`, which would hide it from the safety rules"
+            )
         if not marks:
-            raise ValueError(f"{quoted(cell)} is not a number; mend it, or list it under `missing`")
+            raise ValueError(
+                f"{quoted(cell)} is not a number; mend it, or list it under `missing` if it means no result"
+            )
         if len(marks) > 1 and _COULD_BE_THOUSANDS.fullmatch(text):
             settled = self._decimal or ("." if "." in text and self._delimiter != ";" else None)
             if settled is None:

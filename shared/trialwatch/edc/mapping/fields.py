@@ -21,14 +21,15 @@ class Fault(Exception):
         self.row, self.column, self.message = row, column, message
 
     def problem(self, participant: str) -> Problem:
-        column, form = self.column, self.row.place.form
-        if column and form.startswith(OBSERVED):
+        column, form, message = self.column, self.row.place.form, self.message
+        if column and form.startswith(OBSERVED) and not self.row.set_apart:
             column = "value" if form == OBSERVED + column else "occurred_at"
+            message += f" (in a row for {form.removeprefix(OBSERVED)})"
         path, place = (f"column {column}",) if column else (), _in_words(self.row.place)
         if self.row.line and not place:
-            return Problem(path, self.message, self.row.line)
+            return Problem(path, message, self.row.line)
         whose = ", ".join(filter(None, [f"participant {quoted(participant)}", place]))
-        return Problem(path, f"{self.message} ({whose})", self.row.line)
+        return Problem(path, f"{message} ({whose})", self.row.line)
 
 
 class Lacking(Fault):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from trialwatch.edc.mapping.cells import UNDATED, Moment, label
@@ -43,7 +43,7 @@ class Mapper:
         """A copy with only the mapped cells, under the mapping's spelling of their names."""
         spelling = self.layout.spelling
         cells = {known: cell.strip() for name, cell in row.cells.items() if (known := spelling(name))}
-        return Row(row.place, cells, row.line)
+        return Row(row.place, cells, row.line, row.set_apart)
 
 
 class _Casebook:
@@ -183,6 +183,11 @@ class _Casebook:
         at = self._counted_from(row).at + (measure.endpoint.window or timedelta())
         if at.year not in YEARS:
             raise Fault(row, self._layout.enrolled_at.name, f"puts {measure.name} in the year {at.year}; check it")
+        if measure.endpoint.window and self._layout.protocol.clock == "recorded" and at > datetime.now(UTC):
+            self._mapped.notes.append(
+                f"Values of {measure.name} that have no date are dated at the end of their windows, and some of those "
+                "have not ended. A live trial counts a harm at once, and any other value only when its window ends."
+            )
         return at
 
     def _withdraw(self, event_id: str) -> Event | None:

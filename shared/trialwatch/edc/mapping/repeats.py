@@ -46,4 +46,4 @@ def _measurements(row: Row, measures: list[Measure], layout: Layout) -> Iterator
             when = digest(code_of(cells[value.name]))
         taken.add(value.name)
         key = key_of([*(code_of(cells.get(name, "")) for name in chosen_by), when])
-        yield Row(Place("", OBSERVED + value.name, key), cells, row.line)
+        yield Row(Place("", OBSERVED + value.name, key), cells, row.line, set_apart=row.place.form != OWN_FORM)
