@@ -177,5 +177,5 @@ def test_a_checkpoint_of_lost_entries_goes_into_the_log_and_checkpoints_resume(
     restore_backup(service, lived_in.backup, Consent())
     _, trial = goes_on(service.settings)
     assert trial.logged("restore")[0]["data"]["lost_checkpoint"] == later
-    with pytest.raises(Broken, match=r"rewritten|restored from an old backup"):
+    with pytest.raises(Broken, match=r"(rewritten|restored from an old backup)\. Entry \d+ is a `restore` entry"):
         verify(trial.export().splitlines(), earlier=Checkpoint.parse(later))

@@ -264,3 +264,16 @@ def test_recomputing_lists_every_difference_in_a_log_that_its_keys_holder_rewrot
     status, said = command(export, [trial.public_key], recompute=True)
     harms = sum(decision["verdict"] == "harm" for decision in trial.items("decisions"))
     assert (status, said.count("has verdict continue, but the entries give harm"), harms > 1) == (1, harms, True)
+
+
+@pytest.mark.parametrize("size", [6, 11])
+def test_a_restore_still_fails_against_what_was_lost_and_is_named(size):
+    restore = seal(Draft("restore"), "trial", 5, day(30), ENTRIES[3].hash)
+    entries = [*ENTRIES[:4], restore]
+    while len(entries) < size:
+        entries.append(seal(Draft("note"), "trial", len(entries) + 1, day(30), entries[-1].hash))
+    for kept in (Export(LINES), Checkpoint.parse(note_of(LINES))):
+        with pytest.raises(Broken, match="Entry 5 is a `restore` entry of 2025-01-31"):
+            verify(exported(entries), earlier=kept)
+    with pytest.raises(Broken, match=r"the log was rewritten$"):
+        verify(exported(chain(size, onto=ENTRIES[:4])), earlier=Export(LINES))

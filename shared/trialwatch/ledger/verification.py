@@ -63,6 +63,7 @@ class Export:
         self.trial: str | None = None
         self.note: str | None = None
         self.references = References()
+        self.restore: Sealed | None = None  # the latest so far
 
     def __iter__(self) -> Iterator[Sealed]:
         prev, last_recorded_at = GENESIS, None
@@ -83,6 +84,7 @@ class Export:
             except (ValueError, RecursionError) as error:
                 raise Broken(f"entry {seq} (line {number}): {error}") from None
             prev, last_recorded_at = entry.hash, entry.recorded_at
+            self.restore = entry if entry.kind == "restore" else self.restore
             self.summary.add(entry.hash, withheld=entry.payload is None)
             yield entry
 
@@ -148,7 +150,8 @@ def verify(
     verdict = export.verdict(keys)
     signer = _signer_of(kept, [*keys, *export.references.keys])
     if kept.size > (size := verdict.checkpoint.size):
-        raise Broken(f"entry {size + 1}: the log once went further, so it was cut or restored from an old backup")
+        fault = f"entry {size + 1}: the log once went further, so it was cut or restored from an old backup"
+        raise Broken(fault + _mention(export.restore))
     if kept.note and signer is None:
         raise Broken("the earlier checkpoint is signed by no key that you gave or that the log names")
     return replace(verdict, earlier=Earlier(kept.size, signer, signer in keys))
@@ -160,7 +163,8 @@ def _follow_checkpoint(export: Export, kept: Checkpoint, keys: Sequence[Verifier
             _check_trial(kept.trial, entry)
         if entry.seq == kept.size and export.summary.tree.root() != kept.root:
             _signer_of(kept, [*keys, *export.references.keys])  # a damaged checkpoint must not accuse the log
-            raise Broken(f"entries 1 to {entry.seq} differ from the earlier checkpoint, so the log was rewritten")
+            fault = f"entries 1 to {entry.seq} differ from the earlier checkpoint, so the log was rewritten"
+            raise Broken(fault + _mention(export.restore))
     return kept
 
 
@@ -169,7 +173,8 @@ def _follow_export(export: Export, earlier: Export) -> Checkpoint:
     for entry in export:
         if (old := next(old_entries, None)) and old.hash != entry.hash:
             _check_trial(old.trial, entry)
-            raise Broken(f"entry {entry.seq}: it differs from the earlier export, so the log was rewritten")
+            fault = f"entry {entry.seq}: it differs from the earlier export, so the log was rewritten"
+            raise Broken(fault + _mention(entry if entry is export.restore else None))
         if entry.payload is None and old and old.payload and len(originals) < _MOST_COMPARED:
             originals[entry.seq] = old
     deque(old_entries, maxlen=0)
@@ -177,6 +182,16 @@ def _follow_export(export: Export, earlier: Export) -> Checkpoint:
         if seq in originals and not stands_in(order, originals[seq]):
             raise Broken(f"entry {order.seq}: this order changed more of entry {seq} than its free text")
     return earlier.checkpoint()
+
+
+def _mention(restore: Sealed | None) -> str:
+    """Anyone who rewrites a log can add such an entry, so it is only reported."""
+    if restore is None:
+        return ""
+    return (
+        f". Entry {restore.seq} is a `restore` entry of {restore.recorded_at:%Y-%m-%d %H:%M} UTC. If what you kept is "
+        "from before then, the restore may have lost its last entries; ask the statistician, and keep your copy"
+    )
 
 
 def _blaming_the_earlier(earlier: Export) -> Iterator[Sealed]:
