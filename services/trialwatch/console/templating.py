@@ -4,7 +4,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from trialwatch.operations.links import CONSOLE
 from trialwatch.protocol.seriousness import is_serious
-from trialwatch.reports.wording import day, heading, shown, when, words
+from trialwatch.reports.wording import as_reported, day, heading, local_time, shown, when, words
 
 TEMPLATES = Environment(
     loader=PackageLoader("trialwatch.console"),
@@ -17,3 +17,4 @@ TEMPLATES = Environment(
 TEMPLATES.globals["console"] = CONSOLE
 TEMPLATES.tests["serious"] = is_serious
 TEMPLATES.filters.update(day=day, heading=heading, shown=shown, when=when, words=words)
+TEMPLATES.filters.update(as_reported=as_reported, local_time=local_time)

@@ -1,23 +1,29 @@
 """The clocks on a serious adverse event: the site's to tell us, and the sponsor's to tell the regulator."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
 from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.deaths import unexplained_death, was_over_by
+from trialwatch.conduct.lateness import Lateness, lateness
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.serious_event import Gravity, SeriousEvent
-from trialwatch.protocol.calendar import bare_date, end_of
+from trialwatch.conduct.unreported_deaths import death_notices, death_queries, needs_adverse_event
+from trialwatch.protocol.calendar import day_of, end_of
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.events import AdverseEvent, Event, as_json
+from trialwatch.protocol.fields import Days
 from trialwatch.protocol.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
 
 _REMINDER_AHEAD = timedelta(days=2)
-_VAGUE_ONSET = "an unknown time after onset"
+_RECEIPT_ASSUMED = (
+    "Its receipt is taken to be the time at which it was logged. If the sponsor had it sooner, the clocks started "
+    "then, and a report may be due sooner: correct the event with its `received_at`."
+)
 _DIED = "The participant has died, and no adverse event is reported as fatal."
 
 
@@ -69,6 +75,11 @@ class Reporting:
                 summary = f"Serious adverse event {case.told_version} of {self.participant.id} has been {change}."
                 case.told_version = case.told_deadline = None
                 yield Notice("no_longer_serious", "urgent", ("safety_monitor",), summary, {}, self.participant.id)
+        unreported = needs_adverse_event(self.chart, self._death)
+        if unreported and not self.participant.death_told:
+            heard = any(case.gravity.followed_by_death for _, case in self._cases())  # in that case's own alert
+            yield from death_notices(self.chart, self.participant.id, tell_monitor=not heard)
+        self.participant.death_told = unreported
 
     def cases(self) -> Iterator[Case]:
         for event, case in self._cases():
@@ -81,14 +92,16 @@ class Reporting:
         return min((case.due_at for case in self.cases() if case.due_at), default=None)
 
     def queries(self) -> Iterator[Query]:
+        if needs_adverse_event(self.chart, self._death):
+            yield from death_queries(self.chart.protocol)
         for event, case in self._cases():
             if not event.serious:
                 advice = "its other answers make it serious, and it is taken as such; correct whichever is wrong"
                 yield Query("conflict", f"Event {event.id} is marked not serious, but {advice}.", (event.id,))
-            if lateness := self._lateness(event, case):
-                yield Query("late_report", f"Event {event.id}: {lateness}", (event.id,))
+            if (late := self._lateness(event, case)) and late.is_queried:
+                yield Query("late_report", f"Event {event.id}: {late.remark}", (event.id,))
             if deadline := self._deadline(event, case):
-                message = f"Event {event.id}: a regulatory report may be due by {_when(deadline)}."
+                message = f"Event {event.id}: a regulatory report may be due by {self._when(deadline)}."
                 yield Query("report_due", message, (event.id,))
 
     def reminders(self) -> Iterator[Notice]:
@@ -99,7 +112,7 @@ class Reporting:
                 stage = 2 if now >= deadline else 1 if now >= self._near(event, case, deadline) else 0
                 if stage > case.reminders:
                     tense = "was" if now >= deadline else "is"
-                    summary = f"A regulatory report on event {event.id} {tense} due by {_when(deadline)}."
+                    summary = f"A regulatory report on event {event.id} {tense} due by {self._when(deadline)}."
                     yield Notice("report_due", "urgent", ("safety_monitor",), summary, {}, self.participant.id)
                 case.reminders = stage
 
@@ -156,14 +169,25 @@ class Reporting:
         return news
 
     def _alert(self, event: AdverseEvent, case: SeriousEvent, news: list[str]) -> Notice:
-        remarks = [f"Serious adverse event for {event.participant}: {event.term}.", *news, self._lateness(event, case)]
+        gravity = (
+            ", which was fatal"
+            if is_fatal(event)
+            else ", which is life-threatening"
+            if is_life_threatening(event)
+            else ""
+        )
+        late = self._lateness(event, case)
+        remarks = [f"Serious adverse event for {event.participant}: {event.term}{gravity}.", *news]
+        remarks += [late.remark] if late else []
         if not event.serious:
             remarks.append("It is marked not serious, but it was fatal or meets a criterion.")
         if deadline := self._deadline(event, case):
-            remarks.append(f"A regulatory report may be due by {_when(deadline)}.")
+            remarks.append(f"A regulatory report may be due by {self._when(deadline)}.")
             if event.criteria is None and not case.was_grave and not self._as_released:
                 remarks.append("Neither death nor a threat to life has been denied: ask for its criteria.")
-        summary, about = " ".join(filter(None, remarks)), {"event": as_json(event)}
+        if late and late.is_queried and self._receipt_is_assumed(event, case):
+            remarks.append(_RECEIPT_ASSUMED)
+        summary, about = " ".join(remarks), {"event": as_json(event)}
         return Notice("serious_adverse_event", "urgent", ("safety_monitor",), summary, about, event.participant)
 
     @cached_property
@@ -189,20 +213,11 @@ class Reporting:
     def _start(self, event: AdverseEvent, case: SeriousEvent) -> datetime:
         return case.reopened_at or self._first_receipt(event, case)
 
-    def _lateness(self, event: AdverseEvent, case: SeriousEvent) -> str | None:
-        received, onset = self._first_receipt(event, case), event.occurred_at
-        since_onset = f"{_hours(received - onset)} after onset"
-        reported = (event.date_as_reported or "").partition(";")[0]  # the event's other dates may follow, by name
-        if reported and not reported.startswith(("aware_at", "resolved_at")) and not self._as_released:
-            day = bare_date(replace(event, date_as_reported=reported))
-            onset = end_of(day, self.chart.protocol.zone) if day else onset
-            since_onset = f"at least {_hours(max(received - onset, timedelta(0)))} after onset" if day else _VAGUE_ONSET
-        aware = event.aware_at or onset
-        if received - aware <= self.clocks.serious_event:
-            return None
-        if event.aware_at is None:
-            return f"It may have been reported late: {since_onset}, with no time of awareness given."
-        return f"It was reported late: {_hours(received - aware)} after the site knew, and {since_onset}."
+    def _receipt_is_assumed(self, event: AdverseEvent, case: SeriousEvent) -> bool:
+        return self._start(event, case) == case.logged_at != event.received_at
+
+    def _lateness(self, event: AdverseEvent, case: SeriousEvent) -> Lateness | None:
+        return lateness(event, self._first_receipt(event, case), case.logged_at, self.chart.protocol)
 
     def _deadline(self, event: AdverseEvent, case: SeriousEvent) -> datetime | None:
         """People judge cause, expectedness and gravity. Until they have, assume what gives the earliest deadline."""
@@ -210,8 +225,15 @@ class Reporting:
         if case.closed or event.expected or clocks.rules_out(event.relation):
             return None
         usual = clocks.device_report if event.device else clocks.serious_report
-        allowed = min(usual, clocks.fatal_report) if self._may_be_grave(event, case) else usual
-        return self._start(event, case) + allowed
+        spans = (usual, clocks.fatal_report) if self._may_be_grave(event, case) else (usual,)
+        return min(self._after(self._start(event, case), span) for span in spans)
+
+    def _after(self, start: datetime, span: timedelta) -> datetime:
+        """Days end at the same time by the local clock, and on their own date even if the clocks skip that time."""
+        if self._as_released or not isinstance(span, Days):
+            return start + span
+        zone = self.chart.protocol.zone
+        return min((start.astimezone(zone) + span).astimezone(UTC), end_of(day_of(start, zone) + span, zone))
 
     def _may_be_grave(self, event: AdverseEvent, case: SeriousEvent) -> bool:
         """Only a list of criteria denies death and a threat to life, and not once either has been asserted."""
@@ -222,10 +244,5 @@ class Reporting:
     def _near(self, event: AdverseEvent, case: SeriousEvent, deadline: datetime) -> datetime:
         return deadline - min(_REMINDER_AHEAD, (deadline - self._start(event, case)) / 2)
 
-
-def _hours(span: timedelta) -> str:
-    return f"{span / timedelta(hours=1):,.1f} hours"
-
-
-def _when(moment: datetime) -> str:
-    return f"{moment:%Y-%m-%d %H:%M} UTC"
+    def _when(self, moment: datetime) -> str:
+        return f"{moment.astimezone(self.chart.protocol.zone):%Y-%m-%d %H:%M %Z}"

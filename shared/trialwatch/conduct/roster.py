@@ -57,6 +57,7 @@ class Participant:
     screening: Screening | None = None
     serious: dict[str, SeriousEvent] = field(default_factory=dict)  # by the id of each event's first version
     report_due_at: datetime | None = None  # the earliest deadline among them
+    death_told: bool = False  # of a death for which no fatal adverse event is reported
     allocation: Allocation | None = None
     placement: Placement | None = None
     seat: Seat = field(default_factory=Seat)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from trialwatch.protocol.fields import Duration, Label, Model, Name
+from trialwatch.protocol.fields import Days, Duration, Label, Model, Name
 
 
 def _positive(duration: timedelta) -> timedelta:
@@ -25,9 +25,9 @@ Span = Annotated[Duration, AfterValidator(_positive)]
 
 class Clocks(Model):
     serious_event: Span = timedelta(hours=24)  # from a site's awareness to our receipt
-    fatal_report: Span = timedelta(days=7)  # this and the next two: from receipt to the regulatory report
-    serious_report: Span = timedelta(days=15)
-    device_report: Span = timedelta(days=10)
+    fatal_report: Span = Days(7)  # this and the next two: from receipt to the regulatory report
+    serious_report: Span = Days(15)
+    device_report: Span = Days(10)
     unrelated: list[Label] = ["unrelated", "not related"]  # the values of `relation` that need no report
     death: Name | None = None  # the endpoint whose yes is a death, if it is not called `death`
     overdue_reminder: Span | None = timedelta(days=7)

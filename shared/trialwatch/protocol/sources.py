@@ -111,6 +111,7 @@ class AdverseEventRows(Rows):
     expected: Column | None = None
     device: Column | None = None
     aware_at: Column | None = None
+    received_at: Column | None = Field(default=None, description="When the sponsor first had the report.")
     resolved_at: Column | None = None
     action: Column | None = None
     outcome: Column | None = None

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
 
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.reported_dates import stated
+
 _SPELLINGS = {"dsmb": "DSMB", "edc": "EDC", "deescalate": "de-escalate", "mtd": "MTD", "obd": "OBD"}
 
 
@@ -23,6 +26,18 @@ def day(moment: date) -> str:
 def when(moment: datetime) -> str:
     moment = moment.astimezone(UTC)
     return f"{day(moment)}, {moment:%H:%M} UTC"
+
+
+def local_time(moment: datetime, protocol: Protocol) -> str:
+    moment = moment.astimezone(protocol.zone)
+    return f"{day(moment)}, {moment:%H:%M %Z}"
+
+
+def as_reported(moment: datetime, protocol: Protocol, texts: str | None, name: str = "occurred_at") -> str:
+    """One of an event's times, no more exactly than it was given. `texts` is the event's `date_as_reported`."""
+    said = stated(name, moment, texts)
+    whole_day = said.day(protocol)
+    return said.partial or (day(whole_day) if whole_day else local_time(moment, protocol))
 
 
 def shown(value: object) -> str:

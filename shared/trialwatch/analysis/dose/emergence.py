@@ -9,6 +9,7 @@ from typing import NamedTuple
 from trialwatch.edc.partial_dates import Span, span_of
 from trialwatch.protocol.calendar import DAY, Dated, day_of, is_before, start_of, whole_date
 from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.reported_dates import texts_in
 
 _NO_TIME = timedelta(0)
 
@@ -20,7 +21,7 @@ class Course(NamedTuple):
 
 def course_of(event: AdverseEvent, treated: Dated, zone: tzinfo) -> Course | None:
     """None if the event surely began before treatment."""
-    onset_text, end_text = _as_reported(event)
+    onset_text, end_text = map(texts_in(event.date_as_reported).get, ("occurred_at", "resolved_at"))
     began, ended, start = (_span(text, zone) for text in (onset_text, end_text, treated.date_as_reported))
     end = event.resolved_at
     if ended:
@@ -42,13 +43,6 @@ def _may_be_that_day(event: AdverseEvent, treated: Dated) -> bool:
     """A system that must send a time sends a date as midnight in UTC, whatever the trial's zone."""
     at = event.occurred_at.astimezone(UTC)
     return event.date_as_reported is None and at.time() == time.min and at > treated.occurred_at - DAY
-
-
-def _as_reported(event: AdverseEvent) -> tuple[str | None, str | None]:
-    """The onset and the end in a text such as `2026-03; resolved_at 2026-04`."""
-    parts = [part.strip() for part in (event.date_as_reported or "").split(";") if part.strip()]
-    onset = next((it for it in parts if not it.startswith(("aware_at ", "resolved_at "))), None)
-    return onset, next((it.removeprefix("resolved_at ") for it in parts if it.startswith("resolved_at ")), None)
 
 
 def _span(text: str | None, zone: tzinfo) -> Span | None:

@@ -70,6 +70,7 @@ ADVERSE_EVENT = (
     Want("relation", "text", _phrases("aerel, relationship, related, causality, attribution")),
     Want("expected", "yes_no", ("expectedness",)),
     Want("aware_at", "date", _phrases("aware date, awareness date, aware, notified date")),
+    Want("received_at", "date", _phrases("received at, received date, receipt date, sponsor received")),
     Want("resolved_at", "date", _phrases("resolved date, resolution date, end date, stop date, aeendtc, aeendat")),
     Want("action", "text", _phrases("aeacn, action taken")),
     Want("outcome", "text", ("aeout",)),

@@ -213,6 +213,8 @@ class Layout:
         parsers: dict[str, Parser] = {"term": cells.prose, "grade": cells.grade, "relation": cells.label}
         parsers |= {"expected": yes_or_no, "device": yes_or_no, "action": cells.prose, "outcome": cells.prose}
         fields = self._fields(mapped, parsers) | self._dates(mapped, "occurred_at", "aware_at", "resolved_at")
+        if mapped.received_at:
+            fields["received_at"] = self._date(mapped.received_at, earliest=True)  # or a deadline would be too late
         serious = [self._recoded(column, yes_or_no) for column in mapped.serious]
         stated = {key: column for key, column in mapped.criteria or () if column}
         columns = {} if mapped.criteria_met else criteria.by_usual_names(mapped.serious) | stated
@@ -253,8 +255,11 @@ class Layout:
     def _dates(self, mapped: Rows, *keys: str) -> dict[str, Field]:
         return {key: self._date(column) for key in keys if (column := getattr(mapped, key))}
 
-    def _date(self, column: Column) -> Field:
-        self.dates.append(self._field(column.model_copy(update={"codes": None}), self._moment))
+    def _date(self, column: Column, *, earliest: bool = False) -> Field:
+        parse = self._moment
+        if earliest:
+            parse = cells.moment_parser(self.source.model_copy(update={"partial_dates": "earliest"}), self.protocol)
+        self.dates.append(self._field(column.model_copy(update={"codes": None}), parse))
         return self.dates[-1]
 
     def _site(self, column: Column) -> Field:

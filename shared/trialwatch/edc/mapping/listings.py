@@ -13,6 +13,7 @@ from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Field
 from trialwatch.edc.mapping.layout import Layout, Listing
 from trialwatch.edc.records import Row
 from trialwatch.protocol.problems import clipped
+from trialwatch.protocol.reported_dates import LATER_DATES
 from trialwatch.protocol.seriousness import CRITERIA, tells_of_death
 
 UNNAMED = "Not yet named"
@@ -126,7 +127,7 @@ class AdverseEventRow:
             are_boxes = any("___" in field.name for _, field in self._listing.criteria)  # REDCap's checkboxes
             values["criteria"] = criteria_of(self._criteria, are_boxes=are_boxes)
         reported = [onset.partial]
-        for key in ("aware_at", "resolved_at"):
+        for key in LATER_DATES:
             if moment := values.get(key):
                 values[key] = moment.at
                 reported.append(moment.partial and f"{key} {moment.partial}")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.reported_dates import stated
 from trialwatch.protocol.seriousness import is_fatal, is_serious
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
@@ -100,7 +101,12 @@ def _listing(dossier: Dossier, serious: list[tuple[Case, AdverseEvent]]) -> Tabl
     rows = []
     for case, it in serious:
         onset = date_of(it, dossier.protocol.zone)
-        row = [day(onset), it.term, *map(shown, (it.grade, it.relation, it.expected, it.outcome))]
+        said = stated("occurred_at", it.occurred_at, it.date_as_reported)
+        row = [
+            said.partial or day(said.day(dossier.protocol) or onset),
+            it.term,
+            *map(shown, (it.grade, it.relation, it.expected, it.outcome)),
+        ]
         rows.append((onset, row + ([case.id, dossier.label(case.group)] if dossier.by_group else [])))
     return Table("Every serious event", header, [row for _, row in sorted(rows)], numeric=False)
 

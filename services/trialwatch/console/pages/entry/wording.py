@@ -6,9 +6,9 @@ from trialwatch.conduct.query import QueryKind
 from trialwatch.console.pages.entry.controls import flattened
 from trialwatch.console.pages.entry.layouts import controls_for
 from trialwatch.operations.casework.records import SeenEvent
-from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.model import Protocol
-from trialwatch.reports.wording import day
+from trialwatch.protocol.reported_dates import LATER_DATES
+from trialwatch.reports.wording import as_reported
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,13 +45,13 @@ KINDS: dict[QueryKind, Kind] = {
 def described(protocol: Protocol, event: SeenEvent) -> list[tuple[str, str | None]]:
     """Each label with its value, or with None for a required one that the reader is not shown."""
     parts, lines = flattened(event.parts), list[tuple[str, str | None]]()
-    if date := whole_date(parts.get("date_as_reported")):
-        parts |= {"occurred_at": day(date), "date_as_reported": None}
+    for name in ("occurred_at", *LATER_DATES):
+        if parts.get(name):
+            parts[name] = as_reported(parts[name], protocol, parts.get("date_as_reported"), name)
     for control in controls_for(parts["type"], protocol, parts.get("endpoint")):
         if control.name not in parts:
             lines += [(control.label, None)] if control.required else []
         elif control.name != "reason" and (control.required or parts[control.name] is not None):
             is_default = control.name in ("final", "below_limit") and not parts[control.name]
             lines += [] if is_default else [(control.label, control.say(parts[control.name]))]
-    lines += [("Date as reported", parts["date_as_reported"])] if parts.get("date_as_reported") else []
     return lines + ([("Reason", parts["reason"])] if parts.get("reason") else [])

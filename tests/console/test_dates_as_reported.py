@@ -1,0 +1,31 @@
+"""An imported adverse event log keeps its dates, on pages and in reports. The data are simulated."""
+
+import pytest
+
+from support.trials import two_arms
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.edc.files import read_events
+from trialwatch.protocol.events import as_json
+
+HARMS = {"term": "term", "occurred_at": "onset", "serious": "ser", "aware_at": "aware", "received_at": "received"}
+PROTOCOL = two_arms() | {
+    "time_zone": "America/Chicago",
+    "sources": {"edc": {"partial_dates": "latest", "adverse_events": HARMS}},
+}
+LOG = b"""participant,arm,enrolled_at,term,ser,onset,aware,received
+P1,drug,01/01/2025,Sepsis,Y,19/12/2025 21:00,19/12/2025,20/12/2025
+P2,drug,01/01/2025,Colitis,Y,2025-11,,2025-12
+P3,drug,01/01/2025,Fall,Y,02/12/2025,,03/12/2025
+"""
+
+
+@pytest.mark.parametrize("database_url", [None])
+def test_the_clock_runs_from_a_mapped_receipt_and_no_date_gains_precision(harness):
+    trial = harness.trial(PROTOCOL)
+    trial.post([as_json(it) for it in read_events(LOG, load_protocol(PROTOCOL)).events])
+    monitor = harness.console(trial, "safety_monitor")
+    listed = monitor.get("queries/serious").text
+    for onset, due in (("19 Dec 2025, 21:00 CST", 27), ("2025-11", 8), ("2 Dec 2025", 10)):
+        assert f"Onset {onset} Overdue {due} Dec 2025, 00:00 CST" in listed
+    record = monitor.get("queries/participant", participant="P1").text
+    assert "The site knew at 19 Dec 2025 The sponsor knew at 20 Dec 2025" in record
