@@ -2,6 +2,7 @@
 
 import pytest
 
+from support.reports import Html, cut, fetch
 from support.trials import two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.files import read_events
@@ -29,3 +30,12 @@ def test_the_clock_runs_from_a_mapped_receipt_and_no_date_gains_precision(harnes
         assert f"Onset {onset} Overdue {due} Dec 2025, 00:00 CST" in listed
     record = monitor.get("queries/participant", participant="P1").text
     assert "The site knew at 19 Dec 2025 The sponsor knew at 20 Dec 2025" in record
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("database_url", [None])
+def test_a_report_lists_a_partial_onset_as_it_was_given(harness):
+    trial = harness.trial(PROTOCOL)
+    trial.post([as_json(it) for it in read_events(LOG, load_protocol(PROTOCOL)).events])
+    listing = Html(fetch(trial, cut(trial)[0])).tables["Every serious event"]
+    assert [row[0] for row in listing[1:]] == ["2025-11", "2 Dec 2025", "19 Dec 2025"]
