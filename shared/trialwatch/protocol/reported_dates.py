@@ -25,7 +25,7 @@ class Stated(NamedTuple):
         if self.date_as_reported:
             return bare_date(self)
         zone = self._midnight_in(protocol)
-        return zone and day_of(self.occurred_at, zone)
+        return day_of(self.occurred_at, zone) if zone else None
 
     def latest(self, protocol: Protocol) -> datetime:
         """The last moment that a whole date could mean, in the zone where it was read."""
