@@ -65,6 +65,23 @@ def test_a_record_that_redcap_has_announced_keeps_back_an_arm(harness):
         assert (ask(trial).status_code, trial.status()["enrolled"]) == (201, 1)
 
 
+@pytest.mark.parametrize(("saved", "status"), [(None, 201), ("1", 409), ("2", 409)])
+def test_the_daily_comparison_keeps_back_an_arm_only_for_a_changed_or_new_record(harness, saved, status):
+    source = {"format": "redcap", "project_id": PROJECT, "enrolled_at": "day", "arm": "rx"}
+    fields = [field(name, "entry") for name in ("record_id", "day", "rx")]
+    with closing(Redcap(fields, now=lambda: harness.now)) as redcap:
+        redcap.save("1", "entry", day="2025-01-01", rx="drug")
+        harness.wait(days=3)
+        trial = harness.trial(RANDOMISED | {"sources": {"edc": source}})
+        trial.must(200, "PUT", "redcap/edc", "admin", json={"url": redcap.url, "token": TOKEN})
+        harness.work()
+        if saved:
+            redcap.save(saved, "entry", day="2025-01-02", rx="drug")
+        redcap.faults["record"] = [(503, "")]  # so the comparison stays under way
+        harness.wait(days=1)
+        assert (redcap.faults["record"], ask(trial).status_code) == ([], status)
+
+
 def test_a_dry_run_keeps_back_nothing(harness):
     fed = Fed(harness, dose_finding())
     queue(fed, cohort(dlt=1), dry_run=True)

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from trialwatch.edc.archives import unpacked
 from trialwatch.edc.coverage import check_columns, declare_complete, notes_on_lacking, notes_on_unseen
 from trialwatch.edc.delimited import Table
 from trialwatch.edc.formats import open_file
 from trialwatch.edc.mapping import UNDATED, Mapper, Sites, is_follow_up
-from trialwatch.edc.mapping.settling import mapped_strictly, settle_in_place, trimmed
+from trialwatch.edc.mapping.settling import mapped_strictly, notes_on_sites, settle_in_place, trimmed
 from trialwatch.edc.progress import uncollected
 from trialwatch.edc.records import Extract, Record
 from trialwatch.edc.table import TableReader
@@ -59,6 +59,8 @@ def read_extract(
             for _ in mapped_strictly(read.extract, mapper, problems):
                 pass
             read.notes.extend(notes_on_lacking(read.columns, mapper.layout))
+            # Not among the extract's own notes, since a running trial may know another spelling.
+            return replace(read, notes=read.notes + notes_on_sites(read.extract, mapper.layout))
         return read
 
 
@@ -71,8 +73,9 @@ def read_events(
         if read.extract is None:
             return EventFile(read.events or [], read.notes)
         check_columns(read.columns, read.extract, mapper.layout)
-        events = _events_in(read.extract, mapper, problems)
-        return EventFile(_in_order(events, protocol), read.notes + notes_on_lacking(read.columns, mapper.layout))
+        events = list(map(Sites().respelt, _events_in(read.extract, mapper, problems)))
+        notes = read.notes + notes_on_sites(read.extract, mapper.layout) + notes_on_lacking(read.columns, mapper.layout)
+        return EventFile(_in_order(events, protocol), notes)
 
 
 def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:

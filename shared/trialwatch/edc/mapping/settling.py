@@ -55,7 +55,7 @@ def settle_in_place(extract: Extract, mapper: Mapper, delimiter: str = ",") -> l
     dates, numbers = ([it for it in fields if it.name in present] for fields in (layout.dates, layout.numbers))
     _settle_dates(rows, dates, layout)
     problems = [it for field in numbers for it in _settle_numbers(rows, field, layout.source, delimiter)]
-    extract.notes += _settle_sites(extract, layout)
+    _settle_sites(extract, layout)
     extract.notes += [note for note in doubts_about(extract, present, layout) if note not in extract.notes]
     for record in extract.records:
         if faults := place_rows(record, layout):
@@ -98,15 +98,29 @@ def _settle_dates(rows: list[Row], fields: list[Field], layout: Layout) -> None:
         _respell(rows, field, unclear, lambda cell: dates.as_written(cell).isoformat())
 
 
-def _settle_sites(extract: Extract, layout: Layout) -> list[str]:
-    sites, field = Sites(), layout.site
-    as_written = not (layout.source.site and layout.source.site.codes)
+def _settle_sites(extract: Extract, layout: Layout) -> None:
+    """Only within each record, which must read the same whoever else is in the file."""
+    name = layout.site.name
+    for record in extract.records if _has_sites_as_written(layout) else ():
+        if len(record.rows) > 1:
+            sites = Sites()
+            for row in record.rows:
+                if cell := row.cells.get(name):
+                    row.cells[name] = sites.spelling(cell)
+
+
+def notes_on_sites(extract: Extract, layout: Layout) -> list[str]:
+    """How its sites are spelt when nothing but this extract is known."""
+    sites, as_written = Sites(), _has_sites_as_written(layout)
     for record in extract.records:
-        record.site = record.site and sites.spelling(record.site)
-        for row in record.rows if as_written else ():
-            if cell := row.cells.get(field.name):
-                row.cells[field.name] = sites.spelling(cell)
+        cells = (row.cells.get(layout.site.name) for row in record.rows if as_written)
+        for site in filter(None, (record.site, *cells)):
+            sites.spelling(site)
     return sites.notes
+
+
+def _has_sites_as_written(layout: Layout) -> bool:
+    return not (layout.source.site and layout.source.site.codes)
 
 
 def _settle_numbers(rows: list[Row], field: Field, source: Source, delimiter: str) -> Iterator[Problem]:

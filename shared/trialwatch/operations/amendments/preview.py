@@ -15,6 +15,8 @@ from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.rules.base import Table
 from trialwatch.conduct.status import status_of
 from trialwatch.conduct.trial import Trial
+from trialwatch.edc.mapping import mapped_columns
+from trialwatch.edc.mapping.layout import Layout
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import SEES_OPEN_LABEL
 
@@ -48,6 +50,15 @@ def _warnings(trial: Trial, new: Protocol) -> Iterator[str]:
     yield from (caution.text for caution in cautions_from_plan(new))
     if trial.state.enrolled and efficacy_rules(trial.protocol) and (changed := list(redesigns(trial.protocol, new))):
         yield f"This version has {listed(changed)}, perhaps after an unblinded look. {NOT_ALLOWED_FOR}"
+    for name, source in new.sources.items():
+        before = trial.protocol.sources.get(name)
+        if before and source.format != "redcap":  # which is fetched again unasked
+            added = mapped_columns(source, new) - mapped_columns(before, trial.protocol)
+            if columns := sorted(added - Layout(source, new).guessed):
+                yield (
+                    f"Source {name} now maps {listed(columns)}. What it sent there before was not kept, unless its "
+                    "message is in quarantine, so have those data sent again."
+                )
 
 
 def as_written(value: object) -> str:

@@ -35,6 +35,7 @@ from trialwatch.operations.feeds.views import Counts, Step
 from trialwatch.operations.feeds.wording import one_line, several
 from trialwatch.operations.intake import check_own_participants
 from trialwatch.operations.service import Service, Transaction
+from trialwatch.operations.upgrading import log_upgrade
 from trialwatch.protocol.model import Protocol
 
 DRY_RUNS_KEPT = timedelta(days=7)
@@ -52,6 +53,7 @@ class _Overtaken(Exception):
 
 
 def apply_batches(service: Service, trial: str) -> datetime | None:
+    upgraded = False
     while True:
         with service.writing(trial) as transaction:
             transaction.log.lock()
@@ -59,6 +61,9 @@ def apply_batches(service: Service, trial: str) -> datetime | None:
             batch = _take_next(transaction, dry_run=False) or _take_next(transaction, dry_run=True)
             if batch is None:
                 return min(filter(None, due), default=None)
+            if not upgraded:  # the evaluator does this too, but it may not have run since the upgrade
+                log_upgrade(transaction)
+                upgraded = True
         _apply(service, batch)
 
 

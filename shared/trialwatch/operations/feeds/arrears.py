@@ -17,6 +17,10 @@ from trialwatch.protocol.model import Protocol
 
 T = TypeVar("T")
 
+# Begins the stamp of a record that is fetched only to be sure, with no sign that it has changed.
+ROUTINE_STAMP = "routine-"
+IS_ROUTINE = col(RedcapHint.stamp).startswith(ROUTINE_STAMP)
+
 _POLL_SECONDS = 0.05
 _QUEUED = "Data from an import or a feed have been received, and the rules have not yet seen them; ask again shortly."
 _UNFETCHED = (
@@ -39,7 +43,7 @@ def await_acknowledged(service: Service, protocol: Protocol) -> None:
 
     # A fetch ends by queueing a batch, so the fetches come first.
     hints = select(RedcapHint.stamp).where(col(RedcapHint.feed).in_([key_of(trial, it) for it in protocol.sources]))
-    if stamps := _ask(service, lambda session: session.exec(hints.distinct()).all()):
+    if stamps := _ask(service, lambda session: session.exec(hints.where(~IS_ROUTINE).distinct()).all()):
         wait_while(hints.where(col(RedcapHint.stamp).in_(stamps)), _UNFETCHED)
     last = _ask(service, lambda session: session.exec(select(func.max(Batch.position)).filter_by(trial=trial)).one())
     batches = select(Batch.id).filter_by(trial=trial, dry_run=False).where(Batch.as_of <= (last or 0))

@@ -1,13 +1,14 @@
 """Runs the quarantine again."""
 
 import logging
+from contextlib import suppress
+from dataclasses import replace
 
 from sqlmodel import col, select
 
 from trialwatch.edc.files import Read, read_extract
-from trialwatch.edc.mapping.layout import Layout
-from trialwatch.edc.messages import parse_message
-from trialwatch.edc.unused import losses_in, unused_paths
+from trialwatch.edc.mapping import Mapper
+from trialwatch.edc.unused import read_pushed
 from trialwatch.ledger.entries import SYSTEM, Actor, Draft
 from trialwatch.ledger.scrubbing import overwrite_what_is_freed
 from trialwatch.ledger.tables.feeds import Batch, UnreadMessage
@@ -17,10 +18,13 @@ from trialwatch.operations.feeds.packing import EVENTS_IN_A_PART, chunks
 from trialwatch.operations.feeds.plans import Heartbeat
 from trialwatch.operations.feeds.reading import batch_of
 from trialwatch.operations.feeds.ready_events import new_and_clashing
+from trialwatch.operations.feeds.salvage import not_yet_queued
 from trialwatch.operations.feeds.standing import feeds_in
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
+
+_PUSHED = ("json", "odm")
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +37,7 @@ def queue_reruns(transaction: Transaction, actor: Actor = SYSTEM, source: str | 
 
 
 def read_messages_again(service: Service, source: str, protocol: Protocol, beat: Heartbeat) -> None:
-    """Each message that can now be read becomes a batch."""
+    """What can now be read of each message becomes a batch. The message stays until all of it can."""
     with service.database.reading() as session:
         kept = select(UnreadMessage.id).filter_by(trial=protocol.id, source=source)
         names = session.exec(kept.order_by(col(UnreadMessage.position))).all()
@@ -46,9 +50,9 @@ def read_messages_again(service: Service, source: str, protocol: Protocol, beat:
 
 
 def _read_again(service: Service, message: UnreadMessage, protocol: Protocol) -> None:
-    readable, problems = None, []
+    read, problems = None, list[Problem]()
     try:
-        readable = batch_of(_read(service, message, protocol))
+        read, problems = _read(service, message, protocol)
     except InvalidInput as error:
         problems = error.problems
     except Exception as error:  # one message must not keep back the others
@@ -60,22 +64,34 @@ def _read_again(service: Service, message: UnreadMessage, protocol: Protocol) ->
         if kept is None or kept.body != message.body:  # dismissed or erased meanwhile
             return
         overwrite_what_is_freed(transaction.session)
-        if readable is None:
+        if read and read.extract:
+            read = replace(read, extract=not_yet_queued(transaction.log, kept.id, read.extract))
+        if problems:
             kept.problems = in_words(problems)
+        if read is None or (problems and not (read.extract and read.extract.records)):
             return
-        batch = enqueue(transaction, "feed", readable[0], sender_of(kept), readable[1], as_of=kept.position)
-        transaction.append([Draft("message_read", data=about(kept) | {"batch": batch.id})])
-        transaction.session.delete(kept)
+        source, contents = batch_of(read)
+        batch = enqueue(transaction, "feed", source, sender_of(kept), contents, as_of=kept.position)
+        if not problems:
+            transaction.append([Draft("message_read", data=about(kept) | {"batch": batch.id})])
+            transaction.session.delete(kept)
 
 
-def _read(service: Service, message: UnreadMessage, protocol: Protocol) -> Read:
-    read = read_extract(message.body, protocol, source=message.source if message.source in protocol.sources else None)
-    if read.extract and read.source.format in ("json", "odm"):
-        layout, is_json = Layout(read.source, protocol), read.source.format == "json"
-        unused = unused_paths(parse_message(message.body, read.source), layout) if is_json else []
-        refuse_if_any(losses_in(read.extract, unused, layout))
+def _read(service: Service, message: UnreadMessage, protocol: Protocol) -> tuple[Read, list[Problem]]:
+    """As much as can be read, and why that is not all."""
+    source = protocol.sources.get(message.source)
+    try:
+        read = read_extract(message.body, protocol, source=message.source if source else None)
+    except InvalidInput as error:
+        if source and source.format in _PUSHED:
+            with suppress(InvalidInput):
+                pushed = read_pushed(message.body, Mapper(source, protocol))
+                return Read(message.source, source, pushed.extract), [*error.problems, *pushed.losses]
+        raise
+    if read.extract and read.source.format in _PUSHED:
+        return read, read_pushed(message.body, Mapper(read.source, protocol)).losses
     with service.reading(message.trial) as reading:
         for events in chunks(read.events or [], EVENTS_IN_A_PART):
             _, clashing = new_and_clashing(reading, events)
             refuse_if_any(Problem(("id",), f"{quoted(name)} is in use with other content") for name in clashing)
-    return read
+    return read, []

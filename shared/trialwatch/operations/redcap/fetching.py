@@ -17,6 +17,7 @@ from trialwatch.ledger.tables.redcap import RedcapConnection, RedcapHint, Redcap
 from trialwatch.operations.duties import renew
 from trialwatch.operations.errors import UNAVAILABLE
 from trialwatch.operations.feeds import receive
+from trialwatch.operations.feeds.arrears import IS_ROUTINE
 from trialwatch.operations.redcap import store
 from trialwatch.operations.redcap.client import Client, FetchFailed
 from trialwatch.operations.redcap.comparing import Comparison, mapping_digest
@@ -104,15 +105,18 @@ class _Fetch:
         connection, now = self._connection, self._service.now()
         in_full = connection.mapping != self._mapping or now >= (connection.compared_at or now) + COMPARE_EVERY
         listed = project.ids()
-        changed = listed if in_full else project.ids(changed_since=connection.reconciled_at)
+        changed = project.ids(changed_since=connection.reconciled_at) if connection.reconciled_at else listed
         with self._service.database.reading() as session:
             ours = select(RedcapRecord.record).where(RedcapRecord.feed == self._feed, ~col(RedcapRecord.deleted))
             known = set(session.exec(ours))
             doubted = {row.record for row in store.in_doubt(session, self._feed)}
         with self._writing() as transaction:
-            waiting = transaction.session.exec(select(RedcapHint.record).where(RedcapHint.feed == self._feed))
-            wanted = (changed | doubted | (listed ^ known)) - {*waiting}
-            store.note_hints(transaction.session, self._feed, wanted, connection.reconciled_at or now, triggered=False)
+            session, since = transaction.session, connection.reconciled_at or now
+            hints = select(RedcapHint.record).where(RedcapHint.feed == self._feed)
+            news = (changed | ((listed ^ known) - doubted)) - {*session.exec(hints.where(~IS_ROUTINE))}
+            store.note_hints(session, self._feed, news, since, triggered=False)
+            others = (doubted | (listed if in_full else set())) - {*session.exec(hints)}
+            store.note_hints(session, self._feed, others, since, triggered=False, routine=True)
             self._connection.reconciled_at = now
             self._connection.has_groups |= project.expects_groups
             if in_full:
@@ -122,7 +126,7 @@ class _Fetch:
     def _fetch(self, project: RemoteProject, *, triggered: bool) -> None:
         with self._service.database.reading() as session:
             waiting = select(RedcapHint).where(RedcapHint.feed == self._feed, RedcapHint.triggered == triggered)
-            hints = session.exec(waiting.order_by(col(RedcapHint.record)).limit(_RECORDS_A_BATCH)).all()
+            hints = session.exec(waiting.order_by(IS_ROUTINE, col(RedcapHint.record)).limit(_RECORDS_A_BATCH)).all()
             known = store.records_named(session, self._feed, (hint.record for hint in hints))
         if not hints:
             return

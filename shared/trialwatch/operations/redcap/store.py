@@ -11,6 +11,7 @@ from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.tables import key_of
 from trialwatch.ledger.tables.redcap import RedcapConnection, RedcapHint, RedcapRecord
 from trialwatch.operations.feeds import report_health
+from trialwatch.operations.feeds.arrears import ROUTINE_STAMP
 from trialwatch.operations.service import Transaction
 
 
@@ -36,8 +37,10 @@ def note_hints(
     *,
     triggered: bool,
     username: str | None = None,
+    routine: bool = False,
 ) -> None:
-    hint = {"feed": feed, "stamp": new_stamp(), "since": since, "triggered": triggered, "username": username}
+    stamp = (ROUTINE_STAMP if routine else "") + new_stamp()
+    hint = {"feed": feed, "stamp": stamp, "since": since, "triggered": triggered, "username": username}
     insert_rows(session, RedcapHint, [hint | {"key": key_of(feed, it), "record": it} for it in records], replace=True)
 
 

@@ -5,11 +5,17 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
 
+from trialwatch.conduct.outputs import Notice
 from trialwatch.edc.cloudevents import mode_of
+from trialwatch.edc.misplaced import unnumbered
+from trialwatch.edc.unused import listed
 from trialwatch.ledger.entries import Draft
 from trialwatch.operations.access import Caller, open_to
+from trialwatch.operations.alerting import raise_alerts
 from trialwatch.operations.errors import Refused
 from trialwatch.operations.feeds import quarantine, receive
+from trialwatch.operations.feeds.salvage import not_yet_queued
+from trialwatch.operations.feeds.wording import one_line
 from trialwatch.operations.service import Service, Transaction
 from trialwatch.operations.webhooks.reading import Item, read_items
 from trialwatch.operations.webhooks.secrets import pushed_source
@@ -79,9 +85,25 @@ def _take(transaction: Transaction, caller: Caller, source: str, item: Item) -> 
     name = item.identity[1] if item.identity else None
     batch = receive(transaction, source, item.extract, caller.actor) if item.extract else None
     if item.problems:
-        quarantine(transaction, source, item.body, item.problems, caller.actor)
+        kept = quarantine(transaction, source, item.body, item.problems, caller.actor)
+        if item.extract:
+            not_yet_queued(transaction.log, kept, item.extract)
+    elif item.unused:
+        _tell_of_new_paths(transaction, source, item.unused)
     status: Status = "quarantined" if item.problems else "accepted"
     return ItemResult(id=name, status=status, batch=batch, problems=list(map(str, item.problems)), unused=item.unused)
+
+
+def _tell_of_new_paths(transaction: Transaction, source: str, unused: list[str]) -> None:
+    """No sign finds every misplaced value, so a person looks once at each path."""
+    paths: dict[Id, str] = {("unused path", source, unnumbered(path)): path for path in reversed(unused)}
+    told = remember(transaction.log, dict.fromkeys(paths, b""))
+    if new := sorted(path for key, path in paths.items() if key not in told):
+        summary = (
+            f"Source {source} has begun to send what its mapping does not read: {one_line(listed(new), 2000)}. "
+            "These values are not kept. If the trial needs them, amend the mapping and have them sent again."
+        )
+        raise_alerts(transaction, [Notice("unused_paths", "routine", ("data_manager",), summary, {"source": source})])
 
 
 def _repeat(transaction: Transaction, source: str, item: Item) -> ItemResult:

@@ -8,14 +8,12 @@ from functools import partial
 from trialwatch.edc import cloudevents
 from trialwatch.edc.cloudevents import CloudEvent
 from trialwatch.edc.mapping import Mapper
-from trialwatch.edc.mapping.settling import settle_in_place, trimmed
-from trialwatch.edc.messages import parse_message, read_messages
-from trialwatch.edc.odm import read_odm
+from trialwatch.edc.messages import parse_message
 from trialwatch.edc.records import Extract
-from trialwatch.edc.unused import losses_in, note_on, unused_paths
+from trialwatch.edc.unused import read_pushed
 from trialwatch.operations.webhooks.seen import digest_of
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import InvalidInput, Problem, refuse_if_any
+from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.protocol.sources import Source
 
 BATCH_ITEMS = 1000  # each is stored as a batch of its own, and all in one transaction
@@ -78,17 +76,8 @@ def _as_bytes(data: object) -> bytes:
 
 
 def _read(item: Item, mapper: Mapper) -> Item:
-    source = mapper.layout.source
     try:
-        if source.format == "odm":
-            extract = read_odm(item.body, source)
-        else:
-            extract = read_messages(content := parse_message(item.body, source), source)
-            item.unused = unused_paths(content, mapper.layout)
-        extract = trimmed(extract, mapper)
-        refuse_if_any(settle_in_place(extract, mapper))  # such as rows that disagree, which no later step could see
-        extract.notes += note_on(item.unused)
-        item.extract, item.problems = extract, losses_in(extract, item.unused, mapper.layout)
+        item.extract, item.unused, item.problems = read_pushed(item.body, mapper)
     except InvalidInput as error:
         item.problems = error.problems
     return item

@@ -62,6 +62,11 @@ _TOPICS = {
         "No rule sees them until they, or their mapping, are mended.",
         Step("See the quarantine", ("feeds", "quarantine")),
     ),
+    "unused_paths": Topic(
+        "A source sends fields that are not mapped",
+        "No rule sees them.",
+        Step("See the imports", ("feeds",)),
+    ),
     "allocation_withdrawn": Topic("An allocation has been withdrawn", None, _SITE),
     "enrolment": Topic("Enrolment has changed", "It may have changed again since this was sent.", _SITE),
     "site": Topic("Your site's standing has changed", "It may have changed again since this was sent.", _SITE),
