@@ -94,3 +94,24 @@ def test_that_an_event_was_serious_after_all_never_waits(fed):
     fed.news()
     fed.send(enrolled("A", harm(), bleed="yes"), *everyone("yes", "BCDE"))
     assert list(fed.news()) == ["A/adverse_event/ae/1~2"]
+
+
+@pytest.mark.parametrize(
+    ("column", "worse", "better"),
+    [
+        ("expected", "no", "yes"),
+        ("relation", "possible", "unrelated"),
+        ("grade", "4", "3"),
+        ("aware_at", "2025-01-06", "2025-01-20"),
+        ("onset", "2025-01-03", "2025-01-05"),
+    ],
+)
+def test_only_a_turn_for_the_worse_in_serious_events_passes_the_hold(harness, column, worse, better):
+    mapped = EDC["adverse_events"] | {"id": ["n"]} | {it: it for it in ("expected", "relation", "grade", "aware_at")}
+    fed = Fed(harness, edc=EDC | {"adverse_events": mapped})
+
+    def send(cell):
+        fed.send(*(enrolled(name, harm(n="1", **{column: cell})) for name in "ABCD"))
+        return len(fed.news()), fed.standing()["held"]
+
+    assert [send(better), send(worse), send(better)] == [(8, 0), (4, 0), (0, 4)]

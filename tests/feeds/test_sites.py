@@ -19,3 +19,17 @@ def test_a_site_is_spelt_as_its_members_token_has_it(harness):
     fed.api.member("site", site="St James")
     fed.upload(HEADER + "P1,drug,2025-01-01,ST_JAMES\n")
     assert sites_logged(fed) == ["St James"]
+
+
+def test_a_new_spelling_in_the_trial_or_in_another_row_undoes_no_retraction(harness):
+    fed, row = Fed(harness), "P1,drug,2025-01-01,LEEDS\n"
+    fed.upload(HEADER + row)
+    gone = {"id": "gone", "type": "retraction", "participant": "P1", "occurred_at": "2025-02-01", "reason": "A test."}
+    fed.api.post([gone | {"corrects": "P1/enrolment"}], "data_manager")
+    fed.api.member("site", site="leeds")
+    fed.news()
+    notes = fed.upload(HEADER + "P2,drug,2025-01-01,Leeds\n" + row)["notes"]
+    assert list(fed.news()) == ["P2/enrolment"]
+    assert [it for it in notes if "site" in it] == [
+        f"The site '{it}' is taken to be 'leeds'." for it in ("Leeds", "LEEDS")
+    ]

@@ -16,7 +16,6 @@ from trialwatch.ledger.scrubbing import overwrite_what_is_freed
 from trialwatch.ledger.tables.feeds import SourceRecord
 from trialwatch.operations.feeds.packing import packed, record_as_json, record_from_json
 from trialwatch.operations.feeds.views import ChangeKind
-from trialwatch.protocol.events import Event, as_json
 
 _LONGEST_KEY = 200
 _canonical = json.JSONEncoder(sort_keys=True).encode
@@ -108,10 +107,6 @@ def enrolment_of(participant: str) -> str:
 
 def digest_of(content: object) -> str:
     return blake2b(_canonical(content).encode(), digest_size=12).hexdigest()
-
-
-def digest_of_fact(fact: Event) -> str:
-    return digest_of(as_json(fact))
 
 
 def mark_of(place: Place, column: str, cell: str) -> str:

@@ -10,7 +10,8 @@ from trialwatch.edc.records import Record
 from trialwatch.ledger.erasure import BLANK, blanked_event
 from trialwatch.ledger.tables.feeds import Batch, BatchPart, Feed, UnreadMessage
 from trialwatch.operations.feeds.batches import EVENTS
-from trialwatch.operations.feeds.casebooks import Casebook, casebooks_of, digest_of_fact, mark_of, save
+from trialwatch.operations.feeds.casebooks import Casebook, casebooks_of, mark_of, save
+from trialwatch.operations.feeds.digests import digest_of_fact, renew_digests
 from trialwatch.operations.feeds.packing import packed, record_as_json, records_in
 from trialwatch.operations.feeds.reading import Reader
 from trialwatch.operations.feeds.standing import feeds_in
@@ -40,7 +41,9 @@ def forget_text(
 
 
 def _blank_casebook(casebook: Casebook, reader: Reader, texts: set[str]) -> None:
-    before = {fact.id: digest_of_fact(fact) for fact in reader.map(casebook.record).facts}
+    facts = {fact.id: fact for fact in reader.map(casebook.record).facts}
+    renew_digests(casebook, facts, facts, reader)
+    before = {name: digest_of_fact(fact) for name, fact in facts.items()}
     casebook.erased += _blank_record(casebook.record, reader, texts)
     mapped = reader.map(casebook.record)
     after = {fact.id: digest_of_fact(fact) for fact in mapped.facts}

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from datetime import datetime
 from operator import attrgetter
 
 from sqlalchemy import ColumnElement
@@ -42,8 +43,7 @@ class Planner:
         with service.reading(batch.trial) as log:
             self._others = {feed.key: feed for feed in feeds_in(log.session, batch.trial)}
             self._overtakes = overtakes_any(log.session, batch)
-            self._sites, upgrade = _sites_in(service, log), log.latest("upgrade")
-        self._upgraded_at = upgrade.seq if upgrade else 0
+            self._sites = _sites_in(service, log)
         feed: Feed = self._others.pop(self._key)
         self._reader = Reader(batch.source, batch.format or feed.format, protocol, self._sites)
         self._other_readers: dict[str, Reader] = {}
@@ -134,7 +134,7 @@ class Planner:
             return False, None
 
         for participant, review in reviews.items():
-            versions = Versions(participant, logged.get(participant, []), self._protocol, self._upgraded_at)
+            versions = Versions(participant, logged.get(participant, []), self._protocol)
             review.compare(versions, second_opinion, self._batch.source)
         if self._batch.attempts > 1:  # it is slow and seldom needed, and an id in use ends the first attempt
             self._block_ids_in_use(log, reviews)
@@ -147,9 +147,7 @@ class Planner:
 
     def _reader_of(self, key: str) -> Reader:
         if key not in self._other_readers:
-            self._other_readers[key] = Reader(
-                self._others[key].source, self._others[key].format, self._protocol, self._sites
-            )
+            self._other_readers[key] = Reader(self._others[key].source, self._others[key].format, self._protocol)
         return self._other_readers[key]
 
     def _is_mass_change(self) -> bool:
@@ -183,10 +181,7 @@ class Planner:
                 going.append(change)
         if going:
             actor, reason = self._author_of(review.casebook.record), review.reason
-            for change in going:
-                # A table without dates is taken row by row, and then its times to event in their order.
-                by_row = review.undated and not is_follow_up(change.event, self._protocol)
-                plan.events.append(Planned.of(UNDATED if by_row else change.event.occurred_at, change, actor, reason))
+            plan.events += [Planned.of(at, change, actor, reason) for at, change in self._timed(going, review)]
         plan.held += held
         plan.counts.received += len(review.facts)
         plan.counts.unchanged += len(review.facts) - sum(change.subject in review.facts for change in review.changes)
@@ -198,6 +193,21 @@ class Planner:
         plan.counts.quarantined += bool(review.snags)
         if row := review.casebook.as_row(self._key):
             plan.casebooks.append(row)
+
+    def _timed(self, changes: list[Change], review: Review) -> Iterator[tuple[datetime, Change]]:
+        """Each of one participant's changes, with its place among those of the whole batch."""
+
+        def place(change: Change) -> datetime:
+            # A table without dates is taken row by row, and then its times to event in their order.
+            by_row = review.undated and not is_follow_up(change.event, self._protocol)
+            return UNDATED if by_row else change.event.occurred_at
+
+        # A mended date can be a new fact and a retraction, and no rule may judge the gap between the two.
+        staying = [it for it in changes if it.kind != "retracted"]
+        outcomes = [place(it) for it in staying if it.type == "outcome"]
+        yield from ((place(it), it) for it in staying)
+        for change in sorted((it for it in changes if it.kind == "retracted"), key=place):
+            yield max([place(change), *(outcomes if change.type == "outcome" else ())]), change
 
     def _author_of(self, record: Record) -> Actor:
         author = one_line(record.author or "", 120)

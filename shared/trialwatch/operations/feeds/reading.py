@@ -33,10 +33,11 @@ class Reader:
     """One source's mapping."""
 
     def __init__(self, name: str, form: str | None, protocol: Protocol, sites: Sites | None = None) -> None:
-        self._sites = sites or Sites()
+        self.protocol, self.respelt = protocol, (sites or Sites()).respelt
         self._is_gone = not (is_unnamed(name) or name in protocol.sources)
         source = protocol.sources.get(name) or Source()
-        if "sdtm" in (form, source.format):
+        self.is_sdtm = "sdtm" in (form, source.format)
+        if self.is_sdtm:
             source = with_defaults(source, protocol)
         self._mapper = Mapper(source, protocol)
         layout = self._mapper.layout
@@ -58,13 +59,12 @@ class Reader:
         self._harmless = harmless - results - _columns(layout.samples, "occurred_at")
 
     def map(self, record: Record) -> Mapped:
+        """With each site as the source spells it."""
         if not record.rows and not self._is_gone:
             return Mapped()
         try:
             if not self._is_gone:
-                mapped = self._mapper.map(record)
-                mapped.facts = list(map(self._sites.respelt, mapped.facts))
-                return mapped
+                return self._mapper.map(record)
             trouble = _NO_SOURCE
         except Exception as error:  # one participant's record must not keep back the others
             log.error("mapping a record failed with %s", type(error).__name__)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 
 from trialwatch.edc.mapping import UNDATED
 from trialwatch.edc.records import EVERYTHING, Record
-from trialwatch.operations.feeds.casebooks import Casebook, Held, Snag, digest_of_fact
+from trialwatch.operations.feeds.casebooks import Casebook, Held, Snag, digest_of
+from trialwatch.operations.feeds.digests import as_0_3_0_had_it, digest_of_fact, is_from_0_3_0, renew_digests
 from trialwatch.operations.feeds.reading import Reader
 from trialwatch.operations.feeds.versions import Change, Versions
 from trialwatch.operations.feeds.wording import one_line
@@ -28,11 +29,20 @@ class Review:
         lost = casebook.add(news, as_of) if news else []
         self.casebook, self.changes = casebook, list[Change]()
         mapped = reader.map(casebook.record)
-        self.facts = {it.id: at_own_site(it, site) if site else it for it in mapped.facts}
+        self._respelt = reader.respelt
+        self.facts = {it.id: at_own_site(it, site) if site else it for it in map(reader.respelt, mapped.facts)}
+        # The trial's spelling of a site can change while the source's does not.
+        given = {it.id: it if it.site else self.facts[it.id] for it in mapped.facts}
+        self._read_otherwise = set[str]()  # than by 0.3.0, from the same cells
+        if any(map(is_from_0_3_0, casebook.taken.values())):
+            stored = {it.id: it for it in (mapped if earlier is casebook.record else reader.map(earlier)).facts}
+            renew_digests(casebook, given, stored, reader)
+            same = {it.id for it in mapped.facts if it == stored.get(it.id)} - casebook.held.keys()
+            self._read_otherwise = {name for name, it in casebook.taken.items() if name in same and is_from_0_3_0(it)}
         self.undated = any(fact.occurred_at is UNDATED for fact in mapped.facts)
         self.notes, self.snags = mapped.notes, reader.snags_in(mapped, casebook.participant)
         self.snags += [Snag(column, _OVERTAKEN, telling=False, harm=True) for column in lost]
-        self._digests = {name: digest_of_fact(fact) for name, fact in self.facts.items()}
+        self._digests = {name: digest_of_fact(fact) for name, fact in given.items()}
         self._unsure = tuple(mapped.unsure)
         self.changed = [name for name, digest in self._digests.items() if casebook.taken.get(name) != digest]
         self.gone = [name for name in casebook.taken if name not in self.facts and not name.startswith(self._unsure)]
@@ -87,6 +97,8 @@ class Review:
         if fact := self.facts.get(name):
             if name not in self.casebook.taken and _would_hide(fact, versions.in_force(name)):
                 raise InvalidInput(_TAKEN)
+            if name in self._read_otherwise and versions.was_overruled(fact, self.casebook.taken[name]):
+                return None
             reason = self.reason or f"Changed in source {source}."
             return versions.change_to(fact, reason, first_sight=name not in self.casebook.taken)
         if self._is_earlier_contact(name, versions.in_force(name)):
@@ -96,11 +108,11 @@ class Review:
         given_elsewhere, theirs = second_opinion(self.casebook.participant, name)
         if not given_elsewhere:
             return versions.retraction_of(name, reason)
-        if theirs is None or digest_of_fact(theirs) == self.casebook.taken[name]:
+        if theirs is None or self.casebook.taken[name] in (digest_of_fact(theirs), digest_of(as_0_3_0_had_it(theirs))):
             return None
         standing = versions.in_force(name)
         by_hand = standing is None or standing.id.rpartition("~")[0] != name
-        return None if by_hand else versions.change_to(theirs, reason, first_sight=False)
+        return None if by_hand else versions.change_to(self._respelt(theirs), reason, first_sight=False)
 
     def _is_earlier_contact(self, name: str, logged: Event | None) -> bool:
         """That someone was event-free on one day stays true when the source moves on to a later one."""

@@ -9,20 +9,22 @@ from typing import Any
 from sqlmodel import col, select
 
 from trialwatch.conduct.chart import Chart
+from trialwatch.edc.mapping.sites import site_key
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.erasure import BLANK, FREE_TEXT, Erased, blanked_event
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
+from trialwatch.operations.feeds.casebooks import digest_of
+from trialwatch.operations.feeds.digests import as_0_3_0_had_it, reveals
 from trialwatch.operations.feeds.packing import EVENTS_IN_A_PART, chunks
+from trialwatch.operations.feeds.urgency import reports_a_death, worsens_a_case
 from trialwatch.operations.feeds.views import ChangeKind
-from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json, parse_event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
-from trialwatch.protocol.seriousness import is_fatal, is_life_threatening, is_serious
+from trialwatch.protocol.seriousness import is_serious
 
 ID_IN_USE = "an event cannot be logged, as its id is in use for something else; give the participant another id"
-_BEARING_ON_DEADLINES = {"serious", "criteria", "grade", "outcome", "relation", "expected"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +34,7 @@ class Change:
     kind: ChangeKind
     event: Event
     fields: Sequence[str] = ()
+    is_urgent: bool = False
 
     @property
     def participant(self) -> str:
@@ -39,15 +42,13 @@ class Change:
 
     @property
     def can_wait(self) -> bool:
-        """News never waits for a person, and whatever could move a serious event's deadline is news."""
-        serious = isinstance(self.event, AdverseEvent) and is_serious(self.event)
-        return self.kind != "new" and not (serious and _BEARING_ON_DEADLINES.intersection(self.fields))
+        """News never waits for a person, nor does a turn for the worse in a serious event."""
+        return self.kind != "new" and not self.is_urgent
 
 
 class Versions:
-    def __init__(self, participant: str, entries: Sequence[Sealed], protocol: Protocol, upgraded_at: int = 0) -> None:
+    def __init__(self, participant: str, entries: Sequence[Sealed], protocol: Protocol) -> None:
         self._protocol, self._firsts = protocol, dict[str, Event]()
-        self._older = {it.content()["data"]["id"] for it in entries if it.seq < upgraded_at}
         self._events = {(event := EVENT.validate_python(it.content()["data"])).id: event for it in entries}
         self._erased = {it.content()["data"]["id"] for it in entries if isinstance(it, Erased)}
         self._in_force = self._last = self._events
@@ -67,9 +68,9 @@ class Versions:
         if first.type != fact.type:
             raise InvalidInput(ID_IN_USE)
         latest, following = self._latest_and_next(fact.id)
-        if first_sight and not self._differences(as_json(fact), latest):
-            return None
         standing, content = self.in_force(fact.id), as_json(fact)
+        if first_sight and self._repeats(fact, latest, corrected=standing != latest):
+            return None
         if standing:  # where the source's own words have been erased, those that a person put in their place stay
             content |= {key: getattr(standing, key) or BLANK for key in FREE_TEXT if content.get(key) == BLANK}
         fields = self._differences(content, standing) if standing else []
@@ -77,7 +78,18 @@ class Versions:
             return None
         content |= {"id": following, "corrects": (standing or self._last.get(fact.id, latest)).id}
         event = parse_event({"reason": reason} | content, self._protocol)
-        return Change(fact.id, fact.type, "corrected" if standing else "new", event, fields)
+        if standing is None:
+            return Change(fact.id, fact.type, "new", event)
+        return Change(fact.id, fact.type, "corrected", event, fields, self._is_urgent(event, standing))
+
+    def was_overruled(self, fact: Event, taken: str) -> bool:
+        """Whether a person corrected, retracted or declined what 0.3.0 took, and did so knowing the worst of it."""
+        if fact.id not in self._events or reveals(fact, latest := self._latest_and_next(fact.id)[0]):
+            return False
+        content = as_json(latest) | {"id": fact.id}
+        if content.pop("corrects", None) and not fact.reason:
+            content.pop("reason", None)
+        return self.in_force(fact.id) != latest or digest_of(content) != taken
 
     def retraction_of(self, subject: str, reason: str) -> Change | None:
         if (fact := self.in_force(subject)) is None:
@@ -85,6 +97,17 @@ class Versions:
         content = {"id": self._latest_and_next(subject)[1], "type": "retraction", "corrects": fact.id, "reason": reason}
         content |= {key: getattr(fact, key) for key in ("participant", "occurred_at")}
         return Change(subject, fact.type, "retracted", parse_event(content, self._protocol))
+
+    def _repeats(self, fact: Event, logged: Event, *, corrected: bool) -> bool:
+        """Neither a site's spelling nor what 0.3.0 did not keep is a difference. Criteria are, if they undo nothing."""
+        same_site = site_key(fact.site or "") == site_key(logged.site or "")
+        forms = as_json(fact), as_0_3_0_had_it(fact, with_criteria=not corrected)
+        return any(set(self._differences(it, logged)) <= ({"site"} if same_site else set()) for it in forms)
+
+    def _is_urgent(self, new: Event, old: Event) -> bool:
+        if reports_a_death(new, old, self._protocol):
+            return any(isinstance(it, AdverseEvent) and is_serious(it) for it in self._in_force.values())
+        return worsens_a_case(new, old, self._protocol)
 
     def _latest_and_next(self, subject: str) -> tuple[Event, str]:
         number = next(number for number in count(2) if f"{subject}~{number}" not in self._events)
@@ -101,22 +124,8 @@ class Versions:
     def _differences(self, fact: dict[str, Any], logged: Event) -> list[str]:
         """A correction's reason is its own, unless the fact has one too, as a screening may."""
         own = {"id", "corrects"} | ({"reason"} if logged.corrects and "reason" not in fact else set())
-        own |= _not_kept_before(fact, logged) if logged.id in self._older else set()
         new, old = _flat(blanked_event(fact) if logged.id in self._erased else fact), _flat(as_json(logged))
         return sorted(key for key in (new.keys() | old.keys()) - own if new.get(key) != old.get(key))
-
-
-def _not_kept_before(fact: dict[str, Any], logged: Event) -> set[str]:
-    """What 0.3.0 left out of this fact with no harm done. Reading it now is no change in the source."""
-    harmless = (
-        {"date_as_reported"} if whole_date(fact.get("date_as_reported")) and not logged.date_as_reported else set()
-    )
-    if isinstance(logged, AdverseEvent) and logged.criteria is None:
-        criteria = fact.get("criteria", ())
-        missed_death = "death" in criteria and not is_fatal(logged)
-        missed_threat = "life_threatening" in criteria and not (is_life_threatening(logged) or is_fatal(logged))
-        harmless |= set() if missed_death or missed_threat else {"criteria"}
-    return harmless
 
 
 def logged_events(log: Log, participants: Collection[str]) -> dict[str, list[Sealed]]:
