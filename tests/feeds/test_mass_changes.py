@@ -103,11 +103,16 @@ def test_that_an_event_was_serious_after_all_never_waits(fed):
         ("relation", "possible", "unrelated"),
         ("grade", "4", "3"),
         ("aware_at", "2025-01-06", "2025-01-20"),
+        ("received_at", "2025-01-06", "2025-01-20"),
         ("onset", "2025-01-03", "2025-01-05"),
     ],
 )
 def test_only_a_turn_for_the_worse_in_serious_events_passes_the_hold(harness, column, worse, better):
-    mapped = EDC["adverse_events"] | {"id": ["n"]} | {it: it for it in ("expected", "relation", "grade", "aware_at")}
+    mapped = (
+        EDC["adverse_events"]
+        | {"id": ["n"]}
+        | {it: it for it in ("expected", "relation", "grade", "aware_at", "received_at")}
+    )
     fed = Fed(harness, edc=EDC | {"adverse_events": mapped})
 
     def send(cell):

@@ -21,6 +21,7 @@ def worsens_a_case(new: Event, old: Event, protocol: Protocol) -> bool:
         or now.exceeds(before)
         or _time_to_report(new, clocks) < _time_to_report(old, clocks)
         or (new.aware_at or new.occurred_at) < (old.aware_at or old.occurred_at)
+        or (new.received_at is not None and (old.received_at is None or new.received_at < old.received_at))
     )
 
 
