@@ -30,6 +30,10 @@ def test_the_clock_runs_from_a_mapped_receipt_and_no_date_gains_precision(harnes
         assert f"Onset {onset} Overdue {due} Dec 2025, 00:00 CST" in listed
     record = monitor.get("queries/participant", participant="P1").text
     assert "The site knew at 19 Dec 2025 The sponsor knew at 20 Dec 2025" in record
+    alerts = [it for it in trial.items("alerts", "safety_monitor") if it["topic"] == "serious_adverse_event"]
+    pages = " ".join(monitor.get(f"alerts/{it['id']}").text for it in alerts)
+    assert "Onset 2025-11 Known to the site Not given" in pages
+    assert "Onset 19 Dec 2025, 21:00 CST Known to the site 19 Dec 2025 Relation" in pages
 
 
 @pytest.mark.slow

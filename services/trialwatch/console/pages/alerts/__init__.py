@@ -32,7 +32,7 @@ def show_alert(visit: InTrial, alert: Label) -> Response:
         title=topics.title(letter),
         advice=topics.advice(letter.alert),
         steps=topics.next_steps(visit, letter.alert),
-        particulars=topics.particulars(opened),
+        particulars=topics.particulars(opened, visit.caller.protocol),
         dossier=dossier,
         evidence=dossier and evidence.of(dossier),
         say=phrases,

@@ -7,8 +7,10 @@ from trialwatch.console.visits import TrialVisit
 from trialwatch.operations.inbox import Alert, Letter, Opened
 from trialwatch.plots.evidence import between_looks, only_informs
 from trialwatch.protocol.events import EVENT, AdverseEvent
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.reported_dates import LATER_DATES
 from trialwatch.protocol.seriousness import CRITERIA
-from trialwatch.reports.wording import heading, shown, when, words
+from trialwatch.reports.wording import as_reported, heading, shown, words
 
 _RECOMMENDERS = ("dsmb", "safety_monitor")
 
@@ -46,6 +48,7 @@ _TOPICS = {
     "serious_adverse_event": Topic(
         "Serious adverse event", "Assess it. This alert is not a report to a regulator.", _REPORTS_DUE
     ),
+    "adverse_event_needed": Topic("An adverse event report is needed", "No reporting clock runs until it is made."),
     "report_due": Topic(
         "A regulatory report is due",
         "Close it once it has been sent, or has been found not to be needed.",
@@ -138,19 +141,24 @@ def next_steps(visit: TrialVisit, alert: Alert) -> list[tuple[str, str]]:
     return [(it.label, visit.url(*it.path, **it.query)) for it in steps if it and it.path[0] in offered]
 
 
-def particulars(opened: Opened) -> list[tuple[str, str]]:
+def particulars(opened: Opened, protocol: Protocol) -> list[tuple[str, str]]:
     """What the site did not say is shown as such, since a blank could be read as a no."""
     alert = opened.letter.alert
     event = EVENT.validate_python(alert.about["event"]) if alert.topic == "serious_adverse_event" else None
     if not isinstance(event, AdverseEvent):
         return [(label, it) for label, it in (("Participant", opened.participant), ("Site", opened.site)) if it]
+    times = {
+        name: as_reported(moment, protocol, event.date_as_reported, name)
+        for name in ("occurred_at", *LATER_DATES)
+        if (moment := getattr(event, name))
+    }
     facts = {
         "Participant": event.participant,
         "Site": event.site or opened.site,
         "Event": event.term,
         "Grade": event.grade,
-        "Onset": when(event.occurred_at),
-        "Known to the site": event.aware_at and when(event.aware_at),
+        "Onset": times["occurred_at"],
+        "Known to the site": times.get("aware_at"),
         "Relation to treatment": event.relation,
         "Expected": event.expected,
         "Action taken": event.action,
@@ -159,8 +167,8 @@ def particulars(opened: Opened) -> list[tuple[str, str]]:
     }
     if_given = {
         "Involves a device": event.device,
-        "Received by the sponsor": event.received_at and when(event.received_at),
-        "Resolved": event.resolved_at and when(event.resolved_at),
+        "Received by the sponsor": times.get("received_at"),
+        "Resolved": times.get("resolved_at"),
         "Report": event.id,
         "Corrects report": event.corrects,
         "Reason": event.reason,
