@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import timedelta, tzinfo
 
 from trialwatch.edc.mapping.cells import Moment
@@ -16,6 +17,8 @@ from trialwatch.protocol.sources import TimeUnit
 
 _DAYS_IN = {"days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
 _MOST_DAYS = 36_525
+_DEATH = re.compile(r"(time_to_|all_cause_)?(death|died|dead|mortality|(overall_)?survival|os)", re.IGNORECASE)
+_NEWS_OF_A_DEATH = timedelta(days=30)  # the call that brought it may be recorded as a contact
 _CENSORING = re.compile(r"(?<![a-z])cens(or|ored|oring)?(?![a-z])", re.IGNORECASE)
 _UNDATED = (
     "With no dates of enrolment, everyone is taken to enter on one day. Looks at a time to event then fall by time "
@@ -55,17 +58,45 @@ class FollowUp:
         advice = f"give it in {columns}{'' if timing.stated.timing else otherwise}"
         raise Fault(row, None, f"{measure.name} needs the date of the event or last contact; {advice}")
 
+    def check_blank(self, row: Row) -> None:
+        """A date with no status may be that of an event, which would be lost."""
+        measure, stated = self._measure, self._timing.stated
+        if self._timing.by_dates_alone or measure.date.read(row) is None:
+            return
+        if not stated.date or stated.last_contact not in (None, stated.date):
+            raise Fault(row, measure.value.name, f"gives no status, but {measure.date.name} has a date; mend one")
+        # A mapped column that dates contacts too may be the date of a visit, at which this was not assessed.
+        self._notes.append(f"Rows with a date in {measure.date.name} and no {measure.value.name} give no follow-up.")
+
     def _by_date(self, row: Row, happened: bool) -> Moment | None:
         measure, timing = self._measure, self._timing
         moment: Moment | None = measure.date.date_of(row, self._rows)
         if moment and timing.start:
             self._start(row)
-        if happened or timing.last_contact is None or (moment and not timing.stated.last_contact):
+        own = timing.last_contact
+        if own is None or own.name == measure.date.name:
             return moment
-        contact: Moment | None = timing.last_contact.date_of(row, self._rows)
-        if moment and contact != moment:
-            raise Fault(row, measure.value.name, f"says no, but {measure.date.name} has a date; mend one")
-        return contact
+        if happened:
+            self._note_contact_after_death(row, moment, own)
+            return moment
+        if moment is None:
+            contact: Moment | None = own.date_of(row, self._rows)
+            return contact
+        if timing.stated.last_contact or own.name in row.cells:
+            advice = f"mend one, or if it dates contacts too, map it as `date` and leave {own.name} unmapped"
+            raise Fault(row, measure.value.name, f"says no, but {measure.date.name} has a date; {advice}")
+        return moment
+
+    def _note_contact_after_death(self, row: Row, death: Moment | None, field: Field) -> None:
+        """Blinded people read notes, so this names a line and no participant."""
+        if death is None or death.partial or not _DEATH.fullmatch(self._measure.name):
+            return
+        with suppress(Fault):  # a contact that cannot be read must not keep back the death
+            if (contact := field.read(row)) and contact.at - death.at > _NEWS_OF_A_DEATH:
+                self._notes.append(
+                    f"{f'On line {row.line}' if row.line else 'In a row'}, {field.name} is over "
+                    f"{_NEWS_OF_A_DEATH.days} days after {self._measure.date.name}. The death counts; check both."
+                )
 
     def _by_time(self, row: Row) -> Moment | None:
         for field in self._timing.times:

@@ -30,6 +30,8 @@ def reports_of(measure: Measure, rows: list[Row], faults: list[Fault], follow_up
             if (value := measure.value.read(row)) is not None:
                 moment = follow_up.ended(row, happened=value) if follow_up else measure.date.date_of(row, dated)
                 reports.append(Report(row, value, moment, _key(measure, row, value, moment)))
+            elif follow_up:
+                follow_up.check_blank(row)
         except Fault as fault:
             faults.append(fault)
     if measure.timing and measure.timing.by_dates_alone and not (reports or faults):
