@@ -17,9 +17,12 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.stats.crossing import alpha_spent
 
 _USUAL_ALPHA = 0.0255  # one-sided 2.5%, with room for bounds and shares that were rounded
+_LAXEST_ALPHA = 0.1005  # one-sided 10%, as in a phase II trial
 
 _CLUSTERED = re.compile(r"cluster\W*(random|trial|RCT|cross)|stepped\W*wedge|randomi[sz]ed by (site|cluster)", re.I)
 _NON_INFERIORITY = re.compile(r"non[\W_]*inferior|equivalence", re.I)
+_DEATH = re.compile(r"(?<![a-z])(deaths?|died|dead|mortality|survival|os|[pder]fs)(?![a-z])", re.I)
+_SURVIVING = re.compile(r"surviv|alive|free|without|(?<![a-z])(no|not|os|[pder]fs)(?![a-z])", re.I)
 _PRIMARY = re.compile(r"(co[\W_]?)?primary", re.I)
 
 
@@ -27,6 +30,8 @@ def cautions_from_plan(protocol: Protocol) -> list[Caution]:
     comparisons = {name: it for name, it in protocol.analyses.items() if isinstance(it, Comparison)}
     return [
         *_clusters(protocol),
+        *_lax_alphas(protocol),
+        *_directions(protocol),
         *_several_rules(protocol),
         *_several_arms(comparisons),
         *_several_primaries(comparisons),
@@ -50,6 +55,34 @@ def _clusters(protocol: Protocol) -> Iterator[Caution]:
         if source.arm and source.arm.column == (source.site.column if source.site else SITE):
             finding = f"The mapping {name} reads the arm from the site's column, so each site has one arm."
             yield Caution(one_arm_a_site(finding), ("sources", name, "arm"))
+
+
+def _lax_alphas(protocol: Protocol) -> Iterator[Caution]:
+    for name, rule in efficacy_rules(protocol).items():
+        if (alpha := _one_sided_alpha(rule)) > _LAXEST_ALPHA:
+            yield Caution(
+                f"Rule {name} has a one-sided alpha of about {alpha:.2g}, so it finds a benefit in about {alpha:.0%} "
+                "of trials of a treatment that has none. The usual value is 0.025; check for a slip.",
+                ("rules", name),
+                rules=[name],
+            )
+
+
+def _directions(protocol: Protocol) -> Iterator[Caution]:
+    for name, endpoint in protocol.endpoints.items():
+        if not _DEATH.search(name):
+            continue
+        if endpoint.type == "time_to_event" and endpoint.better == "shorter":
+            meant = "longer"
+        elif endpoint.type == "binary" and endpoint.better == "higher" and not _SURVIVING.search(name):
+            meant = "lower"
+        else:
+            continue
+        yield Caution(
+            f"Endpoint {name} has `better: {endpoint.better}`, although its name speaks of death or survival. If the "
+            f"event is a death, benefit and harm are swapped; write `better: {meant}`.",
+            ("endpoints", name, "better"),
+        )
 
 
 def _several_rules(protocol: Protocol) -> Iterator[Caution]:
