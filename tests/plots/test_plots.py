@@ -66,7 +66,7 @@ def test_enrolment_is_cumulative_and_held_against_the_plan():
     plot = enrolment_plot(protocol, days, until=date(2025, 1, 21))
     assert lines(plot)["Enrolled"] == [[0, 0], [0, 3], [5, 7], [20, 7]]
     assert lines(plot)["Plan"] == [[0, 0], [10, 20], [30, 100]]
-    assert plot.description == "7 of 100 enrolled from 1 Jan 2025 to 21 Jan 2025; the plan expects 60 by then."
+    assert plot.description == "7 of 100 enrolled from 1 Jan 2025 to 6 Jan 2025; the plan expects 60 by 21 Jan 2025."
 
 
 def test_a_mistyped_year_does_not_break_the_enrolment_plot():

@@ -139,7 +139,15 @@ def test_enrolment_screening_flow_and_deviations(reports):
     assert list(pooled.rows("Enrolment against the plan").values()) == [["25", "20 (80.0%)"], ["90", "\N{EN DASH}"]]
     assert pooled.rows("Results of screening")["Ineligible"] == ["2 (66.7%)"]
     assert pooled.rows("Why patients were not enrolled") == {"Ineligible": ["2", "Too old"]}
-    assert list(pooled.rows("Flow of participants", "Follow-up").values()) == [[share(n, 40)] for n in (11, 28, 1)]
+    windows, survival = "Follow-up for bleed, score", "Follow-up for survival"
+    assert list(pooled.rows("Flow of participants", windows).values()) == [[share(n, 40)] for n in (11, 28, 1)]
+    assert list(pooled.rows("Flow of participants", survival).values()) == [[share(n, 40)] for n in (39, 1)]
+    assert {stage: cells[-1] for stage, cells in closed.rows("Flow of participants", survival).items()} == {
+        "Had the event": share(1, 40),
+        "No event at the last contact": share(1, 40),
+        "No report yet": share(37, 40),
+        "Withdrew with no event": share(1, 40),
+    }
     crossed = closed.rows("Participants with a deviation")["Did not receive the treatment assigned."]
     assert (
         crossed == closed.rows("Flow of participants")["Given another treatment"] == [share(1, 26), "0", share(1, 40)]

@@ -66,9 +66,10 @@ def _sentence(days: list[date], actual: Curve, plan: Curve, size: int | None) ->
     if not actual:
         return "Nobody has been enrolled yet."
     elapsed, total = actual[-1]
-    last = days[0] + timedelta(days=elapsed)
-    said = f"{total:,}{f' of {size:,}' if size else ''} enrolled from {_day(days[0])} to {_day(last)}"
-    return f"{said}; the plan expects {_expected(plan, elapsed):,} by then." if plan else f"{said}."
+    until = days[0] + timedelta(days=elapsed)
+    said = f"{total:,}{f' of {size:,}' if size else ''} enrolled from {_day(days[0])} to {_day(days[-1])}"
+    by = "then" if until == days[-1] else _day(until)
+    return f"{said}; the plan expects {_expected(plan, elapsed):,} by {by}." if plan else f"{said}."
 
 
 def _day(day: date) -> str:

@@ -33,7 +33,8 @@ def outline_of_enrolment(service: Service, log: Log, trial: Trial) -> Plot:
     if first is None or last is None:
         return enrolment_plot(trial.protocol, {})
     first_day, last_day = (day_of(moment, trial.protocol.zone) for moment in (first, last))
-    return enrolment_plot(trial.protocol, {first_day: trial.state.enrolled}, _until(service, trial, last_day))
+    by_day = Counter({first_day: trial.state.enrolled - 1}) + Counter({last_day: 1})
+    return enrolment_plot(trial.protocol, by_day, _until(service, trial, last_day))
 
 
 def enrolled_by_site(session: Session, caller: Caller) -> dict[str | None, int]:

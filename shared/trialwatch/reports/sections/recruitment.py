@@ -4,12 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
+from trialwatch.conduct.chart import FollowUp
 from trialwatch.plots import enrolment_plot
 from trialwatch.protocol.calendar import date_of, day_of
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
-from trialwatch.reports.sections.counting import NOTHING, by_column, share, shares, tally
+from trialwatch.reports.sections.counting import NOTHING, Row, by_column, share, shares, tally
 from trialwatch.reports.wording import day, heading
 
 _NO_SITE = "Not given"
@@ -20,6 +21,14 @@ _RECEIVED = {
     "no treatment": "Given no treatment",
     "unknown": "No record of treatment",
 }
+
+_TO_THE_EVENT = {
+    "event": "Had the event",
+    "event-free": "No event at the last contact",
+    "unknown": "No report yet",
+    "withdrew": "Withdrew with no event",
+}
+_TO_THE_EVENT_POOLED = {"unknown": "Not withdrawn, with or without the event", "withdrew": "Withdrew"}
 
 
 def enrolment(dossier: Dossier) -> Iterator[Block]:
@@ -60,16 +69,25 @@ def screening(dossier: Dossier) -> Iterator[Block]:
 
 
 def flow(dossier: Dossier) -> Iterator[Block]:
+    measured = dossier.protocol.measured
+    open_ended = [name for name, it in measured.items() if it.type == "time_to_event" and it.window is None]
+    # An endpoint with no window need not apply to everyone, so it counts only where no endpoint has one.
+    due = [name for name, it in measured.items() if it.window] or [it for it in measured if it not in open_ended]
+
     def stages(case: Case) -> Iterator[str]:
         yield case.received.what if case.received else "unknown"
-        yield "withdrew" if case.withdrawn else "in follow-up" if _is_owed(case, dossier) else "done"
+        is_owed = any(case.progress[name] != "recorded" for name in due)
+        yield "withdrew" if case.withdrawn else "in follow-up" if is_owed else "done"
 
     counts = tally(dossier, stages)
     treatment = shares(dossier, counts, _RECEIVED) if any(case.received for case in dossier.enrolled) else []
     standing = {"in follow-up": "In follow-up, or overdue", "done": "Follow-up complete", "withdrew": "Withdrew"}
     rows = [["Enrolled", *(f"{len(cases):,}" for _, cases in dossier.columns)]]
     rows += [["Treatment"], *treatment] if treatment else []
-    rows += [["Follow-up"], *shares(dossier, counts, standing)]
+    if due or not open_ended:
+        rows += [[f"Follow-up for {', '.join(due)}" if open_ended else "Follow-up"], *shares(dossier, counts, standing)]
+    for name in open_ended:
+        rows += [[f"Follow-up for {name}"], *_until_the_event(dossier, name)]
     yield by_column(dossier, "Flow of participants", "Stage", rows)
 
 
@@ -95,11 +113,17 @@ def sites(dossier: Dossier) -> Iterator[Block]:
     )
 
 
-def _is_owed(case: Case, dossier: Dossier) -> bool:
-    """An endpoint with no window need not apply to everyone, so it counts only where no endpoint has one."""
-    measured = dossier.protocol.measured
-    timed = [name for name, endpoint in measured.items() if endpoint.window] or measured
-    return any(case.progress[name] != "recorded" for name in timed)
+def _until_the_event(dossier: Dossier, name: str) -> list[Row]:
+    """With no window, only the event completes follow-up, and a pooled report must not show how many have had it."""
+
+    def stage(case: Case) -> Iterator[str]:
+        known = case.values.get(name)
+        if isinstance(known, FollowUp) and known.event:
+            yield "event"
+        else:
+            yield "withdrew" if case.withdrawn else "event-free" if known else "unknown"
+
+    return shares(dossier, tally(dossier, stage), _TO_THE_EVENT if dossier.by_group else _TO_THE_EVENT_POOLED)
 
 
 def _against_plan(dossier: Dossier, dates: list[datetime]) -> Table:

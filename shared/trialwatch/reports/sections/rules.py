@@ -31,7 +31,9 @@ def findings(dossier: Dossier) -> Iterator[Block]:
         latest = f"{_occasion(looks[-1])}: {_verdict(looks[-1], overruled=overruled)}" if looks else "None yet"
         rows.append([name, latest, _times(fired), _state(record.now) if record.now else NOTHING])
     if rows:
-        yield Table("The rules at a glance", ["Rule", "Latest look", "Alerts", "Now"], rows, numeric=False)
+        yield Table(
+            "The rules at a glance", ["Rule", "Latest look", "Decisions that alerted", "Now"], rows, numeric=False
+        )
 
 
 def rules(dossier: Dossier) -> Iterator[Block]:
