@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from trialwatch.conduct.rules.base import Judgement
 from trialwatch.conduct.rules.efficacy import EfficacyMemory
 from trialwatch.conduct.rules.group_sequential.schedule import TakenLook
-from trialwatch.conduct.rules.group_sequential.waits import Wait
+from trialwatch.conduct.rules.group_sequential.waits import Reopening, Wait
 
 
 @dataclass(slots=True, kw_only=True)
@@ -18,5 +18,6 @@ class SequentialMemory(EfficacyMemory):
     leapt_to: int = 0  # the size at which an amendment found the rule past its next look
     lacking: list[int] = field(default_factory=list)  # looks that had to be taken with too little follow-up
     waits: dict[int, Wait] = field(default_factory=dict)  # by look
+    reopened: dict[int, Reopening] = field(default_factory=dict)  # by look
     deferred: bool = False  # until the end of an import
     kept_view: Judgement | None = None  # only in a copy that has no pages to read

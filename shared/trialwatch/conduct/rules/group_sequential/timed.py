@@ -1,6 +1,5 @@
 """The rule on a time to event: each look has a cut-off, and is judged on everyone's follow-up up to it."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 
@@ -27,18 +26,6 @@ class TimedEvidence(GroupSequential):
     @property
     def pages(self) -> Pages:
         return Pages(self.name, self.memory, self.trial.roster)
-
-    def observe(self, participant: Participant, chart: Chart) -> Iterator[Ruling]:
-        old, new = self._count(participant, chart)
-        if old == new:
-            return
-        for wait in self.memory.waits.values():
-            wait.hear(old, new, self.trial.now)
-        # Cleaning turns up reports from before a cut-off, and they belong in its look until the cut is signed.
-        being_cleaned = [it for it in self.memory.unsigned if it not in self.memory.lacking]
-        for number in range(1, self.memory.looks_taken + 1) if chart.by_correction else being_cleaned:
-            if self._bears_on(number, old, chart) != self._bears_on(number, new, chart):
-                yield from self._mend(number, participant, new)
 
     def judge(self, tally: Tally, look: int) -> Judgement:
         *before, taken = self.memory.taken[:look]
@@ -111,23 +98,6 @@ class TimedEvidence(GroupSequential):
             move(memory.counted, counted[:-1], share.counted[:-1])
             self.pages.replace(old, new)
         return old, new
-
-    def _bears_on(self, number: int, timeline: Timeline | None, chart: Chart) -> object:
-        """What a look makes of a timeline. Unless it is corrected, what only an attached analysis uses can wait."""
-        cut_off = self.memory.taken[number - 1].cut_off
-        if timeline is None or cut_off is None or not (cells := tuple(self.cutter.tally([timeline], cut_off))):
-            return None
-        lacking = timeline.lacks_by(self.cutter.place(cut_off))
-        return (cells if chart.by_correction else self.tallier.deciding(cells)), lacking
-
-    def _mend(self, number: int, participant: Participant, timeline: Timeline | None) -> Iterator[Ruling]:
-        look = self.trial.roster.look(self.name, number)
-        used = [key for key in look.tally if key.startswith(f"[{participant.order},")]
-        if not used and number < (participant.shares[self.name].first_look or 1):
-            return  # their enrolment was reported too late for it
-        move(look.tally, used, [str(timeline)] if timeline else [])
-        if not self.trial.mending:
-            yield from self.revise(look, number, self.judge_again(number))
 
     def _heard(
         self, before: Schedule, look: TakenLook, timelines: list[Timeline], running_at: int | None = None

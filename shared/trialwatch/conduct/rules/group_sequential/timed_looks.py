@@ -5,15 +5,15 @@ from dataclasses import replace
 from datetime import datetime
 
 from trialwatch.conduct.roster import Look, Tally
-from trialwatch.conduct.rules.base import Judgement, Ruling
+from trialwatch.conduct.rules.base import Judgement, Ruling, percent
 from trialwatch.conduct.rules.group_sequential.completeness import NEARLY_ALL, Completeness
-from trialwatch.conduct.rules.group_sequential.timed import TimedEvidence
+from trialwatch.conduct.rules.group_sequential.timed_corrections import TimedCorrections
 from trialwatch.conduct.rules.group_sequential.timelines import Timeline, timelines_in
 from trialwatch.conduct.rules.group_sequential.waits import Wait, requests
 from trialwatch.protocol.actions import Action
 
 
-class TimedSequential(TimedEvidence):
+class TimedSequential(TimedCorrections):
     @property
     def events(self) -> int:
         return self.size(self.memory.counted)
@@ -38,7 +38,11 @@ class TimedSequential(TimedEvidence):
     @property
     def due_at(self) -> datetime | None:
         quiet = (wait.heard_at + self.settings.follow_up_wait for wait in self.memory.waits.values())
-        return min((it for it in (super().due_at, *quiet) if it and it > self.trial.now), default=None)
+        lulls = map(self._lull_at, self.memory.waits.values())
+        reopened = (it.until for it in self.memory.reopened.values())
+        return min(
+            (it for it in (super().due_at, *quiet, *lulls, *reopened) if it and it > self.trial.now), default=None
+        )
 
     def conclude(self) -> Iterator[Ruling]:
         memory, locked = self.memory, self.trial.gate.locked
@@ -49,6 +53,7 @@ class TimedSequential(TimedEvidence):
         pressed, memory.deferred = memory.deferred or locked, self.trial.state.importing and not locked
         if memory.deferred:
             return
+        yield from self.settle(pressed=pressed)
         for number in memory.lacking:
             yield from self._complete(number, pressed=pressed)
         first_in_line = True
@@ -90,9 +95,30 @@ class TimedSequential(TimedEvidence):
         waiting = next(iter(memory.lacking), memory.looks_taken + 1 if self.target else None)
         if waiting is None or self.trial.gate.locked or self.settings.retired:
             return replace(view, values=view.values | {"waiting_look": None})
-        awaited = "the end of an import" if memory.deferred else "follow-up to its cut-off"
+        awaited = "the end of an import" if memory.deferred else self._what_is_awaited(waiting)
         reason = f"Look {waiting} waits for {awaited}. {view.reason}"
         return replace(view, values=view.values | {"waiting_look": waiting}, reason=reason)
+
+    def _what_is_awaited(self, number: int) -> str:
+        timelines, least = timelines_in(self.pages.everyone()), self.settings.min_follow_up
+        taken = self.memory.taken[number - 1] if number in self.memory.lacking else None
+        cut_off = taken.cut_off if taken else self.date_of_event(self.target or 0, timelines)
+        assert cut_off
+        found = Completeness.of(timelines, self.cutter.place(cut_off), least)
+        if not found.enough:
+            until = f"It needs {percent(least)}"
+        elif found.share >= NEARLY_ALL and self.trial.protocol.clock == "recorded":
+            until = "It will be taken once none has come for an hour"
+        else:
+            until = "It will be taken once none has come for `follow_up_wait`"
+        return (
+            f"follow-up to its cut-off, {self.cutter.written(cut_off)}: {found}, with {found.awaited:,} yet to be "
+            f"heard of. {until}"
+        )
+
+    def _lull_at(self, wait: Wait) -> datetime | None:
+        """Under `clock: occurred`, every new date would pass for a lull."""
+        return wait.lull_at if self.trial.protocol.clock == "recorded" else None
 
     def _all_is_in(self) -> bool:
         gate, last_outcomes = self.trial.gate, super().due_at
@@ -143,16 +169,20 @@ class TimedSequential(TimedEvidence):
     def _is_worth_reading(self, number: int) -> bool:
         wait, now, patience = self.memory.waits.get(number), self.trial.now, self.settings.follow_up_wait
         participants = self.trial.state.participants
-        return wait is None or wait.may_be_over(now, patience, participants) or wait.owes_reminder(now, patience)
+        if wait is None or ((lull_at := self._lull_at(wait)) and now >= lull_at):
+            return True
+        return wait.may_be_over(now, patience, participants) or wait.owes_reminder(now, patience)
 
     def _is_ready(self, number: int, cut_off: datetime, completeness: Completeness, *, pressed: bool) -> bool:
         """If it is not, the look waits, and people are told."""
         now, patience = self.trial.now, self.settings.follow_up_wait
         old = self.memory.waits.get(number) or Wait(completeness.needed_to, completeness.awaited, now)
         quiet = old.is_quiet(now, patience)
-        if completeness.enough and (pressed or quiet or not completeness.awaited):
-            return True
         wait = Wait(completeness.needed_to, completeness.awaited, old.heard_at, old.told_at, expired=quiet)
+        wait.nearly_all = completeness.enough and completeness.share >= NEARLY_ALL
+        lulled = (lull_at := self._lull_at(wait)) and now >= lull_at
+        if completeness.enough and (pressed or quiet or lulled or not completeness.awaited):
+            return True
         self.memory.waits[number] = wait
         if wait.owes_reminder(now, patience) and not self.trial.gate.locked:
             about = self.name, self.settings.endpoint, number, self.cutter.written(cut_off)

@@ -1,7 +1,7 @@
 """A look that waits for follow-up: just enough is kept to know when everyone's timeline is worth reading again."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from trialwatch.conduct.outputs import Notice
@@ -10,6 +10,7 @@ from trialwatch.conduct.rules.group_sequential.timelines import Timeline
 from trialwatch.protocol.roles import Role
 
 _READ_PER_REPORT = 500  # timelines, on average, while late events keep moving the cut-off
+LULL = timedelta(hours=1)  # with nothing for this long, what was being sent in one go has all come
 
 
 @dataclass(slots=True)
@@ -21,6 +22,7 @@ class Wait:
     heard: bool = False  # some has come since the timelines were read
     outdated: int = 0  # how many reports have come since one that may have moved the cut-off
     expired: bool = False  # the timelines have been read since the sites fell quiet
+    nearly_all: bool = False  # so much was in when they were read that a lull will end the wait
 
     def hear(self, old: Timeline | None, new: Timeline | None, now: datetime) -> None:
         before, after = (
@@ -36,6 +38,11 @@ class Wait:
     def is_quiet(self, now: datetime, patience: timedelta) -> bool:
         return now >= self.heard_at + patience
 
+    @property
+    def lull_at(self) -> datetime | None:
+        """When to see whether nearly all is in, unless that is known not to be so."""
+        return self.heard_at + LULL if self.heard or self.nearly_all else None
+
     def owes_reminder(self, now: datetime, patience: timedelta) -> bool:
         return self.told_at is None or now >= self.told_at + patience
 
@@ -47,19 +54,40 @@ class Wait:
         )
 
 
+@dataclass(slots=True)
+class Reopening:
+    """A look whose correction may be only half done."""
+
+    until: datetime
+    gaps: list[int] = field(default_factory=list)  # by order of arrival, those whose retracted report is not replaced
+    undecided: bool = False  # as the data stand its verdict would change, and that has not been ruled
+
+
+def reopened_notice(rule: str, look: int) -> Notice:
+    summary = (
+        f"A retraction has taken away data that look {look} of rule {rule} used. The look will be judged again when "
+        "they are replaced, or else in an hour of trial time."
+    )
+    return Notice("look_waits", "routine", ("statistician",), summary, {"rule": rule, "look": look})
+
+
 def requests(
     rule: str, endpoint: str, look: int, cut_off: str, completeness: Completeness, *, again: bool
 ) -> Iterator[Notice]:
-    """Who is awaited would tell who has had no event, so blinded people are asked about everyone."""
+    """Who is awaited would tell who has had no event, so blinded people are asked about everyone.
+
+    Figures are left to the running view, as the next reports may outdate them before anyone reads this.
+    """
     ask = (
         f"Please bring follow-up for {endpoint} up to date. For every participant, report the event or else the "
         "latest contact, with its date."
     )
     yield Notice("follow_up", "routine", ("site", "data_manager"), ask, must_reach_someone=False)
-    summary = (
-        f"Look {look} of rule {rule} waits for follow-up to its cut-off, {cut_off}: {completeness}, and "
-        f"{completeness.awaited:,} participants have yet to be heard of. The sites have been asked."
-    )
     stuck = again and not completeness.enough
+    summary = (
+        f"Look {look} of rule {rule} {'still has too little' if stuck else 'waits for'} follow-up to its cut-off, "
+        f"{cut_off}. The sites have been asked. The rule's running view says whether it still waits, and how "
+        "complete follow-up is now."
+    )
     roles: tuple[Role, ...] = ("statistician", "dsmb") if stuck else ("statistician",)
     yield Notice("look_waits", "urgent" if stuck else "routine", roles, summary, {"rule": rule, "look": look})
