@@ -216,9 +216,9 @@ def _finish(transaction: Transaction, batch: Batch, plan: Plan) -> None:
 
 
 def _marks(batch: Batch, protocol: Protocol, *, importing: bool) -> list[Draft]:
-    """A look at a time to event waits for the end of a file, whose later rows show who was at risk."""
+    """A look at a time to event waits for the end of a file or a release, whose later rows show who was at risk."""
     timed = any(endpoint.type == "time_to_event" for endpoint in protocol.endpoints.values())
-    is_file = batch.kind == "import" and not batch.dry_run
+    is_file = batch.kind in ("import", "release") and not batch.dry_run
     return [Draft("clock", data={"importing": importing})] if timed and is_file else []
 
 
