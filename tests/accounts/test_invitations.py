@@ -158,6 +158,7 @@ def test_the_dsmb_is_told_at_which_address_an_unblinded_role_was_taken_up(harnes
     assert not any("sponsor" in summary for summary in told_to_dsmb(trial))
 
 
+@pytest.mark.slow
 def test_recovery_takes_both_an_admin_and_the_mailbox_and_every_trial_hears_of_it(harness, mailbox, trial, chair):
     other = harness.trial(two_arms())
     other.member("dsmb")

@@ -19,6 +19,8 @@ from trialwatch.operations.accounts.passwords import confirm_identity
 from trialwatch.operations.settings import Settings
 from trialwatch.protocol.problems import InvalidInput
 
+pytestmark = pytest.mark.slow
+
 one_database = pytest.mark.parametrize("database_url", [None], ids=["sqlite"])
 EMAIL = "chair@example.org"
 

@@ -74,6 +74,7 @@ def test_a_code_may_be_half_a_minute_late_but_no_more(harness, chair):
         assert at_once(harness, (chair.email, PASSWORD, f"{code[:3]} {code[3:]}")) == [outcome]
 
 
+@pytest.mark.slow
 def test_only_five_guesses_are_checked_however_many_come_at_once(harness, trial, chair):
     for email in (chair.email, "nobody@example.org"):
         assert sorted(at_once(harness, *[(email, "wrong", "000000")] * 16)) == ["throttled"] * 11 + ["wrong"] * 5

@@ -16,6 +16,8 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.events import parse_event
 from trialwatch.protocol.examples import example_text
 
+pytestmark = pytest.mark.slow
+
 SIZES = {"escape": 200, "select2": 200, "focas": 42}
 SPANS = {"age": (40, 90), "aspects": (3, 10), "hours": (1, 24), "nihss_day_90": (0, 6), "barthel_day_90": (88, 100)}
 

@@ -39,6 +39,7 @@ def assert_drawn(results):
         assert ElementTree.fromstring(plot.svg()).find(".//{*}text") is not None
 
 
+@pytest.mark.slow
 def test_a_simulated_nsclc_trial_gives_every_kind_an_estimate():
     protocol, events = simulated("nsclc", seed=1)
     results = analyse(protocol, events)
@@ -114,6 +115,7 @@ def test_a_faulty_analysis_is_refused_by_its_key(protocol, analysis, message):
         load_protocol(protocol | {"analyses": {"it": analysis}})
 
 
+@pytest.mark.slow
 def test_statsmodels_and_pandas_wait_until_an_analysis_runs():
     code = (
         "import sys, trialwatch.analysis.running, trialwatch.api.app, trialwatch.operations.evaluation;"

@@ -166,6 +166,7 @@ def test_exposure_runs_from_first_treatment_to_withdrawal(harmed):
     assert harms(harmed).values["all"]["exposure"] == 100 + 50 + 30
 
 
+@pytest.mark.slow
 def test_the_cdisc_pilots_adverse_events_are_counted_as_in_r():
     content = parse_document(re.search(r"```yaml\n(.*?)```", (ROOT / "docs/sdtm.md").read_text(), re.DOTALL)[1]).content
     protocol = load_protocol(content | {"analyses": {"harms": {"kind": "adverse_events"}}})

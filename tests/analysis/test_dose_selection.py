@@ -92,6 +92,7 @@ def test_boin_selects_the_mtd_that_the_r_package_does():
         assert values["mtd"] == case["mtd"], case
 
 
+@pytest.mark.slow
 def test_boin12_selects_the_reference_doses_unless_the_rule_has_stopped():
     for case in cases("boin12_final_selection")[::10]:
         events = counted(case["n"], case["tox"], case["eff"], case["both"])

@@ -152,6 +152,7 @@ def test_pooled_chi_squares():
     assert pooled_chi_square([9, 16, 25], 2).p == pytest.approx(0.23343237)
 
 
+@pytest.mark.slow
 def test_intervals_after_multiple_imputation_cover_the_truth_where_complete_cases_do_not():
     random, covered, naive = np.random.default_rng(3), 0, 0
     for _ in range(150):

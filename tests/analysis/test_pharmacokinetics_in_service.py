@@ -17,6 +17,8 @@ from trialwatch.protocol.examples import example_scenarios, example_text
 from trialwatch.simulation.samples import samples_of
 from trialwatch.simulation.study import simulated_trial
 
+pytestmark = pytest.mark.slow
+
 NSCLC = load_protocol(example_text("nsclc"))
 MONTHLY = NSCLC.reports["monthly"].analyses
 AT_LOOKS = set(MONTHLY) - {"population_pk"}

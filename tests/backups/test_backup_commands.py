@@ -1,8 +1,11 @@
 import shutil
 
+import pytest
+
 from support.deployment import run
 
 
+@pytest.mark.slow
 def test_back_up_restore_and_move_from_the_command_line(old_folder, postgres, tmp_path):
     file, folder = tmp_path / "friday.backup", tmp_path / "new"
     taken = run("backup", file, data_dir=old_folder)

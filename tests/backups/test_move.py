@@ -26,6 +26,7 @@ def write_to_sqlite(service, statement):
         assert database.execute(statement).rowcount
 
 
+@pytest.mark.slow
 def test_a_move_keeps_every_row_and_the_trial_goes_on(lived_in, new, goes_on):
     rows, _ = move_to_postgresql(new, Consent())
     after = rows_in(new)
@@ -47,6 +48,7 @@ def test_a_move_keeps_every_row_and_the_trial_goes_on(lived_in, new, goes_on):
             session.connection().exec_driver_sql("DELETE FROM entry")
 
 
+@pytest.mark.slow
 def test_the_old_database_refuses_writes_even_after_a_second_attempt(new, old_folder, service_on, tmp_path):
     move_to_postgresql(new, Consent())
     with pytest.raises(Unfit, match="not empty"):

@@ -41,6 +41,7 @@ def drop_entry_20(lines):
     page["rows"] = [row for row in page["rows"] if row[page["columns"].index("seq")] != 20]
 
 
+@pytest.mark.slow
 def test_a_restore_brings_back_every_row_and_the_trial_goes_on(lived_in, service_on, goes_on, database_url, tmp_path):
     service = service_on(tmp_path / "new", database_url)
     (arrived,) = restore_backup(service, lived_in.backup, Consent(), "The disk failed").trials
@@ -69,6 +70,7 @@ def test_a_backup_from_postgresql_holds_the_same_as_one_from_sqlite(lived_in, se
     assert differences(rows_in(there), rows_in(back))[0] <= {"head", "duty"}
 
 
+@pytest.mark.slow
 def test_a_backup_is_of_one_moment_however_the_trial_goes_on(harness, service_on, tmp_path, monkeypatch):
     trial, events, write = harness.trial(two_arms()), Events(), taking.write_backup
 
@@ -134,6 +136,7 @@ def test_a_bad_backup_is_refused_by_name(lived_in, service_on, tmp_path, spoil, 
     assert tables_in(service) == []
 
 
+@pytest.mark.slow
 def test_a_broken_chain_undoes_the_whole_restore_unless_it_is_accepted(lived_in, service_on, database_url, tmp_path):
     (tmp_path / "bad").write_bytes(rewritten(lived_in.backup.read_bytes(), drop_entry_20))
     service = service_on(tmp_path, database_url)
@@ -153,6 +156,7 @@ def test_a_database_with_anything_in_it_is_left_alone(lived_in, harness):
     assert rows_in(harness.service) == before
 
 
+@pytest.mark.slow
 def test_another_signing_key_needs_consent(lived_in, service_on, tmp_path):
     service = service_on(tmp_path, key=None)
     with pytest.raises(InvalidInput, match="is missing") as refusal:
@@ -165,6 +169,7 @@ def test_another_signing_key_needs_consent(lived_in, service_on, tmp_path):
     assert restore_backup(service, lived_in.backup, Consent(new_key=True)).trials
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_lost_entries_goes_into_the_log_and_checkpoints_resume(
     lived_in, old_folder, service_on, goes_on
 ):

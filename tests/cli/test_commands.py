@@ -10,6 +10,8 @@ from support.harness import Harness
 from support.reference import rapid_save_scores, sample
 from support.trials import harmful, safety, two_arms, untidy
 
+pytestmark = pytest.mark.slow
+
 
 def written(path, content):
     path.write_text(json.dumps(content))

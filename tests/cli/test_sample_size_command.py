@@ -15,6 +15,7 @@ def sized(options):
     return CliRunner().invoke(app, ["sample-size", *options.split()], catch_exceptions=False).stdout
 
 
+@pytest.mark.slow
 def test_escapes_size_is_printed_with_and_without_its_loss():
     lines = run("sample-size", *f"{ORDINAL} --levels 6 --loss 0.06".split()).stdout.splitlines()
     assert [line.split()[-3:] for line in lines[-2:]] == [["188", "188", "376"], ["200", "200", "400"]]

@@ -30,6 +30,7 @@ def failures_in(values):
     return []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["rapid-save", "nsclc", "escape", "select2", "focas"])
 def test_an_example_simulates_and_one_of_its_trials_is_analysed(example, tmp_path):
     study = json.loads(here("simulate", example, "--trials", 20, "--seed", 1, "--json").stdout)
@@ -51,6 +52,7 @@ def test_one_trial_refuses_the_options_that_it_would_ignore(tmp_path):
     assert "--one-trial" in done.stderr
 
 
+@pytest.mark.slow
 def test_an_export_reproduces_what_the_service_found_at_a_cut(tmp_path):
     model = {"kind": "logistic", "treated": "drug", "control": "placebo", "endpoint": "well"}
     events = Events()

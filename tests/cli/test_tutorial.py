@@ -5,11 +5,14 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 from support.deployment import COMMAND, environment
 from support.reference import ROOT
 from support.servers import free_port, program
 
 
+@pytest.mark.slow
 def test_the_tutorial_works_as_written(tmp_path):
     program("curl")
     page = (ROOT / "docs" / "tutorial.md").read_text().replace("8000", str(free_port()))

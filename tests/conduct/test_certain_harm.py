@@ -140,6 +140,7 @@ def test_a_correction_withdraws_the_finding_but_not_the_hold():
     assert fold.status.enrolment == "hold"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [{}, {"control": "placebo", "margin": 0}])
 def test_no_later_data_stop_a_look_that_was_called_certain(steps):
     checked = 0

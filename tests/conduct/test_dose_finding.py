@@ -18,6 +18,7 @@ def after(history, **changes):
     return Fold(dose_finding(**changes), Events().cohorts(history))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", cases("boin12_conduct") + cases("boin12_app_decisions"), ids=lambda case: case["history"]
 )

@@ -101,6 +101,7 @@ def upset(events, draw, owed):
         events.add("withdrawal", event["participant"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("name", PROTOCOLS)
 def test_a_muddled_trial_keeps_to_its_doses_and_reaches_an_end(name, seed):

@@ -191,6 +191,7 @@ def test_an_unrelated_correction_does_not_undo_a_resume():
     assert (fold.looks[-1].verdict, fold.status.enrolment) == ("harm", "open")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_running_counts_do_not_depend_on_the_order_of_participants(seed):
     protocol, events = untidy(seed)

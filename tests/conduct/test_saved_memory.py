@@ -152,6 +152,7 @@ def steered(design, seed):
     return trial.protocol, steps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("design", DESIGNS)
 def test_signing_closing_and_locking_give_the_same_outputs_wherever_the_trial_is_saved(design, seed):

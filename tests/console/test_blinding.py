@@ -11,6 +11,8 @@ from support.harness import Harness
 from support.walk import TRIAL, World, impression, routes_of, words_in
 from trialwatch.ledger.tables import Entry
 
+pytestmark = pytest.mark.slow
+
 ARMS = {
     "quiet": lambda index: index % 4 >= 2,
     "benefit": lambda index: index % 2 == 1,

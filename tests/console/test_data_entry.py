@@ -80,6 +80,7 @@ def test_a_form_used_again_with_other_values_says_so_and_can_then_be_saved(trial
     assert [event["term"] for event in stored(trial)[1:]] == ["Rash", "Fever"]
 
 
+@pytest.mark.slow
 def test_times_are_read_in_the_chosen_zone_which_is_remembered(trial, site):
     report(site, "withdrawal", "A", occurred_at="2025-07-01T09:30", zone="America/New_York")
     assert stored(trial)[-1]["occurred_at"] == "2025-07-01T13:30:00Z"

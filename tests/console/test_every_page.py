@@ -5,10 +5,14 @@ import re
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from support.browser import chromium, serving, window
 from support.harness import Harness
 from support.walk import World
 from trialwatch.console.protection import COOKIE
+
+pytestmark = pytest.mark.slow
 
 OUTSIDE_A_TRIAL = ["/console/", "/console/account", "/console/new-trial", "/console/no-such-page"]
 FAULTS = """() => [

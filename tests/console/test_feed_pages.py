@@ -107,6 +107,7 @@ def test_only_an_upload_by_someone_who_may_import_can_be_large(harness, trial, m
     assert "at most 3 MB" in upload(manager, large, 413).text
 
 
+@pytest.mark.slow
 @on_sqlite
 @pytest.mark.parametrize(("action", "corrections"), [("release", 4), ("decline", 0)])
 def test_a_mass_change_waits_for_an_answer_with_a_reason(harness, trial, manager, action, corrections):
@@ -142,6 +143,7 @@ def test_the_quarantine_can_be_read_run_again_and_dismissed(harness, trial, mana
     assert "could not be read" not in manager.post("feeds/quarantine", page.fields | {"reason": "Sent again"}).text
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_redcaps_token_is_never_sent_back_and_its_trigger_is_shown_once(harness, trial, admin, manager):
     with closing(Redcap([field(name, "entry") for name in ("record_id", "day", "rx")])) as redcap:
@@ -190,6 +192,7 @@ def test_the_admin_switches_the_stream_on_and_off(tmp_path, redis):
         assert "Redis stream Off" in admin.post("feeds/stream", {"action": "stop", "reason": "Retired"}).text
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_a_failing_feed_shows_on_the_overview_and_the_tab_refuses_nobody_it_is_offered_to(harness, trial):
     with harness.service.writing(trial.id) as transaction:
@@ -206,6 +209,7 @@ def test_a_failing_feed_shows_on_the_overview_and_the_tab_refuses_nobody_it_is_o
     assert trial.logged("refusal") == []
 
 
+@pytest.mark.slow
 def test_in_chromium_a_data_manager_mends_an_ambiguous_date_then_previews_and_applies(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "enrolments.xlsx"
     for row in (["id", "arm", "enrolled_at"], ["007", "drug", "03/04/2025"], ["008", "placebo", "05/04/2025"]):

@@ -67,6 +67,7 @@ def test_a_site_is_told_why_it_cannot_enrol_in_neutral_words(harness):
     assert "Enrolment is closed." in site.get("site").text
 
 
+@pytest.mark.slow
 @one_database
 def test_a_paused_population_is_not_named(harness):
     rule = safety(action="hold", population="old", scope="population")

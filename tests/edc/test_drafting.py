@@ -253,6 +253,7 @@ NAMES = ["id", "arm", "dose", "site", "age", "sex", "mrs", "dlt", "death", "ae t
 NAMES += ["relation", "enrolled at", "mrs date", "visit", "redcap_event_name", "ae_complete", "hospitalisation"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_whatever_a_file_holds_its_draft_loads_and_changes_nothing_else(seed):
     draw = random.Random(seed)
@@ -283,6 +284,7 @@ def test_what_is_no_data_is_refused_in_words(content):
         drafted(content)
 
 
+@pytest.mark.slow
 def test_every_redcap_sample_drafts_for_every_example_and_no_identifier_is_mapped():
     paths = sorted(sample("edc/redcap").glob("*/dictionary.csv"))
     examples = [example_text(name).partition("\nsources:")[0] for name in example_names()]
@@ -313,6 +315,7 @@ def test_a_test_in_an_sdtm_domain_of_findings_can_be_an_endpoint():
     assert (mrs.column, mrs.form, mrs.where, mrs.date) == ("QSSTRESC", "QS", {"QSTESTCD": ["MRS01"]}, "QSDTC")
 
 
+@pytest.mark.slow
 def test_the_command_prints_only_yaml_and_counts_what_is_left(tmp_path):
     (tmp_path / "dictionary.csv").write_bytes(dictionary(*PROJECT))
     done = run("draft", "escape", tmp_path / "dictionary.csv", "--name", "edc")

@@ -194,6 +194,7 @@ def random_change(rng, model, path=(), inherited="Upsert"):
     return item(oid, does=stated, IsNull="Yes") if value == "" and rng.random() < 0.5 else item(oid, value, does=stated)
 
 
+@pytest.mark.slow
 def test_changes_give_what_they_would_one_by_one_however_they_are_split_into_messages():
     compared = 0
     for seed in range(100):

@@ -198,6 +198,7 @@ def published(protocol, *names):
     return merge([read_extract(sample(f"edc/sdtm/{name}").read_bytes(), protocol) for name in names], protocol)
 
 
+@pytest.mark.slow
 def test_the_pilot_gives_its_published_counts_under_the_manuals_protocol():
     events = published(load_protocol(documented()), *(f"pilot/{name}.xpt" for name in ("dm", "ae", "ds", "ex")))
     # Of 306 dispositions, 110 completed, 3 died and 52 failed screening.

@@ -299,6 +299,7 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(seed):
     assert refused > 25
 
 
+@pytest.mark.slow
 def test_replay_merges_several_files_and_names_the_one_at_fault(tmp_path):
     files = {"trial.json": json.dumps(TRIAL | {"sources": {"edc": HARMS}}), "ae.csv": LISTING, "dm.csv": CLEAN}
     for name, text in (files | {"bad.csv": LISTING.replace("Y,3", "Y,9")}).items():

@@ -36,6 +36,7 @@ def test_toxicities_in_a_queued_import_keep_back_the_next_dose(harness):
     assert (ask(fed.api).status_code, "have not yet seen" in ask(fed.api).text) == (409, False)  # dose 1 is too toxic
 
 
+@pytest.mark.slow
 def test_an_allocation_waits_for_a_worker_that_comes_in_time(tmp_path):
     with closing(Harness(tmp_path, feed_wait_seconds=60)) as harness:
         fed = Fed(harness, dose_finding())

@@ -91,6 +91,7 @@ def test_two_sources_that_disagree_do_not_flip_a_value_or_retract_what_the_other
     assert (fed.news(), fed.api.status()["enrolled"]) == ({"A/outcome/bleed~3": False}, 1)
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_later_follow_up_retracts_no_earlier_contact_but_a_date_moved_back_does(harness):
     fed = Fed(harness, two_arms({"death": {"type": "time_to_event"}}), edc=EDC)
@@ -162,6 +163,7 @@ def test_a_batch_that_fails_is_alerted_holds_up_no_other_and_can_be_tried_again(
     assert (in_force(fed, "A"), fed.standing()["failed"]) == ({"bleed": True, "well": False}, 0)
 
 
+@pytest.mark.slow
 @on_sqlite
 @pytest.mark.parametrize("seed", range(2))
 def test_whatever_a_source_does_the_log_ends_as_the_source_does(fed, seed):

@@ -29,6 +29,7 @@ def test_a_narrowed_redcap_download_retracts_nothing(harness):
     assert set(fed.news()) == {"1/enrolment", "2/enrolment", "1/adverse_event/ae/1", "1/adverse_event/ae/2"}
 
 
+@pytest.mark.slow
 def test_a_complete_download_leaves_a_reopened_form_as_it_was(harness):
     fed = Fed(harness, edc={"format": "redcap", "enrolled_at": "rand_date", "arm": "rx", "form_status": "complete"})
     fed.upload(f"{VISITS}1,2025-01-01,drug,2,1,2\n", complete=True)

@@ -88,6 +88,7 @@ def test_an_old_message_that_is_run_again_overwrites_nothing_newer(fed):
     assert fed.news() == {"A/outcome/well": True}
 
 
+@pytest.mark.slow
 @on_sqlite
 @pytest.mark.parametrize("confirmed", ["before the rerun", "while the rerun waits"])
 def test_an_old_message_does_not_overwrite_what_a_newer_one_only_confirmed(fed, confirmed):

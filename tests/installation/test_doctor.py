@@ -192,6 +192,7 @@ def test_a_weakened_postgresql_is_broken(doctor, postgres, statement, words):
     assert (code, words in said) == (1, True), said
 
 
+@pytest.mark.slow
 def test_only_the_services_own_role_is_said_to_be_unable_to_alter_the_log(doctor, postgres, monkeypatch):
     owner = migrated(postgres)
     execute("CREATE ROLE limited LOGIN; GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA public TO limited", owner)
@@ -219,6 +220,7 @@ def test_servers_that_cannot_be_used_are_each_named_and_hide_no_other(doctor, po
     assert "refused the login" in doctor(redis_url=redis.url)[1]
 
 
+@pytest.mark.slow
 def test_a_queue_with_no_worker_is_named_and_no_call_is_left_in_it(doctor, redis, tmp_path):
     code, said = doctor("--wait", 1, redis_url=redis.url)
     assert (code, "4 broken" in said, "trialwatch worker --queue feed" in said) == (1, True, True)

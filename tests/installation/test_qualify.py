@@ -20,6 +20,8 @@ from trialwatch.qualification.cases import Case, run_subject
 from trialwatch.qualification.log import log_cases, tampering_cases
 from trialwatch.stats.beta import Beta
 
+pytestmark = pytest.mark.slow
+
 # Run with -S, so that the checkout's editable install is out of sight.
 WITHOUT_PYTEST = "import sys; sys.modules['pytest'] = None; {}"
 

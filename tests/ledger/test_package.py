@@ -53,6 +53,7 @@ def amended_trial(harness):
     return trial
 
 
+@pytest.mark.slow
 @sqlite_only
 def test_the_instructions_work_from_an_unzipped_package(harness, tmp_path):
     trial = amended_trial(harness)
@@ -70,6 +71,7 @@ def test_the_instructions_work_from_an_unzipped_package(harness, tmp_path):
         assert (done.returncode, "OK" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_package_holds_every_entry_protocol_and_key_and_is_logged(harness, tmp_path, database_url, monkeypatch):
     monkeypatch.setattr(inspection, "VOLUME", 60)
     trial = amended_trial(harness)
@@ -90,6 +92,7 @@ def test_a_package_holds_every_entry_protocol_and_key_and_is_logged(harness, tmp
     assert (logged["actor"], logged["data"]["manifest_hash"]) == ("The inspector", sha256(manifest).hexdigest())
 
 
+@pytest.mark.slow
 @sqlite_only
 def test_a_blinded_package_shows_no_result_and_verifies(harness):
     trial = amended_trial(harness)

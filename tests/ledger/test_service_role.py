@@ -65,6 +65,7 @@ def roles(postgres):
     return Roles(postgres)
 
 
+@pytest.mark.slow
 def test_the_service_conducts_a_trial_and_erases_under_order_yet_cannot_alter_its_log(roles, tmp_path):
     roles.provide()
     with closing(Harness(tmp_path, database_url=roles.service)) as harness:

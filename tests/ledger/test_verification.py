@@ -250,6 +250,7 @@ def test_a_log_is_never_taken_for_a_file_of_trusted_keys(command, tmp_path):
         command(b"\n".join(LINES), [str(tmp_path / "export")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("database_url", [None])
 def test_recomputing_lists_every_difference_in_a_log_that_its_keys_holder_rewrote(harness, command):
     trial = harness.trial(two_arms(one=safety(), other=safety()))

@@ -80,6 +80,7 @@ def test_a_rebuild_does_not_show_the_age_of_old_entries_as_lag(harness, trial):
     assert "evaluation_lag_seconds" not in troubles(harness)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", [5, 590])
 def test_an_undelivered_alert_shows_late_hides_its_moment_and_stops_no_heartbeat(harness, trial, webhooks, second):
     trial.member("dsmb", webhook_url=webhooks.url)
@@ -129,6 +130,7 @@ def test_a_log_is_counted_while_its_latest_check_has_failed(harness, trial):
         assert troubles(harness) == expected
 
 
+@pytest.mark.slow
 def test_trials_that_differ_only_in_their_results_give_the_same_bytes_at_every_step(tmp_path_factory):
     """Scraped before each task, so also while an alert is on its way."""
     arms = {"quiet": lambda it: it % 4 >= 2, "benefit": lambda it: it % 2 == 1, "harm": lambda it: it < 16 or it >= 36}

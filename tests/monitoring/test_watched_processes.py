@@ -16,6 +16,8 @@ from support.monitoring import Monitor, samples_in
 from support.servers import Postgres, eventually, free_port
 from support.trials import harmful, safety, two_arms
 
+pytestmark = pytest.mark.slow
+
 QUEUES = ("evaluate", "deliver", "duty", "feed")
 UP = {"database_up", "broker_up", *(f'worker_up{{queue="{queue}"}}' for queue in QUEUES)}
 

@@ -117,6 +117,7 @@ def test_the_posterior_is_the_running_one_and_a_decision_keeps_its_own():
     assert "inputs" not in fold.status.model_dump()["rules"]["bleeding"]
 
 
+@pytest.mark.slow
 def test_no_words_of_a_safety_plot_overlap_or_leave_the_picture():
     fold = Fold(two_arms(bleeding=safety()), harmful())
     fold.events.group("drug", "bleed", 1, 5)
@@ -168,6 +169,7 @@ def test_a_picture_needs_no_inline_style_and_nothing_from_outside():
     assert not any(it in svg for it in (b"style=", b"<style", b"<script", b"DOCTYPE", b'href="http'))
 
 
+@pytest.mark.slow
 def test_the_bytes_are_the_same_every_time_and_from_any_thread():
     plots = [plot_of(Fold(two_arms(bleeding=safety()), harmful()), "bleeding"), plot_of(compared([50, 100]), "benefit")]
     with ThreadPoolExecutor(4) as pool:
@@ -176,6 +178,7 @@ def test_the_bytes_are_the_same_every_time_and_from_any_thread():
     assert plots[1].png() == plots[1].png()
 
 
+@pytest.mark.slow
 def test_matplotlib_is_loaded_only_to_draw_and_another_process_draws_the_same():
     script = (
         "import sys; from trialwatch.plots import enrolment_plot; from trialwatch.conduct.loading import load_protocol;"

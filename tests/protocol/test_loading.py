@@ -106,6 +106,7 @@ def test_a_protocol_saved_on_windows_reads_the_same(encoding):
     assert load_protocol(text.replace("\n", "\r\n").encode(encoding)) == load_protocol(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", example_names())
 def test_a_damaged_protocol_is_refused_or_runs_but_never_crashes(name):
     draw = random.Random(name)

@@ -30,6 +30,7 @@ def test_the_schema_shows_an_editor_plain_mistakes(protocol):
     assert not VALIDATOR.is_valid(protocol)
 
 
+@pytest.mark.slow
 def test_init_writes_a_valid_protocol_beside_its_schema_and_overwrites_nothing(tmp_path):
     path = tmp_path / "mine.yaml"
     assert run("init", "escape", path).returncode == run("check", path).returncode == 0

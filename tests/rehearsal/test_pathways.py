@@ -49,6 +49,7 @@ def test_boins_pathways_follow_its_published_table():
     ]
 
 
+@pytest.mark.slow
 def test_boin12s_pathways_give_the_doses_that_other_programs_do():
     for case in cases("boin12_conduct")[::6]:
         *earlier, last = case["history"].split()

@@ -22,6 +22,7 @@ def test_an_old_export_verifies_and_its_decisions_and_draws_still_follow(release
     assert (found.decisions, found.allocations, found.unlogged) == (4, 6, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 def test_an_old_database_opens_whole_and_its_log_goes_on(release, tmp_path):
     with closing(sqlite3.connect(tmp_path / "trialwatch.db")) as database:

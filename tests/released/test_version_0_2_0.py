@@ -4,6 +4,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from support.api import ADMIN_TOKEN
 from support.harness import Harness
 from trialwatch.ledger.verification import Export, verify
@@ -19,6 +21,7 @@ def test_its_export_verifies_and_its_decisions_still_follow():
     assert (found.decisions, found.unlogged) == (sum(b'"kind":"decision"' in line for line in KEPT), 0)
 
 
+@pytest.mark.slow
 def test_its_database_opens_whole_and_its_feed_goes_on_from_what_it_had_said(tmp_path):
     with closing(sqlite3.connect(tmp_path / "trialwatch.db")) as database:
         database.executescript((RELEASE / "database.sql").read_text(encoding="utf-8"))

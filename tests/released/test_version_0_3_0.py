@@ -4,6 +4,8 @@ from contextlib import closing
 from hashlib import sha256
 from pathlib import Path
 
+import pytest
+
 from support.api import TrialApi
 from support.copies import bare_service, load_dump
 from support.harness import Harness
@@ -44,6 +46,7 @@ def test_its_database_opens_whole(tmp_path):
     check_that_it_goes_on(tmp_path)
 
 
+@pytest.mark.slow
 def test_its_backup_is_restored_whole(tmp_path, database_url):
     service = bare_service(tmp_path, database_url)
     with closing(service.database):

@@ -65,6 +65,7 @@ def share(count, total):
     return f"{count} ({100 * count / total:.1f}%)" if count else "0"
 
 
+@pytest.mark.slow
 def test_every_table_of_participants_has_the_same_denominators(reports):
     pooled, closed, _ = reports
     for report, expected in ((closed, ["drug\nN = 26", "placebo\nN = 14", "All\nN = 40"]), (pooled, ["All\nN = 40"])):

@@ -37,6 +37,7 @@ def all_that_is_seen(harness, trial, role):
     return seen, trial.call("POST", "events", role, json=[]).text
 
 
+@pytest.mark.slow
 def test_blinded_roles_cannot_tell_a_trial_whose_rules_fired_from_one_whose_did_not(harness, mailbox):
     quiet, fired = trial_where(harness, 2, 1), trial_where(harness, 18, 16)
     assert {decision["verdict"] for decision in fired.items("decisions")} == {"harm", "benefit"}
@@ -45,6 +46,7 @@ def test_blinded_roles_cannot_tell_a_trial_whose_rules_fired_from_one_whose_did_
         assert mailbox.to(f"{role}@example.org") == []
 
 
+@pytest.mark.slow
 def test_the_safety_monitor_sees_safety_and_learns_nothing_of_efficacy(harness):
     quiet, fired = trial_where(harness, 2, 16), trial_where(harness, 18, 16)
     assert {decision["rule"] for decision in fired.items("decisions", "safety_monitor")} == {"bleeding"}
@@ -68,6 +70,7 @@ def test_dose_finding_is_open_label(harness, role):
     assert [decision["verdict"] for decision in trial.items("decisions", role)] == ["escalate"]
 
 
+@pytest.mark.slow
 def test_every_route_needs_a_token_for_this_very_trial(harness):
     trial, other = harness.trial(two_arms()), harness.trial(two_arms())
     revoked = trial.member("dsmb")
@@ -149,6 +152,7 @@ def test_a_blinded_copy_shows_no_result_and_verifies(harness):
     assert verify(copy.splitlines()).withheld > 120
 
 
+@pytest.mark.slow
 def test_a_new_signing_key_is_a_logged_rotation(harness, tmp_path, database_url):
     trial = harness.trial(two_arms())
     with closing(Harness(tmp_path, database_url=database_url, signing_key_file=tmp_path / "new.pem")) as rotated:

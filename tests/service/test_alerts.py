@@ -137,6 +137,7 @@ def test_a_revoked_member_is_sent_nothing_more(harness, webhooks):
     assert webhooks.received.qsize() == 1
 
 
+@pytest.mark.slow
 def test_a_failing_address_is_reported_early_and_its_successor_hears_what_was_missed(harness, webhooks, mailbox):
     trial = harness.trial(two_arms())
     trial.member("statistician", email="stats@example.org")

@@ -18,6 +18,7 @@ def answer(trial, number=1, verb="approval", who="sponsor", status=201):
     return trial.must(status, "POST", f"amendments/amendment-{number}/{verb}", who, json=ANSWER)
 
 
+@pytest.mark.slow
 def test_nothing_changes_until_the_sponsor_approves(harness):
     trial, events = harness.trial(two_arms(first=safety())), harmful()
     trial.post(events)

@@ -51,6 +51,7 @@ def test_the_cut_who_ordered_it_its_files_and_each_read_are_logged(harness):
     assert [it["format"] for it in reads if it.get("report") == report] == list(files)
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_a_named_cut_gives_the_same_results_whatever_is_recorded_later(harness):
     trial, events = bleeding_trial(harness)

@@ -17,6 +17,8 @@ from trialwatch.ledger.entries import GENESIS, entry_hash, payload_digest, times
 from trialwatch.ledger.tables import Entry, Head
 from trialwatch.ledger.tables.attestation import SignedCheckpoint
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 WITNESSES = ("statistician", "inspector", "dsmb")
 

@@ -48,6 +48,7 @@ def test_nothing_is_sent_again_to_someone_who_is_revoked(trial):
     assert trial.items("deliveries")[0]["deliveries"][0]["state"] == "cancelled"
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_deliveries_and_checkpoints_are_closed_to_blinded_roles_and_other_trials(harness, trial):
     alert = trial.items("deliveries")[0]["id"]
@@ -67,6 +68,7 @@ def test_deliveries_and_checkpoints_are_closed_to_blinded_roles_and_other_trials
     assert other.items("deliveries/failed") == []
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_the_page_shows_what_failed_and_sends_it_again(harness, trial):
     alert = trial.items("deliveries")[0]["id"]

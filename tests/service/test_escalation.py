@@ -80,6 +80,7 @@ def test_times_come_from_the_protocol_and_run_in_real_time(harness, told):
     assert [told(minutes=minutes) for minutes in (9, 1, 19, 1)] == [[people[0]], [people[0]], [], [people[1]]]
 
 
+@pytest.mark.slow
 def test_an_acknowledgement_silences_its_own_role_and_no_other(harness, told):
     protocol = two_arms(bleeding=safety(notify=["dsmb", "statistician"]))
     trial = trial_with(harness, "statistician", "dsmb", "dsmb.backup", "sponsor", "site", protocol=protocol)
@@ -90,6 +91,7 @@ def test_an_acknowledgement_silences_its_own_role_and_no_other(harness, told):
     assert told(days=1) == []
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_with_no_backup_the_last_step_tells_an_unblinded_role_and_no_blinded_one(harness, told):
     people = "statistician", "dsmb", "sponsor", "data_manager", "safety_monitor", "site"
@@ -161,6 +163,7 @@ def test_a_repeated_webhook_has_an_id_of_its_own_and_names_the_same_alert(harnes
     assert bodies[0]["data"] == bodies[1]["data"] == bodies[2]["data"]
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_an_import_of_500_alerts_brings_one_reminder_at_each_step(harness):
     trial = trial_with(harness)

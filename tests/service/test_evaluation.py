@@ -15,6 +15,7 @@ from trialwatch.operations import archive, evaluation
 from trialwatch.operations.recompute import Reproduced, recompute
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_decisions_do_not_depend_on_batches_repeats_or_the_workers_pace(harness, seed, monkeypatch):
     (protocol, events), draw = untidy(seed), random.Random(seed)
@@ -59,6 +60,7 @@ def test_simultaneous_evaluators_decide_once(harness):
     assert [decision["look"] for decision in trial.items("decisions")] == [None, 1]
 
 
+@pytest.mark.slow
 def test_the_sweeper_recovers_a_lost_wake_up(harness):
     trial = harness.trial(two_arms(rule=safety(action="hold")))
     trial.post(harmful())
@@ -67,6 +69,7 @@ def test_the_sweeper_recovers_a_lost_wake_up(harness):
     assert trial.status()["enrolment"] == "hold"
 
 
+@pytest.mark.slow
 def test_a_window_that_ends_with_no_event_gets_a_clock_entry(harness):
     trial = harness.trial(two_arms({"bleed": {"type": "binary", "window": "3d"}}, rule=safety(looks=[1])))
     events = Events()
@@ -114,6 +117,7 @@ def test_simultaneous_requests_never_overfill_a_cohort(harness):
     assert len(trial.logged("allocation")) == 3
 
 
+@pytest.mark.slow
 def test_a_database_fault_is_no_rules_fault_and_loses_nothing(harness, monkeypatch):
     trial, events = harness.trial(two_arms(rule=safety())), harmful()
     trial.post(events)
@@ -155,6 +159,7 @@ def test_a_rule_that_first_fails_in_a_rebuild_is_reported(harness, monkeypatch):
     assert [alert["topic"] for alert in trial.items("alerts")] == ["failure"]
 
 
+@pytest.mark.slow
 def test_state_of_another_format_is_rebuilt_without_logging_anything_twice(harness, monkeypatch):
     protocol, events = untidy(1)
     trial = harness.trial(protocol)

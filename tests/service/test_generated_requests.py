@@ -62,6 +62,7 @@ def generated(operation, mode):
     return cases
 
 
+@pytest.mark.slow
 def test_no_request_causes_a_server_error(target, caplog):
     draw = random.Random(SEED)
     for operation in operations_of(target.harness.app):

@@ -95,6 +95,7 @@ def test_if_the_transaction_fails_nobody_in_the_group_is_acknowledged(harness, p
     assert trial.post(events) == {"accepted": 3, "duplicates": 0, "sequence": 3}
 
 
+@pytest.mark.slow
 def test_racing_posters_store_each_event_once_under_the_name_of_whoever_was_told_so(harness):
     trial, events, names = harness.trial(two_arms()), enrolments(40), [f"edc{number}" for number in range(6)]
     for name in names:

@@ -22,6 +22,7 @@ def test_a_request_is_stored_whole_or_not_at_all(harness):
     assert len(trial.logged("event")) == 1
 
 
+@pytest.mark.slow
 def test_the_largest_request_is_taken_and_a_larger_one_names_the_limit(harness):
     trial, events = harness.trial(two_arms()), Events()
     events.group("drug", "bleed", 0, 5001)

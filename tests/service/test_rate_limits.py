@@ -149,6 +149,7 @@ def test_triggers_are_limited_by_their_key(harness, clock):
     assert [reply.status_code for reply in replies] == [200, 200, 200, 429]
 
 
+@pytest.mark.slow
 def test_a_flood_of_refusals_is_counted_and_hides_no_other_attempt(harness, clock):
     trial, harness.service.refusals = harness.trial(two_arms()), RefusalTally(clock)
     assert {trial.call("GET", "audit", "edc").status_code for _ in range(130)} == {403}
@@ -163,6 +164,7 @@ def test_a_flood_of_refusals_is_counted_and_hides_no_other_attempt(harness, cloc
     assert another["attempt"] != first["attempt"]
 
 
+@pytest.mark.slow
 def test_a_flood_of_reused_ids_is_counted_too(harness):
     trial = harness.trial(PROTOCOL)
     headers = trial.headers("edc") | {"content-type": "application/cloudevents-batch+json"}

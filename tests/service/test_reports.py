@@ -17,6 +17,8 @@ from trialwatch.operations.reporting.withdrawal import withdraw_reports_quoting
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports import pdf
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
 

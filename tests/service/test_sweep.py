@@ -1,9 +1,12 @@
 from datetime import timedelta
 
+import pytest
+
 from support.trials import Events, harmful, safety, two_arms
 from trialwatch.ledger.tables import Head
 
 
+@pytest.mark.slow
 def test_one_damaged_trial_does_not_stop_anothers_alerts_being_chased(harness):
     damaged, events = harness.trial(two_arms({"bleed": {"type": "binary", "window": "1h"}})), Events()
     events.enrol(arm="drug", on=1000)

@@ -110,6 +110,7 @@ def test_every_verdict_is_met_and_agreed(kind, more):
     assert {verdict for _, verdict in seen} == {"continue", "benefit", "futility", "no_difference"} | more
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "scenario", "trials"), [("focas", "small benefit", 8), ("select2", "no effect", 1)]
 )

@@ -15,6 +15,8 @@ from trialwatch.protocol.variables import Endpoint
 from trialwatch.simulation.comparative.distributions import Distribution
 from trialwatch.simulation.study import simulate
 
+pytestmark = pytest.mark.slow
+
 TRIALS = 2000
 NUMBER = Endpoint.parse({"type": "number"})
 WEAK = {"treated_mean": 0, "treated_sd": 10, "control_mean": 0, "control_sd": 10, "site_mean": 0, "site_sd": 1}

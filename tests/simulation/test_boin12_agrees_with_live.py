@@ -160,6 +160,7 @@ def compare(protocol, scenario, seed, trials=TRIALS):
     return +met
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pending", "accrual"), [("wait", False), ("wait", True), ("impute", True)])
 def test_fast_path_gives_every_participant_the_dose_that_the_live_rule_does_at_the_same_time(pending, accrual):
     met = sum((compare(*varied(seed, pending, accrual), seed) for seed in range(DESIGNS)), Counter())

@@ -9,6 +9,8 @@ from trialwatch.conduct.replay import replay
 from trialwatch.protocol.examples import example_scenarios, example_text
 from trialwatch.simulation.study import simulate, simulated_trial
 
+pytestmark = pytest.mark.slow
+
 RISING = {"toxicity": [0.05, 0.12, 0.27, 0.35, 0.5], "efficacy": [0.2, 0.35, 0.36, 0.37, 0.38]}
 CERTAIN = {"toxicity": [0.0] * 5, "efficacy": [1.0] * 5}
 

@@ -168,6 +168,7 @@ def test_the_live_engine_gives_the_same_doses_and_takes_the_same_looks(design):
     assert_agreement(simulator_of(*DESIGNS[design]), trials=12)
 
 
+@pytest.mark.slow
 def test_they_agree_under_any_mixture_of_settings():
     for seed in range(40):
         assert_agreement(simulator_of(*any_design(seed)), trials=3, seed=seed)

@@ -18,6 +18,8 @@ from trialwatch.simulation.study import simulate
 from trialwatch.stats import utility
 from trialwatch.stats.boin import Rate
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = files("trialwatch.protocol") / "examples"
 NSCLC = load_protocol((EXAMPLES / "nsclc.yaml").read_text())
 TITRATION = {"ends_at_grade": 2}

@@ -112,6 +112,7 @@ def test_progress_counts_each_simulation_once():
     assert heard == [(number, 2000) for number in range(1, len(heard) + 1)]
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_answer_on_two_cores(command):
     done = run(*command(alpha=0.15), "--jobs", 2, "--json")
     assert (done.returncode, json.loads(done.stdout)) == (0, calibrated(alpha=0.15).as_json())

@@ -45,6 +45,7 @@ def near(chance, expected):
 
 
 # FOCAS's figures are from a separate program, with 10,000 trials or more. The paper's own cut-off is 0.81.
+@pytest.mark.slow
 def test_focas_is_led_back_to_its_published_cutoff():
     found = focas(3000, efficacy=0.78)
     assert found.as_written.error_rate.value > 0.2
@@ -60,12 +61,14 @@ def test_a_weak_prior_cannot_meet_the_targets_of_focas_with_any_futility_cutoff(
     assert all(it.error_rate.value <= 0.2 for it in found.candidates)
 
 
+@pytest.mark.slow
 def test_equal_bounds_are_scaled_to_pococks():
     # rpact: getDesignGroupSequential(kMax = 2, alpha = 0.1, typeOfDesign = "P")$criticalValues
     found = calibrated(trial(200, it=efficacy([100, 200], boundary={"z": [1.7, 1.7], "sided": 1})), 0.1, 3000)
     assert found.chosen.cutoffs["boundary.z"] == pytest.approx([1.527] * 2, abs=0.08)
 
 
+@pytest.mark.slow
 def test_futility_that_does_not_bind_earns_no_alpha():
     boundary = {"family": "spending_obrien_fleming", "alpha": 0.1, "sided": 1}
     free, loose, bound = (

@@ -141,6 +141,7 @@ def test_data_that_allow_no_test(endpoint, truth, keys):
     assert agree(endpoint, truth=truth, trials=1, **keys) == {"not_evaluable"}
 
 
+@pytest.mark.slow
 def test_the_escape_example():
     protocol = load_protocol(example_text("escape"))
     scenario = load_scenarios(example_scenarios("escape"), protocol)[2]

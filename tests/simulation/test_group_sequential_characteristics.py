@@ -14,6 +14,8 @@ from trialwatch.simulation.comparative.rules.group_sequential import statistics
 from trialwatch.simulation.comparative.rules.group_sequential.proportional_odds import proportional_odds
 from trialwatch.simulation.study import simulate
 
+pytestmark = pytest.mark.slow
+
 ACCRUAL = {"participants": 1, "per": "1d"}
 
 

@@ -26,6 +26,7 @@ def test_a_figure_that_only_one_scenario_has_stays_in_its_column():
     assert table.rows[-1] == ["Days to the last decision", "\N{EN DASH}", with_error(days.value, days.error)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 9])
 def test_every_scenario_has_a_column_and_a_panel(count):
     names = [f"case {number}." for number in range(count)]

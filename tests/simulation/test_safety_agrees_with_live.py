@@ -126,6 +126,7 @@ def agree(designs, rules, trials=2):
     return seen
 
 
+@pytest.mark.slow
 def test_bayes_safety_takes_the_same_looks_with_the_same_verdicts():
     seen = agree(30, lambda draw: {"r": safety(draw)})
     assert min(seen["r", "harm"], seen["r", "continue"]) > 20
@@ -172,11 +173,13 @@ def test_a_trigger_fires_at_the_same_moment_or_in_neither(rule):
     assert 6 < agree(16, lambda draw: {"r": rule(draw)})["r", "triggered"] < 32
 
 
+@pytest.mark.slow
 def test_all_four_kinds_act_together():
     seen = agree(10, lambda draw: {"a": gap(draw), "b": count(draw), "c": target(draw), "d": safety(draw)})
     assert seen.keys() >= {("a", "triggered"), ("b", "triggered"), ("c", "triggered"), ("d", "harm")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "name", "trials", "expected"),
     [

@@ -9,6 +9,8 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.examples import example_text
 from trialwatch.simulation.study import simulate
 
+pytestmark = pytest.mark.slow
+
 TRIALS = 20_000
 IN_PAIRS = {"method": "blocks", "sizes": [2]}
 BLEEDS = [{"endpoint": "bleed", "where": {"one_of": [True]}}]

@@ -79,6 +79,7 @@ def test_a_seed_gives_the_same_figures_on_any_number_of_cores_and_in_any_company
     assert study(seed=8).as_json()["scenarios"] != alone["scenarios"]
 
 
+@pytest.mark.slow
 def test_celery_workers_give_the_same_figures_and_a_lost_batch_is_played_again(files, redis):
     def losing_the_first(stage, batches):
         def batches_then_loss():
@@ -95,6 +96,7 @@ def test_celery_workers_give_the_same_figures_and_a_lost_batch_is_played_again(f
         assert json.loads(done.stdout) == expected
 
 
+@pytest.mark.slow
 def test_a_study_with_no_worker_or_no_redis_says_so(files, redis):
     with pytest.raises(simulations.StudyFailed, match="worker --queue simulate"):
         study(trials=10, player=simulations.on_workers(redis.url, json.dumps(DESIGN), patience=0.1))
@@ -102,6 +104,7 @@ def test_a_study_with_no_worker_or_no_redis_says_so(files, redis):
     assert (done.returncode, "Redis cannot be reached" in done.stderr) == (1, True)
 
 
+@pytest.mark.slow
 def test_the_table_the_json_and_the_report_agree(files, tmp_path):
     hostile = RISING | {"name": "_<script>$x^{$"}
     files[1].write_text(json.dumps({"scenarios": [hostile]}))
@@ -118,6 +121,7 @@ def test_the_table_the_json_and_the_report_agree(files, tmp_path):
     assert any(source.startswith("data:image/svg") for source in page.sources)
 
 
+@pytest.mark.slow
 def test_one_trial_is_written_as_events_that_replay_reads(files, tmp_path):
     run("simulate", *files, "--one-trial", tmp_path / "trial.jsonl", "--only", "rising")
     decisions = json.loads(run("replay", files[0], tmp_path / "trial.jsonl", "--json").stdout)["decisions"]
@@ -142,6 +146,7 @@ def test_a_bad_scenario_is_refused_by_name(scenarios, words):
         study(scenarios)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [(["--only", "toxik"], "did you mean 'toxic'"), (["--html", "no/such/report.html"], "cannot be written")],

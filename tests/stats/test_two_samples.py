@@ -105,6 +105,7 @@ def test_degenerate_data_are_refused_with_the_reason(test, data, reason):
         test(*data)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_sparse_and_lopsided_tables_give_finite_answers_or_a_reason():
     draw, reasons = random.Random(2), set()

@@ -45,6 +45,7 @@ def alternating(n, endpoint, value, **enrolment):
     return events, [events.outcome(person, endpoint, value(draw)) for person in people]
 
 
+@pytest.mark.slow
 def test_safety_and_efficacy_looks_add_up_in_an_untidy_trial(harness):
     found = traced(harness, *untidy(3), batch=40)
     assert {decision["rule"] for decision, _ in found} == {"bleeding", "bleeding_old", "benefit"}
@@ -84,6 +85,7 @@ def test_a_warning_lists_everyone_then_enrolled_and_says_so(harness):
     assert "everyone then enrolled" in page["caveats"][0]
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_triggers_add_up_even_when_many_windows_end_at_one_moment(harness):
     events, outcomes = alternating(40, "bleed", lambda draw: draw.random() < 0.6)

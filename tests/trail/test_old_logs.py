@@ -2,6 +2,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pytest
 from fastapi.testclient import TestClient
 
 from support.api import ADMIN_TOKEN
@@ -14,6 +15,7 @@ from trialwatch.operations.accounts.sessions import open_session
 RELEASE = Path(__file__).parents[1] / "released" / "format-1"
 
 
+@pytest.mark.slow
 def test_a_trial_from_the_first_release_can_be_traced_and_says_what_is_uncertain(tmp_path):
     with closing(sqlite3.connect(tmp_path / "trialwatch.db")) as database:
         database.executescript((RELEASE / "database.sql").read_text(encoding="utf-8"))

@@ -5,6 +5,8 @@ from trialwatch.conduct.replay import replay_log
 from trialwatch.operations.logged import input_of
 from trialwatch.operations.trail.dates import end_of
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
 

@@ -27,6 +27,7 @@ def over_three_days(harness):
     return trial
 
 
+@pytest.mark.slow
 def test_every_search_finds_what_sifting_the_whole_log_does(harness):
     trial, other = over_three_days(harness), harness.trial(two_arms())
     other.post(harmful())
@@ -87,6 +88,7 @@ def test_a_bad_date_is_named_and_all_that_was_typed_is_kept(harness):
         inspector.get(path, 404)
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_only_unblinded_roles_read_the_trail_and_every_read_is_logged(harness):
     trial = over_three_days(harness)

@@ -58,6 +58,7 @@ def test_an_old_message_sent_again_cannot_undo_a_newer_one(harness, trial, sende
     assert arms_in(trial) == ["drug", "placebo"]
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_a_signature_made_by_the_reference_library_is_accepted(harness, trial, sender):
     # Key bytes 0x00 to 0x1f, signed by standardwebhooks 1.4.2 and by plain HMAC, which agree.
@@ -107,6 +108,7 @@ def test_a_replaced_secret_works_until_its_overlap_ends_and_a_removed_one_not_at
     assert [len(trial.logged(f"webhook_secret_{it}")) for it in ("made", "removed")] == [3, 1]
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_only_edc_tokens_post_and_only_the_admin_has_secrets_made(trial):
     def allowed(method, route, **request):

@@ -15,6 +15,8 @@ from trialwatch.operations.webhooks.entries import take_entry
 from trialwatch.worker import streams
 from trialwatch.worker.streams import GROUP, Consumer, stream_thread
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
 
