@@ -58,7 +58,7 @@ def test_erased_text_leaves_the_log_its_alert_and_the_saved_records_and_the_log_
     verdict = verify(after.splitlines(), earlier=Export(before.splitlines()))
     assert (list(verdict.erased), len(erased), verdict.withheld, verdict.signatures) == (erased, 2, 0, 3)
     summaries = [alert["summary"] for alert in case.trial.items("alerts", "safety_monitor")]
-    assert any(summary.startswith("Serious adverse event for P1: [erased].") for summary in summaries)
+    assert any(summary.startswith("Serious adverse event for P1: [erased], which was fatal.") for summary in summaries)
     with case.harness.service.database.reading() as session:
         records = session.connection().execute(text("SELECT record FROM participant_record")).scalars()
         assert not any(DETAILS.encode() in bytes(record) for record in records)

@@ -59,7 +59,8 @@ def _clusters(protocol: Protocol) -> Iterator[Caution]:
 
 def _lax_alphas(protocol: Protocol) -> Iterator[Caution]:
     for name, rule in efficacy_rules(protocol).items():
-        if (alpha := _one_sided_alpha(rule)) > _LAXEST_ALPHA:
+        # A Bayesian cut-off is no alpha: its error rate depends on the prior too, and takes simulation to find.
+        if not isinstance(rule, NormalSettings) and (alpha := _one_sided_alpha(rule)) > _LAXEST_ALPHA:
             yield Caution(
                 f"Rule {name} has a one-sided alpha of about {alpha:.2g}, so it finds a benefit in about {alpha:.0%} "
                 "of trials of a treatment that has none. The usual value is 0.025; check for a slip.",
