@@ -87,6 +87,7 @@ def test_a_member_whose_invitation_could_not_be_sent_is_added_and_can_be_invited
     assert "Sponsor Invited" in admin.post(f"members/{members(trial)[0]['id']}", {"action": "invite"}).text
 
 
+@pytest.mark.slow
 def test_recovering_and_revoking_need_a_reason_which_is_logged_under_the_admins_name(trial, admin, chair):
     path = f"members/{chair.member['id']}"
     for action, kind in (("recover", "recovery_offered"), ("revoke", "member_revoked")):

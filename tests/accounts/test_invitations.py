@@ -28,6 +28,7 @@ def told_to_dsmb(trial):
     return [alert["summary"] for alert in trial.items("alerts", "dsmb")]
 
 
+@pytest.mark.slow
 def test_only_the_members_mailbox_gets_the_link_that_sets_their_password(harness, mailbox, trial):
     member = invite(trial, "sponsor", EMAIL)
     link = link_in(mailbox, EMAIL)
@@ -73,6 +74,7 @@ def test_mail_that_cannot_be_sent_is_a_clear_error_and_changes_nothing(harness, 
     Visitor(harness).get(link_in(mailbox, EMAIL))
 
 
+@pytest.mark.slow
 @one_database
 def test_only_the_admin_invites_or_recovers_and_only_within_the_trial(harness, trial, chair):
     for act in ("invitation", "recovery"):
@@ -108,6 +110,7 @@ def test_a_link_used_many_times_at_once_makes_one_account(harness, mailbox, tria
     assert len(trial.logged("invitation_accepted")) == 1
 
 
+@pytest.mark.slow
 def test_an_invitation_cannot_take_over_an_account_and_its_owner_accepts_by_signing_in(harness, mailbox, trial, chair):
     other = harness.trial(two_arms())
     member = invite(other, "sponsor", "Chair@Example.org")
@@ -137,6 +140,7 @@ def test_an_account_begun_from_one_link_cannot_replace_one_made_from_another(har
         finish_with_code(harness.service, secret, "browser", code)
 
 
+@pytest.mark.slow
 def test_a_person_has_one_role_in_a_trial_at_a_time(harness, mailbox, trial):
     second = invite(trial, "dsmb", EMAIL)
     person = join(harness, mailbox, trial, "statistician", EMAIL)
@@ -150,6 +154,7 @@ def test_a_person_has_one_role_in_a_trial_at_a_time(harness, mailbox, trial):
     assert state(trial, second) == "active"
 
 
+@pytest.mark.slow
 @one_database
 def test_the_dsmb_is_told_at_which_address_an_unblinded_role_was_taken_up(harness, mailbox, trial, chair):
     join(harness, mailbox, trial, "sponsor")
@@ -192,6 +197,7 @@ def test_a_recovery_link_lasts_a_day(harness, mailbox, trial, chair):
     Visitor(harness).get(link_in(mailbox, chair.email), 404)
 
 
+@pytest.mark.slow
 def test_an_admin_is_invited_listed_recovered_and_revoked_with_the_admin_token_alone(harness, mailbox, trial):
     def call(method, route="", status=200, headers=AS_ADMIN, **body):
         reply = harness.http.request(method, f"/v1/admins{route}", headers=headers, json=body or None)
@@ -217,6 +223,7 @@ def test_an_admin_is_invited_listed_recovered_and_revoked_with_the_admin_token_a
     call("DELETE", f"/{EMAIL}", 404)
 
 
+@pytest.mark.slow
 @one_database
 def test_the_commands_for_admins_speak_to_the_service_and_print_no_link(harness, mailbox, served):
     def run(*arguments):

@@ -36,6 +36,7 @@ def at_once(harness, *tries):
         return list(pool.map(attempt, tries))
 
 
+@pytest.mark.slow
 def test_signing_in_gives_a_new_secret_and_signing_out_ends_it(trial, chair):
     again = chair.elsewhere()
     again.get("/console/sign-in")
@@ -50,6 +51,7 @@ def test_signing_in_gives_a_new_secret_and_signing_out_ends_it(trial, chair):
     assert [entry["actor"] for entry in trial.logged("sign_in") + trial.logged("sign_out")] == ["The dsmb"] * 3
 
 
+@pytest.mark.slow
 @one_database
 def test_a_refusal_does_not_say_which_part_was_wrong(trial, chair):
     mistakes = [{"password": "wrong"}, {"code": "000000"}, {"code": ""}, {"email": "x@example.org"}, {"email": "\0"}]
@@ -85,6 +87,7 @@ def test_only_five_guesses_are_checked_however_many_come_at_once(harness, trial,
     assert "Your account" in chair.elsewhere().sign_in().text
 
 
+@pytest.mark.slow
 @one_database
 def test_signing_has_a_throttle_of_its_own(harness, trial, chair):
     caller = authenticate(harness.service, trial.id, trial.tokens["dsmb"])
@@ -98,6 +101,7 @@ def test_signing_has_a_throttle_of_its_own(harness, trial, chair):
     assert [entry["data"]["of"] for entry in trial.logged("locked_out")] == ["sign_in", "signing"]
 
 
+@pytest.mark.slow
 @one_database
 def test_a_crowd_at_the_door_is_turned_away_and_costs_nobody_a_try(trial, chair):
     with ExitStack() as crowd:
@@ -116,6 +120,7 @@ def test_next_never_leads_out_of_the_console(chair):
         assert reply.headers["location"] == (wanted if "account" in wanted else "/console/")
 
 
+@pytest.mark.slow
 @one_database
 def test_a_session_ends_when_idle_and_after_twelve_hours_however_busy(harness, chair):
     harness.now += timedelta(minutes=30)
@@ -157,6 +162,7 @@ def test_a_form_from_another_page_is_refused(harness, chair):
     assert "set-cookie" not in Visitor(harness).http.post("/console/sign-out", data={"a": "b"}).headers
 
 
+@pytest.mark.slow
 def test_a_new_password_needs_the_old_and_ends_every_other_session(trial, chair):
     other, new = chair.elsewhere(), "caf\N{LATIN SMALL LETTER E WITH ACUTE} on the corner"
     other.sign_in()
@@ -169,6 +175,7 @@ def test_a_new_password_needs_the_old_and_ends_every_other_session(trial, chair)
     assert (len(trial.logged("password_refused")), len(trial.logged("password_changed"))) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_member_makes_their_own_token_in_place_of_the_one_before(harness, trial, chair):
     other = harness.trial(two_arms())
     chair.get("/console/account")
@@ -185,6 +192,7 @@ def test_passwords_are_hashed_with_argon2id_at_the_cost_that_rfc_9106_advises():
     assert HASHER.hash(PASSWORD).startswith("$argon2id$v=19$m=65536,t=3,p=4$")
 
 
+@pytest.mark.slow
 @one_database
 def test_no_password_code_token_or_link_reaches_a_log_or_a_table(harness, mailbox, trial, caplog):
     caplog.set_level(logging.DEBUG)
@@ -235,6 +243,7 @@ def test_a_demo_link_signs_in_once_and_only_when_its_button_is_pressed(harness):
     assert "Create a trial" in guest.submit().text
 
 
+@pytest.mark.slow
 @one_database
 def test_a_demo_link_opens_no_real_trial_and_no_real_account(harness, mailbox, trial, chair):
     practice = harness.trial(PRACTICE).member("sponsor")["id"]

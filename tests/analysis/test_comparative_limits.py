@@ -44,6 +44,7 @@ def test_an_empty_arm_is_named(settings):
     assert values["participants"]["treated"]["analysed"] == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", EVERY_KIND, ids=lambda it: it["kind"])
 def test_a_few_participants_with_gaps_give_a_result_or_a_reason(settings):
     draw = random.Random(5)

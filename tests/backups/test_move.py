@@ -70,6 +70,7 @@ def test_a_database_that_a_service_has_open_is_not_moved(new, old_folder, servic
     assert not is_retired(running.database)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "refusal"),
     [

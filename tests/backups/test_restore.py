@@ -61,6 +61,7 @@ def test_a_restore_brings_back_every_row_and_the_trial_goes_on(lived_in, service
     assert [topics.count("restored") for topics in told.values()] == [1, 1, 0]
 
 
+@pytest.mark.slow
 def test_a_backup_from_postgresql_holds_the_same_as_one_from_sqlite(lived_in, service_on, postgres, tmp_path):
     there, back = service_on(tmp_path / "there", postgres.new_database()), service_on(tmp_path / "back")
     there.database.migrate()  # as a deployment does before anything else

@@ -73,6 +73,7 @@ def test_no_restore_repeats_the_lost_draws_or_those_of_another_restore(harness, 
         assert [block.count("drug") for block in arms] == [2, 2, 2]
 
 
+@pytest.mark.slow
 def test_it_is_held_at_once_and_only_the_dsmb_resumes(harness, back_up):
     trial = harness.trial(two_arms() | SIMPLE)
     trial.member("site")
@@ -88,6 +89,7 @@ def test_it_is_held_at_once_and_only_the_dsmb_resumes(harness, back_up):
     assert copy.status("site")["enrolment"] == "open"
 
 
+@pytest.mark.slow
 def test_a_closed_trial_is_not_held_and_its_sites_are_not_troubled(harness, back_up):
     trial = harness.trial(two_arms() | SIMPLE)
     trial.act("sponsor", "close")

@@ -70,6 +70,7 @@ def controls(fold):
     return fold.trial.rules["rule"].memory.counted.get("control", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RULES)
 @pytest.mark.parametrize(("arms", "rule_comes_later"), [(("new", "placebo"), False), (("placebo", "new"), True)])
 def test_a_rule_finds_what_it_would_in_a_trial_that_began_with_the_arm(kind, arms, rule_comes_later):

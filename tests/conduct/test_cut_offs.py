@@ -268,6 +268,7 @@ def test_an_import_is_read_to_its_end_and_asks_the_sites_for_nothing_that_it_hol
     assert_right([it for it in fold.trial.apply(Tick(importing=False), day(800)) if hasattr(it, "look")], rows)
 
 
+@pytest.mark.slow
 def test_an_upgrade_gives_a_table_that_was_called_futile_its_right_verdict():
     rows = table()
     fold = Fold(protocol(), events_of(rows), as_released=True)
@@ -277,6 +278,7 @@ def test_an_upgrade_gives_a_table_that_was_called_futile_its_right_verdict():
     assert "follow_up_to_cut_off" in new[0].corrections
 
 
+@pytest.mark.slow
 def test_an_upgrade_leaves_a_look_on_deaths_alone_waiting_for_follow_up():
     fold, alive = deaths_alone(as_released=True)
     (old,), (marked,) = fold.looks, fold.upgrade()
@@ -286,6 +288,7 @@ def test_an_upgrade_leaves_a_look_on_deaths_alone_waiting_for_follow_up():
     assert (fold.looks[-1].verdict, fold.looks[-1].supersedes) == ("continue", marked.id)
 
 
+@pytest.mark.slow
 def test_what_is_saved_at_a_step_does_not_grow_with_the_trial():
     fold, sizes = Fold(protocol((10_000, 20_000))), []
     for more in (200, 600):
@@ -296,6 +299,7 @@ def test_what_is_saved_at_a_step_does_not_grow_with_the_trial():
     assert sizes[1] < sizes[0] + 30
 
 
+@pytest.mark.slow
 def test_many_contacts_leave_few_pages_and_lose_nobody():
     (fold, alive), (once, _) = deaths_alone(protocol((30, 40))), deaths_alone(protocol((30, 40)))
     for on in range(101, 107):

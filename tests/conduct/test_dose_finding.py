@@ -259,6 +259,7 @@ def test_closing_early_makes_the_final_selection():
     assert [(look.verdict, look.values.get("obd")) for look in fold.looks[2:]] == [("complete", 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_allocation_keeps_its_promises_whatever_the_sites_do(seed):
     draw = random.Random(seed)

@@ -9,6 +9,7 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", cases("tite_boin12"))
 def test_the_running_view_matches_other_programs(case):
     windows = {"dlt": case["windows"]["tox"], "response": case["windows"]["eff"]}

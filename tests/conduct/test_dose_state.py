@@ -111,6 +111,7 @@ def test_a_muddled_trial_keeps_to_its_doses_and_reaches_an_end(name, seed):
     assert fold.status.rules["dose"].last_verdict in ("complete", "stop")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", PROTOCOLS)
 def test_a_restart_between_entries_changes_no_decision(name, seed):

@@ -198,6 +198,7 @@ def test_imputing_counts_follow_up_and_lateness_in_calendar_days():
     assert fold.status.rules["dose"].values["suspended"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @each_kind
 def test_whatever_the_sites_do_no_dose_is_cleared_on_too_few(kind, seed):

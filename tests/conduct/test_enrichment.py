@@ -33,6 +33,7 @@ def played(looks, **changes):
     return fold
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", cases("enrichment_paths"))
 def test_whole_trials_take_the_reference_path(case):
     for got, wanted in zip(played(case["looks"]).looks, case["looks"], strict=True):

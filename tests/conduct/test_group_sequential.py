@@ -8,6 +8,7 @@ from trialwatch.stats.crossing import alpha_spent
 WINDOW = {"well": {"type": "binary", "better": "higher", "window": "90d", "tolerance": "30d"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", cases("gs_two_proportions"))
 def test_looks_match_rpact(case):
     boundary = {"family": FAMILIES[case["type"]], "alpha": case["alpha"], "sided": case["sided"]}

@@ -153,6 +153,7 @@ def export(rows):
     return "participant,arm,enrolled_at,death,death_at\n" + "".join(lines)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rows", [*(mended(*it) for it in MENDINGS[:6]), [("drug", 150, True), *mended(ALIVE, 6, True)[1:]]]
 )

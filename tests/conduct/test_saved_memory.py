@@ -21,6 +21,8 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import parse_event
 
+pytestmark = pytest.mark.slow
+
 ADAPTERS = {kind: TypeAdapter(kind) for kind in (TrialState, Participant, Look)}
 
 
@@ -152,7 +154,6 @@ def steered(design, seed):
     return trial.protocol, steps
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("design", DESIGNS)
 def test_signing_closing_and_locking_give_the_same_outputs_wherever_the_trial_is_saved(design, seed):

@@ -181,6 +181,7 @@ VALUES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("endpoint", [BINARY, ordinal(4), NUMBER])
 def test_the_saved_memory_does_not_grow_with_the_trial(endpoint):
     draw, fold, sizes = random.Random(1), trial_of(endpoint, [10_000]), []
@@ -214,6 +215,7 @@ class Saved(Archive):
         return LOOK.validate_json(self.looks[rule, number])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_saving_and_restoring_between_entries_changes_no_decision(seed):
     endpoints = {"a": BINARY, "b": ordinal(4), "c": NUMBER, "d": SURVIVAL}

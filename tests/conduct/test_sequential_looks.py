@@ -205,6 +205,7 @@ def drawn_rule(draw, boundary, binding):
     return rule
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_no_mix_of_unplanned_looks_amendments_and_retractions_overspends_or_fails(seed):
     draw = random.Random(seed)

@@ -6,6 +6,7 @@ from support.typing_in import at, report, stored, submit
 pytestmark = pytest.mark.parametrize("database_url", [None])
 
 
+@pytest.mark.slow
 def test_criteria_are_ticked_kept_through_a_correction_and_shown_to_the_monitor(harness):
     trial = harness.trial(two_arms())
     site, monitor = harness.console(trial, "site"), harness.console(trial, "safety_monitor")

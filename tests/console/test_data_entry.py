@@ -28,6 +28,7 @@ def mend(verb, trial, index=-1):
     return at(f"site/{verb}", participant="A", event=stored(trial)[index]["id"])
 
 
+@pytest.mark.slow
 def test_each_type_of_endpoint_is_stored_as_its_own_type(trial, site):
     for endpoint, typed in (("bleed", "no"), ("score", "0"), ("volume", " 1 234,5 "), ("relapse", "yes")):
         report(site, "outcome", "A", endpoint=endpoint, value=typed)
@@ -56,6 +57,7 @@ def test_an_adverse_event_keeps_every_field_as_text_and_alerts(trial, site):
     assert "serious_adverse_event" in [alert["topic"] for alert in trial.items("alerts", "safety_monitor")]
 
 
+@pytest.mark.slow
 def test_a_form_sent_twice_is_stored_once(trial, site):
     forms = [
         (lambda: at("site/new", type="enrolment", participant="B"), NOON | {"arm": "drug"}),
@@ -120,6 +122,7 @@ def test_a_doubtful_event_is_stored_only_when_that_very_doubt_is_confirmed(trial
     assert "Stroke" in report(site, "adverse_event", "Z", insist=box(doubted), **typed).text
 
 
+@pytest.mark.slow
 def test_likely_slips_are_asked_about(site):
     report(site, "outcome", "A", endpoint="bleed", value="no")
     assert "already has a final bleed" in report(site, "outcome", "A", 409, endpoint="bleed", value="yes").text
@@ -128,6 +131,7 @@ def test_likely_slips_are_asked_about(site):
     assert "is on record as A" in report(site, "enrolment", "a", 422, arm="drug").text
 
 
+@pytest.mark.slow
 def test_a_correction_needs_a_reason_and_keeps_the_earlier_value_in_view(trial, site):
     path = mend("correct", trial)
     assert "Reason: is required" in submit(site, path, {"arm": "placebo"}, 422).text
@@ -140,6 +144,7 @@ def test_a_correction_needs_a_reason_and_keeps_the_earlier_value_in_view(trial, 
     assert "may have been corrected" in site.post(path, stale, 409).text
 
 
+@pytest.mark.slow
 def test_a_site_is_not_shown_the_arms_and_values_of_the_feed_even_after_correcting_them(trial, site):
     events = Events()
     events.outcome(events.enrol(arm="placebo", site="01", on=0.0001), "volume", 4321, on=2)

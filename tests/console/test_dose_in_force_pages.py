@@ -37,6 +37,7 @@ def test_the_status_has_it(trial, role):
     assert it["chosen_by"]["recommended_by"] == {"name": "Dr Ito", "role": "dsmb"}
 
 
+@pytest.mark.slow
 def test_every_page_that_speaks_of_doses_has_it(harness, trial):
     board = harness.console(trial, "dsmb", "member")
     alert = next(it["id"] for it in trial.items("alerts", "dsmb") if it["topic"] == "decision")

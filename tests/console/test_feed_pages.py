@@ -65,6 +65,7 @@ def link(page, part):
     return next(it for it in page.links if part in it)
 
 
+@pytest.mark.slow
 def test_a_file_shows_its_differences_and_changes_nothing_until_it_is_applied(manager, trial):
     waiting = upload(manager, table(), name=f"{MARKUP}.csv")
     assert (waiting.reply.headers["refresh"], "progress" in waiting.tags) == ("2", True)
@@ -127,6 +128,7 @@ def test_a_mass_change_waits_for_an_answer_with_a_reason(harness, trial, manager
     assert "imported “export.csv” for source site_log (4 new)." in told
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_the_quarantine_can_be_read_run_again_and_dismissed(harness, trial, manager):
     for body in (b"{cut short", b'{"who": "7", "arm": "drug", "enrolled_at": "soon"}'):

@@ -2,6 +2,8 @@ import pytest
 
 from support.trials import Events, dose_finding, efficacy, harmful, safety, two_arms
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
 
@@ -13,7 +15,6 @@ def reads(trial):
     return [entry["data"] for entry in trial.logged("unblinded_read")]
 
 
-@pytest.mark.slow
 def test_the_overview_shows_enrolment_holds_rules_and_the_next_look(harness):
     plan = {"enrolment_plan": [{"after": "10d", "participants": 50}], "max_participants": 200, "clock": "occurred"}
     trial = harness.trial(two_arms(bleeding=safety(action="hold"), benefit=efficacy([100, 200])) | plan)
@@ -131,7 +132,6 @@ def test_a_rules_decisions_are_paged_and_the_superseded_are_marked(harness):
     dsmb.get("overview/decisions/bleeding-999", 404)
 
 
-@pytest.mark.slow
 @on_sqlite
 def test_every_kind_of_comparison_has_a_table_and_a_plot(harness):
     endpoints = {
@@ -196,7 +196,6 @@ def test_the_overview_shows_an_unsigned_cut_a_closed_population_and_the_lock(har
     assert "The database is locked." in statistician.get("overview").text
 
 
-@pytest.mark.slow
 @on_sqlite
 def test_after_the_lock_no_outcome_is_drawn_as_pending(harness):
     trial, events = harness.trial(dose_finding()), Events().cohorts("1NNN")

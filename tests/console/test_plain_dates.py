@@ -24,6 +24,7 @@ def when(trial):
     return stored(trial)[-1]["occurred_at"], stored(trial)[-1].get("date_as_reported")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "typed", [{"occurred_at": "2025-01-01"}, {"occurred_at": "2025-01-01T07:00", "no_time": "yes"}]
 )

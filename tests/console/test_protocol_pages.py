@@ -73,6 +73,7 @@ def test_only_what_was_checked_is_proposed_and_only_once(trial, author):
     assert len(trial.items("amendments")) == 1
 
 
+@pytest.mark.slow
 def test_approval_is_a_signature_on_the_changes_shown(harness, trial, author):
     propose(author, text_for(trial, cutoff=0.9))
     sponsor, answer = harness.console(trial, "sponsor"), {"answer": "approve", "reason": "ethics agrees"}
@@ -93,6 +94,7 @@ def test_approval_is_a_signature_on_the_changes_shown(harness, trial, author):
         site.get(path, status)
 
 
+@pytest.mark.slow
 def test_a_rejection_shows_its_reason(harness, trial, author):
     propose(author, text_for(trial, cutoff=0.9))
     sponsor = harness.console(trial, "sponsor")

@@ -64,6 +64,7 @@ def test_queries_are_counted_filtered_and_paged(harness):
     assert "All 60 Baseline missing 60" in harness.console(trial, "site").get("queries").text
 
 
+@pytest.mark.slow
 @one_database
 @pytest.mark.parametrize("role", ["data_manager", "sponsor"])
 def test_the_blinded_see_the_same_whatever_the_arm_and_the_undisputed_values(harness, role):

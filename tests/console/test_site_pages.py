@@ -17,6 +17,7 @@ def site_of(harness, protocol):
     return trial, harness.console(trial, "site")
 
 
+@pytest.mark.slow
 @one_database
 def test_looking_at_the_next_dose_takes_no_place(harness):
     trial, site = site_of(harness, dose_finding())
@@ -103,6 +104,7 @@ def test_an_allocation_is_confirmed_with_its_arm_and_baseline_carried_over(harne
     assert ("Confirm the enrolment" in site.get("site").text, trial.items("queries")) == (False, [])
 
 
+@pytest.mark.slow
 @one_database
 def test_a_withdrawn_allocation_is_not_repeated(harness):
     trial, site = site_of(harness, dose_finding())
@@ -151,6 +153,7 @@ def test_a_site_lists_and_finds_only_its_own_participants_with_what_is_due(harne
     site.get("site", 422, cursor="x")
 
 
+@pytest.mark.slow
 @one_database
 def test_another_sites_participant_looks_like_nobody(harness):
     trial, site = site_of(harness, randomised())

@@ -269,6 +269,7 @@ def test_the_mapped_columns_are_all_that_is_read():
     assert mapped_columns(source, protocol) == outcomes | others | set(SAMPLES.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_any_record_gives_only_sound_events_whatever_its_order_and_settles_once(seed):
     draw = random.Random(seed)

@@ -83,6 +83,7 @@ def test_what_was_left_out_is_counted_in_a_note():
     assert "Marked as removed in the file, and so left out: forms 1, items 1." in notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["row", "subject"])
 def test_a_running_trial_retracts_what_is_removed_and_takes_it_back_when_restored(harness, part):
     fed = Fed(harness, TRIAL, edc=SOURCE)

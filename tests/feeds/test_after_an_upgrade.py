@@ -66,6 +66,7 @@ def test_what_a_person_retracted_stays_retracted(harness, source):
     assert fed.news() == {}
 
 
+@pytest.mark.slow
 def test_a_mass_change_that_was_declined_does_not_return(fed):
     changed = table("1,2025-01-20", size=3)
     upload_as_0_3_0(fed, table(size=3), changed, then=lambda: fed.answer("decline"))
@@ -101,6 +102,7 @@ def moved(fact, kind):
     return replace(fact, occurred_at=fact.occurred_at + timedelta(hours=23)) if isinstance(fact, kind) else fact
 
 
+@pytest.mark.slow
 def test_a_fact_that_is_now_read_otherwise_is_corrected_unless_a_person_has_dealt_with_it(fed, monkeypatch):
     upload_as_0_3_0(fed, table(size=2))
     retract_by_hand(fed, "enrolment")

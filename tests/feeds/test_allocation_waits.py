@@ -54,6 +54,7 @@ def test_a_queued_message_keeps_back_an_arm(harness):
     assert ask(fed.api).status_code == 201
 
 
+@pytest.mark.slow
 def test_a_record_that_redcap_has_announced_keeps_back_an_arm(harness):
     source = {"format": "redcap", "project_id": PROJECT, "enrolled_at": "day", "arm": "rx"}
     with closing(Redcap([field(name, "entry") for name in ("record_id", "day", "rx")])) as redcap:
@@ -66,6 +67,7 @@ def test_a_record_that_redcap_has_announced_keeps_back_an_arm(harness):
         assert (ask(trial).status_code, trial.status()["enrolled"]) == (201, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("saved", "status"), [(None, 201), ("1", 409), ("2", 409)])
 def test_the_daily_comparison_keeps_back_an_arm_only_for_a_changed_or_new_record(harness, saved, status):
     source = {"format": "redcap", "project_id": PROJECT, "enrolled_at": "day", "arm": "rx"}
@@ -89,6 +91,7 @@ def test_a_dry_run_keeps_back_nothing(harness):
     assert ask(fed.api).json()["dose"] == 1
 
 
+@pytest.mark.slow
 def test_a_dry_run_gives_way_to_data_that_come_before_or_during_it(harness, monkeypatch):
     fed, late = Fed(harness, dose_finding()), []
     dry_run, early = queue(fed, cohort(0, "X"), dry_run=True), queue(fed, cohort(0))

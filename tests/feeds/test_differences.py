@@ -27,6 +27,7 @@ def in_force(fed, participant):
     return {fact.endpoint: fact.value for fact in facts if fact.type == "outcome"}
 
 
+@pytest.mark.slow
 def test_a_value_follows_its_source_there_and_back_and_an_unchanged_record_logs_nothing(fed):
     fed.send(enrolled("A", bleed="no"))
     assert fed.news() == {"A/enrolment": "enrolment", "A/outcome/bleed": False}
@@ -49,6 +50,7 @@ def test_the_log_names_the_author_and_a_correction_always_has_a_reason(fed):
     ]
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_a_correction_by_hand_stands_until_the_source_changes(fed):
     fed.send(enrolled("A", bleed="no"))
@@ -68,6 +70,7 @@ def test_a_fact_retracted_by_hand_is_not_brought_back_when_the_source_drops_it_t
     assert in_force(fed, "A") == {}
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_events_imported_by_the_first_release_are_adopted_with_their_corrections(harness):
     fed, about = Fed(harness), {"participant": "A", "occurred_at": "2000-01-01T00:00:00Z"}
@@ -81,6 +84,7 @@ def test_events_imported_by_the_first_release_are_adopted_with_their_corrections
     assert (fed.news(), in_force(fed, "A")) == ({"A/outcome/bleed~2": "retraction"}, {})
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_two_sources_that_disagree_do_not_flip_a_value_or_retract_what_the_other_has(fed):
     for _ in range(3):
@@ -152,6 +156,7 @@ def test_a_worker_that_dies_part_way_repeats_nothing_and_lets_nothing_slip(fed, 
     assert fed.news() == {f"{name}/outcome/well": False for name in "ABCD"}
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_a_batch_that_fails_is_alerted_holds_up_no_other_and_can_be_tried_again(fed, monkeypatch):
     with monkeypatch.context() as patch:

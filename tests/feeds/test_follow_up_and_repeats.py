@@ -11,6 +11,7 @@ from support.trials import two_arms
 pytestmark = pytest.mark.parametrize("database_url", [None])
 
 
+@pytest.mark.slow
 def test_a_table_of_times_imports_once_and_a_later_one_adds_follow_up(harness):
     fed = Fed(harness, two_arms({"death": {"type": "time_to_event", "better": "longer"}}))
     table = "participant,arm,death,death_days\nA,drug,0,30\nB,placebo,1,10\n"

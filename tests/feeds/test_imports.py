@@ -22,6 +22,7 @@ def fed(harness):
     return Fed(harness)
 
 
+@pytest.mark.slow
 def test_a_dry_run_shows_the_differences_and_no_value_and_can_then_be_applied(fed):
     fed.upload(FIRST)
     assert list(fed.news()) == ["A/enrolment", "A/outcome/bleed", "B/enrolment", "B/outcome/bleed"]
@@ -80,6 +81,7 @@ def test_a_bad_file_or_option_or_role_stores_nothing(fed, monkeypatch):
     assert fed.api.items("batches") == []
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_a_site_imports_and_sees_only_its_own(fed):
     others = fed.upload("participant,arm,site\nZ,drug,02\n")["id"]
@@ -118,6 +120,7 @@ def command(fed, monkeypatch, tmp_path, capsys):
     return command
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_the_command_takes_several_files_and_shows_a_dry_run(command):
     said = command(FIRST, SECOND)
@@ -128,6 +131,7 @@ def test_the_command_takes_several_files_and_shows_a_dry_run(command):
         command(FIRST, SECOND, complete=True)
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_the_command_says_when_something_is_held_or_no_worker_runs(command, monkeypatch):
     command(FIRST)

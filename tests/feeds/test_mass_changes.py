@@ -3,6 +3,8 @@ import pytest
 from support.feeding import EDC, Fed, enrolled, harm, person
 from trialwatch.edc.records import EVERYTHING
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
 
@@ -79,7 +81,6 @@ def test_a_declined_change_is_not_held_again_and_the_source_is_followed_afterwar
     assert fed.news() == {"A/outcome/bleed~2": True}
 
 
-@pytest.mark.slow
 @on_sqlite
 def test_a_release_does_not_cover_what_was_held_after_it_was_given(fed):
     hold = fed.send(*everyone("yes"))["id"]

@@ -54,6 +54,7 @@ def test_another_sources_event_of_the_same_number_does_not_replace_a_serious_one
     assert fed.standing()["quarantined"] == 1
 
 
+@pytest.mark.slow
 def test_a_value_that_is_overtaken_in_quarantine_is_not_dropped_in_silence(harness):
     fed = Fed(harness, edc=JSON)
     fed.upload(json.dumps(FALL | {"serious": "no", "arm": "drug", "enrolled_at": "2025-01-01"}))
@@ -64,6 +65,7 @@ def test_a_value_that_is_overtaken_in_quarantine_is_not_dropped_in_silence(harne
     assert "overtook" in str(fed.api.items("quarantine/problems"))
 
 
+@pytest.mark.slow
 def test_the_dsmb_hears_of_a_dry_run_that_guesses_at_arms(harness):
     fed = Fed(harness)
     fed.upload("participant,arm,bleed\nA,drug,no\nB,placebo,no\n")

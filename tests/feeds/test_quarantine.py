@@ -19,6 +19,7 @@ def problems(fed, who="data_manager"):
     return {it["column"]: (it["count"], it["participants"]) for it in fed.api.items("quarantine/problems", who)}
 
 
+@pytest.mark.slow
 def test_what_cannot_be_mapped_is_kept_and_goes_in_by_itself_once_the_mapping_is_mended(fed):
     fed.send(enrolled("A", bleed="major"), enrolled("B", bleed="major"))
     fed.set_aside(
@@ -32,6 +33,7 @@ def test_what_cannot_be_mapped_is_kept_and_goes_in_by_itself_once_the_mapping_is
     fed.api.must(409, "POST", "quarantine/rerun", "data_manager", json={})
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_no_blinded_role_can_tie_an_arm_or_an_outcome_to_a_participant(fed):
     fed.send(enrolled("P-1", harm(onset="soon"), arm="Drugg", age="old"), enrolled("P-2", age="old"))
@@ -46,6 +48,7 @@ def test_no_blinded_role_can_tie_an_arm_or_an_outcome_to_a_participant(fed):
         fed.api.must(403, "GET", "quarantine/problems", role)
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_alerts_do_not_flood_but_a_stuck_adverse_event_is_never_left_untold(fed):
     for name in "ABC":
@@ -145,6 +148,7 @@ def test_a_failing_source_shows_alike_to_every_role_and_is_alerted_once(fed):
     assert (fed.standing()["error"], fed.standing()["last_success_at"] is None) == (None, False)
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_erased_text_leaves_every_store_and_does_not_come_back(fed, tmp_path):
     stray = "Rang the neighbour at 12 Example Road"

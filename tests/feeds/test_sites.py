@@ -1,3 +1,5 @@
+import pytest
+
 from support.feeding import Fed
 
 HEADER = "participant,arm,enrolled_at,site\n"
@@ -21,6 +23,7 @@ def test_a_site_is_spelt_as_its_members_token_has_it(harness):
     assert sites_logged(fed) == ["St James"]
 
 
+@pytest.mark.slow
 def test_a_new_spelling_in_the_trial_or_in_another_row_undoes_no_retraction(harness):
     fed, row = Fed(harness), "P1,drug,2025-01-01,LEEDS\n"
     fed.upload(HEADER + row)

@@ -11,6 +11,8 @@ from trialwatch.cli.files import ReadOptions, merged_events_at
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay
 
+pytestmark = pytest.mark.slow
+
 DEATH = {"death": {"type": "time_to_event", "better": "longer"}}
 
 
@@ -51,7 +53,6 @@ def test_an_import_of_deaths_alone_asks_for_the_rest_and_tells_blinded_people_no
     assert [it["look"] for it in fed.api.items("decisions", "dsmb")] == [1, 2]
 
 
-@pytest.mark.slow
 def test_the_colon_trial_as_it_is_gives_rs_figures():
     path, cases = sample("trials/colon.csv"), book("colon")["cases"]
     rules = {

@@ -172,6 +172,7 @@ def test_a_misspelt_prefix_is_found_too(doctor, monkeypatch):
     assert "Did you mean TRIALWATCH_SMTP_URL?" in doctor()[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statement", "words"),
     [

@@ -14,6 +14,8 @@ from trialwatch.operations import audit
 from trialwatch.operations.access import authenticate
 from trialwatch.operations.recompute import Reproduced, recompute
 
+pytestmark = pytest.mark.slow
+
 DETAILS = "telephone 07700 900123"
 sqlite_only = pytest.mark.parametrize("database_url", [None])
 
@@ -128,7 +130,6 @@ def test_only_free_text_that_no_report_needs_can_be_erased(case):
         assert why in refusal["detail"]
 
 
-@pytest.mark.slow
 def test_the_database_allows_an_ordered_erasure_and_nothing_else(case):
     ordered, unordered = case.seq_of(case.stray), case.seq_of(case.correction)
     with case.harness.service.writing(case.trial.id) as transaction:

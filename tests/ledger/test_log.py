@@ -12,6 +12,7 @@ from trialwatch.ledger.tables import METADATA
 from trialwatch.ledger.verification import verify
 
 
+@pytest.mark.slow
 def test_the_migrations_build_the_tables_that_the_code_expects(harness):
     harness.service.database.migrate()
     with harness.service.database.reading() as session:
@@ -27,6 +28,7 @@ def test_the_database_refuses_to_change_the_log(harness, database_url):
     assert len(trial.logged("protocol")) == 1
 
 
+@pytest.mark.slow
 def test_simultaneous_writers_leave_one_gapless_chain(harness):
     trial = harness.trial(two_arms())
 

@@ -18,6 +18,8 @@ from trialwatch.ledger.verification import verify
 from trialwatch.operations.backups.taking import take_backup
 from trialwatch.protocol.problems import InvalidInput
 
+pytestmark = pytest.mark.slow
+
 DETAILS = "telephone 07700 900123"
 
 
@@ -65,7 +67,6 @@ def roles(postgres):
     return Roles(postgres)
 
 
-@pytest.mark.slow
 def test_the_service_conducts_a_trial_and_erases_under_order_yet_cannot_alter_its_log(roles, tmp_path):
     roles.provide()
     with closing(Harness(tmp_path, database_url=roles.service)) as harness:

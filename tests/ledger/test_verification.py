@@ -100,6 +100,7 @@ def test_a_forgery_is_found_and_placed(forged, place):
         verify(forged)
 
 
+@pytest.mark.slow
 def test_a_changed_byte_is_found_unless_it_changes_nothing():
     draw, whole = random.Random(1), b"\n".join(LINES[:-1])
     for _ in range(1500):

@@ -24,6 +24,7 @@ def health(*part):
     return done.returncode, done.stdout
 
 
+@pytest.mark.slow
 def test_one_stuck_part_fails_the_check_until_it_beats_again(monkeypatch):
     with closing(Pulse("worker")) as worker, closing(Pulse("scheduler")) as scheduler:
         worker.beat()
@@ -44,6 +45,7 @@ def test_what_a_killed_process_leaves_behind_is_no_sign_of_life(tmp_path):
     assert list(tmp_path.glob("*/worker-*")) == []
 
 
+@pytest.mark.slow
 def test_a_folder_that_is_unusable_or_cleared_stops_nothing(tmp_path, caplog):
     with closing(Pulse("worker")) as worker:
         worker.beat()

@@ -10,6 +10,7 @@ from trialwatch.protocol.examples import example_names, example_text
 VALIDATOR = Draft202012Validator(protocol_schema())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", example_names())
 def test_the_schema_accepts_every_example(name):
     Draft202012Validator.check_schema(VALIDATOR.schema)

@@ -21,6 +21,7 @@ def faults(content, **case):
     return result.faults
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", example_names())
 def test_every_example_passes_cases_that_make_each_of_its_rules_fire(name):
     protocol = loaded(example(name))
@@ -33,6 +34,7 @@ def test_every_kind_of_rule_has_its_verdicts_listed():
     assert set(VERDICTS) == set(KINDS)
 
 
+@pytest.mark.slow
 def test_histories_give_the_doses_that_other_programs_do():
     for case in cases("boin12_conduct")[::9]:
         content = boin12_like(case["design"], cohort_size=case["cohort_size"], start_dose=int(case["history"][0]))

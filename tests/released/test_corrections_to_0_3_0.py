@@ -15,6 +15,8 @@ from trialwatch.cli.main import app
 from trialwatch.ledger.verification import Export, verify
 from trialwatch.operations.recompute import recompute
 
+pytestmark = pytest.mark.slow
+
 RELEASE = Path(__file__).parent / "version-0.3.0-wrong"
 # The correction that each needs, the verdict that it leads to, and how enrolment then stands.
 CORRECTED = {

@@ -15,6 +15,8 @@ from trialwatch.operations.backups.moving import move_to_postgresql
 from trialwatch.operations.backups.restoring import restore_backup
 from trialwatch.operations.backups.taking import take_backup
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 FIRST = HERE / "format-1"  # at revision 0001
 WITHOUT_ITS_KEY = Consent(new_key=True)

@@ -41,6 +41,7 @@ def test_its_export_verifies_and_its_decisions_and_draws_still_follow():
     assert (found.decisions, found.allocations, found.unlogged) == (1, 1, 0)
 
 
+@pytest.mark.slow
 def test_its_database_opens_whole(tmp_path):
     load_dump(RELEASE / "database.sql", tmp_path)
     check_that_it_goes_on(tmp_path)

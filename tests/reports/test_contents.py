@@ -74,6 +74,7 @@ def test_every_table_of_participants_has_the_same_denominators(reports):
         assert all(header == expected for header in headers)
 
 
+@pytest.mark.slow
 def test_baseline_summaries_agree_with_numpy(reports):
     _, closed, columns = reports
     ages = [[it["age"] for it in people if it["age"]] for people in columns]

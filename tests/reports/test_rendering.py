@@ -1,6 +1,7 @@
 import re
 from io import BytesIO
 
+import pytest
 from pypdf import PdfReader
 from reportlab.lib.pagesizes import A4
 from reportlab.pdfbase.pdfmetrics import stringWidth
@@ -37,6 +38,7 @@ def test_every_page_has_the_marking_the_cut_its_number_and_the_tables_header():
     assert re.findall(r"row(\d+)", " ".join(pages)) == [str(n) for n in range(200)]
 
 
+@pytest.mark.slow
 def test_no_cell_leaves_the_page_or_loses_a_letter_however_large():
     header = ["H" * 200, *(f"arm{n} " + "H" * 190 for n in range(21))]
     wide = Table("Wide", header, [["Ж" * 3000, *(f"cell{n}" for n in range(21))]])

@@ -55,6 +55,7 @@ def test_the_safety_monitor_sees_safety_and_learns_nothing_of_efficacy(harness):
     assert probes[0] == probes[1]
 
 
+@pytest.mark.slow
 def test_a_hold_is_neutral_to_the_blinded(harness):
     trial = harness.trial(two_arms(bleeding=safety(action="hold")))
     trial.post(harmful())
@@ -89,6 +90,7 @@ def test_every_route_needs_a_token_for_this_very_trial(harness):
                 assert reply.status_code == status, (method, route)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "route", "allowed"),
     [
@@ -106,6 +108,7 @@ def test_other_roles_are_refused_and_each_refusal_is_logged(harness, method, rou
     assert refused == everyone - allowed == {entry["role"] for entry in trial.logged("refusal")}
 
 
+@pytest.mark.slow
 def test_every_unblinded_read_is_logged(harness):
     trial = trial_where(harness, 18, 16)
     for role in ("dsmb", "sponsor"):
@@ -131,6 +134,7 @@ def test_no_secret_reaches_the_log(harness, webhooks):
     assert not any(secret in export for secret in [*trial.tokens.values(), member["webhook_secret"], "private-path"])
 
 
+@pytest.mark.slow
 def test_the_log_is_searched_by_participant_person_kind_and_date(harness):
     trial, events = harness.trial(two_arms()), harmful()
     trial.post(events[:4])
@@ -146,6 +150,7 @@ def test_the_log_is_searched_by_participant_person_kind_and_date(harness):
     assert len(found(kind="unblinded_read")) > 0  # and the search ends, though each page adds one
 
 
+@pytest.mark.slow
 def test_a_blinded_copy_shows_no_result_and_verifies(harness):
     copy = trial_where(harness, 18, 16).export(blinded=True)
     assert not any(word in copy for word in (b"p_limit", b"P21", b"verdict"))

@@ -44,6 +44,7 @@ def test_the_look_its_list_the_analysis_and_the_report_use_concurrent_controls(h
     assert ("8 (22.9%)" in everyone, concurrent.count("6 (60.0%)")) == (True, 2)
 
 
+@pytest.mark.slow
 def test_the_sponsor_is_warned_of_a_larger_size_without_learning_of_a_look(harness):
     seen = []
     for first_look in (20, 50):

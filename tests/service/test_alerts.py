@@ -23,6 +23,7 @@ def outcomes(trial):
     return [entry["data"]["outcome"] for entry in trial.logged("delivery")]
 
 
+@pytest.mark.slow
 def test_a_fired_rule_reaches_its_people_by_mail_with_nothing_confidential(harness, mailbox):
     trial = harness.trial(two_arms(bleeding=safety()))
     trial.member("sponsor", email="sponsor@example.org")

@@ -64,6 +64,7 @@ def test_a_named_cut_gives_the_same_results_whatever_is_recorded_later(harness):
     assert results(trial, order(trial)) != before
 
 
+@pytest.mark.slow
 @on_sqlite
 @pytest.mark.parametrize("role", ["sponsor", "data_manager", "safety_monitor", "site"])
 def test_in_a_trial_with_arms_no_blinded_role_orders_reads_or_hears_of_one(harness, role):

@@ -29,6 +29,7 @@ def decide(trial, recommendation, answer=ACCEPT, status=201):
     return trial.must(status, "POST", f"recommendations/{recommendation['id']}/decision", "sponsor", json=answer)
 
 
+@pytest.mark.slow
 def test_a_recommendation_changes_nothing_until_the_sponsor_accepts_it(harness, mailbox):
     trial, _ = held(harness)
     trial.member("sponsor", email="sponsor@example.org")
@@ -58,6 +59,7 @@ def test_declining_leaves_the_hold_and_calls_the_committee_urgently(harness):
     assert (alert["urgency"], "has declined" in alert["summary"]) == ("urgent", True)
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_the_sponsor_sees_neither_the_rule_nor_the_closed_minutes(harness):
     trial, _ = held(harness)
@@ -96,6 +98,7 @@ def test_advice_to_lift_a_persons_hold_never_lifts_a_rules(harness):
     assert trial.status()["rules"]["bleeding"]["holding"]
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_later_advice_on_the_same_matter_replaces_the_earlier(harness):
     trial, _ = held(harness)
@@ -216,6 +219,7 @@ def test_being_shown_a_statement_is_an_unblinded_read(harness):
     ]
 
 
+@pytest.mark.slow
 def test_a_look_is_provisional_until_its_cut_is_signed_and_a_signed_lock_ends_the_trial(harness):
     trial, events = harness.trial(two_arms(benefit=efficacy([40, 80], data_cut="signed", action="hold"))), Events()
     statistician = harness.console(trial, "statistician")

@@ -19,6 +19,7 @@ def trial(harness, webhooks):
     return trial
 
 
+@pytest.mark.slow
 def test_a_failed_delivery_is_listed_and_can_be_sent_again(harness, trial, webhooks):
     failed = trial.items("deliveries/failed", "inspector", limit=2)
     assert [(it["state"], it["failure"]) for it in failed] == [("abandoned", "the webhook answered 410")] * 3

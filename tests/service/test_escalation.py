@@ -44,6 +44,7 @@ def told(harness, mailbox):
     return after
 
 
+@pytest.mark.slow
 def test_an_unanswered_alert_is_repeated_then_goes_to_the_backup_then_to_the_statistician(harness, mailbox, told):
     trial = trial_with(harness, "safety_monitor", "safety_monitor.backup", "statistician", "sponsor")
     serious_events(trial)
@@ -65,6 +66,7 @@ def test_an_unanswered_alert_is_repeated_then_goes_to_the_backup_then_to_the_sta
     assert trace["awaited"] == [{"role": "safety_monitor", "site": None, "next_step_at": None}]
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_the_chase_ends_even_if_nobody_ever_answers(harness, told):
     serious_events(trial_with(harness, "safety_monitor", "statistician", "dsmb"))

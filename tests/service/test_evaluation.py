@@ -104,6 +104,7 @@ def test_allocation_sees_a_window_that_ended_before_the_sweeper_did(harness):
     assert "on hold" in trial.must(409, "POST", "allocations", "site", json={"participant": "P2"})["detail"]
 
 
+@pytest.mark.slow
 def test_simultaneous_requests_never_overfill_a_cohort(harness):
     trial = harness.trial(dose_finding())
     trial.member("site")
@@ -172,6 +173,7 @@ def test_state_of_another_format_is_rebuilt_without_logging_anything_twice(harne
     assert (trial.status(), trial.items("decisions"), trial.logged("alert"), trial.items("queries")) == before
 
 
+@pytest.mark.slow
 def test_a_rebuild_that_decides_otherwise_holds_enrolment_and_says_so(harness, monkeypatch):
     trial, events = harness.trial(two_arms(rule=safety(action="hold"))), harmful()
     trial.post(events)

@@ -56,6 +56,7 @@ def test_a_burst_is_followed_by_the_steady_rate_and_rest_saves_up_no_more_than_a
     assert [allowances.spend("a") for _ in range(4)] == [0, 0, 0, 0.5]
 
 
+@pytest.mark.slow
 def test_the_default_lets_a_token_post_2000_a_second_for_four_minutes(clock):
     settings = Settings()
     allowances = Allowances(settings.rate_limit, settings.rate_burst, clock)
@@ -99,6 +100,7 @@ def test_a_token_over_its_limit_is_told_to_wait_and_others_are_not(harness, cloc
     assert trial.post(enrolment())["sequence"] == 1
 
 
+@pytest.mark.slow
 def test_a_flood_within_its_allowance_does_not_take_every_thread(harness, monkeypatch):
     trial, entered, release = harness.trial(two_arms()), [], threading.Event()
     flooder, other, real = trial.headers("dsmb"), trial.headers("edc"), members.list_members
@@ -174,6 +176,7 @@ def test_a_flood_of_reused_ids_is_counted_too(harness):
     assert len(trial.logged("refusal")) == 101
 
 
+@pytest.mark.slow
 def test_every_operation_declares_429_and_503(harness):
     paths = harness.app.openapi()["paths"]
     declared = [it["responses"] for path in paths if path.startswith("/v1/") for it in paths[path].values()]

@@ -13,6 +13,8 @@ from trialwatch.ledger.tables.redcap import RedcapConnection
 from trialwatch.operations.redcap import client, fetching, pacing
 from trialwatch.operations.redcap.connections import NewConnection
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
 FIELDS = [
@@ -95,7 +97,6 @@ def enrol(redcap, record, **more):
     )
 
 
-@pytest.mark.slow
 def test_connecting_brings_in_the_project_and_only_its_mapped_fields(study, redcap):
     assert study.events("id", "site", "baseline", "occurred_at") == [
         ("001/enrolment", "north", {"age": 61.5}, "2025-03-01T06:00:00Z"),
@@ -234,7 +235,6 @@ def test_a_record_that_vanishes_unlogged_waits_for_the_data_manager(study, redca
     assert (study.retracted(), study.error()) == (["002/enrolment"], None)
 
 
-@pytest.mark.slow
 @on_sqlite
 def test_without_the_log_the_trigger_names_the_user_and_the_list_confirms_a_deletion(study, redcap, harness):
     redcap.rights = set()
@@ -267,7 +267,6 @@ def test_a_token_confined_to_one_group_is_not_believed(study, redcap, harness):
     assert "only one site" in study.try_to_connect().text
 
 
-@pytest.mark.slow
 @on_sqlite
 def test_failures_back_off_and_the_cursor_waits(study, redcap, harness):
     reconciled, delays = study.connection()["reconciled_at"], []
@@ -292,7 +291,6 @@ def test_a_server_that_does_not_answer_in_time_is_shown(study, redcap, monkeypat
     assert "did not answer" in study.error()
 
 
-@pytest.mark.slow
 def test_trials_on_one_server_share_its_allowance(study, redcap, harness, monkeypatch):
     other = Study(harness, redcap).connect()
     monkeypatch.setattr(pacing, "REQUESTS_A_MINUTE", 6)
@@ -319,7 +317,6 @@ def test_repeats_checkboxes_and_missing_codes_arrive_as_they_are_meant(harness, 
     assert (study.retracted(), len(study.entries())) == ([study.events("id")[1][0]], 5)
 
 
-@pytest.mark.slow
 @on_sqlite
 def test_a_participant_may_have_an_id_of_their_own_which_two_records_cannot_share(harness, redcap):
     study = Study(harness, redcap, participant="number").connect()
@@ -376,7 +373,6 @@ def test_an_address_must_be_https_and_hold_no_secret():
             NewConnection(url=url, token=TOKEN)
 
 
-@pytest.mark.slow
 def test_only_the_admin_connects_replaces_and_removes(study, redcap, harness):
     assert study.try_to_connect("data_manager").status_code == 403
     study.trial.must(403, "GET", "redcap", "site")
@@ -411,7 +407,6 @@ def test_the_secrets_reach_no_log_export_answer_or_repr(harness, redcap, caplog)
     assert len(study.trial.logged("redcap_connected")) == 1
 
 
-@pytest.mark.slow
 @on_sqlite
 def test_a_real_longitudinal_export_is_served_and_mapped(harness):
     source = {

@@ -7,6 +7,8 @@ from support.trials import Events, efficacy, safety, two_arms
 from trialwatch.operations.access import authenticate
 from trialwatch.operations.reporting import ordering, preparing
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
 

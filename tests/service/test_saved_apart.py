@@ -94,6 +94,7 @@ def test_what_is_saved_apart_changes_no_draw_finding_or_record(harness, monkeypa
             assert saved.roster.history_of(ours) == plain.roster.history_of(theirs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("database_url", [None])
 def test_neither_the_state_nor_a_record_grows_with_allocations_samples_or_corrections(harness, monkeypatch):
     monkeypatch.setattr(shelves, "FEW", 2)

@@ -4,6 +4,8 @@ from support.accounts import Visitor, invite, link_in
 from support.trials import harmful, safety, two_arms
 from trialwatch.operations import members
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
 PAT = "pat@example.org"

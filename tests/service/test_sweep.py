@@ -23,6 +23,7 @@ def test_one_damaged_trial_does_not_stop_anothers_alerts_being_chased(harness):
     assert healthy.logged("reminder")
 
 
+@pytest.mark.slow
 def test_the_statistician_hears_once_if_no_worker_takes_duties(harness):
     trial = harness.trial(two_arms())
     harness.work()

@@ -94,6 +94,7 @@ ENRICHMENT = EITHER | {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NORMAL)
 def test_bayes_normal(name):
     assert assert_agreement(*normal(**NORMAL[name]), trials=6, values=["p_better"], tolerance=1e-5)
@@ -104,6 +105,7 @@ def test_enrichment(name):
     assert assert_agreement(*enrichment(**ENRICHMENT[name]), trials=6, values=["z", "z_futility", "population"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "more"), [(normal, set()), (enrichment, {"enrich"})])
 def test_every_verdict_is_met_and_agreed(kind, more):
     seen = assert_agreement(*kind(), trials=30, seed=2, values=["population"])

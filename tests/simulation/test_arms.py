@@ -221,6 +221,7 @@ def test_a_protocol_with_no_rules_still_has_a_size_and_a_balance():
     assert (found["participants"].value, found["balance", "arm_sizes"].value) == (60, 0)
 
 
+@pytest.mark.slow
 def test_one_trial_gives_events_that_the_service_would_accept():
     escape = load_protocol(example_text("escape"))
     events = simulated_trial(escape, example_scenarios("escape"), seed=1)

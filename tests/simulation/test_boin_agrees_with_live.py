@@ -163,6 +163,7 @@ def any_design(seed):
     return rule, one([WINDOWS, WINDOWS, SAME_WINDOW, ONE_REPORT]), scenario | timing
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_the_live_engine_gives_the_same_doses_and_takes_the_same_looks(design):
     assert_agreement(simulator_of(*DESIGNS[design]), trials=12)

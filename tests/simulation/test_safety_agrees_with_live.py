@@ -11,6 +11,8 @@ from trialwatch.protocol.examples import example_scenarios, example_text
 from trialwatch.simulation.comparative.participants import NEVER
 from trialwatch.simulation.scenarios import load_scenarios
 
+pytestmark = pytest.mark.slow
+
 VALUES = ("p_limit", "gap", "count", "enrolled")
 PRIOR = {"treated_mean": 0, "control_mean": 0, "site_mean": 0, "sae_mean": 0, "variance_shape": 3, "variance_rate": 3}
 PRIOR |= {"treated_sd": 2, "control_sd": 2, "site_sd": 0.3, "sae_sd": 1}
@@ -126,13 +128,11 @@ def agree(designs, rules, trials=2):
     return seen
 
 
-@pytest.mark.slow
 def test_bayes_safety_takes_the_same_looks_with_the_same_verdicts():
     seen = agree(30, lambda draw: {"r": safety(draw)})
     assert min(seen["r", "harm"], seen["r", "continue"]) > 20
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "steps",
     [{"control": None, "margin": None}, {"control": "old", "margin": 0, "count": "at_window_end", "cutoff": 0.3}],
@@ -173,13 +173,11 @@ def test_a_trigger_fires_at_the_same_moment_or_in_neither(rule):
     assert 6 < agree(16, lambda draw: {"r": rule(draw)})["r", "triggered"] < 32
 
 
-@pytest.mark.slow
 def test_all_four_kinds_act_together():
     seen = agree(10, lambda draw: {"a": gap(draw), "b": count(draw), "c": target(draw), "d": safety(draw)})
     assert seen.keys() >= {("a", "triggered"), ("b", "triggered"), ("c", "triggered"), ("d", "harm")}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "name", "trials", "expected"),
     [

@@ -69,6 +69,7 @@ def test_the_stated_error_is_the_spread_between_seeds():
     assert spread == pytest.approx(np.mean([it.error for it in found]), rel=0.25)  # three errors of an SD from 80
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_figures_on_any_number_of_cores_and_in_any_company():
     heard = []
     alone = study(progress=lambda *counts: heard.append(counts)).as_json()

@@ -33,6 +33,7 @@ def test_one_rate_or_the_other_is_the_higher():
         assert both == pytest.approx(1, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_shortcut_never_changes_the_answer():
     draw = random.Random(2)
     for _ in range(150):

@@ -23,6 +23,7 @@ def test_both_steps_match_high_precision_values(case):
         assert excesses_likelier_than(prior, treated, control, case["margin"], cutoff) == (offset < 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prior", "margin", "cutoff"), [(Beta(0.4, 0.6), 0.1, 0.95), (Beta(0.08, 0.92), 0, 0.7)])
 def test_many_cases_at_once_get_the_verdicts_that_each_would_alone(prior, margin, cutoff):
     rng = np.random.default_rng(1)

@@ -107,6 +107,7 @@ def test_triggers_add_up_even_when_many_windows_end_at_one_moment(harness):
             assert [it["arm"] for it in listed] == ["drug"] * decision["inputs"]["count"]
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_enrichment_adds_up_level_by_level(harness):
     events, outcomes = alternating(65, "mrs", lambda draw: draw.randrange(7), baseline={"age": 85})
@@ -116,6 +117,7 @@ def test_enrichment_adds_up_level_by_level(harness):
             assert [counts[GROUPS[group], level] for level in range(7)] == logged
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_the_normal_model_and_the_safety_rule_that_follows_it_add_up(harness):
     events, outcomes = alternating(10, "change", lambda draw: draw.randint(-5, 5))
@@ -151,6 +153,7 @@ def test_times_to_event_add_up(harness):
             assert rate(listed, "death", arm=GROUPS[group])["events"] == decision["inputs"][group]["events"]
 
 
+@pytest.mark.slow
 @on_sqlite
 @pytest.mark.parametrize("protocol", [boin(), dose_finding()], ids=["boin", "boin12"])
 def test_dose_decisions_add_up_dose_by_dose(harness, protocol):
@@ -165,6 +168,7 @@ def test_dose_decisions_add_up_dose_by_dose(harness, protocol):
             assert rates == [{"events": it["toxicities"], "n": it["toxicity_n"]} for it in decision["inputs"]["doses"]]
 
 
+@pytest.mark.slow
 def test_a_decision_leads_to_its_cause_its_alert_and_what_superseded_it(harness):
     trial, events = harness.trial(two_arms(bleeding=safety())), harmful()
     trial.member("dsmb", email="chair@example.org")

@@ -53,6 +53,7 @@ def test_allocations_and_conflicts_are_part_of_the_history(harness):
     assert "Conflict for P1: Events e2 and e3 disagree on dlt" in text
 
 
+@pytest.mark.slow
 def test_an_erased_entry_shows_as_erased_with_its_order_and_without_its_text(harness):
     trial, events = harness.trial(two_arms()), Events()
     events.add("adverse_event", events.enrol(arm="drug"), term="Fall, telephone 07700 900123", serious=True)

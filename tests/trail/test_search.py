@@ -50,6 +50,7 @@ def test_every_search_finds_what_sifting_the_whole_log_does(harness):
     assert trial.items("audit", participant="P16", kind="decision") == []
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_the_inspector_lands_on_the_newest_entries_and_pages_back_to_the_first(harness):
     inspector = harness.console(over_three_days(harness), "inspector")
@@ -102,6 +103,7 @@ def test_only_unblinded_roles_read_the_trail_and_every_read_is_logged(harness):
     assert reads == ["audit", "entry", "participant", "decision", "counted", "day"]
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_a_signed_review_shows_its_signer_time_meaning_and_what_was_shown(harness):
     trial = over_three_days(harness)
@@ -127,6 +129,7 @@ def test_a_signed_review_shows_its_signer_time_meaning_and_what_was_shown(harnes
     assert "script" not in page.tags
 
 
+@pytest.mark.slow
 @on_sqlite
 def test_every_entry_of_a_trial_has_a_sentence_and_a_page(harness):
     trial = harness.trial(two_arms(bleeding=safety(action="hold")))

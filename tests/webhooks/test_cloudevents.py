@@ -104,6 +104,7 @@ def test_each_item_of_a_mapped_batch_has_its_own_result(trial):
     assert send(trial, [first] * 1001, "batch", route="sources/bus/messages").status_code == 422
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["events", "sources/bus/messages"])
 def test_half_a_character_anywhere_is_no_server_error(trial, route, caplog):
     half = "a\ud800"

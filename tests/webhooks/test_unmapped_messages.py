@@ -26,6 +26,7 @@ def kept(fed):
     return fed.api.items("quarantine/messages", "data_manager")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "message",
     [
@@ -51,6 +52,7 @@ def test_what_could_be_mapped_goes_in_meanwhile(fed):
     assert "008/enrolment" in fed.news()
 
 
+@pytest.mark.slow
 def test_paths_that_were_not_used_are_reported_without_their_values(fed):
     item = post(fed, json=patient(name="008", surname="Secret") | {"sent": {"by": "robot", "at": None}})
     assert (item["status"], item["unused"], kept(fed)) == ("accepted", ["patient.surname", "sent.by"], [])
@@ -61,6 +63,7 @@ def test_an_id_with_nothing_else_loses_nothing_and_is_not_kept(fed):
     assert (post(fed, json={"patient": {"id": "007"}})["status"], kept(fed)) == ("accepted", [])
 
 
+@pytest.mark.slow
 def test_odm_of_which_nothing_is_mapped_is_kept_too(fed):
     assert post(fed, "rave", content=ODM.replace(b"007", b"009"))["status"] == "quarantined"
     fed.amend(app=APP, rave=RAVE)
@@ -78,6 +81,7 @@ def reads_harms(within="ae", **paths):
     return {"adverse_events": usual | {"serious": f"{within}.serious"} | paths}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sent", "wrong", "right", "fact"),
     [
@@ -118,6 +122,7 @@ def test_what_is_left_unmapped_on_purpose_traps_nothing(harness, sent):
     assert post(fed, json=patient(surname="Secret") | sent)["status"] == "accepted"
 
 
+@pytest.mark.slow
 def test_a_rerun_brings_in_what_now_maps_once_and_undoes_nothing_newer(harness):
     fed = Fed(harness, app=FLAT)
     post(fed, json=patient(age=60) | BLED | {"adverse": STROKE})
@@ -132,6 +137,7 @@ def test_a_rerun_brings_in_what_now_maps_once_and_undoes_nothing_newer(harness):
     assert (fed.news(), kept(fed), fed.standing("app")["quarantined"]) == ({"007/outcome/bleed": True}, [], 0)
 
 
+@pytest.mark.slow
 def test_a_value_that_cannot_be_read_keeps_back_no_other_on_a_rerun(harness):
     fed = Fed(harness, app=FLAT)
     post(fed, json=patient(age="old") | {"adverse": STROKE})
