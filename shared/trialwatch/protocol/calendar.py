@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import lru_cache
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
@@ -42,7 +43,12 @@ def zone_named(name: str) -> tzinfo:
 
 def whole_date(text: object) -> date | None:
     """The date, if this is one written as 2026-03-30 and nothing more."""
-    if isinstance(text, str) and _ISO_DATE.fullmatch(text):
+    return _date_in(text) if isinstance(text, str) else None
+
+
+@lru_cache(4096)  # every review of a participant reads their dates again
+def _date_in(text: str) -> date | None:
+    if _ISO_DATE.fullmatch(text):
         with suppress(ValueError):
             return date.fromisoformat(text)
     return None

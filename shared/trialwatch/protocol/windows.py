@@ -1,7 +1,8 @@
 """An endpoint's window, as it falls for one participant."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import lru_cache
 
 from trialwatch.protocol.calendar import DAY, INSTANT, Dated, Moment, bare_date, date_of, days_between
 from trialwatch.protocol.variables import Endpoint
@@ -60,8 +61,7 @@ class DayWindow(Window):
         return days
 
     def _first_moment(self, after: timedelta) -> datetime:
-        midnight = datetime.combine(date_of(self.enrolment, self.zone), time.min, self.zone)
-        return (midnight + after).astimezone(UTC)  # a sum in one zone goes by the clock on the wall
+        return _on_the_wall(date_of(self.enrolment, self.zone), after, self.zone)
 
     def _last_moment(self, after: timedelta) -> datetime:
         return self._first_moment(after + DAY) - INSTANT
@@ -93,3 +93,9 @@ class HourWindow(Window):
 
     def _last_moment(self, after: timedelta) -> datetime:
         return super()._last_moment(after + (DAY - INSTANT) * bool(bare_date(self.enrolment)))
+
+
+@lru_cache(4096)
+def _on_the_wall(day: date, after: timedelta, zone: tzinfo) -> datetime:
+    """So long after the day's midnight. A sum in one zone goes by the clock on the wall."""
+    return (datetime.combine(day, time.min, zone) + after).astimezone(UTC)
