@@ -1,6 +1,5 @@
 """Simulated trials on which 0.3.0 gave wrong answers, as it stored them, and one on which it did not. Never rewrite."""
 
-import gzip
 import hashlib
 from contextlib import closing
 from pathlib import Path
@@ -9,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from support.api import TrialApi
-from support.copies import load_dump
+from support.copies import load_dump, unzipped
 from support.harness import Harness
 from trialwatch.cli.main import app
 from trialwatch.ledger.verification import Export, verify
@@ -31,12 +30,11 @@ TRIALS = [*CORRECTED, "short-cohort", "deadline", "reviewed"]
 
 
 def kept(name):
-    return gzip.decompress((RELEASE / f"{name}.jsonl.gz").read_bytes()).splitlines()
+    return unzipped(RELEASE / f"{name}.jsonl.gz").splitlines()
 
 
 def old_installation(folder):
-    (dump := folder / "database.sql").write_bytes(gzip.decompress((RELEASE / "database.sql.gz").read_bytes()))
-    load_dump(dump, folder)
+    load_dump(RELEASE / "database.sql.gz", folder)
     return folder
 
 

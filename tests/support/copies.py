@@ -1,5 +1,6 @@
 """A database's rows, read without the code that copies them; and a second installation to copy them into."""
 
+import gzip
 import shutil
 import sqlite3
 from collections import Counter
@@ -33,6 +34,10 @@ def bare_service(folder, database_url=None, *, key=None, now=None):
     return Service(settings, lambda _: None, *([lambda: now] if now else []))
 
 
+def unzipped(path):
+    return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+
+
 def load_dump(dump, folder):
     with closing(sqlite3.connect(folder / "trialwatch.db")) as database:
-        database.executescript(dump.read_text(encoding="utf-8"))
+        database.executescript(unzipped(dump).decode())
