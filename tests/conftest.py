@@ -9,6 +9,7 @@ from support.harness import Harness  # noqa: E402
 from support.servers import Mailbox, Postgres, Redis, Webhooks  # noqa: E402
 
 ALL_SLOW = ("tests/deployed/", "tests/faults/")
+RESTORING = ("tests/backups/", "tests/released/")  # these need a database with no tables
 QUICK_ON_POSTGRESQL = ("tests/ledger/test_log.py", "tests/service/test_intake.py", "tests/service/test_allocation.py")
 
 
@@ -42,7 +43,10 @@ def redis():
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request):
-    return request.getfixturevalue("postgres").migrated_database() if request.param == "postgresql" else None
+    if request.param != "postgresql":
+        return None
+    server = request.getfixturevalue("postgres")
+    return server.new_database() if request.node.nodeid.startswith(RESTORING) else server.migrated_database()
 
 
 @pytest.fixture
