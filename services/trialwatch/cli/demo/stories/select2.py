@@ -43,9 +43,15 @@ def _answer(stage: Stage, decision: Any) -> None:
     elif rule == "primary":
         say("The DSMB recommends stopping, and the sponsor agrees.")
         stage.advise("stop", rule, "the question is answered.")
-    elif decision["holds"] and stage.status("site")["enrolment"] != "closed":
+    elif decision["holds"] and _still_holds(stage, rule):
         say("The DSMB reviews the cases and recommends going on. The sponsor resumes enrolment.")
         stage.advise("resume", rule, "the cases are reviewed, and the procedure is changed.")
+
+
+def _still_holds(stage: Stage, rule: str) -> bool:
+    """A hold ahead of a look and that look's own are one hold, which is lifted once."""
+    status = stage.status("dsmb")
+    return bool(status["enrolment"] != "closed" and status["rules"][rule]["holding"])
 
 
 def _admit(stage: Stage, world: Simulation, bleeding: float) -> None:
