@@ -30,10 +30,10 @@ from support.servers import Postgres
 from support.trials import START, Events, efficacy, safety, two_arms
 from trialwatch.ledger.tables import METADATA
 from trialwatch.ledger.verification import verify
-from trialwatch.operations.access import authenticate
-from trialwatch.operations.audit import export_log
-from trialwatch.operations.service import Service
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.audit.export import export_log
+from trialwatch.operations.core.access import authenticate
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.settings import Settings
 
 RUNS = 5
 TARGET_MS = 300

@@ -15,7 +15,7 @@ from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.verification import Export
-from trialwatch.operations.logged import input_of
+from trialwatch.operations.core.logged import input_of
 
 
 def deciding_entries(export: Path) -> list[float]:

@@ -12,7 +12,7 @@ from fastapi import FastAPI
 from sqlalchemy import event, make_url
 from sqlmodel import Field, Session, SQLModel, create_engine
 
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.settings import Settings
 from trialwatch.worker.embedded import embedded_broker
 from trialwatch.worker.queues import celery_app
 

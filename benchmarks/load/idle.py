@@ -12,7 +12,7 @@ from support.servers import free_port
 
 TRIALS = 1000
 SECONDS = 30
-_DUTIES_DONE = (
+_JOBS_DONE = (
     "SELECT 1 - count(*) FROM duty WHERE leased_until IS NOT NULL OR due_at <= (SELECT max(recorded_at) FROM head)"
 )
 
@@ -22,7 +22,7 @@ def measure(rig):
         for _ in range(TRIALS):
             service.trial(trials.protocol()).post(list(islice(trials.events(), 20)))
         watcher.wait_until("SELECT sum(events) FROM evaluation", 20 * TRIALS, 0.5)
-        watcher.wait_until(_DUTIES_DONE, 1, 0.5)
+        watcher.wait_until(_JOBS_DONE, 1, 0.5)
         time.sleep(5)
         before = usage.processor_seconds()
         time.sleep(SECONDS)

@@ -10,7 +10,7 @@ from support.console import PASSWORD
 from support.trials import two_arms
 from trialwatch.cli.main import app
 from trialwatch.operations.accounts.setting_up import choose_password, finish_with_code, read_link
-from trialwatch.operations.errors import NotFound, Refused
+from trialwatch.operations.core.errors import NotFound, Refused
 
 one_database = pytest.mark.parametrize("database_url", [None], ids=["sqlite"])
 EMAIL = "person@example.org"

@@ -14,9 +14,9 @@ from support.console import PASSWORD
 from support.harness import Harness
 from support.oidc import CLIENT, SECRET, IdentityProvider
 from support.servers import program
-from trialwatch.operations.access import authenticate
 from trialwatch.operations.accounts.passwords import confirm_identity
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.access import authenticate
+from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.problems import InvalidInput
 
 pytestmark = pytest.mark.slow

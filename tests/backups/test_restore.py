@@ -14,11 +14,11 @@ from trialwatch.ledger.backup_file import BadBackup
 from trialwatch.ledger.checkpoints import Checkpoint
 from trialwatch.ledger.snapshots import Unfit
 from trialwatch.ledger.verification import Broken, verify
+from trialwatch.operations.audit.kept_checkpoints import kept_notes
 from trialwatch.operations.backups import taking
 from trialwatch.operations.backups.arrival import Consent
 from trialwatch.operations.backups.restoring import restore_backup
 from trialwatch.operations.backups.taking import take_backup
-from trialwatch.operations.kept_checkpoints import kept_notes
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports.trail_wording import describe
 

@@ -11,7 +11,7 @@ from trialwatch.ledger.verification import Export
 from trialwatch.operations.backups.arrival import Consent
 from trialwatch.operations.backups.restoring import restore_backup
 from trialwatch.operations.backups.taking import take_backup
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.engine.recompute import recompute
 
 pytestmark = pytest.mark.parametrize("database_url", [None])
 

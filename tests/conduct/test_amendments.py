@@ -2,7 +2,7 @@ import pytest
 
 from support.fold import Fold
 from support.trials import Events, dose_finding, efficacy, harmful, safety, two_arms
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.protocol.problems import InvalidInput
 
 

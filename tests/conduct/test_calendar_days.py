@@ -7,8 +7,8 @@ import pytest
 from support.ageless import ageless
 from support.fold import Fold
 from support.trials import dose_finding
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.replay import replay
 from trialwatch.protocol.events import as_json, in_order_of_time, parse_event
 from trialwatch.protocol.problems import InvalidInput
@@ -17,16 +17,16 @@ CHICAGO = {"time_zone": "America/Chicago"}  # its clocks change on 8 March and 1
 LATER = "2027-01-01T00:00Z"
 
 
-def chart(endpoint, enrolled, *reports, now=LATER, top=CHICAGO):
+def record(endpoint, enrolled, *reports, now=LATER, top=CHICAGO):
     protocol = load_protocol(ageless({"it": endpoint}) | top)
     contents = [{"type": "enrolment", "arm": "drug", "occurred_at": enrolled}]
     contents += [{"type": "outcome", "endpoint": "it", "value": value, "occurred_at": at} for at, value in reports]
     events = [parse_event({"id": f"e{n}", "participant": "P"} | it, protocol) for n, it in enumerate(contents)]
-    return Chart("P", events, protocol, datetime.fromisoformat(now))
+    return ParticipantRecord("P", events, protocol, datetime.fromisoformat(now))
 
 
-def kinds(chart):
-    return [query.kind for query in chart.queries]
+def kinds(record):
+    return [query.kind for query in record.queries]
 
 
 @pytest.mark.parametrize("window", ["28d", "4w"])
@@ -44,12 +44,12 @@ def kinds(chart):
     ],
 )
 def test_a_visit_on_day_28_is_final(window, enrolled, seen, final):
-    assert chart({"type": "binary", "window": window}, enrolled, (seen, False)).readings["it"].final is final
+    assert record({"type": "binary", "window": window}, enrolled, (seen, False)).readings["it"].final is final
 
 
 @pytest.mark.parametrize(("window", "final"), [("1d", True), ("24h", False), ("1.5d", False)])
 def test_only_whole_days_go_by_the_calendar(window, final):
-    found = chart({"type": "binary", "window": window}, "2026-06-01T20:00-05:00", ("2026-06-02T08:00-05:00", False))
+    found = record({"type": "binary", "window": window}, "2026-06-01T20:00-05:00", ("2026-06-02T08:00-05:00", False))
     assert found.readings["it"].final is final
 
 
@@ -63,12 +63,12 @@ def test_only_whole_days_go_by_the_calendar(window, final):
 )
 def test_a_window_runs_from_the_start_of_its_first_day_to_the_end_of_its_last(tolerance, opens, closes):
     endpoint, enrolled = {"type": "binary", "window": "28d", "tolerance": tolerance}, "2026-10-12T10:30-05:00"
-    window = chart(endpoint, enrolled).window("it")
+    window = record(endpoint, enrolled).window("it")
     assert [window.opens_at, window.closes_at] == [datetime.fromisoformat(it) for it in (opens, closes)]
-    assert kinds(chart(endpoint, enrolled, now=closes)) == []
-    assert kinds(chart(endpoint, enrolled, now=(window.closes_at + timedelta(seconds=1)).isoformat())) == ["overdue"]
+    assert kinds(record(endpoint, enrolled, now=closes)) == []
+    assert kinds(record(endpoint, enrolled, now=(window.closes_at + timedelta(seconds=1)).isoformat())) == ["overdue"]
     for edge in (opens, closes):
-        on_time = chart(endpoint, enrolled, (edge, False))
+        on_time = record(endpoint, enrolled, (edge, False))
         assert (on_time.value("it"), kinds(on_time)) == (False, [])
 
 
@@ -82,26 +82,26 @@ def test_a_window_runs_from_the_start_of_its_first_day_to_the_end_of_its_last(to
     ],
 )
 def test_a_time_to_event_is_in_whole_days(died, days, counts):
-    found = chart({"type": "time_to_event", "window": "28d"}, "2026-10-12T10:30-05:00", (died, True))
+    found = record({"type": "time_to_event", "window": "28d"}, "2026-10-12T10:30-05:00", (died, True))
     assert (found.follow_up("it").time, found.follow_up("it").event) == (timedelta(days=days), counts)
     assert kinds(found) == []
 
 
 def test_a_time_to_event_with_a_window_in_hours_stays_exact():
-    found = chart({"type": "time_to_event", "window": "72h"}, "2026-06-01T10:30Z", ("2026-06-02T12:00Z", True))
+    found = record({"type": "time_to_event", "window": "72h"}, "2026-06-01T10:30Z", ("2026-06-02T12:00Z", True))
     assert found.follow_up("it").time == timedelta(hours=25.5)
 
 
 def test_a_contact_on_the_day_of_a_dated_death_is_no_conflict():
     endpoint, death = {"type": "time_to_event"}, ("2026-07-01", True)
-    assert kinds(chart(endpoint, "2026-06-01", death, ("2026-07-01T09:00-05:00", False))) == []
-    assert kinds(chart(endpoint, "2026-06-01", death, ("2026-07-02", False))) == ["conflict"]
+    assert kinds(record(endpoint, "2026-06-01", death, ("2026-07-01T09:00-05:00", False))) == []
+    assert kinds(record(endpoint, "2026-06-01", death, ("2026-07-02", False))) == ["conflict"]
 
 
 def test_only_an_earlier_day_is_before_the_enrolment():
     enrolled = "2026-06-01T10:30-05:00"
-    assert kinds(chart({"type": "binary"}, enrolled, ("2026-06-01", True))) == []
-    assert kinds(chart({"type": "binary"}, enrolled, ("2026-05-31", True))) == ["outside_window"]
+    assert kinds(record({"type": "binary"}, enrolled, ("2026-06-01", True))) == []
+    assert kinds(record({"type": "binary"}, enrolled, ("2026-05-31", True))) == ["outside_window"]
 
 
 @pytest.mark.parametrize(
@@ -116,7 +116,7 @@ def test_only_an_earlier_day_is_before_the_enrolment():
     ],
 )
 def test_a_date_against_a_window_in_hours_is_queried_where_the_time_matters(enrolled, seen, value, queries):
-    found = chart({"type": "binary", "window": "24h"}, enrolled, (seen, False))
+    found = record({"type": "binary", "window": "24h"}, enrolled, (seen, False))
     assert (found.value("it"), kinds(found)) == (value, queries)
 
 
@@ -149,7 +149,7 @@ def test_a_date_on_the_day_of_enrolment_follows_it_in_a_replay():
     events = in_order_of_time((parse_event(it, protocol) for it in (outcome, enrolment)), protocol)
     assert [event.id for event in events] == ["e", "o"]
     played = replay(protocol, events, as_of=datetime(2026, 3, 2, 23, tzinfo=UTC))
-    assert [it.value("dlt") for it in played.trial.charts()] == [True]
+    assert [it.value("dlt") for it in played.trial.records()] == [True]
 
 
 def test_a_dose_look_that_waited_on_the_hour_is_taken_at_the_upgrade():

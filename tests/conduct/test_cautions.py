@@ -9,7 +9,7 @@ from support.trials import efficacy, two_arms
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
 from trialwatch.conduct.status import status_of
-from trialwatch.rehearsal import warnings_about
+from trialwatch.protocol_checks import warnings_about
 from trialwatch.stats.clustering import clustering
 
 WELL = {"kind": "chi_square", "endpoint": "well", "treated": "drug", "control": "placebo"}

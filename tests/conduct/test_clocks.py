@@ -2,7 +2,7 @@ import pytest
 
 from support.fold import Fold
 from support.trials import day, two_arms
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.replay import replay
 from trialwatch.protocol.events import parse_events
 

@@ -2,7 +2,7 @@ import pytest
 
 from support.fold import Fold
 from support.trials import safety, two_arms
-from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 
 OLD, YOUNG = {"age": 85}, {"age": 50}
 

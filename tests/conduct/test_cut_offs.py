@@ -13,8 +13,8 @@ from support.trials import Events, day, efficacy, safety, two_arms
 from trialwatch.conduct.inputs import Tick
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay
-from trialwatch.conduct.rules.group_sequential.pages import with_views
 from trialwatch.conduct.trial import Trial
+from trialwatch.designs.group_sequential.pages import with_views
 from trialwatch.protocol.events import parse_event
 from trialwatch.protocol.problems import InvalidInput
 

@@ -5,7 +5,7 @@ import pytest
 from support.doses import boin, enrol_next, expanding, played
 from support.fold import Fold
 from support.trials import Events, dose_finding
-from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay
 from trialwatch.protocol.events import parse_event

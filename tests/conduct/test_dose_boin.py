@@ -5,7 +5,7 @@ import pytest
 from support.doses import boin, enrol_next, expanding, nsclc, played
 from support.fold import Fold
 from support.reference import ROOT
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.problems import InvalidInput

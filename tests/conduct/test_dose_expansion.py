@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 from support.doses import enrol_next, expanding, played
-from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 
 FIFTEEN = "1NNN 2NEN 3EEN 4ETN 4ENT"
 

@@ -6,7 +6,7 @@ from support.doses import boin12_like
 from support.fold import Fold
 from support.reference import cases
 from support.trials import Events, dose_finding
-from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 
 
 def protocol_of(case, **changes):

@@ -4,7 +4,7 @@ from support.doses import boin12_like, enrol_next
 from support.fold import Fold
 from support.reference import cases
 from support.trials import dose_finding
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
 

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from support.doses import boin, expanding, nsclc, played
 from support.fold import Fold
 from support.trials import dose_finding
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial

@@ -8,7 +8,7 @@ import pytest
 from support.doses import boin, enrol_next, expanding, played
 from support.fold import Fold
 from support.trials import dose_finding
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 
 KINDS = {
     "boin": boin(),

@@ -5,7 +5,7 @@ import pytest
 from support.adaptive import enriching
 from support.fold import Fold
 from support.reference import book, cases
-from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.examples import example_text
 from trialwatch.protocol.problems import InvalidInput

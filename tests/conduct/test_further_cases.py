@@ -5,7 +5,7 @@ from support.fold import Fold
 from support.trials import two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
-from trialwatch.rehearsal.reach import warnings_about
+from trialwatch.protocol_checks.reach import warnings_about
 
 ANNOUNCE = {"to": ["site"], "text": "The committee is meeting."}
 

@@ -2,9 +2,9 @@ import pytest
 
 from support.fold import Fold
 from support.trials import Events, dose_finding, harmful, safety, two_arms
-from trialwatch.conduct.gate import NotPermitted, Refused
-from trialwatch.conduct.rules.bayes_safety import BayesSafety
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.conduct.status import status_of
+from trialwatch.designs.bayes_safety.design import BayesSafety
 
 
 def held(**changes):

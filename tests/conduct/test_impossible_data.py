@@ -37,9 +37,9 @@ def test_an_allocation_request_outside_a_range_is_refused(age, refused):
 def test_an_enrolment_outside_a_range_stands_without_that_value():
     fold = Fold(ranged())
     fold.events.enrol(arm="drug", baseline={"age": -700})
-    (chart,) = fold.trial.charts()
-    assert (fold.status.enrolled, chart.belongs_to("young")) == (1, False)
-    assert [it.message for it in chart.queries] == [
+    (record,) = fold.trial.records()
+    assert (fold.status.enrolled, record.belongs_to("young")) == (1, False)
+    assert [it.message for it in record.queries] == [
         "age (e1) is outside its range, 0 to 120. It is not used; correct it."
     ]
     assert [it.roles for it in fold.notices("out_of_range")] == [("data_manager", "safety_monitor")]

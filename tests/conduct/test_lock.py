@@ -3,9 +3,9 @@ import pytest
 from support.doses import boin, expanding, played
 from support.fold import Fold
 from support.trials import day, dose_finding, efficacy, safety, two_arms
-from trialwatch.conduct.gate import NotPermitted, Refused
-from trialwatch.conduct.rules.bayes_safety import BayesSafety
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.conduct.status import status_of
+from trialwatch.designs.bayes_safety.design import BayesSafety
 
 WINDOW = {"well": {"type": "binary", "better": "higher", "window": "30d", "tolerance": "2d"}}
 

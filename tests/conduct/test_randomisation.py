@@ -8,7 +8,7 @@ from support.fold import Fold
 from support.reference import cases
 from support.trials import two_arms
 from trialwatch.conduct.draws import pick, uniform
-from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.problems import InvalidInput

@@ -37,8 +37,8 @@ def fired(fold):
     return {it.rule for it in fold.decisions if it.fired}
 
 
-def chart(fold):
-    return fold.trial.charts()[0]
+def record(fold):
+    return fold.trial.records()[0]
 
 
 @pytest.mark.parametrize("timing", [{}, WINDOW])
@@ -47,7 +47,7 @@ def test_each_of_two_thresholds_sees_the_value_that_passes_it(values, timing):
     protocol = ageless({"it": NUMBER | timing}, thrice=count({"at_least": 3}), eightfold=count({"at_least": 8}))
     fold = reported(protocol, *zip((7, 14, 21), values, strict=True))
     assert (fired(fold), fold.status.enrolment) == ({"thrice", "eightfold"}, "hold")
-    assert chart(fold).value("it") == (None if timing else 12)
+    assert record(fold).value("it") == (None if timing else 12)
 
 
 @pytest.mark.parametrize("values", list(permutations([2.5, 4.2, 6.5])))
@@ -84,11 +84,11 @@ def test_an_early_no_fires_nothing():
 def test_an_early_harm_counts_for_safety_and_leaves_efficacy_to_the_final_visit():
     endpoints = {"it": GRADE | WINDOW, "severe": derived(at_least=3), "well": derived(at_most=1) | {"better": "higher"}}
     fold = reported(ageless(endpoints, harm=safety(endpoint="severe"), good=efficacy([50])), (7, 4))
-    assert [chart(fold).value(name) for name in ("severe", "well")] == [True, None]
+    assert [record(fold).value(name) for name in ("severe", "well")] == [True, None]
     fold.wait_until(25)
     assert fold.status.rules["harm"].n == 1
     fold.events.outcome("P1", "it", 1, on=28)
-    assert [chart(fold).value(name) for name in ("severe", "well")] == [True, True]
+    assert [record(fold).value(name) for name in ("severe", "well")] == [True, True]
 
 
 def test_early_grades_eliminate_a_dose():
@@ -129,16 +129,16 @@ def test_a_correction_still_replaces_the_worst_value():
 )
 def test_declared_repeats_go_by_their_dates_and_are_no_conflict(reports, declared, value):
     fold = reported(ageless({"it": NUMBER | declared}), *reports)
-    assert (chart(fold).value("it"), fold.status.queries) == (value, {})
+    assert (record(fold).value("it"), fold.status.queries) == (value, {})
 
 
 @pytest.mark.parametrize(("repeated", "value"), [("worst", 3), ("first", 1), ("latest", 2)])
 def test_declared_repeats_count_from_the_enrolment_to_the_end_of_the_window(repeated, value):
     fold = reported(ageless({"it": GRADE | WINDOW | {"repeated": repeated}}), (-5, 4), (7, 3))
-    assert chart(fold).value("it") is None
+    assert record(fold).value("it") is None
     for on, grade in ((26, 1), (30, 2), (60, 4)):
         fold.events.outcome("P1", "it", grade, on=on)
-    assert (chart(fold).value("it"), fold.status.queries) == (value, {"outside_window": 2})
+    assert (record(fold).value("it"), fold.status.queries) == (value, {"outside_window": 2})
 
 
 def test_a_declared_worst_fires_inside_its_window_and_a_declared_first_ignores_the_rest():
@@ -196,7 +196,7 @@ def test_a_silent_count_fires_at_the_upgrade():
 def test_a_sponsors_queries_are_the_same_whichever_report_was_the_harm(days):
     def queries(values):
         protocol = ageless({"it": {"type": "binary"} | WINDOW}, harm=safety(endpoint="it"))
-        found = chart(reported(protocol, *zip(days, values, strict=True))).queries
+        found = record(reported(protocol, *zip(days, values, strict=True))).queries
         return [(it.kind, it.message, it.events) for it in found if it.is_for("sponsor")]
 
     for values in product((False, True), repeat=3):
@@ -204,6 +204,6 @@ def test_a_sponsors_queries_are_the_same_whichever_report_was_the_harm(days):
 
 
 def test_an_early_harm_that_is_later_denied_is_queried_for_those_who_can_mend_it():
-    (query,) = chart(reported(ageless({"it": {"type": "binary"} | WINDOW}), (3, True), (28, False))).queries
+    (query,) = record(reported(ageless({"it": {"type": "binary"} | WINDOW}), (3, True), (28, False))).queries
     assert (query.kind, query.events) == ("conflict", ("e2", "e3"))
     assert [query.is_for(role) for role in ("site", "data_manager", "dsmb", "sponsor")] == [True, True, True, False]

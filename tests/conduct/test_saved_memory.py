@@ -11,7 +11,7 @@ from support.adaptive import counting, enriching, gap, normal, target
 from support.fold import Fold
 from support.trials import Events, day, efficacy, two_arms, untidy
 from trialwatch.conduct.actions import check_action
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import ActionTaken
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision
@@ -150,7 +150,7 @@ def steered(design, seed):
                 act("statistician", "sign_cut", rule=name)
             act("data_manager", "lock")
     act("statistician", "advance_clock", to=day(500))
-    assert (trial.state.gate.locked, trial.state.failures) == (True, {})
+    assert (trial.state.enrolment.locked, trial.state.failures) == (True, {})
     return trial.protocol, steps
 
 

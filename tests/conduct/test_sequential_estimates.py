@@ -6,7 +6,7 @@ from scipy.stats import norm, ttest_ind
 
 from support.fold import Fold
 from support.trials import efficacy, two_arms
-from trialwatch.simulation.comparative.rules.group_sequential import statistics
+from trialwatch.designs.group_sequential.fast import statistics
 from trialwatch.stats.means import z_of_t
 
 ONE_SIDED = {"family": "spending_pocock", "alpha": 0.025, "sided": 1}

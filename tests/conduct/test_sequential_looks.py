@@ -10,7 +10,7 @@ from scipy.stats import norm
 from support.fold import Fold
 from support.reference import FAMILIES, cases
 from support.trials import efficacy, two_arms
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.problems import InvalidInput

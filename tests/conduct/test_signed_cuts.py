@@ -3,7 +3,7 @@ import pytest
 from support.adaptive import enriching, normal
 from support.fold import Fold
 from support.trials import efficacy, safety, two_arms
-from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay
 from trialwatch.conduct.status import status_of

@@ -103,7 +103,7 @@ def test_a_safety_look_keeps_a_harm_from_which_the_participant_recovers():
 @pytest.mark.parametrize("repeated", ["worst", "latest", "first"])
 def test_a_report_after_the_window_is_left_out_and_queried(repeated):
     fold = watched((28, 0.8), (29, 12), repeated=repeated, window="28d")
-    assert (fold.trial.charts()[0].value("alt"), fold.status.queries) == (0.8, {"outside_window": 1})
+    assert (fold.trial.records()[0].value("alt"), fold.status.queries) == (0.8, {"outside_window": 1})
 
 
 @pytest.mark.parametrize("repeated", ["worst", "latest"])

@@ -13,7 +13,7 @@ from support.harness import Harness
 from support.redcap import PROJECT, TOKEN, Redcap, field
 from support.trials import two_arms
 from trialwatch.console.protection import COOKIE
-from trialwatch.operations.feeds import report_health
+from trialwatch.operations.ingest.feeds import report_health
 from trialwatch.protocol import limits
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])

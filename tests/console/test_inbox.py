@@ -2,7 +2,7 @@ import pytest
 
 from support.trials import Events, dose_finding, harmful, safety, two_arms
 from trialwatch.conduct.outputs import Notice
-from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.alerts.raising import raise_alerts
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 

@@ -4,7 +4,7 @@ import pytest
 
 from support.fold import Fold
 from support.trials import Events, harmful, safety, two_arms
-from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.ledger.verification import verify
 
 one_database = pytest.mark.parametrize("database_url", [None])
@@ -49,8 +49,8 @@ def test_samples_are_corrected_and_retracted_like_any_event():
     events.retract(sample(events, "P1", value=2.0))
     events.retract(events.retract(sample(events, "P1", value=3.0)))
     trial = Fold(two_arms(), events).trial
-    chart = Chart("P1", trial.roster.history_of(trial.roster.get("P1")), trial.protocol, trial.state.now)
-    assert ([fact.value for fact in chart.facts], chart.queries) == ([1.0, 3.0], [])
+    record = ParticipantRecord("P1", trial.roster.history_of(trial.roster.get("P1")), trial.protocol, trial.state.now)
+    assert ([fact.value for fact in record.facts], record.queries) == ([1.0, 3.0], [])
 
 
 @one_database

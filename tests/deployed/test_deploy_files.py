@@ -15,8 +15,8 @@ from support.containers import (
     pod_templates,
 )
 from support.reference import ROOT
-from trialwatch.operations.jobs import JOBS
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.settings import Settings
+from trialwatch.operations.jobs.handlers import HANDLERS
 
 SETTINGS = {f"TRIALWATCH_{name.upper()}" for name in Settings.model_fields}
 PASSWORDS = {"POSTGRES_PASSWORD": "owners", "SERVICE_DATABASE_PASSWORD": "services", "REDIS_PASSWORD": "brokers"}
@@ -61,7 +61,7 @@ def test_both_run_the_same_commands_with_a_worker_for_each_queue():
     compose = {name: compose_services()[name]["command"] for name in [*PARTS, "migrate"]}
     pods = {name: pod["spec"]["containers"][0]["command"] for name, pod in pod_templates().items() if name != "redis"}
     assert pods == compose
-    assert sorted(command[3] for command in compose.values() if command[1] == "worker") == sorted(JOBS)
+    assert sorted(command[3] for command in compose.values() if command[1] == "worker") == sorted(HANDLERS)
 
 
 def test_the_image_is_built_from_all_that_the_wheel_needs_and_runs_as_the_pods_user():

@@ -10,9 +10,9 @@ from trialwatch.cli.client import Client
 from trialwatch.cli.demo.cast import Cast
 from trialwatch.cli.demo.stage import Stage
 from trialwatch.cli.demo.stories import STORIES
-from trialwatch.conduct.rules import KINDS
 from trialwatch.ledger.verification import Export
-from trialwatch.operations.recompute import Reproduced, recompute
+from trialwatch.operations.engine.recompute import Reproduced, recompute
+from trialwatch.rules.registry import KINDS
 
 FIRING = {
     "rapid-save": {"boin12"},

@@ -8,7 +8,7 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay_log
 from trialwatch.ledger.checkpoints import VerifierKey
 from trialwatch.ledger.verification import Export, verify
-from trialwatch.operations.recompute import inputs_in
+from trialwatch.operations.engine.recompute import inputs_in
 
 _HANG_SECONDS = 300  # a lease must run out, and a message that has often failed must wait its turn
 

@@ -18,11 +18,12 @@ from trialwatch.delivery.mail import SmtpServer, compose
 from trialwatch.delivery.message import DeliveryFailed, Message
 from trialwatch.delivery.webhook import new_secret, send_webhook
 from trialwatch.ledger.database import Database
-from trialwatch.operations import dispatch, duties
-from trialwatch.operations.errors import UNAVAILABLE
-from trialwatch.operations.jobs import JOBS
-from trialwatch.operations.service import WakeUp
-from trialwatch.operations.sweep import Sweeper
+from trialwatch.operations.alerts import dispatch
+from trialwatch.operations.core import job_queue
+from trialwatch.operations.core.errors import UNAVAILABLE
+from trialwatch.operations.core.service import WakeUp
+from trialwatch.operations.jobs.handlers import HANDLERS
+from trialwatch.operations.jobs.sweep import Sweeper
 from trialwatch.worker import queues
 from trialwatch.worker.clerk import Clerk
 from trialwatch.worker.monitoring.broker import connect_to_broker
@@ -32,7 +33,7 @@ CHAIR = "chair@example.org"
 
 @pytest.fixture(autouse=True)
 def _no_reports(monkeypatch):
-    monkeypatch.setitem(JOBS, "duty", lambda *_: None)  # they are slow, and beside the point
+    monkeypatch.setitem(HANDLERS, "duty", lambda *_: None)  # they are slow, and beside the point
 
 
 @pytest.fixture
@@ -79,16 +80,16 @@ def test_a_retry_and_a_reminder_keep_their_pace_after_the_clock_steps_back(harne
 def test_duties_and_their_leases_follow_the_clock_back(harness, trial, restarted):
     def due():
         with harness.service.database.reading() as session:
-            return {it.subject.split()[1] for it in duties.duties_due(session, harness.now)}
+            return {it.subject.split()[1] for it in job_queue.jobs_due(session, harness.now)}
 
     harness.wait(seconds=1)
     with harness.service.writing(trial.id) as transaction:
-        duties.bring_forward(transaction, "feed")
-        transaction.session.get(duties.Duty, (trial.id, "fetch")).leased_until = harness.now + duties.FEED_LEASE
+        job_queue.bring_forward(transaction, "feed")
+        transaction.session.get(job_queue.Job, (trial.id, "fetch")).leased_until = harness.now + job_queue.FEED_LEASE
     harness.now -= timedelta(days=2)
     (Sweeper(harness.service) if restarted else harness.sweeper).sweep()
     assert due() & {"feed", "fetch"} == {"feed"}
-    harness.now += duties.FEED_LEASE
+    harness.now += job_queue.FEED_LEASE
     assert "fetch" in due()
 
 

@@ -8,8 +8,8 @@ import pytest
 from support.feeding import Fed
 from support.trials import two_arms
 from trialwatch.edc.mapping import Mapper
-from trialwatch.operations.feeds import digests, reviews
-from trialwatch.operations.feeds.casebooks import digest_of
+from trialwatch.operations.ingest.feeds import digests, reviews
+from trialwatch.operations.ingest.feeds.casebooks import digest_of
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Outcome, as_json
 
 HARMS = {"id": ["n"], "term": "term", "occurred_at": "onset", "serious": ["sae", "death", "life", "hosp"]}

@@ -9,7 +9,7 @@ from support.feeding import EDC, Fed, enrolled, person
 from support.harness import Harness
 from support.redcap import PROJECT, TOKEN, Redcap, field
 from support.trials import dose_finding, two_arms
-from trialwatch.operations.feeds import applying
+from trialwatch.operations.ingest.feeds import applying
 
 HEADER = "participant,dose,enrolled_at,dlt,response\n"
 RANDOMISED = two_arms() | {"allocation": {"method": "simple"}}

@@ -4,10 +4,10 @@ import pytest
 
 from support.feeding import EDC, Fed, enrolled, harm, person
 from support.trials import day, two_arms
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.edc.records import EVERYTHING
-from trialwatch.operations.feeds import applying, casebooks
+from trialwatch.operations.ingest.feeds import applying, casebooks
 from trialwatch.protocol.events import EVENT
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
@@ -23,7 +23,7 @@ def fed(harness):
 def in_force(fed, participant):
     events = [EVENT.validate_python(it["data"]) for it in fed.api.logged("event")]
     theirs = [event for event in events if event.participant == participant]
-    facts = Chart(participant, theirs, accepted_protocol(fed.protocol), day(1000)).facts
+    facts = ParticipantRecord(participant, theirs, accepted_protocol(fed.protocol), day(1000)).facts
     return {fact.endpoint: fact.value for fact in facts if fact.type == "outcome"}
 
 

@@ -4,9 +4,9 @@ import pytest
 
 from support.trials import Events, day
 from trialwatch.ledger.entries import SYSTEM
-from trialwatch.operations.feeds.plans import Planned
-from trialwatch.operations.feeds.versions import Change
-from trialwatch.operations.logged import event_draft
+from trialwatch.operations.core.logged import event_draft
+from trialwatch.operations.ingest.feeds.plans import Planned
+from trialwatch.operations.ingest.feeds.versions import Change
 from trialwatch.protocol.events import EVENT
 
 EVENTS = Events()

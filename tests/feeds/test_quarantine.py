@@ -3,7 +3,7 @@ import json
 import pytest
 
 from support.feeding import EDC, Fed, enrolled, harm, person
-from trialwatch.operations.feeds import report_health
+from trialwatch.operations.ingest.feeds import report_health
 from trialwatch.protocol.roles import ROLES
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])

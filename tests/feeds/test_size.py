@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from support.feeding import Fed
-from trialwatch.operations.feeds import imports
+from trialwatch.operations.ingest.feeds import imports
 from trialwatch.protocol import limits
 
 HEADER = "participant,arm,enrolled_at,bleed,well,note\n"

@@ -21,7 +21,7 @@ from trialwatch.cli.doctor import files
 from trialwatch.cli.doctor import postgres as on_postgres
 from trialwatch.cli.main import main
 from trialwatch.ledger.database import Database
-from trialwatch.operations.service import real_time
+from trialwatch.operations.core.service import real_time
 
 SECRET = "hunter2hunter2"
 

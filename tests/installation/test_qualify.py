@@ -13,11 +13,11 @@ from pypdf import PdfReader
 
 from support.reference import ROOT
 from trialwatch.cli.qualify import run as command
-from trialwatch.conduct.rules import KINDS
 from trialwatch.ledger import merkle, verification
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.qualification.cases import Case, run_subject
 from trialwatch.qualification.log import log_cases, tampering_cases
+from trialwatch.rules.registry import KINDS
 from trialwatch.stats.beta import Beta
 
 pytestmark = pytest.mark.slow

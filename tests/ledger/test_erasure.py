@@ -10,9 +10,9 @@ from trialwatch.ledger.entries import Draft, seal
 from trialwatch.ledger.erasure import blanked_event, is_resend
 from trialwatch.ledger.export import export_lines
 from trialwatch.ledger.verification import Broken, Export, verify
-from trialwatch.operations import audit
-from trialwatch.operations.access import authenticate
-from trialwatch.operations.recompute import Reproduced, recompute
+from trialwatch.operations.audit import export
+from trialwatch.operations.core.access import authenticate
+from trialwatch.operations.engine.recompute import Reproduced, recompute
 
 pytestmark = pytest.mark.slow
 
@@ -191,7 +191,7 @@ def test_an_order_that_is_unsigned_or_changes_a_fact_fails_verify(case):
 @sqlite_only
 def test_an_export_that_an_erasure_overtakes_still_verifies(case):
     request, service = case.ask(), case.harness.service
-    lines = audit.export_log(service, authenticate(service, case.trial.id, case.trial.tokens["dsmb"]))
+    lines = export.export_log(service, authenticate(service, case.trial.id, case.trial.tokens["dsmb"]))
     case.orderer.signed_call(f"erasures/{request['id']}/order", {"reason": "Checked"})
     assert len(verify(b"".join(lines).splitlines()).erased) == 2
 

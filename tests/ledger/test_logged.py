@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 from trialwatch.conduct.inputs import ActionTaken, Author, LoggedAction, Person
 from trialwatch.ledger.entries import GENESIS, Actor, seal
-from trialwatch.operations.logged import action_draft, input_of
+from trialwatch.operations.core.logged import action_draft, input_of
 from trialwatch.protocol.actions import Action
 
 

@@ -15,7 +15,7 @@ from reportlab.pdfbase.pdfmetrics import stringWidth
 from support.harness import Harness
 from support.trials import harmful, safety, two_arms
 from trialwatch.ledger.verification import verify
-from trialwatch.operations import inspection
+from trialwatch.operations.audit import inspection
 from trialwatch.reports.trail_csv import csv_of
 from trialwatch.reports.trail_pdf import Volume, pdf_of
 from trialwatch.reports.trail_rows import Row

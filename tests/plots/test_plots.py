@@ -12,20 +12,20 @@ from matplotlib.figure import Figure
 
 from support.fold import Fold
 from support.trials import Events, dose_finding, efficacy, harmful, safety, two_arms
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.conduct.rules import KINDS
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.plots import enrolment_plot, rule_plot
 from trialwatch.plots.rules import PLOTS
 from trialwatch.plots.style import STYLE
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.examples import example_text
+from trialwatch.rules.registry import KINDS
 
 
 def plot_of(fold, rule):
     trial, names = fold.trial, dict.fromkeys(event["participant"] for event in fold.events)
-    charts = [Chart(name, trial.roster.get(name).events, fold.protocol, trial.state.now) for name in names]
-    return rule_plot(fold.protocol, rule, fold.decisions, fold.status.rules[rule], charts)
+    records = [ParticipantRecord(name, trial.roster.get(name).events, fold.protocol, trial.state.now) for name in names]
+    return rule_plot(fold.protocol, rule, fold.decisions, fold.status.rules[rule], records)
 
 
 def lines(plot):

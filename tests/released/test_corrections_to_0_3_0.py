@@ -12,7 +12,7 @@ from support.copies import load_dump, unzipped
 from support.harness import Harness
 from trialwatch.cli.main import app
 from trialwatch.ledger.verification import Export, verify
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.engine.recompute import recompute
 
 pytestmark = pytest.mark.slow
 

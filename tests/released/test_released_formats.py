@@ -9,7 +9,7 @@ import pytest
 from support.api import ADMIN_TOKEN
 from support.harness import Harness
 from trialwatch.ledger.verification import Export, verify
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.engine.recompute import recompute
 
 RELEASES = sorted(Path(__file__).parent.glob("format-*"))
 

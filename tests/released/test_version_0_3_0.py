@@ -13,7 +13,7 @@ from support.trials import Events
 from trialwatch.ledger.verification import Export, verify
 from trialwatch.operations.backups.arrival import Consent
 from trialwatch.operations.backups.restoring import restore_backup
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.engine.recompute import recompute
 
 RELEASE = Path(__file__).parent / "version-0.3.0"
 KEPT = (RELEASE / "export.jsonl").read_bytes().splitlines()

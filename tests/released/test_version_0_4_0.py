@@ -9,7 +9,7 @@ from support.api import TrialApi
 from support.copies import load_dump, unzipped
 from support.harness import Harness
 from trialwatch.ledger.verification import Export, verify
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.engine.recompute import recompute
 
 RELEASE = Path(__file__).parent / "version-0.4.0"
 

@@ -5,7 +5,7 @@ import pytest
 from support.harness import Harness
 from support.trials import Events, day, dose_finding, efficacy, harmful, safety, two_arms
 from trialwatch.ledger.verification import verify
-from trialwatch.operations.access import first_admin_token
+from trialwatch.operations.core.access import first_admin_token
 from trialwatch.protocol.roles import ROLES
 
 BLINDED = ["admin", "edc", "site", "data_manager", "sponsor"]

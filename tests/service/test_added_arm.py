@@ -5,7 +5,7 @@ import pytest
 from support.reports import Html, cut, fetch
 from support.trials import Events, efficacy, two_arms
 from trialwatch.ledger.verification import Export
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.engine.recompute import recompute
 
 pytestmark = pytest.mark.parametrize("database_url", [None])
 

@@ -11,7 +11,7 @@ import pytest
 
 from support.harness import Harness
 from support.trials import Events, harmful, safety, two_arms
-from trialwatch.operations.dispatch import deliver
+from trialwatch.operations.alerts.dispatch import deliver
 
 
 def serious_event(trial, number=1):
@@ -110,7 +110,7 @@ def test_a_worker_that_dies_while_sending_loses_no_alert(harness, mailbox, monke
     trial.member("safety_monitor", email="monitor@example.org")
     serious_event(trial)
     with monkeypatch.context() as patch:
-        patch.setattr("trialwatch.operations.dispatch.compose", lambda *_: sys.exit())
+        patch.setattr("trialwatch.operations.alerts.dispatch.compose", lambda *_: sys.exit())
         with pytest.raises(SystemExit):
             harness.work()
     harness.wait(seconds=31)

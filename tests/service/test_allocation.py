@@ -5,7 +5,7 @@ import pytest
 
 from support.trials import Events, dose_finding, two_arms
 from trialwatch.ledger.verification import Broken, Export
-from trialwatch.operations.recompute import Reproduced, recompute
+from trialwatch.operations.engine.recompute import Reproduced, recompute
 
 BLOCKS = two_arms() | {"allocation": {"method": "blocks", "sizes": [4], "factors": {"site": {}}}}
 

@@ -4,7 +4,7 @@ import pytest
 
 from support.trials import Events, dose_finding, efficacy, harmful, safety, two_arms
 from trialwatch.ledger.verification import Export
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.engine.recompute import recompute
 
 ANSWER = {"reason": "the ethics committee agrees"}
 

@@ -6,7 +6,7 @@ import rfc8785
 from support.console import PASSWORD
 from support.trials import Events, dose_finding, efficacy, harmful, safety, two_arms
 from trialwatch.ledger.verification import Export
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.engine.recompute import recompute
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 

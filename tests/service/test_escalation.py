@@ -6,8 +6,8 @@ import pytest
 
 from support.trials import Events, harmful, safety, two_arms
 from trialwatch.conduct.outputs import Notice
-from trialwatch.operations.alerting import raise_alerts
-from trialwatch.operations.sweep import Sweeper
+from trialwatch.operations.alerts.raising import raise_alerts
+from trialwatch.operations.jobs.sweep import Sweeper
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 

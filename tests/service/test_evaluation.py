@@ -9,10 +9,10 @@ from sqlalchemy.exc import OperationalError
 from support.fold import Fold
 from support.trials import Events, day, dose_finding, harmful, safety, two_arms, untidy
 from trialwatch.conduct.roster import ArchiveUnavailable
-from trialwatch.conduct.rules.bayes_safety import BayesSafety
+from trialwatch.designs.bayes_safety.design import BayesSafety
 from trialwatch.ledger.verification import Broken, Export
-from trialwatch.operations import archive, evaluation
-from trialwatch.operations.recompute import Reproduced, recompute
+from trialwatch.operations.engine import archive, evaluation
+from trialwatch.operations.engine.recompute import Reproduced, recompute
 
 
 @pytest.mark.slow

@@ -13,9 +13,9 @@ from support.trials import Events, two_arms
 from trialwatch.api import rate_limits
 from trialwatch.cli import client
 from trialwatch.cli.output import Failed
-from trialwatch.operations import members
-from trialwatch.operations.allowances import MOST_KEYS, Allowances, RefusalTally
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.accounts import members
+from trialwatch.operations.core.rate_limits import MOST_KEYS, Allowances, RefusalTally
+from trialwatch.operations.core.settings import Settings
 
 
 class Clock:

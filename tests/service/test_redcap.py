@@ -10,8 +10,8 @@ from support.redcap import PROJECT, TOKEN, Redcap, field
 from support.reference import sample
 from support.trials import two_arms
 from trialwatch.ledger.tables.redcap import RedcapConnection
-from trialwatch.operations.redcap import client, fetching, pacing
-from trialwatch.operations.redcap.connections import NewConnection
+from trialwatch.operations.ingest.redcap import client, fetching, pacing
+from trialwatch.operations.ingest.redcap.connections import NewConnection
 
 pytestmark = pytest.mark.slow
 

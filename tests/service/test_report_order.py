@@ -4,7 +4,7 @@ import pytest
 
 from support.reports import Html, fetch
 from support.trials import Events, efficacy, safety, two_arms
-from trialwatch.operations.access import authenticate
+from trialwatch.operations.core.access import authenticate
 from trialwatch.operations.reporting import ordering, preparing
 
 pytestmark = pytest.mark.slow

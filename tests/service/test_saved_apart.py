@@ -12,11 +12,11 @@ from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.shelf import Shelf
 from trialwatch.conduct.trial import Trial
-from trialwatch.ledger.tables import Evaluation, ParticipantRecord, key_of
-from trialwatch.operations import shelves
-from trialwatch.operations.logged import input_of
-from trialwatch.operations.recompute import recompute
-from trialwatch.operations.saved import saved_trial
+from trialwatch.ledger.tables import Evaluation, ParticipantRow, key_of
+from trialwatch.operations.core.logged import input_of
+from trialwatch.operations.engine import shelves
+from trialwatch.operations.engine.recompute import recompute
+from trialwatch.operations.engine.saved import saved_trial
 
 SITES = ["A", "B", "C", "D"]
 BLOCKS = {"method": "blocks", "sizes": [2, 4], "factors": {"site": {}, "age": {"from": [60, 81]}}}
@@ -108,7 +108,7 @@ def test_neither_the_state_nor_a_record_grows_with_allocations_samples_or_correc
         trial.post(events)
         trial.status()
         with harness.service.database.reading() as session:
-            record = session.get_one(ParticipantRecord, key_of(trial.id, "P1")).record
+            record = session.get_one(ParticipantRow, key_of(trial.id, "P1")).record
             sizes.append(len(record) + len(session.get_one(Evaluation, trial.id).state))
     assert sizes[2] <= sizes[0] + 5  # counts gain digits
 

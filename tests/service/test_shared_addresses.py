@@ -2,7 +2,7 @@ import pytest
 
 from support.accounts import Visitor, invite, link_in
 from support.trials import harmful, safety, two_arms
-from trialwatch.operations import members
+from trialwatch.operations.accounts import members
 
 pytestmark = pytest.mark.slow
 

@@ -8,8 +8,8 @@ from redis import Redis
 
 from support.servers import eventually
 from support.trials import harmful, safety, two_arms
-from trialwatch.operations import evaluation
-from trialwatch.operations.service import WakeUp
+from trialwatch.operations.core.service import WakeUp
+from trialwatch.operations.engine import evaluation
 from trialwatch.worker.queues import Waker, qualified
 
 

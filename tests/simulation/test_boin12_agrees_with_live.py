@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from support.trials import dose_finding
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import ActionTaken, Demand
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision, Finding
 from trialwatch.conduct.trial import Trial
+from trialwatch.designs.boin12.fast import Boin12Simulator
 from trialwatch.protocol.actions import Action, AllocationRequest
-from trialwatch.simulation.dose.boin12 import Boin12Simulator
 from trialwatch.simulation.dose.scenario import DoseScenario
 from trialwatch.simulation.timing import START
 
@@ -83,7 +83,7 @@ class Site:
 
     def _apply(self, entry):
         self.outputs += self.trial.apply(entry, START + timedelta(seconds=self.now))
-        if self.trial.state.gate.held and not self.ended:
+        if self.trial.state.enrolment.held and not self.ended:
             self._apply(ActionTaken(Action(action="resume", rule="dose", reason="as advised"), "dsmb"))
 
     @staticmethod
@@ -141,7 +141,7 @@ def compare(protocol, scenario, seed, trials=TRIALS):
         last, patients = site.decisions[-1], site.trial.rules["dose"].memory.patients
         assert results.selected[column] == (last.values.get("obd") or 0)
         assert results.mtd[column] == (last.values.get("mtd") or 0)
-        assert results.stopped_early[column] == (not site.trial.state.gate.full)
+        assert results.stopped_early[column] == (not site.trial.state.enrolment.full)
         assert Counter(it.dose for it in patients) == Counter(dict(enumerate(results.treated[:, column], 1)))
         if results.duration is not None:
             assert last.at == START + timedelta(seconds=results.duration[column])

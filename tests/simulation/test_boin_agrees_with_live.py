@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from trialwatch.conduct.draws import pick
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
+from trialwatch.designs.boin.fast import BoinSimulator
+from trialwatch.designs.boin.fast.course import Verdict
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Outcome
-from trialwatch.simulation.dose.boin import BoinSimulator
-from trialwatch.simulation.dose.boin.course import Verdict
 from trialwatch.simulation.scenarios import load_scenarios
 from trialwatch.simulation.timing import START
 

@@ -9,10 +9,10 @@ import pytest
 
 from support.reference import book, cases
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.designs.boin.fast.chances import chances_of_being_best
+from trialwatch.designs.boin.fast.figures import true_mtd, true_obd
+from trialwatch.designs.boin.fast.rule import Rule
 from trialwatch.protocol.problems import InvalidInput
-from trialwatch.simulation.dose.boin.chances import chances_of_being_best
-from trialwatch.simulation.dose.boin.figures import true_mtd, true_obd
-from trialwatch.simulation.dose.boin.rule import Rule
 from trialwatch.simulation.scenarios import load_scenarios
 from trialwatch.simulation.study import simulate
 from trialwatch.stats import utility

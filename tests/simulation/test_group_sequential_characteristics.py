@@ -10,8 +10,8 @@ from scipy.special import ndtr
 from support.arms import played, simulator_of
 from support.reference import FAMILIES, cases
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.simulation.comparative.rules.group_sequential import statistics
-from trialwatch.simulation.comparative.rules.group_sequential.proportional_odds import proportional_odds
+from trialwatch.designs.group_sequential.fast import statistics
+from trialwatch.designs.group_sequential.fast.proportional_odds import proportional_odds
 from trialwatch.simulation.study import simulate
 
 pytestmark = pytest.mark.slow

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from support.reference import book
-from trialwatch.conduct.rules.bayes_normal import PriorSettings
+from trialwatch.designs.bayes_normal.settings import PriorSettings
 from trialwatch.stats.normal_batch import ACCURACY, DataSets, probabilities_first_is_lower
 from trialwatch.stats.normal_model import Normal, Prior, probability_first_is_lower
 

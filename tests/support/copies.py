@@ -9,8 +9,8 @@ from contextlib import closing
 from sqlalchemy import select
 
 from trialwatch.ledger.tables import METADATA
-from trialwatch.operations.service import Service
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.settings import Settings
 
 
 def rows_in(service):

@@ -16,7 +16,7 @@ def result_of(protocol, events, kind, **settings):
 
 
 def analysed(fold):
-    results = run_analyses(Data(fold.protocol, fold.trial.charts(), fold.decisions), fold.protocol.analyses)
+    results = run_analyses(Data(fold.protocol, fold.trial.records(), fold.decisions), fold.protocol.analyses)
     assert json.dumps([result.values for result in results.values()], allow_nan=False)
     return results
 

@@ -5,7 +5,7 @@ from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.edc.mapping import settle
 from trialwatch.edc.records import EVERYTHING, Extract, Place, Record, Row
 from trialwatch.ledger.entries import Actor
-from trialwatch.operations.feeds import quarantine, receive
+from trialwatch.operations.ingest.feeds import quarantine, receive
 from trialwatch.protocol.problems import Problem
 
 SENDER = Actor("The EDC", "edc")

@@ -20,7 +20,7 @@ from support.pushing import ODM, cloudevent
 from support.redcap import TOKEN
 from support.trials import day
 from support.walk import TRIAL, World
-from trialwatch.operations.jobs import JOBS
+from trialwatch.operations.jobs.handlers import HANDLERS
 
 JSON = "application/json"
 _ROLES = ["dsmb", "admin", "data_manager", "statistician", "sponsor", "edc", "site", "safety_monitor", "inspector"]
@@ -204,7 +204,7 @@ class Target:
         while self.harness.queue:
             wake_up = self.harness.queue.pop(0)
             if wake_up.task == "evaluate" or wake_up.subject.endswith(" feed"):
-                JOBS[wake_up.task](self.harness.service, wake_up.subject)
+                HANDLERS[wake_up.task](self.harness.service, wake_up.subject)
 
 
 @cache

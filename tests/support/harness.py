@@ -13,11 +13,11 @@ from support.console import Console
 from support.trials import day
 from trialwatch.cli.web import web_app
 from trialwatch.ledger.database import Database
-from trialwatch.operations.jobs import JOBS
-from trialwatch.operations.links import CONSOLE
-from trialwatch.operations.service import Service
-from trialwatch.operations.settings import Settings
-from trialwatch.operations.sweep import Sweeper
+from trialwatch.operations.core.links import CONSOLE
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.settings import Settings
+from trialwatch.operations.jobs.handlers import HANDLERS
+from trialwatch.operations.jobs.sweep import Sweeper
 
 _SPARE_APPS = {True: [], False: []}  # compiling the routes anew would take longer than most tests do
 
@@ -55,7 +55,7 @@ class Harness:
     def work(self):
         while self.queue:
             wake_up = self.queue.pop(0)
-            JOBS[wake_up.task](self.service, wake_up.subject)
+            HANDLERS[wake_up.task](self.service, wake_up.subject)
 
     def wait(self, **duration):
         """Let time pass, with the sweeper and the workers running."""

@@ -2,8 +2,8 @@ import pytest
 
 from support.trials import Events, day, dose_finding, harmful, safety, two_arms, untidy
 from trialwatch.conduct.replay import replay_log
-from trialwatch.operations.logged import input_of
-from trialwatch.operations.trail.dates import end_of
+from trialwatch.operations.audit.trail.dates import end_of
+from trialwatch.operations.core.logged import input_of
 
 pytestmark = pytest.mark.slow
 

@@ -11,8 +11,8 @@ from trialwatch.api.problems import answer_with_problems
 from trialwatch.api.rate_limits import LimitEachToken
 from trialwatch.api.requests import DrainBeforeRefusing
 from trialwatch.api.routes import router
-from trialwatch.conduct.panel import SOFTWARE_VERSION
-from trialwatch.operations.service import Service
+from trialwatch.conduct.runner import SOFTWARE_VERSION
+from trialwatch.operations.core.service import Service
 
 
 def create_app(service: Service, stopping: Callable[[], bool] = lambda: False) -> FastAPI:

@@ -5,10 +5,10 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter, create_model
 
 from trialwatch.api.problems import ProblemDocument
-from trialwatch.operations.amendments import Answer, Proposal
-from trialwatch.operations.members import NewMember
-from trialwatch.operations.signatures import Signature
-from trialwatch.operations.steering import Rebuild
+from trialwatch.operations.accounts.members import NewMember
+from trialwatch.operations.accounts.signatures import Signature
+from trialwatch.operations.trials.amendments import Answer, Proposal
+from trialwatch.operations.trials.steering import Rebuild
 from trialwatch.protocol.actions import Action, AllocationRequest
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.examples import example_names, example_text

@@ -12,7 +12,8 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from trialwatch.operations.errors import (
+from trialwatch.operations.accounts.signatures import SignatureNeeded, Statement
+from trialwatch.operations.core.errors import (
     UNAVAILABLE,
     Clash,
     NotFound,
@@ -21,7 +22,6 @@ from trialwatch.operations.errors import (
     Refused,
     Unauthenticated,
 )
-from trialwatch.operations.signatures import SignatureNeeded, Statement
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, reword
 
 MEDIA_TYPE = "application/problem+json"

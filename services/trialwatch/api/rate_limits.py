@@ -10,8 +10,8 @@ from fastapi.security.utils import get_authorization_scheme_param
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from trialwatch.api.problems import answer
-from trialwatch.operations.access import hash_of
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.access import hash_of
+from trialwatch.operations.core.service import Service
 
 AT_ONCE = 16  # of the 40 threads that serve requests
 

@@ -7,10 +7,10 @@ from fastapi import Depends, Path, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from trialwatch.operations import access
-from trialwatch.operations.feeds.imports import check_may_import
-from trialwatch.operations.paging import PageRequest
-from trialwatch.operations.service import Service
+from trialwatch.operations.core import access
+from trialwatch.operations.core.paging import PageRequest
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.ingest.feeds.imports import check_may_import
 from trialwatch.protocol import limits
 from trialwatch.protocol.documents import decode, parse_json
 from trialwatch.protocol.problems import TooLarge

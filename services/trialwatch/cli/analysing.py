@@ -14,7 +14,7 @@ from trialwatch.cli.files import ReadOptions, protocol_at, write_file
 from trialwatch.cli.output import Failed, blaming, say_lines
 from trialwatch.cli.progress_line import showing_progress
 from trialwatch.cli.replaying import Replaying
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports.document import Document, Facts
 from trialwatch.reports.html import as_html
@@ -53,14 +53,14 @@ def _of_files(name: str, replaying: Replaying, only: Collection[str]) -> Report:
         trial_title=protocol.title,
         closed=closed,
         cut=replaying.cut or "Not a logged cut",
-        cut_time=when(played.trial.state.now) if data.charts else "",
+        cut_time=when(played.trial.state.now) if data.records else "",
         notice="Made from files, outside the trial's log." + (" It shows results by group." if closed else ""),
         facts=Facts(
             [
                 ("Trial", f"{protocol.id}, protocol version {played.status.protocol_version}"),
                 *([("Data cut", replaying.cut)] if replaying.cut else []),
                 *_fingerprints(replaying.paths),
-                ("Enrolled", f"{len(data.charts):,}"),
+                ("Enrolled", f"{len(data.records):,}"),
                 ("Prepared by", f"trialwatch {SOFTWARE_VERSION}"),
             ]
         ),

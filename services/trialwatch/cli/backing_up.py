@@ -17,8 +17,8 @@ from trialwatch.operations.backups.arrival import Arrived, Consent
 from trialwatch.operations.backups.moving import move_to_postgresql
 from trialwatch.operations.backups.restoring import restore_backup
 from trialwatch.operations.backups.taking import take_backup
-from trialwatch.operations.service import Service
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports.wording import when
 

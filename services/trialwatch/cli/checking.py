@@ -5,15 +5,15 @@ from pathlib import Path
 from trialwatch.cli.files import is_example, protocol_text_at
 from trialwatch.cli.output import blaming, say, say_lines, say_table
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.conduct.rules.base import Table
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol import limits
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.examples import example_cases
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
-from trialwatch.rehearsal import Case, dose_pathways, load_cases, run_cases, warnings_about
+from trialwatch.protocol_checks import Case, dose_pathways, load_cases, run_cases, warnings_about
 from trialwatch.reports.plain import aligned
+from trialwatch.rules.judgement import Table
 
 
 def check_protocol(name: str, cases_file: Path | None = None, after: str | None = None) -> int:

@@ -20,9 +20,9 @@ from trialwatch.cli.upgrading import preview_upgrade
 from trialwatch.cli.web import web_app
 from trialwatch.ledger.database import Database
 from trialwatch.ledger.retirement import RETIRED, is_retired
-from trialwatch.operations.access import first_admin_token
-from trialwatch.operations.service import Service
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.access import first_admin_token
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.worker.embedded import embedded_broker
 from trialwatch.worker.monitoring.monitor import monitoring

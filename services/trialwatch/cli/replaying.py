@@ -17,7 +17,7 @@ from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.replay import Replay, replay, replay_log
 from trialwatch.ledger.erasure import with_stand_ins
 from trialwatch.ledger.verification import Broken, Export, lines_of, looks_like_export
-from trialwatch.operations.recompute import inputs_in
+from trialwatch.operations.engine.recompute import inputs_in
 from trialwatch.protocol.fields import parse_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, not_among

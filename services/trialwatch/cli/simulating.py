@@ -72,7 +72,7 @@ def _player(protocol: str, workers: bool) -> Iterator[Player | None]:
         with minding_killed_processes():
             yield None
         return
-    from trialwatch.operations.settings import Settings
+    from trialwatch.operations.core.settings import Settings
     from trialwatch.worker.simulations import StudyFailed, on_workers
 
     try:

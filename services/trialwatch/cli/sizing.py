@@ -9,8 +9,8 @@ from math import ceil, isfinite
 from typing import Any
 
 from trialwatch.cli.output import say, say_table
-from trialwatch.conduct.rules.group_sequential.bounds import BoundarySettings, FutilitySettings
-from trialwatch.conduct.rules.group_sequential.settings import SMALLEST_STEP
+from trialwatch.designs.group_sequential.bounds import BoundarySettings, FutilitySettings
+from trialwatch.designs.group_sequential.settings import SMALLEST_STEP
 from trialwatch.protocol import limits
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
 from trialwatch.stats.sample_size import Aim, Arms, ordinal_total, proportions_total, sequential_inflation

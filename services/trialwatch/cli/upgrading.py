@@ -4,9 +4,9 @@ from contextlib import closing
 
 from trialwatch.cli.output import say, say_lines
 from trialwatch.ledger.schema import revision_of
-from trialwatch.operations.service import Service
-from trialwatch.operations.settings import Settings
-from trialwatch.operations.upgrading import Forecast, forecasts
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.settings import Settings
+from trialwatch.operations.engine.upgrading import Forecast, forecasts
 from trialwatch.protocol.problems import InvalidInput
 
 

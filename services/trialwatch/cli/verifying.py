@@ -14,7 +14,7 @@ from trialwatch.protocol.documents import decode
 from trialwatch.protocol.problems import InvalidInput
 
 if TYPE_CHECKING:
-    from trialwatch.operations.recompute import Reproduced
+    from trialwatch.operations.engine.recompute import Reproduced
 
 _SMALL_FILE = 1 << 20
 _ERASURES_NAMED = 20
@@ -79,7 +79,7 @@ def _report_trust(verdict: Verdict) -> None:
 
 def _recompute(path: Path, verdict: Verdict) -> "Reproduced | None":
     """What was reproduced, or None once the differences have been listed."""
-    from trialwatch.operations.recompute import Differences, recompute  # plain verifying needs no SciPy
+    from trialwatch.operations.engine.recompute import Differences, recompute
 
     try:
         with blaming(path):

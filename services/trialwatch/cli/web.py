@@ -7,8 +7,8 @@ from fastapi.responses import RedirectResponse
 
 from trialwatch.api.app import create_app
 from trialwatch.console.app import create_console
-from trialwatch.operations.links import CONSOLE
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.links import CONSOLE
+from trialwatch.operations.core.service import Service
 
 
 def web_app(service: Service, stopping: Callable[[], bool] = lambda: False) -> FastAPI:

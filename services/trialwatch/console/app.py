@@ -7,7 +7,7 @@ from trialwatch.console.errors import answer_with_pages
 from trialwatch.console.forms import refuse_forgeries
 from trialwatch.console.pages import ROUTERS
 from trialwatch.console.protection import Protection
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.service import Service
 
 
 def create_console(service: Service) -> FastAPI:

@@ -11,8 +11,8 @@ from starlette.requests import ClientDisconnect
 
 from trialwatch.console.forms import Forged
 from trialwatch.console.visits import Visit
-from trialwatch.operations.errors import UNAVAILABLE, NotFound, NotPermitted, Refused, Unauthenticated
-from trialwatch.operations.signatures import SignatureNeeded
+from trialwatch.operations.accounts.signatures import SignatureNeeded
+from trialwatch.operations.core.errors import UNAVAILABLE, NotFound, NotPermitted, Refused, Unauthenticated
 from trialwatch.protocol.problems import InvalidInput
 
 _STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, InvalidInput: 422}

@@ -10,8 +10,8 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 
 from trialwatch.console.protection import form_token
-from trialwatch.operations.errors import NotPermitted, Refused
-from trialwatch.operations.signatures import SignatureNeeded
+from trialwatch.operations.accounts.signatures import SignatureNeeded
+from trialwatch.operations.core.errors import NotPermitted, Refused
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Model, Prose
 from trialwatch.protocol.problems import InvalidInput, Problem

@@ -8,7 +8,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from trialwatch.operations.links import CONSOLE
+from trialwatch.operations.core.links import CONSOLE
 
 COOKIE = "trialwatch"
 

@@ -2,7 +2,7 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from trialwatch.operations.links import CONSOLE
+from trialwatch.operations.core.links import CONSOLE
 from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports.wording import as_reported, day, heading, local_time, shown, when, words
 

@@ -11,11 +11,11 @@ from trialwatch.console.forms import Form
 from trialwatch.console.navigation import tabs_for
 from trialwatch.console.protection import form_token
 from trialwatch.console.templating import TEMPLATES
-from trialwatch.operations.access import Caller, Person, admit
 from trialwatch.operations.accounts.sessions import person_with, sign_out
-from trialwatch.operations.errors import Unauthenticated
-from trialwatch.operations.links import CONSOLE
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.access import Caller, Person, admit
+from trialwatch.operations.core.errors import Unauthenticated
+from trialwatch.operations.core.links import CONSOLE
+from trialwatch.operations.core.service import Service
 
 _NOTICE = "trialwatch_notice"
 
@@ -37,7 +37,7 @@ class Visit:
     def page(self, template: str, *, form: Form | None = None, status: int | None = None, **context: Any) -> Response:
         form, notice = form or Form(), unquote(self.request.cookies.get(_NOTICE, ""))
         common = {"form": form, "form_token": form_token(self.secret), "notice": notice, "url": self.url}
-        html = TEMPLATES.get_template(template).render(common | self._surroundings() | context)
+        html = TEMPLATES.get_template(template).render(common | self._context() | context)
         response = HTMLResponse(html.encode(errors="replace"), status or form.status)
         if notice:
             response.delete_cookie(_NOTICE, CONSOLE)
@@ -61,7 +61,7 @@ class Visit:
         sign_out(self.service, self.secret)
         self.request.state.secret = secret
 
-    def _surroundings(self) -> dict[str, Any]:
+    def _context(self) -> dict[str, Any]:
         return {"person": None, "me": None}
 
 
@@ -69,7 +69,7 @@ class Visit:
 class SignedInVisit(Visit):
     person: Person
 
-    def _surroundings(self) -> dict[str, Any]:
+    def _context(self) -> dict[str, Any]:
         return {"person": self.person, "me": None}
 
 
@@ -81,7 +81,7 @@ class TrialVisit(SignedInVisit):
         """A link within this trial."""
         return super().url("trials", self.caller.trial, *path, **query)
 
-    def _surroundings(self) -> dict[str, Any]:
+    def _context(self) -> dict[str, Any]:
         here = self.request.url.path.removeprefix(self.url()).lstrip("/").partition("/")[0]
         return {"person": self.person, "me": self.caller, "tabs": tabs_for(self.caller.role), "here": here}
 

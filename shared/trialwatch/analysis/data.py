@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.analyses.base import AnalysisSet, AnalysisSettings
@@ -14,7 +14,7 @@ from trialwatch.protocol.model import Protocol
 
 
 class Subject(NamedTuple):
-    chart: Chart
+    record: ParticipantRecord
     enrolment: Enrolment
     group: str | int  # the arm, or the dose's level, under which this set counts them
 
@@ -22,7 +22,7 @@ class Subject(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Data:
     protocol: Protocol
-    charts: Sequence[Chart]  # in order of enrolment
+    records: Sequence[ParticipantRecord]  # in order of enrolment
     decisions: Sequence[Decision]
     state: TrialState = field(default_factory=TrialState)
     missed: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by participant: arms added too late for them
@@ -31,22 +31,22 @@ class Data:
     def of(cls, trial: Trial, decisions: Sequence[Decision], protocol: Protocol | None = None) -> Self:
         """`protocol` is the trial's own as it was written, where the order of its keys matters."""
         missed = {it.id: it.seat.missed for it in trial.roster.everyone() if it.seat.missed}
-        return cls(protocol or trial.protocol, trial.charts(), decisions, trial.state, missed)
+        return cls(protocol or trial.protocol, trial.records(), decisions, trial.state, missed)
 
     def subjects(self, settings: AnalysisSettings) -> list[Subject]:
         return [
-            Subject(chart, chart.enrolment, group)
-            for chart in self.charts
-            if chart.enrolment
-            and chart.belongs_to(settings.population)
-            and (group := _group(chart, chart.enrolment, settings.set))
+            Subject(record, record.enrolment, group)
+            for record in self.records
+            if record.enrolment
+            and record.belongs_to(settings.population)
+            and (group := _group(record, record.enrolment, settings.set))
         ]
 
 
-def _group(chart: Chart, enrolment: Enrolment, analysis_set: AnalysisSet) -> str | int | None:
+def _group(record: ParticipantRecord, enrolment: Enrolment, analysis_set: AnalysisSet) -> str | int | None:
     """With no `treatment` event, a participant is taken to have received what was assigned."""
     assigned = enrolment.arm or enrolment.dose
-    given = (chart.treatment.arm or chart.treatment.dose) if chart.treatment else assigned
+    given = (record.treatment.arm or record.treatment.dose) if record.treatment else assigned
     if analysis_set == "itt":
         return assigned
     return given if analysis_set == "safety" or given == assigned else None

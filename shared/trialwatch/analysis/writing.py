@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 
 from trialwatch.analysis.results import Result
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.document import Document, Section
 

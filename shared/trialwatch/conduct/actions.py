@@ -1,6 +1,6 @@
 """Whether an action can be taken on a trial as it stands."""
 
-from trialwatch.conduct.gate import NotPermitted, Refused
+from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.conduct.lock import AFTER_LOCK, check_lock
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import RULE_VERBS, Action
@@ -12,14 +12,14 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
     if role not in action.permitted_roles(trial.protocol):
         raise NotPermitted(f"The {role} role may not {action.action.replace('_', ' ')} here.")
     state = trial.state
-    if state.gate.locked and action.action not in AFTER_LOCK:
+    if state.enrolment.locked and action.action not in AFTER_LOCK:
         raise Refused("The database is locked, and the trial has ended.")
     match action:
         case Action(action="lock"):
             check_lock(state, trial.active_rules)
-        case Action(action="close_population" | "override") if state.gate.closed_by_person:
+        case Action(action="close_population" | "override") if state.enrolment.closed_by_person:
             raise Refused("Enrolment has already been closed for good.")
-        case Action(action="close_population") if action.population in state.gate.closed_populations:
+        case Action(action="close_population") if action.population in state.enrolment.closed_populations:
             raise Refused("Enrolment is already closed to this population.")
         case Action(action="sign_cut", rule=str(name)):
             if trial.rules[name].awaiting_cut is None:
@@ -27,13 +27,13 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
             if name in state.failures:
                 raise Refused(f"Rule {name} is in error, so its counts cannot be trusted; rebuild the trial first.")
         case Action(action="resume"):
-            state.gate.lifted_by(role, action.rule, trial.protocol)
+            state.enrolment.lifted_by(role, action.rule, trial.protocol)
         case Action(action="cancel_allocation") if action.participant not in state.allocations:
             raise Refused("This participant has no allocation that awaits an enrolment.")
         case Action(action="activate_site", site=str(site)):
-            if role != "dsmb" and state.gate.halted_sites.get(site, role) != role:
+            if role != "dsmb" and state.enrolment.halted_sites.get(site, role) != role:
                 raise NotPermitted("This site can be reopened only by the role that halted it, or by the DSMB.")
-            if role == "safety_monitor" and site not in state.gate.halted_sites:
+            if role == "safety_monitor" and site not in state.enrolment.halted_sites:
                 raise NotPermitted("The safety monitor may only reopen a site that it halted.")
         case Action(action="close_report", participant=str(name), event=str(event)):
             participant = trial.roster.get(name)

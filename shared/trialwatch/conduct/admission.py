@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.draws import pick, uniform
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.drivers.base import RuleContext
+from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Allocation, Draw
 from trialwatch.conduct.outputs import Finding, Notice, Output
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.randomiser import Randomiser
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Placement
-from trialwatch.conduct.rules.base import Surroundings
-from trialwatch.conduct.rules.dose.cohorts import DoseRule
 from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.events import Baseline, Enrolment
 
@@ -21,7 +21,7 @@ _HAS_LEFT = "This participant has withdrawn, or was not taken on at screening."
 
 
 class Admission:
-    def __init__(self, trial: Surroundings) -> None:
+    def __init__(self, trial: RuleContext) -> None:
         self.trial, self.state, self.protocol = trial, trial.state, trial.protocol
         self._rules = [rule for rule in trial.rules.values() if not rule.settings.retired]
         self._dose_rule: DoseRule[Any] | None = next((it for it in self._rules if isinstance(it, DoseRule)), None)
@@ -55,8 +55,8 @@ class Admission:
 
     def barrier_at(self, site: str | None) -> str | None:
         """What would refuse a newcomer at this site, whatever their baseline."""
-        if self.state.gate.status != "open":
-            return self.state.gate.describe(self.protocol)
+        if self.state.enrolment.status != "open":
+            return self.state.enrolment.describe(self.protocol)
         return self._inactive(site) or self._suspension() or self._no_place()
 
     def give(self, allocation: Allocation) -> None:
@@ -82,7 +82,7 @@ class Admission:
         """Note how a new enrolment stands with the protocol, before any rule takes it in."""
         allocation = participant.allocation and self.state.allocations.pop(participant.id, None)
         participant.eligibility, objection = self.protocol.eligibility, None
-        participant.closed_populations = tuple(self.state.gate.closed_populations)
+        participant.closed_populations = tuple(self.state.enrolment.closed_populations)
         if allocation:
             participant.as_allocated = (allocation.arm, allocation.dose) == (enrolment.arm, enrolment.dose)
             participant.expected_doses = (allocation.dose,) if allocation.dose else ()
@@ -107,15 +107,15 @@ class Admission:
             self._randomiser.count(placement, +1)
             participant.placement = placement
 
-    def deviations(self, participant: Participant, chart: Chart) -> Iterator[Query]:
-        enrolment, allocation, received = chart.enrolment, participant.allocation, chart.treatment
+    def deviations(self, participant: Participant, record: ParticipantRecord) -> Iterator[Query]:
+        enrolment, allocation, received = record.enrolment, participant.allocation, record.treatment
         if enrolment is None:
             return
         if participant.irregularity:
             yield Query("deviation", participant.irregularity)
         if participant.eligibility and not self.protocol.may_include(participant.eligibility, enrolment.baseline):
             yield Query("deviation", "Does not meet the eligibility conditions.")
-        for population in filter(chart.belongs_to, participant.closed_populations):
+        for population in filter(record.belongs_to, participant.closed_populations):
             yield Query("deviation", f"Enrolled after enrolment was closed to {population}.")
         if participant.expected_doses and enrolment.dose not in participant.expected_doses:
             expected = " or ".join(map(str, participant.expected_doses))
@@ -152,8 +152,8 @@ class Admission:
             return []
         # This must hold all that `_barrier` goes by. A site stops being active only by being halted.
         state, bars = self.state, [rule.barring for rule in self._rules]
-        gate = replace(state.gate, active_sites=[], full=False)
-        terms = repr((state.protocol_version, state.lacking, bool(state.failures), gate, bars))
+        enrolment = replace(state.enrolment, active_sites=[], full=False)
+        terms = repr((state.protocol_version, state.lacking, bool(state.failures), enrolment, bars))
         changed, state.allocations_stand = terms != state.allocations_stand, terms
         if changed or self._dose_rule or len(names) > 1:  # the last only for their order
             return list(allocations.values())
@@ -195,7 +195,7 @@ class Admission:
             return "This participant does not meet the eligibility conditions."
         if suspension := self._suspension():
             return suspension
-        if site is None and self.state.gate.halted_sites:
+        if site is None and self.state.enrolment.halted_sites:
             return "A site has been halted, so a request must name its site."
         return self._closure(baseline) or self._hindrance(site, baseline, holds_a_place=holds_a_place)
 
@@ -205,14 +205,14 @@ class Admission:
         return None
 
     def _inactive(self, site: str | None) -> str | None:
-        return None if self.state.gate.admits(site, self.protocol) else "This site is not open for enrolment."
+        return None if self.state.enrolment.admits(site, self.protocol) else "This site is not open for enrolment."
 
     def _no_place(self) -> str | None:
         most, taken = self.protocol.max_participants, self.state.enrolled + len(self.state.allocations)
         return "Every remaining place has been allocated." if most and taken >= most else None
 
     def _closure(self, baseline: Baseline) -> str | None:
-        closed = self.state.gate.closed_populations
+        closed = self.state.enrolment.closed_populations
         if any(self.protocol.includes(population, baseline) for population in closed):
             return "Enrolment is closed to participants with this baseline."
         for population in closed:
@@ -223,14 +223,14 @@ class Admission:
         return None
 
     def _hindrance(self, site: str | None, baseline: Baseline, *, holds_a_place: bool) -> str | None:
-        gate = self.state.gate
-        if gate.closed_by_person or (gate.full and not holds_a_place):
+        enrolment = self.state.enrolment
+        if enrolment.closed_by_person or (enrolment.full and not holds_a_place):
             return "Enrolment is closed."
-        if gate.held:
+        if enrolment.held:
             return "Enrolment is on hold."
         if inactive := self._inactive(site):
             return inactive
-        for population in gate.paused_populations:
+        for population in enrolment.paused_populations:
             if self.protocol.may_include(population, baseline):
                 return "Enrolment is paused for participants with this baseline."
         return next(filter(None, (rule.bars(baseline) for rule in self._rules)), None)

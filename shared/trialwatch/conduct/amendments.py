@@ -8,13 +8,13 @@ from typing import Any, cast
 from trialwatch.conduct.cautions.caution import listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.census import Redesign
-from trialwatch.conduct.rules.base import AnyRule, Surroundings
-from trialwatch.conduct.rules.efficacy import EfficacySettings
-from trialwatch.conduct.rules.trigger import Trigger
+from trialwatch.conduct.drivers.base import AnyRule, RuleContext
+from trialwatch.conduct.drivers.monitoring import Trigger
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Path, Problem
 from trialwatch.protocol.variables import Variable
+from trialwatch.rules.looks import EfficacySettings
 
 _TEST_KEYS = ("boundary", "efficacy", "final", "prior", "tie_correction")  # of any kind of efficacy rule
 
@@ -76,7 +76,7 @@ def hand_over(rules: Mapping[str, AnyRule], old: Protocol, new: Protocol) -> Non
             rule.take_amendment()
 
 
-def note_amendment(trial: Surroundings, new: Protocol, version: int) -> None:
+def note_amendment(trial: RuleContext, new: Protocol, version: int) -> None:
     """Keep what past looks and later comparisons must allow for. `trial` is still under the old protocol."""
     old, census = trial.protocol, trial.state.census
     for name, rule in trial.rules.items():

@@ -2,27 +2,27 @@
 
 from datetime import datetime, timedelta
 
-from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.events import AdverseEvent, Outcome, Withdrawal
 from trialwatch.protocol.seriousness import is_fatal, tells_of_death
 
 _SLACK = timedelta(days=1)  # an event that ends in death is often given that date as its end
 
 
-def unexplained_death(chart: Chart) -> datetime | None:
+def unexplained_death(record: ParticipantRecord) -> datetime | None:
     """When the participant died, unless they have not or an adverse event is reported as the cause."""
-    if any(map(is_fatal, chart.adverse_events)):
+    if any(map(is_fatal, record.adverse_events)):
         return None
-    protocol, name = chart.protocol, chart.protocol.clocks.death or "death"
+    protocol, name = record.protocol, record.protocol.clocks.death or "death"
     endpoint = protocol.endpoints.get(name)
     if endpoint and endpoint.type in ("binary", "time_to_event"):
         # Not the endpoint's value, which is "no" for a death after its window.
         source = protocol.source_of(name)
-        reports = (it for it in chart.standing.of(Outcome) if it.endpoint == source)
+        reports = (it for it in record.standing.of(Outcome) if it.endpoint == source)
         usable = (it for it in reports if protocol.measured[source].in_range(it.value))
         if dates := [it.occurred_at for it in usable if protocol.value_of(name, it.value)]:
             return min(dates)
-    return next((it.occurred_at for it in chart.standing.of(Withdrawal) if tells_of_death(it.reason)), None)
+    return next((it.occurred_at for it in record.standing.of(Withdrawal) if tells_of_death(it.reason)), None)
 
 
 def was_over_by(event: AdverseEvent, death: datetime) -> bool:

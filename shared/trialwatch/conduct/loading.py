@@ -5,11 +5,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from trialwatch.conduct.rules import KINDS
 from trialwatch.protocol import limits
 from trialwatch.protocol.documents import Document, decode, parse_document
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, TooLarge, problems_in
+from trialwatch.rules.registry import KINDS
 
 
 def protocol_text(content: bytes) -> str:
@@ -39,7 +39,7 @@ def load_protocol(source: str | bytes | dict[str, Any]) -> Protocol:
 
 def accepted_protocol(content: dict[str, Any]) -> Protocol:
     """Reopen a protocol that is already in a log. Checks added since it was accepted must not lock it out."""
-    return Protocol.model_validate(content, context={"kinds": {name: it.settings_type for name, it in KINDS.items()}})
+    return Protocol.model_validate(content, context={"kinds": {name: it.settings for name, it in KINDS.items()}})
 
 
 @lru_cache(maxsize=8)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from trialwatch.conduct.gate import Refused
+from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.reporting import Reporting
-from trialwatch.conduct.rules.base import AnyRule
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import Verb
 
@@ -17,7 +17,7 @@ _TOO_LATE = "arrived after the database lock. It is on record, and no rule count
 
 
 def check_lock(state: TrialState, rules: Sequence[AnyRule]) -> None:
-    if state.gate.status != "closed":
+    if state.enrolment.status != "closed":
         raise Refused("Enrolment must be closed before the database is locked.")
     # A blinded data manager reads this, so it says neither which rule nor what is outstanding.
     if any(rule.awaiting_cut or rule.name in state.failures for rule in rules):

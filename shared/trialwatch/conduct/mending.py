@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 
-from trialwatch.conduct.rules.base import ON_CORRECTED_DATA, SINCE_SIGNING, AnyRule, Judgement, Ruling
+from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, SINCE_SIGNING, AnyRule, Ruling
 from trialwatch.protocol.errata import ERRATA, Erratum
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.judgement import Judgement
 
 AMENDED = "With the data read again under the amendment"
 LATER_VISIT = "With a further report"

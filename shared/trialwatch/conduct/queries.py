@@ -38,7 +38,7 @@ def set_queries(
         if query.kind in _TOLD_OF and (told is None or state.now - told >= _QUIET_TIME):
             state.last_told[query.kind] = state.now
             summary = f"{participant.id}: {query.message} The trial's queries list any that follow."
-            roles = _TOLD_AFTER_LOCK if state.gate.locked else _TOLD_OF[query.kind]
+            roles = _TOLD_AFTER_LOCK if state.enrolment.locked else _TOLD_OF[query.kind]
             yield Notice(query.kind, "routine", roles, summary, must_reach_someone=False)
 
 

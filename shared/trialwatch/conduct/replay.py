@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from trialwatch.conduct.gate import Hold
+from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.enrolment import Hold
 from trialwatch.conduct.inputs import ActionTaken, Input, Tick, Upgrade
 from trialwatch.conduct.outputs import Decision, Output
-from trialwatch.conduct.rules.dose.cohorts import DoseRule
-from trialwatch.conduct.rules.efficacy import EfficacySettings
-from trialwatch.conduct.rules.group_sequential.as_of import known_on
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.conduct.trial import Trial
+from trialwatch.designs.group_sequential.as_of import known_on
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.looks import EfficacySettings
 
 WHOLE_TRIAL = ActionTaken(Action(action="stop", reason="The replayed file is the whole trial."), "dsmb")
 
@@ -77,7 +77,7 @@ def replay_log(
 
 def _approve(trial: Trial, rule: DoseRule[Any]) -> list[Output]:
     """Lift a routine hold between cohorts. One for a stop or a referral stands."""
-    if Hold(rule.name) not in trial.state.gate.holds or rule.memory.last_verdict in rule.alarming:
+    if Hold(rule.name) not in trial.state.enrolment.holds or rule.memory.last_verdict in rule.alarming:
         return []
     resume = Action(action="resume", rule=rule.name, reason="The replayed file goes on to another enrolment.")
     return trial.apply(ActionTaken(resume, rule.settings.decided_by), trial.state.now)

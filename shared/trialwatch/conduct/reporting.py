@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.deaths import unexplained_death, was_over_by
 from trialwatch.conduct.lateness import Lateness, lateness
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.serious_event import Gravity, SeriousEvent
 from trialwatch.conduct.unreported_deaths import death_notices, death_queries, needs_adverse_event
@@ -43,7 +43,7 @@ class Reporting:
     """One participant's serious events, each followed through its corrections."""
 
     participant: Participant
-    chart: Chart
+    record: ParticipantRecord
     clocks: Clocks
 
     def take(self, event: Event) -> list[Notice]:
@@ -51,13 +51,13 @@ class Reporting:
         if not (isinstance(event, AdverseEvent) and is_serious(event)):
             return []
         self._refile()
-        original = self.chart.standing.original_of(event.id)
-        case = self.participant.serious.setdefault(original, SeriousEvent(self.chart.now))
+        original = self.record.standing.original_of(event.id)
+        case = self.participant.serious.setdefault(original, SeriousEvent(self.record.now))
         case.note_receipt(self._receipt_of(event))
         case.was_grave |= is_fatal(event) or is_life_threatening(event)
         in_force = self._in_force.get(original) == event  # not if its correction came first
         news = self._update(event, case) if in_force else []
-        if not counts_as_serious(event, self.chart.protocol):
+        if not counts_as_serious(event, self.record.protocol):
             return []
         if in_force:
             case.told_version, case.told_deadline = event.id, self._deadline(event, case)
@@ -75,16 +75,16 @@ class Reporting:
                 summary = f"Serious adverse event {case.told_version} of {self.participant.id} has been {change}."
                 case.told_version = case.told_deadline = None
                 yield Notice("no_longer_serious", "urgent", ("safety_monitor",), summary, {}, self.participant.id)
-        unreported = needs_adverse_event(self.chart, self._death)
+        unreported = needs_adverse_event(self.record, self._death)
         if unreported and not self.participant.death_told:
             heard = any(case.gravity.followed_by_death for _, case in self._cases())  # in that case's own alert
-            yield from death_notices(self.chart, self.participant.id, tell_monitor=not heard)
+            yield from death_notices(self.record, self.participant.id, tell_monitor=not heard)
         self.participant.death_told = unreported
 
     def cases(self) -> Iterator[Case]:
         for event, case in self._cases():
             due_at = self._deadline(event, case)
-            yield Case(event, self.participant.site, due_at, bool(due_at and due_at <= self.chart.now), case.closed)
+            yield Case(event, self.participant.site, due_at, bool(due_at and due_at <= self.record.now), case.closed)
 
     def earliest_deadline(self) -> datetime | None:
         if not self.participant.serious:
@@ -92,8 +92,8 @@ class Reporting:
         return min((case.due_at for case in self.cases() if case.due_at), default=None)
 
     def queries(self) -> Iterator[Query]:
-        if needs_adverse_event(self.chart, self._death):
-            yield from death_queries(self.chart.protocol)
+        if needs_adverse_event(self.record, self._death):
+            yield from death_queries(self.record.protocol)
         for event, case in self._cases():
             if not event.serious:
                 advice = "its other answers make it serious, and it is taken as such; correct whichever is wrong"
@@ -108,7 +108,7 @@ class Reporting:
         """One as a deadline nears, and one when it passes."""
         for event, case in self._cases():
             if deadline := self._deadline(event, case):
-                now = self.chart.now
+                now = self.record.now
                 stage = 2 if now >= deadline else 1 if now >= self._near(event, case, deadline) else 0
                 if stage > case.reminders:
                     tense = "was" if now >= deadline else "is"
@@ -123,24 +123,24 @@ class Reporting:
             if (deadline := self._deadline(event, case))
             for moment in (self._near(event, case, deadline), deadline)
         )
-        return min((moment for moment in moments if moment > self.chart.now), default=None)
+        return min((moment for moment in moments if moment > self.record.now), default=None)
 
     def open_case(self, event_id: str) -> SeriousEvent | None:
         """The case of this event, or of any version of it, if its report is still due."""
-        case = self.participant.serious.get(self.chart.standing.original_of(event_id))
+        case = self.participant.serious.get(self.record.standing.original_of(event_id))
         return case if any(it is case and self._deadline(event, it) for event, it in self._cases()) else None
 
     def _cases(self) -> Iterator[tuple[AdverseEvent, SeriousEvent]]:
         for original, case in self.participant.serious.items():
             event = self._in_force.get(original)
-            if event and counts_as_serious(event, self.chart.protocol):
+            if event and counts_as_serious(event, self.record.protocol):
                 yield event, case
 
     def _refile(self) -> None:
         """When versions come out of order, a case's first version may turn out to correct a still earlier one."""
         cases = self.participant.serious
         for name in list(cases):
-            if (original := self.chart.standing.original_of(name)) != name:
+            if (original := self.record.standing.original_of(name)) != name:
                 case = cases.pop(name)
                 if earlier := cases.get(original):
                     case.note_receipt(earlier.first_receipt)
@@ -162,7 +162,7 @@ class Reporting:
         died = self._death is not None and not was_over_by(event, self._death)
         news = [_DIED] if died and not case.gravity.followed_by_death else []
         gravity = Gravity.of(event, self.clocks, followed_by_death=died)
-        case.note_version(event, gravity, self._receipt_of(event), self.chart.now)
+        case.note_version(event, gravity, self._receipt_of(event), self.record.now)
         if case.worsened_at and not self._as_released:
             case.reopen()
             news.append("It is graver than when its report was closed, so the case is open again.")
@@ -192,20 +192,20 @@ class Reporting:
 
     @cached_property
     def _in_force(self) -> dict[str, AdverseEvent]:
-        return {self.chart.standing.original_of(event.id): event for event in self.chart.adverse_events}
+        return {self.record.standing.original_of(event.id): event for event in self.record.adverse_events}
 
     @cached_property
     def _death(self) -> datetime | None:
-        return unexplained_death(self.chart)
+        return unexplained_death(self.record)
 
     @property
     def _as_released(self) -> bool:
-        return self.chart.protocol.lacks("reporting_deadlines")
+        return self.record.protocol.lacks("reporting_deadlines")
 
     def _receipt_of(self, event: AdverseEvent) -> datetime:
         """Nothing is received after it is logged, but under `clock: occurred` the log's time may lag."""
-        stated = event.received_at or self.chart.now
-        return min(stated, self.chart.now) if self.chart.protocol.clock == "recorded" else stated
+        stated = event.received_at or self.record.now
+        return min(stated, self.record.now) if self.record.protocol.clock == "recorded" else stated
 
     def _first_receipt(self, event: AdverseEvent, case: SeriousEvent) -> datetime:
         return (event.received_at or case.logged_at) if self._as_released else case.first_receipt
@@ -217,7 +217,7 @@ class Reporting:
         return self._start(event, case) == case.logged_at != event.received_at
 
     def _lateness(self, event: AdverseEvent, case: SeriousEvent) -> Lateness | None:
-        return lateness(event, self._first_receipt(event, case), case.logged_at, self.chart.protocol)
+        return lateness(event, self._first_receipt(event, case), case.logged_at, self.record.protocol)
 
     def _deadline(self, event: AdverseEvent, case: SeriousEvent) -> datetime | None:
         """People judge cause, expectedness and gravity. Until they have, assume what gives the earliest deadline."""
@@ -232,7 +232,7 @@ class Reporting:
         """Days end at the same time by the local clock, and on their own date even if the clocks skip that time."""
         if self._as_released or not isinstance(span, Days):
             return start + span
-        zone = self.chart.protocol.zone
+        zone = self.record.protocol.zone
         return min((start.astimezone(zone) + span).astimezone(UTC), end_of(day_of(start, zone) + span, zone))
 
     def _may_be_grave(self, event: AdverseEvent, case: SeriousEvent) -> bool:
@@ -245,4 +245,4 @@ class Reporting:
         return deadline - min(_REMINDER_AHEAD, (deadline - self._start(event, case)) / 2)
 
     def _when(self, moment: datetime) -> str:
-        return f"{moment.astimezone(self.chart.protocol.zone):%Y-%m-%d %H:%M %Z}"
+        return f"{moment.astimezone(self.record.protocol.zone):%Y-%m-%d %H:%M %Z}"

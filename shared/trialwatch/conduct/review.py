@@ -1,45 +1,45 @@
-"""Brings a participant's record, and the trial's counts of such records, into line with their chart."""
+"""Brings what is kept of a participant, and the trial's counts, into line with their record."""
 
 from collections.abc import Iterator
 from datetime import datetime
 
 from trialwatch.conduct.admission import Admission
+from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.lock import queries_after_lock
 from trialwatch.conduct.misdating import leap_queries
 from trialwatch.conduct.outputs import Output
 from trialwatch.conduct.queries import set_queries
 from trialwatch.conduct.reporting import Reporting
 from trialwatch.conduct.roster import move
-from trialwatch.conduct.rules.base import Surroundings
 from trialwatch.protocol.events import Enrolment, Screening
 
 
-def review(trial: Surroundings, admission: Admission, reporting: Reporting, cause: str | None) -> Iterator[Output]:
-    state, participant, chart = trial.state, reporting.participant, reporting.chart
-    if chart.enrolment and not participant.enrolled:
-        admission.admit(participant, chart.enrolment)
-        state.reminders.reviewed_at = state.reminders.reviewed_at or chart.enrolment.occurred_at
-    state.enrolled += bool(chart.enrolment) - participant.enrolled
-    participant.enrolled_at = chart.enrolment.occurred_at if chart.enrolment else None
-    admission.rebalance(participant, chart.enrolment)
-    state.census.place(participant.seat, chart.enrolment, trial.protocol)
-    screening = next(reversed(chart.standing.of(Screening)), None)
+def review(trial: RuleContext, admission: Admission, reporting: Reporting, cause: str | None) -> Iterator[Output]:
+    state, participant, record = trial.state, reporting.participant, reporting.record
+    if record.enrolment and not participant.enrolled:
+        admission.admit(participant, record.enrolment)
+        state.reminders.reviewed_at = state.reminders.reviewed_at or record.enrolment.occurred_at
+    state.enrolled += bool(record.enrolment) - participant.enrolled
+    participant.enrolled_at = record.enrolment.occurred_at if record.enrolment else None
+    admission.rebalance(participant, record.enrolment)
+    state.census.place(participant.seat, record.enrolment, trial.protocol)
+    screening = next(reversed(record.standing.of(Screening)), None)
     move(state.screening, _result(participant.screening), _result(screening))
     participant.screening = screening
-    participant.left = chart.withdrawn or bool(screening and not screening.goes_on and not chart.enrolment)
+    participant.left = record.withdrawn or bool(screening and not screening.goes_on and not record.enrolment)
     admission.watch(participant)
     participant.report_due_at = reporting.earliest_deadline()
-    trial.roster.put(participant, earliest(chart.changes_at, reporting.changes_at()))
-    queries = [*chart.queries, *admission.deviations(participant, chart), *reporting.queries()]
+    trial.roster.put(participant, earliest(record.changes_at, reporting.changes_at()))
+    queries = [*record.queries, *admission.deviations(participant, record), *reporting.queries()]
     queries += leap_queries(participant.events.facts, state.leaps) if state.leaps else ()
-    site = next((fact.site for fact in (chart.enrolment, screening) if fact and fact.site), None)
+    site = next((fact.site for fact in (record.enrolment, screening) if fact and fact.site), None)
     yield from set_queries(state, participant, queries, site, cause)
     yield from reporting.reminders()
 
 
-def review_after_lock(trial: Surroundings, reporting: Reporting, cause: str | None) -> Iterator[Output]:
+def review_after_lock(trial: RuleContext, reporting: Reporting, cause: str | None) -> Iterator[Output]:
     participant = reporting.participant
-    sites = (fact.site for fact in reporting.chart.facts if isinstance(fact, Enrolment | Screening))
+    sites = (fact.site for fact in reporting.record.facts if isinstance(fact, Enrolment | Screening))
     site = participant.site or next(filter(None, sites), None)
     participant.report_due_at = reporting.earliest_deadline()
     trial.roster.put(participant, reporting.changes_at())

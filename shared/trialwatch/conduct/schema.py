@@ -5,9 +5,9 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from trialwatch.conduct.rules import KINDS
 from trialwatch.protocol import analyses
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.registry import KINDS
 
 
 class _AsWritten(GenerateJsonSchema):
@@ -20,7 +20,7 @@ class _AsWritten(GenerateJsonSchema):
 
 
 def protocol_schema() -> dict[str, Any]:
-    kinds: list[type[BaseModel]] = [kind.settings_type for kind in KINDS.values()]
+    kinds: list[type[BaseModel]] = [kind.settings for kind in KINDS.values()]
     models: list[type[BaseModel]] = [Protocol, *kinds, *analyses.KINDS.values()]
     refs, schema = models_json_schema([(model, "validation") for model in models], schema_generator=_AsWritten)
     protocol = schema["$defs"].pop("Protocol")

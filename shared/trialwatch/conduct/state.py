@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from trialwatch.conduct.census import Census
-from trialwatch.conduct.gate import Gate
+from trialwatch.conduct.enrolment import EnrolmentStatus
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Balance
 from trialwatch.conduct.reminders import Reminders
@@ -14,7 +14,7 @@ from trialwatch.conduct.shelf import Shelf
 from trialwatch.protocol.errata import Erratum
 
 # Raise this when the shape or meaning of any saved state changes. Older state is then rebuilt from the log.
-STATE_FORMAT = 3
+STATE_FORMAT = 4
 
 BEFORE_ANYTHING = datetime.min.replace(tzinfo=UTC)
 
@@ -32,7 +32,7 @@ class TrialState:
     lacking: list[Erratum] = field(default_factory=list)  # the corrections that the log has not yet come to
     importing: bool = False  # a file's events are coming in, and later rows may bear on earlier dates
     leaps: list[str] = field(default_factory=list)  # the events that moved trial time suspiciously far
-    gate: Gate = field(default_factory=Gate)
+    enrolment: EnrolmentStatus = field(default_factory=EnrolmentStatus)
     allocations: Shelf[Allocation] = field(default_factory=Shelf)  # given, and not yet confirmed by an enrolment
     allocations_stand: str = ""  # the terms of admission against which they were all last checked
     balance: Balance = field(default_factory=Balance)

@@ -6,14 +6,15 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_plan
-from trialwatch.conduct.gate import EnrolmentStatus
+from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.comparing import ComparingRule
+from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
+from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.conduct.query import counts_for
-from trialwatch.conduct.rules.base import NOT_EVALUABLE, AnyRule, Judgement
-from trialwatch.conduct.rules.comparing import ComparingRule
-from trialwatch.conduct.rules.dose.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.fields import Instant
+from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
 
 
 class RuleStatus(BaseModel):
@@ -48,7 +49,7 @@ class FeedStatus(BaseModel):
 
 class Status(BaseModel):
     evaluated_through: int = Field(description="How many events have been evaluated.")
-    enrolment: EnrolmentStatus
+    enrolment: EnrolmentState
     locked: bool = Field(default=False, description="The database is locked, which ends the trial.")
     paused_populations: list[str]
     closed_populations: list[str] = Field(default=[], description="Those that a person has closed for good.")
@@ -74,16 +75,16 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
     cautions = [*cautions_from_plan(trial.protocol), *cautions_from_conduct(trial.protocol, state)]
     return Status(
         evaluated_through=state.events,
-        enrolment=state.gate.status,
-        locked=state.gate.locked,
-        closed_populations=state.gate.closed_populations,
-        paused_populations=state.gate.paused_for(trial.protocol, rules),
-        active_sites=state.gate.active_sites,
-        halted_sites=sorted(state.gate.halted_sites),
+        enrolment=state.enrolment.status,
+        locked=state.enrolment.locked,
+        closed_populations=state.enrolment.closed_populations,
+        paused_populations=state.enrolment.paused_for(trial.protocol, rules),
+        active_sites=state.enrolment.active_sites,
+        halted_sites=sorted(state.enrolment.halted_sites),
         enrolled=state.enrolled,
         screening=dict(sorted(state.screening.items())),
         protocol_version=state.protocol_version,
-        review_due_at=None if state.gate.locked else state.reminders.review_due_at(trial.protocol.clocks),
+        review_due_at=None if state.enrolment.locked else state.reminders.review_due_at(trial.protocol.clocks),
         trial_time=state.now if trial.protocol.clock == "occurred" and state.now > BEFORE_ANYTHING else None,
         queries=counts_for(role, state.queries),
         rules={name: _rule_status(trial, rule) for name, rule in trial.rules.items() if name in rules},
@@ -108,10 +109,10 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         reason=view.reason,
         in_force=in_force,
         looks_taken=rule.memory.looks_taken,
-        next_look_at=None if trial.state.gate.locked else rule.next_look_at,
+        next_look_at=None if trial.state.enrolment.locked else rule.next_look_at,
         last_verdict=rule.memory.last_verdict,
         awaiting_cut=rule.awaiting_cut,
-        holding=any(hold.rule == rule.name for hold in trial.state.gate.holds),
+        holding=any(hold.rule == rule.name for hold in trial.state.enrolment.holds),
         retired=rule.settings.retired,
         error=error,
     )

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.events import Withdrawal
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.seriousness import tells_of_death
@@ -15,18 +15,18 @@ _MORTALITY = ("mortal", "surviv")
 _REQUEST = "What has been reported calls for a serious adverse event, with its outcome. Report it, or add the outcome."
 
 
-def needs_adverse_event(chart: Chart, death: datetime | None) -> bool:
+def needs_adverse_event(record: ParticipantRecord, death: datetime | None) -> bool:
     """Not where deaths are what the trial measures: they are then expected, and are the DSMB's to watch."""
-    protocol = chart.protocol
+    protocol = record.protocol
     if death is None or protocol.lacks("reporting_deadlines") or _compares_deaths(protocol):
         return False
     endpoint = protocol.endpoints.get(_death_endpoint(protocol))
     is_survival = endpoint is not None and endpoint.type == "time_to_event"
-    return not is_survival or any(tells_of_death(it.reason) for it in chart.standing.of(Withdrawal))
+    return not is_survival or any(tells_of_death(it.reason) for it in record.standing.of(Withdrawal))
 
 
-def death_notices(chart: Chart, participant: str, *, tell_monitor: bool) -> Iterator[Notice]:
-    site = next((fact.site for fact in (chart.enrolment, *chart.facts) if fact and fact.site), None)
+def death_notices(record: ParticipantRecord, participant: str, *, tell_monitor: bool) -> Iterator[Notice]:
+    site = next((fact.site for fact in (record.enrolment, *record.facts) if fact and fact.site), None)
     if tell_monitor:
         asked = "The site has been asked for one." if site else "Their site is not known: ask for one."
         summary = f"{participant} has died, and no adverse event is reported as fatal. {asked}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.events import Event, Outcome
 from trialwatch.protocol.model import Protocol
 
@@ -13,25 +13,27 @@ def repeated_among(endpoints: Iterable[str], protocol: Protocol) -> set[str]:
     return {protocol.source_of(name) for name in endpoints if protocol.timing_of(name).repeated}
 
 
-def new_visit(chart: Chart) -> Outcome | None:
+def new_visit(record: ParticipantRecord) -> Outcome | None:
     """The last thing to be reported, if it is a visit and corrects nothing."""
-    last = next(reversed(chart.standing.words), None)
-    if chart.by_correction or not isinstance(last, Outcome) or last.corrects:
+    last = next(reversed(record.standing.words), None)
+    if record.by_correction or not isinstance(last, Outcome) or last.corrects:
         return None
-    endpoint = chart.protocol.measured.get(last.endpoint)
+    endpoint = record.protocol.measured.get(last.endpoint)
     return last if endpoint and endpoint.repeated else None
 
 
-def visits_until(moment: datetime, chart: Chart, sources: set[str], needed: str) -> Chart:
+def visits_until(moment: datetime, record: ParticipantRecord, sources: set[str], needed: str) -> ParticipantRecord:
     """Without the later visits, unless `needed` then has no value: whoever a look counted stays in it."""
 
     def is_later(fact: Event, limit: datetime) -> bool:
         return isinstance(fact, Outcome) and fact.endpoint in sources and fact.occurred_at > limit
 
-    later = sorted({fact.occurred_at for fact in chart.facts if is_later(fact, moment)})
+    later = sorted({fact.occurred_at for fact in record.facts if is_later(fact, moment)})
     for limit in [moment, *later][:-1]:
-        facts = [fact for fact in chart.facts if not is_later(fact, limit)]
-        earlier = Chart(chart.participant, facts, chart.protocol, chart.now, by_correction=chart.by_correction)
-        if earlier.value(needed) is not None or chart.value(needed) is None:
+        facts = [fact for fact in record.facts if not is_later(fact, limit)]
+        earlier = ParticipantRecord(
+            record.participant, facts, record.protocol, record.now, by_correction=record.by_correction
+        )
+        if earlier.value(needed) is not None or record.value(needed) is None:
             return earlier
-    return chart
+    return record

@@ -4,14 +4,14 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from trialwatch.conduct.chart import Chart
-from trialwatch.conduct.rules.dose.in_force import DoseInForce
-from trialwatch.conduct.rules.dose.settings import DoseSettings
-from trialwatch.plots.evidence import Evidence
+from trialwatch.conduct.drivers.doses.in_force import DoseInForce
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.plots.history import RuleHistory
 from trialwatch.plots.plot import Plot
 from trialwatch.plots.style import BLUE, GREEN, GREY, RED, add_legend, short, whole_ticks
 from trialwatch.protocol.events import Treatment
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.doses import DoseSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,18 +37,21 @@ class Mark:
 _PENDING, _LOST = Mark("Outcome pending", "s", GREY, "none"), Mark("Cannot be evaluated", "x", GREY, "full")
 
 
-def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
-    charts = [chart for chart in evidence.charts if chart.enrolment and chart.enrolment.dose]
-    if not charts:
+def dose_plot(settings: DoseSettings, history: RuleHistory) -> Plot | None:
+    records = [record for record in history.records if record.enrolment and record.enrolment.dose]
+    if not records:
         return None
-    doses, marks = [_dose_of(chart) for chart in charts], [_mark(settings, chart, evidence.locked) for chart in charts]
-    levels = range(1, max(len(evidence.protocol.doses), *doses) + 1)
-    in_force = evidence.now.in_force if evidence.now else None
-    pointers = _pointers(evidence, in_force)
-    closed = _closed(evidence, levels)
+    doses, marks = (
+        [_dose_of(record) for record in records],
+        [_mark(settings, record, history.locked) for record in records],
+    )
+    levels = range(1, max(len(history.protocol.doses), *doses) + 1)
+    in_force = history.now.in_force if history.now else None
+    pointers = _pointers(history, in_force)
+    closed = _closed(history, levels)
 
     def draw(figure: "Figure") -> None:
-        axes, count = figure.subplots(), len(charts)
+        axes, count = figure.subplots(), len(records)
         places = max(count, 10)
         lanes = _LANES[: 1 if places <= 30 else len(_LANES)]
         size = max(2.5, min(8, 0.6 * len(lanes) * _PATH_POINTS / places))
@@ -66,12 +69,12 @@ def dose_plot(settings: DoseSettings, evidence: Evidence) -> Plot | None:
         axes.set(
             xlim=(0, 1.08 * places + 1), ylim=(0.5, levels[-1] + 0.5), xlabel="Participants, in order of enrolment"
         )
-        axes.set_yticks(levels, [short(dose_name(evidence.protocol, level), 15) for level in levels])
+        axes.set_yticks(levels, [short(dose_name(history.protocol, level), 15) for level in levels])
         whole_ticks(axes, "x")
         add_legend(figure)
 
     height = 1.2 + 0.3 * max(len(levels), 5) + 0.11 * (len(set(marks)) + len(pointers) // 2)
-    said = _sentence(settings, charts, doses, marks)
+    said = _sentence(settings, records, doses, marks)
     return Plot("The dose path", f"{said} {in_force.headline}" if in_force else said, draw, height)
 
 
@@ -81,10 +84,10 @@ def dose_name(protocol: Protocol, level: int) -> str:
     return label if label.split()[-1:] == [str(level)] else f"{level}: {label}"
 
 
-def _pointers(evidence: Evidence, in_force: DoseInForce | None) -> dict[Mark, list[int]]:
+def _pointers(history: RuleHistory, in_force: DoseInForce | None) -> dict[Mark, list[int]]:
     """What follows the path. A plot of a past decision knows only what the rule advised then."""
     if in_force is None:
-        advised = evidence.latest.values.get("next_dose") if evidence.latest else None
+        advised = history.latest.values.get("next_dose") if history.latest else None
         return {Mark("Dose that the rule advised", ">", GREY, "none"): [advised]} if advised else {}
     pointers = {}
     if doses := [in_force.dose] if in_force.dose else in_force.drawn_from:
@@ -95,40 +98,40 @@ def _pointers(evidence: Evidence, in_force: DoseInForce | None) -> dict[Mark, li
     return pointers
 
 
-def _dose_of(chart: Chart) -> int:
+def _dose_of(record: ParticipantRecord) -> int:
     """As the rule has it: the first dose received, or else the one at enrolment."""
-    received = (fact.dose for fact in chart.facts if isinstance(fact, Treatment) and fact.dose)
-    return next(received, chart.enrolment.dose or 0 if chart.enrolment else 0)
+    received = (fact.dose for fact in record.facts if isinstance(fact, Treatment) and fact.dose)
+    return next(received, record.enrolment.dose or 0 if record.enrolment else 0)
 
 
-def _mark(settings: DoseSettings, chart: Chart, locked: bool) -> Mark:
+def _mark(settings: DoseSettings, record: ParticipantRecord, locked: bool) -> Mark:
     """The shape says toxicity, and the fill says efficacy."""
-    toxicity, ended = chart.value(settings.toxicity), chart.withdrawn or locked
-    if chart.treatment and not any(isinstance(fact, Treatment) and fact.dose for fact in chart.facts):
+    toxicity, ended = record.value(settings.toxicity), record.withdrawn or locked
+    if record.treatment and not any(isinstance(fact, Treatment) and fact.dose for fact in record.facts):
         return _LOST
     if toxicity is None:
         return _LOST if ended else _PENDING
     label, marker, colour = ("Toxicity", "^", RED) if toxicity else ("No toxicity", "o", BLUE)
     if settings.efficacy is None:
         return Mark(label, marker, colour, "full" if toxicity else "none")
-    if (efficacy := chart.value(settings.efficacy)) is None:
+    if (efficacy := record.value(settings.efficacy)) is None:
         return Mark(f"{label}, efficacy {'unknown' if ended else 'pending'}", marker, colour, "left")
     return Mark(f"{label}, {'' if efficacy else 'no '}efficacy", marker, colour, "full" if efficacy else "none")
 
 
-def _closed(evidence: Evidence, levels: range) -> list[int]:
+def _closed(history: RuleHistory, levels: range) -> list[int]:
     """A dose that an amendment added since the latest decision has not been judged."""
-    if (latest := evidence.latest) is None:
+    if (latest := history.latest) is None:
         return []
     judged = len(latest.inputs.get("doses") or latest.inputs.get("toxicity") or levels)
     return [level for level in levels[:judged] if level not in latest.values["admissible"]]
 
 
-def _sentence(settings: DoseSettings, charts: list[Chart], doses: list[int], marks: list[Mark]) -> str:
+def _sentence(settings: DoseSettings, records: list[ParticipantRecord], doses: list[int], marks: list[Mark]) -> str:
     toxic = Counter(dose for dose, mark in zip(doses, marks, strict=True) if mark.colour == RED)
     said = "; ".join(
         f"{count} at dose {dose}, {toxic[dose] or 'none'} with {settings.toxicity}"
         for dose, count in sorted(Counter(doses).items())
     )
     pending = f" The outcome is pending for {marks.count(_PENDING)}." if _PENDING in marks else ""
-    return f"Of {len(charts)} enrolled: {said}.{pending}"
+    return f"Of {len(records)} enrolled: {said}.{pending}"

@@ -3,21 +3,24 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.rules.dose import DOSE_KINDS
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.status import RuleStatus
+from trialwatch.designs.bayes_normal.plot import normal_plot
+from trialwatch.designs.bayes_safety.plot import safety_plot
+from trialwatch.designs.count.plot import count_plot
+from trialwatch.designs.enrichment.plot import enrichment_plot
+from trialwatch.designs.enrolment_target.plot import target_plot
+from trialwatch.designs.group_sequential.plot import sequential_plot
+from trialwatch.designs.rate_gap.plot import gap_plot
 from trialwatch.plots.doses import dose_plot
-from trialwatch.plots.evidence import Evidence, standing
+from trialwatch.plots.history import RuleHistory, standing
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.safety import safety_plot
-from trialwatch.plots.sequential import sequential_plot
-from trialwatch.plots.staged import enrichment_plot, normal_plot
-from trialwatch.plots.triggers import count_plot, gap_plot, target_plot
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.registry import chooses_doses
 
-PLOTS: dict[str, Callable[[Any, Evidence], Plot | None]] = {
-    **dict.fromkeys(DOSE_KINDS, dose_plot),
+PLOTS: dict[str, Callable[[Any, RuleHistory], Plot | None]] = {
+    **dict.fromkeys(("boin", "boin12"), dose_plot),
     "bayes_safety": safety_plot,
     "group_sequential": sequential_plot,
     "enrichment": enrichment_plot,
@@ -33,7 +36,7 @@ def rule_plot(
     rule: str,
     decisions: Sequence[Decision],
     now: RuleStatus | None,
-    charts: Sequence[Chart] = (),
+    records: Sequence[ParticipantRecord] = (),
     *,
     locked: bool = False,
 ) -> Plot | None:
@@ -44,8 +47,8 @@ def rule_plot(
     """
     settings = protocol.rules[rule]
     own = standing([decision for decision in decisions if decision.rule == rule])
-    return PLOTS[settings.kind](settings, Evidence(protocol, own, now, charts, locked))
+    return PLOTS[settings.kind](settings, RuleHistory(protocol, own, now, records, locked))
 
 
-def needs_charts(protocol: Protocol, rule: str) -> bool:
-    return protocol.rules[rule].kind in DOSE_KINDS
+def needs_records(protocol: Protocol, rule: str) -> bool:
+    return chooses_doses(protocol.rules[rule].kind)

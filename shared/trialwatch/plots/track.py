@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from trialwatch.conduct.outputs import Decision
-from trialwatch.plots.evidence import Evidence, occasion, only_informs
+from trialwatch.plots.history import RuleHistory, occasion, only_informs
 from trialwatch.plots.style import BLUE, GREY, INK, RED, whole_ticks
 
 if TYPE_CHECKING:
@@ -25,13 +25,13 @@ class Track:
 
     @classmethod
     def of(
-        cls, evidence: Evidence, key: str, label: str, size: Callable[[Any], float] = lambda it: float(it.n)
+        cls, history: RuleHistory, key: str, label: str, size: Callable[[Any], float] = lambda it: float(it.n)
     ) -> "Track":
         """The value under `key`. `size` places a decision, or the running view, along the bottom."""
-        points = [((size(it), it.values[key]), it) for it in evidence.decisions if it.values.get(key) is not None]
+        points = [((size(it), it.values[key]), it) for it in history.decisions if it.values.get(key) is not None]
         now = None
-        if evidence.now and evidence.now.n and (value := evidence.current(key)) is not None:
-            now = (size(evidence.now), value)
+        if history.now and history.now.n and (value := history.current(key)) is not None:
+            now = (size(history.now), value)
         repeats_a_look = any(point == now for point, _ in points)
         return cls(label, points, None if repeats_a_look else now)
 

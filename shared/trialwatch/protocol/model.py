@@ -49,7 +49,7 @@ Criteria = Annotated[
 
 
 class RuleSettings(Model):
-    """What every kind of rule is told. Each kind adds its own keys, in its module under `conduct.rules`."""
+    """What every kind of rule is told. Each kind adds its own keys, in its folder under `designs`."""
 
     audience: ClassVar[frozenset[Role]]  # who may see this kind's results
     fixed: ClassVar[tuple[str, ...]] = ()  # the keys that say what is counted, which no amendment may change
@@ -232,7 +232,7 @@ class Protocol(Model):
         return frozenset() if self.lacks("repeated_values") else harms
 
     def reads_as(self, amended: "Protocol") -> bool:
-        """Whether the events so far make the same charts under both. What is added has no past to read again."""
+        """Whether the events so far make the same records under both. What is added has no past to read again."""
         mine, theirs = (
             (
                 None if self.lacks("calendar_days") else it.zone,

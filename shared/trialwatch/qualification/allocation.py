@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from trialwatch.protocol.actions import AllocationRequest
+from trialwatch.protocol_checks.stage import Person
 from trialwatch.qualification.cases import Case, Values
 from trialwatch.qualification.reference import book, numbered, source_of
 from trialwatch.qualification.trials import stage_with
-from trialwatch.rehearsal.stage import Person
 
 _FIELDS = {"continuous": {"type": "number"}, "categorical": {"type": "category", "levels": [*range(40)]}}
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
+from trialwatch.protocol_checks.stage import Person
 from trialwatch.qualification.cases import Case, Values
 from trialwatch.qualification.reference import numbered, source_of
 from trialwatch.qualification.trials import ARMS, BINARY, boin_rule, doses, person, stage_with, with_events
-from trialwatch.rehearsal.stage import Person
 
 _OF_EACH = 3
 
@@ -56,5 +56,5 @@ def _analysed(settings: dict[str, Any], people: Iterable[Person], **sections: An
     stage = stage_with(analyses={"analysis": settings}, **sections)
     for participant in people:
         stage.add(participant)
-    data = Data(stage.trial.protocol, stage.trial.charts(), stage.decisions)
+    data = Data(stage.trial.protocol, stage.trial.records(), stage.decisions)
     return run_analyses(data, ["analysis"])["analysis"].values

@@ -5,13 +5,13 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from trialwatch import rehearsal
+from trialwatch import protocol_checks
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.examples import example_cases, example_names, example_text
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol_checks.cases import NOTHING
+from trialwatch.protocol_checks.playing import play
 from trialwatch.qualification.cases import Case, Values
-from trialwatch.rehearsal.cases import NOTHING
-from trialwatch.rehearsal.playing import play
 
 
 def cases_of_examples() -> Iterator[Case]:
@@ -19,14 +19,14 @@ def cases_of_examples() -> Iterator[Case]:
         protocol, text = load_protocol(example_text(example)), example_cases(example) or ""
         preface = " ".join(line.lstrip("# ") for line in takewhile(lambda it: it.startswith("#"), text.splitlines()))
         source = f"The cases of the example {example}, whose verdicts are read from its rules as written. {preface}"
-        for case in rehearsal.load_cases(text, protocol):
+        for case in protocol_checks.load_cases(text, protocol):
             facts = case.expected.model_dump(exclude_none=True)
             expected = {key: sorted(set(it)) if isinstance(it, list) else it for key, it in facts.items()}
             name = f"{example}, {protocol.rules[case.rule].kind}: {case.name}"
             yield Case(name, source, expected | _by_path(case.values), partial(_run, case, protocol), case.tolerance)
 
 
-def _run(case: rehearsal.Case, protocol: Protocol) -> Values:
+def _run(case: protocol_checks.Case, protocol: Protocol) -> Values:
     played = play(case, protocol)
     if played.errors:
         raise RuntimeError(" ".join(played.errors))

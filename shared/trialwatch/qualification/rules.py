@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
+from trialwatch.conduct.drivers.doses.cohorts import DoseRule
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.rules.dose.cohorts import DoseRule
+from trialwatch.protocol_checks.histories import play_history, read_history
+from trialwatch.protocol_checks.stage import Person, Report, Stage
 from trialwatch.qualification.cases import Case, Values
 from trialwatch.qualification.reference import FAMILIES, book, numbered, source_of
 from trialwatch.qualification.trials import (
@@ -20,8 +22,6 @@ from trialwatch.qualification.trials import (
     stage_with,
     with_events,
 )
-from trialwatch.rehearsal.histories import play_history, read_history
-from trialwatch.rehearsal.stage import Person, Report, Stage
 from trialwatch.stats.boundaries import Boundary
 
 _RPACT_ACTIONS = {"continue": "continue", "no_difference": "accept", "benefit": "reject", "harm": "reject"}

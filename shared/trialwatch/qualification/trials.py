@@ -5,7 +5,7 @@ from typing import Any
 
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.fields import Scalar
-from trialwatch.rehearsal.stage import Person, Report, Stage
+from trialwatch.protocol_checks.stage import Person, Report, Stage
 
 ARMS = {"treated": "drug", "control": "placebo"}
 BINARY = {"type": "binary"}

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal, NamedTuple, Self
 
-from trialwatch.conduct.chart import Chart, FollowUp
 from trialwatch.conduct.query import Query
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.protocol.events import AdverseEvent, Baseline, Screening
 from trialwatch.protocol.fields import Scalar
+from trialwatch.rules.participant import FollowUp
 
 Progress = Literal["recorded", "awaited", "overdue", "withdrew"]
 
@@ -36,10 +37,10 @@ class Case(NamedTuple):
     missed: tuple[str, ...] = ()  # the arms that were added too late for them
 
     @classmethod
-    def of(cls, participant: Participant, chart: Chart) -> Self:
-        enrolment, protocol = chart.enrolment, chart.protocol
+    def of(cls, participant: Participant, record: ParticipantRecord) -> Self:
+        enrolment, protocol = record.enrolment, record.protocol
         values = {
-            name: chart.follow_up(name) if endpoint.type == "time_to_event" else chart.value(name)
+            name: record.follow_up(name) if endpoint.type == "time_to_event" else record.value(name)
             for name, endpoint in protocol.endpoints.items()
         }
         return cls(
@@ -48,10 +49,10 @@ class Case(NamedTuple):
             screening=participant.screening,
             enrolled_at=participant.enrolled_at,
             baseline=enrolment.baseline if enrolment else {},
-            received=_received(chart),
-            withdrawn=chart.withdrawn,
-            progress={name: _progress(chart, name) for name in protocol.measured},
-            adverse_events=tuple(chart.adverse_events),
+            received=_received(record),
+            withdrawn=record.withdrawn,
+            progress={name: _progress(record, name) for name in protocol.measured},
+            adverse_events=tuple(record.adverse_events),
             queries=tuple(participant.queries),
             group=(enrolment.arm or enrolment.dose) if enrolment else None,
             values={name: value for name, value in values.items() if value is not None},
@@ -62,8 +63,8 @@ class Case(NamedTuple):
         return self._replace(group=None, values={}, missed=())
 
 
-def _received(chart: Chart) -> Received | None:
-    given, assigned = chart.treatment, chart.enrolment
+def _received(record: ParticipantRecord) -> Received | None:
+    given, assigned = record.treatment, record.enrolment
     if given is None or assigned is None:
         return None
     if (given.arm, given.dose) == (assigned.arm, assigned.dose):
@@ -71,14 +72,14 @@ def _received(chart: Chart) -> Received | None:
     return Received("another treatment" if given.arm or given.dose else "no treatment", given.occurred_at, given.reason)
 
 
-def _progress(chart: Chart, name: str) -> Progress:
+def _progress(record: ParticipantRecord, name: str) -> Progress:
     """A "yes" is known early, so nothing counts as recorded before a "no" could be: that would show the event rate."""
-    endpoint, reading = chart.protocol.measured[name], chart.readings.get(name)
+    endpoint, reading = record.protocol.measured[name], record.readings.get(name)
     open_ended = endpoint.type == "time_to_event" and endpoint.window is None
-    if not chart.followed_up(name):
+    if not record.followed_up(name):
         return "awaited"
     if reading and (reading.final or open_ended):
         return "recorded"
-    if chart.window_ended(name) or endpoint.window is None:
-        return "withdrew" if chart.withdrawn else "awaited" if endpoint.window is None else "overdue"
+    if record.window_ended(name) or endpoint.window is None:
+        return "withdrew" if record.withdrawn else "awaited" if endpoint.window is None else "overdue"
     return "awaited"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.protocol.reports import SummaryKind
 from trialwatch.reports.document import Block, Document, Facts, Section, Text
 from trialwatch.reports.dossier import Dossier

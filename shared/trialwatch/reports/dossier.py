@@ -6,8 +6,8 @@ from datetime import datetime
 from functools import cached_property
 
 from trialwatch.conduct.amendments import Change
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.cases import Case
@@ -61,7 +61,7 @@ class Dossier:
     by_group: bool
     cases: Sequence[Case]  # in order of arrival, with those who were only screened
     rules: Mapping[str, RuleRecord]
-    charts: Sequence[Chart]  # for a dose rule's plot
+    records: Sequence[ParticipantRecord]  # for a dose rule's plot
     amendments: Sequence[Amendment]
     acts: Sequence[Act]
     locked: bool = False

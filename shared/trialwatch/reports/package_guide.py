@@ -1,6 +1,6 @@
 """The instructions that travel in an inspection package."""
 
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.entries import Sealed, timestamp
 from trialwatch.reports.wording import words
 

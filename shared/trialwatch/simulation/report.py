@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from math import ceil, floor, log10
 
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.plots.characteristics import MOST_SERIES, Series, characteristic_plot
 from trialwatch.reports.document import Block, Document, Facts, Section, Table, Text
 from trialwatch.reports.wording import shown

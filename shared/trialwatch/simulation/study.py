@@ -6,7 +6,7 @@ from heapq import merge
 from operator import add, attrgetter
 from typing import Any
 
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput

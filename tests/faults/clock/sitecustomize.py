@@ -5,7 +5,7 @@ import os
 import time
 from pathlib import Path
 
-from trialwatch.operations import service
+from trialwatch.operations.core import service
 
 _FILE, _true_time = Path(os.environ["CLOCK_BEHIND"]), time.time
 

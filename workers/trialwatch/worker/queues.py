@@ -9,7 +9,7 @@ from typing import Any
 
 from celery import Celery
 
-from trialwatch.operations.service import WakeUp
+from trialwatch.operations.core.service import WakeUp
 from trialwatch.worker.monitoring.broker import connect_to_broker
 
 _PATIENCE_SECONDS = 0.1  # a step costs little more for twenty events than for one

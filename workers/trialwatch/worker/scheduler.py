@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
-from trialwatch.operations.dispatch import deliver
-from trialwatch.operations.service import Service
-from trialwatch.operations.sweep import Sweeper
+from trialwatch.operations.alerts.dispatch import deliver
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.jobs.sweep import Sweeper
 from trialwatch.worker.monitoring.pulse import Pulse
 
 SWEEP_SECONDS = 1.0

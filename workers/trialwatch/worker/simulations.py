@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from redis import RedisError
 
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.simulation.batches import Batch, started_ahead
 from trialwatch.simulation.players import Player, Stage
 from trialwatch.simulation.tallies import Tally

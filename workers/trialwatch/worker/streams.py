@@ -17,10 +17,10 @@ from redis import Redis, RedisError, ResponseError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from trialwatch.operations.errors import UNAVAILABLE
-from trialwatch.operations.service import Service
-from trialwatch.operations.webhooks.entries import Paused, note_loss, note_state, streams_on, take_entry
-from trialwatch.operations.webhooks.streams import stream_key
+from trialwatch.operations.core.errors import UNAVAILABLE
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.ingest.webhooks.entries import Paused, note_loss, note_state, streams_on, take_entry
+from trialwatch.operations.ingest.webhooks.streams import stream_key
 
 GROUP = "trialwatch"
 WAIT_SECONDS = 0.5

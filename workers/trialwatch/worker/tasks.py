@@ -12,8 +12,8 @@ from celery.concurrency.prefork import TaskPool
 from celery.signals import worker_process_init, worker_process_shutdown
 from celery.worker import state
 
-from trialwatch.operations.jobs import JOBS
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.jobs.handlers import HANDLERS
 from trialwatch.worker.clerk import Clerk
 from trialwatch.worker.monitoring.roll_call import answer_roll_calls
 from trialwatch.worker.monitoring.watchdog import watched
@@ -49,7 +49,7 @@ def _task(service: Service, name: str, clerk: Clerk | None) -> Callable[[str], N
             return
         if clerk:
             clerk.note_urgent_work()
-        JOBS[name](service, subject)
+        HANDLERS[name](service, subject)
 
     return task
 
@@ -57,7 +57,7 @@ def _task(service: Service, name: str, clerk: Clerk | None) -> Callable[[str], N
 def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurrency: int | None) -> int:
     """Work until told to stop. A worker that only delivers gets threads; any other, forked processes."""
     worker_process_init.connect(lambda **_: service.database.forget_connections(), weak=False)
-    clerk = Clerk(partial(JOBS["duty"], service))
+    clerk = Clerk(partial(HANDLERS["duty"], service))
     worker_process_shutdown.connect(lambda **_: clerk.close(), weak=False)
     if list(tasks) == ["duty"]:
         os.nice(19)  # on a shared machine, reports get only the processor time that nothing else wants
@@ -78,8 +78,8 @@ def work_on(app: Celery, queues: Sequence[str], pool: str, concurrency: int | No
 
 @contextmanager
 def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
-    clerk = Clerk(partial(JOBS["duty"], service))
-    app, queues = worker_app(service, broker_url, JOBS, clerk), [qualified(task) for task in JOBS]
+    clerk = Clerk(partial(HANDLERS["duty"], service))
+    app, queues = worker_app(service, broker_url, HANDLERS, clerk), [qualified(task) for task in HANDLERS]
     worker = app.WorkController(pool="threads", concurrency=THREADS, queues=queues, **_ALONE)
     stopping = threading.Event()
 

@@ -5,8 +5,8 @@ from fastapi import APIRouter
 from trialwatch.api import openapi
 from trialwatch.api.requests import Appointer, AppointerBody, Caller, JsonBody, TheService
 from trialwatch.operations.accounts import admins, invitations, recovery
-from trialwatch.operations.members import MemberRecord
-from trialwatch.operations.paging import Page
+from trialwatch.operations.accounts.members import MemberRecord
+from trialwatch.operations.core.paging import Page
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/v1", tags=["Set up"])

@@ -3,8 +3,8 @@
 from fastapi import APIRouter
 
 from trialwatch.api.requests import Caller, Paging, TheService
-from trialwatch.operations import deliveries, inbox
-from trialwatch.operations.paging import Page
+from trialwatch.operations.alerts import deliveries, inbox
+from trialwatch.operations.core.paging import Page
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/v1/trials/{trial}")

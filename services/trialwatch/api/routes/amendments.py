@@ -4,8 +4,8 @@ from fastapi import APIRouter
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
-from trialwatch.operations import amendments
-from trialwatch.operations.paging import Page
+from trialwatch.operations.core.paging import Page
+from trialwatch.operations.trials import amendments
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/v1/trials/{trial}")

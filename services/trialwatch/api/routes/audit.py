@@ -6,9 +6,9 @@ from fastapi import APIRouter, Query
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
-from trialwatch.operations.paging import Page
-from trialwatch.operations.trail import decisions, entries, participants, past, reviews
-from trialwatch.operations.trail import search as searching
+from trialwatch.operations.audit.trail import decisions, entries, participants, past, reviews
+from trialwatch.operations.audit.trail import search as searching
+from trialwatch.operations.core.paging import Page
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/v1/trials/{trial}", tags=["Inspect"])

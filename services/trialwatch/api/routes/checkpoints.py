@@ -4,8 +4,8 @@ from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 
 from trialwatch.api.requests import Caller, Paging, TheService
-from trialwatch.operations import checkpoints
-from trialwatch.operations.paging import Page
+from trialwatch.operations.audit import checkpoints
+from trialwatch.operations.core.paging import Page
 
 router = APIRouter(prefix="/v1/trials/{trial}")
 

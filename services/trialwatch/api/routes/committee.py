@@ -4,9 +4,9 @@ from fastapi import APIRouter
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
-from trialwatch.operations.committee import record, workflow
-from trialwatch.operations.committee.advice import Recommendation, SponsorDecision
-from trialwatch.operations.paging import Page
+from trialwatch.operations.core.paging import Page
+from trialwatch.operations.trials.committee import record, workflow
+from trialwatch.operations.trials.committee.advice import Recommendation, SponsorDecision
 from trialwatch.protocol.fields import Label
 
 _RECOMMENDATION = openapi.signed_body(

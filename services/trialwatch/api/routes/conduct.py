@@ -8,8 +8,10 @@ from fastapi.concurrency import run_in_threadpool
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService, Token, TrialId, is_small, request_body
 from trialwatch.api.routes.webhooks import EVENTS
-from trialwatch.operations import access, intake, steering
-from trialwatch.operations.webhooks.events import post_request
+from trialwatch.operations.core import access
+from trialwatch.operations.ingest import intake
+from trialwatch.operations.ingest.webhooks.events import post_request
+from trialwatch.operations.trials import steering
 
 router = APIRouter(prefix="/v1/trials/{trial}")
 

@@ -6,9 +6,9 @@ from fastapi import APIRouter, Query, Response
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, FileBody, JsonBody, Paging, TheService
-from trialwatch.operations.feeds import holds, imports, quarantined
-from trialwatch.operations.feeds.views import BatchInFull, BatchRecord, Difference
-from trialwatch.operations.paging import Page
+from trialwatch.operations.core.paging import Page
+from trialwatch.operations.ingest.feeds import holds, imports, quarantined
+from trialwatch.operations.ingest.feeds.views import BatchInFull, BatchRecord, Difference
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/v1/trials/{trial}", tags=["Connect"])

@@ -7,8 +7,8 @@ from fastapi.responses import StreamingResponse
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
-from trialwatch.operations import audit, erasure, inspection
-from trialwatch.operations.paging import Page
+from trialwatch.operations.audit import erasure, export, inspection
+from trialwatch.operations.core.paging import Page
 
 router = APIRouter(prefix="/v1/trials/{trial}")
 
@@ -19,17 +19,17 @@ _ANSWER = openapi.json_body(erasure.ErasureAnswer, answer={"reason": "I have che
 
 
 @router.get("/audit/export", tags=["Inspect"], response_class=StreamingResponse)
-def export_log(service: TheService, caller: Caller, copy: Annotated[audit.Copy, Query()]) -> StreamingResponse:
+def export_log(service: TheService, caller: Caller, copy: Annotated[export.Copy, Query()]) -> StreamingResponse:
     """The log as JSON Lines, for `trialwatch verify`. A `blinded` copy withholds payloads, and still verifies."""
     return StreamingResponse(
-        audit.export_log(service, caller, blinded=copy.blinded),
+        export.export_log(service, caller, blinded=copy.blinded),
         media_type="application/jsonl",
         headers={"Content-Disposition": f'attachment; filename="{caller.trial}.jsonl"'},
     )
 
 
 @router.get("/audit/package", tags=["Inspect"], response_class=StreamingResponse)
-def inspection_package(service: TheService, caller: Caller, copy: Annotated[audit.Copy, Query()]) -> StreamingResponse:
+def inspection_package(service: TheService, caller: Caller, copy: Annotated[export.Copy, Query()]) -> StreamingResponse:
     """One zip: the export, the trail as CSV and PDF, every protocol version, the keys, a manifest and instructions."""
     package = inspection.inspection_package(service, caller, blinded=copy.blinded)
     return StreamingResponse(

@@ -4,8 +4,8 @@ from fastapi import APIRouter
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
-from trialwatch.operations import members
-from trialwatch.operations.paging import Page
+from trialwatch.operations.accounts import members
+from trialwatch.operations.core.paging import Page
 from trialwatch.protocol.fields import Label, Prose
 
 router = APIRouter(prefix="/v1/trials/{trial}")

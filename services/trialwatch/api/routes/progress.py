@@ -9,8 +9,8 @@ from fastapi.concurrency import run_in_threadpool
 from trialwatch.api.requests import Caller, Paging, TheService
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import Status
-from trialwatch.operations import progress
-from trialwatch.operations.paging import Page
+from trialwatch.operations.core.paging import Page
+from trialwatch.operations.trials import progress
 
 LONGEST_WAIT_SECONDS = 30
 

@@ -6,8 +6,8 @@ from fastapi import APIRouter, Depends, Query, Request
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
-from trialwatch.operations.paging import Page
-from trialwatch.operations.redcap import connections, trigger
+from trialwatch.operations.core.paging import Page
+from trialwatch.operations.ingest.redcap import connections, trigger
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Prose
 from trialwatch.protocol.problems import TooLarge

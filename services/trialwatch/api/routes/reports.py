@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Response
 
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, JsonBody, TheService
-from trialwatch.operations.paging import Page
+from trialwatch.operations.core.paging import Page
 from trialwatch.operations.reporting import library, ordering
 from trialwatch.protocol.fields import Label
 

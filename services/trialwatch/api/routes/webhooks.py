@@ -8,11 +8,11 @@ from fastapi.concurrency import run_in_threadpool
 
 from trialwatch.api import openapi, rate_limits
 from trialwatch.api.requests import Caller, JsonBody, TheService, Token, request_body
-from trialwatch.operations import access
-from trialwatch.operations.errors import Unauthenticated
-from trialwatch.operations.paging import Page
-from trialwatch.operations.webhooks import messages, secrets, streams
-from trialwatch.operations.webhooks.signing import Claim
+from trialwatch.operations.core import access
+from trialwatch.operations.core.errors import Unauthenticated
+from trialwatch.operations.core.paging import Page
+from trialwatch.operations.ingest.webhooks import messages, secrets, streams
+from trialwatch.operations.ingest.webhooks.signing import Claim
 from trialwatch.protocol.fields import Prose
 
 router = APIRouter(prefix="/v1/trials/{trial}", tags=["Connect"])

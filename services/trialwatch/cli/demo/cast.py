@@ -9,8 +9,8 @@ import httpx
 
 from trialwatch.cli.output import Failed
 from trialwatch.operations.accounts.demo import demo_sign_in
-from trialwatch.operations.service import Service
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.settings import Settings
 from trialwatch.reports.wording import words
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from trialwatch.cli.doctor.findings import Finding, broken, warning
-from trialwatch.operations.backlog import Backlog
+from trialwatch.operations.jobs.backlog import Backlog
 
-_DUTY_OVERDUE_SECONDS = 2 * 3600  # when the sweeper reports it too
+_JOB_OVERDUE_SECONDS = 2 * 3600  # when the sweeper reports it too
 
 
 def check_backlog(backlog: Backlog, stall_seconds: float) -> Iterator[Finding]:
@@ -19,7 +19,7 @@ def check_backlog(backlog: Backlog, stall_seconds: float) -> Iterator[Finding]:
             f"Data from another system have waited {backlog.feed_overdue_seconds:,} s.",
             "See that the scheduler and a worker for `feed` are running.",
         )
-    if backlog.duty_overdue_seconds >= _DUTY_OVERDUE_SECONDS:
+    if backlog.duty_overdue_seconds >= _JOB_OVERDUE_SECONDS:
         yield broken(
             "Reports or checks of the log are hours overdue.",
             "See that the scheduler and a worker for `duty` are running.",

@@ -18,9 +18,9 @@ from trialwatch.ledger.database import Database
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.schema import revision_of, revisions
 from trialwatch.ledger.tables import Head
-from trialwatch.operations.backlog import read_backlog
-from trialwatch.operations.service import Service
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.settings import Settings
+from trialwatch.operations.jobs.backlog import read_backlog
 
 
 def onlooker(settings: Settings) -> Service:

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from trialwatch.cli.doctor.findings import Finding, broken, fine, warning
 from trialwatch.delivery.message import is_loopback
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.settings import Settings
 
 _PREFIX = "TRIALWATCH_"
 _OF_CLIENTS = ("URL", "TOKEN")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from trialwatch.cli.doctor.findings import Finding, broken, fine, warning
 from trialwatch.ledger.checkpoints import Signer, VerifierKey
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.settings import Settings
 
 _GIGABYTE = 10**9
 _LOW_SPACE, _NO_SPACE = 2 * _GIGABYTE, _GIGABYTE // 10

@@ -9,7 +9,7 @@ from sqlmodel import Session
 
 from trialwatch.cli.doctor.findings import Finding, broken, fine, warning
 from trialwatch.ledger.roles import power_over_log
-from trialwatch.operations.service import real_time
+from trialwatch.operations.core.service import real_time
 
 _DURABILITY = ("fsync", "synchronous_commit", "full_page_writes")
 _SKEW_SECONDS, _GROSS_SKEW_SECONDS = 2, 30

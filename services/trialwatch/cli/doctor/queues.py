@@ -8,7 +8,7 @@ from typing import Any
 from redis import AuthenticationError, RedisError, ResponseError
 
 from trialwatch.cli.doctor.findings import Finding, broken, fine, warning
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.settings import Settings
 from trialwatch.worker.monitoring.broker import connect_to_broker
 from trialwatch.worker.monitoring.roll_call import RollCall
 

@@ -15,7 +15,7 @@ from trialwatch.cli.doctor.queues import check_queues
 from trialwatch.cli.output import say, say_lines
 from trialwatch.delivery.mail import check_address
 from trialwatch.delivery.webhook import check_url
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports.plain import wrapped
 

@@ -13,7 +13,7 @@ from trialwatch.cli.client import Client, trial_path
 from trialwatch.cli.demo.run import demo_service
 from trialwatch.ledger.checkpoints import VerifierKey
 from trialwatch.ledger.verification import Export, verify
-from trialwatch.operations.recompute import recompute
+from trialwatch.operations.engine.recompute import recompute
 from trialwatch.qualification.cases import Case, Values
 from trialwatch.qualification.reference import numbered, source_of
 from trialwatch.qualification.trials import SAFETY_CUTOFF, protocol_with, safety_participants, safety_rule

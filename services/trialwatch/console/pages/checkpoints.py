@@ -4,8 +4,8 @@ from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 
 from trialwatch.console.visits import InTrial
-from trialwatch.operations import checkpoints
-from trialwatch.operations.paging import PageRequest
+from trialwatch.operations.audit import checkpoints
+from trialwatch.operations.core.paging import PageRequest
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/checkpoints")

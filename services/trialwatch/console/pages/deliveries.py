@@ -4,8 +4,8 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Typed
 from trialwatch.console.visits import InTrial
-from trialwatch.operations import deliveries
-from trialwatch.operations.paging import PageRequest
+from trialwatch.operations.alerts import deliveries
+from trialwatch.operations.core.paging import PageRequest
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/trials/{trial}")

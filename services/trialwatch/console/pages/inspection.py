@@ -9,8 +9,8 @@ from fastapi.responses import StreamingResponse
 from trialwatch.console.forms import Form, Typed, number_or_text
 from trialwatch.console.pages import checkpoints
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations import audit, erasure, inspection
-from trialwatch.operations.errors import NotFound
+from trialwatch.operations.audit import erasure, export, inspection
+from trialwatch.operations.core.errors import NotFound
 
 router = APIRouter(prefix="/trials/{trial}/inspection")
 router.include_router(checkpoints.router)
@@ -22,14 +22,14 @@ def show(visit: InTrial) -> Response:
 
 
 @router.get("/package")
-def download_package(visit: InTrial, copy: Annotated[audit.Copy, Query()]) -> Response:
+def download_package(visit: InTrial, copy: Annotated[export.Copy, Query()]) -> Response:
     package = inspection.inspection_package(visit.service, visit.caller, blinded=copy.blinded)
     return _download(package.chunks, package.file_name, "application/zip")
 
 
 @router.get("/export")
-def download_export(visit: InTrial, copy: Annotated[audit.Copy, Query()]) -> Response:
-    lines = audit.export_log(visit.service, visit.caller, blinded=copy.blinded)
+def download_export(visit: InTrial, copy: Annotated[export.Copy, Query()]) -> Response:
+    lines = export.export_log(visit.service, visit.caller, blinded=copy.blinded)
     return _download(lines, f"{visit.caller.trial}{'-blinded' if copy.blinded else ''}.jsonl", "application/jsonl")
 
 

@@ -7,9 +7,9 @@ from fastapi import APIRouter, Response
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.accounts.invitations import invite_member
+from trialwatch.operations.accounts.members import add_member, list_members, read_member, revoke_member
 from trialwatch.operations.accounts.recovery import recover_member
-from trialwatch.operations.errors import Refused
-from trialwatch.operations.members import add_member, list_members, read_member, revoke_member
+from trialwatch.operations.core.errors import Refused
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED, Role
 from trialwatch.reports.wording import heading

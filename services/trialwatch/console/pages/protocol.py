@@ -8,9 +8,9 @@ from fastapi import APIRouter, Response
 from trialwatch.conduct.loading import protocol_text
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations import amendments
-from trialwatch.operations.errors import NotFound
-from trialwatch.operations.versions import decision_tables, list_versions
+from trialwatch.operations.core.errors import NotFound
+from trialwatch.operations.trials import amendments
+from trialwatch.operations.trials.versions import decision_tables, list_versions
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput

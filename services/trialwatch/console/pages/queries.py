@@ -9,12 +9,12 @@ from trialwatch.console.forms import Form, Typed
 from trialwatch.console.pages.entry.asking import record_url
 from trialwatch.console.pages.entry.wording import KINDS, described
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations import steering
-from trialwatch.operations.casework import serious
-from trialwatch.operations.casework.queries import read_worklist
-from trialwatch.operations.casework.records import report_to_close
-from trialwatch.operations.paging import PageRequest
-from trialwatch.operations.progress import QuerySearch
+from trialwatch.operations.core.paging import PageRequest
+from trialwatch.operations.data_entry.queries import read_worklist
+from trialwatch.operations.data_entry.records import report_to_close
+from trialwatch.operations.safety import serious_events
+from trialwatch.operations.trials import steering
+from trialwatch.operations.trials.progress import QuerySearch
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.roles import SEES_SAFETY
 
@@ -32,9 +32,9 @@ def list_queries(visit: InTrial, kind: QueryKind | Literal[""] = "", cursor: Lab
 
 @router.get("/queries/serious")
 def list_serious_events(visit: InTrial, show: Literal["due", "all"] = "due", cursor: Label | None = None) -> Response:
-    listing = serious.list_reports_due if show == "due" else serious.list_serious_events
+    listing = serious_events.list_reports_due if show == "due" else serious_events.list_serious_events
     cases = listing(visit.service, visit.caller, PageRequest(cursor=cursor, limit=_PAGE))
-    return visit.page("queries/serious.html", cases=cases, show=show, cursor=cursor)
+    return visit.page("queries/serious_events.html", cases=cases, show=show, cursor=cursor)
 
 
 @router.get("/queries/report")

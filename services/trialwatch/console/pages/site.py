@@ -7,9 +7,9 @@ from trialwatch.console.pages.entry import asking, new, record
 from trialwatch.console.pages.entry.controls import nested, read_all
 from trialwatch.console.pages.entry.layouts import TITLES, baseline_controls
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations import steering
-from trialwatch.operations.casework import entry, sites
-from trialwatch.operations.errors import Rebuilding
+from trialwatch.operations.core.errors import Rebuilding
+from trialwatch.operations.data_entry import entry, sites
+from trialwatch.operations.trials import steering
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import refuse_if_any
 

@@ -6,15 +6,15 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.errors import NotFound
+from trialwatch.operations.audit.trail.dates import Day, end_of, start_of
+from trialwatch.operations.audit.trail.decisions import CountedRequest, list_counted, trace_decision
+from trialwatch.operations.audit.trail.entries import read_entry
+from trialwatch.operations.audit.trail.participants import read_history
+from trialwatch.operations.audit.trail.past import read_standing
+from trialwatch.operations.audit.trail.reviews import latest_reviews, record_review
+from trialwatch.operations.audit.trail.search import AuditSearch, read_catalogue, search_log
+from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.overview.decisions import read_dose_in_force
-from trialwatch.operations.trail.dates import Day, end_of, start_of
-from trialwatch.operations.trail.decisions import CountedRequest, list_counted, trace_decision
-from trialwatch.operations.trail.entries import read_entry
-from trialwatch.operations.trail.participants import read_history
-from trialwatch.operations.trail.past import read_standing
-from trialwatch.operations.trail.reviews import latest_reviews, record_review
-from trialwatch.operations.trail.search import AuditSearch, read_catalogue, search_log
 from trialwatch.protocol.fields import Label, Model
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.reports import trail_values, trail_wording

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trialwatch.analysis.data import Data, Subject
-from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.edc.mapping import Sites
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
@@ -41,16 +41,16 @@ class Cohort:
     @classmethod
     def of(cls, settings: Comparison, data: Data) -> "Cohort":
         cohort, treated = cls(settings, data.protocol), []
-        in_set = {subject.chart.participant: subject for subject in data.subjects(settings)}
+        in_set = {subject.record.participant: subject for subject in data.subjects(settings)}
         added = set() if settings.within_arm else data.state.census.opened.keys() & {settings.treated, settings.control}
         if added:
             cohort.remark(data.state.census.concurrent_only(added, data.protocol))
-        for chart in data.charts:
+        for record in data.records:
             subject, concurrent = (
-                in_set.get(chart.participant),
-                added.isdisjoint(data.missed.get(chart.participant, ())),
+                in_set.get(record.participant),
+                added.isdisjoint(data.missed.get(record.participant, ())),
             )
-            if (side := cohort._admit(chart, subject, concurrent=concurrent)) and subject:
+            if (side := cohort._admit(record, subject, concurrent=concurrent)) and subject:
                 cohort.subjects.append(subject)
                 treated.append(side == TREATED)
         cohort.treated = np.array(treated, dtype=bool)
@@ -67,7 +67,7 @@ class Cohort:
         self.remarks += [] if text in self.remarks else [text]
 
     def endpoint(self, name: str) -> Column:
-        return coded((it.chart.value(name) for it in self.subjects), self.protocol.endpoints[name])
+        return coded((it.record.value(name) for it in self.subjects), self.protocol.endpoints[name])
 
     def covariate(self, name: str) -> Factor:
         if name not in self.protocol.baseline:
@@ -81,38 +81,38 @@ class Cohort:
 
     def grouped(self, name: str, grouping: Grouping) -> Factor:
         if names := grouping.populations:
-            places = [next((i for i, p in enumerate(names) if it.chart.belongs_to(p)), None) for it in self.subjects]
+            places = [next((i for i, p in enumerate(names) if it.record.belongs_to(p)), None) for it in self.subjects]
             return Factor(Column(np.array(places, dtype=float), "category"), names)
         factor = self.covariate(name)
         return factor if factor.column.scale != "number" else _banded(factor.column, grouping)
 
-    def _admit(self, chart: Chart, subject: Subject | None, *, concurrent: bool) -> str | None:
+    def _admit(self, record: ParticipantRecord, subject: Subject | None, *, concurrent: bool) -> str | None:
         """The side on which this participant is compared, if any. Either way, they are counted."""
         settings = self.settings
-        assigned = self._side(chart, chart.enrolment.arm) if chart.enrolment else None
-        side = self._side(chart, subject.group) if subject and concurrent else None
+        assigned = self._side(record, record.enrolment.arm) if record.enrolment else None
+        side = self._side(record, subject.group) if subject and concurrent else None
         if assigned:
             self.counts["enrolled"][assigned] += 1
             if side != assigned:
-                reason = "outside_set" if chart.belongs_to(settings.population) else "outside_population"
+                reason = "outside_set" if record.belongs_to(settings.population) else "outside_population"
                 self.counts[reason if concurrent else "not_concurrent"][assigned] += 1
         if side is None:
             return None
         self.counts["crossed_in"][side] += side != assigned
-        known, early = chart.value(settings.endpoint) is not None, not chart.followed_up(settings.timed_by)
-        still_open = self.protocol.timing_of(settings.timed_by).window and not chart.window_ended(settings.timed_by)
+        known, early = record.value(settings.endpoint) is not None, not record.followed_up(settings.timed_by)
+        still_open = self.protocol.timing_of(settings.timed_by).window and not record.window_ended(settings.timed_by)
         if (early and settings.count == "at_window_end") or (still_open and not known):
             self.counts["awaited"][side] += 1
             return None
         self.counts["known_early"][side] += early
-        self.counts["treatment_assumed"][side] += settings.set != "itt" and chart.treatment is None
+        self.counts["treatment_assumed"][side] += settings.set != "itt" and record.treatment is None
         return side
 
-    def _side(self, chart: Chart, arm: str | int | None) -> str | None:
+    def _side(self, record: ParticipantRecord, arm: str | int | None) -> str | None:
         settings = self.settings
         if settings.within_arm is None:
             return TREATED if arm == settings.treated else CONTROL if arm == settings.control else None
-        first, second = chart.belongs_to(settings.treated), chart.belongs_to(settings.control)
+        first, second = record.belongs_to(settings.treated), record.belongs_to(settings.control)
         return None if arm != settings.within_arm or first == second else TREATED if first else CONTROL
 
     def _sites(self) -> Factor:

@@ -71,7 +71,7 @@ class Completion:
     def _take(self, step: Step) -> None:
         wanted = self._outcome.gaps
         for name, condition in step.when.items():
-            wanted &= np.array([condition.holds(it.chart.value(name)) for it in self.cohort.subjects], dtype=bool)
+            wanted &= np.array([condition.holds(it.record.value(name)) for it in self.cohort.subjects], dtype=bool)
         if not wanted.any() or not len(self._observed.known):
             return
         if step.method != "multiple":
@@ -162,7 +162,7 @@ class Completion:
 def _carried(subject: Subject, names: list[str]) -> Scalar | None:
     """A reading counts even if it is provisional, so the endpoint's own assessment before its window can be carried."""
     for name in names:
-        reading = subject.chart.readings.get(name)
+        reading = subject.record.readings.get(name)
         if (value := reading.report.value if reading else subject.enrolment.baseline.get(name)) is not None:
             return value
     return None

@@ -2,7 +2,7 @@
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.results import Result
-from trialwatch.plots.evidence import occasion, only_informs, standing
+from trialwatch.plots.history import occasion, only_informs, standing
 from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
 from trialwatch.reports.document import Block, Facts, Text
 from trialwatch.reports.wording import shown, when, words
@@ -15,7 +15,7 @@ def last_decision(settings: RuleDecision, data: Data) -> Result:
     decisions = standing([it for it in data.decisions if it.rule == settings.rule])
     if not (decision := next((it for it in reversed(decisions) if it.look), decisions[-1] if decisions else None)):
         raise NotEstimable(f"The rule {settings.rule} has not yet decided anything.")
-    enrolled = sum(chart.enrolment is not None for chart in data.charts)
+    enrolled = sum(record.enrolment is not None for record in data.records)
     figures = [(name, shown(value)) for name, value in decision.values.items() if _is_figure(value)]
     facts = [
         ("Rule", f"{settings.rule}, at {occasion(decision)}, {when(decision.at)}"),

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from trialwatch.analysis.dose.counting import first_treated
 from trialwatch.analysis.dose.emergence import Course, course_of
-from trialwatch.conduct.chart import Chart
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.protocol.calendar import date_of, day_of
 from trialwatch.protocol.events import AdverseEvent, Withdrawal
@@ -34,13 +34,13 @@ class Exposure:
     earlier: int  # events that began before treatment
 
 
-def exposure_of(chart: Chart, settings: AdverseEvents) -> Exposure:
-    assert chart.enrolment is not None  # nobody else is in an analysis set
-    treated = first_treated(chart) or chart.enrolment
-    zone, cap, start = chart.protocol.zone, settings.exposure_at_most, treated.occurred_at
-    enrolled_at = chart.enrolment.occurred_at.astimezone(zone)  # so that the days added to it are calendar days
-    ends = [chart.now, *(fact.occurred_at for fact in chart.facts if isinstance(fact, Withdrawal))]
-    ends += [enrolled_at + it.time for it in map(chart.follow_up, settings.exposure_ends_with) if it and it.event]
+def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> Exposure:
+    assert record.enrolment is not None  # nobody else is in an analysis set
+    treated = first_treated(record) or record.enrolment
+    zone, cap, start = record.protocol.zone, settings.exposure_at_most, treated.occurred_at
+    enrolled_at = record.enrolment.occurred_at.astimezone(zone)  # so that the days added to it are calendar days
+    ends = [record.now, *(fact.occurred_at for fact in record.facts if isinstance(fact, Withdrawal))]
+    ends += [enrolled_at + it.time for it in map(record.follow_up, settings.exposure_ends_with) if it and it.event]
     time = min(max(min(ends) - start, _NO_TIME), cap or timedelta.max)
     last_day = day_of(start + time, zone)
     if isinstance(cap, Days):
@@ -51,11 +51,11 @@ def exposure_of(chart: Chart, settings: AdverseEvents) -> Exposure:
             term=" ".join(event.term.split()),
             grade=event.grade,
             serious=is_serious(event),
-            related=not chart.protocol.clocks.rules_out(event.relation),
+            related=not record.protocol.clocks.rules_out(event.relation),
             onset=course.onset,
             duration=course.duration,
             while_exposed=day_of(start + course.onset, zone) <= last_day,
         )
 
-    harms = [harm(it, course) for it in chart.adverse_events if (course := course_of(it, treated, zone))]
-    return Exposure(time, harms, len(chart.adverse_events) - len(harms))
+    harms = [harm(it, course) for it in record.adverse_events if (course := course_of(it, treated, zone))]
+    return Exposure(time, harms, len(record.adverse_events) - len(harms))

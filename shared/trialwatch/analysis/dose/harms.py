@@ -26,10 +26,10 @@ _CLASSES: dict[str, Callable[[Harm], bool]] = {
 
 def adverse_events(settings: AdverseEvents, data: Data) -> Result:
     groups = with_total(groups_of(settings, data))
-    exposures = {chart.participant: exposure_of(chart, settings) for chart in groups[-1].charts}
+    exposures = {record.participant: exposure_of(record, settings) for record in groups[-1].records}
     terms = _terms(exposures.values())
     summaries = [
-        {"group": group.key} | _summary([exposures[chart.participant] for chart in group.charts], terms, settings)
+        {"group": group.key} | _summary([exposures[record.participant] for record in group.records], terms, settings)
         for group in groups
     ]
     return Result(

@@ -9,8 +9,8 @@ from trialwatch.analysis.dose.selection import Selected, select
 from trialwatch.analysis.dose.wording import NOTHING, interval, name_of, share, with_span
 from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.results import Result
-from trialwatch.conduct.rules.dose.boin12 import Boin12Settings
-from trialwatch.conduct.rules.dose.boin_settings import BoinSettings
+from trialwatch.designs.boin.settings import BoinSettings
+from trialwatch.designs.boin12.settings import Boin12Settings
 from trialwatch.plots.by_dose import Estimate, estimates_plot
 from trialwatch.protocol.analyses.dose import IsotonicToxicity
 from trialwatch.reports.document import Table

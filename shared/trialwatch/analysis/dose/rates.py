@@ -34,7 +34,7 @@ def _rate(group: Group, settings: ExactRates, data: Data) -> dict[str, Any]:
         "group": group.key,
         "events": events,
         "n": n,
-        "not_evaluable": len(group.charts) - n,
+        "not_evaluable": len(group.records) - n,
         "rate": events / n if n else None,
         "interval": list(clopper_pearson(events, n, settings.level)) if n else None,
     }

@@ -6,13 +6,13 @@ from typing import Any
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.counting import nothing_reported, patient_of
+from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.looks import whole_elsewhere
+from trialwatch.conduct.drivers.doses.memory import Cut, Expansion, Look, Patient, latest_dose
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.rules.dose.cohorts import DoseRule
-from trialwatch.conduct.rules.dose.looks import whole_elsewhere
-from trialwatch.conduct.rules.dose.memory import Cut, Expansion, Look, Patient, latest_dose
-from trialwatch.conduct.rules.dose.settings import DoseSettings, dose_rule_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.reports.document import Text
+from trialwatch.rules.doses import DoseSettings, dose_rule_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +62,7 @@ def select(data: Data) -> Selected:
     found = dose_rule_of(data.protocol)
     assert found is not None  # the protocol's check saw to it
     name, settings = found
-    patients = [patient_of(chart, settings) for chart in data.charts]
+    patients = [patient_of(record, settings) for record in data.records]
     if not any(patient.evaluable for patient in patients):
         raise nothing_reported(settings.toxicity)
     decisions = [decision for decision in data.decisions if decision.rule == name]
@@ -71,7 +71,7 @@ def select(data: Data) -> Selected:
     assert isinstance(rule, DoseRule)
     look = Look(
         through=len(patients),
-        at=data.charts[0].now,
+        at=data.records[0].now,
         doses=len(data.protocol.doses),
         assumed=_eliminated_early(decisions),
         expansion=_expansion(looks),

@@ -9,18 +9,19 @@ from trialwatch.analysis.dose.counting import Group, groups_of, nothing_reported
 from trialwatch.analysis.dose.wording import NOTHING, figure, interval, name_of, who_counts, with_span
 from trialwatch.analysis.groups import group_heading
 from trialwatch.analysis.results import Result
-from trialwatch.conduct.chart import Chart, FollowUp
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.plots.survival import risk_times, survival_plot
 from trialwatch.protocol.analyses.dose import LENGTHS, KaplanMeier
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.document import Table
+from trialwatch.rules.participant import FollowUp
 from trialwatch.stats.fitting import NotEstimable
 from trialwatch.stats.kaplan_meier import Curve, kaplan_meier
 
 
 def survival_curves(settings: KaplanMeier, data: Data) -> Result:
     protocol, groups = data.protocol, with_total([_started(group, settings) for group in groups_of(settings, data)])
-    if not groups[-1].charts:
+    if not groups[-1].records:
         raise NotEstimable(f"Nobody in this analysis set has had {settings.since}, which starts the time.")
     curves = [_curve(group, settings) for group in groups]
     if not curves[-1].exits:
@@ -37,29 +38,29 @@ def survival_curves(settings: KaplanMeier, data: Data) -> Result:
     )
 
 
-def _start(chart: Chart, settings: KaplanMeier) -> timedelta | None:
+def _start(record: ParticipantRecord, settings: KaplanMeier) -> timedelta | None:
     if settings.since is None:
         return timedelta(0)
-    start = chart.follow_up(settings.since)
+    start = record.follow_up(settings.since)
     return start.time if start and start.event else None
 
 
 def _started(group: Group, settings: KaplanMeier) -> Group:
-    return Group(group.key, group.label, [chart for chart in group.charts if _start(chart, settings) is not None])
+    return Group(group.key, group.label, [record for record in group.records if _start(record, settings) is not None])
 
 
-def _exit(chart: Chart, settings: KaplanMeier) -> FollowUp | None:
+def _exit(record: ParticipantRecord, settings: KaplanMeier) -> FollowUp | None:
     """None with no report of the endpoint and no other event, or if the event came before the time began."""
-    start, own = _start(chart, settings) or timedelta(0), chart.follow_up(settings.endpoint)
-    window = chart.protocol.measured[settings.endpoint].window or timedelta.max
-    events = [it.time for it in (own, *map(chart.follow_up, settings.also)) if it and it.event and it.time <= window]
+    start, own = _start(record, settings) or timedelta(0), record.follow_up(settings.endpoint)
+    window = record.protocol.measured[settings.endpoint].window or timedelta.max
+    events = [it.time for it in (own, *map(record.follow_up, settings.also)) if it and it.event and it.time <= window]
     if events:
         return FollowUp(min(events) - start, event=True) if min(events) >= start else None
     return FollowUp(max(own.time - start, timedelta(0)), event=False) if own else None
 
 
 def _curve(group: Group, settings: KaplanMeier) -> Curve:
-    exits = filter(None, (_exit(chart, settings) for chart in group.charts))
+    exits = filter(None, (_exit(record, settings) for record in group.records))
     return kaplan_meier([(it.time / LENGTHS[settings.unit], it.event) for it in exits], settings.level)
 
 
@@ -72,7 +73,7 @@ def _summary(group: Group, curve: Curve, settings: KaplanMeier, times: list[floa
         "group": group.key,
         "n": len(curve.exits),
         "events": curve.events,
-        "not_evaluable": len(group.charts) - len(curve.exits),
+        "not_evaluable": len(group.records) - len(curve.exits),
         "median": curve.median,
         "median_interval": list(curve.median_interval),
         "at": [at(time) for time in settings.at],

@@ -10,7 +10,7 @@ from trialwatch.analysis.dose.selection import Selected, select
 from trialwatch.analysis.dose.wording import NOTHING, figure, interval, with_span
 from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.results import Result
-from trialwatch.conduct.rules.dose.boin_settings import BoinSettings, ExpansionSettings
+from trialwatch.designs.boin.settings import BoinSettings, ExpansionSettings
 from trialwatch.plots.by_dose import Estimate, estimates_plot
 from trialwatch.protocol.analyses.dose import DoseUtility
 from trialwatch.reports.document import Table, Text

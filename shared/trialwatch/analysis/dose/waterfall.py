@@ -15,10 +15,10 @@ from trialwatch.reports.document import Table
 def waterfall(settings: Waterfall, data: Data) -> Result:
     protocol, groups = data.protocol, groups_of(settings, data)
     bars = [
-        (float(value), chart.participant, group)
+        (float(value), record.participant, group)
         for group in groups
-        for chart in group.charts
-        if (value := chart.value(settings.endpoint)) is not None
+        for record in group.records
+        if (value := record.value(settings.endpoint)) is not None
     ]
     if not bars:
         raise nothing_reported(settings.endpoint)
@@ -27,7 +27,7 @@ def waterfall(settings: Waterfall, data: Data) -> Result:
     for group in with_total(groups):
         values = [float(value) for value in outcomes_of(group, settings.endpoint, protocol)]
         middle, extremes = (median(values), [min(values), max(values)]) if values else (None, None)
-        n, lacking = len(values), len(group.charts) - len(values)
+        n, lacking = len(values), len(group.records) - len(values)
         summaries.append({"group": group.key, "n": n, "not_evaluable": lacking, "median": middle, "range": extremes})
         rows.append([group.label, str(n), str(lacking), figure(middle), span(extremes, figure)])
     name = ", ".join(filter(None, [name_of(settings.endpoint, protocol), protocol.endpoints[settings.endpoint].unit]))

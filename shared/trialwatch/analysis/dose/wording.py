@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from trialwatch.conduct.rules.base import percent
 from trialwatch.protocol.analyses.base import AnalysisSettings
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.wording import shown
+from trialwatch.rules.wording import percent
 
 NOTHING = shown(None)
 

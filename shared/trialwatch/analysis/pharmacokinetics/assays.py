@@ -35,7 +35,7 @@ class Assay:
 
 def read_assay(settings: AssaySettings, subjects: Sequence[Subject], notes: Notes, *, signed: bool = False) -> Assay:
     """A sample that names no specimen or unit is taken to have the others'. Only if `signed` may one be negative."""
-    every = [fact for subject in subjects for fact in subject.chart.facts if isinstance(fact, Sample)]
+    every = [fact for subject in subjects for fact in subject.record.facts if isinstance(fact, Sample)]
     samples = [it for it in every if _same(it.analyte, settings.analyte)]
     if not samples:
         others = f" There are samples of {_listed(it.analyte for it in every)}." if every else ""
@@ -46,7 +46,7 @@ def read_assay(settings: AssaySettings, subjects: Sequence[Subject], notes: Note
     for sample in samples:
         if found := _measurement(sample, unit, notes, signed):
             moments[sample.participant, found.at, not found.is_predose].append(found)
-    measurements: dict[str, list[Measurement]] = {subject.chart.participant: [] for subject in subjects}
+    measurements: dict[str, list[Measurement]] = {subject.record.participant: [] for subject in subjects}
     for (participant, *_), repeats in sorted(moments.items()):
         measurements[participant].append(merged(repeats, participant, notes))
     return Assay(unit, measurements)

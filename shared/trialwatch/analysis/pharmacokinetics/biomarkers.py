@@ -32,7 +32,7 @@ def biomarker(settings: BiomarkerSettings, data: Data) -> Result:
     subjects, names, notes = data.subjects(settings), group_names(data.protocol), Notes()
     assay = read_assay(settings, subjects, notes, signed=True)
     changes = [
-        change for it in subjects for change in _changes(settings, it, assay.measurements[it.chart.participant], notes)
+        change for it in subjects for change in _changes(settings, it, assay.measurements[it.record.participant], notes)
     ]
     summaries, rows = [], []
     means: dict[str, list[tuple[float, float]]] = {}
@@ -70,7 +70,7 @@ def _row(hours: float, baseline: Description, change: Description) -> list[str]:
 def _changes(
     settings: BiomarkerSettings, subject: Subject, samples: Sequence[Measurement], notes: Notes
 ) -> Iterator[_Change]:
-    who, doses = subject.chart.participant, recorded_doses(subject)[:1]
+    who, doses = subject.record.participant, recorded_doses(subject)[:1]
     if not doses:
         notes.add("Left out: not dosed.", who)
         return

@@ -25,7 +25,7 @@ class Dose:
 
 def recorded_doses(subject: Subject) -> list[Dose]:
     """One for each `treatment` event that gave something. With no such event at all, one at enrolment."""
-    treatments = [fact for fact in subject.chart.facts if isinstance(fact, Treatment)]
+    treatments = [fact for fact in subject.record.facts if isinstance(fact, Treatment)]
     if not treatments:
         return [Dose(subject.enrolment.occurred_at, subject.group, assumed=True)]
     given = {it.occurred_at: group for it in treatments if (group := it.arm or it.dose)}
@@ -48,7 +48,7 @@ def doses_of(subject: Subject, dosing: Dosing, samples: Sequence[Measurement]) -
 
 
 def amount_of(dose: Dose, subject: Subject, dosing: Dosing) -> float | None:
-    amount = dict(zip(group_names(subject.chart.protocol), dosing.amounts, strict=False)).get(dose.group)
+    amount = dict(zip(group_names(subject.record.protocol), dosing.amounts, strict=False)).get(dose.group)
     if amount is None or dosing.per is None:
         return amount
     size = subject.enrolment.baseline.get(dosing.per)
@@ -65,7 +65,7 @@ def planned_hours(sample: Measurement, every: timedelta | None) -> float | None:
 def _end_of_treatment(subject: Subject, last_dose: datetime) -> datetime | None:
     ends = (
         fact.occurred_at
-        for fact in subject.chart.facts
+        for fact in subject.record.facts
         if isinstance(fact, Withdrawal)
         or (isinstance(fact, Treatment) and not (fact.arm or fact.dose) and fact.occurred_at > last_dose)
     )

@@ -57,14 +57,14 @@ class Exposures:
 def exposures_of(settings: PharmacokineticsSettings, subjects: Sequence[Subject]) -> Exposures:
     notes = Notes()
     assay = read_assay(settings, subjects, notes)
-    found = (_exposure(settings, it, assay.measurements[it.chart.participant], assay.unit, notes) for it in subjects)
+    found = (_exposure(settings, it, assay.measurements[it.record.participant], assay.unit, notes) for it in subjects)
     return Exposures(assay.unit, list(filter(None, found)), notes)
 
 
 def _exposure(
     settings: PharmacokineticsSettings, subject: Subject, samples: list[Measurement], unit: str | None, notes: Notes
 ) -> Exposure | None:
-    who, cycle = subject.chart.participant, settings.cycle
+    who, cycle = subject.record.participant, settings.cycle
     note = partial(notes.add, participant=who)
     doses = doses_of(subject, settings.dosing, samples)
     if len(doses) < cycle:

@@ -26,7 +26,7 @@ def nonmem(settings: NonmemSettings, data: Data) -> Result:
     records: list[Record] = []
     key: list[tuple[int, str]] = []
     for number, subject in enumerate(subjects, 1):
-        who = subject.chart.participant
+        who = subject.record.participant
         samples = assay.measurements[who]
         doses = doses_of(subject, basis.dosing, samples)
         if reason := _reason_to_omit(subject, basis.dosing, doses, samples):
@@ -68,7 +68,7 @@ def _reason_to_omit(subject: Subject, dosing: Dosing, doses: list[Dose], samples
 
 def _records(subject: Subject, dosing: Dosing, doses: Sequence[Dose], samples: Sequence[Measurement]) -> list[Record]:
     """In order of time, with a pre-dose sample ahead of its dose. Time starts at the first dose."""
-    start, groups = doses[0].at, list(group_names(subject.chart.protocol))
+    start, groups = doses[0].at, list(group_names(subject.record.protocol))
     cycles: list[list[Measurement]] = [[] for _ in range(len(doses) + 1)]
     for sample in samples:
         cycles[cycle_of(sample, doses, dosing.every)].append(sample)
@@ -95,7 +95,7 @@ def _records(subject: Subject, dosing: Dosing, doses: Sequence[Dose], samples: S
 
 def _covariates(settings: NonmemSettings, subject: Subject) -> Iterator[float]:
     for name in settings.covariates:
-        value, levels = subject.enrolment.baseline.get(name), subject.chart.protocol.baseline[name].levels
+        value, levels = subject.enrolment.baseline.get(name), subject.record.protocol.baseline[name].levels
         if levels:
             yield levels.index(value) + 1 if value is not None and value in levels else _MISSING
         else:

@@ -37,13 +37,13 @@ def exposure_response(settings: ExposureResponseSettings, data: Data) -> Result:
     found, on_log_scale = exposures_of(basis, data.subjects(settings)), settings.on_log_scale
     measure, pairs = labels(basis, found.unit)[settings.measure], []
     for each in found.each:
-        chart, exposure = each.subject.chart, getattr(each.parameters, settings.measure)
+        record, exposure = each.subject.record, getattr(each.parameters, settings.measure)
         if exposure is None:
-            found.notes.add(f"Left out: no {measure}.", chart.participant)
-        elif (outcome := chart.value(endpoint)) is None:
-            found.notes.add(f"Left out: no final {endpoint}.", chart.participant)
+            found.notes.add(f"Left out: no {measure}.", record.participant)
+        elif (outcome := record.value(endpoint)) is None:
+            found.notes.add(f"Left out: no final {endpoint}.", record.participant)
         elif on_log_scale and not exposure:
-            found.notes.add("Left out: an exposure of zero has no logarithm.", chart.participant)
+            found.notes.add("Left out: an exposure of zero has no logarithm.", record.participant)
         else:
             pairs.append((exposure, float(outcome)))
     if not pairs:

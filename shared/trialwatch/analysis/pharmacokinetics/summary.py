@@ -30,7 +30,7 @@ def pharmacokinetics(settings: PharmacokineticsSettings, data: Data) -> Result:
     summaries = {group: {key: _described(own, key) for key in named} for group, own in members.items()}
     named = {key: label for key, label in named.items() if any(it[key].n for it in summaries.values())}
     rows = [
-        {"participant": it.subject.chart.participant, "group": it.group} | asdict(it.parameters) for it in found.each
+        {"participant": it.subject.record.participant, "group": it.group} | asdict(it.parameters) for it in found.each
     ]
     values = {
         "analyte": settings.analyte,
@@ -73,7 +73,7 @@ def _in_parts(keys: list[str]) -> Iterator[list[str]]:
 
 
 def _row(exposure: Exposure, keys: list[str]) -> list[str]:
-    return [exposure.subject.chart.participant, *(shown(getattr(exposure.parameters, key)) for key in keys)]
+    return [exposure.subject.record.participant, *(shown(getattr(exposure.parameters, key)) for key in keys)]
 
 
 def _cell(key: str, it: Description, members: int) -> str:

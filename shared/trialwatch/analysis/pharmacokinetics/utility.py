@@ -20,7 +20,7 @@ from trialwatch.stats.utility import Utility
 def exposure_utility(settings: ExposureUtilitySettings, data: Data) -> Result:
     basis, subjects, names = settings.basis(data.protocol), data.subjects(settings), group_names(data.protocol)
     found = exposures_of(basis, subjects)
-    measured = {it.subject.chart.participant: getattr(it.parameters, settings.measure) for it in found.each}
+    measured = {it.subject.record.participant: getattr(it.parameters, settings.measure) for it in found.each}
     first = [(subject, doses[0].group) for subject in subjects if (doses := recorded_doses(subject))]
     groups: list[dict[str, Any]] = [
         {"group": group} | _utility(settings, members, measured)
@@ -53,7 +53,7 @@ def exposure_utility(settings: ExposureUtilitySettings, data: Data) -> Result:
 def _utility(
     settings: ExposureUtilitySettings, members: list[Subject], measured: dict[str, float | None]
 ) -> dict[str, Any]:
-    exposure = describe([value for it in members if (value := measured.get(it.chart.participant)) is not None])
+    exposure = describe([value for it in members if (value := measured.get(it.record.participant)) is not None])
     harms, toxicity = _rate(members, settings.toxicity, settings.toxicity_prior)
     responses, efficacy = _rate(members, settings.efficacy, settings.efficacy_prior)
     weight, adjusted = settings.toxicity_weight, None
@@ -69,6 +69,6 @@ def _utility(
 
 
 def _rate(members: list[Subject], endpoint: str, prior: list[float]) -> tuple[dict[str, int], Beta]:
-    outcomes = [bool(value) for it in members if (value := it.chart.value(endpoint)) is not None]
+    outcomes = [bool(value) for it in members if (value := it.record.value(endpoint)) is not None]
     events, n = sum(outcomes), len(outcomes)
     return {"events": events, "n": n}, Beta(*prior).after(events, n)

@@ -18,9 +18,11 @@ _MUCH_LATER = timedelta(days=7)
 
 
 def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution]:
-    census, gate = state.census, state.gate
+    census, enrolment = state.census, state.enrolment
     return [
-        *_spellings([*census.sites, *state.balance.counts.get(SITE, {}), *gate.active_sites, *gate.halted_sites]),
+        *_spellings(
+            [*census.sites, *state.balance.counts.get(SITE, {}), *enrolment.active_sites, *enrolment.halted_sites]
+        ),
         *_clusters(census),
         *_redesigns(census),
         *_periods(census),

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 
 from trialwatch.conduct.cautions.caution import Caution, listed, one_arm_a_site
-from trialwatch.conduct.rules.bayes_normal import NormalSettings
-from trialwatch.conduct.rules.efficacy import EfficacySettings
-from trialwatch.conduct.rules.enrichment import EnrichmentSettings
-from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
+from trialwatch.designs.bayes_normal.settings import NormalSettings
+from trialwatch.designs.enrichment.settings import EnrichmentSettings
+from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import ChiSquared
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.looks import EfficacySettings
 from trialwatch.stats.crossing import alpha_spent
 
 _USUAL_ALPHA = 0.0255  # one-sided 2.5%, with room for bounds and shares that were rounded

@@ -1,10 +1,10 @@
 """The database schema. Every change here needs a migration."""
 
-from trialwatch.ledger.tables import accounts, attestation, duties, feeds, history, redcap, reports, webhooks
+from trialwatch.ledger.tables import accounts, attestation, feeds, history, jobs, redcap, reports, webhooks
 from trialwatch.ledger.tables.alerts import Acknowledgement, Delivery, Inbox
 from trialwatch.ledger.tables.base import METADATA, Table, key_of
 from trialwatch.ledger.tables.chain import Entry, Head
-from trialwatch.ledger.tables.derived import Evaluation, LookRecord, ParticipantRecord
+from trialwatch.ledger.tables.derived import Evaluation, LookRecord, ParticipantRow
 from trialwatch.ledger.tables.members import Address, Installation, Member
 
 __all__ = [
@@ -19,13 +19,13 @@ __all__ = [
     "Installation",
     "LookRecord",
     "Member",
-    "ParticipantRecord",
+    "ParticipantRow",
     "Table",
     "accounts",
     "attestation",
-    "duties",
     "feeds",
     "history",
+    "jobs",
     "key_of",
     "redcap",
     "reports",

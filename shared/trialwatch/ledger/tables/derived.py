@@ -30,7 +30,7 @@ class Evaluation(Table, table=True):
     rebuilding_to: int = Field(default=0, sa_type=BigInteger)
 
 
-class ParticipantRecord(Table, table=True):
+class ParticipantRow(Table, table=True):
     __tablename__ = "participant_record"
     __table_args__ = (
         Index(None, "trial", "due_at", "arrival"),

@@ -20,7 +20,7 @@ class DayRecord(Table, table=True):
 
 
 class PlaceRecord(Table, table=True):
-    """Participants in the order in which a rule took them in, as `conduct.basis.places_of` gives it."""
+    """Participants in the order in which a rule took them in, as `conduct.analysis_set.places_of` gives it."""
 
     __tablename__ = "place_record"
 

@@ -8,15 +8,15 @@ from sqlalchemy import update
 from sqlmodel import Session, col, select
 
 from trialwatch.ledger.tables.accounts import Account, Appointment, Link
-from trialwatch.operations.access import Admin
 from trialwatch.operations.accounts.journal import account_at
+from trialwatch.operations.accounts.members import Email
 from trialwatch.operations.accounts.one_time import keep, send_link
 from trialwatch.operations.accounts.recovery import Recovery, offer_recovery
-from trialwatch.operations.errors import NotFound, Refused
-from trialwatch.operations.ids import new_id
-from trialwatch.operations.members import Email
-from trialwatch.operations.paging import Page
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.access import Admin
+from trialwatch.operations.core.errors import NotFound, Refused
+from trialwatch.operations.core.ids import new_id
+from trialwatch.operations.core.paging import Page
+from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import Instant, Label, Model
 
 _WHY = "You are invited to be an admin of trialwatch, who sets up trials and their members. To accept, open this link:"

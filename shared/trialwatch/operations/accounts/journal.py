@@ -10,8 +10,8 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Member
 from trialwatch.ledger.tables.accounts import Account, Seat
-from trialwatch.operations.access import actor_of
-from trialwatch.operations.service import Service, Transaction
+from trialwatch.operations.core.access import actor_of
+from trialwatch.operations.core.service import Service, Transaction
 
 
 @dataclass

@@ -12,10 +12,10 @@ from sqlmodel import Session, col, select
 from trialwatch.delivery.message import DeliveryFailed
 from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.tables.accounts import Link
-from trialwatch.operations.access import hash_of
-from trialwatch.operations.errors import NotFound, Refused
-from trialwatch.operations.links import console_link
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.access import hash_of
+from trialwatch.operations.core.errors import NotFound, Refused
+from trialwatch.operations.core.links import console_link
+from trialwatch.operations.core.service import Service
 from trialwatch.reports.wording import when
 
 Purpose = Literal["member", "admin", "recovery", "demo"]

@@ -9,13 +9,13 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Head
 from trialwatch.ledger.tables.accounts import Account, Link
-from trialwatch.operations.access import Person, actor_of, as_admin, new_token
 from trialwatch.operations.accounts.journal import Change, changing, seats_of
 from trialwatch.operations.accounts.passwords import hash_new_password, proves_to_be
 from trialwatch.operations.accounts.sessions import begin_session, end_sessions
-from trialwatch.operations.errors import NotFound, Unauthenticated
-from trialwatch.operations.paging import Page, split
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.access import Person, actor_of, as_admin, new_token
+from trialwatch.operations.core.errors import NotFound, Unauthenticated
+from trialwatch.operations.core.paging import Page, split
+from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import is_name
 from trialwatch.protocol.problems import InvalidInput, Problem
 

@@ -8,12 +8,12 @@ from argon2.exceptions import VerifyMismatchError
 from sqlmodel import select
 
 from trialwatch.ledger.tables.accounts import Account, Seat
-from trialwatch.operations.access import Caller, Person
 from trialwatch.operations.accounts.journal import changing
 from trialwatch.operations.accounts.sessions import person_of
 from trialwatch.operations.accounts.throttle import Throttle
-from trialwatch.operations.errors import NotPermitted
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.access import Caller, Person
+from trialwatch.operations.core.errors import NotPermitted
+from trialwatch.operations.core.service import Service
 from trialwatch.protocol.problems import InvalidInput, Problem
 
 HASHER = PasswordHasher()

@@ -18,9 +18,9 @@ from pydantic import AfterValidator, BaseModel
 
 from trialwatch.delivery.message import TIMEOUT_SECONDS, is_loopback
 from trialwatch.delivery.webhook import check_url
-from trialwatch.operations.errors import NotFound, Refused
-from trialwatch.operations.links import console_link
-from trialwatch.operations.settings import Settings
+from trialwatch.operations.core.errors import NotFound, Refused
+from trialwatch.operations.core.links import console_link
+from trialwatch.operations.core.settings import Settings
 
 # Public keys only: with a shared secret, or `none`, someone other than the provider could make a token.
 _ALGORITHMS = ("RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "Ed25519")

@@ -3,15 +3,15 @@
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables import Member
 from trialwatch.ledger.tables.accounts import Account, Link
-from trialwatch.operations.access import Admin, Caller, new_token, open_to
 from trialwatch.operations.accounts.journal import Change, account_at, changing, seats_of
+from trialwatch.operations.accounts.members import MemberRecord, read_member, tell_dsmb
 from trialwatch.operations.accounts.one_time import keep, send_link
 from trialwatch.operations.accounts.sessions import end_sessions
 from trialwatch.operations.accounts.throttle import Throttle
-from trialwatch.operations.addresses import refuse_shared_mailbox
-from trialwatch.operations.errors import Refused
-from trialwatch.operations.members import MemberRecord, read_member, tell_dsmb
-from trialwatch.operations.service import Service
+from trialwatch.operations.alerts.addresses import refuse_shared_mailbox
+from trialwatch.operations.core.access import Admin, Caller, new_token, open_to
+from trialwatch.operations.core.errors import Refused
+from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import Model, Prose, format_instant
 from trialwatch.reports.wording import words
 

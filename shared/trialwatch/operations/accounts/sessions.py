@@ -7,9 +7,9 @@ from sqlalchemy import delete, update
 from sqlmodel import Session, col
 
 from trialwatch.ledger.tables.accounts import Account, Attempts, ConsoleSession, Errand
-from trialwatch.operations.access import Person, hash_of
 from trialwatch.operations.accounts.journal import Change, changing
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.access import Person, hash_of
+from trialwatch.operations.core.service import Service
 
 _NOTED_EVERY = timedelta(minutes=1)  # so that reading a page is seldom a write
 

@@ -5,8 +5,8 @@ from trialwatch.operations.accounts.journal import account_at, changing
 from trialwatch.operations.accounts.passwords import is_password_of
 from trialwatch.operations.accounts.sessions import forget_expired, let_in
 from trialwatch.operations.accounts.throttle import Throttle, among_few
-from trialwatch.operations.errors import NotPermitted
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.errors import NotPermitted
+from trialwatch.operations.core.service import Service
 
 
 def sign_in(service: Service, email: str, password: str, code: str) -> str:

@@ -12,10 +12,10 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, UTCDateTime, col
 
 from trialwatch.ledger.tables.accounts import Account, Attempts
-from trialwatch.operations.access import hash_of
 from trialwatch.operations.accounts.journal import Change
-from trialwatch.operations.errors import NotPermitted, Refused
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.access import hash_of
+from trialwatch.operations.core.errors import NotPermitted, Refused
+from trialwatch.operations.core.service import Service
 
 TRIES = 5
 PAUSE_MINUTES = 15

@@ -11,9 +11,9 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.snapshots import Uncommitted
 from trialwatch.ledger.tables import Head
 from trialwatch.ledger.verification import Broken
-from trialwatch.operations.attestation import catch_up_with_strays, stored_notes
-from trialwatch.operations.log_check import UNREADABLE, check_log
-from trialwatch.operations.service import Service
+from trialwatch.operations.audit.attestation import catch_up_with_strays, stored_notes
+from trialwatch.operations.audit.log_check import UNREADABLE, check_log
+from trialwatch.operations.core.service import Service
 from trialwatch.protocol.problems import InvalidInput
 
 

@@ -9,20 +9,20 @@ from sqlalchemy import delete
 from sqlmodel import col
 
 from trialwatch.conduct.outputs import Notice
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.backup_file import Label, read_backup
 from trialwatch.ledger.entries import SYSTEM, Draft, timestamp
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.snapshots import claim_empty, fill
 from trialwatch.ledger.tables import Entry
 from trialwatch.ledger.tables.accounts import ConsoleSession
-from trialwatch.operations.alerting import raise_alerts
+from trialwatch.operations.alerts.raising import raise_alerts
+from trialwatch.operations.audit.kept_checkpoints import keep_note, kept_note
+from trialwatch.operations.audit.log_check import UNREADABLE
 from trialwatch.operations.backups.arrival import Arrived, Consent, check_key, check_trial, fault_in, trials_in, within
-from trialwatch.operations.duties import bring_forward
-from trialwatch.operations.kept_checkpoints import keep_note, kept_note
-from trialwatch.operations.log_check import UNREADABLE
-from trialwatch.operations.logged import action_draft, seed_draft
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.job_queue import bring_forward
+from trialwatch.operations.core.logged import action_draft, seed_draft
+from trialwatch.operations.core.service import Service
 from trialwatch.protocol.actions import Action
 from trialwatch.reports.wording import when
 

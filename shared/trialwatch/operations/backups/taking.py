@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.backup_file import Label, write_backup
 from trialwatch.ledger.snapshots import snapshot_of
-from trialwatch.operations.kept_checkpoints import kept_notes
-from trialwatch.operations.service import Service
+from trialwatch.operations.audit.kept_checkpoints import kept_notes
+from trialwatch.operations.core.service import Service
 
 
 def take_backup(service: Service, path: Path) -> int:

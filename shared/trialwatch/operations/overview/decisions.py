@@ -7,25 +7,25 @@ from typing import Any
 from sqlalchemy import ColumnElement
 from sqlmodel import col, select
 
+from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.rules.dose import DOSE_KINDS
-from trialwatch.conduct.rules.dose.in_force import DoseInForce, dose_in_force
-from trialwatch.conduct.rules.dose.settings import dose_rule_of
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry
-from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.errors import NotFound, NotPermitted, Rebuilding
-from trialwatch.operations.overview.charts import charts_now, charts_then, locked_by
-from trialwatch.operations.paging import PageRequest, bad_cursor, split
-from trialwatch.operations.saved import saved_trial, whole_trial
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
+from trialwatch.operations.core.errors import NotFound, NotPermitted, Rebuilding
+from trialwatch.operations.core.paging import PageRequest, bad_cursor, split
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.saved import saved_trial, whole_trial
+from trialwatch.operations.overview.participants import locked_by, records_now, records_then
 from trialwatch.plots import Plot, rule_plot
-from trialwatch.plots.evidence import standing
-from trialwatch.plots.rules import needs_charts
+from trialwatch.plots.history import standing
+from trialwatch.plots.rules import needs_records
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import SEES_OPEN_LABEL
+from trialwatch.rules.doses import dose_rule_of
+from trialwatch.rules.registry import chooses_doses
 
 # A page reads at most this many of a rule's decisions. The picture itself is drawn from them all.
 RECENT = 200
@@ -110,8 +110,8 @@ def plot_rule(service: Service, caller: Caller, rule: str) -> Plot:
         trial, plot = saved_trial(service, log), None
         if now := status_of(trial, [rule]).rules.get(rule):  # an amendment that adds it may be yet to be folded
             protocol = trial.protocol
-            charts = charts_now(log, caller, protocol, trial.state.now) if needs_charts(protocol, rule) else ()
-            plot = rule_plot(protocol, rule, decisions_of(log, rule), now, charts, locked=trial.state.gate.locked)
+            records = records_now(log, caller, protocol, trial.state.now) if needs_records(protocol, rule) else ()
+            plot = rule_plot(protocol, rule, decisions_of(log, rule), now, records, locked=trial.state.enrolment.locked)
     return _release(service, caller, plot, rule=rule, through_event=trial.state.events)
 
 
@@ -149,7 +149,7 @@ def _require_visible(caller: Caller, rule: str) -> None:
 
 
 def _in_force(service: Service, log: Log, caller: Caller, rule: str) -> DoseInForce | None:
-    if caller.protocol.rules[rule].kind not in DOSE_KINDS:
+    if not chooses_doses(caller.protocol.rules[rule].kind):
         return None
     try:
         rules = whole_trial(service, log).rules
@@ -191,8 +191,10 @@ def _plot_then(log: Log, caller: Caller, protocol: Protocol, entry: Sealed, so_f
     # A look that was taken again is shown without those after it.
     shown = shown[: shown.index(decision) + 1] if decision in shown else [decision]
     through = entry.content()["data"].get("through_entry", entry.seq)  # 0.1.0 did not log it
-    charts = charts_then(log, caller, protocol, decision.at, through) if needs_charts(protocol, decision.rule) else ()
-    return rule_plot(protocol, decision.rule, shown, None, charts, locked=bool(charts) and locked_by(log, through))
+    records = (
+        records_then(log, caller, protocol, decision.at, through) if needs_records(protocol, decision.rule) else ()
+    )
+    return rule_plot(protocol, decision.rule, shown, None, records, locked=bool(records) and locked_by(log, through))
 
 
 def _release(service: Service, caller: Caller, plot: Plot | None, **what: object) -> Plot:

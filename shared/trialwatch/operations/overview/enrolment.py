@@ -8,15 +8,15 @@ from sqlmodel import Session, col, func, select
 
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import ParticipantRecord
-from trialwatch.operations.access import Caller, open_to
-from trialwatch.operations.saved import saved_trial, trial_time
-from trialwatch.operations.service import Service
+from trialwatch.ledger.tables import ParticipantRow
+from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.saved import saved_trial, trial_time
 from trialwatch.plots import Plot, enrolment_plot
 from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.roles import ROLES
 
-_ENROLLED_AT = col(ParticipantRecord.enrolled_at)
+_ENROLLED_AT = col(ParticipantRow.enrolled_at)
 
 
 @open_to(ROLES, to="read the status")
@@ -38,23 +38,23 @@ def outline_of_enrolment(service: Service, log: Log, trial: Trial) -> Plot:
 
 
 def enrolled_by_site(session: Session, caller: Caller) -> dict[str | None, int]:
-    query = select(ParticipantRecord.site, func.count()).filter_by(trial=caller.trial).where(_ENROLLED_AT.is_not(None))
+    query = select(ParticipantRow.site, func.count()).filter_by(trial=caller.trial).where(_ENROLLED_AT.is_not(None))
     theirs = query.filter_by(site=caller.site) if caller.site else query
-    return dict(session.exec(theirs.group_by(col(ParticipantRecord.site))).all())
+    return dict(session.exec(theirs.group_by(col(ParticipantRow.site))).all())
 
 
 def _until(service: Service, trial: Trial, last_enrolment: date) -> date:
-    over = trial.state.gate.status == "closed"
+    over = trial.state.enrolment.status == "closed"
     return last_enrolment if over else max(last_enrolment, day_of(trial_time(service, trial), trial.protocol.zone))
 
 
 def _enrolled_by_day(session: Session, trial: str, zone: tzinfo) -> dict[date, int]:
     if zone is not UTC:  # SQLite knows no time zones
-        moments = session.exec(select(_ENROLLED_AT).where(ParticipantRecord.trial == trial))
+        moments = session.exec(select(_ENROLLED_AT).where(ParticipantRow.trial == trial))
         return Counter(day_of(moment, zone) for moment in moments if moment)
     # PostgreSQL would otherwise take the day in the connection's time zone.
     in_utc = func.timezone("UTC", _ENROLLED_AT) if session.get_bind().dialect.name == "postgresql" else _ENROLLED_AT
     query = select(func.date(in_utc, type_=Date).label("day"), func.count())
     return dict(
-        session.exec(query.where(ParticipantRecord.trial == trial, _ENROLLED_AT.is_not(None)).group_by("day")).all()
+        session.exec(query.where(ParticipantRow.trial == trial, _ENROLLED_AT.is_not(None)).group_by("day")).all()
     )

@@ -6,22 +6,22 @@ from typing import Literal
 
 from sqlmodel import Session
 
-from trialwatch.conduct.gate import Gate, Hold
+from trialwatch.conduct.enrolment import EnrolmentStatus, Hold
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus, Status
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
-from trialwatch.operations.access import Caller, open_to
-from trialwatch.operations.casework.queries import counts_at_site
-from trialwatch.operations.overview.charts import charts_now
+from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.data_entry.queries import counts_at_site
+from trialwatch.operations.engine.saved import saved_trial, trial_time
 from trialwatch.operations.overview.decisions import RECENT, Figure, decisions_of, note_reading
 from trialwatch.operations.overview.enrolment import enrolled_by_site, outline_of_enrolment
-from trialwatch.operations.progress import read_status
-from trialwatch.operations.saved import saved_trial, trial_time
-from trialwatch.operations.service import Service
+from trialwatch.operations.overview.participants import records_now
+from trialwatch.operations.trials.progress import read_status
 from trialwatch.plots import rule_plot
-from trialwatch.plots.evidence import standing
-from trialwatch.plots.rules import needs_charts
+from trialwatch.plots.history import standing
+from trialwatch.plots.rules import needs_records
 from trialwatch.protocol.roles import ROLES, UNBLINDED
 
 _LATEST_SHOWN = 3
@@ -63,7 +63,7 @@ def read_overview(service: Service, caller: Caller) -> Overview:
             now=trial_time(service, trial),
             enrolment=Figure.of(outline_of_enrolment(service, log, trial)),
             rules=[_rule(log, caller, trial, name, now) for name, now in status.rules.items() if name in trial.rules],
-            holds=_holds(caller, trial.state.gate),
+            holds=_holds(caller, trial.state.enrolment),
             sites=_sites(log.session, caller, status),
             queries=counts_at_site(log.session, caller) if caller.site else status.queries,
         )
@@ -73,16 +73,16 @@ def read_overview(service: Service, caller: Caller) -> Overview:
 
 def _rule(log: Log, caller: Caller, trial: Trial, name: str, now: RuleStatus) -> RuleStanding:
     protocol, recent = trial.protocol, decisions_of(log, name, latest=RECENT)
-    charts = charts_now(log, caller, protocol, trial.state.now) if needs_charts(protocol, name) else ()
-    plot = rule_plot(protocol, name, recent, now, charts, locked=trial.state.gate.locked)
+    records = records_now(log, caller, protocol, trial.state.now) if needs_records(protocol, name) else ()
+    plot = rule_plot(protocol, name, recent, now, records, locked=trial.state.enrolment.locked)
     figure = Figure.of(plot, whole=len(recent) < RECENT)
     return RuleStanding(name, now, standing(recent)[::-1][:_LATEST_SHOWN], figure)
 
 
-def _holds(caller: Caller, gate: Gate) -> list[Hold]:
+def _holds(caller: Caller, enrolment: EnrolmentStatus) -> list[Hold]:
     # Were the blinded shown a person's hold, one with no reason given would betray a rule's.
-    visible = [hold for hold in gate.holds if hold.rule in caller.visible_rules or caller.role in UNBLINDED]
-    return [] if gate.closed_by_person else visible
+    visible = [hold for hold in enrolment.holds if hold.rule in caller.visible_rules or caller.role in UNBLINDED]
+    return [] if enrolment.closed_by_person else visible
 
 
 def _sites(session: Session, caller: Caller, status: Status) -> list[SiteStanding]:

@@ -13,7 +13,7 @@ from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.ledger.tables.reports import Report
-from trialwatch.operations.service import Transaction
+from trialwatch.operations.core.service import Transaction
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import SEES_POOLED

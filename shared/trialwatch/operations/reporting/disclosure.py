@@ -46,7 +46,7 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
             for name in order.rules
             if name in trial.rules  # an amendment may have added it since
         },
-        charts=reading.charts if trial.protocol.doses and order.rules else (),
+        records=reading.records if trial.protocol.doses and order.rules else (),
         amendments=list(deeds.amendments()),
         acts=list(deeds.acts()),
     )

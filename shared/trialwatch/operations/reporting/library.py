@@ -13,15 +13,15 @@ from sqlmodel.sql.expression import SelectOfScalar
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import key_of
 from trialwatch.ledger.tables.reports import Report, ReportFile
-from trialwatch.operations.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.duties import bring_forward
-from trialwatch.operations.errors import NotFound, Refused
-from trialwatch.operations.paging import Page, PageRequest, bad_cursor, split
+from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
+from trialwatch.operations.core.errors import NotFound, Refused
+from trialwatch.operations.core.job_queue import bring_forward
+from trialwatch.operations.core.paging import Page, PageRequest, bad_cursor, split
+from trialwatch.operations.core.service import Service
 from trialwatch.operations.reporting.cuts import (
     Occasion,
 )
 from trialwatch.operations.reporting.preparing import mark_failed
-from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import Instant, is_name
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED
 from trialwatch.reports.contents import ReportKind, title_of

@@ -9,8 +9,10 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, Head
-from trialwatch.operations.evaluation import up_to_date
-from trialwatch.operations.outbox import recipients_in
+from trialwatch.operations.alerts.outbox import recipients_in
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.evaluation import up_to_date
+from trialwatch.operations.engine.saved import saved_trial
 from trialwatch.operations.reporting.cuts import (
     Cut,
     Order,
@@ -21,8 +23,6 @@ from trialwatch.operations.reporting.cuts import (
     order_analyses,
     protocol_at,
 )
-from trialwatch.operations.saved import saved_trial
-from trialwatch.operations.service import Service
 from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import PeriodicReport
@@ -59,7 +59,7 @@ def cut_on_schedule(service: Service, trial: str) -> datetime | None:
     with service.reading(trial) as log:
         version = entry_at(log, log.session.get_one(Head, trial).protocol_seq)
         protocol = service.protocol(log, version.seq)
-        if not protocol.reports or saved_trial(service, log).state.gate.locked:
+        if not protocol.reports or saved_trial(service, log).state.enrolment.locked:
             return None
         origin = log.time_of(1).replace(hour=0, minute=0, second=0, microsecond=0)
         ends = {name: now - (now - origin) % summary.every for name, summary in protocol.reports.items()}
@@ -69,7 +69,7 @@ def cut_on_schedule(service: Service, trial: str) -> datetime | None:
         with up_to_date(service, trial) as evaluator:
             transaction, log = evaluator.transaction, evaluator.transaction.log
             for name in due:
-                if not evaluator.trial.state.gate.locked and not log.find("data_cut", [refs[name]]):
+                if not evaluator.trial.state.enrolment.locked and not log.find("data_cut", [refs[name]]):
                     title, place = f"{name}, {day(ends[name])}", last_entry_by(log, ends[name])
                     cut = Cut(name=title, occasion="schedule", at=ends[name], through_entry=place)
                     log_cut(transaction, refs[name], cut, list(_summaries(protocol.reports[name], protocol, log)))

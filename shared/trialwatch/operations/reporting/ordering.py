@@ -6,11 +6,12 @@ from pydantic import Field
 
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
-from trialwatch.operations.access import Caller, open_to
-from trialwatch.operations.duties import bring_forward
-from trialwatch.operations.errors import Refused
-from trialwatch.operations.evaluation import up_to_date
-from trialwatch.operations.paging import Page
+from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.errors import Refused
+from trialwatch.operations.core.job_queue import bring_forward
+from trialwatch.operations.core.paging import Page
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.reporting.cuts import (
     Cut,
     last_entry_by,
@@ -20,7 +21,6 @@ from trialwatch.operations.reporting.cuts import (
     protocol_at,
 )
 from trialwatch.operations.reporting.library import ReportRecord, records_of, report_named
-from trialwatch.operations.service import Service
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Instant, Label, Model, Name
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted

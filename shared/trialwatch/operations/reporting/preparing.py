@@ -7,18 +7,18 @@ from hashlib import sha256
 from sqlmodel import select
 
 from trialwatch.conduct.outputs import Notice
-from trialwatch.conduct.panel import SOFTWARE_VERSION
+from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables.reports import Report, ReportFile
-from trialwatch.operations.alerting import raise_alerts
-from trialwatch.operations.duties import LEASE
-from trialwatch.operations.errors import UNAVAILABLE
+from trialwatch.operations.alerts.raising import raise_alerts
+from trialwatch.operations.core.errors import UNAVAILABLE
+from trialwatch.operations.core.job_queue import LEASE
+from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.reporting.cuts import Cut, entry_at
 from trialwatch.operations.reporting.disclosure import dossier_for
 from trialwatch.operations.reporting.occasions import cut_at_looks, cut_on_schedule
 from trialwatch.operations.reporting.reading import Reading
-from trialwatch.operations.service import Service, Transaction
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.contents import compose, title_of
 from trialwatch.reports.text import as_text

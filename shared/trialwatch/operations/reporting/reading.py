@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 from sqlmodel import col
 
-from trialwatch.conduct.chart import Chart
 from trialwatch.conduct.loading import protocol_as_written
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.tables import Entry
-from trialwatch.operations.logged import input_of
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.logged import input_of
+from trialwatch.operations.core.service import Service
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.cases import Case
 
@@ -22,7 +22,7 @@ _DEEDS = ("protocol", "amendment_proposed", "recommendation", "sponsor_decision"
 
 
 class Reading:
-    """The trial as it stood at `place`. It only moves forward, and looks again only at those whose chart changed."""
+    """The trial as it stood at `place`. It only moves forward, and looks again only at those whose record changed."""
 
     def __init__(self, service: Service, trial: str) -> None:
         self._service, self._name, self.place = service, trial, 0
@@ -49,7 +49,7 @@ class Reading:
                 self.trial.apply(given, entry.recorded_at)
         amended = self.trial.state.protocol_version != version
         for participant in roster.everyone() if amended else roster.changed.values():
-            self._cases[participant.order] = Case.of(participant, self._chart(participant))
+            self._cases[participant.order] = Case.of(participant, self._record(participant))
         roster.changed.clear()
         self.place, self._astray = place, False
 
@@ -58,8 +58,8 @@ class Reading:
         return [case for _, case in sorted(self._cases.items())]
 
     @property
-    def charts(self) -> list[Chart]:
-        return self.trial.charts()
+    def records(self) -> list[ParticipantRecord]:
+        return self.trial.records()
 
     @property
     def deeds(self) -> list[Sealed]:
@@ -75,8 +75,8 @@ class Reading:
         """Those that follow from the entries read. One that a later rebuild logs must not alter an earlier cut."""
         return [it for seq, origin, it in self._decisions if origin <= self.place and seq < logged_before]
 
-    def _chart(self, participant: Participant) -> Chart:
-        return Chart(participant.id, participant.events, self.trial.protocol, self.trial.state.now)
+    def _record(self, participant: Participant) -> ParticipantRecord:
+        return ParticipantRecord(participant.id, participant.events, self.trial.protocol, self.trial.state.now)
 
     def _entries(self, place: int) -> Iterator[Sealed]:
         for after in range(self.place, place, _PAGE):

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
-from trialwatch.conduct.chart import FollowUp
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.variables import Variable
 from trialwatch.reports.cases import Progress
@@ -12,6 +11,7 @@ from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections.counting import OF_ENROLLED, Row, by_column, distribution, share, shares, summary
 from trialwatch.reports.wording import shown
+from trialwatch.rules.participant import FollowUp
 
 _PROGRESS: dict[Progress, str] = {
     "recorded": "Recorded",

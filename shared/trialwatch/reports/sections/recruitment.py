@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from trialwatch.conduct.chart import FollowUp
 from trialwatch.plots import enrolment_plot
 from trialwatch.protocol.calendar import date_of, day_of
 from trialwatch.reports.cases import Case
@@ -12,6 +11,7 @@ from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections.counting import NOTHING, Row, by_column, share, shares, tally
 from trialwatch.reports.wording import day, heading
+from trialwatch.rules.participant import FollowUp
 
 _NO_SITE = "Not given"
 _RECENT = timedelta(days=28)

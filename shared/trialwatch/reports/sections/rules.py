@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.plots import rule_plot
-from trialwatch.plots.evidence import standing
+from trialwatch.plots.history import standing
 from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports.document import Block, Heading, Table, Text
 from trialwatch.reports.dossier import Dossier, RuleRecord
@@ -71,7 +71,7 @@ def _dose_in_force(record: RuleRecord) -> Iterator[Block]:
 
 
 def _plot(dossier: Dossier, name: str, record: RuleRecord) -> Iterator[Block]:
-    if plot := rule_plot(dossier.protocol, name, record.decisions, record.now, dossier.charts, locked=dossier.locked):
+    if plot := rule_plot(dossier.protocol, name, record.decisions, record.now, dossier.records, locked=dossier.locked):
         yield plot
 
 

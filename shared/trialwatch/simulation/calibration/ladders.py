@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from trialwatch.conduct.rules.bayes_normal import NormalSettings
-from trialwatch.conduct.rules.bayes_safety import SafetySettings
-from trialwatch.conduct.rules.count import CountSettings
-from trialwatch.conduct.rules.dose.boin12 import Boin12Settings
-from trialwatch.conduct.rules.dose.boin_settings import BoinSettings
-from trialwatch.conduct.rules.enrichment import EnrichmentSettings
-from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
-from trialwatch.conduct.rules.rate_gap import GapSettings
+from trialwatch.designs.bayes_normal.settings import NormalSettings
+from trialwatch.designs.bayes_safety.settings import SafetySettings
+from trialwatch.designs.boin.settings import BoinSettings
+from trialwatch.designs.boin12.settings import Boin12Settings
+from trialwatch.designs.count.settings import CountSettings
+from trialwatch.designs.enrichment.settings import EnrichmentSettings
+from trialwatch.designs.group_sequential.settings import SequentialSettings
+from trialwatch.designs.rate_gap.settings import GapSettings
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.simulation.calibration.findings import BENEFIT, DOSE_SELECTED, FIRED, Finding
 from trialwatch.simulation.calibration.results import Cutoffs

@@ -4,9 +4,9 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
-from trialwatch.conduct.rules.counted import CountedSettings, With
-from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
+from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.rules.looks import LookSettings, With
 from trialwatch.simulation.calibration.results import Cutoffs
 
 
@@ -44,7 +44,7 @@ def without_bystanders(protocol: Protocol, rule: str) -> Protocol:
     if protocol.doses or protocol.max_participants is None:  # then the rules set the trial's size
         return protocol
     settings = protocol.rules[rule]
-    leader = settings.looks.rule if isinstance(settings, CountedSettings) and isinstance(settings.looks, With) else None
+    leader = settings.looks.rule if isinstance(settings, LookSettings) and isinstance(settings.looks, With) else None
     return _with_rules(protocol, {name: it for name, it in protocol.rules.items() if name in (rule, leader)})
 
 

@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from trialwatch.conduct.rules.counted import CountedSettings, With
 from trialwatch.protocol.calendar import day_of, start_of
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Condition, Variable
+from trialwatch.rules.looks import LookSettings, With
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.timing import START
 
@@ -73,7 +73,7 @@ def belongs(protocol: Protocol, population: str, baseline: Mapping[str, Array]) 
 def reporting_order(people: "Participants") -> list[str]:
     """Of a participant's reports at one moment, that which may bring on a look comes last, so the look has them all."""
     protocol = people.protocol
-    counted = (it for it in protocol.rules.values() if isinstance(it, CountedSettings))
+    counted = (it for it in protocol.rules.values() if isinstance(it, LookSettings))
     paces_looks = {protocol.source_of(it.endpoint) for it in counted if not isinstance(it.looks, With)}
     return sorted(people.values, key=paces_looks.__contains__)
 
@@ -126,18 +126,18 @@ class Participants:
         return values if where is None else holds(where, self.protocol.measured[source], values)
 
     def known_at(self, endpoint: str) -> Array:
-        """From when `Chart.value` gives a value."""
+        """From when `ParticipantRecord.value` gives a value."""
         return self.reported_at[self.protocol.source_of(endpoint)]
 
     def followed_up_at(self, endpoint: str) -> Array:
-        """From when `Chart.followed_up` holds."""
+        """From when `ParticipantRecord.followed_up` holds."""
         timing = self.protocol.timing_of(endpoint)
         if timing.window and timing.in_days:
             return np.maximum(self._day_begins(timing.opens), self.enrolled_at)
         return self.enrolled_at + ticks(timing.opens)
 
     def window_ended_at(self, endpoint: str) -> Array:
-        """From when `Chart.window_ended` holds."""
+        """From when `ParticipantRecord.window_ended` holds."""
         timing = self.protocol.timing_of(endpoint)
         if timing.closes is None:
             return self.enrolled_at + NEVER

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from trialwatch.conduct.rules.counted import CountedSettings
 from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.comparative.distributions import Distribution, Positive, check_total
 from trialwatch.simulation.comparative.needs import needed_baseline, needed_outcomes
 from trialwatch.simulation.simulator import Scenario
@@ -102,7 +102,7 @@ class ArmsScenario(Scenario):
 
     def places(self, protocol: Protocol) -> int:
         """How many are enrolled in a trial that runs its course; 0 if nothing says."""
-        counted = (rule for rule in protocol.rules.values() if isinstance(rule, CountedSettings) and not rule.retired)
+        counted = (rule for rule in protocol.rules.values() if isinstance(rule, LookSettings) and not rule.retired)
         last_look = max((rule.looks[-1] for rule in counted if isinstance(rule.looks, list)), default=0)
         return self.participants or protocol.max_participants or last_look
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from trialwatch.designs.boin.fast import BoinSimulator
+from trialwatch.designs.boin12.fast import Boin12Simulator
 from trialwatch.protocol.model import Protocol
-from trialwatch.simulation.dose.boin import BoinSimulator
-from trialwatch.simulation.dose.boin12 import Boin12Simulator
 from trialwatch.simulation.dose.scenario import dose_rule
 from trialwatch.simulation.simulator import Simulator
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from trialwatch.conduct.rules.bayes_safety import SafetySettings
-from trialwatch.conduct.rules.count import CountSettings
+from trialwatch.designs.bayes_safety.settings import SafetySettings
+from trialwatch.designs.count.settings import CountSettings
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.simulation.comparative import participants as arms
 from trialwatch.simulation.comparative.conduct import fast_rules

@@ -7,10 +7,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from trialwatch.conduct.rules.dose.settings import DoseSettings, dose_rule_of
 from trialwatch.protocol.fields import Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.rules.doses import DoseSettings, dose_rule_of
 from trialwatch.simulation.simulator import Scenario
 from trialwatch.simulation.timing import Accrual
 

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, start_http_server
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from trialwatch.operations.jobs import JOBS
+from trialwatch.operations.jobs.handlers import HANDLERS
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.worker.monitoring.vitals import Vitals
 
@@ -34,7 +34,7 @@ class Metrics(Collector):
         yield _gauge("database_up", "Whether the database answers.", backlog is not None)
         yield _gauge("broker_up", "Whether Redis, or the embedded broker, answers.", answers is not None)
         workers = GaugeMetricFamily("trialwatch_worker_up", "Whether a worker answered lately.", labels=["queue"])
-        for queue in JOBS:
+        for queue in HANDLERS:
             workers.add_metric([queue], bool(answers and answers[queue]))
         yield workers
         # In steps, because a sweep that follows up an alert takes a little longer.

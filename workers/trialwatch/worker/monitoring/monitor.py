@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.service import Service
 from trialwatch.worker.monitoring.heartbeat import Heartbeat
 from trialwatch.worker.monitoring.metrics import offering_metrics
 from trialwatch.worker.monitoring.roll_call import RollCall

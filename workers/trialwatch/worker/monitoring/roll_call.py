@@ -11,9 +11,9 @@ from celery import Celery
 from kombu.exceptions import KombuError
 from redis import RedisError
 
-from trialwatch.operations.errors import UNAVAILABLE
-from trialwatch.operations.jobs import JOBS
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.errors import UNAVAILABLE
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.jobs.handlers import HANDLERS
 from trialwatch.worker.monitoring.broker import connect_to_broker
 from trialwatch.worker.queues import celery_app, qualified
 
@@ -37,7 +37,7 @@ class RollCall:
         self._broker_url, self._patience_seconds = broker_url, patience_seconds
         self._app = celery_app(broker_url, socket_timeout=2, socket_connect_timeout=2, max_retries=0)
         caller = secrets.token_hex(8)  # the times are this process's own, and mean nothing to another
-        self._keys = {queue: f"{_TASK}.{caller}.{queue}" for queue in JOBS}
+        self._keys = {queue: f"{_TASK}.{caller}.{queue}" for queue in HANDLERS}
         self.every_seconds = min(20, patience_seconds / 4)
 
     def call(self) -> None:

@@ -5,9 +5,9 @@ import threading
 import time
 from concurrent.futures import Future
 
-from trialwatch.operations.backlog import Backlog, read_backlog
-from trialwatch.operations.errors import UNAVAILABLE
-from trialwatch.operations.service import Service
+from trialwatch.operations.core.errors import UNAVAILABLE
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.jobs.backlog import Backlog, read_backlog
 from trialwatch.worker.monitoring.roll_call import RollCall
 
 _URGENT_QUEUES = ("evaluate", "deliver", "feed")  # `duty` can rightly be hours behind

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from trialwatch.console.pages.alerts import topics
 from trialwatch.console.pages.overview import evidence, phrases
 from trialwatch.console.visits import InTrial
-from trialwatch.operations import inbox
+from trialwatch.operations.alerts import inbox
 from trialwatch.operations.overview.decisions import read_decision
 from trialwatch.protocol.fields import Label
 

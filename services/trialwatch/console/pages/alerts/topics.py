@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from trialwatch.console.navigation import tabs_for
 from trialwatch.console.visits import TrialVisit
-from trialwatch.operations.inbox import Alert, Letter, Opened
-from trialwatch.plots.evidence import between_looks, only_informs
+from trialwatch.operations.alerts.inbox import Alert, Letter, Opened
+from trialwatch.plots.history import between_looks, only_informs
 from trialwatch.protocol.events import EVENT, AdverseEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import LATER_DATES

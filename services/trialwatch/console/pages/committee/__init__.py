@@ -7,11 +7,11 @@ from fastapi import APIRouter, Response
 from trialwatch.console.forms import Form, Typed, number_or_text
 from trialwatch.console.pages.committee.choices import FIELDS, Choice, actions_open_to, advice_open_to
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations import progress, steering
-from trialwatch.operations.committee import record, workflow
-from trialwatch.operations.committee.evidence import PHRASES
-from trialwatch.operations.errors import NotFound
+from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.overview.decisions import read_dose_in_force
+from trialwatch.operations.trials import progress, steering
+from trialwatch.operations.trials.committee import record, workflow
+from trialwatch.operations.trials.committee.evidence import PHRASES
 
 router = APIRouter(prefix="/trials/{trial}/committee")
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import get_args
 
-from trialwatch.conduct.rules import KINDS
 from trialwatch.conduct.status import Status
-from trialwatch.operations.access import Caller
-from trialwatch.operations.committee.advice import Advice
-from trialwatch.operations.committee.evidence import may_know_of
+from trialwatch.operations.core.access import Caller
+from trialwatch.operations.trials.committee.advice import Advice
+from trialwatch.operations.trials.committee.evidence import may_know_of
 from trialwatch.protocol.actions import RULE_VERBS, Action
+from trialwatch.rules.registry import KINDS
 
 FIELDS = {
     "close_population": "population",
@@ -86,7 +86,7 @@ def _subjects(verb: str, caller: Caller, status: Status) -> list[str | None]:
         return [
             name
             for name, it in rules.items()
-            if verb in KINDS[it.kind].verbs and (verb != "expand" or getattr(it, "expansion", None))
+            if verb in KINDS[it.kind].design.verbs and (verb != "expand" or getattr(it, "expansion", None))
         ]
     if verb == "resume":
         holding = [name for name in rules if name not in status.rules or status.rules[name].holding]

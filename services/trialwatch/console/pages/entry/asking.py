@@ -10,9 +10,9 @@ from trialwatch.console.forms import Form
 from trialwatch.console.pages.entry.controls import ZONE, Control, zones
 from trialwatch.console.pages.entry.layouts import AGAIN, PARTICIPANT, dose_name, endpoint_name
 from trialwatch.console.visits import TrialVisit
-from trialwatch.operations.casework.entry import Doubtful
-from trialwatch.operations.errors import Clash, Refused
-from trialwatch.operations.links import CONSOLE
+from trialwatch.operations.core.errors import Clash, Refused
+from trialwatch.operations.core.links import CONSOLE
+from trialwatch.operations.data_entry.entry import Doubtful
 from trialwatch.protocol.problems import Problem
 
 _ZONE_COOKIE = "trialwatch_zone"

@@ -13,8 +13,8 @@ from trialwatch.console.pages.entry.controls import NO_TIME, ZONE, Control, flat
 from trialwatch.console.pages.entry.layouts import TITLES, controls_for
 from trialwatch.console.pages.entry.wording import KINDS, described
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.casework import entry
-from trialwatch.operations.casework.records import SeenEvent, read_record
+from trialwatch.operations.data_entry import entry
+from trialwatch.operations.data_entry.records import SeenEvent, read_record
 from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, refuse_if_any

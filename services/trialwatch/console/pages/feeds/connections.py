@@ -4,10 +4,10 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, NothingChosen, Typed, number_or_text
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.errors import NotFound
-from trialwatch.operations.members import list_members
-from trialwatch.operations.redcap import connections
-from trialwatch.operations.webhooks import secrets, streams
+from trialwatch.operations.accounts.members import list_members
+from trialwatch.operations.core.errors import NotFound
+from trialwatch.operations.ingest.redcap import connections
+from trialwatch.operations.ingest.webhooks import secrets, streams
 
 router = APIRouter()
 

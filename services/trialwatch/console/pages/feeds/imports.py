@@ -6,11 +6,11 @@ from pydantic import ValidationError
 from trialwatch.console.forms import Form, NothingChosen, Typed, takes_large_file
 from trialwatch.console.pages.feeds import wording
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.access import admit
 from trialwatch.operations.accounts.sessions import person_with
-from trialwatch.operations.errors import Unauthenticated
-from trialwatch.operations.feeds import holds, imports
-from trialwatch.operations.paging import PageRequest
+from trialwatch.operations.core.access import admit
+from trialwatch.operations.core.errors import Unauthenticated
+from trialwatch.operations.core.paging import PageRequest
+from trialwatch.operations.ingest.feeds import holds, imports
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, Problem, problems_in

@@ -5,8 +5,8 @@ from fastapi import APIRouter, Response
 from trialwatch.console.forms import Form, NothingChosen, Typed
 from trialwatch.console.pages.feeds import wording
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.feeds import quarantined
-from trialwatch.operations.paging import PageRequest
+from trialwatch.operations.core.paging import PageRequest
+from trialwatch.operations.ingest.feeds import quarantined
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.roles import UNBLINDED
 

@@ -4,10 +4,10 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.pages.feeds import wording
 from trialwatch.console.visits import InTrial
-from trialwatch.operations.feeds import holds, imports, quarantined
-from trialwatch.operations.progress import read_status
-from trialwatch.operations.redcap import connections
-from trialwatch.operations.webhooks import secrets, streams
+from trialwatch.operations.ingest.feeds import holds, imports, quarantined
+from trialwatch.operations.ingest.redcap import connections
+from trialwatch.operations.ingest.webhooks import secrets, streams
+from trialwatch.operations.trials.progress import read_status
 
 router = APIRouter()
 

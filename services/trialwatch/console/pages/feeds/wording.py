@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from trialwatch.operations.feeds.views import BatchRecord, Counts, Difference
+from trialwatch.operations.ingest.feeds.views import BatchRecord, Counts, Difference
 from trialwatch.protocol.problems import Problem
 from trialwatch.reports.trail_values import field_name
 from trialwatch.reports.wording import heading

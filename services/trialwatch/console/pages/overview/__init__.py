@@ -4,10 +4,10 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.pages.overview import evidence, phrases
 from trialwatch.console.visits import InTrial
+from trialwatch.operations.core.paging import PageRequest
 from trialwatch.operations.overview import decisions
 from trialwatch.operations.overview.enrolment import plot_enrolment
 from trialwatch.operations.overview.standing import read_overview
-from trialwatch.operations.paging import PageRequest
 from trialwatch.plots import Plot
 from trialwatch.plots.enrolment import planned_size
 from trialwatch.protocol.fields import Label

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.rules.base import Table, percent
-from trialwatch.conduct.rules.counted import CONTROL, TREATED
 from trialwatch.console.pages.overview.terms import Fact, effect, results, thresholds
 from trialwatch.operations.overview.decisions import Dossier
 from trialwatch.plots.doses import dose_name
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.wording import shown
+from trialwatch.rules.judgement import Table
+from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.wording import percent
 
 _DASH = shown(None)
 

@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass
 
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.rules.counted import CountedSettings, With
-from trialwatch.conduct.rules.dose import DOSE_KINDS
-from trialwatch.conduct.rules.group_sequential.settings import SequentialSettings
+from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.operations.overview.standing import RuleStanding
-from trialwatch.plots.evidence import only_informs
+from trialwatch.plots.history import only_informs
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import ROLES, UNBLINDED
 from trialwatch.reports.wording import heading, words
+from trialwatch.rules.looks import LookSettings, With
+from trialwatch.rules.registry import chooses_doses
 
 _KINDS = {
     "boin": "Dose finding by toxicity",
@@ -61,10 +61,6 @@ def tone(verdict: str) -> str:
     return _TONES.get(verdict, "")
 
 
-def chooses_doses(kind: str) -> bool:
-    return kind in DOSE_KINDS
-
-
 def is_unblinded(role: str) -> bool:
     return role in UNBLINDED
 
@@ -100,7 +96,7 @@ def next_look(protocol: Protocol, rule: RuleStanding) -> NextLook:
             return NextLook("Dose finding is complete.")
         expanding = any(it.values.get("open_doses") for it in rule.latest[:1])
         return NextLook(f"The next look follows {'more outcomes in expansion' if expanding else 'the next cohort'}.")
-    if not isinstance(settings, CountedSettings):
+    if not isinstance(settings, LookSettings):
         fired = now.last_verdict == "triggered"
         return NextLook("It has fired, and fires only once." if fired else "It is checked after every event.")
     if isinstance(settings.looks, With):

@@ -5,8 +5,8 @@ from math import inf
 from typing import Any
 
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.rules.base import beside, percent
 from trialwatch.reports.wording import heading, shown
+from trialwatch.rules.wording import beside, percent
 
 Fact = tuple[str, str]
 Terms = dict[str, tuple[str, Callable[[Any], str | None]]]  # by key, with a dot for each level: the label and the form

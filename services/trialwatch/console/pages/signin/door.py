@@ -12,7 +12,7 @@ from trialwatch.operations.accounts.demo import use_demo_link, whose_demo_link
 from trialwatch.operations.accounts.sessions import person_with
 from trialwatch.operations.accounts.signing_in import sign_in
 from trialwatch.operations.accounts.single_sign_on import return_from_provider, send_to_provider
-from trialwatch.operations.links import CONSOLE
+from trialwatch.operations.core.links import CONSOLE
 
 router = APIRouter()
 

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from trialwatch.designs.bayes_normal.fast import FastBayesNormal
+from trialwatch.designs.bayes_safety.fast import FastSafety
+from trialwatch.designs.count.fast import FastCount
+from trialwatch.designs.enrichment.fast import FastEnrichment
+from trialwatch.designs.enrolment_target.fast import FastTarget
+from trialwatch.designs.group_sequential.fast import FastGroupSequential
+from trialwatch.designs.rate_gap.fast import FastGap
 from trialwatch.simulation.comparative.rules.base import FastRule
-from trialwatch.simulation.comparative.rules.bayes_normal import FastBayesNormal
-from trialwatch.simulation.comparative.rules.bayes_safety import FastSafety
-from trialwatch.simulation.comparative.rules.count import FastCount, FastTarget
-from trialwatch.simulation.comparative.rules.enrichment import FastEnrichment
-from trialwatch.simulation.comparative.rules.group_sequential import FastGroupSequential
-from trialwatch.simulation.comparative.rules.rate_gap import FastGap
 
 KINDS: dict[str, type[FastRule[Any]]] = {
     "group_sequential": FastGroupSequential,

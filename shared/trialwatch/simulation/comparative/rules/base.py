@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from trialwatch.conduct.rules import KINDS as LIVE_KINDS
 from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.rules.registry import KINDS as LIVE_KINDS
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants
 from trialwatch.simulation.simulator import Observed
@@ -89,7 +89,7 @@ class FastRule(ABC, Generic[S]):
     @property
     def alarming(self) -> tuple[str, ...]:
         """The verdicts with which the rule is said to fire."""
-        return tuple(sorted(LIVE_KINDS[self.settings.kind].alarming))
+        return tuple(sorted(name for name, it in LIVE_KINDS[self.settings.kind].verdicts.items() if it.stops))
 
     def stops_at(self, course: Course) -> Array:
         """[trial]: when the rule ends the whole trial. A hold is never lifted."""

@@ -1,25 +1,25 @@
-"""Who counts from when, and when a rule with planned looks takes them: `conduct.rules.counted`, for many trials."""
+"""Who counts from when, and when a rule with scheduled looks takes them, for many trials."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from trialwatch.conduct.rules.counted import CountedSettings
-from trialwatch.conduct.rules.rate_gap import GapSettings
+from trialwatch.designs.rate_gap.settings import GapSettings
+from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
 
 _FEW_LOOKS = 12  # with more, sorting once is quicker than a pass for each
 
 
-def compared(people: Participants, settings: CountedSettings) -> tuple[Array, Array]:
+def compared(people: Participants, settings: LookSettings) -> tuple[Array, Array]:
     """Who is in the rule's treated group, and who in its control group."""
     members = people.within(settings.population)
     control = members & people.on(settings.control) if settings.control else np.zeros_like(members)
     return members & people.on(settings.treated), control
 
 
-def ripe_at(people: Participants, settings: CountedSettings | GapSettings, endpoint: str | None = None) -> Array:
+def ripe_at(people: Participants, settings: LookSettings | GapSettings, endpoint: str | None = None) -> Array:
     """From when each participant's outcome would count, whatever their group."""
     endpoint = endpoint or settings.endpoint
     known_at = people.known_at(endpoint)
@@ -32,7 +32,7 @@ def reached_at(counted_at: Array, sizes: Sequence[int]) -> Array:
     return np.where(places <= ordered.shape[1], ordered.take(places - 1, axis=1, mode="clip"), NEVER)
 
 
-def all_in_at(people: Participants, settings: CountedSettings, members: Array, counted_at: Array) -> Array:
+def all_in_at(people: Participants, settings: LookSettings, members: Array, counted_at: Array) -> Array:
     """[trial]: when a rule that is short of a planned size gives up waiting. `members` are those it watches."""
     known_at, ended_at = people.known_at(settings.endpoint), people.window_ended_at(settings.endpoint)
     has_window = people.protocol.timing_of(settings.endpoint).window is not None

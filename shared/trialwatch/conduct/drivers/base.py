@@ -1,0 +1,252 @@
+"""What every kind of rule provides, and what it is given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+from trialwatch.conduct.enrolment import EnrolmentStatus
+from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Participant, Roster
+from trialwatch.conduct.state import TrialState
+from trialwatch.protocol.actions import Action, Verb
+from trialwatch.protocol.errata import Erratum
+from trialwatch.protocol.events import Baseline
+from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
+from trialwatch.protocol.problems import Problem
+from trialwatch.rules.judgement import Judgement, Table
+from trialwatch.rules.registry import KINDS
+
+ON_CORRECTED_DATA = "On corrected data"
+SINCE_SIGNING = ", on data corrected since the cut was signed"
+
+
+@dataclass(frozen=True, slots=True)
+class Ruling:
+    """A judgement that goes on the record. The trial adds when, why and under which versions."""
+
+    id: str
+    judgement: Judgement
+    look: int | None
+    fired: bool
+    urgent: bool
+    holds: bool
+    announces: bool
+    supersedes: str | None
+    provisional: bool = False
+
+
+@dataclass(slots=True, kw_only=True)
+class Memory:
+    """What a rule keeps between entries. It is saved as JSON at every step, so it should stay small."""
+
+    decisions: int = 0
+    looks_taken: int = 0
+    last_verdict: str | None = None
+    amended: dict[int, dict[str, Any]] = field(default_factory=dict)  # replaced settings, by the last look under them
+
+
+@dataclass(frozen=True, slots=True)
+class RuleContext:
+    protocol: Protocol
+    state: TrialState
+    roster: Roster
+    rules: dict[str, "AnyRule"]
+    mending: bool = False  # everyone's data are being read again, and `observe` must rule on nothing
+    notices: list[Notice] = field(default_factory=list)  # what a rule has to say apart from a ruling
+
+    @property
+    def enrolment(self) -> EnrolmentStatus:
+        return self.state.enrolment
+
+    @property
+    def now(self) -> datetime:
+        return self.state.now
+
+    def participant(self, name: str) -> Participant:
+        """Their record; a new one, which the caller must `put`, if they have not been heard of."""
+        if known := self.roster.get(name):
+            return known
+        self.state.participants += 1
+        return Participant(name, order=self.state.participants)
+
+
+S = TypeVar("S", bound=RuleSettings)
+M = TypeVar("M", bound=Memory)
+
+
+class Rule(ABC, Generic[S, M]):
+    settings_type: type[S]
+    memory_type: type[M]
+    alarming: ClassVar[frozenset[str]]  # the verdicts that are urgent, and hold enrolment under `action: hold`
+    verbs: ClassVar[frozenset[Verb]] = frozenset()  # the actions that this kind takes part in
+
+    def __init__(self, name: str, settings: S, memory: M, trial: RuleContext) -> None:
+        self.name, self.settings, self.memory, self.trial = name, settings, memory, trial
+        self.kind = KINDS[settings.kind]
+
+    @abstractmethod
+    def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
+        """Take in one participant's changed record, and check again any look that used the old one."""
+
+    @abstractmethod
+    def conclude(self) -> Iterator[Ruling]:
+        """Take any look, and give any warning, that is now due."""
+
+    @abstractmethod
+    def view(self) -> Judgement:
+        """What the rule would say on the data as they stand. Changes nothing."""
+
+    @abstractmethod
+    def tables(self) -> list[Table]:
+        """The rule's decision tables, for checking against the trial's plan."""
+
+    @property
+    def follows(self) -> str | None:
+        """The rule at whose looks this one looks too."""
+        return None
+
+    @property
+    def next_look_at(self) -> int | None:
+        return None
+
+    @property
+    def awaiting_cut(self) -> int | None:
+        """The earliest look that is provisional until its data cut is signed."""
+        return None
+
+    @property
+    def awaited(self) -> int:
+        """How many participants' outcomes a look still to come is waiting for."""
+        return 0
+
+    @property
+    def due_at(self) -> datetime | None:
+        """A later moment at which `conclude` must be called even if nothing is reported."""
+        return None
+
+    @property
+    def full(self) -> bool:
+        """Whether the rule has all the participants it wants, which closes enrolment."""
+        return False
+
+    @property
+    def awaits_demand(self) -> bool:
+        """Whether a look is waiting for the next allocation request or enrolment."""
+        return False
+
+    def on_demand(self) -> Iterator[Ruling]:
+        """Take the look that `awaits_demand`, just before the newcomer is placed."""
+        return iter(())
+
+    def bars(self, baseline: Baseline) -> str | None:
+        """Why someone with this baseline may not be enrolled, in words fit for a blinded site."""
+        return None
+
+    @property
+    def barring(self) -> object:
+        """What `bars` goes by, besides the protocol. Allocations are checked again when its repr changes."""
+        return None
+
+    def check_action(self, action: Action) -> None:
+        """Raise `Refused` unless this action, one of `verbs`, can be taken now."""
+
+    def act(self, action: Action) -> Iterator[Ruling]:
+        return iter(())
+
+    def sign_cut(self) -> Iterator[Ruling]:
+        """Make the look that is `awaiting_cut` final."""
+        return iter(())
+
+    def on_lock(self) -> Iterator[Ruling]:
+        """No more data will come: take any last look that is owed."""
+        return self.conclude()
+
+    def check_amendment(self, settings: S) -> Iterator[Problem]:
+        """What the looks already taken rule out. Only the rule's audience reads the words."""
+        return iter(())
+
+    def might_object_to(self, settings: S) -> bool:
+        """Whether any looks that fit the pooled counts would rule this out, so that a refusal betrays none of them."""
+        return any(self.check_amendment(settings))
+
+    def join(self) -> None:
+        """Called when an amendment adds this rule, before it observes those already enrolled."""
+
+    def take_amendment(self) -> None:
+        """Called when an amendment has changed this rule's settings, or the trial's doses."""
+
+    def take_reading(self, old: Protocol) -> None:
+        """Called when an amendment changes how data are read, before everyone is observed again."""
+
+    def reread(self, changed: Container[int]) -> Iterator[Ruling]:
+        """Once they have been, supersede what that has changed. `changed` are the looks now judged otherwise."""
+        return self.reconsider()
+
+    def take_erratum(self, erratum: Erratum) -> bool:
+        """Called as a correction takes effect, before everyone is observed again.
+
+        Say whether it bears on this rule in a way that neither the view nor a past look will show.
+        """
+        return False
+
+    def past_judgements(self) -> dict[int, Judgement]:
+        """Each look, judged again as things now stand. Changes nothing."""
+        return {}
+
+    def reconsider(self) -> Iterator[Ruling]:
+        """Once an upgrade's corrections are all in, supersede what they have changed, as for corrected data."""
+        return iter(())
+
+    def at_look(self, look: int) -> Self:
+        """This rule under the settings that were in force at a look, for checking that look again."""
+        later = [last for last in self.memory.amended if last >= look]
+        if not later:
+            return self
+        settings = self.settings_type.model_validate(self.memory.amended[min(later)])
+        return type(self)(self.name, settings, self.memory, self.trial)
+
+    def holds_on(self, verdict: str) -> bool:
+        return self.settings.action == "hold" and verdict in self.alarming
+
+    def is_latest(self, look: int) -> bool:
+        """Whether no later look is final."""
+        return look == self.memory.looks_taken
+
+    def ruling(
+        self, judgement: Judgement, look: int | None, *, fired: bool, may_hold: bool = True, replaces: str | None = None
+    ) -> Ruling:
+        if look is not None and self.is_latest(look):
+            self.memory.last_verdict = judgement.verdict
+        return replace(
+            self.remark(judgement, look, fired=fired, replaces=replaces),
+            holds=fired and may_hold and self.holds_on(judgement.verdict) and self._has_anyone_to_hold(),
+            announces=fired and may_hold and judgement.verdict in self.alarming,
+        )
+
+    def remark(
+        self, judgement: Judgement, look: int | None, *, fired: bool, replaces: str | None, provisional: bool = False
+    ) -> Ruling:
+        """A ruling that goes on the record and may alert, but decides nothing."""
+        self.memory.decisions += 1
+        return Ruling(
+            id=f"{self.name}-{self.memory.decisions}",
+            judgement=judgement,
+            look=look,
+            fired=fired,
+            urgent=judgement.verdict in self.alarming or look is None or replaces is not None,
+            holds=False,
+            announces=False,
+            supersedes=replaces,
+            provisional=provisional,
+        )
+
+    def _has_anyone_to_hold(self) -> bool:
+        """Once its own population is closed, a rule must not stop the rest of the trial all over again."""
+        population = self.settings.population if isinstance(self.settings, ScopedSettings) else None
+        return not self.trial.enrolment.locked and population not in self.trial.enrolment.closed_populations
+
+
+AnyRule = Rule[Any, Any]

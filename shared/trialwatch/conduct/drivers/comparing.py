@@ -1,0 +1,40 @@
+"""Rules that compare two arms, and so may count only those who could have been randomised to either."""
+
+from abc import abstractmethod
+from dataclasses import replace
+
+from trialwatch.conduct.drivers.base import M, Rule, Ruling, S
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.rules.judgement import Judgement
+
+
+class ComparingRule(Rule[S, M]):
+    @property
+    @abstractmethod
+    def compared(self) -> tuple[str, ...]:
+        """The two arms; none if, as it is set, the rule watches one alone."""
+
+    def is_concurrent(self, record: ParticipantRecord) -> bool:
+        if not (added := self._added_arms):
+            return True
+        participant = self.trial.roster.get(record.participant)
+        return participant is None or added.isdisjoint(participant.seat.missed)
+
+    def qualified(self, judgement: Judgement) -> Judgement:
+        """The judgement, saying who was left out."""
+        if not (added := self._added_arms):
+            return judgement
+        note = self.trial.state.census.concurrent_only(added, self.trial.protocol)
+        return replace(judgement, reason=f"{judgement.reason} {note}")
+
+    def remark(
+        self, judgement: Judgement, look: int | None, *, fired: bool, replaces: str | None, provisional: bool = False
+    ) -> Ruling:
+        return super().remark(self.qualified(judgement), look, fired=fired, replaces=replaces, provisional=provisional)
+
+    @property
+    def _added_arms(self) -> set[str]:
+        opened = self.trial.state.census.opened
+        if not opened or self.trial.protocol.lacks("concurrent_controls"):
+            return set()
+        return opened.keys() & self.compared

@@ -1,0 +1,176 @@
+"""Dose finding by cohorts: the dose on offer, what clears it, and what people may choose instead."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from trialwatch.conduct.drivers.base import Ruling
+from trialwatch.conduct.drivers.doses.due import CohortRule
+from trialwatch.conduct.drivers.doses.looks import S
+from trialwatch.conduct.drivers.doses.memory import Cut, Override, Patient, UnderWay, toxicities_at
+from trialwatch.conduct.drivers.doses.wording import advises, listed
+from trialwatch.conduct.enrolment import Hold, Refused
+from trialwatch.conduct.inputs import Author, LoggedAction, Person
+from trialwatch.protocol.actions import Action
+from trialwatch.protocol.errata import Erratum
+from trialwatch.protocol.problems import Problem
+
+
+class DoseRule(CohortRule[S]):
+    alarming = frozenset({"stop", "refer"})
+    verbs = frozenset({"override", "set_cohort_size"})
+
+    def holds_on(self, verdict: str) -> bool:
+        """With no dose to give, enrolment cannot go on. `action: hold` also pauses whenever doses are chosen."""
+        return verdict in self.alarming or (self.settings.action == "hold" and verdict not in ("continue", "complete"))
+
+    @property
+    def dose_on_offer(self) -> int | None:
+        """The recommended dose, unless there is cause to stay lower until the next look."""
+        dose, cohorts, memory = self.recommended, self._cohorts(), self.memory
+        if dose is None or not cohorts or memory.overridden_at is not None:
+            return dose
+        if not self.whole_cohorts:
+            return dose if self.eliminated(cohorts[-1].dose) else min(dose, cohorts[-1].dose)
+        if not memory.looks or cohorts[0].closed or any(it.dose == dose for it in cohorts[0].of(memory.patients)):
+            return dose
+        # Only strays have come since the look. A new toxicity at the dose that it cleared puts that in doubt.
+        cut = self._cut(memory.looks[-1])
+        in_doubt = toxicities_at(memory.patients, cut.current) > toxicities_at(cut.patients, cut.current)
+        return min(dose, cut.current) if in_doubt and not self.eliminated(dose) else dose
+
+    @property
+    def recommended_doses(self) -> tuple[int, ...]:
+        """The doses that a newcomer could be given without it being a deviation."""
+        dose = self.dose_on_offer if self.whole_cohorts else self.recommended
+        return (dose,) if dose else ()
+
+    def offer(self, reserved: Sequence[int]) -> dict[int, float]:
+        """Each dose's chance for one more participant, when places at the `reserved` doses are already promised."""
+        dose, cohorts, patients = self.dose_on_offer, self._cohorts(), self.memory.patients
+        if dose is None:
+            raise Refused("The dose rule recommends no dose.")
+        if self.eliminated(dose):
+            raise Refused(f"Dose {dose} has been eliminated. The next dose follows the cohort's outcomes.")
+        if self.whole_cohorts:
+            self._await_late_enrolments(dose)
+            full = any(it.closed for it in cohorts)
+            taken = replace(cohorts[0], dose=dose).places_taken(patients) if cohorts else 0
+        else:
+            taken = cohorts[-1].places_taken(patients) if cohorts else 0
+            full = taken >= self.cohort_size
+            taken = taken if cohorts and cohorts[-1].dose == dose and not cohorts[-1].closed else 0
+        if full or self._room(dose, taken) <= len(reserved) or self._no_more_cohorts():
+            raise Refused("The cohort is full. The next dose follows its outcomes.")
+        return {dose: 1.0}
+
+    def lacking(self, patients: Sequence[Patient], dose: int, size: int) -> tuple[int, int]:
+        """What stands in the way of clearing a dose: the places of a cohort still empty, and the outcomes awaited."""
+        here = [patient for patient in patients if patient.dose == dose and patient.takes_a_place]
+        return max(0, size - len(here)), sum(patient.pending for patient in here)
+
+    def not_cleared(self, cut: Cut) -> tuple[str, dict[str, int]] | None:
+        """Why the rule may not go above the current dose, if so, and the values that say how many more it needs."""
+        empty, awaited = self.lacking(cut.patients, cut.current, cut.size)
+        if not cut.size or not (empty or awaited):
+            return None
+        wants = [f"{empty} more to make a cohort of {cut.size}"] if empty else []
+        wants += [f"the outcomes of {awaited} who {'is' if awaited == 1 else 'are'} pending"] if awaited else []
+        why = f"{advises(cut.current)}: to be cleared, it needs {' and '.join(wants)}."
+        return why, {"top_up": empty} if empty else {}
+
+    def notes_on_strays(self) -> Iterator[str]:
+        for cohort in self._cohorts()[:1] if self.whole_cohorts else ():
+            if cohort.moved:
+                yield f"A whole cohort has been given dose {cohort.dose} instead, and the next look goes on from there."
+            elif not cohort.closed and (strays := cohort.strays(self.memory.patients)):
+                taken, size = cohort.places_taken(self.memory.patients), self.size_at(cohort.dose)
+                yield (
+                    f"The cohort at dose {cohort.dose} has {taken} of {size}. It does not count the {len(strays)} "
+                    f"given dose {listed(it.dose for it in strays)}. To go on at another dose, use `override`."
+                )
+
+    def check_action(self, action: Action) -> None:
+        sizes = self.settings.cohort_sizes
+        if action.dose and (action.dose > len(self.trial.protocol.doses) or self.eliminated(action.dose)):
+            raise Refused(
+                f"Dose {action.dose} is not an admissible dose; the rule's latest decision lists those that are."
+            )
+        if action.size and action.size not in sizes:
+            allowed = f"{sizes[0]} to {sizes[-1]}" if len(sizes) > 1 else f"{sizes[0]}, as it has no `max_cohort_size`"
+            raise Refused(f"The protocol allows cohorts of {allowed}.")
+
+    def act(self, action: Action) -> Iterator[Ruling]:
+        memory = self.memory
+        author = action.by if isinstance(action, LoggedAction) else Author(Person(self.settings.decided_by))
+        if action.dose:
+            decision = memory.looks[-1].decision if memory.looks else None
+            moment = memory.looks_taken, len(memory.patients)
+            memory.overrides.append(Override(action.dose, author, *moment, decision, self.advised))
+            memory.dose, memory.overridden_at = action.dose, len(memory.patients)
+            memory.chosen, memory.under_way = True, None
+        if action.action == "expand":
+            memory.expanded_by = author
+        if action.resume:
+            self.trial.enrolment.lift(
+                [Hold(self.name)]
+            )  # choosing a dose answers the rule, but not a person's own hold
+        if action.size:
+            memory.cohort_size, memory.sized_by = action.size, author
+        return iter(())
+
+    def check_amendment(self, settings: S) -> Iterator[Problem]:
+        if self.memory.patients and settings.start_dose != self.settings.start_dose:
+            yield Problem(("start_dose",), "cannot change once someone is enrolled; use the action `override`")
+        if self.memory.last_verdict == "complete":
+            for key in ("max_participants", "max_per_dose"):
+                if getattr(settings, key) != getattr(self.settings, key):
+                    yield Problem((key,), "cannot change after the final selection; leave it as it was")
+
+    def take_erratum(self, erratum: Erratum) -> bool:
+        memory = self.memory
+        if erratum == "whole_cohorts" or not self.whole_cohorts:
+            memory.under_way = memory.under_way or self._under_way()
+        return False
+
+    def conclude(self) -> Iterator[Ruling]:
+        yield from super().conclude()
+        yield from self._warn_of_strays()
+
+    def _await_late_enrolments(self, dose: int) -> None:
+        """Someone reported after a look, who was enrolled before it could have been taken, belongs to its cohort."""
+        memory = self.memory
+        if not memory.looks or memory.chosen or not (later := memory.patients[memory.looks[-1].stop :]):
+            return
+        look, patients = memory.looks[-1], memory.patients
+        cleared = self._cut(look).current
+        if dose <= cleared or not self.lacking(patients, cleared, 0)[1]:
+            return
+        starts = [it.enrolled for it in patients[: look.stop] if it.dose == cleared and it.enrolled]
+        windows = (self.trial.protocol.window_of(self.settings.toxicity, it) for it in starts)
+        soonest = min(max((it.opens_at for it in windows), default=look.at), look.at)
+        late = (it for it in later if it.enrolled and it.enrolled.occurred_at < soonest)
+        if any(it.dose == cleared and it.pending for it in late):
+            raise Refused(f"An enrolment at dose {cleared} was reported late. The next dose follows its outcomes.")
+
+    def _warn_of_strays(self) -> Iterator[Ruling]:
+        """Once for each cohort, when the sites seem to be going another way and no look will come of it."""
+        memory, cohorts = self.memory, self._cohorts()
+        if not cohorts or not cohorts[0].dose or self._ended(cohorts[0]) or memory.scattered_from == cohorts[0].start:
+            return
+        since_chosen = replace(cohorts[0], start=max(cohorts[0].start, memory.overridden_at or 0))
+        if len(since_chosen.strays(memory.patients)) >= self._size_elsewhere():
+            memory.scattered_from, view = cohorts[0].start, self.view()
+            reason = " ".join(["No look can be taken, because of enrolments at other doses.", *self.notes_on_strays()])
+            admissible = [level for level, _ in enumerate(self.trial.protocol.doses, 1) if not self.eliminated(level)]
+            values = view.values | {"next_dose": self.dose_on_offer, "admissible": admissible}
+            warning = replace(view, verdict="stay", values=values, reason=reason)
+            yield self.ruling(warning, None, fired=True, may_hold=False)
+
+    def _under_way(self) -> UnderWay | None:
+        """The cohort that sites are filling, as it was counted before the correction `whole_cohorts`."""
+        memory, allocations = self.memory, self.trial.state.allocations.values()
+        promised = [it.dose for it in allocations if it.dose]
+        for last in self._runs_of_one_dose()[-1:]:
+            if not last.closed and not self.eliminated(last.dose) and (memory.overridden_at or 0) <= last.start:
+                return UnderWay(min([last.dose, *promised]), last.start)
+        return UnderWay(min(promised), len(memory.patients)) if promised else None

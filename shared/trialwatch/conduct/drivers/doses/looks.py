@@ -1,0 +1,251 @@
+"""How any dose rule takes a look, and takes it again when the data that it used are corrected."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Rule, Ruling
+from trialwatch.conduct.drivers.doses.membership import Cohort, dose_given, last_before
+from trialwatch.conduct.drivers.doses.memory import Advice, Cut, DoseMemory, Enrolled, Look, Patient, latest_dose
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Participant, Share
+from trialwatch.protocol.events import Treatment
+from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.judgement import Judgement
+
+S = TypeVar("S", bound=DoseSettings)
+
+
+class LookingRule(Rule[S, DoseMemory]):
+    memory_type = DoseMemory
+
+    @abstractmethod
+    def judge(self, cut: Cut) -> Judgement:
+        """Choose the next dose, or select. The values hold `next_dose`, `admissible` and `too_toxic_from`."""
+
+    @abstractmethod
+    def _filled(self, patients: Sequence[Patient]) -> bool:
+        """Whether these are all the participants that the rule wants."""
+
+    @abstractmethod
+    def _cohorts(self) -> list[Cohort]:
+        """The cohorts that have had no look."""
+
+    @property
+    @abstractmethod
+    def cohort_size(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def recommended(self) -> int | None: ...
+
+    @property
+    def whole_cohorts(self) -> bool:
+        return not self.trial.protocol.lacks("whole_cohorts")
+
+    @property
+    def full(self) -> bool:
+        return self._filled(self.memory.patients)
+
+    @property
+    def closed(self) -> bool:
+        return self.trial.enrolment.closed_by_person
+
+    @property
+    def awaited(self) -> int:
+        return sum(patient.pending for patient in self.memory.patients)
+
+    def on_lock(self) -> Iterator[Ruling]:
+        """Follow-up ends, so whoever has not been assessed counts as if they had withdrawn."""
+        self.memory.patients = [replace(patient, withdrawn=True) for patient in self.memory.patients]
+        return super().on_lock()
+
+    def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
+        patients, patient = self.memory.patients, self._patient(record)
+        if self.name not in participant.shares:
+            if not patient.dose:
+                return
+            participant.shares[self.name] = Share(rank=len(patients))
+            patients.append(patient)
+        index = participant.shares[self.name].rank or 0
+        before, patients[index] = patients[index], patient
+        if before == patient:
+            return
+        for number, look in enumerate(self.memory.looks, 1):
+            if index < look.through and _used(look, index, before) != _used(look, index, patient):
+                if self.trial.mending:
+                    self.memory.mended |= self.is_latest(number)
+                else:
+                    yield from self._revise(number, self._judge_again(number))
+
+    def take_amendment(self) -> None:
+        self.memory.amended_since_look = True
+
+    def past_judgements(self) -> dict[int, Judgement]:
+        return {number: self._judge_again(number) for number in range(1, len(self.memory.looks) + 1)}
+
+    def reconsider(self) -> Iterator[Ruling]:
+        memory, mended = self.memory, self.memory.mended
+        memory.mended = False
+        for number, judgement in self.past_judgements().items():
+            was, latest = memory.looks[number - 1].advice, self.is_latest(number)
+            advice = Advice.of(judgement)
+            if advice != was or (latest and (mended or judgement.values["admissible"] != memory.admissible)):
+                # There is nothing to approve in a look that later ones have overtaken, or that advises the same doses.
+                news = (advice.next_dose, advice.open_doses) != (was.next_dose, was.open_doses)
+                alarm = advice.verdict in self.alarming and advice.verdict != was.verdict
+                yield from self._revise(number, judgement, may_hold=alarm or (latest and news))
+
+    def view(self) -> Judgement:
+        return self.judge(self._cut(self._look_on_everyone()))
+
+    def _look_on_everyone(self) -> Look:
+        """It is reckoned from the last cohort that has closed, or else from the open one."""
+        cohorts = self._cohorts()
+        closed = [it for it in cohorts if it.closed or not self.whole_cohorts]
+        return self._new_look(len(self.memory.patients), next(reversed(closed or cohorts), None))
+
+    def _patient(self, record: ParticipantRecord) -> Patient:
+        if record.enrolment is None or record.enrolment.dose is None:
+            return Patient()
+        settings = self.settings
+        toxicity = record.value(settings.toxicity)
+        efficacy = record.value(settings.efficacy) if settings.efficacy else None
+        # The first dose received is the one on trial: a later reduction must not move a toxicity away from it.
+        received = next((fact.dose for fact in record.standing.of(Treatment) if fact.dose), None)
+        never_treated = record.treatment is not None and received is None
+        enrolled = Enrolled(record.enrolment.occurred_at, record.enrolment.date_as_reported)
+        if never_treated:
+            return Patient(dose=record.enrolment.dose, enrolled=enrolled, withdrawn=True)
+        return Patient(
+            dose=received or record.enrolment.dose,
+            enrolled=enrolled,
+            toxicity=None if toxicity is None else bool(toxicity),
+            efficacy=None if efficacy is None else bool(efficacy),
+            needs_efficacy=settings.awaits_efficacy,
+            withdrawn=record.withdrawn,
+        )
+
+    def _new_look(self, through: int, cohort: Cohort | None) -> Look:
+        """The look that would be taken now, on the patients before index `through`. It need not have a new cohort."""
+        memory, early = self.memory, self.memory.elimination
+        patients = memory.patients[:through]
+        followed = [(index, patient) for index, patient in enumerate(patients) if patient.followed]
+        assumed = dict(memory.looks[-1].assumed) if memory.looks else {}
+        if early and self._covers(through, early.through):
+            assumed[early.dose] = early.n
+        size = max(self.settings.cohort_size, self.cohort_size)
+        return Look(
+            through=through,
+            earlier=len(memory.looks),
+            start=cohort.start if cohort else through,
+            stop=cohort.stop if cohort else through,
+            planned=cohort.dose if cohort and self._as_planned(cohort) else self.recommended,
+            size=memory.looks[-1].size if memory.looks and not cohort else size,
+            at=self.trial.now,
+            doses=len(self.trial.protocol.doses),
+            closing=self.closed and self._covers(through, len(memory.patients)),
+            partial=any(patient.pending for patient in patients),
+            pending_toxicity=[index for index, patient in followed if patient.toxicity is None],
+            pending_efficacy=[index for index, it in followed if it.efficacy is None and self.settings.efficacy],
+            side_effects=[index for index, patient in enumerate(patients) if patient.side_effect_at],
+            assumed=assumed,
+        )
+
+    def _as_planned(self, cohort: Cohort) -> bool:
+        """When looks are taken late, a cohort that comes after this one can keep the dose in force below the advice."""
+        memory = self.memory
+        if not cohort.moved:
+            return True
+        advised = bool(memory.looks) and memory.looks[-1].advice.next_dose == cohort.dose
+        return advised and not memory.chosen and all(it.dose != self.recommended for it in cohort.of(memory.patients))
+
+    def _covers(self, through: int, index: int) -> bool:
+        """Whether a look `through` one index takes in every enrolment before another."""
+        return not any(patient.dose for patient in self.memory.patients[through:index])
+
+    def _cut(self, look: Look) -> Cut:
+        patients = [look.saw(index, patient) for index, patient in enumerate(self.memory.patients[: look.through])]
+        final = not look.partial and (look.closing or self._filled(patients))
+        if not self.whole_cohorts:
+            return Cut(look, patients, final, latest_dose(patients) or self.settings.start_dose)
+        looks = (it for it in [*self.memory.looks[: look.earlier], look] if not it.expansion)
+        given = [self.settings.start_dose, *filter(None, map(self._dose_given, looks))]
+        counts = Counter(patient.dose for patient in patients if patient.evaluable)
+        reached = max([*given, *(dose for dose, count in counts.items() if count >= whole_elsewhere(look.size))])
+        if look.expansion:
+            return Cut(look, patients, final, latest_dose(patients) or given[-1], reached)
+        return Cut(look, patients, final, given[-1], reached, look.size)
+
+    def _dose_given(self, look: Look) -> int | None:
+        patients = self.memory.patients
+        cohort = [look.saw(index, patients[index]) for index in range(look.start, look.stop)]
+        return dose_given(cohort, look.planned, whole_elsewhere(look.size), last_before(patients, look.start))
+
+    def _look(self, look: Look, *, ceiling: int | None = None) -> Ruling:
+        """Take a look. The dose on offer will not rise above `ceiling`, if that is still admissible."""
+        memory, through, cut = self.memory, look.through, self._cut(look)
+        judgement = self.judge(cut)
+        if cut.final or look.ends_escalation:
+            look.stop = through  # no cohort will follow
+        if memory.under_way and memory.under_way.start < look.stop:
+            memory.under_way = None
+        memory.looks.append(look)
+        memory.amended_since_look = False
+        memory.looks_taken += 1
+        if memory.elimination and self._covers(through, memory.elimination.through):
+            memory.elimination = None
+        memory.ending_escalation &= not look.ends_escalation
+        self._adopt(judgement, recommendation=True)
+        if ceiling and memory.dose and ceiling in judgement.values["admissible"]:
+            memory.dose = min(memory.dose, ceiling)
+        memory.chosen = memory.chosen and memory.overrides[-1].dose == memory.dose != judgement.values["next_dose"]
+        return self._record(look, judgement, memory.looks_taken, fired=True)
+
+    def _judge_again(self, number: int) -> Judgement:
+        then = self.at_look(number)
+        return then.judge(then._cut(self.memory.looks[number - 1]))
+
+    def _revise(self, number: int, judgement: Judgement, *, may_hold: bool = True) -> Iterator[Ruling]:
+        look, latest = self.memory.looks[number - 1], self.is_latest(number)
+        changed = Advice.of(judgement) != look.advice
+        if latest:
+            self._adopt_again(judgement, look, changed=changed)
+        if latest or changed:
+            yield self._record(look, judgement.after(ON_CORRECTED_DATA), number, fired=changed, may_hold=may_hold)
+
+    def _adopt(self, judgement: Judgement, *, recommendation: bool) -> None:
+        memory, values = self.memory, judgement.values
+        memory.admissible, memory.too_toxic_from = values["admissible"], values["too_toxic_from"]
+        memory.chances = values.get("p_best", [])
+        if recommendation:
+            memory.dose, memory.overridden_at = values["next_dose"], None
+
+    def _adopt_again(self, judgement: Judgement, look: Look, *, changed: bool) -> None:
+        """Once a cohort has begun, or a person has chosen the dose, a correction may lower it but never raise it."""
+        memory = self.memory
+        standing, overridden_at = memory.dose, memory.overridden_at
+        self._adopt(judgement, recommendation=changed)
+        acted_on = overridden_at is not None or not self._covers(look.stop, len(memory.patients))
+        if acted_on and standing in judgement.values["admissible"] and (memory.dose or 0) >= (standing or 0):
+            memory.dose, memory.overridden_at = standing, overridden_at
+        memory.chosen &= memory.dose == standing
+
+    def _record(self, look: Look, judgement: Judgement, number: int, *, fired: bool, may_hold: bool = True) -> Ruling:
+        ruling = self.ruling(judgement, number, fired=fired, may_hold=may_hold, replaces=look.decision or None)
+        look.decision, look.advice = ruling.id, Advice.of(judgement)
+        return ruling
+
+
+def whole_elsewhere(size: int) -> int:
+    """How many make a cohort at a dose that nobody chose. One participant never does."""
+    return max(size, 2)
+
+
+def _used(look: Look, index: int, patient: Patient) -> tuple[object, ...]:
+    """What a look could have used. A withdrawal after both outcomes changes none of it."""
+    seen = look.saw(index, patient)
+    follow_up = seen.enrolled and seen.enrolled.occurred_at if seen.pending and look.partial else None
+    return seen.dose, seen.toxicity, seen.efficacy, seen.side_effect_at is None, follow_up

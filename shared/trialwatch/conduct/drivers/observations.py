@@ -1,0 +1,47 @@
+"""Keeps a design's observations as cells of a tally, which can be saved, and reads them back."""
+
+import json
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from functools import cache, lru_cache
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Tally
+from trialwatch.rules.design import EVERYONE, ByArm, ObservingDesign
+
+
+def arm_counted(design: ObservingDesign[Any, Any], record: ParticipantRecord) -> str | None:
+    if not (arms := design.arms):
+        return EVERYONE
+    return record.arm if record.arm in arms else None
+
+
+def cell_of(arm: str, observation: Hashable) -> str:
+    return json.dumps([arm, observation], allow_nan=False)
+
+
+def by_arm(design: ObservingDesign[Any, Any], tally: Tally) -> ByArm[Any]:
+    data: dict[str, Counter[Any]] = {arm: Counter() for arm in design.arms or (EVERYONE,)}
+    for cell in _observed(tally):
+        arm, observation = _read(cell, design.observation_type)
+        data.setdefault(arm, Counter())[observation] += tally[cell]
+    return data
+
+
+def _observed(tally: Tally) -> Iterable[str]:
+    """In a fixed order, so that rounding repeats exactly. A driver's own cells are not JSON arrays."""
+    return sorted(cell for cell in tally if cell.startswith("["))
+
+
+@lru_cache(maxsize=65_536)
+def _read(cell: str, observation_type: Any) -> tuple[str, Any]:
+    arm, observation = json.loads(cell)
+    return arm, adapter_for(observation_type).validate_python(observation)
+
+
+@cache
+def adapter_for(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

@@ -1,0 +1,121 @@
+"""Whether a trial may enrol: its holds, who may lift them, and its closure."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Literal
+
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.roles import Role
+
+EnrolmentState = Literal["open", "hold", "closed"]
+
+
+class Refused(Exception):
+    """The trial's present state does not allow this. The message is fit for blinded readers."""
+
+
+class NotPermitted(Exception):
+    """This role may not do this."""
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    rule: str | None = None
+    population: str | None = None
+    placed_by: str | None = None  # a role, or "system"
+
+    def may_be_lifted_by(self, role: Role, protocol: Protocol) -> bool:
+        return role == protocol.rules[self.rule].decided_by if self.rule else role in (self.placed_by, "dsmb")
+
+
+@dataclass(slots=True)
+class EnrolmentStatus:
+    holds: list[Hold] = field(default_factory=list)
+    closed_by_person: bool = False
+    stopped: bool = False  # not only closed to enrolment, but ended early
+    closed_populations: list[str] = field(default_factory=list)
+    locked: bool = False
+    full: bool = False
+    active_sites: list[str] = field(default_factory=list)
+    halted_sites: dict[str, str] = field(default_factory=dict)  # and the role that halted each
+
+    @property
+    def status(self) -> EnrolmentState:
+        if self.closed_by_person or self.full:
+            return "closed"
+        return "hold" if self.held else "open"
+
+    @property
+    def held(self) -> bool:
+        return any(hold.population is None for hold in self.holds)
+
+    @property
+    def paused_populations(self) -> list[str]:
+        return sorted({hold.population for hold in self.holds if hold.population})
+
+    def paused_for(self, protocol: Protocol, visible_rules: Collection[str]) -> list[str]:
+        """Which population is paused hints at a result, so sites learn it only if no allocation can refuse them."""
+        allocates = protocol.allocation is not None or bool(protocol.doses)
+        shown = (hold for hold in self.holds if hold.rule in visible_rules or not allocates)
+        return sorted({hold.population for hold in shown if hold.population})
+
+    def describe(self, protocol: Protocol) -> str:
+        """In words for sites."""
+        if self.locked:
+            return "Enrolment is closed, and the database is locked."
+        if self.closed_populations and self.status != "closed":
+            return f"{self._describe_status(protocol)} It is closed for good to: {', '.join(self.closed_populations)}."
+        return self._describe_status(protocol)
+
+    def _describe_status(self, protocol: Protocol) -> str:
+        if self.status == "open" and self.holds:
+            return (
+                f"Enrolment is open, but paused for {', '.join(self.paused_for(protocol, ())) or 'some participants'}."
+            )
+        return f"Enrolment is {'on hold' if self.status == 'hold' else self.status}."
+
+    def admits(self, site: str | None, protocol: Protocol) -> bool:
+        return site not in self.halted_sites and (site in self.active_sites or not protocol.activate_sites)
+
+    def activate(self, site: str) -> str:
+        self.halted_sites.pop(site, None)
+        self.active_sites = sorted({*self.active_sites, site})
+        return f"Site {site} has been activated."
+
+    def halt(self, site: str, role: Role) -> str:
+        # Once two roles have halted a site, neither may reopen it over the other's head.
+        self.halted_sites[site] = role if self.halted_sites.get(site, role) == role else "dsmb"
+        self.active_sites = [other for other in self.active_sites if other != site]
+        return f"Enrolment at site {site} is halted."
+
+    def place(self, hold: Hold) -> None:
+        if hold not in self.holds:
+            self.holds.append(hold)
+
+    def lift(self, holds: Collection[Hold]) -> None:
+        self.holds = [hold for hold in self.holds if hold not in holds]
+
+    def close_population(self, population: str, rule: str | None) -> None:
+        self.closed_populations = sorted({*self.closed_populations, population})
+        self.lift([hold for hold in self.holds if rule and hold.rule == rule])
+
+    def lock(self) -> None:
+        self.closed_by_person = self.locked = True
+        self.holds = []  # nobody could lift them, and they have nothing left to hold
+
+    def lifted_by(self, role: Role, rule: str | None, protocol: Protocol) -> list[Hold]:
+        """The holds that a `resume` would lift. Unless it names a rule, it never chooses between two rules."""
+        if self.closed_by_person:
+            raise Refused("Enrolment has been closed for good, and cannot be resumed.")
+        named = [hold for hold in self.holds if rule in (None, hold.rule)]
+        # Once a trial is full its status hides any hold, so the blinded get one answer whether there is one or not.
+        if not named and role == "dsmb":
+            raise Refused("There is no such hold to lift.")
+        theirs = [hold for hold in named if hold.may_be_lifted_by(role, protocol)]
+        if not theirs:
+            raise NotPermitted(f"There is no hold that the {role} role may lift.")
+        if personal := [hold for hold in theirs if hold.rule is None]:
+            return personal
+        if len({hold.rule for hold in theirs}) > 1:
+            raise Refused("Several rules hold enrolment. Resume each in turn, naming it in `rule`.")
+        return theirs

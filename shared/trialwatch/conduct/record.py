@@ -1,0 +1,263 @@
+"""A participant's record: what their events amount to at one moment, once corrections and windows are applied."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import product
+from operator import attrgetter
+
+from trialwatch.conduct.corrections import Standing
+from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
+from trialwatch.conduct.query import Query
+from trialwatch.conduct.readings import Reading, Reports, alarms_at, conflict, event_or_last_contact, values_seen
+from trialwatch.protocol.calendar import INSTANT
+from trialwatch.protocol.clauses import Clause, Measure
+from trialwatch.protocol.events import (
+    AdverseEvent,
+    Baseline,
+    Enrolment,
+    Event,
+    Outcome,
+    Sample,
+    Screening,
+    Treatment,
+    Withdrawal,
+)
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.variables import Variable
+from trialwatch.protocol.windows import Window
+from trialwatch.rules.participant import FollowUp, Measurement
+
+
+class ParticipantRecord:
+    def __init__(
+        self,
+        participant: str,
+        events: Sequence[Event] | Standing,
+        protocol: Protocol,
+        now: datetime,
+        *,
+        by_correction: bool = False,
+    ) -> None:
+        self.participant, self.protocol, self.now = participant, protocol, now
+        self.by_correction = by_correction  # it was a correction or retraction that called for this record
+        self.queries: list[Query] = []
+        self.readings: dict[str, Reading] = {}
+        self.changes_at: datetime | None = None  # when time alone will next alter this record
+        self._outcomes: dict[str, list[Outcome]] = {}  # those that can be used, by endpoint
+
+        self.standing = standing = events if isinstance(events, Standing) else Standing.after(events)
+        self.queries += standing.queries
+        self.withdrawn = bool(standing.of(Withdrawal))
+        self.adverse_events = standing.of(AdverseEvent)
+        self.treatment = next(reversed(standing.of(Treatment)), None)
+        self.enrolment = self._enrolment(standing.of(Enrolment))
+        if self.enrolment:
+            self._read_outcomes(self.enrolment)
+        # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
+        elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample)):
+            self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
+        if protocol.clock == "recorded":
+            ahead = standing.dated_after(now + AHEAD)
+            if self._waits_for_dates:
+                ahead = [fact for fact in ahead if not is_undated(fact, self.enrolment, protocol)]
+            self.queries += future_dates(ahead)
+
+    @cached_property
+    def facts(self) -> list[Event]:
+        return self.standing.facts
+
+    @property
+    def arm(self) -> str | None:
+        return self.enrolment.arm if self.enrolment else None
+
+    @property
+    def dose(self) -> int | None:
+        return self.enrolment.dose if self.enrolment else None
+
+    @property
+    def site(self) -> str | None:
+        return self.enrolment.site if self.enrolment else None
+
+    @property
+    def baseline(self) -> Baseline:
+        return self.enrolment.baseline if self.enrolment else {}
+
+    def measurements(self, endpoint: str) -> list[Measurement]:
+        reports = sorted(self._outcomes.get(self.protocol.source_of(endpoint), ()), key=attrgetter("occurred_at"))
+        window, value_of = self.window(endpoint), self.protocol.value_of
+        return [Measurement(window.elapsed(it), value_of(endpoint, it.value)) for it in reports]
+
+    def value(self, endpoint: str) -> Scalar | None:
+        """The final value, or None while it is missing or provisional. A harm that a rule counts need not be final."""
+        if endpoint in self.protocol.watched_harms and any(self._seen(endpoint)):
+            return True
+        reading = self.readings.get(self.protocol.source_of(endpoint))
+        return self.protocol.value_of(endpoint, reading.report.value) if reading and reading.final else None
+
+    def has_had(self, endpoint: str) -> bool:
+        """Whether any report shows this harm, even one that came after the window. Only triggers ask."""
+        return endpoint in self.protocol.watched_harms and any(self._seen(endpoint, late=True))
+
+    def window(self, endpoint: str) -> Window:
+        """How the endpoint's window falls for this participant, who must be enrolled."""
+        assert self.enrolment
+        return self.protocol.window_of(endpoint, self.enrolment)
+
+    def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
+        """A time to event, from the reports dated up to `until`, and censored at the end of its window."""
+        reports = [it for it in self._outcomes.get(endpoint, ()) if until is None or it.occurred_at <= until]
+        if not reports:
+            return None
+        report, window = event_or_last_contact(reports), self.protocol.measured[endpoint].window
+        time = max(self.window(endpoint).elapsed(report), timedelta(0))
+        return FollowUp(window, event=False) if window and time > window else FollowUp(time, bool(report.value))
+
+    def followed_up(self, endpoint: str) -> bool:
+        """Whether enough time has passed for a "no" to be final, so that counting a "yes" biases nothing."""
+        definition = self.protocol.timing_of(endpoint)
+        if self.enrolment is None:
+            return False
+        return definition.window is None or self.now >= self.window(endpoint).opens_at
+
+    def window_ended(self, endpoint: str) -> bool:
+        closes_at = self.window(endpoint).closes_at if self.enrolment else None
+        return closes_at is not None and self.now > closes_at
+
+    def read(self, measure: Measure) -> Scalar | None:
+        assert self.enrolment
+        return self.value(measure.endpoint) if measure.endpoint else self.enrolment.baseline.get(measure.baseline or "")
+
+    def meets(self, clauses: Sequence[Clause]) -> bool:
+        """Whether any values that were reported meet all the clauses, with one value for each endpoint."""
+        if self.protocol.lacks("repeated_values"):
+            return all(clause.holds(self.read) for clause in clauses)
+        names = list(dict.fromkeys(name for clause in clauses for name in clause.endpoints))
+        choices = []
+        for name in names:
+            own = [clause for clause in clauses if clause.endpoints == {name}]
+            fitting = [it for it in self._seen(name, late=True) if self._hold(own, {name: it})]
+            # Only a difference between two endpoints calls for trying their values in pairs.
+            choices.append(fitting if any(clause.endpoints > {name} for clause in clauses) else fitting[:1])
+        return any(self._hold(clauses, dict(zip(names, values, strict=True))) for values in product(*choices))
+
+    def belongs_to(self, population: str | None) -> bool:
+        return self.enrolment is not None and self.protocol.includes(population, self.enrolment.baseline)
+
+    def _hold(self, clauses: Sequence[Clause], values: dict[str, Scalar]) -> bool:
+        assert self.enrolment
+        return all(clause.holds_for(values, self.enrolment.baseline) for clause in clauses)
+
+    def _seen(self, endpoint: str, *, late: bool = False) -> list[Scalar]:
+        reports = self._outcomes.get(self.protocol.source_of(endpoint))
+        if not reports or self.enrolment is None:
+            return []
+        return values_seen(
+            Reports(reports, self.enrolment, self.protocol).candidates(late=late), endpoint, self.protocol
+        )
+
+    def _enrolment(self, enrolments: list[Enrolment]) -> Enrolment | None:
+        if not enrolments:
+            return None
+        first, *others = enrolments
+        for other in others:
+            if _particulars(other) != _particulars(first):
+                self.queries.append(conflict("the enrolment", first, other))
+        for name in self.protocol.population_fields:
+            if first.baseline.get(name) is None:
+                message = f"{name} is missing, so the participant is in no population that depends on it."
+                self.queries.append(Query("no_baseline", message))
+        ranged = self.protocol.ranged_fields
+        if impossible := [name for name, field in ranged.items() if not field.in_range(first.baseline.get(name))]:
+            self.queries += (_out_of_range(name, ranged[name], first) for name in impossible)
+            return replace(first, baseline={name: it for name, it in first.baseline.items() if name not in impossible})
+        return first
+
+    def _read_outcomes(self, enrolment: Enrolment) -> None:
+        changes: list[datetime] = []
+        reported: dict[str, list[Outcome]] = {}
+        ahead: dict[str, set[str]] = {}  # the ids of those whose dates have not come
+        for outcome in self.standing.of(Outcome):
+            if (endpoint := self.protocol.measured.get(outcome.endpoint)) is None:
+                continue  # a log that is replayed under another protocol may have others
+            if not endpoint.in_range(outcome.value):
+                self.queries.append(_out_of_range(outcome.endpoint, endpoint, outcome))
+                continue
+            reported.setdefault(outcome.endpoint, []).append(outcome)
+            if moment := self._still_to_come(outcome):
+                changes.append(moment)
+                ahead.setdefault(outcome.endpoint, set()).add(outcome.id)
+            if not moment or self._is_alarming(outcome, enrolment):
+                self._outcomes.setdefault(outcome.endpoint, []).append(outcome)
+        for name, endpoint in self.protocol.measured.items():
+            if name in reported:
+                # Queries go by all the reports. Otherwise they would show which of them were harms.
+                reports = Reports(reported[name], enrolment, self.protocol)
+                self.queries += reports.queries()
+                if name not in ahead:
+                    self.readings[name] = reports.reading()
+                elif name in self._outcomes:
+                    self.readings[name] = self._reading_so_far(name, ahead[name], enrolment)
+            if endpoint.window is None:
+                continue
+            reading, window = self.readings.get(name), self.window(name)
+            changes += [window.opens_at] if reading and (reading.final or self._shows_harm(name)) else []
+            if not (reading and reading.final) and (closes_at := window.closes_at):
+                # Nobody is chased after a withdrawal, but a rule may impute once the window has ended.
+                changes.append(closes_at + INSTANT)
+                if self.now > closes_at and not self.withdrawn and name not in ahead:
+                    self.queries += self._lateness(name, reading)
+        self.changes_at = min((moment for moment in changes if moment > self.now), default=None)
+
+    def _shows_harm(self, measured: str) -> bool:
+        protocol = self.protocol
+        return any(protocol.source_of(harm) == measured and self.value(harm) for harm in protocol.watched_harms)
+
+    @property
+    def _waits_for_dates(self) -> bool:
+        return self.protocol.clock == "recorded" and not self.protocol.lacks("calendar_days")
+
+    def _still_to_come(self, outcome: Outcome) -> datetime | None:
+        """When its date comes, if it has not. Until then an early "no" would pass for a final one."""
+        if self.now - outcome.occurred_at > AHEAD or not self._waits_for_dates:
+            return None
+        moment = comes_at(outcome, self.window(outcome.endpoint))
+        return moment if moment > self.now else None
+
+    def _is_alarming(self, outcome: Outcome, enrolment: Enrolment) -> bool:
+        """A harm counts whatever its date."""
+        protocol, endpoint = self.protocol, self.protocol.measured[outcome.endpoint]
+        death = endpoint.type == "time_to_event" and endpoint.better != "shorter" and bool(outcome.value)
+        return death or protocol.is_harm(outcome.endpoint, outcome.value) or alarms_at(outcome, enrolment, protocol) > 0
+
+    def _reading_so_far(self, name: str, ahead: set[str], enrolment: Enrolment) -> Reading:
+        """A grade 3 that is dated ahead fires its trigger, but does not yet say that there will be no grade 4."""
+        endpoint, usable = self.protocol.measured[name], self._outcomes[name]
+        reading = Reports(usable, enrolment, self.protocol).reading()
+        if endpoint.yes_or_no or endpoint.window is None or endpoint.final_at_once(reading.report.value):
+            return reading
+        past = [report for report in usable if report.id not in ahead]
+        return (
+            reading
+            if past and Reports(past, enrolment, self.protocol).reading().final
+            else Reading(reading.report, False)
+        )
+
+    def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
+        if provisional:
+            last = max(reversed(self._outcomes[name]), key=lambda report: report.occurred_at).id  # not the worst
+            advice = "report a later one, or correct it with `final: true`"
+            yield Query("provisional", f"{name} was last assessed before its window ({last}); {advice}.", (last,))
+        else:
+            yield Query("overdue", f"{name} is overdue.")
+
+
+def _out_of_range(name: str, variable: Variable, event: Event) -> Query:
+    message = f"{name} ({event.id}) is outside its range, {variable.range_in_words}. It is not used; correct it."
+    return Query("out_of_range", message, (event.id,))
+
+
+def _particulars(enrolment: Enrolment) -> tuple[object, ...]:
+    return enrolment.arm, enrolment.dose, enrolment.site, enrolment.occurred_at, enrolment.baseline

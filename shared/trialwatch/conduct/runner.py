@@ -1,0 +1,115 @@
+"""A trial's rules, consulted so that one which breaks stops no other."""
+
+import json
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from datetime import datetime
+from importlib.metadata import version
+
+from trialwatch.conduct.drivers.base import AnyRule, RuleContext, Ruling
+from trialwatch.conduct.drivers.choice import driver_for
+from trialwatch.conduct.drivers.observations import adapter_for
+from trialwatch.conduct.enrolment import Hold
+from trialwatch.conduct.mending import Mending, because_of
+from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
+from trialwatch.conduct.roster import ArchiveUnavailable
+from trialwatch.rules.registry import KINDS
+
+SOFTWARE_VERSION = version("trialwatch")
+
+
+log = logging.getLogger(__name__)
+
+
+class RuleRunner:
+    def __init__(self, trial: RuleContext) -> None:
+        self._trial, self._state = trial, trial.state
+        self.upgrade: Mending | None = None  # while rulings are being made because of one
+        for name, settings in sorted(trial.protocol.rules.items()):  # the log's canonical JSON keeps no other order
+            driver = driver_for(KINDS[settings.kind])
+            memory = adapter_for(driver.memory_type).validate_python(self._state.memories.get(name, {}))
+            trial.rules[name] = driver(name, settings, memory, trial)
+        active = (rule for rule in trial.rules.values() if not rule.settings.retired)
+        self.active = sorted(active, key=lambda rule: rule.follows is not None)
+
+    def save(self) -> None:
+        for name, rule in self._trial.rules.items():
+            adapter = adapter_for(rule.memory_type)
+            self._state.memories[name] = adapter.dump_python(rule.memory, mode="json", exclude_defaults=True)
+
+    def due_at(self) -> datetime | None:
+        return min((due for rule in self.active if (due := rule.due_at) and due > self._state.now), default=None)
+
+    def consult(
+        self, ask: Callable[[AnyRule], Iterator[Ruling]], cause: str | None, why: str | None = None
+    ) -> list[Output]:
+        """`why` says what has a look checked again, if it is not a correction."""
+        outputs: list[Output] = []
+        for rule in self.active:
+            try:
+                for ruling in ask(rule):
+                    outputs += self._enact(rule, ruling, cause, why)
+            except (ArchiveUnavailable, MemoryError):
+                raise
+            except Exception as error:
+                outputs += self._report(rule, error, cause)
+        outputs += self._trial.notices
+        self._trial.notices.clear()
+        return outputs
+
+    def _enact(self, rule: AnyRule, ruling: Ruling, cause: str | None, why: str | None) -> Iterator[Output]:
+        judgement, settings = ruling.judgement, rule.settings
+        roles = settings.notify
+        if self.upgrade:
+            judgement = because_of(self.upgrade.preamble(rule), judgement)
+            roles = list(dict.fromkeys([*roles, "statistician", "dsmb"]))
+        elif why:
+            judgement = because_of(why, judgement)
+        elif self._state.enrolment.locked:
+            judgement = judgement.after("At the database lock")
+        json.dumps([judgement.values, judgement.inputs], allow_nan=False)  # what cannot be logged is this rule's fault
+        yield Decision(
+            id=ruling.id,
+            rule=rule.name,
+            kind=settings.kind,
+            look=ruling.look,
+            fired=ruling.fired,
+            holds=ruling.holds,
+            provisional=ruling.provisional,
+            caused_by=cause,
+            supersedes=ruling.supersedes,
+            corrections=list(self.upgrade.bearing_on(rule)) if self.upgrade else [],
+            at=self._state.now,
+            protocol_version=self._state.protocol_version,
+            software_version=SOFTWARE_VERSION,
+            **asdict(replace(judgement, effects=())),
+        )
+        if ruling.holds:
+            self._state.enrolment.place(Hold(rule.name, settings.held_population))
+        if ruling.fired:
+            urgency: Urgency = "urgent" if ruling.urgent or ruling.holds else "routine"
+            about = {"rule": rule.name, "decision": ruling.id}
+            yield Notice("decision", urgency, tuple(roles), judgement.reason, about, decision=ruling.id)
+        if ruling.provisional and ruling.supersedes is None:
+            summary = f"Look {ruling.look} of rule {rule.name} has fallen due. Have its data cleaned, and sign the cut."
+            cut = {"rule": rule.name, "look": ruling.look}
+            yield Notice("data_cut", "urgent", ("statistician",), summary, cut, decision=ruling.id)
+        if ruling.announces and settings.announce:
+            yield Notice(
+                "announcement", "urgent", tuple(settings.announce.to), settings.announce.text, decision=ruling.id
+            )
+
+    def _report(self, rule: AnyRule, error: Exception, cause: str | None) -> Iterator[Output]:
+        """The rule is still consulted, but its counts cannot be trusted until the trial is rebuilt."""
+        if rule.name not in self._state.failures:
+            log.error("rule %s of trial %s failed with %s", rule.name, self._trial.protocol.id, type(error).__name__)
+            message = self._state.failures[rule.name] = f"Rule {rule.name} failed: {ascii(error)[:500]}"
+            yield from failure_of(rule.name, message, cause)
+
+
+def failure_of(rule: str, message: str, cause: str | None = None) -> list[Output]:
+    return [
+        Finding("failure", message, rule=rule, caused_by=cause),
+        Notice("failure", "urgent", ("statistician",), message, {"rule": rule}),
+    ]

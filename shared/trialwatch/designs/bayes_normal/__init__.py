@@ -1,0 +1,15 @@
+"""`bayes_normal`: the posterior probability that treatment improves a number."""
+
+from trialwatch.designs.bayes_normal.design import BayesNormal
+from trialwatch.designs.bayes_normal.settings import NormalSettings
+from trialwatch.designs.bayes_normal.words import VERDICTS
+from trialwatch.rules import RuleKind
+
+KIND = RuleKind(
+    name="bayes_normal",
+    title="Bayesian comparison of means",
+    version="1",
+    settings=NormalSettings,
+    design=BayesNormal,
+    verdicts=VERDICTS,
+)

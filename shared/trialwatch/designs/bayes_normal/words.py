@@ -1,0 +1,10 @@
+"""How `bayes_normal` is spoken of on pages, in reports and on the command line."""
+
+from trialwatch.rules import Verdict
+
+VERDICTS = {
+    "continue": Verdict("Continue"),
+    "benefit": Verdict("Benefit", "good", stops=True),
+    "futility": Verdict("Futility", "warn", stops=True),
+    "no_difference": Verdict("No difference"),
+}

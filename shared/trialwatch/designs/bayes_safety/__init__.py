@@ -1,0 +1,15 @@
+"""`bayes_safety`: the posterior probability that a harm is too common."""
+
+from trialwatch.designs.bayes_safety.design import BayesSafety
+from trialwatch.designs.bayes_safety.settings import SafetySettings
+from trialwatch.designs.bayes_safety.words import VERDICTS
+from trialwatch.rules import RuleKind
+
+KIND = RuleKind(
+    name="bayes_safety",
+    title="Bayesian safety rule",
+    version="1",
+    settings=SafetySettings,
+    design=BayesSafety,
+    verdicts=VERDICTS,
+)

@@ -1,0 +1,15 @@
+"""`boin`: find the maximum tolerated dose from toxicity alone (Liu and Yuan, 2015)."""
+
+from trialwatch.designs.boin.expansion import BoinWithExpansion
+from trialwatch.designs.boin.settings import BoinSettings
+from trialwatch.designs.boin.words import VERDICTS
+from trialwatch.rules import RuleKind
+
+KIND = RuleKind(
+    name="boin",
+    title="BOIN dose finding",
+    version="1",
+    settings=BoinSettings,
+    design=BoinWithExpansion,
+    verdicts=VERDICTS,
+)

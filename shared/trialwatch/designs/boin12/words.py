@@ -1,0 +1,11 @@
+"""How `boin12` is spoken of on pages, in reports and on the command line."""
+
+from trialwatch.rules import Verdict
+
+VERDICTS = {
+    "escalate": Verdict("Escalate"),
+    "stay": Verdict("Stay"),
+    "deescalate": Verdict("De-escalate", "warn"),
+    "stop": Verdict("Stop", "bad", stops=True),
+    "complete": Verdict("Complete", "good"),
+}

@@ -1,0 +1,15 @@
+"""`count`: fires when enough participants meet a condition."""
+
+from trialwatch.designs.count.design import CountTrigger
+from trialwatch.designs.count.settings import CountSettings
+from trialwatch.designs.count.words import VERDICTS
+from trialwatch.rules import RuleKind
+
+KIND = RuleKind(
+    name="count",
+    title="Count of cases",
+    version="1",
+    settings=CountSettings,
+    design=CountTrigger,
+    verdicts=VERDICTS,
+)

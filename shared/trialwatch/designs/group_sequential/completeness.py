@@ -1,0 +1,68 @@
+"""How much of the follow-up that a look needs has been reported."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import floor
+from typing import Any
+
+from trialwatch.designs.group_sequential.cells import ARMS
+from trialwatch.designs.group_sequential.timelines import Timeline
+from trialwatch.rules.wording import percent
+
+NEARLY_ALL = 0.95  # with this much at its target event, a look is not kept waiting for the rest
+
+
+@dataclass(frozen=True, slots=True)
+class Completeness:
+    """Time at risk that has been reported, as a share of what there would be if everyone had been heard of.
+
+    Events are reported sooner than their absence, so the arm with less has its hazard overstated.
+    """
+
+    by_arm: dict[str, float]
+    awaited: int  # participants who have yet to be heard of since `needed_to`
+    needed_to: int  # the place of the last event that counts
+    least: float
+
+    @classmethod
+    def of(cls, timelines: Sequence[Timeline], cut_off: int, least: float) -> "Completeness":
+        events = [it for it in timelines if it.event and it.end <= cut_off]
+        if not events:
+            return cls(dict.fromkeys(ARMS, 1.0), 0, cut_off, least)
+        # Follow-up beyond the longest time to an event does not enter the test.
+        needed_to, longest = max(it.end for it in events), max(it.time for it in events)
+        reported, owed = dict.fromkeys(ARMS, 0), dict.fromkeys(ARMS, 0)
+        for it in timelines:
+            owed[it.group] += (span := min(it.owed_by(needed_to), longest))
+            reported[it.group] += min(it.time, span)
+        by_arm = {arm: reported[arm] / owed[arm] if owed[arm] else 1.0 for arm in ARMS}
+        return cls(by_arm, sum(is_awaited(it, needed_to) for it in timelines), needed_to, least)
+
+    @property
+    def share(self) -> float:
+        return min(self.by_arm.values())
+
+    @property
+    def enough(self) -> bool:
+        return self.share >= self.least
+
+    def as_json(self) -> dict[str, Any]:
+        return {"completeness": self.share, **self.by_arm, "awaited": self.awaited, "enough": self.enough}
+
+    def __str__(self) -> str:
+        if self.share == 1:
+            return "follow-up is complete"
+        return f"follow-up is {percent(floor(1000 * self.share) / 1000)} complete on the arm with less"
+
+    @property
+    def obstacle(self) -> str | None:
+        if self.enough:
+            return None
+        return (
+            f"This cannot be evaluated, because `min_follow_up` is {percent(self.least)}. Report a last contact for "
+            "those with no event, with `final: true` where follow-up has ended."
+        )
+
+
+def is_awaited(timeline: Timeline, moment: int) -> bool:
+    return timeline.awaited and timeline.lacks_by(moment) > 0

@@ -1,0 +1,106 @@
+"""Times to event as the live rule sees them: cut off at a look's date, once it has waited for the next contacts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trialwatch.designs.group_sequential.completeness import NEARLY_ALL
+from trialwatch.designs.group_sequential.settings import SequentialSettings
+from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.participants import DAY, NEVER, Participants, ticks
+
+
+class Cut(NamedTuple):
+    """[trial, participant]: what is known at one moment of the follow-up to a cut-off."""
+
+    enrolled: Array
+    heard_of: Array
+    time: Array
+    event: Array
+    ended: Array  # no more will be reported
+
+
+@dataclass(frozen=True, slots=True)
+class FollowUp:
+    """Moments and cut-offs are [trial], and finite. Anyone who is not in the rule is never enrolled."""
+
+    settings: SequentialSettings
+    enrolled_at: Array
+    known_at: Array
+    happens: Array
+    control: Array
+    every: float
+    contacts_end: float  # this long after enrolment
+    window: float
+    day_of: Callable[[Array], Array] | None  # if time is counted in calendar days
+
+    @classmethod
+    def of(cls, settings: SequentialSettings, people: Participants, members: Array, control: Array) -> "FollowUp":
+        name = settings.endpoint
+        endpoint = people.protocol.measured[name]
+        return cls(
+            settings,
+            np.where(members, people.enrolled_at, NEVER),
+            np.where(members, people.known_at(name), NEVER),
+            people.value(name),
+            control,
+            people.contact_every[name],
+            ticks(endpoint.opens) if endpoint.window else NEVER,
+            ticks(endpoint.window) if endpoint.window else NEVER,
+            people.day_of if endpoint.in_days else None,
+        )
+
+    def cut(self, now: Array, cut_off: Array) -> Cut:
+        now, cut_off = now[:, None], self._date(cut_off[:, None])
+        enrolled = (self.enrolled_at <= now) & (self._date(self.enrolled_at) <= cut_off)
+        since, ended = np.where(enrolled, self.enrolled_at, now), enrolled & (self.known_at <= now)
+        contacts = np.floor(np.minimum(now - since, self.contacts_end - 1).clip(0) / self.every) * (
+            self.known_at < NEVER
+        )
+        last = self._date(np.where(ended, self.known_at, since + contacts * self.every))
+        time = (np.minimum(last, cut_off) - self._date(since)) * enrolled
+        return Cut(enrolled, ended | (contacts > 0), time, ended & self.happens & (last <= cut_off), ended)
+
+    def is_enough(self, now: Array, cut_off: Array) -> Array:
+        return np.asarray(self._completeness(self.cut(now, cut_off)) >= self.settings.min_follow_up)
+
+    def ready_at(self, start: Array, cut_off: Array, fresh: Array) -> Array:
+        """When a look that waits from `start` is taken. It needs each participant's first report after that."""
+        cut, patience = self.cut(start, cut_off), ticks(self.settings.follow_up_wait)
+        awaited = self._owed(cut) > cut.time
+        prompt = fresh & (self._completeness(cut) >= max(NEARLY_ALL, self.settings.min_follow_up))
+        since = np.where(awaited, self.enrolled_at, start[:, None])
+        contact = (np.floor((start[:, None] - since) / self.every) + 1) * self.every
+        contact = np.where((contact < self.contacts_end) & (self.known_at < NEVER), since + contact, NEVER)
+        reports = np.where(awaited & ~prompt[:, None], np.minimum(contact, self.known_at), start[:, None])
+        heard = np.sort(np.column_stack([start, reports]), axis=1)
+        at, quiet = heard[:, -1].copy(), heard[:, :-1] + patience
+        quiet = np.where((quiet <= heard[:, 1:]) & (quiet < NEVER), quiet, NEVER)
+        while len(trials := np.flatnonzero((first := quiet.min(axis=1)) < at)):
+            enough = self._only(trials).is_enough(first[trials], cut_off[trials])
+            at[trials[enough]] = first[trials[enough]]
+            quiet[quiet <= first[:, None]] = NEVER
+        return at
+
+    def _only(self, trials: Array) -> "FollowUp":
+        arrays = ("enrolled_at", "known_at", "happens", "control")
+        return replace(self, **{name: getattr(self, name)[trials] for name in arrays})
+
+    def _owed(self, cut: Cut) -> Array:
+        """How long each should have been followed by the last event that counts."""
+        start = self._date(np.where(cut.enrolled, self.enrolled_at, 0))
+        needed_to = np.max(start + cut.time, axis=1, where=cut.event, initial=-NEVER, keepdims=True)
+        return np.asarray(np.clip(needed_to - start, 0, np.where(cut.ended, cut.time, self.window)) * cut.enrolled)
+
+    def _completeness(self, cut: Cut) -> Array:
+        owed = np.minimum(self._owed(cut), np.max(cut.time, axis=1, where=cut.event, initial=0, keepdims=True))
+        reported, shares = np.minimum(cut.time, owed), []
+        for arm in (self.control, ~self.control):
+            whole = owed.sum(axis=1, where=arm)
+            shares.append(np.divide(reported.sum(axis=1, where=arm), whole, out=np.ones(len(whole)), where=whole > 0))
+        return np.asarray(np.minimum(*shares))
+
+    def _date(self, moments: Array) -> Array:
+        return self.day_of(moments) * DAY if self.day_of else moments

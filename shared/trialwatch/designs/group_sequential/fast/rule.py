@@ -1,0 +1,187 @@
+"""When the rule looks, and what it finds. The bounds come from the live rule's own schedule."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from trialwatch.designs.group_sequential.fast.evidence import Evidence
+from trialwatch.designs.group_sequential.schedule import Schedule, TakenLook
+from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
+from trialwatch.rules.judgement import NOT_EVALUABLE
+from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.participants import NEVER, Participants
+from trialwatch.simulation.comparative.rules.base import Course, FastRule
+from trialwatch.simulation.comparative.rules.counting import all_in_at, count_by, reached_at
+from trialwatch.simulation.timing import START
+
+_BOUND_KEYS = {"boundary", "futility", "design_drift"}
+
+# Events tied on a cut-off date carry a look past its planned size. Each history of sizes has its own bounds, which
+# take too long to solve for more looks, or more such events, than these.
+_MOST_LOOKS, _MOST_TIES = 5, 6
+
+
+class _Looks(NamedTuple):
+    """[trial, look]: all that does not depend on the bounds."""
+
+    at: Array
+    n: Array
+    size: Array  # in events, for a time to event
+    z: Array
+    due_at: Array
+    enough: Array  # follow-up, for a verdict
+
+
+class FastGroupSequential(FastRule[SequentialSettings]):
+    """There is a column for each planned look, safety looks included. A short last look takes the last column."""
+
+    verdicts = ("benefit", "no_difference", NOT_EVALUABLE)
+
+    @property
+    def alarming(self) -> tuple[str, ...]:
+        possible = {"benefit": True, "harm": self.settings.boundary.sided == 2, "futility": self.settings.futility}
+        return tuple(verdict for verdict, can in possible.items() if can)
+
+    @cached_property
+    def planned(self) -> list[TakenLook]:
+        looks: list[TakenLook] = []
+        for size in sorted([*self.settings.looks, *(self.settings.safety_looks or ())]):
+            looks.append(Schedule(self.settings, looks).look_at(size, START))
+        return looks
+
+    def run(self, people: Participants, leader: Course | None) -> Course:
+        key = repr(self.settings.model_dump(exclude=_BOUND_KEYS))
+        looks = people.remember(key, lambda: self._looks(people))
+        course = self._judged(looks)
+        crossed = course.gave(*self.alarming)
+        if self.settings.population is None:
+            # A later look may fall due while the one that crosses is still waiting.
+            due_at = np.where(looks.due_at > course.first(*self.alarming)[:, None], NEVER, looks.due_at)
+            return replace(course, at=np.where(crossed.cumsum(axis=1) > crossed, NEVER, course.at), due_at=due_at)
+        # A rule can outlast its crossing if only its population closes. It then takes no short look on the same data.
+        decided = (crossed & (looks.size == looks.size[:, -1:]))[:, :-1].any(axis=1)
+        if not decided.any():
+            return course
+        adds_at = Evidence(self.settings, people).adds_at
+        news_at = np.min(adds_at, axis=1, where=adds_at > looks.at[:, -1:], initial=NEVER)
+        return self._judged(self._looks(people, not_before=np.where(decided, news_at, 0)))
+
+    def stops_at(self, course: Course) -> Array:
+        """The last look stops nothing, so that it does not rob another rule of its own."""
+        if self.settings.held_population:
+            return np.full(len(course.at), NEVER)
+        crossed = course.gave(*self.alarming)[:, :-1]
+        return np.asarray(np.min(course.at[:, :-1], axis=1, where=crossed, initial=NEVER))
+
+    @property
+    def assumptions(self) -> Sequence[str]:
+        said = []
+        if self.settings.futility and not self.settings.binding:
+            said += [f"The futility bounds of {self.name} do not bind, but are obeyed, which lowers its type I error."]
+        if self.protocol.endpoints[self.settings.endpoint].type == "time_to_event":
+            said += [
+                f"A look of {self.name} waits for routine contacts, as sites do not answer its request. Someone whose "
+                "outcome is missing is never heard of, and counts against `min_follow_up`."
+            ]
+        return said
+
+    @cached_property
+    def _histories(self) -> dict[tuple[int, ...], list[TakenLook]]:
+        return {(): []}
+
+    def _history(self, sizes: tuple[int, ...]) -> list[TakenLook]:
+        """The looks taken at these sizes, one for each column so far. Below 0, a column has none."""
+        if sizes not in self._histories:
+            before, short = self._history(sizes[:-1]), len(sizes) == len(self.planned)
+            look = [Schedule(self.settings, before).look_at(sizes[-1], START, short=short)] if sizes[-1] >= 0 else []
+            self._histories[sizes] = before + look
+        return self._histories[sizes]
+
+    def _judged(self, looks: _Looks) -> Course:
+        at, n, size, z, due_at, enough = looks
+        upper, lower = (np.tile(it, (len(at), 1)) for it in zip(*map(_bounds, self.planned), strict=True))
+        planned, taken = np.array([look.size for look in self.planned]), at < NEVER
+        ties = ((size - planned).clip(0) * taken).cumsum(axis=1)
+        size = np.where((ties <= _MOST_TIES) & (len(planned) <= _MOST_LOOKS), size, np.minimum(size, planned))
+        merged = (taken[:, 1:] > taken[:, :-1]).any(axis=1) & (len(planned) <= _MOST_LOOKS)
+        odd = np.flatnonzero((taken & (size != planned)).any(axis=1) | merged)
+        for trial, sizes in zip(odd, np.where(taken, size, -1)[odd].tolist(), strict=True):
+            history = self._history(tuple(sizes))
+            upper[trial, taken[trial]], lower[trial, taken[trial]] = zip(*map(_bounds, history), strict=True)
+        verdicts = {
+            "continue": np.array([look.safety_only for look in self.planned]),
+            NOT_EVALUABLE: np.isnan(z) | ~enough,
+            "benefit": z >= upper,
+            "harm": (z <= -upper) & ("harm" in self.alarming),
+            "futility": z <= lower,
+            "no_difference": np.array([look.final for look in self.planned]),
+        }
+        verdict = np.select(list(verdicts.values()), list(verdicts), "continue")
+        bounds = {"bound": upper, "futility_bound": lower}
+        values = {"z": z} | {key: np.where(np.isinf(it), np.nan, it) for key, it in bounds.items()}
+        return Course(at, n, verdict, values, due_at=due_at)
+
+    def _looks(self, people: Participants, not_before: Array | float = 0) -> _Looks:
+        """`not_before` puts off a short last look."""
+        settings, evidence = self.settings, Evidence(self.settings, people)
+        at = reached_at(evidence.adds_at, [look.size for look in self.planned])
+        all_in = all_in_at(people, settings, evidence.members, evidence.settled_at)
+        short_at = np.maximum(all_in, np.maximum(evidence.counts_at.min(axis=1), not_before))
+        short = at[:, -1] > short_at
+        at = np.where(at > short_at[:, None], NEVER, at)
+        at[short, -1] = short_at[short]
+        due_at, cut_off = at, _finite(at)
+        if evidence.counts_events:
+            at, cut_off = self._waited(evidence, due_at, all_in, short)
+        z, enough = np.full(at.shape, np.nan), np.ones(at.shape, bool)
+        n = count_by(evidence.counts_at, evidence.members, at)
+        size = n.copy()
+        for column, look in enumerate(self.planned):
+            now, until = at[:, column], cut_off[:, column]
+            if evidence.counts_events:
+                cut = evidence.follow_up.cut(_finite(now), until)
+                n[:, column], size[:, column] = cut.enrolled.sum(axis=1), cut.event.sum(axis=1)
+                enough[:, column] = evidence.follow_up.is_enough(_finite(now), until)
+            if look.final and settings.final:
+                z[:, column], assumption_p = evidence.test(settings.final.analysis, now, until)
+                if settings.final.fallback:
+                    fails = assumption_p < settings.final.assumption_level
+                    instead, _ = evidence.test(settings.final.fallback, np.where(fails, now, NEVER), until)
+                    z[fails, column] = instead[fails]
+            elif not look.safety_only:
+                z[:, column], _ = evidence.test(OWN, now, until)
+        return _Looks(at, n, size, z, due_at, enough)
+
+    def _waited(self, evidence: Evidence, due_at: Array, all_in: Array, short: Array) -> tuple[Array, Array]:
+        """When each look is taken, and its cut-off. One whose ties reach the next size takes that size's column."""
+        follow_up, trials = evidence.follow_up, np.arange(len(due_at))
+        sizes, tests = np.array([(look.size, not look.safety_only) for look in self.planned]).T
+        at, cut_off = np.full(due_at.shape, NEVER), np.full(due_at.shape, -1.0)
+        latest, reached = np.full(len(trials), -1.0), np.zeros(len(trials), int)
+        for column, look in enumerate(self.planned):
+            taken = (due_at[:, column] < NEVER) & (reached < look.size) & ~(short & look.final)
+            due = np.where(taken, due_at[:, column], -1)
+            now = np.maximum(due, latest)
+            if not look.safety_only:
+                now = np.minimum(follow_up.ready_at(now, due, due > latest), np.maximum(all_in, now))
+            taken &= now < NEVER
+            size = follow_up.cut(_finite(now), due).event.sum(axis=1)
+            passed = (sizes > reached[:, None]) & (sizes <= size[:, None])
+            place = np.argmax(passed * (np.arange(1, len(sizes) + 1) + len(sizes) * tests), axis=1)
+            at[trials[taken], place[taken]], cut_off[trials[taken], place[taken]] = now[taken], due[taken]
+            latest, reached = np.where(taken, now, latest), np.where(taken, size, reached)
+        at[short, -1], cut_off[short, -1] = due_at[short, -1], _finite(due_at[short, -1])
+        return at, cut_off
+
+
+def _finite(moments: Array) -> Array:
+    """A look that is never taken is worked out before the trial began, when nobody counts."""
+    return np.where(moments < NEVER, moments, -1)
+
+
+def _bounds(look: TakenLook) -> tuple[float, float]:
+    return inf if look.bound is None else look.bound, -inf if look.futility_bound is None else look.futility_bound

@@ -1,0 +1,64 @@
+"""A group-sequential rule: z against the bounds that were used, and those still to come."""
+
+from math import isfinite
+from typing import TYPE_CHECKING
+
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.status import RuleStatus
+from trialwatch.designs.group_sequential.schedule import Schedule, TakenLook
+from trialwatch.designs.group_sequential.settings import SequentialSettings
+from trialwatch.plots.history import RuleHistory
+from trialwatch.plots.plot import Plot
+from trialwatch.plots.style import GREEN, GREY, ORANGE, RED, add_legend, short
+from trialwatch.plots.track import Point, Track, draw_bound, frame
+from trialwatch.rules.judgement import NOT_EVALUABLE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_HIGHEST_BOUND = 8  # an early bound can be 20, which would flatten everything else
+
+
+def sequential_plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
+    def size(it: Decision | RuleStatus) -> int:
+        planned = it.thresholds["planned_size"] if isinstance(it, Decision) else settings.planned_size
+        return round(float(it.values["information"] * planned))
+
+    track = Track.of(history, "z", "z", size)
+    tests = [look for look in history.looks if "information" in look.values]  # the others were for safety only
+    taken = [TakenLook(it.at, size(it), it.values["bound"], it.values["futility_bound"]) for it in tests]
+    benefit: list[Point] = [(it.size, it.bound) for it in taken if it.bound is not None]
+    futility: list[Point] = [(it.size, it.futility_bound) for it in taken if it.futility_bound is not None]
+    schedule = Schedule(settings, taken)
+    coming = [] if _finished(history, tests) else [it for it in settings.looks if it > schedule.reached]
+    for planned, stage in zip(coming, schedule.stages_from(coming[0]) if coming else (), strict=True):
+        benefit += [(planned, stage.upper)] if isfinite(stage.upper) else []
+        futility += [(planned, stage.lower)] if isfinite(stage.lower) else []
+    harm = [(x, -z) for x, z in benefit] if settings.boundary.sided == 2 else []
+    counts_events = history.protocol.endpoints[settings.endpoint].type == "time_to_event"
+    unit = "events" if counts_events else "participants"
+
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        frame(axes, max([settings.planned_size, *(x for x, _ in track.everywhere)]), f"{unit.capitalize()} counted")
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        track.draw(axes)
+        draw_bound(axes, benefit, "Bound for benefit", GREEN, "^")
+        draw_bound(axes, harm, "Bound for harm", RED, "v")
+        draw_bound(axes, futility, "Bound for futility", ORANGE, "s")
+        bounds = (max(-_HIGHEST_BOUND, min(z, _HIGHEST_BOUND)) for _, z in benefit + harm + futility)
+        heights = [0, *bounds, *(z for _, z in track.everywhere)]
+        axes.set(ylim=(min(heights) - 0.6, max(heights) + 0.6), ylabel="z")
+        axes.set_title(f"Above zero favours {short(settings.treated)}")
+        add_legend(figure)
+
+    bounds = ", ".join(f"{z:.2f} at {x:,.0f}" for x, z in benefit[:6]) + (", and so on" if len(benefit) > 6 else "")
+    description = track.sentence(2) + (f" By the {unit} counted, the bound for benefit is {bounds}." if bounds else "")
+    return Plot(f"z for {settings.endpoint} against its boundaries", description, draw, height=3.7)
+
+
+def _finished(history: RuleHistory, tests: list[Decision]) -> bool:
+    if history.now and history.now.next_look_at is None:
+        return True
+    # Only the last look, even a short one, has a verdict but no power to come.
+    return any(it.verdict != NOT_EVALUABLE and it.values["conditional_power"] is None for it in tests)

@@ -1,0 +1,198 @@
+"""Runs one comparison on a tally, and puts its result in the terms that a DSMB reads."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from math import exp, sqrt
+from typing import Any
+
+from scipy.special import stdtrit
+
+from trialwatch.conduct.roster import Tally
+from trialwatch.designs.group_sequential.cells import ARMS, IMPUTED, TREATMENT_UNKNOWN, UNKNOWN, Data, Sample
+from trialwatch.designs.group_sequential.comparisons import Analysis, Test
+from trialwatch.designs.group_sequential.settings import OWN
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.variables import Endpoint
+from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups, two_sided_p
+from trialwatch.stats.cox import log_hazard_ratio
+from trialwatch.stats.means import degrees_of_freedom, mean_difference, z_of_t
+from trialwatch.stats.ordered import mann_whitney, proportional_odds, van_elteren
+from trialwatch.stats.proportions import clopper_pearson, fisher_exact, mantel_haenszel, risk_difference
+from trialwatch.stats.survival import log_rank
+
+_MEASURES: dict[Test, str] = {
+    "pooled_z": "risk_difference",
+    "fisher": "risk_difference",
+    "cmh": "odds_ratio",
+    "mann_whitney": "generalised_odds_ratio",
+    "proportional_odds": "common_odds_ratio",
+    "means": "mean_difference",
+    "log_rank": "hazard_ratio",
+}
+_CAVEATS = {IMPUTED: "imputed", UNKNOWN: "more with no outcome", TREATMENT_UNKNOWN: "more with no treatment recorded"}
+_NO_HAZARD_RATIO = "The hazard ratio has no finite estimate: one arm had no event while the other was at risk."
+_Z_95 = 1.959963984540054
+_LARGEST_LOG_RATIO = 30  # beyond this a ratio says nothing, and soon will not fit in the log
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    analysis: Analysis
+    endpoint: Endpoint
+    data: Data
+    contrast: Contrast | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    obstacle: str | None = None
+
+    @classmethod
+    def of(cls, analysis: Analysis, protocol: Protocol, tally: Tally) -> "Result":
+        endpoint, data = protocol.endpoints[analysis.endpoint], Data.of(analysis.name, tally)
+        try:
+            return cls(analysis, endpoint, data, *_run(analysis, protocol, data))
+        except NotTestable as obstacle:
+            return cls(analysis, endpoint, data, obstacle=f"This cannot be evaluated, because {obstacle}.")
+
+    @property
+    def test(self) -> Test:
+        return self.analysis.test_for(self.endpoint)
+
+    @property
+    def orientation(self) -> int:
+        """1 if a positive contrast favours treatment, and -1 if not. Ordinal counts already run best first."""
+        return 1 if self.endpoint.levels or self.endpoint.better in ("higher", "longer") else -1
+
+    @property
+    def z(self) -> float | None:
+        return self.orientation * self.contrast.z + 0.0 if self.contrast else None  # the sum turns -0.0 into 0.0
+
+    @property
+    def effect(self) -> dict[str, Any] | None:
+        """With a 95% interval that takes no account of the other looks."""
+        if self.contrast is None or self.contrast.effect is None:
+            return None
+        effect, se = self.contrast.effect, self.spread
+        return self.on_its_scale(effect, (effect - _Z_95 * se, effect + _Z_95 * se) if se else ())
+
+    @property
+    def spread(self) -> float | None:
+        """The effect's standard error, widened for a t so that 1.96 of it still make a 95% interval."""
+        se, df = self.contrast.se if self.contrast else None, self.details.get("df")
+        return se * float(stdtrit(df, 0.975)) / _Z_95 if se and df else se
+
+    @property
+    def arms(self) -> dict[str, dict[str, Any]]:
+        return {arm: self._summary(sample) for arm, sample in zip(ARMS, self.data.overall, strict=True)}
+
+    @property
+    def notes(self) -> dict[str, dict[str, int]]:
+        return {note: by_arm for note, by_arm in self.data.notes.items() if any(by_arm.values())}
+
+    def on_its_scale(self, estimate: float, limits: Iterable[float]) -> dict[str, Any]:
+        measure = _MEASURES[self.test]
+
+        def shown(effect: float) -> float | None:
+            if not measure.endswith("ratio"):
+                return effect
+            return exp(-effect if measure == "hazard_ratio" else effect) if abs(effect) < _LARGEST_LOG_RATIO else None
+
+        interval = [shown(limit) for limit in sorted(limits, reverse=measure == "hazard_ratio")] or None
+        return {"measure": measure, "estimate": shown(estimate), "interval": interval}
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            **self.analysis.model_dump(include={"name", "endpoint", "population", "arms"}),
+            "test": self.test,
+            "z": self.z,
+            "p": None if self.z is None else two_sided_p(self.z),
+            "effect": self.effect,
+            "not_evaluable": self.obstacle,
+            **self.arms,
+            **self.details,
+            **self.data.notes,
+        }
+
+    def sentence(self, treated: str, control: str) -> str:
+        name, samples = self.analysis.endpoint, list(zip(self.data.overall, (treated, control), strict=True))
+        if self.endpoint.yes_or_no:
+            said = " and ".join(f"{sample.events} of {sample.n} on {arm}" for sample, arm in samples) + f" had {name}"
+        else:
+            said = f"{name} is compared in " + " and ".join(f"{sample.n} on {arm}" for sample, arm in samples)
+        caveats = ", ".join(f"{sum(by_arm.values())} {_CAVEATS[note]}" for note, by_arm in self.notes.items())
+        said = f"{said} ({caveats})." if caveats else f"{said}."
+        return f"{said} {self.details['no_estimate']}" if "no_estimate" in self.details else said
+
+    def _summary(self, sample: Sample) -> dict[str, Any]:
+        if self.endpoint.yes_or_no:
+            return {"events": sample.events, "n": sample.n}
+        if levels := self.endpoint.levels:
+            return {"counts": sample.counts([[place] for place in range(len(levels))]), "n": sample.n}
+        moments = sample.moments
+        mean, sd = float(moments.mean) if sample.n else None, sqrt(moments.variance) if sample.n > 1 else None
+        return {"mean": mean, "sd": sd, "n": sample.n}
+
+
+def _run(analysis: Analysis, protocol: Protocol, data: Data) -> tuple[Contrast, dict[str, Any]]:
+    endpoint, (treated, control) = protocol.endpoints[analysis.endpoint], data.overall
+    require_both_groups(treated.n, control.n)
+    categories = best_first(analysis, endpoint)
+    match analysis.test_for(endpoint):
+        case "pooled_z":
+            return risk_difference(treated.events, treated.n, control.events, control.n), _rates(data)
+        case "fisher":
+            return fisher_exact(treated.events, treated.n, control.events, control.n), _rates(data)
+        case "cmh":
+            tables = [(one.events, one.n, other.events, other.n) for one, other in data.strata]
+            return mantel_haenszel(tables), _rates(data)
+        case "mann_whitney":
+            ranks = mann_whitney(treated.counts(categories), control.counts(categories))
+            shown = {"u": ranks.u, "probability_of_better": ranks.probability_of_better, "win_ratio": ranks.win_ratio}
+            return ranks.contrast, shown
+        case "proportional_odds":
+            fit = proportional_odds(treated.counts(categories), control.counts(categories))
+            assumption = {"chi_square": fit.assumption_chi_square, "df": fit.assumption_df, "p": fit.assumption_p}
+            return fit.contrast, {"assumption": assumption}
+        case "van_elteren":
+            return van_elteren((one.counts(categories), other.counts(categories)) for one, other in data.strata), {}
+        case "means":
+            welch = mean_difference(treated.moments, control.moments)
+            if protocol.lacks("t_for_means"):
+                return welch, {}
+            df = degrees_of_freedom(treated.moments, control.moments)
+            return replace(welch, z=float(z_of_t(welch.z, df))), {"t": welch.z, "df": df}
+        case "log_rank":
+            # Only a rule's own endpoint is waited for, and events alone make every arm look as bad as the other.
+            unheard = any(data.notes[UNKNOWN][arm] > it.n for arm, it in zip(ARMS, data.overall, strict=True))
+            if unheard and analysis.name != OWN and not protocol.lacks("follow_up_to_cut_off"):
+                raise NotTestable(f"most of an arm has no follow-up reported for {analysis.endpoint}")
+            return _times_to_event(data, protocol)
+
+
+def _times_to_event(data: Data, protocol: Protocol) -> tuple[Contrast, dict[str, Any]]:
+    strata = [(one.exits, other.exits) for one, other in data.strata]
+    events = log_rank(strata)
+    shown = {"observed": events.observed, "expected": events.expected}
+    if protocol.lacks("cox_hazard_ratio"):
+        return events.contrast, shown
+    if (fit := log_hazard_ratio(strata)) is None:
+        return Contrast(events.contrast.z), shown | {"no_estimate": _NO_HAZARD_RATIO}
+    return Contrast(events.contrast.z, -fit[0], fit[1]), shown
+
+
+def _rates(data: Data) -> dict[str, Any]:
+    rates = {
+        arm: {"estimate": sample.events / sample.n, "interval": list(clopper_pearson(sample.events, sample.n))}
+        for arm, sample in zip(ARMS, data.overall, strict=True)
+    }
+    return {"rates": rates}
+
+
+def best_first(analysis: Analysis, endpoint: Endpoint) -> list[list[int]]:
+    """The places of an ordinal endpoint's levels, grouped into the categories that are compared."""
+    joins_previous = {level for run in analysis.merge for level in run[1:]}
+    categories: list[list[int]] = []
+    for place, level in enumerate(endpoint.levels or ()):
+        if level in joins_previous:
+            categories[-1].append(place)
+        else:
+            categories.append([place])
+    return categories if endpoint.better == "lower" else categories[::-1]

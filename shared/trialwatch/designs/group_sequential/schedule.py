@@ -1,0 +1,113 @@
+"""The looks that a rule has taken, and the bounds that follow from them and from its present settings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from math import inf, isinf
+
+from trialwatch.designs.group_sequential.settings import SMALLEST_STEP, SequentialSettings
+from trialwatch.protocol import limits
+from trialwatch.protocol.problems import Problem
+from trialwatch.stats.crossing import Stage
+
+
+@dataclass(frozen=True, slots=True)
+class TakenLook:
+    """What was fixed when a look was taken. No correction or amendment alters it. None is an infinite bound."""
+
+    at: datetime
+    size: int
+    bound: float | None = None
+    futility_bound: float | None = None
+    final: bool = False
+    safety_only: bool = False
+    unplanned: bool = False
+    cut_off: datetime | None = None  # for a time to event
+    least: float = 0  # the completeness of follow-up that a verdict needs
+
+    def stage(self, planned_size: int) -> Stage:
+        lower = -inf if self.futility_bound is None else self.futility_bound
+        return Stage(self.size / planned_size, lower, inf if self.bound is None else self.bound)
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    settings: SequentialSettings
+    taken: Sequence[TakenLook]
+
+    @property
+    def reached(self) -> int:
+        return max((look.size for look in self.taken), default=0)
+
+    @property
+    def tests(self) -> list[TakenLook]:
+        return [look for look in self.taken if not look.safety_only]
+
+    @property
+    def finished(self) -> bool:
+        return any(look.final for look in self.taken)
+
+    def stages_before(self, size: int) -> list[Stage]:
+        # A look that was no smaller tested the same data, and is subsumed by the one at this size.
+        return [look.stage(self.settings.planned_size) for look in self.tests if look.size < size]
+
+    def stages_from(self, size: int, *, final: bool = False) -> tuple[Stage, ...]:
+        """The bounds of a test at this size and, unless it is the last, of the planned ones after it."""
+        settings = self.settings
+        sizes = [size, *(later for later in settings.looks if later > size and not final)]
+        return settings.design.ahead(self.stages_before(size), [it / settings.planned_size for it in sizes])
+
+    def look_at(self, size: int, at: datetime, *, short: bool = False) -> TakenLook:
+        """The look that would be taken at this size. If several planned sizes have been passed, it stands for all."""
+        passed = range(self.reached + 1, size + 1)
+        planned = short or any(it in passed for it in self.settings.looks)
+        if not planned and any(it in passed for it in self.settings.safety_looks or ()):
+            return TakenLook(at, size, safety_only=True)
+        final = short or size >= self.settings.planned_size
+        if not size:
+            return TakenLook(at, size, final=final)
+        stage = self.stages_from(size, final=final)[0]
+        return TakenLook(at, size, _finite(stage.upper), _finite(stage.lower), final, unplanned=not planned)
+
+    def objection_to_look(self, size: int) -> str | None:
+        """Why an unplanned look cannot be taken at this size."""
+        tests, step = self.tests, SMALLEST_STEP * self.settings.planned_size
+        coming = [planned for planned in self.settings.looks if planned > self.reached]
+        if self.finished or not coming:
+            return "The last look has been taken."
+        if size - (tests[-1].size if tests else 0) < step:
+            return "There is too little new information for a look. The status shows the data as they stand."
+        if coming[0] - size < step:
+            return "The next planned look is too close to take another before it."
+        if len(tests) + len(coming) >= limits.BOUNDARY_LOOKS:
+            return f"A boundary has at most {limits.BOUNDARY_LOOKS} looks."
+        return None
+
+    def objections_to(self, new: SequentialSettings) -> Iterator[Problem]:
+        """The wording gives no result, and does not say when a look was taken or who called it."""
+        old = self.settings
+        if self.finished:
+            for key in ("looks", "safety_looks", "boundary", "futility"):
+                if getattr(new, key) != getattr(old, key):
+                    yield Problem((key,), "cannot change after the last look; leave it as it was")
+            return
+        if new.planned_size <= self.reached:
+            yield Problem(("looks",), "should end beyond the data that have been analysed; raise the last size")
+        if not self.tests:
+            return
+        settled = "cannot change once a bound may have been used; leave it as it was"
+        for key in ("alpha", "sided"):
+            if getattr(new.boundary, key) != getattr(old.boundary, key):
+                yield Problem(("boundary", key), settled)
+        if new.binding != old.binding:
+            yield Problem(("futility", "binding"), settled)
+        if _printed_up_to(self.reached, new) != _printed_up_to(self.reached, old):
+            yield Problem(("boundary", "z"), "should keep the sizes and bounds of the looks that are past")
+
+
+def _printed_up_to(size: int, settings: SequentialSettings) -> list[tuple[int, float]]:
+    return [(at, z) for at, z in zip(settings.looks, settings.boundary.z or (), strict=False) if at <= size]
+
+
+def _finite(bound: float) -> float | None:
+    return None if isinf(bound) else bound

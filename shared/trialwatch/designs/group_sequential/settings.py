@@ -1,0 +1,145 @@
+"""The rule's keys taken together, and the faults that lie between them."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from functools import cached_property
+from itertools import pairwise
+from math import inf
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from trialwatch.designs.group_sequential.bounds import BoundarySettings, FutilitySettings
+from trialwatch.designs.group_sequential.comparisons import Analysis, FinalTest, Imputation, Merges, Strata, Test
+from trialwatch.protocol import limits
+from trialwatch.protocol.clocks import Span
+from trialwatch.protocol.fields import Label, Name
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.rules.looks import EfficacySettings, Sizes
+from trialwatch.stats.crossing import alpha_spent
+from trialwatch.stats.sequential_design import Design
+
+OWN = ""  # the name of the rule's own comparison, which no attached analysis can have
+
+# The integration grid is as fine as the smallest step between looks, so that step bounds the work.
+SMALLEST_STEP = 1e-4
+
+
+class SequentialSettings(EfficacySettings):
+    fixed = (*EfficacySettings.fixed, "test", "strata", "merge", "impute", "analyses", "final")
+
+    kind: Literal["group_sequential"]
+    treated: Label
+    control: Label
+    test: Test | None = None
+    strata: Strata = []
+    merge: Merges = []
+    looks: Annotated[Sizes, Field(max_length=limits.BOUNDARY_LOOKS)]
+    safety_looks: Sizes | None = None
+    boundary: BoundarySettings
+    futility: FutilitySettings | None = None
+    design_drift: Annotated[float, Field(gt=0, le=40)] | None = None
+    impute: dict[Name, Annotated[list[Imputation], Field(min_length=1)]] = {}
+    analyses: Annotated[list[Analysis], Field(max_length=20)] = []
+    final: FinalTest | None = None
+    min_follow_up: Annotated[float, Field(gt=0, le=1)] = 0.8
+    follow_up_wait: Span = timedelta(days=14)
+
+    @property
+    def planned_size(self) -> int:
+        return self.looks[-1]
+
+    @property
+    def binding(self) -> bool:
+        return self.futility is not None and self.futility.binding
+
+    @cached_property
+    def design(self) -> Design:
+        return Design(
+            fractions=tuple(size / self.planned_size for size in self.looks),
+            sided=self.boundary.sided,
+            efficacy=self.boundary.computed or tuple(self.boundary.z or ()),
+            futility=self.futility.bounds if self.futility else None,
+            binding=self.binding,
+        )
+
+    @cached_property
+    def comparisons(self) -> dict[str, Analysis]:
+        own = Analysis.model_construct(
+            name=OWN, endpoint=self.endpoint, test=self.test, strata=self.strata, merge=self.merge
+        )
+        return {analysis.name: analysis for analysis in (own, *self.analyses)}
+
+    def size_after(self, reached: int) -> int | None:
+        return min((size for size in (*self.looks, *(self.safety_looks or ())) if size > reached), default=None)
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
+        yield from self.comparisons[OWN].check(protocol)
+        for index, analysis in enumerate(self.analyses):
+            yield from (problem.under("analyses", index) for problem in analysis.check(protocol))
+            if any(earlier.name == analysis.name for earlier in self.analyses[:index]):
+                yield Problem(("analyses", index, "name"), "is taken by an earlier analysis; choose another")
+        endpoint = protocol.endpoints.get(self.endpoint)
+        for key in ("min_follow_up", "follow_up_wait"):
+            if key in self.model_fields_set and endpoint and endpoint.type != "time_to_event":
+                yield Problem((key,), "applies only to a time to event; remove it")
+        yield from self._check_imputation(protocol)
+        yield from self._check_safety_looks()
+        if self.final:
+            yield from (problem.under("final") for problem in self._check_final(self.final, protocol))
+        yield from list(self._check_bound_keys()) or self._check_bounds()
+
+    def _check_imputation(self, protocol: Protocol) -> Iterator[Problem]:
+        imputable = [name for name, it in protocol.measured.items() if it.window and it.type != "time_to_event"]
+        for name, choices in self.impute.items():
+            if name not in imputable:
+                yield Problem(("impute", name), not_among(name, "an endpoint assessed in a window", imputable))
+                continue
+            for index, choice in enumerate(choices):
+                problems = choice.check(protocol.measured[name], protocol)
+                yield from (problem.under("impute", name, index) for problem in problems)
+                if bool(choice.when) == (index == len(choices) - 1):
+                    yield Problem(
+                        ("impute", name, index), "give `when` for every value but the last, which is the rest"
+                    )
+
+    def _check_safety_looks(self) -> Iterator[Problem]:
+        if self.safety_looks is None:
+            return
+        if self.safety_looks[-1] > self.planned_size or set(self.safety_looks) & set(self.looks):
+            yield Problem(("safety_looks",), "should come before the last of `looks`, and repeat none of them")
+        if not any(analysis.safety for analysis in self.analyses):
+            yield Problem(("safety_looks",), "would show nothing; add one of `analyses` with `safety: true`")
+
+    def _check_final(self, final: FinalTest, protocol: Protocol) -> Iterator[Problem]:
+        attached = {analysis.name: analysis for analysis in self.analyses}
+        for key, name in final.names.items():
+            if (analysis := attached.get(name)) is None:
+                yield Problem((key,), not_among(name, "one of `analyses`", attached))
+            elif analysis.population or analysis.arms != "as_randomised":
+                yield Problem((key,), "should compare everyone as randomised; remove its `population` and `arms`")
+            elif {analysis.endpoint, self.endpoint} <= protocol.endpoints.keys() and (
+                protocol.source_of(analysis.endpoint) != (source := protocol.source_of(self.endpoint))
+            ):
+                yield Problem((key,), f"should analyse {source}, or an endpoint derived from it")
+        if final.fallback and final.analysis in attached and attached[final.analysis].test != "proportional_odds":
+            yield Problem(("fallback",), "is for when proportional odds fail, which `analysis` does not use; remove it")
+
+    def _check_bound_keys(self) -> Iterator[Problem]:
+        yield from (problem.under("boundary") for problem in self.boundary.check(len(self.looks)))
+        if self.futility:
+            yield from (problem.under("futility") for problem in self.futility.check(len(self.looks), self.boundary))
+        if any(later - earlier < SMALLEST_STEP for earlier, later in pairwise(self.design.fractions)):
+            yield Problem(("looks",), "two are under 0.01% of the planned size apart; merge them")
+
+    def _check_bounds(self) -> Iterator[Problem]:
+        if self.boundary.family == "haybittle_peto" and self.design.planned[-1].upper == inf:
+            yield Problem(("boundary",), "interim bounds of 3 already spend more than alpha; take fewer looks")
+        elif self.futility and self.boundary.z and alpha_spent(self.design.fractions, self.boundary.z, 1)[-1] >= 0.5:
+            yield Problem(("boundary", "z"), "spends an alpha of 0.5 or more; raise the bounds")
+        elif self.futility and self.futility.z:
+            planned = self.design.planned
+            if any(stage.lower >= stage.upper for stage in planned) or planned[-1].upper == inf:
+                yield Problem(("futility", "z"), "leaves too few trials running to reach the last look; lower it")

@@ -1,0 +1,122 @@
+"""Which changes reopen a look at a time to event, and when it is judged again."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from trialwatch.conduct.drivers.base import Ruling
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Participant, move
+from trialwatch.designs.group_sequential.timed import TimedEvidence
+from trialwatch.designs.group_sequential.timelines import Timeline
+from trialwatch.designs.group_sequential.waits import LULL, Reopening, reopened_notice
+from trialwatch.protocol.calendar import INSTANT
+from trialwatch.protocol.events import Outcome, Retraction
+from trialwatch.rules.judgement import Judgement
+
+
+class TimedCorrections(TimedEvidence):
+    """A date is often mended by a retraction and a new report, and no verdict may rest on one without the other."""
+
+    def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
+        old, new = self._count(participant, record)
+        if old == new and not (new and record.by_correction):
+            return
+        memory, share = self.memory, participant.shares[self.name]
+        for wait in memory.waits.values() if old != new else ():
+            wait.hear(old, new, self.trial.now)
+        # Cleaning turns up reports from before a cut-off, and they belong in its look until the cut is signed.
+        # So do those of someone for whom a correction has reopened the look.
+        still_open = {it for it in memory.unsigned if it not in memory.lacking} | share.earlier.keys()
+        for number in range(1, memory.looks_taken + 1) if record.by_correction else sorted(still_open):
+            whole = record.by_correction or number in share.earlier
+            changed = self._bears_on(number, old, whole=whole) != self._bears_on(number, new, whole=whole)
+            if changed or (record.by_correction and self._rests_on_what_has_gone(number, participant, new, record)):
+                yield from self._mend(number, participant, new, record)
+
+    def view(self) -> Judgement:
+        view = super().view()
+        undecided = [number for number, it in self.memory.reopened.items() if it.undecided]
+        if self.memory.kept_view or not undecided:
+            return view
+        return replace(view, reason=f"Look {min(undecided)} has been reopened, and awaits the rest. {view.reason}")
+
+    def sign_cut(self) -> Iterator[Ruling]:
+        self.memory.reopened.pop(self.awaiting_cut or 0, None)  # it is about to be judged as it stands
+        return super().sign_cut()
+
+    def settle(self, *, pressed: bool) -> Iterator[Ruling]:
+        """Judge the reopened looks for which no more is to be expected."""
+        for number, reopening in sorted(self.memory.reopened.items()):
+            if pressed or self.trial.now >= reopening.until:
+                del self.memory.reopened[number]
+                if reopening.undecided:
+                    yield from self.revise(self.trial.roster.look(self.name, number), number, self.judge_again(number))
+
+    def _bears_on(self, number: int, timeline: Timeline | None, *, whole: bool = True) -> object:
+        """What a look makes of a timeline. Unless it is corrected, what only an attached analysis uses can wait."""
+        cut_off = self.memory.taken[number - 1].cut_off
+        if timeline is None or cut_off is None or not (cells := tuple(self.cutter.tally([timeline], cut_off))):
+            return None
+        lacking = timeline.lacks_by(self.cutter.place(cut_off))
+        return (cells if whole else self.tallier.deciding(cells)), lacking
+
+    def _used(self, number: int, participant: Participant) -> tuple[str, ...]:
+        prefix = f"[{participant.order},"
+        return tuple(key for key in self.trial.roster.look(self.name, number).tally if key.startswith(prefix))
+
+    def _rests_on_what_has_gone(
+        self, number: int, participant: Participant, new: Timeline | None, record: ParticipantRecord
+    ) -> bool:
+        """If its replacement came first, taking a report away changes the timeline no further."""
+        if new is None or self.trial.mending or not (used := self._used(number, participant)):
+            return False
+        then, endpoint = Timeline.read(used[0]), self.settings.endpoint
+        if self._bears_on(number, then) == self._bears_on(number, new) or not (then.event or then.time):
+            return False
+        window, length = record.window(endpoint), record.protocol.measured[endpoint].window
+        for report in (it for it in record.standing.of(Outcome) if it.endpoint == endpoint):
+            time = window.elapsed(report)
+            time, event = (length, False) if length and time > length else (time, bool(report.value))
+            if (max(time // INSTANT, 0), event) == (then.time, then.event):
+                return False
+        return True
+
+    def _mend(
+        self, number: int, participant: Participant, new: Timeline | None, record: ParticipantRecord
+    ) -> Iterator[Ruling]:
+        share, used = participant.shares[self.name], self._used(number, participant)
+        if not used and number < (share.first_look or 1):
+            return  # their enrolment was reported too late for it
+        move(self.trial.roster.look(self.name, number).tally, used, [str(new)] if new else [])
+        if self.trial.mending:
+            return
+        if record.by_correction:
+            share.earlier.setdefault(number, used)
+        reopening = self.memory.reopened.get(number) or Reopening(self.trial.now + LULL)
+        had_gap = participant.order in reopening.gaps
+        reopening.gaps = [it for it in reopening.gaps if it != participant.order]
+        if self._leaves_gap(new, record, had_gap=had_gap):
+            reopening.gaps.append(participant.order)
+            reopening.until = self.trial.now + LULL
+        yield from self._judge_unless_half_done(number, reopening)
+
+    def _leaves_gap(self, new: Timeline | None, record: ParticipantRecord, *, had_gap: bool) -> bool:
+        """Whether a retraction has taken something away, and no report that came after it can be its replacement."""
+        words = record.standing.words
+        place = next((at for at, it in enumerate(words) if it.id == record.standing.latest), None)
+        if place is None or not isinstance(words[place], Retraction):
+            return had_gap and not (new and (new.time or new.event))
+        reports = (it for it in words[place:] if isinstance(it, Outcome) and it.endpoint == self.settings.endpoint)
+        return new is None or next(reports, None) is None
+
+    def _judge_unless_half_done(self, number: int, reopening: Reopening) -> Iterator[Ruling]:
+        look, judgement = self.trial.roster.look(self.name, number), self.judge_again(number)
+        importing, told = self.trial.state.importing, reopening.undecided
+        reopening.undecided = judgement.verdict != look.verdict and bool(importing or reopening.gaps)
+        self.memory.reopened[number] = reopening
+        if not (reopening.gaps or reopening.undecided):
+            del self.memory.reopened[number]
+        if not reopening.undecided:
+            yield from self.revise(look, number, judgement)
+        elif not (importing or told):
+            self.trial.notices.append(reopened_notice(self.name, number))

@@ -1,0 +1,211 @@
+"""When a rule on a time to event looks. A look falls due at its target event, and then waits for follow-up."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+
+from trialwatch.conduct.drivers.base import Ruling
+from trialwatch.conduct.roster import Look, Tally
+from trialwatch.designs.group_sequential.completeness import NEARLY_ALL, Completeness
+from trialwatch.designs.group_sequential.timed_corrections import TimedCorrections
+from trialwatch.designs.group_sequential.timelines import Timeline, timelines_in
+from trialwatch.designs.group_sequential.waits import Wait, requests
+from trialwatch.protocol.actions import Action
+from trialwatch.rules.judgement import Judgement
+from trialwatch.rules.wording import percent
+
+
+class TimedSequential(TimedCorrections):
+    @property
+    def events(self) -> int:
+        return self.size(self.memory.counted)
+
+    @property
+    def target(self) -> int | None:
+        """The number of events of the earliest look that has fallen due and has not been taken."""
+        planned = None if self.schedule.finished else self.settings.size_after(self.memory.reached)
+        if planned is None or planned > self.events:
+            return None
+        return max(planned, min(self.memory.leapt_to, self.events))
+
+    @property
+    def looks_due(self) -> int:
+        return max(self.memory.due, self.memory.looks_taken)
+
+    @property
+    def next_look_at(self) -> int | None:
+        reached = max(self.memory.reached, min(self.memory.passed, self.events))
+        return None if self.schedule.finished else self.settings.size_after(reached)
+
+    @property
+    def due_at(self) -> datetime | None:
+        quiet = (wait.heard_at + self.settings.follow_up_wait for wait in self.memory.waits.values())
+        lulls = map(self._lull_at, self.memory.waits.values())
+        reopened = (it.until for it in self.memory.reopened.values())
+        return min(
+            (it for it in (super().due_at, *quiet, *lulls, *reopened) if it and it > self.trial.now), default=None
+        )
+
+    def conclude(self) -> Iterator[Ruling]:
+        memory, locked = self.memory, self.trial.enrolment.locked
+        overdue = not self.schedule.finished and self._only_overdue_are_missing()
+        memory.waiting_since = (memory.waiting_since or self.trial.now) if overdue else None
+        self._note_what_is_due()
+        # In a file, any later row may show that someone was at risk, or report an earlier event.
+        pressed, memory.deferred = memory.deferred or locked, self.trial.state.importing and not locked
+        if memory.deferred:
+            return
+        yield from self.settle(pressed=pressed)
+        for number in memory.lacking:
+            yield from self._complete(number, pressed=pressed)
+        first_in_line = True
+        while (target := self.target) and (ruling := self._attempt(target, pressed=pressed, fresh=first_in_line)):
+            first_in_line = False
+            yield ruling
+        if target is None:
+            memory.waits.pop(memory.looks_taken + 1, None)  # a correction may have taken its target event away
+            if not self.schedule.finished and self._all_is_in() and self.wants_short_look():
+                memory.closed_out = True
+                yield self._look_at_everything(short=True)
+        for number in (it for it in memory.lacking if it not in memory.waits):
+            yield from self._complete(number, pressed=pressed)
+
+    def check_action(self, action: Action) -> None:
+        if self.target is None:
+            super().check_action(action)
+
+    def act(self, action: Action) -> Iterator[Ruling]:
+        """The DSMB need not wait for a look that has fallen due."""
+        if (target := self.target) and (ruling := self._attempt(target, forced=True)):
+            yield ruling
+        elif self.schedule.objection_to_look(self.events) is None:
+            yield self._look_at_everything(short=False)
+
+    def sign_cut(self) -> Iterator[Ruling]:
+        if (number := self.awaiting_cut) and number in self.memory.lacking:
+            self._bring_up_to_date(number, self.pages.everyone())
+        return super().sign_cut()
+
+    def take_amendment(self) -> None:
+        super().take_amendment()
+        self.memory.deferred = bool(self.memory.waits) or self.memory.deferred  # they may have enough as it is
+
+    def view(self) -> Judgement:
+        view, memory = super().view(), self.memory
+        if memory.kept_view:
+            return view
+        waiting = next(iter(memory.lacking), memory.looks_taken + 1 if self.target else None)
+        if waiting is None or self.trial.enrolment.locked or self.settings.retired:
+            return replace(view, values=view.values | {"waiting_look": None})
+        awaited = "the end of an import" if memory.deferred else self._what_is_awaited(waiting)
+        reason = f"Look {waiting} waits for {awaited}. {view.reason}"
+        return replace(view, values=view.values | {"waiting_look": waiting}, reason=reason)
+
+    def _what_is_awaited(self, number: int) -> str:
+        timelines, least = timelines_in(self.pages.everyone()), self.settings.min_follow_up
+        taken = self.memory.taken[number - 1] if number in self.memory.lacking else None
+        cut_off = taken.cut_off if taken else self.date_of_event(self.target or 0, timelines)
+        assert cut_off
+        found = Completeness.of(timelines, self.cutter.place(cut_off), least)
+        if not found.enough:
+            until = f"It needs {percent(least)}"
+        elif found.share >= NEARLY_ALL and self.trial.protocol.clock == "recorded":
+            until = "It will be taken once none has come for an hour"
+        else:
+            until = "It will be taken once none has come for `follow_up_wait`"
+        return (
+            f"follow-up to its cut-off, {self.cutter.written(cut_off)}: {found}, with {found.awaited:,} yet to be "
+            f"heard of. {until}"
+        )
+
+    def _lull_at(self, wait: Wait) -> datetime | None:
+        """Under `clock: occurred`, every new date would pass for a lull."""
+        return wait.lull_at if self.trial.protocol.clock == "recorded" else None
+
+    def _all_is_in(self) -> bool:
+        enrolment, last_outcomes = self.trial.enrolment, super().due_at
+        if "unreported" in self.memory.watched and not (enrolment.stopped or enrolment.locked):
+            return False  # with no window, follow-up outlasts enrolment until the events are in
+        return super()._all_is_in() or (last_outcomes is not None and self.trial.now >= last_outcomes)
+
+    def _note_what_is_due(self) -> None:
+        memory = self.memory
+        planned = self.settings.size_after(max(memory.passed, memory.reached))
+        if planned is not None and planned <= self.events and not self.schedule.finished:
+            memory.due, memory.passed = self.looks_due + 1, self.events
+            memory.leapt_to = self.events if self.events > planned else memory.leapt_to
+
+    def _attempt(
+        self, target: int, *, pressed: bool = False, fresh: bool = False, forced: bool = False
+    ) -> Ruling | None:
+        """Take the look that is due, unless it has to wait. `pressed` says that no more data are on their way."""
+        number, forced = self.memory.looks_taken + 1, forced or self._all_is_in()
+        if not (pressed or forced or self._is_worth_reading(number)):
+            return None
+        timelines = timelines_in(tally := self.pages.everyone())
+        cut_off = self.date_of_event(target, timelines)
+        assert cut_off
+        completeness = Completeness.of(timelines, self.cutter.place(cut_off), self.settings.min_follow_up)
+        size = sum(it.event and it.end <= completeness.needed_to for it in timelines)
+        tests = any(self.memory.reached < it <= size for it in self.settings.looks)  # harm waits for nothing
+        prompt = fresh and number not in self.memory.waits and completeness.share >= NEARLY_ALL
+        if forced or not tests or self._is_ready(number, cut_off, completeness, pressed=pressed or prompt):
+            return self._take(size, cut_off, tally, short=False)
+        return None
+
+    def _complete(self, number: int, *, pressed: bool) -> Iterator[Ruling]:
+        """Supersede a look that had too little follow-up, if it now has enough."""
+        if not (pressed or self._is_worth_reading(number)):
+            return
+        tally, cut_off = self.pages.everyone(), self.memory.taken[number - 1].cut_off
+        assert cut_off
+        completeness = Completeness.of(timelines_in(tally), self.cutter.place(cut_off), self.settings.min_follow_up)
+        if self._is_ready(number, cut_off, completeness, pressed=pressed):
+            look = self._bring_up_to_date(number, tally)
+            judgement = self.judge_again(number).after("With the follow-up since reported")
+            if number in self.memory.unsigned:
+                yield self._provisional(look, number, judgement)
+            else:
+                yield self.record(look, self.ruling(judgement, number, fired=True, replaces=look.decision))
+
+    def _is_worth_reading(self, number: int) -> bool:
+        wait, now, patience = self.memory.waits.get(number), self.trial.now, self.settings.follow_up_wait
+        participants = self.trial.state.participants
+        if wait is None or ((lull_at := self._lull_at(wait)) and now >= lull_at):
+            return True
+        return wait.may_be_over(now, patience, participants) or wait.owes_reminder(now, patience)
+
+    def _is_ready(self, number: int, cut_off: datetime, completeness: Completeness, *, pressed: bool) -> bool:
+        """If it is not, the look waits, and people are told."""
+        now, patience = self.trial.now, self.settings.follow_up_wait
+        old = self.memory.waits.get(number) or Wait(completeness.needed_to, completeness.awaited, now)
+        quiet = old.is_quiet(now, patience)
+        wait = Wait(completeness.needed_to, completeness.awaited, old.heard_at, old.told_at, expired=quiet)
+        wait.nearly_all = completeness.enough and completeness.share >= NEARLY_ALL
+        lulled = (lull_at := self._lull_at(wait)) and now >= lull_at
+        if completeness.enough and (pressed or quiet or lulled or not completeness.awaited):
+            return True
+        self.memory.waits[number] = wait
+        if wait.owes_reminder(now, patience) and not self.trial.enrolment.locked:
+            about = self.name, self.settings.endpoint, number, self.cutter.written(cut_off)
+            self.trial.notices.extend(requests(*about, completeness, again=wait.told_at is not None))
+            wait.told_at = now
+        return False
+
+    def _look_at_everything(self, *, short: bool) -> Ruling:
+        timelines: list[Timeline] = timelines_in(tally := self.pages.everyone())
+        self.memory.due = self.looks_due + 1
+        return self._take(self.events, self.latest(timelines), tally, short=short)
+
+    def _take(self, size: int, cut_off: datetime, tally: Tally, *, short: bool) -> Ruling:
+        memory, taken = self.memory, self.schedule.look_at(size, self.trial.now, short=short)
+        memory.taken.append(replace(taken, cut_off=cut_off, least=self.settings.min_follow_up))
+        memory.reached, memory.looks_taken = max(size, memory.reached), (number := memory.looks_taken + 1)
+        look = self.trial.roster.looks[self.name, number] = Look(tally)
+        return self.decide(look, number, self.judge(tally, number))
+
+    def _bring_up_to_date(self, number: int, tally: Tally) -> Look:
+        look = self.trial.roster.look(self.name, number)
+        look.tally = tally
+        self.memory.taken[number - 1] = replace(self.memory.taken[number - 1], least=self.settings.min_follow_up)
+        return look

@@ -1,0 +1,15 @@
+"""`rate_gap`: fires when one arm's rate exceeds another's by too much."""
+
+from trialwatch.designs.rate_gap.design import RateGap
+from trialwatch.designs.rate_gap.settings import GapSettings
+from trialwatch.designs.rate_gap.words import VERDICTS
+from trialwatch.rules import RuleKind
+
+KIND = RuleKind(
+    name="rate_gap",
+    title="Gap between arms",
+    version="1",
+    settings=GapSettings,
+    design=RateGap,
+    verdicts=VERDICTS,
+)

@@ -1,0 +1,1 @@
+"""Raising alerts, delivering them, and following them up until someone acknowledges."""

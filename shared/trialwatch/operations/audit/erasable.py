@@ -1,0 +1,56 @@
+"""Which of an event's text can be erased, and where else it stands."""
+
+from sqlmodel import col
+
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.entries import Sealed
+from trialwatch.ledger.erasure import BLANK, FREE_TEXT, blanked_event
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry, key_of
+from trialwatch.protocol.problems import InvalidInput, Problem
+
+
+def erasable(log: Log, trial: Trial, seq: int) -> Sealed:
+    def refusal(why: str) -> InvalidInput:
+        return InvalidInput([Problem(("entry",), why)])
+
+    entry = next(iter(log.read(col(Entry.seq) == seq)), None)
+    if entry is None:
+        raise refusal(f"the log has no entry {seq}; find the number in the trail")
+    if entry.payload is None:
+        raise refusal(f"entry {seq} has been erased already")
+    if entry.kind != "event":
+        raise refusal(f"entry {seq} is not participant data; only an event's free text can be erased")
+    if not free_text(entry):
+        raise refusal(f"entry {seq} has no free text; ids, dates and values can be corrected, but never erased")
+    event = entry.content()["data"]
+    participant = trial.roster.get(event["participant"])
+    if participant and any(it.id == event["id"] for it in trial.reporting(participant).record.adverse_events):
+        raise refusal(
+            f"adverse event {event['id']} is still in force, and its term would be lost; "
+            "first correct it, leaving out the personal details"
+        )
+    return entry
+
+
+def free_text(entry: Sealed) -> dict[str, str]:
+    content = entry.content()
+    event, left = content["data"], blanked_event(content["data"])
+    text = {key: event[key] for key in FREE_TEXT if event.get(key) != left.get(key)}
+    if content["reason"] not in (None, BLANK, event.get("reason")):  # another system gave it
+        text["reason for the change"] = content["reason"]
+    return text
+
+
+def stray_text(trial: Trial, entry: Sealed) -> set[str]:
+    """The erased text, less what an adverse event in force still says: a term that was kept on purpose, say."""
+    participant = trial.roster.get(entry.content()["data"]["participant"])
+    harms = trial.reporting(participant).record.adverse_events if participant else []
+    return set(free_text(entry).values()) - {getattr(harm, key) for harm in harms for key in FREE_TEXT}
+
+
+def alerts_quoting(log: Log, entry: Sealed) -> list[Sealed]:
+    event = entry.content()["data"]
+    theirs = log.read(col(Entry.participant_key) == key_of(log.trial, event["participant"]))
+    alerts = (it for it in theirs if it.kind == "alert")
+    return [it for it in alerts if it.content()["data"]["about"].get("event") == event]

@@ -1,0 +1,1 @@
+"""What every operation works with: the service, its caller, its errors and the log."""

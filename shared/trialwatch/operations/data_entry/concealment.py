@@ -1,0 +1,49 @@
+"""Which of a participant's events each role is shown, and which parts of them.
+
+Nobody blinded may be able to tabulate outcomes by arm. So they are shown no arm, and a value only while it is in
+dispute. Even that an event exists can betray an arm (a time to reperfusion does), so the roles that see every site
+are shown only the enrolment and the events that a query concerns.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from trialwatch.conduct.query import Query
+from trialwatch.operations.core.access import Caller
+from trialwatch.operations.data_entry.history import Posted
+from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Screening
+from trialwatch.protocol.roles import UNBLINDED
+
+# A list of what is shown, so that a field added to an event starts out hidden. Doses are open-label.
+_HARMLESS = frozenset(
+    {"id", "type", "participant", "occurred_at", "site", "corrects", "baseline", "dose", "result"}
+    | {"date_as_reported", "endpoint", "final", "serious", "aware_at", "received_at", "resolved_at"}
+)
+
+
+def is_shown(caller: Caller, event: Event, queries: Sequence[Query], *, in_force: bool) -> bool:
+    if caller.role in UNBLINDED or caller.site or _is_for_monitor(caller, event):
+        return True
+    return in_force and (isinstance(event, Enrolment) or is_queried(event, queries))
+
+
+def shown_parts(caller: Caller, event: Event, first: Posted, *, disputed: bool) -> dict[str, Any]:
+    """`first` is the event's first version: correcting a value unseen must not be a way to see it."""
+    parts = {name: getattr(event, name) for name in event.__dataclass_fields__}
+    typed_here = caller.site is not None and first.role == "site"
+    if caller.role in UNBLINDED or typed_here or _is_for_monitor(caller, event) or isinstance(event, Screening):
+        return parts
+    mends_it = disputed and caller.role in ("data_manager", "site")
+    return {name: part for name, part in parts.items() if name in _HARMLESS or (name == "value" and mends_it)}
+
+
+def is_queried(event: Event, queries: Sequence[Query]) -> bool:
+    return any(event.id in query.events for query in queries)
+
+
+def is_disputed(event: Event, queries: Sequence[Query]) -> bool:
+    return any(event.id in query.events for query in queries if query.kind == "conflict")
+
+
+def _is_for_monitor(caller: Caller, event: Event) -> bool:
+    return caller.role == "safety_monitor" and isinstance(event, AdverseEvent)

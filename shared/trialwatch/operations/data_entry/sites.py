@@ -1,0 +1,176 @@
+"""What a site needs to know: what it could be given, what it has been given, and what is due from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from sqlalchemy import func
+from sqlmodel import col, select
+
+from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
+from trialwatch.conduct.inputs import Allocation
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry, ParticipantRow
+from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.errors import NotFound, Rebuilding, Refused
+from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine import archive
+from trialwatch.operations.engine.current import as_it_stands
+from trialwatch.operations.engine.saved import trial_time
+from trialwatch.protocol.fields import Label
+
+_WARN_FOR = timedelta(days=14)
+_WITHDRAWALS_READ = 500
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """What a request would meet now, whatever its baseline. It takes no place, and says nothing of a draw."""
+
+    barrier: str | None = None
+    dose: int | None = None
+    drawn_from: tuple[int, ...] = ()
+    caveat: str | None = None
+    allocates: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Desk:
+    outlook: Outlook
+    pending: list[Allocation] = field(default_factory=list)
+    withdrawn: list[str] = field(default_factory=list)  # whose allocation was lately taken back; never what it was
+    in_force: DoseInForce | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Due:
+    endpoint: str
+    opens: datetime | None
+    closes: datetime | None
+    overdue: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Listed:
+    """A line of a site's list. It has no arm and no value, so the list is no table of results."""
+
+    id: str
+    standing: str
+    enrolled_at: datetime | None
+    due: list[Due]
+    queries: int
+
+
+class ParticipantSearch(PageRequest):
+    search: Label | None = None
+
+
+@open_to({"site"}, to="see a site's allocations")
+def read_desk(service: Service, caller: Caller) -> Desk:
+    try:
+        with as_it_stands(service, caller) as (trial, log):
+            pending = [it for it in trial.state.allocations.values() if it.site == caller.site]
+            withdrawn = _withdrawn(trial, log, caller, since=service.now() - _WARN_FOR)
+            in_force = next(filter(None, map(dose_in_force, trial.active_rules)), None)
+            return Desk(outlook_of(trial, caller.site), pending, withdrawn, in_force)
+    except Rebuilding as refusal:
+        return Desk(Outlook(str(refusal)))
+
+
+@open_to({"site"}, to="see a site's allocations")
+def read_allocation(service: Service, caller: Caller, participant: str) -> Allocation:
+    """The answer again, but only while it stands."""
+    with as_it_stands(service, caller) as (trial, _):
+        known = trial.roster.get(participant)
+        if known is None or known.allocation is None or known.allocation.site != caller.site:
+            raise NotFound("This site has no allocation for such a participant.")
+        if standing := trial.state.allocations.get(participant):
+            return standing
+        if known.enrolled:
+            raise Refused(f"{participant} is already enrolled.")
+        raise Refused(f"The allocation for {participant} was withdrawn or cancelled. Do not treat them on it.")
+
+
+@open_to({"site"}, to="list a site's participants")
+def list_participants(service: Service, caller: Caller, page: ParticipantSearch) -> Page[Listed]:
+    """The latest first."""
+    name, arrival = col(ParticipantRow.participant), col(ParticipantRow.arrival)
+    query = select(name).filter_by(trial=caller.trial, site=caller.site)
+    if page.cursor:
+        query = query.where(arrival < numbers_in(page.cursor, 1)[0])
+    if page.search:
+        query = query.where(name.icontains(page.search, autoescape=True))
+    with as_it_stands(service, caller) as (trial, log):
+        names = log.session.exec(query.order_by(arrival.desc()).limit(page.limit + 1)).all()
+        found = archive.SavedRecords(log.session, caller.trial).participants(names)
+        shown, cursor = split(sorted(found, key=lambda it: -it.order), page.limit, lambda it: it.order)
+        return Page(items=[_listed(it, trial, trial_time(service, trial)) for it in shown], next=cursor)
+
+
+def outlook_of(trial: Trial, site: str | None) -> Outlook:
+    if barrier := trial.admission.barrier_at(site):
+        return Outlook(barrier)
+    enrolment = trial.state.enrolment
+    caveat = enrolment.describe(trial.protocol) if enrolment.holds or enrolment.closed_populations else None
+    rule = next((it for it in trial.rules.values() if isinstance(it, DoseRule) and not it.settings.retired), None)
+    if rule is None or trial.awaits_demand:
+        return Outlook(caveat=caveat, allocates=bool(rule or trial.protocol.allocation))
+    try:
+        on_offer = rule.offer([it.dose for it in trial.state.allocations.values() if it.dose])
+    except Refused as refusal:
+        return Outlook(str(refusal))
+    # Quotas can leave a draw only one dose to choose from, and saying so would give it away.
+    if len(rule.recommended_doses) > 1:
+        return Outlook(drawn_from=rule.recommended_doses, caveat=caveat)
+    return Outlook(dose=min(on_offer), caveat=caveat)
+
+
+def lookalike(log: Log, site: str | None, participant: str) -> str | None:
+    """One of the site's participants whose id differs from this one only in its capitals."""
+    if log.sites_of([participant]).get(participant) == site:
+        return None
+    name = col(ParticipantRow.participant)
+    alike = select(name).filter_by(trial=log.trial).where(func.lower(name) == func.lower(participant))
+    return next((other for other, at in log.sites_of(log.session.exec(alike).all()).items() if at == site), None)
+
+
+def standing_of(record: ParticipantRecord, screening: str | None) -> str:
+    if record.withdrawn:
+        return "withdrawn"
+    return "enrolled" if record.enrolment else screening or "not_enrolled"
+
+
+def due_from(record: ParticipantRecord) -> Iterator[Due]:
+    if record.enrolment is None or record.withdrawn:
+        return
+    for name, endpoint in sorted(record.protocol.measured.items(), key=lambda it: it[1].closes or timedelta.max):
+        if record.value(name) is not None:
+            continue
+        if endpoint.closes is None:
+            yield Due(name, None, None, overdue=False)
+        else:
+            window = record.window(name)
+            yield Due(name, window.opens_at, window.closes_at, record.window_ended(name))
+
+
+def _withdrawn(trial: Trial, log: Log, caller: Caller, since: datetime) -> list[str]:
+    latest = log.read(col(Entry.kind) == "allocation_withdrawn", limit=_WITHDRAWALS_READ, backwards=True)
+    names = [it.content()["data"]["participant"] for it in latest if it.payload and it.recorded_at >= since]
+    trial.roster.fetch(names)
+    return [
+        it.id
+        for it in map(trial.roster.get, dict.fromkeys(names))
+        if it and it.allocation and it.allocation.site == caller.site
+        if not it.enrolled and it.id not in trial.state.allocations
+    ]
+
+
+def _listed(participant: Participant, trial: Trial, now: datetime) -> Listed:
+    record = ParticipantRecord(participant.id, participant.all_events, trial.protocol, now)
+    standing = standing_of(record, participant.screening.result if participant.screening else None)
+    return Listed(participant.id, standing, participant.enrolled_at, list(due_from(record)), len(participant.queries))

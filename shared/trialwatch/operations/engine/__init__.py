@@ -1,0 +1,1 @@
+"""Runs the fold on a stored log, and keeps its state."""

@@ -1,0 +1,42 @@
+"""Tells the statistician that a trial's work is not getting done."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from trialwatch.conduct.outputs import Notice
+from trialwatch.ledger.entries import Draft
+from trialwatch.ledger.tables import Evaluation
+from trialwatch.operations.alerts.raising import raise_alerts
+from trialwatch.operations.core.errors import UNAVAILABLE
+from trialwatch.operations.core.service import Service
+
+
+@contextmanager
+def reporting_faults(service: Service, trial: str) -> Iterator[None]:
+    """Around a step of the fold. One that fails is rolled back, so every later one would fail in the same place."""
+    try:
+        yield
+    except UNAVAILABLE:
+        raise
+    except Exception as fault:
+        with service.database.reading() as session:
+            cursor = session.get_one(Evaluation, trial).cursor
+        message = (
+            f"A fault in trialwatch ({type(fault).__name__}) stops evaluation after entry {cursor}, so no rule can "
+            "fire. Events are still stored, and will be evaluated once it is mended. Tell whoever runs the service."
+        )
+        report_stall(service, trial, stalled_after(cursor), message)
+        raise
+
+
+def stalled_after(cursor: object) -> str:
+    return f"stalled after entry {cursor}"
+
+
+def report_stall(service: Service, trial: str, ref: str, message: str) -> None:
+    """Once for each `ref`, however many processes notice."""
+    with service.writing(trial) as transaction:
+        transaction.log.lock()
+        if not transaction.log.find("failure", [ref]):
+            transaction.append([Draft("failure", reason=message, ref=ref)])
+            raise_alerts(transaction, [Notice("stalled", "urgent", ("statistician",), message)])

@@ -1,0 +1,83 @@
+"""Brings a trial that an earlier release conducted under this release's corrections, or says what that would do."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sqlmodel import col, select
+
+from trialwatch.conduct.inputs import Upgrade
+from trialwatch.conduct.outputs import Decision, Notice
+from trialwatch.conduct.runner import SOFTWARE_VERSION
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.entries import Draft
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry, Head
+from trialwatch.operations.core.logged import input_of
+from trialwatch.operations.core.service import Service, Transaction
+from trialwatch.protocol.errata import ERRATA, Erratum
+
+_PAGE = 2000
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """What the corrections would do to one trial. An operator reads this, so it names no rule and no verdict."""
+
+    trial: str
+    decides: bool = False  # a verdict changes, or a decision that was missed is taken
+    holds: bool = False
+    restates: bool = False  # a decision is superseded by one with the same verdict
+    alerted: tuple[str, ...] = ()
+    fault: str | None = None
+
+    @property
+    def touched(self) -> bool:
+        return bool(self.decides or self.holds or self.alerted or self.fault)
+
+
+def log_upgrade(transaction: Transaction) -> None:
+    """Whatever is logged after this is folded with every correction."""
+    transaction.log.lock()
+    if lacking := _lacking_in(transaction.log):
+        transaction.append([Draft("upgrade", data={"corrections": lacking, "software_version": SOFTWARE_VERSION})])
+
+
+def forecasts(service: Service) -> Iterator[Forecast]:
+    """It reads only the logs, whose table no migration changes, and writes nothing."""
+    with service.database.reading() as session:
+        trials = session.exec(select(Head.trial).order_by(col(Head.trial))).all()
+    for name in trials:
+        with service.reading(name) as log:
+            lacking = _lacking_in(log)
+        try:
+            yield _forecast(_folded(service, name)) if lacking else Forecast(name)
+        except (ValueError, LookupError, TypeError) as error:
+            yield Forecast(name, fault=type(error).__name__)
+
+
+def _lacking_in(log: Log) -> list[Erratum]:
+    entries = (*log.read(col(Entry.kind) == "seed", limit=1), *log.read(col(Entry.kind) == "upgrade"))
+    known = {name for entry in entries for name in entry.content()["data"].get("corrections", ())}
+    return [name for name in ERRATA if name not in known]
+
+
+def _folded(service: Service, name: str) -> Trial:
+    with service.reading(name) as log:
+        trial = Trial(service.protocol(log, 1))
+        for after in range(0, log.end(), _PAGE):
+            for entry in log.read(col(Entry.seq) > after, limit=_PAGE):
+                if given := input_of(entry):
+                    trial.apply(given, entry.recorded_at)
+    return trial
+
+
+def _forecast(trial: Trial) -> Forecast:
+    outputs = trial.apply(Upgrade(), trial.state.now)
+    decisions = [output for output in outputs if isinstance(output, Decision)]
+    return Forecast(
+        trial.protocol.id,
+        decides=any(it.fired or it.supersedes is None for it in decisions),
+        holds=any(it.holds for it in decisions),
+        restates=bool(decisions),
+        alerted=tuple(sorted({role for output in outputs if isinstance(output, Notice) for role in output.roles})),
+    )

@@ -1,7 +1,0 @@
-"""Data from other systems. Each extract is stored as a batch; a worker logs how it differs from what is known."""
-
-from trialwatch.operations.feeds.batches import receive
-from trialwatch.operations.feeds.health import report_health
-from trialwatch.operations.feeds.messages import quarantine
-
-__all__ = ["quarantine", "receive", "report_health"]

@@ -1,0 +1,1 @@
+"""Taking in data from other systems."""

@@ -1,0 +1,220 @@
+"""Works out what a batch of records would change, one casebook at a time."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime
+from operator import attrgetter
+
+from sqlalchemy import ColumnElement
+from sqlmodel import col, func, select
+
+from trialwatch.edc.mapping import UNDATED, Sites, is_follow_up
+from trialwatch.edc.records import EVERYTHING, Record, Scope
+from trialwatch.ledger.entries import Actor
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Member, key_of
+from trialwatch.ledger.tables.feeds import Batch, Feed, SourceRecord
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.saved import saved_trial
+from trialwatch.operations.ingest.feeds.batches import overtakes_any, parts_of, sender_of
+from trialwatch.operations.ingest.feeds.casebooks import Casebook, casebooks_of, casebooks_where, enrolment_of, key_in
+from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, RECORDS_IN_A_PART, chunks, records_in
+from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
+from trialwatch.operations.ingest.feeds.reading import Reader
+from trialwatch.operations.ingest.feeds.reviews import Review
+from trialwatch.operations.ingest.feeds.standing import feeds_in
+from trialwatch.operations.ingest.feeds.versions import ID_IN_USE, Change, Versions, logged_events
+from trialwatch.operations.ingest.feeds.wording import one_line, several
+from trialwatch.protocol.events import Event
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.sources import Source
+
+_MOST_NOTES = 10
+_OVERTAKEN = "More was held after this answer was given, so it was not carried out. Look at the hold again."
+
+
+class Planner:
+    """Plans a batch of records, or another look at those that are held or in quarantine."""
+
+    def __init__(self, service: Service, batch: Batch, protocol: Protocol, beat: Heartbeat) -> None:
+        self._service, self._batch, self._protocol, self._beat = service, batch, protocol, beat
+        self._key = key_of(batch.trial, batch.source)
+        with service.reading(batch.trial) as log:
+            self._others = {feed.key: feed for feed in feeds_in(log.session, batch.trial)}
+            self._overtakes = overtakes_any(log.session, batch)
+            self._sites = _sites_in(service, log)
+        feed: Feed = self._others.pop(self._key)
+        self._reader = Reader(batch.source, batch.format or feed.format, protocol, self._sites)
+        self._other_readers: dict[str, Reader] = {}
+        self._covers = [Scope(*scope) for scope in json.loads(batch.covers)]
+        self._answering = batch.answers is not None and batch.answers == feed.hold
+        self._sender, self._plan = sender_of(batch), Plan()
+        self._undecided: list[Review] = []  # those whose changes depend on whether this is a mass change
+        self._done = self._records = self._overtaken = 0
+        if batch.answers and feed.hold and not self._answering:
+            self._plan.notes.append(_OVERTAKEN)
+
+    def plan(self) -> Plan:
+        plan = self._plan
+        for casebooks in self._casebooks():
+            self._review(casebooks)
+            self._done += len(casebooks)
+            self._beat(self._done)
+        # What was decided before a crash stands: the part that is left could look small.
+        plan.is_mass_change = self._batch.is_mass_change or self._is_mass_change()
+        for review in self._undecided:
+            self._conclude(review)
+        plan.notes += [note for note in self._sites.notes if note not in json.loads(self._batch.notes)]
+        plan.events.sort(key=attrgetter("at"))
+        if self._overtaken:
+            plan.notes.append(f"Newer data had come for {several(self._overtaken, 'participant')}, and were kept.")
+        return plan.counted()
+
+    def _casebooks(self) -> Iterator[list[tuple[Casebook, Record | None]]]:
+        if self._batch.answers:
+            yield from self._stored(col(SourceRecord.held_in) == self._key)
+        elif self._batch.kind == "rerun":
+            yield from self._stored(col(SourceRecord.quarantined_in) == self._key)
+        else:
+            yield from self._with_news()
+
+    def _with_news(self) -> Iterator[list[tuple[Casebook, Record | None]]]:
+        seen = set[str]()
+        for records in map(records_in, parts_of(self._service, self._batch)):
+            with self._service.database.reading() as session:
+                known = casebooks_of(session, self._key, (it.participant for it in records))
+            self._records += len(records)
+            seen.update(key_in(self._key, it.participant) for it in records if self._covers)
+            yield [(known.get(it.participant) or Casebook(Record(it.participant)), self._whole(it)) for it in records]
+        if self._covers:
+            for absent in self._stored(col(SourceRecord.feed) == self._key, but=seen):
+                yield [(it, Record(it.participant, replaces=self._covers)) for it, _ in absent]
+
+    def _whole(self, news: Record) -> Record:
+        """Where the extract is complete and this participant has no row, what was known has gone."""
+        news.replaces += [scope for scope in self._covers if not any(scope.includes(it.place) for it in news.rows)]
+        return news
+
+    def _stored(
+        self, condition: ColumnElement[bool], but: Iterable[str] = ()
+    ) -> Iterator[list[tuple[Casebook, Record | None]]]:
+        with self._service.database.reading() as session:
+            keys = sorted(set(session.exec(select(SourceRecord.key).where(condition))).difference(but))
+        for chunk in chunks(keys, RECORDS_IN_A_PART):
+            with self._service.database.reading() as session:
+                casebooks = casebooks_where(session, col(SourceRecord.key).in_(chunk))
+            yield [(casebook, None) for casebook in casebooks]
+
+    def _review(self, casebooks: list[tuple[Casebook, Record | None]]) -> None:
+        batch = self._batch
+        self._overtaken += sum(casebook.as_of > batch.as_of for casebook, _ in casebooks)
+        for casebook, news in casebooks:
+            if news and self._overtakes:  # and only then, or every export would rewrite every casebook
+                casebook.confirm(batch.as_of)
+        reviews = [Review(casebook, news, batch.as_of, self._reader, batch.site) for casebook, news in casebooks]
+        if differing := {it.casebook.participant: it for it in reviews if it.changed or it.gone}:
+            with self._service.reading(batch.trial) as log:
+                self._compare(log, differing)
+        for review in reviews:
+            if any(review.fresh_alterations()):
+                self._undecided.append(review)
+            else:
+                self._conclude(review)
+
+    def _compare(self, log: Log, reviews: dict[str, Review]) -> None:
+        logged, losing = logged_events(log, reviews), [name for name, review in reviews.items() if review.gone]
+        elsewhere = {key: casebooks_of(log.session, key, losing) for key in self._others if losing}
+
+        def second_opinion(participant: str, subject: str) -> tuple[bool, Event | None]:
+            for key, casebooks in elsewhere.items():
+                if (casebook := casebooks.get(participant)) and subject in casebook.taken:
+                    facts = [] if subject in casebook.held else self._reader_of(key).map(casebook.record).facts
+                    return True, next((fact for fact in facts if fact.id == subject), None)
+            return False, None
+
+        for participant, review in reviews.items():
+            versions = Versions(participant, logged.get(participant, []), self._protocol)
+            review.compare(versions, second_opinion, self._batch.source)
+        if self._batch.attempts > 1:  # it is slow and seldom needed, and an id in use ends the first attempt
+            self._block_ids_in_use(log, reviews)
+
+    def _block_ids_in_use(self, log: Log, reviews: dict[str, Review]) -> None:
+        wanted = {change.event.id: (review, change) for review in reviews.values() for change in review.changes}
+        for ids in chunks(wanted, EVENTS_IN_A_PART):
+            for review, change in map(wanted.__getitem__, log.find("event", ids)):
+                review.block(change.subject, ID_IN_USE)
+
+    def _reader_of(self, key: str) -> Reader:
+        if key not in self._other_readers:
+            self._other_readers[key] = Reader(self._others[key].source, self._others[key].format, self._protocol)
+        return self._other_readers[key]
+
+    def _is_mass_change(self) -> bool:
+        if not self._undecided:
+            return False
+        if len(self._undecided) > (self._protocol.sources.get(self._batch.source) or Source()).mass_change:
+            return True
+        if not self._records and EVERYTHING in self._covers:
+            return True
+        leaving = sum(
+            change.kind == "retracted" and change.subject == enrolment_of(change.participant)
+            for review in self._undecided
+            for change in review.fresh_alterations()
+        )
+        if not leaving:
+            return False
+        with self._service.database.reading() as session:
+            enrolled = select(func.count()).select_from(SourceRecord).filter_by(feed=self._key, enrolled=True)
+            return leaving >= session.exec(enrolled).one()
+
+    def _conclude(self, review: Review) -> None:
+        plan, going, held = self._plan, list[Change](), list[Change]()
+        for change in review.changes:
+            if not change.can_wait:
+                going.append(change)
+            elif not review.is_held_already(change):
+                (held if plan.is_mass_change else going).append(change)
+            elif not self._answering:
+                held.append(change)
+            elif self._batch.kind == "release":  # what is declined is taken from the source, and never logged
+                going.append(change)
+        if going:
+            actor, reason = self._author_of(review.casebook.record), review.reason
+            plan.events += [Planned.of(at, change, actor, reason) for at, change in self._timed(going, review)]
+        plan.held += held
+        plan.counts.received += len(review.facts)
+        plan.counts.unchanged += len(review.facts) - sum(change.subject in review.facts for change in review.changes)
+        if going and self._batch.kind != "import":  # a file's notes were made as it was read
+            plan.notes += review.notes[: max(_MOST_NOTES - len(plan.notes), 0)]
+        if snags := review.conclude(held, answered=self._answering):
+            urgent = plan.quarantined == "urgent" or any(snag.harm for snag in snags)
+            plan.quarantined = "urgent" if urgent else "routine"
+        plan.counts.quarantined += bool(review.snags)
+        if row := review.casebook.as_row(self._key):
+            plan.casebooks.append(row)
+
+    def _timed(self, changes: list[Change], review: Review) -> Iterator[tuple[datetime, Change]]:
+        """Each of one participant's changes, with its place among those of the whole batch."""
+
+        def place(change: Change) -> datetime:
+            # A table without dates is taken row by row, and then its times to event in their order.
+            by_row = review.undated and not is_follow_up(change.event, self._protocol)
+            return UNDATED if by_row else change.event.occurred_at
+
+        # A mended date can be a new fact and a retraction, and no rule may judge the gap between the two.
+        staying = [it for it in changes if it.kind != "retracted"]
+        outcomes = [place(it) for it in staying if it.type == "outcome"]
+        yield from ((place(it), it) for it in staying)
+        for change in sorted((it for it in changes if it.kind == "retracted"), key=place):
+            yield max([place(change), *(outcomes if change.type == "outcome" else ())]), change
+
+    def _author_of(self, record: Record) -> Actor:
+        author = one_line(record.author or "", 120)
+        return replace(self._sender, name=f"{author} via {self._batch.source}") if author else self._sender
+
+
+def _sites_in(service: Service, log: Log) -> Sites:
+    """A member's spelling comes first, since their token is bound to it."""
+    members = select(Member.site).filter_by(trial=log.trial, revoked_at=None).order_by(col(Member.site))
+    return Sites([*filter(None, log.session.exec(members)), *saved_trial(service, log).state.census.sites])

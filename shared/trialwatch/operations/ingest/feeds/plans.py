@@ -1,0 +1,69 @@
+"""All that a batch would change, before anything is written."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from trialwatch.conduct.outputs import Urgency
+from trialwatch.ledger.entries import Actor, Draft
+from trialwatch.operations.core.logged import event_draft
+from trialwatch.operations.ingest.feeds.reviews import without_value
+from trialwatch.operations.ingest.feeds.versions import Change
+from trialwatch.operations.ingest.feeds.views import ChangeKind, Counts
+from trialwatch.protocol.events import EVENT
+
+Heartbeat = Callable[[int], None]  # told how much has been done
+
+
+class Planned(NamedTuple):
+    """A change, laid flat. Every thread stops while the garbage collector walks a plan, which can hold a million."""
+
+    at: datetime
+    participant: str
+    subject: str
+    type: str
+    kind: ChangeKind
+    fields: Sequence[str]
+    event: bytes
+    actor: Actor
+    reason: str | None
+
+    @classmethod
+    def of(cls, at: datetime, change: Change, actor: Actor, reason: str | None = None) -> "Planned":
+        event, fields = EVENT.dump_json(change.event, exclude_none=True), tuple(change.fields)
+        return cls(at, change.participant, change.subject, change.type, change.kind, fields, event, actor, reason)
+
+    def draft(self) -> Draft:
+        draft = event_draft(EVENT.validate_json(self.event), self.actor)
+        return replace(draft, reason=self.reason) if self.reason else draft
+
+
+@dataclass
+class Plan:
+    events: list[Planned] = field(default_factory=list)
+    held: list[Change] = field(default_factory=list)
+    casebooks: list[dict[str, Any]] = field(default_factory=list)
+    counts: Counts = field(default_factory=Counts)
+    is_mass_change: bool = False
+    quarantined: Urgency | None = None  # how urgent the new problems are, if there are any
+    left_out: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def counted(self) -> "Plan":
+        kinds = Counter(it.kind for it in self.events)
+        fields = Counter(name for change, _ in self._changes() for name in change.fields)
+        totals = {"held": len(self.held), "left_out": len(self.left_out), "fields": dict(sorted(fields.items()))}
+        self.counts = Counts.model_validate({**dict(self.counts), **kinds, **totals})
+        return self
+
+    def differences(self) -> Iterator[dict[str, object]]:
+        """Those that undo something come first."""
+        for change, held in sorted(self._changes(), key=lambda it: it[0].kind == "new"):
+            names = {"participant": change.participant, "event": without_value(change.subject)}
+            yield {**names, "type": change.type, "change": change.kind, "fields": change.fields, "held": held}
+
+    def _changes(self) -> Iterator[tuple[Change | Planned, bool]]:
+        yield from ((change, True) for change in self.held)
+        yield from ((change, False) for change in self.events)

@@ -1,0 +1,1 @@
+"""What the workers do, and how they find work that is waiting."""

@@ -1,9 +1,0 @@
-"""Where the links in messages lead."""
-
-from trialwatch.operations.settings import Settings
-
-CONSOLE = "/console"
-
-
-def console_link(settings: Settings, path: str) -> str:
-    return f"{settings.public_url.rstrip('/')}{CONSOLE}/{path}"

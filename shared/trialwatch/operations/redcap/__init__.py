@@ -1,5 +1,0 @@
-"""Keeping a trial in step with a REDCap project."""
-
-from trialwatch.operations.redcap.fetching import fetch_from_redcap
-
-__all__ = ["fetch_from_redcap"]

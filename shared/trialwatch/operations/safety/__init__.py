@@ -1,0 +1,1 @@
+"""The medical safety monitor's work."""

@@ -1,0 +1,1 @@
+"""Creating and steering a trial: allocations, actions, amendments and the committee."""

@@ -1,0 +1,69 @@
+"""What an amendment would change, as it is shown to those who decide on it."""
+
+import math
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import replace
+
+import yaml
+from pydantic import BaseModel, Field
+
+from trialwatch.conduct.amendments import Change, redesigns
+from trialwatch.conduct.cautions import cautions_from_plan
+from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, listed
+from trialwatch.conduct.cautions.planned import efficacy_rules
+from trialwatch.conduct.status import status_of
+from trialwatch.conduct.trial import Trial
+from trialwatch.edc.mapping import mapped_columns
+from trialwatch.edc.mapping.layout import Layout
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.roles import SEES_OPEN_LABEL
+from trialwatch.rules.judgement import Table
+
+
+class Preview(BaseModel):
+    """Drawn from the two protocols and from open-label rules alone, so it is the same whatever the results by arm."""
+
+    changes: list[Change]
+    tables: dict[str, list[Table]] = Field(description="The decision tables of each new or changed rule.")
+    dose_advice: dict[str, dict[str, str]] = Field(description="An open-label rule's running view, before and after.")
+    warnings: list[str] = Field(default=[], description="What could make the amended trial's results mislead.")
+
+
+def preview_of(trial: Trial, new: Protocol, differences: list[Change]) -> Preview:
+    changed = [name for name, rule in new.rules.items() if rule != trial.protocol.rules.get(name) and not rule.retired]
+    open_label = [name for name in changed if name in trial.rules and new.rules[name].audience == SEES_OPEN_LABEL]
+    state = trial.snapshot()
+    amended = Trial(new, replace(state, memories=deepcopy(state.memories)))  # it is only read
+    before, after = (status_of(it, open_label).rules for it in (trial, amended))
+    unstarted = Trial(new).rules
+    return Preview(
+        changes=differences,
+        tables={name: unstarted[name].tables() for name in changed},
+        dose_advice={name: {"before": before[name].reason, "after": after[name].reason} for name in open_label},
+        warnings=list(_warnings(trial, new)),
+    )
+
+
+def _warnings(trial: Trial, new: Protocol) -> Iterator[str]:
+    """Whether a look has been taken is not for the sponsor to know, so any enrolment is enough."""
+    yield from (caution.text for caution in cautions_from_plan(new))
+    if trial.state.enrolled and efficacy_rules(trial.protocol) and (changed := list(redesigns(trial.protocol, new))):
+        yield f"This version has {listed(changed)}, perhaps after an unblinded look. {NOT_ALLOWED_FOR}"
+    for name, source in new.sources.items():
+        before = trial.protocol.sources.get(name)
+        if before and source.format != "redcap":  # which is fetched again unasked
+            added = mapped_columns(source, new) - mapped_columns(before, trial.protocol)
+            if columns := sorted(added - Layout(source, new).guessed):
+                yield (
+                    f"Source {name} now maps {listed(columns)}. What it sent there before was not kept, unless its "
+                    "message is in quarantine, so have those data sent again."
+                )
+
+
+def as_written(value: object) -> str:
+    """One side of a change, in the protocol's own notation and with every digit."""
+    if value is None:
+        return "not set"
+    listed = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=math.inf)
+    return listed.strip()[1:-1]

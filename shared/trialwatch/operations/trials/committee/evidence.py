@@ -1,0 +1,120 @@
+"""What a signer is shown of an action, and of the trial that it acts on. Their signature is bound to all of it."""
+
+from sqlmodel import col
+
+from trialwatch.conduct.drivers.doses.in_force import dose_in_force
+from trialwatch.conduct.enrolment import Hold
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.query import counts_for
+from trialwatch.conduct.status import status_of
+from trialwatch.ledger.entries import Draft
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry
+from trialwatch.operations.core.access import Caller
+from trialwatch.operations.engine.evaluation import Evaluator
+from trialwatch.protocol.actions import Action
+from trialwatch.protocol.fields import format_instant
+from trialwatch.protocol.roles import UNBLINDED, Role
+from trialwatch.reports.wording import shown, words
+
+# Each follows "to", as in "I recommend to".
+PHRASES = {
+    "continue": "continue the trial as planned",
+    "hold": "put enrolment on hold",
+    "resume": "resume enrolment",
+    "stop": "stop the trial",
+    "close": "close enrolment",
+    "close_population": "close enrolment for one population",
+    "override": "override the next dose",
+    "set_cohort_size": "change the cohort size",
+    "expand": "end escalation and begin expansion",
+    "look": "take an unplanned look",
+    "confirm": "confirm the chosen subgroup",
+    "decline": "decline the chosen subgroup",
+    "activate_site": "activate a site",
+    "halt_site": "halt a site",
+    "record_review": "record a review by the board",
+    "cancel_allocation": "cancel an allocation",
+    "close_report": "close a regulatory report",
+    "advance_clock": "advance trial time",
+    "sign_cut": "accept the cleaned data cut, and make its look final",
+    "lock": "lock the database, which ends the trial",
+}
+
+
+def may_know_of(caller: Caller, rule: str | None) -> bool:
+    """Whether the caller may be told that something concerns this rule. Whoever must decide on it has to be."""
+    return rule in caller.visible_rules or (rule is not None and caller.protocol.rules[rule].decided_by == caller.role)
+
+
+def particulars(action: Action, caller: Caller) -> dict[str, object]:
+    protocol = caller.protocol
+    return {
+        "Rule": action.rule if may_know_of(caller, action.rule) else None,
+        "Dose": action.dose and f"{action.dose}: {protocol.doses[action.dose - 1]}",
+        "The rule's hold": "is lifted" if action.resume or (action.population and action.rule) else None,
+        "Cohort size": action.size,
+        "Population": action.population,
+        "Site": action.site,
+        "Participant": action.participant,
+        "Event": action.event,
+        "Trial time": action.to,
+    }
+
+
+def evidence(evaluator: Evaluator, caller: Caller, action: Action | None, rule: str | None) -> dict[str, object]:
+    """How the trial stands, as far as the caller may know. Showing a closed result is logged."""
+    trial, log = evaluator.trial, evaluator.transaction.log
+    verb, state = action and action.action, trial.state
+    lines: dict[str, object] = {"Protocol version": state.protocol_version, "Enrolment now": state.enrolment.status}
+    if verb == "lock":
+        queries = shown({words(kind): count for kind, count in counts_for(caller.role, state.queries).items()})
+        return lines | {"Participants": state.enrolled, "Events": state.events, "Open queries": queries or "none"}
+    concerned = [rule] if rule else sorted({hold.rule for hold in state.enrolment.holds if hold.rule})
+    look = status_of(trial, [rule]).rules[rule].awaiting_cut if rule and verb == "sign_cut" else None
+    decisions = [it for name in concerned if name in caller.visible_rules and (it := _latest(log, name, look))]
+    if decisions and caller.sees_closed_results:
+        read = {"read": "statement", "decisions": [decision.id for decision in decisions]}
+        evaluator.transaction.append([Draft("unblinded_read", caller.actor, read)])
+    for name in concerned:
+        if name in caller.visible_rules and (in_force := dose_in_force(trial.rules[name])):
+            lines["Dose now"] = in_force.headline
+    return lines | {f"Decision {decision.id}": decision.reason for decision in decisions}
+
+
+def holds_lifted(evaluator: Evaluator, caller: Caller, action: Action, authority: Role) -> dict[str, object]:
+    """Each hold that the action would end, and when it was last placed: a later one needs a new signature."""
+    enrolment, log = evaluator.trial.state.enrolment, evaluator.transaction.log
+    holds = []
+    if action.action == "resume":
+        holds = enrolment.lifted_by(authority, action.rule, evaluator.trial.protocol)
+    elif action.rule and (action.resume or action.population):
+        holds = [
+            hold for hold in enrolment.holds if hold.rule == action.rule and (action.population or not hold.placed_by)
+        ]
+    return {"Holds that end": "\n".join(_origin(log, caller, hold) for hold in holds) or None}
+
+
+def _origin(log: Log, caller: Caller, hold: Hold) -> str:
+    kind = "action" if hold.placed_by else "decision"
+    for entry in log.read(
+        col(Entry.kind) == kind, col(Entry.rule) == hold.rule, col(Entry.participant_key).is_(None), backwards=True
+    ):
+        content, at = entry.content(), format_instant(entry.recorded_at.replace(microsecond=0))
+        if content["data"].get("holds"):
+            return f"Placed by rule {hold.rule} at {at}"
+        if (
+            content["data"].get("action") == "hold"
+            and content["data"].get("authority", content["role"]) == hold.placed_by
+        ):
+            why = f": {content['reason']}" if caller.role in (*UNBLINDED, content["role"]) else ""
+            return f"Placed by {content['actor']} ({words(content['role'])}) at {at}{why}"
+    return "Placed when the trial was rebuilt"
+
+
+def _latest(log: Log, rule: str, look: int | None) -> Decision | None:
+    entries = log.read(
+        col(Entry.kind) == "decision", col(Entry.rule) == rule, limit=None if look else 1, backwards=True
+    )
+    decisions = (Decision.model_validate(entry.content()["data"]) for entry in entries)
+    return next((decision for decision in decisions if look in (None, decision.look)), None)

@@ -1,0 +1,135 @@
+"""What has been recommended, decided and done, as far as each role may know."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+from sqlmodel import col
+
+from trialwatch.ledger.entries import Sealed
+from trialwatch.ledger.log import Log
+from trialwatch.ledger.tables import Entry
+from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
+from trialwatch.operations.core.paging import Page
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.trials.committee.advice import Advice
+from trialwatch.operations.trials.committee.evidence import may_know_of
+from trialwatch.protocol.fields import Instant
+from trialwatch.protocol.roles import SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
+
+State = Literal["awaiting", "accepted", "declined", "replaced", "outdated"]
+
+_REOPENING = ("resume", "close_population", "override", "expand")
+_STEERING = ("hold", "stop", *_REOPENING)
+_CLERICAL = ("cancel_allocation", "close_report", "advance_clock")
+
+
+class SignatureRecord(BaseModel):
+    name: str
+    at: Instant
+    meaning: str
+
+
+class Act(BaseModel):
+    by: str
+    role: str
+    at: Instant
+    reason: str
+    minutes: str | None = Field(default=None, description="Null if there are none, or they are closed to the caller.")
+    signature: SignatureRecord | None
+
+
+class Steer(Act):
+    rule: str | None = Field(default=None, description="Null also if the caller may not know of the rule.")
+    dose: int | None = None
+    size: int | None = None
+    population: str | None = None
+
+
+class ActionRecord(Steer):
+    action: str
+    site: str | None = None
+
+
+class RecommendationRecord(Steer):
+    id: str
+    advice: Advice
+    state: State
+    decision: Act | None
+
+
+@open_to({*SEES_SAFETY, "sponsor"}, to="read recommendations")
+def list_recommendations(service: Service, caller: Caller) -> Page[RecommendationRecord]:
+    with service.reading(caller.trial) as log:
+        entries = [entry for entry in log.read(col(Entry.kind) == "recommendation") if _concerns(caller, entry)]
+        items = [recommendation_record(log, caller, entry) for entry in entries]
+    _note_reading(service, caller, "recommendations", items)
+    return Page(items=items, next=None)
+
+
+@open_to(SEES_OPEN_LABEL - {"site"}, to="read actions")
+def list_actions(service: Service, caller: Caller) -> Page[ActionRecord]:
+    """What people have done on their own authority. A reason can show a result, so the blinded see their own role's."""
+    with service.reading(caller.trial) as log:
+        items = []
+        for entry in log.read(col(Entry.kind) == "action", col(Entry.participant_key).is_(None)):
+            content = entry.content()
+            theirs = caller.role in UNBLINDED or content.get("role") == caller.role
+            if (
+                content
+                and theirs
+                and "recommendation" not in content["data"]
+                and content["data"]["action"] not in _CLERICAL
+            ):
+                items.append(ActionRecord.model_validate(content["data"] | _act(log, entry).model_dump()))
+    _note_reading(service, caller, "actions", items)
+    return Page(items=items, next=None)
+
+
+def recommendation_record(log: Log, caller: Caller, entry: Sealed) -> RecommendationRecord:
+    data, act = entry.content()["data"], _act(log, entry)
+    answer = log.find("sponsor_decision", [data["id"]]).get(data["id"])
+    closed = {} if caller.role in UNBLINDED or caller.role == act.role else {"minutes": None}
+    closed |= {} if may_know_of(caller, data.get("rule")) else {"rule": None}
+    outcome = {"state": state_of(log, entry), "decision": answer and _act(log, answer)}
+    return RecommendationRecord.model_validate(data | act.model_dump() | outcome | closed)
+
+
+def state_of(log: Log, entry: Sealed) -> State:
+    content = entry.content()
+    name, rule = content["data"]["id"], content["data"].get("rule")
+    if answer := log.find("sponsor_decision", [name]).get(name):
+        return "accepted" if answer.content()["data"]["accepted"] else "declined"
+    kinds = col(Entry.kind).in_(("recommendation", "decision", "action"))
+    on_this = log.read(kinds, col(Entry.seq) > entry.seq, col(Entry.rule) == rule)
+    anywhere = log.read(col(Entry.kind) == "recommendation", col(Entry.seq) > entry.seq)
+    since = [it.content() for it in on_this]
+    if any((it["kind"], it["role"]) == ("recommendation", content["role"]) for it in since):
+        return "replaced"
+    # Advice to go on was given on what the committee had seen. It must not outlive any news that bears on it.
+    overtaken = any(map(_is_news, since)) or any(it.content()["data"]["advice"] in ("hold", "stop") for it in anywhere)
+    return "outdated" if overtaken and content["data"]["advice"] in _REOPENING else "awaiting"
+
+
+def _is_news(content: dict[str, Any]) -> bool:
+    data = content["data"]
+    return bool(data.get("fired") or data.get("supersedes") or data.get("action") in _STEERING)
+
+
+def _concerns(caller: Caller, entry: Sealed) -> bool:
+    content = entry.content()
+    theirs = content["role"] == caller.role or content["data"].get("rule") in caller.visible_rules
+    return theirs or caller.role != "safety_monitor"
+
+
+def _act(log: Log, entry: Sealed) -> Act:
+    content, signature = entry.content(), None
+    if signed := log.find("signature", [str(entry.seq)]).get(str(entry.seq)):
+        signature = SignatureRecord.model_validate(signed.content()["data"] | {"at": signed.recorded_at})
+    who = {"by": content["actor"], "role": content["role"], "at": entry.recorded_at, "signature": signature}
+    return Act.model_validate(who | {"reason": content["reason"], "minutes": content["data"].get("minutes")})
+
+
+def _note_reading(service: Service, caller: Caller, what: str, items: Sequence[Act]) -> None:
+    if items and caller.sees_closed_results:
+        log_unblinded_read(service, caller, what)

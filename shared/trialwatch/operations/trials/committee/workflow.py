@@ -1,0 +1,130 @@
+"""Recommending, and deciding on a recommendation. Neither side can put it in force alone."""
+
+import secrets
+
+from trialwatch.conduct.actions import check_action
+from trialwatch.conduct.outputs import Notice, Urgency
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.entries import Actor, Draft
+from trialwatch.operations.accounts.signatures import take_pen
+from trialwatch.operations.alerts.raising import raise_alerts
+from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.errors import NotFound, NotPermitted, Refused
+from trialwatch.operations.core.logged import action_draft
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.evaluation import up_to_date
+from trialwatch.operations.trials.committee.advice import Recommendation, SponsorDecision
+from trialwatch.operations.trials.committee.evidence import PHRASES, evidence, holds_lifted, may_know_of, particulars
+from trialwatch.operations.trials.committee.record import RecommendationRecord, recommendation_record, state_of
+from trialwatch.protocol.actions import Action
+from trialwatch.protocol.problems import refuse_if_any
+from trialwatch.protocol.roles import Role
+from trialwatch.reports.wording import when, words
+
+_NOT_AWAITING = {
+    "accepted": "This recommendation has been accepted already.",
+    "declined": "This recommendation has been declined already.",
+    "replaced": "The committee has replaced this recommendation with a later one.",
+    "outdated": "The trial has moved on since this was recommended. Ask the committee to look again.",
+}
+
+
+@open_to({"dsmb", "safety_monitor"}, to="make recommendations")
+def recommend(service: Service, caller: Caller, content: object) -> RecommendationRecord:
+    assert caller.role != "admin"
+    pen, content = take_pen(service, caller, content)
+    advice = Recommendation.parse(content)
+    subject = advice.action or advice.as_action("hold")  # which, like `continue`, may name a rule and nothing else
+    refuse_if_any(subject.check(caller.protocol))
+    if advice.rule and not may_know_of(caller, advice.rule):
+        raise NotPermitted(f"The {caller.role} role may not advise on rule {advice.rule}.")
+    with up_to_date(service, caller.trial) as evaluator:
+        trial, transaction = evaluator.trial, evaluator.transaction
+        authority = _authority(subject, caller.role, trial)
+        check_action(trial, subject, authority)
+        if advice.advice == "resume":  # fixed now, so that it can never lift another rule's hold
+            advice = advice.model_copy(
+                update={"rule": trial.state.enrolment.lifted_by(authority, advice.rule, trial.protocol)[0].rule}
+            )
+        shown = particulars(subject, caller) | evidence(evaluator, caller, None, advice.rule)
+        shown |= holds_lifted(evaluator, caller, subject, authority)
+        shown |= {"Reason, for the sponsor": advice.reason, "Closed minutes": advice.minutes}
+        signed = pen.sign(f"I recommend to {PHRASES[advice.advice]}", shown) if pen.must_sign else None
+        name = f"rec_{secrets.token_hex(8)}"  # a count would tell the safety monitor of those that it may not see
+        data = {"id": name, "authority": authority, **advice.model_dump(exclude={"reason"}, exclude_none=True)}
+        (entry,) = transaction.append(
+            [Draft("recommendation", caller.actor, data, advice.reason, name, rule=advice.rule)]
+        )
+        if signed:
+            signed.attach_to(transaction, entry)
+        summary = f"The {words(caller.role)} recommends to {PHRASES[advice.advice]}. This awaits your decision."
+        urgency: Urgency = "urgent" if advice.action else "routine"
+        raise_alerts(transaction, [Notice("recommendation", urgency, ("sponsor",), summary, {"recommendation": name})])
+        return recommendation_record(transaction.log, caller, entry)
+
+
+@open_to({"sponsor"}, to="decide on recommendations")
+def decide(service: Service, caller: Caller, name: str, content: object) -> RecommendationRecord:
+    pen, content = take_pen(service, caller, content)
+    answer = SponsorDecision.parse(content)
+    with up_to_date(service, caller.trial) as evaluator:
+        transaction, log = evaluator.transaction, evaluator.transaction.log
+        if (entry := log.find("recommendation", [name]).get(name)) is None:
+            raise NotFound("This trial has no such recommendation.")
+        if refusal := _NOT_AWAITING.get(state_of(log, entry)):
+            raise Refused(refusal)
+        logged = entry.content()
+        if logged["actor"].casefold() == caller.actor.name.casefold():
+            raise NotPermitted("A recommendation must be decided on by someone other than its author.")
+        authority, advice = logged["data"]["authority"], _as_asked(logged["data"] | {"reason": logged["reason"]})
+        if action := advice.action if answer.accept else None:
+            _check_still_possible(evaluator.trial, action, authority)
+        shown = {"Recommended by": f"{logged['actor']} ({words(logged['role'])}), {when(entry.recorded_at)}"}
+        lines = shown | {"Their reason": advice.reason} | particulars(advice.action or advice.as_action("hold"), caller)
+        lines |= evidence(evaluator, caller, None, advice.rule) | {"Reason": answer.reason, "Minutes": answer.minutes}
+        verdict = "accept" if answer.accept else "decline"
+        meaning = f"I {verdict} the recommendation to {PHRASES[advice.advice]}"
+        signed = pen.sign(meaning, lines) if pen.must_sign else None
+        data = {"recommendation": name, "accepted": answer.accept, "minutes": answer.minutes}
+        (decided,) = transaction.append([Draft("sponsor_decision", caller.actor, data, answer.reason, name)])
+        if signed:
+            signed.attach_to(transaction, decided)
+        if action:
+            action = action.model_copy(update={"reason": answer.reason})
+            adviser = Actor(logged["actor"], logged["role"])
+            draft = action_draft(action, caller.actor, recommendation=name, authority=authority, adviser=adviser)
+            evaluator.put_in_force(draft)
+        summary = f"The sponsor has {verdict.removesuffix('e')}ed the recommendation to {PHRASES[advice.advice]}."
+        urgency: Urgency = "routine" if answer.accept else "urgent"
+        raise_alerts(
+            transaction, [Notice("recommendation", urgency, (logged["role"],), summary, {"recommendation": name})]
+        )
+        return recommendation_record(log, caller, entry)
+
+
+def _authority(action: Action, adviser: Role, trial: Trial) -> Role:
+    """Whose power an accepted recommendation uses: the adviser's, or else the sponsor's own."""
+    permitted = action.permitted_roles(trial.protocol)
+    if action.action == "resume" and (
+        holds := [it for it in trial.state.enrolment.holds if action.rule in (None, it.rule)]
+    ):
+        permitted = {role for role in permitted if any(it.may_be_lifted_by(role, trial.protocol) for it in holds)}
+    # Which holds there are is a result, so only the DSMB may reach for the sponsor's without naming its rule.
+    may_borrow = adviser == "dsmb" or action.rule is not None or action.action != "resume"
+    return "sponsor" if adviser not in permitted and "sponsor" in permitted and may_borrow else adviser
+
+
+def _check_still_possible(trial: Trial, action: Action, authority: Role) -> None:
+    try:
+        check_action(trial, action, authority)
+        if (
+            action.action == "resume"
+            and trial.state.enrolment.lifted_by(authority, action.rule, trial.protocol)[0].rule != action.rule
+        ):
+            raise Refused
+    except (Refused, NotPermitted):  # their own words were meant for the committee
+        raise Refused(_NOT_AWAITING["outdated"]) from None
+
+
+def _as_asked(data: dict[str, object]) -> Recommendation:
+    return Recommendation.model_validate({key: data[key] for key in Recommendation.model_fields if key in data})

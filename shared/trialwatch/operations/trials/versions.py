@@ -1,0 +1,58 @@
+"""Each version of the protocol as it was written, and the decision tables that follow from it."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+
+from sqlmodel import col
+
+from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.tables import Entry
+from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.service import Service
+from trialwatch.protocol.documents import parse_document
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.roles import ROLES
+from trialwatch.rules.judgement import Table
+
+
+@dataclass(frozen=True, slots=True)
+class Version:
+    number: int
+    since: datetime
+    amendment: str | None
+    text: str
+    protocol: Protocol
+
+
+@open_to({*ROLES, "admin"}, to="read the protocol")
+def list_versions(service: Service, caller: Caller) -> list[Version]:
+    """The last is in force."""
+    with service.reading(caller.trial) as log:
+        logged = [(entry, entry.content()["data"]) for entry in log.read(col(Entry.kind) == "protocol")]
+        return [
+            Version(
+                it["version"],
+                entry.recorded_at,
+                it.get("amendment"),
+                readable(it["text"]),
+                service.protocol(log, entry.seq),
+            )
+            for entry, it in logged
+        ]
+
+
+def readable(text: str) -> str:
+    """A protocol that a program sent as one line of JSON is laid out. Any other is left as it was written."""
+    if "\n" in text.strip() or not text.rstrip().endswith("}"):
+        return text
+    return json.dumps(parse_document(text).content, indent=2, ensure_ascii=False)
+
+
+@lru_cache(maxsize=32)
+def decision_tables(text: str) -> dict[str, list[Table]]:
+    """By rule, for a protocol that has been checked. They come from the text alone, so they hold no result."""
+    rules = Trial(accepted_protocol(parse_document(text).content)).rules
+    return {name: rule.tables() for name, rule in rules.items()}

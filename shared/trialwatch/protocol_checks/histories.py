@@ -1,0 +1,94 @@
+"""A dose-finding trial written cohort by cohort, as in `3NNTTE 2EEEN(10d)`."""
+
+import re
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.protocol.fields import parse_duration
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput, quoted
+from trialwatch.protocol_checks.possibilities import most_participants, reports_giving
+from trialwatch.protocol_checks.stage import Person, Report, Stage
+from trialwatch.rules.doses import DoseSettings, dose_rule_of
+
+Cohort = Sequence[Person]
+
+_PERSON = re.compile(r"([NETBAW])|\((?:([-T?])([-E?]))?([0-9][0-9a-z.]*)\)")
+_COHORT = re.compile(rf"([0-9]{{1,4}})((?:{_PERSON.pattern})+)")
+_MARKS = {"N": ("-", "-"), "E": ("-", "E"), "T": ("T", "-"), "B": ("T", "E"), "A": ("-", "-"), "W": ("?", "?")}
+_REMEDY = (
+    "write a dose, then N, E, T or B for each participant, as in 3NNTTE; "
+    "(10d) is someone pending after 10 days, and (-?10d) has no toxicity and efficacy pending"
+)
+
+
+def read_history(text: str, protocol: Protocol) -> list[Cohort]:
+    found = dose_rule_of(protocol)
+    if found is None:
+        raise InvalidInput("is for a protocol with a dose rule, and this has none; remove it")
+    cohorts = [_cohort(word, protocol, found[1]) for word in text.split()]
+    if not cohorts:
+        raise InvalidInput(f"has no cohort; {_REMEDY}")
+    size, most = sum(map(len, cohorts)), most_participants(protocol)
+    if most and size > most:
+        raise InvalidInput(f"has {size} participants, and the protocol allows {most}; shorten it")
+    return cohorts
+
+
+def play_history(stage: Stage, rule: DoseRule[Any], cohorts: Sequence[Cohort]) -> tuple[int, int]:
+    """Returns how many decisions had been made before the last cohort's outcomes, and before the last report."""
+    before_outcomes = before_last = 0
+    for cohort in cohorts:
+        if any(hold.rule == rule.name for hold in stage.trial.state.enrolment.holds):
+            stage.act("resume", rule.name)
+        enrolments, reports = zip(*map(stage.events_of, cohort), strict=True)
+        stage.apply(*enrolments)
+        before_outcomes = before_last = len(stage.decisions)
+        for events in filter(None, reports):
+            before_last = len(stage.decisions)
+            stage.apply(*events)
+    stage.ask_for_a_place()
+    return before_outcomes, before_last
+
+
+def _cohort(word: str, protocol: Protocol, settings: DoseSettings) -> Cohort:
+    if not (parts := _COHORT.fullmatch(word)):
+        raise InvalidInput(f"{quoted(word)} is not a cohort; {_REMEDY}")
+    dose = int(parts[1])
+    if not 1 <= dose <= len(protocol.doses):
+        raise InvalidInput(f"{quoted(word)} names no dose; give a level from 1 to {len(protocol.doses)}")
+    people = []
+    for letter, toxicity, efficacy, followed in _PERSON.findall(parts[2]):
+        toxicity, efficacy = _MARKS[letter] if letter else (toxicity or "?", efficacy or "?")
+        if efficacy == "E" and settings.efficacy is None:
+            raise InvalidInput(f"{quoted(word)} gives efficacy, and the rule has no `efficacy`; use N and T")
+        # Efficacy goes first, because under `boin` the last toxicity sets off the look.
+        marks = ((settings.efficacy, efficacy), (settings.toxicity, toxicity))
+        reports = _reports(protocol, {name: mark != "-" for name, mark in marks if name and mark != "?"})
+        followed = _duration(followed) if followed else None
+        people.append(
+            Person(dose=dose, reports=reports, followed=followed, withdrew=letter == "W", had_side_effect=letter == "A")
+        )
+    return people
+
+
+def _reports(protocol: Protocol, outcomes: dict[str, bool]) -> list[Report]:
+    reports = []
+    for source in dict.fromkeys(map(protocol.source_of, outcomes)):
+        wanted = {name: value for name, value in outcomes.items() if protocol.source_of(name) == source}
+        tried = (it for name, value in wanted.items() for it in reports_giving(protocol, name, value))
+        fitting = [it for it in tried if all(protocol.value_of(name, it) == wanted[name] for name in wanted)]
+        if not fitting:
+            said = " and ".join(name if value else f"no {name}" for name, value in wanted.items())
+            raise InvalidInput(f"no value of {source} gives {said}; use another letter")
+        reports.append(Report(source, fitting[0]))
+    return reports
+
+
+def _duration(text: str) -> timedelta:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise InvalidInput(str(error)) from None

@@ -1,0 +1,140 @@
+"""Plays a case on the live fold, and notes what its rule made of it."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.monitoring import Trigger
+from trialwatch.conduct.drivers.scheduled_looks import ScheduledRule
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.replay import WHOLE_TRIAL
+from trialwatch.conduct.status import status_of
+from trialwatch.designs.rate_gap.design import RateGap
+from trialwatch.designs.rate_gap.settings import HIGHER, LOWER
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol_checks.cases import NO_LOOK, WARNING, Case
+from trialwatch.protocol_checks.groups import mixed
+from trialwatch.protocol_checks.histories import play_history
+from trialwatch.protocol_checks.stage import Person, Stage
+
+
+@dataclass(frozen=True, slots=True)
+class Played:
+    facts: dict[str, Any]  # by the keys of `Expectation`
+    values: dict[str, Any]
+    reason: str
+    shortfall: str  # why no look was taken on all the case's data, if none was
+    alerts: list[Decision]  # of any rule
+    errors: list[str]
+
+
+def play(case: Case, protocol: Protocol) -> Played:
+    stage = Stage(protocol)
+    rule = stage.trial.rules[case.rule]
+    before_batch, before_last = _feed(stage, rule, case)
+    look = _look_on_everything(rule, stage.decisions[before_last if isinstance(rule, DoseRule) else before_batch :])
+    own = [it for it in stage.decisions[before_batch:] if it.rule == rule.name]
+    decision = look or (own[-1] if own and own[-1].look is None else None)
+    status = status_of(stage.trial, [rule.name])
+    view, enrolment = status.rules[rule.name], stage.trial.state.enrolment
+    judged = look is not None or _is_judged(rule)
+    said = decision or view
+    told = (it.roles for it in stage.notices if decision and it.decision == decision.id)
+    return Played(
+        facts={
+            "verdict": said.verdict if judged else WARNING if decision else NO_LOOK,
+            "look": decision and decision.look,
+            "n": said.n,
+            "tells": sorted({role for roles in told for role in roles}),
+            "holds": bool(decision and decision.holds),
+            "enrolment": enrolment.status,
+            "paused": enrolment.paused_populations,
+        },
+        values=said.values,
+        reason=said.reason,
+        shortfall="" if judged else _shortfall(rule),
+        alerts=_alerts(stage.decisions[before_batch:]),
+        errors=[*stage.trial.state.failures.values()] or [*filter(None, [view.error])],
+    )
+
+
+def _feed(stage: Stage, rule: AnyRule, case: Case) -> tuple[int, int]:
+    """Returns how many decisions had been made before the last batch, and before the last report."""
+    before_batch = before_last = 0
+    if case.in_cohorts:
+        dose_rule = next(it for it in stage.trial.active_rules if isinstance(it, DoseRule))
+        before_batch, before_last = play_history(stage, dose_rule, case.batches)
+    else:
+        pacemaker = stage.trial.rules[rule.follows or rule.name]
+        for batch in case.batches:
+            before_batch = len(stage.decisions)
+            for person in mixed(batch, partial(_rank, pacemaker)):
+                stage.add(person)
+            _sign_cuts(stage)
+    if case.close:
+        stage.apply(WHOLE_TRIAL)
+        _sign_cuts(stage)
+    return before_batch, before_last
+
+
+def _sign_cuts(stage: Stage) -> None:
+    for rule in stage.trial.active_rules:
+        while rule.awaiting_cut and rule.name not in stage.trial.state.failures:
+            stage.act("sign_cut", rule.name)
+
+
+def _rank(pacemaker: AnyRule, person: Person) -> int:
+    """Highest for someone who brings a look nearer, so that the look falls on the last to arrive."""
+    if not isinstance(pacemaker, ScheduledRule):
+        return 0
+    settings, protocol = pacemaker.settings, pacemaker.trial.protocol
+    timing, source = protocol.timing_of(settings.endpoint), protocol.source_of(settings.endpoint)
+    report = next((it for it in person.reports if it.endpoint == source), None)
+    ripe = person.followed is None or person.followed >= timing.opens
+    counts = report is not None and (ripe or settings.count == "when_known")
+    if report and protocol.endpoints[settings.endpoint].type == "time_to_event":
+        counts = bool(report.value) and not (timing.window and report.after and report.after > timing.window)
+    if not counts or not protocol.includes(settings.population, person.baseline):
+        return 0
+    return 2 if settings.treated in (None, person.arm) else int(person.arm == settings.control)
+
+
+def _look_on_everything(rule: AnyRule, decisions: list[Decision]) -> Decision | None:
+    """The rule's latest look, unless more data came after it. A trigger fires once, so its firing stands."""
+    look = next((it for it in reversed(decisions) if it.rule == rule.name and it.look), None)
+    if look and look.look and isinstance(rule, ScheduledRule):
+        used = rule.trial.roster.look(rule.name, look.look).tally
+        return look if rule.memory.counted.items() <= used.items() else None
+    return look
+
+
+def _is_judged(rule: AnyRule) -> bool:
+    """Whether a trigger, which takes no planned looks, was tried on these data."""
+    if not isinstance(rule, Trigger) or rule.has_fired:
+        return False
+    if isinstance(rule, RateGap):
+        return min(rule.memory.counted.get(arm, 0) for arm in (HIGHER, LOWER)) >= rule.settings.min_per_arm
+    return True
+
+
+def _shortfall(rule: AnyRule) -> str:
+    if isinstance(rule, DoseRule):
+        if rule.awaited:
+            return f"outcomes are pending for {rule.awaited}"
+        return "the last participant does not complete a cohort, or a step of expansion"
+    if isinstance(rule, Trigger):
+        return "the rule had fired already" if rule.has_fired else "an arm has too few who count"
+    pacemaker = rule.trial.rules[rule.follows or rule.name]
+    assert isinstance(pacemaker, ScheduledRule)
+    reached, coming = pacemaker.memory.reached, pacemaker.next_look_at
+    parts = [f"rule {pacemaker.name} counts {pacemaker.size(pacemaker.memory.counted)}"]
+    parts += [f"last looked at {reached}"] if reached else []
+    return f"{', '.join(parts)} and {f'looks next at {coming}' if coming else 'has no look left'}"
+
+
+def _alerts(decisions: list[Decision]) -> list[Decision]:
+    """An early warning that a look then overtook owes more to the order of arrival than to the case."""
+    latest = {it.rule: it for it in decisions}
+    return [it for it in decisions if it.fired and (it.look or it is latest[it.rule])]

@@ -1,0 +1,92 @@
+"""The live fold, fed with made-up participants. Its clock stands still, and their events are dated back from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from trialwatch.conduct.inputs import ActionTaken, Demand, Input
+from trialwatch.conduct.outputs import Decision, Notice
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.actions import Action, Verb
+from trialwatch.protocol.events import AdverseEvent, Baseline, Enrolment, Event, Outcome, Treatment, Withdrawal
+from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
+
+_NOW = datetime(2150, 1, 1, tzinfo=UTC)  # late enough for the longest window to have begun in a year that we accept
+_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    endpoint: str
+    value: Scalar
+    after: timedelta | None = None  # from enrolment; only a time to event needs it
+
+
+@dataclass(frozen=True, slots=True)
+class Person:
+    arm: str | None = None
+    dose: int | None = None
+    reports: Sequence[Report] = ()
+    baseline: Baseline = field(default_factory=dict)
+    site: str | None = None
+    received: str | None = None
+    followed: timedelta | None = None  # by default, past the end of every window
+    withdrew: bool = False
+    had_side_effect: bool = False  # one that ends any titration
+
+
+class Stage:
+    def __init__(self, protocol: Protocol) -> None:
+        self.trial = Trial(protocol)
+        self.trial.advance_to(_NOW)
+        self.decisions: list[Decision] = []
+        self.notices: list[Notice] = []
+        self._people = self._events = 0
+        self._longest_window = max(it.closes or timedelta(0) for it in protocol.measured.values())
+
+    def add(self, person: Person) -> None:
+        """Someone whose record counts all at once, as the enrolment is sent last. Nothing of theirs is ever overdue."""
+        enrolment, later = self.events_of(person)
+        self.apply(*later, enrolment)
+
+    def events_of(self, person: Person) -> tuple[Enrolment, list[Event]]:
+        self._people += 1
+        longest = max([self._longest_window, *(report.after for report in person.reports if report.after)])
+        start = _NOW - (longest + _DAY if person.followed is None else person.followed)
+        arm, dose = person.arm, person.dose
+        enrolment = Enrolment(**self._fact(start), arm=arm, dose=dose, site=person.site, baseline=person.baseline)
+        later: list[Event] = []
+        if person.received:
+            later.append(Treatment(**self._fact(start), arm=person.received))
+        if person.had_side_effect:
+            later.append(AdverseEvent(**self._fact(start), term="made up", serious=False, grade=5))
+        later += (self._outcome(report, start) for report in person.reports)
+        if person.withdrew:
+            later.append(Withdrawal(**self._fact(start)))
+        return enrolment, later
+
+    def apply(self, *entries: Input) -> None:
+        for entry in entries:
+            for output in self.trial.apply(entry, _NOW):
+                if isinstance(output, Decision):
+                    self.decisions.append(output)
+                elif isinstance(output, Notice) and output.decision:
+                    self.notices.append(output)
+
+    def ask_for_a_place(self) -> None:
+        self.apply(Demand())
+
+    def act(self, verb: Verb, rule: str | None = None) -> None:
+        action = Action(action=verb, rule=rule, reason="Rehearsal")
+        self.apply(ActionTaken(action, min(action.permitted_roles(self.trial.protocol))))
+
+    def _outcome(self, report: Report, start: datetime) -> Outcome:
+        after = self.trial.protocol.measured[report.endpoint].window if report.after is None else report.after
+        at = min(start + (after or timedelta(0)), _NOW)
+        return Outcome(**self._fact(at), endpoint=report.endpoint, value=report.value, final=True)
+
+    def _fact(self, at: datetime) -> dict[str, Any]:
+        self._events += 1
+        return {"id": f"e{self._events}", "participant": f"P{self._people}", "occurred_at": at}

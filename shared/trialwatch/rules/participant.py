@@ -1,0 +1,65 @@
+"""What a design may read of one participant. Corrections and windows have already been applied."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Protocol
+
+from trialwatch.protocol.clauses import Clause, Measure
+from trialwatch.protocol.events import AdverseEvent, Baseline
+from trialwatch.protocol.fields import Scalar
+
+
+@dataclass(frozen=True, slots=True)
+class FollowUp:
+    """How long after enrolment the event came or, failing that, the last contact."""
+
+    time: timedelta
+    event: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    time: timedelta  # since enrolment
+    value: Scalar
+
+
+class ParticipantView(Protocol):
+    """Someone who is enrolled, as their data stand now."""
+
+    @property
+    def arm(self) -> str | None: ...
+
+    @property
+    def dose(self) -> int | None: ...
+
+    @property
+    def site(self) -> str | None: ...
+
+    @property
+    def baseline(self) -> Baseline: ...
+
+    @property
+    def withdrawn(self) -> bool: ...
+
+    @property
+    def adverse_events(self) -> Sequence[AdverseEvent]: ...
+
+    def value(self, endpoint: str) -> Scalar | None:
+        """The final value, or None while it is missing or provisional."""
+
+    def measurements(self, endpoint: str) -> Sequence[Measurement]:
+        """Every value reported, in order of time."""
+
+    def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
+        """A time to event, censored at the end of its window."""
+
+    def has_had(self, endpoint: str) -> bool:
+        """Whether any report shows this harm, even one that came after the window."""
+
+    def read(self, measure: Measure) -> Scalar | None: ...
+
+    def meets(self, clauses: Sequence[Clause]) -> bool:
+        """Whether any values that were reported meet all the clauses."""
+
+    def belongs_to(self, population: str | None) -> bool: ...
