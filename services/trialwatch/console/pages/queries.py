@@ -34,7 +34,7 @@ def list_queries(visit: InTrial, kind: QueryKind | Literal[""] = "", cursor: Lab
 def list_serious_events(visit: InTrial, show: Literal["due", "all"] = "due", cursor: Label | None = None) -> Response:
     listing = serious_events.list_reports_due if show == "due" else serious_events.list_serious_events
     cases = listing(visit.service, visit.caller, PageRequest(cursor=cursor, limit=_PAGE))
-    return visit.page("queries/serious_events.html", cases=cases, show=show, cursor=cursor)
+    return visit.page("queries/serious.html", cases=cases, show=show, cursor=cursor)
 
 
 @router.get("/queries/report")

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cache, lru_cache
 from typing import Any
 
@@ -11,6 +11,8 @@ from pydantic import TypeAdapter
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Tally
 from trialwatch.rules.design import EVERYONE, ByArm, ObservingDesign
+
+adapter_for: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def arm_counted(design: ObservingDesign[Any, Any], record: ParticipantRecord) -> str | None:
@@ -40,8 +42,3 @@ def _observed(tally: Tally) -> Iterable[str]:
 def _read(cell: str, observation_type: Any) -> tuple[str, Any]:
     arm, observation = json.loads(cell)
     return arm, adapter_for(observation_type).validate_python(observation)
-
-
-@cache
-def adapter_for(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
