@@ -7,10 +7,10 @@ from contextlib import closing, redirect_stdout
 from pathlib import Path
 
 from trialwatch.cli.client import Client
-from trialwatch.cli.demo.cast import Cast
-from trialwatch.cli.demo.run import demo_service
-from trialwatch.cli.demo.stage import Stage
-from trialwatch.cli.demo.stories import STORIES
+from trialwatch.cli.commands.demo.cast import Cast
+from trialwatch.cli.commands.demo.stage import Stage
+from trialwatch.cli.commands.demo.stories import STORIES
+from trialwatch.cli.runtime.scratch import scratch_service
 from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
@@ -34,7 +34,7 @@ def deciding_entries(export: Path) -> list[float]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         with (
-            demo_service(Path(folder), "token") as (_, url),
+            scratch_service(Path(folder), "token") as (_, url),
             Client(url) as client,
             closing(Cast(url, Path(folder))) as cast,
             redirect_stdout(io.StringIO()),

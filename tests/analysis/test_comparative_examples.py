@@ -99,7 +99,7 @@ def test_the_stroke_trials_published_results_are_reproduced_from_the_command_lin
 def test_statsmodels_and_pandas_are_loaded_only_when_an_analysis_runs():
     script = (
         "import sys, trialwatch.cli.main, trialwatch.api.app, trialwatch.worker.tasks;"
-        "import trialwatch.operations.evaluation, trialwatch.analysis.running;"
+        "import trialwatch.operations.engine.evaluation, trialwatch.analysis.running;"
         "from trialwatch.conduct.loading import load_protocol; from trialwatch.protocol.examples import example_text;"
         f"[load_protocol(example_text(it)) for it in {[*SIZES, 'ist']}];"
         "print(*{'statsmodels', 'pandas'} & sys.modules.keys())"

@@ -7,9 +7,9 @@ import pytest
 from support.api import ADMIN_TOKEN
 from support.deployment import Deployment
 from trialwatch.cli.client import Client
-from trialwatch.cli.demo.cast import Cast
-from trialwatch.cli.demo.stage import Stage
-from trialwatch.cli.demo.stories import STORIES
+from trialwatch.cli.commands.demo.cast import Cast
+from trialwatch.cli.commands.demo.stage import Stage
+from trialwatch.cli.commands.demo.stories import STORIES
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import Reproduced, recompute
 from trialwatch.rules.registry import KINDS

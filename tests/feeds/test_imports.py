@@ -7,7 +7,7 @@ from fastapi.testclient import TestClient
 
 from support.feeding import Fed
 from support.trials import Events, two_arms
-from trialwatch.cli import importing
+from trialwatch.cli.commands import import_
 from trialwatch.cli.output import Failed
 from trialwatch.protocol import limits
 from trialwatch.protocol.problems import InvalidInput
@@ -114,7 +114,7 @@ def command(fed, monkeypatch, tmp_path, capsys):
         paths = [tmp_path / f"{number}.csv" for number in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text)
-        importing.import_files(fed.api.id, paths, {}, complete=complete, dry_run=dry_run)
+        import_.command(fed.api.id, paths, complete=complete, dry_run=dry_run)
         return capsys.readouterr().out
 
     return command
@@ -137,7 +137,7 @@ def test_the_command_says_when_something_is_held_or_no_worker_runs(command, monk
     command(FIRST)
     with pytest.raises(Failed, match="held as a mass change"):
         command("participant,arm\nX,drug\n", complete=True)
-    monkeypatch.setattr(importing, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(import_, "PATIENCE_SECONDS", 0.1)
     with pytest.raises(Failed, match="no worker"):
         command(FIRST, worker=False)
 

@@ -17,8 +17,8 @@ from support.deployment import Deployment
 from support.harness import Harness
 from support.servers import Mailbox, free_port
 from support.trials import harmful, safety, two_arms
-from trialwatch.cli.doctor import files
-from trialwatch.cli.doctor import postgres as on_postgres
+from trialwatch.cli.commands.doctor import files
+from trialwatch.cli.commands.doctor import postgres as on_postgres
 from trialwatch.cli.main import main
 from trialwatch.ledger.database import Database
 from trialwatch.operations.core.service import real_time

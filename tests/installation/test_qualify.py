@@ -12,7 +12,7 @@ from hatchling.builders.wheel import WheelBuilder
 from pypdf import PdfReader
 
 from support.reference import ROOT
-from trialwatch.cli.qualify import run as command
+from trialwatch.cli.commands import qualify as command
 from trialwatch.ledger import merkle, verification
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.qualification.cases import Case, run_subject

@@ -10,8 +10,8 @@ import pytest
 from support.harness import Harness
 from support.servers import as_user, eventually
 from support.trials import harmful, safety, two_arms
+from trialwatch.cli.commands import migrate
 from trialwatch.cli.output import Failed
-from trialwatch.cli.processes import migrate_database
 from trialwatch.ledger.database import Database
 from trialwatch.ledger.roles import UnfitRole, provide_service_role
 from trialwatch.ledger.verification import verify
@@ -157,7 +157,7 @@ def test_migrate_names_the_setting_that_is_wrong(roles, tmp_path, monkeypatch):
     monkeypatch.setattr("os.umask", lambda _: None)
     monkeypatch.setenv("TRIALWATCH_OWNER_DATABASE_URL", roles.owner)
     with pytest.raises(InvalidInput, match="goes with TRIALWATCH_DATABASE_URL"):
-        migrate_database(tmp_path)
+        migrate.command(tmp_path)
     monkeypatch.setenv("TRIALWATCH_DATABASE_URL", f"{roles.service}_other")
     with pytest.raises(Failed, match="TRIALWATCH_DATABASE_URL: it names another database"):
-        migrate_database(tmp_path)
+        migrate.command(tmp_path)

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 
 from support.reference import book, cases
 from support.trials import day, harmful, safety, two_arms
-from trialwatch.cli.verifying import verify_export
+from trialwatch.cli.commands.verify import verify_export
 from trialwatch.ledger.checkpoints import Checkpoint, Signer
 from trialwatch.ledger.entries import GENESIS, Actor, Draft, seal
 from trialwatch.ledger.export import export_lines

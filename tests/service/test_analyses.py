@@ -5,9 +5,7 @@ import pytest
 
 from support.reports import Html, cut, fetch
 from support.trials import Events, dose_finding, efficacy, two_arms
-from trialwatch.cli.analysing import analyse_subject
-from trialwatch.cli.files import ReadOptions
-from trialwatch.cli.replaying import Replaying
+from trialwatch.cli.commands import analyse
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
@@ -128,7 +126,7 @@ def test_what_was_never_declared_or_cut_is_refused_by_name_and_logs_no_cut(harne
 def of_export(trial, protocol, folder, capsys):
     (file := folder / "trial.json").write_text(json.dumps(protocol | {"id": trial.id}))
     (export := folder / "log.jsonl").write_bytes(trial.export())
-    analyse_subject(str(file), Replaying([export], ReadOptions()), [], None, as_json=True)
+    analyse.command(str(file), [export], as_json=True)
     printed = capsys.readouterr()
     return {name: it["values"] for name, it in json.loads(printed.out)["analyses"].items()}, printed.err
 

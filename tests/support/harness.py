@@ -11,7 +11,7 @@ from fastapi.testclient import TestClient
 from support.api import ADMIN_TOKEN, TrialApi
 from support.console import Console
 from support.trials import day
-from trialwatch.cli.web import web_app
+from trialwatch.cli.runtime.web import web_app
 from trialwatch.ledger.database import Database
 from trialwatch.operations.core.links import CONSOLE
 from trialwatch.operations.core.service import Service

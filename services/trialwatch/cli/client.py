@@ -97,9 +97,12 @@ def url_and_token() -> tuple[str, str]:
     return _url_and("TRIALWATCH_TOKEN", "set TRIALWATCH_TOKEN to the token of one of the trial's members")
 
 
-def url_and_admin_token() -> tuple[str, str]:
+def call_admins(method: str, *steps: str, **request: Any) -> Any:
     variable = "TRIALWATCH_ADMIN_TOKEN" if os.environ.get("TRIALWATCH_ADMIN_TOKEN") else "TRIALWATCH_TOKEN"
-    return _url_and(variable, "set TRIALWATCH_ADMIN_TOKEN to the admin token")
+    url, token = _url_and(variable, "set TRIALWATCH_ADMIN_TOKEN to the admin token")
+    path = "/".join(["/v1/admins", *(quote(step, safe="", errors="replace") for step in steps)])
+    with Client(url) as client:
+        return client.json(method, path, token, **request)
 
 
 def _url_and(variable: str, remedy: str) -> tuple[str, str]:

@@ -45,7 +45,7 @@ def protocol_text_at(name: str) -> str:
     with blaming(path := Path(name)):
         if not path.exists():
             raise InvalidInput(f"there is no such file, or example; the examples are {', '.join(example_names())}")
-        return protocol_text(_at_most(path, limits.PROTOCOL_BYTES))
+        return protocol_text(at_most(path, limits.PROTOCOL_BYTES))
 
 
 def scenarios_at(path: Path | None, protocol: str) -> tuple[Path, bytes]:
@@ -57,7 +57,7 @@ def scenarios_at(path: Path | None, protocol: str) -> tuple[Path, bytes]:
         if not path.exists():
             raise InvalidInput(f"name a file of scenarios, or write them in {path}")
     with blaming(path):
-        content = _at_most(path, limits.PROTOCOL_BYTES)
+        content = at_most(path, limits.PROTOCOL_BYTES)
         if len(content) > limits.PROTOCOL_BYTES:
             raise TooLarge("the file", limits.PROTOCOL_BYTES, "split it")
     return path, content
@@ -79,7 +79,7 @@ def write_file(path: Path, content: bytes) -> None:
 
 def events_at(path: Path, protocol: Protocol, options: ReadOptions) -> list[Event]:
     with blaming(path), showing_progress(f"Reading {clipped(path.name)}"):
-        content = _at_most(path, limits.FILE_BYTES)
+        content = at_most(path, limits.FILE_BYTES)
         file = read_events(content, protocol, source=options.source, overrides=options.overrides)
     _pass_on(path, file.notes)
     return file.events
@@ -92,7 +92,7 @@ def merged_events_at(paths: Sequence[Path], protocol: Protocol, options: ReadOpt
     reads = []
     for path in paths:
         with blaming(path), showing_progress(f"Reading {clipped(path.name)}"):
-            content = _at_most(path, limits.FILE_BYTES)
+            content = at_most(path, limits.FILE_BYTES)
             reads.append(read_extract(content, protocol, source=options.source, overrides=options.overrides))
         _pass_on(path, reads[-1].notes)
     with blaming(Path(" + ".join(path.name for path in paths))), showing_progress("Merging the files"):
@@ -104,7 +104,7 @@ def _pass_on(path: Path, notes: list[str]) -> None:
         complain(f"{path}: {note}")
 
 
-def _at_most(path: Path, limit: int) -> bytes:
+def at_most(path: Path, limit: int) -> bytes:
     """One byte past the limit is enough for the reader to refuse it."""
     with path.open("rb") as file:
         return file.read(limit + 1)

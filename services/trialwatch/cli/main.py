@@ -1,40 +1,82 @@
-"""The `trialwatch` command, put together from the modules that declare its subcommands.
+"""The `trialwatch` command. A subcommand's module is imported only when it is run, so that `--help` stays quick."""
 
-Each subcommand imports its work only when it runs, so that `--help` stays quick.
-"""
-
+import ast
 import os
 import sys
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from importlib.util import find_spec
+from keyword import iskeyword
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
-from typer import Argument, Option
+from typer import Option
+from typer.core import TyperGroup
 
-from trialwatch.cli import (
-    admin_commands,
-    backup_commands,
-    data_commands,
-    design_commands,
-    installation_commands,
-    process_commands,
-    protocol_commands,
+# In the order that `--help` lists them.
+COMMANDS = (
+    "demo",
+    *("init", "schema", "check", "draft"),
+    *("simulate", "calibrate", "sample-size"),
+    *("replay", "analyse", "import", "verify"),
+    *("serve", "api", "worker", "scheduler", "migrate", "health"),
+    *("doctor", "qualify"),
+    *("backup", "restore", "move-to-postgresql"),
+    *("invite-admin", "admins", "revoke-admin", "recover-admin"),
 )
 
+
+def _module_of(command: str) -> str:
+    return f"trialwatch.cli.commands.{command.replace('-', '_')}{'_' if iskeyword(command) else ''}"
+
+
+def _summary_of(command: str) -> str:
+    """The first line of its module's docstring, read without importing the module."""
+    spec = find_spec(_module_of(command))
+    assert spec is not None
+    assert spec.origin is not None
+    return (ast.get_docstring(ast.parse(Path(spec.origin).read_bytes())) or "").partition("\n")[0]
+
+
+class _Commands(Mapping[str, Any]):
+    def __iter__(self) -> Iterator[str]:
+        return iter(COMMANDS)
+
+    def __len__(self) -> int:
+        return len(COMMANDS)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in COMMANDS:
+            raise KeyError(name)
+        module, parent = import_module(_module_of(name)), typer.Typer(rich_markup_mode=None)
+        if isinstance(module.command, typer.Typer):
+            parent.add_typer(module.command, name=name, help=module.__doc__)
+        else:
+            parent.command(name, help=module.__doc__)(module.command)
+        return typer.main.get_group(parent).commands[name]
+
+
+class _LazyGroup(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings | {"commands": _Commands()})
+
+    def list_commands(self, ctx: object) -> list[str]:
+        return list(COMMANDS)
+
+    def format_commands(self, ctx: object, formatter: Any) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, _summary_of(name)) for name in COMMANDS])
+
+
 app = typer.Typer(
+    cls=_LazyGroup,
     help="Conducts a clinical trial by its own rules, and keeps the log that proves it.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-# In the order that `--help` lists them, after `demo`.
-app.add_typer(protocol_commands.app)
-app.add_typer(design_commands.app)
-app.add_typer(data_commands.app)
-app.add_typer(process_commands.app)
-app.add_typer(installation_commands.app)
-app.add_typer(backup_commands.app)
-app.add_typer(admin_commands.app)
 
 
 def _show_version(asked: bool) -> None:
@@ -52,17 +94,6 @@ def options(
     ] = False,
 ) -> None:
     pass
-
-
-@app.command()
-def demo(
-    name: Annotated[str | None, Argument(help="rapid-save, nsclc, escape, select2 or focas.")] = None,
-    keep: Annotated[bool, Option("--keep", help="Leave the service running afterwards.")] = False,
-) -> None:
-    """Play simulated trials through the real service."""
-    from trialwatch.cli.demo.run import run_demo
-
-    run_demo(name, keep=keep)
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -52,3 +53,11 @@ def say_decision(decision: Mapping[str, Any], *, indent: int = 0) -> None:
 def _safe(text: str) -> str:
     encoding = sys.stdout.encoding or "utf-8"
     return printable(text).encode(encoding, "backslashreplace").decode(encoding)
+
+
+@contextmanager
+def minding_killed_processes() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        raise Failed("a process was killed, perhaps for want of memory; try fewer --jobs") from None

@@ -1,7 +1,5 @@
-"""`trialwatch replay`."""
+"""Runs data files or an exported log through the rules, for `replay` and `analyse`."""
 
-import json
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,10 +8,9 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from trialwatch.cli.files import ReadOptions, merged_events_at, protocol_at
-from trialwatch.cli.output import Failed, blaming, complain, say, say_decision
+from trialwatch.cli.files import ReadOptions, merged_events_at
+from trialwatch.cli.output import blaming, complain
 from trialwatch.conduct.loading import accepted_protocol, protocol_as_written
-from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.replay import Replay, replay, replay_log
 from trialwatch.ledger.erasure import with_stand_ins
 from trialwatch.ledger.verification import Broken, Export, lines_of, looks_like_export
@@ -64,17 +61,6 @@ class Replaying:
                 raise InvalidInput(str(error)) from None
 
 
-def replay_files(name: str, replaying: Replaying, *, as_json: bool) -> None:
-    result = replaying.fold(protocol_at(name))
-    if as_json:
-        decisions = [decision.model_dump(mode="json") for decision in result.decisions]
-        print(json.dumps({"decisions": decisions, "status": result.status.model_dump(mode="json")}, indent=1))
-    else:
-        _describe(result)
-    if failures := [rule.error for rule in result.status.rules.values() if rule.error]:
-        raise Failed("\n".join(failures))
-
-
 def _is_export(path: Path) -> bool:
     with blaming(path):
         return path.is_file() and looks_like_export(path)
@@ -108,25 +94,3 @@ def _moment(text: str, zone: tzinfo) -> datetime:
         return parse_instant(text)
     except ValueError as error:
         raise InvalidInput(f"--as-of: {error}") from None
-
-
-def _describe(result: Replay) -> None:
-    status = result.status
-    for decision in result.decisions:
-        say_decision(decision.model_dump())
-    say("" if result.decisions else "No look has been taken.")
-    say(f"{status.evaluated_through:,} events, {status.enrolled:,} participants. Enrolment: {status.enrolment}.")
-    for name, rule in status.rules.items():
-        coming = f" (next look at {rule.next_look_at})" if rule.next_look_at else ""
-        say(f"{name} as it stands{coming}: {rule.reason}")
-        if rule.in_force:
-            say(rule.in_force.sentence)
-    for warning in status.warnings:
-        say(f"Warning: {warning}")
-    if status.queries:
-        say(f"Open queries: {', '.join(f'{count:,} {kind}' for kind, count in status.queries.items())}.")
-    shown = Counter[str]()
-    for finding in result.outputs:
-        if isinstance(finding, Finding) and finding.participant and shown[finding.kind] < 5:
-            shown[finding.kind] += 1
-            say(f"{finding.kind}, {finding.participant}: {finding.message}", indent=2)

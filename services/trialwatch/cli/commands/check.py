@@ -1,0 +1,115 @@
+"""Validate a protocol, print its decision tables, and run its cases.
+
+Warns of a rule that can never fire. Exits 1 if a case fails.
+"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from trialwatch.cli.files import at_most, is_example, protocol_text_at
+from trialwatch.cli.options import ProtocolName
+from trialwatch.cli.output import blaming, say, say_lines, say_table
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol import limits
+from trialwatch.protocol.documents import parse_document
+from trialwatch.protocol.examples import example_cases
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol_checks import Case, dose_pathways, load_cases, run_cases, warnings_about
+from trialwatch.reports.plain import aligned
+from trialwatch.rules.judgement import Table
+
+
+def command(
+    protocol: ProtocolName,
+    cases: Annotated[
+        Path | None, Option(metavar="FILE", help="The cases to run.  [default: NAME.cases.yaml, beside the protocol]")
+    ] = None,
+    after: Annotated[
+        str | None, Option(metavar="COHORTS", help="List the dose pathways after these, such as '3NNTTE 2EEENN'.")
+    ] = None,
+) -> None:
+    raise typer.Exit(check_protocol(protocol, cases, after))
+
+
+def check_protocol(name: str, cases_file: Path | None = None, after: str | None = None) -> int:
+    """Returns the exit code. The cases are read last, so that stale ones do not hide an edited protocol's tables."""
+    text = protocol_text_at(name)
+    with blaming(Path(name)):
+        protocol = load_protocol(text)
+    try:
+        pathways = dose_pathways(protocol, after)
+    except InvalidInput as error:
+        raise InvalidInput(f"--after: {error}") from None
+    _say_rules(protocol)
+    if pathways:
+        _say_pathways(pathways)
+    say()
+    say("The protocol is valid.")
+    document = parse_document(text)
+    for warning in warnings_about(protocol):
+        say()
+        say(f"Warning: {warning.on_line(document.line_of(warning.path))}.")
+    cases_file, cases = _cases(name, cases_file, protocol)
+    say()
+    if not cases:
+        say(f"No cases were run. Write some in {cases_file}.")
+        return 0
+    say(f"Cases in {cases_file}" if cases_file else "The example's cases")
+    return 0 if _say_results(cases, protocol) else 1
+
+
+def _cases(name: str, path: Path | None, protocol: Protocol) -> tuple[Path | None, list[Case]]:
+    """Those in the file named; or else the example's own, or those beside the protocol."""
+    if path is None and is_example(name) and (text := example_cases(name)):
+        return None, load_cases(text, protocol)
+    if path is None:
+        beside = [Path(name).with_suffix(f".cases.{ending}") for ending in ("yaml", "yml", "json")]
+        if (path := next((it for it in beside if it.exists() or it.is_symlink()), None)) is None:
+            return beside[0], []
+    with blaming(path):
+        return path, load_cases(at_most(path, limits.PROTOCOL_BYTES), protocol)
+
+
+def _say_rules(protocol: Protocol) -> None:
+    rules = Trial(protocol).rules
+    say(f"{protocol.id}: {protocol.title}")
+    for rule_name, settings in protocol.rules.items():
+        say()
+        say(f"Rule {rule_name} ({settings.kind}): tells {', '.join(settings.notify)}; decided by {settings.decided_by}")
+        for table in rules[rule_name].tables():
+            say()
+            say(table.title, indent=2)
+            if table.header:
+                say_table(table.header, table.rows, indent=4)
+
+
+def _say_pathways(table: Table) -> None:
+    say()
+    say(table.title)
+    if table.header:
+        say_lines(aligned([list(map(str, row)) for row in (table.header, *table.rows)], 2, numeric=False))
+
+
+def _say_results(cases: list[Case], protocol: Protocol) -> bool:
+    results = run_cases(cases, protocol)
+    for result in results:
+        case = result.case
+        if result.passed:
+            say(f"passed  {case.name} ({case.rule}: {result.verdict})", indent=2)
+            continue
+        say(f"FAILED  {case.name}{f' (line {case.line})' if case.line else ''}", indent=2)
+        for sentence in (*result.faults, f"Rule {case.rule} says: {result.reason}"):
+            say(sentence, indent=10)
+    failed = sum(not result.passed for result in results)
+    tested = {case.rule for case in cases}
+    untested = [name for name, rule in protocol.rules.items() if name not in tested and not rule.retired]
+    say()
+    say(f"{len(results) - failed} passed, {failed} failed.")
+    if untested:
+        say(f"No case tests these rules: {', '.join(untested)}.")
+    return not failed

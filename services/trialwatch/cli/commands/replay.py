@@ -1,0 +1,58 @@
+"""Run files through the rules, with no server."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from trialwatch.cli.files import ReadOptions, protocol_at
+from trialwatch.cli.options import AsJson, AsOf, Close, DatePattern, Decimal, Encoding, ProtocolName, Source
+from trialwatch.cli.output import Failed, say, say_decision
+from trialwatch.cli.replaying import Replaying
+from trialwatch.conduct.outputs import Finding
+from trialwatch.conduct.replay import Replay
+
+
+def command(
+    protocol: ProtocolName,
+    files: Annotated[list[Path], Argument(help="Data files, each added to those before it; or one exported log.")],
+    as_of: AsOf = None,
+    as_json: AsJson = False,
+    close: Close = False,
+    source: Source = None,
+    encoding: Encoding = None,
+    dates: DatePattern = None,
+    decimal: Decimal = None,
+) -> None:
+    result = Replaying(files, ReadOptions(source, encoding, dates, decimal), as_of, close).fold(protocol_at(protocol))
+    if as_json:
+        decisions = [decision.model_dump(mode="json") for decision in result.decisions]
+        print(json.dumps({"decisions": decisions, "status": result.status.model_dump(mode="json")}, indent=1))
+    else:
+        _describe(result)
+    if failures := [rule.error for rule in result.status.rules.values() if rule.error]:
+        raise Failed("\n".join(failures))
+
+
+def _describe(result: Replay) -> None:
+    status = result.status
+    for decision in result.decisions:
+        say_decision(decision.model_dump())
+    say("" if result.decisions else "No look has been taken.")
+    say(f"{status.evaluated_through:,} events, {status.enrolled:,} participants. Enrolment: {status.enrolment}.")
+    for name, rule in status.rules.items():
+        coming = f" (next look at {rule.next_look_at})" if rule.next_look_at else ""
+        say(f"{name} as it stands{coming}: {rule.reason}")
+        if rule.in_force:
+            say(rule.in_force.sentence)
+    for warning in status.warnings:
+        say(f"Warning: {warning}")
+    if status.queries:
+        say(f"Open queries: {', '.join(f'{count:,} {kind}' for kind, count in status.queries.items())}.")
+    shown = Counter[str]()
+    for finding in result.outputs:
+        if isinstance(finding, Finding) and finding.participant and shown[finding.kind] < 5:
+            shown[finding.kind] += 1
+            say(f"{finding.kind}, {finding.participant}: {finding.message}", indent=2)

@@ -1,0 +1,94 @@
+"""Find a protocol's operating characteristics."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from trialwatch.cli.files import check_writable, protocol_at, protocol_text_at, scenarios_at, write_file
+from trialwatch.cli.options import AsJson, Jobs, ProtocolName, Scenarios
+from trialwatch.cli.output import Failed, blaming, minding_killed_processes, say_lines
+from trialwatch.cli.progress_line import showing_progress
+from trialwatch.protocol.events import as_json as event_json
+from trialwatch.reports.text import as_text
+from trialwatch.simulation.players import Player
+from trialwatch.simulation.report import report_of
+from trialwatch.simulation.study import simulate, simulated_trial
+
+
+def command(
+    protocol: ProtocolName,
+    scenarios: Scenarios = None,
+    trials: Annotated[
+        int | None, Option(min=1, help="Trials for each scenario.  [default: 10,000, or 1,000 with arms]")
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same figures, however they are shared out.")] = 1,
+    only: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Simulate only this scenario. May be repeated.")
+    ] = None,
+    jobs: Jobs = 1,
+    workers: Annotated[bool, Option("--workers", help="Use the Celery workers on TRIALWATCH_REDIS_URL.")] = False,
+    as_json: AsJson = False,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report with plots.")] = None,
+    one_trial: Annotated[
+        Path | None, Option(metavar="FILE", help="Instead, write one simulated trial of the first scenario as events.")
+    ] = None,
+) -> None:
+    if one_trial:
+        if trials or as_json or html or workers or len(only or ()) > 1:
+            raise typer.BadParameter(
+                "it writes events of one scenario, and takes only --seed and one --only", param_hint="--one-trial"
+            )
+        _write_one_trial(protocol, scenarios, one_trial, seed=seed, scenario=only[0] if only else None)
+        return
+    loaded = protocol_at(protocol)
+    path, written = scenarios_at(scenarios, protocol)
+    check_writable(html)
+    trials = trials or (1_000 if loaded.arms else 10_000)  # a trial with arms takes far longer to play
+    with (
+        _player(protocol, workers) as player,
+        blaming(path),
+        showing_progress("Simulating", also_in_a_log=True) as tell,
+    ):
+
+        def progress(done: int, total: int) -> None:
+            tell(f"{done:,} of {total:,} trials")
+
+        study = simulate(
+            loaded, written, trials=trials, seed=seed, only=only or [], jobs=jobs, progress=progress, player=player
+        )
+    if as_json:
+        print(json.dumps(study.as_json(), indent=1, allow_nan=False))
+    else:
+        say_lines(as_text(report_of(study, plots=False)).splitlines())
+    if html:
+        from trialwatch.reports.html import as_html
+
+        write_file(html, as_html(report_of(study, plots=True)))
+
+
+def _write_one_trial(name: str, file: Path | None, out: Path, *, seed: int, scenario: str | None) -> None:
+    protocol = protocol_at(name)
+    path, scenarios = scenarios_at(file, name)
+    with blaming(path):
+        events = simulated_trial(protocol, scenarios, seed=seed, scenario=scenario)
+    write_file(out, "".join(f"{json.dumps(event_json(event))}\n" for event in events).encode())
+
+
+@contextmanager
+def _player(protocol: str, workers: bool) -> Iterator[Player | None]:
+    if not workers:
+        with minding_killed_processes():
+            yield None
+        return
+    from trialwatch.operations.core.settings import Settings
+    from trialwatch.worker.simulations import StudyFailed, on_workers
+
+    try:
+        yield on_workers(Settings.from_environment().broker, protocol_text_at(protocol))
+    except StudyFailed as error:
+        raise Failed(str(error)) from None

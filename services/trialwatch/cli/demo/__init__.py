@@ -1,1 +1,0 @@
-"""`trialwatch demo`: simulated trials, played through a real service."""

@@ -1,0 +1,1 @@
+"""Running the service: its processes, how they are wired, and their logs."""
