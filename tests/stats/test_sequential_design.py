@@ -7,7 +7,7 @@ import pytest
 from support.reference import FAMILIES, cases
 from trialwatch.stats.boundaries import Boundary
 from trialwatch.stats.conditional_power import conditional_power, predictive_power
-from trialwatch.stats.crossing import Running, Stage, chance_of_upper_exit, mirrored
+from trialwatch.stats.crossing import Running, StageBounds, chance_of_upper_exit, mirrored
 from trialwatch.stats.sequential_design import BetaSpending, Design
 from trialwatch.stats.stagewise import after_stopping
 
@@ -15,7 +15,7 @@ SPENDING = {"asOF": None, "asP": None, "asKD": (0.1, 10), "asHSD": (-20, 10)}
 
 
 def stages_of(case):
-    return [Stage(t, mirrored(z, case["sided"]), z) for t, z in zip(case["t"], case["bounds"], strict=True)]
+    return [StageBounds(t, mirrored(z, case["sided"]), z) for t, z in zip(case["t"], case["bounds"], strict=True)]
 
 
 @pytest.mark.parametrize("case", cases("gs_futility"))
@@ -43,7 +43,7 @@ def test_conditional_and_predictive_power(case):
 
 
 def test_conditional_power_follows_a_trial_that_is_far_from_its_drift():
-    assert conditional_power(30, 0.5, [Stage(0.6, -inf, inf), Stage(1, -inf, 2)], 0) == pytest.approx(1)
+    assert conditional_power(30, 0.5, [StageBounds(0.6, -inf, inf), StageBounds(1, -inf, 2)], 0) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("case", cases("gs_inference"))
@@ -56,7 +56,7 @@ def test_inference_after_stopping(case):
 
 @pytest.mark.parametrize("z", [0.3, 2.5, 9, 400])
 def test_two_sided_inference_is_the_same_for_harm_as_for_benefit(z):
-    benefit, harm = (after_stopping([Stage(0.4, -3, 3)], 0.8, sign * z, 2) for sign in (1, -1))
+    benefit, harm = (after_stopping([StageBounds(0.4, -3, 3)], 0.8, sign * z, 2) for sign in (1, -1))
     assert (harm.p, -harm.estimate, -harm.interval[1]) == pytest.approx(
         (benefit.p, benefit.estimate, benefit.interval[0])
     )
@@ -107,4 +107,4 @@ def test_simulated_trials_keep_their_alpha_when_a_look_is_added(family):
 @pytest.mark.parametrize("family", ["obrien_fleming", "spending_pocock"])
 def test_no_bound_is_left_once_all_the_alpha_is_spent(family):
     design = Design((0.5, 0.75, 1.0), 1, Boundary(family, 0.025, 1))
-    assert [stage.upper for stage in design.ahead([Stage(0.5, -inf, 1.9)], [0.75, 1])] == [inf, inf]
+    assert [stage.upper for stage in design.ahead([StageBounds(0.5, -inf, 1.9)], [0.75, 1])] == [inf, inf]

@@ -5,10 +5,10 @@ from math import sqrt
 
 from scipy.special import ndtr
 
-from trialwatch.stats.crossing import Running, Stage, chance_of_upper_exit
+from trialwatch.stats.crossing import Running, StageBounds, chance_of_upper_exit
 
 
-def conditional_power(z: float, information: float, ahead: Sequence[Stage], drift: float) -> float:
+def conditional_power(z: float, information: float, ahead: Sequence[StageBounds], drift: float) -> float:
     return chance_of_upper_exit(Running.start(drift, information=information, z=z), ahead)
 
 

@@ -82,7 +82,7 @@ class Running:
 
 
 @dataclass(frozen=True, slots=True)
-class Stage:
+class StageBounds:
     """A look at which a trial goes on only while z lies between the bounds."""
 
     information: float
@@ -90,7 +90,7 @@ class Stage:
     upper: float
 
 
-def arrivals(running: Running, stages: Sequence[Stage]) -> list[Running]:
+def arrivals(running: Running, stages: Sequence[StageBounds]) -> list[Running]:
     """The trials that reach each stage."""
     reaching = [running]
     for stage, following in pairwise(stages):
@@ -98,12 +98,12 @@ def arrivals(running: Running, stages: Sequence[Stage]) -> list[Running]:
     return reaching
 
 
-def upper_exits(reaching: Iterable[Running], stages: Sequence[Stage]) -> float:
+def upper_exits(reaching: Iterable[Running], stages: Sequence[StageBounds]) -> float:
     pairs = zip(reaching, stages, strict=True)
     return min(1.0, sum(running.above(stage.information, stage.upper) for running, stage in pairs))
 
 
-def chance_of_upper_exit(running: Running, stages: Sequence[Stage]) -> float:
+def chance_of_upper_exit(running: Running, stages: Sequence[StageBounds]) -> float:
     """The chance that the first bound to be crossed at these stages is an upper one."""
     return upper_exits(arrivals(running, stages), stages)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from trialwatch.stats.crossing import Running, Stage, arrivals, chance_of_upper_exit, mirrored
+from trialwatch.stats.crossing import Running, StageBounds, arrivals, chance_of_upper_exit, mirrored
 from trialwatch.stats.sequential_design import BetaSpending, Design
 
 
@@ -122,7 +122,7 @@ def sequential_inflation(design: Design, power: float) -> Inflation:
     return Inflation(maximum, maximum * _expected_share(stages, 0), maximum * _expected_share(stages, drift))
 
 
-def _drift_with(power: float, stages: Sequence[Stage], single_look: float) -> float:
+def _drift_with(power: float, stages: Sequence[StageBounds], single_look: float) -> float:
     def shortfall(drift: float) -> float:
         return power - chance_of_upper_exit(Running.start(drift), stages)
 
@@ -132,7 +132,7 @@ def _drift_with(power: float, stages: Sequence[Stage], single_look: float) -> fl
     return float(brentq(shortfall, 0, enough, xtol=1e-10))
 
 
-def _expected_share(stages: Sequence[Stage], drift: float) -> float:
+def _expected_share(stages: Sequence[StageBounds], drift: float) -> float:
     reaching = [running.masses.sum() for running in arrivals(Running.start(drift), stages)]
     return float(np.diff([stage.information for stage in stages], prepend=0) @ reaching)
 

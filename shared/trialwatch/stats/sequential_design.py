@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from trialwatch.stats.boundaries import Boundary, Family, bound_crossed_with, lower_bound_crossed_with, spent_by
-from trialwatch.stats.crossing import Running, Stage, chance_of_upper_exit, mirrored
+from trialwatch.stats.crossing import Running, StageBounds, chance_of_upper_exit, mirrored
 
 Printed = tuple[float, ...]
 
@@ -37,7 +37,7 @@ class Design:
     binding: bool = False
 
     @property
-    def planned(self) -> tuple[Stage, ...]:
+    def planned(self) -> tuple[StageBounds, ...]:
         return self.ahead((), self.fractions)
 
     @property
@@ -53,21 +53,21 @@ class Design:
         single_look = -float(ndtri(self.alpha_spent(self.planned)) + ndtri(self.futility.beta))
         return (_meeting_drift(self, self.futility.beta) / single_look) ** 2
 
-    def ahead(self, used: Sequence[Stage], fractions: Sequence[float]) -> tuple[Stage, ...]:
+    def ahead(self, used: Sequence[StageBounds], fractions: Sequence[float]) -> tuple[StageBounds, ...]:
         """The bounds of looks at `fractions`, of which the last is final, whether short or over."""
         on_plan = used and tuple(fractions) == self.fractions[len(used) :] and tuple(used) == self.planned[: len(used)]
         return self.planned[len(used) :] if on_plan else _ahead(self, tuple(used), tuple(fractions))
 
-    def enforced(self, stages: Sequence[Stage]) -> list[Stage]:
+    def enforced(self, stages: Sequence[StageBounds]) -> list[StageBounds]:
         """The stages as the type I error sees them: with harm as a lower bound, and futility only if it binds."""
         return [it if self.binding else replace(it, lower=mirrored(it.upper, self.sided)) for it in stages]
 
-    def alpha_spent(self, stages: Sequence[Stage]) -> float:
+    def alpha_spent(self, stages: Sequence[StageBounds]) -> float:
         return self.sided * chance_of_upper_exit(Running.start(), self.enforced(stages))
 
 
 @lru_cache(maxsize=1024)
-def _ahead(design: Design, used: tuple[Stage, ...], fractions: tuple[float, ...]) -> tuple[Stage, ...]:
+def _ahead(design: Design, used: tuple[StageBounds, ...], fractions: tuple[float, ...]) -> tuple[StageBounds, ...]:
     stages = _before_spending_beta(design, used, fractions)
     if design.binding or design.drift is not None:
         stages, _ = _sweep(design, stages, len(used), design.drift or 0.0)
@@ -89,7 +89,7 @@ def _meeting_drift(design: Design, beta: float) -> float:
     return float(brentq(surplus, low, high, xtol=1e-9))
 
 
-def _before_spending_beta(design: Design, used: Sequence[Stage], fractions: Sequence[float]) -> list[Stage]:
+def _before_spending_beta(design: Design, used: Sequence[StageBounds], fractions: Sequence[float]) -> list[StageBounds]:
     """Every stage, used or to come, with printed futility bounds, and efficacy bounds that ignore futility."""
     reached = used[-1].information if used else 0.0
 
@@ -105,14 +105,14 @@ def _before_spending_beta(design: Design, used: Sequence[Stage], fractions: Sequ
     else:
         uppers = [*printed(design.efficacy, inf), design.efficacy[-1]]
     lowers = [*printed(design.futility if isinstance(design.futility, tuple) else (), -inf), -inf]
-    return [*used, *map(Stage, fractions, lowers, uppers)]
+    return [*used, *map(StageBounds, fractions, lowers, uppers)]
 
 
-def _sweep(design: Design, stages: Sequence[Stage], used: int, drift: float) -> tuple[list[Stage], float]:
+def _sweep(design: Design, stages: Sequence[StageBounds], used: int, drift: float) -> tuple[list[StageBounds], float]:
     """Spend beta, and alpha again if futility binds, look by look. Also gives the type II error at this drift."""
     efficacy, futility = design.efficacy, design.futility
     null, alternative, rejected, missed = Running.start(), Running.start(drift), 0.0, 0.0
-    settled, starved = list[Stage](), False
+    settled, starved = list[StageBounds](), False
     for look, stage in enumerate(stages):
         at, lower, upper, last = stage.information, stage.lower, stage.upper, look == len(stages) - 1
         if look >= used and design.binding and isinstance(efficacy, Boundary):
@@ -123,7 +123,7 @@ def _sweep(design: Design, stages: Sequence[Stage], used: int, drift: float) -> 
         if look >= used and not last and isinstance(futility, BetaSpending):
             due = spent_by(at, futility.family, futility.beta, futility.parameter) - missed
             lower = lower_bound_crossed_with(due, alternative, at, upper)
-        settled.append(Stage(at, lower, upper))
+        settled.append(StageBounds(at, lower, upper))
         missed += 0.0 if starved else alternative.below(at, upper if last else lower)
         if not last:
             alternative = alternative.past(at, lower, upper, stages[look + 1].information)

@@ -8,7 +8,7 @@ from math import inf, sqrt
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from trialwatch.stats.crossing import Running, Stage, arrivals, chance_of_upper_exit, upper_exits
+from trialwatch.stats.crossing import Running, StageBounds, arrivals, chance_of_upper_exit, upper_exits
 
 _CLOSEST_TO_CERTAIN = 1e-12
 _ANCHOR_SPACING = 8  # standard errors; one integration serves every drift within half of this
@@ -24,9 +24,9 @@ class Inference:
 
 
 def after_stopping(
-    earlier: Sequence[Stage], information: float, z: float, sided: int, level: float = 0.95
+    earlier: Sequence[StageBounds], information: float, z: float, sided: int, level: float = 0.95
 ) -> Inference:
-    stages = [*earlier, Stage(information, -inf, z)]
+    stages = [*earlier, StageBounds(information, -inf, z)]
     naive, se = z / sqrt(information), 1 / sqrt(information)
 
     @cache
@@ -47,6 +47,8 @@ def after_stopping(
         return float(brentq(lambda drift: probit(drift) - wanted, naive - reach, naive + reach, xtol=1e-9))
 
     # Two-sided bounds are symmetric, so the smaller tail is the upper tail of |z|.
-    tail = chance_of_upper_exit(Running.start(), [*earlier, Stage(information, -inf, abs(z) if sided == 2 else z)])
+    tail = chance_of_upper_exit(
+        Running.start(), [*earlier, StageBounds(information, -inf, abs(z) if sided == 2 else z)]
+    )
     interval = drift_giving((1 - level) / 2), drift_giving((1 + level) / 2)
     return Inference(min(1.0, sided * tail), drift_giving(0.5), interval)

@@ -13,7 +13,7 @@ from fractions import Fraction
 
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Tally
-from trialwatch.designs.group_sequential.comparisons import SITE, Analysis
+from trialwatch.designs.group_sequential.comparisons import SITE, TwoArmAnalysis
 from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.protocol.events import Enrolment
 from trialwatch.protocol.fields import Scalar
@@ -63,7 +63,7 @@ class Tallier:
         return [cell for cell in cells if cell.partition("|")[0] in names]
 
     def _placed(
-        self, analysis: Analysis, group: str, record: ParticipantRecord, until: datetime | None
+        self, analysis: TwoArmAnalysis, group: str, record: ParticipantRecord, until: datetime | None
     ) -> list[tuple[str, str]]:
         if analysis.arms != "as_randomised":
             if record.treatment is None:
@@ -74,7 +74,7 @@ class Tallier:
             group = received
         return [(group, entry) for entry in self._entries(analysis, record, until)]
 
-    def _entries(self, analysis: Analysis, record: ParticipantRecord, until: datetime | None) -> Iterator[str]:
+    def _entries(self, analysis: TwoArmAnalysis, record: ParticipantRecord, until: datetime | None) -> Iterator[str]:
         endpoint = self.protocol.endpoints[analysis.endpoint]
         if endpoint.type == "time_to_event":
             follow_up = record.follow_up(analysis.endpoint, until)
@@ -91,7 +91,7 @@ class Tallier:
             if record.value(analysis.endpoint) is None:
                 yield IMPUTED
 
-    def _value(self, analysis: Analysis, record: ParticipantRecord) -> Scalar | None:
+    def _value(self, analysis: TwoArmAnalysis, record: ParticipantRecord) -> Scalar | None:
         name = analysis.endpoint
         if (value := record.value(name)) is not None:
             return value if self.settings.count == "when_known" or record.followed_up(name) else None
@@ -102,7 +102,7 @@ class Tallier:
                     return self.protocol.value_of(name, choice.value)
         return None
 
-    def _stratum(self, analysis: Analysis, enrolment: Enrolment) -> str:
+    def _stratum(self, analysis: TwoArmAnalysis, enrolment: Enrolment) -> str:
         return ",".join(self._level(factor, enrolment) for factor in analysis.strata)
 
     def _level(self, factor: str, enrolment: Enrolment) -> str:

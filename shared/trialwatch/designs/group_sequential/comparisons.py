@@ -31,7 +31,7 @@ _STRATIFIED: dict[str, tuple[Test, ...]] = {
 }
 
 
-class Analysis(Model):
+class TwoArmAnalysis(Model):
     name: Name
     endpoint: Name
     test: Test | None = None
@@ -87,7 +87,7 @@ class FinalTest(Model):
         return {"analysis": self.analysis} | ({"fallback": self.fallback} if self.fallback else {})
 
 
-class Imputation(Model):
+class ImputedValue(Model):
     value: Scalar
     when: dict[Name, Condition] = {}
 

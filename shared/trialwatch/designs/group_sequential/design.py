@@ -13,7 +13,7 @@ from trialwatch.conduct.roster import Share, Tally
 from trialwatch.conduct.visits import repeated_among
 from trialwatch.designs.group_sequential import cells
 from trialwatch.designs.group_sequential.memory import SequentialMemory
-from trialwatch.designs.group_sequential.schedule import Schedule, TakenLook
+from trialwatch.designs.group_sequential.schedule import BoundSchedule, TakenLook
 from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.designs.group_sequential.tables import planned_tables
 from trialwatch.designs.group_sequential.timelines import Cutter
@@ -43,8 +43,8 @@ class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
         return cells.Tallier(self.settings, self.trial.protocol)
 
     @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.settings, self.memory.taken)
+    def schedule(self) -> BoundSchedule:
+        return BoundSchedule(self.settings, self.memory.taken)
 
     @property
     def next_look_at(self) -> int | None:
@@ -106,7 +106,7 @@ class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
 
     def judge(self, tally: Tally, look: int) -> Judgement:
         *before, taken = self.memory.taken[:look]
-        return Hearing(self.trial.protocol, Schedule(self.settings, before), taken, tally).at_its_look()
+        return Hearing(self.trial.protocol, BoundSchedule(self.settings, before), taken, tally).at_its_look()
 
     def alerts_on(self, judgement: Judgement, look: int) -> bool:
         """Attached analyses have no bounds: they protect nobody unless the DSMB is told to read them."""
@@ -150,7 +150,7 @@ class GroupSequential(EfficacyRule[SequentialSettings, SequentialMemory]):
         # An unplanned look could have been taken a moment ago. Once enrolment has closed, so could the last.
         size, closed = self.size(self.memory.counted), self.enrolment_is_over
         supposed = [TakenLook(self.trial.now, size, final=closed)] if size or closed else []
-        return any(Schedule(self.settings, [*self.memory.taken, *supposed]).objections_to(settings))
+        return any(BoundSchedule(self.settings, [*self.memory.taken, *supposed]).objections_to(settings))
 
     def tables(self) -> list[Table]:
         return list(planned_tables(self.settings, self.trial.protocol))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
-from trialwatch.designs.group_sequential.schedule import Schedule, TakenLook
+from trialwatch.designs.group_sequential.schedule import BoundSchedule, TakenLook
 from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.plots.history import RuleHistory
 from trialwatch.plots.plot import Plot
@@ -29,7 +29,7 @@ def sequential_plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
     taken = [TakenLook(it.at, size(it), it.values["bound"], it.values["futility_bound"]) for it in tests]
     benefit: list[Point] = [(it.size, it.bound) for it in taken if it.bound is not None]
     futility: list[Point] = [(it.size, it.futility_bound) for it in taken if it.futility_bound is not None]
-    schedule = Schedule(settings, taken)
+    schedule = BoundSchedule(settings, taken)
     coming = [] if _finished(history, tests) else [it for it in settings.looks if it > schedule.reached]
     for planned, stage in zip(coming, schedule.stages_from(coming[0]) if coming else (), strict=True):
         benefit += [(planned, stage.upper)] if isfinite(stage.upper) else []

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from trialwatch.conduct.roster import Tally
 from trialwatch.designs.group_sequential.cells import ARMS, IMPUTED, TREATMENT_UNKNOWN, UNKNOWN, Data, Sample
-from trialwatch.designs.group_sequential.comparisons import Analysis, Test
+from trialwatch.designs.group_sequential.comparisons import Test, TwoArmAnalysis
 from trialwatch.designs.group_sequential.settings import OWN
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Endpoint
@@ -37,7 +37,7 @@ _LARGEST_LOG_RATIO = 30  # beyond this a ratio says nothing, and soon will not f
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    analysis: Analysis
+    analysis: TwoArmAnalysis
     endpoint: Endpoint
     data: Data
     contrast: Contrast | None = None
@@ -45,7 +45,7 @@ class Result:
     obstacle: str | None = None
 
     @classmethod
-    def of(cls, analysis: Analysis, protocol: Protocol, tally: Tally) -> "Result":
+    def of(cls, analysis: TwoArmAnalysis, protocol: Protocol, tally: Tally) -> "Result":
         endpoint, data = protocol.endpoints[analysis.endpoint], Data.of(analysis.name, tally)
         try:
             return cls(analysis, endpoint, data, *_run(analysis, protocol, data))
@@ -131,7 +131,7 @@ class Result:
         return {"mean": mean, "sd": sd, "n": sample.n}
 
 
-def _run(analysis: Analysis, protocol: Protocol, data: Data) -> tuple[Contrast, dict[str, Any]]:
+def _run(analysis: TwoArmAnalysis, protocol: Protocol, data: Data) -> tuple[Contrast, dict[str, Any]]:
     endpoint, (treated, control) = protocol.endpoints[analysis.endpoint], data.overall
     require_both_groups(treated.n, control.n)
     categories = best_first(analysis, endpoint)
@@ -186,7 +186,7 @@ def _rates(data: Data) -> dict[str, Any]:
     return {"rates": rates}
 
 
-def best_first(analysis: Analysis, endpoint: Endpoint) -> list[list[int]]:
+def best_first(analysis: TwoArmAnalysis, endpoint: Endpoint) -> list[list[int]]:
     """The places of an ordinal endpoint's levels, grouped into the categories that are compared."""
     joins_previous = {level for run in analysis.merge for level in run[1:]}
     categories: list[list[int]] = []

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from math import inf, isinf
 
-from trialwatch.designs.group_sequential.settings import SMALLEST_STEP, SequentialSettings
+from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.protocol import limits
 from trialwatch.protocol.problems import Problem
-from trialwatch.stats.crossing import Stage
+from trialwatch.rules.boundaries import SMALLEST_STEP
+from trialwatch.stats.crossing import StageBounds
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,13 +26,13 @@ class TakenLook:
     cut_off: datetime | None = None  # for a time to event
     least: float = 0  # the completeness of follow-up that a verdict needs
 
-    def stage(self, planned_size: int) -> Stage:
+    def stage(self, planned_size: int) -> StageBounds:
         lower = -inf if self.futility_bound is None else self.futility_bound
-        return Stage(self.size / planned_size, lower, inf if self.bound is None else self.bound)
+        return StageBounds(self.size / planned_size, lower, inf if self.bound is None else self.bound)
 
 
 @dataclass(frozen=True, slots=True)
-class Schedule:
+class BoundSchedule:
     settings: SequentialSettings
     taken: Sequence[TakenLook]
 
@@ -47,11 +48,11 @@ class Schedule:
     def finished(self) -> bool:
         return any(look.final for look in self.taken)
 
-    def stages_before(self, size: int) -> list[Stage]:
+    def stages_before(self, size: int) -> list[StageBounds]:
         # A look that was no smaller tested the same data, and is subsumed by the one at this size.
         return [look.stage(self.settings.planned_size) for look in self.tests if look.size < size]
 
-    def stages_from(self, size: int, *, final: bool = False) -> tuple[Stage, ...]:
+    def stages_from(self, size: int, *, final: bool = False) -> tuple[StageBounds, ...]:
         """The bounds of a test at this size and, unless it is the last, of the planned ones after it."""
         settings = self.settings
         sizes = [size, *(later for later in settings.looks if later > size and not final)]

@@ -9,21 +9,25 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trialwatch.designs.group_sequential.bounds import BoundarySettings, FutilitySettings
-from trialwatch.designs.group_sequential.comparisons import Analysis, FinalTest, Imputation, Merges, Strata, Test
+from trialwatch.designs.group_sequential.comparisons import (
+    FinalTest,
+    ImputedValue,
+    Merges,
+    Strata,
+    Test,
+    TwoArmAnalysis,
+)
 from trialwatch.protocol import limits
 from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.fields import Label, Name
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.rules.boundaries import SMALLEST_STEP, BoundarySettings, FutilitySettings
 from trialwatch.rules.looks import EfficacySettings, Sizes
 from trialwatch.stats.crossing import alpha_spent
 from trialwatch.stats.sequential_design import Design
 
 OWN = ""  # the name of the rule's own comparison, which no attached analysis can have
-
-# The integration grid is as fine as the smallest step between looks, so that step bounds the work.
-SMALLEST_STEP = 1e-4
 
 
 class SequentialSettings(EfficacySettings):
@@ -40,8 +44,8 @@ class SequentialSettings(EfficacySettings):
     boundary: BoundarySettings
     futility: FutilitySettings | None = None
     design_drift: Annotated[float, Field(gt=0, le=40)] | None = None
-    impute: dict[Name, Annotated[list[Imputation], Field(min_length=1)]] = {}
-    analyses: Annotated[list[Analysis], Field(max_length=20)] = []
+    impute: dict[Name, Annotated[list[ImputedValue], Field(min_length=1)]] = {}
+    analyses: Annotated[list[TwoArmAnalysis], Field(max_length=20)] = []
     final: FinalTest | None = None
     min_follow_up: Annotated[float, Field(gt=0, le=1)] = 0.8
     follow_up_wait: Span = timedelta(days=14)
@@ -65,8 +69,8 @@ class SequentialSettings(EfficacySettings):
         )
 
     @cached_property
-    def comparisons(self) -> dict[str, Analysis]:
-        own = Analysis.model_construct(
+    def comparisons(self) -> dict[str, TwoArmAnalysis]:
+        own = TwoArmAnalysis.model_construct(
             name=OWN, endpoint=self.endpoint, test=self.test, strata=self.strata, merge=self.merge
         )
         return {analysis.name: analysis for analysis in (own, *self.analyses)}

@@ -10,7 +10,7 @@ from trialwatch.designs.group_sequential.cells import EVENTS
 from trialwatch.designs.group_sequential.completeness import Completeness
 from trialwatch.designs.group_sequential.design import GroupSequential
 from trialwatch.designs.group_sequential.pages import Pages
-from trialwatch.designs.group_sequential.schedule import Schedule, TakenLook
+from trialwatch.designs.group_sequential.schedule import BoundSchedule, TakenLook
 from trialwatch.designs.group_sequential.timelines import Cutter, Timeline, timelines_in
 from trialwatch.designs.group_sequential.verdicts import Hearing
 from trialwatch.protocol.errata import Erratum
@@ -32,7 +32,7 @@ class TimedEvidence(GroupSequential):
         *before, taken = self.memory.taken[:look]
         if taken.cut_off is None:  # the rule was retired before there were cut-offs
             return super().judge(tally, look)
-        return self._heard(Schedule(self.settings, before), taken, timelines_in(tally))
+        return self._heard(BoundSchedule(self.settings, before), taken, timelines_in(tally))
 
     def view(self) -> Judgement:
         if self.memory.kept_view or not self.memory.pages:
@@ -103,7 +103,7 @@ class TimedEvidence(GroupSequential):
         return old, new
 
     def _heard(
-        self, before: Schedule, look: TakenLook, timelines: list[Timeline], running_at: int | None = None
+        self, before: BoundSchedule, look: TakenLook, timelines: list[Timeline], running_at: int | None = None
     ) -> Judgement:
         assert look.cut_off
         cutter, cut_off = self.cutter, self.cutter.written(look.cut_off)

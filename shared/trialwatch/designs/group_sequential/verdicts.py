@@ -8,7 +8,7 @@ from typing import Any
 from trialwatch.conduct.roster import Tally
 from trialwatch.designs.group_sequential.cells import ARMS, IMPUTED
 from trialwatch.designs.group_sequential.results import Result
-from trialwatch.designs.group_sequential.schedule import Schedule, TakenLook
+from trialwatch.designs.group_sequential.schedule import BoundSchedule, TakenLook
 from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.model import Protocol
@@ -24,7 +24,7 @@ _ESTIMATED_APART: dict[str, Erratum] = {"log_rank": "cox_hazard_ratio", "means":
 @dataclass(frozen=True)
 class Hearing:
     protocol: Protocol
-    before: Schedule
+    before: BoundSchedule
     look: TakenLook
     tally: Tally
     obstacle: str | None = None  # why no verdict may rest on this tally

@@ -23,7 +23,7 @@ class Cut(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class FollowUp:
+class SimulatedFollowUp:
     """Moments and cut-offs are [trial], and finite. Anyone who is not in the rule is never enrolled."""
 
     settings: SequentialSettings
@@ -37,7 +37,9 @@ class FollowUp:
     day_of: Callable[[Array], Array] | None  # if time is counted in calendar days
 
     @classmethod
-    def of(cls, settings: SequentialSettings, people: Participants, members: Array, control: Array) -> "FollowUp":
+    def of(
+        cls, settings: SequentialSettings, people: Participants, members: Array, control: Array
+    ) -> "SimulatedFollowUp":
         name = settings.endpoint
         endpoint = people.protocol.measured[name]
         return cls(
@@ -84,7 +86,7 @@ class FollowUp:
             quiet[quiet <= first[:, None]] = NEVER
         return at
 
-    def _only(self, trials: Array) -> "FollowUp":
+    def _only(self, trials: Array) -> "SimulatedFollowUp":
         arrays = ("enrolled_at", "known_at", "happens", "control")
         return replace(self, **{name: getattr(self, name)[trials] for name in arrays})
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialwatch.designs.group_sequential.fast.evidence import Evidence
-from trialwatch.designs.group_sequential.schedule import Schedule, TakenLook
+from trialwatch.designs.group_sequential.fast.data import SimulatedData
+from trialwatch.designs.group_sequential.schedule import BoundSchedule, TakenLook
 from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.rules.judgement import NOT_EVALUABLE
 from trialwatch.simulation.comparative.allocation import Array
@@ -50,7 +50,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
     def planned(self) -> list[TakenLook]:
         looks: list[TakenLook] = []
         for size in sorted([*self.settings.looks, *(self.settings.safety_looks or ())]):
-            looks.append(Schedule(self.settings, looks).look_at(size, START))
+            looks.append(BoundSchedule(self.settings, looks).look_at(size, START))
         return looks
 
     def run(self, people: Participants, leader: Course | None) -> Course:
@@ -66,7 +66,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         decided = (crossed & (looks.size == looks.size[:, -1:]))[:, :-1].any(axis=1)
         if not decided.any():
             return course
-        adds_at = Evidence(self.settings, people).adds_at
+        adds_at = SimulatedData(self.settings, people).adds_at
         news_at = np.min(adds_at, axis=1, where=adds_at > looks.at[:, -1:], initial=NEVER)
         return self._judged(self._looks(people, not_before=np.where(decided, news_at, 0)))
 
@@ -97,7 +97,9 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         """The looks taken at these sizes, one for each column so far. Below 0, a column has none."""
         if sizes not in self._histories:
             before, short = self._history(sizes[:-1]), len(sizes) == len(self.planned)
-            look = [Schedule(self.settings, before).look_at(sizes[-1], START, short=short)] if sizes[-1] >= 0 else []
+            look = (
+                [BoundSchedule(self.settings, before).look_at(sizes[-1], START, short=short)] if sizes[-1] >= 0 else []
+            )
             self._histories[sizes] = before + look
         return self._histories[sizes]
 
@@ -127,38 +129,38 @@ class FastGroupSequential(FastRule[SequentialSettings]):
 
     def _looks(self, people: Participants, not_before: Array | float = 0) -> _Looks:
         """`not_before` puts off a short last look."""
-        settings, evidence = self.settings, Evidence(self.settings, people)
-        at = reached_at(evidence.adds_at, [look.size for look in self.planned])
-        all_in = all_in_at(people, settings, evidence.members, evidence.settled_at)
-        short_at = np.maximum(all_in, np.maximum(evidence.counts_at.min(axis=1), not_before))
+        settings, data = self.settings, SimulatedData(self.settings, people)
+        at = reached_at(data.adds_at, [look.size for look in self.planned])
+        all_in = all_in_at(people, settings, data.members, data.settled_at)
+        short_at = np.maximum(all_in, np.maximum(data.counts_at.min(axis=1), not_before))
         short = at[:, -1] > short_at
         at = np.where(at > short_at[:, None], NEVER, at)
         at[short, -1] = short_at[short]
         due_at, cut_off = at, _finite(at)
-        if evidence.counts_events:
-            at, cut_off = self._waited(evidence, due_at, all_in, short)
+        if data.counts_events:
+            at, cut_off = self._waited(data, due_at, all_in, short)
         z, enough = np.full(at.shape, np.nan), np.ones(at.shape, bool)
-        n = count_by(evidence.counts_at, evidence.members, at)
+        n = count_by(data.counts_at, data.members, at)
         size = n.copy()
         for column, look in enumerate(self.planned):
             now, until = at[:, column], cut_off[:, column]
-            if evidence.counts_events:
-                cut = evidence.follow_up.cut(_finite(now), until)
+            if data.counts_events:
+                cut = data.follow_up.cut(_finite(now), until)
                 n[:, column], size[:, column] = cut.enrolled.sum(axis=1), cut.event.sum(axis=1)
-                enough[:, column] = evidence.follow_up.is_enough(_finite(now), until)
+                enough[:, column] = data.follow_up.is_enough(_finite(now), until)
             if look.final and settings.final:
-                z[:, column], assumption_p = evidence.test(settings.final.analysis, now, until)
+                z[:, column], assumption_p = data.test(settings.final.analysis, now, until)
                 if settings.final.fallback:
                     fails = assumption_p < settings.final.assumption_level
-                    instead, _ = evidence.test(settings.final.fallback, np.where(fails, now, NEVER), until)
+                    instead, _ = data.test(settings.final.fallback, np.where(fails, now, NEVER), until)
                     z[fails, column] = instead[fails]
             elif not look.safety_only:
-                z[:, column], _ = evidence.test(OWN, now, until)
+                z[:, column], _ = data.test(OWN, now, until)
         return _Looks(at, n, size, z, due_at, enough)
 
-    def _waited(self, evidence: Evidence, due_at: Array, all_in: Array, short: Array) -> tuple[Array, Array]:
+    def _waited(self, data: SimulatedData, due_at: Array, all_in: Array, short: Array) -> tuple[Array, Array]:
         """When each look is taken, and its cut-off. One whose ties reach the next size takes that size's column."""
-        follow_up, trials = evidence.follow_up, np.arange(len(due_at))
+        follow_up, trials = data.follow_up, np.arange(len(due_at))
         sizes, tests = np.array([(look.size, not look.safety_only) for look in self.planned]).T
         at, cut_off = np.full(due_at.shape, NEVER), np.full(due_at.shape, -1.0)
         latest, reached = np.full(len(trials), -1.0), np.zeros(len(trials), int)

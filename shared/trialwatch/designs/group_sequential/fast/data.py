@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from trialwatch.designs.group_sequential.comparisons import Analysis
+from trialwatch.designs.group_sequential.comparisons import TwoArmAnalysis
 from trialwatch.designs.group_sequential.fast import statistics
-from trialwatch.designs.group_sequential.fast.follow_up import FollowUp
+from trialwatch.designs.group_sequential.fast.follow_up import SimulatedFollowUp
 from trialwatch.designs.group_sequential.fast.proportional_odds import proportional_odds
 from trialwatch.designs.group_sequential.results import best_first
 from trialwatch.designs.group_sequential.settings import SequentialSettings
@@ -15,7 +15,7 @@ from trialwatch.simulation.comparative.participants import NEVER, Participants, 
 from trialwatch.simulation.comparative.rules.counting import compared, ripe_at
 
 
-class Evidence:
+class SimulatedData:
     """Every comparison that can decide a look has the rule's own participants, and an endpoint of the same source."""
 
     def __init__(self, settings: SequentialSettings, people: Participants) -> None:
@@ -48,8 +48,8 @@ class Evidence:
         return self.people.known_at(self.source) if self.counts_events else self.counts_at
 
     @cached_property
-    def follow_up(self) -> FollowUp:
-        return FollowUp.of(self.settings, self.people, self.members, self.control)
+    def follow_up(self) -> SimulatedFollowUp:
+        return SimulatedFollowUp.of(self.settings, self.people, self.members, self.control)
 
     def test(self, name: str, moments: Array, cut_off: Array) -> tuple[Array, Array]:
         """For each trial, z in favour of treatment, and the p of the proportional-odds assumption. NaN is none."""
@@ -98,7 +98,7 @@ class Evidence:
         where = self.protocol.endpoints[endpoint].where
         return values if where is None else holds(where, source, values)
 
-    def _strata(self, analysis: Analysis, among: Array) -> tuple[Array, Array]:
+    def _strata(self, analysis: TwoArmAnalysis, among: Array) -> tuple[Array, Array]:
         """The stratum of each of those counted, numbered across the batch, and the trial of each stratum."""
         trial = np.arange(len(among))
         stratum = np.repeat(trial, among.sum(axis=1))
