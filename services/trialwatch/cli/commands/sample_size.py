@@ -13,10 +13,9 @@ from typer import Option
 
 from trialwatch.cli.options import AsJson
 from trialwatch.cli.output import say, say_table
-from trialwatch.designs.group_sequential.bounds import BoundarySettings, FutilitySettings
-from trialwatch.designs.group_sequential.settings import SMALLEST_STEP
 from trialwatch.protocol import limits
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
+from trialwatch.rules.boundaries import SMALLEST_STEP, BoundarySettings, FutilitySettings
 from trialwatch.stats.sample_size import Aim, Arms, ordinal_total, proportions_total, sequential_inflation
 from trialwatch.stats.sequential_design import Design
 
