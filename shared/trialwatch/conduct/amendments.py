@@ -9,7 +9,7 @@ from trialwatch.conduct.cautions.caution import listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.census import Redesign
 from trialwatch.conduct.drivers.base import AnyRule, RuleContext
-from trialwatch.conduct.drivers.monitoring import Trigger
+from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Path, Problem
@@ -50,8 +50,8 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyRule]) 
                 )
     for name, rule in rules.items():
         yield from (problem.under("rules", name) for problem in _check_rule(rule, new.rules.get(name)))
-    # A trigger's firing is recorded as a look, but rests on no cut-off, and a refusal must not betray it.
-    if any(rule.memory.looks_taken for rule in rules.values() if not isinstance(rule, Trigger)):
+    # A monitor's firing is recorded as a look, but rests on no cut-off, and a refusal must not betray it.
+    if any(rule.memory.looks_taken for rule in rules.values() if not isinstance(rule, MonitorDriver)):
         yield from check_zone(old, new)
 
 

@@ -230,6 +230,8 @@ class Trial:
                 self._run_until(moment)
             case Action(rule=str(name)) if action.action in RULE_VERBS:
                 self._outputs += self._runner.consult(lambda it: it.act(action) if it.name == name else iter(()), None)
+                if action.resume:  # choosing a dose answers the rule, but not a person's own hold
+                    enrolment.lift([Hold(name)])
         self._conclude(cause=None)
 
     def _lock(self) -> None:

@@ -6,13 +6,11 @@ from typing import Any
 
 from trialwatch.conduct.drivers.base import AnyRule
 from trialwatch.conduct.drivers.doses.cohorts import DoseRule
-from trialwatch.conduct.drivers.monitoring import Trigger
+from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.drivers.scheduled_looks import ScheduledRule
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.replay import WHOLE_TRIAL
 from trialwatch.conduct.status import status_of
-from trialwatch.designs.rate_gap.design import RateGap
-from trialwatch.designs.rate_gap.settings import HIGHER, LOWER
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol_checks.cases import NO_LOOK, WARNING, Case
 from trialwatch.protocol_checks.groups import mixed
@@ -112,11 +110,7 @@ def _look_on_everything(rule: AnyRule, decisions: list[Decision]) -> Decision | 
 
 def _is_judged(rule: AnyRule) -> bool:
     """Whether a trigger, which takes no planned looks, was tried on these data."""
-    if not isinstance(rule, Trigger) or rule.has_fired:
-        return False
-    if isinstance(rule, RateGap):
-        return min(rule.memory.counted.get(arm, 0) for arm in (HIGHER, LOWER)) >= rule.settings.min_per_arm
-    return True
+    return isinstance(rule, MonitorDriver) and not rule.has_fired and rule.has_enough
 
 
 def _shortfall(rule: AnyRule) -> str:
@@ -124,7 +118,7 @@ def _shortfall(rule: AnyRule) -> str:
         if rule.awaited:
             return f"outcomes are pending for {rule.awaited}"
         return "the last participant does not complete a cohort, or a step of expansion"
-    if isinstance(rule, Trigger):
+    if isinstance(rule, MonitorDriver):
         return "the rule had fired already" if rule.has_fired else "an arm has too few who count"
     pacemaker = rule.trial.rules[rule.follows or rule.name]
     assert isinstance(pacemaker, ScheduledRule)

@@ -1,5 +1,7 @@
 """The public contract for a kind of rule. `docs/writing-a-rule.md` is its guide."""
 
+from trialwatch.protocol.problems import Problem
+from trialwatch.rules.design import EVERYONE
 from trialwatch.rules.effects import (
     CloseArm,
     CloseEnrolment,
@@ -12,9 +14,12 @@ from trialwatch.rules.effects import (
 )
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.kind import Late, RuleKind, Term, Verdict
+from trialwatch.rules.monitors import Accrued, Monitor, MonitorSettings
 from trialwatch.rules.participant import FollowUp, Measurement, ParticipantView
 
 __all__ = [
+    "EVERYONE",
+    "Accrued",
     "CloseArm",
     "CloseEnrolment",
     "ClosePopulation",
@@ -25,7 +30,10 @@ __all__ = [
     "Judgement",
     "Late",
     "Measurement",
+    "Monitor",
+    "MonitorSettings",
     "ParticipantView",
+    "Problem",
     "RecommendDose",
     "RuleKind",
     "SetWeights",

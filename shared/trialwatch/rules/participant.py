@@ -54,6 +54,9 @@ class ParticipantView(Protocol):
     def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
         """A time to event, censored at the end of its window."""
 
+    def followed_up(self, endpoint: str) -> bool:
+        """Whether enough time has passed for a "no" to be final, so that counting a "yes" biases nothing."""
+
     def has_had(self, endpoint: str) -> bool:
         """Whether any report shows this harm, even one that came after the window."""
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from trialwatch.conduct.enrolment import EnrolmentStatus
@@ -36,6 +37,7 @@ class Ruling:
     announces: bool
     supersedes: str | None
     provisional: bool = False
+    decides: bool = False  # only then are the judgement's effects applied
 
 
 @dataclass(slots=True, kw_only=True)
@@ -78,14 +80,24 @@ M = TypeVar("M", bound=Memory)
 
 
 class Rule(ABC, Generic[S, M]):
-    settings_type: type[S]
     memory_type: type[M]
-    alarming: ClassVar[frozenset[str]]  # the verdicts that are urgent, and hold enrolment under `action: hold`
     verbs: ClassVar[frozenset[Verb]] = frozenset()  # the actions that this kind takes part in
 
     def __init__(self, name: str, settings: S, memory: M, trial: RuleContext) -> None:
         self.name, self.settings, self.memory, self.trial = name, settings, memory, trial
         self.kind = KINDS[settings.kind]
+
+    @cached_property
+    def design(self) -> Any:
+        return self.kind.design(self.settings, self.trial.protocol)
+
+    @property
+    def alarming(self) -> frozenset[str]:
+        return frozenset(filter(self.stops, self.kind.verdicts))
+
+    def stops(self, verdict: str | None) -> bool:
+        """Whether this verdict meets a stopping rule."""
+        return verdict in self.kind.verdicts and self.kind.verdicts[verdict].stops
 
     @abstractmethod
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
@@ -99,9 +111,9 @@ class Rule(ABC, Generic[S, M]):
     def view(self) -> Judgement:
         """What the rule would say on the data as they stand. Changes nothing."""
 
-    @abstractmethod
     def tables(self) -> list[Table]:
         """The rule's decision tables, for checking against the trial's plan."""
+        return list(self.design.tables())
 
     @property
     def follows(self) -> str | None:
@@ -205,11 +217,11 @@ class Rule(ABC, Generic[S, M]):
         later = [last for last in self.memory.amended if last >= look]
         if not later:
             return self
-        settings = self.settings_type.model_validate(self.memory.amended[min(later)])
+        settings = type(self.settings).model_validate(self.memory.amended[min(later)])
         return type(self)(self.name, settings, self.memory, self.trial)
 
     def holds_on(self, verdict: str) -> bool:
-        return self.settings.action == "hold" and verdict in self.alarming
+        return self.settings.action == "hold" and self.stops(verdict)
 
     def is_latest(self, look: int) -> bool:
         """Whether no later look is final."""
@@ -223,7 +235,8 @@ class Rule(ABC, Generic[S, M]):
         return replace(
             self.remark(judgement, look, fired=fired, replaces=replaces),
             holds=fired and may_hold and self.holds_on(judgement.verdict) and self._has_anyone_to_hold(),
-            announces=fired and may_hold and judgement.verdict in self.alarming,
+            announces=fired and may_hold and self.stops(judgement.verdict),
+            decides=True,
         )
 
     def remark(
@@ -236,7 +249,7 @@ class Rule(ABC, Generic[S, M]):
             judgement=judgement,
             look=look,
             fired=fired,
-            urgent=judgement.verdict in self.alarming or look is None or replaces is not None,
+            urgent=self.stops(judgement.verdict) or look is None or replaces is not None,
             holds=False,
             announces=False,
             supersedes=replaces,

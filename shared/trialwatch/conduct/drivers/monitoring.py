@@ -1,126 +1,143 @@
-"""Rules with no planned looks: they are tried after every event."""
+"""Drives a `Monitor`, which has no planned looks and is tried after every event."""
 
-from abc import abstractmethod
 from collections.abc import Container, Iterator
-from dataclasses import dataclass, field
-from typing import TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Memory, Rule, Ruling
+from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Memory, Ruling
+from trialwatch.conduct.drivers.comparing import ComparingRule
+from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.protocol.errata import Erratum
-from trialwatch.rules.judgement import Judgement
-from trialwatch.rules.monitors import TRIGGERED, CaseSettings, TriggerSettings
+from trialwatch.rules.effects import CloseEnrolment, SetWeights
+from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
+from trialwatch.rules.monitors import Accrued, Monitor, MonitorSettings
+
+_CLOSES_ENROLMENT = repr(CloseEnrolment())
 
 
 @dataclass(slots=True)
 class Firing:
-    """The participants on whom a trigger fired, kept so that a correction can be checked on the same ones."""
+    """The participants on whom a monitor fired, kept so that a correction can be checked on the same ones."""
 
     tally: Tally
     through: int  # the rank of the last of them
+    look: int
     decision: str
+    calls: list[str]  # see `_calls`; none once it is overturned
     mended: bool = False  # reading the data again has changed the tally, and there has been no ruling on it yet
+
+    def is_borne_out_by(self, judgement: Judgement) -> bool:
+        return set(self.calls) <= set(_calls(judgement))
 
 
 @dataclass(slots=True, kw_only=True)
-class TriggerMemory(Memory):
+class MonitorMemory(Memory):
     counted: Tally = field(default_factory=dict)
     ranked: int = 0
-    firing: Firing | None = None
+    firings: list[Firing] = field(default_factory=list)
     cases_told: int = 0
     last_telling: str | None = None  # the latest decision on a further case
     case_withdrawn: bool = False  # by reading the data again, with no ruling on it yet
+    weights: dict[str, float] | None = None  # the last that it set
 
 
-S = TypeVar("S", bound=TriggerSettings)
+class MonitorDriver(ComparingRule[MonitorSettings, MonitorMemory]):
+    """A firing is recorded as a look. There is another only for a verdict or effect that no standing firing has.
 
-
-class Trigger(Rule[S, TriggerMemory]):
-    """A firing is recorded as a look. There is a second only if the first has been overturned.
-
-    Each further case is a decision between looks.
+    Each further case, and each change of weights, is a decision between looks.
     """
 
-    memory_type = TriggerMemory
-    alarming = frozenset({TRIGGERED})
+    design: Monitor[Any, Any]
+    memory_type = MonitorMemory
+    _viewed: tuple[int, Judgement] | None = None  # and how many were enrolled then
 
-    @abstractmethod
-    def cells(self, record: ParticipantRecord) -> tuple[str, ...]:
-        """What an enrolled member of the population adds to the tally."""
-
-    @abstractmethod
-    def is_met(self, tally: Tally) -> bool: ...
-
-    @abstractmethod
-    def judge(self, tally: Tally) -> Judgement: ...
-
-    def cases(self, tally: Tally) -> int:
-        """How many have had what the rule watches for, if one more is news once it has fired."""
-        return 0
-
-    def verdict(self, tally: Tally) -> str:
-        return TRIGGERED if self.is_met(tally) else "continue"
+    @property
+    def compared(self) -> tuple[str, ...]:
+        return self.design.compared
 
     @property
     def has_fired(self) -> bool:
-        return self.memory.last_verdict == TRIGGERED
+        return any(firing.calls for firing in self.memory.firings)
+
+    @property
+    def has_enough(self) -> bool:
+        return self.design.has_enough(self._data(self.memory.counted))
+
+    @property
+    def full(self) -> bool:
+        return CloseEnrolment() in self.view().effects
+
+    def judge(self, tally: Tally) -> Judgement:
+        return self.design.decide(self._data(tally))
 
     def view(self) -> Judgement:
-        return self.judge(self.memory.counted)
+        """Most events leave a monitor's data as they were, so the design is asked only when they change."""
+        if self._viewed is None or self._viewed[0] != self.trial.state.enrolled:
+            self._viewed = self.trial.state.enrolled, self.judge(self.memory.counted)
+        return self._viewed[1]
 
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
         memory, share = self.memory, participant.shares.get(self.name) or Share()
-        old, new = share.counted, self.cells(record) if record.belongs_to(self.settings.population) else ()
+        old, new = share.counted, self._cells(record)
         if new == old:
             return
         if share.rank is None:
             share.rank = memory.ranked = memory.ranked + 1
-        share.counted, participant.shares[self.name] = new, share
+        share.counted, participant.shares[self.name], self._viewed = new, share, None
         move(memory.counted, old, new)
-        case_withdrawn = self.cases(memory.counted) < memory.cases_told
-        memory.cases_told = min(memory.cases_told, self.cases(memory.counted))
-        if memory.firing and share.rank <= memory.firing.through:
-            move(memory.firing.tally, old, new)
+        case_withdrawn = memory.cases_told > 0 and self._cases < memory.cases_told
+        if case_withdrawn:
+            memory.cases_told = self._cases
+        including = [firing for firing in memory.firings if share.rank <= firing.through]
+        for firing in including:
+            move(firing.tally, old, new)
             if self.trial.mending:
-                memory.firing.mended = True
+                firing.mended = True
             else:
-                yield self._check_again(memory.firing)
-        elif case_withdrawn and memory.last_telling:
+                yield self._check_again(firing)
+        if case_withdrawn and memory.last_telling and not including:
             if self.trial.mending:
                 memory.case_withdrawn = True
             else:
                 yield self._tell(ON_CORRECTED_DATA, may_hold=False, replaces=memory.last_telling)
 
     def take_amendment(self) -> None:
-        if self.has_fired and not self.is_met(self.memory.counted):  # a raised threshold is watched for anew
-            self.memory.last_verdict, self.memory.firing = "continue", None
+        """A raised threshold is watched for anew."""
+        memory, had_fired = self.memory, self.has_fired
+        memory.firings = [it for it in memory.firings if not it.calls or it.is_borne_out_by(self.view())]
+        if had_fired and not self.has_fired:
+            memory.last_verdict = "continue"
 
     def conclude(self) -> Iterator[Ruling]:
-        memory, settings = self.memory, self.settings
-        if not self.has_fired and self.is_met(memory.counted):
-            memory.looks_taken += 1
-            ruling = self.ruling(self.view(), memory.looks_taken, fired=True)
-            memory.firing = Firing(dict(memory.counted), memory.ranked, ruling.id)
-            memory.cases_told = self.cases(memory.counted)
-            yield ruling
-        elif isinstance(settings, CaseSettings) and self._untold:
-            yield self._tell(_further(self._untold), may_hold=settings.holds_again)
+        memory, view = self.memory, self.view()
+        for firing in [it for it in memory.firings if _CLOSES_ENROLMENT in it.calls and not self.full]:
+            yield self._supersede(firing, view, "The target is no longer reached")
+            memory.firings.remove(firing)
+        if not set(_calls(view)) <= {call for firing in memory.firings for call in firing.calls}:
+            yield self._fire(view)
+        elif self._untold:
+            yield self._tell(_further(self._untold), may_hold=self.settings.holds_again)
+        for effect in view.effects:
+            if isinstance(effect, SetWeights) and effect.weights != memory.weights:
+                memory.weights = dict(effect.weights)
+                yield self.ruling(replace(view, effects=(effect,)), None, fired=False)
 
     def take_erratum(self, erratum: Erratum) -> bool:
         return erratum == "every_case" and self._untold > 0
 
     def past_judgements(self) -> dict[int, Judgement]:
-        firing, look = self.memory.firing, self.memory.looks_taken
-        return {look: self.at_look(look).judge(firing.tally)} if firing else {}
+        return {it.look: self.at_look(it.look).judge(it.tally) for it in self.memory.firings}
 
     def reread(self, changed: Container[int]) -> Iterator[Ruling]:
         """A case that comes to light is left to `conclude`, where it can hold."""
         memory = self.memory
         withdrawn, memory.case_withdrawn = memory.case_withdrawn, False
-        if (firing := memory.firing) and firing.mended:
-            firing.mended = False
-            yield self._check_again(firing)
+        for firing in memory.firings:
+            if firing.mended:
+                firing.mended = False
+                yield self._check_again(firing)
         if withdrawn and self.has_fired and not self._untold:
             yield self._tell(ON_CORRECTED_DATA, may_hold=False, replaces=memory.last_telling)
 
@@ -129,35 +146,64 @@ class Trigger(Rule[S, TriggerMemory]):
         if self._untold:  # they may well have been before the committee that lifted the hold
             yield self._tell(_further(self._untold), may_hold=False)
 
-    def supersede(self, firing: Firing, judgement: Judgement, preamble: str) -> Ruling:
-        changed = judgement.verdict != self.memory.last_verdict
-        ruling = self.ruling(
-            judgement.after(preamble), self.memory.looks_taken, fired=changed, replaces=firing.decision
-        )
-        firing.decision = ruling.id
-        if changed:
-            self.memory.cases_told = self.cases(self.memory.counted)
-        return ruling
+    def _cells(self, record: ParticipantRecord) -> tuple[str, ...]:
+        arm = arm_counted(self.design, record) if record.belongs_to(self.settings.population) else None
+        observation = self.design.observe(record) if arm and self.is_concurrent(record) else None
+        return () if arm is None or observation is None else (cell_of(arm, observation),)
+
+    def _data(self, tally: Tally) -> Accrued[Any]:
+        return Accrued(by_arm(self.design, tally), self.trial.state.enrolled)
+
+    @property
+    def _cases(self) -> int:
+        return self.design.cases(self._data(self.memory.counted))
 
     @property
     def _untold(self) -> int:
-        memory = self.memory
-        if not self.has_fired or self.trial.protocol.lacks("every_case") or not self.is_met(memory.counted):
+        if not self.has_fired or self.trial.protocol.lacks("every_case") or not _calls(self.view()):
             return 0
-        return self.cases(memory.counted) - memory.cases_told
+        return self._cases - self.memory.cases_told
+
+    def _fire(self, judgement: Judgement) -> Ruling:
+        memory = self.memory
+        memory.looks_taken += 1
+        ruling = self.ruling(_without_weights(judgement), memory.looks_taken, fired=True)
+        firing = Firing(dict(memory.counted), memory.ranked, memory.looks_taken, ruling.id, _calls(judgement))
+        memory.firings, memory.cases_told = [*(it for it in memory.firings if it.calls), firing], self._cases
+        return ruling
 
     def _tell(self, preamble: str, *, may_hold: bool, replaces: str | None = None) -> Ruling:
-        ruling = self.ruling(self.view().after(preamble), None, fired=True, may_hold=may_hold, replaces=replaces)
-        self.memory.cases_told, self.memory.last_telling = self.cases(self.memory.counted), ruling.id
+        judgement = _without_weights(self.view()).after(preamble)
+        ruling = self.ruling(judgement, None, fired=True, may_hold=may_hold, replaces=replaces)
+        self.memory.cases_told, self.memory.last_telling = self._cases, ruling.id
         return ruling
 
     def _check_again(self, firing: Firing) -> Ruling:
-        memory = self.memory
-        as_fired = self.at_look(memory.looks_taken)
-        if self.has_fired and not as_fired.is_met(firing.tally) and as_fired.is_met(memory.counted):
+        memory, as_fired = self.memory, self.at_look(firing.look)
+        judgement = as_fired.judge(firing.tally)
+        if not firing.is_borne_out_by(judgement) and firing.is_borne_out_by(now := as_fired.judge(memory.counted)):
             # Later participants bear it out. Withdrawing it, only to fire again at once, would mislead.
-            firing.tally, firing.through = dict(memory.counted), memory.ranked
-        return self.supersede(firing, as_fired.judge(firing.tally), ON_CORRECTED_DATA)
+            firing.tally, firing.through, judgement = dict(memory.counted), memory.ranked, now
+        return self._supersede(firing, judgement, ON_CORRECTED_DATA)
+
+    def _supersede(self, firing: Firing, judgement: Judgement, preamble: str) -> Ruling:
+        changed, revised = _calls(judgement) != firing.calls, _without_weights(judgement).after(preamble)
+        ruling = self.ruling(revised, firing.look, fired=changed, replaces=firing.decision)
+        firing.decision, firing.calls = ruling.id, _calls(judgement)
+        if changed:
+            self.memory.cases_told = self._cases
+        return ruling
+
+
+def _calls(judgement: Judgement) -> list[str]:
+    """What a judgement would have people told: its verdict, unless that is to go on, and each effect but weights."""
+    verdict = [] if judgement.verdict in ("continue", NOT_EVALUABLE) else [judgement.verdict]
+    return verdict + sorted(repr(it) for it in judgement.effects if not isinstance(it, SetWeights))
+
+
+def _without_weights(judgement: Judgement) -> Judgement:
+    """Weights go by everyone, so a firing that is checked again on its own participants must not set them."""
+    return replace(judgement, effects=tuple(it for it in judgement.effects if not isinstance(it, SetWeights)))
 
 
 def _further(cases: int) -> str:

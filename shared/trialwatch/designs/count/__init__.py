@@ -1,6 +1,6 @@
 """`count`: fires when enough participants meet a condition."""
 
-from trialwatch.designs.count.design import CountTrigger
+from trialwatch.designs.count.design import CaseCount
 from trialwatch.designs.count.settings import CountSettings
 from trialwatch.designs.count.words import VERDICTS
 from trialwatch.rules import RuleKind
@@ -10,6 +10,6 @@ KIND = RuleKind(
     title="Count of cases",
     version="1",
     settings=CountSettings,
-    design=CountTrigger,
+    design=CaseCount,
     verdicts=VERDICTS,
 )

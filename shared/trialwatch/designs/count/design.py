@@ -1,50 +1,41 @@
-"""`count` and `enrolment_target`: triggers on how many participants meet a condition."""
+"""`count`: fires when enough participants meet a condition."""
 
 from typing import TypeVar
 
-from trialwatch.conduct.drivers.monitoring import Trigger
-from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.roster import Tally
 from trialwatch.designs.count.settings import ConditionSettings, CountSettings
-from trialwatch.rules.judgement import Judgement, Table
-
-MET = "met"
-
+from trialwatch.rules import Accrued, Judgement, Monitor, ParticipantView, Table
 
 S = TypeVar("S", bound=ConditionSettings)
 
 
-class ConditionTrigger(Trigger[S]):
-    def cells(self, record: ParticipantRecord) -> tuple[str, ...]:
-        assert record.enrolment
-        return (MET,) if self.settings.arm in (None, record.enrolment.arm) and self.meets(record) else ()
+class ConditionCount(Monitor[S, bool]):
+    """It observes only those who meet the condition."""
 
-    def meets(self, record: ParticipantRecord) -> bool:
-        return all(clause.holds(record.read) for clause in self.settings.when)
+    @property
+    def arms(self) -> tuple[str, ...]:
+        return (self.settings.arm,) if self.settings.arm else ()
 
-    def is_met(self, tally: Tally) -> bool:
-        return tally.get(MET, 0) >= self.settings.at_least
+    def count(self, data: Accrued[bool]) -> int:
+        return sum(arm.total() for arm in data.values())
 
 
-class CountTrigger(ConditionTrigger[CountSettings]):
-    settings_type = CountSettings
+class CaseCount(ConditionCount[CountSettings]):
+    def observe(self, participant: ParticipantView) -> bool | None:
+        return participant.meets(self.settings.when) or None
 
-    def meets(self, record: ParticipantRecord) -> bool:
-        return record.meets(self.settings.when)
-
-    def cases(self, tally: Tally) -> int:
-        return tally.get(MET, 0)
-
-    def judge(self, tally: Tally) -> Judgement:
-        settings, count = self.settings, tally.get(MET, 0)
+    def decide(self, data: Accrued[bool]) -> Judgement:
+        settings, count = self.settings, self.count(data)
         return Judgement(
-            verdict=self.verdict(tally),
+            verdict="triggered" if count >= settings.at_least else "continue",
             n=count,
             values={"count": count},
             reason=f"{settings.whom}: {count}. The rule fires at {settings.at_least}.",
             inputs={"count": count},
             thresholds={"at_least": settings.at_least},
         )
+
+    def cases(self, data: Accrued[bool]) -> int:
+        return self.count(data)
 
     def tables(self) -> list[Table]:
         settings = self.settings

@@ -9,10 +9,10 @@ from trialwatch.protocol.clauses import Clause
 from trialwatch.protocol.fields import Count, Label
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
-from trialwatch.rules.monitors import CaseSettings, TriggerSettings
+from trialwatch.rules.monitors import CaseSettings, MonitorSettings
 
 
-class ConditionSettings(TriggerSettings):
+class ConditionSettings(MonitorSettings):
     fixed = ("arm", "population", "when")
 
     arm: Label | None = None

@@ -1,61 +1,55 @@
-"""`rate_gap`: a trigger on how far one arm's observed rate lies above another's."""
+"""`rate_gap`: fires when one arm's observed rate lies too far above another's."""
 
 from fractions import Fraction
 from math import floor
 
-from trialwatch.conduct.drivers.comparing import ComparingRule
-from trialwatch.conduct.drivers.monitoring import Trigger, TriggerMemory
-from trialwatch.conduct.drivers.scheduled_looks import Rate
-from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.roster import Tally
 from trialwatch.designs.rate_gap.settings import HIGHER, LOWER, GapSettings
-from trialwatch.rules.judgement import Judgement, Table
+from trialwatch.rules import Accrued, Judgement, Monitor, ParticipantView, Table
 from trialwatch.rules.wording import beside
 
 _TABLE_COLUMNS = 8
 
 
-class RateGap(ComparingRule[GapSettings, TriggerMemory], Trigger[GapSettings]):
-    settings_type = GapSettings
+class RateGap(Monitor[GapSettings, bool]):
+    @property
+    def arms(self) -> tuple[str, ...]:
+        return self.settings.higher, self.settings.lower
 
     @property
     def compared(self) -> tuple[str, ...]:
-        return self.settings.higher, self.settings.lower
+        return self.arms
 
-    def cells(self, record: ParticipantRecord) -> tuple[str, ...]:
-        assert record.enrolment
+    def observe(self, participant: ParticipantView) -> bool | None:
+        endpoint = self.settings.endpoint
+        value = participant.has_had(endpoint) or participant.value(endpoint)
+        ripe = self.settings.count == "when_known" or participant.followed_up(endpoint)
+        return bool(value) if value is not None and ripe else None
+
+    def decide(self, data: Accrued[bool]) -> Judgement:
         settings = self.settings
-        value = record.has_had(settings.endpoint) or record.value(settings.endpoint)
-        group = {settings.higher: HIGHER, settings.lower: LOWER}.get(record.enrolment.arm or "")
-        ripe = settings.count == "when_known" or record.followed_up(settings.endpoint)
-        if group is None or value is None or not ripe or not self.is_concurrent(record):
-            return ()
-        return (group, f"{group}=yes") if value else (group,)
-
-    def is_met(self, tally: Tally) -> bool:
-        gap = _gap(tally)
-        return gap is not None and self._large_enough(tally) and gap > self.settings.exact_gap
-
-    def cases(self, tally: Tally) -> int:
-        return Rate.of(HIGHER, tally).events
-
-    def judge(self, tally: Tally) -> Judgement:
-        settings, gap = self.settings, _gap(tally)
-        higher, lower = Rate.of(HIGHER, tally), Rate.of(LOWER, tally)
-        counts = f"{higher} on {settings.higher} and {lower} on {settings.lower}{settings.within}"
-        if gap is None or not self._large_enough(tally):
-            finding = f"The gap is not judged until each arm has {settings.min_per_arm}"
+        (x1, n1), (x2, n2) = ((data[arm][True], data[arm].total()) for arm in self.arms)
+        gap = Fraction(x1, n1) - Fraction(x2, n2) if n1 and n2 else None
+        if gap is None or not self.has_enough(data):
+            above, finding = False, f"The gap is not judged until each arm has {settings.min_per_arm}"
         else:
-            side = "above" if self.is_met(tally) else "not above"
+            above = gap > settings.exact_gap
+            side = "above" if above else "not above"
             finding = f"The gap is {beside(float(gap), settings.gap)}, {side} {settings.gap:g}"
+        counts = f"{x1} of {n1} on {settings.higher} and {x2} of {n2} on {settings.lower}{settings.within}"
         return Judgement(
-            verdict=self.verdict(tally),
-            n=higher.n + lower.n,
+            verdict="triggered" if above else "continue",
+            n=n1 + n2,
             values={"gap": None if gap is None else float(gap)},
             reason=f"{counts} had {settings.endpoint}. {finding}.",
-            inputs={HIGHER: higher.as_json(), LOWER: lower.as_json()},
-            thresholds=settings.model_dump(include={"gap", "min_per_arm"}),
+            inputs={HIGHER: {"events": x1, "n": n1}, LOWER: {"events": x2, "n": n2}},
+            thresholds={"gap": settings.gap, "min_per_arm": settings.min_per_arm},
         )
+
+    def has_enough(self, data: Accrued[bool]) -> bool:
+        return all(data[arm].total() >= self.settings.min_per_arm for arm in self.arms)
+
+    def cases(self, data: Accrued[bool]) -> int:
+        return data[self.settings.higher][True]
 
     def tables(self) -> list[Table]:
         settings = self.settings
@@ -65,11 +59,3 @@ class RateGap(ComparingRule[GapSettings, TriggerMemory], Trigger[GapSettings]):
         return [
             Table(f"{title} for a gap above {settings.gap:g}", ["in each arm", *map(str, sizes)], [["more", *fewest]])
         ]
-
-    def _large_enough(self, tally: Tally) -> bool:
-        return min(tally.get(HIGHER, 0), tally.get(LOWER, 0)) >= self.settings.min_per_arm
-
-
-def _gap(tally: Tally) -> Fraction | None:
-    higher, lower = Rate.of(HIGHER, tally), Rate.of(LOWER, tally)
-    return Fraction(higher.events, higher.n) - Fraction(lower.events, lower.n) if higher.n and lower.n else None
