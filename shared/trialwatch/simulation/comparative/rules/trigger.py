@@ -5,14 +5,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from trialwatch.rules.monitors import TRIGGERED, TriggerSettings
+from trialwatch.rules.monitors import MonitorSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants
 from trialwatch.simulation.comparative.rules.base import Course, FastRule
 from trialwatch.simulation.comparative.rules.counting import count_by
 from trialwatch.simulation.simulator import Observed, Quantity
 
-S = TypeVar("S", bound=TriggerSettings)
+TRIGGERED = "triggered"
+
+S = TypeVar("S", bound=MonitorSettings)
 
 
 class FastTrigger(FastRule[S]):
