@@ -16,6 +16,7 @@ from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.kind import Late, RuleKind, Term, Verdict
 from trialwatch.rules.monitors import Accrued, Monitor, MonitorSettings
 from trialwatch.rules.participant import FollowUp, Measurement, ParticipantView
+from trialwatch.rules.tuning import Ladder, Tunable
 
 __all__ = [
     "EVERYONE",
@@ -28,6 +29,7 @@ __all__ = [
     "FollowUp",
     "Hold",
     "Judgement",
+    "Ladder",
     "Late",
     "Measurement",
     "Monitor",
@@ -39,5 +41,6 @@ __all__ = [
     "SetWeights",
     "Table",
     "Term",
+    "Tunable",
     "Verdict",
 ]

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 from typing import Any, Literal
 
 from trialwatch.protocol.model import RuleSettings
+from trialwatch.rules.tuning import Tunable
 
 Tone = Literal["good", "warn", "bad"]
 
@@ -15,6 +16,7 @@ class Verdict:
     label: str
     tone: Tone | None = None
     stops: bool = False  # a stopping rule is met: the alert is urgent, and `action: hold` pauses enrolment
+    goes_on: bool = False  # it `stops` only to propose a way forward, which a simulated committee accepts
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +57,6 @@ class RuleKind:
     evidence: Callable[..., Any] | None = None
     plot: Callable[..., Any] | None = None
     warnings: Callable[..., Any] | None = None
-    tunables: Callable[..., Any] | None = None
-    fast_path: Callable[..., Any] | None = None
+    tunables: Callable[[Any], Mapping[str, Tunable]] | None = None  # from its settings; the first is the default
+    fast_path: Late | None = None  # a subclass of the simulator's `FastRule` or, to choose doses, `DoseSimulator`
     reference_cases: Callable[..., Any] | None = None

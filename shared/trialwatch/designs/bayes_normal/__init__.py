@@ -3,7 +3,7 @@
 from trialwatch.designs.bayes_normal.design import BayesNormal
 from trialwatch.designs.bayes_normal.settings import NormalSettings
 from trialwatch.designs.bayes_normal.words import VERDICTS
-from trialwatch.rules import RuleKind
+from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
     name="bayes_normal",
@@ -12,4 +12,6 @@ KIND = RuleKind(
     settings=NormalSettings,
     design=BayesNormal,
     verdicts=VERDICTS,
+    tunables=Late("trialwatch.designs.bayes_normal.tuning:tunables"),
+    fast_path=Late("trialwatch.designs.bayes_normal.fast:FastBayesNormal"),
 )

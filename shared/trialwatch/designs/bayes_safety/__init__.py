@@ -3,7 +3,7 @@
 from trialwatch.designs.bayes_safety.design import BayesSafety
 from trialwatch.designs.bayes_safety.settings import SafetySettings
 from trialwatch.designs.bayes_safety.words import VERDICTS
-from trialwatch.rules import RuleKind
+from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
     name="bayes_safety",
@@ -12,4 +12,6 @@ KIND = RuleKind(
     settings=SafetySettings,
     design=BayesSafety,
     verdicts=VERDICTS,
+    tunables=Late("trialwatch.designs.bayes_safety.tuning:tunables"),
+    fast_path=Late("trialwatch.designs.bayes_safety.fast:FastSafety"),
 )

@@ -3,7 +3,7 @@
 from trialwatch.designs.boin.expansion import BoinWithExpansion
 from trialwatch.designs.boin.settings import BoinSettings
 from trialwatch.designs.boin.words import VERDICTS
-from trialwatch.rules import RuleKind
+from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
     name="boin",
@@ -12,4 +12,6 @@ KIND = RuleKind(
     settings=BoinSettings,
     design=BoinWithExpansion,
     verdicts=VERDICTS,
+    tunables=Late("trialwatch.designs.boin.tuning:tunables"),
+    fast_path=Late("trialwatch.designs.boin.fast:BoinSimulator"),
 )

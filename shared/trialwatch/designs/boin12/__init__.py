@@ -3,7 +3,7 @@
 from trialwatch.designs.boin12.design import Boin12
 from trialwatch.designs.boin12.settings import Boin12Settings
 from trialwatch.designs.boin12.words import VERDICTS
-from trialwatch.rules import RuleKind
+from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
     name="boin12",
@@ -12,4 +12,6 @@ KIND = RuleKind(
     settings=Boin12Settings,
     design=Boin12,
     verdicts=VERDICTS,
+    tunables=Late("trialwatch.designs.boin12.tuning:tunables"),
+    fast_path=Late("trialwatch.designs.boin12.fast:Boin12Simulator"),
 )

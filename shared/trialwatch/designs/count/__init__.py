@@ -3,7 +3,7 @@
 from trialwatch.designs.count.design import CaseCount
 from trialwatch.designs.count.settings import CountSettings
 from trialwatch.designs.count.words import VERDICTS
-from trialwatch.rules import RuleKind
+from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
     name="count",
@@ -12,4 +12,6 @@ KIND = RuleKind(
     settings=CountSettings,
     design=CaseCount,
     verdicts=VERDICTS,
+    tunables=Late("trialwatch.designs.count.tuning:tunables"),
+    fast_path=Late("trialwatch.designs.count.fast:FastCount"),
 )

@@ -3,7 +3,7 @@
 from trialwatch.designs.enrichment.design import Enrichment
 from trialwatch.designs.enrichment.settings import EnrichmentSettings
 from trialwatch.designs.enrichment.words import VERDICTS
-from trialwatch.rules import RuleKind
+from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
     name="enrichment",
@@ -12,4 +12,6 @@ KIND = RuleKind(
     settings=EnrichmentSettings,
     design=Enrichment,
     verdicts=VERDICTS,
+    tunables=Late("trialwatch.designs.enrichment.tuning:tunables"),
+    fast_path=Late("trialwatch.designs.enrichment.fast:FastEnrichment"),
 )

@@ -3,7 +3,7 @@
 from trialwatch.designs.enrolment_target.design import EnrolmentTarget
 from trialwatch.designs.enrolment_target.settings import TargetSettings
 from trialwatch.designs.enrolment_target.words import VERDICTS
-from trialwatch.rules import RuleKind
+from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
     name="enrolment_target",
@@ -12,4 +12,5 @@ KIND = RuleKind(
     settings=TargetSettings,
     design=EnrolmentTarget,
     verdicts=VERDICTS,
+    fast_path=Late("trialwatch.designs.enrolment_target.fast:FastTarget"),
 )

@@ -3,7 +3,7 @@
 from trialwatch.designs.group_sequential.design import GroupSequential
 from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.designs.group_sequential.words import VERDICTS
-from trialwatch.rules import RuleKind
+from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
     name="group_sequential",
@@ -12,4 +12,6 @@ KIND = RuleKind(
     settings=SequentialSettings,
     design=GroupSequential,
     verdicts=VERDICTS,
+    tunables=Late("trialwatch.designs.group_sequential.tuning:tunables"),
+    fast_path=Late("trialwatch.designs.group_sequential.fast:FastGroupSequential"),
 )

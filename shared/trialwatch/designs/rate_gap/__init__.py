@@ -3,7 +3,7 @@
 from trialwatch.designs.rate_gap.design import RateGap
 from trialwatch.designs.rate_gap.settings import GapSettings
 from trialwatch.designs.rate_gap.words import VERDICTS
-from trialwatch.rules import RuleKind
+from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
     name="rate_gap",
@@ -12,4 +12,6 @@ KIND = RuleKind(
     settings=GapSettings,
     design=RateGap,
     verdicts=VERDICTS,
+    tunables=Late("trialwatch.designs.rate_gap.tuning:tunables"),
+    fast_path=Late("trialwatch.designs.rate_gap.fast:FastGap"),
 )
