@@ -155,11 +155,18 @@ class SmtpServer:
             raise DeliveryFailed(f"the mail server could not be used ({type(error).__name__})") from None
 
     def _connect(self, watch: Callable[[socket.socket], None]) -> smtplib.SMTP:
-        implicit_tls = self.tls == "implicit"
+        host, implicit_tls = self.host, self.tls == "implicit"
 
         class Watched(smtplib.SMTP):
-            def _get_socket(self, host: str, port: int, timeout: float) -> socket.socket:  # the hook that SMTP_SSL uses
-                watch(plain := socket.create_connection((host, port), timeout))
-                return ssl.create_default_context().wrap_socket(plain, server_hostname=host) if implicit_tls else plain
+            connected = False
 
-        return Watched(self.host, self.port, timeout=TIMEOUT_SECONDS)
+            def getreply(self) -> tuple[int, bytes]:
+                """The first reply is read straight after connecting. The deadline must cover it, and the handshake."""
+                if self.sock and not self.connected:
+                    self.connected = True
+                    watch(self.sock)
+                    if implicit_tls:
+                        self.sock = ssl.create_default_context().wrap_socket(self.sock, server_hostname=host)
+                return super().getreply()
+
+        return Watched(host, self.port, timeout=TIMEOUT_SECONDS)

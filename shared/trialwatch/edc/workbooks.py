@@ -3,19 +3,18 @@
 import io
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from functools import lru_cache, partial
 from itertools import islice
 from typing import IO, Any
-from xml.etree.ElementTree import Element, SubElement
 from xml.parsers import expat
 
-from openpyxl import load_workbook
 from openpyxl.cell.read_only import ReadOnlyCell
-from openpyxl.utils.datetime import MAC_EPOCH, from_excel
-from openpyxl.worksheet._reader import VALUE_TAG, WorkSheetParser
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+from openpyxl.utils.datetime import MAC_EPOCH, from_excel, from_ISO8601
 from openpyxl.worksheet.cell_range import CellRange
 
 from trialwatch.edc.archives import opened
@@ -45,7 +44,8 @@ def open_workbook(
     """The first of `sheets`, or else the first visible sheet, with a header that has a key column, or one in `also`."""
     _refuse_what_could_swell(content)
     with _damage_refused():
-        book = _load(content)
+        reader = _load(content)
+        book = reader.wb
         named = [it for it in book.worksheets if folded(it.title) in map(folded, sheets)]
         if sheets and insist and not named:
             raise InvalidInput(not_among(next(iter(sheets)), "a sheet of this workbook", book.sheetnames))
@@ -54,7 +54,7 @@ def open_workbook(
             if found := [(page, header) for page in pages if (header := _header_of(page, keys))]:
                 (page, header), *others = found
                 notes = _notes_on_others([it.title for it, _ in others])
-                return Table(header, ",", partial(_rows, page, header, notes), page.title, notes)
+                return Table(header, ",", partial(_rows, reader, page, header, notes), page.title, notes)
     raise no_header(key_columns)
 
 
@@ -70,11 +70,11 @@ def _notes_on_others(titles: list[str]) -> list[str]:
     return [f"Other sheets that list participants, and were not read: {names}. Name one as `sheet`."] if titles else []
 
 
-def _rows(page: Any, header: Row, notes: list[str], kinds: Mapping[int, Kind]) -> Iterator[Row]:
+def _rows(reader: Any, page: Any, header: Row, notes: list[str], kinds: Mapping[int, Kind]) -> Iterator[Row]:
     """Columns that are not in `kinds` are left empty."""
     repeated = [cell if index in kinds else "" for index, cell in enumerate(header.cells)]
-    text_of, seen, hidden, last = _converter(page), Appearance(), 0, header.line
-    with _damage_refused(), page._get_source() as sheet:
+    text_of, seen, hidden, last = _converter(page, reader.shared_strings), Appearance(), 0, header.line
+    with _damage_refused(), reader.archive.open(_part_of(reader, page)) as sheet:
         for line, cells in stored_rows(sheet, kinds, seen):
             texts = [""] * len(header.cells)
             for index, stored in cells.items() if line > header.line else ():
@@ -99,11 +99,13 @@ def _refuse_merged_rows(cells: str, header: Row, last: int, columns: Collection[
         raise InvalidInput([Problem((f"column {header.cells[merged.min_col - 1]}",), message, merged.min_row)])
 
 
-def _converter(page: Any) -> Callable[[Stored, Kind], str]:
-    """openpyxl says what a stored cell means, once for each that is distinct."""
-    book = page.parent
-    formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
-    parser = WorkSheetParser(io.BytesIO(), page._shared_strings, data_only=True, epoch=book.epoch, **formats)
+def _part_of(reader: Any, page: Any) -> str:
+    (part,) = {relation.target for sheet, relation in reader.parser.find_sheets() if sheet.name == page.title}
+    return str(part)
+
+
+def _converter(page: Any, shared_strings: Sequence[str]) -> Callable[[Stored, Kind], str]:
+    """Works out what a stored cell means, once for each that is distinct."""
 
     @lru_cache(1 << 16)
     def text_of(stored: Stored, kind: Kind) -> str:
@@ -114,14 +116,29 @@ def _converter(page: Any) -> Callable[[Stored, Kind], str]:
             raise _Unusable(
                 "has a formula that was never calculated; open the workbook in a spreadsheet program, and save it"
             )
-        element = Element("c", t=data_type, s=style)
-        SubElement(element, VALUE_TAG).text = value
-        cell = ReadOnlyCell(page, **parser.parse_cell(element))
+        cell = ReadOnlyCell(page, 1, 1, None, data_type, int(style or 0))
+        cell.value = _value(cell, value, shared_strings) if value else None
         if cell.data_type == "e" and cell.value != "#N/A" and (has_formula or cell.value != _SPSS_MISSING):
-            raise _Unusable(f"holds the error {cell.value}; mend its formula")
-        return _text(cell, kind, book.epoch)
+            raise _Unusable(f"holds the error {cell.value}; correct its formula")
+        return _text(cell, kind, page.parent.epoch)
 
     return text_of
+
+
+def _value(cell: Any, stored: str, shared_strings: Sequence[str]) -> Any:
+    """By the cell types of ECMA-376, part 1, 18.18.11. A date is mostly a number that has a date's format."""
+    if cell.data_type != "n":
+        readers = {"s": lambda it: shared_strings[int(it)], "b": lambda it: bool(int(it)), "d": from_ISO8601}
+        return readers.get(cell.data_type, str)(stored)
+    number = float(stored) if set(stored) & set(".eE") else int(stored)
+    try:
+        if is_date_format(shown := cell.number_format):
+            return from_excel(number, cell.parent.parent.epoch, timedelta=is_timedelta_format(shown))
+    except IndexError:  # the workbook lacks the cell's style
+        pass
+    except (OverflowError, ValueError):
+        raise _Unusable("is formatted as a date, and is too large to be one; correct it") from None
+    return number
 
 
 def _text(cell: Any, kind: Kind, epoch: datetime) -> str:
@@ -174,7 +191,9 @@ def _refuse_entities(part: IO[bytes]) -> None:
 
 def _load(content: bytes) -> Any:
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-        return load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        reader.read()
+    return reader
 
 
 @contextmanager

@@ -1,8 +1,8 @@
 """A Redis-speaking broker inside this process, for when no Redis is set."""
 
 import itertools
+import select
 import socket
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -15,6 +15,14 @@ from fakeredis import TcpFakeServer
 _POLL_SECONDS = 0.5
 
 
+class _PatientSocket(socket.socket):
+    """The server polls each connection 100 times a second, for published messages, of which we have none."""
+
+    def recv_into(self, *arguments: Any, **options: Any) -> int:
+        select.select([self], [], [], _POLL_SECONDS)
+        return super().recv_into(*arguments, **options)
+
+
 class _PrivateBroker(TcpFakeServer):
     """On a Unix socket in a private folder: the server asks no password, so loopback would not be private enough."""
 
@@ -23,13 +31,11 @@ class _PrivateBroker(TcpFakeServer):
 
     def get_request(self) -> tuple[socket.socket, Any]:
         # The server tells clients apart by address, and those of a Unix socket have none.
-        return self.socket.accept()[0], ("local", next(self._clients))
+        return _PatientSocket(fileno=self.socket.accept()[0].detach()), ("local", next(self._clients))
 
 
 @contextmanager
 def embedded_broker() -> Iterator[str]:
-    # Each idle connection would wake 100 times a second, for published messages, of which we have none.
-    vars(sys.modules[TcpFakeServer.__module__])["_POLL_INTERVAL"] = _POLL_SECONDS
     parent = None if len(tempfile.gettempdirb()) < 70 else "/tmp"  # a socket's whole path has about 100 bytes
     with tempfile.TemporaryDirectory(prefix="trialwatch-", dir=parent) as folder:
         path = Path(folder) / "broker.sock"
