@@ -11,7 +11,7 @@ from trialwatch.cli.commands.demo.cast import Cast
 from trialwatch.cli.commands.demo.stage import Stage
 from trialwatch.cli.commands.demo.stories import STORIES
 from trialwatch.cli.runtime.scratch import scratch_service
-from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.verification import Export
@@ -21,7 +21,7 @@ from trialwatch.operations.core.logged import input_of
 def deciding_entries(export: Path) -> list[float]:
     """Milliseconds for each entry that gave a decision, with all else that the entry set off. Caches start cold."""
     first, *entries = Export(export.read_bytes().splitlines())
-    trial, times = Trial(accepted_protocol(first.content()["data"]["protocol"])), []
+    trial, times = Trial(logged_protocol(first.content()["data"])), []
     for entry in entries:
         if given := input_of(entry):
             started = time.perf_counter()

@@ -23,10 +23,11 @@ from trialwatch.operations.core.errors import (
     Unauthenticated,
 )
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, reword
+from trialwatch.rules.registry import KindUnavailable
 
 MEDIA_TYPE = "application/problem+json"
 
-_STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, Rebuilding: 409, TooLarge: 413}
+_STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, Rebuilding: 409, KindUnavailable: 409, TooLarge: 413}
 # It may have gone away during a commit, so nobody knows whether that took effect.
 _UNAVAILABLE = (
     "The database cannot be used just now. Reads, events and allocations can simply be sent again. "
@@ -77,7 +78,7 @@ def answer_with_problems(app: FastAPI) -> None:
 async def answer(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = InvalidInput(Problem(tuple(detail["loc"][1:]), reword(detail)) for detail in error.errors())
-    if status := _STATUSES.get(type(error)):
+    if status := _STATUSES.get(Rebuilding if isinstance(error, Rebuilding) else type(error)):
         return _problem(status, str(error))
     if isinstance(error, UNAVAILABLE):
         log.warning("the database cannot be used (%s)", type(error).__name__)

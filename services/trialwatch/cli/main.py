@@ -105,8 +105,9 @@ def main() -> None:
     except Exception as error:
         from trialwatch.cli.output import Failed, complain
         from trialwatch.protocol.problems import InvalidInput
+        from trialwatch.rules.registry import KindUnavailable
 
-        if not isinstance(error, InvalidInput | Failed):
+        if not isinstance(error, InvalidInput | Failed | KindUnavailable):
             raise
         complain(str(error))
         sys.exit(2 if isinstance(error, InvalidInput) else 1)

@@ -10,7 +10,7 @@ from typing import Any
 
 from trialwatch.cli.files import ReadOptions, merged_events_at
 from trialwatch.cli.output import blaming, complain
-from trialwatch.conduct.loading import accepted_protocol, protocol_as_written
+from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.replay import Replay, replay, replay_log
 from trialwatch.ledger.erasure import with_stand_ins
 from trialwatch.ledger.verification import Broken, Export, lines_of, looks_like_export
@@ -37,14 +37,6 @@ class Replaying:
         if self.cut:
             raise InvalidInput("--cut needs an exported log, or a running trial; for data files, use --as-of")
         return replay(protocol, merged_events_at(self.paths, protocol, self.options), as_of=moment, close=self.close)
-
-    def as_written(self, played: Replay) -> Protocol:
-        """The protocol in force. An export's amendment is folded with its keys sorted, so take it from its text."""
-        if (version := played.status.protocol_version) == 1:
-            return played.trial.protocol
-        with blaming(self.paths[0]):
-            texts = (it["text"] for it in _logged("protocol", self.paths[0]) if it["version"] == version)
-            return protocol_as_written(next(texts))
 
     def _fold_export(self, protocol: Protocol, path: Path, as_of: datetime | None) -> Replay:
         if len(self.paths) > 1:
@@ -74,7 +66,7 @@ def _logged(kind: str, export: Path) -> Iterator[dict[str, Any]]:
 def _on_logged_clock(protocol: Protocol, export: Path) -> Protocol:
     """A log tells the time in one way only. On the other clock, windows would end at the wrong entries."""
     first = next(_logged("protocol", export), None)
-    if first is None or (clock := accepted_protocol(first["protocol"]).clock) == protocol.clock:
+    if first is None or (clock := logged_protocol(first).clock) == protocol.clock:
         return protocol
     complain(f"{export}: the trial ran with `clock: {clock}`, so that is used in place of `clock: {protocol.clock}`")
     return protocol.model_copy(update={"clock": clock})

@@ -14,8 +14,9 @@ from trialwatch.console.visits import Visit
 from trialwatch.operations.accounts.signatures import SignatureNeeded
 from trialwatch.operations.core.errors import UNAVAILABLE, NotFound, NotPermitted, Refused, Unauthenticated
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.rules.registry import KindUnavailable
 
-_STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, InvalidInput: 422}
+_STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, KindUnavailable: 409, InvalidInput: 422}
 _TITLES = {403: "Not open to you", 404: "Not found", 409: "Not possible now", 422: "That cannot be used"}
 
 log = logging.getLogger(__name__)

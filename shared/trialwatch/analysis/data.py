@@ -28,10 +28,9 @@ class Data:
     missed: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by participant: arms added too late for them
 
     @classmethod
-    def of(cls, trial: Trial, decisions: Sequence[Decision], protocol: Protocol | None = None) -> Self:
-        """`protocol` is the trial's own as it was written, where the order of its keys matters."""
+    def of(cls, trial: Trial, decisions: Sequence[Decision]) -> Self:
         missed = {it.id: it.seat.missed for it in trial.roster.everyone() if it.seat.missed}
-        return cls(protocol or trial.protocol, trial.records(), decisions, trial.state, missed)
+        return cls(trial.protocol, trial.records(), decisions, trial.state, missed)
 
     def subjects(self, settings: AnalysisSettings) -> list[Subject]:
         return [

@@ -17,6 +17,7 @@ class Decision(BaseModel):
     id: str
     rule: str
     kind: str
+    kind_version: str = Field(default="1", description="The version of that kind of rule.")
     look: int | None = Field(description="Counts from 1; null for a warning between looks.")
     n: int
     verdict: str

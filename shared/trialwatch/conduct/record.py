@@ -191,7 +191,7 @@ class ParticipantRecord:
                 ahead.setdefault(outcome.endpoint, set()).add(outcome.id)
             if not moment or self._is_alarming(outcome, enrolment):
                 self._outcomes.setdefault(outcome.endpoint, []).append(outcome)
-        for name, endpoint in self.protocol.measured.items():
+        for name, endpoint in self.protocol.measured_by_name.items():
             if name in reported:
                 # Queries go by all the reports. Otherwise they would show which of them were harms.
                 reports = Reports(reported[name], enrolment, self.protocol)

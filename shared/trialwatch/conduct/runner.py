@@ -13,6 +13,7 @@ from trialwatch.conduct.drivers.observations import adapter_for
 from trialwatch.conduct.enrolment import Hold
 from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
+from trialwatch.conduct.plugins import builds_used_by
 from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.rules.registry import KINDS
 
@@ -26,7 +27,8 @@ class RuleRunner:
     def __init__(self, trial: RuleContext) -> None:
         self._trial, self._state = trial, trial.state
         self.upgrade: Mending | None = None  # while rulings are being made because of one
-        for name, settings in sorted(trial.protocol.rules.items()):  # the log's canonical JSON keeps no other order
+        self._state.builds = builds_used_by(trial.protocol)
+        for name, settings in sorted(trial.protocol.rules.items()):  # so that reordering the file changes no decision
             driver = driver_for(KINDS[settings.kind])
             memory = adapter_for(driver.memory_type).validate_python(self._state.memories.get(name, {}))
             trial.rules[name] = driver(name, settings, memory, trial)
@@ -73,6 +75,7 @@ class RuleRunner:
             id=ruling.id,
             rule=rule.name,
             kind=settings.kind,
+            kind_version=rule.kind.version,
             look=ruling.look,
             fired=ruling.fired,
             holds=ruling.holds,

@@ -12,6 +12,7 @@ from trialwatch.conduct.reminders import Reminders
 from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.shelf import Shelf
 from trialwatch.protocol.errata import Erratum
+from trialwatch.rules.registry import Build
 
 # Raise this when the shape or meaning of any saved state changes. Older state is then rebuilt from the log.
 STATE_FORMAT = 4
@@ -42,6 +43,7 @@ class TrialState:
     queries: Tally = field(default_factory=dict)  # by tag; `counts_for` makes them fit for a reader
     last_told: dict[str, datetime] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+    builds: dict[str, Build] = field(default_factory=dict)  # of the kinds of rule that wrote `memories`
     memories: dict[str, Any] = field(default_factory=dict)
 
     @property

@@ -87,7 +87,7 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
         review_due_at=None if state.enrolment.locked else state.reminders.review_due_at(trial.protocol.clocks),
         trial_time=state.now if trial.protocol.clock == "occurred" and state.now > BEFORE_ANYTHING else None,
         queries=counts_for(role, state.queries),
-        rules={name: _rule_status(trial, rule) for name, rule in trial.rules.items() if name in rules},
+        rules={name: _rule_status(trial, trial.rules[name]) for name in trial.protocol.rules if name in rules},
         warnings=[caution.text for caution in cautions if unblinded or not caution.unblinded],
     )
 

@@ -13,7 +13,7 @@ from trialwatch.protocol.analyses import Analysis
 from trialwatch.protocol.calendar import Dated, zone_named
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.errata import Erratum
-from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
+from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct
 from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
 from trialwatch.protocol.reports import PeriodicReport
@@ -113,8 +113,7 @@ class ScopedSettings(RuleSettings):
 
 
 def _rule_of_its_kind(content: Any, info: ValidationInfo) -> RuleSettings:
-    kinds: Mapping[str, type[RuleSettings]] = (info.context or {})["kinds"]
-    settings = type_of_kind(content, kinds, "rule").model_validate(content)
+    settings: RuleSettings = (info.context or {})["settings_of"](content)
     settings._as_written = content
     return settings
 
@@ -187,7 +186,12 @@ class Protocol(Model):
     @cached_property
     def measured(self) -> dict[str, Endpoint]:
         """The endpoints that are reported, as opposed to derived."""
-        return {name: endpoint for name, endpoint in sorted(self.endpoints.items()) if endpoint.source is None}
+        return {name: endpoint for name, endpoint in self.endpoints.items() if endpoint.source is None}
+
+    @cached_property
+    def measured_by_name(self) -> dict[str, Endpoint]:
+        """For whatever is logged, which must not depend on the order in the file."""
+        return dict(sorted(self.measured.items()))
 
     @cached_property
     def ranged_fields(self) -> dict[str, BaselineField]:

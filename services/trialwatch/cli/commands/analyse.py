@@ -6,7 +6,6 @@ With no files, the service at TRIALWATCH_URL logs a data cut and runs them, for 
 import json
 import time
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
 from hashlib import file_digest
 from pathlib import Path
 from typing import Annotated
@@ -63,8 +62,8 @@ def _of_files(name: str, replaying: Replaying, only: Collection[str]) -> Report:
     protocol = protocol_at(name)
     protocol.chosen_analyses(only)  # before a long read
     played = replaying.fold(protocol)
-    protocol = replaying.as_written(played)  # an export may amend it
-    data = replace(data_of(played), protocol=protocol)
+    protocol = played.trial.protocol  # an export may amend it
+    data = data_of(played)
     with showing_progress("Analysing"):
         results = run_analyses(data, protocol.chosen_analyses(only))
     closed = not protocol.is_open_label

@@ -7,7 +7,7 @@ from trialwatch.console.pages.entry import asking, new, record
 from trialwatch.console.pages.entry.controls import nested, read_all
 from trialwatch.console.pages.entry.layouts import TITLES, baseline_controls
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.core.errors import Rebuilding
+from trialwatch.operations.core.errors import SUSPENDED
 from trialwatch.operations.data_entry import entry, sites
 from trialwatch.operations.trials import steering
 from trialwatch.protocol.fields import Label
@@ -26,7 +26,7 @@ def show_desk(visit: InTrial, search: str = "", cursor: Label | None = None) -> 
     try:
         wanted = sites.ParticipantSearch(search=search or None, cursor=cursor, limit=_PAGE)
         people = sites.list_participants(visit.service, visit.caller, wanted)
-    except Rebuilding:
+    except SUSPENDED:
         people = None
     context = {"desk": desk, "people": people, "cursor": cursor, "titles": TITLES}
     return asking.show(visit, "site/desk.html", Form({"search": search}), [], **context)

@@ -88,7 +88,7 @@ class Layout:
         }
         self.enrolled_at = self._date(source.enrolled_at or Column(column="enrolled_at"))
         self.withdrawn_at = self._date(source.withdrawn_at or Column(column="withdrawn_at"))
-        stated = [self._measure(name, it, self._outcome_column(name)) for name, it in protocol.measured.items()]
+        stated = [self._measure(name, it, self._outcome_column(name)) for name, it in protocol.measured_by_name.items()]
         self.treatment = self._treatment(source.treatment) if source.treatment else None
         self.screening = self._screening(source.screening) if source.screening else None
         self.row_key = [self._name(name) for name in source.row_key]

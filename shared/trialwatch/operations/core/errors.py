@@ -5,8 +5,10 @@ from sqlalchemy import exc
 from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.protocol.problems import Problem
+from trialwatch.rules.registry import KindUnavailable
 
 __all__ = [
+    "SUSPENDED",
     "UNAVAILABLE",
     "Clash",
     "NotFound",
@@ -44,3 +46,6 @@ class NotFound(Exception):
 class Rebuilding(Refused):
     def __init__(self) -> None:
         super().__init__("The trial's state is being rebuilt from its log; ask again shortly.")
+
+
+SUSPENDED = (Rebuilding, KindUnavailable)  # the log can be read and added to, but the trial's state cannot be had

@@ -19,7 +19,7 @@ from trialwatch.conduct.inputs import (
     Tick,
     Upgrade,
 )
-from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.outputs import Decision, Finding
 from trialwatch.ledger.entries import Actor, Draft, Sealed
 from trialwatch.protocol.actions import Action
@@ -88,7 +88,7 @@ def input_of(entry: Sealed) -> Input | None:
         case "upgrade":
             return Upgrade(tuple(content["data"]["corrections"]))
         case "protocol" if content["data"]["version"] > 1:
-            return Amendment(content["data"]["version"], accepted_protocol(content["data"]["protocol"]))
+            return Amendment(content["data"]["version"], logged_protocol(content["data"]))
         case "clock":
             return Tick((content.get("data") or {}).get("importing"))
     return None

@@ -12,7 +12,7 @@ from typing import Literal
 
 from sqlmodel import Session, col
 
-from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.loading import logged_protocol
 from trialwatch.ledger.checkpoints import Signer
 from trialwatch.ledger.database import Database
 from trialwatch.ledger.entries import Draft, Sealed
@@ -102,7 +102,7 @@ class Service:
         """The protocol logged at `seq`. Entries never change, so it is parsed once."""
         if (log.trial, seq) not in self._protocols:
             (entry,) = log.read(col(Entry.seq) == seq)
-            self._protocols[log.trial, seq] = accepted_protocol(entry.content()["data"]["protocol"])
+            self._protocols[log.trial, seq] = logged_protocol(entry.content()["data"])
         return self._protocols[log.trial, seq]
 
     def protocol_of(self, trial: str, seq: int) -> Protocol:

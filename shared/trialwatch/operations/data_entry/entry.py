@@ -10,7 +10,7 @@ from typing import Any
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
-from trialwatch.operations.core.errors import NotPermitted, Rebuilding, Refused
+from trialwatch.operations.core.errors import SUSPENDED, NotPermitted, Refused
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.data_entry.concealment import shown_parts
 from trialwatch.operations.data_entry.history import Posted, first_version, history_of
@@ -80,7 +80,7 @@ def enter(service: Service, caller: Caller, content: Mapping[str, Any], insist: 
     check_id(service, caller, event.participant)
     doubts: list[str] = []
     if isinstance(event, Enrolment):
-        with suppress(Rebuilding), as_it_stands(service, caller) as (trial, _):
+        with suppress(*SUSPENDED), as_it_stands(service, caller) as (trial, _):
             doubts += _doubts_on_place(event, trial, caller.site)
     # This is read last: the twin of a double click that is not in it has raised none of the doubts above.
     with service.reading(caller.trial) as log:

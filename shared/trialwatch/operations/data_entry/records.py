@@ -9,7 +9,7 @@ from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.core.errors import NotFound, Rebuilding, Refused
+from trialwatch.operations.core.errors import SUSPENDED, NotFound, Refused
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.data_entry.concealment import is_disputed, is_queried, is_shown, shown_parts
 from trialwatch.operations.data_entry.history import first_version, history_of
@@ -46,7 +46,7 @@ class Record:
 def read_record(service: Service, caller: Caller, participant: str) -> Record:
     known, allocation, deadlines, now = None, None, {}, service.now()
     # A rebuild hides the queries for a while, but must not keep a site from reporting.
-    with suppress(Rebuilding), as_it_stands(service, caller) as (trial, _):
+    with suppress(*SUSPENDED), as_it_stands(service, caller) as (trial, _):
         known, allocation = trial.roster.get(participant), trial.state.allocations.get(participant)
         deadlines, now = deadlines_of(trial, known) if known else {}, trial_time(service, trial)
     with service.reading(caller.trial) as log:

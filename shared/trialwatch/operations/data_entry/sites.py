@@ -16,7 +16,7 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, ParticipantRow
 from trialwatch.operations.core.access import Caller, open_to
-from trialwatch.operations.core.errors import NotFound, Rebuilding, Refused
+from trialwatch.operations.core.errors import SUSPENDED, NotFound, Refused
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine import archive
@@ -78,7 +78,7 @@ def read_desk(service: Service, caller: Caller) -> Desk:
             withdrawn = _withdrawn(trial, log, caller, since=service.now() - _WARN_FOR)
             in_force = next(filter(None, map(dose_in_force, trial.active_rules)), None)
             return Desk(outlook_of(trial, caller.site), pending, withdrawn, in_force)
-    except Rebuilding as refusal:
+    except SUSPENDED as refusal:
         return Desk(Outlook(str(refusal)))
 
 

@@ -11,6 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlmodel import Session, col
 
 from trialwatch.conduct.analysis_set import places_of
+from trialwatch.conduct.plugins import builds_used_by
 from trialwatch.conduct.roster import Archive, ArchiveUnavailable, Look, Participant, Timer
 from trialwatch.conduct.state import STATE_FORMAT, TrialState
 from trialwatch.conduct.trial import Trial
@@ -20,9 +21,11 @@ from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, Evaluation, LookRecord, ParticipantRow, key_of
 from trialwatch.ledger.tables.derived import ShelfRecord
 from trialwatch.ledger.tables.history import DayRecord, PlaceRecord
+from trialwatch.operations.core.errors import Rebuilding
 from trialwatch.operations.engine.shelves import ALL_ITEMS, ONE_ITEM, item_in, row_key, save_shelves
 from trialwatch.protocol.events import EVENT, Event
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.registry import Build
 
 PARTICIPANT = TypeAdapter(Participant)
 _STATE = TypeAdapter(TrialState)
@@ -34,6 +37,14 @@ _TIMERS = select(*_TIMER_ORDER, col(ParticipantRow.participant)).filter_by(trial
 _TIMERS = _TIMERS.where(col(ParticipantRow.due_at).is_not(None)).order_by(*_TIMER_ORDER).limit(bindparam("most"))
 _SAVE = update(Evaluation).filter_by(trial=bindparam("of"))
 _SAVED = [name for name in Evaluation.model_fields if name != "trial"]
+
+
+class Outdated(Rebuilding):
+    """The state was saved by other code of the same version of a kind of rule."""
+
+    def __init__(self, changed: dict[str, Build]) -> None:
+        super().__init__()
+        self.changed = changed
 
 
 class SavedRecords(Archive):
@@ -92,7 +103,7 @@ def _reading() -> Iterator[None]:
 def restore(session: Session, evaluation: Evaluation, protocol: Protocol) -> Trial:
     if evaluation.state_format != STATE_FORMAT:
         return Trial(protocol)  # written by another release, and about to be rebuilt
-    return Trial(protocol, _STATE.validate_json(evaluation.state), SavedRecords(session, evaluation.trial))
+    return Trial(protocol, _state_in(evaluation.state, protocol), SavedRecords(session, evaluation.trial))
 
 
 def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
@@ -142,7 +153,14 @@ def save_day(session: Session, evaluation: Evaluation, trial: Trial, day: date) 
 
 def restore_day(record: DayRecord, protocol: Protocol) -> Trial:
     """Enough for the running view. It has no participants, so nothing may be folded into it."""
-    return Trial(protocol, _STATE.validate_json(record.state))
+    return Trial(protocol, _state_in(record.state, protocol))
+
+
+def _state_in(saved: bytes, protocol: Protocol) -> TrialState:
+    state, installed = _STATE.validate_json(saved), builds_used_by(protocol)
+    if changed := {kind: it for kind, it in installed.items() if state.builds.get(kind, it) != it}:
+        raise Outdated(changed)
+    return state
 
 
 def discard(session: Session, evaluation: Evaluation) -> None:

@@ -24,8 +24,9 @@ from trialwatch.operations.core.logged import INPUT_KINDS, input_of, output_draf
 from trialwatch.operations.core.service import Service, Transaction, WakeUp
 from trialwatch.operations.engine import archive
 from trialwatch.operations.engine.rebuilding import reconcile
+from trialwatch.operations.engine.saved import trial_in
 from trialwatch.operations.engine.stalls import reporting_faults
-from trialwatch.operations.engine.upgrading import log_upgrade
+from trialwatch.operations.engine.upgrading import log_new_builds, log_upgrade
 from trialwatch.protocol.events import AnyEvent
 
 # One transaction folds at most this many entries, for about this long, so that no other trial waits much.
@@ -146,6 +147,12 @@ def catch_up(service: Service, trial: str) -> None:
                 return
 
 
+def reopen(service: Service, trial: str) -> None:
+    """Fold nothing, but begin a rebuild if the saved state calls for one."""
+    with service.evaluating[trial], _evaluator(service, trial, _LOCK):
+        pass
+
+
 @contextmanager
 def up_to_date(service: Service, trial: str) -> Iterator[Evaluator]:
     """The trial with everything folded, and its log locked so that nothing can slip in before the answer."""
@@ -178,8 +185,13 @@ def _evaluator(service: Service, trial: str, lock: Executable) -> Iterator[Evalu
         if evaluation.state_format != STATE_FORMAT:
             archive.discard(session, evaluation)
             log_upgrade(transaction)
-        protocol = service.protocol(transaction.log, evaluation.protocol_seq)
-        evaluator = Evaluator(transaction, evaluation, archive.restore(session, evaluation, protocol))
+        try:
+            restored = trial_in(evaluation, service, transaction.log)
+        except archive.Outdated as outdated:
+            archive.discard(session, evaluation)
+            log_new_builds(transaction, outdated.changed)
+            restored = trial_in(evaluation, service, transaction.log)
+        evaluator = Evaluator(transaction, evaluation, restored)
         yield evaluator
         archive.save(session, evaluation, evaluator.trial)
 

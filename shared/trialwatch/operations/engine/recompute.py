@@ -9,8 +9,9 @@ from typing import Any
 
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Input, Upgrade
-from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.plugins import builds_in
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.erasure import with_stand_ins
@@ -20,8 +21,10 @@ from trialwatch.protocol.actions import Action, AllocationRequest
 from trialwatch.protocol.events import AnyEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, refuse_if_any
+from trialwatch.rules.registry import KINDS, Build, KindUnavailable
 
 _COMPARED = ("rule", "look", "n", "verdict", "fired", "holds", "caused_by", "supersedes", "values", "protocol_version")
+_ADDED_LATER = {"kind_version", "effects"}
 _MOST_SHOWN = 50
 
 
@@ -57,8 +60,13 @@ def recompute(entries: Iterable[Sealed]) -> Reproduced:
     """Raises `Differences` if any decision or allocation does not follow from the entries before it."""
     comparison = _Comparison()
     shown, count = list[str](), 0
-    for count, difference in enumerate(comparison.differences_in(entries), 1):
-        shown += [difference] if count <= _MOST_SHOWN else []
+    try:
+        for count, difference in enumerate(comparison.differences_in(entries), 1):
+            shown += [difference] if count <= _MOST_SHOWN else []
+    except KindUnavailable as error:
+        raise Differences(
+            [*shown, f"the decisions cannot be recomputed. {str(error).rstrip('.')}"], count + 1
+        ) from None
     if count:
         raise Differences(shown, count)
     return comparison.reproduced
@@ -71,6 +79,7 @@ class _Comparison:
         self._unlogged: dict[str, Decision] = {}
         self._passed_over: dict[str, int] = {}  # decisions that should have been logged by now, and by which entry
         self._failed_rules: set[str | None] = set()
+        self._builds: dict[str, Build] = {}  # as the log last gave them
 
     def differences_in(self, entries: Iterable[Sealed]) -> Iterator[str]:
         for entry in map(_whole, with_stand_ins(entries)):
@@ -90,12 +99,14 @@ class _Comparison:
     def _take(self, entry: Sealed) -> Iterator[str]:
         content = entry.content()
         kind, data = content["kind"], content["data"]
+        if kind in ("protocol", "plugin_changed"):
+            self._builds |= builds_in(data)
         # Decisions are logged in order, and a person's action or an allocation waits for all that are due.
         if kind == "decision" or (kind in ("action", "allocation") and content["role"] != "system"):
             for name in takewhile(data.get("id", "").__ne__, self._unlogged):
                 self._passed_over.setdefault(name, entry.seq)
         if self._trial is None:
-            self._trial = Trial(accepted_protocol(data["protocol"]))
+            self._trial = Trial(logged_protocol(data))
         elif given := input_of(entry):
             if isinstance(given, Allocation):
                 yield from _compare_allocation(given, self._trial)
@@ -103,7 +114,7 @@ class _Comparison:
             outputs = self._trial.apply(given, entry.recorded_at)
             self._unlogged |= {it.id: it for it in outputs if isinstance(it, Decision)}
         elif kind == "decision":
-            yield from _compare(data, self._unlogged.pop(data["id"], None))
+            yield from _compare(data, self._unlogged.pop(data["id"], None), self._builds.get(data["kind"], Build()))
             self.reproduced.decisions += 1
         elif kind == "failure":
             self._failed_rules.add(data.get("rule"))
@@ -115,15 +126,18 @@ def _whole(entry: Sealed) -> Sealed:
     return entry
 
 
-def _compare(logged: dict[str, Any], derived: Decision | None) -> Iterator[str]:
+def _compare(logged: dict[str, Any], derived: Decision | None, build: Build) -> Iterator[str]:
+    other_code = build.package is not None and build != KINDS.build_of(logged["kind"])
+    advice = f" (the plug-in's code has changed; install {build.package} as it then was)" if other_code else ""
     if derived is None:
-        yield f"decision {logged['id']} does not follow from the entries before it"
+        yield f"decision {logged['id']} does not follow from the entries before it{advice}"
         return
     # Another release may word a decision otherwise, or record more; this one must give the very same.
-    same_release = logged["software_version"] == derived.software_version
-    for key, value in derived.model_dump(mode="json", include=None if same_release else set(_COMPARED)).items():
+    same_release = logged["software_version"] == derived.software_version and not other_code
+    compared = None if same_release else {*_COMPARED, *(logged.keys() & _ADDED_LATER)}
+    for key, value in derived.model_dump(mode="json", include=compared).items():
         if not _agree(logged.get(key), value) or (same_release and not _agree(value, logged.get(key))):
-            yield f"decision {derived.id} has {key} {logged.get(key)}, but the entries give {value}"
+            yield f"decision {derived.id} has {key} {logged.get(key)}, but the entries give {value}{advice}"
 
 
 def _compare_allocation(logged: Allocation, trial: Trial) -> Iterator[str]:

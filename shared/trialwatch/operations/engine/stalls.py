@@ -1,5 +1,6 @@
 """Tells the statistician that a trial's work is not getting done."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,6 +10,12 @@ from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.errors import UNAVAILABLE
 from trialwatch.operations.core.service import Service
+from trialwatch.protocol.roles import Role
+from trialwatch.rules.registry import KindUnavailable
+
+_KEPT = "Events are still stored, and will be evaluated once this is put right. Tell whoever runs the service."
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -21,11 +28,14 @@ def reporting_faults(service: Service, trial: str) -> Iterator[None]:
     except Exception as fault:
         with service.database.reading() as session:
             cursor = session.get_one(Evaluation, trial).cursor
-        message = (
-            f"A fault in trialwatch ({type(fault).__name__}) stops evaluation after entry {cursor}, so no rule can "
-            "fire. Events are still stored, and will be evaluated once it is mended. Tell whoever runs the service."
-        )
-        report_stall(service, trial, stalled_after(cursor), message)
+        if isinstance(fault, KindUnavailable):
+            log.error("trial %s cannot be evaluated: %s", trial, fault)
+            message = f"{fault} Until then no rule can fire, no serious event alerts, and nobody is allocated. {_KEPT}"
+            ref = f"a kind of rule is unavailable after entry {cursor}"
+            report_stall(service, trial, ref, message, ("statistician", "safety_monitor", "dsmb"))
+        else:
+            cause = f"A fault in trialwatch ({type(fault).__name__}) stops evaluation after entry {cursor}"
+            report_stall(service, trial, stalled_after(cursor), f"{cause}, so no rule can fire. {_KEPT}")
         raise
 
 
@@ -33,10 +43,12 @@ def stalled_after(cursor: object) -> str:
     return f"stalled after entry {cursor}"
 
 
-def report_stall(service: Service, trial: str, ref: str, message: str) -> None:
+def report_stall(
+    service: Service, trial: str, ref: str, message: str, to: tuple[Role, ...] = ("statistician",)
+) -> None:
     """Once for each `ref`, however many processes notice."""
     with service.writing(trial) as transaction:
         transaction.log.lock()
         if not transaction.log.find("failure", [ref]):
             transaction.append([Draft("failure", reason=message, ref=ref)])
-            raise_alerts(transaction, [Notice("stalled", "urgent", ("statistician",), message)])
+            raise_alerts(transaction, [Notice("stalled", "urgent", to, message)])

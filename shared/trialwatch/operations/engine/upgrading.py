@@ -7,14 +7,17 @@ from sqlmodel import col, select
 
 from trialwatch.conduct.inputs import Upgrade
 from trialwatch.conduct.outputs import Decision, Notice
+from trialwatch.conduct.plugins import as_logged
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, Head
+from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.logged import input_of
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.protocol.errata import ERRATA, Erratum
+from trialwatch.rules.registry import Build, KindUnavailable
 
 _PAGE = 2000
 
@@ -42,6 +45,18 @@ def log_upgrade(transaction: Transaction) -> None:
         transaction.append([Draft("upgrade", data={"corrections": lacking, "software_version": SOFTWARE_VERSION})])
 
 
+def log_new_builds(transaction: Transaction, builds: dict[str, Build]) -> None:
+    """A plug-in that keeps its version claims to decide as before. People are told, and a rebuild tests the claim."""
+    if plugins := {kind: build for kind, build in builds.items() if build.package}:
+        named = "; ".join(f"{kind}, now from {build.package}" for kind, build in plugins.items())
+        message = (
+            f"The code of a kind of rule has changed, though its version has not: {named}. The trial is being rebuilt "
+            "from its log, and enrolment will be held if a past decision comes out otherwise."
+        )
+        transaction.append([Draft("plugin_changed", data={"kinds": as_logged(plugins)}, reason=message)])
+        raise_alerts(transaction, [Notice("plugin_changed", "urgent", ("statistician",), message)])
+
+
 def forecasts(service: Service) -> Iterator[Forecast]:
     """It reads only the logs, whose table no migration changes, and writes nothing."""
     with service.database.reading() as session:
@@ -51,7 +66,7 @@ def forecasts(service: Service) -> Iterator[Forecast]:
             lacking = _lacking_in(log)
         try:
             yield _forecast(_folded(service, name)) if lacking else Forecast(name)
-        except (ValueError, LookupError, TypeError) as error:
+        except (ValueError, LookupError, TypeError, KindUnavailable) as error:
             yield Forecast(name, fault=type(error).__name__)
 
 

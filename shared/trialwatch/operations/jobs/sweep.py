@@ -16,12 +16,14 @@ from trialwatch.operations.core.errors import UNAVAILABLE, is_lock_timeout
 from trialwatch.operations.core.job_queue import follow_clock_back, jobs_due
 from trialwatch.operations.core.service import CLOCK_SLACK, Service, WakeUp
 from trialwatch.operations.engine.evaluation import BEHIND
+from trialwatch.operations.engine.plugins import check_plugins, trials_in
 from trialwatch.operations.engine.stalls import report_stall, stalled_after
 
 _REPEAT_AFTER = timedelta(seconds=5)
 _REPEAT_A_JOB_AFTER = timedelta(minutes=1)  # hundreds can be waiting their turn
 _NEGLECTED_AFTER = timedelta(seconds=15)
 _JOB_NEGLECTED_AFTER = timedelta(hours=2)  # it may have to queue behind many trials' reports
+_CHECKED_AT_ONCE = 10
 
 _NOT_EVALUATED = "Events are stored but are not being evaluated, so no rule can fire. Check the workers and Redis."
 _NOT_FED = "Data from other systems are waiting, unseen by any rule. Check that a worker takes the `feed` queue."
@@ -43,6 +45,7 @@ class Sweeper:
         self._service = service
         self._waiting: dict[WakeUp, _Waiting] = {}
         self._swept_at: datetime | None = None
+        self._unchecked: list[str] | None = None
 
     @property
     def stalled(self) -> bool:
@@ -52,6 +55,7 @@ class Sweeper:
     def sweep(self) -> list[str]:
         """Wake workers, append clock entries and chase alerts. Returns the addresses that no worker is taking up."""
         service, now = self._service, self._service.now()
+        self._check_plugins()
         self._notice_a_step_back(now)
         with service.database.reading() as session:
             trials = select(Evaluation.trial, Evaluation.cursor).join(Head)
@@ -76,6 +80,15 @@ class Sweeper:
             for wake_up, waiting in self._waiting.items()
             if wake_up.task == "deliver" and now - waiting.since >= _NEGLECTED_AFTER
         ]
+
+    def _check_plugins(self) -> None:
+        """Once for each trial, a few at each sweep: what is installed changes only at a restart."""
+        if self._unchecked is None:
+            self._unchecked = trials_in(self._service)
+        for trial in self._unchecked[:_CHECKED_AT_ONCE]:
+            with _apart(trial):
+                check_plugins(self._service, trial)
+        del self._unchecked[:_CHECKED_AT_ONCE]
 
     def _notice_a_step_back(self, now: datetime) -> None:
         if (before := self._swept_at) is None:  # the logs remember a step that no sweeper saw

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import BaseModel
 from sqlmodel import col
 
-from trialwatch.conduct.loading import protocol_as_written
+from trialwatch.conduct.loading import logged_protocol
 from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.ledger.tables import Entry, key_of
@@ -117,7 +117,7 @@ def entry_at(log: Log, seq: int) -> Sealed:
 
 def protocol_at(log: Log, place: int) -> Protocol:
     (version,) = log.read(col(Entry.kind) == "protocol", col(Entry.seq) <= place, limit=1, backwards=True)
-    return protocol_as_written(version.content()["data"]["text"])
+    return logged_protocol(version.content()["data"])
 
 
 def last_entry_by(log: Log, moment: datetime) -> int:

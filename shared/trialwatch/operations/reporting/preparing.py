@@ -12,7 +12,7 @@ from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.tables.reports import Report, ReportFile
 from trialwatch.operations.alerts.raising import raise_alerts
-from trialwatch.operations.core.errors import UNAVAILABLE
+from trialwatch.operations.core.errors import SUSPENDED, UNAVAILABLE
 from trialwatch.operations.core.job_queue import LEASE
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.reporting.cuts import Cut, entry_at
@@ -71,7 +71,7 @@ class _Turn:
                 self._reading = Reading(self._service, self._trial)
             self._reading.move_to(cut.through_entry)
             _store(self._service, report, cut, _files(self._reading, report, cut))
-        except UNAVAILABLE:
+        except (*UNAVAILABLE, *SUSPENDED):
             raise  # the duty is tried again
         except Exception as error:
             log.error("a report of trial %s failed with %s", self._trial, type(error).__name__)
@@ -115,7 +115,7 @@ def _files(reading: Reading, report: Report, cut: Cut) -> dict[str, bytes]:
     dossier, results = dossier_for(reading, cut, report.cut_seq, order), {}
     protocol = dossier.protocol
     if order.analyses:
-        results = run_analyses(Data.of(reading.trial, dossier.decisions, reading.protocol_as_written), order.analyses)
+        results = run_analyses(Data.of(reading.trial, dossier.decisions), order.analyses)
     document = compose(order.kind, dossier, sections_of(protocol, results))
     files = {"html": as_html(document), "pdf": as_pdf(document)}
     if results:

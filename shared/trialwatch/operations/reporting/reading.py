@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from sqlmodel import col
 
-from trialwatch.conduct.loading import protocol_as_written
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
@@ -14,7 +13,6 @@ from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.tables import Entry
 from trialwatch.operations.core.logged import input_of
 from trialwatch.operations.core.service import Service
-from trialwatch.protocol.model import Protocol
 from trialwatch.reports.cases import Case
 
 _PAGE = 2000
@@ -65,11 +63,6 @@ class Reading:
     def deeds(self) -> list[Sealed]:
         """What people had done, and their signatures."""
         return self._deeds[: bisect_right(self._deeds, self.place, key=lambda entry: entry.seq)]
-
-    @property
-    def protocol_as_written(self) -> Protocol:
-        latest = next(entry for entry in reversed(self.deeds) if entry.kind == "protocol")
-        return protocol_as_written(latest.content()["data"]["text"])
 
     def decisions(self, logged_before: int) -> list[Decision]:
         """Those that follow from the entries read. One that a later rebuild logs must not alter an earlier cut."""

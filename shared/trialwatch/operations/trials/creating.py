@@ -5,7 +5,8 @@ from typing import Any
 from pydantic import BaseModel, Field
 from sqlalchemy.exc import IntegrityError
 
-from trialwatch.conduct.loading import load_protocol, protocol_text
+from trialwatch.conduct.loading import in_written_order, load_protocol, protocol_text
+from trialwatch.conduct.plugins import as_logged, builds_used_by
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.ledger.entries import Actor, Draft
@@ -32,6 +33,7 @@ def create_trial(service: Service, admin: Actor, source: bytes) -> TrialRecord:
     protocol, content = load_protocol(text), parse_document(text).content
     # The text keeps the author's comments.
     data = {"version": 1, "protocol": content, "text": text, "software_version": SOFTWARE_VERSION}
+    data["kinds"] = as_logged(builds_used_by(protocol))
     try:
         with service.writing(protocol.id) as transaction:
             transaction.log.begin(service.now())
@@ -48,7 +50,8 @@ def create_trial(service: Service, admin: Actor, source: bytes) -> TrialRecord:
 def read_trial(service: Service, caller: Caller) -> TrialRecord:
     with service.reading(caller.trial) as log:
         data, key = protocol_in_force(log), str(service.signer.verifier)
-    return TrialRecord(id=caller.trial, protocol_version=data["version"], protocol=data["protocol"], public_key=key)
+    protocol = in_written_order(data)
+    return TrialRecord(id=caller.trial, protocol_version=data["version"], protocol=protocol, public_key=key)
 
 
 def protocol_in_force(log: Log) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from hashlib import sha256
 
 from sqlmodel import col, select
 
-from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.loading import logged_protocol
 from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.ledger.tables.feeds import UnreadMessage
 from trialwatch.operations.core.ids import new_id
@@ -47,7 +47,7 @@ def quarantine(
     transaction.append([Draft("message_quarantined", actor, about(message))])
     recount(session, feed)
     if feed.untold != "urgent":  # which spares a flood of messages the parsing of the protocol
-        protocol = accepted_protocol(protocol_in_force(transaction.log)["protocol"])
+        protocol = logged_protocol(protocol_in_force(transaction.log))
         note_quarantined(feed, "urgent" if may_report_harm(source_name, protocol) else "routine")
     tell_when_due(transaction, feed)
     return message.id

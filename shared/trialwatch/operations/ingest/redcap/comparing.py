@@ -22,7 +22,7 @@ MISSING = "REDCap no longer lists this record, and nothing confirms that it was 
 
 
 def mapping_digest(source: Source, protocol: Protocol) -> str:
-    return _digest((source, protocol.arms, protocol.doses, list(protocol.baseline), list(protocol.measured)))
+    return _digest((source, protocol.arms, protocol.doses, sorted(protocol.baseline), sorted(protocol.measured)))
 
 
 def removal_of(participant: str, author: str | None, reason: str | None) -> Record:

@@ -2,8 +2,9 @@
 
 from pydantic import Field
 
-from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.plugins import as_logged, builds_used_by
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import Log
@@ -43,10 +44,12 @@ def approve(service: Service, caller: Caller, name: str, content: object) -> Ame
         proposed = entry.content()
         if proposed["actor"].casefold() == caller.actor.name.casefold():
             raise NotPermitted("An amendment must be approved by someone other than its proposer.")
-        refuse_if_overtaken(caller, trial, accepted_protocol(proposed["data"]["protocol"]))
+        new = logged_protocol(proposed["data"])
+        kinds = as_logged(builds_used_by(new))
+        refuse_if_overtaken(caller, trial, new)
         version = trial.state.protocol_version + 1
         data = {key: proposed["data"][key] for key in ("protocol", "text")}
-        data |= {"version": version, "amendment": name, "software_version": SOFTWARE_VERSION}
+        data |= {"version": version, "amendment": name, "software_version": SOFTWARE_VERSION, "kinds": kinds}
         shown = _as_shown(record_of(transaction.log, entry), answer)
         signed = pen.sign(f"I approve version {version} of the protocol", shown) if pen.must_sign else None
         in_force = evaluator.put_in_force(Draft("protocol", caller.actor, data, answer.reason, ref=name))

@@ -10,6 +10,7 @@ from trialwatch.conduct.amendments import Change, changes, check_amendment, chec
 from trialwatch.conduct.drivers.base import AnyRule
 from trialwatch.conduct.loading import load_protocol, protocol_text
 from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.plugins import as_logged, builds_used_by
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.raising import raise_alerts
@@ -70,6 +71,7 @@ def propose(service: Service, caller: Caller, content: object, *, once: bool = F
             return twin
         name = f"amendment-{len(proposals_in(transaction.log)) + 1}"
         data = {"id": name, "amends_version": trial.state.protocol_version, "protocol": document.content, "text": text}
+        data["kinds"] = as_logged(builds_used_by(new))
         data["preview"] = preview_of(trial, new, differences).model_dump(mode="json")
         (entry,) = transaction.append([Draft("amendment_proposed", caller.actor, data, proposal.reason, ref=name)])
         summary = f"{caller.actor.name} has proposed {name}, which awaits your approval."

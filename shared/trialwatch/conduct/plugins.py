@@ -1,0 +1,56 @@
+"""Ties a trial to the versions of the kinds of rule that it began with, and fails closed without them."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from pydantic import ValidationError
+
+from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.problems import problems_in
+from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.rules.registry import KINDS, Build, KindUnavailable
+
+
+class UnavailableSettings(RuleSettings):
+    """Stands in for a rule that cannot be run, so that people can still sign in, post events and read the log."""
+
+    audience = UNBLINDED
+
+    why: str
+
+
+def builds_used_by(protocol: Protocol) -> dict[str, Build]:
+    """Raises `KindUnavailable` unless every rule can be run."""
+    for settings in protocol.rules.values():
+        if isinstance(settings, UnavailableSettings):
+            raise KindUnavailable(settings.why)
+    return {settings.kind: KINDS.build_of(settings.kind) for settings in protocol.rules.values()}
+
+
+def as_logged(builds: Mapping[str, Build]) -> dict[str, Any]:
+    return {kind: {key: it for key, it in asdict(build).items() if it is not None} for kind, build in builds.items()}
+
+
+def builds_in(entry: Mapping[str, Any]) -> dict[str, Build]:
+    return {kind: Build(**build) for kind, build in entry.get("kinds", {}).items()}
+
+
+def logged_settings(builds: Mapping[str, Build], content: dict[str, Any]) -> RuleSettings:
+    """A logged rule's settings, if the version of its kind that was logged with them is installed."""
+    kind = content["kind"]
+    needed = builds.get(kind, Build())
+    try:
+        if (installed := KINDS.build_of(kind)).version == needed.version:
+            return KINDS[kind].settings.model_validate(content)
+        fault = f"Version {installed.version} is installed{f', by {installed.package}' if installed.package else ''}."
+    except KindUnavailable as error:
+        fault = str(error)
+    except ValidationError as error:
+        fault = f"The code that is installed refuses the rule's settings ({problems_in(error)[0]})."
+    why = (
+        f"This trial needs version {needed.version} of the kind of rule {kind}. {fault} Install "
+        f"{needed.package or 'the release of trialwatch that conducted it'} wherever trialwatch runs, and start again."
+    )
+    common = {key: value for key, value in content.items() if key in RuleSettings.model_fields}
+    return UnavailableSettings.model_validate(common | {"why": why})

@@ -1,0 +1,23 @@
+"""Notices, with no event to prompt it, that a plug-in has gone or changed since the service last ran."""
+
+from sqlmodel import select
+
+from trialwatch.conduct.plugins import builds_used_by
+from trialwatch.ledger.tables import Head
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.evaluation import reopen
+from trialwatch.operations.engine.stalls import reporting_faults
+from trialwatch.rules.registry import Build
+
+
+def trials_in(service: Service) -> list[str]:
+    with service.database.reading() as session:
+        return list(session.exec(select(Head.trial)))
+
+
+def check_plugins(service: Service, trial: str) -> None:
+    with reporting_faults(service, trial):
+        with service.reading(trial) as log:
+            builds = builds_used_by(service.latest_protocol(log))
+        if any(build != Build() for build in builds.values()):
+            reopen(service, trial)

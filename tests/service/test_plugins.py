@@ -1,0 +1,210 @@
+"""A trial whose kind of rule comes from a plug-in, when that plug-in goes, changes or comes back."""
+
+import sys
+from contextlib import ExitStack, closing, contextmanager
+
+import pytest
+
+from support.api import TrialApi
+from support.harness import Harness
+from support.plugins import on_path, write_distribution
+from support.trials import Events, safety, two_arms
+from trialwatch.cli.commands.doctor.database import check_database
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.ledger.verification import Export
+from trialwatch.operations.engine.recompute import Differences, recompute
+from trialwatch.protocol.problems import InvalidInput
+from trialwatch.rules.registry import KindUnavailable
+
+SOURCE = """
+from trialwatch.rules import Judgement, Monitor, MonitorSettings, RuleKind, Verdict
+
+class Settings(MonitorSettings):
+    most: int
+
+class Bleeds(Monitor):
+    def observe(self, participant):
+        return participant.value("bleed")
+
+    def decide(self, data):
+        n = sum(arm[True] for arm in data.values())
+        return Judgement("too_many" if n > self.settings.most else "continue", n, {"bleeds": n}, f"{n} bleeds.")
+
+VERDICTS = {"continue": Verdict("Continue"), "too_many": Verdict("Too many", stops=True)}
+KIND = RuleKind(name="bleeds", title="Bleeds", version="1", settings=Settings, design=Bleeds, verdicts=VERDICTS)
+"""
+RULE = {"kind": "bleeds", "most": 1, "notify": ["dsmb"]}
+PROTOCOL = two_arms(it=RULE) | {"allocation": {"method": "simple"}}
+WHAT_TO_INSTALL = "needs version 1 of the kind of rule bleeds", "Install toy-rules==1.0"
+UNUSABLE = {
+    "missing": (None, "No installed package offers"),
+    "another version": (SOURCE.replace('version="1"', 'version="2"'), "Version 2 is installed, by toy-rules==1.1"),
+    "broken": ("import a_library_that_is_gone", "ModuleNotFoundError"),
+    "other keys": (SOURCE.replace("most: int", "limit: int"), "refuses the rule's settings"),
+}
+each_unusable = pytest.mark.parametrize(("source", "cause"), UNUSABLE.values(), ids=UNUSABLE)
+
+
+class Machine:
+    def __init__(self, folder):
+        self.folder, self.installs, self.events, self.tokens = folder, 0, Events(), {}
+
+    @contextmanager
+    def having(self, source, release="1.0", **offers):
+        self.installs += 1
+        packages = self.folder / f"packages-{self.installs}"
+        packages.mkdir()
+        if source:
+            (packages / "toy_bleeds.py").write_text(source)
+            write_distribution(packages, {"bleeds": "toy_bleeds:KIND"}, version=release)
+        if offers:
+            write_distribution(packages, offers, name="other-rules")
+        with on_path(packages):
+            yield
+        sys.modules.pop("toy_bleeds", None)
+
+    @contextmanager
+    def serving(self, source, release="1.0"):
+        with ExitStack() as stack:
+            stack.enter_context(self.having(source, release))
+            harness = stack.enter_context(closing(Harness(self.folder)))
+            trial = TrialApi.existing(harness, "trial", self.tokens)
+            yield harness, trial
+            self.tokens = trial.tokens
+
+    def report_bleeds(self, trial, n):
+        before = len(self.events)
+        self.events.group("drug", "bleed", n, n)
+        trial.post(self.events[before:])
+
+    def begin(self, bleeds, protocol=PROTOCOL):
+        with self.serving(SOURCE) as (harness, trial):
+            harness.trial(protocol, "trial")
+            for role in ("dsmb", "safety_monitor", "statistician", "site"):
+                trial.member(role)
+            self.report_bleeds(trial, bleeds)
+            return trial.export()
+
+
+@pytest.fixture
+def machine(tmp_path):
+    return Machine(tmp_path)
+
+
+def alerts(trial, role, topic):
+    return [it for it in trial.must(200, "GET", "alerts", role)["items"] if it["topic"] == topic]
+
+
+def recomputed(export):
+    return recompute(Export(export.splitlines(keepends=True)))
+
+
+def test_the_log_says_which_version_and_package_decided(machine):
+    machine.begin(bleeds=2)
+    with machine.serving(SOURCE) as (harness, trial):
+        harness.wait(seconds=1)
+        (logged,) = trial.logged("protocol")
+        assert logged["data"]["kinds"]["bleeds"].items() >= {"version": "1", "package": "toy-rules==1.0"}.items()
+        assert [(it["kind"], it["kind_version"]) for it in trial.items("decisions")] == [("bleeds", "1")]
+        assert not trial.logged("plugin_changed")
+
+
+@each_unusable
+def test_without_its_plugin_a_trial_keeps_events_allocates_nobody_and_says_what_to_install(machine, source, cause):
+    machine.begin(bleeds=1)
+    with machine.serving(source, "1.1") as (harness, trial):
+        harness.sweeper.sweep()
+        for role in ("statistician", "safety_monitor", "dsmb"):  # before any event has come
+            (alert,) = alerts(trial, role, "stalled")
+            assert all(words in alert["summary"] for words in (*WHAT_TO_INSTALL, cause))
+        trial.must(201, "POST", f"alerts/{alert['id']}/acknowledgement", "dsmb", json={"note": "seen"})
+        harness.queue.clear()
+        machine.report_bleeds(trial, 1)
+        with pytest.raises(KindUnavailable):
+            harness.work()
+        for refusal in (
+            trial.must(409, "POST", "allocations", "site", json={"participant": "new"}),
+            trial.must(409, "GET", "status", "site"),
+        ):
+            assert all(words in refusal["detail"] for words in WHAT_TO_INSTALL)
+        assert trial.call("GET", "audit/export", "inspector").status_code == 200
+        assert len(alerts(trial, "dsmb", "stalled")) == 1
+    with machine.serving(SOURCE) as (harness, trial):
+        harness.wait(seconds=1)
+        assert [it["verdict"] for it in trial.items("decisions")] == ["too_many"]
+        assert len(alerts(trial, "dsmb", "decision")) == 1
+        assert recomputed(trial.export()).decisions == 1
+
+
+def test_without_its_plugin_a_rules_results_stay_closed_and_other_trials_go_on(machine):
+    machine.begin(bleeds=2)
+    with machine.serving(None) as (harness, trial):
+        assert trial.must(200, "GET", "decisions", "sponsor")["items"] == []
+        assert len(trial.must(200, "GET", "decisions", "dsmb")["items"]) == 1
+        assert "Install toy-rules==1.0" in harness.console(trial, "dsmb", "reader").get("overview", status=409).text
+        assert any("Install toy-rules==1.0" in it.text for it in check_database(harness.service))
+        assert harness.trial(two_arms(it=safety())).status()["enrolment"] == "open"
+
+
+@each_unusable
+def test_recomputing_fails_without_the_plugin_and_says_what_to_install(machine, source, cause):
+    export = machine.begin(bleeds=2)
+    with machine.having(source, "1.1"), pytest.raises(Differences) as failure:
+        recomputed(export)
+    assert all(words in str(failure.value) for words in (*WHAT_TO_INSTALL, cause))
+
+
+def test_other_code_that_decides_as_before_is_logged_and_goes_on(machine):
+    earlier = machine.begin(bleeds=2)
+    with machine.serving(SOURCE.replace("bleeds.", "have bled."), "1.1") as (harness, trial):
+        assert "being rebuilt" in trial.must(409, "GET", "status", "dsmb")["detail"]
+        harness.wait(seconds=1)
+        harness.wait(seconds=1)
+        assert trial.status()["enrolment"] == "open"
+        assert "toy-rules==1.1" in alerts(trial, "statistician", "plugin_changed")[0]["summary"]
+        assert len(trial.items("decisions")) == len(trial.logged("plugin_changed")) == 1
+        assert recomputed(earlier).decisions == recomputed(trial.export()).decisions == 1
+
+
+@pytest.mark.parametrize(("bleeds", "test"), [(2, "n > 5"), (3, "n > 2")])
+def test_other_code_that_decides_otherwise_under_the_same_version_holds_enrolment(machine, bleeds, test):
+    earlier = machine.begin(bleeds)
+    with machine.serving(SOURCE.replace("n > self.settings.most", test)) as (harness, trial):
+        harness.wait(seconds=1)
+        assert trial.status()["enrolment"] == "hold"
+        with pytest.raises(Differences, match=r"code has changed; install toy-rules==1\.0"):
+            recomputed(earlier)
+
+
+def test_only_the_trials_of_a_kind_are_rebuilt_for_its_state(machine):
+    machine.begin(bleeds=1)
+    with machine.serving(SOURCE) as (harness, _):
+        other = harness.trial(two_arms(it=safety()), "other")
+        other.status()
+    with machine.serving(SOURCE.replace('version="1"', 'version="1", state_version=2')) as (harness, trial):
+        trial.must(409, "GET", "status", "dsmb")
+        TrialApi.existing(harness, "other", other.tokens).must(200, "GET", "status", "statistician")
+        machine.report_bleeds(trial, 1)
+        assert trial.status()["rules"]["it"]["n"] == 2
+
+
+@pytest.mark.parametrize("kind", ["bleeds", "os:system", "trialwatch.designs.count:KIND", "../count"])
+def test_a_protocol_can_name_only_what_is_installed(kind):
+    with pytest.raises(InvalidInput, match=r"rules\.it.*not a kind of rule.*package is installed"):
+        load_protocol(two_arms(it=RULE | {"kind": kind}))
+
+
+@pytest.mark.parametrize(
+    ("offers", "cause"),
+    [
+        ({"bleeds": "toy_bleeds:KIND"}, "offered by other-rules==1.0 and toy-rules==1.0"),
+        ({"bruises": "toy_bleeds:KIND"}, "should be a RuleKind with the name bruises"),
+        ({"bruises": "toy_bleeds:Bleeds"}, "should be a RuleKind"),
+        ({"bruises": "nowhere:KIND"}, "cannot be imported from other-rules==1.0"),
+    ],
+)
+def test_a_faulty_offer_is_refused_by_name_and_troubles_no_other_kind(machine, offers, cause):
+    with machine.having(SOURCE, **offers):
+        with pytest.raises(InvalidInput, match=cause):
+            load_protocol(two_arms(it=RULE | {"kind": next(iter(offers))}))
+        assert load_protocol(two_arms(it=safety())).rules["it"].kind == "bayes_safety"
