@@ -15,9 +15,13 @@ def trials_in(service: Service) -> list[str]:
         return list(session.exec(select(Head.trial)))
 
 
+def builds_for(service: Service, trial: str) -> dict[str, Build]:
+    """Raises `KindUnavailable` unless every rule of the trial can be run here."""
+    with service.reading(trial) as log:
+        return builds_used_by(service.latest_protocol(log))
+
+
 def check_plugins(service: Service, trial: str) -> None:
     with reporting_faults(service, trial):
-        with service.reading(trial) as log:
-            builds = builds_used_by(service.latest_protocol(log))
-        if any(build != Build() for build in builds.values()):
+        if any(build != Build() for build in builds_for(service, trial).values()):
             reopen(service, trial)

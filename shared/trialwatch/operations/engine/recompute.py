@@ -64,9 +64,7 @@ def recompute(entries: Iterable[Sealed]) -> Reproduced:
         for count, difference in enumerate(comparison.differences_in(entries), 1):
             shown += [difference] if count <= _MOST_SHOWN else []
     except KindUnavailable as error:
-        raise Differences(
-            [*shown, f"the decisions cannot be recomputed. {str(error).rstrip('.')}"], count + 1
-        ) from None
+        shown, count = [*shown, f"the decisions cannot be recomputed. {str(error).rstrip('.')}"], count + 1
     if count:
         raise Differences(shown, count)
     return comparison.reproduced

@@ -32,7 +32,7 @@ def reporting_faults(service: Service, trial: str) -> Iterator[None]:
             log.error("trial %s cannot be evaluated: %s", trial, fault)
             message = f"{fault} Until then no rule can fire, no serious event alerts, and nobody is allocated. {_KEPT}"
             ref = f"a kind of rule is unavailable after entry {cursor}"
-            report_stall(service, trial, ref, message, ("statistician", "safety_monitor", "dsmb"))
+            report_stall(service, trial, ref, message, "safety_monitor", "dsmb")
         else:
             cause = f"A fault in trialwatch ({type(fault).__name__}) stops evaluation after entry {cursor}"
             report_stall(service, trial, stalled_after(cursor), f"{cause}, so no rule can fire. {_KEPT}")
@@ -43,12 +43,10 @@ def stalled_after(cursor: object) -> str:
     return f"stalled after entry {cursor}"
 
 
-def report_stall(
-    service: Service, trial: str, ref: str, message: str, to: tuple[Role, ...] = ("statistician",)
-) -> None:
+def report_stall(service: Service, trial: str, ref: str, message: str, *others: Role) -> None:
     """Once for each `ref`, however many processes notice."""
     with service.writing(trial) as transaction:
         transaction.log.lock()
         if not transaction.log.find("failure", [ref]):
             transaction.append([Draft("failure", reason=message, ref=ref)])
-            raise_alerts(transaction, [Notice("stalled", "urgent", to, message)])
+            raise_alerts(transaction, [Notice("stalled", "urgent", ("statistician", *others), message)])

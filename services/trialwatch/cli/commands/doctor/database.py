@@ -20,7 +20,9 @@ from trialwatch.ledger.schema import revision_of, revisions
 from trialwatch.ledger.tables import Head
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
+from trialwatch.operations.engine.plugins import builds_for, trials_in
 from trialwatch.operations.jobs.backlog import read_backlog
+from trialwatch.rules.registry import KindUnavailable
 
 
 def onlooker(settings: Settings) -> Service:
@@ -53,6 +55,7 @@ def check_database(service: Service) -> Iterator[Finding]:
             if not on_sqlite:
                 yield from check_log_on_postgres(session)
             yield from _check_key(session, service.settings.key_file)
+        yield from _check_kinds(service)
         overdue = list(check_backlog(read_backlog(service), service.settings.stall_seconds))
         yield from overdue or [fine("No trial is stalled, and nothing is overdue.")]
     except DBAPIError as error:
@@ -76,6 +79,14 @@ def _check_file(session: Session, path: Path) -> Iterator[Finding]:
         "Whoever can write to this file can lift the log's guard, the service included.",
         "Have people outside keep the checkpoints that they are sent. PostgreSQL can withhold that power.",
     )
+
+
+def _check_kinds(service: Service) -> Iterator[Finding]:
+    for trial in trials_in(service):
+        try:
+            builds_for(service, trial)
+        except KindUnavailable as error:
+            yield broken(f"Trial {trial} cannot be evaluated. {error}", "Until then it allocates nobody.")
 
 
 def _unready(session: Session) -> Finding | None:
