@@ -18,7 +18,7 @@ from support.harness import Harness
 from support.trials import Events, efficacy, safety, two_arms
 from trialwatch.operations.core.access import authenticate
 from trialwatch.operations.ingest.intake import post_events
-from trialwatch.operations.trials.steering import allocate
+from trialwatch.operations.trials.allocating import allocate
 
 ROUNDS = 5
 IN_A_BATCH, SINGLY = 100, 20

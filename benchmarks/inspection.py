@@ -28,12 +28,12 @@ from support.console import Console, Page
 from support.harness import Harness
 from support.servers import Postgres
 from support.trials import START, Events, efficacy, safety, two_arms
-from trialwatch.ledger.tables import METADATA
 from trialwatch.ledger.verification import verify
 from trialwatch.operations.audit.export import export_log
 from trialwatch.operations.core.access import authenticate
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
+from trialwatch.storage.tables import METADATA
 
 RUNS = 5
 TARGET_MS = 300

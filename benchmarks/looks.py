@@ -8,8 +8,8 @@ from pathlib import Path
 
 from trialwatch.cli.client import Client
 from trialwatch.cli.commands.demo.cast import Cast
-from trialwatch.cli.commands.demo.stage import Stage
 from trialwatch.cli.commands.demo.stories import STORIES
+from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.cli.runtime.scratch import scratch_service
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.outputs import Decision
@@ -40,7 +40,7 @@ def main() -> None:
             redirect_stdout(io.StringIO()),
         ):
             for name, story in STORIES.items():
-                story(stage := Stage(client, cast, "token", Path(folder), name))
+                story(stage := DemoTrial(client, cast, "token", Path(folder), name))
                 stage.verify_log()
         for name in STORIES:
             times = deciding_entries(Path(folder) / f"{name}-simulated.jsonl")

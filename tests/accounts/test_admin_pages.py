@@ -4,7 +4,7 @@ import pytest
 
 from support.accounts import link_in
 from support.trials import two_arms
-from trialwatch.operations.accounts import own
+from trialwatch.operations.accounts import own_account
 
 pytestmark = pytest.mark.parametrize("database_url", [None], ids=["sqlite"])
 
@@ -24,7 +24,7 @@ def test_someone_with_one_trial_goes_straight_to_it(harness, trial):
 
 
 def test_an_admin_sees_every_trial_a_page_at_a_time(harness, trial, admin, monkeypatch):
-    monkeypatch.setattr(own, "_TRIALS_A_PAGE", 2)
+    monkeypatch.setattr(own_account, "_TRIALS_A_PAGE", 2)
     trials = sorted([trial.id, harness.trial(two_arms()).id, harness.trial(two_arms()).id])
     first = admin.get("/console/")
     second = admin.get(first.links[-1])

@@ -11,13 +11,13 @@ from support.console import PASSWORD
 from support.harness import Harness
 from support.trials import two_arms
 from trialwatch.console.protection import COOKIE
-from trialwatch.ledger.tables import METADATA
 from trialwatch.operations.accounts.demo import demo_sign_in
 from trialwatch.operations.accounts.passwords import HASHER, confirm_identity
 from trialwatch.operations.accounts.signing_in import sign_in
 from trialwatch.operations.accounts.throttle import among_few
 from trialwatch.operations.core.access import authenticate
 from trialwatch.operations.core.errors import NotPermitted, Refused
+from trialwatch.storage.tables import METADATA
 
 one_database = pytest.mark.parametrize("database_url", [None], ids=["sqlite"])
 PRACTICE = two_arms() | {"clock": "occurred", "practice_seed": "practice"}

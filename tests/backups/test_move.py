@@ -6,14 +6,14 @@ from sqlalchemy import inspect
 from sqlalchemy.exc import DBAPIError
 
 from support.copies import differences, rows_in
-from trialwatch.ledger.retirement import is_retired
-from trialwatch.ledger.snapshots import Unfit
-from trialwatch.ledger.tables import METADATA
 from trialwatch.operations.backups.arrival import Consent
 from trialwatch.operations.backups.moving import move_to_postgresql
 from trialwatch.operations.backups.restoring import restore_backup
 from trialwatch.operations.backups.taking import take_backup
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.storage.retirement import is_retired
+from trialwatch.storage.snapshots import Unfit
+from trialwatch.storage.tables import METADATA
 
 
 @pytest.fixture

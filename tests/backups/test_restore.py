@@ -12,7 +12,6 @@ from support.harness import Harness
 from support.trials import Events, two_arms
 from trialwatch.ledger.backup_file import BadBackup
 from trialwatch.ledger.checkpoints import Checkpoint
-from trialwatch.ledger.snapshots import Unfit
 from trialwatch.ledger.verification import Broken, verify
 from trialwatch.operations.audit.kept_checkpoints import kept_notes
 from trialwatch.operations.backups import taking
@@ -21,6 +20,7 @@ from trialwatch.operations.backups.restoring import restore_backup
 from trialwatch.operations.backups.taking import take_backup
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports.trail_wording import describe
+from trialwatch.storage.snapshots import Unfit
 
 
 def tables_in(service):

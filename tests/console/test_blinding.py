@@ -9,7 +9,7 @@ from sqlmodel import func, select
 
 from support.harness import Harness
 from support.walk import TRIAL, World, impression, routes_of, words_in
-from trialwatch.ledger.tables import Entry
+from trialwatch.storage.tables import Entry
 
 pytestmark = pytest.mark.slow
 

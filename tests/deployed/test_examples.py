@@ -8,8 +8,8 @@ from support.api import ADMIN_TOKEN
 from support.deployment import Deployment
 from trialwatch.cli.client import Client
 from trialwatch.cli.commands.demo.cast import Cast
-from trialwatch.cli.commands.demo.stage import Stage
 from trialwatch.cli.commands.demo.stories import STORIES
+from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import Reproduced, recompute
 from trialwatch.rules.registry import KINDS
@@ -37,7 +37,7 @@ def test_between_them_the_examples_fire_every_kind_of_rule():
 def test_an_example_runs_to_its_end_and_its_log_bears_it_out(deployment, name):
     folder = deployment.settings["data_dir"]
     with Client(deployment.url) as client, closing(Cast(deployment.url, folder)) as cast:
-        STORIES[name](stage := Stage(client, cast, ADMIN_TOKEN, folder, name))
+        STORIES[name](stage := DemoTrial(client, cast, ADMIN_TOKEN, folder, name))
         stage.verify_log()
         status, decisions = stage.status("dsmb"), stage.items("dsmb", "decisions")
     assert status["enrolment"] == "closed"

@@ -12,7 +12,7 @@ from faults.recipients import MailServer, Webhook
 from support.api import ADMIN_TOKEN
 from support.deployment import COMMAND, environment
 from support.servers import eventually, free_port
-from trialwatch.ledger.database import Database
+from trialwatch.storage.database import Database
 
 _GREETINGS = {"serve": "Listening on", "api": "Listening on", "worker": "Working on", "scheduler": "Sweeping"}
 

@@ -17,16 +17,16 @@ from trialwatch.delivery import deadline
 from trialwatch.delivery.mail import SmtpServer, compose
 from trialwatch.delivery.message import DeliveryFailed, Message
 from trialwatch.delivery.webhook import new_secret, send_webhook
-from trialwatch.ledger.database import Database
 from trialwatch.operations.alerts import dispatch
 from trialwatch.operations.core import job_queue
 from trialwatch.operations.core.errors import UNAVAILABLE
 from trialwatch.operations.core.service import WakeUp
 from trialwatch.operations.jobs.handlers import HANDLERS
 from trialwatch.operations.jobs.sweep import Sweeper
+from trialwatch.storage.database import Database
 from trialwatch.worker import queues
+from trialwatch.worker.broker import connect_to_broker
 from trialwatch.worker.clerk import Clerk
-from trialwatch.worker.monitoring.broker import connect_to_broker
 
 CHAIR = "chair@example.org"
 

@@ -5,8 +5,8 @@ import pytest
 from support.trials import Events, day
 from trialwatch.ledger.entries import SYSTEM
 from trialwatch.operations.core.logged import event_draft
+from trialwatch.operations.ingest.feeds.fact_versions import Change
 from trialwatch.operations.ingest.feeds.plans import Planned
-from trialwatch.operations.ingest.feeds.versions import Change
 from trialwatch.protocol.events import EVENT
 
 EVENTS = Events()

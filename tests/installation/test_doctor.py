@@ -20,8 +20,8 @@ from support.trials import harmful, safety, two_arms
 from trialwatch.cli.commands.doctor import files
 from trialwatch.cli.commands.doctor import postgres as on_postgres
 from trialwatch.cli.main import main
-from trialwatch.ledger.database import Database
 from trialwatch.operations.core.service import real_time
+from trialwatch.storage.database import Database
 
 SECRET = "hunter2hunter2"
 

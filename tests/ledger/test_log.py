@@ -8,8 +8,8 @@ from sqlalchemy.exc import DBAPIError
 
 from support.trials import two_arms
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import METADATA
 from trialwatch.ledger.verification import verify
+from trialwatch.storage.tables import METADATA
 
 
 @pytest.mark.slow

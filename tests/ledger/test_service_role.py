@@ -12,11 +12,11 @@ from support.servers import as_user, eventually
 from support.trials import harmful, safety, two_arms
 from trialwatch.cli.commands import migrate
 from trialwatch.cli.output import Failed
-from trialwatch.ledger.database import Database
-from trialwatch.ledger.roles import UnfitRole, provide_service_role
 from trialwatch.ledger.verification import verify
 from trialwatch.operations.backups.taking import take_backup
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.storage.database import Database
+from trialwatch.storage.roles import UnfitRole, provide_service_role
 
 pytestmark = pytest.mark.slow
 

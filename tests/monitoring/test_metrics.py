@@ -15,8 +15,8 @@ from support.reference import ROOT
 from support.servers import program
 from support.trials import harmful, safety, two_arms
 from support.walk import World
-from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations.ingest.feeds.health import report_health
+from trialwatch.storage.tables import Evaluation
 from trialwatch.worker.monitoring.metrics import Metrics
 from trialwatch.worker.monitoring.vitals import Vitals
 

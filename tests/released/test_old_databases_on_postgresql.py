@@ -8,12 +8,12 @@ import pytest
 from support.api import TrialApi
 from support.copies import bare_service, load_dump
 from support.harness import Harness
-from trialwatch.ledger.snapshots import Unfit
 from trialwatch.ledger.verification import Export, verify
 from trialwatch.operations.backups.arrival import Consent
 from trialwatch.operations.backups.moving import move_to_postgresql
 from trialwatch.operations.backups.restoring import restore_backup
 from trialwatch.operations.backups.taking import take_backup
+from trialwatch.storage.snapshots import Unfit
 
 pytestmark = pytest.mark.slow
 

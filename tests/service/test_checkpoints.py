@@ -14,8 +14,8 @@ from support.harness import Harness
 from support.trials import Events, harmful, safety, two_arms, untidy
 from trialwatch.ledger.checkpoints import Checkpoint, VerifierKey
 from trialwatch.ledger.entries import GENESIS, entry_hash, payload_digest, timestamp
-from trialwatch.ledger.tables import Entry, Head
-from trialwatch.ledger.tables.attestation import SignedCheckpoint
+from trialwatch.storage.tables import Entry, Head
+from trialwatch.storage.tables.attestation import SignedCheckpoint
 
 pytestmark = pytest.mark.slow
 

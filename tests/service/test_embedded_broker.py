@@ -1,8 +1,8 @@
 import select
 import time
 
+from trialwatch.worker.broker import connect_to_broker
 from trialwatch.worker.embedded import embedded_broker
-from trialwatch.worker.monitoring.broker import connect_to_broker
 
 
 def test_an_idle_connection_is_seldom_polled_and_still_answers_at_once(monkeypatch):

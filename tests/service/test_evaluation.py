@@ -11,8 +11,9 @@ from support.trials import Events, day, dose_finding, harmful, safety, two_arms,
 from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.designs.bayes_safety.design import BayesSafety
 from trialwatch.ledger.verification import Broken, Export
-from trialwatch.operations.engine import archive, evaluation
+from trialwatch.operations.engine import evaluation
 from trialwatch.operations.engine.recompute import Reproduced, recompute
+from trialwatch.operations.state import archive
 
 
 @pytest.mark.slow

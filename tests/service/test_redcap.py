@@ -9,9 +9,9 @@ import yaml
 from support.redcap import PROJECT, TOKEN, Redcap, field
 from support.reference import sample
 from support.trials import two_arms
-from trialwatch.ledger.tables.redcap import RedcapConnection
 from trialwatch.operations.ingest.redcap import client, fetching, pacing
 from trialwatch.operations.ingest.redcap.connections import NewConnection
+from trialwatch.storage.tables.redcap import RedcapConnection
 
 pytestmark = pytest.mark.slow
 

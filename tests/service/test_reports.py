@@ -11,11 +11,11 @@ from support.harness import Harness
 from support.reports import Html, cut, fetch, pdf_pages
 from support.trials import Events, dose_finding, efficacy, safety, two_arms
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.ledger.tables.reports import ReportFile
 from trialwatch.operations.reporting import preparing
 from trialwatch.operations.reporting.withdrawal import withdraw_reports_quoting
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports import pdf
+from trialwatch.storage.tables.reports import ReportFile
 
 pytestmark = pytest.mark.slow
 

@@ -12,11 +12,11 @@ from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.shelf import Shelf
 from trialwatch.conduct.trial import Trial
-from trialwatch.ledger.tables import Evaluation, ParticipantRow, key_of
 from trialwatch.operations.core.logged import input_of
-from trialwatch.operations.engine import shelves
 from trialwatch.operations.engine.recompute import recompute
-from trialwatch.operations.engine.saved import saved_trial
+from trialwatch.operations.state import shelves
+from trialwatch.operations.state.saved import saved_trial
+from trialwatch.storage.tables import Evaluation, ParticipantRow, key_of
 
 SITES = ["A", "B", "C", "D"]
 BLOCKS = {"method": "blocks", "sizes": [2, 4], "factors": {"site": {}, "age": {"from": [60, 81]}}}

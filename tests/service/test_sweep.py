@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from support.trials import Events, harmful, safety, two_arms
-from trialwatch.ledger.tables import Head
+from trialwatch.storage.tables import Head
 
 
 @pytest.mark.slow

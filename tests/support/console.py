@@ -7,8 +7,8 @@ from argon2 import PasswordHasher, profiles
 from fastapi.testclient import TestClient
 
 from trialwatch.console.protection import COOKIE, form_token
-from trialwatch.ledger.tables.accounts import Account, Seat
 from trialwatch.operations.accounts.sessions import open_session
+from trialwatch.storage.tables.accounts import Account, Seat
 
 PASSWORD = "correct horse battery staple"
 _HASH = PasswordHasher.from_parameters(profiles.CHEAPEST).hash(PASSWORD)

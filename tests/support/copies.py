@@ -8,9 +8,9 @@ from contextlib import closing
 
 from sqlalchemy import select
 
-from trialwatch.ledger.tables import METADATA
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
+from trialwatch.storage.tables import METADATA
 
 
 def rows_in(service):

@@ -12,12 +12,12 @@ from support.api import ADMIN_TOKEN, TrialApi
 from support.console import Console
 from support.trials import day
 from trialwatch.cli.runtime.web import web_app
-from trialwatch.ledger.database import Database
 from trialwatch.operations.core.links import CONSOLE
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
 from trialwatch.operations.jobs.handlers import HANDLERS
 from trialwatch.operations.jobs.sweep import Sweeper
+from trialwatch.storage.database import Database
 
 _SPARE_APPS = {True: [], False: []}  # compiling the routes anew would take longer than most tests do
 

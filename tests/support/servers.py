@@ -20,7 +20,7 @@ import psycopg
 import pytest
 from aiosmtpd.controller import Controller
 
-from trialwatch.ledger.database import Database
+from trialwatch.storage.database import Database
 
 
 def program(name, *folders):

@@ -6,9 +6,9 @@ import pytest
 from sqlmodel import col
 
 from support.trials import Events, day, harmful, safety, two_arms
-from trialwatch.ledger.tables import Entry
 from trialwatch.protocol.roles import ROLES, UNBLINDED
 from trialwatch.reports.trail_wording import describe
+from trialwatch.storage.tables import Entry
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 

@@ -7,9 +7,9 @@ import pytest
 from sqlmodel import select
 
 from support.pushing import ODM, PROTOCOL, arms_in, cloudevent, patient
-from trialwatch.ledger.tables.webhooks import WebhookSecret
 from trialwatch.protocol import limits
 from trialwatch.protocol.roles import ROLES
+from trialwatch.storage.tables.webhooks import WebhookSecret
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 

@@ -11,7 +11,7 @@ from support.pushing import PROTOCOL, arms_in, events_in, patient
 from support.servers import Postgres, eventually
 from support.trials import Events
 from trialwatch.operations.core.errors import UNAVAILABLE
-from trialwatch.operations.ingest.webhooks.entries import take_entry
+from trialwatch.operations.ingest.webhooks.stream_entries import take_entry
 from trialwatch.worker import streams
 from trialwatch.worker.streams import GROUP, Consumer, stream_thread
 

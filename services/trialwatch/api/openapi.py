@@ -8,7 +8,7 @@ from trialwatch.api.problems import ProblemDocument
 from trialwatch.operations.accounts.members import NewMember
 from trialwatch.operations.accounts.signatures import Signature
 from trialwatch.operations.trials.amendments import Answer, Proposal
-from trialwatch.operations.trials.steering import Rebuild
+from trialwatch.operations.trials.rebuilds import Rebuild
 from trialwatch.protocol.actions import Action, AllocationRequest
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.examples import example_names, example_text
@@ -60,7 +60,7 @@ PROTOCOL = {
         },
     }
 }
-EVENTS = json_body(
+_EVENTS = json_body(
     Event | list[Event],
     enrolment=_ENROLMENT,
     outcome=_OUTCOME,
@@ -89,3 +89,15 @@ PROPOSAL = json_body(
 )
 ANSWER = json_body(Answer, answer={"reason": "The ethics committee has given its opinion."})
 REBUILD = json_body(Rebuild, after_an_upgrade={"reason": "The release that mends the failed rule is installed."})
+
+_CLOUDEVENTS = {
+    "application/cloudevents+json": {"schema": {"type": "object"}},
+    "application/cloudevents-batch+json": {"schema": {"type": "array", "items": {"type": "object"}}},
+}
+
+
+def or_cloudevents(content: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": content | _CLOUDEVENTS}}
+
+
+EVENTS = or_cloudevents(_EVENTS["requestBody"]["content"])

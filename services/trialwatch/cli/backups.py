@@ -11,11 +11,11 @@ from typer import Option
 
 from trialwatch.cli.output import Failed, say_table
 from trialwatch.cli.progress_line import showing_progress
-from trialwatch.ledger.snapshots import Unfit
 from trialwatch.operations.backups.arrival import Arrived
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.storage.snapshots import Unfit
 
 Reason = Annotated[str | None, Option(help="Who is doing this and why, for every trial's log.")]
 NewKey = Annotated[bool, Option("--new-key", help="Go on without the signing key that was in use.")]

@@ -1,1 +1,1 @@
-"""The append-only, hash-chained log, the tables around it, and the means to check it offline."""
+"""The append-only, hash-chained log, and the means to check it offline."""

@@ -15,8 +15,8 @@ from sqlalchemy import Date, LargeBinary, MetaData
 from sqlmodel import UTCDateTime
 
 from trialwatch.ledger.entries import timestamp
-from trialwatch.ledger.schema import revisions, tables_at
-from trialwatch.ledger.snapshots import Page, Snapshot
+from trialwatch.storage.schema import revisions, tables_at
+from trialwatch.storage.snapshots import Page, Snapshot
 
 FORMAT = 1
 

@@ -9,10 +9,10 @@ from typing import Any
 from sqlalchemy import ColumnElement, Executable, bindparam, func, select, update
 from sqlmodel import Session, col
 
-from trialwatch.ledger.bulk import among, insert_rows
 from trialwatch.ledger.entries import GENESIS, Draft, Sealed, seal
 from trialwatch.ledger.erasure import ORDER, Erased
-from trialwatch.ledger.tables import Entry, Evaluation, Head, key_of
+from trialwatch.storage.bulk import among, insert_rows
+from trialwatch.storage.tables import Entry, Evaluation, Head, key_of
 
 
 @dataclass(slots=True)

@@ -1,4 +1,4 @@
-"""Does the duties of a worker that also has urgent work, so that no number of reports can keep an alert waiting."""
+"""Does the jobs of a worker that also has urgent work, so that no number of reports can keep an alert waiting."""
 
 import logging
 import threading
@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 class Clerk:
-    """One duty at a time, on a thread of its own. It waits a while for a lull, as all threads share one interpreter."""
+    """One job at a time, on a thread of its own. It waits a while for a lull, as all threads share one interpreter."""
 
     def __init__(self, perform: Callable[[str], None]) -> None:
         self._perform = perform
@@ -33,7 +33,7 @@ class Clerk:
                 threading.Thread(target=self._work, name="clerk", daemon=True).start()
 
     def close(self) -> None:
-        """Finish the duty under way, and begin no other: they stay due."""
+        """Finish the job under way, and begin no other: they stay due."""
         self._closed = True
         with self._performing:
             pass
@@ -48,7 +48,7 @@ class Clerk:
                     if not self._closed:
                         self._perform(subject)
             except Exception as error:  # it stays due, and is tried again
-                log.error("the duty %s failed with %s", subject, type(error).__name__)
+                log.error("the job %s failed with %s", subject, type(error).__name__)
 
     def _next(self) -> str | None:
         """The latest first: someone may be waiting for it, and the rest are a backlog."""

@@ -10,7 +10,7 @@ from typing import Any
 from celery import Celery
 
 from trialwatch.operations.core.service import WakeUp
-from trialwatch.worker.monitoring.broker import connect_to_broker
+from trialwatch.worker.broker import connect_to_broker
 
 _PATIENCE_SECONDS = 0.1  # a step costs little more for twenty events than for one
 LONGEST_QUEUE = 5000  # older wake-ups are dropped, or they would fill Redis while the workers are down

@@ -19,7 +19,7 @@ from redis.retry import Retry
 
 from trialwatch.operations.core.errors import UNAVAILABLE
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.ingest.webhooks.entries import Paused, note_loss, note_state, streams_on, take_entry
+from trialwatch.operations.ingest.webhooks.stream_entries import Paused, note_loss, note_state, streams_on, take_entry
 from trialwatch.operations.ingest.webhooks.streams import stream_key
 
 GROUP = "trialwatch"

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 from trialwatch.api import openapi
 from trialwatch.api.requests import Caller, FileBody, JsonBody, Paging, TheService
 from trialwatch.operations.core.paging import Page
-from trialwatch.operations.ingest.feeds import holds, imports, quarantined
+from trialwatch.operations.ingest.feeds import imports, mass_changes, quarantined
 from trialwatch.operations.ingest.feeds.views import BatchInFull, BatchRecord, Difference
 from trialwatch.protocol.fields import Label
 
@@ -15,8 +15,8 @@ router = APIRouter(prefix="/v1/trials/{trial}", tags=["Connect"])
 
 _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 _FILE = {"requestBody": {"required": True, "content": _BYTES}}
-_RELEASE = openapi.json_body(holds.HoldAnswer, release={"reason": "The core lab has read every scan again."})
-_DECLINE = openapi.json_body(holds.HoldAnswer, decline={"reason": "The export was of the test project."})
+_RELEASE = openapi.json_body(mass_changes.HoldAnswer, release={"reason": "The core lab has read every scan again."})
+_DECLINE = openapi.json_body(mass_changes.HoldAnswer, decline={"reason": "The export was of the test project."})
 _RERUN = openapi.json_body(quarantined.Rerun, everything={}, one_source={"source": "registry"})
 _DISMISSAL = openapi.json_body(quarantined.Dismissal, dismiss={"reason": "The sender has sent it again, mended."})
 
@@ -62,27 +62,27 @@ def discard_batch(service: TheService, caller: Caller, batch: Label) -> BatchInF
 
 
 @router.get("/mass-changes")
-def list_mass_changes(service: TheService, caller: Caller) -> Page[holds.Hold]:
+def list_mass_changes(service: TheService, caller: Caller) -> Page[mass_changes.Hold]:
     """Those that wait for the data manager: at most one for each source."""
-    return holds.list_holds(service, caller)
+    return mass_changes.list_holds(service, caller)
 
 
 @router.get("/mass-changes/{batch}/differences")
 def list_held(service: TheService, caller: Caller, batch: Label, page: Paging) -> Page[Difference]:
     """The held changes of up to `limit` participants."""
-    return holds.list_held(service, caller, batch, page)
+    return mass_changes.list_held(service, caller, batch, page)
 
 
 @router.post("/mass-changes/{batch}/release", status_code=202, openapi_extra=_RELEASE)
 def release_mass_change(service: TheService, caller: Caller, batch: Label, body: JsonBody) -> BatchInFull:
     """Data manager. A worker logs the changes, as the source's records then stand."""
-    return holds.release_hold(service, caller, batch, body)
+    return mass_changes.release_hold(service, caller, batch, body)
 
 
 @router.post("/mass-changes/{batch}/decline", status_code=202, openapi_extra=_DECLINE)
 def decline_mass_change(service: TheService, caller: Caller, batch: Label, body: JsonBody) -> BatchInFull:
     """Data manager. The log stays as it is, until the source changes these facts again."""
-    return holds.decline_hold(service, caller, batch, body)
+    return mass_changes.decline_hold(service, caller, batch, body)
 
 
 @router.get("/quarantine/problems")

@@ -1,7 +1,7 @@
 """Webhooks and streams from other systems."""
 
 from collections.abc import AsyncIterator
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
@@ -22,18 +22,11 @@ _STRANGER = (
     "Send an edc token as `Authorization: Bearer TOKEN`, or sign the body with this source's secret: "
     "`webhook-id`, `webhook-signature`, and a `webhook-timestamp` within five minutes of now."
 )
-_CLOUDEVENTS = {
-    "application/cloudevents+json": {"schema": {"type": "object"}},
-    "application/cloudevents-batch+json": {"schema": {"type": "array", "items": {"type": "object"}}},
-}
 
 
-def _or_cloudevents(content: dict[str, Any]) -> dict[str, Any]:
-    return {"requestBody": {"required": True, "content": content | _CLOUDEVENTS}}
-
-
-EVENTS = _or_cloudevents(openapi.EVENTS["requestBody"]["content"])
-_MESSAGE = _or_cloudevents({"application/json": {"schema": {}}, "application/xml": {"schema": {"type": "string"}}})
+_MESSAGE = openapi.or_cloudevents(
+    {"application/json": {"schema": {}}, "application/xml": {"schema": {"type": "string"}}}
+)
 _SECRET = openapi.json_body(secrets.SecretRequest, rotate={"overlap_hours": 24, "reason": "The yearly change."})
 _STREAM = openapi.json_body(streams.StreamRequest, switch_on={"member": "mem_0123456789abcdef01234567"})
 

@@ -8,12 +8,12 @@ from typer import Option
 from trialwatch.cli.options import DataDir
 from trialwatch.cli.output import Failed, say, say_lines
 from trialwatch.cli.runtime.wiring import prepare_database, process_settings
-from trialwatch.ledger.database import Database
-from trialwatch.ledger.schema import revision_of
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
 from trialwatch.operations.engine.upgrading import Forecast, forecasts
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.storage.database import Database
+from trialwatch.storage.schema import revision_of
 
 
 def command(
@@ -37,7 +37,7 @@ def command(
 
 
 def _provide_role(owner: Database, service_url: str) -> None:
-    from trialwatch.ledger.roles import UnfitRole, provide_service_role  # SQLite's users need not load psycopg
+    from trialwatch.storage.roles import UnfitRole, provide_service_role
 
     try:
         say(f"The role {provide_service_role(owner, service_url)} may add to the log, and cannot alter it.")

@@ -11,11 +11,11 @@ from sqlalchemy.exc import DBAPIError
 
 from trialwatch.cli.output import Failed, blaming, say
 from trialwatch.cli.runtime.process_log import start_logging
-from trialwatch.ledger.database import Database
-from trialwatch.ledger.retirement import RETIRED, is_retired
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.storage.database import Database
+from trialwatch.storage.retirement import RETIRED, is_retired
 from trialwatch.worker.queues import Waker
 
 

@@ -9,7 +9,7 @@ from trialwatch.console.forms import Typed
 from trialwatch.console.navigation import LANDINGS
 from trialwatch.console.visits import InTrial, SignedIn
 from trialwatch.operations.accounts.invitations import accept_offer, offers_to
-from trialwatch.operations.accounts.own import all_trials, places_of
+from trialwatch.operations.accounts.own_account import all_trials, places_of
 from trialwatch.operations.core.access import as_admin
 from trialwatch.operations.trials.creating import create_trial
 from trialwatch.protocol.problems import InvalidInput

@@ -13,7 +13,7 @@ from trialwatch.operations.core.paging import PageRequest
 from trialwatch.operations.data_entry.queries import read_worklist
 from trialwatch.operations.data_entry.records import report_to_close
 from trialwatch.operations.safety import serious_events
-from trialwatch.operations.trials import steering
+from trialwatch.operations.trials import actions
 from trialwatch.operations.trials.progress import QuerySearch
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.roles import SEES_SAFETY
@@ -46,7 +46,7 @@ def show_report(visit: InTrial, participant: Label, event: Label) -> Response:
 def close_report(visit: InTrial, form: Typed, participant: Label, event: Label) -> Response:
     with form.catching():
         action = {"action": "close_report", "participant": participant, "event": event} | form.filled("reason")
-        steering.act(visit.service, visit.caller, form.signed(action))
+        actions.act(visit.service, visit.caller, form.signed(action))
         return visit.go_to(record_url(visit, participant), "The report is closed.")
     return _show_report(visit, form, participant, event)
 

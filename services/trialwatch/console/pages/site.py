@@ -9,7 +9,7 @@ from trialwatch.console.pages.entry.layouts import TITLES, baseline_controls
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.core.errors import SUSPENDED
 from trialwatch.operations.data_entry import entry, sites
-from trialwatch.operations.trials import steering
+from trialwatch.operations.trials import actions, allocating
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import refuse_if_any
 
@@ -45,7 +45,7 @@ def allocate(visit: InTrial, form: Typed) -> Response:
         (participant, slips), (values, problems) = asking.who(form), read_all(controls, form)
         refuse_if_any(slips + problems)
         entry.check_id(visit.service, visit.caller, participant)
-        steering.allocate(visit.service, visit.caller, {"participant": participant} | nested(values))
+        allocating.allocate(visit.service, visit.caller, {"participant": participant} | nested(values))
         # The answer has a page of its own, so that a reload shows it only if it still stands.
         return visit.go_to(visit.url("site", "allocation", participant=participant))
     return _show_request(visit, form)
@@ -60,7 +60,7 @@ def show_allocation(visit: InTrial, participant: Label) -> Response:
 def cancel_allocation(visit: InTrial, form: Typed, participant: Label) -> Response:
     with form.catching():
         action = {"action": "cancel_allocation", "participant": participant} | form.filled("reason")
-        steering.act(visit.service, visit.caller, form.signed(action))
+        actions.act(visit.service, visit.caller, form.signed(action))
         return visit.go_to(visit.url("site"), "The allocation is cancelled, and its place is free.")
     return _show_allocation(visit, form, participant)
 

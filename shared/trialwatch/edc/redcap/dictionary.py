@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from trialwatch.edc.delimited import folded
 from trialwatch.edc.redcap.names import checkbox_column
-from trialwatch.edc.redcap.tables import Table, read_table
+from trialwatch.edc.redcap.tables import RedcapTable, read_table
 from trialwatch.protocol.problems import InvalidInput, quoted
 
 # Each part's heading in a download, and in the API.
@@ -44,7 +44,7 @@ def read_dictionary(content: bytes) -> list[Field]:
     return fields_in(read_table(content, _HEADINGS["name"]))
 
 
-def fields_in(table: Table) -> list[Field]:
+def fields_in(table: RedcapTable) -> list[Field]:
     if not table.lines:
         raise InvalidInput("this dictionary has no fields; download it again from REDCap's Dictionary page")
     places = {folded(heading): index for index, heading in enumerate(table.header)}

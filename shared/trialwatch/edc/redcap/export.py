@@ -8,7 +8,7 @@ from trialwatch.edc.records import EVERYTHING, Extract, Place, Record, Row, Scop
 from trialwatch.edc.redcap import names
 from trialwatch.edc.redcap.dictionary import Field
 from trialwatch.edc.redcap.forms import Form, Project, forms_of
-from trialwatch.edc.redcap.tables import Line, Table, read_table
+from trialwatch.edc.redcap.tables import Line, RedcapTable, read_table
 from trialwatch.edc.redcap.wanted import UNMAPPED, named_events, named_forms
 from trialwatch.protocol.problems import InvalidInput, quoted
 from trialwatch.protocol.sources import Source
@@ -40,8 +40,8 @@ def read_redcap(content: bytes, source: Source, dictionary: Sequence[Field] = ()
 
 
 class Export:
-    def __init__(self, table: Table, source: Source, project: Project) -> None:
-        table = Table(_checked(table.header), table.lines)
+    def __init__(self, table: RedcapTable, source: Source, project: Project) -> None:
+        table = RedcapTable(_checked(table.header), table.lines)
         self._table, self._source, self._project = table, source, project
         self._index = {name: index for index, name in enumerate(table.header)}
         self._key, self._participant = self._identifying_columns()

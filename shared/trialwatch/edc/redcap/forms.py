@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from trialwatch.edc.delimited import folded
 from trialwatch.edc.redcap.dictionary import Field
 from trialwatch.edc.redcap.names import CHOICE, PLUMBING, STATUS, checkbox_column
-from trialwatch.edc.redcap.tables import Table
+from trialwatch.edc.redcap.tables import RedcapTable
 from trialwatch.edc.redcap.wanted import named_codes
 from trialwatch.protocol.sources import Source
 
@@ -63,7 +63,7 @@ class Form:
                 cells.update((box, "") for box in boxes if cells[box] == "0")
 
 
-def forms_of(table: Table, key: str, source: Source, project: Project) -> list[Form]:
+def forms_of(table: RedcapTable, key: str, source: Source, project: Project) -> list[Form]:
     """`key` is the column of the record's id, which belongs to every form and so to none."""
     fields, codes = {it.name: it for it in project.fields}, named_codes(source)
     forms: dict[str, Form] = {}
@@ -87,7 +87,7 @@ def forms_of(table: Table, key: str, source: Source, project: Project) -> list[F
     return list(forms.values())
 
 
-def _owners(table: Table, fields: Mapping[str, Field]) -> dict[str, str]:
+def _owners(table: RedcapTable, fields: Mapping[str, Field]) -> dict[str, str]:
     """Each column's form: by the dictionary, or else by the status column that comes next."""
     owners, form = {}, ""
     for index, name in reversed(list(enumerate(table.header))):

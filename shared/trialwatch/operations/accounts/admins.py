@@ -7,10 +7,9 @@ from pydantic import BaseModel
 from sqlalchemy import update
 from sqlmodel import Session, col, select
 
-from trialwatch.ledger.tables.accounts import Account, Appointment, Link
 from trialwatch.operations.accounts.journal import account_at
 from trialwatch.operations.accounts.members import Email
-from trialwatch.operations.accounts.one_time import keep, send_link
+from trialwatch.operations.accounts.one_time_links import keep, send_link
 from trialwatch.operations.accounts.recovery import Recovery, offer_recovery
 from trialwatch.operations.core.access import Admin
 from trialwatch.operations.core.errors import NotFound, Refused
@@ -18,6 +17,7 @@ from trialwatch.operations.core.ids import new_id
 from trialwatch.operations.core.paging import Page
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import Instant, Label, Model
+from trialwatch.storage.tables.accounts import Account, Appointment, Link
 
 _WHY = "You are invited to be an admin of trialwatch, who sets up trials and their members. To accept, open this link:"
 

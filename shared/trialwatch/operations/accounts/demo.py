@@ -3,17 +3,17 @@
 from sqlmodel import Session, select
 
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Head, Member
-from trialwatch.ledger.tables.accounts import Account, Appointment, Seat
 from trialwatch.operations.accounts.invitations import give_seat
 from trialwatch.operations.accounts.journal import Change, account_at, changing
-from trialwatch.operations.accounts.one_time import keep, live_link, new_link
+from trialwatch.operations.accounts.one_time_links import keep, live_link, new_link
 from trialwatch.operations.accounts.passwords import hash_new_password
 from trialwatch.operations.accounts.sessions import let_in, person_of
 from trialwatch.operations.core.access import Person, hash_of
 from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.ids import new_id
 from trialwatch.operations.core.service import Service
+from trialwatch.storage.tables import Head, Member
+from trialwatch.storage.tables.accounts import Account, Appointment, Seat
 
 
 def demo_sign_in(service: Service, member_id: str | None, name: str, email: str, password: str) -> str:

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from sqlmodel import Session, col, select
 
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Member
-from trialwatch.ledger.tables.accounts import Account, Appointment, Link, Seat
 from trialwatch.operations.accounts.journal import Change, account_at, changing, seats_of
 from trialwatch.operations.accounts.members import MemberRecord, read_member, tell_dsmb
-from trialwatch.operations.accounts.one_time import DeadLink, keep, live_link, send_link
+from trialwatch.operations.accounts.one_time_links import DeadLink, keep, live_link, send_link
 from trialwatch.operations.alerts.addresses import refuse_shared_mailbox
 from trialwatch.operations.core.access import Caller, Person, actor_of, open_to
 from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import format_instant
 from trialwatch.reports.wording import words
+from trialwatch.storage.tables import Member
+from trialwatch.storage.tables.accounts import Account, Appointment, Link, Seat
 
 
 @dataclass(frozen=True, slots=True)

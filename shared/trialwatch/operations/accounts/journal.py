@@ -8,10 +8,10 @@ from sqlmodel import Session, col, select
 
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Member
-from trialwatch.ledger.tables.accounts import Account, Seat
 from trialwatch.operations.core.access import actor_of
 from trialwatch.operations.core.service import Service, Transaction
+from trialwatch.storage.tables import Member
+from trialwatch.storage.tables.accounts import Account, Seat
 
 
 @dataclass

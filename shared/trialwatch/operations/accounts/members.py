@@ -10,8 +10,6 @@ from sqlmodel import Session, col, select
 from trialwatch.conduct.outputs import Notice
 from trialwatch.delivery import mail, webhook
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Address, Member
-from trialwatch.ledger.tables.accounts import Link, Seat
 from trialwatch.operations.alerts.addresses import refuse_shared
 from trialwatch.operations.alerts.dispatch import abandon_deliveries
 from trialwatch.operations.alerts.outbox import recipients_in
@@ -23,6 +21,8 @@ from trialwatch.operations.core.paging import Page
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.protocol.fields import Instant, Label, Model, is_name
 from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED, Role
+from trialwatch.storage.tables import Address, Member
+from trialwatch.storage.tables.accounts import Link, Seat
 
 Email = Annotated[Label, AfterValidator(mail.check_address)]
 State = Literal["added", "invited", "invitation_expired", "active", "revoked"]

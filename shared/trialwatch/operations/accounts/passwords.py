@@ -7,7 +7,6 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerifyMismatchError
 from sqlmodel import select
 
-from trialwatch.ledger.tables.accounts import Account, Seat
 from trialwatch.operations.accounts.journal import changing
 from trialwatch.operations.accounts.sessions import person_of
 from trialwatch.operations.accounts.throttle import Throttle
@@ -15,6 +14,7 @@ from trialwatch.operations.core.access import Caller, Person
 from trialwatch.operations.core.errors import NotPermitted
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.storage.tables.accounts import Account, Seat
 
 HASHER = PasswordHasher()
 SHORTEST, LONGEST = 12, 1000

@@ -1,11 +1,9 @@
 """The way back after a lost password or authenticator. It takes both an admin and the owner's mailbox."""
 
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Member
-from trialwatch.ledger.tables.accounts import Account, Link
 from trialwatch.operations.accounts.journal import Change, account_at, changing, seats_of
 from trialwatch.operations.accounts.members import MemberRecord, read_member, tell_dsmb
-from trialwatch.operations.accounts.one_time import keep, send_link
+from trialwatch.operations.accounts.one_time_links import keep, send_link
 from trialwatch.operations.accounts.sessions import end_sessions
 from trialwatch.operations.accounts.throttle import Throttle
 from trialwatch.operations.alerts.addresses import refuse_shared_mailbox
@@ -14,6 +12,8 @@ from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import Model, Prose, format_instant
 from trialwatch.reports.wording import words
+from trialwatch.storage.tables import Member
+from trialwatch.storage.tables.accounts import Account, Link
 
 _WHY = (
     "An admin has been told that you cannot sign in to trialwatch. If you did not ask for this, tell the admin and "

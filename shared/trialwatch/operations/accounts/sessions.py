@@ -6,10 +6,10 @@ from datetime import timedelta
 from sqlalchemy import delete, update
 from sqlmodel import Session, col
 
-from trialwatch.ledger.tables.accounts import Account, Attempts, ConsoleSession, Errand
 from trialwatch.operations.accounts.journal import Change, changing
 from trialwatch.operations.core.access import Person, hash_of
 from trialwatch.operations.core.service import Service
+from trialwatch.storage.tables.accounts import Account, Attempts, ConsoleSession, Errand
 
 _NOTED_EVERY = timedelta(minutes=1)  # so that reading a page is seldom a write
 

@@ -6,13 +6,12 @@ from typing import Any
 from sqlalchemy.exc import IntegrityError
 from sqlmodel import Session
 
-from trialwatch.ledger.tables.accounts import Account, Link
 from trialwatch.operations.accounts import authenticator
+from trialwatch.operations.accounts.identity_provider import Identity
 from trialwatch.operations.accounts.invitations import Offer, offer_in, take_up
 from trialwatch.operations.accounts.journal import account_at, changing
-from trialwatch.operations.accounts.one_time import DeadLink, live_link
+from trialwatch.operations.accounts.one_time_links import DeadLink, live_link
 from trialwatch.operations.accounts.passwords import hash_new_password
-from trialwatch.operations.accounts.provider import Identity
 from trialwatch.operations.accounts.recovery import recover
 from trialwatch.operations.accounts.sessions import let_in
 from trialwatch.operations.core.access import hash_of
@@ -20,6 +19,7 @@ from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.ids import new_id
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.storage.tables.accounts import Account, Link
 
 _HAS_ACCOUNT = "You have an account already. Sign in to accept this invitation."
 

@@ -5,15 +5,15 @@ from datetime import timedelta
 
 from sqlmodel import select
 
-from trialwatch.ledger.tables.accounts import Account, Errand
+from trialwatch.operations.accounts.identity_provider import Provider
 from trialwatch.operations.accounts.journal import changing
-from trialwatch.operations.accounts.provider import Provider
 from trialwatch.operations.accounts.sessions import forget_expired, let_in
 from trialwatch.operations.accounts.setting_up import finish
 from trialwatch.operations.accounts.throttle import among_few
 from trialwatch.operations.core.access import hash_of
 from trialwatch.operations.core.errors import NotPermitted
 from trialwatch.operations.core.service import Service
+from trialwatch.storage.tables.accounts import Account, Errand
 
 _PATIENCE = timedelta(minutes=10)
 

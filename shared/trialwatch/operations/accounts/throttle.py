@@ -11,11 +11,11 @@ from sqlalchemy import case, delete, literal
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, UTCDateTime, col
 
-from trialwatch.ledger.tables.accounts import Account, Attempts
 from trialwatch.operations.accounts.journal import Change
 from trialwatch.operations.core.access import hash_of
 from trialwatch.operations.core.errors import NotPermitted, Refused
 from trialwatch.operations.core.service import Service
+from trialwatch.storage.tables.accounts import Account, Attempts
 
 TRIES = 5
 PAUSE_MINUTES = 15

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import httpx
 from sqlmodel import Session, col, select
 
-from trialwatch.ledger.tables import Address, Member
 from trialwatch.operations.core.errors import Refused
 from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED
 from trialwatch.reports.wording import words
+from trialwatch.storage.tables import Address, Member
 
 _CHANNELS = {"email": "e-mail address", "webhook": "webhook"}
 

@@ -14,7 +14,6 @@ from trialwatch.delivery.mail import compose
 from trialwatch.delivery.message import CheckpointMessage, DeliveryFailed, Message
 from trialwatch.delivery.webhook import send_webhook
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Address, Delivery, Member
 from trialwatch.operations.alerts.addresses import shared_by
 from trialwatch.operations.alerts.outbox import Outgoing, backups, kind_of, named, post, recipients_in
 from trialwatch.operations.alerts.raising import raise_alerts
@@ -22,6 +21,7 @@ from trialwatch.operations.core.links import console_link
 from trialwatch.operations.core.service import CLOCK_SLACK, Service, Transaction, WakeUp
 from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.roles import Role
+from trialwatch.storage.tables import Address, Delivery, Member
 
 LEASE = timedelta(seconds=30)
 FIRST_RETRY = timedelta(seconds=2)

@@ -12,15 +12,15 @@ from sqlmodel.sql.expression import SelectOfScalar
 from trialwatch.conduct.outputs import Decision, Urgency
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Acknowledgement, Entry, Inbox, Member, ParticipantRow, key_of
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.core.paging import Page, PageRequest, bad_cursor, split
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine.archive import PARTICIPANT, SavedRecords
+from trialwatch.operations.state.archive import PARTICIPANT, SavedRecords
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import ROLES
+from trialwatch.storage.tables import Acknowledgement, Entry, Inbox, Member, ParticipantRow, key_of
 
 
 class Alert(BaseModel):

@@ -7,10 +7,10 @@ from typing import Any, Literal, cast
 
 from sqlmodel import Session, col, select
 
-from trialwatch.ledger.bulk import insert_rows
-from trialwatch.ledger.tables import Address, Delivery, Member
 from trialwatch.operations.core.ids import new_id
 from trialwatch.operations.core.service import Transaction, WakeUp
+from trialwatch.storage.bulk import insert_rows
+from trialwatch.storage.tables import Address, Delivery, Member
 
 MessageKind = Literal["alert", "reminder", "escalation", "checkpoint"]  # each is also the kind of its log entry
 

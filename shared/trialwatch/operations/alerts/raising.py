@@ -4,10 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from trialwatch.conduct.outputs import Notice
-from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Inbox, Member
-from trialwatch.ledger.tables.alerts import Chase
 from trialwatch.operations.alerts.outbox import (
     Outgoing,
     Recipient,
@@ -19,10 +16,13 @@ from trialwatch.operations.alerts.outbox import (
 )
 from trialwatch.operations.core.service import Transaction
 from trialwatch.protocol.roles import Role
+from trialwatch.storage.bulk import insert_rows
+from trialwatch.storage.tables import Inbox, Member
+from trialwatch.storage.tables.alerts import Escalation
 
 # Both may see everything, so falling back on them unblinds nobody.
 _FALLBACKS: tuple[Role, ...] = ("dsmb", "statistician")
-_NEVER_CHASED = ("edc", "inspector")  # one is a program, and the other has no part in running the trial
+_NEVER_ESCALATED = ("edc", "inspector")  # one is a program, and the other has no part in running the trial
 
 
 def raise_alerts(transaction: Transaction, notices: Sequence[Notice]) -> None:
@@ -31,7 +31,7 @@ def raise_alerts(transaction: Transaction, notices: Sequence[Notice]) -> None:
     transaction.log.lock()  # so that nobody is added or revoked between choosing recipients and writing them
     everyone = recipients_in(transaction.session, transaction.trial)
     on_call = first_line(everyone)
-    drafts, audiences, messages, chases = [], [], [], []
+    drafts, audiences, messages, escalations = [], [], [], []
     for notice in notices:
         alert, roles = new_message_id("alert"), _audience(notice, everyone)
         chosen = [it for it in on_call if it.member.role in roles and _concerns(notice, it.member)]
@@ -42,11 +42,11 @@ def raise_alerts(transaction: Transaction, notices: Sequence[Notice]) -> None:
         )
         audiences.append([{"role": role, "site": notice.site if role == "site" else None} for role in roles])
         messages.append(Outgoing(alert, chosen, notice.topic, notice.urgency))
-        chases += _chases(transaction, alert, notice, chosen)
+        escalations += _escalations(transaction, alert, notice, chosen)
     entries = zip(transaction.append(drafts), audiences, strict=True)
     inbox = [row | {"trial": transaction.trial, "seq": entry.seq} for entry, rows in entries for row in rows]
     insert_rows(transaction.session, Inbox, inbox)
-    insert_rows(transaction.session, Chase, chases)
+    insert_rows(transaction.session, Escalation, escalations)
     post(transaction, messages)
 
 
@@ -59,7 +59,7 @@ def _audience(notice: Notice, everyone: list[Recipient]) -> list[Role]:
     return roles
 
 
-def _chases(transaction: Transaction, alert: str, notice: Notice, chosen: list[Recipient]) -> list[dict[str, Any]]:
+def _escalations(transaction: Transaction, alert: str, notice: Notice, chosen: list[Recipient]) -> list[dict[str, Any]]:
     """One for each team that must answer. They are due at once, so that the sweeper times them by the protocol."""
     if notice.urgency != "urgent" or not notice.must_reach_someone:
         return []
@@ -68,7 +68,7 @@ def _chases(transaction: Transaction, alert: str, notice: Notice, chosen: list[R
     return [
         {**common, **times, "role": role, "site": site, "stands_in": role not in notice.roles}
         for role, site in {it.team for it in chosen}
-        if role not in _NEVER_CHASED
+        if role not in _NEVER_ESCALATED
     ]
 
 

@@ -11,16 +11,17 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.ledger.checkpoints import Checkpoint
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
-from trialwatch.ledger.tables.attestation import SignedCheckpoint
 from trialwatch.ledger.verification import Broken
 from trialwatch.operations.alerts.outbox import Outgoing, first_line, named, new_message_id, post, recipients_in
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.audit.kept_checkpoints import keep_note, kept_note
-from trialwatch.operations.audit.log_check import UNREADABLE, check_log, clocks_in_force
+from trialwatch.operations.audit.log_check import check_log
+from trialwatch.operations.core.errors import UNREADABLE
+from trialwatch.operations.core.in_force import clocks_in_force, log_signing_key
 from trialwatch.operations.core.service import Service, Transaction
-from trialwatch.operations.trials.creating import log_signing_key
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.storage.tables import Entry
+from trialwatch.storage.tables.attestation import SignedCheckpoint
 
 _FIRST_AFTER = timedelta(hours=1)  # a new trial has no members yet to send anything to
 _OWN_KINDS = ("log_check", "checkpoint", "checkpoint_delivery")

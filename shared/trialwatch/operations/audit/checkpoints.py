@@ -6,8 +6,6 @@ from sqlmodel import col, select
 from trialwatch.delivery.message import checkpoint_file_name
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables.attestation import SignedCheckpoint
-from trialwatch.ledger.tables.jobs import Job
 from trialwatch.operations.alerts.deliveries import DeliveryRecord, deliveries_of
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound
@@ -16,6 +14,8 @@ from trialwatch.operations.core.paging import Page, PageRequest, entries_of_kind
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.storage.tables.attestation import SignedCheckpoint
+from trialwatch.storage.tables.jobs import Job
 
 _LARGEST_SIZE = 2**63 - 1
 

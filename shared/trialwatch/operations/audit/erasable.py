@@ -6,8 +6,8 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.erasure import BLANK, FREE_TEXT, blanked_event
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.storage.tables import Entry, key_of
 
 
 def erasable(log: Log, trial: Trial, seq: int) -> Sealed:

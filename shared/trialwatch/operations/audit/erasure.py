@@ -11,8 +11,6 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.erasure import ORDER, blanked, blanked_event
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.scrubbing import empty_the_journal, overwrite_what_is_freed
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.accounts.signatures import take_pen
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.audit.erasable import alerts_quoting, erasable, free_text, stray_text
@@ -26,6 +24,8 @@ from trialwatch.operations.reporting.withdrawal import withdraw_reports_quoting
 from trialwatch.protocol.events import EVENT
 from trialwatch.protocol.fields import Instant, Model, Prose
 from trialwatch.protocol.roles import UNBLINDED, Role
+from trialwatch.storage.scrubbing import empty_the_journal, overwrite_what_is_freed
+from trialwatch.storage.tables import Entry
 
 MAY_ERASE: tuple[Role, ...] = ("statistician", "dsmb")  # an inspector reads the log, and never changes it
 

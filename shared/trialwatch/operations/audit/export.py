@@ -9,11 +9,11 @@ from sqlmodel import col
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.erasure import Erased
 from trialwatch.ledger.export import export_lines
-from trialwatch.ledger.tables import Entry, Head
 from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.in_force import log_signing_key
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.trials.creating import log_signing_key
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.storage.tables import Entry, Head
 
 _PAGE = 2000
 _KEPT_IN_A_BLINDED_COPY = {"protocol", "signing_key", "member_added", "member_revoked", "clock"}

@@ -11,7 +11,6 @@ from pydantic import BaseModel
 from sqlmodel import col
 
 from trialwatch.ledger.entries import Draft, Sealed
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.audit.export import LogCopy, take_copy
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.service import Service
@@ -21,6 +20,7 @@ from trialwatch.reports.package_guide import guide
 from trialwatch.reports.trail_csv import csv_of
 from trialwatch.reports.trail_rows import Row, row_of
 from trialwatch.reports.zipping import ZipStream
+from trialwatch.storage.tables import Entry
 
 VOLUME = 5000  # entries in one PDF, which is made in memory
 

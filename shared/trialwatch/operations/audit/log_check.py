@@ -12,16 +12,13 @@ from sqlmodel import col
 from trialwatch.ledger.checkpoints import Checkpoint, VerifierKey
 from trialwatch.ledger.entries import FORMAT, GENESIS, entry_hash, payload_digest, timestamp
 from trialwatch.ledger.erasure import ORDER
-from trialwatch.ledger.log import Log, Tip
+from trialwatch.ledger.log import Tip
 from trialwatch.ledger.merkle import MerkleTree
-from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.ledger.verification import Broken
+from trialwatch.operations.core.errors import UNREADABLE
 from trialwatch.operations.core.logged import INPUT_KINDS
 from trialwatch.operations.core.service import Service
-from trialwatch.protocol.clocks import Clocks
-from trialwatch.protocol.problems import InvalidInput
-
-UNREADABLE = (ValueError, LookupError, TypeError, AttributeError)  # what reading a damaged row can raise
+from trialwatch.storage.tables import Entry, key_of
 
 _PAGE = 2000
 _FINDINGS = ("conflict", "deviation", "late_report", "allocation_withdrawn", "failure")
@@ -55,14 +52,6 @@ def check_log(service: Service, trial: str, head: Tip, notes: Iterable[str]) -> 
         raise Broken(f"entry {walk.tree.size + 1}, or one soon after it, cannot be read") from None
     walk.finish(head)
     return Checkpoint(trial, walk.tree.size, walk.tree.root())
-
-
-def clocks_in_force(service: Service, log: Log) -> Clocks:
-    """The defaults if the protocol's own entry is damaged, so that this too is reported and followed up."""
-    try:
-        return service.latest_protocol(log).clocks
-    except (*UNREADABLE, InvalidInput):
-        return Clocks()
 
 
 def _rows(service: Service, trial: str, head: Tip) -> Iterator[_Row]:

@@ -8,13 +8,14 @@ from sqlalchemy import Connection
 from sqlmodel import col, select
 
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.snapshots import Uncommitted
-from trialwatch.ledger.tables import Head
 from trialwatch.ledger.verification import Broken
 from trialwatch.operations.audit.attestation import catch_up_with_strays, stored_notes
-from trialwatch.operations.audit.log_check import UNREADABLE, check_log
+from trialwatch.operations.audit.log_check import check_log
+from trialwatch.operations.core.errors import UNREADABLE
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.storage.snapshots import Uncommitted
+from trialwatch.storage.tables import Head
 
 
 @dataclass(frozen=True, slots=True)

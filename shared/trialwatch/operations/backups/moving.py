@@ -3,14 +3,14 @@
 from contextlib import closing
 
 from trialwatch.conduct.runner import SOFTWARE_VERSION
-from trialwatch.ledger.database import Database
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.retirement import is_in_use, retiring
-from trialwatch.ledger.snapshots import claim_empty, fill, snapshot_of
 from trialwatch.operations.audit.kept_checkpoints import kept_note
 from trialwatch.operations.backups.arrival import Arrived, Consent, check_key, check_trial, trials_in, within
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.storage.database import Database
+from trialwatch.storage.retirement import is_in_use, retiring
+from trialwatch.storage.snapshots import claim_empty, fill, snapshot_of
 
 
 def move_to_postgresql(service: Service, consent: Consent, reason: str | None = None) -> tuple[int, list[Arrived]]:

@@ -13,18 +13,18 @@ from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.backup_file import Label, read_backup
 from trialwatch.ledger.entries import SYSTEM, Draft, timestamp
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.snapshots import claim_empty, fill
-from trialwatch.ledger.tables import Entry
-from trialwatch.ledger.tables.accounts import ConsoleSession
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.audit.kept_checkpoints import keep_note, kept_note
-from trialwatch.operations.audit.log_check import UNREADABLE
 from trialwatch.operations.backups.arrival import Arrived, Consent, check_key, check_trial, fault_in, trials_in, within
+from trialwatch.operations.core.errors import UNREADABLE
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.logged import action_draft, seed_draft
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.actions import Action
 from trialwatch.reports.wording import when
+from trialwatch.storage.snapshots import claim_empty, fill
+from trialwatch.storage.tables import Entry
+from trialwatch.storage.tables.accounts import ConsoleSession
 
 _MISSING = (
     "Whatever was recorded after that is missing, including any event, allocation, hold, stop or change of members, "

@@ -9,9 +9,9 @@ from typing import IO
 
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.backup_file import Label, write_backup
-from trialwatch.ledger.snapshots import snapshot_of
 from trialwatch.operations.audit.kept_checkpoints import kept_notes
 from trialwatch.operations.core.service import Service
+from trialwatch.storage.snapshots import snapshot_of
 
 
 def take_backup(service: Service, path: Path) -> int:

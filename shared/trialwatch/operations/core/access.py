@@ -13,13 +13,13 @@ from sqlalchemy import bindparam
 from sqlmodel import Session, col, select
 
 from trialwatch.ledger.entries import Actor, Draft
-from trialwatch.ledger.tables import Head, Installation, Member
-from trialwatch.ledger.tables.accounts import Seat
 from trialwatch.operations.core.errors import NotFound, NotPermitted, Unauthenticated
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import is_name
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, Role
+from trialwatch.storage.tables import Head, Installation, Member
+from trialwatch.storage.tables.accounts import Seat
 
 Admin = Actor
 ADMIN = Actor("admin", "admin")

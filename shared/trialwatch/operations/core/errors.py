@@ -10,6 +10,7 @@ from trialwatch.rules.registry import KindUnavailable
 __all__ = [
     "SUSPENDED",
     "UNAVAILABLE",
+    "UNREADABLE",
     "Clash",
     "NotFound",
     "NotPermitted",
@@ -49,3 +50,4 @@ class Rebuilding(Refused):
 
 
 SUSPENDED = (Rebuilding, KindUnavailable)  # the log can be read and added to, but the trial's state cannot be had
+UNREADABLE = (ValueError, LookupError, TypeError, AttributeError)  # what reading a damaged row can raise

@@ -7,8 +7,8 @@ from typing import Literal, get_args
 from sqlalchemy import ColumnElement, bindparam, case, update
 from sqlmodel import Session, UTCDateTime, col, select
 
-from trialwatch.ledger.tables.jobs import Job
 from trialwatch.operations.core.service import Service, Transaction, WakeUp
+from trialwatch.storage.tables.jobs import Job
 
 JobName = Literal["report", "attest", "feed", "fetch"]
 Work = Callable[[Service, str], datetime | None]  # does what is due in one trial, and says when to come back
@@ -19,7 +19,7 @@ FEEDS = ("feed", "fetch")
 
 _MOMENT = bindparam("moment", type_=UTCDateTime())
 _SOONER = case((col(Job.due_at) <= _MOMENT, col(Job.due_at)), else_=_MOMENT)
-# The row is always written, so that a worker about to take the duty waits, and then sees why it is due.
+# The row is always written, so that a worker about to take the job waits, and then sees why it is due.
 _DUE_BY = update(Job).filter_by(trial=bindparam("of"), name=bindparam("named")).values(due_at=_SOONER)
 
 
@@ -31,7 +31,7 @@ def schedule_jobs(transaction: Transaction) -> None:
 
 
 def bring_forward(transaction: Transaction, name: JobName, delay: timedelta = timedelta(0)) -> None:
-    """Have a duty done within `delay`. If it is being done now, it will be done again."""
+    """Have a job done within `delay`. If it is being done now, it will be done again."""
     _due_by(transaction.session, transaction.trial, name, transaction.now() + delay)
     if not delay:
         transaction.wake_ups.add(_wake_up(transaction.trial, name))
@@ -43,7 +43,7 @@ def jobs_due(session: Session, now: datetime) -> dict[WakeUp, datetime | None]:
 
 
 def perform(service: Service, trial: str, name: str, work: Work) -> None:
-    """Do a duty if it is due, unless another worker is doing it."""
+    """Do a job if it is due, unless another worker is doing it."""
     now, this = service.now(), update(Job).filter_by(trial=trial, name=name)
     with service.database.writing() as session:
         claim = this.where(_claimable(now)).values(due_at=None, leased_until=now + _lease(name))

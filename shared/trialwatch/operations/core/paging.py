@@ -8,9 +8,9 @@ from sqlmodel import col
 
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.storage.tables import Entry
 
 T = TypeVar("T")
 

@@ -14,16 +14,16 @@ from sqlmodel import Session, col
 
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.ledger.checkpoints import Signer
-from trialwatch.ledger.database import Database
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, Head
 from trialwatch.operations.core.group_commit import Groups
 from trialwatch.operations.core.logged import INPUT_KINDS
 from trialwatch.operations.core.rate_limits import Allowances, RefusalTally
 from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.storage.database import Database
+from trialwatch.storage.tables import Entry, Head
 
 # A stored time that is further ahead than it could be, by more than this, was written before the clock stepped back.
 CLOCK_SLACK = timedelta(seconds=5)
@@ -31,7 +31,7 @@ CLOCK_SLACK = timedelta(seconds=5)
 
 @dataclass(frozen=True, slots=True)
 class WakeUp:
-    """A hint to a worker. It names a trial, an address or a trial's duty, and losing it costs only a delay."""
+    """A hint to a worker. It names a trial, an address or a trial's job, and losing it costs only a delay."""
 
     task: Literal["evaluate", "deliver", "duty", "feed"]
     subject: str

@@ -12,7 +12,7 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotPermitted, Refused
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.data_entry.concealment import shown_parts
+from trialwatch.operations.data_entry.blinding import shown_parts
 from trialwatch.operations.data_entry.history import Posted, first_version, history_of
 from trialwatch.operations.data_entry.records import SeenEvent, read_record
 from trialwatch.operations.data_entry.sites import lookalike, outlook_of

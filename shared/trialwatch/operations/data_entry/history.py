@@ -7,10 +7,10 @@ from sqlmodel import col
 
 from trialwatch.conduct.corrections import samples_apart
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.operations.core.access import Caller
 from trialwatch.protocol.events import EVENT, Event
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.storage.tables import Entry, key_of
 
 
 @dataclass(frozen=True, slots=True)

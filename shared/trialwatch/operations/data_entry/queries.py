@@ -7,14 +7,14 @@ from sqlalchemy import func
 from sqlmodel import Session, col, select
 
 from trialwatch.conduct.query import counts_for
-from trialwatch.ledger.tables import ParticipantRow
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.paging import numbers_in, split
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine import archive
 from trialwatch.operations.engine.current import as_it_stands, records_for
+from trialwatch.operations.state import archive
 from trialwatch.operations.trials.progress import OpenQuery, QuerySearch, has_query
 from trialwatch.protocol.roles import ROLES
+from trialwatch.storage.tables import ParticipantRow
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,12 +11,12 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotFound, Refused
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.data_entry.concealment import is_disputed, is_queried, is_shown, shown_parts
+from trialwatch.operations.data_entry.blinding import is_disputed, is_queried, is_shown, shown_parts
 from trialwatch.operations.data_entry.history import first_version, history_of
 from trialwatch.operations.data_entry.sites import Due, due_from, standing_of
 from trialwatch.operations.engine.current import as_it_stands
-from trialwatch.operations.engine.saved import trial_time
 from trialwatch.operations.safety.serious_events import deadlines_of
+from trialwatch.operations.state.saved import trial_time
 from trialwatch.protocol.events import Screening
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, SEES_SAFETY
 

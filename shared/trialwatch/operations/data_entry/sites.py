@@ -14,15 +14,15 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, ParticipantRow
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotFound, Refused
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine import archive
 from trialwatch.operations.engine.current import as_it_stands
-from trialwatch.operations.engine.saved import trial_time
+from trialwatch.operations.state import archive
+from trialwatch.operations.state.saved import trial_time
 from trialwatch.protocol.fields import Label
+from trialwatch.storage.tables import Entry, ParticipantRow
 
 _WARN_FOR = timedelta(days=14)
 _WITHDRAWALS_READ = 500

@@ -1,1 +1,1 @@
-"""Runs the fold on a stored log, and keeps its state."""
+"""Runs the fold on a stored log."""

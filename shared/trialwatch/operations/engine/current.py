@@ -8,13 +8,13 @@ from sqlmodel.sql.expression import SelectOfScalar
 
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Evaluation, ParticipantRow
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.errors import Rebuilding
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine import archive
 from trialwatch.operations.engine.evaluation import catch_up, up_to_date
-from trialwatch.operations.engine.saved import whole_trial
+from trialwatch.operations.state import archive
+from trialwatch.operations.state.saved import whole_trial
+from trialwatch.storage.tables import Evaluation, ParticipantRow
 
 
 @contextmanager

@@ -15,19 +15,19 @@ from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import ENTRIES
-from trialwatch.ledger.postgres import allow_pauses
-from trialwatch.ledger.tables import METADATA, Entry, Evaluation, Head
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.errors import NotPermitted, Refused
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.logged import INPUT_KINDS, input_of, output_draft
 from trialwatch.operations.core.service import Service, Transaction, WakeUp
-from trialwatch.operations.engine import archive
 from trialwatch.operations.engine.rebuilding import reconcile
-from trialwatch.operations.engine.saved import trial_in
 from trialwatch.operations.engine.stalls import reporting_faults
 from trialwatch.operations.engine.upgrading import log_new_builds, log_upgrade
+from trialwatch.operations.state import archive
+from trialwatch.operations.state.saved import trial_in
 from trialwatch.protocol.events import AnyEvent
+from trialwatch.storage.postgres import allow_pauses
+from trialwatch.storage.tables import METADATA, Entry, Evaluation, Head
 
 # One transaction folds at most this many entries, for about this long, so that no other trial waits much.
 STEP = 1000

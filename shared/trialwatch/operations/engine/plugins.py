@@ -3,11 +3,11 @@
 from sqlmodel import select
 
 from trialwatch.conduct.plugins import builds_used_by
-from trialwatch.ledger.tables import Head
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.evaluation import reopen
 from trialwatch.operations.engine.stalls import reporting_faults
 from trialwatch.rules.registry import Build
+from trialwatch.storage.tables import Head
 
 
 def trials_in(service: Service) -> list[str]:

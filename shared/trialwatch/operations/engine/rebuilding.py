@@ -8,10 +8,10 @@ from trialwatch.conduct.outputs import Decision, Finding, Notice, Output
 from trialwatch.conduct.runner import failure_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import SYSTEM
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.core.logged import action_draft
 from trialwatch.operations.core.service import Transaction
 from trialwatch.protocol.actions import Action
+from trialwatch.storage.tables import Entry
 
 
 def reconcile(transaction: Transaction, trial: Trial, outputs: list[Output], *, last: bool) -> list[Output]:

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.errors import UNAVAILABLE
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.roles import Role
 from trialwatch.rules.registry import KindUnavailable
+from trialwatch.storage.tables import Evaluation
 
 _KEPT = "Events are still stored, and will be evaluated once this is put right. Tell whoever runs the service."
 

@@ -12,12 +12,12 @@ from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, Head
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.logged import input_of
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.protocol.errata import ERRATA, Erratum
 from trialwatch.rules.registry import Build, KindUnavailable
+from trialwatch.storage.tables import Entry, Head
 
 _PAGE = 2000
 

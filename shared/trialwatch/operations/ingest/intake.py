@@ -12,7 +12,6 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.erasure import is_resend
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import Clash, NotPermitted
 from trialwatch.operations.core.logged import event_draft, input_of
@@ -20,6 +19,7 @@ from trialwatch.operations.core.service import Service
 from trialwatch.protocol.events import AnyEvent, Enrolment, Event, Screening, parse_events
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
+from trialwatch.storage.tables import Entry, key_of
 
 _NAMED = 10
 _FEW = 50  # larger requests share no transaction, or together they would keep others waiting

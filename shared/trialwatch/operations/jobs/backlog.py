@@ -12,12 +12,12 @@ from sqlalchemy import ColumnElement
 from sqlalchemy.orm import aliased
 from sqlmodel import Session, col, func, select
 
-from trialwatch.ledger.tables import Delivery, Entry, Evaluation, Head
-from trialwatch.ledger.tables.feeds import Feed
-from trialwatch.ledger.tables.jobs import Job
 from trialwatch.operations.core.job_queue import FEEDS
 from trialwatch.operations.core.logged import INPUT_KINDS
 from trialwatch.operations.core.service import Service
+from trialwatch.storage.tables import Delivery, Entry, Evaluation, Head
+from trialwatch.storage.tables.feeds import Feed
+from trialwatch.storage.tables.jobs import Job
 
 _SHORTEST_LAG_SECONDS = 5  # a shorter one could show how long a rule took
 _PERIOD_SECONDS = 600

@@ -9,15 +9,15 @@ from datetime import datetime, timedelta
 from sqlmodel import col, func, select
 
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Delivery, Evaluation, Head
 from trialwatch.operations.alerts.dispatch import is_due
-from trialwatch.operations.alerts.escalation import chase, trials_to_chase
+from trialwatch.operations.alerts.escalation import escalate, trials_to_escalate
 from trialwatch.operations.core.errors import UNAVAILABLE, is_lock_timeout
 from trialwatch.operations.core.job_queue import follow_clock_back, jobs_due
 from trialwatch.operations.core.service import CLOCK_SLACK, Service, WakeUp
 from trialwatch.operations.engine.evaluation import BEHIND
 from trialwatch.operations.engine.plugins import check_plugins, trials_in
 from trialwatch.operations.engine.stalls import report_stall, stalled_after
+from trialwatch.storage.tables import Delivery, Evaluation, Head
 
 _REPEAT_AFTER = timedelta(seconds=5)
 _REPEAT_A_JOB_AFTER = timedelta(minutes=1)  # hundreds can be waiting their turn
@@ -53,7 +53,7 @@ class Sweeper:
         return any(waiting.reported and wake_up.task != "duty" for wake_up, waiting in self._waiting.items())
 
     def sweep(self) -> list[str]:
-        """Wake workers, append clock entries and chase alerts. Returns the addresses that no worker is taking up."""
+        """Wake workers, append clock entries and escalate alerts. Returns the addresses that no worker is taking up."""
         service, now = self._service, self._service.now()
         self._check_plugins()
         self._notice_a_step_back(now)
@@ -64,7 +64,7 @@ class Sweeper:
             due = select(Delivery.address, func.min(Delivery.due_at)).where(is_due(now))
             undelivered = session.exec(due.group_by(col(Delivery.address))).all()
             jobs = jobs_due(session, now)
-            unanswered = trials_to_chase(session, now)
+            unanswered = trials_to_escalate(session, now)
         work: dict[WakeUp, object] = {WakeUp("evaluate", trial): cursor for trial, cursor in behind}
         work |= {WakeUp("deliver", address): due_at for address, due_at in undelivered}
         work.update(jobs)
@@ -74,7 +74,7 @@ class Sweeper:
                 self._tick(trial, cursor)
         for trial in unanswered:
             with _apart(trial):
-                chase(service, trial)  # here, not by a worker: the unanswered alert may be that the workers are down
+                escalate(service, trial)  # here, not by a worker: the unanswered alert may be that the workers are down
         return [
             wake_up.subject
             for wake_up, waiting in self._waiting.items()

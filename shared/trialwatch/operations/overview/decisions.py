@@ -12,13 +12,12 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound, NotPermitted, Rebuilding
 from trialwatch.operations.core.paging import PageRequest, bad_cursor, split
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine.saved import saved_trial, whole_trial
 from trialwatch.operations.overview.participants import locked_by, records_now, records_then
+from trialwatch.operations.state.saved import saved_trial, whole_trial
 from trialwatch.plots import Plot, rule_plot
 from trialwatch.plots.history import standing
 from trialwatch.plots.rules import needs_records
@@ -26,6 +25,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import SEES_OPEN_LABEL
 from trialwatch.rules.doses import dose_rule_of
 from trialwatch.rules.registry import chooses_doses
+from trialwatch.storage.tables import Entry
 
 # A page reads at most this many of a rule's decisions. The picture itself is drawn from them all.
 RECENT = 200

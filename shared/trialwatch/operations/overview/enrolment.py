@@ -8,13 +8,13 @@ from sqlmodel import Session, col, func, select
 
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import ParticipantRow
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine.saved import saved_trial, trial_time
+from trialwatch.operations.state.saved import saved_trial, trial_time
 from trialwatch.plots import Plot, enrolment_plot
 from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.roles import ROLES
+from trialwatch.storage.tables import ParticipantRow
 
 _ENROLLED_AT = col(ParticipantRow.enrolled_at)
 

@@ -8,12 +8,12 @@ from sqlmodel import col, select
 from trialwatch.conduct.inputs import ActionTaken
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, ParticipantRow
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.logged import input_of
-from trialwatch.operations.engine.archive import PARTICIPANT
+from trialwatch.operations.state.archive import PARTICIPANT
 from trialwatch.protocol.events import AnyEvent, Event
 from trialwatch.protocol.model import Protocol
+from trialwatch.storage.tables import Entry, ParticipantRow
 
 
 def records_now(log: Log, caller: Caller, protocol: Protocol, now: datetime) -> list[ParticipantRecord]:

@@ -14,10 +14,10 @@ from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.data_entry.queries import counts_at_site
-from trialwatch.operations.engine.saved import saved_trial, trial_time
 from trialwatch.operations.overview.decisions import RECENT, Figure, decisions_of, note_reading
 from trialwatch.operations.overview.enrolment import enrolled_by_site, outline_of_enrolment
 from trialwatch.operations.overview.participants import records_now
+from trialwatch.operations.state.saved import saved_trial, trial_time
 from trialwatch.operations.trials.progress import read_status
 from trialwatch.plots import rule_plot
 from trialwatch.plots.history import standing

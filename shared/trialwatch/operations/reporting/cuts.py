@@ -11,14 +11,14 @@ from sqlmodel import col
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, key_of
-from trialwatch.ledger.tables.reports import Report
 from trialwatch.operations.core.service import Transaction
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import SEES_POOLED
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Role
 from trialwatch.reports.contents import ReportKind
+from trialwatch.storage.tables import Entry, key_of
+from trialwatch.storage.tables.reports import Report
 
 Occasion = Literal["review", "look", "schedule"]
 

@@ -11,8 +11,6 @@ from sqlmodel import col, select
 from sqlmodel.sql.expression import SelectOfScalar
 
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import key_of
-from trialwatch.ledger.tables.reports import Report, ReportFile
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound, Refused
 from trialwatch.operations.core.job_queue import bring_forward
@@ -25,6 +23,8 @@ from trialwatch.operations.reporting.preparing import mark_failed
 from trialwatch.protocol.fields import Instant, is_name
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED
 from trialwatch.reports.contents import ReportKind, title_of
+from trialwatch.storage.tables import key_of
+from trialwatch.storage.tables.reports import Report, ReportFile
 
 Format = Literal["html", "pdf", "json", "txt"]
 

@@ -8,20 +8,20 @@ from sqlmodel import select
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.runner import SOFTWARE_VERSION
-from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables.reports import Report, ReportFile
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.errors import SUSPENDED, UNAVAILABLE
 from trialwatch.operations.core.job_queue import LEASE
 from trialwatch.operations.core.service import Service, Transaction
+from trialwatch.operations.reporting.automatic_cuts import cut_at_looks, cut_on_schedule
 from trialwatch.operations.reporting.cuts import Cut, entry_at
 from trialwatch.operations.reporting.disclosure import dossier_for
-from trialwatch.operations.reporting.occasions import cut_at_looks, cut_on_schedule
 from trialwatch.operations.reporting.reading import Reading
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.contents import compose, title_of
 from trialwatch.reports.text import as_text
+from trialwatch.storage.bulk import insert_rows
+from trialwatch.storage.tables.reports import Report, ReportFile
 
 _TURN = LEASE / 3  # after this long the rest are left for another turn, well before the lease runs out
 _NOT_REPRODUCED = (
@@ -72,7 +72,7 @@ class _Turn:
             self._reading.move_to(cut.through_entry)
             _store(self._service, report, cut, _files(self._reading, report, cut))
         except (*UNAVAILABLE, *SUSPENDED):
-            raise  # the duty is tried again
+            raise  # the job is tried again
         except Exception as error:
             log.error("a report of trial %s failed with %s", self._trial, type(error).__name__)
             why = f"It could not be prepared: {ascii(error)[:500]}."

@@ -10,10 +10,10 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.core.logged import input_of
 from trialwatch.operations.core.service import Service
 from trialwatch.reports.cases import Case
+from trialwatch.storage.tables import Entry
 
 _PAGE = 2000
 _DEEDS = ("protocol", "amendment_proposed", "recommendation", "sponsor_decision", "action", "signature")

@@ -6,9 +6,9 @@ from markupsafe import escape
 from sqlalchemy import delete
 from sqlmodel import select
 
-from trialwatch.ledger.tables.reports import Report, ReportFile
 from trialwatch.operations.core.service import Transaction
 from trialwatch.operations.reporting.preparing import mark_failed
+from trialwatch.storage.tables.reports import Report, ReportFile
 
 _WHY = "It quoted text that has since been erased, so its files are deleted. Name a new cut at the same time."
 

@@ -9,14 +9,14 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.reporting import Case, Reporting
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
-from trialwatch.ledger.tables import ParticipantRow
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine import archive
 from trialwatch.operations.engine.current import as_it_stands, records_for
-from trialwatch.operations.engine.saved import trial_time
+from trialwatch.operations.state import archive
+from trialwatch.operations.state.saved import trial_time
 from trialwatch.protocol.roles import SEES_SAFETY
+from trialwatch.storage.tables import ParticipantRow
 
 
 def deadlines_of(trial: Trial, participant: Participant) -> dict[str, datetime]:

@@ -1,1 +1,1 @@
-"""Creating and steering a trial: allocations, actions, amendments and the committee."""
+"""Creating and running a trial: its status, allocations, actions, amendments and committee."""

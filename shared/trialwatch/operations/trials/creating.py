@@ -10,15 +10,15 @@ from trialwatch.conduct.plugins import as_logged, builds_used_by
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.ledger.entries import Actor, Draft
-from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Evaluation
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import Refused
+from trialwatch.operations.core.in_force import log_signing_key, protocol_in_force
 from trialwatch.operations.core.job_queue import schedule_jobs
 from trialwatch.operations.core.logged import seed_draft
-from trialwatch.operations.core.service import Service, Transaction
+from trialwatch.operations.core.service import Service
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.roles import ROLES
+from trialwatch.storage.tables import Evaluation
 
 
 class TrialRecord(BaseModel):
@@ -52,19 +52,3 @@ def read_trial(service: Service, caller: Caller) -> TrialRecord:
         data, key = protocol_in_force(log), str(service.signer.verifier)
     protocol = in_written_order(data)
     return TrialRecord(id=caller.trial, protocol_version=data["version"], protocol=protocol, public_key=key)
-
-
-def protocol_in_force(log: Log) -> dict[str, Any]:
-    entry = log.latest("protocol")
-    assert entry is not None  # it is every log's first entry
-    data: dict[str, Any] = entry.content()["data"]
-    return data
-
-
-def log_signing_key(service: Service, transaction: Transaction) -> None:
-    """Put the key on record, unless it is the one last recorded: so a new key is always a logged rotation."""
-    transaction.log.lock()
-    key, last = str(service.signer.verifier), transaction.log.latest("signing_key")
-    replaces = last and last.content()["data"]["key"]
-    if key != replaces:
-        transaction.append([Draft("signing_key", data={"key": key, "replaces": replaces})])

@@ -11,17 +11,17 @@ from trialwatch.conduct.query import TELLING, QueryKind, sees_telling
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, Evaluation, ParticipantRow
 from trialwatch.operations.alerts.addresses import addresses_in, shared_among
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import Rebuilding
 from trialwatch.operations.core.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine import archive
-from trialwatch.operations.engine.saved import trial_in
 from trialwatch.operations.ingest.feeds.health import feed_statuses, feed_warnings
+from trialwatch.operations.state import archive
+from trialwatch.operations.state.saved import trial_in
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
+from trialwatch.storage.tables import Entry, Evaluation, ParticipantRow
 
 
 class OpenQuery(BaseModel):

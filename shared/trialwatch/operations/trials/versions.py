@@ -9,13 +9,13 @@ from sqlmodel import col
 
 from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.conduct.trial import Trial
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import ROLES
 from trialwatch.rules.judgement import Table
+from trialwatch.storage.tables import Entry
 
 
 @dataclass(frozen=True, slots=True)

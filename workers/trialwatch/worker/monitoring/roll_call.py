@@ -14,7 +14,7 @@ from redis import RedisError
 from trialwatch.operations.core.errors import UNAVAILABLE
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.jobs.handlers import HANDLERS
-from trialwatch.worker.monitoring.broker import connect_to_broker
+from trialwatch.worker.broker import connect_to_broker
 from trialwatch.worker.queues import celery_app, qualified
 
 _TASK = qualified("roll_call")

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 
 from celery.worker import WorkController
 
-from trialwatch.worker.monitoring.broker import broker_answers
+from trialwatch.worker.broker import broker_answers
 from trialwatch.worker.monitoring.pulse import Pulse
 
 _ASK_EVERY_SECONDS = 10.0

@@ -11,9 +11,9 @@ from typer import Argument, Option
 
 from trialwatch.cli.client import Client
 from trialwatch.cli.commands.demo.cast import Cast
-from trialwatch.cli.commands.demo.stage import Stage
 from trialwatch.cli.commands.demo.stories import SHORT_TOUR, STORIES
 from trialwatch.cli.commands.demo.stories.focas import focas_until_held
+from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.cli.output import say
 from trialwatch.cli.runtime.scratch import scratch_service
 from trialwatch.protocol.problems import InvalidInput, not_among
@@ -33,7 +33,7 @@ def command(
         Client(url) as client,
         closing(Cast(url, Path(folder))) as cast,
     ):
-        set_stage = partial(Stage, client, cast, admin_token, Path(folder))
+        set_stage = partial(DemoTrial, client, cast, admin_token, Path(folder))
         stages = [_play(set_stage(it), it) for it in ([name] if name else SHORT_TOUR)]
         say()
         if not keep:
@@ -54,7 +54,7 @@ def command(
             server.wait()
 
 
-def _play(stage: Stage, name: str) -> Stage:
+def _play(stage: DemoTrial, name: str) -> DemoTrial:
     say()
     say(f"== {name}. {stage.title}")
     STORIES[name](stage)

@@ -11,10 +11,10 @@ from trialwatch.cli.commands.doctor.findings import Finding, broken, fine, warni
 from trialwatch.delivery.mail import MailFolder, compose
 from trialwatch.delivery.message import DeliveryFailed, Message, is_loopback
 from trialwatch.delivery.webhook import new_secret, send_webhook
-from trialwatch.ledger.tables import Address, Member
 from trialwatch.operations.core.links import console_link
 from trialwatch.operations.core.service import Service, real_time
 from trialwatch.operations.core.settings import Settings
+from trialwatch.storage.tables import Address, Member
 
 _SET_SMTP = "Set TRIALWATCH_SMTP_URL, such as smtp://user:password@host:587."
 _REMEDIES = {

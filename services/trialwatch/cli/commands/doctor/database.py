@@ -14,15 +14,15 @@ from trialwatch.cli.commands.doctor.files import check_private, signing_key
 from trialwatch.cli.commands.doctor.findings import Finding, broken, fine, warning
 from trialwatch.cli.commands.doctor.postgres import check_log_on_postgres, check_server, why_unusable
 from trialwatch.cli.commands.doctor.triggers import check_triggers
-from trialwatch.ledger.database import Database
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.schema import revision_of, revisions
-from trialwatch.ledger.tables import Head
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
 from trialwatch.operations.engine.plugins import builds_for, trials_in
 from trialwatch.operations.jobs.backlog import read_backlog
 from trialwatch.rules.registry import KindUnavailable
+from trialwatch.storage.database import Database
+from trialwatch.storage.schema import revision_of, revisions
+from trialwatch.storage.tables import Head
 
 
 def onlooker(settings: Settings) -> Service:

@@ -8,8 +8,8 @@ from sqlalchemy.exc import DBAPIError
 from sqlmodel import Session
 
 from trialwatch.cli.commands.doctor.findings import Finding, broken, fine, warning
-from trialwatch.ledger.roles import power_over_log
 from trialwatch.operations.core.service import real_time
+from trialwatch.storage.roles import power_over_log
 
 _DURABILITY = ("fsync", "synchronous_commit", "full_page_writes")
 _SKEW_SECONDS, _GROSS_SKEW_SECONDS = 2, 30

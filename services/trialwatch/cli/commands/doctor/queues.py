@@ -9,7 +9,7 @@ from redis import AuthenticationError, RedisError, ResponseError
 
 from trialwatch.cli.commands.doctor.findings import Finding, broken, fine, warning
 from trialwatch.operations.core.settings import Settings
-from trialwatch.worker.monitoring.broker import connect_to_broker
+from trialwatch.worker.broker import connect_to_broker
 from trialwatch.worker.monitoring.roll_call import RollCall
 
 

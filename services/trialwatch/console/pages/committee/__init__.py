@@ -9,7 +9,7 @@ from trialwatch.console.pages.committee.choices import FIELDS, Choice, actions_o
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.overview.decisions import read_dose_in_force
-from trialwatch.operations.trials import progress, steering
+from trialwatch.operations.trials import actions, progress
 from trialwatch.operations.trials.committee import record, workflow
 from trialwatch.operations.trials.committee.evidence import PHRASES
 
@@ -19,14 +19,14 @@ router = APIRouter(prefix="/trials/{trial}/committee")
 @router.get("")
 def agenda(visit: InTrial, form: Typed) -> Response:
     service, caller = visit.service, visit.caller
-    actions, status = record.list_actions(service, caller).items, progress.read_status(service, caller)
+    taken, status = record.list_actions(service, caller).items, progress.read_status(service, caller)
     recommendations = [] if caller.role == "data_manager" else record.list_recommendations(service, caller).items
     return visit.page(
         "committee/agenda.html",
         trial=status,
         rule=form["rule"] if form["rule"] in status.rules else None,
         recommendations=recommendations[::-1],
-        actions=actions[::-1],
+        actions=taken[::-1],
         advice=advice_open_to(caller, status),
         own=actions_open_to(caller, status),
         phrases=PHRASES,
@@ -54,7 +54,7 @@ def action_form(visit: InTrial, form: Typed) -> Response:
 @router.post("/act")
 def act(visit: InTrial, form: Typed) -> Response:
     with form.catching():
-        steering.act(visit.service, visit.caller, _request(form, "action"))
+        actions.act(visit.service, visit.caller, _request(form, "action"))
         return visit.go_to(visit.url("committee"), "That is logged, and in force.")
     return _form_page(visit, form, "action")
 

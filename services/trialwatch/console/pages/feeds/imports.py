@@ -10,7 +10,7 @@ from trialwatch.operations.accounts.sessions import person_with
 from trialwatch.operations.core.access import admit
 from trialwatch.operations.core.errors import Unauthenticated
 from trialwatch.operations.core.paging import PageRequest
-from trialwatch.operations.ingest.feeds import holds, imports
+from trialwatch.operations.ingest.feeds import imports, mass_changes
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, Problem, problems_in
@@ -98,7 +98,7 @@ def show_hold(visit: InTrial, id: Label, cursor: Label | None = None) -> Respons
 @router.post("/mass-change")
 def answer_hold(visit: InTrial, form: Typed, id: Label) -> Response:
     with form.catching():
-        answer = {"release": holds.release_hold, "decline": holds.decline_hold}.get(form["action"])
+        answer = {"release": mass_changes.release_hold, "decline": mass_changes.decline_hold}.get(form["action"])
         if answer is None:
             raise NothingChosen
         batch = answer(visit.service, visit.caller, id, form.filled("reason"))
@@ -146,9 +146,9 @@ def _batch_page(visit: TrialVisit, form: Form, name: str, cursor: str | None) ->
 
 def _hold_page(visit: TrialVisit, form: Form, name: str, cursor: str | None) -> Response:
     service, caller = visit.service, visit.caller
-    known = holds.list_holds(service, caller).items
-    differences = holds.list_held(service, caller, name, PageRequest(cursor=cursor, limit=_SHOWN))
+    known = mass_changes.list_holds(service, caller).items
+    differences = mass_changes.list_held(service, caller, name, PageRequest(cursor=cursor, limit=_SHOWN))
     if (hold := next((it for it in known if it.id == name), None)) is None:  # it came between the two reads
         return visit.go_to(visit.url("feeds"))
-    decides = caller.role in holds.DECIDERS
+    decides = caller.role in mass_changes.DECIDERS
     return visit.page("feeds/hold.html", form=form, hold=hold, page=differences, decides=decides, say=wording)

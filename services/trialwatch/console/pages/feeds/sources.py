@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.pages.feeds import wording
 from trialwatch.console.visits import InTrial
-from trialwatch.operations.ingest.feeds import holds, imports, quarantined
+from trialwatch.operations.ingest.feeds import imports, mass_changes, quarantined
 from trialwatch.operations.ingest.redcap import connections
 from trialwatch.operations.ingest.webhooks import secrets, streams
 from trialwatch.operations.trials.progress import read_status
@@ -21,7 +21,7 @@ def show(visit: InTrial) -> Response:
     recent = imports.BatchSearch(kind="import", limit=_RECENT)
     redcap = connections.list_connections(service, caller).items if role in connections.READERS else None
     webhooks = secrets.list_webhooks(service, caller).items if role in _SEES_WEBHOOKS else []
-    held = holds.list_holds(service, caller).items if role in holds.READERS else []
+    held = mass_changes.list_holds(service, caller).items if role in mass_changes.READERS else []
     return visit.page(
         "feeds/sources.html",
         sources=read_status(service, caller).feeds,

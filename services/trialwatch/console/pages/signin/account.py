@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.visits import SignedIn, SignedInVisit
-from trialwatch.operations.accounts.own import change_password, make_token, places_of
+from trialwatch.operations.accounts.own_account import change_password, make_token, places_of
 from trialwatch.operations.accounts.passwords import SHORTEST
 
 router = APIRouter(prefix="/account")

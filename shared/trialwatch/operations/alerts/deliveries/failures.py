@@ -6,7 +6,6 @@ from sqlmodel import col, func, select
 
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Address, Delivery, Member
 from trialwatch.operations.alerts.deliveries.records import ORDER, DeliveryRecord, entry_of, record_of, rows_where
 from trialwatch.operations.alerts.deliveries.traces import Trace, traces_of
 from trialwatch.operations.alerts.outbox import kind_of
@@ -15,6 +14,7 @@ from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.paging import Page, PageRequest, bad_cursor, entries_of_kind, split
 from trialwatch.operations.core.service import Service, WakeUp
 from trialwatch.protocol.roles import UNBLINDED, Role
+from trialwatch.storage.tables import Address, Delivery, Member
 
 MAY_RESEND: frozenset[Role] = frozenset({"dsmb", "statistician"})
 _FAILED = col(Delivery.delivered_at).is_(None) & (col(Delivery.due_at).is_(None) | col(Delivery.failure).is_not(None))

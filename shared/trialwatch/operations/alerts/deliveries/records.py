@@ -10,10 +10,10 @@ from sqlmodel import col, select
 
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Address, Delivery, Member
 from trialwatch.operations.alerts.outbox import MessageKind, kind_of
 from trialwatch.operations.core.errors import NotFound
 from trialwatch.protocol.fields import Instant, is_name
+from trialwatch.storage.tables import Address, Delivery, Member
 
 State = Literal["waiting", "delivered", "failing", "abandoned", "cancelled"]
 ORDER = col(Delivery.raised_at), col(Delivery.alert), col(Delivery.address)

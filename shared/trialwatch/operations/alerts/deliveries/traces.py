@@ -7,8 +7,6 @@ from sqlmodel import col, select
 
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Acknowledgement, Delivery, Member
-from trialwatch.ledger.tables.alerts import Chase, ChaseStep
 from trialwatch.operations.alerts.deliveries.records import (
     Attempt,
     DeliveryRecord,
@@ -27,6 +25,8 @@ from trialwatch.operations.core.paging import Page, PageRequest, entries_of_kind
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.storage.tables import Acknowledgement, Delivery, Member
+from trialwatch.storage.tables.alerts import Escalation, EscalationStep
 
 
 class Answer(BaseModel):
@@ -89,11 +89,15 @@ def traces_of(log: Log, entries: Sequence[Sealed]) -> list[Trace]:
     answers = select(Acknowledgement, Member).join(Member).where(col(Acknowledgement.alert).in_(traces))
     for answer, member in session.exec(answers.order_by(col(Acknowledgement.at))):
         traces[answer.alert].acknowledgements.append(Answer(by=who_is(member), at=answer.at))
-    for step in session.exec(select(ChaseStep).where(col(ChaseStep.alert).in_(traces)).order_by(col(ChaseStep.at))):
+    for step in session.exec(
+        select(EscalationStep).where(col(EscalationStep.alert).in_(traces)).order_by(col(EscalationStep.at))
+    ):
         traces[step.alert].steps.append(StepTaken.model_validate(step.model_dump() | {"site": step.site or None}))
-    unanswered = select(Chase).where(col(Chase.alert).in_(traces), ~ANSWERED)
-    for chase in session.exec(unanswered.order_by(col(Chase.role), col(Chase.site))):
-        traces[chase.alert].awaited.append(Awaited(role=chase.role, site=chase.site or None, next_step_at=chase.due_at))
+    unanswered = select(Escalation).where(col(Escalation.alert).in_(traces), ~ANSWERED)
+    for escalation in session.exec(unanswered.order_by(col(Escalation.role), col(Escalation.site))):
+        traces[escalation.alert].awaited.append(
+            Awaited(role=escalation.role, site=escalation.site or None, next_step_at=escalation.due_at)
+        )
     return list(traces.values())
 
 

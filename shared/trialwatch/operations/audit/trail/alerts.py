@@ -6,9 +6,9 @@ from pydantic import BaseModel, Field
 from sqlmodel import col, or_
 
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.audit.trail.entries import AuditEntry, entries_of, entry_named
 from trialwatch.protocol.fields import Instant
+from trialwatch.storage.tables import Entry
 
 _SEQUELS = ("delivery", "acknowledgement", "reminder", "escalation")
 _AT_ONCE = 200  # SQLite limits the depth of an expression

@@ -11,8 +11,6 @@ from sqlmodel import col
 from trialwatch.conduct.analysis_set import AnalysisSet
 from trialwatch.conduct.outputs import Decision
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
-from trialwatch.ledger.tables.history import PlaceRecord
 from trialwatch.operations.audit.trail.alerts import AlertCourse, courses_of
 from trialwatch.operations.audit.trail.entries import AuditEntry, entries_about, entries_at, entries_of, entry_named
 from trialwatch.operations.audit.trail.participants import events_in
@@ -20,9 +18,11 @@ from trialwatch.operations.core.access import Caller, log_unblinded_read, open_t
 from trialwatch.operations.core.errors import NotFound, Refused
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine.saved import whole_trial
+from trialwatch.operations.state.saved import whole_trial
 from trialwatch.protocol.fields import Label, Scalar
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.storage.tables import Entry
+from trialwatch.storage.tables.history import PlaceRecord
 
 _UNPLACED = (
     "This decision was logged without the entry at which it was reached. The events shown are all those logged before "

@@ -11,7 +11,6 @@ from sqlmodel import col
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.erasure import ORDER
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, key_of
 from trialwatch.operations.accounts.signatures import Statement
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound
@@ -19,6 +18,7 @@ from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.trail_wording import describe
+from trialwatch.storage.tables import Entry, key_of
 
 _NOTHING_LEFT: dict[str, Any] = {"role": "unknown", "member": None, "reason": None, "data": {}}  # not even a stand-in
 

@@ -11,20 +11,20 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, Evaluation
-from trialwatch.ledger.tables.history import DayRecord
 from trialwatch.operations.audit.trail.dates import Day, end_of, start_of
 from trialwatch.operations.audit.trail.entries import AuditEntry, entries_at, entries_of
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import Rebuilding
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine import archive
-from trialwatch.operations.engine.saved import trial_in
+from trialwatch.operations.state import archive
+from trialwatch.operations.state.saved import trial_in
 from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.fields import Model
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports import wording
+from trialwatch.storage.tables import Entry, Evaluation
+from trialwatch.storage.tables.history import DayRecord
 
 _LATEST_DECISIONS = 20
 

@@ -9,7 +9,6 @@ from sqlmodel import col
 
 from trialwatch.ledger.entries import SYSTEM
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry, Member, key_of
 from trialwatch.operations.audit.trail.entries import AuditEntry, entries_at
 from trialwatch.operations.core.access import ADMIN, Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
@@ -17,6 +16,7 @@ from trialwatch.operations.core.service import Service
 from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.fields import Instant, Label
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.storage.tables import Entry, Member, key_of
 
 _READ = "unblinded_read"
 

@@ -2,6 +2,6 @@
 
 from trialwatch.operations.ingest.feeds.batches import receive
 from trialwatch.operations.ingest.feeds.health import report_health
-from trialwatch.operations.ingest.feeds.messages import quarantine
+from trialwatch.operations.ingest.feeds.unread_messages import quarantine
 
 __all__ = ["quarantine", "receive", "report_health"]

@@ -14,10 +14,7 @@ from sqlalchemy import delete
 from sqlmodel import col, select
 
 from trialwatch.conduct.outputs import Notice
-from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Head
-from trialwatch.ledger.tables.feeds import Batch, BatchDifference
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.errors import SUSPENDED, UNAVAILABLE, NotPermitted
@@ -32,11 +29,14 @@ from trialwatch.operations.ingest.feeds.planning import Planner
 from trialwatch.operations.ingest.feeds.plans import Plan
 from trialwatch.operations.ingest.feeds.ready_events import plan_events
 from trialwatch.operations.ingest.feeds.rerunning import read_messages_again
-from trialwatch.operations.ingest.feeds.standing import feed_of, feeds_in, recount
+from trialwatch.operations.ingest.feeds.source_counts import feed_of, feeds_in, recount
 from trialwatch.operations.ingest.feeds.views import Counts, Step
 from trialwatch.operations.ingest.feeds.wording import one_line, several
 from trialwatch.operations.ingest.intake import check_own_participants
 from trialwatch.protocol.model import Protocol
+from trialwatch.storage.bulk import insert_rows
+from trialwatch.storage.tables import Head
+from trialwatch.storage.tables.feeds import Batch, BatchDifference
 
 DRY_RUNS_KEPT = timedelta(days=7)
 SUMMARIES_KEPT = timedelta(days=30)  # of what feeds have sent; an import's is kept for good

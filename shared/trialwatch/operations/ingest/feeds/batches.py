@@ -9,18 +9,18 @@ from sqlalchemy import delete, func
 from sqlmodel import Session, col, select
 
 from trialwatch.edc.records import Extract, Scope
-from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Actor
-from trialwatch.ledger.scrubbing import overwrite_what_is_freed
-from trialwatch.ledger.tables.feeds import Batch, BatchDifference, BatchPart, UnreadMessage
 from trialwatch.operations.core.ids import new_id
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.ingest.feeds.packing import parts_of_events, parts_of_records
-from trialwatch.operations.ingest.feeds.standing import feed_of
+from trialwatch.operations.ingest.feeds.source_counts import feed_of
 from trialwatch.operations.ingest.feeds.views import BatchKind
 from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.protocol.events import Event
+from trialwatch.storage.bulk import insert_rows
+from trialwatch.storage.scrubbing import overwrite_what_is_freed
+from trialwatch.storage.tables.feeds import Batch, BatchDifference, BatchPart, UnreadMessage
 
 EVENTS = "events"  # the format of a batch that needs no mapping
 AS_DECLARED = ""  # the format of a batch that has the one which the protocol gives its source

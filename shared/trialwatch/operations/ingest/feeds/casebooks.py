@@ -10,12 +10,12 @@ from sqlalchemy import ColumnElement, delete
 from sqlmodel import Session, col, select
 
 from trialwatch.edc.records import Place, Record
-from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.erasure import BLANK
-from trialwatch.ledger.scrubbing import overwrite_what_is_freed
-from trialwatch.ledger.tables.feeds import SourceRecord
 from trialwatch.operations.ingest.feeds.packing import packed, record_as_json, record_from_json
 from trialwatch.operations.ingest.feeds.views import ChangeKind
+from trialwatch.storage.bulk import insert_rows
+from trialwatch.storage.scrubbing import overwrite_what_is_freed
+from trialwatch.storage.tables.feeds import SourceRecord
 
 _LONGEST_KEY = 200
 _canonical = json.JSONEncoder(sort_keys=True).encode

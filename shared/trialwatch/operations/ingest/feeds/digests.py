@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from trialwatch.operations.ingest.feeds.casebooks import Casebook, digest_of, enrolment_of
-from trialwatch.operations.ingest.feeds.reading import Reader
+from trialwatch.operations.ingest.feeds.mapping import Reader
 from trialwatch.protocol.calendar import DAY, whole_date
 from trialwatch.protocol.events import AdverseEvent, Event, Outcome, as_json
 from trialwatch.protocol.fields import format_instant

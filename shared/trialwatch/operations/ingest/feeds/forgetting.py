@@ -8,15 +8,15 @@ from sqlmodel import col, select
 
 from trialwatch.edc.records import Record
 from trialwatch.ledger.erasure import BLANK, blanked_event
-from trialwatch.ledger.tables.feeds import Batch, BatchPart, Feed, UnreadMessage
 from trialwatch.operations.core.service import Transaction
 from trialwatch.operations.ingest.feeds.batches import EVENTS
 from trialwatch.operations.ingest.feeds.casebooks import Casebook, casebooks_of, mark_of, save
 from trialwatch.operations.ingest.feeds.digests import digest_of_fact, renew_digests
+from trialwatch.operations.ingest.feeds.mapping import Reader
 from trialwatch.operations.ingest.feeds.packing import packed, record_as_json, records_in
-from trialwatch.operations.ingest.feeds.reading import Reader
-from trialwatch.operations.ingest.feeds.standing import feeds_in
+from trialwatch.operations.ingest.feeds.source_counts import feeds_in
 from trialwatch.protocol.model import Protocol
+from trialwatch.storage.tables.feeds import Batch, BatchPart, Feed, UnreadMessage
 
 _UNAPPLIED = ("waiting", "working", "previewed", "failed")
 

@@ -6,13 +6,13 @@ from sqlmodel import Session
 
 from trialwatch.conduct.outputs import Notice, Urgency
 from trialwatch.conduct.status import FeedStatus
-from trialwatch.ledger.tables.feeds import Feed
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.service import Transaction
-from trialwatch.operations.ingest.feeds.standing import feed_of, feeds_in
+from trialwatch.operations.ingest.feeds.source_counts import feed_of, feeds_in
 from trialwatch.operations.ingest.feeds.wording import one_line, several
 from trialwatch.protocol.model import Protocol
+from trialwatch.storage.tables.feeds import Feed
 
 FAILING_FOR_LONG = timedelta(hours=1)
 BETWEEN_ROUTINE_ALERTS = timedelta(days=1)

@@ -13,23 +13,23 @@ from trialwatch.edc.files import Read, read_extract
 from trialwatch.edc.mapping import Mapper
 from trialwatch.edc.size import check_size, check_values
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Head
-from trialwatch.ledger.tables.feeds import Batch, BatchDifference
-from trialwatch.ledger.tables.jobs import Job
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.ingest.feeds.batches import drop_contents, drop_differences, enqueue
+from trialwatch.operations.ingest.feeds.mapping import batch_of
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
-from trialwatch.operations.ingest.feeds.reading import batch_of
-from trialwatch.operations.ingest.feeds.standing import feed_of, recount
+from trialwatch.operations.ingest.feeds.source_counts import feed_of, recount
 from trialwatch.operations.ingest.feeds.views import BatchInFull, BatchKind, BatchRecord, BatchState, Difference
 from trialwatch.operations.ingest.intake import at_own_site, check_own_participants
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.storage.tables import Head
+from trialwatch.storage.tables.feeds import Batch, BatchDifference
+from trialwatch.storage.tables.jobs import Job
 
 IMPORTERS = frozenset({"edc", "site", "data_manager"})
 READERS = IMPORTERS | UNBLINDED

@@ -13,22 +13,22 @@ from trialwatch.edc.mapping import UNDATED, Sites, is_follow_up
 from trialwatch.edc.records import EVERYTHING, Record, Scope
 from trialwatch.ledger.entries import Actor
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Member, key_of
-from trialwatch.ledger.tables.feeds import Batch, Feed, SourceRecord
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.engine.saved import saved_trial
 from trialwatch.operations.ingest.feeds.batches import overtakes_any, parts_of, sender_of
 from trialwatch.operations.ingest.feeds.casebooks import Casebook, casebooks_of, casebooks_where, enrolment_of, key_in
+from trialwatch.operations.ingest.feeds.fact_versions import ID_IN_USE, Change, Versions, logged_events
+from trialwatch.operations.ingest.feeds.mapping import Reader
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, RECORDS_IN_A_PART, chunks, records_in
 from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
-from trialwatch.operations.ingest.feeds.reading import Reader
 from trialwatch.operations.ingest.feeds.reviews import Review
-from trialwatch.operations.ingest.feeds.standing import feeds_in
-from trialwatch.operations.ingest.feeds.versions import ID_IN_USE, Change, Versions, logged_events
+from trialwatch.operations.ingest.feeds.source_counts import feeds_in
 from trialwatch.operations.ingest.feeds.wording import one_line, several
+from trialwatch.operations.state.saved import saved_trial
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.sources import Source
+from trialwatch.storage.tables import Member, key_of
+from trialwatch.storage.tables.feeds import Batch, Feed, SourceRecord
 
 _MOST_NOTES = 10
 _OVERTAKEN = "More was held after this answer was given, so it was not carried out. Look at the hold again."

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from trialwatch.conduct.outputs import Urgency
 from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.operations.core.logged import event_draft
+from trialwatch.operations.ingest.feeds.fact_versions import Change
 from trialwatch.operations.ingest.feeds.reviews import without_value
-from trialwatch.operations.ingest.feeds.versions import Change
 from trialwatch.operations.ingest.feeds.views import ChangeKind, Counts
 from trialwatch.protocol.events import EVENT
 

@@ -13,21 +13,21 @@ from sqlmodel import Session, col, select
 
 from trialwatch.edc.mapping import mapped_columns
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.scrubbing import overwrite_what_is_freed
-from trialwatch.ledger.tables.feeds import SourceRecord, UnreadMessage
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound, Refused
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.ingest.feeds.casebooks import Snag
 from trialwatch.operations.ingest.feeds.imports import as_record
-from trialwatch.operations.ingest.feeds.messages import about, may_report_harm
 from trialwatch.operations.ingest.feeds.rerunning import queue_reruns
-from trialwatch.operations.ingest.feeds.standing import feed_of, feeds_in, recount
+from trialwatch.operations.ingest.feeds.source_counts import feed_of, feeds_in, recount
+from trialwatch.operations.ingest.feeds.unread_messages import about, may_report_harm
 from trialwatch.operations.ingest.feeds.views import BatchRecord
 from trialwatch.protocol.fields import Instant, Label, Model, Prose
 from trialwatch.protocol.problems import clipped
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.storage.scrubbing import overwrite_what_is_freed
+from trialwatch.storage.tables.feeds import SourceRecord, UnreadMessage
 
 READERS = UNBLINDED | {"data_manager", "safety_monitor"}
 MENDERS = frozenset({"data_manager"})

@@ -4,13 +4,13 @@ import json
 
 from trialwatch.ledger.erasure import is_resend
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables.feeds import Batch
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.ingest.feeds.batches import parts_of, sender_of
+from trialwatch.operations.ingest.feeds.fact_versions import Change
 from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
-from trialwatch.operations.ingest.feeds.versions import Change
 from trialwatch.operations.ingest.feeds.views import ChangeKind
 from trialwatch.protocol.events import EVENT, Event, as_json
+from trialwatch.storage.tables.feeds import Batch
 
 
 def plan_events(service: Service, batch: Batch, beat: Heartbeat) -> Plan:

@@ -10,19 +10,19 @@ from trialwatch.edc.files import Read, read_extract
 from trialwatch.edc.mapping import Mapper
 from trialwatch.edc.unused import read_pushed
 from trialwatch.ledger.entries import SYSTEM, Actor, Draft
-from trialwatch.ledger.scrubbing import overwrite_what_is_freed
-from trialwatch.ledger.tables.feeds import Batch, UnreadMessage
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.ingest.feeds.batches import Contents, enqueue, sender_of
-from trialwatch.operations.ingest.feeds.messages import about, in_words
+from trialwatch.operations.ingest.feeds.mapping import batch_of
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
 from trialwatch.operations.ingest.feeds.plans import Heartbeat
-from trialwatch.operations.ingest.feeds.reading import batch_of
 from trialwatch.operations.ingest.feeds.ready_events import new_and_clashing
 from trialwatch.operations.ingest.feeds.salvage import not_yet_queued
-from trialwatch.operations.ingest.feeds.standing import feeds_in
+from trialwatch.operations.ingest.feeds.source_counts import feeds_in
+from trialwatch.operations.ingest.feeds.unread_messages import about, in_words
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
+from trialwatch.storage.scrubbing import overwrite_what_is_freed
+from trialwatch.storage.tables.feeds import Batch, UnreadMessage
 
 _PUSHED = ("json", "odm")
 

@@ -7,8 +7,8 @@ from trialwatch.edc.mapping import UNDATED
 from trialwatch.edc.records import EVERYTHING, Record
 from trialwatch.operations.ingest.feeds.casebooks import Casebook, Held, Snag, digest_of
 from trialwatch.operations.ingest.feeds.digests import as_0_3_0_had_it, digest_of_fact, is_from_0_3_0, renew_digests
-from trialwatch.operations.ingest.feeds.reading import Reader
-from trialwatch.operations.ingest.feeds.versions import Change, Versions
+from trialwatch.operations.ingest.feeds.fact_versions import Change, Versions
+from trialwatch.operations.ingest.feeds.mapping import Reader
 from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.operations.ingest.intake import at_own_site
 from trialwatch.protocol.events import AdverseEvent, Event, Outcome

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from trialwatch.edc.records import Extract, Record
 from trialwatch.ledger.log import Log
-from trialwatch.operations.ingest.webhooks.seen import Id, remember
+from trialwatch.operations.ingest.seen_messages import Id, remember
 
 
 def not_yet_queued(log: Log, message: str, extract: Extract) -> Extract:

@@ -9,7 +9,7 @@ from functools import cache
 import httpx
 
 from trialwatch.delivery.message import is_loopback
-from trialwatch.edc.redcap.tables import Table, table_of
+from trialwatch.edc.redcap.tables import RedcapTable, table_of
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.operations.ingest.redcap.pacing import leave_alone, take_turn
@@ -17,7 +17,7 @@ from trialwatch.protocol import limits
 from trialwatch.protocol.documents import decode, parse_json
 from trialwatch.protocol.problems import InvalidInput
 
-TIMEOUT_SECONDS = 45.0  # of silence, and again for the whole reply: together less than the duty's lease
+TIMEOUT_SECONDS = 45.0  # of silence, and again for the whole reply: together less than the job's lease
 _LONGEST_REPLY = 64 * limits.MEGABYTE
 _LONGEST_PAUSE_SECONDS = 3600
 
@@ -45,7 +45,7 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
-    def table(self, content: str, **parameters: str | Sequence[str]) -> Table:
+    def table(self, content: str, **parameters: str | Sequence[str]) -> RedcapTable:
         try:
             return table_of(self.ask(content, **parameters))
         except InvalidInput:

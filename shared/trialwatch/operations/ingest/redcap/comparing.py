@@ -9,14 +9,14 @@ from hashlib import sha256
 
 from trialwatch.edc.mapping import settle
 from trialwatch.edc.records import EVERYTHING, Extract, Record
-from trialwatch.ledger.tables import key_of
-from trialwatch.ledger.tables.redcap import RedcapHint, RedcapRecord
 from trialwatch.operations.ingest.redcap.attribution import Credit, LogEntry, credit_for, credit_for_edits
 from trialwatch.operations.ingest.redcap.client import FetchFailed
 from trialwatch.operations.ingest.redcap.project import RemoteProject
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, quoted
 from trialwatch.protocol.sources import Source
+from trialwatch.storage.tables import key_of
+from trialwatch.storage.tables.redcap import RedcapHint, RedcapRecord
 
 MISSING = "REDCap no longer lists this record, and nothing confirms that it was deleted. It may have been renamed."
 

@@ -13,7 +13,6 @@ from sqlmodel import Session, col, select
 from trialwatch.delivery.webhook import check_url, origin_of
 from trialwatch.edc.records import Extract
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables.redcap import RedcapConnection, RedcapHint, RedcapRecord
 from trialwatch.operations.core.access import Caller, hash_of, open_to
 from trialwatch.operations.core.errors import NotFound, Refused
 from trialwatch.operations.core.job_queue import bring_forward
@@ -27,6 +26,7 @@ from trialwatch.operations.ingest.redcap.pacing import NotYet
 from trialwatch.operations.ingest.redcap.project import RemoteProject
 from trialwatch.protocol.fields import Instant, Label, Model, Prose, is_name
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.storage.tables.redcap import RedcapConnection, RedcapHint, RedcapRecord
 
 READERS = frozenset({"admin", "data_manager", "statistician", "inspector"})
 RECONCILERS = frozenset({"admin", "data_manager"})

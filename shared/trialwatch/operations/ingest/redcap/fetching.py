@@ -10,21 +10,21 @@ from sqlmodel import col, select
 
 from trialwatch.edc.records import Extract
 from trialwatch.edc.redcap.wanted import UNMAPPED
-from trialwatch.ledger.bulk import insert_rows
 from trialwatch.ledger.entries import Actor
-from trialwatch.ledger.tables import Head
-from trialwatch.ledger.tables.redcap import RedcapConnection, RedcapHint, RedcapRecord
 from trialwatch.operations.core.errors import UNAVAILABLE
 from trialwatch.operations.core.job_queue import renew
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.ingest.feeds import receive
-from trialwatch.operations.ingest.feeds.arrears import IS_ROUTINE
+from trialwatch.operations.ingest.feeds.pending_data import IS_ROUTINE
 from trialwatch.operations.ingest.redcap import store
 from trialwatch.operations.ingest.redcap.client import Client, FetchFailed
 from trialwatch.operations.ingest.redcap.comparing import Comparison, mapping_digest
 from trialwatch.operations.ingest.redcap.pacing import NotYet
 from trialwatch.operations.ingest.redcap.project import RemoteProject
 from trialwatch.protocol.model import Protocol
+from trialwatch.storage.bulk import insert_rows
+from trialwatch.storage.tables import Head
+from trialwatch.storage.tables.redcap import RedcapConnection, RedcapHint, RedcapRecord
 
 REDCAP = Actor("REDCap", "edc")
 RECONCILE_EVERY = timedelta(minutes=15)

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session
 
-from trialwatch.ledger.tables.redcap import RedcapServer
 from trialwatch.operations.core.service import Service
+from trialwatch.storage.tables.redcap import RedcapServer
 
 REQUESTS_A_MINUTE = 120  # so at most twice that in any 60 seconds
 

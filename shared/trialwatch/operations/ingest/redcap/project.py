@@ -10,7 +10,7 @@ from trialwatch.edc.redcap import names
 from trialwatch.edc.redcap.dictionary import choices_in, fields_in
 from trialwatch.edc.redcap.export import Export
 from trialwatch.edc.redcap.forms import Project
-from trialwatch.edc.redcap.tables import Table
+from trialwatch.edc.redcap.tables import RedcapTable
 from trialwatch.edc.redcap.wanted import named_columns, named_events, named_forms
 from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.operations.ingest.redcap.client import Client, Denied, FetchFailed
@@ -76,7 +76,7 @@ class RemoteProject:
             return bool(self._client.rows("dag"))
         return False
 
-    def _export(self, fields: Sequence[str], columns: Sequence[str], **narrowed: str | Sequence[str]) -> Table:
+    def _export(self, fields: Sequence[str], columns: Sequence[str], **narrowed: str | Sequence[str]) -> RedcapTable:
         table = self._client.table(
             "record",
             type="flat",

@@ -7,12 +7,12 @@ from datetime import datetime
 from sqlalchemy import func
 from sqlmodel import Session, col, select
 
-from trialwatch.ledger.bulk import insert_rows
-from trialwatch.ledger.tables import key_of
-from trialwatch.ledger.tables.redcap import RedcapConnection, RedcapHint, RedcapRecord
 from trialwatch.operations.core.service import Transaction
 from trialwatch.operations.ingest.feeds import report_health
-from trialwatch.operations.ingest.feeds.arrears import ROUTINE_STAMP
+from trialwatch.operations.ingest.feeds.pending_data import ROUTINE_STAMP
+from trialwatch.storage.bulk import insert_rows
+from trialwatch.storage.tables import key_of
+from trialwatch.storage.tables.redcap import RedcapConnection, RedcapHint, RedcapRecord
 
 
 def feed_key(connection: RedcapConnection) -> str:

@@ -3,7 +3,6 @@
 import hmac
 from urllib.parse import parse_qsl
 
-from trialwatch.ledger.tables.redcap import RedcapConnection
 from trialwatch.operations.core.access import hash_of
 from trialwatch.operations.core.errors import NotPermitted, Unauthenticated
 from trialwatch.operations.core.job_queue import bring_forward
@@ -12,6 +11,7 @@ from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.operations.ingest.redcap import store
 from trialwatch.protocol.fields import is_name
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.storage.tables.redcap import RedcapConnection
 
 
 def check_trigger_key(service: Service, trial: str, source: str, key: str) -> None:

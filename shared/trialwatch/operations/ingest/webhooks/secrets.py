@@ -9,7 +9,6 @@ from sqlmodel import Session, col, select
 
 from trialwatch.delivery.webhook import new_secret
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables.webhooks import WebhookSecret
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.core.ids import new_id
@@ -19,6 +18,7 @@ from trialwatch.protocol.fields import Instant, Model, Prose, format_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import quoted
 from trialwatch.protocol.sources import Source
+from trialwatch.storage.tables.webhooks import WebhookSecret
 
 PUSHED_FORMATS = ("json", "odm")
 

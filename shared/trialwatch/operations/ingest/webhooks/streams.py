@@ -4,14 +4,14 @@ from pydantic import BaseModel, Field
 from sqlmodel import Session
 
 from trialwatch.ledger.entries import Draft
-from trialwatch.ledger.tables import Member
-from trialwatch.ledger.tables.webhooks import Stream
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.ingest.feeds import report_health
 from trialwatch.protocol.fields import Instant, Label, Model, Prose
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.storage.tables import Member
+from trialwatch.storage.tables.webhooks import Stream
 
 FEED = "Redis stream"  # its name in the status and the quarantine; no source's name can have a space
 

@@ -15,13 +15,13 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.in_force import protocol_in_force
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.trials.amendments.checks import ASK_THE_STATISTICIAN, refuse_if_locked, rules_as_known_to
 from trialwatch.operations.trials.amendments.preview import Preview, preview_of
 from trialwatch.operations.trials.amendments.records import AmendmentRecord, proposals_in, record_of
-from trialwatch.operations.trials.creating import protocol_in_force
 from trialwatch.operations.trials.versions import readable
 from trialwatch.protocol.documents import Document, parse_document
 from trialwatch.protocol.fields import Model, Prose

@@ -7,15 +7,15 @@ from sqlmodel import col
 
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotFound
+from trialwatch.operations.core.in_force import protocol_in_force
 from trialwatch.operations.core.paging import Page
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.trials.amendments.preview import Preview
-from trialwatch.operations.trials.creating import protocol_in_force
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import SEES_OPEN_LABEL
+from trialwatch.storage.tables import Entry
 
 READERS = SEES_OPEN_LABEL - {"site"}
 

@@ -9,13 +9,13 @@ from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.engine.evaluation import Evaluator
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.roles import UNBLINDED, Role
 from trialwatch.reports.wording import shown, words
+from trialwatch.storage.tables import Entry
 
 # Each follows "to", as in "I recommend to".
 PHRASES = {

@@ -8,7 +8,6 @@ from sqlmodel import col
 
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.ledger.tables import Entry
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.paging import Page
 from trialwatch.operations.core.service import Service
@@ -16,6 +15,7 @@ from trialwatch.operations.trials.committee.advice import Advice
 from trialwatch.operations.trials.committee.evidence import may_know_of
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
+from trialwatch.storage.tables import Entry
 
 State = Literal["awaiting", "accepted", "declined", "replaced", "outdated"]
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from trialwatch.cli.commands.demo.stage import Stage
 from trialwatch.cli.commands.demo.stories.escape import escape
 from trialwatch.cli.commands.demo.stories.focas import focas
 from trialwatch.cli.commands.demo.stories.nsclc import nsclc
 from trialwatch.cli.commands.demo.stories.rapid_save import rapid_save
 from trialwatch.cli.commands.demo.stories.select2 import select2
+from trialwatch.cli.commands.demo.trial import DemoTrial
 
-STORIES: dict[str, Callable[[Stage], None]] = {
+STORIES: dict[str, Callable[[DemoTrial], None]] = {
     "rapid-save": rapid_save,
     "nsclc": nsclc,
     "escape": escape,

@@ -3,27 +3,27 @@
 from random import Random
 
 from trialwatch.cli.commands.demo.simulated import Simulation
-from trialwatch.cli.commands.demo.stage import Stage
+from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.cli.output import say
 
 _RANKIN = {"endovascular": [12, 17, 16, 17, 16, 9, 13], "control": [8, 11, 13, 16, 23, 12, 17]}
 
 
-def escape(stage: Stage) -> None:
+def escape(demo: DemoTrial) -> None:
     world = Simulation(seed=1)
     say("Arms are kept alike by minimal sufficient balance. Enrolment goes on until 200 are reperfused quickly.")
-    while stage.status("site")["enrolment"] == "open":
+    while demo.status("site")["enrolment"] == "open":
         for _ in range(10):
-            _admit(stage, world)
-        stage.report(world.wait(14))
-        stage.show_decisions()
-    stage.report(world.wait(121))
-    stage.act("statistician", "advance_clock", "follow-up is over.", to=world.now)
-    stage.show_decisions()
-    stage.show_what_the_sponsor_sees()
+            _admit(demo, world)
+        demo.report(world.wait(14))
+        demo.show_decisions()
+    demo.report(world.wait(121))
+    demo.act("statistician", "advance_clock", "follow-up is over.", to=world.now)
+    demo.show_decisions()
+    demo.show_what_the_sponsor_sees()
 
 
-def _admit(stage: Stage, world: Simulation) -> None:
+def _admit(demo: DemoTrial, world: Simulation) -> None:
     draw = world.random
     baseline = {
         "age": draw.randint(45, 90),
@@ -33,7 +33,7 @@ def _admit(stage: Stage, world: Simulation) -> None:
         "occlusion": "ICA" if world.chance(0.27) else "MCA",
         "tpa": world.chance(0.75),
     }
-    if (arm := stage.randomise(world.next_participant, baseline)) is None:
+    if (arm := demo.randomise(world.next_participant, baseline)) is None:
         return
     aside = Random(world.next_participant)  # for what only the analyses use, so that the rules' data do not move
     participant = world.enrol(arm=arm, baseline=baseline | _history(aside))

@@ -3,49 +3,49 @@
 from random import Random
 
 from trialwatch.cli.commands.demo.simulated import Simulation
-from trialwatch.cli.commands.demo.stage import Stage
+from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.cli.output import say
 
 
-def focas(stage: Stage) -> None:
+def focas(demo: DemoTrial) -> None:
     world = Simulation(seed=1)
     say("Children are randomised to two arms. In this made-up trial, steroids help but at first cause infections.")
     mended = False
-    while stage.status("site")["enrolment"] != "closed":
+    while demo.status("site")["enrolment"] != "closed":
         for _ in range(2):
-            _admit(stage, world, infection=0.02 if mended else 0.4)
-        stage.report(world.wait(45))
-        holding = {decision["rule"]: decision["verdict"] for decision in stage.show_decisions() if decision["holds"]}
+            _admit(demo, world, infection=0.02 if mended else 0.4)
+        demo.report(world.wait(45))
+        holding = {decision["rule"]: decision["verdict"] for decision in demo.show_decisions() if decision["holds"]}
         if "safety" in holding and not mended:
             say("The safety monitor has had every serious event. Now the DSMB is called:")
-            stage.show_latest_mail("dsmb")
-            stage.show_what_the_sponsor_sees()
+            demo.show_latest_mail("dsmb")
+            demo.show_what_the_sponsor_sees()
             mended = True
         if "change" in holding:
             say("The DSMB recommends stopping, and the sponsor agrees.")
-            stage.advise("stop", "change", "the question is answered.")
+            demo.advise("stop", "change", "the question is answered.")
         elif holding:
             say("Only people end a hold. The DSMB recommends going on, the sponsor accepts, and both sign.")
-            stage.advise("resume", "safety", "the infections were mild, and prophylaxis is added.")
-    stage.report(world.wait(105))
-    stage.show_decisions()
+            demo.advise("resume", "safety", "the infections were mild, and prophylaxis is added.")
+    demo.report(world.wait(105))
+    demo.show_decisions()
     say("The data manager signs the database lock.")
-    stage.decide("data_manager", "lock", "all data are in.")
+    demo.decide("data_manager", "lock", "all data are in.")
 
 
-def focas_until_held(stage: Stage) -> None:
+def focas_until_held(demo: DemoTrial) -> None:
     """The same trial, left at its first hold for a visitor to deal with."""
     world = Simulation(seed=1)
-    while stage.status("site")["enrolment"] == "open":
+    while demo.status("site")["enrolment"] == "open":
         for _ in range(2):
-            _admit(stage, world, infection=0.4)
-        stage.report(world.wait(45))
+            _admit(demo, world, infection=0.4)
+        demo.report(world.wait(45))
 
 
-def _admit(stage: Stage, world: Simulation, infection: float) -> None:
+def _admit(demo: DemoTrial, world: Simulation, infection: float) -> None:
     draw = world.random
     baseline, site = {"fcass": draw.randint(7, 12)}, f"{draw.randint(1, 25):02d}"
-    if (arm := stage.randomise(world.next_participant, baseline, site)) is None:
+    if (arm := demo.randomise(world.next_participant, baseline, site)) is None:
         return
     participant, treated = world.enrol(arm=arm, baseline=baseline, site=site), arm == "steroids"
     change = max(round(draw.gauss(1.5 if treated else 3.8, 3)), -baseline["fcass"])

@@ -3,8 +3,8 @@
 from typing import Any
 
 from trialwatch.cli.commands.demo.simulated import Simulation
-from trialwatch.cli.commands.demo.stage import Stage
 from trialwatch.cli.commands.demo.stories.nsclc_follow_up import FOLLOW_UP_DAYS, draw_samples, follow_up
+from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.cli.output import say
 
 _TOXICITY = [0.02, 0.04, 0.08, 0.15, 0.3, 0.5, 0.6, 0.7]
@@ -13,44 +13,44 @@ _COHORT, _ESCALATION, _INTERIM, _TRIAL = 3, 24, 6, 60
 _DLT_DAYS, _CYCLE_DAYS, _RESPONSE_DAYS = 10, 21, 63
 
 
-def nsclc(stage: Stage) -> None:
+def nsclc(demo: DemoTrial) -> None:
     world = Simulation(seed=3)
     say("Doses rise one participant at a time, then by BOIN in cohorts. Committee and sponsor sign each choice.")
-    _escalate(stage, world)
-    if stage.status("site")["enrolment"] == "open":
+    _escalate(demo, world)
+    if demo.status("site")["enrolment"] == "open":
         say("Expansion randomises among the doses near the MTD, favouring the one most likely to be best.")
-    while (status := stage.status("site"))["enrolment"] == "open":
-        _treat(stage, world, min(_INTERIM, _TRIAL - status["enrolled"]))
+    while (status := demo.status("site"))["enrolment"] == "open":
+        _treat(demo, world, min(_INTERIM, _TRIAL - status["enrolled"]))
     if status["enrolment"] == "hold":
-        stage.advise("stop", "dose", "no dose is left to give.")
+        demo.advise("stop", "dose", "no dose is left to give.")
     if world.in_follow_up:
-        stage.report(world.wait(FOLLOW_UP_DAYS))
-    stage.show_decisions()
-    status = stage.status("sponsor")
+        demo.report(world.wait(FOLLOW_UP_DAYS))
+    demo.show_decisions()
+    status = demo.status("sponsor")
     say(f"The trial has ended with {status['enrolled']} participants, and enrolment is {status['enrolment']}.")
 
 
-def _escalate(stage: Stage, world: Simulation) -> None:
+def _escalate(demo: DemoTrial, world: Simulation) -> None:
     size, enrolled = 1, 0
     while True:
-        look = _treat(stage, world, size)[-1]
+        look = _treat(demo, world, size)[-1]
         enrolled += size
         if look["verdict"] != "stop":
-            stage.advise("resume", "dose", "the committee agrees with the rule.")
+            demo.advise("resume", "dose", "the committee agrees with the rule.")
         if look["values"]["next_dose"] is None:
             return
         size = min(look["values"]["titration_size"] or _COHORT, _ESCALATION - enrolled)
 
 
-def _treat(stage: Stage, world: Simulation, size: int) -> list[Any]:
+def _treat(demo: DemoTrial, world: Simulation, size: int) -> list[Any]:
     """Dose a group and follow it through its first cycle. Returns the looks that were taken meanwhile."""
     for _ in range(size):
-        dose = stage.post("site", "allocations", {"participant": world.next_participant})["dose"]
+        dose = demo.post("site", "allocations", {"participant": world.next_participant})["dose"]
         participant = world.enrol(dose=dose)
         draw_samples(world, participant, dose)
         toxic, responds = world.chance(_TOXICITY[dose - 1]), world.chance(_RESPONSE[dose - 1])
         world.outcome(participant, "dlt", _DLT_DAYS if toxic else _CYCLE_DAYS, toxic)
         world.outcome(participant, "response", _RESPONSE_DAYS, responds)
         follow_up(world, participant, dose=dose, dlt_on=_DLT_DAYS if toxic else None, responds=responds)
-    stage.report(world.wait(_CYCLE_DAYS))
-    return [decision for decision in stage.show_decisions() if decision["look"]]
+    demo.report(world.wait(_CYCLE_DAYS))
+    return [decision for decision in demo.show_decisions() if decision["look"]]

@@ -4,7 +4,7 @@ from random import Random
 from typing import Any
 
 from trialwatch.cli.commands.demo.simulated import Simulation
-from trialwatch.cli.commands.demo.stage import Stage
+from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.cli.output import say
 
 _SITES = ("01", "02", "03")
@@ -13,48 +13,48 @@ _GRIM, _SURVIVES_POORLY = [2, 4, 8, 12, 10, 4, 60], [1, 2, 5, 10, 30, 37, 15]
 _DESTINATIONS = ("home", "rehabilitation", "nursing facility", "hospice or died")
 
 
-def select2(stage: Stage) -> None:
+def select2(demo: DemoTrial) -> None:
     world = Simulation(seed=5)
     say("Three sites randomise by minimisation. In this made-up trial, treating a large core causes bleeding.")
     for site in _SITES:
-        stage.act("sponsor", "activate_site", "the site is trained.", site=site)
+        demo.act("sponsor", "activate_site", "the site is trained.", site=site)
     mended = False
-    while stage.status("site")["enrolment"] != "closed":
+    while demo.status("site")["enrolment"] != "closed":
         for _ in range(10):
-            _admit(stage, world, bleeding=0.05 if mended else 0.7)
-        stage.report(world.wait(21))
-        fired = [it for it in stage.show_decisions(quiet_rules=("sich", "death")) if it["fired"]]
+            _admit(demo, world, bleeding=0.05 if mended else 0.7)
+        demo.report(world.wait(21))
+        fired = [it for it in demo.show_decisions(quiet_rules=("sich", "death")) if it["fired"]]
         if not mended and any(it["holds"] and it["rule"].startswith("sich") for it in fired):
             say("The safety monitor has had every serious event. Now the DSMB is called:")
-            stage.show_latest_mail("dsmb")
-            stage.show_what_the_sponsor_sees()
+            demo.show_latest_mail("dsmb")
+            demo.show_what_the_sponsor_sees()
             mended = True
         for decision in fired:
-            _answer(stage, decision)
-    stage.report(world.wait(121))
-    stage.show_decisions(quiet_rules=("sich", "death"))
+            _answer(demo, decision)
+    demo.report(world.wait(121))
+    demo.show_decisions(quiet_rules=("sich", "death"))
 
 
-def _answer(stage: Stage, decision: Any) -> None:
+def _answer(demo: DemoTrial, decision: Any) -> None:
     rule, verdict = decision["rule"], decision["verdict"]
     if rule == "primary" and verdict == "enrich":
         say("Sites are refused outside the subgroup, with no reason given. The DSMB confirms it.")
-        stage.decide("dsmb", "confirm", "the board agrees.", rule=rule)
+        demo.decide("dsmb", "confirm", "the board agrees.", rule=rule)
     elif rule == "primary":
         say("The DSMB recommends stopping, and the sponsor agrees.")
-        stage.advise("stop", rule, "the question is answered.")
-    elif decision["holds"] and _still_holds(stage, rule):
+        demo.advise("stop", rule, "the question is answered.")
+    elif decision["holds"] and _still_holds(demo, rule):
         say("The DSMB reviews the cases and recommends going on. The sponsor resumes enrolment.")
-        stage.advise("resume", rule, "the cases are reviewed, and the procedure is changed.")
+        demo.advise("resume", rule, "the cases are reviewed, and the procedure is changed.")
 
 
-def _still_holds(stage: Stage, rule: str) -> bool:
+def _still_holds(demo: DemoTrial, rule: str) -> bool:
     """A hold ahead of a look and that look's own are one hold, which is lifted once."""
-    status = stage.status("dsmb")
+    status = demo.status("dsmb")
     return bool(status["enrolment"] != "closed" and status["rules"][rule]["holding"])
 
 
-def _admit(stage: Stage, world: Simulation, bleeding: float) -> None:
+def _admit(demo: DemoTrial, world: Simulation, bleeding: float) -> None:
     draw, site = world.random, world.random.choice(_SITES)
     volume = draw.randint(10, 49) if world.chance(0.3) else draw.randint(50, 170)
     baseline: dict[str, Any] = {
@@ -68,7 +68,7 @@ def _admit(stage: Stage, world: Simulation, bleeding: float) -> None:
         "hemisphere": draw.choice(["left", "right"]),
         "extracranial_ica": world.chance(0.1),
     }
-    if (arm := stage.randomise(world.next_participant, baseline, site)) is None:
+    if (arm := demo.randomise(world.next_participant, baseline, site)) is None:
         return
     aside = Random(world.next_participant)  # for what only the analyses use, so that the rules' data do not move
     baseline |= _history(aside)

@@ -1,0 +1,52 @@
+"""People's actions. Each is answered on a trial that is up to date, and is in force on return."""
+
+from pydantic import BaseModel
+
+from trialwatch.conduct.actions import check_action
+from trialwatch.conduct.enrolment import EnrolmentState
+from trialwatch.operations.accounts.signatures import take_pen
+from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.logged import action_draft
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.evaluation import up_to_date
+from trialwatch.operations.ingest.feeds.pending_data import await_acknowledged
+from trialwatch.operations.ingest.intake import check_own_participants
+from trialwatch.operations.trials.committee.evidence import PHRASES, evidence, holds_lifted, particulars
+from trialwatch.protocol.actions import RULE_VERBS, Action
+from trialwatch.protocol.problems import refuse_if_any
+from trialwatch.protocol.roles import ROLES
+
+# Holding enrolment and halting a site are not here: a forgotten password must never keep a trial running.
+_SIGNED = {"resume", "stop", "close", "close_population", *RULE_VERBS}
+_ALWAYS_SIGNED = {"sign_cut", "lock"}
+_ON_ALL_THE_DATA = {"sign_cut", "lock", "look"}
+
+
+class ActionResult(BaseModel):
+    action: str
+    enrolment: EnrolmentState
+
+
+@open_to(ROLES - {"inspector"}, to="take actions")
+def act(service: Service, caller: Caller, content: object) -> ActionResult:
+    pen, content = take_pen(service, caller, content)
+    action = Action.parse(content)
+    refuse_if_any(action.check(caller.protocol))
+    assert caller.role != "admin"
+    if action.action in _ON_ALL_THE_DATA:
+        await_acknowledged(service, caller.protocol)
+    with up_to_date(service, caller.trial) as evaluator:
+        if action.participant:
+            check_own_participants(evaluator.transaction.log, caller, [action.participant])
+        check_action(evaluator.trial, action, caller.role)
+        signed = None
+        if action.action in _ALWAYS_SIGNED or pen.signature or (pen.must_sign and action.action in _SIGNED):
+            shown = particulars(action, caller) | evidence(evaluator, caller, action, action.rule)
+            shown |= holds_lifted(evaluator, caller, action, caller.role)
+            signed = pen.sign(
+                f"I decide to {PHRASES[action.action]}", shown | {"Reason": action.reason, "Minutes": action.minutes}
+            )
+        entry = evaluator.put_in_force(action_draft(action, caller.actor))
+        if signed:
+            signed.attach_to(evaluator.transaction, entry)
+        return ActionResult(action=action.action, enrolment=evaluator.trial.state.enrolment.status)

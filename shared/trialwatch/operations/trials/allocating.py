@@ -1,0 +1,44 @@
+"""Gives a participant an arm or a dose, on a trial that is up to date."""
+
+from pydantic import BaseModel, Field
+
+from trialwatch.ledger.entries import Draft
+from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.errors import NotPermitted, Refused
+from trialwatch.operations.core.logged import allocation_draft
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.evaluation import up_to_date
+from trialwatch.operations.ingest.feeds.pending_data import await_acknowledged
+from trialwatch.operations.ingest.intake import check_own_participants
+from trialwatch.protocol.actions import AllocationRequest
+from trialwatch.protocol.problems import refuse_if_any
+
+
+class Assignment(BaseModel):
+    participant: str
+    arm: str | None = None
+    dose: int | None = None
+    label: str | None = Field(default=None, description="The dose's name.")
+
+
+@open_to({"site", "edc"}, to="ask for allocations")
+def allocate(service: Service, caller: Caller, content: object) -> Assignment:
+    request = AllocationRequest.parse(content)
+    if caller.site and request.site not in (None, caller.site):
+        raise NotPermitted(f"This token is for site {caller.site}.")
+    request = request.model_copy(update={"site": request.site or caller.site})
+    await_acknowledged(service, caller.protocol)
+    with up_to_date(service, caller.trial) as evaluator:
+        trial = evaluator.trial
+        check_own_participants(evaluator.transaction.log, caller, [request.participant])
+        if trial.admission.is_newcomer(request.participant):
+            refuse_if_any(request.check(trial.protocol))
+            if trial.awaits_demand:
+                evaluator.put_in_force(Draft("demand", caller.actor, {"participant": request.participant}))
+        allocation, is_new = trial.admission.answer(request)
+        if is_new:
+            evaluator.put_in_force(allocation_draft(allocation, caller.actor))
+            if request.participant not in trial.state.allocations:
+                raise Refused("The trial changed while this was being answered; ask again.")
+    label = trial.protocol.doses[allocation.dose - 1] if allocation.dose else None
+    return Assignment(participant=allocation.participant, arm=allocation.arm, dose=allocation.dose, label=label)

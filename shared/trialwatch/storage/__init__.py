@@ -1,0 +1,1 @@
+"""The database: its tables and migrations, connections to SQLite or PostgreSQL, and copying it whole."""
