@@ -37,9 +37,7 @@ def insert_rows(
     _insert(connection, table, columns, replace)
 
 
-def _insert(
-    connection: Connection, table: sqlalchemy.DatabaseTable, columns: dict[str, list[Any]], replace: bool
-) -> None:
+def _insert(connection: Connection, table: sqlalchemy.Table, columns: dict[str, list[Any]], replace: bool) -> None:
     count, dialect = len(next(iter(columns.values()))), connection.dialect
     if dialect.name == "sqlite" or count <= _FEW:
         source = f"VALUES ({', '.join(['?' if dialect.name == 'sqlite' else '%s'] * len(columns))})"
@@ -55,7 +53,7 @@ def _insert(
 
 
 @cache
-def _statement(table: sqlalchemy.DatabaseTable, names: tuple[str, ...], source: str, replace: bool) -> str:
+def _statement(table: sqlalchemy.Table, names: tuple[str, ...], source: str, replace: bool) -> str:
     def listed(pattern: str, names: Sequence[str]) -> str:
         return ", ".join(pattern.format(f'"{name}"') for name in names)
 
@@ -67,14 +65,12 @@ def _statement(table: sqlalchemy.DatabaseTable, names: tuple[str, ...], source: 
 
 
 @cache
-def _key_getter(table: sqlalchemy.DatabaseTable) -> Callable[[Mapping[str, Any]], object]:
+def _key_getter(table: sqlalchemy.Table) -> Callable[[Mapping[str, Any]], object]:
     return itemgetter(*table.primary_key.columns.keys())
 
 
 @lru_cache(maxsize=256)
-def _treatment(
-    table: sqlalchemy.DatabaseTable, dialect: Dialect
-) -> list[tuple[str, object, Callable[[Any], Any] | None]]:
+def _treatment(table: sqlalchemy.Table, dialect: Dialect) -> list[tuple[str, object, Callable[[Any], Any] | None]]:
     """The columns that have a default, or whose values the driver cannot take as they are."""
     found: list[tuple[str, object, Callable[[Any], Any] | None]] = []
     for column in table.c:
