@@ -138,7 +138,7 @@ def compare(protocol, scenario, seed, trials=TRIALS):
         )
         assert not [it for it in site.outputs if isinstance(it, Finding)]
 
-        last, patients = site.decisions[-1], site.trial.rules["dose"].memory.patients
+        last, patients = site.decisions[-1], site.trial.rules["dose"].memory.participants
         assert results.selected[column] == (last.values.get("obd") or 0)
         assert results.mtd[column] == (last.values.get("mtd") or 0)
         assert results.stopped_early[column] == (not site.trial.state.enrolment.full)

@@ -106,7 +106,7 @@ class Site:
     def offer(self):
         if (expansion := self.rule.expansion) and self.simulator.scenario.accrual is None:
             in_group = (len(self.enrolled) - expansion.start) % self.rule.settings.expansion.look_every
-            if not in_group and any(patient.pending for patient in self.rule.memory.patients):
+            if not in_group and any(patient.pending for patient in self.rule.memory.participants):
                 return None
         try:
             return self.rule.offer([])

@@ -106,7 +106,7 @@ class AnalysisSet:
         return self._rule.memory.taken[look - 1].cut_off if look and "cut_off" in self._decision.values else None
 
     def _dosed(self, rule: AnyRule, place: int) -> Part:
-        (patient,), settings = rule.memory.patients, rule.settings
+        (patient,), settings = rule.memory.participants, rule.settings
         if self._decision.look:
             patient = self._rule.memory.looks[self._decision.look - 1].saw(place, patient)
         efficacy = {settings.efficacy: patient.efficacy} if settings.efficacy else {}

@@ -7,15 +7,14 @@ from itertools import groupby
 from math import comb
 from typing import Any, TypeVar
 
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.expansion import DoseDriver
 from trialwatch.conduct.enrolment import Refused
-from trialwatch.designs.boin.expansion import BoinWithExpansion
-from trialwatch.designs.boin12.design import Boin12
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol_checks.histories import play_history, read_history
 from trialwatch.protocol_checks.stage import Person, Stage
 from trialwatch.rules.doses import dose_rule_of
 from trialwatch.rules.judgement import Judgement, Table
+from trialwatch.rules.kind import RuleKind
 
 _MOST_OUTCOMES = 3_000
 _MOVES = {"escalate": "escalate to", "stay": "stay at", "deescalate": "de-escalate to"}
@@ -30,23 +29,23 @@ def dose_pathways(protocol: Protocol, after: str | None = None) -> Table | None:
         return None
     stage = Stage(protocol)
     rule = stage.trial.rules[found[0]]
-    assert isinstance(rule, DoseRule)
+    assert isinstance(rule, DoseDriver)
     play_history(stage, rule, cohorts)
     heading = f"Pathways after {' '.join(after.split())}" if after else "Pathways from the start"
-    if isinstance(rule, BoinWithExpansion) and rule.expansion and not rule.full:
+    if rule.expansion and not rule.full:
         return Table(f"{heading}: none, because expansion has no cohorts. {rule.view().reason}")
-    if any(patient.pending for patient in rule.memory.patients):
+    if any(participant.pending for participant in rule.memory.participants):
         return Table(f"{heading}: none while outcomes are pending; give a letter for each participant.")
     if not (size := _fill_cohort(stage, rule)):
         return Table(f"{heading}: none, because no dose is on offer. {rule.view().reason}")
-    title = f"{heading}: the next {size} at dose {rule.memory.patients[-1].dose}"
+    title = f"{heading}: the next {size} at dose {rule.memory.participants[-1].dose}"
     next_cohort = _NextCohort(rule, size)
     if next_cohort.outcomes > _MOST_OUTCOMES:
         return Table(f"{title} have too many outcomes to list; write cases for those that matter.")
     return next_cohort.table(title)
 
 
-def _fill_cohort(stage: Stage, rule: DoseRule[Any]) -> int:
+def _fill_cohort(stage: Stage, rule: DoseDriver) -> int:
     size = 0
     with suppress(Refused):
         while not rule.full:
@@ -59,10 +58,10 @@ def _fill_cohort(stage: Stage, rule: DoseRule[Any]) -> int:
 class _NextCohort:
     """Puts each outcome to the live rule in place, which spares playing the whole trial again for each."""
 
-    def __init__(self, rule: DoseRule[Any], size: int) -> None:
+    def __init__(self, rule: DoseDriver, size: int) -> None:
         self._rule, self._size = rule, size
-        self._pairing_matters = isinstance(rule, Boin12) and not rule.settings.design.utilities.additive
-        self._response_matters = isinstance(rule, Boin12) or self._expansion_reads_responses()
+        reads = rule.design.reads_efficacy(rule.data())
+        self._pairing_matters, self._response_matters = reads == "pairs", reads != "no"
 
     @property
     def outcomes(self) -> int:
@@ -82,13 +81,6 @@ class _NextCohort:
         shown = [0, *(column for column in (1, 2) if any(row[column] != "any" for row in rows)), 3]
         return Table(title, [header[column] for column in shown], [[row[column] for column in shown] for row in rows])
 
-    def _expansion_reads_responses(self) -> bool:
-        plan, patients = self._rule.settings.expansion, self._rule.memory.patients
-        if plan is None:
-            return False
-        here = sum(patient.dose == patients[-1].dose for patient in patients)
-        return plan.futility is not None and here >= plan.futility.min_evaluable
-
     def _by_responses(self, toxicities: int) -> list[tuple[str, list[tuple[str, str]]]]:
         counts = range(self._size + 1 if self._response_matters else 1)
         return _runs(counts, lambda responses: self._by_both(toxicities, responses))
@@ -96,13 +88,16 @@ class _NextCohort:
     def _by_both(self, toxicities: int, responses: int) -> list[tuple[str, str]]:
         fewest, most = max(0, toxicities + responses - self._size), min(toxicities, responses)
         counts = range(fewest if self._pairing_matters else most, most + 1)
-        return _runs(counts, lambda both: _advice(self._judge(toxicities, responses, both)))
+        return _runs(counts, lambda both: _advice(self._judge(toxicities, responses, both), self._rule.kind))
 
     def _judge(self, toxicities: int, responses: int, both: int) -> Judgement:
-        patients, responders = self._rule.memory.patients, range(toxicities - both, toxicities - both + responses)
-        patients[-self._size :] = (
-            replace(patient, toxicity=index < toxicities, efficacy=index in responders)
-            for index, patient in enumerate(patients[-self._size :])
+        participants, responders = (
+            self._rule.memory.participants,
+            range(toxicities - both, toxicities - both + responses),
+        )
+        participants[-self._size :] = (
+            replace(participant, toxicity=index < toxicities, efficacy=index in responders)
+            for index, participant in enumerate(participants[-self._size :])
         )
         return self._rule.view()
 
@@ -117,7 +112,7 @@ def _span(run: list[int]) -> str:
     return str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}"
 
 
-def _advice(judgement: Judgement) -> str:
+def _advice(judgement: Judgement, kind: RuleKind) -> str:
     verdict, values = judgement.verdict, judgement.values
     if verdict in _MOVES:
         said = f"{_MOVES[verdict]} dose {values['next_dose']}"
@@ -126,8 +121,10 @@ def _advice(judgement: Judgement) -> str:
         said = "complete: " + ", ".join(f"{it.upper()} {values[it] or 'none'}" for it in ("mtd", "obd") if it in values)
     elif verdict == "stop":
         said = "stop with no dose"
-    else:
+    elif "open_doses" in values:
         said = f"{verdict}: open doses {_listed(values['open_doses'])}"
+    else:
+        said = kind.verdicts[verdict].label.lower() + (f": dose {values['next_dose']}" if values["next_dose"] else "")
     return "; ".join([said, *_closures(values)])
 
 

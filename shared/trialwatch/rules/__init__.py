@@ -2,6 +2,20 @@
 
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.design import EVERYONE
+from trialwatch.rules.dose_data import DoseChoice, DoseData, DoseParticipant, DoseSelection, DoseSummary
+from trialwatch.rules.dose_design import DOSE_VERDICTS, DoseDesign
+from trialwatch.rules.dose_parts import (
+    EnoughAtDose,
+    EnoughParticipants,
+    Guard,
+    LateOutcomes,
+    LowestDoseTooToxic,
+    NoSkipping,
+    StoppingRule,
+    TooToxic,
+    WholeCohort,
+)
+from trialwatch.rules.doses import DoseSettings, ExpansionPlan, TitrationSettings
 from trialwatch.rules.effects import (
     CloseArm,
     CloseEnrolment,
@@ -9,7 +23,9 @@ from trialwatch.rules.effects import (
     Effect,
     EliminateDoses,
     Hold,
+    OpenDoses,
     RecommendDose,
+    SelectDoses,
     SetWeights,
 )
 from trialwatch.rules.judgement import Judgement, Table
@@ -19,28 +35,49 @@ from trialwatch.rules.participant import FollowUp, Measurement, ParticipantView
 from trialwatch.rules.tuning import Ladder, Tunable
 
 __all__ = [
+    "DOSE_VERDICTS",
     "EVERYONE",
     "Accrued",
     "CloseArm",
     "CloseEnrolment",
     "ClosePopulation",
+    "DoseChoice",
+    "DoseData",
+    "DoseDesign",
+    "DoseParticipant",
+    "DoseSelection",
+    "DoseSettings",
+    "DoseSummary",
     "Effect",
     "EliminateDoses",
+    "EnoughAtDose",
+    "EnoughParticipants",
+    "ExpansionPlan",
     "FollowUp",
+    "Guard",
     "Hold",
     "Judgement",
     "Ladder",
     "Late",
+    "LateOutcomes",
+    "LowestDoseTooToxic",
     "Measurement",
     "Monitor",
     "MonitorSettings",
+    "NoSkipping",
+    "OpenDoses",
     "ParticipantView",
     "Problem",
     "RecommendDose",
     "RuleKind",
+    "SelectDoses",
     "SetWeights",
+    "StoppingRule",
     "Table",
     "Term",
+    "TitrationSettings",
+    "TooToxic",
     "Tunable",
     "Verdict",
+    "WholeCohort",
 ]

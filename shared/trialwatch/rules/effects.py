@@ -1,6 +1,7 @@
 """What a design may ask of the trial. The engine applies each effect of a decision, and logs it with the decision."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,13 +42,32 @@ class RecommendDose:
     """Offer this dose level to the next cohort."""
 
     dose: int
+    cohort_size: int | None = None  # in place of the protocol's, for this cohort alone
+    top_up: int | None = None  # all that is wanted is this many, to make up a cohort that has lost someone
 
 
 @dataclass(frozen=True, slots=True)
 class EliminateDoses:
-    """Give these dose levels to nobody else."""
+    """Give these dose levels to nobody else. Each decision names all that are eliminated."""
 
     doses: tuple[int, ...]
+    because: Literal["toxicity", "futility"] = "toxicity"
 
 
-Effect = Hold | CloseEnrolment | CloseArm | ClosePopulation | SetWeights | RecommendDose | EliminateDoses
+@dataclass(frozen=True, slots=True)
+class OpenDoses:
+    """In expansion, draw each newcomer's dose level from these, in proportion to the weights."""
+
+    weights: dict[int, float]
+
+
+@dataclass(frozen=True, slots=True)
+class SelectDoses:
+    """Declare the maximum tolerated dose, and the optimal biological dose if the design has one."""
+
+    mtd: int | None
+    obd: int | None = None
+
+
+DoseEffect = RecommendDose | EliminateDoses | OpenDoses | SelectDoses
+Effect = Hold | CloseEnrolment | CloseArm | ClosePopulation | SetWeights | DoseEffect

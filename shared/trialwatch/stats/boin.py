@@ -28,9 +28,13 @@ def interval_for(target: float) -> Interval:
     return Interval(equally_likely(0.6 * target, target), equally_likely(target, 1.4 * target))
 
 
+def isotonic(rates: Sequence[float], weights: Sequence[float]) -> list[float]:
+    return [float(rate) for rate in isotonic_regression(rates, weights=weights).x] if rates else []
+
+
 def nearest_to_target(doses: Sequence[int], rates: Sequence[float], weights: Sequence[float], target: float) -> int:
     """The dose whose isotonic rate is nearest the target; of tied doses the highest below it, else the lowest."""
-    fitted = dict(zip(doses, isotonic_regression(rates, weights=weights).x, strict=True))
+    fitted = dict(zip(doses, isotonic(rates, weights), strict=True))
     nearest = min(abs(rate - target) for rate in fitted.values())
     tied = [dose for dose, rate in fitted.items() if abs(rate - target) <= nearest + TIE]
     return max((dose for dose in tied if fitted[dose] < target - TIE), default=min(tied))

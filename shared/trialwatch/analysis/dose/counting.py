@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.groups import group_names
-from trialwatch.conduct.drivers.doses.memory import Patient
+from trialwatch.conduct.drivers.doses.memory import Enrollee
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.analyses.base import AnalysisSettings
 from trialwatch.protocol.events import Enrolment, Treatment
@@ -48,12 +48,12 @@ def first_treated(record: ParticipantRecord) -> Treatment | Enrolment | None:
     return next(given, None) if record.treatment else record.enrolment
 
 
-def patient_of(record: ParticipantRecord, rule: DoseSettings) -> Patient:
+def participant_of(record: ParticipantRecord, rule: DoseSettings) -> Enrollee:
     """As the rule has them once follow-up is over, when an outcome that is missing is no longer awaited."""
     if (dose := _dose_received(record)) is None:
-        return Patient()
+        return Enrollee()
     harm, benefit = record.value(rule.toxicity), record.value(rule.efficacy) if rule.efficacy else None
-    return Patient(
+    return Enrollee(
         dose=dose,
         toxicity=None if harm is None else bool(harm),
         efficacy=None if benefit is None else bool(benefit),
@@ -67,9 +67,9 @@ def outcomes_of(group: Group, endpoint: str, protocol: Protocol) -> list[Scalar]
     records, rule = group.records, dose_rule_of(protocol)
     if rule and rule[1].awaits_efficacy:
         if endpoint == rule[1].toxicity:
-            records = [record for record in records if patient_of(record, rule[1]).evaluable]
+            records = [record for record in records if participant_of(record, rule[1]).evaluable]
         elif endpoint == rule[1].efficacy:
-            records = [record for record in records if patient_of(record, rule[1]).assessed]
+            records = [record for record in records if participant_of(record, rule[1]).assessed]
     return [value for record in records if (value := record.value(endpoint)) is not None]
 
 

@@ -5,21 +5,23 @@ from dataclasses import dataclass
 from typing import Any
 
 from trialwatch.analysis.data import Data
-from trialwatch.analysis.dose.counting import nothing_reported, patient_of
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.analysis.dose.counting import nothing_reported, participant_of
+from trialwatch.conduct.drivers.doses.judging import data_of, judge
 from trialwatch.conduct.drivers.doses.looks import whole_elsewhere
-from trialwatch.conduct.drivers.doses.memory import Cut, Expansion, Look, Patient, latest_dose
+from trialwatch.conduct.drivers.doses.memory import Cut, Enrollee, Expansion, Look, latest_dose
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.trial import Trial
 from trialwatch.reports.document import Text
+from trialwatch.rules import DoseData, DoseDesign
 from trialwatch.rules.doses import DoseSettings, dose_rule_of
+from trialwatch.rules.registry import KINDS
 
 
 @dataclass(frozen=True, slots=True)
 class Selected:
     rule: DoseSettings
-    inputs: dict[str, Any]  # these two are as in the rule's decisions
-    values: dict[str, Any]
+    design: DoseDesign[Any]
+    data: DoseData
+    values: dict[str, Any]  # as in the rule's decisions
     last_look: Decision | None
 
     @property
@@ -48,10 +50,10 @@ class Selected:
         return said
 
     def _overruled(self, key: str) -> bool:
-        """BOIN's stop for futility leaves an MTD, though no OBD."""
+        """A stop because no dose is left for expansion leaves an MTD, though no OBD."""
         if (look := self.last_look) is None or look.verdict != "stop":
             return False
-        return key == "obd" or self.rule.kind == "boin12" or look.values["too_toxic_from"] == 1
+        return key == "obd" or "open_doses" not in look.values or look.values["too_toxic_from"] == 1
 
     def _unless_stopped(self, key: str) -> int | None:
         dose: int | None = self.values.get("selection_overruled", self.values).get(key)
@@ -62,28 +64,27 @@ def select(data: Data) -> Selected:
     found = dose_rule_of(data.protocol)
     assert found is not None  # the protocol's check saw to it
     name, settings = found
-    patients = [patient_of(record, settings) for record in data.records]
-    if not any(patient.evaluable for patient in patients):
+    participants = [participant_of(record, settings) for record in data.records]
+    if not any(participant.evaluable for participant in participants):
         raise nothing_reported(settings.toxicity)
     decisions = [decision for decision in data.decisions if decision.rule == name]
     looks = [decision for decision in decisions if decision.look]
-    rule = Trial(data.protocol).rules[name]
-    assert isinstance(rule, DoseRule)
+    design = KINDS[settings.kind].design(settings, data.protocol)
     look = Look(
-        through=len(patients),
+        through=len(participants),
         at=data.records[0].now,
         doses=len(data.protocol.doses),
         assumed=_eliminated_early(decisions),
         expansion=_expansion(looks),
     )
-    judgement = rule.judge(Cut(look, patients, True, latest_dose(patients) or 1, _reached(settings, patients, looks)))
+    cut = Cut(look, participants, True, latest_dose(participants) or 1, _reached(settings, participants, looks))
     last = max(reversed(looks), key=lambda decision: decision.look or 0, default=None)
-    return Selected(settings, judgement.inputs, judgement.values, last)
+    return Selected(settings, design, data_of(design, cut), judge(design, cut).values, last)
 
 
-def _reached(settings: DoseSettings, patients: list[Patient], looks: list[Decision]) -> int:
+def _reached(settings: DoseSettings, participants: list[Enrollee], looks: list[Decision]) -> int:
     """The highest dose that a cohort has had, or is having. One that only strays had cannot be selected."""
-    counts = Counter(patient.dose for patient in patients if patient.evaluable)
+    counts = Counter(participant.dose for participant in participants if participant.evaluable)
     doses = [dose for dose, count in counts.items() if count >= whole_elsewhere(settings.cohort_size)]
     standing = [look for _, look in sorted({it.look or 0: it for it in looks}.items())]
     for look in standing:

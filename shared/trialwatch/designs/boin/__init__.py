@@ -1,6 +1,6 @@
 """`boin`: find the maximum tolerated dose from toxicity alone (Liu and Yuan, 2015)."""
 
-from trialwatch.designs.boin.expansion import BoinWithExpansion
+from trialwatch.designs.boin.design import Boin
 from trialwatch.designs.boin.settings import BoinSettings
 from trialwatch.designs.boin.words import VERDICTS
 from trialwatch.rules import Late, RuleKind
@@ -10,7 +10,7 @@ KIND = RuleKind(
     title="BOIN dose finding",
     version="1",
     settings=BoinSettings,
-    design=BoinWithExpansion,
+    design=Boin,
     verdicts=VERDICTS,
     tunables=Late("trialwatch.designs.boin.tuning:tunables"),
     fast_path=Late("trialwatch.designs.boin.fast:BoinSimulator"),

@@ -1,177 +1,119 @@
-"""Expansion after `boin` escalation: when it begins, when it looks, and which doses a newcomer may be drawn to."""
+"""What a look says once response matters too: which doses are open, how likely each is to be best, and the OBD."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from math import fsum
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from typing import Any
 
-from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.drivers.doses.membership import Cohort
-from trialwatch.conduct.drivers.doses.memory import Cut, Expansion, Look, Patient, UnderWay, treated
-from trialwatch.conduct.drivers.doses.wording import with_caveats
-from trialwatch.conduct.enrolment import Refused
-from trialwatch.designs.boin.design import Boin
-from trialwatch.designs.boin.expansion_report import ExpansionReport
-from trialwatch.designs.boin.settings import BoinSettings, ExpansionSettings
-from trialwatch.protocol.actions import Action
-from trialwatch.protocol.problems import Problem
-from trialwatch.rules.doses import LARGEST_TABLE
-from trialwatch.rules.judgement import Judgement, Table
-from trialwatch.rules.wording import percent
-from trialwatch.stats.boin import Rate
+from trialwatch.designs.boin.sentences import tolerated
+from trialwatch.designs.boin.settings import ExpansionSettings
+from trialwatch.rules import DoseData, Effect, EliminateDoses, Hold, Judgement, OpenDoses, RecommendDose, SelectDoses
+from trialwatch.stats.beta import Beta
+from trialwatch.stats.boin import lowest_of_best
+from trialwatch.stats.utility import Utility, chances_of_being_best
 
 
-class BoinWithExpansion(Boin):
-    """With no `expansion` section this is plain `Boin`. It is one kind, so that an amendment can add the section."""
+class ExpansionReport:
+    """Builds on `escalation`, the judgement of the same data by toxicity alone."""
 
-    verbs = Boin.verbs | {"expand"}
+    def __init__(
+        self, settings: ExpansionSettings, data: DoseData, escalation: Judgement, safe: list[int], mtd: int | None
+    ) -> None:
+        self.settings, self.data, self.safe, self.mtd = settings, data, safe, mtd
+        self.responses = data.efficacy
+        self.utilities = {level: settings.utility(data.toxicity[level], rate) for level, rate in self.responses.items()}
+        self.futile = [level for level, rate in self.responses.items() if settings.futile(rate)]
+        self.flagged = [level for level, rate in self.responses.items() if settings.flagged(rate)]
+        self.admissible = [level for level in safe if level not in self.futile]
+        self.escalation = self._with_response(escalation)
 
-    @property
-    def expansion(self) -> Expansion | None:
-        """The expansion under way, if escalation has ended."""
-        if not self.memory.looks:
-            return None
-        look = self.memory.looks[-1]
-        return look.expansion or (Expansion(look.through, look.advice.open_doses) if look.advice.open_doses else None)
+    def judgement(self) -> Judgement:
+        judgement = self._judgement()
+        if not self.flagged:
+            return judgement
+        return replace(judgement, reason=f"{judgement.reason} Response is low at {_doses(self.flagged)}.")
 
-    @property
-    def recommended_doses(self) -> tuple[int, ...]:
-        return self._open_doses() if self.expansion else super().recommended_doses
+    def _judgement(self) -> Judgement:
+        data, escalation = self.data, self.escalation
+        if data.expansion:
+            return self._in_expansion(data.expansion)
+        if data.final or escalation.verdict == "stop":
+            return escalation
+        if data.ends_escalation:
+            return self._open_expansion("expand", "Escalation has ended.")
+        if (dose := next(it.dose for it in escalation.effects if isinstance(it, RecommendDose))) in self.futile:
+            why = f"Escalation has ended, and is referred to the committee: toxicity points to dose {dose}"
+            return self._open_expansion("refer", f"{why}, which is futile.")
+        return escalation
 
-    @property
-    def awaited(self) -> int:
-        if not self.expansion:
-            return super().awaited
-        return sum(it.followed and None in (it.toxicity, it.efficacy) for it in self.memory.patients)
+    def _open_expansion(self, verdict: str, why: str) -> Judgement:
+        mtd = self.mtd or 0
+        near = range(mtd - self.settings.doses_below_mtd, mtd + 1)
+        doses = [level for level in self.admissible if level in near and self.data.toxicity[level].n]
+        return self._randomise(verdict, f"{why} {tolerated(self.mtd)}", doses, SelectDoses(self.mtd))
 
-    def holds_on(self, verdict: str) -> bool:
-        return super().holds_on(verdict) or (verdict == "continue" and self._plan.hold_at_interims)
-
-    def offer(self, reserved: Sequence[int]) -> dict[int, float]:
-        if (expansion := self.expansion) is None:
-            return super().offer(reserved)
-        patients, doses = self.memory.patients, self._open_doses()
+    def _in_expansion(self, chosen: Sequence[int]) -> Judgement:
+        doses, mtd = [level for level in chosen if level in self.admissible], self.mtd
+        seen = " ".join(map(self._observed, chosen))
+        if not self.data.final:
+            return self._randomise("continue", seen, doses)
         if not doses:
-            raise Refused("No dose is open for expansion.")
-        if (places := self._places_left(patients) - len(reserved)) < 1:
-            raise Refused("Expansion is full.")
-        placed = Counter([*reserved, *(it.dose for it in patients[expansion.start :] if it.takes_a_place)])
-        shortfall = Counter(dict.fromkeys(doses, self._plan.min_per_dose)) - placed
-        if places <= shortfall.total():
-            doses = tuple(shortfall)
-        weights = {dose: self.memory.chances[dose - 1] for dose in doses}
-        total = fsum(weights.values())
-        return {dose: weight / total if total else 1 / len(doses) for dose, weight in weights.items()}
-
-    def check_action(self, action: Action) -> None:
-        if self.expansion or self.memory.ending_escalation:
-            raise Refused(f"Escalation has ended, so {action.action} no longer applies.")
-        if action.action == "expand":
-            self._check_expand()
-        super().check_action(action)
-
-    def act(self, action: Action) -> Iterator[Ruling]:
-        self.memory.ending_escalation |= action.action == "expand"
-        return super().act(action)
-
-    def check_amendment(self, settings: BoinSettings) -> Iterator[Problem]:
-        yield from super().check_amendment(settings)
-        old, new = self.settings.expansion, settings.expansion
-        if self.memory.last_verdict == "complete" and new != old:
-            yield Problem(("expansion",), "cannot change after the final selection; leave it as it was")
-        elif new is None and (self.expansion or self.memory.ending_escalation):
-            yield Problem(("expansion",), "cannot be removed once escalation has ended; close enrolment instead")
-        elif old and new and self.expansion:
-            for key in ("after", "earliest", "doses_below_mtd"):
-                if getattr(new, key) != getattr(old, key):
-                    yield Problem(("expansion", key), "cannot change once escalation has ended; leave it as it was")
-
-    def judge(self, cut: Cut) -> Judgement:
-        if self.settings.expansion is None:
-            return with_caveats(super().judge(cut), cut)
-        if cut.look.ends_escalation and _lost_places(cut):
-            cut = replace(cut, reached=cut.current - 1)
-        report = ExpansionReport(self.settings.expansion, cut, self._ladder(cut), super().judge(cut))
-        return with_caveats(report.judgement(), cut)
-
-    def tables(self) -> list[Table]:
-        plan = self.settings.expansion
-        if plan is None or plan.futility is None:
-            return super().tables()
-        first, limit = plan.futility.min_evaluable, percent(plan.futility.limit)
-        rows = [
-            [n, max((count for count in range(n + 1) if plan.futile(Rate(count, n))), default="never")]
-            for n in range(first, max(first, LARGEST_TABLE) + 1)
-        ]
-        title = f"A dose is futile when Pr(response rate < {limit}) is above {plan.futility.cutoff:g}"
-        return [*super().tables(), Table(title, ["responses assessed", "futile: at most"], rows)]
-
-    @property
-    def _plan(self) -> ExpansionSettings:
-        assert self.settings.expansion is not None  # no amendment removes it once it is needed
-        return self.settings.expansion
-
-    def _check_expand(self) -> None:
-        plan, so_far = self.settings.expansion, treated(self.memory.patients)
-        if plan is None:
-            raise Refused("The protocol has no expansion.")
-        if self.closed or self.full or self.recommended is None:
-            raise Refused("Dose finding has stopped, so there is nothing to expand.")
-        if so_far < (earliest := plan.earliest or plan.after):
-            raise Refused(f"Escalation may end from {earliest} participants, and it has had {so_far}.")
-
-    def _open_doses(self) -> tuple[int, ...]:
-        return tuple(dose for dose in self.memory.looks[-1].advice.open_doses if not self.eliminated(dose))
-
-    def _due_looks(self) -> Iterator[Ruling]:
-        if self.expansion is None:
-            yield from super()._due_looks()
-        if self.expansion and self._expansion_look_due():
-            yield self._look(self._look_on_everyone())
-
-    def _expansion_look_due(self) -> bool:
-        last, now, every = self.memory.looks[-1], self._look_on_everyone(), self._plan.look_every
-        if (self.closed or self.full) and not now.partial:
-            return not (last.through == now.through and self._cut(last).final)
-        none_left = bool(last.advice.open_doses) and not self._open_doses()
-        return none_left or now.evaluable_in_expansion // every > last.evaluable_in_expansion // every
-
-    def _new_look(self, through: int, cohort: Cohort | None) -> Look:
-        look, patients = super()._new_look(through, cohort), self.memory.patients[:through]
-        if expansion := self.expansion:
-            evaluable = sum(patient.evaluable for patient in patients[expansion.start :])
-            partial = look.partial or bool(look.pending_efficacy)
-            return replace(look, expansion=expansion, evaluable_in_expansion=evaluable, partial=partial)
-        asked = self.memory.ending_escalation and self._covers(through, len(self.memory.patients))
-        return replace(look, ends_escalation=not look.partial and (asked or self._capped(patients)))
-
-    def _cohorts(self) -> list[Cohort]:
-        return [] if self.expansion else super()._cohorts()
-
-    def _under_way(self) -> UnderWay | None:
-        return None if self.expansion else super()._under_way()
-
-    def _cap_on_cohorts(self) -> int:
-        plan = self.settings.expansion
-        return min(plan.after, self._cap_on_trial()) if plan else self._cap_on_trial()
-
-    def _filled(self, patients: Sequence[Patient]) -> bool:
-        return self._places_left(patients) <= 0 if self.settings.expansion else super()._filled(patients)
-
-    def _places_left(self, patients: Sequence[Patient]) -> int:
-        in_trial, expansion, most = (
-            self._cap_on_trial() - treated(patients),
-            self.expansion,
-            self._plan.max_participants,
+            return self._randomise("stop", f"{seen} {tolerated(mtd)}", doses, SelectDoses(mtd))
+        # With no response assessed, a dose would be judged on its prior alone.
+        eligible = (level for level in doses if level <= (mtd or 0) and self.responses[level].n)
+        obd = lowest_of_best({level: self.utilities[level].mean for level in eligible})
+        best = (
+            f"The optimal biological dose is {obd} (mean utility {self.utilities[obd].mean:.3f})."
+            if obd
+            else "There is no optimal biological dose: no open dose at or below it has a response assessed."
         )
-        return min(in_trial, most - treated(patients[expansion.start :])) if expansion and most else in_trial
+        reason = f"{seen} Dose finding is complete. {tolerated(mtd)} {best}"
+        return self._among(doses, "complete", reason, SelectDoses(mtd, obd))
+
+    def _randomise(self, verdict: str, why: str, doses: list[int], *effects: Effect) -> Judgement:
+        if not doses:
+            return self._among(doses, "stop", f"{why} Stop: no dose is left for expansion.", *effects, Hold())
+        judgement = self._among(doses, verdict, why, *effects, *([Hold()] if verdict == "refer" else []))
+        chances = ", ".join(f"dose {level} {judgement.values['p_best'][level - 1]:.3f}" for level in doses)
+        return replace(judgement, reason=f"{why} Open, with the probability of being best: {chances}.")
+
+    def _among(self, doses: list[int], verdict: str, reason: str, *effects: Effect) -> Judgement:
+        best = dict(zip(doses, chances_of_being_best([self.utilities[level] for level in doses]), strict=True))
+        values = self.escalation.values | {"p_best": [best.get(level, 0.0) for level in self.data.levels]}
+        eliminated = (it for it in self.escalation.effects if isinstance(it, EliminateDoses))
+        effects = (*eliminated, OpenDoses(best), *effects)
+        return replace(self.escalation, verdict=verdict, reason=reason, values=values, effects=effects)
+
+    def _observed(self, level: int) -> str:
+        harm, benefit = self.data.toxicity[level], self.responses[level]
+        closure = "too toxic" if level not in self.safe else "futile" if level in self.futile else None
+        counts = f"{harm.events} of {harm.n} with toxicity, {benefit.events} of {benefit.n} responding"
+        return f"Dose {level}: {counts}; closed as {closure}." if closure else f"Dose {level}: {counts}."
+
+    def _with_response(self, escalation: Judgement) -> Judgement:
+        posteriors = [
+            {
+                "dose": level,
+                "toxicity": _summary(it.toxicity),
+                "efficacy": _summary(it.response),
+                "utility": _summary(it),
+            }
+            for level, it in self.utilities.items()
+            if self.data.toxicity[level].n or self.responses[level].n
+        ]
+        values = {"futile": self.futile, "low_response": self.flagged, "posteriors": posteriors}
+        futile = [EliminateDoses(tuple(self.futile), "futility")] if self.futile else []
+        return replace(
+            escalation,
+            values=escalation.values | values | ({"obd": None} if self.data.final else {}),
+            effects=(*futile, *escalation.effects),
+            inputs=escalation.inputs | {"efficacy": [asdict(rate) for rate in self.responses.values()]},
+            thresholds=escalation.thresholds | {"expansion": self.settings.model_dump(exclude={"hold_at_interims"})},
+        )
 
 
-def _lost_places(cut: Cut) -> bool:
-    """Whether strays or withdrawals took the last places of escalation, and left a new top dose short of a cohort."""
-    counts = Counter(patient.dose for patient in cut.patients if patient.evaluable)
-    cohort = [patient for patient in cut.patients[cut.look.start : cut.look.stop] if patient.dose]
-    short = (
-        cut.current == cut.reached and counts[cut.current] < cut.size and min(counts, default=cut.current) < cut.current
-    )
-    return short and any(patient.dose != cut.current or not patient.evaluable for patient in cohort)
+def _summary(posterior: Beta | Utility) -> dict[str, Any]:
+    return {"mean": posterior.mean, "interval": [posterior.quantile(0.025), posterior.quantile(0.975)]}
+
+
+def _doses(levels: Iterable[int]) -> str:
+    return " and ".join(f"dose {level}" for level in levels)

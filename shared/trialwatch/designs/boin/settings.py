@@ -7,27 +7,15 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from trialwatch.protocol import limits
-from trialwatch.protocol.events import AdverseEvent
-from trialwatch.protocol.fields import Label, Model, Probability
+from trialwatch.protocol.fields import Model, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
-from trialwatch.protocol.seriousness import counts_as_serious
-from trialwatch.rules.doses import DoseCount, DoseSettings, check_boundaries_exist
+from trialwatch.rules.doses import DoseCount, DoseSettings, ExpansionPlan, TitrationSettings, check_boundaries_exist
 from trialwatch.stats.beta import Beta
 from trialwatch.stats.boin import Rate, ToxicityDesign
 from trialwatch.stats.utility import Utility
 
 Prior = Annotated[list[Annotated[float, Field(ge=0.01, le=1000)]], Field(min_length=2, max_length=2)]
-
-
-class TitrationSettings(Model):
-    ends_at_grade: Annotated[int, Field(ge=1, le=5)]
-    unrelated: list[Label] = []
-
-    def ended_by(self, event: AdverseEvent, protocol: Protocol) -> bool:
-        """In doubt it ends: a missing or unfamiliar relation counts, and so does a serious event with no grade."""
-        severe = counts_as_serious(event, protocol) if event.grade is None else event.grade >= self.ends_at_grade
-        return severe and (event.relation or "").casefold() not in map(str.casefold, self.unrelated)
 
 
 class FutilitySettings(Model):
@@ -37,14 +25,10 @@ class FutilitySettings(Model):
     flag_below: Probability | None = None
 
 
-class ExpansionSettings(Model):
-    after: DoseCount
-    earliest: DoseCount | None = None
+class ExpansionSettings(ExpansionPlan):
+    fixed = (*ExpansionPlan.fixed, "doses_below_mtd")
+
     doses_below_mtd: Annotated[int, Field(ge=0, lt=limits.DOSES)]
-    max_participants: DoseCount | None = None
-    min_per_dose: Annotated[int, Field(ge=0, le=2000)] = 0
-    look_every: DoseCount
-    hold_at_interims: bool = False
     toxicity_prior: Prior
     efficacy_prior: Prior
     toxicity_weight: Annotated[float, Field(ge=0.01, le=10)]
@@ -64,15 +48,9 @@ class ExpansionSettings(Model):
             return False
         return efficacy.events / efficacy.n < self.futility.flag_below
 
-    def check(self, in_all: int) -> Iterator[Problem]:
-        if self.earliest and self.earliest > self.after:
-            yield Problem(("earliest",), "is more than `after`; lower it")
-        places = min(in_all - self.after, self.max_participants or in_all)
-        needed = self.min_per_dose * (self.doses_below_mtd + 1)
-        if places < 1:
-            yield Problem(("after",), f"leaves none of the trial's {in_all} places for expansion; lower it")
-        elif needed > places:
-            yield Problem(("min_per_dose",), f"needs {needed} places, and expansion may have only {places}; lower it")
+    @property
+    def most_doses(self) -> int:
+        return self.doses_below_mtd + 1
 
     def _response(self, efficacy: Rate) -> Beta:
         return Beta(*self.efficacy_prior).after(efficacy.events, efficacy.n)
@@ -86,6 +64,14 @@ class BoinSettings(DoseSettings):
     min_to_eliminate: DoseCount = 3
     titration: TitrationSettings | None = None
     expansion: ExpansionSettings | None = None
+
+    @property
+    def overdose_above(self) -> float:
+        return self.design.toxicity_limit
+
+    @property
+    def why_no_utility(self) -> str | None:
+        return None if self.expansion else "which a `boin` rule has only with `expansion`; add that"
 
     @cached_property
     def design(self) -> ToxicityDesign:
@@ -102,7 +88,4 @@ class BoinSettings(DoseSettings):
         if self.expansion:
             if self.efficacy is None:
                 yield Problem(("efficacy",), "is required for `expansion`; name a binary endpoint")
-            if self.expansion.hold_at_interims and self.action != "hold":
-                yield Problem(("expansion", "hold_at_interims"), "needs `action: hold` on the rule; add that")
-            in_all = min(self.max_participants, protocol.max_participants or self.max_participants)
-            yield from (problem.under("expansion") for problem in self.expansion.check(in_all))
+            yield from self.expansion.check(self, protocol)

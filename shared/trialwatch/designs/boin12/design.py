@@ -1,83 +1,96 @@
 """`boin12`: find the dose with the best balance of toxicity and efficacy, cohort by cohort."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 from math import fsum
-from typing import Any
+from typing import Any, Literal
 
-from trialwatch.conduct.drivers.doses.late_outcomes import ImputingRule
-from trialwatch.conduct.drivers.doses.memory import Cut
-from trialwatch.conduct.drivers.doses.wording import advises, move_between, toxicity_sentence, with_caveats
+from trialwatch.designs.boin.sentences import toxicity_sentence
 from trialwatch.designs.boin12.settings import Boin12Settings
+from trialwatch.rules import (
+    DoseChoice,
+    DoseData,
+    DoseDesign,
+    DoseParticipant,
+    DoseSelection,
+    DoseSummary,
+    EliminateDoses,
+    Guard,
+    LateOutcomes,
+    StoppingRule,
+    Table,
+    TooToxic,
+    WholeCohort,
+)
+from trialwatch.rules.dose_data import DoseUtilities, IsotonicFit, advises
 from trialwatch.rules.doses import LARGEST_TABLE
-from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.wording import percent
-from trialwatch.stats.boin import interval_for
+from trialwatch.stats.boin import Rate, interval_for, isotonic
 from trialwatch.stats.boin12 import Choice, Evidence, Selection
-from trialwatch.stats.boin_pending import impute
+from trialwatch.stats.boin_pending import FollowUp, impute
 
 
-class Boin12(ImputingRule[Boin12Settings]):
-    settings_type = Boin12Settings
+class Boin12(DoseDesign[Boin12Settings]):
+    @property
+    def guards(self) -> Sequence[Guard]:
+        return [_ToxicOrFutile(self), _WholeCohort()]
 
     @property
-    def imputes(self) -> bool:
-        return self.settings.pending == "impute"
+    def stopping_rules(self) -> Sequence[StoppingRule]:
+        return []  # the choice itself stops, when none of its candidates is admissible
 
-    def too_toxic(self, toxicities: int, n: int) -> bool:
-        return self.settings.design.too_toxic(toxicities, n)
+    @cached_property
+    def early_elimination(self) -> TooToxic:
+        design = self.settings.design
+        explain = partial(toxicity_sentence, limit=design.toxicity_limit, cutoff=design.toxicity_cutoff)
+        return TooToxic(design.too_toxic, explain)
 
-    def toxicity_sentence(self, toxicities: int, n: int) -> str:
-        return toxicity_sentence(toxicities, n, self.settings.toxicity_limit, self.settings.toxicity_cutoff)
+    @property
+    def late_outcomes(self) -> LateOutcomes | None:
+        return LateOutcomes() if self.settings.pending == "impute" else None
 
-    def view(self) -> Judgement:
-        view, suspension = super().view(), self.suspension
-        if not self.imputes:
-            return view
-        reason = f"{suspension} {view.reason}" if suspension else view.reason
-        return replace(view, values=view.values | {"suspended": suspension is not None}, reason=reason)
+    def choose(self, data: DoseData, admissible: Sequence[int]) -> DoseChoice:
+        design, doses = self.settings.design, self.evidence(data)
+        choice = design.next_dose(doses, data.current)
+        values: dict[str, Any] = {"case": choice.case, "tied": choice.tied}
+        if choice.dose is not None:
+            return DoseChoice(choice.dose, self._why(choice, data.current, doses), values)
+        if data.final:
+            values["selection_overruled"] = asdict(design.select(doses[: data.reached]))
+        return DoseChoice(None, self._why_stop(admissible), values)
 
-    def judge(self, cut: Cut) -> Judgement:
-        design, doses = self.settings.design, [self._evidence(cut, level) for level in cut.levels]
-        current, safe = cut.current, design.highest_safe(doses)
-        choice = design.next_dose(doses, current)
-        values: dict[str, Any] = {
-            "next_dose": choice.dose,
-            "admissible": design.admissible(doses),
-            "too_toxic_from": safe + 1 if safe < len(doses) else None,
-            "desirability": [design.desirability(dose) for dose in doses],
-            "current_dose": current,
-            "case": choice.case,
-            "tied": choice.tied,
-        }
-        reason = self._observed(current, doses[current - 1])
-        if self.imputes and (pending := sum(patient.pending for patient in cut.patients)):
+    def select(self, data: DoseData, admissible: Sequence[int]) -> DoseSelection:
+        doses = self.evidence(data)
+        selection = self.settings.design.select(doses[: data.reached])
+        return DoseSelection(selection.mtd, selection.obd, _selected(selection, doses))
+
+    def summarise(self, data: DoseData) -> DoseSummary:
+        design, doses = self.settings.design, self.evidence(data)
+        reason = self._observed(data.current, doses[data.current - 1])
+        if self.late_outcomes and (pending := sum(it.pending for it in data.participants)):
             reason += f" Outcomes are pending for {pending}, who count by their follow-up."
-        if choice.dose is None:
-            verdict, reason = "stop", f"{reason} {self._why_stop(values['admissible'])}"
-            if cut.final:
-                values |= {"mtd": None, "obd": None, "selection_overruled": asdict(design.select(doses[: cut.reached]))}
-        elif cut.final:
-            selection = design.select(doses[: cut.reached])
-            verdict, reason = "complete", f"{reason} {_selected(selection, doses)}"
-            values |= {"next_dose": None, **asdict(selection)}
-        elif choice.dose > current and (lacking := self.not_cleared(cut)):
-            verdict, reason = "stay", f"{reason} {lacking[0]}"
-            admissible = sorted({*values["admissible"], current})  # too few to clear it are too few to call it futile
-            values |= {"next_dose": current, "admissible": admissible, "case": "short_cohort", "tied": False}
-            values |= lacking[1]
-        else:
-            verdict = move_between(current, choice.dose)
-            reason += f" {self._why(choice, current, values['desirability'])}"
-        judgement = Judgement(
-            verdict=verdict,
-            n=sum(it.takes_a_place if self.imputes and not cut.final else it.evaluable for it in cut.patients),
-            values=values,
+        return DoseSummary(
+            n=sum(map(self._counts, data.participants)),
             reason=reason,
+            values={"desirability": [design.desirability(it) for it in doses]} | ({"obd": None} if data.final else {}),
             inputs={"doses": [asdict(dose) for dose in doses]},
             thresholds=asdict(design) | asdict(interval_for(design.toxicity_limit)) | {"benchmark": design.benchmark},
         )
-        return with_caveats(judgement, cut)
+
+    def evidence(self, data: DoseData) -> list[Evidence]:
+        return [self._evidence([it for it in data.at(dose) if self._counts(it)]) for dose in data.levels]
+
+    def reads_efficacy(self, data: DoseData) -> Literal["totals", "pairs"]:
+        return "totals" if self.settings.design.utilities.additive else "pairs"
+
+    def isotonic_fit(self, rates: Sequence[Rate]) -> IsotonicFit:
+        estimates = isotonic([rate.events / rate.n for rate in rates], [rate.n for rate in rates])
+        return IsotonicFit(estimates, self.settings.toxicity_limit)
+
+    def utilities(self, data: DoseData) -> DoseUtilities:
+        posteriors = {dose: it.utility for dose, it in enumerate(self.evidence(data), 1) if it.tried}
+        return DoseUtilities(posteriors, "Utility runs from 0 to 100, by the rule's worth of each joint outcome.", 100)
 
     def tables(self) -> list[Table]:
         settings, design = self.settings, self.settings.design
@@ -118,17 +131,18 @@ class Boin12(ImputingRule[Boin12Settings]):
             ),
         ]
 
-    def _evidence(self, cut: Cut, level: int) -> Evidence:
-        settings, imputing = self.settings, self.imputes and not cut.final
-        here = [it for it in cut.patients if it.dose == level and (it.takes_a_place if imputing else it.evaluable)]
-        harms = [self.follow_up(settings.toxicity, patient.toxicity, patient, cut.look.at) for patient in here]
+    def _counts(self, participant: DoseParticipant) -> bool:
+        return participant.takes_a_place if self.settings.pending == "impute" else participant.evaluable
+
+    def _evidence(self, here: Sequence[DoseParticipant]) -> Evidence:
+        harms = [FollowUp(it.toxicity, it.toxicity_follow_up) for it in here]
         pairs = [
-            (harm, self.follow_up(settings.efficacy, patient.efficacy, patient, cut.look.at))
-            for patient, harm in zip(here, harms, strict=True)
-            if patient.assessed or (imputing and patient.pending)
+            (harm, FollowUp(it.efficacy, it.efficacy_follow_up))
+            for it, harm in zip(here, harms, strict=True)
+            if it.assessed or (self.late_outcomes and it.pending)
         ]
         toxicity, efficacy = impute(harms), impute([benefit for _, benefit in pairs])
-        worth = settings.design.utilities.expected
+        worth = self.settings.design.utilities.expected
         return Evidence(
             n=len(pairs),
             quasi_events=fsum(worth(toxicity.chance(harm), efficacy.chance(benefit)) for harm, benefit in pairs),
@@ -146,7 +160,7 @@ class Boin12(ImputingRule[Boin12Settings]):
             f"and {here.responses} of {here.efficacy_n:.4g} had {self.settings.efficacy}."
         )
 
-    def _why(self, choice: Choice, current: int, desirability: list[float]) -> str:
+    def _why(self, choice: Choice, current: int, doses: Sequence[Evidence]) -> str:
         assert choice.dose is not None
         interval, give = interval_for(self.settings.toxicity_limit), advises(choice.dose)
         if choice.case == "no_data":
@@ -158,12 +172,32 @@ class Boin12(ImputingRule[Boin12Settings]):
             return f"{give}: it is untried, and dose {current} has had {self.settings.explore_at} or more."
         if len(choice.candidates) == 1:
             return f"{give}, the only candidate that is admissible."
-        scores = ", ".join(f"dose {level} {desirability[level - 1]:.3f}" for level in choice.candidates)
+        desirability = self.settings.design.desirability
+        scores = ", ".join(f"dose {level} {desirability(doses[level - 1]):.3f}" for level in choice.candidates)
         return f"{give}, the most desirable{' (a tie goes to the higher)' if choice.tied else ''}: {scores}."
 
-    def _why_stop(self, admissible: list[int]) -> str:
+    def _why_stop(self, admissible: Sequence[int]) -> str:
         distant = f" Still admissible, for the committee: dose {', '.join(map(str, admissible))}." if admissible else ""
         return f"Stop with no dose: every candidate is eliminated for toxicity or futility.{distant}"
+
+
+@dataclass(frozen=True)
+class _ToxicOrFutile(Guard):
+    boin12: Boin12
+
+    def eliminate(self, data: DoseData) -> Iterator[EliminateDoses]:
+        design, doses = self.boin12.settings.design, self.boin12.evidence(data)
+        safe, admissible = design.highest_safe(doses), design.admissible(doses)
+        yield EliminateDoses(tuple(data.levels[safe:]))
+        yield EliminateDoses(tuple(dose for dose in data.levels[:safe] if dose not in admissible), "futility")
+
+
+class _WholeCohort(WholeCohort):
+    """It is logged as a case of the decision table."""
+
+    def limit(self, dose: int, data: DoseData) -> DoseChoice | None:
+        choice = super().limit(dose, data)
+        return choice and replace(choice, values={"case": "short_cohort", "tied": False})
 
 
 def _selected(selection: Selection, doses: Sequence[Evidence]) -> str:

@@ -38,6 +38,14 @@ class Boin12Settings(DoseSettings):
     def awaits_efficacy(self) -> bool:
         return True
 
+    @property
+    def overdose_above(self) -> float:
+        return self.toxicity_limit
+
+    @property
+    def why_no_utility(self) -> None:
+        return None
+
     @cached_property
     def design(self) -> Design:
         limits = self.toxicity_limit, self.efficacy_limit, self.toxicity_cutoff, self.efficacy_cutoff

@@ -1,5 +1,6 @@
 """Analyses of a dose-finding trial. Those that only describe each group serve a trial with arms as well."""
 
+import typing
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import pairwise
@@ -14,7 +15,7 @@ from trialwatch.protocol.fields import Label, Name, Probability, distinct
 from trialwatch.protocol.problems import Problem
 
 if TYPE_CHECKING:
-    from trialwatch.protocol.model import Protocol, RuleSettings
+    from trialwatch.protocol.model import Protocol
 
 TimeUnit = Literal["days", "weeks", "months", "years"]
 LENGTHS = {
@@ -44,7 +45,10 @@ class Selection(WithIntervals):
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
         yield from super().check(protocol)
         if _dose_rule(protocol) is None:
-            yield Problem(("kind",), "needs a `boin` or `boin12` rule; add one, or remove this analysis")
+            yield Problem(
+                ("kind",),
+                "needs a `boin` or `boin12` rule, or another that chooses doses; add one, or remove this analysis",
+            )
         for key in sorted(self.model_fields_set & {"set", "population"}):
             yield Problem((key,), "does not apply, as this counts the participants that the rule counts; remove it")
 
@@ -59,8 +63,8 @@ class DoseUtility(Selection):
 
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
         yield from super().check(protocol)
-        if (rule := _dose_rule(protocol)) and rule.kind == "boin" and not getattr(rule, "expansion", None):
-            yield Problem(("kind",), "needs a utility, which a `boin` rule has only with `expansion`; add that")
+        if (rule := _dose_rule(protocol)) and rule.why_no_utility:
+            yield Problem(("kind",), f"needs a utility, {rule.why_no_utility}")
 
 
 class DoseModel(WithIntervals):
@@ -146,8 +150,16 @@ class AdverseEvents(WithIntervals):
             yield from protocol.check_endpoint_use("exposure_ends_with", name, "time_to_event")
 
 
-def _dose_rule(protocol: "Protocol") -> "RuleSettings | None":
-    return next((rule for rule in protocol.rules.values() if rule.kind in ("boin", "boin12")), None)
+@typing.runtime_checkable
+class _DoseRule(typing.Protocol):
+    """The settings of a rule that chooses doses, which are defined in a layer above this one."""
+
+    @property
+    def why_no_utility(self) -> str | None: ...
+
+
+def _dose_rule(protocol: "Protocol") -> _DoseRule | None:
+    return next((rule for rule in protocol.rules.values() if isinstance(rule, _DoseRule)), None)
 
 
 KINDS: dict[str, type[AnalysisSettings]] = {

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import get_args
 
+from trialwatch.conduct.drivers.choice import driver_for
 from trialwatch.conduct.status import Status
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.trials.committee.advice import Advice
 from trialwatch.operations.trials.committee.evidence import may_know_of
 from trialwatch.protocol.actions import RULE_VERBS, Action
+from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.registry import KINDS
 
 FIELDS = {
@@ -78,16 +80,17 @@ def _may_hold_unseen(caller: Caller) -> bool:
     )
 
 
+def _takes(verb: str, rule: RuleSettings, protocol: Protocol) -> bool:
+    kind = KINDS[rule.kind]
+    return verb in driver_for(kind).verbs and (verb != "expand" or kind.design(rule, protocol).expansion is not None)
+
+
 def _subjects(verb: str, caller: Caller, status: Status) -> list[str | None]:
     rules = {name: it for name, it in caller.protocol.rules.items() if may_know_of(caller, name) and not it.retired}
     if verb == "sign_cut":
         return [name for name, it in status.rules.items() if it.awaiting_cut]
     if verb in RULE_VERBS:
-        return [
-            name
-            for name, it in rules.items()
-            if verb in KINDS[it.kind].design.verbs and (verb != "expand" or getattr(it, "expansion", None))
-        ]
+        return [name for name, it in rules.items() if _takes(verb, it, caller.protocol)]
     if verb == "resume":
         holding = [name for name in rules if name not in status.rules or status.rules[name].holding]
         return [*holding] or [None]

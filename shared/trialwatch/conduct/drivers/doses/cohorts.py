@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.doses.due import CohortRule
+from trialwatch.conduct.drivers.doses.judging import awaited_at, listed
 from trialwatch.conduct.drivers.doses.looks import S
-from trialwatch.conduct.drivers.doses.memory import Cut, Override, Patient, UnderWay, toxicities_at
-from trialwatch.conduct.drivers.doses.wording import advises, listed
-from trialwatch.conduct.enrolment import Hold, Refused
+from trialwatch.conduct.drivers.doses.memory import Override, UnderWay, toxicities_at
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Author, LoggedAction, Person
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.errata import Erratum
@@ -16,12 +16,11 @@ from trialwatch.protocol.problems import Problem
 
 
 class DoseRule(CohortRule[S]):
-    alarming = frozenset({"stop", "refer"})
     verbs = frozenset({"override", "set_cohort_size"})
 
     def holds_on(self, verdict: str) -> bool:
         """With no dose to give, enrolment cannot go on. `action: hold` also pauses whenever doses are chosen."""
-        return verdict in self.alarming or (self.settings.action == "hold" and verdict not in ("continue", "complete"))
+        return self.stops(verdict) or (self.settings.action == "hold" and verdict not in ("continue", "complete"))
 
     @property
     def dose_on_offer(self) -> int | None:
@@ -31,11 +30,11 @@ class DoseRule(CohortRule[S]):
             return dose
         if not self.whole_cohorts:
             return dose if self.eliminated(cohorts[-1].dose) else min(dose, cohorts[-1].dose)
-        if not memory.looks or cohorts[0].closed or any(it.dose == dose for it in cohorts[0].of(memory.patients)):
+        if not memory.looks or cohorts[0].closed or any(it.dose == dose for it in cohorts[0].of(memory.participants)):
             return dose
         # Only strays have come since the look. A new toxicity at the dose that it cleared puts that in doubt.
         cut = self._cut(memory.looks[-1])
-        in_doubt = toxicities_at(memory.patients, cut.current) > toxicities_at(cut.patients, cut.current)
+        in_doubt = toxicities_at(memory.participants, cut.current) > toxicities_at(cut.participants, cut.current)
         return min(dose, cut.current) if in_doubt and not self.eliminated(dose) else dose
 
     @property
@@ -46,7 +45,7 @@ class DoseRule(CohortRule[S]):
 
     def offer(self, reserved: Sequence[int]) -> dict[int, float]:
         """Each dose's chance for one more participant, when places at the `reserved` doses are already promised."""
-        dose, cohorts, patients = self.dose_on_offer, self._cohorts(), self.memory.patients
+        dose, cohorts, participants = self.dose_on_offer, self._cohorts(), self.memory.participants
         if dose is None:
             raise Refused("The dose rule recommends no dose.")
         if self.eliminated(dose):
@@ -54,36 +53,21 @@ class DoseRule(CohortRule[S]):
         if self.whole_cohorts:
             self._await_late_enrolments(dose)
             full = any(it.closed for it in cohorts)
-            taken = replace(cohorts[0], dose=dose).places_taken(patients) if cohorts else 0
+            taken = replace(cohorts[0], dose=dose).places_taken(participants) if cohorts else 0
         else:
-            taken = cohorts[-1].places_taken(patients) if cohorts else 0
+            taken = cohorts[-1].places_taken(participants) if cohorts else 0
             full = taken >= self.cohort_size
             taken = taken if cohorts and cohorts[-1].dose == dose and not cohorts[-1].closed else 0
         if full or self._room(dose, taken) <= len(reserved) or self._no_more_cohorts():
             raise Refused("The cohort is full. The next dose follows its outcomes.")
         return {dose: 1.0}
 
-    def lacking(self, patients: Sequence[Patient], dose: int, size: int) -> tuple[int, int]:
-        """What stands in the way of clearing a dose: the places of a cohort still empty, and the outcomes awaited."""
-        here = [patient for patient in patients if patient.dose == dose and patient.takes_a_place]
-        return max(0, size - len(here)), sum(patient.pending for patient in here)
-
-    def not_cleared(self, cut: Cut) -> tuple[str, dict[str, int]] | None:
-        """Why the rule may not go above the current dose, if so, and the values that say how many more it needs."""
-        empty, awaited = self.lacking(cut.patients, cut.current, cut.size)
-        if not cut.size or not (empty or awaited):
-            return None
-        wants = [f"{empty} more to make a cohort of {cut.size}"] if empty else []
-        wants += [f"the outcomes of {awaited} who {'is' if awaited == 1 else 'are'} pending"] if awaited else []
-        why = f"{advises(cut.current)}: to be cleared, it needs {' and '.join(wants)}."
-        return why, {"top_up": empty} if empty else {}
-
     def notes_on_strays(self) -> Iterator[str]:
         for cohort in self._cohorts()[:1] if self.whole_cohorts else ():
             if cohort.moved:
                 yield f"A whole cohort has been given dose {cohort.dose} instead, and the next look goes on from there."
-            elif not cohort.closed and (strays := cohort.strays(self.memory.patients)):
-                taken, size = cohort.places_taken(self.memory.patients), self.size_at(cohort.dose)
+            elif not cohort.closed and (strays := cohort.strays(self.memory.participants)):
+                taken, size = cohort.places_taken(self.memory.participants), self.size_at(cohort.dose)
                 yield (
                     f"The cohort at dose {cohort.dose} has {taken} of {size}. It does not count the {len(strays)} "
                     f"given dose {listed(it.dose for it in strays)}. To go on at another dose, use `override`."
@@ -104,27 +88,26 @@ class DoseRule(CohortRule[S]):
         author = action.by if isinstance(action, LoggedAction) else Author(Person(self.settings.decided_by))
         if action.dose:
             decision = memory.looks[-1].decision if memory.looks else None
-            moment = memory.looks_taken, len(memory.patients)
+            moment = memory.looks_taken, len(memory.participants)
             memory.overrides.append(Override(action.dose, author, *moment, decision, self.advised))
-            memory.dose, memory.overridden_at = action.dose, len(memory.patients)
+            memory.dose, memory.overridden_at = action.dose, len(memory.participants)
             memory.chosen, memory.under_way = True, None
         if action.action == "expand":
             memory.expanded_by = author
-        if action.resume:
-            self.trial.enrolment.lift(
-                [Hold(self.name)]
-            )  # choosing a dose answers the rule, but not a person's own hold
         if action.size:
             memory.cohort_size, memory.sized_by = action.size, author
         return iter(())
 
     def check_amendment(self, settings: S) -> Iterator[Problem]:
-        if self.memory.patients and settings.start_dose != self.settings.start_dose:
+        if self.memory.participants and settings.start_dose != self.settings.start_dose:
             yield Problem(("start_dose",), "cannot change once someone is enrolled; use the action `override`")
         if self.memory.last_verdict == "complete":
             for key in ("max_participants", "max_per_dose"):
                 if getattr(settings, key) != getattr(self.settings, key):
                     yield Problem((key,), "cannot change after the final selection; leave it as it was")
+        titration = self.kind.design(settings, self.trial.protocol).titration
+        if self.memory.participants and titration not in (None, self.design.titration):
+            yield Problem(("titration",), "cannot be added or changed once someone is enrolled; keep it or remove it")
 
     def take_erratum(self, erratum: Erratum) -> bool:
         memory = self.memory
@@ -139,13 +122,13 @@ class DoseRule(CohortRule[S]):
     def _await_late_enrolments(self, dose: int) -> None:
         """Someone reported after a look, who was enrolled before it could have been taken, belongs to its cohort."""
         memory = self.memory
-        if not memory.looks or memory.chosen or not (later := memory.patients[memory.looks[-1].stop :]):
+        if not memory.looks or memory.chosen or not (later := memory.participants[memory.looks[-1].stop :]):
             return
-        look, patients = memory.looks[-1], memory.patients
+        look, participants = memory.looks[-1], memory.participants
         cleared = self._cut(look).current
-        if dose <= cleared or not self.lacking(patients, cleared, 0)[1]:
+        if dose <= cleared or not awaited_at(self.design, participants, cleared):
             return
-        starts = [it.enrolled for it in patients[: look.stop] if it.dose == cleared and it.enrolled]
+        starts = [it.enrolled for it in participants[: look.stop] if it.dose == cleared and it.enrolled]
         windows = (self.trial.protocol.window_of(self.settings.toxicity, it) for it in starts)
         soonest = min(max((it.opens_at for it in windows), default=look.at), look.at)
         late = (it for it in later if it.enrolled and it.enrolled.occurred_at < soonest)
@@ -158,12 +141,11 @@ class DoseRule(CohortRule[S]):
         if not cohorts or not cohorts[0].dose or self._ended(cohorts[0]) or memory.scattered_from == cohorts[0].start:
             return
         since_chosen = replace(cohorts[0], start=max(cohorts[0].start, memory.overridden_at or 0))
-        if len(since_chosen.strays(memory.patients)) >= self._size_elsewhere():
+        if len(since_chosen.strays(memory.participants)) >= self._size_elsewhere():
             memory.scattered_from, view = cohorts[0].start, self.view()
             reason = " ".join(["No look can be taken, because of enrolments at other doses.", *self.notes_on_strays()])
             admissible = [level for level, _ in enumerate(self.trial.protocol.doses, 1) if not self.eliminated(level)]
-            values = view.values | {"next_dose": self.dose_on_offer, "admissible": admissible}
-            warning = replace(view, verdict="stay", values=values, reason=reason)
+            warning = self._staying(view, self.dose_on_offer, reason, admissible=admissible)
             yield self.ruling(warning, None, fired=True, may_hold=False)
 
     def _under_way(self) -> UnderWay | None:
@@ -173,4 +155,4 @@ class DoseRule(CohortRule[S]):
         for last in self._runs_of_one_dose()[-1:]:
             if not last.closed and not self.eliminated(last.dose) and (memory.overridden_at or 0) <= last.start:
                 return UnderWay(min([last.dose, *promised]), last.start)
-        return UnderWay(min(promised), len(memory.patients)) if promised else None
+        return UnderWay(min(promised), len(memory.participants)) if promised else None

@@ -1,6 +1,5 @@
 """When a cohort has its look, and the early elimination that does not wait for one."""
 
-from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,18 +7,16 @@ from dataclasses import replace
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.doses.looks import LookingRule, S, whole_elsewhere
 from trialwatch.conduct.drivers.doses.membership import Cohort, Division, runs_of_one_dose
-from trialwatch.conduct.drivers.doses.memory import Advice, Elimination, Patient, toxicities_at
+from trialwatch.conduct.drivers.doses.memory import Advice, Elimination, Enrollee, toxicities_at
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
+from trialwatch.rules.dose_data import admissible_after
+from trialwatch.rules.dose_parts import TooToxic
+from trialwatch.rules.effects import EliminateDoses, Hold
+from trialwatch.rules.judgement import Judgement
 
 
 class CohortRule(LookingRule[S]):
-    @abstractmethod
-    def too_toxic(self, toxicities: int, n: int) -> bool: ...
-
-    @abstractmethod
-    def toxicity_sentence(self, toxicities: int, n: int) -> str: ...
-
     @property
     def advised(self) -> int | None:
         """The latest look's dose, whatever has been made of it since."""
@@ -34,13 +31,19 @@ class CohortRule(LookingRule[S]):
     @property
     def cohort_size(self) -> int:
         """The size of the open cohort, or of the next."""
-        chosen = self.memory.cohort_size
+        looks, chosen = self.memory.looks, self.memory.cohort_size
+        if by_design := looks[-1].advice.cohort_size if looks else self.design.titration and 1:
+            return by_design
         return chosen if chosen and chosen in self.settings.cohort_sizes else self.settings.cohort_size
 
     def size_at(self, dose: int) -> int:
         """The same, unless all that is wanted at this dose is to make up a cohort that has lost someone."""
         top_up = self.memory.looks[-1].advice.top_up if self.memory.looks and dose == self.advised else None
         return top_up or self.cohort_size
+
+    def too_toxic(self, toxicities: int, n: int) -> bool:
+        guard = self.design.early_elimination
+        return guard is not None and guard.test(toxicities, n)
 
     def eliminated(self, dose: int) -> bool:
         early, admissible = self.memory.elimination, self.memory.admissible
@@ -57,15 +60,15 @@ class CohortRule(LookingRule[S]):
 
     def conclude(self) -> Iterator[Ruling]:
         yield from self._due_looks()
-        if elimination := self._early_elimination():
-            yield self._eliminate(elimination)
+        if (guard := self.design.early_elimination) and (elimination := self._early_elimination(guard)):
+            yield self._eliminate(elimination, guard)
             yield from self._due_looks()  # it may have closed a cohort whose outcomes are all in
 
     def _due_looks(self) -> Iterator[Ruling]:
         memory = self.memory
         while (cohorts := self._cohorts()) and self._ended(cohorts[0]) and not self._awaited(cohorts[0]):
             # A look on old news may lower the dose of the cohort under way, never raise it.
-            later = memory.patients[cohorts[0].stop :]
+            later = memory.participants[cohorts[0].stop :]
             begun = any(it.dose == self.recommended for it in later) if self.whole_cohorts else len(cohorts) > 1
             look = self._new_look(self._through(cohorts), cohorts[0])
             yield self._look(look, ceiling=self.recommended if begun else None)
@@ -79,17 +82,17 @@ class CohortRule(LookingRule[S]):
         stop, early = cohorts[0].stop, self.memory.elimination
         if not self.whole_cohorts or (cohorts[1:] and cohorts[1].closed and not early):
             return stop
-        return max(stop, early.through) if early else len(self.memory.patients)  # nobody later may dilute it
+        return max(stop, early.through) if early else len(self.memory.participants)  # nobody later may dilute it
 
     def _ended(self, cohort: Cohort) -> bool:
         return cohort.closed or self._no_more_cohorts()
 
     def _awaited(self, cohort: Cohort) -> bool:
         """Whether this cohort's look is waiting for an outcome. The last look waits for everyone's."""
-        patients, start = self.memory.patients, 0 if self._no_more_cohorts() else cohort.start
-        if any(patient.pending for patient in patients[start : cohort.stop]):
+        participants, start = self.memory.participants, 0 if self._no_more_cohorts() else cohort.start
+        if any(participant.pending for participant in participants[start : cohort.stop]):
             return True
-        return self.whole_cohorts and any(it.pending and it.dose == cohort.dose for it in patients[:start])
+        return self.whole_cohorts and any(it.pending and it.dose == cohort.dose for it in participants[:start])
 
     def _advice_outdated(self) -> bool:
         """Whether the latest look's advice no longer holds, though nobody has been enrolled since."""
@@ -98,10 +101,10 @@ class CohortRule(LookingRule[S]):
             return False
         if self.memory.amended_since_look and Advice.of(self.view()) != looks[-1].advice:
             return True
-        return dose is not None and (self._no_more_cohorts() or self.eliminated(dose))
+        return looks[-1].advice.closes or (dose is not None and (self._no_more_cohorts() or self.eliminated(dose)))
 
     def _no_more_cohorts(self) -> bool:
-        return self.closed or self.memory.ending_escalation or self._capped(self.memory.patients)
+        return self.closed or self.memory.ending_escalation or self._capped(self.memory.participants)
 
     def _cohorts(self) -> list[Cohort]:
         if not self.whole_cohorts:
@@ -109,77 +112,94 @@ class CohortRule(LookingRule[S]):
         memory, in_force = self.memory, self.recommended or 0
 
         def planned_size(index: int) -> int | None:
-            dose, before_override = memory.patients[index].dose, index < (memory.overridden_at or 0)
+            dose, before_override = memory.participants[index].dose, index < (memory.overridden_at or 0)
             return self.size_at(dose) if dose == in_force or (before_override and dose == self.advised) else None
 
-        division = Division(memory.patients, in_force, planned_size, self._size_elsewhere(), memory.elimination)
+        division = Division(memory.participants, in_force, planned_size, self._size_elsewhere(), memory.elimination)
         return list(division.cohorts(memory.looks[-1].stop if memory.looks else 0))
 
     def _runs_of_one_dose(self) -> list[Cohort]:
         memory = self.memory
         start = memory.looks[-1].through if memory.looks else 0
-        return runs_of_one_dose(memory.patients, start, memory.elimination, self.cohort_size)
+        return runs_of_one_dose(memory.participants, start, memory.elimination, self.cohort_size)
 
     def _size_elsewhere(self) -> int:
         return whole_elsewhere(max(self.settings.cohort_size, self.cohort_size))
 
-    def _early_elimination(self) -> Elimination | None:
+    def _early_elimination(self, guard: TooToxic) -> Elimination | None:
         """The lowest dose that the toxicities seen would eliminate even if nobody still to be assessed had one."""
         memory, cohorts = self.memory, self._cohorts()
-        sizes = Counter(patient.dose for patient in memory.patients if patient.takes_a_place)
+        sizes = Counter(participant.dose for participant in memory.participants if participant.takes_a_place)
         if cohorts and not self._no_more_cohorts():
             filling = cohorts[-1]
             if filling.dose and not (self.whole_cohorts and filling.moved):
-                sizes[filling.dose] += max(0, self._room(filling.dose, filling.places_taken(memory.patients)))
+                sizes[filling.dose] += max(0, self._room(filling.dose, filling.places_taken(memory.participants)))
         known = [dose for dose in (memory.too_toxic_from, memory.elimination and memory.elimination.dose) if dose]
         for dose, n in sorted(sizes.items()):
-            if all(dose < other for other in known) and self.too_toxic(toxicities_at(memory.patients, dose), n):
-                return Elimination(dose, len(memory.patients), n)
+            if all(dose < other for other in known) and guard.test(toxicities_at(memory.participants, dose), n):
+                return Elimination(dose, len(memory.participants), n)
         return None
 
-    def _eliminate(self, elimination: Elimination) -> Ruling:
+    def _eliminate(self, elimination: Elimination, guard: TooToxic) -> Ruling:
         dose, view = elimination.dose, self.view()
-        toxicities = toxicities_at(self.memory.patients, dose)
+        toxicities = toxicities_at(self.memory.participants, dose)
         reason = (
             f"Early elimination: dose {dose} and those above it are closed. Even if the rest of its cohort had no "
-            f"{self.settings.toxicity}, {self.toxicity_sentence(toxicities, elimination.n)}."
+            f"{self.settings.toxicity}, {guard.explain(toxicities, elimination.n)}."
         )
-        admissible = [level for level in view.values["admissible"] if level < dose]
+        levels = range(1, len(self.trial.protocol.doses) + 1)
+        effects = (
+            *(it for it in view.effects if isinstance(it, EliminateDoses)),
+            EliminateDoses(tuple(levels[dose - 1 :])),
+        )
+        admissible = admissible_after(effects, levels)
         judgement = replace(
             view,
             verdict="stop" if dose == 1 else "deescalate",
             values=view.values | {"next_dose": None, "admissible": admissible, "eliminated": dose},
             reason=reason,
             inputs=view.inputs | {"toxicities_seen": toxicities, "n_assumed": elimination.n},
+            effects=(*effects, Hold()) if dose == 1 else effects,
         )
         ruling = self.ruling(judgement, None, fired=True, may_hold=dose == 1)
         self.memory.elimination = replace(elimination, decision=ruling.id)
         return ruling
 
     def _check_elimination_again(self) -> Iterator[Ruling]:
-        early = self.memory.elimination
-        if early is None:
+        early, guard = self.memory.elimination, self.design.early_elimination
+        if early is None or guard is None:
             return
         # Later enrolments cannot dilute it, but their toxicities must not outnumber its size.
-        toxicities = min(toxicities_at(self.memory.patients, early.dose), early.n)
-        if not self.too_toxic(toxicities, early.n):
+        toxicities = min(toxicities_at(self.memory.participants, early.dose), early.n)
+        if not guard.test(toxicities, early.n):
             self.memory.elimination = None
-            view, evidence = self.view(), self.toxicity_sentence(toxicities, early.n)
+            view, evidence = self.view(), guard.explain(toxicities, early.n)
             reason = f"On corrected data dose {early.dose} is not eliminated: {evidence}."
-            lifted = replace(view, verdict="stay", values=view.values | {"next_dose": self.recommended}, reason=reason)
+            lifted = self._staying(view, self.recommended, reason)
             yield self.ruling(lifted, None, fired=True, may_hold=False, replaces=early.decision)
+
+    def _staying(self, view: Judgement, dose: int | None, reason: str, **values: object) -> Judgement:
+        """A decision between looks, which leaves the dose in force as it is."""
+        values = view.values | {"next_dose": dose} | values
+        return replace(view, verdict="stay", values=values, reason=reason, effects=())
 
     def _room(self, dose: int, taken: int) -> int:
         """The places left in a cohort at this dose. Those who cannot be evaluated still count towards the caps."""
-        doses, in_all = [patient.dose for patient in self.memory.patients if patient.dose], self._cap_on_cohorts()
+        doses, in_all = (
+            [participant.dose for participant in self.memory.participants if participant.dose],
+            self._cap_on_cohorts(),
+        )
         at_dose = self.settings.max_per_dose or in_all
         return min(self.size_at(dose) - taken, in_all - len(doses), at_dose - doses.count(dose))
 
-    def _filled(self, patients: Sequence[Patient]) -> bool:
-        return self._capped(patients)
+    def _filled(self, participants: Sequence[Enrollee]) -> bool:
+        return self._capped(participants)
 
-    def _capped(self, patients: Sequence[Patient]) -> bool:
-        treated, in_all = Counter(patient.dose for patient in patients if patient.dose), self._cap_on_cohorts()
+    def _capped(self, participants: Sequence[Enrollee]) -> bool:
+        treated, in_all = (
+            Counter(participant.dose for participant in participants if participant.dose),
+            self._cap_on_cohorts(),
+        )
         return treated.total() >= in_all or max(treated.values(), default=0) >= (self.settings.max_per_dose or in_all)
 
     def _cap_on_cohorts(self) -> int:

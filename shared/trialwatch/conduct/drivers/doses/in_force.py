@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 
 from trialwatch.conduct.drivers.base import AnyRule
 from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.expansion import DoseDriver
 from trialwatch.conduct.drivers.doses.memory import Override
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Author, Person
-from trialwatch.designs.boin.expansion import BoinWithExpansion
 from trialwatch.protocol.model import Protocol
 
 
@@ -63,7 +63,7 @@ def dose_in_force(rule: AnyRule) -> DoseInForce | None:
         return DoseInForce(enrolling="no_more", headline=headline, detail="", overrides=overrides)
     obstacle = _obstacle(rule)
     facts, headline, details = (
-        _in_expansion(rule) if isinstance(rule, BoinWithExpansion) and rule.expansion else _in_escalation(rule)
+        _in_expansion(rule) if isinstance(rule, DoseDriver) and rule.expansion else _in_escalation(rule)
     )
     if obstacle:
         details.append(f"It is not to be given now. {obstacle}" if facts.get("dose") else obstacle)
@@ -101,7 +101,7 @@ def _in_escalation(rule: DoseRule[Any]) -> _Standing:
     return facts, f"The dose in force is {_named(protocol, dose)}.", [*details, *_lapsed(rule), *rule.notes_on_strays()]
 
 
-def _in_expansion(rule: BoinWithExpansion) -> _Standing:
+def _in_expansion(rule: DoseDriver) -> _Standing:
     doses, author = rule.recommended_doses, rule.memory.expanded_by
     if not doses:
         return {}, "No dose is in force: none is open for expansion.", []
@@ -132,7 +132,7 @@ def _lapsed(rule: DoseRule[Any]) -> Iterator[str]:
     choice = f"Dose {_named(rule.trial.protocol, last.dose)}, chosen by {_author(last.by)}"
     if last.after_looks == memory.looks_taken:
         yield f"{choice}, gave way when the look was checked again."
-    elif last.after_patients == len(memory.patients):
+    elif last.after_participants == len(memory.participants):
         yield f"{choice}, gave way to look {last.after_looks + 1} before anyone had it."
 
 

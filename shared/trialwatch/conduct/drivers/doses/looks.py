@@ -4,15 +4,20 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from datetime import datetime
+from typing import Any, TypeVar
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Rule, Ruling
+from trialwatch.conduct.drivers.doses.judging import data_of, judge
 from trialwatch.conduct.drivers.doses.membership import Cohort, dose_given, last_before
-from trialwatch.conduct.drivers.doses.memory import Advice, Cut, DoseMemory, Enrolled, Look, Patient, latest_dose
+from trialwatch.conduct.drivers.doses.memory import Advice, Cut, DoseMemory, Enrolled, Enrollee, Look, latest_dose
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share
 from trialwatch.protocol.events import Treatment
+from trialwatch.rules.dose_data import DoseData, admissible_after, too_toxic_from
+from trialwatch.rules.dose_design import DoseDesign
 from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.effects import OpenDoses
 from trialwatch.rules.judgement import Judgement
 
 S = TypeVar("S", bound=DoseSettings)
@@ -20,13 +25,10 @@ S = TypeVar("S", bound=DoseSettings)
 
 class LookingRule(Rule[S, DoseMemory]):
     memory_type = DoseMemory
+    design: DoseDesign[Any]
 
     @abstractmethod
-    def judge(self, cut: Cut) -> Judgement:
-        """Choose the next dose, or select. The values hold `next_dose`, `admissible` and `too_toxic_from`."""
-
-    @abstractmethod
-    def _filled(self, patients: Sequence[Patient]) -> bool:
+    def _filled(self, participants: Sequence[Enrollee]) -> bool:
         """Whether these are all the participants that the rule wants."""
 
     @abstractmethod
@@ -47,34 +49,41 @@ class LookingRule(Rule[S, DoseMemory]):
 
     @property
     def full(self) -> bool:
-        return self._filled(self.memory.patients)
+        return self._filled(self.memory.participants) or self._ended_by_design
+
+    @property
+    def _ended_by_design(self) -> bool:
+        """Whether a stopping rule was met at the latest look, or at the one that led to the final selection."""
+        looks = self.memory.looks
+        return any(look.advice.closes for look in looks[-2 if looks and looks[-1].closing else -1 :])
 
     @property
     def closed(self) -> bool:
-        return self.trial.enrolment.closed_by_person
+        """Whether enrolment has ended before the caps were reached."""
+        return self.trial.enrolment.closed_by_person or self._ended_by_design
 
     @property
     def awaited(self) -> int:
-        return sum(patient.pending for patient in self.memory.patients)
+        return sum(participant.pending for participant in self.memory.participants)
 
     def on_lock(self) -> Iterator[Ruling]:
         """Follow-up ends, so whoever has not been assessed counts as if they had withdrawn."""
-        self.memory.patients = [replace(patient, withdrawn=True) for patient in self.memory.patients]
+        self.memory.participants = [replace(participant, withdrawn=True) for participant in self.memory.participants]
         return super().on_lock()
 
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
-        patients, patient = self.memory.patients, self._patient(record)
+        participants, enrollee = self.memory.participants, self._enrollee(record)
         if self.name not in participant.shares:
-            if not patient.dose:
+            if not enrollee.dose:
                 return
-            participant.shares[self.name] = Share(rank=len(patients))
-            patients.append(patient)
+            participant.shares[self.name] = Share(rank=len(participants))
+            participants.append(enrollee)
         index = participant.shares[self.name].rank or 0
-        before, patients[index] = patients[index], patient
-        if before == patient:
+        before, participants[index] = participants[index], enrollee
+        if before == enrollee:
             return
         for number, look in enumerate(self.memory.looks, 1):
-            if index < look.through and _used(look, index, before) != _used(look, index, patient):
+            if index < look.through and _used(look, index, before) != _used(look, index, enrollee):
                 if self.trial.mending:
                     self.memory.mended |= self.is_latest(number)
                 else:
@@ -90,26 +99,30 @@ class LookingRule(Rule[S, DoseMemory]):
         memory, mended = self.memory, self.memory.mended
         memory.mended = False
         for number, judgement in self.past_judgements().items():
-            was, latest = memory.looks[number - 1].advice, self.is_latest(number)
-            advice = Advice.of(judgement)
-            if advice != was or (latest and (mended or judgement.values["admissible"] != memory.admissible)):
+            look, latest = memory.looks[number - 1], self.is_latest(number)
+            was, advice = look.advice, Advice.of(judgement)
+            if advice != was or (latest and (mended or self._admissible(judgement, look) != memory.admissible)):
                 # There is nothing to approve in a look that later ones have overtaken, or that advises the same doses.
                 news = (advice.next_dose, advice.open_doses) != (was.next_dose, was.open_doses)
-                alarm = advice.verdict in self.alarming and advice.verdict != was.verdict
+                alarm = self.stops(advice.verdict) and advice.verdict != was.verdict
                 yield from self._revise(number, judgement, may_hold=alarm or (latest and news))
 
     def view(self) -> Judgement:
-        return self.judge(self._cut(self._look_on_everyone()))
+        return judge(self.design, self._cut(self._look_on_everyone()))
+
+    def data(self) -> DoseData:
+        """What the design would be handed now."""
+        return data_of(self.design, self._cut(self._look_on_everyone()))
 
     def _look_on_everyone(self) -> Look:
         """It is reckoned from the last cohort that has closed, or else from the open one."""
         cohorts = self._cohorts()
         closed = [it for it in cohorts if it.closed or not self.whole_cohorts]
-        return self._new_look(len(self.memory.patients), next(reversed(closed or cohorts), None))
+        return self._new_look(len(self.memory.participants), next(reversed(closed or cohorts), None))
 
-    def _patient(self, record: ParticipantRecord) -> Patient:
+    def _enrollee(self, record: ParticipantRecord) -> Enrollee:
         if record.enrolment is None or record.enrolment.dose is None:
-            return Patient()
+            return Enrollee()
         settings = self.settings
         toxicity = record.value(settings.toxicity)
         efficacy = record.value(settings.efficacy) if settings.efficacy else None
@@ -118,21 +131,28 @@ class LookingRule(Rule[S, DoseMemory]):
         never_treated = record.treatment is not None and received is None
         enrolled = Enrolled(record.enrolment.occurred_at, record.enrolment.date_as_reported)
         if never_treated:
-            return Patient(dose=record.enrolment.dose, enrolled=enrolled, withdrawn=True)
-        return Patient(
+            return Enrollee(dose=record.enrolment.dose, enrolled=enrolled, withdrawn=True)
+        return Enrollee(
             dose=received or record.enrolment.dose,
             enrolled=enrolled,
             toxicity=None if toxicity is None else bool(toxicity),
             efficacy=None if efficacy is None else bool(efficacy),
             needs_efficacy=settings.awaits_efficacy,
             withdrawn=record.withdrawn,
+            side_effect_at=self._side_effect_at(record),
         )
 
+    def _side_effect_at(self, record: ParticipantRecord) -> datetime | None:
+        if (titration := self.design.titration) is None:
+            return None
+        onsets = (event.occurred_at for event in record.adverse_events if titration.ended_by(event, record.protocol))
+        return min(onsets, default=None)
+
     def _new_look(self, through: int, cohort: Cohort | None) -> Look:
-        """The look that would be taken now, on the patients before index `through`. It need not have a new cohort."""
+        """The look that would be taken now, on those before index `through`. It need not have a new cohort."""
         memory, early = self.memory, self.memory.elimination
-        patients = memory.patients[:through]
-        followed = [(index, patient) for index, patient in enumerate(patients) if patient.followed]
+        participants = memory.participants[:through]
+        followed = [(index, participant) for index, participant in enumerate(participants) if participant.followed]
         assumed = dict(memory.looks[-1].assumed) if memory.looks else {}
         if early and self._covers(through, early.through):
             assumed[early.dose] = early.n
@@ -146,11 +166,11 @@ class LookingRule(Rule[S, DoseMemory]):
             size=memory.looks[-1].size if memory.looks and not cohort else size,
             at=self.trial.now,
             doses=len(self.trial.protocol.doses),
-            closing=self.closed and self._covers(through, len(memory.patients)),
-            partial=any(patient.pending for patient in patients),
-            pending_toxicity=[index for index, patient in followed if patient.toxicity is None],
+            closing=self.closed and self._covers(through, len(memory.participants)),
+            partial=any(participant.pending for participant in participants),
+            pending_toxicity=[index for index, participant in followed if participant.toxicity is None],
             pending_efficacy=[index for index, it in followed if it.efficacy is None and self.settings.efficacy],
-            side_effects=[index for index, patient in enumerate(patients) if patient.side_effect_at],
+            side_effects=[index for index, participant in enumerate(participants) if participant.side_effect_at],
             assumed=assumed,
         )
 
@@ -160,34 +180,38 @@ class LookingRule(Rule[S, DoseMemory]):
         if not cohort.moved:
             return True
         advised = bool(memory.looks) and memory.looks[-1].advice.next_dose == cohort.dose
-        return advised and not memory.chosen and all(it.dose != self.recommended for it in cohort.of(memory.patients))
+        return (
+            advised and not memory.chosen and all(it.dose != self.recommended for it in cohort.of(memory.participants))
+        )
 
     def _covers(self, through: int, index: int) -> bool:
         """Whether a look `through` one index takes in every enrolment before another."""
-        return not any(patient.dose for patient in self.memory.patients[through:index])
+        return not any(participant.dose for participant in self.memory.participants[through:index])
 
     def _cut(self, look: Look) -> Cut:
-        patients = [look.saw(index, patient) for index, patient in enumerate(self.memory.patients[: look.through])]
-        final = not look.partial and (look.closing or self._filled(patients))
+        participants = [
+            look.saw(index, participant) for index, participant in enumerate(self.memory.participants[: look.through])
+        ]
+        final = not look.partial and (look.closing or self._filled(participants))
         if not self.whole_cohorts:
-            return Cut(look, patients, final, latest_dose(patients) or self.settings.start_dose)
+            return Cut(look, participants, final, latest_dose(participants) or self.settings.start_dose)
         looks = (it for it in [*self.memory.looks[: look.earlier], look] if not it.expansion)
         given = [self.settings.start_dose, *filter(None, map(self._dose_given, looks))]
-        counts = Counter(patient.dose for patient in patients if patient.evaluable)
+        counts = Counter(participant.dose for participant in participants if participant.evaluable)
         reached = max([*given, *(dose for dose, count in counts.items() if count >= whole_elsewhere(look.size))])
         if look.expansion:
-            return Cut(look, patients, final, latest_dose(patients) or given[-1], reached)
-        return Cut(look, patients, final, given[-1], reached, look.size)
+            return Cut(look, participants, final, latest_dose(participants) or given[-1], reached)
+        return Cut(look, participants, final, given[-1], reached, look.size)
 
     def _dose_given(self, look: Look) -> int | None:
-        patients = self.memory.patients
-        cohort = [look.saw(index, patients[index]) for index in range(look.start, look.stop)]
-        return dose_given(cohort, look.planned, whole_elsewhere(look.size), last_before(patients, look.start))
+        participants = self.memory.participants
+        cohort = [look.saw(index, participants[index]) for index in range(look.start, look.stop)]
+        return dose_given(cohort, look.planned, whole_elsewhere(look.size), last_before(participants, look.start))
 
     def _look(self, look: Look, *, ceiling: int | None = None) -> Ruling:
         """Take a look. The dose on offer will not rise above `ceiling`, if that is still admissible."""
         memory, through, cut = self.memory, look.through, self._cut(look)
-        judgement = self.judge(cut)
+        judgement = judge(self.design, cut)
         if cut.final or look.ends_escalation:
             look.stop = through  # no cohort will follow
         if memory.under_way and memory.under_way.start < look.stop:
@@ -198,15 +222,15 @@ class LookingRule(Rule[S, DoseMemory]):
         if memory.elimination and self._covers(through, memory.elimination.through):
             memory.elimination = None
         memory.ending_escalation &= not look.ends_escalation
-        self._adopt(judgement, recommendation=True)
-        if ceiling and memory.dose and ceiling in judgement.values["admissible"]:
+        self._adopt(judgement, look, recommendation=True)
+        if ceiling and memory.dose and ceiling in self._admissible(judgement, look):
             memory.dose = min(memory.dose, ceiling)
-        memory.chosen = memory.chosen and memory.overrides[-1].dose == memory.dose != judgement.values["next_dose"]
+        memory.chosen = memory.chosen and memory.overrides[-1].dose == memory.dose != Advice.of(judgement).next_dose
         return self._record(look, judgement, memory.looks_taken, fired=True)
 
     def _judge_again(self, number: int) -> Judgement:
         then = self.at_look(number)
-        return then.judge(then._cut(self.memory.looks[number - 1]))
+        return judge(then.design, then._cut(self.memory.looks[number - 1]))
 
     def _revise(self, number: int, judgement: Judgement, *, may_hold: bool = True) -> Iterator[Ruling]:
         look, latest = self.memory.looks[number - 1], self.is_latest(number)
@@ -216,20 +240,23 @@ class LookingRule(Rule[S, DoseMemory]):
         if latest or changed:
             yield self._record(look, judgement.after(ON_CORRECTED_DATA), number, fired=changed, may_hold=may_hold)
 
-    def _adopt(self, judgement: Judgement, *, recommendation: bool) -> None:
-        memory, values = self.memory, judgement.values
-        memory.admissible, memory.too_toxic_from = values["admissible"], values["too_toxic_from"]
-        memory.chances = values.get("p_best", [])
+    def _admissible(self, judgement: Judgement, look: Look) -> list[int]:
+        return admissible_after(judgement.effects, look.levels(self.memory.participants))
+
+    def _adopt(self, judgement: Judgement, look: Look, *, recommendation: bool) -> None:
+        memory, effects = self.memory, judgement.effects
+        memory.admissible, memory.too_toxic_from = self._admissible(judgement, look), too_toxic_from(effects)
+        memory.weights = next((it.weights for it in effects if isinstance(it, OpenDoses)), {})
         if recommendation:
-            memory.dose, memory.overridden_at = values["next_dose"], None
+            memory.dose, memory.overridden_at = Advice.of(judgement).next_dose, None
 
     def _adopt_again(self, judgement: Judgement, look: Look, *, changed: bool) -> None:
         """Once a cohort has begun, or a person has chosen the dose, a correction may lower it but never raise it."""
         memory = self.memory
         standing, overridden_at = memory.dose, memory.overridden_at
-        self._adopt(judgement, recommendation=changed)
-        acted_on = overridden_at is not None or not self._covers(look.stop, len(memory.patients))
-        if acted_on and standing in judgement.values["admissible"] and (memory.dose or 0) >= (standing or 0):
+        self._adopt(judgement, look, recommendation=changed)
+        acted_on = overridden_at is not None or not self._covers(look.stop, len(memory.participants))
+        if acted_on and standing in self._admissible(judgement, look) and (memory.dose or 0) >= (standing or 0):
             memory.dose, memory.overridden_at = standing, overridden_at
         memory.chosen &= memory.dose == standing
 
@@ -244,8 +271,8 @@ def whole_elsewhere(size: int) -> int:
     return max(size, 2)
 
 
-def _used(look: Look, index: int, patient: Patient) -> tuple[object, ...]:
+def _used(look: Look, index: int, participant: Enrollee) -> tuple[object, ...]:
     """What a look could have used. A withdrawal after both outcomes changes none of it."""
-    seen = look.saw(index, patient)
+    seen = look.saw(index, participant)
     follow_up = seen.enrolled and seen.enrolled.occurred_at if seen.pending and look.partial else None
     return seen.dose, seen.toxicity, seen.efficacy, seen.side_effect_at is None, follow_up

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from trialwatch.conduct.drivers.doses.memory import Elimination, Patient
+from trialwatch.conduct.drivers.doses.memory import Elimination, Enrollee
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,47 +18,53 @@ class Cohort:
     closed: bool = False  # it takes nobody more
     moved: bool = False  # the sites filled it at a dose that nobody had chosen
 
-    def of(self, patients: Sequence[Patient]) -> Sequence[Patient]:
-        return patients[self.start : self.stop]
+    def of(self, participants: Sequence[Enrollee]) -> Sequence[Enrollee]:
+        return participants[self.start : self.stop]
 
-    def places_taken(self, patients: Sequence[Patient]) -> int:
-        return sum(patient.takes_a_place for patient in self.of(patients) if patient.dose == self.dose)
+    def places_taken(self, participants: Sequence[Enrollee]) -> int:
+        return sum(participant.takes_a_place for participant in self.of(participants) if participant.dose == self.dose)
 
-    def strays(self, patients: Sequence[Patient]) -> list[Patient]:
-        return [patient for patient in self.of(patients) if patient.dose not in (0, self.dose)]
+    def strays(self, participants: Sequence[Enrollee]) -> list[Enrollee]:
+        return [participant for participant in self.of(participants) if participant.dose not in (0, self.dose)]
 
 
 @dataclass(frozen=True, slots=True)
 class Division:
     """Divides enrolments into cohorts. It is done afresh each time, so that mending a mistyped dose heals them."""
 
-    patients: Sequence[Patient]
+    participants: Sequence[Enrollee]
     in_force: int
-    planned_size: Callable[[int], int | None]  # by a patient's index: the size of a cohort, if their dose was chosen
+    planned_size: Callable[
+        [int], int | None
+    ]  # by a participant's index: the size of a cohort, if their dose was chosen
     size_elsewhere: int
     elimination: Elimination | None
 
     def cohorts(self, start: int) -> Iterator[Cohort]:
-        for index in range(start, len(self.patients)):
-            if index >= start and self.patients[index].dose:
+        for index in range(start, len(self.participants)):
+            if index >= start and self.participants[index].dose:
                 yield (cohort := self._cohort_from(index))
                 start = cohort.stop
 
     def _cohort_from(self, start: int) -> Cohort:
         """It ends with the last participant at its dose, before any other dose has had a whole cohort."""
-        stop, places = len(self.patients), Counter[int]()
+        stop, places = len(self.participants), Counter[int]()
         whole: Cohort | None = None
-        before = last_before(self.patients, start)
+        before = last_before(self.participants, start)
         for index in range(start, stop):
-            patient, planned = self.patients[index], self.planned_size(index)
+            participant, planned = self.participants[index], self.planned_size(index)
             if self._cut_short(start, index, whole.dose if whole else self.in_force):
                 return whole or Cohort(start, index, self.in_force, closed=True)
-            places[patient.dose] += patient.takes_a_place and bool(planned or not _predates(patient, before))
-            filled = places[patient.dose] >= (planned or self.size_elsewhere)
-            if whole and filled and patient.dose != whole.dose:
+            places[participant.dose] += participant.takes_a_place and bool(
+                planned or not _predates(participant, before)
+            )
+            filled = places[participant.dose] >= (planned or self.size_elsewhere)
+            if whole and filled and participant.dose != whole.dose:
                 break
-            if filled or (whole and patient.dose == whole.dose):
-                whole = Cohort(start, index + 1, patient.dose, closed=True, moved=whole.moved if whole else not planned)
+            if filled or (whole and participant.dose == whole.dose):
+                whole = Cohort(
+                    start, index + 1, participant.dose, closed=True, moved=whole.moved if whole else not planned
+                )
                 places.clear()
         eliminated = self.elimination is not None and self.in_force >= self.elimination.dose
         return whole or Cohort(start, stop, self.in_force, closed=eliminated)
@@ -68,35 +74,41 @@ class Division:
         return early is not None and dose >= early.dose and start < early.through <= index
 
 
-def dose_given(cohort: Sequence[Patient], planned: int | None, size_elsewhere: int, before: Patient) -> int | None:
+def dose_given(cohort: Sequence[Enrollee], planned: int | None, size_elsewhere: int, before: Enrollee) -> int | None:
     """The dose that a cohort had, on the data as they now are. None if it has only strays."""
-    places = Counter(patient.dose for patient in cohort if patient.takes_a_place and not _predates(patient, before))
+    places = Counter(
+        participant.dose for participant in cohort if participant.takes_a_place and not _predates(participant, before)
+    )
     whole = [dose for dose, taken in places.items() if taken >= size_elsewhere]
     if whole and planned not in whole:
         return min(whole)
-    return planned if any(patient.dose == planned for patient in cohort) else None
+    return planned if any(participant.dose == planned for participant in cohort) else None
 
 
-def last_before(patients: Sequence[Patient], start: int) -> Patient:
-    return next((patients[index] for index in reversed(range(start)) if patients[index].dose), Patient())
+def last_before(participants: Sequence[Enrollee], start: int) -> Enrollee:
+    return next((participants[index] for index in reversed(range(start)) if participants[index].dose), Enrollee())
 
 
-def _predates(patient: Patient, other: Patient) -> bool:
+def _predates(participant: Enrollee, other: Enrollee) -> bool:
     """Enrolments that are only now being reported are no sign that the sites have moved to their dose."""
-    return bool(patient.enrolled and other.enrolled and patient.enrolled.occurred_at < other.enrolled.occurred_at)
+    return bool(
+        participant.enrolled and other.enrolled and participant.enrolled.occurred_at < other.enrolled.occurred_at
+    )
 
 
-def runs_of_one_dose(patients: Sequence[Patient], start: int, early: Elimination | None, size: int) -> list[Cohort]:
+def runs_of_one_dose(
+    participants: Sequence[Enrollee], start: int, early: Elimination | None, size: int
+) -> list[Cohort]:
     """The cohorts before the correction `whole_cohorts`, when every change of dose began a new one."""
 
     def kind(index: int) -> tuple[int, bool]:
-        dose = patients[index].dose
+        dose = participants[index].dose
         return dose, early is not None and dose >= early.dose and index < early.through
 
-    treated = [index for index in range(start, len(patients)) if patients[index].dose]
+    treated = [index for index in range(start, len(participants)) if participants[index].dose]
     cohorts = []
     for (dose, cut_short), run in groupby(treated, kind):
         members = list(run)
-        full = sum(patients[index].takes_a_place for index in members) >= size
+        full = sum(participants[index].takes_a_place for index in members) >= size
         cohorts.append(Cohort(members[0], members[-1] + 1, dose, cut_short or full or members[-1] != treated[-1]))
     return cohorts

@@ -6,6 +6,8 @@ from datetime import datetime
 
 from trialwatch.conduct.drivers.base import Memory
 from trialwatch.conduct.inputs import Author
+from trialwatch.rules.dose_data import DoseParticipant
+from trialwatch.rules.effects import CloseEnrolment, OpenDoses, RecommendDose, SelectDoses
 from trialwatch.rules.judgement import Judgement
 
 
@@ -18,37 +20,10 @@ class Enrolled:
 
 
 @dataclass(frozen=True, slots=True)
-class Patient:
+class Enrollee(DoseParticipant):
     """One enrolment. A retracted one keeps its place in the list, with dose 0."""
 
-    dose: int = 0
     enrolled: Enrolled | None = None
-    toxicity: bool | None = None
-    efficacy: bool | None = None
-    needs_efficacy: bool = False  # to count as assessed
-    withdrawn: bool = False
-    side_effect_at: datetime | None = None  # the first adverse event of a kind that ends titration
-
-    @property
-    def assessed(self) -> bool:
-        return self.toxicity is not None and (self.efficacy is not None or not self.needs_efficacy)
-
-    @property
-    def followed(self) -> bool:
-        return bool(self.dose) and not self.withdrawn
-
-    @property
-    def pending(self) -> bool:
-        return self.followed and not self.assessed
-
-    @property
-    def evaluable(self) -> bool:
-        """For toxicity, that is: a toxicity counts even if its efficacy never will."""
-        return self.assessed or bool(self.toxicity)
-
-    @property
-    def takes_a_place(self) -> bool:
-        return self.pending or self.evaluable
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,23 +32,32 @@ class Advice:
 
     verdict: str = ""
     next_dose: int | None = None
-    titration_size: int | None = None
+    cohort_size: int | None = None
+    top_up: int | None = None
     open_doses: tuple[int, ...] = ()
     mtd: int | None = None
     obd: int | None = None
-    top_up: int | None = None
+    closes: bool = False  # a stopping rule has ended enrolment before the caps did
 
     @classmethod
     def of(cls, judgement: Judgement) -> "Advice":
-        value = judgement.values.get
-        doses = tuple(value("open_doses", ()))
-        selected = value("mtd"), value("obd")
-        return cls(judgement.verdict, value("next_dose"), value("titration_size"), doses, *selected, value("top_up"))
+        advice = cls(judgement.verdict)
+        for effect in judgement.effects:
+            match effect:
+                case RecommendDose(dose, cohort_size, top_up):
+                    advice = replace(advice, next_dose=dose, cohort_size=cohort_size, top_up=top_up)
+                case OpenDoses(weights):
+                    advice = replace(advice, open_doses=tuple(weights))
+                case SelectDoses(mtd, obd):
+                    advice = replace(advice, mtd=mtd, obd=obd)
+                case CloseEnrolment():
+                    advice = replace(advice, closes=True)
+        return advice
 
 
 @dataclass(frozen=True, slots=True)
 class Expansion:
-    start: int  # the index of its first patient
+    start: int  # the index of its first participant
     doses: tuple[int, ...]
 
 
@@ -81,7 +65,7 @@ class Expansion:
 class Look:
     """Everything that is needed to take a look again on corrected data, and on nothing that was learnt later."""
 
-    through: int  # it used the patients before this index
+    through: int  # it used the participants before this index
     at: datetime
     doses: int  # an amendment may add more
     earlier: int = 0  # how many looks came before it
@@ -101,15 +85,19 @@ class Look:
     decision: str = ""
     advice: Advice = Advice()
 
-    def saw(self, index: int, patient: Patient) -> Patient:
-        """The patient without what has happened to them since."""
+    def levels(self, participants: Sequence[Enrollee]) -> range:
+        # A correction may move a participant to a dose that was added after the look.
+        return range(1, max([self.doses, *(it.dose for it in participants[: self.through])]) + 1)
+
+    def saw(self, index: int, participant: Enrollee) -> Enrollee:
+        """The participant without what has happened to them since."""
         if index in self.pending_toxicity:
-            patient = replace(patient, toxicity=None, withdrawn=False)
+            participant = replace(participant, toxicity=None, withdrawn=False)
         if index in self.pending_efficacy:
-            patient = replace(patient, efficacy=None, withdrawn=False)
-        if patient.side_effect_at and patient.side_effect_at > self.at and index not in self.side_effects:
-            patient = replace(patient, side_effect_at=None)
-        return patient
+            participant = replace(participant, efficacy=None, withdrawn=False)
+        if participant.side_effect_at and participant.side_effect_at > self.at and index not in self.side_effects:
+            participant = replace(participant, side_effect_at=None)
+        return participant
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +105,7 @@ class Cut:
     """The data on which one look is judged."""
 
     look: Look
-    patients: Sequence[Patient]
+    participants: Sequence[Enrollee]
     final: bool
     current: int  # the dose that the next is reckoned from
     reached: int | None = None  # the highest dose that may be selected, if there is a limit
@@ -126,17 +114,17 @@ class Cut:
     @property
     def passed_over(self) -> list[int]:
         """The doses that have been given, but not to a cohort, and so cannot be selected."""
-        return sorted({it.dose for it in self.patients if self.reached and it.evaluable and it.dose > self.reached})
+        return sorted({it.dose for it in self.participants if self.reached and it.evaluable and it.dose > self.reached})
 
     @property
-    def levels(self) -> range:
-        # A correction may move a patient to a dose that was added after the look.
-        return range(1, max([self.look.doses, *(patient.dose for patient in self.patients)]) + 1)
+    def cohort(self) -> Sequence[Enrollee]:
+        """With its strays."""
+        return self.participants[self.look.start : self.look.stop]
 
 
 @dataclass(frozen=True, slots=True)
 class Elimination:
-    """A dose found too toxic before its look, on the patients before index `through`."""
+    """A dose found too toxic before its look, on the participants before index `through`."""
 
     dose: int
     through: int
@@ -149,7 +137,7 @@ class Override:
     dose: int
     by: Author
     after_looks: int
-    after_patients: int
+    after_participants: int
     decision: str | None  # the latest look's, which gave the advice
     advised: int | None
 
@@ -164,11 +152,11 @@ class UnderWay:
 
 @dataclass(slots=True, kw_only=True)
 class DoseMemory(Memory):
-    patients: list[Patient] = field(default_factory=list)
+    participants: list[Enrollee] = field(default_factory=list)
     looks: list[Look] = field(default_factory=list)
     elimination: Elimination | None = None
     dose: int | None = None  # the standing recommendation, once there has been a look or an override
-    overridden_at: int | None = None  # how many patients there were, if a person chose `dose`
+    overridden_at: int | None = None  # how many participants there were, if a person chose `dose`
     overrides: list[Override] = field(default_factory=list)
     chosen: bool = False  # `dose` is still the last override's
     cohort_size: int | None = None  # if a person chose it
@@ -181,16 +169,16 @@ class DoseMemory(Memory):
     ending_escalation: bool = False  # a person has asked for expansion, and its look is still to come
     admissible: list[int] | None = None
     too_toxic_from: int | None = None
-    chances: list[float] = field(default_factory=list)  # in expansion, of each dose
+    weights: dict[int, float] = field(default_factory=dict)  # in expansion, of each open dose
 
 
-def treated(patients: Sequence[Patient]) -> int:
-    return sum(bool(patient.dose) for patient in patients)
+def treated(participants: Sequence[Enrollee]) -> int:
+    return sum(bool(participant.dose) for participant in participants)
 
 
-def toxicities_at(patients: Sequence[Patient], dose: int) -> int:
-    return sum(bool(patient.toxicity) for patient in patients if patient.dose == dose)
+def toxicities_at(participants: Sequence[Enrollee], dose: int) -> int:
+    return sum(bool(participant.toxicity) for participant in participants if participant.dose == dose)
 
 
-def latest_dose(patients: Sequence[Patient]) -> int | None:
-    return next((patient.dose for patient in reversed(patients) if patient.dose), None)
+def latest_dose(participants: Sequence[Enrollee]) -> int | None:
+    return next((participant.dose for participant in reversed(participants) if participant.dose), None)

@@ -1,0 +1,117 @@
+"""Puts a cut to a dose design, checks its answer, and adds what every dose decision logs."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from trialwatch.conduct.drivers.doses.memory import Advice, Cut, Enrollee
+from trialwatch.rules.dose_data import DoseData, admissible_after, too_toxic_from
+from trialwatch.rules.dose_design import DoseDesign
+from trialwatch.rules.effects import OpenDoses, SelectDoses
+from trialwatch.rules.judgement import Judgement
+
+
+def judge(design: DoseDesign[Any], cut: Cut) -> Judgement:
+    if design.expansion and cut.look.ends_escalation and _lost_places(cut):
+        cut = replace(cut, reached=cut.current - 1)
+    data = data_of(design, cut)
+    judgement = design.decide(data)
+    logged = _logged(judgement, data)
+    _check(logged, data)
+    return replace(
+        judgement,
+        values=logged | {key: value for key, value in judgement.values.items() if key not in logged},
+        reason=" ".join([judgement.reason, *_caveats(cut, selects="mtd" in logged)]),
+    )
+
+
+def data_of(design: DoseDesign[Any], cut: Cut) -> DoseData:
+    look, participants = cut.look, cut.participants
+    if design.late_outcomes:
+        participants = [_with_follow_up(design, it, look.at) if it.pending else it for it in participants]
+    return DoseData(
+        participants=[it for it in participants if it.dose],
+        levels=look.levels(participants),
+        current=cut.current,
+        cohort=[it for it in participants[look.start : look.stop] if it.dose == cut.current],
+        cohort_size=cut.size,
+        awaited=awaited_at(design, participants, cut.current) if cut.size else 0,
+        final=cut.final,
+        reached=cut.reached,
+        assumed=dict(look.assumed),
+        ends_escalation=look.ends_escalation,
+        expansion=look.expansion.doses if look.expansion else (),
+    )
+
+
+def awaited_at(design: DoseDesign[Any], participants: Sequence[Enrollee], dose: int) -> int:
+    """How many outcomes stand in the way of clearing a dose."""
+    here, late = [it for it in participants if it.dose == dose and it.takes_a_place], design.late_outcomes
+    return sum(it.pending for it in here) if late is None or any(late.too_many(here)) else 0
+
+
+def listed(doses: Iterable[int]) -> str:
+    return " or ".join(map(str, sorted(set(doses))))
+
+
+def _with_follow_up(design: DoseDesign[Any], participant: Enrollee, at: datetime) -> Enrollee:
+    def share(endpoint: str | None, outcome: bool | None) -> float:
+        if endpoint is None or outcome is not None:
+            return 1.0
+        if not (window := design.protocol.timing_of(endpoint).window) or participant.enrolled is None:
+            return 0.0
+        return min(max(design.protocol.window_of(endpoint, participant.enrolled).elapsed_at(at) / window, 0.0), 1.0)
+
+    return replace(
+        participant,
+        toxicity_follow_up=share(design.settings.toxicity, participant.toxicity),
+        efficacy_follow_up=share(design.settings.efficacy, participant.efficacy),
+    )
+
+
+def _logged(judgement: Judgement, data: DoseData) -> dict[str, Any]:
+    """These are read off the effects, so that what people are shown is what the trial acts on."""
+    advice, effects = Advice.of(judgement), judgement.effects
+    values: dict[str, Any] = {
+        "next_dose": advice.next_dose,
+        "admissible": admissible_after(effects, data.levels),
+        "too_toxic_from": too_toxic_from(effects),
+        "current_dose": data.current,
+    }
+    if any(isinstance(it, OpenDoses) for it in effects):
+        values["open_doses"] = list(advice.open_doses)
+    if any(isinstance(it, SelectDoses) for it in effects):
+        values["mtd"] = advice.mtd
+    optional = {"obd": advice.obd, "titration_size": advice.cohort_size, "top_up": advice.top_up}
+    return values | {key: value for key, value in optional.items() if value is not None}
+
+
+def _check(values: dict[str, Any], data: DoseData) -> None:
+    """A design that contradicts itself is in error, which suspends allocation."""
+    for dose in (values["next_dose"], *values.get("open_doses", ())):
+        if dose is not None and dose not in values["admissible"]:
+            raise ValueError(f"the design offers dose {dose}, which is not admissible")
+    tolerated = data.selectable(range(1, values["too_toxic_from"] or data.levels.stop))
+    for dose in (values.get("mtd"), values.get("obd")):
+        if dose is not None and dose not in tolerated:
+            raise ValueError(f"the design selects dose {dose}, which is too toxic or which no cohort has reached")
+
+
+def _caveats(cut: Cut, *, selects: bool) -> Iterator[str]:
+    """Where the sites have departed from the doses chosen."""
+    planned, cohort = cut.look.planned, cut.cohort if cut.size else ()
+    if strays := [it.dose for it in cohort if it.dose not in (0, cut.current)]:
+        yield f"The data of {len(strays)} given dose {listed(strays)} count, but not towards the cohort."
+    if planned not in (None, cut.current) and sum(it.dose == cut.current for it in cohort) >= cut.size > 0:
+        yield f"This cohort was given dose {cut.current} in place of dose {planned}."
+    if selects and cut.passed_over:
+        yield f"No whole cohort has had dose {listed(cut.passed_over)}, so it cannot be selected."
+
+
+def _lost_places(cut: Cut) -> bool:
+    """Whether strays or withdrawals took the last places of escalation, and left a new top dose short of a cohort."""
+    counts, current = Counter(it.dose for it in cut.participants if it.evaluable), cut.current
+    short = current == cut.reached and counts[current] < cut.size and min(counts, default=current) < current
+    return short and any(it.dose != current or not it.evaluable for it in cut.cohort if it.dose)

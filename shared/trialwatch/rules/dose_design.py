@@ -1,0 +1,197 @@
+"""A dose design: a choice, guards and stopping rules, put together."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Literal, TypeVar
+
+from trialwatch.rules.design import Design
+from trialwatch.rules.dose_data import (
+    DoseChoice,
+    DoseData,
+    DoseSelection,
+    DoseSummary,
+    DoseUtilities,
+    IsotonicFit,
+    admissible_after,
+    advises,
+)
+from trialwatch.rules.dose_parts import Guard, LateOutcomes, LowestDoseTooToxic, StoppingRule, TooToxic
+from trialwatch.rules.doses import DoseSettings, ExpansionPlan, TitrationSettings
+from trialwatch.rules.effects import CloseEnrolment, Effect, EliminateDoses, Hold, OpenDoses, RecommendDose, SelectDoses
+from trialwatch.rules.judgement import Judgement
+from trialwatch.rules.kind import Verdict
+from trialwatch.stats.boin import Rate
+
+S = TypeVar("S", bound=DoseSettings)
+
+DOSE_VERDICTS = {
+    "escalate": Verdict("Escalate"),
+    "stay": Verdict("Stay"),
+    "deescalate": Verdict("De-escalate", "warn"),
+    "stop": Verdict("Stop", "bad", stops=True),
+    "complete": Verdict("Complete", "good"),
+    "expand": Verdict("Expand"),
+    "continue": Verdict("Continue"),
+}
+
+
+class DoseDesign(ABC, Design[S]):
+    """The engine forms the cohorts, keeps to the caps, and says when to decide. `admissible` is never eliminated."""
+
+    @property
+    @abstractmethod
+    def guards(self) -> Sequence[Guard]:
+        """Their limits apply in this order."""
+
+    @property
+    def stopping_rules(self) -> Sequence[StoppingRule]:
+        return [LowestDoseTooToxic()]
+
+    @abstractmethod
+    def choose(self, data: DoseData, admissible: Sequence[int]) -> DoseChoice:
+        """The dose for the next cohort. One that is eliminated gives way to the highest admissible dose below it."""
+
+    @abstractmethod
+    def select(self, data: DoseData, admissible: Sequence[int]) -> DoseSelection:
+        """The final selection. `admissible` leaves out any dose above those that cohorts have had."""
+
+    def summarise(self, data: DoseData) -> DoseSummary:
+        here, rates = data.toxicity[data.current], data.toxicity.values()
+        seen = f"At dose {data.current}, {here.events} of {here.n} had {self.settings.toxicity}."
+        reason = seen if here.n else f"Nobody at dose {data.current} can be evaluated yet."
+        return DoseSummary(sum(it.n for it in rates), reason, inputs={"toxicity": [asdict(it) for it in rates]})
+
+    @property
+    def early_elimination(self) -> TooToxic | None:
+        """The guard that does not wait for the end of a cohort."""
+        return next((guard for guard in self.guards if isinstance(guard, TooToxic)), None)
+
+    @property
+    def titration(self) -> TitrationSettings | None:
+        return None
+
+    @property
+    def late_outcomes(self) -> LateOutcomes | None:
+        return None
+
+    @property
+    def expansion(self) -> ExpansionPlan | None:
+        return None
+
+    def reads_efficacy(self, data: DoseData) -> Literal["no", "totals", "pairs"]:
+        """Whether responses at the current dose could change the decision. Dose pathways try no more than this."""
+        return "pairs" if self.settings.efficacy else "no"
+
+    def isotonic_fit(self, rates: Sequence[Rate]) -> IsotonicFit | None:
+        """For the analysis `isotonic_toxicity`, given the doses that are tried and not too toxic."""
+        return None
+
+    def utilities(self, data: DoseData) -> DoseUtilities | None:
+        """For the analysis `dose_utility`. A design that has them also overrides its settings' `why_no_utility`."""
+        return None
+
+    def decide(self, data: DoseData) -> Judgement:
+        eliminated = tuple(effect for guard in self.guards for effect in guard.eliminate(data))
+        advice, summary = self._advise(data, eliminated), self.summarise(data)
+        judgement = replace(
+            advice,
+            n=summary.n,
+            values=summary.values | advice.values,
+            reason=f"{summary.reason} {advice.reason}",
+            inputs=summary.inputs,
+            thresholds=summary.thresholds,
+        )
+        return self.expand(data, judgement) if self.expansion else judgement
+
+    def expand(self, data: DoseData, escalation: Judgement) -> Judgement:
+        """With an `expansion`, what to make of the advice for cohorts. By default, expand at the MTD alone."""
+        due = data.ends_escalation or data.expansion or CloseEnrolment() in escalation.effects
+        if not due or data.final or escalation.verdict == "stop":
+            return escalation
+        eliminated = tuple(it for it in escalation.effects if isinstance(it, EliminateDoses))
+        admissible, seen = admissible_after(eliminated, data.levels), self.summarise(data).reason
+        (dose,) = data.expansion or [self.select(data, data.selectable(admissible)).mtd or 0]
+        if dose not in admissible:
+            reason = f"{seen} Stop: no dose is left for expansion."
+            return replace(escalation, verdict="stop", reason=reason, effects=(*eliminated, OpenDoses({}), Hold()))
+        verdict, effects = "continue" if data.expansion else "expand", (*eliminated, OpenDoses({dose: 1.0}))
+        return replace(
+            escalation, verdict=verdict, reason=f"{seen} Dose {dose} is open for expansion.", effects=effects
+        )
+
+    def _advise(self, data: DoseData, eliminated: tuple[EliminateDoses, ...]) -> Judgement:
+        admissible = admissible_after(eliminated, data.levels)
+        if why := next(filter(None, (rule.stops(data, admissible) for rule in self.stopping_rules)), None):
+            choice = DoseChoice(None, f"Stop with no dose: {why}.")
+        else:
+            choice = self._titrate(data, admissible) or self._guarded(data, admissible)
+
+        def advice(verdict: str, reason: str, *effects: Effect) -> Judgement:
+            return Judgement(
+                verdict, 0, choice.values, reason, effects=(*(it for it in eliminated if it.doses), *effects)
+            )
+
+        if (dose := choice.dose) is None:
+            return advice("stop", choice.reason, Hold(), *([SelectDoses(None)] if data.final else []))
+        if data.final:
+            return advice("complete", *self._selected(data, admissible))
+        if why := next(filter(None, (rule.completes(data, dose) for rule in self.stopping_rules)), None):
+            met = f"A stopping rule is met: {why}."
+            if any(it.pending for it in data.participants):
+                return advice("continue", f"{met} Selection follows the pending outcomes.", CloseEnrolment())
+            reason, selected = self._selected(data, admissible)
+            return advice("complete", f"{met} {reason}", selected, CloseEnrolment())
+        if dose == data.current:  # too few to clear a dose are too few to call it futile
+            eliminated = tuple(_reopened(it, dose) for it in eliminated)
+        verdict = "stay" if dose == data.current else "escalate" if dose > data.current else "deescalate"
+        return advice(verdict, choice.reason, RecommendDose(dose, choice.cohort_size, choice.top_up))
+
+    def _guarded(self, data: DoseData, admissible: Sequence[int]) -> DoseChoice:
+        choice = _admitted(self.choose(data, admissible), admissible)
+        for guard in () if data.final else self.guards:
+            if choice.dose is not None and (limited := guard.limit(choice.dose, data)):
+                choice = replace(limited, values=choice.values | limited.values)
+                choice = choice if choice.dose == data.current else _admitted(choice, admissible)
+        return choice
+
+    def _titrate(self, data: DoseData, admissible: Sequence[int]) -> DoseChoice | None:
+        """One participant to a dose, and then a first full cohort."""
+        rates, full, current = data.toxicity, self.settings.cohort_size, data.current
+        if self.titration is None or any(it.n >= full for it in rates.values()):
+            return None
+        if current not in admissible or any(it.n and dose not in admissible for dose, it in rates.items()):
+            return None
+        if toxic := next((level for level, rate in rates.items() if rate.events), None):
+            dose, cause = min(toxic, current), f"there was a {self.settings.toxicity} at dose {toxic}"
+        elif any(it.side_effect_at for it in data.participants):
+            dose, cause = current, f"an adverse event reached grade {self.titration.ends_at_grade}"
+        elif any(rate.n > 1 for rate in rates.values()):
+            dose, cause = current, "a dose has had more than one participant"
+        elif rates[admissible[-1]].n or (rates[current].n and current + 1 not in admissible):
+            dose, cause = current, "it has reached the highest dose"
+        else:
+            dose = current + 1 if rates[current].n else current
+            return DoseChoice(dose, f"Titration goes on. {advises(dose)}, for one participant.", cohort_size=1)
+        more = full - rates[dose].n
+        return DoseChoice(dose, f"Titration ends, because {cause}. {advises(dose)}, for {more} more.", cohort_size=more)
+
+    def _selected(self, data: DoseData, admissible: Sequence[int]) -> tuple[str, SelectDoses]:
+        it = self.select(data, data.selectable(admissible))
+        found = f"The maximum tolerated dose is {it.mtd}." if it.mtd else "There is no maximum tolerated dose."
+        found += f" The optimal biological dose is {it.obd}." if it.obd else ""
+        return it.reason or f"Dose finding is complete. {found}", SelectDoses(it.mtd, it.obd)
+
+
+def _admitted(choice: DoseChoice, admissible: Sequence[int]) -> DoseChoice:
+    if choice.dose is None or choice.dose in admissible:
+        return choice
+    if lower := max((dose for dose in admissible if dose < choice.dose), default=None):
+        return DoseChoice.because(lower, f"dose {choice.dose} is not open", **choice.values)
+    return DoseChoice(None, f"Stop with no dose: neither dose {choice.dose} nor any below it is open.", choice.values)
+
+
+def _reopened(eliminated: EliminateDoses, dose: int) -> EliminateDoses:
+    if eliminated.because == "toxicity":
+        return eliminated
+    return replace(eliminated, doses=tuple(it for it in eliminated.doses if it != dose))
