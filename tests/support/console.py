@@ -7,7 +7,8 @@ from argon2 import PasswordHasher, profiles
 from fastapi.testclient import TestClient
 
 from trialwatch.console.protection import COOKIE, form_token
-from trialwatch.operations.accounts.sessions import open_session
+from trialwatch.operations.accounts.journal import changing
+from trialwatch.operations.accounts.sessions import begin_session
 from trialwatch.storage.tables.accounts import Account, Seat
 
 PASSWORD = "correct horse battery staple"
@@ -44,6 +45,11 @@ class Page(HTMLParser):
         self._words.append(data)
         if self._open and self._open[0] == "textarea":
             self.fields[self._open[1]] += data.removeprefix("\n")
+
+
+def open_session(service, account):
+    with changing(service) as change:
+        return begin_session(change, account)
 
 
 def give_account(service, member, name, *, is_admin=False):

@@ -6,11 +6,10 @@ import pytest
 from fastapi.testclient import TestClient
 
 from support.api import ADMIN_TOKEN
-from support.console import give_account
+from support.console import give_account, open_session
 from support.harness import Harness
 from trialwatch.console.protection import COOKIE
 from trialwatch.ledger.verification import verify
-from trialwatch.operations.accounts.sessions import open_session
 
 RELEASE = Path(__file__).parents[1] / "released" / "format-1"
 

@@ -7,6 +7,7 @@ import ssl
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from email.message import EmailMessage
 from email.utils import format_datetime
 from hashlib import sha256
@@ -48,12 +49,17 @@ def check_address(address: str) -> str:
     return address
 
 
-def compose(message: Message | CheckpointMessage, sender: str, recipient: str) -> EmailMessage:
+def new_mail(name: str, sender: str, recipient: str, at: datetime) -> EmailMessage:
     mail = EmailMessage()
     mail["From"], mail["To"] = sender, recipient
-    mail["Date"] = format_datetime(message.raised_at)
-    mail["Message-ID"] = f"<{message.id}@{sender.partition('@')[2]}>"
+    mail["Date"] = format_datetime(at)
+    mail["Message-ID"] = f"<{name}@{sender.partition('@')[2]}>"
     mail["Auto-Submitted"] = "auto-generated"
+    return mail
+
+
+def compose(message: Message | CheckpointMessage, sender: str, recipient: str) -> EmailMessage:
+    mail = new_mail(message.id, sender, recipient, message.raised_at)
     if isinstance(message, Message):
         _write_alert(mail, message)
     else:

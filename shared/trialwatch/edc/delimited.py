@@ -9,6 +9,7 @@ from itertools import islice, product
 from typing import Literal
 
 from trialwatch.edc.quoting import QuoteCheck, StrayQuote, records_in, respellings
+from trialwatch.protocol.documents import decode
 from trialwatch.protocol.problems import InvalidInput
 
 Kind = Literal["text", "number", "date"]
@@ -158,3 +159,12 @@ def _too_long(width: int, line: int, *, numbered: bool = False) -> InvalidInput:
     remedy = "put quotes round any value with a separator in it"
     remedy += ", or, if R numbered the rows, write them with row.names = FALSE" if numbered else ""
     return InvalidInput(f"this row has more cells than the header's {width}; {remedy}", line=line)
+
+
+def decoded(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding had to be assumed."""
+    try:
+        return decode(content, encoding), []
+    except InvalidInput:
+        text = decode(content, encoding, fallback="cp1252")
+        return text, ["The file is not UTF-8, and was read as Windows-1252. If that is wrong, say --encoding."]

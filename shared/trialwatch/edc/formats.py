@@ -10,7 +10,7 @@ from typing import Any
 
 from trialwatch.edc.archives import is_workbook
 from trialwatch.edc.coverage import allow_for_no_dates
-from trialwatch.edc.delimited import Table, column_key, folded, open_table
+from trialwatch.edc.delimited import Table, column_key, decoded, folded, open_table
 from trialwatch.edc.event_files import is_json, json_events, json_items, without_comments
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.messages import parse_message, read_messages
@@ -20,7 +20,6 @@ from trialwatch.edc.records import Extract
 from trialwatch.edc.redcap import is_redcap, read_redcap
 from trialwatch.edc.removed_rows import noting_removed_rows
 from trialwatch.edc.sdtm import is_sdtm, read_sdtm, with_defaults
-from trialwatch.protocol.documents import decode
 from trialwatch.protocol.events import EVENT_TYPES, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, quoted
@@ -216,12 +215,8 @@ def _keys(sources: Sources) -> list[str]:
 
 
 def _text(content: bytes, sources: Sources) -> tuple[str, tuple[str, ...]]:
-    encoding = next((it.encoding for it in sources.values() if it.encoding), None)
-    try:
-        return decode(content, encoding), ()
-    except InvalidInput:
-        text = decode(content, encoding, fallback="cp1252")
-        return text, ("The file is not UTF-8, and was read as Windows-1252. If that is wrong, say --encoding.",)
+    text, notes = decoded(content, next((it.encoding for it in sources.values() if it.encoding), None))
+    return text, tuple(notes)
 
 
 def is_event(keys: dict[str, Any]) -> bool:

@@ -94,6 +94,20 @@ class Log:
         rows = self.session.connection().execute(_FIND, {"keys": wanted}).all()
         return {wanted[key]: self._whole(Sealed(*row)) for key, *row in rows}
 
+    def get(self, kind: str, ref: str) -> Sealed | None:
+        return self.find(kind, [ref]).get(ref)
+
+    def at(self, seq: int) -> Sealed:
+        (entry,) = self.read(col(Entry.seq) == seq)
+        return entry
+
+    def of_kind(self, kind: str) -> list[Sealed]:
+        return self.read(col(Entry.kind) == kind)
+
+    def about(self, participant: str) -> list[Sealed]:
+        """Of every kind: with one in the query, the database might go through all the trial's entries of that kind."""
+        return self.read(col(Entry.participant_key) == key_of(self.trial, participant))
+
     def sites_of(self, participants: Iterable[str]) -> dict[str, str]:
         """The site last logged for each of these participants who has one."""
         wanted = {key_of(self.trial, participant): participant for participant in participants}
@@ -120,7 +134,7 @@ class Log:
 
     def _whole(self, entry: Sealed) -> Sealed:
         """An erased entry comes with its order, whose stand-in is then its content."""
-        if entry.payload is None and (order := self.find(ORDER, [str(entry.seq)]).get(str(entry.seq))):
+        if entry.payload is None and (order := self.get(ORDER, str(entry.seq))):
             return entry if order.payload is None else Erased.under(order, entry)
         return entry
 

@@ -198,6 +198,12 @@ def as_json(event: Event) -> dict[str, Any]:
     return {"type": event.type, **EVENT.dump_python(event, mode="json", exclude_defaults=True)}
 
 
+def flattened(event: Mapping[str, Any]) -> dict[str, Any]:
+    """An event's parts, with each baseline value under `baseline.NAME`."""
+    baseline = {f"baseline.{name}": value for name, value in event.get("baseline", {}).items()}
+    return {key: value for key, value in event.items() if key != "baseline"} | baseline
+
+
 def check_baseline(baseline: Mapping[str, Scalar | None], protocol: Protocol) -> Iterator[Problem]:
     for name, value in baseline.items():
         if name not in protocol.baseline:

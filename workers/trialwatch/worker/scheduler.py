@@ -2,14 +2,15 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing
 
 from trialwatch.operations.alerts.dispatch import deliver
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.jobs.sweep import Sweeper
 from trialwatch.worker.monitoring.pulse import Pulse
+from trialwatch.worker.threads import in_background
 
 SWEEP_SECONDS = 1.0
 
@@ -37,13 +38,5 @@ def run_scheduler(service: Service, stop: threading.Event, note_sweep: Callable[
             stop.wait(SWEEP_SECONDS)
 
 
-@contextmanager
-def scheduler_thread(service: Service, note_sweep: Callable[[bool], None]) -> Iterator[None]:
-    stop = threading.Event()
-    thread = threading.Thread(target=run_scheduler, args=(service, stop, note_sweep), name="scheduler", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
+def scheduler_thread(service: Service, note_sweep: Callable[[bool], None]) -> AbstractContextManager[None]:
+    return in_background("scheduler", lambda stop: run_scheduler(service, stop, note_sweep))

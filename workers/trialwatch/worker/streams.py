@@ -9,8 +9,7 @@ import logging
 import socket
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
 from redis import Redis, RedisError, ResponseError
@@ -21,6 +20,7 @@ from trialwatch.operations.core.errors import UNAVAILABLE
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.ingest.webhooks.stream_entries import Paused, note_loss, note_state, streams_on, take_entry
 from trialwatch.operations.ingest.webhooks.streams import stream_key
+from trialwatch.worker.threads import in_background
 
 GROUP = "trialwatch"
 WAIT_SECONDS = 0.5
@@ -146,18 +146,13 @@ class Consumer:
         self._behind |= {trials[key.decode()] for key, _ in news}
 
 
-@contextmanager
-def stream_thread(service: Service) -> Iterator[None]:
+def stream_thread(service: Service) -> AbstractContextManager[None]:
     """Nothing at all is started unless the operator has named a Redis."""
-    if service.settings.stream_url is None:
-        yield
-        return
-    stop = threading.Event()
-    with closing(Consumer(service, service.settings.stream_url.get_secret_value(), stop)) as consumer:
-        thread = threading.Thread(target=consumer.run, name="streams", daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            stop.set()
-            thread.join(timeout=10)  # an entry that is cut short stays pending
+    if (url := service.settings.stream_url) is None:
+        return nullcontext()
+
+    def run(stop: threading.Event) -> None:
+        with closing(Consumer(service, url.get_secret_value(), stop)) as consumer:
+            consumer.run()
+
+    return in_background("streams", run, patience=10)  # an entry that is cut short stays pending

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 
 from trialwatch.api import openapi
-from trialwatch.api.requests import Caller, JsonBody, TheService
+from trialwatch.api.requests import Caller, JsonBody, TheService, read_body
 from trialwatch.operations.core.paging import Page
 from trialwatch.operations.ingest.redcap import connections, trigger
 from trialwatch.protocol import limits
@@ -31,11 +31,7 @@ Key = Annotated[str, Depends(_key)]
 
 
 async def _form(request: Request, _: Key) -> bytes:
-    body = b""
-    async for chunk in request.stream():
-        if len(body := body + chunk) > limits.MEGABYTE:
-            raise TooLarge("the trigger", limits.MEGABYTE, "send only REDCap's own fields")
-    return body
+    return await read_body(request, TooLarge("the trigger", limits.MEGABYTE, "send only REDCap's own fields"))
 
 
 @router.get("/redcap")

@@ -4,9 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time
 
-from trialwatch.protocol.documents import decode
-from trialwatch.protocol.problems import InvalidInput
-
 
 @dataclass(frozen=True, slots=True)
 class Dataset:
@@ -30,12 +27,3 @@ def as_text(value: object) -> str:
         case date() | time():
             return value.isoformat()
     return str(value)
-
-
-def decoded(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    """The text, and a note if its encoding had to be assumed."""
-    try:
-        return decode(content, encoding), []
-    except InvalidInput:
-        text = decode(content, encoding, fallback="cp1252")
-        return text, ["The file is not UTF-8, and was read as Windows-1252. If that is wrong, say --encoding."]

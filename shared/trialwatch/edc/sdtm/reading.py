@@ -7,10 +7,10 @@ from hashlib import sha256
 from itertools import islice
 from sys import intern
 
-from trialwatch.edc.delimited import folded, read_sheet
+from trialwatch.edc.delimited import decoded, folded, read_sheet
 from trialwatch.edc.records import Extract, Place, Record, Row, Scope
 from trialwatch.edc.sdtm import dataset_json, transport
-from trialwatch.edc.sdtm.datasets import Dataset, decoded
+from trialwatch.edc.sdtm.datasets import Dataset
 from trialwatch.edc.sdtm.defaults import participant_column
 from trialwatch.edc.sdtm.domains import DOMAINS, Domain
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any

@@ -9,7 +9,8 @@ import re
 import struct
 from dataclasses import dataclass
 
-from trialwatch.edc.sdtm.datasets import Dataset, as_text, decoded
+from trialwatch.edc.delimited import decoded
+from trialwatch.edc.sdtm.datasets import Dataset, as_text
 from trialwatch.protocol.problems import InvalidInput
 
 _CARD = 80  # the file is a run of records of this size

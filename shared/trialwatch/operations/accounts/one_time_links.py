@@ -2,13 +2,12 @@
 
 import secrets
 from datetime import timedelta
-from email.message import EmailMessage
-from email.utils import format_datetime
 from textwrap import fill
 from typing import Literal
 
 from sqlmodel import Session, col, select
 
+from trialwatch.delivery.mail import new_mail
 from trialwatch.delivery.message import DeliveryFailed
 from trialwatch.operations.core.access import hash_of
 from trialwatch.operations.core.errors import NotFound, Refused
@@ -43,11 +42,8 @@ def new_link(service: Service, purpose: Purpose, target: str, email: str) -> tup
 def send_link(service: Service, purpose: Purpose, target: str, email: str, *, subject: str, why: str) -> Link:
     """Send first and keep afterwards: if the mail cannot be sent, nothing has changed."""
     (link, address), sender = new_link(service, purpose, target, email), service.settings.mail_from
-    mail = EmailMessage()
-    mail["Subject"], mail["From"], mail["To"] = subject, sender, email
-    mail["Date"] = format_datetime(service.now())
-    mail["Message-ID"] = f"<{secrets.token_hex(12)}@{sender.partition('@')[2]}>"
-    mail["Auto-Submitted"] = "auto-generated"
+    mail = new_mail(secrets.token_hex(12), sender, email, service.now())
+    mail["Subject"] = subject
     warning = f"The link works once, until {when(link.expires_at)}. Do not pass it on to anyone, not even the admin."
     mail.set_content(f"{fill(why)}\n\n{address}\n\n{fill(warning)}\n", cte="7bit")  # any other would fold the link
     try:

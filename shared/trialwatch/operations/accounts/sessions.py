@@ -14,13 +14,8 @@ from trialwatch.storage.tables.accounts import Account, Attempts, ConsoleSession
 _NOTED_EVERY = timedelta(minutes=1)  # so that reading a page is seldom a write
 
 
-def open_session(service: Service, account: str) -> str:
-    """The secret for the browser's cookie. Only its hash is stored."""
-    with changing(service) as change:
-        return begin_session(change, account)
-
-
 def begin_session(change: Change, account: str) -> str:
+    """The secret for the browser's cookie. Only its hash is stored."""
     secret, now = secrets.token_urlsafe(32), change.service.now()
     change.session.add(ConsoleSession(secret_hash=hash_of(secret), account=account, began_at=now, seen_at=now))
     return secret

@@ -177,7 +177,7 @@ def _revision(events: Sequence[Event], reported: str | None) -> Event | None:
 
 
 def _find(log: Log, caller: Caller, alert_id: str) -> Sealed | None:
-    entry = log.find("alert", [alert_id]).get(alert_id)
+    entry = log.get("alert", alert_id)
     return entry if entry and log.session.exec(_theirs(caller).where(Inbox.seq == entry.seq)).first() else None
 
 

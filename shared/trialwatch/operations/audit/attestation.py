@@ -88,7 +88,7 @@ def stored_notes(service: Service, trial: str) -> list[str]:
     with service.reading(trial) as log:
         notes = list(log.session.exec(select(SignedCheckpoint.note).filter_by(trial=trial)))
         with suppress(*UNREADABLE):
-            notes += (entry.content()["data"]["note"] for entry in log.read(col(Entry.kind) == "checkpoint"))
+            notes += (entry.content()["data"]["note"] for entry in log.of_kind("checkpoint"))
     return notes
 
 

@@ -7,7 +7,7 @@ from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.erasure import BLANK, FREE_TEXT, blanked_event
 from trialwatch.ledger.log import Log
 from trialwatch.protocol.problems import InvalidInput, Problem
-from trialwatch.storage.tables import Entry, key_of
+from trialwatch.storage.tables import Entry
 
 
 def erasable(log: Log, trial: Trial, seq: int) -> Sealed:
@@ -51,6 +51,6 @@ def stray_text(trial: Trial, entry: Sealed) -> set[str]:
 
 def alerts_quoting(log: Log, entry: Sealed) -> list[Sealed]:
     event = entry.content()["data"]
-    theirs = log.read(col(Entry.participant_key) == key_of(log.trial, event["participant"]))
+    theirs = log.about(event["participant"])
     alerts = (it for it in theirs if it.kind == "alert")
     return [it for it in alerts if it.content()["data"]["about"].get("event") == event]

@@ -4,7 +4,6 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, Strict
 from sqlalchemy import update
-from sqlmodel import col
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.trial import Trial
@@ -170,13 +169,13 @@ def _erasure(log: Log, request: int) -> Erasure:
 
 def _erasures(log: Log) -> list[Erasure]:
     answers: dict[int, list[Sealed]] = {}
-    for entry in (*log.read(col(Entry.kind) == ORDER), *log.read(col(Entry.kind) == _DECLINED)):
+    for entry in (*log.of_kind(ORDER), *log.of_kind(_DECLINED)):
         answers.setdefault(entry.content()["data"]["request"], []).append(entry)
-    return [_record(log, request, answers.get(request.seq, [])) for request in log.read(col(Entry.kind) == _REQUEST)]
+    return [_record(log, request, answers.get(request.seq, [])) for request in log.of_kind(_REQUEST)]
 
 
 def _record(log: Log, request: Sealed, answers: list[Sealed]) -> Erasure:
-    (entry,) = log.read(col(Entry.seq) == request.content()["data"]["entry"])
+    entry = log.at(request.content()["data"]["entry"])
     event, erased = entry.content()["data"], [it.content()["data"]["entry"] for it in answers if it.kind == ORDER]
     return Erasure(
         id=request.seq,

@@ -4,18 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pydantic import BaseModel, ConfigDict
-from sqlmodel import col
 
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.erasure import Erased
 from trialwatch.ledger.export import export_lines
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.in_force import log_signing_key
+from trialwatch.operations.core.long_reads import PAGE, page_of
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.roles import UNBLINDED
-from trialwatch.storage.tables import Entry, Head
+from trialwatch.storage.tables import Head
 
-_PAGE = 2000
 _KEPT_IN_A_BLINDED_COPY = {"protocol", "signing_key", "member_added", "member_revoked", "clock"}
 
 
@@ -41,9 +40,8 @@ class LogCopy:
     def pages(self) -> Iterator[list[Sealed]]:
         after = 0
         while after < self.end:
-            with self.service.reading(self.trial) as log:
-                until = min(after + _PAGE, self.end)
-                page = log.read(col(Entry.seq) > after, col(Entry.seq) <= until)
+            until = min(after + PAGE, self.end)
+            page = page_of(self.service, self.trial, after, until)
             yield [_blinded(entry) for entry in page] if self.blinded else page
             after = until
 

@@ -51,7 +51,7 @@ def inspection_package(service: Service, caller: Caller, *, blinded: bool = Fals
 @open_to(UNBLINDED, to="read the signing keys")
 def signing_keys(service: Service, caller: Caller) -> Keys:
     with service.reading(caller.trial) as log:
-        return _keys(service, log.read(col(Entry.kind) == "signing_key"))
+        return _keys(service, log.of_kind("signing_key"))
 
 
 def _zipped(copy: LogCopy, caller: Caller, folder: str) -> Iterator[bytes]:

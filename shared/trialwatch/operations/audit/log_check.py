@@ -142,9 +142,7 @@ class _Walk:
     def _order_to_erase(self, seq: int) -> dict[str, Any] | None:
         if seq not in self._orders:  # read afresh, because the order may be newer than this check
             with self._service.reading(self._trial) as log:
-                orders = [
-                    entry.content()["data"] for entry in log.read(col(Entry.kind) == ORDER) if entry.kind == ORDER
-                ]
+                orders = [entry.content()["data"] for entry in log.of_kind(ORDER) if entry.kind == ORDER]
             self._orders = {order["entry"]: order for order in orders}
         return self._orders.get(seq)
 

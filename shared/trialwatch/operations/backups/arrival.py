@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection
-from sqlmodel import col, select
 
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.verification import Broken
@@ -15,7 +14,6 @@ from trialwatch.operations.core.errors import UNREADABLE
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.storage.snapshots import Uncommitted
-from trialwatch.storage.tables import Head
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,15 +42,10 @@ def within(service: Service, connection: Connection) -> Service:
     return confined
 
 
-def trials_in(service: Service) -> list[str]:
-    with service.database.reading() as session:
-        return list(session.exec(select(Head.trial).order_by(col(Head.trial))))
-
-
 def check_key(service: Service, last_used: str | None, consent: Consent) -> None:
     """A missing key would be replaced without a word, and nobody outside would trust the next checkpoint."""
     expected = [last_used] if last_used else []
-    for trial in trials_in(service):
+    for trial in service.trials():
         with service.reading(trial) as log, suppress(*UNREADABLE):
             expected += [entry.content()["data"]["key"]] if (entry := log.latest("signing_key")) else []
     path = service.settings.key_file

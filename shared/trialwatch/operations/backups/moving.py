@@ -5,7 +5,7 @@ from contextlib import closing
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.entries import Draft
 from trialwatch.operations.audit.kept_checkpoints import kept_note
-from trialwatch.operations.backups.arrival import Arrived, Consent, check_key, check_trial, trials_in, within
+from trialwatch.operations.backups.arrival import Arrived, Consent, check_key, check_trial, within
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.storage.database import Database
@@ -30,7 +30,7 @@ def move_to_postgresql(service: Service, consent: Consent, reason: str | None = 
             rows = fill(connection, snapshot)
         confined = within(service, connection)
         check_key(confined, None, consent)
-        trials = [check_trial(confined, trial, kept_note(settings, trial), consent) for trial in trials_in(confined)]
+        trials = [check_trial(confined, trial, kept_note(settings, trial), consent) for trial in confined.trials()]
         for arrived in trials:
             data = {"through_entry": arrived.entries, "software_version": SOFTWARE_VERSION, "fault": arrived.fault}
             with confined.writing(arrived.trial) as transaction:

@@ -15,7 +15,7 @@ from trialwatch.ledger.entries import SYSTEM, Draft, timestamp
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.audit.kept_checkpoints import keep_note, kept_note
-from trialwatch.operations.backups.arrival import Arrived, Consent, check_key, check_trial, fault_in, trials_in, within
+from trialwatch.operations.backups.arrival import Arrived, Consent, check_key, check_trial, fault_in, within
 from trialwatch.operations.core.errors import UNREADABLE
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.logged import action_draft, seed_draft
@@ -53,7 +53,7 @@ def restore_backup(service: Service, path: Path, consent: Consent, reason: str |
             connection.execute(delete(ConsoleSession))  # or one that has since been ended would work again
             confined = within(service, connection)
             check_key(confined, label.key, consent)
-            trials = [_check(confined, trial, label, consent) for trial in trials_in(confined)]
+            trials = [_check(confined, trial, label, consent) for trial in confined.trials()]
             for arrived in trials:
                 _announce(confined, arrived, label, digest, reason)
     for arrived in trials:  # only now, when the log holds any checkpoint that this displaces

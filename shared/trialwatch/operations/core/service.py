@@ -10,7 +10,7 @@ from operator import attrgetter, countOf
 from threading import Lock
 from typing import Literal
 
-from sqlmodel import Session, col
+from sqlmodel import Session, col, select
 
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.ledger.checkpoints import Signer
@@ -23,7 +23,7 @@ from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.storage.database import Database
-from trialwatch.storage.tables import Entry, Head
+from trialwatch.storage.tables import Head
 
 # A stored time that is further ahead than it could be, by more than this, was written before the clock stepped back.
 CLOCK_SLACK = timedelta(seconds=5)
@@ -98,11 +98,14 @@ class Service:
         with self.database.reading() as session:
             yield Log(session, trial)
 
+    def trials(self) -> list[str]:
+        with self.database.reading() as session:
+            return list(session.exec(select(Head.trial).order_by(col(Head.trial))))
+
     def protocol(self, log: Log, seq: int) -> Protocol:
         """The protocol logged at `seq`. Entries never change, so it is parsed once."""
         if (log.trial, seq) not in self._protocols:
-            (entry,) = log.read(col(Entry.seq) == seq)
-            self._protocols[log.trial, seq] = logged_protocol(entry.content()["data"])
+            self._protocols[log.trial, seq] = logged_protocol(log.at(seq).content()["data"])
         return self._protocols[log.trial, seq]
 
     def protocol_of(self, trial: str, seq: int) -> Protocol:

@@ -3,14 +3,11 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlmodel import col
-
 from trialwatch.conduct.corrections import samples_apart
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.protocol.events import EVENT, Event
 from trialwatch.protocol.roles import UNBLINDED
-from trialwatch.storage.tables import Entry, key_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,8 +21,7 @@ class Posted:
 def history_of(log: Log, caller: Caller, participant: str) -> dict[str, Posted]:
     """By id, in the order posted. Of a participant who is not its own, a site gets only the events that name it."""
     history = {}
-    # The kind is not in the query, or the database might go through all the trial's events by that index.
-    for entry in log.read(col(Entry.participant_key) == key_of(log.trial, participant)):
+    for entry in log.about(participant):
         if (content := entry.content()).get("kind") == "event":
             event = EVENT.validate_python(content["data"])
             history[event.id] = Posted(event, content["actor"], content["role"], entry.recorded_at)

@@ -12,7 +12,7 @@ from trialwatch.operations.core.paging import numbers_in, split
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.current import as_it_stands, records_for
 from trialwatch.operations.state import archive
-from trialwatch.operations.trials.progress import OpenQuery, QuerySearch, has_query
+from trialwatch.operations.trials.progress import OpenQuery, QuerySearch, has_query, open_queries
 from trialwatch.protocol.roles import ROLES
 from trialwatch.storage.tables import ParticipantRow
 
@@ -34,13 +34,7 @@ def read_worklist(service: Service, caller: Caller, search: QuerySearch) -> Work
         query = query.order_by(arrival).limit(search.limit + 1)
         found = [archive.PARTICIPANT.validate_json(record) for record in log.session.exec(query)]
     participants, cursor = split(found, search.limit, lambda participant: participant.order)
-    items = [
-        OpenQuery(participant=it.id, site=it.site, kind=query.kind, message=query.message)
-        for it in participants
-        for query in it.queries
-        if search.kind in (None, query.kind) and query.is_for(caller.role)
-    ]
-    return Worklist(counts, items, cursor)
+    return Worklist(counts, open_queries(participants, caller, search.kind), cursor)
 
 
 def counts_at_site(session: Session, caller: Caller) -> dict[str, int]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sqlmodel import col, select
+from sqlmodel import col
 
 from trialwatch.conduct.inputs import Upgrade
 from trialwatch.conduct.outputs import Decision, Notice
@@ -13,13 +13,11 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.raising import raise_alerts
-from trialwatch.operations.core.logged import input_of
+from trialwatch.operations.core.long_reads import fold_again
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.protocol.errata import ERRATA, Erratum
 from trialwatch.rules.registry import Build, KindUnavailable
-from trialwatch.storage.tables import Entry, Head
-
-_PAGE = 2000
+from trialwatch.storage.tables import Entry
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,9 +57,7 @@ def log_new_builds(transaction: Transaction, builds: dict[str, Build]) -> None:
 
 def forecasts(service: Service) -> Iterator[Forecast]:
     """It reads only the logs, whose table no migration changes, and writes nothing."""
-    with service.database.reading() as session:
-        trials = session.exec(select(Head.trial).order_by(col(Head.trial))).all()
-    for name in trials:
+    for name in service.trials():
         with service.reading(name) as log:
             lacking = _lacking_in(log)
         try:
@@ -71,18 +67,15 @@ def forecasts(service: Service) -> Iterator[Forecast]:
 
 
 def _lacking_in(log: Log) -> list[Erratum]:
-    entries = (*log.read(col(Entry.kind) == "seed", limit=1), *log.read(col(Entry.kind) == "upgrade"))
+    entries = (*log.read(col(Entry.kind) == "seed", limit=1), *log.of_kind("upgrade"))
     known = {name for entry in entries for name in entry.content()["data"].get("corrections", ())}
     return [name for name in ERRATA if name not in known]
 
 
 def _folded(service: Service, name: str) -> Trial:
     with service.reading(name) as log:
-        trial = Trial(service.protocol(log, 1))
-        for after in range(0, log.end(), _PAGE):
-            for entry in log.read(col(Entry.seq) > after, limit=_PAGE):
-                if given := input_of(entry):
-                    trial.apply(given, entry.recorded_at)
+        trial, end = Trial(service.protocol(log, 1)), log.end()
+    fold_again(service, trial, 0, end)
     return trial
 
 

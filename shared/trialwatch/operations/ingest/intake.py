@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from pydantic import BaseModel, Field
-from sqlmodel import col
 
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.record import ParticipantRecord
@@ -19,7 +18,6 @@ from trialwatch.operations.core.service import Service
 from trialwatch.protocol.events import AnyEvent, Enrolment, Event, Screening, parse_events
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
-from trialwatch.storage.tables import Entry, key_of
 
 _NAMED = 10
 _FEW = 50  # larger requests share no transaction, or together they would keep others waiting
@@ -111,7 +109,7 @@ def _clash(ids: dict[int, str]) -> Clash:
 
 def _claims_on(participant: str, log: Log, protocol: Protocol) -> set[str | None]:
     """The sites of their allocations, and of the enrolments and screenings that have not been retracted."""
-    entries = log.read(col(Entry.participant_key) == key_of(log.trial, participant))
+    entries = log.about(participant)
     given = [input_of(entry) for entry in entries]
     facts = ParticipantRecord(
         participant, [it for it in given if isinstance(it, AnyEvent)], protocol, entries[-1].recorded_at

@@ -10,6 +10,7 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.logged import input_of
+from trialwatch.operations.engine.current import records_for
 from trialwatch.operations.state.archive import PARTICIPANT
 from trialwatch.protocol.events import AnyEvent, Event
 from trialwatch.protocol.model import Protocol
@@ -17,7 +18,7 @@ from trialwatch.storage.tables import Entry, ParticipantRow
 
 
 def records_now(log: Log, caller: Caller, protocol: Protocol, now: datetime) -> list[ParticipantRecord]:
-    query = select(ParticipantRow.record).filter_by(**_theirs(caller)).order_by(col(ParticipantRow.arrival))
+    query = records_for(caller).order_by(col(ParticipantRow.arrival))
     participants = map(PARTICIPANT.validate_json, log.session.exec(query))
     return _in_order([ParticipantRecord(it.id, it.events, protocol, now) for it in participants])
 

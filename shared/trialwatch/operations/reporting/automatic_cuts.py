@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from sqlmodel import col
-
 from trialwatch.conduct.outputs import Decision
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
@@ -14,7 +12,6 @@ from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.reporting.cuts import (
     Cut,
     Order,
-    entry_at,
     last_entry_by,
     log_cut,
     order,
@@ -27,12 +24,12 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import PeriodicReport
 from trialwatch.protocol.roles import SEES_SAFETY
 from trialwatch.reports.wording import day
-from trialwatch.storage.tables import Entry, Head
+from trialwatch.storage.tables import Head
 
 
 def cut_at_looks(service: Service, trial: str) -> None:
     with service.reading(trial) as log:
-        entries = [entry for entry in log.read(col(Entry.kind) == "decision") if entry.payload]
+        entries = [entry for entry in log.of_kind("decision") if entry.payload]
         protocol = service.latest_protocol(log)
         taken = {f"look {it[1].id}": it for it in _looks(entries)}
         done = log.find("data_cut", list(taken))
@@ -57,7 +54,7 @@ def cut_on_schedule(service: Service, trial: str) -> datetime | None:
     """Cut each summary whose latest period has none, and say when the next period ends."""
     now = service.now()
     with service.reading(trial) as log:
-        version = entry_at(log, log.session.get_one(Head, trial).protocol_seq)
+        version = log.at(log.session.get_one(Head, trial).protocol_seq)
         protocol = service.protocol(log, version.seq)
         if not protocol.reports or saved_trial(service, log).state.enrolment.locked:
             return None

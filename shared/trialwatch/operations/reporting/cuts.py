@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from sqlmodel import col
 
 from trialwatch.conduct.loading import logged_protocol
-from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
+from trialwatch.ledger.entries import SYSTEM, Actor, Draft
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.service import Transaction
 from trialwatch.protocol.fields import Instant
@@ -108,11 +108,6 @@ def log_cut(
     ]
     transaction.session.add_all(reports)
     return reports
-
-
-def entry_at(log: Log, seq: int) -> Sealed:
-    (entry,) = log.read(col(Entry.seq) == seq)
-    return entry
 
 
 def protocol_at(log: Log, place: int) -> Protocol:

@@ -105,6 +105,6 @@ def _ref_of(name: str) -> str:
 
 
 def _named_cut(log: Log, name: str) -> Cut:
-    if entry := log.find("data_cut", [_ref_of(name)]).get(_ref_of(name)):
+    if entry := log.get("data_cut", _ref_of(name)):
         return Cut.model_validate(entry.content()["data"])
     raise InvalidInput([Problem(("cut",), f"no cut is named {quoted(name)}; name it first, or give none to cut now")])

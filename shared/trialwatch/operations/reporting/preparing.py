@@ -14,7 +14,7 @@ from trialwatch.operations.core.errors import SUSPENDED, UNAVAILABLE
 from trialwatch.operations.core.job_queue import LEASE
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.reporting.automatic_cuts import cut_at_looks, cut_on_schedule
-from trialwatch.operations.reporting.cuts import Cut, entry_at
+from trialwatch.operations.reporting.cuts import Cut
 from trialwatch.operations.reporting.disclosure import dossier_for
 from trialwatch.operations.reporting.reading import Reading
 from trialwatch.protocol.roles import UNBLINDED
@@ -62,7 +62,7 @@ class _Turn:
         with self._service.reading(self._trial) as log:
             reports = log.session.exec(query.filter_by(occasion="review") if only_named else query).all()
             for seq in {report.cut_seq for report in reports} - self._cuts.keys():
-                self._cuts[seq] = Cut.model_validate(entry_at(log, seq).content()["data"])
+                self._cuts[seq] = Cut.model_validate(log.at(seq).content()["data"])
         return [(report, self._cuts[report.cut_seq]) for report in reports]
 
     def _make(self, report: Report, cut: Cut) -> None:
@@ -127,7 +127,7 @@ def _store(service: Service, report: Report, cut: Cut, files: dict[str, bytes]) 
     hashes, order = {name: sha256(content).hexdigest() for name, content in files.items()}, cut.reports[report.id]
     with service.writing(report.trial) as transaction:
         transaction.log.lock()
-        earlier = transaction.log.find("report", [report.id]).get(report.id)
+        earlier = transaction.log.get("report", report.id)
         if earlier and earlier.content()["data"]["sha256"] != hashes:
             mark_failed(transaction, report, _NOT_REPRODUCED)
             return

@@ -1,7 +1,6 @@
 """One pass over a trial's log, which stops at each cut in turn."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
 
 from sqlmodel import col
 
@@ -10,12 +9,11 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
-from trialwatch.operations.core.logged import input_of
+from trialwatch.operations.core.long_reads import fold_again
 from trialwatch.operations.core.service import Service
 from trialwatch.reports.cases import Case
 from trialwatch.storage.tables import Entry
 
-_PAGE = 2000
 _DEEDS = ("protocol", "amendment_proposed", "recommendation", "sponsor_decision", "action", "signature")
 
 
@@ -23,13 +21,13 @@ class Reading:
     """The trial as it stood at `place`. It only moves forward, and looks again only at those whose record changed."""
 
     def __init__(self, service: Service, trial: str) -> None:
-        self._service, self._name, self.place = service, trial, 0
+        self._service, self.place = service, 0
         self._cases: dict[int, Case] = {}
         self._astray = False  # a move failed halfway, so no later count could be trusted
         with service.reading(trial) as log:
             self.trial, self._end = Trial(service.protocol(log, 1)), log.end()
             deeds = log.read(col(Entry.kind).in_(_DEEDS), col(Entry.participant_key).is_(None))
-            logged = [(it.seq, it.content()["data"]) for it in log.read(col(Entry.kind) == "decision") if it.payload]
+            logged = [(it.seq, it.content()["data"]) for it in log.of_kind("decision") if it.payload]
         self._deeds = [entry for entry in deeds if entry.payload]
         self._decisions = [(seq, data.get("through_entry", seq), Decision.model_validate(data)) for seq, data in logged]
 
@@ -42,9 +40,7 @@ class Reading:
         if self._astray:
             raise RuntimeError("the log could not be read as far as an earlier cut")
         self._astray = True
-        for entry in self._entries(place):
-            if given := input_of(entry):
-                self.trial.apply(given, entry.recorded_at)
+        fold_again(self._service, self.trial, self.place, place)
         amended = self.trial.state.protocol_version != version
         for participant in roster.everyone() if amended else roster.changed.values():
             self._cases[participant.order] = Case.of(participant, self._record(participant))
@@ -70,9 +66,3 @@ class Reading:
 
     def _record(self, participant: Participant) -> ParticipantRecord:
         return ParticipantRecord(participant.id, participant.events, self.trial.protocol, self.trial.state.now)
-
-    def _entries(self, place: int) -> Iterator[Sealed]:
-        for after in range(self.place, place, _PAGE):
-            with self._service.reading(self._name) as log:
-                page = log.read(col(Entry.seq) > after, col(Entry.seq) <= min(after + _PAGE, place))
-            yield from page

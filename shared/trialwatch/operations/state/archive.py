@@ -23,7 +23,7 @@ from trialwatch.protocol.events import EVENT, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.registry import Build
 from trialwatch.storage.bulk import among, insert_rows
-from trialwatch.storage.tables import Entry, Evaluation, LookRecord, ParticipantRow, key_of
+from trialwatch.storage.tables import Evaluation, LookRecord, ParticipantRow, key_of
 from trialwatch.storage.tables.derived import ShelfRecord
 from trialwatch.storage.tables.history import DayRecord, PlaceRecord
 
@@ -68,9 +68,7 @@ class SavedRecords(Archive):
 
     def events(self, participant: str, count: int) -> Sequence[Event]:
         with _reading():
-            entries = Log(self._session, self._trial).read(
-                col(Entry.participant_key) == key_of(self._trial, participant)
-            )
+            entries = Log(self._session, self._trial).about(participant)
         contents = (entry.content() for entry in entries)
         return [EVENT.validate_python(it["data"]) for it in contents if it.get("kind") == "event"][:count]
 

@@ -16,6 +16,7 @@ from trialwatch.operations.core.access import Caller, log_unblinded_read, open_t
 from trialwatch.operations.core.errors import Rebuilding
 from trialwatch.operations.core.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.current import records_for
 from trialwatch.operations.ingest.feeds.health import feed_statuses, feed_warnings
 from trialwatch.operations.state import archive
 from trialwatch.operations.state.saved import trial_in
@@ -77,7 +78,7 @@ def list_decisions(service: Service, caller: Caller, page: PageRequest) -> Page[
     visible = [col(Entry.kind) == "decision", col(Entry.rule).in_(caller.visible_rules)]
     with service.reading(caller.trial) as log:
         if page.cursor:
-            last = log.find("decision", [page.cursor]).get(page.cursor)
+            last = log.get("decision", page.cursor)
             if last is None or last.content()["data"]["rule"] not in caller.visible_rules:
                 raise bad_cursor()
             visible.append(col(Entry.seq) > last.seq)
@@ -92,13 +93,16 @@ def list_decisions(service: Service, caller: Caller, page: PageRequest) -> Page[
 def list_queries(service: Service, caller: Caller, search: QuerySearch) -> Page[OpenQuery]:
     """The open queries of up to `limit` participants."""
     participants, cursor = _participants(service, caller, search, has_query(caller, search.kind))
-    items = [
+    return Page(items=open_queries(participants, caller, search.kind), next=cursor)
+
+
+def open_queries(participants: Sequence[Participant], caller: Caller, kind: QueryKind | None) -> list[OpenQuery]:
+    return [
         OpenQuery(participant=participant.id, site=participant.site, kind=query.kind, message=query.message)
         for participant in participants
         for query in participant.queries
-        if search.kind in (None, query.kind) and query.is_for(caller.role)
+        if kind in (None, query.kind) and query.is_for(caller.role)
     ]
-    return Page(items=items, next=cursor)
 
 
 def has_query(caller: Caller, kind: QueryKind | None) -> ColumnElement[bool]:
@@ -133,12 +137,12 @@ def _participants(
     service: Service, caller: Caller, page: PageRequest, wanted: ColumnElement[bool]
 ) -> tuple[Sequence[Participant], str | None]:
     (after,) = numbers_in(page.cursor or "0", 1)
-    query = select(ParticipantRow.record).filter_by(trial=caller.trial).where(wanted)
+    query = records_for(caller).where(wanted)
     query = query.where(ParticipantRow.arrival > after).order_by(col(ParticipantRow.arrival))
     with service.database.reading() as session:
         if archive.is_rebuilding(session.get_one(Evaluation, caller.trial)):
             raise Rebuilding
-        records = session.exec((query.filter_by(site=caller.site) if caller.site else query).limit(page.limit + 1))
+        records = session.exec(query.limit(page.limit + 1))
         found = [archive.PARTICIPANT.validate_json(record) for record in records]
     return split(found, page.limit, lambda participant: participant.order)
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 
-from sqlmodel import col
-
 from trialwatch.conduct.loading import accepted_protocol
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
@@ -15,7 +13,6 @@ from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import ROLES
 from trialwatch.rules.judgement import Table
-from trialwatch.storage.tables import Entry
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +28,7 @@ class Version:
 def list_versions(service: Service, caller: Caller) -> list[Version]:
     """The last is in force."""
     with service.reading(caller.trial) as log:
-        logged = [(entry, entry.content()["data"]) for entry in log.read(col(Entry.kind) == "protocol")]
+        logged = [(entry, entry.content()["data"]) for entry in log.of_kind("protocol")]
         return [
             Version(
                 it["version"],

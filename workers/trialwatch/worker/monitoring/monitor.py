@@ -4,13 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 
 from trialwatch.operations.core.service import Service
 from trialwatch.worker.monitoring.heartbeat import Heartbeat
 from trialwatch.worker.monitoring.metrics import offering_metrics
 from trialwatch.worker.monitoring.roll_call import RollCall
 from trialwatch.worker.monitoring.vitals import Vitals
+from trialwatch.worker.threads import in_background
 
 _FIRST_HEARTBEAT_SECONDS = 5  # time for one sweep and one roll call
 
@@ -36,12 +37,11 @@ def monitoring(service: Service, broker_url: str) -> Iterator[Vitals]:
         yield vitals
 
 
-@contextmanager
-def _repeating(action: Callable[[], None], every: float, *, first: float) -> Iterator[None]:
+def _repeating(action: Callable[[], None], every: float, *, first: float) -> AbstractContextManager[None]:
     """At moments fixed from the start, so that they say nothing of how busy the service has been."""
-    stop, start = threading.Event(), time.monotonic() + first
+    start = time.monotonic() + first
 
-    def repeat() -> None:
+    def repeat(stop: threading.Event) -> None:
         wait = first
         while not stop.wait(wait):
             try:
@@ -50,10 +50,4 @@ def _repeating(action: Callable[[], None], every: float, *, first: float) -> Ite
                 log.exception("%s failed", action.__qualname__)
             wait = every - (time.monotonic() - start) % every
 
-    thread = threading.Thread(target=repeat, name=action.__qualname__, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join(timeout=1)  # a monitor that hangs must not hold up a shutdown
+    return in_background(action.__qualname__, repeat, patience=1)  # a monitor that hangs must not hold up a shutdown

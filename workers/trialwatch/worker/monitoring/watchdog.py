@@ -1,22 +1,21 @@
 """Keeps a Celery worker's pulse going for as long as the worker is not to blame for any silence."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing
 
 from celery.worker import WorkController
 
 from trialwatch.worker.broker import broker_answers
 from trialwatch.worker.monitoring.pulse import Pulse
+from trialwatch.worker.threads import in_background
 
 _ASK_EVERY_SECONDS = 10.0
 
 
-@contextmanager
-def watched(worker: WorkController) -> Iterator[None]:
-    stop, turning = threading.Event(), threading.Event()
+def watched(worker: WorkController) -> AbstractContextManager[None]:
+    turning = threading.Event()
 
-    def watch() -> None:
+    def watch(stop: threading.Event) -> None:
         with closing(Pulse("worker")) as pulse:
             turning.set()
             while True:
@@ -28,10 +27,4 @@ def watched(worker: WorkController) -> Iterator[None]:
                 if stop.wait(_ASK_EVERY_SECONDS):
                     return
 
-    thread = threading.Thread(target=watch, name="watchdog", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
+    return in_background("watchdog", watch)

@@ -103,13 +103,8 @@ def read_all(
     return values, list(dict.fromkeys(problems))
 
 
-def flattened(parts: Mapping[str, Any]) -> dict[str, Any]:
-    """An event's parts under the names of their controls."""
-    return dict(parts) | {f"baseline.{name}": value for name, value in parts.get("baseline", {}).items()}
-
-
 def nested(values: Mapping[str, Any], baseline: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """The reverse, with any baseline values laid over `baseline`."""
+    """The reverse of `flattened`, with any baseline values laid over `baseline`."""
     parts = {name: value for name, value in values.items() if not name.startswith("baseline.")}
     typed = {name.removeprefix("baseline."): value for name, value in values.items() if name not in parts}
     whole = {name: value for name, value in (dict(baseline or {}) | typed).items() if value is not None}

@@ -9,11 +9,12 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.pages.entry import asking
-from trialwatch.console.pages.entry.controls import ZONE, Control, flattened, nested, read_all
+from trialwatch.console.pages.entry.controls import ZONE, Control, nested, read_all
 from trialwatch.console.pages.entry.layouts import TITLES, EventType, controls_for
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.core.errors import NotFound, Refused
 from trialwatch.operations.data_entry import entry, sites
+from trialwatch.protocol.events import flattened
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import refuse_if_any
 

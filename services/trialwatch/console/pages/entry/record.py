@@ -9,13 +9,14 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.pages.entry import asking
-from trialwatch.console.pages.entry.controls import NO_TIME, ZONE, Control, flattened, nested, read_all
+from trialwatch.console.pages.entry.controls import NO_TIME, ZONE, Control, nested, read_all
 from trialwatch.console.pages.entry.layouts import TITLES, controls_for
 from trialwatch.console.pages.entry.wording import KINDS, described
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.data_entry import entry
 from trialwatch.operations.data_entry.records import SeenEvent, read_record
 from trialwatch.protocol.calendar import whole_date
+from trialwatch.protocol.events import flattened
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, refuse_if_any
 

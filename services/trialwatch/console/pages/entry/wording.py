@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from trialwatch.conduct.query import QueryKind
-from trialwatch.console.pages.entry.controls import flattened
 from trialwatch.console.pages.entry.layouts import controls_for
 from trialwatch.operations.data_entry.records import SeenEvent
+from trialwatch.protocol.events import flattened
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import LATER_DATES
 from trialwatch.reports.wording import as_reported

@@ -60,7 +60,7 @@ def deliveries_of(log: Log, messages: Sequence[str]) -> defaultdict[str, list[De
 
 def entry_of(log: Log, message: str) -> Sealed:
     known = is_name(message) and kind_of(message) in get_args(MessageKind)
-    entry = log.find(kind_of(message), [message]).get(message) if known else None
+    entry = log.get(kind_of(message), message) if known else None
     if entry is None or not entry.content():
         raise NotFound("This trial has no such message.")
     return entry

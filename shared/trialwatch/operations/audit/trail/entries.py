@@ -65,8 +65,8 @@ def read_entry(service: Service, caller: Caller, seq: int) -> WholeEntry:
     with service.reading(caller.trial) as log:
         if not 1 <= seq <= (end := log.end()):
             raise NotFound("The log has no such entry.")
-        (sealed,), (entry,) = log.read(col(Entry.seq) == seq), entries_at(log, [seq])
-        signature = log.find("signature", [str(seq)]).get(str(seq))
+        sealed, (entry,) = log.at(seq), entries_at(log, [seq])
+        signature = log.get("signature", str(seq))
         order = entry_named(log, ORDER, str(seq)) if entry.erased else None
     log_unblinded_read(service, caller, "entry", entry=seq)
     return WholeEntry(
@@ -86,7 +86,7 @@ def entries_where(log: Log, *conditions: ColumnElement[bool]) -> list[AuditEntry
     rows = log.session.connection().execute(select(*(col(column) for column in columns)).where(*conditions))
     entries = []
     for row in sorted(rows, key=lambda row: row.seq):
-        content = json.loads(row.payload) if row.payload else log.read(col(Entry.seq) == row.seq)[0].content()
+        content = json.loads(row.payload) if row.payload else log.at(row.seq).content()
         entries.append(
             AuditEntry(
                 **(content or _NOTHING_LEFT | {"kind": row.kind, "actor": row.actor}),

@@ -12,11 +12,11 @@ from trialwatch.operations.audit.trail.entries import AuditEntry, entries_about
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.core.service import Service
-from trialwatch.protocol.events import EVENT, Event, Retraction, as_json
+from trialwatch.protocol.events import EVENT, Event, Retraction, as_json, flattened
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import UNBLINDED
 
-_NOT_VALUES = ("id", "type", "participant", "corrects", "reason", "baseline")
+_NOT_VALUES = ("id", "type", "participant", "corrects", "reason")
 
 
 class Change(BaseModel):
@@ -81,9 +81,8 @@ def _in_force(events: list[Event], protocol: Protocol) -> dict[str, Event]:
 
 
 def _values(event: Event | None) -> dict[str, Any]:
-    data = as_json(event) if event else {}
-    baseline = {f"baseline.{name}": value for name, value in data.get("baseline", {}).items()}
-    return {key: value for key, value in data.items() if key not in _NOT_VALUES} | baseline
+    data = flattened(as_json(event)) if event else {}
+    return {key: value for key, value in data.items() if key not in _NOT_VALUES}
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[Change]:

@@ -18,7 +18,7 @@ from trialwatch.operations.ingest.feeds.digests import as_0_3_0_had_it, reveals
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
 from trialwatch.operations.ingest.feeds.urgency import reports_a_death, worsens_a_case
 from trialwatch.operations.ingest.feeds.views import ChangeKind
-from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json, parse_event
+from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json, flattened, parse_event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol.seriousness import is_serious
@@ -124,7 +124,7 @@ class Versions:
     def _differences(self, fact: dict[str, Any], logged: Event) -> list[str]:
         """A correction's reason is its own, unless the fact has one too, as a screening may."""
         own = {"id", "corrects"} | ({"reason"} if logged.corrects and "reason" not in fact else set())
-        new, old = _flat(blanked_event(fact) if logged.id in self._erased else fact), _flat(as_json(logged))
+        new, old = flattened(blanked_event(fact) if logged.id in self._erased else fact), flattened(as_json(logged))
         return sorted(key for key in (new.keys() | old.keys()) - own if new.get(key) != old.get(key))
 
 
@@ -138,8 +138,3 @@ def logged_events(log: Log, participants: Collection[str]) -> dict[str, list[Sea
         for entry in log.read(col(Entry.seq).in_(chunk)):
             found[owners[entry.seq]].append(entry)
     return found
-
-
-def _flat(event: dict[str, Any]) -> dict[str, Any]:
-    baseline = {f"baseline.{name}": value for name, value in event.get("baseline", {}).items()}
-    return {key: value for key, value in event.items() if key != "baseline"} | baseline

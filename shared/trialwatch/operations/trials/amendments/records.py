@@ -3,7 +3,6 @@
 from typing import Any, Literal
 
 from pydantic import BaseModel
-from sqlmodel import col
 
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
@@ -15,7 +14,6 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.trials.amendments.preview import Preview
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import SEES_OPEN_LABEL
-from trialwatch.storage.tables import Entry
 
 READERS = SEES_OPEN_LABEL - {"site"}
 
@@ -58,11 +56,11 @@ def read_amendment(service: Service, caller: Caller, name: str) -> AmendmentInFu
 
 
 def proposals_in(log: Log) -> list[Sealed]:
-    return log.read(col(Entry.kind) == "amendment_proposed")
+    return log.of_kind("amendment_proposed")
 
 
 def proposal_named(log: Log, name: str) -> Sealed:
-    entry = log.find("amendment_proposed", [name]).get(name)
+    entry = log.get("amendment_proposed", name)
     if entry is None:
         raise NotFound("This trial has no such amendment.")
     return entry

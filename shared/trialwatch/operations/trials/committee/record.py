@@ -61,7 +61,7 @@ class RecommendationRecord(Steer):
 @open_to({*SEES_SAFETY, "sponsor"}, to="read recommendations")
 def list_recommendations(service: Service, caller: Caller) -> Page[RecommendationRecord]:
     with service.reading(caller.trial) as log:
-        entries = [entry for entry in log.read(col(Entry.kind) == "recommendation") if _concerns(caller, entry)]
+        entries = [entry for entry in log.of_kind("recommendation") if _concerns(caller, entry)]
         items = [recommendation_record(log, caller, entry) for entry in entries]
     _note_reading(service, caller, "recommendations", items)
     return Page(items=items, next=None)
@@ -88,7 +88,7 @@ def list_actions(service: Service, caller: Caller) -> Page[ActionRecord]:
 
 def recommendation_record(log: Log, caller: Caller, entry: Sealed) -> RecommendationRecord:
     data, act = entry.content()["data"], _act(log, entry)
-    answer = log.find("sponsor_decision", [data["id"]]).get(data["id"])
+    answer = log.get("sponsor_decision", data["id"])
     closed = {} if caller.role in UNBLINDED or caller.role == act.role else {"minutes": None}
     closed |= {} if may_know_of(caller, data.get("rule")) else {"rule": None}
     outcome = {"state": state_of(log, entry), "decision": answer and _act(log, answer)}
@@ -98,7 +98,7 @@ def recommendation_record(log: Log, caller: Caller, entry: Sealed) -> Recommenda
 def state_of(log: Log, entry: Sealed) -> State:
     content = entry.content()
     name, rule = content["data"]["id"], content["data"].get("rule")
-    if answer := log.find("sponsor_decision", [name]).get(name):
+    if answer := log.get("sponsor_decision", name):
         return "accepted" if answer.content()["data"]["accepted"] else "declined"
     kinds = col(Entry.kind).in_(("recommendation", "decision", "action"))
     on_this = log.read(kinds, col(Entry.seq) > entry.seq, col(Entry.rule) == rule)
@@ -124,7 +124,7 @@ def _concerns(caller: Caller, entry: Sealed) -> bool:
 
 def _act(log: Log, entry: Sealed) -> Act:
     content, signature = entry.content(), None
-    if signed := log.find("signature", [str(entry.seq)]).get(str(entry.seq)):
+    if signed := log.get("signature", str(entry.seq)):
         signature = SignatureRecord.model_validate(signed.content()["data"] | {"at": signed.recorded_at})
     who = {"by": content["actor"], "role": content["role"], "at": entry.recorded_at, "signature": signature}
     return Act.model_validate(who | {"reason": content["reason"], "minutes": content["data"].get("minutes")})

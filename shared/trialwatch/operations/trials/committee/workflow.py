@@ -69,7 +69,7 @@ def decide(service: Service, caller: Caller, name: str, content: object) -> Reco
     answer = SponsorDecision.parse(content)
     with up_to_date(service, caller.trial) as evaluator:
         transaction, log = evaluator.transaction, evaluator.transaction.log
-        if (entry := log.find("recommendation", [name]).get(name)) is None:
+        if (entry := log.get("recommendation", name)) is None:
             raise NotFound("This trial has no such recommendation.")
         if refusal := _NOT_AWAITING.get(state_of(log, entry)):
             raise Refused(refusal)
