@@ -15,8 +15,9 @@ from support.reference import ROOT
 from trialwatch.cli.commands import qualify as command
 from trialwatch.ledger import merkle, verification
 from trialwatch.protocol.problems import InvalidInput
-from trialwatch.qualification.cases import Case, run_subject
+from trialwatch.qualification.cases import run_subject
 from trialwatch.qualification.log import log_cases, tampering_cases
+from trialwatch.rules.kind import ReferenceCase
 from trialwatch.rules.registry import KINDS
 from trialwatch.stats.beta import Beta
 
@@ -57,7 +58,12 @@ def test_the_wheel_passes_its_reference_cases_and_touches_nothing_of_the_operato
     assert (mailbox.mail, [*tmp_path.iterdir()]) == ([], [tmp_path / "out"])
 
     record, html, printed = reports_in(tmp_path / "out")
-    assert {case["subject"] for case in record["cases"]} == {"Installed files", *command.SUBJECTS}
+    assert {case["subject"] for case in record["cases"]} == {
+        "Installed files",
+        *command.rule_subjects(),
+        *command.SUBJECTS,
+    }
+    assert record["kinds_without_cases"] == ["count", "enrolment_target", "rate_gap"]
     assert all(case["source"] and case["found"].keys() == case["expected"].keys() for case in record["cases"])
     assert {word for case in record["cases"] for word in re.findall(r"\w+", case["name"])} >= KINDS.keys()
     about = record["installation"]
@@ -88,7 +94,8 @@ def test_a_file_that_was_changed_removed_or_added_is_named(installed):
 
 
 def test_a_wrong_number_fails_the_run_and_every_copy_of_the_report_says_so(tmp_path, monkeypatch, capsys):
-    safety = [case for case in command.SUBJECTS["Rules"]() if case.name.startswith("bayes_safety")][:1]
+    safety = list(command.rule_subjects()["Rules: bayes_safety"]())[:1]
+    monkeypatch.setattr(command, "rule_subjects", dict)
     monkeypatch.setattr(command, "SUBJECTS", {"Rules": lambda: safety, "Hashes": log_cases})
     above = Beta.above
     monkeypatch.setattr(Beta, "above", lambda self, limit: above(self, limit) - 1e-6)
@@ -114,16 +121,19 @@ def test_a_wrong_tree_hash_and_a_verifier_that_checks_no_payload_are_caught(monk
     [(0.5, float("nan")), (0.5, None), (1, True), (3, 4), ([0.5], [0.5, 0.5]), ("harm", "continue"), (None, 0.0)],
 )
 def test_no_tolerance_lets_a_different_kind_of_answer_pass(expected, found):
-    (result,) = run_subject("", lambda: [Case("case", "source", {"x": expected}, lambda: {"x": found}, tolerance=2)])
+    (result,) = run_subject(
+        "", lambda: [ReferenceCase("case", "source", {"x": expected}, lambda: {"x": found}, tolerance=2)]
+    )
     assert not result.passed
 
 
 def test_a_crash_a_missing_value_and_an_empty_subject_are_failures_in_the_report(tmp_path, monkeypatch):
     cases = [
-        Case("crashes", "source", {"x": 1}, lambda: 1 / 0),
-        Case("says nothing", "source", {"x": None}, dict),
-        Case("<b>is not a number</b>", "source", {"x": 0.5}, lambda: {"x": float("nan")}),
+        ReferenceCase("crashes", "source", {"x": 1}, lambda: 1 / 0),
+        ReferenceCase("says nothing", "source", {"x": None}, dict),
+        ReferenceCase("<b>is not a number</b>", "source", {"x": 0.5}, lambda: {"x": float("nan")}),
     ]
+    monkeypatch.setattr(command, "rule_subjects", dict)
     monkeypatch.setattr(command, "SUBJECTS", {"Some": lambda: cases, "None": list})
     assert command.qualify(tmp_path) == 1
     record, html, printed = reports_in(tmp_path)

@@ -8,8 +8,6 @@ from support.rehearsal import example, loaded
 from support.trials import efficacy, safety, two_arms
 from trialwatch.protocol.examples import example_cases, example_names
 from trialwatch.protocol_checks import load_cases, run_cases
-from trialwatch.protocol_checks.cases import VERDICTS
-from trialwatch.rules.registry import KINDS
 
 BLEEDING = two_arms(bleeding=safety(action="hold"))
 
@@ -28,10 +26,6 @@ def test_every_example_passes_cases_that_make_each_of_its_rules_fire(name):
     results = run_cases(load_cases(example_cases(name), protocol), protocol)
     assert {it.case.name: it.faults for it in results if it.faults} == {}
     assert {it.case.rule for it in results if it.verdict not in ("continue", "no_look")} == set(protocol.rules)
-
-
-def test_every_kind_of_rule_has_its_verdicts_listed():
-    assert set(VERDICTS) == set(KINDS)
 
 
 @pytest.mark.slow

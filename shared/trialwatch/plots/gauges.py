@@ -50,7 +50,7 @@ class Gauge:
 def readings_of(history: RuleHistory, key: str, settings: object, threshold: str, scale: int = 1) -> list[Reading]:
     readings = []
     if (latest := history.latest) and latest.values.get(key) is not None:
-        fired = "When it fired" if latest.look else "At the last alert"
+        fired = "When it was met" if latest.look else "At the last alert"
         label = "Provisionally" if latest.provisional else "As corrected" if latest.supersedes else fired
         readings.append(
             Reading(label, scale * latest.values[key], scale * latest.thresholds[threshold], latest.provisional)

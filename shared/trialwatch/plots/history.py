@@ -8,6 +8,10 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules import Verdict
+from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.monitors import MonitorSettings
+from trialwatch.rules.registry import KINDS
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +35,7 @@ class RuleHistory:
         return self.now.values.get(key) if self.now else None
 
 
-def standing(decisions: Sequence[Decision]) -> list[Decision]:
+def current_decisions(decisions: Sequence[Decision]) -> list[Decision]:
     """Each decision that has been superseded gives its place to its successor."""
     places: dict[str, int] = {}
     kept: list[Decision] = []
@@ -40,7 +44,7 @@ def standing(decisions: Sequence[Decision]) -> list[Decision]:
             place = places[decision.supersedes]
             kept[place] = decision
         elif decision.supersedes and decision.look and any((it.look or 0) > decision.look for it in kept):
-            continue  # it mends a look from before these decisions begin
+            continue  # it corrects a look from before these decisions begin
         else:
             place = len(kept)
             kept.append(decision)
@@ -48,17 +52,26 @@ def standing(decisions: Sequence[Decision]) -> list[Decision]:
     return kept
 
 
-def between_looks(decision: Decision) -> str:
-    if decision.kind in ("count", "rate_gap"):
-        return "further case"
-    return "early hold" if decision.kind == "bayes_safety" and decision.holds else "early warning"
+def verdict_of(decision: Decision) -> Verdict:
+    return KINDS.for_display(decision.kind).verdict(decision.verdict)
 
 
 def occasion(decision: Decision) -> str:
+    """What the decision is called in a sentence."""
+    settings = KINDS.for_display(decision.kind).settings
+    if issubclass(settings, DoseSettings):
+        return f"dose decision {decision.look}" if decision.look else "early warning"
+    if issubclass(settings, MonitorSettings):
+        return f"trigger {decision.look}" if decision.look else "further case"
     if decision.look is None:
-        return f"the {between_looks(decision)}"
+        return "early hold" if decision.holds else "early warning"
+    return f"analysis {decision.look}"
+
+
+def at_occasion(decision: Decision) -> str:
     remark = " (provisional)" if decision.provisional else " (as corrected)" if only_informs(decision) else ""
-    return f"look {decision.look}{remark}"
+    said = occasion(decision)
+    return f"at {said if said[-1].isdigit() else f'the {said}'}{remark}"
 
 
 def only_informs(decision: Decision) -> bool:

@@ -1,34 +1,17 @@
-"""The plot that goes with each kind of rule. A new kind adds one line here."""
+"""The plot of one rule: its kind's own, or else its family's."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.status import RuleStatus
-from trialwatch.designs.bayes_normal.plot import normal_plot
-from trialwatch.designs.bayes_safety.plot import safety_plot
-from trialwatch.designs.count.plot import count_plot
-from trialwatch.designs.enrichment.plot import enrichment_plot
-from trialwatch.designs.enrolment_target.plot import target_plot
-from trialwatch.designs.group_sequential.plot import sequential_plot
-from trialwatch.designs.rate_gap.plot import gap_plot
 from trialwatch.plots.doses import dose_plot
-from trialwatch.plots.history import RuleHistory, standing
+from trialwatch.plots.history import RuleHistory, current_decisions
 from trialwatch.plots.plot import Plot
+from trialwatch.plots.values import values_plot
 from trialwatch.protocol.model import Protocol
-from trialwatch.rules.registry import chooses_doses
-
-PLOTS: dict[str, Callable[[Any, RuleHistory], Plot | None]] = {
-    **dict.fromkeys(("boin", "boin12"), dose_plot),
-    "bayes_safety": safety_plot,
-    "group_sequential": sequential_plot,
-    "enrichment": enrichment_plot,
-    "bayes_normal": normal_plot,
-    "count": count_plot,
-    "rate_gap": gap_plot,
-    "enrolment_target": target_plot,
-}
+from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.registry import KINDS, chooses_doses
 
 
 def rule_plot(
@@ -42,12 +25,13 @@ def rule_plot(
 ) -> Plot | None:
     """None while there is nothing to draw.
 
-    `decisions` are in the order taken, and may include other rules'. `charts` are the enrolled participants in order,
+    `decisions` are in the order taken, and may include other rules'. `records` are the enrolled participants in order,
     which only a dose rule needs, as it does whether the database is `locked`.
     """
     settings = protocol.rules[rule]
-    own = standing([decision for decision in decisions if decision.rule == rule])
-    return PLOTS[settings.kind](settings, RuleHistory(protocol, own, now, records, locked))
+    own = current_decisions([decision for decision in decisions if decision.rule == rule])
+    plot = KINDS.for_display(settings.kind).plot or (dose_plot if isinstance(settings, DoseSettings) else values_plot)
+    return plot(settings, RuleHistory(protocol, own, now, records, locked))
 
 
 def needs_records(protocol: Protocol, rule: str) -> bool:

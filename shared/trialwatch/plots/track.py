@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from trialwatch.conduct.outputs import Decision
-from trialwatch.plots.history import RuleHistory, occasion, only_informs
+from trialwatch.plots.history import RuleHistory, at_occasion, only_informs, verdict_of
 from trialwatch.plots.style import BLUE, GREY, INK, RED, whole_ticks
 
 if TYPE_CHECKING:
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 Point = tuple[float, float]
 
-_QUIET = ("continue", "no_difference", "not_evaluable")
 _CROWD = 40  # looks
 
 
@@ -40,11 +39,13 @@ class Track:
         return [point for point, _ in self.points] + ([self.now] if self.now else [])
 
     def sentence(self, digits: int) -> str:
-        said = [f"{y:.{digits}f} at {occasion(decision)}" for (_, y), decision in self.points[-4:]]
-        said += [f"{self.now[1]:.{digits}f} on the data as they stand"] if self.now else []
+        said = [f"{y:.{digits}f} {at_occasion(decision)}" for (_, y), decision in self.points[-4:]]
+        said += [f"{self.now[1]:.{digits}f} on the current data"] if self.now else []
         return f"{self.label} is {', then '.join(said)}." if said else f"{self.label} has no value yet."
 
-    def draw(self, axes: "Axes", colour: str = BLUE, marker: str = "o", *, second: bool = False) -> None:
+    def draw(
+        self, axes: "Axes", colour: str = BLUE, marker: str = "o", *, second: bool = False, named: bool = True
+    ) -> None:
         """A `second` track lies behind the first with larger marks, so that both show where they meet."""
         depth, size = (3, 9.5) if second else (4, 6.5)
 
@@ -55,17 +56,17 @@ class Track:
         looks = [(point, decision) for point, decision in self.points if decision.look]
         settled = [(point, decision) for point, decision in looks if not decision.provisional]
         axes.plot(*unzip([point for point, _ in looks]), color=colour, zorder=depth - 0.5)
-        axes.plot([], [], color=colour, marker=marker, label=self.label)
+        axes.plot([], [], color=colour, marker=marker, label=self.label if named else None)
         if self.now:
             axes.plot(*unzip([*(point for point, _ in looks[-1:]), self.now]), color=GREY, linestyle=":")
-            mark([self.now], "Data as they stand", marker="P", mew=0, ms=8, color=GREY)
+            mark([self.now], "Current data", marker="P", mew=0, ms=8, color=GREY)
         tested = [point for point, it in settled if not only_informs(it)]
         mark(tested, None, marker=marker, color=colour, ms=size if len(looks) < _CROWD else 2)
         mark([point for point, it in settled if only_informs(it)], "Corrected since signing", marker="X", color=colour)
         mark([point for point, it in looks if it.provisional], "Provisional", marker=marker, color=colour, mfc="white")
         mark([point for point, it in self.points if not it.look], "Early warning", marker="^", color=RED, mfc="white")
-        fired = [point for point, it in settled if not second and it.verdict not in _QUIET]
-        mark(fired, "The rule fired", marker="o", ms=16, color=INK, mfc="none")
+        fired = [point for point, it in settled if not second and verdict_of(it).stops]
+        mark(fired, "Stopping rule met", marker="o", ms=16, color=INK, mfc="none")
 
 
 def unzip(points: Sequence[Point]) -> tuple[list[float], list[float]]:

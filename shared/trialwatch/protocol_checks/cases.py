@@ -18,24 +18,10 @@ from trialwatch.protocol_checks.histories import read_history
 from trialwatch.protocol_checks.possibilities import most_participants
 from trialwatch.protocol_checks.stage import Person
 from trialwatch.rules.doses import DoseSettings, dose_rule_of
-from trialwatch.rules.judgement import NOT_EVALUABLE
+from trialwatch.rules.registry import KINDS
 
 NOTHING, WARNING, NO_LOOK = "nothing", "warning", "no_look"
 
-_MOVES = ("escalate", "stay", "deescalate", "stop", "complete")
-_TESTED = ("continue", "benefit", "futility", "no_difference")
-_TRIGGERS = ("continue", "triggered")
-VERDICTS = {
-    "boin12": (*_MOVES, WARNING),
-    "boin": (*_MOVES, "expand", "refer", "continue", WARNING),
-    "bayes_safety": ("continue", "harm", WARNING),
-    "group_sequential": (*_TESTED, "harm", NOT_EVALUABLE),
-    "enrichment": (*_TESTED, "enrich"),
-    "bayes_normal": _TESTED,
-    "count": _TRIGGERS,
-    "rate_gap": _TRIGGERS,
-    "enrolment_target": _TRIGGERS,
-}
 _SPELLINGS = {"de-escalate": "deescalate", "de-escalation": "deescalate", "escalation": "escalate"}
 _SHAPE = "give each case a name, and under it `after` or `given`, and `expect`"
 
@@ -140,7 +126,7 @@ def _batches(given: Any, protocol: Protocol, rule: str) -> list[Sequence[Person]
 
 
 def _expectation(content: Any, protocol: Protocol, rule: str) -> tuple[Expectation, dict[str, Any]]:
-    verdicts = [*VERDICTS[protocol.rules[rule].kind], NOTHING, NO_LOOK]
+    verdicts = [*KINDS[protocol.rules[rule].kind].verdicts, WARNING, NOTHING, NO_LOOK]
     content = {"verdict": content} if isinstance(content, str) else content
     if not isinstance(content, dict) or not content:
         raise InvalidInput(f"should say what must happen; give values by name, or one of: {', '.join(verdicts)}")

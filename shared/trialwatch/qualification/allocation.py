@@ -6,22 +6,25 @@ from typing import Any
 
 from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol_checks.stage import Person
-from trialwatch.qualification.cases import Case, Values
+from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, numbered, source_of
 from trialwatch.qualification.trials import stage_with
+from trialwatch.rules.kind import ReferenceCase
 
 _FIELDS = {"continuous": {"type": "number"}, "categorical": {"type": "category", "levels": [*range(40)]}}
 
 
-def allocation_cases() -> Iterator[Case]:
+def allocation_cases() -> Iterator[ReferenceCase]:
     draws = book("draws")
     for case in draws["cases"]:
         expected = {"draws": draws["draws"], "arms": case["arms"]}
-        yield Case(case["name"], source_of("draws"), expected, partial(_sequence, draws["seed"], case), 1e-15)
+        yield ReferenceCase(case["name"], source_of("draws"), expected, partial(_sequence, draws["seed"], case), 1e-15)
     first_of_each = {(case["method"], case.get("measure")): (n, case) for n, case in [*numbered("randomisation")][::-1]}
     for number, case in sorted(first_of_each.values()):
         name = f"{case['method']}, case {number}: each newcomer's chance of the drug"
-        yield Case(name, source_of("randomisation"), {"chances": case["p_treated"]}, partial(_chances, case), 1e-8)
+        yield ReferenceCase(
+            name, source_of("randomisation"), {"chances": case["p_treated"]}, partial(_chances, case), 1e-8
+        )
 
 
 def _sequence(seed: str, case: Any) -> Values:

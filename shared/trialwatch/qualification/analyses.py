@@ -8,23 +8,26 @@ from typing import Any
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
 from trialwatch.protocol_checks.stage import Person
-from trialwatch.qualification.cases import Case, Values
+from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import numbered, source_of
 from trialwatch.qualification.trials import ARMS, BINARY, boin_rule, doses, person, stage_with, with_events
+from trialwatch.rules.kind import ReferenceCase
 
 _OF_EACH = 3
 
 
-def analysis_cases() -> Iterator[Case]:
+def analysis_cases() -> Iterator[ReferenceCase]:
     source = source_of("test_statistics")
     for number, case in _tables("proportional_odds"):
         expected = {key: case["expected"][key] for key in ("log_or", "se", "po_chi2")}
-        yield Case(f"proportional_odds, case {number}", source, expected, partial(_odds, case["input"]), 1e-4)
+        yield ReferenceCase(f"proportional_odds, case {number}", source, expected, partial(_odds, case["input"]), 1e-4)
     for number, case in _tables("two_by_two"):
         expected = {"p": case["expected"]["fisher_p"]}
-        yield Case(f"fisher, case {number}", source, expected, partial(_fisher, case["input"]), 1e-7)
+        yield ReferenceCase(f"fisher, case {number}", source, expected, partial(_fisher, case["input"]), 1e-7)
     for number, case in numbered("boin", every=30):
-        yield Case(f"isotonic_toxicity, case {number}", source_of("boin"), {"mtd": case["mtd"]}, partial(_mtd, case))
+        yield ReferenceCase(
+            f"isotonic_toxicity, case {number}", source_of("boin"), {"mtd": case["mtd"]}, partial(_mtd, case)
+        )
 
 
 def _tables(test: str) -> list[tuple[int, Any]]:

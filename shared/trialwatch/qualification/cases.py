@@ -1,21 +1,13 @@
-"""A reference case, and how what was found is held against what was expected."""
+"""How what a reference case finds is held against what was expected."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from trialwatch.protocol.variables import is_number
+from trialwatch.rules.kind import ReferenceCase
 
 Values = Mapping[str, Any]
-
-
-@dataclass(frozen=True, slots=True)
-class Case:
-    name: str
-    source: str
-    expected: Values
-    run: Callable[[], Values]  # it may give more values than are expected
-    tolerance: float = 0  # absolute; whole numbers and text must match exactly
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,10 +34,10 @@ class Result:
         return self.error is None and bool(self.expected) and not self.wrong
 
 
-Subjects = Mapping[str, Callable[[], Iterable[Case]]]
+Subjects = Mapping[str, Callable[[], Iterable[ReferenceCase]]]
 
 
-def run_subject(subject: str, cases: Callable[[], Iterable[Case]]) -> Iterator[Result]:
+def run_subject(subject: str, cases: Callable[[], Iterable[ReferenceCase]]) -> Iterator[Result]:
     """Whatever goes wrong is a failed case, so that a broken installation still gets its report."""
     try:
         listed = list(cases())

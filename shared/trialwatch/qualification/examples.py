@@ -11,10 +11,11 @@ from trialwatch.protocol.examples import example_cases, example_names, example_t
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol_checks.cases import NOTHING
 from trialwatch.protocol_checks.playing import play
-from trialwatch.qualification.cases import Case, Values
+from trialwatch.qualification.cases import Values
+from trialwatch.rules.kind import ReferenceCase
 
 
-def cases_of_examples() -> Iterator[Case]:
+def cases_of_examples() -> Iterator[ReferenceCase]:
     for example in example_names():
         protocol, text = load_protocol(example_text(example)), example_cases(example) or ""
         preface = " ".join(line.lstrip("# ") for line in takewhile(lambda it: it.startswith("#"), text.splitlines()))
@@ -23,7 +24,9 @@ def cases_of_examples() -> Iterator[Case]:
             facts = case.expected.model_dump(exclude_none=True)
             expected = {key: sorted(set(it)) if isinstance(it, list) else it for key, it in facts.items()}
             name = f"{example}, {protocol.rules[case.rule].kind}: {case.name}"
-            yield Case(name, source, expected | _by_path(case.values), partial(_run, case, protocol), case.tolerance)
+            yield ReferenceCase(
+                name, source, expected | _by_path(case.values), partial(_run, case, protocol), case.tolerance
+            )
 
 
 def _run(case: protocol_checks.Case, protocol: Protocol) -> Values:

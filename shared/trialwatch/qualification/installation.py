@@ -14,7 +14,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import trialwatch
-from trialwatch.qualification.cases import Case, Values
+from trialwatch.qualification.cases import Values
+from trialwatch.rules.kind import ReferenceCase
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +48,7 @@ def describe_installation() -> Installation:
     )
 
 
-def package_cases() -> Iterator[Case]:
+def package_cases() -> Iterator[ReferenceCase]:
     def run() -> Values:
         installed, packaged = _installed_files(), _packaged_files()
         return {
@@ -57,7 +58,7 @@ def package_cases() -> Iterator[Case]:
         }
 
     source = "The hash of each file, as recorded in the package from which it was installed."
-    yield Case("The files are those of the package", source, {"changed": [], "missing": [], "added": []}, run)
+    yield ReferenceCase("The files are those of the package", source, {"changed": [], "missing": [], "added": []}, run)
 
 
 def _folders() -> list[Path]:

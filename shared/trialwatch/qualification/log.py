@@ -12,23 +12,26 @@ from trialwatch.ledger.checkpoints import Checkpoint, Signer, VerifierKey
 from trialwatch.ledger.entries import Actor, Draft, entry_hash, payload_digest, timestamp
 from trialwatch.ledger.merkle import MerkleTree
 from trialwatch.ledger.verification import Broken, verify
-from trialwatch.qualification.cases import Case, Values
+from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, source_of
+from trialwatch.rules.kind import ReferenceCase
 
 
-def log_cases() -> Iterator[Case]:
+def log_cases() -> Iterator[ReferenceCase]:
     log, source, tree = book("log"), source_of("log"), book("merkle")
     for case in tree["cases"]:
         run = partial(_root, tree["leaves"][: case["size"]])
-        yield Case(f"Merkle root of a tree of {case['size']}", source_of("merkle"), {"root": case["root"]}, run)
+        yield ReferenceCase(
+            f"Merkle root of a tree of {case['size']}", source_of("merkle"), {"root": case["root"]}, run
+        )
     for entry in log["entries"]:
         expected = {key: entry[key] for key in ("digest", "hash")}
-        yield Case(f"Hashes of entry {entry['seq']}", source, expected, partial(_hashes, entry))
+        yield ReferenceCase(f"Hashes of entry {entry['seq']}", source, expected, partial(_hashes, entry))
     expected = {"key": log["key"], "root": log["root"], "signature": log["note"].split()[-1]}
-    yield Case("The signed checkpoint", source, expected, partial(_checkpoint, log))
+    yield ReferenceCase("The signed checkpoint", source, expected, partial(_checkpoint, log))
 
 
-def tampering_cases() -> Iterator[Case]:
+def tampering_cases() -> Iterator[ReferenceCase]:
     log = book("log")
     source = f"{source_of('log')} Each copy differs from it as named."
     first, second, third = entries = log["entries"]
@@ -54,10 +57,12 @@ def tampering_cases() -> Iterator[Case]:
         "The same, signed with another key": ([*rewritten, {"checkpoint": _note(rewritten, stranger)}], "refused"),
     }
     for name, (lines, verdict) in copies.items():
-        yield Case(name, source, {"verdict": verdict}, partial(_judged, lines, log["key"]))
+        yield ReferenceCase(name, source, {"verdict": verdict}, partial(_judged, lines, log["key"]))
     forged = [*rewritten, {"checkpoint": _note(rewritten, _signer(log))}]
     run = partial(_judged, forged, log["key"], Checkpoint.parse(log["note"]))
-    yield Case("The same, signed with the right key, against a kept checkpoint", source, {"verdict": "refused"}, run)
+    yield ReferenceCase(
+        "The same, signed with the right key, against a kept checkpoint", source, {"verdict": "refused"}, run
+    )
 
 
 def _root(leaves: list[str]) -> Values:

@@ -28,6 +28,7 @@ class Run:
     seconds: float
     installation: Installation
     results: Sequence[Result]
+    kinds_without_cases: Sequence[str] = ()
 
     @property
     def failures(self) -> list[Result]:
@@ -38,6 +39,11 @@ class Run:
         if self.failures:
             return f"FAILED: {len(self.failures)} of {len(self.results)} cases did not give the expected values."
         return f"All {len(self.results)} cases gave the expected values."
+
+    @property
+    def gaps(self) -> str:
+        kinds = ", ".join(self.kinds_without_cases)
+        return kinds and f"These kinds of rule have no reference cases of their own: {kinds}."
 
 
 class _Report(Document):
@@ -53,6 +59,7 @@ def as_json(run: Run) -> bytes:
         "started_at": run.started_at.isoformat(timespec="seconds"),
         "seconds": round(run.seconds, 1),
         "passed": not run.failures,
+        "kinds_without_cases": list(run.kinds_without_cases),
         "cases": [_plain(asdict(result)) | {"passed": result.passed} for result in run.results],
         "installation": asdict(run.installation),
     }
@@ -96,6 +103,8 @@ def _summary(run: Run, by_subject: dict[str, list[Result]]) -> Iterator[Block]:
     ]
     note = "Tolerances are absolute. Figures are printed to ten digits, and the JSON copy has them in full."
     yield Table("Cases by subject", ("Subject", "Cases", "Passed", "Failed"), rows, note)
+    if run.gaps:
+        yield Text(run.gaps)
     if run.failures:
         yield _table("The cases that failed", run.failures)
 

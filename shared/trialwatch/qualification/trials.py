@@ -1,10 +1,13 @@
 """The small simulated trials on which reference cases are played."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+from trialwatch.conduct.drivers.doses.cohorts import DoseRule
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.outputs import Decision
 from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol_checks.histories import play_history, read_history
 from trialwatch.protocol_checks.stage import Person, Report, Stage
 
 ARMS = {"treated": "drug", "control": "placebo"}
@@ -51,3 +54,20 @@ def boin_rule(target: float, **more: Any) -> dict[str, Any]:
 
 def doses(count: int) -> list[str]:
     return [f"level {level}" for level in range(1, count + 1)]
+
+
+def decision_after(stage: Stage, history: str) -> Decision:
+    rule = stage.trial.rules["rule"]
+    assert isinstance(rule, DoseRule)
+    play_history(stage, rule, read_history(history, stage.trial.protocol))
+    return looks_on(stage)[-1]
+
+
+def looks_on(stage: Stage, participants: Iterable[Person] = ()) -> list[Decision]:
+    for participant in participants:
+        stage.add(participant)
+    return [decision for decision in stage.decisions if decision.look]
+
+
+def by_look(looks: list[Decision], *keys: str) -> dict[str, list[Any]]:
+    return {key: [look.values[key] for look in looks] for key in keys}

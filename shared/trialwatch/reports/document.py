@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trialwatch.plots import Plot
+from trialwatch.rules import Table
+
+__all__ = ["Block", "Document", "Facts", "Heading", "Section", "Table", "Text"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,17 +25,6 @@ class Facts:
     """Labels, each with its value."""
 
     rows: Sequence[tuple[str, str]]
-
-
-@dataclass(frozen=True, slots=True)
-class Table:
-    """The first column names the row. A row of a single cell is a heading for those below it."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    note: str = ""
-    numeric: bool = True  # the other columns hold figures
 
 
 Block = Heading | Text | Facts | Table | Plot

@@ -6,6 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from trialwatch.plots import Plot
 from trialwatch.reports.document import Document
+from trialwatch.reports.wording import shown
 
 # Also written into the file, so that a saved copy keeps it.
 CONTENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
@@ -22,7 +23,7 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(data_url=_data_url, kind=lambda block: type(block).__name__)
+_TEMPLATES.filters.update(data_url=_data_url, shown=shown, kind=lambda block: type(block).__name__)
 
 
 def as_html(document: Document) -> bytes:

@@ -10,6 +10,7 @@ from reportlab.platypus import Flowable, LongTable, Spacer
 
 from trialwatch.reports.document import Facts, Table
 from trialwatch.reports.typeface import printable, register_fonts
+from trialwatch.reports.wording import shown
 
 _SIZE, _LEADING, _PADDING, _GAP = 7.5, 9.5, 3.5, 2.5
 _ROW_LINES = 20  # a taller row goes on in the next, so that a page can end between them
@@ -21,7 +22,7 @@ _LINE, _SHADE, _MUTED = map(HexColor, ("#d8e0e4", "#e6eef0", "#55666f"))
 def lay_out(table: Table, width: float) -> Iterator[Flowable]:
     """A table that is too wide is printed in parts, each with the first column."""
     header = [printable(cell) for cell in table.header]
-    rows = [[printable(cell.expandtabs(4)) for cell in row] for row in table.rows]
+    rows = [[printable(shown(cell).expandtabs(4)) for cell in row] for row in table.rows]
     cells = [{row[index] for row in rows if len(row) > 1} for index in range(len(header))]
     sizes = [_sizes(*column, keep_whole=table.numeric) for column in zip(header, cells, strict=True)]
     looks = [

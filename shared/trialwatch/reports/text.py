@@ -2,6 +2,7 @@
 
 from trialwatch.reports.document import Block, Document, Facts, Heading, Table, Text
 from trialwatch.reports.plain import WIDTH, aligned, wrapped
+from trialwatch.reports.wording import shown
 
 
 def as_text(document: Document) -> str:
@@ -23,6 +24,10 @@ def _lines(block: Block, indent: int) -> list[str]:
         case Facts():
             return [line for label, value in block.rows for line in wrapped(f"{label}: {value}", indent)]
         case Table():
-            rows = aligned([block.header, *block.rows], indent + 2, numeric=block.numeric)
+            rows = aligned(
+                [block.header, *([shown(cell) for cell in row] for row in block.rows)],
+                indent + 2,
+                numeric=block.numeric,
+            )
             return [*wrapped(block.title, indent), *rows, *wrapped(block.note, indent + 2)]
     return wrapped(f"Plot: {block.title}. {block.description}", indent)

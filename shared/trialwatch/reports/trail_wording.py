@@ -5,6 +5,7 @@ from datetime import datetime
 
 from trialwatch.reports.trail_values import Data, exactly
 from trialwatch.reports.wording import heading, when, words
+from trialwatch.rules.registry import KINDS
 
 ERASED = "The content of this entry has been erased."
 
@@ -33,7 +34,7 @@ _PLAIN = {
     "clock": "Time passed, and a window or deadline was checked",
     "data_cut": "{who} made the data cut \u201c{name}\u201d, through entry {through_entry}",
     "database_moved": "The database was moved from SQLite to PostgreSQL, with entries 1 to {through_entry} unchanged",
-    "demand": "{who} asked for a place for {participant}, which a look was waiting for",
+    "demand": "{who} asked for a place for {participant}, which a dose decision was waiting for",
     "erasure": "{who} ordered the free text of entry {entry} to be erased",
     "erasure_declined": "{who} declined to erase the free text of entry {entry}",
     "erasure_requested": "{who} asked for the free text of entry {entry} to be erased",
@@ -47,6 +48,7 @@ _PLAIN = {
     "message_read": "Quarantined {message} of source {source} could now be read, and became {batch}",
     "password_changed": "{who} changed their password",
     "password_refused": "A wrong password was given for the account of {who}",
+    "plugin_changed": "The code of a plug-in changed, and the trial was rebuilt",
     "rebuild": "{who} had the trial's state derived again from the log",
     "recovery_offered": "{who} issued a link to recover the account of {name}, {user}",
     "redcap_disconnected": "{who} disconnected source {source} from REDCap",
@@ -72,7 +74,7 @@ _READS = {
     "alerts": "alerts",
     "audit": "the audit trail",
     "counted": "the participants whom a decision counted",
-    "day": "the trial as it stood on a date",
+    "day": "the trial's status on a past date",
     "decision": "a decision",
     "decisions": "the decisions",
     "entry": "an entry of the log",
@@ -96,7 +98,7 @@ _ACTIONS = {
     "halt_site": "halted enrolment at site {site}",
     "hold": "put enrolment on hold",
     "lock": "locked the database",
-    "look": "called an unplanned look",
+    "look": "called an unplanned interim analysis",
     "override": "chose dose {dose} for the next participants",
     "record_review": "recorded a review by the DSMB",
     "resume": "resumed enrolment",
@@ -249,13 +251,14 @@ def _copy(data: Data) -> str:
 
 
 def _decision(data: Data) -> str:
-    at = f"at look {data['look']}" if data["look"] else "between looks"
+    verdict = KINDS.for_display(data["kind"]).verdict(data["verdict"]).said
+    at = f"at analysis {data['look']}" if data["look"] else "between analyses"
     remarks = [
         f", replacing {data['supersedes']}" if data["supersedes"] else "",
         ", provisionally" if data.get("provisional") else "",
         ", and held enrolment" if data["holds"] else "",
     ]
-    return f"Rule {data['rule']} gave the verdict \u201c{words(data['verdict'])}\u201d {at}{''.join(remarks)}"
+    return f"Rule {data['rule']} gave the verdict \u201c{verdict}\u201d {at}{''.join(remarks)}"
 
 
 def _read(data: Data) -> str:

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
+from typing import Any
 
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import stated
 
-_SPELLINGS = {"dsmb": "DSMB", "edc": "EDC", "deescalate": "de-escalate", "mtd": "MTD", "obd": "OBD"}
+_SPELLINGS = {"dsmb": "DSMB", "edc": "EDC", "mtd": "MTD", "obd": "OBD"}
 
 
 def words(name: str) -> str:
-    """One of our own identifiers, such as a role or a verdict, as it would be said."""
+    """One of our own identifiers, such as a role, as it would be said."""
     return " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
 
 
@@ -54,3 +55,25 @@ def shown(value: object) -> str:
         case list() | tuple():
             return ", ".join(map(shown, value)) or "none"
     return str(value)
+
+
+def figure(value: Any) -> str:
+    """A logged value, with counts and intervals written as a statistician would."""
+    match value:
+        case {"events": events, "n": n} if len(value) == 2:
+            return out_of(events, n)
+        case {"estimate": centre, "interval": limits} | {"mean": centre, "interval": limits}:
+            measure = f"{words(value['measure'])} " if "measure" in value else ""
+            return measure + figure(centre) + (f" ({' to '.join(map(figure, limits))})" if limits else "")
+        case Mapping():
+            parts = ((words(str(key)), figure(it), isinstance(it, Mapping)) for key, it in value.items())
+            return "; ".join(f"{label} ({text})" if nested else f"{label}: {text}" for label, text, nested in parts)
+        case float() if abs(value) < 1 and value != round(value, 3):
+            return f"{value:.3g}" if abs(value) < 0.1 else f"{value:.3f}"
+    return shown(value)
+
+
+def out_of(events: float, n: float) -> str:
+    """`n` is fractional where pending outcomes count by their follow-up."""
+    events, n = (it if isinstance(it, int) else round(it, 2) for it in (events, n))
+    return f"{events:,.10g} of {n:,.10g}" if n else shown(None)

@@ -27,8 +27,13 @@ class Judgement:
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """Part of what `trialwatch check` prints."""
+    """For `trialwatch check`, pages and reports alike. With no header, its title is a sentence that stands alone.
+
+    The first column names the row. A row of a single cell is a heading for those below it.
+    """
 
     title: str
     header: Sequence[str] = ()
     rows: Sequence[Sequence[object]] = ()
+    note: str = ""
+    numeric: bool = True  # the other columns hold figures

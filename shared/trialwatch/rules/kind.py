@@ -1,12 +1,17 @@
 """Everything that trialwatch knows about one kind of rule."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from trialwatch.protocol.model import RuleSettings
+from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.problems import Problem
+from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.tuning import Tunable
+
+if TYPE_CHECKING:
+    from trialwatch.plots import Plot, RuleHistory
 
 Tone = Literal["good", "warn", "bad"]
 
@@ -18,13 +23,35 @@ class Verdict:
     stops: bool = False  # a stopping rule is met: the alert is urgent, and `action: hold` pauses enrolment
     goes_on: bool = False  # it `stops` only to propose a way forward, which a simulated committee accepts
 
+    @property
+    def said(self) -> str:
+        """The label within a sentence. An abbreviation keeps its capitals."""
+        return self.label if self.label[:2].isupper() else self.label[:1].lower() + self.label[1:]
+
 
 @dataclass(frozen=True, slots=True)
 class Term:
-    """How one of a decision's values or thresholds is named and written, wherever it is shown."""
+    """How one of a decision's values or thresholds is named and written, wherever it is shown.
+
+    Its key in `terms` is the value's, with a dot for each level. `thresholds.` before it tells a threshold from a
+    value of the same name.
+    """
 
     label: str
-    form: Callable[[Any], str | None] | None = None
+    form: Callable[[Any], str | None] | None = None  # None leaves the value out
+    against: str | None = None  # the threshold that it is compared with; it gets the digits that tell them apart
+    tabulated: bool = False  # the kind's `evidence` shows it, so the list of results does not
+
+
+@dataclass(frozen=True, slots=True)
+class ReferenceCase:
+    """Values that this code did not produce, which `trialwatch qualify` checks on the installed copy."""
+
+    name: str
+    source: str
+    expected: Mapping[str, Any]
+    run: Callable[[], Mapping[str, Any]]  # it may give more values than are expected
+    tolerance: float = 0  # absolute; whole numbers and text must match exactly
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,10 +80,21 @@ class RuleKind:
     verdicts: Mapping[str, Verdict]
     terms: Mapping[str, Term] = field(default_factory=dict)
 
-    # Each of these has a general fallback.
-    evidence: Callable[..., Any] | None = None
-    plot: Callable[..., Any] | None = None
-    warnings: Callable[..., Any] | None = None
+    # Each of these has a general fallback. A first argument is the rule's settings.
+    evidence: Callable[[Any, Protocol, Judgement], Iterable[Table]] | None = None  # the counts behind a decision
+    plot: Callable[[Any, "RuleHistory"], "Plot | None"] | None = None  # None while there is nothing to draw
+    warnings: Callable[[Any, Protocol], Iterable[Problem]] | None = None  # for `check`, besides its family's
     tunables: Callable[[Any], Mapping[str, Tunable]] | None = None  # from its settings; the first is the default
     fast_path: Late | None = None  # a subclass of the simulator's `FastRule` or, to choose doses, `DoseSimulator`
-    reference_cases: Callable[..., Any] | None = None
+    reference_cases: Callable[[], Iterable[ReferenceCase]] | None = None
+
+    def verdict(self, name: str) -> Verdict:
+        """Also for one that is not listed, as the engine's `not_evaluable` or an earlier version's may not be."""
+        return self.verdicts.get(name) or Verdict(_spelt_out(name))
+
+    def term(self, key: str) -> Term:
+        return self.terms.get(key) or Term(_spelt_out(key))
+
+
+def _spelt_out(name: str) -> str:
+    return name if len(name) == 1 else name[0].upper() + name[1:].replace("_", " ")

@@ -8,6 +8,8 @@ from hashlib import sha256
 from importlib.metadata import EntryPoint, EntryPoints, entry_points
 from pathlib import Path
 
+from trialwatch.protocol.model import RuleSettings
+from trialwatch.rules.design import Design
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.kind import RuleKind
 
@@ -48,6 +50,13 @@ class Registry(Mapping[str, RuleKind]):
     def __len__(self) -> int:
         return len(self._offered.names)
 
+    def for_display(self, name: str) -> RuleKind:
+        """Past decisions can still be read when their kind is unavailable, though in general words."""
+        try:
+            return self[name]
+        except KindUnavailable:
+            return RuleKind(name=name, title=name, version="", settings=RuleSettings, design=Design, verdicts={})
+
     def build_of(self, name: str) -> Build:
         return self._load(name)[1]
 
@@ -71,7 +80,7 @@ KINDS = Registry()
 
 
 def chooses_doses(kind: str) -> bool:
-    return issubclass(KINDS[kind].settings, DoseSettings)
+    return issubclass(KINDS.for_display(kind).settings, DoseSettings)
 
 
 def _imported(offer: EntryPoint) -> tuple[RuleKind, Build]:

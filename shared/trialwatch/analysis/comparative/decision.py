@@ -2,35 +2,32 @@
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.results import Result
-from trialwatch.plots.history import occasion, only_informs, standing
+from trialwatch.plots.history import at_occasion, current_decisions, only_informs, verdict_of
 from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
 from trialwatch.reports.document import Block, Facts, Text
-from trialwatch.reports.wording import shown, when, words
+from trialwatch.reports.evidence import evidence_of
+from trialwatch.reports.wording import when
 from trialwatch.stats.fitting import NotEstimable
-
-_GOES_ON = ("continue", "enrich")
 
 
 def last_decision(settings: RuleDecision, data: Data) -> Result:
-    decisions = standing([it for it in data.decisions if it.rule == settings.rule])
+    decisions = current_decisions([it for it in data.decisions if it.rule == settings.rule])
     if not (decision := next((it for it in reversed(decisions) if it.look), decisions[-1] if decisions else None)):
         raise NotEstimable(f"The rule {settings.rule} has not yet decided anything.")
     enrolled = sum(record.enrolment is not None for record in data.records)
-    figures = [(name, shown(value)) for name, value in decision.values.items() if _is_figure(value)]
+    figures = evidence_of(decision, data.protocol).results
+    verdict = verdict_of(decision)
     facts = [
-        ("Rule", f"{settings.rule}, at {occasion(decision)}, {when(decision.at)}"),
-        ("Verdict", words(decision.verdict)),
+        ("Rule", f"{settings.rule}, {at_occasion(decision)}, {when(decision.at)}"),
+        ("Verdict", verdict.said),
         ("Counted by the rule", f"{decision.n:,}, of {enrolled:,} enrolled by this cut"),
     ]
     caveats = {
-        "The rule had not concluded at this look, so this is not a final result.": decision.verdict in _GOES_ON,
-        "This look decides nothing until its data cut is signed.": decision.provisional,
+        "The rule had not concluded at this analysis, so this is not a final result.": decision.verdict == "continue"
+        or verdict.goes_on,
+        "This analysis decides nothing until its data cut is signed.": decision.provisional,
         "The figures are of corrected data, while the verdict is the one that was signed.": only_informs(decision),
     }
     blocks: list[Block] = [Text(caveat, stressed=True) for caveat, applies in caveats.items() if applies]
     values = {"decision": decision.model_dump(mode="json", exclude={"software_version"}), "enrolled": enrolled}
     return Result(values, [*blocks, Facts([*facts, *figures]), Text(decision.reason)])
-
-
-def _is_figure(value: object) -> bool:
-    return isinstance(value, int | float | str)

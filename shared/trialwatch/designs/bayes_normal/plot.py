@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def normal_plot(settings: NormalSettings, history: RuleHistory) -> Plot:
+def plot(settings: NormalSettings, history: RuleHistory) -> Plot:
     track = Track.of(history, "p_better", f"Pr({short(settings.treated, 14)} is better)")
 
     def draw(figure: "Figure") -> None:
@@ -29,6 +29,6 @@ def normal_plot(settings: NormalSettings, history: RuleHistory) -> Plot:
         axes.set(ylim=(0, 1.04), ylabel="Probability")
         add_legend(figure)
 
-    futile = f", and futility below {settings.futility:g} before the last look" if settings.futility else ""
+    futile = f", and futility below {settings.futility:g} before the final analysis" if settings.futility else ""
     description = f"{track.sentence(3)} Benefit is above {settings.efficacy:g}{futile}."
     return Plot(f"The probability that {settings.endpoint} is better on {settings.treated}", description, draw)

@@ -2,7 +2,7 @@
 
 from trialwatch.designs.bayes_safety.design import BayesSafety
 from trialwatch.designs.bayes_safety.settings import SafetySettings
-from trialwatch.designs.bayes_safety.words import VERDICTS
+from trialwatch.designs.bayes_safety.words import TERMS, VERDICTS
 from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
@@ -12,6 +12,10 @@ KIND = RuleKind(
     settings=SafetySettings,
     design=BayesSafety,
     verdicts=VERDICTS,
+    terms=TERMS,
+    plot=Late("trialwatch.designs.bayes_safety.plot:plot"),
+    warnings=Late("trialwatch.designs.bayes_safety.checks:warnings"),
     tunables=Late("trialwatch.designs.bayes_safety.tuning:tunables"),
     fast_path=Late("trialwatch.designs.bayes_safety.fast:FastSafety"),
+    reference_cases=Late("trialwatch.designs.bayes_safety.reference:cases"),
 )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv
 
 from trialwatch.designs.bayes_safety.settings import SafetySettings
-from trialwatch.plots.history import RuleHistory, occasion
+from trialwatch.plots.history import RuleHistory, at_occasion
 from trialwatch.plots.plot import Plot
 from trialwatch.plots.style import BLUE, GREY, INK, ORANGE, RED, WIDTH, add_legend, short
 from trialwatch.plots.track import Track, draw_cutoff, frame
@@ -33,13 +33,13 @@ class Posteriors:
     def of(cls, settings: SafetySettings, history: RuleHistory) -> "Posteriors | None":
         """From the running view or, where there is none, the latest decision."""
         if history.now and history.now.n:
-            return cls(history.now.inputs, settings.prior, settings.limit, "as the data stand")
+            return cls(history.now.inputs, settings.prior, settings.limit, "on the current data")
         if latest := history.latest:
-            return cls(latest.inputs, latest.thresholds["prior"], latest.thresholds["limit"], f"at {occasion(latest)}")
+            return cls(latest.inputs, latest.thresholds["prior"], latest.thresholds["limit"], f"{at_occasion(latest)}")
         return None
 
 
-def safety_plot(settings: SafetySettings, history: RuleHistory) -> Plot:
+def plot(settings: SafetySettings, history: RuleHistory) -> Plot:
     posteriors = Posteriors.of(settings, history)
     amended = any(it.thresholds["limit"] != settings.limit for it in history.decisions)
     tracks = [Track.of(history, "p_limit", f"Pr(rate > {'the limit' if amended else percent(settings.limit)})")]
@@ -65,7 +65,7 @@ def safety_plot(settings: SafetySettings, history: RuleHistory) -> Plot:
         axes.set(ylim=(0, 1.04), ylabel="Probability")
         _finish(panels[-1], heights[-1], above=0.16, below=0.5)
 
-    fires = f"The rule fires when {'both are' if len(tracks) > 1 else 'it is'} above {settings.cutoff:g}."
+    fires = f"The stopping rule is met when {'both are' if len(tracks) > 1 else 'it is'} above {settings.cutoff:g}."
     description = " ".join([*(track.sentence(3) for track in tracks), fires])
     return Plot(
         f"The rate of {settings.endpoint} against its limit", description, draw, sum(heights), sets_margins=True

@@ -2,7 +2,7 @@
 
 from trialwatch.designs.boin12.design import Boin12
 from trialwatch.designs.boin12.settings import Boin12Settings
-from trialwatch.designs.boin12.words import VERDICTS
+from trialwatch.designs.boin12.words import TERMS, VERDICTS
 from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
@@ -12,6 +12,10 @@ KIND = RuleKind(
     settings=Boin12Settings,
     design=Boin12,
     verdicts=VERDICTS,
+    terms=TERMS,
+    evidence=Late("trialwatch.designs.boin12.evidence:tables"),
+    warnings=Late("trialwatch.designs.boin12.checks:warnings"),
     tunables=Late("trialwatch.designs.boin12.tuning:tunables"),
     fast_path=Late("trialwatch.designs.boin12.fast:Boin12Simulator"),
+    reference_cases=Late("trialwatch.designs.boin12.reference:cases"),
 )

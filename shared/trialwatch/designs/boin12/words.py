@@ -1,6 +1,7 @@
 """How `boin12` is spoken of on pages, in reports and on the command line."""
 
-from trialwatch.rules import Verdict
+from trialwatch.rules import Term, Verdict
+from trialwatch.rules.wording import percent
 
 VERDICTS = {
     "escalate": Verdict("Escalate"),
@@ -8,4 +9,14 @@ VERDICTS = {
     "deescalate": Verdict("De-escalate", "warn"),
     "stop": Verdict("Stop", "bad", stops=True),
     "complete": Verdict("Complete", "good"),
+}
+
+TERMS = {
+    "desirability": Term("Desirability", tabulated=True),
+    "escalate": Term("May escalate at a toxicity up to", percent),
+    "deescalate": Term("De-escalates at a toxicity from", percent),
+    "toxicity_limit": Term("Limit on toxicity", percent),
+    "toxicity_cutoff": Term("Too toxic at a probability above"),
+    "efficacy_limit": Term("Lowest acceptable efficacy", percent),
+    "efficacy_cutoff": Term("Futile at a probability above"),
 }

@@ -2,7 +2,7 @@
 
 from trialwatch.designs.enrichment.design import Enrichment
 from trialwatch.designs.enrichment.settings import EnrichmentSettings
-from trialwatch.designs.enrichment.words import VERDICTS
+from trialwatch.designs.enrichment.words import TERMS, VERDICTS
 from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
@@ -12,6 +12,11 @@ KIND = RuleKind(
     settings=EnrichmentSettings,
     design=Enrichment,
     verdicts=VERDICTS,
+    terms=TERMS,
+    evidence=Late("trialwatch.designs.enrichment.evidence:tables"),
+    plot=Late("trialwatch.designs.enrichment.plot:plot"),
+    warnings=Late("trialwatch.designs.enrichment.checks:warnings"),
     tunables=Late("trialwatch.designs.enrichment.tuning:tunables"),
     fast_path=Late("trialwatch.designs.enrichment.fast:FastEnrichment"),
+    reference_cases=Late("trialwatch.designs.enrichment.reference:cases"),
 )

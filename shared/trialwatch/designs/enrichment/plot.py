@@ -1,9 +1,9 @@
-"""The plots of `enrichment` and `bayes_normal`."""
+"""The plot of `enrichment`."""
 
 from typing import TYPE_CHECKING
 
 from trialwatch.designs.enrichment.settings import ALL, EnrichmentSettings
-from trialwatch.plots.history import RuleHistory, occasion
+from trialwatch.plots.history import RuleHistory, at_occasion
 from trialwatch.plots.plot import Plot
 from trialwatch.plots.style import BLUE, GREEN, GREY, INK, ORANGE, add_legend, short
 from trialwatch.plots.track import Point, Track, draw_bound, frame
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def enrichment_plot(settings: EnrichmentSettings, history: RuleHistory) -> Plot:
+def plot(settings: EnrichmentSettings, history: RuleHistory) -> Plot:
     z, z_futility = Track.of(history, "z", "z"), Track.of(history, "z_futility", "z for futility")
     looks, latest = history.looks, history.latest
     benefit: list[Point] = [(it.n, it.thresholds["bound"]) for it in looks]
@@ -27,7 +27,7 @@ def enrichment_plot(settings: EnrichmentSettings, history: RuleHistory) -> Plot:
     by_population = {
         it: value for it in populations if (value := values.get("z_by_population", {}).get(it)) is not None
     }
-    when = f"at {occasion(latest)}" if latest else "on the data as they stand"
+    when = f"{at_occasion(latest)}" if latest else "on the current data"
     heights = [3.6, 0.4 + 0.24 * len(by_population)] if by_population else [3.6]
 
     def draw(figure: "Figure") -> None:
@@ -38,17 +38,20 @@ def enrichment_plot(settings: EnrichmentSettings, history: RuleHistory) -> Plot:
         frame(axes, max([*settings.looks, *(x for x, _ in z.everywhere)]), "Participants counted")
         axes.axhline(0, color=GREY, linewidth=0.8)
         z.draw(axes)
-        draw_bound(axes, benefit, "Bound for benefit", GREEN, "^")
+        draw_bound(axes, benefit, "Boundary for benefit", GREEN, "^")
         z_futility.draw(axes, GREY, "s", second=True)
-        draw_bound(axes, futility, "Bound for futility", ORANGE, "v")
+        draw_bound(axes, futility, "Boundary for futility", ORANGE, "v")
         axes.set(ylabel="z", ymargin=0.1)
         axes.set_title(f"Above zero favours {short(settings.treated)}")
         add_legend(panels[0])
 
-    bounds = f"Benefit needs {settings.efficacy:g}, or {settings.final:g} at the last look."
+    bounds = f"Benefit needs {settings.efficacy:g}, or {settings.final:g} at the final analysis."
     tested = f" The population tested {when} is {values['population']}." if by_population else ""
     return Plot(
-        f"z for {settings.endpoint} against its boundaries", f"{z.sentence(2)} {bounds}{tested}", draw, sum(heights)
+        f"z for {settings.endpoint} against its stopping boundaries",
+        f"{z.sentence(2)} {bounds}{tested}",
+        draw,
+        sum(heights),
     )
 
 

@@ -2,7 +2,7 @@
 
 from trialwatch.designs.enrolment_target.design import EnrolmentTarget
 from trialwatch.designs.enrolment_target.settings import TargetSettings
-from trialwatch.designs.enrolment_target.words import VERDICTS
+from trialwatch.designs.enrolment_target.words import TERMS, VERDICTS
 from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
@@ -12,5 +12,9 @@ KIND = RuleKind(
     settings=TargetSettings,
     design=EnrolmentTarget,
     verdicts=VERDICTS,
+    terms=TERMS,
+    evidence=Late("trialwatch.designs.count.evidence:tables"),
+    plot=Late("trialwatch.designs.enrolment_target.plot:plot"),
+    warnings=Late("trialwatch.designs.count.checks:warnings"),
     fast_path=Late("trialwatch.designs.enrolment_target.fast:FastTarget"),
 )

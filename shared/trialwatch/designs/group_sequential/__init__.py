@@ -2,7 +2,7 @@
 
 from trialwatch.designs.group_sequential.design import GroupSequential
 from trialwatch.designs.group_sequential.settings import SequentialSettings
-from trialwatch.designs.group_sequential.words import VERDICTS
+from trialwatch.designs.group_sequential.words import TERMS, VERDICTS
 from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
@@ -12,6 +12,11 @@ KIND = RuleKind(
     settings=SequentialSettings,
     design=GroupSequential,
     verdicts=VERDICTS,
+    terms=TERMS,
+    evidence=Late("trialwatch.designs.group_sequential.evidence:tables"),
+    plot=Late("trialwatch.designs.group_sequential.plot:plot"),
+    warnings=Late("trialwatch.designs.group_sequential.checks:warnings"),
     tunables=Late("trialwatch.designs.group_sequential.tuning:tunables"),
     fast_path=Late("trialwatch.designs.group_sequential.fast:FastGroupSequential"),
+    reference_cases=Late("trialwatch.designs.group_sequential.reference:cases"),
 )

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _HIGHEST_BOUND = 8  # an early bound can be 20, which would flatten everything else
 
 
-def sequential_plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
+def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
     def size(it: Decision | RuleStatus) -> int:
         planned = it.thresholds["planned_size"] if isinstance(it, Decision) else settings.planned_size
         return round(float(it.values["information"] * planned))
@@ -43,9 +43,9 @@ def sequential_plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
         frame(axes, max([settings.planned_size, *(x for x, _ in track.everywhere)]), f"{unit.capitalize()} counted")
         axes.axhline(0, color=GREY, linewidth=0.8)
         track.draw(axes)
-        draw_bound(axes, benefit, "Bound for benefit", GREEN, "^")
-        draw_bound(axes, harm, "Bound for harm", RED, "v")
-        draw_bound(axes, futility, "Bound for futility", ORANGE, "s")
+        draw_bound(axes, benefit, "Boundary for benefit", GREEN, "^")
+        draw_bound(axes, harm, "Boundary for harm", RED, "v")
+        draw_bound(axes, futility, "Boundary for futility", ORANGE, "s")
         bounds = (max(-_HIGHEST_BOUND, min(z, _HIGHEST_BOUND)) for _, z in benefit + harm + futility)
         heights = [0, *bounds, *(z for _, z in track.everywhere)]
         axes.set(ylim=(min(heights) - 0.6, max(heights) + 0.6), ylabel="z")
@@ -53,8 +53,10 @@ def sequential_plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
         add_legend(figure)
 
     bounds = ", ".join(f"{z:.2f} at {x:,.0f}" for x, z in benefit[:6]) + (", and so on" if len(benefit) > 6 else "")
-    description = track.sentence(2) + (f" By the {unit} counted, the bound for benefit is {bounds}." if bounds else "")
-    return Plot(f"z for {settings.endpoint} against its boundaries", description, draw, height=3.7)
+    description = track.sentence(2) + (
+        f" By the {unit} counted, the stopping boundary for benefit is {bounds}." if bounds else ""
+    )
+    return Plot(f"z for {settings.endpoint} against its stopping boundaries", description, draw, height=3.7)
 
 
 def _finished(history: RuleHistory, tests: list[Decision]) -> bool:

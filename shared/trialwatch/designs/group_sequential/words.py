@@ -1,6 +1,10 @@
 """How `group_sequential` is spoken of on pages, in reports and on the command line."""
 
-from trialwatch.rules import Verdict
+from collections.abc import Mapping
+from typing import Any
+
+from trialwatch.rules import Term, Verdict
+from trialwatch.rules.wording import percent, three_decimals
 
 VERDICTS = {
     "continue": Verdict("Continue"),
@@ -9,4 +13,66 @@ VERDICTS = {
     "no_difference": Verdict("No difference"),
     "harm": Verdict("Harm", "bad", stops=True),
     "not_evaluable": Verdict("Not evaluable", "warn"),
+}
+
+TESTS = {
+    "pooled_z": "Two proportions, pooled z",
+    "fisher": "Fisher's exact test",
+    "cmh": "Cochran-Mantel-Haenszel",
+    "mann_whitney": "Mann-Whitney",
+    "van_elteren": "Van Elteren",
+    "proportional_odds": "Proportional odds",
+    "means": "Difference in means",
+    "log_rank": "Log-rank",
+}
+
+
+def effect(found: Mapping[str, Any] | None) -> str | None:
+    if not found or found["estimate"] is None:
+        return None
+    measure, interval = (
+        found["measure"].replace("_", " ").capitalize(),
+        " to ".join(map(_figures, found["interval"] or ())),
+    )
+    return f"{measure} {_figures(found['estimate'])}{interval and f' (95% interval {interval})'}"
+
+
+def _figures(value: float | None) -> str:
+    return "\N{EN DASH}" if value is None else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def _power(value: float) -> str:
+    return "above 99%" if value > 0.99 else "below 1%" if value < 0.01 else f"{value:.0%}"
+
+
+def _family(family: str) -> str:
+    name = family.removeprefix("spending_")
+    said = name.title().replace("_", "-").replace("Obrien", "O'Brien").replace("Decani", "DeCani")
+    return said if name == family else f"{said} spending"
+
+
+TERMS = {
+    "decided_on": Term("Analysis that decides"),
+    "test": Term("Test", lambda test: TESTS.get(test, test)),
+    "z": Term("z", against="bound"),
+    "bound": Term("Stopping boundary for benefit", three_decimals),
+    "futility_bound": Term("Stopping boundary for futility", three_decimals),
+    "effect": Term("Effect", effect),
+    "adjusted.effect": Term("Adjusted effect", effect),
+    "adjusted.p": Term("Adjusted p-value", _figures),
+    "information": Term("Information fraction", percent),
+    "alpha_spent": Term("Cumulative alpha spent"),
+    "cut_off": Term("Data cut-off"),
+    "follow_up.completeness": Term("Completeness of follow-up, on the arm with less", lambda it: percent(round(it, 3))),
+    "conditional_power.trend": Term("Conditional power under the current trend", _power),
+    "conditional_power.design": Term("Conditional power under the design effect", _power),
+    "conditional_power.null": Term("Conditional power under the null hypothesis", _power),
+    "conditional_power.predictive": Term("Predictive power", _power),
+    "imputed": Term("Outcomes imputed", lambda it: f"{it['treated']:,} treated, {it['control']:,} control"),
+    "analyses": Term("Further analyses", tabulated=True),
+    "family": Term("Boundary", _family),
+    "sided": Term("Sides", lambda sides: "Two: the same boundary, below zero, is for harm" if sides == 2 else "One"),
+    "alpha": Term("Alpha"),
+    "min_follow_up": Term("Completeness of follow-up needed", percent),
+    "planned_size": Term("Planned size", "{:,}".format),
 }

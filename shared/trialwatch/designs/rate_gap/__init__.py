@@ -2,7 +2,7 @@
 
 from trialwatch.designs.rate_gap.design import RateGap
 from trialwatch.designs.rate_gap.settings import GapSettings
-from trialwatch.designs.rate_gap.words import VERDICTS
+from trialwatch.designs.rate_gap.words import TERMS, VERDICTS
 from trialwatch.rules import Late, RuleKind
 
 KIND = RuleKind(
@@ -12,6 +12,9 @@ KIND = RuleKind(
     settings=GapSettings,
     design=RateGap,
     verdicts=VERDICTS,
+    terms=TERMS,
+    plot=Late("trialwatch.designs.rate_gap.plot:plot"),
+    warnings=Late("trialwatch.designs.rate_gap.checks:warnings"),
     tunables=Late("trialwatch.designs.rate_gap.tuning:tunables"),
     fast_path=Late("trialwatch.designs.rate_gap.fast:FastGap"),
 )

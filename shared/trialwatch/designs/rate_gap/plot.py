@@ -1,18 +1,13 @@
 """The plot of `rate_gap`."""
 
-from typing import TYPE_CHECKING
-
 from trialwatch.designs.rate_gap.settings import GapSettings
+from trialwatch.plots.gauges import Gauge, gauges_plot, readings_of
 from trialwatch.plots.history import RuleHistory
 from trialwatch.plots.plot import Plot
 from trialwatch.plots.style import short
 
-if TYPE_CHECKING:
-    pass
-from trialwatch.plots.gauges import Gauge, gauges_plot, readings_of
 
-
-def gap_plot(settings: GapSettings, history: RuleHistory) -> Plot | None:
+def plot(settings: GapSettings, history: RuleHistory) -> Plot | None:
     subject = (
         f"Percentage points by which the rate\non {short(settings.higher, 11)} exceeds {short(settings.lower, 13)}"
     )

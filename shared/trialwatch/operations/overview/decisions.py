@@ -19,7 +19,7 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.overview.participants import locked_by, records_now, records_then
 from trialwatch.operations.state.saved import saved_trial, whole_trial
 from trialwatch.plots import Plot, rule_plot
-from trialwatch.plots.history import standing
+from trialwatch.plots.history import current_decisions
 from trialwatch.plots.rules import needs_records
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import SEES_OPEN_LABEL
@@ -187,7 +187,7 @@ def _protocol_version(service: Service, log: Log, version: int) -> Protocol:
 
 
 def _plot_then(log: Log, caller: Caller, protocol: Protocol, entry: Sealed, so_far: list[Decision]) -> Plot | None:
-    decision, shown = so_far[-1], standing(so_far)
+    decision, shown = so_far[-1], current_decisions(so_far)
     # A look that was taken again is shown without those after it.
     shown = shown[: shown.index(decision) + 1] if decision in shown else [decision]
     through = entry.content()["data"].get("through_entry", entry.seq)  # 0.1.0 did not log it

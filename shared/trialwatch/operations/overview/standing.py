@@ -20,7 +20,7 @@ from trialwatch.operations.overview.participants import records_now
 from trialwatch.operations.state.saved import saved_trial, trial_time
 from trialwatch.operations.trials.progress import read_status
 from trialwatch.plots import rule_plot
-from trialwatch.plots.history import standing
+from trialwatch.plots.history import current_decisions
 from trialwatch.plots.rules import needs_records
 from trialwatch.protocol.roles import ROLES, UNBLINDED
 
@@ -76,7 +76,7 @@ def _rule(log: Log, caller: Caller, trial: Trial, name: str, now: RuleStatus) ->
     records = records_now(log, caller, protocol, trial.state.now) if needs_records(protocol, name) else ()
     plot = rule_plot(protocol, name, recent, now, records, locked=trial.state.enrolment.locked)
     figure = Figure.of(plot, whole=len(recent) < RECENT)
-    return RuleStanding(name, now, standing(recent)[::-1][:_LATEST_SHOWN], figure)
+    return RuleStanding(name, now, current_decisions(recent)[::-1][:_LATEST_SHOWN], figure)
 
 
 def _holds(caller: Caller, enrolment: EnrolmentStatus) -> list[Hold]:

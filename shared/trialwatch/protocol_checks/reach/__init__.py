@@ -3,41 +3,37 @@
 from collections.abc import Iterator
 
 from trialwatch.conduct.cautions import cautions_from_plan
-from trialwatch.conduct.drivers.base import AnyRule
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
-from trialwatch.conduct.trial import Trial
-from trialwatch.designs.count.settings import ConditionSettings
-from trialwatch.designs.rate_gap.settings import GapSettings
-from trialwatch.protocol.model import Protocol, ScopedSettings
+from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem
-from trialwatch.protocol_checks.reach.conditions import constant_endpoint, empty_population, unmet_condition, unmet_gap
+from trialwatch.protocol_checks.reach.conditions import constant_endpoint, empty_population
 from trialwatch.protocol_checks.reach.doses import dose_warnings
-from trialwatch.protocol_checks.reach.looks import look_warnings
+from trialwatch.protocol_checks.reach.looks import beyond_the_trial
+from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.looks import LookSettings
 from trialwatch.rules.monitors import CaseSettings
+from trialwatch.rules.registry import KINDS
 
 
 def warnings_about(protocol: Protocol) -> list[Problem]:
     """What is valid in a protocol, but can never happen or would mislead."""
-    rules = Trial(protocol).rules
-    active = (rules[name] for name, settings in protocol.rules.items() if not settings.retired)
-    unreachable = [problem.under("rules", rule.name) for rule in active for problem in _about(rule, protocol)]
+    active = {name: settings for name, settings in protocol.rules.items() if not settings.retired}
+    unreachable = [problem.under("rules", name) for name, it in active.items() for problem in _about(it, protocol)]
     return unreachable + [Problem(it.path, it.text.removesuffix(".")) for it in cautions_from_plan(protocol)]
 
 
-def _about(rule: AnyRule, protocol: Protocol) -> Iterator[Problem]:
-    settings = rule.settings
+def _about(settings: RuleSettings, protocol: Protocol) -> Iterator[Problem]:
+    """What holds for any kind of its family, and then the kind's own warnings."""
     if isinstance(settings, CaseSettings):
         yield from settings.open_questions()
-    if isinstance(rule, DoseRule):
-        yield from dose_warnings(rule, protocol)
-    elif isinstance(settings, ScopedSettings) and (why := empty_population(protocol, settings.population)):
+    if isinstance(settings, ScopedSettings) and (why := empty_population(protocol, settings.population)):
         yield Problem(("population",), f"the rule can never fire, because {why}")
-    elif isinstance(settings, GapSettings | LookSettings) and (why := constant_endpoint(protocol, settings)):
+        return
+    if why := constant_endpoint(protocol, settings):
         yield Problem(("endpoint",), f"the rule can never fire, because {why}")
-    elif isinstance(settings, ConditionSettings):
-        yield from unmet_condition(settings, protocol)
-    elif isinstance(settings, GapSettings):
-        yield from unmet_gap(settings, protocol)
-    elif isinstance(settings, LookSettings):
-        yield from look_warnings(settings, protocol)
+        return
+    if isinstance(settings, DoseSettings):
+        yield from dose_warnings(settings, protocol)
+    if isinstance(settings, LookSettings):
+        yield from beyond_the_trial(settings, protocol)
+    if own := KINDS[settings.kind].warnings:
+        yield from own(settings, protocol)

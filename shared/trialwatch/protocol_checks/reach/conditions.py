@@ -1,30 +1,11 @@
-"""Populations that nobody can be in, conditions that nobody can meet, and counts that the trial has no room for."""
+"""Populations that nobody can be in, and endpoints that can take only one value."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-from itertools import product
-from math import prod
-
-from trialwatch.designs.bayes_safety.settings import SafetySettings
-from trialwatch.designs.count.settings import ConditionSettings
-from trialwatch.designs.rate_gap.settings import GapSettings
-from trialwatch.protocol.clauses import Clause, Measure
-from trialwatch.protocol.fields import Scalar
-from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import Problem
-from trialwatch.protocol.variables import Condition, Variable
+from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol_checks.possibilities import (
     has_members,
-    most_participants,
     reports_giving,
-    telling_values,
-    values_meeting,
-    ways_into,
 )
 from trialwatch.rules.looks import LookSettings
-
-_MOST_TRIED = 5_000
-_NUMBER = Variable(type="number")
 
 
 def empty_population(protocol: Protocol, population: str | None) -> str | None:
@@ -44,72 +25,8 @@ def never_takes(protocol: Protocol, endpoint: str, value: bool) -> str | None:
     return f"{'no' if value else 'every'} value of {source} counts as {endpoint}; mend its `where`"
 
 
-def constant_endpoint(protocol: Protocol, settings: GapSettings | LookSettings) -> str | None:
-    """One arm's rate can pass a limit if everyone has the event, but two arms cannot then differ."""
-    needed = [True] if isinstance(settings, SafetySettings) else [True, False]
-    return next(filter(None, (never_takes(protocol, settings.endpoint, value) for value in needed)), None)
-
-
-def unmet_gap(settings: GapSettings, protocol: Protocol) -> Iterator[Problem]:
-    most = most_participants(protocol)
-    if most and 2 * settings.min_per_arm > most:
-        why = f"two arms of {settings.min_per_arm} are more than the trial's {most} participants"
-        yield Problem(("min_per_arm",), f"the rule can never fire, because {why}; lower it")
-
-
-def unmet_condition(settings: ConditionSettings, protocol: Protocol) -> Iterator[Problem]:
-    most = most_participants(protocol)
-    if most and settings.at_least > most:
-        why = f"{settings.at_least} is more than the trial's {most} participants"
-        yield Problem(("at_least",), f"the rule can never fire, because {why}; lower it")
-    ways = ways_into(protocol, [settings.population, protocol.eligibility])
-    if not any(_may_all_hold(settings.when, way, protocol) for way in ways):
-        whom = f"nobody{' eligible' if protocol.eligibility else ''}{settings.within}"
-        why = f"there can be {whom} for whom {' and '.join(map(str, settings.when))}"
-        yield Problem(("when",), f"the rule can never fire, because {why}; mend the conditions")
-
-
-def _may_all_hold(clauses: Sequence[Clause], way: dict[str, list[Condition]], protocol: Protocol) -> bool:
-    """False only if they surely cannot."""
-    measures = [it for clause in clauses for it in (clause, clause.minus) if it]
-    values = {source: _left(source, clauses, way, protocol) for source in {_source(protocol, it) for it in measures}}
-    if not all(values.values()):
-        return False
-    differences = [
-        (clause, _source(protocol, clause), _source(protocol, clause.minus)) for clause in clauses if clause.minus
-    ]
-    for _, first, second in differences:
-        tests = [it.where for it, *pair in differences if pair == [first, second]]
-        if not (all(it.holds(0) for it in tests) if first == second else values_meeting(_NUMBER, tests)):
-            return False
-    # Between two scales of levels, every difference can be tried.
-    stepped = [each for each in differences if all(it.variable(protocol).levels for it in each[1:])]
-    sources = list({source for _, *pair in stepped for source in pair})
-    if prod(len(values[it]) for it in sources) > _MOST_TRIED:
-        return True
-    records = (dict(zip(sources, chosen, strict=True)) for chosen in product(*(values[it] for it in sources)))
-    return any(all(clause.holds(partial(_read, protocol, record)) for clause, *_ in stepped) for record in records)
-
-
-def _left(
-    source: Measure, clauses: Sequence[Clause], way: dict[str, list[Condition]], protocol: Protocol
-) -> list[Scalar]:
-    """The values of one reported measure that meet every condition on it alone."""
-    own = [clause for clause in clauses if not clause.minus and _source(protocol, clause) == source]
-    required = way.get(source.baseline or "", [])
-    tests = [(protocol.endpoints[it.endpoint].where if it.endpoint else None) or it.where for it in own]
-    return [
-        value
-        for value in telling_values(source.variable(protocol), [*required, *tests])
-        if all(it.holds(value) for it in required)
-        and all(clause.holds(partial(_read, protocol, {source: value})) for clause in own)
-    ]
-
-
-def _source(protocol: Protocol, measure: Measure) -> Measure:
-    return Measure(endpoint=measure.endpoint and protocol.source_of(measure.endpoint), baseline=measure.baseline)
-
-
-def _read(protocol: Protocol, record: dict[Measure, Scalar], measure: Measure) -> Scalar:
-    reported = record[_source(protocol, measure)]
-    return protocol.value_of(measure.endpoint, reported) if measure.endpoint else reported
+def constant_endpoint(protocol: Protocol, settings: RuleSettings) -> str | None:
+    """The rate of a harm can pass a limit if everyone has it, but two arms cannot then differ."""
+    endpoints = [settings.endpoint] if isinstance(settings, LookSettings) else settings.compares
+    needed = [(it, value) for it in endpoints for value in ([True] if it in settings.harms else [True, False])]
+    return next(filter(None, (never_takes(protocol, *each) for each in needed)), None)

@@ -11,16 +11,7 @@ from trialwatch.protocol.variables import Endpoint
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
 from trialwatch.reports.dossier import Act, Dossier
 from trialwatch.reports.wording import heading, shown, when, words
-
-_KINDS = {
-    "bayes_normal": "Bayesian comparison of means",
-    "bayes_safety": "Bayesian safety rule",
-    "boin": "BOIN dose finding",
-    "boin12": "BOIN12 dose finding",
-    "count": "Count of cases",
-    "enrichment": "Adaptive enrichment",
-    "group_sequential": "Group-sequential test",
-}
+from trialwatch.rules.registry import KINDS
 
 
 def synopsis(dossier: Dossier) -> Iterator[Block]:
@@ -31,7 +22,7 @@ def synopsis(dossier: Dossier) -> Iterator[Block]:
     facts += [("Allocation", heading(protocol.allocation.method))] if protocol.allocation else []
     yield Facts(facts)
     rows = [[name, heading(it.type), _timing(it), it.better or shown(None)] for name, it in protocol.endpoints.items()]
-    yield Table("Endpoints", ["Endpoint", "Type", "Assessed", "Better if"], sorted(rows), numeric=False)
+    yield Table("Endpoints", ["Endpoint", "Type", "Assessed", "Better if"], rows, numeric=False)
 
 
 def guidelines(dossier: Dossier) -> Iterator[Block]:
@@ -42,9 +33,7 @@ def guidelines(dossier: Dossier) -> Iterator[Block]:
     for name, rule in rules.items():
         yield Heading(name)
         yield Text(_purpose(rule.settings))
-        for table in rule.tables():
-            rows = [[shown(cell) for cell in row] for row in table.rows]
-            yield Table(table.title, table.header, rows) if table.header else Text(table.title)
+        yield from (table if table.header else Text(table.title) for table in rule.tables())
 
 
 def amendments(dossier: Dossier) -> Iterator[Block]:
@@ -76,13 +65,13 @@ def _act(act: Act) -> Iterator[Block]:
 
 
 def _purpose(settings: RuleSettings) -> str:
-    said = _KINDS.get(settings.kind, heading(settings.kind))
+    said = KINDS[settings.kind].title
     for lead, key in (("on", "endpoint"), ("on", "toxicity"), ("in the population", "population")):
         said += f" {lead} {value}" if (value := getattr(settings, key, None)) else ""
     told = ", ".join(map(words, settings.notify))
     where = " in that population" if settings.held_population else ""
     held = f" Enrolment{where} is then held until the {words(settings.decided_by)} decides."
-    return f"{said}. Told when it fires: {told}.{held if settings.action == 'hold' else ''}"
+    return f"{said}. Alerted when the rule is met: {told}.{held if settings.action == 'hold' else ''}"
 
 
 def _timing(endpoint: Endpoint) -> str:

@@ -1,17 +1,18 @@
-"""What each rule has decided, and how it stands."""
+"""What each rule has decided, and its status."""
 
 from collections.abc import Iterator
 
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.plots import rule_plot
-from trialwatch.plots.history import standing
+from trialwatch.plots.history import current_decisions, occasion, verdict_of
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.seriousness import is_serious
-from trialwatch.reports.document import Block, Heading, Table, Text
+from trialwatch.reports.document import Block, Facts, Heading, Table, Text
 from trialwatch.reports.dossier import Dossier, RuleRecord
+from trialwatch.reports.evidence import evidence_of
 from trialwatch.reports.sections.counting import NOTHING
-from trialwatch.reports.sections.figures import figures
-from trialwatch.reports.wording import day, heading, words
+from trialwatch.reports.wording import day, heading
 
 
 def findings(dossier: Dossier) -> Iterator[Block]:
@@ -25,14 +26,17 @@ def findings(dossier: Dossier) -> Iterator[Block]:
     rows = []
     for name, record in dossier.rules.items():
         yield from _dose_in_force(record)
-        looks = [decision for decision in standing(record.decisions) if decision.look]
-        fired = [_occasion(decision) for decision in standing(record.decisions) if decision.fired]
+        looks = [decision for decision in current_decisions(record.decisions) if decision.look]
+        fired = [heading(occasion(decision)) for decision in current_decisions(record.decisions) if decision.fired]
         overruled = bool(looks and record.now and record.now.in_force and record.now.in_force.overruling(looks[-1].id))
-        latest = f"{_occasion(looks[-1])}: {_verdict(looks[-1], overruled=overruled)}" if looks else "None yet"
+        latest = f"{heading(occasion(looks[-1]))}: {_verdict(looks[-1], overruled=overruled)}" if looks else "None yet"
         rows.append([name, latest, _times(fired), _state(record.now) if record.now else NOTHING])
     if rows:
         yield Table(
-            "The rules at a glance", ["Rule", "Latest look", "Decisions that alerted", "Now"], rows, numeric=False
+            "The rules at a glance",
+            ["Rule", "Latest decision", "Decisions that alerted", "Status"],
+            rows,
+            numeric=False,
         )
 
 
@@ -42,12 +46,12 @@ def rules(dossier: Dossier) -> Iterator[Block]:
         yield from _dose_in_force(record)
         yield from _plot(dossier, name, record)
         if record.now:
-            yield Text(f"{_state(record.now)}. On the data as they stand (only a look decides): {record.now.reason}")
+            yield Text(f"{_state(record.now)}. On the current data, for information only: {record.now.reason}")
         if record.decisions:
             yield _history(record)
-        if looks := [decision for decision in standing(record.decisions) if decision.look]:
-            yield Text(f"The figures of look {looks[-1].look}", stressed=True)
-            yield from figures(looks[-1], dossier.protocol)
+        if looks := [decision for decision in current_decisions(record.decisions) if decision.look]:
+            yield Text(f"Results of {occasion(looks[-1])}", stressed=True)
+            yield from _figures(looks[-1], dossier.protocol)
 
 
 def look(dossier: Dossier) -> Iterator[Block]:
@@ -56,13 +60,19 @@ def look(dossier: Dossier) -> Iterator[Block]:
     decision = record.decisions[-1]
     yield Text(f"{heading(_verdict(decision))}. {decision.reason}", stressed=True)
     if decision.values.get("next_dose"):
-        yield Text("This is advice, as it stood at the look. The trial's overview has the dose that is in force.")
+        yield Text("This is the rule's advice at that time. The trial's overview has the dose that is in force.")
     if decision.provisional:
-        yield Text("This look decides nothing until the statistician has signed its cleaned data cut.")
+        yield Text("This analysis decides nothing until the statistician has signed its cleaned data cut.")
     yield from _plot(dossier, name, record)
-    yield from figures(decision, dossier.protocol)
+    yield from _figures(decision, dossier.protocol)
     if len(record.decisions) > 1:
         yield _history(record)
+
+
+def _figures(decision: Decision, protocol: Protocol) -> Iterator[Block]:
+    evidence = evidence_of(decision, protocol)
+    yield from evidence.tables
+    yield from (Facts(facts) for facts in (evidence.results + evidence.thresholds, evidence.details) if facts)
 
 
 def _dose_in_force(record: RuleRecord) -> Iterator[Block]:
@@ -82,19 +92,15 @@ def _history(record: RuleRecord) -> Table:
         overruling = in_force.overruling(it.id) if in_force else None
         verdict = heading(_verdict(it, superseded=it.id in superseded, overruled=bool(overruling)))
         why = f"{it.reason} {overruling.sentence}" if overruling else it.reason
-        rows.append([_occasion(it), day(it.at), f"{it.n:,}", verdict.replace(" (", "\n("), why])
-    return Table("Decisions, as logged", ["Look", "Date", "Counted", "Verdict", "Why"], rows, numeric=False)
-
-
-def _occasion(decision: Decision) -> str:
-    return f"Look {decision.look}" if decision.look else "Warning"
+        rows.append([heading(occasion(it)), day(it.at), f"{it.n:,}", verdict.replace(" (", "\n("), why])
+    return Table("Decisions, as logged", ["Decision", "Date", "Counted", "Verdict", "Reason"], rows, numeric=False)
 
 
 def _verdict(decision: Decision, *, superseded: bool = False, overruled: bool = False) -> str:
     marks = {"provisional": decision.provisional, "held enrolment": decision.holds, "superseded": superseded}
     marks["overruled"] = overruled
     remarks = ", ".join(mark for mark, applies in marks.items() if applies)
-    return words(decision.verdict) + (f" ({remarks})" if remarks else "")
+    return verdict_of(decision).said + (f" ({remarks})" if remarks else "")
 
 
 def _times(occasions: list[str]) -> str:
@@ -106,7 +112,7 @@ def _state(now: RuleStatus) -> str:
         f"In error: {now.error}": now.error,
         "Retired": now.retired,
         "Holding enrolment": now.holding,
-        f"Look {now.awaiting_cut} awaits its signed cut": now.awaiting_cut,
-        f"Next look at {now.next_look_at}": now.next_look_at and not now.retired,
+        f"Analysis {now.awaiting_cut} awaits its signed data cut": now.awaiting_cut,
+        f"Next analysis at {now.next_look_at}": now.next_look_at and not now.retired,
     }
     return ". ".join(state for state, applies in states.items() if applies) or "Active"

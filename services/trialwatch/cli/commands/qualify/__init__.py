@@ -22,12 +22,11 @@ from trialwatch.qualification.examples import cases_of_examples
 from trialwatch.qualification.installation import describe_installation, package_cases
 from trialwatch.qualification.log import log_cases, tampering_cases
 from trialwatch.qualification.report import Run, as_document, as_json, shown
-from trialwatch.qualification.rules import rule_cases
+from trialwatch.qualification.rules import kinds_without_cases, rule_subjects
 from trialwatch.reports.html import as_html
 from trialwatch.reports.pdf import as_pdf
 
 SUBJECTS: Subjects = {
-    "Rules": rule_cases,
     "Randomisation": allocation_cases,
     "Example protocols": cases_of_examples,
     "Analyses": analysis_cases,
@@ -47,14 +46,17 @@ def qualify(folder: Path) -> int:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     started_at, began, installation = datetime.now(UTC), time.monotonic(), describe_installation()
-    subjects = {"Installed files": package_cases, **SUBJECTS} if installation.compared_with_package else SUBJECTS
+    files = {"Installed files": package_cases} if installation.compared_with_package else {}
+    subjects = {**files, **rule_subjects(), **SUBJECTS}
     results: list[Result] = []
     for subject, cases in subjects.items():
         results += (latest := list(run_subject(subject, cases)))
         _say_results(subject, latest)
-    run = Run(started_at, time.monotonic() - began, installation, results)
+    run = Run(started_at, time.monotonic() - began, installation, results, kinds_without_cases())
     say()
     say(run.summary)
+    if run.gaps:
+        say(run.gaps)
     _write(run, folder)
     return 1 if run.failures else 0
 

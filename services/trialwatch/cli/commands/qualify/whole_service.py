@@ -14,15 +14,16 @@ from trialwatch.cli.runtime.scratch import scratch_service
 from trialwatch.ledger.checkpoints import VerifierKey
 from trialwatch.ledger.verification import Export, verify
 from trialwatch.operations.engine.recompute import recompute
-from trialwatch.qualification.cases import Case, Values
+from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import numbered, source_of
 from trialwatch.qualification.trials import SAFETY_CUTOFF, protocol_with, safety_participants, safety_rule
+from trialwatch.rules.kind import ReferenceCase
 
 _PATIENCE_SECONDS = 30
 _RECIPIENT = "dsmb@example.org"
 
 
-def service_cases() -> Iterator[Case]:
+def service_cases() -> Iterator[ReferenceCase]:
     firing = ((n, it) for n, it in numbered("safety_two_step") if min(it["p_limit"], it["p_excess"]) > SAFETY_CUTOFF)
     number, case = min(firing, key=lambda found: found[1]["n_e"] + found[1]["n_m"])
     events = list(_events(case))
@@ -40,7 +41,7 @@ def service_cases() -> Iterator[Case]:
     }
     name = f"bayes_safety, case {number}: over HTTP, through SQLite, the broker and a worker, to a mail folder"
     source = f"{source_of('safety_two_step')} The rest follows from the rule, whose cut-off is {SAFETY_CUTOFF}."
-    yield Case(name, source, expected, partial(_run, safety_rule(case) | {"action": "hold"}, events), 1e-8)
+    yield ReferenceCase(name, source, expected, partial(_run, safety_rule(case) | {"action": "hold"}, events), 1e-8)
 
 
 def _events(case: Any) -> Iterator[dict[str, Any]]:

@@ -3,11 +3,12 @@
 from fastapi import APIRouter, Response
 
 from trialwatch.console.pages.alerts import topics
-from trialwatch.console.pages.overview import evidence, phrases
+from trialwatch.console.pages.overview import phrases
 from trialwatch.console.visits import InTrial
 from trialwatch.operations.alerts import inbox
 from trialwatch.operations.overview.decisions import read_decision
 from trialwatch.protocol.fields import Label
+from trialwatch.reports.evidence import evidence_of
 
 router = APIRouter(prefix="/trials/{trial}/alerts")
 
@@ -34,7 +35,7 @@ def show_alert(visit: InTrial, alert: Label) -> Response:
         steps=topics.next_steps(visit, letter.alert),
         particulars=topics.particulars(opened, visit.caller.protocol),
         dossier=dossier,
-        evidence=dossier and evidence.of(dossier),
+        evidence=dossier and evidence_of(dossier.decision, dossier.protocol),
         say=phrases,
     )
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from trialwatch.console.navigation import tabs_for
 from trialwatch.console.visits import TrialVisit
 from trialwatch.operations.alerts.inbox import Alert, Letter, Opened
-from trialwatch.plots.history import between_looks, only_informs
+from trialwatch.plots.history import occasion, only_informs, verdict_of
 from trialwatch.protocol.events import EVENT, AdverseEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import LATER_DATES
 from trialwatch.protocol.seriousness import CRITERIA
-from trialwatch.reports.wording import as_reported, heading, shown, words
+from trialwatch.reports.wording import as_reported, heading, shown
 
 _RECOMMENDERS = ("dsmb", "safety_monitor")
 
@@ -41,7 +41,7 @@ _REPORTS_DUE = Step("See the reports that are due", ("queries", "serious"))
 
 _TOPICS = {
     "follow_up": Topic("Follow-up is needed", "Report each participant's event or latest contact, with its date."),
-    "look_waits": Topic("A look waits for follow-up", "Nothing is concluded until it has come.", _OVERVIEW),
+    "look_waits": Topic("An analysis waits for follow-up", "Nothing is concluded until it has come.", _OVERVIEW),
     "no_longer_serious": Topic(
         "A serious event was downgraded or retracted", "Check that this is right. Its clock has stopped.", _REPORTS_DUE
     ),
@@ -56,13 +56,14 @@ _TOPICS = {
     ),
     "announcement": Topic("Announcement", "These words were fixed beforehand in the protocol."),
     "failure": Topic("A rule has failed", "Its results cannot be trusted until the trial has been rebuilt.", _OVERVIEW),
+    "plugin_changed": Topic("The code of a plug-in has changed", "Check that this was intended.", _OVERVIEW),
     "stalled": Topic("Work has stalled", "Tell the operator.", _OVERVIEW),
     "quiet_feed": Topic("No events are arriving", "The rules see only what is reported. Check the feed.", _OVERVIEW),
     "feed_failing": Topic("A feed is failing", "It may have recovered since this was sent.", _FEEDS),
     "mass_change": Topic("A mass change is held", "Check that the source is right before you release it.", _FEEDS),
     "quarantine": Topic(
         "Data are in quarantine",
-        "No rule sees them until they, or their mapping, are mended.",
+        "No rule sees them until they, or their mapping, are corrected.",
         Step("See the quarantine", ("feeds", "quarantine")),
     ),
     "unused_paths": Topic(
@@ -72,12 +73,14 @@ _TOPICS = {
     ),
     "allocation_withdrawn": Topic("An allocation has been withdrawn", None, _SITE),
     "enrolment": Topic("Enrolment has changed", "It may have changed again since this was sent.", _SITE),
-    "site": Topic("Your site's standing has changed", "It may have changed again since this was sent.", _SITE),
+    "site": Topic("Your site's status has changed", "It may have changed again since this was sent.", _SITE),
     "conflict": Topic("Two reports conflict", None, _queries("See the conflicts", "conflict")),
     "deviation": Topic("Deviation from the protocol", None, _queries("See the deviations", "deviation")),
     "overdue": Topic("Outcomes are overdue", None, _queries("See what is overdue", "overdue")),
     "review_due": Topic("A DSMB review is due", None, _COMMITTEE),
-    "data_cut": Topic("A data cut awaits your signature", "The look decides nothing until it is signed.", _COMMITTEE),
+    "data_cut": Topic(
+        "A data cut awaits your signature", "The analysis decides nothing until it is signed.", _COMMITTEE
+    ),
     "lock": Topic("The database is locked", None, _OVERVIEW),
     "erasure": Topic("Request for an erasure", None, Step("See the request", ("inspection",))),
     "amendment": Topic("Amendment to the protocol", None, Step("See the protocol", ("protocol",))),
@@ -111,13 +114,13 @@ _TOPICS = {
 def title(letter: Letter) -> str:
     if (decision := letter.decision) is None:
         return _topic(letter.alert).title
-    said = words(decision.verdict)
+    said = verdict_of(decision).said
     if only_informs(decision):
         said = "data corrected since the cut was signed"
     elif decision.supersedes:
         said = f"{said}, in place of an earlier decision"
     elif decision.look is None:
-        said = f"{between_looks(decision)} ({said})"
+        said = f"{occasion(decision)} ({said})"
     return f"Rule {decision.rule}: {said}{' (provisional)' if decision.provisional else ''}"
 
 

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from trialwatch.console.pages.overview import evidence, phrases
+from trialwatch.console.pages.overview import phrases
 from trialwatch.console.visits import InTrial
 from trialwatch.operations.core.paging import PageRequest
 from trialwatch.operations.overview import decisions
@@ -11,6 +11,7 @@ from trialwatch.operations.overview.standing import read_overview
 from trialwatch.plots import Plot
 from trialwatch.plots.enrolment import planned_size
 from trialwatch.protocol.fields import Label
+from trialwatch.reports.evidence import evidence_of
 
 router = APIRouter(prefix="/trials/{trial}/overview")
 
@@ -20,7 +21,7 @@ _PAGE = 50
 @router.get("")
 def show_overview(visit: InTrial) -> Response:
     overview, protocol = read_overview(visit.service, visit.caller), visit.caller.protocol
-    rules = sorted(overview.rules, key=phrases.prominence)
+    rules = sorted(overview.rules, key=phrases.can_wait)
     return visit.page("overview/trial.html", overview=overview, rules=rules, size=planned_size(protocol), say=phrases)
 
 
@@ -43,7 +44,8 @@ def draw_rule(visit: InTrial, rule: Label) -> Response:
 @router.get("/decisions/{decision}")
 def show_decision(visit: InTrial, decision: Label) -> Response:
     dossier = decisions.read_decision(visit.service, visit.caller, decision)
-    return visit.page("overview/decision.html", dossier=dossier, evidence=evidence.of(dossier), say=phrases)
+    evidence = evidence_of(dossier.decision, dossier.protocol)
+    return visit.page("overview/decision.html", dossier=dossier, evidence=evidence, say=phrases)
 
 
 @router.get("/decisions/{decision}/plot.svg")

@@ -1,0 +1,27 @@
+"""The counts behind a decision of `enrichment`."""
+
+from collections.abc import Iterator
+
+from trialwatch.designs.enrichment.settings import ALL, EnrichmentSettings
+from trialwatch.protocol.model import Protocol
+from trialwatch.reports.counts import level_table
+from trialwatch.reports.wording import shown
+from trialwatch.rules import Judgement, Table
+from trialwatch.rules.looks import CONTROL, TREATED
+
+
+def tables(settings: EnrichmentSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:
+    counts, values = judgement.inputs["counts"], judgement.values
+    tested, z = values["population"], values["z_by_population"]
+    arms = {settings.treated: counts[tested][TREATED], settings.control: counts[tested][CONTROL]}
+    yield level_table(f"The counts in {tested}, best first", settings.endpoint, judgement.inputs["levels"], arms)
+    rows = [
+        [
+            f"{name} (tested)" if name == tested else name,
+            *(f"{sum(counts[name][arm]):,} ({shown(counts[name][arm])})" for arm in (TREATED, CONTROL)),
+            z[name],
+        ]
+        for name in (ALL, *settings.subgroups)
+    ]
+    note = "In brackets are the counts at each level, best first."
+    yield Table("Each population", ["Population", settings.treated, settings.control, "z"], rows, note)

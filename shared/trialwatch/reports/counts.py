@@ -1,0 +1,89 @@
+"""The tables of counts behind a decision: those that kinds share, and the one for a kind that has none of its own."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from trialwatch.plots.doses import dose_name
+from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
+from trialwatch.reports.wording import figure, shown
+from trialwatch.rules import Judgement, Table
+from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.registry import KINDS
+from trialwatch.rules.wording import share
+
+
+def general_counts(settings: RuleSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:
+    """Every input. Those that are mappings, such as each arm's counts, are set side by side."""
+    kind, inputs = KINDS.for_display(settings.kind), dict(judgement.inputs)
+    if isinstance(settings, DoseSettings):
+        by_dose = {key: inputs.pop(key) for key, it in judgement.inputs.items() if _is_by_dose(it, protocol)}
+        columns = {_dose_heading(settings, key): list(map(figure, cells)) for key, cells in by_dose.items()}
+        yield dose_table(protocol, judgement, columns)
+    groups = {_group(settings, key): it for key, it in inputs.items() if isinstance(it, Mapping)}
+    keys = list(dict.fromkeys(key for group in groups.values() for key in group))
+    if groups and hasattr(settings, "endpoint") and all(it.keys() == {"events", "n"} for it in groups.values()):
+        yield rate_table(settings, settings.endpoint, groups)
+    elif groups:
+        rows = [[name, *(figure(it.get(key)) for key in keys)] for name, it in groups.items()]
+        yield Table(counts_title(settings), ["Group", *(kind.term(str(key)).label for key in keys)], rows)
+    others = [[kind.term(key).label, figure(it)] for key, it in inputs.items() if not isinstance(it, Mapping)]
+    if others or not judgement.inputs:
+        yield Table("The data", ["What", "Value"], [["Participants counted", judgement.n], *others])
+
+
+def counts_title(settings: RuleSettings) -> str:
+    population = settings.population if isinstance(settings, ScopedSettings) else None
+    return f"The counts in {population}" if population else "The counts"
+
+
+def rate_table(settings: RuleSettings, endpoint: str, arms: Mapping[str, Mapping[str, int]]) -> Table:
+    rows = [[arm, it["n"], it["events"], share(it["events"], it["n"])] for arm, it in arms.items()]
+    return Table(counts_title(settings), ["Arm", "Counted", f"With {endpoint}", "Rate"], rows)
+
+
+def level_table(title: str, endpoint: str, levels: Sequence[object], arms: Mapping[str, Sequence[int]]) -> Table:
+    rows: list[list[object]] = [
+        [level, *(f"{counts[place]:,} ({share(counts[place], sum(counts))})" for counts in arms.values())]
+        for place, level in enumerate(levels)
+    ]
+    return Table(title, [endpoint, *arms], [*rows, ["Counted", *map(sum, arms.values())]])
+
+
+def dose_table(protocol: Protocol, judgement: Judgement, columns: Mapping[str, Sequence[object]]) -> Table:
+    """Each column has a cell for each dose that was judged."""
+    levels = range(1, max(map(len, columns.values()), default=len(protocol.doses)) + 1)
+    rows = [
+        [
+            dose_name(protocol, level),
+            *(cells[level - 1] if level <= len(cells) else shown(None) for cells in columns.values()),
+            _status(level, judgement.values),
+        ]
+        for level in levels
+    ]
+    return Table("The counts at each dose", ["Dose", *columns, "Status"], rows)
+
+
+def _status(level: int, values: Mapping[str, Any]) -> str:
+    if level not in values.get("admissible", [level]):
+        too_toxic = values.get("eliminated") or values.get("too_toxic_from")
+        if too_toxic and level >= too_toxic:
+            return "Too toxic"
+        return "Futile" if "too_toxic_from" in values else "Eliminated"
+    roles = {"next_dose": "Advised", "mtd": "MTD", "obd": "OBD"}
+    said = [label for key, label in roles.items() if values.get(key) == level]
+    return ", ".join(said) or ("Open" if level in values.get("open_doses", ()) else "Admissible")
+
+
+def _is_by_dose(value: object, protocol: Protocol) -> bool:
+    return isinstance(value, list) and len(value) == len(protocol.doses)
+
+
+def _dose_heading(settings: DoseSettings, key: str) -> str:
+    endpoint = {"toxicity": settings.toxicity, "efficacy": settings.efficacy}.get(key)
+    return f"With {endpoint}" if endpoint else KINDS[settings.kind].term(key).label
+
+
+def _group(settings: RuleSettings, key: str) -> str:
+    """A key such as `treated` stands for the arm that the settings give it."""
+    named = getattr(settings, key) if key in type(settings).model_fields else key
+    return named if isinstance(named, str) else "All" if named is None else key
