@@ -29,7 +29,7 @@ def test_the_overview_shows_enrolment_holds_rules_and_the_next_look(harness):
         "Rule bleeding holds enrolment. The DSMB decides what follows.",
         "43 of 200 enrolled from 1 Jan 2025 to 5 Jan 2025; the plan expects 20 by then.",
         "16 of 20 on drug had bleed, against 1 of 20 on placebo.",
-        "The next look is at 100 participants: 3 counted, 97 to go.",
+        "The next interim analysis is at 100 participants: 3 counted, 97 to go.",
         "3 Deviations",
         "07 3 Active",
         "No safety monitor has an e-mail address",
@@ -170,7 +170,7 @@ def test_every_kind_of_comparison_has_a_table_and_a_plot(harness):
     events.enrol(arm="drug", baseline={"age": 85})  # with outcomes still to come, so that no last look is due
     trial.post(events)
     dsmb = harness.console(trial, "dsmb")
-    assert "The next look is at 16 events: 8 counted, 8 to go." in dsmb.get("overview").text
+    assert "The final analysis is at 16 events: 8 counted, 8 to go." in dsmb.get("overview").text
     for name, (_, row) in rules.items():
         page = dsmb.get(f"overview/decisions/{name}-1")
         assert row in page.text
@@ -187,7 +187,7 @@ def test_the_overview_shows_an_unsigned_cut_a_closed_population_and_the_lock(har
     statistician = harness.console(trial, "statistician")
     trial.act("dsmb", "close_population", population="old")
     page = statistician.get("overview")
-    assert "Look 1 is provisional until the statistician signs its data cut." in page.text
+    assert "Analysis 1 is provisional until the statistician signs its data cut." in page.text
     assert "Enrolment is closed for good in old." in page.text
     trial.act("sponsor", "close")
     while trial.status()["rules"]["benefit"]["awaiting_cut"]:  # closing brings a last look

@@ -15,11 +15,9 @@ from support.trials import Events, dose_finding, efficacy, harmful, safety, two_
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.plots import enrolment_plot, rule_plot
-from trialwatch.plots.rules import PLOTS
 from trialwatch.plots.style import STYLE
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.examples import example_text
-from trialwatch.rules.registry import KINDS
 
 
 def plot_of(fold, rule):
@@ -44,10 +42,6 @@ def compared(looks, **changes):
     fold.events.group("drug", "well", 15, 25)
     fold.events.group("placebo", "well", 10, 25)
     return fold
-
-
-def test_every_kind_of_rule_has_a_plot():
-    assert PLOTS.keys() == KINDS.keys()
 
 
 @pytest.mark.parametrize("example", ["escape", "focas", "nsclc", "select2"])
@@ -77,16 +71,16 @@ def test_a_mistyped_year_does_not_break_the_enrolment_plot():
 def test_z_is_drawn_against_past_and_future_bounds():
     # Lan and DeMets' O'Brien-Fleming spending at three equal looks, as tabulated for a two-sided 5%.
     drawn = lines(plot_of(compared([50, 100, 150]), "benefit"))
-    assert [x for x, _ in drawn["Bound for benefit"]] == [50, 100, 150]
-    assert [z for _, z in drawn["Bound for benefit"]] == pytest.approx([3.710, 2.511, 1.993], abs=1e-3)
-    assert drawn["Bound for harm"] == [[x, -z] for x, z in drawn["Bound for benefit"]]
+    assert [x for x, _ in drawn["Boundary for benefit"]] == [50, 100, 150]
+    assert [z for _, z in drawn["Boundary for benefit"]] == pytest.approx([3.710, 2.511, 1.993], abs=1e-3)
+    assert drawn["Boundary for harm"] == [[x, -z] for x, z in drawn["Boundary for benefit"]]
 
 
 def test_no_bound_is_drawn_beyond_a_last_look_that_fell_short():
     fold = compared([100, 150])
     fold.act("sponsor", "close")
     at_that_look = rule_plot(fold.protocol, "benefit", fold.decisions, None)
-    assert [x for x, _ in lines(at_that_look)["Bound for benefit"]] == [50]
+    assert [x for x, _ in lines(at_that_look)["Boundary for benefit"]] == [50]
 
 
 def test_a_provisional_look_is_marked_until_its_cut_is_signed():
@@ -100,11 +94,11 @@ def test_a_provisional_look_is_marked_until_its_cut_is_signed():
 
 def test_a_superseded_look_gives_way_to_its_successor():
     fold = Fold(two_arms(bleeding=safety()), harmful())
-    assert "The rule fired" in lines(plot_of(fold, "bleeding"))
+    assert "Stopping rule met" in lines(plot_of(fold, "bleeding"))
     for outcome in [it for it in fold.events if it.get("value")][-12:]:
         fold.events.correct(outcome, value=False)
     drawn = lines(plot_of(fold, "bleeding"))
-    assert "The rule fired" not in drawn
+    assert "Stopping rule met" not in drawn
     assert {"On drug, 4 of 20", "On placebo, 1 of 20", "Limit, 35%", "Cut-off, 0.95"} <= drawn.keys()
 
 
@@ -112,7 +106,7 @@ def test_the_posterior_is_the_running_one_and_a_decision_keeps_its_own():
     fold = Fold(two_arms(bleeding=safety()), harmful())
     fold.events.group("drug", "bleed", 1, 5)
     running = plot_of(fold, "bleeding")
-    assert {"On drug, 17 of 25", "Likely rate of bleed as the data stand"} <= set(texts(running))
+    assert {"On drug, 17 of 25", "Likely rate of bleed on the current data"} <= set(texts(running))
     assert "On drug, 16 of 20" in lines(rule_plot(fold.protocol, "bleeding", fold.decisions, None))
     assert "inputs" not in fold.status.model_dump()["rules"]["bleeding"]
 

@@ -19,7 +19,8 @@ def general_counts(settings: RuleSettings, protocol: Protocol, judgement: Judgem
         by_dose = {key: inputs.pop(key) for key, it in judgement.inputs.items() if _is_by_dose(it, protocol)}
         columns = {_dose_heading(settings, key): list(map(figure, cells)) for key, cells in by_dose.items()}
         yield dose_table(protocol, judgement, columns)
-    groups = {_group(settings, key): it for key, it in inputs.items() if isinstance(it, Mapping)}
+    order = dict.fromkeys([*type(settings).model_fields, *protocol.arms, *inputs])  # the log sorts keys by name
+    groups = {_group(settings, key): inputs[key] for key in order if isinstance(inputs.get(key), Mapping)}
     keys = list(dict.fromkeys(key for group in groups.values() for key in group))
     if groups and hasattr(settings, "endpoint") and all(it.keys() == {"events", "n"} for it in groups.values()):
         yield rate_table(settings, settings.endpoint, groups)

@@ -1,18 +1,9 @@
 """How `boin` is spoken of on pages, in reports and on the command line."""
 
-from trialwatch.rules import Term, Verdict
+from trialwatch.rules import DOSE_VERDICTS, Term, Verdict
 from trialwatch.rules.wording import percent
 
-VERDICTS = {
-    "escalate": Verdict("Escalate"),
-    "stay": Verdict("Stay"),
-    "deescalate": Verdict("De-escalate", "warn"),
-    "stop": Verdict("Stop", "bad", stops=True),
-    "complete": Verdict("Complete", "good"),
-    "expand": Verdict("Expand"),
-    "refer": Verdict("Refer", "warn", stops=True, goes_on=True),
-    "continue": Verdict("Continue"),
-}
+VERDICTS = DOSE_VERDICTS | {"refer": Verdict("Refer", "warn", stops=True, goes_on=True)}
 
 TERMS = {
     "open_doses": Term("Doses open for expansion"),

@@ -1,15 +1,9 @@
 """How `boin12` is spoken of on pages, in reports and on the command line."""
 
-from trialwatch.rules import Term, Verdict
+from trialwatch.rules import DOSE_VERDICTS, Term
 from trialwatch.rules.wording import percent
 
-VERDICTS = {
-    "escalate": Verdict("Escalate"),
-    "stay": Verdict("Stay"),
-    "deescalate": Verdict("De-escalate", "warn"),
-    "stop": Verdict("Stop", "bad", stops=True),
-    "complete": Verdict("Complete", "good"),
-}
+VERDICTS = DOSE_VERDICTS
 
 TERMS = {
     "desirability": Term("Desirability", tabulated=True),

@@ -1,0 +1,115 @@
+"""A kind with only settings, a design and verdicts is still shown, reported and checked."""
+
+import json
+from dataclasses import replace
+from typing import Literal
+
+import pytest
+
+from support.plugins import installed
+from support.reports import Html, cut, fetch
+from support.trials import Events, two_arms
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.protocol.problems import Problem
+from trialwatch.protocol_checks import load_cases, run_cases, warnings_about
+from trialwatch.qualification.cases import run_subject
+from trialwatch.qualification.rules import kinds_without_cases, rule_subjects
+from trialwatch.rules import Judgement, Monitor, MonitorSettings, RuleKind, Term, Verdict
+from trialwatch.rules.kind import ReferenceCase
+
+on_sqlite = pytest.mark.parametrize("database_url", [None])
+
+
+class Settings(MonitorSettings):
+    kind: Literal["toy"]
+    endpoint: str
+    most: int
+
+
+class TooMany(Monitor):
+    def observe(self, participant):
+        return participant.value(self.settings.endpoint)
+
+    def decide(self, data):
+        arms = {arm: {"cases": it[True], "assessed": it.total()} for arm, it in data.items()}
+        cases, n = (sum(it[key] for it in arms.values()) for key in ("cases", "assessed"))
+        verdict = "too_many" if cases > self.settings.most else "continue"
+        values = {"all_cases": cases, "by_chance": {"low": 0.123456}}
+        return Judgement(verdict, n, values, f"{cases} cases.", arms, {"most_allowed": self.settings.most})
+
+
+VERDICTS = {"continue": Verdict("Continue"), "too_many": Verdict("Excess of cases", "bad", stops=True)}
+TOY = RuleKind(name="toy", title="Toy watch", version="7", settings=Settings, design=TooMany, verdicts=VERDICTS)
+RULE = {"kind": "toy", "endpoint": "bleed", "most": 2, "notify": ["dsmb"], "action": "hold"}
+
+
+def fired(harness):
+    trial, events = harness.trial(two_arms(watch=RULE)), Events()
+    events.group("placebo", "bleed", 0, 4)
+    events.group("drug", "bleed", 3, 3)
+    dsmb = harness.console(trial, "dsmb")
+    trial.post(events)
+    return trial, dsmb, next(link for link in dsmb.get("alerts").links if "/alerts/" in link)
+
+
+@pytest.mark.slow
+@on_sqlite
+def test_its_alert_overview_committee_page_and_report_show_all_that_it_logged(harness):
+    with installed(TOY):
+        trial, dsmb, alert = fired(harness)
+        page, report = dsmb.get(alert), Html(fetch(trial, cut(trial)[1]))
+        for said in (
+            "Toy watch",
+            "Group Assessed Cases drug 3 3 placebo 4 0",
+            "All cases 3",
+            "low: 0.123",
+            "Most allowed 2",
+        ):
+            assert said in page.text
+            assert said in report.text
+        assert "Rule watch: excess of cases" in page.text
+        assert "toy version 7" in page.text
+        assert "All cases" in dsmb.get(next(link for link in page.links if link.endswith("plot.svg"))).text
+        assert "All cases is 3 at trigger 1" in dsmb.get("overview").reply.text
+        assert "watch holds enrolment" in dsmb.get("committee").text
+
+
+@pytest.mark.slow
+@on_sqlite
+def test_values_that_its_terms_leave_out_are_still_shown(harness):
+    with installed(replace(TOY, terms={"all_cases": Term("Bleeds so far", against="most_allowed")})):
+        _, dsmb, alert = fired(harness)
+        page = dsmb.get(alert)
+        assert "Bleeds so far 3 Other logged values By chance low: 0.123 Most allowed 2" in page.text
+        assert "Threshold" in dsmb.get(next(link for link in page.links if link.endswith("plot.svg"))).text
+
+
+@pytest.mark.slow
+@on_sqlite
+def test_an_alert_can_be_read_and_acknowledged_once_its_kind_is_gone(harness):
+    with installed(TOY):
+        _, dsmb, alert = fired(harness)
+    assert "Rule watch: too many" in dsmb.get(alert).text
+    assert "Acknowledged by" in dsmb.post(alert, {}).text
+
+
+def test_it_runs_in_protocol_cases_and_gets_its_familys_warnings_and_its_own():
+    cases = {"three": {"given": {"drug": "3/3"}, "expect": {"verdict": "too_many", "all_cases": 3, "holds": True}}}
+    cases["two"] = {"given": {"drug": "2/3"}, "expect": "too_many"}
+    with installed(replace(TOY, warnings=lambda settings, protocol: [Problem(("most",), "is low")])):
+        protocol = load_protocol(two_arms(watch=RULE))
+        assert [it.passed for it in run_cases(load_cases(json.dumps(cases), protocol), protocol)] == [True, False]
+        assert [it.path for it in warnings_about(protocol)] == [("rules", "watch", "most")]
+        nobody = two_arms(watch=RULE | {"population": "old"}) | {
+            "populations": {"old": {"age": {"above": 80, "below": 70}}}
+        }
+        assert [it.path for it in warnings_about(load_protocol(nobody))] == [("rules", "watch", "population")]
+
+
+def test_qualification_runs_its_reference_cases_or_says_that_it_has_none():
+    with installed(TOY):
+        assert "toy" in kinds_without_cases()
+    wrong = ReferenceCase("Two and two", "Arithmetic", {"sum": 4}, lambda: {"sum": 5})
+    with installed(replace(TOY, reference_cases=lambda: [wrong])):
+        assert "toy" not in kinds_without_cases()
+        assert [it.passed for it in run_subject("toy", rule_subjects()["Rules: toy"])] == [False]
