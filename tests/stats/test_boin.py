@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from support.reference import cases
 from trialwatch.stats.beta import Beta
 from trialwatch.stats.boin import Rate, ToxicityDesign
-from trialwatch.stats.boin_pending import FollowUp, impute
+from trialwatch.stats.boin_pending import PartialOutcome, impute
 from trialwatch.stats.utility import Utility, chances_of_being_best
 
 
@@ -33,15 +33,15 @@ def test_the_maximum_tolerated_dose_matches_the_boin_package(case):
 
 def test_a_pending_outcome_is_less_likely_the_longer_it_has_been_awaited():
     # One event in an effective 2.5 is a rate of 0.4, and 0.4 * 0.5 / (1 - 0.4 * 0.5) = 0.25.
-    imputation = impute([FollowUp(True), FollowUp(False), FollowUp(None, 0.5)])
+    imputation = impute([PartialOutcome(True), PartialOutcome(False), PartialOutcome(None, 0.5)])
     assert imputation.effective_n == 2.5
-    chances = [imputation.chance(FollowUp(None, elapsed)) for elapsed in (-1, 0, 0.5, 1, 3)]
+    chances = [imputation.chance(PartialOutcome(None, elapsed)) for elapsed in (-1, 0, 0.5, 1, 3)]
     assert chances == pytest.approx([0.4, 0.4, 0.25, 0, 0])
 
 
-@pytest.mark.parametrize(("known", "chance"), [([], 0), ([FollowUp(True)], 1)])
+@pytest.mark.parametrize(("known", "chance"), [([], 0), ([PartialOutcome(True)], 1)])
 def test_imputation_with_no_follow_up_at_all(known, chance):
-    newcomer = FollowUp(None, 0)
+    newcomer = PartialOutcome(None, 0)
     assert impute([*known, newcomer]).chance(newcomer) == chance
 
 

@@ -4,16 +4,16 @@ import pytest
 
 from support.reference import cases, rapid_save_scores
 from trialwatch.stats.boin import interval_for
-from trialwatch.stats.boin12 import Design, Utilities
+from trialwatch.stats.boin12 import Boin12Model, Utilities
 
-RAPID_SAVE = Design(0.15, 0.6, 0.95, 0.9, Utilities(100, 60, 40, 0), n_star=5, explore_at=15)
+RAPID_SAVE = Boin12Model(0.15, 0.6, 0.95, 0.9, Utilities(100, 60, 40, 0), n_star=5, explore_at=15)
 
 
 def design_of(case):
     given = case["design"]
     utilities = Utilities(given["u_eff_only"], given["u_both"], given["u_neither"], given["u_tox_only"])
     limits = given["phi_t"], given["phi_e"], given["c_t"], given["c_e"]
-    return Design(*limits, utilities, given["n_star"], given["n_explore"])
+    return Boin12Model(*limits, utilities, given["n_star"], given["n_explore"])
 
 
 @pytest.mark.parametrize("table", cases("boin", "tables"))

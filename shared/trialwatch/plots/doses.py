@@ -48,7 +48,7 @@ def dose_plot(settings: DoseSettings, history: RuleHistory) -> Plot | None:
     levels = range(1, max(len(history.protocol.doses), *doses) + 1)
     in_force = history.now.in_force if history.now else None
     pointers = _pointers(history, in_force)
-    closed = _closed(history, levels)
+    closed = _closed(history, levels, doses)
 
     def draw(figure: "Figure") -> None:
         axes, count = figure.subplots(), len(records)
@@ -119,12 +119,13 @@ def _mark(settings: DoseSettings, record: ParticipantRecord, locked: bool) -> Ma
     return Mark(f"{label}, {'' if efficacy else 'no '}efficacy", marker, colour, "full" if efficacy else "none")
 
 
-def _closed(history: RuleHistory, levels: range) -> list[int]:
-    """A dose that an amendment added since the latest decision has not been judged."""
+def _closed(history: RuleHistory, levels: range, given: list[int]) -> list[int]:
+    """A dose that an amendment added since the latest decision is not admissible, but nor has it been judged."""
     if (latest := history.latest) is None:
         return []
-    judged = len(latest.inputs.get("doses") or latest.inputs.get("toxicity") or levels)
-    return [level for level in levels[:judged] if level not in latest.values["admissible"]]
+    admissible, toxic = latest.values["admissible"], latest.values["too_toxic_from"] or latest.values.get("eliminated")
+    judged = levels if toxic else levels[: max([*admissible, *given])]
+    return [level for level in judged if level not in admissible]
 
 
 def _sentence(settings: DoseSettings, records: list[ParticipantRecord], doses: list[int], marks: list[Mark]) -> str:

@@ -47,7 +47,7 @@ class Rate:
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class MoveCounts:
     """The toxicity counts at which each move is made. No count may eliminate, when `eliminate` is None."""
 
     escalate: int
@@ -86,12 +86,12 @@ class ToxicityDesign:
         precisions = [(dose.n + 1.1) / (mean * (1 - mean)) for dose, mean in zip(tried.values(), means, strict=True)]
         return nearest_to_target(list(tried), means, precisions, self.target)
 
-    def row(self, n: int) -> Row:
+    def row(self, n: int) -> MoveCounts:
         counts = range(n + 1)
         eliminate = next((count for count in counts if self.too_toxic(count, n)), None)
         down = next(count for count in counts if count == eliminate or self.step(Rate(count, n)) < 0)
         up = max((count for count in range(down) if self.step(Rate(count, n)) > 0), default=-1)
-        return Row(up, down, eliminate)
+        return MoveCounts(up, down, eliminate)
 
 
 def lowest_of_best(scores: Mapping[int, float]) -> int | None:

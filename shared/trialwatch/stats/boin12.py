@@ -57,7 +57,7 @@ class Evidence:
 
 
 @dataclass(frozen=True, slots=True)
-class Choice:
+class NextDose:
     """The next dose (None: stop), the row of the decision table that gave it, and the doses it was compared with."""
 
     dose: int | None
@@ -67,13 +67,13 @@ class Choice:
 
 
 @dataclass(frozen=True, slots=True)
-class Selection:
+class Boin12Selection:
     mtd: int | None
     obd: int | None
 
 
 @dataclass(frozen=True, slots=True)
-class Design:
+class Boin12Model:
     toxicity_limit: float
     efficacy_limit: float
     toxicity_cutoff: float
@@ -111,18 +111,18 @@ class Design:
         safe = doses[: self.highest_safe(doses)]
         return [level for level, dose in enumerate(safe, 1) if not self.futile(dose.responses, dose.efficacy_n)]
 
-    def next_dose(self, doses: Sequence[Evidence], current: int) -> Choice:
+    def next_dose(self, doses: Sequence[Evidence], current: int) -> NextDose:
         here, interval, admissible = doses[current - 1], interval_for(self.toxicity_limit), self.admissible(doses)
         lower, higher = current - 1, current + 1
 
-        def first_of(case: Case, *levels: int) -> Choice:
+        def first_of(case: Case, *levels: int) -> NextDose:
             candidates = [level for level in levels if level in admissible]
-            return Choice(next(iter(candidates), None), case, candidates, tied=False)
+            return NextDose(next(iter(candidates), None), case, candidates, tied=False)
 
-        def best_of(case: Case, *levels: int) -> Choice:
+        def best_of(case: Case, *levels: int) -> NextDose:
             scores = {level: self.desirability(doses[level - 1]) for level in levels if level in admissible}
             best = [level for level, score in scores.items() if score >= max(scores.values()) - TIE]
-            return Choice(max(best, default=None), case, list(scores), tied=len(best) > 1)
+            return NextDose(max(best, default=None), case, list(scores), tied=len(best) > 1)
 
         if not here.tried:
             return first_of("no_data", current, lower)
@@ -135,15 +135,15 @@ class Design:
             return best_of("B", lower, current)
         return best_of("A", lower, current, higher)
 
-    def select(self, doses: Sequence[Evidence]) -> Selection:
+    def select(self, doses: Sequence[Evidence]) -> Boin12Selection:
         """The maximum tolerated dose, and the optimal biological dose at or below it."""
         safe = {level: dose for level, dose in enumerate(doses[: self.highest_safe(doses)], 1) if dose.toxicity_n}
         if not safe:
-            return Selection(None, None)
+            return Boin12Selection(None, None)
         rates, sizes = [dose.toxicity_rate for dose in safe.values()], [dose.toxicity_n for dose in safe.values()]
         mtd = nearest_to_target(list(safe), rates, sizes, self.toxicity_limit)
         means = {level: safe[level].utility.mean for level in self.admissible(doses) if level in safe and level <= mtd}
-        return Selection(mtd, lowest_of_best(means))
+        return Boin12Selection(mtd, lowest_of_best(means))
 
     def rank_scores(self, sizes: Iterable[int]) -> dict[tuple[int, int, int], int | None]:
         """The rank-based desirability score of every (n, toxicities, responses); None where it is eliminated."""

@@ -6,7 +6,7 @@ from math import fsum
 
 
 @dataclass(frozen=True, slots=True)
-class FollowUp:
+class PartialOutcome:
     """One outcome: known, or None after this share of its window."""
 
     event: bool | None
@@ -22,7 +22,7 @@ class Imputation:
     events: int
     effective_n: float
 
-    def chance(self, outcome: FollowUp) -> float:
+    def chance(self, outcome: PartialOutcome) -> float:
         """The chance of the event, given none so far and an onset that is uniform over the window."""
         if outcome.event is not None:
             return float(outcome.event)
@@ -30,5 +30,5 @@ class Imputation:
         return rate * (1 - outcome.weight) / (1 - rate * outcome.weight)
 
 
-def impute(outcomes: Sequence[FollowUp]) -> Imputation:
+def impute(outcomes: Sequence[PartialOutcome]) -> Imputation:
     return Imputation(sum(bool(outcome.event) for outcome in outcomes), fsum(outcome.weight for outcome in outcomes))

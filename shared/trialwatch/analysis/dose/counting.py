@@ -17,13 +17,13 @@ from trialwatch.stats.fitting import NotEstimable
 
 
 @dataclass(frozen=True, slots=True)
-class Group:
+class DoseOrArm:
     key: str | int | None  # an arm, a dose's level, or None for everyone together
     label: str
     records: Sequence[ParticipantRecord]
 
 
-def groups_of(settings: AnalysisSettings, data: Data) -> list[Group]:
+def groups_of(settings: AnalysisSettings, data: Data) -> list[DoseOrArm]:
     """The doses or arms that have anyone in the analysis set, in the protocol's order."""
     protocol, members = data.protocol, defaultdict[str | int, list[ParticipantRecord]](list)
     if protocol.doses and settings.set == "safety":
@@ -35,11 +35,11 @@ def groups_of(settings: AnalysisSettings, data: Data) -> list[Group]:
             members[subject.group].append(subject.record)
     if not members:
         raise NotEstimable("Nobody is in this analysis set yet.")
-    return [Group(key, label, members[key]) for key, label in group_names(protocol).items() if key in members]
+    return [DoseOrArm(key, label, members[key]) for key, label in group_names(protocol).items() if key in members]
 
 
-def with_total(groups: Sequence[Group]) -> list[Group]:
-    return [*groups, Group(None, "All", [record for group in groups for record in group.records])]
+def with_total(groups: Sequence[DoseOrArm]) -> list[DoseOrArm]:
+    return [*groups, DoseOrArm(None, "All", [record for group in groups for record in group.records])]
 
 
 def first_treated(record: ParticipantRecord) -> Treatment | Enrolment | None:
@@ -62,7 +62,7 @@ def participant_of(record: ParticipantRecord, rule: DoseSettings) -> Enrollee:
     )
 
 
-def outcomes_of(group: Group, endpoint: str, protocol: Protocol) -> list[Scalar]:
+def outcomes_of(group: DoseOrArm, endpoint: str, protocol: Protocol) -> list[Scalar]:
     """The final values of those who are evaluable. BOIN12 needs both its outcomes, unless there was a toxicity."""
     records, rule = group.records, dose_rule_of(protocol)
     if rule and rule[1].awaits_efficacy:

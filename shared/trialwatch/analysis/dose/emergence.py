@@ -14,12 +14,12 @@ from trialwatch.protocol.reported_dates import texts_in
 _NO_TIME = timedelta(0)
 
 
-class Course(NamedTuple):
+class EventCourse(NamedTuple):
     onset: timedelta  # from the first treatment
     duration: timedelta | None  # None until it has resolved
 
 
-def course_of(event: AdverseEvent, treated: Dated, zone: tzinfo) -> Course | None:
+def course_of(event: AdverseEvent, treated: Dated, zone: tzinfo) -> EventCourse | None:
     """None if the event surely began before treatment."""
     onset_text, end_text = map(texts_in(event.date_as_reported).get, ("occurred_at", "resolved_at"))
     began, ended, start = (_span(text, zone) for text in (onset_text, end_text, treated.date_as_reported))
@@ -36,7 +36,7 @@ def course_of(event: AdverseEvent, treated: Dated, zone: tzinfo) -> Course | Non
         return None
     onset = max(began.earliest if began else event.occurred_at, first_dose)
     since = onset if began or unknown else event.occurred_at
-    return Course(max(onset - treated.occurred_at, _NO_TIME), max(end - since, _NO_TIME) if end else None)
+    return EventCourse(max(onset - treated.occurred_at, _NO_TIME), max(end - since, _NO_TIME) if end else None)
 
 
 def _may_be_that_day(event: AdverseEvent, treated: Dated) -> bool:

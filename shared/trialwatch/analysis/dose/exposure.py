@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from trialwatch.analysis.dose.counting import first_treated
-from trialwatch.analysis.dose.emergence import Course, course_of
+from trialwatch.analysis.dose.emergence import EventCourse, course_of
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.protocol.calendar import date_of, day_of
@@ -28,13 +28,13 @@ class Harm:
 
 
 @dataclass(frozen=True, slots=True)
-class Exposure:
+class TimeExposed:
     time: timedelta
     harms: Sequence[Harm]
     earlier: int  # events that began before treatment
 
 
-def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> Exposure:
+def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> TimeExposed:
     assert record.enrolment is not None  # nobody else is in an analysis set
     treated = first_treated(record) or record.enrolment
     zone, cap, start = record.protocol.zone, settings.exposure_at_most, treated.occurred_at
@@ -46,7 +46,7 @@ def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> Exposure:
     if isinstance(cap, Days):
         last_day = min(max(day_of(min(ends), zone), date_of(treated, zone)), date_of(treated, zone) + cap)
 
-    def harm(event: AdverseEvent, course: Course) -> Harm:
+    def harm(event: AdverseEvent, course: EventCourse) -> Harm:
         return Harm(
             term=" ".join(event.term.split()),
             grade=event.grade,
@@ -58,4 +58,4 @@ def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> Exposure:
         )
 
     harms = [harm(it, course) for it in record.adverse_events if (course := course_of(it, treated, zone))]
-    return Exposure(time, harms, len(record.adverse_events) - len(harms))
+    return TimeExposed(time, harms, len(record.adverse_events) - len(harms))

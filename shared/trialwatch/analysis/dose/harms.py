@@ -9,7 +9,7 @@ from typing import Any
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.counting import groups_of, with_total
-from trialwatch.analysis.dose.exposure import Exposure, Harm, exposure_of
+from trialwatch.analysis.dose.exposure import Harm, TimeExposed, exposure_of
 from trialwatch.analysis.dose.harm_tables import harm_tables
 from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.dose import LENGTHS, AdverseEvents
@@ -38,7 +38,7 @@ def adverse_events(settings: AdverseEvents, data: Data) -> Result:
     )
 
 
-def _terms(people: Iterable[Exposure]) -> dict[str, str]:
+def _terms(people: Iterable[TimeExposed]) -> dict[str, str]:
     """Each term as it was first spelt, the commonest term first. Capitals do not make another term."""
     affected, spellings = Counter[str](), dict[str, str]()
     for person in people:
@@ -48,9 +48,9 @@ def _terms(people: Iterable[Exposure]) -> dict[str, str]:
     return {term: spellings[term] for term in sorted(affected, key=lambda term: (-affected[term], term))}
 
 
-def _summary(people: Sequence[Exposure], terms: dict[str, str], settings: AdverseEvents) -> dict[str, Any]:
+def _summary(people: Sequence[TimeExposed], terms: dict[str, str], settings: AdverseEvents) -> dict[str, Any]:
     exposed = sum((person.time for person in people), timedelta(0))
-    by_term = defaultdict[str, list[Exposure]](list)
+    by_term = defaultdict[str, list[TimeExposed]](list)
     for person in people:
         for term in dict.fromkeys(harm.term.casefold() for harm in person.harms):
             by_term[term].append(replace(person, harms=[it for it in person.harms if it.term.casefold() == term]))
@@ -64,12 +64,12 @@ def _summary(people: Sequence[Exposure], terms: dict[str, str], settings: Advers
     }
 
 
-def _having(people: Sequence[Exposure], test: Callable[[Harm], bool]) -> list[Exposure]:
+def _having(people: Sequence[TimeExposed], test: Callable[[Harm], bool]) -> list[TimeExposed]:
     """Those with such an event, and only those of their events."""
     return [replace(person, harms=harms) for person in people if (harms := list(filter(test, person.harms)))]
 
 
-def _described(affected: Sequence[Exposure], exposed: timedelta, settings: AdverseEvents) -> dict[str, Any]:
+def _described(affected: Sequence[TimeExposed], exposed: timedelta, settings: AdverseEvents) -> dict[str, Any]:
     """`exposed` is the whole group's time, including that of those who were not affected."""
     harms = [harm for person in affected for harm in person.harms]
     firsts = [(it.time, min(harm.onset for harm in it.harms)) for it in _having(affected, lambda it: it.while_exposed)]
@@ -87,7 +87,7 @@ def _described(affected: Sequence[Exposure], exposed: timedelta, settings: Adver
     }
 
 
-def _worst_grades(affected: Sequence[Exposure]) -> dict[str, int]:
+def _worst_grades(affected: Sequence[TimeExposed]) -> dict[str, int]:
     worst = Counter(max(harm.grade or 0 for harm in person.harms) for person in affected)
     return {str(grade): worst[grade] for grade in range(1, 6)} | {"ungraded": worst[0]}
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from trialwatch.analysis.data import Data
-from trialwatch.analysis.dose.counting import Group, groups_of, nothing_reported, outcomes_of, with_total
+from trialwatch.analysis.dose.counting import DoseOrArm, groups_of, nothing_reported, outcomes_of, with_total
 from trialwatch.analysis.dose.wording import interval, name_of, share, span, who_counts
 from trialwatch.analysis.groups import group_heading
 from trialwatch.analysis.results import Result
@@ -27,7 +27,7 @@ def exact_rates(settings: ExactRates, data: Data) -> Result:
     return Result({"groups": rates[:-1], "all": rates[-1]}, [table])
 
 
-def _rate(group: Group, settings: ExactRates, data: Data) -> dict[str, Any]:
+def _rate(group: DoseOrArm, settings: ExactRates, data: Data) -> dict[str, Any]:
     outcomes = outcomes_of(group, settings.endpoint, data.protocol)
     events, n = sum(map(bool, outcomes)), len(outcomes)
     return {

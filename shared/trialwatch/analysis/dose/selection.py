@@ -8,7 +8,7 @@ from trialwatch.analysis.data import Data
 from trialwatch.analysis.dose.counting import nothing_reported, participant_of
 from trialwatch.conduct.drivers.doses.judging import data_of, judge
 from trialwatch.conduct.drivers.doses.looks import whole_elsewhere
-from trialwatch.conduct.drivers.doses.memory import Cut, Enrollee, Expansion, Look, latest_dose
+from trialwatch.conduct.drivers.doses.memory import DoseCut, DoseLook, Enrollee, ExpansionStart, latest_dose
 from trialwatch.conduct.outputs import Decision
 from trialwatch.reports.document import Text
 from trialwatch.rules import DoseData, DoseDesign
@@ -70,14 +70,14 @@ def select(data: Data) -> Selected:
     decisions = [decision for decision in data.decisions if decision.rule == name]
     looks = [decision for decision in decisions if decision.look]
     design = KINDS[settings.kind].design(settings, data.protocol)
-    look = Look(
+    look = DoseLook(
         through=len(participants),
         at=data.records[0].now,
         doses=len(data.protocol.doses),
         assumed=_eliminated_early(decisions),
         expansion=_expansion(looks),
     )
-    cut = Cut(look, participants, True, latest_dose(participants) or 1, _reached(settings, participants, looks))
+    cut = DoseCut(look, participants, True, latest_dose(participants) or 1, _reached(settings, participants, looks))
     last = max(reversed(looks), key=lambda decision: decision.look or 0, default=None)
     return Selected(settings, design, data_of(design, cut), judge(design, cut).values, last)
 
@@ -102,7 +102,7 @@ def _eliminated_early(decisions: list[Decision]) -> dict[int, int]:
     return {decision.values["eliminated"]: decision.inputs["n_assumed"] for decision in standing}
 
 
-def _expansion(looks: list[Decision]) -> Expansion | None:
+def _expansion(looks: list[Decision]) -> ExpansionStart | None:
     """The doses that it began with. A correction can change them only until the next look has been taken."""
     doses, latest = (), 0
     for decision in looks:
@@ -111,4 +111,4 @@ def _expansion(looks: list[Decision]) -> Expansion | None:
             break
         if number >= latest:
             doses, latest = tuple(decision.values.get("open_doses", ())), number
-    return Expansion(start=0, doses=doses) if doses else None  # selection does not ask when it began
+    return ExpansionStart(start=0, doses=doses) if doses else None  # selection does not ask when it began

@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from trialwatch.analysis.data import Data
-from trialwatch.analysis.dose.counting import Group, groups_of, nothing_reported, with_total
+from trialwatch.analysis.dose.counting import DoseOrArm, groups_of, nothing_reported, with_total
 from trialwatch.analysis.dose.wording import NOTHING, figure, interval, name_of, who_counts, with_span
 from trialwatch.analysis.groups import group_heading
 from trialwatch.analysis.results import Result
@@ -45,8 +45,10 @@ def _start(record: ParticipantRecord, settings: KaplanMeier) -> timedelta | None
     return start.time if start and start.event else None
 
 
-def _started(group: Group, settings: KaplanMeier) -> Group:
-    return Group(group.key, group.label, [record for record in group.records if _start(record, settings) is not None])
+def _started(group: DoseOrArm, settings: KaplanMeier) -> DoseOrArm:
+    return DoseOrArm(
+        group.key, group.label, [record for record in group.records if _start(record, settings) is not None]
+    )
 
 
 def _exit(record: ParticipantRecord, settings: KaplanMeier) -> FollowUp | None:
@@ -59,12 +61,12 @@ def _exit(record: ParticipantRecord, settings: KaplanMeier) -> FollowUp | None:
     return FollowUp(max(own.time - start, timedelta(0)), event=False) if own else None
 
 
-def _curve(group: Group, settings: KaplanMeier) -> Curve:
+def _curve(group: DoseOrArm, settings: KaplanMeier) -> Curve:
     exits = filter(None, (_exit(record, settings) for record in group.records))
     return kaplan_meier([(it.time / LENGTHS[settings.unit], it.event) for it in exits], settings.level)
 
 
-def _summary(group: Group, curve: Curve, settings: KaplanMeier, times: list[float]) -> dict[str, Any]:
+def _summary(group: DoseOrArm, curve: Curve, settings: KaplanMeier, times: list[float]) -> dict[str, Any]:
     def at(time: float) -> dict[str, float | None]:
         step = curve.at(time)
         return (asdict(step) if step else dict.fromkeys(("survival", "lower", "upper"))) | {"time": time}
@@ -83,7 +85,7 @@ def _summary(group: Group, curve: Curve, settings: KaplanMeier, times: list[floa
 
 
 def _table(
-    title: str, groups: list[Group], summaries: list[dict[str, Any]], settings: KaplanMeier, protocol: Protocol
+    title: str, groups: list[DoseOrArm], summaries: list[dict[str, Any]], settings: KaplanMeier, protocol: Protocol
 ) -> Table:
     def time(value: float | None) -> str:
         return "NE" if value is None else figure(value)

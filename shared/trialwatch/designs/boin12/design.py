@@ -27,8 +27,8 @@ from trialwatch.rules.dose_data import DoseUtilities, IsotonicFit, advises
 from trialwatch.rules.doses import LARGEST_TABLE
 from trialwatch.rules.wording import percent
 from trialwatch.stats.boin import Rate, interval_for, isotonic
-from trialwatch.stats.boin12 import Choice, Evidence, Selection
-from trialwatch.stats.boin_pending import FollowUp, impute
+from trialwatch.stats.boin12 import Boin12Selection, Evidence, NextDose
+from trialwatch.stats.boin_pending import PartialOutcome, impute
 
 
 class Boin12(DoseDesign[Boin12Settings]):
@@ -135,9 +135,9 @@ class Boin12(DoseDesign[Boin12Settings]):
         return participant.takes_a_place if self.settings.pending == "impute" else participant.evaluable
 
     def _evidence(self, here: Sequence[DoseParticipant]) -> Evidence:
-        harms = [FollowUp(it.toxicity, it.toxicity_follow_up) for it in here]
+        harms = [PartialOutcome(it.toxicity, it.toxicity_follow_up) for it in here]
         pairs = [
-            (harm, FollowUp(it.efficacy, it.efficacy_follow_up))
+            (harm, PartialOutcome(it.efficacy, it.efficacy_follow_up))
             for it, harm in zip(here, harms, strict=True)
             if it.assessed or (self.late_outcomes and it.pending)
         ]
@@ -160,7 +160,7 @@ class Boin12(DoseDesign[Boin12Settings]):
             f"and {here.responses} of {here.efficacy_n:.4g} had {self.settings.efficacy}."
         )
 
-    def _why(self, choice: Choice, current: int, doses: Sequence[Evidence]) -> str:
+    def _why(self, choice: NextDose, current: int, doses: Sequence[Evidence]) -> str:
         assert choice.dose is not None
         interval, give = interval_for(self.settings.toxicity_limit), advises(choice.dose)
         if choice.case == "no_data":
@@ -200,7 +200,7 @@ class _WholeCohort(WholeCohort):
         return choice and replace(choice, values={"case": "short_cohort", "tied": False})
 
 
-def _selected(selection: Selection, doses: Sequence[Evidence]) -> str:
+def _selected(selection: Boin12Selection, doses: Sequence[Evidence]) -> str:
     if selection.mtd is None:
         return "Dose finding is complete, and no dose that was tried is tolerated."
     tolerated = f"Dose finding is complete. The maximum tolerated dose is {selection.mtd}"

@@ -10,7 +10,7 @@ from trialwatch.protocol.fields import Count, Model, Name, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.doses import DoseSettings, check_boundaries_exist
-from trialwatch.stats.boin12 import Design, Utilities
+from trialwatch.stats.boin12 import Boin12Model, Utilities
 
 Utility = Annotated[float, Field(ge=0, le=100)]
 
@@ -47,9 +47,9 @@ class Boin12Settings(DoseSettings):
         return None
 
     @cached_property
-    def design(self) -> Design:
+    def design(self) -> Boin12Model:
         limits = self.toxicity_limit, self.efficacy_limit, self.toxicity_cutoff, self.efficacy_cutoff
-        return Design(*limits, Utilities(**self.utilities.model_dump()), self.n_star, self.explore_at)
+        return Boin12Model(*limits, Utilities(**self.utilities.model_dump()), self.n_star, self.explore_at)
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)

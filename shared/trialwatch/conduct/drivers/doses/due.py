@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.doses.looks import LookingRule, S, whole_elsewhere
-from trialwatch.conduct.drivers.doses.membership import Cohort, Division, runs_of_one_dose
+from trialwatch.conduct.drivers.doses.membership import CohortDivision, DoseCohort, runs_of_one_dose
 from trialwatch.conduct.drivers.doses.memory import Advice, Elimination, Enrollee, toxicities_at
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
@@ -74,23 +74,23 @@ class CohortRule(LookingRule[S]):
             yield self._look(look, ceiling=self.recommended if begun else None)
         if not cohorts and self._advice_outdated():
             through = memory.looks[-1].through
-            if not self._awaited(Cohort(through, through, 0)):
+            if not self._awaited(DoseCohort(through, through, 0)):
                 yield self._look(self._new_look(through, None))
 
-    def _through(self, cohorts: list[Cohort]) -> int:
+    def _through(self, cohorts: list[DoseCohort]) -> int:
         """How far the first cohort's look sees: over any strays after it, but not over another cohort."""
         stop, early = cohorts[0].stop, self.memory.elimination
         if not self.whole_cohorts or (cohorts[1:] and cohorts[1].closed and not early):
             return stop
         return max(stop, early.through) if early else len(self.memory.participants)  # nobody later may dilute it
 
-    def _ended(self, cohort: Cohort) -> bool:
+    def _ended(self, cohort: DoseCohort) -> bool:
         return cohort.closed or self._no_more_cohorts()
 
-    def _awaited(self, cohort: Cohort) -> bool:
+    def _awaited(self, cohort: DoseCohort) -> bool:
         """Whether this cohort's look is waiting for an outcome. The last look waits for everyone's."""
         participants, start = self.memory.participants, 0 if self._no_more_cohorts() else cohort.start
-        if any(participant.pending for participant in participants[start : cohort.stop]):
+        if any(it.pending for it in participants[start : cohort.stop]):
             return True
         return self.whole_cohorts and any(it.pending and it.dose == cohort.dose for it in participants[:start])
 
@@ -106,7 +106,7 @@ class CohortRule(LookingRule[S]):
     def _no_more_cohorts(self) -> bool:
         return self.closed or self.memory.ending_escalation or self._capped(self.memory.participants)
 
-    def _cohorts(self) -> list[Cohort]:
+    def _cohorts(self) -> list[DoseCohort]:
         if not self.whole_cohorts:
             return self._runs_of_one_dose()
         memory, in_force = self.memory, self.recommended or 0
@@ -115,10 +115,12 @@ class CohortRule(LookingRule[S]):
             dose, before_override = memory.participants[index].dose, index < (memory.overridden_at or 0)
             return self.size_at(dose) if dose == in_force or (before_override and dose == self.advised) else None
 
-        division = Division(memory.participants, in_force, planned_size, self._size_elsewhere(), memory.elimination)
+        division = CohortDivision(
+            memory.participants, in_force, planned_size, self._size_elsewhere(), memory.elimination
+        )
         return list(division.cohorts(memory.looks[-1].stop if memory.looks else 0))
 
-    def _runs_of_one_dose(self) -> list[Cohort]:
+    def _runs_of_one_dose(self) -> list[DoseCohort]:
         memory = self.memory
         start = memory.looks[-1].through if memory.looks else 0
         return runs_of_one_dose(memory.participants, start, memory.elimination, self.cohort_size)
@@ -129,7 +131,7 @@ class CohortRule(LookingRule[S]):
     def _early_elimination(self, guard: TooToxic) -> Elimination | None:
         """The lowest dose that the toxicities seen would eliminate even if nobody still to be assessed had one."""
         memory, cohorts = self.memory, self._cohorts()
-        sizes = Counter(participant.dose for participant in memory.participants if participant.takes_a_place)
+        sizes = Counter(it.dose for it in memory.participants if it.takes_a_place)
         if cohorts and not self._no_more_cohorts():
             filling = cohorts[-1]
             if filling.dose and not (self.whole_cohorts and filling.moved):
@@ -186,7 +188,7 @@ class CohortRule(LookingRule[S]):
     def _room(self, dose: int, taken: int) -> int:
         """The places left in a cohort at this dose. Those who cannot be evaluated still count towards the caps."""
         doses, in_all = (
-            [participant.dose for participant in self.memory.participants if participant.dose],
+            [it.dose for it in self.memory.participants if it.dose],
             self._cap_on_cohorts(),
         )
         at_dose = self.settings.max_per_dose or in_all
@@ -197,7 +199,7 @@ class CohortRule(LookingRule[S]):
 
     def _capped(self, participants: Sequence[Enrollee]) -> bool:
         treated, in_all = (
-            Counter(participant.dose for participant in participants if participant.dose),
+            Counter(it.dose for it in participants if it.dose),
             self._cap_on_cohorts(),
         )
         return treated.total() >= in_all or max(treated.values(), default=0) >= (self.settings.max_per_dose or in_all)

@@ -7,8 +7,8 @@ from math import fsum
 
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.doses.late_outcomes import ImputingRule
-from trialwatch.conduct.drivers.doses.membership import Cohort
-from trialwatch.conduct.drivers.doses.memory import Enrollee, Expansion, Look, UnderWay, treated
+from trialwatch.conduct.drivers.doses.membership import DoseCohort
+from trialwatch.conduct.drivers.doses.memory import DoseLook, Enrollee, ExpansionStart, UnderWay, treated
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.problems import Problem
@@ -21,12 +21,14 @@ class DoseDriver(ImputingRule[DoseSettings]):
     verbs = ImputingRule.verbs | {"expand"}
 
     @property
-    def expansion(self) -> Expansion | None:
+    def expansion(self) -> ExpansionStart | None:
         """The expansion under way, if escalation has ended."""
         if not self.memory.looks:
             return None
         look = self.memory.looks[-1]
-        return look.expansion or (Expansion(look.through, look.advice.open_doses) if look.advice.open_doses else None)
+        return look.expansion or (
+            ExpansionStart(look.through, look.advice.open_doses) if look.advice.open_doses else None
+        )
 
     @property
     def recommended_doses(self) -> tuple[int, ...]:
@@ -111,16 +113,16 @@ class DoseDriver(ImputingRule[DoseSettings]):
         none_left = bool(last.advice.open_doses) and not self._open_doses()
         return none_left or now.evaluable_in_expansion // every > last.evaluable_in_expansion // every
 
-    def _new_look(self, through: int, cohort: Cohort | None) -> Look:
+    def _new_look(self, through: int, cohort: DoseCohort | None) -> DoseLook:
         look, participants = super()._new_look(through, cohort), self.memory.participants[:through]
         if expansion := self.expansion:
-            evaluable = sum(participant.evaluable for participant in participants[expansion.start :])
+            evaluable = sum(it.evaluable for it in participants[expansion.start :])
             partial = look.partial or bool(look.pending_efficacy)
             return replace(look, expansion=expansion, evaluable_in_expansion=evaluable, partial=partial)
         asked = self.memory.ending_escalation and self._covers(through, len(self.memory.participants))
         return replace(look, ends_escalation=not look.partial and (asked or self._capped(participants)))
 
-    def _cohorts(self) -> list[Cohort]:
+    def _cohorts(self) -> list[DoseCohort]:
         return [] if self.expansion else super()._cohorts()
 
     def _under_way(self) -> UnderWay | None:

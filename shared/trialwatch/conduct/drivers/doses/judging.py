@@ -6,14 +6,14 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from trialwatch.conduct.drivers.doses.memory import Advice, Cut, Enrollee
+from trialwatch.conduct.drivers.doses.memory import Advice, DoseCut, Enrollee
 from trialwatch.rules.dose_data import DoseData, admissible_after, too_toxic_from
 from trialwatch.rules.dose_design import DoseDesign
 from trialwatch.rules.effects import OpenDoses, SelectDoses
 from trialwatch.rules.judgement import Judgement
 
 
-def judge(design: DoseDesign[Any], cut: Cut) -> Judgement:
+def judge(design: DoseDesign[Any], cut: DoseCut) -> Judgement:
     if design.expansion and cut.look.ends_escalation and _lost_places(cut):
         cut = replace(cut, reached=cut.current - 1)
     data = data_of(design, cut)
@@ -27,7 +27,7 @@ def judge(design: DoseDesign[Any], cut: Cut) -> Judgement:
     )
 
 
-def data_of(design: DoseDesign[Any], cut: Cut) -> DoseData:
+def data_of(design: DoseDesign[Any], cut: DoseCut) -> DoseData:
     look, participants = cut.look, cut.participants
     if design.late_outcomes:
         participants = [_with_follow_up(design, it, look.at) if it.pending else it for it in participants]
@@ -99,7 +99,7 @@ def _check(values: dict[str, Any], data: DoseData) -> None:
             raise ValueError(f"the design selects dose {dose}, which is too toxic or which no cohort has reached")
 
 
-def _caveats(cut: Cut, *, selects: bool) -> Iterator[str]:
+def _caveats(cut: DoseCut, *, selects: bool) -> Iterator[str]:
     """Where the sites have departed from the doses chosen."""
     planned, cohort = cut.look.planned, cut.cohort if cut.size else ()
     if strays := [it.dose for it in cohort if it.dose not in (0, cut.current)]:
@@ -110,7 +110,7 @@ def _caveats(cut: Cut, *, selects: bool) -> Iterator[str]:
         yield f"No whole cohort has had dose {listed(cut.passed_over)}, so it cannot be selected."
 
 
-def _lost_places(cut: Cut) -> bool:
+def _lost_places(cut: DoseCut) -> bool:
     """Whether strays or withdrawals took the last places of escalation, and left a new top dose short of a cohort."""
     counts, current = Counter(it.dose for it in cut.participants if it.evaluable), cut.current
     short = current == cut.reached and counts[current] < cut.size and min(counts, default=current) < current

@@ -6,7 +6,7 @@ from dataclasses import replace
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.doses.cohorts import DoseRule
 from trialwatch.conduct.drivers.doses.looks import S
-from trialwatch.conduct.drivers.doses.membership import Cohort
+from trialwatch.conduct.drivers.doses.membership import DoseCohort
 from trialwatch.conduct.drivers.doses.memory import Enrollee
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.rules.judgement import Judgement
@@ -29,11 +29,7 @@ class ImputingRule(DoseRule[S]):
         if (late := self.design.late_outcomes) is None or self._no_more_cohorts():
             return None
         dose = self._cut(self._look_on_everyone()).current
-        here = [
-            participant
-            for participant in self.memory.participants
-            if participant.dose == dose and participant.takes_a_place
-        ]
+        here = [it for it in self.memory.participants if it.dose == dose and it.takes_a_place]
         if any(map(self._toxicity_overdue, here)):
             return f"Accrual is suspended: {self.settings.toxicity} is overdue at dose {dose}."
         for endpoint, count in zip((self.settings.toxicity, self.settings.efficacy), late.too_many(here), strict=True):
@@ -63,7 +59,7 @@ class ImputingRule(DoseRule[S]):
         cohorts = self._cohorts()
         return self._ended(cohorts[0 if self.whole_cohorts else -1]) if cohorts else self._advice_outdated()
 
-    def _awaited(self, cohort: Cohort) -> bool:
+    def _awaited(self, cohort: DoseCohort) -> bool:
         return super()._awaited(replace(cohort, start=0) if self.imputes else cohort)
 
     def _advice_outdated(self) -> bool:

@@ -9,8 +9,16 @@ from typing import Any, TypeVar
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Rule, Ruling
 from trialwatch.conduct.drivers.doses.judging import data_of, judge
-from trialwatch.conduct.drivers.doses.membership import Cohort, dose_given, last_before
-from trialwatch.conduct.drivers.doses.memory import Advice, Cut, DoseMemory, Enrolled, Enrollee, Look, latest_dose
+from trialwatch.conduct.drivers.doses.membership import DoseCohort, dose_given, last_before
+from trialwatch.conduct.drivers.doses.memory import (
+    Advice,
+    DoseCut,
+    DoseLook,
+    DoseMemory,
+    Enrolled,
+    Enrollee,
+    latest_dose,
+)
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share
 from trialwatch.protocol.events import Treatment
@@ -32,7 +40,7 @@ class LookingRule(Rule[S, DoseMemory]):
         """Whether these are all the participants that the rule wants."""
 
     @abstractmethod
-    def _cohorts(self) -> list[Cohort]:
+    def _cohorts(self) -> list[DoseCohort]:
         """The cohorts that have had no look."""
 
     @property
@@ -64,11 +72,11 @@ class LookingRule(Rule[S, DoseMemory]):
 
     @property
     def awaited(self) -> int:
-        return sum(participant.pending for participant in self.memory.participants)
+        return sum(it.pending for it in self.memory.participants)
 
     def on_lock(self) -> Iterator[Ruling]:
         """Follow-up ends, so whoever has not been assessed counts as if they had withdrawn."""
-        self.memory.participants = [replace(participant, withdrawn=True) for participant in self.memory.participants]
+        self.memory.participants = [replace(it, withdrawn=True) for it in self.memory.participants]
         return super().on_lock()
 
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
@@ -114,7 +122,7 @@ class LookingRule(Rule[S, DoseMemory]):
         """What the design would be handed now."""
         return data_of(self.design, self._cut(self._look_on_everyone()))
 
-    def _look_on_everyone(self) -> Look:
+    def _look_on_everyone(self) -> DoseLook:
         """It is reckoned from the last cohort that has closed, or else from the open one."""
         cohorts = self._cohorts()
         closed = [it for it in cohorts if it.closed or not self.whole_cohorts]
@@ -148,16 +156,16 @@ class LookingRule(Rule[S, DoseMemory]):
         onsets = (event.occurred_at for event in record.adverse_events if titration.ended_by(event, record.protocol))
         return min(onsets, default=None)
 
-    def _new_look(self, through: int, cohort: Cohort | None) -> Look:
+    def _new_look(self, through: int, cohort: DoseCohort | None) -> DoseLook:
         """The look that would be taken now, on those before index `through`. It need not have a new cohort."""
         memory, early = self.memory, self.memory.elimination
         participants = memory.participants[:through]
-        followed = [(index, participant) for index, participant in enumerate(participants) if participant.followed]
+        followed = [(index, it) for index, it in enumerate(participants) if it.followed]
         assumed = dict(memory.looks[-1].assumed) if memory.looks else {}
         if early and self._covers(through, early.through):
             assumed[early.dose] = early.n
         size = max(self.settings.cohort_size, self.cohort_size)
-        return Look(
+        return DoseLook(
             through=through,
             earlier=len(memory.looks),
             start=cohort.start if cohort else through,
@@ -167,14 +175,14 @@ class LookingRule(Rule[S, DoseMemory]):
             at=self.trial.now,
             doses=len(self.trial.protocol.doses),
             closing=self.closed and self._covers(through, len(memory.participants)),
-            partial=any(participant.pending for participant in participants),
-            pending_toxicity=[index for index, participant in followed if participant.toxicity is None],
+            partial=any(it.pending for it in participants),
+            pending_toxicity=[index for index, it in followed if it.toxicity is None],
             pending_efficacy=[index for index, it in followed if it.efficacy is None and self.settings.efficacy],
-            side_effects=[index for index, participant in enumerate(participants) if participant.side_effect_at],
+            side_effects=[index for index, it in enumerate(participants) if it.side_effect_at],
             assumed=assumed,
         )
 
-    def _as_planned(self, cohort: Cohort) -> bool:
+    def _as_planned(self, cohort: DoseCohort) -> bool:
         """When looks are taken late, a cohort that comes after this one can keep the dose in force below the advice."""
         memory = self.memory
         if not cohort.moved:
@@ -186,29 +194,27 @@ class LookingRule(Rule[S, DoseMemory]):
 
     def _covers(self, through: int, index: int) -> bool:
         """Whether a look `through` one index takes in every enrolment before another."""
-        return not any(participant.dose for participant in self.memory.participants[through:index])
+        return not any(it.dose for it in self.memory.participants[through:index])
 
-    def _cut(self, look: Look) -> Cut:
-        participants = [
-            look.saw(index, participant) for index, participant in enumerate(self.memory.participants[: look.through])
-        ]
+    def _cut(self, look: DoseLook) -> DoseCut:
+        participants = [look.saw(index, it) for index, it in enumerate(self.memory.participants[: look.through])]
         final = not look.partial and (look.closing or self._filled(participants))
         if not self.whole_cohorts:
-            return Cut(look, participants, final, latest_dose(participants) or self.settings.start_dose)
+            return DoseCut(look, participants, final, latest_dose(participants) or self.settings.start_dose)
         looks = (it for it in [*self.memory.looks[: look.earlier], look] if not it.expansion)
         given = [self.settings.start_dose, *filter(None, map(self._dose_given, looks))]
-        counts = Counter(participant.dose for participant in participants if participant.evaluable)
+        counts = Counter(it.dose for it in participants if it.evaluable)
         reached = max([*given, *(dose for dose, count in counts.items() if count >= whole_elsewhere(look.size))])
         if look.expansion:
-            return Cut(look, participants, final, latest_dose(participants) or given[-1], reached)
-        return Cut(look, participants, final, given[-1], reached, look.size)
+            return DoseCut(look, participants, final, latest_dose(participants) or given[-1], reached)
+        return DoseCut(look, participants, final, given[-1], reached, look.size)
 
-    def _dose_given(self, look: Look) -> int | None:
+    def _dose_given(self, look: DoseLook) -> int | None:
         participants = self.memory.participants
         cohort = [look.saw(index, participants[index]) for index in range(look.start, look.stop)]
         return dose_given(cohort, look.planned, whole_elsewhere(look.size), last_before(participants, look.start))
 
-    def _look(self, look: Look, *, ceiling: int | None = None) -> Ruling:
+    def _look(self, look: DoseLook, *, ceiling: int | None = None) -> Ruling:
         """Take a look. The dose on offer will not rise above `ceiling`, if that is still admissible."""
         memory, through, cut = self.memory, look.through, self._cut(look)
         judgement = judge(self.design, cut)
@@ -240,17 +246,17 @@ class LookingRule(Rule[S, DoseMemory]):
         if latest or changed:
             yield self._record(look, judgement.after(ON_CORRECTED_DATA), number, fired=changed, may_hold=may_hold)
 
-    def _admissible(self, judgement: Judgement, look: Look) -> list[int]:
+    def _admissible(self, judgement: Judgement, look: DoseLook) -> list[int]:
         return admissible_after(judgement.effects, look.levels(self.memory.participants))
 
-    def _adopt(self, judgement: Judgement, look: Look, *, recommendation: bool) -> None:
+    def _adopt(self, judgement: Judgement, look: DoseLook, *, recommendation: bool) -> None:
         memory, effects = self.memory, judgement.effects
         memory.admissible, memory.too_toxic_from = self._admissible(judgement, look), too_toxic_from(effects)
         memory.weights = next((it.weights for it in effects if isinstance(it, OpenDoses)), {})
         if recommendation:
             memory.dose, memory.overridden_at = Advice.of(judgement).next_dose, None
 
-    def _adopt_again(self, judgement: Judgement, look: Look, *, changed: bool) -> None:
+    def _adopt_again(self, judgement: Judgement, look: DoseLook, *, changed: bool) -> None:
         """Once a cohort has begun, or a person has chosen the dose, a correction may lower it but never raise it."""
         memory = self.memory
         standing, overridden_at = memory.dose, memory.overridden_at
@@ -260,7 +266,9 @@ class LookingRule(Rule[S, DoseMemory]):
             memory.dose, memory.overridden_at = standing, overridden_at
         memory.chosen &= memory.dose == standing
 
-    def _record(self, look: Look, judgement: Judgement, number: int, *, fired: bool, may_hold: bool = True) -> Ruling:
+    def _record(
+        self, look: DoseLook, judgement: Judgement, number: int, *, fired: bool, may_hold: bool = True
+    ) -> Ruling:
         ruling = self.ruling(judgement, number, fired=fired, may_hold=may_hold, replaces=look.decision or None)
         look.decision, look.advice = ruling.id, Advice.of(judgement)
         return ruling
@@ -271,7 +279,7 @@ def whole_elsewhere(size: int) -> int:
     return max(size, 2)
 
 
-def _used(look: Look, index: int, participant: Enrollee) -> tuple[object, ...]:
+def _used(look: DoseLook, index: int, participant: Enrollee) -> tuple[object, ...]:
     """What a look could have used. A withdrawal after both outcomes changes none of it."""
     seen = look.saw(index, participant)
     follow_up = seen.enrolled and seen.enrolled.occurred_at if seen.pending and look.partial else None

@@ -9,7 +9,7 @@ from trialwatch.conduct.drivers.doses.memory import Elimination, Enrollee
 
 
 @dataclass(frozen=True, slots=True)
-class Cohort:
+class DoseCohort:
     """A stretch of enrolments that has had no look, strays included."""
 
     start: int
@@ -22,39 +22,37 @@ class Cohort:
         return participants[self.start : self.stop]
 
     def places_taken(self, participants: Sequence[Enrollee]) -> int:
-        return sum(participant.takes_a_place for participant in self.of(participants) if participant.dose == self.dose)
+        return sum(it.takes_a_place for it in self.of(participants) if it.dose == self.dose)
 
     def strays(self, participants: Sequence[Enrollee]) -> list[Enrollee]:
-        return [participant for participant in self.of(participants) if participant.dose not in (0, self.dose)]
+        return [it for it in self.of(participants) if it.dose not in (0, self.dose)]
 
 
 @dataclass(frozen=True, slots=True)
-class Division:
+class CohortDivision:
     """Divides enrolments into cohorts. It is done afresh each time, so that mending a mistyped dose heals them."""
 
     participants: Sequence[Enrollee]
     in_force: int
-    planned_size: Callable[
-        [int], int | None
-    ]  # by a participant's index: the size of a cohort, if their dose was chosen
+    planned_size: Callable[[int], int | None]  # by index: the size of someone's cohort, if their dose was chosen
     size_elsewhere: int
     elimination: Elimination | None
 
-    def cohorts(self, start: int) -> Iterator[Cohort]:
+    def cohorts(self, start: int) -> Iterator[DoseCohort]:
         for index in range(start, len(self.participants)):
             if index >= start and self.participants[index].dose:
                 yield (cohort := self._cohort_from(index))
                 start = cohort.stop
 
-    def _cohort_from(self, start: int) -> Cohort:
+    def _cohort_from(self, start: int) -> DoseCohort:
         """It ends with the last participant at its dose, before any other dose has had a whole cohort."""
         stop, places = len(self.participants), Counter[int]()
-        whole: Cohort | None = None
+        whole: DoseCohort | None = None
         before = last_before(self.participants, start)
         for index in range(start, stop):
             participant, planned = self.participants[index], self.planned_size(index)
             if self._cut_short(start, index, whole.dose if whole else self.in_force):
-                return whole or Cohort(start, index, self.in_force, closed=True)
+                return whole or DoseCohort(start, index, self.in_force, closed=True)
             places[participant.dose] += participant.takes_a_place and bool(
                 planned or not _predates(participant, before)
             )
@@ -62,12 +60,12 @@ class Division:
             if whole and filled and participant.dose != whole.dose:
                 break
             if filled or (whole and participant.dose == whole.dose):
-                whole = Cohort(
+                whole = DoseCohort(
                     start, index + 1, participant.dose, closed=True, moved=whole.moved if whole else not planned
                 )
                 places.clear()
         eliminated = self.elimination is not None and self.in_force >= self.elimination.dose
-        return whole or Cohort(start, stop, self.in_force, closed=eliminated)
+        return whole or DoseCohort(start, stop, self.in_force, closed=eliminated)
 
     def _cut_short(self, start: int, index: int, dose: int) -> bool:
         early = self.elimination
@@ -76,13 +74,11 @@ class Division:
 
 def dose_given(cohort: Sequence[Enrollee], planned: int | None, size_elsewhere: int, before: Enrollee) -> int | None:
     """The dose that a cohort had, on the data as they now are. None if it has only strays."""
-    places = Counter(
-        participant.dose for participant in cohort if participant.takes_a_place and not _predates(participant, before)
-    )
+    places = Counter(it.dose for it in cohort if it.takes_a_place and not _predates(it, before))
     whole = [dose for dose, taken in places.items() if taken >= size_elsewhere]
     if whole and planned not in whole:
         return min(whole)
-    return planned if any(participant.dose == planned for participant in cohort) else None
+    return planned if any(it.dose == planned for it in cohort) else None
 
 
 def last_before(participants: Sequence[Enrollee], start: int) -> Enrollee:
@@ -98,7 +94,7 @@ def _predates(participant: Enrollee, other: Enrollee) -> bool:
 
 def runs_of_one_dose(
     participants: Sequence[Enrollee], start: int, early: Elimination | None, size: int
-) -> list[Cohort]:
+) -> list[DoseCohort]:
     """The cohorts before the correction `whole_cohorts`, when every change of dose began a new one."""
 
     def kind(index: int) -> tuple[int, bool]:
@@ -110,5 +106,5 @@ def runs_of_one_dose(
     for (dose, cut_short), run in groupby(treated, kind):
         members = list(run)
         full = sum(participants[index].takes_a_place for index in members) >= size
-        cohorts.append(Cohort(members[0], members[-1] + 1, dose, cut_short or full or members[-1] != treated[-1]))
+        cohorts.append(DoseCohort(members[0], members[-1] + 1, dose, cut_short or full or members[-1] != treated[-1]))
     return cohorts

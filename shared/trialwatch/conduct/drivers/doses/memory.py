@@ -56,13 +56,13 @@ class Advice:
 
 
 @dataclass(frozen=True, slots=True)
-class Expansion:
+class ExpansionStart:
     start: int  # the index of its first participant
     doses: tuple[int, ...]
 
 
 @dataclass(slots=True, kw_only=True)
-class Look:
+class DoseLook:
     """Everything that is needed to take a look again on corrected data, and on nothing that was learnt later."""
 
     through: int  # it used the participants before this index
@@ -80,7 +80,7 @@ class Look:
     side_effects: list[int] = field(default_factory=list)
     assumed: dict[int, int] = field(default_factory=dict)  # by dose, the size on which it was eliminated early
     ends_escalation: bool = False
-    expansion: Expansion | None = None
+    expansion: ExpansionStart | None = None
     evaluable_in_expansion: int = 0
     decision: str = ""
     advice: Advice = Advice()
@@ -101,10 +101,10 @@ class Look:
 
 
 @dataclass(frozen=True, slots=True)
-class Cut:
+class DoseCut:
     """The data on which one look is judged."""
 
-    look: Look
+    look: DoseLook
     participants: Sequence[Enrollee]
     final: bool
     current: int  # the dose that the next is reckoned from
@@ -153,7 +153,7 @@ class UnderWay:
 @dataclass(slots=True, kw_only=True)
 class DoseMemory(Memory):
     participants: list[Enrollee] = field(default_factory=list)
-    looks: list[Look] = field(default_factory=list)
+    looks: list[DoseLook] = field(default_factory=list)
     elimination: Elimination | None = None
     dose: int | None = None  # the standing recommendation, once there has been a look or an override
     overridden_at: int | None = None  # how many participants there were, if a person chose `dose`
@@ -173,12 +173,12 @@ class DoseMemory(Memory):
 
 
 def treated(participants: Sequence[Enrollee]) -> int:
-    return sum(bool(participant.dose) for participant in participants)
+    return sum(bool(it.dose) for it in participants)
 
 
 def toxicities_at(participants: Sequence[Enrollee], dose: int) -> int:
-    return sum(bool(participant.toxicity) for participant in participants if participant.dose == dose)
+    return sum(bool(it.toxicity) for it in participants if it.dose == dose)
 
 
 def latest_dose(participants: Sequence[Enrollee]) -> int | None:
-    return next((participant.dose for participant in reversed(participants) if participant.dose), None)
+    return next((it.dose for it in reversed(participants) if it.dose), None)
