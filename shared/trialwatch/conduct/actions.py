@@ -1,6 +1,6 @@
 """Whether an action can be taken on a trial as it stands."""
 
-from trialwatch.conduct.enrolment import NotPermitted, Refused
+from trialwatch.conduct.enrolment import Closure, NotPermitted, Refused
 from trialwatch.conduct.lock import AFTER_LOCK, check_lock
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import RULE_VERBS, Action
@@ -17,10 +17,13 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
     match action:
         case Action(action="lock"):
             check_lock(state, trial.active_rules)
-        case Action(action="close_population" | "override") if state.enrolment.closed_by_person:
+        case Action(action="close_population" | "reopen" | "override") if state.enrolment.closed_by_person:
             raise Refused("Enrolment has already been closed for good.")
-        case Action(action="close_population") if action.population in state.enrolment.closed_populations:
+        case Action(action="close_population") if state.enrolment.is_closed_for_good(action.population):
             raise Refused("Enrolment is already closed to this population.")
+        case Action(action="reopen", rule=str(name)):
+            if not state.enrolment.has_closed(Closure(name, action.arm, action.population)):
+                raise Refused(f"Rule {name} does not keep {action.arm or action.population} closed.")
         case Action(action="sign_cut", rule=str(name)):
             if trial.rules[name].awaiting_cut is None:
                 raise Refused(f"No look of rule {name} awaits a signed data cut.")

@@ -18,6 +18,7 @@ from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.events import Baseline, Enrolment
 
 _HAS_LEFT = "This participant has withdrawn, or was not taken on at screening."
+_ASK_AGAIN = "This allocation no longer stands; ask again."  # it must not say that an arm has closed
 
 
 class Admission:
@@ -68,6 +69,7 @@ class Admission:
         if allocation.draw:
             self.state.draws += 1
             participant.seat.drawn_among = len(self.protocol.arms) or None
+            participant.seat.closed_at_draw = tuple(self.state.enrolment.closed_arms)
             if self._randomiser:
                 self._randomiser.note_drawn(allocation.draw.working)
 
@@ -91,6 +93,7 @@ class Admission:
             participant.expected_doses = self._dose_rule.recommended_doses if self._dose_rule else ()
             objection = self._hindrance(enrolment.site, enrolment.baseline, holds_a_place=False) or self._no_dose([])
         participant.irregularity = objection and f"Enrolled when no place was open. {objection}"
+        participant.seat.closed_at_enrolment = tuple(self.state.enrolment.closed_arms)
 
     def rebalance(self, participant: Participant, enrolment: Enrolment | None) -> None:
         """The balance uses the enrolment as corrected, and what it leaves out from the allocation request."""
@@ -117,6 +120,8 @@ class Admission:
             yield Query("deviation", "Does not meet the eligibility conditions.")
         for population in filter(record.belongs_to, participant.closed_populations):
             yield Query("deviation", f"Enrolled after enrolment was closed to {population}.")
+        if enrolment.arm in participant.seat.closed_at_enrolment:
+            yield Query("deviation", "Enrolled on a treatment that could not have been allocated.")
         if participant.expected_doses and enrolment.dose not in participant.expected_doses:
             expected = " or ".join(map(str, participant.expected_doses))
             yield Query("deviation", f"Given dose {enrolment.dose} when dose {expected} was recommended.")
@@ -135,6 +140,7 @@ class Admission:
         for allocation in self._in_doubt():
             name, dose = allocation.participant, allocation.dose
             lapse = self._barrier(allocation.site, allocation.baseline, holds_a_place=True) or self._no_dose(kept, dose)
+            lapse = lapse or (_ASK_AGAIN if self._is_closed(allocation.arm) else None)
             known = self.trial.roster.changed.get(name)  # only one who has just changed can just have left
             lapse = _HAS_LEFT if known and known.left else lapse
             if lapse is None:
@@ -153,7 +159,7 @@ class Admission:
         # This must hold all that `_barrier` goes by. A site stops being active only by being halted.
         state, bars = self.state, [rule.barring for rule in self._rules]
         enrolment = replace(state.enrolment, active_sites=[], full=False)
-        terms = repr((state.protocol_version, state.lacking, bool(state.failures), enrolment, bars))
+        terms = repr((state.protocol_version, state.lacking, bool(self._suspension()), enrolment, bars))
         changed, state.allocations_stand = terms != state.allocations_stand, terms
         if changed or self._dose_rule or len(names) > 1:  # the last only for their order
             return list(allocations.values())
@@ -172,14 +178,20 @@ class Admission:
             return replace(fresh, dose=pick(dict(sorted(doses.items())), value), draw=draw)
         if self._randomiser is None:
             raise Refused("This protocol has no dose rule and no `allocation` section.")
-        if earlier:
+        if earlier and not self._is_closed(earlier.arm):
             return replace(fresh, arm=earlier.arm)
-        arms, working = self._randomiser.chances(request.site, request.baseline, seed)
+        open_arms = self.state.enrolment.open_arms(self.protocol)
+        weights = next(iter(self.state.weights.values()), None)  # a second rule's would have suspended allocation
+        arms, working = self._randomiser.chances(request.site, request.baseline, seed, open_arms, weights)
         return replace(fresh, arm=pick(arms, value), draw=Draw(number, value, arms, working))
 
     def _may_repeat(self, confirmed: Allocation) -> bool:
         eliminated = self._dose_rule and confirmed.dose and self._dose_rule.eliminated(confirmed.dose)
-        return not eliminated and not self._barrier(confirmed.site, confirmed.baseline, holds_a_place=False)
+        withdrawn = eliminated or self._is_closed(confirmed.arm)
+        return not withdrawn and not self._barrier(confirmed.site, confirmed.baseline, holds_a_place=False)
+
+    def _is_closed(self, arm: str | None) -> bool:
+        return bool(self.state.enrolment.closures) and arm in self.state.enrolment.closed_arms
 
     def _no_dose(self, reserved: list[int], wanted: int | None = None) -> str | None:
         if self._dose_rule is None:
@@ -200,7 +212,7 @@ class Admission:
         return self._closure(baseline) or self._hindrance(site, baseline, holds_a_place=holds_a_place)
 
     def _suspension(self) -> str | None:
-        if self.state.failures:
+        if self.state.failures or self.state.weights_fault:
             return "Allocation is suspended until a fault in the trial's monitoring is mended."
         return None
 

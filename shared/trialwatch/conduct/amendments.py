@@ -8,7 +8,7 @@ from typing import Any, cast
 from trialwatch.conduct.cautions.caution import listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.census import Redesign
-from trialwatch.conduct.drivers.base import AnyRule, RuleContext
+from trialwatch.conduct.drivers.base import AnyRule, RuleContext, Ruling
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.model import Protocol, RuleSettings
@@ -67,13 +67,13 @@ def check_zone(old: Protocol, new: Protocol) -> Iterator[Problem]:
     )
 
 
-def hand_over(rules: Mapping[str, AnyRule], old: Protocol, new: Protocol) -> None:
-    """Tell the rules, which are now those of the new protocol, what is new to them."""
-    for name, rule in rules.items():
-        if name not in old.rules:
-            rule.join()
-        elif (rule.settings, new.doses) != (old.rules[name], old.doses):
-            rule.take_amendment()
+def hand_over(old: Protocol, rule: AnyRule) -> Iterator[Ruling]:
+    """Tell a rule of the new protocol what is new to it."""
+    if rule.name not in old.rules:
+        rule.join()
+    elif (rule.settings, rule.trial.protocol.doses) != (old.rules[rule.name], old.doses):
+        rule.take_amendment()
+    return iter(())
 
 
 def note_amendment(trial: RuleContext, new: Protocol, version: int) -> None:

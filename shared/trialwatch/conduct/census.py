@@ -1,4 +1,4 @@
-"""How the design has turned out: when each arm opened, who could have been given it, and which sites have which."""
+"""How the design has turned out: when each arm was open, who could have been given it, and which sites have which."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -15,10 +15,35 @@ class Seat:
 
     drawn_among: int | None = None  # how many arms the trial had when theirs was drawn here
     reported_among: int | None = None  # and when their enrolment was reported
+    closed_at_draw: tuple[str, ...] = ()
+    closed_at_enrolment: tuple[str, ...] = ()
+    gaps_when_reported: int = 0  # how many of the census's gaps had begun by then
     site: str | None = None
     arm: str | None = None
-    missed: tuple[str, ...] = ()  # the arms that opened too late for them
+    missed: tuple[str, ...] = ()  # the arms that opened too late for them, or were closed
+    closed: tuple[str, ...] = ()  # those of them that were closed
     early: bool = False  # they are dated before their own arm opened
+
+    def is_concurrent_with(self, arms: Collection[str]) -> bool:
+        """A rule on more than two arms goes on comparing the rest when one closes."""
+        return not any(arm in arms and (len(arms) == 2 or arm not in self.closed) for arm in self.missed)
+
+
+@dataclass(slots=True)
+class Gap:
+    """A time during which an arm was closed."""
+
+    arm: str
+    start: datetime
+    end: datetime | None = None
+
+    def covers(self, enrolment: Enrolment, protocol: Protocol) -> bool:
+        zone = protocol.zone
+        if has_time(enrolment, zone):
+            at = enrolment.occurred_at
+            return _as_precise_as(at, self.start) <= at and (self.end is None or at < _as_precise_as(at, self.end))
+        day = date_of(enrolment, zone)
+        return day_of(self.start, zone) <= day and (self.end is None or day <= day_of(self.end, zone))
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +58,8 @@ class Redesign:
 @dataclass(slots=True)
 class Census:
     opened: dict[str, datetime] = field(default_factory=dict)  # only the arms that amendments added
+    gaps: list[Gap] = field(default_factory=list)
+    reweighted: bool = False  # a rule has set the allocation weights
     sites: dict[str, dict[str, int]] = field(default_factory=dict)  # how many are enrolled, by site and arm
     early: dict[str, int] = field(default_factory=dict)  # by arm
     began: dict[str, tuple[int, datetime]] = field(default_factory=dict)  # by arm: after how many others, and when
@@ -44,23 +71,44 @@ class Census:
         """Bring a participant's seat into line with their enrolment, as corrected."""
         self._count(seat, -1)
         if enrolment is None:
-            seat.reported_among, seat.site, seat.arm, seat.missed, seat.early = None, None, None, (), False
+            seat.reported_among, seat.site, seat.arm, seat.early = None, None, None, False
+            seat.missed = seat.closed = ()
             return
-        seat.reported_among = seat.reported_among or len(protocol.arms)
+        if not seat.reported_among:
+            seat.reported_among, seat.gaps_when_reported = len(protocol.arms), len(self.gaps)
         seat.site, seat.arm = enrolment.site, enrolment.arm or ""
         too_late = [arm for arm in protocol.arms if arm in self.opened and self._missed(arm, seat, enrolment, protocol)]
         seat.missed, seat.early = tuple(arm for arm in too_late if arm != seat.arm), seat.arm in too_late
+        if self.gaps:
+            by_date = (gap.arm for gap in self.gaps[: seat.gaps_when_reported] if gap.covers(enrolment, protocol))
+            seat.closed = tuple(sorted({*seat.closed_at_draw, *by_date} - {seat.arm, *seat.missed}))
+            seat.missed += seat.closed
         if seat.arm and seat.arm not in self.began:
             self.began[seat.arm] = self.enrolled, enrolment.occurred_at
         self._count(seat, +1)
 
+    def note_closed(self, arms: Collection[str], now: datetime) -> None:
+        """These arms, and no others, are now closed."""
+        unended = {gap.arm: gap for gap in self.gaps if gap.end is None}
+        for arm in unended.keys() - arms:
+            unended[arm].end = now
+        self.gaps += [Gap(arm, now) for arm in arms if arm not in unended]
+
+    def restricts(self, arms: Collection[str]) -> bool:
+        """Whether a comparison of these arms must leave out those who could not have been randomised to each."""
+        return not self.opened.keys().isdisjoint(arms) or bool(self._ever_closed(arms))
+
     def concurrent_only(self, arms: Collection[str], protocol: Protocol) -> str:
-        """Who counts in a comparison of these arms, of which an amendment added at least one."""
-        newest = max(self.opened.keys() & arms, key=protocol.arms.index)
-        return (
-            "Only concurrent participants count: those randomised since an amendment added "
-            f"{newest} on {day_of(self.opened[newest], protocol.zone)}."
-        )
+        """Who counts in a comparison of these arms, if it `restricts`."""
+        times = []
+        if newest := max(self.opened.keys() & arms, key=protocol.arms.index, default=None):
+            times.append(f"since an amendment added {newest} on {day_of(self.opened[newest], protocol.zone)}")
+        if closed := self._ever_closed(arms):
+            times.append(f"while {' and '.join(closed)} {'was' if len(closed) == 1 else 'were'} open")
+        return f"Only concurrent participants count: those randomised {', and '.join(times)}."
+
+    def _ever_closed(self, arms: Collection[str]) -> list[str]:
+        return sorted({gap.arm for gap in self.gaps}.intersection(arms)) if len(arms) == 2 else []
 
     def _missed(self, arm: str, seat: Seat, enrolment: Enrolment, protocol: Protocol) -> bool:
         """Arms are only ever added at the end. A draw made here says exactly which there were; otherwise dates do."""
@@ -70,9 +118,7 @@ class Census:
             return False
         opened, zone = self.opened[arm], protocol.zone
         if has_time(enrolment, zone):
-            return enrolment.occurred_at < (
-                opened if enrolment.occurred_at.microsecond else opened.replace(microsecond=0)
-            )
+            return enrolment.occurred_at < _as_precise_as(enrolment.occurred_at, opened)
         return date_of(enrolment, zone) < day_of(opened, zone)
 
     def _count(self, seat: Seat, times: int) -> None:
@@ -85,6 +131,10 @@ class Census:
             _add(self.sites.setdefault(seat.site, {}), seat.arm, times)
             if not self.sites[seat.site]:
                 del self.sites[seat.site]
+
+
+def _as_precise_as(reported: datetime, moment: datetime) -> datetime:
+    return moment if reported.microsecond else moment.replace(microsecond=0)
 
 
 def _add(counts: dict[str, int], key: str, times: int) -> None:

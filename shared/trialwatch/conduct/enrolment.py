@@ -29,11 +29,25 @@ class Hold:
 
 
 @dataclass(slots=True)
+class Closure:
+    """An arm or a population that a rule has closed. Two are equal if the same rule closed the same thing."""
+
+    rule: str
+    arm: str | None = None
+    population: str | None = None
+    look: int | None = field(default=None, compare=False)  # whose decision called for it
+    overturned: bool = field(default=False, compare=False)  # on corrected data, that look no longer does
+    reopened: bool = field(default=False, compare=False)
+
+
+@dataclass(slots=True)
 class EnrolmentStatus:
     holds: list[Hold] = field(default_factory=list)
     closed_by_person: bool = False
     stopped: bool = False  # not only closed to enrolment, but ended early
-    closed_populations: list[str] = field(default_factory=list)
+    closed_populations: list[str] = field(default_factory=list)  # by a person or a rule
+    closures: list[Closure] = field(default_factory=list)
+    too_few_arms: bool = False  # are open for a comparison, which holds enrolment until one opens
     locked: bool = False
     full: bool = False
     active_sites: list[str] = field(default_factory=list)
@@ -47,7 +61,7 @@ class EnrolmentStatus:
 
     @property
     def held(self) -> bool:
-        return any(hold.population is None for hold in self.holds)
+        return self.too_few_arms or any(hold.population is None for hold in self.holds)
 
     @property
     def paused_populations(self) -> list[str]:
@@ -59,13 +73,34 @@ class EnrolmentStatus:
         shown = (hold for hold in self.holds if hold.rule in visible_rules or not allocates)
         return sorted({hold.population for hold in shown if hold.population})
 
+    @property
+    def closures_in_force(self) -> list[Closure]:
+        return [closure for closure in self.closures if not closure.reopened]
+
+    @property
+    def closed_arms(self) -> list[str]:
+        return sorted({closure.arm for closure in self.closures_in_force if closure.arm})
+
+    def open_arms(self, protocol: Protocol) -> list[str]:
+        closed = self.closed_arms
+        return [arm for arm in protocol.arms if arm not in closed]
+
+    def arms_closed_for(self, protocol: Protocol, known_rules: Collection[str]) -> list[str]:
+        """Which arm is closed is a result, so sites learn it only if they do not get their arms from here."""
+        allocates = protocol.allocation is not None and not protocol.doses
+        return sorted({it.arm for it in self.closures_in_force if it.arm and (it.rule in known_rules or not allocates)})
+
     def describe(self, protocol: Protocol) -> str:
         """In words for sites."""
         if self.locked:
             return "Enrolment is closed, and the database is locked."
+        description = self._describe_status(protocol)
         if self.closed_populations and self.status != "closed":
-            return f"{self._describe_status(protocol)} It is closed for good to: {', '.join(self.closed_populations)}."
-        return self._describe_status(protocol)
+            for_good = " for good" if all(map(self.is_closed_for_good, self.closed_populations)) else ""
+            description += f" It is closed{for_good} to: {', '.join(self.closed_populations)}."
+        if self.closures and self.status != "closed" and (arms := self.arms_closed_for(protocol, ())):
+            description += f" Enrol nobody else on: {', '.join(arms)}."
+        return description
 
     def _describe_status(self, protocol: Protocol) -> str:
         if self.status == "open" and self.holds:
@@ -96,8 +131,27 @@ class EnrolmentStatus:
         self.holds = [hold for hold in self.holds if hold not in holds]
 
     def close_population(self, population: str, rule: str | None) -> None:
+        """A person's closure is for good, and takes the place of any rule's."""
         self.closed_populations = sorted({*self.closed_populations, population})
+        self.closures = [closure for closure in self.closures if closure.population != population]
         self.lift([hold for hold in self.holds if rule and hold.rule == rule])
+
+    def is_closed_for_good(self, population: str | None) -> bool:
+        return population in self.closed_populations and all(it.population != population for it in self.closures)
+
+    def has_closed(self, closure: Closure) -> bool:
+        return closure in self.closures_in_force
+
+    def close(self, closure: Closure) -> None:
+        self.closures = [*(other for other in self.closures if other != closure), closure]
+        if closure.population:
+            self.closed_populations = sorted({*self.closed_populations, closure.population})
+
+    def reopen(self, closure: Closure) -> None:
+        """What two rules have closed stays closed until both closures are lifted."""
+        self.closures[self.closures.index(closure)].reopened = True
+        if closure.population and all(it.population != closure.population for it in self.closures_in_force):
+            self.closed_populations.remove(closure.population)
 
     def lock(self) -> None:
         self.closed_by_person = self.locked = True
@@ -110,7 +164,8 @@ class EnrolmentStatus:
         named = [hold for hold in self.holds if rule in (None, hold.rule)]
         # Once a trial is full its status hides any hold, so the blinded get one answer whether there is one or not.
         if not named and role == "dsmb":
-            raise Refused("There is no such hold to lift.")
+            too_few = "Too few arms are open. Reopen one, add one by amendment, or stop the trial."
+            raise Refused(too_few if self.too_few_arms else "There is no such hold to lift.")
         theirs = [hold for hold in named if hold.may_be_lifted_by(role, protocol)]
         if not theirs:
             raise NotPermitted(f"There is no hold that the {role} role may lift.")

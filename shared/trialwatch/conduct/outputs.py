@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from trialwatch.conduct.effect_wording import LoggedEffect, in_words
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import Role
 
@@ -26,6 +27,7 @@ class Decision(BaseModel):
     provisional: bool = Field(default=False, description="It decides nothing until the data cut is signed.")
     values: dict[str, Any]
     reason: str
+    effects: list[LoggedEffect] = Field(default=[], description="What it did to the trial, each named by `effect`.")
     caused_by: str | None = Field(description="The id of the event that led to it; null if a person or a date did.")
     supersedes: str | None
     corrections: list[str] = Field(default=[], description="The software's corrections that called for it, if any did.")
@@ -34,6 +36,10 @@ class Decision(BaseModel):
     at: Instant = Field(description="Trial time.")
     protocol_version: int
     software_version: str
+
+    @property
+    def effects_in_words(self) -> list[str]:
+        return [in_words(effect) for effect in self.effects]
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """Keeps the balance between arms, and turns it into the next participant's chances."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -35,9 +36,9 @@ class Balance:
     strata: Shelf[Stratum] = field(default_factory=Shelf)  # with blocks, these take the place of `counts`
 
     def start_blocks_afresh(self) -> None:
-        """Or a new arm or ratio would be made up for at once, in a long run that sites could predict."""
+        """Or a new ratio or newly open arm would be made up for at once, in a long run that sites could predict."""
         for name, stratum in list(self.strata.items()):
-            self.strata[name] = replace(stratum, before_blocks=stratum.counts)
+            self.strata[name] = replace(stratum, before_blocks=stratum.counts, places=0)
 
 
 class Randomiser:
@@ -65,20 +66,23 @@ class Randomiser:
             by_arm = self._balance.moments.setdefault(factor, {})
             by_arm[placement.arm] = by_arm.get(placement.arm, Moments()).plus(value, times)
 
-    def chances(self, site: str | None, baseline: Baseline, seed: str) -> tuple[dict[str, float], dict[str, Any]]:
-        """Each arm's chance, and the working behind it. Changes nothing."""
+    def chances(
+        self, site: str | None, baseline: Baseline, seed: str, arms: list[str], weights: Mapping[str, float] | None
+    ) -> tuple[dict[str, float], dict[str, Any]]:
+        """The chance of each of the open `arms`, and the working behind it. Changes nothing."""
         values = self._values(site, baseline)
         match self._settings.method:
             case "simple":
-                shares = self._settings.shares(self._arms)
-                chances, working = [share / sum(shares) for share in shares], dict[str, Any]()
+                chances, working = self._by_shares(arms, weights)
             case "blocks":
-                chances, working = self._by_blocks(self._levels(values)[_STRATUM], seed)
+                chances, working = self._by_blocks(self._levels(values)[_STRATUM], seed, arms)
             case "minimisation":
-                chances, working = self._by_minimisation(self._levels(values))
-            case "minimal_sufficient_balance":
+                chances, working = self._by_minimisation(self._levels(values), arms)
+            case "minimal_sufficient_balance":  # it has two arms, and nobody is allocated once either closes
                 chances, working = self._by_votes(values)
-        return dict(zip(self._arms, chances, strict=True)), {"method": self._settings.method, **working}
+        if closed := [arm for arm in self._arms if arm not in arms]:
+            working["closed"] = closed
+        return dict(zip(arms, chances, strict=True)), {"method": self._settings.method, **working}
 
     def note_drawn(self, working: dict[str, Any]) -> None:
         if "stratum" in working:
@@ -88,15 +92,26 @@ class Randomiser:
     def _stratum(self, name: str) -> Stratum:
         return self._balance.strata.get(name) or Stratum()
 
-    def _by_blocks(self, stratum: str, seed: str) -> tuple[list[float], dict[str, Any]]:
-        """Drawing from a block's remaining places gives a permuted block, and lets outside allocations fill places."""
-        sizes, shares = self._settings.sizes, self._settings.shares(self._arms)
+    @property
+    def _ratio(self) -> dict[str, int]:
+        return dict(zip(self._arms, self._settings.shares(self._arms), strict=True))
+
+    def _by_shares(self, arms: list[str], weights: Mapping[str, float] | None) -> tuple[list[float], dict[str, Any]]:
+        shares = [(weights or self._ratio)[arm] for arm in arms]
+        return [share / sum(shares) for share in shares], {"weights": dict(weights)} if weights else {}
+
+    def _by_blocks(self, stratum: str, seed: str, arms: list[str]) -> tuple[list[float], dict[str, Any]]:
+        """Drawing from a block's remaining places gives a permuted block, and lets outside allocations fill places.
+
+        A closed arm's places are struck out of every block.
+        """
+        sizes, ratio = self._settings.sizes, self._ratio
         so_far = self._stratum(stratum)
         blocks, places = so_far.blocks, so_far.places
-        taken = [so_far.counts.get(arm, 0) - so_far.before_blocks.get(arm, 0) for arm in self._arms]
+        taken = {arm: so_far.counts.get(arm, 0) - so_far.before_blocks.get(arm, 0) for arm in arms}
 
         def left() -> list[int]:
-            return [max(0, places * share // sum(shares) - n) for share, n in zip(shares, taken, strict=True)]
+            return [max(0, places * ratio[arm] // sum(ratio.values()) - taken[arm]) for arm in arms]
 
         while not any(left()):
             blocks += 1
@@ -105,8 +120,8 @@ class Randomiser:
         working = {"stratum": stratum, "blocks": blocks, "places": places, "left": left()}
         return [n / sum(left()) for n in left()], working
 
-    def _by_minimisation(self, levels: dict[str, str]) -> tuple[list[float], dict[str, Any]]:
-        counts = {factor: self._per_arm(factor, levels[factor]) for factor in self._factors}
+    def _by_minimisation(self, levels: dict[str, str], arms: list[str]) -> tuple[list[float], dict[str, Any]]:
+        counts = {factor: self._per_arm(factor, levels[factor], arms) for factor in self._factors}
         weights = [factor.weight for factor in self._factors.values()]
         scores = randomisation.imbalances(list(counts.values()), weights, self._settings.measure)
         working = {"counts": counts, "imbalance": [float(score) for score in scores]}
@@ -132,9 +147,9 @@ class Randomiser:
         seen = [self._per_arm(factor, level) for level in sorted(self._balance.counts.get(factor, {}))]
         return randomisation.categorical_vote(seen, self._per_arm(factor, self._levels(values)[factor]))
 
-    def _per_arm(self, factor: str, level: str) -> list[int]:
+    def _per_arm(self, factor: str, level: str, arms: list[str] | None = None) -> list[int]:
         tally = self._balance.counts.get(factor, {}).get(level, {})
-        return [tally.get(arm, 0) for arm in self._arms]
+        return [tally.get(arm, 0) for arm in arms or self._arms]
 
     def _values(self, site: str | None, baseline: Baseline) -> dict[str, Scalar]:
         known = baseline | {SITE: site}

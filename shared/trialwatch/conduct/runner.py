@@ -7,10 +7,10 @@ from dataclasses import asdict, replace
 from datetime import datetime
 from importlib.metadata import version
 
+from trialwatch.conduct import effects
 from trialwatch.conduct.drivers.base import AnyRule, RuleContext, Ruling
 from trialwatch.conduct.drivers.choice import driver_for
 from trialwatch.conduct.drivers.observations import adapter_for
-from trialwatch.conduct.enrolment import Hold
 from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
 from trialwatch.conduct.plugins import builds_used_by
@@ -56,8 +56,25 @@ class RuleRunner:
                 raise
             except Exception as error:
                 outputs += self._report(rule, error, cause)
+        if self._state.weights or self._state.weights_fault:
+            outputs += effects.check_weights(self._trial, cause)
         outputs += self._trial.notices
         self._trial.notices.clear()
+        return outputs
+
+    def note_fullness(self, cause: str | None) -> list[Output]:
+        """Close enrolment while the trial, or any rule, has all its participants. A broken rule does not reopen it."""
+        most, outputs = self._trial.protocol.max_participants, list[Output]()
+        full = most is not None and self._state.enrolled >= most
+        for rule in self.active:
+            try:
+                full = full or rule.full
+            except (ArchiveUnavailable, MemoryError):
+                raise
+            except Exception as error:
+                outputs += self._report(rule, error, cause)
+                full = self._state.enrolment.full
+        self._state.enrolment.full = full
         return outputs
 
     def _enact(self, rule: AnyRule, ruling: Ruling, cause: str | None, why: str | None) -> Iterator[Output]:
@@ -71,14 +88,17 @@ class RuleRunner:
         elif self._state.enrolment.locked:
             judgement = judgement.after("At the database lock")
         json.dumps([judgement.values, judgement.inputs], allow_nan=False)  # what cannot be logged is this rule's fault
+        effects.check(rule, judgement)
+        applied = effects.apply(rule, ruling)
+        fired = ruling.fired or bool(applied.news)
         yield Decision(
             id=ruling.id,
             rule=rule.name,
             kind=settings.kind,
             kind_version=rule.kind.version,
             look=ruling.look,
-            fired=ruling.fired,
-            holds=ruling.holds,
+            fired=fired,
+            holds=applied.holds,
             provisional=ruling.provisional,
             caused_by=cause,
             supersedes=ruling.supersedes,
@@ -86,19 +106,18 @@ class RuleRunner:
             at=self._state.now,
             protocol_version=self._state.protocol_version,
             software_version=SOFTWARE_VERSION,
-            **asdict(replace(judgement, effects=())),
+            **asdict(replace(judgement, effects=())) | {"effects": applied.effects},
         )
-        if ruling.holds:
-            self._state.enrolment.place(Hold(rule.name, settings.held_population))
-        if ruling.fired:
-            urgency: Urgency = "urgent" if ruling.urgent or ruling.holds else "routine"
+        if fired:
+            urgency: Urgency = "urgent" if ruling.urgent or applied.holds or applied.news else "routine"
             about = {"rule": rule.name, "decision": ruling.id}
-            yield Notice("decision", urgency, tuple(roles), judgement.reason, about, decision=ruling.id)
+            summary = " ".join([judgement.reason, *applied.news])
+            yield Notice("decision", urgency, tuple(roles), summary, about, decision=ruling.id)
         if ruling.provisional and ruling.supersedes is None:
             summary = f"Look {ruling.look} of rule {rule.name} has fallen due. Have its data cleaned, and sign the cut."
             cut = {"rule": rule.name, "look": ruling.look}
             yield Notice("data_cut", "urgent", ("statistician",), summary, cut, decision=ruling.id)
-        if ruling.announces and settings.announce:
+        if (ruling.announces or applied.restricts) and settings.announce:
             yield Notice(
                 "announcement", "urgent", tuple(settings.announce.to), settings.announce.text, decision=ruling.id
             )

@@ -37,6 +37,8 @@ class TrialState:
     allocations: Shelf[Allocation] = field(default_factory=Shelf)  # given, and not yet confirmed by an enrolment
     allocations_stand: str = ""  # the terms of admission against which they were all last checked
     balance: Balance = field(default_factory=Balance)
+    weights: dict[str, dict[str, float]] = field(default_factory=dict)  # for allocation: by the rule that set them
+    weights_fault: str | None = None  # why they cannot be followed
     census: Census = field(default_factory=Census)
     reminders: Reminders = field(default_factory=Reminders)
     screening: Tally = field(default_factory=dict)

@@ -32,6 +32,8 @@ class RuleStatus(BaseModel):
     last_verdict: str | None = Field(description="The verdict of the latest look that is not provisional.")
     awaiting_cut: int | None = Field(default=None, description="The earliest look that waits for its signed cut.")
     holding: bool
+    closing: list[str] = Field(default=[], description="The arms and populations that this rule keeps closed.")
+    weights: dict[str, float] | None = Field(default=None, description="The allocation weights that it has in force.")
     retired: bool
     error: str | None
 
@@ -52,7 +54,8 @@ class Status(BaseModel):
     enrolment: EnrolmentState
     locked: bool = Field(default=False, description="The database is locked, which ends the trial.")
     paused_populations: list[str]
-    closed_populations: list[str] = Field(default=[], description="Those that a person has closed for good.")
+    closed_populations: list[str] = Field(default=[], description="Those that a person or a rule has closed.")
+    closed_arms: list[str] = Field(default=[], description="Those that a rule has closed, if this reader may know.")
     active_sites: list[str]
     halted_sites: list[str]
     enrolled: int
@@ -70,14 +73,16 @@ class Status(BaseModel):
 
 
 def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, role: str = "data_manager") -> Status:
-    """`role` decides which queries are counted."""
+    """`role` decides which queries are counted. Whoever can reopen an arm is shown that it is closed."""
     state = trial.state
     cautions = [*cautions_from_plan(trial.protocol), *cautions_from_conduct(trial.protocol, state)]
+    theirs_to_decide = [name for name, rule in trial.protocol.rules.items() if rule.decided_by == role]
     return Status(
         evaluated_through=state.events,
         enrolment=state.enrolment.status,
         locked=state.enrolment.locked,
         closed_populations=state.enrolment.closed_populations,
+        closed_arms=state.enrolment.arms_closed_for(trial.protocol, {*rules, *theirs_to_decide}),
         paused_populations=state.enrolment.paused_for(trial.protocol, rules),
         active_sites=state.enrolment.active_sites,
         halted_sites=sorted(state.enrolment.halted_sites),
@@ -100,6 +105,7 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
     except Exception as failure:  # one broken rule must not hide the others
         error = error or f"Rule {rule.name} failed: {failure!a}"
         view = Judgement(NOT_EVALUABLE, 0, {}, "This cannot be evaluated, because the rule is in error.")
+    closures = trial.state.enrolment.closures_in_force
     return RuleStatus(
         kind=rule.settings.kind,
         n=view.n,
@@ -113,6 +119,8 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         last_verdict=rule.memory.last_verdict,
         awaiting_cut=rule.awaiting_cut,
         holding=any(hold.rule == rule.name for hold in trial.state.enrolment.holds),
+        closing=[it.arm or it.population or "" for it in closures if it.rule == rule.name],
+        weights=trial.state.weights.get(rule.name),
         retired=rule.settings.retired,
         error=error,
     )

@@ -8,7 +8,8 @@ from operator import methodcaller
 from trialwatch.conduct.admission import Admission
 from trialwatch.conduct.amendments import hand_over, note_amendment
 from trialwatch.conduct.drivers.base import AnyRule, RuleContext
-from trialwatch.conduct.enrolment import Hold, NotPermitted, Refused
+from trialwatch.conduct.effects import reopen, settle
+from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, upgrade_notice
 from trialwatch.conduct.mending import AMENDED, LATER_VISIT, Mending, Rereading
@@ -210,6 +211,8 @@ class Trial:
                 enrolment.closed_by_person, enrolment.stopped = True, enrolment.stopped or action.action == "stop"
             case Action(action="close_population", population=str(population)):
                 enrolment.close_population(population, action.rule)
+            case Action(action="reopen", rule=str(name)):
+                self._outputs += reopen(self._context, Closure(name, action.arm, action.population))
             case Action(action="lock"):
                 self._lock()
             case Action(action="sign_cut", rule=name):
@@ -253,7 +256,8 @@ class Trial:
         self.state.protocol_version = amendment.version
         reread, rereading = not old.reads_as(new), Rereading(old)
         self._adopt(new, mending=reread)
-        hand_over(self.rules, old, new)
+        self._outputs += self._runner.consult(partial(hand_over, old), None)
+        self._outputs += settle(self._context)
         if reread:
             self._outputs += self._runner.consult(rereading.begin, None)
         # A new rule must count those who are already enrolled. It then takes one look, however many it has missed.
@@ -280,13 +284,13 @@ class Trial:
     def _conclude(self, cause: str | None) -> None:
         if self.state.enrolment.locked:
             return
-        self._note_fullness()
+        self._note_fullness(cause)
         self._outputs += (concluded := self._runner.consult(methodcaller("conclude"), cause))
-        self._note_fullness()
+        self._note_fullness(cause)
         if any(isinstance(output, Decision) and output.look for output in concluded):
             # If the trial's very last outcome completed an interim look, the final one is owed too.
             self._outputs += self._runner.consult(methodcaller("conclude"), cause)
-            self._note_fullness()
+            self._note_fullness(cause)
         self._tell_sites(cause)
 
     def _tell_sites(self, cause: str | None) -> None:
@@ -295,11 +299,8 @@ class Trial:
             self._announced = description
             self._outputs.append(Notice("enrolment", "urgent", ("site",), description, must_reach_someone=False))
 
-    def _note_fullness(self) -> None:
-        most = self.protocol.max_participants
-        self.state.enrolment.full = (most is not None and self.state.enrolled >= most) or any(
-            rule.full for rule in self._runner.active
-        )
+    def _note_fullness(self, cause: str | None) -> None:
+        self._outputs += self._runner.note_fullness(cause)
 
     def _drain(self) -> list[Output]:
         outputs, self._outputs = self._outputs, []

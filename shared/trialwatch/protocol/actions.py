@@ -18,6 +18,7 @@ Verb = Literal[
     "stop",
     "close",
     "close_population",
+    "reopen",
     "lock",
     "sign_cut",
     "override",
@@ -43,7 +44,7 @@ RULE_VERBS: tuple[Verb, ...] = (
     "decline",
     "sign_cut",
 )  # carried out by a rule
-_MAY_NAME_A_RULE: tuple[Verb, ...] = ("hold", "resume", "stop", "close_population", *RULE_VERBS)
+_MAY_NAME_A_RULE: tuple[Verb, ...] = ("hold", "resume", "stop", "close_population", "reopen", *RULE_VERBS)
 _NEEDED_BY: dict[str, tuple[Verb, ...]] = {
     "dose": ("override",),
     "population": ("close_population",),
@@ -62,7 +63,8 @@ class Action(Model):
     rule: Name | None = Field(default=None, description="The rule that this answers or instructs.")
     dose: Count | None = Field(default=None, description="For `override`: the dose to give next.")
     resume: bool | None = Field(default=None, description="For `override`: also lift the hold that the rule placed.")
-    population: Name | None = Field(default=None, description="For `close_population`.")
+    population: Name | None = Field(default=None, description="For `close_population`, or `reopen`.")
+    arm: Label | None = Field(default=None, description="For `reopen`: the arm that the rule closed.")
     size: Count | None = Field(default=None, description="For `set_cohort_size`.")
     participant: Label | None = Field(default=None, description="For `cancel_allocation` and `close_report`.")
     event: Label | None = Field(default=None, description="For `close_report`: the adverse event's id.")
@@ -70,11 +72,18 @@ class Action(Model):
     to: Instant | None = Field(default=None, description="For `advance_clock`: the new trial time.")
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
+        reopens = self.action == "reopen"
         for key, verbs in _NEEDED_BY.items():
-            if (self.action in verbs) != (getattr(self, key) is not None):
+            if (self.action in verbs) != (getattr(self, key) is not None) and not (reopens and key == "population"):
                 yield Problem((key,), f"is required for {' and '.join(verbs)}, and for no other action")
+        if reopens and (self.arm is None) == (self.population is None):
+            yield Problem(("arm",), "or `population` is required for reopen; name one of them")
+        if self.arm is not None and not reopens:
+            yield Problem(("arm",), "applies only to reopen; remove it")
+        elif self.arm is not None and self.arm not in protocol.arms:
+            yield Problem(("arm",), not_among(self.arm, "an arm", protocol.arms))
         paused = protocol.rules[self.rule].held_population if self.rule in protocol.rules else None
-        if self.population and paused and paused != self.population:
+        if self.action == "close_population" and self.population and paused and paused != self.population:
             yield Problem(
                 ("rule",), f"pauses {paused}, and naming it would lift that pause; close {paused}, or name no rule"
             )
@@ -85,7 +94,7 @@ class Action(Model):
         yield from protocol.check_population("population", self.population)
         if self.rule is not None and self.action not in _MAY_NAME_A_RULE:
             yield Problem(("rule",), f"does not apply to {self.action}; remove it")
-        if self.rule is None and self.action in RULE_VERBS:
+        if self.rule is None and (reopens or self.action in RULE_VERBS):
             yield Problem(("rule",), f"is required for {self.action}; name the rule")
         if self.action == "advance_clock" and protocol.clock != "occurred":
             yield Problem(("action",), "advance_clock needs `clock: occurred`; this trial follows the real clock")
@@ -93,7 +102,7 @@ class Action(Model):
     def permitted_roles(self, protocol: Protocol) -> set[Role]:
         deciders: set[Role] = {rule.decided_by for rule in protocol.rules.values()} or {"dsmb"}
         match self.action:
-            case "resume" | "stop" | "close_population" | "override" | "expand" if self.rule:
+            case "resume" | "stop" | "close_population" | "reopen" | "override" | "expand" if self.rule:
                 return {protocol.rules[self.rule].decided_by}
             case "set_cohort_size" if self.rule:
                 return {"dsmb", protocol.rules[self.rule].decided_by}

@@ -77,12 +77,12 @@ def compose(kind: ReportKind, dossier: Dossier, further: Sequence[Section] = ())
 
 
 def _sections(title: str, dossier: Dossier) -> Iterator[Section]:
-    """Tables that set arms side by side are given again for each added arm, with only those concurrent with it."""
+    """Tables that set arms side by side are repeated for each added or closed arm, with its concurrent participants."""
     write = _SECTIONS[title]
     missed = {arm for case in dossier.cases for arm in case.missed} if title in _COMPARING else set()
     added = [arm for arm in dossier.protocol.arms if arm in missed]
     caveat = (
-        "Some here were randomised before {0} was added. Compare {0} with other arms only in its own section below."
+        "Some here were randomised while {0} was not open. Compare {0} with other arms only in its own section below."
     )
     yield Section(title, [*(Text(caveat.format(arm), stressed=True) for arm in added), *write(dossier)])
     for arm in added:

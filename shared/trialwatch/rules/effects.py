@@ -13,26 +13,26 @@ class Hold:
 
 @dataclass(frozen=True, slots=True)
 class CloseEnrolment:
-    """The trial has all the participants that it needs."""
+    """The trial has all the participants that it needs. Enrolment opens again if a correction overturns this."""
 
 
 @dataclass(frozen=True, slots=True)
 class CloseArm:
-    """Allocate nobody else to this arm. The other arms go on."""
+    """Allocate nobody else to this arm, unless the role in `decided_by` reopens it. The other arms go on."""
 
     arm: str
 
 
 @dataclass(frozen=True, slots=True)
 class ClosePopulation:
-    """Enrol nobody else from this population."""
+    """Enrol nobody else from this population, unless the role in `decided_by` reopens it."""
 
     population: str
 
 
 @dataclass(frozen=True, slots=True)
 class SetWeights:
-    """Allocate to the arms in proportion to these weights."""
+    """Allocate in proportion to these weights, one for every open arm, until the rule's next decision."""
 
     weights: dict[str, float]
 

@@ -10,7 +10,7 @@ from trialwatch.stats.imputation import Mask
 _SETS = {"itt": "Intention to treat", "safety": "Safety set, as treated", "per_protocol": "Per protocol"}
 _ROWS = {
     "enrolled": "Enrolled",
-    "not_concurrent": "Left out: randomised before both arms were open",
+    "not_concurrent": "Left out: randomised while one arm was not open",
     "outside_population": "Left out: not in the population",
     "outside_set": "Left out: did not receive what was assigned",
     "crossed_in": "Added: received this, though assigned another",

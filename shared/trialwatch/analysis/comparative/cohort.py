@@ -42,13 +42,13 @@ class Cohort:
     def of(cls, settings: Comparison, data: Data) -> "Cohort":
         cohort, treated = cls(settings, data.protocol), []
         in_set = {subject.record.participant: subject for subject in data.subjects(settings)}
-        added = set() if settings.within_arm else data.state.census.opened.keys() & {settings.treated, settings.control}
-        if added:
-            cohort.remark(data.state.census.concurrent_only(added, data.protocol))
+        compared = set() if settings.within_arm else set(filter(None, (settings.treated, settings.control)))
+        if data.state.census.restricts(compared):
+            cohort.remark(data.state.census.concurrent_only(compared, data.protocol))
         for record in data.records:
             subject, concurrent = (
                 in_set.get(record.participant),
-                added.isdisjoint(data.missed.get(record.participant, ())),
+                compared.isdisjoint(data.missed.get(record.participant, ())),
             )
             if (side := cohort._admit(record, subject, concurrent=concurrent)) and subject:
                 cohort.subjects.append(subject)

@@ -17,6 +17,7 @@ from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.events import Baseline
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem
+from trialwatch.rules.effects import SetWeights
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.registry import KINDS
 
@@ -38,6 +39,8 @@ class Ruling:
     supersedes: str | None
     provisional: bool = False
     decides: bool = False  # only then are the judgement's effects applied
+    afresh: bool = False  # it is more than an old decision checked again, so it may undo what a person has lifted
+    reweighs: bool = False  # it is the rule's latest word on allocation weights
 
 
 @dataclass(slots=True, kw_only=True)
@@ -47,6 +50,7 @@ class Memory:
     decisions: int = 0
     looks_taken: int = 0
     last_verdict: str | None = None
+    full_at: list[int] = field(default_factory=list)  # the looks whose standing decisions close enrolment
     amended: dict[int, dict[str, Any]] = field(default_factory=dict)  # replaced settings, by the last look under them
 
 
@@ -77,6 +81,10 @@ class RuleContext:
 
 S = TypeVar("S", bound=RuleSettings)
 M = TypeVar("M", bound=Memory)
+
+
+def weights_in(judgement: Judgement) -> dict[str, float] | None:
+    return next((effect.weights for effect in judgement.effects if isinstance(effect, SetWeights)), None)
 
 
 class Rule(ABC, Generic[S, M]):
@@ -142,7 +150,7 @@ class Rule(ABC, Generic[S, M]):
     @property
     def full(self) -> bool:
         """Whether the rule has all the participants it wants, which closes enrolment."""
-        return False
+        return bool(self.memory.full_at)
 
     @property
     def awaits_demand(self) -> bool:
@@ -237,6 +245,8 @@ class Rule(ABC, Generic[S, M]):
             holds=fired and may_hold and self.holds_on(judgement.verdict) and self._has_anyone_to_hold(),
             announces=fired and may_hold and self.stops(judgement.verdict),
             decides=True,
+            afresh=may_hold and (fired or replaces is None),
+            reweighs=look is not None and self.is_latest(look),
         )
 
     def remark(

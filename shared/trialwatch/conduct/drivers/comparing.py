@@ -15,16 +15,16 @@ class ComparingRule(Rule[S, M]):
         """The two arms; none if, as it is set, the rule watches one alone."""
 
     def is_concurrent(self, record: ParticipantRecord) -> bool:
-        if not (added := self._added_arms):
+        if not self._leaves_some_out:
             return True
         participant = self.trial.roster.get(record.participant)
-        return participant is None or added.isdisjoint(participant.seat.missed)
+        return participant is None or participant.seat.is_concurrent_with(self.compared)
 
     def qualified(self, judgement: Judgement) -> Judgement:
         """The judgement, saying who was left out."""
-        if not (added := self._added_arms):
+        if not self._leaves_some_out:
             return judgement
-        note = self.trial.state.census.concurrent_only(added, self.trial.protocol)
+        note = self.trial.state.census.concurrent_only(self.compared, self.trial.protocol)
         return replace(judgement, reason=f"{judgement.reason} {note}")
 
     def remark(
@@ -33,8 +33,8 @@ class ComparingRule(Rule[S, M]):
         return super().remark(self.qualified(judgement), look, fired=fired, replaces=replaces, provisional=provisional)
 
     @property
-    def _added_arms(self) -> set[str]:
-        opened = self.trial.state.census.opened
-        if not opened or self.trial.protocol.lacks("concurrent_controls"):
-            return set()
-        return opened.keys() & self.compared
+    def _leaves_some_out(self) -> bool:
+        census = self.trial.state.census
+        if not (census.opened or census.gaps) or self.trial.protocol.lacks("concurrent_controls"):
+            return False
+        return census.restricts(self.compared)

@@ -4,7 +4,7 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Memory, Ruling
+from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Memory, Ruling, weights_in
 from trialwatch.conduct.drivers.comparing import ComparingRule
 from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
 from trialwatch.conduct.record import ParticipantRecord
@@ -40,7 +40,7 @@ class MonitorMemory(Memory):
     cases_told: int = 0
     last_telling: str | None = None  # the latest decision on a further case
     case_withdrawn: bool = False  # by reading the data again, with no ruling on it yet
-    weights: dict[str, float] | None = None  # the last that it set
+    weights: dict[str, float] | None = None  # the last that it gave
 
 
 class MonitorDriver(ComparingRule[MonitorSettings, MonitorMemory]):
@@ -119,10 +119,21 @@ class MonitorDriver(ComparingRule[MonitorSettings, MonitorMemory]):
             yield self._fire(view)
         elif self._untold:
             yield self._tell(_further(self._untold), may_hold=self.settings.holds_again)
-        for effect in view.effects:
-            if isinstance(effect, SetWeights) and effect.weights != memory.weights:
-                memory.weights = dict(effect.weights)
-                yield self.ruling(replace(view, effects=(effect,)), None, fired=False)
+        if view.effects or memory.weights:
+            yield from self._reweigh(view)
+
+    def _reweigh(self, view: Judgement) -> Iterator[Ruling]:
+        if (weights := weights_in(view)) != self.memory.weights:
+            self.memory.weights = weights and dict(weights)
+            weights_alone = replace(view, effects=tuple(it for it in view.effects if isinstance(it, SetWeights)))
+            yield replace(self.ruling(weights_alone, None, fired=False), reweighs=True)
+
+    def ruling(
+        self, judgement: Judgement, look: int | None, *, fired: bool, may_hold: bool = True, replaces: str | None = None
+    ) -> Ruling:
+        """Weights go by everyone, so a firing, which is checked again on its own participants, never sets them."""
+        ruling = super().ruling(judgement, look, fired=fired, may_hold=may_hold, replaces=replaces)
+        return replace(ruling, reweighs=False)
 
     def take_erratum(self, erratum: Erratum) -> bool:
         return erratum == "every_case" and self._untold > 0
@@ -167,14 +178,13 @@ class MonitorDriver(ComparingRule[MonitorSettings, MonitorMemory]):
     def _fire(self, judgement: Judgement) -> Ruling:
         memory = self.memory
         memory.looks_taken += 1
-        ruling = self.ruling(_without_weights(judgement), memory.looks_taken, fired=True)
+        ruling = self.ruling(judgement, memory.looks_taken, fired=True)
         firing = Firing(dict(memory.counted), memory.ranked, memory.looks_taken, ruling.id, _calls(judgement))
         memory.firings, memory.cases_told = [*(it for it in memory.firings if it.calls), firing], self._cases
         return ruling
 
     def _tell(self, preamble: str, *, may_hold: bool, replaces: str | None = None) -> Ruling:
-        judgement = _without_weights(self.view()).after(preamble)
-        ruling = self.ruling(judgement, None, fired=True, may_hold=may_hold, replaces=replaces)
+        ruling = self.ruling(self.view().after(preamble), None, fired=True, may_hold=may_hold, replaces=replaces)
         self.memory.cases_told, self.memory.last_telling = self._cases, ruling.id
         return ruling
 
@@ -187,8 +197,8 @@ class MonitorDriver(ComparingRule[MonitorSettings, MonitorMemory]):
         return self._supersede(firing, judgement, ON_CORRECTED_DATA)
 
     def _supersede(self, firing: Firing, judgement: Judgement, preamble: str) -> Ruling:
-        changed, revised = _calls(judgement) != firing.calls, _without_weights(judgement).after(preamble)
-        ruling = self.ruling(revised, firing.look, fired=changed, replaces=firing.decision)
+        changed = _calls(judgement) != firing.calls
+        ruling = self.ruling(judgement.after(preamble), firing.look, fired=changed, replaces=firing.decision)
         firing.decision, firing.calls = ruling.id, _calls(judgement)
         if changed:
             self.memory.cases_told = self._cases
@@ -199,11 +209,6 @@ def _calls(judgement: Judgement) -> list[str]:
     """What a judgement would have people told: its verdict, unless that is to go on, and each effect but weights."""
     verdict = [] if judgement.verdict in ("continue", NOT_EVALUABLE) else [judgement.verdict]
     return verdict + sorted(repr(it) for it in judgement.effects if not isinstance(it, SetWeights))
-
-
-def _without_weights(judgement: Judgement) -> Judgement:
-    """Weights go by everyone, so a firing that is checked again on its own participants must not set them."""
-    return replace(judgement, effects=tuple(it for it in judgement.effects if not isinstance(it, SetWeights)))
 
 
 def _further(cases: int) -> str:

@@ -1,0 +1,45 @@
+"""A decision's logged effects, in words for those who may see the decision."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+LoggedEffect = dict[str, Any]  # its name under `effect`, and its fields
+
+
+def in_words(effect: Mapping[str, Any]) -> str:
+    match effect:
+        case {"effect": "hold", "population": str(population)}:
+            return f"Enrolment is paused for {population}."
+        case {"effect": "hold"}:
+            return "Enrolment is put on hold."
+        case {"effect": "close_enrolment"}:
+            return "Enrolment is closed, because the trial has the participants that it needs."
+        case {"effect": "close_arm", "arm": arm}:
+            return f"Arm {arm} is closed."
+        case {"effect": "close_population", "population": population}:
+            return f"Enrolment is closed to {population}."
+        case {"effect": "stays_closed", "decided_by": role}:
+            what = f"Arm {effect['arm']}" if "arm" in effect else f"Enrolment of {effect['population']}"
+            decider = "DSMB" if role == "dsmb" else role.replace("_", " ")
+            return f"{what} stays closed until the {decider} reopens it, although this decision does not call for that."
+        case {"effect": "set_weights", "weights": weights}:
+            shares = (f"{arm} {weight / sum(weights.values()):.1%}" for arm, weight in weights.items())
+            return f"The allocation weights are {', '.join(shares)}."
+        case {"effect": "clear_weights"}:
+            return "Allocation returns to the protocol's ratio."
+        case {"effect": "recommend_dose", "dose": dose}:
+            return f"Dose {dose} is recommended."
+        case {"effect": "eliminate_doses", "doses": doses, "because": because}:
+            return f"{_doses_are(doses)} eliminated for {because}."
+        case {"effect": "open_doses", "weights": weights}:
+            return f"{_doses_are(sorted(weights, key=int))} open for expansion."
+        case {"effect": "select_doses", "mtd": mtd, "obd": obd}:
+            optimal = f" Dose {obd} is the optimal biological dose." if obd else ""
+            return f"{_doses_are([mtd] if mtd else [])} the maximum tolerated dose.{optimal}"
+    return f"It has the effect {effect.get('effect')}, which this release does not know."
+
+
+def _doses_are(doses: Sequence[object]) -> str:
+    if len(doses) > 1:
+        return f"Doses {', '.join(map(str, doses))} are"
+    return f"Dose {doses[0]} is" if doses else "No dose is"
