@@ -8,9 +8,8 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
-from trialwatch.protocol.analyses.base import AnalysisSet, AnalysisSettings
 from trialwatch.protocol.events import Enrolment
-from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.model import AnalysisSet, AnalysisSettings, Protocol
 
 
 class Subject(NamedTuple):

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from trialwatch.conduct.plugins import builds_in, logged_settings
 from trialwatch.protocol import limits
+from trialwatch.protocol.analyses import KINDS as ANALYSES
 from trialwatch.protocol.documents import Document, decode, parse_document
 from trialwatch.protocol.fields import type_of_kind
 from trialwatch.protocol.model import Protocol, RuleSettings
@@ -45,13 +46,13 @@ def load_protocol(source: str | bytes | dict[str, Any]) -> Protocol:
 
 def accepted_protocol(content: dict[str, Any]) -> Protocol:
     """Read a protocol without the checks between its sections, under the kinds of rule that are installed."""
-    return Protocol.model_validate(content, context={"settings_of": _installed_settings})
+    return Protocol.model_validate(content, context={"settings_of": _installed_settings, "analyses": ANALYSES})
 
 
 def logged_protocol(entry: Mapping[str, Any]) -> Protocol:
     """Reopen the protocol in a log's entry. Checks added since it was accepted must not lock it out."""
     settings_of = partial(logged_settings, builds_in(entry))
-    return Protocol.model_validate(in_written_order(entry), context={"settings_of": settings_of})
+    return Protocol.model_validate(in_written_order(entry), context={"settings_of": settings_of, "analyses": ANALYSES})
 
 
 def in_written_order(entry: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,11 +2,21 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
+from typing import Protocol
 
 from trialwatch.protocol.fields import Model, Name, Scalar
-from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.variables import Condition, Variable
+
+
+class Variables(Protocol):
+    """As much of a trial's protocol as a clause is checked against."""
+
+    @property
+    def endpoints(self) -> Mapping[str, Variable]: ...
+
+    @property
+    def baseline(self) -> Mapping[str, Variable]: ...
 
 
 class Measure(Model):
@@ -19,10 +29,10 @@ class Measure(Model):
     def name(self) -> str:
         return self.endpoint or f"baseline {self.baseline}"
 
-    def variable(self, protocol: Protocol) -> Variable:
+    def variable(self, protocol: Variables) -> Variable:
         return protocol.endpoints[self.endpoint] if self.endpoint else protocol.baseline[self.baseline or ""]
 
-    def check_names(self, protocol: Protocol) -> Iterator[Problem]:
+    def check_names(self, protocol: Variables) -> Iterator[Problem]:
         if (self.endpoint is None) == (self.baseline is None):
             yield Problem(("endpoint",), "give either `endpoint` or `baseline`, and not both")
         elif self.endpoint and self.endpoint not in protocol.endpoints:
@@ -52,7 +62,7 @@ class Clause(Measure):
     def holds_for(self, outcomes: Mapping[str, Scalar], baseline: Mapping[str, Scalar | None]) -> bool:
         return self.holds(lambda it: outcomes.get(it.endpoint) if it.endpoint else baseline.get(it.baseline or ""))
 
-    def check(self, protocol: Protocol) -> Iterator[Problem]:
+    def check(self, protocol: Variables) -> Iterator[Problem]:
         problems = list(self.check_names(protocol))
         if self.minus:
             problems += [problem.under("minus") for problem in self.minus.check_names(protocol)]

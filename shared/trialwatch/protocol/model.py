@@ -3,17 +3,17 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import tzinfo
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, TypeAdapter, ValidationInfo
 
 from trialwatch.protocol import limits
 from trialwatch.protocol.allocation import AllocationSettings
-from trialwatch.protocol.analyses import Analysis
 from trialwatch.protocol.calendar import Dated, zone_named
+from trialwatch.protocol.clauses import Clause
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.errata import Erratum
-from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct
+from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
 from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
 from trialwatch.protocol.reports import PeriodicReport
@@ -22,9 +22,6 @@ from trialwatch.protocol.source_checks import check_source
 from trialwatch.protocol.sources import Source
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
 from trialwatch.protocol.windows import DayWindow, HourWindow, Window
-
-if TYPE_CHECKING:
-    from trialwatch.protocol.clauses import Clause
 
 
 class Announcement(Model):
@@ -79,7 +76,7 @@ class RuleSettings(Model):
         return ()
 
     @property
-    def tripwires(self) -> Sequence["Clause"]:
+    def tripwires(self) -> Sequence[Clause]:
         """The conditions that together make a participant a case for this rule."""
         return ()
 
@@ -110,6 +107,30 @@ class ScopedSettings(RuleSettings):
         yield from protocol.check_population("population", self.population)
         if self.scope == "population" and self.population is None:
             yield Problem(("scope",), "needs a `population` to hold; name one")
+
+
+AnalysisSet = Literal["itt", "safety", "per_protocol"]
+
+
+class AnalysisSettings(Model):
+    """What every kind of analysis is told. Each kind adds its own keys, in `analyses`."""
+
+    kind: str
+    title: Label | None = None
+    set: AnalysisSet = "itt"
+    population: Name | None = None
+    at_looks: bool = Field(default=False, description="Also run it on the data cut of every look.")
+
+    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+        yield from protocol.check_population("population", self.population)
+
+
+def _analysis_of_its_kind(content: Any, info: ValidationInfo) -> AnalysisSettings:
+    kinds: Mapping[str, type[AnalysisSettings]] = (info.context or {})["analyses"]
+    return type_of_kind(content, kinds, "analysis").model_validate(content)
+
+
+Analysis = Annotated[AnalysisSettings, PlainValidator(_analysis_of_its_kind)]
 
 
 def _rule_of_its_kind(content: Any, info: ValidationInfo) -> RuleSettings:

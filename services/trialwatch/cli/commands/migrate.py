@@ -68,7 +68,7 @@ def _in_words(forecast: Forecast) -> str:
     if forecast.holds:
         parts.append("enrolment would be held")
     if forecast.restates and not forecast.decides:
-        parts.append("the latest look's figures would be restated")
+        parts.append("the latest interim analysis's figures would be restated")
     if forecast.alerted:
         parts.append(f"alerts would go to: {', '.join(forecast.alerted)}")
     return f"{'; '.join(parts)}."

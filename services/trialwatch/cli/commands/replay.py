@@ -40,7 +40,7 @@ def _describe(result: Replay) -> None:
     status = result.status
     for decision in result.decisions:
         say_decision(decision.model_dump())
-    say("" if result.decisions else "No look has been taken.")
+    say("" if result.decisions else "No interim analysis has been done.")
     say(f"{status.evaluated_through:,} events, {status.enrolled:,} participants. Enrolment: {status.enrolment}.")
     for name, rule in status.rules.items():
         coming = f" (next look at {rule.next_look_at})" if rule.next_look_at else ""
@@ -50,7 +50,7 @@ def _describe(result: Replay) -> None:
     for warning in status.warnings:
         say(f"Warning: {warning}")
     if status.queries:
-        say(f"Open queries: {', '.join(f'{count:,} {kind}' for kind, count in status.queries.items())}.")
+        say(f"Open data queries: {', '.join(f'{count:,} {kind}' for kind, count in status.queries.items())}.")
     shown = Counter[str]()
     for finding in result.outputs:
         if isinstance(finding, Finding) and finding.participant and shown[finding.kind] < 5:

@@ -8,10 +8,9 @@ from trialwatch.analysis.data import Data
 from trialwatch.analysis.groups import group_names
 from trialwatch.conduct.drivers.doses.memory import Enrollee
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.protocol.analyses.base import AnalysisSettings
 from trialwatch.protocol.events import Enrolment, Treatment
 from trialwatch.protocol.fields import Scalar
-from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.model import AnalysisSettings, Protocol
 from trialwatch.rules.doses import DoseSettings, dose_rule_of
 from trialwatch.stats.fitting import NotEstimable
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from trialwatch.protocol.analyses.base import AnalysisSettings
-from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.model import AnalysisSettings, Protocol
 from trialwatch.reports.wording import shown
 from trialwatch.rules.wording import percent
 

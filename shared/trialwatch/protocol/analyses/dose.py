@@ -4,18 +4,15 @@ import typing
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
 from trialwatch.protocol import limits
-from trialwatch.protocol.analyses.base import AnalysisSet, AnalysisSettings
 from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.fields import Label, Name, Probability, distinct
+from trialwatch.protocol.model import AnalysisSet, AnalysisSettings, Protocol
 from trialwatch.protocol.problems import Problem
-
-if TYPE_CHECKING:
-    from trialwatch.protocol.model import Protocol
 
 TimeUnit = Literal["days", "weeks", "months", "years"]
 LENGTHS = {
@@ -33,7 +30,7 @@ class OfTheTreated(AnalysisSettings):
 class WithIntervals(OfTheTreated):
     level: Probability = 0.95
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         if not 0.5 <= self.level <= 0.9999:
             yield Problem(("level",), "should be from 0.5 to 0.9999; for 95% intervals, write 0.95")
@@ -42,7 +39,7 @@ class WithIntervals(OfTheTreated):
 class Selection(WithIntervals):
     """It takes its endpoints, limits and participants from the dose rule, so that the two cannot disagree."""
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         if _dose_rule(protocol) is None:
             yield Problem(
@@ -61,7 +58,7 @@ class IsotonicToxicity(Selection):
 class DoseUtility(Selection):
     kind: Literal["dose_utility"]
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         if (rule := _dose_rule(protocol)) and rule.why_no_utility:
             yield Problem(("kind",), f"needs a utility, {rule.why_no_utility}")
@@ -72,7 +69,7 @@ class DoseModel(WithIntervals):
     amounts: Annotated[list[Amount], Field(max_length=limits.DOSES)]
     unit: Label | None = None
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         if not protocol.doses:
             yield Problem(("kind",), "needs a trial with `doses`; remove this analysis")
@@ -87,7 +84,7 @@ class DoseLogistic(DoseModel):
     kind: Literal["dose_logistic"]
     reference: Annotated[Amount, Field(gt=0)]
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from protocol.check_endpoint_use("endpoint", self.endpoint, "binary")
         if 0 in self.amounts:
@@ -97,7 +94,7 @@ class DoseLogistic(DoseModel):
 class DoseEmax(DoseModel):
     kind: Literal["dose_emax"]
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from protocol.check_endpoint_use("endpoint", self.endpoint, "binary", "number")
 
@@ -106,7 +103,7 @@ class ExactRates(WithIntervals):
     kind: Literal["exact_rates"]
     endpoint: Name
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from protocol.check_endpoint_use("endpoint", self.endpoint, "binary")
 
@@ -119,7 +116,7 @@ class KaplanMeier(WithIntervals):
     unit: TimeUnit = "months"
     at: Annotated[list[Annotated[Amount, Field(gt=0)]], Field(max_length=6), AfterValidator(distinct)] = []
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         named = [("endpoint", self.endpoint), *(("also", name) for name in self.also), ("since", self.since)]
         for key, name in named:
@@ -133,7 +130,7 @@ class Waterfall(OfTheTreated):
     endpoint: Name
     lines: Annotated[list[float], Field(max_length=6), AfterValidator(distinct)] = []
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from protocol.check_endpoint_use("endpoint", self.endpoint, "number")
 
@@ -144,7 +141,7 @@ class AdverseEvents(WithIntervals):
     exposure_at_most: Span | None = None
     unit: TimeUnit = "years"
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         for name in self.exposure_ends_with:
             yield from protocol.check_endpoint_use("exposure_ends_with", name, "time_to_event")
@@ -158,7 +155,7 @@ class _DoseRule(typing.Protocol):
     def why_no_utility(self) -> str | None: ...
 
 
-def _dose_rule(protocol: "Protocol") -> _DoseRule | None:
+def _dose_rule(protocol: Protocol) -> _DoseRule | None:
     return next((rule for rule in protocol.rules.values() if isinstance(rule, _DoseRule)), None)
 
 

@@ -3,18 +3,15 @@
 import re
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
 from trialwatch.protocol import limits
-from trialwatch.protocol.analyses.base import AnalysisSettings
 from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.fields import Count, Label, Model, Name, Proportion, distinct
+from trialwatch.protocol.model import AnalysisSettings, Protocol
 from trialwatch.protocol.problems import Problem, not_among
-
-if TYPE_CHECKING:
-    from trialwatch.protocol.model import Protocol
 
 Amount = Annotated[float, Field(ge=0, lt=limits.MAGNITUDE)]
 Positive = Annotated[float, Field(gt=0, lt=limits.MAGNITUDE)]
@@ -38,7 +35,7 @@ class Dosing(Model):
     max_doses: Count | None = None
     all_recorded: bool = Field(default=False, description="Each dose has a `treatment` event, so none is assumed.")
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         groups, what = (protocol.arms, "arms") if protocol.arms else (protocol.doses, "doses")
         if self.amounts and len(self.amounts) != len(groups):
             yield Problem(("amounts",), f"has {len(self.amounts)} for {len(groups)} {what}; give one for each")
@@ -76,7 +73,7 @@ class PharmacokineticsSettings(AssaySettings):
     min_r_squared: Proportion = Field(default=0.8, description="Adjusted, for a terminal slope to be used.")
     listing: bool = Field(default=True, description="Whether the report has a row for each participant.")
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from (problem.under("dosing") for problem in self.dosing.check(protocol))
         if self.threshold is not None and self.unit is None:
@@ -90,10 +87,10 @@ class DerivedSettings(AnalysisSettings):
 
     pharmacokinetics: Name
 
-    def basis(self, protocol: "Protocol") -> PharmacokineticsSettings:
+    def basis(self, protocol: Protocol) -> PharmacokineticsSettings:
         return _bases(protocol)[self.pharmacokinetics]
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         if self.pharmacokinetics in (known := _bases(protocol)):
             yield from self._check_basis(known[self.pharmacokinetics])
@@ -127,7 +124,7 @@ class ExposureResponseSettings(ExposureSettings):
     def on_log_scale(self) -> bool:
         return self.model == "logistic" and self.scale == "log"
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         types = ("binary", "number") if self.model == "emax" else ("binary",)
         yield from _check_endpoint("endpoint", self.endpoint, protocol, types)
@@ -144,7 +141,7 @@ class ExposureUtilitySettings(ExposureSettings):
     toxicity_prior: Prior = [1, 1]
     efficacy_prior: Prior = [0.5, 0.5]
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from _check_endpoint("toxicity", self.toxicity, protocol)
         yield from _check_endpoint("efficacy", self.efficacy, protocol)
@@ -158,7 +155,7 @@ class NonmemSettings(DerivedSettings):
     def covariate_columns(self) -> list[str]:
         return [re.sub(r"\W", "_", name).upper()[:20] for name in self.covariates]
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         taken = {*NONMEM_COLUMNS, *_NONMEM_RESERVED}
         for index, (name, column) in enumerate(zip(self.covariates, self.covariate_columns, strict=True)):
@@ -181,13 +178,11 @@ class BiomarkerSettings(AssaySettings):
     below_limit: Literal["half_limit", "zero", "omit"] = "half_limit"
 
 
-def _bases(protocol: "Protocol") -> dict[str, PharmacokineticsSettings]:
+def _bases(protocol: Protocol) -> dict[str, PharmacokineticsSettings]:
     return {name: it for name, it in protocol.analyses.items() if isinstance(it, PharmacokineticsSettings)}
 
 
-def _check_endpoint(
-    key: str, name: str, protocol: "Protocol", types: tuple[str, ...] = ("binary",)
-) -> Iterator[Problem]:
+def _check_endpoint(key: str, name: str, protocol: Protocol, types: tuple[str, ...] = ("binary",)) -> Iterator[Problem]:
     suitable = [it for it, endpoint in protocol.endpoints.items() if endpoint.type in types]
     if name not in suitable:
         yield Problem((key,), not_among(name, f"an endpoint of type {' or '.join(types)}", suitable))

@@ -1,7 +1,7 @@
 """Analyses that compare two arms."""
 
-from trialwatch.protocol.analyses.base import AnalysisSettings
 from trialwatch.protocol.analyses.comparative import kinds
+from trialwatch.protocol.model import AnalysisSettings
 
 KINDS: dict[str, type[AnalysisSettings]] = {
     "proportional_odds": kinds.ProportionalOdds,

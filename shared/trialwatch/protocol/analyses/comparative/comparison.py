@@ -1,11 +1,10 @@
 """What every comparison is told: what is compared, between whom, and what is done about missing values."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from trialwatch.protocol.analyses.base import AnalysisSettings
 from trialwatch.protocol.analyses.comparative.factors import (
     Groupings,
     Names,
@@ -15,10 +14,8 @@ from trialwatch.protocol.analyses.comparative.factors import (
 )
 from trialwatch.protocol.analyses.comparative.imputation import Step
 from trialwatch.protocol.fields import Label, Name, Probability, Scalar
+from trialwatch.protocol.model import AnalysisSettings, Protocol
 from trialwatch.protocol.problems import Problem, not_among
-
-if TYPE_CHECKING:
-    from trialwatch.protocol.model import Protocol
 
 
 class Comparison(AnalysisSettings):
@@ -37,7 +34,7 @@ class Comparison(AnalysisSettings):
     small_sites: SmallSites | None = None
     confidence: Annotated[Probability, Field(ge=0.5, le=0.999999)] = 0.95
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from self._check_groups(protocol)
         if self.small_sites:
@@ -53,7 +50,7 @@ class Comparison(AnalysisSettings):
     def timed_by(self) -> str:
         return self.due_with or self.endpoint
 
-    def _check_groups(self, protocol: "Protocol") -> Iterator[Problem]:
+    def _check_groups(self, protocol: Protocol) -> Iterator[Problem]:
         what, known = ("a population", list(protocol.populations)) if self.within_arm else ("an arm", protocol.arms)
         for key, name in (("treated", self.treated), ("control", self.control)):
             if name not in known:
@@ -63,7 +60,7 @@ class Comparison(AnalysisSettings):
         if self.treated == self.control:
             yield Problem(("control",), "is the same as `treated`; name the other")
 
-    def _check_outcome(self, protocol: "Protocol") -> Iterator[Problem]:
+    def _check_outcome(self, protocol: Protocol) -> Iterator[Problem]:
         endpoint, source = protocol.endpoints[self.endpoint], protocol.source_of(self.endpoint)
         if endpoint.better is None:
             yield Problem(("endpoint",), f"add `better: higher` or `better: lower` to {self.endpoint}")
@@ -83,7 +80,7 @@ class EffectComparison(Comparison):
 
     subgroups: Groupings = {}
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from check_groupings("subgroups", self.subgroups, protocol)
 
@@ -92,6 +89,6 @@ class Regression(EffectComparison):
     adjust_for: Names = []
     missing_covariates: Literal["leave_out", "mean", "regression", "multiple"] = "leave_out"
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from check_covariates(("adjust_for",), self.adjust_for, protocol)

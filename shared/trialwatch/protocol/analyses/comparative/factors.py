@@ -1,16 +1,14 @@
 """The keys that divide participants into strata or subgroups."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.fields import Count, Label, Model, Name, distinct
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
-
-if TYPE_CHECKING:
-    from trialwatch.protocol.model import Protocol
 
 Names = Annotated[list[Name], Field(max_length=50), AfterValidator(distinct)]
 Cuts = Annotated[list[float], Field(max_length=50), AfterValidator(distinct)]
@@ -23,7 +21,7 @@ class Grouping(Model):
     above: Cuts = []
     populations: Names = []
 
-    def check(self, name: str, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, name: str, protocol: Protocol) -> Iterator[Problem]:
         banded, field = bool(self.starts or self.above), protocol.baseline.get(name)
         if self.populations:
             for population in self.populations:
@@ -53,11 +51,11 @@ class SmallSites(Model):
             yield Problem(("regions",), "lists a site twice; put each in one region")
 
 
-def check_groupings(key: str, groupings: Mapping[str, Grouping], protocol: "Protocol") -> Iterator[Problem]:
+def check_groupings(key: str, groupings: Mapping[str, Grouping], protocol: Protocol) -> Iterator[Problem]:
     for name, grouping in groupings.items():
         yield from (problem.under(key, name) for problem in grouping.check(name, protocol))
 
 
-def check_covariates(path: tuple[str, ...], names: Iterable[str], protocol: "Protocol") -> Iterator[Problem]:
+def check_covariates(path: tuple[str, ...], names: Iterable[str], protocol: Protocol) -> Iterator[Problem]:
     known = [*protocol.baseline, SITE]
     return (Problem(path, not_among(it, "the site or a baseline field", known)) for it in names if it not in known)

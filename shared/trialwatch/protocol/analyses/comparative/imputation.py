@@ -1,18 +1,16 @@
 """The keys that say how a missing outcome is filled in."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.analyses.comparative.factors import Names
 from trialwatch.protocol.fields import Model, Name, Scalar
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.variables import Condition
-
-if TYPE_CHECKING:
-    from trialwatch.protocol.model import Protocol
 
 Extreme = Literal["worst", "best", "worst_best", "best_worst"]  # of a pair, the first is for the treated
 Modelled = Literal["regression", "hot_deck", "multiple"]
@@ -30,7 +28,7 @@ class Step(Model):
     earlier: Names = Field(default=[], alias="from")
     using: Names = []
 
-    def check(self, source: str, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, source: str, protocol: Protocol) -> Iterator[Problem]:
         """`source` is the reported endpoint, which is what is imputed."""
         endpoint = protocol.endpoints[source]
         for key, given in (("value", self.value is not None), ("from", self.earlier), ("using", self.using)):

@@ -1,18 +1,15 @@
 """Each kind's own keys."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trialwatch.protocol.analyses.base import AnalysisSettings
 from trialwatch.protocol.analyses.comparative.comparison import Comparison, EffectComparison, Regression
 from trialwatch.protocol.analyses.comparative.factors import Groupings, check_groupings
 from trialwatch.protocol.fields import Model, Name, Probability
+from trialwatch.protocol.model import AnalysisSettings, Protocol
 from trialwatch.protocol.problems import Problem, not_among
-
-if TYPE_CHECKING:
-    from trialwatch.protocol.model import Protocol
 
 
 class FisherFallback(Model):
@@ -28,7 +25,7 @@ class ProportionalOdds(Regression):
     kind: Literal["proportional_odds"]
     fallback: FisherFallback | None = None
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         derived = [name for name, it in protocol.endpoints.items() if it.source == self.endpoint and it.better]
         if self.fallback and self.fallback.endpoint not in derived:
@@ -48,7 +45,7 @@ class Cmh(EffectComparison):
     kind: Literal["cmh"]
     strata: Annotated[Groupings, Field(min_length=1)]
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from check_groupings("strata", self.strata, protocol)
         if self.subgroups and _is_not_binary(self.endpoint, protocol):
@@ -82,7 +79,7 @@ class ChiSquared(Comparison):
     fisher_below: Annotated[float, Field(gt=0)] | None = None  # an expected count
     margin: Annotated[float, Field(gt=-1, lt=1)] | None = None  # by which the treated must do better
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         if _is_not_binary(self.endpoint, protocol):
             for key in sorted(self.model_dump(include={"fisher_below", "margin"}, exclude_none=True)):
@@ -107,12 +104,12 @@ class RuleDecision(AnalysisSettings):
     kind: Literal["rule"]
     rule: Name
 
-    def check(self, protocol: "Protocol") -> Iterator[Problem]:
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
         if self.rule not in protocol.rules:
             yield Problem(("rule",), not_among(self.rule, "a rule", protocol.rules))
         for key in sorted(self.model_fields_set & {"set", "population"}):
             yield Problem((key,), "does not apply, as the rule says whom it counts; remove it")
 
 
-def _is_not_binary(endpoint: str, protocol: "Protocol") -> bool:
+def _is_not_binary(endpoint: str, protocol: Protocol) -> bool:
     return endpoint in protocol.endpoints and protocol.endpoints[endpoint].type != "binary"
