@@ -1,0 +1,1 @@
+"""Each check takes a `Subject`, and raises `CheckFailed` unless its rules conform."""

@@ -1,0 +1,94 @@
+"""Every built-in kind passes the conformance suite, in each of its main configurations."""
+
+import pytest
+
+from support.adaptive import counting, enriching, gap, normal, target
+from support.doses import boin, nsclc
+from support.trials import dose_finding, efficacy, safety, two_arms
+from trialwatch.rules.registry import KINDS
+from trialwatch.testing import conformance_checks
+
+WINDOW = {"window": "20d", "tolerance": "5d"}
+WINDOWS = {"bleed": {"type": "binary", "window": "3d"}, "well": {"type": "binary", "better": "higher"} | WINDOW}
+SIGNED = {"data_cut": "signed", "action": "hold"}
+ENDPOINTS = {
+    "binary": {"type": "binary", "better": "higher"},
+    "ordinal": {"type": "ordinal", "levels": [0, 1, 2, 3], "better": "lower"},
+    "number": {"type": "number", "better": "higher"},
+    "time_to_event": {"type": "time_to_event", "better": "longer"},
+}
+
+
+def sequential(kind, *, binding=False, repeated=None, **changes):
+    """With the other types of endpoint as secondary analyses."""
+    endpoints = {name: endpoint | WINDOW for name, endpoint in ENDPOINTS.items()}
+    endpoints[kind] |= {"repeated": repeated} if repeated else {}
+    rule = efficacy([6, 10, 18], endpoint=kind, safety_looks=[3], **changes)
+    rule["analyses"] = [{"name": name, "endpoint": name, "safety": True} for name in endpoints]
+    rule["boundary"] = {"family": "spending_pocock", "alpha": 0.1, "sided": 1}
+    rule["futility"] = {"family": "spending_pocock", "beta": 0.2, "binding": binding}
+    return two_arms(endpoints, rule=rule)
+
+
+def together(**changes):
+    bleeding = safety(looks={"first": 5, "every": 4}, limit=0.2, cutoff=0.8, action="hold")
+    old = safety(looks={"with": "benefit"}, population="old")
+    protocol = two_arms(WINDOWS, bleeding=bleeding, bleeding_old=old, benefit=efficacy([10, 20, 40], **changes))
+    return protocol | {"max_participants": 36, "allocation": {"method": "blocks", "sizes": [4]}}
+
+
+def expansion():
+    protocol = nsclc() | {"endpoints": dose_finding(window="8d")["endpoints"]}
+    rule = protocol["rules"]["dose"]
+    rule["expansion"] |= {"after": 9, "earliest": 4, "min_per_dose": 2, "look_every": 3}
+    rule |= {"max_participants": 21, "decided_by": "dsmb"}
+    return protocol
+
+
+PLAIN = {
+    "bayes_normal": normal(),
+    "bayes_safety": two_arms(WINDOWS, rule=safety(looks=[3, 6], action="hold")) | {"max_participants": 14},
+    "boin": boin(max_participants=9),
+    "boin12": dose_finding(max_participants=9),
+    "count": two_arms(rule=counting(action="hold")) | {"max_participants": 14},
+    "enrichment": enriching(looks=[8, 12, 16], futility=-1),
+    "enrolment_target": two_arms(rule=target()) | {"max_participants": 14},
+    "group_sequential": two_arms(rule=efficacy([6, 12])),
+    "rate_gap": two_arms(rule=gap(min_per_arm=3, gap=0.05)) | {"max_participants": 14},
+}
+ELABORATE = {
+    "bayes_normal, signed": normal(looks=[8, 16, 30], serious_adverse_events=True, **SIGNED),
+    "boin, late outcomes": boin(window="8d", target=0.2, max_participants=18, max_cohort_size=5),
+    "boin, expansion": expansion(),
+    "boin12, late outcomes": dose_finding(window="8d", pending="impute", max_participants=18, max_cohort_size=5),
+    "enrichment, signed": enriching(looks=[10, 20, 30], futility=-1, **SIGNED),
+    "group_sequential, binary": sequential("binary", binding=True),
+    "group_sequential, ordinal": sequential("ordinal"),
+    "group_sequential, repeated number": sequential("number", binding=True, repeated="latest"),
+    "group_sequential, time to event": sequential("time_to_event"),
+    "group_sequential, time to event, signed": sequential("time_to_event", **SIGNED),
+    "several rules": together(),
+    "several rules, signed, by the events' dates": together(**SIGNED) | {"clock": "occurred"},
+}
+
+
+def cases(protocols, **options):
+    for name, protocol in protocols.items():
+        for check in conformance_checks(protocol, **options):
+            marks = [pytest.mark.slow] if check.__name__ in ("display", "fast_path") else []
+            yield pytest.param(check, id=f"{name}: {check.__name__}", marks=marks)
+
+
+def test_no_kind_is_left_out():
+    assert PLAIN.keys() == KINDS.keys()
+
+
+@pytest.mark.parametrize("check", list(cases({it: PLAIN[it] for it in ("boin", "group_sequential")}, seeds=[0])))
+def test_a_kind_with_doses_and_one_with_looks_conform_on_one_trial(check):
+    check()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("check", list(cases(PLAIN | ELABORATE, seeds=range(1, 4))))
+def test_every_kind_conforms_in_each_configuration(check):
+    check()
