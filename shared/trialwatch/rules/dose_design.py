@@ -115,10 +115,8 @@ class DoseDesign(ABC, Design[S]):
         if dose not in admissible:
             reason = f"{seen} Stop: no dose is left for expansion."
             return replace(escalation, verdict="stop", reason=reason, effects=(*eliminated, OpenDoses({}), Hold()))
-        verdict, effects = "continue" if data.expansion else "expand", (*eliminated, OpenDoses({dose: 1.0}))
-        return replace(
-            escalation, verdict=verdict, reason=f"{seen} Dose {dose} is open for expansion.", effects=effects
-        )
+        verdict, reason = "continue" if data.expansion else "expand", f"{seen} Dose {dose} is open for expansion."
+        return replace(escalation, verdict=verdict, reason=reason, effects=(*eliminated, OpenDoses({dose: 1.0})))
 
     def _advise(self, data: DoseData, eliminated: tuple[EliminateDoses, ...]) -> Judgement:
         admissible = admissible_after(eliminated, data.levels)

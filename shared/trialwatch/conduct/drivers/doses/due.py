@@ -41,10 +41,6 @@ class CohortRule(LookingRule[S]):
         top_up = self.memory.looks[-1].advice.top_up if self.memory.looks and dose == self.advised else None
         return top_up or self.cohort_size
 
-    def too_toxic(self, toxicities: int, n: int) -> bool:
-        guard = self.design.early_elimination
-        return guard is not None and guard.test(toxicities, n)
-
     def eliminated(self, dose: int) -> bool:
         early, admissible = self.memory.elimination, self.memory.admissible
         return (early is not None and dose >= early.dose) or (admissible is not None and dose not in admissible)
