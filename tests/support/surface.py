@@ -86,6 +86,7 @@ def shape(place, schema, document, *, is_input, within=()):
     for where, part in parts:
         yield from shape(where, part, document, is_input=is_input, within=within)
     alternatives = [*schema.get("oneOf", ()), *schema.get("anyOf", ())]
+    alternatives = [{"type": "object"} | it if "required" in it else it for it in alternatives]
     forms = [set(shape(place, it, document, is_input=is_input, within=within)) for it in alternatives]
     for line in set().union(*forms):
         holder = f"{line.rpartition(' > ')[0]} is object"
