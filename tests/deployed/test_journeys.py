@@ -180,8 +180,8 @@ def decide_as_sponsor(sponsor):
 def mend_as_data_manager(manager, feed):
     events = Events()
     feed(events.outcome("P1", "bleed", True, id="second-reading"))
-    manager.open("Queries").comes_to_see("disagree on bleed").press("P1").press("Retract event second-reading")
-    manager.fill(Reason="It belongs to another participant.").press("Retract").open("Queries")
+    manager.open("Data queries").comes_to_see("disagree on bleed").press("P1").press("Retract event second-reading")
+    manager.fill(Reason="It belongs to another participant.").press("Retract").open("Data queries")
     eventually(lambda: manager.page.reload() and "disagree" not in manager.main.inner_text())
 
 
@@ -204,8 +204,8 @@ def report_and_propose_as_statistician(statistician):
 
 
 def find_it_all_as_inspector(inspector, folder):
-    inspector.open("Trail").fill(Person="The Sponsor").press("Search").sees("We follow the board.")
-    inspector.open("Trail").fill(Person="The DSMB").press("Search").sees(
+    inspector.open("Audit trail").fill(Person="The Sponsor").press("Search").sees("We follow the board.")
+    inspector.open("Audit trail").fill(Person="The DSMB").press("Search").sees(
         "I recommend to resume enrolment", "cknowledge"
     )
     inspector.page.goto("/console/trials/trial/trail/participant?id=P1")

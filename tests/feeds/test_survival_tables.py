@@ -39,7 +39,7 @@ def test_an_import_takes_the_looks_that_a_replay_does(harness, tmp_path, clock):
     assert [it["values"]["follow_up"]["awaited"] for it in imported] == [2, 2]
     assert fed.alerts("follow_up") == []
     page = harness.console(fed.api, "dsmb").get("overview/decisions/rule-1").text
-    assert f"Cut-off {replayed[0].values['cut_off']}" in page
+    assert f"Data cut-off {replayed[0].values['cut_off']}" in page
 
 
 def test_an_import_of_deaths_alone_asks_for_the_rest_and_tells_blinded_people_no_more(harness):
@@ -48,7 +48,7 @@ def test_an_import_of_deaths_alone_asks_for_the_rest_and_tells_blinded_people_no
     assert fed.api.items("decisions", "dsmb") == []
     assert (len(fed.alerts("follow_up")), fed.alerts("look_waits")) == (1, [])
     assert len(fed.alerts("look_waits", "statistician")) == 1
-    assert "Look 1 has fallen due" in harness.console(fed.api, "dsmb").get("overview").text
+    assert "Analysis 1 is due" in harness.console(fed.api, "dsmb").get("overview").text
     fed.upload(table())
     assert [it["look"] for it in fed.api.items("decisions", "dsmb")] == [1, 2]
 

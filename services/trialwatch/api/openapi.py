@@ -88,7 +88,7 @@ PROPOSAL = json_body(
     },
 )
 ANSWER = json_body(Answer, answer={"reason": "The ethics committee has given its opinion."})
-REBUILD = json_body(Rebuild, after_an_upgrade={"reason": "The release that mends the failed rule is installed."})
+REBUILD = json_body(Rebuild, after_an_upgrade={"reason": "The release that corrects the failed rule is installed."})
 
 _CLOUDEVENTS = {
     "application/cloudevents+json": {"schema": {"type": "object"}},

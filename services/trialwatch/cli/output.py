@@ -1,14 +1,17 @@
 """What the commands print. Text from files and servers is shown as text, never obeyed as terminal codes."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports.plain import aligned, printable, wrapped
+
+if TYPE_CHECKING:
+    from trialwatch.conduct.outputs import Decision
 
 
 class Failed(Exception):
@@ -43,11 +46,12 @@ def say_table(header: Sequence[str], rows: Sequence[Sequence[object]], *, indent
     say_lines(aligned([list(map(str, row)) for row in (header, *rows)], indent))
 
 
-def say_decision(decision: Mapping[str, Any], *, indent: int = 0) -> None:
-    when = f"look {decision['look']}" if decision["look"] else "between looks"
-    held = ", enrolment held" if decision["holds"] else ""
-    say(f"{decision['rule']}, {when}, n = {decision['n']}: {decision['verdict'].upper()}{held}", indent=indent)
-    say(decision["reason"], indent=indent + 2)
+def say_decision(decision: "Decision", *, indent: int = 0) -> None:
+    from trialwatch.plots.history import further_effects, occasion, verdict_of  # slow to import
+
+    verdict, held = verdict_of(decision).label.upper(), ", enrolment held" if decision.holds else ""
+    say(f"{decision.rule}, {occasion(decision)}, n = {decision.n}: {verdict}{held}", indent=indent)
+    say(" ".join([decision.reason, *further_effects(decision)]), indent=indent + 2)
 
 
 def _safe(text: str) -> str:

@@ -3,7 +3,7 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from trialwatch.operations.core.links import CONSOLE
-from trialwatch.plots.history import occasion, verdict_of
+from trialwatch.plots.history import further_effects, occasion, verdict_of
 from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports.wording import as_reported, day, heading, local_time, shown, when, words
 from trialwatch.rules.registry import KINDS
@@ -20,4 +20,5 @@ TEMPLATES.globals["console"] = CONSOLE
 TEMPLATES.tests["serious"] = is_serious
 TEMPLATES.filters.update(day=day, heading=heading, shown=shown, when=when, words=words)
 TEMPLATES.globals["kind_of"] = KINDS.for_display
-TEMPLATES.filters.update(occasion=occasion, verdict=verdict_of, as_reported=as_reported, local_time=local_time)
+TEMPLATES.filters.update(as_reported=as_reported, local_time=local_time)
+TEMPLATES.filters.update(further_effects=further_effects, occasion=occasion, verdict=verdict_of)

@@ -26,7 +26,7 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
                 raise Refused(f"Rule {name} does not keep {action.arm or action.population} closed.")
         case Action(action="sign_cut", rule=str(name)):
             if trial.rules[name].awaiting_cut is None:
-                raise Refused(f"No look of rule {name} awaits a signed data cut.")
+                raise Refused(f"No analysis of rule {name} awaits a signed data cut.")
             if name in state.failures:
                 raise Refused(f"Rule {name} is in error, so its counts cannot be trusted; rebuild the trial first.")
         case Action(action="resume"):

@@ -213,7 +213,7 @@ class Admission:
 
     def _suspension(self) -> str | None:
         if self.state.failures or self.state.weights_fault:
-            return "Allocation is suspended until a fault in the trial's monitoring is mended."
+            return "Allocation is suspended until a fault in the trial's monitoring is corrected."
         return None
 
     def _inactive(self, site: str | None) -> str | None:

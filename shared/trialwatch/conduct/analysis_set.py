@@ -22,7 +22,7 @@ _WATCHED = 0  # a safety rule's place for everyone enrolled on its arms; its loo
 _NO_END = 2**31 - 1
 
 _WARNING = (
-    "A warning counts the events seen so far against the size of the coming look. So everyone then enrolled on the "
+    "A warning counts the events seen so far against the size of the next analysis. So everyone then enrolled on the "
     "rule's arms is listed, with or without an outcome, and the list need not be the size that the warning assumed."
 )
 _DOSES = (
@@ -30,8 +30,8 @@ _DOSES = (
     "unless the rule imputes it."
 )
 _SINCE = (
-    "The participants are exactly those counted. Their outcomes are as they stood at the correction, and may "
-    "include events that were reported only after the look was first taken, which the counts leave out."
+    "The participants are exactly those counted. Their outcomes are as they were at the correction, and may "
+    "include events that were reported only after the analysis was first done, which the counts leave out."
 )
 
 

@@ -82,7 +82,7 @@ class _Reader:
             raise InvalidInput(f"this expands past the limit of {_MOST_CELLS:,} values; send it in parts")
         column = self._source.participant.column
         if not (participant := cells.get(column)):
-            return self._fault(column, "is missing; send it, or mend the source's `participant` or `records`")
+            return self._fault(column, "is missing; send it, or correct the source's `participant` or `records`")
         row = Row(Place(instance=self._key(cells)), cells, self._line)
         first = self._keyed.setdefault((participant, row.place), row) if row.place.instance else row
         if first is row:

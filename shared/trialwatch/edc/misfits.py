@@ -37,14 +37,14 @@ def why_no_header(text: str, key_columns: Collection[str]) -> InvalidInput | Non
         return InvalidInput("the file is empty")
     for number, line in lines[:LINES_ABOVE_HEADER]:
         if kind := "JSON" if _JSON_LINE.match(line) else "XML" if line.lstrip().startswith(("<?xml", "<ODM")) else "":
-            return InvalidInput(f"this is not {kind}, as line {number} is; remove what stands above", line=lines[0][0])
+            return InvalidInput(f"this is not {kind}, as line {number} is; remove the lines above", line=lines[0][0])
     names = "|".join(map(re.escape, key_columns))
     key = re.compile(rf"(?:^|[\s{DELIMITERS}])(['\"]?)(?:{names})\1(?:$|[\s{DELIMITERS}])", re.IGNORECASE)
     for index, (number, line) in enumerate(lines):
         if found := key.search(line):
             is_split = any(mark in line.strip().strip(DELIMITERS) for mark in DELIMITERS)
             if index >= LINES_ABOVE_HEADER and is_split:
-                fault = f"this header is below the first {LINES_ABOVE_HEADER} rows; remove what stands above"
+                fault = f"this header is below the first {LINES_ABOVE_HEADER} rows; remove the lines above"
             elif found[1] == "'":
                 fault = "this header is in single quotes; save the table with double quotes, or with none"
             elif not any(mark in it for _, it in lines[index : index + 3] for mark in DELIMITERS):

@@ -62,7 +62,7 @@ class Dates:
         try:
             return datetime.strptime(cell, pattern)  # noqa: DTZ007
         except (ValueError, re.error):
-            raise ValueError(f"{quoted(cell)} does not fit the date pattern {pattern}; mend one of them") from None
+            raise ValueError(f"{quoted(cell)} does not fit the date pattern {pattern}; correct one of them") from None
 
     def _by_shape(self, cell: str) -> datetime:
         if counted := self._by_number(cell):
@@ -136,7 +136,7 @@ class Numbers:
             )
         if not marks:
             raise ValueError(
-                f"{quoted(cell)} is not a number; mend it, or list it under `missing` if it means no result"
+                f"{quoted(cell)} is not a number; correct it, or list it under `missing` if it means no result"
             )
         if len(marks) > 1 and _COULD_BE_THOUSANDS.fullmatch(text):
             settled = self._decimal or ("." if "." in text and self._delimiter != ";" else None)
@@ -147,7 +147,7 @@ class Numbers:
             marks = [settled]
         number = float(text.replace("," if marks[0] == "." else ".", "").replace(",", "."))
         if not abs(number) < limits.MAGNITUDE:
-            raise NumberTooLarge(f"{quoted(cell)} is not below 1e15; mend it, or list it under `missing`")
+            raise NumberTooLarge(f"{quoted(cell)} is not below 1e15; correct it, or list it under `missing`")
         return int(number) if number.is_integer() else number
 
 

@@ -59,7 +59,7 @@ def _emptiness(extract: Extract, unused: list[str], layout: Layout) -> list[Prob
     telling = _telling_columns(layout)
     if (unused or layout.source.format == "odm") and any(_says_nothing(it, telling) for it in extract.records):
         paths = f"; these paths were not used: {listed(unused)}" if unused else ""
-        return [Problem((), f"nothing but an id could be mapped{paths}. Mend the mapping, or dismiss the message")]
+        return [Problem((), f"nothing but an id could be mapped{paths}. Correct the mapping, or dismiss the message")]
     return []
 
 
@@ -72,7 +72,7 @@ def _misplaced(extract: Extract, unused: list[str], layout: Layout) -> list[Prob
         for path, wanted in signs.in_row(cells):
             found.setdefault(path, wanted)
     return [
-        Problem((), f"{clipped(path)} was not used, and the mapping reads {wanted}. Mend it, or dismiss the message")
+        Problem((), f"{clipped(path)} was not used, and the mapping reads {wanted}. Correct it, or dismiss the message")
         for path, wanted in list(found.items())[:_NAMED]
     ]
 

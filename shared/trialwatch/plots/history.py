@@ -11,7 +11,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Verdict
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.monitors import MonitorSettings
-from trialwatch.rules.registry import KINDS
+from trialwatch.rules.registry import KINDS, chooses_doses
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +72,11 @@ def at_occasion(decision: Decision) -> str:
     remark = " (provisional)" if decision.provisional else " (as corrected)" if only_informs(decision) else ""
     said = occasion(decision)
     return f"at {said if said[-1].isdigit() else f'the {said}'}{remark}"
+
+
+def further_effects(decision: Decision) -> list[str]:
+    """What to say after its reason. A dose decision's reason has said it all."""
+    return [] if chooses_doses(decision.kind) else decision.effects_in_words
 
 
 def only_informs(decision: Decision) -> bool:

@@ -89,7 +89,7 @@ def _people(heading: str, written: Any, protocol: Protocol, rule: RuleSettings) 
     own = rule.population if isinstance(rule, ScopedSettings) else None
     baseline = member_of(protocol, [population or own], dict(group.baseline))
     if baseline is None:
-        remedy = "mend the population or the baseline, or write `in` and another population after the arm"
+        remedy = "correct the population or the baseline, or write `in` and another population after the arm"
         raise InvalidInput(f"nobody like this can be in {population or own}; {remedy}")
     arm, dose = (place, None) if protocol.arms else (None, places.index(place) + 1)
     rows, sites = _rows(group, protocol, spelt_out=isinstance(written, dict)), cycle(group.site)
@@ -154,7 +154,7 @@ def _report(name: str, value: Any, protocol: Protocol) -> Report:
     if fault := endpoint.fault_in(value):
         raise InvalidInput(fault)
     if not (possible := reports_giving(protocol, name, value)):
-        raise InvalidInput(f"no value of {endpoint.source} makes {name} {str(value).lower()}; mend its `where`")
+        raise InvalidInput(f"no value of {endpoint.source} makes {name} {str(value).lower()}; correct its `where`")
     # A final level, such as death, would stir other rules for no reason.
     source = protocol.source_of(name)
     report = Report(source, min(possible, key=lambda it: it in protocol.measured[source].final))

@@ -43,7 +43,7 @@ def _faults(case: Case, played: Played) -> Iterator[str]:
         warned = ", only an early warning" if verdict == WARNING else ""
         yield (
             f"Expected {wanted or 'a look'}, but there was no look on all these data{warned}: {played.shortfall}. "
-            f"Mend the data, or expect {verdict}."
+            f"Correct the data, or expect {verdict}."
         )
         return
     if wanted == NOTHING:

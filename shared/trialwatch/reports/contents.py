@@ -15,7 +15,7 @@ ReportKind = Literal["open", "closed", "look", SummaryKind]
 
 _SECTIONS: dict[str, Callable[[Dossier], Iterator[Block]]] = {
     "Summary of findings": rules.findings,
-    "The look": rules.look,
+    "The decision": rules.look,
     "Synopsis": governance.synopsis,
     "Amendments": governance.amendments,
     "Recommendations and actions": governance.recommendations,
@@ -29,26 +29,26 @@ _SECTIONS: dict[str, Callable[[Dossier], Iterator[Block]]] = {
     "Adverse events": harms.adverse_events,
     "Deviations": harms.deviations,
     "Outcomes": measurements.outcomes,
-    "Rules": rules.rules,
-    "Stopping guidelines": governance.guidelines,
+    "Results of the rules": rules.rules,
+    "Stopping rules": governance.guidelines,
 }
 _PROGRESS = ("Enrolment", "Screening", "Participant flow")
 _CONDUCT = ("Synopsis", "Amendments", "Recommendations and actions", *_PROGRESS, "Baseline")
 _DATA = ("Completeness of the data", "Adverse events", "Deviations")
 _COMPARING = ("Baseline", "Adverse events", "Outcomes")
 _CONTENTS: dict[ReportKind, tuple[str, ...]] = {
-    "open": (*_CONDUCT, *_DATA, "Rules", "Stopping guidelines"),
-    "closed": ("Summary of findings", *_CONDUCT, *_DATA, "Outcomes", "Rules", "Stopping guidelines"),
-    "look": ("The look", "Participant flow", "Completeness of the data"),
+    "open": (*_CONDUCT, *_DATA, "Results of the rules", "Stopping rules"),
+    "closed": ("Summary of findings", *_CONDUCT, *_DATA, "Outcomes", "Results of the rules", "Stopping rules"),
+    "look": ("The decision", "Participant flow", "Completeness of the data"),
     "enrolment": (*_PROGRESS, "Completeness of the data"),
-    "safety": ("Participant flow", "Adverse events", "Deviations", "Rules"),
+    "safety": ("Participant flow", "Adverse events", "Deviations", "Results of the rules"),
     "site": ("Sites", "Screening", "Crossovers"),
     "analysis": ("Participant flow",),
 }
 _TITLES: dict[ReportKind, str] = {
     "open": "Open report",
     "closed": "Closed report",
-    "look": "Report of a look",
+    "look": "Report of a decision",
     "enrolment": "Enrolment summary",
     "safety": "Safety summary",
     "site": "Screening and crossovers",

@@ -1,4 +1,4 @@
-"""A decision's counts, results, thresholds and effects, in its kind's words. Pages and reports show the same."""
+"""A decision's counts, results and thresholds, in its kind's words. Pages and reports show the same."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

@@ -12,7 +12,7 @@ _BLINDED = """\
 BLINDED. This copy shows only the protocol, the members, the signing keys and the
 clock. Of every other entry it keeps the number, the time and the hash, so it still
 verifies. It does show how many entries there are and when each was made, from which
-someone who knows when the data were sent could guess that a rule took a look."""
+someone who knows when the data were sent could guess that an interim analysis was done."""
 
 _RECOMPUTE = """
 4. Derive every decision and allocation again, from the export alone:

@@ -18,7 +18,7 @@ _FILE = {"requestBody": {"required": True, "content": _BYTES}}
 _RELEASE = openapi.json_body(mass_changes.HoldAnswer, release={"reason": "The core lab has read every scan again."})
 _DECLINE = openapi.json_body(mass_changes.HoldAnswer, decline={"reason": "The export was of the test project."})
 _RERUN = openapi.json_body(quarantined.Rerun, everything={}, one_source={"source": "registry"})
-_DISMISSAL = openapi.json_body(quarantined.Dismissal, dismiss={"reason": "The sender has sent it again, mended."})
+_DISMISSAL = openapi.json_body(quarantined.Dismissal, dismiss={"reason": "The sender has sent it again, corrected."})
 
 
 @router.post("/imports", status_code=202, openapi_extra=_FILE)

@@ -39,12 +39,12 @@ def command(
 def _describe(result: Replay) -> None:
     status = result.status
     for decision in result.decisions:
-        say_decision(decision.model_dump())
+        say_decision(decision)
     say("" if result.decisions else "No interim analysis has been done.")
     say(f"{status.evaluated_through:,} events, {status.enrolled:,} participants. Enrolment: {status.enrolment}.")
     for name, rule in status.rules.items():
-        coming = f" (next look at {rule.next_look_at})" if rule.next_look_at else ""
-        say(f"{name} as it stands{coming}: {rule.reason}")
+        coming = f" (next analysis at {rule.next_look_at})" if rule.next_look_at else ""
+        say(f"{name} on the current data{coming}: {rule.reason}")
         if rule.in_force:
             say(rule.in_force.sentence)
     for warning in status.warnings:

@@ -36,7 +36,7 @@ def command(
             )
         except BadBackup as error:
             raise InvalidInput(f"{file}: {error}") from None
-    say(f"Restored {restored.rows:,} rows, as they stood at {when(restored.label.taken_at)}.")
+    say(f"Restored {restored.rows:,} rows, as they were at {when(restored.label.taken_at)}.")
     say_trials(restored.trials)
     say(
         "Whatever was recorded later is missing, and must be put back before sites rely on the service. "

@@ -228,7 +228,7 @@ def _say(figures: dict[str, Any]) -> None:
     if "looks" not in figures:
         return
     say()
-    say(f"That is {figures['inflation']:.4f} times the {figures['single_look_total']:.1f} of a single look.")
+    say(f"That is {figures['inflation']:.4f} times the {figures['single_look_total']:.1f} of a fixed design.")
     null, alternative = figures["expected_total"].values()
     say(f"The expected number with an outcome is {null:.1f} with no effect, and {alternative:.1f} with this one.")
     say()

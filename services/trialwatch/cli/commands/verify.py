@@ -120,7 +120,7 @@ def _report_reproduced(found: "Reproduced") -> None:
     if found.corrected:
         say("An earlier release wrote this log, and it was checked by that release's rules. This release would add:")
     for decision in found.corrected:
-        say_decision(decision.model_dump(), indent=2)
+        say_decision(decision, indent=2)
         if decision.supersedes:
             say(f"It would supersede {decision.supersedes}.", indent=4)
 

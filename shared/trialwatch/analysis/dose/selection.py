@@ -46,7 +46,9 @@ class Selected:
             said.append(Text("The rule has made no final selection. This is what it would select on these data."))
         elif look and look.values.get(key, dose) != dose:
             then = f"dose {look.values[key]}" if look.values[key] else "none"
-            said.append(Text(f"The rule chose {then} at look {look.look}, on the data and protocol that it had then."))
+            said.append(
+                Text(f"The rule chose {then} at dose decision {look.look}, on the data and protocol that it had then.")
+            )
         return said
 
     def _overruled(self, key: str) -> bool:

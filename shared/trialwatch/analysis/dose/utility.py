@@ -80,6 +80,6 @@ def _table(doses: list[dict[str, Any]], labels: dict[str | int, str], meaning: s
         ]
         for it in doses
     ]
-    header = ["Dose", "Toxicity", "Efficacy", f"Mean utility ({interval(level, 'HPD')})", "Standing"]
+    header = ["Dose", "Toxicity", "Efficacy", f"Mean utility ({interval(level, 'HPD')})", "Status"]
     note = f"{meaning} The optimal dose is the open one, at or below the MTD, with the highest mean utility."
     return Table("Utility at each dose", [*header, "Pr(best of the open)", "Pr(best of all)"], rows, note)

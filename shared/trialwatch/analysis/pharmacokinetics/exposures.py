@@ -145,7 +145,7 @@ def _level_at_dose(settings: PharmacokineticsSettings, profile: Profile, sampled
         return profile.before.value or 0.0
     if settings.cycle == 1:
         return 0.0
-    note("There is no pre-dose sample, so the cycle's lowest concentration stands for it.")
+    note("There is no pre-dose sample, so the cycle's lowest concentration is used instead.")
     return min(point.level for point in sampled)
 
 

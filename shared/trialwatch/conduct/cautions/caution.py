@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from trialwatch.protocol.problems import Path
 
 NOT_ALLOWED_FOR = (
-    "No bound or p-value allows for that, so if results by arm played any part in it, "
+    "No stopping boundary or p-value is adjusted for that, so if results by arm played any part in it, "
     "the chance of a false benefit can exceed alpha."
 )
 

@@ -39,7 +39,7 @@ def warnings(settings: SafetySettings, protocol: Protocol) -> Iterator[Problem]:
     why = f"even {extreme} would not pass {settings.cutoff:g}; look later, or ease the prior or the thresholds"
     yield from barred_looks("cutoff", "fire", sizes, barred, why)
     if settings.last_look == "report" and settings.action == "hold" and len(sizes) == 1:
-        why = "its only look is its last, which only reports; add an earlier look"
+        why = "its only analysis is the final one, which only reports; add an interim analysis"
         yield Problem(("last_look",), f"the rule can never hold enrolment, because {why}")
 
 

@@ -29,7 +29,7 @@ def _expansion(plan: ExpansionSettings, at_a_dose: int, most: int) -> Iterator[P
         yield Problem(("futility",), f"no dose can ever be closed as futile, because {why}; ease it")
     if plan.look_every > (places := _places(plan, most)):
         why = f"expansion has at most {places} places"
-        yield Problem(("look_every",), f"no interim look can ever fall due, because {why}; lower it")
+        yield Problem(("look_every",), f"no interim analysis can ever be due, because {why}; lower it")
 
 
 def _places(plan: ExpansionSettings, most: int) -> int:

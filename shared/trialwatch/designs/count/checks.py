@@ -26,7 +26,7 @@ def warnings(settings: ConditionSettings, protocol: Protocol) -> Iterator[Proble
     if not any(_may_all_hold(settings.when, way, protocol) for way in ways):
         whom = f"nobody{' eligible' if protocol.eligibility else ''}{settings.within}"
         why = f"there can be {whom} for whom {' and '.join(map(str, settings.when))}"
-        yield Problem(("when",), f"the rule can never fire, because {why}; mend the conditions")
+        yield Problem(("when",), f"the rule can never fire, because {why}; correct the conditions")
 
 
 def _may_all_hold(clauses: Sequence[Clause], way: dict[str, list[Condition]], protocol: Protocol) -> bool:

@@ -17,13 +17,13 @@ def warnings(settings: SequentialSettings, protocol: Protocol) -> Iterator[Probl
     reached = [n for n in stages if n <= most]
     largest = {n: _largest_z(settings, protocol, n) for n in reached}
     infinite = [n for n in reached if stages[n].upper == inf]
-    why = "there is no alpha to spend, and the bound is infinite; look later, or choose another family"
+    why = "there is no alpha to spend, and the boundary is infinite; look later, or choose another family"
     yield from barred_looks("boundary", "show benefit", settings.looks, infinite, why)
     too_high = [n for n in reached if largest[n] < stages[n].upper < inf]
-    why = "even the most extreme data give a z below the bound; look later, or lower the bound"
+    why = "even the most extreme data give a z below the boundary; look later, or lower the boundary"
     yield from barred_looks("boundary", "show benefit", settings.looks, too_high, why)
     too_low = [n for n in reached[: len(stages) - 1] if -inf < stages[n].lower < -largest[n]]
-    why = "even the most extreme data give a z above the bound; raise the bound"
+    why = "even the most extreme data give a z above the boundary; raise the boundary"
     yield from barred_looks("futility", "show futility", settings.looks[:-1], too_low, why)
     for index, analysis in enumerate(settings.analyses):
         if empty := empty_population(protocol, analysis.population):

@@ -80,7 +80,7 @@ def moment_parser(source: Source, protocol: Protocol) -> Callable[[str], Moment]
 def grade(cell: str) -> int:
     if match := _GRADE.fullmatch(code_of(cell)):
         return int(match[1])
-    raise ValueError(f"{quoted(cell)} is not a grade from 1 to 5; mend it, or map it under `codes`")
+    raise ValueError(f"{quoted(cell)} is not a grade from 1 to 5; correct it, or map it under `codes`")
 
 
 def censoring_parser(number: Callable[[str], float]) -> Callable[[str], bool]:
@@ -92,7 +92,9 @@ def censoring_parser(number: Callable[[str], float]) -> Callable[[str], bool]:
         with suppress(ValueError):
             if (reason := number(cell)) >= 0 and reason == int(reason):
                 return reason == 0
-        raise ValueError(f"{quoted(cell)} is not 0 for the event, or 1 or more for censored; mend it, or use `codes`")
+        raise ValueError(
+            f"{quoted(cell)} is not 0 for the event, or 1 or more for censored; correct it, or use `codes`"
+        )
 
     return read
 

@@ -61,8 +61,8 @@ def missing_codes(numbers: Collection[float]) -> list[float]:
 
 def _no_value(field: Field, codes: Iterable[str]) -> str:
     return (
-        f"Column {field.name} has {', '.join(codes)}, which looks like a code for a missing value, but is used as it "
-        "stands. If it is such a code, list it under `missing` in the source."
+        f"Column {field.name} has {', '.join(codes)}, which looks like a code for a missing value, but is used as a "
+        "value. If it is such a code, list it under `missing` in the source."
     )
 
 

@@ -113,7 +113,7 @@ class Field:
             if first is None:
                 first, agreed = row, value
             elif value != agreed:
-                raise disagreement(self.name, first, row, "mend one, or choose by `event`, `form` or `where`")
+                raise disagreement(self.name, first, row, "correct one, or choose by `event`, `form` or `where`")
         return agreed
 
 

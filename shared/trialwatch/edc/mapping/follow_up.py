@@ -64,7 +64,7 @@ class FollowUp:
         if self._timing.by_dates_alone or measure.date.read(row) is None:
             return
         if not stated.date or stated.last_contact not in (None, stated.date):
-            raise Fault(row, measure.value.name, f"gives no status, but {measure.date.name} has a date; mend one")
+            raise Fault(row, measure.value.name, f"gives no status, but {measure.date.name} has a date; correct one")
         # A mapped column that dates contacts too may be the date of a visit, at which this was not assessed.
         self._notes.append(f"Rows with a date in {measure.date.name} and no {measure.value.name} give no follow-up.")
 
@@ -83,7 +83,7 @@ class FollowUp:
             contact: Moment | None = own.date_of(row, self._rows)
             return contact
         if timing.stated.last_contact or own.name in row.cells:
-            advice = f"mend one, or if it dates contacts too, map it as `date` and leave {own.name} unmapped"
+            advice = f"correct one, or if it dates contacts too, map it as `date` and leave {own.name} unmapped"
             raise Fault(row, measure.value.name, f"says no, but {measure.date.name} has a date; {advice}")
         return moment
 
@@ -108,7 +108,7 @@ class FollowUp:
         unit, start = self._unit(row, field, time), self._start(row)
         days = time * _DAYS_IN[unit] - (first_day := self._first_day(field, start))
         if time < 0 or days > _MOST_DAYS or (start.at + timedelta(days + 1)).year not in YEARS:
-            advice = "mend it or its `unit`, or list it under `missing`"
+            advice = "correct it or its `unit`, or list it under `missing`"
             raise Fault(row, field.name, f"{time:g} {unit} is below 0 or too long to be a time; {advice}")
         if round(days) < 0:
             raise Fault(row, field.name, f"is {time:g}, but the first day is taken as day {first_day}; set `first_day`")
@@ -140,7 +140,7 @@ class FollowUp:
         cell = next(filter(None, (it.read(row) for it in timing.units)), None)
         said = unit_in(cell) if cell else None
         if cell and timing.stated.unit not in (None, said or timing.stated.unit):
-            raise Fault(row, field.name, f"is in {said} here, but its `unit` is {timing.stated.unit}; mend one")
+            raise Fault(row, field.name, f"is in {said} here, but its `unit` is {timing.stated.unit}; correct one")
         if unit := timing.stated.unit or said or unit_in(field.name):
             return unit
         if field.name.upper() == AVAL and not cell and time == int(time):

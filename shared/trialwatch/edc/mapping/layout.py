@@ -279,7 +279,9 @@ class Layout:
             known = value in arms if arms else type(value) is int and 1 <= value <= len(doses)
             if known or (may_be_none and value is False):
                 return value
-            raise ValueError(f"is mapped to {value!r}, which is no {self.assignment} of this trial; mend its `codes`")
+            raise ValueError(
+                f"is mapped to {value!r}, which is no {self.assignment} of this trial; correct its `codes`"
+            )
 
         return self._field(column, parse, arms, checked)
 

@@ -105,7 +105,7 @@ def _consistent(measure: Measure, reports: list[Report], faults: list[Fault]) ->
             by_time[at] = by_key[report.key] = report
         elif rival.value != report.value:
             clashing.add(rival.moment.at if rival.moment else None)
-            remedy = "mend one, date each, or choose by `event`, `form` or `where`"
+            remedy = "correct one, date each, or choose by `event`, `form` or `where`"
             faults.append(disagreement(measure.value.name, rival.row, report.row, remedy))
         elif at not in by_time:
             by_time[at] = report._replace(key=key_of(filter(None, report.row.place)))

@@ -72,7 +72,7 @@ class Stream:
             fault = expat.errors.messages[error.code]
             if fault in _CUT_SHORT:
                 raise InvalidInput("the XML stops before its end; export it again", line=error.lineno) from None
-            message = f"this is not valid XML: {fault} (column {error.offset + 1}); mend it, or export it again"
+            message = f"this is not valid XML: {fault} (column {error.offset + 1}); correct it, or export it again"
             raise InvalidInput(message, line=error.lineno) from None
 
     def keep_text(self) -> None:

@@ -35,7 +35,7 @@ def read_redcap(content: bytes, source: Source, dictionary: Sequence[Field] = ()
     for record in map(export.record, export.by_id().values()):
         if record and records.setdefault(record.participant, record) is not record:
             line = next((row.line for row in record.rows), None)
-            raise InvalidInput(f"two records are participant {quoted(record.participant)}; mend one", line=line)
+            raise InvalidInput(f"two records are participant {quoted(record.participant)}; correct one", line=line)
     return Extract(list(records.values()), notes=[*table.notes, *export.notes()])
 
 
@@ -140,7 +140,7 @@ class Export:
             key = participant
         for name in (participant, key):
             if name not in self._index:
-                raise InvalidInput(f"there is no column {quoted(name)}; export it too, or mend `participant`")
+                raise InvalidInput(f"there is no column {quoted(name)}; export it too, or correct `participant`")
         return key, participant
 
     def _forms_that_wait(self) -> set[str]:

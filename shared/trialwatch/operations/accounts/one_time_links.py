@@ -49,7 +49,7 @@ def send_link(service: Service, purpose: Purpose, target: str, email: str, *, su
     try:
         service.settings.mailer.send(mail)
     except DeliveryFailed as failure:
-        raise Refused(f"The e-mail could not be sent: {failure}. Try again when that is mended.") from None
+        raise Refused(f"The e-mail could not be sent: {failure}. Try again when that is fixed.") from None
     return link
 
 

@@ -109,7 +109,9 @@ def event_to_mend(service: Service, caller: Caller, participant: str, event: str
         old = history[event]
         parts = shown_parts(caller, old.event, first_version(history, old.event), disputed=False)
         return SeenEvent(parts, False, False, None, old.by, old.at)
-    raise Refused("There is no such event to mend. It may have been corrected or retracted, or its query settled.")
+    raise Refused(
+        "There is no such event to correct. It may have been corrected or retracted, or its data query resolved."
+    )
 
 
 @open_to(MENDERS, to="correct events")
@@ -162,7 +164,7 @@ def _doubts_on_place(enrolment: Enrolment, trial: Trial, site: str | None) -> It
             yield "This is not the treatment that was allocated, so it will be raised as a deviation."
     else:
         if protocol.allocation or protocol.doses:
-            yield f"{enrolment.participant} has no allocation that stands. Check the id, or get an allocation first."
+            yield f"{enrolment.participant} has no allocation in force. Check the id, or get an allocation first."
         if barrier := outlook_of(trial, site).barrier:
             yield f"{barrier} An enrolment now may be raised as a deviation."
     if protocol.eligibility and not protocol.may_include(protocol.eligibility, enrolment.baseline):

@@ -19,6 +19,7 @@ from trialwatch.operations.reporting.cuts import (
     protocol_at,
 )
 from trialwatch.operations.state.saved import saved_trial
+from trialwatch.plots.history import occasion
 from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import PeriodicReport
@@ -78,7 +79,7 @@ def _looks(entries: list[Sealed]) -> Iterator[tuple[Sealed, Decision, str]]:
     provisional = set()
     for entry in entries:
         decision = Decision.model_validate(entry.content()["data"])
-        look, name = (decision.rule, decision.look), f"{decision.rule}, look {decision.look}"
+        look, name = (decision.rule, decision.look), f"{decision.rule}, {occasion(decision)}"
         if decision.look is None:
             continue
         if decision.provisional and look not in provisional:
@@ -86,7 +87,7 @@ def _looks(entries: list[Sealed]) -> Iterator[tuple[Sealed, Decision, str]]:
             yield entry, decision, f"{name} (provisional)"
         elif look in provisional and not decision.provisional:
             provisional.remove(look)
-            yield entry, decision, f"{name} (final)"
+            yield entry, decision, f"{name} (signed)"
         elif decision.supersedes is None:
             yield entry, decision, name
         elif decision.fired:

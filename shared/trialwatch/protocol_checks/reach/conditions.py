@@ -10,11 +10,11 @@ from trialwatch.rules.looks import LookSettings
 
 def empty_population(protocol: Protocol, population: str | None) -> str | None:
     if population and not has_members(protocol, population):
-        return f"the conditions of {population} contradict each other; mend them"
+        return f"the conditions of {population} contradict each other; correct them"
     if not has_members(protocol, protocol.eligibility):
-        return f"nobody is eligible: the conditions of {protocol.eligibility} contradict each other; mend them"
+        return f"nobody is eligible: the conditions of {protocol.eligibility} contradict each other; correct them"
     if not has_members(protocol, population, protocol.eligibility):
-        return f"nobody in {population} is eligible; mend that population or {protocol.eligibility}"
+        return f"nobody in {population} is eligible; correct that population or {protocol.eligibility}"
     return None
 
 
@@ -22,7 +22,7 @@ def never_takes(protocol: Protocol, endpoint: str, value: bool) -> str | None:
     if reports_giving(protocol, endpoint, value):
         return None
     source = protocol.source_of(endpoint)
-    return f"{'no' if value else 'every'} value of {source} counts as {endpoint}; mend its `where`"
+    return f"{'no' if value else 'every'} value of {source} counts as {endpoint}; correct its `where`"
 
 
 def constant_endpoint(protocol: Protocol, settings: RuleSettings) -> str | None:

@@ -9,7 +9,7 @@ from trialwatch.protocol_checks.possibilities import most_participants
 from trialwatch.rules.looks import Every, LookSettings, With
 
 REMEDY = (
-    "The final analysis is then done with fewer participants than planned; plan smaller looks, "
+    "The final analysis is then done with fewer participants than planned; plan smaller `looks`, "
     "or raise `max_participants`"
 )
 
@@ -43,5 +43,5 @@ def barred_looks(key: str, deed: str, sizes: Sequence[int], barred: Sequence[int
 def looks_at(sizes: Sequence[int]) -> str:
     *earlier, last = sizes
     if len(earlier) > 5:
-        return f"the {len(sizes)} looks from {earlier[0]} to {last}"
-    return f"the looks at {', '.join(map(str, earlier))} and {last}" if earlier else f"the look at {last}"
+        return f"the {len(sizes)} analyses from {earlier[0]} to {last}"
+    return f"the analyses at {', '.join(map(str, earlier))} and {last}" if earlier else f"the analysis at {last}"

@@ -26,7 +26,7 @@ _DATA_QUERIES = {
     "out_of_range": "Values outside their range, which are not used",
     "future_date": "Dates far in the future",
     "not_enrolled": "Events with no enrolment",
-    "stray_correction": "Corrections of nothing on record",
+    "stray_correction": "Corrections of unknown events",
 }
 
 
@@ -59,7 +59,7 @@ def completeness(dossier: Dossier) -> Iterator[Block]:
     raised = (query for case in dossier.cases for query in case.queries)
     queries = Counter[str](query.kind for query in raised if all(map(query.is_for, dossier.readers)))
     if rows := [[label, f"{queries[kind]:,}"] for kind, label in _DATA_QUERIES.items() if queries[kind]]:
-        yield Table("Other open queries", ["Query", "Open"], rows)
+        yield Table("Other open data queries", ["Data query", "Open"], rows)
 
 
 def outcomes(dossier: Dossier) -> Iterator[Block]:

@@ -109,7 +109,7 @@ def sites(dossier: Dossier) -> Iterator[Block]:
 
     rows = [[site, *(f"{count:,}" for count in counts(cases))] for site, cases in _sites([*dossier.cases])]
     yield Table(
-        "Screening and crossovers by site", ["Site", "Screened", "Not taken on", "Enrolled", "Crossovers"], rows
+        "Screening and crossovers by site", ["Site", "Screened", "Not enrolled", "Enrolled", "Crossovers"], rows
     )
 
 

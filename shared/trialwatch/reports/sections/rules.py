@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.plots import rule_plot
-from trialwatch.plots.history import current_decisions, occasion, verdict_of
+from trialwatch.plots.history import current_decisions, further_effects, occasion, verdict_of
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
@@ -58,7 +58,9 @@ def look(dossier: Dossier) -> Iterator[Block]:
     """The dossier has one rule, whose last decision is the look."""
     ((name, record),) = dossier.rules.items()
     decision = record.decisions[-1]
-    yield Text(f"{heading(_verdict(decision))}. {decision.reason}", stressed=True)
+    yield Text(
+        " ".join([f"{heading(_verdict(decision))}.", decision.reason, *further_effects(decision)]), stressed=True
+    )
     if decision.values.get("next_dose"):
         yield Text("This is the rule's advice at that time. The trial's overview has the dose that is in force.")
     if decision.provisional:
@@ -91,7 +93,7 @@ def _history(record: RuleRecord) -> Table:
     for it in record.decisions:
         overruling = in_force.overruling(it.id) if in_force else None
         verdict = heading(_verdict(it, superseded=it.id in superseded, overruled=bool(overruling)))
-        why = f"{it.reason} {overruling.sentence}" if overruling else it.reason
+        why = " ".join([it.reason, *further_effects(it), *([overruling.sentence] if overruling else [])])
         rows.append([heading(occasion(it)), day(it.at), f"{it.n:,}", verdict.replace(" (", "\n("), why])
     return Table("Decisions, as logged", ["Decision", "Date", "Counted", "Verdict", "Reason"], rows, numeric=False)
 
@@ -112,6 +114,7 @@ def _state(now: RuleStatus) -> str:
         f"In error: {now.error}": now.error,
         "Retired": now.retired,
         "Holding enrolment": now.holding,
+        f"Keeping closed: {', '.join(now.closing)}": now.closing,
         f"Analysis {now.awaiting_cut} awaits its signed data cut": now.awaiting_cut,
         f"Next analysis at {now.next_look_at}": now.next_look_at and not now.retired,
     }

@@ -12,6 +12,7 @@ from typing import Any
 from trialwatch.cli.client import Client, Conflict, trial_path
 from trialwatch.cli.commands.demo.cast import Cast, email_of, name_of
 from trialwatch.cli.output import Failed, say, say_decision
+from trialwatch.conduct.outputs import Decision
 from trialwatch.ledger.checkpoints import VerifierKey
 from trialwatch.ledger.verification import Broken, verify
 from trialwatch.protocol.documents import parse_document
@@ -95,7 +96,7 @@ class DemoTrial:
         self._shown += len(fresh)
         for decision in fresh:
             if decision["fired"] or not decision["rule"].startswith(quiet_rules):
-                say_decision(decision, indent=2)
+                say_decision(Decision.model_validate(decision), indent=2)
         return fresh
 
     def show_what_the_sponsor_sees(self) -> None:

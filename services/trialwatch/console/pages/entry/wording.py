@@ -21,11 +21,13 @@ _EITHER = "The site or the data manager can"
 
 KINDS: dict[QueryKind, Kind] = {
     "report_due": Kind(
-        "Report due", "The safety monitor or the sponsor closes it, once the report is made or needs no making."
+        "Report due",
+        "The safety monitor or the sponsor closes it, once the report is made or is found not to be needed.",
     ),
     "conflict": Kind("Conflict", f"{_EITHER} correct or retract the event that is wrong."),
     "deviation": Kind(
-        "Deviation", f"If it is true, it stays on record. {_EITHER} correct a mistake; an arm is for the site to mend."
+        "Deviation",
+        f"If it is true, it stays on record. {_EITHER} correct a mistake; only the site can correct an arm.",
     ),
     "overdue": Kind("Overdue", "The site reports the outcome, or the withdrawal."),
     "provisional": Kind("Assessed early", f"The site reports a later assessment. {_EITHER} mark this one as final."),
@@ -35,7 +37,8 @@ KINDS: dict[QueryKind, Kind] = {
     "out_of_range": Kind("Out of range", f"{_EITHER} correct the value, or retract it."),
     "future_date": Kind("Dated in the future", f"{_EITHER} correct the date."),
     "stray_correction": Kind(
-        "Stray correction", f"Its sender posts the event that it corrects. {_EITHER} retract it; the query stays."
+        "Correction of an unknown event",
+        f"Its sender posts the event that it corrects. {_EITHER} retract it; the query stays.",
     ),
     "late_report": Kind("Reported late", f"If it is true, it stays on record. {_EITHER} correct the dates."),
     "crossover": Kind("Crossover", "If it is true, it stays on record. The site can correct the treatment received."),

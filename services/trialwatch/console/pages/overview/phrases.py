@@ -42,7 +42,7 @@ def is_unblinded(role: str) -> bool:
 
 def current_verdict(decision: Decision) -> str:
     if only_informs(decision):
-        return f"The signed verdict still stands: {verdict_of(decision).said}"
+        return f"The signed verdict still applies: {verdict_of(decision).said}"
     return f"The {'provisional ' if decision.provisional else ''}verdict now: {verdict_of(decision).said}"
 
 

@@ -147,7 +147,7 @@ def _protocol_entry(log: Log, decision: Decision) -> int:
 def _analysis_set(service: Service, log: Log, decision: Decision) -> AnalysisSet:
     rule = whole_trial(service, log).rules[decision.rule]
     if (decision.look or 0) > rule.memory.looks_taken:
-        raise Refused("A rebuild did not reproduce this look, so whom it counted cannot be listed.")
+        raise Refused("A rebuild did not reproduce this decision, so whom it counted cannot be listed.")
     return AnalysisSet(decision, service.protocol(log, _protocol_entry(log, decision)), rule)
 
 

@@ -77,7 +77,7 @@ class Comparison:
         for name, record in sorted(self._changed.items()):
             row = self.known[name]
             if (owner := claimed.setdefault(record.participant, name)) != name:
-                row.doubt = f"Participant {quoted(record.participant)} is already record {quoted(owner)}; mend one."
+                row.doubt = f"Participant {quoted(record.participant)} is already record {quoted(owner)}; correct one."
                 continue
             credit = credit_for_edits(entries.get(name, []), fields, row.log_mark)
             author = credit.author or self.done[name].username

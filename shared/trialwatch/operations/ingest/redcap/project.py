@@ -125,4 +125,4 @@ class RemoteProject:
         try:
             return f"{(moment - overlap).astimezone(ZoneInfo(self._source.time_zone)):%Y-%m-%d %H:%M}"
         except (KeyError, ValueError, OSError):
-            raise FetchFailed(f"{quoted(self._source.time_zone)} is not a time zone; mend `time_zone`.") from None
+            raise FetchFailed(f"{quoted(self._source.time_zone)} is not a time zone; correct `time_zone`.") from None

@@ -49,7 +49,7 @@ def _warnings(trial: Trial, new: Protocol) -> Iterator[str]:
     """Whether a look has been taken is not for the sponsor to know, so any enrolment is enough."""
     yield from (caution.text for caution in cautions_from_plan(new))
     if trial.state.enrolled and efficacy_rules(trial.protocol) and (changed := list(redesigns(trial.protocol, new))):
-        yield f"This version has {listed(changed)}, perhaps after an unblinded look. {NOT_ALLOWED_FOR}"
+        yield f"This version has {listed(changed)}, perhaps after an unblinded interim analysis. {NOT_ALLOWED_FOR}"
     for name, source in new.sources.items():
         before = trial.protocol.sources.get(name)
         if before and source.format != "redcap":  # which is fetched again unasked

@@ -25,7 +25,7 @@ _NOT_AWAITING = {
     "accepted": "This recommendation has been accepted already.",
     "declined": "This recommendation has been declined already.",
     "replaced": "The committee has replaced this recommendation with a later one.",
-    "outdated": "The trial has moved on since this was recommended. Ask the committee to look again.",
+    "outdated": "The trial has moved on since this was recommended. Ask the committee to review it again.",
 }
 
 
