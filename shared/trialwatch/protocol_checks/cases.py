@@ -15,8 +15,8 @@ from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, not_am
 from trialwatch.protocol.roles import Role
 from trialwatch.protocol_checks.groups import MOST_PARTICIPANTS, read_batch, under
 from trialwatch.protocol_checks.histories import read_history
+from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.protocol_checks.possibilities import most_participants
-from trialwatch.protocol_checks.stage import Person
 from trialwatch.rules.doses import DoseSettings, dose_rule_of
 from trialwatch.rules.registry import KINDS
 

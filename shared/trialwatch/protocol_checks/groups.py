@@ -13,8 +13,8 @@ from trialwatch.protocol.events import check_baseline
 from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Scalar, parse_duration
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, quoted, refuse_if_any
+from trialwatch.protocol_checks.mock_trial import Person, Report
 from trialwatch.protocol_checks.possibilities import member_of, reports_giving
-from trialwatch.protocol_checks.stage import Person, Report
 
 MOST_PARTICIPANTS = 50_000
 

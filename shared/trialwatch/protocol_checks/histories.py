@@ -9,8 +9,8 @@ from trialwatch.conduct.drivers.doses.cohorts import DoseRule
 from trialwatch.protocol.fields import parse_duration
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, quoted
+from trialwatch.protocol_checks.mock_trial import MockTrial, Person, Report
 from trialwatch.protocol_checks.possibilities import most_participants, reports_giving
-from trialwatch.protocol_checks.stage import Person, Report, Stage
 from trialwatch.rules.doses import DoseSettings, dose_rule_of
 
 Cohort = Sequence[Person]
@@ -37,19 +37,19 @@ def read_history(text: str, protocol: Protocol) -> list[Cohort]:
     return cohorts
 
 
-def play_history(stage: Stage, rule: DoseRule[Any], cohorts: Sequence[Cohort]) -> tuple[int, int]:
+def play_history(mock: MockTrial, rule: DoseRule[Any], cohorts: Sequence[Cohort]) -> tuple[int, int]:
     """Returns how many decisions had been made before the last cohort's outcomes, and before the last report."""
     before_outcomes = before_last = 0
     for cohort in cohorts:
-        if any(hold.rule == rule.name for hold in stage.trial.state.enrolment.holds):
-            stage.act("resume", rule.name)
-        enrolments, reports = zip(*map(stage.events_of, cohort), strict=True)
-        stage.apply(*enrolments)
-        before_outcomes = before_last = len(stage.decisions)
+        if any(hold.rule == rule.name for hold in mock.trial.state.enrolment.holds):
+            mock.act("resume", rule.name)
+        enrolments, reports = zip(*map(mock.events_of, cohort), strict=True)
+        mock.apply(*enrolments)
+        before_outcomes = before_last = len(mock.decisions)
         for events in filter(None, reports):
-            before_last = len(stage.decisions)
-            stage.apply(*events)
-    stage.ask_for_a_place()
+            before_last = len(mock.decisions)
+            mock.apply(*events)
+    mock.ask_for_a_place()
     return before_outcomes, before_last
 
 

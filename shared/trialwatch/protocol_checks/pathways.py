@@ -11,7 +11,7 @@ from trialwatch.conduct.drivers.doses.expansion import DoseDriver
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol_checks.histories import play_history, read_history
-from trialwatch.protocol_checks.stage import Person, Stage
+from trialwatch.protocol_checks.mock_trial import MockTrial, Person
 from trialwatch.rules.doses import dose_rule_of
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.kind import RuleKind
@@ -27,16 +27,16 @@ def dose_pathways(protocol: Protocol, after: str | None = None) -> Table | None:
     cohorts = [] if after is None else read_history(after, protocol)
     if (found := dose_rule_of(protocol)) is None:
         return None
-    stage = Stage(protocol)
-    rule = stage.trial.rules[found[0]]
+    mock = MockTrial(protocol)
+    rule = mock.trial.rules[found[0]]
     assert isinstance(rule, DoseDriver)
-    play_history(stage, rule, cohorts)
+    play_history(mock, rule, cohorts)
     heading = f"Pathways after {' '.join(after.split())}" if after else "Pathways from the start"
     if rule.expansion and not rule.full:
         return Table(f"{heading}: none, because expansion has no cohorts. {rule.view().reason}")
     if any(participant.pending for participant in rule.memory.participants):
         return Table(f"{heading}: none while outcomes are pending; give a letter for each participant.")
-    if not (size := _fill_cohort(stage, rule)):
+    if not (size := _fill_cohort(mock, rule)):
         return Table(f"{heading}: none, because no dose is on offer. {rule.view().reason}")
     title = f"{heading}: the next {size} at dose {rule.memory.participants[-1].dose}"
     next_cohort = _NextCohort(rule, size)
@@ -45,12 +45,12 @@ def dose_pathways(protocol: Protocol, after: str | None = None) -> Table | None:
     return next_cohort.table(title)
 
 
-def _fill_cohort(stage: Stage, rule: DoseDriver) -> int:
+def _fill_cohort(mock: MockTrial, rule: DoseDriver) -> int:
     size = 0
     with suppress(Refused):
         while not rule.full:
             (dose,) = rule.offer([])
-            stage.apply(stage.events_of(Person(dose=dose))[0])
+            mock.apply(mock.events_of(Person(dose=dose))[0])
             size += 1
     return size
 

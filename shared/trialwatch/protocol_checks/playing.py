@@ -15,7 +15,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol_checks.cases import NO_LOOK, WARNING, Case
 from trialwatch.protocol_checks.groups import mixed
 from trialwatch.protocol_checks.histories import play_history
-from trialwatch.protocol_checks.stage import Person, Stage
+from trialwatch.protocol_checks.mock_trial import MockTrial, Person
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,17 +29,17 @@ class Played:
 
 
 def play(case: Case, protocol: Protocol) -> Played:
-    stage = Stage(protocol)
-    rule = stage.trial.rules[case.rule]
-    before_batch, before_last = _feed(stage, rule, case)
-    look = _look_on_everything(rule, stage.decisions[before_last if isinstance(rule, DoseRule) else before_batch :])
-    own = [it for it in stage.decisions[before_batch:] if it.rule == rule.name]
+    mock = MockTrial(protocol)
+    rule = mock.trial.rules[case.rule]
+    before_batch, before_last = _feed(mock, rule, case)
+    look = _look_on_everything(rule, mock.decisions[before_last if isinstance(rule, DoseRule) else before_batch :])
+    own = [it for it in mock.decisions[before_batch:] if it.rule == rule.name]
     decision = look or (own[-1] if own and own[-1].look is None else None)
-    status = status_of(stage.trial, [rule.name])
-    view, enrolment = status.rules[rule.name], stage.trial.state.enrolment
+    status = status_of(mock.trial, [rule.name])
+    view, enrolment = status.rules[rule.name], mock.trial.state.enrolment
     judged = look is not None or _is_judged(rule)
     said = decision or view
-    told = (it.roles for it in stage.notices if decision and it.decision == decision.id)
+    told = (it.roles for it in mock.notices if decision and it.decision == decision.id)
     return Played(
         facts={
             "verdict": said.verdict if judged else WARNING if decision else NO_LOOK,
@@ -53,34 +53,34 @@ def play(case: Case, protocol: Protocol) -> Played:
         values=said.values,
         reason=said.reason,
         shortfall="" if judged else _shortfall(rule),
-        alerts=_alerts(stage.decisions[before_batch:]),
-        errors=[*stage.trial.state.failures.values()] or [*filter(None, [view.error])],
+        alerts=_alerts(mock.decisions[before_batch:]),
+        errors=[*mock.trial.state.failures.values()] or [*filter(None, [view.error])],
     )
 
 
-def _feed(stage: Stage, rule: AnyRule, case: Case) -> tuple[int, int]:
+def _feed(mock: MockTrial, rule: AnyRule, case: Case) -> tuple[int, int]:
     """Returns how many decisions had been made before the last batch, and before the last report."""
     before_batch = before_last = 0
     if case.in_cohorts:
-        dose_rule = next(it for it in stage.trial.active_rules if isinstance(it, DoseRule))
-        before_batch, before_last = play_history(stage, dose_rule, case.batches)
+        dose_rule = next(it for it in mock.trial.active_rules if isinstance(it, DoseRule))
+        before_batch, before_last = play_history(mock, dose_rule, case.batches)
     else:
-        pacemaker = stage.trial.rules[rule.follows or rule.name]
+        pacemaker = mock.trial.rules[rule.follows or rule.name]
         for batch in case.batches:
-            before_batch = len(stage.decisions)
+            before_batch = len(mock.decisions)
             for person in mixed(batch, partial(_rank, pacemaker)):
-                stage.add(person)
-            _sign_cuts(stage)
+                mock.add(person)
+            _sign_cuts(mock)
     if case.close:
-        stage.apply(WHOLE_TRIAL)
-        _sign_cuts(stage)
+        mock.apply(WHOLE_TRIAL)
+        _sign_cuts(mock)
     return before_batch, before_last
 
 
-def _sign_cuts(stage: Stage) -> None:
-    for rule in stage.trial.active_rules:
-        while rule.awaiting_cut and rule.name not in stage.trial.state.failures:
-            stage.act("sign_cut", rule.name)
+def _sign_cuts(mock: MockTrial) -> None:
+    for rule in mock.trial.active_rules:
+        while rule.awaiting_cut and rule.name not in mock.trial.state.failures:
+            mock.act("sign_cut", rule.name)
 
 
 def _rank(pacemaker: AnyRule, person: Person) -> int:

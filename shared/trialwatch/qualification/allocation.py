@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from trialwatch.protocol.actions import AllocationRequest
-from trialwatch.protocol_checks.stage import Person
+from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, numbered, source_of
-from trialwatch.qualification.trials import stage_with
+from trialwatch.qualification.trials import trial_with
 from trialwatch.rules.kind import ReferenceCase
 
 _FIELDS = {"continuous": {"type": "number"}, "categorical": {"type": "category", "levels": [*range(40)]}}
@@ -28,10 +28,10 @@ def allocation_cases() -> Iterator[ReferenceCase]:
 
 
 def _sequence(seed: str, case: Any) -> Values:
-    stage, draws, arms = stage_with(allocation=case["allocation"], practice_seed=seed), [], []
+    mock, draws, arms = trial_with(allocation=case["allocation"], practice_seed=seed), [], []
     for number in range(1, len(case["arms"]) + 1):
-        allocation, _ = stage.trial.admission.answer(AllocationRequest(participant=f"P{number}"))
-        stage.apply(allocation)
+        allocation, _ = mock.trial.admission.answer(AllocationRequest(participant=f"P{number}"))
+        mock.apply(allocation)
         assert allocation.draw
         draws.append(allocation.draw.value)
         arms.append(allocation.arm)
@@ -48,12 +48,12 @@ def _chances(case: Any) -> Values:
         settings |= {"threshold": case["threshold"], "burn_in": case["burn_in"]}
     kinds = zip(names, case.get("kinds", ["categorical"] * len(names)), strict=True)
     fields = {name: _FIELDS[kind] for name, kind in kinds}
-    stage = stage_with(allocation={"method": case["method"], **settings}, baseline=fields, practice_seed="any")
+    mock = trial_with(allocation={"method": case["method"], **settings}, baseline=fields, practice_seed="any")
     chances = []
     for values, treated in zip(case["participants"], case["arms"], strict=True):
         baseline = dict(zip(names, values, strict=True))
-        allocation, _ = stage.trial.admission.answer(AllocationRequest(participant="next", baseline=baseline))
+        allocation, _ = mock.trial.admission.answer(AllocationRequest(participant="next", baseline=baseline))
         assert allocation.draw
         chances.append(allocation.draw.chances["drug"])
-        stage.add(Person("drug" if treated else "placebo", baseline=baseline))
+        mock.add(Person("drug" if treated else "placebo", baseline=baseline))
     return {"chances": chances}

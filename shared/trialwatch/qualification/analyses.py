@@ -7,10 +7,10 @@ from typing import Any
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
-from trialwatch.protocol_checks.stage import Person
+from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import numbered, source_of
-from trialwatch.qualification.trials import ARMS, BINARY, boin_rule, doses, person, stage_with, with_events
+from trialwatch.qualification.trials import ARMS, BINARY, boin_rule, doses, person, trial_with, with_events
 from trialwatch.rules.kind import ReferenceCase
 
 _OF_EACH = 3
@@ -56,8 +56,8 @@ def _mtd(case: Any) -> Values:
 
 
 def _analysed(settings: dict[str, Any], people: Iterable[Person], **sections: Any) -> Values:
-    stage = stage_with(analyses={"analysis": settings}, **sections)
+    mock = trial_with(analyses={"analysis": settings}, **sections)
     for participant in people:
-        stage.add(participant)
-    data = Data(stage.trial.protocol, stage.trial.records(), stage.decisions)
+        mock.add(participant)
+    data = Data(mock.trial.protocol, mock.trial.records(), mock.decisions)
     return run_analyses(data, ["analysis"])["analysis"].values

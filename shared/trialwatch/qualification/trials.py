@@ -8,7 +8,7 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol_checks.histories import play_history, read_history
-from trialwatch.protocol_checks.stage import Person, Report, Stage
+from trialwatch.protocol_checks.mock_trial import MockTrial, Person, Report
 
 ARMS = {"treated": "drug", "control": "placebo"}
 BINARY = {"type": "binary"}
@@ -23,8 +23,8 @@ def protocol_with(rule: dict[str, Any] | None = None, **sections: Any) -> dict[s
     return basics | groups | {"endpoints": {"y": BINARY}, "rules": rules} | sections
 
 
-def stage_with(rule: dict[str, Any] | None = None, **sections: Any) -> Stage:
-    return Stage(load_protocol(protocol_with(rule, **sections)))
+def trial_with(rule: dict[str, Any] | None = None, **sections: Any) -> MockTrial:
+    return MockTrial(load_protocol(protocol_with(rule, **sections)))
 
 
 def person(y: Scalar, **more: Any) -> Person:
@@ -56,17 +56,17 @@ def doses(count: int) -> list[str]:
     return [f"level {level}" for level in range(1, count + 1)]
 
 
-def decision_after(stage: Stage, history: str) -> Decision:
-    rule = stage.trial.rules["rule"]
+def decision_after(mock: MockTrial, history: str) -> Decision:
+    rule = mock.trial.rules["rule"]
     assert isinstance(rule, DoseRule)
-    play_history(stage, rule, read_history(history, stage.trial.protocol))
-    return looks_on(stage)[-1]
+    play_history(mock, rule, read_history(history, mock.trial.protocol))
+    return looks_on(mock)[-1]
 
 
-def looks_on(stage: Stage, participants: Iterable[Person] = ()) -> list[Decision]:
+def looks_on(mock: MockTrial, participants: Iterable[Person] = ()) -> list[Decision]:
     for participant in participants:
-        stage.add(participant)
-    return [decision for decision in stage.decisions if decision.look]
+        mock.add(participant)
+    return [decision for decision in mock.decisions if decision.look]
 
 
 def by_look(looks: list[Decision], *keys: str) -> dict[str, list[Any]]:

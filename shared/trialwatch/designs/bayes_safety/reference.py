@@ -6,13 +6,13 @@ from typing import Any
 
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import numbered, source_of
-from trialwatch.qualification.trials import looks_on, safety_participants, safety_rule, stage_with
+from trialwatch.qualification.trials import looks_on, safety_participants, safety_rule, trial_with
 from trialwatch.rules.kind import ReferenceCase
 
 
 def cases() -> Iterator[ReferenceCase]:
     def run(case: Any) -> Values:
-        return looks_on(stage_with(safety_rule(case)), safety_participants(case))[-1].values
+        return looks_on(trial_with(safety_rule(case)), safety_participants(case))[-1].values
 
     small = [(number, case) for number, case in numbered("safety_two_step") if 0 < case["n_e"] * case["n_m"] < 4000]
     for number, case in small[::4]:

@@ -5,7 +5,7 @@ from functools import partial
 
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, source_of
-from trialwatch.qualification.trials import boin_rule, decision_after, doses, stage_with
+from trialwatch.qualification.trials import boin_rule, decision_after, doses, trial_with
 from trialwatch.rules.kind import ReferenceCase
 
 _COHORT = 9
@@ -15,7 +15,7 @@ def cases() -> Iterator[ReferenceCase]:
     def run(target: float) -> Values:
         rule, counts = boin_rule(target, start_dose=2, cohort_size=_COHORT), range(_COHORT + 1)
         looks = [
-            decision_after(stage_with(rule, doses=doses(3)), f"2{'T' * it}{'N' * (_COHORT - it)}") for it in counts
+            decision_after(trial_with(rule, doses=doses(3)), f"2{'T' * it}{'N' * (_COHORT - it)}") for it in counts
         ]
         return {
             "escalate": max(it for it in counts if looks[it].values["next_dose"] == 3),

@@ -6,7 +6,7 @@ from typing import Any
 
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, numbered, source_of
-from trialwatch.qualification.trials import BINARY, decision_after, doses, stage_with
+from trialwatch.qualification.trials import BINARY, decision_after, doses, trial_with
 from trialwatch.rules.kind import ReferenceCase
 
 
@@ -19,8 +19,8 @@ def cases() -> Iterator[ReferenceCase]:
         utilities = {"efficacy_only": "u_eff_only", "both": "u_both", "neither": "u_neither"}
         utilities |= {"toxicity_only": "u_tox_only"}
         settings = rule | {"utilities": {name: design[key] for name, key in utilities.items()}}
-        stage = stage_with(settings, doses=doses(design["n_doses"]), endpoints={"y": BINARY, "response": BINARY})
-        return decision_after(stage, case["history"]).values
+        mock = trial_with(settings, doses=doses(design["n_doses"]), endpoints={"y": BINARY, "response": BINARY})
+        return decision_after(mock, case["history"]).values
 
     designs, source = book("boin12_app_decisions")["designs"], source_of("boin12_app_decisions")
     for number, case in numbered("boin12_app_decisions", every=7):

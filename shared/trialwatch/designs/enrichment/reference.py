@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from trialwatch.protocol_checks.stage import Person
+from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, numbered, source_of
 from trialwatch.qualification.trials import (
@@ -13,7 +13,7 @@ from trialwatch.qualification.trials import (
     by_look,
     looks_on,
     person,
-    stage_with,
+    trial_with,
 )
 from trialwatch.rules.kind import ReferenceCase
 
@@ -32,13 +32,13 @@ def cases() -> Iterator[ReferenceCase]:
             before = now
 
     def run(case: Any) -> Values:
-        stage = stage_with(
+        mock = trial_with(
             {"kind": "enrichment", "endpoint": "y", **ARMS, "subgroups": list(paths["populations"]), **paths["design"]},
             endpoints={"y": {"type": "ordinal", "levels": [*range(7)], "better": "lower"}},
             baseline={"cell": {"type": "category", "levels": paths["cells"]}},
             populations={name: {"cell": {"one_of": cells}} for name, cells in paths["populations"].items()},
         )
-        looks = looks_on(stage, participants(case))
+        looks = looks_on(mock, participants(case))
         return by_look(looks, "z", "population") | {"verdict": [look.verdict for look in looks]}
 
     keys = {"z": "z", "population": "decision_population", "verdict": "decision"}

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from trialwatch.protocol_checks.stage import Person
+from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import FAMILIES, numbered, source_of
-from trialwatch.qualification.trials import ARMS, BINARY, by_look, looks_on, stage_with, with_events
+from trialwatch.qualification.trials import ARMS, BINARY, by_look, looks_on, trial_with, with_events
 from trialwatch.rules.kind import ReferenceCase
 from trialwatch.stats.boundaries import Boundary
 
@@ -39,10 +39,10 @@ def _whole_trials() -> Iterator[ReferenceCase]:
 
     def run(case: Any) -> Values:
         rule = {"kind": "group_sequential", "endpoint": "y", **ARMS, "boundary": _boundary_of(case)}
-        stage = stage_with(
+        mock = trial_with(
             rule | {"looks": [2 * n for n in case["planned_n_per_arm"]]}, endpoints={"y": BINARY | {"better": "higher"}}
         )
-        looks = looks_on(stage, participants(case))
+        looks = looks_on(mock, participants(case))
         return by_look(looks, "z", "bound") | {"action": [_RPACT_ACTIONS[look.verdict] for look in looks]}
 
     for number, case in numbered("gs_two_proportions", every=9):

@@ -37,7 +37,7 @@ class Person:
     had_side_effect: bool = False  # one that ends any titration
 
 
-class Stage:
+class MockTrial:
     def __init__(self, protocol: Protocol) -> None:
         self.trial = Trial(protocol)
         self.trial.advance_to(_NOW)
@@ -79,7 +79,7 @@ class Stage:
         self.apply(Demand())
 
     def act(self, verb: Verb, rule: str | None = None) -> None:
-        action = Action(action=verb, rule=rule, reason="Rehearsal")
+        action = Action(action=verb, rule=rule, reason="Protocol check")
         self.apply(ActionTaken(action, min(action.permitted_roles(self.trial.protocol))))
 
     def _outcome(self, report: Report, start: datetime) -> Outcome:
