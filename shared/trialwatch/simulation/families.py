@@ -1,11 +1,58 @@
-"""Which simulator plays which protocol."""
+"""Which simulator plays a protocol: the kinds' fast paths if they cover it all, or else the live engine."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from trialwatch.protocol.model import Protocol
-from trialwatch.simulation import comparative, dose
-from trialwatch.simulation.simulator import Simulator
+from trialwatch.rules.registry import KINDS
+from trialwatch.simulation.committee import leader_of
+from trialwatch.simulation.comparative.simulator import ArmsSimulator
+from trialwatch.simulation.dose.base import DoseSimulator
+from trialwatch.simulation.dose.scenario import dose_rule
+from trialwatch.simulation.live.arms import LiveArms
+from trialwatch.simulation.live.doses import LiveDoses
+from trialwatch.simulation.simulator import Scenario, Simulator
 
 
-def simulator_type(protocol: Protocol) -> type[Simulator[Any]]:
-    return dose.simulator_type(protocol) if protocol.doses else comparative.simulator_type(protocol)
+@dataclass(frozen=True, slots=True)
+class Method:
+    fast_path: bool
+    reason: str
+
+    def __str__(self) -> str:
+        way = "many at a time, by the rules' fast paths" if self.fast_path else "one at a time, by the live engine"
+        return f"Trials were played {way}, because {self.reason}."
+
+
+def scenario_type(protocol: Protocol) -> type[Scenario]:
+    return (_fast_type(protocol) or LiveDoses).scenario_type
+
+
+def method_for(protocol: Protocol, scenario: Scenario, *, fast_path: bool = True) -> Method:
+    if not fast_path:
+        return Method(False, "that was asked for")
+    for name, rule in protocol.rules.items():
+        if not rule.retired and KINDS[rule.kind].fast_path is None:
+            return Method(False, f"the rule {name} is of kind {rule.kind}, which has no fast path")
+        if not rule.retired and (leader := leader_of(rule)) and protocol.rules[leader].retired:
+            return Method(False, f"the rule {name} looks with one that is retired")
+    if scenario.departures:
+        return Method(False, f"no fast path takes the scenario's `{scenario.departures[0]}`")
+    fast_type = _fast_type(protocol)
+    assert fast_type
+    obstacle = next(fast_type.obstacles(protocol, scenario), None)
+    return Method(obstacle is None, obstacle or "they cover every rule and all of the scenario")
+
+
+def simulator_for(protocol: Protocol, scenario: Scenario, *, fast_path: bool = True) -> Simulator[Any]:
+    fast_type = _fast_type(protocol) if method_for(protocol, scenario, fast_path=fast_path).fast_path else None
+    live_type: type[Simulator[Any]] = LiveDoses if protocol.doses else LiveArms
+    return (fast_type or live_type)(protocol, scenario)
+
+
+def _fast_type(protocol: Protocol) -> type[Simulator[Any]] | None:
+    if not protocol.doses:
+        return ArmsSimulator
+    found = KINDS[dose_rule(protocol).kind].fast_path
+    loaded: type[DoseSimulator] | None = found.load() if found else None
+    return loaded

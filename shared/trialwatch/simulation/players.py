@@ -8,24 +8,29 @@ from typing import Any
 
 from trialwatch.protocol.model import Protocol
 from trialwatch.simulation.batches import Batch, started_ahead
-from trialwatch.simulation.families import simulator_type
-from trialwatch.simulation.simulator import Simulator
+from trialwatch.simulation.families import Method, method_for, scenario_type, simulator_for
+from trialwatch.simulation.simulator import Scenario, Simulator
 from trialwatch.simulation.tallies import Tally
 
 
 class Stage:
     """A protocol and its scenarios, as written. Only the latest scenario's simulator is kept, for its tables' size."""
 
-    def __init__(self, protocol: Protocol, scenarios: Sequence[dict[str, Any]]) -> None:
-        self.protocol, self.scenarios = protocol, scenarios
+    def __init__(self, protocol: Protocol, scenarios: Sequence[dict[str, Any]], fast_path: bool = True) -> None:
+        self.protocol, self.scenarios, self.fast_path = protocol, scenarios, fast_path
         self.simulator = lru_cache(maxsize=1)(self._simulator)
 
     def play(self, batch: Batch) -> list[Tally]:
         return batch.play(self.simulator(batch.scenario))
 
+    def method(self, scenario: int) -> Method:
+        return method_for(self.protocol, self._parsed(scenario), fast_path=self.fast_path)
+
     def _simulator(self, scenario: int) -> Simulator[Any]:
-        kind = simulator_type(self.protocol)
-        return kind(self.protocol, kind.scenario_type.parse(self.scenarios[scenario]))
+        return simulator_for(self.protocol, self._parsed(scenario), fast_path=self.fast_path)
+
+    def _parsed(self, scenario: int) -> Scenario:
+        return scenario_type(self.protocol).parse(self.scenarios[scenario])
 
 
 # It answers in the order of the batches.
@@ -43,7 +48,7 @@ def _here(stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[
 
 
 def _in_processes(jobs: int, stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
-    pool = ProcessPoolExecutor(jobs, initializer=_set_stage, initargs=(stage.protocol, stage.scenarios))
+    pool = ProcessPoolExecutor(jobs, initializer=_set_stage, initargs=(stage.protocol, stage.scenarios, stage.fast_path))
     try:
         for batch, future in started_ahead(lambda batch: pool.submit(_play, batch), batches, 4 * jobs):
             yield batch, future.result()
@@ -51,10 +56,10 @@ def _in_processes(jobs: int, stage: Stage, batches: Iterable[Batch]) -> Iterator
         pool.shutdown(cancel_futures=True)
 
 
-def _set_stage(protocol: Protocol, scenarios: Sequence[dict[str, Any]]) -> None:
+def _set_stage(protocol: Protocol, scenarios: Sequence[dict[str, Any]], fast_path: bool) -> None:
     global _stage
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends the pool
-    _stage = Stage(protocol, scenarios)
+    _stage = Stage(protocol, scenarios, fast_path)
 
 
 def _play(batch: Batch) -> list[Tally]:

@@ -20,7 +20,7 @@ _NOTICE = (
 
 
 def report_of(study: Study, *, plots: bool) -> Document:
-    shared = [it for it in study.scenarios[0].assumptions if all(it in other.assumptions for other in study.scenarios)]
+    shared = [it for it in _sentences(study.scenarios[0]) if all(it in _sentences(other) for other in study.scenarios)]
     sections = [
         Section("Assumptions", [Text(sentence) for sentence in shared]),
         Section("The scenarios side by side", list(_side_by_side(study.scenarios)) if plots else []),
@@ -53,9 +53,13 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"{value:,.{places}f} ± {error:.{places}f}"
 
 
+def _sentences(scenario: Characteristics) -> list[str]:
+    return [str(scenario.method), *scenario.assumptions]
+
+
 def _scenario(scenario: Characteristics, said: Sequence[str]) -> Iterator[Block]:
     yield Facts([(key, shown(value)) for key, value in scenario.scenario.items() if key != "name"])
-    yield from (Text(sentence) for sentence in scenario.assumptions if sentence not in said)
+    yield from (Text(sentence) for sentence in _sentences(scenario) if sentence not in said)
     sections = defaultdict[str, defaultdict[tuple[str, tuple[str, ...]], list[Estimate]]](lambda: defaultdict(list))
     for estimate in scenario.estimates:
         sections[estimate.quantity.section][estimate.quantity.by, estimate.quantity.labels].append(estimate)

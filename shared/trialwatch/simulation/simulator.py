@@ -1,7 +1,7 @@
 """What every family of designs gives to a study."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
@@ -9,20 +9,17 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from trialwatch.protocol.events import Event
-from trialwatch.protocol.fields import Label, Model
+from trialwatch.protocol.fields import Label
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import Problem
+from trialwatch.simulation.departures import Departures
 
 Unit = Literal["percent", "mean"]
 
 
-class Scenario(Model):
+class Scenario(Departures):
     """One state of nature. Each family adds its own keys."""
 
     name: Label
-
-    def check(self, protocol: Protocol) -> Iterable[Problem]:
-        return ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +50,11 @@ class Simulator(ABC, Generic[ScenarioT]):
 
     def __init__(self, protocol: Protocol, scenario: ScenarioT) -> None:
         self.protocol, self.scenario = protocol, scenario
+
+    @classmethod
+    def obstacles(cls, protocol: Protocol, scenario: ScenarioT) -> Iterator[str]:
+        """Why a fast path cannot play all of this, in words that follow "because"."""
+        return iter(())
 
     @property
     @abstractmethod

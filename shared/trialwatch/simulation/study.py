@@ -1,7 +1,7 @@
 """Plays every scenario, and gathers the figures."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from heapq import merge
 from operator import add, attrgetter
 from typing import Any
@@ -11,6 +11,7 @@ from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.batches import Batch, batches_of
+from trialwatch.simulation.families import Method
 from trialwatch.simulation.players import Player, Stage, on_cores
 from trialwatch.simulation.samples import samples_of
 from trialwatch.simulation.scenarios import Source, written_scenarios
@@ -25,6 +26,7 @@ class Characteristics:
     scenario: Mapping[str, Any]  # as written
     assumptions: Sequence[str]
     estimates: Sequence[Estimate]
+    method: Method
 
     def __getitem__(self, key: str | tuple[str, ...]) -> Estimate:
         return {it.quantity.key: it for it in self.estimates}[(key,) if isinstance(key, str) else key]
@@ -36,6 +38,7 @@ class Characteristics:
             "monte_carlo_error": self._nested(attrgetter("error")),
             "labels": self._nested(lambda it: list(it.quantity.labels), only_labelled=True),
             "assumptions": list(self.assumptions),
+            "method": asdict(self.method),
         }
 
     def _nested(self, part: Callable[[Estimate], object], *, only_labelled: bool = False) -> dict[str, Any]:
@@ -72,12 +75,16 @@ def simulate(
     only: Collection[str] = (),
     progress: Callable[[int, int], None] | None = None,
     player: Player | None = None,
+    fast_path: bool = True,
 ) -> Study:
-    """Play `trials` trials of each scenario. `progress` hears how many are done, of how many. Raises `InvalidInput`."""
+    """Play `trials` trials of each scenario. `progress` hears how many are done, of how many.
+
+    Without `fast_path`, the live engine plays even what a fast path could. Raises `InvalidInput`.
+    """
     for name, value, least in ("trials", trials, 1), ("seed", seed, 0), ("jobs", jobs, 1):
         if not isinstance(value, int) or value < least:
             raise InvalidInput(f"{name}: should be a whole number, {least} or more")
-    stage = Stage(protocol, written_scenarios(scenarios, protocol, only))
+    stage = Stage(protocol, written_scenarios(scenarios, protocol, only), fast_path)
     assumptions, totals, done = list[Sequence[str]](), dict[int, list[Tally]](), 0
 
     def batches() -> Iterator[Batch]:
@@ -92,17 +99,17 @@ def simulate(
         if progress:
             progress(done, trials * len(stage.scenarios))
     found = [
-        Characteristics(written["name"], written, assumptions[index], [it.estimate() for it in totals[index]])
+        Characteristics(written["name"], written, assumptions[index], [it.estimate() for it in totals[index]], stage.method(index))
         for index, written in enumerate(stage.scenarios)
     ]
     return Study(protocol, trials, seed, found)
 
 
 def simulated_trial(
-    protocol: Protocol, scenarios: Source, *, seed: int, scenario: str | None = None
+    protocol: Protocol, scenarios: Source, *, seed: int, scenario: str | None = None, fast_path: bool = True
 ) -> Sequence[Event]:
     """One trial of the named scenario, or of the first, as the events that its sites would post."""
-    stage = Stage(protocol, written_scenarios(scenarios, protocol, only=[scenario] if scenario else []))
+    stage = Stage(protocol, written_scenarios(scenarios, protocol, only=[scenario] if scenario else []), fast_path)
     events = stage.simulator(0).one_trial(Batch(0, seed, 0, 1).rng)
     samples = [sample for it in events if isinstance(it, Enrolment) for sample in samples_of(protocol, it, seed)]
     return list(merge(events, sorted(samples, key=attrgetter("occurred_at")), key=attrgetter("occurred_at")))

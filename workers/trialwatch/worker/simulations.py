@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from redis import RedisError
 
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.runner import SOFTWARE_VERSION
+from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.batches import Batch, started_ahead
 from trialwatch.simulation.players import Player, Stage
 from trialwatch.simulation.tallies import Tally
@@ -26,6 +27,7 @@ _TALLIES = TypeAdapter(list[Tally])
 _BUILD = f"trialwatch {SOFTWARE_VERSION} on NumPy {np.__version__}"  # a seed's numbers depend on both
 _AHEAD, _SENDINGS = 128, 3
 _PATIENCE = 60  # seconds, for a batch that takes a few
+_LIVE_IS_SLOWER = 5  # its batch is at least one whole trial, however large
 
 
 class StudyFailed(Exception):
@@ -48,14 +50,19 @@ def simulation_app(broker_url: str) -> Celery:
 
 def on_workers(broker_url: str, protocol_text: str, patience: float = _PATIENCE) -> Player:
     def player(stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
+        @cache
+        def slowness(scenario: int) -> int:
+            return 1 if stage.method(scenario).fast_path else _LIVE_IS_SLOWER
+
         def send(batch: Batch) -> AsyncResult:
             given = [protocol_text, json.dumps(stage.scenarios[batch.scenario]), batch.seed, batch.index, batch.trials]
+            given.append(stage.fast_path)
             return app.send_task(QUEUE, given, queue=QUEUE, expires=3600)
 
         with simulation_app(broker_url) as app:
             try:
                 for batch, sent in started_ahead(send, batches, _AHEAD):
-                    yield batch, _tallies(sent, partial(send, batch), patience)
+                    yield batch, _tallies(sent, partial(send, batch), patience * slowness(batch.scenario))
             except (OperationalError, RedisError, RuntimeError) as error:
                 raise StudyFailed(f"Redis cannot be reached ({type(error).__name__})") from None
 
@@ -75,15 +82,20 @@ def _tallies(sent: AsyncResult, send_again: Callable[[], AsyncResult], patience:
         if isinstance(answer, dict):
             if answer["build"] != _BUILD:
                 raise StudyFailed(f"a worker runs {answer['build']}, and this is {_BUILD}; install the same on both")
+            if "refusal" in answer:
+                raise InvalidInput(answer["refusal"])
             return _TALLIES.validate_python(answer["tallies"])
     raise StudyFailed("no worker has played a batch; start one with `trialwatch worker --queue simulate`")
 
 
-def _play(protocol_text: str, scenario: str, seed: int, index: int, trials: int) -> dict[str, Any]:
-    tallies = _stage(protocol_text, scenario).play(Batch(0, seed, index, trials))
+def _play(protocol_text: str, scenario: str, seed: int, index: int, trials: int, fast_path: bool) -> dict[str, Any]:
+    try:
+        tallies = _stage(protocol_text, scenario, fast_path).play(Batch(0, seed, index, trials))
+    except InvalidInput as error:  # such as a kind of rule that is not installed here
+        return {"build": _BUILD, "refusal": f"on a worker, {error}"}
     return {"build": _BUILD, "tallies": _TALLIES.dump_python(tallies, mode="json")}
 
 
 @lru_cache(maxsize=2)
-def _stage(protocol_text: str, scenario: str) -> Stage:
-    return Stage(load_protocol(protocol_text), [json.loads(scenario)])
+def _stage(protocol_text: str, scenario: str, fast_path: bool) -> Stage:
+    return Stage(load_protocol(protocol_text), [json.loads(scenario)], fast_path)

@@ -11,7 +11,7 @@ from trialwatch.designs.bayes_safety.settings import SafetySettings
 from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, reporting_order
-from trialwatch.simulation.comparative.rules.base import Closure, Course, FastRule
+from trialwatch.simulation.comparative.rules.base import MOST_LOOKS_SHOWN, Closure, Course, FastRule
 from trialwatch.simulation.comparative.rules.counting import all_in_at, compared, count_by, reached_at, ripe_at
 from trialwatch.simulation.comparative.rules.trigger import enrolled_when_fired
 from trialwatch.simulation.simulator import Observed, Quantity
@@ -19,7 +19,6 @@ from trialwatch.stats.beta import Beta
 from trialwatch.stats.beta_arrays import excesses_likelier_than, probabilities_above
 
 HARM = "harm"
-_MOST_SHOWN = 12  # an open-ended schedule has room for dozens of looks that a small population never reaches
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +39,8 @@ class _Evidence:
 
 
 class FastSafety(FastRule[SafetySettings]):
+    beside_doses = True
+
     def run(self, people: Participants, leader: Course | None) -> Course:
         evidence = self._evidence(people)
         at, last, shown = (leader.at, leader.is_last, leader.shown) if leader else self._own_looks(people, evidence)
@@ -57,10 +58,10 @@ class FastSafety(FastRule[SafetySettings]):
 
     def observe(self, course: Course, people: Participants) -> Iterator[Observed]:
         yield enrolled_when_fired(course.first(HARM), people)
-        if course.shown == _MOST_SHOWN:
+        if course.shown == MOST_LOOKS_SHOWN:
             harm = course.gave(HARM)
-            later = np.asarray(harm.any(axis=1) & ~harm[:, :_MOST_SHOWN].any(axis=1))
-            yield Observed(Quantity(("fired_later",), f"First fired after look {_MOST_SHOWN}", "percent", ""), later)
+            later = np.asarray(harm.any(axis=1) & ~harm[:, :MOST_LOOKS_SHOWN].any(axis=1))
+            yield Observed(Quantity(("fired_later",), f"First fired after look {MOST_LOOKS_SHOWN}", "percent", ""), later)
         if self.settings.margin is not None:
             passed = np.asarray((course.values["p_limit"] > self.settings.cutoff).any(axis=1, where=course.at < NEVER))
             passed |= course.first(HARM) < NEVER
@@ -159,7 +160,7 @@ class FastSafety(FastRule[SafetySettings]):
         last = np.arange(at.shape[1]) >= len(sizes) - (settings.size_after(sizes[-1]) is None)
         columns = len(sizes) + 1  # with a short look; only late harm can call for more
         order = np.argsort(at, axis=1, kind="stable")[:, : np.count_nonzero(at < NEVER, axis=1).max(initial=columns)]
-        return np.take_along_axis(at, order, axis=1), last[order], min(columns, _MOST_SHOWN)
+        return np.take_along_axis(at, order, axis=1), last[order], min(columns, MOST_LOOKS_SHOWN)
 
     def _unplanned_looks(self, evidence: _Evidence, planned_at: Array, sizes: Array, all_in: Array) -> Array:
         """[trial, look]: the short look once all is in, and then any at which outcomes that came later show harm."""

@@ -32,6 +32,8 @@ class FastCondition(FastTrigger[S]):
 
 
 class FastCount(FastCondition[CountSettings]):
+    beside_doses = True
+
     def run(self, people: Participants, leader: Course | None) -> Course:
         at = reached_at(self._met_at(people), [self.settings.at_least])
         count = np.full(at.shape, self.settings.at_least)

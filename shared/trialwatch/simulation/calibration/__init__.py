@@ -6,9 +6,11 @@ from math import ceil
 
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
-from trialwatch.simulation.calibration.ladders import Choice, choices_for
-from trialwatch.simulation.calibration.results import Calibration, Candidate, Chance, Cutoffs, Targets
-from trialwatch.simulation.calibration.search import search
+from trialwatch.rules.registry import KINDS
+from trialwatch.rules.tuning import Cutoffs, Tunable
+from trialwatch.simulation.calibration.findings import finding_for
+from trialwatch.simulation.calibration.results import Calibration, Candidate, Chance, Targets
+from trialwatch.simulation.calibration.search import narrowed, search
 from trialwatch.simulation.calibration.variants import Variants, without_bystanders
 from trialwatch.simulation.scenarios import Source, written_scenarios
 from trialwatch.simulation.study import Characteristics, simulate
@@ -33,6 +35,7 @@ def calibrate(
     together: bool = False,
     jobs: int = 1,
     progress: Callable[[int, int], None] | None = None,
+    fast_path: bool = True,
 ) -> Calibration:
     """Find the most lenient cut-offs whose error rate under `null` is at most `alpha`, and see if they have `power`.
 
@@ -42,36 +45,38 @@ def calibrate(
     written = {it["name"]: it for it in written_scenarios(scenarios, protocol)}
     _check_scenarios(null, alternative, list(written))
     variants = Variants(protocol if together else without_bystanders(protocol, rule), rule)
+    finding = finding_for(protocol.rules[rule], choice)
     played = dict[tuple[str, int, str], Characteristics]()
 
     def figures(scenario: str, seed: int, cutoffs: Cutoffs) -> Characteristics:
-        if scenario == null and variants.may_overrule_futility:
-            cutoffs = cutoffs | {"futility": None}
+        if scenario == null:
+            cutoffs = cutoffs | choice.nonbinding
         if (key := (scenario, seed, repr(cutoffs))) not in played:
             variant, source = variants.with_cutoffs(cutoffs), {"scenarios": [written[scenario]]}
             heard = (lambda done, _: progress(len(played) + 1, done)) if progress else None
-            (played[key],) = simulate(variant, source, trials=trials, seed=seed, jobs=jobs, progress=heard).scenarios
+            (played[key],) = simulate(variant, source, trials=trials, seed=seed, jobs=jobs, progress=heard, fast_path=fast_path).scenarios
         return played[key]
 
     def chance(scenario: str, seed: int, cutoffs: Cutoffs) -> Chance:
-        return choice.finding.chance(figures(scenario, seed, cutoffs), rule, together=together)
+        return finding.chance(figures(scenario, seed, cutoffs), rule, together=together)
 
     def tried(cutoffs: Cutoffs, seed: int) -> Candidate:
         return Candidate(cutoffs, chance(null, seed, cutoffs), chance(alternative, seed, cutoffs))
 
     as_written = tried(choice.as_written, seed)
-    ladders = (ladder.only(variants.allows) for ladder in choice.ladders)
+    ladders = (narrowed(ladder, variants.allows) for ladder in choice.ladders)
     candidates = list(search(ladders, partial(chance, null, seed), partial(chance, alternative, seed), targets))
     chosen = candidates[-1] if targets.met_by(candidates[-1]) else None
     if chosen and (chosen.error_rate, chosen.power) == (as_written.error_rate, as_written.power):
         chosen = as_written  # counts move in steps, and an amendment that changes nothing is not worth making
-    assumptions = [*figures(null, seed, choice.as_written).assumptions]
-    if variants.may_overrule_futility:
+    under_null = figures(null, seed, choice.as_written)
+    assumptions = [str(under_null.method), *under_null.assumptions]
+    if choice.nonbinding:
         assumptions.append("The futility bounds do not bind: the error rate ignores them, and the power obeys them.")
     return Calibration(
         protocol=protocol.id,
         rule=rule,
-        finding=choice.finding.words,
+        finding=finding.words,
         together=together,
         null=null,
         alternative=alternative,
@@ -99,14 +104,16 @@ def _targets(alpha: float, power: float, trials: int) -> Targets:
     return Targets(alpha, power)
 
 
-def _choice(protocol: Protocol, rule: str, cutoff: str | None) -> Choice:
+def _choice(protocol: Protocol, rule: str, cutoff: str | None) -> Tunable:
     if rule not in protocol.rules:
         raise InvalidInput(f"rule: {not_among(rule, 'a rule', protocol.rules)}")
     settings = protocol.rules[rule]
     if settings.retired:
         raise InvalidInput(f"rule: {rule} is retired, so it never fires; name a rule that is in force")
-    if not (choices := choices_for(settings)):
-        raise InvalidInput(f"rule: {rule} is of kind {settings.kind}, which has no error rate to calibrate")
+    tunables = KINDS[settings.kind].tunables
+    if not (tunables and (choices := tunables(settings))):
+        advice = "compare settings with `trialwatch simulate`"
+        raise InvalidInput(f"rule: {rule} is of kind {settings.kind}, which has no cut-off to calibrate; {advice}")
     if cutoff is not None and cutoff not in choices:
         raise InvalidInput(f"cutoff: {not_among(cutoff, f'a cut-off of {rule} that can be searched', choices)}")
     return choices[cutoff or next(iter(choices))]

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+from trialwatch.protocol.model import RuleSettings
+from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.registry import KINDS
+from trialwatch.rules.tuning import Tunable
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.calibration.results import Chance
 from trialwatch.simulation.study import Characteristics
@@ -32,6 +36,12 @@ class Finding:
         raise InvalidInput(f"rule: {rule} is not simulated in this protocol, so it cannot be calibrated")
 
 
-BENEFIT = Finding("finds benefit", "benefit")
-FIRED = Finding("fires", "fired")
-DOSE_SELECTED = Finding("selects a dose", None)
+def finding_for(rule: RuleSettings, tunable: Tunable) -> Finding:
+    if isinstance(rule, DoseSettings):
+        return Finding("selects a dose", None)
+    verdict = tunable.verdict
+    if verdict is None:
+        return Finding("fires", "fired")
+    if verdict not in KINDS[rule.kind].verdicts:
+        raise InvalidInput(f"rule: the kind {rule.kind} would be calibrated on {verdict}, which is not its verdict")
+    return Finding(f"finds {verdict.replace('_', ' ')}", verdict)

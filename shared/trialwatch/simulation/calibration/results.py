@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-Cutoffs = dict[str, Any]  # keys of the rule, dotted if nested, with the values to give them; None removes a key
+from trialwatch.rules.tuning import Cutoffs
+
 Outcome = Literal["met", "met_within_error", "not_confirmed", "not_met"]
 
 _ERRORS_ALLOWED = 2

@@ -5,21 +5,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from trialwatch.simulation.calibration.results import Candidate, Chance, Cutoffs, Targets
+from trialwatch.rules.tuning import Cutoffs, Ladder
+from trialwatch.simulation.calibration.results import Candidate, Chance, Targets
 
 Firing = Callable[[Cutoffs], Chance]  # in one scenario, and always on the same random numbers
 
 
-@dataclass(frozen=True, slots=True)
-class Ladder:
-    rungs: Sequence[Cutoffs]  # from lenient to strict, so that the error rate falls
-    start: int
-
-    def only(self, allowed: Callable[[Cutoffs], bool]) -> "Ladder":
-        """Without the rungs at either end that the protocol would refuse."""
-        low = bisect_left(self.rungs, True, hi=self.start, key=allowed)
-        high = bisect_left(self.rungs, True, lo=self.start, key=lambda it: not allowed(it))
-        return Ladder(self.rungs[low:high], self.start - low)
+def narrowed(ladder: Ladder, allowed: Callable[[Cutoffs], bool]) -> Ladder:
+    """Without the rungs at either end that the protocol would refuse."""
+    low = bisect_left(ladder.rungs, True, hi=ladder.start, key=allowed)
+    high = bisect_left(ladder.rungs, True, lo=ladder.start, key=lambda it: not allowed(it))
+    return Ladder(ladder.rungs[low:high], ladder.start - low)
 
 
 def search(ladders: Iterable[Ladder], null: Firing, alternative: Firing, targets: Targets) -> Iterator[Candidate]:

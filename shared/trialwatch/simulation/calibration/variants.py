@@ -7,7 +7,8 @@ from typing import Any
 from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.looks import LookSettings, With
-from trialwatch.simulation.calibration.results import Cutoffs
+from trialwatch.rules.tuning import Cutoffs
+from trialwatch.simulation.committee import leader_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,19 +33,12 @@ class Variants:
         protocol = self.with_cutoffs(cutoffs)
         return not any(protocol.rules[self.rule].check(protocol))
 
-    @property
-    def may_overrule_futility(self) -> bool:
-        """If so, the error rate must hold even when no trial stops for futility."""
-        settings = self.protocol.rules[self.rule]
-        return isinstance(settings, SequentialSettings) and settings.futility is not None and not settings.binding
-
 
 def without_bystanders(protocol: Protocol, rule: str) -> Protocol:
     """Spares the time of simulating rules that have no say in what `rule` does alone."""
     if protocol.doses or protocol.max_participants is None:  # then the rules set the trial's size
         return protocol
-    settings = protocol.rules[rule]
-    leader = settings.looks.rule if isinstance(settings, LookSettings) and isinstance(settings.looks, With) else None
+    leader = leader_of(protocol.rules[rule])
     return _with_rules(protocol, {name: it for name, it in protocol.rules.items() if name in (rule, leader)})
 
 

@@ -12,18 +12,20 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, belongs
 from trialwatch.simulation.comparative.population import Admits, Population
-from trialwatch.simulation.comparative.rules import KINDS
+from trialwatch.rules.registry import KINDS
+from trialwatch.rules.doses import DoseSettings
 from trialwatch.simulation.comparative.rules.base import AnyFastRule, Closure, Course
 
 
 def fast_rules(protocol: Protocol) -> dict[str, AnyFastRule]:
-    """Those in force, in the protocol's order. One that looks with a retired rule never looks."""
-    rules = {
-        name: KINDS[settings.kind](name, settings, protocol)
-        for name, settings in protocol.rules.items()
-        if settings.kind in KINDS and not settings.retired
-    }
-    return {name: rule for name, rule in rules.items() if rule.follows in (None, *rules)}
+    """Those in force, in the protocol's order, apart from one that chooses doses. Each must have a fast path."""
+    rules = {}
+    for name, settings in protocol.rules.items():
+        if not settings.retired and not isinstance(settings, DoseSettings):
+            fast_path = KINDS[settings.kind].fast_path
+            assert fast_path
+            rules[name] = fast_path(name, settings, protocol)
+    return rules
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome, Treatment
+from trialwatch.protocol.events import AdverseEvent, Baseline, Enrolment, Event, Outcome, Treatment
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.variables import Variable
 from trialwatch.simulation.comparative.participants import NEVER, SECOND, Participants, reporting_order, ticks
-from trialwatch.simulation.comparative.scenario import ArmsScenario
+from trialwatch.simulation.comparative.scenario import PatientModel
 from trialwatch.simulation.timing import START
 
 
@@ -18,27 +18,42 @@ def instant(moment: float) -> datetime:
     return START + timedelta(microseconds=int(moment + (-moment % SECOND if at_midnight else 0)))
 
 
-def events_of(people: Participants, scenario: ArmsScenario, trial: int = 0, ended_at: float = NEVER) -> list[Event]:
+def site_name(index: int) -> str:
+    return f"SIM-SITE-{index + 1:02}"
+
+
+def baseline_of(people: Participants, at: tuple[int, int]) -> Baseline:
+    return {name: _written(people.protocol.baseline[name], it[at]) for name, it in people.baseline.items()}
+
+
+def events_of(people: Participants, scenario: PatientModel, trial: int = 0, ended_at: float = NEVER) -> list[Event]:
     """In order of time. Follow-up is complete, but a time to event with no window is followed only until `ended_at`."""
-    protocol, events = people.protocol, list[Event]()
-    endpoints = reporting_order(people)
-    digits = max(3, len(str(people.arm.shape[1])))
+    events, digits = list[Event](), max(3, len(str(people.arm.shape[1])))
     for place in range(people.enrolled[trial].sum()):
         at, name = (trial, place), f"SIM-{place + 1:0{digits}}"
-        arm, enrolled = protocol.arms[people.arm[at]], instant(people.enrolled_at[at])
-        baseline: Any = {key: _written(protocol.baseline[key], it[at]) for key, it in people.baseline.items()}
-        who: dict[str, Any] = {"participant": name, "site": f"SIM-SITE-{people.site[at] + 1:02}"}
-        events.append(Enrolment(id=name, occurred_at=enrolled, arm=arm, baseline=baseline, **who))
-        events.append(Treatment(id=f"{name}/treatment", occurred_at=enrolled, arm=arm, **who))
-        for number, (term, model) in enumerate(scenario.adverse_events.items(), 1):
-            if (onset := people.adverse_events[term][at]) < NEVER:
-                about: dict[str, Any] = who | {"term": term, "serious": model.serious, "grade": model.grade}
-                events.append(AdverseEvent(id=f"{name}/event/{number}", occurred_at=instant(onset), **about))
-        for endpoint in endpoints:
-            for suffix, moment, value in _reports(people, endpoint, at, ended_at):
-                about = who | {"endpoint": endpoint, "value": value}
-                events.append(Outcome(id=f"{name}-{endpoint}{suffix}", occurred_at=instant(moment), **about))
+        who: dict[str, Any] = {"participant": name, "site": site_name(people.site[at])}
+        who |= {"occurred_at": instant(people.enrolled_at[at]), "arm": people.protocol.arms[people.arm[at]]}
+        enrolment = Enrolment(id=name, baseline=baseline_of(people, at), **who)
+        events += enrolment, Treatment(id=f"{name}/treatment", **who)
+        events += follow_up_of(people, scenario, place, trial, enrolment, ended_at)
     return sorted(events, key=lambda event: event.occurred_at)
+
+
+def follow_up_of(
+    people: Participants, scenario: PatientModel, place: int, row: int, enrolment: Enrolment, ended_at: float = NEVER
+) -> Iterator[Event]:
+    """One participant's adverse events and outcomes, dated from this enrolment."""
+    at, name = (row, place), enrolment.participant
+    shift = enrolment.occurred_at - instant(people.enrolled_at[at])
+    who: dict[str, Any] = {"participant": name, "site": enrolment.site}
+    for number, (term, model) in enumerate(scenario.adverse_events.items(), 1):
+        if (onset := people.adverse_events[term][at]) < NEVER:
+            about: dict[str, Any] = who | {"term": term, "serious": model.serious, "grade": model.grade}
+            yield AdverseEvent(id=f"{name}/event/{number}", occurred_at=instant(onset) + shift, **about)
+    for endpoint in people.remember("reporting order", lambda: reporting_order(people)):
+        for suffix, moment, value in _reports(people, endpoint, at, ended_at):
+            about = who | {"endpoint": endpoint, "value": value}
+            yield Outcome(id=f"{name}-{endpoint}{suffix}", occurred_at=instant(moment) + shift, **about)
 
 
 def _reports(
@@ -59,6 +74,11 @@ def _reports(
         if not endpoint.window and reported_at > ended_at:
             return
     yield "", reported_at, _written(endpoint, people.values[name][at])
+
+
+def as_kept(variable: Variable, value: Any) -> float:
+    """A value that was reported, as `Participants` keeps it."""
+    return variable.levels.index(value) if variable.levels else float(value)
 
 
 def _written(variable: Variable, value: Any) -> Scalar:

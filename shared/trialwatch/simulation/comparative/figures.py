@@ -6,24 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.balance import balance
 from trialwatch.simulation.comparative.conduct import Trials
 from trialwatch.simulation.comparative.participants import DAY, NEVER
-from trialwatch.simulation.comparative.rules.base import AnyFastRule, Course
+from trialwatch.simulation.comparative.rules.base import SimulatedRule, Course
 from trialwatch.simulation.simulator import Observed, Quantity
 
-_WHOLE = "The whole trial"
+WHOLE = "The whole trial"
 
 
-def together(trials: Trials, rules: Mapping[str, AnyFastRule]) -> Iterator[Observed]:
+def together(trials: Trials, rules: Mapping[str, SimulatedRule]) -> Iterator[Observed]:
     people, arms = trials.people, trials.people.protocol.arms
-    yield from _size(trials, (), _WHOLE, "")
-    quantity = Quantity(("participants_by_arm",), "Participants", "mean", _WHOLE, "Arm", tuple(arms))
+    yield from _size(trials, (), WHOLE, "")
+    quantity = Quantity(("participants_by_arm",), "Participants", "mean", WHOLE, "Arm", tuple(arms))
     yield Observed(quantity, np.stack([people.on(arm).sum(axis=1) for arm in arms], axis=1))
-    quantity = Quantity(("stopped_while_enrolling",), "Stopped before enrolment was complete", "percent", _WHOLE)
+    quantity = Quantity(("stopped_while_enrolling",), "Stopped before enrolment was complete", "percent", WHOLE)
     yield Observed(quantity, trials.cut_short)
     if rules:
         fired = [trials.courses[name].first(*rule.alarming) < NEVER for name, rule in rules.items()]
-        yield Observed(Quantity(("any_fired",), "Some rule fired", "percent", _WHOLE), np.any(fired, axis=0))
+        yield Observed(Quantity(("any_fired",), "Some rule fired", "percent", WHOLE), np.any(fired, axis=0))
     for name, rule in rules.items():
         course, path, section = trials.courses[name], ("rules", name), f"Rule {name}"
         yield from _verdicts(rule, course, path, section, "")
@@ -31,9 +32,11 @@ def together(trials: Trials, rules: Mapping[str, AnyFastRule]) -> Iterator[Obser
         yield from _by_look(rule, course, (*path, "by_look"), section)
         for it in rule.observe(course, people):
             yield replace(it, quantity=replace(it.quantity, key=(*path, *it.quantity.key), section=section))
+    if people.protocol.allocation:
+        yield from balance(people.protocol, people.baseline, people.site, people.arm, people.enrolled)
 
 
-def alone(trials: Trials, rule: AnyFastRule) -> Iterator[Observed]:
+def alone(trials: Trials, rule: SimulatedRule) -> Iterator[Observed]:
     path, section, suffix = ("rules", rule.name, "alone"), f"Rule {rule.name}", ", with no other rule"
     yield from _verdicts(rule, trials.courses[rule.name], path, section, suffix)
     yield from _size(trials, path, section, suffix)
@@ -46,7 +49,7 @@ def _size(trials: Trials, path: tuple[str, ...], section: str, suffix: str) -> I
 
 
 def _verdicts(
-    rule: AnyFastRule, course: Course, path: tuple[str, ...], section: str, suffix: str
+    rule: SimulatedRule, course: Course, path: tuple[str, ...], section: str, suffix: str
 ) -> Iterator[Observed]:
     fired = course.first(*rule.alarming) < NEVER
     yield Observed(Quantity((*path, "fired"), f"Fired{suffix}", "percent", section), fired)
@@ -55,7 +58,7 @@ def _verdicts(
         yield Observed(quantity, course.first(verdict) < NEVER)
 
 
-def _by_look(rule: AnyFastRule, course: Course, path: tuple[str, ...], section: str) -> Iterator[Observed]:
+def _by_look(rule: SimulatedRule, course: Course, path: tuple[str, ...], section: str) -> Iterator[Observed]:
     shown = np.s_[:, : course.shown]
     course = Course(course.at[shown], course.n[shown], course.verdict[shown], certain_at=course.known_at[shown])
     taken = course.at < NEVER
@@ -78,9 +81,9 @@ def _by_look(rule: AnyFastRule, course: Course, path: tuple[str, ...], section: 
         yield Observed(quantity, np.where(taken, values, np.nan))
 
 
-def _shown(rule: AnyFastRule) -> list[str]:
+def _shown(rule: SimulatedRule) -> list[str]:
     """A rule's one alarming verdict would only repeat that it fired."""
-    return list(dict.fromkeys([*(rule.alarming if len(rule.alarming) > 1 else ()), *rule.verdicts]))
+    return list(dict.fromkeys([*(rule.alarming if len(rule.alarming) > 1 else ()), *rule.reported]))
 
 
 def _title(verdict: str) -> str:

@@ -7,13 +7,13 @@ from trialwatch.protocol.model import Protocol
 _NOT_VARIABLES = {"kind", "notify", "announce", "name", "treated", "control", "arm", "test"}
 
 
-def needed_outcomes(protocol: Protocol) -> set[str]:
-    return {protocol.source_of(name) for name in _named_by_rules(protocol) & protocol.endpoints.keys()}
+def endpoints_read(protocol: Protocol) -> set[str]:
+    return _named_by_rules(protocol) & protocol.endpoints.keys()
 
 
 def needed_baseline(protocol: Protocol, subgroups: Iterable[str]) -> set[str]:
     named = _named_by_rules(protocol)
-    used = {*named, *subgroups, protocol.eligibility}
+    used = {*named, *subgroups, protocol.eligibility if protocol.arms else None}
     populations = (criteria for name, criteria in protocol.populations.items() if name in used)
     fields = {field for criteria in populations for conditions in criteria for field in conditions}
     return fields | named | set(protocol.allocation.factors if protocol.allocation else ())

@@ -100,6 +100,24 @@ class Participants:
     contact_every: dict[str, float]  # by time to event: how often those without one are heard from
     _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
+    @classmethod
+    def of(
+        cls, protocol: Protocol, enrolled_at: Array, site: Array, baseline: dict[str, Array], arm: Array, **known: Any
+    ) -> "Participants":
+        """Of whom nothing more has been reported than is `known`."""
+        empty = {key: dict[str, Any]() for key in ("values", "reported_at", "adverse_events", "contact_every")}
+        return cls(
+            protocol=protocol,
+            enrolled_at=enrolled_at,
+            site=site,
+            baseline=baseline,
+            arm=arm,
+            serious_at=np.broadcast_to(NEVER, arm.shape),
+            full_at=np.max(enrolled_at, axis=1, where=enrolled_at < NEVER, initial=0),
+            closed_at={},
+            **({"seed": 0} | empty | known),
+        )
+
     def __len__(self) -> int:
         return len(self.enrolled_at)
 

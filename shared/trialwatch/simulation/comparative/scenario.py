@@ -11,7 +11,8 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.comparative.distributions import Distribution, Positive, check_total
-from trialwatch.simulation.comparative.needs import needed_baseline, needed_outcomes
+from trialwatch.simulation.comparative.needs import endpoints_read, needed_baseline
+from trialwatch.simulation.departures import BY_GROUP, Risk, check_groups, groups_of
 from trialwatch.simulation.simulator import Scenario
 from trialwatch.simulation.timing import Accrual
 
@@ -22,7 +23,7 @@ LONGEST_ACCRUAL = timedelta(days=50 * 365)
 class ByArm(Distribution):
     """An arm's own keys replace those given for everyone."""
 
-    arms: dict[Label, Distribution] = {}
+    arms: dict[Label, Distribution] = Field(default={}, validation_alias=BY_GROUP)
 
 
 class OutcomeModel(ByArm):
@@ -48,7 +49,7 @@ class OutcomeModel(ByArm):
     def check_for(self, name: str, protocol: Protocol, earlier: list[str]) -> Iterator[Problem]:
         endpoint, problems = protocol.measured[name], dict[tuple[object, ...], Problem]()
         for subgroup in (None, *self.subgroups):
-            for arm in protocol.arms:
+            for arm in groups_of(protocol):
                 layers = self.layers(arm, subgroup)
                 found = [it.under(*path) for path, layer in layers for it in layer.check_keys(endpoint)]
                 found = found or [
@@ -56,9 +57,9 @@ class OutcomeModel(ByArm):
                 ]
                 problems |= {it.path: it for it in found}
         yield from problems.values()
-        yield from _check_arms(self.arms, protocol)
+        yield from check_groups(self.arms, protocol)
         for subgroup, group in self.subgroups.items():
-            yield from (it.under("subgroups", subgroup) for it in _check_arms(group.arms, protocol))
+            yield from (it.under("subgroups", subgroup) for it in check_groups(group.arms, protocol))
             if subgroup not in protocol.populations:
                 yield Problem(("subgroups", subgroup), not_among(subgroup, "a population", protocol.populations))
         known = {**protocol.baseline, **{it: protocol.measured[it] for it in earlier}}
@@ -73,12 +74,7 @@ class OutcomeModel(ByArm):
             yield Problem(("contact_every",), "should be at least 1d")
 
 
-class AdverseEventModel(Model):
-    """A participant has it at most once, at any moment `within` so long of enrolment."""
-
-    rate: Proportion
-    arms: dict[Label, Proportion] = {}
-    within: Duration
+class AdverseEventModel(Risk):
     serious: bool = False
     grade: Annotated[int, Field(ge=1, le=5)] | None = None
 
@@ -90,45 +86,32 @@ class Component(Model):
     baseline: dict[Name, Distribution]
 
 
-class ArmsScenario(Scenario):
-    accrual: Accrual
-    participants: Count | None = None  # where enrolment ends, if not at the protocol's `max_participants`
+class PatientModel(Scenario):
+    """Who the patients are, and how they fare on each arm or dose."""
+
     sites: Annotated[int, Field(ge=1, le=1000)] = 1
     site_weights: list[Positive] | None = None
     baseline: dict[Name, Distribution] = {}
     mixture: Annotated[list[Component], Field(max_length=100)] = []
-    outcomes: dict[Name, OutcomeModel]
+    outcomes: dict[Name, OutcomeModel] = {}
     adverse_events: dict[Label, AdverseEventModel] = {}
-
-    def places(self, protocol: Protocol) -> int:
-        """How many are enrolled in a trial that runs its course; 0 if nothing says."""
-        counted = (rule for rule in protocol.rules.values() if isinstance(rule, LookSettings) and not rule.retired)
-        last_look = max((rule.looks[-1] for rule in counted if isinstance(rule.looks, list)), default=0)
-        return self.participants or protocol.max_participants or last_look
 
     @property
     def components(self) -> list[tuple[float, dict[str, Distribution]]]:
         return [(it.share, self.baseline | it.baseline) for it in self.mixture] or [(1, self.baseline)]
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
-        yield from self._check_enrolment(protocol)
+        yield from super().check(protocol)
+        if self.site_weights is not None and len(self.site_weights) != self.sites:
+            yield Problem(("site_weights",), f"has {len(self.site_weights)} weights, but `sites` is {self.sites}")
         yield from self._check_baseline(protocol)
         yield from self._check_outcomes(protocol)
         for term, event in self.adverse_events.items():
-            yield from (it.under("adverse_events", term) for it in _check_arms(event.arms, protocol))
+            yield from (it.under("adverse_events", term) for it in check_groups(event.arms, protocol))
 
-    def _check_enrolment(self, protocol: Protocol) -> Iterator[Problem]:
-        places, most = self.places(protocol), min(protocol.max_participants or MOST_PARTICIPANTS, MOST_PARTICIPANTS)
-        if not places:
-            yield Problem(("participants",), "is required, as the protocol has no `max_participants` or last look")
-        elif places > most:
-            yield Problem(("participants",), f"should be at most {most:,}")
-        elif self.accrual.mean_gap < 60:
-            yield Problem(("accrual",), "should be at most one participant a minute; check `per`")
-        elif places * self.accrual.mean_gap > LONGEST_ACCRUAL.total_seconds():
-            yield Problem(("accrual",), f"would take over 50 years to enrol {places:,}; check `per`")
-        if self.site_weights is not None and len(self.site_weights) != self.sites:
-            yield Problem(("site_weights",), f"has {len(self.site_weights)} weights, but `sites` is {self.sites}")
+
+    def needed_outcomes(self, protocol: Protocol) -> set[str]:
+        return {protocol.source_of(name) for name in endpoints_read(protocol)}
 
     def _check_baseline(self, protocol: Protocol) -> Iterator[Problem]:
         written: dict[tuple[str | int, ...], dict[str, Distribution]] = {("baseline",): self.baseline}
@@ -158,9 +141,37 @@ class ArmsScenario(Scenario):
                 yield Problem(("outcomes", name), f"is derived; describe {protocol.source_of(name)} instead")
             else:
                 yield Problem(("outcomes", name), not_among(name, "an endpoint", protocol.measured))
-        if absent := sorted(needed_outcomes(protocol) - self.outcomes.keys()):
+        if absent := sorted(self.needed_outcomes(protocol) - self.outcomes.keys()):
             yield Problem(("outcomes",), f"needs a distribution for {', '.join(absent)}, which a rule reads")
 
 
-def _check_arms(arms: dict[str, Distribution] | dict[str, float], protocol: Protocol) -> Iterator[Problem]:
-    return (Problem(("arms", it), not_among(it, "an arm", protocol.arms)) for it in arms if it not in protocol.arms)
+class ArmsScenario(PatientModel):
+    accrual: Accrual
+    participants: Count | None = None  # where enrolment ends, if not at the protocol's `max_participants`
+    outcomes: dict[Name, OutcomeModel]
+
+    def places(self, protocol: Protocol) -> int:
+        """How many are enrolled in a trial that runs its course; 0 if nothing says."""
+        counted = (rule for rule in protocol.rules.values() if isinstance(rule, LookSettings) and not rule.retired)
+        last_look = max((rule.looks[-1] for rule in counted if isinstance(rule.looks, list)), default=0)
+        return self.participants or protocol.max_participants or last_look
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from self._check_enrolment(protocol)
+        yield from super().check(protocol)
+
+    def enrolment_assumptions(self, protocol: Protocol) -> Iterator[str]:
+        yield f"Enrolment ends at {self.places(protocol):,} participants, unless a rule ends it sooner."
+        if protocol.allocation is None:
+            yield "The protocol has no `allocation`, so every arm is equally likely for each participant."
+
+    def _check_enrolment(self, protocol: Protocol) -> Iterator[Problem]:
+        places, most = self.places(protocol), min(protocol.max_participants or MOST_PARTICIPANTS, MOST_PARTICIPANTS)
+        if not places:
+            yield Problem(("participants",), "is required, as the protocol has no `max_participants` or last look")
+        elif places > most:
+            yield Problem(("participants",), f"should be at most {most:,}")
+        elif self.accrual.mean_gap < 60:
+            yield Problem(("accrual",), "should be at most one participant a minute; check `per`")
+        elif places * self.accrual.mean_gap > LONGEST_ACCRUAL.total_seconds():
+            yield Problem(("accrual",), f"would take over 50 years to enrol {places:,}; check `per`")

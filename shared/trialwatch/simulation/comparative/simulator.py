@@ -6,6 +6,7 @@ from numpy.random import Generator
 
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
+from trialwatch.simulation.committee import ASSUMPTION
 from trialwatch.simulation.comparative import figures
 from trialwatch.simulation.comparative.balance import balance
 from trialwatch.simulation.comparative.conduct import conduct, fast_rules
@@ -37,9 +38,6 @@ class ArmsSimulator(Simulator[ArmsScenario]):
         drawn = self.population.draw(rng, trials)
         played = conduct(self.population, self.rules, drawn)
         yield from figures.together(played, self.rules)
-        if self.protocol.allocation:
-            people = played.people
-            yield from balance(self.protocol, people.baseline, people.site, people.arm, people.enrolled)
         if len(self.rules) > 1:
             for name, rule in self.rules.items():
                 yield from figures.alone(conduct(self.population, self.rules, drawn, only=[name]), rule)
@@ -53,13 +51,8 @@ class ArmsSimulator(Simulator[ArmsScenario]):
         return list(dict.fromkeys(self._assumptions()))
 
     def _assumptions(self) -> Iterator[str]:
-        yield "Advice to stop is followed at once. A hold is never lifted: it ends the trial, or closes its population."
-        yield "Everyone gets their arm, nobody withdraws, no report is corrected, and data cuts are signed at once."
-        yield f"Enrolment ends at {self.population.places:,} participants, unless a rule ends it sooner."
-        if self.protocol.allocation is None:
-            yield "The protocol has no `allocation`, so every arm is equally likely for each participant."
-        for name, settings in self.protocol.rules.items():
-            if name in self.rules:
-                yield from self.rules[name].assumptions
-            elif not settings.retired:
-                yield f"The rule {name} is not simulated, so it pauses and ends nothing here."
+        yield ASSUMPTION
+        yield from self.scenario.departure_assumptions()
+        yield from self.scenario.enrolment_assumptions(self.protocol)
+        for rule in self.rules.values():
+            yield from rule.assumptions

@@ -4,13 +4,13 @@ It comes after the outcomes that the dose rule counts, favours those who respond
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import timedelta
 
 from numpy.random import Generator
 
 from trialwatch.protocol.analyses.dose import KaplanMeier, Waterfall
-from trialwatch.protocol.events import Enrolment, Event, Outcome
+from trialwatch.protocol.events import Enrolment, Event, Outcome, Withdrawal
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.simulation.dose.scenario import dose_rule
@@ -21,9 +21,11 @@ _MEAN_DAYS = {False: 100, True: 200}  # until the next event, without and with a
 _Report = tuple[str, timedelta, Scalar]  # an endpoint, the time from enrolment, and its value
 
 
-def with_follow_up(protocol: Protocol, events: Sequence[Event], rng: Generator) -> list[Event]:
+def with_follow_up(protocol: Protocol, events: Sequence[Event], rng: Generator, described: Collection[str] = ()) -> list[Event]:
     """In order of time. Only endpoints that an analysis names and no rule does are added, so no decision changes."""
-    return sorted([*events, *_follow_up(protocol, events, rng)], key=lambda event: event.occurred_at)
+    left = {event.participant for event in events if isinstance(event, Withdrawal)}
+    made_up = (it for it in _follow_up(protocol, events, rng) if it.endpoint not in described and it.participant not in left)
+    return sorted([*events, *made_up], key=lambda event: event.occurred_at)
 
 
 def _follow_up(protocol: Protocol, events: Sequence[Event], rng: Generator) -> Iterator[Outcome]:

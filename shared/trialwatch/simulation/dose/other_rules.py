@@ -1,4 +1,4 @@
-"""`count` and `bayes_safety` rules beside the dose rule. They watch its trials, and change nothing in them."""
+"""The fast paths of rules beside the dose rule. They watch its trials, and change nothing in them."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,21 +8,27 @@ import numpy as np
 from trialwatch.designs.bayes_safety.settings import SafetySettings
 from trialwatch.designs.count.settings import CountSettings
 from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.simulation.committee import is_followed
 from trialwatch.simulation.comparative import participants as arms
 from trialwatch.simulation.comparative.conduct import fast_rules
 from trialwatch.simulation.comparative.rules.base import Course
 from trialwatch.simulation.dose.participants import Participants, Population
 from trialwatch.simulation.dose.reporting import Reporting
-from trialwatch.simulation.dose.results import Results
+from trialwatch.simulation.dose.results import Results, fired
 from trialwatch.simulation.dose.scenario import dose_rule
 from trialwatch.simulation.simulator import Observed, Quantity
+
+
+def obstacles(protocol: Protocol) -> Iterator[str]:
+    for name, rule in fast_rules(protocol).items():
+        if is_followed(rule.settings) or not rule.beside_doses:
+            yield f"the rule {name} can change the course of the trial, and beside a dose rule a fast path only watches"
 
 
 class OtherRules:
     def __init__(self, protocol: Protocol, population: Population, reporting: Reporting) -> None:
         self._protocol, self._population, self._reporting = protocol, population, reporting
-        rules = {name: it for name, it in fast_rules(protocol).items() if self._obstacle(it.settings) is None}
-        self._rules = {name: it for name, it in rules.items() if it.follows in (None, *rules)}
+        self._rules = fast_rules(protocol)
 
     def courses(self, people: Participants, results: Results) -> dict[str, Course]:
         courses: dict[str, Course] = {}
@@ -34,33 +40,10 @@ class OtherRules:
 
     def observe(self, people: Participants, results: Results) -> Iterator[Observed]:
         for name, course in self.courses(people, results).items():
-            quantity = Quantity(("rules", name, "fired"), f"{name} fired", "percent", "Other rules")
-            yield Observed(quantity, course.first(*self._rules[name].alarming) < arms.NEVER)
+            yield fired(name, course.first(*self._rules[name].alarming) < arms.NEVER)
 
     def assumptions(self) -> Iterator[str]:
-        for name, settings in self._protocol.rules.items():
-            if name in self._rules:
-                yield from self._rules[name].assumptions
-                if settings.action == "hold":
-                    yield f"When the rule {name} fires, its hold is lifted at once and the trial goes on."
-            elif settings is not dose_rule(self._protocol) and not settings.retired:
-                obstacle = self._obstacle(settings) or "it follows a rule that is not"
-                yield f"The rule {name} is not simulated, as {obstacle}, so it pauses and ends nothing here."
-
-    def _obstacle(self, rule: RuleSettings) -> str | None:
-        """Why a rule cannot be simulated, if it cannot."""
-        if not isinstance(rule, CountSettings | SafetySettings):
-            return f"its kind is {rule.kind}"
-        if isinstance(rule, SafetySettings):
-            endpoints: list[str | None] = [rule.endpoint]
-        else:
-            endpoints = [it.endpoint for clause in rule.when for it in (clause, clause.minus) if it]
-        if rule.population or None in endpoints:
-            return "a scenario gives no baseline"
-        # Another reading of the same source will not do: one value stands for all that mean a toxicity.
-        doses = dose_rule(self._protocol)
-        unknown = dict.fromkeys(it for it in endpoints if it and it not in (doses.toxicity, doses.efficacy))
-        return f"a scenario gives no rate for {' or '.join(unknown)}" if unknown else None
+        return (sentence for rule in self._rules.values() for sentence in rule.assumptions)
 
     def _treated(self, people: Participants, results: Results) -> arms.Participants:
         """The trials' participants, as the rules of a trial with arms take them."""
@@ -77,18 +60,4 @@ class OtherRules:
             values[assessment.source] = np.take(kept, 2 * toxicity + efficacy).T
             reported_at[assessment.source] = (enrolled_at + delay * arms.SECOND).T
         alike = np.zeros(enrolled_at.T.shape, np.int16)
-        return arms.Participants(
-            protocol=self._protocol,
-            seed=0,
-            enrolled_at=enrolled_at.T,
-            site=alike,
-            baseline={},
-            arm=alike,
-            values=values,
-            reported_at=reported_at,
-            adverse_events={},
-            serious_at=np.broadcast_to(arms.NEVER, alike.shape),
-            full_at=np.max(moments, axis=0, where=results.doses > 0, initial=0),
-            closed_at={},
-            contact_every={},
-        )
+        return arms.Participants.of(self._protocol, enrolled_at.T, alike, {}, alike, values=values, reported_at=reported_at)

@@ -4,7 +4,9 @@ Arrays have a row for each place, in order of enrolment, and a column for each t
 whole seconds, so that the dates on events say exactly what the arrays do.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import timedelta
 from math import log2
 from typing import Any
 
@@ -12,6 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from trialwatch.protocol.events import Enrolment, Outcome
 from trialwatch.simulation.dose.reporting import Assessment, Reporting
 from trialwatch.simulation.dose.scenario import DoseScenario
 
@@ -46,7 +49,7 @@ class Participants:
 
 class Population:
     def __init__(self, scenario: DoseScenario, reporting: Reporting) -> None:
-        self._scenario, self._assessments = scenario, reporting.assessments
+        self._scenario, self._reporting, self._assessments = scenario, reporting, reporting.assessments
         # Along the unit interval lie toxicity alone, both, efficacy alone, and neither. Dose 0 has neither.
         harm, benefit = np.array([(0, 0), *scenario.rates]).T
         harm_alone = harm - [0, *scenario.both]
@@ -67,6 +70,16 @@ class Population:
         """Toxicity and efficacy, for those with this luck at these doses."""
         toxic_below, effective_from, effective_below = (edge.take(dose) for edge in self._edges)
         return luck < toxic_below, (luck >= effective_from) & (luck < effective_below)
+
+    def reports(self, people: Participants, who: tuple[int, int], dose: int, enrolment: Enrolment) -> Iterable[Outcome]:
+        """The outcomes of the participant at this place and trial. Two endpoints with one source share a report."""
+        toxicity, efficacy = self.outcomes(people.luck[who], np.array(dose))
+        delays = people.toxicity_delay.given(toxicity, who), people.efficacy_delay.given(efficacy, who)
+        values, name, reports = self._reporting.values(bool(toxicity), bool(efficacy)), enrolment.participant, {}
+        for assessment, value, delay in zip(self._assessments, values, delays, strict=False):
+            source, at = assessment.source, enrolment.occurred_at + timedelta(seconds=float(delay))
+            reports[source] = Outcome(id=f"{name}-{source}", participant=name, occurred_at=at, endpoint=source, value=value)
+        return reports.values()
 
     def _gaps(self, rng: Generator, shape: tuple[int, int]) -> Floats:
         if (accrual := self._scenario.accrual) is None:

@@ -10,7 +10,7 @@ from trialwatch.simulation.simulator import Observed, Quantity, Unit
 
 
 @dataclass(frozen=True, slots=True)
-class Results:
+class Endings:
     """The last axis is the trial. Doses count from 1, and 0 is none."""
 
     selected: Integers
@@ -20,14 +20,21 @@ class Results:
     responses: Integers | None
     stopped_early: Flags  # with no dose, before a cap was reached
     duration: Floats | None  # seconds from the first enrolment to the last decision; None with no accrual rate
+
+
+@dataclass(frozen=True, slots=True)
+class Results(Endings):
     doses: Integers  # a row for each place; 0 for one that was not used
     enrolled_at: Floats  # by place, in seconds
 
 
-def observe(results: Results, doses: Sequence[str], overdoses: Sequence[bool]) -> Iterator[Observed]:
-    """`overdoses` marks the doses whose true toxicity is above the rule's limit."""
+def fired(rule: str, trials: Flags) -> Observed:
+    return Observed(Quantity(("rules", rule, "fired"), f"{rule} fired", "percent", "Other rules"), trials)
+
+
+def observe(results: Endings, doses: Sequence[str], overdoses: Sequence[bool] | None) -> Iterator[Observed]:
+    """`overdoses` marks the doses whose true toxicity is above the rule's limit, if it has one."""
     levels = np.arange(1, len(doses) + 1)[:, None]
-    too_high = np.array(overdoses, dtype=bool)
 
     def figure(section: str, key: str, title: str, unit: Unit, values: Flags | Integers | Floats) -> Observed:
         by, labels = ("Dose", tuple(doses)) if values.ndim > 1 else ("", ())
@@ -51,11 +58,13 @@ def observe(results: Results, doses: Sequence[str], overdoses: Sequence[bool]) -
     if results.responses is not None:
         yield figure("Participants", "total.responses", "Responses in all", "mean", total(results.responses))
 
-    overdosed, chosen = total(results.treated[too_high]), np.asarray(selected[too_high].any(axis=0))
-    yield figure("Overdosing", "overdosing.participants", "Participants above the toxicity limit", "mean", overdosed)
-    most = 2 * overdosed > total(results.treated)
-    yield figure("Overdosing", "overdosing.most", "More than half treated above the limit", "percent", most)
-    yield figure("Overdosing", "overdosing.selected", "Selected a dose above the limit", "percent", chosen)
+    if overdoses is not None:
+        too_high = np.array(overdoses, dtype=bool)
+        overdosed, chosen = total(results.treated[too_high]), np.asarray(selected[too_high].any(axis=0))
+        yield figure("Overdosing", "overdosing.participants", "Participants above the toxicity limit", "mean", overdosed)
+        most = 2 * overdosed > total(results.treated)
+        yield figure("Overdosing", "overdosing.most", "More than half treated above the limit", "percent", most)
+        yield figure("Overdosing", "overdosing.selected", "Selected a dose above the limit", "percent", chosen)
 
     if results.duration is not None:
         yield figure("Duration", "duration_days", "Days to the last decision", "mean", results.duration / DAY)

@@ -1,9 +1,10 @@
 """The true rates at each dose, and how fast participants and their outcomes arrive."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from math import ceil, floor, sqrt
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Any, Self
 
 from pydantic import Field
 
@@ -11,7 +12,8 @@ from trialwatch.protocol.fields import Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.rules.doses import DoseSettings, dose_rule_of
-from trialwatch.simulation.simulator import Scenario
+from trialwatch.simulation.comparative.needs import endpoints_read
+from trialwatch.simulation.comparative.scenario import PatientModel
 from trialwatch.simulation.timing import Accrual
 
 _ROUNDING = 1e-9
@@ -20,10 +22,12 @@ _ROUNDING = 1e-9
 def dose_rule(protocol: Protocol) -> DoseSettings:
     if found := dose_rule_of(protocol):
         return found[1]
-    raise InvalidInput("no rule of this protocol chooses doses, so there is nothing to simulate; add boin or boin12")
+    raise InvalidInput("no rule of this protocol chooses doses, so there is nothing to simulate; add one that does")
 
 
-class DoseScenario(Scenario):
+class DoseScenario(PatientModel):
+    """`outcomes` describes any endpoints besides the dose rule's own."""
+
     toxicity: list[Proportion]
     efficacy: list[Proportion] | None = None
     correlation: Annotated[float, Field(ge=-1, le=1)] = 0
@@ -46,6 +50,48 @@ class DoseScenario(Scenario):
         problems = list(self._check_rates(protocol))
         yield from problems or self._check_correlation(protocol)
         yield from self._check_timing()
+        for problem in super().check(protocol):
+            yield replace(problem, path=tuple("doses" if step == "arms" else step for step in problem.path))
+        yield from self._check_own_endpoints(protocol)
+
+    def needed_outcomes(self, protocol: Protocol) -> set[str]:
+        return super().needed_outcomes(protocol) - set(_own_endpoints(protocol).values())
+
+    def overdoses(self, protocol: Protocol) -> list[bool] | None:
+        limit = dose_rule(protocol).overdose_above
+        return None if limit is None else [rate > limit for rate in self.toxicity]
+
+    def in_full(self, protocol: Protocol) -> Self:
+        """With any keys that a kind adds written as the general ones, which the live engine plays."""
+        return self
+
+    def treated_at_once(self, protocol: Protocol, latest: Mapping[str, Any]) -> int:
+        """With no `accrual`, the most who are treated together after a look with these values."""
+        return dose_rule(protocol).cohort_size
+
+    def dose_assumptions(self, protocol: Protocol) -> Iterator[str]:
+        if (limit := dose_rule(protocol).overdose_above) is not None:
+            yield f"An overdose is a dose whose true toxicity is above {limit:g}."
+        if self.accrual is None:
+            yield self.untimed_assumption(protocol)
+            return
+        yield "Nobody queues: a patient who turns up while enrolment is paused is not enrolled."
+        for source in dict.fromkeys(_own_endpoints(protocol).values()):
+            if not protocol.measured[source].window:
+                yield f"{source} has no `window`, so it is known as soon as a participant is enrolled."
+
+    def untimed_assumption(self, protocol: Protocol) -> str:
+        return "With no `accrual`, a whole cohort is treated at once, and every look has complete outcomes."
+
+    def _check_own_endpoints(self, protocol: Protocol) -> Iterator[Problem]:
+        """One value stands for all those that mean a toxicity, so no other reading of its source would be true."""
+        own = _own_endpoints(protocol)
+        for name in (it for it in self.outcomes if it in own.values()):
+            yield Problem(("outcomes", name), "follows from `toxicity` and `efficacy`; remove it")
+        for name in sorted(endpoints_read(protocol) - own.keys()):
+            if protocol.source_of(name) in own.values():
+                advice = f"simulate a copy of the protocol in which that rule reads {' or '.join(own)}, or is retired"
+                yield Problem(("toxicity",), f"says too little of {name}, which a rule reads; {advice}")
 
     def _check_rates(self, protocol: Protocol) -> Iterator[Problem]:
         rule, doses = dose_rule(protocol), len(protocol.doses)
@@ -75,6 +121,12 @@ class DoseScenario(Scenario):
                 yield Problem((key,), "has no effect without `accrual`; add that, or remove this")
         elif not 60 <= self.accrual.mean_gap <= timedelta(days=366).total_seconds():
             yield Problem(("accrual",), "should be between one participant a year and one a minute; check `per`")
+
+
+def _own_endpoints(protocol: Protocol) -> dict[str, str]:
+    """The dose rule's, each with the endpoint that is reported."""
+    rule = dose_rule(protocol)
+    return {name: protocol.source_of(name) for name in (rule.toxicity, rule.efficacy) if name}
 
 
 def _spread(harm: float, benefit: float) -> float:

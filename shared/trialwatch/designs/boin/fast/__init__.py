@@ -11,7 +11,7 @@ from trialwatch.designs.boin.fast.escalation import Escalation
 from trialwatch.designs.boin.fast.expansion import Expansion
 from trialwatch.designs.boin.fast.figures import figures
 from trialwatch.designs.boin.fast.rule import Rule
-from trialwatch.designs.boin.fast.scenario import BoinParticipants, BoinPopulation, BoinScenario, boin_rule
+from trialwatch.designs.boin.fast.scenario import SIDE_EFFECT, BoinParticipants, BoinPopulation, BoinScenario, boin_rule
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.simulation.dose.base import DoseSimulator
@@ -29,10 +29,6 @@ class BoinSimulator(DoseSimulator):
         self.population = BoinPopulation(scenario, self.reporting)
         self._settings, self._side_effects = boin_rule(protocol), scenario.side_effects
         self._rule = Rule(self._settings, len(protocol.doses), self.places)
-
-    @property
-    def toxicity_limit(self) -> float:
-        return self._settings.design.toxicity_limit
 
     @property
     def batch_size(self) -> int:
@@ -75,7 +71,7 @@ class BoinSimulator(DoseSimulator):
                     id=f"{enrolment.id}-side-effect",
                     participant=enrolment.participant,
                     occurred_at=enrolment.occurred_at + onset,
-                    term="Simulated side effect",
+                    term=SIDE_EFFECT,
                     serious=False,
                     grade=titration.ends_at_grade,
                 )
@@ -103,12 +99,3 @@ class BoinSimulator(DoseSimulator):
         if settings.expansion:
             own.append("Nobody ends escalation early by choice, and a referral goes on to expansion.")
         return [*super().assumptions, *own]
-
-    def _timing_assumptions(self) -> Iterator[str]:
-        if self.scenario.accrual or self._settings.expansion is None:
-            yield from super()._timing_assumptions()
-            return
-        yield (
-            f"With no `accrual`, each cohort, and each {self._settings.expansion.look_every} in expansion, is treated "
-            "at once after the look before. An outcome is known when its window ends, so a response may be pending."
-        )

@@ -1,7 +1,9 @@
 """What a `boin` rule adds to a dose scenario, and to each simulated participant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, Self
 
 from numpy.random import Generator
 
@@ -11,6 +13,9 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.simulation.dose.participants import Floats, Participants, Population
 from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
+from trialwatch.simulation.comparative.scenario import AdverseEventModel
+
+SIDE_EFFECT = "Simulated side effect"
 
 
 def boin_rule(protocol: Protocol) -> BoinSettings:
@@ -34,6 +39,30 @@ class BoinScenario(DoseScenario):
             yield Problem(
                 ("side_effects",), f"has {given} rates, but the protocol has {doses} doses; give one for each"
             )
+
+    def in_full(self, protocol: Protocol) -> Self:
+        rule = boin_rule(protocol)
+        if rule.titration is None or self.side_effects is None:
+            return self
+        event = AdverseEventModel.model_construct(
+            rate=0,
+            arms=dict(zip(protocol.doses, self.side_effects, strict=True)),
+            within=(protocol.timing_of(rule.toxicity).window or timedelta(0)) / 2,
+            grade=rule.titration.ends_at_grade,
+        )
+        return self.model_copy(update={"adverse_events": self.adverse_events | {SIDE_EFFECT: event}})
+
+    def treated_at_once(self, protocol: Protocol, latest: Mapping[str, Any]) -> int:
+        plan = boin_rule(protocol).expansion
+        return plan.look_every if plan and latest.get("open_doses") else super().treated_at_once(protocol, latest)
+
+    def untimed_assumption(self, protocol: Protocol) -> str:
+        if (plan := boin_rule(protocol).expansion) is None:
+            return super().untimed_assumption(protocol)
+        return (
+            f"With no `accrual`, each cohort, and each {plan.look_every} in expansion, is treated at once after the "
+            "look before. An outcome is known when its window ends, so a response may be pending."
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -30,10 +30,6 @@ class Boin12Simulator(DoseSimulator):
         self._whole_cohorts = scenario.accrual is None and bool(rule.toxic_from.all())
 
     @property
-    def toxicity_limit(self) -> float:
-        return self._rule.design.toxicity_limit
-
-    @property
     def batch_size(self) -> int:
         """Enough to dwarf the cost of calling NumPy, and few enough to stay in the processor's cache."""
         if self._whole_cohorts:

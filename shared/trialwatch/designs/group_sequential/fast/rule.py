@@ -39,12 +39,14 @@ class _Looks(NamedTuple):
 class FastGroupSequential(FastRule[SequentialSettings]):
     """There is a column for each planned look, safety looks included. A short last look takes the last column."""
 
-    verdicts = ("benefit", "no_difference", NOT_EVALUABLE)
-
     @property
     def alarming(self) -> tuple[str, ...]:
         possible = {"benefit": True, "harm": self.settings.boundary.sided == 2, "futility": self.settings.futility}
         return tuple(verdict for verdict, can in possible.items() if can)
+
+    @property
+    def reported(self) -> tuple[str, ...]:
+        return "benefit", "no_difference", NOT_EVALUABLE
 
     @cached_property
     def planned(self) -> list[TakenLook]:
@@ -69,13 +71,6 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         adds_at = SimulatedData(self.settings, people).adds_at
         news_at = np.min(adds_at, axis=1, where=adds_at > looks.at[:, -1:], initial=NEVER)
         return self._judged(self._looks(people, not_before=np.where(decided, news_at, 0)))
-
-    def stops_at(self, course: Course) -> Array:
-        """The last look stops nothing, so that it does not rob another rule of its own."""
-        if self.settings.held_population:
-            return np.full(len(course.at), NEVER)
-        crossed = course.gave(*self.alarming)[:, :-1]
-        return np.asarray(np.min(course.at[:, :-1], axis=1, where=crossed, initial=NEVER))
 
     @property
     def assumptions(self) -> Sequence[str]:

@@ -8,10 +8,14 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 
 from trialwatch.protocol.model import Protocol, RuleSettings
-from trialwatch.rules.registry import KINDS as LIVE_KINDS
+from trialwatch.rules.registry import KINDS
+from trialwatch.rules.looks import MultistageSettings
+from trialwatch.simulation.committee import is_followed, leader_of, only_watches, stopping_verdicts
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants
 from trialwatch.simulation.simulator import Observed
+
+MOST_LOOKS_SHOWN = 12  # an open-ended schedule has room for dozens of looks that a small population never reaches
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,20 +66,43 @@ class Course:
         return replace(self, at=so_far(self.at), certain_at=certain_at)
 
 
+class SimulatedRule:
+    """What is reported of a rule, whichever way it is played."""
+
+    def __init__(self, name: str, settings: RuleSettings, protocol: Protocol) -> None:
+        self.name, self.settings, self.protocol = name, settings, protocol
+
+    @property
+    def follows(self) -> str | None:
+        return leader_of(self.settings)
+
+    @property
+    def alarming(self) -> tuple[str, ...]:
+        """The verdicts with which the rule is said to fire."""
+        return tuple(sorted(name for name, it in KINDS[self.settings.kind].verdicts.items() if it.stops))
+
+    @property
+    def reported(self) -> tuple[str, ...]:
+        """The verdicts to report besides those."""
+        return tuple(it for it in KINDS[self.settings.kind].verdicts if it not in ("continue", *self.alarming))
+
+    def observe(self, course: Course, people: Participants) -> Iterator[Observed]:
+        """Figures that only this kind has. The simulator puts the rule's name before their keys and sections."""
+        return iter(())
+
+
 S = TypeVar("S", bound=RuleSettings)
 
 
-class FastRule(ABC, Generic[S]):
-    """A decision must depend only on what is known at its moment.
+class FastRule(SimulatedRule, ABC, Generic[S]):
+    """The fast path of a kind that chooses no doses. What stops a trial must be as in `simulation.committee`.
 
-    The simulator relies on that: after each closure it changes who is enrolled later, and runs every rule again.
+    A decision must depend only on what is known at its moment. The simulator relies on that: after each closure it
+    changes who is enrolled later, and runs every rule again.
     """
 
-    verdicts: ClassVar[tuple[str, ...]] = ()  # those to report, besides the live rule's alarming ones
-    ending: ClassVar[tuple[str, ...]] = ()  # those that end the trial, even if the rule only notifies
-
-    def __init__(self, name: str, settings: S, protocol: Protocol) -> None:
-        self.name, self.settings, self.protocol = name, settings, protocol
+    settings: S
+    beside_doses: ClassVar[bool] = False  # it needs no arms, and changes nothing unless it holds
 
     @abstractmethod
     def run(self, people: Participants, leader: Course | None) -> Course:
@@ -83,28 +110,23 @@ class FastRule(ABC, Generic[S]):
         and the number of places alone."""
 
     @property
-    def follows(self) -> str | None:
-        return getattr(getattr(self.settings, "looks", None), "rule", None)
-
-    @property
-    def alarming(self) -> tuple[str, ...]:
-        """The verdicts with which the rule is said to fire."""
-        return tuple(sorted(name for name, it in LIVE_KINDS[self.settings.kind].verdicts.items() if it.stops))
+    def stopping(self) -> tuple[str, ...]:
+        """The verdicts that the committee follows."""
+        return stopping_verdicts(self.settings) if is_followed(self.settings) else ()
 
     def stops_at(self, course: Course) -> Array:
-        """[trial]: when the rule ends the whole trial. A hold is never lifted."""
-        holds_all = self.settings.action == "hold" and self.settings.held_population is None
-        return course.first(*self.ending, *(self.alarming if holds_all else ()))
+        """[trial]: when the rule ends the whole trial."""
+        if self.settings.held_population:
+            return course.first()
+        if only_watches(self.settings) or isinstance(self.settings, MultistageSettings):
+            return course.first(*self.stopping)
+        interim = course.gave(*self.stopping) & ~course.is_last
+        return np.asarray(np.min(course.known_at, axis=1, where=interim, initial=NEVER))
 
     def closures(self, course: Course) -> Sequence[Closure]:
         """The same closures in the same order, whatever the course."""
-        if self.settings.action == "hold" and self.settings.held_population:
-            return [Closure(course.first(*self.alarming), self.settings.held_population)]
-        return []
-
-    def observe(self, course: Course, people: Participants) -> Iterator[Observed]:
-        """Figures that only this kind has. The simulator puts the rule's name before their keys and sections."""
-        return iter(())
+        population = self.settings.held_population
+        return [Closure(course.first(*self.stopping), population)] if population and self.stopping else []
 
     @property
     def assumptions(self) -> Sequence[str]:

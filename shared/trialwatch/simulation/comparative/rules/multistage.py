@@ -53,16 +53,10 @@ S = TypeVar("S", bound=MultistageSettings)
 
 
 class FastMultistage(FastRule[S]):
-    verdicts = ("no_difference",)
-    ending = ("benefit", "futility", "no_difference")
+    @property
+    def stopping(self) -> tuple[str, ...]:
+        return *super().stopping, "no_difference"
 
     @property
     def lower_is_better(self) -> bool:
         return self.protocol.endpoints[self.settings.endpoint].better == "lower"
-
-    def stops_at(self, course: Course) -> Array:
-        return course.first() if self.settings.held_population else course.first(*self.ending)
-
-    def closures(self, course: Course) -> Sequence[Closure]:
-        population = self.settings.held_population
-        return [Closure(course.first(*self.ending), population)] if population else []

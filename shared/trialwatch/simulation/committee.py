@@ -1,0 +1,103 @@
+"""What a simulated committee does about each decision, in every family of designs and without delay.
+
+- It follows a stopping verdict, whatever the rule's `action`. The exception is a safety rule or monitor, which it
+  follows only if the decision holds enrolment.
+- To follow one is to end the trial or, if the rule holds only a population, to close that population for good.
+- It lifts every other hold, such as a pause for approval between cohorts or stages, and confirms what a rule proposes.
+- A final analysis ends nothing, so that it robs no other rule of its own. That of a dose or multistage design does.
+"""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+from trialwatch.conduct.actions import check_action
+from trialwatch.conduct.enrolment import Refused
+from trialwatch.conduct.inputs import ActionTaken
+from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.actions import Action, Verb
+from trialwatch.protocol.model import RuleSettings
+from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.looks import EfficacySettings, LookSettings, MultistageSettings, With
+from trialwatch.rules.registry import KINDS
+
+ASSUMPTION = (
+    "Advice to stop is followed at once, and ends the trial or closes the rule's population. That of a safety rule or "
+    "trigger is followed only if it holds enrolment. Any other hold is lifted at once."
+)
+
+
+def only_watches(rule: RuleSettings) -> bool:
+    """Whether it is a safety rule or monitor, and not one that answers the trial's question."""
+    if isinstance(rule, DoseSettings | EfficacySettings):
+        return False
+    return bool(rule.harms) or not isinstance(rule, LookSettings)
+
+
+def leader_of(rule: RuleSettings) -> str | None:
+    """The rule at whose looks this one looks too."""
+    return rule.looks.rule if isinstance(rule, LookSettings) and isinstance(rule.looks, With) else None
+
+
+def is_followed(rule: RuleSettings) -> bool:
+    return rule.action == "hold" or not only_watches(rule)
+
+
+def stopping_verdicts(rule: RuleSettings) -> tuple[str, ...]:
+    return tuple(name for name, it in KINDS[rule.kind].verdicts.items() if it.stops and not it.goes_on)
+
+
+class Committee:
+    def __init__(self, trial: Trial, heeded: Collection[str]) -> None:
+        """It overrules any rule that is not `heeded`."""
+        self._trial, self._heeded = trial, heeded
+
+    def is_final(self, decision: Decision) -> bool:
+        """Whether this is the last of a rule's scheduled looks."""
+        rule = self._trial.rules[decision.rule]
+        if not isinstance(rule.settings, LookSettings) or decision.look != rule.memory.looks_taken:
+            return False
+        return self._trial.rules[rule.follows or rule.name].next_look_at is None and rule.due_at is None
+
+    def ends_trial(self, decision: Decision) -> bool:
+        rule = self._trial.protocol.rules[decision.rule]
+        if not self._follows(decision) or None not in self._held(decision):
+            return False
+        if getattr(rule, "population", None) in self._trial.state.enrolment.closed_populations:
+            return False
+        return only_watches(rule) or isinstance(rule, MultistageSettings) or not self.is_final(decision)
+
+    def answers(self, decision: Decision) -> Iterator[ActionTaken]:
+        """To a decision that does not end the trial. Each must be applied before the next is asked for."""
+        if self._follows(decision):
+            for population in sorted(filter(None, self._held(decision))):
+                yield from self._act("close_population", decision.rule, population)
+        if "confirm" in self._trial.rules[decision.rule].verbs:
+            yield from self._act("confirm" if decision.rule in self._heeded else "decline", decision.rule)
+        if any(hold.rule == decision.rule for hold in self._trial.state.enrolment.holds):
+            yield from self._act("resume", decision.rule)
+
+    def _follows(self, decision: Decision) -> bool:
+        rule = self._trial.protocol.rules[decision.rule]
+        stops = decision.verdict in stopping_verdicts(rule)
+        if decision.rule not in self._heeded:
+            return False
+        if isinstance(rule, DoseSettings):
+            return stops or decision.verdict == "complete"
+        if decision.supersedes:  # a look stands as it was first taken
+            return False
+        if isinstance(rule, MultistageSettings) and self.is_final(decision):
+            return True
+        return stops and (decision.holds or (decision.look is not None and not only_watches(rule)))
+
+    def _held(self, decision: Decision) -> set[str | None]:
+        """The populations that a stop concerns. None is the whole trial."""
+        held = {hold.population for hold in self._trial.state.enrolment.holds if hold.rule == decision.rule}
+        return held or {self._trial.protocol.rules[decision.rule].held_population}
+
+    def _act(self, verb: Verb, rule: str, population: str | None = None) -> Iterator[ActionTaken]:
+        action = Action(action=verb, rule=rule, population=population, reason="As the rule advises.")
+        role = min(action.permitted_roles(self._trial.protocol))
+        with suppress(Refused):  # there is nothing to confirm, or it has been done already
+            check_action(self._trial, action, role)
+            yield ActionTaken(action, role)

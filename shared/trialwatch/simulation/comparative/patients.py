@@ -1,0 +1,136 @@
+"""Draws patients' baselines, and how they fare on the arm or dose that they are given."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.variables import Endpoint
+from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.participants import DAY, NEVER, SECOND, Participants, as_numbers, belongs, ticks
+from trialwatch.simulation.comparative.scenario import OutcomeModel, PatientModel
+from trialwatch.simulation.departures import groups_of
+
+LONGEST_WAIT = 36_500 * DAY
+_MOST_INELIGIBLE = 5000  # in a row
+_TYPES = {"binary": bool, "category": np.int16, "ordinal": np.int16, "number": float, "time_to_event": float}
+
+
+class Patients:
+    def __init__(self, protocol: Protocol, scenario: PatientModel) -> None:
+        self.protocol, self.scenario = protocol, scenario
+
+    def on_every_arm(self, rng: Generator, at_once: int) -> Iterator[tuple[Participants, list[int]]]:
+        """One trial's patients without end, and the places of the eligible. Rows are arms or doses, and time is theirs."""
+        shape = len(groups_of(self.protocol)), at_once
+        arm, ineligible = np.indices(shape)[0], 0
+        site_luck = {name: rng.standard_normal(self.scenario.sites) for name in self.scenario.outcomes}
+        while ineligible < _MOST_INELIGIBLE:
+            drawn, site = self._baseline(rng, (at_once,)), np.broadcast_to(self._sites(rng, (at_once,)), shape)
+            eligible = np.flatnonzero(np.broadcast_to(self._eligible(drawn), at_once)).tolist()
+            ineligible = 0 if eligible else ineligible + at_once
+            baseline = {name: np.broadcast_to(values, shape) for name, values in drawn.items()}
+            people = Participants.of(self.protocol, np.zeros(shape), site, baseline, arm)
+            yield self._followed(rng, people, site_luck), eligible
+        raise self._hardly_anyone()
+
+    def _hardly_anyone(self) -> InvalidInput:
+        problem = f"hardly anyone in scenario {self.scenario.name} is in {self.protocol.eligibility}"
+        return InvalidInput(f"baseline: {problem}, which the protocol requires; check the distributions")
+
+    def _sites(self, rng: Generator, shape: tuple[int, ...]) -> Array:
+        return _choose(rng, self.scenario.site_weights or [1] * self.scenario.sites, shape)
+
+    def _eligible(self, baseline: Mapping[str, Array]) -> Array:
+        eligibility = self.protocol.eligibility
+        return np.array(True) if eligibility is None else belongs(self.protocol, eligibility, baseline)
+
+    def _baseline(self, rng: Generator, shape: tuple[int, ...]) -> dict[str, Array]:
+        shares, kinds = zip(*self.scenario.components, strict=True)
+        kind = _choose(rng, list(shares), shape)
+        found = {}
+        for name, field in self.protocol.baseline.items():
+            if name not in kinds[0]:
+                continue
+            luck = rng.random(shape)
+            if all(it[name] is kinds[0][name] for it in kinds):
+                found[name] = kinds[0][name].quantile(field, luck)
+                continue
+            found[name] = np.empty(shape, _TYPES[field.type])
+            for index, fields in enumerate(kinds):
+                found[name][kind == index] = fields[name].quantile(field, luck[kind == index])
+        return found
+
+    def _followed(self, rng: Generator, people: Participants, site_luck: Mapping[str, Array]) -> Participants:
+        """With no `site_luck` for an outcome, each row is a trial with its own site effects."""
+        for name, model in self.scenario.outcomes.items():
+            people.contact_every[name] = ticks(model.contact_every)
+            people.values[name], people.reported_at[name] = self._outcome(rng, people, name, site_luck)
+        for term, event in self.scenario.adverse_events.items():
+            rates = np.array([event.arms.get(it, event.rate) for it in groups_of(self.protocol)])
+            onset = people.enrolled_at + _up_to(rng, ticks(event.within), people.arm.shape)
+            people.adverse_events[term] = np.where(rng.random(people.arm.shape) < rates[people.arm], onset, NEVER)
+        serious = (people.adverse_events[term] for term, it in self.scenario.adverse_events.items() if it.serious)
+        return replace(people, serious_at=reduce(np.minimum, serious, people.serious_at))
+
+    def _outcome(self, rng: Generator, people: Participants, name: str, site_luck: Mapping[str, Array]) -> tuple[Array, Array]:
+        model, endpoint, shape = self.scenario.outcomes[name], self.protocol.measured[name], people.arm.shape
+        luck, shift = rng.random(shape), self._shift(rng, people, model, site_luck.get(name))
+        values, missing = np.zeros(shape, _TYPES[endpoint.type]), np.zeros(shape)
+        unplaced = np.ones(shape, bool)
+        for subgroup in (*model.subgroups, None):
+            group = unplaced & people.within(subgroup)
+            unplaced &= ~group
+            for index, arm in enumerate(groups_of(self.protocol)):
+                these, distribution = np.flatnonzero(group & (people.arm == index)), model.distribution(arm, subgroup)
+                own_shift = shift.take(these) if np.ndim(shift) else shift
+                values.reshape(-1)[these] = distribution.quantile(endpoint, luck.take(these), own_shift)
+                missing.reshape(-1)[these] = distribution.missing
+        values, wait = _timed(rng, endpoint, values)
+        if model.delay:
+            wait = wait + _up_to(rng, ticks(model.delay), shape)
+        return values, np.where(rng.random(shape) < missing, NEVER, people.enrolled_at + wait)
+
+    def _shift(self, rng: Generator, people: Participants, model: OutcomeModel, site_luck: Array | None) -> Any:
+        shift: Any = 0.0
+        for cause, effect in model.effects.items():
+            if cause in people.baseline:
+                shift = shift + effect * as_numbers(self.protocol.baseline[cause], people.baseline[cause])
+            else:
+                shift = shift + effect * as_numbers(self.protocol.measured[cause], people.values[cause])
+        if site_luck is not None:
+            shift = shift + model.site_sd * site_luck[people.site]
+        elif model.site_sd:
+            by_site = rng.normal(0, model.site_sd, (len(people), self.scenario.sites))
+            shift = shift + np.take_along_axis(by_site, people.site, axis=1)
+        return shift
+
+
+def _timed(rng: Generator, endpoint: Endpoint, drawn: Array) -> tuple[Array, Any]:
+    """The values, and how long after enrolment each is assessed. What is final at once comes at any time till then."""
+    window = ticks(endpoint.window) if endpoint.window else 0.0
+    if endpoint.type == "time_to_event":
+        times, end = np.maximum(np.ceil(drawn), 1) * SECOND, window or LONGEST_WAIT / 2
+        return (times <= end) | (not window), np.minimum(times, end)
+    if not window or not (endpoint.final or endpoint.yes_or_no):
+        return drawn, window
+    if endpoint.type == "number":
+        early = np.isin(drawn, endpoint.final)
+    else:
+        early = np.array([endpoint.final_at_once(it) for it in endpoint.levels or (False, True)]).take(drawn)
+    return drawn, np.where(early, _up_to(rng, window, drawn.shape), window)
+
+
+def _up_to(rng: Generator, longest: float, shape: tuple[int, ...]) -> Array:
+    return np.floor(rng.random(shape) * (longest / SECOND)) * SECOND
+
+
+def _choose(rng: Generator, weights: list[float] | list[int], shape: tuple[int, ...]) -> Array:
+    if len(set(weights)) == 1:
+        return rng.integers(len(weights), size=shape, dtype=np.int16)
+    return rng.choice(len(weights), shape, p=np.divide(weights, sum(weights))).astype(np.int16)

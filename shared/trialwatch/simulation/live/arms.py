@@ -1,0 +1,164 @@
+"""Trials with arms, conducted by the live engine."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+import numpy as np
+from numpy.random import Generator
+
+from trialwatch.conduct.outputs import Decision
+from trialwatch.protocol.allocation import AllocationSettings
+from trialwatch.protocol.events import Enrolment, Event, Outcome, Treatment
+from trialwatch.protocol.model import Protocol
+from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.registry import KINDS
+from trialwatch.simulation.committee import only_watches
+from trialwatch.simulation.comparative import figures
+from trialwatch.simulation.comparative.conduct import Trials
+from trialwatch.simulation.comparative.events import as_kept, site_name
+from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
+from trialwatch.simulation.comparative.population import Population
+from trialwatch.simulation.comparative.rules.base import MOST_LOOKS_SHOWN, Course, SimulatedRule
+from trialwatch.simulation.comparative.rules.trigger import enrolled_when_fired
+from trialwatch.simulation.comparative.scenario import ArmsScenario
+from trialwatch.simulation.live.base import DRAWN_AT_ONCE, LiveSimulator, Patient, seeds_for
+from trialwatch.simulation.live.run import Run
+from trialwatch.simulation.simulator import Observed
+from trialwatch.simulation.timing import START
+
+
+class LiveRule(SimulatedRule):
+    """What can be reported of any kind."""
+
+    def observe(self, course: Course, people: Participants) -> Iterator[Observed]:
+        if only_watches(self.settings):
+            yield enrolled_when_fired(course.first(*self.alarming), people)
+
+    def course(self, runs: Sequence[Run], places: int) -> Course:
+        """Each look as it was first decided. A hold between looks counts under the look to come."""
+        found = [self._looks(run.decisions) for run in runs]
+        shown = self._planned_looks(places)
+        shape = len(runs), max(shown, *map(len, found))
+        at, certain_at = np.full((2, *shape), NEVER)
+        n, verdict = np.zeros(shape, int), np.full(shape, "", object)
+        for trial, looks in enumerate(found):
+            for look, decision in enumerate(looks):
+                (at if decision.look else certain_at)[trial, look] = _moment(decision.at)
+                n[trial, look], verdict[trial, look] = decision.n, decision.verdict
+        return Course(at, n, verdict.astype(str), shown=shown, certain_at=certain_at)
+
+    def _looks(self, decisions: Sequence[Decision]) -> list[Decision]:
+        own = (it for it in decisions if it.rule == self.name and not it.supersedes)
+        looks: list[Decision] = []
+        for decision in (it for it in own if it.look or (it.holds and it.verdict in self.alarming)):
+            if decision.look and looks and looks[-1].look is None:
+                looks.pop()
+            if decision.look or not any(it.verdict in self.alarming for it in looks):
+                looks.append(decision)
+        return looks
+
+    def _planned_looks(self, places: int) -> int:
+        settings, sizes = self.protocol.rules[self.follows or self.name], [0]
+        if not isinstance(settings, LookSettings):
+            return 1
+        while sizes[-1] < places and (size := settings.size_after(sizes[-1])):
+            sizes.append(size)
+        if only_watches(settings):  # it may take one more, on outcomes that come late
+            return min(len(sizes), MOST_LOOKS_SHOWN)
+        return len(sizes) - 1
+
+
+class LiveArms(LiveSimulator[ArmsScenario]):
+    scenario_type = ArmsScenario
+
+    def __init__(self, protocol: Protocol, scenario: ArmsScenario) -> None:
+        super().__init__(protocol, scenario)
+        self.places = scenario.places(protocol)
+        self.rules = {name: LiveRule(name, it, protocol) for name, it in protocol.rules.items() if not it.retired}
+
+    def conducted(self, only: str | None) -> Protocol:
+        allocation = self.protocol.allocation or AllocationSettings(method="simple")
+        return super().conducted(only).model_copy(update={"max_participants": self.places, "allocation": allocation})
+
+    def arrivals(self, rng: Generator) -> Iterator[Patient]:
+        population = Population(self.protocol, self.scenario)
+        return self.patients(rng, lambda: population.gaps(rng, (DRAWN_AT_ONCE,)).tolist())
+
+    def finish(self, run: Run) -> None:
+        enrolment, rules, enrolled_until = run.trial.state.enrolment, run.trial.active_rules, run.now
+
+        def follow_up() -> None:
+            while not run.stops and len(run.concluded) < len(rules) and run.step():
+                pass
+
+        follow_up()
+        if not run.stops and (enrolment.status != "closed" or any(rule.awaited for rule in rules)):
+            # A live rule waits for an outcome with no window until someone closes the trial.
+            run.run_until(enrolled_until + self.protocol.clocks.last_outcomes)
+            run.close()
+            follow_up()
+        while run.stops and run.step(until=run.stops[0].at):
+            pass
+
+    def play(self, rng: Generator, trials: int) -> Iterator[Observed]:
+        seeds = seeds_for(rng, trials)
+        runs = [self.run(seed) for seed in seeds]
+        yield from figures.together(self.trials(runs), self.rules)
+        yield from self.departures(runs, figures.WHOLE)
+        for name, rule in self.rules.items() if len(self.rules) > 1 else ():
+            alone = [self.run(seed, name) if _meddled(run, name) else run for seed, run in zip(seeds, runs, strict=True)]
+            yield from figures.alone(self.trials(alone, only=name), rule)
+
+    def one_trial(self, rng: Generator) -> Sequence[Event]:
+        run, events = self.run(*seeds_for(rng, 1)), list[Event]()
+        endless = [name for name, it in self.protocol.measured.items() if it.type == "time_to_event" and not it.window]
+        for at, event in run.reports:
+            if at <= run.now or not (isinstance(event, Outcome) and event.endpoint in endless):
+                events.append(event)
+            if isinstance(event, Enrolment) and (key := f"{event.participant}/treatment") not in run.posted:
+                name = event.participant
+                events.append(Treatment(id=key, participant=name, site=event.site, occurred_at=at, arm=event.arm))
+        return events
+
+    def trials(self, runs: Sequence[Run], only: str | None = None) -> Trials:
+        rules = {name: rule for name, rule in self.rules.items() if only in (None, name)}
+        stopped_at = np.array([_moment(run.stops[0].at) if run.stops else NEVER for run in runs])
+        return Trials(
+            people=self._people(runs),
+            courses={name: rule.course(runs, self.places) for name, rule in rules.items()},
+            stopped_by={name: np.array([any(it.rule == name for it in run.stops) for run in runs]) for name in rules},
+            stopped_at=stopped_at,
+            cut_short=np.array([bool(run.stops) and run.trial.state.enrolment.status != "closed" for run in runs]),
+        )
+
+    @property
+    def assumptions(self) -> Sequence[str]:
+        return [*super().assumptions, *self.scenario.enrolment_assumptions(self.protocol)]
+
+    def _people(self, runs: Sequence[Run]) -> Participants:
+        """As much of them as the figures need."""
+        protocol, shape = self.protocol, (len(runs), self.places)
+        enrolled_at, (site, arm) = np.full(shape, NEVER), np.zeros((2, *shape), np.int16)
+        baseline = {name: np.zeros(shape) for name in self.scenario.components[0][1]}
+        reported_at = {name: np.full(shape, NEVER) for name in self.scenario.outcomes}
+        sites = {site_name(index): index for index in range(self.scenario.sites)}
+        for trial, run in enumerate(runs):
+            places: dict[str, tuple[int, int]] = {}
+            for at, event in run.reports:
+                who = places.setdefault(event.participant, (trial, len(places)))
+                if isinstance(event, Outcome):
+                    reported_at[event.endpoint][who] = _moment(at)
+                elif isinstance(event, Enrolment) and event.site and event.arm:
+                    enrolled_at[who], site[who], arm[who] = _moment(at), sites[event.site], protocol.arms.index(event.arm)
+                    for name, value in event.baseline.items():
+                        baseline[name][who] = as_kept(protocol.baseline[name], value)
+        return Participants.of(protocol, enrolled_at, site, baseline, arm, reported_at=reported_at)
+
+
+def _meddled(run: Run, rule: str) -> bool:
+    """Whether another rule may have changed this trial. If none did, the rule would do the same alone."""
+    return any(it.rule != rule and (it.holds or it.verdict != "continue") for it in run.decisions)
+
+
+def _moment(at: datetime) -> float:
+    return ticks(at - START)

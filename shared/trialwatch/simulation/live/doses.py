@@ -1,0 +1,127 @@
+"""Dose-finding trials, conducted by the live engine."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+from itertools import chain, islice, repeat
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from trialwatch.conduct.enrolment import Refused
+from trialwatch.protocol.events import Enrolment, Event, Outcome, Treatment
+from trialwatch.protocol.model import Protocol
+from trialwatch.rules.registry import KINDS
+from trialwatch.simulation.dose.follow_up import with_follow_up
+from trialwatch.simulation.dose.participants import Participants, Population
+from trialwatch.simulation.dose.reporting import Reporting
+from trialwatch.simulation.dose.results import Endings, fired, observe
+from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
+from trialwatch.simulation.live.base import DRAWN_AT_ONCE, LiveSimulator, Patient, seeds_for
+from trialwatch.simulation.live.run import Run
+from trialwatch.simulation.simulator import Observed
+from trialwatch.simulation.timing import START
+
+_FollowUp = Callable[[int, Enrolment], Iterable[Event]]
+
+
+class LiveDoses(LiveSimulator[DoseScenario]):
+    scenario_type = DoseScenario
+
+    def __init__(self, protocol: Protocol, scenario: DoseScenario) -> None:
+        super().__init__(protocol.model_copy(update={"eligibility": None}), scenario.in_full(protocol))
+        self._settings = dose_rule(protocol)
+        self._name = next(name for name, it in protocol.rules.items() if it is self._settings)
+        self._others = {name: it for name, it in protocol.rules.items() if name != self._name and not it.retired}
+        self._population = Population(scenario, Reporting(protocol))
+        self.places = self._settings.max_participants
+
+    def arrivals(self, rng: Generator) -> Iterator[Patient]:
+        patients, first = self.patients(rng, lambda: repeat(0)), 0
+        while True:
+            people = self._population.draw(rng, DRAWN_AT_ONCE, 1)
+            for place, patient in enumerate(islice(patients, DRAWN_AT_ONCE - first), first):
+                follow_up = partial(self._follow_up, people, place, patient.follow_up)
+                yield replace(patient, gap=timedelta(seconds=people.gaps[place, 0]), follow_up=follow_up)
+            first = 1  # only the trial's very first patient comes with no gap
+
+    def is_open(self, run: Run) -> bool:
+        if not super().is_open(run) or (self.scenario.accrual is None and self._awaits_toxicity(run)):
+            return False
+        return run.trial.awaits_demand or bool(self.on_offer(run))
+
+    def on_offer(self, run: Run) -> list[int]:
+        rule: Any = run.trial.rules[self._name]
+        try:
+            return list(rule.offer([]))
+        except Refused:
+            return []
+
+    def finish(self, run: Run) -> None:
+        while not run.stops and run.step():
+            pass
+        if self._others or not run.stops:  # everyone treated is followed up, even after a stop
+            run.close()
+            while run.step():
+                pass
+
+    def play(self, rng: Generator, trials: int) -> Iterator[Observed]:
+        return self.observe([self.run(seed) for seed in seeds_for(rng, trials)])
+
+    def observe(self, runs: Sequence[Run]) -> Iterator[Observed]:
+        yield from observe(self._endings(runs), self.protocol.doses, self.scenario.overdoses(self.protocol))
+        yield from self.departures(runs, "Participants")
+        for name, settings in self._others.items():
+            alarming = [key for key, it in KINDS[settings.kind].verdicts.items() if it.stops]
+            own = ([it for it in (*run.decisions, *run.afterwards) if it.rule == name] for run in runs)
+            yield fired(name, np.array([any((it.look or it.holds) and it.verdict in alarming for it in each) for each in own]))
+
+    def one_trial(self, rng: Generator) -> Sequence[Event]:
+        events = [event for _, event in self.run(*seeds_for(rng, 1)).reports]
+        return with_follow_up(self.protocol, events, rng, described=self.scenario.outcomes)
+
+    @property
+    def assumptions(self) -> Sequence[str]:
+        return [*super().assumptions, *self.scenario.dose_assumptions(self.protocol)]
+
+    def _follow_up(
+        self, people: Participants, place: int, other: _FollowUp, group: int, enrolment: Enrolment
+    ) -> Iterator[Event]:
+        return chain(self._population.reports(people, (place, 0), group + 1, enrolment), other(group, enrolment))
+
+    def _awaits_toxicity(self, run: Run) -> bool:
+        """With no accrual rate a group is treated at once, and the next waits for its toxicity outcomes."""
+        source = self.protocol.source_of(self._settings.toxicity)
+        pending = [it.participant for it in run.expected if isinstance(it, Outcome) and it.endpoint == source]
+        latest = next((it.values for it in reversed(run.decisions) if it.rule == self._name and it.look), {})
+        most = self.scenario.treated_at_once(self.protocol, latest)
+        return len(pending) >= most or any(run.posted[name][0] < run.now for name in pending)
+
+    def _endings(self, runs: Sequence[Run]) -> Endings:
+        protocol, settings = self.protocol, self._settings
+        treated, toxicities, responses = np.zeros((3, len(protocol.doses), len(runs)), np.int16)
+        selected, mtd = np.zeros((2, len(runs)), int)
+        counts = {settings.toxicity: toxicities} | ({settings.efficacy: responses} if settings.efficacy else {})
+        for trial, run in enumerate(runs):
+            events = [event for _, event in run.reports]
+            doses = {it.participant: it.dose - 1 for it in events if isinstance(it, Enrolment | Treatment) and it.dose}
+            treated[:, trial] = np.bincount(list(doses.values()), minlength=len(treated))
+            for name, count in counts.items():
+                for it in events:
+                    if isinstance(it, Outcome) and it.endpoint == protocol.source_of(name):
+                        count[doses[it.participant], trial] += bool(protocol.value_of(name, it.value))
+            if run.stops and all(it.rule == self._name for it in run.stops):
+                values = run.stops[-1].values
+                mtd[trial], selected[trial] = values.get("mtd") or 0, values.get("obd", values.get("mtd")) or 0
+        ended_at = [run.stops[0].at if run.stops else run.now for run in runs]
+        return Endings(
+            selected=selected,
+            mtd=mtd,
+            treated=treated,
+            toxicities=toxicities,
+            responses=responses if settings.efficacy else None,
+            stopped_early=(selected == 0) & [not run.trial.state.enrolment.full for run in runs],
+            duration=np.array([(it - START).total_seconds() for it in ended_at]) if self.scenario.accrual else None,
+        )

@@ -1,0 +1,115 @@
+"""One simulated trial in calendar time: sites post to the live engine, and a committee answers its decisions."""
+
+from collections.abc import Collection, Iterable
+from datetime import datetime
+from heapq import heappop, heappush
+from itertools import count
+
+from trialwatch.conduct.inputs import ActionTaken, Demand, Input
+from trialwatch.conduct.outputs import Decision, Finding, Output
+from trialwatch.conduct.review import earliest
+from trialwatch.conduct.state import TrialState
+from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.actions import Action
+from trialwatch.protocol.events import Event
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput
+from trialwatch.simulation.committee import Committee
+from trialwatch.simulation.timing import START
+
+_CLOSE = ActionTaken(Action(action="close", reason="Nobody else will be enrolled."), "dsmb")
+
+
+class Run:
+    def __init__(self, protocol: Protocol, seed: int, heeded: Collection[str]) -> None:
+        self.trial, self.now = Trial(protocol, TrialState(now=START, seed=str(seed))), START
+        self.decisions: list[Decision] = []  # up to the end of the trial
+        self.afterwards: list[Decision] = []
+        self.stops: list[Decision] = []  # two rules can end a trial on the same report
+        self.concluded: set[str] = set()  # the rules that have had their last look
+        self.posted: dict[str, tuple[datetime, Event]] = {}  # by id, each with when it was reported
+        self._expected: list[tuple[datetime, int, Event]] = []
+        self._committee, self._turn = Committee(self.trial, heeded), count()
+
+    @property
+    def expected(self) -> Iterable[Event]:
+        return (event for *_, event in self._expected)
+
+    @property
+    def reports(self) -> list[tuple[datetime, Event]]:
+        """In order of arrival, with those still to come."""
+        return [*self.posted.values(), *((at, event) for at, _, event in sorted(self._expected))]
+
+    def expect(self, event: Event, at: datetime) -> None:
+        heappush(self._expected, (at, next(self._turn), event))
+
+    def next_at(self) -> datetime | None:
+        """When a report will next arrive, or a window end."""
+        return earliest(self.trial.next_window_at(), self._expected[0][0] if self._expected else None)
+
+    def step(self, until: datetime | None = None) -> bool:
+        """Let the next thing happen. False if nothing will, by then."""
+        window_at = self.trial.next_window_at()
+        moment = earliest(window_at, self._expected[0][0] if self._expected else None)
+        if moment is None or (until and moment > until):
+            return False
+        if moment == window_at:
+            self.pass_to(moment)
+            return True
+        *_, event = heappop(self._expected)
+        if event.occurred_at < moment:
+            self.pass_to(moment)
+        self.now = moment
+        self.post(event)
+        return True
+
+    def run_until(self, moment: datetime) -> None:
+        """Or until the trial ends."""
+        while not self.stops and self.step(moment):
+            pass
+        if not self.stops:
+            self.pass_to(max(moment, self.now))
+
+    def pass_to(self, moment: datetime) -> None:
+        self.now = moment
+        self._hear(self.trial.advance_to(moment))
+
+    def post(self, event: Event) -> None:
+        self.posted[event.id] = self.now, event
+        self.apply(event)
+
+    def ask_for_a_place(self) -> None:
+        if self.trial.awaits_demand:
+            self.apply(Demand())
+
+    def close(self) -> None:
+        self.apply(_CLOSE)
+
+    def apply(self, entry: Input) -> None:
+        self._hear(self.trial.apply(entry, self.now))
+
+    def _hear(self, outputs: list[Output]) -> None:
+        decisions = []
+        for output in outputs:
+            if isinstance(output, Decision):
+                decisions.append(output)
+                self._note(output)
+            elif isinstance(output, Finding) and output.kind == "failure":
+                raise InvalidInput(f"a simulated trial could not be conducted. {output.message}")
+        for decision in decisions if not self.stops else ():
+            for answer in self._committee.answers(decision):
+                self.apply(answer)
+
+    def _note(self, decision: Decision) -> None:
+        if self.stops and self._occasion(decision) != self._occasion(self.stops[0]):
+            self.afterwards.append(decision)
+            return
+        self.decisions.append(decision)
+        if self._committee.is_final(decision):
+            self.concluded.add(decision.rule)
+        if self._committee.ends_trial(decision):
+            self.stops.append(decision)
+
+    def _occasion(self, decision: Decision) -> tuple[datetime, str | None]:
+        """Many windows end at one midnight. A trial ends with the participant who brought on the decision."""
+        return decision.at, decision.caused_by and self.posted[decision.caused_by][1].participant
