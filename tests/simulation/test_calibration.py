@@ -12,9 +12,10 @@ from support.trials import dose_finding
 from trialwatch.cli.main import app
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.rules import Ladder
 from trialwatch.simulation.calibration import Candidate, Chance, calibrate
 from trialwatch.simulation.calibration.results import Targets
-from trialwatch.simulation.calibration.search import Ladder, first_true, search
+from trialwatch.simulation.calibration.search import first_true, search
 from trialwatch.simulation.study import simulate
 
 DESIGN = dose_finding(3, max_participants=18)

@@ -1,4 +1,4 @@
-"""Safety rules and triggers in a dose-finding protocol are either simulated as they run live, or named."""
+"""Safety rules and triggers in a dose-finding protocol are simulated as they run live."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from support.arms import live_decisions
 from support.trials import dose_finding
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.simulation.comparative.participants import NEVER
-from trialwatch.simulation.families import simulator_type
+from trialwatch.simulation.families import scenario_type, simulator_for
 
 YES, NO = ({"where": {"one_of": [it]}} for it in (True, False))
 SAFETY = {"kind": "bayes_safety", "endpoint": "dlt", "prior": [1, 1], "limit": 0.2, "cutoff": 0.7}
@@ -28,9 +28,9 @@ DERIVED = {
 
 def simulator_of(protocol, rules, **scenario):
     protocol["rules"] |= {name: rule | {"notify": ["dsmb"]} for name, rule in rules.items()}
-    kind = simulator_type(loaded := load_protocol(protocol))
+    loaded = load_protocol(protocol)
     rates = {"name": "only", "toxicity": [0.1, 0.2, 0.3], "efficacy": [0.4, 0.5, 0.6]}
-    return kind(loaded, kind.scenario_type.parse(rates | scenario))
+    return simulator_for(loaded, scenario_type(loaded).parse(rates | scenario))
 
 
 @pytest.mark.parametrize("kind", ["boin12", "boin"])
@@ -54,21 +54,3 @@ def test_they_take_the_looks_that_the_live_rules_do(kind, timing):
             assert list(zip(course.n[trial, taken], course.verdict[trial, taken], strict=True)) == live, name
             verdicts |= {verdict for _, verdict in live}
     assert verdicts == {"triggered", "harm", "continue"}
-
-
-def test_each_rule_that_is_left_out_is_named_with_the_reason():
-    protocol = dose_finding(3) | {"endpoints": DERIVED | {"death": {"type": "binary"}}, "max_participants": 30}
-    protocol |= {"baseline": {"frail": {"type": "binary"}}, "populations": {"frail": {"frail": {"one_of": [True]}}}}
-    left_out = {
-        "deaths": (SAFETY | {"endpoint": "death", "looks": [5]}, "a scenario gives no rate for death"),
-        "follower": (SAFETY | {"looks": {"with": "deaths"}}, "it follows a rule that is not"),
-        "among_frail": (RULES["harms"] | {"population": "frail"}, "a scenario gives no baseline"),
-        "enough": (RULES["harms"] | {"kind": "enrolment_target"}, "its kind is enrolment_target"),
-        "gravest": (
-            RULES["harms"] | {"when": [{"endpoint": "grade", "where": {"at_least": 4}}]},
-            "a scenario gives no rate for grade",
-        ),
-    }
-    said = " ".join(simulator_of(protocol, {name: rule for name, (rule, _) in left_out.items()}).assumptions)
-    for name, (_, reason) in left_out.items():
-        assert f"The rule {name} is not simulated, as {reason}," in said

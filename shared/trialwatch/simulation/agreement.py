@@ -32,7 +32,9 @@ def disagreements(protocol: Protocol, scenario: dict[str, Any], *, trials: int, 
     fast = simulator_for(protocol, loaded)
     assert isinstance(fast, ArmsSimulator | DoseSimulator)
     for number in range(trials):
-        found = _with_arms(fast, [seed, number]) if isinstance(fast, ArmsSimulator) else _with_doses(fast, [seed, number])
+        found = (
+            _with_arms(fast, [seed, number]) if isinstance(fast, ArmsSimulator) else _with_doses(fast, [seed, number])
+        )
         for what, by_fast_path, live in found:
             if by_fast_path != live:
                 yield f"In trial {number + 1}, {what}: the fast path has {by_fast_path}, and the live engine {live}."

@@ -48,7 +48,9 @@ def _here(stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[
 
 
 def _in_processes(jobs: int, stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
-    pool = ProcessPoolExecutor(jobs, initializer=_set_stage, initargs=(stage.protocol, stage.scenarios, stage.fast_path))
+    pool = ProcessPoolExecutor(
+        jobs, initializer=_set_stage, initargs=(stage.protocol, stage.scenarios, stage.fast_path)
+    )
     try:
         for batch, future in started_ahead(lambda batch: pool.submit(_play, batch), batches, 4 * jobs):
             yield batch, future.result()

@@ -99,7 +99,9 @@ def simulate(
         if progress:
             progress(done, trials * len(stage.scenarios))
     found = [
-        Characteristics(written["name"], written, assumptions[index], [it.estimate() for it in totals[index]], stage.method(index))
+        Characteristics(
+            written["name"], written, assumptions[index], [it.estimate() for it in totals[index]], stage.method(index)
+        )
         for index, written in enumerate(stage.scenarios)
     ]
     return Study(protocol, trials, seed, found)

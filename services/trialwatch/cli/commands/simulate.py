@@ -1,6 +1,7 @@
 """Find a protocol's operating characteristics."""
 
 import json
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,18 +38,22 @@ def command(
     one_trial: Annotated[
         Path | None, Option(metavar="FILE", help="Instead, write one simulated trial of the first scenario as events.")
     ] = None,
+    live: Annotated[
+        bool, Option("--live", help="Play every trial with the live engine, and use no fast path.")
+    ] = False,
 ) -> None:
     if one_trial:
         if trials or as_json or html or workers or len(only or ()) > 1:
             raise typer.BadParameter(
                 "it writes events of one scenario, and takes only --seed and one --only", param_hint="--one-trial"
             )
-        _write_one_trial(protocol, scenarios, one_trial, seed=seed, scenario=only[0] if only else None)
+        _write_one_trial(protocol, scenarios, one_trial, seed=seed, scenario=only[0] if only else None, live=live)
         return
     loaded = protocol_at(protocol)
     path, written = scenarios_at(scenarios, protocol)
     check_writable(html)
     trials = trials or (1_000 if loaded.arms else 10_000)  # a trial with arms takes far longer to play
+    started = time.monotonic()
     with (
         _player(protocol, workers) as player,
         blaming(path),
@@ -56,10 +61,20 @@ def command(
     ):
 
         def progress(done: int, total: int) -> None:
-            tell(f"{done:,} of {total:,} trials")
+            tell(
+                f"{done:,} of {total:,} trials, about {_roughly((time.monotonic() - started) * (total / done - 1))} left"
+            )
 
         study = simulate(
-            loaded, written, trials=trials, seed=seed, only=only or [], jobs=jobs, progress=progress, player=player
+            loaded,
+            written,
+            trials=trials,
+            seed=seed,
+            only=only or [],
+            jobs=jobs,
+            progress=progress,
+            player=player,
+            fast_path=not live,
         )
     if as_json:
         print(json.dumps(study.as_json(), indent=1, allow_nan=False))
@@ -71,11 +86,17 @@ def command(
         write_file(html, as_html(report_of(study, plots=True)))
 
 
-def _write_one_trial(name: str, file: Path | None, out: Path, *, seed: int, scenario: str | None) -> None:
+def _roughly(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"
+
+
+def _write_one_trial(name: str, file: Path | None, out: Path, *, seed: int, scenario: str | None, live: bool) -> None:
     protocol = protocol_at(name)
     path, scenarios = scenarios_at(file, name)
     with blaming(path):
-        events = simulated_trial(protocol, scenarios, seed=seed, scenario=scenario)
+        events = simulated_trial(protocol, scenarios, seed=seed, scenario=scenario, fast_path=not live)
     write_file(out, "".join(f"{json.dumps(event_json(event))}\n" for event in events).encode())
 
 

@@ -61,7 +61,9 @@ class FastSafety(FastRule[SafetySettings]):
         if course.shown == MOST_LOOKS_SHOWN:
             harm = course.gave(HARM)
             later = np.asarray(harm.any(axis=1) & ~harm[:, :MOST_LOOKS_SHOWN].any(axis=1))
-            yield Observed(Quantity(("fired_later",), f"First fired after look {MOST_LOOKS_SHOWN}", "percent", ""), later)
+            yield Observed(
+                Quantity(("fired_later",), f"First fired after look {MOST_LOOKS_SHOWN}", "percent", ""), later
+            )
         if self.settings.margin is not None:
             passed = np.asarray((course.values["p_limit"] > self.settings.cutoff).any(axis=1, where=course.at < NEVER))
             passed |= course.first(HARM) < NEVER

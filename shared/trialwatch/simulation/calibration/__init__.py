@@ -54,7 +54,9 @@ def calibrate(
         if (key := (scenario, seed, repr(cutoffs))) not in played:
             variant, source = variants.with_cutoffs(cutoffs), {"scenarios": [written[scenario]]}
             heard = (lambda done, _: progress(len(played) + 1, done)) if progress else None
-            (played[key],) = simulate(variant, source, trials=trials, seed=seed, jobs=jobs, progress=heard, fast_path=fast_path).scenarios
+            (played[key],) = simulate(
+                variant, source, trials=trials, seed=seed, jobs=jobs, progress=heard, fast_path=fast_path
+            ).scenarios
         return played[key]
 
     def chance(scenario: str, seed: int, cutoffs: Cutoffs) -> Chance:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from trialwatch.protocol.model import RuleSettings
+from trialwatch.protocol.problems import InvalidInput
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.tuning import Tunable
-from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.calibration.results import Chance
 from trialwatch.simulation.study import Characteristics
 

@@ -1,8 +1,7 @@
 """Finds the most lenient cut-offs that hold an error rate, and sees whether they have the power."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from trialwatch.rules.tuning import Cutoffs, Ladder

@@ -4,9 +4,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
-from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.protocol.model import Protocol, RuleSettings
-from trialwatch.rules.looks import LookSettings, With
 from trialwatch.rules.tuning import Cutoffs
 from trialwatch.simulation.committee import leader_of
 

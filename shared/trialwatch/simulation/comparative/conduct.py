@@ -9,11 +9,11 @@ import numpy as np
 from numpy.random import default_rng
 
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, belongs
 from trialwatch.simulation.comparative.population import Admits, Population
-from trialwatch.rules.registry import KINDS
-from trialwatch.rules.doses import DoseSettings
 from trialwatch.simulation.comparative.rules.base import AnyFastRule, Closure, Course
 
 

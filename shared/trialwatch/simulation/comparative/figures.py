@@ -9,7 +9,7 @@ from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.balance import balance
 from trialwatch.simulation.comparative.conduct import Trials
 from trialwatch.simulation.comparative.participants import DAY, NEVER
-from trialwatch.simulation.comparative.rules.base import SimulatedRule, Course
+from trialwatch.simulation.comparative.rules.base import Course, SimulatedRule
 from trialwatch.simulation.simulator import Observed, Quantity
 
 WHOLE = "The whole trial"

@@ -26,7 +26,10 @@ class Patients:
         self.protocol, self.scenario = protocol, scenario
 
     def on_every_arm(self, rng: Generator, at_once: int) -> Iterator[tuple[Participants, list[int]]]:
-        """One trial's patients without end, and the places of the eligible. Rows are arms or doses, and time is theirs."""
+        """One trial's patients without end, and the places of the eligible.
+
+        There is a row for each arm or dose, and each patient's moments count from their own enrolment.
+        """
         shape = len(groups_of(self.protocol)), at_once
         arm, ineligible = np.indices(shape)[0], 0
         site_luck = {name: rng.standard_normal(self.scenario.sites) for name in self.scenario.outcomes}
@@ -78,7 +81,9 @@ class Patients:
         serious = (people.adverse_events[term] for term, it in self.scenario.adverse_events.items() if it.serious)
         return replace(people, serious_at=reduce(np.minimum, serious, people.serious_at))
 
-    def _outcome(self, rng: Generator, people: Participants, name: str, site_luck: Mapping[str, Array]) -> tuple[Array, Array]:
+    def _outcome(
+        self, rng: Generator, people: Participants, name: str, site_luck: Mapping[str, Array]
+    ) -> tuple[Array, Array]:
         model, endpoint, shape = self.scenario.outcomes[name], self.protocol.measured[name], people.arm.shape
         luck, shift = rng.random(shape), self._shift(rng, people, model, site_luck.get(name))
         values, missing = np.zeros(shape, _TYPES[endpoint.type]), np.zeros(shape)

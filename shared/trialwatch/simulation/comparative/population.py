@@ -2,19 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator, default_rng
 
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import InvalidInput
-from trialwatch.protocol.variables import Endpoint
 from trialwatch.simulation.comparative.allocation import Array, allocate
-from trialwatch.simulation.comparative.participants import DAY, NEVER, SECOND, Participants, as_numbers, belongs, ticks
+from trialwatch.simulation.comparative.participants import NEVER, SECOND, Participants
 from trialwatch.simulation.comparative.patients import LONGEST_WAIT, Patients
-from trialwatch.simulation.comparative.scenario import ArmsScenario, OutcomeModel
+from trialwatch.simulation.comparative.scenario import ArmsScenario
 
 Admits = Callable[[Mapping[str, Array], Array], Array]  # given baselines and the trials that they are for
 

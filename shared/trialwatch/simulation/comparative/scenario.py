@@ -109,7 +109,6 @@ class PatientModel(Scenario):
         for term, event in self.adverse_events.items():
             yield from (it.under("adverse_events", term) for it in check_groups(event.arms, protocol))
 
-
     def needed_outcomes(self, protocol: Protocol) -> set[str]:
         return {protocol.source_of(name) for name in endpoints_read(protocol)}
 

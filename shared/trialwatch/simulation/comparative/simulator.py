@@ -8,7 +8,6 @@ from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.simulation.committee import ASSUMPTION
 from trialwatch.simulation.comparative import figures
-from trialwatch.simulation.comparative.balance import balance
 from trialwatch.simulation.comparative.conduct import conduct, fast_rules
 from trialwatch.simulation.comparative.events import events_of
 from trialwatch.simulation.comparative.population import Population

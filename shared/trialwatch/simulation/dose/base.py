@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 from numpy.random import Generator
 
-from trialwatch.protocol.events import Enrolment, Event, Outcome
+from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.simulation.committee import ASSUMPTION
 from trialwatch.simulation.dose.other_rules import OtherRules, obstacles

@@ -21,10 +21,14 @@ _MEAN_DAYS = {False: 100, True: 200}  # until the next event, without and with a
 _Report = tuple[str, timedelta, Scalar]  # an endpoint, the time from enrolment, and its value
 
 
-def with_follow_up(protocol: Protocol, events: Sequence[Event], rng: Generator, described: Collection[str] = ()) -> list[Event]:
+def with_follow_up(
+    protocol: Protocol, events: Sequence[Event], rng: Generator, described: Collection[str] = ()
+) -> list[Event]:
     """In order of time. Only endpoints that an analysis names and no rule does are added, so no decision changes."""
     left = {event.participant for event in events if isinstance(event, Withdrawal)}
-    made_up = (it for it in _follow_up(protocol, events, rng) if it.endpoint not in described and it.participant not in left)
+    made_up = (
+        it for it in _follow_up(protocol, events, rng) if it.endpoint not in described and it.participant not in left
+    )
     return sorted([*events, *made_up], key=lambda event: event.occurred_at)
 
 

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trialwatch.designs.bayes_safety.settings import SafetySettings
-from trialwatch.designs.count.settings import CountSettings
-from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.model import Protocol
 from trialwatch.simulation.committee import is_followed
 from trialwatch.simulation.comparative import participants as arms
 from trialwatch.simulation.comparative.conduct import fast_rules
@@ -15,8 +13,7 @@ from trialwatch.simulation.comparative.rules.base import Course
 from trialwatch.simulation.dose.participants import Participants, Population
 from trialwatch.simulation.dose.reporting import Reporting
 from trialwatch.simulation.dose.results import Results, fired
-from trialwatch.simulation.dose.scenario import dose_rule
-from trialwatch.simulation.simulator import Observed, Quantity
+from trialwatch.simulation.simulator import Observed
 
 
 def obstacles(protocol: Protocol) -> Iterator[str]:
@@ -60,4 +57,6 @@ class OtherRules:
             values[assessment.source] = np.take(kept, 2 * toxicity + efficacy).T
             reported_at[assessment.source] = (enrolled_at + delay * arms.SECOND).T
         alike = np.zeros(enrolled_at.T.shape, np.int16)
-        return arms.Participants.of(self._protocol, enrolled_at.T, alike, {}, alike, values=values, reported_at=reported_at)
+        return arms.Participants.of(
+            self._protocol, enrolled_at.T, alike, {}, alike, values=values, reported_at=reported_at
+        )

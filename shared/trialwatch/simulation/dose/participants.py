@@ -78,7 +78,9 @@ class Population:
         values, name, reports = self._reporting.values(bool(toxicity), bool(efficacy)), enrolment.participant, {}
         for assessment, value, delay in zip(self._assessments, values, delays, strict=False):
             source, at = assessment.source, enrolment.occurred_at + timedelta(seconds=float(delay))
-            reports[source] = Outcome(id=f"{name}-{source}", participant=name, occurred_at=at, endpoint=source, value=value)
+            reports[source] = Outcome(
+                id=f"{name}-{source}", participant=name, occurred_at=at, endpoint=source, value=value
+            )
         return reports.values()
 
     def _gaps(self, rng: Generator, shape: tuple[int, int]) -> Floats:

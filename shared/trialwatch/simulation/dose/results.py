@@ -61,7 +61,9 @@ def observe(results: Endings, doses: Sequence[str], overdoses: Sequence[bool] | 
     if overdoses is not None:
         too_high = np.array(overdoses, dtype=bool)
         overdosed, chosen = total(results.treated[too_high]), np.asarray(selected[too_high].any(axis=0))
-        yield figure("Overdosing", "overdosing.participants", "Participants above the toxicity limit", "mean", overdosed)
+        yield figure(
+            "Overdosing", "overdosing.participants", "Participants above the toxicity limit", "mean", overdosed
+        )
         most = 2 * overdosed > total(results.treated)
         yield figure("Overdosing", "overdosing.most", "More than half treated above the limit", "percent", most)
         yield figure("Overdosing", "overdosing.selected", "Selected a dose above the limit", "percent", chosen)

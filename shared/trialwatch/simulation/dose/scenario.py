@@ -1,9 +1,9 @@
 """The true rates at each dose, and how fast participants and their outcomes arrive."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from math import ceil, floor, sqrt
-from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import Field

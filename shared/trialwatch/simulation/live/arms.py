@@ -11,7 +11,6 @@ from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.events import Enrolment, Event, Outcome, Treatment
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.looks import LookSettings
-from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.committee import only_watches
 from trialwatch.simulation.comparative import figures
 from trialwatch.simulation.comparative.conduct import Trials
@@ -106,7 +105,9 @@ class LiveArms(LiveSimulator[ArmsScenario]):
         yield from figures.together(self.trials(runs), self.rules)
         yield from self.departures(runs, figures.WHOLE)
         for name, rule in self.rules.items() if len(self.rules) > 1 else ():
-            alone = [self.run(seed, name) if _meddled(run, name) else run for seed, run in zip(seeds, runs, strict=True)]
+            alone = [
+                self.run(seed, name) if _meddled(run, name) else run for seed, run in zip(seeds, runs, strict=True)
+            ]
             yield from figures.alone(self.trials(alone, only=name), rule)
 
     def one_trial(self, rng: Generator) -> Sequence[Event]:
@@ -128,7 +129,8 @@ class LiveArms(LiveSimulator[ArmsScenario]):
             courses={name: rule.course(runs, self.places) for name, rule in rules.items()},
             stopped_by={name: np.array([any(it.rule == name for it in run.stops) for run in runs]) for name in rules},
             stopped_at=stopped_at,
-            cut_short=np.array([bool(run.stops) and run.trial.state.enrolment.status != "closed" for run in runs]),
+            cut_short=(stopped_at < NEVER)
+            & [not run.filled and run.trial.state.enrolled < self.places for run in runs],
         )
 
     @property
@@ -149,7 +151,11 @@ class LiveArms(LiveSimulator[ArmsScenario]):
                 if isinstance(event, Outcome):
                     reported_at[event.endpoint][who] = _moment(at)
                 elif isinstance(event, Enrolment) and event.site and event.arm:
-                    enrolled_at[who], site[who], arm[who] = _moment(at), sites[event.site], protocol.arms.index(event.arm)
+                    enrolled_at[who], site[who], arm[who] = (
+                        _moment(at),
+                        sites[event.site],
+                        protocol.arms.index(event.arm),
+                    )
                     for name, value in event.baseline.items():
                         baseline[name][who] = as_kept(protocol.baseline[name], value)
         return Participants.of(protocol, enrolled_at, site, baseline, arm, reported_at=reported_at)

@@ -82,7 +82,9 @@ class LiveSimulator(Simulator[S]):
         silent = dict.fromkeys(["overdue_reminder", "dsmb_review", "quiet_feed"])
         changes = {"clock": "occurred", "activate_sites": False, "practice_seed": None, "eligibility": None}
         rules = {name: as_conducted(name, rule) for name, rule in protocol.rules.items()}
-        return protocol.model_copy(update=changes | {"rules": rules, "clocks": protocol.clocks.model_copy(update=silent)})
+        return protocol.model_copy(
+            update=changes | {"rules": rules, "clocks": protocol.clocks.model_copy(update=silent)}
+        )
 
     def run(self, seed: int, only: str | None = None) -> Run:
         """The same seed brings the same patients, whichever rules act."""

@@ -76,7 +76,9 @@ class LiveDoses(LiveSimulator[DoseScenario]):
         for name, settings in self._others.items():
             alarming = [key for key, it in KINDS[settings.kind].verdicts.items() if it.stops]
             own = ([it for it in (*run.decisions, *run.afterwards) if it.rule == name] for run in runs)
-            yield fired(name, np.array([any((it.look or it.holds) and it.verdict in alarming for it in each) for each in own]))
+            yield fired(
+                name, np.array([any((it.look or it.holds) and it.verdict in alarming for it in each) for each in own])
+            )
 
     def one_trial(self, rng: Generator) -> Sequence[Event]:
         events = [event for _, event in self.run(*seeds_for(rng, 1)).reports]
@@ -122,6 +124,6 @@ class LiveDoses(LiveSimulator[DoseScenario]):
             treated=treated,
             toxicities=toxicities,
             responses=responses if settings.efficacy else None,
-            stopped_early=(selected == 0) & [not run.trial.state.enrolment.full for run in runs],
+            stopped_early=(selected == 0) & [not run.filled for run in runs],
             duration=np.array([(it - START).total_seconds() for it in ended_at]) if self.scenario.accrual else None,
         )

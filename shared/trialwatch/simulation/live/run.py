@@ -26,6 +26,7 @@ class Run:
         self.decisions: list[Decision] = []  # up to the end of the trial
         self.afterwards: list[Decision] = []
         self.stops: list[Decision] = []  # two rules can end a trial on the same report
+        self.filled = False  # enrolment was complete before any stop
         self.concluded: set[str] = set()  # the rules that have had their last look
         self.posted: dict[str, tuple[datetime, Event]] = {}  # by id, each with when it was reported
         self._expected: list[tuple[datetime, int, Event]] = []
@@ -96,7 +97,10 @@ class Run:
                 self._note(output)
             elif isinstance(output, Finding) and output.kind == "failure":
                 raise InvalidInput(f"a simulated trial could not be conducted. {output.message}")
-        for decision in decisions if not self.stops else ():
+        if self.stops:
+            return
+        self.filled = self.trial.state.enrolment.status == "closed"
+        for decision in decisions:
             for answer in self._committee.answers(decision):
                 self.apply(answer)
 

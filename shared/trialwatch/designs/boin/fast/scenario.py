@@ -11,9 +11,9 @@ from trialwatch.designs.boin.settings import BoinSettings
 from trialwatch.protocol.fields import Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
+from trialwatch.simulation.comparative.scenario import AdverseEventModel
 from trialwatch.simulation.dose.participants import Floats, Participants, Population
 from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
-from trialwatch.simulation.comparative.scenario import AdverseEventModel
 
 SIDE_EFFECT = "Simulated side effect"
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 
 from trialwatch.protocol.model import Protocol, RuleSettings
-from trialwatch.rules.registry import KINDS
 from trialwatch.rules.looks import MultistageSettings
+from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.committee import is_followed, leader_of, only_watches, stopping_verdicts
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants

@@ -1,6 +1,5 @@
 """What the fast forms of `enrichment` and `bayes_normal` share: `conduct.drivers.multistage`, for many trials."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -9,7 +8,7 @@ import numpy as np
 from trialwatch.rules.looks import MultistageSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants
-from trialwatch.simulation.comparative.rules.base import Closure, Course, FastRule
+from trialwatch.simulation.comparative.rules.base import Course, FastRule
 from trialwatch.simulation.comparative.rules.counting import (
     all_in_at,
     compared,
