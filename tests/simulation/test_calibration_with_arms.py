@@ -6,9 +6,9 @@ from scipy.stats import binom
 
 from support.trials import efficacy, safety, two_arms
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.designs.group_sequential.tuning import tunables
 from trialwatch.protocol.examples import example_scenarios, example_text
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.calibration import calibrate
 from trialwatch.simulation.calibration.search import narrowed
 from trialwatch.simulation.calibration.variants import Variants
@@ -83,7 +83,7 @@ def test_futility_that_does_not_bind_earns_no_alpha():
 
 def test_both_bounds_of_an_enrichment_rule_move_together():
     protocol = load_protocol(example_text("select2"))
-    (choice,) = tunables(protocol.rules["primary"]).values()
+    (choice,) = KINDS["enrichment"].tunables(protocol.rules["primary"]).values()
     ladder = narrowed(choice.ladders[0], Variants(protocol, "primary").allows)
     assert choice.as_written == {"efficacy": 2.604, "final": 2.772}
     assert (ladder.rungs[0], ladder.rungs[-1]) == (

@@ -106,5 +106,6 @@ def test_the_mtd_of_many_trials_is_that_of_each_alone():
     expected = []
     for x, n in zip(toxicities.T, sizes.T, strict=True):
         (tried,) = n.nonzero()
-        expected.append(boin.nearest_to_target(tried + 1, x[tried] / n[tried], n[tried], 0.25) if len(tried) else 0)
+        rates = (x[tried] / n[tried]).tolist()
+        expected.append(boin.nearest_to_target(tried + 1, rates, n[tried], 0.25) if len(tried) else 0)
     assert nearest_to_target(toxicities, sizes, 0.25).tolist() == expected

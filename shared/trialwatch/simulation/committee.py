@@ -3,6 +3,7 @@
 - It follows a stopping verdict, whatever the rule's `action`. The exception is a safety rule or monitor, which it
   follows only if the decision holds enrolment.
 - To follow one is to end the trial or, if the rule holds only a population, to close that population for good.
+- A decision that itself closes an arm or a population does only that, until too few arms are left.
 - It lifts every other hold, such as a pause for approval between cohorts or stages, and confirms what a rule proposes.
 - A final analysis ends nothing, so that it robs no other rule of its own. That of a dose or multistage design does.
 """
@@ -47,6 +48,10 @@ def stopping_verdicts(rule: RuleSettings) -> tuple[str, ...]:
     return tuple(name for name, it in KINDS[rule.kind].verdicts.items() if it.stops and not it.goes_on)
 
 
+def _closes(decision: Decision) -> bool:
+    return any(it["effect"] in ("close_arm", "close_population") for it in decision.effects)
+
+
 class Committee:
     def __init__(self, trial: Trial, heeded: Collection[str]) -> None:
         """It overrules any rule that is not `heeded`."""
@@ -61,6 +66,8 @@ class Committee:
 
     def ends_trial(self, decision: Decision) -> bool:
         rule = self._trial.protocol.rules[decision.rule]
+        if self._trial.state.enrolment.too_few_arms and _closes(decision):
+            return not self.is_final(decision)
         if not self._follows(decision) or None not in self._held(decision):
             return False
         if getattr(rule, "population", None) in self._trial.state.enrolment.closed_populations:
@@ -88,7 +95,8 @@ class Committee:
             return False
         if isinstance(rule, MultistageSettings) and self.is_final(decision):
             return True
-        return stops and (decision.holds or (decision.look is not None and not only_watches(rule)))
+        advises = decision.holds or (decision.look is not None and not only_watches(rule))
+        return stops and advises and not _closes(decision)
 
     def _held(self, decision: Decision) -> set[str | None]:
         """The populations that a stop concerns. None is the whole trial."""

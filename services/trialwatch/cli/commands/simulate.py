@@ -61,9 +61,8 @@ def command(
     ):
 
         def progress(done: int, total: int) -> None:
-            tell(
-                f"{done:,} of {total:,} trials, about {_roughly((time.monotonic() - started) * (total / done - 1))} left"
-            )
+            left = (time.monotonic() - started) * (total / done - 1)
+            tell(f"{done:,} of {total:,} trials, about {_roughly(left)} left")
 
         study = simulate(
             loaded,

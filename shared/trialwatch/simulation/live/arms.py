@@ -163,7 +163,7 @@ class LiveArms(LiveSimulator[ArmsScenario]):
 
 def _meddled(run: Run, rule: str) -> bool:
     """Whether another rule may have changed this trial. If none did, the rule would do the same alone."""
-    return any(it.rule != rule and (it.holds or it.verdict != "continue") for it in run.decisions)
+    return any(it.rule != rule and (it.holds or it.effects or it.verdict != "continue") for it in run.decisions)
 
 
 def _moment(at: datetime) -> float:
