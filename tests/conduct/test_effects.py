@@ -114,7 +114,7 @@ def test_only_those_who_may_know_learn_which_arm_is_closed():
     fold = trial_of(rule=closing(decided_by="sponsor"))
     allocated_to(fold, "high")
     bleed(fold)
-    assert (fold.status.closed_arms, fold.status.rules["rule"].closing) == (["high"], ["high"])
+    assert (fold.status.closed_arms, fold.status.closing_rules) == (["high"], ["rule"])
     assert status_of(fold.trial, (), role="sponsor").closed_arms == ["high"]
     assert "high" not in status_of(fold.trial, (), role="site").model_dump_json()
     assert not fold.notices("enrolment")
@@ -318,8 +318,9 @@ def test_weights_that_cannot_be_followed_suspend_allocation_until_an_amendment(p
     fold.allocation("early", site="A")
     bleed(fold)
     bleed(fold)
-    (notice,) = fold.notices("failure")
-    assert words in notice.summary
+    (notice,), (finding,) = fold.notices("weights"), fold.findings("failure")
+    assert words in notice.summary == finding.message
+    assert notice.summary in status_of(fold.trial, (), unblinded=True).warnings
     assert fold.notices("allocation_withdrawn")
     with pytest.raises(Refused, match="suspended"):
         chances(fold)

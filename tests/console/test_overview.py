@@ -188,7 +188,7 @@ def test_the_overview_shows_an_unsigned_cut_a_closed_population_and_the_lock(har
     trial.act("dsmb", "close_population", population="old")
     page = statistician.get("overview")
     assert "Analysis 1 is provisional until the statistician signs its data cut." in page.text
-    assert "Enrolment is closed for good in old." in page.text
+    assert "Enrolment is closed in old." in page.text
     trial.act("sponsor", "close")
     while trial.status()["rules"]["benefit"]["awaiting_cut"]:  # closing brings a last look
         statistician.signed_call("actions", {"action": "sign_cut", "rule": "benefit", "reason": "clean"})

@@ -205,8 +205,8 @@ def check_weights(trial: RuleContext, cause: str | None) -> Iterator[Output]:
     """Weights that cannot be followed suspend allocation, until an amendment or a later decision puts that right."""
     fault = _weights_fault(trial)
     if fault and fault != trial.state.weights_fault:
-        yield Finding("failure", fault, rule=max(trial.state.weights), caused_by=cause)
-        yield Notice("failure", "urgent", ("statistician",), fault, {"rule": max(trial.state.weights)})
+        yield Finding("failure", fault, caused_by=cause)
+        yield Notice("weights", "urgent", ("statistician",), fault)
     trial.state.weights_fault = fault
 
 

@@ -32,7 +32,6 @@ class RuleStatus(BaseModel):
     last_verdict: str | None = Field(description="The verdict of the latest look that is not provisional.")
     awaiting_cut: int | None = Field(default=None, description="The earliest look that waits for its signed cut.")
     holding: bool
-    closing: list[str] = Field(default=[], description="The arms and populations that this rule keeps closed.")
     weights: dict[str, float] | None = Field(default=None, description="The allocation weights that it has in force.")
     retired: bool
     error: str | None
@@ -56,6 +55,7 @@ class Status(BaseModel):
     paused_populations: list[str]
     closed_populations: list[str] = Field(default=[], description="Those that a person or a rule has closed.")
     closed_arms: list[str] = Field(default=[], description="Those that a rule has closed, if this reader may know.")
+    closing_rules: list[str] = Field(default=[], description="Those whose closures the action `reopen` could lift.")
     active_sites: list[str]
     halted_sites: list[str]
     enrolled: int
@@ -76,13 +76,14 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
     """`role` decides which queries are counted. Whoever can reopen an arm is shown that it is closed."""
     state = trial.state
     cautions = [*cautions_from_plan(trial.protocol), *cautions_from_conduct(trial.protocol, state)]
-    theirs_to_decide = [name for name, rule in trial.protocol.rules.items() if rule.decided_by == role]
+    known = [name for name, rule in trial.protocol.rules.items() if name in rules or rule.decided_by == role]
     return Status(
         evaluated_through=state.events,
         enrolment=state.enrolment.status,
         locked=state.enrolment.locked,
         closed_populations=state.enrolment.closed_populations,
-        closed_arms=state.enrolment.arms_closed_for(trial.protocol, {*rules, *theirs_to_decide}),
+        closed_arms=state.enrolment.arms_closed_for(trial.protocol, known),
+        closing_rules=[name for name in known if any(it.rule == name for it in state.enrolment.closures_in_force)],
         paused_populations=state.enrolment.paused_for(trial.protocol, rules),
         active_sites=state.enrolment.active_sites,
         halted_sites=sorted(state.enrolment.halted_sites),
@@ -105,7 +106,6 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
     except Exception as failure:  # one broken rule must not hide the others
         error = error or f"Rule {rule.name} failed: {failure!a}"
         view = Judgement(NOT_EVALUABLE, 0, {}, "This cannot be evaluated, because the rule is in error.")
-    closures = trial.state.enrolment.closures_in_force
     return RuleStatus(
         kind=rule.settings.kind,
         n=view.n,
@@ -119,7 +119,6 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         last_verdict=rule.memory.last_verdict,
         awaiting_cut=rule.awaiting_cut,
         holding=any(hold.rule == rule.name for hold in trial.state.enrolment.holds),
-        closing=[it.arm or it.population or "" for it in closures if it.rule == rule.name],
         weights=trial.state.weights.get(rule.name),
         retired=rule.settings.retired,
         error=error,

@@ -235,6 +235,8 @@ def _assignment(data: Data) -> str:
 def _action(data: Data) -> str:
     verb = data["action"]
     done = _ACTIONS[verb].format_map(data) if verb in _ACTIONS else f"took the action {words(verb)}"
+    if verb == "reopen":
+        done = f"reopened {data.get('arm') or data['population']}"
     return done + _under(data)
 
 

@@ -27,6 +27,7 @@ def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution
         *_redesigns(census),
         *_periods(census),
         *_late_arms(census, protocol),
+        *([Caution(state.weights_fault, unblinded=True)] if state.weights_fault else []),
     ]
 
 
@@ -70,6 +71,12 @@ def _periods(census: Census) -> Iterator[Caution]:
             f"Version {version} changed the allocation ratio of {listed(arms)} during enrolment. Comparisons pool the "
             "periods before and after, so any drift in outcomes over time looks like an effect.",
             arms=arms,
+        )
+    if census.reweighted:
+        yield Caution(
+            "A rule has changed the allocation weights during enrolment. Comparisons pool the periods before and "
+            "after, so any drift in outcomes over time looks like an effect.",
+            unblinded=True,
         )
     for arm, count in sorted(census.early.items()):
         yield Caution(

@@ -116,7 +116,8 @@ def outlook_of(trial: Trial, site: str | None) -> Outlook:
     if barrier := trial.admission.barrier_at(site):
         return Outlook(barrier)
     enrolment = trial.state.enrolment
-    caveat = enrolment.describe(trial.protocol) if enrolment.holds or enrolment.closed_populations else None
+    restricted = enrolment.holds or enrolment.closed_populations or enrolment.arms_closed_for(trial.protocol, ())
+    caveat = enrolment.describe(trial.protocol) if restricted else None
     rule = next((it for it in trial.rules.values() if isinstance(it, DoseRule) and not it.settings.retired), None)
     if rule is None or trial.awaits_demand:
         return Outlook(caveat=caveat, allocates=bool(rule or trial.protocol.allocation))

@@ -40,7 +40,8 @@ def reconcile(transaction: Transaction, trial: Trial, outputs: list[Output], *, 
 
 
 def _gist(decision: dict[str, Any]) -> tuple[object, ...]:
-    return decision["look"], decision["n"], decision["verdict"], decision["values"].get("next_dose")
+    closed = [it for it in decision.get("effects", ()) if it["effect"] in ("close_arm", "close_population")]
+    return decision["look"], decision["n"], decision["verdict"], decision["values"].get("next_dose"), closed
 
 
 def _skip_unreproduced_ids(transaction: Transaction, trial: Trial) -> set[str]:

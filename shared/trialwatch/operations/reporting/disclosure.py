@@ -96,7 +96,8 @@ class _Deeds:
 
     def _particulars(self, data: dict[str, Any]) -> dict[str, object]:
         rule = {"rule": data["rule"]} if data.get("rule") in self._rules else {}
-        return rule | {key: data[key] for key in ("dose", "size", "population", "site") if data.get(key)}
+        keys = ("dose", "size", "population", "site", *(["arm"] if self._closed else []))
+        return rule | {key: data[key] for key in keys if data.get(key)}
 
     def _act(
         self, what: str, entry: Sealed, content: dict[str, Any], particulars: dict[str, Any], minutes: str | None = None

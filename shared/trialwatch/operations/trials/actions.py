@@ -17,7 +17,7 @@ from trialwatch.protocol.problems import refuse_if_any
 from trialwatch.protocol.roles import ROLES
 
 # Holding enrolment and halting a site are not here: a forgotten password must never keep a trial running.
-_SIGNED = {"resume", "stop", "close", "close_population", *RULE_VERBS}
+_SIGNED = {"resume", "stop", "close", "close_population", "reopen", *RULE_VERBS}
 _ALWAYS_SIGNED = {"sign_cut", "lock"}
 _ON_ALL_THE_DATA = {"sign_cut", "lock", "look"}
 

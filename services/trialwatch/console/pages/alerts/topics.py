@@ -56,6 +56,8 @@ _TOPICS = {
     ),
     "announcement": Topic("Announcement", "These words were fixed beforehand in the protocol."),
     "failure": Topic("A rule has failed", "Its results cannot be trusted until the trial has been rebuilt.", _OVERVIEW),
+    "weights": Topic("A rule's allocation weights are not being followed", None, _OVERVIEW),
+    "reopened": Topic("A rule's closure has been lifted", None, _OVERVIEW),
     "plugin_changed": Topic("The code of a plug-in has changed", "Check that this was intended.", _OVERVIEW),
     "stalled": Topic("Work has stalled", "Tell the operator.", _OVERVIEW),
     "quiet_feed": Topic("No events are arriving", "The rules see only what is reported. Check the feed.", _OVERVIEW),

@@ -94,7 +94,7 @@ def _form_page(visit: TrialVisit, form: Form, key: str) -> Response:
 
 
 def _request(form: Form, key: str) -> dict[str, Any]:
-    content = form.filled(key, "rule", "population", "site", "reason", "minutes")
+    content = form.filled(key, "rule", "population", "arm", "site", "reason", "minutes")
     numbers = {name: number_or_text(it) for name, it in form.filled("dose", "size").items()}
     opens_the_cohort = {"resume": True} if form["action"] == "override" else {}
     return form.signed(content | numbers | opens_the_cohort)

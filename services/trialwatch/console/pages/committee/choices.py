@@ -14,6 +14,7 @@ from trialwatch.rules.registry import KINDS
 
 FIELDS = {
     "close_population": "population",
+    "reopen": "closure",
     "override": "dose",
     "set_cohort_size": "size",
     "activate_site": "site",
@@ -22,9 +23,9 @@ FIELDS = {
 
 _ACTIONS = (
     *("sign_cut", "resume", "override", "set_cohort_size", "expand", "confirm", "decline", "look", "record_review"),
-    *("activate_site", "halt_site", "hold", "close_population", "close", "stop", "lock"),
+    *("activate_site", "halt_site", "hold", "close_population", "reopen", "close", "stop", "lock"),
 )
-_WHILE_ENROLLING = {"hold", "resume", "close", "close_population", "override", "set_cohort_size", "expand"}
+_WHILE_ENROLLING = {"hold", "resume", "close", "close_population", "reopen", "override", "set_cohort_size", "expand"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +88,8 @@ def _takes(verb: str, rule: RuleSettings, protocol: Protocol) -> bool:
 
 def _subjects(verb: str, caller: Caller, status: Status) -> list[str | None]:
     rules = {name: it for name, it in caller.protocol.rules.items() if may_know_of(caller, name) and not it.retired}
+    if verb == "reopen":
+        return [*status.closing_rules]
     if verb == "sign_cut":
         return [name for name, it in status.rules.items() if it.awaiting_cut]
     if verb in RULE_VERBS:

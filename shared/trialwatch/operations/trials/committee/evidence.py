@@ -25,6 +25,7 @@ PHRASES = {
     "stop": "stop the trial",
     "close": "close enrolment",
     "close_population": "close enrolment for one population",
+    "reopen": "reopen an arm or population that a rule closed",
     "override": "override the next dose",
     "set_cohort_size": "change the cohort size",
     "expand": "end escalation and begin expansion",
@@ -52,9 +53,10 @@ def particulars(action: Action, caller: Caller) -> dict[str, object]:
     return {
         "Rule": action.rule if may_know_of(caller, action.rule) else None,
         "Dose": action.dose and f"{action.dose}: {protocol.doses[action.dose - 1]}",
-        "The rule's hold": "is lifted" if action.resume or (action.population and action.rule) else None,
+        "The rule's hold": "is lifted" if _lifts_holds(action) else None,
         "Cohort size": action.size,
         "Population": action.population,
+        "Arm": action.arm,
         "Site": action.site,
         "Participant": action.participant,
         "Event": action.event,
@@ -88,11 +90,15 @@ def holds_lifted(evaluator: Evaluator, caller: Caller, action: Action, authority
     holds = []
     if action.action == "resume":
         holds = enrolment.lifted_by(authority, action.rule, evaluator.trial.protocol)
-    elif action.rule and (action.resume or action.population):
+    elif _lifts_holds(action):
         holds = [
             hold for hold in enrolment.holds if hold.rule == action.rule and (action.population or not hold.placed_by)
         ]
     return {"Holds that end": "\n".join(_origin(log, caller, hold) for hold in holds) or None}
+
+
+def _lifts_holds(action: Action) -> bool:
+    return bool(action.rule and (action.resume or action.action == "close_population"))
 
 
 def _origin(log: Log, caller: Caller, hold: Hold) -> str:

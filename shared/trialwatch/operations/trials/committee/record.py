@@ -20,7 +20,7 @@ from trialwatch.storage.tables import Entry
 State = Literal["awaiting", "accepted", "declined", "replaced", "outdated"]
 
 _REOPENING = ("resume", "close_population", "override", "expand")
-_STEERING = ("hold", "stop", *_REOPENING)
+_STEERING = ("hold", "stop", "reopen", *_REOPENING)
 _CLERICAL = ("cancel_allocation", "close_report", "advance_clock")
 
 
@@ -48,6 +48,7 @@ class Steer(Act):
 
 class ActionRecord(Steer):
     action: str
+    arm: str | None = None
     site: str | None = None
 
 
