@@ -83,12 +83,27 @@ class Participant:
 
 
 @dataclass(slots=True)
+class TakenLook:
+    """What was fixed when a look was taken, and what the design carries forward from it."""
+
+    at: datetime
+    size: int
+    planned: int | None = None
+    short: bool = False
+    plan: Any = None
+    verdict: str | None = None
+    values: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
 class Look:
     """The counts of the participants whom a look included, as they stand after any corrections."""
 
     tally: Tally
     decision: str | None = None
     verdict: str | None = None
+    effects: list[str] = field(default_factory=list)
+    taken: TakenLook | None = None  # unless the rule's memory has it
     # Once its data cut is signed: in words, what it found then, and what it would find now.
     signed: str | None = None
     corrected: str | None = None

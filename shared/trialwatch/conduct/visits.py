@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.protocol.events import Event, Outcome
+from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
 
 
@@ -22,6 +22,17 @@ def new_visit(record: ParticipantRecord) -> Outcome | None:
     return last if endpoint and endpoint.repeated else None
 
 
+def known_until(moment: datetime, record: ParticipantRecord, kept: str) -> ParticipantRecord:
+    """Without anything that happened later, except the enrolment and the reports of one endpoint."""
+
+    def stays(fact: Event) -> bool:
+        needed = isinstance(fact, Enrolment) or (isinstance(fact, Outcome) and fact.endpoint == kept)
+        return needed or fact.occurred_at <= moment
+
+    facts = list(filter(stays, record.facts))
+    return record if len(facts) == len(record.facts) else _with_only(facts, record)
+
+
 def visits_until(moment: datetime, record: ParticipantRecord, sources: set[str], needed: str) -> ParticipantRecord:
     """Without the later visits, unless `needed` then has no value: whoever a look counted stays in it."""
 
@@ -30,10 +41,11 @@ def visits_until(moment: datetime, record: ParticipantRecord, sources: set[str],
 
     later = sorted({fact.occurred_at for fact in record.facts if is_later(fact, moment)})
     for limit in [moment, *later][:-1]:
-        facts = [fact for fact in record.facts if not is_later(fact, limit)]
-        earlier = ParticipantRecord(
-            record.participant, facts, record.protocol, record.now, by_correction=record.by_correction
-        )
+        earlier = _with_only([fact for fact in record.facts if not is_later(fact, limit)], record)
         if earlier.value(needed) is not None or record.value(needed) is None:
             return earlier
     return record
+
+
+def _with_only(facts: list[Event], record: ParticipantRecord) -> ParticipantRecord:
+    return ParticipantRecord(record.participant, facts, record.protocol, record.now, by_correction=record.by_correction)

@@ -1,7 +1,8 @@
 """The public contract for a kind of rule. `docs/writing-a-rule.md` is its guide."""
 
+from trialwatch.protocol.fields import Count, Label, Name, Probability
 from trialwatch.protocol.problems import Problem
-from trialwatch.rules.design import EVERYONE
+from trialwatch.rules.design import EVERYONE, ByArm
 from trialwatch.rules.dose_data import DoseChoice, DoseData, DoseParticipant, DoseSelection, DoseSummary
 from trialwatch.rules.dose_design import DOSE_VERDICTS, DoseDesign
 from trialwatch.rules.dose_parts import (
@@ -30,6 +31,7 @@ from trialwatch.rules.effects import (
 )
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.kind import Late, RuleKind, Term, Verdict
+from trialwatch.rules.looks import ArmSettings, Look, LookDesign, LookSettings, Sizes, TwoArmSettings
 from trialwatch.rules.monitors import Accrued, Monitor, MonitorSettings
 from trialwatch.rules.participant import FollowUp, Measurement, ParticipantView
 from trialwatch.rules.tuning import Ladder, Tunable
@@ -38,9 +40,12 @@ __all__ = [
     "DOSE_VERDICTS",
     "EVERYONE",
     "Accrued",
+    "ArmSettings",
+    "ByArm",
     "CloseArm",
     "CloseEnrolment",
     "ClosePopulation",
+    "Count",
     "DoseChoice",
     "DoseData",
     "DoseDesign",
@@ -57,27 +62,35 @@ __all__ = [
     "Guard",
     "Hold",
     "Judgement",
+    "Label",
     "Ladder",
     "Late",
     "LateOutcomes",
+    "Look",
+    "LookDesign",
+    "LookSettings",
     "LowestDoseTooToxic",
     "Measurement",
     "Monitor",
     "MonitorSettings",
+    "Name",
     "NoSkipping",
     "OpenDoses",
     "ParticipantView",
+    "Probability",
     "Problem",
     "RecommendDose",
     "RuleKind",
     "SelectDoses",
     "SetWeights",
+    "Sizes",
     "StoppingRule",
     "Table",
     "Term",
     "TitrationSettings",
     "TooToxic",
     "Tunable",
+    "TwoArmSettings",
     "Verdict",
     "WholeCohort",
 ]

@@ -1,8 +1,10 @@
 """Designs that decide at scheduled looks: interim analyses, and the final one."""
 
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar, cast
 
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
 
@@ -11,6 +13,9 @@ from trialwatch.protocol.fields import Count, Label, Model, Name
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.rules.design import ByArm, Observation, ObservingDesign
+from trialwatch.rules.judgement import Judgement
+from trialwatch.rules.participant import ParticipantView
 
 TREATED, CONTROL = "treated", "control"
 
@@ -44,23 +49,73 @@ Schedule = Annotated[list[int] | Every | With, PlainValidator(_schedule, json_sc
 
 
 class LookSettings(ScopedSettings):
-    fixed: ClassVar[tuple[str, ...]] = ("endpoint", "treated", "control", "population", "count")
+    """A kind adds `looks`, its schedule: as a key, or as a property that lists the sizes from keys of its own."""
+
+    audience = UNBLINDED
+    fixed: ClassVar[tuple[str, ...]] = ("endpoint", "population", "count")
+    endpoint_type: ClassVar[str | None] = None  # the type that `endpoint` must have, if only one will do
 
     endpoint: Name
-    treated: Label | None = None
-    control: Label | None = None
     count: Literal["at_window_end", "when_known"] = "at_window_end"
-    looks: Schedule
+    data_cut: Literal["automatic", "signed"] = "automatic"
+
+    if TYPE_CHECKING:
+
+        @property
+        def looks(self) -> list[int] | Every | With: ...
+
+    @property
+    def follows(self) -> str | None:
+        """The rule at whose looks this one looks too."""
+        return self.looks.rule if isinstance(self.looks, With) else None
+
+    def arms_counted(self, protocol: Protocol) -> tuple[str, ...]:
+        """With none, everyone is counted together."""
+        return tuple(protocol.arms)
 
     def size_after(self, reached: int) -> int | None:
         """The first planned size beyond `reached`."""
-        if isinstance(self.looks, Every):
-            first, every = self.looks.first, self.looks.every
-            return first + every * max(0, (reached - first) // every + 1)
-        return None if isinstance(self.looks, With) else next((size for size in self.looks if size > reached), None)
+        looks = self.looks
+        if isinstance(looks, Every):
+            return looks.first + looks.every * max(0, (reached - looks.first) // looks.every + 1)
+        return None if isinstance(looks, With) else next((size for size in looks if size > reached), None)
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
+        yield from self.check_arms(protocol)
+        if isinstance(self.looks, list) and self.looks != sorted(set(self.looks)):
+            yield Problem((), f"would look at {self.looks} participants; these should increase")
+        leaders = [name for name, rule in protocol.rules.items() if _sets_own_looks(rule)]
+        if self.follows and self.follows not in leaders:
+            yield Problem(("looks", "with"), not_among(self.follows, "a rule with planned looks", leaders))
+        yield from self.check_endpoint(protocol)
+
+    def check_arms(self, protocol: Protocol) -> Iterator[Problem]:
+        return iter(())
+
+    def check_endpoint(self, protocol: Protocol) -> Iterator[Problem]:
+        if self.endpoint_type:
+            yield from protocol.check_endpoint_use("endpoint", self.endpoint, self.endpoint_type)
+        elif self.endpoint not in protocol.endpoints:
+            yield Problem(("endpoint",), not_among(self.endpoint, "an endpoint", protocol.endpoints))
+
+
+def _sets_own_looks(rule: RuleSettings) -> bool:
+    return isinstance(rule, LookSettings) and not rule.follows
+
+
+class ArmSettings(LookSettings):
+    """One arm, with or without a control. A trial with only one arm need not name it."""
+
+    fixed = ("endpoint", TREATED, CONTROL, "population", "count")
+
+    treated: Label | None = None
+    control: Label | None = None
+
+    def arms_counted(self, protocol: Protocol) -> tuple[str, ...]:
+        return tuple(arm for arm in (self.treated, self.control) if arm is not None)
+
+    def check_arms(self, protocol: Protocol) -> Iterator[Problem]:
         if self.treated is None and len(protocol.arms) > 1:
             yield Problem((TREATED,), f"is required; use one of: {', '.join(protocol.arms)}")
         for key, arm in ((TREATED, self.treated), (CONTROL, self.control)):
@@ -68,32 +123,114 @@ class LookSettings(ScopedSettings):
                 yield Problem((key,), not_among(arm, "an arm", protocol.arms))
         if self.control is not None and self.treated in (None, self.control):
             yield Problem((CONTROL,), "should be another arm than `treated`")
-        if isinstance(self.looks, With):
-            leaders = [name for name, rule in protocol.rules.items() if _sets_own_looks(rule)]
-            if self.looks.rule not in leaders:
-                yield Problem(("looks", "with"), not_among(self.looks.rule, "a rule with planned looks", leaders))
 
 
-def _sets_own_looks(rule: RuleSettings) -> bool:
-    return isinstance(rule, LookSettings) and not isinstance(rule.looks, With)
+class TwoArmSettings(ArmSettings):
+    treated: Label
+    control: Label
 
 
-class EfficacySettings(LookSettings):
-    audience = UNBLINDED
+class EfficacySettings(TwoArmSettings):
+    """A test of efficacy. An amendment that changes it after a look is flagged, since that can inflate alpha."""
 
-    data_cut: Literal["automatic", "signed"] = "automatic"
+    looks: Annotated[Sizes, Field(max_length=limits.BOUNDARY_LOOKS)]
+
+    def check_endpoint(self, protocol: Protocol) -> Iterator[Problem]:
+        return iter(())
 
 
 class MultistageSettings(EfficacySettings):
-    treated: Label
-    control: Label
-    looks: Annotated[Sizes, Field(max_length=limits.BOUNDARY_LOOKS)]
+    """A test of efficacy on an endpoint of one type, whose final analysis ends the trial."""
 
-    def check_endpoint(self, protocol: Protocol, wanted: str) -> Iterator[Problem]:
-        endpoint = protocol.endpoints.get(self.endpoint)
+    def check_endpoint(self, protocol: Protocol) -> Iterator[Problem]:
+        endpoint, wanted = protocol.endpoints.get(self.endpoint), self.endpoint_type
         if endpoint is None:
-            yield from protocol.check_endpoint_use("endpoint", self.endpoint, wanted)
-        elif endpoint.type != wanted:
+            yield Problem(("endpoint",), not_among(self.endpoint, "an endpoint", protocol.endpoints))
+        elif wanted and endpoint.type != wanted:
             yield Problem(("endpoint",), f"{self.endpoint} is {endpoint.type}; name an endpoint of type {wanted}")
         elif endpoint.better is None:
             yield Problem(("endpoint",), f"add `better: higher` or `better: lower` to {self.endpoint}")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Look:
+    """An interim analysis, or the final one."""
+
+    number: int  # from 1; a look that passes several planned sizes at once stands for them all
+    size: int  # how many counted when it was taken, which a correction does not change
+    planned: int | None = None  # the size at which it was due, unless it is unplanned or follows another rule
+    final: bool = False
+    short: bool = False  # enrolment ended early, so this final analysis has fewer participants than planned
+    running: bool = False  # no look is being taken: the status shows the data as they stand against this one
+    earlier: Sequence["Look"] = ()
+    plan: Any = None  # what `LookDesign.plan` fixed when it was taken
+    # Of a look in `earlier`: its verdict as it stands, and those of its values that are `carried_forward`.
+    verdict: str | None = None
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+
+S = TypeVar("S", bound=LookSettings)
+
+
+class LookDesign(ObservingDesign[S, Observation]):
+    """Only `decide` is required. The engine takes the looks, and decides one again if its data are corrected."""
+
+    carried_forward: ClassVar[tuple[str, ...]] = ()  # the values of a judgement that later looks need
+    harmful: ClassVar[frozenset[str]] = frozenset({"harm"})  # the verdicts that do not wait for a signed data cut
+    plan_type: ClassVar[Any] = None
+
+    @property
+    def arms(self) -> tuple[str, ...]:
+        return self.settings.arms_counted(self.protocol)
+
+    @property
+    def endpoints(self) -> tuple[str, ...] | None:
+        """If `observe` reads only the enrolment and some endpoints, naming them saves work."""
+        return None
+
+    def observe(self, participant: ParticipantView) -> Observation | None:
+        """Asked of those on its arms and in its population, once `count` allows. None leaves them out."""
+        return cast(Observation | None, participant.value(self.settings.endpoint))
+
+    @abstractmethod
+    def decide(self, data: ByArm[Observation], look: Look) -> Judgement:
+        """Any arm may be empty, above all when `look.running`."""
+
+    def plan(self, look: Look) -> Any:
+        """A `plan_type`, such as a look's bounds, that no later correction or amendment may alter."""
+        return None
+
+    def alerts_on(self, judgement: Judgement, look: Look) -> bool:
+        return judgement.verdict != "continue"
+
+    def tests_at(self, look: Look) -> bool:
+        """A look that tests nothing has no need of a signed data cut."""
+        return True
+
+    def gist(self, judgement: Judgement) -> str:
+        """In words, the part of a judgement that people act on."""
+        return judgement.verdict.replace("_", " ")
+
+    def owes_final_analysis(self, *, stopped: bool, new_data: bool) -> bool:
+        """Enrolment has ended short of the plan. `stopped` says that the last look may have met a stopping rule."""
+        return not stopped
+
+    def check_amendment(self, new: S, taken: Sequence[Look]) -> Iterator[Problem]:
+        """What the looks already taken rule out."""
+        was, now = self.settings.looks, new.looks
+        if not taken or was == now or not isinstance(was, list):
+            return
+        reached = max(look.size for look in taken)
+        past = [size for size in was if size <= reached]
+        if taken[-1].final:
+            yield Problem(("looks",), "cannot change, because the last look has been taken; leave them as they are")
+        elif not isinstance(now, list) or [size for size in now if size <= reached] != past or now[-1] <= reached:
+            yield Problem(("looks",), f"should keep the looks already taken, {past}, and then go beyond {reached}")
+
+    def might_object_to(self, new: S, taken: Sequence[Look], *, size: int, closed: bool) -> bool:
+        """Whether any verdicts could have led to looks that rule this out, so that a refusal betrays none of them.
+
+        `size` participants count now, and `closed` says whether enrolment is over.
+        """
+        under_way = bool(taken) or closed
+        return (under_way and new.looks != self.settings.looks) or any(self.check_amendment(new, taken))

@@ -43,6 +43,7 @@ class PriorSettings(Model):
 
 class NormalSettings(MultistageSettings):
     fixed = (*MultistageSettings.fixed, "adjust_for", "serious_adverse_events")
+    endpoint_type = "number"
 
     kind: Literal["bayes_normal"]
     adjust_for: Name | None = None
@@ -57,7 +58,6 @@ class NormalSettings(MultistageSettings):
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
-        yield from self.check_endpoint(protocol, "number")
         if self.adjust_for:
             yield from protocol.check_endpoint_use("adjust_for", self.adjust_for, "binary")
             if self.adjust_for in protocol.endpoints and protocol.endpoints[self.adjust_for].better == "higher":

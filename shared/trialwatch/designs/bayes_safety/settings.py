@@ -1,7 +1,7 @@
 """The keys of `bayes_safety`, and the faults that lie between them."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -10,13 +10,16 @@ from trialwatch.protocol.fields import Probability, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.roles import SEES_SAFETY
-from trialwatch.rules.looks import LookSettings, With
+from trialwatch.rules.looks import ArmSettings, Schedule
 
 
-class SafetySettings(LookSettings):
+class SafetySettings(ArmSettings):
     audience = SEES_SAFETY
+    endpoint_type = "binary"
+    data_cut: ClassVar[Literal["automatic"]] = "automatic"  # type: ignore[misc]  # harm does not wait for cleaning
 
     kind: Literal["bayes_safety"]
+    looks: Schedule
     prior: Annotated[list[Annotated[float, Field(ge=1e-3, le=1e6)]], Field(min_length=2, max_length=2)]
     limit: Probability
     margin: Proportion | None = None
@@ -34,12 +37,11 @@ class SafetySettings(LookSettings):
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
-        yield from protocol.check_endpoint_use("endpoint", self.endpoint, "binary")
         if self.endpoint in protocol.endpoints and protocol.endpoints[self.endpoint].better == "higher":
             yield Problem(("endpoint",), f"{self.endpoint} is a good outcome; this rule counts harms")
         if (self.control is None) != (self.margin is None):
             missing = "margin" if self.margin is None else "control"
             yield Problem((missing,), "is required: give `control` and `margin` for two steps, or neither for one")
-        leader = protocol.rules.get(self.looks.rule) if isinstance(self.looks, With) else None
+        leader = protocol.rules.get(self.follows) if self.follows else None
         if leader and leader.retired and not self.retired:
             yield Problem(("looks", "with"), "names a retired rule, which takes no looks; retire this rule too")

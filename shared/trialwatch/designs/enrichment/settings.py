@@ -17,6 +17,7 @@ Bound = Annotated[float, Field(gt=0, le=40)]
 
 class EnrichmentSettings(MultistageSettings):
     fixed = (*MultistageSettings.fixed, "subgroups")
+    endpoint_type = "ordinal"
 
     kind: Literal["enrichment"]
     subgroups: Annotated[list[Name], Field(min_length=1, max_length=20), AfterValidator(distinct)]
@@ -37,7 +38,6 @@ class EnrichmentSettings(MultistageSettings):
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
-        yield from self.check_endpoint(protocol, "ordinal")
         for index, name in enumerate(self.subgroups):
             if name == ALL:
                 yield Problem(("subgroups", index), f"{ALL} is the whole trial, which is always tested; remove it")

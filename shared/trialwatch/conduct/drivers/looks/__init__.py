@@ -1,0 +1,1 @@
+"""Runs the designs that decide at scheduled looks."""

@@ -1,0 +1,113 @@
+"""Keeps each look's participants fixed, and decides it again when their data are corrected."""
+
+from collections.abc import Container, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Ruling
+from trialwatch.conduct.drivers.looks.scheduled import M, ScheduledRule, lasting_effects
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Look, Participant, Share, move
+from trialwatch.conduct.visits import known_until, new_visit, repeated_among, visits_until
+from trialwatch.rules.judgement import Judgement
+
+
+class CorrectingRule(ScheduledRule[M]):
+    @cached_property
+    def repeated(self) -> set[str]:
+        """The endpoints that the design reads and that are measured at several visits."""
+        return repeated_among(self.design.endpoints or self.trial.protocol.endpoints, self.trial.protocol)
+
+    def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
+        group, share = self.group_of(record), participant.shares.get(self.name)
+        if share is None:
+            if group is None:
+                return
+            share = participant.shares[self.name] = Share()
+        value, counted_before, watched_before = record.value(self.settings.endpoint), share.counted, share.watched
+        share.counted = self.cells_now(group, record) if group else ()
+        share.watched = self.watched_cells(group, value, share, record) if group else ()
+        move(self.memory.watched, watched_before, share.watched)
+        if share.counted != counted_before:
+            self.recount(self.memory.counted, counted_before, share.counted)
+            share.first_look = share.first_look or self.memory.looks_taken + 1
+            if share.first_look <= self.memory.looks_taken and self.is_news(counted_before, share.counted, record):
+                yield from self.take_news(share, counted_before, record)
+            else:
+                yield from self.check_again(share, counted_before, record)
+        elif share.first_look and self.may_alter_looks(record):
+            yield from self.check_again(share, counted_before, record)
+
+    def is_news(self, old: tuple[str, ...], new: tuple[str, ...], record: ParticipantRecord) -> bool:
+        """Whether this change only tells what has happened since, and so leaves the looks already taken alone.
+
+        To test a look again at each later visit would spend alpha that was never planned.
+        """
+        visit = new_visit(record)
+        if visit is None or visit.endpoint not in self.repeated:
+            return False
+        return self.memory.looks_taken > self.memory.missed and visit.occurred_at > self.time_of(
+            self.memory.looks_taken
+        )
+
+    def take_news(self, share: Share, old: tuple[str, ...], record: ParticipantRecord) -> Iterator[Ruling]:
+        share.earlier.setdefault(self.memory.looks_taken, old)
+        return iter(())
+
+    def may_alter_looks(self, record: ParticipantRecord) -> bool:
+        """Whether a past look may have changed although the participant's cells in a look taken now have not."""
+        return self.design.endpoints is None or (bool(self.repeated) and record.by_correction)
+
+    def record_at(self, look: int, record: ParticipantRecord) -> ParticipantRecord:
+        """Without what has happened since the look."""
+        moment, endpoint = self.time_of(look), self.settings.endpoint
+        if self.design.endpoints is None:
+            record = known_until(moment, record, self.trial.protocol.source_of(endpoint))
+        return visits_until(moment, record, self.repeated, endpoint)
+
+    def cells_at_look(self, look: int, share: Share, record: ParticipantRecord) -> tuple[str, ...]:
+        """The participant's cells in a past look that is being checked again. Whoever it counted stays in it."""
+        if self.design.endpoints is not None and not self.repeated:
+            return share.counted
+        group = self.group_of(record)
+        return (self.cells_now(group, self.record_at(look, record)) if group else ()) or share.counted
+
+    def check_again(
+        self, share: Share, old: tuple[str, ...], record: ParticipantRecord, only: Container[int] | None = None
+    ) -> Iterator[Ruling]:
+        numbers = range(max(share.first_look or 1, self.memory.missed + 1), self.memory.looks_taken + 1)
+        earlier = sorted(share.earlier.items())
+        used = {number: next((cells for last, cells in earlier if last >= number), old) for number in numbers}
+        mended = used | {it: self.cells_at_look(it, share, record) for it in numbers if only is None or it in only}
+        share.earlier = mended if any(cells != share.counted for cells in mended.values()) else {}
+        for number in numbers:
+            if mended[number] != used[number]:
+                look = self.trial.roster.look(self.name, number)
+                self.recount(look.tally, used[number], mended[number])
+                if not self.trial.mending:
+                    yield from self.revise(look, number, self.judge_again(number))
+
+    def revise(self, look: Look, number: int, judgement: Judgement) -> Iterator[Ruling]:
+        """Rule on a look whose data have been corrected."""
+        lasting, latest = lasting_effects(judgement), self.is_latest(number)
+        changed = (judgement.verdict, list(map(repr, lasting))) != (look.verdict, look.effects)
+        if changed or latest:
+            revised = (judgement if latest else replace(judgement, effects=lasting)).after(ON_CORRECTED_DATA)
+            yield self.record(look, self.ruling(revised, number, fired=changed, replaces=look.decision))
+        else:
+            self.carry_forward(number, judgement)
+
+    def past_judgements(self) -> dict[int, Judgement]:
+        return {number: self.judge_again(number) for number in self._past}
+
+    def reconsider(self) -> Iterator[Ruling]:
+        return self.reread(self._past)
+
+    def reread(self, changed: Container[int]) -> Iterator[Ruling]:
+        for number, judgement in self.past_judgements().items():
+            if number in changed:
+                yield from self.revise(self.trial.roster.look(self.name, number), number, judgement)
+
+    @property
+    def _past(self) -> range:
+        return range(self.memory.missed + 1, self.memory.looks_taken + 1)

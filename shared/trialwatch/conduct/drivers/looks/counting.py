@@ -1,0 +1,110 @@
+"""Who would count in a look taken now, and whose outcomes are still to come."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any, TypeVar
+
+from trialwatch.conduct.drivers.base import Memory
+from trialwatch.conduct.drivers.comparing import ComparingRule
+from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Share, Tally, move
+from trialwatch.protocol.fields import Scalar
+from trialwatch.rules.design import EVERYONE, ByArm
+from trialwatch.rules.looks import CONTROL, TREATED, ArmSettings, LookDesign, LookSettings
+
+
+@dataclass(slots=True, kw_only=True)
+class CountingMemory(Memory):
+    counted: Tally = field(default_factory=dict)  # those who would be in a look now
+    watched: Tally = field(default_factory=dict)  # everyone enrolled, for warnings and for knowing when all is in
+    waiting_since: datetime | None = None  # since when only overdue outcomes have kept back the final analysis
+
+
+M = TypeVar("M", bound=CountingMemory)
+
+
+class CountingRule(ComparingRule[LookSettings, M]):
+    """Someone who counts is two cells of a tally: their group, and their arm with the design's observation."""
+
+    design: LookDesign[Any, Any]
+
+    @cached_property
+    def arm_of(self) -> dict[str, str]:
+        """By group. The groups are "treated" and "control" if the settings have those keys."""
+        arms = self.design.arms or (EVERYONE,)
+        if isinstance(self.settings, ArmSettings):
+            return dict(zip((TREATED, CONTROL), arms, strict=False))
+        return {f"arm {arm}": arm for arm in arms}
+
+    @property
+    def compared(self) -> tuple[str, ...]:
+        arms = self.design.arms
+        return arms if len(arms) > 1 else ()
+
+    @property
+    def enrolment_is_over(self) -> bool:
+        enrolment = self.trial.enrolment
+        return enrolment.status == "closed" or self.settings.population in enrolment.closed_populations
+
+    @property
+    def due_at(self) -> datetime | None:
+        since = self.memory.waiting_since
+        return since + self.trial.protocol.clocks.last_outcomes if since else None
+
+    def size(self, tally: Tally) -> int:
+        """What the schedule of looks counts."""
+        return sum(tally.get(group, 0) for group in self.arm_of)
+
+    def data(self, tally: Tally, look: int) -> ByArm[Any]:
+        return by_arm(self.design, tally)
+
+    def group_of(self, record: ParticipantRecord) -> str | None:
+        if not record.belongs_to(self.settings.population) or not self.is_concurrent(record):
+            return None
+        counted = arm_counted(self.design, record)
+        return next((group for group, arm in self.arm_of.items() if arm == counted), None)
+
+    def cells_now(self, group: str, record: ParticipantRecord) -> tuple[str, ...]:
+        """The participant's cells in a look taken now; none unless they count."""
+        observation = self.design.observe(record) if self._is_ripe(record) else None
+        return () if observation is None else self.counted_cells(group, observation, record)
+
+    def counted_cells(self, group: str, observation: Hashable, record: ParticipantRecord) -> tuple[str, ...]:
+        return group, cell_of(self.arm_of[group], observation)
+
+    def watched_cells(
+        self, group: str, value: Scalar | None, share: Share, record: ParticipantRecord
+    ) -> tuple[str, ...]:
+        if share.counted:
+            return (f"enrolled {group}",)
+        endpoint = self.settings.endpoint
+        # Someone with a value that is ripe has been left out by the design, and must not be waited for without end.
+        if (value is None or self._is_ripe(record)) and (record.withdrawn or record.window_ended(endpoint)):
+            return f"enrolled {group}", f"lost {group}", "withdrawn" if record.withdrawn else "overdue"
+        unbounded = self.trial.protocol.timing_of(endpoint).window is None
+        return f"enrolled {group}", "unreported" if unbounded else "in window"
+
+    def recount(self, tally: Tally, old: tuple[str, ...], new: tuple[str, ...]) -> None:
+        move(tally, old, new)
+
+    def all_is_in(self) -> bool:
+        """Enrolment is over and every window has ended. Unless a person closed it, late outcomes get time to come."""
+        enrolment, watched = self.trial.enrolment, self.memory.watched
+        if enrolment.locked:
+            return True
+        if enrolment.closed_by_person or self.settings.population in enrolment.closed_populations:
+            return "in window" not in watched
+        waited = "overdue" not in watched or (self.due_at is not None and self.trial.now >= self.due_at)
+        return self._windows_ended_in_a_full_trial() and waited
+
+    def only_overdue_are_missing(self) -> bool:
+        return "overdue" in self.memory.watched and self._windows_ended_in_a_full_trial()
+
+    def _windows_ended_in_a_full_trial(self) -> bool:
+        return self.trial.enrolment.full and self.memory.watched.keys().isdisjoint(("in window", "unreported"))
+
+    def _is_ripe(self, record: ParticipantRecord) -> bool:
+        return self.settings.count == "when_known" or record.followed_up(self.settings.endpoint)

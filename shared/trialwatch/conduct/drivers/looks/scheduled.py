@@ -1,0 +1,216 @@
+"""Takes each look as it falls due, and keeps what was fixed when it was taken."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, TypeVar
+
+from trialwatch.conduct.drivers.base import Ruling
+from trialwatch.conduct.drivers.looks.counting import CountingMemory, CountingRule
+from trialwatch.conduct.drivers.observations import adapter_for
+from trialwatch.conduct.roster import Look as LookRecord
+from trialwatch.conduct.roster import TakenLook, Tally
+from trialwatch.protocol.problems import Problem
+from trialwatch.rules.effects import Effect, SetWeights
+from trialwatch.rules.judgement import Judgement
+from trialwatch.rules.looks import Look, LookSettings
+
+
+@dataclass(slots=True, kw_only=True)
+class ScheduledMemory(CountingMemory):
+    reached: int = 0
+    taken: dict[int, TakenLook] = field(default_factory=dict)  # those of a schedule with no end are in the roster
+    final_look: int | None = None  # its number, once it has been taken
+    closed_out: bool = False  # a look has been taken with fewer participants than planned
+    missed: int = 0  # the looks that its leader took before an amendment added this rule
+
+
+M = TypeVar("M", bound=ScheduledMemory)
+
+
+class ScheduledRule(CountingRule[M]):
+    @property
+    def follows(self) -> str | None:
+        return self.settings.follows
+
+    @property
+    def leader(self) -> "ScheduledRule[Any]":
+        """The rule whose schedule this one keeps, which may be itself."""
+        leader = self.trial.rules[self.follows] if self.follows else self
+        assert isinstance(leader, ScheduledRule)
+        return leader
+
+    @property
+    def looks_due(self) -> int:
+        """How many looks have fallen due. A rule that follows this one looks then, even if this one has to wait."""
+        return self.memory.looks_taken
+
+    @property
+    def next_look_at(self) -> int | None:
+        return None if self.memory.final_look else self.settings.size_after(self.memory.reached)
+
+    @property
+    def awaited(self) -> int:
+        states = ("in window", "unreported", "overdue") if self.leader.next_look_at else ()
+        return sum(self.memory.watched.get(state, 0) for state in states)
+
+    @property
+    def may_have_stopped(self) -> bool:
+        return self.stops(self.memory.last_verdict)
+
+    def is_final(self, look: int) -> bool:
+        return look == self.memory.final_look
+
+    def taken(self, look: int) -> TakenLook:
+        taken = self.memory.taken.get(look) or self.trial.roster.look(self.name, look).taken
+        assert taken
+        return taken
+
+    def time_of(self, look: int) -> datetime:
+        return self.taken(look).at
+
+    def look(self, number: int) -> Look:
+        """A look that has been taken, as the design sees it."""
+        taken = self.taken(number)
+        return Look(
+            number=number,
+            size=taken.size,
+            planned=taken.planned,
+            final=self.is_final(number),
+            short=taken.short,
+            earlier=self.looks_before(number),
+            plan=adapter_for(self.design.plan_type).validate_python(taken.plan),
+            verdict=taken.verdict,
+            values=taken.values,
+        )
+
+    def looks_before(self, number: int) -> Sequence[Look]:
+        return _Looks(range(self.memory.missed + 1, number), self.look)
+
+    def running_look(self) -> Look:
+        """The coming look or, if none is to come, the final analysis; on the data as they stand."""
+        size, number, planned = self.size(self.memory.counted), self.memory.looks_taken + 1, self.next_look_at
+        if self.memory.final_look:
+            return replace(self.look(self.memory.final_look), size=size, running=True)
+        coming = self.leader.next_look_at
+        final = coming is None or self.leader.settings.size_after(coming) is None
+        look = Look(
+            number=number, size=size, planned=planned, final=final, running=True, earlier=self.looks_before(number)
+        )
+        return replace(look, plan=self.design.plan(look))
+
+    def judge(self, tally: Tally, number: int, look: Look) -> Judgement:
+        return self.design.decide(self.data(tally, number), look)
+
+    def judge_again(self, number: int) -> Judgement:
+        return self.at_look(number).judge(self.trial.roster.look(self.name, number).tally, number, self.look(number))
+
+    def view(self) -> Judgement:
+        return self.judge(self.memory.counted, self.memory.looks_taken + 1, self.running_look())
+
+    def join(self) -> None:
+        if self.follows:
+            self.memory.missed = self.memory.looks_taken = self.leader.looks_due
+
+    def conclude(self) -> Iterator[Ruling]:
+        size, planned = self.size(self.memory.counted), self.next_look_at
+        waiting = planned is not None and self.only_overdue_are_missing()
+        self.memory.waiting_since = (self.memory.waiting_since or self.trial.now) if waiting else None
+        if self.follows:
+            if self.leader.looks_due > self.memory.looks_taken:
+                yield self.take_look(size, short=False)
+        elif planned is not None and size >= planned:
+            yield self.take_look(size, short=False)
+        elif planned is not None and not self.memory.closed_out and self.all_is_in() and self.wants_short_look():
+            self.memory.closed_out = True
+            yield self.take_look(size, short=True)
+
+    def wants_short_look(self) -> bool:
+        counted = self.memory.counted
+        return any(group in counted for group in self.arm_of) and self.design.owes_final_analysis(
+            stopped=self.may_have_stopped, new_data=self.size(counted) > self.memory.reached
+        )
+
+    def take_look(self, size: int, *, short: bool, tally: Tally | None = None) -> Ruling:
+        """On those who count now, unless another `tally` is given."""
+        memory, planned = self.memory, self._planned_for(size, short=short)
+        memory.reached, memory.looks_taken = max(size, memory.reached), (number := memory.looks_taken + 1)
+        if short or self.leader.next_look_at is None:
+            memory.final_look = number
+        taken = TakenLook(self.trial.now, size, planned, short)
+        stored = self.trial.roster.looks[self.name, number] = LookRecord(
+            dict(memory.counted if tally is None else tally)
+        )
+        if isinstance(self.settings.looks, list):
+            memory.taken[number] = taken
+        else:
+            stored.taken = taken
+        look = Look(
+            number=number,
+            size=size,
+            planned=planned,
+            final=self.is_final(number),
+            short=short,
+            earlier=self.looks_before(number),
+        )
+        look = replace(look, plan=self.design.plan(look))
+        taken.plan = adapter_for(self.design.plan_type).dump_python(look.plan, mode="json")
+        return self.decide(stored, number, self.judge(stored.tally, number, look))
+
+    def decide(self, look: LookRecord, number: int, judgement: Judgement) -> Ruling:
+        """Rule on a look that has just fallen due."""
+        return self.record(look, self.ruling(judgement, number, fired=self.alerts_on(judgement, number)))
+
+    def alerts_on(self, judgement: Judgement, look: int) -> bool:
+        return bool(lasting_effects(judgement)) or self.design.alerts_on(judgement, self.look(look))
+
+    def record(self, look: LookRecord, ruling: Ruling) -> Ruling:
+        assert ruling.look
+        look.decision, look.verdict = ruling.id, ruling.judgement.verdict
+        look.effects = list(map(repr, lasting_effects(ruling.judgement)))
+        self.carry_forward(ruling.look, ruling.judgement)
+        return ruling
+
+    def carry_forward(self, look: int, judgement: Judgement) -> None:
+        taken = self.taken(look)
+        taken.verdict = judgement.verdict
+        taken.values = {name: judgement.values[name] for name in self.design.carried_forward}
+
+    def check_amendment(self, settings: LookSettings) -> Iterator[Problem]:
+        if settings.follows != self.follows:
+            yield Problem(("looks",), "cannot begin or cease to follow a rule; retire this rule and add a new one")
+        else:
+            yield from self.design.check_amendment(settings, self.looks_before(self.memory.looks_taken + 1))
+
+    def might_object_to(self, settings: LookSettings) -> bool:
+        taken, size = self.looks_before(self.memory.looks_taken + 1), self.size(self.memory.counted)
+        return settings.follows != self.follows or self.design.might_object_to(
+            settings, taken, size=size, closed=self.enrolment_is_over
+        )
+
+    def _planned_for(self, size: int, *, short: bool) -> int | None:
+        if short:
+            return self.settings.looks[-1] if isinstance(self.settings.looks, list) else self.next_look_at
+        planned, reached = None, self.memory.reached
+        while (coming := self.settings.size_after(reached)) is not None and coming <= size:
+            planned = reached = coming
+        return planned
+
+
+def lasting_effects(judgement: Judgement) -> tuple[Effect, ...]:
+    """New weights are routine, and the next look replaces them."""
+    return tuple(effect for effect in judgement.effects if not isinstance(effect, SetWeights))
+
+
+class _Looks(Sequence[Look]):
+    """Each is read only if the design asks for it, so that a look costs the same however many came before."""
+
+    def __init__(self, numbers: range, read: Callable[[int], Look]) -> None:
+        self._numbers, self._read = numbers, read
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = self._numbers[index]
+        return _Looks(chosen, self._read) if isinstance(chosen, range) else self._read(chosen)

@@ -1,0 +1,99 @@
+"""A look can stay provisional until the statistician signs its cleaned data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, SINCE_SIGNING, Ruling
+from trialwatch.conduct.drivers.looks.corrections import CorrectingRule
+from trialwatch.conduct.drivers.looks.scheduled import ScheduledMemory
+from trialwatch.conduct.roster import Look, Tally
+from trialwatch.rules.judgement import Judgement
+
+
+@dataclass(slots=True, kw_only=True)
+class LookMemory(ScheduledMemory):
+    # By number. A look that is in neither was final as soon as it fell due, and a correction tests it again.
+    unsigned: list[int] = field(default_factory=list)
+    signed: list[int] = field(default_factory=list)
+
+
+M = TypeVar("M", bound=LookMemory)
+
+
+class LookDriver(CorrectingRule[M]):
+    """Runs any `LookDesign`."""
+
+    memory_type: type[Any] = LookMemory
+
+    def tested_again(self, judgement: Judgement, tally: Tally, look: int) -> Judgement:
+        """What a signed look would have found on this tally, had its own choices not been made already."""
+        return judgement
+
+    @property
+    def may_have_stopped(self) -> bool:
+        return bool(self.memory.unsigned) or super().may_have_stopped
+
+    @property
+    def awaiting_cut(self) -> int | None:
+        return None if self.settings.retired else next(iter(self.memory.unsigned), None)
+
+    def is_latest(self, look: int) -> bool:
+        return all(later in self.memory.unsigned for later in range(look + 1, self.memory.looks_taken + 1))
+
+    def sign_cut(self) -> Iterator[Ruling]:
+        # Checked when it was taken, but a log may be replayed under another protocol.
+        if not self.memory.unsigned:
+            return
+        number, *waiting = self.memory.unsigned
+        before = {later: self.judge_again(later) for later in waiting}
+        look, judgement = self.trial.roster.look(self.name, number), self.judge_again(number)
+        self.memory.unsigned.remove(number)
+        self.memory.signed.append(number)
+        signed = judgement.after("On the signed data cut")
+        ruling = replace(self.ruling(signed, number, fired=self.alerts_on(judgement, number)), supersedes=look.decision)
+        look.signed = look.corrected = self.design.gist(judgement)
+        yield self.record(look, ruling)
+        for later in waiting:
+            if (judgement := self.judge_again(later)) != before[later]:  # a subgroup has been selected
+                yield self.provisional(self.trial.roster.look(self.name, later), later, judgement)
+
+    def decide(self, look: Look, number: int, judgement: Judgement) -> Ruling:
+        # Locked data can be cleaned no further. Whatever an amendment says, tests become final in their order.
+        waits = self.memory.unsigned or (self.settings.data_cut == "signed" and not self.trial.enrolment.locked)
+        if not (waits and self.design.tests_at(self.look(number))):
+            return super().decide(look, number, judgement)
+        self.memory.unsigned.append(number)
+        return self.provisional(look, number, judgement)
+
+    def revise(self, look: Look, number: int, judgement: Judgement) -> Iterator[Ruling]:
+        if number in self.memory.unsigned:
+            yield self.provisional(look, number, judgement.after(ON_CORRECTED_DATA))
+        elif number in self.memory.signed:
+            yield from self._inform(look, number, judgement)
+        else:
+            yield from super().revise(look, number, judgement)
+
+    def provisional(self, look: Look, number: int, judgement: Judgement) -> Ruling:
+        """Harm does not wait for cleaning, and those who were told of it must hear if it goes away."""
+        harm = judgement.verdict in self.design.harmful
+        fired = harm != (look.verdict in self.design.harmful)
+        marked = replace(judgement, reason=f"Provisional until the data cut is signed. {judgement.reason}")
+        ruling = self.remark(marked, number, fired=fired, replaces=look.decision, provisional=True)
+        return self.record(look, replace(ruling, holds=fired and harm and self.holds_on(judgement.verdict)))
+
+    def _inform(self, look: Look, number: int, judgement: Judgement) -> Iterator[Ruling]:
+        assert look.verdict is not None
+        again = self.at_look(number).tested_again(judgement, look.tally, number)
+        changed, look.corrected = self.design.gist(again) != look.corrected, self.design.gist(again)
+        if not changed and not self.is_latest(number):
+            return
+        differs = look.corrected != look.signed
+        although = f", although these data would have given {look.corrected}" if differs else ""
+        informing = replace(
+            judgement,
+            verdict=look.verdict,
+            values=judgement.values | {"corrected_verdict": again.verdict},
+            reason=f"{judgement.reason} The signed verdict of {look.signed} stands{although}.",
+        ).after(f"For information{SINCE_SIGNING}")
+        yield self.record(look, self.remark(informing, number, fired=changed and differs, replaces=look.decision))
