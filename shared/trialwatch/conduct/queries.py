@@ -23,6 +23,9 @@ def set_queries(
     state: TrialState, participant: Participant, queries: list[Query], site: str | None, cause: str | None
 ) -> Iterator[Output]:
     before, reminders = participant.queries, state.reminders
+    if not (before or queries):  # as for nearly everyone
+        participant.site = site
+        return
     move(state.queries, (query.tag for query in before), (query.tag for query in queries))
     move(reminders.overdue, _overdue(before, participant.site), _overdue(queries, site))
     reminders.chased_at = (reminders.chased_at or state.now) if reminders.overdue else None

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
+from operator import is_
 
 from trialwatch.conduct.misdating import FAR, is_late
 from trialwatch.conduct.query import Query
@@ -10,6 +11,7 @@ from trialwatch.protocol.calendar import DAY, days_between, is_before
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.windows import Window
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,12 +23,12 @@ class Reading:
 class Reports:
     """They are in order of arrival, and there is at least one."""
 
-    def __init__(self, reports: list[Outcome], enrolment: Enrolment, protocol: Protocol) -> None:
+    def __init__(self, reports: list[Outcome], enrolment: Enrolment, window: Window, protocol: Protocol) -> None:
         self._reports, self._enrolment, self._protocol = reports, enrolment, protocol
-        self._name = reports[0].endpoint
-        self._endpoint, self._window = protocol.measured[self._name], protocol.window_of(self._name, enrolment)
+        self._name, self._endpoint, self._window = reports[0].endpoint, window.endpoint, window
+        self.reading, self.queries = self._reading(), list(self._queries())
 
-    def reading(self) -> Reading:
+    def _reading(self) -> Reading:
         """The report that stands."""
         if self._endpoint.type == "time_to_event":
             return self._timed()
@@ -43,17 +45,17 @@ class Reports:
         `late` adds those that a declaration leaves out because the window had ended.
         """
         if self._endpoint.type == "time_to_event":
-            return [self.reading()]
+            return [self.reading]
         if not self._endpoint.repeated:
             return [Reading(report, self._is_final(report)) for report in self._reports]
-        series, standing = self._series(), self._as_declared()
+        series, standing = self._series(), self.reading
         if self._endpoint.repeated == "first":
             series = series[: series.index(standing.report) + 1] if standing.final else series
         elif late:
             series += self._too_late()
         return [standing if it is standing.report else Reading(it, self._is_final(it)) for it in series]
 
-    def queries(self) -> Iterator[Query]:
+    def _queries(self) -> Iterator[Query]:
         """Blinded people read these, so none says which report stands."""
         if len(self._reports) > 1 and not self._endpoint.repeated:
             yield from self._conflicts()
@@ -164,6 +166,27 @@ class Reports:
 
     def _outside_window(self, report: Outcome, words: str) -> Query:
         return Query("outside_window", f"{self._name} ({report.id}) {words}", (report.id,))
+
+
+class Assessments:
+    """What follows from an enrolment and its reports at any time. Most of it still holds at the next review."""
+
+    def __init__(self, enrolment: Enrolment, protocol: Protocol) -> None:
+        self.enrolment, self._protocol = enrolment, protocol
+        self._windows: dict[str, Window] = {}
+        self._reports: dict[str, tuple[list[Outcome], Reports]] = {}
+
+    def window(self, endpoint: str) -> Window:
+        if endpoint not in self._windows:
+            self._windows[endpoint] = self._protocol.window_of(endpoint, self.enrolment)
+        return self._windows[endpoint]
+
+    def of(self, outcomes: list[Outcome]) -> Reports:
+        name = outcomes[0].endpoint
+        known = self._reports.get(name)
+        if known is None or len(known[0]) != len(outcomes) or not all(map(is_, known[0], outcomes)):
+            known = self._reports[name] = outcomes, Reports(outcomes, self.enrolment, self.window(name), self._protocol)
+        return known[1]
 
 
 def conflict(subject: str, first: Event, second: Event) -> Query:

@@ -10,7 +10,7 @@ from operator import attrgetter
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
 from trialwatch.conduct.query import Query
-from trialwatch.conduct.readings import Reading, Reports, alarms_at, conflict, event_or_last_contact, values_seen
+from trialwatch.conduct.readings import Assessments, Reading, alarms_at, conflict, event_or_last_contact, values_seen
 from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import (
@@ -40,7 +40,9 @@ class ParticipantRecord:
         now: datetime,
         *,
         by_correction: bool = False,
+        earlier: Assessments | None = None,
     ) -> None:
+        """`earlier` are those of the participant's last record under this protocol, which spare work."""
         self.participant, self.protocol, self.now = participant, protocol, now
         self.by_correction = by_correction  # it was a correction or retraction that called for this record
         self.queries: list[Query] = []
@@ -55,6 +57,8 @@ class ParticipantRecord:
         self.treatment = next(reversed(standing.of(Treatment)), None)
         self.enrolment = self._enrolment(standing.of(Enrolment))
         if self.enrolment:
+            same = earlier is not None and earlier.enrolment is self.enrolment
+            self.assessments = earlier if earlier and same else Assessments(self.enrolment, protocol)
             self._read_outcomes(self.enrolment)
         # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
         elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample)):
@@ -103,8 +107,7 @@ class ParticipantRecord:
 
     def window(self, endpoint: str) -> Window:
         """How the endpoint's window falls for this participant, who must be enrolled."""
-        assert self.enrolment
-        return self.protocol.window_of(endpoint, self.enrolment)
+        return self.assessments.window(endpoint)
 
     def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
         """A time to event, from the reports dated up to `until`, and censored at the end of its window."""
@@ -154,9 +157,7 @@ class ParticipantRecord:
         reports = self._outcomes.get(self.protocol.source_of(endpoint))
         if not reports or self.enrolment is None:
             return []
-        return values_seen(
-            Reports(reports, self.enrolment, self.protocol).candidates(late=late), endpoint, self.protocol
-        )
+        return values_seen(self.assessments.of(reports).candidates(late=late), endpoint, self.protocol)
 
     def _enrolment(self, enrolments: list[Enrolment]) -> Enrolment | None:
         if not enrolments:
@@ -179,14 +180,15 @@ class ParticipantRecord:
         changes: list[datetime] = []
         reported: dict[str, list[Outcome]] = {}
         ahead: dict[str, set[str]] = {}  # the ids of those whose dates have not come
+        measured, waits = self.protocol.measured, self._waits_for_dates
         for outcome in self.standing.of(Outcome):
-            if (endpoint := self.protocol.measured.get(outcome.endpoint)) is None:
+            if (endpoint := measured.get(outcome.endpoint)) is None:
                 continue  # a log that is replayed under another protocol may have others
-            if not endpoint.in_range(outcome.value):
+            if endpoint.range and not endpoint.in_range(outcome.value):
                 self.queries.append(_out_of_range(outcome.endpoint, endpoint, outcome))
                 continue
             reported.setdefault(outcome.endpoint, []).append(outcome)
-            if moment := self._still_to_come(outcome):
+            if moment := self._still_to_come(outcome) if waits else None:
                 changes.append(moment)
                 ahead.setdefault(outcome.endpoint, set()).add(outcome.id)
             if not moment or self._is_alarming(outcome, enrolment):
@@ -194,12 +196,12 @@ class ParticipantRecord:
         for name, endpoint in self.protocol.measured_by_name.items():
             if name in reported:
                 # Queries go by all the reports. Otherwise they would show which of them were harms.
-                reports = Reports(reported[name], enrolment, self.protocol)
-                self.queries += reports.queries()
+                reports = self.assessments.of(reported[name])
+                self.queries += reports.queries
                 if name not in ahead:
-                    self.readings[name] = reports.reading()
+                    self.readings[name] = reports.reading
                 elif name in self._outcomes:
-                    self.readings[name] = self._reading_so_far(name, ahead[name], enrolment)
+                    self.readings[name] = self._reading_so_far(name, ahead[name])
             if endpoint.window is None:
                 continue
             reading, window = self.readings.get(name), self.window(name)
@@ -209,7 +211,7 @@ class ParticipantRecord:
                 changes.append(closes_at + INSTANT)
                 if self.now > closes_at and not self.withdrawn and name not in ahead:
                     self.queries += self._lateness(name, reading)
-        self.changes_at = min((moment for moment in changes if moment > self.now), default=None)
+        self.changes_at = min([moment for moment in changes if moment > self.now], default=None)
 
     def _shows_harm(self, measured: str) -> bool:
         protocol = self.protocol
@@ -221,7 +223,7 @@ class ParticipantRecord:
 
     def _still_to_come(self, outcome: Outcome) -> datetime | None:
         """When its date comes, if it has not. Until then an early "no" would pass for a final one."""
-        if self.now - outcome.occurred_at > AHEAD or not self._waits_for_dates:
+        if self.now - outcome.occurred_at > AHEAD:
             return None
         moment = comes_at(outcome, self.window(outcome.endpoint))
         return moment if moment > self.now else None
@@ -232,18 +234,14 @@ class ParticipantRecord:
         death = endpoint.type == "time_to_event" and endpoint.better != "shorter" and bool(outcome.value)
         return death or protocol.is_harm(outcome.endpoint, outcome.value) or alarms_at(outcome, enrolment, protocol) > 0
 
-    def _reading_so_far(self, name: str, ahead: set[str], enrolment: Enrolment) -> Reading:
+    def _reading_so_far(self, name: str, ahead: set[str]) -> Reading:
         """A grade 3 that is dated ahead fires its trigger, but does not yet say that there will be no grade 4."""
         endpoint, usable = self.protocol.measured[name], self._outcomes[name]
-        reading = Reports(usable, enrolment, self.protocol).reading()
+        reading = self.assessments.of(usable).reading
         if endpoint.yes_or_no or endpoint.window is None or endpoint.final_at_once(reading.report.value):
             return reading
         past = [report for report in usable if report.id not in ahead]
-        return (
-            reading
-            if past and Reports(past, enrolment, self.protocol).reading().final
-            else Reading(reading.report, False)
-        )
+        return reading if past and self.assessments.of(past).reading.final else Reading(reading.report, False)
 
     def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
         if provisional:

@@ -38,13 +38,12 @@ class Case:
     closed: bool
 
 
-@dataclass(frozen=True)
 class Reporting:
     """One participant's serious events, each followed through its corrections."""
 
-    participant: Participant
-    record: ParticipantRecord
-    clocks: Clocks
+    def __init__(self, participant: Participant, record: ParticipantRecord, clocks: Clocks) -> None:
+        self.participant, self.record, self.clocks = participant, record, clocks
+        self._death = unexplained_death(record)
 
     def take(self, event: Event) -> list[Notice]:
         """Start the clocks on a serious event, unless an earlier version has, and alert."""
@@ -117,6 +116,8 @@ class Reporting:
                 case.reminders = stage
 
     def changes_at(self) -> datetime | None:
+        if not self.participant.serious:
+            return None
         moments = (
             moment
             for event, case in self._cases()
@@ -193,10 +194,6 @@ class Reporting:
     @cached_property
     def _in_force(self) -> dict[str, AdverseEvent]:
         return {self.record.standing.original_of(event.id): event for event in self.record.adverse_events}
-
-    @cached_property
-    def _death(self) -> datetime | None:
-        return unexplained_death(self.record)
 
     @property
     def _as_released(self) -> bool:

@@ -24,8 +24,9 @@ def review(trial: RuleContext, admission: Admission, reporting: Reporting, cause
     admission.rebalance(participant, record.enrolment)
     state.census.place(participant.seat, record.enrolment, trial.protocol)
     screening = next(reversed(record.standing.of(Screening)), None)
-    move(state.screening, _result(participant.screening), _result(screening))
-    participant.screening = screening
+    if screening is not participant.screening:
+        move(state.screening, _result(participant.screening), _result(screening))
+        participant.screening = screening
     participant.left = record.withdrawn or bool(screening and not screening.goes_on and not record.enrolment)
     admission.watch(participant)
     participant.report_due_at = reporting.earliest_deadline()
@@ -47,8 +48,8 @@ def review_after_lock(trial: RuleContext, reporting: Reporting, cause: str | Non
     yield from reporting.reminders()
 
 
-def earliest(*moments: datetime | None) -> datetime | None:
-    return min(filter(None, moments), default=None)
+def earliest(one: datetime | None, other: datetime | None) -> datetime | None:
+    return other if one is None or (other is not None and other < one) else one
 
 
 def _result(screening: Screening | None) -> list[str]:

@@ -1,5 +1,6 @@
 """The fold itself: one logged entry at a time, with time running on between them."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
@@ -16,6 +17,7 @@ from trialwatch.conduct.mending import AMENDED, LATER_VISIT, Mending, Rereading
 from trialwatch.conduct.misdating import FAR, is_leap, leap_notice
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.randomiser import Balance
+from trialwatch.conduct.readings import Assessments
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.reporting import Reporting
 from trialwatch.conduct.review import earliest, review, review_after_lock
@@ -70,6 +72,21 @@ class Trial:
                 self._record(entry)
         return self._drain()
 
+    def apply_visit(self, events: Sequence[Event]) -> list[Output]:
+        """Under `clock: occurred`, take in what one participant reports at one moment, and consult the rules once.
+
+        A simulation saves much time so. All but the last must be first reports, and none an adverse event.
+        """
+        *others, last = events
+        self._reach(last, last.occurred_at)
+        participant = self._context.participant(last.participant)
+        self.roster.put(participant, participant.due_at)
+        for event in others:
+            self.roster.add(participant, event, locked=self.state.enrolment.locked)
+        self.state.events += len(others)
+        self._record(last)
+        return self._drain()
+
     def advance_to(self, moment: datetime) -> list[Output]:
         self._run_until(moment)
         return self._drain()
@@ -99,7 +116,12 @@ class Trial:
     def reporting(self, participant: Participant, *, by_correction: bool = False, whole: bool = False) -> Reporting:
         """With `whole`, it knows an event by the id of any of its versions."""
         events = self.roster.history_of(participant) if whole else participant.all_events
-        record = ParticipantRecord(participant.id, events, self.protocol, self.state.now, by_correction=by_correction)
+        now, earlier = self.state.now, self._assessments.get(participant.id)
+        record = ParticipantRecord(
+            participant.id, events, self.protocol, now, by_correction=by_correction, earlier=earlier
+        )
+        if record.enrolment:
+            self._assessments[participant.id] = record.assessments
         return Reporting(participant, record, self.protocol.clocks)
 
     def records(self) -> list[ParticipantRecord]:
@@ -115,6 +137,7 @@ class Trial:
     def _adopt(self, protocol: Protocol, *, mending: bool = False) -> None:
         self.protocol, self.rules = protocol.lacking(self.state.lacking), dict[str, AnyRule]()
         self._context = RuleContext(self.protocol, self.state, self.roster, self.rules, mending)
+        self._assessments: dict[str, Assessments] = {}
         self._runner = RuleRunner(self._context)
         self.admission = Admission(self._context)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
@@ -33,7 +34,7 @@ class Variable(Model):
     def numeric(self) -> bool:
         return self.type == "number" or (self.levels is not None and all(map(is_number, self.levels)))
 
-    @property
+    @cached_property
     def yes_or_no(self) -> bool:
         return self.type in ("binary", "time_to_event")
 
@@ -124,17 +125,17 @@ class Endpoint(Variable):
     def meaning(self) -> object:
         return self.model_copy(update={"label": None, "range": None, "repeated": None}), self.in_days
 
-    @property
+    @cached_property
     def in_days(self) -> bool:
         """Whether its time is counted in calendar days, as it is unless the window is in hours or less."""
         return self.window is None or isinstance(self.window, Days)
 
-    @property
+    @cached_property
     def opens(self) -> timedelta:
         """From this long after enrolment, an assessment is the final one."""
         return self.window - self.tolerance if self.window else timedelta(0)
 
-    @property
+    @cached_property
     def closes(self) -> timedelta | None:
         """Later than this after enrolment, a missing assessment is overdue."""
         return None if self.window is None else self.window + self.tolerance
@@ -144,7 +145,7 @@ class Endpoint(Variable):
         """What `better` may be. "Higher" could mean a time or a hazard, so a time to event has its own words."""
         return ("longer", "shorter") if self.type == "time_to_event" else ("higher", "lower")
 
-    @property
+    @cached_property
     def expected_span(self) -> tuple[timedelta, timedelta] | None:
         """When a final assessment raises no query. With no tolerance none could be on time, so there is no span."""
         leeway = self.tolerance if self.flag_outside is None else self.flag_outside

@@ -1,6 +1,5 @@
 """An endpoint's window, as it falls for one participant."""
 
-from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 
@@ -8,23 +7,16 @@ from trialwatch.protocol.calendar import DAY, INSTANT, Dated, Moment, bare_date,
 from trialwatch.protocol.variables import Endpoint
 
 
-@dataclass(frozen=True, slots=True)
 class Window:
     """Counts exact time from the moment of enrolment."""
 
-    endpoint: Endpoint
-    enrolment: Dated
-    zone: tzinfo
+    __slots__ = ("closes_at", "endpoint", "enrolment", "opens_at", "zone")
 
-    @property
-    def opens_at(self) -> datetime:
-        """From then on, an assessment is the final one."""
-        return self._first_moment(self.endpoint.opens)
-
-    @property
-    def closes_at(self) -> datetime | None:
-        """After then, a missing assessment is overdue."""
-        return None if self.endpoint.closes is None else self._last_moment(self.endpoint.closes)
+    def __init__(self, endpoint: Endpoint, enrolment: Dated, zone: tzinfo) -> None:
+        self.endpoint, self.enrolment, self.zone = endpoint, enrolment, zone
+        # From the first, an assessment is the final one. After the second, a missing one is overdue.
+        self.opens_at = self._first_moment(endpoint.opens)
+        self.closes_at = None if endpoint.closes is None else self._last_moment(endpoint.closes)
 
     def elapsed(self, report: Dated) -> timedelta:
         """From the enrolment to the report, to be set against the endpoint's `window`, `opens` and `closes`."""
