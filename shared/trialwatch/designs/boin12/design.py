@@ -71,7 +71,7 @@ class Boin12(DoseDesign[Boin12Settings]):
         if self.late_outcomes and (pending := sum(it.pending for it in data.participants)):
             reason += f" Outcomes are pending for {pending}, who count by their follow-up."
         return DoseSummary(
-            n=sum(map(self._counts, data.participants)),
+            n=len(self._counted(data)),
             reason=reason,
             values={"desirability": [design.desirability(it) for it in doses]} | ({"obd": None} if data.final else {}),
             inputs={"doses": [asdict(dose) for dose in doses]},
@@ -79,7 +79,8 @@ class Boin12(DoseDesign[Boin12Settings]):
         )
 
     def evidence(self, data: DoseData) -> list[Evidence]:
-        return [self._evidence([it for it in data.at(dose) if self._counts(it)]) for dose in data.levels]
+        counted, imputing = self._counted(data), self._imputes(data)
+        return [self._evidence([it for it in counted if it.dose == dose], imputing=imputing) for dose in data.levels]
 
     def reads_efficacy(self, data: DoseData) -> Literal["totals", "pairs"]:
         return "totals" if self.settings.design.utilities.additive else "pairs"
@@ -131,15 +132,19 @@ class Boin12(DoseDesign[Boin12Settings]):
             ),
         ]
 
-    def _counts(self, participant: DoseParticipant) -> bool:
-        return participant.takes_a_place if self.settings.pending == "impute" else participant.evaluable
+    def _counted(self, data: DoseData) -> list[DoseParticipant]:
+        return [it for it in data.participants if (it.takes_a_place if self._imputes(data) else it.evaluable)]
 
-    def _evidence(self, here: Sequence[DoseParticipant]) -> Evidence:
+    def _imputes(self, data: DoseData) -> bool:
+        """A correction can leave an outcome pending at the final selection, which never rests on an imputed one."""
+        return self.late_outcomes is not None and not data.final
+
+    def _evidence(self, here: Sequence[DoseParticipant], *, imputing: bool) -> Evidence:
         harms = [PartialOutcome(it.toxicity, it.toxicity_follow_up) for it in here]
         pairs = [
             (harm, PartialOutcome(it.efficacy, it.efficacy_follow_up))
             for it, harm in zip(here, harms, strict=True)
-            if it.assessed or (self.late_outcomes and it.pending)
+            if it.assessed or (imputing and it.pending)
         ]
         toxicity, efficacy = impute(harms), impute([benefit for _, benefit in pairs])
         worth = self.settings.design.utilities.expected
