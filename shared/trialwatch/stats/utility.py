@@ -15,7 +15,7 @@ from scipy import special
 
 from trialwatch.stats.beta import Beta
 
-_CELLS = 2000
+CELLS = 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +29,7 @@ class Utility:
         return self.response.mean - self.toxicity_weight * self.toxicity.mean
 
     def quantile(self, probability: float) -> float:
-        masses, step = _masses(self), _step(self.toxicity_weight)
+        masses, step = _masses(self), cell_width(self.toxicity_weight)
         upper_edges = (np.arange(len(masses)) + 0.5 - ceil(self.toxicity_weight / step)) * step
         return float(np.interp(probability, np.cumsum(masses), upper_edges))
 
@@ -44,18 +44,18 @@ def chances_of_being_best(utilities: Sequence[Utility]) -> list[float]:
     return [float(chance) for chance in chances / chances.sum()]
 
 
-def _step(toxicity_weight: float) -> float:
-    return (1 + toxicity_weight) / _CELLS
+def cell_width(toxicity_weight: float) -> float:
+    return (1 + toxicity_weight) / CELLS
 
 
 @lru_cache(maxsize=256)  # most doses have not changed since the look before
 def _masses(utility: Utility) -> NDArray[np.float64]:
-    step = _step(utility.toxicity_weight)
-    benefit, cost = _cells(utility.response, 1, step), _cells(utility.toxicity, utility.toxicity_weight, step)
+    step = cell_width(utility.toxicity_weight)
+    benefit, cost = cell_masses(utility.response, 1, step), cell_masses(utility.toxicity, utility.toxicity_weight, step)
     return np.convolve(benefit, cost[::-1]).astype(np.float64)
 
 
-def _cells(rate: Beta, scale: float, step: float) -> NDArray[np.float64]:
+def cell_masses(rate: Beta, scale: float, step: float) -> NDArray[np.float64]:
     """The probability that `scale` times the rate rounds to 0, 1, 2 and so on steps."""
     edges = np.minimum((np.arange(ceil(scale / step)) + 0.5) * step / scale, 1)
     return np.maximum(np.diff(special.betainc(rate.a, rate.b, edges), prepend=0, append=1), 0, dtype=np.float64)

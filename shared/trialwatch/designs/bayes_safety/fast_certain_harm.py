@@ -37,19 +37,19 @@ class Outlook:
     def first_certain(self, settings: SafetySettings, since: Array, before: Array) -> Array:
         """[trial]: the first such moment in this span. Certainty lasts, so it can be found by halving."""
         found, last = np.full(len(since), NEVER), np.nextafter(before, 0)[:, None]
-        trials = np.flatnonzero(self._is_certain(settings, last) & (since < before))
+        trials = np.flatnonzero(self.is_certain(settings, last) & (since < before))
         theirs, rows = self.of(trials), np.arange(len(trials))
         changes = np.hstack([theirs.enrolled_at, theirs.known_at, theirs.seen_at, theirs.counted_at])
         moments = np.sort(np.clip(changes, since[trials, None], last[trials]), axis=1)
         low, high = np.zeros(len(trials), np.intp), np.full(len(trials), moments.shape[1] - 1)
         while (low < high).any():
             middle = (low + high) // 2
-            certain = theirs._is_certain(settings, moments[rows, middle, None])
+            certain = theirs.is_certain(settings, moments[rows, middle, None])
             low, high = np.where(certain, low, middle + 1), np.where(certain, middle, high)
         found[trials] = moments[rows, high]
         return found
 
-    def _is_certain(self, settings: SafetySettings, now: Array) -> Array:
+    def is_certain(self, settings: SafetySettings, now: Array) -> Array:
         prior, size = Beta(*settings.prior), self.size(now)
         enrolled, counted, seen = self.enrolled_at <= now, self.counted_at <= now, self.seen_at <= now
         in_line = enrolled & (self.in_line_until > now)

@@ -29,6 +29,10 @@ from trialwatch.simulation.timing import START
 class LiveRule(SimulatedRule):
     """What can be reported of any kind."""
 
+    @property
+    def reported(self) -> tuple[str, ...]:
+        return (*self.alarming, *others) if (others := super().reported) else ()
+
     def observe(self, course: Course, people: Participants) -> Iterator[Observed]:
         if only_watches(self.settings):
             yield enrolled_when_fired(course.first(*self.alarming), people)
@@ -84,18 +88,13 @@ class LiveArms(LiveSimulator[ArmsScenario]):
         return self.patients(rng, lambda: population.gaps(rng, (DRAWN_AT_ONCE,)).tolist())
 
     def finish(self, run: Run) -> None:
-        enrolment, rules, enrolled_until = run.trial.state.enrolment, run.trial.active_rules, run.now
-
-        def follow_up() -> None:
-            while not run.stops and len(run.concluded) < len(rules) and run.step():
-                pass
-
-        follow_up()
-        if not run.stops and (enrolment.status != "closed" or any(rule.awaited for rule in rules)):
+        run.follow_up()
+        if not run.is_over and (not run.filled or any(rule.awaited for rule in run.trial.active_rules)):
             # A live rule waits for an outcome with no window until someone closes the trial.
-            run.run_until(enrolled_until + self.protocol.clocks.last_outcomes)
+            enrolled_at = (at for at, event in run.posted.values() if isinstance(event, Enrolment))
+            run.run_until(max(enrolled_at, default=START) + self.protocol.clocks.last_outcomes)
             run.close()
-            follow_up()
+            run.follow_up()
         while run.stops and run.step(until=run.stops[0].at):
             pass
 

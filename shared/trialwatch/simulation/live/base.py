@@ -116,13 +116,13 @@ class LiveSimulator(Simulator[S]):
 
     def _await(self, run: Run, gap: timedelta) -> bool:
         """Until enrolment has been open for so long. False if it never will have been."""
-        while not run.stops:
+        while not run.is_over:
             is_open, next_at = self.is_open(run), run.next_at()
             if is_open and (next_at is None or run.now + gap < next_at):
                 run.pass_to(run.now + gap)
                 run.ask_for_a_place()
                 return not run.stops
-            if next_at is None or run.trial.state.enrolment.status == "closed":
+            if next_at is None:
                 break
             gap -= (next_at - run.now) * is_open
             run.step()

@@ -60,8 +60,7 @@ class LiveDoses(LiveSimulator[DoseScenario]):
             return []
 
     def finish(self, run: Run) -> None:
-        while not run.stops and run.step():
-            pass
+        run.follow_up()
         if self._others or not run.stops:  # everyone treated is followed up, even after a stop
             run.close()
             while run.step():

@@ -27,7 +27,7 @@ class Run:
         self.afterwards: list[Decision] = []
         self.stops: list[Decision] = []  # two rules can end a trial on the same report
         self.filled = False  # enrolment was complete before any stop
-        self.concluded: set[str] = set()  # the rules that have had their last look
+        self._concluded: set[str] = set()  # the rules that have had their last look
         self.posted: dict[str, tuple[datetime, Event]] = {}  # by id, each with when it was reported
         self._expected: list[tuple[datetime, int, Event]] = []
         self._committee, self._turn = Committee(self.trial, heeded), count()
@@ -40,6 +40,11 @@ class Run:
     def reports(self) -> list[tuple[datetime, Event]]:
         """In order of arrival, with those still to come."""
         return [*self.posted.values(), *((at, event) for at, _, event in sorted(self._expected))]
+
+    @property
+    def is_over(self) -> bool:
+        """It has been stopped, or neither a participant nor a look is still to come."""
+        return bool(self.stops) or (self.filled and len(self._concluded) == len(self.trial.active_rules))
 
     def expect(self, event: Event, at: datetime) -> None:
         heappush(self._expected, (at, next(self._turn), event))
@@ -63,6 +68,10 @@ class Run:
         self.now = moment
         self.post(event)
         return True
+
+    def follow_up(self) -> None:
+        while not self.is_over and self.step():
+            pass
 
     def run_until(self, moment: datetime) -> None:
         """Or until the trial ends."""
@@ -110,7 +119,7 @@ class Run:
             return
         self.decisions.append(decision)
         if self._committee.is_final(decision):
-            self.concluded.add(decision.rule)
+            self._concluded.add(decision.rule)
         if self._committee.ends_trial(decision):
             self.stops.append(decision)
 

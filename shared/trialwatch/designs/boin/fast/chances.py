@@ -57,6 +57,6 @@ def _cumulative(priors: tuple[float, ...], toxicities: int, n: int, responses: i
 
 @lru_cache(maxsize=1024)
 def _spectrum(rate: Beta, weight: float, *, harm: bool) -> Floats:
-    step = utility._step(weight)
-    cells = utility._cells(rate, weight, step)[::-1] if harm else utility._cells(rate, 1, step)
-    return np.asarray(fft.rfft(cells, 1 << (utility._CELLS + 2).bit_length()))
+    step = utility.cell_width(weight)
+    cells = utility.cell_masses(rate, weight, step)[::-1] if harm else utility.cell_masses(rate, 1, step)
+    return np.asarray(fft.rfft(cells, 1 << (utility.CELLS + 2).bit_length()))
