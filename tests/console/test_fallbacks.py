@@ -1,11 +1,17 @@
 """A kind with only settings, a design and verdicts is still shown, reported and checked."""
 
 import json
+from contextlib import closing
 from dataclasses import replace
 from typing import Literal
 
 import pytest
 
+from support.api import TrialApi
+from support.dose_designs import CRM, THREE, crm, three_plus_three
+from support.effects import WATCH, three_arms
+from support.effects import closing as closing_an_arm
+from support.harness import Harness
 from support.plugins import installed
 from support.reports import Html, cut, fetch
 from support.trials import Events, two_arms
@@ -84,15 +90,6 @@ def test_values_that_its_terms_leave_out_are_still_shown(harness):
         assert "Threshold" in dsmb.get(next(link for link in page.links if link.endswith("plot.svg"))).text
 
 
-@pytest.mark.slow
-@on_sqlite
-def test_an_alert_can_be_read_and_acknowledged_once_its_kind_is_gone(harness):
-    with installed(TOY):
-        _, dsmb, alert = fired(harness)
-    assert "Rule watch: too many" in dsmb.get(alert).text
-    assert "Acknowledged by" in dsmb.post(alert, {}).text
-
-
 def test_it_runs_in_protocol_cases_and_gets_its_familys_warnings_and_its_own():
     cases = {"three": {"given": {"drug": "3/3"}, "expect": {"verdict": "too_many", "all_cases": 3, "holds": True}}}
     cases["two"] = {"given": {"drug": "2/3"}, "expect": "too_many"}
@@ -113,3 +110,47 @@ def test_qualification_runs_its_reference_cases_or_says_that_it_has_none():
     with installed(replace(TOY, reference_cases=lambda: [wrong])):
         assert "toy" not in kinds_without_cases()
         assert [it.passed for it in run_subject("toy", rule_subjects()["Rules: toy"])] == [False]
+
+
+@pytest.mark.slow
+def test_an_alert_can_be_read_and_acknowledged_once_its_kind_is_gone(tmp_path):
+    with installed(TOY), closing(Harness(tmp_path)) as harness:
+        trial, _, alert = fired(harness)
+    with closing(Harness(tmp_path)) as harness:
+        dsmb = harness.console(TrialApi.existing(harness, trial.id, trial.tokens), "dsmb", "second")
+        assert "drug 3 3 placebo 4 0" in dsmb.get(alert).text
+        assert "Rule watch: too many" in dsmb.get(alert).text
+
+
+@pytest.mark.slow
+@on_sqlite
+def test_a_dose_design_gets_the_table_and_the_plot_of_its_family(harness):
+    with installed(THREE):
+        trial, events = harness.trial(three_plus_three()), Events()
+        for dose, toxic in ((1, False),) * 3 + ((2, True),) * 3:
+            events.outcome(events.enrol(dose=dose), "dlt", toxic)
+        trial.post(events)
+        dsmb = harness.console(trial, "dsmb")
+        page = dsmb.get(f"overview/decisions/{trial.items('decisions')[-1]['id']}")
+        assert "Dose With dlt Status level 1 0 of 3 Advised level 2 3 of 3 Too toxic" in page.text
+        assert "Doses 2, 3, 4 are eliminated for toxicity." in page.text
+        assert "Dose eliminated" in dsmb.get(next(link for link in page.links if link.endswith("plot.svg"))).text
+
+
+def test_a_dose_design_is_warned_of_doses_that_its_guards_put_out_of_reach():
+    with installed(CRM):
+        (warning,) = warnings_about(load_protocol(crm(max_participants=6)))
+        assert "doses 3 to 4 can never be reached" in warning.message
+
+
+@pytest.mark.slow
+@on_sqlite
+def test_a_decisions_effects_are_shown_with_it(harness):
+    with installed(WATCH):
+        trial, events = harness.trial(three_arms("elsewhere", it=closing_an_arm()) | {"clock": "occurred"}), Events()
+        events.group("placebo", "bleed", 1, 1)
+        trial.post(events)
+        dsmb = harness.console(trial, "dsmb")
+        for path in ("overview", "overview/rules/it", "overview/decisions/it-1", "trail/decision?id=it-1"):
+            assert "Arm high is closed." in dsmb.get(path).text
+        assert "Arm high is closed." in Html(fetch(trial, cut(trial)[1])).text

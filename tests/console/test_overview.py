@@ -123,9 +123,9 @@ def test_a_rules_decisions_are_paged_and_the_superseded_are_marked(harness):
     trial.post(events)
     dsmb = harness.console(trial, "dsmb")
     newest = dsmb.get("overview/rules/bleeding")
-    assert newest.text.index("Look 51 ") < newest.text.index("Look 50 ")
+    assert newest.text.index("Analysis 51 ") < newest.text.index("Analysis 50 ")
     oldest = dsmb.get(next(link for link in newest.links if "cursor=" in link))
-    assert "Look 2 Superseded" in oldest.text
+    assert "Analysis 2 Superseded" in oldest.text
     assert "Superseded" not in newest.text
     dsmb.get("overview/rules/bleeding", 422, cursor="bleeding-999")
     dsmb.get("overview/rules/nothing", 404)
@@ -153,7 +153,10 @@ def test_every_kind_of_comparison_has_a_table_and_a_plot(harness):
             normal | arms | told | {"prior": prior | {"variance_shape": 1, "variance_rate": 1}},
             "placebo 4 3.5",
         ),
-        "subgroups": (enrichment | arms | told | {"efficacy": 3, "futility": -2, "final": 2}, "all (tested) 4 4"),
+        "subgroups": (
+            enrichment | arms | told | {"efficacy": 3, "futility": -2, "final": 2},
+            "all (tested) 4 (2, 2, 0) 4 (0, 2, 2)",
+        ),
         "gap": (gap | told, "drug 4 3 75% placebo 4 0 0%"),
         "count": (bled | {"kind": "count"}, "2 2"),
         "target": (bled | {"kind": "enrolment_target", "min_participants": 9}, "Participants enrolled 9 9"),

@@ -5,17 +5,15 @@ from collections.abc import Iterator
 from trialwatch.designs.boin12.settings import Boin12Settings
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
-from trialwatch.protocol_checks.reach.doses import never_eliminated, out_of_reach
-from trialwatch.protocol_checks.reach.looks import largest_size
+from trialwatch.protocol_checks.reach.doses import DoseRoom
 
 
 def warnings(settings: Boin12Settings, protocol: Protocol) -> Iterator[Problem]:
-    most = largest_size(protocol)
-    at_a_dose = min(settings.max_per_dose or most, most)
-    yield from never_eliminated(settings, protocol, settings.design.too_toxic, at_a_dose, "toxicity_cutoff")
-    yield from out_of_reach(settings, protocol, settings.design.too_toxic, most, settings.cohort_size)
+    room = DoseRoom(settings, protocol)
+    at_a_dose = room.at_a_dose
+    yield from room.out_of_reach()
     if not settings.design.futile(0, at_a_dose):
-        why = f"even 0 of {at_a_dose}, the most that a dose can have, would not do it"
+        why = room.not_even(0)
         yield Problem(("efficacy_cutoff",), f"no dose can ever be eliminated for futility, because {why}; lower it")
     ends = f"enrolment ends when a dose has had {at_a_dose}"
     if settings.explore_at and settings.explore_at >= at_a_dose:

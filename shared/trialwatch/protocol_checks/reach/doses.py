@@ -1,50 +1,64 @@
 """Doses that the caps put out of reach, and eliminations that no dose has room to earn."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.problems import Path, Problem
+from trialwatch.protocol.problems import Problem
 from trialwatch.protocol_checks.reach.conditions import empty_population, never_takes
-from trialwatch.rules.doses import DoseSettings
+from trialwatch.protocol_checks.reach.looks import largest_size
+from trialwatch.rules import DoseDesign, DoseSettings, NoSkipping
+from trialwatch.rules.registry import KINDS
 
-TooToxic = Callable[[int, int], bool]  # of the toxicities, and the number treated
+
+class DoseRoom:
+    """The most participants that each part of a dose design can have."""
+
+    def __init__(self, settings: DoseSettings, protocol: Protocol) -> None:
+        self.design: DoseDesign[Any] = KINDS[settings.kind].design(settings, protocol)
+        most, plan = largest_size(protocol), self.design.expansion
+        self.in_cohorts = min(plan.after, most) if plan else most
+        # Escalation may end after one participant, on a futile dose or at a cap.
+        self.in_expansion = min(plan.max_participants or most, most - 1) if plan else 0
+        self.at_a_dose = min(most, min(settings.max_per_dose or most, self.in_cohorts) + self.in_expansion)
+
+    def not_even(self, count: int) -> str:
+        return f"even {count} of {self.at_a_dose}, the most that a dose can have, would not do it"
+
+    def out_of_reach(self, *, skips_down: bool = False) -> Iterator[Problem]:
+        """If no dose is skipped, each step costs a cohort. Titration cuts that short, as does an early elimination."""
+        design, settings, guard = self.design, self.design.settings, self.design.early_elimination
+        start, cap, full = settings.start_dose, settings.max_per_dose or self.in_cohorts, settings.cohort_size
+        first = 1 if design.titration else full
+        to_leave = next((count for count in range(1, full) if guard and guard.test(count, max(count, first))), full)
+        up, down = ((self.in_cohorts - 1) // size if size < cap else 0 for size in (first, to_leave))
+        limit = ("expansion", "after") if design.expansion else ("max_participants",)
+        path = ("max_per_dose",) if first >= cap and settings.max_per_dose else limit
+        for levels in (
+            range(1, 1 if skips_down else start - down),
+            range(start + up + 1, len(design.protocol.doses) + 1),
+        ):
+            if levels:
+                which = f"dose {levels[0]}" if len(levels) == 1 else f"doses {levels[0]} to {levels[-1]}"
+                why = f"the places run out on the way from dose {start}"
+                yield Problem(path, f"{which} can never be reached, because {why}; raise it, or use smaller cohorts")
 
 
 def dose_warnings(settings: DoseSettings, protocol: Protocol) -> Iterator[Problem]:
+    room = DoseRoom(settings, protocol)
+    design, most = room.design, room.at_a_dose
     if why := empty_population(protocol, None):
         yield Problem((), f"the rule can never fire, because {why}")
     if why := never_takes(protocol, settings.toxicity, True):
         yield Problem(("toxicity",), f"no dose can ever be eliminated for toxicity, because {why}")
+    elif design.early_elimination and not design.early_elimination.test(most, most):
+        key = "min_to_eliminate" if getattr(settings, "min_to_eliminate", 0) > most else "toxicity_cutoff"
+        path, remedy = ((key,), "lower it") if hasattr(settings, key) else ((), "allow more at a dose")
+        yield Problem(path, f"no dose can ever be eliminated for toxicity, because {room.not_even(most)}; {remedy}")
     if settings.efficacy and (why := never_takes(protocol, settings.efficacy, True)):
         yield Problem(("efficacy",), f"nobody can ever respond, because {why}")
-
-
-def never_eliminated(
-    settings: DoseSettings, protocol: Protocol, too_toxic: TooToxic, at_a_dose: int, key: str
-) -> Iterator[Problem]:
-    if not never_takes(protocol, settings.toxicity, True) and not too_toxic(at_a_dose, at_a_dose):
-        why = f"even {at_a_dose} of {at_a_dose}, the most that a dose can have, would not do it"
-        yield Problem((key,), f"no dose can ever be eliminated for toxicity, because {why}; lower it")
-
-
-def out_of_reach(
-    settings: DoseSettings,
-    protocol: Protocol,
-    too_toxic: TooToxic,
-    in_cohorts: int,
-    first: int,
-    limit: Path = ("max_participants",),
-) -> Iterator[Problem]:
-    """For designs that skip no dose: a step up costs `first` participants, and a step down at most a cohort.
-
-    `limit` is the key that sets `in_cohorts`.
-    """
-    start, cap, full = settings.start_dose, settings.max_per_dose or in_cohorts, settings.cohort_size
-    to_leave = next((count for count in range(1, full) if too_toxic(count, max(count, first))), full)
-    up, down = ((in_cohorts - 1) // size if size < cap else 0 for size in (first, to_leave))
-    path = ("max_per_dose",) if first >= cap and settings.max_per_dose else limit
-    for levels in (range(1, start - down), range(start + up + 1, len(protocol.doses) + 1)):
-        if levels:
-            which = f"dose {levels[0]}" if len(levels) == 1 else f"doses {levels[0]} to {levels[-1]}"
-            why = f"the places run out on the way from dose {start}"
-            yield Problem(path, f"{which} can never be reached, because {why}; raise it, or use smaller cohorts")
+    if any(isinstance(guard, NoSkipping) for guard in design.guards):
+        yield from room.out_of_reach(skips_down=True)
+    if design.expansion and design.expansion.look_every > room.in_expansion:
+        why = f"expansion has at most {room.in_expansion} places"
+        yield Problem(("expansion", "look_every"), f"no interim analysis can ever be due, because {why}; lower it")

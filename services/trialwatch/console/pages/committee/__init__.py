@@ -84,7 +84,7 @@ def _form_page(visit: TrialVisit, form: Form, key: str) -> Response:
     if choice is None and form.problems and form[key] in PHRASES:  # it was possible when they began to type
         choice = Choice(form[key], [form["rule"] or None])
     if choice is None:
-        raise NotFound("That is not something that you can do as the trial stands.")
+        raise NotFound("You cannot do that in the trial's current state.")
     if len(choice.rules) == 1:
         form.values["rule"] = choice.rules[0] or ""
     needs = FIELDS.get(choice.verb)

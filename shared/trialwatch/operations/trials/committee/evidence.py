@@ -29,7 +29,7 @@ PHRASES = {
     "override": "override the next dose",
     "set_cohort_size": "change the cohort size",
     "expand": "end escalation and begin expansion",
-    "look": "take an unplanned look",
+    "look": "do an unplanned interim analysis",
     "confirm": "confirm the chosen subgroup",
     "decline": "decline the chosen subgroup",
     "activate_site": "activate a site",
@@ -38,7 +38,7 @@ PHRASES = {
     "cancel_allocation": "cancel an allocation",
     "close_report": "close a regulatory report",
     "advance_clock": "advance trial time",
-    "sign_cut": "accept the cleaned data cut, and make its look final",
+    "sign_cut": "accept the cleaned data cut, and confirm its analysis",
     "lock": "lock the database, which ends the trial",
 }
 
@@ -71,7 +71,7 @@ def evidence(evaluator: Evaluator, caller: Caller, action: Action | None, rule: 
     lines: dict[str, object] = {"Protocol version": state.protocol_version, "Enrolment now": state.enrolment.status}
     if verb == "lock":
         queries = shown({words(kind): count for kind, count in counts_for(caller.role, state.queries).items()})
-        return lines | {"Participants": state.enrolled, "Events": state.events, "Open queries": queries or "none"}
+        return lines | {"Participants": state.enrolled, "Events": state.events, "Open data queries": queries or "none"}
     concerned = [rule] if rule else sorted({hold.rule for hold in state.enrolment.holds if hold.rule})
     look = status_of(trial, [rule]).rules[rule].awaiting_cut if rule and verb == "sign_cut" else None
     decisions = [it for name in concerned if name in caller.visible_rules and (it := _latest(log, name, look))]
