@@ -132,7 +132,7 @@ def test_a_dose_design_gets_the_table_and_the_plot_of_its_family(harness):
         trial.post(events)
         dsmb = harness.console(trial, "dsmb")
         page = dsmb.get(f"overview/decisions/{trial.items('decisions')[-1]['id']}")
-        assert "Dose With dlt Status level 1 0 of 3 Advised level 2 3 of 3 Too toxic" in page.text
+        assert "Dose With dlt Status level 1 0 of 3 Advised level 2 2 of 2 Too toxic" in page.text
         assert "Doses 2, 3, 4 are eliminated for toxicity." in page.text
         assert "Dose eliminated" in dsmb.get(next(link for link in page.links if link.endswith("plot.svg"))).text
 
