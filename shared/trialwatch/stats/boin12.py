@@ -33,7 +33,7 @@ class Utilities:
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
+class DoseCounts:
     """What is known at one dose. Each count has its own denominator, since not everyone is evaluable for both."""
 
     n: int = 0
@@ -86,14 +86,14 @@ class Boin12Model:
     def benchmark(self) -> float:
         return (1 + self.utilities.expected(self.toxicity_limit, self.efficacy_limit)) / 2
 
-    def evidence(self, n: int, toxicities: int, responses: int, both: int) -> Evidence:
+    def evidence(self, n: int, toxicities: int, responses: int, both: int) -> DoseCounts:
         """The evidence from complete outcomes; `toxicities` and `responses` include those with `both`."""
         cells = {(1, 1): both, (1, 0): toxicities - both, (0, 1): responses - both}
         cells[0, 0] = n - sum(cells.values())
         quasi_events = sum(count * self.utilities.expected(*cell) for cell, count in cells.items())
-        return Evidence(n, quasi_events, toxicities, n, responses, n)
+        return DoseCounts(n, quasi_events, toxicities, n, responses, n)
 
-    def desirability(self, dose: Evidence) -> float:
+    def desirability(self, dose: DoseCounts) -> float:
         return dose.utility.above(self.benchmark)
 
     def too_toxic(self, toxicities: int, n: float) -> bool:
@@ -102,16 +102,16 @@ class Boin12Model:
     def futile(self, responses: int, n: float) -> bool:
         return n > 0 and UNIFORM.after(responses, n).below(self.efficacy_limit) >= self.efficacy_cutoff
 
-    def highest_safe(self, doses: Sequence[Evidence]) -> int:
+    def highest_safe(self, doses: Sequence[DoseCounts]) -> int:
         """The dose below the lowest that is too toxic; 0 if that is dose 1."""
         toxic = (below for below, dose in enumerate(doses) if self.too_toxic(dose.toxicities, dose.toxicity_n))
         return next(toxic, len(doses))
 
-    def admissible(self, doses: Sequence[Evidence]) -> list[int]:
+    def admissible(self, doses: Sequence[DoseCounts]) -> list[int]:
         safe = doses[: self.highest_safe(doses)]
         return [level for level, dose in enumerate(safe, 1) if not self.futile(dose.responses, dose.efficacy_n)]
 
-    def next_dose(self, doses: Sequence[Evidence], current: int) -> NextDose:
+    def next_dose(self, doses: Sequence[DoseCounts], current: int) -> NextDose:
         here, interval, admissible = doses[current - 1], interval_for(self.toxicity_limit), self.admissible(doses)
         lower, higher = current - 1, current + 1
 
@@ -135,7 +135,7 @@ class Boin12Model:
             return best_of("B", lower, current)
         return best_of("A", lower, current, higher)
 
-    def select(self, doses: Sequence[Evidence]) -> Boin12Selection:
+    def select(self, doses: Sequence[DoseCounts]) -> Boin12Selection:
         """The maximum tolerated dose, and the optimal biological dose at or below it."""
         safe = {level: dose for level, dose in enumerate(doses[: self.highest_safe(doses)], 1) if dose.toxicity_n}
         if not safe:

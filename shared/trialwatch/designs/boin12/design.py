@@ -27,7 +27,7 @@ from trialwatch.rules.dose_data import DoseUtilities, IsotonicFit, advises
 from trialwatch.rules.doses import LARGEST_TABLE
 from trialwatch.rules.wording import percent
 from trialwatch.stats.boin import Rate, interval_for, isotonic
-from trialwatch.stats.boin12 import Boin12Selection, Evidence, NextDose
+from trialwatch.stats.boin12 import Boin12Selection, DoseCounts, NextDose
 from trialwatch.stats.boin_pending import PartialOutcome, impute
 
 
@@ -78,7 +78,7 @@ class Boin12(DoseDesign[Boin12Settings]):
             thresholds=asdict(design) | asdict(interval_for(design.toxicity_limit)) | {"benchmark": design.benchmark},
         )
 
-    def evidence(self, data: DoseData) -> list[Evidence]:
+    def evidence(self, data: DoseData) -> list[DoseCounts]:
         counted, imputing = self._counted(data), self._imputes(data)
         return [self._evidence([it for it in counted if it.dose == dose], imputing=imputing) for dose in data.levels]
 
@@ -139,7 +139,7 @@ class Boin12(DoseDesign[Boin12Settings]):
         """A correction can leave an outcome pending at the final selection, which never rests on an imputed one."""
         return self.late_outcomes is not None and not data.final
 
-    def _evidence(self, here: Sequence[DoseParticipant], *, imputing: bool) -> Evidence:
+    def _evidence(self, here: Sequence[DoseParticipant], *, imputing: bool) -> DoseCounts:
         harms = [PartialOutcome(it.toxicity, it.toxicity_follow_up) for it in here]
         pairs = [
             (harm, PartialOutcome(it.efficacy, it.efficacy_follow_up))
@@ -148,7 +148,7 @@ class Boin12(DoseDesign[Boin12Settings]):
         ]
         toxicity, efficacy = impute(harms), impute([benefit for _, benefit in pairs])
         worth = self.settings.design.utilities.expected
-        return Evidence(
+        return DoseCounts(
             n=len(pairs),
             quasi_events=fsum(worth(toxicity.chance(harm), efficacy.chance(benefit)) for harm, benefit in pairs),
             toxicities=toxicity.events,
@@ -157,7 +157,7 @@ class Boin12(DoseDesign[Boin12Settings]):
             efficacy_n=efficacy.effective_n,
         )
 
-    def _observed(self, current: int, here: Evidence) -> str:
+    def _observed(self, current: int, here: DoseCounts) -> str:
         if not here.tried:
             return f"Nobody at dose {current} can be evaluated yet."
         return (
@@ -165,7 +165,7 @@ class Boin12(DoseDesign[Boin12Settings]):
             f"and {here.responses} of {here.efficacy_n:.4g} had {self.settings.efficacy}."
         )
 
-    def _why(self, choice: NextDose, current: int, doses: Sequence[Evidence]) -> str:
+    def _why(self, choice: NextDose, current: int, doses: Sequence[DoseCounts]) -> str:
         assert choice.dose is not None
         interval, give = interval_for(self.settings.toxicity_limit), advises(choice.dose)
         if choice.case == "no_data":
@@ -205,7 +205,7 @@ class _WholeCohort(WholeCohort):
         return choice and replace(choice, values={"case": "short_cohort", "tied": False})
 
 
-def _selected(selection: Boin12Selection, doses: Sequence[Evidence]) -> str:
+def _selected(selection: Boin12Selection, doses: Sequence[DoseCounts]) -> str:
     if selection.mtd is None:
         return "Dose finding is complete, and no dose that was tried is tolerated."
     tolerated = f"Dose finding is complete. The maximum tolerated dose is {selection.mtd}"

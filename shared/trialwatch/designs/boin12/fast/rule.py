@@ -1,4 +1,4 @@
-"""The decisions of `stats.boin12.Design`, for many trials at once. The last axis of every array is the trial."""
+"""The decisions of `stats.boin12.Boin12Model`, for many trials at once. The last axis of every array is the trial."""
 
 from bisect import bisect_left
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from trialwatch.simulation.dose.isotonic import lowest, nearest_to_target
 from trialwatch.simulation.dose.participants import Flags, Floats, Integers
 from trialwatch.simulation.dose.results import Results
 from trialwatch.stats.boin import TIE, interval_for
-from trialwatch.stats.boin12 import Evidence
+from trialwatch.stats.boin12 import DoseCounts
 
 OUT = -1.0  # the score of a dose that is not admissible, or does not exist
 
@@ -83,7 +83,7 @@ class Rule:
 
     def scores(self, quasi_events: Floats, n: Integers | Floats, admissible: Flags) -> Floats:
         """Desirability, or `OUT`."""
-        out = np.where(admissible, self.design.desirability(Evidence()), OUT)
+        out = np.where(admissible, self.design.desirability(DoseCounts()), OUT)
         at = (admissible & (n > 0)).nonzero()
         out[at] = betainc(1 + n[at] - quasi_events[at], 1 + quasi_events[at], 1 - self.design.benchmark)
         return out
