@@ -28,6 +28,7 @@ from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Variable
 from trialwatch.protocol.windows import Window
+from trialwatch.rules.imputation import ImputedValue, impute
 from trialwatch.rules.participant import FollowUp, Measurement
 
 
@@ -47,6 +48,7 @@ class ParticipantRecord:
         self.by_correction = by_correction  # it was a correction or retraction that called for this record
         self.queries: list[Query] = []
         self.readings: dict[str, Reading] = {}
+        self.follow_up_until: datetime | None = None  # in a copy for a past look, when times to event are cut off
         self.changes_at: datetime | None = None  # when time alone will next alter this record
         self._outcomes: dict[str, list[Outcome]] = {}  # those that can be used, by endpoint
 
@@ -78,6 +80,10 @@ class ParticipantRecord:
         return self.enrolment.arm if self.enrolment else None
 
     @property
+    def arm_received(self) -> str | None:
+        return (self.treatment.arm or "") if self.treatment else None
+
+    @property
     def dose(self) -> int | None:
         return self.enrolment.dose if self.enrolment else None
 
@@ -101,6 +107,10 @@ class ParticipantRecord:
         reading = self.readings.get(self.protocol.source_of(endpoint))
         return self.protocol.value_of(endpoint, reading.report.value) if reading and reading.final else None
 
+    def imputed(self, endpoint: str, choices: Sequence[ImputedValue]) -> Scalar | None:
+        missing = self.value(endpoint) is None and self.window_ended(endpoint)
+        return impute(endpoint, choices, self.value, self.protocol) if missing else None
+
     def has_had(self, endpoint: str) -> bool:
         """Whether any report shows this harm, even one that came after the window. Only triggers ask."""
         return endpoint in self.protocol.watched_harms and any(self._seen(endpoint, late=True))
@@ -111,6 +121,7 @@ class ParticipantRecord:
 
     def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
         """A time to event, from the reports dated up to `until`, and censored at the end of its window."""
+        until = until or self.follow_up_until
         reports = [it for it in self._outcomes.get(endpoint, ()) if until is None or it.occurred_at <= until]
         if not reports:
             return None

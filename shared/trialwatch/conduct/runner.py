@@ -15,7 +15,6 @@ from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
 from trialwatch.conduct.plugins import builds_used_by
 from trialwatch.conduct.roster import ArchiveUnavailable
-from trialwatch.rules.registry import KINDS
 
 SOFTWARE_VERSION = version("trialwatch")
 
@@ -29,7 +28,7 @@ class RuleRunner:
         self.upgrade: Mending | None = None  # while rulings are being made because of one
         self._state.builds = builds_used_by(trial.protocol)
         for name, settings in sorted(trial.protocol.rules.items()):  # so that reordering the file changes no decision
-            driver = driver_for(KINDS[settings.kind])
+            driver = driver_for(settings, trial.protocol)
             memory = adapter_for(driver.memory_type).validate_python(self._state.memories.get(name, {}))
             trial.rules[name] = driver(name, settings, memory, trial)
         active = (rule for rule in trial.rules.values() if not rule.settings.retired)

@@ -29,6 +29,7 @@ from trialwatch.rules.effects import (
     SelectDoses,
     SetWeights,
 )
+from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.kind import Late, RuleKind, Term, Verdict
 from trialwatch.rules.looks import ArmSettings, Look, LookDesign, LookSettings, Sizes, TwoArmSettings
@@ -61,6 +62,7 @@ __all__ = [
     "FollowUp",
     "Guard",
     "Hold",
+    "ImputedValue",
     "Judgement",
     "Label",
     "Ladder",

@@ -3,17 +3,20 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar, cast
 
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
 
 from trialwatch.protocol import limits
+from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.fields import Count, Label, Model, Name
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.rules.design import ByArm, Observation, ObservingDesign
+from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.judgement import Judgement
 from trialwatch.rules.participant import ParticipantView
 
@@ -58,6 +61,8 @@ class LookSettings(ScopedSettings):
     endpoint: Name
     count: Literal["at_window_end", "when_known"] = "at_window_end"
     data_cut: Literal["automatic", "signed"] = "automatic"
+    min_follow_up: Annotated[float, Field(gt=0, le=1)] = 0.8  # this and the next are for a time to event
+    follow_up_wait: Span = timedelta(days=14)
 
     if TYPE_CHECKING:
 
@@ -72,6 +77,11 @@ class LookSettings(ScopedSettings):
     def arms_counted(self, protocol: Protocol) -> tuple[str, ...]:
         """With none, everyone is counted together."""
         return tuple(protocol.arms)
+
+    def counts_events(self, protocol: Protocol) -> bool:
+        """On a time to event, the sizes of the looks are numbers of events."""
+        endpoint = protocol.endpoints.get(self.endpoint)
+        return endpoint is not None and endpoint.type == "time_to_event"
 
     def size_after(self, reached: int) -> int | None:
         """The first planned size beyond `reached`."""
@@ -89,6 +99,12 @@ class LookSettings(ScopedSettings):
         if self.follows and self.follows not in leaders:
             yield Problem(("looks", "with"), not_among(self.follows, "a rule with planned looks", leaders))
         yield from self.check_endpoint(protocol)
+        if not self.counts_events(protocol):
+            for key in ("min_follow_up", "follow_up_wait"):
+                if key in self.model_fields_set and self.endpoint in protocol.endpoints:
+                    yield Problem((key,), "applies only to a time to event; remove it")
+        elif self.follows and self.endpoint_type in (None, "time_to_event"):
+            yield Problem(("looks",), "a time to event needs looks of its own; give their numbers of events")
 
     def check_arms(self, protocol: Protocol) -> Iterator[Problem]:
         return iter(())
@@ -164,6 +180,9 @@ class Look:
     running: bool = False  # no look is being taken: the status shows the data as they stand against this one
     earlier: Sequence["Look"] = ()
     plan: Any = None  # what `LookDesign.plan` fixed when it was taken
+    # On a time to event, two sentences that the engine adds to the reason unless the design has placed them itself:
+    remark: str | None = None  # the cut-off, and how complete follow-up is
+    obstacle: str | None = None  # that it is too incomplete, and so the verdict will be `not_evaluable`
     # Of a look in `earlier`: its verdict as it stands, and those of its values that are `carried_forward`.
     verdict: str | None = None
     values: Mapping[str, Any] = field(default_factory=dict)
@@ -178,6 +197,7 @@ class LookDesign(ObservingDesign[S, Observation]):
     carried_forward: ClassVar[tuple[str, ...]] = ()  # the values of a judgement that later looks need
     harmful: ClassVar[frozenset[str]] = frozenset({"harm"})  # the verdicts that do not wait for a signed data cut
     plan_type: ClassVar[Any] = None
+    allows_unplanned_looks: ClassVar[bool] = False  # the DSMB may call one, with the action `look`
 
     @property
     def arms(self) -> tuple[str, ...]:
@@ -188,9 +208,27 @@ class LookDesign(ObservingDesign[S, Observation]):
         """If `observe` reads only the enrolment and some endpoints, naming them saves work."""
         return None
 
+    @property
+    def imputation(self) -> Mapping[str, Sequence[ImputedValue]]:
+        """By reported endpoint, the choices that it passes to `participant.imputed`. The looks wait for those."""
+        return {}
+
     def observe(self, participant: ParticipantView) -> Observation | None:
-        """Asked of those on its arms and in its population, once `count` allows. None leaves them out."""
-        return cast(Observation | None, participant.value(self.settings.endpoint))
+        """Asked of those on its arms and in its population, once `count` allows. None leaves them out.
+
+        On a time to event it is asked at each look, of the participant as they stood at the look's cut-off.
+        """
+        endpoint, timed = self.settings.endpoint, self.settings.counts_events(self.protocol)
+        return cast(Observation | None, participant.follow_up(endpoint) if timed else participant.value(endpoint))
+
+    def contributions(self, participant: ParticipantView) -> Mapping[Observation, int]:
+        """In place of `observe`, all that a participant adds to their arm: a count in each of several tables, say."""
+        observation = self.observe(participant)
+        return {} if observation is None else {observation: 1}
+
+    def bears_on_verdict(self, observation: Observation) -> bool:
+        """If it is only shown, a late report of it does not have a look decided again. A correction still does."""
+        return True
 
     @abstractmethod
     def decide(self, data: ByArm[Observation], look: Look) -> Judgement:
@@ -214,6 +252,12 @@ class LookDesign(ObservingDesign[S, Observation]):
     def owes_final_analysis(self, *, stopped: bool, new_data: bool) -> bool:
         """Enrolment has ended short of the plan. `stopped` says that the last look may have met a stopping rule."""
         return not stopped
+
+    def objection_to_look(self, size: int, taken: Sequence[Look]) -> str | None:
+        """Why an unplanned look cannot be taken at this size, if the design allows them at all."""
+        if taken and taken[-1].final:
+            return "The last look has been taken."
+        return None if size > (taken[-1].size if taken else 0) else "There is no new information for a look."
 
     def check_amendment(self, new: S, taken: Sequence[Look]) -> Iterator[Problem]:
         """What the looks already taken rule out."""

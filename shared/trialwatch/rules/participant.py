@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Protocol
 
 from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import AdverseEvent, Baseline
 from trialwatch.protocol.fields import Scalar
+from trialwatch.rules.imputation import ImputedValue
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +32,10 @@ class ParticipantView(Protocol):
     def arm(self) -> str | None: ...
 
     @property
+    def arm_received(self) -> str | None:
+        """The arm whose treatment they really had: "" if none, and None until that is reported."""
+
+    @property
     def dose(self) -> int | None: ...
 
     @property
@@ -48,10 +53,13 @@ class ParticipantView(Protocol):
     def value(self, endpoint: str) -> Scalar | None:
         """The final value, or None while it is missing or provisional."""
 
+    def imputed(self, endpoint: str, choices: Sequence[ImputedValue]) -> Scalar | None:
+        """If the window has ended with no value, the first choice whose conditions all their reports meet."""
+
     def measurements(self, endpoint: str) -> Sequence[Measurement]:
         """Every value reported, in order of time."""
 
-    def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
+    def follow_up(self, endpoint: str) -> FollowUp | None:
         """A time to event, censored at the end of its window."""
 
     def followed_up(self, endpoint: str) -> bool:

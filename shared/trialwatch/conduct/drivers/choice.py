@@ -4,13 +4,15 @@ from trialwatch.conduct.drivers.base import AnyRule
 from trialwatch.conduct.drivers.doses.expansion import DoseDriver
 from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
+from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.dose_design import DoseDesign
-from trialwatch.rules.kind import RuleKind
 from trialwatch.rules.looks import LookDesign
 from trialwatch.rules.monitors import Monitor
+from trialwatch.rules.registry import KINDS
 
 
-def driver_for(kind: RuleKind) -> type[AnyRule]:
+def driver_for(settings: RuleSettings, protocol: Protocol) -> type[AnyRule]:
+    kind = KINDS[settings.kind]
     if issubclass(kind.design, Monitor):
         return MonitorDriver
     if issubclass(kind.design, DoseDesign):

@@ -21,8 +21,22 @@ def arm_counted(design: ObservingDesign[Any, Any], record: ParticipantRecord) ->
     return record.arm if record.arm in arms else None
 
 
-def cell_of(arm: str, observation: Hashable) -> str:
-    return json.dumps([arm, observation], allow_nan=False)
+def cell_of(arm: str, observation: Hashable, amount: int = 1) -> str:
+    """An amount other than 1 follows the array."""
+    return json.dumps([arm, observation], allow_nan=False) + ("" if amount == 1 else str(amount))
+
+
+def recount(tally: Tally, old: Iterable[str], new: Iterable[str]) -> None:
+    """Take one participant's `old` cells out and put the `new` in, each by its amount."""
+    for sign, cells in ((1, new), (-1, old)):
+        for key, amount in map(_split, cells):
+            tally[key] = tally.get(key, 0) + sign * amount
+            if not tally[key]:
+                del tally[key]
+
+
+def observation_in(design: ObservingDesign[Any, Any], cell: str) -> Any:
+    return _read(_split(cell)[0], design.observation_type)[1]
 
 
 def by_arm(design: ObservingDesign[Any, Any], tally: Tally) -> ByArm[Any]:
@@ -31,6 +45,13 @@ def by_arm(design: ObservingDesign[Any, Any], tally: Tally) -> ByArm[Any]:
         arm, observation = _read(cell, design.observation_type)
         data.setdefault(arm, Counter())[observation] += tally[cell]
     return data
+
+
+def _split(cell: str) -> tuple[str, int]:
+    if cell[0] != "[" or cell[-1] == "]":
+        return cell, 1
+    end = cell.rindex("]") + 1
+    return cell[:end], int(cell[end:])
 
 
 def _observed(tally: Tally) -> Iterable[str]:

@@ -1,7 +1,6 @@
 """The rule's keys taken together, and the faults that lie between them."""
 
 from collections.abc import Iterator
-from datetime import timedelta
 from functools import cached_property
 from itertools import pairwise
 from math import inf
@@ -18,7 +17,6 @@ from trialwatch.designs.group_sequential.comparisons import (
     TwoArmAnalysis,
 )
 from trialwatch.protocol import limits
-from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.fields import Label, Name
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
@@ -47,8 +45,6 @@ class SequentialSettings(EfficacySettings):
     impute: dict[Name, Annotated[list[ImputedValue], Field(min_length=1)]] = {}
     analyses: Annotated[list[TwoArmAnalysis], Field(max_length=20)] = []
     final: FinalTest | None = None
-    min_follow_up: Annotated[float, Field(gt=0, le=1)] = 0.8
-    follow_up_wait: Span = timedelta(days=14)
 
     @property
     def planned_size(self) -> int:
@@ -85,10 +81,6 @@ class SequentialSettings(EfficacySettings):
             yield from (problem.under("analyses", index) for problem in analysis.check(protocol))
             if any(earlier.name == analysis.name for earlier in self.analyses[:index]):
                 yield Problem(("analyses", index, "name"), "is taken by an earlier analysis; choose another")
-        endpoint = protocol.endpoints.get(self.endpoint)
-        for key in ("min_follow_up", "follow_up_wait"):
-            if key in self.model_fields_set and endpoint and endpoint.type != "time_to_event":
-                yield Problem((key,), "applies only to a time to event; remove it")
         yield from self._check_imputation(protocol)
         yield from self._check_safety_looks()
         if self.final:

@@ -10,6 +10,7 @@ from trialwatch.operations.trials.committee.advice import Advice
 from trialwatch.operations.trials.committee.evidence import may_know_of
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.rules.looks import LookDesign
 from trialwatch.rules.registry import KINDS
 
 FIELDS = {
@@ -82,8 +83,12 @@ def _may_hold_unseen(caller: Caller) -> bool:
 
 
 def _takes(verb: str, rule: RuleSettings, protocol: Protocol) -> bool:
-    kind = KINDS[rule.kind]
-    return verb in driver_for(kind).verbs and (verb != "expand" or kind.design(rule, protocol).expansion is not None)
+    if verb not in driver_for(rule, protocol).verbs:
+        return False
+    design = KINDS[rule.kind].design(rule, protocol)
+    if isinstance(design, LookDesign):
+        return design.allows_unplanned_looks and not design.settings.follows
+    return verb != "expand" or design.expansion is not None
 
 
 def _subjects(verb: str, caller: Caller, status: Status) -> list[str | None]:

@@ -1,11 +1,13 @@
 """Keeps each look's participants fixed, and decides it again when their data are corrected."""
 
 from collections.abc import Container, Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Ruling
 from trialwatch.conduct.drivers.looks.scheduled import M, ScheduledRule, lasting_effects
+from trialwatch.conduct.drivers.observations import observation_in
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Look, Participant, Share, move
 from trialwatch.conduct.visits import known_until, new_visit, repeated_among, visits_until
@@ -17,6 +19,12 @@ class CorrectingRule(ScheduledRule[M]):
     def repeated(self) -> set[str]:
         """The endpoints that the design reads and that are measured at several visits."""
         return repeated_among(self.design.endpoints or self.trial.protocol.endpoints, self.trial.protocol)
+
+    @cached_property
+    def timed(self) -> set[str]:
+        """The times to event among the design's endpoints."""
+        names = (self.settings.endpoint, *(self.design.endpoints or ()))
+        return {name for name in names if self.trial.protocol.endpoints[name].type == "time_to_event"}
 
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
         group, share = self.group_of(record), participant.shares.get(self.name)
@@ -43,12 +51,18 @@ class CorrectingRule(ScheduledRule[M]):
 
         To test a look again at each later visit would spend alpha that was never planned.
         """
+        if not record.by_correction and self.deciding(old) == self.deciding(new):
+            return True
         visit = new_visit(record)
         if visit is None or visit.endpoint not in self.repeated:
             return False
         return self.memory.looks_taken > self.memory.missed and visit.occurred_at > self.time_of(
             self.memory.looks_taken
         )
+
+    def deciding(self, cells: tuple[str, ...]) -> list[str]:
+        """Those of a participant's cells on which a verdict can rest."""
+        return [it for it in cells if it[0] != "[" or self.design.bears_on_verdict(observation_in(self.design, it))]
 
     def take_news(self, share: Share, old: tuple[str, ...], record: ParticipantRecord) -> Iterator[Ruling]:
         share.earlier.setdefault(self.memory.looks_taken, old)
@@ -63,11 +77,13 @@ class CorrectingRule(ScheduledRule[M]):
         moment, endpoint = self.time_of(look), self.settings.endpoint
         if self.design.endpoints is None:
             record = known_until(moment, record, self.trial.protocol.source_of(endpoint))
-        return visits_until(moment, record, self.repeated, endpoint)
+        record = copy(visits_until(moment, record, self.repeated, endpoint))
+        record.follow_up_until = moment
+        return record
 
     def cells_at_look(self, look: int, share: Share, record: ParticipantRecord) -> tuple[str, ...]:
         """The participant's cells in a past look that is being checked again. Whoever it counted stays in it."""
-        if self.design.endpoints is not None and not self.repeated:
+        if self.design.endpoints is not None and not self.repeated and not self.timed:
             return share.counted
         group = self.group_of(record)
         return (self.cells_now(group, self.record_at(look, record)) if group else ()) or share.counted

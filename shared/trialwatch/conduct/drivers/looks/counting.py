@@ -1,6 +1,5 @@
 """Who would count in a look taken now, and whose outcomes are still to come."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -8,9 +7,9 @@ from typing import Any, TypeVar
 
 from trialwatch.conduct.drivers.base import Memory
 from trialwatch.conduct.drivers.comparing import ComparingRule
-from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
+from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of, recount
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.roster import Share, Tally, move
+from trialwatch.conduct.roster import Share, Tally
 from trialwatch.protocol.fields import Scalar
 from trialwatch.rules.design import EVERYONE, ByArm
 from trialwatch.rules.looks import CONTROL, TREATED, ArmSettings, LookDesign, LookSettings
@@ -27,7 +26,7 @@ M = TypeVar("M", bound=CountingMemory)
 
 
 class CountingRule(ComparingRule[LookSettings, M]):
-    """Someone who counts is two cells of a tally: their group, and their arm with the design's observation."""
+    """Someone who counts is a few cells of a tally: their group, and their arm with each observation."""
 
     design: LookDesign[Any, Any]
 
@@ -69,11 +68,8 @@ class CountingRule(ComparingRule[LookSettings, M]):
 
     def cells_now(self, group: str, record: ParticipantRecord) -> tuple[str, ...]:
         """The participant's cells in a look taken now; none unless they count."""
-        observation = self.design.observe(record) if self._is_ripe(record) else None
-        return () if observation is None else self.counted_cells(group, observation, record)
-
-    def counted_cells(self, group: str, observation: Hashable, record: ParticipantRecord) -> tuple[str, ...]:
-        return group, cell_of(self.arm_of[group], observation)
+        given, arm = self.design.contributions(record) if self.is_ripe(record) else {}, self.arm_of[group]
+        return (group, *(cell_of(arm, it, amount) for it, amount in given.items())) if given else ()
 
     def watched_cells(
         self, group: str, value: Scalar | None, share: Share, record: ParticipantRecord
@@ -81,14 +77,16 @@ class CountingRule(ComparingRule[LookSettings, M]):
         if share.counted:
             return (f"enrolled {group}",)
         endpoint = self.settings.endpoint
+        if self.trial.protocol.source_of(endpoint) in self.design.imputation and not record.window_ended(endpoint):
+            return f"enrolled {group}", "in window"  # even after a withdrawal, as they will be imputed
         # Someone with a value that is ripe has been left out by the design, and must not be waited for without end.
-        if (value is None or self._is_ripe(record)) and (record.withdrawn or record.window_ended(endpoint)):
+        if (value is None or self.is_ripe(record)) and (record.withdrawn or record.window_ended(endpoint)):
             return f"enrolled {group}", f"lost {group}", "withdrawn" if record.withdrawn else "overdue"
         unbounded = self.trial.protocol.timing_of(endpoint).window is None
         return f"enrolled {group}", "unreported" if unbounded else "in window"
 
     def recount(self, tally: Tally, old: tuple[str, ...], new: tuple[str, ...]) -> None:
-        move(tally, old, new)
+        recount(tally, old, new)
 
     def all_is_in(self) -> bool:
         """Enrolment is over and every window has ended. Unless a person closed it, late outcomes get time to come."""
@@ -106,5 +104,5 @@ class CountingRule(ComparingRule[LookSettings, M]):
     def _windows_ended_in_a_full_trial(self) -> bool:
         return self.trial.enrolment.full and self.memory.watched.keys().isdisjoint(("in window", "unreported"))
 
-    def _is_ripe(self, record: ParticipantRecord) -> bool:
+    def is_ripe(self, record: ParticipantRecord) -> bool:
         return self.settings.count == "when_known" or record.followed_up(self.settings.endpoint)

@@ -8,8 +8,10 @@ from typing import Any, TypeVar
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.looks.counting import CountingMemory, CountingRule
 from trialwatch.conduct.drivers.observations import adapter_for
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.roster import Look as LookRecord
 from trialwatch.conduct.roster import TakenLook, Tally
+from trialwatch.protocol.actions import Action
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.effects import Effect, SetWeights
 from trialwatch.rules.judgement import Judgement
@@ -29,6 +31,8 @@ M = TypeVar("M", bound=ScheduledMemory)
 
 
 class ScheduledRule(CountingRule[M]):
+    verbs = frozenset({"look"})
+
     @property
     def follows(self) -> str | None:
         return self.settings.follows
@@ -125,19 +129,50 @@ class ScheduledRule(CountingRule[M]):
             self.memory.closed_out = True
             yield self.take_look(size, short=True)
 
+    def objection_to_look(self) -> str | None:
+        """Why the DSMB cannot call an unplanned look now."""
+        if self.follows or not self.design.allows_unplanned_looks:
+            return f"The action look does not apply to rule {self.name}."
+        taken = self.looks_before(self.memory.looks_taken + 1)
+        return self.design.objection_to_look(self.size(self.memory.counted), taken)
+
+    def check_action(self, action: Action) -> None:
+        if objection := self.objection_to_look():
+            raise Refused(objection)
+
+    def act(self, action: Action) -> Iterator[Ruling]:
+        # Checked when it was taken, but a log may be replayed under another protocol.
+        if self.objection_to_look() is None:
+            yield self.take_look(self.size(self.memory.counted), short=False)
+
     def wants_short_look(self) -> bool:
         counted = self.memory.counted
         return any(group in counted for group in self.arm_of) and self.design.owes_final_analysis(
             stopped=self.may_have_stopped, new_data=self.size(counted) > self.memory.reached
         )
 
+    def coming_look(self, size: int, *, short: bool) -> Look:
+        """The look that would be taken now at this size."""
+        number, reached = self.memory.looks_taken + 1, max(size, self.memory.reached)
+        later = self.leader.next_look_at if self.follows else self.settings.size_after(reached)
+        look = Look(
+            number=number,
+            size=size,
+            planned=self._planned_for(size, short=short),
+            final=short or later is None,
+            short=short,
+            earlier=self.looks_before(number),
+        )
+        return replace(look, plan=self.design.plan(look))
+
     def take_look(self, size: int, *, short: bool, tally: Tally | None = None) -> Ruling:
         """On those who count now, unless another `tally` is given."""
-        memory, planned = self.memory, self._planned_for(size, short=short)
-        memory.reached, memory.looks_taken = max(size, memory.reached), (number := memory.looks_taken + 1)
-        if short or self.leader.next_look_at is None:
+        memory, look = self.memory, self.coming_look(size, short=short)
+        memory.reached, memory.looks_taken = max(size, memory.reached), (number := look.number)
+        if look.final:
             memory.final_look = number
-        taken = TakenLook(self.trial.now, size, planned, short)
+        plan = adapter_for(self.design.plan_type).dump_python(look.plan, mode="json")
+        taken = TakenLook(self.trial.now, size, look.planned, short, plan)
         stored = self.trial.roster.looks[self.name, number] = LookRecord(
             dict(memory.counted if tally is None else tally)
         )
@@ -145,16 +180,6 @@ class ScheduledRule(CountingRule[M]):
             memory.taken[number] = taken
         else:
             stored.taken = taken
-        look = Look(
-            number=number,
-            size=size,
-            planned=planned,
-            final=self.is_final(number),
-            short=short,
-            earlier=self.looks_before(number),
-        )
-        look = replace(look, plan=self.design.plan(look))
-        taken.plan = adapter_for(self.design.plan_type).dump_python(look.plan, mode="json")
         return self.decide(stored, number, self.judge(stored.tally, number, look))
 
     def decide(self, look: LookRecord, number: int, judgement: Judgement) -> Ruling:

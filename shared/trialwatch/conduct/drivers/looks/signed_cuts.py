@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, SINCE_SIGNING, Ruling
 from trialwatch.conduct.drivers.looks.corrections import CorrectingRule
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledMemory
-from trialwatch.conduct.roster import Look, Tally
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Look, Share, Tally
 from trialwatch.rules.judgement import Judgement
 
 
@@ -40,6 +41,12 @@ class LookDriver(CorrectingRule[M]):
 
     def is_latest(self, look: int) -> bool:
         return all(later in self.memory.unsigned for later in range(look + 1, self.memory.looks_taken + 1))
+
+    def take_news(self, share: Share, old: tuple[str, ...], record: ParticipantRecord) -> Iterator[Ruling]:
+        """Cleaning turns up reports from before a look, and they belong in it until its cut is signed."""
+        if self.memory.unsigned and self.deciding(old) != self.deciding(share.counted):
+            return self.check_again(share, old, record, only=self.memory.unsigned)
+        return super().take_news(share, old, record)
 
     def sign_cut(self) -> Iterator[Ruling]:
         # Checked when it was taken, but a log may be replayed under another protocol.
