@@ -6,7 +6,21 @@ from collections import Counter
 import pytest
 from pydantic import TypeAdapter
 
-from support.effects import ARMS, WATCH, WatchSettings, bleed, closing, effect, step, three_arms, trial_of, watch
+from support.effects import (
+    ARMS,
+    INTERIM,
+    WATCH,
+    WatchSettings,
+    bleed,
+    closing,
+    effect,
+    interim,
+    step,
+    three_arms,
+    trial_of,
+    watch,
+)
+from support.fold import Fold
 from support.plugins import installed
 from trialwatch.conduct.effect_wording import in_words
 from trialwatch.conduct.enrolment import NotPermitted, Refused
@@ -28,7 +42,7 @@ GAP |= {"notify": ["dsmb"]}
 
 @pytest.fixture(autouse=True, scope="module")
 def toy_kinds():
-    with installed(WATCH):
+    with installed(WATCH, INTERIM):
         yield
 
 
@@ -344,7 +358,7 @@ def test_an_added_arm_is_not_starved_by_older_weights():
     bleed(fold)
     fold.amend(three_arms(None, [*ARMS, "new"], rule=weighing()))
     assert chances(fold)["new"] == 0.25
-    assert fold.notices("weights")
+    assert ["no longer apply" in it.summary for it in fold.notices("weights")] == [True]
 
 
 @pytest.mark.parametrize(
@@ -374,6 +388,61 @@ def test_a_bad_judgement_is_its_rules_failure_and_suspends_allocation(bad):
     assert (fold.decisions, fold.status.closed_arms) == ([], [])
     with pytest.raises(Refused, match="suspended"):
         chances(fold)
+
+
+def test_a_running_view_and_a_provisional_look_apply_nothing():
+    both = step(1, effect("CloseArm", "high"), effect("SetWeights", WEIGHTS), verdict="drop")
+    fold = trial_of(rule=interim([2, 9], both, data_cut="signed"))
+    first = bleed(fold)
+    assert fold.status.rules["rule"].verdict == "drop"
+    second = bleed(fold)
+    assert [(it.provisional, it.effects) for it in fold.decisions] == [(True, [])]
+    assert chances(fold) == dict.fromkeys(ARMS, 1 / 3)
+    fold.act("statistician", "sign_cut", rule="rule")
+    assert chances(fold) == {"low": 0.25, "placebo": 0.75}
+    fold.events.correct(first, value=False)
+    fold.events.correct(second, value=False)
+    assert fold.decisions[-1].effects == []
+    assert chances(fold) == {"low": 0.25, "placebo": 0.75}
+
+
+def test_only_the_latest_look_sets_the_weights():
+    steps = [step(at, effect("SetWeights", {"low": at, "high": 1, "placebo": 1})) for at in (1, 2, 3, 4)]
+    fold = trial_of(rule=interim([2, 4, 9], *steps))
+    first, *_ = [bleed(fold) for _ in range(4)]
+    assert fold.status.rules["rule"].weights["low"] == 4
+    fold.events.correct(first, value=False)
+    assert fold.status.rules["rule"].weights["low"] == 3
+    assert not fold.notices("decision")
+
+
+def test_an_overturned_look_leaves_its_arm_closed_and_the_rule_counts_on():
+    fold = trial_of(rule=interim([1, 2, 9], step(1, effect("CloseArm", "high"))))
+    first = bleed(fold)
+    fold.events.group("low", "bleed", 0, 1)
+    assert [it.n for it in fold.looks] == [1, 2]
+    fold.events.correct(first, value=False)
+    assert [it.effects[0]["effect"] for it in fold.decisions if it.supersedes] == ["stays_closed"] * 2
+    assert fold.status.rules["rule"].closing == ["high"]
+
+
+def test_enrolment_that_a_look_closed_opens_again_if_that_is_overturned():
+    fold = trial_of(rule=interim([1, 9], step(1, effect("CloseEnrolment"))))
+    first = bleed(fold)
+    assert fold.status.enrolment == "closed"
+    fold.events.correct(first, value=False)
+    assert said_to_sites(fold) == "Enrolment is closed. Enrolment is open."
+    assert fold.notices("decision")[-1].urgency == "urgent"
+
+
+def test_a_look_at_the_lock_applies_nothing():
+    protocol = three_arms(rule=interim([2], step(1, effect("CloseArm", "high"), effect("Hold"), verdict="drop")))
+    fold = Fold(protocol | {"max_participants": 2})
+    bleed(fold)
+    fold.events.enrol(arm="low")
+    assert not fold.decisions
+    fold.act("statistician", "lock")
+    assert [(it.verdict, it.holds, it.effects) for it in fold.decisions] == [("drop", False, [])]
 
 
 def test_effects_survive_a_restart():

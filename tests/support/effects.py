@@ -5,7 +5,7 @@ from typing import Literal
 from support.fold import Fold
 from support.trials import two_arms
 from trialwatch import rules
-from trialwatch.rules import Judgement, Monitor, MonitorSettings, RuleKind, Verdict
+from trialwatch.rules import Judgement, LookDesign, LookSettings, Monitor, MonitorSettings, RuleKind, Verdict
 
 ARMS = ["low", "high", "placebo"]
 VERDICTS = {"continue": Verdict("Continue"), "drop": Verdict("Drop")}
@@ -40,6 +40,26 @@ class Watch(Monitor):
 
 
 WATCH = RuleKind(name="watch", title="Watch", version="1", settings=WatchSettings, design=Watch, verdicts=VERDICTS)
+
+
+class InterimSettings(LookSettings):
+    kind: Literal["interim"]
+    looks: list[int]
+    steps: list[dict]
+
+
+class Interim(LookDesign):
+    def decide(self, data, look):
+        return judge(self.settings, data)
+
+
+INTERIM = RuleKind(
+    name="interim", title="Interim", version="1", settings=InterimSettings, design=Interim, verdicts=VERDICTS
+)
+
+
+def interim(looks, *steps, **more):
+    return watch(*steps, kind="interim", endpoint="bleed", looks=looks, **more)
 
 
 def step(at, *effects, **more):

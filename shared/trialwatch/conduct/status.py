@@ -32,6 +32,7 @@ class RuleStatus(BaseModel):
     last_verdict: str | None = Field(description="The verdict of the latest look that is not provisional.")
     awaiting_cut: int | None = Field(default=None, description="The earliest look that waits for its signed cut.")
     holding: bool
+    closing: list[str] = Field(default=[], description="The arms and populations that this rule keeps closed.")
     weights: dict[str, float] | None = Field(default=None, description="The allocation weights that it has in force.")
     retired: bool
     error: str | None
@@ -106,6 +107,7 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
     except Exception as failure:  # one broken rule must not hide the others
         error = error or f"Rule {rule.name} failed: {failure!a}"
         view = Judgement(NOT_EVALUABLE, 0, {}, "This cannot be evaluated, because the rule is in error.")
+    closures = trial.state.enrolment.closures_in_force
     return RuleStatus(
         kind=rule.settings.kind,
         n=view.n,
@@ -119,6 +121,7 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         last_verdict=rule.memory.last_verdict,
         awaiting_cut=rule.awaiting_cut,
         holding=any(hold.rule == rule.name for hold in trial.state.enrolment.holds),
+        closing=[it.arm or it.population or "" for it in closures if it.rule == rule.name],
         weights=trial.state.weights.get(rule.name),
         retired=rule.settings.retired,
         error=error,

@@ -279,8 +279,8 @@ class Trial:
         self.state.protocol_version = amendment.version
         reread, rereading = not old.reads_as(new), Rereading(old)
         self._adopt(new, mending=reread)
-        self._outputs += self._runner.consult(partial(hand_over, old), None)
         self._outputs += settle(self._context)
+        self._outputs += self._runner.consult(partial(hand_over, old), None)
         if reread:
             self._outputs += self._runner.consult(rereading.begin, None)
         # A new rule must count those who are already enrolled. It then takes one look, however many it has missed.

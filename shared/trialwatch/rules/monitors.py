@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator
-from typing import Literal, TypeVar
+from typing import ClassVar, Literal, TypeVar
 
 from trialwatch.protocol.model import Protocol, ScopedSettings
 from trialwatch.protocol.problems import Problem
@@ -14,6 +14,7 @@ from trialwatch.rules.judgement import Judgement
 
 class MonitorSettings(ScopedSettings):
     audience = UNBLINDED  # a monitor can count any outcome in one arm
+    fixed: ClassVar[tuple[str, ...]] = ("population",)
 
     @property
     def within(self) -> str:

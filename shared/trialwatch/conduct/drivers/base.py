@@ -105,7 +105,7 @@ class Rule(ABC, Generic[S, M]):
 
     def stops(self, verdict: str | None) -> bool:
         """Whether this verdict meets a stopping rule."""
-        return verdict in self.kind.verdicts and self.kind.verdicts[verdict].stops
+        return verdict is not None and self.kind.verdict(verdict).stops
 
     @abstractmethod
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
