@@ -77,7 +77,7 @@ def test_a_retry_and_a_reminder_keep_their_pace_after_the_clock_steps_back(harne
 
 
 @pytest.mark.parametrize("restarted", [False, True])
-def test_duties_and_their_leases_follow_the_clock_back(harness, trial, restarted):
+def test_jobs_and_their_leases_follow_the_clock_back(harness, trial, restarted):
     def due():
         with harness.service.database.reading() as session:
             return {it.subject.split()[1] for it in job_queue.jobs_due(session, harness.now)}
@@ -209,7 +209,7 @@ def test_wake_ups_that_nobody_takes_do_not_fill_redis(redis, monkeypatch):
         assert 20 <= broker.llen("trialwatch.evaluate") < 30
 
 
-def test_closing_the_clerk_finishes_the_duty_under_way_and_begins_no_other():
+def test_closing_the_clerk_finishes_the_job_under_way_and_begins_no_other():
     begun, done = threading.Event(), []
 
     def perform(subject):

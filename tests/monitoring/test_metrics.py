@@ -99,7 +99,7 @@ def test_an_undelivered_alert_shows_late_hides_its_moment_and_stops_no_heartbeat
     assert troubles(harness) == {}
 
 
-def test_duties_and_feeds_that_no_worker_takes_are_overdue(harness, trial):
+def test_jobs_and_feeds_that_no_worker_takes_are_overdue(harness, trial):
     table = "participant,endpoint,value,occurred_at\nP8,bleed,true,2025-01-01"
     trial.must(202, "POST", "imports", "data_manager", content=table)
     wait_without_workers(harness, minutes=1)

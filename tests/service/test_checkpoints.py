@@ -245,7 +245,7 @@ def test_the_page_shows_the_latest_check_and_offers_each_checkpoint(harness, tri
     harness.console(trial, "sponsor", "blinded").get(link, status=403)
 
 
-def test_an_upgraded_database_passes_its_check_and_its_old_alerts_are_not_chased(tmp_path):
+def test_an_upgraded_database_passes_its_check_and_its_old_alerts_are_not_escalated(tmp_path):
     with closing(sqlite3.connect(tmp_path / "trialwatch.db")) as database:
         database.executescript((Path(__file__).parents[1] / "released/format-1/database.sql").read_text("utf-8"))
         old_alerts = {alert for (alert,) in database.execute("SELECT alert FROM delivery WHERE urgency = 'urgent'")}
@@ -255,6 +255,6 @@ def test_an_upgraded_database_passes_its_check_and_its_old_alerts_are_not_chased
         with harness.service.database.reading() as session:
             entries = [json.loads(payload) for (payload,) in session.connection().execute(select(Entry.payload))]
     assert {entry["data"]["passed"] for entry in entries if entry["kind"] == "log_check"} == {True}
-    chased = {alert for it in entries if it["kind"] in ("reminder", "escalation") for alert in it["data"]["alerts"]}
+    escalated = {alert for it in entries if it["kind"] in ("reminder", "escalation") for alert in it["data"]["alerts"]}
     assert old_alerts
-    assert old_alerts.isdisjoint(chased)
+    assert old_alerts.isdisjoint(escalated)

@@ -4,7 +4,7 @@ from support.servers import eventually
 from trialwatch.worker.clerk import Clerk
 
 
-def test_duties_are_done_one_at_a_time_and_once_each_while_the_worker_goes_on():
+def test_jobs_are_done_one_at_a_time_and_once_each_while_the_worker_goes_on():
     begun, go_on = [], threading.Event()
 
     def perform(subject):

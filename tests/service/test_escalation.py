@@ -68,7 +68,7 @@ def test_an_unanswered_alert_is_repeated_then_goes_to_the_backup_then_to_the_sta
 
 @pytest.mark.slow
 @on_sqlite
-def test_the_chase_ends_even_if_nobody_ever_answers(harness, told):
+def test_the_escalation_ends_even_if_nobody_ever_answers(harness, told):
     serious_events(trial_with(harness, "safety_monitor", "statistician", "dsmb"))
     rounds = [told(hours=3) for _ in range(6)]
     assert rounds[1:] == [["safety_monitor", "statistician"], ["statistician"], ["statistician"], [], []]
@@ -115,7 +115,7 @@ def test_a_stand_in_is_let_off_once_the_alerts_own_role_answers(harness, told):
 
 
 @on_sqlite
-def test_news_of_enrolment_and_routine_alerts_are_not_chased(harness, told):
+def test_news_of_enrolment_and_routine_alerts_are_not_escalated(harness, told):
     trial = trial_with(harness, "site", "dsmb")
     trial.act("safety_monitor", "hold")
     assert told(seconds=1) == ["dsmb", "site"]

@@ -7,7 +7,7 @@ from trialwatch.storage.tables import Head
 
 
 @pytest.mark.slow
-def test_one_damaged_trial_does_not_stop_anothers_alerts_being_chased(harness):
+def test_one_damaged_trial_does_not_stop_anothers_alerts_being_escalated(harness):
     damaged, events = harness.trial(two_arms({"bleed": {"type": "binary", "window": "1h"}})), Events()
     events.enrol(arm="drug", on=1000)
     damaged.post(events)
@@ -24,7 +24,7 @@ def test_one_damaged_trial_does_not_stop_anothers_alerts_being_chased(harness):
 
 
 @pytest.mark.slow
-def test_the_statistician_hears_once_if_no_worker_takes_duties(harness):
+def test_the_statistician_hears_once_if_no_worker_takes_jobs(harness):
     trial = harness.trial(two_arms())
     harness.work()
     for _ in range(4):

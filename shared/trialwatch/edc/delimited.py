@@ -45,7 +45,7 @@ class Sheet:
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class SourceTable:
     """A header, and rows still to be read. A workbook writes each cell to suit the kind of its column."""
 
     header: Row
@@ -60,13 +60,13 @@ def read_sheet(text: str, key_columns: Collection[str]) -> Sheet:
     return Sheet(table.header, list(table.rows({})), table.delimiter, table.notes)
 
 
-def open_table(text: str, key_columns: Collection[str]) -> Table:
+def open_table(text: str, key_columns: Collection[str]) -> SourceTable:
     """The table whose header is the first row to name one of `key_columns` beside other columns."""
     for rows, delimiter in product((first_rows, _first_lines), DELIMITERS):
         for header in rows(text, delimiter):
             if is_header(header.cells, key_columns):
                 notes: list[str] = []
-                return Table(header, delimiter, partial(_rows_below, text, delimiter, header, notes), notes=notes)
+                return SourceTable(header, delimiter, partial(_rows_below, text, delimiter, header, notes), notes=notes)
     raise no_header(key_columns)
 
 

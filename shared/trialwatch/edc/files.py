@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from trialwatch.edc.archives import unpacked
 from trialwatch.edc.coverage import check_columns, declare_complete, notes_on_lacking, notes_on_unseen
-from trialwatch.edc.delimited import Table
+from trialwatch.edc.delimited import SourceTable
 from trialwatch.edc.formats import open_file
 from trialwatch.edc.mapping import UNDATED, Mapper, Sites, is_follow_up
 from trialwatch.edc.mapping.settling import mapped_strictly, notes_on_sites, settle_in_place, trimmed
@@ -112,7 +112,7 @@ def _read(
     mapper = Mapper(opened.source, protocol)
     if isinstance(opened.content, list):
         return Read(opened.name, opened.source, events=opened.content, notes=[*opened.notes]), mapper, []
-    if isinstance(opened.content, Table):
+    if isinstance(opened.content, SourceTable):
         reader = TableReader(opened.content, mapper.layout)
         extract, columns, delimiter = reader.read(), reader.columns, opened.content.delimiter
     else:

@@ -10,7 +10,7 @@ from typing import Any
 
 from trialwatch.edc.archives import is_workbook
 from trialwatch.edc.coverage import allow_for_no_dates
-from trialwatch.edc.delimited import Table, column_key, decoded, folded, open_table
+from trialwatch.edc.delimited import SourceTable, column_key, decoded, folded, open_table
 from trialwatch.edc.event_files import is_json, json_events, json_items, without_comments
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.messages import parse_message, read_messages
@@ -37,7 +37,7 @@ _EVENT_KEYS = {"id", "type", "participant", "occurred_at"}
 class Opened:
     name: str | None
     source: Source
-    content: Table | Extract | list[Event]
+    content: SourceTable | Extract | list[Event]
     notes: tuple[str, ...] = ()
 
 
@@ -85,15 +85,15 @@ def _workbook(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
         opened = _sdtm(sheet_as_csv(table), _in_utf8(sources), protocol)
     else:
         opened = _table(table, sources, protocol) or _redcap(sheet_as_csv(table), _in_utf8(sources), protocol)
-    theirs = () if isinstance(opened.content, Table) else table.notes  # a table's reader passes on its own
+    theirs = () if isinstance(opened.content, SourceTable) else table.notes  # a table's reader passes on its own
     return replace(opened, notes=(f"The sheet {quoted(table.sheet)} was read.", *theirs))
 
 
-def is_sdtm_sheet(table: Table) -> bool:
+def is_sdtm_sheet(table: SourceTable) -> bool:
     return is_sdtm(_as_csv([table.header.cells]))
 
 
-def _table(table: Table, sources: Sources, protocol: Protocol) -> Opened | None:
+def _table(table: SourceTable, sources: Sources, protocol: Protocol) -> Opened | None:
     """None if it is REDCap's to read."""
     looks_like_redcap = is_redcap(table.header.cells)
     if looks_like_redcap and _of_format(sources, "redcap"):
@@ -176,7 +176,7 @@ def _is_mapped_as_a_table(content: bytes, sources: Sources, protocol: Protocol) 
     return False
 
 
-def _fits_whole(table: Table, sources: Sources, protocol: Protocol) -> bool:
+def _fits_whole(table: SourceTable, sources: Sources, protocol: Protocol) -> bool:
     """A source for tables that names SDTM's columns itself gets just what it maps, and none of SDTM's defaults."""
     plain = (it for it in sources.values() if it.format == "table" and not it.chooses_places)
     fitting = (
@@ -187,7 +187,7 @@ def _fits_whole(table: Table, sources: Sources, protocol: Protocol) -> bool:
     return not _of_format(sources, "sdtm") and any(True for _ in fitting)
 
 
-def _fit(source: Source, table: Table, protocol: Protocol) -> tuple[bool, int, bool, int]:
+def _fit(source: Source, table: SourceTable, protocol: Protocol) -> tuple[bool, int, bool, int]:
     """Prefer a source for tables whose columns are all there, and then the one that maps the most."""
     header, layout = set(map(column_key, table.header.cells)), Layout(source, protocol)
     named = [column.column for column in source.columns]
@@ -196,11 +196,11 @@ def _fit(source: Source, table: Table, protocol: Protocol) -> tuple[bool, int, b
     return _has_participant(source, table), len(named) * whole, source.format == "table", used
 
 
-def _has_participant(source: Source, table: Table) -> bool:
+def _has_participant(source: Source, table: SourceTable) -> bool:
     return column_key(source.participant.column) in map(column_key, table.header.cells)
 
 
-def _find_table(text: str, sources: Sources) -> Table:
+def _find_table(text: str, sources: Sources) -> SourceTable:
     try:
         return open_table(text, _keys(sources))
     except InvalidInput:
@@ -234,7 +234,7 @@ def _in_utf8(sources: Sources) -> Sources:
     return {name: it.model_copy(update={"encoding": None}) for name, it in sources.items()}
 
 
-def sheet_as_csv(table: Table) -> bytes:
+def sheet_as_csv(table: SourceTable) -> bytes:
     """A sheet as CSV, for a reader that knows no workbooks. Empty lines keep the rows' numbers."""
     rows = {
         row.line: row.cells

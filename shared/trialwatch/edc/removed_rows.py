@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
-from trialwatch.edc.delimited import Kind, Row, Table
+from trialwatch.edc.delimited import Kind, Row, SourceTable
 from trialwatch.protocol.problems import quoted
 
 _OF = r"(is|(study)?subject|participant|record|row|event|form|crf|crfversion)"
@@ -17,13 +17,13 @@ _MARKS = {
 }
 
 
-def noting_removed_rows(table: Table) -> Table:
+def noting_removed_rows(table: SourceTable) -> SourceTable:
     names = (re.sub(r"[\W_]", "", cell.lower()) for cell in table.header.cells)
     marks = {index: it for index, name in enumerate(names) for column, it in _MARKS.items() if column.fullmatch(name)}
     return replace(table, rows=partial(_rows, table, marks)) if marks else table
 
 
-def _rows(table: Table, marks: dict[int, set[str]], kinds: Mapping[int, Kind]) -> Iterator[Row]:
+def _rows(table: SourceTable, marks: dict[int, set[str]], kinds: Mapping[int, Kind]) -> Iterator[Row]:
     unread: dict[int, Kind] = {index: "text" for index in marks if index not in kinds}  # or the mapping deals with it
     counts, firsts = Counter[int](), dict[int, int]()
     for row in table.rows({**kinds, **unread}):

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 from trialwatch.edc import delimited
 from trialwatch.edc.columns import chooser
-from trialwatch.edc.delimited import Table, column_key
+from trialwatch.edc.delimited import SourceTable, column_key
 from trialwatch.edc.mapping.fields import NOWHERE
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.placing import OBSERVATION
@@ -22,7 +22,7 @@ _SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "count", "mea
 class TableReader:
     """Reads only the mapped columns, under the mapping's spelling of their names."""
 
-    def __init__(self, table: Table, layout: Layout) -> None:
+    def __init__(self, table: SourceTable, layout: Layout) -> None:
         self._table, self._layout = table, layout
         self._participant = self._index_of(layout.source.participant.column)
         self._columns = {name: index for name in sorted(layout.columns) if (index := self._index_of(name)) is not None}

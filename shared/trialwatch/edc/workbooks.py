@@ -18,7 +18,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, from_excel, from_ISO8601
 from openpyxl.worksheet.cell_range import CellRange
 
 from trialwatch.edc.archives import opened
-from trialwatch.edc.delimited import LINES_ABOVE_HEADER, Kind, Row, Table, folded, is_header, no_header
+from trialwatch.edc.delimited import LINES_ABOVE_HEADER, Kind, Row, SourceTable, folded, is_header, no_header
 from trialwatch.edc.sheet_cells import Appearance, Stored, stored_rows
 from trialwatch.edc.spellings import without_marks
 from trialwatch.protocol import limits
@@ -40,7 +40,7 @@ def open_workbook(
     *,
     insist: bool = True,
     also: Collection[str] = (),
-) -> Table:
+) -> SourceTable:
     """The first of `sheets`, or else the first visible sheet, with a header that has a key column, or one in `also`."""
     _refuse_what_could_swell(content)
     with _damage_refused():
@@ -54,7 +54,7 @@ def open_workbook(
             if found := [(page, header) for page in pages if (header := _header_of(page, keys))]:
                 (page, header), *others = found
                 notes = _notes_on_others([it.title for it, _ in others])
-                return Table(header, ",", partial(_rows, reader, page, header, notes), page.title, notes)
+                return SourceTable(header, ",", partial(_rows, reader, page, header, notes), page.title, notes)
     raise no_header(key_columns)
 
 

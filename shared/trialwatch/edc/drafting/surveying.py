@@ -6,7 +6,7 @@ from itertools import islice
 
 from trialwatch.edc import delimited
 from trialwatch.edc.archives import is_workbook, unpacked
-from trialwatch.edc.delimited import DELIMITERS, NoHeader, Table, column_key, first_rows, open_table
+from trialwatch.edc.delimited import DELIMITERS, NoHeader, SourceTable, column_key, first_rows, open_table
 from trialwatch.edc.drafting.json_fields import survey_of_messages
 from trialwatch.edc.drafting.odm_items import described_items
 from trialwatch.edc.drafting.offers import Kind, Offer, Survey
@@ -76,7 +76,7 @@ def _json(text: str) -> Survey:
         return survey_of_messages(text)
     export = read_table(text.encode(), ())
     rows = (delimited.Row(number, cells) for number, (_, cells) in enumerate(export.lines, 1))
-    return _table(Table(delimited.Row(0, export.header), ",", lambda _: rows))
+    return _table(SourceTable(delimited.Row(0, export.header), ",", lambda _: rows))
 
 
 def _is_dictionary(header: Iterable[str]) -> bool:
@@ -111,7 +111,7 @@ def _kind_of(field: Field) -> Kind:
     return "text" if field.validation or field.type == "notes" else "unknown"
 
 
-def _open_sheet(content: bytes, sheet: str | None, likely_columns: Collection[Collection[str]]) -> Table:
+def _open_sheet(content: bytes, sheet: str | None, likely_columns: Collection[Collection[str]]) -> SourceTable:
     from trialwatch.edc.workbooks import open_workbook
 
     for keys in (_DICTIONARY_HEADINGS, *likely_columns):
@@ -120,7 +120,7 @@ def _open_sheet(content: bytes, sheet: str | None, likely_columns: Collection[Co
     raise InvalidInput("no sheet has a header that is recognised; save the table as CSV")
 
 
-def _open_text(text: str, likely_columns: Collection[Collection[str]]) -> Table:
+def _open_text(text: str, likely_columns: Collection[Collection[str]]) -> SourceTable:
     ids = next(iter(likely_columns))
     with suppress(NoHeader):
         return open_table(text, [*_DICTIONARY_HEADINGS, *ids])
@@ -143,7 +143,7 @@ def _first_full_row(text: str) -> list[str]:
     return []
 
 
-def _table(table: Table) -> Survey:
+def _table(table: SourceTable) -> Survey:
     header = [" ".join(cell.split()) for cell in table.header.cells]
     keys = list(map(column_key, header))
     survey = Survey("redcap" if is_redcap(header) else "table", [Offer(name) for name in header])
