@@ -1,0 +1,99 @@
+"""The steps that every entry in a trial's log comes down to."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from operator import methodcaller
+
+from trialwatch.conduct.admission import Admission
+from trialwatch.conduct.drivers.base import AnyRule, RuleContext, Ruling
+from trialwatch.conduct.mending import LATER_VISIT
+from trialwatch.conduct.outputs import Decision, Notice, Output
+from trialwatch.conduct.readings import Assessments
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.reporting import Reporting
+from trialwatch.conduct.review import review, review_after_lock
+from trialwatch.conduct.roster import Archive, Participant, Roster
+from trialwatch.conduct.runner import RuleRunner
+from trialwatch.conduct.state import TrialState
+from trialwatch.conduct.visits import new_visit
+from trialwatch.protocol.model import Protocol
+
+
+class Conductor:
+    """Reviews participants and consults the rules, under the protocol in force. `Trial` says when."""
+
+    def __init__(self, protocol: Protocol, state: TrialState | None = None, archive: Archive | None = None) -> None:
+        archive = archive or Archive()
+        self.state, self.roster = state or TrialState(), Roster(archive)
+        for name, shelf in self.state.shelves.items():
+            shelf.read_with(partial(archive.shelved, name))
+        self.adopt(protocol)
+        self._announced = self.state.enrolment.describe(protocol)
+        self.outputs: list[Output] = []
+
+    def adopt(self, protocol: Protocol, *, mending: bool = False) -> None:
+        self.protocol, self.rules = protocol.lacking(self.state.lacking), dict[str, AnyRule]()
+        self.context = RuleContext(self.protocol, self.state, self.roster, self.rules, mending)
+        self._assessments: dict[str, Assessments] = {}
+        self.runner = RuleRunner(self.context)
+        self.admission = Admission(self.context)
+
+    @property
+    def awaits_demand(self) -> bool:
+        return any(rule.awaits_demand for rule in self.runner.active)
+
+    def reporting(self, participant: Participant, *, by_correction: bool = False, whole: bool = False) -> Reporting:
+        """With `whole`, it knows an event by the id of any of its versions."""
+        events = self.roster.history_of(participant) if whole else participant.all_events
+        now, earlier = self.state.now, self._assessments.get(participant.id)
+        record = ParticipantRecord(
+            participant.id, events, self.protocol, now, by_correction=by_correction, earlier=earlier
+        )
+        if record.enrolment:
+            self._assessments[participant.id] = record.assessments
+        return Reporting(participant, record, self.protocol.clocks)
+
+    def consult(
+        self, ask: Callable[[AnyRule], Iterator[Ruling]], cause: str | None = None, why: str | None = None
+    ) -> None:
+        self.outputs += self.runner.consult(ask, cause, why)
+
+    def review(self, reporting: Reporting, cause: str | None) -> None:
+        """Bring everything that depends on one participant into line with their record."""
+        participant, record = reporting.participant, reporting.record
+        self.outputs += reporting.follow_up()
+        if self.state.enrolment.locked:
+            self.outputs += review_after_lock(self.context, reporting, cause)
+            return
+        if record.enrolment and not participant.enrolled:
+            self.meet_demand(cause)
+        why = LATER_VISIT if (visit := new_visit(record)) and visit.id == cause else None
+        self.outputs += review(self.context, self.admission, reporting, cause)
+        self.consult(methodcaller("observe", participant, record), cause, why)
+
+    def meet_demand(self, cause: str | None) -> None:
+        if self.awaits_demand:
+            self.consult(lambda it: it.on_demand() if it.awaits_demand else iter(()), cause)
+            self.conclude(cause)
+
+    def conclude(self, cause: str | None) -> None:
+        if self.state.enrolment.locked:
+            return
+        self.outputs += self.runner.note_fullness(cause)
+        self.outputs += (concluded := self.runner.consult(methodcaller("conclude"), cause))
+        self.outputs += self.runner.note_fullness(cause)
+        if any(isinstance(output, Decision) and output.look for output in concluded):
+            # If the trial's very last outcome completed an interim look, the final one is owed too.
+            self.consult(methodcaller("conclude"), cause)
+            self.outputs += self.runner.note_fullness(cause)
+        self.tell_sites(cause)
+
+    def tell_sites(self, cause: str | None) -> None:
+        self.outputs += self.admission.withdraw_lapsed(cause)
+        if (description := self.state.enrolment.describe(self.protocol)) != self._announced:
+            self._announced = description
+            self.outputs.append(Notice("enrolment", "urgent", ("site",), description, must_reach_someone=False))
+
+    def drain(self) -> list[Output]:
+        outputs, self.outputs = self.outputs, []
+        return outputs

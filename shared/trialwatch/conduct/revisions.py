@@ -1,0 +1,66 @@
+"""Changes the terms on which a running trial is conducted: by an amendment, or by an upgrade of the software."""
+
+from functools import partial
+
+from trialwatch.conduct.amendments import hand_over, note_amendment
+from trialwatch.conduct.conductor import Conductor
+from trialwatch.conduct.effects import settle
+from trialwatch.conduct.inputs import Amendment, Upgrade
+from trialwatch.conduct.lock import upgrade_notice
+from trialwatch.conduct.mending import AMENDED, Mending, Rereading
+from trialwatch.conduct.randomiser import Balance
+
+
+def take_upgrade(trial: Conductor, upgrade: Upgrade) -> None:
+    """The corrections go in one by one, to see what each does. Only then is anything decided."""
+    mending, errata = Mending(), [it for it in trial.state.lacking if it in upgrade.corrections]
+    for erratum in errata:
+        trial.consult(mending.note)
+        trial.runner.save()
+        trial.state.lacking.remove(erratum)
+        trial.adopt(trial.protocol, mending=True)
+        trial.consult(partial(mending.begin, erratum))
+        for participant in trial.roster.everyone():
+            trial.review(trial.reporting(participant, by_correction=True), cause=None)
+        trial.consult(partial(mending.end, erratum))
+    trial.runner.save()
+    trial.adopt(trial.protocol)
+    trial.runner.upgrade = mending
+    trial.consult(lambda it: it.reconsider() if mending.bearing_on(it) else iter(()))
+    trial.conclude(cause=None)
+    trial.runner.upgrade = None
+    if errata and trial.state.enrolment.locked:
+        trial.outputs.append(upgrade_notice())
+
+
+def take_amendment(trial: Conductor, amendment: Amendment) -> None:
+    if amendment.version <= trial.state.protocol_version:
+        return
+    old, new = trial.protocol, amendment.protocol
+    note_amendment(trial.context, new, amendment.version)
+    trial.runner.save()
+    rebalanced = (new.allocation, new.arms) != (old.allocation, old.arms)
+    if rebalanced:
+        trial.state.balance = Balance()
+    trial.state.protocol_version = amendment.version
+    reread, rereading = not old.reads_as(new), Rereading(old)
+    trial.adopt(new, mending=reread)
+    trial.outputs += settle(trial.context)
+    trial.consult(partial(hand_over, old))
+    if reread:
+        trial.consult(rereading.begin)
+    # A new rule must count those who are already enrolled. It then takes one look, however many it has missed.
+    added = any(
+        getattr(new, part).keys() != getattr(old, part).keys() for part in ("rules", "endpoints", "populations")
+    )
+    if rebalanced or added or reread or new.clocks != old.clocks:
+        for participant in trial.roster.everyone():
+            participant.placement = None if rebalanced else participant.placement
+            trial.review(trial.reporting(participant, by_correction=reread), cause=None)
+    if reread:  # only now, so that nothing is decided on data that are half converted
+        trial.runner.save()
+        trial.adopt(new)
+        trial.consult(rereading.end, None, AMENDED)
+    if rebalanced:
+        trial.state.balance.start_blocks_afresh()
+    trial.conclude(cause=None)
