@@ -112,7 +112,7 @@ def test_every_serious_adverse_event_alerts_even_before_enrolment():
 
 
 def test_a_broken_rule_is_reported_once_stops_no_other_and_closes_allocation(monkeypatch):
-    monkeypatch.setattr(BayesSafety, "judge", lambda *_: 1 / 0)
+    monkeypatch.setattr(BayesSafety, "decide", lambda *_: 1 / 0)
     protocol = dose_finding()
     protocol["rules"]["broken"] = safety(endpoint="dlt", treated=None, control=None, margin=None, looks=[1, 2])
     fold = Fold(protocol, Events().cohorts("1NNN"))

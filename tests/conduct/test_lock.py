@@ -43,7 +43,7 @@ def test_an_unsigned_cut_and_a_broken_rule_refuse_the_lock_in_the_same_words(mon
     unsigned = Fold(two_arms(rule=efficacy([4], data_cut="signed")))
     for arm in ("drug", "placebo"):
         unsigned.events.group(arm, "well", 1, 2)
-    monkeypatch.setattr(BayesSafety, "judge", lambda *_: 1 / 0)
+    monkeypatch.setattr(BayesSafety, "decide", lambda *_: 1 / 0)
     broken = Fold(two_arms(rule=safety(looks=[1])))
     broken.events.group("drug", "bleed", 0, 1)
     for fold in (unsigned, broken):

@@ -141,7 +141,7 @@ def test_a_database_fault_is_no_rules_fault_and_loses_nothing(harness, monkeypat
 def test_rebuilding_takes_the_look_that_a_mended_rule_missed(harness, monkeypatch):
     trial = harness.trial(two_arms(rule=safety(action="hold")))
     with monkeypatch.context() as patch:
-        patch.setattr(BayesSafety, "judge", lambda *_: 1 / 0)
+        patch.setattr(BayesSafety, "decide", lambda *_: 1 / 0)
         trial.post(harmful())
         assert trial.status()["rules"]["rule"]["error"]
     trial.must(202, "POST", "rebuild", "statistician", json={"reason": "mended"})

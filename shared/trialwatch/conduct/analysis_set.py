@@ -6,14 +6,14 @@ from datetime import datetime
 
 from trialwatch.conduct.drivers.base import AnyRule
 from trialwatch.conduct.drivers.doses.looks import LookingRule
-from trialwatch.conduct.drivers.scheduled_looks import ScheduledRule
+from trialwatch.conduct.drivers.looks.adjusting import AdjustingDriver
+from trialwatch.conduct.drivers.looks.harms import HarmDriver
+from trialwatch.conduct.drivers.looks.scheduled import ScheduledRule
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
-from trialwatch.designs.bayes_normal.design import BayesNormal
-from trialwatch.designs.bayes_safety.design import BayesSafety
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
@@ -39,7 +39,7 @@ def places_of(participant: Participant, rules: dict[str, AnyRule]) -> Iterator[t
     """Where they stand in each rule's order: at the first look to count them, or at their rank. It never changes."""
     for name, rule in rules.items():
         if share := participant.shares.get(name):
-            if isinstance(rule, BayesSafety):
+            if isinstance(rule, HarmDriver):
                 yield name, _WATCHED
             if (place := share.first_look if isinstance(rule, ScheduledRule) else share.rank) is not None:
                 yield name, place
@@ -116,7 +116,7 @@ class AnalysisSet:
         endpoint = getattr(rule.settings, "endpoint", None)
         if endpoint is None:
             return {}
-        if isinstance(rule, BayesSafety):  # it may take an adverse event for the endpoint, with no outcome reported
+        if isinstance(rule, HarmDriver):  # it may take an adverse event for the endpoint, with no outcome reported
             had_it = any(cell.endswith("=yes") for cell in (share.watched if self.is_warning else share.counted))
             return {endpoint: had_it or (record.value(endpoint) if self.is_warning else False)}
         if self._protocol.endpoints[endpoint].type == "time_to_event":
@@ -129,4 +129,4 @@ class AnalysisSet:
     def _leaves_out_later_events(self, rule: AnyRule) -> bool:
         leader = rule.trial.rules[rule.follows] if rule.follows else rule
         timed = self._protocol.endpoints[rule.settings.endpoint].type == "time_to_event"
-        return timed or (isinstance(leader, BayesNormal) and leader.settings.adjust_for is not None)
+        return timed or (isinstance(leader, AdjustingDriver) and leader.design.adjusts_for is not None)

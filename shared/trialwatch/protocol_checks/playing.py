@@ -6,8 +6,8 @@ from typing import Any
 
 from trialwatch.conduct.drivers.base import AnyRule
 from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.looks.scheduled import ScheduledRule
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
-from trialwatch.conduct.drivers.scheduled_looks import ScheduledRule
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.replay import WHOLE_TRIAL
 from trialwatch.conduct.status import status_of
@@ -96,7 +96,8 @@ def _rank(pacemaker: AnyRule, person: Person) -> int:
         counts = bool(report.value) and not (timing.window and report.after and report.after > timing.window)
     if not counts or not protocol.includes(settings.population, person.baseline):
         return 0
-    return 2 if settings.treated in (None, person.arm) else int(person.arm == settings.control)
+    arms = pacemaker.design.arms
+    return 2 if not arms or person.arm == arms[0] else int(person.arm in arms)
 
 
 def _look_on_everything(rule: AnyRule, decisions: list[Decision]) -> Decision | None:

@@ -2,6 +2,7 @@
 
 from trialwatch.protocol.fields import Count, Label, Name, Probability
 from trialwatch.protocol.problems import Problem
+from trialwatch.rules.adjusted import AdjustedDesign, AdverseOutcome
 from trialwatch.rules.design import EVERYONE, ByArm
 from trialwatch.rules.dose_data import DoseChoice, DoseData, DoseParticipant, DoseSelection, DoseSummary
 from trialwatch.rules.dose_design import DOSE_VERDICTS, DoseDesign
@@ -29,18 +30,22 @@ from trialwatch.rules.effects import (
     SelectDoses,
     SetWeights,
 )
+from trialwatch.rules.harms import HarmDesign, Rate
 from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.kind import Late, RuleKind, Term, Verdict
 from trialwatch.rules.looks import ArmSettings, Look, LookDesign, LookSettings, Sizes, TwoArmSettings
 from trialwatch.rules.monitors import Accrued, Monitor, MonitorSettings
 from trialwatch.rules.participant import FollowUp, Measurement, ParticipantView
+from trialwatch.rules.selection import SelectingDesign, Selection
 from trialwatch.rules.tuning import Ladder, Tunable
 
 __all__ = [
     "DOSE_VERDICTS",
     "EVERYONE",
     "Accrued",
+    "AdjustedDesign",
+    "AdverseOutcome",
     "ArmSettings",
     "ByArm",
     "CloseArm",
@@ -61,6 +66,7 @@ __all__ = [
     "ExpansionPlan",
     "FollowUp",
     "Guard",
+    "HarmDesign",
     "Hold",
     "ImputedValue",
     "Judgement",
@@ -81,9 +87,12 @@ __all__ = [
     "ParticipantView",
     "Probability",
     "Problem",
+    "Rate",
     "RecommendDose",
     "RuleKind",
     "SelectDoses",
+    "SelectingDesign",
+    "Selection",
     "SetWeights",
     "Sizes",
     "StoppingRule",

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from trialwatch.conduct.drivers.scheduled_looks import Rate, ScheduledRule
+from trialwatch.conduct.drivers.looks.harm_counts import HarmCounter, rate_of
+from trialwatch.rules.harms import Rate
 from trialwatch.conduct.roster import Tally
 from trialwatch.protocol.fields import Scalar
 from trialwatch.rules.looks import CONTROL, TREATED
@@ -29,39 +30,37 @@ def place_in_line(group: str, value: Scalar | None, opens_at: datetime, order: i
 
 @dataclass(frozen=True, slots=True)
 class ComingLook:
-    rule: ScheduledRule[Any, Any]
-    partner: ScheduledRule[Any, Any] | None  # the rule whose participants it counts, if not its own
-    only_reports_if_last: bool
+    rule: HarmCounter[Any]
 
     def most_treated(self) -> int | None:
         """None if the look can hold nothing, or if another rule's pace leaves any number possible."""
         rule = self.rule
-        pacemaker = rule.trial.rules[rule.follows] if rule.follows else rule
+        pacemaker = rule.leader
         if (planned := pacemaker.next_look_at) is None or rule.enrolment_is_over:
             return None
         limits = [] if self._room is None else [self._enrolled(TREATED) + self._room]
-        if self.partner:
-            limits.append(planned - self.partner.memory.counted.get(CONTROL, 0))
+        if partner := rule.partner:
+            limits.append(planned - partner.memory.counted.get(CONTROL, 0))
         elif not rule.follows:
             limits.append(planned)
         size = min(limits, default=None)
         is_last = pacemaker.settings.size_after(planned) is None or (not rule.follows and size != planned)
-        return None if is_last and self.only_reports_if_last else size
+        return None if is_last and not rule.design.acts_at_final_analysis else size
 
     def best_case(self) -> tuple[Rate, Rate] | None:
         """The treated and the controls at their least alarming, if anything bounds that."""
         if not (size := self.most_treated()):
             return None
         treated, control = self._walk_the_line(size)
-        if self.rule.settings.control is None:
+        if CONTROL not in self.rule.arm_of:
             return treated, Rate(0, 0)
         # In a partner's look, even the controls who already count may yet have an event.
-        return (treated, control) if control and not self.partner else None
+        return (treated, control) if control and not self.rule.partner else None
 
     def _walk_the_line(self, size: int) -> tuple[Rate, Rate | None]:
         """The treated in a look of this size, and the controls: None if any number of them might yet count."""
         counted, watched = self.rule.memory.counted, self.rule.memory.watched
-        treated, control = Rate.of(TREATED, counted), Rate.of(CONTROL, counted)
+        treated, control = rate_of(TREATED, counted), rate_of(CONTROL, counted)
         line = sorted((*cell.split()[2:], n) for cell, n in watched.items() if cell.startswith(_IN_LINE))
         # Whoever is neither counted nor in line may count at any moment.
         unplaced = {it: self._enrolled(it) - counted.get(it, 0) for it in (TREATED, CONTROL)}
@@ -92,4 +91,4 @@ class ComingLook:
         return None if most is None else most - self.rule.trial.state.enrolled
 
     def _enrolled(self, group: str) -> int:
-        return Rate.of(f"enrolled {group}", self.rule.memory.watched).n
+        return rate_of(f"enrolled {group}", self.rule.memory.watched).n
