@@ -88,4 +88,3 @@ class BayesSafety(HarmDesign[SafetySettings]):
 
     def _posterior(self, rate: Rate) -> Beta:
         return self.prior.after(rate.events, rate.n)
-

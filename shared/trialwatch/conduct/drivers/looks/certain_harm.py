@@ -8,9 +8,9 @@ from datetime import datetime
 from typing import Any
 
 from trialwatch.conduct.drivers.looks.harm_counts import HarmCounter, rate_of
-from trialwatch.rules.harms import Rate
 from trialwatch.conduct.roster import Tally
 from trialwatch.protocol.fields import Scalar
+from trialwatch.rules.harms import Rate
 from trialwatch.rules.looks import CONTROL, TREATED
 
 _IN_LINE = "in line "

@@ -48,7 +48,9 @@ class HarmCounter(LookDriver[M]):
         partner = self.partner
         return self._mirror(partner, participant, record) if partner else super().observe(participant, record)
 
-    def _mirror(self, partner: AdjustingDriver, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
+    def _mirror(
+        self, partner: AdjustingDriver, participant: Participant, record: ParticipantRecord
+    ) -> Iterator[Ruling]:
         """Count the participants in the partner's looks, each with the events that the partner knows of."""
         theirs, taken = participant.shares.get(partner.name) or Share(), self.memory.looks_taken
         group, event_from = self.group_of(record), partner.event_from(participant)

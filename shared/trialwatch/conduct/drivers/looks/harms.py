@@ -88,7 +88,9 @@ class HarmDriver(HarmCounter[HarmMemory]):
         memory = self.memory
         if not memory.closed_out or self.may_have_stopped or not self.wants_short_look():
             return False
-        return self.all_is_in() and self.design.fires(rate_of(TREATED, memory.counted), rate_of(CONTROL, memory.counted))
+        return self.all_is_in() and self.design.fires(
+            rate_of(TREATED, memory.counted), rate_of(CONTROL, memory.counted)
+        )
 
     def _waits_in_line(self, record: ParticipantRecord) -> bool:
         settings = self.settings
@@ -98,7 +100,9 @@ class HarmDriver(HarmCounter[HarmMemory]):
     def _hold_if_certain(self) -> Iterator[Ruling]:
         memory = self.memory
         if certain := self._new_certainty():
-            judgement = self.design.compare(*certain).after(f"Whatever is reported next, the look at {certain[0].n} will fire")
+            judgement = self.design.compare(*certain).after(
+                f"Whatever is reported next, the look at {certain[0].n} will fire"
+            )
             ruling = self.ruling(judgement, None, fired=True)
             memory.certainty, memory.warned_of_look = ruling.id, memory.looks_taken + 1
             yield ruling
@@ -174,4 +178,3 @@ class HarmDriver(HarmCounter[HarmMemory]):
         # The other rule counts both arms. The most treated it could include is the least alarming case.
         controls = max(control.n, leader.memory.counted.get(CONTROL, 0) if self.partner else 0)
         return max(leader.next_look_at - controls, (leader.next_look_at + 1) // 2)
-
