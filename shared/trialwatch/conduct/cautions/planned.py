@@ -41,9 +41,7 @@ def cautions_from_plan(protocol: Protocol) -> list[Caution]:
 
 
 def efficacy_rules(protocol: Protocol) -> dict[str, EfficacySettings]:
-    return {
-        name: it for name, it in sorted(protocol.rules.items()) if isinstance(it, EfficacySettings) and not it.retired
-    }
+    return {name: it for name, it in protocol.rules.items() if isinstance(it, EfficacySettings) and not it.retired}
 
 
 def _clusters(protocol: Protocol) -> Iterator[Caution]:
@@ -96,7 +94,7 @@ def _several_rules(protocol: Protocol) -> Iterator[Caution]:
         f"{', testing several arms against one control' if shared else ''}. Nothing adjusts for multiplicity, so the "
         f"one-sided chance that one of them finds a false benefit can reach about {min(total, 1):.1%}. "
         "Unless all of them must succeed, divide the trial's alpha between them.",
-        ("rules", max(rules)),
+        ("rules", list(rules)[-1]),
         rules=rules.keys(),
     )
 
@@ -115,7 +113,7 @@ def _one_sided_alpha(rule: EfficacySettings) -> float:
 
 def _several_arms(comparisons: Mapping[str, Comparison]) -> Iterator[Caution]:
     families = defaultdict[tuple[str, str], dict[str, Comparison]](dict)
-    for name, it in sorted(comparisons.items()):
+    for name, it in comparisons.items():
         if it.within_arm is None:
             families[it.endpoint, it.control][name] = it
     for (endpoint, control), family in families.items():
@@ -126,9 +124,7 @@ def _several_arms(comparisons: Mapping[str, Comparison]) -> Iterator[Caution]:
 
 def _several_primaries(comparisons: Mapping[str, Comparison]) -> Iterator[Caution]:
     """Other analyses of the same endpoint are taken to test its sensitivity."""
-    named = {
-        name: it for name, it in sorted(comparisons.items()) if _PRIMARY.search(name) or _PRIMARY.match(it.title or "")
-    }
+    named = {name: it for name, it in comparisons.items() if _PRIMARY.search(name) or _PRIMARY.match(it.title or "")}
     levels = {it.endpoint: 1 - it.confidence for it in named.values()}
     if len(levels) > 1 and sum(levels.values()) > 2 * _USUAL_ALPHA:
         yield _unadjusted("are all called primary, and test different endpoints", named)
@@ -138,13 +134,13 @@ def _unadjusted(what: str, family: Mapping[str, Comparison]) -> Caution:
     return Caution(
         f"The analyses {listed(family)} {what}. Each spends the whole alpha: no p-value or interval is adjusted for "
         "multiplicity. Unless all of them must succeed, judge each at its share, and raise `confidence` to match.",
-        ("analyses", max(family)),
+        ("analyses", list(family)[-1]),
         analyses=family.keys(),
     )
 
 
 def _margins(protocol: Protocol) -> Iterator[Caution]:
-    for name, it in sorted(protocol.analyses.items()):
+    for name, it in protocol.analyses.items():
         if not isinstance(it, ChiSquared) or it.margin is None or it.margin <= 0:
             continue
         # Two populations on one arm are no test of a treatment, so only a name could suggest non-inferiority there.

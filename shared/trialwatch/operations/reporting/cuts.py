@@ -58,7 +58,7 @@ def order(
 ) -> Order:
     """Of `rules` and the split by group, a report keeps only what every one of its readers may see."""
     audience = UNBLINDED.union(readers)
-    shown = sorted(name for name in rules if audience <= protocol.rules[name].audience)
+    shown = [name for name, rule in protocol.rules.items() if name in rules and audience <= rule.audience]
     by_group = by_group and (audience == UNBLINDED or protocol.is_open_label)
     secret = any(protocol.rules[name].audience < SEES_OPEN_LABEL for name in shown)
     return Order(

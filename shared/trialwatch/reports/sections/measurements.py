@@ -33,7 +33,7 @@ _DATA_QUERIES = {
 def baseline(dossier: Dossier) -> Iterator[Block]:
     rows: list[Row] = []
     sizes = [len(cases) for _, cases in dossier.columns]
-    for name, field in sorted(dossier.protocol.baseline.items()):
+    for name, field in dossier.protocol.baseline.items():
         known = [[it for case in cases if (it := case.baseline.get(name)) is not None] for _, cases in dossier.columns]
         rows += [[name], *_described(field, known)]
         if len(known[-1]) < sizes[-1]:
@@ -63,7 +63,7 @@ def completeness(dossier: Dossier) -> Iterator[Block]:
 
 
 def outcomes(dossier: Dossier) -> Iterator[Block]:
-    rows = [row for name in sorted(dossier.protocol.endpoints) for row in ([name], *_outcome(dossier, name))]
+    rows = [row for name in dossier.protocol.endpoints for row in ([name], *_outcome(dossier, name))]
     note = (
         "Percentages and summaries are of those recorded, as assigned, with nothing imputed. A rule may count other "
         "participants. Outcomes known early are mostly events, so they are kept out of the rates."
