@@ -114,6 +114,7 @@ def _state(now: RuleStatus) -> str:
         f"In error: {now.error}": now.error,
         "Retired": now.retired,
         "Holding enrolment": now.holding,
+        f"Keeping closed: {', '.join(now.closing)}": now.closing,
         f"Analysis {now.awaiting_cut} awaits its signed data cut": now.awaiting_cut,
         f"Next analysis at {now.next_look_at}": now.next_look_at and not now.retired,
     }
