@@ -135,7 +135,7 @@ Analysis = Annotated[AnalysisSettings, PlainValidator(_analysis_of_its_kind)]
 
 def _rule_of_its_kind(content: Any, info: ValidationInfo) -> RuleSettings:
     settings: RuleSettings = (info.context or {})["settings_of"](content)
-    settings._as_written = content
+    settings._as_written = content  # noqa: SLF001 (our own, and set nowhere else)
     return settings
 
 
