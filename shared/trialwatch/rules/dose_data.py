@@ -44,7 +44,7 @@ class DoseParticipant:
 
     @property
     def takes_a_place(self) -> bool:
-        return self.pending or self.evaluable
+        return self.followed or self.evaluable
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -122,9 +122,11 @@ class DoseRule(CohortRule[S]):
     def _await_late_enrolments(self, dose: int) -> None:
         """Someone reported after a look, who was enrolled before it could have been taken, belongs to its cohort."""
         memory = self.memory
-        if not memory.looks or memory.chosen or not (later := memory.participants[memory.looks[-1].stop :]):
+        if not memory.looks or memory.chosen:
             return
         look, participants = memory.looks[-1], memory.participants
+        if not (later := [it for it in participants[look.stop :] if it.dose < dose and it.pending]):
+            return
         cleared = self._cut(look).current
         if dose <= cleared or not awaited_at(self.design, participants, cleared):
             return
@@ -138,7 +140,9 @@ class DoseRule(CohortRule[S]):
     def _warn_of_strays(self) -> Iterator[Ruling]:
         """Once for each cohort, when the sites seem to be going another way and no look will come of it."""
         memory, cohorts = self.memory, self._cohorts()
-        if not cohorts or not cohorts[0].dose or self._ended(cohorts[0]) or memory.scattered_from == cohorts[0].start:
+        if not cohorts or not cohorts[0].dose or not cohorts[0].strays(memory.participants):
+            return
+        if self._ended(cohorts[0]) or memory.scattered_from == cohorts[0].start:
             return
         since_chosen = replace(cohorts[0], start=max(cohorts[0].start, memory.overridden_at or 0))
         if len(since_chosen.strays(memory.participants)) >= self._size_elsewhere():

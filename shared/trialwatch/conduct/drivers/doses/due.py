@@ -17,6 +17,8 @@ from trialwatch.rules.judgement import Judgement
 
 
 class CohortRule(LookingRule[S]):
+    _divided: tuple[CohortDivision, list[DoseCohort]] | None = None  # asked for many times between changes
+
     @property
     def advised(self) -> int | None:
         """The latest look's dose, whatever has been made of it since."""
@@ -105,16 +107,19 @@ class CohortRule(LookingRule[S]):
     def _cohorts(self) -> list[DoseCohort]:
         if not self.whole_cohorts:
             return self._runs_of_one_dose()
-        memory, in_force = self.memory, self.recommended or 0
-
-        def planned_size(index: int) -> int | None:
-            dose, before_override = memory.participants[index].dose, index < (memory.overridden_at or 0)
-            return self.size_at(dose) if dose == in_force or (before_override and dose == self.advised) else None
-
+        memory, in_force, advised = self.memory, self.recommended or 0, self.advised
         division = CohortDivision(
-            memory.participants, in_force, planned_size, self._size_elsewhere(), memory.elimination
+            participants=tuple(memory.participants),
+            start=memory.looks[-1].stop if memory.looks else 0,
+            in_force=in_force,
+            size=self.size_at(in_force),
+            overruled=(advised, self.size_at(advised or 0), memory.overridden_at or 0),
+            size_elsewhere=self._size_elsewhere(),
+            elimination=memory.elimination,
         )
-        return list(division.cohorts(memory.looks[-1].stop if memory.looks else 0))
+        if self._divided is None or self._divided[0] != division:
+            self._divided = division, list(division.cohorts())
+        return self._divided[1]
 
     def _runs_of_one_dose(self) -> list[DoseCohort]:
         memory = self.memory
@@ -133,8 +138,9 @@ class CohortRule(LookingRule[S]):
             if filling.dose and not (self.whole_cohorts and filling.moved):
                 sizes[filling.dose] += max(0, self._room(filling.dose, filling.places_taken(memory.participants)))
         known = [dose for dose in (memory.too_toxic_from, memory.elimination and memory.elimination.dose) if dose]
+        toxic = [it.dose for it in memory.participants if it.toxicity]
         for dose, n in sorted(sizes.items()):
-            if all(dose < other for other in known) and guard.test(toxicities_at(memory.participants, dose), n):
+            if (not known or dose < min(known)) and guard.test(toxic.count(dose), n):
                 return Elimination(dose, len(memory.participants), n)
         return None
 
@@ -183,10 +189,7 @@ class CohortRule(LookingRule[S]):
 
     def _room(self, dose: int, taken: int) -> int:
         """The places left in a cohort at this dose. Those who cannot be evaluated still count towards the caps."""
-        doses, in_all = (
-            [it.dose for it in self.memory.participants if it.dose],
-            self._cap_on_cohorts(),
-        )
+        doses, in_all = [it.dose for it in self.memory.participants if it.dose], self._cap_on_cohorts()
         at_dose = self.settings.max_per_dose or in_all
         return min(self.size_at(dose) - taken, in_all - len(doses), at_dose - doses.count(dose))
 
@@ -194,11 +197,10 @@ class CohortRule(LookingRule[S]):
         return self._capped(participants)
 
     def _capped(self, participants: Sequence[Enrollee]) -> bool:
-        treated, in_all = (
-            Counter(it.dose for it in participants if it.dose),
-            self._cap_on_cohorts(),
-        )
-        return treated.total() >= in_all or max(treated.values(), default=0) >= (self.settings.max_per_dose or in_all)
+        doses, at_dose = [it.dose for it in participants if it.dose], self.settings.max_per_dose
+        if len(doses) >= self._cap_on_cohorts():
+            return True
+        return at_dose is not None and any(doses.count(dose) >= at_dose for dose in set(doses))
 
     def _cap_on_cohorts(self) -> int:
         return self._cap_on_trial()

@@ -103,15 +103,16 @@ class DoseDriver(ImputingRule[DoseSettings]):
     def _due_looks(self) -> Iterator[Ruling]:
         if self.expansion is None:
             yield from super()._due_looks()
-        if self.expansion and self._expansion_look_due():
+        if (expansion := self.expansion) and self._expansion_look_due(expansion):
             yield self._look(self._look_on_everyone())
 
-    def _expansion_look_due(self) -> bool:
-        last, now, every = self.memory.looks[-1], self._look_on_everyone(), self._plan.look_every
-        if (self.closed or self.full) and not now.partial:
+    def _expansion_look_due(self, expansion: ExpansionStart) -> bool:
+        last, every = self.memory.looks[-1], self._plan.look_every
+        if (self.closed or self.full) and not (now := self._look_on_everyone()).partial:
             return not (last.through == now.through and self._cut(last).final)
         none_left = bool(last.advice.open_doses) and not self._open_doses()
-        return none_left or now.evaluable_in_expansion // every > last.evaluable_in_expansion // every
+        evaluable = sum(it.evaluable for it in self.memory.participants[expansion.start :])
+        return none_left or evaluable // every > last.evaluable_in_expansion // every
 
     def _new_look(self, through: int, cohort: DoseCohort | None) -> DoseLook:
         look, participants = super()._new_look(through, cohort), self.memory.participants[:through]

@@ -1,11 +1,13 @@
 """Who is in which cohort. A stray, who was given another dose than their cohort's, takes no place in it."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 from trialwatch.conduct.drivers.doses.memory import Elimination, Enrollee
+
+_NOBODY = Enrollee()
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,39 +32,43 @@ class DoseCohort:
 
 @dataclass(frozen=True, slots=True)
 class CohortDivision:
-    """Divides enrolments into cohorts. It is done afresh each time, so that mending a mistyped dose heals them."""
+    """Divides enrolments into cohorts. Any change has it done afresh, so that mending a mistyped dose heals them."""
 
     participants: Sequence[Enrollee]
+    start: int
     in_force: int
-    planned_size: Callable[[int], int | None]  # by index: the size of someone's cohort, if their dose was chosen
+    size: int
+    overruled: tuple[int | None, int, int]  # the dose advised, its cohort's size, and the index of any override
     size_elsewhere: int
     elimination: Elimination | None
 
-    def cohorts(self, start: int) -> Iterator[DoseCohort]:
+    def cohorts(self) -> Iterator[DoseCohort]:
+        start = self.start
         for index in range(start, len(self.participants)):
             if index >= start and self.participants[index].dose:
                 yield (cohort := self._cohort_from(index))
                 start = cohort.stop
 
+    def _planned_size(self, index: int) -> int | None:
+        """The size of someone's cohort, if their dose was chosen."""
+        dose, (advised, size, until) = self.participants[index].dose, self.overruled
+        return self.size if dose == self.in_force else size if dose == advised and index < until else None
+
     def _cohort_from(self, start: int) -> DoseCohort:
         """It ends with the last participant at its dose, before any other dose has had a whole cohort."""
-        stop, places = len(self.participants), Counter[int]()
+        stop, before = len(self.participants), last_before(self.participants, start)
+        places: dict[int, int] = defaultdict(int)
         whole: DoseCohort | None = None
-        before = last_before(self.participants, start)
         for index in range(start, stop):
-            participant, planned = self.participants[index], self.planned_size(index)
+            it, planned = self.participants[index], self._planned_size(index)
             if self._cut_short(start, index, whole.dose if whole else self.in_force):
                 return whole or DoseCohort(start, index, self.in_force, closed=True)
-            places[participant.dose] += participant.takes_a_place and bool(
-                planned or not _predates(participant, before)
-            )
-            filled = places[participant.dose] >= (planned or self.size_elsewhere)
-            if whole and filled and participant.dose != whole.dose:
+            places[it.dose] += it.takes_a_place and bool(planned or not _predates(it, before))
+            filled = places[it.dose] >= (planned or self.size_elsewhere)
+            if whole and filled and it.dose != whole.dose:
                 break
-            if filled or (whole and participant.dose == whole.dose):
-                whole = DoseCohort(
-                    start, index + 1, participant.dose, closed=True, moved=whole.moved if whole else not planned
-                )
+            if filled or (whole and it.dose == whole.dose):
+                whole = DoseCohort(start, index + 1, it.dose, closed=True, moved=whole.moved if whole else not planned)
                 places.clear()
         eliminated = self.elimination is not None and self.in_force >= self.elimination.dose
         return whole or DoseCohort(start, stop, self.in_force, closed=eliminated)
@@ -82,14 +88,12 @@ def dose_given(cohort: Sequence[Enrollee], planned: int | None, size_elsewhere: 
 
 
 def last_before(participants: Sequence[Enrollee], start: int) -> Enrollee:
-    return next((participants[index] for index in reversed(range(start)) if participants[index].dose), Enrollee())
+    return next((participants[index] for index in reversed(range(start)) if participants[index].dose), _NOBODY)
 
 
-def _predates(participant: Enrollee, other: Enrollee) -> bool:
+def _predates(one: Enrollee, other: Enrollee) -> bool:
     """Enrolments that are only now being reported are no sign that the sites have moved to their dose."""
-    return bool(
-        participant.enrolled and other.enrolled and participant.enrolled.occurred_at < other.enrolled.occurred_at
-    )
+    return bool(one.enrolled and other.enrolled and one.enrolled.occurred_at < other.enrolled.occurred_at)
 
 
 def runs_of_one_dose(
