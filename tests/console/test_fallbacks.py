@@ -20,8 +20,17 @@ from trialwatch.protocol.problems import Problem
 from trialwatch.protocol_checks import load_cases, run_cases, warnings_about
 from trialwatch.qualification.cases import run_subject
 from trialwatch.qualification.rules import kinds_without_cases, rule_subjects
-from trialwatch.rules import Judgement, Monitor, MonitorSettings, RuleKind, Term, Verdict
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import (
+    ArmSettings,
+    Judgement,
+    LookDesign,
+    Monitor,
+    MonitorSettings,
+    ReferenceCase,
+    RuleKind,
+    Term,
+    Verdict,
+)
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
@@ -47,6 +56,29 @@ class TooMany(Monitor):
 VERDICTS = {"continue": Verdict("Continue"), "too_many": Verdict("Excess of cases", "bad", stops=True)}
 TOY = RuleKind(name="toy", title="Toy watch", version="7", settings=Settings, design=TooMany, verdicts=VERDICTS)
 RULE = {"kind": "toy", "endpoint": "bleed", "most": 2, "notify": ["dsmb"], "action": "hold"}
+
+
+class TwoStageSettings(ArmSettings):
+    kind: Literal["two_stage"]
+    looks: list[int]
+
+
+class TwoStage(LookDesign):
+    """It logs no values at all."""
+
+    def decide(self, data, look):
+        (arm,) = data.values()
+        return Judgement("continue" if arm[True] else "too_few", arm.total(), {}, f"{arm[True]} responded.")
+
+
+TWO_STAGE = replace(
+    TOY,
+    name="two_stage",
+    settings=TwoStageSettings,
+    design=TwoStage,
+    verdicts={"continue": Verdict("Continue"), "too_few": Verdict("Too few responses", "warn", stops=True)},
+)
+STAGES = {"kind": "two_stage", "endpoint": "well", "treated": "drug", "looks": [3, 6], "notify": ["dsmb"]}
 
 
 def fired(harness):
@@ -154,3 +186,28 @@ def test_a_decisions_effects_are_shown_with_it(harness):
         for path in ("overview", "overview/rules/it", "overview/decisions/it-1", "trail/decision?id=it-1"):
             assert "Arm high is closed." in dsmb.get(path).text
         assert "Arm high is closed." in Html(fetch(trial, cut(trial)[1])).text
+
+
+@pytest.mark.slow
+@on_sqlite
+def test_a_design_with_looks_and_no_values_has_its_progress_and_a_plot_of_its_verdicts(harness):
+    with installed(TWO_STAGE):
+        trial, events = harness.trial(two_arms(it=STAGES)), Events()
+        events.group("drug", "well", 0, 4)
+        trial.post(events)
+        dsmb = harness.console(trial, "dsmb")
+        assert "The final analysis is at 6 participants: 4 counted, 2 to go." in dsmb.get("overview").text
+        assert "Participants counted 3" in dsmb.get("overview/decisions/it-1").text
+        assert "Too few responses" in dsmb.get("overview/rules/it/plot.svg").text
+
+
+def test_a_design_with_looks_runs_in_protocol_cases_and_is_warned_of_looks_beyond_the_trial():
+    cases = {
+        "none": {"given": {"drug": "0/3"}, "expect": "too_few"},
+        "early": {"given": {"drug": "0/2"}, "expect": "no_look"},
+    }
+    with installed(TWO_STAGE):
+        protocol = load_protocol(two_arms(it=STAGES) | {"max_participants": 5})
+        assert [it.faults for it in run_cases(load_cases(json.dumps(cases), protocol), protocol)] == [[], []]
+        (warning,) = warnings_about(protocol)
+        assert "The final analysis is then done with fewer participants than planned" in warning.message

@@ -17,7 +17,7 @@ from trialwatch.ledger import merkle, verification
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.qualification.cases import run_subject
 from trialwatch.qualification.log import log_cases, tampering_cases
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 from trialwatch.rules.registry import KINDS
 from trialwatch.stats.beta import Beta
 

@@ -9,7 +9,7 @@ from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, numbered, source_of
 from trialwatch.qualification.trials import trial_with
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 _FIELDS = {"continuous": {"type": "number"}, "categorical": {"type": "category", "levels": [*range(40)]}}
 

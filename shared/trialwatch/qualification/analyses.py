@@ -11,7 +11,7 @@ from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import numbered, source_of
 from trialwatch.qualification.trials import ARMS, BINARY, boin_rule, doses, person, trial_with, with_events
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 _OF_EACH = 3
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from trialwatch.protocol.variables import is_number
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 Values = Mapping[str, Any]
 

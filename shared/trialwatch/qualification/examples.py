@@ -12,7 +12,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol_checks.cases import NOTHING
 from trialwatch.protocol_checks.playing import play
 from trialwatch.qualification.cases import Values
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 
 def cases_of_examples() -> Iterator[ReferenceCase]:

@@ -15,7 +15,7 @@ from packaging.utils import canonicalize_name
 
 import trialwatch
 from trialwatch.qualification.cases import Values
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 
 @dataclass(frozen=True, slots=True)

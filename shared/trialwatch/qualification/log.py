@@ -14,7 +14,7 @@ from trialwatch.ledger.merkle import MerkleTree
 from trialwatch.ledger.verification import Broken, verify
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, source_of
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 
 def log_cases() -> Iterator[ReferenceCase]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from trialwatch.qualification.cases import Subjects
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 from trialwatch.rules.registry import KINDS
 
 

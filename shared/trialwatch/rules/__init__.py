@@ -33,7 +33,7 @@ from trialwatch.rules.effects import (
 from trialwatch.rules.harms import HarmDesign, Rate
 from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.judgement import Judgement, Table
-from trialwatch.rules.kind import Late, RuleKind, Term, Verdict
+from trialwatch.rules.kind import Late, ReferenceCase, RuleKind, Term, Verdict
 from trialwatch.rules.looks import ArmSettings, Look, LookDesign, LookSettings, Sizes, TwoArmSettings
 from trialwatch.rules.monitors import Accrued, Monitor, MonitorSettings
 from trialwatch.rules.participant import FollowUp, Measurement, ParticipantView
@@ -89,6 +89,7 @@ __all__ = [
     "Problem",
     "Rate",
     "RecommendDose",
+    "ReferenceCase",
     "RuleKind",
     "SelectDoses",
     "SelectingDesign",

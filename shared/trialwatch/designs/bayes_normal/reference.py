@@ -8,7 +8,7 @@ from trialwatch.protocol_checks.mock_trial import Person, Report
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, numbered, source_of
 from trialwatch.qualification.trials import ARMS, BINARY, looks_on, trial_with
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 
 def cases() -> Iterator[ReferenceCase]:

@@ -7,7 +7,7 @@ from typing import Any
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import numbered, source_of
 from trialwatch.qualification.trials import looks_on, safety_participants, safety_rule, trial_with
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 
 def cases() -> Iterator[ReferenceCase]:

@@ -6,7 +6,7 @@ from functools import partial
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, source_of
 from trialwatch.qualification.trials import boin_rule, decision_after, doses, trial_with
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 _COHORT = 9
 

@@ -7,7 +7,7 @@ from typing import Any
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import book, numbered, source_of
 from trialwatch.qualification.trials import BINARY, decision_after, doses, trial_with
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 
 def cases() -> Iterator[ReferenceCase]:

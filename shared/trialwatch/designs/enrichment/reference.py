@@ -15,7 +15,7 @@ from trialwatch.qualification.trials import (
     person,
     trial_with,
 )
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 
 def cases() -> Iterator[ReferenceCase]:

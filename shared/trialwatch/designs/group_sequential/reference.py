@@ -8,7 +8,7 @@ from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import FAMILIES, numbered, source_of
 from trialwatch.qualification.trials import ARMS, BINARY, by_look, looks_on, trial_with, with_events
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 from trialwatch.stats.boundaries import Boundary
 
 _RPACT_ACTIONS = {"continue": "continue", "no_difference": "accept", "benefit": "reject", "harm": "reject"}

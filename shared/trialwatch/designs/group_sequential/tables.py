@@ -14,27 +14,38 @@ def planned_tables(settings: SequentialSettings, protocol: Protocol) -> Iterator
     sides = "two-sided" if design.sided == 2 else "one-sided"
     test = settings.comparisons[OWN].test_for(endpoint)
     unit = "events" if endpoint.type == "time_to_event" else "participants"
-    header = ["look", unit, "information", "z bound", "alpha spent so far", *(["futility"] if design.futility else [])]
+    header = [
+        "analysis",
+        unit,
+        "information fraction",
+        "z boundary",
+        "cumulative alpha",
+        *(["futility"] if design.futility else []),
+    ]
     rows = [[look, *row][: len(header)] for look, row in enumerate(_rows(settings), 1)]
     yield Table(
-        f"{settings.boundary.family or 'Printed'} bounds, {sides}, for {settings.endpoint} by {test}", header, rows
+        f"{settings.boundary.family or 'Printed'} stopping boundaries, {sides}, for {settings.endpoint} by {test}",
+        header,
+        rows,
     )
-    yield Table(f"These bounds spend a {sides} alpha of {design.alpha_spent(design.planned):.5f}.")
+    yield Table(f"These boundaries spend a {sides} alpha of {design.alpha_spent(design.planned):.5f}.")
     if design.drift and design.inflation:
-        cost = f"{design.inflation:.4f} times the size of a single look"
-        yield Table(f"The bounds meet at a drift of {design.drift:.4f}, which needs {cost}.")
+        cost = f"{design.inflation:.4f} times the size of a fixed design"
+        yield Table(f"The boundaries meet at a drift of {design.drift:.4f}, which needs {cost}.")
     if endpoint.type == "time_to_event":
         least = percent(settings.min_follow_up)
-        yield Table(f"A verdict needs follow-up to the look's cut-off that is {least} complete on each arm.")
+        yield Table(f"A verdict needs follow-up to the data cut-off that is {least} complete on each arm.")
     if settings.analyses:
         analyses = [
             [it.name, it.endpoint, it.test_for(protocol.endpoints[it.endpoint]), it.population or "all", it.arms]
             for it in settings.analyses
         ]
-        yield Table("Analyses attached to the looks", ["name", "endpoint", "test", "population", "arms"], analyses)
+        yield Table(
+            "Further analyses, done at the same times", ["name", "endpoint", "test", "population", "arms"], analyses
+        )
     if final := settings.final:
         otherwise = f", or to {final.fallback} if its assumption fails at {final.assumption_level:g}"
-        yield Table(f"The last bound applies to {final.analysis}{otherwise if final.fallback else ''}.")
+        yield Table(f"The final boundary applies to {final.analysis}{otherwise if final.fallback else ''}.")
 
 
 def _rows(settings: SequentialSettings) -> Iterator[list[object]]:

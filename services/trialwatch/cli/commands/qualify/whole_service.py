@@ -17,7 +17,7 @@ from trialwatch.operations.engine.recompute import recompute
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import numbered, source_of
 from trialwatch.qualification.trials import SAFETY_CUTOFF, protocol_with, safety_participants, safety_rule
-from trialwatch.rules.kind import ReferenceCase
+from trialwatch.rules import ReferenceCase
 
 _PATIENCE_SECONDS = 30
 _RECIPIENT = "dsmb@example.org"
