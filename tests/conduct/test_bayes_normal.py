@@ -162,7 +162,10 @@ def test_higher_can_be_better_and_nothing_need_be_adjusted_for():
 def test_a_past_look_is_checked_again_under_the_settings_it_was_taken_with():
     fold = Fold(normal())
     first = pairs(fold, 2)[0]
-    fold.amend(normal(efficacy=0.2))
+    rule = fold.trial.rules["rule"]
+    rule.memory.amended[1] = normal()["rules"]["rule"]
+    rule.settings = load_protocol(normal(efficacy=0.2)).rules["rule"]
+    vars(rule).pop("design")
     fold.events.correct(first, value=3)
     assert (looks(fold, "rule")[-1].verdict, fold.status.rules["rule"].verdict) == ("continue", "benefit")
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, cast
+from typing import Any
 
 from trialwatch.conduct.cautions.caution import listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
@@ -11,12 +11,10 @@ from trialwatch.conduct.census import Redesign
 from trialwatch.conduct.drivers.base import AnyRule, RuleContext, Ruling
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.state import BEFORE_ANYTHING
-from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Path, Problem
 from trialwatch.protocol.variables import Variable
 from trialwatch.rules.looks import EfficacySettings
-
-_TEST_KEYS = ("boundary", "efficacy", "final", "prior", "tie_correction")  # of any kind of efficacy rule
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +47,7 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyRule]) 
                     (section, name), "gives past data their meaning; keep it, and add another under a new name"
                 )
     for name, rule in rules.items():
-        yield from (problem.under("rules", name) for problem in _check_rule(rule, new.rules.get(name)))
+        yield from (problem.under("rules", name) for problem in _check_rule(rule, new))
     # A monitor's firing is recorded as a look, but rests on no cut-off, and a refusal must not betray it.
     if any(rule.memory.looks_taken for rule in rules.values() if not isinstance(rule, MonitorDriver)):
         yield from check_zone(old, new)
@@ -101,15 +99,15 @@ def redesigns(old: Protocol, new: Protocol) -> Iterator[str]:
         yield _resized("the sample size", old.max_participants, new.max_participants)
     for name, rule in efficacy_rules(new).items():
         before = old.rules.get(name)
-        if not isinstance(before, EfficacySettings):
+        if not isinstance(before, type(rule)):
             yield f"added the efficacy rule {name}"
             continue
-        was, now = cast(list[int], before.looks), cast(list[int], rule.looks)  # every efficacy rule lists its looks
+        was, now = before.looks, rule.looks
         if now[-1] != was[-1]:
             yield _resized(f"the size of rule {name}", was[-1], now[-1])
         elif now != was:
             yield f"{'added looks to' if len(now) > len(was) else 'changed the looks of'} rule {name}"
-        if any(getattr(rule, key, None) != getattr(before, key, None) for key in _TEST_KEYS):
+        if any(getattr(rule, key) != getattr(before, key) for key in rule.test_keys):
             yield f"changed the bounds of rule {name}"
 
 
@@ -140,8 +138,8 @@ def _meaning(definition: object) -> object:
     return definition.meaning if isinstance(definition, Variable) else definition
 
 
-def _check_rule(rule: AnyRule, new: RuleSettings | None) -> Iterator[Problem]:
-    old = rule.settings
+def _check_rule(rule: AnyRule, protocol: Protocol) -> Iterator[Problem]:
+    old, new = rule.settings, protocol.rules.get(rule.name)
     if new is None:
         yield Problem((), "cannot be removed, because its decisions stay on record; set `retired: true`")
     elif old.retired and not new.retired:
@@ -150,5 +148,7 @@ def _check_rule(rule: AnyRule, new: RuleSettings | None) -> Iterator[Problem]:
         yield Problem(("decided_by",), "cannot be amended, or an amendment could take a hold out of its holder's hands")
     elif altered := [key for key in ("kind", *old.fixed) if getattr(new, key, None) != getattr(old, key, None)]:
         yield Problem((altered[0],), "cannot be amended; retire this rule, and add another under a new name")
-    elif new != old and not new.retired:
-        yield from rule.check_amendment(new)
+    elif not new.retired:
+        yield from rule.check_protocol(protocol)
+        if new != old:
+            yield from rule.check_amendment(new)

@@ -149,6 +149,8 @@ class TwoArmSettings(ArmSettings):
 class EfficacySettings(TwoArmSettings):
     """A test of efficacy. An amendment that changes it after a look is flagged, since that can inflate alpha."""
 
+    test_keys: ClassVar[tuple[str, ...]] = ()  # those that set the bounds
+
     looks: Annotated[Sizes, Field(max_length=limits.BOUNDARY_LOOKS)]
 
     def check_endpoint(self, protocol: Protocol) -> Iterator[Problem]:
@@ -157,6 +159,10 @@ class EfficacySettings(TwoArmSettings):
 
 class MultistageSettings(EfficacySettings):
     """A test of efficacy on an endpoint of one type, whose final analysis ends the trial."""
+
+    # Not keys of these kinds:
+    min_follow_up: ClassVar[float] = 1  # type: ignore[misc]
+    follow_up_wait: ClassVar[timedelta] = timedelta(0)  # type: ignore[misc]
 
     def check_endpoint(self, protocol: Protocol) -> Iterator[Problem]:
         endpoint, wanted = protocol.endpoints.get(self.endpoint), self.endpoint_type

@@ -7,10 +7,11 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
+from trialwatch.conduct.drivers.parts import Part, Reach
 from trialwatch.conduct.enrolment import EnrolmentStatus
-from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.outputs import Decision, Notice
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.roster import Participant, Roster
+from trialwatch.conduct.roster import Participant, Roster, Share
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import Action, Verb
 from trialwatch.protocol.errata import Erratum
@@ -188,6 +189,10 @@ class Rule(ABC, Generic[S, M]):
         """What the looks already taken rule out. Only the rule's audience reads the words."""
         return iter(())
 
+    def check_protocol(self, new: Protocol) -> Iterator[Problem]:
+        """What it rules out in the rest of an amended protocol, whatever looks it has taken."""
+        return iter(())
+
     def might_object_to(self, settings: S) -> bool:
         """Whether any looks that fit the pooled counts would rule this out, so that a refusal betrays none of them."""
         return any(self.check_amendment(settings))
@@ -219,6 +224,21 @@ class Rule(ABC, Generic[S, M]):
     def reconsider(self) -> Iterator[Ruling]:
         """Once an upgrade's corrections are all in, supersede what they have changed, as for corrected data."""
         return iter(())
+
+    def places_of(self, share: Share) -> list[int]:
+        """Where a participant stands in this rule's order. It never changes."""
+        return [] if share.rank is None else [share.rank]
+
+    def reach_of(self, decision: Decision) -> Reach:
+        return Reach(size=decision.inputs.get("count", decision.n))  # in order of rank, until it fired
+
+    def part_in(
+        self, decision: Decision, place: int, share: Share, record: ParticipantRecord, alone: Self
+    ) -> Part | None:
+        """`alone` is this rule in a trial of one participant, with their `record` and `share` at the decision."""
+        endpoint = getattr(self.settings, "endpoint", None)
+        outcomes = {endpoint: record.value(endpoint)} if endpoint else {}
+        return Part(record.arm, record.dose, outcomes) if share.counted else None
 
     def at_look(self, look: int) -> Self:
         """This rule under the settings that were in force at a look, for checking that look again."""

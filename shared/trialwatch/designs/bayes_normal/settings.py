@@ -44,6 +44,7 @@ class PriorSettings(Model):
 class NormalSettings(MultistageSettings):
     fixed = (*MultistageSettings.fixed, "adjust_for", "serious_adverse_events")
     endpoint_type = "number"
+    test_keys = ("prior", "efficacy")
 
     kind: Literal["bayes_normal"]
     adjust_for: Name | None = None

@@ -1,6 +1,7 @@
 """The keys of `bayes_safety`, and the faults that lie between them."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -16,6 +17,10 @@ from trialwatch.rules.looks import ArmSettings, Schedule
 class SafetySettings(ArmSettings):
     audience = SEES_SAFETY
     endpoint_type = "binary"
+
+    # Not keys of this kind:
+    min_follow_up: ClassVar[float] = 1  # type: ignore[misc]
+    follow_up_wait: ClassVar[timedelta] = timedelta(0)  # type: ignore[misc]
     data_cut: ClassVar[Literal["automatic"]] = "automatic"  # type: ignore[misc]  # harm does not wait for cleaning
 
     kind: Literal["bayes_safety"]

@@ -18,6 +18,7 @@ Bound = Annotated[float, Field(gt=0, le=40)]
 class EnrichmentSettings(MultistageSettings):
     fixed = (*MultistageSettings.fixed, "subgroups")
     endpoint_type = "ordinal"
+    test_keys = ("efficacy", "final", "tie_correction")
 
     kind: Literal["enrichment"]
     subgroups: Annotated[list[Name], Field(min_length=1, max_length=20), AfterValidator(distinct)]

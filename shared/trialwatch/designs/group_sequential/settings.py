@@ -30,6 +30,7 @@ OWN = ""  # the name of the rule's own comparison, which no attached analysis ca
 
 class SequentialSettings(EfficacySettings):
     fixed = (*EfficacySettings.fixed, "test", "strata", "merge", "impute", "analyses", "final")
+    test_keys = ("boundary", "final")
 
     kind: Literal["group_sequential"]
     treated: Label

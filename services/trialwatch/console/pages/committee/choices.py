@@ -86,7 +86,7 @@ def _takes(verb: str, rule: RuleSettings, protocol: Protocol) -> bool:
     if verb not in driver_for(rule, protocol).verbs:
         return False
     design = KINDS[rule.kind].design(rule, protocol)
-    if isinstance(design, LookDesign):
+    if verb == "look" and isinstance(design, LookDesign):
         return design.allows_unplanned_looks and not design.settings.follows
     return verb != "expand" or design.expansion is not None
 

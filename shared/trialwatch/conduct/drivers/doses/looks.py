@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Rule, Ruling
 from trialwatch.conduct.drivers.doses.judging import data_of, judge
@@ -19,6 +19,8 @@ from trialwatch.conduct.drivers.doses.memory import (
     Enrollee,
     latest_dose,
 )
+from trialwatch.conduct.drivers.parts import EVERY_PLACE, Part, Reach
+from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share
 from trialwatch.protocol.events import Treatment
@@ -27,6 +29,11 @@ from trialwatch.rules.dose_design import DoseDesign
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.effects import OpenDoses
 from trialwatch.rules.judgement import Judgement
+
+_LISTED = (
+    "Everyone enrolled for this decision is listed. An outcome that was not known adds nothing to the counts, "
+    "unless the rule imputes it."
+)
 
 S = TypeVar("S", bound=DoseSettings)
 
@@ -73,6 +80,17 @@ class LookingRule(Rule[S, DoseMemory]):
     @property
     def awaited(self) -> int:
         return sum(it.pending for it in self.memory.participants)
+
+    def reach_of(self, decision: Decision) -> Reach:
+        places = range(self.memory.looks[decision.look - 1].through) if decision.look else EVERY_PLACE
+        return Reach(places, caveat=_LISTED)
+
+    def part_in(self, decision: Decision, place: int, share: Share, record: ParticipantRecord, alone: Self) -> Part:
+        (seen,), settings = alone.memory.participants, alone.settings
+        if decision.look:
+            seen = self.memory.looks[decision.look - 1].saw(place, seen)
+        efficacy = {settings.efficacy: seen.efficacy} if settings.efficacy else {}
+        return Part(None, seen.dose, {settings.toxicity: seen.toxicity} | efficacy)
 
     def on_lock(self) -> Iterator[Ruling]:
         """Follow-up ends, so whoever has not been assessed counts as if they had withdrawn."""

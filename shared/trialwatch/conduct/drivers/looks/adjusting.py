@@ -22,6 +22,10 @@ class AdjustingDriver(LookDriver[LookMemory]):
 
     design: AdjustedDesign[Any, Any]
 
+    @property
+    def leaves_out_later_events(self) -> bool:
+        return self.design.adjusts_for is not None
+
     def event_from(self, participant: Participant | None) -> int | None:
         share = participant.shares.get(self._event_key) if participant else None
         return share.first_look if share else None

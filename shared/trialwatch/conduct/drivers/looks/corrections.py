@@ -3,15 +3,24 @@
 from collections.abc import Container, Iterator
 from copy import copy
 from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
+from typing import Self
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Ruling
 from trialwatch.conduct.drivers.looks.scheduled import M, ScheduledRule, lasting_effects
 from trialwatch.conduct.drivers.observations import observation_in
+from trialwatch.conduct.drivers.parts import Part, Reach
+from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Look, Participant, Share, move
 from trialwatch.conduct.visits import known_until, new_visit, repeated_among, visits_until
 from trialwatch.rules.judgement import Judgement
+
+_SINCE = (
+    "The participants are exactly those counted. Their outcomes are as they were at the correction, and may "
+    "include events that were reported only after the analysis was first done, which the counts leave out."
+)
 
 
 class CorrectingRule(ScheduledRule[M]):
@@ -123,6 +132,36 @@ class CorrectingRule(ScheduledRule[M]):
         for number, judgement in self.past_judgements().items():
             if number in changed:
                 yield from self.revise(self.trial.roster.look(self.name, number), number, judgement)
+
+    @property
+    def leaves_out_later_events(self) -> bool:
+        """Whether a look that is decided again ignores events that were reported after it."""
+        return self.settings.endpoint in self.timed
+
+    def cut_off_of(self, look: int) -> datetime | None:
+        """Only a look on a time to event has one."""
+        return None
+
+    def places_of(self, share: Share) -> list[int]:
+        return [] if share.first_look is None else [share.first_look]
+
+    def reach_of(self, decision: Decision) -> Reach:
+        caveat = _SINCE if decision.supersedes and self.leaves_out_later_events else None
+        return Reach(range(1, (decision.look or 0) + 1), caveat=caveat)
+
+    def part_in(
+        self, decision: Decision, place: int, share: Share, record: ParticipantRecord, alone: Self
+    ) -> Part | None:
+        endpoint, look = self.settings.endpoint, decision.look
+        if not (look and share.counted and endpoint in self.timed):
+            return super().part_in(decision, place, share, record, alone)
+        # A decision of release 0.3.0 had no cut-off, even if its look has since been given one.
+        cut_off = self.cut_off_of(look) if "cut_off" in decision.values else None
+        if cut_off and record.enrolment and record.enrolment.occurred_at > cut_off:
+            return None
+        if follow_up := record.follow_up(endpoint, cut_off or self.time_of(look)):
+            return Part(record.arm, record.dose, {endpoint: follow_up.event})
+        return Part(record.arm, record.dose, {endpoint: False if cut_off and endpoint in record.readings else None})
 
     @property
     def _past(self) -> range:

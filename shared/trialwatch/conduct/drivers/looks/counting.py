@@ -1,5 +1,6 @@
 """Who would count in a look taken now, and whose outcomes are still to come."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -11,6 +12,8 @@ from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Share, Tally
 from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem
 from trialwatch.rules.design import EVERYONE, ByArm
 from trialwatch.rules.looks import CONTROL, TREATED, ArmSettings, LookDesign, LookSettings
 
@@ -52,6 +55,11 @@ class CountingRule(ComparingRule[LookSettings, M]):
     def due_at(self) -> datetime | None:
         since = self.memory.waiting_since
         return since + self.trial.protocol.clocks.last_outcomes if since else None
+
+    def check_protocol(self, new: Protocol) -> Iterator[Problem]:
+        """Its earlier participants could not have been randomised to a new arm, and so would cease to count."""
+        if self.design.arms and self.kind.design(new.rules[self.name], new).arms != self.design.arms:
+            yield Problem((), "would count other arms than before; retire this rule, and add another under a new name")
 
     def size(self, tally: Tally) -> int:
         """What the schedule of looks counts."""

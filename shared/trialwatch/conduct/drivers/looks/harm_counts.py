@@ -33,6 +33,10 @@ class HarmCounter(LookDriver[M]):
         leader = self.leader
         return leader if isinstance(leader, AdjustingDriver) and self.design.mirrors(leader.settings) else None
 
+    @property
+    def leaves_out_later_events(self) -> bool:
+        return isinstance(self.leader, AdjustingDriver) and self.leader.leaves_out_later_events
+
     def size(self, tally: Tally) -> int:
         return tally.get(TREATED, 0)
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.looks.certain_harm import ComingLook, place_in_line
 from trialwatch.conduct.drivers.looks.harm_counts import HarmCounter, rate_of
 from trialwatch.conduct.drivers.looks.signed_cuts import LookMemory
+from trialwatch.conduct.drivers.parts import Part, Reach
+from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally
 from trialwatch.protocol.errata import Erratum
@@ -16,6 +19,11 @@ from trialwatch.rules.judgement import Judgement
 from trialwatch.rules.looks import CONTROL, TREATED
 
 _AHEAD = "event ahead, rank "
+_WATCHED = 0  # the place of everyone enrolled on the rule's arms; its looks count from 1
+_WARNING = (
+    "A warning counts the events seen so far against the size of the next analysis. So everyone then enrolled on the "
+    "rule's arms is listed, with or without an outcome, and the list need not be the size that the warning assumed."
+)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -30,6 +38,7 @@ class HarmDriver(HarmCounter[HarmMemory]):
     memory_type = HarmMemory
 
     _last_feared: tuple[list[Rate], Rate] | None = None  # found harmless, and so not worth integrating again
+    _weighed: object = None  # the grounds when it last looked ahead, unless its tallies have changed since
 
     @property
     def next_look_at(self) -> int | None:
@@ -37,7 +46,10 @@ class HarmDriver(HarmCounter[HarmMemory]):
         return self.settings.size_after(self.memory.reached)
 
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
+        before = self._cells_of(participant)
         yield from super().observe(participant, record)
+        if self._cells_of(participant) != before:
+            self._weighed = None
         if record.by_correction and not self.trial.mending:
             self._forget_mistaken_warning()
 
@@ -77,11 +89,41 @@ class HarmDriver(HarmCounter[HarmMemory]):
         yield from super().conclude()
         if self._late_outcomes_show_harm():
             yield self.take_look(self.size(self.memory.counted), short=True)
-        yield from self._hold_if_certain()
-        coming = self.memory.looks_taken + 1
-        if self.memory.warned_of_look < coming and not self.may_have_stopped and (warning := self._warning()):
-            self.memory.warned_of_look = coming
-            yield self.ruling(warning, None, fired=True, may_hold=False)
+        if (grounds := self._grounds()) != self._weighed:
+            yield from self._warn()
+            self._weighed = grounds
+
+    def places_of(self, share: Share) -> list[int]:
+        return [_WATCHED, *super().places_of(share)]
+
+    def reach_of(self, decision: Decision) -> Reach:
+        if decision.look:
+            return super().reach_of(decision)
+        return Reach(range(_WATCHED, _WATCHED + 1), caveat=_WARNING, is_warning=True)
+
+    def part_in(
+        self, decision: Decision, place: int, share: Share, record: ParticipantRecord, alone: Self
+    ) -> Part | None:
+        """It may take an adverse event for the endpoint, with no outcome reported."""
+        endpoint, cells = self.settings.endpoint, share.counted if decision.look else share.watched
+        had_it = any(cell.endswith("=yes") for cell in cells) or (False if decision.look else record.value(endpoint))
+        return Part(record.arm, record.dose, {endpoint: had_it}) if cells else None
+
+    def _cells_of(self, participant: Participant) -> object:
+        share = participant.shares.get(self.name)
+        return share and (share.counted, share.watched)
+
+    def _warn(self) -> Iterator[Ruling]:
+        if (grounds := self._grounds()) != self._weighed:
+            yield from self._warn()
+            self._weighed = grounds
+
+    def _grounds(self) -> object:
+        """All that a warning or a certain harm goes by, apart from this rule's own tallies."""
+        memory, leader, trial = self.memory, self.leader, self.trial
+        own = memory.decisions, memory.warned_of_look, memory.events_reviewed, self._is_holding
+        coming = leader.next_look_at, leader.memory.counted.get(CONTROL), trial.state.enrolled, self.enrolment_is_over
+        return own, coming, trial.protocol.lacks("certain_harm")
 
     def _late_outcomes_show_harm(self) -> bool:
         """After a short last look no planned size may ever be reached, but the rule must not fall silent."""
