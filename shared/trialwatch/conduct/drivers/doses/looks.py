@@ -253,8 +253,10 @@ class LookingRule(Rule[S, DoseMemory]):
         return self._record(look, judgement, memory.looks_taken, fired=True)
 
     def _judge_again(self, number: int) -> Judgement:
-        then = self.at_look(number)
-        return judge(then.design, then._cut(self.memory.looks[number - 1]))
+        return self.at_look(number).judge_look(number)
+
+    def judge_look(self, number: int) -> Judgement:
+        return judge(self.design, self._cut(self.memory.looks[number - 1]))
 
     def _revise(self, number: int, judgement: Judgement, *, may_hold: bool = True) -> Iterator[Ruling]:
         look, latest = self.memory.looks[number - 1], self.is_latest(number)
