@@ -10,11 +10,11 @@ from statsmodels.duration.survfunc import survdiff
 
 from support.fold import Fold
 from support.trials import Events, day, efficacy, safety, two_arms
+from trialwatch.conduct.drivers.time_to_event.driver import with_views
 from trialwatch.conduct.inputs import Tick
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay
 from trialwatch.conduct.trial import Trial
-from trialwatch.designs.group_sequential.pages import with_views
 from trialwatch.protocol.events import parse_event
 from trialwatch.protocol.problems import InvalidInput
 

@@ -6,12 +6,12 @@ from datetime import datetime
 from typing import Any
 
 from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.time_to_event.as_of import known_on
 from trialwatch.conduct.enrolment import Hold
 from trialwatch.conduct.inputs import ActionTaken, Input, Tick, Upgrade
 from trialwatch.conduct.outputs import Decision, Output
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.conduct.trial import Trial
-from trialwatch.designs.group_sequential.as_of import known_on
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
@@ -48,7 +48,7 @@ def replay(
     outputs: list[Output] = []
     approving = next((it for it in trial.active_rules if isinstance(it, DoseRule)), None)
     trial.state.importing = True
-    for event in events if as_of is None else known_on(as_of, list(events), protocol):
+    for event in events if as_of is None else known_on(as_of, list(events), protocol, trial.rules.values()):
         if approving and isinstance(event, Enrolment):
             outputs += trial.advance_for(event)
             outputs += _approve(trial, approving)

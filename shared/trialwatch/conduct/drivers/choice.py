@@ -7,11 +7,13 @@ from trialwatch.conduct.drivers.looks.harms import HarmDriver
 from trialwatch.conduct.drivers.looks.selecting import SelectingDriver
 from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
+from trialwatch.conduct.drivers.time_to_event.counting import EventCountingDriver
+from trialwatch.conduct.drivers.time_to_event.driver import TimeToEventDriver
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.adjusted import AdjustedDesign
 from trialwatch.rules.dose_design import DoseDesign
 from trialwatch.rules.harms import HarmDesign
-from trialwatch.rules.looks import LookDesign
+from trialwatch.rules.looks import LookDesign, LookSettings
 from trialwatch.rules.monitors import Monitor
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.selection import SelectingDesign
@@ -29,6 +31,8 @@ def driver_for(settings: RuleSettings, protocol: Protocol) -> type[AnyRule]:
         return AdjustingDriver
     if issubclass(kind.design, SelectingDesign):
         return SelectingDriver
+    if isinstance(settings, LookSettings) and settings.counts_events(protocol):
+        return EventCountingDriver if protocol.lacks("follow_up_to_cut_off") else TimeToEventDriver
     if issubclass(kind.design, LookDesign):
         return LookDriver
-    return kind.design
+    raise TypeError(f"the design of {kind.name} should be a LookDesign, a Monitor or a DoseDesign")

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from trialwatch.protocol.fields import Model, Name, Probability, Scalar, distinct
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
-from trialwatch.protocol.variables import Condition, Endpoint
+from trialwatch.protocol.variables import Endpoint
 
 Test = Literal["pooled_z", "fisher", "cmh", "mann_whitney", "proportional_odds", "van_elteren", "means", "log_rank"]
 Strata = Annotated[list[Name], Field(max_length=10), AfterValidator(distinct)]
@@ -85,13 +85,3 @@ class FinalTest(Model):
     @property
     def names(self) -> dict[str, str]:
         return {"analysis": self.analysis} | ({"fallback": self.fallback} if self.fallback else {})
-
-
-class ImputedValue(Model):
-    value: Scalar
-    when: dict[Name, Condition] = {}
-
-    def check(self, endpoint: Endpoint, protocol: Protocol) -> Iterator[Problem]:
-        if fault := endpoint.fault_in(self.value):
-            yield Problem(("value",), fault)
-        yield from protocol.check_outcome_conditions("when", self.when)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
-from trialwatch.designs.group_sequential.schedule import BoundSchedule, TakenLook
+from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
 from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.plots.history import RuleHistory
 from trialwatch.plots.plot import Plot
@@ -26,7 +26,7 @@ def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
 
     track = Track.of(history, "z", "z", size)
     tests = [look for look in history.looks if "information" in look.values]  # the others were for safety only
-    taken = [TakenLook(it.at, size(it), it.values["bound"], it.values["futility_bound"]) for it in tests]
+    taken = [LookBounds(size(it), it.values["bound"], it.values["futility_bound"]) for it in tests]
     benefit: list[Point] = [(it.size, it.bound) for it in taken if it.bound is not None]
     futility: list[Point] = [(it.size, it.futility_bound) for it in taken if it.futility_bound is not None]
     schedule = BoundSchedule(settings, taken)

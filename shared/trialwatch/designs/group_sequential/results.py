@@ -1,4 +1,4 @@
-"""Runs one comparison on a tally, and puts its result in the terms that a DSMB reads."""
+"""Runs one analysis, and puts its result in the terms that a DSMB reads."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -7,9 +7,16 @@ from typing import Any
 
 from scipy.special import stdtrit
 
-from trialwatch.conduct.roster import Tally
-from trialwatch.designs.group_sequential.cells import ARMS, IMPUTED, TREATMENT_UNKNOWN, UNKNOWN, Data, Sample
 from trialwatch.designs.group_sequential.comparisons import Test, TwoArmAnalysis
+from trialwatch.designs.group_sequential.data import (
+    ARMS,
+    IMPUTED,
+    TREATMENT_UNKNOWN,
+    UNKNOWN,
+    AnalysisData,
+    ArmData,
+    Datum,
+)
 from trialwatch.designs.group_sequential.settings import OWN
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Endpoint
@@ -36,17 +43,17 @@ _LARGEST_LOG_RATIO = 30  # beyond this a ratio says nothing, and soon will not f
 
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class AnalysisResult:
     analysis: TwoArmAnalysis
     endpoint: Endpoint
-    data: Data
+    data: AnalysisData
     contrast: Contrast | None = None
     details: dict[str, Any] = field(default_factory=dict)
     obstacle: str | None = None
 
     @classmethod
-    def of(cls, analysis: TwoArmAnalysis, protocol: Protocol, tally: Tally) -> "Result":
-        endpoint, data = protocol.endpoints[analysis.endpoint], Data.of(analysis.name, tally)
+    def of(cls, analysis: TwoArmAnalysis, protocol: Protocol, counted: Iterable[tuple[Datum, int]]) -> "AnalysisResult":
+        endpoint, data = protocol.endpoints[analysis.endpoint], AnalysisData.of(analysis, counted)
         try:
             return cls(analysis, endpoint, data, *_run(analysis, protocol, data))
         except NotTestable as obstacle:
@@ -121,7 +128,7 @@ class Result:
         said = f"{said} ({caveats})." if caveats else f"{said}."
         return f"{said} {self.details['no_estimate']}" if "no_estimate" in self.details else said
 
-    def _summary(self, sample: Sample) -> dict[str, Any]:
+    def _summary(self, sample: ArmData) -> dict[str, Any]:
         if self.endpoint.yes_or_no:
             return {"events": sample.events, "n": sample.n}
         if levels := self.endpoint.levels:
@@ -131,7 +138,7 @@ class Result:
         return {"mean": mean, "sd": sd, "n": sample.n}
 
 
-def _run(analysis: TwoArmAnalysis, protocol: Protocol, data: Data) -> tuple[Contrast, dict[str, Any]]:
+def _run(analysis: TwoArmAnalysis, protocol: Protocol, data: AnalysisData) -> tuple[Contrast, dict[str, Any]]:
     endpoint, (treated, control) = protocol.endpoints[analysis.endpoint], data.overall
     require_both_groups(treated.n, control.n)
     categories = best_first(analysis, endpoint)
@@ -167,7 +174,7 @@ def _run(analysis: TwoArmAnalysis, protocol: Protocol, data: Data) -> tuple[Cont
             return _times_to_event(data, protocol)
 
 
-def _times_to_event(data: Data, protocol: Protocol) -> tuple[Contrast, dict[str, Any]]:
+def _times_to_event(data: AnalysisData, protocol: Protocol) -> tuple[Contrast, dict[str, Any]]:
     strata = [(one.exits, other.exits) for one, other in data.strata]
     events = log_rank(strata)
     shown = {"observed": events.observed, "expected": events.expected}
@@ -178,7 +185,7 @@ def _times_to_event(data: Data, protocol: Protocol) -> tuple[Contrast, dict[str,
     return Contrast(events.contrast.z, -fit[0], fit[1]), shown
 
 
-def _rates(data: Data) -> dict[str, Any]:
+def _rates(data: AnalysisData) -> dict[str, Any]:
     rates = {
         arm: {"estimate": sample.events / sample.n, "interval": list(clopper_pearson(sample.events, sample.n))}
         for arm, sample in zip(ARMS, data.overall, strict=True)

@@ -1,8 +1,7 @@
 """The looks that a rule has taken, and the bounds that follow from them and from its present settings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
 from math import inf, isinf
 
 from trialwatch.designs.group_sequential.settings import SequentialSettings
@@ -13,18 +12,15 @@ from trialwatch.stats.crossing import StageBounds
 
 
 @dataclass(frozen=True, slots=True)
-class TakenLook:
-    """What was fixed when a look was taken. No correction or amendment alters it. None is an infinite bound."""
+class LookBounds:
+    """What is fixed for good when a look is taken. None is an infinite bound."""
 
-    at: datetime
     size: int
     bound: float | None = None
     futility_bound: float | None = None
     final: bool = False
     safety_only: bool = False
     unplanned: bool = False
-    cut_off: datetime | None = None  # for a time to event
-    least: float = 0  # the completeness of follow-up that a verdict needs
 
     def stage(self, planned_size: int) -> StageBounds:
         lower = -inf if self.futility_bound is None else self.futility_bound
@@ -34,19 +30,25 @@ class TakenLook:
 @dataclass(frozen=True, slots=True)
 class BoundSchedule:
     settings: SequentialSettings
-    taken: Sequence[TakenLook]
+    taken: Sequence[LookBounds]
 
     @property
     def reached(self) -> int:
         return max((look.size for look in self.taken), default=0)
 
     @property
-    def tests(self) -> list[TakenLook]:
+    def tests(self) -> list[LookBounds]:
         return [look for look in self.taken if not look.safety_only]
 
     @property
     def finished(self) -> bool:
         return any(look.final for look in self.taken)
+
+    @property
+    def coming_look(self) -> LookBounds:
+        """The look against whose bounds the data are shown in the meantime."""
+        coming = next(size for size in self.settings.looks if size > self.reached)
+        return replace(self.look_at(coming), final=False)
 
     def stages_before(self, size: int) -> list[StageBounds]:
         # A look that was no smaller tested the same data, and is subsumed by the one at this size.
@@ -58,17 +60,17 @@ class BoundSchedule:
         sizes = [size, *(later for later in settings.looks if later > size and not final)]
         return settings.design.ahead(self.stages_before(size), [it / settings.planned_size for it in sizes])
 
-    def look_at(self, size: int, at: datetime, *, short: bool = False) -> TakenLook:
+    def look_at(self, size: int, *, short: bool = False) -> LookBounds:
         """The look that would be taken at this size. If several planned sizes have been passed, it stands for all."""
         passed = range(self.reached + 1, size + 1)
         planned = short or any(it in passed for it in self.settings.looks)
         if not planned and any(it in passed for it in self.settings.safety_looks or ()):
-            return TakenLook(at, size, safety_only=True)
+            return LookBounds(size, safety_only=True)
         final = short or size >= self.settings.planned_size
         if not size:
-            return TakenLook(at, size, final=final)
+            return LookBounds(size, final=final)
         stage = self.stages_from(size, final=final)[0]
-        return TakenLook(at, size, _finite(stage.upper), _finite(stage.lower), final, unplanned=not planned)
+        return LookBounds(size, _finite(stage.upper), _finite(stage.lower), final, unplanned=not planned)
 
     def objection_to_look(self, size: int) -> str | None:
         """Why an unplanned look cannot be taken at this size."""

@@ -10,7 +10,6 @@ from pydantic import Field
 
 from trialwatch.designs.group_sequential.comparisons import (
     FinalTest,
-    ImputedValue,
     Merges,
     Strata,
     Test,
@@ -21,6 +20,7 @@ from trialwatch.protocol.fields import Label, Name
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.rules.boundaries import SMALLEST_STEP, BoundarySettings, FutilitySettings
+from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.looks import EfficacySettings, Sizes
 from trialwatch.stats.crossing import alpha_spent
 from trialwatch.stats.sequential_design import Design

@@ -11,11 +11,11 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlmodel import Session, col
 
 from trialwatch.conduct.analysis_set import places_of
+from trialwatch.conduct.drivers.time_to_event.driver import with_views
 from trialwatch.conduct.plugins import builds_used_by
 from trialwatch.conduct.roster import Archive, ArchiveUnavailable, Look, Participant, Timer
 from trialwatch.conduct.state import STATE_FORMAT, TrialState
 from trialwatch.conduct.trial import Trial
-from trialwatch.designs.group_sequential.pages import with_views
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.errors import Rebuilding
 from trialwatch.operations.state.shelves import ALL_ITEMS, ONE_ITEM, item_in, row_key, save_shelves

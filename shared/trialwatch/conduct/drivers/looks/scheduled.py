@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.looks.counting import CountingMemory, CountingRule
@@ -40,7 +40,9 @@ class ScheduledRule(CountingRule[M]):
     @property
     def leader(self) -> "ScheduledRule[Any]":
         """The rule whose schedule this one keeps, which may be itself."""
-        return cast("ScheduledRule[Any]", self.trial.rules[self.follows]) if self.follows else self
+        leader = self.trial.rules[self.follows] if self.follows else self
+        assert isinstance(leader, ScheduledRule)
+        return leader
 
     @property
     def looks_due(self) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialwatch.designs.group_sequential.completeness import NEARLY_ALL
+from trialwatch.conduct.drivers.time_to_event.completeness import NEARLY_ALL
 from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import DAY, NEVER, Participants, ticks

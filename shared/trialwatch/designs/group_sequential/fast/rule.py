@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trialwatch.designs.group_sequential.fast.data import SimulatedData
-from trialwatch.designs.group_sequential.schedule import BoundSchedule, TakenLook
+from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
 from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.rules.judgement import NOT_EVALUABLE
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants
 from trialwatch.simulation.comparative.rules.base import Course, FastRule
 from trialwatch.simulation.comparative.rules.counting import all_in_at, count_by, reached_at
-from trialwatch.simulation.timing import START
 
 _BOUND_KEYS = {"boundary", "futility", "design_drift"}
 
@@ -49,10 +48,10 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         return "benefit", "no_difference", NOT_EVALUABLE
 
     @cached_property
-    def planned(self) -> list[TakenLook]:
-        looks: list[TakenLook] = []
+    def planned(self) -> list[LookBounds]:
+        looks: list[LookBounds] = []
         for size in sorted([*self.settings.looks, *(self.settings.safety_looks or ())]):
-            looks.append(BoundSchedule(self.settings, looks).look_at(size, START))
+            looks.append(BoundSchedule(self.settings, looks).look_at(size))
         return looks
 
     def run(self, people: Participants, leader: Course | None) -> Course:
@@ -85,16 +84,14 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         return said
 
     @cached_property
-    def _histories(self) -> dict[tuple[int, ...], list[TakenLook]]:
+    def _histories(self) -> dict[tuple[int, ...], list[LookBounds]]:
         return {(): []}
 
-    def _history(self, sizes: tuple[int, ...]) -> list[TakenLook]:
+    def _history(self, sizes: tuple[int, ...]) -> list[LookBounds]:
         """The looks taken at these sizes, one for each column so far. Below 0, a column has none."""
         if sizes not in self._histories:
             before, short = self._history(sizes[:-1]), len(sizes) == len(self.planned)
-            look = (
-                [BoundSchedule(self.settings, before).look_at(sizes[-1], START, short=short)] if sizes[-1] >= 0 else []
-            )
+            look = [BoundSchedule(self.settings, before).look_at(sizes[-1], short=short)] if sizes[-1] >= 0 else []
             self._histories[sizes] = before + look
         return self._histories[sizes]
 
@@ -180,5 +177,5 @@ def _finite(moments: Array) -> Array:
     return np.where(moments < NEVER, moments, -1)
 
 
-def _bounds(look: TakenLook) -> tuple[float, float]:
+def _bounds(look: LookBounds) -> tuple[float, float]:
     return inf if look.bound is None else look.bound, -inf if look.futility_bound is None else look.futility_bound

@@ -1,4 +1,4 @@
-"""What the fast forms of `enrichment` and `bayes_normal` share: `conduct.drivers.multistage`, for many trials."""
+"""What the fast forms of `enrichment` and `bayes_normal` share: two arms, and a last look that ends the trial."""
 
 from dataclasses import dataclass
 from typing import TypeVar

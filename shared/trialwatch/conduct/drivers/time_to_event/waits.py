@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from trialwatch.conduct.drivers.time_to_event.completeness import Completeness, is_awaited
+from trialwatch.conduct.drivers.time_to_event.timelines import Timeline
 from trialwatch.conduct.outputs import Notice
-from trialwatch.designs.group_sequential.completeness import Completeness, is_awaited
-from trialwatch.designs.group_sequential.timelines import Timeline
 from trialwatch.protocol.roles import Role
 
 _READ_PER_REPORT = 500  # timelines, on average, while late events keep moving the cut-off

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import Ruling
+from trialwatch.conduct.drivers.time_to_event.judging import TimedJudging
+from trialwatch.conduct.drivers.time_to_event.timelines import Timeline
+from trialwatch.conduct.drivers.time_to_event.waits import LULL, Reopening, reopened_notice
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, move
-from trialwatch.designs.group_sequential.timed import TimedEvidence
-from trialwatch.designs.group_sequential.timelines import Timeline
-from trialwatch.designs.group_sequential.waits import LULL, Reopening, reopened_notice
 from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.events import Outcome, Retraction
 from trialwatch.rules.judgement import Judgement
 
 
-class TimedCorrections(TimedEvidence):
+class TimedCorrections(TimedJudging):
     """A date is often mended by a retraction and a new report, and no verdict may rest on one without the other."""
 
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
@@ -22,7 +22,7 @@ class TimedCorrections(TimedEvidence):
         if old == new and not (new and record.by_correction):
             return
         memory, share = self.memory, participant.shares[self.name]
-        for wait in memory.waits.values() if old != new else ():
+        for wait in memory.waits.values() if memory.waits and self._in_essence(old) != self._in_essence(new) else ():
             wait.hear(old, new, self.trial.now)
         # Cleaning turns up reports from before a cut-off, and they belong in its look until the cut is signed.
         # So do those of someone for whom a correction has reopened the look.
@@ -52,13 +52,23 @@ class TimedCorrections(TimedEvidence):
                 if reopening.undecided:
                     yield from self.revise(self.trial.roster.look(self.name, number), number, self.judge_again(number))
 
-    def _bears_on(self, number: int, timeline: Timeline | None, *, whole: bool = True) -> object:
-        """What a look makes of a timeline. Unless it is corrected, what only an attached analysis uses can wait."""
-        cut_off = self.memory.taken[number - 1].cut_off
-        if timeline is None or cut_off is None or not (cells := tuple(self.cutter.tally([timeline], cut_off))):
+    def _in_essence(self, timeline: Timeline | None) -> object:
+        """Without what the design does not read."""
+        if timeline is None:
             return None
-        lacking = timeline.lacks_by(self.cutter.place(cut_off))
-        return (cells if whole else self.tallier.deciding(cells)), lacking
+        dates = {name: it[0] for name, it in (timeline.times | timeline.values).items() if name in self.endpoints}
+        core = timeline.start, timeline.time, timeline.event, timeline.longest, timeline.awaited
+        return timeline.group, core, dates, self.contributions_of(timeline)
+
+    def _bears_on(self, number: int, timeline: Timeline | None, *, whole: bool = True) -> object:
+        """What a look makes of a timeline. Unless it is corrected, what no verdict rests on can wait."""
+        cut_off = self.cut_off_of(number)
+        if timeline is None or cut_off is None or timeline.start > (place := self.timescale.place(cut_off)):
+            return None
+        given = self.contributions_of(timeline, cut_off)
+        deciding = {it: amount for it, amount in given.items() if self.design.bears_on_verdict(it)}
+        had_event = timeline.event and timeline.end <= place
+        return timeline.group, had_event, deciding, set(given) if whole else None, timeline.lacks_by(place)
 
     def _used(self, number: int, participant: Participant) -> tuple[str, ...]:
         prefix = f"[{participant.order},"

@@ -1,16 +1,11 @@
 """Keeps a rule's timelines in pages among the roster's records, so that a step reads and saves only the last."""
 
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.time_to_event.memory import EVENTS, TimedMemory
 from trialwatch.conduct.roster import Look, Roster, Tally
-from trialwatch.conduct.state import TrialState
-from trialwatch.designs.group_sequential.cells import ARMS
-from trialwatch.designs.group_sequential.memory import SequentialMemory
-from trialwatch.designs.group_sequential.timelines import Timeline
 
 _LINES_ON_A_PAGE = 128
 _MOST_LINES_EACH = 3  # beyond this the pages are written afresh, which costs little for each change since the last time
@@ -24,17 +19,17 @@ class Pages:
     """
 
     rule: str
-    memory: SequentialMemory
+    memory: TimedMemory
     roster: Roster
 
-    def replace(self, old: Timeline | None, new: Timeline | None) -> None:
-        for timeline, sign in ((old, -1), (new, 1)):
-            if timeline:
-                self._write(str(timeline), sign)
-        participants = sum(self.memory.counted.get(arm, 0) for arm in ARMS)
-        if (self.memory.pages - 2) * _LINES_ON_A_PAGE > _MOST_LINES_EACH * participants:
-            lines, self.memory.pages = self._lines(), 0
+    def replace(self, old: Sequence[str], new: Sequence[str]) -> None:
+        for lines, sign in ((old, -1), (new, 1)):
             for line in lines:
+                self._write(line, sign)
+        participants = sum(count for group, count in self.memory.counted.items() if group != EVENTS)
+        if (self.memory.pages - 2) * _LINES_ON_A_PAGE > _MOST_LINES_EACH * participants:
+            standing, self.memory.pages = self._lines(), 0
+            for line in standing:
                 self._write(line, 1)
 
     def everyone(self) -> Tally:
@@ -55,13 +50,3 @@ class Pages:
         page = self.roster.look(self.rule, -memory.pages).tally
         if count := page.pop(line, 0) + sign:
             page[line] = count
-
-
-def with_views(state: TrialState, rules: Iterable[AnyRule]) -> TrialState:
-    """A copy of the state that can give the running view without any of the roster's records."""
-    memories = dict(state.memories)
-    for rule in rules:
-        if isinstance(rule.memory, SequentialMemory) and rule.memory.pages:
-            with suppress(ArithmeticError, LookupError, ValueError):  # a broken rule must not stop the fold
-                memories[rule.name] = memories[rule.name] | {"kept_view": asdict(rule.view())}
-    return replace(state, memories=memories)

@@ -1,21 +1,25 @@
 """When a rule on a time to event looks. A look falls due at its target event, and then waits for follow-up."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, replace
 from datetime import datetime
 
-from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.roster import Look, Tally
-from trialwatch.designs.group_sequential.completeness import NEARLY_ALL, Completeness
-from trialwatch.designs.group_sequential.timed_corrections import TimedCorrections
-from trialwatch.designs.group_sequential.timelines import Timeline, timelines_in
-from trialwatch.designs.group_sequential.waits import Wait, requests
+from trialwatch.conduct.drivers.base import AnyRule, Ruling
+from trialwatch.conduct.drivers.time_to_event.completeness import NEARLY_ALL, Completeness
+from trialwatch.conduct.drivers.time_to_event.corrections import TimedCorrections
+from trialwatch.conduct.drivers.time_to_event.memory import CutOff
+from trialwatch.conduct.drivers.time_to_event.timelines import timelines_in
+from trialwatch.conduct.drivers.time_to_event.waits import Wait, requests
+from trialwatch.conduct.roster import ArchiveUnavailable, Look, Tally
+from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import Action
 from trialwatch.rules.judgement import Judgement
 from trialwatch.rules.wording import percent
 
 
-class TimedSequential(TimedCorrections):
+class TimeToEventDriver(TimedCorrections):
+    """Runs any `LookDesign` whose endpoint is a time to event. The sizes of its looks count events."""
+
     @property
     def events(self) -> int:
         return self.size(self.memory.counted)
@@ -23,7 +27,7 @@ class TimedSequential(TimedCorrections):
     @property
     def target(self) -> int | None:
         """The number of events of the earliest look that has fallen due and has not been taken."""
-        planned = None if self.schedule.finished else self.settings.size_after(self.memory.reached)
+        planned = None if self.memory.final_look else self.settings.size_after(self.memory.reached)
         if planned is None or planned > self.events:
             return None
         return max(planned, min(self.memory.leapt_to, self.events))
@@ -35,7 +39,7 @@ class TimedSequential(TimedCorrections):
     @property
     def next_look_at(self) -> int | None:
         reached = max(self.memory.reached, min(self.memory.passed, self.events))
-        return None if self.schedule.finished else self.settings.size_after(reached)
+        return None if self.memory.final_look else self.settings.size_after(reached)
 
     @property
     def due_at(self) -> datetime | None:
@@ -48,7 +52,7 @@ class TimedSequential(TimedCorrections):
 
     def conclude(self) -> Iterator[Ruling]:
         memory, locked = self.memory, self.trial.enrolment.locked
-        overdue = not self.schedule.finished and self._only_overdue_are_missing()
+        overdue = not self.memory.final_look and self.only_overdue_are_missing()
         memory.waiting_since = (memory.waiting_since or self.trial.now) if overdue else None
         self._note_what_is_due()
         # In a file, any later row may show that someone was at risk, or report an earlier event.
@@ -64,21 +68,21 @@ class TimedSequential(TimedCorrections):
             yield ruling
         if target is None:
             memory.waits.pop(memory.looks_taken + 1, None)  # a correction may have taken its target event away
-            if not self.schedule.finished and self._all_is_in() and self.wants_short_look():
+            if not self.memory.final_look and self.all_is_in() and self.wants_short_look():
                 memory.closed_out = True
                 yield self._look_at_everything(short=True)
         for number in (it for it in memory.lacking if it not in memory.waits):
             yield from self._complete(number, pressed=pressed)
 
     def check_action(self, action: Action) -> None:
-        if self.target is None:
+        if self.target is None or not self.design.allows_unplanned_looks:
             super().check_action(action)
 
     def act(self, action: Action) -> Iterator[Ruling]:
         """The DSMB need not wait for a look that has fallen due."""
         if (target := self.target) and (ruling := self._attempt(target, forced=True)):
             yield ruling
-        elif self.schedule.objection_to_look(self.events) is None:
+        elif self.objection_to_look() is None:
             yield self._look_at_everything(short=False)
 
     def sign_cut(self) -> Iterator[Ruling]:
@@ -103,10 +107,10 @@ class TimedSequential(TimedCorrections):
 
     def _what_is_awaited(self, number: int) -> str:
         timelines, least = timelines_in(self.pages.everyone()), self.settings.min_follow_up
-        taken = self.memory.taken[number - 1] if number in self.memory.lacking else None
-        cut_off = taken.cut_off if taken else self.date_of_event(self.target or 0, timelines)
+        taken = number in self.memory.lacking
+        cut_off = self.cut_off_of(number) if taken else self.date_of_event(self.target or 0, timelines)
         assert cut_off
-        found = Completeness.of(timelines, self.cutter.place(cut_off), least)
+        found = self.completeness(timelines, cut_off, least)
         if not found.enough:
             until = f"It needs {percent(least)}"
         elif found.share >= NEARLY_ALL and self.trial.protocol.clock == "recorded":
@@ -114,7 +118,7 @@ class TimedSequential(TimedCorrections):
         else:
             until = "It will be taken once none has come for `follow_up_wait`"
         return (
-            f"follow-up to its cut-off, {self.cutter.written(cut_off)}: {found}, with {found.awaited:,} yet to be "
+            f"follow-up to its cut-off, {self.timescale.written(cut_off)}: {found}, with {found.awaited:,} yet to be "
             f"heard of. {until}"
         )
 
@@ -122,16 +126,16 @@ class TimedSequential(TimedCorrections):
         """Under `clock: occurred`, every new date would pass for a lull."""
         return wait.lull_at if self.trial.protocol.clock == "recorded" else None
 
-    def _all_is_in(self) -> bool:
+    def all_is_in(self) -> bool:
         enrolment, last_outcomes = self.trial.enrolment, super().due_at
         if "unreported" in self.memory.watched and not (enrolment.stopped or enrolment.locked):
             return False  # with no window, follow-up outlasts enrolment until the events are in
-        return super()._all_is_in() or (last_outcomes is not None and self.trial.now >= last_outcomes)
+        return super().all_is_in() or (last_outcomes is not None and self.trial.now >= last_outcomes)
 
     def _note_what_is_due(self) -> None:
         memory = self.memory
         planned = self.settings.size_after(max(memory.passed, memory.reached))
-        if planned is not None and planned <= self.events and not self.schedule.finished:
+        if planned is not None and planned <= self.events and not self.memory.final_look:
             memory.due, memory.passed = self.looks_due + 1, self.events
             memory.leapt_to = self.events if self.events > planned else memory.leapt_to
 
@@ -139,15 +143,15 @@ class TimedSequential(TimedCorrections):
         self, target: int, *, pressed: bool = False, fresh: bool = False, forced: bool = False
     ) -> Ruling | None:
         """Take the look that is due, unless it has to wait. `pressed` says that no more data are on their way."""
-        number, forced = self.memory.looks_taken + 1, forced or self._all_is_in()
+        number, forced = self.memory.looks_taken + 1, forced or self.all_is_in()
         if not (pressed or forced or self._is_worth_reading(number)):
             return None
         timelines = timelines_in(tally := self.pages.everyone())
         cut_off = self.date_of_event(target, timelines)
         assert cut_off
-        completeness = Completeness.of(timelines, self.cutter.place(cut_off), self.settings.min_follow_up)
+        completeness = self.completeness(timelines, cut_off, self.settings.min_follow_up)
         size = sum(it.event and it.end <= completeness.needed_to for it in timelines)
-        tests = any(self.memory.reached < it <= size for it in self.settings.looks)  # harm waits for nothing
+        tests = self.design.tests_at(self.coming_look(size, short=False))  # harm waits for nothing
         prompt = fresh and number not in self.memory.waits and completeness.share >= NEARLY_ALL
         if forced or not tests or self._is_ready(number, cut_off, completeness, pressed=pressed or prompt):
             return self._take(size, cut_off, tally, short=False)
@@ -157,14 +161,14 @@ class TimedSequential(TimedCorrections):
         """Supersede a look that had too little follow-up, if it now has enough."""
         if not (pressed or self._is_worth_reading(number)):
             return
-        tally, cut_off = self.pages.everyone(), self.memory.taken[number - 1].cut_off
+        tally, cut_off = self.pages.everyone(), self.cut_off_of(number)
         assert cut_off
-        completeness = Completeness.of(timelines_in(tally), self.cutter.place(cut_off), self.settings.min_follow_up)
+        completeness = self.completeness(timelines_in(tally), cut_off, self.settings.min_follow_up)
         if self._is_ready(number, cut_off, completeness, pressed=pressed):
             look = self._bring_up_to_date(number, tally)
             judgement = self.judge_again(number).after("With the follow-up since reported")
             if number in self.memory.unsigned:
-                yield self._provisional(look, number, judgement)
+                yield self.provisional(look, number, judgement)
             else:
                 yield self.record(look, self.ruling(judgement, number, fired=True, replaces=look.decision))
 
@@ -187,25 +191,37 @@ class TimedSequential(TimedCorrections):
             return True
         self.memory.waits[number] = wait
         if wait.owes_reminder(now, patience) and not self.trial.enrolment.locked:
-            about = self.name, self.settings.endpoint, number, self.cutter.written(cut_off)
+            about = self.name, self.settings.endpoint, number, self.timescale.written(cut_off)
             self.trial.notices.extend(requests(*about, completeness, again=wait.told_at is not None))
             wait.told_at = now
         return False
 
     def _look_at_everything(self, *, short: bool) -> Ruling:
-        timelines: list[Timeline] = timelines_in(tally := self.pages.everyone())
+        timelines = timelines_in(tally := self.pages.everyone())
         self.memory.due = self.looks_due + 1
         return self._take(self.events, self.latest(timelines), tally, short=short)
 
     def _take(self, size: int, cut_off: datetime, tally: Tally, *, short: bool) -> Ruling:
-        memory, taken = self.memory, self.schedule.look_at(size, self.trial.now, short=short)
-        memory.taken.append(replace(taken, cut_off=cut_off, least=self.settings.min_follow_up))
-        memory.reached, memory.looks_taken = max(size, memory.reached), (number := memory.looks_taken + 1)
-        look = self.trial.roster.looks[self.name, number] = Look(tally)
-        return self.decide(look, number, self.judge(tally, number))
+        self.memory.cut_offs[self.memory.looks_taken + 1] = CutOff(cut_off, self.settings.min_follow_up)
+        return self.take_look(size, short=short, tally=tally)
 
     def _bring_up_to_date(self, number: int, tally: Tally) -> Look:
         look = self.trial.roster.look(self.name, number)
         look.tally = tally
-        self.memory.taken[number - 1] = replace(self.memory.taken[number - 1], least=self.settings.min_follow_up)
+        self.memory.cut_offs[number].least = self.settings.min_follow_up
         return look
+
+
+def with_views(state: TrialState, rules: Iterable[AnyRule]) -> TrialState:
+    """A copy of the state that can give the running view without any of the roster's records."""
+    memories = dict(state.memories)
+    for rule in rules:
+        if isinstance(rule, TimeToEventDriver) and rule.memory.pages:
+            try:
+                view = replace(rule.view(), effects=())
+            except (ArchiveUnavailable, MemoryError):
+                raise
+            except Exception:
+                continue  # a broken rule must not stop the fold
+            memories[rule.name] = memories[rule.name] | {"kept_view": asdict(view)}
+    return replace(state, memories=memories)

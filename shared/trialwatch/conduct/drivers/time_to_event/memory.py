@@ -1,17 +1,24 @@
-"""What the rule keeps between entries."""
+"""What a rule on a time to event keeps between entries."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
-from trialwatch.conduct.drivers.signed_cuts import EfficacyMemory
-from trialwatch.designs.group_sequential.schedule import TakenLook
-from trialwatch.designs.group_sequential.waits import Reopening, Wait
+from trialwatch.conduct.drivers.looks.signed_cuts import LookMemory
+from trialwatch.conduct.drivers.time_to_event.waits import Reopening, Wait
 from trialwatch.rules.judgement import Judgement
+
+EVENTS = "events"  # the cell of a tally that counts them
+
+
+@dataclass(slots=True)
+class CutOff:
+    at: datetime
+    least: float  # the completeness of follow-up that a verdict needs
 
 
 @dataclass(slots=True, kw_only=True)
-class SequentialMemory(EfficacyMemory):
-    taken: list[TakenLook] = field(default_factory=list)
-    # The rest is for a time to event.
+class TimedMemory(LookMemory):
+    cut_offs: dict[int, CutOff] = field(default_factory=dict)  # by look
     pages: int = 0
     due: int = 0  # how many looks have fallen due
     passed: int = 0  # the size at which the latest of them did

@@ -1,17 +1,19 @@
-"""Holds a tally against one look's bounds, and gathers all that the DSMB is shown with the verdict."""
+"""Holds the data against one look's bounds, and gathers all that the DSMB is shown with the verdict."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import copysign, sqrt
-from typing import Any
+from typing import Any, cast
 
-from trialwatch.conduct.roster import Tally
-from trialwatch.designs.group_sequential.cells import ARMS, IMPUTED
-from trialwatch.designs.group_sequential.results import Result
-from trialwatch.designs.group_sequential.schedule import BoundSchedule, TakenLook
+from trialwatch.designs.group_sequential.data import IMPUTED, UNKNOWN, AnalysisData, Datum
+from trialwatch.designs.group_sequential.results import AnalysisResult
+from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
 from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules import Look
+from trialwatch.rules.design import ByArm
 from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
 from trialwatch.rules.wording import beside
 from trialwatch.stats.conditional_power import conditional_power, predictive_power
@@ -22,59 +24,63 @@ _ESTIMATED_APART: dict[str, Erratum] = {"log_rank": "cox_hazard_ratio", "means":
 
 
 @dataclass(frozen=True)
-class Hearing:
+class InterimAnalysis:
+    """The final analysis is the last of them."""
+
     protocol: Protocol
     before: BoundSchedule
-    look: TakenLook
-    tally: Tally
-    obstacle: str | None = None  # why no verdict may rest on this tally
-    remark: str | None = None  # on the data, before the finding
+    look: Look
+    data: ByArm[Datum]
 
     @property
     def settings(self) -> SequentialSettings:
         return self.before.settings
 
+    @property
+    def bounds(self) -> LookBounds:
+        return cast(LookBounds, self.look.plan)
+
     @cached_property
-    def results(self) -> dict[str, Result]:
+    def results(self) -> dict[str, AnalysisResult]:
         return {
-            name: Result.of(analysis, self.protocol, self.tally)
+            name: AnalysisResult.of(analysis, self.protocol, self._by_analysis[name])
             for name, analysis in self.settings.comparisons.items()
-            if analysis.safety or not self.look.safety_only
+            if analysis.safety or not self.bounds.safety_only
         }
 
     @cached_property
-    def deciding(self) -> Result:
+    def deciding(self) -> AnalysisResult:
         final = self.settings.final
-        if final is None or not self.look.final:
+        if final is None or not self.bounds.final:
             return self.results[OWN]
         p = self.results[final.analysis].details.get("assumption", {}).get("p")
         fails = p is not None and p < final.assumption_level
         return self.results[final.fallback if final.fallback and fails else final.analysis]
 
     def at_its_look(self) -> Judgement:
-        if self.look.safety_only:
+        if self.bounds.safety_only:
             return self._safety_review()
-        judgement, size = self.as_it_stands(self.look.size), self.look.size
-        stages = [*self.before.stages_before(size), self.look.stage(self.settings.planned_size)]
+        judgement, size = self.as_it_stands(), self.look.size
+        stages = [*self.before.stages_before(size), self.bounds.stage(self.settings.planned_size)]
         values = {"alpha_spent": self.settings.design.alpha_spent(stages) if size else 0.0}
         stopped = judgement.verdict not in ("continue", NOT_EVALUABLE)
-        reason = f"Unplanned look. {judgement.reason}" if self.look.unplanned else judgement.reason
+        reason = f"Unplanned look. {judgement.reason}" if self.bounds.unplanned else judgement.reason
         adjusted = {"adjusted": self._adjusted() if stopped else None}
         return replace(judgement, values=judgement.values | values | adjusted, reason=reason)
 
-    def as_it_stands(self, size: int) -> Judgement:
-        """The verdict on data of this size, which between looks is less than the look's."""
+    def as_it_stands(self) -> Judgement:
+        """Between looks, the data are fewer than those that the bounds are for."""
         settings, own, deciding = self.settings, self.results[OWN], self.deciding
         verdict, finding = self._verdict()
         values = {
             "z": deciding.z,
-            "bound": self.look.bound,
-            "futility_bound": self.look.futility_bound,
-            "information": size / settings.planned_size,
+            "bound": self.bounds.bound,
+            "futility_bound": self.bounds.futility_bound,
+            "information": self.look.size / settings.planned_size,
             "test": deciding.test,
             "effect": deciding.effect,
             **deciding.details,
-            "conditional_power": self._conditional_power(size),
+            "conditional_power": self._conditional_power(),
             **({IMPUTED: own.data.notes[IMPUTED]} if settings.impute else {}),
             **own.notes,
             **self._attached(),
@@ -85,12 +91,25 @@ class Hearing:
             finding = f"That {own_z}. The last bound applies to {deciding.analysis.name} ({deciding.test}). {finding}"
         thresholds = settings.boundary.model_dump(exclude_none=True) | {"planned_size": settings.planned_size}
         thresholds |= settings.model_dump(include={"futility", "final"}, exclude_none=True)
-        reason = " ".join(filter(None, [own.sentence(settings.treated, settings.control), self.remark, finding]))
+        reason = " ".join(filter(None, [own.sentence(settings.treated, settings.control), self.look.remark, finding]))
         return Judgement(verdict, self._participants, values, reason, own.arms, thresholds)
+
+    @cached_property
+    def _by_analysis(self) -> dict[str, list[tuple[Datum, int]]]:
+        found = defaultdict(list)
+        for arm in self.data.values():
+            for item in arm.items():
+                found[item[0].analysis].append(item)
+        return found
 
     @property
     def _participants(self) -> int:
-        return sum(self.tally.get(arm, 0) for arm in ARMS)
+        own = (
+            self.results[OWN].data
+            if OWN in self.results
+            else AnalysisData.of(self.settings.comparisons[OWN], self._by_analysis[OWN])
+        )
+        return sum(arm.n for arm in own.overall) + sum(own.notes[UNKNOWN].values())
 
     def _attached(self) -> dict[str, Any]:
         shown = [result.as_json() for name, result in self.results.items() if name != OWN]
@@ -99,13 +118,13 @@ class Hearing:
     def _safety_review(self) -> Judgement:
         arms = self.settings.treated, self.settings.control
         said = (f"{name}: {result.obstacle or result.sentence(*arms)}" for name, result in self.results.items())
-        reason = " ".join(filter(None, ["This look is for safety only, and spends no alpha.", *said, self.remark]))
+        reason = " ".join(filter(None, ["This look is for safety only, and spends no alpha.", *said, self.look.remark]))
         return Judgement("continue", self._participants, {"z": None, "bound": None, **self._attached()}, reason)
 
     def _verdict(self) -> tuple[str, str]:
-        z, bound, futility = self.deciding.z, self.look.bound, self.look.futility_bound
-        if z is None or self.obstacle:
-            return NOT_EVALUABLE, self.obstacle or self.deciding.obstacle or ""
+        z, bound, futility = self.deciding.z, self.bounds.bound, self.bounds.futility_bound
+        if z is None or self.look.obstacle:
+            return NOT_EVALUABLE, self.look.obstacle or self.deciding.obstacle or ""
         if bound is not None and z >= bound:
             return "benefit", f"z = {beside(z, bound)} reaches the bound of {bound:.3f} for benefit."
         if bound is not None and z <= mirrored(bound, self.settings.boundary.sided):
@@ -113,18 +132,18 @@ class Hearing:
         if futility is not None and z <= futility:
             force = "It is binding: going on inflates alpha" if self.settings.binding else "It is not binding"
             return "futility", f"z = {beside(z, futility)} is not above the futility bound of {futility:.3f}. {force}."
-        verdict = "no_difference" if self.look.final else "continue"
+        verdict = "no_difference" if self.bounds.final else "continue"
         if bound is None:
             return verdict, f"z = {z:.3f}. There is no alpha to spend at this look, and so no bound."
         return verdict, f"z = {beside(z, copysign(bound, z))} does not reach the bound of {bound:.3f}."
 
-    def _conditional_power(self, size: int) -> dict[str, float | None] | None:
-        z, design, now = self.deciding.z, self.settings.design, size / self.settings.planned_size
-        if z is None or self.obstacle or self.look.final or not 0 < now < 1:
+    def _conditional_power(self) -> dict[str, float | None] | None:
+        z, design, now = self.deciding.z, self.settings.design, self.look.size / self.settings.planned_size
+        if z is None or self.look.obstacle or self.bounds.final or not 0 < now < 1:
             return None
         ahead = [
             replace(stage, lower=mirrored(stage.upper, design.sided))
-            for stage in self.before.stages_from(self.look.size)
+            for stage in self.before.stages_from(self.bounds.size)
             if stage.information > now
         ]
         drifts = {"null": 0.0, "trend": z / sqrt(now), "design": self.settings.design_drift or design.drift}
@@ -132,10 +151,12 @@ class Hearing:
         return powers | {"predictive": predictive_power(z, now, ahead[-1].upper)}
 
     def _adjusted(self) -> dict[str, Any] | None:
-        result, design, now = self.deciding, self.settings.design, self.look.size / self.settings.planned_size
+        result, design, now = self.deciding, self.settings.design, self.bounds.size / self.settings.planned_size
         if result.z is None or not now:
             return None
-        found = after_stopping(design.enforced(self.before.stages_before(self.look.size)), now, result.z, design.sided)
+        found = after_stopping(
+            design.enforced(self.before.stages_before(self.bounds.size)), now, result.z, design.sided
+        )
         effect = None
         if (contrast := result.contrast) and (se := result.spread):
             # Cox's estimate is not the log-rank z times its error, nor is a mean: they move by as much as z does.

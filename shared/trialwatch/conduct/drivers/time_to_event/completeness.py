@@ -1,12 +1,11 @@
 """How much of the follow-up that a look needs has been reported."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from math import floor
 from typing import Any
 
-from trialwatch.designs.group_sequential.cells import ARMS
-from trialwatch.designs.group_sequential.timelines import Timeline
+from trialwatch.conduct.drivers.time_to_event.timelines import Timeline
 from trialwatch.rules.wording import percent
 
 NEARLY_ALL = 0.95  # with this much at its target event, a look is not kept waiting for the rest
@@ -25,17 +24,17 @@ class Completeness:
     least: float
 
     @classmethod
-    def of(cls, timelines: Sequence[Timeline], cut_off: int, least: float) -> "Completeness":
+    def of(cls, timelines: Sequence[Timeline], groups: Collection[str], cut_off: int, least: float) -> "Completeness":
         events = [it for it in timelines if it.event and it.end <= cut_off]
         if not events:
-            return cls(dict.fromkeys(ARMS, 1.0), 0, cut_off, least)
+            return cls(dict.fromkeys(groups, 1.0), 0, cut_off, least)
         # Follow-up beyond the longest time to an event does not enter the test.
         needed_to, longest = max(it.end for it in events), max(it.time for it in events)
-        reported, owed = dict.fromkeys(ARMS, 0), dict.fromkeys(ARMS, 0)
+        reported, owed = dict.fromkeys(groups, 0), dict.fromkeys(groups, 0)
         for it in timelines:
             owed[it.group] += (span := min(it.owed_by(needed_to), longest))
             reported[it.group] += min(it.time, span)
-        by_arm = {arm: reported[arm] / owed[arm] if owed[arm] else 1.0 for arm in ARMS}
+        by_arm = {group: reported[group] / owed[group] if owed[group] else 1.0 for group in groups}
         return cls(by_arm, sum(is_awaited(it, needed_to) for it in timelines), needed_to, least)
 
     @property

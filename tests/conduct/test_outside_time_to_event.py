@@ -1,0 +1,144 @@
+"""A kind of rule from another package, on a time to event, with three arms."""
+
+from datetime import timedelta
+from typing import Literal
+
+import pytest
+
+from support.fold import Fold
+from support.plugins import installed
+from support.trials import two_arms
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.protocol.problems import InvalidInput
+from trialwatch.rules import CloseArm, Judgement, LookDesign, LookSettings, RuleKind, Verdict
+from trialwatch.rules.looks import Schedule
+
+ARMS = ("drug", "placebo", "other")
+
+
+class RateSettings(LookSettings):
+    kind: Literal["rates"]
+    looks: Schedule
+    reads: str = "follow_up"
+
+
+class Rates(LookDesign):
+    """Closes an arm with more than one death in 100 days at risk."""
+
+    def observe(self, participant):
+        if self.settings.reads == "adverse_events":
+            return len(participant.adverse_events)
+        if self.settings.reads == "value":
+            return participant.value("death")
+        if self.settings.reads == "summary":
+            follow_up = participant.follow_up("death")
+            return follow_up and (
+                follow_up.time.days,
+                follow_up.event,
+                participant.value("well"),
+                participant.withdrawn,
+            )
+        return super().observe(participant)
+
+    def decide(self, data, look):
+        if self.settings.reads == "summary":
+            return Judgement("continue", 0, {arm: sorted(map(repr, data[arm])) for arm in data}, "Seen.")
+        deaths = {arm: sum(it.event for it in data[arm].elements()) for arm in data}
+        days = {arm: sum((it.time for it in data[arm].elements()), timedelta()).days for arm in data}
+        closed = tuple(CloseArm(arm) for arm in data if 100 * deaths[arm] > days[arm])
+        values = {"deaths": deaths, "days": days, "final": look.final}
+        n = sum(it.total() for it in data.values())
+        return Judgement("drop" if closed else "continue", n, values, "Rates are compared.", effects=closed)
+
+
+@pytest.fixture(autouse=True)
+def _rates():
+    verdicts = {"continue": Verdict("Continue"), "drop": Verdict("Drop an arm")}
+    kind = RuleKind(name="rates", title="Rates", version="1", settings=RateSettings, design=Rates, verdicts=verdicts)
+    with installed(kind):
+        yield
+
+
+def protocol(others=None, **keys):
+    rule = {"kind": "rates", "endpoint": "death", "looks": [2, 3], "notify": ["dsmb"]} | keys
+    endpoints = {"death": {"type": "time_to_event", "better": "longer"}}
+    return two_arms(endpoints, rule=rule, **others or {}) | {"arms": list(ARMS), "clock": "recorded"}
+
+
+def two_deaths(**keys):
+    """Two on each arm from day 0. Both on `other` die, on days 10 and 20, and that is reported on day 60."""
+    fold = Fold(protocol(**keys))
+    people = [fold.events.enrol(arm=arm) for arm in ARMS * 2]
+    fold.events.day = 60
+    deaths = [fold.events.outcome(people[index], "death", True, on=on) for index, on in ((2, 10), (5, 20))]
+    return fold, [people[index] for index in (0, 1, 3, 4)], deaths
+
+
+def contact(fold, people, on=50):
+    for person in people:
+        fold.events.outcome(person, "death", False, on=on)
+
+
+def test_it_waits_for_every_arm_and_is_handed_the_follow_up_at_the_cut_off():
+    fold, alive, _ = two_deaths()
+    contact(fold, alive[::2])
+    assert (fold.looks, fold.status.rules["rule"].verdict) == ([], "not_evaluable")
+    contact(fold, alive[1::2])
+    (look,) = fold.looks
+    assert (look.verdict, look.n, look.values["days"]) == ("drop", 6, {"drug": 40, "placebo": 40, "other": 30})
+    assert look.reason.startswith("Rates are compared. Up to")
+    assert "follow-up is complete" in look.reason
+
+
+def test_a_death_after_the_cut_off_belongs_to_the_next_look_and_only_that_one_is_final():
+    fold, alive, _ = two_deaths()
+    fold.events.outcome(alive[0], "death", True, on=30)
+    contact(fold, alive[1:])
+    assert [(it.values["deaths"]["drug"], it.values["final"]) for it in fold.looks] == [(0, False), (1, True)]
+
+
+def test_whatever_it_makes_of_a_participant_it_learns_nothing_from_after_the_cut_off():
+    fold, alive, _ = two_deaths(reads="summary", looks=[2, 9])
+    fold.events.outcome(alive[0], "well", True, on=15)
+    fold.events.outcome(alive[2], "well", True, on=25)
+    fold.events.outcome(alive[2], "death", True, on=30)
+    fold.events.add("withdrawal", alive[0], on=55)
+    contact(fold, [alive[0], alive[1], alive[3]])
+    assert fold.looks[0].values["drug"] == ["(20, False, None, False)", "(20, False, True, False)"]
+
+
+def test_its_verdict_and_effects_are_withheld_on_too_little_follow_up_and_given_once_that_comes():
+    fold, alive, _ = two_deaths()
+    fold.act("dsmb", "stop")
+    first = fold.looks[0]
+    assert (first.verdict, list(first.effects)) == ("not_evaluable", [])
+    contact(fold, alive)
+    assert [it.verdict for it in fold.looks if it.supersedes == first.id] == ["drop"]
+
+
+def test_a_correction_has_its_look_decided_again():
+    fold, alive, _ = two_deaths()
+    death = fold.events[-2]
+    contact(fold, alive)
+    fold.events.correct(death, value=False, final=True)
+    assert [it.values["deaths"]["other"] for it in fold.looks] == [2, 1]
+
+
+def test_it_may_look_at_every_so_many_events():
+    fold, alive, _ = two_deaths(looks={"first": 1, "every": 1})
+    contact(fold, alive)
+    assert [it.values["days"]["drug"] for it in fold.looks] == [20, 40]
+
+
+@pytest.mark.parametrize(("reads", "said"), [("adverse_events", "adverse events"), ("value", "use `follow_up`")])
+def test_reading_what_cannot_be_cut_off_fails_at_the_first_participant(reads, said):
+    fold = Fold(protocol(reads=reads))
+    fold.events.enrol(arm="drug")
+    (failure,) = fold.notices("failure")
+    assert said in failure.summary
+
+
+def test_it_cannot_take_its_looks_from_another_rule():
+    leader = {"kind": "rates", "endpoint": "well", "looks": [5], "notify": ["dsmb"]}
+    with pytest.raises(InvalidInput, match="a time to event needs looks of its own"):
+        load_protocol(protocol({"leader": leader}, looks={"with": "leader"}))
