@@ -7,7 +7,8 @@ from pydantic import BaseModel, TypeAdapter, create_model
 from trialwatch.api.problems import ProblemDocument
 from trialwatch.operations.accounts.members import NewMember
 from trialwatch.operations.accounts.signatures import Signature
-from trialwatch.operations.trials.amendments import Answer, Proposal
+from trialwatch.operations.trials.amendments.answering import Answer
+from trialwatch.operations.trials.amendments.proposing import Proposal
 from trialwatch.operations.trials.rebuilds import Rebuild
 from trialwatch.protocol.actions import Action, AllocationRequest
 from trialwatch.protocol.events import Event

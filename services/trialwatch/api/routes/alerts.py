@@ -3,7 +3,8 @@
 from fastapi import APIRouter
 
 from trialwatch.api.requests import Caller, Paging, TheService
-from trialwatch.operations.alerts import deliveries, inbox
+from trialwatch.operations.alerts import inbox
+from trialwatch.operations.alerts.deliveries import failures, records, traces
 from trialwatch.operations.core.paging import Page
 from trialwatch.protocol.fields import Label
 
@@ -29,30 +30,30 @@ def acknowledge(service: TheService, caller: Caller, alert: Label) -> inbox.Aler
 
 
 @router.get("/deliveries", tags=["Monitor"])
-def list_deliveries(service: TheService, caller: Caller, page: Paging) -> Page[deliveries.Trace]:
+def list_deliveries(service: TheService, caller: Caller, page: Paging) -> Page[traces.Trace]:
     """Every role's alerts, each with its deliveries, acknowledgements and escalation."""
-    return deliveries.list_traces(service, caller, page)
+    return traces.list_traces(service, caller, page)
 
 
 @router.get("/deliveries/failed", tags=["Monitor"])
-def list_failed_deliveries(service: TheService, caller: Caller, page: Paging) -> Page[deliveries.DeliveryRecord]:
+def list_failed_deliveries(service: TheService, caller: Caller, page: Paging) -> Page[records.DeliveryRecord]:
     """The alerts, reminders and checkpoints that are failing or were given up, for members who are not revoked."""
-    return deliveries.list_failures(service, caller, page)
+    return failures.list_failures(service, caller, page)
 
 
 @router.post("/deliveries/resending", status_code=202, tags=["Monitor"])
-def resend_all(service: TheService, caller: Caller) -> deliveries.Resent:
+def resend_all(service: TheService, caller: Caller) -> failures.Resent:
     """Sends every failed delivery again. 409 if there is none."""
-    return deliveries.resend(service, caller)
+    return failures.resend(service, caller)
 
 
 @router.get("/deliveries/{message}", tags=["Monitor"])
-def read_deliveries(service: TheService, caller: Caller, message: Label) -> deliveries.Trace:
+def read_deliveries(service: TheService, caller: Caller, message: Label) -> traces.Trace:
     """One alert, reminder, escalation or checkpoint, with every attempt to deliver it."""
-    return deliveries.read_trace(service, caller, message)
+    return traces.read_trace(service, caller, message)
 
 
 @router.post("/deliveries/{message}/resending", status_code=202, tags=["Monitor"])
-def resend(service: TheService, caller: Caller, message: Label) -> deliveries.Resent:
+def resend(service: TheService, caller: Caller, message: Label) -> failures.Resent:
     """Sends one message again, to the addresses where it failed. 409 if there is none."""
-    return deliveries.resend(service, caller, message)
+    return failures.resend(service, caller, message)

@@ -9,7 +9,8 @@ from trialwatch.conduct.loading import protocol_text
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.core.errors import NotFound
-from trialwatch.operations.trials import amendments
+from trialwatch.operations.trials.amendments import answering, proposing, records
+from trialwatch.operations.trials.amendments.preview import as_written
 from trialwatch.operations.trials.versions import decision_tables, list_versions
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Label
@@ -29,28 +30,28 @@ def show_protocol(visit: InTrial, version: int | None = None) -> Response:
         shown=shown,
         versions=versions,
         tables=decision_tables(shown.text),
-        proposals=amendments.list_amendments(visit.service, visit.caller).items if role in amendments.READERS else [],
-        may_propose=role in amendments.PROPOSERS,
+        proposals=records.list_amendments(visit.service, visit.caller).items if role in records.READERS else [],
+        may_propose=role in proposing.PROPOSERS,
     )
 
 
 @router.get("/protocol/propose")
 def start_proposal(visit: InTrial) -> Response:
-    return _show_draft(visit, Form({"protocol": amendments.text_to_amend(visit.service, visit.caller)}))
+    return _show_draft(visit, Form({"protocol": proposing.text_to_amend(visit.service, visit.caller)}))
 
 
 @router.post("/protocol/propose")
 def check_or_propose(visit: InTrial, form: Typed) -> Response:
     """Only the very text and changes that were last shown are proposed. Anything else is checked, and shown."""
-    amendments.text_to_amend(visit.service, visit.caller)  # refuses, with no form, a role that may not propose
+    proposing.text_to_amend(visit.service, visit.caller)  # refuses, with no form, a role that may not propose
     preview, checked = None, ""
     with form.catching():
         _take_upload(form)
-        preview = amendments.check_proposal(visit.service, visit.caller, form["protocol"])
+        preview = proposing.check_proposal(visit.service, visit.caller, form["protocol"])
         checked = sha256(f"{preview.changes!a}{form['protocol']!a}".encode()).hexdigest()
         if form["step"] == "propose" and form["checked"] == checked:
             proposal = {"protocol": form["protocol"]} | form.filled("reason")
-            made = amendments.propose(visit.service, visit.caller, proposal, once=True)
+            made = proposing.propose(visit.service, visit.caller, proposal, once=True)
             return visit.go_to(visit.url("protocol", "amendments", made.id), "Proposed. The sponsor has been told.")
     return _show_draft(visit, form, preview=preview, checked=checked)
 
@@ -62,7 +63,7 @@ def show_amendment(visit: InTrial, amendment: Label) -> Response:
 
 @router.post("/protocol/amendments/{amendment}")
 def answer(visit: InTrial, form: Typed, amendment: Label) -> Response:
-    verdicts = {"approve": amendments.approve, "reject": amendments.reject}
+    verdicts = {"approve": answering.approve, "reject": answering.reject}
     with form.catching():
         if form["answer"] not in verdicts:
             raise InvalidInput("Choose to approve or to reject.")
@@ -86,10 +87,10 @@ def _take_upload(form: Form) -> None:
 
 
 def _show_draft(visit: TrialVisit, form: Form, **context: Any) -> Response:
-    context = {"preview": None, "lines": form["protocol"].split("\n"), "as_written": amendments.as_written} | context
+    context = {"preview": None, "lines": form["protocol"].split("\n"), "as_written": as_written} | context
     return visit.page("protocol/propose.html", form=form, **context)
 
 
 def _show_amendment(visit: TrialVisit, form: Form, name: str) -> Response:
-    amendment = amendments.read_amendment(visit.service, visit.caller, name)
-    return visit.page("protocol/amendment.html", form=form, amendment=amendment, as_written=amendments.as_written)
+    amendment = records.read_amendment(visit.service, visit.caller, name)
+    return visit.page("protocol/amendment.html", form=form, amendment=amendment, as_written=as_written)

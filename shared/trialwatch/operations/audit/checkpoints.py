@@ -6,7 +6,7 @@ from sqlmodel import col, select
 from trialwatch.delivery.message import checkpoint_file_name
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import Log
-from trialwatch.operations.alerts.deliveries import DeliveryRecord, deliveries_of
+from trialwatch.operations.alerts.deliveries.records import DeliveryRecord, deliveries_of
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.core.job_queue import bring_forward

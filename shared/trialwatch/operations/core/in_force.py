@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from sqlmodel import col, select
+
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.errors import UNREADABLE
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.storage.tables import Entry
 
 
 def protocol_in_force(log: Log) -> dict[str, Any]:
@@ -32,3 +35,8 @@ def clocks_in_force(service: Service, log: Log) -> Clocks:
         return service.latest_protocol(log).clocks
     except (*UNREADABLE, InvalidInput):
         return Clocks()
+
+
+def protocol_entry(log: Log, version: int) -> int:
+    versions = select(col(Entry.seq)).filter_by(trial=log.trial, kind="protocol")
+    return sorted(log.session.exec(versions))[version - 1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import ColumnElement
-from sqlmodel import col, select
+from sqlmodel import col
 
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.outputs import Decision
@@ -14,6 +14,7 @@ from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound, NotPermitted, Rebuilding
+from trialwatch.operations.core.in_force import protocol_entry
 from trialwatch.operations.core.paging import PageRequest, bad_cursor, split
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.overview.participants import locked_by, records_now, records_then
@@ -69,7 +70,7 @@ def list_rule_decisions(service: Service, caller: Caller, rule: str, page: PageR
     with service.reading(caller.trial) as log:
         older, newer = [], []
         if page.cursor:
-            last = log.find("decision", [page.cursor]).get(page.cursor) if _rule_of(page.cursor) == rule else None
+            last = log.get("decision", page.cursor) if _rule_of(page.cursor) == rule else None
             if last is None:
                 raise bad_cursor()
             older, newer = [col(Entry.seq) < last.seq], _read(log, rule, col(Entry.seq) >= last.seq)
@@ -85,7 +86,7 @@ def list_rule_decisions(service: Service, caller: Caller, rule: str, page: PageR
 def read_decision(service: Service, caller: Caller, decision_id: str) -> Dossier:
     with service.reading(caller.trial) as log:
         entry, decision = _get(log, caller, decision_id)
-        protocol = _protocol_version(service, log, decision.protocol_version)
+        protocol = service.protocol(log, protocol_entry(log, decision.protocol_version))
         earlier = decisions_of(log, decision.rule, col(Entry.seq) <= entry.seq, latest=RECENT)
         figure = Figure.of(_plot_then(log, caller, protocol, entry, earlier), whole=len(earlier) < RECENT)
         successor, later = _since(log, entry, decision)
@@ -98,7 +99,7 @@ def read_decision(service: Service, caller: Caller, decision_id: str) -> Dossier
 def plot_decision(service: Service, caller: Caller, decision_id: str) -> Plot:
     with service.reading(caller.trial) as log:
         entry, decision = _get(log, caller, decision_id)
-        protocol = _protocol_version(service, log, decision.protocol_version)
+        protocol = service.protocol(log, protocol_entry(log, decision.protocol_version))
         plot = _plot_then(log, caller, protocol, entry, decisions_of(log, decision.rule, col(Entry.seq) <= entry.seq))
     return _release(service, caller, plot, rule=decision.rule, decision=decision.id)
 
@@ -164,7 +165,7 @@ def _rule_of(decision_id: str) -> str:
 
 def _get(log: Log, caller: Caller, decision_id: str) -> tuple[Sealed, Decision]:
     _require_visible(caller, _rule_of(decision_id))
-    entry = log.find("decision", [decision_id]).get(decision_id)
+    entry = log.get("decision", decision_id)
     if entry is None:
         raise NotFound("There is no such decision.")
     return entry, Decision.model_validate(entry.content()["data"])
@@ -179,11 +180,6 @@ def _since(log: Log, entry: Sealed, decision: Decision) -> tuple[Decision | None
         elif data["supersedes"] in (None, later and later["id"]):
             later = data
     return (Decision(**successor) if successor else None), (Decision(**later) if later else None)
-
-
-def _protocol_version(service: Service, log: Log, version: int) -> Protocol:
-    versions = select(Entry.seq).filter_by(trial=log.trial, kind="protocol").order_by(col(Entry.seq))
-    return service.protocol(log, log.session.exec(versions.offset(version - 1).limit(1)).one())
 
 
 def _plot_then(log: Log, caller: Caller, protocol: Protocol, entry: Sealed, so_far: list[Decision]) -> Plot | None:

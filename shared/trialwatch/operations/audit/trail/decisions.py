@@ -16,6 +16,7 @@ from trialwatch.operations.audit.trail.entries import AuditEntry, entries_about,
 from trialwatch.operations.audit.trail.participants import events_in
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound, Refused
+from trialwatch.operations.core.in_force import protocol_entry
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.state.saved import whole_trial
@@ -72,7 +73,7 @@ def trace_decision(service: Service, caller: Caller, name: str) -> Provenance:
             entry=entry,
             cause=entry_named(log, "event", decision.caused_by) if decision.caused_by else None,
             reached_at=entries_at(log, [entry.data["through_entry"]])[0] if "through_entry" in entry.data else None,
-            protocol_entry=_protocol_entry(log, decision),
+            protocol_entry=protocol_entry(log, decision.protocol_version),
             superseded_by=successors[0].data["id"] if successors else None,
             alerts=courses_of(log, alerts),
         )
@@ -139,16 +140,11 @@ def _decision(log: Log, name: str) -> tuple[AuditEntry, Decision]:
     return entry, Decision.model_validate(entry.data)
 
 
-def _protocol_entry(log: Log, decision: Decision) -> int:
-    versions = select(col(Entry.seq)).filter_by(trial=log.trial, kind="protocol")
-    return sorted(log.session.connection().execute(versions).scalars())[decision.protocol_version - 1]
-
-
 def _analysis_set(service: Service, log: Log, decision: Decision) -> AnalysisSet:
     rule = whole_trial(service, log).rules[decision.rule]
     if (decision.look or 0) > rule.memory.looks_taken:
         raise Refused("A rebuild did not reproduce this decision, so whom it counted cannot be listed.")
-    return AnalysisSet(decision, service.protocol(log, _protocol_entry(log, decision)), rule)
+    return AnalysisSet(decision, service.protocol(log, protocol_entry(log, decision.protocol_version)), rule)
 
 
 def _last_entry_used(log: Log, entry: AuditEntry, decision: Decision) -> int:
