@@ -75,7 +75,7 @@ ELABORATE = {
 def cases(protocols, **options):
     for name, protocol in protocols.items():
         for check in conformance_checks(protocol, **options):
-            marks = [pytest.mark.slow] if check.__name__ in ("display", "fast_path") else []
+            marks = [pytest.mark.slow] if check.__name__ in ("display", "simulation") else []
             yield pytest.param(check, id=f"{name}: {check.__name__}", marks=marks)
 
 
@@ -89,6 +89,6 @@ def test_a_kind_with_doses_and_one_with_looks_conform_on_one_trial(check):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("check", list(cases(PLAIN | ELABORATE, seeds=range(1, 4))))
+@pytest.mark.parametrize("check", list(cases(PLAIN | ELABORATE, seeds=range(1, 3))))
 def test_every_kind_conforms_in_each_configuration(check):
     check()

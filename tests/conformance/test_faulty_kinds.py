@@ -5,11 +5,15 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from support.plugins import installed
 from support.trials import Events, two_arms
-from trialwatch.rules import Judgement, Monitor, MonitorSettings, RuleKind, Table, Term, Verdict
+from trialwatch.rules import Judgement, Late, Monitor, MonitorSettings, RuleKind, Table, Term, Verdict
+from trialwatch.simulation.comparative.participants import NEVER
+from trialwatch.simulation.comparative.rules.counting import reached_at
+from trialwatch.simulation.comparative.rules.trigger import FastTrigger, firing
 from trialwatch.testing import CheckFailed, conformance_checks
 
 
@@ -96,6 +100,13 @@ class DividesByZero(Sound):
         return {"rate": 1 / 0}
 
 
+class OneCaseLate(FastTrigger):
+    def run(self, people, leader):
+        cases = np.where(people.value("bleed"), people.known_at("bleed"), NEVER)
+        at = reached_at(cases, [self.settings.at_least + 1])
+        return firing(at, np.full(at.shape, self.settings.at_least))
+
+
 class NothingFixed(Settings):
     fixed = ()
 
@@ -123,6 +134,11 @@ FAULTS = [
     ("valid_json", {"design": NumberedKeys}, r"values\['by_level'\] has the key 1"),
     ("display", {"evidence": lambda *_: [Table("Cases", ["Arm", "Cases"], [["drug", 1, 2]])]}, r"not match the header"),
     ("display", {"plot": lambda *_: None}, r"has no plot"),
+    (
+        "simulation",
+        {"fast_path": Late(f"{__name__}:OneCaseLate")},
+        r"fast path is wrong.*the fast path has .*, and the live engine",
+    ),
 ]
 
 
@@ -156,7 +172,7 @@ def test_a_term_that_cannot_write_its_value_fails_the_display():
 
 def test_no_check_passes_on_a_rule_that_never_decides():
     with installed(SOUND):
-        for check in conformance_checks(protocol(at_least=9), events=[]):
+        for check in conformance_checks(protocol(at_least=15), events=[]):
             with pytest.raises(CheckFailed, match=r"Nothing was checked.*`scenarios` or `events`"):
                 check()
 
@@ -167,6 +183,15 @@ def test_the_authors_events_reach_a_rule_that_made_up_participants_would_not():
     with pytest.raises(CheckFailed, match="never took a look or fired"):
         run_check(SOUND, "verdicts", protocol(at_least=14), participants=3)
     run_check(SOUND, "verdicts", protocol(at_least=10), events=events)
+
+
+def test_a_fast_path_that_no_scenario_would_use_is_not_passed_over():
+    scenario = {"name": "leaving", "accrual": {"participants": 1, "per": "1d"}, "outcomes": {"bleed": {"rate": 0.5}}}
+    scenario["withdrawals"] = {"rate": 0.1, "within": "10d"}
+    with pytest.raises(CheckFailed, match=r"the fast path is never used, because .*withdrawal"):
+        run_check(
+            replace(SOUND, fast_path=Late(f"{__name__}:OneCaseLate")), "simulation", scenarios={"scenarios": [scenario]}
+        )
 
 
 def test_a_misspelt_rule_is_not_passed_over():

@@ -99,12 +99,12 @@ def value_of(protocol: Protocol, name: str, score: float) -> Scalar:
     low, high = variable.range or (None, None)
     if low is not None and high is not None:
         return low + (high - low) * share
-    centre = _cut_point(protocol, name)
+    centre = cut_point(protocol, name)
     number = round(centre + score * max(1, abs(centre) / 4), 1)
     return number if variable.in_range(number) else float(low if low is not None else high or 0)
 
 
-def _cut_point(protocol: Protocol, name: str) -> float:
+def cut_point(protocol: Protocol, name: str) -> float:
     """A number that the protocol tests this variable against, so that values fall on both sides of it."""
     conditions = [each[name] for criteria in protocol.populations.values() for each in criteria if name in each]
     conditions += [it.where for it in protocol.endpoints.values() if it.source == name and it.where]

@@ -7,13 +7,14 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.loading import load_protocol, protocol_text
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.events import Event, parse_event
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import not_among
 from trialwatch.rules.doses import dose_rule_of
 from trialwatch.rules.looks import LookSettings
+from trialwatch.simulation.scenarios import written_scenarios
 from trialwatch.simulation.study import simulated_trial
 from trialwatch.testing.participants import Given, Invented
 from trialwatch.testing.playing import Play
@@ -21,7 +22,7 @@ from trialwatch.testing.run import CheckFailed, Run
 
 Source = Path | str | dict[str, Any]
 
-_FEWEST_PLACES, _MOST_PLACES = 40, 300
+_USUAL_PLACES, _MOST_PLACES = 40, 300
 _SPARE_SEEDS = 10
 
 
@@ -36,12 +37,26 @@ class Subject:
     _played: dict[tuple[int, bool], Run] = field(default_factory=dict)
 
     @cached_property
-    def content(self) -> dict[str, Any]:
-        return _plain(self.source)
+    def protocol(self) -> Protocol:
+        return load_protocol(_read(self.source))
 
     @cached_property
-    def protocol(self) -> Protocol:
-        return load_protocol(self.source.read_bytes() if isinstance(self.source, Path) else self.source)
+    def content(self) -> dict[str, Any]:
+        source = _read(self.source)
+        return source if isinstance(source, dict) else dict(parse_document(source).content)
+
+    @cached_property
+    def written_scenarios(self) -> list[dict[str, Any]]:
+        return [] if self.scenarios is None else written_scenarios(_read(self.scenarios), self.protocol)
+
+    @cached_property
+    def places(self) -> int:
+        """With some to spare beyond the last look, because not everyone who is enrolled comes to count."""
+        if found := dose_rule_of(self.protocol):
+            return self.participants or 2 * found[1].max_participants
+        looks = (it.looks for it in self.rules.values() if isinstance(it, LookSettings))
+        planned = max((it[-1] for it in looks if isinstance(it, list)), default=0) * 5 // 4 or _USUAL_PLACES
+        return self.participants or min(self.protocol.max_participants or planned, _MOST_PLACES)
 
     @cached_property
     def rules(self) -> dict[str, RuleSettings]:
@@ -85,33 +100,16 @@ class Subject:
         return self.try_out(lambda run: filter(run.looks, self.rules), "never took a look or fired", tidy=tidy)
 
     def _play(self, seed: int, *, tidy: bool) -> Run:
-        protocol = self.protocol
-        if (events := self._events(seed)) is not None:
-            return Play(protocol, Given(events), seed, tidy=tidy).until_the_lock(self.participants or len(events))
-        places = self.participants or min(self._planned(), _MOST_PLACES)
-        people = Invented(protocol, places, Random(f"participants {seed}"))
-        return Play(protocol, people, seed, tidy=tidy).until_the_lock(places)
-
-    def _events(self, seed: int) -> Sequence[Event] | None:
+        protocol, scenarios = self.protocol, self.written_scenarios
         if self.events is not None:
-            return [parse_event(it, self.protocol) if isinstance(it, dict) else it for it in self.events]
-        if self.scenarios is None:
-            return None
-        scenarios = _plain(self.scenarios)
-        names = [it.get("name") for it in scenarios.get("scenarios", ())] or [None]
-        return simulated_trial(self.protocol, scenarios, seed=seed, scenario=names[seed % len(names)])
-
-    def _planned(self) -> int:
-        """With some to spare, because not everyone who is enrolled comes to count."""
-        if found := dose_rule_of(self.protocol):
-            return found[1].max_participants
-        looks: Iterable[Any] = (it.looks for it in self.rules.values() if isinstance(it, LookSettings))
-        last = max((it[-1] for it in looks if isinstance(it, list)), default=0)
-        return self.protocol.max_participants or last * 5 // 4 or _FEWEST_PLACES
+            events = [parse_event(it, protocol) if isinstance(it, dict) else it for it in self.events]
+        elif scenarios:
+            events = list(simulated_trial(protocol, {"scenarios": [scenarios[seed % len(scenarios)]]}, seed=seed))
+        else:
+            people = Invented(protocol, self.places, Random(f"participants {seed}"))
+            return Play(protocol, people, seed, tidy=tidy).until_the_lock(self.places)
+        return Play(protocol, Given(events), seed, tidy=tidy).until_the_lock(self.participants or len(events))
 
 
-def _plain(source: Source) -> dict[str, Any]:
-    if isinstance(source, dict):
-        return source
-    content: dict[str, Any] = parse_document(source.read_text("utf-8") if isinstance(source, Path) else source).content
-    return content
+def _read(source: Source) -> str | dict[str, Any]:
+    return protocol_text(source.read_bytes()) if isinstance(source, Path) else source

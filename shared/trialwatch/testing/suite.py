@@ -10,9 +10,10 @@ from trialwatch.testing.checks.blinding import blinding
 from trialwatch.testing.checks.corrections import corrections
 from trialwatch.testing.checks.repeating import batching, determinism, restart
 from trialwatch.testing.checks.showing import display, valid_json, verdicts
+from trialwatch.testing.checks.simulating import simulation
 from trialwatch.testing.subject import Source, Subject
 
-_CHECKS = (verdicts, valid_json, determinism, restart, batching, corrections, amendments, blinding, display)
+_CHECKS = (verdicts, valid_json, determinism, restart, batching, corrections, amendments, blinding, display, simulation)
 
 
 def conformance_checks(

@@ -1,0 +1,66 @@
+"""The guide's examples, exactly as they are printed."""
+
+import re
+
+import pytest
+
+from support.dose_designs import three_plus_three
+from support.fold import Fold
+from support.plugins import installed
+from support.reference import ROOT
+from trialwatch import rules
+from trialwatch.protocol.documents import parse_document
+from trialwatch.testing import conformance_checks
+
+GUIDE, DOSE_GUIDE = ((ROOT / "docs" / f"writing-a-{it}.md").read_text() for it in ("rule", "dose-design"))
+
+
+def blocks(language, page=GUIDE):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", page)
+
+
+def kinds_in(page):
+    for code in (it for it in blocks("python", page) if "KIND =" in it):
+        exec(code, names := {"__name__": __name__})
+        yield names["KIND"]
+
+
+@pytest.fixture(autouse=True)
+def _installed():
+    with installed(*kinds_in(GUIDE), *kinds_in(DOSE_GUIDE)):
+        yield
+
+
+TWO_STAGE, SERIOUS_EVENTS = (parse_document(it).content for it in blocks("yaml"))
+PROTOCOLS = [TWO_STAGE, SERIOUS_EVENTS, three_plus_three(kind="my_three_plus_three")]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "verdicts"),
+    [(1, None, ["futility"]), (2, 3, ["continue", "futility"]), (2, 4, ["continue", "promising"])],
+)
+def test_the_two_stage_design_rejects_the_drug_at_1_of_10_or_5_of_29(first, second, verdicts):
+    fold = Fold(TWO_STAGE | {"endpoints": {"response": {"type": "binary"}}})
+    fold.events.group("drug", "response", first, 10)
+    if second:
+        fold.events.group("drug", "response", second, 19)
+    assert [it.verdict for it in fold.looks] == verdicts
+
+
+def test_the_monitor_closes_the_arm_with_four_serious_events():
+    fold = Fold(SERIOUS_EVENTS)
+    for closed in [], [], [], ["high"]:
+        fold.events.add("adverse_event", fold.events.enrol(arm="high"), term="Sepsis", serious=True)
+        assert fold.status.closed_arms == closed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", PROTOCOLS, ids=["looks", "monitor", "doses"])
+def test_each_conforms(protocol):
+    for check in conformance_checks(protocol):
+        check()
+
+
+def test_it_describes_every_check_and_names_only_what_is_exported():
+    assert all(f"| `{check.__name__}` |" in GUIDE for check in conformance_checks(TWO_STAGE))
+    assert set(re.findall(r"\brules\.([A-Z]\w+)", GUIDE)) | {"ReferenceCase", "Tunable"} <= set(rules.__all__)
