@@ -240,4 +240,4 @@ def _say(figures: dict[str, Any]) -> None:
         ]
         for number, look in enumerate(figures["looks"], 1)
     ]
-    say_table(["look", "participants", "efficacy z", "futility z"], looks, indent=2)
+    say_table(["analysis", "participants", "efficacy z", "futility z"], looks, indent=2)

@@ -75,7 +75,7 @@ class BayesNormal(AdjustedDesign[NormalSettings, Outcome]):
         return [
             Table(
                 f"Cut-offs for Pr({settings.endpoint} is better on {settings.treated})",
-                ["look", "participants", "benefit above", "futility below"],
+                ["analysis", "participants", "benefit above", "futility below"],
                 [*looks, [len(settings.looks), planned, settings.efficacy, "-"]],
             ),
             Table("Normal priors", ["effect", "mean", "sd"], effects),

@@ -113,8 +113,8 @@ class Enrichment(SelectingDesign[EnrichmentSettings, Outcome]):
         ties = "corrected" if settings.tie_correction else "not corrected"
         return [
             Table(
-                f"Bounds for the rank test of {settings.endpoint}, {ties} for ties",
-                ["look", "participants", "benefit: z at least", "futile: z_futility at most"],
+                f"Stopping boundaries for the rank test of {settings.endpoint}, {ties} for ties",
+                ["analysis", "participants", "benefit: z at least", "futile: z_futility at most"],
                 [*rows, [len(settings.looks), planned, settings.final, "-"]],
             ),
             Table(
