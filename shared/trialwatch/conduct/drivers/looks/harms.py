@@ -114,9 +114,11 @@ class HarmDriver(HarmCounter[HarmMemory]):
         return share and (share.counted, share.watched)
 
     def _warn(self) -> Iterator[Ruling]:
-        if (grounds := self._grounds()) != self._weighed:
-            yield from self._warn()
-            self._weighed = grounds
+        yield from self._hold_if_certain()
+        coming = self.memory.looks_taken + 1
+        if self.memory.warned_of_look < coming and not self.may_have_stopped and (warning := self._warning()):
+            self.memory.warned_of_look = coming
+            yield self.ruling(warning, None, fired=True, may_hold=False)
 
     def _grounds(self) -> object:
         """All that a warning or a certain harm goes by, apart from this rule's own tallies."""
