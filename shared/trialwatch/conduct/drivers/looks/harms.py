@@ -116,7 +116,7 @@ class HarmDriver(HarmCounter[HarmMemory]):
     def _warn(self) -> Iterator[Ruling]:
         yield from self._hold_if_certain()
         coming = self.memory.looks_taken + 1
-        if self.memory.warned_of_look < coming and not self.may_have_stopped and (warning := self._warning()):
+        if self.memory.warned_of_look < coming and not self._showed_harm and (warning := self._warning()):
             self.memory.warned_of_look = coming
             yield self.ruling(warning, None, fired=True, may_hold=False)
 
@@ -130,7 +130,7 @@ class HarmDriver(HarmCounter[HarmMemory]):
     def _late_outcomes_show_harm(self) -> bool:
         """After a short last look no planned size may ever be reached, but the rule must not fall silent."""
         memory = self.memory
-        if not memory.closed_out or self.may_have_stopped or not self.wants_short_look():
+        if not memory.closed_out or self._showed_harm or not self.wants_short_look():
             return False
         return self.all_is_in() and self.design.fires(
             rate_of(TREATED, memory.counted), rate_of(CONTROL, memory.counted)
@@ -176,6 +176,10 @@ class HarmDriver(HarmCounter[HarmMemory]):
     @property
     def _events_seen(self) -> int:
         return rate_of(f"enrolled {TREATED}", self.memory.watched).events
+
+    @property
+    def _showed_harm(self) -> bool:
+        return self.stops(self.memory.last_verdict)
 
     @property
     def _is_holding(self) -> bool:
