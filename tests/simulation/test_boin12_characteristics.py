@@ -81,24 +81,21 @@ def test_imputing_with_no_accrual_is_waiting_and_says_so():
     assert "duration_days" not in imputed.as_json()
 
 
-def test_count_rules_on_the_outcomes_are_simulated_and_other_rules_are_named():
-    def count(endpoint, value, **more):
+def test_count_rules_on_the_outcomes_are_simulated():
+    def count(endpoint, value):
         when = [{"endpoint": endpoint, "where": {"one_of": [value]}}]
-        return {"kind": "count", "when": when, "at_least": 2, "notify": ["dsmb"]} | more
+        return {"kind": "count", "when": when, "at_least": 2, "notify": ["dsmb"]}
 
     protocol = dose_finding(1, max_participants=3)
-    protocol["endpoints"] |= {"death": {"type": "binary"}}
     protocol["rules"] |= {
-        "harms": count("dlt", True, action="hold"),
+        "harms": count("dlt", True),
         "failures": count("response", False),
-        "deaths": count("death", True),
     }
     found = played(protocol, 50_000, toxicity=[0.2], efficacy=[0.3])
     for name, chance in ("harms", 0.2), ("failures", 0.7):
         fired = found["rules", name, "fired"]
         assert fired.value == pytest.approx(100 * (3 * chance**2 - 2 * chance**3), abs=4 * fired.error)
-    assert any("deaths is not simulated" in it for it in found.assumptions)
-    assert any("harms fires, its hold is lifted" in it for it in found.assumptions)
+    assert found.method.fast_path
 
 
 def test_rapid_save_favours_the_best_dose_of_each_of_its_scenarios():

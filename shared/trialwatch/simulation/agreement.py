@@ -16,6 +16,7 @@ from trialwatch.simulation.comparative.participants import NEVER
 from trialwatch.simulation.comparative.rules.base import Course
 from trialwatch.simulation.comparative.simulator import ArmsSimulator
 from trialwatch.simulation.dose.base import DoseSimulator
+from trialwatch.simulation.dose.participants import DAY
 from trialwatch.simulation.families import method_for, simulator_for
 from trialwatch.simulation.live.arms import LiveArms
 from trialwatch.simulation.live.doses import LiveDoses
@@ -74,6 +75,9 @@ def _with_doses(fast: DoseSimulator, seed: list[int]) -> Iterator[_Comparison]:
         run.ask_for_a_place()
     live.finish(run)
     conducted = {it.quantity.key: it.values.tolist() for it in live.observe([run])}
+    if results.duration is not None and run.stops and run.stops[0].look is None:
+        # A fast path may date a stop between looks by the look that confirms it.
+        conducted["duration_days",] = max(conducted["duration_days",], (results.duration / DAY).tolist())
     for it in fast.observe(people, results):
         yield ".".join(it.quantity.key), it.values.tolist(), conducted.get(it.quantity.key)
 

@@ -19,7 +19,7 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action, Verb
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.rules.doses import DoseSettings
-from trialwatch.rules.looks import EfficacySettings, LookSettings, MultistageSettings, With
+from trialwatch.rules.looks import EfficacySettings, LookSettings, MultistageSettings
 from trialwatch.rules.registry import KINDS
 
 ASSUMPTION = (
@@ -37,7 +37,7 @@ def only_watches(rule: RuleSettings) -> bool:
 
 def leader_of(rule: RuleSettings) -> str | None:
     """The rule at whose looks this one looks too."""
-    return rule.looks.rule if isinstance(rule, LookSettings) and isinstance(rule.looks, With) else None
+    return rule.follows if isinstance(rule, LookSettings) else None
 
 
 def is_followed(rule: RuleSettings) -> bool:

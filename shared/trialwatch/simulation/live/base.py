@@ -15,7 +15,7 @@ from trialwatch.conduct.enrolment import Refused
 from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.events import Baseline, Enrolment, Event, Treatment, Withdrawal
 from trialwatch.protocol.model import Protocol, RuleSettings
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.committee import ASSUMPTION, leader_of
 from trialwatch.simulation.comparative.events import baseline_of, follow_up_of, site_name
 from trialwatch.simulation.comparative.patients import Patients
@@ -76,7 +76,7 @@ class LiveSimulator(Simulator[S]):
         leader = only and leader_of(protocol.rules[only])
 
         def as_conducted(name: str, rule: RuleSettings) -> RuleSettings:
-            changes: dict[str, Any] = {"data_cut": "automatic"} if isinstance(rule, EfficacySettings) else {}
+            changes: dict[str, Any] = {"data_cut": "automatic"} if isinstance(rule, LookSettings) else {}
             return rule.model_copy(update=changes | ({"retired": True} if only and name not in (only, leader) else {}))
 
         silent = dict.fromkeys(["overdue_reminder", "dsmb_review", "quiet_feed"])
@@ -139,16 +139,16 @@ class LiveSimulator(Simulator[S]):
         run.apply(allocation)
         who["occurred_at"] = run.now
         enrolment = Enrolment(id=name, arm=allocation.arm, dose=allocation.dose, baseline=patient.baseline, **who)
-        run.post(enrolment)
+        run.expect(enrolment, run.now)
         allocated = allocation.arm or groups[(allocation.dose or 0) - 1]
         received = groups.index(scenario.received(allocated, luck))
         if groups[received] != allocated:
             given: dict[str, Any] = {"arm": groups[received]} if allocation.arm else {"dose": received + 1}
-            run.post(Treatment(id=f"{name}/treatment", **given, **who))
+            run.expect(Treatment(id=f"{name}/treatment", **given, **who), run.now)
         events = patient.follow_up(received, enrolment)
         for event in scenario.until_withdrawal(self.protocol, enrolment, allocated, events, luck):
             run.expect(event, scenario.reported_at(event, luck))
-        return True
+        return run.step()
 
 
 def seeds_for(rng: Generator, trials: int) -> list[int]:

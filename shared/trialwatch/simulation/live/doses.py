@@ -115,7 +115,9 @@ class LiveDoses(LiveSimulator[DoseScenario]):
                         count[doses[it.participant], trial] += bool(protocol.value_of(name, it.value))
             if run.stops and all(it.rule == self._name for it in run.stops):
                 values = run.stops[-1].values
-                mtd[trial], selected[trial] = values.get("mtd") or 0, values.get("obd", values.get("mtd")) or 0
+                mtd[trial] = values.get("mtd") or 0
+                if run.stops[-1].verdict == "complete":
+                    selected[trial] = values.get("obd", mtd[trial]) or 0
         ended_at = [run.stops[0].at if run.stops else run.now for run in runs]
         return Endings(
             selected=selected,

@@ -11,7 +11,7 @@ from trialwatch.conduct.review import earliest
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
-from trialwatch.protocol.events import Event
+from trialwatch.protocol.events import Enrolment, Event, Outcome, Treatment
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.committee import Committee
@@ -62,11 +62,13 @@ class Run:
         if moment == window_at:
             self.pass_to(moment)
             return True
-        *_, event = heappop(self._expected)
-        if event.occurred_at < moment:
+        visit = [heappop(self._expected)[-1]]
+        while self._expected and self._expected[0][0] == moment and self._go_together(visit[-1], self._expected[0][-1]):
+            visit.append(heappop(self._expected)[-1])
+        if visit[0].occurred_at < moment:
             self.pass_to(moment)
         self.now = moment
-        self.post(event)
+        self.post(*visit)
         return True
 
     def follow_up(self) -> None:
@@ -84,9 +86,9 @@ class Run:
         self.now = moment
         self._hear(self.trial.advance_to(moment))
 
-    def post(self, event: Event) -> None:
-        self.posted[event.id] = self.now, event
-        self.apply(event)
+    def post(self, *visit: Event) -> None:
+        self.posted.update((event.id, (self.now, event)) for event in visit)
+        self._hear(self.trial.apply_visit(visit))
 
     def ask_for_a_place(self) -> None:
         if self.trial.awaits_demand:
@@ -97,6 +99,16 @@ class Run:
 
     def apply(self, entry: Input) -> None:
         self._hear(self.trial.apply(entry, self.now))
+
+    def _go_together(self, first: Event, second: Event) -> bool:
+        """Whether the engine may take both in with one review, which saves most of its time."""
+        protocol = self.trial.protocol
+        if protocol.doses or (first.participant, first.occurred_at) != (second.participant, second.occurred_at):
+            return False
+        if isinstance(first, Outcome):
+            endpoint = protocol.measured[first.endpoint]
+            return not endpoint.repeated and endpoint.type != "time_to_event"
+        return isinstance(first, Enrolment | Treatment)
 
     def _hear(self, outputs: list[Output]) -> None:
         decisions = []
