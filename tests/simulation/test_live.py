@@ -46,7 +46,7 @@ def with_effects(**rules):
 
 def several_rules():
     rules = {"main": efficacy([8, 16]), "bleeds": count("bleed", 4, action="hold")}
-    rules["harm"] = safety(looks=[3, 6], margin=0, limit=0.1, cutoff=0.8)
+    rules["harm"] = safety(looks=[3, 6], control=None, margin=None, limit=0.1, cutoff=0.8)
     return two_arms(**rules) | {"allocation": {"method": "simple"}}
 
 
@@ -88,7 +88,7 @@ def test_both_ways_give_the_same_keys_and_agree_on_the_same_participants(protoco
 def test_a_fast_path_that_is_wrong_is_found_out(monkeypatch):
     run = FastCount.run
     monkeypatch.setattr(FastCount, "run", lambda rule, *given: run(rule.amended(at_least=1), *given))
-    assert "the looks of bleeds" in next(disagreements(load_protocol(several_rules()), ARMS, trials=3))
+    assert any("the looks of bleeds" in it for it in disagreements(load_protocol(several_rules()), ARMS, trials=3))
 
 
 @pytest.mark.slow

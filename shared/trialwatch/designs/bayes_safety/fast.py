@@ -118,7 +118,7 @@ class FastSafety(FastRule[SafetySettings]):
             limit=limit[:, None],
             treated=evidence.treated,
             control=evidence.control,
-            rivals=people.on(pacemaker.control) & mirrors,
+            rivals=people.on(pacemaker.control if isinstance(pacemaker, NormalSettings) else None) & mirrors,
             enrolled_at=people.enrolled_at,
             in_line_until=people.followed_up_at(settings.endpoint) if in_turn else people.enrolled_at,
             known_at=people.known_at(settings.endpoint),

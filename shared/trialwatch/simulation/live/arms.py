@@ -110,7 +110,7 @@ class LiveArms(LiveSimulator[ArmsScenario]):
             yield from figures.alone(self.trials(alone, only=name), rule)
 
     def one_trial(self, rng: Generator) -> Sequence[Event]:
-        run, events = self.run(*seeds_for(rng, 1)), list[Event]()
+        run, events = self.run(seeds_for(rng, 1)[0]), list[Event]()
         endless = [name for name, it in self.protocol.measured.items() if it.type == "time_to_event" and not it.window]
         for at, event in run.reports:
             if at <= run.now or not (isinstance(event, Outcome) and event.endpoint in endless):

@@ -80,7 +80,7 @@ class LiveDoses(LiveSimulator[DoseScenario]):
             )
 
     def one_trial(self, rng: Generator) -> Sequence[Event]:
-        events = [event for _, event in self.run(*seeds_for(rng, 1)).reports]
+        events = [event for _, event in self.run(seeds_for(rng, 1)[0]).reports]
         return with_follow_up(self.protocol, events, rng, described=self.scenario.outcomes)
 
     @property

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from trialwatch.designs.rate_gap.settings import GapSettings
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.looks import ArmSettings, LookSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
 
 _FEW_LOOKS = 12  # with more, sorting once is quicker than a pass for each
 
 
-def compared(people: Participants, settings: LookSettings) -> tuple[Array, Array]:
+def compared(people: Participants, settings: ArmSettings) -> tuple[Array, Array]:
     """Who is in the rule's treated group, and who in its control group."""
     members = people.within(settings.population)
     control = members & people.on(settings.control) if settings.control else np.zeros_like(members)
