@@ -14,7 +14,7 @@ from support.effects import closing as closing_an_arm
 from support.harness import Harness
 from support.plugins import installed
 from support.reports import Html, cut, fetch
-from support.trials import Events, two_arms
+from support.trials import Events, efficacy, two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol_checks import load_cases, run_cases, warnings_about
@@ -31,6 +31,7 @@ from trialwatch.rules import (
     Term,
     Verdict,
 )
+from trialwatch.rules.looks import EfficacySettings
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 
@@ -211,3 +212,10 @@ def test_a_design_with_looks_runs_in_protocol_cases_and_is_warned_of_looks_beyon
         assert [it.faults for it in run_cases(load_cases(json.dumps(cases), protocol), protocol)] == [[], []]
         (warning,) = warnings_about(protocol)
         assert "The final analysis is then done with fewer participants than planned" in warning.message
+
+
+def test_a_test_of_efficacy_that_states_no_alpha_still_counts_towards_multiplicity():
+    rules = {"own": STAGES | {"control": "placebo"}, "other": efficacy([20, 40])}
+    with installed(replace(TWO_STAGE, settings=EfficacySettings)):
+        (warning,) = warnings_about(load_protocol(two_arms(**rules)))
+    assert "finds a false benefit can be above that of each" in warning.message

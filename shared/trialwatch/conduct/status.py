@@ -9,6 +9,7 @@ from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_pla
 from trialwatch.conduct.drivers.base import AnyRule
 from trialwatch.conduct.drivers.comparing import ComparingRule
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
+from trialwatch.conduct.drivers.looks.counting import CountingRule
 from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.state import BEFORE_ANYTHING
@@ -20,7 +21,7 @@ from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
 class RuleStatus(BaseModel):
     kind: str
     n: int
-    verdict: str = Field(description="What the rule would say on the data as they stand. Only a look decides.")
+    verdict: str = Field(description="What the rule would say on the current data. It decides nothing.")
     values: dict[str, Any]
     inputs: dict[str, Any] = Field(default={}, exclude=True)  # for plots; it never leaves as data
     reason: str
@@ -29,6 +30,7 @@ class RuleStatus(BaseModel):
     )
     looks_taken: int
     next_look_at: int | None
+    reached: tuple[int, str] | None = Field(default=None, exclude=True)  # towards the next look: how many, and of what
     last_verdict: str | None = Field(description="The verdict of the latest look that is not provisional.")
     awaiting_cut: int | None = Field(default=None, description="The earliest look that waits for its signed cut.")
     holding: bool
@@ -64,9 +66,9 @@ class Status(BaseModel):
     protocol_version: int
     review_due_at: Instant | None = Field(description="When the next DSMB review is due, if the protocol says.")
     trial_time: Instant | None = Field(description="Under `clock: occurred`; otherwise null.")
-    queries: dict[str, int] = Field(description="How many queries of each kind are open.")
+    queries: dict[str, int] = Field(description="How many data queries of each kind are open.")
     rules: dict[str, RuleStatus] = Field(description="The rules whose results this reader may see.")
-    feeds: dict[str, FeedStatus] = Field(default={}, description="How each source of data stands.")
+    feeds: dict[str, FeedStatus] = Field(default={}, description="The status of each source of data.")
     warnings: list[str] = Field(
         default=[],
         description="What could make a result mislead, keep data from the rules, or keep an alert from its people.",
@@ -118,6 +120,7 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         in_force=in_force,
         looks_taken=rule.memory.looks_taken,
         next_look_at=None if trial.state.enrolment.locked else rule.next_look_at,
+        reached=(rule.size(rule.memory.counted), rule.unit) if isinstance(rule, CountingRule) else None,
         last_verdict=rule.memory.last_verdict,
         awaiting_cut=rule.awaiting_cut,
         holding=any(hold.rule == rule.name for hold in trial.state.enrolment.holds),

@@ -30,8 +30,10 @@ def rule_plot(
     """
     settings = protocol.rules[rule]
     own = current_decisions([decision for decision in decisions if decision.rule == rule])
-    plot = KINDS.for_display(settings.kind).plot or (dose_plot if isinstance(settings, DoseSettings) else values_plot)
-    return plot(settings, RuleHistory(protocol, own, now, records, locked))
+    history = RuleHistory(protocol, own, now, records, locked)
+    if plot := KINDS.for_display(settings.kind).plot:
+        return plot(settings, history)
+    return dose_plot(settings, history) if isinstance(settings, DoseSettings) else values_plot(settings, history)
 
 
 def needs_records(protocol: Protocol, rule: str) -> bool:

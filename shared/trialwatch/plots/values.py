@@ -38,7 +38,9 @@ def values_plot(settings: RuleSettings, history: RuleHistory) -> Plot | None:
             axes.set(title=short(track.label, 55), ymargin=0.15)
             if against := kind.term(key).against:
                 edges = ((it.n, (it.values | it.thresholds).get(against)) for it in history.decisions)
-                draw_bound(axes, [(n, edge) for n, edge in edges if is_number(edge)], "Threshold", RED, "_")
+                draw_bound(
+                    axes, [(n, edge) for n, edge in edges if isinstance(edge, int | float)], "Threshold", RED, "_"
+                )
         add_legend(figure)
 
     description = " ".join(track.sentence(_digits(track)) for track in tracks.values())

@@ -150,8 +150,14 @@ class EfficacySettings(TwoArmSettings):
     """A test of efficacy. An amendment that changes it after a look is flagged, since that can inflate alpha."""
 
     test_keys: ClassVar[tuple[str, ...]] = ()  # those that set the bounds
+    frequentist: ClassVar[bool] = True  # a Bayesian cut-off is no alpha: its error rate depends on the prior too
 
     looks: Annotated[Sizes, Field(max_length=limits.BOUNDARY_LOOKS)]
+
+    @property
+    def one_sided_alpha(self) -> float | None:
+        """Roughly, if it can be told without simulating. `check` warns when it, or several rules' total, is high."""
+        return None
 
     def check_endpoint(self, protocol: Protocol) -> Iterator[Problem]:
         return iter(())

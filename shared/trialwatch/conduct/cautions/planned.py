@@ -3,18 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from statistics import NormalDist
 
 from trialwatch.conduct.cautions.caution import Caution, listed, one_arm_a_site
-from trialwatch.designs.bayes_normal.settings import NormalSettings
-from trialwatch.designs.enrichment.settings import EnrichmentSettings
-from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import ChiSquared
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.looks import EfficacySettings
-from trialwatch.stats.crossing import alpha_spent
 
 _USUAL_ALPHA = 0.0255  # one-sided 2.5%, with room for bounds and shares that were rounded
 _LAXEST_ALPHA = 0.1005  # one-sided 10%, as in a phase II trial
@@ -57,8 +52,7 @@ def _clusters(protocol: Protocol) -> Iterator[Caution]:
 
 def _lax_alphas(protocol: Protocol) -> Iterator[Caution]:
     for name, rule in efficacy_rules(protocol).items():
-        # A Bayesian cut-off is no alpha: its error rate depends on the prior too, and takes simulation to find.
-        if not isinstance(rule, NormalSettings) and (alpha := _one_sided_alpha(rule)) > _LAXEST_ALPHA:
+        if rule.frequentist and (alpha := rule.one_sided_alpha or 0) > _LAXEST_ALPHA:
             yield Caution(
                 f"Rule {name} has a one-sided alpha of about {alpha:.2g}, so it finds a benefit in about {alpha:.0%} "
                 "of trials of a treatment that has none. The usual value is 0.025; check for a slip.",
@@ -86,29 +80,20 @@ def _directions(protocol: Protocol) -> Iterator[Caution]:
 
 def _several_rules(protocol: Protocol) -> Iterator[Caution]:
     rules = efficacy_rules(protocol)
-    if len(rules) < 2 or (total := sum(map(_one_sided_alpha, rules.values()))) <= _USUAL_ALPHA:
+    alphas = [rule.one_sided_alpha for rule in rules.values()]
+    total = sum(filter(None, alphas))
+    if len(rules) < 2 or (None not in alphas and total <= _USUAL_ALPHA):
         return
+    chance = "can be above that of each" if None in alphas else f"can reach about {min(total, 1):.1%}"
     shared = len({it.control for it in rules.values()}) == 1 and len({it.treated for it in rules.values()}) > 1
     yield Caution(
         f"The efficacy rules {listed(rules)} each spend their own alpha"
         f"{', testing several arms against one control' if shared else ''}. Nothing adjusts for multiplicity, so the "
-        f"one-sided chance that one of them finds a false benefit can reach about {min(total, 1):.1%}. "
+        f"one-sided chance that one of them finds a false benefit {chance}. "
         "Unless all of them must succeed, divide the trial's alpha between them.",
         ("rules", list(rules)[-1]),
         rules=rules.keys(),
     )
-
-
-def _one_sided_alpha(rule: EfficacySettings) -> float:
-    """For the staged kinds, that of one test at the last bound; their earlier looks only add to it."""
-    if isinstance(rule, SequentialSettings):
-        boundary = rule.boundary
-        spent = boundary.alpha or alpha_spent(rule.design.fractions, boundary.z or (), boundary.sided)[-1]
-        return spent / boundary.sided
-    if isinstance(rule, EnrichmentSettings):
-        return NormalDist().cdf(-rule.final)
-    assert isinstance(rule, NormalSettings)
-    return 1 - rule.efficacy
 
 
 def _several_arms(comparisons: Mapping[str, Comparison]) -> Iterator[Caution]:
@@ -152,8 +137,8 @@ def _margins(protocol: Protocol) -> Iterator[Caution]:
                 ("analyses", name, "margin"),
                 analyses=[name],
             )
-    for name in efficacy_rules(protocol):
-        if _NON_INFERIORITY.search(f"{name} {protocol.title}"):
+    for name, rule in efficacy_rules(protocol).items():
+        if "margin" not in type(rule).model_fields and _NON_INFERIORITY.search(f"{name} {protocol.title}"):
             yield Caution(
                 f"Rule {name} tests superiority and takes no margin, although its name or the trial's title speaks of "
                 "non-inferiority or equivalence. Its futility, or no difference, shows neither.",

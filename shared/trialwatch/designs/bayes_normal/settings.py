@@ -45,6 +45,7 @@ class NormalSettings(MultistageSettings):
     fixed = (*MultistageSettings.fixed, "adjust_for", "serious_adverse_events")
     endpoint_type = "number"
     test_keys = ("prior", "efficacy")
+    frequentist = False
 
     kind: Literal["bayes_normal"]
     adjust_for: Name | None = None
@@ -52,6 +53,10 @@ class NormalSettings(MultistageSettings):
     prior: PriorSettings
     efficacy: Probability
     futility: Probability | None = None
+
+    @property
+    def one_sided_alpha(self) -> float:
+        return 1 - self.efficacy
 
     @property
     def harms(self) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The keys of `enrichment`, and the faults that lie between them."""
 
 from collections.abc import Iterator
+from statistics import NormalDist
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
@@ -29,6 +30,11 @@ class EnrichmentSettings(MultistageSettings):
     power: Probability | None = None
     theta: Annotated[float, Field(gt=0, lt=0.5)] | None = None
     tie_correction: bool = True
+
+    @property
+    def one_sided_alpha(self) -> float:
+        """That of one test at the final boundary. The interim analyses only add to it."""
+        return NormalDist().cdf(-self.final)
 
     def theta_without(self, outside: int) -> float:
         """The effect that futility is judged against, when this many of the planned size are outside the test."""

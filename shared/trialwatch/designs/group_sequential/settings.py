@@ -55,6 +55,12 @@ class SequentialSettings(EfficacySettings):
     def binding(self) -> bool:
         return self.futility is not None and self.futility.binding
 
+    @property
+    def one_sided_alpha(self) -> float:
+        boundary = self.boundary
+        spent = boundary.alpha or alpha_spent(self.design.fractions, boundary.z or (), boundary.sided)[-1]
+        return spent / boundary.sided
+
     @cached_property
     def design(self) -> Design:
         return Design(

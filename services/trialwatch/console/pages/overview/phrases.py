@@ -75,11 +75,9 @@ def next_look(protocol: Protocol, rule: RuleStanding) -> NextLook:
         return NextLook(f"It is assessed at each analysis of rule {settings.looks.rule}.")
     if waiting := now.values.get("waiting_look"):
         return NextLook(f"Analysis {waiting} is due, and waits for follow-up to its data cut-off.")
-    if now.next_look_at is None:
+    if now.next_look_at is None or now.reached is None:
         return NextLook("Every planned analysis has been done.")
-    reached, unit = now.n, "treated participants" if now.kind == "bayes_safety" else "participants"
-    if protocol.endpoints[settings.endpoint].type == "time_to_event":
-        reached, unit = round(now.values.get("information", 0) * getattr(settings, "planned_size", 0)), "events"
+    reached, unit = now.reached
     which = "next interim" if settings.size_after(now.next_look_at) else "final"
     left = max(now.next_look_at - reached, 0)
     sentence = f"The {which} analysis is at {now.next_look_at:,} {unit}: {reached:,} counted, {left:,} to go."

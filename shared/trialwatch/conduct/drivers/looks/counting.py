@@ -61,6 +61,11 @@ class CountingRule(ComparingRule[LookSettings, M]):
         if self.design.arms and self.kind.design(new.rules[self.name], new).arms != self.design.arms:
             yield Problem((), "would count other arms than before; retire this rule, and add another under a new name")
 
+    @property
+    def unit(self) -> str:
+        timed = self.trial.protocol.endpoints[self.settings.endpoint].type == "time_to_event"
+        return "events" if timed else "participants"
+
     def size(self, tally: Tally) -> int:
         """What the schedule of looks counts."""
         return sum(tally.get(group, 0) for group in self.arm_of)

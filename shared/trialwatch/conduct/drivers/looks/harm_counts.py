@@ -37,6 +37,10 @@ class HarmCounter(LookDriver[M]):
     def leaves_out_later_events(self) -> bool:
         return isinstance(self.leader, AdjustingDriver) and self.leader.leaves_out_later_events
 
+    @property
+    def unit(self) -> str:
+        return "treated participants"
+
     def size(self, tally: Tally) -> int:
         return tally.get(TREATED, 0)
 
