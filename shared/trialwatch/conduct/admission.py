@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from trialwatch.conduct.draws import pick, uniform
 from trialwatch.conduct.drivers.base import RuleContext
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Allocation, Draw
 from trialwatch.conduct.outputs import Finding, Notice, Output
@@ -25,7 +24,7 @@ class Admission:
     def __init__(self, trial: RuleContext) -> None:
         self.trial, self.state, self.protocol = trial, trial.state, trial.protocol
         self._rules = [rule for rule in trial.rules.values() if not rule.settings.retired]
-        self._dose_rule: DoseRule[Any] | None = next((it for it in self._rules if isinstance(it, DoseRule)), None)
+        self._dose_rule: DoseDriver | None = next((it for it in self._rules if isinstance(it, DoseDriver)), None)
         settings = self.protocol.allocation
         self._randomiser = Randomiser(self.protocol, settings, self.state.balance) if settings else None
         self._to_check: dict[str, None] = {}  # whose allocation is new, or who has left, since the last check

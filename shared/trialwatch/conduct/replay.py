@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
 
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.time_to_event.as_of import known_on
 from trialwatch.conduct.enrolment import Hold
 from trialwatch.conduct.inputs import ActionTaken, Input, Tick, Upgrade
@@ -46,7 +45,7 @@ def replay(
     }
     trial = Trial(protocol.model_copy(update={"clock": "occurred", "rules": rules}))
     outputs: list[Output] = []
-    approving = next((it for it in trial.active_rules if isinstance(it, DoseRule)), None)
+    approving = next((it for it in trial.active_rules if isinstance(it, DoseDriver)), None)
     trial.state.importing = True
     for event in events if as_of is None else known_on(as_of, list(events), protocol, trial.rules.values()):
         if approving and isinstance(event, Enrolment):
@@ -75,7 +74,7 @@ def replay_log(
     return _finish(trial, outputs, as_of if protocol.clock == "recorded" else None)
 
 
-def _approve(trial: Trial, rule: DoseRule[Any]) -> list[Output]:
+def _approve(trial: Trial, rule: DoseDriver) -> list[Output]:
     """Lift a routine hold between cohorts. One for a stop or a referral stands."""
     if Hold(rule.name) not in trial.state.enrolment.holds or rule.memory.last_verdict in rule.alarming:
         return []

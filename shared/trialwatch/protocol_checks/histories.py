@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any
 
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.protocol.fields import parse_duration
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, quoted
@@ -37,7 +36,7 @@ def read_history(text: str, protocol: Protocol) -> list[Cohort]:
     return cohorts
 
 
-def play_history(mock: MockTrial, rule: DoseRule[Any], cohorts: Sequence[Cohort]) -> tuple[int, int]:
+def play_history(mock: MockTrial, rule: DoseDriver, cohorts: Sequence[Cohort]) -> tuple[int, int]:
     """Returns how many decisions had been made before the last cohort's outcomes, and before the last report."""
     before_outcomes = before_last = 0
     for cohort in cohorts:

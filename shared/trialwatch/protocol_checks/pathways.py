@@ -7,7 +7,7 @@ from itertools import groupby
 from math import comb
 from typing import Any, TypeVar
 
-from trialwatch.conduct.drivers.doses.expansion import DoseDriver
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol_checks.histories import play_history, read_history

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from trialwatch.conduct.drivers.base import AnyRule
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledRule
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.outputs import Decision
@@ -32,7 +32,7 @@ def play(case: Case, protocol: Protocol) -> Played:
     mock = MockTrial(protocol)
     rule = mock.trial.rules[case.rule]
     before_batch, before_last = _feed(mock, rule, case)
-    look = _look_on_everything(rule, mock.decisions[before_last if isinstance(rule, DoseRule) else before_batch :])
+    look = _look_on_everything(rule, mock.decisions[before_last if isinstance(rule, DoseDriver) else before_batch :])
     own = [it for it in mock.decisions[before_batch:] if it.rule == rule.name]
     decision = look or (own[-1] if own and own[-1].look is None else None)
     status = status_of(mock.trial, [rule.name])
@@ -62,7 +62,7 @@ def _feed(mock: MockTrial, rule: AnyRule, case: Case) -> tuple[int, int]:
     """Returns how many decisions had been made before the last batch, and before the last report."""
     before_batch = before_last = 0
     if case.in_cohorts:
-        dose_rule = next(it for it in mock.trial.active_rules if isinstance(it, DoseRule))
+        dose_rule = next(it for it in mock.trial.active_rules if isinstance(it, DoseDriver))
         before_batch, before_last = play_history(mock, dose_rule, case.batches)
     else:
         pacemaker = mock.trial.rules[rule.follows or rule.name]
@@ -115,7 +115,7 @@ def _is_judged(rule: AnyRule) -> bool:
 
 
 def _shortfall(rule: AnyRule) -> str:
-    if isinstance(rule, DoseRule):
+    if isinstance(rule, DoseDriver):
         if rule.awaited:
             return f"outcomes are pending for {rule.awaited}"
         return "the last participant does not complete a cohort, or a step of expansion"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.protocol.fields import Scalar
@@ -58,7 +58,7 @@ def doses(count: int) -> list[str]:
 
 def decision_after(mock: MockTrial, history: str) -> Decision:
     rule = mock.trial.rules["rule"]
-    assert isinstance(rule, DoseRule)
+    assert isinstance(rule, DoseDriver)
     play_history(mock, rule, read_history(history, mock.trial.protocol))
     return looks_on(mock)[-1]
 

@@ -1,7 +1,7 @@
 """Which driver runs which family of designs."""
 
 from trialwatch.conduct.drivers.base import AnyRule
-from trialwatch.conduct.drivers.doses.expansion import DoseDriver
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.looks.adjusting import AdjustingDriver
 from trialwatch.conduct.drivers.looks.harms import HarmDriver
 from trialwatch.conduct.drivers.looks.selecting import SelectingDriver

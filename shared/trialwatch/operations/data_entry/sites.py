@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import func
 from sqlmodel import col, select
 
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.record import ParticipantRecord
@@ -118,7 +118,7 @@ def outlook_of(trial: Trial, site: str | None) -> Outlook:
     enrolment = trial.state.enrolment
     restricted = enrolment.holds or enrolment.closed_populations or enrolment.arms_closed_for(trial.protocol, ())
     caveat = enrolment.describe(trial.protocol) if restricted else None
-    rule = next((it for it in trial.rules.values() if isinstance(it, DoseRule) and not it.settings.retired), None)
+    rule = next((it for it in trial.rules.values() if isinstance(it, DoseDriver) and not it.settings.retired), None)
     if rule is None or trial.awaits_demand:
         return Outlook(caveat=caveat, allocates=bool(rule or trial.protocol.allocation))
     try:

@@ -4,20 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.drivers.doses.due import CohortRule
+from trialwatch.conduct.drivers.doses.due import TimingLooks
 from trialwatch.conduct.drivers.doses.judging import awaited_at, listed
-from trialwatch.conduct.drivers.doses.looks import S
 from trialwatch.conduct.drivers.doses.memory import Override, UnderWay, toxicities_at
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Author, LoggedAction, Person
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.problems import Problem
+from trialwatch.rules.doses import DoseSettings
 
 
-class DoseRule(CohortRule[S]):
-    verbs = frozenset({"override", "set_cohort_size"})
-
+class OfferingDoses(TimingLooks):
     def holds_on(self, verdict: str) -> bool:
         """With no dose to give, enrolment cannot go on. `action: hold` also pauses whenever doses are chosen."""
         return self.stops(verdict) or (self.settings.action == "hold" and verdict not in ("continue", "complete"))
@@ -98,7 +96,7 @@ class DoseRule(CohortRule[S]):
             memory.cohort_size, memory.sized_by = action.size, author
         return iter(())
 
-    def check_amendment(self, settings: S) -> Iterator[Problem]:
+    def check_amendment(self, settings: DoseSettings) -> Iterator[Problem]:
         if self.memory.participants and settings.start_dose != self.settings.start_dose:
             yield Problem(("start_dose",), "cannot change once someone is enrolled; use the action `override`")
         if self.memory.last_verdict == "complete":

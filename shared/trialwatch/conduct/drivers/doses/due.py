@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.drivers.doses.looks import LookingRule, S, whole_elsewhere
+from trialwatch.conduct.drivers.doses.looks import TakingLooks, whole_elsewhere
 from trialwatch.conduct.drivers.doses.membership import CohortDivision, DoseCohort, runs_of_one_dose
 from trialwatch.conduct.drivers.doses.memory import Advice, Elimination, Enrollee, toxicities_at
 from trialwatch.conduct.record import ParticipantRecord
@@ -16,7 +16,7 @@ from trialwatch.rules.effects import EliminateDoses, Hold
 from trialwatch.rules.judgement import Judgement
 
 
-class CohortRule(LookingRule[S]):
+class TimingLooks(TakingLooks):
     _divided: tuple[CohortDivision, list[DoseCohort]] | None = None  # asked for many times between changes
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import fsum
 
 from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.drivers.doses.late_outcomes import ImputingRule
+from trialwatch.conduct.drivers.doses.cohorts import OfferingDoses
 from trialwatch.conduct.drivers.doses.membership import DoseCohort
 from trialwatch.conduct.drivers.doses.memory import DoseLook, Enrollee, ExpansionStart, UnderWay, treated
 from trialwatch.conduct.enrolment import Refused
@@ -15,10 +15,8 @@ from trialwatch.protocol.problems import Problem
 from trialwatch.rules.doses import DoseSettings, ExpansionPlan
 
 
-class DoseDriver(ImputingRule[DoseSettings]):
-    """Runs every dose design. Expansion applies only while the design has a plan, which an amendment may add."""
-
-    verbs = ImputingRule.verbs | {"expand"}
+class WithExpansion(OfferingDoses):
+    """This applies only while the design has a plan, which an amendment may add."""
 
     @property
     def expansion(self) -> ExpansionStart | None:

@@ -6,8 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from trialwatch.conduct.drivers.base import AnyRule
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
-from trialwatch.conduct.drivers.doses.expansion import DoseDriver
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.memory import Override
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Author, Person
@@ -54,7 +53,7 @@ class DoseInForce(BaseModel):
 
 def dose_in_force(rule: AnyRule) -> DoseInForce | None:
     """None for a rule that chooses no doses, or that is in error."""
-    if not isinstance(rule, DoseRule) or rule.name in rule.trial.state.failures:
+    if not isinstance(rule, DoseDriver) or rule.name in rule.trial.state.failures:
         return None
     protocol, memory = rule.trial.protocol, rule.memory
     overrides = [_overruling(protocol, it) for it in memory.overrides]
@@ -62,9 +61,7 @@ def dose_in_force(rule: AnyRule) -> DoseInForce | None:
         headline = "No dose is in force: enrolment is closed."
         return DoseInForce(enrolling="no_more", headline=headline, detail="", overrides=overrides)
     obstacle = _obstacle(rule)
-    facts, headline, details = (
-        _in_expansion(rule) if isinstance(rule, DoseDriver) and rule.expansion else _in_escalation(rule)
-    )
+    facts, headline, details = _in_expansion(rule) if rule.expansion else _in_escalation(rule)
     if obstacle:
         details.append(f"It is not to be given now. {obstacle}" if facts.get("dose") else obstacle)
     enrolling: Literal["yes", "not_now"] = "not_now" if obstacle else "yes"
@@ -74,7 +71,7 @@ def dose_in_force(rule: AnyRule) -> DoseInForce | None:
 _Standing = tuple[dict[str, Any], str, list[str]]
 
 
-def _in_escalation(rule: DoseRule[Any]) -> _Standing:
+def _in_escalation(rule: DoseDriver) -> _Standing:
     protocol, memory, dose = rule.trial.protocol, rule.memory, rule.dose_on_offer
     if dose is None:
         return {}, "No dose is in force: the rule advises stopping.", list(_lapsed(rule))
@@ -110,7 +107,7 @@ def _in_expansion(rule: DoseDriver) -> _Standing:
     return {"drawn_from": doses}, headline, [f"Escalation was ended by {_author(author)}."] if author else []
 
 
-def _obstacle(rule: DoseRule[Any]) -> str | None:
+def _obstacle(rule: DoseDriver) -> str | None:
     if rule.trial.enrolment.held:
         return "Enrolment is on hold."
     if rule.trial.state.failures:
@@ -124,7 +121,7 @@ def _obstacle(rule: DoseRule[Any]) -> str | None:
     return None
 
 
-def _lapsed(rule: DoseRule[Any]) -> Iterator[str]:
+def _lapsed(rule: DoseDriver) -> Iterator[str]:
     """A person's choice that was undone before it had run its course."""
     memory = rule.memory
     if not memory.overrides or memory.chosen or (last := memory.overrides[-1]).dose == rule.recommended:

@@ -4,15 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.drivers.doses.cohorts import DoseRule
-from trialwatch.conduct.drivers.doses.looks import S
+from trialwatch.conduct.drivers.doses.cohorts import OfferingDoses
 from trialwatch.conduct.drivers.doses.membership import DoseCohort
 from trialwatch.conduct.drivers.doses.memory import Enrollee
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.rules.judgement import Judgement
 
 
-class ImputingRule(DoseRule[S]):
+class WithLateOutcomes(OfferingDoses):
     """Follow-up grows by the day, so the look is left until its answer is needed or nothing is pending."""
 
     @property

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Rule, Ruling
 from trialwatch.conduct.drivers.doses.judging import data_of, judge
@@ -35,10 +35,8 @@ _LISTED = (
     "unless the rule imputes it."
 )
 
-S = TypeVar("S", bound=DoseSettings)
 
-
-class LookingRule(Rule[S, DoseMemory]):
+class TakingLooks(Rule[DoseSettings, DoseMemory]):
     memory_type = DoseMemory
     design: DoseDesign[Any]
 
@@ -134,7 +132,10 @@ class LookingRule(Rule[S, DoseMemory]):
                 yield from self._revise(number, judgement, may_hold=alarm or (latest and news))
 
     def view(self) -> Judgement:
-        return judge(self.design, self._cut(self._look_on_everyone()))
+        return self.judge(self._look_on_everyone())
+
+    def judge(self, look: DoseLook) -> Judgement:
+        return judge(self.design, self._cut(look))
 
     def data(self) -> DoseData:
         """What the design would be handed now."""
@@ -253,10 +254,7 @@ class LookingRule(Rule[S, DoseMemory]):
         return self._record(look, judgement, memory.looks_taken, fired=True)
 
     def _judge_again(self, number: int) -> Judgement:
-        return self.at_look(number).judge_look(number)
-
-    def judge_look(self, number: int) -> Judgement:
-        return judge(self.design, self._cut(self.memory.looks[number - 1]))
+        return self.at_look(number).judge(self.memory.looks[number - 1])
 
     def _revise(self, number: int, judgement: Judgement, *, may_hold: bool = True) -> Iterator[Ruling]:
         look, latest = self.memory.looks[number - 1], self.is_latest(number)

@@ -1,0 +1,10 @@
+"""The one driver for every dose design."""
+
+from trialwatch.conduct.drivers.doses.expansion import WithExpansion
+from trialwatch.conduct.drivers.doses.late_outcomes import WithLateOutcomes
+
+
+class DoseDriver(WithExpansion, WithLateOutcomes):
+    """Expansion and late outcomes change nothing unless the design asks for them."""
+
+    verbs = frozenset({"override", "set_cohort_size", "expand"})
