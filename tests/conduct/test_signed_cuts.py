@@ -68,7 +68,7 @@ def test_only_the_statistician_signs_and_only_what_is_waiting():
     sign(fold)
     assert said(fold)[-1] == (1, "continue", False, False)
     for other in (fold, looked(5, 5, data_cut="automatic"), Fold(two_arms(rule=safety()))):
-        with pytest.raises(Refused, match="No look"):
+        with pytest.raises(Refused, match="No analysis"):
             sign(other)
 
 
