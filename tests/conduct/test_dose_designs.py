@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from matplotlib.figure import Figure
 
 from support.dose_analyses import result_of, rows_of, said
 from support.dose_designs import CRM, THREE, ThreePlusThree, crm, three_plus_three
@@ -157,6 +158,15 @@ def test_it_has_a_plot():
     fold = played(three_plus_three(), "1NNN 2NTT")
     history = RuleHistory(fold.protocol, fold.decisions, fold.status.rules["dose"], list(fold.trial.records()), False)
     assert "3 at dose 2, 2 with dlt" in repr(dose_plot(fold.protocol.rules["dose"], history))
+
+
+@pytest.mark.parametrize(("history", "shaded"), [("1NNN", 0), ("1NNN 2TT", 3), ("1NNN 2NTT", 3)])
+def test_the_plot_shades_the_doses_that_are_eliminated_and_not_those_added_since(history, shaded):
+    fold, figure = played(three_plus_three(), history), Figure()
+    protocol = load_protocol(three_plus_three(doses=4 if shaded else 5))
+    seen = RuleHistory(protocol, fold.decisions, None, list(fold.trial.records()), False)
+    dose_plot(protocol.rules["dose"], seen).draw(figure)
+    assert len(figure.axes[0].patches) == shaded
 
 
 def test_its_selection_can_be_analysed():

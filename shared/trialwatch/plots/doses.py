@@ -123,7 +123,8 @@ def _closed(history: RuleHistory, levels: range, given: list[int]) -> list[int]:
     """A dose that an amendment added since the latest decision is not admissible, but nor has it been judged."""
     if (latest := history.latest) is None:
         return []
-    admissible, toxic = latest.values["admissible"], latest.values["too_toxic_from"] or latest.values.get("eliminated")
+    admissible, early = latest.values["admissible"], {it.values.get("eliminated") for it in history.decisions}
+    toxic = latest.values["too_toxic_from"] or early - {None, *admissible}
     judged = levels if toxic else levels[: max([*admissible, *given])]
     return [level for level in judged if level not in admissible]
 
