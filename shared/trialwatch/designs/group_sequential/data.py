@@ -1,7 +1,7 @@
 """What a participant adds to each analysis, and how an analysis gathers that by arm and stratum."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
@@ -29,69 +29,66 @@ class Datum(NamedTuple):
     number: int | float | None = None  # a time to event in seconds, a level's place, or the power that is summed
 
 
-@dataclass(frozen=True, slots=True)
 class DataReader:
-    settings: SequentialSettings
-    protocol: Protocol
+    """Reads participants for one analysis. A look at a time to event reads everyone, so it does little for each."""
 
-    def read(self, participant: ParticipantView, analysis: TwoArmAnalysis) -> Iterator[tuple[Datum, int]]:
-        if analysis.population and not participant.belongs_to(analysis.population):
-            return
-        name, arm = analysis.name, participant.arm
-        stratum = ",".join([self._level(participant, factor) for factor in analysis.strata])
-        if analysis.arms != "as_randomised":
-            received = participant.arm_received
-            if received is None:
-                yield Datum(name, self._side(arm), stratum, TREATMENT_UNKNOWN), 1
-            allowed = (arm,) if analysis.arms == "per_protocol" else (self.settings.treated, self.settings.control)
-            if received not in allowed:
-                return
+    def __init__(self, analysis: TwoArmAnalysis, settings: SequentialSettings, protocol: Protocol) -> None:
+        self._name, self._population, self._arms = analysis.name, analysis.population, analysis.arms
+        self._endpoint, definition = analysis.endpoint, protocol.endpoints[analysis.endpoint]
+        self._type, self._levels = definition.type, definition.levels
+        self._sides: dict[str | None, str] = {settings.treated: TREATED, settings.control: CONTROL}
+        self._factors = [(factor, _levels_of(factor, protocol)) for factor in analysis.strata]
+        self._when_known = settings.count == "when_known"
+        self._choices = None if analysis.observed_only else settings.impute.get(protocol.source_of(analysis.endpoint))
+
+    def read(self, participant: ParticipantView) -> dict[Datum, int]:
+        if self._population and not participant.belongs_to(self._population):
+            return {}
+        name, arm, stratum = self._name, self._sides[participant.arm], self._stratum(participant)
+        if self._arms != "as_randomised":
+            if participant.arm_received is None:
+                return {Datum(name, arm, stratum, TREATMENT_UNKNOWN): 1}
+            received = self._sides.get(participant.arm_received)
+            if received is None or (self._arms == "per_protocol" and received != arm):
+                return {}
             arm = received
-        side = self._side(arm)
-        for kind, number, amount in self._outcome(participant, analysis):
-            yield Datum(name, side, stratum, kind, number), amount
+        if self._type == "time_to_event":
+            if follow_up := participant.follow_up(self._endpoint):
+                return {Datum(name, arm, stratum, YES if follow_up.event else NO, follow_up.time.total_seconds()): 1}
+        elif (value := self._observed(participant)) is not None:
+            return self._valued(arm, stratum, value)
+        elif self._choices and (value := participant.imputed(self._endpoint, self._choices)) is not None:
+            return self._valued(arm, stratum, value) | {Datum(name, arm, stratum, IMPUTED): 1}
+        return {Datum(name, arm, stratum, UNKNOWN): 1}
 
-    def _outcome(
-        self, participant: ParticipantView, analysis: TwoArmAnalysis
-    ) -> Iterator[tuple[str, float | None, int]]:
-        endpoint = self.protocol.endpoints[analysis.endpoint]
-        if endpoint.type == "time_to_event":
-            if follow_up := participant.follow_up(analysis.endpoint):
-                yield YES if follow_up.event else NO, follow_up.time.total_seconds(), 1
-            else:
-                yield UNKNOWN, None, 1
-            return
-        value = self._observed(participant, analysis.endpoint)
-        if value is None and (value := self._imputed(participant, analysis)) is not None:
-            yield IMPUTED, None, 1
-        if value is None:
-            yield UNKNOWN, None, 1
-        elif endpoint.levels:
-            yield LEVEL, endpoint.levels.index(value), 1
-        elif endpoint.type == "number":
+    def _observed(self, participant: ParticipantView) -> Scalar | None:
+        value = participant.value(self._endpoint)
+        return value if value is not None and (self._when_known or participant.followed_up(self._endpoint)) else None
+
+    def _valued(self, arm: str, stratum: str, value: Scalar) -> dict[Datum, int]:
+        if self._levels:
+            return {Datum(self._name, arm, stratum, LEVEL, self._levels.index(value)): 1}
+        if self._type == "number":
             units = round(Fraction(str(value)) * _SCALE)
-            yield from ((SUM, power, units**power) for power in range(3))
-        else:
-            yield YES if value else NO, None, 1
+            return {Datum(self._name, arm, stratum, SUM, power): units**power for power in range(3)}
+        return {Datum(self._name, arm, stratum, YES if value else NO): 1}
 
-    def _observed(self, participant: ParticipantView, endpoint: str) -> Scalar | None:
-        value = participant.value(endpoint)
-        counts = value is not None and (self.settings.count == "when_known" or participant.followed_up(endpoint))
-        return value if counts else None
-
-    def _imputed(self, participant: ParticipantView, analysis: TwoArmAnalysis) -> Scalar | None:
-        choices = self.settings.impute.get(self.protocol.source_of(analysis.endpoint))
-        return participant.imputed(analysis.endpoint, choices) if choices and not analysis.observed_only else None
-
-    def _side(self, arm: str | None) -> str:
-        return TREATED if arm == self.settings.treated else CONTROL
-
-    def _level(self, participant: ParticipantView, factor: str) -> str:
+    def _stratum(self, participant: ParticipantView) -> str:
         """Those whose level is missing make a stratum of their own."""
-        if factor == SITE and factor not in self.protocol.baseline:
-            return participant.site or ""
-        value, levels = participant.baseline.get(factor), self.protocol.baseline[factor].levels or [False, True]
-        return "" if value is None else str(levels.index(value))
+        if not self._factors:
+            return ""
+        places = []
+        for factor, levels in self._factors:
+            value = participant.baseline.get(factor) if levels else participant.site
+            places.append("" if value is None else str(levels.index(value) if levels else value))
+        return ",".join(places)
+
+
+def _levels_of(factor: str, protocol: Protocol) -> list[Scalar] | None:
+    """None for the site."""
+    if factor == SITE and factor not in protocol.baseline:
+        return None
+    return protocol.baseline[factor].levels or [False, True]
 
 
 @dataclass(slots=True)

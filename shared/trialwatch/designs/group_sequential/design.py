@@ -27,11 +27,12 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
 
     def contributions(self, participant: ParticipantView) -> dict[Datum, int]:
         """Someone with no outcome counts in no analysis yet, unless the looks go by events."""
-        read, data = self._reader.read, dict[Datum, int]()
-        for name, analysis in self.settings.comparisons.items():
-            data.update(read(participant, analysis))
-            if name == OWN and not self._counts_events and any(datum.kind == UNKNOWN for datum in data):
-                return {}
+        own, *attached = self._readers
+        data = own.read(participant)
+        if not self._counts_events and any(datum.kind == UNKNOWN for datum in data):
+            return {}
+        for reader in attached:
+            data |= reader.read(participant)
         return data
 
     def plan(self, look: Look) -> LookBounds:
@@ -75,8 +76,8 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
         return BoundSchedule(self.settings, [look.plan for look in looks])
 
     @cached_property
-    def _reader(self) -> DataReader:
-        return DataReader(self.settings, self.protocol)
+    def _readers(self) -> list[DataReader]:
+        return [DataReader(analysis, self.settings, self.protocol) for analysis in self.settings.comparisons.values()]
 
     @cached_property
     def _counts_events(self) -> bool:

@@ -58,7 +58,7 @@ class ParticipantAtCutOff:
         elapsed = self.places[endpoint] - start
         if time is None or elapsed < 0:
             return None
-        return FollowUp(INSTANT * time, event) if time <= elapsed else FollowUp(INSTANT * elapsed, event=False)
+        return FollowUp(INSTANT * time, event) if time <= elapsed else FollowUp(INSTANT * elapsed, False)
 
     def value(self, endpoint: str) -> Scalar | None:
         place, value, counts = self._dated(endpoint)

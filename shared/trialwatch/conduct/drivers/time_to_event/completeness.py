@@ -31,11 +31,14 @@ class Completeness:
         # Follow-up beyond the longest time to an event does not enter the test.
         needed_to, longest = max(it.end for it in events), max(it.time for it in events)
         reported, owed = dict.fromkeys(groups, 0), dict.fromkeys(groups, 0)
+        awaited = 0
         for it in timelines:
-            owed[it.group] += (span := min(it.owed_by(needed_to), longest))
+            due = it.owed_by(needed_to)
+            owed[it.group] += (span := min(due, longest))
             reported[it.group] += min(it.time, span)
+            awaited += it.awaited and due > it.time
         by_arm = {group: reported[group] / owed[group] if owed[group] else 1.0 for group in groups}
-        return cls(by_arm, sum(is_awaited(it, needed_to) for it in timelines), needed_to, least)
+        return cls(by_arm, awaited, needed_to, least)
 
     @property
     def share(self) -> float:

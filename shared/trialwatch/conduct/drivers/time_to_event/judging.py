@@ -150,12 +150,13 @@ class TimedJudging(EventCountingDriver):
 
     def _data_at(self, cut_off: datetime, timelines: Iterable[Timeline]) -> ByArm[Any]:
         by_group: dict[str, Counter[Any]] = {group: Counter() for group in self.arm_of}
-        places, contributions, protocol = self._places(cut_off), self.design.contributions, self.trial.protocol
+        places, contributions = self._places(cut_off), self.design.contributions
+        settings, protocol, last = self.settings, self.trial.protocol, places[self.settings.endpoint]
         for timeline in timelines:
-            if timeline.start <= places[self.settings.endpoint]:
+            if timeline.start <= last:
                 counts, participant = (
                     by_group[timeline.group],
-                    ParticipantAtCutOff(timeline, places, self.settings, protocol),
+                    ParticipantAtCutOff(timeline, places, settings, protocol),
                 )
                 for observation, amount in contributions(participant).items():
                     counts[observation] = counts.get(observation, 0) + amount

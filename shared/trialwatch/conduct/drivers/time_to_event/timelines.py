@@ -11,6 +11,8 @@ from datetime import UTC, date, datetime
 from operator import attrgetter
 from typing import NamedTuple
 
+from pydantic_core import from_json
+
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Tally
 from trialwatch.protocol.calendar import DAY, INSTANT, date_of, day_of, end_of, start_of
@@ -66,7 +68,7 @@ class Timeline(NamedTuple):
 def timelines_in(tally: Tally) -> list[Timeline]:
     """In order of arrival, so that a design's rounding repeats exactly."""
     lines = ",".join(key for key in tally if key[0] == "[")
-    return sorted(map(Timeline._make, json.loads(f"[{lines}]")), key=attrgetter("order"))
+    return sorted(map(Timeline._make, from_json(f"[{lines}]")), key=attrgetter("order"))
 
 
 @dataclass(frozen=True, slots=True)
