@@ -1,9 +1,10 @@
 """What a participant adds to each analysis, and how an analysis gathers that by arm and stratum."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from trialwatch.designs.group_sequential.comparisons import SITE, TwoArmAnalysis
@@ -13,6 +14,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.rules import ParticipantView
 from trialwatch.rules.looks import CONTROL, TREATED
 from trialwatch.stats.means import Moments
+from trialwatch.stats.survival import Exits
 
 ARMS = (TREATED, CONTROL)
 YES, NO, LEVEL, SUM = "yes", "no", "level", "sum"
@@ -91,34 +93,33 @@ def _levels_of(factor: str, protocol: Protocol) -> list[Scalar] | None:
     return protocol.baseline[factor].levels or [False, True]
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True)
 class ArmData:
-    """One arm, in one stratum or in all."""
+    """One arm's outcomes in one analysis, in one stratum or in all, with how many have each."""
 
-    n: int = 0
-    events: int = 0
-    exits: list[tuple[float, bool, int]] = field(default_factory=list)
-    at_level: Counter[float] = field(default_factory=Counter)
-    sums: Counter[float] = field(default_factory=Counter)  # by power
+    outcomes: list[tuple[Datum, int]] = field(default_factory=list)
 
-    def add(self, kind: str, number: float | None, amount: int) -> None:
-        self.n += amount if kind != SUM or number == 0 else 0
-        self.events += amount if kind == YES else 0
-        if number is None:
-            return
-        if kind == SUM:
-            self.sums[number] += amount
-        elif kind == LEVEL:
-            self.at_level[number] += amount
-        else:
-            self.exits.append((number, kind == YES, amount))
+    @cached_property
+    def n(self) -> int:
+        return sum([amount for it, amount in self.outcomes if it.kind != SUM or it.number == 0])
+
+    @cached_property
+    def events(self) -> int:
+        return sum([amount for it, amount in self.outcomes if it.kind == YES])
+
+    @property
+    def exits(self) -> Exits:
+        return [(it.number or 0.0, it.kind == YES, amount) for it, amount in self.outcomes]
 
     @property
     def moments(self) -> Moments:
-        return Moments(self.n, Fraction(self.sums[1], _SCALE), Fraction(self.sums[2], _SCALE**2))
+        return Moments(self.n, Fraction(self._total([1]), _SCALE), Fraction(self._total([2]), _SCALE**2))
 
     def counts(self, categories: list[list[int]]) -> list[int]:
-        return [sum(self.at_level[place] for place in category) for category in categories]
+        return [self._total(places) for places in categories]
+
+    def _total(self, numbers: list[int]) -> int:
+        return sum(amount for it, amount in self.outcomes if it.number in numbers)
 
 
 Pair = tuple[ArmData, ArmData]  # treated, then control
@@ -131,22 +132,24 @@ class AnalysisData:
     notes: dict[str, dict[str, int]]
 
     @classmethod
-    def of(cls, analysis: TwoArmAnalysis, data: Iterable[tuple[Datum, int]]) -> "AnalysisData":
-        """`data` are those of this analysis alone."""
+    def of(cls, data: Iterable[tuple[Datum, int]]) -> "AnalysisData":
+        """`data` are those of one analysis alone."""
         overall, strata = (ArmData(), ArmData()), defaultdict[str, Pair](lambda: (ArmData(), ArmData()))
-        notes, stratified = {note: dict.fromkeys(ARMS, 0) for note in NOTES}, bool(analysis.strata)
-        for (_, arm, stratum, kind, number), amount in sorted(data, key=_order) if stratified else data:
+        notes = {note: dict.fromkeys(ARMS, 0) for note in NOTES}
+        for item in data:
+            (_, arm, stratum, kind, _), amount = item
             if kind in notes:
                 notes[kind][arm] += amount
-                continue
-            overall[arm == CONTROL].add(kind, number, amount)
-            if stratified:
-                strata[stratum][arm == CONTROL].add(kind, number, amount)
-        return cls(overall, list(strata.values()) if stratified else [overall], notes)
+            else:
+                overall[arm == CONTROL].outcomes.append(item)
+                strata[stratum][arm == CONTROL].outcomes.append(item)
+        return cls(overall, sorted(strata.values(), key=_order) if len(strata) > 1 else [*strata.values()], notes)
 
 
-def _order(item: tuple[Datum, int]) -> str:
+def _order(stratum: Pair) -> str:
     """It fixes the order in which strata are summed. Another would not recompute logged figures to the last bit."""
-    _, arm, stratum, kind, number = item[0]
-    outcome = number if kind == LEVEL else kind if number is None else f"{number} {kind}"
-    return f"{arm}|{outcome}|{stratum}"
+    treated, control = stratum
+    return min(
+        f"{arm}|{number if kind == LEVEL else kind if number is None else f'{number} {kind}'}|{name}"
+        for (_, arm, name, kind, number), _ in control.outcomes or treated.outcomes
+    )

@@ -104,11 +104,7 @@ class InterimAnalysis:
 
     @property
     def _participants(self) -> int:
-        own = (
-            self.results[OWN].data
-            if OWN in self.results
-            else AnalysisData.of(self.settings.comparisons[OWN], self._by_analysis[OWN])
-        )
+        own = self.results[OWN].data if OWN in self.results else AnalysisData.of(self._by_analysis[OWN])
         return sum(arm.n for arm in own.overall) + sum(own.notes[UNKNOWN].values())
 
     def _attached(self) -> dict[str, Any]:

@@ -53,7 +53,7 @@ class AnalysisResult:
 
     @classmethod
     def of(cls, analysis: TwoArmAnalysis, protocol: Protocol, counted: Iterable[tuple[Datum, int]]) -> "AnalysisResult":
-        endpoint, data = protocol.endpoints[analysis.endpoint], AnalysisData.of(analysis, counted)
+        endpoint, data = protocol.endpoints[analysis.endpoint], AnalysisData.of(counted)
         try:
             return cls(analysis, endpoint, data, *_run(analysis, protocol, data))
         except NotTestable as obstacle:
