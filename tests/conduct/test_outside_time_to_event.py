@@ -1,5 +1,6 @@
 """A kind of rule from another package, on a time to event, with three arms."""
 
+from dataclasses import replace
 from datetime import timedelta
 from typing import Literal
 
@@ -12,6 +13,7 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.rules import CloseArm, Judgement, LookDesign, LookSettings, RuleKind, Verdict
 from trialwatch.rules.looks import Schedule
+from trialwatch.rules.selection import SelectingDesign
 
 ARMS = ("drug", "placebo", "other")
 
@@ -51,11 +53,13 @@ class Rates(LookDesign):
         return Judgement("drop" if closed else "continue", n, values, "Rates are compared.", effects=closed)
 
 
+VERDICTS = {"continue": Verdict("Continue"), "drop": Verdict("Drop an arm")}
+KIND = RuleKind(name="rates", title="Rates", version="1", settings=RateSettings, design=Rates, verdicts=VERDICTS)
+
+
 @pytest.fixture(autouse=True)
-def _rates():
-    verdicts = {"continue": Verdict("Continue"), "drop": Verdict("Drop an arm")}
-    kind = RuleKind(name="rates", title="Rates", version="1", settings=RateSettings, design=Rates, verdicts=verdicts)
-    with installed(kind):
+def _rates(request):
+    with installed(replace(KIND, design=getattr(request, "param", Rates))):
         yield
 
 
@@ -142,3 +146,9 @@ def test_it_cannot_take_its_looks_from_another_rule():
     leader = {"kind": "rates", "endpoint": "well", "looks": [5], "notify": ["dsmb"]}
     with pytest.raises(InvalidInput, match="a time to event needs looks of its own"):
         load_protocol(protocol({"leader": leader}, looks={"with": "leader"}))
+
+
+@pytest.mark.parametrize("_rates", [SelectingDesign], indirect=True)
+def test_a_family_whose_driver_has_no_cut_offs_is_refused():
+    with pytest.raises(InvalidInput, match="is a time to event, which rates cannot analyse"):
+        load_protocol(protocol())

@@ -19,6 +19,8 @@ class AdjustedDesign(LookDesign[S, Observation]):
     A correction counts in past looks too, but never in one that was taken before the onset.
     """
 
+    allows_time_to_event = False
+
     @property
     @abstractmethod
     def adjusts_for(self) -> AdverseOutcome | None: ...

@@ -35,6 +35,8 @@ class HarmDesign(LookDesign[S, bool]):
     control, never being less alarming.
     """
 
+    allows_time_to_event = False
+
     @property
     def endpoints(self) -> tuple[str, ...]:
         return (self.settings.endpoint,)

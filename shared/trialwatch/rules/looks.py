@@ -19,6 +19,7 @@ from trialwatch.rules.design import ByArm, Observation, ObservingDesign
 from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.judgement import Judgement
 from trialwatch.rules.participant import ParticipantView
+from trialwatch.rules.registry import KINDS
 
 TREATED, CONTROL = "treated", "control"
 
@@ -103,7 +104,11 @@ class LookSettings(ScopedSettings):
             for key in ("min_follow_up", "follow_up_wait"):
                 if key in self.model_fields_set and self.endpoint in protocol.endpoints:
                     yield Problem((key,), "applies only to a time to event; remove it")
-        elif self.follows and self.endpoint_type in (None, "time_to_event"):
+        elif self.endpoint_type not in (None, "time_to_event"):
+            return  # `check_endpoint` has refused it
+        elif not KINDS[self.kind].design.allows_time_to_event:
+            yield Problem(("endpoint",), f"is a time to event, which {self.kind} cannot analyse; name another endpoint")
+        elif self.follows:
             yield Problem(("looks",), "a time to event needs looks of its own; give their numbers of events")
 
     def check_arms(self, protocol: Protocol) -> Iterator[Problem]:
@@ -123,7 +128,7 @@ def _sets_own_looks(rule: RuleSettings) -> bool:
 class ArmSettings(LookSettings):
     """One arm, with or without a control. A trial with only one arm need not name it."""
 
-    fixed = ("endpoint", TREATED, CONTROL, "population", "count")
+    fixed: ClassVar[tuple[str, ...]] = ("endpoint", TREATED, CONTROL, "population", "count")
 
     treated: Label | None = None
     control: Label | None = None
@@ -209,6 +214,7 @@ class LookDesign(ObservingDesign[S, Observation]):
     carried_forward: ClassVar[tuple[str, ...]] = ()  # the values of a judgement that later looks need
     harmful: ClassVar[frozenset[str]] = frozenset({"harm"})  # the verdicts that do not wait for a signed data cut
     plan_type: ClassVar[Any] = None
+    allows_time_to_event: ClassVar[bool] = True  # as its endpoint
     allows_unplanned_looks: ClassVar[bool] = False  # the DSMB may call one, with the action `look`
 
     @property

@@ -25,6 +25,8 @@ class SelectingDesign(LookDesign[S, Observation]):
     Enrolment from outside the subgroup pauses at once. The DSMB then confirms the restriction, or declines it.
     """
 
+    allows_time_to_event = False
+
     selecting_verdict: ClassVar[str] = "enrich"  # it is urgent, but the trial goes on
 
     @abstractmethod

@@ -37,6 +37,10 @@ class ParticipantAtCutOff:
         return self.timeline.arm_received
 
     @property
+    def dose(self) -> int | None:
+        return self.timeline.dose
+
+    @property
     def site(self) -> str | None:
         return self.timeline.site
 
@@ -79,10 +83,6 @@ class ParticipantAtCutOff:
 
     def read(self, measure: Measure) -> Scalar | None:
         return self.value(measure.endpoint) if measure.endpoint else self.baseline.get(measure.baseline or "")
-
-    @property
-    def dose(self) -> NoReturn:
-        _refuse("a dose")
 
     @property
     def adverse_events(self) -> NoReturn:

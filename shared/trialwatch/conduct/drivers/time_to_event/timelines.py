@@ -40,6 +40,7 @@ class Timeline(NamedTuple):
     left_after: int | None  # if they withdrew
     arm: str | None
     arm_received: str | None
+    dose: int | None
     site: str | None
     baseline: Baseline
     times: dict[str, DatedTime]
@@ -127,6 +128,7 @@ def timeline_of(
         left_after=left_after,
         arm=record.arm,
         arm_received=record.arm_received,
+        dose=record.dose,
         site=record.site,
         baseline=dict(sorted(record.baseline.items())),
         times=times,
