@@ -8,7 +8,7 @@ from typing import Any
 from trialwatch.conduct.cautions.caution import listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.census import Redesign
-from trialwatch.conduct.drivers.base import AnyRule, RuleContext, Ruling
+from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.model import Protocol
@@ -33,7 +33,7 @@ def changes(old: Any, new: Any, path: Path = ()) -> Iterator[Change]:
         yield Change(".".join(map(str, path)), old, new)
 
 
-def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyRule]) -> Iterator[Problem]:
+def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]) -> Iterator[Problem]:
     for key in ("id", "clock", "practice_seed"):
         if getattr(new, key) != getattr(old, key):
             yield Problem((key,), "cannot be amended; put it back")
@@ -65,7 +65,7 @@ def check_zone(old: Protocol, new: Protocol) -> Iterator[Problem]:
     )
 
 
-def hand_over(old: Protocol, rule: AnyRule) -> Iterator[Ruling]:
+def hand_over(old: Protocol, rule: AnyDriver) -> Iterator[Ruling]:
     """Tell a rule of the new protocol what is new to it."""
     if rule.name not in old.rules:
         rule.join()
@@ -128,7 +128,7 @@ def _pairs_with_new_ratios(old: Protocol, new: Protocol) -> Iterator[tuple[str, 
         )
 
 
-def might_be_ruled_out(new: Protocol, rule: AnyRule) -> bool:
+def might_be_ruled_out(new: Protocol, rule: AnyDriver) -> bool:
     """For those who may not know which looks the rule has taken. `new` must keep the rule, and its kind."""
     settings = new.rules[rule.name]
     return settings != rule.settings and not settings.retired and rule.might_object_to(settings)
@@ -138,7 +138,7 @@ def _meaning(definition: object) -> object:
     return definition.meaning if isinstance(definition, Variable) else definition
 
 
-def _check_rule(rule: AnyRule, protocol: Protocol) -> Iterator[Problem]:
+def _check_rule(rule: AnyDriver, protocol: Protocol) -> Iterator[Problem]:
     old, new = rule.settings, protocol.rules.get(rule.name)
     if new is None:
         yield Problem((), "cannot be removed, because its decisions stay on record; set `retired: true`")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.parts import Part
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
@@ -14,14 +14,14 @@ from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
 
 
-def places_of(participant: Participant, rules: dict[str, AnyRule]) -> Iterator[tuple[str, int]]:
+def places_of(participant: Participant, rules: dict[str, AnyDriver]) -> Iterator[tuple[str, int]]:
     for name, rule in rules.items():
         if share := participant.shares.get(name):
             yield from ((name, place) for place in rule.places_of(share))
 
 
 class AnalysisSet:
-    def __init__(self, decision: Decision, protocol: Protocol, rule: AnyRule) -> None:
+    def __init__(self, decision: Decision, protocol: Protocol, rule: AnyDriver) -> None:
         """`protocol` is the one that the decision was made under, and `rule` is the rule as it stands today."""
         self._decision, self._protocol, self._rule = decision, protocol, rule
         self.places, self.size, self.caveat, self.is_warning = rule.reach_of(decision)

@@ -5,7 +5,7 @@ from functools import partial
 from operator import methodcaller
 
 from trialwatch.conduct.admission import Admission
-from trialwatch.conduct.drivers.base import AnyRule, RuleContext, Ruling
+from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.mending import LATER_VISIT
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.readings import Assessments
@@ -32,7 +32,7 @@ class Conductor:
         self.outputs: list[Output] = []
 
     def adopt(self, protocol: Protocol, *, mending: bool = False) -> None:
-        self.protocol, self.rules = protocol.lacking(self.state.lacking), dict[str, AnyRule]()
+        self.protocol, self.rules = protocol.lacking(self.state.lacking), dict[str, AnyDriver]()
         self.context = RuleContext(self.protocol, self.state, self.roster, self.rules, mending)
         self._assessments: dict[str, Assessments] = {}
         self.runner = RuleRunner(self.context)
@@ -54,7 +54,7 @@ class Conductor:
         return Reporting(participant, record, self.protocol.clocks)
 
     def consult(
-        self, ask: Callable[[AnyRule], Iterator[Ruling]], cause: str | None = None, why: str | None = None
+        self, ask: Callable[[AnyDriver], Iterator[Ruling]], cause: str | None = None, why: str | None = None
     ) -> None:
         self.outputs += self.runner.consult(ask, cause, why)
 

@@ -8,7 +8,7 @@ from math import inf
 from pydantic.alias_generators import to_snake
 
 from trialwatch.conduct import enrolment
-from trialwatch.conduct.drivers.base import AnyRule, RuleContext, Ruling, weights_in
+from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling, weights_in
 from trialwatch.conduct.effect_wording import LoggedEffect, in_words
 from trialwatch.conduct.enrolment import Closure
 from trialwatch.conduct.outputs import Finding, Notice, Output
@@ -49,7 +49,7 @@ class Applied:
         self.restricts |= restricts
 
 
-def check(rule: AnyRule, judgement: Judgement) -> None:
+def check(rule: AnyDriver, judgement: Judgement) -> None:
     if judgement.verdict not in (*rule.kind.verdicts, "continue", NOT_EVALUABLE):
         raise BadJudgement(f"the kind {rule.kind.name} does not declare the verdict {judgement.verdict!r}")
     for effect in judgement.effects:
@@ -91,7 +91,7 @@ def _fault_in_weights(weights: Collection[float]) -> str | None:
     return None if usable else "needs weights that are finite, not negative, and not all zero"
 
 
-def apply(rule: AnyRule, ruling: Ruling) -> Applied:
+def apply(rule: AnyDriver, ruling: Ruling) -> Applied:
     """Effects on doses are only logged here, because the dose driver keeps the doses on offer."""
     status, applied = rule.trial.enrolment, Applied(holds=ruling.holds)
     if ruling.holds:
@@ -120,7 +120,7 @@ def apply(rule: AnyRule, ruling: Ruling) -> Applied:
     return applied
 
 
-def _close(rule: AnyRule, ruling: Ruling, effect: CloseArm | ClosePopulation, applied: Applied) -> None:
+def _close(rule: AnyDriver, ruling: Ruling, effect: CloseArm | ClosePopulation, applied: Applied) -> None:
     """Once a person has reopened something, a look that is merely checked again does not close it again."""
     trial, status = rule.trial, rule.trial.enrolment
     closure = Closure(rule.name, **asdict(effect), look=ruling.look)
@@ -141,7 +141,7 @@ def _close(rule: AnyRule, ruling: Ruling, effect: CloseArm | ClosePopulation, ap
     applied.effects.append(_logged(effect))
 
 
-def _note_overturned(rule: AnyRule, ruling: Ruling, applied: Applied) -> None:
+def _note_overturned(rule: AnyDriver, ruling: Ruling, applied: Applied) -> None:
     """Sites may have acted on a closure, so a correction never undoes it. The rule's deciders hear that it stands."""
     if ruling.supersedes is None or ruling.look is None:
         return
@@ -158,14 +158,14 @@ def _note_overturned(rule: AnyRule, ruling: Ruling, applied: Applied) -> None:
                 applied.tell(stays, restricts=False)
 
 
-def _note_fullness(rule: AnyRule, ruling: Ruling) -> None:
+def _note_fullness(rule: AnyDriver, ruling: Ruling) -> None:
     """Like `max_participants`, `CloseEnrolment` lasts as long as the data bear it out."""
     looks, wanted = rule.memory.full_at, CloseEnrolment() in ruling.judgement.effects
     if ruling.look is not None and wanted != (ruling.look in looks):
         rule.memory.full_at = [*looks, ruling.look] if wanted else [look for look in looks if look != ruling.look]
 
 
-def _reweigh(rule: AnyRule, judgement: Judgement, applied: Applied) -> None:
+def _reweigh(rule: AnyDriver, judgement: Judgement, applied: Applied) -> None:
     state = rule.trial.state
     if weights := weights_in(judgement):
         state.weights[rule.name] = {arm: float(weights[arm]) for arm in rule.trial.protocol.arms if arm in weights}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
@@ -16,7 +16,7 @@ _LOCKED = "The database is locked, which ends the trial."
 _TOO_LATE = "arrived after the database lock. It is on record, and no rule counts it."
 
 
-def check_lock(state: TrialState, rules: Sequence[AnyRule]) -> None:
+def check_lock(state: TrialState, rules: Sequence[AnyDriver]) -> None:
     if state.enrolment.status != "closed":
         raise Refused("Enrolment must be closed before the database is locked.")
     # A blinded data manager reads this, so it says neither which rule nor what is outstanding.
@@ -24,7 +24,7 @@ def check_lock(state: TrialState, rules: Sequence[AnyRule]) -> None:
         raise Refused("The database cannot be locked yet: the statistician has work outstanding on this trial.")
 
 
-def lock_notices(rules: Sequence[AnyRule]) -> Iterator[Notice]:
+def lock_notices(rules: Sequence[AnyDriver]) -> Iterator[Notice]:
     """How many outcomes a rule awaits depends on their values, so only the unblinded are told."""
     awaited = ", ".join(f"{rule.awaited} in {rule.name}" for rule in rules if rule.awaited)
     cut_short = f" Participants whose outcome was still awaited, and now will not be counted: {awaited}."

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 
-from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, SINCE_SIGNING, AnyRule, Ruling
+from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, SINCE_SIGNING, AnyDriver, Ruling
 from trialwatch.protocol.errata import ERRATA, Erratum
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.judgement import Judgement
@@ -22,26 +22,26 @@ class Mending:
         self._bearing: defaultdict[str, dict[Erratum, None]] = defaultdict(dict)
         self._before: dict[str, object] = {}
 
-    def note(self, rule: AnyRule) -> Iterator[Ruling]:
+    def note(self, rule: AnyDriver) -> Iterator[Ruling]:
         """Remember how the rule stands before the next correction."""
         self._before[rule.name] = _standing(rule)
         return iter(())
 
-    def begin(self, erratum: Erratum, rule: AnyRule) -> Iterator[Ruling]:
+    def begin(self, erratum: Erratum, rule: AnyDriver) -> Iterator[Ruling]:
         if rule.take_erratum(erratum):
             self._bearing[rule.name][erratum] = None
         return iter(())
 
-    def end(self, erratum: Erratum, rule: AnyRule) -> Iterator[Ruling]:
+    def end(self, erratum: Erratum, rule: AnyDriver) -> Iterator[Ruling]:
         if _standing(rule) != self._before.get(rule.name):
             self._bearing[rule.name][erratum] = None
         return iter(())
 
-    def bearing_on(self, rule: AnyRule) -> list[Erratum]:
+    def bearing_on(self, rule: AnyDriver) -> list[Erratum]:
         """A rule that looks when another does is moved by that one's corrections too."""
         return list(self._bearing[rule.name] or self._bearing[rule.follows or rule.name])
 
-    def preamble(self, rule: AnyRule) -> str:
+    def preamble(self, rule: AnyDriver) -> str:
         named = " and ".join(f"{name} ({ERRATA[name]})" for name in self.bearing_on(rule))
         return f"With the software's correction {named}" if named else "With the software's corrections"
 
@@ -53,12 +53,12 @@ class Rereading:
         self._old = old
         self._before: dict[str, dict[int, Judgement]] = {}
 
-    def begin(self, rule: AnyRule) -> Iterator[Ruling]:
+    def begin(self, rule: AnyDriver) -> Iterator[Ruling]:
         rule.take_reading(self._old)
         self._before[rule.name] = deepcopy(rule.past_judgements())
         return iter(())
 
-    def end(self, rule: AnyRule) -> Iterator[Ruling]:
+    def end(self, rule: AnyDriver) -> Iterator[Ruling]:
         before = self._before.get(rule.name, {})
         return rule.reread([look for look, now in rule.past_judgements().items() if now != before.get(look)])
 
@@ -69,6 +69,6 @@ def because_of(why: str, judgement: Judgement) -> Judgement:
     return replace(judgement, reason=reason).after(why)
 
 
-def _standing(rule: AnyRule) -> object:
+def _standing(rule: AnyDriver) -> object:
     judgements = [rule.view(), *rule.past_judgements().values()]
     return deepcopy([(it.verdict, it.n, it.values) for it in judgements])

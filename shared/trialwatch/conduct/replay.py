@@ -76,7 +76,7 @@ def replay_log(
 
 def _approve(trial: Trial, rule: DoseDriver) -> list[Output]:
     """Lift a routine hold between cohorts. One for a stop or a referral stands."""
-    if Hold(rule.name) not in trial.state.enrolment.holds or rule.memory.last_verdict in rule.alarming:
+    if Hold(rule.name) not in trial.state.enrolment.holds or rule.stops(rule.memory.last_verdict):
         return []
     resume = Action(action="resume", rule=rule.name, reason="The replayed file goes on to another enrolment.")
     return trial.apply(ActionTaken(resume, rule.settings.decided_by), trial.state.now)

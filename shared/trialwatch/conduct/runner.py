@@ -8,7 +8,7 @@ from datetime import datetime
 from importlib.metadata import version
 
 from trialwatch.conduct import effects
-from trialwatch.conduct.drivers.base import AnyRule, RuleContext, Ruling
+from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.choice import driver_for
 from trialwatch.conduct.drivers.observations import adapter_for
 from trialwatch.conduct.mending import Mending, because_of
@@ -43,7 +43,7 @@ class RuleRunner:
         return min((due for rule in self.active if (due := rule.due_at) and due > self._state.now), default=None)
 
     def consult(
-        self, ask: Callable[[AnyRule], Iterator[Ruling]], cause: str | None, why: str | None = None
+        self, ask: Callable[[AnyDriver], Iterator[Ruling]], cause: str | None, why: str | None = None
     ) -> list[Output]:
         """`why` says what has a look checked again, if it is not a correction."""
         outputs: list[Output] = []
@@ -76,7 +76,7 @@ class RuleRunner:
         self._state.enrolment.full = full
         return outputs
 
-    def _enact(self, rule: AnyRule, ruling: Ruling, cause: str | None, why: str | None) -> Iterator[Output]:
+    def _enact(self, rule: AnyDriver, ruling: Ruling, cause: str | None, why: str | None) -> Iterator[Output]:
         judgement, settings = ruling.judgement, rule.settings
         roles = settings.notify
         if self.upgrade:
@@ -121,7 +121,7 @@ class RuleRunner:
                 "announcement", "urgent", tuple(settings.announce.to), settings.announce.text, decision=ruling.id
             )
 
-    def _report(self, rule: AnyRule, error: Exception, cause: str | None) -> Iterator[Output]:
+    def _report(self, rule: AnyDriver, error: Exception, cause: str | None) -> Iterator[Output]:
         """The rule is still consulted, but its counts cannot be trusted until the trial is rebuilt."""
         if rule.name not in self._state.failures:
             log.error("rule %s of trial %s failed with %s", rule.name, self._trial.protocol.id, type(error).__name__)

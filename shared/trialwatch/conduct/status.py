@@ -6,10 +6,9 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_plan
-from trialwatch.conduct.drivers.base import AnyRule
-from trialwatch.conduct.drivers.comparing import ComparingRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
-from trialwatch.conduct.drivers.looks.counting import CountingRule
+from trialwatch.conduct.drivers.looks.counting import CountingDriver
 from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.state import BEFORE_ANYTHING
@@ -101,10 +100,10 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
     )
 
 
-def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
+def _rule_status(trial: Trial, rule: AnyDriver) -> RuleStatus:
     error, in_force = trial.state.failures.get(rule.name), None
     try:
-        view = rule.qualified(rule.view()) if isinstance(rule, ComparingRule) else rule.view()
+        view = rule.qualified(rule.view())
         in_force = dose_in_force(rule)
     except Exception as failure:  # one broken rule must not hide the others
         error = error or f"Rule {rule.name} failed: {failure!a}"
@@ -120,7 +119,7 @@ def _rule_status(trial: Trial, rule: AnyRule) -> RuleStatus:
         in_force=in_force,
         looks_taken=rule.memory.looks_taken,
         next_look_at=None if trial.state.enrolment.locked else rule.next_look_at,
-        reached=(rule.size(rule.memory.counted), rule.unit) if isinstance(rule, CountingRule) else None,
+        reached=(rule.size(rule.memory.counted), rule.unit) if isinstance(rule, CountingDriver) else None,
         last_verdict=rule.memory.last_verdict,
         awaiting_cut=rule.awaiting_cut,
         holding=any(hold.rule == rule.name for hold in trial.state.enrolment.holds),

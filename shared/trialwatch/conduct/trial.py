@@ -7,7 +7,7 @@ from functools import partial
 from operator import methodcaller
 
 from trialwatch.conduct.conductor import Conductor
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.effects import reopen
 from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
@@ -89,7 +89,7 @@ class Trial(Conductor):
         return earliest(self.next_window_at(), reminder)
 
     @property
-    def active_rules(self) -> list[AnyRule]:
+    def active_rules(self) -> list[AnyDriver]:
         return self.runner.active
 
     def records(self) -> list[ParticipantRecord]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
-from trialwatch.conduct.drivers.looks.scheduled import ScheduledRule
+from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.replay import WHOLE_TRIAL
@@ -58,7 +58,7 @@ def play(case: Case, protocol: Protocol) -> Played:
     )
 
 
-def _feed(mock: MockTrial, rule: AnyRule, case: Case) -> tuple[int, int]:
+def _feed(mock: MockTrial, rule: AnyDriver, case: Case) -> tuple[int, int]:
     """Returns how many decisions had been made before the last batch, and before the last report."""
     before_batch = before_last = 0
     if case.in_cohorts:
@@ -83,9 +83,9 @@ def _sign_cuts(mock: MockTrial) -> None:
             mock.act("sign_cut", rule.name)
 
 
-def _rank(pacemaker: AnyRule, person: Person) -> int:
+def _rank(pacemaker: AnyDriver, person: Person) -> int:
     """Highest for someone who brings a look nearer, so that the look falls on the last to arrive."""
-    if not isinstance(pacemaker, ScheduledRule):
+    if not isinstance(pacemaker, ScheduledDriver):
         return 0
     settings, protocol = pacemaker.settings, pacemaker.trial.protocol
     timing, source = protocol.timing_of(settings.endpoint), protocol.source_of(settings.endpoint)
@@ -100,21 +100,21 @@ def _rank(pacemaker: AnyRule, person: Person) -> int:
     return 2 if not arms or person.arm == arms[0] else int(person.arm in arms)
 
 
-def _look_on_everything(rule: AnyRule, decisions: list[Decision]) -> Decision | None:
+def _look_on_everything(rule: AnyDriver, decisions: list[Decision]) -> Decision | None:
     """The rule's latest look, unless more data came after it. A trigger fires once, so its firing stands."""
     look = next((it for it in reversed(decisions) if it.rule == rule.name and it.look), None)
-    if look and look.look and isinstance(rule, ScheduledRule):
+    if look and look.look and isinstance(rule, ScheduledDriver):
         used = rule.trial.roster.look(rule.name, look.look).tally
         return look if rule.memory.counted.items() <= used.items() else None
     return look
 
 
-def _is_judged(rule: AnyRule) -> bool:
+def _is_judged(rule: AnyDriver) -> bool:
     """Whether a trigger, which takes no planned looks, was tried on these data."""
     return isinstance(rule, MonitorDriver) and not rule.has_fired and rule.has_enough
 
 
-def _shortfall(rule: AnyRule) -> str:
+def _shortfall(rule: AnyDriver) -> str:
     if isinstance(rule, DoseDriver):
         if rule.awaited:
             return f"outcomes are pending for {rule.awaited}"
@@ -122,7 +122,7 @@ def _shortfall(rule: AnyRule) -> str:
     if isinstance(rule, MonitorDriver):
         return "the rule had fired already" if rule.has_fired else "an arm has too few who count"
     pacemaker = rule.trial.rules[rule.follows or rule.name]
-    assert isinstance(pacemaker, ScheduledRule)
+    assert isinstance(pacemaker, ScheduledDriver)
     reached, coming = pacemaker.memory.reached, pacemaker.next_look_at
     parts = [f"rule {pacemaker.name} counts {pacemaker.size(pacemaker.memory.counted)}"]
     parts += [f"last looked at {reached}"] if reached else []

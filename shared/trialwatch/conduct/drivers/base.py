@@ -1,4 +1,4 @@
-"""What every kind of rule provides, and what it is given."""
+"""What the engine asks of every driver, and what a driver is given."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator
@@ -60,7 +60,7 @@ class RuleContext:
     protocol: Protocol
     state: TrialState
     roster: Roster
-    rules: dict[str, "AnyRule"]
+    rules: dict[str, "AnyDriver"]
     mending: bool = False  # everyone's data are being read again, and `observe` must rule on nothing
     notices: list[Notice] = field(default_factory=list)  # what a rule has to say apart from a ruling
 
@@ -88,7 +88,9 @@ def weights_in(judgement: Judgement) -> dict[str, float] | None:
     return next((effect.weights for effect in judgement.effects if isinstance(effect, SetWeights)), None)
 
 
-class Rule(ABC, Generic[S, M]):
+class Driver(ABC, Generic[S, M]):
+    """Runs one rule of a trial: it keeps the rule's counts, asks its design, and yields rulings for the engine."""
+
     memory_type: type[M]
     verbs: ClassVar[frozenset[Verb]] = frozenset()  # the actions that this kind takes part in
 
@@ -99,10 +101,6 @@ class Rule(ABC, Generic[S, M]):
     @cached_property
     def design(self) -> Any:
         return self.kind.design(self.settings, self.trial.protocol)
-
-    @property
-    def alarming(self) -> frozenset[str]:
-        return frozenset(filter(self.stops, self.kind.verdicts))
 
     def stops(self, verdict: str | None) -> bool:
         """Whether this verdict meets a stopping rule."""
@@ -119,6 +117,10 @@ class Rule(ABC, Generic[S, M]):
     @abstractmethod
     def view(self) -> Judgement:
         """What the rule would say on the data as they stand. Changes nothing."""
+
+    def qualified(self, judgement: Judgement) -> Judgement:
+        """The judgement, saying who was left out, if anyone was."""
+        return judgement
 
     def tables(self) -> list[Table]:
         """The rule's decision tables, for checking against the trial's plan."""
@@ -276,7 +278,7 @@ class Rule(ABC, Generic[S, M]):
         self.memory.decisions += 1
         return Ruling(
             id=f"{self.name}-{self.memory.decisions}",
-            judgement=judgement,
+            judgement=self.qualified(judgement),
             look=look,
             fired=fired,
             urgent=self.stops(judgement.verdict) or look is None or replaces is not None,
@@ -292,4 +294,4 @@ class Rule(ABC, Generic[S, M]):
         return not self.trial.enrolment.locked and population not in self.trial.enrolment.closed_populations
 
 
-AnyRule = Rule[Any, Any]
+AnyDriver = Driver[Any, Any]

@@ -1,6 +1,6 @@
 """Which driver runs which family of designs."""
 
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.looks.adjusting import AdjustingDriver
 from trialwatch.conduct.drivers.looks.harms import HarmDriver
@@ -19,7 +19,7 @@ from trialwatch.rules.registry import KINDS
 from trialwatch.rules.selection import SelectingDesign
 
 
-def driver_for(settings: RuleSettings, protocol: Protocol) -> type[AnyRule]:
+def driver_for(settings: RuleSettings, protocol: Protocol) -> type[AnyDriver]:
     kind = KINDS[settings.kind]
     if issubclass(kind.design, Monitor):
         return MonitorDriver

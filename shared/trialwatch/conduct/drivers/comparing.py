@@ -3,16 +3,16 @@
 from abc import abstractmethod
 from dataclasses import replace
 
-from trialwatch.conduct.drivers.base import M, Rule, Ruling, S
+from trialwatch.conduct.drivers.base import Driver, M, S
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.rules.judgement import Judgement
 
 
-class ComparingRule(Rule[S, M]):
+class ComparingDriver(Driver[S, M]):
     @property
     @abstractmethod
     def compared(self) -> tuple[str, ...]:
-        """The two arms; none if, as it is set, the rule watches one alone."""
+        """The arms that it compares; none if, as it is set, the rule watches one alone."""
 
     def is_concurrent(self, record: ParticipantRecord) -> bool:
         if not self._leaves_some_out:
@@ -21,16 +21,10 @@ class ComparingRule(Rule[S, M]):
         return participant is None or participant.seat.is_concurrent_with(self.compared)
 
     def qualified(self, judgement: Judgement) -> Judgement:
-        """The judgement, saying who was left out."""
         if not self._leaves_some_out:
             return judgement
         note = self.trial.state.census.concurrent_only(self.compared, self.trial.protocol)
         return replace(judgement, reason=f"{judgement.reason} {note}")
-
-    def remark(
-        self, judgement: Judgement, look: int | None, *, fired: bool, replaces: str | None, provisional: bool = False
-    ) -> Ruling:
-        return super().remark(self.qualified(judgement), look, fired=fired, replaces=replaces, provisional=provisional)
 
     @property
     def _leaves_some_out(self) -> bool:

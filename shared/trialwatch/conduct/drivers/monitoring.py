@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Memory, Ruling, weights_in
-from trialwatch.conduct.drivers.comparing import ComparingRule
+from trialwatch.conduct.drivers.comparing import ComparingDriver
 from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
@@ -43,7 +43,7 @@ class MonitorMemory(Memory):
     weights: dict[str, float] | None = None  # the last that it gave
 
 
-class MonitorDriver(ComparingRule[MonitorSettings, MonitorMemory]):
+class MonitorDriver(ComparingDriver[MonitorSettings, MonitorMemory]):
     """A firing is recorded as a look. There is another only for a verdict or effect that no standing firing has.
 
     Each further case, and each change of weights, is a decision between looks.

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.memory import Override
 from trialwatch.conduct.enrolment import Refused
@@ -51,7 +51,7 @@ class DoseInForce(BaseModel):
         return last if last and last.dose != last.advice.dose else None
 
 
-def dose_in_force(rule: AnyRule) -> DoseInForce | None:
+def dose_in_force(rule: AnyDriver) -> DoseInForce | None:
     """None for a rule that chooses no doses, or that is in error."""
     if not isinstance(rule, DoseDriver) or rule.name in rule.trial.state.failures:
         return None

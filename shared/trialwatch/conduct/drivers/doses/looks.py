@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any, Self
 
-from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Rule, Ruling
+from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Driver, Ruling
 from trialwatch.conduct.drivers.doses.judging import data_of, judge
 from trialwatch.conduct.drivers.doses.membership import DoseCohort, dose_given, last_before
 from trialwatch.conduct.drivers.doses.memory import (
@@ -36,7 +36,7 @@ _LISTED = (
 )
 
 
-class TakingLooks(Rule[DoseSettings, DoseMemory]):
+class TakingLooks(Driver[DoseSettings, DoseMemory]):
     memory_type = DoseMemory
     design: DoseDesign[Any]
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Self
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Ruling
-from trialwatch.conduct.drivers.looks.scheduled import M, ScheduledRule, lasting_effects
+from trialwatch.conduct.drivers.looks.scheduled import M, ScheduledDriver, lasting_effects
 from trialwatch.conduct.drivers.observations import observation_in
 from trialwatch.conduct.drivers.parts import Part, Reach
 from trialwatch.conduct.outputs import Decision
@@ -23,7 +23,7 @@ _SINCE = (
 )
 
 
-class CorrectingRule(ScheduledRule[M]):
+class CorrectingDriver(ScheduledDriver[M]):
     @cached_property
     def repeated(self) -> set[str]:
         """The endpoints that the design reads and that are measured at several visits."""

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from trialwatch.conduct.drivers.base import Memory
-from trialwatch.conduct.drivers.comparing import ComparingRule
+from trialwatch.conduct.drivers.comparing import ComparingDriver
 from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of, recount
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Share, Tally
@@ -28,7 +28,7 @@ class CountingMemory(Memory):
 M = TypeVar("M", bound=CountingMemory)
 
 
-class CountingRule(ComparingRule[LookSettings, M]):
+class CountingDriver(ComparingDriver[LookSettings, M]):
     """Someone who counts is a few cells of a tally: their group, and their arm with each observation."""
 
     design: LookDesign[Any, Any]

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, TypeVar
 
 from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.drivers.looks.counting import CountingMemory, CountingRule
+from trialwatch.conduct.drivers.looks.counting import CountingDriver, CountingMemory
 from trialwatch.conduct.drivers.observations import adapter_for
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.roster import Look as LookRecord
@@ -30,7 +30,7 @@ class ScheduledMemory(CountingMemory):
 M = TypeVar("M", bound=ScheduledMemory)
 
 
-class ScheduledRule(CountingRule[M]):
+class ScheduledDriver(CountingDriver[M]):
     verbs = frozenset({"look"})
 
     @property
@@ -38,10 +38,10 @@ class ScheduledRule(CountingRule[M]):
         return self.settings.follows
 
     @property
-    def leader(self) -> "ScheduledRule[Any]":
+    def leader(self) -> "ScheduledDriver[Any]":
         """The rule whose schedule this one keeps, which may be itself."""
         leader = self.trial.rules[self.follows] if self.follows else self
-        assert isinstance(leader, ScheduledRule)
+        assert isinstance(leader, ScheduledDriver)
         return leader
 
     @property

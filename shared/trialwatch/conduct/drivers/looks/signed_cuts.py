@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, SINCE_SIGNING, Ruling
-from trialwatch.conduct.drivers.looks.corrections import CorrectingRule
+from trialwatch.conduct.drivers.looks.corrections import CorrectingDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledMemory
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Look, Share, Tally
@@ -22,7 +22,7 @@ class LookMemory(ScheduledMemory):
 M = TypeVar("M", bound=LookMemory)
 
 
-class LookDriver(CorrectingRule[M]):
+class LookDriver(CorrectingDriver[M]):
     """Runs any `LookDesign`."""
 
     memory_type: type[Any] = LookMemory

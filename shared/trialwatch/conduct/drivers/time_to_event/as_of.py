@@ -4,14 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.events import Event, Outcome
 from trialwatch.protocol.model import Protocol
 
 
-def known_on(as_of: datetime, events: Sequence[Event], protocol: Protocol, rules: Iterable[AnyRule]) -> Iterator[Event]:
+def known_on(
+    as_of: datetime, events: Sequence[Event], protocol: Protocol, rules: Iterable[AnyDriver]
+) -> Iterator[Event]:
     """The events up to then, and a contact at that moment for each time to event that a later row shows to go on."""
     yield from (it for it in events if it.occurred_at <= as_of)
     timed = sorted({name for rule in rules if isinstance(rule, LookDriver) for name in rule.timed})

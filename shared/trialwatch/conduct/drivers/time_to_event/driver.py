@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from datetime import datetime
 
-from trialwatch.conduct.drivers.base import AnyRule, Ruling
+from trialwatch.conduct.drivers.base import AnyDriver, Ruling
 from trialwatch.conduct.drivers.time_to_event.completeness import NEARLY_ALL, Completeness
 from trialwatch.conduct.drivers.time_to_event.corrections import TimedCorrections
 from trialwatch.conduct.drivers.time_to_event.memory import CutOff
@@ -212,7 +212,7 @@ class TimeToEventDriver(TimedCorrections):
         return look
 
 
-def with_views(state: TrialState, rules: Iterable[AnyRule]) -> TrialState:
+def with_views(state: TrialState, rules: Iterable[AnyDriver]) -> TrialState:
     """A copy of the state that can give the running view without any of the roster's records."""
     memories = dict(state.memories)
     for rule in rules:

@@ -1,7 +1,7 @@
 """Whether a trial can still take an amendment, judged without telling the caller what they may not know."""
 
 from trialwatch.conduct.amendments import check_amendment
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.errors import Refused
@@ -15,7 +15,7 @@ def refuse_if_locked(trial: Trial) -> None:
         raise Refused("The database is locked, so the protocol can no longer be amended.")
 
 
-def rules_as_known_to(caller: Caller, trial: Trial) -> dict[str, AnyRule]:
+def rules_as_known_to(caller: Caller, trial: Trial) -> dict[str, AnyDriver]:
     """A rule that is hidden from the caller stands as if it had not begun, so it objects from the protocol alone."""
     visible = {name: rule for name, rule in trial.rules.items() if name in caller.visible_rules}
     return Trial(trial.protocol).rules | visible

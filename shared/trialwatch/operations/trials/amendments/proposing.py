@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from trialwatch.conduct.amendments import Change, changes, check_amendment, check_zone, might_be_ruled_out
-from trialwatch.conduct.drivers.base import AnyRule
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.loading import load_protocol, protocol_text
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.plugins import as_logged, builds_used_by
@@ -86,7 +86,7 @@ def _read(source: str) -> tuple[str, Protocol, Document]:
 
 
 def _differences(
-    log: Log, old: Protocol, rules: Mapping[str, AnyRule], new: Protocol, document: Document
+    log: Log, old: Protocol, rules: Mapping[str, AnyDriver], new: Protocol, document: Document
 ) -> list[Change]:
     refuse_if_any(problem.on_line(document.line_of(problem.path)) for problem in check_amendment(old, new, rules))
     differences = list(changes(protocol_in_force(log)["protocol"], document.content))
