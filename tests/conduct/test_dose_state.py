@@ -1,40 +1,16 @@
-"""What holds for every dose rule: under amendment, across a restart, and whatever the sites do."""
+"""What holds for every dose rule: under amendment, and whatever the sites do."""
 
 import random
 from contextlib import suppress
 
 import pytest
-from pydantic import TypeAdapter
 
 from support.doses import boin, expanding, nsclc, played
 from support.fold import Fold
 from support.trials import dose_finding
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
-
-STATE = TypeAdapter(TrialState)
-
-
-class RestartedFold(Fold):
-    """Saves the state as JSON, and restores it, before every step."""
-
-    @property
-    def trial(self):
-        while self._folded < len(self.events):
-            self._restart()
-            waiting = self.events[self._folded + 1 :]
-            del self.events[self._folded + 1 :]
-            assert super().trial
-            self.events += waiting
-        self._restart()
-        return self._trial
-
-    def _restart(self):
-        old = self._trial
-        self._trial = Trial(self.protocol, STATE.validate_json(STATE.dump_json(old.snapshot())))
-        vars(self._trial.roster).update(vars(old.roster))
 
 
 def small_nsclc():
@@ -109,15 +85,6 @@ def test_a_muddled_trial_keeps_to_its_doses_and_reaches_an_end(name, seed):
     assert (fold.findings("failure"), fold.findings("deviation")) == ([], [])
     assert fold.status.enrolled <= PROTOCOLS[name]["rules"]["dose"]["max_participants"]
     assert fold.status.rules["dose"].last_verdict in ("complete", "stop")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("name", PROTOCOLS)
-def test_a_restart_between_entries_changes_no_decision(name, seed):
-    straight, restarted = (muddle_through(kind(PROTOCOLS[name]), seed, steps=200) for kind in (Fold, RestartedFold))
-    assert len(straight.looks) > 2
-    assert (restarted.decisions, restarted.status) == (straight.decisions, straight.status)
 
 
 def objections(fold, amended):

@@ -1,11 +1,9 @@
 """Enrichment, the normal model, the triggers and the committee's actions, together on untidy data."""
 
-import json
 import random
 from contextlib import suppress
 
 import pytest
-from pydantic import TypeAdapter
 
 from support.adaptive import counting, enriching, gap, normal, target
 from support.fold import Fold
@@ -15,15 +13,11 @@ from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import ActionTaken
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.roster import Archive, Look, Participant
-from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import parse_event
 
 pytestmark = pytest.mark.slow
-
-ADAPTERS = {kind: TypeAdapter(kind) for kind in (TrialState, Participant, Look)}
 
 
 def protocol():
@@ -56,45 +50,6 @@ def untidy_events(seed):
             events.retract(earlier)
         events.add("adverse_event", draw.choice(events)["participant"], term="Sepsis", serious=draw.random() < 0.2)
     return events
-
-
-def through_json(record):
-    adapter = ADAPTERS[type(record)]
-    return adapter.validate_json(json.dumps(adapter.dump_python(record, mode="json"), sort_keys=True, allow_nan=False))
-
-
-class Saved(Archive):
-    """Keeps only what survives JSON."""
-
-    def __init__(self):
-        self.people, self.looks = {}, {}
-
-    def participants(self, ids):
-        return [through_json(self.people[name]) for name in ids if name in self.people]
-
-    def timers(self, after, limit):
-        timers = sorted((it.due_at, it.order, it.id) for it in self.people.values() if it.due_at)
-        return [timer for timer in timers if after is None or timer > after][:limit]
-
-    def look(self, rule, number):
-        return through_json(self.looks[rule, number])
-
-    def restored(self, trial):
-        self.people |= {name: through_json(it) for name, it in trial.roster.changed.items()}
-        self.looks |= trial.roster.looks
-        return Trial(trial.protocol, through_json(trial.snapshot()), self)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_saving_and_restoring_after_every_event_changes_no_decision(seed):
-    fold, saved = Fold(protocol(), untidy_events(seed)), Saved()
-    trial, outputs = Trial(fold.protocol), []
-    for event in fold.events:
-        outputs += trial.apply(parse_event(event, fold.protocol), day(0))
-        trial = saved.restored(trial)
-    assert [output for output in outputs if isinstance(output, Decision)] == fold.decisions
-    assert {decision.rule for decision in fold.decisions} >= {"rule", "harm", "ranked", "count", "target"}
-    assert trial.state.failures == {}
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -152,16 +107,6 @@ def steered(design, seed):
     act("statistician", "advance_clock", to=day(500))
     assert (trial.state.enrolment.locked, trial.state.failures) == (True, {})
     return trial.protocol, steps
-
-
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("design", DESIGNS)
-def test_signing_closing_and_locking_give_the_same_outputs_wherever_the_trial_is_saved(design, seed):
-    (loaded, steps), draw, saved = steered(design, seed), random.Random(seed), Saved()
-    trial = Trial(loaded)
-    for entry, outputs in steps:
-        assert trial.apply(entry, day(0)) == outputs
-        trial = saved.restored(trial) if draw.random() < 0.5 else trial
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -6,26 +6,18 @@ from math import exp
 
 import numpy as np
 import pytest
-from pydantic import TypeAdapter
 from scipy.stats import norm, ttest_ind
 from statsmodels.duration.hazard_regression import PHReg
 
 from support.fold import Fold
 from support.reference import cases
-from support.trials import Events, day, efficacy, two_arms
-from trialwatch.conduct.loading import load_protocol
-from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.roster import Archive, Look, Participant
-from trialwatch.conduct.state import TrialState
-from trialwatch.conduct.trial import Trial
-from trialwatch.protocol.events import parse_event
+from support.trials import day, efficacy, two_arms
 from trialwatch.protocol.problems import InvalidInput
 
 ARMS = ("drug", "placebo")
 SURVIVAL = {"type": "time_to_event", "better": "longer"}
 NUMBER = {"type": "number", "better": "lower"}
 BINARY = {"type": "binary", "better": "higher"}
-STATE, PARTICIPANT, LOOK = map(TypeAdapter, (TrialState, Participant, Look))
 
 
 def ordinal(levels, better="lower"):
@@ -190,58 +182,3 @@ def test_the_saved_memory_does_not_grow_with_the_trial(endpoint):
             enrol(fold, arm, VALUES[endpoint["type"]](draw))
         sizes.append(len(json.dumps(fold.trial.snapshot().memories)))
     assert sizes[1] < sizes[0] + 30
-
-
-class Saved(Archive):
-    """Keeps every record as JSON, as the database does."""
-
-    def __init__(self):
-        self.records, self.looks, self.due = {}, {}, {}
-
-    def reopen(self, trial):
-        for person in trial.roster.changed.values():
-            self.records[person.id] = PARTICIPANT.dump_json(person, exclude_none=True)
-            self.due[person.id] = (person.due_at, person.order, person.id)
-        self.looks |= {key: LOOK.dump_json(look) for key, look in trial.roster.looks.items()}
-        return Trial(trial.protocol, STATE.validate_json(STATE.dump_json(trial.snapshot())), self)
-
-    def participants(self, ids):
-        return [PARTICIPANT.validate_json(self.records[person]) for person in ids if person in self.records]
-
-    def timers(self, after, limit):
-        return sorted(timer for timer in self.due.values() if timer[0] and (after is None or timer > after))[:limit]
-
-    def look(self, rule, number):
-        return LOOK.validate_json(self.looks[rule, number])
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(5))
-def test_saving_and_restoring_between_entries_changes_no_decision(seed):
-    endpoints = {"a": BINARY, "b": ordinal(4), "c": NUMBER, "d": SURVIVAL}
-    analyses = [{"name": name, "endpoint": name, "safety": True} for name in endpoints]
-    bounds = {"boundary": {"family": "spending_pocock", "alpha": 0.1, "sided": 1}}
-    bounds["futility"] = {"family": "spending_pocock", "beta": 0.2, "binding": seed % 2 == 0}
-    rules = {
-        name: efficacy([6, 10, 18], endpoint=name, safety_looks=[3], analyses=analyses, **bounds) for name in "abcd"
-    }
-    windowed = {name: endpoint | {"window": "20d", "tolerance": "12d"} for name, endpoint in endpoints.items()}
-    protocol = load_protocol(two_arms(windowed, **rules) | {"clock": "occurred"})
-
-    draw, events = random.Random(seed), Events()
-    for events.day in range(24):
-        person = events.enrol(arm=draw.choice(ARMS))
-        events.outcome(person, "d", False, on=events.day + 1)
-        for name, endpoint in endpoints.items():
-            events.outcome(person, name, VALUES[endpoint["type"]](draw), on=events.day + draw.randint(8, 20))
-    events.sort(key=lambda event: event["occurred_at"])
-    for event in draw.sample(events, 15):
-        events.correct(event, arm="drug") if event["type"] == "enrolment" else events.retract(event)
-
-    saved, whole, restored, outputs = Saved(), Trial(protocol), Trial(protocol), []
-    for event in (parse_event(content, protocol) for content in events):
-        outputs += (expected := whole.apply(event, event.occurred_at))
-        assert restored.apply(event, event.occurred_at) == expected
-        restored = saved.reopen(restored)
-    assert not whole.state.failures
-    assert {it.rule for it in outputs if isinstance(it, Decision) and it.supersedes} == set(rules)

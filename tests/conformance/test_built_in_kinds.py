@@ -5,6 +5,7 @@ import pytest
 from support.adaptive import counting, enriching, gap, normal, target
 from support.doses import boin, nsclc
 from support.trials import dose_finding, efficacy, safety, two_arms
+from trialwatch.conduct.inputs import ActionTaken
 from trialwatch.rules.registry import KINDS
 from trialwatch.testing import conformance_checks
 
@@ -72,23 +73,36 @@ ELABORATE = {
 }
 
 
-def cases(protocols, **options):
-    for name, protocol in protocols.items():
-        for check in conformance_checks(protocol, **options):
-            marks = [pytest.mark.slow] if check.__name__ in ("display", "simulation") else []
-            yield pytest.param(check, id=f"{name}: {check.__name__}", marks=marks)
+SUITES = {name: conformance_checks(it, seeds=[1, 2]) for name, it in (PLAIN | ELABORATE).items()}
+
+
+def cases(suites, left_out=()):
+    checks = ((name, check) for name, suite in suites.items() for check in suite if check.__name__ not in left_out)
+    return [pytest.param(check, id=f"{name}: {check.__name__}") for name, check in checks]
 
 
 def test_no_kind_is_left_out():
     assert PLAIN.keys() == KINDS.keys()
 
 
-@pytest.mark.parametrize("check", list(cases({it: PLAIN[it] for it in ("boin", "group_sequential")}, seeds=[0])))
+QUICK = {name: conformance_checks(PLAIN[name], seeds=[0]) for name in ("boin", "group_sequential")}
+
+
+@pytest.mark.parametrize("check", cases(QUICK, left_out=("display", "simulation")))
 def test_a_kind_with_doses_and_one_with_looks_conform_on_one_trial(check):
     check()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("check", list(cases(PLAIN | ELABORATE, seeds=range(1, 3))))
+@pytest.mark.parametrize("check", cases(SUITES))
 def test_every_kind_conforms_in_each_configuration(check):
     check()
+
+
+@pytest.mark.slow
+def test_the_untidy_trials_have_every_kind_of_event_and_the_committees_main_actions():
+    names = "several rules, signed, by the events' dates", "enrichment, signed", "boin, expansion"
+    entries = [step.entry for name in names for run in SUITES[name][0].args[0].untidy for step in run.steps]
+    seen = {it.action.action if isinstance(it, ActionTaken) else type(it).__name__ for it in entries}
+    assert seen >= {"sign_cut", "resume", "close_population", "close", "lock", "advance_clock", "Allocation"}
+    assert seen >= {"Enrolment", "Outcome", "AdverseEvent", "Retraction", "Withdrawal", "Treatment"}

@@ -149,7 +149,10 @@ def test_a_sound_kind_passes_every_check():
             check()
 
 
-@pytest.mark.parametrize(("name", "fault", "words"), FAULTS, ids=[name for name, *_ in FAULTS])
+@pytest.mark.parametrize(
+    ("name", "fault", "words"),
+    [pytest.param(*it, id=it[0], marks=[pytest.mark.slow] * (it[0] in ("display", "simulation"))) for it in FAULTS],
+)
 def test_a_planted_fault_is_found_and_explained(name, fault, words):
     with pytest.raises(CheckFailed, match=f"(?s){words}"):
         run_check(replace(SOUND, **fault), name)
@@ -170,6 +173,7 @@ def test_a_term_that_cannot_write_its_value_fails_the_display():
         run_check(replace(SOUND, terms={"cases": Term("Cases", "{:s}".format)}), "display")
 
 
+@pytest.mark.slow
 def test_no_check_passes_on_a_rule_that_never_decides():
     with installed(SOUND):
         for check in conformance_checks(protocol(at_least=15), events=[]):
@@ -177,6 +181,7 @@ def test_no_check_passes_on_a_rule_that_never_decides():
                 check()
 
 
+@pytest.mark.slow
 def test_the_authors_events_reach_a_rule_that_made_up_participants_would_not():
     events = Events()
     events.group("drug", "bleed", 14, 14)

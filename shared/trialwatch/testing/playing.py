@@ -131,11 +131,11 @@ class Play:
     def _intervene(self) -> None:
         draw, rule = self._draw, self._draw.choice(self._run.trial.active_rules)
         keys: dict[Verb, dict[str, Any]] = {"override": {"dose": 1}, "set_cohort_size": {"size": draw.randint(1, 5)}}
-        if rule.verbs:
+        if self._protocol.populations and draw.random() < 0.4:
+            self._act("close_population", population=draw.choice(sorted(self._protocol.populations)))
+        elif rule.verbs:
             verb = draw.choice(sorted(rule.verbs))
             self._act(verb, rule=rule.name, **keys.get(verb, {}))
-        elif self._protocol.populations and draw.random() < 0.3:
-            self._act("close_population", population=draw.choice(sorted(self._protocol.populations)))
 
     def _finish(self) -> None:
         """An untidy trial is locked with a few events still to come."""

@@ -7,6 +7,7 @@ from itertools import islice
 from random import Random
 from typing import Any, cast
 
+from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.outputs import Decision
 from trialwatch.protocol.events import AnyEvent, Enrolment, Event, Outcome
 from trialwatch.rules.monitors import MonitorSettings
@@ -62,6 +63,8 @@ def _compare(subject: Subject, clean: Run, rule: str, look: int, mistakes: int, 
     expected, found = _standing(steps[-1].decisions(rule), look), _standing(run.decisions(rule)[len(misled) :], look)
     if found.get("n") != expected["n"] or max(run.looks(rule)) > max(taken):
         return False
+    if _extent(run, rule, look) != _extent(clean, rule, look):
+        return False
     when = f"When trial {clean.seed} had mistakes in {', '.join(wrong)}, corrected after look {look} of rule {rule}"
     require_same([expected], [found], when, _ADVICE)
     return True
@@ -83,6 +86,12 @@ def _restrictions(run: Run) -> set[object]:
     """The arms and populations that rules have closed or selected. Sites act on these, so no correction undoes them."""
     closed = {(it.arm, it.population) for it in run.trial.state.enrolment.closures}
     return {*closed, *(repr(rule.barring) for rule in run.trial.active_rules if rule.barring)}
+
+
+def _extent(run: Run, rule: str, look: int) -> object:
+    """A look's size and cut-off date are fixed when it is taken."""
+    driver = run.trial.rules[rule]
+    return (driver.look(look).size, driver.cut_off_of(look)) if isinstance(driver, LookDriver) else None
 
 
 def _timing(run: Run, rule: str) -> dict[int | None, object]:
