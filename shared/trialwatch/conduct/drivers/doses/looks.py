@@ -87,8 +87,8 @@ class TakingLooks(Driver[DoseSettings, DoseMemory]):
         (seen,), settings = alone.memory.participants, alone.settings
         if decision.look:
             seen = self.memory.looks[decision.look - 1].saw(place, seen)
-        efficacy = {settings.efficacy: seen.efficacy} if settings.efficacy else {}
-        return Part(None, seen.dose, {settings.toxicity: seen.toxicity} | efficacy)
+        outcomes = {settings.toxicity: seen.toxicity, settings.efficacy: seen.efficacy}
+        return Part(None, seen.dose, {name: value for name, value in outcomes.items() if name})
 
     def on_lock(self) -> Iterator[Ruling]:
         """Follow-up ends, so whoever has not been assessed counts as if they had withdrawn."""
