@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from datetime import datetime
 from importlib.metadata import version
+from typing import Any
 
 from trialwatch.conduct import effects
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
@@ -90,6 +91,7 @@ class RuleRunner:
         effects.check(rule, judgement)
         applied = effects.apply(rule, ruling)
         fired = ruling.fired or bool(applied.news)
+        found: dict[str, Any] = asdict(replace(judgement, effects=())) | {"effects": applied.effects}
         yield Decision(
             id=ruling.id,
             rule=rule.name,
@@ -105,7 +107,7 @@ class RuleRunner:
             at=self._state.now,
             protocol_version=self._state.protocol_version,
             software_version=SOFTWARE_VERSION,
-            **asdict(replace(judgement, effects=())) | {"effects": applied.effects},
+            **found,
         )
         if fired:
             urgency: Urgency = "urgent" if ruling.urgent or applied.holds or applied.news else "routine"
