@@ -16,8 +16,10 @@ from support.plugins import installed
 from support.reports import Html, cut, fetch
 from support.trials import Events, efficacy, two_arms
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.plots.history import occasion
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol_checks import load_cases, run_cases, warnings_about
+from trialwatch.protocol_checks.mock_trial import MockTrial, Person, Report
 from trialwatch.qualification.cases import run_subject
 from trialwatch.qualification.rules import kinds_without_cases, rule_subjects
 from trialwatch.rules import (
@@ -219,3 +221,12 @@ def test_a_test_of_efficacy_that_states_no_alpha_still_counts_towards_multiplici
     with installed(replace(TWO_STAGE, settings=EfficacySettings)):
         (warning,) = warnings_about(load_protocol(two_arms(**rules)))
     assert "finds a false benefit can be above that of each" in warning.message
+
+
+@pytest.mark.parametrize(("participants", "last"), [(4, "final analysis"), (3, "interim analysis 1")])
+def test_an_analysis_is_called_final_when_it_is_even_with_fewer_than_planned(participants, last):
+    with installed(TWO_STAGE):
+        mock = MockTrial(load_protocol(two_arms(it=STAGES) | {"max_participants": 4}))
+        for _ in range(participants):
+            mock.add(Person("drug", reports=[Report("well", True)]))
+        assert occasion(mock.decisions[-1]) == last

@@ -123,9 +123,9 @@ def test_a_rules_decisions_are_paged_and_the_superseded_are_marked(harness):
     trial.post(events)
     dsmb = harness.console(trial, "dsmb")
     newest = dsmb.get("overview/rules/bleeding")
-    assert newest.text.index("Analysis 51 ") < newest.text.index("Analysis 50 ")
+    assert newest.text.index("Interim analysis 51 ") < newest.text.index("Interim analysis 50 ")
     oldest = dsmb.get(next(link for link in newest.links if "cursor=" in link))
-    assert "Analysis 2 Superseded" in oldest.text
+    assert "Interim analysis 2 Superseded" in oldest.text
     assert "Superseded" not in newest.text
     dsmb.get("overview/rules/bleeding", 422, cursor="bleeding-999")
     dsmb.get("overview/rules/nothing", 404)

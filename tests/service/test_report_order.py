@@ -47,11 +47,11 @@ def test_a_named_cut_goes_first_and_no_reader_waits_behind_a_look_that_is_hidden
     trial = with_looks(harness)
     trial.must(201, "POST", "cuts", "statistician", json={"name": "Meeting"})
     harness.wait(minutes=2)
-    looks = [("bleeding, analysis 3", "look"), ("benefit, analysis 1", "look")]
+    looks = [("bleeding, final analysis", "look"), ("benefit, interim analysis 1", "look")]
     assert made == [("Meeting", "open"), ("Meeting", "closed"), *looks]
     assert [cut for cut, state in states(trial).items() if state != "ready"] == [
-        "bleeding, analysis 1",
-        "bleeding, analysis 2",
+        "bleeding, interim analysis 1",
+        "bleeding, interim analysis 2",
     ]
 
 
@@ -67,7 +67,12 @@ def test_a_cut_that_is_named_during_a_turn_is_made_next(harness, made, monkeypat
 
     monkeypatch.setattr(preparing, "_store", store_and_name)
     harness.wait(minutes=1)
-    assert [name for name, _ in made] == ["bleeding, analysis 3", "Meeting", "Meeting", "benefit, analysis 1"]
+    assert [name for name, _ in made] == [
+        "bleeding, final analysis",
+        "Meeting",
+        "Meeting",
+        "benefit, interim analysis 1",
+    ]
 
 
 def test_a_quiet_look_is_reported_once_a_reader_asks_and_on_its_own_data(harness):

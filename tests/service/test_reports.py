@@ -156,7 +156,11 @@ def test_each_look_has_a_report_for_those_who_may_see_its_rule(harness):
     )
     harness.wait(minutes=1)
     looks = [name for name, _ in names(trial, "dsmb")]
-    assert looks == ["benefit, analysis 1 (provisional)", "bleeding, analysis 1", "benefit, analysis 1 (signed)"]
+    assert looks == [
+        "benefit, interim analysis 1 (provisional)",
+        "bleeding, final analysis",
+        "benefit, interim analysis 1 (signed)",
+    ]
     assert names(trial, "sponsor") == []
     (report,) = trial.items("reports", "safety_monitor")
     trial.must(200, "GET", f"reports/{report['id']}", "safety_monitor")  # a quiet look's is made on demand

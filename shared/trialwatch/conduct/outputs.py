@@ -20,6 +20,9 @@ class Decision(BaseModel):
     kind: str
     kind_version: str = Field(default="1", description="The version of that kind of rule.")
     look: int | None = Field(description="Counts from 1; null for a warning between looks.")
+    final: bool | None = Field(
+        default=None, description="Whether it is the final analysis; null without scheduled looks, and before 0.5.0."
+    )
     n: int
     verdict: str
     fired: bool = Field(description="Someone must be told.")

@@ -11,6 +11,7 @@ from typing import Any
 from trialwatch.conduct import effects
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.choice import driver_for
+from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.observations import adapter_for
 from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
@@ -98,6 +99,7 @@ class RuleRunner:
             kind=settings.kind,
             kind_version=rule.kind.version,
             look=ruling.look,
+            final=rule.is_final(ruling.look) if ruling.look and isinstance(rule, ScheduledDriver) else None,
             fired=fired,
             holds=applied.holds,
             provisional=ruling.provisional,

@@ -65,7 +65,9 @@ def occasion(decision: Decision) -> str:
         return f"trigger {decision.look}" if decision.look else "further case"
     if decision.look is None:
         return "early hold" if decision.holds else "early warning"
-    return f"analysis {decision.look}"
+    if decision.final is None:
+        return f"analysis {decision.look}"
+    return "final analysis" if decision.final else f"interim analysis {decision.look}"
 
 
 def at_occasion(decision: Decision) -> str:

@@ -24,7 +24,7 @@ from trialwatch.protocol.problems import InvalidInput, refuse_if_any
 from trialwatch.rules.registry import KINDS, Build, KindUnavailable
 
 _COMPARED = ("rule", "look", "n", "verdict", "fired", "holds", "caused_by", "supersedes", "values", "protocol_version")
-_ADDED_LATER = {"kind_version", "effects"}
+_ADDED_LATER = {"kind_version", "effects", "final"}
 _MOST_SHOWN = 50
 
 

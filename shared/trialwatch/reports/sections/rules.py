@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.plots import rule_plot
-from trialwatch.plots.history import current_decisions, further_effects, occasion, verdict_of
+from trialwatch.plots.history import at_occasion, current_decisions, further_effects, occasion, verdict_of
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
@@ -50,7 +50,7 @@ def rules(dossier: Dossier) -> Iterator[Block]:
         if record.decisions:
             yield _history(record)
         if looks := [decision for decision in current_decisions(record.decisions) if decision.look]:
-            yield Text(f"Results of {occasion(looks[-1])}", stressed=True)
+            yield Text(f"Results {at_occasion(looks[-1])}", stressed=True)
             yield from _figures(looks[-1], dossier.protocol)
 
 
