@@ -100,6 +100,7 @@ def test_bayes_normal(name):
     assert assert_agreement(*normal(**NORMAL[name]), trials=6, values=["p_better"], tolerance=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ENRICHMENT)
 def test_enrichment(name):
     assert assert_agreement(*enrichment(**ENRICHMENT[name]), trials=6, values=["z", "z_futility", "population"])
