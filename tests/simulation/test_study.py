@@ -95,6 +95,8 @@ def test_celery_workers_give_the_same_figures_and_a_lost_batch_is_played_again(f
         assert study(player=losing_the_first).as_json() == expected
         done = run("simulate", *files, "--trials", MANY, "--seed", 7, "--workers", "--json", redis_url=redis.url)
         assert json.loads(done.stdout) == expected
+        done = run("simulate", *files, "--trials", 2, "--seed", 7, "--live", "--workers", "--json", redis_url=redis.url)
+        assert json.loads(done.stdout) == study(trials=2, fast_path=False).as_json()
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from trialwatch.simulation.simulator import Scenario, Simulator
 from trialwatch.simulation.tallies import Tally
 
 
-class Stage:
+class StudyPlan:
     """A protocol and its scenarios, as written. Only the latest scenario's simulator is kept, for its tables' size."""
 
     def __init__(self, protocol: Protocol, scenarios: Sequence[dict[str, Any]], fast_path: bool = True) -> None:
@@ -34,23 +34,21 @@ class Stage:
 
 
 # It answers in the order of the batches.
-Player = Callable[[Stage, Iterable[Batch]], Iterator[tuple[Batch, list[Tally]]]]
+Player = Callable[[StudyPlan, Iterable[Batch]], Iterator[tuple[Batch, list[Tally]]]]
 
-_stage: Stage  # in a process of the pool
+_plan: StudyPlan  # in a process of the pool
 
 
 def on_cores(jobs: int) -> Player:
     return _here if jobs == 1 else partial(_in_processes, jobs)
 
 
-def _here(stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
-    return ((batch, stage.play(batch)) for batch in batches)
+def _here(plan: StudyPlan, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
+    return ((batch, plan.play(batch)) for batch in batches)
 
 
-def _in_processes(jobs: int, stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
-    pool = ProcessPoolExecutor(
-        jobs, initializer=_set_stage, initargs=(stage.protocol, stage.scenarios, stage.fast_path)
-    )
+def _in_processes(jobs: int, plan: StudyPlan, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
+    pool = ProcessPoolExecutor(jobs, initializer=_set_plan, initargs=(plan.protocol, plan.scenarios, plan.fast_path))
     try:
         for batch, future in started_ahead(lambda batch: pool.submit(_play, batch), batches, 4 * jobs):
             yield batch, future.result()
@@ -58,11 +56,11 @@ def _in_processes(jobs: int, stage: Stage, batches: Iterable[Batch]) -> Iterator
         pool.shutdown(cancel_futures=True)
 
 
-def _set_stage(protocol: Protocol, scenarios: Sequence[dict[str, Any]], fast_path: bool) -> None:
-    global _stage
+def _set_plan(protocol: Protocol, scenarios: Sequence[dict[str, Any]], fast_path: bool) -> None:
+    global _plan
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends the pool
-    _stage = Stage(protocol, scenarios, fast_path)
+    _plan = StudyPlan(protocol, scenarios, fast_path)
 
 
 def _play(batch: Batch) -> list[Tally]:
-    return _stage.play(batch)
+    return _plan.play(batch)

@@ -12,7 +12,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.batches import Batch, batches_of
 from trialwatch.simulation.families import Method
-from trialwatch.simulation.players import Player, Stage, on_cores
+from trialwatch.simulation.players import Player, StudyPlan, on_cores
 from trialwatch.simulation.samples import samples_of
 from trialwatch.simulation.scenarios import Source, written_scenarios
 from trialwatch.simulation.tallies import Estimate, Tally
@@ -84,25 +84,25 @@ def simulate(
     for name, value, least in ("trials", trials, 1), ("seed", seed, 0), ("jobs", jobs, 1):
         if not isinstance(value, int) or value < least:
             raise InvalidInput(f"{name}: should be a whole number, {least} or more")
-    stage = Stage(protocol, written_scenarios(scenarios, protocol, only), fast_path)
+    plan = StudyPlan(protocol, written_scenarios(scenarios, protocol, only), fast_path)
     assumptions, totals, done = list[Sequence[str]](), dict[int, list[Tally]](), 0
 
     def batches() -> Iterator[Batch]:
-        for index in range(len(stage.scenarios)):
-            simulator = stage.simulator(index)
+        for index in range(len(plan.scenarios)):
+            simulator = plan.simulator(index)
             assumptions.append(simulator.assumptions)
             yield from batches_of(index, simulator.batch_size, trials=trials, seed=seed)
 
-    for batch, tallies in (player or on_cores(jobs))(stage, batches()):
+    for batch, tallies in (player or on_cores(jobs))(plan, batches()):
         totals[batch.scenario] = list(map(add, totals[batch.scenario], tallies)) if batch.index else tallies
         done += batch.trials
         if progress:
-            progress(done, trials * len(stage.scenarios))
+            progress(done, trials * len(plan.scenarios))
     found = [
         Characteristics(
-            written["name"], written, assumptions[index], [it.estimate() for it in totals[index]], stage.method(index)
+            written["name"], written, assumptions[index], [it.estimate() for it in totals[index]], plan.method(index)
         )
-        for index, written in enumerate(stage.scenarios)
+        for index, written in enumerate(plan.scenarios)
     ]
     return Study(protocol, trials, seed, found)
 
@@ -111,7 +111,7 @@ def simulated_trial(
     protocol: Protocol, scenarios: Source, *, seed: int, scenario: str | None = None, fast_path: bool = True
 ) -> Sequence[Event]:
     """One trial of the named scenario, or of the first, as the events that its sites would post."""
-    stage = Stage(protocol, written_scenarios(scenarios, protocol, only=[scenario] if scenario else []), fast_path)
-    events = stage.simulator(0).one_trial(Batch(0, seed, 0, 1).rng)
+    plan = StudyPlan(protocol, written_scenarios(scenarios, protocol, only=[scenario] if scenario else []), fast_path)
+    events = plan.simulator(0).one_trial(Batch(0, seed, 0, 1).rng)
     samples = [sample for it in events if isinstance(it, Enrolment) for sample in samples_of(protocol, it, seed)]
     return list(merge(events, sorted(samples, key=attrgetter("occurred_at")), key=attrgetter("occurred_at")))

@@ -17,7 +17,7 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.batches import Batch, started_ahead
-from trialwatch.simulation.players import Player, Stage
+from trialwatch.simulation.players import Player, StudyPlan
 from trialwatch.simulation.tallies import Tally
 from trialwatch.worker.queues import celery_app, qualified
 
@@ -49,14 +49,14 @@ def simulation_app(broker_url: str) -> Celery:
 
 
 def on_workers(broker_url: str, protocol_text: str, patience: float = _PATIENCE) -> Player:
-    def player(stage: Stage, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
+    def player(plan: StudyPlan, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Tally]]]:
         @cache
         def slowness(scenario: int) -> int:
-            return 1 if stage.method(scenario).fast_path else _LIVE_IS_SLOWER
+            return 1 if plan.method(scenario).fast_path else _LIVE_IS_SLOWER
 
         def send(batch: Batch) -> AsyncResult:
-            given = [protocol_text, json.dumps(stage.scenarios[batch.scenario]), batch.seed, batch.index, batch.trials]
-            given.append(stage.fast_path)
+            given = [protocol_text, json.dumps(plan.scenarios[batch.scenario]), batch.seed, batch.index, batch.trials]
+            given.append(plan.fast_path)
             return app.send_task(QUEUE, given, queue=QUEUE, expires=3600)
 
         with simulation_app(broker_url) as app:
@@ -90,12 +90,12 @@ def _tallies(sent: AsyncResult, send_again: Callable[[], AsyncResult], patience:
 
 def _play(protocol_text: str, scenario: str, seed: int, index: int, trials: int, fast_path: bool) -> dict[str, Any]:
     try:
-        tallies = _stage(protocol_text, scenario, fast_path).play(Batch(0, seed, index, trials))
+        tallies = _plan(protocol_text, scenario, fast_path).play(Batch(0, seed, index, trials))
     except InvalidInput as error:  # such as a kind of rule that is not installed here
         return {"build": _BUILD, "refusal": f"on a worker, {error}"}
     return {"build": _BUILD, "tallies": _TALLIES.dump_python(tallies, mode="json")}
 
 
 @lru_cache(maxsize=2)
-def _stage(protocol_text: str, scenario: str, fast_path: bool) -> Stage:
-    return Stage(load_protocol(protocol_text), [json.loads(scenario)], fast_path)
+def _plan(protocol_text: str, scenario: str, fast_path: bool) -> StudyPlan:
+    return StudyPlan(load_protocol(protocol_text), [json.loads(scenario)], fast_path)

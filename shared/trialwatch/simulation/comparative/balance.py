@@ -51,7 +51,7 @@ def _gap(counts: Array, shares: Array) -> Array:
     return np.asarray(np.ptp(counts - counts.sum(axis=-1, keepdims=True) * shares, axis=-1))
 
 
-def _ratio(top: Array, bottom: Array) -> Array:
+def ratio(top: Array, bottom: Array) -> Array:
     return np.asarray(np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0))
 
 
@@ -60,16 +60,16 @@ def _level_gaps(levels: Array, group: Array, shares: Array) -> tuple[Array, Arra
     width, groups = int(levels.max()) + 1, len(shares) + 1
     counts = _sums(levels.astype(np.intp) * groups + group, width * groups).reshape(-1, width, groups)[..., :-1]
     gaps = _gap(counts, shares)
-    return _ratio(gaps.sum(axis=1), counts.any(axis=2).sum(axis=1)), gaps.max(axis=1)
+    return ratio(gaps.sum(axis=1), counts.any(axis=2).sum(axis=1)), gaps.max(axis=1)
 
 
 def _standardised_difference(values: Array, group: Array, sizes: Array) -> Array:
     """The widest difference between arms' means, over the pooled standard deviation within arms."""
     values, arms = values - values[:, :1], sizes.shape[1]
     totals, squares = (_sums(group, arms + 1, it)[:, :-1] for it in (values, values * values))
-    means = _ratio(totals, sizes)
-    variance = _ratio((squares - totals * means).sum(axis=1), sizes.sum(axis=1) - arms)
-    return _ratio(np.ptp(means, axis=1), np.sqrt(np.maximum(variance, 0)))
+    means = ratio(totals, sizes)
+    variance = ratio((squares - totals * means).sum(axis=1), sizes.sum(axis=1) - arms)
+    return ratio(np.ptp(means, axis=1), np.sqrt(np.maximum(variance, 0)))
 
 
 def _guessed(site: Array, arm: Array, enrolled: Array, shares: Array) -> Array:
@@ -84,4 +84,4 @@ def _guessed(site: Array, arm: Array, enrolled: Array, shares: Array) -> Array:
         right += (behind & joined).any(axis=0) / behind.sum(axis=0)
         for row, after in zip(surplus, before + joined - shares[:, None] * present, strict=True):
             row[cells] = after
-    return _ratio(right, enrolled.sum(axis=1))
+    return ratio(right, enrolled.sum(axis=1))

@@ -6,6 +6,7 @@ Tables are [sample, group, category]: treated before control, and the best categ
 import numpy as np
 
 from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.balance import ratio
 from trialwatch.stats.means import z_of_t
 from trialwatch.stats.proportions import fisher_exact
 
@@ -14,9 +15,9 @@ _ROUNDING = 1e-12
 
 def pooled_z(tables: Array) -> Array:
     sizes = tables.sum(axis=2)
-    rates, pooled = _ratio(tables[:, :, 0], sizes), _ratio(tables[:, :, 0].sum(axis=1), sizes.sum(axis=1))
-    se = np.sqrt(pooled * (1 - pooled) * _ratio(sizes.sum(axis=1), sizes.prod(axis=1)))
-    return np.where(se == 0, 0, _ratio(rates[:, 0] - rates[:, 1], se))
+    rates, pooled = ratio(tables[:, :, 0], sizes), ratio(tables[:, :, 0].sum(axis=1), sizes.sum(axis=1))
+    se = np.sqrt(pooled * (1 - pooled) * ratio(sizes.sum(axis=1), sizes.prod(axis=1)))
+    return np.where(se == 0, 0, ratio(rates[:, 0] - rates[:, 1], se))
 
 
 def fisher(tables: Array) -> Array:
@@ -50,7 +51,7 @@ def log_rank(stratum: Array, strata: int, control: Array, time: Array, event: Ar
 
 def pooled_over(sample: Array, samples: int, statistic: Array, variance: Array) -> Array:
     """The z of each sample, from the sums of its strata."""
-    return _ratio(np.bincount(sample, statistic, samples), np.sqrt(np.bincount(sample, variance, samples)))
+    return ratio(np.bincount(sample, statistic, samples), np.sqrt(np.bincount(sample, variance, samples)))
 
 
 def mean_difference(group: Array, samples: int, values: Array) -> Array:
@@ -62,13 +63,9 @@ def mean_difference(group: Array, samples: int, values: Array) -> Array:
     origin = np.zeros(2 * samples)
     origin[group] = values  # measured from one of its own, a group that does not vary has a variance of exactly 0
     values, n = values - origin[group], sums(None)
-    means = _ratio(sums(values), n)
-    squared_errors = _ratio(sums((values - means[group]) ** 2), n * (n - 1))
+    means = ratio(sums(values), n)
+    squared_errors = ratio(sums((values - means[group]) ** 2), n * (n - 1))
     se = np.sqrt(squared_errors.reshape(-1, 2).sum(axis=1))
-    df = _ratio(se**4, _ratio(squared_errors**2, n - 1).reshape(-1, 2).sum(axis=1))
+    df = ratio(se**4, ratio(squared_errors**2, n - 1).reshape(-1, 2).sum(axis=1))
     difference = (means + origin)[::2] - (means + origin)[1::2]
-    return np.where(se > _ROUNDING * np.abs(difference), z_of_t(_ratio(difference, se), df), np.nan)
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    return np.asarray(np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0))
+    return np.where(se > _ROUNDING * np.abs(difference), z_of_t(ratio(difference, se), df), np.nan)

@@ -1,15 +1,25 @@
 """Who counts from when, and when a rule with scheduled looks takes them, for many trials."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
-from trialwatch.designs.rate_gap.settings import GapSettings
 from trialwatch.rules.looks import ArmSettings, LookSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
 
 _FEW_LOOKS = 12  # with more, sorting once is quicker than a pass for each
+
+
+class Counting(Protocol):
+    """Any settings that say whose outcome counts, and from when."""
+
+    @property
+    def endpoint(self) -> str: ...
+
+    @property
+    def count(self) -> str: ...
 
 
 def compared(people: Participants, settings: ArmSettings) -> tuple[Array, Array]:
@@ -19,7 +29,7 @@ def compared(people: Participants, settings: ArmSettings) -> tuple[Array, Array]
     return members & people.on(settings.treated), control
 
 
-def ripe_at(people: Participants, settings: LookSettings | GapSettings, endpoint: str | None = None) -> Array:
+def ripe_at(people: Participants, settings: Counting, endpoint: str | None = None) -> Array:
     """From when each participant's outcome would count, whatever their group."""
     endpoint = endpoint or settings.endpoint
     known_at = people.known_at(endpoint)
