@@ -101,6 +101,15 @@ def test_an_adverse_event_that_may_be_related_ends_titration(particulars, doses)
     assert next_cohort(fold) == doses
 
 
+def test_an_adverse_event_ends_titration_even_if_no_treatment_is_recorded():
+    fold = played(boin(titration=TITRATION))
+    participant, _ = enrol_next(fold)
+    fold.events.add("treatment", participant)
+    fold.events.add("adverse_event", participant, term="Rash", serious=False, grade=2)
+    fold.events.cohorts("1N")
+    assert next_cohort(fold) == [1, 1]
+
+
 @pytest.mark.parametrize(("onset", "doses"), [(-1, [1, 1]), (1, [2])])
 def test_an_adverse_event_reopens_a_look_only_if_it_began_before_it(onset, doses):
     fold = played(boin(titration=TITRATION), "1N")

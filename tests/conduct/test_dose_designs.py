@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from support.dose_analyses import result_of, rows_of, said
-from support.dose_designs import CRM, THREE, ThreePlusThree, crm, three_plus_three
+from support.dose_designs import CRM, THREE, ThreePlusThree, TiteCrm, crm, three_plus_three
 from support.doses import enrol_next, played
 from support.fold import Fold
 from support.plugins import installed
@@ -17,7 +17,21 @@ from trialwatch.plots.doses import dose_plot
 from trialwatch.plots.history import RuleHistory
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol_checks.pathways import dose_pathways
-from trialwatch.rules import DoseData, DoseParticipant, DoseSelection, EliminateDoses, EnoughAtDose, Hold, RecommendDose
+from trialwatch.rules import (
+    DoseChoice,
+    DoseData,
+    DoseParticipant,
+    DoseSelection,
+    EliminateDoses,
+    EnoughAtDose,
+    ExpansionPlan,
+    Guard,
+    Hold,
+    NoSkipping,
+    RecommendDose,
+    TooToxic,
+    WholeCohort,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -133,16 +147,89 @@ def test_enough_at_a_dose_may_apply_only_when_staying():
     assert not EnoughAtDose(6, only_if_staying=True).completes(data, 1)
 
 
-def test_a_design_that_selects_an_eliminated_dose_is_in_error():
-    class Careless(ThreePlusThree):
-        def select(self, data, admissible):
-            return DoseSelection(2)
+def three_plus_three_but(**parts):
+    return installed(replace(THREE, design=type("Variant", (ThreePlusThree,), parts)))
 
-    with installed(replace(THREE, design=Careless)):
-        fold = played(three_plus_three(), "1NTN 1NNN 2NTT")
-        assert "selects dose 2, which is too toxic" in fold.findings("failure")[0].message
+
+class OnlyDoseTwo(Guard):
+    def eliminate(self, data):
+        yield EliminateDoses((2,))
+
+
+class NoHigherThanTwo(Guard):
+    def limit(self, dose, data):
+        return DoseChoice.because(2, "any more may be an overdose") if dose > 2 else None
+
+
+@pytest.mark.parametrize(
+    ("parts", "changes", "history", "fault"),
+    [
+        ({"select": lambda *_: DoseSelection(2)}, {}, "1NTN 1NNN 2NTT", "selects dose 2, which is too toxic"),
+        (
+            {"select": lambda *_: DoseSelection(4)},
+            {"expansion": {"after": 3, "look_every": 3}},
+            "1NNN",
+            "no cohort has",
+        ),
+        ({"guards": [OnlyDoseTwo()]}, {}, "1NNN", "leaves a higher dose open"),
+        ({"choose": lambda *_: DoseChoice(1, "Again.", cohort_size=0)}, {}, "1NNN", "a cohort of nobody"),
+    ],
+)
+def test_a_design_that_contradicts_itself_is_in_error(parts, changes, history, fault):
+    with three_plus_three_but(**parts):
+        fold = played(three_plus_three(**changes), history)
+        assert fault in fold.findings("failure")[0].message
         with pytest.raises(Refused):
             fold.dose_for("next")
+
+
+def test_guards_limit_titration_too():
+    with three_plus_three_but(guards=[WholeCohort(), NoHigherThanTwo()]):
+        looks = played(three_plus_three(titration={"ends_at_grade": 2}), "1N 2N").looks
+    assert [(it.values["next_dose"], it.values["titration_size"]) for it in looks] == [(2, 1), (2, 1)]
+
+
+def test_a_lower_dose_than_was_chosen_keeps_the_size_of_its_cohort():
+    with three_plus_three_but(guards=[NoSkipping()], choose=lambda *_: DoseChoice(9, "Onwards.", cohort_size=1)):
+        values = played(three_plus_three(), "1NNN").looks[-1].values
+    assert (values["next_dose"], values["titration_size"]) == (2, 1)
+
+
+def test_every_toxicity_guard_eliminates_in_mid_cohort():
+    guards = [TooToxic(lambda toxicities, n: toxicities >= 3), TooToxic(lambda x, n: x / n > 0.5, "{} in {}".format)]
+    with three_plus_three_but(guards=guards):
+        fold = played(three_plus_three(), "1NNN 2TT")
+        assert (fold.warnings[0].reason.endswith("2 in 3."), fold.dose_for("next")) == (True, 1)
+
+
+def test_late_enrolments_do_not_reopen_a_trial_that_a_stopping_rule_completed():
+    fold = played(three_plus_three(), "1NTN 1NNN 2NTT 1N 1N 1NNN")
+    assert ({it.verdict for it in fold.looks[2:]}, fold.status.enrolment) == ({"complete"}, "closed")
+
+
+def test_expansion_awaits_no_efficacy_in_a_rule_that_has_none():
+    fold = played(three_plus_three(expansion={"after": 24, "look_every": 5}), "1NNN 2NTT 1NNN 1N")
+    assert fold.trial.rules["dose"].awaited == 0
+
+
+def test_expansion_waits_for_late_outcomes_before_its_dose_is_selected():
+    class Expanding(TiteCrm):
+        expansion = ExpansionPlan(after=24, look_every=6)
+
+    with installed(replace(CRM, design=Expanding)):
+        fold = played(crm(enough=3))
+        first = [enrol_next(fold)[0] for _ in range(3)]
+        fold.wait_until(14)
+        second = [enrol_next(fold)[0] for _ in range(3)]
+        fold.events.day = 28
+        for participant in first:
+            fold.events.assess(participant, "N")
+        with pytest.raises(Refused):
+            fold.dose_for("next")
+        fold.events.day = 42
+        for participant in second:
+            fold.events.assess(participant, "T")
+        assert (fold.looks[-1].verdict, fold.dose_for("next")) == ("expand", 1)
 
 
 def test_it_has_pathways():

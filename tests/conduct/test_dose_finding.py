@@ -50,6 +50,13 @@ def test_before_anyone_is_enrolled_the_start_dose_is_next():
     assert after("", start_dose=2).status.rules["dose"].values["next_dose"] == 2
 
 
+def test_there_is_no_expansion_to_ask_for():
+    fold = Fold(dose_finding(decided_by="dsmb"), Events().cohorts("1NNN"))
+    with pytest.raises(Refused, match="no expansion"):
+        fold.act("dsmb", "expand", rule="dose")
+    assert fold.dose_for("next") == 2
+
+
 def test_a_stop_outranks_the_cap():
     last = after("1TTT", max_participants=3).looks[-1]
     assert (last.verdict, last.values["obd"]) == ("stop", None)

@@ -64,8 +64,15 @@ class DoseDesign(ABC, Design[S]):
 
     @property
     def early_elimination(self) -> TooToxic | None:
-        """The guard that does not wait for the end of a cohort."""
-        return next((guard for guard in self.guards if isinstance(guard, TooToxic)), None)
+        """The guards that do not wait for the end of a cohort, as one."""
+        guards = [guard for guard in self.guards if isinstance(guard, TooToxic)]
+
+        def met(toxicities: int, n: int) -> TooToxic | None:
+            return next((guard for guard in guards if guard.test(toxicities, n)), None)
+
+        if len(guards) < 2:
+            return next(iter(guards), None)
+        return TooToxic(lambda *seen: bool(met(*seen)), lambda *seen: (met(*seen) or guards[0]).explain(*seen))
 
     @property
     def titration(self) -> TitrationSettings | None:
@@ -111,6 +118,8 @@ class DoseDesign(ABC, Design[S]):
             return escalation
         eliminated = tuple(it for it in escalation.effects if isinstance(it, EliminateDoses))
         admissible, seen = admissible_after(eliminated, data.levels), self.summarise(data).reason
+        if self.late_outcomes and not data.expansion and escalation.verdict == "continue":
+            return replace(escalation, effects=eliminated)  # no dose is offered, and closing would forgo expansion
         (dose,) = data.expansion or [self.select(data, data.selectable(admissible)).mtd or 0]
         if dose not in admissible:
             reason = f"{seen} Stop: no dose is left for expansion."
@@ -122,8 +131,10 @@ class DoseDesign(ABC, Design[S]):
         admissible = admissible_after(eliminated, data.levels)
         if why := next(filter(None, (rule.stops(data, admissible) for rule in self.stopping_rules)), None):
             choice = DoseChoice(None, f"Stop with no dose: {why}.")
+        elif titrated := self._titrate(data, admissible):
+            choice = self._guarded(titrated, replace(data, cohort_size=0, awaited=0), admissible)  # one clears a dose
         else:
-            choice = self._titrate(data, admissible) or self._guarded(data, admissible)
+            choice = self._guarded(self.choose(data, admissible), data, admissible)
 
         def advice(verdict: str, reason: str, *effects: Effect) -> Judgement:
             return Judgement(
@@ -145,11 +156,12 @@ class DoseDesign(ABC, Design[S]):
         verdict = "stay" if dose == data.current else "escalate" if dose > data.current else "deescalate"
         return advice(verdict, choice.reason, RecommendDose(dose, choice.cohort_size, choice.top_up))
 
-    def _guarded(self, data: DoseData, admissible: Sequence[int]) -> DoseChoice:
-        choice = _admitted(self.choose(data, admissible), admissible)
+    def _guarded(self, choice: DoseChoice, data: DoseData, admissible: Sequence[int]) -> DoseChoice:
+        choice = _admitted(choice, admissible)
         for guard in () if data.final else self.guards:
             if choice.dose is not None and (limited := guard.limit(choice.dose, data)):
-                choice = replace(limited, values=choice.values | limited.values)
+                size = limited.cohort_size or choice.cohort_size
+                choice = replace(limited, values=choice.values | limited.values, cohort_size=size)
                 choice = choice if choice.dose == data.current else _admitted(choice, admissible)
         return choice
 
@@ -185,7 +197,9 @@ def _admitted(choice: DoseChoice, admissible: Sequence[int]) -> DoseChoice:
     if choice.dose is None or choice.dose in admissible:
         return choice
     if lower := max((dose for dose in admissible if dose < choice.dose), default=None):
-        return DoseChoice.because(lower, f"dose {choice.dose} is not open", **choice.values)
+        return DoseChoice(
+            lower, f"{advises(lower)}: dose {choice.dose} is not open.", choice.values, choice.cohort_size
+        )
     return DoseChoice(None, f"Stop with no dose: neither dose {choice.dose} nor any below it is open.", choice.values)
 
 

@@ -34,7 +34,7 @@ class WithExpansion(OfferingDoses):
 
     @property
     def awaited(self) -> int:
-        if not self.expansion:
+        if not (self.expansion and self.settings.efficacy):
             return super().awaited
         return sum(it.followed and None in (it.toxicity, it.efficacy) for it in self.memory.participants)
 

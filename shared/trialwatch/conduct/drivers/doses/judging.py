@@ -93,8 +93,13 @@ def _check(values: dict[str, Any], data: DoseData) -> None:
     for dose in (values["next_dose"], *values.get("open_doses", ())):
         if dose is not None and dose not in values["admissible"]:
             raise ValueError(f"the design offers dose {dose}, which is not admissible")
-    tolerated = data.selectable(range(1, values["too_toxic_from"] or data.levels.stop))
-    for dose in (values.get("mtd"), values.get("obd")):
+    toxic_from = values["too_toxic_from"] or data.levels.stop
+    if any(dose > toxic_from for dose in values["admissible"]):
+        raise ValueError(f"the design finds dose {toxic_from} too toxic, but leaves a higher dose open")
+    if any(values.get(key, 1) < 1 for key in ("titration_size", "top_up")):
+        raise ValueError("the design asks for a cohort of nobody")
+    tolerated, opened = data.selectable(range(1, toxic_from)), () if data.expansion else values.get("open_doses", ())
+    for dose in (values.get("mtd"), values.get("obd"), *opened):
         if dose is not None and dose not in tolerated:
             raise ValueError(f"the design selects dose {dose}, which is too toxic or which no cohort has reached")
 

@@ -67,8 +67,10 @@ class TakingLooks(Driver[DoseSettings, DoseMemory]):
     @property
     def _ended_by_design(self) -> bool:
         """Whether a stopping rule was met at the latest look, or at the one that led to the final selection."""
-        looks = self.memory.looks
-        return any(look.advice.closes for look in looks[-2 if looks and looks[-1].closing else -1 :])
+        for look in reversed(self.memory.looks):
+            if look.advice.closes or not look.closing:
+                return look.advice.closes
+        return False
 
     @property
     def closed(self) -> bool:
@@ -157,8 +159,9 @@ class TakingLooks(Driver[DoseSettings, DoseMemory]):
         received = next((fact.dose for fact in record.standing.of(Treatment) if fact.dose), None)
         never_treated = record.treatment is not None and received is None
         enrolled = Enrolled(record.enrolment.occurred_at, record.enrolment.date_as_reported)
+        side_effect_at = self._side_effect_at(record)
         if never_treated:
-            return Enrollee(dose=record.enrolment.dose, enrolled=enrolled, withdrawn=True)
+            return Enrollee(record.enrolment.dose, enrolled=enrolled, withdrawn=True, side_effect_at=side_effect_at)
         return Enrollee(
             dose=received or record.enrolment.dose,
             enrolled=enrolled,
@@ -166,7 +169,7 @@ class TakingLooks(Driver[DoseSettings, DoseMemory]):
             efficacy=None if efficacy is None else bool(efficacy),
             needs_efficacy=settings.awaits_efficacy,
             withdrawn=record.withdrawn,
-            side_effect_at=self._side_effect_at(record),
+            side_effect_at=side_effect_at,
         )
 
     def _side_effect_at(self, record: ParticipantRecord) -> datetime | None:
