@@ -62,6 +62,25 @@ def test_the_last_look_does_not_wait_when_the_last_outcome_completes_an_interim_
     ]
 
 
+def test_a_later_event_and_visit_leave_a_provisional_look_alone():
+    protocol = normal(data_cut="signed")
+    protocol["endpoints"]["change"]["repeated"] = "latest"
+    fold = Fold(protocol)
+    pairs(fold, 2)
+    fold.wait_until(5)
+    fold.events.outcome("P1", "sae", True)
+    fold.events.outcome("P1", "change", 9)
+    assert len(looks(fold, "rule")) == 1
+
+
+def test_safety_does_not_give_up_on_someone_who_had_the_event_and_withdrew():
+    fold = Fold(normal())
+    participant = fold.events.enrol(arm="drug")
+    fold.events.outcome(participant, "sae", True)
+    fold.events.add("withdrawal", participant)
+    assert fold.trial.rules["harm"].awaited == 1
+
+
 def test_safety_counts_the_people_in_the_look_and_no_others():
     fold = Fold(normal(serious_adverse_events=True))
     pairs(fold, 1)

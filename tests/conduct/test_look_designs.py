@@ -1,5 +1,6 @@
 """What the engine does for any design that decides at scheduled looks. The designs are toys, on simulated data."""
 
+from math import inf
 from typing import Literal, NamedTuple
 
 import pytest
@@ -81,10 +82,25 @@ class LiverWatch(LookDesign):
         return Judgement("continue", len(seen), values, "Read.")
 
 
+class Slipshod(TwoStage):
+    """The tests give it an observation or a plan that cannot be saved."""
+
+    carried_forward = ("pair", "absent")
+
+    def decide(self, data, look):
+        values = {"pair": (1, 2), "before": repr([it.values for it in look.earlier])}
+        return Judgement("continue", look.size, values, "Seen.")
+
+
+class SlipshodSettings(TwoStageSettings):
+    kind: Literal["slipshod"]
+
+
 @pytest.fixture(autouse=True, scope="module")
 def toys():
     kinds = {"two_stage": (TwoStageSettings, TwoStage), "arms": (ArmsSettings, Arms)}
     kinds["liver"] = LiverSettings, LiverWatch
+    kinds["slipshod"] = SlipshodSettings, Slipshod
     with installed(
         *(
             RuleKind(name=name, title=name, version="1", settings=settings, design=design, verdicts=VERDICTS)
@@ -151,6 +167,46 @@ def test_a_look_holds_nothing_until_its_data_cut_is_signed():
     assert [(it.provisional, it.holds) for it in fold.looks] == [(True, False), (False, True)]
 
 
+def test_a_later_look_builds_on_the_values_that_were_signed():
+    fold, outcomes = after_first_stage(3, data_cut="signed")
+    fold.act("statistician", "sign_cut", rule="rule")
+    fold.events.correct(outcomes[0], value=False)
+    fold.events.group("drug", "well", 4, 4)
+    assert (fold.looks[-1].values["responses"], fold.looks[-1].values["before"]) == (6, [3])
+
+
+def test_a_later_look_is_decided_again_when_only_what_it_builds_on_is_corrected():
+    fold, outcomes = after_first_stage(3, endpoints={"well": {"type": "binary", "repeated": "latest"}})
+    fold.wait_until(5)
+    fold.events.outcome("P1", "well", True)
+    fold.events.group("drug", "well", 4, 4)
+    fold.events.correct(outcomes[0], value=False)
+    assert [(it.values["responses"], it.values["before"]) for it in fold.looks if it.look == 2] == [(7, [3]), (7, [2])]
+
+
+def test_values_are_carried_forward_as_they_would_be_after_a_restart():
+    fold, _ = after_first_stage(2, kind="slipshod")
+    fold.events.group("drug", "well", 4, 4)
+    assert fold.looks[1].values["before"] == "[{'pair': [1, 2]}]"
+
+
+@pytest.mark.parametrize(("declared", "observation"), [(str, (1, 2)), (int, "1"), (float, float("nan"))])
+def test_an_observation_that_cannot_be_saved_fails_at_the_first_participant(monkeypatch, declared, observation):
+    monkeypatch.setattr(Slipshod, "observation_type", declared)
+    monkeypatch.setattr(Slipshod, "observe", lambda *_: observation)
+    fold = Fold(two_stage(kind="slipshod"))
+    fold.events.group("drug", "well", 1, 1)
+    assert fold.notices("failure")
+
+
+@pytest.mark.parametrize(("declared", "plan"), [(float | None, inf), (dict, {1: 2.5}), (None, 2.5)])
+def test_a_plan_that_a_restart_would_change_fails_its_rule(monkeypatch, declared, plan):
+    monkeypatch.setattr(Slipshod, "plan_type", declared)
+    monkeypatch.setattr(Slipshod, "plan", lambda *_: plan)
+    fold, _ = after_first_stage(2, kind="slipshod")
+    assert (fold.looks, len(fold.notices("failure"))) == ([], 1)
+
+
 def test_an_amendment_may_move_only_the_looks_to_come():
     fold, _ = after_first_stage(2)
     with pytest.raises(InvalidInput, match="should keep the looks already taken"):
@@ -190,6 +246,16 @@ def test_a_design_sees_every_arm_and_may_close_one():
     (look,) = fold.looks
     assert (look.values, look.fired) == ({"low": 0, "high": 2, "placebo": 1}, True)
     assert status_of(fold.trial, ["rule"], unblinded=True).closed_arms == ["low"]
+
+
+def test_a_correction_that_would_have_closed_an_arm_at_a_signed_look_alerts():
+    fold = Fold(arms("low", "placebo", rule={"data_cut": "signed"}))
+    outcomes = [*fold.events.group("low", "well", 1, 3), *fold.events.group("placebo", "well", 1, 3)]
+    fold.act("statistician", "sign_cut", rule="rule")
+    fold.events.correct(outcomes[0], value=False)
+    informing = fold.looks[-1]
+    assert (informing.fired, list(informing.effects)) == (True, [])
+    assert informing.reason.endswith("stands, although these data would have given continue (close arm low).")
 
 
 def test_a_new_arm_needs_a_new_rule_which_counts_only_concurrent_controls():

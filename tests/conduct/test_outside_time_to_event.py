@@ -128,6 +128,21 @@ def test_a_correction_has_its_look_decided_again():
     assert [it.values["deaths"]["other"] for it in fold.looks] == [2, 1]
 
 
+class ClosesQuietly(Rates):
+    def decide(self, data, look):
+        idle = tuple(CloseArm(arm) for arm in data if data[arm].total() < 2)
+        return Judgement("continue", 0, {}, "An arm with one participant is closed.", effects=idle)
+
+
+@pytest.mark.parametrize("_rates", [ClosesQuietly], indirect=True)
+def test_no_arm_is_closed_on_a_correction_that_is_half_done():
+    fold, alive, _ = two_deaths(min_follow_up=0.1)
+    contact(fold, alive)
+    fold.events.retract(fold.events[-1])
+    assert [list(it.effects) for it in fold.looks] == [[]]
+    assert fold.notices("look_waits")[-1].summary.startswith("A retraction has taken away")
+
+
 def test_it_may_look_at_every_so_many_events():
     fold, alive, _ = two_deaths(looks={"first": 1, "every": 1})
     contact(fold, alive)

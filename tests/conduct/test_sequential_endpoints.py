@@ -182,3 +182,12 @@ def test_the_saved_memory_does_not_grow_with_the_trial(endpoint):
             enrol(fold, arm, VALUES[endpoint["type"]](draw))
         sizes.append(len(json.dumps(fold.trial.snapshot().memories)))
     assert sizes[1] < sizes[0] + 30
+
+
+def test_a_number_that_is_only_written_otherwise_has_its_look_decided_again_as_in_earlier_releases():
+    fold = Fold(two_arms({"size": {"type": "number", "better": "lower"}}, rule=efficacy([4, 8], endpoint="size")))
+    rows = ("drug", 7), ("drug", 2.5), ("placebo", 3), ("placebo", 4)
+    outcomes = [fold.events.outcome(fold.events.enrol(arm=arm), "size", value) for arm, value in rows]
+    fold.events.correct(outcomes[0], value=7.0)
+    first, again = fold.looks
+    assert (again.supersedes, again.n, again.values) == (first.id, 4, first.values)

@@ -2,7 +2,6 @@
 
 from trialwatch.protocol.fields import Count, Label, Name, Probability
 from trialwatch.protocol.problems import Problem
-from trialwatch.rules.adjusted import AdjustedDesign, AdverseOutcome
 from trialwatch.rules.design import EVERYONE, ByArm
 from trialwatch.rules.dose_data import DoseChoice, DoseData, DoseParticipant, DoseSelection, DoseSummary
 from trialwatch.rules.dose_design import DOSE_VERDICTS, DoseDesign
@@ -30,22 +29,17 @@ from trialwatch.rules.effects import (
     SelectDoses,
     SetWeights,
 )
-from trialwatch.rules.harms import HarmDesign, Rate
-from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.kind import Late, ReferenceCase, RuleKind, Term, Verdict
 from trialwatch.rules.looks import ArmSettings, Look, LookDesign, LookSettings, Sizes, TwoArmSettings
 from trialwatch.rules.monitors import Accrued, Monitor, MonitorSettings
 from trialwatch.rules.participant import FollowUp, Measurement, ParticipantView
-from trialwatch.rules.selection import SelectingDesign, Selection
 from trialwatch.rules.tuning import Ladder, Tunable
 
 __all__ = [
     "DOSE_VERDICTS",
     "EVERYONE",
     "Accrued",
-    "AdjustedDesign",
-    "AdverseOutcome",
     "ArmSettings",
     "ByArm",
     "CloseArm",
@@ -66,9 +60,7 @@ __all__ = [
     "ExpansionPlan",
     "FollowUp",
     "Guard",
-    "HarmDesign",
     "Hold",
-    "ImputedValue",
     "Judgement",
     "Label",
     "Ladder",
@@ -87,13 +79,10 @@ __all__ = [
     "ParticipantView",
     "Probability",
     "Problem",
-    "Rate",
     "RecommendDose",
     "ReferenceCase",
     "RuleKind",
     "SelectDoses",
-    "SelectingDesign",
-    "Selection",
     "SetWeights",
     "Sizes",
     "StoppingRule",

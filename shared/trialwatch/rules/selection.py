@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
 
 from trialwatch.rules.design import ByArm, Observation
 from trialwatch.rules.judgement import Judgement
@@ -20,14 +19,12 @@ class Selection:
 
 
 class SelectingDesign(LookDesign[S, Observation]):
-    """A selection stands whatever is corrected later.
+    """A selection stands whatever is corrected later. Its verdict is one that `stops` and `goes_on`.
 
     Enrolment from outside the subgroup pauses at once. The DSMB then confirms the restriction, or declines it.
     """
 
     allows_time_to_event = False
-
-    selecting_verdict: ClassVar[str] = "enrich"  # it is urgent, but the trial goes on
 
     @abstractmethod
     def decide(self, data: ByArm[Observation], look: Look, selection: Selection | None = None) -> Judgement: ...

@@ -160,7 +160,7 @@ class MonitorDriver(ComparingDriver[MonitorSettings, MonitorMemory]):
     def _cells(self, record: ParticipantRecord) -> tuple[str, ...]:
         arm = arm_counted(self.design, record) if record.belongs_to(self.settings.population) else None
         observation = self.design.observe(record) if arm and self.is_concurrent(record) else None
-        return () if arm is None or observation is None else (cell_of(arm, observation),)
+        return () if arm is None or observation is None else (cell_of(self.design, arm, observation),)
 
     def _data(self, tally: Tally) -> Accrued[Any]:
         return Accrued(by_arm(self.design, tally), self.trial.state.enrolled)

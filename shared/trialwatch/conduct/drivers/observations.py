@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from pydantic import TypeAdapter
+from pydantic_core import to_json
 
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Tally
@@ -21,9 +22,20 @@ def arm_counted(design: ObservingDesign[Any, Any], record: ParticipantRecord) ->
     return record.arm if record.arm in arms else None
 
 
-def cell_of(arm: str, observation: Hashable, amount: int = 1) -> str:
-    """An amount other than 1 follows the array."""
-    return json.dumps([arm, observation], allow_nan=False) + ("" if amount == 1 else str(amount))
+def cell_of(design: ObservingDesign[Any, Any], arm: str, observation: Hashable, amount: int = 1) -> str:
+    """An amount other than 1 follows the array. What cannot be read back fails now, long before its look."""
+    cell = json.dumps([arm, observation], allow_nan=False)
+    if _read(cell, design.observation_type)[1] != observation:
+        raise TypeError("an observation would change on being saved; make it fit `observation_type`")
+    return cell if amount == 1 else f"{cell}{amount:d}"
+
+
+def as_saved(plan: object, plan_type: Any) -> Any:
+    adapter = adapter_for(plan_type)
+    saved = json.loads(to_json(adapter.dump_python(plan, mode="json", warnings=False), inf_nan_mode="null"))
+    if adapter.validate_python(saved) != plan:
+        raise TypeError("a plan would change on being saved; make it fit `plan_type`, with None for an infinite bound")
+    return saved
 
 
 def recount(tally: Tally, old: Iterable[str], new: Iterable[str]) -> None:

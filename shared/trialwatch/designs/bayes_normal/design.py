@@ -4,7 +4,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from trialwatch.designs.bayes_normal.settings import NormalSettings
-from trialwatch.rules import AdjustedDesign, AdverseOutcome, ByArm, Judgement, Look, ParticipantView, Table
+from trialwatch.rules import ByArm, Judgement, Look, ParticipantView, Table
+from trialwatch.rules.adjusted import AdjustedDesign, AdverseOutcome
 from trialwatch.rules.looks import CONTROL, TREATED
 from trialwatch.rules.wording import beside
 from trialwatch.stats.normal_model import Observation, probability_first_is_lower

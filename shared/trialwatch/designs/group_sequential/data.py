@@ -72,7 +72,9 @@ class DataReader:
             return {Datum(self._name, arm, stratum, LEVEL, self._levels.index(value)): 1}
         if self._type == "number":
             units = round(Fraction(str(value)) * _SCALE)
-            return {Datum(self._name, arm, stratum, SUM, power): units**power for power in range(3)}
+            # Logs hold a new decision where 7 was corrected to 7.0, so the two must be saved differently.
+            powers = (0.0 if isinstance(value, float) else 0, 1, 2)
+            return {Datum(self._name, arm, stratum, SUM, power): units ** int(power) for power in powers}
         return {Datum(self._name, arm, stratum, YES if value else NO): 1}
 
     def _stratum(self, participant: ParticipantView) -> str:

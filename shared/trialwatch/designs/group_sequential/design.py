@@ -8,8 +8,8 @@ from trialwatch.designs.group_sequential.interim import InterimAnalysis
 from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
 from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.designs.group_sequential.tables import planned_tables
-from trialwatch.rules import ImputedValue, Judgement, Look, LookDesign, ParticipantView, Problem, Table
-from trialwatch.rules.design import ByArm
+from trialwatch.rules import ByArm, Judgement, Look, LookDesign, ParticipantView, Problem, Table
+from trialwatch.rules.imputation import ImputedValue
 
 
 class GroupSequential(LookDesign[SequentialSettings, Datum]):

@@ -8,7 +8,8 @@ from datetime import datetime
 from typing import Any
 
 from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver, LookMemory
+from trialwatch.conduct.drivers.looks.memory import LookMemory
+from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.drivers.observations import adapter_for
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally
@@ -21,6 +22,7 @@ class AdjustingDriver(LookDriver[LookMemory]):
     """An observation's cell ends with the first look that has the event, or with null."""
 
     design: AdjustedDesign[Any, Any]
+    news_reopens_unsigned = False
 
     @property
     def leaves_out_later_events(self) -> bool:

@@ -1,6 +1,6 @@
 """Keeps each look's participants fixed, and decides it again when their data are corrected."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Generator, Iterator
 from copy import copy
 from dataclasses import replace
 from datetime import datetime
@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import Self
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Ruling
-from trialwatch.conduct.drivers.looks.scheduled import M, ScheduledDriver, lasting_effects
-from trialwatch.conduct.drivers.observations import observation_in
+from trialwatch.conduct.drivers.looks.memory import M
+from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver, lasting_effects, overturns
+from trialwatch.conduct.drivers.observations import observation_in, recount
 from trialwatch.conduct.drivers.parts import Part, Reach
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
@@ -46,7 +47,7 @@ class CorrectingDriver(ScheduledDriver[M]):
         share.watched = self.watched_cells(group, value, share, record) if group else ()
         move(self.memory.watched, watched_before, share.watched)
         if share.counted != counted_before:
-            self.recount(self.memory.counted, counted_before, share.counted)
+            recount(self.memory.counted, counted_before, share.counted)
             share.first_look = share.first_look or self.memory.looks_taken + 1
             if share.first_look <= self.memory.looks_taken and self.is_news(counted_before, share.counted, record):
                 yield from self.take_news(share, counted_before, record)
@@ -105,17 +106,22 @@ class CorrectingDriver(ScheduledDriver[M]):
         used = {number: next((cells for last, cells in earlier if last >= number), old) for number in numbers}
         mended = used | {it: self.cells_at_look(it, share, record) for it in numbers if only is None or it in only}
         share.earlier = mended if any(cells != share.counted for cells in mended.values()) else {}
+        outdated = False
         for number in numbers:
-            if mended[number] != used[number]:
-                look = self.trial.roster.look(self.name, number)
-                self.recount(look.tally, used[number], mended[number])
+            if outdated or mended[number] != used[number]:
+                recount(self.trial.roster.look(self.name, number).tally, used[number], mended[number])
                 if not self.trial.mending:
-                    yield from self.revise(look, number, self.judge_again(number))
+                    outdated |= yield from self.revise_in_turn(number, self.judge_again(number))
+
+    def revise_in_turn(self, number: int, judgement: Judgement) -> Generator[Ruling, None, bool]:
+        """Returns whether the later looks are outdated, because this one now carries other values forward."""
+        carried = self.taken(number).values
+        yield from self.revise(self.trial.roster.look(self.name, number), number, judgement)
+        return self.taken(number).values != carried
 
     def revise(self, look: Look, number: int, judgement: Judgement) -> Iterator[Ruling]:
         """Rule on a look whose data have been corrected."""
-        lasting, latest = lasting_effects(judgement), self.is_latest(number)
-        changed = (judgement.verdict, list(map(repr, lasting))) != (look.verdict, look.effects)
+        lasting, latest, changed = lasting_effects(judgement), self.is_latest(number), overturns(judgement, look)
         if changed or latest:
             revised = (judgement if latest else replace(judgement, effects=lasting)).after(ON_CORRECTED_DATA)
             yield self.record(look, self.ruling(revised, number, fired=changed, replaces=look.decision))
@@ -129,9 +135,10 @@ class CorrectingDriver(ScheduledDriver[M]):
         return self.reread(self._past)
 
     def reread(self, changed: Container[int]) -> Iterator[Ruling]:
+        outdated = False
         for number, judgement in self.past_judgements().items():
-            if number in changed:
-                yield from self.revise(self.trial.roster.look(self.name, number), number, judgement)
+            if outdated or number in changed:
+                outdated |= yield from self.revise_in_turn(number, self.judge_again(number) if outdated else judgement)
 
     @property
     def leaves_out_later_events(self) -> bool:

@@ -1,14 +1,13 @@
 """Who would count in a look taken now, and whose outcomes are still to come."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
-from trialwatch.conduct.drivers.base import Memory
 from trialwatch.conduct.drivers.comparing import ComparingDriver
-from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of, recount
+from trialwatch.conduct.drivers.looks.memory import M
+from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Share, Tally
 from trialwatch.protocol.fields import Scalar
@@ -16,16 +15,6 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.design import EVERYONE, ByArm
 from trialwatch.rules.looks import CONTROL, TREATED, ArmSettings, LookDesign, LookSettings
-
-
-@dataclass(slots=True, kw_only=True)
-class CountingMemory(Memory):
-    counted: Tally = field(default_factory=dict)  # those who would be in a look now
-    watched: Tally = field(default_factory=dict)  # everyone enrolled, for warnings and for knowing when all is in
-    waiting_since: datetime | None = None  # since when only overdue outcomes have kept back the final analysis
-
-
-M = TypeVar("M", bound=CountingMemory)
 
 
 class CountingDriver(ComparingDriver[LookSettings, M]):
@@ -38,7 +27,7 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
         """By group. The groups are "treated" and "control" if the settings have those keys."""
         arms = self.design.arms or (EVERYONE,)
         if isinstance(self.settings, ArmSettings):
-            return dict(zip((TREATED, CONTROL), arms, strict=False))
+            return dict(zip((TREATED, CONTROL)[: len(arms)], arms, strict=True))
         return {f"arm {arm}": arm for arm in arms}
 
     @property
@@ -82,7 +71,7 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
     def cells_now(self, group: str, record: ParticipantRecord) -> tuple[str, ...]:
         """The participant's cells in a look taken now; none unless they count."""
         given, arm = self.design.contributions(record) if self.is_ripe(record) else {}, self.arm_of[group]
-        return (group, *(cell_of(arm, it, amount) for it, amount in given.items())) if given else ()
+        return (group, *(cell_of(self.design, arm, it, amount) for it, amount in given.items())) if given else ()
 
     def watched_cells(
         self, group: str, value: Scalar | None, share: Share, record: ParticipantRecord
@@ -97,9 +86,6 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
             return f"enrolled {group}", f"lost {group}", "withdrawn" if record.withdrawn else "overdue"
         unbounded = self.trial.protocol.timing_of(endpoint).window is None
         return f"enrolled {group}", "unreported" if unbounded else "in window"
-
-    def recount(self, tally: Tally, old: tuple[str, ...], new: tuple[str, ...]) -> None:
-        recount(tally, old, new)
 
     def all_is_in(self) -> bool:
         """Enrolment is over and every window has ended. Unless a person closed it, late outcomes get time to come."""

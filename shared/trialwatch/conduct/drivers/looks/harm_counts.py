@@ -7,7 +7,8 @@ from typing import Any
 
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.looks.adjusting import AdjustingDriver
-from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver, M
+from trialwatch.conduct.drivers.looks.memory import M
+from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.rules.design import ByArm
@@ -43,6 +44,10 @@ class HarmCounter(LookDriver[M]):
 
     def size(self, tally: Tally) -> int:
         return tally.get(TREATED, 0)
+
+    def is_ripe(self, record: ParticipantRecord) -> bool:
+        """With a partner, nobody counts of their own accord."""
+        return not self.partner and super().is_ripe(record)
 
     def cells_now(self, group: str, record: ParticipantRecord) -> tuple[str, ...]:
         had_it = self.design.observe(record) if self.is_ripe(record) else None

@@ -7,7 +7,7 @@ from typing import Self
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.looks.certain_harm import ComingLook, place_in_line
 from trialwatch.conduct.drivers.looks.harm_counts import HarmCounter, rate_of
-from trialwatch.conduct.drivers.looks.signed_cuts import LookMemory
+from trialwatch.conduct.drivers.looks.memory import LookMemory
 from trialwatch.conduct.drivers.parts import Part, Reach
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord

@@ -1,13 +1,15 @@
 """Takes each look as it falls due, and keeps what was fixed when it was taken."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any
 
 from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.drivers.looks.counting import CountingDriver, CountingMemory
-from trialwatch.conduct.drivers.observations import adapter_for
+from trialwatch.conduct.drivers.looks.counting import CountingDriver
+from trialwatch.conduct.drivers.looks.memory import M
+from trialwatch.conduct.drivers.observations import adapter_for, as_saved
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.roster import Look as LookRecord
 from trialwatch.conduct.roster import TakenLook, Tally
@@ -16,18 +18,6 @@ from trialwatch.protocol.problems import Problem
 from trialwatch.rules.effects import Effect, SetWeights
 from trialwatch.rules.judgement import Judgement
 from trialwatch.rules.looks import Look, LookSettings
-
-
-@dataclass(slots=True, kw_only=True)
-class ScheduledMemory(CountingMemory):
-    reached: int = 0
-    taken: dict[int, TakenLook] = field(default_factory=dict)  # those of a schedule with no end are in the roster
-    final_look: int | None = None  # its number, once it has been taken
-    closed_out: bool = False  # a look has been taken with fewer participants than planned
-    missed: int = 0  # the looks that its leader took before an amendment added this rule
-
-
-M = TypeVar("M", bound=ScheduledMemory)
 
 
 class ScheduledDriver(CountingDriver[M]):
@@ -168,10 +158,10 @@ class ScheduledDriver(CountingDriver[M]):
     def take_look(self, size: int, *, short: bool, tally: Tally | None = None) -> Ruling:
         """On those who count now, unless another `tally` is given."""
         memory, look = self.memory, self.coming_look(size, short=short)
+        plan = as_saved(look.plan, self.design.plan_type)
         memory.reached, memory.looks_taken = max(size, memory.reached), (number := look.number)
         if look.final:
             memory.final_look = number
-        plan = adapter_for(self.design.plan_type).dump_python(look.plan, mode="json")
         taken = TakenLook(self.trial.now, size, look.planned, short, plan)
         stored = self.trial.roster.looks[self.name, number] = LookRecord(
             dict(memory.counted if tally is None else tally)
@@ -192,14 +182,16 @@ class ScheduledDriver(CountingDriver[M]):
     def record(self, look: LookRecord, ruling: Ruling) -> Ruling:
         assert ruling.look
         look.decision, look.verdict = ruling.id, ruling.judgement.verdict
-        look.effects = list(map(repr, lasting_effects(ruling.judgement)))
-        self.carry_forward(ruling.look, ruling.judgement)
+        if ruling.decides or ruling.provisional:  # otherwise it only informs, and what was signed stands
+            look.effects = list(map(repr, lasting_effects(ruling.judgement)))
+            self.carry_forward(ruling.look, ruling.judgement)
         return ruling
 
     def carry_forward(self, look: int, judgement: Judgement) -> None:
+        """The values are kept as the log has them, so that a restart changes nothing."""
         taken = self.taken(look)
-        taken.verdict = judgement.verdict
-        taken.values = {name: judgement.values[name] for name in self.design.carried_forward}
+        values = {name: value for name, value in judgement.values.items() if name in self.design.carried_forward}
+        taken.verdict, taken.values = judgement.verdict, json.loads(json.dumps(values))
 
     def check_amendment(self, settings: LookSettings) -> Iterator[Problem]:
         if settings.follows != self.follows:
@@ -225,6 +217,10 @@ class ScheduledDriver(CountingDriver[M]):
 def lasting_effects(judgement: Judgement) -> tuple[Effect, ...]:
     """New weights are routine, and the next look replaces them."""
     return tuple(effect for effect in judgement.effects if not isinstance(effect, SetWeights))
+
+
+def overturns(judgement: Judgement, look: LookRecord) -> bool:
+    return (judgement.verdict, list(map(repr, lasting_effects(judgement)))) != (look.verdict, look.effects)
 
 
 class _Looks(Sequence[Look]):

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from trialwatch.conduct.drivers.base import Ruling
-from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver, LookMemory
+from trialwatch.conduct.drivers.looks.memory import LookMemory
+from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.roster import Tally
 from trialwatch.protocol.actions import Action
@@ -40,10 +41,11 @@ class SelectingDriver(LookDriver[SelectingMemory]):
     design: SelectingDesign[Any, Any]
     memory_type = SelectingMemory
     verbs = frozenset({"confirm", "decline"})
+    news_reopens_unsigned = False
 
     @property
     def may_have_stopped(self) -> bool:
-        selecting = self.memory.last_verdict == self.design.selecting_verdict
+        selecting = self.memory.last_verdict and self.kind.verdict(self.memory.last_verdict).goes_on
         return bool(self.memory.unsigned) if selecting else super().may_have_stopped
 
     def judge(self, tally: Tally, number: int, look: Look) -> Judgement:
@@ -73,7 +75,7 @@ class SelectingDriver(LookDriver[SelectingMemory]):
         return super().ruling(judgement, look, fired=fired, may_hold=may_hold, replaces=replaces)
 
     def holds_on(self, verdict: str) -> bool:
-        return verdict != self.design.selecting_verdict and super().holds_on(verdict)
+        return not self.kind.verdict(verdict).goes_on and super().holds_on(verdict)
 
     def bars(self, baseline: Baseline) -> str | None:
         selection = self.memory.selection

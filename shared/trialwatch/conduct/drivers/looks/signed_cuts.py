@@ -1,31 +1,26 @@
 """A look can stay provisional until the statistician signs its cleaned data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from dataclasses import astuple, replace
+from typing import Any, ClassVar
+
+from pydantic.alias_generators import to_snake
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, SINCE_SIGNING, Ruling
 from trialwatch.conduct.drivers.looks.corrections import CorrectingDriver
-from trialwatch.conduct.drivers.looks.scheduled import ScheduledMemory
+from trialwatch.conduct.drivers.looks.memory import LookMemory, M
+from trialwatch.conduct.drivers.looks.scheduled import lasting_effects
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Look, Share, Tally
+from trialwatch.rules.effects import Effect
 from trialwatch.rules.judgement import Judgement
-
-
-@dataclass(slots=True, kw_only=True)
-class LookMemory(ScheduledMemory):
-    # By number. A look that is in neither was final as soon as it fell due, and a correction tests it again.
-    unsigned: list[int] = field(default_factory=list)
-    signed: list[int] = field(default_factory=list)
-
-
-M = TypeVar("M", bound=LookMemory)
 
 
 class LookDriver(CorrectingDriver[M]):
     """Runs any `LookDesign`."""
 
     memory_type: type[Any] = LookMemory
+    news_reopens_unsigned: ClassVar[bool] = True  # false where a later visit is the only news, and alters no look
 
     def tested_again(self, judgement: Judgement, tally: Tally, look: int) -> Judgement:
         """What a signed look would have found on this tally, had its own choices not been made already."""
@@ -44,7 +39,7 @@ class LookDriver(CorrectingDriver[M]):
 
     def take_news(self, share: Share, old: tuple[str, ...], record: ParticipantRecord) -> Iterator[Ruling]:
         """Cleaning turns up reports from before a look, and they belong in it until its cut is signed."""
-        if self.memory.unsigned and self.deciding(old) != self.deciding(share.counted):
+        if self.news_reopens_unsigned and self.memory.unsigned and self.deciding(old) != self.deciding(share.counted):
             return self.check_again(share, old, record, only=self.memory.unsigned)
         return super().take_news(share, old, record)
 
@@ -59,7 +54,7 @@ class LookDriver(CorrectingDriver[M]):
         self.memory.signed.append(number)
         signed = judgement.after("On the signed data cut")
         ruling = replace(self.ruling(signed, number, fired=self.alerts_on(judgement, number)), supersedes=look.decision)
-        look.signed = look.corrected = self.design.gist(judgement)
+        look.signed = look.corrected = self._gist(judgement)
         yield self.record(look, ruling)
         for later in waiting:
             if (judgement := self.judge_again(later)) != before[later]:  # a subgroup has been selected
@@ -89,10 +84,14 @@ class LookDriver(CorrectingDriver[M]):
         ruling = self.remark(marked, number, fired=fired, replaces=look.decision, provisional=True)
         return self.record(look, replace(ruling, holds=fired and harm and self.holds_on(judgement.verdict)))
 
+    def _gist(self, judgement: Judgement) -> str:
+        gist, asked = self.design.gist(judgement), ", ".join(map(_in_brief, lasting_effects(judgement)))
+        return f"{gist} ({asked})" if asked else gist
+
     def _inform(self, look: Look, number: int, judgement: Judgement) -> Iterator[Ruling]:
         assert look.verdict is not None
         again = self.at_look(number).tested_again(judgement, look.tally, number)
-        changed, look.corrected = self.design.gist(again) != look.corrected, self.design.gist(again)
+        changed, look.corrected = self._gist(again) != look.corrected, self._gist(again)
         if not changed and not self.is_latest(number):
             return
         differs = look.corrected != look.signed
@@ -104,3 +103,8 @@ class LookDriver(CorrectingDriver[M]):
             reason=f"{judgement.reason} The signed verdict of {look.signed} stands{although}.",
         ).after(f"For information{SINCE_SIGNING}")
         yield self.record(look, self.remark(informing, number, fired=changed and differs, replaces=look.decision))
+
+
+def _in_brief(effect: Effect) -> str:
+    """As in "close arm low"."""
+    return " ".join([*to_snake(type(effect).__name__).split("_"), *map(str, filter(None, astuple(effect)))])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import Ruling
+from trialwatch.conduct.drivers.looks.scheduled import overturns
 from trialwatch.conduct.drivers.time_to_event.judging import TimedJudging
 from trialwatch.conduct.drivers.time_to_event.timelines import Timeline
 from trialwatch.conduct.drivers.time_to_event.waits import LULL, Reopening, reopened_notice
@@ -122,7 +123,7 @@ class TimedCorrections(TimedJudging):
     def _judge_unless_half_done(self, number: int, reopening: Reopening) -> Iterator[Ruling]:
         look, judgement = self.trial.roster.look(self.name, number), self.judge_again(number)
         importing, told = self.trial.state.importing, reopening.undecided
-        reopening.undecided = judgement.verdict != look.verdict and bool(importing or reopening.gaps)
+        reopening.undecided = overturns(judgement, look) and bool(importing or reopening.gaps)
         self.memory.reopened[number] = reopening
         if not (reopening.gaps or reopening.undecided):
             del self.memory.reopened[number]

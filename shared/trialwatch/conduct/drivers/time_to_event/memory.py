@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from trialwatch.conduct.drivers.looks.signed_cuts import LookMemory
+from trialwatch.conduct.drivers.looks.memory import LookMemory
 from trialwatch.conduct.drivers.time_to_event.waits import Reopening, Wait
 from trialwatch.rules.judgement import Judgement
 

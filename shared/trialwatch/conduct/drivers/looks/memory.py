@@ -1,0 +1,26 @@
+"""What a rule with scheduled looks keeps between entries."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TypeVar
+
+from trialwatch.conduct.drivers.base import Memory
+from trialwatch.conduct.roster import TakenLook, Tally
+
+
+@dataclass(slots=True, kw_only=True)
+class LookMemory(Memory):
+    counted: Tally = field(default_factory=dict)  # those who would be in a look now
+    watched: Tally = field(default_factory=dict)  # everyone enrolled, for warnings and for knowing when all is in
+    waiting_since: datetime | None = None  # since when only overdue outcomes have kept back the final analysis
+    reached: int = 0
+    taken: dict[int, TakenLook] = field(default_factory=dict)  # those of a schedule with no end are in the roster
+    final_look: int | None = None  # its number, once it has been taken
+    closed_out: bool = False  # a look has been taken with fewer participants than planned
+    missed: int = 0  # the looks that its leader took before an amendment added this rule
+    # By number. A look that is in neither was final as soon as it fell due, and a correction tests it again.
+    unsigned: list[int] = field(default_factory=list)
+    signed: list[int] = field(default_factory=list)
+
+
+M = TypeVar("M", bound=LookMemory)
