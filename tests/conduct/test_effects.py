@@ -112,6 +112,14 @@ def test_an_open_allocation_to_a_closed_arm_is_withdrawn_and_drawn_again():
     assert again.arm != "high"
 
 
+def test_asking_again_for_someone_enrolled_does_not_show_which_arm_is_closed():
+    fold = trial_of(rule=closing())
+    name = allocated_to(fold, "high")
+    fold.events.add("enrolment", name, arm="high")
+    bleed(fold)
+    assert fold.allocation(name).arm == "high"
+
+
 def test_an_enrolment_on_a_closed_arm_is_a_deviation_that_names_no_arm():
     fold = trial_of(rule=closing())
     bleed(fold, "high")

@@ -1,10 +1,13 @@
 """Effects through the service: the log, the blind, the console's form and recomputing."""
 
+import json
+
 import pytest
 
-from support.effects import WATCH, effect, step, three_arms, watch
+from support.effects import WATCH, closing, effect, step, three_arms, watch
 from support.plugins import installed
-from support.trials import Events
+from support.reports import Html, cut, fetch
+from support.trials import Events, efficacy
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import Reproduced, recompute
 
@@ -35,6 +38,40 @@ def test_draws_follow_the_effects_and_recompute(trial):
     first, *_, last = (entry["data"]["draw"]["chances"] for entry in trial.logged("allocation"))
     assert (first, last["high"]) == ({"low": 0.25, "placebo": 0.75}, 2 / 6)
     assert recompute(Export(trial.export().splitlines())) == Reproduced(decisions=2, allocations=5)
+
+
+@pytest.mark.slow
+def test_the_look_its_list_the_analysis_and_the_report_leave_out_controls_from_while_an_arm_was_closed(harness):
+    analysis = {"kind": "fisher", "endpoint": "well", "treated": "high", "control": "placebo"}
+    protocol = three_arms(rule=closing(), benefit=efficacy([20, 100], treated="high"))
+    with installed(WATCH):
+        trial, events = harness.trial(protocol | {"clock": "occurred", "analyses": {"main": analysis}}), Events()
+        events.group("placebo", "well", 3, 5)
+        events.group("high", "well", 6, 10)
+        events.day = 10
+        events.outcome(events.enrol(arm="low"), "bleed", True)
+        events.day = 20
+        left_out = {it["participant"] for it in events.group("placebo", "well", 0, 7)}
+        trial.post(events)
+        trial.act("dsmb", "reopen", rule="rule", arm="high")
+        events.day = 30
+        events.group("placebo", "well", 3, 5)
+        trial.post(events)
+
+        look = trial.items("decisions")[-1]
+        assert (look["id"], look["n"], look["values"]["z"]) == ("benefit-1", 20, 0)
+        assert "while high was open" in look["reason"]
+        listed = trial.must(200, "GET", "audit/decision/participants", "dsmb", params={"id": look["id"]})["items"]
+        assert len({it["participant"] for it in listed} - left_out) == len(listed) == 20
+        assert recompute(Export(trial.export().splitlines())).decisions == 2
+        report = trial.must(201, "POST", "analyses", "statistician", json={})["id"]
+        open_report, closed = cut(trial)
+        found = json.loads(fetch(trial, report, "json"))["analyses"]["main"]["values"]
+        assert (found["p"], found["participants"]["control"]["not_concurrent"]) == (pytest.approx(1), 7)
+        everyone, concurrent = Html(fetch(trial, closed)).text.split("Outcomes: those concurrent with high")[-2:]
+        assert ("6 (35.3%)" in everyone, concurrent.count("6 (60.0%)")) == (True, 2)
+        told_openly = Html(fetch(trial, open_report, who="sponsor")).text
+        assert not any(words in told_openly for words in ("concurrent with", "not open", "was open", "eopen"))
 
 
 def test_the_board_sees_a_closed_arm_and_can_reopen_it_while_the_sponsor_sees_nothing(harness, trial):

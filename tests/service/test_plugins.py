@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import ExitStack, closing, contextmanager
+from datetime import timedelta
 
 import pytest
 
@@ -12,7 +13,12 @@ from support.trials import Events, safety, two_arms
 from trialwatch.cli.commands.doctor.database import check_database
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.ledger.verification import Export
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.evaluation import catch_up, take_turn
 from trialwatch.operations.engine.recompute import Differences, recompute
+from trialwatch.operations.jobs.handlers import HANDLERS
+from trialwatch.operations.reporting import prepare_reports
+from trialwatch.operations.reporting.automatic_cuts import cut_at_looks
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.rules.registry import KindUnavailable
 
@@ -77,8 +83,8 @@ class Machine:
         self.events.group("drug", "bleed", n, n)
         trial.post(self.events[before:])
 
-    def begin(self, bleeds, protocol=PROTOCOL):
-        with self.serving(SOURCE) as (harness, trial):
+    def begin(self, bleeds, protocol=PROTOCOL, source=SOURCE):
+        with self.serving(source) as (harness, trial):
             harness.trial(protocol, "trial")
             for role in ("dsmb", "safety_monitor", "statistician", "site"):
                 trial.member(role)
@@ -89,6 +95,11 @@ class Machine:
 @pytest.fixture
 def machine(tmp_path):
     return Machine(tmp_path)
+
+
+def with_effect(effect):
+    effects = f'bleeds.", effects=(rules.{effect},) if n > self.settings.most else ())'
+    return "from trialwatch import rules" + SOURCE.replace('bleeds.")', effects)
 
 
 def alerts(trial, role, topic):
@@ -136,6 +147,74 @@ def test_without_its_plugin_a_trial_keeps_events_allocates_nobody_and_says_what_
         assert recomputed(trial.export()).decisions == 1
 
 
+def test_without_its_plugin_a_file_is_still_imported(machine):
+    machine.begin(bleeds=1)
+    with machine.serving(None) as (harness, trial):
+        text = "participant,arm,enrolled_at,bleed\nQ1,drug,2025-01-01,yes"
+        batch = trial.must(202, "POST", "imports", "edc", content=text)["id"]
+        HANDLERS["feed"](harness.service, "trial feed")
+        assert trial.must(200, "GET", f"batches/{batch}", "data_manager")["state"] == "applied"
+    with machine.serving(SOURCE) as (harness, trial):
+        harness.wait(seconds=1)
+        assert [it["verdict"] for it in trial.items("decisions")] == ["too_many"]
+
+
+def test_without_its_plugin_the_protocol_can_be_read_and_enrolment_held(machine):
+    machine.begin(bleeds=1)
+    with machine.serving(None) as (harness, trial):
+        board = harness.console(trial, "dsmb", "chair")
+        assert "Install toy-rules==1.0" in board.get("protocol").text
+        assert "Hold enrolment" not in harness.console(trial, "data_manager").get("overview", status=409).text
+        trial.act("statistician", "hold", status=409)
+        trial.act("dsmb", "resume", status=409)
+        form = board.get("committee", status=409).fields | {"reason": "Nobody is watching."}
+        assert "That is logged, and in force." in board.post("committee/act", form, status=409).text
+        assert [it["summary"] for it in alerts(trial, "site", "enrolment")] == ["Enrolment is on hold."]
+    with machine.serving(SOURCE) as (harness, trial):
+        assert "on hold" in trial.must(409, "POST", "allocations", "site", json={"participant": "new"})["detail"]
+        assert trial.act("dsmb", "resume")["enrolment"] == "open"
+
+
+def test_without_its_plugin_a_looks_report_waits_and_keeps_its_readers(machine):
+    source = SOURCE.replace(
+        "    most: int", '    audience = MonitorSettings.audience | {"safety_monitor"}\n    most: int'
+    )
+    machine.begin(bleeds=2, source=source)
+    with machine.serving(None) as (harness, trial), pytest.raises(KindUnavailable):
+        prepare_reports(harness.service, "trial")
+    with machine.serving(source) as (harness, trial):
+        cut_at_looks(harness.service, "trial")
+        assert len(trial.must(200, "GET", "reports", "safety_monitor")["items"]) == 1
+
+
+def test_one_worker_without_the_plugin_says_so_once(machine):
+    machine.begin(bleeds=0)
+    with machine.serving(None) as (without, _):
+        without.sweeper.sweep()
+    with machine.serving(SOURCE) as (_, trial):
+        for _ in range(2):
+            machine.report_bleeds(trial, 1)
+            with pytest.raises(KindUnavailable):
+                take_turn(without.service, "trial")
+            trial.status()
+        assert len(alerts(trial, "dsmb", "stalled")) == len(trial.items("decisions")) == 1
+
+
+def test_a_worker_that_started_before_the_code_changed_does_not_change_it_back(machine):
+    machine.begin(bleeds=1)
+    with machine.serving(SOURCE, "1.1") as (harness, trial):
+        harness.wait(seconds=10)
+    with machine.serving(SOURCE) as (harness, trial):
+        machine.report_bleeds(trial, 1)
+        with pytest.raises(KindUnavailable, match=r"Install toy-rules==1\.1"):
+            harness.work()
+        harness.now += timedelta(minutes=1)
+        restarted = Service(harness.settings, harness.queue.append, lambda: harness.now)
+        with closing(restarted.database):
+            catch_up(restarted, "trial")
+        assert len(trial.logged("plugin_changed")) == 2
+
+
 def test_without_its_plugin_a_rules_results_stay_closed_and_other_trials_go_on(machine):
     machine.begin(bleeds=2)
     with machine.serving(None) as (harness, trial):
@@ -174,6 +253,44 @@ def test_other_code_that_decides_otherwise_under_the_same_version_holds_enrolmen
         assert trial.status()["enrolment"] == "hold"
         with pytest.raises(Differences, match=r"code has changed; install toy-rules==1\.0"):
             recomputed(earlier)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("CloseArm('drug')", "CloseArm('placebo')"),
+        ("ClosePopulation('old')", "Hold('old')"),
+        ("Hold('old')", "SetWeights({'drug': 1, 'placebo': 1})"),
+        ("SetWeights({'drug': 1, 'placebo': 2})", "SetWeights({'drug': 2, 'placebo': 1})"),
+    ],
+)
+def test_other_code_that_has_other_effects_holds_enrolment(machine, before, after):
+    machine.begin(bleeds=2, source=with_effect(before))
+    with machine.serving(with_effect(before) + "# a comment") as (harness, trial):
+        harness.wait(seconds=1)
+        assert not trial.logged("failure")
+    with machine.serving(with_effect(after)) as (harness, trial):
+        harness.service.started_at += timedelta(seconds=2)
+        harness.wait(seconds=2)
+        assert "decided otherwise" in trial.logged("failure")[0]["reason"]
+        assert trial.status()["enrolment"] == "hold"
+
+
+def test_other_code_that_no_longer_holds_does_not_lift_the_hold(machine):
+    machine.begin(bleeds=2, protocol=two_arms(it=RULE | {"action": "hold"}))
+    with machine.serving(SOURCE.replace(", stops=True", "")) as (harness, trial):
+        harness.wait(seconds=1)
+        assert trial.status()["enrolment"] == "hold"
+
+
+def test_effects_that_a_faulty_plugin_missed_are_told_once_it_is_corrected(machine):
+    machine.begin(bleeds=2, protocol=two_arms(it=RULE), source=with_effect("CloseArm('a slip')"))
+    with machine.serving(with_effect("ClosePopulation('old'), rules.SetWeights({'drug': 1})")) as (harness, trial):
+        harness.wait(seconds=1)
+        assert [it["summary"] for it in alerts(trial, "site", "enrolment")] == [
+            "Enrolment is open. It is closed to: old."
+        ]
+        assert "Allocation is suspended" in alerts(trial, "statistician", "weights")[0]["summary"]
 
 
 def test_only_the_trials_of_a_kind_are_rebuilt_for_its_state(machine):

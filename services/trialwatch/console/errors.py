@@ -10,9 +10,10 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from trialwatch.console.forms import Forged
-from trialwatch.console.visits import Visit
+from trialwatch.console.visits import TrialVisit, Visit
 from trialwatch.operations.accounts.signatures import SignatureNeeded
 from trialwatch.operations.core.errors import UNAVAILABLE, NotFound, NotPermitted, Refused, Unauthenticated
+from trialwatch.operations.trials.actions import may_hold
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.rules.registry import KindUnavailable
 
@@ -38,9 +39,10 @@ async def _answer(request: Request, error: Exception) -> Response:
             "sign.html", form=request.state.form, status=status, statement=error.statement, fault=error.fault
         )
     status, message = _explain(error)
-    return visit.page(
-        "error.html", status=status, title=_TITLES.get(status, HTTPStatus(status).phrase), message=message
-    )
+    title = _TITLES.get(status, HTTPStatus(status).phrase)
+    # The committee's pages need the rules, so a hold is offered here instead.
+    offers_hold = isinstance(error, KindUnavailable) and isinstance(visit, TrialVisit) and may_hold(visit.caller)
+    return visit.page("error.html", status=status, title=title, message=message, offers_hold=offers_hold)
 
 
 def _way_to_sign_in(request: Request) -> str:

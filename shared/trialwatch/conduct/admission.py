@@ -185,9 +185,9 @@ class Admission:
         return replace(fresh, arm=pick(arms, value), draw=Draw(number, value, arms, working))
 
     def _may_repeat(self, confirmed: Allocation) -> bool:
+        """A closed arm is repeated, or a site could find out which it is by asking for those whom it has enrolled."""
         eliminated = self._dose_rule and confirmed.dose and self._dose_rule.eliminated(confirmed.dose)
-        withdrawn = eliminated or self._is_closed(confirmed.arm)
-        return not withdrawn and not self._barrier(confirmed.site, confirmed.baseline, holds_a_place=False)
+        return not eliminated and not self._barrier(confirmed.site, confirmed.baseline, holds_a_place=False)
 
     def _is_closed(self, arm: str | None) -> bool:
         return bool(self.state.enrolment.closures) and arm in self.state.enrolment.closed_arms

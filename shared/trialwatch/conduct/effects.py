@@ -205,9 +205,12 @@ def check_weights(trial: RuleContext, cause: str | None) -> Iterator[Output]:
     """Weights that cannot be followed suspend allocation, until an amendment or a later decision puts that right."""
     fault = _weights_fault(trial)
     if fault and fault != trial.state.weights_fault:
-        yield Finding("failure", fault, caused_by=cause)
-        yield Notice("weights", "urgent", ("statistician",), fault)
+        yield from weights_failure(fault, cause)
     trial.state.weights_fault = fault
+
+
+def weights_failure(fault: str, cause: str | None = None) -> list[Output]:
+    return [Finding("failure", fault, caused_by=cause), Notice("weights", "urgent", ("statistician",), fault)]
 
 
 def _weights_fault(trial: RuleContext) -> str | None:

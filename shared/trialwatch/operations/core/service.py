@@ -71,6 +71,8 @@ class Service:
         self, settings: Settings, wake: Callable[[WakeUp], None], now: Callable[[], datetime] = real_time
     ) -> None:
         self.settings, self.wake, self.now = settings, wake, now
+        self.started_at = now()
+        self.lacks_a_kind: set[str] = set()  # the trials of which this process has already reported it
         self.database = Database(settings.database, settings.lock_seconds)
         self.evaluating: defaultdict[str, Lock] = defaultdict(Lock)  # stands in for the row locks that SQLite lacks
         self.postings = Groups()

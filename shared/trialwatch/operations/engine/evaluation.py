@@ -188,8 +188,8 @@ def _evaluator(service: Service, trial: str, lock: Executable) -> Iterator[Evalu
         try:
             restored = trial_in(evaluation, service, transaction.log)
         except archive.Outdated as outdated:
+            log_new_builds(service, transaction, outdated.changed)
             archive.discard(session, evaluation)
-            log_new_builds(transaction, outdated.changed)
             restored = trial_in(evaluation, service, transaction.log)
         evaluator = Evaluator(transaction, evaluation, restored)
         yield evaluator

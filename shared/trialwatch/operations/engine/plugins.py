@@ -1,18 +1,10 @@
 """Notices, with no event to prompt it, that a plug-in has gone or changed since the service last ran."""
 
-from sqlmodel import select
-
 from trialwatch.conduct.plugins import builds_used_by
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.evaluation import reopen
 from trialwatch.operations.engine.stalls import reporting_faults
 from trialwatch.rules.registry import Build
-from trialwatch.storage.tables import Head
-
-
-def trials_in(service: Service) -> list[str]:
-    with service.database.reading() as session:
-        return list(session.exec(select(Head.trial)))
 
 
 def builds_for(service: Service, trial: str) -> dict[str, Build]:

@@ -134,7 +134,7 @@ def _compare(logged: dict[str, Any], derived: Decision | None, build: Build) -> 
     same_release = logged["software_version"] == derived.software_version and not other_code
     compared = None if same_release else {*_COMPARED, *(logged.keys() & _ADDED_LATER)}
     for key, value in derived.model_dump(mode="json", include=compared).items():
-        if not _agree(logged.get(key), value) or (same_release and not _agree(value, logged.get(key))):
+        if not agree(logged.get(key), value) or (same_release and not agree(value, logged.get(key))):
             yield f"decision {derived.id} has {key} {logged.get(key)}, but the entries give {value}{advice}"
 
 
@@ -145,16 +145,16 @@ def _compare_allocation(logged: Allocation, trial: Trial) -> Iterator[str]:
     except Refused as refusal:
         yield f"no allocation should have been given ({refusal})"
         return
-    if not _agree(asdict(logged), asdict(derived)):
+    if not agree(asdict(logged), asdict(derived)):
         yield "the allocation is not the one that the seed and the entries before it give"
 
 
-def _agree(logged: Any, derived: Any) -> bool:
+def agree(logged: Any, derived: Any) -> bool:
     """Equal, but for the last digits, which vary between machines. A later release may add values."""
     if isinstance(logged, dict) and isinstance(derived, dict):
-        return all(key in derived and _agree(value, derived[key]) for key, value in logged.items())
+        return all(key in derived and agree(value, derived[key]) for key, value in logged.items())
     if isinstance(logged, list) and isinstance(derived, list):
-        return len(logged) == len(derived) and all(map(_agree, logged, derived))
+        return len(logged) == len(derived) and all(map(agree, logged, derived))
     if isinstance(logged, int | float) and isinstance(derived, int | float):
         return isclose(logged, derived, rel_tol=1e-8, abs_tol=1e-9)
     return bool(logged == derived)

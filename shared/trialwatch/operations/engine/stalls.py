@@ -14,6 +14,7 @@ from trialwatch.rules.registry import KindUnavailable
 from trialwatch.storage.tables import Evaluation
 
 _KEPT = "Events are still stored, and will be evaluated once this is put right. Tell whoever runs the service."
+_WITHOUT_IT = "A process that lacks it fires no rule, alerts on no serious event, and allocates nobody."
 
 log = logging.getLogger(__name__)
 
@@ -28,14 +29,14 @@ def reporting_faults(service: Service, trial: str) -> Iterator[None]:
     except Exception as fault:
         with service.database.reading() as session:
             cursor = session.get_one(Evaluation, trial).cursor
-        if isinstance(fault, KindUnavailable):
-            log.error("trial %s cannot be evaluated: %s", trial, fault)
-            message = f"{fault} Until then no rule can fire, no serious event alerts, and nobody is allocated. {_KEPT}"
-            ref = f"a kind of rule is unavailable after entry {cursor}"
-            report_stall(service, trial, ref, message, "safety_monitor", "dsmb")
-        else:
+        if not isinstance(fault, KindUnavailable):
             cause = f"A fault in trialwatch ({type(fault).__name__}) stops evaluation after entry {cursor}"
             report_stall(service, trial, stalled_after(cursor), f"{cause}, so no rule can fire. {_KEPT}")
+        elif trial not in service.lacks_a_kind:  # other processes may have it, and keep moving the cursor
+            log.error("trial %s cannot be evaluated: %s", trial, fault)
+            ref = f"a kind of rule is unavailable after entry {cursor}"
+            report_stall(service, trial, ref, f"{fault} {_WITHOUT_IT} {_KEPT}", "safety_monitor", "dsmb")
+            service.lacks_a_kind.add(trial)
         raise
 
 

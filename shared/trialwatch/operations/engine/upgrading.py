@@ -7,7 +7,7 @@ from sqlmodel import col
 
 from trialwatch.conduct.inputs import Upgrade
 from trialwatch.conduct.outputs import Decision, Notice
-from trialwatch.conduct.plugins import as_logged
+from trialwatch.conduct.plugins import as_logged, builds_in
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft
@@ -43,9 +43,10 @@ def log_upgrade(transaction: Transaction) -> None:
         transaction.append([Draft("upgrade", data={"corrections": lacking, "software_version": SOFTWARE_VERSION})])
 
 
-def log_new_builds(transaction: Transaction, builds: dict[str, Build]) -> None:
+def log_new_builds(service: Service, transaction: Transaction, builds: dict[str, Build]) -> None:
     """A plug-in that keeps its version claims to decide as before. People are told, and a rebuild tests the claim."""
     if plugins := {kind: build for kind, build in builds.items() if build.package}:
+        _refuse_if_overtaken(service, transaction.log, plugins)
         named = "; ".join(f"{kind}, now from {build.package}" for kind, build in plugins.items())
         message = (
             f"The code of a kind of rule has changed, though its version has not: {named}. The trial is being rebuilt "
@@ -53,6 +54,19 @@ def log_new_builds(transaction: Transaction, builds: dict[str, Build]) -> None:
         )
         transaction.append([Draft("plugin_changed", data={"kinds": as_logged(plugins)}, reason=message)])
         raise_alerts(transaction, [Notice("plugin_changed", "urgent", ("statistician",), message)])
+
+
+def _refuse_if_overtaken(service: Service, log: Log, installed: dict[str, Build]) -> None:
+    """Or two processes with different code would take turns to rebuild the trial, and neither might finish."""
+    latest = log.latest("plugin_changed")
+    if latest is None or latest.recorded_at <= service.started_at:
+        return
+    for kind, build in builds_in(latest.content()["data"]).items():
+        if installed.get(kind, build) != build:
+            raise KindUnavailable(
+                f"This trial has changed to other code of the kind of rule {kind} since this process started. "
+                f"Install {build.package} wherever trialwatch runs, and start again."
+            )
 
 
 def forecasts(service: Service) -> Iterator[Forecast]:

@@ -15,7 +15,7 @@ from trialwatch.operations.core.errors import UNAVAILABLE, is_lock_timeout
 from trialwatch.operations.core.job_queue import follow_clock_back, jobs_due
 from trialwatch.operations.core.service import CLOCK_SLACK, Service, WakeUp
 from trialwatch.operations.engine.evaluation import BEHIND
-from trialwatch.operations.engine.plugins import check_plugins, trials_in
+from trialwatch.operations.engine.plugins import check_plugins
 from trialwatch.operations.engine.stalls import report_stall, stalled_after
 from trialwatch.storage.tables import Delivery, Evaluation, Head
 
@@ -84,7 +84,7 @@ class Sweeper:
     def _check_plugins(self) -> None:
         """Once for each trial, a few at each sweep: what is installed changes only at a restart."""
         if self._unchecked is None:
-            self._unchecked = trials_in(self._service)
+            self._unchecked = self._service.trials()
         for trial in self._unchecked[:_CHECKED_AT_ONCE]:
             with _apart(trial):
                 check_plugins(self._service, trial)

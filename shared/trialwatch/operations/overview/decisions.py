@@ -13,7 +13,7 @@ from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
-from trialwatch.operations.core.errors import NotFound, NotPermitted, Rebuilding
+from trialwatch.operations.core.errors import SUSPENDED, NotFound, NotPermitted
 from trialwatch.operations.core.in_force import protocol_entry
 from trialwatch.operations.core.paging import PageRequest, bad_cursor, split
 from trialwatch.operations.core.service import Service
@@ -154,7 +154,7 @@ def _in_force(service: Service, log: Log, caller: Caller, rule: str) -> DoseInFo
         return None
     try:
         rules = whole_trial(service, log).rules
-    except Rebuilding:
+    except SUSPENDED:
         return None
     return dose_in_force(rules[rule]) if rule in rules else None
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.plugins import builds_used_by
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.outbox import recipients_in
@@ -32,6 +33,7 @@ def cut_at_looks(service: Service, trial: str) -> None:
     with service.reading(trial) as log:
         entries = [entry for entry in log.of_kind("decision") if entry.payload]
         protocol = service.latest_protocol(log)
+        builds_used_by(protocol)  # a cut fixes its readers for good, and only a rule's kind knows who they are
         taken = {f"look {it[1].id}": it for it in _looks(entries)}
         done = log.find("data_cut", list(taken))
     looks = [look for ref, look in taken.items() if ref not in done]

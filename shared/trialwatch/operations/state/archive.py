@@ -101,7 +101,12 @@ def _reading() -> Iterator[None]:
 def restore(session: Session, evaluation: Evaluation, protocol: Protocol) -> Trial:
     if evaluation.state_format != STATE_FORMAT:
         return Trial(protocol)  # written by another release, and about to be rebuilt
-    return Trial(protocol, _state_in(evaluation.state, protocol), SavedRecords(session, evaluation.trial))
+    return Trial(protocol, _state_under(evaluation.state, protocol), SavedRecords(session, evaluation.trial))
+
+
+def state_in(evaluation: Evaluation) -> TrialState:
+    """Without the rules, so it can be read whatever is installed."""
+    return _STATE.validate_json(evaluation.state) if evaluation.state_format == STATE_FORMAT else TrialState()
 
 
 def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
@@ -151,10 +156,10 @@ def save_day(session: Session, evaluation: Evaluation, trial: Trial, day: date) 
 
 def restore_day(record: DayRecord, protocol: Protocol) -> Trial:
     """Enough for the running view. It has no participants, so nothing may be folded into it."""
-    return Trial(protocol, _state_in(record.state, protocol))
+    return Trial(protocol, _state_under(record.state, protocol))
 
 
-def _state_in(saved: bytes, protocol: Protocol) -> TrialState:
+def _state_under(saved: bytes, protocol: Protocol) -> TrialState:
     state, installed = _STATE.validate_json(saved), builds_used_by(protocol)
     if changed := {kind: it for kind, it in installed.items() if state.builds.get(kind, it) != it}:
         raise Outdated(changed)

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.errors import Rebuilding
@@ -15,8 +16,13 @@ def saved_trial(service: Service, log: Log) -> Trial:
     return trial_in(log.session.get_one(Evaluation, log.trial), service, log)
 
 
+def saved_state(log: Log) -> TrialState:
+    """The same, for work that needs no rule and must go on while a plug-in is unavailable."""
+    return archive.state_in(log.session.get_one(Evaluation, log.trial))
+
+
 def whole_trial(service: Service, log: Log) -> Trial:
-    """The same, but refused during a rebuild."""
+    """The saved trial, but refused during a rebuild."""
     evaluation = log.session.get_one(Evaluation, log.trial)
     if archive.is_rebuilding(evaluation):
         raise Rebuilding

@@ -3,18 +3,22 @@
 from pydantic import BaseModel
 
 from trialwatch.conduct.actions import check_action
-from trialwatch.conduct.enrolment import EnrolmentState
-from trialwatch.operations.accounts.signatures import take_pen
+from trialwatch.conduct.enrolment import EnrolmentState, Hold, Refused
+from trialwatch.conduct.outputs import Notice
+from trialwatch.operations.accounts.signatures import Pen, take_pen
+from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.logged import action_draft
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.ingest.feeds.pending_data import await_acknowledged
 from trialwatch.operations.ingest.intake import check_own_participants
+from trialwatch.operations.state.saved import saved_state
 from trialwatch.operations.trials.committee.evidence import PHRASES, evidence, holds_lifted, particulars
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.problems import refuse_if_any
 from trialwatch.protocol.roles import ROLES
+from trialwatch.rules.registry import KindUnavailable
 
 # Holding enrolment and halting a site are not here: a forgotten password must never keep a trial running.
 _SIGNED = {"resume", "stop", "close", "close_population", "reopen", *RULE_VERBS}
@@ -32,6 +36,19 @@ def act(service: Service, caller: Caller, content: object) -> ActionResult:
     pen, content = take_pen(service, caller, content)
     action = Action.parse(content)
     refuse_if_any(action.check(caller.protocol))
+    try:
+        return _put_in_force(service, caller, action, pen)
+    except KindUnavailable:
+        if action.action != "hold" or action.rule or pen.signature or not may_hold(caller):
+            raise
+    return _hold_without_the_rules(service, caller, action)
+
+
+def may_hold(caller: Caller) -> bool:
+    return caller.role in Action(action="hold", reason="-").permitted_roles(caller.protocol)
+
+
+def _put_in_force(service: Service, caller: Caller, action: Action, pen: Pen) -> ActionResult:
     assert caller.role != "admin"
     if action.action in _ON_ALL_THE_DATA:
         await_acknowledged(service, caller.protocol)
@@ -50,3 +67,17 @@ def act(service: Service, caller: Caller, content: object) -> ActionResult:
         if signed:
             signed.attach_to(evaluator.transaction, entry)
         return ActionResult(action=action.action, enrolment=evaluator.trial.state.enrolment.status)
+
+
+def _hold_without_the_rules(service: Service, caller: Caller, action: Action) -> ActionResult:
+    """Sites that randomise elsewhere must hear at once, and allocation must not restart when the plug-in is back."""
+    with service.writing(caller.trial) as transaction:
+        transaction.log.lock()
+        enrolment = saved_state(transaction.log).enrolment
+        if enrolment.closed_by_person:
+            raise Refused("Enrolment has already been closed for good.")
+        transaction.append([action_draft(action, caller.actor)])
+        enrolment.place(Hold())
+        news = enrolment.describe(caller.protocol)
+        raise_alerts(transaction, [Notice("enrolment", "urgent", ("site",), news, must_reach_someone=False)])
+    return ActionResult(action=action.action, enrolment=enrolment.status)

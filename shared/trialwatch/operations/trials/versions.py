@@ -6,6 +6,7 @@ from datetime import datetime
 from functools import lru_cache
 
 from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.conduct.plugins import builds_used_by
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.service import Service
@@ -13,6 +14,7 @@ from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import ROLES
 from trialwatch.rules.judgement import Table
+from trialwatch.rules.registry import KindUnavailable
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,8 +50,16 @@ def readable(text: str) -> str:
     return json.dumps(parse_document(text).content, indent=2, ensure_ascii=False)
 
 
+def decision_tables(version: Version) -> dict[str, list[Table]]:
+    """By rule. They come from the text alone, so they hold no result."""
+    try:
+        builds_used_by(version.protocol)
+    except KindUnavailable as error:
+        return {name: [Table(f"The decision tables cannot be shown. {error}")] for name in version.protocol.rules}
+    return _tables_in(version.text)
+
+
 @lru_cache(maxsize=32)
-def decision_tables(text: str) -> dict[str, list[Table]]:
-    """By rule, for a protocol that has been checked. They come from the text alone, so they hold no result."""
+def _tables_in(text: str) -> dict[str, list[Table]]:
     rules = Trial(accepted_protocol(parse_document(text).content)).rules
     return {name: rule.tables() for name, rule in rules.items()}

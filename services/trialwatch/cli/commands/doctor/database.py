@@ -17,7 +17,7 @@ from trialwatch.cli.commands.doctor.triggers import check_triggers
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
-from trialwatch.operations.engine.plugins import builds_for, trials_in
+from trialwatch.operations.engine.plugins import builds_for
 from trialwatch.operations.jobs.backlog import read_backlog
 from trialwatch.rules.registry import KindUnavailable
 from trialwatch.storage.database import Database
@@ -82,7 +82,7 @@ def _check_file(session: Session, path: Path) -> Iterator[Finding]:
 
 
 def _check_kinds(service: Service) -> Iterator[Finding]:
-    for trial in trials_in(service):
+    for trial in service.trials():
         try:
             builds_for(service, trial)
         except KindUnavailable as error:

@@ -17,7 +17,7 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.ledger.entries import Draft
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.access import Caller
-from trialwatch.operations.core.errors import SUSPENDED, UNAVAILABLE, NotPermitted
+from trialwatch.operations.core.errors import UNAVAILABLE, NotPermitted
 from trialwatch.operations.core.job_queue import renew
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.engine.upgrading import log_upgrade
@@ -72,7 +72,7 @@ def _apply(service: Service, batch: Batch) -> None:
         _Work(service, batch).do()
     except _Overtaken:
         pass
-    except (*UNAVAILABLE, *SUSPENDED):
+    except UNAVAILABLE:
         raise
     except NotPermitted as refusal:
         _fail(service, batch, str(refusal))

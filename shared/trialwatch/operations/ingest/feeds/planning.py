@@ -23,7 +23,7 @@ from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
 from trialwatch.operations.ingest.feeds.reviews import Review
 from trialwatch.operations.ingest.feeds.source_counts import feeds_in
 from trialwatch.operations.ingest.feeds.wording import one_line, several
-from trialwatch.operations.state.saved import saved_trial
+from trialwatch.operations.state.saved import saved_state
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.sources import Source
@@ -43,7 +43,7 @@ class Planner:
         with service.reading(batch.trial) as log:
             self._others = {feed.key: feed for feed in feeds_in(log.session, batch.trial)}
             self._overtakes = overtakes_any(log.session, batch)
-            self._sites = _sites_in(service, log)
+            self._sites = _sites_in(log)
         feed: Feed = self._others.pop(self._key)
         self._reader = Reader(batch.source, batch.format or feed.format, protocol, self._sites)
         self._other_readers: dict[str, Reader] = {}
@@ -214,7 +214,7 @@ class Planner:
         return replace(self._sender, name=f"{author} via {self._batch.source}") if author else self._sender
 
 
-def _sites_in(service: Service, log: Log) -> Sites:
+def _sites_in(log: Log) -> Sites:
     """A member's spelling comes first, since their token is bound to it."""
     members = select(Member.site).filter_by(trial=log.trial, revoked_at=None).order_by(col(Member.site))
-    return Sites([*filter(None, log.session.exec(members)), *saved_trial(service, log).state.census.sites])
+    return Sites([*filter(None, log.session.exec(members)), *saved_state(log).census.sites])
