@@ -55,10 +55,10 @@ def untidy_events(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_model_and_its_safety_rule_agree_on_every_look_however_it_is_corrected(seed):
     fold = Fold(protocol(), untidy_events(seed))
-    rules, roster = fold.trial.rules, fold.trial.roster
+    rules = fold.trial.rules
     assert rules["rule"].memory.looks_taken == rules["harm"].memory.looks_taken >= 2
     for number in range(1, rules["rule"].memory.looks_taken + 1):
-        model, safety = (rules[name].judge(roster.look(name, number).tally, number) for name in ("rule", "harm"))
+        model, safety = (rules[name].judge_again(number) for name in ("rule", "harm"))
         assert safety.inputs["treated"].items() <= model.inputs["treated"].items()
 
 
