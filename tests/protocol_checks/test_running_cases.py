@@ -60,7 +60,7 @@ def test_a_misspelt_value_fails_and_is_put_right():
 
 
 def test_a_probability_must_be_within_the_tolerance_and_a_dose_must_be_exact():
-    # By mpmath, as in tests/reference/safety_two_step.json: 0.961767775441.
+    # By mpmath, as in qualification/reference/safety_two_step.json: 0.961767775441.
     given = {"drug": "11/20", "placebo": "4/21"}
     assert faults(BLEEDING, given=given, expect={"p_limit": 0.962}) == []
     assert faults(BLEEDING, given=given, expect={"p_limit": 0.962}, tolerance=1e-5) == [

@@ -200,7 +200,7 @@ class Target:
         return reply.status_code, reply
 
     def evaluate(self):
-        """What was accepted must be fit to evaluate and apply. Deliveries, fetches and other duties are dropped."""
+        """What was accepted must be fit to evaluate and apply. Deliveries, fetches and other jobs are dropped."""
         while self.harness.queue:
             wake_up = self.harness.queue.pop(0)
             if wake_up.task == "evaluate" or wake_up.subject.endswith(" feed"):

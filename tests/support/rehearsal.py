@@ -1,4 +1,4 @@
-"""Protocols to rehearse, from the examples or from a test's own content."""
+"""Protocols to check, from the examples or from a test's own content."""
 
 import json
 

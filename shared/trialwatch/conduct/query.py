@@ -1,4 +1,4 @@
-"""A loose end in a participant's data."""
+"""A data query: something missing, inconsistent or irregular in a participant's data."""
 
 from collections import Counter
 from collections.abc import Mapping

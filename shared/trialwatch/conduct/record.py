@@ -218,7 +218,7 @@ class ParticipantRecord:
             reading, window = self.readings.get(name), self.window(name)
             changes += [window.opens_at] if reading and (reading.final or self._shows_harm(name)) else []
             if not (reading and reading.final) and (closes_at := window.closes_at):
-                # Nobody is chased after a withdrawal, but a rule may impute once the window has ended.
+                # No outcome is overdue after a withdrawal, but a rule may impute once the window has ended.
                 changes.append(closes_at + INSTANT)
                 if self.now > closes_at and not self.withdrawn and name not in ahead:
                     self.queries += self._lateness(name, reading)

@@ -44,7 +44,7 @@ def list_decisions(service: TheService, caller: Caller, page: Paging) -> Page[De
 def list_queries(
     service: TheService, caller: Caller, search: Annotated[progress.QuerySearch, Query()]
 ) -> Page[progress.OpenQuery]:
-    """Conflicts, deviations, crossovers, overdue outcomes and other loose ends. A site sees its own."""
+    """Conflicts, deviations, crossovers, overdue outcomes and other data queries. A site sees its own."""
     return progress.list_queries(service, caller, search)
 
 

@@ -1,4 +1,4 @@
-"""Loose ends in the data, and serious events with their regulatory reports."""
+"""Data queries, and serious events with their regulatory reports."""
 
 from typing import Literal
 

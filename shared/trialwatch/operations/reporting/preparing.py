@@ -1,4 +1,4 @@
-"""The worker's duty: make the reports that wait, store their files, and log their hashes."""
+"""The `report` job: make the reports that wait, store their files, and log their hashes."""
 
 import logging
 from datetime import datetime

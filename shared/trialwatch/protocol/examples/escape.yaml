@@ -31,7 +31,7 @@ endpoints:
   known_alive: {type: binary}  # at day 90; needed only for someone who has no score
   sich: {type: binary, better: lower}  # symptomatic intracranial haemorrhage
   ct_to_reperfusion: {type: number, range: [0, null]}  # minutes, for those reperfused
-  # Only the analyses use the rest. They have no windows, so that nobody is chased for them.
+  # Only the analyses use the rest. They have no windows, so that they are never overdue.
   mrs_day_5: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower}  # or at discharge
   mrs_day_30: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower}
   nihss_day_90: {type: number, better: lower, range: [0, 42]}

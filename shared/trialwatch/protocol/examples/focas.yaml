@@ -17,7 +17,7 @@ endpoints:
   fcass_month_1: {type: number, range: [0, null], better: lower, window: 30d, tolerance: 7d}
   fcass_month_3: {type: number, range: [0, null], better: lower, window: 90d, tolerance: 14d}
   sae: {type: binary, better: lower, window: 90d, tolerance: 14d, label: Any serious adverse event}
-  # Only the analyses use the rest. They have no windows, so that nobody is chased for them.
+  # Only the analyses use the rest. They have no windows, so that they are never overdue.
   infarct_volume: {type: number, better: lower, label: Infarct volume at one month, unit: mL, range: [0, null]}
   relapsed: {type: binary, better: lower, label: Relapse by three months}
   herpesvirus: {type: binary, better: lower, label: Acute herpesvirus infection}

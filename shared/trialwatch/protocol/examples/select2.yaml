@@ -32,7 +32,7 @@ endpoints:
   mrs:
     {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower, window: 90d, tolerance: 30d, flag_outside: 15d, final: [6]}
   death: {type: binary, from: mrs, where: {at_least: 6}, better: lower}
-  # Only the analyses use the rest. They have no windows, so that nobody is chased for them.
+  # Only the analyses use the rest. They have no windows, so that they are never overdue.
   independent: {type: binary, from: mrs, where: {at_most: 2}, better: higher}
   mrs_day_30: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower}
   discharged_to: {type: ordinal, levels: [home, rehabilitation, nursing facility, hospice or died], better: lower}

@@ -1,4 +1,4 @@
-"""The `fetch` duty: triggered records first, then any reconciliation that is due, then the records that it found."""
+"""The `fetch` job: triggered records first, then any reconciliation that is due, then the records that it found."""
 
 import logging
 from collections.abc import Iterator
