@@ -118,7 +118,7 @@ def test_only_a_signature_decides_a_look_and_nothing_is_decided_after_the_lock(d
         decisions = [output for output in outputs if isinstance(output, Decision)]
         assert not (locked and decisions)
         locked |= verb == "lock"
-        for it in (it for it in decisions if hasattr(loaded.rules[it.rule], "data_cut")):
+        for it in (it for it in decisions if getattr(loaded.rules[it.rule], "data_cut", None) == "signed"):
             look = it.rule, it.look
             assert it.supersedes == latest.get(look)
             latest[look] = it.id
