@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
 from trialwatch.protocol.model import RuleSettings
@@ -10,19 +9,7 @@ from trialwatch.protocol.problems import Problem
 from trialwatch.rules.design import EVERYONE, ByArm
 from trialwatch.rules.judgement import Judgement
 from trialwatch.rules.looks import ArmSettings, Look, LookDesign
-
-
-@dataclass(frozen=True, slots=True)
-class Rate:
-    events: int
-    n: int
-
-    def as_json(self) -> dict[str, int]:
-        return {"events": self.events, "n": self.n}
-
-    def __str__(self) -> str:
-        return f"{self.events} of {self.n}"
-
+from trialwatch.stats.boin import Rate
 
 S = TypeVar("S", bound=ArmSettings)
 

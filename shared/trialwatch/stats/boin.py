@@ -1,7 +1,8 @@
 """The Bayesian optimal interval design, on toxicity alone (Liu and Yuan, 2015). Doses count from 1."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import log
 
 from scipy.optimize import isotonic_regression
@@ -28,6 +29,11 @@ def interval_for(target: float) -> Interval:
     return Interval(equally_likely(0.6 * target, target), equally_likely(target, 1.4 * target))
 
 
+@lru_cache(maxsize=4096)  # early elimination asks again after every event
+def chance_above(limit: float, events: int, n: float) -> float:
+    return UNIFORM.after(events, n).above(limit)
+
+
 def isotonic(rates: Sequence[float], weights: Sequence[float]) -> list[float]:
     return [float(rate) for rate in isotonic_regression(rates, weights=weights).x] if rates else []
 
@@ -44,6 +50,16 @@ def nearest_to_target(doses: Sequence[int], rates: Sequence[float], weights: Seq
 class Rate:
     events: int = 0
     n: int = 0
+
+    def as_json(self) -> dict[str, int]:
+        return {"events": self.events, "n": self.n}
+
+    def __str__(self) -> str:
+        return f"{self.events} of {self.n}"
+
+
+def isotonic_by_size(rates: Collection[Rate]) -> list[float]:
+    return isotonic([rate.events / rate.n for rate in rates], [rate.n for rate in rates])
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,8 +79,7 @@ class ToxicityDesign:
     min_to_eliminate: int
 
     def too_toxic(self, toxicities: int, n: int) -> bool:
-        likely = UNIFORM.after(toxicities, n).above(self.toxicity_limit) > self.toxicity_cutoff
-        return n >= self.min_to_eliminate and likely
+        return n >= self.min_to_eliminate and chance_above(self.toxicity_limit, toxicities, n) > self.toxicity_cutoff
 
     def highest_safe(self, doses: Sequence[Rate]) -> int:
         """The dose below the lowest that is too toxic; 0 if that is dose 1."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from trialwatch.stats.beta import UNIFORM, Beta
-from trialwatch.stats.boin import TIE, interval_for, lowest_of_best, nearest_to_target
+from trialwatch.stats.boin import TIE, chance_above, interval_for, lowest_of_best, nearest_to_target
 
 Case = Literal["A", "B", "C", "explore", "no_data"]
 
@@ -97,7 +97,7 @@ class Boin12Model:
         return dose.utility.above(self.benchmark)
 
     def too_toxic(self, toxicities: int, n: float) -> bool:
-        return n > 0 and UNIFORM.after(toxicities, n).above(self.toxicity_limit) >= self.toxicity_cutoff
+        return n > 0 and chance_above(self.toxicity_limit, toxicities, n) >= self.toxicity_cutoff
 
     def futile(self, responses: int, n: float) -> bool:
         return n > 0 and UNIFORM.after(responses, n).below(self.efficacy_limit) >= self.efficacy_cutoff

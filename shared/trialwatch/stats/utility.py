@@ -29,9 +29,7 @@ class Utility:
         return self.response.mean - self.toxicity_weight * self.toxicity.mean
 
     def quantile(self, probability: float) -> float:
-        masses, step = _masses(self), cell_width(self.toxicity_weight)
-        upper_edges = (np.arange(len(masses)) + 0.5 - ceil(self.toxicity_weight / step)) * step
-        return float(np.interp(probability, np.cumsum(masses), upper_edges))
+        return _quantile(self, probability)
 
 
 def chances_of_being_best(utilities: Sequence[Utility]) -> list[float]:
@@ -46,6 +44,13 @@ def chances_of_being_best(utilities: Sequence[Utility]) -> list[float]:
 
 def cell_width(toxicity_weight: float) -> float:
     return (1 + toxicity_weight) / CELLS
+
+
+@lru_cache(maxsize=8192)  # simulated trials meet the same counts again and again
+def _quantile(utility: Utility, probability: float) -> float:
+    masses, step = _masses(utility), cell_width(utility.toxicity_weight)
+    upper_edges = (np.arange(len(masses)) + 0.5 - ceil(utility.toxicity_weight / step)) * step
+    return float(np.interp(probability, np.cumsum(masses), upper_edges))
 
 
 @lru_cache(maxsize=256)  # most doses have not changed since the look before

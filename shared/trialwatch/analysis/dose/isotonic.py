@@ -1,6 +1,5 @@
 """The maximum tolerated dose, with the isotonic estimates that choose it and their HPD intervals."""
 
-from collections.abc import Collection
 from typing import Any
 
 from trialwatch.analysis.data import Data
@@ -13,7 +12,7 @@ from trialwatch.protocol.analyses.dose import IsotonicToxicity
 from trialwatch.reports.document import Table
 from trialwatch.rules.dose_data import IsotonicFit
 from trialwatch.stats.beta import UNIFORM
-from trialwatch.stats.boin import Rate, isotonic
+from trialwatch.stats.boin import isotonic_by_size
 from trialwatch.stats.posteriors import in_rising_order, shortest_interval
 
 
@@ -23,7 +22,7 @@ def isotonic_toxicity(settings: IsotonicToxicity, data: Data) -> Result:
     safe = {dose: rate for dose, rate in rates.items() if not selected.too_toxic(dose)}
     own = selected.design.isotonic_fit(list(safe.values()))
     target, prior = (own.target, own.prior) if own else (None, UNIFORM)
-    fitted = dict(zip(safe, own.estimates if own else _weighed_by_size(safe.values()), strict=True))
+    fitted = dict(zip(safe, own.estimates if own else isotonic_by_size(safe.values()), strict=True))
     posteriors = {dose: prior.after(rate.events, rate.n) for dose, rate in rates.items()}
     ordered = in_rising_order([posteriors[dose] for dose in safe], settings.level, settings.seed)
     doses: list[dict[str, Any]] = [
@@ -61,10 +60,6 @@ def isotonic_toxicity(settings: IsotonicToxicity, data: Data) -> Result:
             plot,
         ],
     )
-
-
-def _weighed_by_size(rates: Collection[Rate]) -> list[float]:
-    return isotonic([rate.events / rate.n for rate in rates], [rate.n for rate in rates])
 
 
 def _table(

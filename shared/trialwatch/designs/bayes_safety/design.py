@@ -7,10 +7,11 @@ from trialwatch.designs.bayes_normal.settings import NormalSettings
 from trialwatch.designs.bayes_safety.settings import SafetySettings
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.rules import ByArm, Judgement, Look, Table
-from trialwatch.rules.harms import HarmDesign, Rate
+from trialwatch.rules.harms import HarmDesign
 from trialwatch.rules.looks import CONTROL, TREATED
 from trialwatch.rules.wording import beside, percent
 from trialwatch.stats.beta import Beta, excess_is_likelier_than, fewest_events_to_exceed, probability_of_excess
+from trialwatch.stats.boin import Rate
 
 _TABLE_COLUMNS = 12
 

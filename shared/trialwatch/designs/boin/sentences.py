@@ -1,11 +1,11 @@
 """Sentences that the reasons of escalation, expansion and `boin12` share."""
 
 from trialwatch.rules.wording import beside, percent
-from trialwatch.stats.beta import UNIFORM
+from trialwatch.stats.boin import chance_above
 
 
 def toxicity_sentence(toxicities: int, n: int, limit: float, cutoff: float) -> str:
-    chance = beside(UNIFORM.after(toxicities, n).above(limit), cutoff)
+    chance = beside(chance_above(limit, toxicities, n), cutoff)
     return f"{toxicities} of {n} give Pr(rate > {percent(limit)}) = {chance}, against a cut-off of {cutoff:g}"
 
 

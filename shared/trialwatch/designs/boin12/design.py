@@ -26,7 +26,7 @@ from trialwatch.rules import (
 from trialwatch.rules.dose_data import DoseUtilities, IsotonicFit, advises
 from trialwatch.rules.doses import LARGEST_TABLE
 from trialwatch.rules.wording import percent
-from trialwatch.stats.boin import Rate, interval_for, isotonic
+from trialwatch.stats.boin import Rate, interval_for, isotonic_by_size
 from trialwatch.stats.boin12 import Boin12Selection, DoseCounts, NextDose
 from trialwatch.stats.boin_pending import PartialOutcome, impute
 
@@ -46,7 +46,7 @@ class Boin12(DoseDesign[Boin12Settings]):
         explain = partial(toxicity_sentence, limit=design.toxicity_limit, cutoff=design.toxicity_cutoff)
         return TooToxic(design.too_toxic, explain)
 
-    @property
+    @cached_property
     def late_outcomes(self) -> LateOutcomes | None:
         return LateOutcomes() if self.settings.pending == "impute" else None
 
@@ -86,8 +86,7 @@ class Boin12(DoseDesign[Boin12Settings]):
         return "totals" if self.settings.design.utilities.additive else "pairs"
 
     def isotonic_fit(self, rates: Sequence[Rate]) -> IsotonicFit:
-        estimates = isotonic([rate.events / rate.n for rate in rates], [rate.n for rate in rates])
-        return IsotonicFit(estimates, self.settings.toxicity_limit)
+        return IsotonicFit(isotonic_by_size(rates), self.settings.toxicity_limit)
 
     def utilities(self, data: DoseData) -> DoseUtilities:
         posteriors = {dose: it.utility for dose, it in enumerate(self.evidence(data), 1) if it.tried}
@@ -97,10 +96,7 @@ class Boin12(DoseDesign[Boin12Settings]):
         settings, design = self.settings, self.settings.design
         largest = min(settings.max_per_dose or settings.max_participants, max(LARGEST_TABLE, settings.cohort_size))
         step = settings.cohort_size if len(settings.cohort_sizes) == 1 else 1
-        sizes, interval = (
-            range(settings.cohort_size, largest + 1, step),
-            interval_for(design.toxicity_limit),
-        )
+        sizes, interval = range(settings.cohort_size, largest + 1, step), interval_for(design.toxicity_limit)
         toxic = (min((x for x in range(n + 1) if design.too_toxic(x, n)), default="never") for n in sizes)
         futile = (max((x for x in range(n + 1) if design.futile(x, n)), default="never") for n in sizes)
         rows: list[list[object]] = [
@@ -133,7 +129,8 @@ class Boin12(DoseDesign[Boin12Settings]):
         ]
 
     def _counted(self, data: DoseData) -> list[DoseParticipant]:
-        return [it for it in data.participants if (it.takes_a_place if self._imputes(data) else it.evaluable)]
+        imputing = self._imputes(data)
+        return [it for it in data.participants if (it.takes_a_place if imputing else it.evaluable)]
 
     def _imputes(self, data: DoseData) -> bool:
         """A correction can leave an outcome pending at the final selection, which never rests on an imputed one."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.doses.due import TimingLooks
 from trialwatch.conduct.drivers.doses.judging import awaited_at, listed
-from trialwatch.conduct.drivers.doses.memory import Override, UnderWay, toxicities_at
+from trialwatch.conduct.drivers.doses.memory import Headcount, Override, UnderWay
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Author, LoggedAction, Person
 from trialwatch.protocol.actions import Action
@@ -32,7 +32,7 @@ class OfferingDoses(TimingLooks):
             return dose
         # Only strays have come since the look. A new toxicity at the dose that it cleared puts that in doubt.
         cut = self._cut(memory.looks[-1])
-        in_doubt = toxicities_at(memory.participants, cut.current) > toxicities_at(cut.participants, cut.current)
+        in_doubt = self.headcount.toxicities[cut.current] > Headcount(cut.participants).toxicities[cut.current]
         return min(dose, cut.current) if in_doubt and not self.eliminated(dose) else dose
 
     @property

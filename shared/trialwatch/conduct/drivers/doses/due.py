@@ -1,13 +1,13 @@
 """When a cohort has its look, and the early elimination that does not wait for one."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.doses.looks import TakingLooks, whole_elsewhere
 from trialwatch.conduct.drivers.doses.membership import CohortDivision, DoseCohort, runs_of_one_dose
-from trialwatch.conduct.drivers.doses.memory import Advice, Elimination, Enrollee, toxicities_at
+from trialwatch.conduct.drivers.doses.memory import Advice, Elimination, Headcount
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.rules.dose_data import admissible_after
@@ -102,18 +102,19 @@ class TimingLooks(TakingLooks):
         return looks[-1].advice.closes or (dose is not None and (self._no_more_cohorts() or self.eliminated(dose)))
 
     def _no_more_cohorts(self) -> bool:
-        return self.closed or self.memory.ending_escalation or self._capped(self.memory.participants)
+        return self.closed or self.memory.ending_escalation or self._capped(self.headcount)
 
     def _cohorts(self) -> list[DoseCohort]:
         if not self.whole_cohorts:
             return self._runs_of_one_dose()
         memory, in_force, advised = self.memory, self.recommended or 0, self.advised
+        size, overridden_at = self.size_at(in_force), memory.overridden_at or 0
         division = CohortDivision(
-            participants=tuple(memory.participants),
+            participants=self.headcount.participants,
             start=memory.looks[-1].stop if memory.looks else 0,
             in_force=in_force,
-            size=self.size_at(in_force),
-            overruled=(advised, self.size_at(advised or 0), memory.overridden_at or 0),
+            size=size,
+            overruled=(advised, size if advised == in_force else self.size_at(advised or 0), overridden_at),
             size_elsewhere=self._size_elsewhere(),
             elimination=memory.elimination,
         )
@@ -131,22 +132,20 @@ class TimingLooks(TakingLooks):
 
     def _early_elimination(self, guard: TooToxic) -> Elimination | None:
         """The lowest dose that the toxicities seen would eliminate even if nobody still to be assessed had one."""
-        memory, cohorts = self.memory, self._cohorts()
-        sizes = Counter(it.dose for it in memory.participants if it.takes_a_place)
-        if cohorts and not self._no_more_cohorts():
-            filling = cohorts[-1]
-            if filling.dose and not (self.whole_cohorts and filling.moved):
-                sizes[filling.dose] += max(0, self._room(filling.dose, filling.places_taken(memory.participants)))
+        memory, count, cohorts = self.memory, self.headcount, self._cohorts()
+        sizes = dict(count.places)
+        if cohorts and (filling := cohorts[-1]).dose and not filling.moved and not self._no_more_cohorts():
+            room = max(0, self._room(filling.dose, filling.places_taken(memory.participants)))
+            sizes[filling.dose] = count.places[filling.dose] + room
         known = [dose for dose in (memory.too_toxic_from, memory.elimination and memory.elimination.dose) if dose]
-        toxic = [it.dose for it in memory.participants if it.toxicity]
         for dose, n in sorted(sizes.items()):
-            if (not known or dose < min(known)) and guard.test(toxic.count(dose), n):
+            if n and (not known or dose < min(known)) and guard.test(count.toxicities[dose], n):
                 return Elimination(dose, len(memory.participants), n)
         return None
 
     def _eliminate(self, elimination: Elimination, guard: TooToxic) -> Ruling:
         dose, view = elimination.dose, self.view()
-        toxicities = toxicities_at(self.memory.participants, dose)
+        toxicities = self.headcount.toxicities[dose]
         reason = (
             f"Early elimination: dose {dose} and those above it are closed. Even if the rest of its cohort had no "
             f"{self.settings.toxicity}, {guard.explain(toxicities, elimination.n)}."
@@ -174,7 +173,7 @@ class TimingLooks(TakingLooks):
         if early is None or guard is None:
             return
         # Later enrolments cannot dilute it, but their toxicities must not outnumber its size.
-        toxicities = min(toxicities_at(self.memory.participants, early.dose), early.n)
+        toxicities = min(self.headcount.toxicities[early.dose], early.n)
         if not guard.test(toxicities, early.n):
             self.memory.elimination = None
             view, evidence = self.view(), guard.explain(toxicities, early.n)
@@ -189,21 +188,19 @@ class TimingLooks(TakingLooks):
 
     def _room(self, dose: int, taken: int) -> int:
         """The places left in a cohort at this dose. Those who cannot be evaluated still count towards the caps."""
-        doses, in_all = [it.dose for it in self.memory.participants if it.dose], self._cap_on_cohorts()
+        treated, in_all = self.headcount.treated, self._cap_on_cohorts
         at_dose = self.settings.max_per_dose or in_all
-        return min(self.size_at(dose) - taken, in_all - len(doses), at_dose - doses.count(dose))
+        return min(self.size_at(dose) - taken, in_all - treated.total(), at_dose - treated[dose])
 
-    def _filled(self, participants: Sequence[Enrollee]) -> bool:
-        return self._capped(participants)
+    def _capped(self, count: Headcount) -> bool:
+        treated, in_all = count.treated.values(), self._cap_on_cohorts
+        return sum(treated) >= in_all or max(treated, default=0) >= (self.settings.max_per_dose or in_all)
 
-    def _capped(self, participants: Sequence[Enrollee]) -> bool:
-        doses, at_dose = [it.dose for it in participants if it.dose], self.settings.max_per_dose
-        if len(doses) >= self._cap_on_cohorts():
-            return True
-        return at_dose is not None and any(doses.count(dose) >= at_dose for dose in set(doses))
-
+    @cached_property
     def _cap_on_cohorts(self) -> int:
-        return self._cap_on_trial()
+        plan = self.design.expansion
+        return min(plan.after, self._cap_on_trial) if plan else self._cap_on_trial
 
+    @cached_property
     def _cap_on_trial(self) -> int:
         return min(filter(None, [self.settings.max_participants, self.trial.protocol.max_participants]))

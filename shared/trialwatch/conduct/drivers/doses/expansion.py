@@ -8,7 +8,7 @@ from math import fsum
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.doses.cohorts import OfferingDoses
 from trialwatch.conduct.drivers.doses.membership import DoseCohort
-from trialwatch.conduct.drivers.doses.memory import DoseLook, Enrollee, ExpansionStart, UnderWay, treated
+from trialwatch.conduct.drivers.doses.memory import DoseLook, ExpansionStart, Headcount, UnderWay
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.problems import Problem
@@ -48,7 +48,7 @@ class WithExpansion(OfferingDoses):
         participants, doses = self.memory.participants, self._open_doses()
         if not doses:
             raise Refused("No dose is open for expansion.")
-        if (places := self._places_left(participants) - len(reserved)) < 1:
+        if (places := self._places_left(self.headcount) - len(reserved)) < 1:
             raise Refused("Expansion is full.")
         placed = Counter([*reserved, *(it.dose for it in participants[expansion.start :] if it.takes_a_place)])
         shortfall = Counter(dict.fromkeys(doses, self._plan.min_per_dose)) - placed
@@ -87,7 +87,7 @@ class WithExpansion(OfferingDoses):
         return self.design.expansion
 
     def _check_expand(self) -> None:
-        plan, so_far = self.design.expansion, treated(self.memory.participants)
+        plan, so_far = self.design.expansion, self.headcount.treated.total()
         if plan is None:
             raise Refused("The protocol has no expansion.")
         if self.closed or self.full or self.recommended is None:
@@ -119,7 +119,7 @@ class WithExpansion(OfferingDoses):
             partial = look.partial or bool(look.pending_efficacy)
             return replace(look, expansion=expansion, evaluable_in_expansion=evaluable, partial=partial)
         asked = self.memory.ending_escalation and self._covers(through, len(self.memory.participants))
-        return replace(look, ends_escalation=not look.partial and (asked or self._capped(participants)))
+        return replace(look, ends_escalation=not look.partial and (asked or self._capped(Headcount(participants))))
 
     def _cohorts(self) -> list[DoseCohort]:
         return [] if self.expansion else super()._cohorts()
@@ -127,14 +127,10 @@ class WithExpansion(OfferingDoses):
     def _under_way(self) -> UnderWay | None:
         return None if self.expansion else super()._under_way()
 
-    def _cap_on_cohorts(self) -> int:
-        plan = self.design.expansion
-        return min(plan.after, self._cap_on_trial()) if plan else self._cap_on_trial()
+    def _filled(self, count: Headcount) -> bool:
+        return self._places_left(count) <= 0 if self.design.expansion else self._capped(count)
 
-    def _filled(self, participants: Sequence[Enrollee]) -> bool:
-        return self._places_left(participants) <= 0 if self.design.expansion else super()._filled(participants)
-
-    def _places_left(self, participants: Sequence[Enrollee]) -> int:
-        in_trial = self._cap_on_trial() - treated(participants)
+    def _places_left(self, count: Headcount) -> int:
+        in_trial = self._cap_on_trial - count.treated.total()
         expansion, most = self.expansion, self._plan.max_participants
-        return min(in_trial, most - treated(participants[expansion.start :])) if expansion and most else in_trial
+        return min(in_trial, most - count.treated_from(expansion.start)) if expansion and most else in_trial

@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
+from functools import cached_property
 from typing import Any, Self
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Driver, Ruling
@@ -17,6 +18,7 @@ from trialwatch.conduct.drivers.doses.memory import (
     DoseMemory,
     Enrolled,
     Enrollee,
+    Headcount,
     latest_dose,
 )
 from trialwatch.conduct.drivers.parts import EVERY_PLACE, Part, Reach
@@ -39,9 +41,10 @@ _LISTED = (
 class TakingLooks(Driver[DoseSettings, DoseMemory]):
     memory_type = DoseMemory
     design: DoseDesign[Any]
+    _counted = Headcount(())
 
     @abstractmethod
-    def _filled(self, participants: Sequence[Enrollee]) -> bool:
+    def _filled(self, count: Headcount) -> bool:
         """Whether these are all the participants that the rule wants."""
 
     @abstractmethod
@@ -56,13 +59,19 @@ class TakingLooks(Driver[DoseSettings, DoseMemory]):
     @abstractmethod
     def recommended(self) -> int | None: ...
 
-    @property
+    @cached_property
     def whole_cohorts(self) -> bool:
         return not self.trial.protocol.lacks("whole_cohorts")
 
     @property
+    def headcount(self) -> Headcount:
+        if self._counted.participants != self.memory.participants:  # it is asked for many times between changes
+            self._counted = Headcount(self.memory.participants)
+        return self._counted
+
+    @property
     def full(self) -> bool:
-        return self._filled(self.memory.participants) or self._ended_by_design
+        return self._filled(self.headcount) or self._ended_by_design
 
     @property
     def _ended_by_design(self) -> bool:
@@ -220,7 +229,7 @@ class TakingLooks(Driver[DoseSettings, DoseMemory]):
 
     def _cut(self, look: DoseLook) -> DoseCut:
         participants = [look.saw(index, it) for index, it in enumerate(self.memory.participants[: look.through])]
-        final = not look.partial and (look.closing or self._filled(participants))
+        final = not look.partial and (look.closing or self._filled(Headcount(participants)))
         if not self.whole_cohorts:
             return DoseCut(look, participants, final, latest_dose(participants) or self.settings.start_dose)
         looks = (it for it in [*self.memory.looks[: look.earlier], look] if not it.expansion)

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 from trialwatch.conduct.drivers.doses.memory import Elimination, Enrollee
 
@@ -30,8 +31,7 @@ class DoseCohort:
         return [it for it in self.of(participants) if it.dose not in (0, self.dose)]
 
 
-@dataclass(frozen=True, slots=True)
-class CohortDivision:
+class CohortDivision(NamedTuple):
     """Divides enrolments into cohorts. Any change has it done afresh, so that mending a mistyped dose heals them."""
 
     participants: Sequence[Enrollee]

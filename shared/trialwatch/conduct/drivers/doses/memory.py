@@ -1,5 +1,6 @@
 """What a dose rule remembers: each participant's outcomes, and what was known of them at each look."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -172,12 +173,18 @@ class DoseMemory(Memory):
     weights: dict[int, float] = field(default_factory=dict)  # in expansion, of each open dose
 
 
-def treated(participants: Sequence[Enrollee]) -> int:
-    return sum(bool(it.dose) for it in participants)
+class Headcount:
+    """At each dose, how many were given it, how many of them take a place, and how many had a toxicity."""
 
+    def __init__(self, participants: Sequence[Enrollee]) -> None:
+        self.participants = list(participants)
+        self._doses = [it.dose for it in participants]
+        self.treated = Counter(filter(None, self._doses))
+        self.places = Counter(it.dose for it in participants if it.takes_a_place)
+        self.toxicities = Counter(it.dose for it in participants if it.toxicity)
 
-def toxicities_at(participants: Sequence[Enrollee], dose: int) -> int:
-    return sum(bool(it.toxicity) for it in participants if it.dose == dose)
+    def treated_from(self, start: int) -> int:
+        return len(doses := self._doses[start:]) - doses.count(0)
 
 
 def latest_dose(participants: Sequence[Enrollee]) -> int | None:

@@ -12,8 +12,9 @@ from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.rules.design import ByArm
-from trialwatch.rules.harms import HarmDesign, Rate
+from trialwatch.rules.harms import HarmDesign
 from trialwatch.rules.looks import TREATED
+from trialwatch.stats.boin import Rate
 
 _FROM_LOOK = "=yes from look "
 

@@ -14,9 +14,9 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Scalar
-from trialwatch.rules.harms import Rate
 from trialwatch.rules.judgement import Judgement
 from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.stats.boin import Rate
 
 _AHEAD = "event ahead, rank "
 _WATCHED = 0  # the place of everyone enrolled on the rule's arms; its looks count from 1
