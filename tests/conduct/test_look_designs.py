@@ -10,6 +10,7 @@ from support.plugins import installed
 from support.trials import two_arms
 from trialwatch.conduct.analysis_set import AnalysisSet, places_of
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.replay import replay
 from trialwatch.conduct.status import status_of
 from trialwatch.protocol.events import parse_event
 from trialwatch.protocol.problems import InvalidInput
@@ -123,6 +124,15 @@ def arms(*names, **rules):
 def after_first_stage(responses, **changes):
     fold = Fold(two_stage(**changes))
     return fold, fold.events.group("drug", "well", responses, 4)
+
+
+def test_a_replay_has_nobody_to_sign_a_data_cut():
+    fold, _ = after_first_stage(0, data_cut="signed")
+    played = replay(fold.protocol, [parse_event(it, fold.protocol) for it in fold.events])
+    assert [(it.verdict, it.provisional) for it in (*fold.looks, *played.decisions)] == [
+        ("futility", True),
+        ("futility", False),
+    ]
 
 
 def test_looks_come_from_the_kinds_own_keys_and_know_the_earlier_ones():

@@ -4,8 +4,8 @@ from itertools import combinations_with_replacement
 import pytest
 
 from support.doses import boin, boin12_like, expanding, played
+from support.protocol_cases import example, loaded
 from support.reference import cases
-from support.rehearsal import example, loaded
 from support.trials import dose_finding
 from trialwatch.protocol_checks import dose_pathways
 

@@ -1,6 +1,6 @@
 import pytest
 
-from support.rehearsal import example, loaded
+from support.protocol_cases import example, loaded
 from support.trials import efficacy, safety, two_arms
 from trialwatch.protocol import limits
 from trialwatch.protocol.problems import InvalidInput

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from support.doses import boin12_like
+from support.protocol_cases import example, loaded
 from support.reference import cases
-from support.rehearsal import example, loaded
 from support.trials import efficacy, safety, two_arms
 from trialwatch.protocol.examples import example_cases, example_names
 from trialwatch.protocol_checks import load_cases, run_cases

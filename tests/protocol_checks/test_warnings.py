@@ -1,7 +1,7 @@
 import pytest
 
 from support.doses import boin, expanding
-from support.rehearsal import example, loaded
+from support.protocol_cases import example, loaded
 from support.trials import dose_finding, efficacy, safety, two_arms
 from trialwatch.protocol.examples import example_names
 from trialwatch.protocol_checks import load_cases, run_cases, warnings_about

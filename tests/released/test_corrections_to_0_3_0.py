@@ -130,4 +130,5 @@ def test_an_old_export_passes_and_names_the_correction_behind_each_difference(tm
     (export := tmp_path / "export.jsonl").write_bytes(b"\n".join(kept(name)) + b"\n")
     result = CliRunner().invoke(app, ["verify", str(export), "--recompute"])
     correction, verdict, _ = CORRECTED[name]
-    assert (result.exit_code, correction in result.output, verdict.upper() in result.output) == (0, True, True)
+    said = verdict.replace("_", " ").upper()
+    assert (result.exit_code, correction in result.output, said in result.output) == (0, True, True)

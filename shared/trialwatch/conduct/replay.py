@@ -14,7 +14,7 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.looks import LookSettings
 
 WHOLE_TRIAL = ActionTaken(Action(action="stop", reason="The replayed file is the whole trial."), "dsmb")
 
@@ -40,7 +40,7 @@ def replay(
     Nor can anybody approve a dose, so the next enrolment stands for that.
     """
     rules = {
-        name: rule.model_copy(update={"data_cut": "automatic"}) if isinstance(rule, EfficacySettings) else rule
+        name: rule.model_copy(update={"data_cut": "automatic"}) if isinstance(rule, LookSettings) else rule
         for name, rule in protocol.rules.items()
     }
     trial = Trial(protocol.model_copy(update={"clock": "occurred", "rules": rules}))

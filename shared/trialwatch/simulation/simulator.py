@@ -30,7 +30,7 @@ class Quantity:
     title: str
     unit: Unit
     section: str  # the heading that it stands under
-    by: str = ""  # what the labels are, such as "Dose" or "Look"
+    by: str = ""  # what the labels are, such as "Dose" or "Analysis"
     labels: tuple[str, ...] = ()
 
 

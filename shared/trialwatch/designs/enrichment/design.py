@@ -21,7 +21,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
+class PopulationTest:
     """One population at one look. The counts go by level, best first."""
 
     treated: list[int]
@@ -129,24 +129,24 @@ class Enrichment(SelectingDesign[EnrichmentSettings, Outcome]):
     def _bound(self, *, last: bool) -> float:
         return self.settings.final if last else self.settings.efficacy
 
-    def _evidence(self, data: ByArm[Outcome], population: str, *, last: bool) -> Evidence:
+    def _evidence(self, data: ByArm[Outcome], population: str, *, last: bool) -> PopulationTest:
         ranks = range(len(self.levels))
         treated, control = ([data[arm][Outcome(population, rank)] for rank in ranks] for arm in self.arms)
         everyone = sum(data[arm][Outcome(ALL, rank)] for arm in self.arms for rank in ranks)
         theta = self.settings.theta_without(everyone - sum(treated) - sum(control))
         test = rank_test(treated, control, tie_correction=self.settings.tie_correction)
         if test is None:
-            return Evidence(treated, control, theta, None, None)
-        return Evidence(treated, control, theta, test.z, None if last else test.against(theta))
+            return PopulationTest(treated, control, theta, None, None)
+        return PopulationTest(treated, control, theta, test.z, None if last else test.against(theta))
 
-    def _favoured(self, evidence: dict[str, Evidence], *, last: bool) -> str | None:
+    def _favoured(self, evidence: dict[str, PopulationTest], *, last: bool) -> str | None:
         """The subgroup that these data select, if they select any. Of equals, `max` keeps the first."""
         if self._verdict(evidence[ALL], last=last, in_subgroup=False)[0] in ("benefit", "continue"):
             return None
         defined = {name: z for name in self.settings.subgroups if (z := evidence[name].z) is not None}
         return max(defined, key=defined.__getitem__, default=None)
 
-    def _verdict(self, tested: Evidence, *, last: bool, in_subgroup: bool) -> tuple[str, str]:
+    def _verdict(self, tested: PopulationTest, *, last: bool, in_subgroup: bool) -> tuple[str, str]:
         bound, futility = self._bound(last=last), self.settings.futility
         if tested.z is None:
             return "no_difference" if last else "continue" if in_subgroup else "futility", _UNDEFINED
@@ -162,7 +162,7 @@ class Enrichment(SelectingDesign[EnrichmentSettings, Outcome]):
         return "continue", f"{short}, and {z_futility} is above {futility:g}"
 
     def _account_of_selection(
-        self, everyone: Evidence, favoured: str | None, selection: Selection, *, last: bool
+        self, everyone: PopulationTest, favoured: str | None, selection: Selection, *, last: bool
     ) -> str:
         if selection.subgroup not in (None, favoured):
             return f"{selection.subgroup} stays selected, although these data would select {favoured or 'no subgroup'}."

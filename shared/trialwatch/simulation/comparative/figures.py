@@ -75,9 +75,9 @@ def _by_look(rule: SimulatedRule, course: Course, path: tuple[str, ...], section
     shares = {"taken": ("Taken", taken), "fired": ("First fired here", first(course.gave(*rule.alarming)))}
     shares |= {verdict: (_title(verdict), first(course.gave(verdict))) for verdict in _shown(rule)}
     for key, (title, values) in shares.items():
-        yield Observed(Quantity((*path, key), title, "percent", section, "Look", labels), values)
+        yield Observed(Quantity((*path, key), title, "percent", section, "Analysis", labels), values)
     for key, title, values in ("n", "Participants counted", course.n), ("day", "Day", course.at / DAY):
-        quantity = Quantity((*path, key), title, "mean", section, "Look", labels)
+        quantity = Quantity((*path, key), title, "mean", section, "Analysis", labels)
         yield Observed(quantity, np.where(taken, values, np.nan))
 
 

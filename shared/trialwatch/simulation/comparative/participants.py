@@ -105,7 +105,7 @@ class Participants:
         cls, protocol: Protocol, enrolled_at: Array, site: Array, baseline: dict[str, Array], arm: Array, **known: Any
     ) -> "Participants":
         """Of whom nothing more has been reported than is `known`."""
-        known = {"seed": 0, "values": {}, "reported_at": {}, "adverse_events": {}, "contact_every": {}} | known
+        none: dict[str, Any] = {"seed": 0, "values": {}, "reported_at": {}, "adverse_events": {}, "contact_every": {}}
         return cls(
             protocol=protocol,
             enrolled_at=enrolled_at,
@@ -115,7 +115,7 @@ class Participants:
             serious_at=np.broadcast_to(NEVER, arm.shape),
             full_at=np.max(enrolled_at, axis=1, where=enrolled_at < NEVER, initial=0),
             closed_at={},
-            **known,
+            **none | known,
         )
 
     def __len__(self) -> int:

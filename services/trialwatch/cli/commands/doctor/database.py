@@ -86,7 +86,7 @@ def _check_kinds(service: Service) -> Iterator[Finding]:
         try:
             builds_for(service, trial)
         except KindUnavailable as error:
-            yield broken(f"Trial {trial} cannot be evaluated. {error}", "Until then it allocates nobody.")
+            yield broken(f"A trial cannot be evaluated. {error}", "Until then it allocates nobody.")
 
 
 def _unready(session: Session) -> Finding | None:

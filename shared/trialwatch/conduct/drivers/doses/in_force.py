@@ -73,6 +73,8 @@ _Standing = tuple[dict[str, Any], str, list[str]]
 
 def _in_escalation(rule: DoseDriver) -> _Standing:
     protocol, memory, dose = rule.trial.protocol, rule.memory, rule.dose_on_offer
+    if dose is None and memory.last_verdict == "continue":
+        return {}, "No dose is in force: the rule is waiting for outcomes.", list(_lapsed(rule))
     if dose is None:
         return {}, "No dose is in force: the rule advises stopping.", list(_lapsed(rule))
     if rule.eliminated(dose):
