@@ -6,7 +6,7 @@ import sys
 
 PROGRAM = """
 import logging, sys, threading, warnings
-from trialwatch.cli.process_log import start_logging
+from trialwatch.cli.runtime.process_log import start_logging
 
 start_logging(sys.argv[1] or None)
 secret, library, ours = sys.argv[2], logging.getLogger("library"), logging.getLogger("trialwatch.part")

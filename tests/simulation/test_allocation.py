@@ -64,7 +64,7 @@ def test_the_live_randomiser_gives_the_same_chances_and_arms(arms, allocation, m
             own["clot"], where = FIELDS["clot"]["levels"][own["clot"]], f"site {site[trial, index]}"
             for_block_size = np.interp(draw * edges[-1], edges, range(len(edges))) % 1
             monkeypatch.setattr(randomiser, "uniform", lambda seed, name, value=for_block_size: value)
-            expected, working = live.chances(where, own, "seed")
+            expected, working = live.chances(where, own, "seed", protocol.arms, None)
             assert chances[index, :, trial].tolist() == list(expected.values())
             arm = pick(expected, draw)
             assert protocol.arms[given[trial, index]] == arm
