@@ -6,7 +6,7 @@ import pytest
 
 from support.trials import two_arms
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.edc.files import merge, read_extract
+from trialwatch.edc.files import merge, read_events, read_extract
 from trialwatch.edc.mapping import Mapper
 from trialwatch.edc.records import Place, Record, Row
 from trialwatch.protocol.problems import InvalidInput
@@ -74,3 +74,39 @@ def test_visits_and_forms_each_give_one_even_without_dates():
 def test_the_latest_cannot_be_found_without_dates():
     with pytest.raises(InvalidInput, match="needed to find the latest; give it in alt_at"):
         outcomes(ENROLLED, "participant,alt\nP,12\nP,0.8\n", repeated="latest")
+
+
+VISITS = "participant,birth_date,entered_at,visit_date,alt\nP,1970-05-01,,2026-01-08,{}\nP,1970-05-01,,2026-01-15,{}\n"
+
+
+def warnings(text, read=read_extract, **settings):
+    return [it for it in read(text.encode(), protocol_with(**settings)).notes if "Put the dates in" in it]
+
+
+@pytest.mark.parametrize(("repeated", "values"), [("worst", (130, 130)), ("worst", (130, 40)), ("latest", (9, 9))])
+def test_several_undated_values_give_a_warning_that_names_the_likely_column(repeated, values):
+    (warning,) = warnings(VISITS.format(*values), repeated=repeated)
+    assert warning.startswith("Participant 'P' has several values of alt")
+    assert "may be in 'visit_date', which is not read. Put the dates in column alt_at" in warning
+
+
+def test_a_replay_and_messages_warn_of_undated_values_too():
+    table = "participant,arm,alt\nP,drug,1\nP,drug,2\nQ,drug,1\nQ,drug,1\n"
+    assert "'P' and 1 more have" in warnings(table, read_events)[0]
+    sent = json.dumps([{"participant": "P", "alt": it, "sampled_on": "2026-01-08"} for it in (1, 2)])
+    assert "may be in 'sampled_on'" in warnings(sent, format="json")[0]
+
+
+def test_the_refusal_of_undated_values_names_the_likely_column():
+    with pytest.raises(InvalidInput, match="may be in 'visit_date'"):
+        outcomes(ENROLLED, VISITS.format(130, 40), repeated="first")
+
+
+def test_dated_values_and_a_lone_undated_one_give_no_warning():
+    assert warnings(VISITS.format(130, 130), endpoints={"alt": {"column": "alt", "date": "visit_date"}}) == []
+    assert warnings("participant,alt,birth_date\nP,130,1970-05-01\n") == []
+
+
+def test_a_lone_undated_value_beside_an_unread_date_gives_a_warning():
+    (warning,) = warnings(VISITS.format(130, "NA"))
+    assert "may replace them. The dates may be in 'visit_date'" in warning

@@ -317,3 +317,25 @@ def test_a_long_read_shows_a_terminal_how_far_it_has_come(monkeypatch):
             list(counted(range(5000), "rows read"))
             assert select.select([shown], [], [], 30)[0]
             assert shown.read(200).startswith(b"\rReading data.csv: 5,000 rows read")
+
+
+@pytest.mark.parametrize("site", ["", "site"])
+def test_an_unmapped_listing_of_adverse_events_is_told_to_map_them(site):
+    listing = f"participant,term,onset,serious,{site}\nA,Rash,2025-02-01,no,\n".encode()
+    with pytest.raises(InvalidInput, match=r"not mapped: 'term', 'onset', 'serious'; .* under `adverse_events`"):
+        read_events(listing, load_protocol(TRIAL))
+    if site:
+        assert "No adverse event was read" in " ".join(read_extract(listing, load_protocol(TRIAL)).notes)
+
+
+def test_a_table_of_unknown_columns_has_them_named():
+    with pytest.raises(InvalidInput, match="these are not known: 'test', 'result'"):
+        merged("participant,test,result\nA,ALT,30\n")
+
+
+def test_absent_columns_are_noted_in_the_order_of_the_protocol():
+    numbers = {name: {"type": "number"} for name in ("weight", "age")}
+    protocol = load_protocol(two_arms({name: {"type": "number"} for name in ("urea", "alt")}) | {"baseline": numbers})
+    (note,) = read_events(b"participant,arm,enrolled_at\nA,drug,2025-01-01\n", protocol).notes
+    assert note.endswith(f"no column for: {', '.join([*protocol.measured, 'weight', 'age'])}.")
+    assert "urea, alt" in note

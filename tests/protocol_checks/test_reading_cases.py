@@ -5,6 +5,7 @@ from support.trials import efficacy, safety, two_arms
 from trialwatch.protocol import limits
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol_checks import load_cases
+from trialwatch.protocol_checks.groups import read_batch
 
 DOSES = loaded(example("rapid-save"))
 ARMS = loaded(two_arms(bleeding=safety(), benefit=efficacy([40, 80])) | {"max_participants": 80})
@@ -100,3 +101,8 @@ def test_a_file_from_windows_is_read():
     text = "première:\r\n  after: 3NNTTE\r\n  expect: deescalate\r\n"
     for encoding in ("utf-8-sig", "utf-16", "cp1252"):
         assert [case.name for case in load_cases(text.encode(encoding), DOSES)] == ["première"]
+
+
+def test_a_dose_is_given_by_its_level_or_its_label():
+    people = read_batch({"dose 2": {"n": 1}, DOSES.doses[2]: {"n": 2}}, DOSES, DOSES.rules["dose"])
+    assert [it.dose for it in people] == [2, 3, 3]

@@ -3,7 +3,7 @@
 from trialwatch.edc.mapping.fields import OBSERVED, OWN_FORM, Field
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.records import EVERYTHING, WITHOUT_DATES, Extract, Row, Scope
-from trialwatch.edc.table import no_column, no_enrolment_date
+from trialwatch.edc.table import no_assignment, no_column, no_enrolment_date
 from trialwatch.protocol.problems import quoted
 
 _UNTIMED = "To read {0} from a status and a time, name them {0} and {0}_days, or map its `column`, `time` and `unit`."
@@ -17,12 +17,14 @@ def check_columns(columns: set[str] | None, extract: Extract, layout: Layout) ->
         return
     named = (layout.spelling(column.column) for column in layout.source.columns)
     if lacking := next((it for it in (layout.assigned.name, *named) if it and it not in columns), None):
-        raise no_column(lacking)
+        raise no_assignment(layout, extract.unused) if lacking == layout.assigned.name else no_column(lacking)
 
 
 def notes_on_lacking(columns: set[str] | None, layout: Layout) -> list[str]:
-    fields = {it.name: [way.value for way in it.ways] for it in layout.measures}
-    fields |= {name: [it] for name, it in (layout.baseline | {layout.assignment: layout.assigned}).items()}
+    measures = {it.name: it for it in layout.measures}
+    fields = {name: [way.value for way in measures[name].ways] for name in layout.protocol.measured}
+    fields |= {name: [layout.baseline[name]] for name in layout.protocol.baseline}
+    fields[layout.assignment] = [layout.assigned]
     fields["enrolled_at"] = [it for it in (layout.enrolled_at, layout.started) if it]
     lacking = [
         name for name, ways in fields.items() if columns is not None and columns.isdisjoint(it.name for it in ways)

@@ -1,5 +1,6 @@
 """A table with one row to a participant or to an observation, as records."""
 
+import re
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
@@ -16,7 +17,11 @@ from trialwatch.edc.records import Extract, Record, Row
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
 
 _OBSERVATION_COLUMNS = ("endpoint", "value", "occurred_at")
+_MOST_NAMED = 10
 _SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "count", "mean", "average", "median", "overall"}
+_OF_ADVERSE_EVENTS = re.compile(r"(?<![a-z])(aeterm|aedecod|aeser|serious(ness)?|adverse[ _]?event)(?![a-z])", re.I)
+_TERM = re.compile(r"(ae[ _]|preferred[ _]|verbatim[ _])?term", re.I)
+_MAP_THE_LISTING = "to read a listing of adverse events, name its columns under `adverse_events` in `sources`"
 
 
 class TableReader:
@@ -77,7 +82,14 @@ class TableReader:
         if not records:
             raise InvalidInput("the file has a header and no rows")
         notes = [f"Columns that were not used: {', '.join(map(quoted, self.unused))}."] if self.unused else []
-        return Extract(list(records.values()), notes=self._table.notes + notes)
+        if _lists_adverse_events(self.unused) and self._lacks_listing:
+            notes.append(f"No adverse event was read; {_MAP_THE_LISTING}.")
+        return Extract(list(records.values()), notes=self._table.notes + notes, unused=self.unused)
+
+    @property
+    def _lacks_listing(self) -> bool:
+        listing = self._layout.adverse_events
+        return listing is None or listing.known_by not in self._columns
 
     def _ditto_marks(self, row: delimited.Row) -> Iterator[Problem]:
         for index in sorted(self._used):
@@ -130,7 +142,7 @@ class TableReader:
                 advice = f"rename it to {absent[close[0]]!r} if that is meant, or to something unlike it if not"
                 raise InvalidInput(f"the column {quoted(name)} is not known; {advice}", line=line)
         if not present:
-            raise no_column(layout.assigned.name, line)
+            raise no_assignment(layout, self.unused, line)
         for name in self._columns:
             if lacking := sorted(layout.companions[name] - present):
                 raise no_column(lacking[0], line)
@@ -163,6 +175,27 @@ class _Observer:
 
 def no_column(name: str, line: int | None = None) -> InvalidInput:
     return InvalidInput(f"there is no column {quoted(name)}; add it, or map it in `sources`", line=line)
+
+
+def no_assignment(layout: Layout, unused: list[str], line: int | None = None) -> InvalidInput:
+    """A table without arms or doses may never have been meant as one of participants."""
+    if _lists_adverse_events(unused):
+        return InvalidInput(f"these columns are not mapped: {_some(unused)}; {_MAP_THE_LISTING}", line=line)
+    if not unused:
+        return no_column(layout.assigned.name, line)
+    return InvalidInput(
+        f"there is no column {quoted(layout.assigned.name)}, and these are not known: {_some(unused)}; "
+        "name the columns as the protocol does, or map them in `sources`",
+        line=line,
+    )
+
+
+def _lists_adverse_events(columns: list[str]) -> bool:
+    return any(_OF_ADVERSE_EVENTS.search(name) or _TERM.fullmatch(name) for name in columns)
+
+
+def _some(columns: list[str]) -> str:
+    return ", ".join(map(quoted, columns[:_MOST_NAMED])) + (" and more" if len(columns) > _MOST_NAMED else "")
 
 
 def no_enrolment_date(layout: Layout) -> InvalidInput:

@@ -41,7 +41,7 @@ def under(*path: str | int) -> Iterator[None]:
 
 def read_batch(content: Any, protocol: Protocol, rule: RuleSettings) -> list[Person]:
     if not isinstance(content, dict) or not content:
-        raise InvalidInput(f"should give each arm's participants, as in {{{_places(protocol)[0]}: 3/20}}")
+        raise InvalidInput(f"should give each arm's participants, as in {{{next(iter(_places(protocol)))}: 3/20}}")
     people: list[Person] = []
     for heading, written in content.items():
         several = isinstance(written, list) and written and all(isinstance(it, dict) for it in written)
@@ -71,8 +71,11 @@ def _sorted_by(people: Sequence[Person], key: Callable[[Person], Hashable]) -> l
     return list(piles.values())
 
 
-def _places(protocol: Protocol) -> list[str]:
-    return protocol.arms or [f"dose {level}" for level in range(1, len(protocol.doses) + 1)]
+def _places(protocol: Protocol) -> dict[str, int | None]:
+    """The headings that may be written, each with its dose level, if it has one."""
+    levels = {f"dose {level}": level for level in range(1, len(protocol.doses) + 1)}
+    labels = {label: level for level, label in enumerate(protocol.doses, 1) if label not in levels}
+    return dict.fromkeys(protocol.arms) or {**levels, **labels}
 
 
 def _people(heading: str, written: Any, protocol: Protocol, rule: RuleSettings) -> list[Person]:
@@ -91,7 +94,7 @@ def _people(heading: str, written: Any, protocol: Protocol, rule: RuleSettings) 
     if baseline is None:
         remedy = "correct the population or the baseline, or write `in` and another population after the arm"
         raise InvalidInput(f"nobody like this can be in {population or own}; {remedy}")
-    arm, dose = (place, None) if protocol.arms else (None, places.index(place) + 1)
+    arm, dose = (place, None) if protocol.arms else (None, places[place])
     rows, sites = _rows(group, protocol, spelt_out=isinstance(written, dict)), cycle(group.site)
     return [Person(arm, dose, reports, baseline, next(sites, None), group.received, group.followed) for reports in rows]
 

@@ -9,6 +9,7 @@ from trialwatch.edc.columns import code_of, is_blank
 from trialwatch.edc.mapping.fields import Field
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.measures import PARAMCD
+from trialwatch.edc.mapping.undated import undated_repeats
 from trialwatch.edc.records import Extract
 from trialwatch.protocol.problems import quoted
 
@@ -36,6 +37,7 @@ def doubts_about(extract: Extract, columns: set[str], layout: Layout) -> Iterato
     for field in (it for it in layout.dates if it.name in columns):
         if days := sorted(_NO_DAYS.intersection(it.as_reported for it in _values(extract, field))):
             yield _no_value(field, days)
+    yield from undated_repeats(extract, (it for it in layout.repeated if it.value.name in columns))
     yield from _participants_alike(extract)
     if nameless := [quoted(it.participant) for it in extract.records if _is_no_id(it.participant)]:
         yield f"These are taken to be participants, but look like missing ids: {_some(nameless)}. Check their rows."

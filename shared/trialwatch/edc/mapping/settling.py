@@ -11,6 +11,7 @@ from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.mapper import Mapper
 from trialwatch.edc.mapping.placing import place_rows
 from trialwatch.edc.mapping.sites import Sites
+from trialwatch.edc.mapping.undated import undated_repeats
 from trialwatch.edc.progress import counted
 from trialwatch.edc.records import EVERYTHING, WITHOUT_DATES, Extract, Mapped, Row
 from trialwatch.edc.spellings import Numbers, could_be_thousands, without_marks
@@ -45,7 +46,9 @@ def trimmed(extract: Extract, mapper: Mapper) -> Extract:
         )
         for record in extract.records
     ]
-    return replace(extract, records=records, notes=list(extract.notes))
+    names = set[str]().union(*(row.cells for record in extract.records for row in record.rows))
+    unused = sorted(name for name in names if not mapper.layout.spelling(name))
+    return replace(extract, records=records, notes=list(extract.notes), unused=unused)
 
 
 def settle_in_place(extract: Extract, mapper: Mapper, delimiter: str = ",") -> list[Problem]:
@@ -75,7 +78,8 @@ def mapped_strictly(
         if len(problems) >= MOST_PROBLEMS:
             break
         yield mapped
-    refuse_if_any(sorted([*problems, *_second_header(extract, problems)], key=lambda problem: problem.line or 0))
+    hints = [*_second_header(extract, problems), *_needed_dates(extract, mapper.layout)] if problems else []
+    refuse_if_any(sorted([*problems, *hints], key=lambda problem: problem.line or 0))
     extract.notes += list(notes)[:_MOST_NOTES]
     if len(notes) > _MOST_NOTES:
         extract.notes.append(f"There are {len(notes) - _MOST_NOTES:,} more notes of these kinds.")
@@ -88,6 +92,12 @@ def _second_header(extract: Extract, problems: list[Problem]) -> Iterator[Proble
         return
     if not any(cell[:1].isdigit() for row in extract.records[0].rows for cell in row.cells.values()):
         yield Problem((), "if this is a second row of headings, remove it", line)
+
+
+def _needed_dates(extract: Extract, layout: Layout) -> Iterator[Problem]:
+    """A refusal shows no notes, and this one says where the dates may be."""
+    for note in undated_repeats(extract, (it for it in layout.repeated if it.endpoint.repeated != "worst")):
+        yield Problem((), note.removesuffix("."))
 
 
 def _settle_dates(rows: list[Row], fields: list[Field], layout: Layout) -> None:
