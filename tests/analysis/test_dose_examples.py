@@ -118,7 +118,7 @@ def test_a_faulty_analysis_is_refused_by_its_key(protocol, analysis, message):
 @pytest.mark.slow
 def test_statsmodels_and_pandas_wait_until_an_analysis_runs():
     code = (
-        "import sys, trialwatch.analysis.running, trialwatch.api.app, trialwatch.operations.evaluation;"
+        "import sys, trialwatch.analysis.running, trialwatch.api.app, trialwatch.operations.engine.evaluation;"
         "from trialwatch.conduct.loading import load_protocol; from trialwatch.protocol.examples import example_text;"
         "load_protocol(example_text('nsclc')); print(*{'statsmodels', 'pandas'} & sys.modules.keys())"
     )
