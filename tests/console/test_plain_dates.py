@@ -44,3 +44,24 @@ def test_a_date_stays_a_date_until_it_is_given_a_time(trial, site, typed):
 
 def test_a_form_asks_about_a_number_outside_its_range(site):
     assert "outside its range, 0 to 500" in report(site, "outcome", "A", 409, endpoint="volume", value="-99").text
+
+
+def test_a_site_sees_dates_and_deadlines_in_the_zone_of_the_trial(harness):
+    windows = {"bleed": {"window": "28d"}, "rash": {"window": "3650d", "tolerance": "2d"}, "fever": {"window": "6h"}}
+    endpoints = {name: {"type": "binary"} | it for name, it in windows.items()}
+    trial = harness.trial(ageless(endpoints) | {"time_zone": "Australia/Sydney"})
+    site = harness.console(trial, "site")
+    report(site, "enrolment", "A", arm="drug", occurred_at="2024-09-01", zone="")
+    report(site, "enrolment", "B", arm="drug", occurred_at="2024-09-01T23:00")
+    listed, record = site.get("site").text, site.get("site/participant", participant="A").text
+    assert "A Enrolled 1 Sep 2024 fever" in listed
+    assert "B Enrolled 2 Sep 2024, 09:00 AEST fever Overdue was due by 2 Sep 2024, 15:00 AEST" in listed
+    for page in (listed, record):
+        assert "bleed Overdue was due by 29 Sep 2024 rash due from 28 Aug 2034 to 1 Sep 2034" in page
+        assert "UTC" not in page
+
+
+def test_a_correction_starts_in_the_zone_of_the_trial(harness, trial, site):
+    path = at("queries/correct", participant="A", event=stored(trial)[-1]["id"])
+    fields = harness.console(trial, "data_manager").get(path).fields
+    assert (fields["zone"], fields["occurred_at"]) == ("Asia/Tokyo", "2025-01-01T21:00")

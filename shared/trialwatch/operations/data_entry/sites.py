@@ -22,6 +22,7 @@ from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.state import archive
 from trialwatch.operations.state.saved import trial_time
 from trialwatch.protocol.fields import Label
+from trialwatch.protocol.reported_dates import Stated
 from trialwatch.storage.tables import Entry, ParticipantRow
 
 _WARN_FOR = timedelta(days=14)
@@ -61,7 +62,7 @@ class Listed:
 
     id: str
     standing: str
-    enrolled_at: datetime | None
+    enrolled: Stated | None
     due: list[Due]
     queries: int
 
@@ -174,4 +175,5 @@ def _withdrawn(trial: Trial, log: Log, caller: Caller, since: datetime) -> list[
 def _listed(participant: Participant, trial: Trial, now: datetime) -> Listed:
     record = ParticipantRecord(participant.id, participant.all_events, trial.protocol, now)
     standing = standing_of(record, participant.screening.result if participant.screening else None)
-    return Listed(participant.id, standing, participant.enrolled_at, list(due_from(record)), len(participant.queries))
+    enrolled = Stated(it.occurred_at, it.date_as_reported) if (it := record.enrolment) else None
+    return Listed(participant.id, standing, enrolled, list(due_from(record)), len(participant.queries))

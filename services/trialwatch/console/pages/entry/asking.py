@@ -9,6 +9,7 @@ from fastapi import Response
 from trialwatch.console.forms import Form
 from trialwatch.console.pages.entry.controls import ZONE, Control, zones
 from trialwatch.console.pages.entry.layouts import AGAIN, PARTICIPANT, dose_name, endpoint_name
+from trialwatch.console.pages.entry.wording import when_due
 from trialwatch.console.visits import TrialVisit
 from trialwatch.operations.core.errors import Clash, Refused
 from trialwatch.operations.core.links import CONSOLE
@@ -54,6 +55,7 @@ def show(visit: TrialVisit, template: str, form: Form, controls: Sequence[Contro
         "doubtful": None,
         "dose_name": dose_name,
         "endpoint_name": endpoint_name,
+        "when_due": when_due,
     }
     return visit.page(template, form=form, controls=controls, labels=labels, **common | context)
 

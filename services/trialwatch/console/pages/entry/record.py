@@ -9,7 +9,7 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.pages.entry import asking
-from trialwatch.console.pages.entry.controls import NO_TIME, ZONE, Control, nested, read_all
+from trialwatch.console.pages.entry.controls import NO_TIME, ZONE, Control, nested, read_all, zones
 from trialwatch.console.pages.entry.layouts import TITLES, controls_for
 from trialwatch.console.pages.entry.wording import KINDS, described
 from trialwatch.console.visits import InTrial, TrialVisit
@@ -38,7 +38,8 @@ def show_record(visit: InTrial, participant: Label) -> Response:
 @router.get("/site/correct")
 @router.get("/queries/correct")
 def show_correction(visit: InTrial, participant: Label, event: Label) -> Response:
-    seen, zone = entry.event_to_mend(visit.service, visit.caller, participant, event), asking.last_zone(visit) or "UTC"
+    seen, ours = entry.event_to_mend(visit.service, visit.caller, participant, event), str(visit.caller.protocol.zone)
+    zone = asking.last_zone(visit) or (ours if ours in zones() else "UTC")
     controls, was = _controls(visit, seen), _was(seen)
     values = {it.name: it.write(was[it.name], ZoneInfo(zone)) for it in controls if it.name in was}
     if whole_date(values.get("occurred_at")):

@@ -1,14 +1,16 @@
 """Events and queries, in words."""
 
 from dataclasses import dataclass
+from datetime import datetime, time
 
 from trialwatch.conduct.query import QueryKind
 from trialwatch.console.pages.entry.layouts import controls_for
 from trialwatch.operations.data_entry.records import SeenEvent
+from trialwatch.operations.data_entry.sites import Due
 from trialwatch.protocol.events import flattened
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import LATER_DATES
-from trialwatch.reports.wording import as_reported
+from trialwatch.reports.wording import as_reported, day, local_time
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,3 +60,18 @@ def described(protocol: Protocol, event: SeenEvent) -> list[tuple[str, str | Non
             is_default = control.name in ("final", "below_limit") and not parts[control.name]
             lines += [] if is_default else [(control.label, control.say(parts[control.name]))]
     return lines + ([("Reason", parts["reason"])] if parts.get("reason") else [])
+
+
+def when_due(protocol: Protocol, due: Due) -> str:
+    if due.opens is None or due.closes is None:
+        return "when known"
+    opens, closes = _edge(due.opens, time.min, protocol), _edge(due.closes, time.max, protocol)
+    if due.overdue:
+        return f"was due by {closes}"
+    return f"due on {closes}" if opens == closes or due.opens == due.closes else f"due from {opens} to {closes}"
+
+
+def _edge(moment: datetime, of_a_day: time, protocol: Protocol) -> str:
+    """A window of whole days is given in dates."""
+    local = moment.astimezone(protocol.zone)
+    return day(local) if local.time() == of_a_day else local_time(moment, protocol)
