@@ -21,7 +21,8 @@ def serious(fold, **more):
     ("report", "remark"),
     [
         ({"aware_at": day(4).isoformat()}, None),
-        ({"aware_at": day(3.5).isoformat()}, "36.0 hours after the site knew, and 120.0 hours after onset"),
+        ({"aware_at": day(3.5).isoformat()}, "36.0 hours after the site knew, and 5 days after onset"),
+        ({"aware_at": day(0.75).isoformat()}, "4 days and 6 hours after the site knew"),
         ({}, "with no time of awareness given"),
         ({"aware_at": day(1).isoformat(), "received_at": day(1.5).isoformat()}, None),
     ],

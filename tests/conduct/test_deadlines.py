@@ -210,3 +210,11 @@ def test_an_onset_with_no_time_of_day_is_not_taken_for_midnight(onset, days, sai
     fold.wait_until(days)
     report(fold, on=0, date_as_reported=onset)
     assert [said in it.message for it in fold.findings("late_report")] == ([True] if said else [])
+
+
+@pytest.mark.parametrize(("said", "assumed"), [({"grade": 1}, True), (IN_HOSPITAL, False)])
+def test_an_alert_says_when_its_deadline_assumes_the_worst(said, assumed):
+    fold = trial()
+    report(fold, **said)
+    (alert,) = fold.notices("serious_adverse_event")
+    assert ("assumes that it was fatal or life-threatening" in alert.summary) == assumed

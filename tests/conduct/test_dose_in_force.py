@@ -22,7 +22,7 @@ def overridden(history="1NNN 2NNN", dose=2, **changes):
     ("history", "sentence"),
     [
         ("", "The dose in force is 1 (10 mg). It is the first dose."),
-        ("1NNN 2N", "The dose in force is 2 (20 mg). It is the rule's advice at look 1."),
+        ("1NNN 2N", "The dose in force is 2 (20 mg). It is the rule's advice at dose decision 1."),
         ("1TTT", "No dose is in force: the rule advises stopping. Enrolment is on hold."),
     ],
 )
@@ -66,7 +66,7 @@ def test_an_override_that_a_look_overtakes_before_anyone_has_had_it_is_mentioned
     last = fold.events.enrol(dose=2)
     fold.act("dsmb", "override", rule="dose", dose=1)
     fold.events.assess(last, "N")
-    assert in_force(fold).detail.endswith("gave way to look 2 before anyone had it.")
+    assert in_force(fold).detail.endswith("gave way to dose decision 2 before anyone had it.")
 
 
 def test_an_eliminated_dose_is_not_in_force_even_if_a_person_chose_it():

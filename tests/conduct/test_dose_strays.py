@@ -56,7 +56,7 @@ def test_a_stray_takes_no_place_and_the_next_dose_is_not_reckoned_from_theirs(ki
         assert (advice(fold), fold.status.rules["dose"].values["current_dose"]) == ([(1, 2), (2, 3)], 3)
         assess(fold, person)
     assert (advice(fold)[2:], fold.looks[-1].n, fold.dose_for("next")) == ([(3, 4)], 10, 4)
-    assert f"1 given dose {stray[0]} count" in fold.looks[-1].reason or position == 3
+    assert f"1 participant was given dose {stray[0]}, not" in fold.looks[-1].reason or position == 3
 
 
 @each_kind

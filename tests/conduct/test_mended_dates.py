@@ -108,7 +108,7 @@ def test_a_retraction_that_nothing_replaces_is_told_of_and_judged_in_an_hour_or_
     fold.act("dsmb", "stop")
     fold.events.retract(reports[0])
     assert (len(fold.looks), fold.notices("look_waits")[-1].roles) == (1, ("statistician",))
-    assert "Look 1 has been reopened" in fold.status.rules["rule"].reason
+    assert "Analysis 1 has been reopened" in fold.status.rules["rule"].reason
     end(fold)
     assert [(it.verdict, it.values["z"]) for it in fold.looks[1:]] == [("benefit", pytest.approx(z_of(ROWS[1:])))]
 

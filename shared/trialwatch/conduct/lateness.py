@@ -7,6 +7,8 @@ from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import Stated, stated
 
+_MOST_IN_HOURS = timedelta(hours=72)
+
 
 class Lateness(NamedTuple):
     remark: str
@@ -42,7 +44,14 @@ def lateness(event: AdverseEvent, received: datetime, logged: datetime, protocol
 def _after(what: str, start: Stated, start_by: datetime, received: datetime) -> str:
     if start.partial:
         return f"an unknown time after {what}"
-    return f"{'at least ' if start_by > start.occurred_at else ''}{_hours(received - start_by)} hours after {what}"
+    return f"{'at least ' if start_by > start.occurred_at else ''}{_length(received - start_by)} after {what}"
+
+
+def _length(span: timedelta) -> str:
+    if span <= _MOST_IN_HOURS:
+        return f"{_hours(span)} hours"
+    hours = span.seconds // 3600
+    return f"{span.days:,} days" + (f" and {hours} hour{'s' * (hours > 1)}" if hours else "")
 
 
 def _hours(span: timedelta) -> str:

@@ -20,6 +20,10 @@ from trialwatch.protocol.fields import Days
 from trialwatch.protocol.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
 
 _REMINDER_AHEAD = timedelta(days=2)
+_GRAVITY_ASSUMED = (
+    "The site has not said why it is serious, so this deadline assumes that it was fatal or life-threatening. "
+    "Ask which seriousness criteria it meets."
+)
 _RECEIPT_ASSUMED = (
     "Its receipt is taken to be the time at which it was logged. If the sponsor had it sooner, the clocks started "
     "then, and a report may be due sooner: correct the event with its `received_at`."
@@ -185,7 +189,7 @@ class Reporting:
         if deadline := self._deadline(event, case):
             remarks.append(f"A regulatory report may be due by {self._when(deadline)}.")
             if event.criteria is None and not case.was_grave and not self._as_released:
-                remarks.append("Neither death nor a threat to life has been denied: ask for its criteria.")
+                remarks.append(_GRAVITY_ASSUMED)
         if late and late.is_queried and self._receipt_is_assumed(event, case):
             remarks.append(_RECEIPT_ASSUMED)
         summary, about = " ".join(remarks), {"event": as_json(event)}

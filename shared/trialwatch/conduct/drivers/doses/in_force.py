@@ -86,9 +86,8 @@ def _in_escalation(rule: DoseDriver) -> _Standing:
     if chooser:
         details = [f"It was chosen by {_author(chooser)}, {_against(protocol, dose, advice)}."]
     elif dose == advice.dose:
-        details = [
-            f"It is the rule's advice at look {memory.looks_taken}." if memory.looks else "It is the first dose."
-        ]
+        advised = f"It is the rule's advice at dose decision {memory.looks_taken}."
+        details = [advised if memory.looks else "It is the first dose."]
     else:
         why = "a cohort had begun at it" if dose == rule.recommended else "of a toxicity reported since"
         details = [f"It takes the place of {_advice(protocol, advice)}, because {why}."]
@@ -130,9 +129,9 @@ def _lapsed(rule: DoseDriver) -> Iterator[str]:
         return
     choice = f"Dose {_named(rule.trial.protocol, last.dose)}, chosen by {_author(last.by)}"
     if last.after_looks == memory.looks_taken:
-        yield f"{choice}, gave way when the look was checked again."
+        yield f"{choice}, gave way when the dose decision was checked again."
     elif last.after_participants == len(memory.participants):
-        yield f"{choice}, gave way to look {last.after_looks + 1} before anyone had it."
+        yield f"{choice}, gave way to dose decision {last.after_looks + 1} before anyone had it."
 
 
 def _overruling(protocol: Protocol, it: Override) -> Overruling:

@@ -108,7 +108,11 @@ def _caveats(cut: DoseCut, *, selects: bool) -> Iterator[str]:
     """Where the sites have departed from the doses chosen."""
     planned, cohort = cut.look.planned, cut.cohort if cut.size else ()
     if strays := [it.dose for it in cohort if it.dose not in (0, cut.current)]:
-        yield f"The data of {len(strays)} given dose {listed(strays)} count, but not towards the cohort."
+        who = "1 participant was" if len(strays) == 1 else f"{len(strays)} participants were"
+        yield (
+            f"{who} given dose {listed(strays)}, not this cohort's dose. Their outcomes count at the dose given, and "
+            "they fill no place in the cohort."
+        )
     if planned not in (None, cut.current) and sum(it.dose == cut.current for it in cohort) >= cut.size > 0:
         yield f"This cohort was given dose {cut.current} in place of dose {planned}."
     if selects and cut.passed_over:

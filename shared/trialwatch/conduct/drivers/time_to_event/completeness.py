@@ -62,7 +62,7 @@ class Completeness:
             return None
         return (
             f"This cannot be evaluated, because `min_follow_up` is {percent(self.least)}. Report a last contact for "
-            "those with no event, with `final: true` where follow-up has ended."
+            "those with no event, and mark it as final where follow-up has ended."
         )
 
 

@@ -39,7 +39,8 @@ class TimedCorrections(TimedJudging):
         undecided = [number for number, it in self.memory.reopened.items() if it.undecided]
         if self.memory.kept_view or not undecided:
             return view
-        return replace(view, reason=f"Look {min(undecided)} has been reopened, and awaits the rest. {view.reason}")
+        reopened = f"Analysis {min(undecided)} has been reopened, and awaits the rest of the correction."
+        return replace(view, reason=f"{reopened} {view.reason}")
 
     def sign_cut(self) -> Iterator[Ruling]:
         self.memory.reopened.pop(self.awaiting_cut or 0, None)  # it is about to be judged as it stands

@@ -102,7 +102,7 @@ class TimeToEventDriver(TimedCorrections):
         if waiting is None or self.trial.enrolment.locked or self.settings.retired:
             return replace(view, values=view.values | {"waiting_look": None})
         awaited = "the end of an import" if memory.deferred else self._what_is_awaited(waiting)
-        reason = f"Look {waiting} waits for {awaited}. {view.reason}"
+        reason = f"Analysis {waiting} waits for {awaited}. {view.reason}"
         return replace(view, values=view.values | {"waiting_look": waiting}, reason=reason)
 
     def _what_is_awaited(self, number: int) -> str:

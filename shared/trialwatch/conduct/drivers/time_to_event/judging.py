@@ -186,4 +186,5 @@ class TimedJudging(EventCountingDriver):
         place, used = self.timescale.place(cut_off), timelines_in(self.trial.roster.look(self.name, number).tally)
         now, then = ({it.order for it in some if it.event and it.end <= place} for some in (timelines, used))
         late = len(now - then)
-        return f" Events up to the cut-off of look {number} that were reported too late for it: {late:,}." * bool(late)
+        remark = f" Events up to the cut-off of analysis {number} that were reported too late for it: {late:,}."
+        return remark if late else ""

@@ -65,7 +65,7 @@ class Reopening:
 
 def reopened_notice(rule: str, look: int) -> Notice:
     summary = (
-        f"A retraction has taken away data that look {look} of rule {rule} used. The look will be judged again when "
+        f"A retraction has taken away data that analysis {look} of rule {rule} used. It will be judged again when "
         "they are replaced, or else in an hour of trial time."
     )
     return Notice("look_waits", "routine", ("statistician",), summary, {"rule": rule, "look": look})
@@ -85,8 +85,8 @@ def requests(
     yield Notice("follow_up", "routine", ("site", "data_manager"), ask, must_reach_someone=False)
     stuck = again and not completeness.enough
     summary = (
-        f"Look {look} of rule {rule} {'still has too little' if stuck else 'waits for'} follow-up to its cut-off, "
-        f"{cut_off}. The sites have been asked. The rule's running view says whether it still waits, and how "
+        f"Analysis {look} of rule {rule} {'still has too little' if stuck else 'waits for'} follow-up to its "
+        f"cut-off, {cut_off}. The sites have been asked. The rule's running view says whether it still waits, and how "
         "complete follow-up is now."
     )
     roles: tuple[Role, ...] = ("statistician", "dsmb") if stuck else ("statistician",)
