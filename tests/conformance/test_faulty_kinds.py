@@ -169,7 +169,7 @@ def test_a_design_that_raises_fails_with_its_own_traceback():
 
 
 def test_a_term_that_cannot_write_its_value_fails_the_display():
-    with pytest.raises(ValueError, match="format code"):
+    with pytest.raises(CheckFailed, match="format code"):
         run_check(replace(SOUND, terms={"cases": Term("Cases", "{:s}".format)}), "display")
 
 

@@ -9,9 +9,11 @@ from statistics import NormalDist
 from trialwatch.protocol.events import AdverseEvent, Baseline, Enrolment, Event, Outcome
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.variables import Endpoint, Variable
+from trialwatch.protocol.variables import Endpoint, Variable, is_number
+from trialwatch.rules.monitors import MonitorSettings
 
 SITES = ("01", "02", "03")
+TERMS = ("Nausea", "Rash", "Fatigue")
 
 _START = datetime(2025, 1, 1, 9, tzinfo=UTC)
 _DAY = timedelta(days=1)
@@ -53,10 +55,13 @@ class Invented:
                 yield Outcome(
                     id=f"{person}-{name}-{number}", participant=person, occurred_at=at, endpoint=name, value=value
                 )
-        if draw.random() < 0.3:
-            at, grade = enrolment.occurred_at + _DAY * draw.random(), draw.randint(1, 4)
+        monitored = any(isinstance(rule, MonitorSettings) for rule in self._protocol.rules.values())
+        for number, term in enumerate(TERMS if monitored else TERMS[:1]):
+            if draw.random() >= (0.6 if number else 0.3):  # whoever has had one is prone to more
+                return
+            at, grade = enrolment.occurred_at + _DAY * (number + draw.random()), draw.randint(1, 4)
             yield AdverseEvent(
-                id=f"{person}-ae", participant=person, occurred_at=at, term="Nausea", serious=grade > 2, grade=grade
+                id=f"{person}-{term}", participant=person, occurred_at=at, term=term, serious=grade > 2, grade=grade
             )
 
     def _reports(self, name: str, endpoint: Endpoint, shift: float) -> Iterator[tuple[timedelta, Scalar]]:
@@ -97,7 +102,7 @@ def value_of(protocol: Protocol, name: str, score: float) -> Scalar:
     if variable.yes_or_no:
         return share > (0.4 if variable.type == "time_to_event" else 0.6)
     low, high = variable.range or (None, None)
-    if low is not None and high is not None:
+    if low is not None and high is not None and not _monitored_limit(protocol, name):
         return low + (high - low) * share
     centre = cut_point(protocol, name)
     number = round(centre + score * max(1, abs(centre) / 4), 1)
@@ -109,7 +114,16 @@ def cut_point(protocol: Protocol, name: str) -> float:
     conditions = [each[name] for criteria in protocol.populations.values() for each in criteria if name in each]
     conditions += [it.where for it in protocol.endpoints.values() if it.source == name and it.where]
     conditions += [it.where for rule in protocol.rules.values() for it in rule.tripwires if it.endpoints == {name}]
-    return next((cut for it in conditions for cut in (it.above, it.at_least, it.at_most, it.below) if cut), 0.0)
+    cuts = (cut for it in conditions for cut in (it.above, it.at_least, it.at_most, it.below) if cut)
+    return next(cuts, None) or _monitored_limit(protocol, name)
+
+
+def _monitored_limit(protocol: Protocol, name: str) -> float:
+    """A guess: the largest setting that the variable could equal, of a monitor that names it."""
+    variable: Variable = protocol.baseline.get(name) or protocol.endpoints[name]
+    monitors = [list(vars(it).values()) for it in protocol.rules.values() if isinstance(it, MonitorSettings)]
+    numbers = [it for settings in monitors if name in settings for it in settings if is_number(it)]
+    return float(max(filter(variable.in_range, numbers), key=abs, default=0))
 
 
 def mistyped(event: Event, protocol: Protocol, draw: Random) -> Event:

@@ -11,6 +11,7 @@ from trialwatch.testing.checks.corrections import corrections
 from trialwatch.testing.checks.repeating import batching, determinism, restart
 from trialwatch.testing.checks.showing import display, valid_json, verdicts
 from trialwatch.testing.checks.simulating import simulation
+from trialwatch.testing.run import CheckFailed
 from trialwatch.testing.subject import Source, Subject
 
 _CHECKS = (verdicts, valid_json, determinism, restart, batching, corrections, amendments, blinding, display, simulation)
@@ -36,4 +37,13 @@ def conformance_checks(
     many are enrolled. `rules` names those to check, if not all. Nothing is read or run until a check is called.
     """
     subject = Subject(protocol, scenarios, None if events is None else list(events), rules, list(seeds), participants)
-    return [update_wrapper(partial(check, subject), check) for check in _CHECKS]
+    return [update_wrapper(partial(_run, subject, check), check) for check in _CHECKS]
+
+
+def _run(subject: Subject, check: Callable[[Subject], None]) -> None:
+    try:
+        check(subject)
+    except CheckFailed:
+        raise
+    except Exception as error:
+        raise CheckFailed(f"The check `{check.__name__}` was stopped by {type(error).__name__}: {error}") from error
