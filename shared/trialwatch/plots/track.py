@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from trialwatch.conduct.outputs import Decision
-from trialwatch.plots.history import RuleHistory, at_occasion, only_informs, verdict_of
+from trialwatch.plots.history import RuleHistory, at_occasion, occasion, only_informs, verdict_of
 from trialwatch.plots.style import BLUE, GREY, INK, RED, whole_ticks
 
 if TYPE_CHECKING:
@@ -64,7 +64,11 @@ class Track:
         mark(tested, None, marker=marker, color=colour, ms=size if len(looks) < _CROWD else 2)
         mark([point for point, it in settled if only_informs(it)], "Corrected since signing", marker="X", color=colour)
         mark([point for point, it in looks if it.provisional], "Provisional", marker=marker, color=colour, mfc="white")
-        mark([point for point, it in self.points if not it.look], "Early warning", marker="^", color=RED, mfc="white")
+        between = [(point, occasion(it).capitalize(), it.holds) for point, it in self.points if not it.look]
+        for name, holds in sorted({it[1:] for it in between}):
+            label = f"{name}, held enrolment" if holds and "hold" not in name else name
+            points = [it[0] for it in between if it[1:] == (name, holds)]
+            mark(points, label, marker="^", color=RED, mfc=RED if holds else "white")
         fired = [point for point, it in settled if not second and verdict_of(it).stops]
         mark(fired, "Stopping rule met", marker="o", ms=16, color=INK, mfc="none")
 

@@ -10,6 +10,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import ROLES, UNBLINDED
 from trialwatch.reports.wording import words
 from trialwatch.rules.looks import LookSettings, With
+from trialwatch.rules.monitors import Monitor, MonitorSettings
 from trialwatch.rules.registry import KINDS, chooses_doses
 
 QUERIES = {
@@ -62,6 +63,8 @@ def next_look(protocol: Protocol, rule: RuleStanding) -> NextLook:
     last = KINDS[now.kind].verdict(now.last_verdict) if now.last_verdict else None
     if now.retired:
         return NextLook("This rule is retired, and has no more analyses.")
+    if now.error:
+        return NextLook("Nobody can be allocated until the fault is mended and the statistician rebuilds the trial.")
     if chooses_doses(now.kind):
         if now.last_verdict == "complete":
             return NextLook("Dose finding is complete.")
@@ -70,7 +73,7 @@ def next_look(protocol: Protocol, rule: RuleStanding) -> NextLook:
             f"The next decision follows {'more outcomes in expansion' if expanding else 'the next cohort'}."
         )
     if not isinstance(settings, LookSettings):
-        return NextLook("The rule has been met." if last and last.stops else "It is checked after every event.")
+        return NextLook(_after_firing(protocol, rule) if last and last.stops else "It is checked after every event.")
     if isinstance(settings.looks, With):
         return NextLook(f"It is assessed at each analysis of rule {settings.looks.rule}.")
     if waiting := now.values.get("waiting_look"):
@@ -82,3 +85,13 @@ def next_look(protocol: Protocol, rule: RuleStanding) -> NextLook:
     left = max(now.next_look_at - reached, 0)
     sentence = f"The {which} analysis is at {now.next_look_at:,} {unit}: {reached:,} counted, {left:,} to go."
     return NextLook(sentence, reached, now.next_look_at)
+
+
+def _after_firing(protocol: Protocol, rule: RuleStanding) -> str:
+    settings, said = protocol.rules[rule.name], ["The rule has been met, and is still checked after every event."]
+    if rule.now.holding:
+        said.append(f"Its hold waits for the {words(settings.decided_by)}'s decision.")
+    if isinstance(settings, MonitorSettings) and KINDS[settings.kind].design.cases is not Monitor.cases:
+        holds = settings.action == "hold" and settings.holds_again
+        said.append(f"Each further case alerts{', and holds enrolment again' if holds else ''}.")
+    return " ".join(said)
