@@ -5,7 +5,6 @@ import pytest
 from support.plugins import installed
 from support.simulated import DAILY, TWO_STAGE, count, played, two_stage
 from support.trials import dose_finding, efficacy, two_arms
-from trialwatch.protocol.problems import InvalidInput
 
 BOTH_WAYS = pytest.mark.parametrize("fast_path", [True, False])
 SAFE = {"toxicity": [0, 0], "efficacy": [1, 1]}
@@ -69,22 +68,3 @@ def test_a_rule_beside_doses_reads_other_endpoints_and_closes_its_population():
     found = played(protocol, SAFE | DAILY | deadly | {"baseline": {"age": {"mean": 95, "sd": 10}}})
     assert found["total", "participants"].value == 9
     assert (found["rules", "own", "fired"].value, found["rules", "more", "fired"].value) == (100, 0)
-
-
-@pytest.mark.parametrize(
-    ("rule", "refusal"),
-    [
-        (count("death", 1), "needs a distribution for death, which a rule reads"),
-        (count("dlt", 1, population="old"), "needs a distribution for age"),
-        (count("severe", 1), "says too little of severe, which a rule reads"),
-    ],
-)
-def test_a_rule_that_the_scenario_says_too_little_for_is_never_skipped(rule, refusal):
-    protocol = beside_doses(own=rule)
-    protocol["endpoints"] |= {
-        "grade": {"type": "ordinal", "levels": [1, 2, 3, 4]},
-        "dlt": {"type": "binary", "from": "grade", "where": {"at_least": 3}},
-        "severe": {"type": "binary", "from": "grade", "where": {"at_least": 4}},
-    }
-    with pytest.raises(InvalidInput, match=refusal):
-        played(protocol, SAFE)

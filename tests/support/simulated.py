@@ -1,7 +1,10 @@
 """Small studies, and a toy two-stage design that has no fast path."""
 
+from itertools import pairwise
+
 import pytest
 
+from support.trials import dose_finding, two_arms
 from trialwatch import rules
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.simulation.study import simulate
@@ -68,3 +71,35 @@ def two_stage(**changes):
         "endpoints": endpoints,
         "rules": {"own": rule | changes},
     }
+
+
+class TwiceRunningSettings(rules.MonitorSettings):
+    lab: rules.Name
+
+
+class TwiceRunning(rules.Monitor):
+    """Fires when someone is above 120 at two visits running."""
+
+    def observe(self, participant):
+        return any(min(a.value, b.value) > 120 for a, b in pairwise(participant.measurements(self.settings.lab)))
+
+    def decide(self, data):
+        cases = sum(it[True] for it in data.values())
+        return rules.Judgement("unsafe" if cases else "continue", data.enrolled, {}, f"{cases} cases.")
+
+
+TWICE_RUNNING = rules.RuleKind(
+    name="twice_running",
+    title="High twice running",
+    version="1",
+    settings=TwiceRunningSettings,
+    design=TwiceRunning,
+    verdicts={"continue": rules.Verdict("Continue"), "unsafe": rules.Verdict("Unsafe", stops=True)},
+)
+
+
+def with_alt(family, size=9):
+    protocol = dose_finding(2, max_participants=size) if family == "doses" else two_arms() | {"max_participants": size}
+    protocol["endpoints"]["alt"] = {"type": "number", "better": "lower", "repeated": "worst", "window": "28d"}
+    protocol["rules"]["liver"] = {"kind": "twice_running", "lab": "alt", "notify": ["dsmb"]}
+    return protocol

@@ -31,6 +31,8 @@ def scenario_type(protocol: Protocol) -> type[Scenario]:
 def method_for(protocol: Protocol, scenario: Scenario, *, fast_path: bool = True) -> Method:
     if not fast_path:
         return Method(False, "that was asked for")
+    covered = "every rule that is simulated" if scenario.left_out(protocol) else "every rule"
+    protocol = scenario.as_simulated(protocol)
     for name, rule in protocol.rules.items():
         if not rule.retired and KINDS[rule.kind].fast_path is None:
             return Method(False, f"the rule {name} is of kind {rule.kind}, which has no fast path")
@@ -41,13 +43,13 @@ def method_for(protocol: Protocol, scenario: Scenario, *, fast_path: bool = True
     fast_type = _fast_type(protocol)
     assert fast_type
     obstacle = next(fast_type.obstacles(protocol, scenario), None)
-    return Method(obstacle is None, obstacle or "they cover every rule and all of the scenario")
+    return Method(obstacle is None, obstacle or f"they cover {covered} and all of the scenario")
 
 
 def simulator_for(protocol: Protocol, scenario: Scenario, *, fast_path: bool = True) -> Simulator[Any]:
     fast_type = _fast_type(protocol) if method_for(protocol, scenario, fast_path=fast_path).fast_path else None
     live_type: type[Simulator[Any]] = LiveDoses if protocol.doses else LiveArms
-    return (fast_type or live_type)(protocol, scenario)
+    return (fast_type or live_type)(scenario.as_simulated(protocol), scenario)
 
 
 def _fast_type(protocol: Protocol) -> type[Simulator[Any]] | None:

@@ -24,12 +24,12 @@ class StudyPlan:
         return batch.play(self.simulator(batch.scenario))
 
     def method(self, scenario: int) -> Method:
-        return method_for(self.protocol, self._parsed(scenario), fast_path=self.fast_path)
+        return method_for(self.protocol, self.parsed(scenario), fast_path=self.fast_path)
 
     def _simulator(self, scenario: int) -> Simulator[Any]:
-        return simulator_for(self.protocol, self._parsed(scenario), fast_path=self.fast_path)
+        return simulator_for(self.protocol, self.parsed(scenario), fast_path=self.fast_path)
 
-    def _parsed(self, scenario: int) -> Scenario:
+    def parsed(self, scenario: int) -> Scenario:
         return scenario_type(self.protocol).parse(self.scenarios[scenario])
 
 

@@ -8,6 +8,7 @@ from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.plots.characteristics import MOST_SERIES, Series, characteristic_plot
 from trialwatch.reports.document import Block, Document, Facts, Section, Table, Text
 from trialwatch.reports.wording import shown
+from trialwatch.simulation.blind_spots import said_once
 from trialwatch.simulation.simulator import Quantity
 from trialwatch.simulation.study import Characteristics, Study
 from trialwatch.simulation.tallies import Estimate
@@ -21,7 +22,9 @@ _NOTICE = (
 
 def report_of(study: Study, *, plots: bool) -> Document:
     shared = [it for it in _sentences(study.scenarios[0]) if all(it in _sentences(other) for other in study.scenarios)]
+    warnings = said_once({it.name: it.warnings for it in study.scenarios})
     sections = [
+        Section("Warnings", [Text(warning, stressed=True) for warning in warnings]),
         Section("Assumptions", [Text(sentence) for sentence in shared]),
         Section("The scenarios side by side", list(_side_by_side(study.scenarios)) if plots else []),
         *(Section(f"Scenario: {it.name}", list(_scenario(it, shared))) for it in study.scenarios),

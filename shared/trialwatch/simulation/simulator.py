@@ -21,6 +21,18 @@ class Scenario(Departures):
 
     name: Label
 
+    def left_out(self, protocol: Protocol) -> dict[str, str]:
+        """The rules that it says too little for, each with why and what to add, in words that follow "because"."""
+        return {}
+
+    def rule_warnings(self, protocol: Protocol) -> Iterator[str]:
+        for name, reason in self.left_out(protocol).items():
+            yield f"The rule {name} is not simulated, so it pauses and ends nothing here, because {reason}."
+
+    def as_simulated(self, protocol: Protocol) -> Protocol:
+        retired = {name: protocol.rules[name].model_copy(update={"retired": True}) for name in self.left_out(protocol)}
+        return protocol.model_copy(update={"rules": protocol.rules | retired}) if retired else protocol
+
 
 @dataclass(frozen=True, slots=True)
 class Quantity:

@@ -11,6 +11,7 @@ from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.batches import Batch, batches_of
+from trialwatch.simulation.blind_spots import warnings_for
 from trialwatch.simulation.families import Method
 from trialwatch.simulation.players import Player, StudyPlan, on_cores
 from trialwatch.simulation.samples import samples_of
@@ -27,6 +28,8 @@ class Characteristics:
     assumptions: Sequence[str]
     estimates: Sequence[Estimate]
     method: Method
+    warnings: Sequence[str] = ()  # why the figures may mislead
+    left_out: Sequence[str] = ()  # the rules that were not simulated
 
     def __getitem__(self, key: str | tuple[str, ...]) -> Estimate:
         return {it.quantity.key: it for it in self.estimates}[(key,) if isinstance(key, str) else key]
@@ -34,6 +37,8 @@ class Characteristics:
     def as_json(self) -> dict[str, Any]:
         return {
             "name": self.name,
+            "warnings": list(self.warnings),
+            "rules_left_out": list(self.left_out),
             **self._nested(attrgetter("value")),
             "monte_carlo_error": self._nested(attrgetter("error")),
             "labels": self._nested(lambda it: list(it.quantity.labels), only_labelled=True),
@@ -100,11 +105,23 @@ def simulate(
             progress(done, trials * len(plan.scenarios))
     found = [
         Characteristics(
-            written["name"], written, assumptions[index], [it.estimate() for it in totals[index]], plan.method(index)
+            written["name"],
+            written,
+            assumptions[index],
+            [it.estimate() for it in totals[index]],
+            plan.method(index),
+            warnings_for(protocol, plan.parsed(index)),
+            list(plan.parsed(index).left_out(protocol)),
         )
         for index, written in enumerate(plan.scenarios)
     ]
     return Study(protocol, trials, seed, found)
+
+
+def warnings_of(protocol: Protocol, scenarios: Source, only: Collection[str] = ()) -> dict[str, list[str]]:
+    """Each scenario's, by its name, before any trial is played."""
+    plan = StudyPlan(protocol, written_scenarios(scenarios, protocol, only))
+    return {it["name"]: warnings_for(protocol, plan.parsed(index)) for index, it in enumerate(plan.scenarios)}
 
 
 def simulated_trial(

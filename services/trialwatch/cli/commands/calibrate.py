@@ -11,7 +11,7 @@ from typer import Option
 
 from trialwatch.cli.files import protocol_at, scenarios_at
 from trialwatch.cli.options import AsJson, Jobs, ProtocolName, Scenarios
-from trialwatch.cli.output import blaming, minding_killed_processes, say, say_table
+from trialwatch.cli.output import blaming, complain, minding_killed_processes, say, say_table
 from trialwatch.cli.progress_line import showing_progress
 from trialwatch.simulation.calibration import Calibration, Candidate, Chance, calibrate
 from trialwatch.simulation.scenarios import written_scenarios
@@ -56,6 +56,8 @@ def command(
             jobs=jobs,
             progress=progress,
         )
+    for warning in found.warnings:
+        complain(f"warning: {warning}")
     if as_json:
         print(json.dumps(found.as_json(), indent=1, allow_nan=False))
     else:
@@ -77,7 +79,7 @@ def _say(found: Calibration) -> None:
         say(_advice(found, found.chosen))
     say()
     say("Assumed:")
-    for sentence in found.assumptions:
+    for sentence in (*found.warnings, *found.assumptions):
         say(sentence, indent=2)
 
 

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -12,13 +12,14 @@ from typer import Option
 
 from trialwatch.cli.files import check_writable, protocol_at, protocol_text_at, scenarios_at, write_file
 from trialwatch.cli.options import AsJson, Jobs, ProtocolName, Scenarios
-from trialwatch.cli.output import Failed, blaming, minding_killed_processes, say_lines
+from trialwatch.cli.output import Failed, blaming, complain, minding_killed_processes, say_lines
 from trialwatch.cli.progress_line import showing_progress
 from trialwatch.protocol.events import as_json as event_json
 from trialwatch.reports.text import as_text
+from trialwatch.simulation.blind_spots import said_once
 from trialwatch.simulation.players import Player
 from trialwatch.simulation.report import report_of
-from trialwatch.simulation.study import simulate, simulated_trial
+from trialwatch.simulation.study import simulate, simulated_trial, warnings_of
 
 
 def command(
@@ -52,6 +53,8 @@ def command(
     loaded = protocol_at(protocol)
     path, written = scenarios_at(scenarios, protocol)
     check_writable(html)
+    with blaming(path):
+        _warn(warnings_of(loaded, written, only or []))
     trials = trials or (1_000 if loaded.arms else 10_000)  # a trial with arms takes far longer to play
     started = time.monotonic()
     with (
@@ -85,6 +88,11 @@ def command(
         write_file(html, as_html(report_of(study, plots=True)))
 
 
+def _warn(warnings: Mapping[str, Sequence[str]]) -> None:
+    for warning in said_once(warnings):
+        complain(f"warning: {warning}")
+
+
 def _roughly(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"
@@ -96,6 +104,9 @@ def _write_one_trial(name: str, file: Path | None, out: Path, *, seed: int, scen
     path, scenarios = scenarios_at(file, name)
     with blaming(path):
         events = simulated_trial(protocol, scenarios, seed=seed, scenario=scenario, fast_path=not live)
+    warnings = warnings_of(protocol, scenarios)
+    played = scenario or next(iter(warnings))
+    _warn({played: warnings[played]})
     write_file(out, "".join(f"{json.dumps(event_json(event))}\n" for event in events).encode())
 
 

@@ -8,6 +8,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.tuning import Cutoffs, Tunable
+from trialwatch.simulation.blind_spots import said_once
 from trialwatch.simulation.calibration.findings import finding_for
 from trialwatch.simulation.calibration.results import Calibration, Candidate, Chance, Targets
 from trialwatch.simulation.calibration.search import narrowed, search
@@ -91,6 +92,7 @@ def calibrate(
         chosen=chosen,
         confirmation=tried(chosen.cutoffs, seed + 1) if chosen else None,
         assumptions=assumptions,
+        warnings=list(said_once({it: figures(it, seed, choice.as_written).warnings for it in (null, alternative)})),
     )
 
 

@@ -33,7 +33,8 @@ class Finding:
         for path in ((*place, figure) for place in places for figure in (self.figure, "fired")):
             if path in simulated:
                 return path
-        raise InvalidInput(f"rule: {rule} is not simulated in this protocol, so it cannot be calibrated")
+        refusal = f"rule: {rule} is not simulated in this protocol, so it cannot be calibrated"
+        raise InvalidInput(". ".join([refusal, *figures.warnings]))
 
 
 def finding_for(rule: RuleSettings, tunable: Tunable) -> Finding:

@@ -57,6 +57,7 @@ class Calibration:
     chosen: Candidate | None
     confirmation: Candidate | None  # the chosen cut-offs, on fresh random numbers
     assumptions: Sequence[str]
+    warnings: Sequence[str] = ()
 
     @property
     def outcome(self) -> Outcome:

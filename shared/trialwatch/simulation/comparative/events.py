@@ -64,6 +64,9 @@ def _reports(
         people.reported_at[name][at],
         people.enrolled_at[at],
     )
+    if name in people.visits:
+        yield from _visits(people, name, at)
+        return
     if reported_at == NEVER:
         return
     if endpoint.type == "time_to_event":
@@ -74,6 +77,17 @@ def _reports(
         if not endpoint.window and reported_at > ended_at:
             return
     yield "", reported_at, _written(endpoint, people.values[name][at])
+
+
+def _visits(people: Participants, name: str, at: tuple[int, int]) -> Iterator[tuple[str, float, Scalar]]:
+    """None follows a value that the protocol lists as `final`, such as a death."""
+    endpoint = people.protocol.measured[name]
+    for number, (values, reported_at) in enumerate(people.visits[name], 1):
+        value = _written(endpoint, values[at])
+        if reported_at[at] < NEVER:
+            yield f"/visit/{number}", reported_at[at], value
+        if value in endpoint.final:
+            return
 
 
 def as_kept(variable: Variable, value: Any) -> float:

@@ -1,27 +1,29 @@
 """Which variables a scenario must describe, because enrolment or a rule turns on them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 
-from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.model import Protocol, RuleSettings
 
 _NOT_VARIABLES = {"kind", "notify", "announce", "name", "treated", "control", "arm", "test"}
 
 
-def endpoints_read(protocol: Protocol) -> set[str]:
-    return _named_by_rules(protocol) & protocol.endpoints.keys()
+def in_force(protocol: Protocol) -> dict[str, RuleSettings]:
+    return {name: rule for name, rule in protocol.rules.items() if not rule.retired}
 
 
-def needed_baseline(protocol: Protocol, subgroups: Iterable[str]) -> set[str]:
-    named = _named_by_rules(protocol)
-    used = {*named, *subgroups, protocol.eligibility if protocol.arms else None}
-    populations = (criteria for name, criteria in protocol.populations.items() if name in used)
-    fields = {field for criteria in populations for conditions in criteria for field in conditions}
-    return fields | named | set(protocol.allocation.factors if protocol.allocation else ())
+def endpoints_read(protocol: Protocol, rule: RuleSettings) -> set[str]:
+    """Every word in the rule counts, so that no kind of rule can name a variable that was left out."""
+    return set(_words(rule.as_written)) & protocol.endpoints.keys()
 
 
-def _named_by_rules(protocol: Protocol) -> set[str]:
-    """Every word in the rules, so that no kind of rule can read a variable that was left out."""
-    return {word for rule in protocol.rules.values() if not rule.retired for word in _words(rule.as_written)}
+def baseline_read(protocol: Protocol, rule: RuleSettings) -> set[str]:
+    named = set(_words(rule.as_written))
+    return (named & protocol.baseline.keys()) | fields_of(protocol, named)
+
+
+def fields_of(protocol: Protocol, populations: Collection[str | None]) -> set[str]:
+    used = (criteria for name, criteria in protocol.populations.items() if name in populations)
+    return {field for criteria in used for conditions in criteria for field in conditions}
 
 
 def _words(content: object) -> Iterator[str]:

@@ -98,6 +98,9 @@ class Participants:
     full_at: Array  # [trial]: when enrolment closes
     closed_at: dict[str, Array]  # by population, [trial]: when enrolment closes to it; absent if it never does
     contact_every: dict[str, float]  # by time to event: how often those without one are heard from
+    visits: dict[str, list[tuple[Array, Array]]] = field(
+        default_factory=dict
+    )  # by endpoint: each one's values, and when
     _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod

@@ -73,7 +73,10 @@ class Patients:
         """With no `site_luck` for an outcome, each row is a trial with its own site effects."""
         for name, model in self.scenario.outcomes.items():
             people.contact_every[name] = ticks(model.contact_every)
-            people.values[name], people.reported_at[name] = self._outcome(rng, people, name, site_luck)
+            reports = list(self._reports(rng, people, name, site_luck))
+            people.values[name], people.reported_at[name] = reports[-1]
+            if model.visits:
+                people.visits[name] = reports
         for term, event in self.scenario.adverse_events.items():
             rates = np.array([event.arms.get(it, event.rate) for it in groups_of(self.protocol)])
             onset = people.enrolled_at + _up_to(rng, ticks(event.within), people.arm.shape)
@@ -81,11 +84,23 @@ class Patients:
         serious = (people.adverse_events[term] for term, it in self.scenario.adverse_events.items() if it.serious)
         return replace(people, serious_at=reduce(np.minimum, serious, people.serious_at))
 
-    def _outcome(
+    def _reports(
         self, rng: Generator, people: Participants, name: str, site_luck: Mapping[str, Array]
-    ) -> tuple[Array, Array]:
+    ) -> Iterator[tuple[Array, Array]]:
+        """The values at each visit, or at the only assessment, and when they are reported."""
         model, endpoint, shape = self.scenario.outcomes[name], self.protocol.measured[name], people.arm.shape
-        luck, shift = rng.random(shape), self._shift(rng, people, model, site_luck.get(name))
+        lucks = model.visits.luck(rng, shape) if model.visits else [rng.random(shape)]
+        shift = self._shift(rng, people, model, site_luck.get(name))
+        for visit, luck in enumerate(lucks):
+            values, missing = self._values(people, name, luck, shift)
+            values, wait = (values, ticks(model.visits.at[visit])) if model.visits else _timed(rng, endpoint, values)
+            if model.delay:
+                wait = wait + _up_to(rng, ticks(model.delay), shape)
+            yield values, np.where(rng.random(shape) < missing, NEVER, people.enrolled_at + wait)
+
+    def _values(self, people: Participants, name: str, luck: Array, shift: Any) -> tuple[Array, Array]:
+        """Each participant's value, and the chance that it is missing."""
+        model, endpoint, shape = self.scenario.outcomes[name], self.protocol.measured[name], people.arm.shape
         values, missing = np.zeros(shape, _TYPES[endpoint.type]), np.zeros(shape)
         unplaced = np.ones(shape, bool)
         for subgroup in (*model.subgroups, None):
@@ -96,10 +111,7 @@ class Patients:
                 own_shift = shift.take(these) if np.ndim(shift) else shift
                 values.reshape(-1)[these] = distribution.quantile(endpoint, luck.take(these), own_shift)
                 missing.reshape(-1)[these] = distribution.missing
-        values, wait = _timed(rng, endpoint, values)
-        if model.delay:
-            wait = wait + _up_to(rng, ticks(model.delay), shape)
-        return values, np.where(rng.random(shape) < missing, NEVER, people.enrolled_at + wait)
+        return values, missing
 
     def _shift(self, rng: Generator, people: Participants, model: OutcomeModel, site_luck: Array | None) -> Any:
         shift: Any = 0.0

@@ -11,7 +11,8 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.comparative.distributions import Distribution, Positive, check_total
-from trialwatch.simulation.comparative.needs import endpoints_read, needed_baseline
+from trialwatch.simulation.comparative.needs import baseline_read, endpoints_read, fields_of, in_force
+from trialwatch.simulation.comparative.visits import Visits
 from trialwatch.simulation.departures import BY_GROUP, Risk, check_groups, groups_of
 from trialwatch.simulation.simulator import Scenario
 from trialwatch.simulation.timing import Accrual
@@ -33,6 +34,7 @@ class OutcomeModel(ByArm):
     site_sd: Annotated[float, Field(ge=0, le=1e6)] = 0  # on the same scale
     delay: Duration = timedelta(0)  # a report comes up to this long after the assessment
     contact_every: Duration = timedelta(days=30)  # how often someone with no event yet is reported to have none
+    visits: Visits | None = None  # of a repeated endpoint; the distribution is then that at each visit
 
     def layers(self, arm: str, subgroup: str | None) -> list[tuple[tuple[str, ...], Distribution]]:
         """What is written about these participants, and where, from the most general to the most particular."""
@@ -64,8 +66,10 @@ class OutcomeModel(ByArm):
                 yield Problem(("subgroups", subgroup), not_among(subgroup, "a population", protocol.populations))
         known = {**protocol.baseline, **{it: protocol.measured[it] for it in earlier}}
         causes = [key for key, variable in known.items() if variable.numeric or variable.yes_or_no]
+        if self.visits:
+            yield from (it.under("visits") for it in self.visits.check(endpoint))
         for cause in (it for it in self.effects if it not in causes):
-            what = "a number or a yes or no, at baseline or among the outcomes listed earlier"
+            what = "a number or a yes or no, at baseline or among the outcomes listed earlier with no `visits`"
             yield Problem(("effects", cause), not_among(cause, what, causes))
         unwanted = "delay" if endpoint.type == "time_to_event" else "contact_every"
         if unwanted in self.model_fields_set:
@@ -100,6 +104,27 @@ class PatientModel(Scenario):
     def components(self) -> list[tuple[float, dict[str, Distribution]]]:
         return [(it.share, self.baseline | it.baseline) for it in self.mixture] or [(1, self.baseline)]
 
+    @property
+    def described_baseline(self) -> set[str]:
+        return set.intersection(*(set(fields) for _, fields in self.components))
+
+    def reported(self, protocol: Protocol) -> list[str]:
+        """The endpoints that simulated participants have values of."""
+        return list(self.outcomes)
+
+    def patient_assumptions(self) -> Iterator[str]:
+        """What no key can change, though a design may read it."""
+        yield "Everyone is treated, and no baseline field that the scenario describes is missing."
+        if self.adverse_events:
+            yield (
+                "A participant has each adverse event at most once. It has only its term, date, `serious` and "
+                "`grade`: no relation, expectedness, criteria of seriousness, action, outcome or end."
+            )
+        else:
+            yield "With no `adverse_events` in the scenario, no rule sees any."
+        if visited := [name for name, it in self.outcomes.items() if it.visits]:
+            yield f"The distribution of {', '.join(visited)} is the same at every visit."
+
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         if self.site_weights is not None and len(self.site_weights) != self.sites:
@@ -110,7 +135,10 @@ class PatientModel(Scenario):
             yield from (it.under("adverse_events", term) for it in check_groups(event.arms, protocol))
 
     def needed_outcomes(self, protocol: Protocol) -> set[str]:
-        return {protocol.source_of(name) for name in endpoints_read(protocol)}
+        return set()
+
+    def needed_baseline(self, protocol: Protocol) -> set[str]:
+        return fields_of(protocol, [it for model in self.outcomes.values() for it in model.subgroups])
 
     def _check_baseline(self, protocol: Protocol) -> Iterator[Problem]:
         written: dict[tuple[str | int, ...], dict[str, Distribution]] = {("baseline",): self.baseline}
@@ -122,10 +150,8 @@ class PatientModel(Scenario):
                 else:
                     problems = list(it.check_keys(field)) or it.check_whole(field)
                     yield from (problem.under(*path, name) for problem in problems)
-        needed = needed_baseline(protocol, (it for model in self.outcomes.values() for it in model.subgroups))
-        needed = needed.union(*written.values(), *(model.effects for model in self.outcomes.values()))
-        everywhere = set.intersection(*(set(fields) for _, fields in self.components))
-        if absent := [name for name in protocol.baseline if name in needed - everywhere]:
+        needed = self.needed_baseline(protocol).union(*written.values(), *(it.effects for it in self.outcomes.values()))
+        if absent := [name for name in protocol.baseline if name in needed - self.described_baseline]:
             yield Problem(("baseline",), f"needs a distribution for {', '.join(absent)}")
         if self.mixture:
             yield from check_total("mixture", [it.share for it in self.mixture])
@@ -135,7 +161,7 @@ class PatientModel(Scenario):
         for name, model in self.outcomes.items():
             if name in protocol.measured:
                 yield from (it.under("outcomes", name) for it in model.check_for(name, protocol, earlier))
-                earlier.append(name)
+                earlier += [] if model.visits else [name]
             elif name in protocol.endpoints:
                 yield Problem(("outcomes", name), f"is derived; describe {protocol.source_of(name)} instead")
             else:
@@ -158,6 +184,14 @@ class ArmsScenario(PatientModel):
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from self._check_enrolment(protocol)
         yield from super().check(protocol)
+
+    def needed_outcomes(self, protocol: Protocol) -> set[str]:
+        return {protocol.source_of(it) for rule in in_force(protocol).values() for it in endpoints_read(protocol, rule)}
+
+    def needed_baseline(self, protocol: Protocol) -> set[str]:
+        read = (baseline_read(protocol, rule) for rule in in_force(protocol).values())
+        factors = protocol.allocation.factors if protocol.allocation else ()
+        return super().needed_baseline(protocol).union(factors, fields_of(protocol, [protocol.eligibility]), *read)
 
     def enrolment_assumptions(self, protocol: Protocol) -> Iterator[str]:
         yield f"Enrolment ends at {self.places(protocol):,} participants, unless a rule ends it sooner."

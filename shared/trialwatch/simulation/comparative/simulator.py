@@ -26,6 +26,10 @@ class ArmsSimulator(Simulator[ArmsScenario]):
         super().__init__(protocol, scenario)
         self.population, self.rules = Population(protocol, scenario), fast_rules(protocol)
 
+    @classmethod
+    def obstacles(cls, protocol: Protocol, scenario: ArmsScenario) -> Iterator[str]:
+        return (f"no fast path takes the `visits` of {name}" for name, it in scenario.outcomes.items() if it.visits)
+
     @property
     def batch_size(self) -> int:
         scenario = self.scenario

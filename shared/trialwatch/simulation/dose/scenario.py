@@ -9,10 +9,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field
 
 from trialwatch.protocol.fields import Proportion
-from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.rules.doses import DoseSettings, dose_rule_of
-from trialwatch.simulation.comparative.needs import endpoints_read
+from trialwatch.simulation.committee import leader_of
+from trialwatch.simulation.comparative.needs import baseline_read, endpoints_read, in_force
 from trialwatch.simulation.comparative.scenario import PatientModel
 from trialwatch.simulation.timing import Accrual
 
@@ -52,10 +53,24 @@ class DoseScenario(PatientModel):
         yield from self._check_timing()
         for problem in super().check(protocol):
             yield replace(problem, path=tuple("doses" if step == "arms" else step for step in problem.path))
-        yield from self._check_own_endpoints(protocol)
+        for name in (it for it in self.outcomes if it in _own_endpoints(protocol).values()):
+            yield Problem(("outcomes", name), "follows from `toxicity` and `efficacy`; remove it")
 
-    def needed_outcomes(self, protocol: Protocol) -> set[str]:
-        return super().needed_outcomes(protocol) - set(_own_endpoints(protocol).values())
+    def reported(self, protocol: Protocol) -> list[str]:
+        return [*dict.fromkeys(_own_endpoints(protocol).values()), *self.outcomes]
+
+    def left_out(self, protocol: Protocol) -> dict[str, str]:
+        others = {name: it for name, it in in_force(protocol).items() if not isinstance(it, DoseSettings)}
+        found = {name: lack for name, it in others.items() if (lack := self._lack(protocol, it))}
+        for name, rule in others.items():
+            if (leader := leader_of(rule)) in found:
+                found.setdefault(name, f"it looks with {leader}, which is left out")
+        return found
+
+    def rule_warnings(self, protocol: Protocol) -> Iterator[str]:
+        yield from super().rule_warnings(protocol)
+        if lack := self._lack(protocol, dose_rule(protocol)):
+            yield f"The dose rule is simulated without all that it reads, because {lack}."
 
     def overdoses(self, protocol: Protocol) -> list[bool] | None:
         limit = dose_rule(protocol).overdose_above
@@ -83,15 +98,23 @@ class DoseScenario(PatientModel):
     def untimed_assumption(self, protocol: Protocol) -> str:
         return "With no `accrual`, a whole cohort is treated at once, and every look has complete outcomes."
 
-    def _check_own_endpoints(self, protocol: Protocol) -> Iterator[Problem]:
-        """One value stands for all those that mean a toxicity, so no other reading of its source would be true."""
-        own = _own_endpoints(protocol)
-        for name in (it for it in self.outcomes if it in own.values()):
-            yield Problem(("outcomes", name), "follows from `toxicity` and `efficacy`; remove it")
-        for name in sorted(endpoints_read(protocol) - own.keys()):
-            if protocol.source_of(name) in own.values():
-                advice = f"simulate a copy of the protocol in which that rule reads {' or '.join(own)}, or is retired"
-                yield Problem(("toxicity",), f"says too little of {name}, which a rule reads; {advice}")
+    def _lack(self, protocol: Protocol, rule: RuleSettings) -> str:
+        """What a rule reads and the scenario does not give, with what to add; empty if there is nothing."""
+        own, lacks = _own_endpoints(protocol), dict[str, str]()
+        for name in sorted(endpoints_read(protocol, rule) - own.keys()):
+            # One value stands for all those that mean a toxicity, so no other reading of its source would be true.
+            if (source := protocol.source_of(name)) in own.values():
+                known = " and ".join(it for it in own if own[it] == source)
+                lacks[name] = (
+                    f"the scenario gives the rate of {known}, and not {name} (in a copy of the protocol, give the "
+                    "rule an endpoint of its own, and add that to `outcomes`)"
+                )
+            elif source not in self.outcomes:
+                lacks[source] = f"the scenario does not describe {source} (add it to `outcomes`)"
+        fields = sorted(baseline_read(protocol, rule) - self.described_baseline)
+        return "; ".join(
+            [*lacks.values(), *(f"the scenario does not describe {it} (add it to `baseline`)" for it in fields)]
+        )
 
     def _check_rates(self, protocol: Protocol) -> Iterator[Problem]:
         rule, doses = dose_rule(protocol), len(protocol.doses)

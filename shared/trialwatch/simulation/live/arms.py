@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from trialwatch.conduct.outputs import Decision
 from trialwatch.protocol.allocation import AllocationSettings
-from trialwatch.protocol.events import Enrolment, Event, Outcome, Treatment
+from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.committee import only_watches
@@ -110,15 +110,11 @@ class LiveArms(LiveSimulator[ArmsScenario]):
             yield from figures.alone(self.trials(alone, only=name), rule)
 
     def one_trial(self, rng: Generator) -> Sequence[Event]:
-        run, events = self.run(seeds_for(rng, 1)[0]), list[Event]()
+        run = self.run(seeds_for(rng, 1)[0])
         endless = [name for name, it in self.protocol.measured.items() if it.type == "time_to_event" and not it.window]
-        for at, event in run.reports:
-            if at <= run.now or not (isinstance(event, Outcome) and event.endpoint in endless):
-                events.append(event)
-            if isinstance(event, Enrolment) and (key := f"{event.participant}/treatment") not in run.posted:
-                name = event.participant
-                events.append(Treatment(id=key, participant=name, site=event.site, occurred_at=at, arm=event.arm))
-        return events
+        return [
+            it for at, it in run.reports if at <= run.now or not (isinstance(it, Outcome) and it.endpoint in endless)
+        ]
 
     def trials(self, runs: Sequence[Run], only: str | None = None) -> Trials:
         rules = {name: rule for name, rule in self.rules.items() if only in (None, name)}

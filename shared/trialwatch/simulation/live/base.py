@@ -62,8 +62,7 @@ class LiveSimulator(Simulator[S]):
 
     @property
     def assumptions(self) -> Sequence[str]:
-        quiet = [] if self.scenario.adverse_events else ["With no `adverse_events` in the scenario, no rule sees any."]
-        return [ASSUMPTION, *self.scenario.departure_assumptions(), *quiet]
+        return [ASSUMPTION, *self.scenario.departure_assumptions(), *self.scenario.patient_assumptions()]
 
     def start(self, seed: int, only: str | None = None) -> Run:
         """All the rules act, or `only` one."""
@@ -106,12 +105,12 @@ class LiveSimulator(Simulator[S]):
                 yield Patient(timedelta(seconds=gap), site, baseline_of(people, (0, place)), follow_up)
 
     def departures(self, runs: Sequence[Run], section: str) -> Iterator[Observed]:
-        for given, kind, key, title in (
-            (self.scenario.withdrawals, Withdrawal, "withdrawn", "Participants who withdraw"),
-            (self.scenario.crossovers, Treatment, "crossed_over", "Participants who cross over"),
+        for given, count, key, title in (
+            (self.scenario.withdrawals, _withdrawn, "withdrawn", "Participants who withdraw"),
+            (self.scenario.crossovers, _crossed_over, "crossed_over", "Participants who cross over"),
         ):
             if given:
-                counts = [sum(isinstance(event, kind) for _, event in run.reports) for run in runs]
+                counts = [count([event for _, event in run.reports]) for run in runs]
                 yield Observed(Quantity((key,), title, "mean", section), np.array(counts))
 
     def _await(self, run: Run, gap: timedelta) -> bool:
@@ -142,13 +141,22 @@ class LiveSimulator(Simulator[S]):
         run.expect(enrolment, run.now)
         allocated = allocation.arm or groups[(allocation.dose or 0) - 1]
         received = groups.index(scenario.received(allocated, luck))
-        if groups[received] != allocated:
+        if allocation.arm or groups[received] != allocated:  # a design may ask which arm was received
             given: dict[str, Any] = {"arm": groups[received]} if allocation.arm else {"dose": received + 1}
             run.expect(Treatment(id=f"{name}/treatment", **given, **who), run.now)
         events = patient.follow_up(received, enrolment)
         for event in scenario.until_withdrawal(self.protocol, enrolment, allocated, events, luck):
             run.expect(event, scenario.reported_at(event, luck))
         return run.step()
+
+
+def _withdrawn(events: Sequence[Event]) -> int:
+    return sum(isinstance(it, Withdrawal) for it in events)
+
+
+def _crossed_over(events: Sequence[Event]) -> int:
+    allocated = {it.participant: (it.arm, it.dose) for it in events if isinstance(it, Enrolment)}
+    return sum(isinstance(it, Treatment) and (it.arm, it.dose) != allocated[it.participant] for it in events)
 
 
 def seeds_for(rng: Generator, trials: int) -> list[int]:

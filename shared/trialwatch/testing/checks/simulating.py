@@ -1,6 +1,7 @@
 """The rules must simulate, and a fast path must decide as the live engine does."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,8 @@ from numpy.random import default_rng
 
 from trialwatch.conduct.replay import replay
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.variables import Variable
+from trialwatch.protocol.variables import Endpoint, Variable
+from trialwatch.rules.doses import dose_rule_of
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.agreement import disagreements
 from trialwatch.simulation.families import method_for, simulator_for
@@ -19,11 +21,16 @@ from trialwatch.testing.run import CheckFailed, Run
 from trialwatch.testing.subject import Subject
 
 _TRIALS = 2  # for each seed
+_VISITS = 4
 
 
 def simulation(subject: Subject) -> None:
     protocol, written = subject.protocol, subject.written_scenarios or [_made_up(subject)]
     scenarios = list(zip(written, load_scenarios({"scenarios": written}, protocol), strict=True))
+    for _, scenario in scenarios:
+        for name, reason in scenario.left_out(protocol).items():
+            if name in subject.rules:
+                raise CheckFailed(f"Nothing was checked: scenario {scenario.name!r} leaves out {name}, as {reason}.")
     if any(KINDS[rule.kind].fast_path for rule in subject.rules.values()):
         reason = method_for(protocol, scenarios[0][1]).reason
         if not (scenarios := [it for it in scenarios if method_for(protocol, it[1]).fast_path]):
@@ -46,14 +53,27 @@ def _simulate(protocol: Protocol, scenarios: list[tuple[dict[str, Any], Scenario
 def _made_up(subject: Subject) -> dict[str, Any]:
     protocol = subject.protocol
     scenario: dict[str, Any] = {"name": "made up", "accrual": {"participants": 1, "per": "3d"}}
-    if protocol.doses:
-        rates = [0.6 * dose / len(protocol.doses) for dose in range(1, len(protocol.doses) + 1)]
-        return scenario | {"toxicity": rates, "efficacy": rates}
     baseline = {name: _distribution(protocol, name, it) for name, it in protocol.baseline.items()}
     outcomes = {name: _distribution(protocol, name, it) for name, it in protocol.measured.items()}
-    scenario["adverse_events"] = {"Nausea": {"rate": 0.3, "within": "1d", "serious": True, "grade": 3}}
-    places = min(subject.places, protocol.max_participants or subject.places)
-    return scenario | {"participants": places, "sites": 3, "baseline": baseline, "outcomes": outcomes}
+    events = {term: {"rate": 0.3, "within": "1d", "serious": True, "grade": 3} for term in ("Nausea", "Rash")}
+    patients = {"sites": 3, "baseline": baseline, "outcomes": outcomes, "adverse_events": events}
+    # No fast path takes visits, or more of a dose trial's patients than their toxicity and efficacy.
+    fast = all(KINDS[rule.kind].fast_path for rule in protocol.rules.values() if not rule.retired)
+    for name, endpoint in protocol.measured.items():
+        if endpoint.repeated and not fast:
+            outcomes[name]["visits"] = _visits(endpoint)
+    if not (found := dose_rule_of(protocol)):
+        return scenario | patients | {"participants": min(subject.places, protocol.max_participants or subject.places)}
+    for own in filter(None, (found[1].toxicity, found[1].efficacy)):
+        outcomes.pop(protocol.source_of(own), None)
+    rates = [0.6 * dose / len(protocol.doses) for dose in range(1, len(protocol.doses) + 1)]
+    return scenario | {"toxicity": rates, "efficacy": rates} | ({} if fast else patients)
+
+
+def _visits(endpoint: Endpoint) -> dict[str, Any]:
+    window = endpoint.window or timedelta(weeks=4)
+    size, unit = (window / timedelta(hours=1), "h") if window.days else (window.total_seconds(), "s")
+    return {"at": [f"{size * visit / _VISITS:f}{unit}" for visit in range(1, _VISITS + 1)], "correlation": 0.5}
 
 
 def _distribution(protocol: Protocol, name: str, variable: Variable) -> dict[str, Any]:
