@@ -39,7 +39,8 @@ def test_the_look_its_list_the_analysis_and_the_report_use_concurrent_controls(h
     _, closed = cut(trial)
     found = json.loads(fetch(trial, report, "json"))["analyses"]["main"]["values"]
     assert (found["p"], found["participants"]["control"]["not_concurrent"]) == (pytest.approx(1), 25)
-    everyone, concurrent = Html(fetch(trial, closed)).text.split("Outcomes: those concurrent with new")[-2:]
+    heading = "Outcomes: participants randomised while arm new was open"
+    everyone, concurrent = Html(fetch(trial, closed)).text.split(heading)[-2:]
     assert "Compare new with other arms only in its own section" in everyone
     assert ("8 (22.9%)" in everyone, concurrent.count("6 (60.0%)")) == (True, 2)
 

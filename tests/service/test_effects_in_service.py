@@ -5,9 +5,10 @@ import json
 import pytest
 
 from support.effects import WATCH, closing, effect, step, three_arms, watch
+from support.feeding import Fed
 from support.plugins import installed
 from support.reports import Html, cut, fetch
-from support.trials import Events, efficacy
+from support.trials import Events, efficacy, two_arms
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import Reproduced, recompute
 
@@ -68,10 +69,36 @@ def test_the_look_its_list_the_analysis_and_the_report_leave_out_controls_from_w
         open_report, closed = cut(trial)
         found = json.loads(fetch(trial, report, "json"))["analyses"]["main"]["values"]
         assert (found["p"], found["participants"]["control"]["not_concurrent"]) == (pytest.approx(1), 7)
-        everyone, concurrent = Html(fetch(trial, closed)).text.split("Outcomes: those concurrent with high")[-2:]
+        heading = "Outcomes: participants randomised while arm high was open"
+        everyone, concurrent = Html(fetch(trial, closed)).text.split(heading)[-2:]
         assert ("6 (35.3%)" in everyone, concurrent.count("6 (60.0%)")) == (True, 2)
         told_openly = Html(fetch(trial, open_report, who="sponsor")).text
-        assert not any(words in told_openly for words in ("concurrent with", "not open", "was open", "eopen"))
+        assert not any(words in told_openly for words in ("randomised while", "not open", "was open", "eopen"))
+
+
+def test_an_import_that_swaps_two_outcomes_closes_no_arm(harness):
+    def table(*bled):
+        rows = (f"P{number},low,2025-01-01,{value},2025-01-02" for number, value in enumerate(bled))
+        return "\n".join(["participant,arm,enrolled_at,bleed,bleed_at", *rows])
+
+    with installed(WATCH):
+        fed = Fed(harness, three_arms(rule=watch(step(2, effect("CloseArm", "high")))) | {"clock": "occurred"})
+        for bled in [("no", "yes", "no"), ("yes", "no", "no"), ("no", "no", "yes")]:
+            fed.upload(table(*bled))
+        assert fed.api.items("decisions") == []
+        fed.upload(table("yes", "yes", "no"))
+        assert fed.api.status("dsmb")["closed_arms"] == ["high"]
+        assert recompute(Export(fed.api.export().splitlines())).decisions == 1
+
+
+def test_the_overview_says_that_the_final_analysis_waits(harness):
+    protocol = two_arms({"well": {"type": "binary", "better": "higher", "window": "10d"}}, rule=efficacy([3]))
+    trial, events = harness.trial(protocol | {"max_participants": 3, "clock": "occurred"}), Events()
+    first, second, _ = (events.enrol(arm=arm) for arm in ("drug", "placebo", "drug"))
+    events.outcome(first, "well", True, on=10)
+    events.outcome(second, "well", True, on=20)
+    trial.post(events)
+    assert "The final analysis waits for 1 overdue outcome" in harness.console(trial, "dsmb").get("overview").text
 
 
 def test_the_board_sees_a_closed_arm_and_can_reopen_it_while_the_sponsor_sees_nothing(harness, trial):

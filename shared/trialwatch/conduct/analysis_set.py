@@ -37,6 +37,7 @@ class AnalysisSet:
             if known := live.roster.get(name):
                 participant.seat = replace(known.seat, arm=None)  # with no arm, it is not yet in this census
             census.place(participant.seat, record.enrolment, self._protocol)
+            record.missed_arms = participant.seat.missed
         for observer in [alone.rules[rule.follows], rule] if rule.follows else [rule]:
             list(observer.observe(participant, record))
         share = participant.shares.get(rule.name)

@@ -94,6 +94,10 @@ class Census:
             unended[arm].end = now
         self.gaps += [Gap(arm, now) for arm in arms if arm not in unended]
 
+    def forget_gap(self, arm: str) -> None:
+        """The arm is open again, and nobody was drawn or enrolled while it was closed."""
+        self.gaps = [gap for gap in self.gaps if gap.arm != arm or gap.end is not None]
+
     def restricts(self, arms: Collection[str]) -> bool:
         """Whether a comparison of these arms must leave out those who could not have been randomised to each."""
         return not self.opened.keys().isdisjoint(arms) or bool(self._ever_closed(arms))

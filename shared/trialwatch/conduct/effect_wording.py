@@ -14,13 +14,19 @@ def in_words(effect: Mapping[str, Any]) -> str:
             return "Enrolment is put on hold."
         case {"effect": "close_enrolment"}:
             return "Enrolment is closed, because the trial has the participants that it needs."
+        case {"reopened_by": role}:
+            return f"{_subject(effect)} is closed again, although the {_named(role)} had reopened it."
+        case {"effect": "reopen"}:
+            return (
+                f"{_subject(effect)} is no longer closed by this rule. One correction closed it, another has taken "
+                "that back, and nobody was allocated or enrolled in between."
+            )
         case {"effect": "close_arm", "arm": arm}:
             return f"Arm {arm} is closed."
         case {"effect": "close_population", "population": population}:
             return f"Enrolment is closed to {population}."
         case {"effect": "stays_closed", "decided_by": role}:
-            what = f"Arm {effect['arm']}" if "arm" in effect else f"Enrolment of {effect['population']}"
-            decider = "DSMB" if role == "dsmb" else role.replace("_", " ")
+            what, decider = _subject(effect), _named(role)
             return f"{what} stays closed until the {decider} reopens it, although this decision does not call for that."
         case {"effect": "set_weights", "weights": weights}:
             shares = (f"{arm} {weight / sum(weights.values()):.1%}" for arm, weight in weights.items())
@@ -37,6 +43,14 @@ def in_words(effect: Mapping[str, Any]) -> str:
             optimal = f" Dose {obd} is the optimal biological dose." if obd else ""
             return f"{_doses_are([mtd] if mtd else [])} the maximum tolerated dose.{optimal}"
     return f"It has the effect {effect.get('effect')}, which this release does not know."
+
+
+def _subject(closure: Mapping[str, Any]) -> str:
+    return f"Arm {closure['arm']}" if "arm" in closure else f"Enrolment of {closure['population']}"
+
+
+def _named(role: str) -> str:
+    return "DSMB" if role == "dsmb" else role.replace("_", " ")
 
 
 def _doses_are(doses: Sequence[object]) -> str:

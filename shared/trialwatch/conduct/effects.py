@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field
+from datetime import timedelta
 from math import inf
 
 from pydantic.alias_generators import to_snake
@@ -29,6 +30,7 @@ from trialwatch.rules.effects import (
 from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
 
 _NO_SUCH_DOSE = "names a dose that this protocol does not have"
+_REVOCABLE_FOR = timedelta(days=1)  # after that, people may have acted on a closure in ways that the log does not show
 
 
 class BadJudgement(ValueError):
@@ -125,29 +127,41 @@ def _close(rule: AnyDriver, ruling: Ruling, effect: CloseArm | ClosePopulation, 
     trial, status = rule.trial, rule.trial.enrolment
     closure = Closure(rule.name, **asdict(effect), look=ruling.look)
     earlier = next((it for it in status.closures if it == closure), None)
+    logged = _logged(effect)
     if earlier and not earlier.reopened:
+        if earlier.look != ruling.look:  # it no longer rests on one decision alone
+            earlier.revocable_until = None
         if earlier.overturned:
             earlier.overturned, earlier.look = False, ruling.look
     elif earlier and not (ruling.afresh or earlier.overturned):
         return
     elif not status.is_closed_for_good(closure.population):
         had_arms_to_compare = not status.too_few_arms
+        if earlier:
+            logged["reopened_by"] = rule.settings.decided_by
+        elif trial.state.by_correction and not rule.settings.announce:
+            closure.revocable_until = trial.now + _REVOCABLE_FOR
         status.close(closure)
         _follow_arms(trial)
-        applied.tell(_logged(effect), restricts=True)
+        applied.tell(logged, restricts=True)
         if had_arms_to_compare and status.too_few_arms:
             applied.news.append("Too few arms are left open, so enrolment is on hold.")
             applied.holds = True
-    applied.effects.append(_logged(effect))
+    applied.effects.append(logged)
 
 
 def _note_overturned(rule: AnyDriver, ruling: Ruling, applied: Applied) -> None:
-    """Sites may have acted on a closure, so a correction never undoes it. The rule's deciders hear that it stands."""
+    """Sites may have acted on a closure, so as a rule a correction does not undo it. Its deciders hear of that."""
     if ruling.supersedes is None or ruling.look is None:
         return
-    for closure in rule.trial.enrolment.closures:
+    for closure in list(rule.trial.enrolment.closures):
         effect = CloseArm(closure.arm) if closure.arm else ClosePopulation(closure.population or "")
         if closure.rule != rule.name or effect in ruling.judgement.effects or ruling.look < (closure.look or 0):
+            continue
+        if closure.look == ruling.look and _is_revocable(rule.trial, closure):
+            _revoke(rule.trial, closure)
+            applied.effects.append(_logged(effect) | {"effect": "reopen"})
+            applied.tell(applied.effects[-1], restricts=False)
             continue
         just_overturned = closure.look in (None, ruling.look) and not closure.overturned
         closure.overturned |= just_overturned
@@ -156,6 +170,20 @@ def _note_overturned(rule: AnyDriver, ruling: Ruling, applied: Applied) -> None:
             applied.effects.append(stays)
             if just_overturned or ruling.fired:
                 applied.tell(stays, restricts=False)
+
+
+def _is_revocable(trial: RuleContext, closure: Closure) -> bool:
+    in_time = closure.revocable_until is not None and trial.now <= closure.revocable_until
+    has_weight = closure.arm is None or all(closure.arm in weights for weights in trial.state.weights.values())
+    return trial.state.by_correction and in_time and has_weight
+
+
+def _revoke(trial: RuleContext, closure: Closure) -> None:
+    trial.enrolment.revoke(closure)
+    # Sites that randomise elsewhere were told of the closure, and may report later what they did meanwhile.
+    if closure.arm and closure.arm not in trial.enrolment.closed_arms and trial.protocol.allocation:
+        trial.state.census.forget_gap(closure.arm)
+    _follow_arms(trial)
 
 
 def _note_fullness(rule: AnyDriver, ruling: Ruling) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Literal
 
 from trialwatch.protocol.model import Protocol
@@ -38,6 +39,8 @@ class Closure:
     look: int | None = field(default=None, compare=False)  # whose decision called for it
     overturned: bool = field(default=False, compare=False)  # on corrected data, that look no longer does
     reopened: bool = field(default=False, compare=False)
+    # A correction brought it and nothing has been built on it, so until then another correction can take it back.
+    revocable_until: datetime | None = field(default=None, compare=False)
 
 
 @dataclass(slots=True)
@@ -80,6 +83,14 @@ class EnrolmentStatus:
     @property
     def closed_arms(self) -> list[str]:
         return sorted({closure.arm for closure in self.closures_in_force if closure.arm})
+
+    @property
+    def reopened_arms(self) -> list[str]:
+        return sorted({closure.arm for closure in self.closures if closure.arm} - {*self.closed_arms})
+
+    @property
+    def reopened_populations(self) -> list[str]:
+        return sorted({it.population for it in self.closures if it.population} - {*self.closed_populations})
 
     def open_arms(self, protocol: Protocol) -> list[str]:
         closed = self.closed_arms
@@ -152,6 +163,16 @@ class EnrolmentStatus:
         self.closures[self.closures.index(closure)].reopened = True
         if closure.population and all(it.population != closure.population for it in self.closures_in_force):
             self.closed_populations.remove(closure.population)
+
+    def revoke(self, closure: Closure) -> None:
+        """As if it had never been made."""
+        self.reopen(closure)
+        self.closures.remove(closure)
+
+    def confirm_closures(self) -> None:
+        """From now on, only a person can lift them."""
+        for closure in self.closures:
+            closure.revocable_until = None
 
     def lock(self) -> None:
         self.closed_by_person = self.locked = True

@@ -81,6 +81,7 @@ class Tick:
     """Time has passed with nothing else to report, or a file's events begin or end here."""
 
     importing: bool | None = None
+    correcting: bool | None = None  # of a file, or a feed's batch, that corrects something
 
 
 @dataclass(frozen=True, slots=True)

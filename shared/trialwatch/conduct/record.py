@@ -49,6 +49,7 @@ class ParticipantRecord:
         self.queries: list[Query] = []
         self.readings: dict[str, Reading] = {}
         self.follow_up_until: datetime | None = None  # in a copy for a past look, when times to event are cut off
+        self.missed_arms: tuple[str, ...] = ()  # those not open to them, which the census knows and events do not
         self.changes_at: datetime | None = None  # when time alone will next alter this record
         self._outcomes: dict[str, list[Outcome]] = {}  # those that can be used, by endpoint
 
@@ -82,6 +83,10 @@ class ParticipantRecord:
     @property
     def arm_received(self) -> str | None:
         return (self.treatment.arm or "") if self.treatment else None
+
+    @property
+    def open_arms(self) -> tuple[str, ...]:
+        return tuple(arm for arm in self.protocol.arms if arm not in self.missed_arms)
 
     @property
     def dose(self) -> int | None:

@@ -23,6 +23,7 @@ def review(trial: RuleContext, admission: Admission, reporting: Reporting, cause
     participant.enrolled_at = record.enrolment.occurred_at if record.enrolment else None
     admission.rebalance(participant, record.enrolment)
     state.census.place(participant.seat, record.enrolment, trial.protocol)
+    record.missed_arms = participant.seat.missed
     screening = next(reversed(record.standing.of(Screening)), None)
     if screening is not participant.screening:
         move(state.screening, _result(participant.screening), _result(screening))

@@ -93,6 +93,7 @@ class TakenLook:
     plan: Any = None
     verdict: str | None = None
     values: dict[str, Any] = field(default_factory=dict)
+    closures: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by the field of the design's `Look`
 
 
 @dataclass(slots=True)

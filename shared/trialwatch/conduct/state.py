@@ -32,6 +32,8 @@ class TrialState:
     draws: int = 0
     lacking: list[Erratum] = field(default_factory=list)  # the corrections that the log has not yet come to
     importing: bool = False  # a file's events are coming in, and later rows may bear on earlier dates
+    correcting: bool = False  # a file with corrections is half applied
+    by_correction: bool = False  # the rules are being consulted because of a correction, or of such a file
     leaps: list[str] = field(default_factory=list)  # the events that moved trial time suspiciously far
     enrolment: EnrolmentStatus = field(default_factory=EnrolmentStatus)
     allocations: Shelf[Allocation] = field(default_factory=Shelf)  # given, and not yet confirmed by an enrolment

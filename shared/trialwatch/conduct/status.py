@@ -9,6 +9,7 @@ from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_pla
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.drivers.looks.counting import CountingDriver
+from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.state import BEFORE_ANYTHING
@@ -32,6 +33,7 @@ class RuleStatus(BaseModel):
     reached: tuple[int, str] | None = Field(default=None, exclude=True)  # towards the next look: how many, and of what
     last_verdict: str | None = Field(description="The verdict of the latest look that is not provisional.")
     awaiting_cut: int | None = Field(default=None, description="The earliest look that waits for its signed cut.")
+    waiting: str | None = Field(default=None, description="Says so if the final analysis waits for overdue outcomes.")
     holding: bool
     closing: list[str] = Field(default=[], description="The arms and populations that this rule keeps closed.")
     weights: dict[str, float] | None = Field(default=None, description="The allocation weights that it has in force.")
@@ -101,10 +103,11 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
 
 
 def _rule_status(trial: Trial, rule: AnyDriver) -> RuleStatus:
-    error, in_force = trial.state.failures.get(rule.name), None
+    error, in_force, waiting = trial.state.failures.get(rule.name), None, None
     try:
         view = rule.qualified(rule.view())
         in_force = dose_in_force(rule)
+        waiting = rule.wait_for_outcomes if isinstance(rule, ScheduledDriver) and not rule.settings.retired else None
     except Exception as failure:  # one broken rule must not hide the others
         error = error or f"Rule {rule.name} failed: {failure!a}"
         view = Judgement(NOT_EVALUABLE, 0, {}, "This cannot be evaluated, because the rule is in error.")
@@ -122,6 +125,7 @@ def _rule_status(trial: Trial, rule: AnyDriver) -> RuleStatus:
         reached=(rule.size(rule.memory.counted), rule.unit) if isinstance(rule, CountingDriver) else None,
         last_verdict=rule.memory.last_verdict,
         awaiting_cut=rule.awaiting_cut,
+        waiting=waiting,
         holding=any(hold.rule == rule.name for hold in trial.state.enrolment.holds),
         closing=[it.arm or it.population or "" for it in closures if it.rule == rule.name],
         weights=trial.state.weights.get(rule.name),

@@ -20,7 +20,7 @@ from trialwatch.conduct.revisions import take_amendment, take_upgrade
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.errata import ERRATA
-from trialwatch.protocol.events import Event
+from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.roles import Role
 
 
@@ -30,12 +30,13 @@ class Trial(Conductor):
     def apply(self, entry: Input, recorded_at: datetime) -> list[Output]:
         if self.protocol.clock == "recorded":
             self._run_until(recorded_at)
+        if self.state.enrolment.closures and _builds_on_closures(entry):
+            self.state.enrolment.confirm_closures()
         match entry:
-            case Tick(importing=bool(importing)):
-                self.state.importing = importing
-                self.conclude(cause=None)
-            case Tick():
+            case Tick(importing=None, correcting=None):
                 pass
+            case Tick():
+                self._mark(entry)
             case Seed():
                 self._sow(entry, recorded_at)
             case Upgrade():
@@ -96,11 +97,22 @@ class Trial(Conductor):
         """Of everyone enrolled, in order of enrolment. It reads the whole trial, so no rule may ask for it."""
         enrolled = sorted((it.enrolled_at, it.order, it) for it in self.roster.everyone() if it.enrolled_at)
         history_of = partial(self.roster.history_of, counted=True)
-        return [ParticipantRecord(it.id, history_of(it), self.protocol, self.state.now) for *_, it in enrolled]
+        records = [ParticipantRecord(it.id, history_of(it), self.protocol, self.state.now) for *_, it in enrolled]
+        for record, (*_, participant) in zip(records, enrolled, strict=True):
+            record.missed_arms = participant.seat.missed
+        return records
 
     def snapshot(self) -> TrialState:
         self.runner.save()
         return self.state
+
+    def _mark(self, tick: Tick) -> None:
+        """A file's events begin or end here."""
+        state = self.state
+        state.importing = state.importing if tick.importing is None else tick.importing
+        state.by_correction, state.correcting = state.correcting, bool(tick.correcting)
+        self.conclude(cause=None)
+        state.by_correction = False
 
     def _sow(self, seed: Seed, recorded_at: datetime) -> None:
         if not self.state.seed:
@@ -141,10 +153,12 @@ class Trial(Conductor):
         self.state.reminders.heard_at = self.state.now
         participant = self.context.participant(event.participant)
         self.roster.add(participant, event, locked=self.state.enrolment.locked)
-        reporting = self.reporting(participant, by_correction=event.corrects is not None)
+        self.state.by_correction = event.corrects is not None
+        reporting = self.reporting(participant, by_correction=self.state.by_correction)
         self.outputs += reporting.take(event)
         self.review(reporting, event.id)
         self.conclude(event.id)
+        self.state.by_correction = False
 
     def _act(self, action: Action, role: Role) -> None:
         enrolment = self.state.enrolment
@@ -189,7 +203,14 @@ class Trial(Conductor):
 
     def _lock(self) -> None:
         self.state.enrolment.lock()
+        self.state.correcting = False  # the rest of the file will not count
         self.state.last_told.clear()  # the first event after the lock is news, whatever was told just before it
         self.outputs += lock_notices(self.runner.active)
         self.consult(methodcaller("on_lock"))
         self.tell_sites(cause=None)
+
+
+def _builds_on_closures(entry: Input) -> bool:
+    """Whether someone is placed, or a person decides something, with the arms and populations as they now are."""
+    is_newcomer = isinstance(entry, Enrolment) and entry.corrects is None
+    return is_newcomer or isinstance(entry, Allocation | ActionTaken | Amendment)

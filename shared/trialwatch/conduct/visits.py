@@ -48,4 +48,6 @@ def visits_until(moment: datetime, record: ParticipantRecord, sources: set[str],
 
 
 def _with_only(facts: list[Event], record: ParticipantRecord) -> ParticipantRecord:
-    return ParticipantRecord(record.participant, facts, record.protocol, record.now, by_correction=record.by_correction)
+    part = ParticipantRecord(record.participant, facts, record.protocol, record.now, by_correction=record.by_correction)
+    part.missed_arms = record.missed_arms
+    return part

@@ -87,7 +87,7 @@ def _sections(title: str, dossier: Dossier) -> Iterator[Section]:
     yield Section(title, [*(Text(caveat.format(arm), stressed=True) for arm in added), *write(dossier)])
     for arm in added:
         concurrent = replace(dossier, cases=[case for case in dossier.cases if arm not in case.missed])
-        yield Section(f"{title}: those concurrent with {arm}", list(write(concurrent)))
+        yield Section(f"{title}: participants randomised while arm {arm} was open", list(write(concurrent)))
 
 
 def _notice(dossier: Dossier) -> str:

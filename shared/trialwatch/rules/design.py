@@ -31,6 +31,7 @@ class ObservingDesign(ABC, Design[S], Generic[S, Observation]):
     """It reduces each participant to one observation, and decides on how many of each there are on each arm."""
 
     observation_type: ClassVar[Any] = Scalar  # or a tuple or `NamedTuple` of scalars
+    compares_concurrently: ClassVar[bool] = False  # it goes by `open_arms`, so its decisions need no caveat
 
     @property
     def arms(self) -> tuple[str, ...]:

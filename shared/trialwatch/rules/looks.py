@@ -197,6 +197,11 @@ class Look:
     running: bool = False  # no look is being taken: the status shows the data as they stand against this one
     earlier: Sequence["Look"] = ()
     plan: Any = None  # what `LookDesign.plan` fixed when it was taken
+    # As they were just before it was first decided, whoever closed them. A reopened one is open now.
+    closed_arms: tuple[str, ...] = ()
+    reopened_arms: tuple[str, ...] = ()
+    closed_populations: tuple[str, ...] = ()
+    reopened_populations: tuple[str, ...] = ()
     # On a time to event, two sentences that the engine adds to the reason unless the design has placed them itself:
     remark: str | None = None  # the cut-off, and how complete follow-up is
     obstacle: str | None = None  # that it is too incomplete, and so the verdict will be `not_evaluable`

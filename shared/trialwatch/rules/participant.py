@@ -36,6 +36,10 @@ class ParticipantView(Protocol):
         """The arm whose treatment they really had: "" if none, and None until that is reported."""
 
     @property
+    def open_arms(self) -> tuple[str, ...]:
+        """The arms that were open when they were randomised, and their own. They are concurrent with these alone."""
+
+    @property
     def dose(self) -> int | None: ...
 
     @property

@@ -1,9 +1,11 @@
 """Rules that compare two arms, and so may count only those who could have been randomised to either."""
 
 from abc import abstractmethod
+from collections.abc import Collection
 from dataclasses import replace
 
-from trialwatch.conduct.drivers.base import Driver, M, S
+from trialwatch.conduct.drivers.base import Driver, M, Ruling, S
+from trialwatch.conduct.drivers.closing import any_closure
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.rules.judgement import Judgement
 
@@ -25,6 +27,27 @@ class ComparingDriver(Driver[S, M]):
             return judgement
         note = self.trial.state.census.concurrent_only(self.compared, self.trial.protocol)
         return replace(judgement, reason=f"{judgement.reason} {note}")
+
+    def remark(
+        self, judgement: Judgement, look: int | None, *, fired: bool, replaces: str | None, provisional: bool = False
+    ) -> Ruling:
+        if (closed := self._counted_past(look)) and not self.design.compares_concurrently:
+            caveat = (
+                f"This rule counts everyone, including any who were randomised while {' or '.join(closed)} was closed. "
+                "A comparison with such an arm is not confined to concurrent participants, and may be biased."
+            )
+            judgement = replace(judgement, reason=f"{judgement.reason} {caveat}")
+        ruling = super().remark(judgement, look, fired=fired, replaces=replaces, provisional=provisional)
+        return replace(ruling, urgent=True) if any_closure(*judgement.effects) else ruling
+
+    def arms_closed_before(self, look: int | None) -> Collection[str]:
+        """Whether or not they have been reopened."""
+        return {gap.arm for gap in self.trial.state.census.gaps}
+
+    def _counted_past(self, look: int | None) -> list[str]:
+        """With two arms, the engine itself leaves out those who are not concurrent."""
+        closed = self.arms_closed_before(look) if len(self.compared) > 2 else ()
+        return [arm for arm in self.compared if arm in closed]
 
     @property
     def _leaves_some_out(self) -> bool:

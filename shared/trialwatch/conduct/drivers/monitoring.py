@@ -1,10 +1,11 @@
 """Drives a `Monitor`, which has no planned looks and is tried after every event."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Memory, Ruling, weights_in
+from trialwatch.conduct.drivers.closing import any_closure
 from trialwatch.conduct.drivers.comparing import ComparingDriver
 from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
 from trialwatch.conduct.record import ParticipantRecord
@@ -40,6 +41,7 @@ class MonitorMemory(Memory):
     cases_told: int = 0
     last_telling: str | None = None  # the latest decision on a further case
     case_withdrawn: bool = False  # by reading the data again, with no ruling on it yet
+    deferred: bool = False  # it rules on nothing until the end of a file with corrections
     weights: dict[str, float] | None = None  # the last that it gave
 
 
@@ -93,12 +95,14 @@ class MonitorDriver(ComparingDriver[MonitorSettings, MonitorMemory]):
         including = [firing for firing in memory.firings if share.rank <= firing.through]
         for firing in including:
             move(firing.tally, old, new)
-            if self.trial.mending:
+        waits = self.trial.mending or self._defers(including)
+        for firing in including:
+            if waits:
                 firing.mended = True
             else:
                 yield self._check_again(firing)
         if case_withdrawn and memory.last_telling and not including:
-            if self.trial.mending:
+            if waits:
                 memory.case_withdrawn = True
             else:
                 yield self._tell(ON_CORRECTED_DATA, may_hold=False, replaces=memory.last_telling)
@@ -112,6 +116,11 @@ class MonitorDriver(ComparingDriver[MonitorSettings, MonitorMemory]):
 
     def conclude(self) -> Iterator[Ruling]:
         memory, view = self.memory, self.view()
+        if self._defers():
+            return
+        if memory.deferred:
+            memory.deferred = False
+            yield from self.reread(())
         for firing in [it for it in memory.firings if _CLOSES_ENROLMENT in it.calls and not self.full]:
             yield self._supersede(firing, view, "The target is no longer reached")
             memory.firings.remove(firing)
@@ -121,6 +130,15 @@ class MonitorDriver(ComparingDriver[MonitorSettings, MonitorMemory]):
             yield self._tell(_further(self._untold), may_hold=self.settings.holds_again)
         if view.effects or memory.weights:
             yield from self._reweigh(view)
+
+    def _defers(self, corrected: Iterable[Firing] = ()) -> bool:
+        """Halfway through a file's corrections, nothing is closed and no closure is overturned."""
+        memory = self.memory
+        if self.trial.state.correcting and not memory.deferred:
+            found = [self.view(), *(self.at_look(it.look).judge(it.tally) for it in corrected)]
+            standing = (call for firing in memory.firings for call in firing.calls)
+            memory.deferred = any_closure(*standing, *(effect for it in found for effect in it.effects))
+        return self.trial.state.correcting and memory.deferred
 
     def _reweigh(self, view: Judgement) -> Iterator[Ruling]:
         if (weights := weights_in(view)) != self.memory.weights:

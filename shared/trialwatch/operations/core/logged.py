@@ -90,7 +90,8 @@ def input_of(entry: Sealed) -> Input | None:
         case "protocol" if content["data"]["version"] > 1:
             return Amendment(content["data"]["version"], logged_protocol(content["data"]))
         case "clock":
-            return Tick((content.get("data") or {}).get("importing"))
+            marks = content.get("data") or {}
+            return Tick(marks.get("importing"), marks.get("correcting"))
     return None
 
 

@@ -55,7 +55,7 @@ def warning(text: str) -> str:
 def can_wait(rule: RuleStanding) -> bool:
     """A rule that needs someone now is shown first. Otherwise the protocol's order holds."""
     now = rule.now
-    return not (now.error or now.holding or now.awaiting_cut)
+    return not (now.error or now.holding or now.awaiting_cut or now.waiting)
 
 
 def next_look(protocol: Protocol, rule: RuleStanding) -> NextLook:

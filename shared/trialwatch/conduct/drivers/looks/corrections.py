@@ -110,8 +110,23 @@ class CorrectingDriver(ScheduledDriver[M]):
         for number in numbers:
             if outdated or mended[number] != used[number]:
                 recount(self.trial.roster.look(self.name, number).tally, used[number], mended[number])
-                if not self.trial.mending:
-                    outdated |= yield from self.revise_in_turn(number, self.judge_again(number))
+                if not self.trial.mending and not self.defers(number, judgement := self.judge_again(number)):
+                    outdated |= yield from self.revise_in_turn(number, judgement)
+
+    def conclude(self) -> Iterator[Ruling]:
+        if self.memory.undecided and not self.trial.state.correcting:
+            yield from self._decide_deferred()
+        yield from super().conclude()
+
+    def _decide_deferred(self) -> Iterator[Ruling]:
+        deferred, self.memory.undecided, outdated = self.memory.undecided, [], False
+        for number in range(deferred[0], self.memory.looks_taken + 1):
+            look = self.trial.roster.look(self.name, number)
+            if look.decision is None:
+                self.taken(number).closures = self.closures_now()  # with those that the looks before it have just made
+                yield self.decide(look, number, self.judge_again(number))
+            elif outdated or number in deferred:
+                outdated |= yield from self.revise_in_turn(number, self.judge_again(number))
 
     def revise_in_turn(self, number: int, judgement: Judgement) -> Generator[Ruling, None, bool]:
         """Returns whether the later looks are outdated, because this one now carries other values forward."""

@@ -11,6 +11,7 @@ from trialwatch.conduct.drivers.looks.memory import LookMemory
 from trialwatch.conduct.drivers.parts import Part, Reach
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Look as LookRecord
 from trialwatch.conduct.roster import Participant, Share, Tally
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Scalar
@@ -60,9 +61,9 @@ class HarmDriver(HarmCounter[HarmMemory]):
         yield from super().reread(changed)
         self._forget_mistaken_warning()
 
-    def take_look(self, size: int, *, short: bool, tally: Tally | None = None) -> Ruling:
+    def fix_look(self, size: int, *, short: bool, tally: Tally | None = None) -> tuple[LookRecord, int, Judgement]:
         self.memory.certainty = None
-        return super().take_look(size, short=short, tally=tally)
+        return super().fix_look(size, short=short, tally=tally)
 
     def ruling(
         self, judgement: Judgement, look: int | None, *, fired: bool, may_hold: bool = True, replaces: str | None = None
@@ -87,8 +88,8 @@ class HarmDriver(HarmCounter[HarmMemory]):
 
     def conclude(self) -> Iterator[Ruling]:
         yield from super().conclude()
-        if self._late_outcomes_show_harm():
-            yield self.take_look(self.size(self.memory.counted), short=True)
+        if not self.memory.undecided and self._late_outcomes_show_harm():
+            yield from self.take_or_defer(self.size(self.memory.counted), short=True)
         if (grounds := self._grounds()) != self._weighed:
             yield from self._warn()
             self._weighed = grounds

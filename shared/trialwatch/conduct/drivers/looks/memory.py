@@ -18,6 +18,7 @@ class LookMemory(Memory):
     final_look: int | None = None  # its number, once it has been taken
     closed_out: bool = False  # a look has been taken with fewer participants than planned
     missed: int = 0  # the looks that its leader took before an amendment added this rule
+    undecided: list[int] = field(default_factory=list)  # the looks that wait for the end of a file with corrections
     # By number. A look that is in neither was final as soon as it fell due, and a correction tests it again.
     unsigned: list[int] = field(default_factory=list)
     signed: list[int] = field(default_factory=list)

@@ -1,12 +1,13 @@
 """Takes each look as it falls due, and keeps what was fixed when it was taken."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 from trialwatch.conduct.drivers.base import Ruling
+from trialwatch.conduct.drivers.closing import any_closure
 from trialwatch.conduct.drivers.looks.counting import CountingDriver
 from trialwatch.conduct.drivers.looks.memory import M
 from trialwatch.conduct.drivers.observations import adapter_for, as_saved
@@ -14,9 +15,10 @@ from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.roster import Look as LookRecord
 from trialwatch.conduct.roster import TakenLook, Tally
 from trialwatch.protocol.actions import Action
+from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.effects import Effect, SetWeights
-from trialwatch.rules.judgement import Judgement
+from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
 from trialwatch.rules.looks import Look, LookSettings
 
 
@@ -52,6 +54,19 @@ class ScheduledDriver(CountingDriver[M]):
     def may_have_stopped(self) -> bool:
         return self.stops(self.memory.last_verdict)
 
+    @property
+    def wait_for_outcomes(self) -> str | None:
+        """In words, if only overdue outcomes keep back the final analysis."""
+        memory, protocol = self.memory, self.trial.protocol
+        if not memory.waiting_since or memory.closed_out or self.all_is_in() or not self.wants_short_look():
+            return None
+        overdue, until = memory.watched["overdue"], memory.waiting_since + protocol.clocks.last_outcomes
+        return (
+            f"The final analysis waits for {overdue:,} overdue outcome{'s' * (overdue > 1)}, until "
+            f"{day_of(until, protocol.zone)} at the latest. To have it done now with the data in hand, close "
+            "enrolment for good with the action 'close'."
+        )
+
     def is_final(self, look: int) -> bool:
         return look == self.memory.final_look
 
@@ -76,7 +91,24 @@ class ScheduledDriver(CountingDriver[M]):
             plan=adapter_for(self.design.plan_type).validate_python(taken.plan),
             verdict=taken.verdict,
             values=taken.values,
+            **cast(dict[str, Any], taken.closures),
         )
+
+    def closures_now(self) -> dict[str, Any]:
+        status = self.trial.enrolment
+        closures = {
+            "closed_arms": status.closed_arms,
+            "reopened_arms": status.reopened_arms,
+            "closed_populations": status.closed_populations,
+            "reopened_populations": status.reopened_populations,
+        }
+        return {field: tuple(names) for field, names in closures.items() if names}
+
+    def arms_closed_before(self, look: int | None) -> Collection[str]:
+        if look is None:
+            return super().arms_closed_before(look)
+        taken = self.look(look)
+        return taken.closed_arms + taken.reopened_arms
 
     def looks_before(self, number: int) -> Sequence[Look]:
         return _Looks(range(self.memory.missed + 1, number), self.look)
@@ -89,7 +121,13 @@ class ScheduledDriver(CountingDriver[M]):
         coming = self.leader.next_look_at
         final = coming is None or self.leader.settings.size_after(coming) is None
         look = Look(
-            number=number, size=size, planned=planned, final=final, running=True, earlier=self.looks_before(number)
+            number=number,
+            size=size,
+            planned=planned,
+            final=final,
+            running=True,
+            earlier=self.looks_before(number),
+            **self.closures_now(),
         )
         return replace(look, plan=self.design.plan(look))
 
@@ -112,12 +150,14 @@ class ScheduledDriver(CountingDriver[M]):
         self.memory.waiting_since = (self.memory.waiting_since or self.trial.now) if waiting else None
         if self.follows:
             if self.leader.looks_due > self.memory.looks_taken:
-                yield self.take_look(size, short=False)
+                yield from self.take_or_defer(size, short=False)
         elif planned is not None and size >= planned:
-            yield self.take_look(size, short=False)
+            yield from self.take_or_defer(size, short=False)
+        elif self.memory.undecided:
+            return  # whether a final analysis is owed depends on their verdicts
         elif planned is not None and not self.memory.closed_out and self.all_is_in() and self.wants_short_look():
             self.memory.closed_out = True
-            yield self.take_look(size, short=True)
+            yield from self.take_or_defer(size, short=True)
 
     def objection_to_look(self) -> str | None:
         """Why the DSMB cannot call an unplanned look now."""
@@ -133,7 +173,7 @@ class ScheduledDriver(CountingDriver[M]):
     def act(self, action: Action) -> Iterator[Ruling]:
         # Checked when it was taken, but a log may be replayed under another protocol.
         if self.objection_to_look() is None:
-            yield self.take_look(self.size(self.memory.counted), short=False)
+            yield from self.take_or_defer(self.size(self.memory.counted), short=False)
 
     def wants_short_look(self) -> bool:
         counted = self.memory.counted
@@ -152,17 +192,37 @@ class ScheduledDriver(CountingDriver[M]):
             final=short or later is None,
             short=short,
             earlier=self.looks_before(number),
+            **self.closures_now(),
         )
         return replace(look, plan=self.design.plan(look))
 
     def take_look(self, size: int, *, short: bool, tally: Tally | None = None) -> Ruling:
+        return self.decide(*self.fix_look(size, short=short, tally=tally))
+
+    def take_or_defer(self, size: int, *, short: bool) -> Iterator[Ruling]:
+        look, number, judgement = self.fix_look(size, short=short)
+        if self.defers(number, judgement):
+            self.carry_forward(number, judgement)  # for the running view, and for any look that falls due meanwhile
+        else:
+            yield self.decide(look, number, judgement)
+
+    def defers(self, number: int, judgement: Judgement) -> bool:
+        """Halfway through a file's corrections nothing is closed or overturned. Once one look waits, all do."""
+        if not self.trial.state.correcting:
+            return False
+        standing = self.trial.roster.look(self.name, number).effects
+        if self.memory.undecided or any_closure(*judgement.effects, *standing):
+            self.memory.undecided = sorted({*self.memory.undecided, number})
+        return bool(self.memory.undecided)
+
+    def fix_look(self, size: int, *, short: bool, tally: Tally | None = None) -> tuple[LookRecord, int, Judgement]:
         """On those who count now, unless another `tally` is given."""
         memory, look = self.memory, self.coming_look(size, short=short)
         plan = as_saved(look.plan, self.design.plan_type)
         memory.reached, memory.looks_taken = max(size, memory.reached), (number := look.number)
         if look.final:
             memory.final_look = number
-        taken = TakenLook(self.trial.now, size, look.planned, short, plan)
+        taken = TakenLook(self.trial.now, size, look.planned, short, plan, closures=self.closures_now())
         stored = self.trial.roster.looks[self.name, number] = LookRecord(
             dict(memory.counted if tally is None else tally)
         )
@@ -170,11 +230,19 @@ class ScheduledDriver(CountingDriver[M]):
             memory.taken[number] = taken
         else:
             stored.taken = taken
-        return self.decide(stored, number, self.judge(stored.tally, number, look))
+        return stored, number, self.judge(stored.tally, number, look)
 
     def decide(self, look: LookRecord, number: int, judgement: Judgement) -> Ruling:
         """Rule on a look that has just fallen due."""
         return self.record(look, self.ruling(judgement, number, fired=self.alerts_on(judgement, number)))
+
+    def remark(
+        self, judgement: Judgement, look: int | None, *, fired: bool, replaces: str | None, provisional: bool = False
+    ) -> Ruling:
+        """A final verdict that is good or bad news is urgent, although there may be nothing left to stop."""
+        ruling = super().remark(judgement, look, fired=fired, replaces=replaces, provisional=provisional)
+        is_news = judgement.verdict != NOT_EVALUABLE and self.kind.verdict(judgement.verdict).tone is not None
+        return replace(ruling, urgent=True) if look and self.is_final(look) and is_news else ruling
 
     def alerts_on(self, judgement: Judgement, look: int) -> bool:
         return bool(lasting_effects(judgement)) or self.design.alerts_on(judgement, self.look(look))

@@ -37,6 +37,10 @@ class ParticipantAtCutOff:
         return self.timeline.arm_received
 
     @property
+    def open_arms(self) -> tuple[str, ...]:
+        return tuple(arm for arm in self.protocol.arms if arm not in self.timeline.missed_arms)
+
+    @property
     def dose(self) -> int | None:
         return self.timeline.dose
 

@@ -40,6 +40,7 @@ class Timeline(NamedTuple):
     left_after: int | None  # if they withdrew
     arm: str | None
     arm_received: str | None
+    missed_arms: list[str]
     dose: int | None
     site: str | None
     baseline: Baseline
@@ -128,6 +129,7 @@ def timeline_of(
         left_after=left_after,
         arm=record.arm,
         arm_received=record.arm_received,
+        missed_arms=list(record.missed_arms),
         dose=record.dose,
         site=record.site,
         baseline=dict(sorted(record.baseline.items())),

@@ -132,7 +132,7 @@ class _Work:
             self._store_events(plan)
             self._store_casebooks(plan)
         with self._writing(plan) as (transaction, batch):
-            transaction.append(_marks(batch, self._protocol, importing=False))
+            transaction.append(_marks(batch, self._protocol, begins=False))
             _finish(transaction, batch, plan)
 
     def _store_differences(self, plan: Plan) -> None:
@@ -148,11 +148,11 @@ class _Work:
         sender, done = Caller(self._protocol, sender_of(self._batch), self._batch.site), 0
         for chunk in chunks(plan.events, EVENTS_IN_A_PART):
             drafts = [it.draft() for it in chunk]
-            with self._writing(plan) as (transaction, _):
+            with self._writing(plan) as (transaction, batch):
                 check_own_participants(transaction.log, sender, {it.participant for it in chunk})
                 if transaction.log.find("event", [it.ref for it in drafts if it.ref]):
                     raise _Overtaken
-                transaction.append(drafts if done else [*_marks(self._batch, self._protocol, importing=True), *drafts])
+                transaction.append(drafts if done else [*_marks(batch, self._protocol, begins=True), *drafts])
             self._beat(done := done + len(chunk), "storing", len(plan.events))
 
     def _store_casebooks(self, plan: Plan) -> None:
@@ -215,11 +215,18 @@ def _finish(transaction: Transaction, batch: Batch, plan: Plan) -> None:
         raise_alerts(transaction, [Notice("mass_change", "urgent", ("data_manager",), summary, about)])
 
 
-def _marks(batch: Batch, protocol: Protocol, *, importing: bool) -> list[Draft]:
-    """A look at a time to event waits for the end of a file or a release, whose later rows show who was at risk."""
+def _marks(batch: Batch, protocol: Protocol, *, begins: bool) -> list[Draft]:
+    """A look at a time to event waits for the end of a file or a release, whose later rows show who was at risk.
+
+    A closure waits for the end of any batch with corrections, since the data halfway through it never stood.
+    """
+    counts, marks = Counts.model_validate_json(batch.counts or "{}"), {}
     timed = any(endpoint.type == "time_to_event" for endpoint in protocol.endpoints.values())
-    is_file = batch.kind in ("import", "release") and not batch.dry_run
-    return [Draft("clock", data={"importing": importing})] if timed and is_file else []
+    if timed and batch.kind in ("import", "release"):
+        marks["importing"] = begins
+    if (counts.corrected or counts.retracted) and counts.changed > 1:
+        marks["correcting"] = begins
+    return [Draft("clock", data=marks)] if marks and not batch.dry_run else []
 
 
 def _log_import(transaction: Transaction, batch: Batch) -> None:
@@ -243,7 +250,7 @@ def _fail(service: Service, taken: Batch, why: str) -> None:
         if (batch.state, batch.attempts) != ("working", taken.attempts):
             return
         batch.state, batch.step, batch.failure, batch.finished_at = "failed", None, why, transaction.now()
-        transaction.append(_marks(batch, service.latest_protocol(transaction.log), importing=False))
+        transaction.append(_marks(batch, service.latest_protocol(transaction.log), begins=False))
         _log_import(transaction, batch)
         if not feed.failed:
             summary = (
