@@ -65,9 +65,11 @@ class Machine:
             write_distribution(packages, {"bleeds": "toy_bleeds:KIND"}, version=release)
         if offers:
             write_distribution(packages, offers, name="other-rules")
-        with on_path(packages):
-            yield
-        sys.modules.pop("toy_bleeds", None)
+        try:
+            with on_path(packages):
+                yield
+        finally:
+            sys.modules.pop("toy_bleeds", None)
 
     @contextmanager
     def serving(self, source, release="1.0"):
@@ -138,6 +140,9 @@ def test_without_its_plugin_a_trial_keeps_events_allocates_nobody_and_says_what_
             trial.must(409, "GET", "status", "site"),
         ):
             assert all(words in refusal["detail"] for words in WHAT_TO_INSTALL)
+        refusal = trial.must(409, "POST", "allocations", "site", json={"participant": "new"})["detail"]
+        assert refusal.startswith("Allocation is suspended")
+        assert refusal.index("contact the trial's statistician") < refusal.index("Install")
         assert trial.call("GET", "audit/export", "inspector").status_code == 200
         assert len(alerts(trial, "dsmb", "stalled")) == 1
     with machine.serving(SOURCE) as (harness, trial):
@@ -165,6 +170,9 @@ def test_without_its_plugin_the_protocol_can_be_read_and_enrolment_held(machine)
         board = harness.console(trial, "dsmb", "chair")
         assert "Install toy-rules==1.0" in board.get("protocol").text
         assert "Hold enrolment" not in harness.console(trial, "data_manager").get("overview", status=409).text
+        nurse = harness.console(trial, "site", "nurse")
+        for page in nurse.get("site"), nurse.get("overview", status=409):
+            assert "Allocation is suspended" in page.text
         trial.act("statistician", "hold", status=409)
         trial.act("dsmb", "resume", status=409)
         form = board.get("committee", status=409).fields | {"reason": "Nobody is watching."}
@@ -251,6 +259,11 @@ def test_other_code_that_decides_otherwise_under_the_same_version_holds_enrolmen
     with machine.serving(SOURCE.replace("n > self.settings.most", test)) as (harness, trial):
         harness.wait(seconds=1)
         assert trial.status()["enrolment"] == "hold"
+        (alert,), (hold,) = alerts(trial, "dsmb", "failure"), trial.logged("action")
+        for text in alert["summary"], hold["reason"]:
+            assert "the code of its plug-in has changed" in text
+        assert "put the earlier code back" in alert["summary"]
+        assert "it-1" not in hold["reason"]
         with pytest.raises(Differences, match=r"code has changed; install toy-rules==1\.0"):
             recomputed(earlier)
 
@@ -274,6 +287,40 @@ def test_other_code_that_has_other_effects_holds_enrolment(machine, before, afte
         harness.wait(seconds=2)
         assert "decided otherwise" in trial.logged("failure")[0]["reason"]
         assert trial.status()["enrolment"] == "hold"
+
+
+@pytest.mark.parametrize("audience", ["MonitorSettings.audience", 'frozenset({"dsmb"})'])
+def test_a_rebuild_that_differs_names_both_verdicts_only_if_all_its_readers_may_see_them(machine, audience):
+    source = SOURCE.replace("    most: int", f"    audience = {audience}\n    most: int")
+    source = source.replace("VERDICTS = {", 'VERDICTS = {"excess": Verdict("Excess", stops=True), ')
+    machine.begin(bleeds=2, source=source)
+    with machine.serving(source) as (_, trial):
+        trial.act("sponsor", "close")
+    with machine.serving(source.replace('Judgement("too_many"', 'Judgement("excess"')) as (harness, trial):
+        harness.wait(seconds=1)
+        summary = alerts(trial, "statistician", "failure")[0]["summary"]
+        both = 'it-1 (trigger 1) was logged as "Too many", and now comes out as "Excess"'
+        assert (both in summary) == (audience == "MonitorSettings.audience")
+        assert "Enrolment is already closed." in summary
+        assert "Too many" not in trial.logged("action")[-1]["reason"] + trial.logged("failure")[0]["reason"]
+
+
+def test_another_version_in_the_same_release_is_not_answered_by_installing_that_release(machine):
+    machine.begin(bleeds=1)
+    with machine.serving(SOURCE.replace('version="1"', 'version="2"')) as (_, trial):
+        refusal = trial.must(409, "GET", "status", "dsmb")["detail"]
+    assert "Put back the code that had version 1" in refusal
+    assert "Install" not in refusal
+
+
+@pytest.mark.parametrize(
+    ("reason", "summary"), [("bleeds.", "Too many. 2 bleeds."), ("bleeds are too many.", "2 bleeds are too many.")]
+)
+def test_an_alert_leads_with_the_verdict_unless_the_reason_gives_it(machine, reason, summary):
+    source = SOURCE.replace("bleeds.", reason)
+    machine.begin(bleeds=2, source=source)
+    with machine.serving(source) as (_, trial):
+        assert [it["summary"] for it in alerts(trial, "dsmb", "decision")] == [summary]
 
 
 def test_other_code_that_no_longer_holds_does_not_lift_the_hold(machine):

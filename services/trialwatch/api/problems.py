@@ -15,6 +15,7 @@ from starlette.requests import ClientDisconnect
 from trialwatch.operations.accounts.signatures import SignatureNeeded, Statement
 from trialwatch.operations.core.errors import (
     UNAVAILABLE,
+    AllocationSuspended,
     Clash,
     NotFound,
     NotPermitted,
@@ -27,7 +28,15 @@ from trialwatch.rules.registry import KindUnavailable
 
 MEDIA_TYPE = "application/problem+json"
 
-_STATUSES = {NotPermitted: 403, NotFound: 404, Refused: 409, Rebuilding: 409, KindUnavailable: 409, TooLarge: 413}
+_STATUSES = {
+    NotPermitted: 403,
+    NotFound: 404,
+    Refused: 409,
+    Rebuilding: 409,
+    KindUnavailable: 409,
+    AllocationSuspended: 409,
+    TooLarge: 413,
+}
 # It may have gone away during a commit, so nobody knows whether that took effect.
 _UNAVAILABLE = (
     "The database cannot be used just now. Reads, events and allocations can simply be sent again. "

@@ -12,7 +12,14 @@ from starlette.requests import ClientDisconnect
 from trialwatch.console.forms import Forged
 from trialwatch.console.visits import TrialVisit, Visit
 from trialwatch.operations.accounts.signatures import SignatureNeeded
-from trialwatch.operations.core.errors import UNAVAILABLE, NotFound, NotPermitted, Refused, Unauthenticated
+from trialwatch.operations.core.errors import (
+    UNAVAILABLE,
+    AllocationSuspended,
+    NotFound,
+    NotPermitted,
+    Refused,
+    Unauthenticated,
+)
 from trialwatch.operations.trials.actions import may_hold
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.rules.registry import KindUnavailable
@@ -38,6 +45,8 @@ async def _answer(request: Request, error: Exception) -> Response:
         return visit.page(
             "sign.html", form=request.state.form, status=status, statement=error.statement, fault=error.fault
         )
+    if type(error) is KindUnavailable and isinstance(visit, TrialVisit) and visit.caller.role == "site":
+        error = AllocationSuspended(error)
     status, message = _explain(error)
     title = _TITLES.get(status, HTTPStatus(status).phrase)
     # The committee's pages need the rules, so a hold is offered here instead.

@@ -40,6 +40,7 @@ def logged_settings(builds: Mapping[str, Build], content: dict[str, Any]) -> Rul
     """A logged rule's settings, if the version of its kind that was logged with them is installed."""
     kind = content["kind"]
     needed = builds.get(kind, Build())
+    installed = None
     try:
         if (installed := KINDS.build_of(kind)).version == needed.version:
             return KINDS[kind].settings.model_validate(content)
@@ -48,9 +49,17 @@ def logged_settings(builds: Mapping[str, Build], content: dict[str, Any]) -> Rul
         fault = str(error)
     except ValidationError as error:
         fault = f"The code that is installed refuses the rule's settings ({problems_in(error)[0]})."
-    why = (
-        f"This trial needs version {needed.version} of the kind of rule {kind}. {fault} Install "
-        f"{needed.package or 'the release of trialwatch that conducted it'} wherever trialwatch runs, and start again."
-    )
+    why = f"This trial needs version {needed.version} of the kind of rule {kind}. {fault} {_remedy(needed, installed)}"
     common = {key: value for key, value in content.items() if key in RuleSettings.model_fields}
     return UnavailableSettings.model_validate(common | {"why": why})
+
+
+def _remedy(needed: Build, installed: Build | None) -> str:
+    if needed.package and installed and installed.package == needed.package:
+        return (
+            "The package's code was changed without a new release number. Put back the code that had version "
+            f"{needed.version} of the kind wherever trialwatch runs, and start again. To change the method, offer the "
+            "new one under another name, and amend the protocol."
+        )
+    package = needed.package or "the release of trialwatch that conducted it"
+    return f"Install {package} wherever trialwatch runs, and start again."

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from datetime import datetime
@@ -17,6 +18,7 @@ from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
 from trialwatch.conduct.plugins import builds_used_by
 from trialwatch.conduct.roster import ArchiveUnavailable
+from trialwatch.rules.judgement import Judgement
 
 SOFTWARE_VERSION = version("trialwatch")
 
@@ -114,7 +116,7 @@ class RuleRunner:
         if fired:
             urgency: Urgency = "urgent" if ruling.urgent or applied.holds or applied.news else "routine"
             about = {"rule": rule.name, "decision": ruling.id}
-            summary = " ".join([judgement.reason, *applied.news])
+            summary = " ".join([*self._headline(rule, judgement), judgement.reason, *applied.news])
             yield Notice("decision", urgency, tuple(roles), summary, about, decision=ruling.id)
         if ruling.provisional and ruling.supersedes is None:
             summary = f"Look {ruling.look} of rule {rule.name} has fallen due. Have its data cleaned, and sign the cut."
@@ -124,6 +126,12 @@ class RuleRunner:
             yield Notice(
                 "announcement", "urgent", tuple(settings.announce.to), settings.announce.text, decision=ruling.id
             )
+
+    def _headline(self, rule: AnyDriver, judgement: Judgement) -> list[str]:
+        """A built-in kind's reason says what was concluded. A plug-in's may give only the figures."""
+        label = rule.kind.verdict(judgement.verdict).label.removesuffix(".")
+        is_said = re.search(rf"(?<!\w){re.escape(label)}(?!\w)", judgement.reason, re.IGNORECASE)
+        return [f"{label}."] if self._state.builds[rule.settings.kind].package and not is_said else []
 
     def _report(self, rule: AnyDriver, error: Exception, cause: str | None) -> Iterator[Output]:
         """The rule is still consulted, but its counts cannot be trusted until the trial is rebuilt."""

@@ -11,6 +11,7 @@ __all__ = [
     "SUSPENDED",
     "UNAVAILABLE",
     "UNREADABLE",
+    "AllocationSuspended",
     "Clash",
     "NotFound",
     "NotPermitted",
@@ -47,6 +48,16 @@ class NotFound(Exception):
 class Rebuilding(Refused):
     def __init__(self) -> None:
         super().__init__("The trial's state is being rebuilt from its log; ask again shortly.")
+
+
+class AllocationSuspended(KindUnavailable):
+    """For a site, which can install nothing and may have a participant waiting."""
+
+    def __init__(self, cause: KindUnavailable) -> None:
+        super().__init__(
+            "Allocation is suspended, because one of the trial's rules cannot be run. Do not choose an arm or a dose "
+            f"yourself: contact the trial's statistician. For whoever runs the service: {cause}"
+        )
 
 
 SUSPENDED = (Rebuilding, KindUnavailable)  # the log can be read and added to, but the trial's state cannot be had

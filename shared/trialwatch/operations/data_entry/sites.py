@@ -15,7 +15,7 @@ from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, open_to
-from trialwatch.operations.core.errors import SUSPENDED, NotFound, Refused
+from trialwatch.operations.core.errors import AllocationSuspended, NotFound, Rebuilding, Refused
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.current import as_it_stands
@@ -23,6 +23,7 @@ from trialwatch.operations.state import archive
 from trialwatch.operations.state.saved import trial_time
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.reported_dates import Stated
+from trialwatch.rules.registry import KindUnavailable
 from trialwatch.storage.tables import Entry, ParticipantRow
 
 _WARN_FOR = timedelta(days=14)
@@ -79,7 +80,9 @@ def read_desk(service: Service, caller: Caller) -> Desk:
             withdrawn = _withdrawn(trial, log, caller, since=service.now() - _WARN_FOR)
             in_force = next(filter(None, map(dose_in_force, trial.active_rules)), None)
             return Desk(outlook_of(trial, caller.site), pending, withdrawn, in_force)
-    except SUSPENDED as refusal:
+    except KindUnavailable as error:
+        return Desk(Outlook(str(AllocationSuspended(error))))
+    except Rebuilding as refusal:
         return Desk(Outlook(str(refusal)))
 
 

@@ -62,10 +62,11 @@ def _refuse_if_overtaken(service: Service, log: Log, installed: dict[str, Build]
     if latest is None or latest.recorded_at <= service.started_at:
         return
     for kind, build in builds_in(latest.content()["data"]).items():
-        if installed.get(kind, build) != build:
+        if (ours := installed.get(kind, build)) != build:
+            wanted = f"the newer code of {build.package}" if ours.package == build.package else build.package
             raise KindUnavailable(
                 f"This trial has changed to other code of the kind of rule {kind} since this process started. "
-                f"Install {build.package} wherever trialwatch runs, and start again."
+                f"Install {wanted} wherever trialwatch runs, and start again."
             )
 
 

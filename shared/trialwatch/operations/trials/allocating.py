@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field
 
 from trialwatch.ledger.entries import Draft
 from trialwatch.operations.core.access import Caller, open_to
-from trialwatch.operations.core.errors import NotPermitted, Refused
+from trialwatch.operations.core.errors import AllocationSuspended, NotPermitted, Refused
 from trialwatch.operations.core.logged import allocation_draft
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.evaluation import up_to_date
@@ -12,6 +12,7 @@ from trialwatch.operations.ingest.feeds.pending_data import await_acknowledged
 from trialwatch.operations.ingest.intake import check_own_participants
 from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.problems import refuse_if_any
+from trialwatch.rules.registry import KindUnavailable
 
 
 class Assignment(BaseModel):
@@ -27,6 +28,13 @@ def allocate(service: Service, caller: Caller, content: object) -> Assignment:
     if caller.site and request.site not in (None, caller.site):
         raise NotPermitted(f"This token is for site {caller.site}.")
     request = request.model_copy(update={"site": request.site or caller.site})
+    try:
+        return _answer(service, caller, request)
+    except KindUnavailable as error:
+        raise AllocationSuspended(error) from error
+
+
+def _answer(service: Service, caller: Caller, request: AllocationRequest) -> Assignment:
     await_acknowledged(service, caller.protocol)
     with up_to_date(service, caller.trial) as evaluator:
         trial = evaluator.trial

@@ -55,7 +55,9 @@ _TOPICS = {
         _REPORTS_DUE,
     ),
     "announcement": Topic("Announcement", "These words were fixed beforehand in the protocol."),
-    "failure": Topic("A rule has failed", "Its results cannot be trusted until the trial has been rebuilt.", _OVERVIEW),
+    "failure": Topic(
+        "A rule has failed", "Its results cannot be trusted until the cause has been put right.", _OVERVIEW
+    ),
     "weights": Topic("A rule's allocation weights are not being followed", None, _OVERVIEW),
     "reopened": Topic("A rule's closure has been lifted", None, _OVERVIEW),
     "plugin_changed": Topic("The code of a plug-in has changed", "Check that this was intended.", _OVERVIEW),
