@@ -10,6 +10,7 @@ import pytest
 
 from support.plugins import installed
 from support.trials import Events, two_arms
+from trialwatch.plots import Plot
 from trialwatch.rules import Judgement, Late, Monitor, MonitorSettings, RuleKind, Table, Term, Verdict
 from trialwatch.simulation.comparative.participants import NEVER
 from trialwatch.simulation.comparative.rules.counting import reached_at
@@ -168,9 +169,26 @@ def test_a_design_that_raises_fails_with_its_own_traceback():
     assert isinstance(failure.value.__cause__, ZeroDivisionError)
 
 
-def test_a_term_that_cannot_write_its_value_fails_the_display():
-    with pytest.raises(CheckFailed, match="format code"):
-        run_check(replace(SOUND, terms={"cases": Term("Cases", "{:s}".format)}), "display")
+class NoTables(Sound):
+    def tables(self):
+        return 1 / 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "part"),
+    [
+        ({"terms": {"cases": Term("Cases", lambda _: 1 / 0)}}, "term cases"),
+        ({"evidence": lambda *_: 1 / 0}, "evidence"),
+        ({"warnings": lambda *_: 1 / 0}, "warnings"),
+        ({"design": NoTables}, "decision tables"),
+        ({"plot": lambda *_: 1 / 0}, "plot"),
+        ({"plot": lambda *_: Plot("Cases", "", lambda _: 1 / 0)}, "plot"),
+    ],
+)
+def test_a_part_that_raises_fails_the_display_by_name(fault, part):
+    with pytest.raises(CheckFailed, match=f"The {part} of the kind toy failed") as failure:
+        run_check(replace(SOUND, **fault), "display", seeds=[0])
+    assert isinstance(failure.value.__cause__, ZeroDivisionError)
 
 
 @pytest.mark.slow

@@ -16,12 +16,14 @@ from support.plugins import installed
 from support.reports import Html, cut, fetch
 from support.trials import Events, efficacy, two_arms
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.plots import Plot, rule_plot
 from trialwatch.plots.history import occasion
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol_checks import load_cases, run_cases, warnings_about
 from trialwatch.protocol_checks.mock_trial import MockTrial, Person, Report
 from trialwatch.qualification.cases import run_subject
 from trialwatch.qualification.rules import kinds_without_cases, rule_subjects
+from trialwatch.reports.evidence import evidence_of
 from trialwatch.rules import (
     ArmSettings,
     Judgement,
@@ -30,6 +32,7 @@ from trialwatch.rules import (
     MonitorSettings,
     ReferenceCase,
     RuleKind,
+    Table,
     Term,
     Verdict,
 )
@@ -230,3 +233,95 @@ def test_an_analysis_is_called_final_when_it_is_even_with_fewer_than_planned(par
         for _ in range(participants):
             mock.add(Person("drug", reports=[Report("well", True)]))
         assert occasion(mock.decisions[-1]) == last
+
+
+def slip(*_):
+    raise ValueError("a result, perhaps")
+
+
+class Slipping(TooMany):
+    tables = slip
+
+
+class ByArm(TooMany):
+    def decide(self, data):
+        rates = {arm: it[True] / it.total() if it else None for arm, it in data.items()}
+        return replace(super().decide(data), values={"rate": rates}, inputs={"drug": {"events": "three", "n": 3}})
+
+
+def folded():
+    mock = MockTrial(load_protocol(two_arms(watch=RULE)))
+    for arm, bled in (("placebo", False), *[("drug", True)] * 3):
+        mock.add(Person(arm, reports=[Report("bleed", bled)]))
+    return mock.decisions[-1], load_protocol(two_arms(watch=RULE))
+
+
+@pytest.mark.slow
+@on_sqlite
+@pytest.mark.parametrize("plot", [slip, lambda *_: Plot("Its own", "", slip)], ids=["made", "drawn"])
+def test_slips_in_its_display_give_way_to_the_general_form_and_say_so(harness, caplog, plot):
+    terms = {"all_cases": Term("Bleeds", slip, tabulated=True)}
+    with installed(replace(TOY, design=Slipping, terms=terms, evidence=slip, plot=plot, warnings=slip)):
+        trial, dsmb, alert = fired(harness)
+        closed = cut(trial)[1]
+        page, report = dsmb.get(alert), Html(fetch(trial, closed))
+        for said in ("drug 3 3 placebo 4 0", "Bleeds 3", "The evidence of the kind", "The term all_cases of the kind"):
+            assert said in page.text
+            assert said in report.text
+        picture = dsmb.get(next(link for link in page.links if link.endswith("plot.svg"))).text
+        assert "The plot of the kind of rule toy failed (ValueError)" in picture
+        assert "Participants counted" in picture
+        assert "The decision tables of the kind of rule toy failed" in report.text
+        assert "endpoint bleed most 2" in report.text
+        assert "The warnings of the kind" in warnings_about(load_protocol(two_arms(watch=RULE)))[0].message
+        assert "a result, perhaps" not in page.text + report.text + picture + caplog.text
+
+
+@pytest.mark.parametrize("evidence", [lambda *_: ["a table"], lambda *_: [Table("Cases", ["Arm"], [[1, 2]])]])
+def test_evidence_that_is_not_a_table_gives_way_too(evidence):
+    with installed(replace(TOY, evidence=evidence)):
+        found = evidence_of(*folded())
+    assert ([it.title for it in found.tables], len(found.slips)) == (["The counts"], 1)
+
+
+def test_a_term_must_be_a_term():
+    with pytest.raises(TypeError, match="the term all_cases of the kind toy should be a Term"):
+        replace(TOY, terms={"all_cases": "Bleeds"})
+
+
+@pytest.mark.parametrize(
+    ("term", "text"),
+    [
+        (Term("Rate", "{:.0%}".format), "drug: 100%; placebo: 0%"),
+        (Term("Rate", against="most_allowed"), "drug: 1.000; placebo: 0.000"),
+        (Term("Rate", lambda it: f"{it['drug']} on drug"), "1.0 on drug"),
+    ],
+)
+def test_a_value_by_arm_is_written_a_figure_at_a_time(term, text):
+    with installed(replace(TOY, design=ByArm, terms={"rate": term})):
+        found = evidence_of(*folded())
+    assert found.results == [("Rate", text)]
+    assert found.tables[0].rows[-1] == ["drug", "events: three; n: 3"]
+
+
+def test_a_value_by_arm_is_plotted_with_a_line_for_each_arm():
+    with installed(replace(TOY, design=ByArm)):
+        decision, protocol = folded()
+        plot = rule_plot(protocol, "watch", [decision], None)
+        assert plot.description == "Rate on drug is 1 at trigger 1. Rate on placebo is 0 at trigger 1."
+        assert b">placebo<" in plot.svg()
+
+
+@pytest.mark.slow
+@on_sqlite
+def test_its_report_gives_its_settings_what_stops_it_and_alerts_that_were_superseded(harness):
+    with installed(TWO_STAGE):
+        trial, events = harness.trial(two_arms(it=STAGES | {"action": "hold"})), Events()
+        outcomes = events.group("drug", "well", 0, 3)
+        trial.post(events)
+        trial.post([events.correct(outcomes[0], value=True)])
+        report = Html(fetch(trial, cut(trial)[1])).text
+        assert "Interim analysis 1 (superseded), Interim analysis 1" in report
+        assert 'met when the verdict is "Too few responses". Enrolment is then held' in report
+        assert "looks [3, 6]" in report
+        assert "looks [3, 6]" in harness.console(trial, "dsmb").get("protocol").text

@@ -4,10 +4,11 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from io import BytesIO
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 from xml.dom import minidom
 
-from trialwatch.plots.style import STYLE, WIDTH
+from trialwatch.plots.style import RED, STYLE, WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +45,43 @@ class Plot:
                 self.draw(figure)
                 figure.savefig(picture, **options)
         return picture.getvalue()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class GuardedPlot(Plot):
+    """If it cannot be drawn, another is. Its caption has been sent by then, so the picture itself must say so."""
+
+    instead: Callable[[Exception], Plot] | None = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, plot: Plot, note: str, instead: Callable[[Exception], Plot] | None) -> "GuardedPlot":
+        def draw(figure: "Figure") -> None:
+            plot.draw(figure)
+            if note:
+                from matplotlib import rcParams
+
+                rcParams["savefig.bbox"] = "tight"  # for this drawing only: it takes in the note, above any layout
+                figure.text(0.01, 1.01, fill(f"{note} {plot.title}:", 75), va="bottom", fontsize=9, color=RED)
+
+        description, size = f"{note} {plot.description}".strip(), (float(plot.height), float(plot.width))
+        return cls(plot.title, description, draw, *size, plot.sets_margins, instead=instead)
+
+    def svg(self) -> bytes:
+        try:
+            return Plot.svg(self)
+        except Exception as error:
+            return self._stand_in(error).svg()
+
+    def png(self) -> bytes:
+        try:
+            return Plot.png(self)
+        except Exception as error:
+            return self._stand_in(error).png()
+
+    def _stand_in(self, error: Exception) -> Plot:
+        if self.instead is None:
+            raise error
+        return self.instead(error)
 
 
 def _without_inline_style(svg: bytes) -> bytes:

@@ -1,10 +1,12 @@
 """The plot for a kind that has none of its own: its figures at each decision, against the number counted."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from trialwatch.plots.history import RuleHistory, at_occasion, verdict_of
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, RED, add_legend, short
+from trialwatch.plots.style import BLUE, GROUP_COLOURS, RED, add_legend, legend_label, short
 from trialwatch.plots.track import Track, draw_bound, frame
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.protocol.variables import is_number
@@ -14,28 +16,32 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 4
+_MARKERS = "osDv<>p"
 _COUNTED = "Participants counted"
 
 
 def values_plot(settings: RuleSettings, history: RuleHistory) -> Plot | None:
     kind = KINDS.for_display(settings.kind)
     readings = [it.values for it in (*history.decisions, history.now) if it and it.n]
-    keys = [
-        key
-        for key in dict.fromkeys([*kind.terms, *(key for it in readings for key in it)])
-        if _is_plottable(key, readings)
-    ]
-    tracks = {key: Track.of(history, key, kind.term(key).label) for key in keys[:_MOST_PANELS]}
-    if not tracks:
+    arms = list(history.protocol.arms)
+    keys = dict.fromkeys([*kind.terms, *(key for it in readings for key in it)])
+    found = ((key, _tracks(history, key, kind.term(key).label, readings)) for key in keys)
+    tracks = dict([(key, by_arm) for key, by_arm in found if by_arm][:_MOST_PANELS])
+    if not (every := [track for by_arm in tracks.values() for track in by_arm.values()]):
         return _verdicts_plot(kind.title, history)
-    largest = max(x for track in tracks.values() for x, _ in track.everywhere)
+    largest = max(x for track in every for x, _ in track.everywhere)
 
     def draw(figure: "Figure") -> None:
         panels = figure.subplots(len(tracks), squeeze=False)[:, 0]
-        for (key, track), axes in zip(tracks.items(), panels, strict=True):
+        for (key, by_arm), axes in zip(tracks.items(), panels, strict=True):
             frame(axes, largest, _COUNTED if axes is panels[-1] else "")
-            track.draw(axes, named=False)
-            axes.set(title=short(track.label, 55), ymargin=0.15)
+            for arm, track in by_arm.items():
+                if arm is None:
+                    track.draw(axes, named=False)
+                else:
+                    colour, marker = (it[arms.index(arm) % len(it)] for it in (GROUP_COLOURS, _MARKERS))
+                    replace(track, label=legend_label(arm)).draw(axes, colour, marker)
+            axes.set(title=short(kind.term(key).label, 55), ymargin=0.15)
             if against := kind.term(key).against:
                 edges = ((it.n, (it.values | it.thresholds).get(against)) for it in history.decisions)
                 draw_bound(
@@ -43,12 +49,32 @@ def values_plot(settings: RuleSettings, history: RuleHistory) -> Plot | None:
                 )
         add_legend(figure)
 
-    description = " ".join(track.sentence(_digits(track)) for track in tracks.values())
+    description = " ".join(track.sentence(_digits(track)) for track in every)
     return Plot(f"{kind.title}: results so far", description, draw, height=0.9 + 1.7 * len(tracks))
 
 
-def _is_plottable(key: str, readings: list[dict[str, object]]) -> bool:
-    values = [it[key] for it in readings if it.get(key) is not None]
+def _tracks(history: RuleHistory, key: str, label: str, readings: list[dict[str, Any]]) -> dict[str | None, Track]:
+    """One for a number, one for each arm for numbers by arm, and none for anything else."""
+    values, arms = [it[key] for it in readings if it.get(key) is not None], history.protocol.arms
+    if _are_plottable(values):
+        return {None: Track.of(history, key, label)}
+    if not all(isinstance(it, Mapping) and it.keys() <= set(arms) for it in values):
+        return {}
+    return {
+        arm: Track.of(_on_arm(history, key, arm), key, f"{label} on {arm}")
+        for arm in arms
+        if _are_plottable([it[arm] for it in values if it.get(arm) is not None])
+    }
+
+
+def _on_arm(history: RuleHistory, key: str, arm: str) -> RuleHistory:
+    def narrowed(it: Any) -> Any:
+        return it.model_copy(update={"values": it.values | {key: (it.values.get(key) or {}).get(arm)}})
+
+    return replace(history, decisions=list(map(narrowed, history.decisions)), now=history.now and narrowed(history.now))
+
+
+def _are_plottable(values: list[Any]) -> bool:
     return bool(values) and all(map(is_number, values))
 
 

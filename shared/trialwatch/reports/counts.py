@@ -32,6 +32,12 @@ def general_counts(settings: RuleSettings, protocol: Protocol, judgement: Judgem
         yield Table("The data", ["What", "Value"], [["Participants counted", judgement.n], *others])
 
 
+def plain_counts(judgement: Judgement) -> Table:
+    """For inputs that look like one of the shapes above, but are not."""
+    rows = [[key, shown(it)] for key, it in judgement.inputs.items()]
+    return Table("The data", ["What", "Value"], [["Participants counted", judgement.n], *rows])
+
+
 def counts_title(settings: RuleSettings) -> str:
     population = settings.population if isinstance(settings, ScopedSettings) else None
     return f"The counts in {population}" if population else "The counts"

@@ -1,17 +1,19 @@
 """A decision's counts, results and thresholds, in its kind's words. Pages and reports show the same."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
 from trialwatch.conduct.outputs import Decision
-from trialwatch.protocol.model import Protocol
-from trialwatch.reports.counts import general_counts
-from trialwatch.reports.wording import figure, words
+from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.reports.counts import general_counts, plain_counts
+from trialwatch.reports.wording import figure, shown, words
 from trialwatch.rules import Judgement, RuleKind, Table, Term
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.registry import KINDS
+from trialwatch.rules.slips import excuse, fit_to_show
 from trialwatch.rules.wording import beside
 
 Fact = tuple[str, str]
@@ -33,37 +35,78 @@ class Evidence:
     results: list[Fact]
     thresholds: list[Fact]
     details: list[Fact]  # whatever else was logged, where the kind has singled out what people weigh
+    slips: list[str]  # a sentence for each of the kind's parts that failed, and gave way to the general form
 
 
 def evidence_of(decision: Decision, protocol: Protocol) -> Evidence:
     """`protocol` is the version that the decision was taken under."""
     kind, settings, values = KINDS.for_display(decision.kind), protocol.rules[decision.rule], decision.values
     judgement = Judgement(decision.verdict, decision.n, values, decision.reason, decision.inputs, decision.thresholds)
-    tables = list((kind.evidence or general_counts)(settings, protocol, judgement))
+    tables, slips = _tables(kind, settings, protocol, judgement)
     terms = {"corrected_verdict": Term("What these data would have given", lambda it: kind.verdict(it).label)}
     terms |= {**(_DOSE_TERMS if issubclass(kind.settings, DoseSettings) else {}), **kind.terms}
+    if slips:  # so no table shows them
+        terms = {path: replace(term, tabulated=False) for path, term in terms.items()}
     own = {path.removeprefix(_THRESHOLD): term for path, term in terms.items() if path.startswith(_THRESHOLD)}
-    edges = values | decision.thresholds
-    results, thresholds = list(_named(terms, values, edges)), list(_named(terms | own, decision.thresholds, {}))
+
+    def named(terms: Mapping[str, Term], content: Mapping[str, Any], edges: Mapping[str, Any]) -> Iterator[Fact]:
+        for path, term in terms.items():
+            if term.tabulated or (value := _at(path, content)) in (None, {}):
+                continue
+            try:
+                text = _written(term, value, edges.get(term.against or ""), protocol.arms)
+            except Exception as error:
+                slips.append(excuse(kind.name, f"term {path}", error))
+                text = figure(value)
+            if text:
+                yield term.label, text
+
+    results = list(named(terms, values, values | decision.thresholds))
+    thresholds = list(named(terms | own, decision.thresholds, {}))
     more_results = list(_unnamed(kind, terms, values))
     more_thresholds = list(_unnamed(kind, terms | own, decision.thresholds))
     if not kind.terms:
-        return Evidence(tables, results + more_results, thresholds + more_thresholds, [])
-    return Evidence(tables, results, thresholds, more_results + more_thresholds)
+        return Evidence(tables, results + more_results, thresholds + more_thresholds, [], slips)
+    return Evidence(tables, results, thresholds, more_results + more_thresholds, slips)
 
 
-def _named(terms: Mapping[str, Term], content: Mapping[str, Any], edges: Mapping[str, Any]) -> Iterator[Fact]:
-    for path, term in terms.items():
-        value: Any = content
-        for key in path.split("."):
-            value = value.get(key) if isinstance(value, Mapping) else None
-        if term.tabulated or value in (None, {}):
-            continue
-        if term.against and not term.form and isinstance(value, float):
-            edge = edges.get(term.against)
-            yield term.label, beside(value, edge if isinstance(edge, int | float) else inf)
-        elif text := (term.form or figure)(value):
-            yield term.label, text
+def _tables(
+    kind: RuleKind, settings: RuleSettings, protocol: Protocol, judgement: Judgement
+) -> tuple[list[Table], list[str]]:
+    slips: list[str] = []
+    for part, tables in (("evidence", kind.evidence), ("table of inputs", general_counts)):
+        try:
+            if tables:
+                return fit_to_show(tables(settings, protocol, judgement)), slips
+        except Exception as error:
+            slips.append(excuse(kind.name, part, error))
+    return [plain_counts(judgement)], slips
+
+
+def _at(path: str, content: Any) -> Any:
+    for key in path.split("."):
+        content = content.get(key) if isinstance(content, Mapping) else None
+    return content
+
+
+def _written(term: Term, value: Any, edge: Any, arms: Sequence[str]) -> str | None:
+    if isinstance(value, Mapping) and value.keys() <= set(arms) and (term.form or term.against):
+        with suppress(Exception):  # the form may have been written for the whole mapping
+            return _by_arm(term, value, edge, arms)
+    return _as_one(term, value, edge)
+
+
+def _by_arm(term: Term, value: Mapping[str, Any], edge: Any, arms: Sequence[str]) -> str:
+    edges = edge if isinstance(edge, Mapping) else dict.fromkeys(arms, edge)
+    texts = {arm: shown(None) if it is None else _as_one(term, it, edges.get(arm)) for arm, it in value.items()}
+    return "; ".join(f"{arm}: {texts[arm]}" for arm in arms if texts.get(arm))
+
+
+def _as_one(term: Term, value: Any, edge: Any) -> str | None:
+    if term.against and not term.form and isinstance(value, float):
+        return beside(value, edge if isinstance(edge, int | float) else inf)
+    text = (term.form or figure)(value)
+    return None if text is None else str(text)
 
 
 def _unnamed(kind: RuleKind, terms: Mapping[str, Term], content: Mapping[str, Any], above: str = "") -> Iterator[Fact]:

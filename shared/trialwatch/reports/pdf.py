@@ -149,7 +149,8 @@ def _flowables(block: Block) -> Iterator[Flowable]:
                 yield _paragraph(block.note, 7, textColor=_MUTED, spaceAfter=4)
         case Plot():
             scale = _scale(block)
-            picture = Image(BytesIO(block.png()), block.width * scale, block.height * scale)
+            box = block.width * scale, block.height * scale  # a picture that stands in for it may have another shape
+            picture = Image(BytesIO(block.png()), *box, kind="proportional")
             caption = _paragraph(f"{block.title}. {block.description}", 7, textColor=_MUTED, spaceAfter=6)
             yield KeepTogether([Spacer(0, 4), picture, caption])
 

@@ -60,10 +60,10 @@ def shown(value: object) -> str:
 def figure(value: Any) -> str:
     """A logged value, with counts and intervals written as a statistician would."""
     match value:
-        case {"events": events, "n": n} if len(value) == 2:
+        case {"events": int() | float() as events, "n": int() | float() as n} if len(value) == 2:
             return out_of(events, n)
-        case {"estimate": centre, "interval": limits} | {"mean": centre, "interval": limits}:
-            measure = f"{words(value['measure'])} " if "measure" in value else ""
+        case {"estimate": centre, "interval": limits} | {"mean": centre, "interval": limits} if _is_range(limits):
+            measure = f"{words(str(value['measure']))} " if "measure" in value else ""
             return measure + figure(centre) + (f" ({' to '.join(map(figure, limits))})" if limits else "")
         case Mapping():
             parts = ((words(str(key)), figure(it), isinstance(it, Mapping)) for key, it in value.items())
@@ -71,6 +71,10 @@ def figure(value: Any) -> str:
         case float() if abs(value) < 1 and value != round(value, 3):
             return f"{value:.3g}" if abs(value) < 0.1 else f"{value:.3f}"
     return shown(value)
+
+
+def _is_range(limits: object) -> bool:
+    return limits is None or isinstance(limits, list | tuple)
 
 
 def out_of(events: float, n: float) -> str:

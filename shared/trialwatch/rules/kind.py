@@ -34,7 +34,7 @@ class Term:
     """How one of a decision's values or thresholds is named and written, wherever it is shown.
 
     Its key in `terms` is the value's, with a dot for each level. `thresholds.` before it tells a threshold from a
-    value of the same name.
+    value of the same name. A value that is by arm is handed to `form` a figure at a time.
     """
 
     label: str
@@ -87,6 +87,10 @@ class RuleKind:
     tunables: Callable[[Any], Mapping[str, Tunable]] | None = None  # from its settings; the first is the default
     fast_path: Late | None = None  # a subclass of the simulator's `FastRule` or, to choose doses, `DoseSimulator`
     reference_cases: Callable[[], Iterable[ReferenceCase]] | None = None
+
+    def __post_init__(self) -> None:
+        if wrong := [key for key, it in self.terms.items() if not isinstance(it, Term)]:
+            raise TypeError(f"the term {wrong[0]} of the kind {self.name} should be a Term")
 
     def verdict(self, name: str) -> Verdict:
         """Also for one that is not listed, as the engine's `not_evaluable` or an earlier version's may not be."""

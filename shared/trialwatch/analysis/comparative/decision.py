@@ -15,7 +15,7 @@ def last_decision(settings: RuleDecision, data: Data) -> Result:
     if not (decision := next((it for it in reversed(decisions) if it.look), decisions[-1] if decisions else None)):
         raise NotEstimable(f"The rule {settings.rule} has not yet decided anything.")
     enrolled = sum(record.enrolment is not None for record in data.records)
-    figures = evidence_of(decision, data.protocol).results
+    evidence = evidence_of(decision, data.protocol)
     verdict = verdict_of(decision)
     facts = [
         ("Rule", f"{settings.rule}, {at_occasion(decision)}, {when(decision.at)}"),
@@ -30,4 +30,4 @@ def last_decision(settings: RuleDecision, data: Data) -> Result:
     }
     blocks: list[Block] = [Text(caveat, stressed=True) for caveat, applies in caveats.items() if applies]
     values = {"decision": decision.model_dump(mode="json", exclude={"software_version"}), "enrolled": enrolled}
-    return Result(values, [*blocks, Facts([*facts, *figures]), Text(decision.reason)])
+    return Result(values, [*blocks, Facts([*facts, *evidence.results]), *map(Text, [decision.reason, *evidence.slips])])

@@ -1,5 +1,6 @@
 """What the engine asks of every driver, and what a driver is given."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,7 @@ from trialwatch.protocol.problems import Problem
 from trialwatch.rules.effects import SetWeights
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.registry import KINDS
+from trialwatch.rules.slips import excuse, fit_to_show
 
 ON_CORRECTED_DATA = "On corrected data"
 SINCE_SIGNING = ", on data corrected since the cut was signed"
@@ -88,6 +90,13 @@ def weights_in(judgement: Judgement) -> dict[str, float] | None:
     return next((effect.weights for effect in judgement.effects if isinstance(effect, SetWeights)), None)
 
 
+def _settings_table(settings: RuleSettings) -> Table:
+    """With their defaults, and as a protocol would give them, so that nothing is rounded."""
+    own = settings.model_dump(mode="json", by_alias=True, exclude=set(RuleSettings.model_fields), exclude_none=True)
+    rows = [[key, it if isinstance(it, str) else json.dumps(it, ensure_ascii=False)] for key, it in own.items()]
+    return Table("The rule's settings", ["Setting", "Value"], rows, numeric=False)
+
+
 class Driver(ABC, Generic[S, M]):
     """Runs one rule of a trial: it keeps the rule's counts, asks its design, and yields rulings for the engine."""
 
@@ -123,8 +132,12 @@ class Driver(ABC, Generic[S, M]):
         return judgement
 
     def tables(self) -> list[Table]:
-        """The rule's decision tables, for checking against the trial's plan."""
-        return list(self.design.tables())
+        """The rule's decision tables, for checking against the trial's plan; or else its settings."""
+        design = self.design
+        try:
+            return fit_to_show(design.tables()) or [_settings_table(self.settings)]
+        except Exception as error:
+            return [Table(excuse(self.kind.name, "decision tables", error)), _settings_table(self.settings)]
 
     @property
     def follows(self) -> str | None:

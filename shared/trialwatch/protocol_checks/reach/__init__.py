@@ -12,6 +12,7 @@ from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.looks import LookSettings
 from trialwatch.rules.monitors import CaseSettings
 from trialwatch.rules.registry import KINDS
+from trialwatch.rules.slips import excuse
 
 
 def warnings_about(protocol: Protocol) -> list[Problem]:
@@ -36,4 +37,7 @@ def _about(settings: RuleSettings, protocol: Protocol) -> Iterator[Problem]:
     if isinstance(settings, LookSettings):
         yield from beyond_the_trial(settings, protocol)
     if own := KINDS[settings.kind].warnings:
-        yield from own(settings, protocol)
+        try:
+            yield from (Problem(tuple(it.path), it.message) for it in own(settings, protocol))
+        except Exception as error:
+            yield Problem((), excuse(settings.kind, "warnings", error).removesuffix("."))

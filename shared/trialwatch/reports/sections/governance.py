@@ -69,9 +69,13 @@ def _purpose(settings: RuleSettings) -> str:
     for lead, key in (("on", "endpoint"), ("on", "toxicity"), ("in the population", "population")):
         said += f" {lead} {value}" if (value := getattr(settings, key, None)) else ""
     told = ", ".join(map(words, settings.notify))
+    stopping = [f'"{it.label}"' for it in KINDS[settings.kind].verdicts.values() if it.stops]
+    if not stopping:
+        return f"{said}. Its alerts go to: {told}. None of its verdicts meets a stopping rule."
     where = " in that population" if settings.held_population else ""
     held = f" Enrolment{where} is then held until the {words(settings.decided_by)} decides."
-    return f"{said}. Alerted when the rule is met: {told}.{held if settings.action == 'hold' else ''}"
+    met = f"The stopping rule is met when the verdict is {' or '.join(stopping)}."
+    return f"{said}. Its alerts go to: {told}. {met}{held if settings.action == 'hold' else ''}"
 
 
 def _timing(endpoint: Endpoint) -> str:

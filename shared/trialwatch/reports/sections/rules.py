@@ -1,6 +1,6 @@
 """What each rule has decided, and its status."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
@@ -27,10 +27,9 @@ def findings(dossier: Dossier) -> Iterator[Block]:
     for name, record in dossier.rules.items():
         yield from _dose_in_force(record)
         looks = [decision for decision in current_decisions(record.decisions) if decision.look]
-        fired = [heading(occasion(decision)) for decision in current_decisions(record.decisions) if decision.fired]
         overruled = bool(looks and record.now and record.now.in_force and record.now.in_force.overruling(looks[-1].id))
         latest = f"{heading(occasion(looks[-1]))}: {_verdict(looks[-1], overruled=overruled)}" if looks else "None yet"
-        rows.append([name, latest, _times(fired), _state(record.now) if record.now else NOTHING])
+        rows.append([name, latest, _alerted(record.decisions), _state(record.now) if record.now else NOTHING])
     if rows:
         yield Table(
             "The rules at a glance",
@@ -73,7 +72,8 @@ def look(dossier: Dossier) -> Iterator[Block]:
 
 def _figures(decision: Decision, protocol: Protocol) -> Iterator[Block]:
     evidence = evidence_of(decision, protocol)
-    yield from evidence.tables
+    yield from (Text(slip, stressed=True) for slip in evidence.slips)
+    yield from (table if table.header else Text(table.title) for table in evidence.tables)
     yield from (Facts(facts) for facts in (evidence.results + evidence.thresholds, evidence.details) if facts)
 
 
@@ -105,8 +105,11 @@ def _verdict(decision: Decision, *, superseded: bool = False, overruled: bool = 
     return verdict_of(decision).said + (f" ({remarks})" if remarks else "")
 
 
-def _times(occasions: list[str]) -> str:
-    return f"{len(occasions):,} in all" if len(occasions) > 4 else ", ".join(occasions) or "None"
+def _alerted(decisions: Sequence[Decision]) -> str:
+    """An alert was sent, and may have been acted on, whatever took its decision's place later."""
+    superseded = {it.supersedes for it in decisions}
+    said = [heading(occasion(it)) + (" (superseded)" if it.id in superseded else "") for it in decisions if it.fired]
+    return f"{len(said):,} in all" if len(said) > 4 else ", ".join(said) or "None"
 
 
 def _state(now: RuleStatus) -> str:

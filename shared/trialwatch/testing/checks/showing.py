@@ -10,6 +10,7 @@ from trialwatch.protocol_checks import warnings_about
 from trialwatch.reports.evidence import evidence_of
 from trialwatch.rules.judgement import NOT_EVALUABLE
 from trialwatch.rules.registry import KINDS
+from trialwatch.rules.slips import Slip, slips_refused
 from trialwatch.testing.run import CheckFailed, Run
 from trialwatch.testing.subject import Subject
 
@@ -36,16 +37,23 @@ def valid_json(subject: Subject) -> None:
 
 
 def display(subject: Subject) -> None:
-    """Whatever an author's part raises is left to show its own traceback."""
+    """Pages and reports would fall back to the general form. Here a part that raises fails, with its traceback."""
+    try:
+        with slips_refused():
+            _show(subject)
+    except Slip as slip:
+        raise CheckFailed(str(slip)) from slip.__cause__
+
+
+def _show(subject: Subject) -> None:
     protocol, unstarted = subject.protocol, Run(subject.protocol)
     list(warnings_about(protocol))
     for rule in subject.rules:
         runs = [run for run in (*subject.tidy, *subject.untidy) if run.looks(rule)]
         logged = [Decision.model_validate_json(it.model_dump_json()) for run in runs for it in run.decisions(rule)]
-        tables = [table for decision in logged for table in evidence_of(decision, protocol).tables]
-        for table in (*unstarted.trial.rules[rule].tables(), *tables):
-            if row := next((it for it in table.rows if len(it) not in (1, len(table.header))), None):
-                raise CheckFailed(f"In the table {table.title!r}, the row {row} does not match the header.")
+        for decision in logged:
+            evidence_of(decision, protocol)
+        unstarted.trial.rules[rule].tables()
         _draw(unstarted, rule)
         if not _draw(runs[-1], rule):
             raise CheckFailed(f"Rule {rule} has no plot, though it has decided. Return None only before that.")
