@@ -128,6 +128,27 @@ def test_a_correction_has_its_look_decided_again():
     assert [it.values["deaths"]["other"] for it in fold.looks] == [2, 1]
 
 
+class Concurrent(Rates):
+    def observe(self, participant):
+        return " ".join(participant.open_arms)
+
+    def decide(self, data, look):
+        return Judgement("drop", 0, dict(data["placebo"]), "Counted.", effects=(CloseArm("other"),))
+
+
+@pytest.mark.parametrize("_rates", [Concurrent], indirect=True)
+def test_it_can_tell_which_arms_were_open_to_each_participant():
+    fold, alive, _ = two_deaths()
+    contact(fold, alive)
+    assert fold.status.closed_arms == ["other"]
+    fold.events.day = 70
+    late = fold.events.enrol(arm="placebo")
+    fold.events.day = 90
+    fold.events.outcome(late, "death", True, on=80)
+    contact(fold, alive, on=85)
+    assert (fold.looks[1].values["drug placebo other"], fold.looks[1].values["drug placebo"]) == (2, 1)
+
+
 class ClosesQuietly(Rates):
     def decide(self, data, look):
         idle = tuple(CloseArm(arm) for arm in data if data[arm].total() < 2)

@@ -117,8 +117,9 @@ def _state(now: RuleStatus) -> str:
         f"In error: {now.error}": now.error,
         "Retired": now.retired,
         "Holding enrolment": now.holding,
-        f"Keeping closed: {', '.join(now.closing)}": now.closing,
+        f"Has closed enrolment to: {', '.join(now.closing)}": now.closing,
         f"Analysis {now.awaiting_cut} awaits its signed data cut": now.awaiting_cut,
+        (now.waiting or "").rstrip("."): now.waiting,
         f"Next analysis at {now.next_look_at}": now.next_look_at and not now.retired,
     }
     return ". ".join(state for state, applies in states.items() if applies) or "Active"
