@@ -6,7 +6,6 @@ from operator import methodcaller
 
 from trialwatch.conduct.admission import Admission
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
-from trialwatch.conduct.mending import LATER_VISIT
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.readings import Assessments
 from trialwatch.conduct.record import ParticipantRecord
@@ -15,7 +14,6 @@ from trialwatch.conduct.review import review, review_after_lock
 from trialwatch.conduct.roster import Archive, Participant, Roster
 from trialwatch.conduct.runner import RuleRunner
 from trialwatch.conduct.state import TrialState
-from trialwatch.conduct.visits import new_visit
 from trialwatch.protocol.model import Protocol
 
 
@@ -58,7 +56,7 @@ class Conductor:
     ) -> None:
         self.outputs += self.runner.consult(ask, cause, why)
 
-    def review(self, reporting: Reporting, cause: str | None) -> None:
+    def review(self, reporting: Reporting, cause: str | None, why: str | None = None) -> None:
         """Bring everything that depends on one participant into line with their record."""
         participant, record = reporting.participant, reporting.record
         self.outputs += reporting.follow_up()
@@ -67,7 +65,6 @@ class Conductor:
             return
         if record.enrolment and not participant.enrolled:
             self.meet_demand(cause)
-        why = LATER_VISIT if (visit := new_visit(record)) and visit.id == cause else None
         self.outputs += review(self.context, self.admission, reporting, cause)
         self.consult(methodcaller("observe", participant, record), cause, why)
 
@@ -76,11 +73,11 @@ class Conductor:
             self.consult(lambda it: it.on_demand() if it.awaits_demand else iter(()), cause)
             self.conclude(cause)
 
-    def conclude(self, cause: str | None) -> None:
+    def conclude(self, cause: str | None, why: str | None = None) -> None:
         if self.state.enrolment.locked:
             return
         self.outputs += self.runner.note_fullness(cause)
-        self.outputs += (concluded := self.runner.consult(methodcaller("conclude"), cause))
+        self.outputs += (concluded := self.runner.consult(methodcaller("conclude"), cause, why))
         self.outputs += self.runner.note_fullness(cause)
         if any(isinstance(output, Decision) and output.look for output in concluded):
             # If the trial's very last outcome completed an interim look, the final one is owed too.

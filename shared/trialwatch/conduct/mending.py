@@ -12,7 +12,10 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.rules.judgement import Judgement
 
 AMENDED = "With the data read again under the amendment"
-LATER_VISIT = "With a further report"
+FURTHER_REPORT = "With a further report"
+TIME_PASSED = "With the passing of time"
+
+_CORRECTED = re.compile(f"{ON_CORRECTED_DATA}:? |{SINCE_SIGNING}")
 
 
 class Mending:
@@ -65,8 +68,9 @@ class Rereading:
 
 def because_of(why: str, judgement: Judgement) -> Judgement:
     """A rule that checks a look again takes it that the data were corrected. This gives the true cause instead."""
-    reason = re.sub(f"{ON_CORRECTED_DATA}:? |{SINCE_SIGNING}", "", judgement.reason, count=1)
-    return replace(judgement, reason=reason).after(why)
+    if why in (FURTHER_REPORT, TIME_PASSED) and not _CORRECTED.search(judgement.reason):
+        return judgement  # these are the ordinary causes of a decision
+    return replace(judgement, reason=_CORRECTED.sub("", judgement.reason, count=1)).after(why)
 
 
 def _standing(rule: AnyDriver) -> object:

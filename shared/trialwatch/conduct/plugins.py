@@ -1,7 +1,11 @@
 """Ties a trial to the versions of the kinds of rule that it began with, and fails closed without them."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import asdict
+from inspect import getmembers, isfunction
+from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 from pydantic import ValidationError
@@ -9,6 +13,7 @@ from pydantic import ValidationError
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import problems_in
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.rules.kind import RuleKind
 from trialwatch.rules.registry import KINDS, Build, KindUnavailable
 
 
@@ -26,6 +31,17 @@ def builds_used_by(protocol: Protocol) -> dict[str, Build]:
         if isinstance(settings, UnavailableSettings):
             raise KindUnavailable(settings.why)
     return {settings.kind: KINDS.build_of(settings.kind) for settings in protocol.rules.values()}
+
+
+def place_in_plugin(kind: RuleKind, error: Exception) -> str | None:
+    """The last line of the plug-in's own code that the error passed through. The file is named from its package."""
+    parts = [kind.settings, kind.design, *(method for _, method in getmembers(kind.design, isfunction))]
+    packages = {part.__module__.partition(".")[0] for part in parts} - {"trialwatch", *sys.stdlib_module_names}
+    for frame, line in reversed(list(walk_tb(error.__traceback__))):
+        if frame.f_globals.get("__name__", "").partition(".")[0] in packages:
+            folder = (frame.f_globals.get("__package__") or "").replace(".", "/")
+            return f"line {line} of {Path(folder, Path(frame.f_code.co_filename).name).as_posix()}"
+    return None
 
 
 def as_logged(builds: Mapping[str, Build]) -> dict[str, Any]:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from operator import is_
 
 from trialwatch.conduct.misdating import FAR, is_late
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.calendar import DAY, days_between, is_before
+from trialwatch.protocol.calendar import DAY, date_of, days_between, is_before
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
@@ -54,6 +54,17 @@ class Reports:
         elif late:
             series += self._too_late()
         return [standing if it is standing.report else Reading(it, self._is_final(it)) for it in series]
+
+    def distinct(self, *, late: bool) -> list[Outcome]:
+        """By date, those that count. One that repeats the value of another, and may be of the same moment, does not."""
+        zone, kept = self._protocol.zone, list[Outcome]()
+        latest: dict[tuple[date, Scalar], Outcome] = {}
+        for report in self._series() + (sorted(self._too_late(), key=_when) if late else []):
+            key = date_of(report, zone), report.value
+            if key not in latest or is_before(latest[key], report, zone):
+                latest[key] = report
+                kept.append(report)
+        return kept
 
     def _queries(self) -> Iterator[Query]:
         """Blinded people read these, so none says which report stands."""

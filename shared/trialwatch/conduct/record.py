@@ -5,13 +5,12 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import product
-from operator import attrgetter
 
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Assessments, Reading, alarms_at, conflict, event_or_last_contact, values_seen
-from trialwatch.protocol.calendar import INSTANT
+from trialwatch.protocol.calendar import DAY, INSTANT, days_between, has_time
 from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import (
     AdverseEvent,
@@ -93,6 +92,15 @@ class ParticipantRecord:
         return self.enrolment.dose if self.enrolment else None
 
     @property
+    def dose_received(self) -> int | None:
+        return (self.treatment.dose or 0) if self.treatment else None
+
+    @property
+    def enrolled_at(self) -> datetime:
+        assert self.enrolment
+        return self.enrolment.occurred_at
+
+    @property
     def site(self) -> str | None:
         return self.enrolment.site if self.enrolment else None
 
@@ -100,10 +108,18 @@ class ParticipantRecord:
     def baseline(self) -> Baseline:
         return self.enrolment.baseline if self.enrolment else {}
 
-    def measurements(self, endpoint: str) -> list[Measurement]:
-        reports = sorted(self._outcomes.get(self.protocol.source_of(endpoint), ()), key=attrgetter("occurred_at"))
+    def since_enrolment(self, event: AdverseEvent) -> timedelta:
+        assert self.enrolment
+        zone = self.protocol.zone
+        if has_time(event, zone) and has_time(self.enrolment, zone):
+            return event.occurred_at - self.enrolled_at
+        return days_between(self.enrolment, event, zone) * DAY
+
+    def measurements(self, endpoint: str, *, late: bool = False) -> list[Measurement]:
+        outcomes = self._outcomes.get(self.protocol.source_of(endpoint))
+        reports = self.assessments.of(outcomes).distinct(late=late) if outcomes else []
         window, value_of = self.window(endpoint), self.protocol.value_of
-        return [Measurement(window.elapsed(it), value_of(endpoint, it.value)) for it in reports]
+        return [Measurement(max(window.elapsed(it), timedelta(0)), value_of(endpoint, it.value)) for it in reports]
 
     def value(self, endpoint: str) -> Scalar | None:
         """The final value, or None while it is missing or provisional. A harm that a rule counts need not be final."""

@@ -29,6 +29,7 @@ class Share:
     counted: tuple[str, ...] = ()
     watched: tuple[str, ...] = ()
     first_look: int | None = None
+    further_case: bool = False  # they became a monitor's case after it had fired on them
     rank: int | None = None
     earlier: dict[int, tuple[str, ...]] = field(default_factory=dict)  # outdated cells, by the last look to use them
 

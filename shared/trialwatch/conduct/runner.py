@@ -16,7 +16,7 @@ from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.observations import adapter_for
 from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
-from trialwatch.conduct.plugins import builds_used_by
+from trialwatch.conduct.plugins import builds_used_by, place_in_plugin
 from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.rules.judgement import Judgement
 
@@ -137,8 +137,13 @@ class RuleRunner:
         """The rule is still consulted, but its counts cannot be trusted until the trial is rebuilt."""
         if rule.name not in self._state.failures:
             log.error("rule %s of trial %s failed with %s", rule.name, self._trial.protocol.id, type(error).__name__)
-            message = self._state.failures[rule.name] = f"Rule {rule.name} failed: {ascii(error)[:500]}"
+            message = self._state.failures[rule.name] = failure_in_words(rule, error)
             yield from failure_of(rule.name, message, cause)
+
+
+def failure_in_words(rule: AnyDriver, error: Exception) -> str:
+    place = place_in_plugin(rule.kind, error)
+    return f"Rule {rule.name} failed: {ascii(error)[:500]}{f', at {place}' if place else ''}"
 
 
 def failure_of(rule: str, message: str, cause: str | None = None) -> list[Output]:

@@ -12,6 +12,7 @@ from trialwatch.conduct.drivers.looks.counting import CountingDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.conduct.query import counts_for
+from trialwatch.conduct.runner import failure_in_words
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.fields import Instant
@@ -104,13 +105,15 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
 
 def _rule_status(trial: Trial, rule: AnyDriver) -> RuleStatus:
     error, in_force, waiting = trial.state.failures.get(rule.name), None, None
+    view = Judgement(NOT_EVALUABLE, 0, {}, "This cannot be evaluated, because the rule is in error.")
     try:
-        view = rule.qualified(rule.view())
         in_force = dose_in_force(rule)
-        waiting = rule.wait_for_outcomes if isinstance(rule, ScheduledDriver) and not rule.settings.retired else None
+        if not error:  # otherwise its counts lack whoever it failed on
+            if isinstance(rule, ScheduledDriver) and not rule.settings.retired:
+                waiting = rule.wait_for_outcomes
+            view = rule.qualified(rule.view())
     except Exception as failure:  # one broken rule must not hide the others
-        error = error or f"Rule {rule.name} failed: {failure!a}"
-        view = Judgement(NOT_EVALUABLE, 0, {}, "This cannot be evaluated, because the rule is in error.")
+        error, in_force = error or failure_in_words(rule, failure), None
     closures = trial.state.enrolment.closures_in_force
     return RuleStatus(
         kind=rule.settings.kind,

@@ -12,6 +12,7 @@ from trialwatch.conduct.effects import reopen
 from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices
+from trialwatch.conduct.mending import FURTHER_REPORT, TIME_PASSED
 from trialwatch.conduct.misdating import FAR, is_leap, leap_notice
 from trialwatch.conduct.outputs import Notice, Output
 from trialwatch.conduct.record import ParticipantRecord
@@ -140,8 +141,8 @@ class Trial(Conductor):
             if due == self.roster.next_due_at():
                 participant = self.roster.pop_due()
                 cause = participant.all_events.latest
-                self.review(self.reporting(participant), cause)
-                self.conclude(cause)
+                self.review(self.reporting(participant), cause, TIME_PASSED)
+                self.conclude(cause, TIME_PASSED)
                 continue
             expected = state.enrolment.status == "open" or self.roster.next_due_at() is not None
             self.outputs += state.reminders.ring(self.protocol.clocks, state.now, moment, data_expected=expected)
@@ -156,8 +157,9 @@ class Trial(Conductor):
         self.state.by_correction = event.corrects is not None
         reporting = self.reporting(participant, by_correction=self.state.by_correction)
         self.outputs += reporting.take(event)
-        self.review(reporting, event.id)
-        self.conclude(event.id)
+        why = None if self.state.by_correction else FURTHER_REPORT
+        self.review(reporting, event.id, why)
+        self.conclude(event.id, why)
         self.state.by_correction = False
 
     def _act(self, action: Action, role: Role) -> None:

@@ -69,6 +69,9 @@ class Monitor(ObservingDesign[S, Observation]):
     It fires once for each verdict other than `continue` and `not_evaluable`, and once for each effect.
     """
 
+    # Whether a new report on someone who was counted when it fired supersedes the firing, even if that still holds.
+    revises_firings: ClassVar[bool] = False
+
     @abstractmethod
     def decide(self, data: Accrued[Observation]) -> Judgement:
         """Called whenever the data change. It should give every effect that they call for, old or new."""

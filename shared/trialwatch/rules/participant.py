@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Protocol
 
 from trialwatch.protocol.clauses import Clause, Measure
@@ -43,6 +43,13 @@ class ParticipantView(Protocol):
     def dose(self) -> int | None: ...
 
     @property
+    def dose_received(self) -> int | None:
+        """The dose that they really had: 0 if none, and None until that is reported."""
+
+    @property
+    def enrolled_at(self) -> datetime: ...
+
+    @property
     def site(self) -> str | None: ...
 
     @property
@@ -54,14 +61,17 @@ class ParticipantView(Protocol):
     @property
     def adverse_events(self) -> Sequence[AdverseEvent]: ...
 
+    def since_enrolment(self, event: AdverseEvent) -> timedelta:
+        """In whole days, unless both have a time of day. So it is negative only if the event surely came first."""
+
     def value(self, endpoint: str) -> Scalar | None:
         """The final value, or None while it is missing or provisional."""
 
     def imputed(self, endpoint: str, choices: Sequence[ImputedValue]) -> Scalar | None:
         """If the window has ended with no value, the first choice whose conditions all their reports meet."""
 
-    def measurements(self, endpoint: str) -> Sequence[Measurement]:
-        """Every value reported, in order of time."""
+    def measurements(self, endpoint: str, *, late: bool = False) -> Sequence[Measurement]:
+        """The values from the day of enrolment to the window's end, or beyond if `late`; by date, each once."""
 
     def follow_up(self, endpoint: str) -> FollowUp | None:
         """A time to event, censored at the end of its window."""

@@ -93,15 +93,21 @@ class MonitorDriver(ComparingDriver[MonitorSettings, MonitorMemory]):
         if case_withdrawn:
             memory.cases_told = self._cases
         including = [firing for firing in memory.firings if share.rank <= firing.through]
+        is_news = not (record.by_correction or self.trial.mending or self.design.revises_firings)
+        was_further = case_withdrawn and share.further_case
+        if was_further or (is_news and including and self._untold > 0):
+            share.further_case = not was_further
         for firing in including:
             move(firing.tally, old, new)
         waits = self.trial.mending or self._defers(including)
         for firing in including:
+            if (is_news or was_further) and self._stands(firing):
+                continue
             if waits:
                 firing.mended = True
             else:
                 yield self._check_again(firing)
-        if case_withdrawn and memory.last_telling and not including:
+        if case_withdrawn and memory.last_telling and (was_further or not including):
             if waits:
                 memory.case_withdrawn = True
             else:
@@ -205,6 +211,9 @@ class MonitorDriver(ComparingDriver[MonitorSettings, MonitorMemory]):
         ruling = self.ruling(self.view().after(preamble), None, fired=True, may_hold=may_hold, replaces=replaces)
         self.memory.cases_told, self.memory.last_telling = self._cases, ruling.id
         return ruling
+
+    def _stands(self, firing: Firing) -> bool:
+        return firing.is_borne_out_by(self.at_look(firing.look).judge(firing.tally))
 
     def _check_again(self, firing: Firing) -> Ruling:
         memory, as_fired = self.memory, self.at_look(firing.look)

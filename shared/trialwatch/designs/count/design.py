@@ -11,6 +11,8 @@ S = TypeVar("S", bound=ConditionSettings)
 class ConditionCount(Monitor[S, bool]):
     """It observes only those who meet the condition."""
 
+    revises_firings = True
+
     @property
     def arms(self) -> tuple[str, ...]:
         return (self.settings.arm,) if self.settings.arm else ()

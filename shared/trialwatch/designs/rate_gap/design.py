@@ -11,6 +11,8 @@ _TABLE_COLUMNS = 8
 
 
 class RateGap(Monitor[GapSettings, bool]):
+    revises_firings = True
+
     @property
     def arms(self) -> tuple[str, ...]:
         return self.settings.higher, self.settings.lower

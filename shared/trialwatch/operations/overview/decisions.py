@@ -12,6 +12,7 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
+from trialwatch.operations.audit.trail.entries import entry_named
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotFound, NotPermitted
 from trialwatch.operations.core.in_force import protocol_entry
@@ -23,7 +24,7 @@ from trialwatch.plots import Plot, rule_plot
 from trialwatch.plots.history import current_decisions
 from trialwatch.plots.rules import needs_records
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.roles import SEES_OPEN_LABEL
+from trialwatch.protocol.roles import SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
 from trialwatch.rules.doses import dose_rule_of
 from trialwatch.rules.registry import chooses_doses
 from trialwatch.storage.tables import Entry
@@ -62,6 +63,7 @@ class Dossier:
     successor: Decision | None  # the one that now stands in its place
     later: Decision | None  # the rule's newest, if that is about later data
     in_force: DoseInForce | None  # today, if the rule chooses doses
+    prompted_by: str | None  # the participant whose data led to it, if this reader may know
 
 
 @open_to(SEES_OPEN_LABEL, to="read decisions")
@@ -91,8 +93,9 @@ def read_decision(service: Service, caller: Caller, decision_id: str) -> Dossier
         figure = Figure.of(_plot_then(log, caller, protocol, entry, earlier), whole=len(earlier) < RECENT)
         successor, later = _since(log, entry, decision)
         in_force = _in_force(service, log, caller, decision.rule)
+        prompted_by = _prompted_by(log, caller, decision)
     note_reading(service, caller, [it for it in (decision, successor, later) if it])
-    return Dossier(decision, protocol, figure, successor, later, in_force)
+    return Dossier(decision, protocol, figure, successor, later, in_force, prompted_by)
 
 
 @open_to(SEES_OPEN_LABEL, to="read decisions")
@@ -157,6 +160,14 @@ def _in_force(service: Service, log: Log, caller: Caller, rule: str) -> DoseInFo
     except SUSPENDED:
         return None
     return dose_in_force(rules[rule]) if rule in rules else None
+
+
+def _prompted_by(log: Log, caller: Caller, decision: Decision) -> str | None:
+    """Beside counts by arm, a name would give away that participant's arm."""
+    if not decision.caused_by or caller.role not in (UNBLINDED if caller.protocol.arms else SEES_SAFETY):
+        return None
+    cause = entry_named(log, "event", decision.caused_by)
+    return cause.participant if cause else None
 
 
 def _rule_of(decision_id: str) -> str:

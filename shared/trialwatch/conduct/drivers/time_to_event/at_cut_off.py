@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NoReturn
 
-from trialwatch.conduct.drivers.time_to_event.timelines import DatedValue, Timeline
+from trialwatch.conduct.drivers.time_to_event.timelines import DatedValue, Timeline, Timescale
 from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.clauses import Clause, Measure
-from trialwatch.protocol.events import Baseline
+from trialwatch.protocol.events import AdverseEvent, Baseline
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.imputation import ImputedValue, impute
@@ -43,6 +44,14 @@ class ParticipantAtCutOff:
     @property
     def dose(self) -> int | None:
         return self.timeline.dose
+
+    @property
+    def dose_received(self) -> int | None:
+        return self.timeline.dose_received
+
+    @property
+    def enrolled_at(self) -> datetime:
+        return Timescale(self.protocol, self.settings.endpoint).moment(self.timeline.start)
 
     @property
     def site(self) -> str | None:
@@ -92,7 +101,10 @@ class ParticipantAtCutOff:
     def adverse_events(self) -> NoReturn:
         _refuse("adverse events")
 
-    def measurements(self, endpoint: str) -> NoReturn:
+    def since_enrolment(self, event: AdverseEvent) -> NoReturn:
+        _refuse("adverse events")
+
+    def measurements(self, endpoint: str, *, late: bool = False) -> NoReturn:
         _refuse("repeated measurements")
 
     def has_had(self, endpoint: str) -> NoReturn:

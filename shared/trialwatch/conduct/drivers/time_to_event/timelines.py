@@ -42,6 +42,7 @@ class Timeline(NamedTuple):
     arm_received: str | None
     missed_arms: list[str]
     dose: int | None
+    dose_received: int | None
     site: str | None
     baseline: Baseline
     times: dict[str, DatedTime]
@@ -89,6 +90,12 @@ class Timescale:
             return day_of(moment, self.protocol.zone).toordinal() * _DAY
         return (moment - _EPOCH) // INSTANT
 
+    def moment(self, place: int) -> datetime:
+        """The first moment that has this place."""
+        if self.in_days:
+            return start_of(date.fromordinal(place // _DAY), self.protocol.zone)
+        return _EPOCH + place * INSTANT
+
     def cut_off(self, place: int) -> datetime:
         """The last moment that has this place."""
         if self.in_days:
@@ -131,6 +138,7 @@ def timeline_of(
         arm_received=record.arm_received,
         missed_arms=list(record.missed_arms),
         dose=record.dose,
+        dose_received=record.dose_received,
         site=record.site,
         baseline=dict(sorted(record.baseline.items())),
         times=times,
