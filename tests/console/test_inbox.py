@@ -24,7 +24,7 @@ def test_an_alert_shows_what_fired_why_the_counts_and_the_plot(harness):
     page = dsmb.get(alerts_on(dsmb.get("alerts"))[0])
     for said in (
         "Rule bleeding: harm",
-        "Put enrolment on hold",
+        "Enrolment was held",
         "16 of 20 on drug had bleed, against 1 of 20 on placebo.",
         "drug 20 16 80% placebo 20 1 5%",
         "Limit on the rate 35%",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from trialwatch.plots.history import RuleHistory, at_occasion, verdict_of
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, GROUP_COLOURS, RED, add_legend, legend_label, short
+from trialwatch.plots.style import BLUE, GROUP_COLOURS, RED, add_legend, legend_label, short, whole_ticks
 from trialwatch.plots.track import Track, draw_bound, frame
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.protocol.variables import is_number
@@ -47,6 +47,10 @@ def values_plot(settings: RuleSettings, history: RuleHistory) -> Plot | None:
                 draw_bound(
                     axes, [(n, edge) for n, edge in edges if isinstance(edge, int | float)], "Threshold", RED, "_"
                 )
+            values = [y for track in by_arm.values() for _, y in track.everywhere]
+            if all(isinstance(it, int) and it >= 0 for it in values):  # counts
+                axes.set_ylim(0, max(axes.get_ylim()[1], 1.15 * max(*values, 1)))
+                whole_ticks(axes, "y")
         add_legend(figure)
 
     description = " ".join(track.sentence(_digits(track)) for track in every)
