@@ -22,7 +22,7 @@ from trialwatch.simulation.study import simulate
 RUNS = 9
 TRIALS, UNIFORMS, MANY = 100_000, 72, 10_000_000
 MOST_TIMES, MOST_MEGABYTES = 20, 500
-EXAMPLES, LEAST_SECONDS = ("rapid-save", "nsclc", "focas", "select2", "escape", "ist"), 2
+EXAMPLES, LEAST_SECONDS = ("rapid-save", "nsclc", "focas", "select2", "escape", "ist"), 1
 
 # The design of Lin et al. (2020), in the first scenario of Zhou et al. (2022).
 RULE = {
@@ -74,8 +74,10 @@ def report(name: str, runs: tuple[float, ...]) -> float:
 
 
 def trials_a_second(protocol: Protocol, scenario: dict[str, Any], *, fast_path: bool) -> float:
-    """Of a whole study, in which each of several rules is also played alone. The shorter ones fill the caches."""
+    """Of a whole study, in which each of several rules is also played alone. A live `ist` is a single trial."""
     play = partial(simulate, protocol, {"scenarios": [scenario]}, seed=1, fast_path=fast_path)
+    if fast_path:
+        play(trials=1)  # to fill the caches
     trials = 1
     while (taken := seconds(partial(play, trials=trials))) < LEAST_SECONDS:
         trials *= 3
@@ -89,7 +91,7 @@ def both_ways() -> None:
         studies[name] = protocol, written_scenarios(example_scenarios(name), protocol)[0]
     for name, (protocol, scenario) in studies.items():
         fast, live = (trials_a_second(protocol, scenario, fast_path=it) for it in (True, False))
-        print(f"{name}: {fast:,.0f} trials a second by the fast paths, and {live:.3g} by the live engine")
+        print(f"{name}: {fast:,.0f} trials a second by the fast paths, and {live:.3g} by the live engine", flush=True)
 
 
 def main() -> None:

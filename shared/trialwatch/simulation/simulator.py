@@ -44,6 +44,7 @@ class Quantity:
     section: str  # the heading that it stands under
     by: str = ""  # what the labels are, such as "Dose" or "Analysis"
     labels: tuple[str, ...] = ()
+    sparse: bool = False  # a batch that lacks it had a 0 in every trial
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +76,7 @@ class Simulator(ABC, Generic[ScenarioT]):
 
     @abstractmethod
     def play(self, rng: Generator, trials: int) -> Iterable[Observed]:
-        """The same quantities in the same order, whatever is drawn."""
+        """A quantity that only some batches give is averaged over those, unless it is `sparse`."""
 
     @abstractmethod
     def one_trial(self, rng: Generator) -> Sequence[Event]:

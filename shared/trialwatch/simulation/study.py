@@ -1,9 +1,10 @@
 """Plays every scenario, and gathers the figures."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from heapq import merge
-from operator import add, attrgetter
+from operator import attrgetter
 from typing import Any
 
 from trialwatch.conduct.runner import SOFTWARE_VERSION
@@ -16,6 +17,7 @@ from trialwatch.simulation.families import Method
 from trialwatch.simulation.players import Player, StudyPlan, on_cores
 from trialwatch.simulation.samples import samples_of
 from trialwatch.simulation.scenarios import Source, written_scenarios
+from trialwatch.simulation.simulator import Quantity
 from trialwatch.simulation.tallies import Estimate, Tally
 
 
@@ -90,7 +92,7 @@ def simulate(
         if not isinstance(value, int) or value < least:
             raise InvalidInput(f"{name}: should be a whole number, {least} or more")
     plan = StudyPlan(protocol, written_scenarios(scenarios, protocol, only), fast_path)
-    assumptions, totals, done = list[Sequence[str]](), dict[int, list[Tally]](), 0
+    assumptions, totals, done = list[Sequence[str]](), defaultdict[int, dict[Quantity, Tally]](dict), 0
 
     def batches() -> Iterator[Batch]:
         for index in range(len(plan.scenarios)):
@@ -99,7 +101,8 @@ def simulate(
             yield from batches_of(index, simulator.batch_size, trials=trials, seed=seed)
 
     for batch, tallies in (player or on_cores(jobs))(plan, batches()):
-        totals[batch.scenario] = list(map(add, totals[batch.scenario], tallies)) if batch.index else tallies
+        total = totals[batch.scenario]
+        total |= {it.quantity: total[it.quantity] + it if it.quantity in total else it for it in tallies}
         done += batch.trials
         if progress:
             progress(done, trials * len(plan.scenarios))
@@ -108,7 +111,7 @@ def simulate(
             written["name"],
             written,
             assumptions[index],
-            [it.estimate() for it in totals[index]],
+            [it.among(trials).estimate() for it in totals[index].values()],
             plan.method(index),
             warnings_for(protocol, plan.parsed(index)),
             list(plan.parsed(index).left_out(protocol)),

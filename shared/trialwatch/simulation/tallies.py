@@ -1,6 +1,6 @@
 """Running sums, so that memory does not grow with the number of trials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -50,6 +50,10 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         pairs = (self.counts, other.counts), (self.sums, other.sums), (self.squares, other.squares)
         return Tally(self.quantity, *(np.add(*pair).tolist() for pair in pairs))
+
+    def among(self, trials: int) -> "Tally":
+        """Once all the batches of so many trials have been added."""
+        return replace(self, counts=[trials] * len(self.counts)) if self.quantity.sparse else self
 
     def estimate(self) -> Estimate:
         scale = 100 if self.quantity.unit == "percent" else 1

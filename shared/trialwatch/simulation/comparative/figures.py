@@ -24,7 +24,9 @@ def together(trials: Trials, rules: Mapping[str, SimulatedRule]) -> Iterator[Obs
     yield Observed(quantity, trials.cut_short)
     if rules:
         fired = [trials.courses[name].first(*rule.alarming) < NEVER for name, rule in rules.items()]
-        yield Observed(Quantity(("any_fired",), "Some rule fired", "percent", WHOLE), np.any(fired, axis=0))
+        yield Observed(
+            Quantity(("any_fired",), "Some rule gave a stopping verdict", "percent", WHOLE), np.any(fired, axis=0)
+        )
     for name, rule in rules.items():
         course, path, section = trials.courses[name], ("rules", name), f"Rule {name}"
         yield from _verdicts(rule, course, path, section, "")
@@ -52,7 +54,7 @@ def _verdicts(
     rule: SimulatedRule, course: Course, path: tuple[str, ...], section: str, suffix: str
 ) -> Iterator[Observed]:
     fired = course.first(*rule.alarming) < NEVER
-    yield Observed(Quantity((*path, "fired"), f"Fired{suffix}", "percent", section), fired)
+    yield Observed(Quantity((*path, "fired"), f"Any stopping verdict{suffix}", "percent", section), fired)
     for verdict in _shown(rule):
         quantity = Quantity((*path, verdict), f"{_title(verdict)}{suffix}", "percent", section)
         yield Observed(quantity, course.first(verdict) < NEVER)
@@ -63,7 +65,7 @@ def _by_look(rule: SimulatedRule, course: Course, path: tuple[str, ...], section
     course = Course(course.at[shown], course.n[shown], course.verdict[shown], certain_at=course.known_at[shown])
     taken = course.at < NEVER
     if taken.shape[1] < 2:
-        quantity = Quantity((*path[:-1], "day_fired"), "Day on which it fired, if it did", "mean", section)
+        quantity = Quantity((*path[:-1], "day_fired"), "Day of its first stopping verdict, if any", "mean", section)
         fired_at = course.first(*rule.alarming)
         yield Observed(quantity, np.where(fired_at < NEVER, fired_at / DAY, np.nan))
         return
@@ -72,7 +74,7 @@ def _by_look(rule: SimulatedRule, course: Course, path: tuple[str, ...], section
     def first(gave: Array) -> Array:
         return np.asarray(gave & (gave.cumsum(axis=1) == 1))
 
-    shares = {"taken": ("Taken", taken), "fired": ("First fired here", first(course.gave(*rule.alarming)))}
+    shares = {"taken": ("Taken", taken), "fired": ("First stopping verdict here", first(course.gave(*rule.alarming)))}
     shares |= {verdict: (_title(verdict), first(course.gave(verdict))) for verdict in _shown(rule)}
     for key, (title, values) in shares.items():
         yield Observed(Quantity((*path, key), title, "percent", section, "Analysis", labels), values)

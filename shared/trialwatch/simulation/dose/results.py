@@ -29,7 +29,9 @@ class Results(Endings):
 
 
 def fired(rule: str, trials: Flags) -> Observed:
-    return Observed(Quantity(("rules", rule, "fired"), f"{rule} fired", "percent", "Other rules"), trials)
+    return Observed(
+        Quantity(("rules", rule, "fired"), f"{rule} gave a stopping verdict", "percent", "Other rules"), trials
+    )
 
 
 def observe(results: Endings, doses: Sequence[str], overdoses: Sequence[bool] | None) -> Iterator[Observed]:

@@ -21,6 +21,7 @@ from trialwatch.simulation.comparative.rules.base import MOST_LOOKS_SHOWN, Cours
 from trialwatch.simulation.comparative.rules.trigger import enrolled_when_fired
 from trialwatch.simulation.comparative.scenario import ArmsScenario
 from trialwatch.simulation.live.base import DRAWN_AT_ONCE, LiveSimulator, Patient, seeds_for
+from trialwatch.simulation.live.decisions import closures, last_values
 from trialwatch.simulation.live.run import Run
 from trialwatch.simulation.simulator import Observed
 from trialwatch.simulation.timing import START
@@ -103,6 +104,8 @@ class LiveArms(LiveSimulator[ArmsScenario]):
         runs = [self.run(seed) for seed in seeds]
         yield from figures.together(self.trials(runs), self.rules)
         yield from self.departures(runs, figures.WHOLE)
+        yield from closures(self.protocol, runs, figures.WHOLE)
+        yield from last_values(self.rules, runs)
         for name, rule in self.rules.items() if len(self.rules) > 1 else ():
             alone = [
                 self.run(seed, name) if _meddled(run, name) else run for seed, run in zip(seeds, runs, strict=True)

@@ -20,6 +20,7 @@ from trialwatch.simulation.dose.reporting import Reporting
 from trialwatch.simulation.dose.results import Endings, fired, observe
 from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
 from trialwatch.simulation.live.base import DRAWN_AT_ONCE, LiveSimulator, Patient, seeds_for
+from trialwatch.simulation.live.decisions import closures, last_values
 from trialwatch.simulation.live.run import Run
 from trialwatch.simulation.simulator import Observed
 from trialwatch.simulation.timing import START
@@ -67,7 +68,10 @@ class LiveDoses(LiveSimulator[DoseScenario]):
                 pass
 
     def play(self, rng: Generator, trials: int) -> Iterator[Observed]:
-        return self.observe([self.run(seed) for seed in seeds_for(rng, trials)])
+        runs = [self.run(seed) for seed in seeds_for(rng, trials)]
+        yield from self.observe(runs)
+        yield from closures(self.protocol, runs, "Other rules")
+        yield from last_values(self._others, runs)
 
     def observe(self, runs: Sequence[Run]) -> Iterator[Observed]:
         yield from observe(self._endings(runs), self.protocol.doses, self.scenario.overdoses(self.protocol))

@@ -27,6 +27,7 @@ class Run:
         self.afterwards: list[Decision] = []
         self.stops: list[Decision] = []  # two rules can end a trial on the same report
         self.filled = False  # enrolment was complete before any stop
+        self.closed: set[tuple[str, str]] = set()  # each arm or population that was closed, as ("arm", its name)
         self._concluded: set[str] = set()  # the rules that have had their last look
         self.posted: dict[str, tuple[datetime, Event]] = {}  # by id, each with when it was reported
         self._expected: list[tuple[datetime, int, Event]] = []
@@ -124,12 +125,15 @@ class Run:
         for decision in decisions:
             for answer in self._committee.answers(decision):
                 self.apply(answer)
+        self.closed |= {("population", it) for it in self.trial.state.enrolment.closed_populations}
 
     def _note(self, decision: Decision) -> None:
         if self.stops and self._occasion(decision) != self._occasion(self.stops[0]):
             self.afterwards.append(decision)
             return
         self.decisions.append(decision)
+        for kind in ("arm", "population"):
+            self.closed |= {(kind, it[kind]) for it in decision.effects if it["effect"] == f"close_{kind}"}
         if self._committee.is_final(decision):
             self._concluded.add(decision.rule)
         if self._committee.ends_trial(decision):
