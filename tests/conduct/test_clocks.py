@@ -139,3 +139,11 @@ def test_a_replay_ends_though_reminders_would_go_on():
     fold = live(WINDOW, overdue_reminder="1d")
     fold.events.enrol(arm="drug", baseline={"age": 50})
     assert replay(fold.protocol, parse_events(fold.events, fold.protocol)).status.queries == {"overdue": 1}
+
+
+def test_the_date_of_a_review_is_that_in_the_zone_of_the_trial():
+    fold = Fold(two_arms() | {"clock": "recorded", "clocks": {"dsmb_review": "30d"}, "time_zone": "America/Chicago"})
+    fold.events.enrol(arm="drug")
+    fold.wait_until(40)
+    assert fold.status.review_due_at.date().isoformat() == "2025-01-31"
+    assert fold.notices("review_due")[-1].summary.endswith("2025-01-30.")

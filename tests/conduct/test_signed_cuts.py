@@ -58,6 +58,7 @@ def test_the_statistician_is_called_in_the_same_words_and_the_blinded_see_the_sa
     folds = looked(8, 2), looked(5, 5), looked(2, 8, action="notify")  # harm alone would hold
     (call,), *others = (fold.notices("data_cut") for fold in folds)
     assert (call.roles, others) == (("statistician",), [[call], [call]])
+    assert call.summary.startswith("Analysis 1 of rule")
     assert len({status_of(fold.trial, []).model_dump_json() for fold in folds}) == 1
 
 

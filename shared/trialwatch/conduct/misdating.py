@@ -1,11 +1,11 @@
 """Dates that have not come yet, and those that lie so far out that they are likely to be mistyped."""
 
 from collections.abc import Collection, Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.calendar import bare_date, start_of
+from trialwatch.protocol.calendar import bare_date, date_of, day_of, start_of
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.windows import Window
@@ -64,10 +64,10 @@ def is_leap(event: Event, now: datetime, enrolled_at: datetime | None, protocol:
     return event.occurred_at - now > (_FAR_FOR_SURVIVAL if unhurried else FAR)
 
 
-def leap_notice(event: Event, now: datetime) -> Notice:
+def leap_notice(event: Event, now: datetime, zone: tzinfo) -> Notice:
     summary = (
-        f"Event {event.id} of {event.participant} moves trial time from {now:%Y-%m-%d} to "
-        f"{event.occurred_at:%Y-%m-%d}, which ends every window until then. Check its year. Trial time never goes back."
+        f"Event {event.id} of {event.participant} moves trial time from {day_of(now, zone)} to "
+        f"{date_of(event, zone)}, which ends every window until then. Check its year. Trial time never goes back."
     )
     return Notice("future_date", "urgent", ("statistician",), summary)
 

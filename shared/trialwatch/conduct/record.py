@@ -278,7 +278,7 @@ class ParticipantRecord:
     def _lateness(self, name: str, provisional: Reading | None) -> Iterator[Query]:
         if provisional:
             last = max(reversed(self._outcomes[name]), key=lambda report: report.occurred_at).id  # not the worst
-            advice = "report a later one, or correct it with `final: true`"
+            advice = "report a later one, or correct it and mark it as final"
             yield Query("provisional", f"{name} was last assessed before its window ({last}); {advice}.", (last,))
         else:
             yield Query("overdue", f"{name} is overdue.")

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.roster import Tally
 from trialwatch.protocol.clocks import Clocks
+from trialwatch.protocol.model import Protocol
 
 _REVIEW_NOTICE = timedelta(days=14)
 
@@ -27,8 +28,9 @@ class Reminders:
     def due_at(self, clocks: Clocks) -> datetime | None:
         return min(self._alarms(clocks).values(), default=None)
 
-    def ring(self, clocks: Clocks, now: datetime, until: datetime, *, data_expected: bool) -> Iterator[Notice]:
+    def ring(self, protocol: Protocol, now: datetime, until: datetime, *, data_expected: bool) -> Iterator[Notice]:
         """Sound what is due `now`, while time is on its way to `until`."""
+        clocks = protocol.clocks
         for name, due in self._alarms(clocks).items():
             if due > now:
                 continue
@@ -41,8 +43,8 @@ class Reminders:
             elif name == "quiet" and data_expected:
                 summary = f"No event has arrived since {self.heard_at:%Y-%m-%d %H:%M} UTC. Check the EDC's feed."
                 yield Notice("quiet_feed", "urgent", ("data_manager", "statistician"), summary)
-            elif name != "quiet":
-                summary = f"A DSMB review is due by {self.review_due_at(clocks):%Y-%m-%d}."
+            elif name != "quiet" and (review := self.review_due_at(clocks)):
+                summary = f"A DSMB review is due by {review.astimezone(protocol.zone):%Y-%m-%d}."
                 yield Notice("review_due", "urgent" if name == "review" else "routine", ("dsmb",), summary)
 
     def _alarms(self, clocks: Clocks) -> dict[str, datetime]:

@@ -119,7 +119,9 @@ class RuleRunner:
             summary = " ".join([*self._headline(rule, judgement), judgement.reason, *applied.news])
             yield Notice("decision", urgency, tuple(roles), summary, about, decision=ruling.id)
         if ruling.provisional and ruling.supersedes is None:
-            summary = f"Look {ruling.look} of rule {rule.name} has fallen due. Have its data cleaned, and sign the cut."
+            summary = (
+                f"Analysis {ruling.look} of rule {rule.name} is due. Have its data cleaned, and then sign its data cut."
+            )
             cut = {"rule": rule.name, "look": ruling.look}
             yield Notice("data_cut", "urgent", ("statistician",), summary, cut, decision=ruling.id)
         if (ruling.announces or applied.restricts) and settings.announce:

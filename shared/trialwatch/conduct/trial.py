@@ -130,7 +130,7 @@ class Trial(Conductor):
             known, waiting = self.roster.get(event.participant), self.roster.next_due_at() is not None
             if is_leap(event, now, known.enrolled_at if known else None, self.protocol, waiting=waiting):
                 self.state.leaps.append(event.id)
-                self.outputs.append(leap_notice(event, now))
+                self.outputs.append(leap_notice(event, now, self.protocol.zone))
         self._run_until(event.occurred_at)
 
     def _run_until(self, moment: datetime) -> None:
@@ -145,7 +145,7 @@ class Trial(Conductor):
                 self.conclude(cause, TIME_PASSED)
                 continue
             expected = state.enrolment.status == "open" or self.roster.next_due_at() is not None
-            self.outputs += state.reminders.ring(self.protocol.clocks, state.now, moment, data_expected=expected)
+            self.outputs += state.reminders.ring(self.protocol, state.now, moment, data_expected=expected)
             self.conclude(cause=None)
         state.now = max(state.now, moment)
 

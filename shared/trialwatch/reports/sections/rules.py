@@ -47,7 +47,7 @@ def rules(dossier: Dossier) -> Iterator[Block]:
         if record.now:
             yield Text(f"{_state(record.now)}. On the current data, for information only: {record.now.reason}")
         if record.decisions:
-            yield _history(record)
+            yield _history(record, dossier)
         if looks := [decision for decision in current_decisions(record.decisions) if decision.look]:
             yield Text(f"Results {at_occasion(looks[-1])}", stressed=True)
             yield from _figures(looks[-1], dossier.protocol)
@@ -67,7 +67,7 @@ def look(dossier: Dossier) -> Iterator[Block]:
     yield from _plot(dossier, name, record)
     yield from _figures(decision, dossier.protocol)
     if len(record.decisions) > 1:
-        yield _history(record)
+        yield _history(record, dossier)
 
 
 def _figures(decision: Decision, protocol: Protocol) -> Iterator[Block]:
@@ -87,14 +87,15 @@ def _plot(dossier: Dossier, name: str, record: RuleRecord) -> Iterator[Block]:
         yield plot
 
 
-def _history(record: RuleRecord) -> Table:
+def _history(record: RuleRecord, dossier: Dossier) -> Table:
     superseded, rows = {decision.supersedes for decision in record.decisions}, []
     in_force = record.now.in_force if record.now else None
     for it in record.decisions:
         overruling = in_force.overruling(it.id) if in_force else None
         verdict = heading(_verdict(it, superseded=it.id in superseded, overruled=bool(overruling)))
         why = " ".join([it.reason, *further_effects(it), *([overruling.sentence] if overruling else [])])
-        rows.append([heading(occasion(it)), day(it.at), f"{it.n:,}", verdict.replace(" (", "\n("), why])
+        date = day(it.at.astimezone(dossier.protocol.zone))
+        rows.append([heading(occasion(it)), date, f"{it.n:,}", verdict.replace(" (", "\n("), why])
     return Table("Decisions, as logged", ["Decision", "Date", "Counted", "Verdict", "Reason"], rows, numeric=False)
 
 
