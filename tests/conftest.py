@@ -7,6 +7,8 @@ pytest.register_assert_rewrite("support")
 
 from support.harness import Harness  # noqa: E402
 from support.servers import Mailbox, Postgres, Redis, Webhooks  # noqa: E402
+from trialwatch.rules import slips  # noqa: E402
+from trialwatch.rules.registry import KINDS  # noqa: E402
 
 ALL_SLOW = ("tests/deployed/", "tests/faults/")
 RESTORING = ("tests/backups/", "tests/released/")  # these need a database with no tables
@@ -27,6 +29,23 @@ def pytest_collection_modifyitems(items):
 def _no_real_settings():
     for key in [key for key in os.environ if key.upper().startswith("TRIALWATCH_")]:
         del os.environ[key]
+
+
+@pytest.fixture(autouse=True)
+def _no_slip_in_a_built_in_kind():
+    """Pages fall back to the general form, which would hide the fault from a test that only opens them."""
+    slipped = []
+
+    def note(record):
+        _, kind, _ = record.args
+        if kind in KINDS and KINDS.build_of(kind).package is None:
+            slipped.append(record.getMessage())
+        return True
+
+    slips.log.addFilter(note)
+    yield
+    slips.log.removeFilter(note)
+    assert not slipped
 
 
 @pytest.fixture(scope="session")

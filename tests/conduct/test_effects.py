@@ -81,7 +81,7 @@ def test_a_closure_is_logged_and_told_in_words():
     (decision,), (notice,) = fold.decisions, fold.notices("decision")
     assert decision.effects == [{"effect": "close_arm", "arm": "high"}]
     assert decision.effects_in_words == ["Arm high is closed."]
-    assert (notice.urgency, notice.summary) == ("urgent", "1 bled. Arm high is closed.")
+    assert (notice.urgency, notice.summary) == ("urgent", "Drop. 1 bled. Arm high is closed.")
     assert [it.summary for it in fold.notices("announcement")] == ["Call the chair."]
     assert Decision.model_validate(decision.model_dump(exclude={"effects"})).effects == []
 

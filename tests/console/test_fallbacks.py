@@ -324,4 +324,5 @@ def test_its_report_gives_its_settings_what_stops_it_and_alerts_that_were_supers
         assert "Interim analysis 1 (superseded), Interim analysis 1" in report
         assert 'met when the verdict is "Too few responses". Enrolment is then held' in report
         assert "looks [3, 6]" in report
+        assert "follow_up_wait 14d" in report
         assert "looks [3, 6]" in harness.console(trial, "dsmb").get("protocol").text

@@ -61,7 +61,7 @@ class GuardedPlot(Plot):
                 from matplotlib import rcParams
 
                 rcParams["savefig.bbox"] = "tight"  # for this drawing only: it takes in the note, above any layout
-                figure.text(0.01, 1.01, fill(f"{note} {plot.title}:", 75), va="bottom", fontsize=9, color=RED)
+                figure.text(0.01, 1.01, fill(note, 75), va="bottom", fontsize=9, color=RED)
 
         description, size = f"{note} {plot.description}".strip(), (float(plot.height), float(plot.width))
         return cls(plot.title, description, draw, *size, plot.sets_margins, instead=instead)

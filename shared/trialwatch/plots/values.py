@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 4
+_COLOURS = [it for it in GROUP_COLOURS if it != RED]  # which is the threshold's
 _MARKERS = "osDv<>p"
 _COUNTED = "Participants counted"
 
@@ -39,7 +40,7 @@ def values_plot(settings: RuleSettings, history: RuleHistory) -> Plot | None:
                 if arm is None:
                     track.draw(axes, named=False)
                 else:
-                    colour, marker = (it[arms.index(arm) % len(it)] for it in (GROUP_COLOURS, _MARKERS))
+                    colour, marker = (it[arms.index(arm) % len(it)] for it in (_COLOURS, _MARKERS))
                     replace(track, label=legend_label(arm)).draw(axes, colour, marker)
             axes.set(title=short(kind.term(key).label, 55), ymargin=0.15)
             if against := kind.term(key).against:

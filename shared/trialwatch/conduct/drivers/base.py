@@ -1,10 +1,9 @@
 """What the engine asks of every driver, and what a driver is given."""
 
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -90,10 +89,23 @@ def weights_in(judgement: Judgement) -> dict[str, float] | None:
     return next((effect.weights for effect in judgement.effects if isinstance(effect, SetWeights)), None)
 
 
+def _as_text(value: object) -> str:
+    match value:
+        case timedelta():
+            return f"{value / timedelta(hours=1):g}h" if value % timedelta(days=1) else f"{value.days}d"
+        case dict():
+            return "{" + ", ".join(f"{key}: {_as_text(it)}" for key, it in value.items()) + "}"
+        case list() | tuple():
+            return f"[{', '.join(map(_as_text, value))}]"
+        case bool():
+            return str(value).lower()
+    return str(value)
+
+
 def _settings_table(settings: RuleSettings) -> Table:
     """With their defaults, and as a protocol would give them, so that nothing is rounded."""
-    own = settings.model_dump(mode="json", by_alias=True, exclude=set(RuleSettings.model_fields), exclude_none=True)
-    rows = [[key, it if isinstance(it, str) else json.dumps(it, ensure_ascii=False)] for key, it in own.items()]
+    own = settings.model_dump(by_alias=True, exclude=set(RuleSettings.model_fields), exclude_none=True)
+    rows = [[key, _as_text(it)] for key, it in own.items()]
     return Table("The rule's settings", ["Setting", "Value"], rows, numeric=False)
 
 
