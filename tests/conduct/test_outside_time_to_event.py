@@ -8,7 +8,7 @@ import pytest
 
 from support.fold import Fold
 from support.plugins import installed
-from support.trials import two_arms
+from support.trials import day, two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.rules import CloseArm, Judgement, LookDesign, LookSettings, RuleKind, Verdict
@@ -188,3 +188,19 @@ def test_it_cannot_take_its_looks_from_another_rule():
 def test_a_family_whose_driver_has_no_cut_offs_is_refused():
     with pytest.raises(InvalidInput, match="is a time to event, which rates cannot analyse"):
         load_protocol(protocol())
+
+
+class Entrants(Rates):
+    def observe(self, participant):
+        return f"{participant.enrolled_at.date()} {participant.dose_received}"
+
+    def decide(self, data, look):
+        return Judgement("continue", 0, {"drug": sorted(data["drug"])}, "Seen.")
+
+
+@pytest.mark.parametrize("_rates", [Entrants], indirect=True)
+def test_at_a_cut_off_a_design_reads_the_day_of_enrolment_and_the_dose_received():
+    fold, alive, _ = two_deaths()
+    fold.events.add("treatment", alive[0], on=0)
+    contact(fold, alive)
+    assert fold.looks[0].values["drug"] == [f"{day(0).date()} 0", f"{day(0).date()} None"]
