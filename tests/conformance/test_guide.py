@@ -31,8 +31,8 @@ def _installed():
         yield
 
 
-TWO_STAGE, SERIOUS_EVENTS = (parse_document(it).content for it in blocks("yaml"))
-PROTOCOLS = [TWO_STAGE, SERIOUS_EVENTS, three_plus_three(kind="my_three_plus_three")]
+TWO_STAGE, SERIOUS_EVENTS, DROP_DOSE = (parse_document(it).content for it in blocks("yaml"))
+PROTOCOLS = [TWO_STAGE, SERIOUS_EVENTS, DROP_DOSE, three_plus_three(kind="my_three_plus_three")]
 
 
 @pytest.mark.parametrize(
@@ -54,8 +54,24 @@ def test_the_monitor_closes_the_arm_with_four_serious_events():
         assert fold.status.closed_arms == closed
 
 
+def test_a_dropped_dose_keeps_its_concurrent_controls_and_is_not_dropped_again_once_reopened():
+    fold = Fold(DROP_DOSE)
+    for arm, responses in ("control", 3), ("low", 0), ("high", 6):
+        fold.events.group(arm, "response", responses, 6)
+    assert fold.status.closed_arms == ["low"]
+    fold.events.day = 10
+    for arm in "control", "high":
+        fold.events.group(arm, "response", 9, 9)
+    assert fold.looks[1].values["rates"] == {"low": [0, 3 / 6], "high": [1, 12 / 15]}
+    fold.act("dsmb", "reopen", rule="doses", arm="low")
+    fold.events.day = 20
+    fold.events.group("low", "response", 0, 18)
+    assert [(it.n, it.verdict) for it in fold.looks] == [(18, "drop"), (36, "continue"), (54, "continue")]
+    assert fold.status.closed_arms == []
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("protocol", PROTOCOLS, ids=["looks", "monitor", "doses"])
+@pytest.mark.parametrize("protocol", PROTOCOLS, ids=["looks", "monitor", "arms", "doses"])
 def test_each_conforms(protocol):
     for check in conformance_checks(protocol):
         check()
