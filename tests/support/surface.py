@@ -5,6 +5,7 @@ To keep a release's surface: `python -P tests/support/surface.py | gzip -n > tes
 
 import inspect
 from enum import EnumType
+from importlib.util import find_spec
 from pkgutil import resolve_name
 from typing import Literal, get_args, get_origin
 
@@ -26,6 +27,9 @@ PYTHON = {
     "ledger.verification": ["verify", "Broken"],
     "protocol.problems": ["InvalidInput"],
 }
+if find_spec("trialwatch.rules"):  # since 0.5.0
+    PYTHON |= {module: resolve_name(f"trialwatch.{module}:__all__") for module in ("rules", "testing")}
+    PYTHON["plots"] = ["Plot", "RuleHistory"]
 
 
 def surface():
