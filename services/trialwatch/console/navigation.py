@@ -34,6 +34,7 @@ LANDINGS = {
     "dsmb": "alerts",
     "edc": "overview",
     "inspector": "trail",
+    "pharmacist": "overview",
     "safety_monitor": "alerts",
     "site": "site",
     "sponsor": "committee",

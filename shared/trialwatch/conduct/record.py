@@ -15,6 +15,7 @@ from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import (
     AdverseEvent,
     Baseline,
+    Dosing,
     Enrolment,
     Event,
     Outcome,
@@ -94,6 +95,17 @@ class ParticipantRecord:
     @property
     def dose_received(self) -> int | None:
         return (self.treatment.dose or 0) if self.treatment else None
+
+    @cached_property
+    def dosings(self) -> list[Dosing]:
+        return sorted(self.standing.of(Dosing), key=lambda dosing: dosing.occurred_at)
+
+    @property
+    def first_dose(self) -> Dosing | Enrolment | None:
+        """Until a dose is reported, treatment is taken to have begun at enrolment. None if nothing was received."""
+        if self.dosings:
+            return self.dosings[0]
+        return None if self.arm_received == "" and not self.dose_received else self.enrolment
 
     @property
     def enrolled_at(self) -> datetime:

@@ -15,7 +15,7 @@ from trialwatch.protocol.errata import Erratum
 from trialwatch.rules.registry import Build
 
 # Raise this when the shape or meaning of any saved state changes. Older state is then rebuilt from the log.
-STATE_FORMAT = 4
+STATE_FORMAT = 5
 
 BEFORE_ANYTHING = datetime.min.replace(tzinfo=UTC)
 

@@ -69,6 +69,7 @@ class Outcome(_Fact):
 class AdverseEvent(_Fact):
     type: Literal["adverse_event"] = "adverse_event"
     term: Prose
+    organ_class: Prose | None = None  # as the EDC coded it
     serious: StrictBool
     criteria: tuple[Criterion, ...] | None = None  # those of seriousness that it meets; a list denies all the others
     grade: Annotated[StrictInt, Field(ge=1, le=5)] | None = None
@@ -109,6 +110,37 @@ class Treatment(_Fact):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class Dosing(_Fact):
+    """One dose of the study treatment or, with `ended_at`, a course of them."""
+
+    type: Literal["dosing"] = "dosing"
+    amount: Quantity | None = None
+    unit: Label | None = None
+    ended_at: Instant | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
+class LabResult(_Fact):
+    """A laboratory result or a vital sign, with the normal range that came with it."""
+
+    type: Literal["laboratory"] = "laboratory"
+    analyte: Label
+    value: Quantity | None = None
+    comparator: Literal["<", "<=", ">", ">="] | None = None  # `value` is only a bound, as in <3.42
+    text: Label | None = None  # a result that is no number, such as "haemolysed"
+    unit: Label | None = None
+    lower_limit: Quantity | None = None
+    upper_limit: Quantity | None = None
+    specimen: Label | None = None
+    is_baseline: StrictBool = False
+    vital_sign: StrictBool = False
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        if self.value is None and (self.text is None or self.comparator):
+            yield Problem(("value",), "is required, unless the result is no number and is given as `text`")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
 class Sample(_Fact):
     """A measurement of a drug or biomarker. No rule counts it."""
 
@@ -140,7 +172,9 @@ class Retraction(_Fact):
             yield Problem(("corrects",), "is required; give the id of the event to retract")
 
 
-AnyEvent = Enrolment | Outcome | AdverseEvent | Screening | Treatment | Sample | Withdrawal | Retraction
+AnyEvent = (
+    Enrolment | Outcome | AdverseEvent | Screening | Treatment | Dosing | LabResult | Sample | Withdrawal | Retraction
+)
 Event = Annotated[AnyEvent, Field(discriminator="type")]
 
 EVENT: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(hide_input_in_errors=True))
@@ -214,7 +248,7 @@ def check_baseline(baseline: Mapping[str, Scalar | None], protocol: Protocol) ->
 
 def _with_times(content: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
     """A plain date is kept as it was reported, beside the moment at which that day began."""
-    for key in ("occurred_at", "aware_at", "received_at", "resolved_at"):
+    for key in ("occurred_at", "aware_at", "received_at", "resolved_at", "ended_at"):
         if (day := whole_date(content.get(key))) and day.year in YEARS:
             marker = {"date_as_reported": content[key]} if key == "occurred_at" else {}
             content = content | marker | {key: start_of(day, protocol.zone)}

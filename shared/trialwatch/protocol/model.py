@@ -146,6 +146,7 @@ class Protocol(Model):
     time_zone: TimeZone | None = Field(default=None, description="Where the trial's days begin and end.")
     arms: Annotated[list[Label], Field(max_length=20), AfterValidator(distinct)] = []
     doses: Annotated[list[Label], Field(max_length=limits.DOSES), AfterValidator(distinct)] = []
+    blinding: Literal["double"] | None = Field(default=None, description="Only unblinded roles learn anyone's arm.")
     max_participants: Count | None = None
     enrolment_plan: EnrolmentPlan = []
     baseline: dict[Name, BaselineField] = {}
@@ -221,6 +222,10 @@ class Protocol(Model):
     @cached_property
     def population_fields(self) -> list[str]:
         return sorted({field for criteria in self.populations.values() for each in criteria for field in each})
+
+    @property
+    def is_double_blind(self) -> bool:
+        return self.blinding == "double"
 
     @property
     def is_open_label(self) -> bool:
