@@ -60,7 +60,7 @@ def check(rule: AnyDriver, judgement: Judgement) -> None:
     weights = sum(isinstance(effect, SetWeights) for effect in judgement.effects)
     if weights > 1:
         raise BadJudgement("one decision sets weights twice")
-    if weights and not rule.settings.audience <= UNBLINDED:
+    if weights and not rule.settings.audience_in(rule.trial.protocol) <= UNBLINDED:
         raise BadJudgement("a rule whose results blinded roles can see may not set weights")
 
 

@@ -17,7 +17,7 @@ from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar,
 from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
 from trialwatch.protocol.reports import PeriodicReport
-from trialwatch.protocol.roles import SEES_OPEN_LABEL, Decider, Role
+from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Decider, Role
 from trialwatch.protocol.source_checks import check_source
 from trialwatch.protocol.sources import Source
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
@@ -48,7 +48,7 @@ Criteria = Annotated[
 class RuleSettings(Model):
     """What every kind of rule is told. Each kind adds its own keys, in its folder under `designs`."""
 
-    audience: ClassVar[frozenset[Role]]  # who may see this kind's results
+    audience: ClassVar[frozenset[Role]]  # who may see this kind's results; read it through `audience_in`
     fixed: ClassVar[tuple[str, ...]] = ()  # the keys that say what is counted, which no amendment may change
 
     kind: str
@@ -85,10 +85,15 @@ class RuleSettings(Model):
         """The population that this rule's hold pauses; None for the whole trial."""
         return None
 
+    def audience_in(self, protocol: "Protocol") -> frozenset[Role]:
+        """Who may see this rule's results. Any of them could give away an arm, unless the kind knows better."""
+        return self.audience & UNBLINDED if protocol.is_double_blind else self.audience
+
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
+        audience = self.audience_in(protocol)
         for role in self.notify:
-            if role not in self.audience:
-                allowed = ", ".join(sorted(self.audience))
+            if role not in audience:
+                allowed = ", ".join(sorted(audience))
                 yield Problem(("notify",), f"{role} may not see this rule's results; notify only {allowed}")
 
 
@@ -230,6 +235,9 @@ class Protocol(Model):
     @property
     def is_open_label(self) -> bool:
         return any(rule.audience == SEES_OPEN_LABEL for rule in self.rules.values())
+
+    def audience_of(self, rule: str) -> frozenset[Role]:
+        return self.rules[rule].audience_in(self)
 
     def chosen_analyses(self, only: Collection[str] = ()) -> list[str]:
         """Those named, or else all, in the protocol's order."""

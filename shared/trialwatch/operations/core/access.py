@@ -65,11 +65,11 @@ class Caller:
     @property
     def visible_rules(self) -> list[str]:
         """Every result that leaves the service belongs to one of these rules."""
-        return [name for name, rule in self.protocol.rules.items() if self.role in rule.audience]
+        return [name for name in self.protocol.rules if self.role in self.protocol.audience_of(name)]
 
     @property
     def sees_closed_results(self) -> bool:
-        return any(self.protocol.rules[name].audience < SEES_OPEN_LABEL for name in self.visible_rules)
+        return any(self.protocol.audience_of(name) < SEES_OPEN_LABEL for name in self.visible_rules)
 
 
 def new_token() -> tuple[str, bytes]:

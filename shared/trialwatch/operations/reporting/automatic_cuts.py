@@ -39,7 +39,7 @@ def cut_at_looks(service: Service, trial: str) -> None:
     looks = [look for ref, look in taken.items() if ref not in done]
     for entry, decision, name in looks:
         place = entry.content()["data"].get("through_entry", entry.seq)  # release 0.1.0 did not log it
-        readers = protocol.rules[decision.rule].audience
+        readers = protocol.audience_of(decision.rule)
         orders = [order("look", protocol, readers, [decision.rule], by_group=True)]
         with service.writing(trial) as transaction:
             transaction.log.lock()
@@ -101,7 +101,7 @@ def _summaries(summary: PeriodicReport, protocol: Protocol, log: Log) -> Iterato
         yield order_analyses(protocol, summary.analyses, summary.to, announce=True)
     elif roles := [role for role in summary.to if role != "site"]:
         safety = summary.kind == "safety"
-        rules = [name for name, rule in protocol.rules.items() if safety and rule.audience >= SEES_SAFETY]
+        rules = [name for name in protocol.rules if safety and protocol.audience_of(name) >= SEES_SAFETY]
         by_group = summary.by_arm or (safety and protocol.is_open_label)
         yield order(summary.kind, protocol, roles, rules, by_group=by_group, announce_to=roles)
     if "site" in summary.to:

@@ -58,9 +58,9 @@ def order(
 ) -> Order:
     """Of `rules` and the split by group, a report keeps only what every one of its readers may see."""
     audience = UNBLINDED.union(readers)
-    shown = [name for name, rule in protocol.rules.items() if name in rules and audience <= rule.audience]
+    shown = [name for name in protocol.rules if name in rules and audience <= protocol.audience_of(name)]
     by_group = by_group and (audience == UNBLINDED or protocol.is_open_label)
-    secret = any(protocol.rules[name].audience < SEES_OPEN_LABEL for name in shown)
+    secret = any(protocol.audience_of(name) < SEES_OPEN_LABEL for name in shown)
     return Order(
         kind=kind,
         readers=sorted(audience),

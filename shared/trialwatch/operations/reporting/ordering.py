@@ -58,7 +58,7 @@ def name_cut(service: Service, caller: Caller, content: object) -> Page[ReportRe
             raise InvalidInput([Problem(("at",), "is in the future; give a past time, or none to cut now")])
         if not (place := last_entry_by(log, at)):
             raise InvalidInput([Problem(("at",), "is before the trial's log began; give a later time")])
-        open_label = [name for name, rule in protocol.rules.items() if rule.audience == SEES_OPEN_LABEL]
+        open_label = [name for name in protocol.rules if protocol.audience_of(name) == SEES_OPEN_LABEL]
         orders = [
             order("open", protocol, SEES_POOLED if wanted.share else (), open_label),
             order("closed", protocol, (), protocol.rules, by_group=True),

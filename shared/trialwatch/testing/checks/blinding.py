@@ -35,7 +35,7 @@ def _vary_results(subject: Subject, clean: Run) -> Iterator[str]:
 
 
 def _check_audience(subject: Subject, rule: str) -> None:
-    audience = subject.rules[rule].audience
+    audience = subject.protocol.audience_of(rule)
     if missing := sorted(UNBLINDED - audience):
         raise CheckFailed(f"The `audience` of rule {rule} leaves out {', '.join(missing)}, who must see every result.")
     for role in sorted(ROLES - audience):
@@ -56,7 +56,7 @@ def _follows_results(entry: Input) -> bool:
 def _compare(subject: Subject, clean: Run, *, only_arms: bool) -> Iterator[str]:
     """Run the trial beside one with other arms, or other outcomes. Yields the rules that could tell them apart."""
     protocol, draw = subject.protocol, Random(clean.seed)
-    outsiders = sorted({role for rule in subject.rules.values() for role in ROLES - rule.audience})
+    outsiders = sorted({role for rule in subject.rules.values() for role in ROLES - rule.audience_in(protocol)})
     runs = ours, theirs = Run(protocol), Run(protocol)
     for step in (it for it in clean.steps if not _follows_results(it.entry)):
         other = step.entry
@@ -77,7 +77,7 @@ def _compare(subject: Subject, clean: Run, *, only_arms: bool) -> Iterator[str]:
 
 def _seen(run: Run, role: Role, *, same_pooled_data: bool) -> dict[str, Any]:
     """Data queries follow from the pooled data, and so do the notices that are about no rule."""
-    visible = {name for name, rule in run.trial.protocol.rules.items() if role in rule.audience}
+    visible = {name for name in run.trial.protocol.rules if role in run.trial.protocol.audience_of(name)}
     status = status_of(run.trial, (), role=role).model_dump(exclude=_OPEN_FIELDS)
     queries = {kind: count for kind, count in status["queries"].items() if kind not in _OPEN_TOPICS}
     notices = [it for it in run.outputs if isinstance(it, Notice) and role in it.roles and it.topic not in _OPEN_TOPICS]
