@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from trialwatch.conduct.codes import Codebook, blind_deviations
 from trialwatch.conduct.draws import pick, uniform
 from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
@@ -23,6 +24,7 @@ _ASK_AGAIN = "This allocation no longer stands; ask again."  # it must not say t
 class Admission:
     def __init__(self, trial: RuleContext) -> None:
         self.trial, self.state, self.protocol = trial, trial.state, trial.protocol
+        self.codes = Codebook(self.state)
         self._rules = [rule for rule in trial.rules.values() if not rule.settings.retired]
         self._dose_rule: DoseDriver | None = next((it for it in self._rules if isinstance(it, DoseDriver)), None)
         settings = self.protocol.allocation
@@ -51,7 +53,8 @@ class Admission:
             return earlier, False
         if barrier := self._barrier(request.site, request.baseline, holds_a_place=False) or self._no_place():
             raise Refused(barrier)
-        return self._draw(request, earlier), True
+        allocation = self._draw(request, earlier)
+        return self._with_code(allocation, known) if self.protocol.is_double_blind else allocation, True
 
     def barrier_at(self, site: str | None) -> str | None:
         """What would refuse a newcomer at this site, whatever their baseline."""
@@ -62,6 +65,8 @@ class Admission:
     def give(self, allocation: Allocation) -> None:
         participant = self.trial.participant(allocation.participant)
         participant.allocation = self.state.allocations[participant.id] = replace(allocation, draw=None)
+        if self.protocol.is_double_blind:
+            self.codes.allocate(participant, allocation)
         self.trial.roster.put(participant, participant.due_at)
         self._to_check[participant.id] = None
         self.rebalance(participant, None)
@@ -85,13 +90,16 @@ class Admission:
         participant.eligibility, objection = self.protocol.eligibility, None
         participant.closed_populations = tuple(self.state.enrolment.closed_populations)
         if allocation:
-            participant.as_allocated = (allocation.arm, allocation.dose) == (enrolment.arm, enrolment.dose)
+            as_told = (allocation.arm, allocation.dose) == (enrolment.arm, enrolment.dose)
+            participant.as_allocated = as_told or self.protocol.is_double_blind
             participant.expected_doses = (allocation.dose,) if allocation.dose else ()
         else:
             participant.as_allocated = False
             participant.expected_doses = self._dose_rule.recommended_doses if self._dose_rule else ()
             objection = self._hindrance(enrolment.site, enrolment.baseline, holds_a_place=False) or self._no_dose([])
         participant.irregularity = objection and f"Enrolled when no place was open. {objection}"
+        if self.protocol.is_double_blind and not allocation and not objection and participant.allocation:
+            participant.irregularity = "Enrolled on an allocation that had been withdrawn or cancelled."
         participant.seat.closed_at_enrolment = tuple(self.state.enrolment.closed_arms)
 
     def rebalance(self, participant: Participant, enrolment: Enrolment | None) -> None:
@@ -119,6 +127,9 @@ class Admission:
             yield Query("deviation", "Does not meet the eligibility conditions.")
         for population in filter(record.belongs_to, participant.closed_populations):
             yield Query("deviation", f"Enrolled after enrolment was closed to {population}.")
+        if self.protocol.is_double_blind:
+            yield from blind_deviations(participant, record)
+            return
         if enrolment.arm in participant.seat.closed_at_enrolment:
             yield Query("deviation", "Enrolled on a treatment that could not have been allocated.")
         if participant.expected_doses and enrolment.dose not in participant.expected_doses:
@@ -139,7 +150,7 @@ class Admission:
         for allocation in self._in_doubt():
             name, dose = allocation.participant, allocation.dose
             lapse = self._barrier(allocation.site, allocation.baseline, holds_a_place=True) or self._no_dose(kept, dose)
-            lapse = lapse or (_ASK_AGAIN if self._is_closed(allocation.arm) else None)
+            lapse = lapse or (_ASK_AGAIN if self._is_overtaken(allocation) else None)
             known = self.trial.roster.changed.get(name)  # only one who has just changed can just have left
             lapse = _HAS_LEFT if known and known.left else lapse
             if lapse is None:
@@ -183,6 +194,21 @@ class Admission:
         weights = next(iter(self.state.weights.values()), None)  # a second rule's would have suspended allocation
         arms, working = self._randomiser.chances(request.site, request.baseline, seed, open_arms, weights)
         return replace(fresh, arm=pick(arms, value), draw=Draw(number, value, arms, working))
+
+    def _with_code(self, allocation: Allocation, known: Participant | None) -> Allocation:
+        """Nothing has been spent yet, so this may still refuse."""
+        earlier = known.allocation if known else None
+        if earlier and not self._is_overtaken(earlier):
+            return replace(allocation, code=earlier.code)
+        return replace(allocation, code=self.codes.new_number(known, allocation.participant))
+
+    def _is_overtaken(self, allocation: Allocation) -> bool:
+        """Whether an arm's closure has undone it. Under a double blind it undoes all alike, or it would sort them."""
+        if not (self.protocol.is_double_blind and self.state.enrolment.closures):
+            return self._is_closed(allocation.arm)
+        known = self.trial.roster.get(allocation.participant)
+        closed_then = known.key.closed_when_given if known and known.key else ()
+        return any(arm not in closed_then for arm in self.state.enrolment.closed_arms)
 
     def _may_repeat(self, confirmed: Allocation) -> bool:
         """A closed arm is repeated, or a site could find out which it is by asking for those whom it has enrolled."""

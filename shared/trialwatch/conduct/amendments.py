@@ -34,7 +34,7 @@ def changes(old: Any, new: Any, path: Path = ()) -> Iterator[Change]:
 
 
 def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]) -> Iterator[Problem]:
-    for key in ("id", "clock", "practice_seed"):
+    for key in ("id", "clock", "practice_seed", "blinding"):
         if getattr(new, key) != getattr(old, key):
             yield Problem((key,), "cannot be amended; put it back")
     for key in ("arms", "doses"):

@@ -45,7 +45,13 @@ class Conductor:
         events = self.roster.history_of(participant) if whole else participant.all_events
         now, earlier = self.state.now, self._assessments.get(participant.id)
         record = ParticipantRecord(
-            participant.id, events, self.protocol, now, by_correction=by_correction, earlier=earlier
+            participant.id,
+            events,
+            self.protocol,
+            now,
+            by_correction=by_correction,
+            earlier=earlier,
+            key=participant.key,
         )
         if record.enrolment:
             self._assessments[participant.id] = record.assessments

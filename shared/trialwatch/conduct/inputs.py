@@ -53,6 +53,7 @@ class Allocation:
     site: str | None = None
     baseline: Baseline = field(default_factory=dict)
     draw: Draw | None = None  # none when an earlier answer is given again
+    code: str | None = None  # in a double-blind trial, all that the site is told
 
 
 @dataclass(frozen=True, slots=True)

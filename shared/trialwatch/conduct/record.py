@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import product
 
 from trialwatch.conduct.corrections import Standing
+from trialwatch.conduct.key import Key
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Assessments, Reading, alarms_at, conflict, event_or_last_contact, values_seen
@@ -42,8 +43,13 @@ class ParticipantRecord:
         *,
         by_correction: bool = False,
         earlier: Assessments | None = None,
+        key: Key | None = None,
     ) -> None:
-        """`earlier` are those of the participant's last record under this protocol, which spare work."""
+        """`earlier` are those of the participant's last record under this protocol, which spare work.
+
+        Without the participant's `key`, the record of a double-blind trial has no arm.
+        """
+        self.key = key = key or (Key() if protocol.is_double_blind else None)
         self.participant, self.protocol, self.now = participant, protocol, now
         self.by_correction = by_correction  # it was a correction or retraction that called for this record
         self.queries: list[Query] = []
@@ -58,11 +64,14 @@ class ParticipantRecord:
         self.withdrawn = bool(standing.of(Withdrawal))
         self.adverse_events = standing.of(AdverseEvent)
         self.treatment = next(reversed(standing.of(Treatment)), None)
-        self.enrolment = self._enrolment(standing.of(Enrolment))
-        if self.enrolment:
-            same = earlier is not None and earlier.enrolment is self.enrolment
-            self.assessments = earlier if earlier and same else Assessments(self.enrolment, protocol)
-            self._read_outcomes(self.enrolment)
+        self.enrolment = reported = self._enrolment(standing.of(Enrolment))
+        if key:
+            self.enrolment = reported and key.enrolment(reported)
+            self.treatment = self.treatment and key.treatment(self.treatment, reported)
+        if reported:
+            same = earlier is not None and earlier.enrolment is reported
+            self.assessments = earlier if earlier and same else Assessments(reported, protocol)
+            self._read_outcomes(reported)
         # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
         elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample)):
             self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
@@ -302,4 +311,4 @@ def _out_of_range(name: str, variable: Variable, event: Event) -> Query:
 
 
 def _particulars(enrolment: Enrolment) -> tuple[object, ...]:
-    return enrolment.arm, enrolment.dose, enrolment.site, enrolment.occurred_at, enrolment.baseline
+    return enrolment.arm, enrolment.dose, enrolment.code, enrolment.site, enrolment.occurred_at, enrolment.baseline

@@ -12,6 +12,7 @@ from trialwatch.conduct.census import Seat
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.history import History
 from trialwatch.conduct.inputs import Allocation
+from trialwatch.conduct.key import Key
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.serious_event import SeriousEvent
 from trialwatch.protocol.events import Baseline, Event, Screening
@@ -60,6 +61,7 @@ class Participant:
     report_due_at: datetime | None = None  # the earliest deadline among them
     death_told: bool = False  # of a death for which no fatal adverse event is reported
     allocation: Allocation | None = None
+    key: Key | None = None
     placement: Placement | None = None
     seat: Seat = field(default_factory=Seat)
     # How the protocol and the trial stood when they were enrolled:

@@ -20,6 +20,14 @@ STATE_FORMAT = 5
 BEFORE_ANYTHING = datetime.min.replace(tzinfo=UTC)
 
 
+@dataclass(frozen=True, slots=True)
+class Code:
+    """A kit or randomisation number."""
+
+    arm: str | None = None
+    named_by: tuple[str, ...] = ()  # the participants whose events give it
+
+
 @dataclass(slots=True)
 class TrialState:
     now: datetime = BEFORE_ANYTHING
@@ -38,6 +46,7 @@ class TrialState:
     enrolment: EnrolmentStatus = field(default_factory=EnrolmentStatus)
     allocations: Shelf[Allocation] = field(default_factory=Shelf)  # given, and not yet confirmed by an enrolment
     allocations_stand: str = ""  # the terms of admission against which they were all last checked
+    codes: Shelf[Code] = field(default_factory=Shelf)
     balance: Balance = field(default_factory=Balance)
     weights: dict[str, dict[str, float]] = field(default_factory=dict)  # for allocation: by the rule that set them
     weights_fault: str | None = None  # why they cannot be followed
@@ -52,4 +61,4 @@ class TrialState:
 
     @property
     def shelves(self) -> dict[str, Shelf[Any]]:
-        return {"allocations": self.allocations, "strata": self.balance.strata}
+        return {"allocations": self.allocations, "codes": self.codes, "strata": self.balance.strata}

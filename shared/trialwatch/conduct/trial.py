@@ -68,6 +68,7 @@ class Trial(Conductor):
         self.roster.put(participant, participant.due_at)
         for event in others:
             self.roster.add(participant, event, locked=self.state.enrolment.locked)
+            self.admission.codes.note(participant, event)
         self.state.events += len(others)
         self._record(last)
         return self.drain()
@@ -98,7 +99,9 @@ class Trial(Conductor):
         """Of everyone enrolled, in order of enrolment. It reads the whole trial, so no rule may ask for it."""
         enrolled = sorted((it.enrolled_at, it.order, it) for it in self.roster.everyone() if it.enrolled_at)
         history_of = partial(self.roster.history_of, counted=True)
-        records = [ParticipantRecord(it.id, history_of(it), self.protocol, self.state.now) for *_, it in enrolled]
+        records = [
+            ParticipantRecord(it.id, history_of(it), self.protocol, self.state.now, key=it.key) for *_, it in enrolled
+        ]
         for record, (*_, participant) in zip(records, enrolled, strict=True):
             record.missed_arms = participant.seat.missed
         return records
@@ -154,6 +157,7 @@ class Trial(Conductor):
         self.state.reminders.heard_at = self.state.now
         participant = self.context.participant(event.participant)
         self.roster.add(participant, event, locked=self.state.enrolment.locked)
+        self.admission.codes.note(participant, event)
         self.state.by_correction = event.corrects is not None
         reporting = self.reporting(participant, by_correction=self.state.by_correction)
         self.outputs += reporting.take(event)

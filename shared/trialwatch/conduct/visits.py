@@ -48,6 +48,8 @@ def visits_until(moment: datetime, record: ParticipantRecord, sources: set[str],
 
 
 def _with_only(facts: list[Event], record: ParticipantRecord) -> ParticipantRecord:
-    part = ParticipantRecord(record.participant, facts, record.protocol, record.now, by_correction=record.by_correction)
+    part = ParticipantRecord(
+        record.participant, facts, record.protocol, record.now, by_correction=record.by_correction, key=record.key
+    )
     part.missed_arms = record.missed_arms
     return part

@@ -41,6 +41,7 @@ class Enrolment(_Fact):
     type: Literal["enrolment"] = "enrolment"
     arm: Label | None = None
     dose: StrictInt | None = None
+    code: Label | None = None  # in a double-blind trial: the kit or randomisation number
     baseline: Baseline = field(default_factory=dict)
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
@@ -99,11 +100,12 @@ class Screening(_Fact):
 
 @dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)
 class Treatment(_Fact):
-    """What was really received. With neither `arm` nor `dose`, nothing was."""
+    """What was really received. With no `arm`, `dose` or `code`, nothing was."""
 
     type: Literal["treatment"] = "treatment"
     arm: Label | None = None
     dose: StrictInt | None = None
+    code: Label | None = None
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         return _check_assignment(self, protocol)
@@ -257,9 +259,13 @@ def _with_times(content: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
 
 def _check_assignment(event: Enrolment | Treatment, protocol: Protocol) -> Iterator[Problem]:
     wanted, unwanted = ("arm", "dose") if protocol.arms else ("dose", "arm")
-    if getattr(event, unwanted) is not None:
+    if event.arm is not None and not protocol.accepts_arms:
+        yield Problem(("arm",), "must not be sent in a double-blind trial; leave it out, or give `code`")
+    elif event.code is not None and not protocol.is_double_blind:
+        yield Problem(("code",), f"is only for a double-blind trial; give `{wanted}`")
+    elif getattr(event, unwanted) is not None:
         yield Problem((unwanted,), f"this trial has no {unwanted}s; give `{wanted}`")
-    elif getattr(event, wanted) is None and isinstance(event, Enrolment):
+    elif getattr(event, wanted) is None and isinstance(event, Enrolment) and not protocol.is_double_blind:
         yield Problem((wanted,), "is required; add it")
     elif event.arm is not None and event.arm not in protocol.arms:
         yield Problem(("arm",), not_among(event.arm, "an arm", protocol.arms))

@@ -232,6 +232,17 @@ class Protocol(Model):
     def is_double_blind(self) -> bool:
         return self.blinding == "double"
 
+    @cached_property
+    def accepts_arms(self) -> bool:
+        """Whether data may name an arm. In a double-blind trial only those of `for_finished_data` may."""
+        return not self.is_double_blind
+
+    def for_finished_data(self) -> Self:
+        """For reading files with no server, where nobody is left to keep blind."""
+        copy = self.model_copy()
+        vars(copy)["accepts_arms"] = True
+        return copy
+
     @property
     def is_open_label(self) -> bool:
         return any(rule.audience == SEES_OPEN_LABEL for rule in self.rules.values())
@@ -303,6 +314,10 @@ class Protocol(Model):
         """Find the faults that lie between sections: names that refer to nothing, and settings that disagree."""
         if bool(self.arms) == bool(self.doses):
             yield Problem(("arms",), "give either `arms` or `doses`, and not both")
+        if self.is_double_blind and self.doses:
+            yield Problem(
+                ("blinding",), "cannot be kept in a trial of `doses`, whose sites are told each dose; remove it"
+            )
         for name, field in self.baseline.items():
             yield from (problem.under("baseline", name) for problem in field.check())
         for name, endpoint in self.endpoints.items():

@@ -65,4 +65,6 @@ class Reading:
         return [it for seq, origin, it in self._decisions if origin <= self.place and seq < logged_before]
 
     def _record(self, participant: Participant) -> ParticipantRecord:
-        return ParticipantRecord(participant.id, participant.events, self.trial.protocol, self.trial.state.now)
+        return ParticipantRecord(
+            participant.id, participant.events, self.trial.protocol, self.trial.state.now, key=participant.key
+        )

@@ -9,7 +9,7 @@ from sqlmodel import Session, col
 
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Stratum
-from trialwatch.conduct.state import TrialState
+from trialwatch.conduct.state import Code, TrialState
 from trialwatch.storage.bulk import insert_rows
 from trialwatch.storage.tables.derived import ShelfRecord
 
@@ -17,6 +17,7 @@ FEW = 64  # up to so many items cost less within the state than apart
 
 _ITEMS: dict[str, TypeAdapter[tuple[str, int, Any]]] = {
     "allocations": TypeAdapter(tuple[str, int, Allocation]),
+    "codes": TypeAdapter(tuple[str, int, Code]),
     "strata": TypeAdapter(tuple[str, int, Stratum]),
 }
 _THIS_SHELF = col(ShelfRecord.trial) == bindparam("of"), col(ShelfRecord.shelf) == bindparam("named")

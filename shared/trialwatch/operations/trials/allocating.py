@@ -18,6 +18,7 @@ from trialwatch.rules.registry import KindUnavailable
 class Assignment(BaseModel):
     participant: str
     arm: str | None = None
+    code: str | None = Field(default=None, description="In a double-blind trial, in place of the arm.")
     dose: int | None = None
     label: str | None = Field(default=None, description="The dose's name.")
 
@@ -48,5 +49,7 @@ def _answer(service: Service, caller: Caller, request: AllocationRequest) -> Ass
             evaluator.put_in_force(allocation_draft(allocation, caller.actor))
             if request.participant not in trial.state.allocations:
                 raise Refused("The trial changed while this was being answered; ask again.")
+    if trial.protocol.is_double_blind:
+        return Assignment(participant=allocation.participant, code=allocation.code)
     label = trial.protocol.doses[allocation.dose - 1] if allocation.dose else None
     return Assignment(participant=allocation.participant, arm=allocation.arm, dose=allocation.dose, label=label)

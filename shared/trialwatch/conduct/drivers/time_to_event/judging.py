@@ -84,7 +84,10 @@ class TimedJudging(EventCountingDriver):
             if share := participant.shares.get(self.name):
                 share.counted, share.earlier = (), {}
                 self._count(
-                    participant, ParticipantRecord(participant.id, participant.events, trial.protocol, trial.now)
+                    participant,
+                    ParticipantRecord(
+                        participant.id, participant.events, trial.protocol, trial.now, key=participant.key
+                    ),
                 )
         tally = self.pages.everyone()
         timelines = timelines_in(tally)
