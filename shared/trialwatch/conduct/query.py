@@ -51,7 +51,7 @@ def sees_telling(role: str) -> bool:
 
 def counts_for(role: str, by_tag: Mapping[str, int]) -> dict[str, int]:
     """How many queries of each kind this role may know of."""
-    counts = Counter(by_tag)
+    counts = Counter({} if role == "pharmacist" else by_tag)
     if (telling := counts.pop(TELLING, 0)) and sees_telling(role):
         counts["conflict"] += telling
     return dict(sorted(counts.items()))

@@ -8,6 +8,7 @@ Role = Literal[
 Decider = Literal["dsmb", "safety_monitor", "sponsor"]
 
 ROLES: frozenset[Role] = frozenset(get_args(Role))
+FOLLOWS_DATA: frozenset[Role] = ROLES - {"pharmacist"}  # a pharmacist knows arms, so any data would be a result
 UNBLINDED: frozenset[Role] = frozenset({"dsmb", "statistician", "inspector"})
 KNOWS_ARMS: frozenset[Role] = UNBLINDED | {"pharmacist"}  # who is on which; a pharmacist sees no result
 SEES_SAFETY: frozenset[Role] = UNBLINDED | {"safety_monitor"}

@@ -17,6 +17,7 @@ from trialwatch.reports.wording import heading
 router = APIRouter(prefix="/trials/{trial}/members")
 
 _SEES = dict.fromkeys(SEES_SAFETY, "sees safety results by arm") | dict.fromkeys(UNBLINDED, "sees all results by arm")
+_SEES["pharmacist"] = "knows who is on which arm, and sees no results"
 
 
 @router.get("")
@@ -67,8 +68,10 @@ def _new_member(form: Form) -> dict[str, Any]:
     typed = form.filled("name", "role", "email", "site", "webhook_url")
     if form["invite"] and "email" not in typed:
         raise InvalidInput([Problem(("email",), "is needed for an invitation")])
-    if (form["role"] == "site") != ("site" in typed):
-        raise InvalidInput([Problem(("site",), "is needed for the site role, and for no other")])
+    if form["role"] != "pharmacist" and (form["role"] == "site") != ("site" in typed):
+        raise InvalidInput(
+            [Problem(("site",), "is needed for the site role, and for no other; only a pharmacist may have one too")]
+        )
     return typed | {"backup": bool(form["backup"]), "token": bool(form["token"])}
 
 

@@ -20,7 +20,7 @@ from trialwatch.operations.core.ids import new_id
 from trialwatch.operations.core.paging import Page
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.protocol.fields import Instant, Label, Model, is_name
-from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED, Role
+from trialwatch.protocol.roles import KNOWS_ARMS, SEES_SAFETY, UNBLINDED, Role
 from trialwatch.storage.tables import Address, Member
 from trialwatch.storage.tables.accounts import Link, Seat
 
@@ -33,7 +33,9 @@ class NewMember(Model):
     role: Role
     email: Email | None = None
     webhook_url: Annotated[str, Field(max_length=2000), AfterValidator(webhook.check_url)] | None = None
-    site: Label | None = Field(default=None, description="Required for the site role, and for no other.")
+    site: Label | None = Field(
+        default=None, description="Required for the site role. It ties a pharmacist to one site."
+    )
     backup: bool = Field(
         default=False, description="Is sent only the alerts that the rest of the role leave unanswered."
     )
@@ -41,8 +43,10 @@ class NewMember(Model):
 
     @model_validator(mode="after")
     def _site_goes_with_its_role(self) -> Self:
-        if (self.role == "site") != (self.site is not None):
-            raise ValueError("`site` is required for the site role, and for no other")
+        if self.role != "pharmacist" and (self.role == "site") != (self.site is not None):
+            raise ValueError(
+                "`site` is required for the site role, and for no other; only a pharmacist may have one too"
+            )
         return self
 
 
@@ -90,7 +94,8 @@ def add_member(service: Service, caller: Caller, content: object) -> Credentials
         transaction.log.lock()
         refuse_shared(session, member, addresses)
         transaction.append([Draft("member_added", caller.actor, record)])
-        tell_dsmb(transaction, member, f"{new.name} has been given the {new.role} role, which sees results by arm.")
+        sight = "knows who is on which arm" if new.role == "pharmacist" else "sees results by arm"
+        tell_dsmb(transaction, member, f"{new.name} has been given the {new.role} role, which {sight}.")
         session.add(member)
         session.flush()
         session.add_all(addresses)
@@ -132,8 +137,8 @@ def member_in(session: Session, trial: str, member_id: str) -> Member:
 
 
 def tell_dsmb(transaction: Transaction, member: Member, summary: str) -> None:
-    """Tell the board, if there is one yet, who has come to hold a role that sees results by arm."""
-    if member.role not in SEES_SAFETY:
+    """Tell the board, if there is one yet, who has come to hold a role that sees arms, or results by arm."""
+    if member.role not in SEES_SAFETY | KNOWS_ARMS:
         return
     if any(it.member.role == "dsmb" for it in recipients_in(transaction.session, member.trial)):
         raise_alerts(transaction, [Notice("unblinding", "routine", ("dsmb",), summary, must_reach_someone=False)])

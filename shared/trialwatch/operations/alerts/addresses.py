@@ -9,7 +9,7 @@ import httpx
 from sqlmodel import Session, col, select
 
 from trialwatch.operations.core.errors import Refused
-from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED
+from trialwatch.protocol.roles import KNOWS_ARMS, SEES_SAFETY
 from trialwatch.reports.wording import words
 from trialwatch.storage.tables import Address, Member
 
@@ -78,9 +78,9 @@ def refuse_shared(session: Session, member: Member, addresses: Iterable[Address]
             )
 
 
-def _sight(member: Member) -> int:
-    """The safety monitor sees safety by arm, and is blinded to efficacy."""
-    return (member.role in SEES_SAFETY) + (member.role in UNBLINDED)
+def _sight(member: Member) -> tuple[bool, bool]:
+    """The safety monitor sees safety, and is blinded to efficacy. A pharmacist knows arms, and sees neither."""
+    return member.role in SEES_SAFETY, member.role in KNOWS_ARMS
 
 
 def _destination(address: Address) -> tuple[str, str]:

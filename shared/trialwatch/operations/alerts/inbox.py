@@ -139,9 +139,8 @@ def acknowledge(service: Service, caller: Caller, alert_id: str) -> Alert:
 
 
 def _theirs(caller: Caller) -> SelectOfScalar[int]:
-    for_their_site = or_(col(Inbox.site).is_(None), Inbox.site == caller.site)
-    query = select(Inbox.seq).filter_by(trial=caller.trial, role=caller.role)
-    return query.where(for_their_site).order_by(col(Inbox.seq))
+    query = select(Inbox.seq).filter_by(trial=caller.trial, role=caller.role).order_by(col(Inbox.seq))
+    return query.where(or_(col(Inbox.site).is_(None), Inbox.site == caller.site)) if caller.site else query
 
 
 def _acknowledged_by(caller: Caller) -> SelectOfScalar[int]:

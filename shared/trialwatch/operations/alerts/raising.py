@@ -22,6 +22,7 @@ from trialwatch.storage.tables.alerts import Escalation
 
 # Both may see everything, so falling back on them unblinds nobody.
 _FALLBACKS: tuple[Role, ...] = ("dsmb", "statistician")
+_AT_SITES = ("site", "pharmacist")
 _NEVER_ESCALATED = ("edc", "inspector")  # one is a program, and the other has no part in running the trial
 
 
@@ -40,7 +41,7 @@ def raise_alerts(transaction: Transaction, notices: Sequence[Notice]) -> None:
         drafts.append(
             Draft("alert", data=data | whom, reason=notice.summary, ref=alert, participant=notice.participant)
         )
-        audiences.append([{"role": role, "site": notice.site if role == "site" else None} for role in roles])
+        audiences.append([{"role": role, "site": notice.site if role in _AT_SITES else None} for role in roles])
         messages.append(Outgoing(alert, chosen, notice.topic, notice.urgency))
         escalations += _escalations(transaction, alert, notice, chosen)
     entries = zip(transaction.append(drafts), audiences, strict=True)

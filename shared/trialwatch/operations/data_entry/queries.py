@@ -13,7 +13,7 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.current import as_it_stands, records_for
 from trialwatch.operations.state import archive
 from trialwatch.operations.trials.progress import OpenQuery, QuerySearch, has_query, open_queries
-from trialwatch.protocol.roles import ROLES
+from trialwatch.protocol.roles import FOLLOWS_DATA
 from trialwatch.storage.tables import ParticipantRow
 
 
@@ -24,7 +24,7 @@ class Worklist:
     next: str | None
 
 
-@open_to(ROLES, to="read queries")
+@open_to(FOLLOWS_DATA, to="read queries")
 def read_worklist(service: Service, caller: Caller, search: QuerySearch) -> Worklist:
     (after,) = numbers_in(search.cursor or "0", 1)
     arrival = col(ParticipantRow.arrival)

@@ -13,13 +13,13 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.state.saved import saved_trial, trial_time
 from trialwatch.plots import Plot, enrolment_plot
 from trialwatch.protocol.calendar import day_of
-from trialwatch.protocol.roles import ROLES
+from trialwatch.protocol.roles import FOLLOWS_DATA
 from trialwatch.storage.tables import ParticipantRow
 
 _ENROLLED_AT = col(ParticipantRow.enrolled_at)
 
 
-@open_to(ROLES, to="read the status")
+@open_to(FOLLOWS_DATA, to="read the status")
 def plot_enrolment(service: Service, caller: Caller) -> Plot:
     with service.reading(caller.trial) as log:
         trial, by_day = saved_trial(service, log), _enrolled_by_day(log.session, caller.trial, caller.protocol.zone)

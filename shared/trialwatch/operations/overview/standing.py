@@ -22,7 +22,7 @@ from trialwatch.operations.trials.progress import read_status
 from trialwatch.plots import rule_plot
 from trialwatch.plots.history import current_decisions
 from trialwatch.plots.rules import needs_records
-from trialwatch.protocol.roles import ROLES, UNBLINDED
+from trialwatch.protocol.roles import FOLLOWS_DATA, UNBLINDED
 
 _LATEST_SHOWN = 3
 
@@ -53,7 +53,7 @@ class Overview:
     queries: dict[str, int]  # for a site, its own
 
 
-@open_to(ROLES, to="read the status")
+@open_to(FOLLOWS_DATA, to="read the status")
 def read_overview(service: Service, caller: Caller) -> Overview:
     status = read_status(service, caller)
     with service.reading(caller.trial) as log:

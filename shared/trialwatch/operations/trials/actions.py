@@ -17,7 +17,7 @@ from trialwatch.operations.state.saved import saved_state
 from trialwatch.operations.trials.committee.evidence import PHRASES, evidence, holds_lifted, particulars
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.problems import refuse_if_any
-from trialwatch.protocol.roles import ROLES
+from trialwatch.protocol.roles import FOLLOWS_DATA
 from trialwatch.rules.registry import KindUnavailable
 
 # Holding enrolment and halting a site are not here: a forgotten password must never keep a trial running.
@@ -31,7 +31,7 @@ class ActionResult(BaseModel):
     enrolment: EnrolmentState
 
 
-@open_to(ROLES - {"inspector"}, to="take actions")
+@open_to(FOLLOWS_DATA - {"inspector"}, to="take actions")
 def act(service: Service, caller: Caller, content: object) -> ActionResult:
     pen, content = take_pen(service, caller, content)
     action = Action.parse(content)

@@ -21,7 +21,7 @@ from trialwatch.operations.ingest.feeds.health import feed_statuses, feed_warnin
 from trialwatch.operations.state import archive
 from trialwatch.operations.state.saved import trial_in
 from trialwatch.protocol.fields import Instant
-from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
+from trialwatch.protocol.roles import FOLLOWS_DATA, ROLES, SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
 from trialwatch.storage.tables import Entry, Evaluation, ParticipantRow
 
 
@@ -89,7 +89,7 @@ def list_decisions(service: Service, caller: Caller, page: PageRequest) -> Page[
     return Page(items=list(items), next=cursor)
 
 
-@open_to(ROLES, to="read queries")
+@open_to(FOLLOWS_DATA, to="read queries")
 def list_queries(service: Service, caller: Caller, search: QuerySearch) -> Page[OpenQuery]:
     """The open queries of up to `limit` participants."""
     participants, cursor = _participants(service, caller, search, has_query(caller, search.kind))
@@ -115,7 +115,7 @@ def has_query(caller: Caller, kind: QueryKind | None) -> ColumnElement[bool]:
     return and_(queried, or_(*(tags.contains(tag, autoescape=True) for tag in wanted)))
 
 
-@open_to(ROLES, to="read the screening log")
+@open_to(FOLLOWS_DATA, to="read the screening log")
 def list_screening(service: Service, caller: Caller, page: PageRequest) -> Page[Screened]:
     participants, cursor = _participants(service, caller, page, col(ParticipantRow.screened) == true())
     items = [
