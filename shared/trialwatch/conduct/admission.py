@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from trialwatch.conduct.codes import Codebook, blind_deviations
+from trialwatch.conduct.dispensary import Dispensary
 from trialwatch.conduct.draws import pick, uniform
 from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
@@ -25,6 +26,7 @@ class Admission:
     def __init__(self, trial: RuleContext) -> None:
         self.trial, self.state, self.protocol = trial, trial.state, trial.protocol
         self.codes = Codebook(self.state)
+        self.dispensary = Dispensary(trial, self.codes)
         self._rules = [rule for rule in trial.rules.values() if not rule.settings.retired]
         self._dose_rule: DoseDriver | None = next((it for it in self._rules if isinstance(it, DoseDriver)), None)
         settings = self.protocol.allocation
@@ -46,6 +48,7 @@ class Admission:
         if standing := self.state.allocations.get(request.participant):
             if not request.baseline.items() <= standing.baseline.items():
                 raise Refused("This participant was allocated with another baseline; cancel that, and ask again.")
+            self.dispensary.check_fit(standing.code)
             return standing, False  # had it lapsed, it would have been withdrawn
         if known and known.enrolled:
             if earlier is None or not known.as_allocated or not self._may_repeat(earlier):
@@ -64,9 +67,10 @@ class Admission:
 
     def give(self, allocation: Allocation) -> None:
         participant = self.trial.participant(allocation.participant)
-        participant.allocation = self.state.allocations[participant.id] = replace(allocation, draw=None)
+        participant.allocation = self.state.allocations[participant.id] = replace(allocation, draw=None, kit_draw=None)
         if self.protocol.is_double_blind:
             self.codes.allocate(participant, allocation)
+            self.dispensary.allocate(allocation)
         self.trial.roster.put(participant, participant.due_at)
         self._to_check[participant.id] = None
         self.rebalance(participant, None)
@@ -79,7 +83,8 @@ class Admission:
 
     def release(self, name: str) -> None:
         """Free an allocation's place. The participant keeps its answer, so that asking again is no second draw."""
-        if self.state.allocations.pop(name, None):
+        if allocation := self.state.allocations.pop(name, None):
+            self.dispensary.set_aside(allocation)
             participant = self.trial.participant(name)
             self.trial.roster.put(participant, participant.due_at)
             self.rebalance(participant, None)
@@ -197,8 +202,10 @@ class Admission:
 
     def _with_code(self, allocation: Allocation, known: Participant | None) -> Allocation:
         """Nothing has been spent yet, so this may still refuse."""
-        earlier = known.allocation if known else None
-        if earlier and not self._is_overtaken(earlier):
+        earlier = known.allocation if known and known.allocation and not self._is_overtaken(known.allocation) else None
+        if self.dispensary.in_use:
+            return self.dispensary.with_kit(allocation, earlier)
+        if earlier:
             return replace(allocation, code=earlier.code)
         return replace(allocation, code=self.codes.new_number(known, allocation.participant))
 

@@ -21,8 +21,8 @@ class Codebook:
     state: TrialState
 
     def arm_of(self, code: str) -> str | None:
-        known = self.state.codes.get(code)
-        return known.arm if known else None
+        known, kit = self.state.codes.get(code), self.state.stock.find(code)
+        return (known.arm if known else None) or (kit.arm if kit else None)
 
     def new_number(self, participant: Participant | None, name: str) -> str:
         """A randomisation number. Neither the arm nor the draw goes into it, so it can betray no block or order."""

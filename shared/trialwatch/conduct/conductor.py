@@ -99,4 +99,7 @@ class Conductor:
 
     def drain(self) -> list[Output]:
         outputs, self.outputs = self.outputs, []
+        if notices := self.admission.dispensary.notices:
+            outputs += notices
+            notices.clear()
         return outputs

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from trialwatch.conduct.kit_entries import KitDraw, KitEntry
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.errata import ERRATA, Erratum
 from trialwatch.protocol.events import Baseline, Event
@@ -54,6 +55,7 @@ class Allocation:
     baseline: Baseline = field(default_factory=dict)
     draw: Draw | None = None  # none when an earlier answer is given again
     code: str | None = None  # in a double-blind trial, all that the site is told
+    kit_draw: KitDraw | None = None  # if that code is a kit which was drawn for it
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,4 +92,4 @@ class Demand:
     """A site wants a place, and a look was waiting for that."""
 
 
-Input = Event | Seed | Upgrade | Amendment | Demand | ActionTaken | Allocation | Tick
+Input = Event | KitEntry | Seed | Upgrade | Amendment | Demand | ActionTaken | Allocation | Tick

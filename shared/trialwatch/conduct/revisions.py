@@ -63,4 +63,5 @@ def take_amendment(trial: Conductor, amendment: Amendment) -> None:
         trial.consult(rereading.end, None, AMENDED)
     if rebalanced:
         trial.state.balance.start_blocks_afresh()
+    trial.outputs += trial.admission.dispensary.supply.review_all()
     trial.conclude(cause=None)

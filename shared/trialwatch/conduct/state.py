@@ -11,6 +11,7 @@ from trialwatch.conduct.randomiser import Balance
 from trialwatch.conduct.reminders import Reminders
 from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.shelf import Shelf
+from trialwatch.conduct.stock import Stock
 from trialwatch.protocol.errata import Erratum
 from trialwatch.rules.registry import Build
 
@@ -47,6 +48,7 @@ class TrialState:
     allocations: Shelf[Allocation] = field(default_factory=Shelf)  # given, and not yet confirmed by an enrolment
     allocations_stand: str = ""  # the terms of admission against which they were all last checked
     codes: Shelf[Code] = field(default_factory=Shelf)
+    stock: Stock = field(default_factory=Stock)
     balance: Balance = field(default_factory=Balance)
     weights: dict[str, dict[str, float]] = field(default_factory=dict)  # for allocation: by the rule that set them
     weights_fault: str | None = None  # why they cannot be followed
@@ -61,4 +63,9 @@ class TrialState:
 
     @property
     def shelves(self) -> dict[str, Shelf[Any]]:
-        return {"allocations": self.allocations, "codes": self.codes, "strata": self.balance.strata}
+        return {
+            "allocations": self.allocations,
+            "codes": self.codes,
+            "strata": self.balance.strata,
+            **self.stock.shelves,
+        }

@@ -11,6 +11,7 @@ from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.effects import reopen
 from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
+from trialwatch.conduct.kit_entries import KitEntry
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices
 from trialwatch.conduct.mending import FURTHER_REPORT, TIME_PASSED
 from trialwatch.conduct.misdating import FAR, is_leap, leap_notice
@@ -19,6 +20,7 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.review import earliest
 from trialwatch.conduct.revisions import take_amendment, take_upgrade
 from trialwatch.conduct.state import TrialState
+from trialwatch.conduct.stocktaking import take_kit_entry
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import Enrolment, Event
@@ -51,6 +53,8 @@ class Trial(Conductor):
                 self.conclude(cause=None)
             case ActionTaken():
                 self._act(entry.action, entry.role)
+            case _ if isinstance(entry, KitEntry):
+                self.outputs += take_kit_entry(self.admission.dispensary, entry)
             case _:
                 if self.protocol.clock == "occurred":
                     self._reach(entry, recorded_at)
@@ -88,8 +92,8 @@ class Trial(Conductor):
 
     def next_due_at(self) -> datetime | None:
         """When time alone will next change something."""
-        reminder = None if self.state.enrolment.locked else self.state.reminders.due_at(self.protocol.clocks)
-        return earliest(self.next_window_at(), reminder)
+        reminder = earliest(self.state.reminders.due_at(self.protocol.clocks), self.state.stock.due_at)
+        return earliest(self.next_window_at(), None if self.state.enrolment.locked else reminder)
 
     @property
     def active_rules(self) -> list[AnyDriver]:
@@ -147,6 +151,9 @@ class Trial(Conductor):
                 self.review(self.reporting(participant), cause, TIME_PASSED)
                 self.conclude(cause, TIME_PASSED)
                 continue
+            if due == state.stock.due_at:
+                self.outputs += self.admission.dispensary.supply.review_all()
+                continue
             expected = state.enrolment.status == "open" or self.roster.next_due_at() is not None
             self.outputs += state.reminders.ring(self.protocol, state.now, moment, data_expected=expected)
             self.conclude(cause=None)
@@ -158,6 +165,7 @@ class Trial(Conductor):
         participant = self.context.participant(event.participant)
         self.roster.add(participant, event, locked=self.state.enrolment.locked)
         self.admission.codes.note(participant, event)
+        self.admission.dispensary.note(participant, event)
         self.state.by_correction = event.corrects is not None
         reporting = self.reporting(participant, by_correction=self.state.by_correction)
         self.outputs += reporting.take(event)

@@ -14,6 +14,7 @@ from trialwatch.protocol.clauses import Clause
 from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
+from trialwatch.protocol.kits import KitSettings
 from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
 from trialwatch.protocol.reports import PeriodicReport
@@ -162,6 +163,7 @@ class Protocol(Model):
     ]
     eligibility: Name | None = None
     allocation: AllocationSettings | None = None
+    kits: KitSettings | None = Field(default=None, description="With this, nobody is allocated without a kit.")
     activate_sites: bool = False
     practice_seed: Label | None = None
     clocks: Clocks = Clocks()
@@ -332,6 +334,8 @@ class Protocol(Model):
         yield from self.check_population("eligibility", self.eligibility)
         if self.allocation:
             yield from (problem.under("allocation") for problem in self.allocation.check(self.arms, self.baseline))
+        if self.kits:
+            yield from self.kits.check(self.arms, double_blind=self.is_double_blind)
         if self.practice_seed and self.clock != "occurred":
             yield Problem(
                 ("practice_seed",), "lets sites predict their draws, so it needs `clock: occurred`; remove it"

@@ -8,6 +8,7 @@ from pathlib import Path
 from sqlalchemy import delete
 from sqlmodel import col
 
+from trialwatch.conduct.kit_entries import KitRecount
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.backup_file import Label, read_backup
@@ -19,6 +20,7 @@ from trialwatch.operations.backups.arrival import Arrived, Consent, check_key, c
 from trialwatch.operations.core.errors import UNREADABLE
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.logged import action_draft, seed_draft
+from trialwatch.operations.core.logged_kits import kit_draft
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.actions import Action
 from trialwatch.reports.wording import when
@@ -94,6 +96,8 @@ def _announce(service: Service, arrived: Arrived, label: Label, digest: str, rea
         transaction.append([Draft("restore", data=data | {"held": held}, reason=reason)])
         if held:  # the old seed would give the next participants the very draws that sites have already seen
             transaction.append([action_draft(Action(action="hold", reason=f"{news} {_HELD}"), SYSTEM), seed_draft()])
+        if transaction.log.latest("kit_list"):  # kits are still given after enrolment has closed
+            transaction.append([kit_draft(KitRecount())])
         summary = f"{news} {_MISSING} {_HELD}" if held else f"{news} {_MISSING}"
         notices = [Notice("restored", "urgent", ("statistician", "dsmb"), summary)]
         if held:

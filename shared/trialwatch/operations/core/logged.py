@@ -22,11 +22,12 @@ from trialwatch.conduct.inputs import (
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.outputs import Decision, Finding
 from trialwatch.ledger.entries import Actor, Draft, Sealed
+from trialwatch.operations.core.logged_kits import KIT_KINDS
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import EVENT, Enrolment, Event, Screening, as_json
 
-INPUT_KINDS = ("event", "action", "allocation", "demand", "clock", "protocol", "seed", "upgrade")
+INPUT_KINDS = ("event", "action", "allocation", "demand", "clock", "protocol", "seed", "upgrade", *KIT_KINDS)
 
 _ALLOCATION = TypeAdapter(Allocation)
 
@@ -89,6 +90,8 @@ def input_of(entry: Sealed) -> Input | None:
             return Upgrade(tuple(content["data"]["corrections"]))
         case "protocol" if content["data"]["version"] > 1:
             return Amendment(content["data"]["version"], logged_protocol(content["data"]))
+        case str(kind) if kind in KIT_KINDS:
+            return KIT_KINDS[kind].validate_python(content["data"])
         case "clock":
             marks = content.get("data") or {}
             return Tick(marks.get("importing"), marks.get("correcting"))

@@ -9,6 +9,7 @@ from typing import Any
 
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Input, Upgrade
+from trialwatch.conduct.kit_entries import Dispensing
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.plugins import builds_in
@@ -109,6 +110,8 @@ class _Comparison:
             if isinstance(given, Allocation):
                 yield from _compare_allocation(given, self._trial)
                 self.reproduced.allocations += 1
+            elif isinstance(given, Dispensing) and (given.draw or content["role"] != "pharmacist"):
+                yield from _compare_dispensing(given, self._trial)
             outputs = self._trial.apply(given, entry.recorded_at)
             self._unlogged |= {it.id: it for it in outputs if isinstance(it, Decision)}
         elif kind == "decision":
@@ -147,6 +150,16 @@ def _compare_allocation(logged: Allocation, trial: Trial) -> Iterator[str]:
         return
     if not agree(asdict(logged), asdict(derived)):
         yield "the allocation is not the one that the seed and the entries before it give"
+
+
+def _compare_dispensing(logged: Dispensing, trial: Trial) -> Iterator[str]:
+    try:
+        derived, _ = trial.admission.dispensary.answer(logged.participant, logged.visit)
+    except Refused as refusal:
+        yield f"no kit should have been given ({refusal})"
+        return
+    if not agree(asdict(logged), asdict(derived)):
+        yield "the kit is not the one that the seed and the entries before it give"
 
 
 def agree(logged: Any, derived: Any) -> bool:

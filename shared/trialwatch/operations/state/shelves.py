@@ -10,6 +10,7 @@ from sqlmodel import Session, col
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Stratum
 from trialwatch.conduct.state import Code, TrialState
+from trialwatch.conduct.stock import Kit, Store
 from trialwatch.storage.bulk import insert_rows
 from trialwatch.storage.tables.derived import ShelfRecord
 
@@ -18,6 +19,10 @@ FEW = 64  # up to so many items cost less within the state than apart
 _ITEMS: dict[str, TypeAdapter[tuple[str, int, Any]]] = {
     "allocations": TypeAdapter(tuple[str, int, Allocation]),
     "codes": TypeAdapter(tuple[str, int, Code]),
+    "kits": TypeAdapter(tuple[str, int, Kit]),
+    "slots": TypeAdapter(tuple[str, int, str]),
+    "stores": TypeAdapter(tuple[str, int, Store]),
+    "visits": TypeAdapter(tuple[str, int, dict[str, str]]),
     "strata": TypeAdapter(tuple[str, int, Stratum]),
 }
 _THIS_SHELF = col(ShelfRecord.trial) == bindparam("of"), col(ShelfRecord.shelf) == bindparam("named")

@@ -10,6 +10,7 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.ingest.feeds.pending_data import await_acknowledged
 from trialwatch.operations.ingest.intake import check_own_participants
+from trialwatch.operations.trials.kit_refusals import telling_pharmacist
 from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.problems import refuse_if_any
 from trialwatch.rules.registry import KindUnavailable
@@ -44,7 +45,8 @@ def _answer(service: Service, caller: Caller, request: AllocationRequest) -> Ass
             refuse_if_any(request.check(trial.protocol))
             if trial.awaits_demand:
                 evaluator.put_in_force(Draft("demand", caller.actor, {"participant": request.participant}))
-        allocation, is_new = trial.admission.answer(request)
+        with telling_pharmacist(evaluator, caller):
+            allocation, is_new = trial.admission.answer(request)
         if is_new:
             evaluator.put_in_force(allocation_draft(allocation, caller.actor))
             if request.participant not in trial.state.allocations:

@@ -1,0 +1,161 @@
+"""Which kit a participant is given. Whether one can be given never depends on their arm."""
+
+from dataclasses import replace
+from typing import Literal
+
+from trialwatch.conduct.codes import Codebook
+from trialwatch.conduct.draws import uniform
+from trialwatch.conduct.drivers.base import RuleContext
+from trialwatch.conduct.enrolment import Refused
+from trialwatch.conduct.inputs import Allocation
+from trialwatch.conduct.kit_entries import Dispensing, KitDraw, KitRefusal
+from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.stock import FIRST_VISIT, Kit, visit_key
+from trialwatch.conduct.stock_warnings import Supply, to_pharmacist
+from trialwatch.protocol.events import Enrolment, Event, Treatment
+
+
+class NoKit(Refused):
+    """The same words whatever the cause. `refusal` is for the log, from which the pharmacist is told."""
+
+    def __init__(self, site: str, participant: str, cause: Literal["stock", "unknown_arm", "discontinued"]) -> None:
+        super().__init__(
+            "No kit can be given at this site now, and the pharmacist has been told. Do not choose a kit yourself; "
+            "ask again when they have answered."
+        )
+        self.refusal = KitRefusal(site, participant, cause)
+
+
+class Dispensary:
+    def __init__(self, trial: RuleContext, codes: Codebook) -> None:
+        self.trial, self.stock, self._codes = trial, trial.state.stock, codes
+        self.notices: list[Notice] = []  # until the fold collects them
+
+    @property
+    def in_use(self) -> bool:
+        return self.trial.protocol.kits is not None or bool(self.stock.kits)
+
+    @property
+    def supply(self) -> Supply:
+        return Supply(self.stock, self.trial.protocol, self.trial.state.now)
+
+    def with_kit(self, allocation: Allocation, earlier: Allocation | None) -> Allocation:
+        """A kit that was set aside for this participant is theirs again, if it is still fit to give."""
+        if allocation.site is None:
+            raise Refused("Kits are held by sites, so a request must name its site.")
+        kit = self.stock.find(earlier.code) if earlier else None
+        is_theirs = kit and (kit.participant, kit.status) == (allocation.participant, "set_aside")
+        if kit and is_theirs and self.supply.in_date(kit.expiry):
+            return replace(allocation, code=kit.number)
+        assert allocation.arm
+        needed = self.trial.state.enrolment.open_arms(self.trial.protocol)
+        kit, draw = self._draw(allocation.participant, allocation.site, allocation.arm, needed)
+        return replace(allocation, code=kit.number, kit_draw=draw)
+
+    def check_fit(self, number: str | None) -> None:
+        """Before a kit's number is told again."""
+        kit, supply = self.stock.find(number), self.supply
+        if kit and (kit.status != "given" or supply.has_expired(kit.expiry)):
+            state = "expired" if kit.status == "given" else kit.status.replace("_", " ")
+            raise Refused(f"Kit {kit.number} must not be used ({state}). Report it, and it will be replaced.")
+
+    def answer(self, name: str, visit: str) -> tuple[Dispensing, bool]:
+        """The kit for a visit, and whether it is a new one. One that is recorded as unfit is replaced."""
+        participant = self._on_treatment(name)
+        earlier = self.stock.kit_at(name, visit)
+        if earlier and earlier.status == "given":
+            self.check_fit(earlier.number)
+            return Dispensing(name, earlier.visit or visit, earlier.number, earlier.arm), False
+        site, arm, needed = site_of(participant), arm_of(participant), self.supply.arms
+        if site is None:
+            raise Refused(f"Kits are held by sites, and {name} has none; correct their enrolment.")
+        if arm not in needed:
+            raise NoKit(site, name, "discontinued" if arm else "unknown_arm")
+        kit, draw = self._draw(name, site, arm, needed)
+        return Dispensing(name, visit, kit.number, arm, earlier.number if earlier else None, draw), True
+
+    def allocate(self, allocation: Allocation) -> None:
+        if kit := self.stock.find(allocation.code):
+            self.stock.draws += bool(allocation.kit_draw)
+            self._give(kit, allocation.participant, FIRST_VISIT)
+
+    def dispense(self, dispensing: Dispensing) -> None:
+        participant, kit = self.trial.participant(dispensing.participant), self.stock.kit(dispensing.kit)
+        self.stock.draws += bool(dispensing.draw)
+        self._give(kit, participant.id, dispensing.visit)
+        self._codes.give(participant, kit.number, kit.arm)
+        if replaced := self.stock.find(dispensing.replaces):
+            self.stock.put(replace(replaced, replaced_by=kit.number))
+        if participant.allocation and visit_key(dispensing.visit) == FIRST_VISIT:
+            participant.allocation = replace(participant.allocation, code=kit.number)
+            if participant.id in self.trial.state.allocations:
+                self.trial.state.allocations[participant.id] = participant.allocation
+        self.trial.roster.put(participant, participant.due_at)
+
+    def set_aside(self, allocation: Allocation) -> None:
+        """It may have left the shelf, so only the pharmacist can say that it is fit for someone else."""
+        if (kit := self.stock.find(allocation.code)) and kit.status == "given":
+            self.stock.put(replace(kit, status="set_aside"))
+            summary = (
+                f"The allocation of {allocation.participant} was cancelled or withdrawn, so kit {kit.number} at site "
+                f"{kit.site} is set aside for them alone. If it is unopened and they will not be enrolled, release it."
+            )
+            self.notices.append(to_pharmacist("kit_set_aside", "routine", summary, kit.site))
+
+    def note(self, participant: Participant, event: Event) -> None:
+        """A kit that an event shows to have been used must go to nobody else."""
+        if not (self.stock.kits and isinstance(event, Enrolment | Treatment)):
+            return
+        allocated = participant.allocation.code if participant.allocation and isinstance(event, Enrolment) else None
+        if (kit := self.stock.find(event.code or allocated)) is None:
+            return
+        if kit.participant == participant.id:
+            if kit.status == "set_aside":
+                self.stock.put(replace(kit, status="given"))
+            return
+        is_free = kit.status in ("in_stock", "unconfirmed")
+        is_first = not participant.allocation and not self.stock.kit_at(participant.id, FIRST_VISIT)
+        if is_free and is_first and isinstance(event, Enrolment) and event.site in (None, kit.site):
+            self._give(kit, participant.id, FIRST_VISIT)  # randomised elsewhere, or after the last backup
+            self._codes.give(participant, kit.number, kit.arm)
+            return
+        if is_free:
+            self.stock.put(replace(kit, status="quarantined"))
+        summary = f"{participant.id} is reported to have had kit {kit.number}, which is not recorded as theirs. "
+        summary += "It is now quarantined." if is_free else f"It is recorded as {kit.status.replace('_', ' ')}."
+        self.notices.append(to_pharmacist("wrong_kit", "urgent", f"{summary} Find out what was given.", kit.site or ""))
+        self.notices += self.supply.review(kit.site)
+
+    def _on_treatment(self, name: str) -> Participant:
+        participant, state = self.trial.roster.get(name), self.trial.state
+        if participant and participant.left:
+            raise Refused(f"{name} has withdrawn, and is given no more kits.")
+        if participant is None or not (participant.enrolled or name in state.allocations):
+            raise Refused(f"{name} is not enrolled, and has no allocation in force; check the id.")
+        if state.enrolment.stopped or state.enrolment.locked:
+            raise Refused("The trial has ended, and no more kits are given.")
+        return participant
+
+    def _draw(self, name: str, site: str, arm: str, needed: list[str]) -> tuple[Kit, KitDraw]:
+        """Were it enough to hold the participant's own arm, who is refused and who is not would sort them by arm."""
+        supply, state = self.supply, self.trial.state
+        if not all(supply.count(site, it) for it in needed):
+            raise NoKit(site, name, "stock")
+        seed = state.seed if state.reseeded else self.trial.protocol.practice_seed or state.seed
+        value = uniform(seed, f"kit {(number := self.stock.draws + 1)}")
+        kit, among = self.stock.draw(site, arm, supply.in_date, value)
+        return kit, KitDraw(number, value, among)
+
+    def _give(self, kit: Kit, name: str, visit: str) -> None:
+        self.stock.give(kit, name, visit, self.trial.state.now)
+        self.notices += self.supply.review(kit.site)
+
+
+def site_of(participant: Participant) -> str | None:
+    return participant.site or (participant.allocation.site if participant.allocation else None)
+
+
+def arm_of(participant: Participant) -> str | None:
+    enrolment = next(iter(participant.all_events.of(Enrolment)), None)
+    return participant.key.arm_of(enrolment) if participant.key else None

@@ -1,0 +1,1 @@
+"""The kits of a double-blind trial: lists, stock and dispensing."""
