@@ -80,7 +80,8 @@ def test_the_first_dose_can_say_what_was_received():
     codes = {"0": 1, "10": 2, "20": 3}
     protocol = protocol_with(dose_finding(), treatment={"form": "EX", "dose": {"column": "EXDOSE", "codes": codes}})
     doses = ("001", "X", 20, "2025-02-01", "Y"), ("001", "X", 0, "2025-01-02", "Y"), ("001", "X", 10, "2025-01-01", "N")
-    (treatment,) = events_of(domain("EX", "USUBJID EXTRT EXDOSE EXSTDTC EXOCCUR", *doses), protocol=protocol)
+    events = events_of(domain("EX", "USUBJID EXTRT EXDOSE EXSTDTC EXOCCUR", *doses), protocol=protocol)
+    (treatment,) = (it for it in events if it.type == "treatment")
     assert (treatment.dose, treatment.occurred_at) == (1, on(2025, 1, 2))
 
 

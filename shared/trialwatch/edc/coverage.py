@@ -80,8 +80,9 @@ def _is_found(column: Field, extract: Extract) -> bool:
 def _scopes_of(columns: set[str], extract: Extract, layout: Layout) -> list[Scope]:
     """A complete listing says nothing of who is enrolled, and a complete table of participants nothing of a listing."""
     listed = [OWN_FORM + it.kind for it in layout.listings if it.known_by in columns]
+    listed += [it.form for it in layout.series if it.known_by.name in columns]
     if layout.assigned.name in columns:
-        if len(listed) == len(layout.listings):
+        if len(listed) == len(layout.listings) + len(layout.series):
             return [EVERYTHING]
         return [Scope(form=form) for form in ("", *listed, *(OBSERVED + it.value.name for it in layout.measures))]
     forms = {row.place.form for record in extract.records for row in record.rows} - {""}

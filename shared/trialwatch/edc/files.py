@@ -87,7 +87,10 @@ def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:
             if read.extract is not None:
                 by_source[read.name, read.source.format].append(read)
         for own in by_source.values():
-            extract, mapper = _merged(it.extract for it in own if it.extract), Mapper(own[-1].source, protocol)
+            extract, mapper = (
+                _merged(it.extract for it in own if it.extract),
+                Mapper(own[-1].source, protocol, own[-1].name),
+            )
             if all(it.columns is not None for it in own):
                 check_columns({name for it in own for name in it.columns or ()}, extract, mapper.layout)
             events += _events_in(extract, mapper, [])
@@ -109,7 +112,7 @@ def _read(
     offered: list[tuple[str | None, Source]] = [*protocol.sources.items(), (None, Source())]
     sources = {name: it.model_copy(update=overrides) for name, it in offered if source in (None, name)}
     opened = open_file(unpacked(content), sources, protocol)
-    mapper = Mapper(opened.source, protocol)
+    mapper = Mapper(opened.source, protocol, opened.name)
     if isinstance(opened.content, list):
         return Read(opened.name, opened.source, events=opened.content, notes=[*opened.notes]), mapper, []
     if isinstance(opened.content, SourceTable):

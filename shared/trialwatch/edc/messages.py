@@ -131,6 +131,9 @@ class _Reader:
         if sample := source.samples:
             what = sample.analyte or sample.time
             columns += sample.id or ([] if source.row_key else _if_filled(cells, what, sample.time))
+        for series in (it for it in source.series if cells.get(it.occurred_at.column)):
+            columns += [*series.id, *(() if series.id else _names(series, "occurred_at", "time"))]
+            columns += _names(series, "analyte", "specimen", "position", "time_point")
         parts = (cells.get(column, "") for column in dict.fromkeys(columns))
         return "|".join(part.replace("%", "%25").replace("|", "%7C") for part in parts).rstrip("|")
 
@@ -157,6 +160,10 @@ def _number(text: str, source: Source) -> str:
 
 def _if_filled(cells: Mapping[str, str], what: Column, when: Column) -> list[str]:
     return [what.column, when.column] if cells.get(what.column) else []
+
+
+def _names(section: Rows, *keys: str) -> list[str]:
+    return [column.column for key in keys if (column := getattr(section, key, None))]
 
 
 def _steps(path: str) -> list[str]:
@@ -188,6 +195,7 @@ def _sections(part: object) -> Iterator[Rows]:
 def _columns(section: Rows) -> Iterator[str]:
     yield from section.where
     yield from getattr(section, "id", ())
+    yield from (name for it in getattr(section, "ranges", ()) for name in it.where)
     if isinstance(section, Column):
         yield section.column
     if isinstance(section, OutcomeColumn):

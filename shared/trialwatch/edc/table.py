@@ -11,6 +11,7 @@ from trialwatch.edc.mapping.fields import NOWHERE
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.placing import OBSERVATION
 from trialwatch.edc.mapping.settling import MOST_PROBLEMS
+from trialwatch.edc.mapping.usual_names import may_be_concentrations, usual_tables
 from trialwatch.edc.progress import counted
 from trialwatch.edc.quoting import DITTO
 from trialwatch.edc.records import Extract, Record, Row
@@ -22,6 +23,10 @@ _SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "count", "mea
 _OF_ADVERSE_EVENTS = re.compile(r"(?<![a-z])(aeterm|aedecod|aeser|serious(ness)?|adverse[ _]?event)(?![a-z])", re.I)
 _TERM = re.compile(r"(ae[ _]|preferred[ _]|verbatim[ _])?term", re.I)
 _MAP_THE_LISTING = "to read a listing of adverse events, name its columns under `adverse_events` in `sources`"
+_LABORATORY_OR_SAMPLES = (
+    "these could be laboratory results, or concentrations of the drug, which must be hidden from blinded people; "
+    "name the columns under `laboratory` or `samples` in `sources`"
+)
 
 
 class TableReader:
@@ -34,6 +39,8 @@ class TableReader:
         for name in layout.needless(set(self._columns)):
             del self._columns[name]
         self._observation = self._observation_columns()
+        self._headings = {} if self._observation else self._usual_columns()
+        self._columns |= {name: table.header.cells.index(it) for name, it in self._headings.items()}
         self._idle = self._dates_of_nothing()
         if layout.assigned.name in self._columns:  # otherwise the table may be there just to mend such a date
             self._columns = {name: index for name, index in self._columns.items() if name not in self._idle}
@@ -84,7 +91,25 @@ class TableReader:
         notes = [f"Columns that were not used: {', '.join(map(quoted, self.unused))}."] if self.unused else []
         if _lists_adverse_events(self.unused) and self._lacks_listing:
             notes.append(f"No adverse event was read; {_MAP_THE_LISTING}.")
-        return Extract(list(records.values()), notes=self._table.notes + notes, unused=self.unused)
+        notes = self._table.notes + notes
+        return Extract(list(records.values()), notes=notes, unused=self.unused, headings=self._headings)
+
+    def _usual_columns(self) -> dict[str, str]:
+        """Those of a table of results or doses that no mapping names, each under its stand-in."""
+        layout, header = self._layout, self._table.header
+        if any(it.known_by.name in self._columns for it in layout.series):
+            return {}
+        for kind, found in usual_tables(header.cells):
+            telling = [found["occurred_at"]] if kind == "dosing" else [found["value"]]
+            if kind not in layout.usual or any(map(layout.spelling, telling)):
+                continue
+            if kind == "dosing" and layout.assigned.name in self._columns:
+                continue  # a table of participants, with the date of their first dose
+            if kind == "laboratory" and may_be_concentrations(found, header.cells):
+                raise InvalidInput(_LABORATORY_OR_SAMPLES, line=header.line)
+            read = layout.usual[kind].fields
+            return {read[key].name: name for key, name in found.items() if key in read}
+        return {}
 
     @property
     def _lacks_listing(self) -> bool:
@@ -100,7 +125,8 @@ class TableReader:
     def _rows(self) -> Iterator[delimited.Row]:
         assert self._participant is not None
         kinds: dict[int, delimited.Kind] = dict.fromkeys([self._participant, *self._columns.values()], "text")
-        kinds |= {self._columns[it.name]: "number" for it in self._layout.numbers if it.name in self._columns}
+        numbers = [*self._layout.numbers, *(it for series in self._layout.series for it in series.with_numbers)]
+        kinds |= {self._columns[it.name]: "number" for it in numbers if it.name in self._columns}
         kinds |= {self._columns[it.name]: "date" for it in self._layout.dates if it.name in self._columns}
         if self._observation:
             endpoint, value, date = self._observation

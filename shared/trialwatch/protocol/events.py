@@ -134,6 +134,8 @@ class LabResult(_Fact):
     lower_limit: Quantity | None = None
     upper_limit: Quantity | None = None
     specimen: Label | None = None
+    position: Label | None = None  # such as supine
+    time_point: Label | None = None  # which of a visit's readings it is
     is_baseline: StrictBool = False
     vital_sign: StrictBool = False
 

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, GetJsonSchemaHandler, model_validat
 
 from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar
-from trialwatch.protocol.problems import Path
+from trialwatch.protocol.problems import Path, not_among
 
 Format = Literal["table", "redcap", "odm", "sdtm", "json"]
 TimeUnit = Literal["days", "weeks", "months", "years"]
@@ -19,6 +19,14 @@ def _as_text(code: object) -> object:
 
 def _as_list(content: object) -> object:
     return content if isinstance(content, list) else [content]
+
+
+def _as_sections(content: object) -> object:
+    return [] if content is None else _as_list(content)
+
+
+def _as_value(content: object) -> object:
+    return {"value": content} if isinstance(content, str) else content
 
 
 Code = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
@@ -100,6 +108,7 @@ class AdverseEventRows(Rows):
 
     id: Names = Field(default=[], description="Columns that tell a participant's events apart, for good.")
     term: Column
+    organ_class: Column | None = None
     occurred_at: Column
     serious: Annotated[list[Column], BeforeValidator(_as_list, json_schema_input_type=Column | list[Column])] = Field(
         min_length=1, description="Serious if any one says yes."
@@ -149,6 +158,93 @@ class SampleRows(Rows):
         return column
 
 
+class ResultColumns(Model):
+    """One analyte's columns. A bare name is short for `{value: NAME}`."""
+
+    value: Column
+    comparator: Column | None = None
+    unit: Column | None = None
+    lower_limit: Column | None = None
+    upper_limit: Column | None = None
+    normal_range: Column | None = Field(default=None, description="Both limits in one cell, as 10-40 or <40.")
+
+
+class NormalRange(Model):
+    """A unit and range for the results that come without."""
+
+    analyte: Label
+    unit: Label | None = None
+    lower_limit: float | None = None
+    upper_limit: float | None = None
+    where: dict[Label, Codes] = Field(default={}, description="Whom it is for: columns such as site or sex.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.lower_limit is not None and self.upper_limit is not None and self.lower_limit > self.upper_limit:
+            raise ValueError("has its `lower_limit` above its `upper_limit`; check them")
+        return self
+
+
+Analyte = Annotated[ResultColumns, BeforeValidator(_as_value, json_schema_input_type=str | ResultColumns)]
+
+
+class ResultRows(Rows):
+    """Laboratory results or vital signs: one to a row or, with `analytes`, a column for each."""
+
+    id: Names = Field(default=[], description="Columns that tell a participant's samples or visits apart, for good.")
+    occurred_at: Column
+    time: Column | None = Field(default=None, description="The time of day, if it has a column of its own.")
+    analyte: Column | None = None
+    value: Column | None = None
+    comparator: Column | None = Field(default=None, description="The < or > of a result, if it has its own column.")
+    unit: Column | None = None
+    lower_limit: Column | None = None
+    upper_limit: Column | None = None
+    normal_range: Column | None = Field(default=None, description="Both limits in one cell, as 10-40 or <40.")
+    analytes: dict[Label, Analyte] = Field(default={}, description="In place of `analyte` and `value`.")
+    ranges: list[NormalRange] = Field(default=[], description="The first that fits is used.")
+    specimen: Column | None = None
+    position: Column | None = None
+    time_point: Column | None = None
+    is_baseline: Column | None = None
+
+    @model_validator(mode="after")
+    def _long_or_wide(self) -> Self:
+        if not (self.analytes or (self.analyte and self.value)):
+            raise ValueError("needs `analyte` and `value` for a row to each result, or `analytes` for a column to each")
+        if self.analytes and (
+            key := next((it for it in ("analyte", *ResultColumns.model_fields) if getattr(self, it)), None)
+        ):
+            raise ValueError(f"has both `analytes` and `{key}`; name each analyte's own columns under `analytes`")
+        named = {name.casefold() for name in self.analytes}
+        if named and (stray := next((it for it in self.ranges if it.analyte.casefold() not in named), None)):
+            raise ValueError(f"in `ranges`, {not_among(stray.analyte, 'one of its `analytes`', self.analytes)}")
+        return self
+
+
+Results = Annotated[
+    list[ResultRows], BeforeValidator(_as_sections, json_schema_input_type=ResultRows | list[ResultRows] | None)
+]
+
+
+class DosingRows(Rows):
+    """Each row is one dose of the study treatment or, with `ended_at`, a course of them."""
+
+    id: Names = []
+    occurred_at: Column
+    time: Column | None = Field(default=None, description="The time of day, if it has a column of its own.")
+    amount: Column | None = Field(default=None, description="If it is mapped, a row without one is no dose.")
+    unit: Column | None = None
+    amount_in: Label | None = Field(default=None, description="In place of `unit`, the unit of every amount.")
+    ended_at: Column | None = None
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if self.unit and self.amount_in:
+            raise ValueError("has both `unit` and `amount_in`; keep one")
+        return self
+
+
 class Received(Rows):
     """The treatment that was really received."""
 
@@ -187,6 +283,9 @@ class Source(Model):
     endpoints: dict[Name, OutcomeColumn] = {}
     adverse_events: AdverseEventRows | None = None
     samples: SampleRows | None = None
+    laboratory: Results = []
+    vital_signs: Results = []
+    dosing: DosingRows | None = None
     treatment: Received | None = None
     screening: Screened | None = None
 
@@ -202,6 +301,10 @@ class Source(Model):
     def columns(self) -> list[Column]:
         single = self.participant, self.enrolled_at, self.withdrawn_at, self.site, self.arm, self.dose
         return [*filter(None, single), *self.baseline.values(), *self.endpoints.values()]
+
+    @property
+    def series(self) -> list[ResultRows | DosingRows]:
+        return [*self.laboratory, *self.vital_signs, *([self.dosing] if self.dosing else [])]
 
     @property
     def chooses_places(self) -> bool:

@@ -1,22 +1,18 @@
 """A source's mapping, made ready to use: every column that it reads, and how."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any, cast, get_args
 
-from trialwatch.edc.columns import chooser, code_of, dose_parser, parser_for, reader_of, yes_or_no
-from trialwatch.edc.delimited import column_key
+from trialwatch.edc.columns import chooser, dose_parser, parser_for, yes_or_no
 from trialwatch.edc.mapping import cells, criteria, measures
-from trialwatch.edc.mapping.fields import Choice, Field
+from trialwatch.edc.mapping.fields import Field
 from trialwatch.edc.mapping.measures import Measure, Timing
-from trialwatch.edc.records import Row
-from trialwatch.edc.sdtm import with_defaults
-from trialwatch.edc.spellings import Numbers
+from trialwatch.edc.mapping.readers import Group, Parser, Readers
+from trialwatch.edc.mapping.series import Series, doses_in, results_in
+from trialwatch.edc.mapping.usual_names import USUAL
+from trialwatch.edc.sdtm.defaults import is_default, with_defaults
 from trialwatch.protocol.events import Criterion, Screening
-from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.sources import (
     AdverseEventRows,
@@ -30,21 +26,7 @@ from trialwatch.protocol.sources import (
 )
 from trialwatch.protocol.variables import Endpoint, Variable
 
-Parser = Callable[[str], Any]
-
 _RESULTS = get_args(Screening.__dataclass_fields__["result"].type)
-_REMEMBERED_CELLS = 2**15
-
-
-@dataclass(frozen=True, slots=True)
-class Group:
-    """The columns of one kind of event, by the event's own names for them."""
-
-    choice: Choice | None
-    fields: dict[str, Field]
-
-    def rows_in(self, rows: list[Row]) -> list[Row]:
-        return [row for row in rows if self.choice.takes(row, rows)] if self.choice else rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,19 +47,12 @@ def mapped_columns(source: Source, protocol: Protocol) -> set[str]:
     return Layout(source, protocol).columns | participant
 
 
-class Layout:
+class Layout(Readers):
     def __init__(self, source: Source, protocol: Protocol) -> None:
         source = with_defaults(source, protocol) if source.format == "sdtm" else source
-        self.source, self.protocol = source, protocol
-        self.columns: set[str] = set()
-        self.dates: list[Field] = []
+        super().__init__(source, protocol)
         self.numbers: list[Field] = []
         self.bounded: list[Field] = []  # numbers that the protocol gives a range
-        self.companions: dict[str, set[str]] = defaultdict(set)  # the columns without which each cannot be read
-        self._spellings: dict[str, str] = {}
-        self._readers: dict[str, list[Field]] = defaultdict(list)
-        self._moment = cells.moment_parser(source, protocol)
-        self._number = Numbers((), source.decimal, ",").read
 
         self.assignment = "arm" if protocol.arms else "dose"
         self.site = self._site(source.site or Column(column="site"))
@@ -86,12 +61,12 @@ class Layout:
             name: self._variable(source.baseline.get(name) or Column(column=name), variable)
             for name, variable in sorted(protocol.baseline.items())
         }
-        self.enrolled_at = self._date(source.enrolled_at or Column(column="enrolled_at"))
-        self.withdrawn_at = self._date(source.withdrawn_at or Column(column="withdrawn_at"))
+        self.enrolled_at = self.date(source.enrolled_at or Column(column="enrolled_at"))
+        self.withdrawn_at = self.date(source.withdrawn_at or Column(column="withdrawn_at"))
         stated = [self._measure(name, it, self._outcome_column(name)) for name, it in protocol.measured_by_name.items()]
         self.treatment = self._treatment(source.treatment) if source.treatment else None
         self.screening = self._screening(source.screening) if source.screening else None
-        self.row_key = [self._name(name) for name in source.row_key]
+        self.row_key = [self.name(name) for name in source.row_key]
         self.unlisted = set(self.columns)
         self.adverse_events = self._adverse_events(source.adverse_events) if source.adverse_events else None
         self.samples = self._samples(source.samples) if source.samples else None
@@ -100,6 +75,14 @@ class Layout:
         self.measures = [self._with_usual_names(it) if it.timing else it for it in stated]
         self.guessed = self.columns - self._named  # looked for by a usual name, and never missed
         self.unlisted |= self.columns
+        self.outside_series = set(self._spellings.values())
+        self.series = list(self._stated_series())
+        self.usual = self._usual_series()  # by the kind of table
+        self.series += self.usual.values()
+        self.guessed |= {name for it in self.usual.values() for name in it.columns}
+        self.for_ranges = {
+            name for it in self.series for own in it.ranges.values() for one in own for name in one.where
+        }
         self.columns = set(self._spellings.values())
         timings = [(way, way.timing) for it in self.measures for way in it.ways if way.timing]
         self.started = next((it.start for _, it in timings if it.start), None)
@@ -110,15 +93,11 @@ class Layout:
             if way.value.choice and (it.stated.time or measures.is_adam(it.stated))
         ]
         self.repeated = [it for it in self.measures if it.endpoint.repeated]
-        self._date_columns = {field.name: field for field in self.dates}
 
     @property
-    def fields(self) -> list[Field]:
-        return [field for fields in self._readers.values() for field in fields]
-
-    def spelling(self, name: str) -> str | None:
-        """The mapping's own spelling of this column, if it is one that is read."""
-        return self._spellings.get(column_key(name))
+    def beside_series(self) -> set[str]:
+        """The columns that a table of results may have without saying anything of the participant."""
+        return {*self.row_key, *(it.date.name for it in self.measures)}
 
     def needless(self, present: set[str]) -> set[str]:
         """Those of a table's columns that have a usual name, but that no time to event in it would be read from."""
@@ -132,43 +111,29 @@ class Layout:
                     needed.discard(way.date.name)  # there is no date to count it from
         return (self.guessed & present) - needed
 
-    def meaning(self, name: str, cell: str) -> object:
-        """Equal for cells that say the same, however they are written."""
-        with suppress(ValueError):
-            if fields := self._readers.get(name):
-                return [field.parse(cell) if cell else None for field in fields]
-        return code_of(cell)
-
-    def key_part(self, name: str, cell: str) -> str:
-        """A cell as part of an id, which another spelling of a date must not change."""
-        with suppress(ValueError):
-            if cell and (field := self._date_columns.get(name)):
-                return (moment.partial or format_instant(moment.at)) if (moment := field.parse(cell)) else ""
-        return cell
-
     def _outcome_column(self, name: str) -> OutcomeColumn:
         return self.source.endpoints.get(name) or OutcomeColumn(column=name)
 
     def _measure(self, name: str, endpoint: Endpoint, mapped: OutcomeColumn) -> Measure:
-        date = self._date(Column(column=mapped.date or f"{name}_at"))
+        date = self.date(Column(column=mapped.date or f"{name}_at"))
         if endpoint.type != "time_to_event":
             value, timing = self._variable(mapped, endpoint), None
         else:
-            contact = self._date(Column(column=mapped.last_contact)) if mapped.last_contact else None
+            contact = self.date(Column(column=mapped.last_contact)) if mapped.last_contact else None
             timing = Timing(mapped, [self._time(mapped.time)] if mapped.time else [], contact)
             value = self._status(timing, endpoint)
-        self.companions[value.name].update(map(self._name, mapped.timing))
+        self.companions[value.name].update(map(self.name, mapped.timing))
         return Measure(name, endpoint, value, date, timing)
 
     def _status(self, timing: Timing, endpoint: Endpoint) -> Field:
         if timing.by_dates_alone:
-            return self._field(timing.stated, lambda cell: bool(self._moment(cell)))
+            return self.field(timing.stated, lambda cell: bool(self.moment(cell)))
         if measures.marks_censoring(timing.stated):
-            return self._field(timing.stated, cells.censoring_parser(self._number))
+            return self.field(timing.stated, cells.censoring_parser(self.number))
         return self._variable(timing.stated, endpoint)
 
     def _time(self, name: str) -> Field:
-        self.numbers.append(self._field(Column(column=name), self._number))
+        self.numbers.append(self.field(Column(column=name), self.number))
         return self.numbers[-1]
 
     def _with_usual_names(self, measure: Measure) -> Measure:
@@ -185,51 +150,75 @@ class Layout:
         timing, stated, date = measure.timing, measure.timing.stated, measure.date
         adam = measures.is_adam(stated) or (stated.time or "").upper() == measures.AVAL
         if adam:
-            start = self._date(Column(column=measures.STARTDT))
+            start = self.date(Column(column=measures.STARTDT))
             parsers: dict[str, Parser] = {measures.AVALU: str, measures.PARAM: measures.unit_in_brackets}
-            units = tuple(self._field(Column(column=name), parse) for name, parse in parsers.items())
+            units = tuple(self.field(Column(column=name), parse) for name, parse in parsers.items())
             timing = replace(timing, start=start, units=units)
         if not stated.timing:
             names = [measures.AVAL] if adam else [f"{measure.name}_{unit}" for unit in measures.UNITS]
             listed = {name for it in self.listings for name in it.columns}
             timing = replace(timing, times=[self._time(it) for it in names if self.spelling(it) not in listed])
             if adam:
-                date = self._date(Column(column=measures.ADT))
+                date = self.date(Column(column=measures.ADT))
             else:
-                timing = replace(timing, last_contact=self._date(Column(column=measures.LAST_CONTACT)))
+                timing = replace(timing, last_contact=self.date(Column(column=measures.LAST_CONTACT)))
         return replace(measure, date=date, timing=timing)
+
+    def _stated_series(self) -> Iterator[Series]:
+        source = self.source
+        for sections, vital_sign in ((source.laboratory, False), (source.vital_signs, True)):
+            for it in sections:
+                yield from results_in(self, it, vital_sign=vital_sign, is_sdtms_own=is_default(it))
+        if dosing := source.dosing:
+            yield doses_in(self, dosing, by_date=is_default(dosing), is_sdtms_own=is_default(dosing))
+
+    def _usual_series(self) -> dict[str, Series]:
+        """What a source leaves unsaid, a plain table can say by the names of its columns."""
+        if self.source.format != "table":
+            return {}
+        usual, stated = {}, self.source.model_fields_set
+        for kind in (it for it in ("laboratory", "vital_signs") if it not in stated):
+            (usual[kind],) = results_in(
+                self, getattr(USUAL, kind), vital_sign=kind == "vital_signs", is_sdtms_own=False
+            )
+        if "dosing" not in stated:
+            usual["dosing"] = doses_in(self, USUAL.dosing, by_date=True, is_sdtms_own=False)
+        for series in usual.values():
+            self.companions[series.known_by.name].clear()
+        return usual
 
     def _treatment(self, mapped: Received) -> Group:
         column = getattr(mapped, self.assignment)
         fields = {"assigned": self._assigned(column, may_be_none=True)} if column else {}
-        return Group(self._choice(mapped), fields | self._dates(mapped, "occurred_at"))
+        return Group(self.choice(mapped), fields | self._dates(mapped, "occurred_at"))
 
     def _screening(self, mapped: Screened) -> Group:
         parsers = {"result": chooser({it: it for it in _RESULTS}, "a screening result"), "reason": cells.prose}
-        return Group(self._choice(mapped), self._fields(mapped, parsers) | self._dates(mapped, "occurred_at"))
+        return Group(self.choice(mapped), self._fields(mapped, parsers) | self._dates(mapped, "occurred_at"))
 
     def _adverse_events(self, mapped: AdverseEventRows) -> Listing:
         self.columns = set()
         parsers: dict[str, Parser] = {"term": cells.prose, "grade": cells.grade, "relation": cells.label}
         parsers |= {"expected": yes_or_no, "device": yes_or_no, "action": cells.prose, "outcome": cells.prose}
+        parsers |= {"organ_class": cells.prose}
         fields = self._fields(mapped, parsers) | self._dates(mapped, "occurred_at", "aware_at", "resolved_at")
         if mapped.received_at:
-            fields["received_at"] = self._date(mapped.received_at, earliest=True)  # or a deadline would be too late
-        serious = [self._recoded(column, yes_or_no) for column in mapped.serious]
+            fields["received_at"] = self.date(mapped.received_at, earliest=True)  # or a deadline would be too late
+        serious = [self.recoded(column, yes_or_no) for column in mapped.serious]
         stated = {key: column for key, column in mapped.criteria or () if column}
         columns = {} if mapped.criteria_met else criteria.by_usual_names(mapped.serious) | stated
-        asked = tuple((cast(Criterion, key), self._recoded(column, yes_or_no)) for key, column in columns.items())
+        asked = tuple((cast(Criterion, key), self.recoded(column, yes_or_no)) for key, column in columns.items())
         if listed := mapped.criteria_met:
             parse = criteria.list_parser(listed.codes)
-            fields["criteria"] = self._field(listed.model_copy(update={"codes": None}), parse, listed.codes or ())
+            fields["criteria"] = self.field(listed.model_copy(update={"codes": None}), parse, listed.codes or ())
         self.companions[fields["term"].name].update(field.name for _, field in asked)
         return replace(self._listing("adverse_event", mapped, fields, serious, known_by="term"), criteria=asked)
 
     def _samples(self, mapped: SampleRows) -> Listing:
         self.columns = set()
         parsers: dict[str, Parser] = dict.fromkeys(("analyte", "unit", "specimen"), cells.label)
-        parsers |= {"value": cells.measurement_parser(self._number)}
-        parsers |= dict.fromkeys(("lower_limit", "nominal_hours", "hours_after_enrolment"), self._number)
+        parsers |= {"value": cells.measurement_parser(self.number)}
+        parsers |= dict.fromkeys(("lower_limit", "nominal_hours", "hours_after_enrolment"), self.number)
         fields = self._fields(mapped, parsers) | self._dates(mapped, "occurred_at")
         numeric = (key for key in ("value", "lower_limit", "nominal_hours", "hours_after_enrolment") if key in fields)
         self.numbers += [fields[key] for key in numeric if getattr(mapped, key).codes is None]
@@ -243,30 +232,23 @@ class Layout:
         serious: list[Field],
         known_by: str,
     ) -> Listing:
-        choice, ids = self._choice(mapped), [self._name(name) for name in mapped.id]
+        choice, ids = self.choice(mapped), [self.name(name) for name in mapped.id]
         when = fields.get("occurred_at") or fields["hours_after_enrolment"]
         needed = [*(it.name for it in (when, *serious)), *ids, *(choice.where if choice else ())]
         self.companions[fields[known_by].name].update(needed)
         return Listing(choice, fields, kind, ids, serious, self.columns, fields[known_by].name)
 
     def _fields(self, mapped: Rows, parsers: dict[str, Parser]) -> dict[str, Field]:
-        return {key: self._recoded(it, parse) for key, parse in parsers.items() if (it := getattr(mapped, key))}
+        return {key: self.recoded(it, parse) for key, parse in parsers.items() if (it := getattr(mapped, key))}
 
     def _dates(self, mapped: Rows, *keys: str) -> dict[str, Field]:
-        return {key: self._date(column) for key in keys if (column := getattr(mapped, key))}
-
-    def _date(self, column: Column, *, earliest: bool = False) -> Field:
-        parse = self._moment
-        if earliest:
-            parse = cells.moment_parser(self.source.model_copy(update={"partial_dates": "earliest"}), self.protocol)
-        self.dates.append(self._field(column.model_copy(update={"codes": None}), parse))
-        return self.dates[-1]
+        return {key: self.date(column) for key in keys if (column := getattr(mapped, key))}
 
     def _site(self, column: Column) -> Field:
         if column.codes or column.missing:
-            return self._recoded(column, cells.label)
+            return self.recoded(column, cells.label)
         # Kept exactly as written: site NA is a site.
-        return self._field(column, cells.label, ("na", "n/a", "#n/a", "null", "nan", "."))
+        return self.field(column, cells.label, ("na", "n/a", "#n/a", "null", "nan", "."))
 
     def _assigned(self, column: Column, *, may_be_none: bool = False) -> Field:
         arms, doses = self.protocol.arms, self.protocol.doses
@@ -283,34 +265,11 @@ class Layout:
                 f"is mapped to {value!r}, which is no {self.assignment} of this trial; correct its `codes`"
             )
 
-        return self._field(column, parse, arms, checked)
+        return self.field(column, parse, arms, checked)
 
     def _variable(self, column: Column, variable: Variable) -> Field:
-        field = self._field(column, parser_for(variable, self._number), map(str, variable.levels or ()))
+        field = self.field(column, parser_for(variable, self.number), map(str, variable.levels or ()))
         if variable.type == "number" and column.codes is None:
             self.numbers.append(field)
             self.bounded += [field] if variable.range and None not in variable.range else []
         return field
-
-    def _recoded(self, column: Column, parse: Parser) -> Field:
-        """What a code stands for is read just as a cell would be."""
-        return self._field(column, parse, after_code=lambda value: parse(str(value)))
-
-    def _field(
-        self, column: Column, parse: Parser, names: Iterable[str] = (), after_code: Parser | None = None
-    ) -> Field:
-        read = reader_of(column, parse, tuple(names), self.source.missing, after_code)
-        field = Field(self._name(column.column), lru_cache(_REMEMBERED_CELLS)(read), self._choice(column))
-        self._readers[field.name].append(field)
-        self.companions[field.name].update(field.choice.where if field.choice else ())
-        return field
-
-    def _choice(self, rows: Rows) -> Choice | None:
-        if not (rows.event or rows.form or rows.where):
-            return None
-        where = {self._name(name): set(map(code_of, codes)) for name, codes in rows.where.items()}
-        return Choice(rows.event and code_of(rows.event), rows.form and code_of(rows.form), where)
-
-    def _name(self, name: str) -> str:
-        self.columns.add(spelling := self._spellings.setdefault(column_key(name), name))
-        return spelling

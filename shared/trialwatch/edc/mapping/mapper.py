@@ -9,10 +9,13 @@ from trialwatch.edc.mapping.cells import UNDATED, Moment, label
 from trialwatch.edc.mapping.facts import checked, id_of, maker, room_beside
 from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Lacking, whereabouts
 from trialwatch.edc.mapping.follow_up import FollowUp
-from trialwatch.edc.mapping.layout import Group, Layout, Listing
+from trialwatch.edc.mapping.layout import Layout, Listing
 from trialwatch.edc.mapping.listings import AdverseEventRow, keyed_rows, missing_id, sample_in
 from trialwatch.edc.mapping.measures import Measure
 from trialwatch.edc.mapping.outcomes import reports_of
+from trialwatch.edc.mapping.readers import Group
+from trialwatch.edc.mapping.series import SERIES_FORMS
+from trialwatch.edc.mapping.series_events import SeriesReader
 from trialwatch.edc.partial_dates import span_of
 from trialwatch.edc.records import WITHOUT_DATES, Mapped, Record, Row
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome
@@ -27,8 +30,8 @@ _enrolment, _outcome = maker(Enrolment), maker(Outcome)
 
 
 class Mapper:
-    def __init__(self, source: Source, protocol: Protocol) -> None:
-        self.layout = Layout(source, protocol)
+    def __init__(self, source: Source, protocol: Protocol, name: str | None = None) -> None:
+        self.layout, self._name = Layout(source, protocol), name or ""
 
     def map(self, record: Record, *, partial: bool = False) -> Mapped:
         """With `partial` the record is only news of the participant, so a column that it lacks is no problem."""
@@ -37,7 +40,7 @@ class Mapper:
             if not columns.issuperset(row.cells):
                 rows = [self.trimmed(row) for row in rows]
                 break
-        return _Casebook(self.layout, record, rows, partial).mapped()
+        return _Casebook(self.layout, record, rows, partial).mapped(self._name)
 
     def trimmed(self, row: Row) -> Row:
         """A copy with only the mapped cells, under the mapping's spelling of their names."""
@@ -48,13 +51,15 @@ class Mapper:
 
 class _Casebook:
     def __init__(self, layout: Layout, record: Record, rows: list[Row], partial: bool) -> None:
+        self._in_series = [row for row in rows if row.place.form.startswith(SERIES_FORMS)]
+        rows = [row for row in rows if not row.place.form.startswith(SERIES_FORMS)] if self._in_series else rows
         self._layout, self._record, self._all_rows, self._partial = layout, record, rows, partial
         self._rows = [row for row in rows if row.place.form not in _LISTED] if layout.listings else rows
         self._participant = record.participant
         self._mapped = Mapped([], [], set(), [])
         self._faults: list[Fault] = []
 
-    def mapped(self) -> Mapped:
+    def mapped(self, source: str) -> Mapped:
         layout, participant = self._layout, self._participant
         plain = 0 < len(participant) <= _SHORT and participant.isprintable() and participant == participant.strip()
         if not plain and (problem := self._unusable_participant()):
@@ -70,6 +75,8 @@ class _Casebook:
             self._list_adverse_events(layout.adverse_events)
         if layout.samples:
             self._list_samples(layout.samples)
+        if self._in_series or len(layout.series) > len(layout.usual):
+            self._list_series(source)
         self._attempt("withdrawal", self._withdraw)
         if self._faults:  # one bad date of enrolment is the fault of every fact that is counted from it
             self._mapped.problems = list(dict.fromkeys(fault.problem(participant) for fault in self._faults))
@@ -255,6 +262,23 @@ class _Casebook:
                 found.append((row, self._event(row, id=event_id, type=listing.kind, **content)))
             except Fault as fault:
                 self._hide(event_id, fault)
+        self._add_distinct(found)
+
+    def _list_series(self, source: str) -> None:
+        reader = SeriesReader(self._layout, self._participant, self._rows, self._record.site, self._since_enrolment)
+        found: list[tuple[Row, Event]] = []
+        for series, row, event_id in reader.entries(self._in_series, source):
+            try:
+                if event := reader.event(series, row, event_id):
+                    found.append((row, event))
+                elif note := series.when_empty:
+                    self._mapped.notes += [note] * (note not in self._mapped.notes)
+            except Fault as fault:
+                if reader.can_do_without(series, row):
+                    self._mapped.unsure.add(event_id)
+                    self._mapped.notes.append(f"A row was left out: {fault.problem(self._participant)}.")
+                else:
+                    self._hide(event_id, fault)
         self._add_distinct(found)
 
     def _add_distinct(self, found: list[tuple[Row, Event]]) -> None:

@@ -8,6 +8,7 @@ from trialwatch.edc.mapping.fields import NOWHERE, OBSERVED, OWN_FORM, Fault, wh
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.listings import keyed_rows
 from trialwatch.edc.mapping.repeats import set_measurements_apart
+from trialwatch.edc.mapping.series_rows import set_series_apart
 from trialwatch.edc.records import Place, Record, Row
 
 OBSERVATION = Place(form=OWN_FORM)  # a row of just an endpoint's value and date, in that order, still to be placed
@@ -15,21 +16,21 @@ OBSERVATION = Place(form=OWN_FORM)  # a row of just an endpoint's value and date
 
 def place_rows(record: Record, layout: Layout) -> list[Fault]:
     """Rows that come to one place become one. Where they disagree the last stands, and the fault is returned."""
-    rows = record.rows = set_measurements_apart(record.rows, layout)
+    faults: list[Fault] = []
+    rows = record.rows = set_measurements_apart(set_series_apart(record.rows, layout, faults), layout)
     if (
         len(rows) == 1
         and rows[0].place != OBSERVATION
         and not (layout.row_key or layout.listings or _key_columns(rows[0], layout))
     ):
-        return []
+        return faults
     loose = [row for row in rows if row.place in (NOWHERE, OBSERVATION)]
     if not loose:
-        return []
+        return faults
     placed = list(_placed(loose, layout))
     # In a listing, what is true of the participant may be written on only the first of their rows.
     gaps_allowed = any(row.place.form for row in placed) or any(it.place.form.startswith(OBSERVED) for it in rows)
     merged: dict[Place, Row] = {}
-    faults = []
     for row in placed:
         first = merged.setdefault(row.place, row)
         if first is not row and first.cells != row.cells:
@@ -59,7 +60,7 @@ def _placed(rows: list[Row], layout: Layout) -> Iterator[Row]:
     if not layout.listings:
         yield from plain
         return
-    yield from (part for row in plain if (part := _part_of(row, NOWHERE, layout.unlisted)).cells)
+    yield from (part for row in plain if (part := _part_of(row, NOWHERE, layout.unlisted | layout.for_ranges)).cells)
     for listing in layout.listings:
         for row, key in keyed_rows(listing, plain, layout, placing=True):
             yield _part_of(row, Place("", OWN_FORM + listing.kind, key), listing.columns)

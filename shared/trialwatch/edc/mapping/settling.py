@@ -10,6 +10,7 @@ from trialwatch.edc.mapping.fields import Field
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.mapper import Mapper
 from trialwatch.edc.mapping.placing import place_rows
+from trialwatch.edc.mapping.result_cells import NUMERAL, is_text
 from trialwatch.edc.mapping.sites import Sites
 from trialwatch.edc.mapping.undated import undated_repeats
 from trialwatch.edc.progress import counted
@@ -58,6 +59,7 @@ def settle_in_place(extract: Extract, mapper: Mapper, delimiter: str = ",") -> l
     dates, numbers = ([it for it in fields if it.name in present] for fields in (layout.dates, layout.numbers))
     _settle_dates(rows, dates, layout)
     problems = [it for field in numbers for it in _settle_numbers(rows, field, layout.source, delimiter)]
+    problems += _settle_results(rows, present, layout, delimiter)
     _settle_sites(extract, layout)
     extract.notes += [note for note in doubts_about(extract, present, layout) if note not in extract.notes]
     for record in extract.records:
@@ -79,6 +81,8 @@ def mapped_strictly(
             break
         yield mapped
     hints = [*_second_header(extract, problems), *_needed_dates(extract, mapper.layout)] if problems else []
+    headings = {(f"column {name}",): (f"column {heading}",) for name, heading in extract.headings.items()}
+    problems = [replace(it, path=headings[it.path]) if it.path in headings else it for it in problems]
     refuse_if_any(sorted([*problems, *hints], key=lambda problem: problem.line or 0))
     extract.notes += list(notes)[:_MOST_NOTES]
     if len(notes) > _MOST_NOTES:
@@ -137,12 +141,35 @@ def _settle_numbers(rows: list[Row], field: Field, source: Source, delimiter: st
     cells = _distinct(rows, field)
     numbers = Numbers(cells, source.decimal, delimiter)
     unclear = {cell for cell in cells if (source.decimal and not cell.isdigit()) or could_be_thousands(cell)}
-    failures = _respell(rows, field, unclear, lambda cell: without_marks(numbers.read(cell)))
-    # Alone, 1.234 has a decimal point. Among semicolons it may not, and only here is that known.
+    return _doubtful(rows, field, _respell(rows, field, unclear, lambda cell: without_marks(numbers.read(cell))))
+
+
+def _doubtful(rows: list[Row], field: Field, failures: dict[str, str]) -> Iterator[Problem]:
+    """Alone, 1.234 has a decimal point. Among semicolons it may not, and only here is that known."""
     if doubts := {cell: why for cell, why in failures.items() if _has_value(field, cell, unreadable=False)}:
         for row in rows:
             if why := doubts.get(row.cells.get(field.name, "")):
                 yield Problem((f"column {field.name}",), why, row.line)
+
+
+def _settle_results(rows: list[Row], present: set[str], layout: Layout, delimiter: str) -> Iterator[Problem]:
+    """The numbers within cells such as `<0,125` and `3,5-5,1`. One laboratory writes all of its columns alike."""
+    decimal, settled = layout.source.decimal, {it.name for it in layout.numbers}
+    fields = {it.name: it for series in layout.series for it in series.with_numbers if it.name in present - settled}
+    written = [(field, _distinct(rows, field)) for field in fields.values()]
+    numbers = Numbers(
+        {it for _, cells in written for cell in cells for it in NUMERAL.findall(cell)}, decimal, delimiter
+    )
+
+    def is_unclear(numeral: str) -> bool:
+        return bool(decimal and not numeral.isdigit()) or could_be_thousands(numeral)
+
+    def spelt(numeral: re.Match[str]) -> str:
+        return without_marks(numbers.read(numeral[0])) if is_unclear(numeral[0]) else numeral[0]
+
+    for field, cells in written:
+        unclear = {cell for cell in cells if any(map(is_unclear, NUMERAL.findall(cell))) and not is_text(cell)}
+        yield from _doubtful(rows, field, _respell(rows, field, unclear, lambda cell: NUMERAL.sub(spelt, cell)))
 
 
 def _distinct(rows: list[Row], field: Field) -> set[str]:

@@ -24,7 +24,7 @@ def group_name(oid: str, key: str, form_oid: str) -> str:
 
 def share_dates(records: list[Record], source: Source) -> None:
     """Copy the dates in groups that do not repeat to their form's own row, where its other groups look for them."""
-    parts = source.adverse_events, source.samples, source.treatment, source.screening
+    parts = source.adverse_events, source.samples, source.treatment, source.screening, *source.series
     names = [name for it in source.endpoints.values() for name in it.timing]
     dates = set(map(column_key, [*names, *(it.occurred_at.column for it in parts if it and it.occurred_at)]))
     items = {name for record in records for row in record.rows for name in row.cells}

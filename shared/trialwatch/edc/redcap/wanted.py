@@ -22,7 +22,7 @@ def named_forms(source: Source) -> set[str]:
 def named_columns(source: Source) -> set[str]:
     """Those that must exist, unlike those that are only looked for under the protocol's own names."""
     columns = {*source.row_key, *(name for it in source.endpoints.values() for name in it.timing)}
-    columns.update(name for rows in (source.adverse_events, source.samples) if rows for name in rows.id)
+    columns.update(name for rows in (source.adverse_events, source.samples, *source.series) if rows for name in rows.id)
     for rows in _choices_of_rows(source):
         columns.update(rows.where)
         if isinstance(rows, Column) and rows.column != UNMAPPED:

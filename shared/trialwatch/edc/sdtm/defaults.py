@@ -5,12 +5,38 @@ import re
 from trialwatch.edc.sdtm.domains import ASSIGNED, NOT_ASSIGNED, NOT_TREATED, SCREEN_FAILURE
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.sources import AdverseEventRows, Column, OutcomeColumn, Received, SampleRows, Screened, Source
+from trialwatch.protocol.sources import (
+    AdverseEventRows,
+    Column,
+    DosingRows,
+    OutcomeColumn,
+    Received,
+    ResultRows,
+    SampleRows,
+    Screened,
+    Source,
+)
 
 _ARMS = ("ARM", "ARMCD")
 _ENROLLED = {"SUBJECT_STANDING": [ASSIGNED]}
 _FINDING = re.compile(r"([A-Z]{2})(ORRES|STRESC|STRESN)")
 _RESULTS = {SCREEN_FAILURE: "ineligible", NOT_ASSIGNED: "not_randomised"}
+_OF_A_FINDING = {
+    "analyte": "FINDING_TEST",
+    "value": "FINDING_RESULT",
+    "unit": "FINDING_UNIT",
+    "lower_limit": "NORMAL_FROM",
+    "upper_limit": "NORMAL_UP_TO",
+    "specimen": "FINDING_SPECIMEN",
+    "time_point": "TIME_POINT",
+    "is_baseline": "IS_BASELINE",
+}
+_LABORATORY = ResultRows.parse(_OF_A_FINDING | {"form": "LB", "occurred_at": "LBDTC"})
+_VITAL_SIGNS = ResultRows.parse(_OF_A_FINDING | {"form": "VS", "occurred_at": "VSDTC", "position": "VSPOS"})
+_BLIND_DOSING = DosingRows.parse(
+    {"form": "EX", "where": {"DOSE_GIVEN": "Y"}, "occurred_at": "EXSTDTC", "ended_at": "EXENDTC"}
+)
+_DOSING = _BLIND_DOSING.model_copy(update={"amount": Column(column="EXDOSE"), "unit": Column(column="EXDOSU")})
 
 _DEFAULTS = {
     # An early onset can only bring a deadline forward, and never lies in the future or after the event's end.
@@ -31,6 +57,7 @@ _DEFAULTS = {
         {
             "form": "AE",
             "term": "EVENT_TERM",
+            "organ_class": "ORGAN_CLASS",
             "occurred_at": "ONSET_DATE",
             "serious": "SERIOUS_BY_ANY_CRITERION",
             "criteria_met": "CRITERIA_MET",
@@ -41,6 +68,8 @@ _DEFAULTS = {
             "outcome": "AEOUT",
         }
     ),
+    "laboratory": [_LABORATORY],
+    "vital_signs": [_VITAL_SIGNS],
     "samples": SampleRows.parse(
         {
             "form": "PC",
@@ -61,11 +90,16 @@ def participant_column(source: Source) -> Column:
     return source.participant if "participant" in source.model_fields_set else Column(column="USUBJID")
 
 
+def is_default(section: ResultRows | DosingRows) -> bool:
+    return section in (_LABORATORY, _VITAL_SIGNS, _DOSING, _BLIND_DOSING)
+
+
 def with_defaults(source: Source, protocol: Protocol) -> Source:
     """A key that the source sets to null turns its default off. Doing this twice changes nothing more."""
     kind = "arm" if protocol.arms else "dose"
     assigned = getattr(source, kind) or Column(column="ARM")
     defaults = _DEFAULTS | {"participant": participant_column(source)}
+    defaults["dosing"] = _DOSING if protocol.accepts_arms else _BLIND_DOSING  # a placebo's EXDOSE is 0
     if assigned.column.upper() in _ARMS:
         assigned = assigned.model_copy(update={"form": "DM", "where": _ENROLLED | assigned.where})
         defaults["treatment"] = _as_in_demographics(kind, assigned, protocol)

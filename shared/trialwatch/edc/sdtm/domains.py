@@ -5,14 +5,16 @@ An added cell's name is longer than the eight letters that SDTM allows, so it hi
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 
 from pydantic import TypeAdapter, ValidationError
 
 from trialwatch.edc.delimited import folded
 from trialwatch.edc.records import Row
 from trialwatch.edc.sdtm.datasets import as_text
+from trialwatch.edc.sdtm.findings import add_results
 from trialwatch.protocol.problems import InvalidInput, Problem
 
 ASSIGNED, SCREEN_FAILURE, NOT_ASSIGNED = "ASSIGNED", "SCREEN FAILURE", "NOT ASSIGNED"
@@ -100,6 +102,7 @@ def _adverse_events(rows: list[Row]) -> Iterator[str]:
         cells["EVENT_GRADE"] = "5" if fatal else grade
         cells["EVENT_TERM"] = _first(cells, "AEDECOD", "AETERM")
         cells["ONSET_DATE"] = _first(cells, "AESTDTC", "AEDTC")
+        cells["ORGAN_CLASS"] = _first(cells, "AEBODSYS", "AESOC")
         if serious and stated.lower() not in _YES:
             yield "AESER is not Y, but the event was fatal or meets a criterion, so it is taken as serious"
         if cells["ONSET_DATE"] and not cells["AESTDTC"]:
@@ -142,6 +145,7 @@ def _exposure(rows: list[Row]) -> Remarks:
     first = min((row.cells["EXSTDTC"] for row in given), default=None)
     for row in rows:
         row.cells["FIRST_DOSE"] = "N"
+        row.cells["DOSE_GIVEN"] = "N" if folded(row.cells.get("EXOCCUR", "")) == "n" else "Y"
     for row in given:
         row.cells["FIRST_DOSE"] = "Y" if row.cells["EXSTDTC"] == first else "N"
     return ()
@@ -187,6 +191,7 @@ DOMAINS = {
         ),
         Domain("DS", needs=("DSCAT", "DSDECOD"), identity=("DSCAT", "DSSCAT", "DSDECOD"), derive=_disposition),
         Domain("EX", needs=("EXTRT", "EXSTDTC"), identity=("EXTRT", "EXSTDTC"), by_visit=True, derive=_exposure),
+        *(replace(Domain.general(code), derive=partial(add_results, code)) for code in ("LB", "VS")),
         Domain(
             "PC",
             needs=("PCTESTCD", "PCDTC"),

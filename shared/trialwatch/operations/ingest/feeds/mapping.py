@@ -4,7 +4,7 @@ import logging
 
 from trialwatch.edc.files import Read
 from trialwatch.edc.mapping import Mapper, Sites
-from trialwatch.edc.mapping.layout import Group
+from trialwatch.edc.mapping.readers import Group
 from trialwatch.edc.records import Mapped, Record
 from trialwatch.edc.sdtm import with_defaults
 from trialwatch.operations.ingest.feeds.batches import EVENTS, Contents
@@ -39,7 +39,7 @@ class Reader:
         self.is_sdtm = "sdtm" in (form, source.format)
         if self.is_sdtm:
             source = with_defaults(source, protocol)
-        self._mapper = Mapper(source, protocol)
+        self._mapper = Mapper(source, protocol, None if is_unnamed(name) else name)
         layout = self._mapper.layout
         self.columns = digest_of(sorted(layout.columns))
         self._of_harms = layout.adverse_events.columns if layout.adverse_events else set()
