@@ -1,7 +1,7 @@
 """Whether an action can be taken on a trial as it stands."""
 
 from trialwatch.conduct.enrolment import Closure, NotPermitted, Refused
-from trialwatch.conduct.lock import AFTER_LOCK, check_lock
+from trialwatch.conduct.lock import AFTER_LOCK, check_lock, check_release
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.roles import Role
@@ -17,6 +17,8 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
     match action:
         case Action(action="lock"):
             check_lock(state, trial.active_rules)
+        case Action(action="unblind"):
+            check_release(state, double_blind=trial.protocol.is_double_blind)
         case Action(action="close_population" | "reopen" | "override") if state.enrolment.closed_by_person:
             raise Refused("Enrolment has already been closed for good.")
         case Action(action="close_population") if state.enrolment.is_closed_for_good(action.population):

@@ -20,6 +20,8 @@ from trialwatch.protocol.events import Baseline, Enrolment
 
 _HAS_LEFT = "This participant has withdrawn, or was not taken on at screening."
 _ASK_AGAIN = "This allocation no longer stands; ask again."  # it must not say that an arm has closed
+_NO_LONGER_STOOD = "Enrolled on an allocation that had been withdrawn or cancelled."
+_NEVER_ALLOCATED = "Enrolled with no allocation; check the participant's id."
 
 
 class Admission:
@@ -103,8 +105,8 @@ class Admission:
             participant.expected_doses = self._dose_rule.recommended_doses if self._dose_rule else ()
             objection = self._hindrance(enrolment.site, enrolment.baseline, holds_a_place=False) or self._no_dose([])
         participant.irregularity = objection and f"Enrolled when no place was open. {objection}"
-        if self.protocol.is_double_blind and not allocation and not objection and participant.allocation:
-            participant.irregularity = "Enrolled on an allocation that had been withdrawn or cancelled."
+        if self.protocol.is_double_blind and not allocation and not objection and self.state.draws:
+            participant.irregularity = _NO_LONGER_STOOD if participant.allocation else _NEVER_ALLOCATED
         participant.seat.closed_at_enrolment = tuple(self.state.enrolment.closed_arms)
 
     def rebalance(self, participant: Participant, enrolment: Enrolment | None) -> None:

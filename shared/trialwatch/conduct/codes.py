@@ -4,9 +4,10 @@ import hmac
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import Literal
 
-from trialwatch.conduct.inputs import Allocation
-from trialwatch.conduct.key import Key
+from trialwatch.conduct.inputs import Allocation, CodeList
+from trialwatch.conduct.key import Key, plain
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
@@ -33,41 +34,64 @@ class Codebook:
     def allocate(self, participant: Participant, allocation: Allocation) -> None:
         key = key_of(participant)
         key.arm, key.closed_when_given = allocation.arm, tuple(self.state.enrolment.closed_arms)
+        key.lapsed = [plain(code) for code in key.given]
         if allocation.code and allocation.arm:
             self.give(participant, allocation.code, allocation.arm)
 
     def give(self, participant: Participant, code: str, arm: str) -> None:
         """The code is now one of the participant's own: by allocation, as a replacement, or at a later visit."""
-        key = key_of(participant)
-        key.given = [*(it for it in key.given if it != code), code]
-        key.arms[code] = arm
-        self.state.codes[code] = replace(self.state.codes.get(code) or Code(), arm=arm)
+        key_of(participant).give(code, arm)
+        self._learn(code, arm)
 
     def note(self, participant: Participant, event: Event) -> None:
-        """Look up the code that an event names, and remember whom to revisit if a list gives it later."""
-        if not isinstance(event, Enrolment | Treatment) or event.code is None:
+        """Look up what an event names, and remember whom to revisit if a list gives its code later."""
+        if not isinstance(event, Enrolment | Treatment):
             return
-        known = self.state.codes.get(event.code) or Code()
-        if participant.id not in known.named_by:
-            self.state.codes[event.code] = replace(known, named_by=(*known.named_by, participant.id))
-        if arm := self.arm_of(event.code):
-            key_of(participant).arms[event.code] = arm
+        if code := plain(event.code):
+            known = self.state.codes.get(code) or Code()
+            if participant.id not in known.named_by:
+                self.state.codes[code] = replace(known, named_by=(*known.named_by, participant.id))
+            if arm := self.arm_of(code):
+                key_of(participant).arms[code] = arm
+        if self.state.listed:
+            self.look_up(participant)
+
+    def take(self, listed: CodeList) -> set[str]:
+        """Keep a list, and say whom it may concern. Nobody is put on the roster for it, as that would show."""
+        self.state.listed.update(listed.participants)
+        return {*listed.participants}.union(*(self._learn(*row).named_by for row in listed.codes.items()))
+
+    def look_up(self, participant: Participant) -> Literal["learnt", "changed"] | None:
+        """Bring a participant's key up to date with the lists. An allocation made here outranks them."""
+        key = participant.key or Key()
+        before = replace(key, arms=dict(key.arms))
+        if participant.allocation is None:
+            key.arm = self.state.listed.get(participant.id)
+        enrolments = participant.all_events.of(Enrolment)
+        for code in {plain(it.code) for it in (*enrolments, *participant.all_events.of(Treatment))} - {""}:
+            key.arms |= {code: arm} if (arm := self.arm_of(code)) else {}
+        if key == before:
+            return None
+        participant.key, enrolment = key, next(iter(enrolments), None)
+        same_arm = before.arm_of(enrolment) in (None, key.arm_of(enrolment))
+        return "learnt" if same_arm and before.arms.items() <= key.arms.items() else "changed"
+
+    def _learn(self, code: str, arm: str) -> Code:
+        known = self.state.codes[plain(code)] = replace(self.state.codes.get(plain(code)) or Code(), arm=arm)
+        return known
 
 
 def blind_deviations(participant: Participant, record: ParticipantRecord) -> Iterator[Query]:
     """These go by codes alone. Whether a wrong kit happened to hold the right treatment must not show."""
-    given, code = participant.key.given if participant.key else [], record.enrolment and record.enrolment.code
-    if given and code and code not in given:
+    key, enrolment = participant.key or Key(), record.enrolment
+    if enrolment and enrolment.code and key.given and not key.was_given(enrolment.code):
         advice = "Correct it; if that is what they received, also report it as their treatment."
         yield Query("deviation", f"Enrolled with another code than the one allocated. {advice}")
+    elif enrolment and plain(enrolment.code) in key.lapsed:
+        yield Query("deviation", "Enrolled with the code of an allocation that had been withdrawn or cancelled.")
     if (received := next(reversed(record.standing.of(Treatment)), None)) is None:
         return
-    own = given or ([code] if code else [])
-    if received.arm:
-        differs = received.arm != record.arm
-    else:
-        differs = received.code is None or (bool(own) and received.code not in own)
-    if differs:
+    if received.arm != record.arm if received.arm else not key.is_as_assigned(received.code, enrolment):
         yield Query("crossover", f"Did not receive the treatment assigned ({received.id}).", (received.id,))
 
 

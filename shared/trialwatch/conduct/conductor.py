@@ -5,6 +5,7 @@ from functools import partial
 from operator import methodcaller
 
 from trialwatch.conduct.admission import Admission
+from trialwatch.conduct.arm_doubts import settle_doubt
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.readings import Assessments
@@ -68,10 +69,12 @@ class Conductor:
         self.outputs += reporting.follow_up()
         if self.state.enrolment.locked:
             self.outputs += review_after_lock(self.context, reporting, cause)
+            self._settle_doubt(participant)
             return
         if record.enrolment and not participant.enrolled:
             self.meet_demand(cause)
         self.outputs += review(self.context, self.admission, reporting, cause)
+        self._settle_doubt(participant)
         self.consult(methodcaller("observe", participant, record), cause, why)
 
     def meet_demand(self, cause: str | None) -> None:
@@ -96,6 +99,10 @@ class Conductor:
         if (description := self.state.enrolment.describe(self.protocol)) != self._announced:
             self._announced = description
             self.outputs.append(Notice("enrolment", "urgent", ("site",), description, must_reach_someone=False))
+
+    def _settle_doubt(self, participant: Participant) -> None:
+        if self.protocol.is_double_blind:
+            self.outputs += settle_doubt(self.context, participant)
 
     def drain(self) -> list[Output]:
         outputs, self.outputs = self.outputs, []

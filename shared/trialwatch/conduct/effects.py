@@ -9,6 +9,7 @@ from math import inf
 from pydantic.alias_generators import to_snake
 
 from trialwatch.conduct import enrolment
+from trialwatch.conduct.blind_notices import may_be_told
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling, weights_in
 from trialwatch.conduct.effect_wording import LoggedEffect, in_words
 from trialwatch.conduct.enrolment import Closure
@@ -211,7 +212,7 @@ def reopen(trial: RuleContext, closure: Closure) -> Iterator[Output]:
         trial.state.balance.start_blocks_afresh()
     settings = trial.protocol.rules[closure.rule]
     summary = f"The closure of {closure.arm or closure.population} by rule {closure.rule} has been lifted."
-    yield Notice("reopened", "urgent", tuple(settings.notify), summary, {"rule": closure.rule})
+    yield Notice("reopened", "urgent", may_be_told(settings, trial.protocol), summary, {"rule": closure.rule})
     yield from settle(trial)
 
 
@@ -225,7 +226,7 @@ def settle(trial: RuleContext) -> Iterator[Output]:
             del trial.state.weights[name]
             why = "it is retired" if settings.retired else "they leave out an arm that has just opened"
             summary = f"The weights that rule {name} set no longer apply, because {why}."
-            yield Notice("weights", "routine", tuple(settings.notify), summary, {"rule": name})
+            yield Notice("weights", "routine", may_be_told(settings, trial.protocol), summary, {"rule": name})
     yield from check_weights(trial, cause=None)
 
 

@@ -97,9 +97,9 @@ class EnrolmentStatus:
         return [arm for arm in protocol.arms if arm not in closed]
 
     def arms_closed_for(self, protocol: Protocol, known_rules: Collection[str]) -> list[str]:
-        """Which arm is closed is a result, so sites learn it only if they do not get their arms from here."""
-        allocates = protocol.allocation is not None and not protocol.doses
-        return sorted({it.arm for it in self.closures_in_force if it.arm and (it.rule in known_rules or not allocates)})
+        """Which arm is closed is a result, so sites learn it only if they assign arms themselves."""
+        hidden = protocol.is_double_blind or (protocol.allocation is not None and not protocol.doses)
+        return sorted({it.arm for it in self.closures_in_force if it.arm and (it.rule in known_rules or not hidden)})
 
     def describe(self, protocol: Protocol) -> str:
         """In words for sites."""

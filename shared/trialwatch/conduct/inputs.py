@@ -59,6 +59,15 @@ class Allocation:
 
 
 @dataclass(frozen=True, slots=True)
+class CodeList:
+    """The arms of participants, and of codes, that were randomised elsewhere. It adds to earlier lists."""
+
+    participants: dict[str, str] = field(default_factory=dict)
+    codes: dict[str, str] = field(default_factory=dict)
+    sites: dict[str, str] = field(default_factory=dict)  # by participant, so that theirs can unblind them at once
+
+
+@dataclass(frozen=True, slots=True)
 class Seed:
     """A log's first one also says which corrections the trial began with."""
 
@@ -92,4 +101,4 @@ class Demand:
     """A site wants a place, and a look was waiting for that."""
 
 
-Input = Event | KitEntry | Seed | Upgrade | Amendment | Demand | ActionTaken | Allocation | Tick
+Input = Event | KitEntry | Seed | Upgrade | Amendment | Demand | ActionTaken | Allocation | CodeList | Tick

@@ -7,21 +7,44 @@ from trialwatch.protocol.events import Enrolment, Treatment
 UNKNOWN_ARM = "(not known)"  # of a treatment whose code is on no list
 
 
+def plain(code: str | None) -> str:
+    """The form in which codes are kept and compared. People type them from a label, in either case."""
+    return (code or "").upper()
+
+
 @dataclass(slots=True)
 class Key:
     """An event that names its arm keeps it. Only a finished data set, read with no server, has such events."""
 
     arm: str | None = None  # as last allocated here, or as a code list gives it for this participant
     given: list[str] = field(default_factory=list)  # the codes that they were given here, the latest last
+    lapsed: list[str] = field(default_factory=list)  # those of them whose place a later allocation has taken
     arms: dict[str, str] = field(default_factory=dict)  # of those codes and of any that their events name, if known
     closed_when_given: tuple[str, ...] = ()  # the arms that were closed at their latest allocation
+    enrolled_with: str = ""  # the code in their enrolment when `doubt` was last settled
+    doubt: str | None = None
+
+    def give(self, code: str, arm: str) -> None:
+        self.given = [*(it for it in self.given if plain(it) != plain(code)), code]
+        self.lapsed = [it for it in self.lapsed if it != plain(code)]
+        self.arms[plain(code)] = arm
+
+    def was_given(self, code: str | None) -> bool:
+        return plain(code) in map(plain, self.given)
+
+    def is_as_assigned(self, received: str | None, enrolment: Enrolment | None) -> bool:
+        """By the codes alone. Where none is on record for them, any may be theirs."""
+        code, enrolled_with = plain(received), plain(enrolment.code if enrolment else None)
+        if self.given:
+            return self.was_given(code) and (code in self.lapsed) == (enrolled_with in self.lapsed)
+        return bool(code) and enrolled_with in ("", code)
 
     def arm_of(self, enrolment: Enrolment | None) -> str | None:
         """A code of their own that had lapsed, and was used all the same, outranks a later allocation."""
         if enrolment is None:
             return self.arm
-        by_code = self.arms.get(enrolment.code or "")
-        return enrolment.arm or (by_code if enrolment.code in self.given else self.arm or by_code)
+        by_code = self.arms.get(plain(enrolment.code))
+        return enrolment.arm or (by_code if self.was_given(enrolment.code) else self.arm or by_code)
 
     def enrolment(self, reported: Enrolment) -> Enrolment:
         return replace(reported, arm=self.arm_of(reported))
@@ -29,7 +52,7 @@ class Key:
     def treatment(self, reported: Treatment, enrolment: Enrolment | None) -> Treatment:
         if reported.arm or reported.code is None:
             return reported
-        arm = self.arms.get(reported.code)
-        if arm is None and enrolment and enrolment.code == reported.code:
+        arm = self.arms.get(plain(reported.code))
+        if arm is None and enrolment and not self.given and plain(enrolment.code) == plain(reported.code):
             arm = self.arm_of(enrolment)
         return replace(reported, arm=arm or UNKNOWN_ARM)

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
+from trialwatch.conduct.arm_doubts import reads_arms
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.reporting import Reporting
-from trialwatch.conduct.state import TrialState
+from trialwatch.conduct.state import NO_ARM, TrialState
 from trialwatch.protocol.actions import Verb
+from trialwatch.protocol.roles import Role
 
-AFTER_LOCK: tuple[Verb, ...] = ("close_report", "record_review", "advance_clock")  # these steer nothing
+AFTER_LOCK: tuple[Verb, ...] = ("close_report", "record_review", "advance_clock", "unblind")  # these steer nothing
 
 _LOCKED = "The database is locked, which ends the trial."
 _TOO_LATE = "arrived after the database lock. It is on record, and no rule counts it."
@@ -20,7 +22,8 @@ def check_lock(state: TrialState, rules: Sequence[AnyDriver]) -> None:
     if state.enrolment.status != "closed":
         raise Refused("Enrolment must be closed before the database is locked.")
     # A blinded data manager reads this, so it says neither which rule nor what is outstanding.
-    if any(rule.awaiting_cut or rule.name in state.failures for rule in rules):
+    lacks_arms = NO_ARM in state.arm_doubts and any(map(reads_arms, rules))
+    if lacks_arms or any(rule.awaiting_cut or rule.name in state.failures for rule in rules):
         raise Refused("The database cannot be locked yet: the statistician has work outstanding on this trial.")
 
 
@@ -30,6 +33,29 @@ def lock_notices(rules: Sequence[AnyDriver]) -> Iterator[Notice]:
     cut_short = f" Participants whose outcome was still awaited, and now will not be counted: {awaited}."
     yield Notice("lock", "routine", ("dsmb", "statistician"), _LOCKED + (cut_short if awaited else ""))
     yield Notice("lock", "routine", ("sponsor", "data_manager", "safety_monitor"), _LOCKED, must_reach_someone=False)
+
+
+def check_release(state: TrialState, *, double_blind: bool) -> None:
+    if not double_blind:
+        raise Refused("This trial is not double-blind.")
+    if state.released:
+        raise Refused("The trial has already been unblinded.")
+    if not state.enrolment.locked:
+        raise Refused("The database must be locked before the trial is unblinded.")
+
+
+def release_notice() -> Notice:
+    roles: tuple[Role, ...] = (
+        "dsmb",
+        "statistician",
+        "sponsor",
+        "data_manager",
+        "safety_monitor",
+        "pharmacist",
+        "site",
+    )
+    summary = "The trial has been unblinded. You can now get the list of participants' arms."
+    return Notice("released", "routine", roles, summary, must_reach_someone=False)
 
 
 def upgrade_notice() -> Notice:

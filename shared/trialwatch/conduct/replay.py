@@ -7,7 +7,7 @@ from datetime import datetime
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.time_to_event.as_of import known_on
 from trialwatch.conduct.enrolment import Hold
-from trialwatch.conduct.inputs import ActionTaken, Input, Tick, Upgrade
+from trialwatch.conduct.inputs import ActionTaken, CodeList, Input, Tick, Upgrade
 from trialwatch.conduct.outputs import Decision, Output
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.conduct.trial import Trial
@@ -31,7 +31,12 @@ class Replay:
 
 
 def replay(
-    protocol: Protocol, events: Iterable[Event], *, as_of: datetime | None = None, close: bool = False
+    protocol: Protocol,
+    events: Iterable[Event],
+    *,
+    as_of: datetime | None = None,
+    close: bool = False,
+    code_list: CodeList | None = None,
 ) -> Replay:
     """Fold events in the order given, by their own dates, up to `as_of` or until every window has ended.
 
@@ -47,6 +52,8 @@ def replay(
     outputs: list[Output] = []
     approving = next((it for it in trial.active_rules if isinstance(it, DoseDriver)), None)
     trial.state.importing = True
+    if code_list:
+        trial.admission.codes.take(code_list)
     for event in events if as_of is None else known_on(as_of, list(events), protocol, trial.rules.values()):
         if approving and isinstance(event, Enrolment):
             outputs += trial.advance_for(event)

@@ -10,6 +10,8 @@ from importlib.metadata import version
 from typing import Any
 
 from trialwatch.conduct import effects
+from trialwatch.conduct.arm_doubts import saying_who_is_left_out
+from trialwatch.conduct.blind_notices import decision_notices
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.choice import driver_for
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
@@ -81,7 +83,7 @@ class RuleRunner:
         return outputs
 
     def _enact(self, rule: AnyDriver, ruling: Ruling, cause: str | None, why: str | None) -> Iterator[Output]:
-        judgement, settings = ruling.judgement, rule.settings
+        judgement, settings = saying_who_is_left_out(rule, ruling.judgement), rule.settings
         roles = settings.notify
         if self.upgrade:
             judgement = because_of(self.upgrade.preamble(rule), judgement)
@@ -117,7 +119,8 @@ class RuleRunner:
             urgency: Urgency = "urgent" if ruling.urgent or applied.holds or applied.news else "routine"
             about = {"rule": rule.name, "decision": ruling.id}
             summary = " ".join([*self._headline(rule, judgement), judgement.reason, *applied.news])
-            yield Notice("decision", urgency, tuple(roles), summary, about, decision=ruling.id)
+            notice = Notice("decision", urgency, tuple(roles), summary, about, decision=ruling.id)
+            yield from decision_notices(notice, rule, applied.effects)
         if ruling.provisional and ruling.supersedes is None:
             summary = (
                 f"Analysis {ruling.look} of rule {rule.name} is due. Have its data cleaned, and then sign its data cut."

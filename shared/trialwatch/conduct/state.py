@@ -19,6 +19,7 @@ from trialwatch.rules.registry import Build
 STATE_FORMAT = 5
 
 BEFORE_ANYTHING = datetime.min.replace(tzinfo=UTC)
+NO_ARM = "no_arm"  # among `arm_doubts`
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +50,9 @@ class TrialState:
     allocations_stand: str = ""  # the terms of admission against which they were all last checked
     codes: Shelf[Code] = field(default_factory=Shelf)
     stock: Stock = field(default_factory=Stock)
+    listed: Shelf[str] = field(default_factory=Shelf)  # by participant, heard of or not: their arm on a code list
+    arm_doubts: Tally = field(default_factory=dict)
+    released: bool = False  # the trial has been unblinded
     balance: Balance = field(default_factory=Balance)
     weights: dict[str, dict[str, float]] = field(default_factory=dict)  # for allocation: by the rule that set them
     weights_fault: str | None = None  # why they cannot be followed
@@ -66,6 +70,7 @@ class TrialState:
         return {
             "allocations": self.allocations,
             "codes": self.codes,
+            "listed": self.listed,
             "strata": self.balance.strata,
             **self.stock.shelves,
         }

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+from trialwatch.conduct.arm_doubts import saying_who_is_left_out
 from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
@@ -13,7 +14,7 @@ from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.runner import failure_in_words
-from trialwatch.conduct.state import BEFORE_ANYTHING
+from trialwatch.conduct.state import BEFORE_ANYTHING, NO_ARM
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.fields import Instant
 from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
@@ -57,6 +58,7 @@ class Status(BaseModel):
     evaluated_through: int = Field(description="How many events have been evaluated.")
     enrolment: EnrolmentState
     locked: bool = Field(default=False, description="The database is locked, which ends the trial.")
+    unblinded: bool = Field(default=False, description="A double-blind trial's arms have been released.")
     paused_populations: list[str]
     closed_populations: list[str] = Field(default=[], description="Those that a person or a rule has closed.")
     closed_arms: list[str] = Field(default=[], description="Those that a rule has closed, if this reader may know.")
@@ -64,6 +66,9 @@ class Status(BaseModel):
     active_sites: list[str]
     halted_sites: list[str]
     enrolled: int
+    no_known_arm: int | None = Field(
+        default=None, description="For unblinded readers of a double-blind trial: how many of those enrolled have none."
+    )
     screening: dict[str, int] = Field(description="How many patients have each screening result.")
     protocol_version: int
     review_due_at: Instant | None = Field(description="When the next DSMB review is due, if the protocol says.")
@@ -93,6 +98,8 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
         active_sites=state.enrolment.active_sites,
         halted_sites=sorted(state.enrolment.halted_sites),
         enrolled=state.enrolled,
+        no_known_arm=state.arm_doubts.get(NO_ARM, 0) if unblinded and trial.protocol.is_double_blind else None,
+        unblinded=state.released,
         screening=dict(sorted(state.screening.items())),
         protocol_version=state.protocol_version,
         review_due_at=None if state.enrolment.locked else state.reminders.review_due_at(trial.protocol.clocks),
@@ -111,7 +118,7 @@ def _rule_status(trial: Trial, rule: AnyDriver) -> RuleStatus:
         if not error:  # otherwise its counts lack whoever it failed on
             if isinstance(rule, ScheduledDriver) and not rule.settings.retired:
                 waiting = rule.wait_for_outcomes
-            view = rule.qualified(rule.view())
+            view = saying_who_is_left_out(rule, rule.qualified(rule.view()))
     except Exception as failure:  # one broken rule must not hide the others
         error, in_force = error or failure_in_words(rule, failure), None
     closures = trial.state.enrolment.closures_in_force

@@ -6,13 +6,14 @@ from datetime import datetime
 from functools import partial
 from operator import methodcaller
 
+from trialwatch.conduct.code_lists import take_code_list
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.effects import reopen
 from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
-from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, Demand, Input, Seed, Tick, Upgrade
+from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, CodeList, Demand, Input, Seed, Tick, Upgrade
 from trialwatch.conduct.kit_entries import KitEntry
-from trialwatch.conduct.lock import AFTER_LOCK, lock_notices
+from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, release_notice
 from trialwatch.conduct.mending import FURTHER_REPORT, TIME_PASSED
 from trialwatch.conduct.misdating import FAR, is_leap, leap_notice
 from trialwatch.conduct.outputs import Notice, Output
@@ -51,6 +52,8 @@ class Trial(Conductor):
             case Allocation():
                 self.admission.give(entry)
                 self.conclude(cause=None)
+            case CodeList():
+                take_code_list(self, entry)
             case ActionTaken():
                 self._act(entry.action, entry.role)
             case _ if isinstance(entry, KitEntry):
@@ -193,6 +196,9 @@ class Trial(Conductor):
                 self.outputs += reopen(self.context, Closure(name, action.arm, action.population))
             case Action(action="lock"):
                 self._lock()
+            case Action(action="unblind"):
+                self.state.released = True
+                self.outputs.append(release_notice())
             case Action(action="sign_cut", rule=name):
                 self.consult(lambda it: it.sign_cut() if it.name == name else iter(()))
             case Action(action="activate_site" | "halt_site", site=str(site)):

@@ -50,7 +50,9 @@ def _death_endpoint(protocol: Protocol) -> str:
 
 def _compares_deaths(protocol: Protocol) -> bool:
     """Whether a rule that the monitor may not see compares arms on death, or on the scale from which it is derived."""
-    hidden = [rule for rule in protocol.rules.values() if "safety_monitor" not in rule.audience_in(protocol)]
+    hidden = [
+        rule for rule in protocol.rules.values() if "safety_monitor" not in rule.audience | rule.audience_in(protocol)
+    ]
     tests = (test for rule in hidden for test in (rule, *getattr(rule, "analyses", ())))
     compared = {name for test in tests if (name := getattr(test, "endpoint", None))}
     if (death := _death_endpoint(protocol)) in protocol.endpoints:

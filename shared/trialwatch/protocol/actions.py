@@ -20,6 +20,7 @@ Verb = Literal[
     "close_population",
     "reopen",
     "lock",
+    "unblind",
     "sign_cut",
     "override",
     "set_cohort_size",
@@ -114,6 +115,8 @@ class Action(Model):
                 return {"statistician"}
             case "lock":
                 return {"statistician", "data_manager"}
+            case "unblind":
+                return {"statistician", "sponsor"}
             case "record_review":
                 return {"dsmb"}
             case "close_report":

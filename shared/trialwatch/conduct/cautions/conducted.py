@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 
+from trialwatch.conduct.arm_doubts import doubts_in_words
 from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, Caution, listed, one_arm_a_site
 from trialwatch.conduct.census import Census
 from trialwatch.conduct.state import TrialState
@@ -23,6 +24,7 @@ def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution
         *_spellings(
             [*census.sites, *state.balance.counts.get(SITE, {}), *enrolment.active_sites, *enrolment.halted_sites]
         ),
+        *(Caution(doubt, unblinded=True) for doubt in doubts_in_words(state)),
         *_clusters(census),
         *_redesigns(census),
         *_periods(census),
@@ -45,7 +47,8 @@ def _spellings(sites: Iterable[str]) -> Iterator[Caution]:
 
 
 def _clusters(census: Census) -> Iterator[Caution]:
-    sites = [arms for _, arms in sorted(census.sites.items())]
+    known = ({arm: count for arm, count in arms.items() if arm} for _, arms in sorted(census.sites.items()))
+    sites = list(filter(None, known))
     found, single = clustering(sites), sum(len(arms) == 1 for arms in sites)
     if single == len(sites) and found.p < 10 * _BEYOND_CHANCE:
         finding = f"Each of the {len(sites):,} sites has only one arm."

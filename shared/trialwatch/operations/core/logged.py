@@ -11,6 +11,7 @@ from trialwatch.conduct.inputs import (
     Allocation,
     Amendment,
     Author,
+    CodeList,
     Demand,
     Input,
     LoggedAction,
@@ -27,8 +28,22 @@ from trialwatch.protocol.actions import Action
 from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import EVENT, Enrolment, Event, Screening, as_json
 
-INPUT_KINDS = ("event", "action", "allocation", "demand", "clock", "protocol", "seed", "upgrade", *KIT_KINDS)
+INPUT_KINDS = (
+    "event",
+    "action",
+    "allocation",
+    "code_list",
+    "demand",
+    "clock",
+    "protocol",
+    "seed",
+    "upgrade",
+    *KIT_KINDS,
+)
 
+RELEASE = "release"  # the reference of the action that unblinds a trial
+
+_CODE_LIST = TypeAdapter(CodeList)
 _ALLOCATION = TypeAdapter(Allocation)
 
 
@@ -51,12 +66,18 @@ def action_draft(
         data |= {"recommendation": recommendation, "authority": authority}
     if adviser:
         data["recommended_by"] = {"name": adviser.name, "role": adviser.role}
-    return Draft("action", actor, data, action.reason, participant=action.participant, rule=action.rule)
+    ref = RELEASE if action.action == "unblind" else None
+    return Draft("action", actor, data, action.reason, ref, participant=action.participant, rule=action.rule)
 
 
 def allocation_draft(allocation: Allocation, actor: Actor) -> Draft:
     data = _ALLOCATION.dump_python(allocation, mode="json", exclude_defaults=True)
     return Draft("allocation", actor, data, participant=allocation.participant, site=allocation.site)
+
+
+def code_list_draft(listed: CodeList, actor: Actor, reason: str | None, *, changed: int) -> Draft:
+    data = _CODE_LIST.dump_python(listed, mode="json", exclude_defaults=True)
+    return Draft("code_list", actor, data | {"changed": changed}, reason)
 
 
 def seed_draft() -> Draft:
@@ -82,6 +103,8 @@ def input_of(entry: Sealed) -> Input | None:
             return _action_taken(content)
         case "allocation":
             return _ALLOCATION.validate_python(content["data"])
+        case "code_list":
+            return _CODE_LIST.validate_python(content["data"])
         case "demand":
             return Demand()
         case "seed":

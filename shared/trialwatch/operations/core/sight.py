@@ -3,15 +3,15 @@
 from trialwatch.conduct.roster import Participant
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
+from trialwatch.operations.core.logged import RELEASE
 from trialwatch.protocol.events import Enrolment
 from trialwatch.protocol.roles import KNOWS_ARMS, SEES_SAFETY
 
-RELEASE = "release"  # the kind of the entry that unblinds the trial, and its reference
 CASE_UNBLINDING = "case_unblinding"
 
 
 def is_released(log: Log) -> bool:
-    return log.get(RELEASE, RELEASE) is not None
+    return log.get("action", RELEASE) is not None
 
 
 def may_see_arms(log: Log, caller: Caller) -> bool:

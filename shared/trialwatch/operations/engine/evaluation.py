@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from sqlalchemy import Executable, bindparam, literal_column, select
 from sqlmodel import col
 
-from trialwatch.conduct.inputs import Amendment, Input, Upgrade
+from trialwatch.conduct.inputs import Amendment, CodeList, Input, Upgrade
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.conduct.trial import Trial
@@ -81,7 +81,7 @@ class Evaluator:
         cursor = self.evaluation.cursor
         for given, entry in self._inputs(entries):
             self._begin_day(entry.recorded_at.date())
-            if isinstance(given, Upgrade):
+            if isinstance(given, Upgrade | CodeList):
                 self._take_long()
             concluded = self.trial.apply(given, entry.recorded_at) if given else []
             if concluded:
@@ -103,7 +103,7 @@ class Evaluator:
             yield from inputs
 
     def _take_long(self) -> None:
-        """An upgrade goes over every participant within one step, and PostgreSQL must not take that for a hang."""
+        """An upgrade or a code list goes over everyone in one step, and PostgreSQL must not take that for a hang."""
         if (connection := self.transaction.session.connection()).dialect.name == "postgresql":
             allow_pauses(connection)
 

@@ -23,6 +23,7 @@ _ITEMS: dict[str, TypeAdapter[tuple[str, int, Any]]] = {
     "slots": TypeAdapter(tuple[str, int, str]),
     "stores": TypeAdapter(tuple[str, int, Store]),
     "visits": TypeAdapter(tuple[str, int, dict[str, str]]),
+    "listed": TypeAdapter(tuple[str, int, str]),
     "strata": TypeAdapter(tuple[str, int, Stratum]),
 }
 _THIS_SHELF = col(ShelfRecord.trial) == bindparam("of"), col(ShelfRecord.shelf) == bindparam("named")

@@ -24,7 +24,7 @@ FIELDS = {
 
 _ACTIONS = (
     *("sign_cut", "resume", "override", "set_cohort_size", "expand", "confirm", "decline", "look", "record_review"),
-    *("activate_site", "halt_site", "hold", "close_population", "reopen", "close", "stop", "lock"),
+    *("activate_site", "halt_site", "hold", "close_population", "reopen", "close", "stop", "lock", "unblind"),
 )
 _WHILE_ENROLLING = {"hold", "resume", "close", "close_population", "reopen", "override", "set_cohort_size", "expand"}
 
@@ -60,6 +60,8 @@ def _choices(verbs: tuple[str, ...], roles: set[str], caller: Caller, status: St
 
 def _makes_sense(verb: str, caller: Caller, status: Status) -> bool:
     closed = status.enrolment == "closed"
+    if verb == "unblind":
+        return caller.protocol.is_double_blind and status.locked and not status.unblinded
     if status.locked or (closed and (verb in _WHILE_ENROLLING or verb.endswith("_site"))):
         return False
     match verb:

@@ -10,6 +10,7 @@ from trialwatch.conduct.drivers.looks.memory import M
 from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Share, Tally
+from trialwatch.conduct.state import NO_ARM
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
@@ -92,13 +93,16 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
         enrolment, watched = self.trial.enrolment, self.memory.watched
         if enrolment.locked:
             return True
+        if NO_ARM in self.trial.state.arm_doubts:
+            return False
         if enrolment.closed_by_person or self.settings.population in enrolment.closed_populations:
             return "in window" not in watched
         waited = "overdue" not in watched or (self.due_at is not None and self.trial.now >= self.due_at)
         return self._windows_ended_in_a_full_trial() and waited
 
     def only_overdue_are_missing(self) -> bool:
-        return "overdue" in self.memory.watched and self._windows_ended_in_a_full_trial()
+        has_all_arms = NO_ARM not in self.trial.state.arm_doubts
+        return has_all_arms and "overdue" in self.memory.watched and self._windows_ended_in_a_full_trial()
 
     def _windows_ended_in_a_full_trial(self) -> bool:
         return self.trial.enrolment.full and self.memory.watched.keys().isdisjoint(("in window", "unreported"))

@@ -40,6 +40,7 @@ PHRASES = {
     "advance_clock": "advance trial time",
     "sign_cut": "accept the cleaned data cut, and confirm its analysis",
     "lock": "lock the database, which ends the trial",
+    "unblind": "unblind the trial, so that its members can see who was on which arm",
 }
 
 
