@@ -6,11 +6,11 @@ from operator import methodcaller
 
 from trialwatch.conduct.admission import Admission
 from trialwatch.conduct.arm_doubts import settle_doubt
+from trialwatch.conduct.cases.reporting import Reporting
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.readings import Assessments
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.reporting import Reporting
 from trialwatch.conduct.review import review, review_after_lock
 from trialwatch.conduct.roster import Archive, Participant, Roster
 from trialwatch.conduct.runner import RuleRunner
@@ -53,10 +53,11 @@ class Conductor:
             by_correction=by_correction,
             earlier=earlier,
             key=participant.key,
+            causes=participant.causes,
         )
         if record.enrolment:
             self._assessments[participant.id] = record.assessments
-        return Reporting(participant, record, self.protocol.clocks)
+        return Reporting(participant, record)
 
     def consult(
         self, ask: Callable[[AnyDriver], Iterator[Ruling]], cause: str | None = None, why: str | None = None

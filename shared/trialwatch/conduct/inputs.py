@@ -5,6 +5,7 @@ from typing import Any
 
 from trialwatch.conduct.kit_entries import KitDraw, KitEntry
 from trialwatch.protocol.actions import Action
+from trialwatch.protocol.case_steps import Step
 from trialwatch.protocol.errata import ERRATA, Erratum
 from trialwatch.protocol.events import Baseline, Event
 from trialwatch.protocol.model import Protocol
@@ -36,6 +37,13 @@ class LoggedAction(Action):
 class ActionTaken:
     action: Action
     role: Role
+
+
+@dataclass(frozen=True, slots=True)
+class CaseStep:
+    id: str
+    step: Step
+    by: Person
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,4 +109,4 @@ class Demand:
     """A site wants a place, and a look was waiting for that."""
 
 
-Input = Event | KitEntry | Seed | Upgrade | Amendment | Demand | ActionTaken | Allocation | CodeList | Tick
+Input = Event | KitEntry | Seed | Upgrade | Amendment | Demand | ActionTaken | CaseStep | Allocation | CodeList | Tick

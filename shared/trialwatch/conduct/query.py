@@ -21,6 +21,7 @@ QueryKind = Literal[
     "late_report",
     "crossover",
     "report_due",
+    "unknown_cause",
 ]
 
 TELLING = "telling"  # such conflicts are counted apart, so that they can be left out

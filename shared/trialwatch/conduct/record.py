@@ -1,6 +1,6 @@
 """A participant's record: what their events amount to at one moment, once corrections and windows are applied."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -12,6 +12,7 @@ from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undat
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Assessments, Reading, alarms_at, conflict, event_or_last_contact, values_seen
 from trialwatch.protocol.calendar import DAY, INSTANT, days_between, has_time
+from trialwatch.protocol.causality import Cause, SponsorCause, is_related
 from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import (
     AdverseEvent,
@@ -44,13 +45,16 @@ class ParticipantRecord:
         by_correction: bool = False,
         earlier: Assessments | None = None,
         key: Key | None = None,
+        causes: Mapping[str, SponsorCause] | None = None,
     ) -> None:
         """`earlier` are those of the participant's last record under this protocol, which spare work.
 
-        Without the participant's `key`, the record of a double-blind trial has no arm.
+        Without the participant's `key`, the record of a double-blind trial has no arm. Without their `causes`, it
+        has only the site's view of what caused an adverse event.
         """
         self.key = key = key or (Key() if protocol.is_double_blind else None)
         self.participant, self.protocol, self.now = participant, protocol, now
+        self.causes = causes or {}
         self.by_correction = by_correction  # it was a correction or retraction that called for this record
         self.queries: list[Query] = []
         self.readings: dict[str, Reading] = {}
@@ -128,6 +132,13 @@ class ParticipantRecord:
     @property
     def baseline(self) -> Baseline:
         return self.enrolment.baseline if self.enrolment else {}
+
+    def sponsor_cause(self, event: AdverseEvent) -> Cause | None:
+        view = self.causes.get(self.standing.original_of(event.id))
+        return view.for_version(event, self.protocol) if view else None
+
+    def is_related(self, event: AdverseEvent) -> bool:
+        return is_related(event.relation, self.sponsor_cause(event), self.protocol)
 
     def since_enrolment(self, event: AdverseEvent) -> timedelta:
         assert self.enrolment

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from trialwatch.conduct.admission import Admission
+from trialwatch.conduct.cases.reporting import Reporting
 from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.lock import queries_after_lock
 from trialwatch.conduct.misdating import leap_queries
 from trialwatch.conduct.outputs import Output
 from trialwatch.conduct.queries import set_queries
-from trialwatch.conduct.reporting import Reporting
 from trialwatch.conduct.roster import move
 from trialwatch.protocol.events import Enrolment, Screening
 

@@ -15,6 +15,7 @@ from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.key import Key
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.serious_event import SeriousEvent
+from trialwatch.protocol.causality import SponsorCause
 from trialwatch.protocol.events import Baseline, Event, Screening
 
 _FETCHED_AT_ONCE = 1024
@@ -74,6 +75,14 @@ class Participant:
     @property
     def enrolled(self) -> bool:
         return self.enrolled_at is not None
+
+    @property
+    def causes(self) -> dict[str, SponsorCause]:
+        """The sponsor's last word on each serious event before any database lock, by the event's first version."""
+        if not self.serious:
+            return {}
+        assessed = ((name, it) for name, case in self.serious.items() for it in case.assessments if not it.after_lock)
+        return {name: SponsorCause(it.substance, it.cause) for name, it in assessed}
 
     @property
     def events(self) -> Standing:

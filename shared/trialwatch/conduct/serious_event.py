@@ -1,14 +1,16 @@
 """What must be remembered of a serious adverse event, whatever its later versions say."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Self
 
-from trialwatch.protocol.clocks import Clocks
+from trialwatch.conduct.case_file import Assessment, Closing, Question, Remark, ReportSent
+from trialwatch.protocol.causality import STRENGTH, read_cause, rules_out, substance
 from trialwatch.protocol.events import AdverseEvent, Criterion
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.seriousness import is_fatal, is_life_threatening
 
-# How strongly a relation blames the treatment, by the first stem that it contains. Any other word is as "probable".
+# How strongly unknown words blame the treatment, by the first stem that they contain. With none, as "probable".
 _SUSPICION = {"unlikely": 0, "remote": 0, "possib": 1, "defin": 3, "certain": 3, "": 2}
 
 
@@ -25,16 +27,18 @@ class Gravity:
     surprise: int = 0
 
     @classmethod
-    def of(cls, event: AdverseEvent, clocks: Clocks, *, followed_by_death: bool) -> Self:
+    def of(cls, event: AdverseEvent, protocol: Protocol, *, followed_by_death: bool) -> Self:
         relation = (event.relation or "unlikely").casefold()
         suspicion = next(rank for stem, rank in _SUSPICION.items() if stem in relation)
+        if not protocol.lacks("words_for_cause") and (cause := read_cause(event.relation)):
+            suspicion = max(STRENGTH[cause], 0)
         return cls(
             fatal=is_fatal(event),
             life_threatening=is_life_threatening(event),
             followed_by_death=followed_by_death,
             criteria=event.criteria,
             grade=event.grade or 0,
-            suspicion=-1 if clocks.rules_out(event.relation) else suspicion,
+            suspicion=-1 if rules_out(event.relation, protocol) else suspicion,
             surprise={True: -1, None: 0, False: 1}[event.expected],
         )
 
@@ -52,6 +56,16 @@ class Gravity:
 
 
 @dataclass(slots=True)
+class Completion:
+    """The complete report that must follow a 7-day one."""
+
+    since: datetime
+    after: int  # the place of the 7-day report among the case's reports
+    reminders: int = 0
+    done: bool = False
+
+
+@dataclass(slots=True)
 class SeriousEvent:
     logged_at: datetime
     reminders: int = 0
@@ -61,11 +75,26 @@ class SeriousEvent:
     worsened_at: datetime | None = None  # when news came that calls for reopening it
     reopened_at: datetime | None = None
     # Of the last serious version to be in force:
+    substance: str | None = None
+    is_coded: bool = False  # it has an organ class
+    news_at: datetime | None = None  # when it was received, or word of the participant's death was
     gravity: Gravity = Gravity()
     stated_receipt: datetime | None = None
     # As the safety monitor was last told:
     told_version: str | None = None
     told_deadline: datetime | None = None
+    # What people have added:
+    assessments: list[Assessment] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
+    reports: list[ReportSent] = field(default_factory=list)
+    closings: list[Closing] = field(default_factory=list)
+    # And what follows from that:
+    closing: Closing | None = None  # the last of them, until the case is reopened
+    excused: bool = False  # once assessed, it needed no report, so any clock runs from later news
+    earlier_reports: int = 0  # so many went before it was last reopened
+    completion: Completion | None = None
+    answer_waits: bool = False
 
     @property
     def first_receipt(self) -> datetime:
@@ -74,12 +103,54 @@ class SeriousEvent:
     def note_receipt(self, receipt: datetime) -> None:
         self.received_at = min(self.received_at or receipt, receipt)
 
-    def note_version(self, event: AdverseEvent, gravity: Gravity, receipt: datetime, now: datetime) -> None:
-        if self.closed and self.worsened_at is None and gravity.exceeds(self.gravity):
-            # A follow-up often repeats the first report's receipt, which cannot be that of the news.
-            its_own = event.received_at != self.stated_receipt and receipt > self.first_receipt
-            self.worsened_at = receipt if its_own else now
-        self.gravity, self.stated_receipt = gravity, event.received_at
+    def absorb(self, earlier: "SeriousEvent") -> None:
+        """Two cases have turned out to be one. Nothing that was put on either file is lost."""
+        self.note_receipt(earlier.first_receipt)
+        self.was_grave |= earlier.was_grave
+        self.answer_waits |= earlier.answer_waits
+        self.assessments[:0], self.notes[:0], self.reports[:0] = earlier.assessments, earlier.notes, earlier.reports
+        self.earlier_reports += len(earlier.reports)
+        if self.completion:
+            self.completion.after += len(earlier.reports)
+        self.completion = self.completion or earlier.completion
+        self.questions[:0], self.closings[:0] = earlier.questions, earlier.closings
+        for number, question in enumerate(self.questions, start=1):
+            question.number = number
 
-    def reopen(self) -> None:
-        self.closed, self.reminders, self.reopened_at, self.worsened_at = False, 0, self.worsened_at, None
+    def note_version(self, event: AdverseEvent, gravity: Gravity, receipt: datetime, now: datetime) -> bool:
+        """Say whether it is news: a version that says something else, or a death."""
+        # A follow-up often repeats the first report's receipt, which cannot be that of the news.
+        its_own = event.received_at != self.stated_receipt and receipt > self.first_receipt
+        received = receipt if its_own else now
+        if self.closed and self.worsened_at is None and gravity.exceeds(self.gravity):
+            self.worsened_at = received
+        said = substance(event)
+        is_news = said != self.substance or gravity.followed_by_death > self.gravity.followed_by_death
+        if is_news:
+            self.news_at = received if self.substance else receipt
+        self.substance, self.is_coded = said, event.organ_class is not None
+        self.gravity, self.stated_receipt = gravity, event.received_at
+        return is_news
+
+    def is_only_coded_by(self, event: AdverseEvent) -> bool:
+        """Whether this adds an organ class to a version of which the monitor has heard, and nothing else."""
+        return bool(self.told_version and event.organ_class and not self.is_coded) and self.substance == substance(
+            event
+        )
+
+    def reopen(self, since: datetime | None) -> None:
+        self.closed, self.reminders, self.reopened_at, self.worsened_at = False, 0, since, None
+        self.closing, self.earlier_reports = None, len(self.reports)
+
+    def close(self, closing: Closing) -> None:
+        self.closed, self.closing = True, closing
+        self.closings.append(closing)
+        if self.completion:
+            self.completion.done = True
+
+    def rewrite(self, step: str, text: str) -> None:
+        """Put this in the place of a step's text, which has been erased."""
+        answers = (answer for question in self.questions for answer in question.answers)
+        for remark in (*self.assessments, *self.questions, *answers, *self.notes, *self.reports):
+            if remark.id == step:
+                remark.text = text

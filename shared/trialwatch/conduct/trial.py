@@ -6,12 +6,28 @@ from datetime import datetime
 from functools import partial
 from operator import methodcaller
 
+from trialwatch.conduct.case_file import Closing
+from trialwatch.conduct.cases.case import Case
+from trialwatch.conduct.cases.steps import take_step
 from trialwatch.conduct.code_lists import take_code_list
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.effects import reopen
 from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
-from trialwatch.conduct.inputs import ActionTaken, Allocation, Amendment, CodeList, Demand, Input, Seed, Tick, Upgrade
+from trialwatch.conduct.inputs import (
+    ActionTaken,
+    Allocation,
+    Amendment,
+    CaseStep,
+    CodeList,
+    Demand,
+    Input,
+    LoggedAction,
+    Person,
+    Seed,
+    Tick,
+    Upgrade,
+)
 from trialwatch.conduct.kit_entries import KitEntry
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, release_notice
 from trialwatch.conduct.mending import FURTHER_REPORT, TIME_PASSED
@@ -23,6 +39,7 @@ from trialwatch.conduct.revisions import take_amendment, take_upgrade
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.stocktaking import take_kit_entry
 from trialwatch.protocol.actions import RULE_VERBS, Action
+from trialwatch.protocol.causality import substance
 from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.roles import Role
@@ -56,6 +73,8 @@ class Trial(Conductor):
                 take_code_list(self, entry)
             case ActionTaken():
                 self._act(entry.action, entry.role)
+            case CaseStep():
+                self._add_to_case(entry)
             case _ if isinstance(entry, KitEntry):
                 self.outputs += take_kit_entry(self.admission.dispensary, entry)
             case _:
@@ -107,11 +126,17 @@ class Trial(Conductor):
         enrolled = sorted((it.enrolled_at, it.order, it) for it in self.roster.everyone() if it.enrolled_at)
         history_of = partial(self.roster.history_of, counted=True)
         records = [
-            ParticipantRecord(it.id, history_of(it), self.protocol, self.state.now, key=it.key) for *_, it in enrolled
+            ParticipantRecord(it.id, history_of(it), self.protocol, self.state.now, key=it.key, causes=it.causes)
+            for *_, it in enrolled
         ]
         for record, (*_, participant) in zip(records, enrolled, strict=True):
             record.missed_arms = participant.seat.missed
         return records
+
+    def cases(self) -> list[Case]:
+        """Every serious case, also from after the lock, in order of receipt. It reads the whole trial."""
+        found = (case for it in self.roster.everyone() if it.serious for case in self.reporting(it).cases())
+        return sorted(found, key=lambda case: (case.received_at, case.id))
 
     def snapshot(self) -> TrialState:
         self.runner.save()
@@ -208,8 +233,9 @@ class Trial(Conductor):
                 self.admission.release(name)
             case Action(action="close_report", participant=str(name), event=str(event)):
                 reporting = self.reporting(self.context.participant(name), whole=True)
-                if case := reporting.open_case(event):
-                    case.closed = True
+                if (case := reporting.find(event)) and case.deadlines:
+                    by = action.by.person if isinstance(action, LoggedAction) else Person(role)
+                    case.memory.close(Closing(by, self.state.now, action.reason, substance(case.event)))
                 self.review(reporting, cause=None)
             case Action(action="record_review"):
                 self.state.reminders.reviewed_at = self.state.now
@@ -220,6 +246,17 @@ class Trial(Conductor):
                 if action.resume:  # choosing a dose answers the rule, but not a person's own hold
                     enrolment.lift([Hold(name)])
         self.conclude(cause=None)
+
+    def _add_to_case(self, taken: CaseStep) -> None:
+        """The sponsor's view of cause can change what the rules count, as a follow-up can."""
+        participant = self.roster.get(taken.step.participant)
+        if participant and (case := self.reporting(participant, whole=True).find(taken.step.event)):
+            causes = participant.causes
+            self.outputs += take_step(case, taken, participant.site, locked=self.state.enrolment.locked)
+            self.state.by_correction = changed = participant.causes != causes
+            self.review(self.reporting(participant, by_correction=changed), case.event.id if changed else None)
+            self.conclude(case.event.id if changed else None)
+            self.state.by_correction = False
 
     def _lock(self) -> None:
         self.state.enrolment.lock()

@@ -28,6 +28,7 @@ class Clocks(Model):
     fatal_report: Span = Days(7)  # this and the next two: from receipt to the regulatory report
     serious_report: Span = Days(15)
     device_report: Span = Days(10)
+    complete_report: Span = Days(8)  # from a `fatal_report` to the complete one
     unrelated: list[Label] = ["unrelated", "not related"]  # the values of `relation` that need no report
     death: Name | None = None  # the endpoint whose yes is a death, if it is not called `death`
     overdue_reminder: Span | None = timedelta(days=7)
@@ -39,7 +40,3 @@ class Clocks(Model):
     repeat_alert: Span = timedelta(hours=1)  # from an urgent alert to its repeat
     escalate_alert: Span = timedelta(hours=3)  # from the repeat to the backup, and from there to the last step
     checkpoint: Annotated[Duration, AfterValidator(_a_minute_or_more)] | None = timedelta(days=1)
-
-    def rules_out(self, relation: str | None) -> bool:
-        """Whether this relation says that the treatment was not the cause."""
-        return (relation or "").casefold() in map(str.casefold, self.unrelated)

@@ -17,6 +17,7 @@ Erratum = Literal[
     "certain_harm",
     "whole_cohorts",
     "reporting_deadlines",
+    "words_for_cause",
 ]
 
 # In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
@@ -31,4 +32,5 @@ ERRATA: dict[Erratum, str] = {
     "certain_harm": "a safety rule holds as soon as its coming look is certain to fire",
     "whole_cohorts": "an enrolment at another dose does not cut a cohort short",
     "reporting_deadlines": "a reporting deadline follows the seriousness criteria and the first receipt",
+    "words_for_cause": "a relation to the treatment is read in any of its usual spellings",
 }

@@ -19,6 +19,7 @@ from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
 from trialwatch.protocol.reports import PeriodicReport
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Decider, Role
+from trialwatch.protocol.safety import Safety
 from trialwatch.protocol.source_checks import check_source
 from trialwatch.protocol.sources import Source
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
@@ -167,6 +168,7 @@ class Protocol(Model):
     activate_sites: bool = False
     practice_seed: Label | None = None
     clocks: Clocks = Clocks()
+    safety: Safety = Safety()
     signatures: Literal["console", "always"] = "console"
     reports: dict[Name, PeriodicReport] = {}
     analyses: Annotated[dict[Name, Analysis], Field(max_length=limits.ANALYSES)] = {}
@@ -331,6 +333,7 @@ class Protocol(Model):
         if self.clocks.death:
             problems = self.check_endpoint_use("death", self.clocks.death, "binary", "time_to_event")
             yield from (problem.under("clocks") for problem in problems)
+        yield from (problem.under("safety") for problem in self.safety.check(self.baseline))
         yield from self.check_population("eligibility", self.eligibility)
         if self.allocation:
             yield from (problem.under("allocation") for problem in self.allocation.check(self.arms, self.baseline))

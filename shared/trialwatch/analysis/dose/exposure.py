@@ -51,7 +51,7 @@ def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> TimeExpos
             term=" ".join(event.term.split()),
             grade=event.grade,
             serious=is_serious(event),
-            related=not record.protocol.clocks.rules_out(event.relation),
+            related=record.is_related(event),
             onset=course.onset,
             duration=course.duration,
             while_exposed=day_of(start + course.onset, zone) <= last_day,

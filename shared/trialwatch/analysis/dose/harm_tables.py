@@ -18,7 +18,7 @@ _CLASSES = {
     "serious": "Serious",
 }
 _GRADES = {str(grade): f"Grade {grade}" for grade in range(1, 6)} | {"ungraded": "No grade given"}
-_RELATED = "An event is related unless its relation is one of `clocks.unrelated`, so a missing relation counts."
+_RELATED = "An event is related if the site or the sponsor says so, and until either has judged its cause."
 
 
 def harm_tables(labels: Sequence[str], groups: Sequence[Summary], settings: AdverseEvents) -> Iterator[Block]:

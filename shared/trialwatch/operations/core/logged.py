@@ -11,6 +11,7 @@ from trialwatch.conduct.inputs import (
     Allocation,
     Amendment,
     Author,
+    CaseStep,
     CodeList,
     Demand,
     Input,
@@ -25,12 +26,14 @@ from trialwatch.conduct.outputs import Decision, Finding
 from trialwatch.ledger.entries import Actor, Draft, Sealed
 from trialwatch.operations.core.logged_kits import KIT_KINDS
 from trialwatch.protocol.actions import Action
+from trialwatch.protocol.case_steps import STEP, Step
 from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import EVENT, Enrolment, Event, Screening, as_json
 
 INPUT_KINDS = (
     "event",
     "action",
+    "case",
     "allocation",
     "code_list",
     "demand",
@@ -70,6 +73,12 @@ def action_draft(
     return Draft("action", actor, data, action.reason, ref, participant=action.participant, rule=action.rule)
 
 
+def case_draft(step: Step, case: str, actor: Actor) -> Draft:
+    """What was written is the entry's reason, which is all that an erasure takes out."""
+    data = {"id": f"step_{secrets.token_hex(8)}", "case": case} | step.model_dump(mode="json", exclude={"text"})
+    return Draft("case", actor, data, step.text, participant=step.participant)
+
+
 def allocation_draft(allocation: Allocation, actor: Actor) -> Draft:
     data = _ALLOCATION.dump_python(allocation, mode="json", exclude_defaults=True)
     return Draft("allocation", actor, data, participant=allocation.participant, site=allocation.site)
@@ -101,6 +110,10 @@ def input_of(entry: Sealed) -> Input | None:
             return EVENT.validate_python(content["data"])
         case "action":
             return _action_taken(content)
+        case "case":
+            data = {key: value for key, value in content["data"].items() if key not in ("id", "case")}
+            step = STEP.validate_python(data | {"text": content["reason"]})
+            return CaseStep(content["data"]["id"], step, Person(content["role"], content["actor"]))
         case "allocation":
             return _ALLOCATION.validate_python(content["data"])
         case "code_list":

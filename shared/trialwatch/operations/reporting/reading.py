@@ -66,5 +66,10 @@ class Reading:
 
     def _record(self, participant: Participant) -> ParticipantRecord:
         return ParticipantRecord(
-            participant.id, participant.events, self.trial.protocol, self.trial.state.now, key=participant.key
+            participant.id,
+            participant.events,
+            self.trial.protocol,
+            self.trial.state.now,
+            key=participant.key,
+            causes=participant.causes,
         )

@@ -5,8 +5,9 @@ from datetime import datetime
 
 from sqlmodel import col
 
+from trialwatch.conduct.cases.case import Case
+from trialwatch.conduct.cases.reporting import Reporting
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.reporting import Case, Reporting
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
@@ -53,9 +54,7 @@ def list_serious_events(service: Service, caller: Caller, page: PageRequest) -> 
 
 def _cases_of(participants: Iterable[Participant], trial: Trial, now: datetime) -> Iterator[Case]:
     for it in participants:
-        yield from Reporting(
-            it, ParticipantRecord(it.id, it.all_events, trial.protocol, now), trial.protocol.clocks
-        ).cases()
+        yield from Reporting(it, ParticipantRecord(it.id, it.all_events, trial.protocol, now)).cases()
 
 
 def _logged(service: Service, caller: Caller, cases: list[Case], cursor: str | None) -> Page[Case]:

@@ -26,6 +26,9 @@ KINDS: dict[QueryKind, Kind] = {
         "Report due",
         "The safety monitor or the sponsor closes it, once the report is made or is found not to be needed.",
     ),
+    "unknown_cause": Kind(
+        "Cause not understood", f"{_EITHER} correct the event, and choose its relation from the list."
+    ),
     "conflict": Kind("Conflict", f"{_EITHER} correct or retract the event that is wrong."),
     "deviation": Kind(
         "Deviation",

@@ -1,0 +1,156 @@
+"""How one case is judged, and so which reports are due. Until people have judged, the earliest deadline is assumed."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from trialwatch.conduct.case_file import Assessment
+from trialwatch.conduct.cases.case import Case, Deadline, Need
+from trialwatch.conduct.cases.expectedness import Proposal, propose
+from trialwatch.conduct.serious_event import SeriousEvent
+from trialwatch.protocol.calendar import day_of, end_of
+from trialwatch.protocol.causality import SponsorCause, cause_of, is_related, substance
+from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.fields import Days
+from trialwatch.protocol.model import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Appraisal:
+    """A reading of what is remembered of a case. It keeps nothing, so it follows any change to that."""
+
+    id: str
+    event: AdverseEvent
+    memory: SeriousEvent
+    protocol: Protocol
+    now: datetime
+
+    @property
+    def assessment(self) -> Assessment | None:
+        return self.memory.assessments[-1] if self.memory.assessments else None
+
+    @property
+    def outdated(self) -> bool:
+        last, died = self.assessment, self.memory.gravity.followed_by_death
+        return last is not None and (last.substance != substance(self.event) or died > last.knew_of_death)
+
+    @property
+    def proposal(self) -> Proposal | None:
+        memory = self.memory
+        return propose(self.event, self.protocol, died=memory.gravity.followed_by_death, was_grave=memory.was_grave)
+
+    @property
+    def related(self) -> bool:
+        last = self.assessment
+        cause = SponsorCause(last.substance, last.cause).for_version(self.event, self.protocol) if last else None
+        return is_related(self.event.relation, cause, self.protocol)
+
+    @property
+    def expected(self) -> bool | None:
+        """The sponsor decides. Before that the site's word is taken, unless the protocol's list is against it."""
+        if last := self.assessment:
+            return None if last.expected and self.outdated else last.expected
+        return None if self.event.expected and (it := self.proposal) and not it.expected else self.event.expected
+
+    @property
+    def is_reportable(self) -> bool:
+        return self.related and not self.expected
+
+    @property
+    def as_released(self) -> bool:
+        return self.protocol.lacks("reporting_deadlines")
+
+    @property
+    def first_receipt(self) -> datetime:
+        return (self.event.received_at or self.memory.logged_at) if self.as_released else self.memory.first_receipt
+
+    @property
+    def start(self) -> datetime:
+        return self.memory.reopened_at or self.first_receipt
+
+    @property
+    def may_be_grave(self) -> bool:
+        """Only a list of criteria denies death and a threat to life, and not once either has been asserted."""
+        event, memory = self.event, self.memory
+        if self.as_released:
+            return (event.grade or 4) >= 4 or (event.outcome or "").casefold() in ("fatal", "death", "died")
+        return event.criteria is None or memory.was_grave or memory.gravity.followed_by_death
+
+    @property
+    def deadline(self) -> Deadline | None:
+        """For the first report, or for one on later news. Those who have had a report are owed any such news."""
+        memory, clocks = self.memory, self.protocol.clocks
+        if memory.closed or not (memory.earlier_reports or self.is_reportable):
+            return None
+        usual = clocks.device_report if self.event.device else clocks.serious_report
+        spans = (usual, clocks.fatal_report) if self.may_be_grave else (usual,)
+        due_at = min(self._after(self.start, span) for span in spans)
+        told = (name for it in memory.reports[memory.earlier_reports :] if it.due_at for name in it.recipients)
+        awaited = self.not_among(told)
+        kind = "follow_up" if memory.earlier_reports else "initial"
+        return Deadline(kind, self.start, due_at, due_at <= self.now, awaited)
+
+    @property
+    def completion(self) -> Deadline | None:
+        """For the complete report that follows a 7-day one (ICH E2A, III.B.1)."""
+        owed = self.memory.completion
+        if owed is None or owed.done or not self.may_be_grave:
+            return None
+        had, completed = set[str](), set[str]()
+        for report in self.memory.reports[owed.after :]:
+            names = set(map(str.casefold, report.recipients))
+            completed |= names & had if report.kind == "follow_up" else set()
+            had |= names
+        due_at = self._after(owed.since, self.protocol.clocks.complete_report)
+        return Deadline("complete", owed.since, due_at, due_at <= self.now, self.not_among(completed))
+
+    @property
+    def deadlines(self) -> list[Deadline]:
+        return sorted(filter(None, (self.deadline, self.completion)), key=lambda it: it.due_at)
+
+    def not_among(self, told: Iterable[str]) -> tuple[str, ...]:
+        """The protocol's recipients, less these."""
+        names = set(map(str.casefold, told))
+        return tuple(it for it in self.protocol.safety.recipients if it.casefold() not in names)
+
+    def as_case(self, site: str | None) -> Case:
+        memory, deadlines = self.memory, self.deadlines
+        return Case(
+            id=self.id,
+            event=self.event,
+            site=site,
+            received_at=self.first_receipt,
+            followed_by_death=memory.gravity.followed_by_death,
+            site_cause=cause_of(self.event.relation, self.protocol),
+            assessments=tuple(memory.assessments),
+            outdated=self.outdated,
+            proposal=self.proposal,
+            related=self.related,
+            expected=self.expected,
+            deadlines=tuple(deadlines),
+            reports=tuple(memory.reports),
+            closing=memory.closing,
+            closings=tuple(memory.closings),
+            closed=memory.closed and not deadlines,
+            questions=tuple(memory.questions),
+            notes=tuple(memory.notes),
+            needs=tuple(self._needs(deadlines)),
+        )
+
+    def _needs(self, deadlines: list[Deadline]) -> Iterator[Need]:
+        if deadlines:
+            yield "overdue" if deadlines[0].overdue else "due"
+        closing = self.memory.closing
+        if self.outdated or (closing and not self.assessment and closing.substance != self.memory.substance):
+            yield "follow_up"
+        elif not (self.assessment or closing):
+            yield "unassessed"
+        if self.memory.answer_waits:
+            yield "answered"
+
+    def _after(self, start: datetime, span: timedelta) -> datetime:
+        """Days end at the same time by the local clock, and on their own date even if the clocks skip that time."""
+        if self.as_released or not isinstance(span, Days):
+            return start + span
+        zone = self.protocol.zone
+        return min((start.astimezone(zone) + span).astimezone(UTC), end_of(day_of(start, zone) + span, zone))

@@ -1,0 +1,230 @@
+"""The clocks on a serious adverse event: the site's to tell us, and the sponsor's to tell the regulator."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from functools import cached_property
+
+from trialwatch.conduct.cases.appraisal import Appraisal
+from trialwatch.conduct.cases.case import Case, Deadline
+from trialwatch.conduct.deaths import unexplained_death, was_over_by
+from trialwatch.conduct.lateness import Lateness, lateness
+from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.query import Query
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.serious_event import Gravity, SeriousEvent
+from trialwatch.conduct.unreported_deaths import death_notices, death_queries, needs_adverse_event
+from trialwatch.protocol.causality import is_unreadable
+from trialwatch.protocol.events import AdverseEvent, Event, as_json
+from trialwatch.protocol.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
+
+_REMINDER_AHEAD = timedelta(days=2)
+_GRAVITY_ASSUMED = (
+    "The site has not said why it is serious, so this deadline assumes that it was fatal or life-threatening. "
+    "Ask which seriousness criteria it meets."
+)
+_RECEIPT_ASSUMED = (
+    "Its receipt is taken to be the time at which it was logged. If the sponsor had it sooner, the clocks started "
+    "then, and a report may be due sooner: correct the event with its `received_at`."
+)
+_DIED = "The participant has died, and no adverse event is reported as fatal."
+_OUTDATED = "The sponsor's assessment was made before this news. Assess it again."
+_UNREADABLE = "relation to the treatment is in words that are not known, so it counts as related."
+_REPORTS = {"initial": "A regulatory report", "follow_up": "A follow-up report", "complete": "The complete report"}
+
+
+class Reporting:
+    """One participant's serious events, each followed through its corrections."""
+
+    def __init__(self, participant: Participant, record: ParticipantRecord) -> None:
+        self.participant, self.record, self.protocol = participant, record, record.protocol
+        self._death = unexplained_death(record)
+
+    def take(self, event: Event) -> list[Notice]:
+        """Start the clocks on any version that is serious, and tell the safety monitor."""
+        if not (isinstance(event, AdverseEvent) and is_serious(event)):
+            return []
+        self._refile()
+        original = self.record.standing.original_of(event.id)
+        memory = self.participant.serious.setdefault(original, SeriousEvent(self.record.now))
+        memory.note_receipt(self._receipt_of(event))
+        memory.was_grave |= is_fatal(event) or is_life_threatening(event)
+        case = self.appraise(original, event)
+        in_force = self._in_force.get(original) == event  # not if its correction came first
+        is_clerical = memory.is_only_coded_by(event)
+        news = self._update(case) if in_force else []
+        if not counts_as_serious(event, self.protocol):
+            return []
+        if in_force:
+            memory.told_version, memory.told_deadline = event.id, _due_at(case.deadline)
+        return [] if is_clerical and not news else [self._alert(case, news)]
+
+    def follow_up(self) -> Iterator[Notice]:
+        """Tell the monitor whatever else has changed a case: a retraction, a death, an amendment or an upgrade."""
+        self._refile()
+        for original, memory in self.participant.serious.items():
+            event = self._in_force.get(original)
+            if event and is_serious(event):
+                yield from self._follow(self.appraise(original, event))
+            elif memory.told_version and not self.protocol.lacks("reporting_deadlines"):
+                change = f"downgraded to not serious, by {event.id}" if event else "retracted"
+                summary = f"Serious adverse event {memory.told_version} of {self.participant.id} has been {change}."
+                summary += " It has been reported: tell those who had the report." if memory.reports else ""
+                memory.told_version = memory.told_deadline = None
+                yield self._to_monitor("no_longer_serious", summary, original)
+        unreported = needs_adverse_event(self.record, self._death)
+        if unreported and not self.participant.death_told:
+            heard = any(case.memory.gravity.followed_by_death for case in self._cases())  # in that case's own alert
+            yield from death_notices(self.record, self.participant.id, tell_monitor=not heard)
+        self.participant.death_told = unreported
+
+    def cases(self) -> Iterator[Case]:
+        return (case.as_case(self.participant.site) for case in self._cases())
+
+    def find(self, event_id: str) -> Appraisal | None:
+        """The case of this event, or of any version of it that the record knows, while it is serious."""
+        original = self.record.standing.original_of(event_id)
+        return next((case for case in self._cases() if case.id == original), None)
+
+    def appraise(self, original: str, event: AdverseEvent) -> Appraisal:
+        return Appraisal(original, event, self.participant.serious[original], self.protocol, self.record.now)
+
+    def earliest_deadline(self) -> datetime | None:
+        if not self.participant.serious:
+            return None  # as for nearly everyone, and this is asked at every event
+        return min((it.due_at for case in self._cases() for it in case.deadlines), default=None)
+
+    def queries(self) -> Iterator[Query]:
+        if needs_adverse_event(self.record, self._death):
+            yield from death_queries(self.protocol)
+        for event in self.record.adverse_events:
+            if self._is_unreadable(event):
+                advice = "Correct it to one of: not related, unlikely, possible, probable, definite."
+                yield Query("unknown_cause", f"Event {event.id}: its {_UNREADABLE} {advice}", (event.id,))
+        for case in self._cases():
+            event = case.event
+            if not event.serious:
+                advice = "its other answers make it serious, and it is taken as such; correct whichever is wrong"
+                yield Query("conflict", f"Event {event.id} is marked not serious, but {advice}.", (event.id,))
+            if (late := self._lateness(case)) and late.is_queried:
+                yield Query("late_report", f"Event {event.id}: {late.remark}", (event.id,))
+            for deadline in case.deadlines[:1]:
+                message = f"Event {event.id}: a regulatory report may be due by {self._when(deadline)}."
+                yield Query("report_due", message, (event.id,))
+
+    def reminders(self) -> Iterator[Notice]:
+        """One as a deadline nears, and one when it passes."""
+        for case in self._cases():
+            for deadline, clock in ((case.deadline, case.memory), (case.completion, case.memory.completion)):
+                if deadline and clock:
+                    stage = 2 if deadline.overdue else 1 if self.record.now >= _near(deadline) else 0
+                    if stage > clock.reminders:
+                        due = f"{'was' if deadline.overdue else 'is'} due by {self._when(deadline)}"
+                        summary = f"{_REPORTS[deadline.report]} on event {case.event.id} {due}."
+                        yield self._to_monitor("report_due", summary, case.id)
+                    clock.reminders = stage
+
+    def changes_at(self) -> datetime | None:
+        if not self.participant.serious:
+            return None
+        moments = (moment for case in self._cases() for it in case.deadlines for moment in (_near(it), it.due_at))
+        return min((moment for moment in moments if moment > self.record.now), default=None)
+
+    def _cases(self) -> Iterator[Appraisal]:
+        for original in self.participant.serious:
+            event = self._in_force.get(original)
+            if event and counts_as_serious(event, self.protocol):
+                yield self.appraise(original, event)
+
+    def _refile(self) -> None:
+        """When versions come out of order, a case's first version may turn out to correct a still earlier one."""
+        cases = self.participant.serious
+        for name in list(cases):
+            if (original := self.record.standing.original_of(name)) != name:
+                memory = cases.pop(name)
+                if earlier := cases.get(original):
+                    memory.absorb(earlier)
+                cases[original] = memory
+
+    def _follow(self, case: Appraisal) -> Iterator[Notice]:
+        news, memory = self._update(case), case.memory
+        deadline = _due_at(case.deadline)
+        if not case.as_released:
+            if deadline and memory.told_deadline and deadline < memory.told_deadline:
+                news.append("Its deadline has moved earlier.")
+            if news or memory.told_version != case.event.id or (deadline and not memory.told_deadline):
+                memory.told_version = case.event.id
+                yield self._alert(case, news)
+        memory.told_deadline = deadline
+
+    def _update(self, case: Appraisal) -> list[str]:
+        """Bring a case into line with the version in force, and say what the version alone does not show."""
+        event, memory = case.event, case.memory
+        died = self._death is not None and not was_over_by(event, self._death)
+        news = [_DIED] if died and not memory.gravity.followed_by_death else []
+        gravity = Gravity.of(event, self.protocol, followed_by_death=died)
+        if memory.note_version(event, gravity, self._receipt_of(event), self.record.now):
+            news += [_OUTDATED] if case.outdated else []
+            if memory.excused and not (memory.closed or memory.earlier_reports):
+                memory.reopen(memory.news_at)
+            memory.excused &= not case.is_reportable
+        if memory.worsened_at and not case.as_released:
+            memory.reopen(memory.worsened_at)
+            news.append("It is graver than when its report was closed, so the case is open again.")
+        return news
+
+    def _alert(self, case: Appraisal, news: list[str]) -> Notice:
+        event = case.event
+        gravity = (
+            ", which was fatal"
+            if is_fatal(event)
+            else ", which is life-threatening"
+            if is_life_threatening(event)
+            else ""
+        )
+        late = self._lateness(case)
+        remarks = [f"Serious adverse event for {event.participant}: {event.term}{gravity}.", *news]
+        remarks += [late.remark] if late else []
+        if not event.serious:
+            remarks.append("It is marked not serious, but it was fatal or meets a criterion.")
+        if self._is_unreadable(event):
+            remarks.append(f"Its {_UNREADABLE}")
+        if event.expected and not case.expected and not case.assessment:
+            remarks.append("The site calls it expected, but the protocol's list does not.")
+        if deadline := case.deadline:
+            remarks.append(f"{_REPORTS[deadline.report]} may be due by {self._when(deadline)}.")
+            if event.criteria is None and not case.memory.was_grave and not case.as_released:
+                remarks.append(_GRAVITY_ASSUMED)
+        if late and late.is_queried and case.start == case.memory.logged_at != event.received_at:
+            remarks.append(_RECEIPT_ASSUMED)
+        summary, about = " ".join(remarks), {"event": as_json(event)}
+        return Notice("serious_adverse_event", "urgent", ("safety_monitor",), summary, about, event.participant)
+
+    def _to_monitor(self, topic: str, summary: str, case: str) -> Notice:
+        return Notice(topic, "urgent", ("safety_monitor",), summary, {"case": case}, self.participant.id)
+
+    @cached_property
+    def _in_force(self) -> dict[str, AdverseEvent]:
+        return {self.record.standing.original_of(event.id): event for event in self.record.adverse_events}
+
+    def _is_unreadable(self, event: AdverseEvent) -> bool:
+        return not self.protocol.lacks("words_for_cause") and is_unreadable(event.relation, self.protocol)
+
+    def _receipt_of(self, event: AdverseEvent) -> datetime:
+        """Nothing is received after it is logged, but under `clock: occurred` the log's time may lag."""
+        stated = event.received_at or self.record.now
+        return min(stated, self.record.now) if self.protocol.clock == "recorded" else stated
+
+    def _lateness(self, case: Appraisal) -> Lateness | None:
+        return lateness(case.event, case.first_receipt, case.memory.logged_at, self.protocol)
+
+    def _when(self, deadline: Deadline) -> str:
+        return f"{deadline.due_at.astimezone(self.protocol.zone):%Y-%m-%d %H:%M %Z}"
+
+
+def _due_at(deadline: Deadline | None) -> datetime | None:
+    return deadline.due_at if deadline else None
+
+
+def _near(deadline: Deadline) -> datetime:
+    return deadline.due_at - min(_REMINDER_AHEAD, (deadline.due_at - deadline.since) / 2)

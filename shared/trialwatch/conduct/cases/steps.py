@@ -1,0 +1,124 @@
+"""Whether a step can be taken on a case, and what it does."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from trialwatch.conduct.case_file import Assessment, Question, Remark, ReportSent
+from trialwatch.conduct.cases.appraisal import Appraisal
+from trialwatch.conduct.enrolment import Refused
+from trialwatch.conduct.inputs import CaseStep
+from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.serious_event import Completion
+from trialwatch.protocol.calendar import day_of
+from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport, Step
+from trialwatch.protocol.causality import substance
+from trialwatch.protocol.problems import InvalidInput, Problem
+
+
+def check_step(case: Appraisal, step: Step) -> None:
+    memory, zone = case.memory, case.protocol.zone
+    match step:
+        case Assess() if step.event != case.event.id:
+            raise Refused(f"A follow-up, {case.event.id}, has replaced {step.event}. Read it, and assess that.")
+        case Assess(significant=True) if not (memory.reports or memory.closings):
+            raise _fault("significant", "applies only once the case has been reported or closed; leave it out")
+        case Assess(text=None) if (proposal := case.proposal) and proposal.expected != step.expected:
+            raise _fault("text", f"is required, as you differ from the protocol's list: {proposal.reason} Say why")
+        case Answer() if step.question > len(memory.questions):
+            raise _fault("question", f"this case has no question {step.question}")
+        case RecordReport() if day_of(step.sent_at, zone) < (received := day_of(case.first_receipt, zone)):
+            advice = "check the date, or correct the event's `received_at`"
+            raise _fault("sent_at", f"is before the case was received, on {received}; {advice}")
+        case RecordReport(kind="follow_up") if not (memory.reports or memory.closings):
+            raise _fault("kind", "no initial report is on record; record that first")
+        case RecordReport() if any(_repeats(step, it, case.event.id) for it in memory.reports):
+            raise Refused("This report is on record already.")
+
+
+def take_step(case: Appraisal, taken: CaseStep, site: str | None, *, locked: bool) -> Iterator[Notice]:
+    """No alert quotes what was written, so erasing that leaves nothing behind."""
+    memory, step = case.memory, taken.step
+    said: dict[str, Any] = {"id": taken.id, "by": taken.by, "at": case.now, "text": step.text}
+    about, which = {"case": case.id}, f"serious adverse event {case.id} of {step.participant}"
+    match step:
+        case Assess():
+            _assess(case, step, said | {"after_lock": locked})
+        case Ask():
+            memory.questions.append(Question(number=len(memory.questions) + 1, **said))
+            summary = f"The safety monitor has a question on {which}."
+            if site:  # or every site would be told
+                yield Notice("case_question", "urgent", ("site",), summary, about, step.participant, site, False)
+            else:
+                summary += " Their site is not known."
+                yield Notice("case_question", "urgent", ("data_manager",), summary, about, step.participant)
+        case Answer() if step.question <= len(memory.questions):
+            memory.questions[step.question - 1].answers.append(Remark(**said))
+            summary = f"Question {step.question} on {which} has been answered."
+            yield Notice("case_answer", "routine", ("safety_monitor",), summary, about, step.participant)
+        case Note():
+            memory.notes.append(Remark(**said))
+        case RecordReport():
+            _record_report(case, step, said)
+    if not isinstance(step, RecordReport):
+        memory.answer_waits = isinstance(step, Answer)
+
+
+def _assess(case: Appraisal, step: Assess, said: dict[str, Any]) -> None:
+    memory, proposal = case.memory, case.proposal
+    was_confirmed = case.assessment is not None and case.is_reportable and not case.assessment.expected
+    is_on_news = case.outdated or (memory.closing is not None and memory.closing.substance != memory.substance)
+    memory.assessments.append(
+        Assessment(
+            version=step.event,
+            substance=substance(case.event),
+            cause=step.cause,
+            expected=step.expected,
+            significant=step.significant,
+            reference=proposal.reference if proposal else None,
+            knew_of_death=memory.gravity.followed_by_death,
+            **said,
+        )
+    )
+    # It may have been closed as needing no report. If one did go, recording it settles the matter.
+    overturns_closing = case.is_reportable and not was_confirmed and not memory.reports
+    if memory.closed and (step.significant or overturns_closing):
+        memory.reopen(memory.news_at if is_on_news or step.significant else memory.reopened_at)
+    memory.excused = not case.is_reportable
+
+
+def _record_report(case: Appraisal, step: RecordReport, said: dict[str, Any]) -> None:
+    memory, zone = case.memory, case.protocol.zone
+    # A report cannot have told of what came after it.
+    first, complete = (
+        it if it and day_of(it.since, zone) <= day_of(step.sent_at, zone) else None
+        for it in (case.deadline, case.completion if step.kind == "follow_up" else None)
+    )
+    due_at = min((it.due_at for it in (first, complete) if it), default=None)
+    memory.reports.append(
+        ReportSent(
+            kind=step.kind,
+            sent_at=step.sent_at,
+            recipients=tuple(step.recipients),
+            version=case.event.id,
+            due_at=due_at,
+            late=due_at is not None and step.sent_at > due_at,
+            **said,
+        )
+    )
+    if first and (left := case.deadline) and not left.awaited_by:
+        memory.closed = True
+    if complete and memory.completion and (left := case.completion) and not left.awaited_by:
+        memory.completion.done = True
+    if first and case.may_be_grave and not (memory.completion and memory.completion.done) and not complete:
+        # A late first report earns no more time for the second.
+        owed = Completion(min(step.sent_at, first.due_at), after=len(memory.reports) - 1)
+        memory.completion = memory.completion or owed
+
+
+def _repeats(step: RecordReport, report: ReportSent, version: str) -> bool:
+    same = (step.kind, step.sent_at, version) == (report.kind, report.sent_at, report.version)
+    return same and set(step.recipients) <= set(report.recipients)
+
+
+def _fault(key: str, message: str) -> InvalidInput:
+    return InvalidInput([Problem((key,), message)])
