@@ -11,15 +11,20 @@ from trialwatch.conduct.key import Key
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Assessments, Reading, alarms_at, conflict, event_or_last_contact, values_seen
+from trialwatch.conduct.watch import Watch
 from trialwatch.protocol.calendar import DAY, INSTANT, days_between, has_time
 from trialwatch.protocol.causality import Cause, SponsorCause, is_related
 from trialwatch.protocol.clauses import Clause, Measure
+from trialwatch.protocol.criteria import SafetyCriteria
+from trialwatch.protocol.emergence import is_emergent
+from trialwatch.protocol.event_findings import AdverseEvents
 from trialwatch.protocol.events import (
     AdverseEvent,
     Baseline,
     Dosing,
     Enrolment,
     Event,
+    LabResult,
     Outcome,
     Sample,
     Screening,
@@ -27,7 +32,9 @@ from trialwatch.protocol.events import (
     Withdrawal,
 )
 from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.laboratory import Laboratory
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.occurrences import Occurrence
 from trialwatch.protocol.variables import Variable
 from trialwatch.protocol.windows import Window
 from trialwatch.rules.imputation import ImputedValue, impute
@@ -90,6 +97,10 @@ class ParticipantRecord:
         return self.standing.facts
 
     @property
+    def id(self) -> str:
+        return self.participant
+
+    @property
     def arm(self) -> str | None:
         return self.enrolment.arm if self.enrolment else None
 
@@ -119,6 +130,27 @@ class ParticipantRecord:
         if self.dosings:
             return self.dosings[0]
         return None if self.arm_received == "" and not self.dose_received else self.enrolment
+
+    @property
+    def treated(self) -> bool:
+        return self.first_dose is not None
+
+    def is_emergent(self, event: AdverseEvent) -> bool:
+        return is_emergent(event, self.first_dose, self.protocol.zone)
+
+    @cached_property
+    def laboratory(self) -> Laboratory:
+        """All their results, if the record was made from a list of events. The fold keeps only those that it needs."""
+        return Laboratory(self.standing.of(LabResult), self.first_dose, self.protocol.zone)
+
+    def occurrences(self, criteria: SafetyCriteria) -> list[Occurrence]:
+        return self._watch.occurrences(criteria)
+
+    @cached_property
+    def _watch(self) -> Watch:
+        events = {self.standing.original_of(event.id): event for event in self.adverse_events}
+        harms = AdverseEvents(events, self.first_dose, self.dosings, self.sponsor_cause, self.protocol)
+        return Watch(harms, self.laboratory)
 
     @property
     def enrolled_at(self) -> datetime:

@@ -42,6 +42,7 @@ from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.causality import substance
 from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import Enrolment, Event
+from trialwatch.protocol.laboratory import Laboratory
 from trialwatch.protocol.roles import Role
 
 
@@ -137,6 +138,12 @@ class Trial(Conductor):
         """Every serious case, also from after the lock, in order of receipt. It reads the whole trial."""
         found = (case for it in self.roster.everyone() if it.serious for case in self.reporting(it).cases())
         return sorted(found, key=lambda case: (case.received_at, case.id))
+
+    def laboratory(self, participant: str) -> Laboratory:
+        """All of one participant's results in force, as of any lock. It reads their part of the log."""
+        known = self.roster.get(participant)
+        events = self.roster.history_of(known, counted=True) if known else []
+        return ParticipantRecord(participant, events, self.protocol, self.state.now).laboratory
 
     def snapshot(self) -> TrialState:
         self.runner.save()

@@ -13,10 +13,10 @@ from trialwatch.edc.archives import is_workbook, unpacked
 from trialwatch.edc.delimited import Kind, NoHeader, SourceTable, decoded, folded, open_table
 from trialwatch.edc.event_files import is_json
 from trialwatch.edc.misfits import refuse_other_formats
-from trialwatch.edc.partial_dates import span_of
 from trialwatch.edc.spellings import Dates
 from trialwatch.protocol.documents import parse_json
 from trialwatch.protocol.fields import YEARS, Label
+from trialwatch.protocol.partial_dates import span_of
 from trialwatch.protocol.problems import InvalidInput, Path, Problem, TooLarge, not_among, quoted, reword
 
 MOST_KITS = 200_000

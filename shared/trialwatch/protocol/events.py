@@ -10,6 +10,7 @@ from pydantic.dataclasses import dataclass
 
 from trialwatch.protocol import limits
 from trialwatch.protocol.calendar import is_before, start_of, whole_date
+from trialwatch.protocol.criteria import Criterion as Criterion
 from trialwatch.protocol.fields import YEARS, Instant, Label, Prose, Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, problems_in, refuse_if_any
@@ -17,7 +18,6 @@ from trialwatch.protocol.problems import InvalidInput, Problem, not_among, probl
 # Dataclasses with slots, not models: a replay holds every event of a trial in memory.
 _STRICT = ConfigDict(extra="forbid")
 
-Criterion = Literal["death", "life_threatening", "hospitalisation", "disability", "birth_defect", "important"]
 Baseline = dict[str, Scalar | None]
 Quantity = Annotated[float, Field(strict=True, gt=-limits.MAGNITUDE, lt=limits.MAGNITUDE)]
 

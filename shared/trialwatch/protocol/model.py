@@ -12,6 +12,7 @@ from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.calendar import Dated, zone_named
 from trialwatch.protocol.clauses import Clause
 from trialwatch.protocol.clocks import Clocks
+from trialwatch.protocol.criteria import Labels, LaboratoryCondition, SafetyCriteria, plain
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
 from trialwatch.protocol.kits import KitSettings
@@ -159,6 +160,7 @@ class Protocol(Model):
     baseline: dict[Name, BaselineField] = {}
     endpoints: Annotated[dict[Name, Endpoint], Field(min_length=1, max_length=200)]
     populations: dict[Name, Criteria] = {}
+    term_lists: dict[Name, Labels] = Field(default={}, description="Adverse events' terms of special interest.")
     rules: Annotated[
         dict[Name, Annotated[RuleSettings, PlainValidator(_rule_of_its_kind)]], Field(max_length=limits.RULES)
     ]
@@ -223,6 +225,21 @@ class Protocol(Model):
     def measured_by_name(self) -> dict[str, Endpoint]:
         """For whatever is logged, which must not depend on the order in the file."""
         return dict(sorted(self.measured.items()))
+
+    @cached_property
+    def listed_terms(self) -> dict[str, frozenset[str]]:
+        return {name: frozenset(map(plain, terms)) for name, terms in self.term_lists.items()}
+
+    @cached_property
+    def safety_criteria(self) -> list[SafetyCriteria]:
+        """The rules in force and the endpoints that read adverse events or results, in the order of their names."""
+        parts: list[object] = [it for _, it in sorted(self.rules.items()) if not it.retired]
+        parts += [it for _, it in sorted(self.endpoints.items())]
+        return [it for it in parts if isinstance(it, SafetyCriteria) and it.has_criteria]
+
+    @cached_property
+    def lab_conditions(self) -> dict[str, LaboratoryCondition]:
+        return {it.key: it for criteria in self.safety_criteria for it in criteria.laboratory}
 
     @cached_property
     def ranged_fields(self) -> dict[str, BaselineField]:
@@ -330,6 +347,8 @@ class Protocol(Model):
             yield from (problem.under("populations", name) for problem in self.check_criteria(criteria))
         for name, rule in self.rules.items():
             yield from (problem.under("rules", name) for problem in rule.check(self))
+            if isinstance(rule, SafetyCriteria):
+                yield from (problem.under("rules", name) for problem in rule.check_criteria(self.term_lists))
         if self.clocks.death:
             problems = self.check_endpoint_use("death", self.clocks.death, "binary", "time_to_event")
             yield from (problem.under("clocks") for problem in problems)

@@ -6,8 +6,10 @@ from datetime import datetime, timedelta
 from typing import Protocol
 
 from trialwatch.protocol.clauses import Clause, Measure
+from trialwatch.protocol.criteria import SafetyCriteria
 from trialwatch.protocol.events import AdverseEvent, Baseline
 from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.occurrences import Occurrence
 from trialwatch.rules.imputation import ImputedValue
 
 
@@ -27,6 +29,9 @@ class Measurement:
 
 class ParticipantView(Protocol):
     """Someone who is enrolled, as their data stand now."""
+
+    @property
+    def id(self) -> str: ...
 
     @property
     def arm(self) -> str | None: ...
@@ -60,6 +65,19 @@ class ParticipantView(Protocol):
 
     @property
     def adverse_events(self) -> Sequence[AdverseEvent]: ...
+
+    @property
+    def treated(self) -> bool:
+        """True from enrolment, unless it is reported that they received nothing."""
+
+    def occurrences(self, criteria: SafetyCriteria) -> Sequence[Occurrence]:
+        """Each time that they met the criteria, by date. These must be the rule's own settings, or an endpoint."""
+
+    def is_emergent(self, event: AdverseEvent) -> bool:
+        """Whether it could have begun after the first dose."""
+
+    def is_related(self, event: AdverseEvent) -> bool:
+        """Whether the site or the sponsor puts it down to the treatment, or neither has judged."""
 
     def since_enrolment(self, event: AdverseEvent) -> timedelta:
         """In whole days, unless both have a time of day. So it is negative only if the event surely came first."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from trialwatch.analysis.dose.counting import first_treated
-from trialwatch.analysis.dose.emergence import EventCourse, course_of
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.protocol.calendar import date_of, day_of
+from trialwatch.protocol.emergence import EventCourse, course_of
 from trialwatch.protocol.events import AdverseEvent, Withdrawal
 from trialwatch.protocol.fields import Days
 from trialwatch.protocol.seriousness import is_serious

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from trialwatch.edc.columns import code_of, yes_or_no
-from trialwatch.edc.partial_dates import span_of
 from trialwatch.edc.spellings import Dates
 from trialwatch.protocol.calendar import day_of, start_of, whole_date, zone_named
 from trialwatch.protocol.fields import Label, Prose, parse_instant
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.partial_dates import span_of
 from trialwatch.protocol.problems import InvalidInput, problems_in, quoted
 from trialwatch.protocol.sources import Source
 

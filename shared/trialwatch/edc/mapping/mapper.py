@@ -16,11 +16,11 @@ from trialwatch.edc.mapping.outcomes import reports_of
 from trialwatch.edc.mapping.readers import Group
 from trialwatch.edc.mapping.series import SERIES_FORMS
 from trialwatch.edc.mapping.series_events import SeriesReader
-from trialwatch.edc.partial_dates import span_of
 from trialwatch.edc.records import WITHOUT_DATES, Mapped, Record, Row
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome
 from trialwatch.protocol.fields import YEARS
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.partial_dates import span_of
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.sources import Source
 

@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 
 from support.trials import two_arms
-from trialwatch.analysis.dose.emergence import course_of
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.files import read_events
+from trialwatch.protocol.emergence import course_of
 
 
 @pytest.mark.parametrize("zone", ["UTC", "America/Chicago", "Asia/Tokyo"])

@@ -6,9 +6,9 @@ What could be treatment-emergent is counted as such, and then begins at the earl
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
-from trialwatch.edc.partial_dates import Span, span_of
-from trialwatch.protocol.calendar import DAY, Dated, day_of, is_before, start_of, whole_date
+from trialwatch.protocol.calendar import DAY, Dated, Moment, day_of, is_before, start_of, whole_date
 from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.partial_dates import Span, span_of
 from trialwatch.protocol.reported_dates import texts_in
 
 _NO_TIME = timedelta(0)
@@ -17,6 +17,18 @@ _NO_TIME = timedelta(0)
 class EventCourse(NamedTuple):
     onset: timedelta  # from the first treatment
     duration: timedelta | None  # None until it has resolved
+
+
+def is_emergent(event: AdverseEvent, first_dose: Dated | None, zone: tzinfo) -> bool:
+    return first_dose is not None and course_of(event, first_dose, zone) is not None
+
+
+def span_in(fact: Dated, zone: tzinfo) -> tuple[Dated, Dated]:
+    """The earliest and the latest that its date can mean. Both are the fact itself, unless the date is partial."""
+    if fact.date_as_reported is None or whole_date(fact.date_as_reported):
+        return fact, fact
+    span = _span(texts_in(fact.date_as_reported).get("occurred_at"), zone)
+    return (Moment(span.earliest.astimezone(UTC)), Moment(span.latest.astimezone(UTC))) if span else (fact, fact)
 
 
 def course_of(event: AdverseEvent, treated: Dated, zone: tzinfo) -> EventCourse | None:

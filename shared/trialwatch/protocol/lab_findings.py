@@ -1,0 +1,127 @@
+"""When one participant's results meet a laboratory condition, and which results it takes to tell."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from itertools import groupby
+from typing import NamedTuple
+
+from trialwatch.protocol.criteria import LaboratoryCondition, LabTest
+from trialwatch.protocol.events import LabResult
+from trialwatch.protocol.fields import format_instant
+from trialwatch.protocol.laboratory import Laboratory, Series, in_order, series_in
+from trialwatch.protocol.occurrences import Doubt, Findings, Occurrence
+from trialwatch.protocol.spacing import gap, is_within
+
+QUERIED_AT_ONCE = 5  # of one analyte's results; a laboratory that sends no ranges would otherwise raise thousands
+
+
+class Hit(NamedTuple):
+    result: LabResult
+    repeat: LabResult | None = None
+
+
+class LabFindings(Findings):
+    """Any subset of the results that includes those `used` gives the same findings, and the same `anchors`."""
+
+    def __init__(self, condition: LaboratoryCondition, laboratory: Laboratory) -> None:
+        super().__init__()
+        self._condition, self._laboratory = condition, laboratory
+        self.used: set[str] = set()
+        self.anchors: set[str] = set()  # the results at whose time the provisos are judged
+        first, *others = (self._hits(test) for test in condition.findings)
+        provisos = [(test, self._judged(test)) for test in condition.provisos]
+        sure, unsure = list[Hit](), dict[Hit, Doubt]()
+        for hit in first:
+            if provisos and not all(any(self._close(hit.result, it.result) for it in hits) for hits in others):
+                continue
+            self.anchors |= {hit.result.id} if provisos else set()
+            answers = [self._proviso(test, judged, hit.result) for test, judged in provisos]
+            if all(answer is True for answer in answers):
+                sure.append(hit)
+            elif False not in answers:
+                unsure[hit] = next(answer for answer in answers if isinstance(answer, Doubt))
+        self.occurrences = [_occurrence(hits) for hits in self._together([sure, *others])]
+        for hits in list(self._together([list(unsure), *others]))[-1:]:
+            if not any(it.occurred_at >= _occurrence(hits).occurred_at for it in self.occurrences):
+                self.doubts.append(unsure[hits[0]])
+
+    def _judged(self, test: LabTest) -> list[tuple[LabResult, bool]]:
+        return [it for series in series_in(test) for it in self._verdicts(test, series)]
+
+    def _verdicts(self, test: LabTest, series: Series) -> list[tuple[LabResult, bool]]:
+        """Those that can be told, by date. The others are queried."""
+        laboratory = self._laboratory
+        verdicts = [(it, laboratory.verdict(test, it)) for it in laboratory.series.get(series, ())]
+        for result, why in [it for it in verdicts if isinstance(it[1], str)][-QUERIED_AT_ONCE:]:
+            self.doubts.append(Doubt(f"{result.analyte} ({result.id}) {why}.", (result.id,)))
+            self.used.add(result.id)
+        if test.needs_baseline:
+            self.used |= {it.id for sure in (False, True) for it in laboratory.baselines(series, sure=sure).values()}
+        return [(result, verdict) for result, verdict in verdicts if isinstance(verdict, bool)]
+
+    def _hits(self, test: LabTest) -> list[Hit]:
+        hits: list[Hit] = []
+        for series in series_in(test):
+            verdicts = self._verdicts(test, series)
+            self.used |= {result.id for result, met in verdicts if met}
+            hits += self._confirmed(test, verdicts) if test.needs_repeat else (Hit(it) for it, met in verdicts if met)
+        return sorted(hits, key=lambda hit: in_order(hit.result))
+
+    def _confirmed(self, test: LabTest, verdicts: list[tuple[LabResult, bool]]) -> Iterator[Hit]:
+        """A run of results that meet the test ends at the first later time when none does."""
+        run: list[LabResult] = []
+        for _, group in groupby(verdicts, key=lambda it: it[0].occurred_at):
+            together = list(group)
+            if met := [result for result, verdict in together if verdict]:
+                run += met
+            elif run:
+                self.used.add(together[0][0].id)
+                yield from self._repeated(test, run)
+                run = []
+        yield from (hits := list(self._repeated(test, run)))
+        if run and not hits:
+            words = f"{run[0].analyte} ({run[0].id}) awaits a repeat to confirm it; report one."
+            self.doubts.append(Doubt(words, (run[0].id,)))
+
+    def _repeated(self, test: LabTest, run: list[LabResult]) -> Iterator[Hit]:
+        wait, zone = test.confirmed_after or timedelta(0), self._laboratory.zone
+        for place, result in enumerate(run):
+            later = (run[it] for it in range(place + 1, len(run)) if run[it].occurred_at > result.occurred_at)
+            if repeat := next((it for it in later if gap(result, it, wait, zone) >= wait), None):
+                yield Hit(result, repeat)
+
+    def _proviso(self, test: LabTest, judged: list[tuple[LabResult, bool]], anchor: LabResult) -> bool | Doubt:
+        """The nearest result decides. In Hy's law that is the ALP of the sample in which ALT or AST was raised."""
+        near = [(result, met) for result, met in judged if self._close(anchor, result)]
+        self.used |= {result.id for result, _ in near}
+        wanted, subject = " or ".join(test.analyte), f"{anchor.analyte} ({anchor.id}) meets the other tests"
+        if not near:
+            return Doubt(f"{subject}, and has no {wanted} near it in time; report one.", (anchor.id,), urgent=True)
+        if not any(met for _, met in near):
+            return False
+        if min(near, key=lambda it: (abs(it[0].occurred_at - anchor.occurred_at), not it[1]))[1]:
+            return True
+        words = f"{subject}. The nearest {wanted} rules it out, but another near it would not; review the case."
+        return Doubt(words, (anchor.id,), urgent=True)
+
+    def _together(self, by_test: Sequence[list[Hit]]) -> Iterator[list[Hit]]:
+        """At each time when a test is met, the latest hit of every test, if they are all close enough."""
+        for moment, last in sorted({hit.result.occurred_at: hit for hits in by_test for hit in hits}.items()):
+            places = [bisect_right(hits, moment, key=lambda hit: hit.result.occurred_at) for hits in by_test]
+            if all(places):
+                latest = [hits[place - 1] for hits, place in zip(by_test, places, strict=True)]
+                if all(self._close(hit.result, last.result) for hit in latest):
+                    yield latest
+
+    def _close(self, one: LabResult, other: LabResult) -> bool:
+        within = self._condition.within
+        earlier, later = (one, other) if one.occurred_at <= other.occurred_at else (other, one)
+        return within is None or is_within(earlier, later, within, self._laboratory.zone)
+
+
+def _occurrence(hits: list[Hit]) -> Occurrence:
+    last = max((hit.result for hit in hits), key=in_order)
+    events = tuple(dict.fromkeys(result.id for hit in hits for result in hit if result))
+    at = last.occurred_at
+    return Occurrence(format_instant(at), at, last.date_as_reported, hits[0].result.analyte, None, events)

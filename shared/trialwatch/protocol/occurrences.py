@@ -1,0 +1,31 @@
+"""What comes of setting a participant's data against a condition."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Occurrence:
+    """One time that a participant met a condition."""
+
+    key: str  # the same through corrections of an adverse event; for results, the same while the date is
+    occurred_at: datetime
+    date_as_reported: str | None
+    term: str  # as it was reported; for results, the analyte of the first test
+    organ_class: str | None
+    events: tuple[str, ...]  # the ids of the versions in force
+
+
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    """Why it cannot be told whether a condition is met. The words give no value."""
+
+    words: str
+    events: tuple[str, ...]
+    urgent: bool = False  # the finding itself is there, and only its proviso is in doubt
+
+
+@dataclass(slots=True)
+class Findings:
+    occurrences: list[Occurrence] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
