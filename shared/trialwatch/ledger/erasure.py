@@ -14,7 +14,7 @@ from trialwatch.protocol.seriousness import tells_of_death
 
 ORDER = "erasure"
 BLANK = "[erased]"
-FREE_TEXT = ("term", "action", "outcome", "reason")
+FREE_TEXT = ("term", "action", "outcome", "text", "reason")
 
 _DEATHS = ("fatal", "death", "died")  # as an outcome, these set a reporting deadline, so they are facts and not text
 _BLANK_DEATH = f"{BLANK} fatal"  # any other words for it

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 
+from trialwatch.reports.result_wording import dosing_in_words, result_in_words
 from trialwatch.reports.trail_values import Data, exactly
 from trialwatch.reports.wording import heading, when, words
 from trialwatch.rules.registry import KINDS
@@ -209,6 +210,10 @@ def _event(data: Data) -> str:
             fact = f"the screening of {participant} as {words(data['result'])}"
         case "treatment":
             fact = f"that {participant} received {_assignment(data)}"
+        case "laboratory":
+            fact = result_in_words(data)
+        case "dosing":
+            fact = dosing_in_words(data)
         case "sample":
             amount = " ".join(exactly(data[key]) for key in ("value", "unit") if key in data)
             result = "below the limit of quantification" if data.get("below_limit") else amount

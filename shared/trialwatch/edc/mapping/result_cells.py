@@ -42,6 +42,9 @@ class Reading(NamedTuple):
     text: str | None = None
     unit: str | None = None  # if it was written beside the number
 
+    def __str__(self) -> str:
+        return (self.text or "") if self.value is None else f"{self.comparator or ''}{self.value:.15g}"
+
 
 class Range(NamedTuple):
     lower: float | None = None

@@ -46,7 +46,7 @@ def stray_text(trial: Trial, entry: Sealed) -> set[str]:
     """The erased text, less what an adverse event in force still says: a term that was kept on purpose, say."""
     participant = trial.roster.get(entry.content()["data"]["participant"])
     harms = trial.reporting(participant).record.adverse_events if participant else []
-    return set(free_text(entry).values()) - {getattr(harm, key) for harm in harms for key in FREE_TEXT}
+    return set(free_text(entry).values()) - {getattr(harm, key, None) for harm in harms for key in FREE_TEXT}
 
 
 def alerts_quoting(log: Log, entry: Sealed) -> list[Sealed]:

@@ -11,7 +11,7 @@ from typing import Any
 from trialwatch.conduct.query import Query
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.data_entry.history import Posted
-from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Screening
+from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, Event, LabResult, Screening
 from trialwatch.protocol.roles import UNBLINDED
 
 # A list of what is shown, so that a field added to an event starts out hidden. Doses are open-label.
@@ -19,10 +19,26 @@ _HARMLESS = frozenset(
     {"id", "type", "participant", "occurred_at", "site", "corrects", "baseline", "dose", "result"}
     | {"date_as_reported", "endpoint", "final", "serious", "aware_at", "received_at", "resolved_at"}
 )
+# What a query about a result can ask to have mended, short of the result itself.
+_ABOUT_A_RESULT = frozenset(
+    {"analyte", "unit", "lower_limit", "upper_limit", "specimen", "position", "time_point", "is_baseline", "vital_sign"}
+)
+
+
+def may_see_dosing(caller: Caller) -> bool:
+    """Where the arms are not made to look alike, that a dose was given at all can betray the arm."""
+    return caller.role in UNBLINDED or not caller.protocol.arms or caller.protocol.is_double_blind
+
+
+def may_see_amounts(caller: Caller) -> bool:
+    """A placebo's amount is nothing."""
+    return caller.role in UNBLINDED or not caller.protocol.arms
 
 
 def is_shown(caller: Caller, event: Event, queries: Sequence[Query], *, in_force: bool) -> bool:
     if caller.role in UNBLINDED or caller.site or _is_for_monitor(caller, event):
+        return True
+    if caller.role == "safety_monitor" and isinstance(event, Dosing) and may_see_dosing(caller):
         return True
     return in_force and (isinstance(event, Enrolment) or is_queried(event, queries))
 
@@ -34,7 +50,12 @@ def shown_parts(caller: Caller, event: Event, first: Posted, *, disputed: bool) 
     if caller.role in UNBLINDED or typed_here or _is_for_monitor(caller, event) or isinstance(event, Screening):
         return parts
     mends_it = disputed and caller.role in ("data_manager", "site")
-    return {name: part for name, part in parts.items() if name in _HARMLESS or (name == "value" and mends_it)}
+    shown = _HARMLESS | ({"value", "comparator", "text"} if mends_it else set())
+    if isinstance(event, LabResult):
+        shown |= _ABOUT_A_RESULT
+    elif isinstance(event, Dosing):
+        shown |= {"ended_at", *(("amount", "unit") if may_see_amounts(caller) else ())}
+    return {name: part for name, part in parts.items() if name in shown}
 
 
 def is_queried(event: Event, queries: Sequence[Query]) -> bool:
@@ -46,4 +67,4 @@ def is_disputed(event: Event, queries: Sequence[Query]) -> bool:
 
 
 def _is_for_monitor(caller: Caller, event: Event) -> bool:
-    return caller.role == "safety_monitor" and isinstance(event, AdverseEvent)
+    return caller.role == "safety_monitor" and isinstance(event, AdverseEvent | LabResult)

@@ -15,6 +15,7 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.data_entry.blinding import shown_parts
 from trialwatch.operations.data_entry.history import Posted, first_version, history_of
 from trialwatch.operations.data_entry.records import SeenEvent, read_record
+from trialwatch.operations.data_entry.result_doubts import doubts_on_repeat, doubts_on_result, slips_in
 from trialwatch.operations.data_entry.sites import lookalike, outlook_of
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.ingest.intake import check_own_participants, post_events
@@ -24,6 +25,7 @@ from trialwatch.protocol.events import (
     AdverseEvent,
     Enrolment,
     Event,
+    LabResult,
     Outcome,
     Screening,
     Withdrawal,
@@ -37,7 +39,7 @@ from trialwatch.protocol.variables import Variable
 
 MENDERS = frozenset({"site", "data_manager"})
 
-_TIMES = ("occurred_at", "aware_at", "received_at", "resolved_at")
+_TIMES = ("occurred_at", "aware_at", "received_at", "resolved_at", "ended_at")
 _FAST_WATCH = timedelta(minutes=5)
 
 
@@ -76,7 +78,7 @@ def check_id(service: Service, caller: Caller, participant: str) -> None:
 @open_to({"site"}, to="type events in")
 def enter(service: Service, caller: Caller, content: Mapping[str, Any], insist: str = "") -> None:
     event = parse_event(dict(content), caller.protocol)
-    refuse_if_any(_in_the_future(event, _TIMES, service.now()))
+    refuse_if_any([*_in_the_future(event, _TIMES, service.now()), *slips_in(event, caller.protocol)])
     check_id(service, caller, event.participant)
     doubts: list[str] = []
     if isinstance(event, Enrolment):
@@ -92,7 +94,7 @@ def enter(service: Service, caller: Caller, content: Mapping[str, Any], insist: 
         record = ParticipantRecord(
             event.participant, [it.event for it in history.values()], caller.protocol, service.now()
         )
-        doubts += _out_of_range(event, caller.protocol)
+        doubts += [*_out_of_range(event, caller.protocol), *doubts_on_result(event), *doubts_on_repeat(event, record)]
         _ask_about([*_doubts_on_news(event, record), *_doubts_on_dates(event, record), *doubts], insist)
     post_events(service, caller, as_json(event))
 
@@ -124,11 +126,15 @@ def correct(service: Service, caller: Caller, mending: Mending, changes: Mapping
     kept = as_json(old) | ({"date_as_reported": None} if "occurred_at" in changes else {})
     new = parse_event(kept | dict(changes) | {"type": old.type} | asdict(mending), caller.protocol)
     refuse_if_any(_in_the_future(new, [name for name in _TIMES if name in changes], service.now()))
-    if mending.id not in history and changes.keys() & _TIMES:
+    refuse_if_any(slips_in(new, caller.protocol))
+    doubts = list(doubts_on_result(new)) if "text" in changes else []
+    if changes.keys() & _TIMES:
         record = ParticipantRecord(
             new.participant, [it.event for it in history.values()], caller.protocol, service.now()
         )
-        _ask_about(list(_doubts_on_dates(new, record)), insist)
+        doubts += _doubts_on_dates(new, record)
+    if mending.id not in history:
+        _ask_about(doubts, insist)
     post_events(service, caller, as_json(new))
 
 
@@ -177,6 +183,8 @@ def _doubts_on_news(event: Event, record: ParticipantRecord) -> Iterator[str]:
         case Enrolment() | Screening():
             if record.enrolment:
                 yield f"{name} is already enrolled. Check the id, or correct the enrolment instead."
+        case LabResult() if any(isinstance(fact, Screening) for fact in record.facts):
+            pass  # tests are a part of screening
         case _ if record.enrolment is None:
             yield f"Nobody with the id {name} is enrolled at this site. Check the id."
         case Withdrawal() if record.withdrawn:
@@ -202,7 +210,10 @@ def _out_of_range(event: Event, protocol: Protocol) -> Iterator[str]:
 
 
 def _doubts_on_dates(event: Event, record: ParticipantRecord) -> Iterator[str]:
-    start, zone = None if isinstance(event, Enrolment | Screening) else record.enrolment, record.protocol.zone
+    start, zone = (
+        None if isinstance(event, Enrolment | Screening | LabResult) else record.enrolment,
+        record.protocol.zone,
+    )
     # A form has no seconds.
     if start and is_before(event, start, zone) and start.occurred_at - event.occurred_at >= timedelta(minutes=1):
         yield f"This is dated before {event.participant} was enrolled."

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from trialwatch.console.forms import Form
+from trialwatch.edc.mapping.result_cells import Reading, result_parser
 from trialwatch.edc.spellings import Numbers, NumberTooLarge
 from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.fields import YEARS
@@ -16,7 +17,9 @@ from trialwatch.reports.wording import when
 
 ZONE = "zone"
 NO_TIME = "no_time"  # a box to tick, because a browser sends no date and time without its time
+YES_OR_NO: list[tuple[Any, str]] = [(True, "Yes"), (False, "No")]
 
+_FLAGS = ("final", "is_baseline")  # false unless they are given
 _NUMBERS = Numbers((), decimal=None, delimiter=",")  # so 1.250 has a decimal point, and 1,250 is asked about
 
 
@@ -24,7 +27,7 @@ _NUMBERS = Numbers((), decimal=None, delimiter=",")  # so 1.250 has a decimal po
 class Control:
     name: str
     label: str
-    kind: Literal["line", "prose", "number", "time", "choice", "ticks"]
+    kind: Literal["line", "prose", "number", "result", "time", "choice", "ticks"]
     required: bool = False
     hint: str | None = None
     choices: list[tuple[Any, str]] = field(default_factory=list)  # each value, and its words
@@ -45,6 +48,8 @@ class Control:
         """Raises ValueError with the remedy."""
         if self.kind == "number":
             return _number(text)
+        if self.kind == "result":
+            return _reading(text)
         if self.kind == "time":
             return text if whole_date(text) else _moment(text, zone)
         if self.kind == "ticks":
@@ -108,6 +113,9 @@ def nested(values: Mapping[str, Any], baseline: Mapping[str, Any] | None = None)
     parts = {name: value for name, value in values.items() if not name.startswith("baseline.")}
     typed = {name.removeprefix("baseline."): value for name, value in values.items() if name not in parts}
     whole = {name: value for name, value in (dict(baseline or {}) | typed).items() if value is not None}
+    parts |= {name: bool(parts[name]) for name in _FLAGS if name in parts}
+    if isinstance(reading := parts.get("value"), Reading):
+        parts |= {"value": reading.value, "comparator": reading.comparator, "text": reading.text}
     return parts | ({"baseline": whole} if typed else {})
 
 
@@ -126,6 +134,14 @@ def _number(text: str) -> int | float:
         if text.lstrip("+-").replace(",", "", 1).isdecimal():
             raise ValueError(f"could mean {text.replace(',', '.')} or {text.replace(',', '')}; write which") from None
         raise ValueError(f"{quoted(text)} is not a number; write it as 12.5 or 12,5, with no unit") from None
+
+
+def _reading(text: str) -> Reading:
+    if (reading := result_parser(_number)(text)) is None:
+        raise ValueError("is no result; a test that was not done needs no report")
+    if reading.unit:
+        raise ValueError(f"has a unit; put {reading.unit} in the box for the unit")
+    return reading
 
 
 def _moment(text: str, zone: ZoneInfo) -> datetime:

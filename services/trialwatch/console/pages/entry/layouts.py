@@ -2,14 +2,17 @@
 
 from typing import Any, Literal
 
-from trialwatch.console.pages.entry.controls import Control
+from trialwatch.console.pages.entry.controls import YES_OR_NO, Control
+from trialwatch.console.pages.entry.results import dosing_controls, result_controls
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.seriousness import CRITERIA
 from trialwatch.protocol.variables import Variable
 from trialwatch.reports.wording import heading, shown, words
 
-EventType = Literal["screening", "enrolment", "treatment", "outcome", "adverse_event", "withdrawal"]
+EventType = Literal[
+    "screening", "enrolment", "treatment", "outcome", "adverse_event", "laboratory", "dosing", "withdrawal"
+]
 
 TITLES = {
     "screening": "Screening",
@@ -17,6 +20,8 @@ TITLES = {
     "treatment": "Treatment received",
     "outcome": "Outcome",
     "adverse_event": "Adverse event",
+    "laboratory": "Laboratory result or vital sign",
+    "dosing": "Dose given",
     "sample": "Sample",
     "withdrawal": "Withdrawal",
     "retraction": "Retraction",
@@ -24,7 +29,6 @@ TITLES = {
 PARTICIPANT = Control("participant", "Participant id", "line", required=True)
 AGAIN = Control("again", "The id once more", "line", required=True, hint="To catch a slip of the finger.")
 
-_YES_OR_NO: list[tuple[Any, str]] = [(True, "Yes"), (False, "No")]
 _GRADES = ["mild", "moderate", "severe", "life-threatening", "death"]
 _RESULTS = ["eligible", "consented", "ineligible", "declined", "not_randomised"]
 _OUTCOMES = ["recovered", "recovering", "recovered with sequelae", "not recovered", "fatal", "unknown"]
@@ -47,6 +51,10 @@ def controls_for(kind: str, protocol: Protocol, endpoint: str | None = None) -> 
             return _outcome(protocol, endpoint)
         case "adverse_event":
             return _adverse_event(protocol)
+        case "laboratory":
+            return result_controls(protocol)
+        case "dosing":
+            return dosing_controls()
         case "sample":
             return _sample()
         case "withdrawal":
@@ -81,7 +89,7 @@ def _variable(name: str, label: str, variable: Variable, required: bool) -> Cont
     if variable.type == "number":
         return Control(name, label, "number", required)
     levels = [(level, shown(level) if isinstance(level, bool) else str(level)) for level in variable.levels or ()]
-    return Control(name, label, "choice", required, choices=levels or _YES_OR_NO)
+    return Control(name, label, "choice", required, choices=levels or YES_OR_NO)
 
 
 def _treatment(protocol: Protocol, *, received: bool) -> Control:
@@ -105,7 +113,7 @@ def _outcome(protocol: Protocol, name: str) -> list[Control]:
         controls = [_variable("value", label, endpoint, required=True), _when("Assessed at")]
     if endpoint.window or endpoint.type == "time_to_event":
         hint = "An early assessment is provisional, unless no later one will be made."
-        controls.append(Control("final", "Final even if early", "choice", hint=hint, choices=_YES_OR_NO))
+        controls.append(Control("final", "Final even if early", "choice", hint=hint, choices=YES_OR_NO))
     return controls
 
 
@@ -117,7 +125,7 @@ def _adverse_event(protocol: Protocol) -> list[Control]:
     all_that_apply = "Tick all that apply: the rest are then taken as denied. Tick none if you do not know yet."
     return [
         Control("term", "What happened", "prose", required=True),
-        Control("serious", "Serious", "choice", required=True, hint=serious, choices=_YES_OR_NO),
+        Control("serious", "Serious", "choice", required=True, hint=serious, choices=YES_OR_NO),
         Control("criteria", "Seriousness criteria", "ticks", hint=all_that_apply, choices=criteria),
         Control("grade", "Grade", "choice", choices=grades),
         _when("Onset"),
@@ -125,8 +133,8 @@ def _adverse_event(protocol: Protocol) -> list[Control]:
         Control("received_at", "The sponsor knew at", "time", hint="Only if it was told before this report."),
         Control("resolved_at", "Resolved at", "time"),
         Control("relation", "Relation to treatment", "line", suggestions=relations),
-        Control("expected", "Expected", "choice", choices=_YES_OR_NO),
-        Control("device", "Involves a device", "choice", choices=_YES_OR_NO),
+        Control("expected", "Expected", "choice", choices=YES_OR_NO),
+        Control("device", "Involves a device", "choice", choices=YES_OR_NO),
         Control("outcome", "Outcome", "line", suggestions=_OUTCOMES),
         Control("action", "Action taken", "prose"),
     ]
@@ -141,6 +149,6 @@ def _sample() -> list[Control]:
         Control("nominal_hours", "Planned time (hours)", "number"),
         Control("value", "Result", "number"),
         Control("unit", "Unit", "line"),
-        Control("below_limit", "Below the limit of quantification", "choice", choices=_YES_OR_NO),
+        Control("below_limit", "Below the limit of quantification", "choice", choices=YES_OR_NO),
         Control("lower_limit", "Limit of quantification", "number"),
     ]

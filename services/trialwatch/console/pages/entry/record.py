@@ -11,7 +11,8 @@ from trialwatch.console.forms import Form, Typed
 from trialwatch.console.pages.entry import asking
 from trialwatch.console.pages.entry.controls import NO_TIME, ZONE, Control, nested, read_all, zones
 from trialwatch.console.pages.entry.layouts import TITLES, controls_for
-from trialwatch.console.pages.entry.wording import KINDS, described
+from trialwatch.console.pages.entry.results import as_one_reading
+from trialwatch.console.pages.entry.wording import KINDS, described, result_line
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.data_entry import entry
 from trialwatch.operations.data_entry.records import SeenEvent, read_record
@@ -31,6 +32,7 @@ _SITE = Control("site", "Site", "line")
 def show_record(visit: InTrial, participant: Label) -> Response:
     record = read_record(visit.service, visit.caller, participant)
     context = {"kinds": KINDS, "titles": TITLES, "may_mend": visit.caller.role in entry.MENDERS}
+    context |= {"result_line": partial(result_line, visit.caller.protocol)}
     describe = partial(described, visit.caller.protocol)
     return asking.show(visit, "entry/record.html", Form(), [], record=record, describe=describe, **context)
 
@@ -59,7 +61,6 @@ def correct(visit: InTrial, form: Typed, participant: Label, event: Label) -> Re
         mending = entry.Mending(form["id"], participant, event, values.pop("reason"))
         if not values:
             raise InvalidInput("You have changed nothing.")
-        values |= {"final": bool(values["final"])} if "final" in values else {}
         entry.correct(visit.service, visit.caller, mending, nested(values, seen.parts.get("baseline")), form["insist"])
         return participant
 
@@ -88,7 +89,7 @@ def retract(visit: InTrial, form: Typed, participant: Label, event: Label) -> Re
 
 
 def _was(seen: SeenEvent) -> dict[str, Any]:
-    was = {name: value for name, value in flattened(seen.parts).items() if name != "reason"}
+    was = {name: value for name, value in as_one_reading(flattened(seen.parts)).items() if name != "reason"}
     return was | ({"occurred_at": was["date_as_reported"]} if whole_date(was.get("date_as_reported")) else {})
 
 

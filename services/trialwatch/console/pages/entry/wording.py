@@ -5,11 +5,13 @@ from datetime import datetime, time
 
 from trialwatch.conduct.query import QueryKind
 from trialwatch.console.pages.entry.layouts import controls_for
+from trialwatch.console.pages.entry.results import as_one_reading
 from trialwatch.operations.data_entry.records import SeenEvent
 from trialwatch.operations.data_entry.sites import Due
 from trialwatch.protocol.events import flattened
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import LATER_DATES
+from trialwatch.reports.result_wording import normal_range
 from trialwatch.reports.wording import as_reported, day, local_time
 
 
@@ -52,17 +54,29 @@ KINDS: dict[QueryKind, Kind] = {
 
 def described(protocol: Protocol, event: SeenEvent) -> list[tuple[str, str | None]]:
     """Each label with its value, or with None for a required one that the reader is not shown."""
-    parts, lines = flattened(event.parts), list[tuple[str, str | None]]()
-    for name in ("occurred_at", *LATER_DATES):
+    parts, lines = as_one_reading(flattened(event.parts)), list[tuple[str, str | None]]()
+    for name in ("occurred_at", "ended_at", *LATER_DATES):
         if parts.get(name):
             parts[name] = as_reported(parts[name], protocol, parts.get("date_as_reported"), name)
     for control in controls_for(parts["type"], protocol, parts.get("endpoint")):
         if control.name not in parts:
             lines += [(control.label, None)] if control.required else []
         elif control.name != "reason" and (control.required or parts[control.name] is not None):
-            is_default = control.name in ("final", "below_limit") and not parts[control.name]
+            is_default = control.name in ("final", "below_limit", "is_baseline") and not parts[control.name]
             lines += [] if is_default else [(control.label, control.say(parts[control.name]))]
     return lines + ([("Reason", parts["reason"])] if parts.get("reason") else [])
+
+
+def result_line(protocol: Protocol, event: SeenEvent) -> dict[str, str | None]:
+    """A laboratory result as a row of a table. The result itself is None if the reader is not shown it."""
+    parts = as_one_reading(event.parts)
+    details = [*(parts[key] for key in ("specimen", "position", "time_point")), parts["is_baseline"] and "baseline"]
+    return {
+        "when": as_reported(parts["occurred_at"], protocol, parts["date_as_reported"]),
+        "test": ", ".join(filter(None, [parts["analyte"], *details])),
+        "result": f"{parts['value']} {parts['unit'] or ''}".strip() if "value" in parts else None,
+        "range": normal_range(parts["lower_limit"], parts["upper_limit"]) or "Not given",
+    }
 
 
 def when_due(protocol: Protocol, due: Due) -> str:
