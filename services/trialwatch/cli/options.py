@@ -25,6 +25,9 @@ DatePattern = Annotated[
 Decimal = Annotated[DecimalMark | None, Option(help="The decimal mark.")]
 AsOf = Annotated[str | None, Option(metavar="TIME", help="Stop at this time. A date means its end, in UTC.")]
 Close = Annotated[bool, Option("--close", help="Close enrolment, and do the final analysis with those enrolled.")]
+CodeListFile = Annotated[
+    Path | None, Option("--code-list", metavar="FILE", help="For blind data: each participant's arm, or each code's.")
+]
 DataDir = Annotated[Path | None, Option(help="For SQLite, the signing key and mail.  [default: trialwatch-data]")]
 AsJson = Annotated[bool, Option("--json", help="Print the results as JSON.")]
 Jobs = Annotated[int, Option(min=1, max=256, help="How many cores to use.")]

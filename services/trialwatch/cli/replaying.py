@@ -8,13 +8,17 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from trialwatch.cli.files import ReadOptions, merged_events_at
+from trialwatch.cli.files import ReadOptions, at_most, merged_events_at
 from trialwatch.cli.output import blaming, complain
+from trialwatch.conduct.inputs import CodeList
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.replay import Replay, replay, replay_log
+from trialwatch.edc.code_lists import read_code_list
 from trialwatch.ledger.erasure import with_stand_ins
 from trialwatch.ledger.verification import Broken, Export, lines_of, looks_like_export
 from trialwatch.operations.engine.recompute import inputs_in
+from trialwatch.operations.unblinding.code_lists import as_code_list
+from trialwatch.protocol import limits
 from trialwatch.protocol.fields import parse_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, not_among
@@ -29,6 +33,7 @@ class Replaying:
     as_of: str | None = None
     close: bool = False
     cut: str | None = None
+    code_list: Path | None = None
 
     def fold(self, protocol: Protocol) -> Replay:
         moment = _moment(self.as_of, protocol.zone) if self.as_of else None
@@ -36,11 +41,15 @@ class Replaying:
             return self._fold_export(protocol, export, moment)
         if self.cut:
             raise InvalidInput("--cut needs an exported log, or a running trial; for data files, use --as-of")
-        return replay(protocol, merged_events_at(self.paths, protocol, self.options), as_of=moment, close=self.close)
+        code_list = _code_list_at(self.code_list, protocol) if self.code_list else None
+        events = merged_events_at(self.paths, protocol.for_finished_data(), self.options)
+        return replay(protocol, events, as_of=moment, close=self.close, code_list=code_list)
 
     def _fold_export(self, protocol: Protocol, path: Path, as_of: datetime | None) -> Replay:
         if len(self.paths) > 1:
             raise InvalidInput(f"{path}: an exported log is a whole trial; replay it by itself")
+        if self.code_list:
+            raise InvalidInput("--code-list does not apply to an export, which holds the lists that were loaded")
         if self.close:
             raise InvalidInput("--close does not apply to an export, which holds its own actions")
         with blaming(path):
@@ -51,6 +60,16 @@ class Replaying:
                 return replay_log(protocol, inputs_in(entries, protocol), as_of=as_of)
             except Broken as error:
                 raise InvalidInput(str(error)) from None
+
+
+def _code_list_at(path: Path, protocol: Protocol) -> CodeList:
+    if not protocol.is_double_blind:
+        raise InvalidInput("--code-list is for a protocol with `blinding: double`")
+    with blaming(path):
+        file = read_code_list(at_most(path, limits.FILE_BYTES), protocol.arms)
+    for note in file.notes:
+        complain(f"{path}: {note}")
+    return as_code_list(file.rows)
 
 
 def _is_export(path: Path) -> bool:

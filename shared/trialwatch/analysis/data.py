@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
+from trialwatch.conduct.key import UNKNOWN_ARM
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.state import TrialState
@@ -47,4 +48,6 @@ def _group(record: ParticipantRecord, enrolment: Enrolment, analysis_set: Analys
     given = (record.treatment.arm or record.treatment.dose) if record.treatment else assigned
     if analysis_set == "itt":
         return assigned
+    if given == UNKNOWN_ARM:
+        return None
     return given if analysis_set == "safety" or given == assigned else None

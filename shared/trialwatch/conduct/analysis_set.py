@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.parts import Part
+from trialwatch.conduct.key import Key
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
@@ -26,10 +27,10 @@ class AnalysisSet:
         self._decision, self._protocol, self._rule = decision, protocol, rule
         self.places, self.size, self.caveat, self.is_warning = rule.reach_of(decision)
 
-    def part_of(self, name: str, place: int, events: Sequence[Event]) -> Part | None:
+    def part_of(self, name: str, place: int, events: Sequence[Event], key: Key | None = None) -> Part | None:
         """What the rule made of a participant with these events, if it counted them."""
         alone, participant = Trial(self._protocol, TrialState(now=self._decision.at)), Participant(name, 1)
-        record = ParticipantRecord(name, events, self._protocol, self._decision.at)
+        record = ParticipantRecord(name, events, self._protocol, self._decision.at, key=key)
         rule, live, census = alone.rules[self._decision.rule], self._rule.trial, alone.state.census
         alone.roster.put(participant, None)
         census.opened, census.gaps = live.state.census.opened, live.state.census.gaps

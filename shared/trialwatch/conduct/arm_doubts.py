@@ -83,9 +83,9 @@ def _doubt(trial: RuleContext, participant: Participant, key: Key, enrolment: En
         return NO_ARM
     if received and key.treatment(received, enrolment).arm == UNKNOWN_ARM:
         return "unknown_code"
-    if not key.given and key.arms.get(code, arm) != arm:
+    if not key.allocated and any(key.arms.get(plain(it), arm) != arm for it in (code, *key.given)):
         return "two_arms"
-    if code and not key.given and any(_code_of(it) == code for it in _others_naming(code, trial, participant)):
+    if code and not key.allocated and any(_code_of(it) == code for it in _others_naming(code, trial, participant)):
         return "shared_code"
     return "closed_arm" if arm in participant.seat.closed_at_enrolment else None
 

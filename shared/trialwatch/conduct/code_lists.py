@@ -1,5 +1,7 @@
 """Joins a code list to the blind data that came before it."""
 
+from collections.abc import Collection
+
 from trialwatch.conduct.arm_doubts import TOPIC, doubt_notices
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.inputs import CodeList
@@ -8,12 +10,15 @@ from trialwatch.conduct.outputs import Notice
 
 
 def take_code_list(trial: Conductor, listed: CodeList) -> None:
+    revisit(trial, trial.admission.codes.take(listed))
+
+
+def revisit(trial: Conductor, names: Collection[str]) -> None:
     """In order of enrolment, so that each look counts whom it would have if their arms had been known all along.
 
     An arm that was not known is like a late report, and one that changes is a correction.
     """
     state, codes = trial.state, trial.admission.codes
-    names = codes.take(listed)
     trial.roster.fetch(names)
     found = (it for it in map(trial.roster.get, names) if it)
     importing, correcting, first = state.importing, state.correcting, len(trial.outputs)

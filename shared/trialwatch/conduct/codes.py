@@ -1,7 +1,7 @@
 """The codes that stand for arms in a double-blind trial, and whose events name each."""
 
 import hmac
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Literal
@@ -22,7 +22,7 @@ class Codebook:
     state: TrialState
 
     def arm_of(self, code: str) -> str | None:
-        known, kit = self.state.codes.get(code), self.state.stock.find(code)
+        known, kit = self.state.codes.get(plain(code)), self.state.stock.find(code)
         return (known.arm if known else None) or (kit.arm if kit else None)
 
     def new_number(self, participant: Participant | None, name: str) -> str:
@@ -33,10 +33,10 @@ class Codebook:
 
     def allocate(self, participant: Participant, allocation: Allocation) -> None:
         key = key_of(participant)
-        key.arm, key.closed_when_given = allocation.arm, tuple(self.state.enrolment.closed_arms)
-        key.lapsed = [plain(code) for code in key.given]
+        key.closed_when_given = tuple(self.state.enrolment.closed_arms)
         if allocation.code and allocation.arm:
-            self.give(participant, allocation.code, allocation.arm)
+            key.allocate(allocation.code, allocation.arm)
+            self._learn(allocation.code, allocation.arm)
 
     def give(self, participant: Participant, code: str, arm: str) -> None:
         """The code is now one of the participant's own: by allocation, as a replacement, or at a later visit."""
@@ -59,13 +59,18 @@ class Codebook:
     def take(self, listed: CodeList) -> set[str]:
         """Keep a list, and say whom it may concern. Nobody is put on the roster for it, as that would show."""
         self.state.listed.update(listed.participants)
-        return {*listed.participants}.union(*(self._learn(*row).named_by for row in listed.codes.items()))
+        for code, arm in listed.codes.items():
+            self._learn(code, arm)
+        return {*listed.participants, *self.namers_of(listed.codes)}
+
+    def namers_of(self, codes: Iterable[str]) -> set[str]:
+        return {name for code in codes if (known := self.state.codes.get(plain(code))) for name in known.named_by}
 
     def look_up(self, participant: Participant) -> Literal["learnt", "changed"] | None:
         """Bring a participant's key up to date with the lists. An allocation made here outranks them."""
         key = participant.key or Key()
         before = replace(key, arms=dict(key.arms))
-        if participant.allocation is None:
+        if not key.allocated:
             key.arm = self.state.listed.get(participant.id)
         enrolments = participant.all_events.of(Enrolment)
         for code in {plain(it.code) for it in (*enrolments, *participant.all_events.of(Treatment))} - {""}:
@@ -76,15 +81,14 @@ class Codebook:
         same_arm = before.arm_of(enrolment) in (None, key.arm_of(enrolment))
         return "learnt" if same_arm and before.arms.items() <= key.arms.items() else "changed"
 
-    def _learn(self, code: str, arm: str) -> Code:
-        known = self.state.codes[plain(code)] = replace(self.state.codes.get(plain(code)) or Code(), arm=arm)
-        return known
+    def _learn(self, code: str, arm: str) -> None:
+        self.state.codes[plain(code)] = replace(self.state.codes.get(plain(code)) or Code(), arm=arm)
 
 
 def blind_deviations(participant: Participant, record: ParticipantRecord) -> Iterator[Query]:
     """These go by codes alone. Whether a wrong kit happened to hold the right treatment must not show."""
     key, enrolment = participant.key or Key(), record.enrolment
-    if enrolment and enrolment.code and key.given and not key.was_given(enrolment.code):
+    if enrolment and enrolment.code and key.allocated and not key.was_given(enrolment.code):
         advice = "Correct it; if that is what they received, also report it as their treatment."
         yield Query("deviation", f"Enrolled with another code than the one allocated. {advice}")
     elif enrolment and plain(enrolment.code) in key.lapsed:

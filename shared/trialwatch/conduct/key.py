@@ -1,5 +1,6 @@
 """What joins one participant's blind data to their arm, in a double-blind trial."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from trialwatch.protocol.events import Enrolment, Treatment
@@ -17,12 +18,17 @@ class Key:
     """An event that names its arm keeps it. Only a finished data set, read with no server, has such events."""
 
     arm: str | None = None  # as last allocated here, or as a code list gives it for this participant
+    allocated: bool = False  # here, and not by a list
     given: list[str] = field(default_factory=list)  # the codes that they were given here, the latest last
     lapsed: list[str] = field(default_factory=list)  # those of them whose place a later allocation has taken
     arms: dict[str, str] = field(default_factory=dict)  # of those codes and of any that their events name, if known
     closed_when_given: tuple[str, ...] = ()  # the arms that were closed at their latest allocation
     enrolled_with: str = ""  # the code in their enrolment when `doubt` was last settled
     doubt: str | None = None
+
+    def allocate(self, code: str, arm: str) -> None:
+        self.arm, self.allocated, self.lapsed = arm, True, [plain(it) for it in self.given]
+        self.give(code, arm)
 
     def give(self, code: str, arm: str) -> None:
         self.given = [*(it for it in self.given if plain(it) != plain(code)), code]
@@ -35,16 +41,23 @@ class Key:
     def is_as_assigned(self, received: str | None, enrolment: Enrolment | None) -> bool:
         """By the codes alone. Where none is on record for them, any may be theirs."""
         code, enrolled_with = plain(received), plain(enrolment.code if enrolment else None)
-        if self.given:
+        if self.allocated:
             return self.was_given(code) and (code in self.lapsed) == (enrolled_with in self.lapsed)
-        return bool(code) and enrolled_with in ("", code)
+        return bool(code) and (self.was_given(code) or enrolled_with in ("", code))
 
     def arm_of(self, enrolment: Enrolment | None) -> str | None:
         """A code of their own that had lapsed, and was used all the same, outranks a later allocation."""
         if enrolment is None:
             return self.arm
         by_code = self.arms.get(plain(enrolment.code))
-        return enrolment.arm or (by_code if self.was_given(enrolment.code) else self.arm or by_code)
+        is_their_own = self.allocated and self.was_given(enrolment.code)
+        return enrolment.arm or (by_code if is_their_own else self.arm or by_code)
+
+    def arm_received(self, enrolment: Enrolment | None, treatments: Sequence[Treatment]) -> str | None:
+        """For someone's care, or a safety report: any other arm that they are known to have had, or else their own."""
+        assigned = self.arm_of(enrolment)
+        arms = (self.treatment(it, enrolment).arm for it in reversed(treatments))
+        return next((arm for arm in arms if arm not in (None, UNKNOWN_ARM, assigned)), assigned)
 
     def enrolment(self, reported: Enrolment) -> Enrolment:
         return replace(reported, arm=self.arm_of(reported))
@@ -53,6 +66,6 @@ class Key:
         if reported.arm or reported.code is None:
             return reported
         arm = self.arms.get(plain(reported.code))
-        if arm is None and enrolment and not self.given and plain(enrolment.code) == plain(reported.code):
+        if arm is None and enrolment and not self.allocated and plain(enrolment.code) == plain(reported.code):
             arm = self.arm_of(enrolment)
         return replace(reported, arm=arm or UNKNOWN_ARM)

@@ -18,6 +18,7 @@ from trialwatch.api.routes import (
     redcap,
     reports,
     trials,
+    unblinding,
     webhooks,
 )
 
@@ -32,6 +33,7 @@ for area in (
     webhooks,
     committee,
     amendments,
+    unblinding,
     progress,
     alerts,
     reports,

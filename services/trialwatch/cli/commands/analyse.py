@@ -16,7 +16,7 @@ from trialwatch.analysis.running import data_of, run_analyses
 from trialwatch.analysis.writing import as_json, sections_of
 from trialwatch.cli.client import Client, trial_path, url_and_token
 from trialwatch.cli.files import ReadOptions, protocol_at, write_file
-from trialwatch.cli.options import AsJson, AsOf, Close, DatePattern, Decimal, Encoding, Source
+from trialwatch.cli.options import AsJson, AsOf, Close, CodeListFile, DatePattern, Decimal, Encoding, Source
 from trialwatch.cli.output import Failed, blaming, say_lines
 from trialwatch.cli.progress_line import showing_progress
 from trialwatch.cli.replaying import Replaying
@@ -43,12 +43,13 @@ def command(
     as_json: AsJson = False,
     as_of: AsOf = None,
     close: Close = False,
+    code_list: CodeListFile = None,
     source: Source = None,
     encoding: Encoding = None,
     dates: DatePattern = None,
     decimal: Decimal = None,
 ) -> None:
-    replaying = Replaying(files or [], ReadOptions(source, encoding, dates, decimal), as_of, close, cut)
+    replaying = Replaying(files or [], ReadOptions(source, encoding, dates, decimal), as_of, close, cut, code_list)
     if not files and replaying != Replaying([], ReadOptions(), cut=cut):
         raise InvalidInput("those options are for data files; on a running trial, choose the data with --cut")
     if out:
@@ -79,7 +80,7 @@ def _of_files(name: str, replaying: Replaying, only: Collection[str]) -> Report:
             [
                 ("Trial", f"{protocol.id}, protocol version {played.status.protocol_version}"),
                 *([("Data cut", replaying.cut)] if replaying.cut else []),
-                *_fingerprints(replaying.paths),
+                *_fingerprints([*replaying.paths, *filter(None, [replaying.code_list])]),
                 ("Enrolled", f"{len(data.records):,}"),
                 ("Prepared by", f"trialwatch {SOFTWARE_VERSION}"),
             ]

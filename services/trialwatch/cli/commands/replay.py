@@ -8,7 +8,17 @@ from typing import Annotated
 from typer import Argument
 
 from trialwatch.cli.files import ReadOptions, protocol_at
-from trialwatch.cli.options import AsJson, AsOf, Close, DatePattern, Decimal, Encoding, ProtocolName, Source
+from trialwatch.cli.options import (
+    AsJson,
+    AsOf,
+    Close,
+    CodeListFile,
+    DatePattern,
+    Decimal,
+    Encoding,
+    ProtocolName,
+    Source,
+)
 from trialwatch.cli.output import Failed, say, say_decision
 from trialwatch.cli.replaying import Replaying
 from trialwatch.conduct.outputs import Finding
@@ -21,12 +31,14 @@ def command(
     as_of: AsOf = None,
     as_json: AsJson = False,
     close: Close = False,
+    code_list: CodeListFile = None,
     source: Source = None,
     encoding: Encoding = None,
     dates: DatePattern = None,
     decimal: Decimal = None,
 ) -> None:
-    result = Replaying(files, ReadOptions(source, encoding, dates, decimal), as_of, close).fold(protocol_at(protocol))
+    options = ReadOptions(source, encoding, dates, decimal)
+    result = Replaying(files, options, as_of, close, code_list=code_list).fold(protocol_at(protocol))
     if as_json:
         decisions = [decision.model_dump(mode="json") for decision in result.decisions]
         print(json.dumps({"decisions": decisions, "status": result.status.model_dump(mode="json")}, indent=1))

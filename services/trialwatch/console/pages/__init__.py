@@ -15,6 +15,7 @@ from trialwatch.console.pages import (
     signin,
     site,
     trail,
+    unblinding,
 )
 
 ROUTERS = [
@@ -24,6 +25,7 @@ ROUTERS = [
     overview.router,
     alerts.router,
     site.router,
+    unblinding.router,
     queries.router,
     protocol.router,
     committee.router,

@@ -12,6 +12,7 @@ from trialwatch.operations.accounts.invitations import accept_offer, offers_to
 from trialwatch.operations.accounts.own_account import all_trials, places_of
 from trialwatch.operations.core.access import as_admin
 from trialwatch.operations.trials.creating import create_trial
+from trialwatch.operations.unblinding.emergency import is_far_behind
 from trialwatch.protocol.problems import InvalidInput
 
 router = APIRouter()
@@ -58,4 +59,7 @@ def create(visit: SignedIn, form: Typed) -> Response:
 
 @router.get("/trials/{trial}")
 def land(visit: InTrial) -> Response:
+    caller = visit.caller
+    if caller.role == "site" and caller.protocol.is_double_blind and is_far_behind(visit.service, caller):
+        return visit.page("unblinding/catching_up.html")  # an emergency must not wait for the desk
     return visit.go_to(visit.url(LANDINGS[visit.caller.role]))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sqlalchemy import delete
-from sqlmodel import Session, col, select
+from sqlmodel import col, select
 
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
@@ -28,12 +28,13 @@ class Place:
     title: str
     role: str
     site: str | None = None
+    double_blind: bool = False
 
 
 def places_of(service: Service, person: Person) -> list[Place]:
     with service.database.reading() as session:
         seats = seats_of(session, person.account)
-        return [Place(it.trial, _title(service, session, it.trial), it.role, it.site) for it in seats]
+        return [_place(service, Log(session, it.trial), it.role, it.site) for it in seats]
 
 
 def all_trials(service: Service, person: Person, after: str = "") -> Page[Place]:
@@ -42,7 +43,7 @@ def all_trials(service: Service, person: Person, after: str = "") -> Page[Place]
         later = select(Head.trial).where(Head.trial > (after if is_name(after) else ""))
         found = session.exec(later.order_by(col(Head.trial)).limit(_TRIALS_A_PAGE + 1)).all()
         trials, cursor = split(list(found), _TRIALS_A_PAGE, str)
-        return Page(items=[Place(trial, _title(service, session, trial), "admin") for trial in trials], next=cursor)
+        return Page(items=[_place(service, Log(session, trial), "admin") for trial in trials], next=cursor)
 
 
 def change_password(service: Service, person: Person, current: str, password: str, again: str) -> str:
@@ -90,5 +91,6 @@ def _still(change: Change, proved: Account) -> Account:
     return account
 
 
-def _title(service: Service, session: Session, trial: str) -> str:
-    return service.latest_protocol(Log(session, trial)).title
+def _place(service: Service, log: Log, role: str, site: str | None = None) -> Place:
+    protocol = service.latest_protocol(log)
+    return Place(log.trial, protocol.title, role, site, protocol.is_double_blind)

@@ -1,10 +1,11 @@
 """Who may know which arm a participant is on."""
 
+from trialwatch.conduct.key import Key
 from trialwatch.conduct.roster import Participant
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.logged import RELEASE
-from trialwatch.protocol.events import Enrolment
+from trialwatch.protocol.events import Enrolment, Treatment
 from trialwatch.protocol.roles import KNOWS_ARMS, SEES_SAFETY
 
 CASE_UNBLINDING = "case_unblinding"
@@ -24,12 +25,11 @@ def may_see_arms(log: Log, caller: Caller) -> bool:
 
 
 def arm_of_case(log: Log, caller: Caller, participant: Participant, case: str) -> str | None:
-    """The arm assigned, or None while this caller is blind to it. `case` is the id of the event's first version."""
-    if not may_see_arms(log, caller):
-        unblinding = log.get(CASE_UNBLINDING, case_reference(caller, case))
-        return unblinding.content()["data"]["arm"] if unblinding else None
-    enrolment = next(iter(participant.all_events.of(Enrolment)), None)
-    return participant.key.arm_of(enrolment) if participant.key else enrolment.arm if enrolment else None
+    """The arm received, or None while this caller is blind to it. `case` is the id of the event's first version."""
+    if not may_see_arms(log, caller) and log.get(CASE_UNBLINDING, case_reference(caller, case)) is None:
+        return None
+    events = participant.all_events
+    return (participant.key or Key()).arm_received(next(iter(events.of(Enrolment)), None), events.of(Treatment))
 
 
 def case_reference(caller: Caller, case: str) -> str:

@@ -13,7 +13,7 @@ from trialwatch.operations.core.errors import SUSPENDED, NotFound, Refused
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.data_entry.blinding import is_disputed, is_queried, is_shown, shown_parts
 from trialwatch.operations.data_entry.history import first_version, history_of
-from trialwatch.operations.data_entry.sites import Due, due_from, standing_of
+from trialwatch.operations.data_entry.sites import Due, as_told, due_from, standing_of
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.safety.serious_events import deadlines_of
 from trialwatch.operations.state.saved import trial_time
@@ -51,7 +51,7 @@ def read_record(service: Service, caller: Caller, participant: str) -> Record:
         deadlines, now = deadlines_of(trial, known) if known else {}, trial_time(service, trial)
     with service.reading(caller.trial) as log:
         history = history_of(log, caller, participant)
-    allocation = allocation if allocation and caller.site and allocation.site == caller.site else None
+    allocation = as_told(allocation) if allocation and caller.site and allocation.site == caller.site else None
     if not history and not allocation:
         raise NotFound("There is no record of such a participant.")
     known = known if known and caller.site in (None, known.site) else None

@@ -1,7 +1,7 @@
 """What a site needs to know: what it could be given, what it has been given, and what is due from it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from sqlalchemy import func
@@ -76,7 +76,7 @@ class ParticipantSearch(PageRequest):
 def read_desk(service: Service, caller: Caller) -> Desk:
     try:
         with as_it_stands(service, caller) as (trial, log):
-            pending = [it for it in trial.state.allocations.values() if it.site == caller.site]
+            pending = [as_told(it) for it in trial.state.allocations.values() if it.site == caller.site]
             withdrawn = _withdrawn(trial, log, caller, since=service.now() - _WARN_FOR)
             in_force = next(filter(None, map(dose_in_force, trial.active_rules)), None)
             return Desk(outlook_of(trial, caller.site), pending, withdrawn, in_force)
@@ -94,7 +94,7 @@ def read_allocation(service: Service, caller: Caller, participant: str) -> Alloc
         if known is None or known.allocation is None or known.allocation.site != caller.site:
             raise NotFound("This site has no allocation for such a participant.")
         if standing := trial.state.allocations.get(participant):
-            return standing
+            return as_told(standing)
         if known.enrolled:
             raise Refused(f"{participant} is already enrolled.")
         raise Refused(f"The allocation for {participant} was withdrawn or cancelled. Do not treat them on it.")
@@ -114,6 +114,11 @@ def list_participants(service: Service, caller: Caller, page: ParticipantSearch)
         found = archive.SavedRecords(log.session, caller.trial).participants(names)
         shown, cursor = split(sorted(found, key=lambda it: -it.order), page.limit, lambda it: it.order)
         return Page(items=[_listed(it, trial, trial_time(service, trial)) for it in shown], next=cursor)
+
+
+def as_told(allocation: Allocation) -> Allocation:
+    """Where there is a code, it is all that a site may have."""
+    return replace(allocation, arm=None) if allocation.code else allocation
 
 
 def outlook_of(trial: Trial, site: str | None) -> Outlook:

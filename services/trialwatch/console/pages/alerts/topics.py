@@ -35,6 +35,7 @@ def _queries(label: str, kind: str) -> Step:
 
 _OVERVIEW, _SITE = Step("See the overview", ("overview",)), Step("See who can be enrolled", ("site",))
 _COMMITTEE = Step("Go to the committee's page", ("committee",))
+_BLINDING = Step("See the trial's blinding", ("blinding",))
 _DELIVERIES = Step("See the deliveries", ("deliveries",))
 _FEEDS = Step("See the feeds", ("feeds",))
 _REPORTS_DUE = Step("See the reports that are due", ("queries", "serious"))
@@ -93,6 +94,16 @@ _TOPICS = {
         "If you did not expect this, ask the admin.",
         Step("See the members", ("members",)),
     ),
+    "code_break": Topic("A participant has been unblinded", "Do not ask what it showed.", _BLINDING),
+    "code_break_failed": Topic(
+        "A site cannot unblind a participant", "Find their arm, and give it to that site alone.", _BLINDING
+    ),
+    "arm_unknown": Topic(
+        "Some arms are unknown or in doubt", None, Step("See whose", ("blinding",), {"in_doubt": "yes"})
+    ),
+    "code_list_changed": Topic("The code list has been corrected", "The rules treat it as any correction.", _BLINDING),
+    "for_the_dsmb": Topic("A rule needs the DSMB", "You are blind to its results. Check that the DSMB has answered."),
+    "released": Topic("The trial has been unblinded", None, _BLINDING),
     "arms_compared": Topic("A dry run has tested arms against the log", None, Step("See the imports", ("feeds",))),
     "undeliverable": Topic("An alert could not be delivered", None, _DELIVERIES),
     "unanswered": Topic("Nobody has acknowledged an urgent alert", "Reach them by other means.", _DELIVERIES),

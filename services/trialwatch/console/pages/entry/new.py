@@ -31,7 +31,7 @@ def show_form(
     if type == "enrolment" and participant:
         with suppress(NotFound, Refused):
             given = sites.read_allocation(visit.service, visit.caller, participant)
-            carried = flattened({"arm": given.arm, "dose": given.dose, "baseline": given.baseline})
+            carried = flattened({"arm": given.arm, "code": given.code, "dose": given.dose, "baseline": given.baseline})
             form.values |= {it.name: it.write(carried.get(it.name), ZoneInfo("UTC")) for it in controls}
     return _show(visit, form, controls, type, endpoint)
 

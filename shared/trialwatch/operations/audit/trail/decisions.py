@@ -17,6 +17,7 @@ from trialwatch.operations.audit.trail.participants import events_in
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound, Refused
 from trialwatch.operations.core.in_force import protocol_entry
+from trialwatch.operations.core.logged_keys import LoggedKeys
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.state.saved import whole_trial
@@ -93,7 +94,9 @@ def list_counted(service: Service, caller: Caller, request: CountedRequest) -> C
             if analysis_set.size is None
             else max(0, min(request.limit + 1, analysis_set.size - before))
         )
-        inquiry = _Inquiry(log, decision.rule, analysis_set, _last_entry_used(log, entry, decision))
+        through = _last_entry_used(log, entry, decision)
+        keys = LoggedKeys(log, through) if caller.protocol.is_double_blind else None
+        inquiry = _Inquiry(log, decision.rule, analysis_set, through, keys)
         found = list(islice(inquiry.counted_after((place, arrival), at_once=wanted), wanted))
     listed, cursor = split(found, request.limit, lambda it: f"{it[0]}-{it[1]}-{before + request.limit}")
     items = [counted for *_, counted in listed]
@@ -108,6 +111,7 @@ class _Inquiry:
     rule: str
     analysis_set: AnalysisSet
     through: int
+    keys: LoggedKeys | None
 
     def counted_after(self, position: tuple[int, int], at_once: int) -> Iterator[tuple[int, int, Counted]]:
         place, arrival, places = col(PlaceRecord.place), col(PlaceRecord.arrival), self.analysis_set.places
@@ -127,7 +131,8 @@ class _Inquiry:
 
     def _counted(self, participant: str, place: int, history: list[AuditEntry]) -> Counted | None:
         events = [entry for entry in history if entry.kind == "event"]
-        part = self.analysis_set.part_of(participant, place, [*events_in(events).values()])
+        key = self.keys.key_of(participant) if self.keys else None
+        part = self.analysis_set.part_of(participant, place, [*events_in(events).values()], key)
         if part is None:
             return None
         return Counted(participant=participant, arm=part.arm, dose=part.dose, outcomes=part.outcomes, events=events)
