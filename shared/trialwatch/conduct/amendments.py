@@ -14,6 +14,7 @@ from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Path, Problem
 from trialwatch.protocol.variables import Variable
+from trialwatch.protocol.withholding import WITHHELD, secrets_in, withheld
 from trialwatch.rules.looks import EfficacySettings
 
 
@@ -31,6 +32,16 @@ def changes(old: Any, new: Any, path: Path = ()) -> Iterator[Change]:
             yield from changes(old.get(key), new.get(key), (*path, key))
     elif old != new:
         yield Change(".".join(map(str, path)), old, new)
+
+
+def changes_shown(old: dict[str, Any], new: dict[str, Any]) -> list[Change]:
+    """For blinded readers too. They are told that a withheld setting changes, but not how."""
+    was, now = secrets_in(old), secrets_in(new)
+    altered = (".".join(map(str, path)) for path in was if path in now and was[path] != now[path])
+    return [
+        *changes(withheld(old), withheld(new)),
+        *(Change(it, WITHHELD, f"{WITHHELD}, and changed") for it in altered),
+    ]
 
 
 def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]) -> Iterator[Problem]:

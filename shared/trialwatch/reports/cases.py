@@ -60,7 +60,14 @@ class Case(NamedTuple):
         )
 
     def pooled(self) -> Self:
-        return self._replace(group=None, values={}, missed=())
+        return self._replace(received=self._by_the_queries(), group=None, values={}, missed=())
+
+    def _by_the_queries(self) -> Received | None:
+        """Under a double blind, a wrong kit counts as another treatment whatever it held."""
+        if self.received is None or self.received.what == "no treatment":
+            return self.received
+        crossed = any(query.kind == "crossover" for query in self.queries)
+        return self.received._replace(what="another treatment" if crossed else "as assigned")
 
 
 def _received(record: ParticipantRecord) -> Received | None:

@@ -13,6 +13,7 @@ from trialwatch.operations.core.in_force import log_signing_key
 from trialwatch.operations.core.long_reads import PAGE, page_of
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.protocol.withholding import secrets_in
 from trialwatch.storage.tables import Head
 
 _KEPT_IN_A_BLINDED_COPY = {"protocol", "signing_key", "member_added", "member_revoked", "clock"}
@@ -68,4 +69,5 @@ def take_copy(service: Service, caller: Caller, what: str, *, blinded: bool) -> 
 
 
 def _blinded(entry: Sealed) -> Sealed:
-    return entry if entry.kind in _KEPT_IN_A_BLINDED_COPY else entry.withheld()
+    has_secrets = entry.kind == "protocol" and secrets_in(entry.content()["data"]["protocol"])
+    return entry if entry.kind in _KEPT_IN_A_BLINDED_COPY and not has_secrets else entry.withheld()

@@ -16,6 +16,7 @@ from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.protocol.withholding import withheld_text
 from trialwatch.reports.package_guide import guide
 from trialwatch.reports.trail_csv import csv_of
 from trialwatch.reports.trail_rows import Row, row_of
@@ -96,7 +97,8 @@ def _small_files(copy: LogCopy) -> Iterator[tuple[str, bytes]]:
         )
     for entry in protocols:
         data = entry.content()["data"]
-        yield f"protocol/version-{data['version']}.yaml", data["text"].encode()
+        text = withheld_text(data["text"]) if copy.blinded else data["text"]
+        yield f"protocol/version-{data['version']}.yaml", text.encode()
     keys = _keys(copy.service, logged_keys)
     yield "keys/current.txt", f"{keys.current}\n".encode()
     for number, earlier in enumerate(keys.earlier, 1):

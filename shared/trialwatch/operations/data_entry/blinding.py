@@ -16,7 +16,7 @@ from trialwatch.protocol.roles import UNBLINDED
 
 # A list of what is shown, so that a field added to an event starts out hidden. Doses are open-label.
 _HARMLESS = frozenset(
-    {"id", "type", "participant", "occurred_at", "site", "corrects", "baseline", "dose", "result"}
+    {"id", "type", "participant", "occurred_at", "site", "corrects", "baseline", "dose", "code", "result"}
     | {"date_as_reported", "endpoint", "final", "serious", "aware_at", "received_at", "resolved_at"}
 )
 # What a query about a result can ask to have mended, short of the result itself.

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from hashlib import sha256
 from typing import Any
 
+from trialwatch.conduct.key import plain
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
@@ -28,6 +29,7 @@ from trialwatch.protocol.events import (
     LabResult,
     Outcome,
     Screening,
+    Treatment,
     Withdrawal,
     as_json,
     parse_event,
@@ -166,7 +168,10 @@ def _in_the_future(event: Event, names: Sequence[str], now: datetime) -> Iterato
 def _doubts_on_place(enrolment: Enrolment, trial: Trial, site: str | None) -> Iterator[str]:
     allocation, protocol = trial.state.allocations.get(enrolment.participant), trial.protocol
     if allocation and allocation.site == site:
-        if (allocation.arm, allocation.dose) != (enrolment.arm, enrolment.dose):
+        if protocol.is_double_blind:
+            if enrolment.code and plain(enrolment.code) != plain(allocation.code):
+                yield "This is not the code that is now allocated, so it may be raised as a deviation."
+        elif (allocation.arm, allocation.dose) != (enrolment.arm, enrolment.dose):
             yield "This is not the treatment that was allocated, so it will be raised as a deviation."
     else:
         if protocol.allocation or protocol.doses:
@@ -187,6 +192,8 @@ def _doubts_on_news(event: Event, record: ParticipantRecord) -> Iterator[str]:
             pass  # tests are a part of screening
         case _ if record.enrolment is None:
             yield f"Nobody with the id {name} is enrolled at this site. Check the id."
+        case Treatment(code=None) if record.protocol.is_double_blind:
+            yield f"With no code, this says that {name} received no treatment at all."
         case Withdrawal() if record.withdrawn:
             yield f"{name} has already withdrawn."
         case Outcome() if _has_its_only_value(record, event.endpoint):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from trialwatch.conduct.amendments import changes
+from trialwatch.conduct.amendments import changes_shown
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.conduct.status import status_of
@@ -71,7 +71,7 @@ class _Deeds:
         for (_, old), (entry, new) in pairwise(self._of("protocol")):
             why = {"proposed_because": reasons.get(new["data"]["amendment"])}
             approval = self._act(f"Version {new['data']['version']} approved", entry, new, why)
-            yield Amendment(approval, list(changes(old["data"]["protocol"], new["data"]["protocol"])))
+            yield Amendment(approval, changes_shown(old["data"]["protocol"], new["data"]["protocol"]))
 
     def acts(self) -> Iterator[Act]:
         """Advice that was not taken, and whatever the unblinded did, can show a result."""

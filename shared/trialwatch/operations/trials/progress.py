@@ -6,6 +6,7 @@ from pydantic import BaseModel
 from sqlalchemy import ColumnElement, and_, func, or_, true
 from sqlmodel import Session, col, select
 
+from trialwatch.conduct.census import Census
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.query import TELLING, QueryKind, sees_telling
 from trialwatch.conduct.roster import Participant
@@ -58,6 +59,7 @@ def read_status(service: Service, caller: Caller) -> Status:
         status = status_of(trial, caller.visible_rules, unblinded=caller.role in UNBLINDED, role=caller.role)
         status.feeds = feed_statuses(log.session, caller.protocol)
         status.warnings += _set_up_warnings(service, log.session, caller) + feed_warnings(status.feeds)
+        status.warnings += _site_warnings(trial.state.census) if caller.protocol.is_double_blind else []
         if status.enrolment == "open" and _restore_is_unfolded(log, evaluation):
             status.enrolment = "hold"
     if caller.site and status.enrolment == "open" and not trial.state.enrolment.admits(caller.site, trial.protocol):
@@ -151,6 +153,12 @@ def _restore_is_unfolded(log: Log, evaluation: Evaluation) -> bool:
     """A restore logs its hold with the service stopped, so the status can be read before a worker has come to it."""
     entry = log.latest("restore")
     return bool(entry and entry.seq > evaluation.cursor and entry.content().get("data", {}).get("held"))
+
+
+def _site_warnings(census: Census) -> list[str]:
+    count = census.enrolled - sum(sum(arms.values()) for arms in census.sites.values())
+    why = "Only a participant's own site can unblind them in an emergency, so add it by a correction."
+    return [f"Enrolments that name no site: {count:,}. {why}"] if count else []
 
 
 def _set_up_warnings(service: Service, session: Session, caller: Caller) -> list[str]:

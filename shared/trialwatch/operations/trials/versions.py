@@ -1,7 +1,7 @@
 """Each version of the protocol as it was written, and the decision tables that follow from it."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
 
@@ -12,7 +12,8 @@ from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.roles import ROLES
+from trialwatch.protocol.roles import ROLES, UNBLINDED
+from trialwatch.protocol.withholding import withheld_text
 from trialwatch.rules.judgement import Table
 from trialwatch.rules.registry import KindUnavailable
 
@@ -22,8 +23,9 @@ class Version:
     number: int
     since: datetime
     amendment: str | None
-    text: str
+    text: str  # as this reader may see it
     protocol: Protocol
+    logged_text: str = field(repr=False)
 
 
 @open_to({*ROLES, "admin"}, to="read the protocol")
@@ -36,15 +38,21 @@ def list_versions(service: Service, caller: Caller) -> list[Version]:
                 it["version"],
                 entry.recorded_at,
                 it.get("amendment"),
-                readable(it["text"]),
+                readable_by(caller, it["text"]),
                 service.protocol(log, entry.seq),
+                it["text"],
             )
             for entry, it in logged
         ]
 
 
-def readable(text: str) -> str:
+def fit_for(caller: Caller, text: str) -> str:
+    return text if caller.role in UNBLINDED or not caller.protocol.is_double_blind else withheld_text(text)
+
+
+def readable_by(caller: Caller, text: str) -> str:
     """A protocol that a program sent as one line of JSON is laid out. Any other is left as it was written."""
+    text = fit_for(caller, text)
     if "\n" in text.strip() or not text.rstrip().endswith("}"):
         return text
     return json.dumps(parse_document(text).content, indent=2, ensure_ascii=False)
@@ -56,7 +64,7 @@ def decision_tables(version: Version) -> dict[str, list[Table]]:
         builds_used_by(version.protocol)
     except KindUnavailable as error:
         return {name: [Table(f"The decision tables cannot be shown. {error}")] for name in version.protocol.rules}
-    return _tables_in(version.text)
+    return _tables_in(version.logged_text)
 
 
 @lru_cache(maxsize=32)

@@ -93,6 +93,9 @@ def _variable(name: str, label: str, variable: Variable, required: bool) -> Cont
 
 
 def _treatment(protocol: Protocol, *, received: bool) -> Control:
+    if protocol.is_double_blind:
+        hint = "The kit or randomisation number." + " Leave it empty if they received nothing." * received
+        return Control("code", "Code received" if received else "Code", "line", hint=hint)
     name = "arm" if protocol.arms else "dose"
     choices: list[tuple[Any, str]] = [(arm, arm) for arm in protocol.arms]
     choices += [(dose, dose_name(protocol, dose)) for dose in range(1, len(protocol.doses) + 1)]

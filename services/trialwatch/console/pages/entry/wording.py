@@ -64,6 +64,8 @@ def described(protocol: Protocol, event: SeenEvent) -> list[tuple[str, str | Non
         elif control.name != "reason" and (control.required or parts[control.name] is not None):
             is_default = control.name in ("final", "below_limit", "is_baseline") and not parts[control.name]
             lines += [] if is_default else [(control.label, control.say(parts[control.name]))]
+    if protocol.is_double_blind and parts["type"] == "treatment" and parts["code"] is None:
+        lines.append(("Received", "No treatment"))
     return lines + ([("Reason", parts["reason"])] if parts.get("reason") else [])
 
 

@@ -18,7 +18,7 @@ from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.ingest.feeds.rerunning import queue_reruns
 from trialwatch.operations.trials.amendments.checks import refuse_if_locked, refuse_if_overtaken
 from trialwatch.operations.trials.amendments.preview import as_written
-from trialwatch.operations.trials.amendments.records import AmendmentRecord, proposal_named, record_of
+from trialwatch.operations.trials.amendments.records import AmendmentRecord, proposal_named, record_of, state_of
 from trialwatch.protocol.fields import Model, Prose
 
 
@@ -50,7 +50,7 @@ def approve(service: Service, caller: Caller, name: str, content: object) -> Ame
         version = trial.state.protocol_version + 1
         data = {key: proposed["data"][key] for key in ("protocol", "text")}
         data |= {"version": version, "amendment": name, "software_version": SOFTWARE_VERSION, "kinds": kinds}
-        shown = _as_shown(record_of(transaction.log, entry), answer)
+        shown = _as_shown(record_of(transaction.log, caller, entry), answer)
         signed = pen.sign(f"I approve version {version} of the protocol", shown) if pen.must_sign else None
         in_force = evaluator.put_in_force(Draft("protocol", caller.actor, data, answer.reason, ref=name))
         if signed:
@@ -64,7 +64,7 @@ def approve(service: Service, caller: Caller, name: str, content: object) -> Ame
         raise_alerts(
             transaction, [Notice("amendment", "routine", ("dsmb", "statistician"), summary, {"amendment": name})]
         )
-        return record_of(transaction.log, entry)
+        return record_of(transaction.log, caller, entry)
 
 
 @open_to({"sponsor"}, to="reject amendments")
@@ -74,7 +74,7 @@ def reject(service: Service, caller: Caller, name: str, content: object) -> Amen
         transaction.log.lock()
         entry = _awaiting_answer(transaction.log, name)
         transaction.append([Draft("amendment_rejected", caller.actor, {"amendment": name}, answer.reason, ref=name)])
-        return record_of(transaction.log, entry)
+        return record_of(transaction.log, caller, entry)
 
 
 def _as_shown(amendment: AmendmentRecord, answer: Answer) -> dict[str, object]:
@@ -89,6 +89,6 @@ def _as_shown(amendment: AmendmentRecord, answer: Answer) -> dict[str, object]:
 
 def _awaiting_answer(log: Log, name: str) -> Sealed:
     entry = proposal_named(log, name)
-    if (state := record_of(log, entry).state) != "proposed":
+    if (state := state_of(log, entry)) != "proposed":
         raise Refused(f"This amendment is {state}, and cannot be answered now.")
     return entry

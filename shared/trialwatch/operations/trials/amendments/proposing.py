@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from trialwatch.conduct.amendments import Change, changes, check_amendment, check_zone, might_be_ruled_out
+from trialwatch.conduct.amendments import Change, changes_shown, check_amendment, check_zone, might_be_ruled_out
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.loading import load_protocol, protocol_text
 from trialwatch.conduct.outputs import Notice
@@ -22,11 +22,13 @@ from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.trials.amendments.checks import ASK_THE_STATISTICIAN, refuse_if_locked, rules_as_known_to
 from trialwatch.operations.trials.amendments.preview import Preview, preview_of
 from trialwatch.operations.trials.amendments.records import AmendmentRecord, proposals_in, record_of
-from trialwatch.operations.trials.versions import readable
+from trialwatch.operations.trials.versions import readable_by
 from trialwatch.protocol.documents import Document, parse_document
 from trialwatch.protocol.fields import Model, Prose
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, refuse_if_any
+from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.protocol.withholding import put_back
 
 PROPOSERS = frozenset({"statistician", "data_manager"})
 
@@ -39,13 +41,13 @@ class Proposal(Model):
 @open_to(PROPOSERS, to="propose amendments")
 def text_to_amend(service: Service, caller: Caller) -> str:
     with service.reading(caller.trial) as log:
-        return readable(protocol_in_force(log)["text"])
+        return readable_by(caller, protocol_in_force(log)["text"])
 
 
 @open_to(PROPOSERS, to="check amendments")
 def check_proposal(service: Service, caller: Caller, source: str) -> Preview:
     """What the sponsor would be shown. Nothing is logged, and nobody is told."""
-    _, new, document = _read(source)
+    _, new, document = _read(service, caller, source)
     with as_it_stands(service, caller) as (trial, log):
         refuse_if_locked(trial)
         # A check leaves no trace, so it must not be a way to find out how far a closed rule has got.
@@ -58,7 +60,7 @@ def propose(service: Service, caller: Caller, content: object, *, once: bool = F
     """With `once`, repeating one's own open proposal word for word makes no second."""
     proposal = Proposal.parse(content)
     source = proposal.protocol if isinstance(proposal.protocol, str) else json.dumps(proposal.protocol, indent=1)
-    text, new, document = _read(source)
+    text, new, document = _read(service, caller, source)
     with up_to_date(service, caller.trial) as evaluator:
         trial, transaction = evaluator.trial, evaluator.transaction
         refuse_if_locked(trial)
@@ -77,11 +79,14 @@ def propose(service: Service, caller: Caller, content: object, *, once: bool = F
         summary = f"{caller.actor.name} has proposed {name}, which awaits your approval."
         notice = Notice("amendment", "routine", ("sponsor",), summary, {"amendment": name}, must_reach_someone=False)
         raise_alerts(transaction, [notice])
-        return record_of(transaction.log, entry)
+        return record_of(transaction.log, caller, entry)
 
 
-def _read(source: str) -> tuple[str, Protocol, Document]:
+def _read(service: Service, caller: Caller, source: str) -> tuple[str, Protocol, Document]:
     text = protocol_text(source.encode(errors="backslashreplace"))
+    if caller.role not in UNBLINDED:
+        with service.reading(caller.trial) as log:
+            text = put_back(text, protocol_in_force(log)["protocol"])
     return text, load_protocol(text), parse_document(text)
 
 
@@ -89,7 +94,7 @@ def _differences(
     log: Log, old: Protocol, rules: Mapping[str, AnyDriver], new: Protocol, document: Document
 ) -> list[Change]:
     refuse_if_any(problem.on_line(document.line_of(problem.path)) for problem in check_amendment(old, new, rules))
-    differences = list(changes(protocol_in_force(log)["protocol"], document.content))
+    differences = changes_shown(protocol_in_force(log)["protocol"], document.content)
     if not differences:
         raise InvalidInput("this is the protocol that is already in force; change something")
     return differences
@@ -99,6 +104,6 @@ def _open_twin(log: Log, caller: Caller, text: str, reason: str) -> AmendmentRec
     for entry in proposals_in(log):
         it = entry.content()
         is_same = (it["member"], it["data"]["text"], it["reason"]) == (caller.actor.member, text, reason)
-        if is_same and (record := record_of(log, entry)).state == "proposed":
+        if is_same and (record := record_of(log, caller, entry)).state == "proposed":
             return record
     return None
