@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from trialwatch.protocol.roles import ROLES, SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
+from trialwatch.protocol.roles import FOLLOWS_DATA, ROLES, SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
 
 
 @dataclass(frozen=True, slots=True)
@@ -11,16 +11,20 @@ class Tab:
     label: str
     path: str
     roles: Collection[str]
+    if_double_blind: bool = False  # other trials have no use for it
 
 
 _TABS = (
-    Tab("Inbox", "alerts", SEES_OPEN_LABEL - {"inspector"}),
+    Tab("Inbox", "alerts", {*SEES_OPEN_LABEL, "pharmacist"} - {"inspector"}),
     Tab("Enrol and report", "site", {"site"}),
-    Tab("Overview", "overview", ROLES),
+    Tab("Pharmacy", "pharmacy", {"pharmacist"}),
+    Tab("Dispense", "kits", {"site", "pharmacist"}, if_double_blind=True),
+    Tab("Overview", "overview", FOLLOWS_DATA),
     Tab("Data queries", "queries", SEES_OPEN_LABEL),
     Tab("Feeds", "feeds", {*SEES_SAFETY, "data_manager", "admin"}),
     Tab("Committee", "committee", SEES_OPEN_LABEL - {"site"}),
     Tab("Reports", "reports", SEES_OPEN_LABEL),
+    Tab("Pharmacy", "pharmacy", UNBLINDED, if_double_blind=True),
     Tab("Protocol", "protocol", {*ROLES, "admin"}),
     Tab("Audit trail", "trail", UNBLINDED),
     Tab("Inspection", "inspection", UNBLINDED),
@@ -34,7 +38,7 @@ LANDINGS = {
     "dsmb": "alerts",
     "edc": "overview",
     "inspector": "trail",
-    "pharmacist": "overview",
+    "pharmacist": "pharmacy",
     "safety_monitor": "alerts",
     "site": "site",
     "sponsor": "committee",
@@ -42,5 +46,5 @@ LANDINGS = {
 }
 
 
-def tabs_for(role: str) -> list[Tab]:
-    return [tab for tab in _TABS if role in tab.roles]
+def tabs_for(role: str, *, double_blind: bool) -> list[Tab]:
+    return [tab for tab in _TABS if role in tab.roles and (double_blind or not tab.if_double_blind)]

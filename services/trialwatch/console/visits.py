@@ -83,7 +83,8 @@ class TrialVisit(SignedInVisit):
 
     def _context(self) -> dict[str, Any]:
         here = self.request.url.path.removeprefix(self.url()).lstrip("/").partition("/")[0]
-        return {"person": self.person, "me": self.caller, "tabs": tabs_for(self.caller.role), "here": here}
+        tabs = tabs_for(self.caller.role, double_blind=self.caller.protocol.is_double_blind)
+        return {"person": self.person, "me": self.caller, "tabs": tabs, "here": here}
 
 
 async def _anyone(request: Request) -> Visit:

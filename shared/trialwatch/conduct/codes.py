@@ -36,12 +36,12 @@ class Codebook:
         key.closed_when_given = tuple(self.state.enrolment.closed_arms)
         if allocation.code and allocation.arm:
             key.allocate(allocation.code, allocation.arm)
-            self._learn(allocation.code, allocation.arm)
+            self._learn(allocation.code, allocation.arm, given_to=participant.id)
 
     def give(self, participant: Participant, code: str, arm: str) -> None:
         """The code is now one of the participant's own: by allocation, as a replacement, or at a later visit."""
         key_of(participant).give(code, arm)
-        self._learn(code, arm)
+        self._learn(code, arm, given_to=participant.id)
 
     def note(self, participant: Participant, event: Event) -> None:
         """Look up what an event names, and remember whom to revisit if a list gives its code later."""
@@ -81,8 +81,9 @@ class Codebook:
         same_arm = before.arm_of(enrolment) in (None, key.arm_of(enrolment))
         return "learnt" if same_arm and before.arms.items() <= key.arms.items() else "changed"
 
-    def _learn(self, code: str, arm: str) -> None:
-        self.state.codes[plain(code)] = replace(self.state.codes.get(plain(code)) or Code(), arm=arm)
+    def _learn(self, code: str, arm: str, given_to: str | None = None) -> None:
+        known = self.state.codes.get(plain(code)) or Code()
+        self.state.codes[plain(code)] = replace(known, arm=arm, given_to=given_to or known.given_to)
 
 
 def blind_deviations(participant: Participant, record: ParticipantRecord) -> Iterator[Query]:

@@ -55,15 +55,31 @@ class Dispensary:
 
     def check_fit(self, number: str | None) -> None:
         """Before a kit's number is told again."""
-        kit, supply = self.stock.find(number), self.supply
-        if kit and (kit.status != "given" or supply.has_expired(kit.expiry)):
-            state = "expired" if kit.status == "given" else kit.status.replace("_", " ")
-            raise Refused(f"Kit {kit.number} must not be used ({state}). Report it, and it will be replaced.")
+        if (kit := self.stock.find(number)) and (fault := self.why_unfit(kit)):
+            raise Refused(f"Kit {kit.number} must not be used ({fault}). Report it, and it will be replaced.")
+
+    def why_unfit(self, kit: Kit) -> str | None:
+        """Of one that was given."""
+        if kit.status != "given":
+            return kit.status.replace("_", " ")
+        return "expired" if self.supply.has_expired(kit.expiry) else None
+
+    def barrier(self, name: str) -> str | None:
+        """Why this participant may be given no treatment now."""
+        participant, state = self.trial.roster.get(name), self.trial.state
+        if participant and participant.left:
+            return f"{name} has withdrawn, and is given no more treatment."
+        if participant is None or not (participant.enrolled or name in state.allocations):
+            return f"{name} is not enrolled, and has no allocation in force."
+        if state.enrolment.stopped or state.enrolment.locked:
+            return "The trial has ended, and no more treatment is given."
+        return None
 
     def answer(self, name: str, visit: str) -> tuple[Dispensing, bool]:
         """The kit for a visit, and whether it is a new one. One that is recorded as unfit is replaced."""
-        participant = self._on_treatment(name)
-        earlier = self.stock.kit_at(name, visit)
+        if barrier := self.barrier(name):
+            raise Refused(barrier)
+        participant, earlier = self.trial.participant(name), self.stock.kit_at(name, visit)
         if earlier and earlier.status == "given":
             self.check_fit(earlier.number)
             return Dispensing(name, earlier.visit or visit, earlier.number, earlier.arm), False
@@ -118,7 +134,6 @@ class Dispensary:
         is_first = not participant.allocation and not self.stock.kit_at(participant.id, FIRST_VISIT)
         if is_free and is_first and isinstance(event, Enrolment) and event.site in (None, kit.site):
             self._give(kit, participant.id, FIRST_VISIT)  # randomised elsewhere, or after the last backup
-            self._codes.give(participant, kit.number, kit.arm)
             return
         if is_free:
             self.stock.put(replace(kit, status="quarantined"))
@@ -126,16 +141,6 @@ class Dispensary:
         summary += "It is now quarantined." if is_free else f"It is recorded as {kit.status.replace('_', ' ')}."
         self.notices.append(to_pharmacist("wrong_kit", "urgent", f"{summary} Find out what was given.", kit.site or ""))
         self.notices += self.supply.review(kit.site)
-
-    def _on_treatment(self, name: str) -> Participant:
-        participant, state = self.trial.roster.get(name), self.trial.state
-        if participant and participant.left:
-            raise Refused(f"{name} has withdrawn, and is given no more kits.")
-        if participant is None or not (participant.enrolled or name in state.allocations):
-            raise Refused(f"{name} is not enrolled, and has no allocation in force; check the id.")
-        if state.enrolment.stopped or state.enrolment.locked:
-            raise Refused("The trial has ended, and no more kits are given.")
-        return participant
 
     def _draw(self, name: str, site: str, arm: str, needed: list[str]) -> tuple[Kit, KitDraw]:
         """Were it enough to hold the participant's own arm, who is refused and who is not would sort them by arm."""

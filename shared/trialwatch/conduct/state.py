@@ -27,6 +27,7 @@ class Code:
     """A kit or randomisation number."""
 
     arm: str | None = None
+    given_to: str | None = None  # who was last given it here
     named_by: tuple[str, ...] = ()  # the participants whose events give it
 
 

@@ -3,7 +3,10 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from trialwatch.conduct.code_lists import revisit
+from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.dispensary import Dispensary
+from trialwatch.conduct.key import plain
 from trialwatch.conduct.kit_entries import (
     Dispensing,
     KitEntry,
@@ -17,6 +20,7 @@ from trialwatch.conduct.kit_entries import (
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.stock import Kit, KitStatus, Stock
 from trialwatch.conduct.stock_warnings import Supply, to_pharmacist
+from trialwatch.protocol.events import Enrolment, Treatment
 
 _BECOMES: dict[Mark, KitStatus] = {
     "damaged": "damaged",
@@ -37,7 +41,24 @@ _RECOUNT = (
 )
 
 
-def take_kit_entry(dispensary: Dispensary, entry: KitEntry) -> Iterator[Notice]:
+def take_kit_entry(trial: Conductor, entry: KitEntry) -> None:
+    trial.outputs += _take(trial.admission.dispensary, entry)
+    if isinstance(entry, KitList):
+        _join(trial, {plain(kit.number) for kit in entry.kits})
+
+
+def _join(trial: Conductor, numbers: set[str]) -> None:
+    """Events may have named these kits before their list came."""
+    if not (names := trial.admission.codes.namers_of(numbers)):
+        return
+    for participant in filter(None, map(trial.roster.get, sorted(names))):
+        for event in participant.all_events.facts:
+            if isinstance(event, Enrolment | Treatment) and plain(event.code) in numbers:
+                trial.admission.dispensary.note(participant, event)
+    revisit(trial, names)
+
+
+def _take(dispensary: Dispensary, entry: KitEntry) -> Iterator[Notice]:
     stock, supply = dispensary.stock, dispensary.supply
     match entry:
         case KitList():

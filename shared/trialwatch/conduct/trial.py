@@ -77,7 +77,7 @@ class Trial(Conductor):
             case CaseStep():
                 self._add_to_case(entry)
             case _ if isinstance(entry, KitEntry):
-                self.outputs += take_kit_entry(self.admission.dispensary, entry)
+                take_kit_entry(self, entry)
             case _:
                 if self.protocol.clock == "occurred":
                     self._reach(entry, recorded_at)

@@ -41,6 +41,8 @@ _PLAIN = {
     "erasure_requested": "{who} asked for the free text of entry {entry} to be erased",
     "invitation": "{who} invited {name} to sign in as {user}",
     "invitation_accepted": "{who} was joined to the account of {name}, {user}",
+    "kit_recount": "Every kit in stock was marked as unconfirmed, because of the restore",
+    "kit_refusal": "{who} was refused a kit for {participant} at site {site}",
     "locked_out": "The account of {who} was paused for {minutes} minutes, after repeated failures",
     "mass_change_declined": "{who} declined the mass change from source {source}",
     "mass_change_released": "{who} released the mass change from source {source}",
@@ -72,19 +74,23 @@ _PLAIN = {
     "webhook_secret_removed": "{who} removed the webhook secrets of source {source}",
 }
 _READS = {
+    "accountability": "the accountability listing of kits",
     "alerts": "alerts",
+    "arm": "the arm behind a code",
     "audit": "the audit trail",
     "counted": "the participants whom a decision counted",
     "day": "the trial's status on a past date",
     "decision": "a decision",
     "decisions": "the decisions",
     "entry": "an entry of the log",
+    "kits": "the list of kits",
     "participant": "a participant's history",
     "plot": "a plot of results",
     "quarantine": "the quarantine",
     "report": "a report",
     "statement": "the results on a statement to be signed",
     "status": "the trial's status",
+    "stock": "the stock of kits",
 }
 _ACTIONS = {
     "activate_site": "activated site {site}",
@@ -138,6 +144,8 @@ def _what(kind: str, who: str, data: Data) -> str:
             return f"{who} {_action(data)}{advised}"
         case "allocation":
             return f"{who} was given {_assignment(data)} for {data['participant']}"
+        case "kit_list" | "kit_move" | "kit_marking" | "dispensing":
+            return f"{who} {_kits(kind, data)}"
         case "decision":
             return _decision(data)
         case "conflict" | "deviation" | "late_report" | "allocation_withdrawn":
@@ -221,6 +229,20 @@ def _event(data: Data) -> str:
         case other:
             fact = f"the {words(other)} of {participant}"
     return f"corrected event {data['corrects']}, reporting {fact}" if "corrects" in data else f"reported {fact}"
+
+
+def _kits(kind: str, data: Data) -> str:
+    if kind == "dispensing":
+        kit = f"kit {data['kit']} ({data['arm']}) for {data['participant']} at visit {data['visit']}"
+        instead = f", in place of {data['replaces']}" if "replaces" in data else ""
+        return f"{'was given' if 'draw' in data else 'recorded'} {kit}{instead}"
+    count = len(data["kits"])
+    if kind == "kit_list":
+        return f"added {count:,} kit{'' if count == 1 else 's'} to the kit list"
+    kits = f"{count:,} kits" if count > 5 else f"kit{'' if count == 1 else 's'} {exactly(data['kits'])}"
+    if kind == "kit_marking":
+        return f"marked {kits} as {data['mark']}"
+    return f"moved {kits} to " + (f"site {data['site']}" if "site" in data else "the depot")
 
 
 def _import(who: str, data: Data) -> str:

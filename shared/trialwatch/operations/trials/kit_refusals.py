@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from trialwatch.conduct.dispensary import NoKit
 from trialwatch.conduct.stocktaking import is_news
 from trialwatch.operations.core.access import Caller
+from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.logged_kits import kit_draft
 from trialwatch.operations.engine.evaluation import Evaluator
 
@@ -17,4 +18,4 @@ def telling_pharmacist(evaluator: Evaluator, caller: Caller) -> Iterator[None]:
     except NoKit as error:
         if is_news(evaluator.trial.state.stock, error.refusal):
             evaluator.put_in_force(kit_draft(error.refusal, caller.actor))
-        raise
+        raise Refused(str(error)) from None  # the cause goes no further

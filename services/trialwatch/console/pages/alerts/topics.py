@@ -37,6 +37,7 @@ _OVERVIEW, _SITE = Step("See the overview", ("overview",)), Step("See who can be
 _COMMITTEE = Step("Go to the committee's page", ("committee",))
 _BLINDING = Step("See the trial's blinding", ("blinding",))
 _DELIVERIES = Step("See the deliveries", ("deliveries",))
+_STOCK, _MARK = Step("See the stock", ("pharmacy",)), Step("Mark kits", ("pharmacy", "mark"))
 _FEEDS = Step("See the feeds", ("feeds",))
 _REPORTS_DUE = Step("See the reports that are due", ("queries", "serious"))
 
@@ -77,6 +78,13 @@ _TOPICS = {
         Step("See the imports", ("feeds",)),
     ),
     "allocation_withdrawn": Topic("An allocation has been withdrawn", None, _SITE),
+    "low_stock": Topic("A site is low on kits", "Send kits of every arm together.", _STOCK),
+    "kits_expiring": Topic("Kits are near their expiry", "Send others before they can no longer be given.", _STOCK),
+    "kit_refused": Topic("A site was refused a kit", "A participant may be waiting. Tell the site no arm.", _STOCK),
+    "kit_reported": Topic("A site has reported a kit as unfit", None, _STOCK),
+    "kit_set_aside": Topic("A kit has been set aside", None, _MARK),
+    "wrong_kit": Topic("A wrong kit may have been given", None, Step("See the kits", ("pharmacy", "kits"))),
+    "kit_recount": Topic("The stock must be confirmed", "No kit is given until it is.", _MARK),
     "enrolment": Topic("Enrolment has changed", "It may have changed again since this was sent.", _SITE),
     "site": Topic("Your site's status has changed", "It may have changed again since this was sent.", _SITE),
     "conflict": Topic("Two reports conflict", None, _queries("See the conflicts", "conflict")),
@@ -155,7 +163,7 @@ def next_steps(visit: TrialVisit, alert: Alert) -> list[tuple[str, str]]:
         steps.append(_COMMITTEE)
     if "report" in about:
         steps.append(Step("Read the report", ("reports", about["report"])))
-    offered = {tab.path for tab in tabs_for(role)}
+    offered = {tab.path for tab in tabs_for(role, double_blind=visit.caller.protocol.is_double_blind)}
     return [(it.label, visit.url(*it.path, **it.query)) for it in steps if it and it.path[0] in offered]
 
 

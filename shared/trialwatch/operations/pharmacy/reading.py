@@ -1,0 +1,199 @@
+"""The stock, each kit, and one participant's arm. Every read here shows arms, and is logged."""
+
+import codecs
+import csv
+from datetime import date
+from io import StringIO
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from trialwatch.conduct.dispensary import arm_of, site_of
+from trialwatch.conduct.enrolment import EnrolmentState
+from trialwatch.conduct.key import plain
+from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.stock import Kit, KitStatus
+from trialwatch.conduct.stock_warnings import Supply
+from trialwatch.conduct.trial import Trial
+from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
+from trialwatch.operations.core.errors import NotFound
+from trialwatch.operations.core.paging import Page, PageRequest, split
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.current import as_it_stands
+from trialwatch.operations.pharmacy.access import check_double_blind, is_theirs, own_participant
+from trialwatch.operations.pharmacy.patterns import in_order
+from trialwatch.protocol.events import Enrolment
+from trialwatch.protocol.fields import Instant, Label
+from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.roles import KNOWS_ARMS
+from trialwatch.reports.trail_csv import never_a_formula
+
+
+class ArmStock(BaseModel):
+    arm: str
+    available: int = Field(description="In stock and in date.")
+    expiring: int = Field(description="Those of them that can soon no longer be given.")
+    out_of_date: int = Field(description="In stock, but they would not outlast their period of use.")
+    others: dict[str, int] = Field(description="How many have each other status.")
+    is_low: bool
+
+
+class SiteStock(BaseModel):
+    site: str | None = Field(description="Null for the depot.")
+    can_give: bool = Field(description="Whether it holds a suitable kit of every arm.")
+    arms: list[ArmStock]
+
+
+class StockReport(BaseModel):
+    uses_kits: bool
+    enrolment: EnrolmentState
+    sites: list[SiteStock]
+
+
+class KitRecord(BaseModel):
+    number: str
+    arm: str
+    batch: str | None
+    expiry: date | None
+    site: str | None
+    status: KitStatus
+    in_date: bool = Field(description="Whether it would outlast its period of use if it were given now.")
+    participant: str | None
+    visit: str | None
+    given_at: Instant | None
+    replaced_by: str | None
+
+
+class KitSearch(PageRequest):
+    site: Label | None = None
+    status: KitStatus | None = None
+    search: Label | None = Field(default=None, description="A kit's number, its batch or its participant.")
+
+
+class ArmQuestion(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    code: Label | None = Field(default=None, description="A randomisation number.")
+    participant: Label | None = Field(default=None, description="With a code, the two are checked against each other.")
+
+
+class ArmAnswer(BaseModel):
+    code: str | None
+    participant: str | None
+    site: str | None
+    arm: str
+    barrier: str | None = Field(description="Why nothing may be dispensed now, if nothing may.")
+
+
+@open_to(KNOWS_ARMS, to="read the stock")
+def read_stock(service: Service, caller: Caller) -> StockReport:
+    check_double_blind(caller)
+    with as_it_stands(service, caller) as (trial, _):
+        dispensary = trial.admission.dispensary
+        names = [caller.site] if caller.site else sorted(trial.state.stock.stores, key=in_order)
+        sites = [_site_stock(dispensary.supply, name) for name in names] if dispensary.in_use else []
+    if sites:
+        log_unblinded_read(service, caller, "stock")
+    return StockReport(uses_kits=dispensary.in_use, enrolment=trial.state.enrolment.status, sites=sites)
+
+
+@open_to(KNOWS_ARMS, to="list kits")
+def list_kits(service: Service, caller: Caller, search: KitSearch) -> Page[KitRecord]:
+    kits, supply = _kits(service, caller, search)
+    after = in_order(search.cursor) if search.cursor else ()
+    items, cursor = split([it for it in kits if in_order(it.number) > after], search.limit, lambda it: it.number)
+    log_unblinded_read(service, caller, "kits", **search.model_dump(exclude_defaults=True))
+    return Page(items=[_record(kit, supply) for kit in items], next=cursor)
+
+
+@open_to(KNOWS_ARMS, to="list kits")
+def accountability_csv(service: Service, caller: Caller) -> bytes:
+    kits, supply = _kits(service, caller, KitSearch())
+    log_unblinded_read(service, caller, "accountability")
+    table = csv.writer(text := StringIO())
+    table.writerow(KitRecord.model_fields)
+    for kit in kits:
+        cells = _record(kit, supply).model_dump(mode="json").values()
+        table.writerow("" if cell is None else never_a_formula(str(cell)) for cell in cells)
+    return codecs.BOM_UTF8 + text.getvalue().encode()
+
+
+@open_to({"pharmacist"}, to="look up an arm")
+def look_up_arm(service: Service, caller: Caller, asked: ArmQuestion) -> ArmAnswer:
+    check_double_blind(caller)
+    with as_it_stands(service, caller) as (trial, _):
+        if asked.code:
+            answer = _by_code(trial, caller, asked.code, asked.participant)
+        elif asked.participant:
+            participant = own_participant(trial, caller, asked.participant)
+            answer = _answer(trial, participant, participant.allocation and participant.allocation.code)
+        else:
+            raise InvalidInput("Give a randomisation number as `code`, a `participant`, or both.")
+    log_unblinded_read(service, caller, "arm", code=answer.code, participant=answer.participant)
+    return answer
+
+
+def _by_code(trial: Trial, caller: Caller, typed: str, name: str | None) -> ArmAnswer:
+    code = plain(typed)
+    known, arm = trial.state.codes.get(code), trial.admission.codes.arm_of(code)
+    names = () if known is None else (known.given_to,) if known.given_to else known.named_by
+    holders = [it for it in map(trial.roster.get, names) if it and caller.site in (None, site_of(it))]
+    holders = [it for it in holders if name in (None, it.id) and _is_own_code(it, code)]
+    if len(holders) > 1:
+        raise InvalidInput(f"More than one participant is reported with the code {code}; also give the participant.")
+    if holders:
+        return _answer(trial, holders[0], code)
+    if arm and not (caller.site or name):
+        return ArmAnswer(code=code, participant=None, site=None, arm=arm, barrier="Nobody has this code yet.")
+    raise NotFound(f"{code} is not the code of {name or 'any of your participants'}; check it.")
+
+
+def _is_own_code(participant: Participant, code: str) -> bool:
+    """Not one that a corrected event once named by mistake."""
+    if participant.key and participant.key.was_given(code):
+        return True
+    return not participant.allocation and any(plain(it.code) == code for it in participant.all_events.of(Enrolment))
+
+
+def _answer(trial: Trial, participant: Participant, code: str | None) -> ArmAnswer:
+    if (arm := arm_of(participant)) is None:
+        raise NotFound(f"The arm of {participant.id} is not known. Ask the statistician whether a code list has them.")
+    barrier = trial.admission.dispensary.barrier(participant.id)
+    if not participant.enrolled and participant.allocation and plain(participant.allocation.code) != plain(code):
+        barrier = barrier or f"This code has lapsed. {participant.id} has been allocated again, with another."
+    return ArmAnswer(code=code, participant=participant.id, site=site_of(participant), arm=arm, barrier=barrier)
+
+
+def _site_stock(supply: Supply, site: str) -> SiteStock:
+    store, arms = supply.stock.store(site), list[ArmStock]()
+    for arm in supply.protocol.arms:
+        available = supply.count(site, arm)
+        arms.append(
+            ArmStock(
+                arm=arm,
+                available=available,
+                expiring=sum(store.suitable(arm, lambda it: supply.in_date(it) and supply.expires_soon(it)).values()),
+                out_of_date=sum(store.lots.get(arm, {}).values()) - available,
+                others=dict(sorted(store.others.get(arm, {}).items())),
+                is_low=bool(site) and arm in supply.arms and available <= supply.settings.low_stock,
+            )
+        )
+    can_give = bool(site) and all(it.available for it in arms if it.arm in supply.arms)
+    return SiteStock(site=site or None, can_give=can_give, arms=arms)
+
+
+def _kits(service: Service, caller: Caller, wanted: KitSearch) -> tuple[list[Kit], Supply]:
+    check_double_blind(caller)
+    with as_it_stands(service, caller) as (trial, _):
+        kits = [kit for kit in trial.state.stock.kits.values() if is_theirs(caller, kit) and _matches(kit, wanted)]
+        return sorted(kits, key=lambda it: in_order(it.number)), trial.admission.dispensary.supply
+
+
+def _matches(kit: Kit, wanted: KitSearch) -> bool:
+    names = (it.casefold() for it in (kit.number, kit.batch, kit.participant) if it)
+    found = wanted.search is None or wanted.search.casefold() in names
+    return found and wanted.site in (None, kit.site) and wanted.status in (None, kit.status)
+
+
+def _record(kit: Kit, supply: Supply) -> KitRecord:
+    kept = {name: getattr(kit, name) for name in KitRecord.model_fields if name != "in_date"}
+    return KitRecord(**kept, in_date=supply.in_date(kit.expiry))
