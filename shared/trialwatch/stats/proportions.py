@@ -1,10 +1,10 @@
 """Tests that compare two proportions."""
 
 from collections.abc import Iterable
-from math import copysign, log, sqrt
+from math import copysign, hypot, log, sqrt
 
 import numpy as np
-from scipy.special import betaincinv, gammaln, logsumexp, ndtri_exp
+from scipy.special import betaincinv, gammaln, logsumexp, ndtri, ndtri_exp
 
 from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups
 
@@ -36,6 +36,21 @@ def clopper_pearson(events: int, n: int, level: float = 0.95) -> tuple[float, fl
     lower = float(betaincinv(events, n - events + 1, tail)) if events else 0.0
     upper = float(betaincinv(events + 1, n - events, 1 - tail)) if events < n else 1.0
     return lower, upper
+
+
+def newcombe(events_1: int, n_1: int, events_0: int, n_0: int, level: float = 0.95) -> tuple[float, float]:
+    """The interval for a difference in rates, from each rate's Wilson interval (Newcombe, 1998, method 10)."""
+    require_both_groups(n_1, n_0)
+    (below_1, above_1), (below_0, above_0) = _wilson_reach(events_1, n_1, level), _wilson_reach(events_0, n_0, level)
+    difference = events_1 / n_1 - events_0 / n_0
+    return difference - hypot(below_1, above_0), difference + hypot(above_1, below_0)
+
+
+def _wilson_reach(events: int, n: int, level: float) -> tuple[float, float]:
+    """How far Wilson's score interval reaches below the rate, and above it."""
+    z, rate = float(ndtri((1 + level) / 2)), events / n
+    centre, half = (events + z * z / 2) / (n + z * z), z * sqrt(events * (1 - rate) + z * z / 4) / (n + z * z)
+    return rate - centre + half, centre + half - rate
 
 
 def fisher_exact(events_1: int, n_1: int, events_0: int, n_0: int) -> Contrast:

@@ -17,7 +17,7 @@ from trialwatch.stats.crossing import Floats
 from trialwatch.stats.fitting import NotEstimable
 from trialwatch.stats.ordered import mann_whitney, van_elteren
 from trialwatch.stats.pooling import Estimate, pooled_chi_square
-from trialwatch.stats.proportions import fisher_exact, mantel_haenszel, risk_difference
+from trialwatch.stats.proportions import fisher_exact, mantel_haenszel, newcombe, risk_difference
 
 _SMALL_COUNT = 5
 _ROUNDING = 1e-12
@@ -107,8 +107,6 @@ def _mean_difference(treated: Floats, control: Floats, *, equal_variances: bool)
 
 def _of_two_rates(method: str, tests: Sequence[Contrast], settings: Comparison, samples: Sequence[Sample]) -> Finding:
     """The interval is Newcombe's, which holds with few events. Rubin's rules need Wald's."""
-    from statsmodels.stats.proportion import confint_proportions_2indep
-
     benefit, tables = samples[0].scale.direction, [it.two_by_two for it in samples]
     finding = Finding.of(method, pooled([(it.z, 1) for it in tests], inf), benefit, None)
     differences = [
@@ -118,8 +116,7 @@ def _of_two_rates(method: str, tests: Sequence[Contrast], settings: Comparison, 
         return replace(
             finding, effect=Effect("risk_difference", pooled(differences, samples[0].residual_df(2)), benefit)
         )
-    lower, upper = confint_proportions_2indep(*tables[0], method="newcomb", alpha=1 - settings.confidence)
-    effect = Effect("risk_difference", Estimate(*differences[0]), benefit, (float(lower), float(upper)))
+    effect = Effect("risk_difference", Estimate(*differences[0]), benefit, newcombe(*tables[0], settings.confidence))
     return replace(finding, effect=effect)
 
 
