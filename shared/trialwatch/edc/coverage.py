@@ -13,24 +13,31 @@ def check_columns(columns: set[str] | None, extract: Extract, layout: Layout) ->
     """A table of participants that stands alone needs their arms, and every column that the source names."""
     if columns is None:
         return
-    if layout.assigned.name not in columns and (_is_listing(extract) or layout.row_key or layout.screening):
+    if not layout.enrols(columns) and (_is_listing(extract) or layout.row_key or layout.screening):
         return
+    if not layout.enrols(columns):
+        raise no_assignment(layout, extract.unused)
     named = (layout.spelling(column.column) for column in layout.source.columns)
-    if lacking := next((it for it in (layout.assigned.name, *named) if it and it not in columns), None):
-        raise no_assignment(layout, extract.unused) if lacking == layout.assigned.name else no_column(lacking)
+    optional = layout.assignments.get("arm") if layout.protocol.is_double_blind else None
+    if lacking := next(
+        (it for it in named if it and it not in columns and not (optional and it == optional.name)), None
+    ):
+        raise no_column(lacking)
 
 
 def notes_on_lacking(columns: set[str] | None, layout: Layout) -> list[str]:
+    if columns and not layout.enrols(columns) and any(it.known_by.name in columns for it in layout.series):
+        return []  # a table of results or doses is not expected to have any
     measures = {it.name: it for it in layout.measures}
     fields = {name: [way.value for way in measures[name].ways] for name in layout.protocol.measured}
     fields |= {name: [layout.baseline[name]] for name in layout.protocol.baseline}
-    fields[layout.assignment] = [layout.assigned]
+    fields |= {} if layout.protocol.is_double_blind else {layout.assignment: layout.enrolling}
     fields["enrolled_at"] = [it for it in (layout.enrolled_at, layout.started) if it]
     lacking = [
         name for name, ways in fields.items() if columns is not None and columns.isdisjoint(it.name for it in ways)
     ]
     notes = [f"The file has no column for: {', '.join(lacking)}."] if lacking else []
-    if layout.assigned.name in (columns or ()):
+    if layout.enrols(columns or ()):
         notes += [_UNTIMED.format(it.name) for it in layout.measures if it.timing and it.name in lacking][:1]
     return notes
 
@@ -51,7 +58,7 @@ def allow_for_no_dates(extract: Extract, layout: Layout) -> None:
     """A de-identified REDCap export has no dates. As in a table, its participants are then taken in order."""
     names = {name for record in extract.records for row in record.rows for name in row.cells}
     present = set(map(layout.spelling, names))
-    if layout.assigned.name not in present or layout.enrolled_at.name in present or layout.source.enrolled_at:
+    if not layout.enrols(present) or layout.enrolled_at.name in present or layout.source.enrolled_at:
         return
     if any(field.name in present for field in layout.dates):
         raise no_enrolment_date(layout)
@@ -81,11 +88,11 @@ def _scopes_of(columns: set[str], extract: Extract, layout: Layout) -> list[Scop
     """A complete listing says nothing of who is enrolled, and a complete table of participants nothing of a listing."""
     listed = [OWN_FORM + it.kind for it in layout.listings if it.known_by in columns]
     listed += [it.form for it in layout.series if it.known_by.name in columns]
-    if layout.assigned.name in columns:
+    if layout.enrols(columns):
         if len(listed) == len(layout.listings) + len(layout.series):
             return [EVERYTHING]
         return [Scope(form=form) for form in ("", *listed, *(OBSERVED + it.value.name for it in layout.measures))]
     forms = {row.place.form for record in extract.records for row in record.rows} - {""}
     if not forms and (not listed or columns.intersection(layout.row_key)):
-        raise no_column(layout.assigned.name)
+        raise no_column(layout.enrolling[0].name)
     return [Scope(form=form) for form in sorted({*forms, *listed})]

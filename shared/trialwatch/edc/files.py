@@ -10,6 +10,7 @@ from trialwatch.edc.delimited import SourceTable
 from trialwatch.edc.formats import open_file
 from trialwatch.edc.mapping import UNDATED, Mapper, Sites, is_follow_up
 from trialwatch.edc.mapping.settling import mapped_strictly, notes_on_sites, settle_in_place, trimmed
+from trialwatch.edc.needs import Needs
 from trialwatch.edc.progress import uncollected
 from trialwatch.edc.records import Extract, Record
 from trialwatch.edc.table import TableReader
@@ -56,8 +57,10 @@ def read_extract(
             if complete:
                 check_columns(read.columns, read.extract, mapper.layout)
                 declare_complete(read.columns, read.extract, mapper.layout)
-            for _ in mapped_strictly(read.extract, mapper, problems):
-                pass
+            needs = Needs(mapper.layout)
+            for mapped in mapped_strictly(read.extract, mapper, problems):
+                needs.see(mapped.facts)
+            read.notes.extend(needs.notes(read.extract))
             read.notes.extend(notes_on_lacking(read.columns, mapper.layout))
             # Not among the extract's own notes, since a running trial may know another spelling.
             return replace(read, notes=read.notes + notes_on_sites(read.extract, mapper.layout))
@@ -74,7 +77,9 @@ def read_events(
             return EventFile(read.events or [], read.notes)
         check_columns(read.columns, read.extract, mapper.layout)
         events = list(map(Sites().respelt, _events_in(read.extract, mapper, problems)))
+        (needs := Needs(mapper.layout)).see(events)
         notes = read.notes + notes_on_sites(read.extract, mapper.layout) + notes_on_lacking(read.columns, mapper.layout)
+        notes += needs.notes(read.extract)
         return EventFile(_in_order(events, protocol), notes)
 
 

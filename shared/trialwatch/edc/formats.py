@@ -137,7 +137,7 @@ def _odm(content: bytes, sources: Sources) -> Opened:
 def _sdtm(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
     name, source = _one_for("sdtm", sources)
     source = with_defaults(source, protocol)
-    return Opened(name, source, read_sdtm(content, source))
+    return Opened(name, source, read_sdtm(content, source, blind=protocol.is_double_blind))
 
 
 def _redcap(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
@@ -190,8 +190,8 @@ def _fits_whole(table: SourceTable, sources: Sources, protocol: Protocol) -> boo
 def _fit(source: Source, table: SourceTable, protocol: Protocol) -> tuple[bool, int, bool, int]:
     """Prefer a source for tables whose columns are all there, and then the one that maps the most."""
     header, layout = set(map(column_key, table.header.cells)), Layout(source, protocol)
-    named = [column.column for column in source.columns]
-    whole = header.issuperset(map(column_key, [*named, layout.assigned.name]))
+    named = [column.column for column in (layout.source if protocol.is_double_blind else source).columns]
+    whole = header.issuperset(map(column_key, named)) and any(column_key(it.name) in header for it in layout.enrolling)
     used = len(header.intersection(map(column_key, layout.columns)))
     return _has_participant(source, table), len(named) * whole, source.format == "table", used
 

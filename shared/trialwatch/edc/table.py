@@ -41,8 +41,10 @@ class TableReader:
         self._observation = self._observation_columns()
         self._headings = {} if self._observation else self._usual_columns()
         self._columns |= {name: table.header.cells.index(it) for name, it in self._headings.items()}
+        if (code := layout.assignments.get("code")) and code.name in layout.guessed and self._is_listing:
+            self._columns.pop(code.name, None)  # it is that of a test or a term
         self._idle = self._dates_of_nothing()
-        if layout.assigned.name in self._columns:  # otherwise the table may be there just to mend such a date
+        if layout.enrols(self._columns):  # otherwise the table may be there just to mend such a date
             self._columns = {name: index for name, index in self._columns.items() if name not in self._idle}
         self._check_header()
 
@@ -97,19 +99,28 @@ class TableReader:
     def _usual_columns(self) -> dict[str, str]:
         """Those of a table of results or doses that no mapping names, each under its stand-in."""
         layout, header = self._layout, self._table.header
-        if any(it.known_by.name in self._columns for it in layout.series):
+        if self.has_series:
             return {}
         for kind, found in usual_tables(header.cells):
             telling = [found["occurred_at"]] if kind == "dosing" else [found["value"]]
             if kind not in layout.usual or any(map(layout.spelling, telling)):
                 continue
-            if kind == "dosing" and layout.assigned.name in self._columns:
+            if kind == "dosing" and layout.enrols(self._columns):
                 continue  # a table of participants, with the date of their first dose
             if kind == "laboratory" and may_be_concentrations(found, header.cells):
                 raise InvalidInput(_LABORATORY_OR_SAMPLES, line=header.line)
             read = layout.usual[kind].fields
             return {read[key].name: name for key, name in found.items() if key in read}
         return {}
+
+    @property
+    def has_series(self) -> bool:
+        return any(it.known_by.name in self._columns for it in self._layout.series)
+
+    @property
+    def _is_listing(self) -> bool:
+        is_listed = self.has_series or any(it.known_by in self._columns for it in self._layout.listings)
+        return is_listed and not self._layout.enrols(self._columns)
 
     @property
     def _lacks_listing(self) -> bool:
@@ -174,7 +185,7 @@ class TableReader:
                 raise no_column(lacking[0], line)
         has_dates = any(field.name in present for field in layout.dates)
         has_start = any(it and it.name in present for it in (layout.enrolled_at, layout.started))
-        if layout.assigned.name in present and has_dates and not has_start:
+        if layout.enrols(present) and has_dates and not has_start:
             raise no_enrolment_date(layout)
 
 
@@ -208,9 +219,9 @@ def no_assignment(layout: Layout, unused: list[str], line: int | None = None) ->
     if _lists_adverse_events(unused):
         return InvalidInput(f"these columns are not mapped: {_some(unused)}; {_MAP_THE_LISTING}", line=line)
     if not unused:
-        return no_column(layout.assigned.name, line)
+        return no_column(layout.enrolling[0].name, line)
     return InvalidInput(
-        f"there is no column {quoted(layout.assigned.name)}, and these are not known: {_some(unused)}; "
+        f"there is no column {quoted(layout.enrolling[0].name)}, and these are not known: {_some(unused)}; "
         "name the columns as the protocol does, or map them in `sources`",
         line=line,
     )

@@ -370,7 +370,9 @@ class Protocol(Model):
         for name, source in self.sources.items():
             yield from (
                 problem.under("sources", name)
-                for problem in check_source(source, self.arms, self.doses, self.baseline, self.measured)
+                for problem in check_source(
+                    source, self.arms, self.doses, self.baseline, self.measured, is_double_blind=self.is_double_blind
+                )
             )
 
     def check_criteria(self, criteria: Criteria) -> Iterator[Problem]:

@@ -18,9 +18,14 @@ def check_source(
     doses: list[str],
     baseline: Mapping[str, Variable],
     measured: Mapping[str, Variable],
+    *,
+    is_double_blind: bool,
 ) -> Iterator[Problem]:
     yield from _check_settings(source)
     yield from _check_assignments(source, arms, doses)
+    for path, part in (((), source), (("treatment",), source.treatment)):
+        if part and part.code and not is_double_blind:
+            yield Problem((*path, "code"), "applies only with `blinding: double`; remove it")
     yield from _check_columns("baseline", source.baseline, baseline, "a baseline field")
     yield from _check_columns("endpoints", source.endpoints, measured, "a reported endpoint")
     for name in (name for name in source.endpoints if name in measured):
@@ -82,7 +87,7 @@ def _check_assignments(source: Source, arms: list[str], doses: list[str]) -> Ite
     if treatment := source.treatment:
         if getattr(treatment, unwanted):
             yield Problem(("treatment", unwanted), f"this trial has no {unwanted}s; map `{wanted}`")
-        elif not getattr(treatment, wanted):
+        elif not (getattr(treatment, wanted) or treatment.code):
             yield Problem(("treatment", wanted), "is required; name the column that says what was received")
         yield from _check_codes(("treatment", wanted), getattr(treatment, wanted), [*known, False], what)
 

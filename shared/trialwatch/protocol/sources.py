@@ -251,6 +251,7 @@ class Received(Rows):
     occurred_at: Column | None = None
     arm: Column | None = None
     dose: Column | None = None
+    code: Column | None = None
 
 
 class Screened(Rows):
@@ -279,6 +280,7 @@ class Source(Model):
     site: Column | None = None
     arm: Column | None = None
     dose: Column | None = None
+    code: Column | None = Field(default=None, description="In a double-blind trial, the kit or randomisation number.")
     baseline: dict[Name, Column] = {}
     endpoints: dict[Name, OutcomeColumn] = {}
     adverse_events: AdverseEventRows | None = None
@@ -299,7 +301,7 @@ class Source(Model):
 
     @property
     def columns(self) -> list[Column]:
-        single = self.participant, self.enrolled_at, self.withdrawn_at, self.site, self.arm, self.dose
+        single = self.participant, self.enrolled_at, self.withdrawn_at, self.site, self.arm, self.dose, self.code
         return [*filter(None, single), *self.baseline.values(), *self.endpoints.values()]
 
     @property
@@ -310,6 +312,11 @@ class Source(Model):
     def chooses_places(self) -> bool:
         """Whether it names visits or forms, which a plain table does not have."""
         return any(rows.event or rows.form for _, rows in self.sections())
+
+    def without_arms(self) -> Self:
+        """For a running double-blind trial. The arms are mapped only for when its finished data are replayed."""
+        treatment = {"treatment": self.treatment.model_copy(update={"arm": None})} if self.treatment else {}
+        return self.model_copy(update={"arm": None, **treatment})
 
     def sections(self) -> Iterator[tuple[Path, Rows]]:
         """Every part of the mapping that reads from rows, and where it is written."""

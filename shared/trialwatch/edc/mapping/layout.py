@@ -1,10 +1,10 @@
 """A source's mapping, made ready to use: every column that it reads, and how."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, cast, get_args
 
-from trialwatch.edc.columns import chooser, dose_parser, parser_for, yes_or_no
+from trialwatch.edc.columns import chooser, code_of, dose_parser, parser_for, yes_or_no
 from trialwatch.edc.mapping import cells, criteria, measures
 from trialwatch.edc.mapping.fields import Field
 from trialwatch.edc.mapping.measures import Measure, Timing
@@ -26,6 +26,7 @@ from trialwatch.protocol.sources import (
 )
 from trialwatch.protocol.variables import Endpoint, Variable
 
+_STILL_BLIND = {"blind", "blinded", "double-blind", "double blind", "masked", "dummy", "not assigned", "notassgn"}
 _RESULTS = get_args(Screening.__dataclass_fields__["result"].type)
 
 
@@ -50,18 +51,22 @@ def mapped_columns(source: Source, protocol: Protocol) -> set[str]:
 class Layout(Readers):
     def __init__(self, source: Source, protocol: Protocol) -> None:
         source = with_defaults(source, protocol) if source.format == "sdtm" else source
+        source = source if protocol.accepts_arms else source.without_arms()
         super().__init__(source, protocol)
         self.numbers: list[Field] = []
         self.bounded: list[Field] = []  # numbers that the protocol gives a range
 
         self.assignment = "arm" if protocol.arms else "dose"
         self.site = self._site(source.site or Column(column="site"))
-        self.assigned = self._assigned(getattr(source, self.assignment) or Column(column=self.assignment))
+        self.assignments = self._assignments()
         self.baseline = {
             name: self._variable(source.baseline.get(name) or Column(column=name), variable)
             for name, variable in sorted(protocol.baseline.items())
         }
         self.enrolled_at = self.date(source.enrolled_at or Column(column="enrolled_at"))
+        # Whoever has a value in one of these is enrolled.
+        self.enrolling = [it for key, it in self.assignments.items() if key != "code"]
+        self.enrolling[:0] = [self.enrolled_at] if protocol.is_double_blind else []
         self.withdrawn_at = self.date(source.withdrawn_at or Column(column="withdrawn_at"))
         stated = [self._measure(name, it, self._outcome_column(name)) for name, it in protocol.measured_by_name.items()]
         self.treatment = self._treatment(source.treatment) if source.treatment else None
@@ -80,6 +85,8 @@ class Layout(Readers):
         self.usual = self._usual_series()  # by the kind of table
         self.series += self.usual.values()
         self.guessed |= {name for it in self.usual.values() for name in it.columns}
+        self.guessed |= {self.assignments["code"].name} if protocol.is_double_blind and not source.code else set()
+        self.lab_tests = [test for condition in protocol.lab_conditions.values() for test in condition.all]
         self.for_ranges = {
             name for it in self.series for own in it.ranges.values() for one in own for name in one.where
         }
@@ -98,6 +105,10 @@ class Layout(Readers):
     def beside_series(self) -> set[str]:
         """The columns that a table of results may have without saying anything of the participant."""
         return {*self.row_key, *(it.date.name for it in self.measures)}
+
+    def enrols(self, columns: Container[str | None]) -> bool:
+        """Whether a table with these columns is one of participants."""
+        return any(field.name in columns for field in self.enrolling)
 
     def needless(self, present: set[str]) -> set[str]:
         """Those of a table's columns that have a usual name, but that no time to event in it would be read from."""
@@ -182,14 +193,16 @@ class Layout(Readers):
                 self, getattr(USUAL, kind), vital_sign=kind == "vital_signs", is_sdtms_own=False
             )
         if "dosing" not in stated:
-            usual["dosing"] = doses_in(self, USUAL.dosing, by_date=True, is_sdtms_own=False)
+            amounts = {} if self.protocol.accepts_arms else {"amount": None, "unit": None}  # a placebo's is nothing
+            usual["dosing"] = doses_in(self, USUAL.dosing.model_copy(update=amounts), by_date=True, is_sdtms_own=False)
         for series in usual.values():
             self.companions[series.known_by.name].clear()
         return usual
 
     def _treatment(self, mapped: Received) -> Group:
         column = getattr(mapped, self.assignment)
-        fields = {"assigned": self._assigned(column, may_be_none=True)} if column else {}
+        fields = {self.assignment: self._assigned(column, may_be_none=True)} if column else {}
+        fields |= {"code": self._code(mapped.code)} if mapped.code else {}
         return Group(self.choice(mapped), fields | self._dates(mapped, "occurred_at"))
 
     def _screening(self, mapped: Screened) -> Group:
@@ -250,9 +263,24 @@ class Layout(Readers):
         # Kept exactly as written: site NA is a site.
         return self.field(column, cells.label, ("na", "n/a", "#n/a", "null", "nan", "."))
 
+    def _assignments(self) -> dict[str, Field]:
+        """By the enrolment's own names for them. While a trial is blind, its arms are never so much as read."""
+        source, key, fields = self.source, self.assignment, {}
+        if self.protocol.accepts_arms:
+            fields[key] = self._assigned(getattr(source, key) or Column(column=key))
+        if self.protocol.is_double_blind:
+            fields["code"] = self._code(source.code or Column(column="code"))
+        return fields
+
+    def _code(self, column: Column) -> Field:
+        return self.field(column, cells.label, after_code=lambda value: value is not False and cells.label(value))
+
     def _assigned(self, column: Column, *, may_be_none: bool = False) -> Field:
         arms, doses = self.protocol.arms, self.protocol.doses
         parse = chooser({arm: arm for arm in arms}, "an arm") if arms else dose_parser(doses)
+        if self.protocol.is_double_blind:
+            named = set(map(code_of, [*arms, *(column.codes or ())]))
+            column = column.model_copy(update={"missing": [*column.missing, *sorted(_STILL_BLIND - named)]})
         if column.codes and doses:
             codes = {code: doses.index(it) + 1 if it in doses else it for code, it in column.codes.items()}
             column = column.model_copy(update={"codes": codes})

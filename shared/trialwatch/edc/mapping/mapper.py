@@ -15,7 +15,7 @@ from trialwatch.edc.mapping.measures import Measure
 from trialwatch.edc.mapping.outcomes import reports_of
 from trialwatch.edc.mapping.readers import Group
 from trialwatch.edc.mapping.series import SERIES_FORMS
-from trialwatch.edc.mapping.series_events import SeriesReader
+from trialwatch.edc.mapping.series_events import SeriesReader, left_out
 from trialwatch.edc.records import WITHOUT_DATES, Mapped, Record, Row
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, Outcome
 from trialwatch.protocol.fields import YEARS
@@ -99,12 +99,14 @@ class _Casebook:
 
     def _enrol(self, event_id: str) -> Event | None:
         layout, rows = self._layout, self._rows
-        if (assigned := layout.assigned.one(rows)) is None:
-            if self._is_one_row_of_a_table() and layout.assigned.rows_in(rows):
-                raise layout.assigned.absent(rows[0], rows)
+        if (enrolling := next((it for it in layout.enrolling if it.one(rows) is not None), None)) is None:
+            if self._is_one_row_of_a_table() and (empty := [it for it in layout.enrolling if it.rows_in(rows)]):
+                raise empty[0].absent(rows[0], rows)
+            if (code := layout.assignments.get("code")) and layout.source.code and code.one(rows):
+                self._no_enrolment_date(code.rows_in(rows)[0])
             return None
         baseline = {name: value for name, field in layout.baseline.items() if (value := field.one(rows)) is not None}
-        at, as_reported = self._enrolled() or self._no_enrolment_date(layout.assigned.rows_in(rows)[0])
+        at, as_reported = self._enrolled() or self._no_enrolment_date(enrolling.rows_in(rows)[0])
         return _enrolment(
             id=event_id,
             participant=self._participant,
@@ -112,7 +114,7 @@ class _Casebook:
             date_as_reported=as_reported,
             site=self._site(),
             baseline=baseline,
-            **{layout.assignment: assigned},
+            **{key: field.one(rows) or None for key, field in layout.assignments.items()},
         )
 
     def _is_one_row_of_a_table(self) -> bool:
@@ -128,7 +130,7 @@ class _Casebook:
         if layout.started and (holders := layout.started.rows_in(rows)):
             return min(filter(None, map(layout.started.read, holders)), key=lambda it: it.at, default=None)
         undated = layout.source.format == "table" or any(row.place == WITHOUT_DATES for row in rows)
-        return Moment(UNDATED) if undated and layout.assigned.rows_in(rows) else None
+        return Moment(UNDATED) if undated and any(it.rows_in(rows) for it in layout.enrolling) else None
 
     def _counted_from(self, row: Row) -> Moment:
         return self._enrolled() or self._no_enrolment_date(row)
@@ -203,9 +205,11 @@ class _Casebook:
         return self._dated(self._rows[0], self._since_enrolment(moment), id=event_id, type="withdrawal")
 
     def _treat(self, event_id: str, group: Group) -> Event | None:
-        rows, field, date = group.rows_in(self._rows), group.fields.get("assigned"), group.fields.get("occurred_at")
-        if field is None or (given := field.one(rows)) is None:
+        rows, date = group.rows_in(self._rows), group.fields.get("occurred_at")
+        stated = ((key, it, it.one(rows)) for key, it in group.fields.items() if it is not date)
+        if (received := next((it for it in stated if it[2] is not None), None)) is None:
             return None
+        key, field, given = received
         row = field.rows_in(rows)[0]
         if date is None or given is False:
             moment = (date and date.one(rows)) or self._enrolled() or self._no_enrolment_date(row)
@@ -214,7 +218,7 @@ class _Casebook:
             if (moment := min(filter(None, moments), key=lambda it: it.at, default=None)) is None:
                 raise date.absent(row, self._rows, "give the date on which treatment began")
         moment = self._since_enrolment(moment)
-        return self._dated(row, moment, id=event_id, type="treatment", **{self._layout.assignment: given or None})
+        return self._dated(row, moment, id=event_id, type="treatment", **{key: given or None})
 
     def _screen(self, event_id: str, group: Group) -> Event | None:
         rows, fields = group.rows_in(self._rows), group.fields
@@ -276,7 +280,7 @@ class _Casebook:
             except Fault as fault:
                 if reader.can_do_without(series, row):
                     self._mapped.unsure.add(event_id)
-                    self._mapped.notes.append(f"A row was left out: {fault.problem(self._participant)}.")
+                    self._mapped.notes.append(left_out(fault))
                 else:
                     self._hide(event_id, fault)
         self._add_distinct(found)

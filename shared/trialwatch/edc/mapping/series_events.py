@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from math import isclose
 from typing import Any
 
 from trialwatch.edc.columns import code_of
@@ -15,8 +16,10 @@ from trialwatch.edc.mapping.series import FixedRange, Series
 from trialwatch.edc.mapping.series_rows import keyed_rows
 from trialwatch.edc.records import Row
 from trialwatch.protocol.calendar import whole_date, zone_named
+from trialwatch.protocol.criteria import plain
 from trialwatch.protocol.events import Dosing, Event, LabResult
 from trialwatch.protocol.fields import parse_instant
+from trialwatch.protocol.units import converted
 
 _result, _dosing = maker(LabResult), maker(Dosing)
 
@@ -59,8 +62,11 @@ class SeriesReader:
         return self._result(series, row, first, values | known)
 
     def can_do_without(self, series: Series, row: Row) -> bool:
-        """A row of SDTM that nobody asked for does not keep back the rest of its file."""
-        return series.is_sdtms_own
+        """A row of SDTM that nobody asked for does not keep back the rest of its file. One that a rule reads does."""
+        if series.kind == "dosing" or not series.is_sdtms_own:
+            return series.is_sdtms_own
+        analyte = plain(row.cells.get(series.fields["analyte"].name, ""))
+        return not any(analyte in test.analytes or not analyte for test in self._layout.lab_tests)
 
     def _moment(self, series: Series, row: Row, values: dict[str, Any]) -> Moment:
         date, layout = series.fields["occurred_at"], self._layout
@@ -88,7 +94,7 @@ class SeriesReader:
             raise series.fields["analyte"].absent(row, self._rows, "name the test")
         stated: Range = values.pop("normal_range", None) or Range()
         units = [it for it in (values.get("unit"), reading.unit, stated.unit) if it]
-        if len(set(map(_unit_key, units))) > 1:
+        if not all(_is_one_unit(units[0], it) for it in units[1:]):
             raise Fault(row, series.known_by.name, f"has several units, {' and '.join(units)}; keep to one")
         unit, limits = units[0] if units else None, (values.get("lower_limit"), values.get("upper_limit"))
         lower, upper = (own if own is not None else other for own, other in zip(limits, stated, strict=False))
@@ -106,7 +112,7 @@ class SeriesReader:
     def _fixed_range(self, series: Series, row: Row, analyte: str, unit: str | None) -> FixedRange | None:
         """The first that fits. One in another unit than the result's never does."""
         for it in series.ranges.get(code_of(analyte), ()):
-            in_unit = not (unit and it.stated.unit) or _unit_key(unit) == _unit_key(it.stated.unit)
+            in_unit = not (unit and it.stated.unit) or _is_one_unit(unit, it.stated.unit)
             if in_unit and all(self._codes(name, row) <= codes for name, codes in it.where.items()):
                 return it
         return None
@@ -122,9 +128,15 @@ class SeriesReader:
         return self._of_participant[name]
 
 
+def left_out(fault: Fault) -> str:
+    """It quotes no cell and names nobody, as blinded people read a file's notes."""
+    cause = "is empty" if fault.message.startswith(("is empty", "is missing")) else "cannot be used"
+    return f"{f'Line {fault.row.line}' if fault.row.line else 'A row'} was left out, as its {fault.column} {cause}."
+
+
 def _either(own: Limits, fixed: Limits) -> Limits:
     return fixed if own == (None, None) else own
 
 
-def _unit_key(unit: str) -> str:
-    return unit.casefold().replace(" ", "").replace("\N{GREEK SMALL LETTER MU}", "u")
+def _is_one_unit(one: str, other: str) -> bool:
+    return isclose(converted(1, one, other) or 0, 1)

@@ -37,6 +37,14 @@ _BLIND_DOSING = DosingRows.parse(
     {"form": "EX", "where": {"DOSE_GIVEN": "Y"}, "occurred_at": "EXSTDTC", "ended_at": "EXENDTC"}
 )
 _DOSING = _BLIND_DOSING.model_copy(update={"amount": Column(column="EXDOSE"), "unit": Column(column="EXDOSU")})
+_UNTREATED = Received.parse(
+    {
+        "form": "DM",
+        "where": _ENROLLED,
+        "occurred_at": "TREATMENT_DATE",
+        "code": {"column": "WAS_NOT_TREATED", "codes": {"Y": False}},
+    }
+)
 
 _DEFAULTS = {
     # An early onset can only bring a deadline forward, and never lies in the future or after the event's end.
@@ -103,6 +111,8 @@ def with_defaults(source: Source, protocol: Protocol) -> Source:
     if assigned.column.upper() in _ARMS:
         assigned = assigned.model_copy(update={"form": "DM", "where": _ENROLLED | assigned.where})
         defaults["treatment"] = _as_in_demographics(kind, assigned, protocol)
+    if not protocol.accepts_arms:
+        defaults["treatment"] = _UNTREATED
     update = {key: default for key, default in defaults.items() if key not in source.model_fields_set}
     if source.treatment and (source.treatment.form or "").upper() == "EX":
         update["treatment"] = _at_first_dose(source.treatment)

@@ -64,11 +64,13 @@ class Domain:
         return cls(code, identity=(*identity, "QNAM"), order=(f"{code}DTC",), by_visit=True)
 
 
-def _demographics(rows: list[Row]) -> Iterator[str]:
+def _demographics(rows: list[Row], *, blind: bool = False) -> Iterator[str]:
+    """While a trial is `blind`, the arm is empty or a dummy, which may even be NOT ASSIGNED."""
     cells = rows[0].cells
     words = [folded(cells.get(name, "")) for name in ("ARMNRS", "ARMCD", "ARM")]
     started = _first(cells, "RFSTDTC", "RFXSTDTC")
     standing = next((_NO_ARM[word] for word in words if word in _NO_ARM), "")
+    standing = "" if blind and started and standing == NOT_ASSIGNED else standing
     standing = standing or (ASSIGNED if started or _first(cells, "ARM", "ARMCD") else "")
     enrolled = (started or _first(cells, "RFICDTC", "DMDTC")) if standing == ASSIGNED else ""
     untreated = any(folded(cells.get(name, "")) in _NOT_TREATED for name in ("ARMNRS", "ACTARMCD", "ACTARM"))
@@ -77,9 +79,10 @@ def _demographics(rows: list[Row]) -> Iterator[str]:
     cells["TREATMENT_DATE"] = cells.get("RFXSTDTC") or enrolled
     for name in ("ARM", "ARMCD"):
         cells[f"RECEIVED_{name}"] = NOT_TREATED if untreated else cells.get(f"ACT{name}", "")
+    cells["WAS_NOT_TREATED"] = "Y" if untreated else ""
     if not standing:
         yield "With no arm, no reason for that and no start date, a participant is taken to be still in screening"
-    elif standing == ASSIGNED and not _first(cells, "ARM", "ARMCD"):
+    elif standing == ASSIGNED and not (blind or _first(cells, "ARM", "ARMCD")):
         yield "Someone has a start date and no ARM, and cannot be enrolled until an arm is known"
     elif enrolled and not started:
         yield "With no RFSTDTC or RFXSTDTC, an enrolment is dated by RFICDTC or DMDTC"
@@ -201,4 +204,9 @@ DOMAINS = {
             derive=_concentrations,
         ),
     )
+}
+BLIND_DOMAINS = DOMAINS | {
+    "DM": Domain("DM", derive=partial(_demographics, blind=True)),
+    # A row's name is shown in errors, and a digest of EXTRT could be guessed.
+    "EX": replace(DOMAINS["EX"], needs=("EXSTDTC",), identity=("EXSTDTC",)),
 }

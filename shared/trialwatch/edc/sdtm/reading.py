@@ -12,7 +12,7 @@ from trialwatch.edc.records import Extract, Place, Record, Row, Scope
 from trialwatch.edc.sdtm import dataset_json, transport
 from trialwatch.edc.sdtm.datasets import Dataset
 from trialwatch.edc.sdtm.defaults import participant_column
-from trialwatch.edc.sdtm.domains import DOMAINS, Domain
+from trialwatch.edc.sdtm.domains import BLIND_DOMAINS, DOMAINS, Domain
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
 from trialwatch.protocol.sources import Source
 
@@ -39,14 +39,14 @@ def is_sdtm(content: bytes) -> bool:
     return any("USUBJID" in names and ("DOMAIN" in names or any(map(_SEQUENCE.fullmatch, names))) for names in headers)
 
 
-def read_sdtm(content: bytes, source: Source) -> Extract:
+def read_sdtm(content: bytes, source: Source, *, blind: bool = False) -> Extract:
     """The file is cumulative: for each participant in it, it replaces what was known of its domain."""
     key = participant_column(source).column.upper()
     dataset = _dataset(content, key, source.encoding)
     columns = _columns(dataset, key)
     rows = [Row(Place(), dict(zip(columns, cells, strict=True)), line) for line, cells in dataset.rows]
     code = _domain_code(dataset.name.upper(), columns, rows)
-    domain = DOMAINS.get(code) or Domain.general(code)
+    domain = (BLIND_DOMAINS if blind else DOMAINS).get(code) or Domain.general(code)
     # Parts of one domain (QSCG and QSMM of QS) must not replace each other.
     is_part = code not in DOMAINS and re.fullmatch(rf"{re.escape(code)}[A-Z0-9]{{1,2}}", dataset.name.upper())
     form = dataset.name.upper() if is_part else code

@@ -1,4 +1,4 @@
-"""Whether a source says what it said before. Facts have gained fields since 0.3.0, which is no change in the source."""
+"""Whether a source says what it said before. Facts gain fields with releases, which is no change in the source."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -18,12 +18,18 @@ def digest_of_fact(fact: Event) -> str:
     return _MARK + digest_of(as_json(fact))
 
 
+def without_organ_class(fact: Event) -> Event:
+    """As 0.5.0 had it, or as the source gave it before it was coded."""
+    return replace(fact, organ_class=None) if isinstance(fact, AdverseEvent) and fact.organ_class else fact
+
+
 def is_from_0_3_0(digest: str) -> bool:
     return not digest.startswith(_MARK)
 
 
 def as_0_3_0_had_it(fact: Event, *, with_criteria: bool = False) -> dict[str, Any]:
     """Without its whole dates as reported, and without its criteria unless they alone tell how grave it is."""
+    fact = fact if with_criteria else without_organ_class(fact)
     if isinstance(fact, AdverseEvent) and not with_criteria and not reveals(fact, bare := replace(fact, criteria=None)):
         fact = bare
     content = as_json(fact)
@@ -41,7 +47,7 @@ def reveals(fact: Event, known: Event) -> bool:
 
 def renew_digests(casebook: Casebook, facts: Mapping[str, Event], stored: Mapping[str, Event], reader: Reader) -> None:
     """Take anew the facts that 0.3.0 took. `stored` are those of the record before any news, as it is read today."""
-    for name, fact in facts.items():
+    for name, fact in ((name, without_organ_class(it)) for name, it in facts.items()):
         taken, forms = casebook.taken.get(name), _forms(fact, stored, reader, is_held=name in casebook.held)
         if taken and is_from_0_3_0(taken) and taken in map(digest_of, forms):
             casebook.taken[name] = digest_of_fact(fact)

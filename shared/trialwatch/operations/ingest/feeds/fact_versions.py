@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -25,6 +25,11 @@ from trialwatch.protocol.seriousness import is_serious
 from trialwatch.storage.tables import Entry, key_of
 
 ID_IN_USE = "an event cannot be logged, as its id is in use for something else; give the participant another id"
+_FILLED_IN_LATER = {
+    "adverse_event": ("organ_class",),
+    "laboratory": ("unit", "lower_limit", "upper_limit", "is_baseline"),
+    "dosing": ("amount", "unit"),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +85,18 @@ class Versions:
         event = parse_event({"reason": reason} | content, self._protocol)
         if standing is None:
             return Change(fact.id, fact.type, "new", event)
-        return Change(fact.id, fact.type, "corrected", event, fields, self._is_urgent(event, standing))
+        goes_at_once = self._is_urgent(event, standing) or _only_adds(fields, standing)
+        return Change(fact.id, fact.type, "corrected", event, fields, goes_at_once)
+
+    def classed_like(self, fact: Event, reason: str) -> Change | None:
+        """Give the version in force this fact's organ class, and undo nothing that a person has done to it."""
+        standing = self.in_force(fact.id)
+        if not (isinstance(fact, AdverseEvent) and isinstance(standing, AdverseEvent)) or standing.organ_class:
+            return None
+        if standing.term.casefold() != fact.term.casefold():  # the class is that of another term
+            return None
+        classed = replace(standing, id=fact.id, corrects=None, reason=None, organ_class=fact.organ_class)
+        return self.change_to(classed, reason, first_sight=False)
 
     def was_overruled(self, fact: Event, taken: str) -> bool:
         """Whether a person corrected, retracted or declined what 0.3.0 took, and did so knowing the worst of it."""
@@ -126,6 +142,12 @@ class Versions:
         own = {"id", "corrects"} | ({"reason"} if logged.corrects and "reason" not in fact else set())
         new, old = flattened(blanked_event(fact) if logged.id in self._erased else fact), flattened(as_json(logged))
         return sorted(key for key in (new.keys() | old.keys()) - own if new.get(key) != old.get(key))
+
+
+def _only_adds(fields: Sequence[str], standing: Event) -> bool:
+    """Whether a correction is really news, such as every transfer brings: coding, flags, and courses that went on."""
+    blanks = {name for name in _FILLED_IN_LATER.get(standing.type, ()) if name not in as_json(standing)}
+    return blanks.union(["ended_at"]).issuperset(fields)
 
 
 def logged_events(log: Log, participants: Collection[str]) -> dict[str, list[Sealed]]:

@@ -46,17 +46,24 @@ class Reader:
         self._of_samples = layout.samples.columns if layout.samples else set()
         self.free_text = _columns(layout.adverse_events, "term", "action", "outcome")
         self.free_text |= _columns(layout.screening, "reason")
+        self.free_text |= {name for series in layout.series for name in _columns(series, "value")}
+        self._of_results = {name for it in layout.series if it.kind == "laboratory" for name in it.columns}
+        self._rules_read_results = bool(layout.lab_tests)
+        self._of_doses = {name for it in layout.series if it.kind == "dosing" for name in it.columns}
 
         # A list of what is harmless, so that a new kind of column starts out hidden. Doses are open-label.
-        fields = [layout.site, *layout.baseline.values(), *layout.dates, *([] if protocol.arms else [layout.assigned])]
+        fields = [layout.site, *layout.baseline.values(), *layout.dates, *([] if protocol.arms else layout.enrolling)]
         harmless = {source.participant.column, *self._of_harms, *(it.name for it in fields)}
         harmless |= _columns(layout.screening, "result", "reason")
-        results = {it.value.name for it in layout.measures} | ({layout.assigned.name} if protocol.arms else set())
+        results = {it.value.name for it in layout.measures} | _columns(Group(None, layout.assignments), "arm")
         # Where the last contact has a column of its own, which date is filled in tells the outcome.
         for way in (way for measure in layout.measures for way in measure.ways):
             if way.timing and way.timing.last_contact:
                 results |= {way.timing.last_contact.name, *([way.date.name] if way.timing.stated.last_contact else [])}
         self._harmless = harmless - results - _columns(layout.samples, "occurred_at")
+        if protocol.arms and not protocol.is_double_blind:  # then so can the fact that a dose was given
+            self._of_samples = self._of_samples | (self._of_doses - layout.outside_series)
+            self._harmless -= self._of_samples & self._of_doses
 
     def map(self, record: Record) -> Mapped:
         """With each site as the source spells it."""
@@ -82,6 +89,7 @@ class Reader:
             column = str(problem.path[0]).removeprefix("column ") if problem.path else None
             message = one_line(problem.message.partition(f" (participant {quoted(participant)}")[0], 500)
             harm = column in self._of_harms or (hides_harm and (column is None or len(mapped.problems) == 1))
+            harm |= self._rules_read_results and column in self._of_results
             snags.append(Snag(column, message, self._is_telling(column, message), harm))
         return list(dict.fromkeys(snags))
 

@@ -6,7 +6,13 @@ from collections.abc import Callable, Iterator
 from trialwatch.edc.mapping import UNDATED
 from trialwatch.edc.records import EVERYTHING, Record
 from trialwatch.operations.ingest.feeds.casebooks import Casebook, Held, Snag, digest_of
-from trialwatch.operations.ingest.feeds.digests import as_0_3_0_had_it, digest_of_fact, is_from_0_3_0, renew_digests
+from trialwatch.operations.ingest.feeds.digests import (
+    as_0_3_0_had_it,
+    digest_of_fact,
+    is_from_0_3_0,
+    renew_digests,
+    without_organ_class,
+)
 from trialwatch.operations.ingest.feeds.fact_versions import Change, Versions
 from trialwatch.operations.ingest.feeds.mapping import Reader
 from trialwatch.operations.ingest.feeds.wording import one_line
@@ -43,6 +49,11 @@ class Review:
         self.notes, self.snags = mapped.notes, reader.snags_in(mapped, casebook.participant)
         self.snags += [Snag(column, _OVERTAKEN, telling=False, harm=True) for column in lost]
         self._digests = {name: digest_of_fact(fact) for name, fact in given.items()}
+        self._only_classed = {
+            name
+            for name, fact in given.items()
+            if (bare := without_organ_class(fact)) is not fact and casebook.taken.get(name) == digest_of_fact(bare)
+        }
         self._unsure = tuple(mapped.unsure)
         self.changed = [name for name, digest in self._digests.items() if casebook.taken.get(name) != digest]
         self.gone = [name for name in casebook.taken if name not in self.facts and not name.startswith(self._unsure)]
@@ -97,6 +108,8 @@ class Review:
         if fact := self.facts.get(name):
             if name not in self.casebook.taken and _would_hide(fact, versions.in_force(name)):
                 raise InvalidInput(_TAKEN)
+            if name in self._only_classed:
+                return versions.classed_like(fact, f"Its organ class was read from source {source}.")
             if name in self._read_otherwise and versions.was_overruled(fact, self.casebook.taken[name]):
                 return None
             reason = self.reason or f"Changed in source {source}."
@@ -108,7 +121,10 @@ class Review:
         given_elsewhere, theirs = second_opinion(self.casebook.participant, name)
         if not given_elsewhere:
             return versions.retraction_of(name, reason)
-        if theirs is None or self.casebook.taken[name] in (digest_of_fact(theirs), digest_of(as_0_3_0_had_it(theirs))):
+        if theirs is None:
+            return None
+        forms = digest_of_fact(theirs), digest_of_fact(without_organ_class(theirs)), digest_of(as_0_3_0_had_it(theirs))
+        if self.casebook.taken[name] in forms:
             return None
         standing = versions.in_force(name)
         by_hand = standing is None or standing.id.rpartition("~")[0] != name

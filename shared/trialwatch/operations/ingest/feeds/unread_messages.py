@@ -56,7 +56,9 @@ def quarantine(
 def may_report_harm(source_name: str, protocol: Protocol) -> bool:
     """Of a message that cannot be read, only its source's mapping can rule this out."""
     source = protocol.sources.get(source_name)
-    return source is None or source.adverse_events is not None or source.format == "sdtm"
+    if source is None or source.adverse_events is not None or source.format == "sdtm":
+        return True
+    return bool(protocol.lab_conditions and (source.laboratory or source.vital_signs))
 
 
 def in_words(problems: Iterable[Problem]) -> str:
