@@ -1,0 +1,177 @@
+"""Unblinding one participant: in an emergency, or to report a SUSAR. The data are simulated."""
+
+import re
+
+import pytest
+
+from support.blind import BLOCKS, allocate, arms_of, double_blind, load, unblind
+from support.browser import chromium, serving, window
+from support.console import open_session
+from support.effects import WATCH, step, watch
+from support.plugins import installed
+from support.trials import Events, two_arms
+from trialwatch.console.protection import COOKIE
+
+ARM = re.compile(r"\b(drug|placebo)\b")
+
+
+@pytest.fixture
+def trial(harness):
+    trial, events = harness.trial(double_blind(BLOCKS)), Events()
+    trial.codes, trial.events = allocate(trial, "P1", "P2", "P3", "P4"), events
+    for _ in range(3):
+        events.enrol(site="01")
+    trial.post(events)
+    trial.arms = arms_of(trial)
+    return trial
+
+
+def test_only_the_person_who_asks_learns_the_arm_and_the_others_that_it_happened(trial, harness, mailbox, caplog):
+    told = ("dsmb", "safety_monitor", "sponsor")
+    for role in told:
+        trial.member(role, email=f"{role}@example.org")
+    trial.member("site", "colleague")
+    reply = trial.call("POST", "unblindings", "site", json={"participant": "P1", "reason": "Is it the drug?"})
+    assert (reply.status_code, reply.headers["cache-control"]) == (201, "no-store")
+    assert reply.json() == {"participant": "P1", "arm": trial.arms["P1"]}
+    for role in told:
+        (alert,) = [it for it in trial.items("alerts", role) if it["topic"] == "code_break"]
+        assert "The site at site 01 has unblinded P1" in alert["summary"]
+        assert mailbox.to(f"{role}@example.org")
+    for who in ("colleague", "safety_monitor", "sponsor", "data_manager"):
+        seen = [trial.items(route, who) for route in ("unblindings", "alerts", "queries")]
+        assert seen[0][0]["participant"] == "P1"
+        assert not ARM.search(str(seen))
+    assert not ARM.search(caplog.text + "".join(map(str, mailbox.mail)))
+    assert [(it["actor"], it["reason"]) for it in trial.logged("unblinding")] == [("The site", "Is it the drug?")]
+
+
+def test_nobody_but_the_participants_site_can_and_it_needs_a_reason(trial, harness):
+    trial.member("site", "other", site="02")
+    refusals = [unblind(trial, name, 403, "other")["detail"].replace(name, "") for name in ("P1", "P9")]
+    assert refusals[0] == refusals[1]
+    for role in ("edc", "sponsor", "safety_monitor", "data_manager", "admin"):
+        unblind(trial, "P1", 403, role)
+    trial.must(422, "POST", "unblindings", "site", json={"participant": "P1", "reason": " "})
+    assert trial.logged("unblinding") == []
+    unblind(harness.trial(two_arms()), "P1", 409)
+
+
+def test_it_works_on_hold_before_enrolment_during_a_rebuild_and_after_the_lock(trial, harness):
+    trial.act("dsmb", "hold")
+    assert unblind(trial, "P4")["arm"] == trial.arms["P4"]
+    trial.must(202, "POST", "rebuild", "statistician", json={"reason": "To be sure."})
+    assert unblind(trial, "P1")["arm"] == trial.arms["P1"]
+    trial.act("sponsor", "close")
+    harness.console(trial, "data_manager").signed_call("actions", {"action": "lock", "reason": "Clean."})
+    assert unblind(trial, "P2")["arm"] == trial.arms["P2"]
+
+
+def test_it_works_with_a_plug_in_missing_and_nothing_evaluated(harness):
+    with installed(WATCH):
+        trial = harness.trial(double_blind(rule=watch(step(1))))
+        site = harness.console(trial, "site")
+    harness.service._protocols.clear()
+    events = Events()
+    events.enrol(site="01", code="K7")
+    trial.post(events)
+    trial.must(201, "POST", "code-lists", "pharmacist", content="code,arm\nK7,placebo")
+    harness.queue.clear()
+    assert "P1 · K7" in site.get("unblind").text
+    assert unblind(trial, "P1")["arm"] == "placebo"
+
+
+def test_it_gives_what_was_really_received(trial):
+    other = next(name for name, arm in trial.arms.items() if arm != trial.arms["P1"])
+    trial.post([trial.events.add("treatment", "P1", code=trial.codes[other]), trial.events.add("treatment", "P2")])
+    answer = unblind(trial, "P1")
+    assert (answer["arm"], answer["assigned"]) == (trial.arms[other], trial.arms["P1"])
+    assert unblind(trial, "P2")["notes"] == ["The latest report is that they received no treatment."]
+    trial.post(trial.events.add("treatment", "P3", code="X1"))
+    assert "X1, which is on no list here" in unblind(trial, "P3")["notes"][0]
+
+
+def test_an_arm_that_is_not_known_is_said_at_once_with_whom_to_call(harness):
+    trial, events = harness.trial(double_blind()), Events()
+    trial.member("pharmacist")
+    events.enrol(site="01")
+    trial.post(events)
+    assert "is not known here. Call The pharmacist (pharmacist)" in unblind(trial, "P1", 409)["detail"]
+    assert [(it["topic"], it["urgency"]) for it in trial.items("alerts", "pharmacist")] == [
+        ("code_break_failed", "urgent")
+    ]
+    load(trial, {"P1": "drug"})
+    trial.must(201, "POST", "code-lists", "pharmacist", content="participant,site,arm\nP2,01,placebo")
+    assert [unblind(trial, name)["arm"] for name in ("P1", "P2")] == ["drug", "placebo"]
+
+
+def test_in_the_console_a_code_and_one_confirmation_show_the_arm_on_one_page_only(trial, harness):
+    site = harness.console(trial, "site", "doctor")
+    assert site.url("unblind") in site.get("").links
+    asked = site.post("unblind", {"typed": f" {trial.codes['P2'].lower()} ", "reason": "Anaphylaxis"})
+    assert ("Unblind P2" in asked.text, ARM.search(asked.html), trial.logged("unblinding")) == (True, None, [])
+    shown = site.post("unblind", asked.fields | {"participant": "P2"})
+    assert f"P2 was assigned to {trial.arms['P2']}" in shown.text
+    assert (shown.reply.history, shown.reply.headers["cache-control"]) == ([], "no-store")
+    assert not ARM.search(str(shown.reply.headers))
+    for page in ("site", "unblind", "blinding", "alerts", "site/participant?participant=P2"):
+        assert not ARM.search(site.get(page).html), page
+    site.post("unblind", {"chosen": "P1", "typed": trial.codes["P2"], "reason": "Which?"}, status=422)
+
+
+def test_a_site_enrols_and_reports_a_wrong_kit_by_code(trial, harness):
+    site = harness.console(trial, "site", "nurse")
+    assert f"is allocated the code {trial.codes['P4']}" in site.get("site/allocation", participant="P4").text
+    when = {"occurred_at": "2025-01-01T09:00", "zone": "UTC"}
+    form = site.get("site/new", type="enrolment", participant="P4")
+    assert (form.fields["code"], ARM.search(form.html)) == (trial.codes["P4"], None)
+    site.post("site/new?type=enrolment", form.fields | when)
+    form = site.get("site/new", type="treatment", participant="P4")
+    assert "received no treatment at all" in site.post("site/new?type=treatment", form.fields | when, None).text
+    site.post("site/new?type=treatment", form.fields | when | {"code": trial.codes["P1"]})
+    assert [it["kind"] for it in trial.items("queries", "site")] == ["crossover"]
+
+
+def test_a_susar_is_unblinded_for_the_monitor_who_asks_and_for_that_case_alone(trial, harness):
+    monitor, colleague = (harness.console(trial, "safety_monitor", name) for name in ("reporter", "colleague"))
+    trial.member("dsmb")
+    add = trial.events.add
+    susar, another = (add("adverse_event", "P1", term=it, serious=True, relation="probable") for it in ("Rash", "Fit"))
+    unrelated = add("adverse_event", "P2", term="Fracture", serious=True, relation="not related")
+    mild = add("adverse_event", "P3", term="Headache", serious=False, relation="probable")
+    trial.post([susar, another, unrelated, mild, follow_up := trial.events.correct(susar, grade=3)])
+
+    def ask(event, status, who="reporter"):
+        body = {"participant": event["participant"], "event": event["id"], "reason": "To report it."}
+        return trial.must(status, "POST", "case-unblindings", who, json=body)
+
+    def shown(person, event):
+        return ARM.findall(person.get("cases/case", participant="P1", event=event["id"]).text)
+
+    assert "not related, so it is no SUSAR" in ask(unrelated, 409)["detail"]
+    ask(mild, 404)
+    ask(susar, 403, "sponsor")
+    assert shown(monitor, susar) == []
+    monitor.post(f"unblind/case?participant=P1&event={follow_up['id']}", {"reason": "To report it."})
+    assert ask(susar, 201)["arm"] == trial.arms["P1"]
+    assert (set(shown(monitor, susar)), shown(monitor, another), shown(colleague, susar)) == ({trial.arms["P1"]}, [], [])
+    assert len(trial.logged("case_unblinding")) == 1
+    assert [it["topic"] for it in trial.items("alerts", "dsmb")].count("code_break") == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_from_a_phone_it_takes_one_link_one_form_and_one_confirmation(trial, harness):
+    doctor = harness.console(trial, "site", "doctor")
+    with serving(harness.app) as url, chromium() as browser, window(browser, url, width=360) as page:
+        page.context.add_cookies([{"name": COOKIE, "value": open_session(harness.service, doctor.account.id), "url": url}])
+        page.goto("/console/")
+        link = page.get_by_role("link", name="Emergency unblinding")
+        assert link.bounding_box()["y"] < 300
+        link.click()
+        page.get_by_label("Participant").select_option("P3")
+        page.get_by_label("Reason").fill("Anaphylaxis")
+        page.get_by_role("button", name="Continue").click()
+        page.get_by_role("button", name="Unblind P3").click()
+        assert page.get_by_role("status").inner_text().split()[-1] == trial.arms["P3"]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
