@@ -154,7 +154,11 @@ def test_a_susar_is_unblinded_for_the_monitor_who_asks_and_for_that_case_alone(t
     assert shown(monitor, susar) == []
     monitor.post(f"unblind/case?participant=P1&event={follow_up['id']}", {"reason": "To report it."})
     assert ask(susar, 201)["arm"] == trial.arms["P1"]
-    assert (set(shown(monitor, susar)), shown(monitor, another), shown(colleague, susar)) == ({trial.arms["P1"]}, [], [])
+    assert (set(shown(monitor, susar)), shown(monitor, another), shown(colleague, susar)) == (
+        {trial.arms["P1"]},
+        [],
+        [],
+    )
     assert len(trial.logged("case_unblinding")) == 1
     assert [it["topic"] for it in trial.items("alerts", "dsmb")].count("code_break") == 1
 
@@ -164,7 +168,9 @@ def test_a_susar_is_unblinded_for_the_monitor_who_asks_and_for_that_case_alone(t
 def test_from_a_phone_it_takes_one_link_one_form_and_one_confirmation(trial, harness):
     doctor = harness.console(trial, "site", "doctor")
     with serving(harness.app) as url, chromium() as browser, window(browser, url, width=360) as page:
-        page.context.add_cookies([{"name": COOKIE, "value": open_session(harness.service, doctor.account.id), "url": url}])
+        page.context.add_cookies(
+            [{"name": COOKIE, "value": open_session(harness.service, doctor.account.id), "url": url}]
+        )
         page.goto("/console/")
         link = page.get_by_role("link", name="Emergency unblinding")
         assert link.bounding_box()["y"] < 300

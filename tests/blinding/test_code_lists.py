@@ -85,7 +85,10 @@ def test_a_signed_release_after_the_lock_gives_the_blinded_the_arms(harness):
     trial.act("sponsor", "unblind", status=409)
     assert (arms_of(trial, "sponsor"), arms_of(trial, "site")) == ({"P1": "drug", "P2": "placebo"}, {"P1": "drug"})
     rows = csv.DictReader(io.StringIO(manager.get("blinding/arms.csv").reply.content.decode("utf-8-sig")))
-    assert [(it["participant"], it["code"], it["arm"]) for it in rows] == [("P1", "'=1+1", "drug"), ("P2", "", "placebo")]
+    assert [(it["participant"], it["code"], it["arm"]) for it in rows] == [
+        ("P1", "'=1+1", "drug"),
+        ("P2", "", "placebo"),
+    ]
     assert trial.status("site")["unblinded"]
     assert trial.call("GET", "arms", "admin").status_code == 403
 

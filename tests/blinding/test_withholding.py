@@ -34,13 +34,17 @@ def test_a_data_manager_amends_the_rest_without_seeing_them_or_trying_guesses(ha
     manager, sponsor = harness.console(trial, "data_manager"), harness.console(trial, "sponsor")
     draft = manager.get("protocol/propose").fields["protocol"]
     guesses = [draft.replace('"practice_seed": "withheld"', f'"practice_seed": "{it}"') for it in ("sesame", "barley")]
-    right, wrong = (trial.must(422, "POST", "amendments", "data_manager", json={"protocol": it, "reason": "-"}) for it in guesses)
+    right, wrong = (
+        trial.must(422, "POST", "amendments", "data_manager", json={"protocol": it, "reason": "-"}) for it in guesses
+    )
     assert right == wrong
     proposal = {"protocol": draft.replace("Simulated trial", "A new title"), "reason": "It reads better."}
     seen = [trial.must(201, "POST", "amendments", "data_manager", json=proposal)]
     seen += [trial.must(201, "POST", "amendments/amendment-1/approval", "sponsor", json={"reason": "Agreed."})]
     larger = SECRET | {"id": trial.id, "title": "A new title", "allocation": {"method": "blocks", "sizes": [92]}}
-    proposed = trial.must(201, "POST", "amendments", "statistician", json={"protocol": larger, "reason": "Less guessing."})
+    proposed = trial.must(
+        201, "POST", "amendments", "statistician", json={"protocol": larger, "reason": "Less guessing."}
+    )
     assert [it["field"] for it in proposed["preview"]["changes"]] == ["allocation.sizes"]
     seen += [it["protocol"] | it["preview"] for it in trial.items("amendments", "sponsor")]
     seen += [sponsor.get(page).text for page in ("protocol", "protocol?version=1", "protocol/amendments/amendment-2")]

@@ -94,10 +94,16 @@ class RuleSettings(Model):
 
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
         audience = self.audience_in(protocol)
+        # Under a double blind, the monitor may still be named, and is told only that the DSMB is needed.
+        told = audience | (self.audience & {"safety_monitor"} if protocol.is_double_blind else set())
         for role in self.notify:
-            if role not in audience:
-                allowed = ", ".join(sorted(audience))
+            if role not in told:
+                allowed = ", ".join(sorted(told))
                 yield Problem(("notify",), f"{role} may not see this rule's results; notify only {allowed}")
+        on_one_event = getattr(self, "arm", None) or self.harms or self.compares
+        if protocol.is_double_blind and on_one_event and self.announce and not audience.issuperset(self.announce.to):
+            why = "would tell blinded people the arm of the participant whose event set it off"
+            yield Problem(("announce",), f"{why}; remove it, and let the DSMB say what they need to know")
 
 
 class ScopedSettings(RuleSettings):
