@@ -129,7 +129,7 @@ def test_a_site_enrols_and_reports_a_wrong_kit_by_code(trial, harness):
     form = site.get("site/new", type="treatment", participant="P4")
     assert "received no treatment at all" in site.post("site/new?type=treatment", form.fields | when, None).text
     site.post("site/new?type=treatment", form.fields | when | {"code": trial.codes["P1"]})
-    assert [it["kind"] for it in trial.items("queries", "site")] == ["crossover"]
+    assert [it["participant"] for it in trial.items("queries", "site", kind="crossover")] == ["P4"]
 
 
 def test_a_susar_is_unblinded_for_the_monitor_who_asks_and_for_that_case_alone(trial, harness):

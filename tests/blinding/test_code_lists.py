@@ -12,6 +12,7 @@ from support.trials import Events, harmful, safety
 from trialwatch.cli.main import app
 
 FISHER = {"bleeds": {"kind": "fisher", "treated": "drug", "control": "placebo", "endpoint": "bleed"}}
+BLEEDING = {"endpoints": {"bleed": {"type": "binary", "better": "lower"}}}
 
 
 def run(*arguments):
@@ -109,7 +110,7 @@ def test_the_console_loads_a_list_and_shows_whose_arm_is_missing(harness):
 def test_with_no_server_blind_data_and_their_list_give_what_the_unblinded_data_give(command, tmp_path):
     blind, arms = without_arms(harmful())
     files = {
-        "p.json": json.dumps(double_blind(bleeding=safety()) | {"analyses": FISHER}),
+        "p.json": json.dumps(double_blind(bleeding=safety()) | BLEEDING | {"analyses": FISHER}),
         "open.json": json.dumps([it | ({"site": "01"} if "arm" in it else {}) for it in harmful()]),
         "blind.json": json.dumps(blind),
         "list.csv": as_csv(arms, by="code"),

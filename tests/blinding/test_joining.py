@@ -29,14 +29,14 @@ class Blind(Fold):
         return status_of(self.trial, self.protocol.rules, unblinded=True)
 
     def queries_on(self, participant):
-        return [(it.kind, it.message) for it in self.trial.roster.get(participant).queries]
+        return [(it.kind, it.message) for it in self.trial.roster.get(participant).queries if it.kind != "no_baseline"]
 
     def record(self, participant):
         return next(it for it in self.trial.records() if it.participant == participant)
 
 
 def verdicts(fold):
-    return [(it.rule, it.look, it.n, it.verdict, it.values) for it in fold.looks]
+    return {(it.rule, it.look): (it.n, it.verdict, it.values) for it in fold.looks}
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -9,6 +9,7 @@ from faults.installation import Embedded, Separate
 from faults.kinds import SEPARATE
 from faults.processes import children_of, send
 from support.api import TrialApi
+from support.blind import BLOCKS, allocate, arms_of, double_blind, unblind
 from support.servers import eventually
 from support.trials import harmful, safety, two_arms
 
@@ -44,6 +45,19 @@ def test_events_are_accepted_without_redis(site, fault):
     with SEPARATE["redis"][fault](site, None):
         assert [trial.post(event)["accepted"] for event in harmful()] == [1] * len(harmful())
     wait_until_the_rule_has_fired(site, trial)
+
+
+@pytest.mark.parametrize("fault", ["Redis killed", "Redis frozen"])
+def test_a_site_breaks_the_blind_without_redis(site, fault):
+    trial = TrialApi(site.clients[0], double_blind(BLOCKS) | {"arms": ["zorvalimab", "sham"]})
+    trial.member("dsmb", email=f"chair@{trial.id}.example.org")
+    allocate(trial, "P1")
+    with SEPARATE["redis"][fault](site, None):
+        arm = unblind(trial, "P1")["arm"]
+    assert arms_of(trial) == {"P1": arm}
+    (alert,) = [it["id"] for it in trial.items("alerts", "dsmb") if it["topic"] == "code_break"]
+    eventually(lambda: (f"chair@{trial.id}.example.org", alert) in site.mail.accepted())
+    assert arm not in site.output()
 
 
 @pytest.mark.parametrize("fault", ["PostgreSQL restarted", "PostgreSQL frozen"])

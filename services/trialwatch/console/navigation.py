@@ -25,6 +25,7 @@ _TABS = (
     Tab("Committee", "committee", SEES_OPEN_LABEL - {"site"}),
     Tab("Reports", "reports", SEES_OPEN_LABEL),
     Tab("Pharmacy", "pharmacy", UNBLINDED, if_double_blind=True),
+    Tab("Blinding", "blinding", ROLES - {"edc"}, if_double_blind=True),
     Tab("Protocol", "protocol", {*ROLES, "admin"}),
     Tab("Audit trail", "trail", UNBLINDED),
     Tab("Inspection", "inspection", UNBLINDED),

@@ -20,21 +20,22 @@ def revisit(trial: Conductor, names: Collection[str]) -> None:
     """
     state, codes = trial.state, trial.admission.codes
     trial.roster.fetch(names)
-    found = (it for it in map(trial.roster.get, names) if it)
+    found = sorted(filter(None, map(trial.roster.get, names)), key=lambda it: (it.enrolled_at or state.now, it.order))
+    news = [(participant, codes.look_up(participant)) for participant in found]
     importing, correcting, first = state.importing, state.correcting, len(trial.outputs)
-    state.importing, corrects = True, False
-    for participant in sorted(found, key=lambda it: (it.enrolled_at or state.now, it.order)):
-        if (change := codes.look_up(participant)) is None:
-            continue
-        state.by_correction = change == "changed"
-        corrects |= state.by_correction
-        state.correcting = correcting or corrects
-        why = None if state.by_correction else FURTHER_REPORT
-        trial.review(trial.reporting(participant, by_correction=state.by_correction), None, why)
-        trial.conclude(None, why)
-    state.importing, state.correcting, state.by_correction = importing, correcting, corrects
+    state.importing = True
+    if changed := [participant for participant, what in news if what == "changed"]:
+        state.correcting = state.by_correction = True
+        for participant in changed:  # all before any new look, which would otherwise count half of a swap
+            trial.review(trial.reporting(participant, by_correction=True), cause=None)
+        state.correcting = correcting
+        trial.conclude(cause=None)
+        state.by_correction = False
+    for participant in (participant for participant, what in news if what == "learnt"):
+        trial.review(trial.reporting(participant), None, FURTHER_REPORT)
+        trial.conclude(None, FURTHER_REPORT)
+    state.importing = importing
     trial.conclude(cause=None)
-    state.by_correction = False
     # A count that was taken halfway through the list would mislead.
     trial.outputs[first:] = [it for it in trial.outputs[first:] if not (isinstance(it, Notice) and it.topic == TOPIC)]
     trial.outputs += doubt_notices(state)

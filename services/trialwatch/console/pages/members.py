@@ -82,11 +82,16 @@ def _list_page(visit: TrialVisit, form: Form) -> Response:
         form=form,
         members=members,
         roles=[(role, heading(role)) for role in get_args(Role)],
-        sees=_SEES,
+        sees=_sees(visit),
         mail_is_sent=visit.service.settings.smtp_url is not None,
     )
 
 
+def _sees(visit: TrialVisit) -> dict[Role, str]:
+    blind = visit.caller.protocol.is_double_blind
+    return _SEES | {"safety_monitor": "is blind, but can unblind a SUSAR"} if blind else _SEES
+
+
 def _member_page(visit: TrialVisit, form: Form, member: str) -> Response:
     record = read_member(visit.service, visit.caller, member)
-    return visit.page("members/member.html", form=form, member=record, sees=_SEES)
+    return visit.page("members/member.html", form=form, member=record, sees=_sees(visit))

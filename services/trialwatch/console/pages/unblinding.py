@@ -52,8 +52,15 @@ def unblind_case(visit: InTrial, form: Typed, participant: Label, event: Label) 
 
 
 @router.get("/blinding")
-def show_blinding(visit: InTrial, form: Typed) -> Response:
-    return _overview(visit, Form(form.filled("search", "in_doubt", "cursor")))
+def show_blinding(
+    visit: InTrial, search: str | None = None, in_doubt: bool = False, cursor: Label | None = None
+) -> Response:
+    """Arms are listed only when someone asks, so that opening the tab shows none to whoever stands behind them."""
+    typed, listed = "".join(filter(str.isprintable, search or ""))[:200].strip(), None
+    if search is not None or in_doubt or cursor:
+        wanted = arms.ArmSearch(search=typed or None, in_doubt=in_doubt, cursor=cursor, limit=_SHOWN)
+        listed = arms.list_arms(visit.service, visit.caller, wanted)
+    return _overview(visit, Form({"search": typed, "in_doubt": "yes" * in_doubt}), listed=listed)
 
 
 @router.post("/blinding")
@@ -65,7 +72,7 @@ def load_code_list(visit: InTrial, form: Typed) -> Response:
             raise InvalidInput([Problem(("file",), "is required; choose one")])
         options = code_lists.ListOptions.parse(form.filled("reason"))
         receipt = code_lists.load_code_list(visit.service, visit.caller, form.files["file"], options)
-    return _overview(visit, Form() if receipt else form, receipt)
+    return _overview(visit, Form() if receipt else form, receipt=receipt)
 
 
 @router.get("/blinding/arms.csv")
@@ -86,19 +93,13 @@ def _ask_about_case(visit: TrialVisit, form: Form, participant: str, event: str)
     return visit.page("unblinding/case.html", form=form, case=case, back=back)
 
 
-def _overview(visit: TrialVisit, form: Form, receipt: code_lists.ListReceipt | None = None) -> Response:
-    """Arms are listed only when someone asks, so that opening the tab shows none to whoever stands behind them."""
+def _overview(visit: TrialVisit, form: Form, *, listed: object = None, receipt: object = None) -> Response:
     service, caller = visit.service, visit.caller
     records.require_double_blind(caller)
-    broken, listed = records.list_unblindings(service, caller).items, None
-    if "search" in visit.request.query_params or form["in_doubt"] or form["cursor"]:
-        wanted = form.filled("search", "cursor") | {"in_doubt": bool(form["in_doubt"]), "limit": _SHOWN}
-        with form.catching():
-            listed = arms.list_arms(service, caller, arms.ArmSearch.parse(wanted))
     return visit.page(
         "unblinding/overview.html",
         form=form,
-        broken=broken[::-1],
+        broken=records.list_unblindings(service, caller).items[::-1],
         listed=listed,
         receipt=receipt,
         sees_arms=arms.may_list_arms(service, caller),
