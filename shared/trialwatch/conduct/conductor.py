@@ -9,11 +9,13 @@ from trialwatch.conduct.arm_doubts import settle_doubt
 from trialwatch.conduct.cases.reporting import Reporting
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.outputs import Decision, Notice, Output
+from trialwatch.conduct.packing import PackedEvents
 from trialwatch.conduct.readings import Assessments
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.review import review, review_after_lock
 from trialwatch.conduct.roster import Archive, Participant, Roster
 from trialwatch.conduct.runner import RuleRunner
+from trialwatch.conduct.sifting import sift
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.model import Protocol
 
@@ -22,7 +24,7 @@ class Conductor:
     """Reviews participants and consults the rules, under the protocol in force. `Trial` says when."""
 
     def __init__(self, protocol: Protocol, state: TrialState | None = None, archive: Archive | None = None) -> None:
-        archive = archive or Archive()
+        archive = archive or PackedEvents()
         self.state, self.roster = state or TrialState(), Roster(archive)
         for name, shelf in self.state.shelves.items():
             shelf.read_with(partial(archive.shelved, name))
@@ -43,7 +45,9 @@ class Conductor:
 
     def reporting(self, participant: Participant, *, by_correction: bool = False, whole: bool = False) -> Reporting:
         """With `whole`, it knows an event by the id of any of its versions."""
-        events = self.roster.history_of(participant) if whole else participant.all_events
+        read = partial(self.roster.history_of, participant)
+        sift(participant.all_events, self.protocol, self.state.now, self.state.leaps, read)
+        events = read() if whole else participant.all_events
         now, earlier = self.state.now, self._assessments.get(participant.id)
         record = ParticipantRecord(
             participant.id,

@@ -1,18 +1,46 @@
 """Which version of each event is in force, once corrections and retractions are applied."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.events import AdverseEvent, AnyEvent, Event, Retraction, Sample
+from trialwatch.protocol.events import (
+    AdverseEvent,
+    AnyEvent,
+    Dosing,
+    Enrolment,
+    Event,
+    LabResult,
+    Retraction,
+    Sample,
+    Treatment,
+)
+from trialwatch.protocol.lab_findings import QUERIED_AT_ONCE, LabFindings
+from trialwatch.protocol.laboratory import in_order
 
 E = TypeVar("E", bound=AnyEvent)
 
 _FEW = 32  # an index of so few facts costs more than it saves
+_LONG_CHAIN = 8  # of versions of one result; beyond this it is quicker to read everything
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """How a participant's laboratory results were last sifted."""
+
+    terms: str  # a digest of the conditions and the first dose
+    kept: int  # any further results have come since
+    dropped_until: datetime | None = None  # the latest that a rule reads, may follow the dose, and was not kept
+    anchors: list[tuple[int, str]] = field(default_factory=list)  # those whose neighbours were kept, by condition
+
+    @cached_property
+    def findings(self) -> dict[str, LabFindings]:
+        """By condition, as far as they have been worked out. They are not saved."""
+        return {}
 
 
 @dataclass
@@ -30,12 +58,19 @@ class Standing:
     latest: str | None = None  # the id of the last to arrive
     furthest: datetime | None = None  # no date in any version is later
     samples: tuple[Event, ...] = ()  # those in force. The fold does without them.
+    results: list[LabResult] = field(default_factory=list)  # those in force; with a `sieve`, only the ones that matter
+    sieve: Sieve | None = None
 
     @classmethod
     def after(cls, events: Sequence[Event]) -> Self:
         others, samples = samples_apart(events)
-        standing = cls._after(others)
-        standing.furthest = max(map(_last_date_in, others), default=None)
+        rest, results = _apart(others, LabResult)
+        standing = cls._after(rest)
+        standing.furthest = max(map(_last_date_in, rest), default=None)
+        if results:
+            laboratory = standing.take_results_from(results)
+            standing.queries += laboratory.queries
+            standing.awaited, standing.latest = sorted({*standing.awaited, *laboratory.awaited}), others[-1].id
         standing.samples = tuple(cls._after(samples).facts) if samples else ()
         return standing
 
@@ -56,10 +91,18 @@ class Standing:
 
     @property
     def facts(self) -> list[Event]:
-        return [*(word for word in self.words if not isinstance(word, Retraction)), *self.samples]
+        return [*(word for word in self.words if not isinstance(word, Retraction)), *self.results, *self.samples]
+
+    @property
+    def first_dose(self) -> Dosing | Enrolment | None:
+        """Until a dose is reported, treatment is taken to have begun at enrolment. None if nothing was received."""
+        if dosings := self.of(Dosing):
+            return min(dosings, key=lambda dosing: dosing.occurred_at)
+        given = next(reversed(self.of(Treatment)), None)
+        return None if given and not (given.arm or given.dose or given.code) else next(iter(self.of(Enrolment)), None)
 
     def of(self, kind: type[E]) -> list[E]:
-        """The facts of one kind, which is not `Sample`."""
+        """The facts of one kind, which is not `Sample` or `LabResult`."""
         if len(self.words) > _FEW:
             return [*self._by_kind[kind]]
         return [word for word in self.words if type(word) is kind]
@@ -70,9 +113,9 @@ class Standing:
 
     def slimmed(self) -> Self:
         """A copy with only what the fold needs."""
-        wanted = (*(word.id for word in self.words), self.latest)
+        wanted = (*(word.id for word in (*self.words, *self.results)), self.latest)
         originals = {name: self.originals[name] for name in wanted if name in self.originals}
-        return replace(self, words=[*self.words], originals=originals, samples=())
+        return replace(self, words=[*self.words], originals=originals, samples=(), results=[*self.results])
 
     def take(self, event: Event, find: Callable[[str], Event | None]) -> bool:
         """Take in a further event, as `after` would. It changes nothing, and says no, if that needs all the others.
@@ -83,6 +126,8 @@ class Standing:
             return False
         if isinstance(event, Sample):
             return True
+        if isinstance(event, LabResult):
+            return self._take_result(event, find)
         if event.corrects is None:
             self.words.append(event)
             if "_by_kind" in vars(self):
@@ -95,6 +140,8 @@ class Standing:
         elif target := find(event.corrects):
             if isinstance(event, Retraction) and isinstance(target, Sample):
                 return True
+            if isinstance(event, Retraction) and isinstance(target, LabResult):
+                return self._take_result(event, find)
             if target.corrects is None:  # some systems name the first version in every correction
                 place = self._word_that(lambda name: self.original_of(name) == event.corrects)
         if place is None or target is None or not _may_correct(event, target):
@@ -109,13 +156,48 @@ class Standing:
 
     def dated_after(self, moment: datetime) -> list[Event]:
         """The facts, other than samples, that have any date after this."""
-        if self.furthest is None or self.furthest <= moment:
-            return []
-        return [it for it in self.words if not isinstance(it, Retraction) and _last_date_in(it) > moment]
+        words = self.words if self.furthest and self.furthest > moment else ()
+        ahead = (it for it in words if not isinstance(it, Retraction) and _last_date_in(it) > moment)
+        return [*ahead, *self.results_after(moment)]
+
+    def results_after(self, moment: datetime) -> list[LabResult]:
+        """Only the last few, however many there are."""
+        return sorted((it for it in self.results if it.occurred_at > moment), key=in_order)[-QUERIED_AT_ONCE:]
+
+    def take_results_from(self, events: Sequence[Event]) -> "Standing":
+        """Have every result in force again. Gives what the results alone amount to."""
+        laboratory = self._after(_apart(events, LabResult)[1])
+        self.results, self.sieve = laboratory.of(LabResult), None
+        self.originals |= {it.id: laboratory.originals[it.id] for it in self.results if it.id in laboratory.originals}
+        return laboratory
+
+    def keep_results(self, ids: Container[str]) -> None:
+        for result in self.results:
+            if result.id not in ids:
+                self.originals.pop(result.id, None)
+        self.results = [result for result in self.results if result.id in ids]
 
     def rewrite(self, event: Event) -> None:
-        if (place := self._word_that(lambda name: name == event.id)) is not None:
+        if isinstance(event, LabResult):
+            self.results = [event if it.id == event.id else it for it in self.results]
+        elif (place := self._word_that(lambda name: name == event.id)) is not None:
             self._put(place, event)
+
+    def _take_result(self, event: LabResult | Retraction, find: Callable[[str], Event | None]) -> bool:
+        """To outdate a result that was not kept changes nothing, so such a correction is like a new result."""
+        first: Event | None = event
+        for _ in range(_LONG_CHAIN):
+            if first and first.corrects and isinstance(first, LabResult | Retraction):
+                first = find(first.corrects)
+        if not isinstance(first, LabResult) or first.corrects:
+            return False
+        if first is not event and any(self.original_of(it.id) == first.id for it in self.results):
+            return False
+        if isinstance(event, LabResult):
+            self.results.append(event)
+            self.originals |= {event.id: first.id} if event.corrects else {}
+        self.latest = event.id
+        return True
 
     def _note(self, event: Event) -> None:
         last = _last_date_in(event)
@@ -138,7 +220,11 @@ class Standing:
 
 def samples_apart(events: Sequence[Event]) -> tuple[Sequence[Event], Sequence[Event]]:
     """The other events; and the samples, with whatever retracts one or brings it back."""
-    found = [event.id for event in events if isinstance(event, Sample)]
+    return _apart(events, Sample)
+
+
+def _apart(events: Sequence[Event], kind: type[Sample | LabResult]) -> tuple[Sequence[Event], Sequence[Event]]:
+    found = [event.id for event in events if isinstance(event, kind)]
     if not found:
         return events, ()
     retracting: defaultdict[str | None, list[str]] = defaultdict(list)
@@ -154,7 +240,7 @@ def samples_apart(events: Sequence[Event]) -> tuple[Sequence[Event], Sequence[Ev
 def _last_date_in(event: Event) -> datetime:
     if isinstance(event, AdverseEvent):
         return max(filter(None, (event.occurred_at, event.aware_at, event.received_at, event.resolved_at)))
-    return event.occurred_at
+    return max(event.occurred_at, event.ended_at) if isinstance(event, Dosing) and event.ended_at else event.occurred_at
 
 
 def _may_correct(event: Event, target: Event) -> bool:

@@ -51,11 +51,8 @@ class History:
             late.ids.append(event.id)
 
     def everything(self, participant: str, store: EventStore) -> list[Event]:
-        """Every version and every sample, in order of arrival."""
-        if self.aside:
-            self.in_hand = {it.id: it for it in store.events(participant, self.aside)} | self.in_hand
-            self.aside = 0
-        return list(self.in_hand.values())
+        """Every version and every sample, in order of arrival. None is held on to, as a trial may have millions."""
+        return [*(store.events(participant, self.aside) if self.aside else ()), *self.in_hand.values()]
 
     def before_lock(self, participant: str, store: EventStore) -> list[Event]:
         return self.everything(participant, store)[: self.after_lock.earlier if self.after_lock else None]

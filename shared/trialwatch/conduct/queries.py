@@ -13,6 +13,8 @@ _TOLD_OF: dict[str, tuple[Role, ...]] = {
     "conflict": ("data_manager",),
     "deviation": ("safety_monitor", "data_manager"),
     "out_of_range": ("data_manager", "safety_monitor"),
+    "cannot_judge": ("safety_monitor", "data_manager"),
+    "contradicted": ("safety_monitor", "data_manager"),
     "future_date": ("data_manager",),
 }
 _TOLD_AFTER_LOCK: tuple[Role, ...] = ("data_manager", "statistician")
@@ -38,7 +40,11 @@ def set_queries(
         if query.kind == "conflict" or query.kind == "deviation" or query.kind == "late_report":
             yield Finding(query.kind, query.message, participant.id, caused_by=cause)
         told = state.last_told.get(query.kind)
-        if query.kind in _TOLD_OF and (told is None or state.now - told >= _QUIET_TIME):
+        if query.urgent:
+            yield Notice(
+                query.kind, "urgent", ("safety_monitor",), f"{participant.id}: {query.message}", {}, participant.id
+            )
+        elif query.kind in _TOLD_OF and (told is None or state.now - told >= _QUIET_TIME):
             state.last_told[query.kind] = state.now
             summary = f"{participant.id}: {query.message} The trial's queries list any that follow."
             roles = _TOLD_AFTER_LOCK if state.enrolment.locked else _TOLD_OF[query.kind]

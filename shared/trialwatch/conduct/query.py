@@ -21,10 +21,13 @@ QueryKind = Literal[
     "late_report",
     "crossover",
     "report_due",
+    "cannot_judge",
+    "contradicted",
     "unknown_cause",
 ]
 
 TELLING = "telling"  # such conflicts are counted apart, so that they can be left out
+_CLINICAL = ("cannot_judge", "contradicted")  # that these are raised can depend on an adverse event or a result
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +38,7 @@ class Query:
     message: str
     events: tuple[str, ...] = field(default=(), compare=False)  # those it concerns; gaining one does not make it new
     telling: bool = False  # it is a conflict, and that it was raised at all gives away a value
+    urgent: bool = False  # it may hide a case, so the safety monitor is told at once
 
     @property
     def tag(self) -> str:
@@ -42,7 +46,7 @@ class Query:
         return TELLING if self.telling else self.kind
 
     def is_for(self, role: str) -> bool:
-        return not self.telling or sees_telling(role)
+        return self.tag not in hidden_from(role)
 
 
 def sees_telling(role: str) -> bool:
@@ -50,9 +54,15 @@ def sees_telling(role: str) -> bool:
     return role in UNBLINDED or role in ("site", "data_manager")
 
 
+def hidden_from(role: str) -> tuple[str, ...]:
+    """The tags of the queries that this role may not know of."""
+    return () if sees_telling(role) else (TELLING,) if role == "safety_monitor" else (TELLING, *_CLINICAL)
+
+
 def counts_for(role: str, by_tag: Mapping[str, int]) -> dict[str, int]:
     """How many queries of each kind this role may know of."""
-    counts = Counter({} if role == "pharmacist" else by_tag)
-    if (telling := counts.pop(TELLING, 0)) and sees_telling(role):
+    hidden = hidden_from(role)
+    counts = Counter({tag: count for tag, count in by_tag.items() if tag not in hidden and role != "pharmacist"})
+    if telling := counts.pop(TELLING, 0):
         counts["conflict"] += telling
     return dict(sorted(counts.items()))

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import product
 
 from trialwatch.conduct.corrections import Standing
+from trialwatch.conduct.derivation import Derivation
 from trialwatch.conduct.key import Key
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
 from trialwatch.conduct.query import Query
@@ -84,8 +85,10 @@ class ParticipantRecord:
             self.assessments = earlier if earlier and same else Assessments(reported, protocol)
             self._read_outcomes(reported)
         # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
-        elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample)):
+        elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample | LabResult)):
             self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
+        if protocol.safety_criteria:
+            self.queries += self._watch.queries()
         if protocol.clock == "recorded":
             ahead = standing.dated_after(now + AHEAD)
             if self._waits_for_dates:
@@ -124,12 +127,9 @@ class ParticipantRecord:
     def dosings(self) -> list[Dosing]:
         return sorted(self.standing.of(Dosing), key=lambda dosing: dosing.occurred_at)
 
-    @property
+    @cached_property
     def first_dose(self) -> Dosing | Enrolment | None:
-        """Until a dose is reported, treatment is taken to have begun at enrolment. None if nothing was received."""
-        if self.dosings:
-            return self.dosings[0]
-        return None if self.arm_received == "" and not self.dose_received else self.enrolment
+        return self.standing.first_dose
 
     @property
     def treated(self) -> bool:
@@ -141,7 +141,7 @@ class ParticipantRecord:
     @cached_property
     def laboratory(self) -> Laboratory:
         """All their results, if the record was made from a list of events. The fold keeps only those that it needs."""
-        return Laboratory(self.standing.of(LabResult), self.first_dose, self.protocol.zone)
+        return Laboratory(self.standing.results, self.first_dose, self.protocol.zone)
 
     def occurrences(self, criteria: SafetyCriteria) -> list[Occurrence]:
         return self._watch.occurrences(criteria)
@@ -150,7 +150,7 @@ class ParticipantRecord:
     def _watch(self) -> Watch:
         events = {self.standing.original_of(event.id): event for event in self.adverse_events}
         harms = AdverseEvents(events, self.first_dose, self.dosings, self.sponsor_cause, self.protocol)
-        return Watch(harms, self.laboratory)
+        return Watch(harms, self.standing)
 
     @property
     def enrolled_at(self) -> datetime:
@@ -300,6 +300,9 @@ class ParticipantRecord:
                     self.readings[name] = self._reading_so_far(name, ahead[name])
             if endpoint.window is None:
                 continue
+            if endpoint.has_criteria:
+                window = self.window(name)
+                self._derive(Derivation(name, window, enrolment, self.standing, reported, self._watch, self.protocol))
             reading, window = self.readings.get(name), self.window(name)
             changes += [window.opens_at] if reading and (reading.final or self._shows_harm(name)) else []
             if not (reading and reading.final) and (closes_at := window.closes_at):
@@ -308,6 +311,22 @@ class ParticipantRecord:
                 if self.now > closes_at and not self.withdrawn and name not in ahead:
                     self.queries += self._lateness(name, reading)
         self.changes_at = min([moment for moment in changes if moment > self.now], default=None)
+
+    def _derive(self, derivation: Derivation) -> None:
+        """A yes counts whether it is reported or derived. A no is derived only if nothing final is reported."""
+        reading = self.readings.get(derivation.name)
+        if occurrence := derivation.first_occurrence():
+            self.queries += derivation.contradictions(occurrence)
+            self.settle(derivation.name, derivation.yes(occurrence))
+        elif not (reading and reading.final) and (outcome := derivation.no(self.now)):
+            self.settle(derivation.name, outcome)
+
+    def settle(self, endpoint: str, outcome: Outcome | None) -> None:
+        """Let this be all that is known of a derived endpoint."""
+        self.readings.pop(endpoint, None)
+        self._outcomes.pop(endpoint, None)
+        if outcome:
+            self.readings[endpoint], self._outcomes[endpoint] = Reading(outcome, final=True), [outcome]
 
     def _shows_harm(self, measured: str) -> bool:
         protocol = self.protocol

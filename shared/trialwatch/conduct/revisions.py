@@ -51,7 +51,8 @@ def take_amendment(trial: Conductor, amendment: Amendment) -> None:
         trial.consult(rereading.begin)
     # A new rule must count those who are already enrolled. It then takes one look, however many it has missed.
     added = any(
-        getattr(new, part).keys() != getattr(old, part).keys() for part in ("rules", "endpoints", "populations")
+        getattr(new, part).keys() != getattr(old, part).keys()
+        for part in ("rules", "endpoints", "populations", "watchers")
     )
     if rebalanced or added or reread or new.clocks != old.clocks:
         for participant in trial.roster.everyone():

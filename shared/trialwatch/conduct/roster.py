@@ -16,7 +16,7 @@ from trialwatch.conduct.key import Key
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.serious_event import SeriousEvent
 from trialwatch.protocol.causality import SponsorCause
-from trialwatch.protocol.events import Baseline, Event, Screening
+from trialwatch.protocol.events import Baseline, Event, LabResult, Screening
 
 _FETCHED_AT_ONCE = 1024
 
@@ -141,6 +141,9 @@ class Archive:
     def look(self, rule: str, number: int) -> Look:
         raise KeyError((rule, number))
 
+    def relieve(self, participant: Participant) -> None:
+        """Take the events in hand off a participant, if no step will end by setting them aside."""
+
     # Only an archive that sets events or a shelf's items aside is asked for them.
 
     def events(self, participant: str, count: int) -> Sequence[Event]:
@@ -188,6 +191,8 @@ class Roster:
 
     def add(self, participant: Participant, event: Event, *, locked: bool) -> None:
         participant.history.add(event, self._archive, locked=locked)
+        if isinstance(event, LabResult):
+            self._archive.relieve(participant)
 
     def history_of(self, participant: Participant, *, counted: bool = False) -> list[Event]:
         """Every version and sample; if `counted`, only from before the lock. No ordinary event may need it."""

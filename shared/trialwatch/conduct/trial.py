@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
-from functools import partial
 from operator import methodcaller
 
 from trialwatch.conduct.case_file import Closing
@@ -11,6 +10,7 @@ from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.cases.steps import take_step
 from trialwatch.conduct.code_lists import take_code_list
 from trialwatch.conduct.conductor import Conductor
+from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.effects import reopen
 from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
@@ -36,6 +36,7 @@ from trialwatch.conduct.outputs import Notice, Output
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.review import earliest
 from trialwatch.conduct.revisions import take_amendment, take_upgrade
+from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.stocktaking import take_kit_entry
 from trialwatch.protocol.actions import RULE_VERBS, Action
@@ -125,9 +126,10 @@ class Trial(Conductor):
     def records(self) -> list[ParticipantRecord]:
         """Of everyone enrolled, in order of enrolment. It reads the whole trial, so no rule may ask for it."""
         enrolled = sorted((it.enrolled_at, it.order, it) for it in self.roster.everyone() if it.enrolled_at)
-        history_of = partial(self.roster.history_of, counted=True)
         records = [
-            ParticipantRecord(it.id, history_of(it), self.protocol, self.state.now, key=it.key, causes=it.causes)
+            ParticipantRecord(
+                it.id, self._with_samples(it), self.protocol, self.state.now, key=it.key, causes=it.causes
+            )
             for *_, it in enrolled
         ]
         for record, (*_, participant) in zip(records, enrolled, strict=True):
@@ -148,6 +150,12 @@ class Trial(Conductor):
     def snapshot(self) -> TrialState:
         self.runner.save()
         return self.state
+
+    def _with_samples(self, participant: Participant) -> Standing:
+        """All that they had before any lock, but for the laboratory results that no rule needs."""
+        whole, kept = Standing.after(self.roster.history_of(participant, counted=True)), participant.events
+        whole.keep_results({it.id for it in kept.results})
+        return whole
 
     def _mark(self, tick: Tick) -> None:
         """A file's events begin or end here."""

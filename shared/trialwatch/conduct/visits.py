@@ -30,7 +30,14 @@ def known_until(moment: datetime, record: ParticipantRecord, kept: str) -> Parti
         return needed or fact.occurred_at <= moment
 
     facts = list(filter(stays, record.facts))
-    return record if len(facts) == len(record.facts) else _with_only(facts, record)
+    derived = [name for name, endpoint in record.protocol.measured.items() if endpoint.has_criteria]
+    if len(facts) == len(record.facts) and not derived:
+        return record
+    part = _with_only(facts, record)
+    for name in derived:  # without its later events, one would pass for a no
+        reading = record.readings.get(name)
+        part.settle(name, reading.report if reading and reading.final and stays(reading.report) else None)
+    return part
 
 
 def visits_until(moment: datetime, record: ParticipantRecord, sources: set[str], needed: str) -> ParticipantRecord:
@@ -49,7 +56,13 @@ def visits_until(moment: datetime, record: ParticipantRecord, sources: set[str],
 
 def _with_only(facts: list[Event], record: ParticipantRecord) -> ParticipantRecord:
     part = ParticipantRecord(
-        record.participant, facts, record.protocol, record.now, by_correction=record.by_correction, key=record.key
+        record.participant,
+        facts,
+        record.protocol,
+        record.now,
+        by_correction=record.by_correction,
+        key=record.key,
+        causes=record.causes,
     )
     part.missed_arms = record.missed_arms
     return part

@@ -5,7 +5,7 @@ from datetime import timedelta
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
 from trialwatch.protocol.bounds import Bounds
 from trialwatch.protocol.fields import Days, Duration, Label, Model, Name
@@ -233,11 +233,14 @@ def _alternatives(one: Any, written: Any) -> PlainValidator:
 
 
 AdverseEventConditions = Annotated[
-    list[AdverseEventCondition], _alternatives(AdverseEventCondition, AdverseEventCondition)
+    list[AdverseEventCondition],
+    _alternatives(AdverseEventCondition, AdverseEventCondition),
+    PlainSerializer(lambda it: it),
 ]
 LaboratoryConditions = Annotated[
     list[LaboratoryCondition],
     _alternatives(Annotated[Any, PlainValidator(_laboratory)], LaboratoryCondition | Literal["hys_law"]),
+    PlainSerializer(lambda it: it),
 ]
 
 

@@ -33,10 +33,10 @@ class AdverseEvents:
             verdicts = list(self._verdicts(condition, event))
             if False in verdicts:
                 continue
-            if doubts := [doubt_on(event.id, it) for it in verdicts if isinstance(it, str)]:
+            onset = self._onset(event) if condition.treatment_emergent else event
+            if doubts := [doubt_on(event.id, onset, it) for it in verdicts if isinstance(it, str)]:
                 found.doubts += doubts
             else:
-                onset = self._onset(event) if condition.treatment_emergent else event
                 at, as_reported = onset.occurred_at, onset.date_as_reported
                 found.occurrences.append(Occurrence(key, at, as_reported, event.term, event.organ_class, (event.id,)))
         return found
@@ -101,8 +101,8 @@ class AdverseEvents:
         return False
 
 
-def doubt_on(event_id: str, why: str) -> Doubt:
-    return Doubt(f"Adverse event {event_id} {why}.", (event_id,))
+def doubt_on(event_id: str, onset: Dated, why: str) -> Doubt:
+    return Doubt(f"Adverse event {event_id} {why}.", (event_id,), onset)
 
 
 def _has_grade(event: AdverseEvent, grades: Grades) -> Verdict:

@@ -13,7 +13,8 @@ from trialwatch.protocol.laboratory import Laboratory, Series, in_order, series_
 from trialwatch.protocol.occurrences import Doubt, Findings, Occurrence
 from trialwatch.protocol.spacing import gap, is_within
 
-QUERIED_AT_ONCE = 5  # of one analyte's results; a laboratory that sends no ranges would otherwise raise thousands
+# Of one analyte's results: the first, and the latest. A laboratory that sends no ranges would raise thousands.
+QUERIED_AT_ONCE = 5
 
 
 class Hit(NamedTuple):
@@ -26,7 +27,7 @@ class LabFindings(Findings):
 
     def __init__(self, condition: LaboratoryCondition, laboratory: Laboratory) -> None:
         super().__init__()
-        self._condition, self._laboratory = condition, laboratory
+        self.condition, self._laboratory = condition, laboratory
         self.used: set[str] = set()
         self.anchors: set[str] = set()  # the results at whose time the provisos are judged
         first, *others = (self._hits(test) for test in condition.findings)
@@ -53,8 +54,9 @@ class LabFindings(Findings):
         """Those that can be told, by date. The others are queried."""
         laboratory = self._laboratory
         verdicts = [(it, laboratory.verdict(test, it)) for it in laboratory.series.get(series, ())]
-        for result, why in [it for it in verdicts if isinstance(it[1], str)][-QUERIED_AT_ONCE:]:
-            self.doubts.append(Doubt(f"{result.analyte} ({result.id}) {why}.", (result.id,)))
+        doubtful = [it for it in verdicts if isinstance(it[1], str)]
+        for result, why in doubtful[:1] + doubtful[1:][1 - QUERIED_AT_ONCE :]:
+            self.doubts.append(Doubt(f"{result.analyte} ({result.id}) {why}.", (result.id,), result))
             self.used.add(result.id)
         if test.needs_baseline:
             self.used |= {it.id for sure in (False, True) for it in laboratory.baselines(series, sure=sure).values()}
@@ -82,7 +84,7 @@ class LabFindings(Findings):
         yield from (hits := list(self._repeated(test, run)))
         if run and not hits:
             words = f"{run[0].analyte} ({run[0].id}) awaits a repeat to confirm it; report one."
-            self.doubts.append(Doubt(words, (run[0].id,)))
+            self.doubts.append(Doubt(words, (run[0].id,), run[0]))
 
     def _repeated(self, test: LabTest, run: list[LabResult]) -> Iterator[Hit]:
         wait, zone = test.confirmed_after or timedelta(0), self._laboratory.zone
@@ -97,13 +99,15 @@ class LabFindings(Findings):
         self.used |= {result.id for result, _ in near}
         wanted, subject = " or ".join(test.analyte), f"{anchor.analyte} ({anchor.id}) meets the other tests"
         if not near:
-            return Doubt(f"{subject}, and has no {wanted} near it in time; report one.", (anchor.id,), urgent=True)
+            return Doubt(
+                f"{subject}, and has no {wanted} near it in time; report one.", (anchor.id,), anchor, urgent=True
+            )
         if not any(met for _, met in near):
             return False
         if min(near, key=lambda it: (abs(it[0].occurred_at - anchor.occurred_at), not it[1]))[1]:
             return True
         words = f"{subject}. The nearest {wanted} rules it out, but another near it would not; review the case."
-        return Doubt(words, (anchor.id,), urgent=True)
+        return Doubt(words, (anchor.id,), anchor, urgent=True)
 
     def _together(self, by_test: Sequence[list[Hit]]) -> Iterator[list[Hit]]:
         """At each time when a test is met, the latest hit of every test, if they are all close enough."""
@@ -115,7 +119,7 @@ class LabFindings(Findings):
                     yield latest
 
     def _close(self, one: LabResult, other: LabResult) -> bool:
-        within = self._condition.within
+        within = self.condition.within
         earlier, later = (one, other) if one.occurred_at <= other.occurred_at else (other, one)
         return within is None or is_within(earlier, later, within, self._laboratory.zone)
 

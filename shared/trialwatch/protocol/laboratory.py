@@ -39,8 +39,13 @@ def series_of(result: LabResult) -> Series:
     return series_named(result.analyte, result.specimen)
 
 
-def series_in(test: LabTest) -> list[Series]:
-    return list(dict.fromkeys(series_named(analyte, test.specimen) for analyte in test.analyte))
+def series_in(test: LabTest) -> tuple[Series, ...]:
+    return _series_among(test.analytes, test.specimen)
+
+
+@lru_cache(4096)
+def _series_among(analytes: frozenset[str], specimen: str | None) -> tuple[Series, ...]:
+    return tuple(series_named(analyte, specimen) for analyte in sorted(analytes))
 
 
 def times_upper_limit(result: LabResult) -> float | None:
@@ -93,6 +98,11 @@ class Laboratory:
             earlier.sort(key=lambda it: it.is_baseline)
             self._baselines[series, sure] = {key: it for it in earlier for key in (_reading_of(it), None)}
         return self._baselines[series, sure]
+
+    def is_a_baseline(self, result: LabResult) -> bool:
+        return any(
+            result is it for sure in (False, True) for it in self.baselines(series_of(result), sure=sure).values()
+        )
 
     def verdict(self, test: LabTest, result: LabResult) -> Verdict | None:
         """None for a result that does not count, because it came before the first dose."""

@@ -238,10 +238,14 @@ class Protocol(Model):
 
     @cached_property
     def safety_criteria(self) -> list[SafetyCriteria]:
-        """The rules in force and the endpoints that read adverse events or results, in the order of their names."""
-        parts: list[object] = [it for _, it in sorted(self.rules.items()) if not it.retired]
-        parts += [it for _, it in sorted(self.endpoints.items())]
-        return [it for it in parts if isinstance(it, SafetyCriteria) and it.has_criteria]
+        return list(self.watchers.values())
+
+    @cached_property
+    def watchers(self) -> dict[str, SafetyCriteria]:
+        """The rules in force and the endpoints that read adverse events or results, as `rule NAME` and so on."""
+        parts: dict[str, object] = {f"rule {name}": it for name, it in self.rules.items() if not it.retired}
+        parts |= {f"endpoint {name}": it for name, it in self.endpoints.items()}
+        return {name: it for name, it in sorted(parts.items()) if isinstance(it, SafetyCriteria) and it.has_criteria}
 
     @cached_property
     def lab_conditions(self) -> dict[str, LaboratoryCondition]:
@@ -314,10 +318,17 @@ class Protocol(Model):
                 None if self.lacks("calendar_days") else it.zone,
                 {name: (end.range, end.repeated) for name, end in it.endpoints.items() if name in self.endpoints},
                 {name: field.range for name, field in it.ranged_fields.items() if name in self.baseline},
+                [it.reading_of(it.watchers[name]) for name in self.watchers if name in amended.watchers],
             )
             for it in (self, amended)
         )
         return mine == theirs
+
+    def reading_of(self, criteria: SafetyCriteria) -> object:
+        """All that decides who meets them."""
+        lists = [self.listed_terms[it.term_list] for it in criteria.adverse_event if it.term_list]
+        by_cause = any(it.relation or it.related is not None for it in criteria.adverse_event)
+        return criteria.criteria_in_words, lists, by_cause and self.clocks.unrelated
 
     def includes(self, population: str | None, baseline: Mapping[str, Scalar | None]) -> bool:
         return population is None or any(
@@ -410,6 +421,7 @@ class Protocol(Model):
 
     def _check_endpoint(self, endpoint: Endpoint) -> Iterator[Problem]:
         yield from endpoint.check()
+        yield from endpoint.check_criteria(self.term_lists)
         if endpoint.source and endpoint.source not in self.measured:
             yield Problem(("from",), not_among(endpoint.source, "a reported endpoint", self.measured))
         elif endpoint.source and endpoint.where:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from trialwatch.protocol.calendar import Dated
+
 
 @dataclass(frozen=True, slots=True)
 class Occurrence:
@@ -22,6 +24,7 @@ class Doubt:
 
     words: str
     events: tuple[str, ...]
+    dated: Dated = field(compare=False)
     urgent: bool = False  # the finding itself is there, and only its proviso is in doubt
 
 

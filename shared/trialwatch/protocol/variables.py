@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from trialwatch.protocol.criteria import SafetyCriteria
 from trialwatch.protocol.fields import Days, Duration, Label, Model, Name, Scalar, distinct
 from trialwatch.protocol.problems import Problem, not_among, quoted
 
@@ -106,8 +107,11 @@ class Condition(Model):
         yield from (Problem(("one_of",), fault) for value in self.one_of or () if (fault := variable.fault_in(value)))
 
 
-class Endpoint(Variable):
-    """A time to event is reported as a dated yes (it happened then) or no (it had not happened by then)."""
+class Endpoint(Variable, SafetyCriteria):
+    """A time to event is reported as a dated yes (it happened then) or no (it had not happened by then).
+
+    With `adverse_event` or `laboratory`, a binary one is yes if they are met within its window.
+    """
 
     type: Literal["binary", "ordinal", "number", "time_to_event"]
     better: Literal["lower", "higher", "longer", "shorter"] | None = None
@@ -123,7 +127,8 @@ class Endpoint(Variable):
 
     @property
     def meaning(self) -> object:
-        return self.model_copy(update={"label": None, "range": None, "repeated": None}), self.in_days
+        kept = self.model_copy(update={"label": None, "range": None, "repeated": None})
+        return kept, self.in_days, self.criteria_in_words
 
     @cached_property
     def in_days(self) -> bool:
@@ -186,8 +191,17 @@ class Endpoint(Variable):
         if (self.source is None) != (self.where is None):
             yield Problem(("from",), "and `where` go together; give both or neither")
         yield from (Problem(("final",), fault) for value in self.final if (fault := self.out_of_range(value)))
-        if self.source and self.type != "binary":
+        if self.has_criteria:
+            yield from self._check_derivation()
+        if (self.source or self.has_criteria) and self.type != "binary":
             yield Problem(("type",), "should be binary for a derived endpoint")
         if self.source:
             for key in sorted(self.model_fields_set & {"window", "tolerance", "flag_outside", "final", "repeated"}):
                 yield Problem((key,), f"comes from {self.source}; set it there")
+
+    def _check_derivation(self) -> Iterator[Problem]:
+        if self.window is None:
+            yield Problem(("window",), "is required, so that the endpoint can become no when it ends; add it")
+        for key, given in (("from", self.source), ("final", self.final), ("repeated", self.repeated)):
+            if given:
+                yield Problem((key,), "does not go with `adverse_event` or `laboratory`; remove it")

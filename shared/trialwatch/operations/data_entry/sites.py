@@ -159,7 +159,7 @@ def due_from(record: ParticipantRecord) -> Iterator[Due]:
     if record.enrolment is None or record.withdrawn:
         return
     for name, endpoint in sorted(record.protocol.measured.items(), key=lambda it: it[1].closes or timedelta.max):
-        if record.value(name) is not None:
+        if record.value(name) is not None or (endpoint.has_criteria and not record.window_ended(name)):
             continue
         if endpoint.closes is None:
             yield Due(name, None, None, overdue=False)
@@ -181,7 +181,7 @@ def _withdrawn(trial: Trial, log: Log, caller: Caller, since: datetime) -> list[
 
 
 def _listed(participant: Participant, trial: Trial, now: datetime) -> Listed:
-    record = ParticipantRecord(participant.id, participant.all_events, trial.protocol, now)
+    record = ParticipantRecord(participant.id, participant.all_events, trial.protocol, now, causes=participant.causes)
     standing = standing_of(record, participant.screening.result if participant.screening else None)
     enrolled = Stated(it.occurred_at, it.date_as_reported) if (it := record.enrolment) else None
     return Listed(participant.id, standing, enrolled, list(due_from(record)), len(participant.queries))

@@ -81,7 +81,7 @@ class Evaluator:
         cursor = self.evaluation.cursor
         for given, entry in self._inputs(entries):
             self._begin_day(entry.recorded_at.date())
-            if isinstance(given, Upgrade | CodeList):
+            if isinstance(given, Upgrade | Amendment | CodeList):
                 self._take_long()
             concluded = self.trial.apply(given, entry.recorded_at) if given else []
             if concluded:
@@ -103,7 +103,7 @@ class Evaluator:
             yield from inputs
 
     def _take_long(self) -> None:
-        """An upgrade or a code list goes over everyone in one step, and PostgreSQL must not take that for a hang."""
+        """Some entries go over everyone in one step, and PostgreSQL must not take that for a hang."""
         if (connection := self.transaction.session.connection()).dialect.name == "postgresql":
             allow_pauses(connection)
 

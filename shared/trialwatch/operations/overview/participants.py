@@ -20,7 +20,7 @@ from trialwatch.storage.tables import Entry, ParticipantRow
 def records_now(log: Log, caller: Caller, protocol: Protocol, now: datetime) -> list[ParticipantRecord]:
     query = records_for(caller).order_by(col(ParticipantRow.arrival))
     participants = map(PARTICIPANT.validate_json, log.session.exec(query))
-    return _in_order([ParticipantRecord(it.id, it.events, protocol, now) for it in participants])
+    return _in_order([ParticipantRecord(it.id, it.events, protocol, now, causes=it.causes) for it in participants])
 
 
 def records_then(

@@ -1,14 +1,15 @@
 """How a trial stands, as far as the caller may know: its status, decisions, queries and screening log."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 from pydantic import BaseModel
-from sqlalchemy import ColumnElement, and_, func, or_, true
+from sqlalchemy import ColumnElement, and_, false, func, or_, true
 from sqlmodel import Session, col, select
 
 from trialwatch.conduct.census import Census
 from trialwatch.conduct.outputs import Decision
-from trialwatch.conduct.query import TELLING, QueryKind, sees_telling
+from trialwatch.conduct.query import TELLING, QueryKind, hidden_from
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.status import Status, status_of
 from trialwatch.ledger.log import Log
@@ -109,12 +110,13 @@ def open_queries(participants: Sequence[Participant], caller: Caller, kind: Quer
 
 def has_query(caller: Caller, kind: QueryKind | None) -> ColumnElement[bool]:
     """Those who have one that the caller may see. An empty page would give the others away."""
-    tags, sees = col(ParticipantRow.query_kinds), sees_telling(caller.role)
+    tags, hidden = col(ParticipantRow.query_kinds), hidden_from(caller.role)
     queried = col(ParticipantRow.queried) == true()
     if kind is None:
-        return queried if sees else and_(queried, func.trim(func.replace(tags, TELLING, "")) != "")
-    wanted = [kind, TELLING] if sees and kind == "conflict" else [kind]
-    return and_(queried, or_(*(tags.contains(tag, autoescape=True) for tag in wanted)))
+        others = reduce(lambda text, tag: func.replace(text, tag, ""), hidden, func.trim(tags))
+        return and_(queried, func.trim(others) != "") if hidden else queried
+    wanted = [tag for tag in ([kind, TELLING] if kind == "conflict" else [kind]) if tag not in hidden]
+    return and_(queried, or_(false(), *(tags.contains(tag, autoescape=True) for tag in wanted)))
 
 
 @open_to(FOLLOWS_DATA, to="read the screening log")

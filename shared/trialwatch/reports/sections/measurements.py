@@ -23,6 +23,8 @@ _DATA_QUERIES = {
     "conflict": "Reports that disagree",
     "provisional": "Last assessed before the window",
     "no_baseline": "Baseline value missing that a population needs",
+    "cannot_judge": "Adverse events or results that a rule cannot judge",
+    "contradicted": "Outcomes reported as no that events contradict",
     "out_of_range": "Values outside their range, which are not used",
     "future_date": "Dates far in the future",
     "not_enrolled": "Events with no enrolment",

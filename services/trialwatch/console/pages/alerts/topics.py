@@ -115,6 +115,16 @@ _TOPICS = {
     "arms_compared": Topic("A dry run has tested arms against the log", None, Step("See the imports", ("feeds",))),
     "undeliverable": Topic("An alert could not be delivered", None, _DELIVERIES),
     "unanswered": Topic("Nobody has acknowledged an urgent alert", "Reach them by other means.", _DELIVERIES),
+    "cannot_judge": Topic(
+        "A rule cannot judge an adverse event or a result",
+        "It may be a case, but is not counted as one. Look at it yourself.",
+        _queries("See what is missing", "cannot_judge"),
+    ),
+    "contradicted": Topic(
+        "An outcome was reported as no, but the events say yes",
+        "It counts as yes until one of them is corrected.",
+        _queries("See the outcomes", "contradicted"),
+    ),
     "out_of_range": Topic(
         "A value is outside its range",
         "No rule uses it until it is corrected.",

@@ -23,6 +23,8 @@ QUERIES = {
     "stray_correction": "Corrections of unknown events",
     "no_baseline": "Missing baseline values",
     "late_report": "Serious events reported late",
+    "cannot_judge": "Events or results that a rule cannot judge",
+    "contradicted": "Outcomes that events contradict",
     "out_of_range": "Values outside their range",
     "future_date": "Dates far in the future",
     "crossover": "Crossovers",
