@@ -55,6 +55,7 @@ class Admission:
         if known and known.enrolled:
             if earlier is None or not known.as_allocated or not self._may_repeat(earlier):
                 raise Refused("This participant is already enrolled.")
+            self.dispensary.check_fit(earlier.code)
             return earlier, False
         if barrier := self._barrier(request.site, request.baseline, holds_a_place=False) or self._no_place():
             raise Refused(barrier)

@@ -36,6 +36,7 @@ class Store:
 
     lots: dict[str, dict[str, int]] = field(default_factory=dict)  # by arm and expiry; "" for no expiry
     others: dict[str, dict[str, int]] = field(default_factory=dict)  # by arm and status
+    in_use: list[date] = field(default_factory=list)  # the expiries, still to come, of kits that it has given
     told_low: dict[str, int] = field(default_factory=dict)  # by arm: how many there then were
     told_expiring: list[str] = field(default_factory=list)
     told_refused: bool = False
@@ -91,6 +92,8 @@ class Stock:
 
     def give(self, kit: Kit, participant: str, visit: str, at: datetime) -> None:
         self.put(replace(kit, status="given", participant=participant, visit=visit, given_at=at))
+        if kit.expiry and kit.expiry not in (in_use := self.store(kit.site).in_use):
+            in_use.append(kit.expiry)  # `put` has marked this store to be saved
         self.visits[participant] = self.visits.get(participant, {}) | {visit_key(visit): kit.number}
 
     def take_back(self, kit: Kit) -> Kit:

@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 from trialwatch.conduct.outputs import Notice, Urgency
 from trialwatch.conduct.stock import DEPOT, Stock, Store
-from trialwatch.protocol.calendar import end_of
+from trialwatch.protocol.calendar import INSTANT, end_of
 from trialwatch.protocol.kits import KitSettings
 from trialwatch.protocol.model import Protocol
 
@@ -45,9 +45,9 @@ class Supply:
     def review(self, site: str | None) -> list[Notice]:
         site = site or DEPOT
         store = self.stock.stores[site] = self.stock.store(site)
-        for expiry in store.expiries:
-            moments = self._warning_at(expiry), self.settings.cut_off(expiry, self.protocol.zone), self.stock.due_at
-            self.stock.due_at = min((it for it in moments if it and it > self.now), default=None)
+        store.in_use = [expiry for expiry in store.in_use if not self.has_expired(expiry)]
+        moments = self.stock.due_at, *self._turning_points(store)
+        self.stock.due_at = min((it for it in moments if it and it > self.now), default=None)
         return [*self._expiring(site, store), *(self._running_low(site, store) if site != DEPOT else ())]
 
     def review_all(self) -> list[Notice]:
@@ -61,6 +61,12 @@ class Supply:
             "refusal shows an arm, it is refused for every arm until you record more kits there."
         )
         return to_pharmacist("kit_refused", "urgent", summary, site)
+
+    def _turning_points(self, store: Store) -> Iterator[datetime]:
+        """The log must mark each, because answers go by the time of its last entry."""
+        for expiry in store.expiries:
+            yield from (self._warning_at(expiry), self.settings.cut_off(expiry, self.protocol.zone))
+        yield from (end_of(expiry, self.protocol.zone) + INSTANT for expiry in store.in_use)
 
     def _warning_at(self, expiry: date) -> datetime:
         return self.settings.cut_off(expiry, self.protocol.zone) - self.settings.expiry_warning

@@ -14,7 +14,18 @@ MOST_KITS = 200_000
 
 _LAYOUT = ListLayout(
     columns={
-        "number": ("number", "kit", "kit number", "kit no", "kit id", "kit code", "code", "pack", "pack number"),
+        "number": (
+            "number",
+            "kit",
+            "kit number",
+            "kit no",
+            "kit no.",
+            "kit id",
+            "kit code",
+            "code",
+            "pack",
+            "pack number",
+        ),
         "arm": ("arm", "treatment", "group", "treatment group", "kit type"),
         "batch": ("batch", "lot", "batch number", "lot number", "batch no", "lot no"),
         "expiry": ("expiry", "expiry date", "expires", "expiration", "expiration date", "exp", "exp date", "use by"),

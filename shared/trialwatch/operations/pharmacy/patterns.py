@@ -14,7 +14,7 @@ from trialwatch.conduct.kit_entries import ListedKit
 # usual in kit lists, spare at most a half.
 _TELLING = 0.6
 # The p-values of a G-test. A list is tried on some twenty clues, so a refusal needs much more than a warning.
-_SURE, _SUSPECT = 1e-4, 5e-3
+_SURE, _SUSPECT = 1e-5, 5e-3
 _LONGEST_CYCLE = 8
 _CHARACTERS = 4
 

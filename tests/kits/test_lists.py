@@ -1,0 +1,115 @@
+"""A pharmacy's kit list is added whole, or refused by row."""
+
+import io
+import json
+import random
+from datetime import date
+
+import pytest
+from openpyxl import Workbook
+
+from support.kits import ARMS, Pharmacy, kit_list
+from trialwatch.conduct.kit_entries import ListedKit
+from trialwatch.operations.core.logged_kits import kit_in_log
+from trialwatch.operations.pharmacy.patterns import pattern_in_numbers
+
+pytestmark = pytest.mark.parametrize("database_url", [None])
+
+
+def workbook():
+    book = Workbook()
+    book.active.append(["Kit No.", "Treatment", "Lot", "Expiry date", "Centre"])
+    book.active.append([7, "Sham", "B1", date(2030, 2, 28), "01"])
+    book.active["A2"].number_format = "0000"
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"Shipment 12\nkit_number;arm;batch;expiry;site\n0007;SHAM;B1;28.02.2030;01\n",
+        b"number,arm,batch,expiry,site\n0007,sham,B1,02/2030,01\n",
+        json.dumps([{"number": "0007", "arm": "sham", "batch": "B1", "expiry": "2030-02-28", "site": "01"}]).encode(),
+        workbook(),
+    ],
+    ids=["semicolons", "month", "json", "workbook"],
+)
+def test_list_is_read_in_any_format_and_keeps_leading_zeros(harness, content):
+    pharmacy = Pharmacy(harness)
+    assert pharmacy.trial.must(201, "POST", "kits", "pharmacist", content=content)["by_arm"] == {"sham": 1}
+    with harness.service.reading(pharmacy.trial.id) as log:
+        assert kit_in_log(log, "0007") == ListedKit("0007", "sham", "B1", date(2030, 2, 28), "01")
+        assert kit_in_log(log, "7") is None
+
+
+def test_list_with_faults_is_refused_whole_and_each_row_is_named(harness):
+    pharmacy = Pharmacy(harness, [{"number": "K1", "arm": "sham"}])
+    rows = ["number,arm,expiry", "K2,sham,", "k2,sham,", "K3,shame,", "K4,sham,03/04/2030", "k1,sham,", ",sham,2030"]
+    refusal = pharmacy.trial.must(422, "POST", "kits", "pharmacist", content="\n".join(rows).encode())
+    faults = [(it["line"], it["field"]) for it in refusal["errors"]]
+    assert faults == [(3, "number"), (4, "arm"), (5, "expiry"), (6, "number"), (7, "number"), (7, "expiry")]
+    assert "repeated from line 2" in refusal["detail"]
+    assert "on an earlier list" in refusal["detail"]
+    assert list(pharmacy.kits()) == ["K1"]
+
+
+def test_later_lists_add_and_the_same_list_again_changes_nothing(harness):
+    pharmacy = Pharmacy(harness, first := kit_list(3, site="01"))
+    pharmacy.allocate("P1")
+    assert pharmacy.upload(kit_list(2, first=50))["added"] == 4
+    before = pharmacy.kits()
+    assert pharmacy.upload(first[::-1])["added"] == 0
+    assert pharmacy.kits() == before
+    assert len(pharmacy.trial.logged("kit_list")) == 2
+
+
+@pytest.mark.parametrize(
+    ("number_of", "what"),
+    [
+        (lambda place, arm: f"{place + 20 * arm:04d}", "sorted by arm"),
+        (lambda place, arm: f"{2 * place + arm:04d}", "odd and even"),
+        (lambda place, arm: f"{'XY'[arm]}{place * 37 % 101}", "letters"),
+        (lambda place, arm: f"{ARMS[arm]}-{place}", "names its arm"),
+        (lambda place, arm: f"{place // 2 * 4 + place % 2 + 2 * arm:04d}", "neighbouring numbers"),
+    ],
+)
+def test_numbers_that_show_the_arm_are_refused_unless_a_reason_is_logged(harness, number_of, what):
+    pharmacy = Pharmacy(harness)
+    kits = [{"number": number_of(place, arm), "arm": ARMS[arm]} for arm in (0, 1) for place in range(20)]
+    assert "Sites could tell the arms" in pharmacy.upload(kits, 422)["detail"]
+    warnings = pharmacy.upload(kits, despite_pattern="Sites never see the numbers")["warnings"]
+    assert what in warnings[0] or "repeat every 4" in warnings[0]
+    assert pharmacy.trial.logged("kit_list")[0]["reason"] == "Sites never see the numbers"
+
+
+def test_two_lists_of_one_arm_each_are_judged_together(harness):
+    pharmacy = Pharmacy(harness)
+    assert "All these kits are of one arm" in pharmacy.upload(kit_list(20, arms=["sham"]))["warnings"][0]
+    assert "sorted by arm" in pharmacy.upload(kit_list(20, first=21, arms=["zorvalimab"]), 422)["detail"]
+
+
+def test_lists_in_random_order_or_permuted_blocks_pass(database_url):
+    draw, found = random.Random(1), []
+    for _ in range(200):
+        size = draw.choice([8, 24, 60, 200])
+        block = draw.choice([4, size])
+        arms = [arm for _ in range(size // block) for arm in draw.sample(ARMS * (block // 2), k=block)]
+        found.append(pattern_in_numbers([ListedKit(f"{number:04d}", arm) for number, arm in enumerate(arms, 1)]))
+    assert sum(bool(it and it.is_sure) for it in found) <= 1
+    assert sum(map(bool, found)) <= 20
+
+
+def test_pharmacist_is_warned_of_a_batch_that_differs_by_arm_and_of_a_site_that_nobody_is_at(harness):
+    kits = [kit | {"batch": kit["arm"][0], "site": "1"} for kit in kit_list(10)]
+    warnings = " ".join(Pharmacy(harness).upload(kits)["warnings"])
+    assert "The batch differs by arm" in warnings
+    assert "No member is at these sites: 1. Members are at: 01." in warnings
+
+
+def test_kit_that_an_enrolment_named_before_its_list_came_gives_the_arm_and_is_not_in_stock(harness):
+    pharmacy = Pharmacy(harness, allocation=None)
+    pharmacy.report("enrolment", "P1", site="01", code="0003")
+    pharmacy.upload(kit_list(4, site="01"))
+    assert pharmacy.kits()["0003"]["participant"] == "P1"
+    assert pharmacy.arms[pharmacy.dispense("P1", 2)] == pharmacy.arms["0003"]
