@@ -32,5 +32,5 @@ def test_only_mapped_cells_count_towards_the_limit(harness, monkeypatch):
 
 
 def test_running_out_of_memory_is_a_refusal_that_says_so(harness, monkeypatch):
-    monkeypatch.setattr(imports, "read_extract", lambda *_, **__: bytearray(2**62))
+    monkeypatch.setattr(imports, "read_in_parts", lambda *_, **__: bytearray(2**62))
     assert "does not fit in the memory" in refusal(harness, HEADER, status=422)

@@ -1,7 +1,7 @@
 """Reads a whole file of trial data, and checks all of it before any is used."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from trialwatch.edc.archives import unpacked
@@ -11,6 +11,7 @@ from trialwatch.edc.formats import open_file
 from trialwatch.edc.mapping import UNDATED, Mapper, Sites, is_follow_up
 from trialwatch.edc.mapping.settling import mapped_strictly, notes_on_sites, settle_in_place, trimmed
 from trialwatch.edc.needs import Needs
+from trialwatch.edc.parts import CELLS_IN_A_PART
 from trialwatch.edc.progress import uncollected
 from trialwatch.edc.records import Extract, Record
 from trialwatch.edc.table import TableReader
@@ -19,6 +20,8 @@ from trialwatch.protocol.events import Event, in_order_of_time
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, not_among
 from trialwatch.protocol.sources import Source
+
+_MOST_NOTES = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,19 +55,44 @@ def read_extract(
     `overrides` replace the source's own settings. With `complete`, whatever the file leaves out no longer exists.
     """
     with uncollected():
-        read, mapper, problems = _read(content, protocol, source, overrides)
-        if read.extract is not None:
-            if complete:
-                check_columns(read.columns, read.extract, mapper.layout)
-                declare_complete(read.columns, read.extract, mapper.layout)
-            needs = Needs(mapper.layout)
-            for mapped in mapped_strictly(read.extract, mapper, problems):
-                needs.see(mapped.facts)
-            read.notes.extend(needs.notes(read.extract))
-            read.notes.extend(notes_on_lacking(read.columns, mapper.layout))
-            # Not among the extract's own notes, since a running trial may know another spelling.
-            return replace(read, notes=read.notes + notes_on_sites(read.extract, mapper.layout))
+        (read,) = read_in_parts(content, protocol, source=source, overrides=overrides, complete=complete, cells=None)
         return read
+
+
+def read_in_parts(
+    content: bytes,
+    protocol: Protocol,
+    *,
+    source: str | None,
+    overrides: Mapping[str, str] | None,
+    complete: bool,
+    cells: int | None = CELLS_IN_A_PART,
+) -> Iterator[Read]:
+    """As `read_extract`, but a long file of results comes a few participants at a time. The last has all the notes."""
+    needs, notes, last = None, dict[str, None](), None
+    for read, mapper, problems in _reads(content, protocol, source, overrides, cells):
+        if read.extract is None:
+            yield read
+            return
+        if last:
+            yield last
+        if complete:
+            check_columns(read.columns, read.extract, mapper.layout)
+            declare_complete(read.columns, read.extract, mapper.layout)
+        needs, last = needs or Needs(mapper.layout), read
+        for mapped in mapped_strictly(read.extract, mapper, problems):
+            needs.see(mapped.facts)
+        notes |= dict.fromkeys(read.notes)
+    assert last is not None
+    assert last.extract is not None
+    assert needs is not None
+    last.extract.notes = [
+        *_at_most(list(notes)),
+        *needs.notes(last.extract),
+        *notes_on_lacking(last.columns, mapper.layout),
+    ]
+    # Not among the extract's own notes, since a running trial may know another spelling.
+    yield replace(last, notes=last.extract.notes + notes_on_sites(last.extract, mapper.layout))
 
 
 def read_events(
@@ -72,7 +100,7 @@ def read_events(
 ) -> EventFile:
     """A file of any format as all that is known. Our own events keep their order, and others are in order of time."""
     with uncollected():
-        read, mapper, problems = _read(content, protocol, source, overrides)
+        ((read, mapper, problems),) = _reads(content, protocol, source, overrides, None)
         if read.extract is None:
             return EventFile(read.events or [], read.notes)
         check_columns(read.columns, read.extract, mapper.layout)
@@ -106,9 +134,9 @@ def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:
         return _in_order(list(distinct.values()), protocol) if by_source else list(distinct.values())
 
 
-def _read(
-    content: bytes, protocol: Protocol, source: str | None, overrides: Mapping[str, str] | None
-) -> tuple[Read, Mapper, list[Problem]]:
+def _reads(
+    content: bytes, protocol: Protocol, source: str | None, overrides: Mapping[str, str] | None, cells: int | None
+) -> Iterator[tuple[Read, Mapper, list[Problem]]]:
     """Settled but not yet mapped, with the problems found so far."""
     if len(content) > limits.FILE_BYTES:
         raise TooLarge("the file", limits.FILE_BYTES, "split it")
@@ -119,16 +147,29 @@ def _read(
     opened = open_file(unpacked(content), sources, protocol)
     mapper = Mapper(opened.source, protocol, opened.name)
     if isinstance(opened.content, list):
-        return Read(opened.name, opened.source, events=opened.content, notes=[*opened.notes]), mapper, []
+        yield Read(opened.name, opened.source, events=opened.content, notes=[*opened.notes]), mapper, []
+        return
     if isinstance(opened.content, SourceTable):
         reader = TableReader(opened.content, mapper.layout)
-        extract, columns, delimiter = reader.read(), reader.columns, opened.content.delimiter
+        extracts, columns, delimiter = reader.read(cells), reader.columns, opened.content.delimiter
     else:
-        extract, columns, delimiter = trimmed(opened.content, mapper), None, ","
-        extract.notes += notes_on_unseen(opened.content, extract, mapper.layout)
-    extract.notes[:0] = opened.notes
-    problems = settle_in_place(extract, mapper, delimiter)
-    return Read(opened.name, opened.source, extract, notes=extract.notes, columns=columns), mapper, problems
+        wholes = [opened.content] if isinstance(opened.content, Extract) else opened.content(cells=cells)
+        extracts, columns, delimiter = (_mapped_cells_of(it, mapper) for it in wholes), None, ","
+    for extract in extracts:
+        extract.notes[:0] = opened.notes
+        problems = settle_in_place(extract, mapper, delimiter)
+        yield Read(opened.name, opened.source, extract, notes=extract.notes, columns=columns), mapper, problems
+
+
+def _mapped_cells_of(whole: Extract, mapper: Mapper) -> Extract:
+    extract = trimmed(whole, mapper)
+    extract.notes += notes_on_unseen(whole, extract, mapper.layout)
+    return extract
+
+
+def _at_most(notes: list[str]) -> list[str]:
+    more = len(notes) - _MOST_NOTES
+    return [*notes[:_MOST_NOTES], f"There are {more:,} more notes."] if more > 1 else notes
 
 
 def _merged(extracts: Iterable[Extract]) -> Extract:

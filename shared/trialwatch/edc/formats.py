@@ -3,9 +3,10 @@
 import csv
 import io
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from trialwatch.edc.archives import is_workbook
@@ -19,13 +20,14 @@ from trialwatch.edc.odm import read_odm
 from trialwatch.edc.records import Extract
 from trialwatch.edc.redcap import is_redcap, read_redcap
 from trialwatch.edc.removed_rows import noting_removed_rows
-from trialwatch.edc.sdtm import is_sdtm, read_sdtm, with_defaults
+from trialwatch.edc.sdtm import is_sdtm, read_sdtm_in_parts, with_defaults
 from trialwatch.protocol.events import EVENT_TYPES, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, quoted
 from trialwatch.protocol.sources import Format, Source
 
 Sources = dict[str | None, Source]  # None names the source that maps nothing
+InParts = Callable[..., Iterator[Extract]]  # given the `cells` that a part may have
 
 _OPENING = 4096
 _SDTM_OPENING = 1 << 18
@@ -37,7 +39,7 @@ _EVENT_KEYS = {"id", "type", "participant", "occurred_at"}
 class Opened:
     name: str | None
     source: Source
-    content: SourceTable | Extract | list[Event]
+    content: SourceTable | Extract | InParts | list[Event]
     notes: tuple[str, ...] = ()
 
 
@@ -137,7 +139,7 @@ def _odm(content: bytes, sources: Sources) -> Opened:
 def _sdtm(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
     name, source = _one_for("sdtm", sources)
     source = with_defaults(source, protocol)
-    return Opened(name, source, read_sdtm(content, source, blind=protocol.is_double_blind))
+    return Opened(name, source, partial(read_sdtm_in_parts, content, source, blind=protocol.is_double_blind))
 
 
 def _redcap(content: bytes, sources: Sources, protocol: Protocol) -> Opened:

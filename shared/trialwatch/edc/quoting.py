@@ -4,12 +4,15 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from trialwatch.protocol.problems import InvalidInput
 
 DITTO = '"'
 
 _REMEDY = 'remove it, or put the cell in quotes and write the mark twice, as in "5"" wide"'
+_STRETCH = 1 << 16
+_LINE_END = re.compile(r"\r\n?|\n")
 _BACKSLASHED = re.compile(r'\\[\\"]')
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)+")
 _DIGIT = re.compile(r"\d")
@@ -24,9 +27,7 @@ class StrayQuote(InvalidInput):
 
 def records_in(text: str, delimiter: str, first_line: int = 1) -> Iterator[tuple[int, list[str], list[str]]]:
     """Each record's line, its cells, and the lines that it was written on."""
-    source, taken, ended = io.StringIO(text, newline=None), list[str](), False
-    for _ in range(first_line - 1):
-        source.readline()
+    source, taken, ended = islice(_lines_in(text), first_line - 1, None), list[str](), False
 
     def lines() -> Iterator[str]:
         nonlocal ended
@@ -49,6 +50,15 @@ def records_in(text: str, delimiter: str, first_line: int = 1) -> Iterator[tuple
         raise InvalidInput(
             f"a cell here has over {csv.field_size_limit():,} characters; shorten it", line=line
         ) from None
+
+
+def _lines_in(text: str) -> Iterator[str]:
+    """A stretch at a time, as StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        end = found.end() if (found := _LINE_END.search(text, start + _STRETCH)) else len(text)
+        yield from io.StringIO(text[start:end], newline=None)
+        start = end
 
 
 def respellings(text: str, delimiter: str) -> Iterator[tuple[str, str]]:

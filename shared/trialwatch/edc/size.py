@@ -27,10 +27,15 @@ def check_size(content: bytes, protocol: Protocol) -> None:
         names = set(map(column_key, _BETWEEN_CELLS.split(opening)))
         layouts = (Layout(source, protocol) for source in (*protocol.sources.values(), Source()))
         rows = max(content.count(b"\n"), content.count(b"\r")) - 1
-        columns = max(len(names.intersection(map(column_key, layout.columns))) for layout in layouts)
+        columns = max(len(names.intersection(map(column_key, _held_at_once(layout)))) for layout in layouts)
     if rows > limits.IMPORTED_ROWS:
         raise TooLarge(f"the file, with {rows:,} rows,", limits.IMPORTED_ROWS, _REMEDY, unit="rows")
     check_values(rows * columns)
+
+
+def _held_at_once(layout: Layout) -> set[str]:
+    """A table of results is read in parts."""
+    return layout.outside_series if layout.source.format in ("table", "sdtm") else layout.columns
 
 
 def check_values(values: int) -> None:

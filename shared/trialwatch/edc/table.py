@@ -12,6 +12,7 @@ from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.placing import OBSERVATION
 from trialwatch.edc.mapping.settling import MOST_PROBLEMS
 from trialwatch.edc.mapping.usual_names import may_be_concentrations, usual_tables
+from trialwatch.edc.parts import Parts
 from trialwatch.edc.progress import counted
 from trialwatch.edc.quoting import DITTO
 from trialwatch.edc.records import Extract, Record, Row
@@ -62,13 +63,23 @@ class TableReader:
     def _used(self) -> set[int]:
         return {it for it in (self._participant, *self._columns.values(), *self._observation) if it is not None}
 
-    def read(self) -> Extract:
+    def read(self, cells: int | None = None) -> Iterator[Extract]:
+        """A table of results or doses comes in parts of about so many cells."""
+        assert self._participant is not None
+        rows = counted(self._rows(), "rows read")
+        if not (cells and self.has_series):
+            yield self._extract(rows)
+            return
+        for lines in Parts(((row.line, row.cells) for row in rows), self._participant, cells):
+            yield self._extract(delimited.Row(line, list(own)) for line, own in lines)
+
+    def _extract(self, rows: Iterable[delimited.Row]) -> Extract:
         assert self._participant is not None
         records: dict[str, Record] = {}
         problems: list[Problem] = []
         columns, shared = list(self._columns.items()), dict[str, str]().setdefault  # equal cells share one string
         observe = _Observer(self._layout, self._observation, self._table.header) if self._observation else None
-        for row in counted(self._rows(), "rows read"):
+        for row in rows:
             cells, line = row.cells, row.line
             if not (participant := cells[self._participant]):
                 column = self._layout.source.participant.column

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from trialwatch.edc.delimited import folded
@@ -42,14 +42,15 @@ class _Element:
 
 
 class Reader:
-    def __init__(self, id_column: str) -> None:
+    def __init__(self, id_column: str, named: Collection[str] = ()) -> None:
+        """An item's unit becomes a cell of its own, ITEM@unit, if that is among the columns `named`."""
         self.casebooks: dict[str, Casebook] = {}
         self.snapshot = True
         self.uploads = 0
         self.marked_removed = Counter[str]()  # by kind of element
         self.units = defaultdict[str, set[str]](set)  # by item
         self.redcap: RedcapLayout | None = None
-        self._id_column = folded(id_column)
+        self._id_column, self._named = folded(id_column), set(map(folded, named))
         self._stream = Stream(self._opened, self._closed)
         self._open: list[_Element] = []
         self._kinds: dict[str, tuple[str, str]] = {}
@@ -260,7 +261,10 @@ class Reader:
 
     def _in_unit(self, element: _Element, attributes: Attributes) -> None:
         if (unit := attributes.get("MeasurementUnitOID")) and not element.is_gone:
-            self.units[self._item_oid].add(unit)
+            if folded(column := f"{self._item_oid}@unit") not in self._named:
+                self.units[self._item_oid].add(unit)
+            else:
+                self._book.cells_at(self._place, self._stream.line)[column] = unit
 
     def _name_user(self, name: str) -> None:
         if name:

@@ -31,8 +31,11 @@ _OF_A_FINDING = {
     "time_point": "TIME_POINT",
     "is_baseline": "IS_BASELINE",
 }
-_LABORATORY = ResultRows.parse(_OF_A_FINDING | {"form": "LB", "occurred_at": "LBDTC"})
-_VITAL_SIGNS = ResultRows.parse(_OF_A_FINDING | {"form": "VS", "occurred_at": "VSDTC", "position": "VSPOS"})
+# Not by `form`, which for a part of a split domain is its own name, such as LBCH.
+_LABORATORY = ResultRows.parse(_OF_A_FINDING | {"where": {"FINDING_DOMAIN": "LB"}, "occurred_at": "LBDTC"})
+_VITAL_SIGNS = ResultRows.parse(
+    _OF_A_FINDING | {"where": {"FINDING_DOMAIN": "VS"}, "occurred_at": "VSDTC", "position": "VSPOS"}
+)
 _BLIND_DOSING = DosingRows.parse(
     {"form": "EX", "where": {"DOSE_GIVEN": "Y"}, "occurred_at": "EXSTDTC", "ended_at": "EXENDTC"}
 )

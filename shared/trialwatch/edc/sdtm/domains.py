@@ -58,6 +58,10 @@ class Domain:
     by_visit: bool = False
     derive: Callable[[list[Row]], Remarks] = lambda rows: ()  # adds cells to one participant's rows
 
+    @property
+    def is_general(self) -> bool:
+        return self.by_visit and not self.needs
+
     @classmethod
     def general(cls, code: str) -> "Domain":
         identity = (code + suffix for suffix in ("TESTCD", "TERM", "TRT", "CAT", "SPEC", "TPTNUM", "STDTC"))

@@ -28,7 +28,7 @@ def add_results(code: str, rows: list[Row]) -> tuple[()]:
         is_done = folded(cells.get(f"{code}STAT", "")) != "not done" or any(map(str.isdigit, result.value))
         test, specimen = _test(code, cells)
         flag = cells.get(f"{code}BLFL" if (test, specimen) in flagged else f"{code}LOBXFL", "")
-        cells["FINDING_TEST"], cells["FINDING_SPECIMEN"] = test, specimen
+        cells["FINDING_DOMAIN"], cells["FINDING_TEST"], cells["FINDING_SPECIMEN"] = code, test, specimen
         cells["FINDING_RESULT"], cells["FINDING_UNIT"] = result.value if is_done else "", result.unit
         cells["NORMAL_FROM"], cells["NORMAL_UP_TO"] = result.lower, result.upper
         cells["IS_BASELINE"] = "Y" if flag.upper() == "Y" else ""

@@ -7,7 +7,9 @@ from hashlib import sha256
 from itertools import islice
 from sys import intern
 
-from trialwatch.edc.delimited import decoded, folded, read_sheet
+from trialwatch.edc.delimited import decoded, folded, open_table
+from trialwatch.edc.parts import Line, Parts
+from trialwatch.edc.progress import counted
 from trialwatch.edc.records import Extract, Place, Record, Row, Scope
 from trialwatch.edc.sdtm import dataset_json, transport
 from trialwatch.edc.sdtm.datasets import Dataset
@@ -39,34 +41,49 @@ def is_sdtm(content: bytes) -> bool:
     return any("USUBJID" in names and ("DOMAIN" in names or any(map(_SEQUENCE.fullmatch, names))) for names in headers)
 
 
-def read_sdtm(content: bytes, source: Source, *, blind: bool = False) -> Extract:
+def read_sdtm(content: bytes, source: Source) -> Extract:
+    return next(read_sdtm_in_parts(content, source))
+
+
+def read_sdtm_in_parts(
+    content: bytes, source: Source, *, blind: bool = False, cells: int | None = None
+) -> Iterator[Extract]:
     """The file is cumulative: for each participant in it, it replaces what was known of its domain."""
     key = participant_column(source).column.upper()
     dataset = _dataset(content, key, source.encoding)
-    columns = _columns(dataset, key)
-    rows = [Row(Place(), dict(zip(columns, cells, strict=True)), line) for line, cells in dataset.rows]
-    code = _domain_code(dataset.name.upper(), columns, rows)
-    domain = (BLIND_DOMAINS if blind else DOMAINS).get(code) or Domain.general(code)
-    # Parts of one domain (QSCG and QSMM of QS) must not replace each other.
-    is_part = code not in DOMAINS and re.fullmatch(rf"{re.escape(code)}[A-Z0-9]{{1,2}}", dataset.name.upper())
-    form = dataset.name.upper() if is_part else code
-    refuse_if_any(Problem((name,), f"{code} needs this column; add it") for name in domain.needs if name not in columns)
-    refuse_if_any(islice(_strays(rows, key, code), _MOST_PROBLEMS))
+    name, columns = dataset.name.upper(), _columns(dataset, key)
+    parts, code, remarks = Parts(counted(dataset.rows, "rows read"), columns.index(key), cells), "", Counter[str]()
+    for number, lines in enumerate(parts, 1):
+        rows = [Row(Place(), dict(zip(columns, own, strict=True)), line) for line, own in lines]
+        code = code or _domain_code(name, columns, rows)
+        domain = (BLIND_DOMAINS if blind else DOMAINS).get(code) or Domain.general(code)
+        # Parts of one domain (QSCG and QSMM of QS) must not replace each other.
+        is_split = domain.is_general and re.fullmatch(rf"{re.escape(code)}[A-Z0-9]{{1,2}}", name)
+        form = name if is_split else code
+        refuse_if_any(Problem((it,), f"{code} needs this column; add it") for it in domain.needs if it not in columns)
+        refuse_if_any(islice(_strays(rows, key, code), _MOST_PROBLEMS))
+        records = _records(rows, key, form, domain, columns, remarks)
+        notes = [f"{remark} ({count:,} {'row' if count == 1 else 'rows'})." for remark, count in remarks.items()]
+        notes += [f"{form} is a part of {code}; a mapping names it as `form: {form}`."] if is_split else []
+        yield Extract(records, notes=dataset.notes + notes if number == len(parts) else [])
+
+
+def _records(
+    rows: list[Row], key: str, form: str, domain: Domain, columns: list[str], remarks: Counter[str]
+) -> list[Record]:
     theirs = defaultdict[str, list[Row]](list)
     for row in rows:
         theirs[row.cells[key]].append(row)
-    records, remarks, problems = [], Counter[str](), []
+    records, problems = [], []
     for participant, own in theirs.items():
         try:
-            placed = _one_row(participant, own) if code == "DM" else _placed(own, form, domain, columns)
+            placed = _one_row(participant, own) if domain.code == "DM" else _placed(own, form, domain, columns)
             remarks.update(domain.derive(placed))
             records.append(Record(participant, placed, [Scope(form=form)]))
         except InvalidInput as error:
             problems += error.problems
     refuse_if_any(problems[:_MOST_PROBLEMS])
-    notes = [f"{remark} ({count:,} {'row' if count == 1 else 'rows'})." for remark, count in remarks.items()]
-    notes += [f"{form} is a part of {code}; a mapping names it as `form: {form}`."] if is_part else []
-    return Extract(records, notes=dataset.notes + notes)
+    return records
 
 
 def _dataset(content: bytes, key: str, encoding: str | None) -> Dataset:
@@ -75,9 +92,18 @@ def _dataset(content: bytes, key: str, encoding: str | None) -> Dataset:
     text, notes = decoded(dataset_json.unpacked(content) if dataset_json.is_compressed(content) else content, encoding)
     if text.lstrip().startswith("{"):
         return dataset_json.read_dataset_json(text, notes)
-    sheet = read_sheet(text, [key])
-    rows = ((row.line, [intern(_MISSING.get(cell, cell)) for cell in row.cells]) for row in sheet.rows)
-    return Dataset("", sheet.header.cells, rows, notes + sheet.notes)
+    table = open_table(text, [key])
+
+    def rows() -> Iterator[Line]:
+        tests = [index for index, name in enumerate(table.header.cells) if name.upper() == "LBTESTCD"]
+        for row in table.rows({}):
+            cells = list(map(intern, map(_MISSING.get, row.cells, row.cells)))
+            for index in tests:  # there NA is sodium
+                cells[index] = intern(row.cells[index])
+            yield row.line, cells
+        notes.extend(table.notes)
+
+    return Dataset("", table.header.cells, rows(), notes)
 
 
 def _columns(dataset: Dataset, key: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sqlalchemy import delete, func
@@ -39,6 +39,11 @@ class Contents:
     @classmethod
     def of_extract(cls, extract: Extract, form: str = AS_DECLARED) -> "Contents":
         return cls(form, parts_of_records(extract.records), len(extract.records), extract.covers, extract.notes)
+
+    def after(self, earlier: "Contents") -> "Contents":
+        """This part of a file, added to those before it. The last part's notes are the file's."""
+        covers = list(dict.fromkeys([*earlier.covers, *self.covers]))
+        return replace(self, parts=[*earlier.parts, *self.parts], size=earlier.size + self.size, covers=covers)
 
     @classmethod
     def of_events(cls, events: Sequence[Event], notes: Sequence[str]) -> "Contents":

@@ -11,7 +11,7 @@ from sqlmodel import Session, col, select
 
 from trialwatch.edc.records import Place, Record
 from trialwatch.ledger.erasure import BLANK
-from trialwatch.operations.ingest.feeds.packing import packed, record_as_json, record_from_json
+from trialwatch.operations.ingest.feeds.packing import packed, record_as_json, record_from_json, unpacked
 from trialwatch.operations.ingest.feeds.views import ChangeKind
 from trialwatch.storage.bulk import insert_rows
 from trialwatch.storage.scrubbing import overwrite_what_is_freed
@@ -96,7 +96,7 @@ class Casebook:
 
     @classmethod
     def unpacked(cls, content: bytes) -> "Casebook":
-        record, taken, held, snags, nameless, erased, columns, as_of = json.loads(content)
+        record, taken, held, snags, nameless, erased, columns, as_of = unpacked(content)
         held, snags = {name: Held(*it) for name, it in held.items()}, [Snag(*it) for it in snags]
         return cls(record_from_json(record), taken, held, snags, nameless, erased, columns, as_of, content)
 
@@ -122,6 +122,17 @@ def key_in(feed: str, participant: str) -> str:
 def casebooks_of(session: Session, feed: str, participants: Iterable[str]) -> dict[str, Casebook]:
     keys = [key_in(feed, participant) for participant in participants]
     return {it.participant: it for it in casebooks_where(session, col(SourceRecord.key).in_(keys))}
+
+
+def casebooks_beside(session: Session, feed: str, news: list[Record]) -> Iterator[tuple[Casebook, Record]]:
+    """Each is unpacked only when its turn comes: a little news can be of participants with long casebooks."""
+    keys = [key_in(feed, it.participant) for it in news]
+    query = select(SourceRecord.key, SourceRecord.content).where(col(SourceRecord.key).in_(keys))
+    stored = dict(session.exec(query).all())
+    return (
+        (Casebook.unpacked(stored[key]) if key in stored else Casebook(Record(it.participant)), it)
+        for key, it in zip(keys, news, strict=True)
+    )
 
 
 def casebooks_where(session: Session, condition: ColumnElement[bool]) -> Iterator[Casebook]:

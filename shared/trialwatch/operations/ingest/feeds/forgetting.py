@@ -13,7 +13,7 @@ from trialwatch.operations.ingest.feeds.batches import EVENTS
 from trialwatch.operations.ingest.feeds.casebooks import Casebook, casebooks_of, mark_of, save
 from trialwatch.operations.ingest.feeds.digests import digest_of_fact, renew_digests
 from trialwatch.operations.ingest.feeds.mapping import Reader
-from trialwatch.operations.ingest.feeds.packing import packed, record_as_json, records_in
+from trialwatch.operations.ingest.feeds.packing import as_text, packed, record_as_json, records_in, unpacked
 from trialwatch.operations.ingest.feeds.source_counts import feeds_in
 from trialwatch.protocol.model import Protocol
 from trialwatch.storage.tables.feeds import Batch, BatchPart, Feed, UnreadMessage
@@ -73,10 +73,10 @@ def _blank_batch(
     participant, event = whose
     reader = Reader(batch.source, batch.format or feed.format, protocol)
     for part in transaction.session.exec(select(BatchPart).filter_by(batch=batch.id)).all():
-        if packed(participant) not in part.content:
+        if packed(participant) not in as_text(part.content):
             continue
         if batch.format == EVENTS:
-            part.content = packed([blanked_event(it) if it["id"] == event else it for it in json.loads(part.content)])
+            part.content = packed([blanked_event(it) if it["id"] == event else it for it in unpacked(part.content)])
             continue
         records = records_in(part.content)
         for record in records:

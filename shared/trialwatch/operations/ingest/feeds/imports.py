@@ -1,6 +1,7 @@
 """Importing files, and following batches."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from hashlib import sha256
 from typing import Literal
@@ -9,8 +10,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlmodel import Session, col, select
 
 from trialwatch.edc.archives import unpacked
-from trialwatch.edc.files import Read, read_extract
+from trialwatch.edc.files import Read, read_in_parts
 from trialwatch.edc.mapping import Mapper
+from trialwatch.edc.progress import uncollected
 from trialwatch.edc.size import check_size, check_values
 from trialwatch.ledger.entries import Draft
 from trialwatch.operations.core.access import Caller, open_to
@@ -18,7 +20,7 @@ from trialwatch.operations.core.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.ingest.feeds.batches import drop_contents, drop_differences, enqueue
+from trialwatch.operations.ingest.feeds.batches import Contents, drop_contents, drop_differences, enqueue
 from trialwatch.operations.ingest.feeds.mapping import batch_of
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
 from trialwatch.operations.ingest.feeds.source_counts import feed_of, recount
@@ -64,9 +66,12 @@ def import_file(service: Service, caller: Caller, content: bytes, options: Impor
     if caller.site and options.complete:
         raise NotPermitted("A site's file cannot be complete, as it says nothing of the other sites.")
     overrides = options.model_dump(include={"encoding", "dates", "decimal"}, exclude_none=True)
+    contents = Contents()
     try:
-        read = _read(content, caller, options, overrides)
-        source, contents = batch_of(_of_own_site(service, caller, read, caller.site) if caller.site else read)
+        with uncollected():
+            for read in _reads(content, caller, options, overrides):
+                source, part = batch_of(_of_own_site(service, caller, read, caller.site) if caller.site else read)
+                contents = part.after(contents)
     except MemoryError:
         raise InvalidInput("the file does not fit in the memory that this server has; import it in parts") from None
     file = {"file": options.file, "sha256": sha256(content).hexdigest(), "dry_run": options.dry_run}
@@ -160,12 +165,15 @@ def in_full(service: Service, session: Session, batch: Batch) -> BatchInFull:
     return BatchInFull(**dict(as_record(batch)), worker_busy=bool(lease and lease > service.now()), sequence=sequence)
 
 
-def _read(content: bytes, caller: Caller, options: ImportOptions, overrides: dict[str, str]) -> Read:
+def _reads(content: bytes, caller: Caller, options: ImportOptions, overrides: dict[str, str]) -> Iterator[Read]:
     check_size(content := unpacked(content), caller.protocol)
-    read = read_extract(content, caller.protocol, source=options.source, overrides=overrides, complete=options.complete)
-    if read.extract:  # some formats show their size only once they are read
-        check_values(sum(len(row.cells) for record in read.extract.records for row in record.rows))
-    return read
+    parts = read_in_parts(
+        content, caller.protocol, source=options.source, overrides=overrides, complete=options.complete
+    )
+    for read in parts:
+        if read.extract:  # some formats show their size only once they are read
+            check_values(sum(len(row.cells) for record in read.extract.records for row in record.rows))
+        yield read
 
 
 def _of_own_site(service: Service, caller: Caller, read: Read, site: str) -> Read:

@@ -14,11 +14,25 @@ from trialwatch.edc.records import EVERYTHING, Record, Scope
 from trialwatch.ledger.entries import Actor
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.service import Service
+from trialwatch.operations.ingest.feeds.backlog import Backlog
 from trialwatch.operations.ingest.feeds.batches import overtakes_any, parts_of, sender_of
-from trialwatch.operations.ingest.feeds.casebooks import Casebook, casebooks_of, casebooks_where, enrolment_of, key_in
+from trialwatch.operations.ingest.feeds.casebooks import (
+    Casebook,
+    casebooks_beside,
+    casebooks_of,
+    casebooks_where,
+    enrolment_of,
+    key_in,
+)
 from trialwatch.operations.ingest.feeds.fact_versions import ID_IN_USE, Change, Versions, logged_events
 from trialwatch.operations.ingest.feeds.mapping import Reader
-from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, RECORDS_IN_A_PART, chunks, records_in
+from trialwatch.operations.ingest.feeds.packing import (
+    EVENTS_IN_A_PART,
+    RECORDS_IN_A_PART,
+    chunks,
+    in_handfuls,
+    records_in,
+)
 from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
 from trialwatch.operations.ingest.feeds.reviews import Review
 from trialwatch.operations.ingest.feeds.source_counts import feeds_in
@@ -49,29 +63,27 @@ class Planner:
         self._other_readers: dict[str, Reader] = {}
         self._covers = [Scope(*scope) for scope in json.loads(batch.covers)]
         self._answering = batch.answers is not None and batch.answers == feed.hold
-        self._sender, self._plan = sender_of(batch), Plan()
+        self._sender, self._plan = sender_of(batch), Plan(events=Backlog(attrgetter("at")))
         self._undecided: list[Review] = []  # those whose changes depend on whether this is a mass change
+        self._most_changed = (protocol.sources.get(batch.source) or Source()).mass_change
         self._done = self._records = self._overtaken = 0
         if batch.answers and feed.hold and not self._answering:
             self._plan.notes.append(_OVERTAKEN)
 
     def plan(self) -> Plan:
         plan = self._plan
-        for casebooks in self._casebooks():
+        plan.is_mass_change = self._batch.is_mass_change  # as decided before a crash: what is left could look small
+        for casebooks in in_handfuls(self._casebooks(), _rows_in):
             self._review(casebooks)
             self._done += len(casebooks)
             self._beat(self._done)
-        # What was decided before a crash stands: the part that is left could look small.
-        plan.is_mass_change = self._batch.is_mass_change or self._is_mass_change()
-        for review in self._undecided:
-            self._conclude(review)
+        self._decide(plan.is_mass_change or self._is_mass_change())
         plan.notes += [note for note in self._sites.notes if note not in json.loads(self._batch.notes)]
-        plan.events.sort(key=attrgetter("at"))
         if self._overtaken:
             plan.notes.append(f"Newer data had come for {several(self._overtaken, 'participant')}, and were kept.")
         return plan.counted()
 
-    def _casebooks(self) -> Iterator[list[tuple[Casebook, Record | None]]]:
+    def _casebooks(self) -> Iterator[tuple[Casebook, Record | None]]:
         if self._batch.answers:
             yield from self._stored(col(SourceRecord.held_in) == self._key)
         elif self._batch.kind == "rerun":
@@ -79,17 +91,17 @@ class Planner:
         else:
             yield from self._with_news()
 
-    def _with_news(self) -> Iterator[list[tuple[Casebook, Record | None]]]:
+    def _with_news(self) -> Iterator[tuple[Casebook, Record | None]]:
         seen = set[str]()
         for records in map(records_in, parts_of(self._service, self._batch)):
             with self._service.database.reading() as session:
-                known = casebooks_of(session, self._key, (it.participant for it in records))
+                known = casebooks_beside(session, self._key, records)
             self._records += len(records)
             seen.update(key_in(self._key, it.participant) for it in records if self._covers)
-            yield [(known.get(it.participant) or Casebook(Record(it.participant)), self._whole(it)) for it in records]
+            yield from ((casebook, self._whole(news)) for casebook, news in known)
         if self._covers:
-            for absent in self._stored(col(SourceRecord.feed) == self._key, but=seen):
-                yield [(it, Record(it.participant, replaces=self._covers)) for it, _ in absent]
+            for absent, _ in self._stored(col(SourceRecord.feed) == self._key, but=seen):
+                yield absent, Record(absent.participant, replaces=self._covers)
 
     def _whole(self, news: Record) -> Record:
         """Where the extract is complete and this participant has no row, what was known has gone."""
@@ -98,13 +110,13 @@ class Planner:
 
     def _stored(
         self, condition: ColumnElement[bool], but: Iterable[str] = ()
-    ) -> Iterator[list[tuple[Casebook, Record | None]]]:
+    ) -> Iterator[tuple[Casebook, Record | None]]:
         with self._service.database.reading() as session:
             keys = sorted(set(session.exec(select(SourceRecord.key).where(condition))).difference(but))
         for chunk in chunks(keys, RECORDS_IN_A_PART):
             with self._service.database.reading() as session:
                 casebooks = casebooks_where(session, col(SourceRecord.key).in_(chunk))
-            yield [(casebook, None) for casebook in casebooks]
+            yield from ((casebook, None) for casebook in casebooks)
 
     def _review(self, casebooks: list[tuple[Casebook, Record | None]]) -> None:
         batch = self._batch
@@ -121,6 +133,14 @@ class Planner:
                 self._undecided.append(review)
             else:
                 self._conclude(review)
+        if self._plan.is_mass_change or len(self._undecided) > self._most_changed:
+            self._decide(True)
+
+    def _decide(self, is_mass_change: bool) -> None:
+        self._plan.is_mass_change = is_mass_change
+        for review in self._undecided:
+            self._conclude(review)
+        self._undecided.clear()
 
     def _compare(self, log: Log, reviews: dict[str, Review]) -> None:
         logged, losing = logged_events(log, reviews), [name for name, review in reviews.items() if review.gone]
@@ -153,8 +173,6 @@ class Planner:
     def _is_mass_change(self) -> bool:
         if not self._undecided:
             return False
-        if len(self._undecided) > (self._protocol.sources.get(self._batch.source) or Source()).mass_change:
-            return True
         if not self._records and EVERYTHING in self._covers:
             return True
         leaving = sum(
@@ -181,8 +199,8 @@ class Planner:
                 going.append(change)
         if going:
             actor, reason = self._author_of(review.casebook.record), review.reason
-            plan.events += [Planned.of(at, change, actor, reason) for at, change in self._timed(going, review)]
-        plan.held += held
+            plan.add(Planned.of(at, change, actor, reason) for at, change in self._timed(going, review))
+        plan.add((Planned.of(it.event.occurred_at, it, self._sender) for it in held), held=True)
         plan.counts.received += len(review.facts)
         plan.counts.unchanged += len(review.facts) - sum(change.subject in review.facts for change in review.changes)
         if going and self._batch.kind != "import":  # a file's notes were made as it was read
@@ -212,6 +230,11 @@ class Planner:
     def _author_of(self, record: Record) -> Actor:
         author = one_line(record.author or "", 120)
         return replace(self._sender, name=f"{author} via {self._batch.source}") if author else self._sender
+
+
+def _rows_in(both: tuple[Casebook, Record | None]) -> int:
+    casebook, news = both
+    return max(len(casebook.taken), len(casebook.record.rows)) + (len(news.rows) if news else 0)
 
 
 def _sites_in(log: Log) -> Sites:

@@ -1,7 +1,7 @@
 """All that a batch would change, before anything is written."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from trialwatch.conduct.outputs import Urgency
 from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.operations.core.logged import event_draft
+from trialwatch.operations.ingest.feeds.backlog import Backlog
 from trialwatch.operations.ingest.feeds.fact_versions import Change
 from trialwatch.operations.ingest.feeds.reviews import without_value
 from trialwatch.operations.ingest.feeds.views import ChangeKind, Counts
@@ -42,28 +43,35 @@ class Planned(NamedTuple):
 
 @dataclass
 class Plan:
-    events: list[Planned] = field(default_factory=list)
-    held: list[Change] = field(default_factory=list)
+    events: Backlog[Planned] = field(default_factory=Backlog)
+    held: Backlog[Planned] = field(default_factory=Backlog)
     casebooks: list[dict[str, Any]] = field(default_factory=list)
     counts: Counts = field(default_factory=Counts)
     is_mass_change: bool = False
     quarantined: Urgency | None = None  # how urgent the new problems are, if there are any
     left_out: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    _kinds: Counter[ChangeKind] = field(default_factory=Counter)
+    _fields: Counter[str] = field(default_factory=Counter)
+
+    def add(self, changes: Iterable[Planned], *, held: bool = False) -> None:
+        changes = list(changes)
+        (self.held if held else self.events).extend(changes)
+        self._kinds.update(it.kind for it in changes if not held)
+        self._fields.update(name for it in changes for name in it.fields)
 
     def counted(self) -> "Plan":
-        kinds = Counter(it.kind for it in self.events)
-        fields = Counter(name for change, _ in self._changes() for name in change.fields)
+        kinds, fields = self._kinds, self._fields
         totals = {"held": len(self.held), "left_out": len(self.left_out), "fields": dict(sorted(fields.items()))}
         self.counts = Counts.model_validate({**dict(self.counts), **kinds, **totals})
         return self
 
     def differences(self) -> Iterator[dict[str, object]]:
         """Those that undo something come first."""
-        for change, held in sorted(self._changes(), key=lambda it: it[0].kind == "new"):
+        for change, held in (it for new in (False, True) for it in self._changes() if (it[0].kind == "new") is new):
             names = {"participant": change.participant, "event": without_value(change.subject)}
             yield {**names, "type": change.type, "change": change.kind, "fields": change.fields, "held": held}
 
-    def _changes(self) -> Iterator[tuple[Change | Planned, bool]]:
+    def _changes(self) -> Iterator[tuple[Planned, bool]]:
         yield from ((change, True) for change in self.held)
         yield from ((change, False) for change in self.events)

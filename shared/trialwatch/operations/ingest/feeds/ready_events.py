@@ -1,12 +1,11 @@
 """Plans a batch of events in our own format, which need no mapping."""
 
-import json
-
 from trialwatch.ledger.erasure import is_resend
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.ingest.feeds.batches import parts_of, sender_of
 from trialwatch.operations.ingest.feeds.fact_versions import Change
+from trialwatch.operations.ingest.feeds.packing import unpacked
 from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
 from trialwatch.operations.ingest.feeds.views import ChangeKind
 from trialwatch.protocol.events import EVENT, Event, as_json
@@ -17,10 +16,10 @@ def plan_events(service: Service, batch: Batch, beat: Heartbeat) -> Plan:
     """Events in our own format say what they correct, so they go in as they are, in their own order."""
     plan, actor = Plan(), sender_of(batch)
     for part in parts_of(service, batch):
-        events = [EVENT.validate_python(content) for content in json.loads(part)]
+        events = [EVENT.validate_python(content) for content in unpacked(part)]
         with service.reading(batch.trial) as log:
             fresh, clashing = new_and_clashing(log, events)
-        plan.events += [Planned.of(it.occurred_at, _as_it_says(it), actor) for it in fresh]
+        plan.add(Planned.of(it.occurred_at, _as_it_says(it), actor) for it in fresh)
         plan.left_out += clashing
         plan.counts.received += len(events)
         plan.counts.unchanged += len(events) - len(fresh) - len(clashing)
