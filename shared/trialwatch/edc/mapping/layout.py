@@ -112,7 +112,7 @@ class Layout(Readers):
 
     def needless(self, present: set[str]) -> set[str]:
         """Those of a table's columns that have a usual name, but that no time to event in it would be read from."""
-        needed = set()
+        needed = {it.name for it in self.assignments.values()}
         for measure in self.measures:
             way = next((it for it in measure.ways if it.value.name in present), measure)
             if way.timing and way.value.name in present:

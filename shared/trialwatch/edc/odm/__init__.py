@@ -5,6 +5,7 @@ from trialwatch.edc.odm.places import share_dates
 from trialwatch.edc.odm.reader import Reader
 from trialwatch.edc.odm.vocabulary import LEVELS
 from trialwatch.edc.records import Extract
+from trialwatch.edc.redcap.wanted import named_columns
 from trialwatch.protocol.problems import clipped
 from trialwatch.protocol.sources import Source
 
@@ -13,7 +14,7 @@ _PARTS = dict(zip(LEVELS, ("subjects", "events", "forms", "rows", "items"), stri
 
 def read_odm(content: bytes, source: Source) -> Extract:
     """One record for each subject. It covers nothing, as what an ODM file leaves out has not been deleted."""
-    reader = Reader(source.participant.column)
+    reader = Reader(source.participant.column, named_columns(source))
     reader.read(content, source.encoding)
     records = records_of(reader.casebooks.values(), source, snapshot=reader.snapshot)
     if reader.redcap:
@@ -29,6 +30,7 @@ def read_odm(content: bytes, source: Source) -> Extract:
         notes.append(f"Marked as removed in the file, and so left out: {', '.join(removed)}.")
     if mixed := sorted(clipped(item) for item, units in reader.units.items() if len(units) > 1):
         notes.append(
-            f"Items in several units, which are not converted: {', '.join(mixed)}. Map only items with one unit."
+            f"Items in several units, which are not converted: {', '.join(mixed)}. "
+            "Map only items with one unit, or a result's `unit` as ITEM@unit."
         )
     return Extract(records, notes=notes)
