@@ -1,6 +1,6 @@
 """One cut of a trial's data, and who counts in each analysis set."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -10,6 +10,7 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.events import Enrolment
+from trialwatch.protocol.laboratory import Laboratory
 from trialwatch.protocol.model import AnalysisSet, AnalysisSettings, Protocol
 
 
@@ -26,11 +27,12 @@ class Data:
     decisions: Sequence[Decision]
     state: TrialState = field(default_factory=TrialState)
     missed: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by participant: arms added too late for them
+    laboratory: Callable[[str], Laboratory] | None = None  # reads one participant's results, if the records lack some
 
     @classmethod
     def of(cls, trial: Trial, decisions: Sequence[Decision]) -> Self:
         missed = {it.id: it.seat.missed for it in trial.roster.everyone() if it.seat.missed}
-        return cls(trial.protocol, trial.records(), decisions, trial.state, missed)
+        return cls(trial.protocol, trial.records(), decisions, trial.state, missed, trial.laboratory)
 
     def subjects(self, settings: AnalysisSettings) -> list[Subject]:
         return [

@@ -8,7 +8,7 @@ from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.protocol.reports import SummaryKind
 from trialwatch.reports.document import Block, Document, Facts, Section, Text
 from trialwatch.reports.dossier import Dossier
-from trialwatch.reports.sections import governance, harms, measurements, recruitment, rules
+from trialwatch.reports.sections import governance, harms, measurements, recruitment, rules, safety
 from trialwatch.reports.wording import when, words
 
 ReportKind = Literal["open", "closed", "look", SummaryKind]
@@ -27,6 +27,9 @@ _SECTIONS: dict[str, Callable[[Dossier], Iterator[Block]]] = {
     "Baseline": measurements.baseline,
     "Completeness of the data": measurements.completeness,
     "Adverse events": harms.adverse_events,
+    "Treatment-emergent adverse events": safety.emergent,
+    "Adverse events by risk difference": safety.differences,
+    "Laboratory results": safety.laboratory,
     "Deviations": harms.deviations,
     "Outcomes": measurements.outcomes,
     "Results of the rules": rules.rules,
@@ -34,14 +37,18 @@ _SECTIONS: dict[str, Callable[[Dossier], Iterator[Block]]] = {
 }
 _PROGRESS = ("Enrolment", "Screening", "Participant flow")
 _CONDUCT = ("Synopsis", "Amendments", "Recommendations and actions", *_PROGRESS, "Baseline")
-_DATA = ("Completeness of the data", "Adverse events", "Deviations")
-_COMPARING = ("Baseline", "Adverse events", "Outcomes")
+_SAFETY = (
+    *("Adverse events", "Treatment-emergent adverse events"),
+    *("Adverse events by risk difference", "Laboratory results"),
+)
+_DATA = ("Completeness of the data", *_SAFETY, "Deviations")
+_COMPARING = ("Baseline", "Adverse events", "Treatment-emergent adverse events", "Laboratory results", "Outcomes")
 _CONTENTS: dict[ReportKind, tuple[str, ...]] = {
     "open": (*_CONDUCT, *_DATA, "Results of the rules", "Stopping rules"),
     "closed": ("Summary of findings", *_CONDUCT, *_DATA, "Outcomes", "Results of the rules", "Stopping rules"),
     "look": ("The decision", "Participant flow", "Completeness of the data"),
     "enrolment": (*_PROGRESS, "Completeness of the data"),
-    "safety": ("Participant flow", "Adverse events", "Deviations", "Results of the rules"),
+    "safety": ("Participant flow", *_SAFETY, "Deviations", "Results of the rules"),
     "site": ("Sites", "Screening", "Crossovers"),
     "analysis": ("Participant flow",),
 }
@@ -79,12 +86,14 @@ def compose(kind: ReportKind, dossier: Dossier, further: Sequence[Section] = ())
 def _sections(title: str, dossier: Dossier) -> Iterator[Section]:
     """Tables that set arms side by side are repeated for each added or closed arm, with its concurrent participants."""
     write = _SECTIONS[title]
+    if not (blocks := list(write(dossier))):
+        return
     missed = {arm for case in dossier.cases for arm in case.missed} if title in _COMPARING else set()
     added = [arm for arm in dossier.protocol.arms if arm in missed]
     caveat = (
         "Some here were randomised while {0} was not open. Compare {0} with other arms only in its own section below."
     )
-    yield Section(title, [*(Text(caveat.format(arm), stressed=True) for arm in added), *write(dossier)])
+    yield Section(title, [*(Text(caveat.format(arm), stressed=True) for arm in added), *blocks])
     for arm in added:
         concurrent = replace(dossier, cases=[case for case in dossier.cases if arm not in case.missed])
         yield Section(f"{title}: participants randomised while arm {arm} was open", list(write(concurrent)))

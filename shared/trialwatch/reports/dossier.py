@@ -1,6 +1,6 @@
 """All that one report is written from. Whoever fills it in decides what its readers may know."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -11,6 +11,14 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.cases import Case
+from trialwatch.reports.safety.profile import Profile
+
+UNKNOWN_ARM = "Arm not known"
+
+
+def group_label(protocol: Protocol, group: str | int | None) -> str:
+    """Of someone who is enrolled."""
+    return f"Dose {group} ({protocol.doses[group - 1]})" if isinstance(group, int) else group or UNKNOWN_ARM
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +73,7 @@ class Dossier:
     amendments: Sequence[Amendment]
     acts: Sequence[Act]
     locked: bool = False
+    profiles: Callable[[], Mapping[str, Profile]] = dict  # by participant; it reads all their laboratory results
 
     @cached_property
     def enrolled(self) -> list[Case]:
@@ -72,11 +81,12 @@ class Dossier:
 
     @cached_property
     def columns(self) -> list[tuple[str, list[Case]]]:
-        """The denominators of every table: each arm, or each dose that has been given, and then everyone."""
+        """The denominators of every table: each arm, or each dose that has been given, any unknown, and everyone."""
         if not self.by_group:
             return [("All", self.enrolled)]
         doses = sorted({case.group for case in self.enrolled if isinstance(case.group, int)})
-        groups: list[str | int] = [*self.protocol.arms, *doses]
+        unknown = [None] if any(case.group is None for case in self.enrolled) else []
+        groups: list[str | int | None] = [*self.protocol.arms, *doses, *unknown]
         split = [(self.label(group), [case for case in self.enrolled if case.group == group]) for group in groups]
         return [*split, ("All", self.enrolled)]
 
@@ -89,4 +99,4 @@ class Dossier:
         return "Arm" if self.protocol.arms else "Dose"
 
     def label(self, group: str | int | None) -> str:
-        return f"Dose {group} ({self.protocol.doses[group - 1]})" if isinstance(group, int) else group or "Not enrolled"
+        return group_label(self.protocol, group)

@@ -32,6 +32,12 @@ def order_analysis(service: TheService, caller: Caller, body: JsonBody) -> libra
     return ordering.order_analysis(service, caller, body)
 
 
+@router.post("/safety-summaries", status_code=201)
+def order_safety_summary(service: TheService, caller: Caller) -> library.ReportRecord:
+    """Safety monitor. Answers with a report of the pooled safety tables as of now, which a worker then prepares."""
+    return ordering.order_safety_summary(service, caller)
+
+
 @router.get("/reports")
 def list_reports(
     service: TheService, caller: Caller, search: Annotated[library.ReportSearch, Query()]

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.reporting import library, ordering
+from trialwatch.operations.reporting import annual, library, ordering
 from trialwatch.operations.reporting.cuts import Occasion
 from trialwatch.protocol.fields import Label
 
@@ -39,6 +39,12 @@ def order_analysis(visit: InTrial, form: Typed) -> Response:
     return _shelves(visit, form)
 
 
+@router.post("/safety-summaries")
+def order_safety_summary(visit: InTrial) -> Response:
+    report = ordering.order_safety_summary(visit.service, visit.caller)
+    return visit.go_to(visit.url("reports", report.id), "The safety tables are being prepared.")
+
+
 @router.get("/reports/{report}")
 def show_report(visit: InTrial, report: str) -> Response:
     record = library.read_report(visit.service, visit.caller, report)
@@ -69,5 +75,5 @@ def _shelves(visit: TrialVisit, form: Form, only: Occasion | None = None, before
         limit, cursor = (_ON_A_PAGE, before) if only else (_AT_A_GLANCE, None)
         search = library.ReportSearch(occasion=occasion, newest_first=True, limit=limit, cursor=cursor)
         shelves[occasion] = library.list_reports(visit.service, visit.caller, search)
-    may_cut = visit.caller.role in ordering.MAY_CUT
-    return visit.page("reports/list.html", form=form, shelves=shelves, only=only, may_cut=may_cut)
+    may_cut, may_list = visit.caller.role in ordering.MAY_CUT, visit.caller.role in annual.READERS
+    return visit.page("reports/list.html", form=form, shelves=shelves, only=only, may_cut=may_cut, may_list=may_list)

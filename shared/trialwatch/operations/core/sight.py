@@ -1,5 +1,7 @@
 """Who may know which arm a participant is on."""
 
+from math import inf
+
 from trialwatch.conduct.key import Key
 from trialwatch.conduct.roster import Participant
 from trialwatch.ledger.log import Log
@@ -11,22 +13,23 @@ from trialwatch.protocol.roles import KNOWS_ARMS, SEES_SAFETY
 CASE_UNBLINDING = "case_unblinding"
 
 
-def is_released(log: Log) -> bool:
-    return log.get("action", RELEASE) is not None
+def is_released(log: Log, *, by: float = inf) -> bool:
+    """Here and below, `by` is a place in the log, for a document that must show what was known then."""
+    return _is_logged(log, "action", RELEASE, by)
 
 
-def may_see_arms(log: Log, caller: Caller) -> bool:
+def may_see_arms(log: Log, caller: Caller, *, by: float = inf) -> bool:
     """Whether this caller may now be shown the arm of a participant whom they may know of."""
     if caller.role in KNOWS_ARMS:
         return True
     if not caller.protocol.is_double_blind:
         return caller.role in SEES_SAFETY or caller.site is not None
-    return caller.role != "admin" and is_released(log)
+    return caller.role != "admin" and is_released(log, by=by)
 
 
-def arm_of_case(log: Log, caller: Caller, participant: Participant, case: str) -> str | None:
+def arm_of_case(log: Log, caller: Caller, participant: Participant, case: str, *, by: float = inf) -> str | None:
     """The arm received, or None while this caller is blind to it. `case` is the id of the event's first version."""
-    if not may_see_arms(log, caller) and log.get(CASE_UNBLINDING, case_reference(caller, case)) is None:
+    if not (may_see_arms(log, caller, by=by) or _is_logged(log, CASE_UNBLINDING, case_reference(caller, case), by)):
         return None
     events = participant.all_events
     return (participant.key or Key()).arm_received(next(iter(events.of(Enrolment)), None), events.of(Treatment))
@@ -35,3 +38,8 @@ def arm_of_case(log: Log, caller: Caller, participant: Participant, case: str) -
 def case_reference(caller: Caller, case: str) -> str:
     """A case is unblinded for one person, not for their role."""
     return f"{caller.actor.member} {case}"
+
+
+def _is_logged(log: Log, kind: str, reference: str, by: float) -> bool:
+    entry = log.get(kind, reference)
+    return entry is not None and entry.seq <= by

@@ -47,6 +47,7 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
             if name in trial.rules  # an amendment may have added it since
         },
         records=reading.records if trial.protocol.doses and order.rules else (),
+        profiles=reading.profiles,
         amendments=list(deeds.amendments()),
         acts=list(deeds.acts()),
     )

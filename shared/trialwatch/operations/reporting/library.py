@@ -32,6 +32,7 @@ Format = Literal["html", "pdf", "json", "txt"]
 _MEDIA_TYPES = {
     "html": "text/html; charset=utf-8",
     "pdf": "application/pdf",
+    "csv": "text/csv; charset=utf-8",
     "json": "application/json",
     "txt": "text/plain; charset=utf-8",
 }
@@ -112,6 +113,11 @@ def read_file(service: Service, caller: Caller, report_id: str, form: Format) ->
     if record.closed:
         log_unblinded_read(service, caller, "report", report=report.id, format=form, sha256=record.sha256[form])
     name = f"{caller.trial}-{'CLOSED' if record.closed else 'open'}-{record.cut_at:%Y-%m-%d}-{report.id[-6:]}.{form}"
+    return file_of(stored.content, name)
+
+
+def file_of(content: bytes, name: str) -> File:
+    form = name.rpartition(".")[2]
     headers = {
         "Content-Type": _MEDIA_TYPES[form],
         "Content-Disposition": f'{"inline" if form == "html" else "attachment"}; filename="{name}"',
@@ -119,7 +125,7 @@ def read_file(service: Service, caller: Caller, report_id: str, form: Format) ->
         "Cache-Control": "no-store",
         "X-Content-Type-Options": "nosniff",
     }
-    return File(stored.content, headers)
+    return File(content, headers)
 
 
 def _ask_for(service: Service, caller: Caller, report_id: str) -> None:

@@ -87,6 +87,21 @@ def order_analysis(service: Service, caller: Caller, content: object) -> ReportR
         return records_of(log, caller, reports)[0]
 
 
+@open_to({"safety_monitor"}, to="order safety summaries")
+def order_safety_summary(service: Service, caller: Caller) -> ReportRecord:
+    """The monitor may cut at any time: this has no outcome, and they can already read each event that it counts."""
+    with up_to_date(service, caller.trial) as evaluator:
+        transaction, log, protocol = evaluator.transaction, evaluator.transaction.log, evaluator.trial.protocol
+        now = max(service.now(), log.lock().recorded_at)
+        cut = Cut(
+            name=f"Safety review of {when(now)}", occasion="review", at=now, through_entry=last_entry_by(log, now)
+        )
+        orders = [order("safety", protocol, ["safety_monitor"], by_group=protocol.is_open_label)]
+        reports = log_cut(transaction, f"safety {token_hex(16)}", cut, orders, caller.actor)
+        bring_forward(transaction, "report")
+        return records_of(log, caller, reports)[0]
+
+
 @open_to(MAY_CUT, to="have reports prepared again")
 def retry(service: Service, caller: Caller, report_id: str) -> ReportRecord:
     with service.writing(caller.trial) as transaction:

@@ -9,9 +9,10 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
-from trialwatch.operations.core.long_reads import fold_again
 from trialwatch.operations.core.service import Service
+from trialwatch.operations.reporting.refolding import LoggedEvents, fold_setting_results_aside
 from trialwatch.reports.cases import Case
+from trialwatch.reports.safety.profile import Profile
 from trialwatch.storage.tables import Entry
 
 _DEEDS = ("protocol", "amendment_proposed", "recommendation", "sponsor_decision", "action", "signature")
@@ -23,9 +24,10 @@ class Reading:
     def __init__(self, service: Service, trial: str) -> None:
         self._service, self.place = service, 0
         self._cases: dict[int, Case] = {}
+        self._profiles: dict[str, Profile] | None = None
         self._astray = False  # a move failed halfway, so no later count could be trusted
         with service.reading(trial) as log:
-            self.trial, self._end = Trial(service.protocol(log, 1)), log.end()
+            self.trial, self._end = Trial(service.protocol(log, 1), archive=LoggedEvents(service, trial)), log.end()
             deeds = log.read(col(Entry.kind).in_(_DEEDS), col(Entry.participant_key).is_(None))
             logged = [(it.seq, it.content()["data"]) for it in log.of_kind("decision") if it.payload]
         self._deeds = [entry for entry in deeds if entry.payload]
@@ -40,7 +42,8 @@ class Reading:
         if self._astray:
             raise RuntimeError("the log could not be read as far as an earlier cut")
         self._astray = True
-        fold_again(self._service, self.trial, self.place, place)
+        self._profiles = self._profiles if place == self.place else None
+        fold_setting_results_aside(self._service, self.trial, self.place, place)
         amended = self.trial.state.protocol_version != version
         for participant in roster.everyone() if amended else roster.changed.values():
             self._cases[participant.order] = Case.of(participant, self._record(participant))
@@ -54,6 +57,13 @@ class Reading:
     @property
     def records(self) -> list[ParticipantRecord]:
         return self.trial.records()
+
+    def profiles(self) -> dict[str, Profile]:
+        """Only one participant's laboratory results are in memory at a time."""
+        if self._profiles is None:
+            everyone = self.trial.roster.everyone()
+            self._profiles = {it.id: Profile.of(self._record(it), self.trial.laboratory(it.id)) for it in everyone}
+        return self._profiles
 
     @property
     def deeds(self) -> list[Sealed]:

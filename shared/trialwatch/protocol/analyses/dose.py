@@ -147,6 +147,12 @@ class AdverseEvents(WithIntervals):
             yield from protocol.check_endpoint_use("exposure_ends_with", name, "time_to_event")
 
 
+class SafetyTables(AnalysisSettings):
+    """As in the closed report, they go by the arm assigned, unless `set` says otherwise."""
+
+    kind: Literal["safety_tables"]
+
+
 @typing.runtime_checkable
 class _DoseRule(typing.Protocol):
     """The settings of a rule that chooses doses, which are defined in a layer above this one."""
@@ -168,4 +174,5 @@ KINDS: dict[str, type[AnalysisSettings]] = {
     "kaplan_meier": KaplanMeier,
     "waterfall": Waterfall,
     "adverse_events": AdverseEvents,
+    "safety_tables": SafetyTables,
 }

@@ -22,8 +22,12 @@ def share(count: int, total: int) -> str:
     return f"{count:,} ({count / total:.1%})" if count else "0"
 
 
+def column_heading(label: str, size: int) -> str:
+    return label.replace(" (", "\n(", 1) + f"\nN = {size:,}"
+
+
 def by_column(dossier: Dossier, title: str, first: str, rows: Sequence[Row], note: str = OF_ENROLLED) -> Table:
-    header = (label.replace(" (", "\n(", 1) + f"\nN = {len(cases):,}" for label, cases in dossier.columns)
+    header = (column_heading(label, len(cases)) for label, cases in dossier.columns)
     return Table(title, [first, *header], rows, note)
 
 

@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Iterator
 
 from trialwatch.protocol.calendar import date_of
+from trialwatch.protocol.criteria import plain
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.reported_dates import stated
-from trialwatch.protocol.seriousness import is_fatal, is_serious
+from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
+from trialwatch.reports.safety.emergent import KINDS, kinds_of
+from trialwatch.reports.safety.terms import spellings
 from trialwatch.reports.sections.counting import NOTHING, OF_ENROLLED, by_column, shares, tally
 from trialwatch.reports.wording import day, shown
 
@@ -57,12 +60,9 @@ def deviations(dossier: Dossier) -> Iterator[Block]:
 
 def _overview(dossier: Dossier) -> Table:
     def kinds(case: Case) -> Iterator[str]:
-        for event in case.adverse_events:
-            severe = (event.grade or 0) >= 3
-            tests = {"any": True, "serious": is_serious(event), "severe": severe, "fatal": is_fatal(event)}
-            yield from (kind for kind, holds in tests.items() if holds)
+        return (kind for event in case.adverse_events for kind in kinds_of(event))
 
-    labels = {"any": "Any event", "serious": "A serious event", "severe": "Grade 3 or worse", "fatal": "A fatal event"}
+    labels = {kind: label for kind, label in KINDS.items() if kind != "related"}
     events = [[event for case in cases for event in case.adverse_events] for _, cases in dossier.columns]
     rows = [
         ["Participants with"],
@@ -71,25 +71,25 @@ def _overview(dossier: Dossier) -> Table:
         ["All", *(f"{len(column):,}" for column in events)],
         ["Serious", *(f"{sum(map(is_serious, column)):,}" for column in events)],
     ]
-    return by_column(dossier, "Adverse events in all", "Events", rows, f"{OF_ENROLLED} Participants count as assigned.")
+    note = f"{OF_ENROLLED} Participants count as assigned. Every event counts, also from before the first dose."
+    return by_column(dossier, "Adverse events in all", "Events", rows, note)
 
 
 def _by_term(dossier: Dossier) -> Table:
     def worst_grades(case: Case) -> Iterator[tuple[str, int | None]]:
         worst = Counter[str]()
         for event in case.adverse_events:
-            worst[_term(event)] = max(worst[_term(event)], event.grade or 0)
+            worst[plain(event.term)] = max(worst[plain(event.term)], event.grade or 0)
         yield from worst.items()
         yield from ((term, None) for term in worst)
 
     counts = tally(dossier, worst_grades)
-    written = {(" ".join(it.term.split()), _term(it)) for case in dossier.enrolled for it in case.adverse_events}
-    spellings = {term: spelling for spelling, term in sorted(written, reverse=True)}
+    names = spellings(event.term for case in dossier.enrolled for event in case.adverse_events)
     rows = []
-    for term in sorted(spellings, key=lambda term: (-counts[-1][term, None], term)):
+    for term in sorted(names, key=lambda term: (-counts[-1][term, None], term)):
         labels: dict[tuple[str, int | None], str] = {(term, None): "Any grade"}
         labels |= {(term, grade): label for grade, label in _GRADES.items() if counts[-1][term, grade]}
-        rows += [[spellings[term]], *shares(dossier, counts, labels)]
+        rows += [[names[term]], *shares(dossier, counts, labels)]
     note = f"{OF_ENROLLED} A participant counts once under a term, at their worst grade. Terms are as reported."
     return by_column(dossier, "Participants with each event, by term and grade", "Term", rows, note)
 
@@ -107,9 +107,6 @@ def _listing(dossier: Dossier, serious: list[tuple[Case, AdverseEvent]]) -> Tabl
             it.term,
             *map(shown, (it.grade, it.relation, it.expected, it.outcome)),
         ]
-        rows.append((onset, row + ([case.id, dossier.label(case.group)] if dossier.by_group else [])))
+        group = dossier.label(case.group) if case.enrolled_at else "Not enrolled"
+        rows.append((onset, row + ([case.id, group] if dossier.by_group else [])))
     return Table("Every serious event", header, [row for _, row in sorted(rows)], numeric=False)
-
-
-def _term(event: AdverseEvent) -> str:
-    return " ".join(event.term.casefold().split())

@@ -1,0 +1,163 @@
+"""The listings of the annual safety report (DSUR), made from the log as it stood at the data lock point."""
+
+from datetime import date, datetime
+from hashlib import sha256
+from typing import Annotated, Literal
+
+from pydantic import Field, PlainValidator, WithJsonSchema
+
+from trialwatch.conduct.cases.case import Case
+from trialwatch.conduct.key import Key
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.log import Log
+from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
+from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.sight import arm_of_case, is_released
+from trialwatch.operations.reporting.cuts import last_entry_by
+from trialwatch.operations.reporting.library import File, file_of
+from trialwatch.operations.reporting.refolding import fold_without_results
+from trialwatch.protocol.calendar import DAY, day_of, end_of, whole_date
+from trialwatch.protocol.events import Treatment
+from trialwatch.protocol.fields import YEARS, Model, parse_instant
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput, Problem, quoted
+from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED
+from trialwatch.reports.annual.listing import NOT_ENROLLED, STILL_BLIND, Listing, Period, Serious, Subject
+from trialwatch.reports.annual.paper import document_of
+from trialwatch.reports.annual.spreadsheets import Sheet, csv_of
+from trialwatch.reports.dossier import UNKNOWN_ARM, group_label
+from trialwatch.reports.wording import day, local_time
+
+READERS = SEES_SAFETY | {"sponsor"}
+
+
+def _day(text: object) -> date:
+    if (found := text if isinstance(text, date) else whole_date(text)) and found.year in YEARS:
+        return found
+    raise ValueError(f"{quoted(text)} is not a date; write the year, month and day, as in 2026-03-01")
+
+
+def _day_or_time(text: object) -> date | datetime:
+    return parse_instant(text) if isinstance(text, str) and "T" in text else _day(text)
+
+
+_Day = Annotated[date, PlainValidator(_day), WithJsonSchema({"type": "string", "format": "date"})]
+_DayOrTime = Annotated[date | datetime, PlainValidator(_day_or_time), WithJsonSchema({"type": "string"})]
+
+
+class Wanted(Model):
+    start: _Day | None = Field(default=None, description="The period's first day. The default makes it a year.")
+    end: _Day | None = Field(default=None, description="Its last day. The default is today.")
+    lock_point: _DayOrTime | None = Field(
+        default=None, description="Use what had been recorded by this day's end, or by this time. The default is `end`."
+    )
+
+
+class WantedTable(Wanted):
+    table: Sheet = "reactions"
+
+
+@open_to(READERS, to="read the annual safety listings")
+def offered_period(service: Service, caller: Caller) -> Period:
+    return _period(Wanted(), day_of(service.now(), caller.protocol.zone))
+
+
+@open_to(READERS, to="read the annual safety listings")
+def read_listing(service: Service, caller: Caller, wanted: Wanted, form: Literal["pdf"] | Sheet) -> File:
+    """Nothing is stored: the log holds all that is needed to make the same bytes again."""
+    from trialwatch.reports.pdf import as_pdf  # slow to import
+
+    listing = _listing(service, caller, wanted)
+    content = as_pdf(document_of(listing)) if form == "pdf" else csv_of(listing, form)
+    (start, end), locked = listing.period, listing.lock_point
+    about = {"start": str(start), "end": str(end), "lock_point": locked.isoformat(), "shows_arms": listing.closed}
+    log_unblinded_read(service, caller, "annual_listing", **about, format=form, sha256=sha256(content).hexdigest())
+    name = f"{caller.trial}-{'CLOSED' if listing.closed else 'open'}-DSUR-{end}{'-draft' * listing.draft}"
+    return file_of(content, f"{name}.pdf" if form == "pdf" else f"{name}-{form}.csv")
+
+
+def _period(wanted: Wanted, today: date) -> Period:
+    end = wanted.end or today
+    year_before = date(end.year - 1, end.month, 1) + (min(end.day, 28) if end.month == 2 else end.day) * DAY
+    if wanted.start and wanted.start > end:
+        raise InvalidInput([Problem(("start",), f"is after the period's last day, {day(end)}; check both")])
+    return Period(wanted.start or year_before, end)
+
+
+def _lock_point(wanted: Wanted, period: Period, log: Log, protocol: Protocol) -> datetime:
+    given = wanted.lock_point or period.end
+    moment = given if isinstance(given, datetime) else end_of(given, protocol.zone)
+    if day_of(moment, protocol.zone) < period.end:
+        fault = f"is before the period's last day, {day(period.end)}; give that day or a later one"
+    elif moment < (began := log.time_of(1)):
+        fault = f"is before the trial's log began, on {local_time(began, protocol)}; give one after the data came in"
+    else:
+        return moment
+    raise InvalidInput([Problem(("lock_point",), fault)])
+
+
+def _listing(service: Service, caller: Caller, wanted: Wanted) -> Listing:
+    now, zone = service.now(), caller.protocol.zone
+    period = _period(wanted, day_of(now, zone))
+    with service.reading(caller.trial) as log:
+        lock_point = _lock_point(wanted, period, log, caller.protocol)
+        moments = end_of(period.start - DAY, zone), min(end_of(period.end, zone), lock_point), lock_point
+        before, during, place = (last_entry_by(log, moment) for moment in moments)
+        trial = Trial(service.protocol(log, 1))
+    known: list[set[str]] = []  # the reactions, as the period began and as it ended
+    for after, until in ((0, before), (before, during)):
+        fold_without_results(service, trial, after, until)
+        known.append({case.id for case in trial.cases() if case.related})
+    fold_without_results(service, trial, during, place)
+    news = known[1] - known[0]
+    with service.reading(caller.trial) as log:
+        sight = _Sight(log, caller, trial, place)
+        events = [sight.serious(case, is_news=case.id in news) for case in trial.cases()]
+    return Listing(
+        protocol=trial.protocol,
+        protocol_version=trial.state.protocol_version,
+        period=period,
+        lock_point=min(lock_point, now),
+        draft=lock_point > now,
+        groups=sight.groups,
+        subjects=sight.subjects(),
+        events=events,
+        shows_dosing=sight.splits or trial.protocol.is_double_blind,
+        closed=not trial.protocol.is_open_label and (sight.splits or any(it.group in sight.groups for it in events)),
+    )
+
+
+class _Sight:
+    """The arms that a caller could know at the lock point. A later unblinding must not change an earlier listing."""
+
+    def __init__(self, log: Log, caller: Caller, trial: Trial, place: int) -> None:
+        self._log, self._caller, self._trial, self._place = log, caller, trial, place
+        protocol = trial.protocol
+        levels: list[str | int] = [*protocol.arms, *range(1, len(protocol.doses) + 1)]
+        self.groups = [*(group_label(protocol, level) for level in levels), UNKNOWN_ARM]
+        self.splits = caller.role in UNBLINDED or protocol.is_open_label or is_released(log, by=place)
+        self._records = {it.id: trial.reporting(it).record for it in trial.roster.everyone()}
+
+    def subjects(self) -> list[Subject]:
+        enrolled = (record for record in self._records.values() if record.enrolment)
+        return [Subject(it, self._received(it) if self.splits else None) for it in enrolled]
+
+    def serious(self, case: Case, *, is_news: bool) -> Serious:
+        record = self._records[case.participant]
+        if record.enrolment is None:
+            group = NOT_ENROLLED
+        elif self.splits:
+            group = self._received(record)
+        else:
+            participant = self._trial.context.participant(case.participant)
+            arm = arm_of_case(self._log, self._caller, participant, case.id, by=self._place)
+            group = arm if arm and arm in self.groups else STILL_BLIND
+        return Serious(case, record, group, is_news)
+
+    def _received(self, record: ParticipantRecord) -> str:
+        """Of doses, the first: a later reduction must not move an event away from the dose that was on trial."""
+        treatments, key = record.standing.of(Treatment), self._trial.context.participant(record.id).key or Key()
+        dose = next((it.dose for it in treatments if it.dose), record.dose)
+        label = group_label(record.protocol, dose or key.arm_received(record.enrolment, treatments))
+        return label if label in self.groups else UNKNOWN_ARM

@@ -1,0 +1,56 @@
+"""Adverse events in two arms: each term's two risks as dots, beside their difference and its interval."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from trialwatch.plots.plot import Plot
+from trialwatch.plots.style import BLUE, GREY, INK, RED, add_legend, legend_label, short
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH, _ROW, _AROUND = 8.0, 0.23, 1.2  # inches
+
+
+class Risks(NamedTuple):
+    """As fractions."""
+
+    term: str
+    treated: float
+    control: float
+    interval: tuple[float, float]  # of the difference
+
+    @property
+    def difference(self) -> float:
+        return self.treated - self.control
+
+
+def risk_difference_plot(treated: str, control: str, terms: Sequence[Risks], description: str) -> Plot:
+    draw, height = partial(_draw, treated, control, terms), _ROW * len(terms) + _AROUND
+    return Plot(f"Risk differences: {treated} minus {control}", description, draw, height, _WIDTH)
+
+
+def _draw(treated: str, control: str, terms: Sequence[Risks], figure: "Figure") -> None:
+    risks, differences = figure.subplots(1, 2, sharey=True)
+    rows = range(len(terms))
+    risks.plot([100 * it.treated for it in terms], rows, "^", color=RED, label=legend_label(treated), clip_on=False)
+    risks.plot(
+        [100 * it.control for it in terms],
+        rows,
+        "o",
+        color=BLUE,
+        fillstyle="none",
+        label=legend_label(control),
+        clip_on=False,
+    )
+    risks.set(xlabel="Participants, %", ylim=(len(terms) - 0.4, -0.6))
+    risks.set_xlim(left=0)
+    risks.set_yticks(rows, [short(it.term, 34) for it in terms], size=9)
+    differences.axvline(0, color=GREY, linewidth=1)
+    differences.hlines(rows, *([100 * it.interval[end] for it in terms] for end in (0, 1)), color=INK, linewidth=1.2)
+    differences.plot([100 * it.difference for it in terms], rows, "s", color=INK, markersize=4)
+    differences.set_xlabel("Difference, percentage points")
+    differences.spines["left"].set_visible(False)
+    differences.tick_params(axis="y", length=0)
+    add_legend(figure)

@@ -1,0 +1,1 @@
+"""The listings of the annual safety report (DSUR, ICH E2F)."""

@@ -1,0 +1,61 @@
+"""The participants whom the safety tables count, and the columns into which they fall."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+from trialwatch.protocol.model import Protocol
+from trialwatch.reports.document import Table
+from trialwatch.reports.safety.profile import Profile
+from trialwatch.reports.sections.counting import Row, column_heading, share
+
+K = TypeVar("K", bound=Hashable)
+
+
+class Column(NamedTuple):
+    label: str  # an arm's is its name
+    people: Sequence[Profile]
+
+
+@dataclass(frozen=True)
+class Population:
+    """A profile holds no arm, so with a single column nothing here can depend on who is on which."""
+
+    protocol: Protocol
+    columns: Sequence[Column]  # of those treated; the last has them all
+    basis: str  # in words: whether participants count under what they were assigned, or what they received
+    untreated: Sequence[Profile] = ()
+    unenrolled: Sequence[Profile] = ()
+    missed: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by participant: arms not open to them
+    named: bool = False  # whether listings may name participants
+
+    @property
+    def everyone(self) -> Sequence[Profile]:
+        return self.columns[-1].people
+
+    @property
+    def by_group(self) -> bool:
+        return len(self.columns) > 1
+
+    @property
+    def shows_dosing(self) -> bool:
+        """Where the arms are not made to look alike, that a dose was given at all can betray the arm."""
+        return self.by_group or self.protocol.is_double_blind or not self.protocol.arms
+
+    @cached_property
+    def groups(self) -> dict[str, str]:
+        """The label of each participant's column."""
+        return {person.id: label for label, people in self.columns[:-1] for person in people}
+
+    def tally(self, keys_of: Callable[[Profile], Iterable[K]]) -> list[Counter[K]]:
+        """In each column, how many participants have each key. Nobody counts twice under one."""
+        return [Counter(key for person in people for key in set(keys_of(person))) for _, people in self.columns]
+
+    def shares(self, counts: Sequence[Counter[K]], labels: Mapping[K, str]) -> list[Row]:
+        sizes = [len(people) for _, people in self.columns]
+        return [[label, *map(share, (column[key] for column in counts), sizes)] for key, label in labels.items()]
+
+    def table(self, title: str, first: str, rows: Sequence[Row], note: str) -> Table:
+        return Table(title, [first, *(column_heading(label, len(it)) for label, it in self.columns)], rows, note)
