@@ -30,7 +30,7 @@ def test_a_list_that_comes_after_the_data_fires_the_rule_and_the_log_reproduces_
     assert "16 of 20 on drug" in look["reason"]
     assert load(trial, arms, by="code")["unchanged"] == 40
     assert trial.post(events)["sequence"] == sequence
-    counted = trial.items("audit/decision/counted", id=look["id"])
+    counted = trial.items("audit/decision/participants", id=look["id"])
     assert {it["participant"]: it["arm"] for it in counted} == arms == arms_of(trial)
     (export := tmp_path / "export.jsonl").write_bytes(trial.export())
     assert run("verify", export, "--recompute").exit_code == 0

@@ -47,6 +47,7 @@ def test_a_data_manager_amends_the_rest_without_seeing_them_or_trying_guesses(ha
     )
     assert [it["field"] for it in proposed["preview"]["changes"]] == ["allocation.sizes"]
     seen += [it["protocol"] | it["preview"] for it in trial.items("amendments", "sponsor")]
+    seen += [trial.must(200, "GET", "", role) for role in ("site", "edc", "admin")]
     seen += [sponsor.get(page).text for page in ("protocol", "protocol?version=1", "protocol/amendments/amendment-2")]
     assert not any(secret in str(seen) for secret in ("sesame", "[46]", "[92]", "[ 46 ]", "[ 92 ]"))
     assert "sesame" in harness.console(trial, "dsmb").get("protocol").text

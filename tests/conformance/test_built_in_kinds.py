@@ -69,6 +69,7 @@ ELABORATE = {
     "group_sequential, time to event": sequential("time_to_event"),
     "group_sequential, time to event, signed": sequential("time_to_event", **SIGNED),
     "several rules": together(),
+    "several rules, double-blind": together() | {"blinding": "double"},
     "several rules, signed, by the events' dates": together(**SIGNED) | {"clock": "occurred"},
 }
 

@@ -102,7 +102,9 @@ class Subject:
     def _play(self, seed: int, *, tidy: bool) -> Run:
         protocol, scenarios = self.protocol, self.written_scenarios
         if self.events is not None:
-            events = [parse_event(it, protocol) if isinstance(it, dict) else it for it in self.events]
+            events = [
+                parse_event(it, protocol.for_finished_data()) if isinstance(it, dict) else it for it in self.events
+            ]
         elif scenarios:
             events = list(simulated_trial(protocol, {"scenarios": [scenarios[seed % len(scenarios)]]}, seed=seed))
         else:

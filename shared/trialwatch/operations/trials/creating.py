@@ -17,7 +17,8 @@ from trialwatch.operations.core.job_queue import schedule_jobs
 from trialwatch.operations.core.logged import seed_draft
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.documents import parse_document
-from trialwatch.protocol.roles import ROLES
+from trialwatch.protocol.roles import ROLES, UNBLINDED
+from trialwatch.protocol.withholding import withheld
 from trialwatch.storage.tables import Evaluation
 
 
@@ -50,5 +51,5 @@ def create_trial(service: Service, admin: Actor, source: bytes) -> TrialRecord:
 def read_trial(service: Service, caller: Caller) -> TrialRecord:
     with service.reading(caller.trial) as log:
         data, key = protocol_in_force(log), str(service.signer.verifier)
-    protocol = in_written_order(data)
+    protocol = in_written_order(data) if caller.role in UNBLINDED else withheld(in_written_order(data))
     return TrialRecord(id=caller.trial, protocol_version=data["version"], protocol=protocol, public_key=key)
