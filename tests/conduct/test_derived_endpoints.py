@@ -1,0 +1,120 @@
+"""An endpoint that follows from adverse events and results. The data are simulated."""
+
+import pytest
+
+from support.criteria import Watched, toxicity
+from support.fold import Fold
+from support.trials import day, dose_finding, safety, two_arms
+from trialwatch.protocol.problems import InvalidInput
+
+SEVERE = {"grade": {"at_least": 3}}
+
+
+def value_on(days, person):
+    person.wait_until(days)
+    return person.record.value("toxic")
+
+
+def test_it_is_yes_at_once_and_dated_at_the_event():
+    person = Watched(adverse_event=SEVERE)
+    person.harm(9, grade=3)
+    assert (value_on(9, person), person.record.readings["toxic"].report.occurred_at) == (True, day(9))
+
+
+@pytest.mark.parametrize(("onset", "expected"), [(28.9, True), (29, False)])
+def test_only_what_began_within_the_window_counts(onset, expected):
+    person = Watched(adverse_event=SEVERE)
+    person.harm(onset, grade=3)
+    assert value_on(30, person) is expected
+
+
+def test_it_is_no_when_the_window_and_its_tolerance_have_ended():
+    person = Watched(adverse_event=SEVERE, tolerance="2d")
+    assert [value_on(days, person) for days in (28, 30.9, 31)] == [None, None, False]
+    assert person.status.queries == {}
+
+
+@pytest.mark.parametrize(
+    ("kind", "on", "more", "expected"),
+    [
+        ("withdrawal", 27, {}, None),
+        ("withdrawal", 28, {}, False),
+        ("treatment", 1, {}, None),
+        ("adverse_event", 9, {"term": "Rash", "serious": False}, None),
+        ("adverse_event", 29, {"term": "Rash", "serious": False}, False),
+        ("adverse_event", 9, {"term": "Road accident", "serious": True, "grade": 5, "relation": "none"}, None),
+    ],
+    ids=["withdrew", "withdrew at its end", "never treated", "in doubt", "in doubt later", "died of something else"],
+)
+def test_it_is_no_only_for_one_who_was_treated_and_followed_with_nothing_in_doubt(kind, on, more, expected):
+    person = Watched(adverse_event=SEVERE | {"related": True})
+    person.add(kind, on, **more)
+    assert value_on(40, person) is expected
+
+
+@pytest.mark.parametrize(("reported_on", "queried"), [(5, False), (12, True), (28, True)])
+def test_a_reported_no_that_the_events_contradict_is_queried_and_the_yes_counts(reported_on, queried):
+    person = Watched(adverse_event=SEVERE)
+    person.add("outcome", reported_on, endpoint="toxic", value=False)
+    event = person.harm(9, grade=3)
+    assert (value_on(40, person), len(person.queries("contradicted"))) == (True, queried)
+    assert len(person.notices("contradicted")) == queried
+    person.events.correct(event, grade=2)
+    assert (value_on(40, person), person.status.queries) == (False, {})
+
+
+def test_a_reported_yes_counts_with_no_event():
+    person = Watched(adverse_event=SEVERE)
+    person.add("outcome", 9, endpoint="toxic", value=True)
+    assert value_on(40, person) is True
+
+
+def verdicts(fold):
+    return [(it.look, it.verdict, it.values) for it in fold.looks]
+
+
+def test_a_dose_rule_decides_as_it_does_on_typed_toxicities_and_follows_late_reports_and_corrections():
+    protocol = dose_finding(window="28d", start_dose=2)
+    dlt = protocol["endpoints"]["dlt"] | {"adverse_event": SEVERE}
+    typed, derived = Fold(protocol), Fold(protocol | {"endpoints": protocol["endpoints"] | {"dlt": dlt}})
+    for fold in (typed, derived):
+        for person in [fold.events.enrol(dose=2) for _ in range(3)]:
+            fold.events.outcome(person, "response", False, on=28)
+    reports = [typed.events.outcome(person, "dlt", False, on=28) for person in ("P1", "P2", "P3")]
+    for fold in (typed, derived):
+        fold.wait_until(30)
+    assert verdicts(derived) == verdicts(typed) != []
+
+    harms = [
+        derived.events.add("adverse_event", it["participant"], on=9, term="Rash", serious=False, grade=3)
+        for it in reports
+    ]
+    reports = [typed.events.correct(it, value=True) for it in reports]
+    assert verdicts(derived) == verdicts(typed)
+    assert derived.dose_for("P4") == 1
+    typed.dose_for("P4")
+    derived.events.retract(harms[0])
+    typed.events.correct(reports[0], value=False)
+    assert verdicts(derived) == verdicts(typed)
+
+
+def test_a_safety_rule_counts_a_derived_harm_and_an_amended_list_of_terms_tests_its_look_again():
+    def protocol(*terms):
+        bleed = {"type": "binary", "window": "7d", "adverse_event": {"term_list": "bleeds"}}
+        return two_arms({"bleed": bleed}, bleeding=safety()) | {"term_lists": {"bleeds": list(terms)}}
+
+    fold = Fold(protocol("Haemorrhage"))
+    people = [fold.events.enrol(arm=arm) for arm in ["placebo"] * 20 + ["drug"] * 20]
+    for person in people[-16:]:
+        fold.events.add("adverse_event", person, on=2, term="Melaena", serious=False)
+    fold.wait_until(9)
+    fold.amend(protocol("Haemorrhage", "Melaena"))
+    assert [(it.look, it.verdict, it.supersedes) for it in fold.looks] == [
+        (1, "continue", None),
+        (1, "harm", fold.looks[0].id),
+    ]
+
+
+def test_an_amendment_cannot_change_its_definition():
+    with pytest.raises(InvalidInput, match="gives past data their meaning"):
+        Watched(adverse_event=SEVERE).amend(toxicity(adverse_event={"grade": {"at_least": 2}}))
