@@ -2,10 +2,13 @@
 
 import json
 import random
+import re
 
 import pytest
+import yaml
 
 from support.odm import element, event, form, group, item, items, odm, subject
+from support.reference import ROOT
 from support.trials import two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.files import merge, read_events, read_extract, read_in_parts
@@ -219,3 +222,13 @@ def test_a_long_file_is_read_in_parts_that_amount_to_the_whole():
     parts = list(read_in_parts(content, protocol, source=None, overrides=None, complete=False, cells=100))
     assert [len(it.extract.records) for it in parts] == [2, 2, 2, 3]
     assert set(merge(parts, protocol)) == set(read_events(content, protocol).events)
+
+
+def test_the_manuals_examples_are_read():
+    page = (ROOT / "docs/laboratory-data.md").read_text()
+    assert [len(read(it)) for it in re.findall(r"```csv\n(.*?)```", page, re.DOTALL)] == [2, 1]
+    long, wide = (yaml.safe_load(it)["sources"] for it in re.findall(r"```yaml\n(.*?)```", page, re.DOTALL))
+    text = "Subject,Accession,Drawn,Assay,Reported,UOM,Expected\nP1,A1,2025-03-01,SGPT,5,U/L,<40\n"
+    assert told(read(text, **long["central_lab"])) == [("ALT", 5, "U/L", 40)]
+    text = "participant,sex,visit_date,alt,bili,bili_unit,bili_uln,sbp,pulse,dose_mg\nP1,M,2025-03-01,5,,,,120,,50\n"
+    assert sorted(it.unit for it in read(text, **wide["visits"])) == ["U/L", "mg", "mmHg"]

@@ -110,7 +110,8 @@ class TableReader:
     def _usual_columns(self) -> dict[str, str]:
         """Those of a table of results or doses that no mapping names, each under its stand-in."""
         layout, header = self._layout, self._table.header
-        if self.has_series:
+        others = (*(it.value.name for it in layout.measures), *(it.known_by for it in layout.listings))
+        if self.has_series or any(name in self._columns for name in others):
             return {}
         for kind, found in usual_tables(header.cells):
             telling = [found["occurred_at"]] if kind == "dosing" else [found["value"]]
@@ -119,6 +120,8 @@ class TableReader:
             if kind == "dosing" and layout.enrols(self._columns):
                 continue  # a table of participants, with the date of their first dose
             if kind == "laboratory" and may_be_concentrations(found, header.cells):
+                if layout.enrols(self._columns):
+                    continue
                 raise InvalidInput(_LABORATORY_OR_SAMPLES, line=header.line)
             read = layout.usual[kind].fields
             return {read[key].name: name for key, name in found.items() if key in read}

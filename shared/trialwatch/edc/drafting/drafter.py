@@ -14,6 +14,7 @@ from trialwatch.edc.drafting.follow_up import adam_entry, censoring_line, last_c
 from trialwatch.edc.drafting.matching import Match, match_all
 from trialwatch.edc.drafting.offers import Offer, Survey
 from trialwatch.edc.drafting.polarity import is_adam_flag
+from trialwatch.edc.drafting.results import series_in
 from trialwatch.edc.drafting.surveying import can_be_named, survey_of
 from trialwatch.edc.drafting.wants import Want
 from trialwatch.edc.drafting.writing import Line, comment, listed, scalar
@@ -91,6 +92,8 @@ class _Drafter:
         self._matches = match_all([*self._frame(), *variables], self._offers)
         self._used = {match.offer for match in self._matches.values() if match.offer}
         self._dates = [it.offer for want, it in self._matches.items() if it.offer and want.shape == "date"]
+        self._series = series_in([] if survey.format == "sdtm" else self._offers, protocol)
+        self._dates += self._series.dates
 
     def _frame(self) -> list[Want]:
         """SDTM has fixed names for these, and the other formats for some."""
@@ -114,6 +117,7 @@ class _Drafter:
         if self._baseline:
             yield _section("baseline", [self._entry(want, once=True) for want in self._baseline])
         yield _section("endpoints", [self._endpoint(want) for want in self._endpoints])
+        yield from self._series.lines()
         yield from filter(None, [self._harms, self._row_key(), self._date_pattern(), self._missing_dates()])
 
     def _participant(self) -> Iterator[Line]:

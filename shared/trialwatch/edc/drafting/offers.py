@@ -22,7 +22,7 @@ _MAY_MEAN_MISSING = re.compile(r"-?(9[5-9]|[789]{1,6})([.,](0{1,4}|99?))?|01-01-
 _ADAM_DATES = ("ADT", "STARTDT", "RANDDT", "LSTALVDT")
 _PERSONAL = {"name", "surname", "initials", "dob", "birthdate", "brthdtc", "mail", "email", "phone", "telephone"}
 _PERSONAL |= {"address", "postcode", "zip", "mrn", "nhs", "ssn"}
-_NAMES_A_THING = {"site", "centre", "hospital", "event", "ae", "arm", "treatment", "visit"}
+_NAMES_A_THING = {"site", "centre", "hospital", "event", "ae", "arm", "treatment", "visit", "test", "analyte"}
 
 
 @dataclass(eq=False, slots=True)

@@ -67,6 +67,7 @@ ADVERSE_EVENT = (
         _phrases("aetoxgr, ctcae, severity, aesev, intensity"),
         {str(grade): grade for grade in _GRADES.values()} | _GRADES,
     ),
+    Want("organ_class", "text", _phrases("system organ class, aebodsys, aesoc, soc, body system")),
     Want("relation", "text", _phrases("aerel, relationship, related, causality, attribution")),
     Want("expected", "yes_no", ("expectedness",)),
     Want("aware_at", "date", _phrases("aware date, awareness date, aware, notified date")),
@@ -76,8 +77,32 @@ ADVERSE_EVENT = (
     Want("outcome", "text", ("aeout",)),
 )
 
+TAKEN_AT = Want(
+    "occurred_at",
+    "date",
+    _phrases("collection date, sample date, lab date, test date, collected, lbdat, vsdat, visit date, date"),
+)
+ANALYTE = Want("analyte", "text", _phrases("test code, lbtestcd, vstestcd, test name, test, parameter, vital sign"))
+VALUE = Want("value", "id", _phrases("result, lborres, vsorres, result value, lab result, lab value"))
+UNIT = Want("unit", "text", _phrases("units, lborresu, vsorresu, exdosu, dose unit, result unit, lab unit"))
+RESULT = (
+    TAKEN_AT,
+    ANALYTE,
+    VALUE,
+    UNIT,
+    Want("lower_limit", "number", _phrases("lln, lbornrlo, lower, low")),
+    Want("upper_limit", "number", _phrases("uln, lbornrhi, upper, high")),
+    Want("normal_range", "text", _phrases("reference range, ref range, range")),
+    Want("specimen", "text", _phrases("lbspec, sample type")),
+)
+DOSED_AT = Want("occurred_at", "date", _phrases("dose date, dosing date, administration date, infusion date, exstdat"))
+AMOUNT = Want("amount", "number", _phrases("dose amount, dose given, exdose, dose mg"))
+DOSING = (DOSED_AT, AMOUNT, UNIT, Want("ended_at", "date", _phrases("dose end date, dose stop date, exendat")))
+
 
 def assignment_of(protocol: Protocol) -> Want:
+    if protocol.is_double_blind:
+        return Want("code", "id", _phrases("kit number, kit id, randomisation number, randomisation code, pack number"))
     if protocol.arms:
         phrases = "treatment arm, treatment group, allocation, allocated, randomisation, treatment, group, assigned"
         phrases += ", trtp, trt01p"  # ADaM's
