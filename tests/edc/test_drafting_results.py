@@ -7,7 +7,7 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.drafting import draft_source
 from trialwatch.edc.files import read_events
 
-LIVER = two_arms(liver={"kind": "halting", "laboratory": "hys_law", "at_least": 1, "notify": ["dsmb"]})
+LIVER = two_arms({"liver": {"type": "binary", "window": "28d", "laboratory": "hys_law"}})
 
 
 def read_by_draft(text, protocol, keys):

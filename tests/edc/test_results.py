@@ -21,8 +21,8 @@ LIVER = {"all": [{"analyte": ["ALT"], "times_upper_limit": {"at_least": 3}}]}
 
 
 def protocol_with(*, watching=False, **source):
-    rules = {"liver": {"kind": "halting", "laboratory": LIVER, "at_least": 1, "notify": ["dsmb"]}} if watching else {}
-    return load_protocol(two_arms(**rules) | ({"sources": {"edc": source}} if source else {}))
+    derived = {"liver": {"type": "binary", "window": "28d", "laboratory": LIVER}} if watching else {}
+    return load_protocol(two_arms(derived) | ({"sources": {"edc": source}} if source else {}))
 
 
 def read(text, **source):

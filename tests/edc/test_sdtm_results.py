@@ -66,9 +66,9 @@ def test_repeated_readings_of_a_vital_sign_are_each_kept():
 def test_an_undated_result_is_named_in_a_note_or_if_a_rule_reads_it_refuses_the_file():
     content = as_csv(domain("LB", "USUBJID LBTESTCD LBDTC LBORRES", ("001", "ALT", "", "500")))
     assert "Line 2 was left out, as its LBDTC is empty." in read_events(content, PROTOCOL).notes
-    liver = {"kind": "halting", "laboratory": "hys_law", "at_least": 1, "notify": ["dsmb"]}
+    liver = {"type": "binary", "window": "28d", "laboratory": "hys_law"}
     with pytest.raises(InvalidInput, match="LBDTC: is empty"):
-        read_events(content, load_protocol(two_arms(liver=liver)))
+        read_events(content, load_protocol(two_arms({"liver": liver})))
 
 
 def test_a_dose_that_was_given_is_read_even_if_it_is_zero():
