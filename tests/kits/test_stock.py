@@ -154,6 +154,8 @@ def test_after_a_restore_no_kit_is_given_until_it_is_confirmed_to_be_on_the_shel
         assert len(pharmacy.told("kit_recount")) == 1
         pharmacy.report("enrolment", "P2", site="01", code=newcomers)
         pharmacy.post("kits/given", "pharmacist", participant="P1", visit=2, kit=second, reason="The site's log")
+        other = next(kit for kit in on_the_shelf if pharmacy.arms[kit] != pharmacy.arms[second])
+        pharmacy.post("kits/given", "pharmacist", 409, participant="P1", visit=3, kit=other, reason="A slip")
         pharmacy.mark("confirmed", *on_the_shelf)
         assert pharmacy.kits(status="unconfirmed") == {}
         assert pharmacy.dispense("P1", 2) == second

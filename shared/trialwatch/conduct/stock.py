@@ -14,6 +14,8 @@ InDate = Callable[[date | None], bool]
 DEPOT = ""  # as the name of a site
 FIRST_VISIT = "allocation"
 
+_PAGE = 100
+
 
 @dataclass(frozen=True, slots=True)
 class Kit:
@@ -53,7 +55,7 @@ class Store:
 @dataclass(slots=True)
 class Stock:
     kits: Shelf[Kit] = field(default_factory=Shelf)
-    slots: Shelf[str] = field(default_factory=Shelf)  # each lot as a numbered row, so that a draw can name a place
+    pages: Shelf[list[str]] = field(default_factory=Shelf)  # each lot's numbers in a row, so that a draw names a place
     stores: Shelf[Store] = field(default_factory=Shelf)
     visits: Shelf[dict[str, str]] = field(default_factory=Shelf)  # by participant and visit: the latest kit
     draws: int = 0
@@ -62,7 +64,7 @@ class Stock:
 
     @property
     def shelves(self) -> dict[str, Shelf[Any]]:
-        return {"kits": self.kits, "slots": self.slots, "stores": self.stores, "visits": self.visits}
+        return {"kits": self.kits, "pages": self.pages, "stores": self.stores, "visits": self.visits}
 
     def find(self, number: str | None) -> Kit | None:
         return self.kits.get(number.casefold()) if number and self.kits else None
@@ -86,7 +88,7 @@ class Stock:
         place = int(value * (among := sum(lots.values())))
         for expiry, count in lots.items():
             if place < count:
-                return self.kit(self.slots[_slot(site, arm, expiry, place)]), among
+                return self.kit(self._page(site, arm, expiry, place)[place % _PAGE]), among
             place -= count
         raise LookupError("the site has no such kit")
 
@@ -118,18 +120,20 @@ class Stock:
         if not count:
             del tally[cell]
         if in_stock and change > 0:
-            self.slots[_slot(site, kit.arm, expiry, count - 1)] = kit.number
+            self._page(site, kit.arm, expiry, count - 1, to_change=True).append(kit.number)
             return replace(kit, slot=count - 1)
-        if in_stock and (last := self.slots.pop(_slot(site, kit.arm, expiry, count))) != kit.number:
-            self.slots[_slot(site, kit.arm, expiry, kit.slot)] = last  # the last of the lot fills the gap
+        if in_stock and (last := self._page(site, kit.arm, expiry, count, to_change=True).pop()) != kit.number:
+            self._page(site, kit.arm, expiry, kit.slot, to_change=True)[kit.slot % _PAGE] = last  # it fills the gap
             self.kits[last.casefold()] = replace(self.kit(last), slot=kit.slot)
         return kit
+
+    def _page(self, site: str, arm: str, expiry: str, place: int, *, to_change: bool = False) -> list[str]:
+        page = self.pages.get(name := f"{site}\t{arm}\t{expiry}\t{place // _PAGE}", [])
+        if to_change:
+            self.pages[name] = page
+        return page
 
 
 def visit_key(visit: str) -> str:
     """Week 04 and week4 are one visit, or a retry that is typed otherwise would get a second kit."""
     return re.sub(r"(?<![0-9])0+(?=[0-9])|[\s_]", "", visit).casefold()
-
-
-def _slot(site: str, arm: str, expiry: str, place: int) -> str:
-    return f"{site}\t{arm}\t{expiry}\t{place}"

@@ -10,7 +10,7 @@ from trialwatch.protocol.fields import YEARS
 from trialwatch.protocol.partial_dates import span_of
 from trialwatch.protocol.problems import Problem, quoted
 
-MOST_KITS = 200_000
+MOST_KITS = 100_000
 
 _LAYOUT = ListLayout(
     columns={

@@ -6,7 +6,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from trialwatch.conduct.dispensary import arm_of, site_of
 from trialwatch.conduct.kit_entries import Dispensing, Fault, KitMarking
-from trialwatch.conduct.stock import FIRST_VISIT, Kit, visit_key
+from trialwatch.conduct.stock import Kit
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotFound, Refused
 from trialwatch.operations.core.logged_kits import kit_draft
@@ -113,8 +113,13 @@ def record_given(service: Service, caller: Caller, content: object) -> Given:
             raise Refused(f"{name} has kit {earlier.number} for that visit. Name another, or first mark that kit.")
         if kit.site != site_of(participant):
             raise Refused(f"Kit {kit.number} is not recorded at the site of {name}; check both, or first move it.")
-        if arm_of(participant) is None and visit_key(record.visit) == FIRST_VISIT:
-            raise Refused(f"The arm of {name} is not known. Have their enrolment reported with this kit as its code.")
+        if (arm := arm_of(participant)) is None:
+            raise Refused(f"The arm of {name} is not known. First have their enrolment reported, with its `code`.")
+        if arm != kit.arm:  # recorded as their own, it would hide a crossover
+            raise Refused(
+                f"Kit {kit.number} is not of the arm of {name}; check both. If they did receive it, have the site "
+                "report it as their `treatment`."
+            )
         entry = Dispensing(name, record.visit, kit.number, kit.arm, earlier.number if earlier else None)
         evaluator.put_in_force(kit_draft(entry, caller.actor, record.reason))
         return _given(trial.state.stock.kit(kit.number), is_new=True, replaces=entry.replaces)

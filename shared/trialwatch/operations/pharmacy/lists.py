@@ -15,6 +15,7 @@ from trialwatch.edc.kit_lists import read_kit_list
 from trialwatch.edc.lists import MOST_PROBLEMS, ListFile, ListRow
 from trialwatch.operations.alerts.outbox import recipients_in
 from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.logged_kits import kit_draft
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.current import as_it_stands
@@ -50,21 +51,16 @@ def check_may_change(service: Service, caller: Caller) -> None:
 @open_to({"pharmacist"}, to="upload a kit list")
 def add_kit_list(service: Service, caller: Caller, content: bytes, options: ListOptions) -> ListReceipt:
     check_double_blind(caller)
-    file = read_kit_list(content, caller.protocol.arms)
-    with as_it_stands(service, caller) as (trial, log):  # the slow checks hold no lock
-        if file.problems or any(_elsewhere(file.rows, caller)):
-            _refuse_faults(file, trial, caller)
-        kits = [_kit_in(row, caller) for row in file.rows]
-        name = sha256("\n".join(sorted(map(repr, kits))).encode()).hexdigest()
-        if log.get("kit_list", name):
-            return _added_before()
-        _refuse_faults(file, trial, caller)
-        warnings = [*file.notes, *_patterns(kits, trial, caller, options), *_doubts(kits, trial)]
-        warnings += unknown_sites(log.session, caller, (kit.site for kit in kits))
+    kits, name, warnings = _checked(service, caller, content, options)
     with up_to_date(service, caller.trial) as evaluator:
         if evaluator.transaction.log.get("kit_list", name):
-            return _added_before()
-        _refuse_faults(file, evaluator.trial, caller)
+            return ListReceipt(
+                added=0, by_arm={}, warnings=["This list had been added before, and nothing has changed."]
+            )
+        if any(_why_taken(kit.number, kit.arm, evaluator.trial) for kit in kits):
+            raise Refused(
+                "Some of these numbers were added while this list was being read; send it again to see which."
+            )
         for start in range(0, len(kits), _KITS_IN_AN_ENTRY):
             end = start + _KITS_IN_AN_ENTRY
             part = KitList(tuple(kits[start:end]), continues=end < len(kits))
@@ -83,8 +79,21 @@ def unknown_sites(session: Session, caller: Caller, sites: Iterable[str | None])
     ]
 
 
-def _added_before() -> ListReceipt:
-    return ListReceipt(added=0, by_arm={}, warnings=["This list had been added before, and nothing has changed."])
+def _checked(
+    service: Service, caller: Caller, content: bytes, options: ListOptions
+) -> tuple[list[ListedKit], str, list[str]]:
+    """The kits, the name by which this list is known again, and warnings. This is slow, so it holds no lock."""
+    file = read_kit_list(content, caller.protocol.arms)
+    with as_it_stands(service, caller) as (trial, log):
+        if file.problems or any(_elsewhere(file.rows, caller)):
+            _refuse_faults(file, trial, caller)
+        kits = [_kit_in(row, caller) for row in file.rows]
+        name = sha256("\n".join(sorted(map(repr, kits))).encode()).hexdigest()
+        if log.get("kit_list", name):
+            return kits, name, []
+        _refuse_faults(file, trial, caller)
+        warnings = [*file.notes, *_patterns(kits, trial, caller, options), *_doubts(kits, trial)]
+        return kits, name, warnings + unknown_sites(log.session, caller, (kit.site for kit in kits))
 
 
 def _kit_in(row: ListRow, caller: Caller) -> ListedKit:
@@ -106,11 +115,14 @@ def _elsewhere(rows: list[ListRow], caller: Caller) -> Iterator[Problem]:
 
 def _taken(rows: list[ListRow], trial: Trial) -> Iterator[Problem]:
     for row in rows:
-        number = row.cells.get("number", "")
-        if trial.state.stock.find(number):
-            yield row.problem("number", f"{quoted(number)} is on an earlier list; each kit needs its own")
-        elif trial.admission.codes.arm_of(number) not in (None, row.cells.get("arm")):
-            yield row.problem("number", f"{quoted(number)} is already a code of another arm; kits need other numbers")
+        if (number := row.cells.get("number")) and (why := _why_taken(number, row.cells.get("arm"), trial)):
+            yield row.problem("number", f"{quoted(number)} {why}; each kit needs its own number")
+
+
+def _why_taken(number: str, arm: str | None, trial: Trial) -> str | None:
+    if trial.state.stock.find(number):
+        return "is on an earlier list"
+    return None if trial.admission.codes.arm_of(number) in (None, arm) else "is already a code of another arm"
 
 
 def _patterns(kits: list[ListedKit], trial: Trial, caller: Caller, options: ListOptions) -> Iterator[str]:

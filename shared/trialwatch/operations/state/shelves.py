@@ -20,7 +20,7 @@ _ITEMS: dict[str, TypeAdapter[tuple[str, int, Any]]] = {
     "allocations": TypeAdapter(tuple[str, int, Allocation]),
     "codes": TypeAdapter(tuple[str, int, Code]),
     "kits": TypeAdapter(tuple[str, int, Kit]),
-    "slots": TypeAdapter(tuple[str, int, str]),
+    "pages": TypeAdapter(tuple[str, int, list[str]]),
     "stores": TypeAdapter(tuple[str, int, Store]),
     "visits": TypeAdapter(tuple[str, int, dict[str, str]]),
     "listed": TypeAdapter(tuple[str, int, str]),
