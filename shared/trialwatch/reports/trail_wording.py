@@ -90,6 +90,7 @@ _READS = {
     "report": "a report",
     "statement": "the results on a statement to be signed",
     "status": "the trial's status",
+    "timeline": "a participant's timeline",
     "stock": "the stock of kits",
 }
 _ACTIONS = {

@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
+from trialwatch.console.pages import timeline
 from trialwatch.console.pages.entry import asking, new, record
 from trialwatch.console.pages.entry.controls import nested, read_all
 from trialwatch.console.pages.entry.layouts import TITLES, baseline_controls
@@ -16,6 +17,7 @@ from trialwatch.protocol.problems import refuse_if_any
 router = APIRouter(prefix="/trials/{trial}")
 router.include_router(new.router)
 router.include_router(record.router)
+router.include_router(timeline.router)
 
 _PAGE = 25
 
