@@ -69,7 +69,7 @@ def assert_agreement(protocol, scenario, *, trials, seed=1, values=(), tolerance
     full = protocol.model_copy(update={"max_participants": simulator.population.places})
     for trial in range(trials):
         stop = fast.stopped_at[trial]
-        events = events_of(fast.people, simulator.scenario, trial, fast.ended_at[trial])
+        events = events_of(fast.people, trial, fast.ended_at[trial])
         decisions = live_decisions(full, events, instant(stop) if stop < NEVER else None)
         for name in (name for name, stopped in fast.stopped_by.items() if stopped[trial]):
             decisions = _until_look(decisions, name, (fast.courses[name].known_at[trial] <= stop).sum())

@@ -4,30 +4,40 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import cycle
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from trialwatch.protocol.events import check_baseline
 from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Scalar, parse_duration
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, quoted, refuse_if_any
+from trialwatch.protocol_checks.findings import GivenEvent, GivenResult
 from trialwatch.protocol_checks.mock_trial import Person, Report
 from trialwatch.protocol_checks.possibilities import member_of, reports_giving
 
 MOST_PARTICIPANTS = 50_000
+_MOST_FACTS = 200  # of one kind, for each participant
 
 _RATE = re.compile(r"([0-9]{1,9}) ?(?:/|of) ?([0-9]{1,9})")
 
 
+_ONE_OR_MORE = BeforeValidator(lambda it: it if isinstance(it, list) else [it])
+
+
 class Group(Model):
     n: Count | None = None
+    ids: Annotated[list[Label], _ONE_OR_MORE] = []
     outcomes: dict[Name, Any] = {}
     baseline: dict[Name, Scalar] = {}
-    site: Annotated[list[Label], BeforeValidator(lambda it: it if isinstance(it, list) else [it])] = []
+    site: Annotated[list[Label], _ONE_OR_MORE] = []
     received: Label | None = None
     followed: Duration | None = None
+    dosing: Annotated[list[Duration], Field(max_length=_MOST_FACTS), _ONE_OR_MORE] = []
+    adverse_events: Annotated[list[GivenEvent], Field(max_length=_MOST_FACTS), _ONE_OR_MORE] = []
+    laboratory: Annotated[list[GivenResult], Field(max_length=_MOST_FACTS), _ONE_OR_MORE] = []
 
 
 @contextmanager
@@ -57,7 +67,7 @@ def mixed(people: Sequence[Person], rank: Callable[[Person], int]) -> list[Perso
     streams = _sorted_by(people, lambda it: (rank(it), it.arm, it.dose))
     placed = []
     for stream in streams:
-        alike = _sorted_by(stream, lambda it: (tuple(it.reports), tuple(it.baseline.items())))
+        alike = _sorted_by(stream, lambda it: (tuple(it.reports), tuple(it.baseline.items()), repr(it.findings)))
         spread = [((index + 0.5) / len(each), it) for each in alike for index, it in enumerate(each)]
         spread.sort(key=lambda pair: pair[0])
         placed += [(index / len(stream), rank(it), it) for index, (_, it) in enumerate(spread, 1)]
@@ -96,7 +106,12 @@ def _people(heading: str, written: Any, protocol: Protocol, rule: RuleSettings) 
         raise InvalidInput(f"nobody like this can be in {population or own}; {remedy}")
     arm, dose = (place, None) if protocol.arms else (None, places[place])
     rows, sites = _rows(group, protocol, spelt_out=isinstance(written, dict)), cycle(group.site)
-    return [Person(arm, dose, reports, baseline, next(sites, None), group.received, group.followed) for reports in rows]
+    alike = Person(arm, dose, (), baseline, received=group.received, followed=group.followed)
+    alike = replace(alike, findings=(*group.adverse_events, *group.laboratory), dosing=group.dosing)
+    if group.followed is not None and any(it > group.followed for it in alike.times):
+        raise InvalidInput([Problem(("followed",), "ends before a dose, event or result given here; lengthen it")])
+    ids = iter(group.ids)
+    return [replace(alike, reports=reports, site=next(sites, None), id=next(ids, None)) for reports in rows]
 
 
 def _on_the_rules_endpoint(written: Any, rule: RuleSettings) -> Group:
@@ -116,7 +131,7 @@ def _rows(group: Group, protocol: Protocol, *, spelt_out: bool) -> list[list[Rep
             if (source := protocol.source_of(name)) in columns:
                 raise InvalidInput(f"comes from {source}, as does another outcome here; give only {source}")
             columns[source] = _column(name, written, protocol)
-    sizes = {len(it) for it in columns.values() if isinstance(it, list)} | ({group.n} if group.n else set())
+    sizes = {len(it) for it in columns.values() if isinstance(it, list)} | set(filter(None, [group.n, len(group.ids)]))
     if len(sizes) > 1:
         raise InvalidInput(f"has {' and '.join(map(str, sorted(sizes)))} participants; make its sizes agree")
     _refuse_too_many(size := max(sizes, default=1))

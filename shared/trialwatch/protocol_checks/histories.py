@@ -8,9 +8,11 @@ from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.protocol.fields import parse_duration
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, quoted
+from trialwatch.protocol_checks.findings import GivenEvent
 from trialwatch.protocol_checks.mock_trial import MockTrial, Person, Report
 from trialwatch.protocol_checks.possibilities import most_participants, reports_giving
 from trialwatch.rules.doses import DoseSettings, dose_rule_of
+from trialwatch.rules.registry import KINDS
 
 Cohort = Sequence[Person]
 
@@ -67,10 +69,15 @@ def _cohort(word: str, protocol: Protocol, settings: DoseSettings) -> Cohort:
         marks = ((settings.efficacy, efficacy), (settings.toxicity, toxicity))
         reports = _reports(protocol, {name: mark != "-" for name, mark in marks if name and mark != "?"})
         followed = _duration(followed) if followed else None
-        people.append(
-            Person(dose=dose, reports=reports, followed=followed, withdrew=letter == "W", had_side_effect=letter == "A")
-        )
+        findings = [_side_effect(protocol, settings)] if letter == "A" else []
+        people.append(Person(dose=dose, reports=reports, followed=followed, withdrew=letter == "W", findings=findings))
     return people
+
+
+def _side_effect(protocol: Protocol, settings: DoseSettings) -> GivenEvent:
+    """The mildest that ends titration. A graver one might be a toxicity, or meet a halting rule."""
+    titration = KINDS[settings.kind].design(settings, protocol).titration
+    return GivenEvent(term="made up", grade=titration.ends_at_grade if titration else 1)
 
 
 def _reports(protocol: Protocol, outcomes: dict[str, bool]) -> list[Report]:

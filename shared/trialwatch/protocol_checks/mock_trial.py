@@ -9,12 +9,13 @@ from trialwatch.conduct.inputs import ActionTaken, Demand, Input
 from trialwatch.conduct.outputs import Decision, Notice
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action, Verb
-from trialwatch.protocol.events import AdverseEvent, Baseline, Enrolment, Event, Outcome, Treatment, Withdrawal
+from trialwatch.protocol.events import Baseline, Dosing, Enrolment, Event, Outcome, Treatment, Withdrawal
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol_checks.findings import Given
 
 _NOW = datetime(2150, 1, 1, tzinfo=UTC)  # late enough for the longest window to have begun in a year that we accept
-_DAY = timedelta(days=1)
+_DAY, _SECOND = timedelta(days=1), timedelta(seconds=1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,16 +35,24 @@ class Person:
     received: str | None = None
     followed: timedelta | None = None  # by default, past the end of every window
     withdrew: bool = False
-    had_side_effect: bool = False  # one that ends any titration
+    findings: Sequence[Given] = ()
+    dosing: Sequence[timedelta] = ()
+    id: str | None = None
+
+    @property
+    def times(self) -> list[timedelta]:
+        """Of their doses, adverse events and results, from enrolment."""
+        return [*self.dosing, *(it.at for it in self.findings)]
 
 
 class MockTrial:
     def __init__(self, protocol: Protocol) -> None:
-        self.trial = Trial(protocol)
+        self.trial = Trial(protocol.for_finished_data())  # a case names arms, even if the trial is double-blind
         self.trial.advance_to(_NOW)
         self.decisions: list[Decision] = []
         self.notices: list[Notice] = []
         self._people = self._events = 0
+        self._latest = ""  # the id of the participant whose events are being made
         self._longest_window = max(it.closes or timedelta(0) for it in protocol.measured.values())
 
     def add(self, person: Person) -> None:
@@ -53,15 +62,18 @@ class MockTrial:
 
     def events_of(self, person: Person) -> tuple[Enrolment, list[Event]]:
         self._people += 1
-        longest = max([self._longest_window, *(report.after for report in person.reports if report.after)])
+        self._latest = person.id or f"P{self._people}"
+        longest = max([self._longest_window, *person.times, *(it.after for it in person.reports if it.after)])
         start = _NOW - (longest + _DAY if person.followed is None else person.followed)
+        if person.times:  # midnight would be read as a date with no time, and hours would then count as days
+            start += _SECOND
         arm, dose = person.arm, person.dose
         enrolment = Enrolment(**self._fact(start), arm=arm, dose=dose, site=person.site, baseline=person.baseline)
         later: list[Event] = []
         if person.received:
             later.append(Treatment(**self._fact(start), arm=person.received))
-        if person.had_side_effect:
-            later.append(AdverseEvent(**self._fact(start), term="made up", serious=False, grade=5))
+        later += (Dosing(**self._fact(start + after)) for after in person.dosing)
+        later += (it.event(self._fact(start + it.at)) for it in sorted(person.findings, key=lambda it: it.at))
         later += (self._outcome(report, start) for report in person.reports)
         if person.withdrew:
             later.append(Withdrawal(**self._fact(start)))
@@ -89,4 +101,4 @@ class MockTrial:
 
     def _fact(self, at: datetime) -> dict[str, Any]:
         self._events += 1
-        return {"id": f"e{self._events}", "participant": f"P{self._people}", "occurred_at": at}
+        return {"id": f"e{self._events}", "participant": self._latest, "occurred_at": at}

@@ -48,7 +48,7 @@ def _with_arms(fast: ArmsSimulator, seed: list[int]) -> Iterator[_Comparison]:
     played = conduct(fast.population, fast.rules, fast.population.draw(default_rng(seed), 1))
     live = LiveArms(fast.protocol, fast.scenario)
     run = live.start(0)
-    for enrolment in _enrolments(run, events_of(played.people, fast.scenario, ended_at=played.ended_at[0])):
+    for enrolment in _enrolments(run, events_of(played.people, ended_at=played.ended_at[0])):
         if not live.is_open(run):
             yield enrolment.participant, "an enrolment", "no place"
     live.finish(run)

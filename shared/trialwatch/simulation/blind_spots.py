@@ -58,7 +58,7 @@ def _absent(protocol: Protocol, scenario: PatientModel) -> Iterator[str]:
             yield f"one value of {name} stands for all that mean the same to the dose rule"
     if not scenario.adverse_events:
         yield "nobody has an adverse event (add `adverse_events`)"
-    if ungraded := [term for term, it in scenario.adverse_events.items() if it.grade is None]:
+    if ungraded := [term for term, it in scenario.adverse_events.items() if not it.grade]:
         yield f"{', '.join(ungraded)} has no grade (add `grade`)"
     if scenario.sites == 1:
         yield "everyone is at one site (add `sites`)"

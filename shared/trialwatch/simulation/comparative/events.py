@@ -8,7 +8,6 @@ from trialwatch.protocol.events import AdverseEvent, Baseline, Enrolment, Event,
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.variables import Variable
 from trialwatch.simulation.comparative.participants import NEVER, SECOND, Participants, reporting_order, ticks
-from trialwatch.simulation.comparative.scenario import PatientModel
 from trialwatch.simulation.timing import START
 
 
@@ -26,7 +25,7 @@ def baseline_of(people: Participants, at: tuple[int, int]) -> Baseline:
     return {name: _written(people.protocol.baseline[name], it[at]) for name, it in people.baseline.items()}
 
 
-def events_of(people: Participants, scenario: PatientModel, trial: int = 0, ended_at: float = NEVER) -> list[Event]:
+def events_of(people: Participants, trial: int = 0, ended_at: float = NEVER) -> list[Event]:
     """In order of time. Follow-up is complete, but a time to event with no window is followed only until `ended_at`."""
     events, digits = list[Event](), max(3, len(str(people.arm.shape[1])))
     for place in range(people.enrolled[trial].sum()):
@@ -35,20 +34,21 @@ def events_of(people: Participants, scenario: PatientModel, trial: int = 0, ende
         who |= {"occurred_at": instant(people.enrolled_at[at]), "arm": people.protocol.arms[people.arm[at]]}
         enrolment = Enrolment(id=name, baseline=baseline_of(people, at), **who)
         events += enrolment, Treatment(id=f"{name}/treatment", **who)
-        events += follow_up_of(people, scenario, place, trial, enrolment, ended_at)
+        events += follow_up_of(people, place, trial, enrolment, ended_at)
     return sorted(events, key=lambda event: event.occurred_at)
 
 
 def follow_up_of(
-    people: Participants, scenario: PatientModel, place: int, row: int, enrolment: Enrolment, ended_at: float = NEVER
+    people: Participants, place: int, row: int, enrolment: Enrolment, ended_at: float = NEVER
 ) -> Iterator[Event]:
     """One participant's adverse events and outcomes, dated from this enrolment."""
     at, name = (row, place), enrolment.participant
     shift = enrolment.occurred_at - instant(people.enrolled_at[at])
     who: dict[str, Any] = {"participant": name, "site": enrolment.site}
-    for number, (term, model) in enumerate(scenario.adverse_events.items(), 1):
-        if (onset := people.adverse_events[term][at]) < NEVER:
-            about: dict[str, Any] = who | {"term": term, "serious": model.serious, "grade": model.grade}
+    for number, (term, onsets) in enumerate(people.adverse_events.items(), 1):
+        if (onset := onsets[at]) < NEVER:
+            draws = people.particulars[term][at] if term in people.particulars else (0, 0)
+            about = who | {"term": term.name, "organ_class": term.organ_class} | term.model.particulars(*draws)
             yield AdverseEvent(id=f"{name}/event/{number}", occurred_at=instant(onset) + shift, **about)
     for endpoint in people.remember("reporting order", lambda: reporting_order(people)):
         for suffix, moment, value in _reports(people, endpoint, at, ended_at):

@@ -18,6 +18,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Condition, Variable
 from trialwatch.rules.looks import LookSettings, With
 from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.safety.adverse_events import Term
 from trialwatch.simulation.timing import START
 
 NEVER = inf
@@ -93,7 +94,7 @@ class Participants:
     arm: Array  # its place in the protocol's list
     values: dict[str, Array]  # by reported endpoint; for a time to event, whether it came within the window
     reported_at: dict[str, Array]  # by reported endpoint: when the final value arrives; NEVER if it is missing
-    adverse_events: dict[str, Array]  # by term: when
+    adverse_events: dict[Term, Array]  # when
     serious_at: Array  # the first serious adverse event
     full_at: Array  # [trial]: when enrolment closes
     closed_at: dict[str, Array]  # by population, [trial]: when enrolment closes to it; absent if it never does
@@ -101,6 +102,9 @@ class Participants:
     visits: dict[str, list[tuple[Array, Array]]] = field(
         default_factory=dict
     )  # by endpoint: each one's values, and when
+    particulars: dict[Term, Array] = field(
+        default_factory=dict
+    )  # of a term that `varies`: its two draws, as a last axis
     _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import DAY, NEVER, SECOND, Participants, as_numbers, belongs, ticks
 from trialwatch.simulation.comparative.scenario import OutcomeModel, PatientModel
 from trialwatch.simulation.departures import groups_of
+from trialwatch.simulation.safety.adverse_events import terms_of
 
 LONGEST_WAIT = 36_500 * DAY
 _MOST_INELIGIBLE = 5000  # in a row
@@ -77,12 +77,20 @@ class Patients:
             people.values[name], people.reported_at[name] = reports[-1]
             if model.visits:
                 people.visits[name] = reports
-        for term, event in self.scenario.adverse_events.items():
-            rates = np.array([event.arms.get(it, event.rate) for it in groups_of(self.protocol)])
-            onset = people.enrolled_at + _up_to(rng, ticks(event.within), people.arm.shape)
-            people.adverse_events[term] = np.where(rng.random(people.arm.shape) < rates[people.arm], onset, NEVER)
-        serious = (people.adverse_events[term] for term, it in self.scenario.adverse_events.items() if it.serious)
-        return replace(people, serious_at=reduce(np.minimum, serious, people.serious_at))
+        return self._with_adverse_events(rng, people)
+
+    def _with_adverse_events(self, rng: Generator, people: Participants) -> Participants:
+        shape, serious_at = people.arm.shape, people.serious_at
+        for term in terms_of(self.scenario.adverse_events):
+            model, rates = term.model, np.array([term.rate_on(it) for it in groups_of(self.protocol)])
+            onset = people.enrolled_at + ticks(model.after) + _up_to(rng, ticks(model.within - model.after), shape)
+            onset = people.adverse_events[term] = np.where(rng.random(shape) < rates[people.arm], onset, NEVER)
+            if model.varies:
+                people.particulars[term] = rng.random((*shape, 2))
+            if model.serious_share:
+                serious = not model.varies or people.particulars[term][..., 0] >= 1 - model.serious_share
+                serious_at = np.minimum(serious_at, np.where(serious, onset, NEVER))
+        return replace(people, serious_at=serious_at)
 
     def _reports(
         self, rng: Generator, people: Participants, name: str, site_luck: Mapping[str, Array]

@@ -13,7 +13,9 @@ from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.comparative.distributions import Distribution, Positive, check_total
 from trialwatch.simulation.comparative.needs import baseline_read, endpoints_read, fields_of, in_force
 from trialwatch.simulation.comparative.visits import Visits
-from trialwatch.simulation.departures import BY_GROUP, Risk, check_groups, groups_of
+from trialwatch.simulation.departures import BY_GROUP, check_groups, groups_of
+from trialwatch.simulation.safety.adverse_events import MOST_TERMS, AdverseEventModel
+from trialwatch.simulation.safety.laboratory import Laboratory
 from trialwatch.simulation.simulator import Scenario
 from trialwatch.simulation.timing import Accrual
 
@@ -78,11 +80,6 @@ class OutcomeModel(ByArm):
             yield Problem(("contact_every",), "should be at least 1d")
 
 
-class AdverseEventModel(Risk):
-    serious: bool = False
-    grade: Annotated[int, Field(ge=1, le=5)] | None = None
-
-
 class Component(Model):
     """A kind of patient, whose baseline fields go together."""
 
@@ -99,6 +96,7 @@ class PatientModel(Scenario):
     mixture: Annotated[list[Component], Field(max_length=100)] = []
     outcomes: dict[Name, OutcomeModel] = {}
     adverse_events: dict[Label, AdverseEventModel] = {}
+    laboratory: Laboratory | None = None
 
     @property
     def components(self) -> list[tuple[float, dict[str, Distribution]]]:
@@ -107,6 +105,10 @@ class PatientModel(Scenario):
     @property
     def described_baseline(self) -> set[str]:
         return set.intersection(*(set(fields) for _, fields in self.components))
+
+    @property
+    def term_count(self) -> int:
+        return sum(it.terms for it in self.adverse_events.values())
 
     def reported(self, protocol: Protocol) -> list[str]:
         """The endpoints that simulated participants have values of."""
@@ -117,11 +119,13 @@ class PatientModel(Scenario):
         yield "Everyone is treated, and no baseline field that the scenario describes is missing."
         if self.adverse_events:
             yield (
-                "A participant has each adverse event at most once. It has only its term, date, `serious` and "
-                "`grade`: no relation, expectedness, criteria of seriousness, action, outcome or end."
+                "A participant has each adverse event at most once, independently of the others. None has "
+                "expectedness, criteria of seriousness, an action, an outcome or an end."
             )
         else:
             yield "With no `adverse_events` in the scenario, no rule sees any."
+        if self.laboratory:
+            yield from self.laboratory.assumptions()
         if visited := [name for name, it in self.outcomes.items() if it.visits]:
             yield f"The distribution of {', '.join(visited)} is the same at every visit."
 
@@ -132,7 +136,11 @@ class PatientModel(Scenario):
         yield from self._check_baseline(protocol)
         yield from self._check_outcomes(protocol)
         for term, event in self.adverse_events.items():
-            yield from (it.under("adverse_events", term) for it in check_groups(event.arms, protocol))
+            yield from (it.under("adverse_events", term) for it in event.check(protocol))
+        if self.term_count > MOST_TERMS:
+            yield Problem(("adverse_events",), f"has {self.term_count:,} terms in all; use at most {MOST_TERMS:,}")
+        if self.laboratory:
+            yield from (it.under("laboratory") for it in self.laboratory.check(protocol))
 
     def needed_outcomes(self, protocol: Protocol) -> set[str]:
         return set()
@@ -173,7 +181,6 @@ class PatientModel(Scenario):
 class ArmsScenario(PatientModel):
     accrual: Accrual
     participants: Count | None = None  # where enrolment ends, if not at the protocol's `max_participants`
-    outcomes: dict[Name, OutcomeModel]
 
     def places(self, protocol: Protocol) -> int:
         """How many are enrolled in a trial that runs its course; 0 if nothing says."""

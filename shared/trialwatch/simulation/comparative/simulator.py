@@ -28,12 +28,14 @@ class ArmsSimulator(Simulator[ArmsScenario]):
 
     @classmethod
     def obstacles(cls, protocol: Protocol, scenario: ArmsScenario) -> Iterator[str]:
-        return (f"no fast path takes the `visits` of {name}" for name, it in scenario.outcomes.items() if it.visits)
+        yield from (f"no fast path takes the `visits` of {name}" for name, it in scenario.outcomes.items() if it.visits)
+        if scenario.laboratory:
+            yield "no fast path takes the scenario's `laboratory`"
 
     @property
     def batch_size(self) -> int:
         scenario = self.scenario
-        variables = len(scenario.components[0][1]) + 2 * len(scenario.outcomes) + len(scenario.adverse_events)
+        variables = len(scenario.components[0][1]) + 2 * len(scenario.outcomes) + scenario.term_count
         each = self.population.places * (variables + _WORKING_ARRAYS)
         return min(max(_NUMBERS_AT_ONCE // each, 1), _LARGEST_BATCH)
 
@@ -47,7 +49,7 @@ class ArmsSimulator(Simulator[ArmsScenario]):
 
     def one_trial(self, rng: Generator) -> Sequence[Event]:
         played = conduct(self.population, self.rules, self.population.draw(rng, 1))
-        return events_of(played.people, self.scenario, ended_at=played.ended_at[0])
+        return events_of(played.people, ended_at=played.ended_at[0])
 
     @property
     def assumptions(self) -> Sequence[str]:

@@ -32,7 +32,7 @@ class DoseSimulator(Simulator[DoseScenario]):
 
     @classmethod
     def obstacles(cls, protocol: Protocol, scenario: DoseScenario) -> Iterator[str]:
-        for key in ("baseline", "mixture", "outcomes", "adverse_events", "sites"):
+        for key in ("baseline", "mixture", "outcomes", "adverse_events", "laboratory", "sites"):
             if key in scenario.model_fields_set:
                 yield f"no fast path for doses takes the scenario's `{key}`"
         yield from obstacles(protocol)

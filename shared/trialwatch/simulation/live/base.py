@@ -101,7 +101,7 @@ class LiveSimulator(Simulator[S]):
         """As the scenario describes them. `gaps` gives the seconds before each of those drawn at once."""
         for people, eligible in Patients(self.protocol, self.scenario).on_every_arm(rng, DRAWN_AT_ONCE):
             for place, gap in zip(eligible, gaps(), strict=False):
-                site, follow_up = site_name(people.site[0, place]), partial(follow_up_of, people, self.scenario, place)
+                site, follow_up = site_name(people.site[0, place]), partial(follow_up_of, people, place)
                 yield Patient(timedelta(seconds=gap), site, baseline_of(people, (0, place)), follow_up)
 
     def departures(self, runs: Sequence[Run], section: str) -> Iterator[Observed]:
@@ -145,6 +145,8 @@ class LiveSimulator(Simulator[S]):
             given: dict[str, Any] = {"arm": groups[received]} if allocation.arm else {"dose": received + 1}
             run.expect(Treatment(id=f"{name}/treatment", **given, **who), run.now)
         events = patient.follow_up(received, enrolment)
+        if scenario.laboratory:
+            events = [*scenario.laboratory.results(enrolment, groups[received], luck), *events]
         for event in scenario.until_withdrawal(self.protocol, enrolment, allocated, events, luck):
             run.expect(event, scenario.reported_at(event, luck))
         return run.step()

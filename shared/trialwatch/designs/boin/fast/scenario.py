@@ -11,9 +11,9 @@ from trialwatch.designs.boin.settings import BoinSettings
 from trialwatch.protocol.fields import Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
-from trialwatch.simulation.comparative.scenario import AdverseEventModel
 from trialwatch.simulation.dose.participants import Floats, Participants, Population
 from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
+from trialwatch.simulation.safety.adverse_events import AdverseEventModel, only_grade
 
 SIDE_EFFECT = "Simulated side effect"
 
@@ -48,7 +48,7 @@ class BoinScenario(DoseScenario):
             rate=0,
             arms=dict(zip(protocol.doses, self.side_effects, strict=True)),
             within=(protocol.timing_of(rule.toxicity).window or timedelta(0)) / 2,
-            grade=rule.titration.ends_at_grade,
+            grade=only_grade(rule.titration.ends_at_grade),
         )
         return self.model_copy(update={"adverse_events": self.adverse_events | {SIDE_EFFECT: event}})
 
