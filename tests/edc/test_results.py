@@ -140,6 +140,10 @@ def test_a_mapped_column_that_is_absent_does_not_pass_for_missing_data():
     assert "there is no column 'hi'" in refusal("participant,drawn,test,res,u\nP1,2025-03-01,ALT,5,", laboratory=LONG)
 
 
+def test_a_table_that_lacks_one_of_the_usual_columns_is_told_which():
+    assert "has no column 'occurred_at'" in refusal("participant,when,test,result,unit\nP1,2025-03-01,ALT,5,U/L")
+
+
 def test_what_could_be_the_drugs_concentrations_is_not_taken_for_laboratory_results():
     assert "concentrations of the drug" in refusal("participant,occurred_at,analyte,value\nP1,2025-03-01,drug,5")
 

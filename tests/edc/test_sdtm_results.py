@@ -42,6 +42,15 @@ def test_a_result_keeps_the_unit_and_range_that_belong_to_it(written):
     ]
 
 
+def test_a_csv_file_is_read_as_a_data_frame_or_a_spreadsheet_writes_it():
+    def rows(text, number):
+        return domain("LB", "USUBJID LBTESTCD LBDTC LBSTRESC LBSTRESN", ("001", "ALT", "2025-01-01", text, number))
+
+    assert told(rows(">500", "NaN"), "value") == told(rows("500", "NaN"), "value") == [(500,)]
+    with pytest.raises(InvalidInput, match="could have a decimal or a thousands mark"):
+        told(rows("", "1.250"), "value", lambda it: as_csv(it, ";"))
+
+
 def test_a_renumbered_transfer_has_the_same_ids():
     assert told(domain("LB", LB, *RESULTS), "id") == told(domain("LB", LB, *reversed(RESULTS)), "id")
 

@@ -72,6 +72,7 @@ class Extract:
     notes: list[str] = field(default_factory=list)  # what was assumed or passed over, for the user to see
     unused: list[str] = field(default_factory=list)  # the names of the columns that nothing reads
     headings: dict[str, str] = field(default_factory=dict)  # the file's names for columns that are kept under others
+    delimiter: str = ","  # among semicolons, a number may well have a decimal comma
 
 
 @dataclass(slots=True)

@@ -11,7 +11,7 @@ from trialwatch.edc.mapping.fields import NOWHERE
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.placing import OBSERVATION
 from trialwatch.edc.mapping.settling import MOST_PROBLEMS
-from trialwatch.edc.mapping.usual_names import may_be_concentrations, usual_tables
+from trialwatch.edc.mapping.usual_names import lacking_for_results, may_be_concentrations, usual_tables
 from trialwatch.edc.parts import Parts
 from trialwatch.edc.progress import counted
 from trialwatch.edc.quoting import DITTO
@@ -105,7 +105,13 @@ class TableReader:
         if _lists_adverse_events(self.unused) and self._lacks_listing:
             notes.append(f"No adverse event was read; {_MAP_THE_LISTING}.")
         notes = self._table.notes + notes
-        return Extract(list(records.values()), notes=notes, unused=self.unused, headings=self._headings)
+        return Extract(
+            list(records.values()),
+            notes=notes,
+            unused=self.unused,
+            headings=self._headings,
+            delimiter=self._table.delimiter,
+        )
 
     def _usual_columns(self) -> dict[str, str]:
         """Those of a table of results or doses that no mapping names, each under its stand-in."""
@@ -232,6 +238,9 @@ def no_assignment(layout: Layout, unused: list[str], line: int | None = None) ->
     """A table without arms or doses may never have been meant as one of participants."""
     if _lists_adverse_events(unused):
         return InvalidInput(f"these columns are not mapped: {_some(unused)}; {_MAP_THE_LISTING}", line=line)
+    if lacking := lacking_for_results(unused):
+        remedy = "add it, or name the columns under `laboratory` in `sources`"
+        return InvalidInput(f"this looks like a table of results, but has no column {lacking!r}; {remedy}", line=line)
     if not unused:
         return no_column(layout.enrolling[0].name, line)
     return InvalidInput(

@@ -23,9 +23,9 @@ def check_source(
 ) -> Iterator[Problem]:
     yield from _check_settings(source)
     yield from _check_assignments(source, arms, doses)
-    for path, part in (((), source), (("treatment",), source.treatment)):
-        if part and part.code and not is_double_blind:
-            yield Problem((*path, "code"), "applies only with `blinding: double`; remove it")
+    for path, _ in source.sections():
+        if path in (("code",), ("treatment", "code")) and not is_double_blind:
+            yield Problem(path, "applies only with `blinding: double`; remove it")
     yield from _check_columns("baseline", source.baseline, baseline, "a baseline field")
     yield from _check_columns("endpoints", source.endpoints, measured, "a reported endpoint")
     for name in (name for name in source.endpoints if name in measured):

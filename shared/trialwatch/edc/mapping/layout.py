@@ -273,7 +273,10 @@ class Layout(Readers):
         return fields
 
     def _code(self, column: Column) -> Field:
-        return self.field(column, cells.label, after_code=lambda value: value is not False and cells.label(value))
+        def checked(value: Any) -> Any:
+            return value is not False and cells.label(value)  # false says that nothing was received
+
+        return self.field(column, cells.label, after_code=checked)
 
     def _assigned(self, column: Column, *, may_be_none: bool = False) -> Field:
         arms, doses = self.protocol.arms, self.protocol.doses

@@ -278,7 +278,7 @@ class _Casebook:
                 elif note := series.when_empty:
                     self._mapped.notes += [note] * (note not in self._mapped.notes)
             except Fault as fault:
-                if reader.can_do_without(series, row):
+                if reader.can_do_without(series, fault):
                     self._mapped.unsure.add(event_id)
                     self._mapped.notes.append(left_out(fault))
                 else:

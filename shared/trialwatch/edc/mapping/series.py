@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
+from unicodedata import normalize
 
 from trialwatch.edc.columns import code_of, yes_or_no
 from trialwatch.edc.delimited import column_key
@@ -127,7 +128,7 @@ def _analyte(readers: Readers, column: Column) -> Field:
     names = {code_of(code): str(name) for code, name in (column.codes or {}).items()}
     return readers.field(
         column.model_copy(update={"codes": None}),
-        lambda cell: cells.label(names.get(code_of(cell), cell)),
+        lambda cell: cells.label(names.get(code_of(cell), normalize("NFKC", cell))),
         (*names, *_BLANKS_THAT_ARE_ANALYTES),
     )
 

@@ -55,18 +55,19 @@ class SeriesReader:
         rows, fields = self._rows, series.fields
         values = series.fixed | {key: it.beside(row, rows) for key, it in fields.items() if key != "occurred_at"}
         moment = self._moment(series, row, values)
-        known = {"id": event_id, "participant": self._participant}
+        known: dict[str, Any] = {"id": event_id, "participant": self._participant}
         if series.kind == "dosing":
             return self._dose(series, row, self._fitted(moment), values | known)
         known |= {"occurred_at": moment.at, "date_as_reported": moment.as_reported}
         return self._result(series, row, first, values | known)
 
-    def can_do_without(self, series: Series, row: Row) -> bool:
+    def can_do_without(self, series: Series, fault: Fault) -> bool:
         """A row of SDTM that nobody asked for does not keep back the rest of its file. One that a rule reads does."""
         if series.kind == "dosing" or not series.is_sdtms_own:
             return series.is_sdtms_own
-        analyte = plain(row.cells.get(series.fields["analyte"].name, ""))
-        return not any(analyte in test.analytes or not analyte for test in self._layout.lab_tests)
+        column = series.fields["analyte"].name
+        analyte = plain(fault.row.cells.get(column, ""))
+        return not any(fault.column == column or analyte in test.analytes for test in self._layout.lab_tests)
 
     def _moment(self, series: Series, row: Row, values: dict[str, Any]) -> Moment:
         date, layout = series.fields["occurred_at"], self._layout
@@ -96,8 +97,8 @@ class SeriesReader:
         units = [it for it in (values.get("unit"), reading.unit, stated.unit) if it]
         if not all(_is_one_unit(units[0], it) for it in units[1:]):
             raise Fault(row, series.known_by.name, f"has several units, {' and '.join(units)}; keep to one")
-        unit, limits = units[0] if units else None, (values.get("lower_limit"), values.get("upper_limit"))
-        lower, upper = (own if own is not None else other for own, other in zip(limits, stated, strict=False))
+        unit = units[0] if units else None
+        lower, upper = _either((values.get("lower_limit"), values.get("upper_limit")), (stated.lower, stated.upper))
         if series.ranges and (fixed := self._fixed_range(series, row, values["analyte"], unit)):
             unit = unit or fixed.stated.unit
             lower, upper = _either((lower, upper), (fixed.stated.lower_limit, fixed.stated.upper_limit))
@@ -134,8 +135,8 @@ def left_out(fault: Fault) -> str:
     return f"{f'Line {fault.row.line}' if fault.row.line else 'A row'} was left out, as its {fault.column} {cause}."
 
 
-def _either(own: Limits, fixed: Limits) -> Limits:
-    return fixed if own == (None, None) else own
+def _either(own: Limits, other: Limits) -> Limits:
+    return other if own == (None, None) else own
 
 
 def _is_one_unit(one: str, other: str) -> bool:

@@ -59,7 +59,7 @@ def settle_in_place(extract: Extract, mapper: Mapper, delimiter: str = ",") -> l
     dates, numbers = ([it for it in fields if it.name in present] for fields in (layout.dates, layout.numbers))
     _settle_dates(rows, dates, layout)
     problems = [it for field in numbers for it in _settle_numbers(rows, field, layout.source, delimiter)]
-    problems += _settle_results(rows, present, layout, delimiter)
+    problems += _settle_results(rows, present, layout, extract.delimiter)
     _settle_sites(extract, layout)
     extract.notes += [note for note in doubts_about(extract, present, layout) if note not in extract.notes]
     for record in extract.records:

@@ -77,6 +77,13 @@ def usual_tables(header: list[str]) -> Iterator[tuple[str, dict[str, str]]]:
             yield kind, found
 
 
+def lacking_for_results(header: list[str]) -> str | None:
+    """The one column without which this is not quite a table of results."""
+    found = {key for key, patterns in _NAMES["laboratory"].items() if column_like(header, *patterns)}
+    lacking = [key for key in _NEEDED if key not in found]
+    return lacking[0] if len(lacking) == 1 and found & {"unit", "upper_limit", "normal_range"} else None
+
+
 def may_be_concentrations(found: dict[str, str], header: list[str]) -> bool:
     """A table of the drug's concentrations has analytes and values too, but no normal range."""
     has_range = "upper_limit" in found or "normal_range" in found

@@ -11,6 +11,7 @@ class Dataset:
     columns: list[str]
     rows: Iterable[tuple[int, Sequence[str]]]  # each with its line or, where there are no lines, its number
     notes: list[str] = field(default_factory=list)
+    delimiter: str = ","
 
 
 def as_text(value: object) -> str:

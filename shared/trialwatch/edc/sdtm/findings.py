@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from trialwatch.edc.columns import is_blank
 from trialwatch.edc.delimited import folded
 from trialwatch.edc.records import Row
 
@@ -45,13 +46,18 @@ def _test(code: str, cells: dict[str, str]) -> tuple[str, str]:
 
 def _standard(code: str, cells: dict[str, str]) -> _Result:
     """Only the text says that a result is a bound: its number may be missing, the bound itself or half of it."""
-    number, text = cells.get(f"{code}STRESN", ""), cells.get(f"{code}STRESC", "")
+    number, text = _given(cells, code, "STRESN", "STRESC")
     if _COMPARATOR.match(text):
         value = text
     else:
         value = "" if _COMPARATOR.match(cells.get(f"{code}ORRES", "")) else number or text
-    return _Result(value, *(cells.get(code + it, "") for it in ("STRESU", "STNRLO", "STNRHI")))
+    return _Result(value, *_given(cells, code, "STRESU", "STNRLO", "STNRHI"))
 
 
 def _original(code: str, cells: dict[str, str]) -> _Result:
-    return _Result(*(cells.get(code + it, "") for it in ("ORRES", "ORRESU", "ORNRLO", "ORNRHI")))
+    return _Result(*_given(cells, code, "ORRES", "ORRESU", "ORNRLO", "ORNRHI"))
+
+
+def _given(cells: dict[str, str], code: str, *endings: str) -> list[str]:
+    """A data frame writes NaN for what is missing, and that must not hide the result in the next column."""
+    return ["" if is_blank(cell := cells.get(code + it, "")) else cell for it in endings]

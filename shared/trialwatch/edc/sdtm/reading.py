@@ -65,7 +65,7 @@ def read_sdtm_in_parts(
         records = _records(rows, key, form, domain, columns, remarks)
         notes = [f"{remark} ({count:,} {'row' if count == 1 else 'rows'})." for remark, count in remarks.items()]
         notes += [f"{form} is a part of {code}; a mapping names it as `form: {form}`."] if is_split else []
-        yield Extract(records, notes=dataset.notes + notes if number == len(parts) else [])
+        yield Extract(records, notes=dataset.notes + notes if number == len(parts) else [], delimiter=dataset.delimiter)
 
 
 def _records(
@@ -103,7 +103,7 @@ def _dataset(content: bytes, key: str, encoding: str | None) -> Dataset:
             yield row.line, cells
         notes.extend(table.notes)
 
-    return Dataset("", table.header.cells, rows(), notes)
+    return Dataset("", table.header.cells, rows(), notes, table.delimiter)
 
 
 def _columns(dataset: Dataset, key: str) -> list[str]:
