@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from pydantic import Field
+from sqlalchemy import select
 from sqlmodel import col
 
 from trialwatch.conduct.key import plain
@@ -17,7 +18,7 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.unblinding.findings import Finding, Unblinded, whom_to_call
 from trialwatch.operations.unblinding.records import EMERGENCY, blind_broken, require_double_blind
 from trialwatch.protocol.fields import Label, Model, Prose
-from trialwatch.storage.tables import Entry, Evaluation, Head
+from trialwatch.storage.tables import Entry, Evaluation, Head, key_of
 
 _FAR_BEHIND = 2000  # entries; a site's desk would take some seconds to catch up with more
 
@@ -92,12 +93,16 @@ def is_far_behind(service: Service, caller: Caller) -> bool:
 
 
 def _candidates(log: Log, caller: Caller) -> list[Candidate]:
-    # In this order, the database reads only its index of the entries that name a site.
-    query = ENTRIES.where(col(Entry.site).is_not(None), col(Entry.site) == caller.site)
+    # With the trial as a condition, the database would read all its entries, and not just those that name a site.
+    in_trial = col(Entry.participant_key).startswith(key_of(log.trial, ""), autoescape=True)
+    query = select(*ENTRIES.selected_columns).where(
+        in_trial, col(Entry.site).is_not(None), col(Entry.site) == caller.site
+    )
     codes: dict[str, dict[str, None]] = {}
     for entry in log.fetch(query.order_by(col(Entry.participant_key), col(Entry.seq))):
         content = entry.content()
-        if content.get("kind") == "allocation" or content.get("data", {}).get("type") == "enrolment":
+        is_placed = content.get("kind") == "allocation" or content.get("data", {}).get("type") == "enrolment"
+        if is_placed and entry.trial == log.trial:  # SQLite's LIKE ignores capitals
             data = content["data"]
             codes.setdefault(data["participant"], {}).update({data["code"]: None} if "code" in data else {})
     sites = log.sites_of(codes)
