@@ -134,10 +134,30 @@ def test_hys_law_goes_by_the_alp_at_the_time_that_alt_rose(bilirubin_on, alp, ex
     person = Watched(laboratory="hys_law")
     for on, value in alp.items():
         person.result("ALP", value, on, upper_limit=1)
+    person.result("BILI", 1, 30, upper_limit=1)
+    person.result("AST", 1, 60, upper_limit=1)
     person.result("ALT", 3, 40, upper_limit=1)
-    person.result("BILI", 2, bilirubin_on, upper_limit=1)
+    person.result("Total bilirubin", 2, bilirubin_on, upper_limit=1)
     assert person.gives(expected), person.answer
     assert [it.urgency for it in person.notices("cannot_judge")] == ["urgent"] * isinstance(expected, str)
+
+
+def test_a_raised_alt_with_no_bilirubin_near_it_is_queried_until_one_comes():
+    person = Watched(laboratory="hys_law")
+    person.result("BILI", 1, 5, upper_limit=1)
+    person.result("ALT", 3, 40, upper_limit=1)
+    assert person.gives("has no BILI near it")
+    person.result("BILI", 1, 41, upper_limit=1)
+    assert person.gives(False)
+
+
+def test_a_late_result_is_judged_beside_normal_ones_that_came_before_it():
+    repeated, doubled = watching(THRICE | {"confirmed": True}), watching({"times_baseline": {"at_least": 2}})
+    for on, value in [(14, 1), (21, 4), (7, 4)]:
+        repeated.result("X", value, on, upper_limit=1)
+    for on, value in [(-9, 10), (7, 12), (-2, 6)]:
+        doubled.result("X", value, on)
+    assert (repeated.days_met, doubled.days_met) == ([], [7])
 
 
 def test_results_from_screening_raise_no_query_and_count_as_the_baseline():

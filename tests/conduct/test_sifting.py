@@ -163,4 +163,4 @@ def test_the_saved_record_stays_small_and_the_past_is_not_read_again(ranges, mon
         fold.events.correct(last, value=9)
         standing = fold.trial.roster.get(person).events
         sizes.append((len(standing.facts), len(standing.originals), len(fold.trial.roster.get(person).queries)))
-    assert sizes[-1] == sizes[30] <= (22, 0, 30)
+    assert sizes[-1] == sizes[30] <= (24, 0, 30)

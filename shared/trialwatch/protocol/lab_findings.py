@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from itertools import groupby
+from itertools import groupby, product
 from typing import NamedTuple
 
 from trialwatch.protocol.criteria import LaboratoryCondition, LabTest
@@ -30,7 +30,10 @@ class LabFindings(Findings):
         self.condition, self._laboratory = condition, laboratory
         self.used: set[str] = set()
         self.anchors: set[str] = set()  # the results at whose time the provisos are judged
-        first, *others = (self._hits(test) for test in condition.findings)
+        self._last_judged: dict[tuple[Series, ...], LabResult] = {}  # by what each test reads
+        first, *others = by_test = [self._hits(test) for test in condition.findings]
+        if others:
+            self._ask_for_companions([hits[-1].result for hits in by_test if hits])
         provisos = [(test, self._judged(test)) for test in condition.provisos]
         sure, unsure = list[Hit](), dict[Hit, Doubt]()
         for hit in first:
@@ -46,6 +49,15 @@ class LabFindings(Findings):
         for hits in list(self._together([list(unsure), *others]))[-1:]:
             if not any(it.occurred_at >= _occurrence(hits).occurred_at for it in self.occurrences):
                 self.doubts.append(unsure[hits[0]])
+
+    def _ask_for_companions(self, latest_hits: list[LabResult]) -> None:
+        """A raised ALT with no bilirubin beside it, or since, does not rule out Hy's law."""
+        self.used |= {result.id for result in self._last_judged.values()}
+        for test, hit in product(self.condition.findings, latest_hits):
+            last = self._last_judged.get(series_in(test))
+            if last is None or (last.occurred_at < hit.occurred_at and not self._close(last, hit)):
+                words = f"{hit.analyte} ({hit.id}) meets a test, and has no {_named(test)} near it in time; report one."
+                self.doubts.append(Doubt(words, (hit.id,), hit))
 
     def _judged(self, test: LabTest) -> list[tuple[LabResult, bool]]:
         return [it for series in series_in(test) for it in self._verdicts(test, series)]
@@ -63,11 +75,14 @@ class LabFindings(Findings):
         return [(result, verdict) for result, verdict in verdicts if isinstance(verdict, bool)]
 
     def _hits(self, test: LabTest) -> list[Hit]:
-        hits: list[Hit] = []
+        hits, lasts = list[Hit](), list[LabResult]()
         for series in series_in(test):
             verdicts = self._verdicts(test, series)
             self.used |= {result.id for result, met in verdicts if met}
+            lasts += (result for result, _ in verdicts[-1:])
             hits += self._confirmed(test, verdicts) if test.needs_repeat else (Hit(it) for it, met in verdicts if met)
+        if lasts:
+            self._last_judged[series_in(test)] = max(lasts, key=in_order)
         return sorted(hits, key=lambda hit: in_order(hit.result))
 
     def _confirmed(self, test: LabTest, verdicts: list[tuple[LabResult, bool]]) -> Iterator[Hit]:
@@ -97,7 +112,7 @@ class LabFindings(Findings):
         """The nearest result decides. In Hy's law that is the ALP of the sample in which ALT or AST was raised."""
         near = [(result, met) for result, met in judged if self._close(anchor, result)]
         self.used |= {result.id for result, _ in near}
-        wanted, subject = " or ".join(test.analyte), f"{anchor.analyte} ({anchor.id}) meets the other tests"
+        wanted, subject = _named(test), f"{anchor.analyte} ({anchor.id}) meets the other tests"
         if not near:
             return Doubt(
                 f"{subject}, and has no {wanted} near it in time; report one.", (anchor.id,), anchor, urgent=True
@@ -122,6 +137,10 @@ class LabFindings(Findings):
         within = self.condition.within
         earlier, later = (one, other) if one.occurred_at <= other.occurred_at else (other, one)
         return within is None or is_within(earlier, later, within, self._laboratory.zone)
+
+
+def _named(test: LabTest) -> str:
+    return " or ".join(test.analyte)
 
 
 def _occurrence(hits: list[Hit]) -> Occurrence:

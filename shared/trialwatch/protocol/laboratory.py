@@ -16,6 +16,14 @@ from trialwatch.protocol.events import Dosing, LabResult
 from trialwatch.protocol.units import converted
 
 _NOT_BLOOD = re.compile(r"csf|spinal|stool|fa?ec|saliva|sputum|fluid|marrow|tissue|swab|sweat")
+# The tests of Hy's law, which a protocol can use without naming them, under SDTM's codes.
+_ALSO_CALLED = {
+    "alt": ("sgpt", "alat", "alanine aminotransferase", "alanine transaminase"),
+    "ast": ("sgot", "asat", "aspartate aminotransferase", "aspartate transaminase"),
+    "bili": ("tbil", "tbili", "bilirubin", "total bilirubin", "bilirubin, total"),
+    "alp": ("alkp", "alk phos", "alkaline phosphatase"),
+}
+_CODES = {name: code for code, names in _ALSO_CALLED.items() for name in names}
 
 Reading = tuple[str, str]  # a vital sign's position and time point
 Timing = Literal["before", "unsure", "after"]
@@ -31,8 +39,8 @@ class Series(NamedTuple):
 
 @lru_cache(4096)
 def series_named(analyte: str, specimen: str | None = None) -> Series:
-    text = plain(specimen or "")
-    return Series(plain(analyte), "urine" if "urin" in text else text if _NOT_BLOOD.search(text) else "blood")
+    name, text = plain(analyte), plain(specimen or "")
+    return Series(_CODES.get(name, name), "urine" if "urin" in text else text if _NOT_BLOOD.search(text) else "blood")
 
 
 def series_of(result: LabResult) -> Series:
@@ -45,7 +53,7 @@ def series_in(test: LabTest) -> tuple[Series, ...]:
 
 @lru_cache(4096)
 def _series_among(analytes: frozenset[str], specimen: str | None) -> tuple[Series, ...]:
-    return tuple(series_named(analyte, specimen) for analyte in sorted(analytes))
+    return tuple(sorted({series_named(analyte, specimen) for analyte in analytes}))
 
 
 def times_upper_limit(result: LabResult) -> float | None:
