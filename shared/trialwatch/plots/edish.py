@@ -50,7 +50,7 @@ def _ticks(axis: "Axis", values: Sequence[float], line: float) -> tuple[float, f
     from matplotlib.ticker import NullLocator
 
     least, most = max(min(0.2, *values), _LEAST) / 1.3, max(5 * line, *values) * 2
-    ticks = [line, *(10.0**power for power in range(-1, 16) if least <= 10.0**power <= most)]
+    ticks = [tick for tick in (0.3, line, *(10.0**power for power in range(-1, 16))) if least <= tick <= most]
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.set_minor_locator(NullLocator())
     return least, most

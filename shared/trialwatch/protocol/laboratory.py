@@ -151,7 +151,7 @@ def _measure(name: str, unit: str | None, result: LabResult, baseline: LabResult
         limit = result.upper_limit if name == "times_upper_limit" else result.lower_limit
         if limit is None or limit <= 0:
             return f"has no {name.split('_')[1]} limit of normal above zero; add its range"
-        return Interval(*(end / limit for end in _interval(result)))
+        return Interval(*(end / limit for end in interval_of(result)))
     unit = unit if name in ("value", "change") else result.unit
     if (now := _interval_in(unit, result)) is None:
         given = f"is in {result.unit}, which cannot be converted" if result.unit else "has no unit"
@@ -170,7 +170,7 @@ def _measure(name: str, unit: str | None, result: LabResult, baseline: LabResult
     return ratio if name == "times_baseline" else Interval(*(100 * (end - 1) for end in ratio))
 
 
-def _interval(result: LabResult) -> Interval:
+def interval_of(result: LabResult) -> Interval:
     value, comparator = result.value, result.comparator
     assert value is not None
     if comparator is None:
@@ -181,5 +181,5 @@ def _interval(result: LabResult) -> Interval:
 
 
 def _interval_in(unit: str | None, result: LabResult) -> Interval | None:
-    low, high = (converted(end, result.unit, unit) for end in _interval(result))
+    low, high = (converted(end, result.unit, unit) for end in interval_of(result))
     return None if low is None or high is None else Interval(low, high)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 from reportlab.lib.colors import HexColor
@@ -15,6 +16,8 @@ from trialwatch.reports.wording import shown
 _SIZE, _LEADING, _PADDING, _GAP = 7.5, 9.5, 3.5, 2.5
 _ROW_LINES = 20  # a taller row goes on in the next, so that a page can end between them
 _HEADER_LINES = 5
+_SHORT_GROUP = 200  # points
+_MOST_ROWS_KEPT = 1500  # reportlab goes through every such group again for each page
 _WIDEST_WORD, _WIDEST_LABEL = 85.0, 110.0  # a column is given this much before its text is broken
 _LINE, _SHADE, _MUTED = map(HexColor, ("#d8e0e4", "#e6eef0", "#55666f"))
 
@@ -94,17 +97,30 @@ def _grid(header: list[str] | None, rows: list[list[str]], widths: list[float], 
         *looks,
     ]
     grid = [[_heading(cell, room) for cell, room in zip(header, widths, strict=True)]] if header else []
+    headings = []
     for row in rows:
         if len(row) == 1:  # plain text runs on over the empty cells beside it
             cells = [_wrapped(row[0], fonts.bold, sum(widths)), *([] for _ in widths[1:])]
+            headings.append(len(grid))
             style.append(("FONT", (0, len(grid)), (0, len(grid)), fonts.bold, _SIZE, _LEADING))
         else:
             cells = [_wrapped(cell, fonts.regular, room) for cell, room in zip(row, widths, strict=True)]
         starts = range(0, max(map(len, cells)), _ROW_LINES)
         grid += [[lines[start : start + _ROW_LINES] for lines in cells] for start in starts]
     heights = [max(map(len, cells)) * _LEADING + 2 * _GAP for cells in grid]
+    style += _kept_together(headings, heights)
     text = [["\n".join(lines) for lines in cells] for cells in grid]
     return LongTable(text, widths, heights, style, repeatRows=1 if header else 0, hAlign="LEFT")
+
+
+def _kept_together(headings: Sequence[int], heights: Sequence[float]) -> Iterator[Any]:
+    """A short group of rows stays on one page with its heading. A long one keeps its first row there."""
+    if len(heights) > _MOST_ROWS_KEPT:
+        return
+    for start, end in pairwise([*headings, len(heights)]):
+        last = end - 1 if sum(heights[start:end]) <= _SHORT_GROUP else start + 1
+        if start < last < end:
+            yield "NOSPLIT", (0, start), (-1, last)
 
 
 def _heading(text: str, room: float) -> list[str]:

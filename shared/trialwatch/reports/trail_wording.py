@@ -77,6 +77,7 @@ _READS = {
     "accountability": "the accountability listing of kits",
     "alerts": "alerts",
     "arm": "the arm behind a code",
+    "annual_listing": "the listings of the annual safety report",
     "audit": "the audit trail",
     "counted": "the participants whom a decision counted",
     "day": "the trial's status on a past date",

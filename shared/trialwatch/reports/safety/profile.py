@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, Self, get_args
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.events import AdverseEvent, Dosing, LabResult
-from trialwatch.protocol.laboratory import Laboratory, Series, _interval, series_named, times_upper_limit
+from trialwatch.protocol.laboratory import Laboratory, Series, interval_of, series_named, times_upper_limit
 
 Level = Literal["low", "normal", "high"]
 LEVELS: tuple[Level, ...] = get_args(Level)
@@ -104,7 +104,7 @@ def _level(result: LabResult) -> str:
     upper = inf if result.upper_limit is None else result.upper_limit
     if lower > upper:
         return "Its lower limit is above its upper limit"
-    least, most = _interval(result)
+    least, most = interval_of(result)
     if most < lower or least > upper:
         return "low" if most < lower else "high"
     return "normal" if lower <= least and most <= upper else "It is only a bound, and could be normal or not"

@@ -47,7 +47,7 @@ def unusable(population: Population) -> list[tuple[str, str, int, int]]:
 
 def shift_tables(population: Population) -> Iterator[Block]:
     if names := names_of(population):
-        yield Text(f"Laboratory results and vital signs. {population.basis}".strip())
+        yield Text(f"The shift tables have vital signs as well as laboratory results. {population.basis}".strip())
         yield from (_shifts(population, names, direction) for direction in DIRECTIONS)
     if faults := unusable(population):
         rows = [[test, fault, f"{results:,}", f"{people:,}"] for test, fault, results, people in faults]
