@@ -10,6 +10,7 @@ from trialwatch.console.pages.entry.layouts import TITLES, baseline_controls
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.core.errors import SUSPENDED
 from trialwatch.operations.data_entry import entry, sites
+from trialwatch.operations.pharmacy import dispensing
 from trialwatch.operations.trials import actions, allocating
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import refuse_if_any
@@ -81,4 +82,8 @@ def _show_allocation(visit: TrialVisit, form: Form, participant: str) -> Respons
         for it in controls
         if (name := it.name.partition(".")[2]) in given.baseline
     ]
-    return asking.show(visit, "site/allocation.html", form, [], given=given, facts=facts)
+    kit = None
+    if given.code and dispensing.uses_kits(visit.service, visit.caller):
+        kits = dispensing.list_given(visit.service, visit.caller, participant).items
+        kit = next((it for it in kits if it.code == given.code), None)
+    return asking.show(visit, "site/allocation.html", form, [], given=given, facts=facts, kit=kit)
