@@ -2,6 +2,7 @@
 
 from trialwatch.conduct.enrolment import Closure, NotPermitted, Refused
 from trialwatch.conduct.lock import AFTER_LOCK, check_lock, check_release
+from trialwatch.conduct.resuming import lifted_by
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.roles import Role
@@ -32,7 +33,9 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
             if name in state.failures:
                 raise Refused(f"Rule {name} is in error, so its counts cannot be trusted; rebuild the trial first.")
         case Action(action="resume"):
-            state.enrolment.lifted_by(role, action.rule, trial.protocol)
+            lifted_by(action, role, state, trial.protocol)
+        case Action(action="hold", participant=str(name)) if trial.roster.get(name) is None:
+            raise Refused("This trial has no such participant; check their id.")
         case Action(action="cancel_allocation") if action.participant not in state.allocations:
             raise Refused("This participant has no allocation that awaits an enrolment.")
         case Action(action="activate_site", site=str(site)):

@@ -19,6 +19,7 @@ from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.events import Baseline, Enrolment
 
 _HAS_LEFT = "This participant has withdrawn, or was not taken on at screening."
+_DOSE_HELD = "Enrolment is paused at this dose."
 _ASK_AGAIN = "This allocation no longer stands; ask again."  # it must not say that an arm has closed
 _NO_LONGER_STOOD = "Enrolled on an allocation that had been withdrawn or cancelled."
 _NEVER_ALLOCATED = "Enrolled with no allocation; check the participant's id."
@@ -105,6 +106,7 @@ class Admission:
             participant.as_allocated = False
             participant.expected_doses = self._dose_rule.recommended_doses if self._dose_rule else ()
             objection = self._hindrance(enrolment.site, enrolment.baseline, holds_a_place=False) or self._no_dose([])
+            objection = objection or (_DOSE_HELD if self._is_held(enrolment.dose) else None)
         participant.irregularity = objection and f"Enrolled when no place was open. {objection}"
         if self.protocol.is_double_blind and not allocation and not objection and self.state.draws:
             participant.irregularity = _NO_LONGER_STOOD if participant.allocation else _NEVER_ALLOCATED
@@ -189,7 +191,7 @@ class Admission:
         seed = self.state.seed if self.state.reseeded else self.protocol.practice_seed or self.state.seed
         number, value = self.state.draws + 1, uniform(seed, str(self.state.draws + 1))
         if self._dose_rule:
-            doses = self._dose_rule.offer([it.dose for it in self.state.allocations.values() if it.dose])
+            doses = self._offer(self._dose_rule, [it.dose for it in self.state.allocations.values() if it.dose])
             if earlier and earlier.dose in doses:
                 return replace(fresh, dose=earlier.dose)
             draw = Draw(number, value, {str(dose): chance for dose, chance in doses.items()})
@@ -223,16 +225,30 @@ class Admission:
     def _may_repeat(self, confirmed: Allocation) -> bool:
         """A closed arm is repeated, or a site could find out which it is by asking for those whom it has enrolled."""
         eliminated = self._dose_rule and confirmed.dose and self._dose_rule.eliminated(confirmed.dose)
-        return not eliminated and not self._barrier(confirmed.site, confirmed.baseline, holds_a_place=False)
+        barred = eliminated or self._is_held(confirmed.dose)
+        return not barred and not self._barrier(confirmed.site, confirmed.baseline, holds_a_place=False)
 
     def _is_closed(self, arm: str | None) -> bool:
         return bool(self.state.enrolment.closures) and arm in self.state.enrolment.closed_arms
+
+    def _is_held(self, dose: int | None) -> bool:
+        lowest = self.state.enrolment.lowest_held_dose
+        return dose is not None and lowest is not None and dose >= lowest
+
+    def _offer(self, rule: DoseDriver, reserved: list[int]) -> dict[int, float]:
+        chances = rule.offer(reserved)
+        free = {dose: chance for dose, chance in chances.items() if not self._is_held(dose)}
+        if len(free) == len(chances):
+            return chances
+        if not (total := sum(free.values())):
+            raise Refused(_DOSE_HELD)
+        return {dose: chance / total for dose, chance in free.items()}
 
     def _no_dose(self, reserved: list[int], wanted: int | None = None) -> str | None:
         if self._dose_rule is None:
             return "The protocol has no dose rule." if wanted else None
         try:
-            on_offer = self._dose_rule.offer(reserved)
+            on_offer = self._offer(self._dose_rule, reserved)
         except Refused as refusal:
             return str(refusal)
         return "The recommended dose has changed; ask again." if wanted and wanted not in on_offer else None
@@ -280,4 +296,8 @@ class Admission:
         for population in enrolment.paused_populations:
             if self.protocol.may_include(population, baseline):
                 return "Enrolment is paused for participants with this baseline."
+        for hold in enrolment.holds:
+            if hold.bars(baseline):
+                known = baseline.get(hold.field or "") is not None
+                return f"Enrolment is paused for {hold.part}{'' if known else f', so {hold.field} must be given'}."
         return next(filter(None, (rule.bars(baseline) for rule in self._rules)), None)

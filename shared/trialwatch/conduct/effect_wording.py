@@ -12,6 +12,12 @@ def in_words(effect: Mapping[str, Any]) -> str:
             return f"Enrolment is paused for {population}."
         case {"effect": "hold"}:
             return "Enrolment is put on hold."
+        case {"effect": "hold_dose", "dose": dose} | {"effect": "hold_cohort", "dose": int(dose)}:
+            return f"Enrolment is paused at dose {dose} and above."
+        case {"effect": "hold_cohort", "cohort": cohort}:
+            return f"Enrolment is paused for cohort {cohort}."
+        case {"effect": "hold_dosing"}:
+            return f"Dosing is put on hold for {whom_in_words(effect)}."
         case {"effect": "close_enrolment"}:
             return "Enrolment is closed, because the trial has the participants that it needs."
         case {"reopened_by": role}:
@@ -43,6 +49,18 @@ def in_words(effect: Mapping[str, Any]) -> str:
             optimal = f" Dose {obd} is the optimal biological dose." if obd else ""
             return f"{_doses_are([mtd] if mtd else [])} the maximum tolerated dose.{optimal}"
     return f"It has the effect {effect.get('effect')}, which this release does not know."
+
+
+def whom_in_words(hold: Mapping[str, Any]) -> str:
+    """`hold` has the fields of a `HoldDosing`."""
+    forms = {
+        "participant": "{}",
+        "population": "everyone in {}",
+        "arm": "everyone on {}",
+        "cohort": "everyone in cohort {}",
+        "dose": "everyone at dose {} and above",
+    }
+    return next((form.format(hold[key]) for key, form in forms.items() if hold.get(key)), "every participant")
 
 
 def _subject(closure: Mapping[str, Any]) -> str:

@@ -10,6 +10,8 @@ from pydantic.alias_generators import to_snake
 
 from trialwatch.conduct import enrolment
 from trialwatch.conduct.blind_notices import may_be_told
+from trialwatch.conduct.dosing import hold_dosing, lift_dosing
+from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling, weights_in
 from trialwatch.conduct.effect_wording import LoggedEffect, in_words
 from trialwatch.conduct.enrolment import Closure
@@ -23,6 +25,9 @@ from trialwatch.rules.effects import (
     Effect,
     EliminateDoses,
     Hold,
+    HoldCohort,
+    HoldDose,
+    HoldDosing,
     OpenDoses,
     RecommendDose,
     SelectDoses,
@@ -80,13 +85,30 @@ def _fault_in(effect: object, protocol: Protocol) -> str | None:
             return _fault_in_weights(weights.values())
         case OpenDoses(shares) if shares:
             return _fault_in_weights(shares.values()) if set(shares) <= set(levels) else _NO_SUCH_DOSE
-        case RecommendDose(dose):
+        case HoldCohort() | HoldDosing():
+            return _fault_in_group(effect, protocol)
+        case RecommendDose(dose) | HoldDose(dose):
             return None if dose in levels else _NO_SUCH_DOSE
         case EliminateDoses(doses):
             return None if all(dose in levels for dose in doses) else _NO_SUCH_DOSE
         case SelectDoses(mtd, obd):
             return None if {mtd, obd} <= {None, *levels} else _NO_SUCH_DOSE
     return None if isinstance(effect, Effect) else "is not an effect"
+
+
+def _fault_in_group(effect: HoldCohort | HoldDosing, protocol: Protocol) -> str | None:
+    given = {key: value for key, value in asdict(effect).items() if value is not None}
+    doses = range(1, len(protocol.doses) + 1)
+    known = {"population": protocol.populations, "arm": protocol.arms, "dose": doses, "field": protocol.baseline}
+    if unknown := [key for key, among in known.items() if key in given and given[key] not in among]:
+        return f"names no {unknown[0]} of this protocol"
+    if isinstance(effect, HoldCohort):
+        return None if len(given) == 2 else "needs either a `field` or a `dose`"
+    if effect.arm and protocol.is_double_blind:
+        return "would show sites who is on that arm"
+    if effect.cohort is None if effect.field else effect.cohort and not protocol.doses:
+        return "needs `cohort` and `field` together"
+    return None if len(given.keys() - {"field"}) <= 1 else "names more than one participant or group"
 
 
 def _fault_in_weights(weights: Collection[float]) -> str | None:
@@ -109,9 +131,18 @@ def apply(rule: AnyDriver, ruling: Ruling) -> Applied:
                 if not applied.holds:
                     applied.tell(_logged(effect), restricts=True)
                 applied.holds = True
+            case HoldDose() | HoldCohort() if ruling.afresh and not status.locked:
+                status.place(enrolment.Hold(rule.name, **asdict(effect)))
+                applied.effects.append(_logged(effect))
+                applied.tell(_logged(effect), restricts=True)
+                applied.holds = True
+            case HoldDosing() if ruling.afresh and not status.locked:
+                rule.trial.notices.extend(hold_dosing(rule.trial, DosingHold(effect, rule.trial.now, rule.name)))
+                applied.effects.append(_logged(effect))
+                applied.tell(_logged(effect), restricts=True)
             case CloseArm() | ClosePopulation() if not status.locked:
                 _close(rule, ruling, effect, applied)
-            case Hold() | CloseArm() | ClosePopulation() | SetWeights():
+            case Hold() | HoldDose() | HoldCohort() | HoldDosing() | CloseArm() | ClosePopulation() | SetWeights():
                 pass
             case _:
                 applied.effects.append(_logged(effect))
@@ -213,6 +244,8 @@ def reopen(trial: RuleContext, closure: Closure) -> Iterator[Output]:
     settings = trial.protocol.rules[closure.rule]
     summary = f"The closure of {closure.arm or closure.population} by rule {closure.rule} has been lifted."
     yield Notice("reopened", "urgent", may_be_told(settings, trial.protocol), summary, {"rule": closure.rule})
+    on_arm = DosingHold(HoldDosing(arm=closure.arm), trial.now, closure.rule)
+    yield from lift_dosing(trial, [it for it in trial.state.dosing.in_force if closure.arm and it == on_arm])
     yield from settle(trial)
 
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
+from trialwatch.protocol.events import Baseline
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
+from trialwatch.rules.effects import cohort_named
 
 EnrolmentState = Literal["open", "hold", "closed"]
 
@@ -24,6 +26,20 @@ class Hold:
     rule: str | None = None
     population: str | None = None
     placed_by: str | None = None  # a role, or "system"
+    cohort: str | None = None
+    field: str | None = None  # of the baseline, which names the cohort
+    dose: int | None = None  # nobody is given this dose or a higher one
+
+    @property
+    def part(self) -> str | None:
+        """In words, the cohort or the doses to which it is confined."""
+        if self.field:
+            return f"cohort {self.cohort}"
+        return f"dose {self.dose} and above" if self.dose else None
+
+    def bars(self, baseline: Baseline) -> bool:
+        """Whether someone with this baseline could be in its cohort."""
+        return self.field is not None and cohort_named(baseline.get(self.field)) in (None, self.cohort)
 
     def may_be_lifted_by(self, role: Role, protocol: Protocol) -> bool:
         return role == protocol.rules[self.rule].decided_by if self.rule else role in (self.placed_by, "dsmb")
@@ -64,7 +80,11 @@ class EnrolmentStatus:
 
     @property
     def held(self) -> bool:
-        return self.too_few_arms or any(hold.population is None for hold in self.holds)
+        return self.too_few_arms or any(not (hold.population or hold.part) for hold in self.holds)
+
+    @property
+    def lowest_held_dose(self) -> int | None:
+        return min((hold.dose for hold in self.holds if hold.dose), default=None)
 
     @property
     def paused_populations(self) -> list[str]:
@@ -115,9 +135,9 @@ class EnrolmentStatus:
 
     def _describe_status(self, protocol: Protocol) -> str:
         if self.status == "open" and self.holds:
-            return (
-                f"Enrolment is open, but paused for {', '.join(self.paused_for(protocol, ())) or 'some participants'}."
-            )
+            named, parts = self.paused_for(protocol, ()), sorted({it.part for it in self.holds if it.part})
+            unnamed = ["some participants"] if self.paused_populations and not named else []
+            return f"Enrolment is open, but paused for {', '.join([*named, *unnamed, *parts])}."
         return f"Enrolment is {'on hold' if self.status == 'hold' else self.status}."
 
     def admits(self, site: str | None, protocol: Protocol) -> bool:

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from trialwatch.conduct.admission import Admission
 from trialwatch.conduct.cases.reporting import Reporting
+from trialwatch.conduct.dosing import dosing_deviations
 from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.lock import queries_after_lock
 from trialwatch.conduct.misdating import leap_queries
@@ -33,6 +34,7 @@ def review(trial: RuleContext, admission: Admission, reporting: Reporting, cause
     participant.report_due_at = reporting.earliest_deadline()
     trial.roster.put(participant, earliest(record.changes_at, reporting.changes_at()))
     queries = [*record.queries, *admission.deviations(participant, record), *reporting.queries()]
+    queries += dosing_deviations(trial, participant, record)
     queries += leap_queries(participant.events.facts, state.leaps) if state.leaps else ()
     site = next((fact.site for fact in (record.enrolment, screening) if fact and fact.site), None)
     yield from set_queries(state, participant, queries, site, cause)

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from trialwatch.conduct.census import Census
+from trialwatch.conduct.dosing_holds import DosingHolds
 from trialwatch.conduct.enrolment import EnrolmentStatus
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Balance
@@ -47,6 +48,7 @@ class TrialState:
     by_correction: bool = False  # the rules are being consulted because of a correction, or of such a file
     leaps: list[str] = field(default_factory=list)  # the events that moved trial time suspiciously far
     enrolment: EnrolmentStatus = field(default_factory=EnrolmentStatus)
+    dosing: DosingHolds = field(default_factory=DosingHolds)
     allocations: Shelf[Allocation] = field(default_factory=Shelf)  # given, and not yet confirmed by an enrolment
     allocations_stand: str = ""  # the terms of admission against which they were all last checked
     codes: Shelf[Code] = field(default_factory=Shelf)

@@ -11,6 +11,8 @@ from trialwatch.conduct.cases.steps import take_step
 from trialwatch.conduct.code_lists import take_code_list
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.corrections import Standing
+from trialwatch.conduct.dosing import hold_dosing, lift_dosing
+from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.effects import reopen
 from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
@@ -34,6 +36,7 @@ from trialwatch.conduct.mending import FURTHER_REPORT, TIME_PASSED
 from trialwatch.conduct.misdating import FAR, is_leap, leap_notice
 from trialwatch.conduct.outputs import Notice, Output
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.resuming import lifted_by
 from trialwatch.conduct.review import earliest
 from trialwatch.conduct.revisions import take_amendment, take_upgrade
 from trialwatch.conduct.roster import Participant
@@ -45,6 +48,7 @@ from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.laboratory import Laboratory
 from trialwatch.protocol.roles import Role
+from trialwatch.rules.effects import HoldDosing
 
 
 class Trial(Conductor):
@@ -222,12 +226,14 @@ class Trial(Conductor):
         if enrolment.locked and action.action not in AFTER_LOCK:
             return
         match action:
-            case Action(action="hold", rule=rule):
-                enrolment.place(Hold(rule, self.protocol.rules[rule].held_population if rule else None, placed_by=role))
+            case Action(action="hold"):
+                self._hold(action, role)
             case Action(action="resume"):
                 # Checked when it was taken. It can only fail now if a rebuild has not reproduced the hold.
                 with suppress(Refused, NotPermitted):
-                    enrolment.lift(enrolment.lifted_by(role, action.rule, self.protocol))
+                    lifting = lifted_by(action, role, self.state, self.protocol)
+                    enrolment.lift(lifting.enrolment)
+                    self.outputs += lift_dosing(self.context, lifting.dosing)
             case Action(action="stop" | "close"):
                 enrolment.closed_by_person, enrolment.stopped = True, enrolment.stopped or action.action == "stop"
             case Action(action="close_population", population=str(population)):
@@ -273,8 +279,18 @@ class Trial(Conductor):
             self.conclude(case.event.id if changed else None)
             self.state.by_correction = False
 
+    def _hold(self, action: Action, role: Role) -> None:
+        rule, name = action.rule, action.participant
+        population = self.protocol.rules[rule].held_population if rule and not name else None
+        if not name:
+            self.state.enrolment.place(Hold(rule, population, placed_by=role))
+        if action.holds_dosing:
+            hold = DosingHold(HoldDosing(name, population), self.state.now, rule, placed_by=role)
+            self.outputs += hold_dosing(self.context, hold)
+
     def _lock(self) -> None:
         self.state.enrolment.lock()
+        self.state.dosing.lift(list(self.state.dosing.in_force), self.state.now)  # nobody could lift them later
         self.state.correcting = False  # the rest of the file will not count
         self.state.last_told.clear()  # the first event after the lock is news, whatever was told just before it
         self.outputs += lock_notices(self.runner.active)

@@ -55,6 +55,18 @@ _NEEDED_BY: dict[str, tuple[Verb, ...]] = {
     "site": ("activate_site", "halt_site"),
     "to": ("advance_clock",),
 }
+_OPTIONAL_FOR: dict[str, tuple[Verb, ...]] = {
+    "dose": ("resume",),
+    "population": ("reopen",),
+    "participant": ("hold", "resume"),
+}
+_ONLY_FOR: dict[str, tuple[Verb, ...]] = {
+    "arm": ("reopen", "resume"),
+    "cohort": ("resume",),
+    "resume": ("override",),
+    "dosing": ("hold",),
+}
+_WHOM = ("participant", "cohort", "dose", "arm")
 
 
 class Action(Model):
@@ -62,34 +74,59 @@ class Action(Model):
     reason: Prose
     minutes: Prose | None = Field(default=None, description="Of the meeting that decided, or where they are filed.")
     rule: Name | None = Field(default=None, description="The rule that this answers or instructs.")
-    dose: Count | None = Field(default=None, description="For `override`: the dose to give next.")
+    dose: Count | None = Field(
+        default=None, description="For `override`: the dose to give next. For `resume`: one that is held."
+    )
     resume: bool | None = Field(default=None, description="For `override`: also lift the hold that the rule placed.")
     population: Name | None = Field(default=None, description="For `close_population`, or `reopen`.")
-    arm: Label | None = Field(default=None, description="For `reopen`: the arm that the rule closed.")
+    arm: Label | None = Field(
+        default=None, description="For `reopen`: the arm that the rule closed. For `resume`: one whose dosing is held."
+    )
+    cohort: Label | None = Field(default=None, description="For `resume`: the cohort that is held.")
+    dosing: bool | None = Field(default=None, description="For `hold`: also hold the dosing of those enrolled.")
     size: Count | None = Field(default=None, description="For `set_cohort_size`.")
-    participant: Label | None = Field(default=None, description="For `cancel_allocation` and `close_report`.")
+    participant: Label | None = Field(
+        default=None,
+        description="For `cancel_allocation` and `close_report`. For `hold` and `resume`: their dosing alone.",
+    )
     event: Label | None = Field(default=None, description="For `close_report`: the adverse event's id.")
     site: Label | None = Field(default=None, description="For `activate_site` and `halt_site`.")
     to: Instant | None = Field(default=None, description="For `advance_clock`: the new trial time.")
 
+    @property
+    def holds_dosing(self) -> bool:
+        return self.action == "hold" and bool(self.participant or self.dosing)
+
+    @property
+    def names_whom(self) -> bool:
+        """Whether a `hold` or `resume` is confined to one participant or group."""
+        return any(getattr(self, key) is not None for key in _WHOM)
+
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         reopens = self.action == "reopen"
         for key, verbs in _NEEDED_BY.items():
-            if (self.action in verbs) != (getattr(self, key) is not None) and not (reopens and key == "population"):
-                yield Problem((key,), f"is required for {' and '.join(verbs)}, and for no other action")
+            optional = _OPTIONAL_FOR.get(key, ())
+            if (self.action in verbs) != (getattr(self, key) is not None) and self.action not in optional:
+                also = f"; {' and '.join(optional)} may take it" if optional else ""
+                yield Problem((key,), f"is required for {' and '.join(verbs)}, and for no other action{also}")
+        for key, verbs in _ONLY_FOR.items():
+            if getattr(self, key) is not None and self.action not in verbs:
+                yield Problem((key,), f"applies only to {' and '.join(verbs)}; remove it")
+        if self.action == "resume" and len(named := [key for key in _WHOM if getattr(self, key) is not None]) > 1:
+            yield Problem((named[1],), f"cannot be resumed together with a {named[0]}; name one of them")
+        if self.action == "resume" and self.dose and self.dose > len(protocol.doses):
+            yield Problem(("dose",), f"{self.dose} is not one of this protocol's dose levels")
+        if self.participant and self.dosing is False:
+            yield Problem(("dosing",), "is all that a hold on one participant holds; remove it")
         if reopens and (self.arm is None) == (self.population is None):
             yield Problem(("arm",), "or `population` is required for reopen; name one of them")
-        if self.arm is not None and not reopens:
-            yield Problem(("arm",), "applies only to reopen; remove it")
-        elif self.arm is not None and self.arm not in protocol.arms:
+        if self.arm is not None and self.arm not in protocol.arms:
             yield Problem(("arm",), not_among(self.arm, "an arm", protocol.arms))
         paused = protocol.rules[self.rule].held_population if self.rule in protocol.rules else None
         if self.action == "close_population" and self.population and paused and paused != self.population:
             yield Problem(
                 ("rule",), f"pauses {paused}, and naming it would lift that pause; close {paused}, or name no rule"
             )
-        if self.resume is not None and self.action != "override":
-            yield Problem(("resume",), "applies only to override; remove it")
         if self.rule is not None and self.rule not in protocol.rules:
             yield Problem(("rule",), not_among(self.rule, "a rule", protocol.rules))
         yield from protocol.check_population("population", self.population)

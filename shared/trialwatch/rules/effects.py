@@ -3,12 +3,49 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from trialwatch.protocol.fields import Scalar
+
 
 @dataclass(frozen=True, slots=True)
 class Hold:
     """Pause enrolment whatever the rule's `action` says, until the role in `decided_by` resumes it."""
 
     population: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class HoldDose:
+    """Give no newcomer this dose level or a higher one, until the role in `decided_by` resumes it."""
+
+    dose: int
+
+
+@dataclass(frozen=True, slots=True)
+class HoldCohort:
+    """Pause one cohort's enrolment: of those whose baseline `field` has this value, or else at its `dose` and above."""
+
+    cohort: str
+    field: str | None = None
+    dose: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class HoldDosing:
+    """Give no more study treatment to one participant or one group, or with no argument to anyone, until resumed."""
+
+    participant: str | None = None
+    population: str | None = None
+    arm: str | None = None
+    dose: int | None = None  # and every higher one
+    cohort: str | None = None  # a value of the baseline `field`, or else the number of one of the dose rule's
+    field: str | None = None
+
+
+def cohort_named(value: Scalar | None) -> str | None:
+    """A baseline value as a cohort's name, which is the same whether 2 was sent as 2 or as 2.0."""
+    if value is None or isinstance(value, str):
+        return value
+    return str(value).lower() if isinstance(value, bool) else f"{value:.15g}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,4 +107,5 @@ class SelectDoses:
 
 
 DoseEffect = RecommendDose | EliminateDoses | OpenDoses | SelectDoses
-Effect = Hold | CloseEnrolment | CloseArm | ClosePopulation | SetWeights | DoseEffect
+HoldEffect = Hold | HoldDose | HoldCohort | HoldDosing
+Effect = HoldEffect | CloseEnrolment | CloseArm | ClosePopulation | SetWeights | DoseEffect

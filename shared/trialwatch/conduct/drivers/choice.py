@@ -2,6 +2,7 @@
 
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
+from trialwatch.conduct.drivers.halting import HaltingDriver
 from trialwatch.conduct.drivers.looks.adjusting import AdjustingDriver
 from trialwatch.conduct.drivers.looks.harms import HarmDriver
 from trialwatch.conduct.drivers.looks.selecting import SelectingDriver
@@ -11,6 +12,7 @@ from trialwatch.conduct.drivers.time_to_event.counting import EventCountingDrive
 from trialwatch.conduct.drivers.time_to_event.driver import TimeToEventDriver
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.adjusted import AdjustedDesign
+from trialwatch.rules.cases import CaseDesign
 from trialwatch.rules.dose_design import DoseDesign
 from trialwatch.rules.harms import HarmDesign
 from trialwatch.rules.looks import LookDesign, LookSettings
@@ -23,6 +25,8 @@ def driver_for(settings: RuleSettings, protocol: Protocol) -> type[AnyDriver]:
     kind = KINDS[settings.kind]
     if issubclass(kind.design, Monitor):
         return MonitorDriver
+    if issubclass(kind.design, CaseDesign):
+        return HaltingDriver
     if issubclass(kind.design, DoseDesign):
         return DoseDriver
     if issubclass(kind.design, HarmDesign):

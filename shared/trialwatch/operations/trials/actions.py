@@ -14,7 +14,7 @@ from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.ingest.feeds.pending_data import await_acknowledged
 from trialwatch.operations.ingest.intake import check_own_participants
 from trialwatch.operations.state.saved import saved_state
-from trialwatch.operations.trials.committee.evidence import PHRASES, evidence, holds_lifted, particulars
+from trialwatch.operations.trials.committee.evidence import evidence, holds_lifted, particulars, phrase
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.problems import refuse_if_any
 from trialwatch.protocol.roles import FOLLOWS_DATA
@@ -39,7 +39,7 @@ def act(service: Service, caller: Caller, content: object) -> ActionResult:
     try:
         return _put_in_force(service, caller, action, pen)
     except KindUnavailable:
-        if action.action != "hold" or action.rule or pen.signature or not may_hold(caller):
+        if action.action != "hold" or action.rule or action.holds_dosing or pen.signature or not may_hold(caller):
             raise
     return _hold_without_the_rules(service, caller, action)
 
@@ -61,7 +61,7 @@ def _put_in_force(service: Service, caller: Caller, action: Action, pen: Pen) ->
             shown = particulars(action, caller) | evidence(evaluator, caller, action, action.rule)
             shown |= holds_lifted(evaluator, caller, action, caller.role)
             signed = pen.sign(
-                f"I decide to {PHRASES[action.action]}", shown | {"Reason": action.reason, "Minutes": action.minutes}
+                f"I decide to {phrase(action)}", shown | {"Reason": action.reason, "Minutes": action.minutes}
             )
         entry = evaluator.put_in_force(action_draft(action, caller.actor))
         if signed:

@@ -38,6 +38,11 @@ class TimingLooks(TakingLooks):
             return by_design
         return chosen if chosen and chosen in self.settings.cohort_sizes else self.settings.cohort_size
 
+    @property
+    def open_cohorts(self) -> list[DoseCohort]:
+        """Those that have had no look."""
+        return self._cohorts()
+
     def size_at(self, dose: int) -> int:
         """The same, unless all that is wanted at this dose is to make up a cohort that has lost someone."""
         top_up = self.memory.looks[-1].advice.top_up if self.memory.looks and dose == self.advised else None

@@ -1,11 +1,16 @@
 """What a signer is shown of an action, and of the trial that it acts on. Their signature is bound to all of it."""
 
+from dataclasses import asdict
+
 from sqlmodel import col
 
+from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.doses.in_force import dose_in_force
+from trialwatch.conduct.effect_wording import whom_in_words
 from trialwatch.conduct.enrolment import Hold
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.query import counts_for
+from trialwatch.conduct.resuming import lifted_by
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
@@ -44,6 +49,14 @@ PHRASES = {
 }
 
 
+def phrase(action: Action) -> str:
+    if action.holds_dosing:
+        return "put one participant's dosing on hold" if action.participant else "put enrolment and dosing on hold"
+    if action.action == "resume" and action.names_whom:
+        return "resume one participant's dosing" if action.participant else "lift the hold on one group"
+    return PHRASES[action.action]
+
+
 def may_know_of(caller: Caller, rule: str | None) -> bool:
     """Whether the caller may be told that something concerns this rule. Whoever must decide on it has to be."""
     return rule in caller.visible_rules or (rule is not None and caller.protocol.rules[rule].decided_by == caller.role)
@@ -58,6 +71,7 @@ def particulars(action: Action, caller: Caller) -> dict[str, object]:
         "Cohort size": action.size,
         "Population": action.population,
         "Arm": action.arm,
+        "Cohort": action.cohort,
         "Site": action.site,
         "Participant": action.participant,
         "Event": action.event,
@@ -73,7 +87,8 @@ def evidence(evaluator: Evaluator, caller: Caller, action: Action | None, rule: 
     if verb == "lock":
         queries = shown({words(kind): count for kind, count in counts_for(caller.role, state.queries).items()})
         return lines | {"Participants": state.enrolled, "Events": state.events, "Open data queries": queries or "none"}
-    concerned = [rule] if rule else sorted({hold.rule for hold in state.enrolment.holds if hold.rule})
+    holding = {it.rule for it in state.enrolment.holds} | {it.rule for it in state.dosing.in_force}
+    concerned = [rule] if rule else sorted(filter(None, holding))
     look = status_of(trial, [rule]).rules[rule].awaiting_cut if rule and verb == "sign_cut" else None
     decisions = [it for name in concerned if name in caller.visible_rules and (it := _latest(log, name, look))]
     if decisions and caller.sees_closed_results:
@@ -88,14 +103,22 @@ def evidence(evaluator: Evaluator, caller: Caller, action: Action | None, rule: 
 def holds_lifted(evaluator: Evaluator, caller: Caller, action: Action, authority: Role) -> dict[str, object]:
     """Each hold that the action would end, and when it was last placed: a later one needs a new signature."""
     enrolment, log = evaluator.trial.state.enrolment, evaluator.transaction.log
-    holds = []
+    holds, dosing = list[Hold](), list[DosingHold]()
     if action.action == "resume":
-        holds = enrolment.lifted_by(authority, action.rule, evaluator.trial.protocol)
+        holds, dosing = lifted_by(action, authority, evaluator.trial.state, evaluator.trial.protocol)
     elif _lifts_holds(action):
         holds = [
             hold for hold in enrolment.holds if hold.rule == action.rule and (action.population or not hold.placed_by)
         ]
-    return {"Holds that end": "\n".join(_origin(log, caller, hold) for hold in holds) or None}
+    return {
+        "Holds that end": "\n".join(_origin(log, caller, hold) for hold in holds) or None,
+        "Dosing that resumes": "\n".join(map(_held_since, dosing)) or None,
+    }
+
+
+def _held_since(hold: DosingHold) -> str:
+    since = format_instant(hold.since.replace(microsecond=0))
+    return f"For {whom_in_words(asdict(hold.whom))}, on hold since {since}"
 
 
 def _lifts_holds(action: Action) -> bool:

@@ -4,6 +4,7 @@ import secrets
 
 from trialwatch.conduct.actions import check_action
 from trialwatch.conduct.outputs import Notice, Urgency
+from trialwatch.conduct.resuming import lifted_by
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.operations.accounts.signatures import take_pen
@@ -43,9 +44,7 @@ def recommend(service: Service, caller: Caller, content: object) -> Recommendati
         authority = _authority(subject, caller.role, trial)
         check_action(trial, subject, authority)
         if advice.advice == "resume":  # fixed now, so that it can never lift another rule's hold
-            advice = advice.model_copy(
-                update={"rule": trial.state.enrolment.lifted_by(authority, advice.rule, trial.protocol)[0].rule}
-            )
+            advice = advice.model_copy(update={"rule": lifted_by(subject, authority, trial.state, trial.protocol).rule})
         shown = particulars(subject, caller) | evidence(evaluator, caller, None, advice.rule)
         shown |= holds_lifted(evaluator, caller, subject, authority)
         shown |= {"Reason, for the sponsor": advice.reason, "Closed minutes": advice.minutes}
@@ -117,10 +116,7 @@ def _authority(action: Action, adviser: Role, trial: Trial) -> Role:
 def _check_still_possible(trial: Trial, action: Action, authority: Role) -> None:
     try:
         check_action(trial, action, authority)
-        if (
-            action.action == "resume"
-            and trial.state.enrolment.lifted_by(authority, action.rule, trial.protocol)[0].rule != action.rule
-        ):
+        if action.action == "resume" and lifted_by(action, authority, trial.state, trial.protocol).rule != action.rule:
             raise Refused
     except (Refused, NotPermitted):  # their own words were meant for the committee
         raise Refused(_NOT_AWAITING["outdated"]) from None

@@ -1,0 +1,36 @@
+"""The dose rule's cohorts by number, for the rules and holds that go by them."""
+
+from trialwatch.conduct.drivers.base import RuleContext
+from trialwatch.conduct.drivers.doses.driver import DoseDriver
+from trialwatch.conduct.roster import Participant
+from trialwatch.rules.halting import EXPANSION
+
+
+def dose_rule_of(trial: RuleContext) -> DoseDriver | None:
+    return next((it for it in trial.rules.values() if isinstance(it, DoseDriver) and not it.settings.retired), None)
+
+
+def cohort_of(trial: RuleContext, participant: Participant) -> str | None:
+    rule = dose_rule_of(trial)
+    share = participant.shares.get(rule.name) if rule else None
+    if rule is None or share is None or share.rank is None:
+        return None
+    return next((name for name, places in cohorts_of(rule).items() if share.rank in places), None)
+
+
+def cohorts_of(rule: DoseDriver) -> dict[str, range]:
+    """The places in the rule's order that each cohort has, strays included. All of expansion is one cohort."""
+    everyone = len(rule.memory.participants)
+    end = rule.expansion.start if rule.expansion else everyone
+    stretches = [*rule.memory.looks, *(() if rule.expansion else rule.open_cohorts)]
+    starts = sorted({it.start for it in stretches if it.start < min(it.stop, end)})
+    bounds = zip([0, *starts[1:]], [*starts[1:], end], strict=True)
+    cohorts = {str(number): range(*ends) for number, ends in enumerate(bounds, 1)}
+    return cohorts | ({EXPANSION: range(end, everyone)} if rule.expansion else {})
+
+
+def cohort_sizes(trial: RuleContext) -> dict[str, int]:
+    if (rule := dose_rule_of(trial)) is None:
+        return {}
+    everyone = rule.memory.participants
+    return {name: sum(bool(everyone[it].dose) for it in places) for name, places in cohorts_of(rule).items()}

@@ -1,0 +1,72 @@
+"""How `halting` is spoken of on pages, in reports and on the command line."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from trialwatch.rules import Term, Verdict
+from trialwatch.rules.halting import GROUPINGS, HaltingSettings
+
+_NAMED_AT_MOST = 10
+
+
+def some_of(names: Sequence[str]) -> str:
+    more = len(names) - _NAMED_AT_MOST
+    return ", ".join(names[:_NAMED_AT_MOST]) + (f" and {more:,} more" if more > 0 else "")
+
+
+VERDICTS = {
+    "continue": Verdict("Continue"),
+    "triggered": Verdict("Triggered", "warn", stops=True),
+}
+
+TERMS = {
+    "participants": Term("Participants who meet it", lambda names: some_of(names) or None),
+    "count": Term("Most participants counted together", tabulated=True),
+    "at_least": Term("Threshold", tabulated=True),
+    "share": Term("Share of those treated", "{:.1%}".format, tabulated=True),
+    "min_treated": Term("Fewest treated", tabulated=True),
+}
+
+_WHERE = {"cohort": "in cohort", "dose": "at dose", "arm": "on"}
+
+
+def cluster(settings: HaltingSettings, count: Mapping[str, Any]) -> str:
+    """What the cases in one of a decision's `counts` have in common, as in "with rash at dose 2"."""
+    same = f"{'with' if settings.same == 'term' else 'in'} {count[settings.same]}" if settings.same else ""
+    return f"{same} {_WHERE[settings.per]} {count[settings.per]}".lstrip() if settings.per else same
+
+
+def whom(settings: HaltingSettings) -> str:
+    named = "".join(f" {_WHERE[it]} {settings.named(it)}" for it in GROUPINGS if settings.named(it) is not None)
+    return f"Participants{named}{settings.within} with {settings.criteria_in_words}"
+
+
+def threshold(settings: HaltingSettings) -> str:
+    same = f" with the same {settings.same.replace('_', ' ')}" if settings.same else ""
+    per = f" {_WHERE[settings.per].split()[0]} one {settings.per}" if settings.per else ""
+    share = ""
+    if settings.share is not None:
+        share = f", if they are at least {100 * settings.share:g}% of {settings.min_treated} or more treated"
+    return f"The rule fires at {settings.at_least}{same}{per}{share}."
+
+
+def consequences(settings: HaltingSettings) -> str:
+    if settings.action != "hold":
+        return "It alerts, and holds nothing. Each further case alerts."
+    if settings.scope == "participant":
+        return "It holds the dosing of each participant who meets it, and again if that recurs. Enrolment goes on."
+    enrolment = {
+        "trial": "holds enrolment",
+        "population": f"holds enrolment{settings.within}",
+        "cohort": "holds enrolment "
+        + ("at that cohort's dose and above" if settings.by_dose_cohort else "in that cohort"),
+        "dose": "holds enrolment at that dose and above",
+        "arm": "closes that arm",
+    }[settings.scope]
+    dosing = {
+        "everyone": f"the dosing of everyone {'enrolled' if settings.scope == 'trial' else 'in it'} is held too",
+        "cases": "the dosing of those who meet it is held too",
+    }.get(settings.hold_dosing or "nobody", "those already enrolled go on being dosed")
+    return (
+        f"It {enrolment}, and {dosing}. Each further case alerts{', and holds again' if settings.holds_again else ''}."
+    )
