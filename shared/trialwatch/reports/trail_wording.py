@@ -11,6 +11,7 @@ from trialwatch.rules.registry import KINDS
 ERASED = "The content of this entry has been erased."
 
 _KINDS = {
+    "case_unblinding": "Unblinding of a SUSAR",
     "clock": "Passing of time",
     "demand": "Request for a place",
     "event": "Participant data",
@@ -23,6 +24,7 @@ _KINDS = {
     "sign_in": "Sign-in",
     "sign_in_failed": "Failed sign-in",
     "sign_out": "Sign-out",
+    "unblinding": "Emergency unblinding",
 }
 # The kinds whose sentence needs only `who` and the entry's own data.
 _PLAIN = {
@@ -31,6 +33,7 @@ _PLAIN = {
     "amendment_proposed": "{who} proposed {id} to version {amends_version} of the protocol",
     "amendment_rejected": "{who} rejected {amendment}",
     "batch_discarded": "{who} discarded {batch} of source {source}, which had not been applied",
+    "case_unblinding": "{who} unblinded event {event} of {participant} to report it, and was shown {arm}",
     "check_requested": "{who} asked for the log to be checked",
     "clock": "Time passed, and a window or deadline was checked",
     "data_cut": "{who} made the data cut \u201c{name}\u201d, through entry {through_entry}",
@@ -78,6 +81,7 @@ _READS = {
     "alerts": "alerts",
     "arm": "the arm behind a code",
     "annual_listing": "the listings of the annual safety report",
+    "arms": "the list of arms",
     "audit": "the audit trail",
     "counted": "the participants whom a decision counted",
     "day": "the trial's status on a past date",
@@ -114,6 +118,7 @@ _ACTIONS = {
     "set_cohort_size": "set the size of a cohort to {size}",
     "sign_cut": "signed the data cut",
     "stop": "stopped the trial",
+    "unblind": "unblinded the trial",
 }
 _DELIVERIES = {"delivered": "reached", "failed": "did not reach", "abandoned": "was given up before it reached"}
 
@@ -148,6 +153,12 @@ def _what(kind: str, who: str, data: Data) -> str:
             return f"{who} was given {_assignment(data)} for {data['participant']}"
         case "kit_list" | "kit_move" | "kit_marking" | "dispensing":
             return f"{who} {_kits(kind, data)}"
+        case "code_list":
+            rows = f"{len(data.get('participants', ())):,} participants and {len(data.get('codes', ())):,} codes"
+            return f"{who} loaded the arms of {rows}" + (f", changing {data['changed']:,}" if data["changed"] else "")
+        case "unblinding":
+            outcome = f"was shown {data['arm']}" if "arm" in data else "the arm was not known"
+            return f"{who} asked to unblind {data['participant']} in an emergency, and {outcome}"
         case "decision":
             return _decision(data)
         case "conflict" | "deviation" | "late_report" | "allocation_withdrawn":
@@ -210,7 +221,8 @@ def _event(data: Data) -> str:
         case "retraction":
             return f"retracted event {data['corrects']} of {participant}"
         case "enrolment":
-            fact = f"the enrolment of {participant} on {_assignment(data)}"
+            fact = f"the enrolment of {participant}"
+            fact += f" on {_assignment(data)}" if data.keys() & {"arm", "dose", "code"} else ""
         case "outcome":
             fact = f"{data['endpoint']} of {participant} as {exactly(data['value'])}"
         case "adverse_event":
@@ -258,6 +270,8 @@ def _import(who: str, data: Data) -> str:
 
 
 def _assignment(data: Data) -> str:
+    if data.get("code"):
+        return f"code {data['code']}" + (f" ({data['arm']})" if data.get("arm") else "")
     return f"dose {data['dose']}" if data.get("dose") else data.get("arm") or "no treatment"
 
 
