@@ -88,20 +88,29 @@ class RuleSettings(Model):
         """The population that this rule's hold pauses; None for the whole trial."""
         return None
 
+    @property
+    def is_for_safety(self) -> bool:
+        """Under a double blind its `notify` may name the monitor, who may then be told only that the DSMB is needed."""
+        return "safety_monitor" in self.audience
+
+    @property
+    def betrays_an_arm(self) -> bool:
+        """Whether it can fire on one participant's event because of the arm that they are on."""
+        return bool(getattr(self, "arm", None) or self.harms or self.compares)
+
     def audience_in(self, protocol: "Protocol") -> frozenset[Role]:
         """Who may see this rule's results. Any of them could give away an arm, unless the kind knows better."""
         return self.audience & UNBLINDED if protocol.is_double_blind else self.audience
 
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
         audience = self.audience_in(protocol)
-        # Under a double blind, the monitor may still be named, and is told only that the DSMB is needed.
-        told = audience | (self.audience & {"safety_monitor"} if protocol.is_double_blind else set())
+        told = audience | {"safety_monitor"} if protocol.is_double_blind and self.is_for_safety else audience
         for role in self.notify:
             if role not in told:
                 allowed = ", ".join(sorted(told))
                 yield Problem(("notify",), f"{role} may not see this rule's results; notify only {allowed}")
-        on_one_event = getattr(self, "arm", None) or self.harms or self.compares
-        if protocol.is_double_blind and on_one_event and self.announce and not audience.issuperset(self.announce.to):
+        tells_the_blinded = self.announce and not audience.issuperset(self.announce.to)
+        if protocol.is_double_blind and self.betrays_an_arm and tells_the_blinded:
             why = "would tell blinded people the arm of the participant whose event set it off"
             yield Problem(("announce",), f"{why}; remove it, and let the DSMB say what they need to know")
 

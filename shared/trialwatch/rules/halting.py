@@ -48,6 +48,14 @@ class HaltingSettings(CaseSettings, SafetyCriteria):
     def by_dose_cohort(self) -> bool:
         return self.goes_by("cohort") and self.cohort_field is None
 
+    @property
+    def is_for_safety(self) -> bool:
+        return True
+
+    @property
+    def betrays_an_arm(self) -> bool:
+        return self.goes_by("arm")
+
     def goes_by(self, grouping: Grouping) -> bool:
         return self.per == grouping or self.named(grouping) is not None
 
