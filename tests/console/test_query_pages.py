@@ -121,14 +121,14 @@ def test_the_safety_monitor_sees_deadlines_in_order_and_closes_a_report(harness)
     monitor = harness.console(trial, "safety_monitor")
     due = monitor.get("queries/serious").text
     assert (due.index("Arrest") < due.index("Fracture"), "Nausea" in due, "drug" in due) == (True, False, False)
-    assert f"Due {day(1007).day} {day(1007):%b %Y}, 00:00 UTC" in due
+    assert f"Initial report by {day(1007).day} {day(1007):%b %Y}, 00:00 UTC" in due
 
     path = at("queries/report", participant="P2", event="e4")
     submit(monitor, path, {"reason": ""}, 422)
     assert "drug" not in submit(monitor, path, {"reason": "sent to the regulator"}).html
     monitor.get(path, 409)
     everything = monitor.get("queries/serious", show="all").text
-    assert all(text in everything for text in ("Nausea", "None needed", "Arrest", "Closed"))
+    assert all(text in everything for text in ("Nausea", "None needed", "Arrest", "Closed: sent to the regulator"))
     assert "serious_adverse_events" in [it["data"]["read"] for it in trial.logged("unblinded_read")]
 
 

@@ -16,6 +16,7 @@ class Tab:
 
 _TABS = (
     Tab("Inbox", "alerts", {*SEES_OPEN_LABEL, "pharmacist"} - {"inspector"}),
+    Tab("Serious cases", "cases", SEES_SAFETY),
     Tab("Enrol and report", "site", {"site"}),
     Tab("Pharmacy", "pharmacy", {"pharmacist"}),
     Tab("Dispense", "kits", {"site", "pharmacist"}, if_double_blind=True),

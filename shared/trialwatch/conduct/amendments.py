@@ -57,6 +57,9 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]
                 yield Problem(
                     (section, name), "gives past data their meaning; keep it, and add another under a new name"
                 )
+    kept = {it.version for it in new.safety.reference}
+    for version in (it.version for it in old.safety.reference if it.version not in kept):
+        yield Problem(("safety", "reference"), f"{version} still applies to earlier events; keep it, and add a version")
     for name, rule in rules.items():
         yield from (problem.under("rules", name) for problem in _check_rule(rule, new))
     # A monitor's firing is recorded as a look, but rests on no cut-off, and a refusal must not betray it.

@@ -54,7 +54,7 @@ def take_amendment(trial: Conductor, amendment: Amendment) -> None:
         getattr(new, part).keys() != getattr(old, part).keys()
         for part in ("rules", "endpoints", "populations", "watchers")
     )
-    if rebalanced or added or reread or new.clocks != old.clocks:
+    if rebalanced or added or reread or (new.clocks, new.safety) != (old.clocks, old.safety):
         for participant in trial.roster.everyone():
             participant.placement = None if rebalanced else participant.placement
             trial.review(trial.reporting(participant, by_correction=reread), cause=None)

@@ -271,9 +271,10 @@ class Trial(Conductor):
     def _add_to_case(self, taken: CaseStep) -> None:
         """The sponsor's view of cause can change what the rules count, as a follow-up can."""
         participant = self.roster.get(taken.step.participant)
-        if participant and (case := self.reporting(participant, whole=True).find(taken.step.event)):
+        history = self.roster.history_of(participant) if participant else []
+        if participant and (case := self.reporting(participant, whole=True).find(taken.step.event, history)):
             causes = participant.causes
-            self.outputs += take_step(case, taken, participant.site, locked=self.state.enrolment.locked)
+            self.outputs += take_step(case, taken, locked=self.state.enrolment.locked)
             self.state.by_correction = changed = participant.causes != causes
             self.review(self.reporting(participant, by_correction=changed), case.event.id if changed else None)
             self.conclude(case.event.id if changed else None)

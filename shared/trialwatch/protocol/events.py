@@ -18,6 +18,7 @@ from trialwatch.protocol.problems import InvalidInput, Problem, not_among, probl
 # Dataclasses with slots, not models: a replay holds every event of a trial in memory.
 _STRICT = ConfigDict(extra="forbid")
 
+Challenge = Literal["yes", "no", "not_applicable"]
 Baseline = dict[str, Scalar | None]
 Quantity = Annotated[float, Field(strict=True, gt=-limits.MAGNITUDE, lt=limits.MAGNITUDE)]
 
@@ -82,6 +83,12 @@ class AdverseEvent(_Fact):
     resolved_at: Instant | None = None
     action: Prose | None = None
     outcome: Prose | None = None
+    # For the case sheet. No rule reads these.
+    narrative: Prose | None = None
+    concomitant: Prose | None = None  # other medicines, with their dates
+    history: Prose | None = None
+    dechallenge: Challenge | None = None  # whether it abated when treatment was stopped
+    rechallenge: Challenge | None = None  # whether it came back when treatment was given again
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, config=_STRICT)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 
+from trialwatch.reports.case_wording import step_taken
 from trialwatch.reports.result_wording import dosing_in_words, result_in_words
 from trialwatch.reports.trail_values import Data, exactly
 from trialwatch.reports.wording import heading, when, words
@@ -12,6 +13,7 @@ ERASED = "The content of this entry has been erased."
 
 _KINDS = {
     "case_unblinding": "Unblinding of a SUSAR",
+    "case": "Serious case",
     "clock": "Passing of time",
     "demand": "Request for a place",
     "event": "Participant data",
@@ -93,6 +95,7 @@ _READS = {
     "plot": "a plot of results",
     "quarantine": "the quarantine",
     "report": "a report",
+    "serious_case": "a serious case",
     "statement": "the results on a statement to be signed",
     "status": "the trial's status",
     "timeline": "a participant's timeline",
@@ -149,6 +152,8 @@ def _what(kind: str, who: str, data: Data) -> str:
         case "action":
             advised = f", as the {words(data['authority'])} recommended" if "authority" in data else ""
             return f"{who} {_action(data)}{advised}"
+        case "case":
+            return f"{who} {step_taken(data)}"
         case "allocation":
             return f"{who} was given {_assignment(data)} for {data['participant']}"
         case "kit_list" | "kit_move" | "kit_marking" | "dispensing":

@@ -2,6 +2,7 @@
 
 from trialwatch.console.pages import (
     alerts,
+    cases,
     committee,
     deliveries,
     dispensing,
@@ -31,6 +32,7 @@ ROUTERS = [
     pharmacy.router,
     unblinding.router,
     queries.router,
+    cases.router,
     protocol.router,
     committee.router,
     reports.router,

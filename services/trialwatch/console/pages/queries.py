@@ -1,4 +1,4 @@
-"""Data queries, and serious events with their regulatory reports."""
+"""Data queries, and the form on which a sponsor closes a regulatory report."""
 
 from typing import Literal
 
@@ -9,10 +9,8 @@ from trialwatch.console.forms import Form, Typed
 from trialwatch.console.pages.entry.asking import record_url
 from trialwatch.console.pages.entry.wording import KINDS, described
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.core.paging import PageRequest
 from trialwatch.operations.data_entry.queries import read_worklist
 from trialwatch.operations.data_entry.records import report_to_close
-from trialwatch.operations.safety import serious_events
 from trialwatch.operations.trials import actions
 from trialwatch.operations.trials.progress import QuerySearch
 from trialwatch.protocol.fields import Label
@@ -31,10 +29,9 @@ def list_queries(visit: InTrial, kind: QueryKind | Literal[""] = "", cursor: Lab
 
 
 @router.get("/queries/serious")
-def list_serious_events(visit: InTrial, show: Literal["due", "all"] = "due", cursor: Label | None = None) -> Response:
-    listing = serious_events.list_reports_due if show == "due" else serious_events.list_serious_events
-    cases = listing(visit.service, visit.caller, PageRequest(cursor=cursor, limit=_PAGE))
-    return visit.page("queries/serious.html", cases=cases, show=show, cursor=cursor)
+def list_serious_events(visit: InTrial, show: Literal["due", "all"] = "due") -> Response:
+    """Where the list was before it had a tab."""
+    return visit.go_to(visit.url("cases", show=show))
 
 
 @router.get("/queries/report")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from trialwatch.conduct.case_file import Assessment
-from trialwatch.conduct.cases.case import Case, Deadline, Need
+from trialwatch.conduct.cases.case import Case, Deadline, Lapse, Need
 from trialwatch.conduct.cases.expectedness import Proposal, propose
 from trialwatch.conduct.serious_event import SeriousEvent
 from trialwatch.protocol.calendar import day_of, end_of
@@ -24,6 +24,7 @@ class Appraisal:
     memory: SeriousEvent
     protocol: Protocol
     now: datetime
+    lapsed: Lapse | None = None
 
     @property
     def assessment(self) -> Assessment | None:
@@ -80,7 +81,7 @@ class Appraisal:
     def deadline(self) -> Deadline | None:
         """For the first report, or for one on later news. Those who have had a report are owed any such news."""
         memory, clocks = self.memory, self.protocol.clocks
-        if memory.closed or not (memory.earlier_reports or self.is_reportable):
+        if self.lapsed or memory.closed or not (memory.earlier_reports or self.is_reportable):
             return None
         usual = clocks.device_report if self.event.device else clocks.serious_report
         spans = (usual, clocks.fatal_report) if self.may_be_grave else (usual,)
@@ -94,7 +95,7 @@ class Appraisal:
     def completion(self) -> Deadline | None:
         """For the complete report that follows a 7-day one (ICH E2A, III.B.1)."""
         owed = self.memory.completion
-        if owed is None or owed.done or not self.may_be_grave:
+        if self.lapsed or owed is None or owed.done or not self.may_be_grave:
             return None
         had, completed = set[str](), set[str]()
         for report in self.memory.reports[owed.after :]:
@@ -135,16 +136,16 @@ class Appraisal:
             questions=tuple(memory.questions),
             notes=tuple(memory.notes),
             needs=tuple(self._needs(deadlines)),
+            lapsed=self.lapsed,
         )
 
     def _needs(self, deadlines: list[Deadline]) -> Iterator[Need]:
         if deadlines:
             yield "overdue" if deadlines[0].overdue else "due"
         closing = self.memory.closing
-        if self.outdated or (closing and not self.assessment and closing.substance != self.memory.substance):
-            yield "follow_up"
-        elif not (self.assessment or closing):
-            yield "unassessed"
+        has_news = self.outdated or (closing and not self.assessment and closing.substance != self.memory.substance)
+        if not self.lapsed and (has_news or not (self.assessment or closing)):
+            yield "follow_up" if has_news else "unassessed"
         if self.memory.answer_waits:
             yield "answered"
 

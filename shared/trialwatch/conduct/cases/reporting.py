@@ -1,11 +1,12 @@
 """The clocks on a serious adverse event: the site's to tell us, and the sponsor's to tell the regulator."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
 from trialwatch.conduct.cases.appraisal import Appraisal
-from trialwatch.conduct.cases.case import Case, Deadline
+from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.deaths import unexplained_death, was_over_by
 from trialwatch.conduct.lateness import Lateness, lateness
 from trialwatch.conduct.outputs import Notice
@@ -81,10 +82,17 @@ class Reporting:
     def cases(self) -> Iterator[Case]:
         return (case.as_case(self.participant.site) for case in self._cases())
 
-    def find(self, event_id: str) -> Appraisal | None:
-        """The case of this event, or of any version of it that the record knows, while it is serious."""
-        original = self.record.standing.original_of(event_id)
-        return next((case for case in self._cases() if case.id == original), None)
+    def find(self, event_id: str, history: Sequence[Event] = ()) -> Appraisal | None:
+        """The case of any version that the record knows. With the `history`, also one that is no longer serious."""
+        original_of = self.record.standing.original_of
+        original = original_of(event_id)
+        if case := next((case for case in self._cases() if case.id == original), None):
+            return case
+        for event in reversed(history if original in self.participant.serious else ()):
+            if isinstance(event, AdverseEvent) and is_serious(event) and original_of(event.id) == original:
+                lapse: Lapse = "downgraded" if original in self._in_force else "retracted"
+                return replace(self.appraise(original, event), lapsed=lapse)
+        return None
 
     def appraise(self, original: str, event: AdverseEvent) -> Appraisal:
         return Appraisal(original, event, self.participant.serious[original], self.protocol, self.record.now)
@@ -201,7 +209,8 @@ class Reporting:
         return Notice("serious_adverse_event", "urgent", ("safety_monitor",), summary, about, event.participant)
 
     def _to_monitor(self, topic: str, summary: str, case: str) -> Notice:
-        return Notice(topic, "urgent", ("safety_monitor",), summary, {"case": case}, self.participant.id)
+        about = {"case": case, "participant": self.participant.id}
+        return Notice(topic, "urgent", ("safety_monitor",), summary, about, self.participant.id)
 
     @cached_property
     def _in_force(self) -> dict[str, AdverseEvent]:

@@ -18,6 +18,8 @@ from trialwatch.protocol.problems import InvalidInput, Problem
 def check_step(case: Appraisal, step: Step) -> None:
     memory, zone = case.memory, case.protocol.zone
     match step:
+        case Assess() if case.lapsed:
+            raise Refused(f"The event has been {case.lapsed}, so there is nothing to assess.")
         case Assess() if step.event != case.event.id:
             raise Refused(f"A follow-up, {case.event.id}, has replaced {step.event}. Read it, and assess that.")
         case Assess(significant=True) if not (memory.reports or memory.closings):
@@ -35,25 +37,21 @@ def check_step(case: Appraisal, step: Step) -> None:
             raise Refused("This report is on record already.")
 
 
-def take_step(case: Appraisal, taken: CaseStep, site: str | None, *, locked: bool) -> Iterator[Notice]:
+def take_step(case: Appraisal, taken: CaseStep, *, locked: bool) -> Iterator[Notice]:
     """No alert quotes what was written, so erasing that leaves nothing behind."""
     memory, step = case.memory, taken.step
     said: dict[str, Any] = {"id": taken.id, "by": taken.by, "at": case.now, "text": step.text}
-    about, which = {"case": case.id}, f"serious adverse event {case.id} of {step.participant}"
     match step:
         case Assess():
             _assess(case, step, said | {"after_lock": locked})
         case Ask():
             memory.questions.append(Question(number=len(memory.questions) + 1, **said))
-            summary = f"The safety monitor has a question on {which}."
-            if site:  # or every site would be told
-                yield Notice("case_question", "urgent", ("site",), summary, about, step.participant, site, False)
-            else:
-                summary += " Their site is not known."
-                yield Notice("case_question", "urgent", ("data_manager",), summary, about, step.participant)
         case Answer() if step.question <= len(memory.questions):
             memory.questions[step.question - 1].answers.append(Remark(**said))
-            summary = f"Question {step.question} on {which} has been answered."
+            summary = (
+                f"Question {step.question} on serious adverse event {case.id} of {step.participant} has been answered."
+            )
+            about = {"case": case.id, "participant": step.participant}
             yield Notice("case_answer", "routine", ("safety_monitor",), summary, about, step.participant)
         case Note():
             memory.notes.append(Remark(**said))

@@ -1,4 +1,4 @@
-"""Which of an event's text can be erased, and where else it stands."""
+"""Which of an entry's text can be erased, and where else it stands."""
 
 from sqlmodel import col
 
@@ -19,8 +19,10 @@ def erasable(log: Log, trial: Trial, seq: int) -> Sealed:
         raise refusal(f"the log has no entry {seq}; find the number in the trail")
     if entry.payload is None:
         raise refusal(f"entry {seq} has been erased already")
-    if entry.kind != "event":
-        raise refusal(f"entry {seq} is not participant data; only an event's free text can be erased")
+    if entry.kind not in ("event", "case"):
+        raise refusal(f"entry {seq} is not participant data; only an event's or a case's free text can be erased")
+    if entry.content()["data"].get("step") == "assessment":
+        raise refusal(f"entry {seq} is a signed assessment, whose statement is kept for good")
     if not free_text(entry):
         raise refusal(f"entry {seq} has no free text; ids, dates and values can be corrected, but never erased")
     event = entry.content()["data"]
@@ -35,6 +37,8 @@ def erasable(log: Log, trial: Trial, seq: int) -> Sealed:
 
 def free_text(entry: Sealed) -> dict[str, str]:
     content = entry.content()
+    if entry.kind == "case":
+        return {"text": content["reason"]} if content["reason"] not in (None, BLANK) else {}
     event, left = content["data"], blanked_event(content["data"])
     text = {key: event[key] for key in FREE_TEXT if event.get(key) != left.get(key)}
     if content["reason"] not in (None, BLANK, event.get("reason")):  # another system gave it

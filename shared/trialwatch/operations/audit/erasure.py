@@ -8,7 +8,7 @@ from sqlalchemy import update
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
-from trialwatch.ledger.erasure import ORDER, blanked, blanked_event
+from trialwatch.ledger.erasure import BLANK, ORDER, blanked, blanked_event
 from trialwatch.ledger.log import Log
 from trialwatch.operations.accounts.signatures import take_pen
 from trialwatch.operations.alerts.raising import raise_alerts
@@ -145,12 +145,16 @@ def _as_shown(log: Log, entry: Sealed) -> dict[str, object]:
 
 def _forget(trial: Trial, entry: Sealed) -> None:
     """Make the participant's saved record what a rebuild would now make it."""
-    event = EVENT.validate_python(blanked_event(entry.content()["data"]))
-    participant = trial.roster.get(event.participant)
+    data = entry.content()["data"]
+    participant = trial.roster.get(data["participant"])
     assert participant is not None  # the trial is up to date
-    participant.history.rewrite(event)
-    if event.type == "screening" and participant.screening and participant.screening.id == event.id:
-        participant.screening = event
+    if entry.kind == "case":
+        for case in participant.serious.values():
+            case.rewrite(data["id"], BLANK)
+    else:
+        participant.history.rewrite(event := EVENT.validate_python(blanked_event(data)))
+        if event.type == "screening" and participant.screening and participant.screening.id == event.id:
+            participant.screening = event
     trial.roster.put(participant, participant.due_at)
 
 

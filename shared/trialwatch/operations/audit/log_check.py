@@ -153,7 +153,7 @@ def _columns(trial: str, content: dict[str, Any]) -> dict[str, str | None]:
     columns = {"kind": kind, "actor": content["actor"]}
     if kind in ("event", "decision", "alert", "checkpoint"):
         columns["ref_key"] = key_of(trial, kind, data["id"])
-    if kind in ("event", "action", "allocation", *_FINDINGS):
+    if kind in ("event", "action", "case", "allocation", *_FINDINGS):
         columns["participant_key"] = key_of(trial, data["participant"]) if data.get("participant") else None
     if kind == "allocation" or (kind == "event" and data["type"] in ("enrolment", "screening")):
         columns["site"] = data.get("site")

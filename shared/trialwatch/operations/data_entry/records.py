@@ -15,7 +15,7 @@ from trialwatch.operations.data_entry.blinding import is_disputed, is_queried, i
 from trialwatch.operations.data_entry.history import first_version, history_of
 from trialwatch.operations.data_entry.sites import Due, as_told, due_from, standing_of
 from trialwatch.operations.engine.current import as_it_stands
-from trialwatch.operations.safety.serious_events import deadlines_of
+from trialwatch.operations.safety.case_files import deadlines_of
 from trialwatch.operations.state.saved import trial_time
 from trialwatch.protocol.events import Screening
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, SEES_SAFETY

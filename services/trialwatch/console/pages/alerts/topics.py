@@ -39,7 +39,7 @@ _BLINDING = Step("See the trial's blinding", ("blinding",))
 _DELIVERIES = Step("See the deliveries", ("deliveries",))
 _STOCK, _MARK = Step("See the stock", ("pharmacy",)), Step("Mark kits", ("pharmacy", "mark"))
 _FEEDS = Step("See the feeds", ("feeds",))
-_REPORTS_DUE = Step("See the reports that are due", ("queries", "serious"))
+_REPORTS_DUE = Step("See the worklist", ("cases",))
 
 _TOPICS = {
     "follow_up": Topic("Follow-up is needed", "Report each participant's event or latest contact, with its date."),
@@ -53,9 +53,11 @@ _TOPICS = {
     "adverse_event_needed": Topic("An adverse event report is needed", "No reporting clock runs until it is made."),
     "report_due": Topic(
         "A regulatory report is due",
-        "Close it once it has been sent, or has been found not to be needed.",
+        "Record it once it has been sent, or close the case if none is needed.",
         _REPORTS_DUE,
     ),
+    "case_question": Topic("The safety monitor has a question", "A report to the regulator may wait for your answer."),
+    "case_answer": Topic("A site has answered your question", None, _REPORTS_DUE),
     "announcement": Topic("Announcement", "These words were fixed beforehand in the protocol."),
     "failure": Topic(
         "A rule has failed", "Its results cannot be trusted until the cause has been put right.", _OVERVIEW
@@ -167,6 +169,13 @@ def next_steps(visit: TrialVisit, alert: Alert) -> list[tuple[str, str]]:
     if alert.topic == "decision":
         label = "Make a recommendation" if role in _RECOMMENDERS else _COMMITTEE.label
         steps += [Step(label, ("committee",), {"rule": about["rule"]}), _SITE]
+    if alert.topic == "case_question":
+        steps.append(Step("Read and answer it", ("site" if role == "site" else "queries", "questions")))
+    if "case" in about or alert.topic == "serious_adverse_event":
+        event = about.get("event") or {"participant": about["participant"], "id": about["case"]}
+        steps.insert(
+            0, Step("Open the case", ("cases", "case"), {"participant": event["participant"], "event": event["id"]})
+        )
     if "look" in about:
         steps.append(Step("See the rule's decisions", ("overview", "rules", about["rule"])))
     if "recommendation" in about:

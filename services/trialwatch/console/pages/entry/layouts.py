@@ -1,10 +1,12 @@
 """Which controls each type of event has. The protocol's names keep their case: "mrs" is a scale, "Mrs" is not."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from trialwatch.console.pages.entry.controls import YES_OR_NO, Control
 from trialwatch.console.pages.entry.results import dosing_controls, result_controls
 from trialwatch.protocol.allocation import SITE
+from trialwatch.protocol.causality import CAUSES
+from trialwatch.protocol.events import Challenge
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.seriousness import CRITERIA
 from trialwatch.protocol.variables import Variable
@@ -122,12 +124,15 @@ def _outcome(protocol: Protocol, name: str) -> list[Control]:
 
 def _adverse_event(protocol: Protocol) -> list[Control]:
     grades = [(grade, f"{grade}: {text}") for grade, text in enumerate(_GRADES, 1)]
-    relations = [*protocol.clocks.unrelated[:1], "unlikely", "possible", "probable", "definite"]
+    relations: list[tuple[Any, str]] = [(name, text) for name, text in CAUSES.items() if name != "related"]
+    challenge = [(answer, heading(answer)) for answer in get_args(Challenge)]
+    nobody = "Name nobody, and give no arm."
     serious = "Death, a threat to life, time in hospital, lasting incapacity, a birth defect, or medically important."
     criteria = [(name, text.capitalize()) for name, text in CRITERIA.items()]
     all_that_apply = "Tick all that apply: the rest are then taken as denied. Tick none if you do not know yet."
     return [
         Control("term", "What happened", "prose", required=True),
+        Control("organ_class", "Organ class", "line", hint="As your trial codes it."),
         Control("serious", "Serious", "choice", required=True, hint=serious, choices=YES_OR_NO),
         Control("criteria", "Seriousness criteria", "ticks", hint=all_that_apply, choices=criteria),
         Control("grade", "Grade", "choice", choices=grades),
@@ -135,11 +140,16 @@ def _adverse_event(protocol: Protocol) -> list[Control]:
         Control("aware_at", "The site knew at", "time"),
         Control("received_at", "The sponsor knew at", "time", hint="Only if it was told before this report."),
         Control("resolved_at", "Resolved at", "time"),
-        Control("relation", "Relation to treatment", "line", suggestions=relations),
+        Control("relation", "Relation to treatment", "choice", choices=relations),
         Control("expected", "Expected", "choice", choices=YES_OR_NO),
         Control("device", "Involves a device", "choice", choices=YES_OR_NO),
-        Control("outcome", "Outcome", "line", suggestions=_OUTCOMES),
+        Control("outcome", "Outcome", "choice", choices=[(it, it.capitalize()) for it in _OUTCOMES]),
         Control("action", "Action taken", "prose"),
+        Control("dechallenge", "Abated when treatment stopped", "choice", choices=challenge),
+        Control("rechallenge", "Came back when it was given again", "choice", choices=challenge),
+        Control("narrative", "Narrative", "prose", hint=f"For a serious event: its course, tests and care. {nobody}"),
+        Control("concomitant", "Other medicines", "prose", hint="With their dates. Not those given for the event."),
+        Control("history", "Relevant history", "prose"),
     ]
 
 

@@ -98,7 +98,7 @@ def _controls(visit: TrialVisit, seen: SeenEvent) -> list[Control]:
     kind, controls = seen.parts["type"], []
     for control in controls_for(kind, visit.caller.protocol, seen.parts.get("endpoint")):
         if control.name.partition(".")[0] in seen.parts and control.name != "reason":
-            controls.append(control)
+            controls.append(_offering(control, seen.parts.get(control.name)))
         elif control.name == "value":
             controls.append(replace(control, required=False, hint="Not shown to you. Leave it blank to keep it."))
     if kind in ("enrolment", "screening") and visit.caller.site is None:
@@ -109,6 +109,13 @@ def _controls(visit: TrialVisit, seen: SeenEvent) -> list[Control]:
             replace(_REASON, hint="The screening log will show this, so say also why they did not join."),
         ]
     return [*controls, _REASON]
+
+
+def _offering(control: Control, value: object) -> Control:
+    """A cause or an outcome may have come in an EDC's own words, which correcting something else must not lose."""
+    if control.name in ("relation", "outcome") and value is not None and value not in dict(control.choices):
+        return replace(control, choices=[*control.choices, (value, f"As reported: {value}")])
+    return control
 
 
 def _show(visit: TrialVisit, verb: str, form: Form, seen: SeenEvent, controls: list[Control], **more: Any) -> Response:

@@ -26,7 +26,7 @@ _EITHER = "The site or the data manager can"
 KINDS: dict[QueryKind, Kind] = {
     "report_due": Kind(
         "Report due",
-        "The safety monitor or the sponsor closes it, once the report is made or is found not to be needed.",
+        "The safety monitor or the sponsor records the report, or closes the case if none is needed.",
     ),
     "unknown_cause": Kind(
         "Cause not understood", f"{_EITHER} correct the event, and choose its relation from the list."

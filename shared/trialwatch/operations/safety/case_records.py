@@ -1,0 +1,101 @@
+"""A serious case as the API gives it."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from trialwatch.conduct.cases.case import Case, Deadline, Lapse, Need
+from trialwatch.conduct.cases.expectedness import Proposal
+from trialwatch.conduct.inputs import Person
+from trialwatch.protocol.case_steps import ReportKind
+from trialwatch.protocol.causality import Cause
+from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.fields import Instant
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+
+class RemarkRecord(_Record):
+    by: Person
+    at: Instant
+    text: str | None
+
+
+class AssessmentRecord(RemarkRecord):
+    version: str = Field(description="The id of the version of the event that was assessed.")
+    cause: Cause
+    expected: bool
+    significant: bool
+    reference: str | None = Field(description="The version of the reference safety information that applied.")
+
+
+class QuestionRecord(RemarkRecord):
+    number: int
+    answers: list[RemarkRecord]
+
+
+class SentRecord(RemarkRecord):
+    kind: ReportKind
+    sent_at: Instant
+    recipients: list[str]
+    version: str
+    due_at: Instant | None = Field(description="The deadline that it answered, if any.")
+    late: bool
+
+
+class ClosingRecord(_Record):
+    by: Person
+    at: Instant
+    reason: str
+
+
+class CaseRecord(_Record):
+    id: str = Field(description="The id of the event's first version.")
+    participant: str
+    site: str | None
+    event: AdverseEvent = Field(description="Its latest version, with the site's own `relation` and `expected`.")
+    received_at: Instant
+    needs: list[Need] = Field(description="Why it is on the worklist.")
+    site_cause: Cause | None = Field(description="Null if the site has not judged, or its words are not known.")
+    proposal: Proposal | None = Field(description="Expectedness by the protocol's list, if it has one.")
+    assessments: list[AssessmentRecord]
+    outdated: bool = Field(description="There has been news since the last assessment.")
+    related: bool
+    expected: bool | None
+    is_susar: bool = Field(description="Until `is_assessed`, this is an assumption.")
+    is_assessed: bool
+    deadlines: list[Deadline]
+    due_at: Instant | None
+    reports: list[SentRecord]
+    closed: bool
+    closing: ClosingRecord | None
+    questions: list[QuestionRecord]
+    notes: list[RemarkRecord]
+    lapsed: Lapse | None = Field(description="If so, `event` is its last serious version.")
+
+    @classmethod
+    def of(cls, case: Case) -> Self:
+        return cls.model_validate(case)
+
+
+class Change(BaseModel):
+    field: str
+    was: Any
+    now: Any
+
+
+class VersionRecord(_Record):
+    id: str
+    by: Person
+    at: Instant
+    reason: str | None
+    retracts: bool
+    changes: list[Change] = Field(description="From the version before.")
+
+
+class CaseFileRecord(_Record):
+    case: CaseRecord
+    versions: list[VersionRecord]
+    arm: str | None = Field(description="Null unless the caller may see it for this case.")
