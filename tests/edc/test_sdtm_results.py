@@ -7,6 +7,8 @@ import pytest
 from support.reference import sample
 from support.sdtm import FORMATS, as_csv, domain
 from support.trials import two_arms
+from trialwatch.cli.files import ReadOptions
+from trialwatch.cli.replaying import Replaying
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.files import merge, read_events, read_extract
 from trialwatch.protocol.problems import InvalidInput
@@ -90,6 +92,14 @@ def test_a_dose_that_was_given_is_read_even_if_it_is_zero():
 def test_an_adverse_event_has_its_organ_class(column):
     rows = domain("AE", f"USUBJID AETERM AESTDTC AESER {column}", ("001", "Rash", "2025-01-01", "N", "Skin"))
     assert told(rows, "organ_class") == [("Skin",)]
+
+
+def test_doses_that_no_analysis_reads_do_not_move_the_data_cut(tmp_path):
+    people, doses = tmp_path / "dm.csv", tmp_path / "ex.csv"
+    people.write_bytes(as_csv(domain("DM", "USUBJID ARM RFSTDTC", ("001", "drug", "2025-01-01"))))
+    doses.write_bytes(as_csv(domain("EX", "USUBJID EXTRT EXSTDTC", ("001", "X", "2025-06-01"))))
+    played = Replaying([people, doses], ReadOptions()).fold(PROTOCOL, to_analyse=True)
+    assert played.trial.state.now.date().isoformat() == "2025-01-01"
 
 
 @pytest.mark.slow

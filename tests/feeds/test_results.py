@@ -73,6 +73,12 @@ def test_courses_that_have_gone_on_are_no_mass_change(harness):
     assert [transfer(it) for it in ("", "2025-02-01", "2025-03-01")] == [{"new": 12}, *[{"corrected": 12}] * 2]
 
 
+def test_a_preview_does_not_tell_the_data_manager_who_was_dosed(harness):
+    fed = Fed(harness)
+    batch = fed.upload("participant,dosed_at\nP1,2025-01-01\n", dry_run=True)["id"]
+    assert [len(fed.api.items(f"batches/{batch}/differences", it)) for it in ("data_manager", "dsmb")] == [0, 1]
+
+
 def test_organ_classes_that_an_earlier_release_did_not_read_disturb_nothing(harness, monkeypatch):
     def unclassed(*arguments, read=Mapper.map, **options):
         mapped = read(*arguments, **options)

@@ -13,9 +13,12 @@ _LIMIT = "Of the normal range that came with this result, in the same unit."
 
 def result_controls(protocol: Protocol) -> list[Control]:
     kinds = [(False, "Laboratory result"), (True, "Vital sign")]
+    tests = (test for condition in protocol.lab_conditions.values() for test in condition.all)
+    watched = list(dict.fromkeys(name for test in tests for name in test.analyte))
+    hint = f"The rules know these only by these names: {', '.join(watched)}." if watched else None
     return [
         Control("vital_sign", "Kind", "choice", required=True, choices=kinds),
-        Control("analyte", "Test", "line", required=True, hint="By the protocol's name for it, such as ALT."),
+        Control("analyte", "Test", "line", required=True, hint=hint, suggestions=watched),
         Control("occurred_at", "Taken at", "time", required=True),
         Control("value", "Result", "result", required=True, hint=_RESULT),
         Control("unit", "Unit", "line"),

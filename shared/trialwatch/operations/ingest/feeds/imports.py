@@ -20,6 +20,7 @@ from trialwatch.operations.core.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.core.service import Service
+from trialwatch.operations.data_entry.blinding import may_see_dosing
 from trialwatch.operations.ingest.feeds.batches import Contents, drop_contents, drop_differences, enqueue
 from trialwatch.operations.ingest.feeds.mapping import batch_of
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
@@ -149,7 +150,9 @@ def discard_batch(service: Service, caller: Caller, name: str) -> BatchInFull:
 
 
 def may_see(caller: Caller, difference: Difference) -> bool:
-    """That a participant has samples at all can betray the arm."""
+    """That a participant has samples or doses at all can betray the arm."""
+    if difference.type == "dosing":
+        return may_see_dosing(caller)
     return caller.role in UNBLINDED or difference.type != "sample"
 
 
