@@ -8,7 +8,7 @@ from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.logged import RELEASE
 from trialwatch.protocol.events import Enrolment, Treatment
-from trialwatch.protocol.roles import KNOWS_ARMS, SEES_SAFETY
+from trialwatch.protocol.roles import KNOWS_ARMS, SEES_SAFETY, UNBLINDED
 
 CASE_UNBLINDING = "case_unblinding"
 
@@ -16,6 +16,16 @@ CASE_UNBLINDING = "case_unblinding"
 def is_released(log: Log, *, by: float = inf) -> bool:
     """Here and below, `by` is a place in the log, for a document that must show what was known then."""
     return _is_logged(log, "action", RELEASE, by)
+
+
+def may_see_dosing(caller: Caller) -> bool:
+    """Where the arms are not made to look alike, that a dose was given at all can betray the arm."""
+    return caller.role in UNBLINDED or not caller.protocol.arms or caller.protocol.is_double_blind
+
+
+def may_see_amounts(caller: Caller) -> bool:
+    """A placebo's amount is nothing."""
+    return caller.role in UNBLINDED or not caller.protocol.arms
 
 
 def may_see_arms(log: Log, caller: Caller, *, by: float = inf) -> bool:

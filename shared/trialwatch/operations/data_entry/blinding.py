@@ -10,6 +10,7 @@ from typing import Any
 
 from trialwatch.conduct.query import Query
 from trialwatch.operations.core.access import Caller
+from trialwatch.operations.core.sight import may_see_amounts, may_see_dosing
 from trialwatch.operations.data_entry.history import Posted
 from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, Event, LabResult, Screening
 from trialwatch.protocol.roles import UNBLINDED
@@ -23,16 +24,6 @@ _HARMLESS = frozenset(
 _ABOUT_A_RESULT = frozenset(
     {"analyte", "unit", "lower_limit", "upper_limit", "specimen", "position", "time_point", "is_baseline", "vital_sign"}
 )
-
-
-def may_see_dosing(caller: Caller) -> bool:
-    """Where the arms are not made to look alike, that a dose was given at all can betray the arm."""
-    return caller.role in UNBLINDED or not caller.protocol.arms or caller.protocol.is_double_blind
-
-
-def may_see_amounts(caller: Caller) -> bool:
-    """A placebo's amount is nothing."""
-    return caller.role in UNBLINDED or not caller.protocol.arms
 
 
 def is_shown(caller: Caller, event: Event, queries: Sequence[Query], *, in_force: bool) -> bool:

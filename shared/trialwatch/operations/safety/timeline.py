@@ -10,8 +10,7 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotFound
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.core.sight import may_see_arms
-from trialwatch.operations.data_entry.blinding import may_see_amounts, may_see_dosing
+from trialwatch.operations.core.sight import may_see_amounts, may_see_arms, may_see_dosing
 from trialwatch.operations.data_entry.history import history_of
 from trialwatch.operations.data_entry.sites import standing_of
 from trialwatch.operations.engine.current import as_it_stands

@@ -20,7 +20,7 @@ from trialwatch.operations.core.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.paging import Page, PageRequest, bad_cursor, numbers_in, split
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.data_entry.blinding import may_see_dosing
+from trialwatch.operations.core.sight import may_see_dosing
 from trialwatch.operations.ingest.feeds.batches import Contents, drop_contents, drop_differences, enqueue
 from trialwatch.operations.ingest.feeds.mapping import batch_of
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
