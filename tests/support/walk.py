@@ -71,13 +71,12 @@ class World:
             "reports": summaries,
             "sources": _SOURCES,
         }
-        self.protocol = protocol
+        protocol = self.protocol = self.amended(protocol)
         trial = self.trial = harness.trial(protocol, TRIAL)
         self.people = {role: harness.console(trial, role, email=f"{role}@example.org") for role in sorted(ROLES)}
         self.people["admin"] = harness.console(trial, "admin")
         self.events = _events(on_drug)
-        trial.post(self.events)
-        trial.must(201, "POST", "allocations", "site", json={"participant": "P41"})
+        self.begin()
         self._feed()
         self._meet(protocol)
         harness.wait(days=8)
@@ -96,6 +95,13 @@ class World:
         harness.work()
         for person in self.people.values():
             person.sign_in()
+
+    def amended(self, protocol):
+        return protocol
+
+    def begin(self):
+        self.trial.post(self.events)
+        self.trial.must(201, "POST", "allocations", "site", json={"participant": "P41"})
 
     def _feed(self):
         """A mass change that is held, a value that cannot be mapped, and a message that cannot be read."""
