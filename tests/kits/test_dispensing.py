@@ -65,14 +65,29 @@ def test_later_visit_gets_one_kit_of_the_same_arm_however_it_is_asked_for(pharma
     ]
 
 
-def test_no_kit_goes_to_someone_who_has_withdrawn_or_is_another_sites(pharmacy):
+def test_no_kit_goes_to_someone_who_has_withdrawn_or_died_or_is_another_sites(pharmacy):
     pharmacy.enrol("P1")
     pharmacy.dispense("P1", 2)
     pharmacy.trial.member("site", "other", site="02")
     assert pharmacy.dispense("P1", 2, 404, "other").replace("P1", "P9") == pharmacy.dispense("P9", 2, 404, "other")
     pharmacy.report("withdrawal", "P1")
     assert "has withdrawn" in pharmacy.dispense("P1", 2, 409)
-    assert "has withdrawn" in pharmacy.dispense("P1", 3, 409)
+    pharmacy.enrol("P2")
+    pharmacy.report("adverse_event", "P2", term="Sepsis", serious=True, criteria=["death"])
+    assert pharmacy.dispense("P2", 2, 409).replace("P2", "P1") == pharmacy.dispense("P1", 3, 409)
+
+
+def test_no_kit_is_given_or_repeated_while_dosing_is_held_but_a_hold_on_enrolment_stops_no_visit(pharmacy):
+    first, _ = pharmacy.enrol("P1"), pharmacy.enrol("P2")
+    pharmacy.trial.act("safety_monitor", "hold", participant="P1")
+    assert "dosing is on hold" in pharmacy.dispense("P1", 2, 409)
+    assert "dosing is on hold" in pharmacy.dispense("P1", "allocation", 409)
+    assert "dosing is on hold" in pharmacy.allocate("P1", 409)
+    pharmacy.trial.act("safety_monitor", "resume", participant="P1")
+    pharmacy.trial.act("dsmb", "hold")
+    assert pharmacy.arms[pharmacy.dispense("P1", 2)] == pharmacy.arms[first]
+    pharmacy.trial.act("dsmb", "hold", dosing=True)
+    assert "dosing is on hold" in pharmacy.dispense("P2", 2, 409)
 
 
 def test_damaged_kit_is_replaced_once_with_one_of_its_arm(pharmacy):

@@ -83,6 +83,21 @@ def test_numbers_that_show_the_arm_are_refused_unless_a_reason_is_logged(harness
     assert pharmacy.trial.logged("kit_list")[0]["reason"] == "Sites never see the numbers"
 
 
+def test_wrong_list_can_be_taken_off_and_uploaded_again_but_not_a_kit_that_anyone_had(harness):
+    pharmacy = Pharmacy(harness, wrong := kit_list(3, site="01"))
+    pharmacy.mark("unlisted", "0001 to 0006")
+    assert pharmacy.upload(wrong)["added"] == 6
+    pharmacy.mark("unlisted", "0001 to 0006")
+    pharmacy.allocate("P1", 409)
+    pharmacy.upload([kit | {"arm": ARMS[kit["arm"] == ARMS[0]]} for kit in wrong])
+    kit = pharmacy.allocate("P1")
+    with harness.service.reading(pharmacy.trial.id) as log:
+        assert kit_in_log(log, kit).arm == pharmacy.arms[kit] == pharmacy.trial.logged("allocation")[0]["data"]["arm"]
+    pharmacy.trial.act("site", "cancel_allocation", participant="P1")
+    pharmacy.mark("released", kit)
+    assert "must stay" in pharmacy.mark("unlisted", kit, status=422)["detail"]
+
+
 def test_two_lists_of_one_arm_each_are_judged_together(harness):
     pharmacy = Pharmacy(harness)
     assert "All these kits are of one arm" in pharmacy.upload(kit_list(20, arms=["sham"]))["warnings"][0]

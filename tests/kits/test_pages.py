@@ -23,6 +23,7 @@ def test_slips_in_the_forms_are_explained_on_the_form(harness):
     assert "the list is empty" in pharmacist.post("pharmacy/upload", files={"file": ("a.json", b"[]")}, status=422).text
     assert "give either" in pharmacist.post("pharmacy/move", {"site": "01"}, 422).text
     assert "is not the code of" in pharmacist.post("pharmacy/arm", {"code": "R1"}, 422).text
+    assert "is not a date" in pharmacist.post("pharmacy/expiry", {"kits": "0001", "expiry": "soon"}, 422).text
     late = {"participant": "P1", "visit": "2", "kit": "0001", "reason": "From the log"}
     assert "There is no participant P1" in pharmacist.post("pharmacy/given", late, 422).text
     assert "There is no participant P9 at site 01" in site.get("kits", 422, participant="P9").text

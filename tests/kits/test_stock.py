@@ -33,12 +33,12 @@ def test_pharmacist_sees_no_data_and_the_dsmb_knows_of_them_and_their_reads(harn
     assert [it["data"]["read"] for it in trial.logged("unblinded_read") if it["actor"] == "The second"] == ["stock"]
 
 
-@pytest.mark.parametrize("role", ["site", "edc", "sponsor", "data_manager", "safety_monitor", "admin"])
-def test_blinded_roles_can_neither_read_nor_change_the_stock(harness, role):
+def test_blinded_roles_can_neither_read_nor_change_the_stock(harness):
     trial = Pharmacy(harness, kit_list(2, site="01")).trial
-    replies = [trial.call("GET", route, role) for route in ("kits", "kits/stock", "kits/accountability", "arm")]
-    replies += [trial.call("POST", it, role, json={}) for it in ("kits", "kits/moves", "kits/markings", "kits/given")]
-    assert {reply.status_code for reply in replies} == {403}
+    reads = [("GET", route) for route in ("kits", "kits/stock", "kits/accountability", "arm")]
+    changes = [("POST", f"kits{route}") for route in ("", "/moves", "/markings", "/expiries", "/given")]
+    for role in ("site", "edc", "sponsor", "data_manager", "safety_monitor", "admin"):
+        assert {trial.call(*asked, role).status_code for asked in reads + changes} == {403}, role
 
 
 def test_pharmacist_who_is_tied_to_a_site_knows_only_its_kits_participants_and_alerts(harness):
@@ -121,6 +121,12 @@ def test_time_alone_warns_of_expiry_and_then_ends_the_giving_of_those_kits(harne
     pharmacy.allocate("P2", 409)
     harness.wait(days=30)
     assert "must not be used (expired)" in pharmacy.dispense("P1", "allocation", 409)
+    pharmacy.post("kits/expiries", "pharmacist", kits=["0001-0010"], expiry="2029-01-31", reason="Retested")
+    assert len({pharmacy.dispense("P1", "allocation"), pharmacy.allocate("P2")}) == 2
+    assert (
+        "changed the expiry of 10 kits to 2029-01-31: Retested"
+        in harness.console(pharmacy.trial, "inspector").get("trail").text
+    )
 
 
 def test_accountability_listing_has_every_kit_and_no_formula(harness):

@@ -4,16 +4,20 @@ from dataclasses import replace
 from typing import Literal
 
 from trialwatch.conduct.codes import Codebook
+from trialwatch.conduct.deaths import unexplained_death
+from trialwatch.conduct.dosing import HELD, is_dosing_held
 from trialwatch.conduct.draws import uniform
 from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.kit_entries import Dispensing, KitDraw, KitRefusal
 from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.stock import FIRST_VISIT, Kit, visit_key
 from trialwatch.conduct.stock_warnings import Supply, to_pharmacist
 from trialwatch.protocol.events import Enrolment, Event, Treatment
+from trialwatch.protocol.seriousness import is_fatal
 
 
 class NoKit(Refused):
@@ -34,7 +38,7 @@ class Dispensary:
 
     @property
     def in_use(self) -> bool:
-        return self.trial.protocol.kits is not None or bool(self.stock.kits)
+        return self.trial.protocol.kits is not None or bool(self.stock.stores)
 
     @property
     def supply(self) -> Supply:
@@ -67,13 +71,13 @@ class Dispensary:
     def barrier(self, name: str) -> str | None:
         """Why this participant may be given no treatment now."""
         participant, state = self.trial.roster.get(name), self.trial.state
-        if participant and participant.left:
-            return f"{name} has withdrawn, and is given no more treatment."
+        if participant and (participant.left or self._has_died(participant)):  # a pharmacist must not learn which
+            return f"{name} has withdrawn or otherwise left the trial, and is given no more treatment."
         if participant is None or not (participant.enrolled or name in state.allocations):
             return f"{name} is not enrolled, and has no allocation in force."
         if state.enrolment.stopped or state.enrolment.locked:
             return "The trial has ended, and no more treatment is given."
-        return None
+        return HELD if is_dosing_held(self.trial, name) else None
 
     def answer(self, name: str, visit: str) -> tuple[Dispensing, bool]:
         """The kit for a visit, and whether it is a new one. One that is recorded as unfit is replaced."""
@@ -141,6 +145,10 @@ class Dispensary:
         summary += "It is now quarantined." if is_free else f"It is recorded as {kit.status.replace('_', ' ')}."
         self.notices.append(to_pharmacist("wrong_kit", "urgent", f"{summary} Find out what was given.", kit.site or ""))
         self.notices += self.supply.review(kit.site)
+
+    def _has_died(self, participant: Participant) -> bool:
+        record = ParticipantRecord(participant.id, participant.all_events, self.trial.protocol, self.trial.state.now)
+        return any(map(is_fatal, record.adverse_events)) or unexplained_death(record) is not None
 
     def _draw(self, name: str, site: str, arm: str, needed: list[str]) -> tuple[Kit, KitDraw]:
         """Were it enough to hold the participant's own arm, who is refused and who is not would sort them by arm."""

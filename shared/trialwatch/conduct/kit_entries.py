@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 Fault = Literal["damaged", "lost", "expired"]
-Mark = Literal["damaged", "lost", "expired", "quarantined", "released", "confirmed"]
+Mark = Literal["damaged", "lost", "expired", "quarantined", "released", "confirmed", "unlisted"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +34,12 @@ class KitMarking:
     kits: tuple[str, ...]
     mark: Mark
     by_site: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class KitRedating:
+    kits: tuple[str, ...]
+    expiry: date
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,4 +73,4 @@ class KitRecount:
     """After a restore, any kit that seems to be in stock may have been given since the backup."""
 
 
-KitEntry = KitList | KitMove | KitMarking | Dispensing | KitRefusal | KitRecount
+KitEntry = KitList | KitMove | KitMarking | KitRedating | Dispensing | KitRefusal | KitRecount

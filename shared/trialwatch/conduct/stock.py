@@ -94,8 +94,6 @@ class Stock:
 
     def give(self, kit: Kit, participant: str, visit: str, at: datetime) -> None:
         self.put(replace(kit, status="given", participant=participant, visit=visit, given_at=at))
-        if kit.expiry and kit.expiry not in (in_use := self.store(kit.site).in_use):
-            in_use.append(kit.expiry)  # `put` has marked this store to be saved
         self.visits[participant] = self.visits.get(participant, {}) | {visit_key(visit): kit.number}
 
     def take_back(self, kit: Kit) -> Kit:
@@ -111,6 +109,10 @@ class Stock:
             self._count(earlier, -1)
         self.kits[kit.number.casefold()] = self._count(kit, +1)
 
+    def remove(self, number: str) -> None:
+        self._count(self.kit(number), -1)
+        del self.kits[number.casefold()]
+
     def _count(self, kit: Kit, change: int) -> Kit:
         site, expiry, in_stock = kit.site or DEPOT, str(kit.expiry or ""), kit.status == "in_stock"
         store = self.stores[site] = self.store(site)
@@ -119,6 +121,8 @@ class Stock:
         count = tally[cell] = tally.get(cell, 0) + change
         if not count:
             del tally[cell]
+        if kit.status == "given" and kit.expiry and kit.expiry not in store.in_use:
+            store.in_use.append(kit.expiry)
         if in_stock and change > 0:
             self._page(site, kit.arm, expiry, count - 1, to_change=True).append(kit.number)
             return replace(kit, slot=count - 1)

@@ -14,6 +14,7 @@ from trialwatch.conduct.kit_entries import (
     KitMarking,
     KitMove,
     KitRecount,
+    KitRedating,
     KitRefusal,
     Mark,
 )
@@ -70,6 +71,15 @@ def _take(dispensary: Dispensary, entry: KitEntry) -> Iterator[Notice]:
             for number in entry.kits:
                 stock.put(replace(stock.kit(number), site=entry.site))
             yield from _review(supply, [entry.site, *(kit.site for kit in kits)])
+        case KitRedating():
+            for number in entry.kits:
+                stock.put(replace(stock.kit(number), expiry=entry.expiry))
+            yield from _review(supply, (stock.kit(number).site for number in entry.kits))
+        case KitMarking(mark="unlisted"):
+            sites = [stock.kit(number).site for number in entry.kits]
+            for number in entry.kits:
+                stock.remove(number)
+            yield from _review(supply, sites)
         case KitMarking():
             kits = [_mark(stock, stock.kit(number), entry.mark) for number in entry.kits]
             for kit in kits if entry.by_site else ():

@@ -156,7 +156,7 @@ def _what(kind: str, who: str, data: Data) -> str:
             return f"{who} {step_taken(data)}"
         case "allocation":
             return f"{who} was given {_assignment(data)} for {data['participant']}"
-        case "kit_list" | "kit_move" | "kit_marking" | "dispensing":
+        case "kit_list" | "kit_move" | "kit_marking" | "kit_redating" | "dispensing":
             return f"{who} {_kits(kind, data)}"
         case "code_list":
             rows = f"{len(data.get('participants', ())):,} participants and {len(data.get('codes', ())):,} codes"
@@ -259,6 +259,8 @@ def _kits(kind: str, data: Data) -> str:
     if kind == "kit_list":
         return f"added {count:,} kit{'' if count == 1 else 's'} to the kit list"
     kits = f"{count:,} kits" if count > 5 else f"kit{'' if count == 1 else 's'} {exactly(data['kits'])}"
+    if kind == "kit_redating":
+        return f"changed the expiry of {kits} to {data['expiry']}"
     if kind == "kit_marking":
         return f"marked {kits} as {data['mark']}"
     return f"moved {kits} to " + (f"site {data['site']}" if "site" in data else "the depot")

@@ -16,6 +16,9 @@ _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "b
 _LIST = {"requestBody": {"required": True, "content": _BYTES}}
 _MOVE = openapi.json_body(changes.Move, shipment={"kits": ["0101 to 0140", "0152"], "site": "01"})
 _MARKING = openapi.json_body(changes.Marking, recall={"batch": "B17", "mark": "quarantined", "reason": "Recalled."})
+_REDATING = openapi.json_body(
+    changes.Redating, extension={"batch": "B17", "expiry": "2029-03-31", "reason": "Retested."}
+)
 _VISIT = openapi.json_body(dispensing.VisitRequest, visit={"participant": "P001", "visit": "week 4"})
 _FAULT = openapi.json_body(dispensing.FaultReport, damaged={"participant": "P001", "kit": "0117", "fault": "damaged"})
 _LATE = openapi.json_body(
@@ -74,6 +77,12 @@ def move_kits(service: TheService, caller: Caller, body: JsonBody) -> changes.Ch
 def mark_kits(service: TheService, caller: Caller, body: JsonBody) -> changes.ChangeReceipt:
     """Pharmacist. Takes kits out of stock, or puts them back."""
     return changes.mark_kits(service, caller, body)
+
+
+@router.post("/kits/expiries", status_code=201, openapi_extra=_REDATING)
+def redate_kits(service: TheService, caller: Caller, body: JsonBody) -> changes.ChangeReceipt:
+    """Pharmacist. Corrects or extends the expiry of these kits."""
+    return changes.redate_kits(service, caller, body)
 
 
 @router.post("/kits/replacements", status_code=201, openapi_extra=_FAULT)

@@ -31,6 +31,7 @@ _MARKS = [
     ("lost", "Lost"),
     ("expired", "Expired"),
     ("confirmed", "Confirmed: still on the shelf after a restore"),
+    ("unlisted", "Unlisted: it was listed wrongly, and can be uploaded again"),
 ]
 
 
@@ -96,6 +97,16 @@ def ask_for_marking(visit: InTrial, form: Typed) -> Response:
 @router.post("/mark")
 def mark(visit: InTrial, form: Typed) -> Response:
     return _change(visit, "mark", form, changes.mark_kits, _selection(form) | form.filled("mark", "reason"))
+
+
+@router.get("/expiry")
+def ask_for_expiry(visit: InTrial) -> Response:
+    return _form_page(visit, "expiry", Form())
+
+
+@router.post("/expiry")
+def redate(visit: InTrial, form: Typed) -> Response:
+    return _change(visit, "expiry", form, changes.redate_kits, _selection(form) | form.filled("expiry", "reason"))
 
 
 @router.get("/given")

@@ -12,6 +12,7 @@ from trialwatch.conduct.kit_entries import (
     KitMarking,
     KitMove,
     KitRecount,
+    KitRedating,
     KitRefusal,
     ListedKit,
 )
@@ -23,6 +24,7 @@ _KINDS: dict[type, str] = {
     KitList: "kit_list",
     KitMove: "kit_move",
     KitMarking: "kit_marking",
+    KitRedating: "kit_redating",
     Dispensing: "dispensing",
     KitRefusal: "kit_refusal",
     KitRecount: "kit_recount",
@@ -37,10 +39,10 @@ def kit_draft(entry: KitEntry, actor: Actor = SYSTEM, reason: str | None = None,
 
 
 def kit_in_log(log: Log, number: str) -> ListedKit | None:
-    """From the log alone, for when the trial's state cannot be had. The database passes over the other lists."""
+    """From the log alone, for when the trial's state cannot be had. A kit may have been listed again."""
     is_list = col(Entry.kind) == "kit_list"
     as_typed = log.mentions(f'"number":{json.dumps(number, ensure_ascii=False)}')
-    for entry in log.read(is_list, as_typed) or log.read(is_list):
+    for entry in log.read(is_list, as_typed, backwards=True) or log.read(is_list, backwards=True):
         listed = KIT_KINDS["kit_list"].validate_python(entry.content()["data"])
         assert isinstance(listed, KitList)
         if kit := next((it for it in listed.kits if it.number.casefold() == number.casefold()), None):

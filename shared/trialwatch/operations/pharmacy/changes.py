@@ -3,11 +3,13 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import Annotated, Self
+from datetime import date
+from typing import Annotated, Self, get_args
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, PlainValidator, model_validator
 
-from trialwatch.conduct.kit_entries import KitMarking, KitMove, Mark
+from trialwatch.conduct.key import plain
+from trialwatch.conduct.kit_entries import KitMarking, KitMove, KitRedating, Mark
 from trialwatch.conduct.stock import Kit, KitStatus, Stock
 from trialwatch.edc.kit_lists import MOST_KITS
 from trialwatch.operations.core.access import Caller, open_to
@@ -18,7 +20,8 @@ from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.pharmacy.access import check_double_blind, is_theirs
 from trialwatch.operations.pharmacy.lists import unknown_sites
 from trialwatch.operations.pharmacy.patterns import in_order
-from trialwatch.protocol.fields import Label, Model, Prose
+from trialwatch.protocol.calendar import whole_date
+from trialwatch.protocol.fields import YEARS, Label, Model, Prose
 from trialwatch.protocol.problems import Problem, quoted, refuse_if_any
 from trialwatch.reports.wording import words
 
@@ -33,7 +36,14 @@ _CHANGES: dict[Mark, tuple[tuple[KitStatus, ...], tuple[KitStatus, ...]]] = {
     "quarantined": (("in_stock", "unconfirmed", "set_aside"), ()),
     "released": (("quarantined",), ("set_aside", *_UNFIT)),
     "confirmed": (("unconfirmed",), ()),
+    "unlisted": (("in_stock", "quarantined"), ()),
 }
+
+
+def _day(text: object) -> date:
+    if (day := whole_date(text)) is None or day.year not in YEARS:
+        raise ValueError(f"{quoted(text)} is not a date; write it as 2028-03-31")
+    return day
 
 
 class Selection(Model):
@@ -56,6 +66,11 @@ class Move(Selection):
 
 class Marking(Selection):
     mark: Mark
+    reason: Prose
+
+
+class Redating(Selection):
+    expiry: Annotated[date, PlainValidator(_day, json_schema_input_type=date)]
     reason: Prose
 
 
@@ -101,6 +116,10 @@ def mark_kits(service: Service, caller: Caller, content: object) -> ChangeReceip
         if mark == "released":
             issued = (kit for kit in kits if kit.participant and kit.status in _UNFIT)
             refuse_if_any(Problem(("kits",), f"{it.number} was given out, and cannot return to stock") for it in issued)
+        if mark == "unlisted":  # listed again, it could change the arm of someone who has had it
+            codes = evaluator.trial.state.codes
+            used = (kit for kit in kits if plain(kit.number) in codes)
+            refuse_if_any(Problem(("kits",), f"{it.number} is in a participant's record, and must stay") for it in used)
         if kits:
             entry = KitMarking(tuple(kit.number for kit in kits), mark)
             evaluator.put_in_force(kit_draft(entry, caller.actor, marking.reason))
@@ -108,6 +127,20 @@ def mark_kits(service: Service, caller: Caller, content: object) -> ChangeReceip
         f"{it.participant} was given {it.number}, and needs a replacement." for it in kits if it.status == "given"
     ]
     return ChangeReceipt(changed=len(kits), passed_over=left, warnings=warnings)
+
+
+@open_to({"pharmacist"}, to="change the expiry of kits")
+def redate_kits(service: Service, caller: Caller, content: object) -> ChangeReceipt:
+    """As when a batch's shelf life is extended. Kits that are marked as expired stay so until they are released."""
+    check_double_blind(caller)
+    redating = Redating.parse(content)
+    with up_to_date(service, caller.trial) as evaluator:
+        kits, _ = _sift(_choose(evaluator.trial.state.stock, caller, redating), get_args(KitStatus), (), "redated")
+        if numbers := tuple(kit.number for kit in kits if kit.expiry != redating.expiry):
+            evaluator.put_in_force(kit_draft(KitRedating(numbers, redating.expiry), caller.actor, redating.reason))
+    of_one_arm = len(numbers) > 1 and len({kit.arm for kit in kits}) == 1
+    warnings = ["All these kits are of one arm. New labels on them alone would show that."] if of_one_arm else []
+    return ChangeReceipt(changed=len(numbers), passed_over={}, warnings=warnings)
 
 
 def _sift(

@@ -13,6 +13,7 @@ from trialwatch.conduct.kit_entries import KitList, ListedKit
 from trialwatch.conduct.trial import Trial
 from trialwatch.edc.kit_lists import read_kit_list
 from trialwatch.edc.lists import MOST_PROBLEMS, ListFile, ListRow
+from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.outbox import recipients_in
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import Refused
@@ -53,7 +54,7 @@ def add_kit_list(service: Service, caller: Caller, content: bytes, options: List
     check_double_blind(caller)
     kits, name, warnings = _checked(service, caller, content, options)
     with up_to_date(service, caller.trial) as evaluator:
-        if evaluator.transaction.log.get("kit_list", name):
+        if _was_added(evaluator.transaction.log, evaluator.trial, name, kits):
             return ListReceipt(
                 added=0, by_arm={}, warnings=["This list had been added before, and nothing has changed."]
             )
@@ -61,10 +62,11 @@ def add_kit_list(service: Service, caller: Caller, content: bytes, options: List
             raise Refused(
                 "Some of these numbers were added while this list was being read; send it again to see which."
             )
+        ref = None if evaluator.transaction.log.get("kit_list", name) else name
         for start in range(0, len(kits), _KITS_IN_AN_ENTRY):
             end = start + _KITS_IN_AN_ENTRY
             part = KitList(tuple(kits[start:end]), continues=end < len(kits))
-            evaluator.put_in_force(kit_draft(part, caller.actor, options.despite_pattern, None if start else name))
+            evaluator.put_in_force(kit_draft(part, caller.actor, options.despite_pattern, None if start else ref))
     return ListReceipt(added=len(kits), by_arm=dict(sorted(Counter(it.arm for it in kits).items())), warnings=warnings)
 
 
@@ -89,11 +91,16 @@ def _checked(
             _refuse_faults(file, trial, caller)
         kits = [_kit_in(row, caller) for row in file.rows]
         name = sha256("\n".join(sorted(map(repr, kits))).encode()).hexdigest()
-        if log.get("kit_list", name):
+        if _was_added(log, trial, name, kits):
             return kits, name, []
         _refuse_faults(file, trial, caller)
         warnings = [*file.notes, *_patterns(kits, trial, caller, options), *_doubts(kits, trial)]
         return kits, name, warnings + unknown_sites(log.session, caller, (kit.site for kit in kits))
+
+
+def _was_added(log: Log, trial: Trial, name: str, kits: list[ListedKit]) -> bool:
+    """And has not since been taken off the list."""
+    return log.get("kit_list", name) is not None and all(trial.state.stock.find(kit.number) for kit in kits)
 
 
 def _kit_in(row: ListRow, caller: Caller) -> ListedKit:
