@@ -2,6 +2,7 @@
 
 from trialwatch.console.pages import (
     alerts,
+    annual_listing,
     cases,
     committee,
     deliveries,
@@ -36,6 +37,7 @@ ROUTERS = [
     protocol.router,
     committee.router,
     reports.router,
+    annual_listing.router,
     trail.router,
     inspection.router,
     deliveries.router,

@@ -6,11 +6,14 @@ from datetime import datetime
 from trialwatch.conduct.inputs import Input
 from trialwatch.conduct.roster import Archive
 from trialwatch.conduct.trial import Trial
+from trialwatch.operations.core.job_queue import renew
 from trialwatch.operations.core.logged import input_of
 from trialwatch.operations.core.long_reads import PAGE, page_of
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.state.archive import SavedRecords
 from trialwatch.protocol.events import Event, LabResult
+
+_BETWEEN_RENEWALS = 50_000
 
 
 class LoggedEvents(Archive):
@@ -29,8 +32,10 @@ class LoggedEvents(Archive):
 
 
 def fold_setting_results_aside(service: Service, trial: Trial, after: int, until: int) -> None:
-    """The trial's archive must be `LoggedEvents`."""
-    for given, recorded_at in _inputs(service, trial, after, until):
+    """The trial's archive must be `LoggedEvents`. It is for the `report` job, whose lease it keeps."""
+    for count, (given, recorded_at) in enumerate(_inputs(service, trial, after, until), 1):
+        if count % _BETWEEN_RENEWALS == 0:
+            renew(service, trial.protocol.id, "report")
         trial.apply(given, recorded_at)
         if isinstance(given, LabResult):
             trial.context.participant(given.participant).history.set_aside()
