@@ -191,7 +191,7 @@ class Admission:
         seed = self.state.seed if self.state.reseeded else self.protocol.practice_seed or self.state.seed
         number, value = self.state.draws + 1, uniform(seed, str(self.state.draws + 1))
         if self._dose_rule:
-            doses = self._offer(self._dose_rule, [it.dose for it in self.state.allocations.values() if it.dose])
+            doses = self.offer(self._dose_rule, [it.dose for it in self.state.allocations.values() if it.dose])
             if earlier and earlier.dose in doses:
                 return replace(fresh, dose=earlier.dose)
             draw = Draw(number, value, {str(dose): chance for dose, chance in doses.items()})
@@ -235,7 +235,8 @@ class Admission:
         lowest = self.state.enrolment.lowest_held_dose
         return dose is not None and lowest is not None and dose >= lowest
 
-    def _offer(self, rule: DoseDriver, reserved: list[int]) -> dict[int, float]:
+    def offer(self, rule: DoseDriver, reserved: list[int]) -> dict[int, float]:
+        """The chance of each dose that the rule offers and no hold bars."""
         chances = rule.offer(reserved)
         free = {dose: chance for dose, chance in chances.items() if not self._is_held(dose)}
         if len(free) == len(chances):
@@ -248,7 +249,7 @@ class Admission:
         if self._dose_rule is None:
             return "The protocol has no dose rule." if wanted else None
         try:
-            on_offer = self._offer(self._dose_rule, reserved)
+            on_offer = self.offer(self._dose_rule, reserved)
         except Refused as refusal:
             return str(refusal)
         return "The recommended dose has changed; ask again." if wanted and wanted not in on_offer else None

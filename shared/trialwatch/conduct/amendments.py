@@ -9,13 +9,13 @@ from trialwatch.conduct.cautions.caution import listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.census import Redesign
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
-from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Path, Problem
 from trialwatch.protocol.variables import Variable
 from trialwatch.protocol.withholding import WITHHELD, secrets_in, withheld
 from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.monitors import MonitorSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +63,7 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]
     for name, rule in rules.items():
         yield from (problem.under("rules", name) for problem in _check_rule(rule, new))
     # A monitor's firing is recorded as a look, but rests on no cut-off, and a refusal must not betray it.
-    if any(rule.memory.looks_taken for rule in rules.values() if not isinstance(rule, MonitorDriver)):
+    if any(rule.memory.looks_taken for rule in rules.values() if not isinstance(rule.settings, MonitorSettings)):
         yield from check_zone(old, new)
 
 

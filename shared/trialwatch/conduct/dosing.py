@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from datetime import datetime
 
-from trialwatch.conduct.dosing_holds import DosingHold
+from trialwatch.conduct.dosing_holds import EVERYONE, DosingHold
 from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.drivers.doses.numbering import cohort_of
 from trialwatch.conduct.outputs import Notice
@@ -15,7 +15,6 @@ from trialwatch.protocol.events import Enrolment, Treatment
 from trialwatch.rules.effects import HoldDosing, cohort_named
 
 HELD = "This participant's dosing is on hold."
-EVERYONE = HoldDosing()
 
 
 def is_dosing_held(trial: RuleContext, participant: str) -> bool:
@@ -76,7 +75,7 @@ def lift_dosing(trial: RuleContext, holds: Collection[DosingHold]) -> list[Notic
     """Nobody is told to go on with someone whom another hold still covers."""
     dosing = trial.state.dosing
     dosing.lift(holds, trial.now)
-    if any(it.whom == EVERYONE for it in dosing.in_force):
+    if dosing.extent == "everyone":
         return []
     if any(it.whom == EVERYONE for it in holds):
         others = " It stays on hold for any participant whom your desk still lists." if dosing.in_force else ""

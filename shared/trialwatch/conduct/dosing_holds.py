@@ -3,12 +3,15 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
+from typing import Literal
 
 from trialwatch.protocol.calendar import Moment, is_before
 from trialwatch.protocol.events import Dosing
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
 from trialwatch.rules.effects import HoldDosing
+
+EVERYONE = HoldDosing()
 
 
 @dataclass(slots=True)
@@ -36,6 +39,12 @@ class DosingHold:
 class DosingHolds:
     in_force: list[DosingHold] = field(default_factory=list)
     lifted: list[DosingHold] = field(default_factory=list)  # a dose can be reported long after it was given
+
+    @property
+    def extent(self) -> Literal["nobody", "some", "everyone"]:
+        if any(hold.whom == EVERYONE for hold in self.in_force):
+            return "everyone"
+        return "some" if self.in_force else "nobody"
 
     def place(self, hold: DosingHold) -> bool:
         """Whether it is new."""

@@ -90,6 +90,10 @@ class EnrolmentStatus:
     def paused_populations(self) -> list[str]:
         return sorted({hold.population for hold in self.holds if hold.population})
 
+    @property
+    def paused_groups(self) -> list[str]:
+        return sorted({hold.part for hold in self.holds if hold.part})
+
     def paused_for(self, protocol: Protocol, visible_rules: Collection[str]) -> list[str]:
         """Which population is paused hints at a result, so sites learn it only if no allocation can refuse them."""
         allocates = protocol.allocation is not None or bool(protocol.doses)
@@ -135,9 +139,9 @@ class EnrolmentStatus:
 
     def _describe_status(self, protocol: Protocol) -> str:
         if self.status == "open" and self.holds:
-            named, parts = self.paused_for(protocol, ()), sorted({it.part for it in self.holds if it.part})
+            named = self.paused_for(protocol, ())
             unnamed = ["some participants"] if self.paused_populations and not named else []
-            return f"Enrolment is open, but paused for {', '.join([*named, *unnamed, *parts])}."
+            return f"Enrolment is open, but paused for {', '.join([*named, *unnamed, *self.paused_groups])}."
         return f"Enrolment is {'on hold' if self.status == 'hold' else self.status}."
 
     def admits(self, site: str | None, protocol: Protocol) -> bool:

@@ -1,7 +1,7 @@
 """The running view of a trial: a pure reading of its state, for one reader's eyes."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -63,6 +63,10 @@ class Status(BaseModel):
     closed_populations: list[str] = Field(default=[], description="Those that a person or a rule has closed.")
     closed_arms: list[str] = Field(default=[], description="Those that a rule has closed, if this reader may know.")
     closing_rules: list[str] = Field(default=[], description="Those whose closures the action `reopen` could lift.")
+    paused_groups: list[str] = Field(default=[], description="In words, the cohorts and doses that are paused.")
+    dosing_held: Literal["nobody", "some", "everyone"] = Field(
+        default="nobody", description="Whose dosing is on hold. `dosing-holds` lists them."
+    )
     active_sites: list[str]
     halted_sites: list[str]
     enrolled: int
@@ -95,6 +99,8 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
         closed_arms=state.enrolment.arms_closed_for(trial.protocol, known),
         closing_rules=[name for name in known if any(it.rule == name for it in state.enrolment.closures_in_force)],
         paused_populations=state.enrolment.paused_for(trial.protocol, rules),
+        paused_groups=state.enrolment.paused_groups,
+        dosing_held=state.dosing.extent,
         active_sites=state.enrolment.active_sites,
         halted_sites=sorted(state.enrolment.halted_sites),
         enrolled=state.enrolled,

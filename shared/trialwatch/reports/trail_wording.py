@@ -287,6 +287,14 @@ def _action(data: Data) -> str:
     done = _ACTIONS[verb].format_map(data) if verb in _ACTIONS else f"took the action {words(verb)}"
     if verb == "reopen":
         done = f"reopened {data.get('arm') or data['population']}"
+    elif verb == "hold" and data.get("participant"):
+        done = f"put the dosing of {data['participant']} on hold"
+    elif verb == "hold" and data.get("dosing"):
+        done = "put enrolment and dosing on hold"
+    elif verb == "resume" and data.get("participant"):
+        done = f"resumed the dosing of {data['participant']}"
+    elif verb == "resume" and (group := next((it for it in ("cohort", "dose", "arm") if it in data), None)):
+        done = f"lifted the hold on {group} {data[group]}"
     return done + _under(data)
 
 

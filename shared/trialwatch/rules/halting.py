@@ -41,6 +41,10 @@ class HaltingSettings(CaseSettings, SafetyCriteria):
         return self.same == "organ_class"
 
     @property
+    def holds_dosing(self) -> bool:
+        return self.holds_dosing_of_cases or self.hold_dosing == "everyone"
+
+    @property
     def holds_dosing_of_cases(self) -> bool:
         return self.action == "hold" and (self.scope == "participant" or self.hold_dosing == "cases")
 
@@ -55,6 +59,28 @@ class HaltingSettings(CaseSettings, SafetyCriteria):
     @property
     def betrays_an_arm(self) -> bool:
         return self.goes_by("arm")
+
+    @property
+    def consequences(self) -> str:
+        if self.action != "hold":
+            return "It alerts, and holds nothing. Each further case alerts."
+        if self.scope == "participant":
+            return "It holds the dosing of each participant who meets it, and again if that recurs. Enrolment goes on."
+        enrolment = {
+            "trial": "holds enrolment",
+            "population": f"holds enrolment{self.within}",
+            "cohort": "holds enrolment "
+            + ("at that cohort's dose and above" if self.by_dose_cohort else "in that cohort"),
+            "dose": "holds enrolment at that dose and above",
+            "arm": "closes that arm",
+        }[self.scope]
+        dosing = {
+            "everyone": f"the dosing of everyone {'enrolled' if self.scope == 'trial' else 'in it'} is held too",
+            "cases": "the dosing of those who meet it is held too",
+        }.get(self.hold_dosing or "nobody", "those already enrolled go on being dosed")
+        return (
+            f"It {enrolment}, and {dosing}. Each further case alerts{', and holds again' if self.holds_again else ''}."
+        )
 
     def goes_by(self, grouping: Grouping) -> bool:
         return self.per == grouping or self.named(grouping) is not None

@@ -10,7 +10,7 @@ from trialwatch.api.requests import Caller, Paging, TheService
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import Status
 from trialwatch.operations.core.paging import Page
-from trialwatch.operations.trials import progress
+from trialwatch.operations.trials import dosing, progress
 
 LONGEST_WAIT_SECONDS = 30
 
@@ -38,6 +38,12 @@ async def read_status(
 def list_decisions(service: TheService, caller: Caller, page: Paging) -> Page[Decision]:
     """The decisions of the rules that the caller may see."""
     return progress.list_decisions(service, caller, page)
+
+
+@router.get("/dosing-holds", tags=["Monitor"])
+def list_dosing_holds(service: TheService, caller: Caller) -> Page[dosing.HoldOnDosing]:
+    """Who must be given no study treatment for now. A site sees its own participants."""
+    return dosing.list_holds(service, caller)
 
 
 @router.get("/queries", tags=["Monitor"])

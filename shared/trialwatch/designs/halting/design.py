@@ -71,7 +71,7 @@ class Halting(CaseDesign):
 
     def tables(self) -> list[Table]:
         settings = self.settings
-        rule = Table(f"{words.whom(settings)} are counted. {words.threshold(settings)} {words.consequences(settings)}")
+        rule = Table(f"{words.whom(settings)} are counted. {words.threshold(settings)} {settings.consequences}")
         if settings.min_treated is None:
             return [rule]
         most = self.protocol.max_participants
@@ -99,7 +99,9 @@ class Halting(CaseDesign):
             | ({"times": it.times, "last_on": it.last_on} if it.last_on else {})
             for name, it in members.items()
         ]
-        labels = {key: it for key, it in ((settings.same, cluster.same), (settings.per, cluster.group)) if key}
+        labels: dict[str, str] = {
+            key: it for key, it in ((settings.same, cluster.same), (settings.per, cluster.group)) if key
+        }
         return {**labels, "treated": treated.get(cluster.group, 0), "cases": cases}
 
     def _in_words(self, count: dict[str, Any]) -> str:

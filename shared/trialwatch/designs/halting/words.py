@@ -48,25 +48,3 @@ def threshold(settings: HaltingSettings) -> str:
     if settings.share is not None:
         share = f", if they are at least {100 * settings.share:g}% of {settings.min_treated} or more treated"
     return f"The rule fires at {settings.at_least}{same}{per}{share}."
-
-
-def consequences(settings: HaltingSettings) -> str:
-    if settings.action != "hold":
-        return "It alerts, and holds nothing. Each further case alerts."
-    if settings.scope == "participant":
-        return "It holds the dosing of each participant who meets it, and again if that recurs. Enrolment goes on."
-    enrolment = {
-        "trial": "holds enrolment",
-        "population": f"holds enrolment{settings.within}",
-        "cohort": "holds enrolment "
-        + ("at that cohort's dose and above" if settings.by_dose_cohort else "in that cohort"),
-        "dose": "holds enrolment at that dose and above",
-        "arm": "closes that arm",
-    }[settings.scope]
-    dosing = {
-        "everyone": f"the dosing of everyone {'enrolled' if settings.scope == 'trial' else 'in it'} is held too",
-        "cases": "the dosing of those who meet it is held too",
-    }.get(settings.hold_dosing or "nobody", "those already enrolled go on being dosed")
-    return (
-        f"It {enrolment}, and {dosing}. Each further case alerts{', and holds again' if settings.holds_again else ''}."
-    )

@@ -131,7 +131,7 @@ def outlook_of(trial: Trial, site: str | None) -> Outlook:
     if rule is None or trial.awaits_demand:
         return Outlook(caveat=caveat, allocates=bool(rule or trial.protocol.allocation))
     try:
-        on_offer = rule.offer([it.dose for it in trial.state.allocations.values() if it.dose])
+        on_offer = trial.admission.offer(rule, [it.dose for it in trial.state.allocations.values() if it.dose])
     except Refused as refusal:
         return Outlook(str(refusal))
     # Quotas can leave a draw only one dose to choose from, and saying so would give it away.

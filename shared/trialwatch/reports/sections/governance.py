@@ -11,6 +11,7 @@ from trialwatch.protocol.variables import Endpoint
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
 from trialwatch.reports.dossier import Act, Dossier
 from trialwatch.reports.wording import heading, shown, when, words
+from trialwatch.rules.halting import HaltingSettings
 from trialwatch.rules.registry import KINDS
 
 
@@ -74,6 +75,8 @@ def _purpose(settings: RuleSettings) -> str:
         return f"{said}. Its alerts go to: {told}. None of its verdicts meets a stopping rule."
     where = " in that population" if settings.held_population else ""
     held = f" Enrolment{where} is then held until the {words(settings.decided_by)} decides."
+    if isinstance(settings, HaltingSettings):
+        held = f" {settings.consequences} The {words(settings.decided_by)} decides what follows."
     met = f"The stopping rule is met when the verdict is {' or '.join(stopping)}."
     return f"{said}. Its alerts go to: {told}. {met}{held if settings.action == 'hold' else ''}"
 

@@ -17,9 +17,9 @@ from trialwatch.testing.run import CheckFailed, Run, require_same
 from trialwatch.testing.subject import Subject
 
 _ADVICE = "Only the rule's `audience` may learn of its results. Keep them out of anything that others are shown."
-# Everyone may know who can be enrolled. A deviation follows from that, and an announcement is meant for the blinded.
-_OPEN_TOPICS = ("enrolment", "deviation", "announcement", "for_the_dsmb")
-_OPEN_FIELDS = {"enrolment", "paused_populations", "closed_populations", "closed_arms"}
+# Everyone may know who can be enrolled or dosed, and so of a deviation. An announcement is meant for the blinded.
+_OPEN_TOPICS = ("enrolment", "deviation", "announcement", "for_the_dsmb", "dosing_hold", "dosing_resumed")
+_OPEN_FIELDS = {"enrolment", "paused_populations", "closed_populations", "closed_arms", "paused_groups", "dosing_held"}
 
 
 def blinding(subject: Subject) -> None:

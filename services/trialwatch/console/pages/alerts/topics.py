@@ -36,6 +36,7 @@ def _queries(label: str, kind: str) -> Step:
 _OVERVIEW, _SITE = Step("See the overview", ("overview",)), Step("See who can be enrolled", ("site",))
 _COMMITTEE = Step("Go to the committee's page", ("committee",))
 _BLINDING = Step("See the trial's blinding", ("blinding",))
+_HELD = Step("See who is on hold", ("site",))
 _DELIVERIES = Step("See the deliveries", ("deliveries",))
 _STOCK, _MARK = Step("See the stock", ("pharmacy",)), Step("Mark kits", ("pharmacy", "mark"))
 _FEEDS = Step("See the feeds", ("feeds",))
@@ -88,6 +89,9 @@ _TOPICS = {
     "wrong_kit": Topic("A wrong kit may have been given", None, Step("See the kits", ("pharmacy", "kits"))),
     "kit_recount": Topic("The stock must be confirmed", "No kit is given until it is.", _MARK),
     "enrolment": Topic("Enrolment has changed", "It may have changed again since this was sent.", _SITE),
+    "dosing_hold": Topic("Dosing is on hold", "It may have changed again since this was sent.", _HELD),
+    "dosing_resumed": Topic("A hold on dosing is lifted", "Check that no later hold applies before you dose.", _HELD),
+    "uncounted_case": Topic("A halting rule may be missing a case", "It counts once the gap is filled.", _OVERVIEW),
     "site": Topic("Your site's status has changed", "It may have changed again since this was sent.", _SITE),
     "conflict": Topic("Two reports conflict", None, _queries("See the conflicts", "conflict")),
     "deviation": Topic("Deviation from the protocol", None, _queries("See the deviations", "deviation")),
@@ -169,6 +173,8 @@ def next_steps(visit: TrialVisit, alert: Alert) -> list[tuple[str, str]]:
     if alert.topic == "decision":
         label = "Make a recommendation" if role in _RECOMMENDERS else _COMMITTEE.label
         steps += [Step(label, ("committee",), {"rule": about["rule"]}), _SITE]
+        if getattr(visit.caller.protocol.rules.get(about["rule"]), "holds_dosing", False):
+            steps.append(Step("See the holds on dosing", ("committee", "dosing")))
     if alert.topic == "case_question":
         steps.append(Step("Read and answer it", ("site" if role == "site" else "queries", "questions")))
     if "case" in about or alert.topic == "serious_adverse_event":

@@ -5,6 +5,7 @@ from typing import Any
 from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed, number_or_text
+from trialwatch.console.pages.committee import dosing
 from trialwatch.console.pages.committee.choices import FIELDS, Choice, actions_open_to, advice_open_to
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.core.errors import NotFound
@@ -14,6 +15,7 @@ from trialwatch.operations.trials.committee import record, workflow
 from trialwatch.operations.trials.committee.evidence import PHRASES
 
 router = APIRouter(prefix="/trials/{trial}/committee")
+router.include_router(dosing.router)
 
 
 @router.get("")
@@ -97,4 +99,5 @@ def _request(form: Form, key: str) -> dict[str, Any]:
     content = form.filled(key, "rule", "population", "arm", "site", "reason", "minutes")
     numbers = {name: number_or_text(it) for name, it in form.filled("dose", "size").items()}
     opens_the_cohort = {"resume": True} if form["action"] == "override" else {}
-    return form.signed(content | numbers | opens_the_cohort)
+    holds_dosing = {"dosing": True} if form["dosing"] else {}
+    return form.signed(content | numbers | opens_the_cohort | holds_dosing)

@@ -68,7 +68,8 @@ def _makes_sense(verb: str, caller: Caller, status: Status) -> bool:
         case "lock":
             return closed
         case "resume":
-            return status.enrolment == "hold" or bool(status.paused_populations) or _may_hold_unseen(caller)
+            paused = bool(status.paused_populations or status.paused_groups)
+            return status.enrolment == "hold" or paused or _may_hold_unseen(caller)
         case "close_population":
             return bool(caller.protocol.populations)
         case "activate_site":

@@ -16,6 +16,7 @@ from trialwatch.console.pages.entry.wording import KINDS, described, result_line
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.data_entry import entry
 from trialwatch.operations.data_entry.records import SeenEvent, read_record
+from trialwatch.operations.trials import dosing
 from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.events import flattened
 from trialwatch.protocol.fields import Label
@@ -33,6 +34,7 @@ def show_record(visit: InTrial, participant: Label) -> Response:
     record = read_record(visit.service, visit.caller, participant)
     context = {"kinds": KINDS, "titles": TITLES, "may_mend": visit.caller.role in entry.MENDERS}
     context |= {"result_line": partial(result_line, visit.caller.protocol)}
+    context |= {"dosing_held": dosing.is_held(visit.service, visit.caller, participant)}
     describe = partial(described, visit.caller.protocol)
     return asking.show(visit, "entry/record.html", Form(), [], record=record, describe=describe, **context)
 

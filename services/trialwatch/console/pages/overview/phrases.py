@@ -9,6 +9,7 @@ from trialwatch.plots.history import only_informs, verdict_of
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import ROLES, UNBLINDED
 from trialwatch.reports.wording import words
+from trialwatch.rules.halting import HaltingSettings
 from trialwatch.rules.looks import LookSettings, With
 from trialwatch.rules.monitors import Monitor, MonitorSettings
 from trialwatch.rules.registry import KINDS, chooses_doses
@@ -93,7 +94,9 @@ def _after_firing(protocol: Protocol, rule: RuleStanding) -> str:
     settings, said = protocol.rules[rule.name], ["The rule has been met, and is still checked after every event."]
     if rule.now.holding:
         said.append(f"Its hold waits for the {words(settings.decided_by)}'s decision.")
-    if isinstance(settings, MonitorSettings) and KINDS[settings.kind].design.cases is not Monitor.cases:
+    if isinstance(settings, HaltingSettings):
+        said.append(f"Each further case alerts{', and holds again' if settings.holds_again else ''}.")
+    elif isinstance(settings, MonitorSettings) and KINDS[settings.kind].design.cases is not Monitor.cases:
         holds = settings.action == "hold" and settings.holds_again
         said.append(f"Each further case alerts{', and holds enrolment again' if holds else ''}.")
     return " ".join(said)

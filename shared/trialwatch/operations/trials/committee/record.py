@@ -49,6 +49,8 @@ class Steer(Act):
 class ActionRecord(Steer):
     action: str
     arm: str | None = None
+    cohort: str | None = None
+    dosing: bool | None = None
     site: str | None = None
 
 
