@@ -48,6 +48,8 @@ class Dispensary:
         """A kit that was set aside for this participant is theirs again, if it is still fit to give."""
         if allocation.site is None:
             raise Refused("Kits are held by sites, so a request must name its site.")
+        if is_dosing_held(self.trial, allocation.participant):
+            raise Refused(HELD)
         kit = self.stock.find(earlier.code) if earlier else None
         is_theirs = kit and (kit.participant, kit.status) == (allocation.participant, "set_aside")
         if kit and is_theirs and self.supply.in_date(kit.expiry):
@@ -58,8 +60,12 @@ class Dispensary:
         return replace(allocation, code=kit.number, kit_draw=draw)
 
     def check_fit(self, number: str | None) -> None:
-        """Before a kit's number is told again."""
-        if (kit := self.stock.find(number)) and (fault := self.why_unfit(kit)):
+        """Before a site is told the number of a kit that has been given."""
+        if (kit := self.stock.find(number)) is None:
+            return
+        if kit.participant and is_dosing_held(self.trial, kit.participant):
+            raise Refused(HELD)
+        if fault := self.why_unfit(kit):
             raise Refused(f"Kit {kit.number} must not be used ({fault}). Report it, and it will be replaced.")
 
     def why_unfit(self, kit: Kit) -> str | None:

@@ -1,5 +1,7 @@
 """One participant's kits, for their site or a pharmacist: later visits and replacements. No arm is shown here."""
 
+from typing import Any
+
 from fastapi import APIRouter, Response
 
 from trialwatch.conduct.stock import visit_key
@@ -76,6 +78,6 @@ def _participant_page(
 ) -> Response:
     kits = dispensing.list_given(visit.service, visit.caller, participant)
     answer = next((it for it in kits.items if at and visit_key(it.visit) == visit_key(at) and not it.unfit), None)
-    context = {"participant": participant, "kits": kits, "answer": answer, "again": again, "faults": _FAULTS}
+    context: dict[str, Any] = {"participant": participant, "kits": kits, "answer": answer, "again": again}
     codes = [(it.code, f"{it.code} ({it.visit})") for it in kits.items]
-    return visit.page("kits/participant.html", form=form, codes=codes, **context)
+    return visit.page("kits/participant.html", form=form, codes=codes, faults=_FAULTS, **context)

@@ -125,7 +125,7 @@ def look_up_arm(service: Service, caller: Caller, asked: ArmQuestion) -> ArmAnsw
             answer = _by_code(trial, caller, asked.code, asked.participant)
         elif asked.participant:
             participant = own_participant(trial, caller, asked.participant)
-            answer = _answer(trial, participant, participant.allocation and participant.allocation.code)
+            answer = _answer(trial, participant, participant.allocation.code if participant.allocation else None)
         else:
             raise InvalidInput("Give a randomisation number as `code`, a `participant`, or both.")
     log_unblinded_read(service, caller, "arm", code=answer.code, participant=answer.participant)

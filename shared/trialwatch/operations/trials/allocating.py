@@ -51,6 +51,9 @@ def _answer(service: Service, caller: Caller, request: AllocationRequest) -> Ass
             evaluator.put_in_force(allocation_draft(allocation, caller.actor))
             if request.participant not in trial.state.allocations:
                 raise Refused("The trial changed while this was being answered; ask again.")
+            trial.admission.dispensary.check_fit(
+                allocation.code
+            )  # only now can a hold on a group be seen to cover them
     if trial.protocol.is_double_blind:
         return Assignment(participant=allocation.participant, code=allocation.code)
     label = trial.protocol.doses[allocation.dose - 1] if allocation.dose else None
