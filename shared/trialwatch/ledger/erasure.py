@@ -35,11 +35,11 @@ class Erased(Sealed):
         return stand_in
 
 
-def blanked(content: dict[str, Any]) -> dict[str, Any]:
+def blanked(content: dict[str, Any], *, keep_term: bool = False) -> dict[str, Any]:
     """The stand-in for an event, an alert that quotes one, or a step in a case. Raises ValueError for anything else."""
     match content:
         case {"kind": "event", "data": dict(event)}:
-            return content | {"data": blanked_event(event), "reason": content["reason"] and BLANK}
+            return content | {"data": blanked_event(event, keep_term=keep_term), "reason": content["reason"] and BLANK}
         case {"kind": "case"}:
             return content | {"reason": content["reason"] and BLANK}
         case {"kind": "alert", "data": {"about": {"event": {"term": str(term)} as event} as about} as alert}:
@@ -48,8 +48,8 @@ def blanked(content: dict[str, Any]) -> dict[str, Any]:
     raise ValueError("only an event, an alert that quotes one, or a step in a case can be erased")
 
 
-def blanked_event(event: dict[str, Any]) -> dict[str, Any]:
-    blank = event | {key: BLANK for key in FREE_TEXT if key in event}
+def blanked_event(event: dict[str, Any], *, keep_term: bool = False) -> dict[str, Any]:
+    blank = event | {key: BLANK for key in FREE_TEXT if key in event and not (keep_term and key == "term")}
     if tells_of_death(outcome := event.get("outcome", "")):
         blank["outcome"] = outcome if outcome.casefold() in _DEATHS else _BLANK_DEATH
     return blank
@@ -58,7 +58,8 @@ def blanked_event(event: dict[str, Any]) -> dict[str, Any]:
 def stands_in(order: Sealed, original: Sealed) -> bool:
     """Whether an order kept all but the free text of the entry, which an earlier copy still has."""
     try:
-        return _agrees(order.content()["data"]["stand_in"], blanked(original.content()))
+        stand_in = order.content()["data"]["stand_in"]
+        return any(_agrees(stand_in, blanked(original.content(), keep_term=it)) for it in (False, True))
     except (ValueError, LookupError, AttributeError):
         return False
 
@@ -66,7 +67,9 @@ def stands_in(order: Sealed, original: Sealed) -> bool:
 def is_resend(logged: Sealed, event: dict[str, Any]) -> bool:
     """Whether this is the event that was logged, as far as what is left of that can tell."""
     data = logged.content().get("data")
-    return _agrees(data, blanked_event(event)) if isinstance(logged, Erased) else data == event
+    if isinstance(logged, Erased):
+        return any(_agrees(data, blanked_event(event, keep_term=it)) for it in (False, True))
+    return data == event
 
 
 def with_stand_ins(entries: Iterable[Sealed]) -> Iterator[Sealed]:

@@ -49,7 +49,7 @@ class References:
         if not 0 < named < entry.seq or self._record(named)[1:].hex() != data["entry_hash"]:
             raise ValueError(f"this {kind} was made for another record than entry {named}, which it names")
         if kind == ORDER:
-            if blanked(data["stand_in"]) != data["stand_in"]:
+            if blanked(data["stand_in"], keep_term=True) != data["stand_in"]:
                 raise ValueError("its stand-in is not an entry with the free text blanked")
             self._unsigned[entry.seq] = entry
             return

@@ -1,11 +1,15 @@
 """Which of an entry's text can be erased, and where else it stands."""
 
+from itertools import chain
+
 from sqlmodel import col
 
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.erasure import BLANK, FREE_TEXT, blanked_event
 from trialwatch.ledger.log import Log
+from trialwatch.protocol.criteria import SafetyCriteria, plain
+from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.storage.tables import Entry
 
@@ -44,6 +48,19 @@ def free_text(entry: Sealed) -> dict[str, str]:
     if content["reason"] not in (None, BLANK, event.get("reason")):  # another system gave it
         text["reason for the change"] = content["reason"]
     return text
+
+
+def keeps_term(trial: Trial, entry: Sealed) -> bool:
+    """Whether decisions may rest on its term. One that the protocol or another participant has is nobody's secret."""
+    event, protocol = entry.content()["data"], trial.protocol
+    watchers = (it for it in (*protocol.rules.values(), *protocol.endpoints.values()) if isinstance(it, SafetyCriteria))
+    conditions = [condition for it in watchers for condition in it.adverse_event]
+    if entry.kind != "event" or "term" not in event or not conditions:
+        return False
+    named = (term for it in conditions for term in (*(it.term or ()), *(it.except_term or ())))
+    others = (it for it in trial.roster.everyone() if it.id != event["participant"])
+    reported = (harm.term for it in others for harm in it.all_events.of(AdverseEvent))
+    return plain(event["term"]) in map(plain, chain(named, *protocol.term_lists.values(), reported))
 
 
 def stray_text(trial: Trial, entry: Sealed) -> set[str]:

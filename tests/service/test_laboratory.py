@@ -1,0 +1,89 @@
+"""Criteria in the running service, where each step starts from what was saved. The data are simulated."""
+
+import random
+
+import pytest
+
+from support.criteria import toxicity
+from support.trials import Events
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.ledger.verification import Export, verify
+from trialwatch.operations.engine.recompute import recompute
+from trialwatch.operations.state.saved import saved_trial
+
+pytestmark = pytest.mark.slow
+
+ANY_CASE = {
+    "kind": "count",
+    "when": [{"endpoint": "toxic", "where": {"one_of": [True]}}],
+    "at_least": 1,
+    "notify": ["dsmb"],
+}
+
+
+def started(harness, **criteria):
+    events = Events()
+    events.enrol(arm="drug", site="01", baseline={"age": 60})
+    return harness.trial(toxicity(**criteria) | {"rules": {"cases": ANY_CASE}}), events
+
+
+def firings(trial):
+    return [it["caused_by"] for it in trial.items("decisions") if it["fired"]]
+
+
+def test_saved_results_give_what_all_of_them_do_and_the_export_recomputes(harness):
+    (trial, events), draw = started(harness, laboratory="hys_law"), random.Random(2)
+    for _ in range(25):
+        sent = len(events) * (len(events) > 1)
+        for analyte in ("ALT", "BILI", "ALP", "SODIUM"):
+            value = draw.choice([1, 1, 1, 1, 1, 4])
+            events.add("laboratory", "P1", on=draw.randrange(-9, 400), analyte=analyte, value=value, upper_limit=1)
+        draw.choice([events.retract, lambda it: events.correct(it, value=4)])(draw.choice(events[-4:]))
+        trial.post(events[sent:])
+        trial.status()
+    with harness.service.reading(trial.id) as log:
+        saved = saved_trial(harness.service, log)
+        person, criteria = saved.roster.get("P1"), saved.protocol.endpoints["toxic"]
+        histories = person.events, saved.roster.history_of(person)
+        kept, whole = (ParticipantRecord("P1", it, saved.protocol, saved.state.now) for it in histories)
+    assert kept.occurrences(criteria) == whole.occurrences(criteria) != []
+    assert person.queries == whole.queries
+    assert len(kept.laboratory.results) < len(whole.laboratory.results) / 2
+    assert recompute(Export(trial.export().splitlines())).decisions == len(trial.items("decisions"))
+
+
+def test_the_monitor_is_told_of_a_result_with_no_range_and_the_sponsor_finds_no_trace(harness):
+    trial, events = started(harness, laboratory="hys_law")
+    events.add("laboratory", "P1", on=3, analyte="ALT", value=500)
+    events.add("outcome", "P1", on=28, endpoint="toxic", value=False)
+    trial.post(events)
+    (query,) = trial.items("queries", "safety_monitor")
+    assert (query["kind"], "no upper limit" in query["message"]) == ("cannot_judge", True)
+    assert "cannot_judge" in [it["topic"] for it in trial.items("alerts", "safety_monitor")]
+    assert trial.items("queries", "sponsor") == trial.items("queries", "sponsor", kind="cannot_judge") == []
+    assert trial.status("sponsor")["queries"] == {}
+
+
+def test_an_event_counts_as_related_once_the_monitor_says_so(harness):
+    trial, events = started(harness, adverse_event={"relation": {"one_of": ["POSSIBLE", "PROBABLE"]}})
+    event = events.add("adverse_event", "P1", on=3, term="Hepatitis", serious=True, relation="Not related.")
+    trial.post(events)
+    assert firings(trial) == []
+    assessment = {"participant": "P1", "event": event["id"], "cause": "definite", "expected": False}
+    harness.console(trial, "safety_monitor").signed_call("cases/assessments", assessment)
+    assert firings(trial) == [event["id"]]
+
+
+def test_an_erasure_keeps_a_term_that_a_decision_rests_on(harness):
+    trial, events = started(harness, adverse_event={"term": "Anaphylaxis"})
+    event = events.add("adverse_event", "P1", on=3, term="Anaphylaxis", serious=False, action="Rang 07700 900123")
+    events.correct(event, action="Adrenaline")
+    trial.post(events)
+    before, (entry,) = trial.export(), [it for it in trial.logged("event") if it["data"]["id"] == event["id"]]
+    asked = harness.console(trial, "statistician").signed_call("erasures", {"entry": entry["seq"], "reason": "Stray"})
+    harness.console(trial, "dsmb").signed_call(f"erasures/{asked['id']}/order", {"reason": "Checked"})
+    after = trial.export()
+    assert (b"07700" in after, firings(trial)) == (False, [event["id"]])
+    assert list(verify(after.splitlines(), earlier=Export(before.splitlines())).erased) == [entry["seq"]]
+    assert recompute(Export(after.splitlines())).decisions == 1
+    assert trial.post(event)["duplicates"] == 1
