@@ -209,7 +209,7 @@ def test_messages_that_come_one_by_one_do_not_replace_each_other():
     ("text", "warning"),
     [
         ("participant,arm,ALT (U/L),salt\nP1,drug,500,1", "may hold results that a rule needs: 'ALT (U/L)'. Map"),
-        (f"{USUAL}P1;2025-03-01;SGPT;500;U/L;<40", "The rules read 'ALT', and the file has no result of that name"),
+        (f"{USUAL}P1;2025-03-01;T17;500;U/L;<40", "The rules read 'ALT', and the file has no result of that name"),
         ("participant,date,test,result,Norm\nP1,2025-03-01,ALT,500,40", "perhaps from 'Norm'"),
         ("participant,arm,dose_date\nP1,drug,2025-03-01", "'dose_date' was not read. The safety rules count from"),
     ],
@@ -218,6 +218,12 @@ def test_what_a_rule_needs_and_nothing_reads_is_warned_of(text, warning):
     for reader in (read_events, read_extract):
         assert warning in " ".join(reader(text.encode(), protocol_with(watching=True)).notes)
         assert warning not in " ".join(reader(text.encode(), protocol_with()).notes)
+
+
+def test_another_name_for_the_same_analyte_is_no_cause_for_a_warning():
+    test = {"analyte": ["SGPT"], "times_upper_limit": {"at_least": 3}}
+    protocol = load_protocol(two_arms({"liver": {"type": "binary", "window": "28d", "laboratory": {"all": [test]}}}))
+    assert read_events(f"{USUAL}P1;2025-03-01;ALT;500;U/L;<40".encode(), protocol).notes == []
 
 
 def test_a_long_file_is_read_in_parts_that_amount_to_the_whole():

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.usual_names import column_like, usual_tables
 from trialwatch.edc.records import Extract
-from trialwatch.protocol.criteria import LabTest, plain
 from trialwatch.protocol.events import AdverseEvent, Event, LabResult
-from trialwatch.protocol.laboratory import Series, series_in, series_of
+from trialwatch.protocol.laboratory import Series, series_in, series_named, series_of
 from trialwatch.protocol.problems import quoted
 
 _MOST_NAMED = 8
@@ -60,7 +59,7 @@ class Needs:
             yield f"A rule reads each adverse event's `{key}`, which is not mapped; add it under `adverse_events`."
 
     def _on_results(self, unused: list[str]) -> Iterator[str]:
-        wanted = {series: name for test in self._tests for series, name in _named_series(test)}
+        wanted = {series_named(name, test.specimen): name for test in self._tests for name in test.analyte}
         unseen = [name for series, name in wanted.items() if series not in self._seen]
         if columns := [column for column in unused if any(_names(column, analyte) for analyte in unseen)]:
             yield (
@@ -83,11 +82,6 @@ class Needs:
                 f"No result of {_some(rangeless)} has a normal range in this file, and a rule needs it. Map "
                 f"`upper_limit` or `normal_range`{hint}, or give `ranges`."
             )
-
-
-def _named_series(test: LabTest) -> Iterator[tuple[Series, str]]:
-    names = {plain(name): name for name in test.analyte}
-    return ((series, names[series.analyte]) for series in series_in(test))
 
 
 def _names(column: str, analyte: str) -> bool:

@@ -16,9 +16,9 @@ from trialwatch.edc.mapping.series import FixedRange, Series
 from trialwatch.edc.mapping.series_rows import keyed_rows
 from trialwatch.edc.records import Row
 from trialwatch.protocol.calendar import whole_date, zone_named
-from trialwatch.protocol.criteria import plain
 from trialwatch.protocol.events import Dosing, Event, LabResult
 from trialwatch.protocol.fields import parse_instant
+from trialwatch.protocol.laboratory import series_in, series_named
 from trialwatch.protocol.units import converted
 
 _result, _dosing = maker(LabResult), maker(Dosing)
@@ -66,8 +66,8 @@ class SeriesReader:
         if series.kind == "dosing" or not series.is_sdtms_own:
             return series.is_sdtms_own
         column = series.fields["analyte"].name
-        analyte = plain(fault.row.cells.get(column, ""))
-        return not any(fault.column == column or analyte in test.analytes for test in self._layout.lab_tests)
+        needed = {it.analyte for test in self._layout.lab_tests for it in series_in(test)}
+        return not needed or (fault.column != column and series_named(fault.row.cells[column]).analyte not in needed)
 
     def _moment(self, series: Series, row: Row, values: dict[str, Any]) -> Moment:
         date, layout = series.fields["occurred_at"], self._layout
