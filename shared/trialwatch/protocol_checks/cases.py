@@ -1,15 +1,16 @@
 """Reads a file of cases, or says on which lines it is wrong."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.protocol import limits
 from trialwatch.protocol.documents import decode, parse_document
-from trialwatch.protocol.fields import Count, Model, Name
+from trialwatch.protocol.fields import Count, Label, Model, Name
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, not_among
 from trialwatch.protocol.roles import Role
@@ -18,9 +19,11 @@ from trialwatch.protocol_checks.histories import read_history
 from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.protocol_checks.possibilities import most_participants
 from trialwatch.rules.doses import DoseSettings, dose_rule_of
+from trialwatch.rules.halting import HaltingSettings
 from trialwatch.rules.registry import KINDS
 
 NOTHING, WARNING, NO_LOOK = "nothing", "warning", "no_look"
+RESUME = "resume"
 
 _SPELLINGS = {"de-escalate": "deescalate", "de-escalation": "deescalate", "escalation": "escalate"}
 _SHAPE = "give each case a name, and under it `after` or `given`, and `expect`"
@@ -34,6 +37,9 @@ class Expectation(Model):
     holds: bool | None = None
     enrolment: EnrolmentState | None = None
     paused: list[Name] | None = None
+    held: list[Label] | None = None
+    dosing_held: Literal["everyone"] | list[Label] | None = None
+    queried: bool | None = None
 
 
 class _Written(Model):
@@ -50,7 +56,7 @@ class Case:
     name: str
     line: int | None
     rule: str
-    batches: Sequence[Sequence[Person]]  # for a dose rule, its cohorts
+    batches: Sequence[Sequence[Person]]  # for a dose rule, its cohorts; an empty one is a `resume`
     in_cohorts: bool
     close: bool
     expected: Expectation
@@ -115,6 +121,11 @@ def _batches(given: Any, protocol: Protocol, rule: str) -> list[Sequence[Person]
     batches, size = list[Sequence[Person]](), 0
     most = min(most_participants(protocol) or MOST_PARTICIPANTS, MOST_PARTICIPANTS)
     for index, content in enumerate(given if several else [given]):
+        if content == RESUME and several:
+            if index in (0, len(given) - 1):
+                raise InvalidInput([Problem((index,), "belongs between two steps that have participants; move it")])
+            batches.append([])
+            continue
         with under(*([index] if several else [])):
             batches.append(read_batch(content, protocol, settings))
             if not batches[-1]:
@@ -122,6 +133,9 @@ def _batches(given: Any, protocol: Protocol, rule: str) -> list[Sequence[Person]
         if (size := size + len(batches[-1])) > most:
             advice = "use fewer, and count in each step of a list only those who are new"
             raise InvalidInput(f"has {size:,} participants, and at most {most:,} are allowed; {advice}")
+    ids = Counter(person.id for batch in batches for person in batch if person.id)
+    if repeated := [name for name, count in ids.items() if count > 1]:
+        raise InvalidInput(f"has {repeated[0]} twice; give each participant once, with all that they had")
     return batches
 
 
@@ -143,4 +157,7 @@ def _expectation(content: Any, protocol: Protocol, rule: str) -> tuple[Expectati
     for population in expected.paused or ():
         if population not in protocol.populations:
             raise InvalidInput([Problem(("paused",), not_among(population, "a population", protocol.populations))])
-    return expected, {key: value for key, value in content.items() if key not in own}
+    values = {key: value for key, value in content.items() if key not in own}
+    if isinstance(protocol.rules[rule], HaltingSettings) and isinstance(values.get("participants"), list):
+        values["participants"] = sorted(values["participants"], key=str)
+    return expected, values

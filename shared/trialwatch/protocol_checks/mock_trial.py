@@ -46,12 +46,14 @@ class Person:
 
 
 class MockTrial:
-    def __init__(self, protocol: Protocol) -> None:
+    def __init__(self, protocol: Protocol, *, named: bool = False) -> None:
+        """If some participants are `named`, the others get ids that cannot be taken for theirs."""
         self.trial = Trial(protocol.for_finished_data())  # a case names arms, even if the trial is double-blind
         self.trial.advance_to(_NOW)
         self.decisions: list[Decision] = []
         self.notices: list[Notice] = []
         self._people = self._events = 0
+        self._named = named
         self._latest = ""  # the id of the participant whose events are being made
         self._longest_window = max(it.closes or timedelta(0) for it in protocol.measured.values())
 
@@ -62,7 +64,7 @@ class MockTrial:
 
     def events_of(self, person: Person) -> tuple[Enrolment, list[Event]]:
         self._people += 1
-        self._latest = person.id or f"P{self._people}"
+        self._latest = person.id or (f"unnamed {self._people}" if self._named else f"P{self._people}")
         longest = max([self._longest_window, *person.times, *(it.after for it in person.reports if it.after)])
         start = _NOW - (longest + _DAY if person.followed is None else person.followed)
         if person.times:  # midnight would be read as a date with no time, and hours would then count as days

@@ -6,12 +6,14 @@ from typing import Any
 
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
+from trialwatch.conduct.drivers.halting import HaltingDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.replay import WHOLE_TRIAL
 from trialwatch.conduct.status import status_of
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol_checks import halts
 from trialwatch.protocol_checks.cases import NO_LOOK, WARNING, Case
 from trialwatch.protocol_checks.groups import mixed
 from trialwatch.protocol_checks.histories import play_history
@@ -25,35 +27,43 @@ class Played:
     reason: str
     shortfall: str  # why no look was taken on all the case's data, if none was
     alerts: list[Decision]  # of any rule
+    doubts: list[str]
     errors: list[str]
 
 
 def play(case: Case, protocol: Protocol) -> Played:
-    mock = MockTrial(protocol)
+    mock = MockTrial(protocol, named=any(person.id for batch in case.batches for person in batch))
     rule = mock.trial.rules[case.rule]
     before_batch, before_last = _feed(mock, rule, case)
     look = _look_on_everything(rule, mock.decisions[before_last if isinstance(rule, DoseDriver) else before_batch :])
     own = [it for it in mock.decisions[before_batch:] if it.rule == rule.name]
     decision = look or (own[-1] if own and own[-1].look is None else None)
+    if is_halting := isinstance(rule, HaltingDriver):
+        decision = halts.as_one(own)
     status = status_of(mock.trial, [rule.name])
     view, enrolment = status.rules[rule.name], mock.trial.state.enrolment
-    judged = look is not None or _is_judged(rule)
-    said = decision or view
+    judged = look is not None or is_halting or _is_judged(rule)
+    said, doubts = decision or view, halts.doubts(mock.trial)
+    verdict = "continue" if is_halting and not decision else said.verdict  # whatever it did in an earlier step
     told = (it.roles for it in mock.notices if decision and it.decision == decision.id)
     return Played(
         facts={
-            "verdict": said.verdict if judged else WARNING if decision else NO_LOOK,
+            "verdict": verdict if judged else WARNING if decision else NO_LOOK,
             "look": decision and decision.look,
             "n": said.n,
             "tells": sorted({role for roles in told for role in roles}),
             "holds": bool(decision and decision.holds),
             "enrolment": enrolment.status,
             "paused": enrolment.paused_populations,
+            "held": halts.parts_held(mock.trial),
+            "dosing_held": halts.dosing_held(mock.trial),
+            "queried": bool(doubts),
         },
         values=said.values,
         reason=said.reason,
         shortfall="" if judged else _shortfall(rule),
         alerts=_alerts(mock.decisions[before_batch:]),
+        doubts=doubts,
         errors=[*mock.trial.state.failures.values()] or [*filter(None, [view.error])],
     )
 
@@ -67,8 +77,13 @@ def _feed(mock: MockTrial, rule: AnyDriver, case: Case) -> tuple[int, int]:
     else:
         pacemaker = mock.trial.rules[rule.follows or rule.name]
         for batch in case.batches:
+            if not batch:
+                mock.act("resume", rule.name)
             before_batch = len(mock.decisions)
-            for person in mixed(batch, partial(_rank, pacemaker)):
+            is_halting = isinstance(rule, HaltingDriver)
+            for person in (
+                halts.in_order(batch, rule.settings) if is_halting else mixed(batch, partial(_rank, pacemaker))
+            ):
                 mock.add(person)
             _sign_cuts(mock)
     if case.close:
@@ -91,7 +106,7 @@ def _rank(pacemaker: AnyDriver, person: Person) -> int:
     timing, source = protocol.timing_of(settings.endpoint), protocol.source_of(settings.endpoint)
     report = next((it for it in person.reports if it.endpoint == source), None)
     ripe = person.followed is None or person.followed >= timing.opens
-    counts = report is not None and (ripe or settings.count == "when_known")
+    counts = (report is not None or timing.has_criteria) and (ripe or settings.count == "when_known")
     if report and protocol.endpoints[settings.endpoint].type == "time_to_event":
         counts = bool(report.value) and not (timing.window and report.after and report.after > timing.window)
     if not counts or not protocol.includes(settings.population, person.baseline):

@@ -46,6 +46,8 @@ def _faults(case: Case, played: Played) -> Iterator[str]:
             f"Correct the data, or expect {verdict}."
         )
         return
+    if played.doubts and "queried" not in expected:
+        yield f"Some data could not be judged: {played.doubts[0]} Correct them, or expect `queried: true`."
     if wanted == NOTHING:
         del expected["verdict"]
         for alert in played.alerts:

@@ -5,6 +5,7 @@
 - To follow one is to end the trial or, if the rule holds only a population, to close that population for good.
 - A decision that itself closes an arm or a population does only that, until too few arms are left.
 - It lifts every other hold, such as a pause for approval between cohorts or stages, and confirms what a rule proposes.
+- A halting rule's hold is no advice to stop, but a pause for review. `safety.reviews` says how that ends.
 - A final analysis ends nothing, so that it robs no other rule of its own. That of a dose or multistage design does.
 """
 
@@ -19,8 +20,10 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action, Verb
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.halting import HaltingSettings
 from trialwatch.rules.looks import EfficacySettings, LookSettings, MultistageSettings
 from trialwatch.rules.registry import KINDS
+from trialwatch.simulation.safety.reviews import halting_rules
 
 ASSUMPTION = (
     "Advice to stop is followed at once, and ends the trial or closes the rule's population. That of a safety rule or "
@@ -76,6 +79,8 @@ class Committee:
 
     def answers(self, decision: Decision) -> Iterator[ActionTaken]:
         """To a decision that does not end the trial. Each must be applied before the next is asked for."""
+        if self.is_halt(decision):
+            return
         if self._follows(decision):
             for population in sorted(filter(None, self._held(decision))):
                 yield from self._act("close_population", decision.rule, population)
@@ -84,10 +89,19 @@ class Committee:
         if any(hold.rule == decision.rule for hold in self._trial.state.enrolment.holds):
             yield from self._act("resume", decision.rule)
 
+    def is_halt(self, decision: Decision) -> bool:
+        return isinstance(self._trial.protocol.rules[decision.rule], HaltingSettings)
+
+    def after_review(self) -> Iterator[ActionTaken]:
+        """Each must be applied before the next is asked for."""
+        for name in halting_rules(self._trial.protocol):
+            if any(hold.rule == name for hold in self._trial.state.enrolment.holds):
+                yield from self._act("resume", name)
+
     def _follows(self, decision: Decision) -> bool:
         rule = self._trial.protocol.rules[decision.rule]
         stops = decision.verdict in stopping_verdicts(rule)
-        if decision.rule not in self._heeded:
+        if decision.rule not in self._heeded or self.is_halt(decision):
             return False
         if isinstance(rule, DoseSettings):
             return stops or decision.verdict == "complete"

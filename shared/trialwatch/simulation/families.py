@@ -38,6 +38,8 @@ def method_for(protocol: Protocol, scenario: Scenario, *, fast_path: bool = True
             return Method(False, f"the rule {name} is of kind {rule.kind}, which has no fast path")
         if not rule.retired and (leader := leader_of(rule)) and protocol.rules[leader].retired:
             return Method(False, f"the rule {name} looks with one that is retired")
+    if derived := [name for name, it in protocol.measured.items() if it.has_criteria]:
+        return Method(False, f"no fast path derives {derived[0]} from adverse events or results")
     if scenario.departures:
         return Method(False, f"no fast path takes the scenario's `{scenario.departures[0]}`")
     fast_type = _fast_type(protocol)

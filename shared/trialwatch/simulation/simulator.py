@@ -31,7 +31,13 @@ class Scenario(Departures):
 
     def as_simulated(self, protocol: Protocol) -> Protocol:
         retired = {name: protocol.rules[name].model_copy(update={"retired": True}) for name in self.left_out(protocol)}
-        return protocol.model_copy(update={"rules": protocol.rules | retired}) if retired else protocol
+        return with_changes(protocol, rules=protocol.rules | retired) if retired else protocol
+
+
+def with_changes(protocol: Protocol, **changes: Any) -> Protocol:
+    """Unlike `model_copy`, it keeps nothing that the protocol has worked out from the old keys."""
+    keys = {name: getattr(protocol, name) for name in Protocol.model_fields}
+    return Protocol.model_construct(protocol.model_fields_set, **keys | changes)
 
 
 @dataclass(frozen=True, slots=True)

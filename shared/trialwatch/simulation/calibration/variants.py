@@ -2,11 +2,11 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
 
-from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.model import Protocol
 from trialwatch.rules.tuning import Cutoffs
 from trialwatch.simulation.committee import leader_of
+from trialwatch.simulation.simulator import with_changes
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +25,7 @@ class Variants:
             branch[leaf] = value
         settings = written.parse(content)
         settings.as_written.update(content)
-        return _with_rules(self.protocol, self.protocol.rules | {self.rule: settings})
+        return with_changes(self.protocol, rules=self.protocol.rules | {self.rule: settings})
 
     def allows(self, cutoffs: Cutoffs) -> bool:
         protocol = self.with_cutoffs(cutoffs)
@@ -37,10 +37,4 @@ def without_bystanders(protocol: Protocol, rule: str) -> Protocol:
     if protocol.doses or protocol.max_participants is None:  # then the rules set the trial's size
         return protocol
     leader = leader_of(protocol.rules[rule])
-    return _with_rules(protocol, {name: it for name, it in protocol.rules.items() if name in (rule, leader)})
-
-
-def _with_rules(protocol: Protocol, rules: dict[str, RuleSettings]) -> Protocol:
-    # `model_copy` would carry over what was cached from the old rules.
-    fields: dict[str, Any] = {name: getattr(protocol, name) for name in Protocol.model_fields} | {"rules": rules}
-    return Protocol.model_construct(**fields)
+    return with_changes(protocol, rules={name: it for name, it in protocol.rules.items() if name in (rule, leader)})

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from trialwatch.protocol.model import Protocol, RuleSettings
 
 _NOT_VARIABLES = {"kind", "notify", "announce", "name", "treated", "control", "arm", "test"}
+_NOT_VARIABLES |= {"adverse_event", "laboratory", "same", "per", "scope", "hold_dosing", "cohort"}
 
 
 def in_force(protocol: Protocol) -> dict[str, RuleSettings]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -15,8 +15,10 @@ from trialwatch.simulation.comparative.needs import baseline_read, endpoints_rea
 from trialwatch.simulation.comparative.visits import Visits
 from trialwatch.simulation.departures import BY_GROUP, check_groups, groups_of
 from trialwatch.simulation.safety.adverse_events import MOST_TERMS, AdverseEventModel
+from trialwatch.simulation.safety.coverage import SafetyData
 from trialwatch.simulation.safety.laboratory import Laboratory
-from trialwatch.simulation.simulator import Scenario
+from trialwatch.simulation.safety.reviews import HaltingReview, halting_rules
+from trialwatch.simulation.simulator import Scenario, with_changes
 from trialwatch.simulation.timing import Accrual
 
 MOST_PARTICIPANTS = 200_000
@@ -97,6 +99,8 @@ class PatientModel(Scenario):
     outcomes: dict[Name, OutcomeModel] = {}
     adverse_events: dict[Label, AdverseEventModel] = {}
     laboratory: Laboratory | None = None
+    later_doses: Annotated[list[Duration], Field(max_length=200)] = []  # after the first, which is at enrolment
+    halting_review: HaltingReview = HaltingReview()
 
     @property
     def components(self) -> list[tuple[float, dict[str, Distribution]]]:
@@ -112,7 +116,52 @@ class PatientModel(Scenario):
 
     def reported(self, protocol: Protocol) -> list[str]:
         """The endpoints that simulated participants have values of."""
+        return [*self.rated(protocol), *self.from_events(protocol)]
+
+    def rated(self, protocol: Protocol) -> list[str]:
+        """The endpoints whose values are drawn."""
         return list(self.outcomes)
+
+    def from_events(self, protocol: Protocol) -> list[str]:
+        """The endpoints that the engine derives from the simulated adverse events and results."""
+        data, rated = self.safety_data(protocol), self.rated(protocol)
+        unrated = {name: it for name, it in protocol.measured.items() if it.has_criteria and name not in rated}
+        return [name for name, it in unrated.items() if data.coverage(it).can_be_met]
+
+    def safety_data(self, protocol: Protocol) -> SafetyData:
+        return SafetyData(protocol, self.adverse_events, self.laboratory, self.later_doses)
+
+    def left_out(self, protocol: Protocol) -> dict[str, str]:
+        data = self.safety_data(protocol)
+        found = {name: data.coverage(it, it.same) for name, it in halting_rules(protocol).items()}
+        return {name: str(it) for name, it in found.items() if not it.can_be_met}
+
+    def rule_warnings(self, protocol: Protocol) -> Iterator[str]:
+        yield from super().rule_warnings(protocol)
+        data, rules = self.safety_data(protocol), halting_rules(self.as_simulated(protocol))
+        for name, rule in rules.items():
+            if (coverage := data.coverage(rule, rule.same)).lacks:
+                yield f"The figures of rule {name} may mislead, because {coverage}."
+        for name, endpoint in protocol.measured.items():
+            coverage, is_rated = data.coverage(endpoint), name in self.rated(protocol)
+            if is_rated and endpoint.has_criteria and (coverage.can_be_met or rules):
+                yield (
+                    f"{name} follows its rate alone: no simulated event adds to it, and no halting rule sees the "
+                    "events behind it. To derive it from the events, leave its rate out."
+                )
+            elif coverage.can_be_met and coverage.lacks:
+                yield f"The rate of {name} may mislead, because {coverage}."
+
+    def as_simulated(self, protocol: Protocol) -> Protocol:
+        """An endpoint that is not to come from events is taken as reported, so that nothing is counted twice."""
+        derived, no_criteria = self.from_events(protocol), dict[str, Any](adverse_event=[], laboratory=[])
+        as_reported = {
+            name: it.model_copy(update=no_criteria)
+            for name, it in protocol.measured.items()
+            if it.has_criteria and name not in derived
+        }
+        protocol = super().as_simulated(protocol)
+        return with_changes(protocol, endpoints=protocol.endpoints | as_reported) if as_reported else protocol
 
     def patient_assumptions(self) -> Iterator[str]:
         """What no key can change, though a design may read it."""
@@ -120,7 +169,7 @@ class PatientModel(Scenario):
         if self.adverse_events:
             yield (
                 "A participant has each adverse event at most once, independently of the others. None has "
-                "expectedness, criteria of seriousness, an action, an outcome or an end."
+                "expectedness, an action, an outcome or an end."
             )
         else:
             yield "With no `adverse_events` in the scenario, no rule sees any."
@@ -174,8 +223,13 @@ class PatientModel(Scenario):
                 yield Problem(("outcomes", name), f"is derived; describe {protocol.source_of(name)} instead")
             else:
                 yield Problem(("outcomes", name), not_among(name, "an endpoint", protocol.measured))
-        if absent := sorted(self.needed_outcomes(protocol) - self.outcomes.keys()):
-            yield Problem(("outcomes",), f"needs a distribution for {', '.join(absent)}, which a rule reads")
+        if absent := sorted(self.needed_outcomes(protocol) - {*self.reported(protocol)}):
+            problem = f"needs a distribution for {', '.join(absent)}, which a rule reads"
+            yield Problem(("outcomes",), problem + "".join(self.why_underived(it, protocol) for it in absent))
+
+    def why_underived(self, name: str, protocol: Protocol) -> str:
+        coverage = self.safety_data(protocol).coverage(protocol.measured[name])
+        return f"; {name} cannot come from the events, because {coverage}" if coverage.lacks else ""
 
 
 class ArmsScenario(PatientModel):

@@ -29,7 +29,7 @@ def dose_rule(protocol: Protocol) -> DoseSettings:
 class DoseScenario(PatientModel):
     """`outcomes` describes any endpoints besides the dose rule's own."""
 
-    toxicity: list[Proportion]
+    toxicity: list[Proportion] = []  # none if it is to come from the adverse events and results
     efficacy: list[Proportion] | None = None
     correlation: Annotated[float, Field(ge=-1, le=1)] = 0
     accrual: Accrual | None = None
@@ -49,19 +49,23 @@ class DoseScenario(PatientModel):
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         problems = list(self._check_rates(protocol))
-        yield from problems or self._check_correlation(protocol)
+        yield from problems or (self._check_correlation(protocol) if self.toxicity else self._check_derived(protocol))
         yield from self._check_timing()
         for problem in super().check(protocol):
             yield replace(problem, path=tuple("doses" if step == "arms" else step for step in problem.path))
         for name in (it for it in self.outcomes if it in _own_endpoints(protocol).values()):
             yield Problem(("outcomes", name), "follows from `toxicity` and `efficacy`; remove it")
 
-    def reported(self, protocol: Protocol) -> list[str]:
-        return [*dict.fromkeys(_own_endpoints(protocol).values()), *self.outcomes]
+    def rated(self, protocol: Protocol) -> list[str]:
+        own = _own_endpoints(protocol)
+        if not self.toxicity:
+            del own[dose_rule(protocol).toxicity]
+        return [*dict.fromkeys(own.values()), *self.outcomes]
 
     def left_out(self, protocol: Protocol) -> dict[str, str]:
         others = {name: it for name, it in in_force(protocol).items() if not isinstance(it, DoseSettings)}
         found = {name: lack for name, it in others.items() if (lack := self._lack(protocol, it))}
+        found |= super().left_out(protocol)
         for name, rule in others.items():
             if (leader := leader_of(rule)) in found:
                 found.setdefault(name, f"it looks with {leader}, which is left out")
@@ -74,7 +78,7 @@ class DoseScenario(PatientModel):
 
     def overdoses(self, protocol: Protocol) -> list[bool] | None:
         limit = dose_rule(protocol).overdose_above
-        return None if limit is None else [rate > limit for rate in self.toxicity]
+        return None if limit is None or not self.toxicity else [rate > limit for rate in self.toxicity]
 
     def in_full(self, protocol: Protocol) -> Self:
         """With any keys that a kind adds written as the general ones, which the live engine plays."""
@@ -85,7 +89,7 @@ class DoseScenario(PatientModel):
         return dose_rule(protocol).cohort_size
 
     def dose_assumptions(self, protocol: Protocol) -> Iterator[str]:
-        if (limit := dose_rule(protocol).overdose_above) is not None:
+        if (limit := dose_rule(protocol).overdose_above) is not None and self.toxicity:
             yield f"An overdose is a dose whose true toxicity is above {limit:g}."
         if self.accrual is None:
             yield self.untimed_assumption(protocol)
@@ -109,7 +113,7 @@ class DoseScenario(PatientModel):
                     f"the scenario gives the rate of {known}, and not {name} (in a copy of the protocol, give the "
                     "rule an endpoint of its own, and add that to `outcomes`)"
                 )
-            elif source not in self.outcomes:
+            elif source not in self.reported(protocol):
                 lacks[source] = f"the scenario does not describe {source} (add it to `outcomes`)"
         fields = sorted(baseline_read(protocol, rule) - self.described_baseline)
         return "; ".join(
@@ -120,10 +124,21 @@ class DoseScenario(PatientModel):
         rule, doses = dose_rule(protocol), len(protocol.doses)
         if self.efficacy is None and rule.efficacy:
             yield Problem(("efficacy",), f"is required; give the true rate of {rule.efficacy} at each dose")
-        for key, rates in (("toxicity", self.toxicity), ("efficacy", self.efficacy)):
+        for key, rates in (("toxicity", self.toxicity or None), ("efficacy", self.efficacy)):
             if rates is not None and len(rates) != doses:
                 given = "1 rate" if len(rates) == 1 else f"{len(rates)} rates"
                 yield Problem((key,), f"has {given}, but the protocol has {doses} doses; give one for each")
+
+    def _check_derived(self, protocol: Protocol) -> Iterator[Problem]:
+        name = dose_rule(protocol).toxicity
+        if (source := protocol.source_of(name)) not in self.from_events(protocol):
+            problem = f"is required; give the true rate of {name} at each dose"
+            yield Problem(("toxicity",), problem + self.why_underived(source, protocol))
+            return
+        if self.accrual is None:
+            yield Problem(("accrual",), f"is required when {name} comes from the events; add it")
+        for key in sorted(self.model_fields_set & {"correlation", "late_toxicity"}):
+            yield Problem((key,), f"has no effect when {name} comes from the events; remove it")
 
     def _check_correlation(self, protocol: Protocol) -> Iterator[Problem]:
         if self.correlation and self.efficacy is None:

@@ -23,6 +23,8 @@ from trialwatch.simulation.comparative.scenario import ArmsScenario
 from trialwatch.simulation.live.base import DRAWN_AT_ONCE, LiveSimulator, Patient, seeds_for
 from trialwatch.simulation.live.decisions import closures, last_values
 from trialwatch.simulation.live.run import Run
+from trialwatch.simulation.safety.figures import halts
+from trialwatch.simulation.safety.reviews import halting_rules
 from trialwatch.simulation.simulator import Observed
 from trialwatch.simulation.timing import START
 
@@ -105,8 +107,10 @@ class LiveArms(LiveSimulator[ArmsScenario]):
         yield from figures.together(self.trials(runs), self.rules)
         yield from self.departures(runs, figures.WHOLE)
         yield from closures(self.protocol, runs, figures.WHOLE)
-        yield from last_values(self.rules, runs)
-        for name, rule in self.rules.items() if len(self.rules) > 1 else ():
+        yield from halts(self.protocol, runs, [run.decisions for run in runs])
+        others = {name: it for name, it in self.rules.items() if name not in halting_rules(self.protocol)}
+        yield from last_values(others, runs)
+        for name, rule in others.items() if len(self.rules) > 1 else ():
             alone = [
                 self.run(seed, name) if _meddled(run, name) else run for seed, run in zip(seeds, runs, strict=True)
             ]

@@ -13,7 +13,7 @@ from numpy.random import Generator, default_rng
 
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.protocol.actions import AllocationRequest
-from trialwatch.protocol.events import Baseline, Enrolment, Event, Treatment, Withdrawal
+from trialwatch.protocol.events import Baseline, Dosing, Enrolment, Event, Treatment, Withdrawal
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.committee import ASSUMPTION, leader_of
@@ -22,7 +22,8 @@ from trialwatch.simulation.comparative.patients import Patients
 from trialwatch.simulation.comparative.scenario import PatientModel
 from trialwatch.simulation.departures import groups_of
 from trialwatch.simulation.live.run import Run
-from trialwatch.simulation.simulator import Observed, Quantity, Simulator
+from trialwatch.simulation.safety.reviews import halting_rules
+from trialwatch.simulation.simulator import Observed, Quantity, Simulator, with_changes
 
 DRAWN_AT_ONCE = 128  # the same for every design, so that two designs meet the same patients
 _PARTICIPANTS_IN_A_BATCH, _LARGEST_BATCH = 1000, 20
@@ -62,15 +63,17 @@ class LiveSimulator(Simulator[S]):
 
     @property
     def assumptions(self) -> Sequence[str]:
-        return [ASSUMPTION, *self.scenario.departure_assumptions(), *self.scenario.patient_assumptions()]
+        scenario = self.scenario
+        review = [scenario.halting_review.assumption] if halting_rules(self.protocol) else []
+        return [ASSUMPTION, *review, *scenario.departure_assumptions(), *scenario.patient_assumptions()]
 
     def start(self, seed: int, only: str | None = None) -> Run:
         """All the rules act, or `only` one."""
         protocol = self.conducted(only)
-        return Run(protocol, seed, [only] if only else protocol.rules)
+        return Run(protocol, seed, [only] if only else protocol.rules, self.scenario.halting_review)
 
     def conducted(self, only: str | None) -> Protocol:
-        """With every site open, no reminders, and nobody needed to sign a data cut."""
+        """With every site open, no reminders, no data cut to sign, and no blind, which alters no verdict."""
         protocol = self.protocol
         leader = only and leader_of(protocol.rules[only])
 
@@ -81,9 +84,8 @@ class LiveSimulator(Simulator[S]):
         silent = dict.fromkeys(["overdue_reminder", "dsmb_review", "quiet_feed"])
         changes = {"clock": "occurred", "activate_sites": False, "practice_seed": None, "eligibility": None}
         rules = {name: as_conducted(name, rule) for name, rule in protocol.rules.items()}
-        return protocol.model_copy(
-            update=changes | {"rules": rules, "clocks": protocol.clocks.model_copy(update=silent)}
-        )
+        clocks = protocol.clocks.model_copy(update=silent)
+        return with_changes(protocol, **changes, rules=rules, clocks=clocks, blinding=None)
 
     def run(self, seed: int, only: str | None = None) -> Run:
         """The same seed brings the same patients, whichever rules act."""
@@ -147,9 +149,18 @@ class LiveSimulator(Simulator[S]):
         events = patient.follow_up(received, enrolment)
         if scenario.laboratory:
             events = [*scenario.laboratory.results(enrolment, groups[received], luck), *events]
+        if scenario.later_doses:
+            events = [*_dosings(enrolment, scenario.later_doses), *events]
         for event in scenario.until_withdrawal(self.protocol, enrolment, allocated, events, luck):
             run.expect(event, scenario.reported_at(event, luck))
         return run.step()
+
+
+def _dosings(enrolment: Enrolment, later: Sequence[timedelta]) -> Iterator[Dosing]:
+    name = enrolment.participant
+    for number, after in enumerate([timedelta(0), *later], 1):
+        at = enrolment.occurred_at + after
+        yield Dosing(id=f"{name}/dose/{number}", participant=name, site=enrolment.site, occurred_at=at)
 
 
 def _withdrawn(events: Sequence[Event]) -> int:

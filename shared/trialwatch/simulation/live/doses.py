@@ -1,5 +1,6 @@
 """Dose-finding trials, conducted by the live engine."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from trialwatch.conduct.enrolment import Refused
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.events import Enrolment, Event, Outcome, Treatment
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.registry import KINDS
@@ -22,6 +24,8 @@ from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
 from trialwatch.simulation.live.base import DRAWN_AT_ONCE, LiveSimulator, Patient, seeds_for
 from trialwatch.simulation.live.decisions import closures, last_values
 from trialwatch.simulation.live.run import Run
+from trialwatch.simulation.safety.figures import halts
+from trialwatch.simulation.safety.reviews import halting_rules
 from trialwatch.simulation.simulator import Observed
 from trialwatch.simulation.timing import START
 
@@ -36,7 +40,9 @@ class LiveDoses(LiveSimulator[DoseScenario]):
         self._settings = dose_rule(protocol)
         self._name = next(name for name, it in protocol.rules.items() if it is self._settings)
         self._others = {name: it for name, it in protocol.rules.items() if name != self._name and not it.retired}
-        self._population = Population(scenario, Reporting(protocol))
+        self._derived = None if scenario.toxicity else protocol.source_of(self._settings.toxicity)
+        rates = scenario.model_copy(update={"toxicity": scenario.toxicity or [0.0] * len(protocol.doses)})
+        self._population = Population(rates, Reporting(protocol))
         self.places = self._settings.max_participants
 
     def arrivals(self, rng: Generator) -> Iterator[Patient]:
@@ -71,7 +77,8 @@ class LiveDoses(LiveSimulator[DoseScenario]):
         runs = [self.run(seed) for seed in seeds_for(rng, trials)]
         yield from self.observe(runs)
         yield from closures(self.protocol, runs, "Other rules")
-        yield from last_values(self._others, runs)
+        yield from halts(self.protocol, runs, [[*run.decisions, *run.afterwards] for run in runs])
+        yield from last_values([it for it in self._others if it not in halting_rules(self.protocol)], runs)
 
     def observe(self, runs: Sequence[Run]) -> Iterator[Observed]:
         yield from observe(self._endings(runs), self.protocol.doses, self.scenario.overdoses(self.protocol))
@@ -94,7 +101,8 @@ class LiveDoses(LiveSimulator[DoseScenario]):
     def _follow_up(
         self, people: Participants, place: int, other: _FollowUp, group: int, enrolment: Enrolment
     ) -> Iterator[Event]:
-        return chain(self._population.reports(people, (place, 0), group + 1, enrolment), other(group, enrolment))
+        drawn = self._population.reports(people, (place, 0), group + 1, enrolment)
+        return chain((it for it in drawn if it.endpoint != self._derived), other(group, enrolment))
 
     def _awaits_toxicity(self, run: Run) -> bool:
         """With no accrual rate a group is treated at once, and the next waits for its toxicity outcomes."""
@@ -103,6 +111,16 @@ class LiveDoses(LiveSimulator[DoseScenario]):
         latest = next((it.values for it in reversed(run.decisions) if it.rule == self._name and it.look), {})
         most = self.scenario.treated_at_once(self.protocol, latest)
         return len(pending) >= most or any(run.posted[name][0] < run.now for name in pending)
+
+    def _with_derived_toxicity(self, events: Sequence[Event]) -> Iterator[str]:
+        """Once all these events are known, as they may not be when the trial ends."""
+        by_participant = defaultdict[str, list[Event]](list)
+        for event in events:
+            by_participant[event.participant].append(event)
+        for name, own in by_participant.items():
+            end = max(it.occurred_at for it in own)
+            if ParticipantRecord(name, own, self.protocol, end).value(self._settings.toxicity):
+                yield name
 
     def _endings(self, runs: Sequence[Run]) -> Endings:
         protocol, settings = self.protocol, self._settings
@@ -117,6 +135,8 @@ class LiveDoses(LiveSimulator[DoseScenario]):
                 for it in events:
                     if isinstance(it, Outcome) and it.endpoint == protocol.source_of(name):
                         count[doses[it.participant], trial] += bool(protocol.value_of(name, it.value))
+            for participant in self._with_derived_toxicity(events) if self._derived else ():
+                toxicities[doses[participant], trial] += 1
             if run.stops and all(it.rule == self._name for it in run.stops):
                 values = run.stops[-1].values
                 mtd[trial] = values.get("mtd") or 0

@@ -15,13 +15,14 @@ from trialwatch.protocol.events import Enrolment, Event, Outcome, Treatment
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.committee import Committee
+from trialwatch.simulation.safety.reviews import HaltingReview, Pause, Reviews
 from trialwatch.simulation.timing import START
 
 _CLOSE = ActionTaken(Action(action="close", reason="Nobody else will be enrolled."), "dsmb")
 
 
 class Run:
-    def __init__(self, protocol: Protocol, seed: int, heeded: Collection[str]) -> None:
+    def __init__(self, protocol: Protocol, seed: int, heeded: Collection[str], review: HaltingReview) -> None:
         self.trial, self.now = Trial(protocol, TrialState(now=START, seed=str(seed))), START
         self.decisions: list[Decision] = []  # up to the end of the trial
         self.afterwards: list[Decision] = []
@@ -32,6 +33,7 @@ class Run:
         self.posted: dict[str, tuple[datetime, Event]] = {}  # by id, each with when it was reported
         self._expected: list[tuple[datetime, int, Event]] = []
         self._committee, self._turn = Committee(self.trial, heeded), count()
+        self.reviews = Reviews(review)
 
     @property
     def expected(self) -> Iterable[Event]:
@@ -51,17 +53,24 @@ class Run:
         heappush(self._expected, (at, next(self._turn), event))
 
     def next_at(self) -> datetime | None:
-        """When a report will next arrive, or a window end."""
-        return earliest(self.trial.next_window_at(), self._expected[0][0] if self._expected else None)
+        """When a report will next arrive, or a window or a review end."""
+        return self._next_besides(self.trial.next_window_at())
+
+    def _next_besides(self, window_at: datetime | None) -> datetime | None:
+        review_at = None if self.stops else self.reviews.ends_at
+        return earliest(earliest(window_at, review_at), self._expected[0][0] if self._expected else None)
 
     def step(self, until: datetime | None = None) -> bool:
         """Let the next thing happen. False if nothing will, by then."""
         window_at = self.trial.next_window_at()
-        moment = earliest(window_at, self._expected[0][0] if self._expected else None)
+        moment = self._next_besides(window_at)
         if moment is None or (until and moment > until):
             return False
         if moment == window_at:
             self.pass_to(moment)
+            return True
+        if moment == self.reviews.ends_at and not self.stops:
+            self._end_review(moment)
             return True
         visit = [heappop(self._expected)[-1]]
         while self._expected and self._expected[0][0] == moment and self._go_together(visit[-1], self._expected[0][-1]):
@@ -101,6 +110,12 @@ class Run:
     def apply(self, entry: Input) -> None:
         self._hear(self.trial.apply(entry, self.now))
 
+    def _end_review(self, moment: datetime) -> None:
+        self.pass_to(moment)
+        self.reviews.ends_at = None
+        for answer in self._committee.after_review():
+            self.apply(answer)
+
     def _go_together(self, first: Event, second: Event) -> bool:
         """Whether the engine may take both in with one review, which saves most of its time."""
         protocol = self.trial.protocol
@@ -136,7 +151,9 @@ class Run:
             self.closed |= {(kind, it[kind]) for it in decision.effects if it["effect"] == f"close_{kind}"}
         if self._committee.is_final(decision):
             self._concluded.add(decision.rule)
-        if self._committee.ends_trial(decision):
+        if is_pause := decision.holds and self._committee.is_halt(decision):
+            self.reviews.begin(Pause(self.trial.state.enrolled, while_enrolling=not self.filled), self.now)
+        if self._committee.ends_trial(decision) or (is_pause and self.reviews.stopped):
             self.stops.append(decision)
 
     def _occasion(self, decision: Decision) -> tuple[datetime, str | None]:

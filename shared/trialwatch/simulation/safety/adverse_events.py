@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field
 
+from trialwatch.protocol.criteria import Criterion
 from trialwatch.protocol.fields import Duration, Label, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
@@ -43,6 +44,7 @@ class AdverseEventModel(Risk):
     after: Duration = timedelta(0)  # the earliest onset
     grade: Grades = []
     serious: YesOrShare = 0
+    criteria: Annotated[list[Criterion], Field(min_length=1)] | None = None  # of those that are serious
     relation: Relations = {}
     # For a background of many terms, of which the k-th has the rate divided by k ** skew:
     terms: Annotated[int, Field(ge=1, le=MOST_TERMS)] = 1
@@ -55,6 +57,8 @@ class AdverseEventModel(Risk):
             yield from check_total(key, shares) if shares else ()
         if self.after > self.within:
             yield Problem(("after",), "is later than `within`, which also counts from enrolment")
+        if self.criteria and not self.serious:
+            yield Problem(("criteria",), "say why an event is serious, and none is; add `serious`")
         if self.organ_class and self.organ_classes:
             yield Problem(("organ_classes",), "contradicts `organ_class`; give one of them")
         if self.terms == 1:
@@ -73,9 +77,11 @@ class AdverseEventModel(Risk):
 
     def particulars(self, gravity: float, cause: float) -> dict[str, Any]:
         """Given two uniform draws. One settles both grade and seriousness, so the serious are of the highest grades."""
+        serious = bool(gravity >= 1 - self.serious)
         return {
             "grade": _chosen(enumerate(self.grade, 1), gravity),
-            "serious": bool(gravity >= 1 - self.serious),
+            "serious": serious,
+            "criteria": self.criteria if serious else None,
             "relation": _chosen(self.relation.items(), cause),
         }
 
