@@ -21,10 +21,10 @@ ANY_CASE = {
 }
 
 
-def started(harness, **criteria):
+def started(harness, rule=ANY_CASE, **criteria):
     events = Events()
     events.enrol(arm="drug", site="01", baseline={"age": 60})
-    return harness.trial(toxicity(**criteria) | {"rules": {"cases": ANY_CASE}}), events
+    return harness.trial(toxicity(**criteria) | {"rules": {"cases": rule}}), events
 
 
 def firings(trial):
@@ -74,8 +74,13 @@ def test_an_event_counts_as_related_once_the_monitor_says_so(harness):
     assert firings(trial) == [event["id"]]
 
 
-def test_an_erasure_keeps_a_term_that_a_decision_rests_on(harness):
-    trial, events = started(harness, adverse_event={"term": "Anaphylaxis"})
+@pytest.mark.parametrize(
+    ("rule", "condition"),
+    [(ANY_CASE, {"term": "Anaphylaxis"}), ({"kind": "halting", "adverse_event": {}, "notify": ["dsmb"]}, {})],
+    ids=["named", "quoted"],
+)
+def test_an_erasure_keeps_a_term_that_a_decision_rests_on(harness, rule, condition):
+    trial, events = started(harness, rule, adverse_event=condition)
     event = events.add("adverse_event", "P1", on=3, term="Anaphylaxis", serious=False, action="Rang 07700 900123")
     events.correct(event, action="Adrenaline")
     trial.post(events)
@@ -85,5 +90,5 @@ def test_an_erasure_keeps_a_term_that_a_decision_rests_on(harness):
     after = trial.export()
     assert (b"07700" in after, firings(trial)) == (False, [event["id"]])
     assert list(verify(after.splitlines(), earlier=Export(before.splitlines())).erased) == [entry["seq"]]
-    assert recompute(Export(after.splitlines())).decisions == 1
+    assert recompute(Export(after.splitlines())).decisions == len(trial.items("decisions"))
     assert trial.post(event)["duplicates"] == 1

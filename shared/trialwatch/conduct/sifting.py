@@ -10,9 +10,10 @@ from hashlib import sha256
 
 from trialwatch.conduct.corrections import Sieve, Standing
 from trialwatch.conduct.misdating import AHEAD
+from trialwatch.protocol.criteria import LaboratoryCondition
 from trialwatch.protocol.events import Dosing, Enrolment, Event, LabResult
 from trialwatch.protocol.lab_findings import LabFindings
-from trialwatch.protocol.laboratory import Laboratory, series_in, series_of
+from trialwatch.protocol.laboratory import Laboratory, Series, series_in, series_of
 from trialwatch.protocol.model import Protocol
 
 
@@ -30,20 +31,23 @@ def sift(
         return
     misdated = {it.id for it in standing.results_after(now + AHEAD)} if protocol.clock == "recorded" else set()
     misdated.update(leaps)
-    watched = {series for it in protocol.lab_conditions.values() for test in it.all for series in series_in(test)}
-    if old and unchanged and not any(series_of(it) in watched or it.id in misdated for it in fresh):
+    watched = {key: _series_read_by(condition) for key, condition in protocol.lab_conditions.items()}
+    touched = {key for key, series in watched.items() if not series.isdisjoint(map(series_of, fresh))}
+    if old and unchanged and not touched and misdated.isdisjoint(it.id for it in fresh):
         standing.keep_results({it.id for it in standing.results[: old.kept]})
         return
 
-    laboratory, found = _judged(standing, protocol)
+    known = {key: it for key, it in old.findings.items() if key not in touched} if old and unchanged else {}
+    laboratory, found = _judged(standing, protocol, known)
     dropped_until = old.dropped_until if old and unchanged else None
     if old and (_wants_more(old, fresh, laboratory, found) if unchanged else bool(terms)):
         standing.take_results_from(read())
-        (laboratory, found), dropped_until = _judged(standing, protocol), None
+        (laboratory, found), dropped_until = _judged(standing, protocol, {}), None
 
     used = misdated.union(*(it.used for it in found.values()))
     for result in standing.results:
-        if result.id not in used and series_of(result) in watched and laboratory.timing(result) != "before":
+        is_read = result.id not in used and any(series_of(result) in series for series in watched.values())
+        if is_read and laboratory.timing(result) != "before":
             dropped_until = max(result.occurred_at, dropped_until or result.occurred_at)
     standing.keep_results(used)
     standing.sieve = Sieve(terms, len(standing.results), dropped_until, _anchors(found))
@@ -58,9 +62,17 @@ def _terms(protocol: Protocol, dose: Dosing | Enrolment | None) -> str:
     return sha256(repr((terms, dose.date_as_reported)).encode()).hexdigest()[:16]
 
 
-def _judged(standing: Standing, protocol: Protocol) -> tuple[Laboratory, dict[str, LabFindings]]:
+def _series_read_by(condition: LaboratoryCondition) -> set[Series]:
+    return {series for test in condition.all for series in series_in(test)}
+
+
+def _judged(
+    standing: Standing, protocol: Protocol, known: dict[str, LabFindings]
+) -> tuple[Laboratory, dict[str, LabFindings]]:
     laboratory = Laboratory(standing.results, standing.first_dose, protocol.zone)
-    return laboratory, {key: LabFindings(condition, laboratory) for key, condition in protocol.lab_conditions.items()}
+    return laboratory, {
+        key: known.get(key) or LabFindings(it, laboratory) for key, it in protocol.lab_conditions.items()
+    }
 
 
 def _anchors(found: dict[str, LabFindings]) -> list[tuple[int, str]]:

@@ -36,6 +36,8 @@ def erasable(log: Log, trial: Trial, seq: int) -> Sealed:
             f"adverse event {event['id']} is still in force, and its term would be lost; "
             "first correct it, leaving out the personal details"
         )
+    if free_text(entry).keys() == {"term"} and (why := why_term_stays(log, trial, entry)):
+        raise refusal(f"entry {seq} has no free text but its term, which cannot be erased: {why}")
     return entry
 
 
@@ -50,17 +52,26 @@ def free_text(entry: Sealed) -> dict[str, str]:
     return text
 
 
-def keeps_term(trial: Trial, entry: Sealed) -> bool:
-    """Whether decisions may rest on its term. One that the protocol or another participant has is nobody's secret."""
+def why_term_stays(log: Log, trial: Trial, entry: Sealed) -> str | None:
+    """Decisions must still follow from the log. A term that others have too is nobody's personal detail."""
     event, protocol = entry.content()["data"], trial.protocol
     watchers = (it for it in (*protocol.rules.values(), *protocol.endpoints.values()) if isinstance(it, SafetyCriteria))
     conditions = [condition for it in watchers for condition in it.adverse_event]
     if entry.kind != "event" or "term" not in event or not conditions:
-        return False
+        return None
+    for decision in log.of_kind("decision"):
+        counts = (
+            decision.content()["data"]["inputs"].get("counts")
+            if decision.content()["data"]["kind"] == "halting"
+            else ()
+        )
+        if any(event["id"] in case["events"] for count in counts or () for case in count["cases"]):
+            return f"the decision in entry {decision.seq} quotes it, and a decision is kept for good"
     named = (term for it in conditions for term in (*(it.term or ()), *(it.except_term or ())))
     others = (it for it in trial.roster.everyone() if it.id != event["participant"])
     reported = (harm.term for it in others for harm in it.all_events.of(AdverseEvent))
-    return plain(event["term"]) in map(plain, chain(named, *protocol.term_lists.values(), reported))
+    is_common = plain(event["term"]) in map(plain, chain(named, *protocol.term_lists.values(), reported))
+    return "rules read it, and the protocol or another participant has it too" if is_common else None
 
 
 def stray_text(trial: Trial, entry: Sealed) -> set[str]:

@@ -12,7 +12,7 @@ from trialwatch.ledger.erasure import BLANK, ORDER, blanked, blanked_event
 from trialwatch.ledger.log import Log
 from trialwatch.operations.accounts.signatures import take_pen
 from trialwatch.operations.alerts.raising import raise_alerts
-from trialwatch.operations.audit.erasable import alerts_quoting, erasable, free_text, keeps_term, stray_text
+from trialwatch.operations.audit.erasable import alerts_quoting, erasable, free_text, stray_text, why_term_stays
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.core.paging import Page
@@ -67,7 +67,7 @@ def request_erasure(service: Service, caller: Caller, content: object) -> Erasur
         entry = erasable(transaction.log, evaluator.trial, asked.entry)
         if any(it.entry == entry.seq and it.state == "requested" for it in _erasures(transaction.log)):
             raise Refused(f"Someone has already asked for entry {entry.seq} to be erased. Answer that request.")
-        shown = _as_shown(transaction.log, entry, keep_term=keeps_term(evaluator.trial, entry)) | {
+        shown = _as_shown(transaction.log, entry, why_term_stays(transaction.log, evaluator.trial, entry)) | {
             "Reason": asked.reason
         }
         signed = pen.sign(f"I ask for the free text of entry {entry.seq} to be erased", shown)
@@ -95,14 +95,14 @@ def order_erasure(service: Service, caller: Caller, request: int, content: objec
             raise NotPermitted("An erasure must be ordered by someone other than the person who asked for it.")
         event = erasable(log, evaluator.trial, asked.entry)
         reasons = {"Asked for by": asked.request.by, "Their reason": asked.request.reason, "Reason": answer.reason}
-        keep_term = keeps_term(evaluator.trial, event)
-        shown = _as_shown(log, event, keep_term=keep_term) | reasons
+        term_stays = why_term_stays(log, evaluator.trial, event)
+        shown = _as_shown(log, event, term_stays) | reasons
         signed = pen.sign(f"I order the free text of entry {event.seq} to be erased", shown)
         overwrite_what_is_freed(log.session)
         withdraw_reports_quoting(transaction, event.seq, free_text(event).values())
         for entry in (event, *alerts_quoting(log, event)):
             data = {"entry": entry.seq, "entry_hash": entry.hash.hex(), "request": request}
-            data["stand_in"] = blanked(entry.content(), keep_term=keep_term)
+            data["stand_in"] = blanked(entry.content(), keep_term=bool(term_stays))
             draft = Draft(ORDER, caller.actor, data, answer.reason, str(entry.seq), asked.participant)
             signed.attach_to(transaction, *transaction.append([draft]))
             this = update(Entry).filter_by(trial=caller.trial, seq=entry.seq)
@@ -136,13 +136,14 @@ def list_erasures(service: Service, caller: Caller) -> Page[Erasure]:
     return Page(items=erasures, next=None)
 
 
-def _as_shown(log: Log, entry: Sealed, *, keep_term: bool) -> dict[str, object]:
+def _as_shown(log: Log, entry: Sealed, term_stays: str | None) -> dict[str, object]:
     """A statement is logged for good, so it names the text by the entry's hash and never quotes it."""
     event = entry.content()["data"]
     return {
         "Event": f"{event['id']} of participant {event['participant']}",
         "Hash of its entry": entry.hash.hex(),
-        "To be erased": ", ".join(key for key in free_text(entry) if not (keep_term and key == "term")),
+        "To be erased": ", ".join(key for key in free_text(entry) if not (term_stays and key == "term")),
+        **({"Not to be erased": f"The term: {term_stays}."} if term_stays else {}),
         "Alerts that quote it": ", ".join(f"entry {it.seq}" for it in alerts_quoting(log, entry)) or None,
     }
 
