@@ -15,6 +15,7 @@ from trialwatch.protocol.seriousness import tells_of_death
 ORDER = "erasure"
 BLANK = "[erased]"
 FREE_TEXT = ("term", "action", "outcome", "text", "reason", "narrative", "concomitant", "history")
+REASONED = ("case", "unblinding", "case_unblinding")  # the kinds of entry whose only free text is their reason
 
 _DEATHS = ("fatal", "death", "died")  # as an outcome, these set a reporting deadline, so they are facts and not text
 _BLANK_DEATH = f"{BLANK} fatal"  # any other words for it
@@ -36,16 +37,16 @@ class Erased(Sealed):
 
 
 def blanked(content: dict[str, Any], *, keep_term: bool = False) -> dict[str, Any]:
-    """The stand-in for an event, an alert that quotes one, or a step in a case. Raises ValueError for anything else."""
+    """The stand-in for an event, an alert that quotes one, or one of `REASONED`. Raises ValueError for any other."""
     match content:
         case {"kind": "event", "data": dict(event)}:
             return content | {"data": blanked_event(event, keep_term=keep_term), "reason": content["reason"] and BLANK}
-        case {"kind": "case"}:
+        case {"kind": kind} if kind in REASONED:
             return content | {"reason": content["reason"] and BLANK}
         case {"kind": "alert", "data": {"about": {"event": {"term": str(term)} as event} as about} as alert}:
             data = alert | {"about": about | {"event": blanked_event(event)}}
             return content | {"data": data, "reason": content["reason"].replace(term, BLANK)}
-    raise ValueError("only an event, an alert that quotes one, or a step in a case can be erased")
+    raise ValueError("only an event, an alert that quotes one, a step in a case or an unblinding can be erased")
 
 
 def blanked_event(event: dict[str, Any], *, keep_term: bool = False) -> dict[str, Any]:

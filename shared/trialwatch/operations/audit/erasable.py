@@ -6,7 +6,7 @@ from sqlmodel import col
 
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
-from trialwatch.ledger.erasure import BLANK, FREE_TEXT, blanked_event
+from trialwatch.ledger.erasure import BLANK, FREE_TEXT, REASONED, blanked_event
 from trialwatch.ledger.log import Log
 from trialwatch.protocol.criteria import SafetyCriteria, plain
 from trialwatch.protocol.events import AdverseEvent
@@ -23,8 +23,8 @@ def erasable(log: Log, trial: Trial, seq: int) -> Sealed:
         raise refusal(f"the log has no entry {seq}; find the number in the trail")
     if entry.payload is None:
         raise refusal(f"entry {seq} has been erased already")
-    if entry.kind not in ("event", "case"):
-        raise refusal(f"entry {seq} is not participant data; only an event's or a case's free text can be erased")
+    if entry.kind not in ("event", *REASONED):
+        raise refusal(f"entry {seq} is not participant data; only the text of an event, case or unblinding is erased")
     if entry.content()["data"].get("step") == "assessment":
         raise refusal(f"entry {seq} is a signed assessment, whose statement is kept for good")
     if not free_text(entry):
@@ -43,7 +43,7 @@ def erasable(log: Log, trial: Trial, seq: int) -> Sealed:
 
 def free_text(entry: Sealed) -> dict[str, str]:
     content = entry.content()
-    if entry.kind == "case":
+    if entry.kind in REASONED:
         return {"text": content["reason"]} if content["reason"] not in (None, BLANK) else {}
     event, left = content["data"], blanked_event(content["data"])
     text = {key: event[key] for key in FREE_TEXT if event.get(key) != left.get(key)}

@@ -150,6 +150,8 @@ def _as_shown(log: Log, entry: Sealed, term_stays: str | None) -> dict[str, obje
 
 def _forget(trial: Trial, entry: Sealed) -> None:
     """Make the participant's saved record what a rebuild would now make it."""
+    if entry.kind not in ("event", "case"):
+        return
     data = entry.content()["data"]
     participant = trial.roster.get(data["participant"])
     assert participant is not None  # the trial is up to date

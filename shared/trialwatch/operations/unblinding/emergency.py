@@ -13,6 +13,7 @@ from trialwatch.ledger.log import ENTRIES, Log
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotPermitted, Refused
+from trialwatch.operations.core.ids import new_id
 from trialwatch.operations.core.logged_kits import kit_in_log
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.unblinding.findings import Finding, Unblinded, whom_to_call
@@ -48,7 +49,8 @@ def unblind(service: Service, caller: Caller, content: object) -> Unblinded:
     answer, who = finding.answer(), f"{caller.actor.name} at site {caller.site}"
     shown = answer.model_dump(exclude_none=True) if answer else {"participant": name}
     with service.writing(caller.trial) as transaction:  # if this cannot be logged, it must not happen
-        transaction.append([Draft(EMERGENCY, caller.actor, shown | {"site": caller.site}, request.reason, None, name)])
+        data = shown | {"id": new_id("unblinding"), "site": caller.site}
+        transaction.append([Draft(EMERGENCY, caller.actor, data, request.reason, None, name)])
         if answer:
             raise_alerts(transaction, blind_broken(f"{who} has unblinded {name} in an emergency.", "urgent", name))
         else:

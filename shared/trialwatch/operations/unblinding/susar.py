@@ -9,6 +9,7 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotFound, Refused
+from trialwatch.operations.core.ids import new_id
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.sight import CASE_UNBLINDING, case_reference
 from trialwatch.operations.engine.current import as_it_stands
@@ -45,7 +46,8 @@ def unblind_case(service: Service, caller: Caller, content: object) -> Unblinded
             raise_alerts(transaction, [Notice("arm_unknown", "urgent", ("statistician",), summary, participant=name)])
             raise Refused(f"The arm of {name} is not known here. The statistician has been asked for it.")
         if transaction.log.get(CASE_UNBLINDING, ref) is None:
-            data = answer.model_dump(exclude_none=True) | {"event": case.id, "site": case.site}
+            data = {"id": new_id("unblinding"), "event": case.id, "site": case.site}
+            data |= answer.model_dump(exclude_none=True)
             transaction.append([Draft(CASE_UNBLINDING, caller.actor, data, request.reason, ref, name)])
             summary = f"{caller.actor.name} has unblinded {name}, to report event {case.id} as a SUSAR."
             raise_alerts(transaction, blind_broken(summary, "routine", name))
