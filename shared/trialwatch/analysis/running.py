@@ -5,7 +5,7 @@ from datetime import datetime
 
 from trialwatch.analysis import comparative, dose, pharmacokinetics
 from trialwatch.analysis.data import Data
-from trialwatch.analysis.results import Result
+from trialwatch.analysis.results import Method, Result
 from trialwatch.analysis.safety_tables import safety_tables
 from trialwatch.conduct.cautions import Caution, cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.replay import Replay, replay
@@ -16,7 +16,12 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.reports.document import Text
 from trialwatch.stats.fitting import NotEstimable
 
-_METHODS = comparative.METHODS | dose.METHODS | pharmacokinetics.METHODS | {"safety_tables": safety_tables}
+_METHODS: dict[str, Method] = {
+    **comparative.METHODS,
+    **dose.METHODS,
+    **pharmacokinetics.METHODS,
+    "safety_tables": safety_tables,
+}
 
 
 def analyse(

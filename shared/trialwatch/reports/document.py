@@ -48,6 +48,7 @@ class Document:
     facts: Facts
     sections: Sequence[Section]
     simulated: bool = False
+    landscape: bool = False  # on paper, for wide listings
 
     @property
     def marking(self) -> str:

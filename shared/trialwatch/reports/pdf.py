@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 
 from reportlab import rl_config
 from reportlab.lib.colors import HexColor, white
-from reportlab.lib.pagesizes import A4
+from reportlab.lib.pagesizes import A4, landscape
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import (
@@ -29,9 +29,8 @@ from trialwatch.reports.document import Block, Document, Facts, Heading, Table, 
 from trialwatch.reports.pdf_tables import clipped, lay_out, lay_out_facts
 from trialwatch.reports.typeface import printable, register_fonts
 
-_PAGE_WIDTH, _PAGE_HEIGHT = A4
 _MARGIN, _BANNER = 46, 20
-_WIDTH = _PAGE_WIDTH - 2 * _MARGIN
+_WIDEST_PLOT = A4[0] - 2 * _MARGIN
 _POINTS_PER_INCH = 58  # a plot is shrunk a little, to bring its type to the size of the text
 _TALLEST_PLOT = 480
 _INK, _MUTED, _OPEN, _CLOSED = map(HexColor, ("#17262e", "#55666f", "#0b6671", "#a3201b"))
@@ -51,11 +50,13 @@ class _Bookmark(Flowable):
 
 def as_pdf(document: Document) -> bytes:
     file = BytesIO()
-    frame = Frame(_MARGIN, _MARGIN + 6, _WIDTH, _PAGE_HEIGHT - 2 * _MARGIN - 26, 0, 0, 0, 0)
+    page = landscape(A4) if document.landscape else A4
+    width = page[0] - 2 * _MARGIN
+    frame = Frame(_MARGIN, _MARGIN + 6, width, page[1] - 2 * _MARGIN - 26, 0, 0, 0, 0)
     BaseDocTemplate(
         file,
-        pagesize=A4,
-        pageTemplates=[PageTemplate(frames=[frame], onPage=partial(_mark_page, document))],
+        pagesize=page,
+        pageTemplates=[PageTemplate(frames=[frame], onPage=partial(_mark_page, document, page))],
         title=f"{document.marking}: {document.title}, {document.cut}",
         subject=document.trial,
         author="trialwatch",
@@ -63,7 +64,7 @@ def as_pdf(document: Document) -> bytes:
         lang="en",
         invariant=True,  # no date, and no random id
         initialFontName=register_fonts().regular,
-    ).build(list(_story(document)), canvasmaker=_NumberedCanvas)
+    ).build(list(_story(document, width)), canvasmaker=_NumberedCanvas)
     return file.getvalue()
 
 
@@ -74,37 +75,38 @@ class _NumberedCanvas(Canvas):
         self.beginForm("pages")
         self.setFont(register_fonts().regular, 7)
         self.setFillColor(_MUTED)
-        self.drawString(_PAGE_WIDTH - _MARGIN - 14, 30, str(pages))
+        self.drawString(self._pagesize[0] - _MARGIN - 14, 30, str(pages))
         self.endForm()
         super().save()
 
 
-def _mark_page(document: Document, canvas: Canvas, _: object) -> None:
-    fonts, right, top = register_fonts(), _PAGE_WIDTH - _MARGIN, _PAGE_HEIGHT - _MARGIN
+def _mark_page(document: Document, page: tuple[float, float], canvas: Canvas, _: object) -> None:
+    fonts, right, top = register_fonts(), page[0] - _MARGIN, page[1] - _MARGIN
+    width = right - _MARGIN
     canvas.saveState()
     canvas.setFillColor(_colour(document))
-    canvas.rect(_MARGIN, top - 6, _WIDTH, _BANNER, stroke=0, fill=1)
+    canvas.rect(_MARGIN, top - 6, width, _BANNER, stroke=0, fill=1)
     canvas.setFillColor(white)
     canvas.setFont(fonts.bold, 9)
     canvas.drawString(_MARGIN + 7, top + 1, document.marking)
     canvas.setFont(fonts.regular, 8)
-    canvas.drawString(_MARGIN + 62, top + 1, clipped(printable(document.cut), fonts.regular, 8, _WIDTH - 220))
+    canvas.drawString(_MARGIN + 62, top + 1, clipped(printable(document.cut), fonts.regular, 8, width - 220))
     if document.cut_time:
         canvas.drawRightString(right - 7, top + 1, f"Data to {document.cut_time}")
     canvas.setFillColor(_MUTED)
     canvas.setFont(fonts.regular, 7)
     footer = printable(f"{document.trial} \N{MIDDLE DOT} {document.title}")
-    canvas.drawString(_MARGIN, 30, clipped(footer, fonts.regular, 7, _WIDTH - 90))
+    canvas.drawString(_MARGIN, 30, clipped(footer, fonts.regular, 7, width - 90))
     canvas.drawRightString(right - 16, 30, f"Page {canvas.getPageNumber()} of")
     canvas.doForm("pages")
     canvas.restoreState()
 
 
-def _story(document: Document) -> Iterator[Flowable]:
+def _story(document: Document, width: float) -> Iterator[Flowable]:
     yield _paragraph(document.title, 19, bold=True, spaceAfter=2)
     yield _paragraph(document.trial_title, 11.5, textColor=_MUTED, spaceAfter=10)
     yield _paragraph(document.notice, 8.5, bold=True, textColor=_colour(document), spaceAfter=8)
-    yield from _flowables(document.facts)
+    yield from _flowables(document.facts, width)
     for number, section in enumerate(document.sections, 1):
         title = f"{number}. {section.title}"
         # Not `keepWithNext`, which would send the whole of a long table to the next page.
@@ -114,7 +116,7 @@ def _story(document: Document) -> Iterator[Flowable]:
         yield HRFlowable(width="100%", thickness=1, color=_colour(document), spaceAfter=6)
         for index, block in enumerate(section.blocks):
             yield CondPageBreak(_room_to_begin(section.blocks[index : index + 2]))
-            yield from _flowables(block)
+            yield from _flowables(block, width)
 
 
 def _room_to_begin(blocks: Sequence[Block]) -> float:
@@ -130,21 +132,21 @@ def _room_to_begin(blocks: Sequence[Block]) -> float:
 
 
 def _scale(plot: Plot) -> float:
-    return min(_POINTS_PER_INCH, _WIDTH / plot.width, _TALLEST_PLOT / plot.height)
+    return min(_POINTS_PER_INCH, _WIDEST_PLOT / plot.width, _TALLEST_PLOT / plot.height)
 
 
-def _flowables(block: Block) -> Iterator[Flowable]:
+def _flowables(block: Block, width: float) -> Iterator[Flowable]:
     match block:
         case Heading():
             yield _paragraph(block.text, 10, bold=True, spaceBefore=11, spaceAfter=3)
         case Text():
             yield _paragraph(block.text, 8.5, bold=block.stressed, spaceBefore=2, spaceAfter=4)
         case Facts():
-            yield lay_out_facts(block, _WIDTH)
+            yield lay_out_facts(block, width)
             yield Spacer(0, 5)
         case Table():
             yield _paragraph(block.title, 8.5, bold=True, spaceBefore=7, spaceAfter=3)
-            yield from lay_out(block, _WIDTH)
+            yield from lay_out(block, width)
             if block.note:
                 yield _paragraph(block.note, 7, textColor=_MUTED, spaceAfter=4)
         case Plot():

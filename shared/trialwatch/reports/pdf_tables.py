@@ -118,7 +118,8 @@ def _kept_together(headings: Sequence[int], heights: Sequence[float]) -> Iterato
     if len(heights) > _MOST_ROWS_KEPT:
         return
     for start, end in pairwise([*headings, len(heights)]):
-        last = end - 1 if sum(heights[start:end]) <= _SHORT_GROUP else start + 1
+        is_first = start <= 1  # it must not be sent to the next page, away from the table's title
+        last = end - 1 if sum(heights[start:end]) <= _SHORT_GROUP and not is_first else start + 1
         if start < last < end:
             yield "NOSPLIT", (0, start), (-1, last)
 

@@ -36,6 +36,7 @@ def document_of(listing: Listing) -> Document:
         cut_time=listing.lock_point_in_words,
         notice=" ".join(filter(None, (_DRAFT if listing.draft else None, secrecy, NOT_SENT))),
         facts=Facts([(label, value) for label, value in facts.items() if value]),
+        landscape=True,
         sections=[
             Section("Cumulative exposure", list(_exposure(listing))),
             Section("Serious adverse reactions in the period", list(_reactions(listing))),

@@ -30,7 +30,7 @@ def csv_of(listing: Listing, sheet: Sheet) -> bytes:
         "Notice": f"{listing.marking}. {NOT_SENT}",
     }
     text = StringIO()
-    table = [[*header, *about], *([*row, *about.values()] for row in rows)]
+    table: list[list[object]] = [[*header, *about], *([*row, *about.values()] for row in rows)]
     csv.writer(text).writerows([never_a_formula(str(cell)) for cell in row] for row in table)
     return text.getvalue().encode("utf-8-sig", errors="replace")  # or Excel reads it in the machine's own code page
 
