@@ -372,3 +372,18 @@ def test_a_faulty_offer_is_refused_by_name_and_troubles_no_other_kind(machine, o
         with pytest.raises(InvalidInput, match=cause):
             load_protocol(two_arms(it=RULE | {"kind": next(iter(offers))}))
         assert load_protocol(two_arms(it=safety())).rules["it"].kind == "bayes_safety"
+
+
+def test_a_serious_event_alerts_once_while_a_plug_in_is_missing_and_gets_its_deadline_afterwards(machine):
+    machine.begin(bleeds=1)
+    said = [machine.events.add("adverse_event", "P1", term=it, serious=it == "Sepsis") for it in ("Sepsis", "Rash")]
+    for _ in range(2):  # a restart repeats no alert
+        with machine.serving(None) as (harness, trial):
+            trial.post(said)
+            with pytest.raises(KindUnavailable):
+                take_turn(harness.service, "trial")
+            (alert,) = alerts(trial, "safety_monitor", "serious_adverse_event")
+            assert "Sepsis. The trial cannot be evaluated" in alert["summary"]
+    with machine.serving(SOURCE) as (harness, trial):
+        catch_up(harness.service, "trial")
+        assert "may be due by" in alerts(trial, "safety_monitor", "serious_adverse_event")[-1]["summary"]

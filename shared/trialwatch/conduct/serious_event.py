@@ -93,6 +93,7 @@ class SeriousEvent:
     closing: Closing | None = None  # the last of them, until the case is reopened
     excused: bool = False  # once assessed, it needed no report, so any clock runs from later news
     earlier_reports: int = 0  # so many went before it was last reopened
+    outdated_reports: int = 0  # and so many before the last news that every recipient is owed
     completion: Completion | None = None
     answer_waits: bool = False
 
@@ -110,6 +111,7 @@ class SeriousEvent:
         self.answer_waits |= earlier.answer_waits
         self.assessments[:0], self.notes[:0], self.reports[:0] = earlier.assessments, earlier.notes, earlier.reports
         self.earlier_reports += len(earlier.reports)
+        self.outdated_reports += len(earlier.reports)
         if self.completion:
             self.completion.after += len(earlier.reports)
         self.completion = self.completion or earlier.completion
@@ -122,8 +124,9 @@ class SeriousEvent:
         # A follow-up often repeats the first report's receipt, which cannot be that of the news.
         its_own = event.received_at != self.stated_receipt and receipt > self.first_receipt
         received = receipt if its_own else now
-        if self.closed and self.worsened_at is None and gravity.exceeds(self.gravity):
-            self.worsened_at = received
+        if gravity.exceeds(self.gravity):
+            self.outdated_reports = len(self.reports)
+            self.worsened_at = (self.worsened_at or received) if self.closed else None
         said = substance(event)
         is_news = said != self.substance or gravity.followed_by_death > self.gravity.followed_by_death
         if is_news:
@@ -140,7 +143,8 @@ class SeriousEvent:
 
     def reopen(self, since: datetime | None) -> None:
         self.closed, self.reminders, self.reopened_at, self.worsened_at = False, 0, since, None
-        self.closing, self.earlier_reports = None, len(self.reports)
+        self.closing = None
+        self.earlier_reports = self.outdated_reports = len(self.reports)
 
     def close(self, closing: Closing) -> None:
         self.closed, self.closing = True, closing

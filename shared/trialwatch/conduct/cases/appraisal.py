@@ -86,7 +86,7 @@ class Appraisal:
         usual = clocks.device_report if self.event.device else clocks.serious_report
         spans = (usual, clocks.fatal_report) if self.may_be_grave else (usual,)
         due_at = min(self._after(self.start, span) for span in spans)
-        told = (name for it in memory.reports[memory.earlier_reports :] if it.due_at for name in it.recipients)
+        told = (name for it in memory.reports[memory.outdated_reports :] if it.due_at for name in it.recipients)
         awaited = self.not_among(told)
         kind = "follow_up" if memory.earlier_reports else "initial"
         return Deadline(kind, self.start, due_at, due_at <= self.now, awaited)
@@ -95,7 +95,7 @@ class Appraisal:
     def completion(self) -> Deadline | None:
         """For the complete report that follows a 7-day one (ICH E2A, III.B.1)."""
         owed = self.memory.completion
-        if self.lapsed or owed is None or owed.done or not self.may_be_grave:
+        if self.lapsed or owed is None or owed.done:
             return None
         had, completed = set[str](), set[str]()
         for report in self.memory.reports[owed.after :]:

@@ -176,6 +176,8 @@ class Reporting:
             if memory.excused and not (memory.closed or memory.earlier_reports):
                 memory.reopen(memory.news_at)
             memory.excused &= not case.is_reportable
+        if not case.may_be_grave:
+            memory.completion = None  # the 7 days were only assumed
         if memory.worsened_at and not case.as_released:
             memory.reopen(memory.worsened_at)
             news.append("It is graver than when its report was closed, so the case is open again.")

@@ -1,6 +1,7 @@
 """Whether a step can be taken on a case, and what it does."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 from trialwatch.conduct.case_file import Assessment, Question, Remark, ReportSent
@@ -9,14 +10,14 @@ from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import CaseStep
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.serious_event import Completion
-from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport, Step
 from trialwatch.protocol.causality import substance
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.protocol.reported_dates import Stated
 
 
 def check_step(case: Appraisal, step: Step) -> None:
-    memory, zone = case.memory, case.protocol.zone
+    memory = case.memory
     match step:
         case Assess() if case.lapsed:
             raise Refused(f"The event has been {case.lapsed}, so there is nothing to assess.")
@@ -28,9 +29,10 @@ def check_step(case: Appraisal, step: Step) -> None:
             raise _fault("text", f"is required, as you differ from the protocol's list: {proposal.reason} Say why")
         case Answer() if step.question > len(memory.questions):
             raise _fault("question", f"this case has no question {step.question}")
-        case RecordReport() if day_of(step.sent_at, zone) < (received := day_of(case.first_receipt, zone)):
+        case RecordReport() if _sent_by(step, case) < case.first_receipt:
+            received = f"{case.first_receipt.astimezone(case.protocol.zone):%Y-%m-%d %H:%M %Z}"
             advice = "check the date, or correct the event's `received_at`"
-            raise _fault("sent_at", f"is before the case was received, on {received}; {advice}")
+            raise _fault("sent_at", f"is before the case was received, at {received}; {advice}")
         case RecordReport(kind="follow_up") if not (memory.reports or memory.closings):
             raise _fault("kind", "no initial report is on record; record that first")
         case RecordReport() if any(_repeats(step, it, case.event.id) for it in memory.reports):
@@ -81,14 +83,16 @@ def _assess(case: Appraisal, step: Assess, said: dict[str, Any]) -> None:
     overturns_closing = case.is_reportable and not was_confirmed and not memory.reports
     if memory.closed and (step.significant or overturns_closing):
         memory.reopen(memory.news_at if is_on_news or step.significant else memory.reopened_at)
+    elif step.significant:
+        memory.outdated_reports = len(memory.reports)
     memory.excused = not case.is_reportable
 
 
 def _record_report(case: Appraisal, step: RecordReport, said: dict[str, Any]) -> None:
-    memory, zone = case.memory, case.protocol.zone
+    memory = case.memory
     # A report cannot have told of what came after it.
     first, complete = (
-        it if it and day_of(it.since, zone) <= day_of(step.sent_at, zone) else None
+        it if it and it.since <= _sent_by(step, case) else None
         for it in (case.deadline, case.completion if step.kind == "follow_up" else None)
     )
     due_at = min((it.due_at for it in (first, complete) if it), default=None)
@@ -107,10 +111,14 @@ def _record_report(case: Appraisal, step: RecordReport, said: dict[str, Any]) ->
         memory.closed = True
     if complete and memory.completion and (left := case.completion) and not left.awaited_by:
         memory.completion.done = True
-    if first and case.may_be_grave and not (memory.completion and memory.completion.done) and not complete:
+    if first and case.may_be_grave and memory.completion is None:
         # A late first report earns no more time for the second.
-        owed = Completion(min(step.sent_at, first.due_at), after=len(memory.reports) - 1)
-        memory.completion = memory.completion or owed
+        memory.completion = Completion(min(step.sent_at, first.due_at), after=len(memory.reports) - 1)
+
+
+def _sent_by(step: RecordReport, case: Appraisal) -> datetime:
+    """A date stands for the whole of its day."""
+    return Stated(step.sent_at).latest(case.protocol)
 
 
 def _repeats(step: RecordReport, report: ReportSent, version: str) -> bool:

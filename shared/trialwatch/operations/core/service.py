@@ -73,6 +73,7 @@ class Service:
         self.settings, self.wake, self.now = settings, wake, now
         self.started_at = now()
         self.lacks_a_kind: set[str] = set()  # the trials of which this process has already reported it
+        self.searched_while_stalled: dict[str, int] = {}  # how far each trial's log has been, for serious events
         self.database = Database(settings.database, settings.lock_seconds)
         self.evaluating: defaultdict[str, Lock] = defaultdict(Lock)  # stands in for the row locks that SQLite lacks
         self.postings = Groups()

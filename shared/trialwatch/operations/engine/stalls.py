@@ -9,12 +9,13 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.errors import UNAVAILABLE
 from trialwatch.operations.core.service import Service
+from trialwatch.operations.engine.unevaluated import alert_on_serious_events
 from trialwatch.protocol.roles import Role
 from trialwatch.rules.registry import KindUnavailable
 from trialwatch.storage.tables import Evaluation
 
 _KEPT = "Events are still stored, and will be evaluated once this is put right. Tell whoever runs the service."
-_WITHOUT_IT = "A process that lacks it fires no rule, alerts on no serious event, and allocates nobody."
+_WITHOUT_IT = "A process that lacks it fires no rule, keeps no reporting deadline, and allocates nobody."
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ def reporting_faults(service: Service, trial: str) -> Iterator[None]:
             ref = f"a kind of rule is unavailable after entry {cursor}"
             report_stall(service, trial, ref, f"{fault} {_WITHOUT_IT} {_KEPT}", "safety_monitor", "dsmb")
             service.lacks_a_kind.add(trial)
+        alert_on_serious_events(service, trial, cursor)
         raise
 
 

@@ -1,0 +1,59 @@
+"""Spellings are CDISC's (AEREL in SDTMIG and the pilot study), CTCAE's attribution scale and WHO-UMC's categories."""
+
+import pytest
+
+from support.fold import Fold
+from support.trials import two_arms
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.protocol.causality import is_unreadable, read_cause, rules_out
+
+SPELT = {
+    "unrelated": ["Not related.", "NOT RELATED", "NONE", "N", "not_related", "1 - Unrelated", "Non-related"],
+    "unlikely": ["REMOTE", "UNLIKELY RELATED", "Probably not related", "Unlikely to be related to the study drug"],
+    "possible": ["POSSIBLE", "Possibly related", "Cannot be ruled out"],
+    "probable": ["PROBABLE", "Probable/Likely"],
+    "definite": ["Definitely related", "Certain"],
+    "related": ["RELATED", "Y", "Reasonable possibility"],
+}
+DOUBTFUL = ["Not related?", "not unrelated", "Not related to A, related to B", "possibly not related", "0", "nein", "-"]
+
+
+def protocol(**clocks):
+    return load_protocol(two_arms() | {"clocks": clocks})
+
+
+@pytest.mark.parametrize("cause", SPELT)
+def test_the_usual_spellings_are_read(cause):
+    assert {read_cause(text) for text in SPELT[cause]} == {cause}
+
+
+def test_words_that_are_not_known_never_rule_a_cause_out():
+    usual = protocol()
+    assert all(is_unreadable(text, usual) for text in DOUBTFUL)
+    assert not any(rules_out(text, usual) for text in [*DOUBTFUL, None, "N/A", "Unknown"])
+    assert not any(is_unreadable(text, usual) for text in (None, "N/A", "Not assessed", "UNKNOWN"))
+
+
+def test_a_protocol_adds_its_own_words_and_draws_its_own_line():
+    texts = ("Nein.", "NONE", "Remote", "possible")
+    assert [rules_out(it, protocol(unrelated=["nein"])) for it in texts] == [True, True, False, False]
+    assert [rules_out(it, protocol(unrelated=["unlikely"])) for it in texts] == [False, True, True, False]
+    assert not any(rules_out(it, protocol(unrelated=[])) for it in texts)
+
+
+def test_unknown_words_are_in_the_alert_and_are_queried_until_corrected():
+    fold = Fold(two_arms())
+    first = fold.events.add("adverse_event", fold.events.enrol(arm="drug"), term="Rash", serious=True, relation="nein")
+    assert "words that are not known, so it counts as related" in fold.notices("serious_adverse_event")[0].summary
+    assert {it.kind for it in fold.trial.roster.get("P1").queries} == {"unknown_cause", "report_due"}
+    fold.events.correct(first, relation="Not related.")
+    assert fold.trial.roster.get("P1").queries == []
+
+
+def test_an_old_log_keeps_its_deadline_until_the_upgrade():
+    fold = Fold(two_arms(), as_released=True)
+    said = {"term": "Rash", "serious": True, "relation": "Not related."}
+    fold.events.add("adverse_event", fold.events.enrol(arm="drug"), **said)
+    assert fold.trial.cases()[0].due_at is not None
+    fold.upgrade()
+    assert fold.trial.cases()[0].due_at is None
