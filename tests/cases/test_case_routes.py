@@ -117,7 +117,6 @@ def test_a_downgraded_case_can_still_be_read_and_answered(harness):
     assert {"field": "serious", "was": True, "now": False} in file["versions"][1]["changes"]
 
 
-@one_database
 def test_a_name_in_an_answer_or_a_narrative_can_be_erased(harness):
     trial, events, _ = a_case(harness, narrative="Mrs Quillfeather turned yellow.")
     ask(trial)

@@ -43,7 +43,8 @@ def test_a_protocol_adds_its_own_words_and_draws_its_own_line():
 
 def test_unknown_words_are_in_the_alert_and_are_queried_until_corrected():
     fold = Fold(two_arms())
-    first = fold.events.add("adverse_event", fold.events.enrol(arm="drug"), term="Rash", serious=True, relation="nein")
+    participant = fold.events.enrol(arm="drug", baseline={"age": 60})
+    first = fold.events.add("adverse_event", participant, term="Rash", serious=True, relation="nein")
     assert "words that are not known, so it counts as related" in fold.notices("serious_adverse_event")[0].summary
     assert {it.kind for it in fold.trial.roster.get("P1").queries} == {"unknown_cause", "report_due"}
     fold.events.correct(first, relation="Not related.")

@@ -11,6 +11,7 @@ from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.core.errors import SUSPENDED
 from trialwatch.operations.data_entry import entry, sites
 from trialwatch.operations.pharmacy import dispensing
+from trialwatch.operations.safety import worklist
 from trialwatch.operations.trials import actions, allocating, dosing
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import refuse_if_any
@@ -30,9 +31,17 @@ def show_desk(visit: InTrial, search: str = "", cursor: Label | None = None) -> 
         wanted = sites.ParticipantSearch(search=search or None, cursor=cursor, limit=_PAGE)
         people = sites.list_participants(visit.service, visit.caller, wanted)
         holds = dosing.list_holds(visit.service, visit.caller).items
+        questions = worklist.list_questions(visit.service, visit.caller, worklist.QuestionSearch()).items
     except SUSPENDED:
-        people, holds = None, []
-    context = {"desk": desk, "people": people, "holds": holds, "cursor": cursor, "titles": TITLES}
+        people, holds, questions = None, [], []
+    context = {
+        "desk": desk,
+        "people": people,
+        "holds": holds,
+        "questions": questions,
+        "cursor": cursor,
+        "titles": TITLES,
+    }
     return asking.show(visit, "site/desk.html", Form({"search": search}), [], **context)
 
 
