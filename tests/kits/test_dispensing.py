@@ -65,6 +65,17 @@ def test_later_visit_gets_one_kit_of_the_same_arm_however_it_is_asked_for(pharma
     ]
 
 
+def test_participant_who_was_randomised_elsewhere_gets_a_kit_once_a_code_list_gives_their_arm(harness):
+    pharmacy = Pharmacy(harness, kit_list(3, site="01"), allocation=None)
+    pharmacy.report("enrolment", "P1", site="01", code="X17")
+    assert "No kit can be given" in pharmacy.dispense("P1", 1, 409)
+    assert "their arm is not known" in pharmacy.told("kit_refused")[0]
+    pharmacy.trial.must(201, "POST", "code-lists", "statistician", content=b"code,arm\nX17,sham\nX18,zorvalimab")
+    assert pharmacy.arms[pharmacy.dispense("P1", 1)] == "sham"
+    assert pharmacy.post("unblindings", "site", participant="P1", reason="Anaphylaxis")["arm"] == "sham"
+    assert [it for it in pharmacy.trial.items("queries") if it["kind"] in ("deviation", "crossover")] == []
+
+
 def test_no_kit_goes_to_someone_who_has_withdrawn_or_died_or_is_another_sites(pharmacy):
     pharmacy.enrol("P1")
     pharmacy.dispense("P1", 2)

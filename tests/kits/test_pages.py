@@ -33,6 +33,16 @@ def test_slips_in_the_forms_are_explained_on_the_form(harness):
     pharmacist.get("overview", 403)
 
 
+def test_allocations_page_says_when_its_kit_must_not_be_given(harness):
+    pharmacy = Pharmacy(harness, kit_list(3, site="01"))
+    site = harness.console(pharmacy.trial, "site", "a site")
+    pharmacy.mark("damaged", pharmacy.allocate("P1"))
+    pharmacy.trial.act("safety_monitor", "hold", participant="P1")
+    text = site.get("site/allocation", participant="P1").text
+    assert "must not be used (damaged)" in text
+    assert "Do not give the kit. This participant's dosing is on hold." in text
+
+
 def test_pharmacist_of_an_open_trial_is_told_that_it_has_no_kits(harness):
     assert "not double-blind" in harness.console(harness.trial(two_arms()), "pharmacist").get("").text
 

@@ -92,8 +92,8 @@ def _show_allocation(visit: TrialVisit, form: Form, participant: str) -> Respons
         for it in controls
         if (name := it.name.partition(".")[2]) in given.baseline
     ]
-    kit = None
+    kit, barrier = None, None
     if given.code and dispensing.uses_kits(visit.service, visit.caller):
-        kits = dispensing.list_given(visit.service, visit.caller, participant).items
-        kit = next((it for it in kits if it.code == given.code), None)
-    return asking.show(visit, "site/allocation.html", form, [], given=given, facts=facts, kit=kit)
+        kits = dispensing.list_given(visit.service, visit.caller, participant)
+        kit, barrier = next((it for it in kits.items if it.code == given.code), None), kits.barrier
+    return asking.show(visit, "site/allocation.html", form, [], given=given, facts=facts, kit=kit, barrier=barrier)
