@@ -49,6 +49,7 @@ class LabFindings(Findings):
         for hits in list(self._together([list(unsure), *others]))[-1:]:
             if not any(it.occurred_at >= _occurrence(hits).occurred_at for it in self.occurrences):
                 self.doubts.append(unsure[hits[0]])
+        del self._laboratory  # findings are cached, and must not keep every result in memory
 
     def _ask_for_companions(self, latest_hits: list[LabResult]) -> None:
         """A raised ALT with no bilirubin beside it, or since, does not rule out Hy's law."""
