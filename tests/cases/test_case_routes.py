@@ -146,5 +146,5 @@ def test_the_sheet_has_what_is_held_and_the_arm_only_for_whoever_unblinded_the_c
     unblinded, blinded = sheet(trial), sheet(trial, "colleague")
     held = ("Age at baseline 61", "3. Sex not recorded", "<i>Jaundice</i> & itch", "ALT 410 U/L", "Example Pharma")
     assert all(it in blinded for it in (*held, "hospitalisation: YES", "stopping? yes", "sends nothing"))
-    assert [("assigned drug" in it, "40 mg" in it) for it in (unblinded, blinded)] == [(True, True), (False, False)]
+    assert [("14. Arm drug" in it, "40 mg" in it) for it in (unblinded, blinded)] == [(True, True), (False, False)]
     assert [read(trial, who)["arm"] for who in ("safety_monitor", "colleague")] == ["drug", None]

@@ -144,14 +144,13 @@ def _is_abnormal(result: LabResult) -> bool:
 
 def _drug(case: Case, subject: Subject) -> Iterator[Item]:
     record, protocol = subject.record, subject.record.protocol
-    product = protocol.safety.product
-    yield "14. Suspect drug", f"{product}, or its comparator" if product and subject.is_blind else product
+    yield "14. Product under study", protocol.safety.product
     if protocol.doses:
         yield "14. Dose level assigned", protocol.doses[record.dose - 1] if record.dose else None
     else:
-        yield "14. Arm assigned", "blinded" if subject.is_blind else subject.arm
-    if (treatment := record.treatment) and not subject.is_blind and (treatment.arm or treatment.dose):
-        yield "14. Received", protocol.doses[treatment.dose - 1] if treatment.dose else treatment.arm
+        yield "14. Arm", "blinded" if subject.is_blind else subject.arm
+    if (treatment := record.treatment) and not protocol.is_double_blind:  # there, the arm is the one received
+        yield "14. Received", protocol.doses[treatment.dose - 1] if treatment.dose else treatment.arm or "no treatment"
     dosings = record.dosings
     last = next((it for it in reversed(dosings) if not is_before(case.event, it, protocol.zone)), None)
     amount = f"{last.amount:.10g} {last.unit or ''}".strip() if last and last.amount is not None else None

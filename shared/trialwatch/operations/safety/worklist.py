@@ -48,12 +48,10 @@ class SiteQuestion(QuestionRecord):
 
 @open_to(SEES_SAFETY, to="read serious adverse events")
 def read_worklist(service: Service, caller: Caller, search: CaseSearch) -> Worklist:
-    """The earliest deadline first; then those with none, the latest to be received first."""
+    """The earliest deadline first; then those with none, in order of receipt."""
     with as_it_stands(service, caller) as (trial, log):
         cases = [case for it in _with_cases(log, caller) for case in trial.reporting(it).cases()]
-    cases.sort(
-        key=lambda it: (not it.due_at, (it.due_at or it.received_at).timestamp() * (1 if it.due_at else -1), it.id)
-    )
+    cases.sort(key=lambda it: (it.due_at is None, it.due_at or it.received_at, it.id))
     found, cursor = _page([case for case in cases if _is_shown(case, search.show)], search)
     log_unblinded_read(service, caller, "serious_adverse_events", events=[case.event.id for case in found])
     return Worklist(found, cursor, {show: sum(_is_shown(it, show) for it in cases) for show in get_args(Show)})
