@@ -9,6 +9,7 @@ from trialwatch.conduct.cases.case import Case, Deadline, Lapse, Need
 from trialwatch.conduct.cases.expectedness import Proposal, propose
 from trialwatch.conduct.serious_event import SeriousEvent
 from trialwatch.protocol.calendar import day_of, end_of
+from trialwatch.protocol.case_steps import ReportKind
 from trialwatch.protocol.causality import SponsorCause, cause_of, is_related, substance
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.fields import Days
@@ -88,7 +89,7 @@ class Appraisal:
         due_at = min(self._after(self.start, span) for span in spans)
         told = (name for it in memory.reports[memory.outdated_reports :] if it.due_at for name in it.recipients)
         awaited = self.not_among(told)
-        kind = "follow_up" if memory.earlier_reports else "initial"
+        kind: ReportKind = "follow_up" if memory.earlier_reports else "initial"
         return Deadline(kind, self.start, due_at, due_at <= self.now, awaited)
 
     @property
