@@ -4,6 +4,7 @@ import pytest
 
 from support.adaptive import counting, enriching, gap, normal, target
 from support.doses import boin, nsclc
+from support.halting import halting, with_arms, with_doses
 from support.trials import dose_finding, efficacy, safety, two_arms
 from trialwatch.conduct.inputs import ActionTaken
 from trialwatch.rules.registry import KINDS
@@ -55,6 +56,7 @@ PLAIN = {
     "enrichment": enriching(looks=[8, 12, 16], futility=-1),
     "enrolment_target": two_arms(rule=target()) | {"max_participants": 14},
     "group_sequential": two_arms(rule=efficacy([6, 12])),
+    "halting": with_arms(at_least=2, same="term", action="hold", hold_dosing="cases") | {"max_participants": 14},
     "rate_gap": two_arms(rule=gap(min_per_arm=3, gap=0.05)) | {"max_participants": 14},
 }
 ELABORATE = {
@@ -68,6 +70,9 @@ ELABORATE = {
     "group_sequential, repeated number": sequential("number", binding=True, repeated="latest"),
     "group_sequential, time to event": sequential("time_to_event"),
     "group_sequential, time to event, signed": sequential("time_to_event", **SIGNED),
+    "halting, results by arm": two_arms(rule=halting(laboratory="hys_law", per="arm", share=0.3, min_treated=3))
+    | {"max_participants": 12},
+    "halting, by dose cohort": with_doses(per="cohort", action="hold", scope="cohort", hold_dosing="everyone"),
     "several rules": together(),
     "several rules, double-blind": together() | {"blinding": "double"},
     "several rules, signed, by the events' dates": together(**SIGNED) | {"clock": "occurred"},

@@ -171,7 +171,7 @@ def test_a_case_with_no_cohort_is_warned_of():
 
 def test_a_pooled_rule_counts_those_with_no_known_arm_and_logs_none():
     trial = Halted(double_blind(pause=halting(notify=["safety_monitor"]), by_arm=halting(per="arm")))
-    trial.harm(trial.enrol(arm=None))
+    trial.harm(trial.events.enrol())
     assert [it.rule for it in trial.decisions] == ["pause"]
     assert "arm" not in trial.own[0].model_dump_json()
     assert trial.notices("decision")[0].roles == ("safety_monitor",)
@@ -206,7 +206,7 @@ def test_who_sees_it_depends_on_what_it_counts(protocol, audience):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"per": "arm", "notify": ["safety_monitor"]}, "may not see"),
+        ({"per": "arm", "notify": ["sponsor"]}, "may not see"),
         ({"share": 0.2}, "min_treated: is required"),
         ({"per": "dose"}, "no doses"),
         ({"per": "cohort"}, "cohort_field: is required"),

@@ -19,7 +19,7 @@ def with_arms(**changes):
 
 
 def with_doses(**changes):
-    protocol = boin()
+    protocol = boin(max_participants=12)
     return protocol | {"rules": protocol["rules"] | {"pause": halting(**changes)}}
 
 

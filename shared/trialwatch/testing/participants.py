@@ -6,12 +6,14 @@ from datetime import UTC, datetime, timedelta
 from random import Random
 from statistics import NormalDist
 
-from trialwatch.protocol.events import AdverseEvent, Baseline, Enrolment, Event, Outcome
+from trialwatch.protocol.events import AdverseEvent, Baseline, Enrolment, Event, LabResult, Outcome
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Endpoint, Variable, is_number
 from trialwatch.rules.monitors import MonitorSettings
+from trialwatch.testing.safety_data import safety_events
 
+CORRECTED = "-corrected"  # it ends the id of a correction
 SITES = ("01", "02", "03")
 TERMS = ("Nausea", "Rash", "Fatigue")
 
@@ -55,6 +57,7 @@ class Invented:
                 yield Outcome(
                     id=f"{person}-{name}-{number}", participant=person, occurred_at=at, endpoint=name, value=value
                 )
+        yield from safety_events(self._protocol, enrolment, draw)
         monitored = any(isinstance(rule, MonitorSettings) for rule in self._protocol.rules.values())
         for number, term in enumerate(TERMS if monitored else TERMS[:1]):
             if draw.random() >= (0.6 if number else 0.3):  # whoever has had one is prone to more
@@ -135,6 +138,8 @@ def mistyped(event: Event, protocol: Protocol, draw: Random) -> Event:
             return replace(event, value=value_of(protocol, event.endpoint, draw.gauss()))
         case Enrolment(arm=str()):
             return replace(event, arm=draw.choice(protocol.arms))
+        case LabResult(value=float(number)):
+            return replace(event, value=number * draw.choice((0.1, 10)))
         case AdverseEvent():
             return replace(event, serious=not event.serious, grade=draw.randint(1, 4))
     return event
@@ -142,4 +147,4 @@ def mistyped(event: Event, protocol: Protocol, draw: Random) -> Event:
 
 def correction_to(event: Event) -> Event:
     """Puts this event in place of whatever was sent under its id."""
-    return replace(event, id=f"{event.id}-corrected", corrects=event.id, reason="Mistyped.")
+    return replace(event, id=event.id + CORRECTED, corrects=event.id, reason="Mistyped.")

@@ -127,6 +127,9 @@ class Play:
         for hold in list(self._run.trial.state.enrolment.holds):
             if self._draw.random() < 0.6:
                 self._act("resume", rule=hold.rule)
+        for held in list(self._run.trial.state.dosing.in_force):
+            if self._draw.random() < 0.3:
+                self._act("resume", rule=held.rule, participant=held.whom.participant)
 
     def _intervene(self) -> None:
         draw, rule = self._draw, self._draw.choice(self._run.trial.active_rules)

@@ -40,7 +40,12 @@ def safety_events(protocol: Protocol, enrolment: Enrolment, draw: Random) -> Ite
                 who: dict[str, Any] = {"id": f"{person}-result-{number}-{visit}-{place}", "participant": person}
                 value = it.abnormal if meets and visit else it.normal
                 yield LabResult(
-                    **who, **it.reported, occurred_at=start + after, analyte=it.analyte, value=value, is_baseline=not visit
+                    **who,
+                    **it.reported,
+                    occurred_at=start + after,
+                    analyte=it.analyte,
+                    value=value,
+                    is_baseline=not visit,
                 )
 
 

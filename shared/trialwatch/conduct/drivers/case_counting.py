@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, TypeVar
 
+from trialwatch.conduct.blind_notices import may_be_told
 from trialwatch.conduct.drivers.base import Driver, Memory, Ruling
 from trialwatch.conduct.drivers.doses.numbering import cohort_of, cohort_sizes
 from trialwatch.conduct.drivers.parts import Part, Reach
@@ -92,8 +93,8 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
             self.memory.unwarned = False
             if self._uncounted:
                 summary = f"Rule {self.name} may be missing a case. {self._uncounted}"
-                notice = Notice("uncounted_case", "routine", tuple(self.settings.notify), summary, {"rule": self.name})
-                self.trial.notices.append(notice)
+                told = may_be_told(self.settings, self.trial.protocol)
+                self.trial.notices.append(Notice("uncounted_case", "routine", told, summary, {"rule": self.name}))
 
     def reach_of(self, decision: Decision) -> Reach:
         return Reach(size=len(decision.values["participants"]), caveat="Only those who met the rule are listed.")

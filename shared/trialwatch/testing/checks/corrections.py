@@ -1,5 +1,6 @@
 """A mistake and its correction must end where clean data would, and leave the first decision on record."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.outputs import Decision
 from trialwatch.protocol.events import AnyEvent, Enrolment, Event, Outcome
 from trialwatch.rules.monitors import MonitorSettings
-from trialwatch.testing.participants import correction_to, mistyped
+from trialwatch.testing.participants import CORRECTED, correction_to, mistyped
 from trialwatch.testing.run import CheckFailed, Run, Step, require_same
 from trialwatch.testing.subject import Subject
 
@@ -101,4 +102,5 @@ def _timing(run: Run, rule: str) -> dict[int | None, object]:
 
 def _standing(decisions: list[Decision], look: int) -> dict[str, Any]:
     latest = next((it for it in reversed(decisions) if it.look == look), None)
-    return latest.model_dump(include={"verdict", "n", "values", "inputs", "thresholds"}) if latest else {}
+    found = latest.model_dump_json(include={"verdict", "n", "values", "inputs", "thresholds"}) if latest else "{}"
+    return dict(json.loads(found.replace(f'{CORRECTED}"', '"')))  # a decision may quote the ids of events

@@ -18,6 +18,7 @@ from trialwatch.simulation.scenarios import load_scenarios
 from trialwatch.simulation.simulator import Scenario
 from trialwatch.testing.participants import cut_point
 from trialwatch.testing.run import CheckFailed, Run
+from trialwatch.testing.safety_data import events_in_scenario, results_in_scenario
 from trialwatch.testing.subject import Subject
 
 _TRIALS = 2  # for each seed
@@ -56,7 +57,13 @@ def _made_up(subject: Subject) -> dict[str, Any]:
     baseline = {name: _distribution(protocol, name, it) for name, it in protocol.baseline.items()}
     outcomes = {name: _distribution(protocol, name, it) for name, it in protocol.measured.items()}
     events = {term: {"rate": 0.3, "within": "1d", "serious": True, "grade": 3} for term in ("Nausea", "Rash")}
-    patients = {"sites": 3, "baseline": baseline, "outcomes": outcomes, "adverse_events": events}
+    patients = {
+        "sites": 3,
+        "baseline": baseline,
+        "outcomes": outcomes,
+        "adverse_events": events | events_in_scenario(protocol),
+    }
+    patients |= results_in_scenario(protocol)
     # No fast path takes visits, or more of a dose trial's patients than their toxicity and efficacy.
     fast = all(KINDS[rule.kind].fast_path for rule in protocol.rules.values() if not rule.retired)
     for name, endpoint in protocol.measured.items():
