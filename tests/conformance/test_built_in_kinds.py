@@ -72,7 +72,6 @@ ELABORATE = {
     "group_sequential, time to event, signed": sequential("time_to_event", **SIGNED),
     "halting, results by arm": two_arms(rule=halting(laboratory="hys_law", per="arm", share=0.3, min_treated=3))
     | {"max_participants": 12},
-    "halting, by dose cohort": with_doses(per="cohort", action="hold", scope="cohort", hold_dosing="everyone"),
     "several rules": together(),
     "several rules, double-blind": together() | {"blinding": "double"},
     "several rules, signed, by the events' dates": together(**SIGNED) | {"clock": "occurred"},
@@ -80,6 +79,8 @@ ELABORATE = {
 
 
 SUITES = {name: conformance_checks(it, seeds=[1, 2]) for name, it in (PLAIN | ELABORATE).items()}
+BY_COHORT = with_doses(per="cohort", action="hold", scope="cohort", hold_dosing="everyone")
+SUITES["halting, by dose cohort"] = conformance_checks(BY_COHORT, seeds=[1, 2], rules=["pause"])
 
 
 def cases(suites, left_out=()):

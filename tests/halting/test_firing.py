@@ -6,7 +6,9 @@ import pytest
 
 from support.blind import double_blind
 from support.halting import Halted, halting, with_arms, with_doses
+from support.reference import ROOT
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
 
@@ -221,3 +223,9 @@ def test_who_sees_it_depends_on_what_it_counts(protocol, audience):
 def test_settings_that_cannot_work_are_refused(keys, words):
     with pytest.raises(InvalidInput, match=words):
         load_protocol(with_arms(**keys) | {"blinding": "double"})
+
+
+def test_the_manuals_list_of_rules_is_a_protocol_whose_rules_all_pool_the_arms():
+    page = (ROOT / "docs/rules/halting.md").read_text()
+    protocol = load_protocol(parse_document(page.split("```yaml")[2].split("```")[0]).content)
+    assert [protocol.audience_of(name) for name in protocol.rules] == [SEES_SAFETY] * 6

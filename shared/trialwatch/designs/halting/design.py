@@ -102,7 +102,13 @@ class Halting(CaseDesign):
         labels: dict[str, str] = {
             key: it for key, it in ((settings.same, cluster.same), (settings.per, cluster.group)) if key
         }
-        return {**labels, "treated": treated.get(cluster.group, 0), "cases": cases}
+        among = treated.get(cluster.group, 0)
+        return {
+            **labels,
+            "treated": among,
+            "needed": self._needed(max(among, settings.min_treated or 0)),
+            "cases": cases,
+        }
 
     def _in_words(self, count: dict[str, Any]) -> str:
         settings, names = self.settings, [case["participant"] for case in count["cases"]]
