@@ -81,6 +81,17 @@ def test_it_works_with_a_plug_in_missing_and_nothing_evaluated(harness):
     assert unblind(trial, "P1")["arm"] == "placebo"
 
 
+def test_a_name_in_the_reason_can_be_erased_and_the_rest_stays(trial, harness):
+    trial.must(201, "POST", "unblindings", "site", json={"participant": "P1", "reason": "Collapsed at 12 High Street"})
+    (entry,) = trial.logged("unblinding")
+    asked = harness.console(trial, "statistician").signed_call(
+        "erasures", {"entry": entry["seq"], "reason": "Address."}
+    )
+    harness.console(trial, "dsmb").signed_call(f"erasures/{asked['id']}/order", {"reason": "Agreed."})
+    assert b"High Street" not in trial.export()
+    assert [(it["participant"], it["reason"]) for it in trial.items("unblindings")] == [("P1", "[erased]")]
+
+
 def test_it_gives_what_was_really_received(trial):
     other = next(name for name, arm in trial.arms.items() if arm != trial.arms["P1"])
     trial.post([trial.events.add("treatment", "P1", code=trial.codes[other]), trial.events.add("treatment", "P2")])
