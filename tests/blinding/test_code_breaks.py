@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from typer.testing import CliRunner
 
 from support.blind import BLOCKS, allocate, arms_of, double_blind, load, unblind
 from support.browser import chromium, serving, window
@@ -10,6 +11,7 @@ from support.console import open_session
 from support.effects import WATCH, step, watch
 from support.plugins import installed
 from support.trials import Events, two_arms
+from trialwatch.cli.main import app
 from trialwatch.console.protection import COOKIE
 
 ARM = re.compile(r"\b(drug|placebo)\b")
@@ -55,6 +57,14 @@ def test_nobody_but_the_participants_site_can_and_it_needs_a_reason(trial, harne
     trial.must(422, "POST", "unblindings", "site", json={"participant": "P1", "reason": " "})
     assert trial.logged("unblinding") == []
     unblind(harness.trial(two_arms()), "P1", 409)
+
+
+def test_the_site_that_allocated_can_even_if_the_edc_spells_it_otherwise(trial, harness, tmp_path):
+    trial.post(trial.events.add("enrolment", "P4", site="Site 1"))
+    assert "P4" in harness.console(trial, "site", "doctor").get("unblind").text
+    assert unblind(trial, "P4")["arm"] == trial.arms["P4"]
+    (export := tmp_path / "export.jsonl").write_bytes(trial.export())
+    assert CliRunner().invoke(app, ["verify", str(export), "--recompute"]).exit_code == 0
 
 
 def test_it_works_on_hold_before_enrolment_during_a_rebuild_and_after_the_lock(trial, harness):

@@ -36,6 +36,19 @@ def test_a_list_that_comes_after_the_data_fires_the_rule_and_the_log_reproduces_
     assert run("verify", export, "--recompute").exit_code == 0
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_the_closed_report_counts_those_with_no_known_arm_and_the_open_one_does_not(harness):
+    trial, (events, arms) = harness.trial(double_blind(bleeding=safety())), without_arms(harmful())
+    trial.post(events)
+    load(trial, {it: arms[it] for it in list(arms)[3:]})
+    reports = trial.must(201, "POST", "cuts", "statistician", json={"name": "First meeting"})["items"]
+    harness.work()
+    texts = {it["kind"]: trial.call("GET", f"reports/{it['id']}/html", "dsmb").text for it in reports}
+    assert all(words in texts["closed"] for words in ("Arm not known", "in no count by arm: 3."))
+    assert not any(words in texts["open"] for words in ("Arm not known", "no known arm"))
+
+
 def test_a_bad_list_is_refused_whole_by_row(harness):
     trial = harness.trial(double_blind(BLOCKS))
     rows = "Subject;Code;Arm\nP1;A;Drug\nP1;B;drug\nP3;a;drug\nP4;D;plasebo\n;;drug\nP6;1.2E+11;\n"
@@ -49,7 +62,8 @@ def test_a_bad_list_is_refused_whole_by_row(harness):
     errors = trial.must(422, "POST", "code-lists", "statistician", json=listed)["errors"]
     assert [it["field"] for it in errors] == ["[1].arm", "[2].code"]
     assert trial.logged("code_list") == []
-    for role in ("site", "edc", "data_manager", "sponsor", "safety_monitor", "dsmb"):
+    trial.member("pharmacist", "at one site", site="01")
+    for role in ("site", "edc", "data_manager", "sponsor", "safety_monitor", "dsmb", "at one site"):
         load(trial, {"P2": "drug"}, status=403, who=role)
 
 

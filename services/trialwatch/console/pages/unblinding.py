@@ -103,5 +103,5 @@ def _overview(visit: TrialVisit, form: Form, *, listed: object = None, receipt: 
         listed=listed,
         receipt=receipt,
         sees_arms=arms.may_list_arms(service, caller),
-        may_load=caller.role in code_lists.LOADERS,
+        may_load=caller.role in code_lists.LOADERS and caller.site is None,
     )

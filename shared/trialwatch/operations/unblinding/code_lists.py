@@ -16,7 +16,7 @@ from trialwatch.edc.lists import MOST_PROBLEMS, ListRow
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.access import Caller, open_to
-from trialwatch.operations.core.errors import SUSPENDED
+from trialwatch.operations.core.errors import SUSPENDED, NotPermitted
 from trialwatch.operations.core.logged import code_list_draft
 from trialwatch.operations.core.logged_keys import LoggedKeys
 from trialwatch.operations.core.service import Service
@@ -46,13 +46,13 @@ class ListReceipt(BaseModel):
 
 @open_to(LOADERS, to="load a code list")
 def may_load(service: Service, caller: Caller) -> None:
-    require_double_blind(caller)
+    _check_loader(caller)
 
 
 @open_to(LOADERS, to="load a code list")
 def load_code_list(service: Service, caller: Caller, content: bytes, options: ListOptions) -> ListReceipt:
     """Whole or not at all. Only what is news is logged, so the same list may be loaded again as it grows."""
-    require_double_blind(caller)
+    _check_loader(caller)
     file = read_code_list(content, caller.protocol.arms)
     with service.writing(caller.trial) as transaction:
         log = transaction.log
@@ -88,6 +88,12 @@ def as_code_list(rows: Sequence[ListRow]) -> CodeList:
         codes={plain(it["code"]): it["arm"] for it in cells if "code" in it},
         sites={it["participant"]: it["site"] for it in cells if "participant" in it and "site" in it},
     )
+
+
+def _check_loader(caller: Caller) -> None:
+    require_double_blind(caller)
+    if caller.site:  # a refusal quotes what is on record, for any site
+        raise NotPermitted("A site's pharmacist may not load a code list; ask the statistician.")
 
 
 def _earlier_arm(row: ListRow, known: CodeList) -> str | None:

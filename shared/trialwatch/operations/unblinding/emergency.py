@@ -42,7 +42,7 @@ def unblind(service: Service, caller: Caller, content: object) -> Unblinded:
     name = request.participant
     with service.reading(caller.trial) as log:
         finding, call = Finding(log, name), whom_to_call(log)
-    if finding.site != caller.site:
+    if caller.site not in finding.sites:
         raise NotPermitted(
             f"Site {caller.site} has no participant {name} on record. Check the id. If it is right: {call}"
         )
@@ -100,12 +100,14 @@ def _candidates(log: Log, caller: Caller) -> list[Candidate]:
     query = select(*ENTRIES.selected_columns).where(
         in_trial, col(Entry.site).is_not(None), col(Entry.site) == caller.site
     )
-    codes: dict[str, dict[str, None]] = {}
+    codes, allocated = dict[str, dict[str, None]](), set[str]()
     for entry in log.fetch(query.order_by(col(Entry.participant_key), col(Entry.seq))):
         content = entry.content()
         is_placed = content.get("kind") == "allocation" or content.get("data", {}).get("type") == "enrolment"
         if is_placed and entry.trial == log.trial:  # SQLite's LIKE ignores capitals
             data = content["data"]
             codes.setdefault(data["participant"], {}).update({data["code"]: None} if "code" in data else {})
+            allocated |= {data["participant"]} if content["kind"] == "allocation" else set()
     sites = log.sites_of(codes)
-    return [Candidate(name, tuple(codes[name])) for name in sorted(codes) if sites.get(name) == caller.site]
+    theirs = (name for name in sorted(codes) if name in allocated or sites.get(name) == caller.site)
+    return [Candidate(name, tuple(codes[name])) for name in theirs]

@@ -29,7 +29,10 @@ class Finding:
         self._enrolment = next(iter(standing.of(Enrolment)), None)
         self._treatments = [self._key.treatment(it, self._enrolment) for it in standing.of(Treatment)]
         enrolled_at = self._enrolment.site if self._enrolment else None
-        self.site = enrolled_at or log.sites_of([participant]).get(participant) or keys.listed.sites.get(participant)
+        site = enrolled_at or log.sites_of([participant]).get(participant) or keys.listed.sites.get(participant)
+        # An EDC that spells the site otherwise must not lock out those who gave the treatment.
+        allocations = [entry.content()["data"] for entry in entries if entry.kind == "allocation"]
+        self.sites = {site, *(it.get("site") for it in allocations[-1:])} - {None}
 
     def answer(self) -> Unblinded | None:
         """None if no arm is known."""
