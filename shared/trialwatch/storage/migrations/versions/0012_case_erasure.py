@@ -1,4 +1,4 @@
-"""Lets the text of a step in a serious case be erased under a logged order, as an event's can be."""
+"""Lets the text of a step in a case, or of an unblinding, be erased under a logged order, as an event's can be."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -7,7 +7,8 @@ revision = "0012"
 down_revision = "0011"
 
 _ERASED_UNDER_ORDER = """
-    OLD.kind IN ('event', 'alert', 'case') AND OLD.payload IS NOT NULL AND NEW.payload IS NULL AND NEW.salt IS NULL
+    OLD.kind IN ('event', 'alert', 'case', 'unblinding', 'case_unblinding')
+    AND OLD.payload IS NOT NULL AND NEW.payload IS NULL AND NEW.salt IS NULL
     AND EXISTS (
         SELECT 1 FROM entry AS orders
         WHERE orders.ref_key = OLD.trial || ' erasure ' || OLD.seq AND orders.kind = 'erasure'
