@@ -68,6 +68,7 @@ def test_it_has_what_is_in_force_by_days_after_the_first_dose(harness):
     assert [(it["name"], it["results"][0]["flag"]) for it in found["vital_signs"]] == [("SYSBP", "low")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blinding", [{}, {"blinding": "double"}])
 @pytest.mark.parametrize("role", ["safety_monitor", "site"])
 def test_a_blinded_reader_gets_the_same_bytes_on_drug_as_on_placebo(harness, role, blinding):
@@ -113,6 +114,8 @@ def test_the_page_is_linked_from_the_record_and_each_read_is_logged(harness):
     (link,) = [it for it in monitor.get("queries/participant", participant="P1").links if "timeline" in it]
     page = monitor.get(link)
     assert "130 U/L High 3.25 6 to 40 16 Jan 2025" in page.text
+    trial.act("safety_monitor", "hold", participant="P1")
+    assert ("Dosing is on hold" in page.text, read(trial, "site")["dosing_held"]) == (False, True)
     assert "Ended 18 Jan 2025 (4 days)" in page.text
     assert "<b>Jaundice</b>" in page.text
     (picture,) = [it for it in page.links if "timeline.svg" in it]

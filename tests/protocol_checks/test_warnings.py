@@ -1,6 +1,7 @@
 import pytest
 
 from support.doses import boin, expanding
+from support.halting_designs import halting, with_arms
 from support.protocol_cases import example, loaded
 from support.trials import dose_finding, efficacy, safety, two_arms
 from trialwatch.protocol.examples import example_names
@@ -43,6 +44,7 @@ NEVER = [
     (example("focas", "relapse", at_least=51), "relapse.at_least", "more than the trial's 50"),
     (example("escape", "fast_reperfusion", when=[aged(above=9), aged(below=9)]), "fast_reperfusion.when", "never fire"),
     (example("select2", "mortality_gap", min_per_arm=281), "mortality_gap.min_per_arm", "can never fire"),
+    (with_arms(10, rule=halting(at_least=11)), "rule.at_least", "more than the trial's 10"),
 ]
 
 

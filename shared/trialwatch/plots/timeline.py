@@ -6,13 +6,13 @@ from math import nan
 from typing import TYPE_CHECKING, Any
 
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, FAINT, GREEN, GREY, INK, RED, WIDTH, short, whole_ticks
+from trialwatch.plots.style import BLUE, FAINT, GREEN, GREY, INK, RED, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-WIDE = 10.5  # inches
+_WIDE, _NARROW = 10.5, 4.2  # inches
 
 _TITLE, _DOSES, _EVENT_ROW, _PANEL, _BOTTOM = 0.36, 0.22, 0.42, 0.78, 0.55  # heights, in inches
 _LEFT, _RIGHT = 0.52, 0.12
@@ -56,10 +56,12 @@ def timeline_plot(
     margin = max(max(days) - min(days), 7) / 25
     first, last = min(days) - margin, max(max(days), min(days) + 7) + margin
     heights = [*([_DOSES] if doses else []), _EVENT_ROW * max(len(events), 1), *(_PANEL for _ in panels)]
-    width, height = WIDE if wide else WIDTH, sum(heights) + _TITLE * len(heights) + _BOTTOM
+    width, height = _WIDE if wide else _NARROW, sum(heights) + _TITLE * len(heights) + _BOTTOM
     letters = round(10 * width)
 
     def draw(figure: "Figure") -> None:
+        from matplotlib.ticker import MaxNLocator
+
         top, rows = height, []
         for each in heights:
             top -= _TITLE + each
@@ -70,7 +72,7 @@ def timeline_plot(
             axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
             axes.grid(visible=True, axis="x")
             axes.tick_params(axis="x", length=0, labelbottom=False)
-            whole_ticks(axes, "x")
+            axes.xaxis.set_major_locator(MaxNLocator(round(1.3 * width), integer=True, steps=[1, 2, 5, 10]))
         rows[-1].tick_params(axis="x", length=3, labelbottom=True)
         rows[-1].set_xlabel(f"Days after {since}")
         if doses:

@@ -58,8 +58,9 @@ class GivenResult(Model):
 
     def event(self, fact: dict[str, Any]) -> LabResult:
         parts = self.model_dump(exclude={"at", "times_upper_limit"})
-        multiple = {} if self.times_upper_limit is None else {"value": self.times_upper_limit, "upper_limit": 1.0}
-        return LabResult(**fact, **parts | multiple)
+        if self.times_upper_limit is not None:
+            parts.update(value=self.times_upper_limit, upper_limit=1.0)
+        return LabResult(**fact, **parts)
 
 
 Given = GivenEvent | GivenResult

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from trialwatch.conduct.dosing import EVERYONE, is_dosing_held
+from trialwatch.conduct.dosing import is_dosing_held
+from trialwatch.conduct.dosing_holds import EVERYONE
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol_checks.mock_trial import Person

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from trialwatch.api.requests import Caller, TheService
-from trialwatch.operations.safety import timeline
+from trialwatch.operations.data_entry import timeline
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/v1/trials/{trial}")

@@ -13,6 +13,7 @@ from trialwatch.protocol.fields import Duration, Model, Proportion
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.variables import Endpoint, Variable
 from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.shares import check_total
 
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]
@@ -24,7 +25,6 @@ _KEYS = {
     "number": (("mean", "sd"), ("min", "max", "decimals", "shape", "df")),
     "time_to_event": (("median",), ("hazard_ratio",)),
 }  # by type of variable: the keys required, and those allowed
-_ROUNDED_SHARES = 0.011  # printed percentages seldom come to exactly 100
 _TINY = 2.0**-53
 
 
@@ -121,8 +121,3 @@ class Distribution(Model):
         if self.df:
             return stdtr(self.df, standard / sqrt(1 - 2 / self.df))
         return np.clip(standard / sqrt(12) + 0.5, 0, 1) if self.shape == "uniform" else ndtr(standard)
-
-
-def check_total(key: str, shares: list[float]) -> Iterator[Problem]:
-    if abs(sum(shares) - 1) > _ROUNDED_SHARES:
-        yield Problem((key,), f"has shares that add up to {sum(shares):g}; they should add up to 1")

@@ -48,7 +48,8 @@ def follow_up_of(
     for number, (term, onsets) in enumerate(people.adverse_events.items(), 1):
         if (onset := onsets[at]) < NEVER:
             draws = people.particulars[term][at] if term in people.particulars else (0, 0)
-            about = who | {"term": term.name, "organ_class": term.organ_class} | term.model.particulars(*draws)
+            about: dict[str, Any] = who | {"term": term.name, "organ_class": term.organ_class}
+            about |= term.model.particulars(*draws)
             yield AdverseEvent(id=f"{name}/event/{number}", occurred_at=instant(onset) + shift, **about)
     for endpoint in people.remember("reporting order", lambda: reporting_order(people)):
         for suffix, moment, value in _reports(people, endpoint, at, ended_at):

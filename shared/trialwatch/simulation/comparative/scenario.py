@@ -10,7 +10,7 @@ from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Prop
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.rules.looks import LookSettings
-from trialwatch.simulation.comparative.distributions import Distribution, Positive, check_total
+from trialwatch.simulation.comparative.distributions import Distribution, Positive
 from trialwatch.simulation.comparative.needs import baseline_read, endpoints_read, fields_of, in_force
 from trialwatch.simulation.comparative.visits import Visits
 from trialwatch.simulation.departures import BY_GROUP, check_groups, groups_of
@@ -18,6 +18,7 @@ from trialwatch.simulation.safety.adverse_events import MOST_TERMS, AdverseEvent
 from trialwatch.simulation.safety.coverage import SafetyData
 from trialwatch.simulation.safety.laboratory import Laboratory
 from trialwatch.simulation.safety.reviews import HaltingReview, halting_rules
+from trialwatch.simulation.shares import check_total
 from trialwatch.simulation.simulator import Scenario, with_changes
 from trialwatch.simulation.timing import Accrual
 

@@ -22,8 +22,8 @@ from trialwatch.simulation.comparative.rules.trigger import enrolled_when_fired
 from trialwatch.simulation.comparative.scenario import ArmsScenario
 from trialwatch.simulation.live.base import DRAWN_AT_ONCE, LiveSimulator, Patient, seeds_for
 from trialwatch.simulation.live.decisions import closures, last_values
+from trialwatch.simulation.live.halts import halts
 from trialwatch.simulation.live.run import Run
-from trialwatch.simulation.safety.figures import halts
 from trialwatch.simulation.safety.reviews import halting_rules
 from trialwatch.simulation.simulator import Observed
 from trialwatch.simulation.timing import START

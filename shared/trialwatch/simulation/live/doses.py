@@ -23,8 +23,8 @@ from trialwatch.simulation.dose.results import Endings, fired, observe
 from trialwatch.simulation.dose.scenario import DoseScenario, dose_rule
 from trialwatch.simulation.live.base import DRAWN_AT_ONCE, LiveSimulator, Patient, seeds_for
 from trialwatch.simulation.live.decisions import closures, last_values
+from trialwatch.simulation.live.halts import halts
 from trialwatch.simulation.live.run import Run
-from trialwatch.simulation.safety.figures import halts
 from trialwatch.simulation.safety.reviews import halting_rules
 from trialwatch.simulation.simulator import Observed
 from trialwatch.simulation.timing import START

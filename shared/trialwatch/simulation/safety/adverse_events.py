@@ -12,8 +12,8 @@ from trialwatch.protocol.criteria import Criterion
 from trialwatch.protocol.fields import Duration, Label, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
-from trialwatch.simulation.comparative.distributions import check_total
 from trialwatch.simulation.departures import Risk, check_groups
+from trialwatch.simulation.shares import check_total
 
 MOST_TERMS = 1000
 _FATAL = 5

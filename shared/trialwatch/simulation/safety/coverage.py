@@ -6,6 +6,8 @@ It asks the code that judges real data, so the two cannot disagree about what a 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
+from itertools import product
+from typing import Any
 
 from trialwatch.protocol.calendar import Moment
 from trialwatch.protocol.criteria import AdverseEventCondition, LaboratoryCondition, LabTest, SafetyCriteria, plain
@@ -71,9 +73,9 @@ class SafetyData:
         """None if it would only ever be queried."""
         model, doses = term.model, [timedelta(0), *self.later_doses]
         onsets = [model.after, *(it for it in doses if model.after < it <= model.within)][:2]
-        about = {"participant": "P", "term": term.name, "organ_class": term.organ_class}
-        kinds = (it | about | {"occurred_at": START + onset} for it in model.possibilities() for onset in onsets)
-        events = {str(number): AdverseEvent(id=str(number), **it) for number, it in enumerate(kinds)}
+        about: dict[str, Any] = {"participant": "P", "term": term.name, "organ_class": term.organ_class}
+        kinds = enumerate(product(model.possibilities(), onsets))
+        events = {str(n): AdverseEvent(id=str(n), occurred_at=START + at, **about, **it) for n, (it, at) in kinds}
         dosings = [Dosing(id="dose", participant="P", occurred_at=START + it) for it in doses]
         findings = AdverseEvents(events, Moment(START), dosings, lambda _: None, self.protocol).findings(condition)
         return bool(findings.occurrences) or (None if findings.doubts else False)

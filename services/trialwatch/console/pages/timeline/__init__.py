@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from trialwatch.console.pages.timeline import phrases
 from trialwatch.console.pages.timeline.picture import plot_of, plotted
 from trialwatch.console.visits import InTrial
-from trialwatch.operations.safety.timeline import read_timeline
+from trialwatch.operations.data_entry.timeline import read_timeline
 from trialwatch.protocol.fields import Label
 
 router = APIRouter()

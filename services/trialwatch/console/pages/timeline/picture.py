@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import partial
 
 from trialwatch.console.pages.timeline.phrases import MOST_TERMS, ORIGINS, numbers_of
-from trialwatch.operations.safety.timeline import Timeline, TimelineAnalyte, TimelineEvent, TimelineResult
+from trialwatch.operations.data_entry.timeline import Timeline, TimelineAnalyte, TimelineEvent, TimelineResult
 from trialwatch.plots import Plot
 from trialwatch.plots.timeline import Episode, Panel, Point, timeline_plot
 from trialwatch.protocol.calendar import DAY, Dated, Moment, days_between, has_time

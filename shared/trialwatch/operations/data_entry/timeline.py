@@ -15,6 +15,7 @@ from trialwatch.operations.data_entry.history import history_of
 from trialwatch.operations.data_entry.sites import standing_of
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.state.saved import trial_time
+from trialwatch.operations.trials.dosing import is_held
 from trialwatch.protocol.calendar import Dated, date_of, days_between
 from trialwatch.protocol.causality import Cause
 from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, LabResult, Treatment
@@ -103,6 +104,7 @@ class Timeline:
     standing: str
     arm: str | None  # for the unblinded roles alone
     dose: str | None
+    dosing_held: bool | None  # None while the trial is being rebuilt
     day_zero: DayZero
     shows_doses: bool
     shows_amounts: bool
@@ -142,6 +144,7 @@ def read_timeline(service: Service, caller: Caller, participant: str) -> Timelin
         standing=standing_of(record, None),
         arm=record.arm if caller.role in UNBLINDED else None,
         dose=protocol.doses[record.dose - 1] if record.dose and shows_amounts else None,
+        dosing_held=_is_held(service, caller, participant),
         day_zero=DayZero(named, first.occurred_at, first.date_as_reported),
         shows_doses=shows_doses,
         shows_amounts=shows_amounts,
@@ -153,6 +156,12 @@ def read_timeline(service: Service, caller: Caller, participant: str) -> Timelin
         vital_signs=[it for it in analytes if it.is_vital_sign],
         outcomes=_outcomes(whole, caller) if record.enrolment and caller.role in SEES_SAFETY else [],
     )
+
+
+def _is_held(service: Service, caller: Caller, participant: str) -> bool | None:
+    with suppress(*SUSPENDED):
+        return is_held(service, caller, participant)
+    return None
 
 
 def _placed(
