@@ -253,7 +253,7 @@ def test_a_protocol_whose_summary_would_unblind_or_flood_is_refused(summary, fau
 def test_a_failure_is_shown_told_once_and_can_be_tried_again(harness, monkeypatch):
     trial = harness.trial(two_arms())
     with monkeypatch.context() as broken:
-        broken.setattr(pdf, "_WIDTH", None)
+        broken.setattr(pdf, "_MARGIN", None)
         pooled, _ = cut(trial)
     assert [(it["state"], it["failure"]) for it in trial.items("reports", "sponsor")] == [("failed", None)]
     assert [(it["urgency"], "TypeError" in it["summary"]) for it in trial.items("alerts")] == [("urgent", True)]

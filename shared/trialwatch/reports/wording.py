@@ -81,3 +81,11 @@ def out_of(events: float, n: float) -> str:
     """`n` is fractional where pending outcomes count by their follow-up."""
     events, n = (it if isinstance(it, int) else round(it, 2) for it in (events, n))
     return f"{events:,.10g} of {n:,.10g}" if n else shown(None)
+
+
+def share(count: int, total: int) -> str:
+    return f"{count:,} ({count / total:.1%})" if count else "0"
+
+
+def column_heading(label: str, size: int) -> str:
+    return label.replace(" (", "\n(", 1) + f"\nN = {size:,}"

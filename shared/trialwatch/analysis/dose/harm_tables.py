@@ -6,7 +6,7 @@ from typing import Any
 from trialwatch.analysis.dose.wording import figure, interval, who_counts, with_span
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.reports.document import Block, Table, Text
-from trialwatch.reports.sections.counting import share
+from trialwatch.reports.wording import share
 
 Summary = dict[str, Any]
 

@@ -12,7 +12,7 @@ from trialwatch.reports.safety.emergent import events_of
 from trialwatch.reports.safety.population import Population
 from trialwatch.reports.safety.profile import Profile
 from trialwatch.reports.safety.terms import Terms
-from trialwatch.reports.sections.counting import column_heading, share
+from trialwatch.reports.wording import column_heading, share
 from trialwatch.stats.proportions import newcombe
 
 _PLOTTED = 20

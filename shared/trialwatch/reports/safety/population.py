@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.document import Table
 from trialwatch.reports.safety.profile import Profile
-from trialwatch.reports.sections.counting import Row, column_heading, share
+from trialwatch.reports.wording import column_heading, share
 
 K = TypeVar("K", bound=Hashable)
 
@@ -53,9 +53,9 @@ class Population:
         """In each column, how many participants have each key. Nobody counts twice under one."""
         return [Counter(key for person in people for key in set(keys_of(person))) for _, people in self.columns]
 
-    def shares(self, counts: Sequence[Counter[K]], labels: Mapping[K, str]) -> list[Row]:
+    def shares(self, counts: Sequence[Counter[K]], labels: Mapping[K, str]) -> list[list[str]]:
         sizes = [len(people) for _, people in self.columns]
         return [[label, *map(share, (column[key] for column in counts), sizes)] for key, label in labels.items()]
 
-    def table(self, title: str, first: str, rows: Sequence[Row], note: str) -> Table:
+    def table(self, title: str, first: str, rows: Sequence[Sequence[str]], note: str) -> Table:
         return Table(title, [first, *(column_heading(label, len(it)) for label, it in self.columns)], rows, note)

@@ -10,7 +10,7 @@ from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.safety.population import Population
 from trialwatch.reports.safety.profile import LEVELS, Level
 from trialwatch.reports.safety.terms import spellings
-from trialwatch.reports.sections.counting import share
+from trialwatch.reports.wording import share
 
 Direction = Literal["highest", "lowest"]
 Move = tuple[str, Level | None, Level | None]  # a test's plain name; its level at baseline, and after the first dose

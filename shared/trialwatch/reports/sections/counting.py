@@ -9,21 +9,13 @@ from trialwatch.protocol.fields import Scalar
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Table
 from trialwatch.reports.dossier import Dossier
-from trialwatch.reports.wording import shown
+from trialwatch.reports.wording import column_heading, share, shown
 
 Row = list[str]
 K = TypeVar("K", bound=Hashable)
 
 NOTHING = shown(None)
 OF_ENROLLED = "Percentages are of the N enrolled in each column."
-
-
-def share(count: int, total: int) -> str:
-    return f"{count:,} ({count / total:.1%})" if count else "0"
-
-
-def column_heading(label: str, size: int) -> str:
-    return label.replace(" (", "\n(", 1) + f"\nN = {size:,}"
 
 
 def by_column(dossier: Dossier, title: str, first: str, rows: Sequence[Row], note: str = OF_ENROLLED) -> Table:

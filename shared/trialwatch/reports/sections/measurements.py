@@ -9,8 +9,8 @@ from trialwatch.protocol.variables import Variable
 from trialwatch.reports.cases import Progress
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
-from trialwatch.reports.sections.counting import OF_ENROLLED, Row, by_column, distribution, share, shares, summary
-from trialwatch.reports.wording import shown
+from trialwatch.reports.sections.counting import OF_ENROLLED, Row, by_column, distribution, shares, summary
+from trialwatch.reports.wording import share, shown
 from trialwatch.rules.participant import FollowUp
 
 _PROGRESS: dict[Progress, str] = {

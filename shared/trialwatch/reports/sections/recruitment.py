@@ -9,8 +9,8 @@ from trialwatch.protocol.calendar import date_of, day_of
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
-from trialwatch.reports.sections.counting import NOTHING, Row, by_column, share, shares, tally
-from trialwatch.reports.wording import day, heading
+from trialwatch.reports.sections.counting import NOTHING, Row, by_column, shares, tally
+from trialwatch.reports.wording import day, heading, share
 from trialwatch.rules.participant import FollowUp
 
 _NO_SITE = "Not given"
