@@ -7,6 +7,7 @@ import pytest
 from fastapi.testclient import TestClient
 from sqlmodel import func, select
 
+from support.blind_walk import BlindWorld
 from support.harness import Harness
 from support.walk import TRIAL, World, impression, routes_of, words_in
 from trialwatch.storage.tables import Entry
@@ -30,6 +31,25 @@ def worlds(tmp_path_factory):
                 stack.enter_context(closing(Harness(tmp_path_factory.mktemp(name), signing_key_file=key))), arms
             )
             for name, arms in ARMS.items()
+        }
+
+
+@pytest.fixture(scope="module")
+def blind_worlds(tmp_path_factory):
+    """They differ in everyone's arm, in the size of their blocks, and in whether the code list is complete."""
+    key = tmp_path_factory.mktemp("key") / "key.pem"
+    secrets = {
+        "quiet": {"seed": "one", "sizes": [2], "complete": True},
+        "harm": {"seed": "three", "sizes": [6], "complete": False},
+    }
+    with ExitStack() as stack:
+        yield {
+            name: BlindWorld(
+                stack.enter_context(closing(Harness(tmp_path_factory.mktemp(name), signing_key_file=key))),
+                ARMS[name],
+                **secrets[name],
+            )
+            for name in secrets
         }
 
 
@@ -74,11 +94,11 @@ def test_whatever_shows_a_result_is_logged_as_read(worlds, role):
         assert reply.status_code < 500, reply.url
 
 
-def test_the_walk_gets_into_every_route(worlds):
-    world = worlds["benefit"]
+def test_the_walk_gets_into_every_route(worlds, blind_worlds):
+    world, blind = worlds["benefit"], blind_worlds["quiet"]
     unopened = {it for it in routes_of(world.harness) if it.method == "GET" and "{trial}" in it.path}
-    for role in ("site", "data_manager", "safety_monitor", "admin", "dsmb"):
-        walked = world.walk(role)
+    walks = [world.walk(role) for role in ("site", "data_manager", "safety_monitor", "admin", "dsmb")]
+    for walked in (*walks, *(blind.walk(role) for role in ("site", "safety_monitor", "pharmacist"))):
         unopened -= {route for route, found in walked.items() if any(reply.is_success for reply in found.values())}
     assert unopened == set()
 
@@ -92,3 +112,19 @@ def test_no_page_of_a_trial_opens_without_signing_in_and_no_form_works_without_i
             assert "came from another site" in member.http.post(url, data={"form_token": "a guess"}).text, url
         elif url.startswith("/console/trials"):
             assert stranger.get(url).headers["location"].startswith("/console/sign-in"), url
+
+
+def test_the_double_blind_trials_differ_in_all_that_could_leak(blind_worlds):
+    quiet, harm = blind_worlds.values()
+    fired = [{it["rule"] for it in world.trial.items("decisions") if it["fired"]} for world in (quiet, harm)]
+    assert fired[0] >= {"severe", "liver"}
+    assert fired[1] - fired[0] >= {"bleeding"}
+    assert [world.trial.status()["no_known_arm"] for world in (quiet, harm)] == [0, 1]
+    assert quiet.arms["P46"] != harm.arms["P46"]
+    assert (quiet.arms["P45"] == quiet.arms["P46"]) != (harm.arms["P45"] == harm.arms["P46"])  # the wrong kit
+
+
+@pytest.mark.parametrize("role", ["admin", "edc", "site", "data_manager", "sponsor", "safety_monitor"])
+def test_in_a_double_blind_trial_no_byte_that_a_blinded_role_gets_depends_on_an_arm(blind_worlds, role):
+    quiet, harm = (world.seen_by(role) for world in blind_worlds.values())
+    assert {path: quiet[path] ^ harm[path] for path in quiet if quiet[path] != harm[path]} == {}

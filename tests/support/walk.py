@@ -51,6 +51,8 @@ def routes_of(harness):
 class World:
     """Forty participants whose outcomes never vary. `on_drug` alone decides which rules fire."""
 
+    further_urls = ()  # for a route that needs one of its optional parameters
+
     def __init__(self, harness, on_drug):
         self.harness, self._walks = harness, {}
         summaries = {
@@ -171,7 +173,7 @@ class World:
         """Each GET route of the trial with every sample, then every link that those pages offer."""
         routes = [it for it in routes_of(self.harness) if it.method == "GET" and "{trial}" in it.path]
         samples, replies, shapes = self.samples, defaultdict(dict), defaultdict(int)
-        queue = [url for route in routes for url in _urls(route, samples)]
+        queue = [url for route in routes for url in _urls(route, samples)] + [*self.further_urls]
         for url in queue:
             route = next((it for it in routes if it.matches(url)), None)
             assert route, f"a page links to {url}, which no route serves"
