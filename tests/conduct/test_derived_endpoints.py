@@ -5,6 +5,8 @@ import pytest
 from support.criteria import Watched, toxicity
 from support.fold import Fold
 from support.trials import day, dose_finding, safety, two_arms
+from trialwatch.analysis.data import Data
+from trialwatch.analysis.running import run_analyses
 from trialwatch.protocol.problems import InvalidInput
 
 SEVERE = {"grade": {"at_least": 3}}
@@ -113,6 +115,22 @@ def test_a_safety_rule_counts_a_derived_harm_and_an_amended_list_of_terms_tests_
         (1, "continue", None),
         (1, "harm", fold.looks[0].id),
     ]
+
+
+def test_an_analysis_gives_what_it_does_when_the_endpoint_is_typed():
+    analyses = {"analyses": {"harm": {"kind": "fisher", "endpoint": "toxic", "treated": "drug", "control": "placebo"}}}
+    typed, derived = (
+        Fold(toxicity(better="lower", **criteria) | analyses) for criteria in ({}, {"adverse_event": SEVERE})
+    )
+    for number, arm in enumerate(["drug"] * 6 + ["placebo"] * 6):
+        harmed = number in (0, 1, 2, 3, 6)
+        typed.events.outcome(typed.events.enrol(arm=arm), "toxic", harmed, final=True)
+        derived.events.add("adverse_event", derived.events.enrol(arm=arm), term="Rash", serious=False, grade=2 + harmed)
+    for fold in (typed, derived):
+        fold.wait_until(30)
+    ours, theirs = (run_analyses(Data(it.protocol, it.trial.records(), []), ["harm"]) for it in (derived, typed))
+    assert ours == theirs
+    assert [record.value("toxic") for record in derived.trial.records()].count(True) == 5
 
 
 def test_an_amendment_cannot_change_its_definition():

@@ -30,12 +30,14 @@ class AnalysisSet:
     def part_of(self, name: str, place: int, events: Sequence[Event], key: Key | None = None) -> Part | None:
         """What the rule made of a participant with these events, if it counted them."""
         alone, participant = Trial(self._protocol, TrialState(now=self._decision.at)), Participant(name, 1)
-        record = ParticipantRecord(name, events, self._protocol, self._decision.at, key=key)
+        known = self._rule.trial.roster.get(name)
+        causes = known.causes if known else None
+        record = ParticipantRecord(name, events, self._protocol, self._decision.at, key=key, causes=causes)
         rule, live, census = alone.rules[self._decision.rule], self._rule.trial, alone.state.census
         alone.roster.put(participant, None)
         census.opened, census.gaps = live.state.census.opened, live.state.census.gaps
         if census.opened or census.gaps:
-            if known := live.roster.get(name):
+            if known:
                 participant.seat = replace(known.seat, arm=None)  # with no arm, it is not yet in this census
             census.place(participant.seat, record.enrolment, self._protocol)
             record.missed_arms = participant.seat.missed

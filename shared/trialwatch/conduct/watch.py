@@ -38,7 +38,7 @@ class Watch:
             for doubt in self.doubts(criteria):
                 needed_by[doubt][name] = None
         for doubt, names in needed_by.items():
-            message = f"{doubt.words} Until then {' and '.join(names)} cannot count it."
+            message = f"{doubt.words} Until then it is not counted by {', '.join(names)}."
             yield Query("cannot_judge", message, doubt.events, urgent=doubt.urgent)
 
     def _findings(self, criteria: SafetyCriteria) -> Iterator[Findings]:

@@ -91,7 +91,8 @@ class AdverseEvents:
         if self.first_dose is None:
             return False
         began_from, began_by = span_in(event, zone)
-        for dose in (self.dosings if latest else ()) or [self.first_dose]:
+        doses: Sequence[Dated] = self.dosings if latest and self.dosings else [self.first_dose]
+        for dose in doses:
             dosed_from, dosed_by = span_in(dose, zone)
             if latest and isinstance(dose, Dosing) and dose.ended_at:
                 dosed_by = Moment(max(dose.ended_at, dosed_by.occurred_at))

@@ -57,7 +57,7 @@ class LabFindings(Findings):
         for test, hit in product(self.condition.findings, latest_hits):
             last = self._last_judged.get(series_in(test))
             if last is None or (last.occurred_at < hit.occurred_at and not self._close(last, hit)):
-                words = f"{hit.analyte} ({hit.id}) meets a test, and has no {_named(test)} near it in time; report one."
+                words = f"{hit.analyte} ({hit.id}) meets a test, and has no {_named(test)} near it so far; report one."
                 self.doubts.append(Doubt(words, (hit.id,), hit))
 
     def _judged(self, test: LabTest) -> list[tuple[LabResult, bool]]:
@@ -116,7 +116,7 @@ class LabFindings(Findings):
         wanted, subject = _named(test), f"{anchor.analyte} ({anchor.id}) meets the other tests"
         if not near:
             return Doubt(
-                f"{subject}, and has no {wanted} near it in time; report one.", (anchor.id,), anchor, urgent=True
+                f"{subject}, and has no {wanted} near it so far; report one.", (anchor.id,), anchor, urgent=True
             )
         if not any(met for _, met in near):
             return False

@@ -202,7 +202,8 @@ def _doubts_on_news(event: Event, record: ParticipantRecord) -> Iterator[str]:
 
 
 def _has_its_only_value(record: ParticipantRecord, endpoint: str) -> bool:
-    return record.value(endpoint) is not None and not record.protocol.endpoints[endpoint].repeated
+    is_reported = any(it.endpoint == endpoint for it in record.standing.of(Outcome))  # it may only be derived
+    return is_reported and record.value(endpoint) is not None and not record.protocol.endpoints[endpoint].repeated
 
 
 def _out_of_range(event: Event, protocol: Protocol) -> Iterator[str]:

@@ -8,6 +8,7 @@ from typing import NoReturn
 from trialwatch.conduct.drivers.time_to_event.timelines import DatedValue, Timeline, Timescale
 from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.clauses import Clause, Measure
+from trialwatch.protocol.criteria import SafetyCriteria
 from trialwatch.protocol.events import AdverseEvent, Baseline
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
@@ -99,6 +100,23 @@ class ParticipantAtCutOff:
 
     @property
     def adverse_events(self) -> NoReturn:
+        _refuse("adverse events")
+
+    @property
+    def id(self) -> NoReturn:
+        _refuse("`id`")
+
+    @property
+    def treated(self) -> NoReturn:
+        _refuse("`treated`")
+
+    def occurrences(self, criteria: SafetyCriteria) -> NoReturn:
+        _refuse("adverse events or laboratory results")
+
+    def is_emergent(self, event: AdverseEvent) -> NoReturn:
+        _refuse("adverse events")
+
+    def is_related(self, event: AdverseEvent) -> NoReturn:
         _refuse("adverse events")
 
     def since_enrolment(self, event: AdverseEvent) -> NoReturn:
