@@ -101,6 +101,11 @@ def test_holding_one_participants_dosing_is_no_pause():
     assert (found["rules", "own", "dosing_held"].value, found["halting", "pauses"].value) == (4, 0)
 
 
+def test_closing_one_of_two_arms_ends_the_trial_and_is_no_pause():
+    found = played(with_arms(own=halting(at_least=2, per="arm", scope="arm", **HOLDS)), DAILY | CERTAIN)
+    assert (found["rules", "own", "stopped"].value, found["halting", "pauses"].value) == (100, 0)
+
+
 @pytest.mark.parametrize("scope", ["trial", "dose", "cohort"])
 @pytest.mark.parametrize(("review", "treated"), [({"takes": "5d"}, 9), ({"stop_at": 1}, 2)])
 def test_a_dose_trial_goes_on_after_a_review_or_ends_with_no_dose(scope, review, treated):

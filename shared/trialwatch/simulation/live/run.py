@@ -151,9 +151,11 @@ class Run:
             self.closed |= {(kind, it[kind]) for it in decision.effects if it["effect"] == f"close_{kind}"}
         if self._committee.is_final(decision):
             self._concluded.add(decision.rule)
-        if is_pause := decision.holds and self._committee.is_halt(decision):
+        ends = self._committee.ends_trial(decision)
+        if not ends and decision.holds and self._committee.is_halt(decision):
             self.reviews.begin(Pause(self.trial.state.enrolled, while_enrolling=not self.filled), self.now)
-        if self._committee.ends_trial(decision) or (is_pause and self.reviews.stopped):
+            ends = self.reviews.stopped
+        if ends:
             self.stops.append(decision)
 
     def _occasion(self, decision: Decision) -> tuple[datetime, str | None]:
