@@ -114,3 +114,7 @@ def test_the_demo_shows_each_step_and_ignores_real_settings():
     assert (done.returncode, done.stderr) == (0, "")
     for step in ("SIMULATED", "ESCALATE", "COMPLETE", "HARM, enrolment held", "To: dsmb@", "The log verifies"):
         assert step in done.stdout
+    told = " ".join(done.stdout.partition("== double-blind")[2].split())
+    steps = ("gets kit", "hys_law", "to be reported in 15 days", "alone is told: active", "case-sheet.pdf", "is open")
+    places = [told.index(step) for step in (*steps, "annual-listing.pdf", "sponsor now sees", "80 allocations follow")]
+    assert places == sorted(places)

@@ -20,6 +20,7 @@ FIRING = {
     "escape": {"group_sequential", "enrolment_target"},
     "select2": {"bayes_safety", "rate_gap", "enrichment"},
     "focas": {"bayes_safety", "bayes_normal", "count"},
+    "double-blind": {"halting", "group_sequential"},
 }
 
 

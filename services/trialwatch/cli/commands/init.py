@@ -14,7 +14,9 @@ _SCHEMA_FILE = "trialwatch.schema.json"
 
 
 def command(
-    name: Annotated[str, Argument(help="An example, such as rapid-save, nsclc, escape, select2 or focas.")],
+    name: Annotated[
+        str, Argument(help="An example, such as rapid-save, nsclc, escape, select2, focas or double-blind.")
+    ],
     file: Annotated[Path | None, Argument(help="Where to write it.  [default: NAME.yaml]")] = None,
 ) -> None:
     if name not in example_names():

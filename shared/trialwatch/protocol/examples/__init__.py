@@ -1,4 +1,4 @@
-"""Example protocols: our readings of public plans, not the trials' own files."""
+"""Example protocols. `double-blind` is made up; the rest are our readings of public plans, not the trials' own files."""
 
 from importlib.resources import files
 

@@ -12,6 +12,7 @@ from typer import Argument, Option
 from trialwatch.cli.client import Client
 from trialwatch.cli.commands.demo.cast import Cast
 from trialwatch.cli.commands.demo.stories import SHORT_TOUR, STORIES
+from trialwatch.cli.commands.demo.stories.double_blind import double_blind_until_paused
 from trialwatch.cli.commands.demo.stories.focas import focas_until_held
 from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.cli.output import say
@@ -20,7 +21,7 @@ from trialwatch.protocol.problems import InvalidInput, not_among
 
 
 def command(
-    name: Annotated[str | None, Argument(help="rapid-save, nsclc, escape, select2 or focas.")] = None,
+    name: Annotated[str | None, Argument(help="rapid-save, nsclc, escape, select2, focas or double-blind.")] = None,
     keep: Annotated[bool, Option("--keep", help="Leave the service running afterwards.")] = False,
 ) -> None:
     if name is not None and name not in STORIES:
@@ -37,15 +38,18 @@ def command(
         stages = [_play(set_stage(it), it) for it in ([name] if name else SHORT_TOUR)]
         say()
         if not keep:
-            say(f"`trialwatch demo NAME` plays any of {', '.join(STORIES)}; --keep leaves the console up.")
+            say(f"`trialwatch demo NAME` plays any of {', '.join(STORIES)}.")
+            say("The demo's folder is now removed. With --keep, its files stay and the console is left up.")
             return
         focas_until_held(held := set_stage("focas", "focas-on-hold"))
-        say(f"The API is at {url}/docs, and the mail and exports are in {folder}.")
-        for stage in [*stages, held]:
+        double_blind_until_paused(paused := set_stage("double-blind", "double-blind-paused"))
+        say(f"The API is at {url}/docs, and the mail, exports and other files are in {folder}.")
+        for stage in [*stages, held, paused]:
             say(f"Tokens for {stage.trial}:")
             for role, token in stage.tokens.items():
                 say(f"{role:<15} {token}", indent=2)
-        say(f"Trial {held.trial} waits for its DSMB. Each link signs in once, so take the roles in turn:")
+        say(f"Trial {held.trial} waits for its DSMB, and {paused.trial} for its safety monitor to assess a case.")
+        say("Each link signs in once, so take the roles in turn:")
         for role, link in cast.sign_in_links():
             say(f"{role:<15} {link}", indent=2)
         say(f"To sign a decision, give ROLE@example.org and the password {cast.password}")

@@ -1,7 +1,7 @@
 """Made-up participants. The rates here are chosen to make rules fire, and say nothing of any real treatment."""
 
 import random
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 Event = dict[str, Any]
@@ -12,8 +12,8 @@ _START = datetime(2025, 1, 6, 9, tzinfo=UTC)
 class Simulation:
     """Holds each event back until its day comes, as real follow-up does."""
 
-    def __init__(self, seed: int) -> None:
-        self.random = random.Random(seed)
+    def __init__(self, seed: int, start: datetime = _START) -> None:
+        self.random, self.start = random.Random(seed), start
         self.day = 0.0
         self._enrolled = self._events = 0
         self._coming: list[tuple[float, Event]] = []
@@ -24,7 +24,11 @@ class Simulation:
 
     @property
     def now(self) -> str:
-        return (_START + timedelta(days=self.day)).isoformat()
+        return (self.start + timedelta(days=self.day)).isoformat()
+
+    @property
+    def today(self) -> date:
+        return (self.start + timedelta(days=self.day)).date()
 
     @property
     def in_follow_up(self) -> bool:
@@ -41,7 +45,7 @@ class Simulation:
 
     def happens(self, participant: str, kind: str, days: float, **particulars: object) -> None:
         self._events += 1
-        at = (_START + timedelta(days=self.day) + timedelta(days=days)).isoformat()
+        at = (self.start + timedelta(days=self.day) + timedelta(days=days)).isoformat()
         event = {"id": f"sim-{self._events}", "type": kind, "participant": participant, "occurred_at": at}
         self._coming.append((self.day + days, event | particulars))
 

@@ -9,12 +9,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import httpx
+
 from trialwatch.cli.client import Client, Conflict, trial_path
 from trialwatch.cli.commands.demo.cast import Cast, email_of, name_of
 from trialwatch.cli.output import Failed, say, say_decision
 from trialwatch.conduct.outputs import Decision
 from trialwatch.ledger.checkpoints import VerifierKey
-from trialwatch.ledger.verification import Broken, verify
+from trialwatch.ledger.verification import Broken, Export, verify
+from trialwatch.operations.engine.recompute import recompute
 from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.examples import example_text
 
@@ -37,9 +40,10 @@ class DemoTrial:
         (folder / f"{protocol['id']}.json").write_text(json.dumps(protocol, indent=1))  # to go with its export
         created = client.json("POST", "/v1/trials", admin_token, json=protocol)
         self.trial, self.title, self._key = created["id"], protocol["title"], VerifierKey.parse(created["public_key"])
-        self.tokens = {"admin": admin_token}
+        self.tokens, self.max_participants = {"admin": admin_token}, protocol.get("max_participants", 0)
+        roles = (*_ROLES, "pharmacist") if "kits" in protocol else _ROLES
         # The DSMB comes last, or it would be told of every other unblinded member.
-        for role in sorted(_ROLES, key=lambda role: role == "dsmb"):
+        for role in sorted(roles, key=lambda role: role == "dsmb"):
             member = {"name": name_of(role), "role": role, "email": email_of(role)}
             added = self.post("admin", "members", member | {"site": "01" if role == "site" else None})
             self.tokens[role] = added["token"]
@@ -48,6 +52,13 @@ class DemoTrial:
 
     def post(self, role: str, route: str, body: object) -> Any:
         return self._client.json("POST", f"{trial_path(self.trial)}/{route}", self.tokens[role], json=body)
+
+    def get(self, role: str, route: str, query: Mapping[str, str]) -> httpx.Response:
+        return self._client.call("GET", f"{trial_path(self.trial)}/{route}", self.tokens[role], params=query)
+
+    def download(self, role: str, route: str, name: str, query: Mapping[str, str]) -> None:
+        (self._folder / name).write_bytes(self.get(role, route, query).content)
+        say(f"Saved {name} in the demo's folder.", indent=2)
 
     def act(self, role: str, action: str, reason: str, **more: str) -> None:
         self.post(role, "actions", {"action": action, "reason": f"Simulated: {reason}", **more})
@@ -123,6 +134,8 @@ class DemoTrial:
         (self._folder / f"{self.trial}.jsonl").write_bytes(export)
         size = verify(export.splitlines(), [self._key]).checkpoint.size
         say(f"The log verifies: {size:,} entries, chained and signed.", indent=2)
+        again = recompute(Export(export.splitlines()))
+        say(f"Its {again.decisions} decisions and {again.allocations} allocations follow from it again.", indent=2)
         try:
             verify(export.replace(b'"participant":"SIM-', b'"participant":"SIN-', 1).splitlines(), [self._key])
         except Broken as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from trialwatch.cli.commands.demo.stories.double_blind import double_blind
 from trialwatch.cli.commands.demo.stories.escape import escape
 from trialwatch.cli.commands.demo.stories.focas import focas
 from trialwatch.cli.commands.demo.stories.nsclc import nsclc
@@ -15,5 +16,6 @@ STORIES: dict[str, Callable[[DemoTrial], None]] = {
     "escape": escape,
     "select2": select2,
     "focas": focas,
+    "double-blind": double_blind,
 }
-SHORT_TOUR = ("rapid-save", "focas")
+SHORT_TOUR = ("rapid-save", "focas", "double-blind")
