@@ -15,6 +15,7 @@ from trialwatch.cli.options import AsJson, Jobs, ProtocolName, Scenarios
 from trialwatch.cli.output import Failed, blaming, complain, minding_killed_processes, say_lines
 from trialwatch.cli.progress_line import showing_progress
 from trialwatch.protocol.events import as_json as event_json
+from trialwatch.protocol.model import Protocol
 from trialwatch.reports.text import as_text
 from trialwatch.simulation.blind_spots import said_once
 from trialwatch.simulation.players import Player
@@ -26,7 +27,8 @@ def command(
     protocol: ProtocolName,
     scenarios: Scenarios = None,
     trials: Annotated[
-        int | None, Option(min=1, help="Trials for each scenario.  [default: 10,000, or 1,000 with arms]")
+        int | None,
+        Option(min=1, help="Trials for each scenario.  [default: 10,000; 1,000 with arms; 100 with a halting rule]"),
     ] = None,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same figures, however they are shared out.")] = 1,
     only: Annotated[
@@ -55,7 +57,7 @@ def command(
     check_writable(html)
     with blaming(path):
         _warn(warnings_of(loaded, written, only or []))
-    trials = trials or (1_000 if loaded.arms else 10_000)  # a trial with arms takes far longer to play
+    trials = trials or _default_trials(loaded)
     started = time.monotonic()
     with (
         _player(protocol, workers) as player,
@@ -86,6 +88,13 @@ def command(
         from trialwatch.reports.html import as_html
 
         write_file(html, as_html(report_of(study, plots=True)))
+
+
+def _default_trials(protocol: Protocol) -> int:
+    """A trial with arms takes far longer to play, and one with a halting rule is played event by event."""
+    if any(rule.kind == "halting" and not rule.retired for rule in protocol.rules.values()):
+        return 100
+    return 1_000 if protocol.arms else 10_000
 
 
 def _warn(warnings: Mapping[str, Sequence[str]]) -> None:

@@ -7,7 +7,7 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.operations.overview.standing import RuleStanding
 from trialwatch.plots.history import only_informs, verdict_of
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.roles import ROLES, UNBLINDED
+from trialwatch.protocol.roles import ROLES, SEES_SAFETY, UNBLINDED
 from trialwatch.reports.wording import words
 from trialwatch.rules.halting import HaltingSettings
 from trialwatch.rules.looks import LookSettings, With
@@ -38,6 +38,11 @@ class NextLook:
     sentence: str
     reached: int = 0
     planned: int | None = None
+
+
+def participants_to_review(decision: Decision, role: str) -> list[str]:
+    """Those whom a halting rule counted, for a reader who may open anyone's timeline."""
+    return decision.values["participants"] if decision.kind == "halting" and role in SEES_SAFETY else []
 
 
 def is_unblinded(role: str) -> bool:
