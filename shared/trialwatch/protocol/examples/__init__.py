@@ -1,4 +1,4 @@
-"""Example protocols. `double-blind` is made up; the rest are our readings of public plans, not the trials' own files."""
+"""Example protocols: our readings of public plans, not the trials' own files, and one that is made up."""
 
 from importlib.resources import files
 

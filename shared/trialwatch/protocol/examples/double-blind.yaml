@@ -9,8 +9,8 @@ max_participants: 80  # about 80% power for a response in 55% against 25%
 enrolment_plan: [{after: 40w, participants: 80}]
 
 baseline:
-  age: {type: number, unit: years, range: [0, 120]}
-  sex: {type: category, levels: [female, male]}
+  age: {type: number, label: Age, unit: years, range: [0, 120]}
+  sex: {type: category, label: Sex, levels: [female, male]}
 populations:
   adults: {age: {at_least: 18}}
 eligibility: adults
