@@ -165,6 +165,16 @@ def test_a_case_who_is_not_enrolled_is_warned_of_and_counts_once_treated():
     assert trial.said == [(1, "triggered", "X1")]
 
 
+def test_results_that_arrive_before_the_enrolment_count_when_it_comes():
+    raised = {"all": [{"analyte": "ALT", "times_upper_limit": {"at_least": 3}}]}
+    trial = Halted(with_arms(laboratory=raised))
+    for day, value in ((5, 200), (6, 20), (7, 20)):
+        trial.events.add("laboratory", "P1", on=day, analyte="ALT", value=value, upper_limit=40)
+    assert (trial.own, trial.status.queries) == ([], {"not_enrolled": 1})
+    trial.enrol()
+    assert trial.said == [(1, "triggered", "P1")]
+
+
 def test_a_case_with_no_cohort_is_warned_of():
     trial = Halted(with_arms(per="cohort", cohort_field="group"))
     trial.harm(trial.enrol(group=None))

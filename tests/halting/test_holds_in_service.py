@@ -4,6 +4,8 @@ import pytest
 
 from support.halting import with_arms
 from support.trials import Events
+from trialwatch.ledger.verification import Export
+from trialwatch.operations.engine.recompute import recompute
 
 pytestmark = pytest.mark.parametrize("database_url", [None])
 
@@ -56,3 +58,19 @@ def test_a_hold_on_an_arm_does_not_tell_the_blinded_who_is_on_it(harness):
     assert [(it["participants"], it["arm"]) for it in trial.items("dosing-holds", "other")] == [(["P2"], None)]
     assert trial.items("dosing-holds", "safety_monitor") == trial.items("dosing-holds", "sponsor") == []
     assert trial.items("dosing-holds", "dsmb")[0]["arm"] == "drug"
+
+
+@pytest.mark.slow
+def test_a_firing_has_its_report_and_its_trail_and_can_be_recomputed(harness):
+    trial = with_a_case(harness, hold_dosing="cases", **MONITORS)
+    trial.act("safety_monitor", "resume", participant="P1")
+    trial.act("sponsor", "hold", participant="P2")
+    harness.wait(minutes=5)
+    (report,) = trial.items("reports", "safety_monitor")
+    text = trial.call("GET", f"reports/{report['id']}/html", "safety_monitor").text
+    assert "Rash &lt;b&gt;" in text
+    assert "placebo" not in text
+    counted = harness.console(trial, "dsmb").get("trail/decision", id="pause-1").text
+    assert ("P1" in counted, "P2" in counted) == (True, False)
+    assert "holds enrolment" in harness.console(trial, "safety_monitor", "doctor").get("overview").text
+    assert recompute(Export(trial.export().splitlines())).decisions == 1
