@@ -167,10 +167,11 @@ def test_a_case_who_is_not_enrolled_is_warned_of_and_counts_once_treated():
 
 def test_results_that_arrive_before_the_enrolment_count_when_it_comes():
     raised = {"all": [{"analyte": "ALT", "times_upper_limit": {"at_least": 3}}]}
-    trial = Halted(with_arms(laboratory=raised))
+    trial = Halted(with_arms(laboratory=raised) | {"allocation": {"method": "simple"}})
+    trial.allocation("P1")
     for day, value in ((5, 200), (6, 20), (7, 20)):
         trial.events.add("laboratory", "P1", on=day, analyte="ALT", value=value, upper_limit=40)
-    assert (trial.own, trial.status.queries) == ([], {"not_enrolled": 1})
+    assert (trial.own, len(trial.notices("uncounted_case"))) == ([], 1)
     trial.enrol()
     assert trial.said == [(1, "triggered", "P1")]
 

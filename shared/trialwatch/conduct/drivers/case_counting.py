@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, TypeVar
 
-from trialwatch.conduct.blind_notices import may_be_told
 from trialwatch.conduct.drivers.base import Driver, Memory, Ruling
 from trialwatch.conduct.drivers.doses.numbering import cohort_of, cohort_sizes
 from trialwatch.conduct.drivers.parts import Part, Reach
@@ -93,7 +92,8 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
             self.memory.unwarned = False
             if self._uncounted:
                 summary = f"Rule {self.name} may be missing a case. {self._uncounted}"
-                told = may_be_told(self.settings, self.trial.protocol)
+                audience = self.settings.audience_in(self.trial.protocol)
+                told = tuple(role for role in self.settings.notify if role in audience) or ("dsmb",)
                 self.trial.notices.append(Notice("uncounted_case", "routine", told, summary, {"rule": self.name}))
 
     def reach_of(self, decision: Decision) -> Reach:
@@ -149,7 +149,12 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
         return cohort if self.settings.per == "cohort" else POOLED if cohort == self.settings.named("cohort") else None
 
     def _may_be_a_case(self, participant: Participant, record: ParticipantRecord) -> bool:
-        """With neither an enrolment nor a dose, it cannot be told whether an adverse event followed treatment."""
+        """With neither an enrolment nor a dose, it cannot be told whether anything followed treatment.
+
+        Results before enrolment are ordinary at screening, so they are in doubt only once there is an allocation.
+        """
+        if self.settings.laboratory and record.standing.sieve and participant.id in self.trial.state.allocations:
+            return True
         turned_away = participant.screening is not None and not participant.screening.goes_on
         return bool(record.adverse_events and not turned_away and record.occurrences(self._at_any_time))
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from trialwatch.conduct.dosing import holds_on
+from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Ruling
 from trialwatch.conduct.drivers.case_counting import CaseCountingDriver, CaseMemory
 from trialwatch.conduct.roster import Tally
@@ -101,7 +101,9 @@ class HaltingDriver(CaseCountingDriver[HaltingMemory]):
         """Whether another occurrence in someone already counted calls for a hold that has been lifted."""
         settings, enrolment = self.settings, self.trial.enrolment
         if settings.holds_dosing_of_cases:
-            return not any(it.rule == self.name for it in holds_on(self.trial, participant))
+            return (
+                DosingHold(HoldDosing(participant), self.trial.now, self.name) not in self.trial.state.dosing.in_force
+            )
         one_is_enough = settings.at_least == 1 and settings.share is None
         holding = any(it.rule == self.name for it in enrolment.holds) or any(
             it.rule == self.name for it in enrolment.closures_in_force

@@ -1,6 +1,8 @@
 """Whose dosing is on hold, as far as the caller may know. A site sees its own participants."""
 
+from contextlib import suppress
 from dataclasses import asdict
+from typing import Any
 
 from pydantic import BaseModel, Field
 
@@ -8,6 +10,7 @@ from trialwatch.conduct.dosing import held_by, holds_on, site_of
 from trialwatch.conduct.dosing_holds import EVERYONE, DosingHold
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
+from trialwatch.operations.core.errors import SUSPENDED
 from trialwatch.operations.core.paging import Page
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.current import as_it_stands
@@ -40,11 +43,13 @@ def list_holds(service: Service, caller: Caller) -> Page[HoldOnDosing]:
 
 
 @open_to(ROLES, to="read the holds on dosing")
-def is_held(service: Service, caller: Caller, participant: str) -> bool:
-    with as_it_stands(service, caller) as (trial, _):
+def is_held(service: Service, caller: Caller, participant: str) -> bool | None:
+    """None while the trial's state cannot be read."""
+    with suppress(*SUSPENDED), as_it_stands(service, caller) as (trial, _):
         known = trial.roster.get(participant)
         theirs = known is not None and _is_at(caller, site_of(known))
         return theirs and any(_may_know_whom(caller, it) for it in holds_on(trial.context, participant))
+    return None
 
 
 def _as_seen(trial: Trial, caller: Caller, hold: DosingHold) -> HoldOnDosing:
@@ -53,7 +58,7 @@ def _as_seen(trial: Trial, caller: Caller, hold: DosingHold) -> HoldOnDosing:
     may_lift = caller.role != "admin" and hold.may_be_lifted_by(caller.role, caller.protocol)
     # Were the blinded shown which holds are a person's, the others would betray a rule's.
     knows_why = may_lift or caller.role in UNBLINDED or hold.rule in caller.visible_rules
-    why = asdict(hold.whom) | {"rule": hold.rule, "placed_by": hold.placed_by} if knows_why else {}
+    why: dict[str, Any] = asdict(hold.whom) | {"rule": hold.rule, "placed_by": hold.placed_by} if knows_why else {}
     participants = [it.id for it in held if _is_at(caller, site_of(it))]
     return HoldOnDosing(since=hold.since, everyone=everyone, participants=participants, may_lift=may_lift, **why)
 
