@@ -1,5 +1,5 @@
 # Simulated truths for a made-up trial. Take your own background rates from the placebo arms of similar trials.
-# Halting rules need the live engine, which is slow, so start with `--trials 100`.
+# Halting rules need the live engine, which is slow: this file takes some minutes, so use `--jobs` or `--only`.
 defaults:
   accrual: {participants: 2, per: 1w}
   sites: 4
