@@ -40,7 +40,7 @@ def blind_worlds(tmp_path_factory):
     key = tmp_path_factory.mktemp("key") / "key.pem"
     secrets = {
         "quiet": {"seed": "one", "sizes": [2], "complete": True},
-        "harm": {"seed": "three", "sizes": [6], "complete": False},
+        "harm": {"seed": "seven", "sizes": [6], "complete": False},
     }
     with ExitStack() as stack:
         yield {
