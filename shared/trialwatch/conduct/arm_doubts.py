@@ -64,7 +64,7 @@ def saying_who_is_left_out(rule: AnyDriver, judgement: Judgement) -> Judgement:
 
 def reads_arms(rule: AnyDriver) -> bool:
     """In a double-blind trial, a rule that may read them is closed to all but the unblinded."""
-    return rule.settings.audience_in(rule.trial.protocol) <= UNBLINDED
+    return rule.trial.protocol.audience_of(rule.name) <= UNBLINDED
 
 
 def _recount(trial: RuleContext, participant: Participant) -> None:

@@ -73,7 +73,8 @@ class Codebook:
         if not key.allocated:
             key.arm = self.state.listed.get(participant.id)
         enrolments = participant.all_events.of(Enrolment)
-        for code in {plain(it.code) for it in (*enrolments, *participant.all_events.of(Treatment))} - {""}:
+        naming: list[Enrolment | Treatment] = [*enrolments, *participant.all_events.of(Treatment)]
+        for code in sorted({plain(it.code) for it in naming} - {""}):
             key.arms |= {code: arm} if (arm := self.arm_of(code)) else {}
         if key == before:
             return None

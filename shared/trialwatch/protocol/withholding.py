@@ -58,7 +58,7 @@ def _rewritten(text: str, values: dict[Path, Any]) -> str:
     return json.dumps(wanted, indent=2, ensure_ascii=False)
 
 
-def _spans(node: yaml.Node, values: dict[Path, Any], path: Path = ()) -> Iterator[tuple[int, int, str]]:
+def _spans(node: yaml.Node | None, values: dict[Path, Any], path: Path = ()) -> Iterator[tuple[int, int, str]]:
     for key, value in node.value if isinstance(node, yaml.MappingNode) and len(path) < 2 else ():
         if (here := (*path, key.value)) in values:
             last = value.value[-1] if isinstance(value, yaml.SequenceNode) and not value.flow_style else value

@@ -44,7 +44,7 @@ class LoggedKeys:
                 case Enrolment(code=str(code)) | Treatment(code=str(code)):
                     named.add(plain(code))
         key.arm = key.arm or self.listed.participants.get(participant)
-        key.arms |= {code: arm for code in named - key.arms.keys() if (arm := self.arm_of(code))}
+        key.arms |= {code: its for code in named - key.arms.keys() if (its := self.arm_of(code))}
         return key
 
     def arm_of(self, code: str) -> str | None:

@@ -19,8 +19,10 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.unblinding.findings import Finding, Unblinded, whom_to_call
 from trialwatch.operations.unblinding.records import EMERGENCY, blind_broken, require_double_blind
 from trialwatch.protocol.fields import Label, Model, Prose
+from trialwatch.protocol.roles import Role
 from trialwatch.storage.tables import Entry, Evaluation, Head, key_of
 
+_CAN_HELP: tuple[Role, ...] = ("statistician", "pharmacist", "safety_monitor", "dsmb")
 _FAR_BEHIND = 2000  # entries; a site's desk would take some seconds to catch up with more
 
 
@@ -55,8 +57,7 @@ def unblind(service: Service, caller: Caller, content: object) -> Unblinded:
             raise_alerts(transaction, blind_broken(f"{who} has unblinded {name} in an emergency.", "urgent", name))
         else:
             summary = f"{who} needs {name}'s arm in an emergency, and it is not known here. Call them now."
-            roles = "statistician", "pharmacist", "safety_monitor", "dsmb"
-            raise_alerts(transaction, [Notice("code_break_failed", "urgent", roles, summary, participant=name)])
+            raise_alerts(transaction, [Notice("code_break_failed", "urgent", _CAN_HELP, summary, participant=name)])
     if answer is None:
         raise Refused(f"The arm of {name} is not known here. {call}")
     return answer
