@@ -28,6 +28,7 @@ bench: $(READY)
 	PYTHONPATH=tests:benchmarks $(BIN)/python -m load
 	PYTHONPATH=tests $(BIN)/python benchmarks/growth.py
 	PYTHONPATH=tests:benchmarks $(BIN)/python benchmarks/laboratory.py
+	PYTHONPATH=tests:benchmarks $(BIN)/python benchmarks/safety_reports.py
 	$(BIN)/python benchmarks/looks.py
 	$(if $(DATA),PYTHONPATH=tests $(BIN)/python benchmarks/real_trial.py $(DATA))
 	PYTHONPATH=tests $(BIN)/python benchmarks/inspection.py
