@@ -136,3 +136,39 @@ def test_an_analysis_gives_what_it_does_when_the_endpoint_is_typed():
 def test_an_amendment_cannot_change_its_definition():
     with pytest.raises(InvalidInput, match="gives past data their meaning"):
         Watched(adverse_event=SEVERE).amend(toxicity(adverse_event={"grade": {"at_least": 2}}))
+
+
+@pytest.mark.parametrize(("onset", "expected"), [(32, True), (34, False)])
+def test_its_window_runs_from_the_first_dose(onset, expected):
+    person = Watched(adverse_event=SEVERE)
+    person.add("dosing", 5)
+    person.add("outcome", 28, endpoint="toxic", value=False)
+    assert value_on(31, person) is None
+    person.harm(onset, grade=3)
+    assert (value_on(40, person), person.status.queries) == (expected, {})
+
+
+def test_a_no_is_queried_if_doses_are_reported_and_none_is_theirs():
+    person = Watched(adverse_event=SEVERE)
+    person.events.add("dosing", person.events.enrol(arm="drug"))
+    person.wait_until(30)
+    assert "no dose is on record" in person.queries()[0]
+    person.add("dosing", 20)
+    assert (value_on(30, person), person.queries()) == (None, [])
+
+
+def test_one_who_stopped_treatment_was_still_treated():
+    person = Watched(adverse_event=SEVERE)
+    person.add("treatment", 0, arm="drug"), person.harm(5, grade=3), person.add("treatment", 6)
+    assert value_on(30, person) is True
+
+
+@pytest.mark.parametrize(("relation", "expected"), [("Possible", True), (None, True), ("Not related", None)])
+def test_a_related_death_is_a_dose_rules_toxicity_whatever_the_criteria_list(relation, expected):
+    protocol = dose_finding(window="28d")
+    dlt = protocol["endpoints"]["dlt"] | {"adverse_event": {"term": "Febrile neutropenia"}}
+    fold = Fold(protocol | {"endpoints": protocol["endpoints"] | {"dlt": dlt}})
+    death = {"term": "Cardiac arrest", "serious": True, "outcome": "fatal", "relation": relation}
+    fold.events.add("adverse_event", fold.events.enrol(dose=1), on=9, **death)
+    fold.wait_until(40)
+    assert fold.trial.records()[0].value("dlt") is expected

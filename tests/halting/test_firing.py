@@ -240,3 +240,21 @@ def test_the_manuals_list_of_rules_is_a_protocol_whose_rules_all_pool_the_arms()
     page = (ROOT / "docs/rules/halting.md").read_text()
     protocol = load_protocol(parse_document(page.split("```yaml")[2].split("```")[0]).content)
     assert [protocol.audience_of(name) for name in protocol.rules] == [SEES_SAFETY] * 6
+
+
+@pytest.mark.parametrize("keys", [{}, {"per": "cohort"}])
+def test_those_who_await_their_first_dose_do_not_dilute_a_share(keys):
+    trial = Halted(with_doses(share=0.5, min_treated=2, **keys))
+    for person in [trial.events.enrol(dose=1) for _ in range(3)][:2]:
+        trial.events.add("dosing", person)
+    trial.harm("P1")
+    assert [(it.n, it.verdict) for it in trial.own] == [(2, "triggered")]
+    assert "until a dose is reported: 1." in trial.own[0].reason
+
+
+def test_a_recurrence_holds_its_cohort_again_while_another_is_still_held():
+    trial = Halted(with_arms(action="hold", per="cohort", cohort_field="group", scope="cohort"))
+    trial.harm(trial.enrol(group="A")), trial.harm(trial.enrol(group="B"))
+    trial.act("dsmb", "resume", cohort="A")
+    trial.harm("P1", on=9)
+    assert trial.status.paused_groups == ["cohort A", "cohort B"]

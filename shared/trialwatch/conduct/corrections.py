@@ -20,7 +20,7 @@ from trialwatch.protocol.events import (
     Treatment,
 )
 from trialwatch.protocol.lab_findings import QUERIED_AT_ONCE, LabFindings
-from trialwatch.protocol.laboratory import in_order
+from trialwatch.protocol.laboratory import Series, in_order
 
 E = TypeVar("E", bound=AnyEvent)
 
@@ -36,6 +36,7 @@ class Sieve:
     kept: int  # any further results have come since
     dropped_until: datetime | None = None  # the latest that a rule reads, may follow the dose, and was not kept
     anchors: list[tuple[int, str]] = field(default_factory=list)  # those whose neighbours were kept, by condition
+    heard: list[Series] = field(default_factory=list)  # those that a rule reads, and of which a result has come
 
     @cached_property
     def findings(self) -> dict[str, LabFindings]:
@@ -98,8 +99,8 @@ class Standing:
         """Until a dose is reported, treatment is taken to have begun at enrolment. None if nothing was received."""
         if dosings := self.of(Dosing):
             return min(dosings, key=lambda dosing: dosing.occurred_at)
-        given = next(reversed(self.of(Treatment)), None)
-        return None if given and not (given.arm or given.dose or given.code) else next(iter(self.of(Enrolment)), None)
+        given = [it.arm or it.dose or it.code for it in self.of(Treatment)]
+        return None if given and not any(given) else next(iter(self.of(Enrolment)), None)
 
     def of(self, kind: type[E]) -> list[E]:
         """The facts of one kind, which is not `Sample` or `LabResult`."""

@@ -26,7 +26,7 @@ class Derivation:
     protocol: Protocol
 
     def first_occurrence(self) -> Occurrence | None:
-        return next(filter(self._is_inside, self.watch.occurrences(self.window.endpoint)), None)
+        return next(filter(self._is_inside, self.watch.occurrences(self.protocol.derivations[self.name])), None)
 
     def yes(self, occurrence: Occurrence) -> Outcome:
         dated: Dated = self.enrolment if occurrence.occurred_at < self.enrolment.occurred_at else occurrence
@@ -40,9 +40,9 @@ class Derivation:
             return None
         if any(window.elapsed(it) < length for it in self._ends_of_follow_up()):
             return None
-        if any(self._is_inside(doubt.dated) for doubt in self.watch.doubts(window.endpoint)):
+        if any(self._is_inside(doubt.dated) for doubt in self.watch.doubts(self.protocol.derivations[self.name])):
             return None
-        return self._outcome(Moment(self.enrolment.occurred_at + length), value=False)
+        return self._outcome(Moment(window.enrolment.occurred_at + length), value=False)
 
     def contradictions(self, occurrence: Occurrence) -> Iterator[Query]:
         """An early "no" from before the event said only "not yet"."""

@@ -15,6 +15,7 @@ from trialwatch.protocol.events import Enrolment, Treatment
 from trialwatch.rules.effects import HoldDosing, cohort_named
 
 HELD = "This participant's dosing is on hold."
+_ADVICE = "Give no further study treatment until you are told that the hold is lifted."
 
 
 def is_dosing_held(trial: RuleContext, participant: str) -> bool:
@@ -65,10 +66,13 @@ def hold_dosing(trial: RuleContext, hold: DosingHold) -> list[Notice]:
     """Sites read these, so they name no rule, arm or result."""
     if not trial.state.dosing.place(hold):
         return []
-    advice = "Give no further study treatment until you are told that the hold is lifted."
     if hold.whom == EVERYONE:
-        return [Notice("dosing_hold", "urgent", ("site",), f"Dosing is on hold for every participant. {advice}")]
-    return list(_tell("dosing_hold", held_by(trial, hold.whom), f"Dosing is on hold for {{}}. {advice}"))
+        return [Notice("dosing_hold", "urgent", ("site",), f"Dosing is on hold for every participant. {_ADVICE}")]
+    return tell_of_hold(held_by(trial, hold.whom))
+
+
+def tell_of_hold(participants: list[Participant]) -> list[Notice]:
+    return list(_tell("dosing_hold", participants, f"Dosing is on hold for {{}}. {_ADVICE}"))
 
 
 def lift_dosing(trial: RuleContext, holds: Collection[DosingHold]) -> list[Notice]:

@@ -7,7 +7,7 @@ from operator import is_
 
 from trialwatch.conduct.misdating import FAR, is_late
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.calendar import DAY, date_of, days_between, is_before
+from trialwatch.protocol.calendar import DAY, Dated, date_of, days_between, is_before
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
@@ -182,14 +182,14 @@ class Reports:
 class Assessments:
     """What follows from an enrolment and its reports at any time. Most of it still holds at the next review."""
 
-    def __init__(self, enrolment: Enrolment, protocol: Protocol) -> None:
-        self.enrolment, self._protocol = enrolment, protocol
+    def __init__(self, enrolment: Enrolment, first_dose: Dated | None, protocol: Protocol) -> None:
+        self.enrolment, self.first_dose, self._protocol = enrolment, first_dose, protocol
         self._windows: dict[str, Window] = {}
         self._reports: dict[str, tuple[list[Outcome], Reports]] = {}
 
     def window(self, endpoint: str) -> Window:
         if endpoint not in self._windows:
-            self._windows[endpoint] = self._protocol.window_of(endpoint, self.enrolment)
+            self._windows[endpoint] = self._protocol.window_of(endpoint, self.enrolment, self.first_dose)
         return self._windows[endpoint]
 
     def of(self, outcomes: list[Outcome]) -> Reports:

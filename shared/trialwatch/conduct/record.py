@@ -81,8 +81,9 @@ class ParticipantRecord:
             self.enrolment = reported and key.enrolment(reported)
             self.treatment = self.treatment and key.treatment(self.treatment, reported)
         if reported:
-            same = earlier is not None and earlier.enrolment is reported
-            self.assessments = earlier if earlier and same else Assessments(reported, protocol)
+            dose = self.first_dose if protocol.derivations else None
+            same = earlier is not None and earlier.enrolment is reported and earlier.first_dose is dose
+            self.assessments = earlier if earlier and same else Assessments(reported, dose, protocol)
             self._read_outcomes(reported)
         # A concentration gives away the arm, and blinded people read queries, so none may come of a sample.
         elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample | LabResult)):

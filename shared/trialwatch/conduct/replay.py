@@ -14,6 +14,7 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.panels import in_judging_order
 from trialwatch.rules.looks import LookSettings
 
 WHOLE_TRIAL = ActionTaken(Action(action="stop", reason="The replayed file is the whole trial."), "dsmb")
@@ -54,7 +55,8 @@ def replay(
     trial.state.importing = True
     if code_list:
         trial.admission.codes.take(code_list)
-    for event in events if as_of is None else known_on(as_of, list(events), protocol, trial.rules.values()):
+    known = events if as_of is None else known_on(as_of, list(events), protocol, trial.rules.values())
+    for event in in_judging_order(list(known), lambda it: it, protocol) if protocol.lab_conditions else known:
         if approving and isinstance(event, Enrolment):
             outputs += trial.advance_for(event)
             outputs += _approve(trial, approving)

@@ -35,6 +35,9 @@ def review(trial: RuleContext, admission: Admission, reporting: Reporting, cause
     trial.roster.put(participant, earliest(record.changes_at, reporting.changes_at()))
     queries = [*record.queries, *admission.deviations(participant, record), *reporting.queries()]
     queries += dosing_deviations(trial, participant, record)
+    if trial.protocol.safety_criteria:
+        yield from state.unseen.note(record, state.now)
+        queries += state.unseen.queries(record)
     queries += leap_queries(participant.events.facts, state.leaps) if state.leaps else ()
     site = next((fact.site for fact in (record.enrolment, screening) if fact and fact.site), None)
     yield from set_queries(state, participant, queries, site, cause)

@@ -13,7 +13,7 @@ from trialwatch.conduct.misdating import AHEAD
 from trialwatch.protocol.criteria import LaboratoryCondition
 from trialwatch.protocol.events import Dosing, Enrolment, Event, LabResult
 from trialwatch.protocol.lab_findings import LabFindings
-from trialwatch.protocol.laboratory import Laboratory, Series, series_in, series_of
+from trialwatch.protocol.laboratory import Laboratory, Series, meets_by_itself, series_in, series_of
 from trialwatch.protocol.model import Protocol
 
 
@@ -45,21 +45,26 @@ def sift(
         (laboratory, found), dropped_until = _judged(standing, protocol, {}), None
 
     used = misdated.union(*(it.used for it in found.values()))
+    if dose is None:  # these would be findings, if the enrolment or the dose is merely missing
+        conditions = protocol.lab_conditions.values()
+        used |= {it.id for it in standing.results if any(meets_by_itself(each, it) for each in conditions)}
+    heard = {it for series in watched.values() for it in series if it in laboratory.series}
+    heard.update(old.heard if old and unchanged else ())
     for result in standing.results:
         is_read = result.id not in used and any(series_of(result) in series for series in watched.values())
         if is_read and laboratory.timing(result) != "before":
             dropped_until = max(result.occurred_at, dropped_until or result.occurred_at)
     standing.keep_results(used)
-    standing.sieve = Sieve(terms, len(standing.results), dropped_until, _anchors(found))
+    standing.sieve = Sieve(terms, len(standing.results), dropped_until, _anchors(found), sorted(heard))
     standing.sieve.findings.update(found)
 
 
 def _terms(protocol: Protocol, dose: Dosing | Enrolment | None) -> str:
-    """Empty if no result can count."""
-    if not (protocol.lab_conditions and dose):
+    """Empty if no rule reads results."""
+    if not protocol.lab_conditions:
         return ""
-    terms = (*protocol.lab_conditions, str(protocol.zone), dose.type, dose.occurred_at.timestamp())
-    return sha256(repr((terms, dose.date_as_reported)).encode()).hexdigest()[:16]
+    dosed = dose and (dose.type, dose.occurred_at.timestamp(), dose.date_as_reported)
+    return sha256(repr((*protocol.lab_conditions, str(protocol.zone), dosed)).encode()).hexdigest()[:16]
 
 
 def _series_read_by(condition: LaboratoryCondition) -> set[Series]:

@@ -13,6 +13,7 @@ from trialwatch.conduct.reminders import Reminders
 from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.shelf import Shelf
 from trialwatch.conduct.stock import Stock
+from trialwatch.conduct.unseen import Unseen
 from trialwatch.protocol.errata import Erratum
 from trialwatch.rules.registry import Build
 
@@ -61,6 +62,7 @@ class TrialState:
     weights_fault: str | None = None  # why they cannot be followed
     census: Census = field(default_factory=Census)
     reminders: Reminders = field(default_factory=Reminders)
+    unseen: Unseen = field(default_factory=Unseen)
     screening: Tally = field(default_factory=dict)
     queries: Tally = field(default_factory=dict)  # by tag; `counts_for` makes them fit for a reader
     last_told: dict[str, datetime] = field(default_factory=dict)

@@ -91,6 +91,7 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
     state = trial.state
     cautions = [*cautions_from_plan(trial.protocol), *cautions_from_conduct(trial.protocol, state)]
     known = [name for name, rule in trial.protocol.rules.items() if name in rules or rule.decided_by == role]
+    unseen = () if role in ("site", "pharmacist") else state.unseen.warnings(trial.protocol, state.census, state.now)
     return Status(
         evaluated_through=state.events,
         enrolment=state.enrolment.status,
@@ -112,7 +113,7 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
         trial_time=state.now if trial.protocol.clock == "occurred" and state.now > BEFORE_ANYTHING else None,
         queries=counts_for(role, state.queries),
         rules={name: _rule_status(trial, trial.rules[name]) for name in trial.protocol.rules if name in rules},
-        warnings=[caution.text for caution in cautions if unblinded or not caution.unblinded],
+        warnings=[*(caution.text for caution in cautions if unblinded or not caution.unblinded), *unseen],
     )
 
 

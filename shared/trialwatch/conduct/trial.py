@@ -11,7 +11,7 @@ from trialwatch.conduct.cases.steps import take_step
 from trialwatch.conduct.code_lists import take_code_list
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.corrections import Standing
-from trialwatch.conduct.dosing import hold_dosing, lift_dosing
+from trialwatch.conduct.dosing import hold_dosing, is_dosing_held, lift_dosing, tell_of_hold
 from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.effects import reopen
@@ -121,6 +121,7 @@ class Trial(Conductor):
     def next_due_at(self) -> datetime | None:
         """When time alone will next change something."""
         reminder = earliest(self.state.reminders.due_at(self.protocol.clocks), self.state.stock.due_at)
+        reminder = earliest(reminder, self.state.unseen.due_at)
         return earliest(self.next_window_at(), None if self.state.enrolment.locked else reminder)
 
     @property
@@ -201,6 +202,9 @@ class Trial(Conductor):
             if due == state.stock.due_at:
                 self.outputs += self.admission.dispensary.supply.review_all()
                 continue
+            if due == state.unseen.due_at:
+                self.outputs += state.unseen.ring(self.protocol, state.census, state.now)
+                continue
             expected = state.enrolment.status == "open" or self.roster.next_due_at() is not None
             self.outputs += state.reminders.ring(self.protocol, state.now, moment, data_expected=expected)
             self.conclude(cause=None)
@@ -210,6 +214,7 @@ class Trial(Conductor):
         self.state.events += 1
         self.state.reminders.heard_at = self.state.now
         participant = self.context.participant(event.participant)
+        was_held = is_dosing_held(self.context, participant.id)
         self.roster.add(participant, event, locked=self.state.enrolment.locked)
         self.admission.codes.note(participant, event)
         self.admission.dispensary.note(participant, event)
@@ -218,6 +223,8 @@ class Trial(Conductor):
         self.outputs += reporting.take(event)
         why = None if self.state.by_correction else FURTHER_REPORT
         self.review(reporting, event.id, why)
+        if not was_held and is_dosing_held(self.context, participant.id):  # they have come into a group that is held
+            self.outputs += tell_of_hold([participant])
         self.conclude(event.id, why)
         self.state.by_correction = False
 

@@ -1,7 +1,7 @@
 """Erasure takes free text out of an entry, and nothing else.
 
 The payload goes whole, since its digest allows no less. The order carries a stand-in: the same content with its free
-text blanked, which readers use in the payload's place. Rules read only whether an outcome was fatal, which is kept.
+text blanked, which readers use in the payload's place. It keeps what rules read: a fatal outcome, and some terms.
 """
 
 from collections import deque
@@ -10,10 +10,11 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from trialwatch.ledger.entries import Sealed
+from trialwatch.protocol.events import ERASED
 from trialwatch.protocol.seriousness import tells_of_death
 
 ORDER = "erasure"
-BLANK = "[erased]"
+BLANK = ERASED
 FREE_TEXT = ("term", "action", "outcome", "text", "reason", "narrative", "concomitant", "history")
 REASONED = ("case", "unblinding", "case_unblinding")  # the kinds of entry whose only free text is their reason
 

@@ -263,6 +263,10 @@ class SafetyCriteria(Model):
         """Whether an event that meets the criteria is still to be queried if it has none."""
         return False
 
+    def or_a_related_death(self) -> Self:
+        death = AdverseEventCondition(fatal=True, related=True)
+        return self.model_copy(update={"adverse_event": [*self.adverse_event, death]})
+
     def check_criteria(self, term_lists: Collection[str]) -> Iterator[Problem]:
         for index, condition in enumerate(self.adverse_event):
             if (name := condition.term_list) and name not in term_lists:

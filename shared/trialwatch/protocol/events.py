@@ -188,6 +188,8 @@ AnyEvent = (
 )
 Event = Annotated[AnyEvent, Field(discriminator="type")]
 
+ERASED = "[erased]"  # what stands for free text that has been erased
+
 EVENT: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(hide_input_in_errors=True))
 EVENT_TYPES = [kind.__dataclass_fields__["type"].default for kind in get_args(AnyEvent)]
 

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from trialwatch.protocol.bounds import Interval
 from trialwatch.protocol.calendar import Dated, is_before
-from trialwatch.protocol.criteria import LabTest, plain
+from trialwatch.protocol.criteria import LaboratoryCondition, LabTest, plain
 from trialwatch.protocol.emergence import span_in
 from trialwatch.protocol.events import Dosing, LabResult
 from trialwatch.protocol.units import converted
@@ -59,6 +59,12 @@ def _series_among(analytes: frozenset[str], specimen: str | None) -> tuple[Serie
 def times_upper_limit(result: LabResult) -> float | None:
     """For tables and plots, which take `<3.42` as 3.42."""
     return result.value / result.upper_limit if result.value is not None and result.upper_limit else None
+
+
+def meets_by_itself(condition: LaboratoryCondition, result: LabResult) -> bool:
+    """Whether it is abnormal enough for one of the tests, whenever it was taken and whatever came with it."""
+    tests = (test for test in condition.findings if series_of(result) in series_in(test))
+    return not result.is_baseline and any(_judge(test, result, None) is True for test in tests)
 
 
 def in_order(result: LabResult) -> tuple[datetime, str]:

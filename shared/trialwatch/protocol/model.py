@@ -226,10 +226,12 @@ class Protocol(Model):
         """The name of the zone in which a source's dates and times are read."""
         return source.time_zone if "time_zone" in source.model_fields_set else self.time_zone or source.time_zone
 
-    def window_of(self, endpoint: str, enrolment: Dated) -> Window:
+    def window_of(self, endpoint: str, enrolment: Dated, first_dose: Dated | None = None) -> Window:
+        """That of an endpoint derived from events and results runs from the first dose, if that came later."""
         timing = self.timing_of(endpoint)
+        start = first_dose if first_dose and timing.has_criteria else enrolment
         kind = Window if self.lacks("calendar_days") else DayWindow if timing.in_days else HourWindow
-        return kind(timing, enrolment, self.zone)
+        return kind(timing, max(enrolment, start, key=lambda it: it.occurred_at), self.zone)
 
     @cached_property
     def measured(self) -> dict[str, Endpoint]:
@@ -253,8 +255,18 @@ class Protocol(Model):
     def watchers(self) -> dict[str, SafetyCriteria]:
         """The rules in force and the endpoints that read adverse events or results, as `rule NAME` and so on."""
         parts: dict[str, object] = {f"rule {name}": it for name, it in self.rules.items() if not it.retired}
-        parts |= {f"endpoint {name}": it for name, it in self.endpoints.items()}
+        parts |= {f"endpoint {name}": it for name, it in self.derivations.items()}
         return {name: it for name, it in sorted(parts.items()) if isinstance(it, SafetyCriteria) and it.has_criteria}
+
+    @cached_property
+    def derivations(self) -> dict[str, SafetyCriteria]:
+        """What makes each derived endpoint a yes. A related death is a dose rule's toxicity, listed or not."""
+        toxicities = {it for rule in self.rules.values() if rule.audience == SEES_OPEN_LABEL for it in rule.harms}
+        return {
+            name: it.or_a_related_death() if name in toxicities else it
+            for name, it in self.measured_by_name.items()
+            if it.has_criteria
+        }
 
     @cached_property
     def lab_conditions(self) -> dict[str, LaboratoryCondition]:

@@ -30,6 +30,7 @@ class Case:
     group: str  # the cohort, dose or arm in which they are counted
     signs: dict[str, Sign]  # by the term or organ class that must be the same
     dose: int | None = None
+    dosed: bool = field(default=True, compare=False)  # a dose of theirs is reported
 
 
 class Cluster(NamedTuple):

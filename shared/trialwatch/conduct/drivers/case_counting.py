@@ -1,5 +1,6 @@
 """Keeps a halting rule's cases by name, and everyone else who is treated as a count."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.protocol.criteria import SafetyCriteria
 from trialwatch.protocol.events import Treatment
+from trialwatch.protocol.laboratory import meets_by_itself
 from trialwatch.rules.cases import POOLED, Case, CaseDesign, Cases, Treated
 from trialwatch.rules.effects import cohort_named
 from trialwatch.rules.halting import GROUPINGS, Grouping, HaltingSettings
@@ -25,6 +27,7 @@ _NAMED_AT_MOST = 10
 class CaseMemory(Memory):
     cases: dict[str, Case] = field(default_factory=dict)
     treated: Tally = field(default_factory=dict)  # by group
+    dosed: Tally = field(default_factory=dict)  # those of them with a dose reported; by name, in a dose rule's cohorts
     untreated: list[str] = field(default_factory=list)  # of those whom the dose rule has in its cohorts
     uncounted: dict[str, str] = field(default_factory=dict)  # those who may be cases, and what is not known of them
     unwarned: bool = False  # of some of those
@@ -48,6 +51,17 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
 
     @property
     def treated(self) -> Treated:
+        """Where doses are reported, those who await their first do not dilute a share, once enough have had one."""
+        if self.settings.min_treated is None:
+            return self._taken_as_treated
+        dosed = Counter(self.memory.dosed)
+        if self.settings.by_dose_cohort:
+            dosed = Counter(it for it in map(self._dose_cohort, dosed) if it is not None)
+        dosed.update(it.group for it in self.cases.values() if not it.dosed and it.group in dosed)
+        return {**self._taken_as_treated, **{it: n for it, n in dosed.items() if n >= self.settings.min_treated}}
+
+    @property
+    def _taken_as_treated(self) -> Treated:
         if not self.settings.by_dose_cohort:
             return self.memory.treated
         treated: Tally = {}
@@ -65,14 +79,16 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
         return self.design.decide(self.cases, self.treated)
 
     def qualified(self, judgement: Judgement) -> Judgement:
-        return replace(judgement, reason=f"{judgement.reason} {self._uncounted}") if self._uncounted else judgement
+        waiting = sum(self._taken_as_treated.values()) - sum(self.treated.values())
+        undosed = f"Enrolled, but not counted as treated until a dose is reported: {waiting:,}." if waiting else ""
+        return replace(judgement, reason=" ".join(filter(None, [judgement.reason, undosed, self._uncounted])))
 
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
         memory, name = self.memory, participant.id
         group, unknown = self._place(record)
         signs = self.design.signs(record) if group is not None or unknown else {}
         counted = (group,) if group is not None and (record.treated or signs) else ()
-        case = Case(counted[0], signs, _dose_of(record)) if counted and signs else None
+        case = Case(counted[0], signs, _dose_of(record), bool(record.dosings)) if counted and signs else None
         memory.changed |= _in_full(case) != _in_full(memory.cases.get(name))
         _keep(memory.cases, name, case)
         unknown = unknown if signs else None
@@ -83,7 +99,7 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
         if self.settings.by_dose_cohort:
             others = [it for it in memory.untreated if it != name]
             memory.untreated = [*others, name] if record.enrolment and not counted else others
-        self._count(participant, counted)
+        self._count(participant, counted, dosed=bool(record.dosings))
         return iter(())
 
     def warn_of_uncounted(self) -> None:
@@ -105,13 +121,15 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
         arm = record.arm if self.settings.goes_by("arm") else None
         return Part(arm, record.dose, {}) if record.participant in decision.values["participants"] else None
 
-    def _count(self, participant: Participant, counted: tuple[str, ...]) -> None:
+    def _count(self, participant: Participant, counted: tuple[str, ...], *, dosed: bool) -> None:
         memory, share = self.memory, participant.shares.get(self.name) or Share()
         if share.rank is None and participant.id in memory.cases:
             share.rank = memory.ranked = memory.ranked + 1
-        if counted != share.counted:
+        watched = () if not (dosed and counted) else (participant.id,) if self.settings.by_dose_cohort else counted
+        if (counted, watched) != (share.counted, share.watched):
             move(memory.treated, share.counted, counted)
-            share.counted, participant.shares[self.name] = counted, share
+            move(memory.dosed, share.watched, watched)
+            share.counted, share.watched, participant.shares[self.name] = counted, watched, share
             memory.changed |= self.settings.share is not None
 
     def _place(self, record: ParticipantRecord) -> tuple[str | None, str | None]:
@@ -151,9 +169,11 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
     def _may_be_a_case(self, participant: Participant, record: ParticipantRecord) -> bool:
         """With neither an enrolment nor a dose, it cannot be told whether anything followed treatment.
 
-        Results before enrolment are ordinary at screening, so they are in doubt only once there is an allocation.
+        An abnormal result is ordinary at screening, but not after an allocation, or under an id that may be mistyped.
         """
-        if self.settings.laboratory and record.standing.sieve and participant.id in self.trial.state.allocations:
+        in_screening = participant.screening is not None and participant.id not in self.trial.state.allocations
+        results = () if in_screening else record.standing.results
+        if any(meets_by_itself(condition, it) for condition in self.settings.laboratory for it in results):
             return True
         turned_away = participant.screening is not None and not participant.screening.goes_on
         return bool(record.adverse_events and not turned_away and record.occurrences(self._at_any_time))

@@ -1,11 +1,12 @@
 """Drives a halting rule. It remembers whom it has told of by name, so that no case can pass for another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, Ruling
 from trialwatch.conduct.drivers.case_counting import CaseCountingDriver, CaseMemory
+from trialwatch.conduct.enrolment import Closure, Hold
 from trialwatch.conduct.roster import Tally
 from trialwatch.rules.cases import Cluster, Sign
 from trialwatch.rules.effects import CloseArm, Effect, HoldDosing
@@ -87,7 +88,8 @@ class HaltingDriver(CaseCountingDriver[HaltingMemory]):
     def _follow_up(self, firing: Firing, members: Members) -> Iterator[Ruling]:
         told, firing.told = firing.told, members
         further = {name: sign for name, sign in members.items() if name not in told}
-        again = {name: it for name, it in members.items() if it.times > told.get(name, it).times and self._renews(name)}
+        recurred = {name: it for name, it in members.items() if it.times > told.get(name, it).times}
+        again = {name: it for name, it in recurred.items() if self._renews(firing.cluster, name)}
         if further or again:
             count = "A further case" if len(further) == 1 else f"{len(further)} further cases"
             news = [f"{count} ({', '.join(further)})"] if further else []
@@ -97,18 +99,25 @@ class HaltingDriver(CaseCountingDriver[HaltingMemory]):
             firing.last_telling = ruling.id
             yield ruling
 
-    def _renews(self, participant: str) -> bool:
+    def _renews(self, cluster: Cluster, participant: str) -> bool:
         """Whether another occurrence in someone already counted calls for a hold that has been lifted."""
-        settings, enrolment = self.settings, self.trial.enrolment
-        if settings.holds_dosing_of_cases:
-            return (
-                DosingHold(HoldDosing(participant), self.trial.now, self.name) not in self.trial.state.dosing.in_force
-            )
-        one_is_enough = settings.at_least == 1 and settings.share is None
-        holding = any(it.rule == self.name for it in enrolment.holds) or any(
-            it.rule == self.name for it in enrolment.closures_in_force
-        )
-        return settings.action == "hold" and one_is_enough and not holding
+        settings = self.settings
+        if settings.holds_dosing_of_cases and not self._is_in_force(HoldDosing(participant)):
+            return True
+        if settings.action != "hold" or settings.at_least > 1 or settings.share is not None:
+            return False
+        on_everyone = Hold(self.name, settings.held_population)
+        if self.holds_on("triggered") and on_everyone not in self.trial.enrolment.holds:
+            return True
+        return not all(map(self._is_in_force, self.design.holds(cluster.group, [self.cases[participant]])))
+
+    def _is_in_force(self, effect: Effect) -> bool:
+        match effect:
+            case HoldDosing():
+                return DosingHold(effect, self.trial.now, self.name) in self.trial.state.dosing.in_force
+            case CloseArm(arm):
+                return self.trial.enrolment.has_closed(Closure(self.name, arm))
+        return Hold(self.name, **asdict(effect)) in self.trial.enrolment.holds
 
     def _alarm(self, view: Judgement, look: int | None, cluster: Cluster, new: Members, *, may_hold: bool) -> Ruling:
         cases, effects = self.cases, list[Effect]()

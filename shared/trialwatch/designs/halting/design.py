@@ -9,6 +9,8 @@ from typing import Any
 from trialwatch.designs.halting import words
 from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.events import ERASED
+from trialwatch.protocol.laboratory import series_named
 from trialwatch.protocol.occurrences import Occurrence
 from trialwatch.rules import CloseArm, Effect, HoldCohort, HoldDose, HoldDosing, Judgement, ParticipantView, Table
 from trialwatch.rules.cases import POOLED, Case, CaseDesign, Cases, Cluster, Sign, Treated
@@ -23,7 +25,7 @@ class Halting(CaseDesign):
         for occurrence in participant.occurrences(self.settings):
             if same := self.settings.same:
                 if name := getattr(occurrence, same):  # one with no organ class is queried
-                    alike[plain(name)].append(occurrence)
+                    alike[self._compared_as(name, participant)].append(occurrence)
             else:
                 alike[POOLED].append(occurrence)
         return {same: self._sign(occurrences) for same, occurrences in alike.items()}
@@ -78,6 +80,12 @@ class Halting(CaseDesign):
         sizes = [size for it in _SIZES_TABULATED if (size := it * settings.min_treated) < (most or size + 1)]
         rows = [[size, self._needed(size)] for size in [*sizes, *([most] if most else [])]]
         return [rule, Table("Cases that meet the rule", ["Treated", "Cases"], rows)]
+
+    def _compared_as(self, name: str, participant: ParticipantView) -> str:
+        """An erased term was nobody else's, and is put after the others so that it wins no tie."""
+        if name == ERASED:
+            return f"~{name} ({participant.id})"
+        return series_named(name).analyte if self.settings.laboratory else plain(name)
 
     def _needed(self, treated: int) -> int:
         """In decimal, so that 7 of 100 is 7%."""

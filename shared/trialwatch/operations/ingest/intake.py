@@ -17,6 +17,7 @@ from trialwatch.operations.core.logged import event_draft, input_of
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.events import AnyEvent, Enrolment, Event, Screening, parse_events
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.panels import in_judging_order
 from trialwatch.protocol.problems import Problem
 
 _NAMED = 10
@@ -67,7 +68,8 @@ def _store(service: Service, trial: str, postings: list[_Posting]) -> list[Recei
             except (Clash, NotPermitted) as refusal:
                 answers.append(refusal)
             else:
-                accepted |= fresh
+                events = in_judging_order(posting.events, lambda it: it, posting.caller.protocol)
+                accepted |= {event.id: fresh[event.id] for event in events if event.id in fresh}
                 duplicates = len(posting.events) - len(fresh)
                 answers.append(Receipt(accepted=len(fresh), duplicates=duplicates, sequence=before + len(accepted)))
         transaction.append(list(accepted.values()))

@@ -128,8 +128,8 @@ class OfferingDoses(TimingLooks):
         cleared = self._cut(look).current
         if dose <= cleared or not awaited_at(self.design, participants, cleared):
             return
-        starts = [it.enrolled for it in participants[: look.stop] if it.dose == cleared and it.enrolled]
-        windows = (self.trial.protocol.window_of(self.settings.toxicity, it) for it in starts)
+        starts = [(it.enrolled, it.dosed) for it in participants[: look.stop] if it.dose == cleared and it.enrolled]
+        windows = (self.trial.protocol.window_of(self.settings.toxicity, *it) for it in starts)
         soonest = min(max((it.opens_at for it in windows), default=look.at), look.at)
         late = (it for it in later if it.enrolled and it.enrolled.occurred_at < soonest)
         if any(it.dose == cleared and it.pending for it in late):

@@ -62,7 +62,8 @@ def _with_follow_up(design: DoseDesign[Any], participant: Enrollee, at: datetime
             return 1.0
         if not (window := design.protocol.timing_of(endpoint).window) or participant.enrolled is None:
             return 0.0
-        return min(max(design.protocol.window_of(endpoint, participant.enrolled).elapsed_at(at) / window, 0.0), 1.0)
+        followed = design.protocol.window_of(endpoint, participant.enrolled, participant.dosed).elapsed_at(at)
+        return min(max(followed / window, 0.0), 1.0)
 
     return replace(
         participant,

@@ -74,5 +74,5 @@ class WithLateOutcomes(OfferingDoses):
     def _toxicity_overdue(self, participant: Enrollee) -> bool:
         if participant.toxicity is not None or participant.enrolled is None:
             return False
-        closes_at = self.trial.protocol.window_of(self.settings.toxicity, participant.enrolled).closes_at
-        return closes_at is not None and self.trial.now > closes_at
+        window = self.trial.protocol.window_of(self.settings.toxicity, participant.enrolled, participant.dosed)
+        return window.closes_at is not None and self.trial.now > window.closes_at

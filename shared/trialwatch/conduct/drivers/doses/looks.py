@@ -171,9 +171,11 @@ class TakingLooks(Driver[DoseSettings, DoseMemory]):
         side_effect_at = self._side_effect_at(record)
         if never_treated:
             return Enrollee(record.enrolment.dose, enrolled=enrolled, withdrawn=True, side_effect_at=side_effect_at)
+        doses = record.dosings if record.protocol.derivations else ()
         return Enrollee(
             dose=received or record.enrolment.dose,
             enrolled=enrolled,
+            dosed=next((Enrolled(it.occurred_at, it.date_as_reported) for it in doses), None),
             toxicity=None if toxicity is None else bool(toxicity),
             efficacy=None if efficacy is None else bool(efficacy),
             needs_efficacy=settings.awaits_efficacy,
@@ -312,5 +314,5 @@ def whole_elsewhere(size: int) -> int:
 def _used(look: DoseLook, index: int, participant: Enrollee) -> tuple[object, ...]:
     """What a look could have used. A withdrawal after both outcomes changes none of it."""
     seen = look.saw(index, participant)
-    follow_up = seen.enrolled and seen.enrolled.occurred_at if seen.pending and look.partial else None
+    follow_up = seen.enrolled and (seen.enrolled.occurred_at, seen.dosed) if seen.pending and look.partial else None
     return seen.dose, seen.toxicity, seen.efficacy, seen.side_effect_at is None, follow_up

@@ -25,6 +25,7 @@ class Enrollee(DoseParticipant):
     """One enrolment. A retracted one keeps its place in the list, with dose 0."""
 
     enrolled: Enrolled | None = None
+    dosed: Enrolled | None = None  # their first reported dose, if a window runs from it
 
 
 @dataclass(frozen=True, slots=True)

@@ -123,7 +123,7 @@ class _Work:
         if batch.kind == "rerun":
             read_messages_again(service, batch.source, self._protocol, self._beat)
         if batch.format == EVENTS:
-            plan = plan_events(service, batch, self._beat)
+            plan = plan_events(service, batch, self._protocol, self._beat)
         else:
             plan = Planner(service, batch, self._protocol, self._beat).plan()
         if batch.dry_run:

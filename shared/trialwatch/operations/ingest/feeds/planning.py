@@ -40,6 +40,7 @@ from trialwatch.operations.ingest.feeds.wording import one_line, several
 from trialwatch.operations.state.saved import saved_state
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.panels import in_judging_order
 from trialwatch.protocol.sources import Source
 from trialwatch.storage.tables import Member, key_of
 from trialwatch.storage.tables.feeds import Batch, Feed, SourceRecord
@@ -221,9 +222,9 @@ class Planner:
             return UNDATED if by_row else change.event.occurred_at
 
         # A mended date can be a new fact and a retraction, and no rule may judge the gap between the two.
-        staying = [it for it in changes if it.kind != "retracted"]
+        staying = sorted((it for it in changes if it.kind != "retracted"), key=place)
         outcomes = [place(it) for it in staying if it.type == "outcome"]
-        yield from ((place(it), it) for it in staying)
+        yield from zip(map(place, staying), in_judging_order(staying, attrgetter("event"), self._protocol), strict=True)
         for change in sorted((it for it in changes if it.kind == "retracted"), key=place):
             yield max([place(change), *(outcomes if change.type == "outcome" else ())]), change
 

@@ -9,17 +9,20 @@ from trialwatch.operations.ingest.feeds.packing import unpacked
 from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
 from trialwatch.operations.ingest.feeds.views import ChangeKind
 from trialwatch.protocol.events import EVENT, Event, as_json
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.panels import in_judging_order
 from trialwatch.storage.tables.feeds import Batch
 
 
-def plan_events(service: Service, batch: Batch, beat: Heartbeat) -> Plan:
+def plan_events(service: Service, batch: Batch, protocol: Protocol, beat: Heartbeat) -> Plan:
     """Events in our own format say what they correct, so they go in as they are, in their own order."""
     plan, actor = Plan(), sender_of(batch)
     for part in parts_of(service, batch):
         events = [EVENT.validate_python(content) for content in unpacked(part)]
         with service.reading(batch.trial) as log:
             fresh, clashing = new_and_clashing(log, events)
-        plan.add(Planned.of(it.occurred_at, _as_it_says(it), actor) for it in fresh)
+        ordered = in_judging_order(fresh, lambda it: it, protocol)
+        plan.add(Planned.of(it.occurred_at, _as_it_says(it), actor) for it in ordered)
         plan.left_out += clashing
         plan.counts.received += len(events)
         plan.counts.unchanged += len(events) - len(fresh) - len(clashing)

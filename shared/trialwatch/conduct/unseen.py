@@ -1,0 +1,122 @@
+"""Finds data that criteria are failing to see: analytes that never come, and terms that just miss those listed."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from hashlib import sha256
+
+from trialwatch.conduct.census import Census
+from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.query import Query
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.laboratory import Series, series_in, series_named
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.near_misses import near_misses
+from trialwatch.protocol.problems import quoted
+from trialwatch.protocol.roles import Role
+
+_TOLD: tuple[Role, ...] = ("safety_monitor", "data_manager")
+_AFTER_OTHER_RESULTS = timedelta(days=1)
+_AFTER_TREATMENT = timedelta(days=14)
+_NO_SITE = ""
+
+
+@dataclass(slots=True)
+class SiteResults:
+    """Each site may have its own laboratory, and so its own names for analytes."""
+
+    treated_at: datetime
+    results_at: datetime | None = None  # when someone treated there first had any result
+    heard: list[Series] = field(default_factory=list)
+    told: list[Series] = field(default_factory=list)
+
+    @property
+    def due_at(self) -> datetime:
+        latest = self.treated_at + _AFTER_TREATMENT
+        return min(self.results_at + _AFTER_OTHER_RESULTS, latest) if self.results_at else latest
+
+    def untold(self, protocol: Protocol) -> list[Series]:
+        return [it for it in _analytes(protocol) if it not in self.heard and it not in self.told]
+
+
+@dataclass(slots=True)
+class Unseen:
+    sites: dict[str, SiteResults] = field(default_factory=dict)
+    due_at: datetime | None = None  # no alert on an analyte is due before this
+    near_misses: list[str] = field(default_factory=list)  # those told of; as digests, since a term may be erased
+    doses_are_reported: bool = False
+
+    def note(self, record: ParticipantRecord, now: datetime) -> Iterator[Notice]:
+        self.doses_are_reported |= bool(record.dosings)
+        if record.protocol.lab_conditions and record.enrolment and record.treated:
+            self._note_results(record, now)
+        for event in record.adverse_events:
+            for name, listed, reported in near_misses(event, record.protocol):
+                digest = sha256(repr((name, listed, plain(reported))).encode()).hexdigest()[:12]
+                if digest not in self.near_misses:
+                    self.near_misses.append(digest)
+                    yield _alert(
+                        f"Adverse event {event.id} of {record.id} is coded much like {quoted(listed)}, which {name} "
+                        "counts, but not the same, so it is not counted. If it should be, correct its coding or "
+                        "amend the protocol. Further events that are coded as it is raise no alert."
+                    )
+
+    def queries(self, record: ParticipantRecord) -> Iterator[Query]:
+        """A window that ran from the enrolment says nothing of someone whose dosing has not begun."""
+        for name in record.protocol.derivations if self.doses_are_reported and not record.dosings else ():
+            if record.treatment is None and (reading := record.readings.get(name)) and not reading.report.value:
+                advice = "report their first dose, or a treatment event that says what they received"
+                yield Query("cannot_judge", f"{name} counts as no, but no dose is on record; {advice}.")
+
+    def ring(self, protocol: Protocol, census: Census, now: datetime) -> Iterator[Notice]:
+        """Alert once for each analyte at each site."""
+        for name, site in self._sites_in(census):
+            if site.due_at <= now and (untold := site.untold(protocol)):
+                site.told += untold
+                yield _alert(_no_results([_analytes(protocol)[it] for it in untold], [name]))
+        waiting = (it.due_at for it in self.sites.values() if it.due_at > now and it.untold(protocol))
+        self.due_at = min(waiting, default=None)
+
+    def warnings(self, protocol: Protocol, census: Census, now: datetime) -> Iterator[str]:
+        """These last, so they are only for a test of which no analyte has come."""
+        sites = [(name, it) for name, it in self._sites_in(census) if it.results_at or it.due_at <= now]
+        for watcher, criteria in protocol.watchers.items():
+            lacking: defaultdict[tuple[str, ...], dict[str, None]] = defaultdict(dict)
+            for test in (it for condition in criteria.laboratory for it in condition.all):
+                where = tuple(name for name, site in sites if set(site.heard).isdisjoint(series_in(test)))
+                lacking[where] |= dict.fromkeys(test.analyte)
+            for where, analytes in lacking.items():
+                if where:
+                    yield f"The {watcher} may be missing cases. {_no_results(list(analytes), list(where))}"
+
+    def _note_results(self, record: ParticipantRecord, now: datetime) -> None:
+        site = self.sites.setdefault(record.site or _NO_SITE, SiteResults(now))
+        if sieve := record.standing.sieve:
+            site.results_at = site.results_at or now
+            site.heard += [it for it in sieve.heard if it not in site.heard]
+        if site.untold(record.protocol):
+            self.due_at = min(site.due_at, self.due_at or site.due_at)
+
+    def _sites_in(self, census: Census) -> list[tuple[str, SiteResults]]:
+        """Without those whose enrolments have all been corrected away."""
+        unsited = census.enrolled > sum(sum(arms.values()) for arms in census.sites.values())
+        return [(name, it) for name, it in sorted(self.sites.items()) if (name in census.sites if name else unsited)]
+
+
+def _analytes(protocol: Protocol) -> dict[Series, str]:
+    tests = (test for condition in protocol.lab_conditions.values() for test in condition.all)
+    return {series_named(analyte, test.specimen): analyte for test in tests for analyte in test.analyte}
+
+
+def _no_results(analytes: list[str], sites: list[str]) -> str:
+    where = f" at site {' or '.join(sites)}" if all(sites) else ""
+    return (
+        f"No result of {' or '.join(analytes)} has come for anyone treated{where}. Check that results are being "
+        "sent, and that the protocol names the analyte and the specimen as the laboratory does."
+    )
+
+
+def _alert(summary: str) -> Notice:
+    return Notice("unseen_data", "routine", _TOLD, summary)

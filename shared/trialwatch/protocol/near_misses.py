@@ -1,0 +1,40 @@
+"""Terms and organ classes that look like those which criteria name, and yet do not match them."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from functools import lru_cache
+
+from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.model import Protocol
+
+_ALIKE = 0.9  # as are anemia and anaemia, and not hypotension and hypertension
+_STEM = 7  # letters, as in anaphylaxis and anaphylactic reaction
+
+
+def near_misses(event: AdverseEvent, protocol: Protocol) -> Iterator[tuple[str, str, str]]:
+    """The rule or endpoint, the words that it lists, and the event's own."""
+    for name, criteria in protocol.watchers.items():
+        terms, classes, left_out = frozenset[str](), frozenset[str](), set[str]()
+        for condition in criteria.adverse_event:
+            listed = protocol.listed_terms.get(condition.term_list or "") or frozenset(map(plain, condition.term or ()))
+            terms = terms | listed if terms else listed
+            classes = classes.union(map(plain, condition.organ_class or ()))
+            left_out.update(map(plain, condition.except_term or ()))
+        for reported, named in ((event.term, terms), (event.organ_class, classes)):
+            if reported and named and plain(event.term) not in left_out and (like := _like(plain(reported), named)):
+                yield name, like, reported
+
+
+@lru_cache(4096)
+def _like(reported: str, named: frozenset[str]) -> str | None:
+    if reported in named:
+        return None
+    related = (it for it in sorted(named) if _share_words(reported.split(), it.split()))
+    return next(iter(get_close_matches(reported, named, 1, _ALIKE)), None) or next(related, None)
+
+
+def _share_words(one: list[str], other: list[str]) -> bool:
+    """Whether each word of the shorter, or its stem, is in the longer: rash, and rash maculo-papular."""
+    shorter, longer = sorted((one, other), key=len)
+    return bool(shorter) and {word[:_STEM] for word in shorter} <= {word[:_STEM] for word in longer}
