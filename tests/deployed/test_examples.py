@@ -9,6 +9,7 @@ from support.deployment import Deployment
 from trialwatch.cli.client import Client
 from trialwatch.cli.commands.demo.cast import Cast
 from trialwatch.cli.commands.demo.stories import STORIES
+from trialwatch.cli.commands.demo.stories.double_blind import double_blind_until_paused
 from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import Reproduced, recompute
@@ -47,3 +48,11 @@ def test_an_example_runs_to_its_end_and_its_log_bears_it_out(deployment, name):
     assert {decision["kind"] for decision in decisions if decision["fired"]} == FIRING[name]
     export = Export((folder / f"{stage.trial}.jsonl").read_bytes().splitlines())
     assert recompute(export) == Reproduced(decisions=len(decisions), allocations=status["enrolled"])
+
+
+def test_a_visitor_finds_the_double_blind_trial_paused_with_a_case_to_assess(deployment):
+    folder = deployment.settings["data_dir"]
+    with Client(deployment.url) as client, closing(Cast(deployment.url, folder)) as cast:
+        double_blind_until_paused(stage := DemoTrial(client, cast, ADMIN_TOKEN, folder, "double-blind", "paused"))
+        [case] = stage.items("safety_monitor", "cases")
+        assert (stage.status("site")["enrolment"], set(case["needs"])) == ("hold", {"unassessed", "due"})

@@ -49,6 +49,9 @@ class Simulation:
         event = {"id": f"sim-{self._events}", "type": kind, "participant": participant, "occurred_at": at}
         self._coming.append((self.day + days, event | particulars))
 
+    def call_off(self, participant: str, kind: str) -> None:
+        self._coming = [it for it in self._coming if (it[1]["participant"], it[1]["type"]) != (participant, kind)]
+
     def chance(self, probability: float) -> bool:
         return self.random.random() < probability
 

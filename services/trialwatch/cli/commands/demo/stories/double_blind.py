@@ -46,6 +46,7 @@ class _Clinics:
     def injure_a_liver(self) -> str:
         """Of the latest participant on the drug at the site that the demo's `site` member works at."""
         participant = [it for it, site, _ in self.given if site == "01" and self.arms[it] == "active"][-1]
+        self.world.call_off(participant, "dosing")
         self._test_liver(participant, 1, ALT=412, AST=176, BILI=58)
         self.demo.report(self.world.wait(1))
         return participant
@@ -76,8 +77,9 @@ class _Clinics:
         participant = world.enrol(site=site, baseline=baseline, code=code)
         self.given.append((participant, site, code))
         self.arms[participant] = next(kit["arm"] for kit in self.kits if kit["number"] == code)
-        self._test_liver(participant, -1)
-        world.happens(participant, "dosing", 0, amount=2, unit="tablets")
+        self._test_liver(participant, 0)
+        for day in (1 / 24, 83):  # the first dose and the last
+            world.happens(participant, "dosing", day, amount=2, unit="tablets")
         self._test_liver(participant, 28)
         for term, organ_class in _MILD_EVENTS:
             if world.chance(0.15):
