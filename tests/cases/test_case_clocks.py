@@ -2,6 +2,7 @@
 
 import random
 from contextlib import suppress
+from itertools import count
 
 import pytest
 
@@ -23,6 +24,8 @@ REFERENCE = [
 
 class Followed(Fold):
     """One participant with one serious event, reported on day 0."""
+
+    steps = count()
 
     def __init__(self, safety=(), rules=(), **said):
         super().__init__(
@@ -47,7 +50,9 @@ class Followed(Fold):
         trial = self.trial
         step = STEP.validate_python({"step": step, "participant": "P1", "event": self.latest["id"]} | more)
         check_step(trial.reporting(trial.roster.get("P1")).find(step.event), step)
-        self._outputs += trial.apply(CaseStep("s", step, Person("safety_monitor")), day(self.events.day))
+        self._outputs += trial.apply(
+            CaseStep(f"s{next(self.steps)}", step, Person("safety_monitor")), day(self.events.day)
+        )
 
     def assess(self, cause="possible", *, expected=False, **more):
         self.step("assessment", cause=cause, expected=expected, **more)
@@ -55,6 +60,9 @@ class Followed(Fold):
     def send(self, on, kind="initial", to=("Regulator",)):
         self.wait_until(max(on, self.events.day))
         self.step("report", kind=kind, sent_at=day(on), recipients=list(to))
+
+    def withdraw(self, place=-1):
+        self.step("withdrawal", report=self.case.reports[place].id, text="A mistake.")
 
 
 @pytest.mark.parametrize(
@@ -126,9 +134,10 @@ def test_a_follow_up_outdates_an_assessment_and_its_clock_runs_from_that_receipt
     assert "Assess it again" in fold.notices("serious_adverse_event")[-1].summary
 
 
-def test_a_death_reported_elsewhere_outdates_expected():
+@pytest.mark.parametrize("view", [{"expected": True}, {"cause": "unrelated"}])
+def test_a_death_reported_elsewhere_outdates_an_assessment(view):
     fold = Followed()
-    fold.assess(expected=True)
+    fold.assess(**view)
     fold.wait_until(20)
     fold.events.outcome("P1", "death", True)
     assert (fold.case.outdated, fold.due) == (True, [("initial", 27)])
@@ -179,6 +188,36 @@ def test_significant_news_reopens_a_case_from_its_receipt_and_an_earlier_report_
     assert fold.due == [("follow_up", 33)]
 
 
+def test_withdrawing_a_record_brings_back_the_deadline_that_it_answered():
+    fold = Followed(**GRAVE)
+    fold.send(3)
+    fold.send(5, "follow_up")
+    with pytest.raises(Refused, match="Withdraw them first"):
+        fold.withdraw(0)
+    fold.withdraw()
+    assert fold.due == [("complete", 11)]
+    fold.wait_until(9)
+    fold.withdraw()
+    assert (fold.due, fold.case.needs, len(fold.case.withdrawn_reports)) == (
+        [("initial", 7)],
+        ("overdue", "unassessed"),
+        2,
+    )
+    assert "has been withdrawn. A report is due by 2025-01-08" in fold.notices("report_due")[-2].summary
+    fold.send(8)
+    assert (fold.due, fold.case.reports[0].late) == ([("complete", 15)], True)
+
+
+def test_a_report_that_never_went_earns_no_later_clock_and_no_closing():
+    fold = Followed()
+    fold.send(3)
+    fold.follow_up(10, criteria=["hospitalisation", "disability"])
+    assert fold.due == [("follow_up", 25)]
+    fold.act("sponsor", "close_report", participant="P1", event="e2")
+    fold.withdraw()
+    assert (fold.due, fold.case.closing) == ([("initial", 15)], None)
+
+
 def test_finding_a_closed_case_to_be_a_susar_reopens_it():
     fold = Followed()
     fold.act("safety_monitor", "close_report", participant="P1", event="e2")
@@ -204,11 +243,17 @@ def test_a_case_that_may_be_a_susar_always_has_a_deadline_a_report_or_a_reason(s
         lambda: fold.assess(draw.choice(["unrelated", "possible"]), expected=draw.random() < 0.5),
         lambda: fold.send(fold.events.day, draw.choice(["initial", "follow_up"])),
         lambda: fold.act("sponsor", "close_report", participant="P1", event="e2"),
+        lambda: fold.case.reports and fold.withdraw(),
     ]
     for _ in range(10):
         with suppress(Refused, InvalidInput):
-            draw.choices(moves, weights=(3, 3, 1, 1))[0]()
+            draw.choices(moves, weights=(3, 3, 2, 1, 1))[0]()
         case = fold.case
         assert not case.is_susar or case.deadlines or case.closing or any(it.due_at for it in case.reports)
         assert not (case.outdated and case.expected)
         assert case.related or case.event.relation != "probable"
+    before = fold.case.deadlines
+    with suppress(Refused):
+        fold.send(fold.events.day)
+        fold.withdraw()
+    assert set(fold.case.deadlines) >= set(before)

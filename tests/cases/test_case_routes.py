@@ -4,6 +4,7 @@ import pytest
 
 from support import blind
 from support.trials import Events, day, two_arms
+from support.typing_in import at
 from support.walk import words_in
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import recompute
@@ -103,6 +104,25 @@ def test_a_report_that_cannot_be_right_is_refused_with_its_cause(harness):
         (404, {"event": "e1"}, "no such serious adverse event"),
     ):
         assert cause in str(trial.must(status, "POST", "cases/reports", "sponsor", json=SENT | change))
+
+
+def test_a_mistaken_record_is_withdrawn_in_the_api_or_the_console_and_stays_on_file(harness):
+    trial, _, monitor = a_case(harness)
+    due_at = read(trial)["case"]["due_at"]
+    mistake = CASE | {"report": trial.must(201, "POST", "cases/reports", "sponsor", json=SENT)["report"], "text": "Oh"}
+    trial.must(403, "POST", "cases/withdrawals", "site", json=mistake)
+    assert trial.must(201, "POST", "cases/withdrawals", "sponsor", json=mistake)["deadlines"][0]["due_at"] == due_at
+    assert "withdrawn already" in str(trial.must(422, "POST", "cases/withdrawals", "sponsor", json=mistake))
+    assert topics(trial, "safety_monitor").count("report_due") == 1
+
+    again, page = trial.must(201, "POST", "cases/reports", "sponsor", json=SENT)["report"], at("cases/case", **CASE)
+    assert again in monitor.get(page).html
+    shown = monitor.post(page, {"step": "withdraw", "report": again, "text": "It bounced."}).text
+    assert ("This record was withdrawn: It bounced." in shown, "Reports sent none" in sheet(trial)) == (True, True)
+    before = read(trial)
+    trial.must(202, "POST", "rebuild", "statistician", json={"reason": "To compare"})
+    harness.work()
+    assert (read(trial), before["case"]["due_at"]) == (before, due_at)
 
 
 @one_database

@@ -16,6 +16,7 @@ SPELT = {
     "related": ["RELATED", "Y", "Reasonable possibility"],
 }
 DOUBTFUL = ["Not related?", "not unrelated", "Not related to A, related to B", "possibly not related", "0", "nein", "-"]
+DOUBTFUL += ["Not related to study drug, but related to procedure", "50% unrelated", "\N{PLUS-MINUS SIGN} unrelated"]
 
 
 def protocol(**clocks):
@@ -39,6 +40,11 @@ def test_a_protocol_adds_its_own_words_and_draws_its_own_line():
     assert [rules_out(it, protocol(unrelated=["nein"])) for it in texts] == [True, True, False, False]
     assert [rules_out(it, protocol(unrelated=["unlikely"])) for it in texts] == [False, True, True, False]
     assert not any(rules_out(it, protocol(unrelated=[])) for it in texts)
+
+
+@pytest.mark.parametrize(("listed", "opposite"), [("<50%", ">50%"), ("-1", "1"), ("-1", "+1"), ("-", "+")])
+def test_a_sign_tells_a_protocols_own_code_from_its_opposite(listed, opposite):
+    assert [rules_out(it, protocol(unrelated=[listed])) for it in (listed, opposite)] == [True, False]
 
 
 def test_unknown_words_are_in_the_alert_and_are_queried_until_corrected():

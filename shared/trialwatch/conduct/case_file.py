@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Literal
 
 from trialwatch.conduct.inputs import Person
 from trialwatch.protocol.case_steps import ReportKind
 from trialwatch.protocol.causality import Cause
+
+Owed = Literal["initial", "follow_up", "complete"]  # the last is the report that follows a 7-day one
 
 
 @dataclass(slots=True, kw_only=True)
@@ -44,6 +47,13 @@ class ReportSent(Remark):
     version: str
     due_at: datetime | None = None  # the deadline that it answered
     late: bool = False
+    answered: tuple[Owed, ...] = ()
+    reopened_at: datetime | None = None  # when the case had last been reopened
+
+
+@dataclass(slots=True, kw_only=True)
+class WithdrawnReport(Remark):
+    report: ReportSent
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Self
 
-from trialwatch.conduct.case_file import Assessment, Closing, Question, Remark, ReportSent
+from trialwatch.conduct.case_file import Assessment, Closing, Question, Remark, ReportSent, WithdrawnReport
 from trialwatch.protocol.causality import STRENGTH, read_cause, rules_out, substance
 from trialwatch.protocol.events import AdverseEvent, Criterion
 from trialwatch.protocol.model import Protocol
@@ -88,6 +88,7 @@ class SeriousEvent:
     questions: list[Question] = field(default_factory=list)
     notes: list[Remark] = field(default_factory=list)
     reports: list[ReportSent] = field(default_factory=list)
+    withdrawn_reports: list[WithdrawnReport] = field(default_factory=list)
     closings: list[Closing] = field(default_factory=list)
     # And what follows from that:
     closing: Closing | None = None  # the last of them, until the case is reopened
@@ -116,6 +117,7 @@ class SeriousEvent:
             self.completion.after += len(earlier.reports)
         self.completion = self.completion or earlier.completion
         self.questions[:0], self.closings[:0] = earlier.questions, earlier.closings
+        self.withdrawn_reports[:0] = earlier.withdrawn_reports
         for number, question in enumerate(self.questions, start=1):
             question.number = number
 
@@ -137,9 +139,8 @@ class SeriousEvent:
 
     def is_only_coded_by(self, event: AdverseEvent) -> bool:
         """Whether this adds an organ class to a version of which the monitor has heard, and nothing else."""
-        return bool(self.told_version and event.organ_class and not self.is_coded) and self.substance == substance(
-            event
-        )
+        adds_class = event.organ_class is not None and not self.is_coded
+        return adds_class and self.told_version is not None and self.substance == substance(event)
 
     def reopen(self, since: datetime | None) -> None:
         self.closed, self.reminders, self.reopened_at, self.worsened_at = False, 0, since, None
@@ -152,9 +153,26 @@ class SeriousEvent:
         if self.completion:
             self.completion.done = True
 
+    def withdraw_last_report(self) -> ReportSent:
+        """Whatever it answered is owed again, on the same clock. A closing may have relied on it, and is undone."""
+        report = self.reports.pop()
+        left = len(self.reports)
+        self.earlier_reports = 0 if "initial" in report.answered else min(self.earlier_reports, left)
+        self.outdated_reports = min(self.outdated_reports, left)
+        if self.completion and self.completion.after >= left:
+            self.completion = None
+        elif self.completion and "complete" in report.answered:
+            self.completion.done, self.completion.reminders, self.closing = False, 0, None
+        if answered_first := any(it != "complete" for it in report.answered):
+            self.reopened_at = report.reopened_at
+        if answered_first or not left:
+            self.closed, self.closing, self.reminders = False, None, 0
+        return report
+
     def rewrite(self, step: str, text: str) -> None:
         """Put this in the place of a step's text, which has been erased."""
         answers = (answer for question in self.questions for answer in question.answers)
-        for remark in (*self.assessments, *self.questions, *answers, *self.notes, *self.reports):
+        withdrawn = (remark for it in self.withdrawn_reports for remark in (it, it.report))
+        for remark in (*self.assessments, *self.questions, *answers, *self.notes, *self.reports, *withdrawn):
             if remark.id == step:
                 remark.text = text

@@ -1,4 +1,4 @@
-"""What people add to a serious case: an assessment, a question, its answer, a note, or a report that has gone."""
+"""What people add to a serious case: an assessment, a question, its answer, a note, or the record of a report."""
 
 from typing import Annotated, Literal
 
@@ -50,5 +50,13 @@ class RecordReport(_Step):
     text: Prose | None = Field(default=None, description="A note, such as the recipient's reference.")
 
 
-Step = Assess | Ask | Answer | Note | RecordReport
+class WithdrawReport(_Step):
+    """The record of a report was a mistake."""
+
+    step: Literal["withdrawal"] = "withdrawal"
+    report: Label = Field(description="The `id` of the record, which must be the case's latest.")
+    text: Prose = Field(description="What was wrong with it.")
+
+
+Step = Assess | Ask | Answer | Note | RecordReport | WithdrawReport
 STEP: TypeAdapter[Step] = TypeAdapter(Annotated[Step, Field(discriminator="step")])

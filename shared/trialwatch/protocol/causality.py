@@ -37,6 +37,7 @@ _SPELLINGS: dict[Cause, str] = {
 }
 _KNOWN = {phrase: cause for cause, phrases in _SPELLINGS.items() for phrase in phrases.split(", ")}
 _NO_JUDGEMENT = re.compile(r"unknown|unk|pending|n ?a|not (yet )?(assessed|assessable|known|applicable)|unassessable")
+_PUNCTUATION = re.compile(r"""[.,:;!_=/()\[\]'"\N{EN DASH}\N{EM DASH}]|(?<=\w)-|-(?!\d)""")
 _PADDING = re.compile(r"^\d+ |\b(to|the|be|with|study|trial|investigational|drug|treatment|medication|product|imp)\b")
 
 
@@ -96,8 +97,13 @@ def plain(text: str) -> str:
 
 
 def _gist(relation: str) -> str:
-    return " ".join(_PADDING.sub(" ", plain(relation)).split())
+    return " ".join(_PADDING.sub(" ", _spelt(relation)).split())
+
+
+def _spelt(relation: str) -> str:
+    """Without its case and mere punctuation. Any other sign may bear on the sense, as in `<50%` or `-1`."""
+    return " ".join(_PUNCTUATION.sub(" ", relation.casefold()).split()) or relation
 
 
 def _is_among(relation: str | None, words: Sequence[str]) -> bool:
-    return relation is not None and plain(relation) in map(plain, words)
+    return relation is not None and _spelt(relation) in map(_spelt, words)

@@ -95,4 +95,6 @@ def step_taken(data: Data) -> str:
         case "report":
             went = f"went to {', '.join(data['recipients'])} at {when(datetime.fromisoformat(data['sent_at']))}"
             return f"recorded that the {REPORTS[data['kind']].lower()} on {which} {went}"
+        case "withdrawal":
+            return f"withdrew the last record of a report on {which}"
     return f"added a note to {which}"

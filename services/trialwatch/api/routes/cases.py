@@ -9,7 +9,7 @@ from trialwatch.api.requests import Caller, JsonBody, TheService
 from trialwatch.operations.core.paging import Page
 from trialwatch.operations.safety import case_files, case_sheets, case_steps, worklist
 from trialwatch.operations.safety.case_records import CaseFileRecord, CaseRecord
-from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport
+from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport, WithdrawReport
 from trialwatch.protocol.fields import Label
 
 router = APIRouter(prefix="/v1/trials/{trial}/cases", tags=["Serious cases"])
@@ -21,6 +21,9 @@ _ANSWER = openapi.json_body(Answer, answer=_CASE | {"question": 1, "text": "No, 
 _NOTE = openapi.json_body(Note, answer_read=_CASE | {"text": "The answer changes nothing."})
 _REPORT = openapi.json_body(
     RecordReport, initial=_CASE | {"kind": "initial", "sent_at": "2026-03-06", "recipients": ["Ethics committee"]}
+)
+_WITHDRAWAL = openapi.json_body(
+    WithdrawReport, mistake=_CASE | {"report": "step_3f9a61c07b2d48e5", "text": "It was recorded on the wrong case."}
 )
 
 
@@ -79,6 +82,12 @@ def add_note(service: TheService, caller: Caller, body: JsonBody) -> case_steps.
 
 
 @router.post("/reports", status_code=201, openapi_extra=_REPORT)
-def record_report(service: TheService, caller: Caller, body: JsonBody) -> case_steps.StillDue:
+def record_report(service: TheService, caller: Caller, body: JsonBody) -> case_steps.ReportRecorded:
     """Safety monitor or sponsor. Records a report that was sent by other means: trialwatch sends none."""
     return case_steps.record_report(service, caller, body)
+
+
+@router.post("/withdrawals", status_code=201, openapi_extra=_WITHDRAWAL)
+def withdraw_report(service: TheService, caller: Caller, body: JsonBody) -> case_steps.StillDue:
+    """Safety monitor or sponsor. Withdraws a mistaken record of a report, and brings its deadline back."""
+    return case_steps.withdraw_report(service, caller, body)

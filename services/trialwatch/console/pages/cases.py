@@ -103,6 +103,11 @@ def _report(visit: TrialVisit, form: Form, about: About) -> str:
     return "The report is on record." + (" Another is still due." if left.deadlines else "")
 
 
+def _withdraw(visit: TrialVisit, form: Form, about: About) -> str:
+    left = case_steps.withdraw_report(visit.service, visit.caller, about | form.filled("report", "text"))
+    return "The record is withdrawn." + (" A report is due." if left.deadlines else "")
+
+
 def _close(visit: TrialVisit, form: Form, about: About) -> str:
     actions.act(visit.service, visit.caller, form.signed(about | {"action": "close_report"} | form.filled("reason")))
     return "The case is closed."
@@ -113,6 +118,7 @@ _STEPS: dict[str, Callable[[TrialVisit, Form, About], str]] = {
     "ask": _ask,
     "note": _note,
     "report": _report,
+    "withdraw": _withdraw,
     "close": _close,
 }
 

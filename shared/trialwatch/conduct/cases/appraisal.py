@@ -10,7 +10,7 @@ from trialwatch.conduct.cases.expectedness import Proposal, propose
 from trialwatch.conduct.serious_event import SeriousEvent
 from trialwatch.protocol.calendar import day_of, end_of
 from trialwatch.protocol.case_steps import ReportKind
-from trialwatch.protocol.causality import SponsorCause, cause_of, is_related, substance
+from trialwatch.protocol.causality import cause_of, is_related, rules_out, substance
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.fields import Days
 from trialwatch.protocol.model import Protocol
@@ -43,9 +43,10 @@ class Appraisal:
 
     @property
     def related(self) -> bool:
-        last = self.assessment
-        cause = SponsorCause(last.substance, last.cause).for_version(self.event, self.protocol) if last else None
-        return is_related(self.event.relation, cause, self.protocol)
+        """News puts the sponsor's "unrelated" in doubt. Their "related" stands until they say otherwise."""
+        cause = self.assessment.cause if self.assessment else None
+        in_doubt = self.outdated and rules_out(cause, self.protocol)
+        return is_related(self.event.relation, None if in_doubt else cause, self.protocol)
 
     @property
     def expected(self) -> bool | None:
@@ -131,6 +132,7 @@ class Appraisal:
             expected=self.expected,
             deadlines=tuple(deadlines),
             reports=tuple(memory.reports),
+            withdrawn_reports=tuple(memory.withdrawn_reports),
             closing=memory.closing,
             closings=tuple(memory.closings),
             closed=memory.closed and not deadlines,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from trialwatch.conduct.case_file import Assessment, Closing, Question, Remark, ReportSent
+from trialwatch.conduct.case_file import Assessment, Closing, Owed, Question, Remark, ReportSent, WithdrawnReport
 from trialwatch.conduct.cases.expectedness import Proposal
 from trialwatch.protocol.causality import Cause
 from trialwatch.protocol.events import AdverseEvent
@@ -15,7 +15,7 @@ Lapse = Literal["downgraded", "retracted"]
 
 @dataclass(frozen=True, slots=True)
 class Deadline:
-    report: Literal["initial", "follow_up", "complete"]  # the last is the one that follows a 7-day report
+    report: Owed
     since: datetime
     due_at: datetime
     overdue: bool
@@ -37,6 +37,7 @@ class Case:
     expected: bool | None  # None while nobody's word on it stands
     deadlines: tuple[Deadline, ...]  # the earliest first
     reports: tuple[ReportSent, ...]
+    withdrawn_reports: tuple[WithdrawnReport, ...]  # records that were mistakes, and count for nothing
     closing: Closing | None  # why it is closed, if someone closed it
     closings: tuple[Closing, ...]  # with those that later news has undone
     closed: bool  # its reports have gone, or someone closed it

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from trialwatch.conduct.cases.appraisal import Appraisal
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
+from trialwatch.conduct.cases.notices import local, to_monitor
 from trialwatch.conduct.deaths import unexplained_death, was_over_by
 from trialwatch.conduct.lateness import Lateness, lateness
 from trialwatch.conduct.outputs import Notice
@@ -72,7 +73,7 @@ class Reporting:
                 summary = f"Serious adverse event {memory.told_version} of {self.participant.id} has been {change}."
                 summary += " It has been reported: tell those who had the report." if memory.reports else ""
                 memory.told_version = memory.told_deadline = None
-                yield self._to_monitor("no_longer_serious", summary, original)
+                yield to_monitor("no_longer_serious", summary, original, self.participant.id)
         unreported = needs_adverse_event(self.record, self._death)
         if unreported and not self.participant.death_told:
             heard = any(case.memory.gravity.followed_by_death for case in self._cases())  # in that case's own alert
@@ -129,7 +130,7 @@ class Reporting:
                     if stage > clock.reminders:
                         due = f"{'was' if deadline.overdue else 'is'} due by {self._when(deadline)}"
                         summary = f"{_REPORTS[deadline.report]} on event {case.event.id} {due}."
-                        yield self._to_monitor("report_due", summary, case.id)
+                        yield to_monitor("report_due", summary, case.id, self.participant.id)
                     clock.reminders = stage
 
     def changes_at(self) -> datetime | None:
@@ -210,10 +211,6 @@ class Reporting:
         summary, about = " ".join(remarks), {"event": as_json(event)}
         return Notice("serious_adverse_event", "urgent", ("safety_monitor",), summary, about, event.participant)
 
-    def _to_monitor(self, topic: str, summary: str, case: str) -> Notice:
-        about = {"case": case, "participant": self.participant.id}
-        return Notice(topic, "urgent", ("safety_monitor",), summary, about, self.participant.id)
-
     @cached_property
     def _in_force(self) -> dict[str, AdverseEvent]:
         return {self.record.standing.original_of(event.id): event for event in self.record.adverse_events}
@@ -230,7 +227,7 @@ class Reporting:
         return lateness(case.event, case.first_receipt, case.memory.logged_at, self.protocol)
 
     def _when(self, deadline: Deadline) -> str:
-        return f"{deadline.due_at.astimezone(self.protocol.zone):%Y-%m-%d %H:%M %Z}"
+        return local(deadline.due_at, self.protocol)
 
 
 def _due_at(deadline: Deadline | None) -> datetime | None:

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from trialwatch.conduct.case_file import Assessment, Question, Remark, ReportSent
+from trialwatch.conduct.case_file import Assessment, Question, Remark, ReportSent, WithdrawnReport
 from trialwatch.conduct.cases.appraisal import Appraisal
+from trialwatch.conduct.cases.notices import local, to_monitor
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import CaseStep
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.serious_event import Completion
-from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport, Step
+from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport, Step, WithdrawReport
 from trialwatch.protocol.causality import substance
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.protocol.reported_dates import Stated
@@ -30,13 +31,17 @@ def check_step(case: Appraisal, step: Step) -> None:
         case Answer() if step.question > len(memory.questions):
             raise _fault("question", f"this case has no question {step.question}")
         case RecordReport() if _sent_by(step, case) < case.first_receipt:
-            received = f"{case.first_receipt.astimezone(case.protocol.zone):%Y-%m-%d %H:%M %Z}"
+            received = local(case.first_receipt, case.protocol)
             advice = "check the date, or correct the event's `received_at`"
             raise _fault("sent_at", f"is before the case was received, at {received}; {advice}")
         case RecordReport(kind="follow_up") if not (memory.reports or memory.closings):
             raise _fault("kind", "no initial report is on record; record that first")
         case RecordReport() if any(_repeats(step, it, case.event.id) for it in memory.reports):
             raise Refused("This report is on record already.")
+        case WithdrawReport() if all(it.id != step.report for it in memory.reports):
+            raise _fault("report", "is not on this case's record; it may have been withdrawn already")
+        case WithdrawReport() if memory.reports[-1].id != step.report:
+            raise Refused("Later records build on this one. Withdraw them first, and then record them again.")
 
 
 def take_step(case: Appraisal, taken: CaseStep, *, locked: bool) -> Iterator[Notice]:
@@ -53,13 +58,14 @@ def take_step(case: Appraisal, taken: CaseStep, *, locked: bool) -> Iterator[Not
             summary = (
                 f"Question {step.question} on serious adverse event {case.id} of {step.participant} has been answered."
             )
-            about = {"case": case.id, "participant": step.participant}
-            yield Notice("case_answer", "routine", ("safety_monitor",), summary, about, step.participant)
+            yield to_monitor("case_answer", summary, case.id, step.participant, urgent=False)
         case Note():
             memory.notes.append(Remark(**said))
         case RecordReport():
             _record_report(case, step, said)
-    if not isinstance(step, RecordReport):
+        case WithdrawReport() if memory.reports and memory.reports[-1].id == step.report:
+            yield _withdraw_report(case, said)
+    if not isinstance(step, RecordReport | WithdrawReport):
         memory.answer_waits = isinstance(step, Answer)
 
 
@@ -104,6 +110,8 @@ def _record_report(case: Appraisal, step: RecordReport, said: dict[str, Any]) ->
             version=case.event.id,
             due_at=due_at,
             late=due_at is not None and step.sent_at > due_at,
+            answered=tuple(it.report for it in (first, complete) if it),
+            reopened_at=memory.reopened_at,
             **said,
         )
     )
@@ -114,6 +122,16 @@ def _record_report(case: Appraisal, step: RecordReport, said: dict[str, Any]) ->
     if first and case.may_be_grave and memory.completion is None:
         # A late first report earns no more time for the second.
         memory.completion = Completion(min(step.sent_at, first.due_at), after=len(memory.reports) - 1)
+
+
+def _withdraw_report(case: Appraisal, said: dict[str, Any]) -> Notice:
+    memory, participant = case.memory, case.event.participant
+    memory.withdrawn_reports.append(WithdrawnReport(report=memory.withdraw_last_report(), **said))
+    memory.told_deadline = case.deadline.due_at if case.deadline else None
+    summary = f"The record of a report on serious adverse event {case.id} of {participant} has been withdrawn."
+    for deadline in case.deadlines[:1]:
+        summary += f" A report is due by {local(deadline.due_at, case.protocol)}."
+    return to_monitor("report_due", summary, case.id, participant, urgent=bool(case.deadlines))
 
 
 def _sent_by(step: RecordReport, case: Appraisal) -> datetime:

@@ -37,12 +37,17 @@ class QuestionRecord(RemarkRecord):
 
 
 class SentRecord(RemarkRecord):
+    id: str
     kind: ReportKind
     sent_at: Instant
     recipients: list[str]
     version: str
     due_at: Instant | None = Field(description="The deadline that it answered, if any.")
     late: bool
+
+
+class WithdrawnRecord(RemarkRecord):
+    report: SentRecord
 
 
 class ClosingRecord(_Record):
@@ -69,6 +74,7 @@ class CaseRecord(_Record):
     deadlines: list[Deadline]
     due_at: Instant | None
     reports: list[SentRecord]
+    withdrawn_reports: list[WithdrawnRecord]
     closed: bool
     closing: ClosingRecord | None
     questions: list[QuestionRecord]

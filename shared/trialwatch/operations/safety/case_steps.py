@@ -22,7 +22,7 @@ from trialwatch.operations.engine.evaluation import Evaluator, up_to_date
 from trialwatch.operations.safety.case_files import case_named
 from trialwatch.operations.safety.worklist import ANSWERERS
 from trialwatch.protocol.calendar import start_of, whole_date
-from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport, Step
+from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport, Step, WithdrawReport
 from trialwatch.protocol.causality import CAUSES, cause_of, is_related
 from trialwatch.protocol.fields import YEARS
 from trialwatch.protocol.problems import InvalidInput, Problem
@@ -41,6 +41,10 @@ class Asked(Recorded):
 
 class StillDue(Recorded):
     deadlines: list[Deadline] = Field(description="Those that now run.")
+
+
+class ReportRecorded(StillDue):
+    report: str = Field(description="The record's id, by which it can be withdrawn.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,7 +115,7 @@ def add_note(service: Service, caller: Caller, content: object) -> Recorded:
 
 
 @open_to({*_MONITOR, "sponsor"}, to="record a regulatory report")
-def record_report(service: Service, caller: Caller, content: object) -> StillDue:
+def record_report(service: Service, caller: Caller, content: object) -> ReportRecorded:
     """It records a report that was sent by other means. trialwatch sends none."""
     if isinstance(content, dict) and (day := whole_date(content.get("sent_at"))) and day.year in YEARS:
         content = content | {"sent_at": start_of(day, caller.protocol.zone)}
@@ -119,6 +123,13 @@ def record_report(service: Service, caller: Caller, content: object) -> StillDue
     if step.sent_at > service.now():
         raise InvalidInput([Problem(("sent_at",), "is in the future; record a report once it has gone")])
     with _desk(service, caller, step) as desk:
+        entry = desk.log()
+        return ReportRecorded(report=entry.content()["data"]["id"], **dict(desk.still_due()))
+
+
+@open_to({*_MONITOR, "sponsor"}, to="withdraw the record of a regulatory report")
+def withdraw_report(service: Service, caller: Caller, content: object) -> StillDue:
+    with _desk(service, caller, WithdrawReport.parse(content)) as desk:
         desk.log()
         return desk.still_due()
 

@@ -1,0 +1,30 @@
+"""What the safety monitor is told of serious cases, other than a version of the event itself."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from trialwatch.conduct.cases.case import Case
+from trialwatch.conduct.outputs import Notice
+from trialwatch.protocol.model import Protocol
+
+
+def to_monitor(topic: str, summary: str, case: str, participant: str, *, urgent: bool = True) -> Notice:
+    about = {"case": case, "participant": participant}
+    return Notice(topic, "urgent" if urgent else "routine", ("safety_monitor",), summary, about, participant)
+
+
+def deadlines_ended(before: Sequence[Case], after: Sequence[Case]) -> Iterator[Notice]:
+    """One alert for all the cases whose cause an upgrade reads as ruled out, however many they are."""
+    still_due = {case.id for case in after if case.deadlines}
+    if ended := [case for case in before if case.deadlines and case.id not in still_due]:
+        named = "; ".join(f"event {case.event.id} of {case.participant}" for case in ended)
+        summary = (
+            "This release reads more spellings of a cause, such as NONE and N, as not related. So a regulatory report "
+            f"is no longer shown as due on: {named}. Assess each under Serious cases. If you find one to be a SUSAR, "
+            "its deadline returns."
+        )
+        yield Notice("no_longer_due", "urgent", ("safety_monitor",), summary)
+
+
+def local(moment: datetime, protocol: Protocol) -> str:
+    return f"{moment.astimezone(protocol.zone):%Y-%m-%d %H:%M %Z}"
