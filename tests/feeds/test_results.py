@@ -108,3 +108,21 @@ def test_organ_classes_that_an_earlier_release_did_not_read_disturb_nothing(harn
     latest = {it["data"]["participant"]: it["data"] for it in fed.api.logged("event")}
     assert latest["P0"]["type"] == "retraction"
     assert (latest["P1"]["grade"], latest["P1"]["organ_class"]) == (4, "Nervous")
+
+
+def test_a_later_transfer_keeps_what_a_person_added_for_the_case_sheet(harness):
+    def transfer(term, outcome):
+        rows = domain(
+            "AE", "USUBJID AETERM AEDECOD AESTDTC AESER AEOUT", ("P0", "Fit", term, "2025-02-01", "Y", outcome)
+        )
+        fed.upload(as_csv(rows))
+        return fed.api.logged("event")[-1]["data"]
+
+    fed = Fed(harness)
+    fed.upload(as_csv(DM))
+    first, sheet = transfer("Seizure", ""), {"narrative": "At home.", "history": "None.", "dechallenge": "yes"}
+    added = sheet | {"organ_class": "Nervous"}
+    fed.api.post([first | added | {"id": "typed", "corrects": first["id"], "reason": "For the sheet."}], "data_manager")
+    assert transfer("Seizure", "FATAL").items() >= (added | {"corrects": "typed", "outcome": "FATAL"}).items()
+    recoded = transfer("Syncope", "FATAL")
+    assert (recoded.items() >= (sheet | {"term": "Syncope"}).items(), "organ_class" in recoded) == (True, False)

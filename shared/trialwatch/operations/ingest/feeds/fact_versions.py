@@ -25,6 +25,7 @@ from trialwatch.protocol.seriousness import is_serious
 from trialwatch.storage.tables import Entry, key_of
 
 ID_IN_USE = "an event cannot be logged, as its id is in use for something else; give the participant another id"
+_FOR_THE_CASE_SHEET = ("narrative", "concomitant", "history", "dechallenge", "rechallenge")  # no source maps these
 _FILLED_IN_LATER = {
     "adverse_event": ("organ_class",),
     "laboratory": ("unit", "lower_limit", "upper_limit", "is_baseline"),
@@ -78,6 +79,7 @@ class Versions:
             return None
         if standing:  # where the source's own words have been erased, those that a person put in their place stay
             content |= {key: getattr(standing, key) or BLANK for key in FREE_TEXT if content.get(key) == BLANK}
+            content = _added_by_people(standing, fact) | content
         fields = self._differences(content, standing) if standing else []
         if standing and not fields:
             return None
@@ -142,6 +144,15 @@ class Versions:
         own = {"id", "corrects"} | ({"reason"} if logged.corrects and "reason" not in fact else set())
         new, old = flattened(blanked_event(fact) if logged.id in self._erased else fact), flattened(as_json(logged))
         return sorted(key for key in (new.keys() | old.keys()) - own if new.get(key) != old.get(key))
+
+
+def _added_by_people(standing: Event, fact: Event) -> dict[str, Any]:
+    """What a source does not undo by saying nothing of it. An organ class is that of one term, and goes with it."""
+    if not (isinstance(standing, AdverseEvent) and isinstance(fact, AdverseEvent)):
+        return {}
+    same_term = standing.term.casefold() == fact.term.casefold() or BLANK in (standing.term, fact.term)
+    kept = (*_FOR_THE_CASE_SHEET, *["organ_class"] * same_term)
+    return {key: it for key, it in as_json(standing).items() if key in kept}
 
 
 def _only_adds(fields: Sequence[str], standing: Event) -> bool:
