@@ -8,6 +8,7 @@ import pytest
 
 from support.fold import Fold
 from support.trials import day, two_arms
+from trialwatch.conduct.case_file import Listing
 from trialwatch.conduct.cases.steps import check_step
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import CaseStep, Person
@@ -251,6 +252,7 @@ def test_a_case_that_may_be_a_susar_always_has_a_deadline_a_report_or_a_reason(s
         case = fold.case
         assert not case.is_susar or case.deadlines or case.closing or any(it.due_at for it in case.reports)
         assert not (case.outdated and case.expected)
+        assert fold.trial.roster.get("P1").serious["e2"].listing == Listing(case.received_at, case.due_at, case.needs)
         assert case.related or case.event.relation != "probable"
     before = fold.case.deadlines
     with suppress(Refused):

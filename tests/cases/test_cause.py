@@ -64,3 +64,19 @@ def test_an_old_log_keeps_its_deadline_until_the_upgrade():
     assert fold.trial.cases()[0].due_at is not None
     fold.upgrade()
     assert fold.trial.cases()[0].due_at is None
+
+
+def test_an_upgrade_names_in_one_alert_every_deadline_that_it_ends_and_reopens_no_case():
+    fold = Fold(two_arms(), as_released=True)
+    for relation in ("NONE", "N", "unrelated", "possible", "Reasonable possibility"):
+        fold.events.add("adverse_event", fold.events.enrol(arm="drug"), term="Rash", serious=True, relation=relation)
+    fold.act("sponsor", "close_report", participant="P5", event="e10")
+    fold.upgrade()
+    (alert,) = fold.notices("no_longer_due")
+    assert "no longer shown as due on: event e2 of P1; event e4 of P2. Assess" in alert.summary
+    assert {it.participant: bool(it.due_at) for it in fold.trial.cases() if it.needs} == {
+        "P1": False,
+        "P2": False,
+        "P3": False,
+        "P4": True,
+    }

@@ -9,6 +9,7 @@ from trialwatch.protocol.case_steps import ReportKind
 from trialwatch.protocol.causality import Cause
 
 Owed = Literal["initial", "follow_up", "complete"]  # the last is the report that follows a 7-day one
+Need = Literal["overdue", "due", "unassessed", "follow_up", "answered"]
 
 
 @dataclass(slots=True, kw_only=True)
@@ -54,6 +55,15 @@ class ReportSent(Remark):
 @dataclass(slots=True, kw_only=True)
 class WithdrawnReport(Remark):
     report: ReportSent
+
+
+@dataclass(frozen=True, slots=True)
+class Listing:
+    """Enough of a case to sort, filter and count the worklist without reading any participant's events."""
+
+    received_at: datetime
+    due_at: datetime | None = None
+    needs: tuple[Need, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,8 @@
 from functools import partial
 
 from trialwatch.conduct.amendments import hand_over, note_amendment
+from trialwatch.conduct.cases.case import Case
+from trialwatch.conduct.cases.notices import deadlines_ended
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.effects import settle
 from trialwatch.conduct.inputs import Amendment, Upgrade
@@ -20,6 +22,8 @@ def take_upgrade(trial: Conductor, upgrade: Upgrade) -> None:
         trial.state.lacking.remove(erratum)
         trial.adopt(trial.protocol, mending=True)
         trial.consult(partial(mending.begin, erratum))
+        if erratum == "words_for_cause":
+            _reread_causes(trial)
         for participant in trial.roster.everyone():
             trial.review(trial.reporting(participant, by_correction=True), cause=None)
         trial.consult(partial(mending.end, erratum))
@@ -31,6 +35,17 @@ def take_upgrade(trial: Conductor, upgrade: Upgrade) -> None:
     trial.runner.upgrade = None
     if errata and trial.state.enrolment.locked:
         trial.outputs.append(upgrade_notice())
+
+
+def _reread_causes(trial: Conductor) -> None:
+    """No case reopens because its words are now known, and no deadline ends unless the monitor is told."""
+    ended: list[Case] = []
+    for participant in trial.roster.everyone():
+        if participant.serious:
+            reporting = trial.reporting(participant, by_correction=True)
+            reporting.regrade()
+            ended += (it for it in reporting.cases() if participant.serious[it.id].told_deadline and not it.due_at)
+    trial.outputs += deadlines_ended(sorted(ended, key=lambda it: (it.received_at, it.id)))
 
 
 def take_amendment(trial: Conductor, amendment: Amendment) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Self
 
-from trialwatch.conduct.case_file import Assessment, Closing, Question, Remark, ReportSent, WithdrawnReport
+from trialwatch.conduct.case_file import Assessment, Closing, Listing, Question, Remark, ReportSent, WithdrawnReport
 from trialwatch.protocol.causality import STRENGTH, read_cause, rules_out, substance
 from trialwatch.protocol.events import AdverseEvent, Criterion
 from trialwatch.protocol.model import Protocol
@@ -97,6 +97,7 @@ class SeriousEvent:
     outdated_reports: int = 0  # and so many before the last news that every recipient is owed
     completion: Completion | None = None
     answer_waits: bool = False
+    listing: Listing | None = None  # unless no list has the case
 
     @property
     def first_receipt(self) -> datetime:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from trialwatch.conduct.case_file import Assessment
-from trialwatch.conduct.cases.case import Case, Deadline, Lapse, Need
+from trialwatch.conduct.case_file import Assessment, Need
+from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.cases.expectedness import Proposal, propose
 from trialwatch.conduct.serious_event import SeriousEvent
 from trialwatch.protocol.calendar import day_of, end_of

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from trialwatch.conduct.case_file import Assessment, Closing, Owed, Question, Remark, ReportSent, WithdrawnReport
+from trialwatch.conduct.case_file import Assessment, Closing, Need, Owed, Question, Remark, ReportSent, WithdrawnReport
 from trialwatch.conduct.cases.expectedness import Proposal
 from trialwatch.protocol.causality import Cause
 from trialwatch.protocol.events import AdverseEvent
 
-Need = Literal["overdue", "due", "unassessed", "follow_up", "answered"]
 Lapse = Literal["downgraded", "retracted"]
 
 

@@ -13,10 +13,9 @@ def to_monitor(topic: str, summary: str, case: str, participant: str, *, urgent:
     return Notice(topic, "urgent" if urgent else "routine", ("safety_monitor",), summary, about, participant)
 
 
-def deadlines_ended(before: Sequence[Case], after: Sequence[Case]) -> Iterator[Notice]:
+def deadlines_ended(ended: Sequence[Case]) -> Iterator[Notice]:
     """One alert for all the cases whose cause an upgrade reads as ruled out, however many they are."""
-    still_due = {case.id for case in after if case.deadlines}
-    if ended := [case for case in before if case.deadlines and case.id not in still_due]:
+    if ended:
         named = "; ".join(f"event {case.event.id} of {case.participant}" for case in ended)
         summary = (
             "This release reads more spellings of a cause, such as NONE and N, as not related. So a regulatory report "

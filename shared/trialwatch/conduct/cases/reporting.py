@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
+from trialwatch.conduct.case_file import Listing
 from trialwatch.conduct.cases.appraisal import Appraisal
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.cases.notices import local, to_monitor
@@ -79,6 +80,13 @@ class Reporting:
             heard = any(case.memory.gravity.followed_by_death for case in self._cases())  # in that case's own alert
             yield from death_notices(self.record, self.participant.id, tell_monitor=not heard)
         self.participant.death_told = unreported
+        self._relist()
+
+    def regrade(self) -> None:
+        """Read each version in force afresh, so that a new way of reading its words is not taken for graver news."""
+        for case in self._cases():
+            died = case.memory.gravity.followed_by_death
+            case.memory.gravity = Gravity.of(case.event, self.protocol, followed_by_death=died)
 
     def cases(self) -> Iterator[Case]:
         return (case.as_case(self.participant.site) for case in self._cases())
@@ -144,6 +152,12 @@ class Reporting:
             event = self._in_force.get(original)
             if event and counts_as_serious(event, self.protocol):
                 yield self.appraise(original, event)
+
+    def _relist(self) -> None:
+        if self.participant.serious:
+            listings = {it.id: Listing(it.received_at, it.due_at, it.needs) for it in self.cases()}
+            for original, memory in self.participant.serious.items():
+                memory.listing = listings.get(original)
 
     def _refile(self) -> None:
         """When versions come out of order, a case's first version may turn out to correct a still earlier one."""

@@ -4,7 +4,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from trialwatch.conduct.cases.case import Case, Deadline, Lapse, Need
+from trialwatch.conduct.case_file import Need
+from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.cases.expectedness import Proposal
 from trialwatch.conduct.inputs import Person
 from trialwatch.protocol.case_steps import ReportKind

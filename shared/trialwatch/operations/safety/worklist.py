@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, TypeVar, get_args
+from typing import Literal, NamedTuple, TypeVar, get_args
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter, with_config
 
-from trialwatch.conduct.cases.case import Case, Need
-from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.case_file import Listing, Need, Question
+from trialwatch.conduct.cases.case import Case
+from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.current import as_it_stands, records_for
 from trialwatch.operations.safety.case_records import QuestionRecord
-from trialwatch.operations.state import archive
 from trialwatch.protocol.roles import SEES_SAFETY, Role
 
 Show = Literal["open", Need, "all"]
@@ -46,15 +46,47 @@ class SiteQuestion(QuestionRecord):
     event: str = Field(description="The id of the event's first version.")
 
 
+@dataclass(frozen=True, slots=True)
+class _SavedCase:
+    questions: list[Question]
+    listing: Listing | None = None
+
+
+@with_config(hide_input_in_errors=True)
+@dataclass(frozen=True, slots=True)
+class _SavedParticipant:
+    """The little of a saved record that the lists need. Reading every record whole takes ten times as long."""
+
+    id: str
+    serious: dict[str, _SavedCase]
+    site: str | None = None
+
+
+_SAVED = TypeAdapter(_SavedParticipant)
+
+
+class _Line(NamedTuple):
+    case: str
+    participant: str
+    listing: Listing
+
+
 @open_to(SEES_SAFETY, to="read serious adverse events")
 def read_worklist(service: Service, caller: Caller, search: CaseSearch) -> Worklist:
     """The earliest deadline first; then those with none, in order of receipt."""
     with as_it_stands(service, caller) as (trial, log):
-        cases = [case for it in _with_cases(log, caller) for case in trial.reporting(it).cases()]
-    cases.sort(key=lambda it: (it.due_at is None, it.due_at or it.received_at, it.id))
-    found, cursor = _page([case for case in cases if _is_shown(case, search.show)], search)
+        lines = [
+            _Line(name, it.id, case.listing)
+            for it in _with_cases(log, caller)
+            for name, case in it.serious.items()
+            if case.listing
+        ]
+        lines.sort(key=lambda it: (it.listing.due_at is None, it.listing.due_at or it.listing.received_at, it.case))
+        page, cursor = _page([it for it in lines if _is_shown(it.listing, search.show)], search)
+        found = [_case_on(line, trial) for line in page]
     log_unblinded_read(service, caller, "serious_adverse_events", events=[case.event.id for case in found])
-    return Worklist(found, cursor, {show: sum(_is_shown(it, show) for it in cases) for show in get_args(Show)})
+    counts = {show: sum(_is_shown(it.listing, show) for it in lines) for show in get_args(Show)}
+    return Worklist(found, cursor, counts)
 
 
 @open_to(ANSWERERS, to="read the safety monitor's questions")
@@ -72,12 +104,18 @@ def list_questions(service: Service, caller: Caller, search: QuestionSearch) -> 
     return Page(items=found, next=cursor)
 
 
-def _with_cases(log: Log, caller: Caller) -> Iterator[Participant]:
-    return map(archive.PARTICIPANT.validate_json, log.session.exec(records_for(caller).filter_by(serious=True)).all())
+def _with_cases(log: Log, caller: Caller) -> Iterator[_SavedParticipant]:
+    return map(_SAVED.validate_json, log.session.exec(records_for(caller).filter_by(serious=True)).all())
 
 
-def _is_shown(case: Case, show: Show) -> bool:
-    return {"all": True, "open": bool(case.needs), "due": bool(case.deadlines)}.get(show, show in case.needs)
+def _case_on(line: _Line, trial: Trial) -> Case:
+    participant = trial.roster.get(line.participant)
+    assert participant
+    return next(case for case in trial.reporting(participant).cases() if case.id == line.case)
+
+
+def _is_shown(case: Listing, show: Show) -> bool:
+    return {"all": True, "open": bool(case.needs), "due": bool(case.due_at)}.get(show, show in case.needs)
 
 
 def _page(items: list[T], page: PageRequest) -> tuple[list[T], str | None]:
