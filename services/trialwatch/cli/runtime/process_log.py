@@ -39,6 +39,8 @@ def start_logging(style: Literal["json", "text"] | None) -> None:
     handler.setFormatter(_Text() if as_text else _Json())
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
     logging.getLogger("trialwatch").setLevel(logging.INFO)
+    # It warns when a wake-up reaches a worker that is stopping. That one goes back on its queue.
+    logging.getLogger("kombu.transport.virtual.base").setLevel(logging.ERROR)
 
     setup_logging.connect(_leave_logging_alone)
     get_multiprocessing_logger().propagate = True
