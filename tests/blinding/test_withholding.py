@@ -29,6 +29,29 @@ def test_however_they_are_written_they_are_taken_out_and_can_be_put_back(text):
     assert parse_document(put_back(shown, content)).content == content
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_comments_that_could_give_them_away_are_withheld_and_others_are_kept(line_end):
+    text = """\
+# Randomised in permuted blocks,
+# of 46 and 92.
+blinding: double  # kept
+title: "Kept # though it has a block"
+
+# As in section 5: 46 or 92
+allocation:
+  method: blocks  # of 46
+
+  # was [92]
+  sizes: [46, 92]  # or 46 alone?
+
+# Also kept
+arms: [drug, placebo]
+# sizes: [92]""".replace("\n", line_end)
+    shown, content = withheld_text(text), parse_document(text).content
+    assert ("46" in shown, "92" in shown, shown.lower().count("kept")) == (False, False, 3)
+    assert parse_document(put_back(shown, content)).content == content
+
+
 def test_a_data_manager_amends_the_rest_without_seeing_them_or_trying_guesses(harness):
     trial = harness.trial(SECRET)
     manager, sponsor = harness.console(trial, "data_manager"), harness.console(trial, "sponsor")

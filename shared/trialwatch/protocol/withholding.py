@@ -1,6 +1,7 @@
 """What blinded people may not read of a double-blind protocol: with it, one broken blind would give away others."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
@@ -14,6 +15,9 @@ from trialwatch.protocol.problems import InvalidInput, Path
 WITHHELD = "withheld"
 
 _SECRETS: tuple[Path, ...] = (("practice_seed",), ("allocation", "sizes"))
+_TELLING = re.compile(r"blo[ckq]|permut|sizes|seed", re.IGNORECASE)  # also bloc, bloque, blok and Blockgröße
+_COMMENT = re.compile(r"#[^\r\n]*")
+_SECTION = re.compile(r"^(#.*\n)*(allocation|practice_seed)\b.*(\s*\n[ \t].*)*", re.MULTILINE)
 
 
 def secrets_in(content: Any) -> dict[Path, Any]:
@@ -28,7 +32,9 @@ def withheld(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def withheld_text(text: str) -> str:
-    return _rewritten(text, dict.fromkeys(secrets_in(parse_document(text).content), WITHHELD))
+    if not (secrets := secrets_in(parse_document(text).content)):
+        return text
+    return _without_telling_comments(_rewritten(text, dict.fromkeys(secrets, WITHHELD)))
 
 
 def put_back(text: str, in_force: dict[str, Any]) -> str:
@@ -56,6 +62,24 @@ def _rewritten(text: str, values: dict[Path, Any]) -> str:
         if parse_document(text).content == wanted:
             return text
     return json.dumps(wanted, indent=2, ensure_ascii=False)
+
+
+def _without_telling_comments(text: str) -> str:
+    """Those in or just above a section that has a secret, and any that speaks of one, with those next to it."""
+    try:
+        scalars = [it for it in yaml.scan(text, yaml.SafeLoader) if isinstance(it, yaml.ScalarToken)]
+    except yaml.YAMLError:  # it is JSON with tabs, and so has no comments
+        return text
+    sections = [range(*it.span()) for it in _SECTION.finditer(text)]
+    starts, ends = [0, *(it.end_mark.index for it in scalars)], [*(it.start_mark.index for it in scalars), len(text)]
+    telling: list[re.Match[str]] = []
+    for start, end in zip(starts, ends, strict=True):  # only between values does `#` begin a comment
+        comments = list(_COMMENT.finditer(text, start, end))
+        speaks = any(_TELLING.search(it[0]) for it in comments)
+        telling += (it for it in comments if speaks or any(it.start() in section for section in sections))
+    for comment in reversed(telling):
+        text = text[: comment.start()] + text[comment.end() :]
+    return text
 
 
 def _spans(node: yaml.Node | None, values: dict[Path, Any], path: Path = ()) -> Iterator[tuple[int, int, str]]:
