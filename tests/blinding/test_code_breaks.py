@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 from support.blind import BLOCKS, allocate, arms_of, double_blind, load, unblind
 from support.browser import chromium, serving, window
 from support.console import open_session
-from support.effects import WATCH, step, watch
+from support.effects import WATCH, effect, step, watch
+from support.kits import Pharmacy, kit_list
 from support.plugins import installed
 from support.trials import Events, two_arms
 from trialwatch.cli.main import app
@@ -110,6 +111,34 @@ def test_it_gives_what_was_really_received(trial):
     assert unblind(trial, "P2")["notes"] == ["The latest report is that they received no treatment."]
     trial.post(trial.events.add("treatment", "P3", code="X1"))
     assert "X1, which is on no list here" in unblind(trial, "P3")["notes"][0]
+
+
+def test_it_does_not_go_by_a_kit_list_that_has_been_taken_back(harness):
+    pharmacy = Pharmacy(harness, [{"number": "K1", "arm": "sham"}], allocation=None)
+    pharmacy.mark("unlisted", "K1")
+    pharmacy.report("enrolment", "P1", site="01", code="K1")
+    unblind(pharmacy.trial, "P1", 409)
+    pharmacy.upload([{"number": "k1", "arm": "zorvalimab"}])
+    assert unblind(pharmacy.trial, "P1")["arm"] == arms_of(pharmacy.trial)["P1"] == "zorvalimab"
+
+
+def test_it_names_a_kit_that_was_given_on_an_arm_that_has_since_been_corrected(harness):
+    pharmacy = Pharmacy(harness, kit_list(2, site="01"), allocation=None)
+    load(pharmacy.trial, {"P1": "zorvalimab"})
+    pharmacy.report("enrolment", "P1", site="01")
+    kit = pharmacy.dispense("P1", "week 4")
+    load(pharmacy.trial, {"P1": "sham"}, reason="Two rows were swapped.")
+    assert unblind(pharmacy.trial, "P1")["notes"] == [f"They were given kit {kit}, which is zorvalimab."]
+
+
+def test_it_works_with_a_rule_in_error(harness):
+    with installed(WATCH):
+        trial, events = harness.trial(double_blind(BLOCKS, rule=watch(step(1, effect("CloseArm", "none"))))), Events()
+        allocate(trial, "P1")
+        events.outcome(events.enrol(site="01"), "bleed", True)
+        trial.post(events)
+        assert "suspended" in trial.must(409, "POST", "allocations", "site", json={"participant": "P2"})["detail"]
+        assert unblind(trial, "P1")["arm"] == trial.logged("allocation")[0]["data"]["arm"]
 
 
 def test_an_arm_that_is_not_known_is_said_at_once_with_whom_to_call(harness):

@@ -169,3 +169,15 @@ def test_no_kit_is_given_twice_when_requests_race(harness):
     assert (firsts[::2], seconds[::2]) == (firsts[1::2], seconds[1::2])
     assert Counter(Counter(firsts + seconds).values()) == {2: 24}
     assert pharmacy.kits(status="given").keys() == {*firsts, *seconds}
+
+
+def test_a_kit_that_an_enrolment_named_by_mistake_is_not_theirs_once_that_is_corrected(harness):
+    pharmacy = Pharmacy(harness, kit_list(4, site="01"), allocation=None)
+    mistyped, real = (pharmacy.in_stock(arm)[0] for arm in ARMS)
+    pharmacy.report("enrolment", "P1", site="01", code=mistyped)
+    pharmacy.report("enrolment", "P1", site="01", code=real, id="mended", corrects="enrolment P1", reason="A slip")
+    assert pharmacy.dispense("P1", "allocation") == real
+    assert [(it["number"], it["participant"]) for it in pharmacy.kits(status="quarantined").values()] == [
+        (mistyped, None)
+    ]
+    assert len(pharmacy.told("wrong_kit")) == 1

@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import Literal
 
-from trialwatch.conduct.codes import Codebook
+from trialwatch.conduct.codes import Codebook, key_of
 from trialwatch.conduct.deaths import unexplained_death
 from trialwatch.conduct.dosing import HELD, is_dosing_held
 from trialwatch.conduct.draws import uniform
 from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Allocation
+from trialwatch.conduct.key import plain
 from trialwatch.conduct.kit_entries import Dispensing, KitDraw, KitRefusal
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.record import ParticipantRecord
@@ -133,6 +134,8 @@ class Dispensary:
         """A kit that an event shows to have been used must go to nobody else."""
         if not (self.stock.kits and isinstance(event, Enrolment | Treatment)):
             return
+        if isinstance(event, Enrolment) and event.corrects and not participant.allocation:
+            self._disown(participant, event)
         allocated = participant.allocation.code if participant.allocation and isinstance(event, Enrolment) else None
         if (kit := self.stock.find(event.code or allocated)) is None:
             return
@@ -151,6 +154,19 @@ class Dispensary:
         summary += "It is now quarantined." if is_free else f"It is recorded as {kit.status.replace('_', ' ')}."
         self.notices.append(to_pharmacist("wrong_kit", "urgent", f"{summary} Find out what was given.", kit.site or ""))
         self.notices += self.supply.review(kit.site)
+
+    def _disown(self, participant: Participant, correction: Enrolment) -> None:
+        """A kit that was theirs only by a mistyped enrolment may be of another arm, so they must not be sent to it."""
+        kit = self.stock.kit_at(participant.id, FIRST_VISIT)
+        if kit is None or kit.status != "given" or plain(correction.code) in ("", plain(kit.number)):
+            return
+        if not key_of(participant).was_given(kit.number):
+            self.stock.put(replace(self.stock.take_back(kit), status="quarantined"))
+            summary = (
+                f"The enrolment of {participant.id} has been corrected, and no longer gives kit {kit.number}. That "
+                "kit is now quarantined. If it is still on the shelf, release it."
+            )
+            self.notices.append(to_pharmacist("wrong_kit", "urgent", summary, kit.site or ""))
 
     def _has_died(self, participant: Participant) -> bool:
         record = ParticipantRecord(participant.id, participant.all_events, self.trial.protocol, self.trial.state.now)

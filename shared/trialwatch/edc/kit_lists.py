@@ -10,7 +10,7 @@ from trialwatch.protocol.fields import YEARS
 from trialwatch.protocol.partial_dates import span_of
 from trialwatch.protocol.problems import Problem, quoted
 
-MOST_KITS = 100_000
+MOST_KITS = 10_000  # a list is added whole, and a code-break must wait for it
 
 _LAYOUT = ListLayout(
     columns={

@@ -1,6 +1,7 @@
 """How kits are written in the log, and read back."""
 
 import json
+from collections.abc import Collection, Iterable
 
 from pydantic import TypeAdapter
 from sqlmodel import col
@@ -16,7 +17,7 @@ from trialwatch.conduct.kit_entries import (
     KitRefusal,
     ListedKit,
 )
-from trialwatch.ledger.entries import SYSTEM, Actor, Draft
+from trialwatch.ledger.entries import SYSTEM, Actor, Draft, Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.storage.tables import Entry
 
@@ -30,6 +31,7 @@ _KINDS: dict[type, str] = {
     KitRecount: "kit_recount",
 }
 KIT_KINDS: dict[str, TypeAdapter[KitEntry]] = {kind: TypeAdapter(shape) for shape, kind in _KINDS.items()}
+_BEARS_ON_THE_LIST = col(Entry.kind).in_(("kit_list", "kit_marking"))
 
 
 def kit_draft(entry: KitEntry, actor: Actor = SYSTEM, reason: str | None = None, ref: str | None = None) -> Draft:
@@ -39,12 +41,31 @@ def kit_draft(entry: KitEntry, actor: Actor = SYSTEM, reason: str | None = None,
 
 
 def kit_in_log(log: Log, number: str) -> ListedKit | None:
-    """From the log alone, for when the trial's state cannot be had. A kit may have been listed again."""
-    is_list = col(Entry.kind) == "kit_list"
-    as_typed = log.mentions(f'"number":{json.dumps(number, ensure_ascii=False)}')
-    for entry in log.read(is_list, as_typed, backwards=True) or log.read(is_list, backwards=True):
-        listed = KIT_KINDS["kit_list"].validate_python(entry.content()["data"])
-        assert isinstance(listed, KitList)
-        if kit := next((it for it in listed.kits if it.number.casefold() == number.casefold()), None):
-            return kit
-    return None
+    """From the log alone, for when the trial's state cannot be had."""
+    written, name = json.dumps(number, ensure_ascii=False), number.casefold()
+    if kit := _listed_by(log.read(_BEARS_ON_THE_LIST, log.mentions(written))).get(name):
+        return kit
+    # The database cannot ignore capitals in a payload, and parsing every list would keep a code-break waiting.
+    entries = (it for it in log.read(_BEARS_ON_THE_LIST) if written.casefold() in _text_of(it).casefold())
+    return _listed_by(entries).get(name)
+
+
+def kits_in_log(log: Log) -> Collection[ListedKit]:
+    return _listed_by(log.read(_BEARS_ON_THE_LIST)).values()
+
+
+def _listed_by(entries: Iterable[Sealed]) -> dict[str, ListedKit]:
+    """A kit may have been taken off the list, and listed again with another arm."""
+    kits: dict[str, ListedKit] = {}
+    for content in (entry.content() for entry in entries):
+        match KIT_KINDS[content["kind"]].validate_python(content["data"]):
+            case KitList(kits=listed):
+                kits |= {kit.number.casefold(): kit for kit in listed}
+            case KitMarking(kits=numbers, mark="unlisted"):
+                for number in numbers:
+                    kits.pop(number.casefold(), None)
+    return kits
+
+
+def _text_of(entry: Sealed) -> str:
+    return (entry.payload or b"").decode()

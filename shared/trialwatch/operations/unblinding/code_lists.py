@@ -19,6 +19,7 @@ from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotPermitted
 from trialwatch.operations.core.logged import code_list_draft
 from trialwatch.operations.core.logged_keys import LoggedKeys
+from trialwatch.operations.core.logged_kits import kits_in_log
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.unblinding.records import require_double_blind
@@ -111,9 +112,8 @@ def _is_news(row: ListRow, known: CodeList) -> bool:
 def _contradictions(rows: Sequence[ListRow], log: Log) -> Iterator[Problem]:
     """No list can change what was allocated here, or what is in a kit."""
     allocations = [entry.content()["data"] for entry in log.of_kind("allocation")]
-    kits = (kit for entry in log.of_kind("kit_list") for kit in entry.content()["data"].get("kits", ()))
     allocated = {it["participant"]: it["arm"] for it in allocations}
-    codes = {plain(it["code"]): it["arm"] for it in allocations} | {plain(it["number"]): it["arm"] for it in kits}
+    codes = {plain(it["code"]): it["arm"] for it in allocations} | {plain(it.number): it.arm for it in kits_in_log(log)}
     for row in rows:
         arm = row.cells["arm"]
         if (other := allocated.get(row.cells.get("participant", ""), arm)) != arm:

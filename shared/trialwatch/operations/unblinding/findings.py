@@ -64,6 +64,9 @@ def _notes(key: Key, enrolment: Enrolment | None, treatments: list[Treatment], a
         yield "The latest report is that they received no treatment."
     if assigned and any(it.arm not in (None, UNKNOWN_ARM, assigned) for it in treatments):
         yield f"They were assigned to {assigned}, and may have had that too."
+    for code in () if key.allocated else key.given:  # their arm may have been corrected since
+        if (arm := key.arms[plain(code)]) != assigned:
+            yield f"They were given kit {code}, which is {arm}."
     for code in key.lapsed if enrolment is None or enrolment.code is None else ():
         if key.arms[code] != assigned:
             yield f"An earlier allocation, {code}, was withdrawn. If it was used all the same, it was {key.arms[code]}."
