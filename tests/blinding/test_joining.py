@@ -16,6 +16,7 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.status import status_of
 from trialwatch.protocol.events import parse_event
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol_checks.reach import warnings_about
 
 
 class Blind(Fold):
@@ -169,15 +170,55 @@ def test_when_an_arm_closes_elsewhere_the_statistician_is_told_which_and_the_sit
         assert fold.trial.state.arm_doubts == {"closed_arm": 1}
 
 
-def test_the_monitor_is_told_only_that_the_dsmb_is_needed():
-    blind, arms = without_arms(harmful())
-    fold = Blind(double_blind(bleeding=safety(notify=["safety_monitor"])))
-    fold.load(arms)
-    fold.events += blind
-    assert {it.roles for it in fold.notices("decision")} == {("dsmb",)}
-    assert {(it.roles, it.summary, str(it.about)) for it in fold.notices("for_the_dsmb")} == {
-        (("safety_monitor",), "A rule that counts by arm needs the DSMB's attention. The DSMB has been told.", "{}")
-    }
+DEATHS = {"kind": "halting", "adverse_event": {"fatal": True}, "notify": ["dsmb"]}
+BLEEDS = {
+    "kind": "count",
+    "when": [{"endpoint": "bleed", "where": {"one_of": [True]}}],
+    "at_least": 2,
+    "notify": ["dsmb"],
+}
+
+
+@pytest.mark.parametrize("rule", [safety(), DEATHS | {"arm": "drug"}, DEATHS | {"per": "arm"}])
+def test_a_rule_by_arm_cannot_alert_the_monitor(rule):
+    with pytest.raises(InvalidInput, match="even the timing of an alert could show an arm"):
+        load_protocol(double_blind(own=rule | {"notify": ["dsmb", "safety_monitor"]}))
+
+
+@pytest.mark.parametrize(
+    ("rule", "warned"),
+    [
+        (DEATHS | {"arm": "drug"}, True),
+        (DEATHS | {"per": "arm", "at_least": 2}, True),
+        (BLEEDS | {"arm": "drug"}, True),
+        (safety(looks={"first": 5, "every": 1}), True),
+        (DEATHS, False),
+        (BLEEDS, False),
+        (safety(), False),
+    ],
+)
+def test_a_hold_by_arm_that_can_follow_one_case_is_warned_of(rule, warned):
+    def warns(protocol):
+        return any("its timing shows" in it.message for it in warnings_about(load_protocol(protocol)))
+
+    assert (warns(double_blind(own=rule | {"action": "hold"})), warns(double_blind(own=rule))) == (warned, False)
+
+
+@pytest.mark.parametrize("known", ["nothing", "a code", "a treatment on no list", "no enrolment"])
+def test_an_unknown_arm_keeps_back_no_alert_of_a_serious_event_or_a_pooled_rule(known):
+    pooled = DEATHS | {"notify": ["safety_monitor"], "action": "hold"}
+    fold = Blind(double_blind(pooled=pooled, by_arm=DEATHS | {"arm": "drug"}))
+    if known == "no enrolment":
+        fold.events.add("dosing", "P1")
+    else:
+        fold.events.enrol(**({"code": "C1"} if known == "a code" else {}))
+    if known == "a treatment on no list":
+        fold.events.add("treatment", "P1", code="C9")
+    fold.events.add("adverse_event", "P1", on=1, term="Sepsis", serious=True, grade=5)
+    assert [it.roles for it in fold.notices("decision")] == [("safety_monitor",)]
+    assert any("safety_monitor" in it.roles for it in fold.notices("serious_adverse_event"))
+    assert [it.roles for it in fold.notices("uncounted_case")] == [("dsmb",)]
+    assert fold.status.enrolment == "hold"
 
 
 @pytest.mark.parametrize("kind", ["enrolment", "treatment"])

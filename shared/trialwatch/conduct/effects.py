@@ -9,7 +9,6 @@ from math import inf
 from pydantic.alias_generators import to_snake
 
 from trialwatch.conduct import enrolment
-from trialwatch.conduct.blind_notices import may_be_told
 from trialwatch.conduct.dosing import hold_dosing, lift_dosing
 from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling, weights_in
@@ -243,7 +242,7 @@ def reopen(trial: RuleContext, closure: Closure) -> Iterator[Output]:
         trial.state.balance.start_blocks_afresh()
     settings = trial.protocol.rules[closure.rule]
     summary = f"The closure of {closure.arm or closure.population} by rule {closure.rule} has been lifted."
-    yield Notice("reopened", "urgent", may_be_told(settings, trial.protocol), summary, {"rule": closure.rule})
+    yield Notice("reopened", "urgent", tuple(settings.notify), summary, {"rule": closure.rule})
     on_arm = DosingHold(HoldDosing(arm=closure.arm), trial.now, closure.rule)
     yield from lift_dosing(trial, [it for it in trial.state.dosing.in_force if closure.arm and it == on_arm])
     yield from settle(trial)
@@ -259,7 +258,7 @@ def settle(trial: RuleContext) -> Iterator[Output]:
             del trial.state.weights[name]
             why = "it is retired" if settings.retired else "they leave out an arm that has just opened"
             summary = f"The weights that rule {name} set no longer apply, because {why}."
-            yield Notice("weights", "routine", may_be_told(settings, trial.protocol), summary, {"rule": name})
+            yield Notice("weights", "routine", tuple(settings.notify), summary, {"rule": name})
     yield from check_weights(trial, cause=None)
 
 

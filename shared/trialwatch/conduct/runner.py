@@ -11,7 +11,6 @@ from typing import Any
 
 from trialwatch.conduct import effects
 from trialwatch.conduct.arm_doubts import saying_who_is_left_out
-from trialwatch.conduct.blind_notices import decision_notices
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.choice import driver_for
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
@@ -23,7 +22,7 @@ from trialwatch.conduct.roster import ArchiveUnavailable
 from trialwatch.rules.judgement import Judgement
 
 SOFTWARE_VERSION = version("trialwatch")
-
+_TELL_WHOEVER_RANDOMISES = "Sites are blind, and have not been told which arm has closed. Tell whoever randomises."
 
 log = logging.getLogger(__name__)
 
@@ -119,8 +118,9 @@ class RuleRunner:
             urgency: Urgency = "urgent" if ruling.urgent or applied.holds or applied.news else "routine"
             about = {"rule": rule.name, "decision": ruling.id}
             summary = " ".join([*self._headline(rule, judgement), judgement.reason, *applied.news])
-            notice = Notice("decision", urgency, tuple(roles), summary, about, decision=ruling.id)
-            yield from decision_notices(notice, rule, applied.effects)
+            if self._closes_an_arm_elsewhere(applied):
+                roles, summary = list(dict.fromkeys([*roles, "statistician"])), f"{summary} {_TELL_WHOEVER_RANDOMISES}"
+            yield Notice("decision", urgency, tuple(roles), summary, about, decision=ruling.id)
         if ruling.provisional and ruling.supersedes is None:
             summary = (
                 f"Analysis {ruling.look} of rule {rule.name} is due. Have its data cleaned, and then sign its data cut."
@@ -131,6 +131,11 @@ class RuleRunner:
             yield Notice(
                 "announcement", "urgent", tuple(settings.announce.to), settings.announce.text, decision=ruling.id
             )
+
+    def _closes_an_arm_elsewhere(self, applied: effects.Applied) -> bool:
+        protocol = self._trial.protocol
+        closes = any(it["effect"] == "close_arm" for it in applied.effects)
+        return closes and protocol.is_double_blind and not protocol.allocation
 
     def _headline(self, rule: AnyDriver, judgement: Judgement) -> list[str]:
         """A built-in kind's reason says what was concluded. A plug-in's may give only the figures."""

@@ -89,11 +89,6 @@ class RuleSettings(Model):
         return None
 
     @property
-    def is_for_safety(self) -> bool:
-        """Under a double blind its `notify` may name the monitor, who may then be told only that the DSMB is needed."""
-        return "safety_monitor" in self.audience
-
-    @property
     def betrays_an_arm(self) -> bool:
         """Whether it can fire on one participant's event because of the arm that they are on."""
         return bool(getattr(self, "arm", None) or self.harms or self.compares)
@@ -104,11 +99,11 @@ class RuleSettings(Model):
 
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
         audience = self.audience_in(protocol)
-        told = audience | {"safety_monitor"} if protocol.is_double_blind and self.is_for_safety else audience
         for role in self.notify:
-            if role not in told:
-                allowed = ", ".join(sorted(told))
-                yield Problem(("notify",), f"{role} may not see this rule's results; notify only {allowed}")
+            if role not in audience:
+                allowed, is_blind = ", ".join(sorted(audience)), protocol.is_double_blind and role == "safety_monitor"
+                why = ", and is blind: even the timing of an alert could show an arm" if is_blind else ""
+                yield Problem(("notify",), f"{role} may not see this rule's results{why}; notify only {allowed}")
         tells_the_blinded = self.announce and not audience.issuperset(self.announce.to)
         if protocol.is_double_blind and self.betrays_an_arm and tells_the_blinded:
             why = "would tell blinded people the arm of the participant whose event set it off"

@@ -53,10 +53,6 @@ class HaltingSettings(CaseSettings, SafetyCriteria):
         return self.goes_by("cohort") and self.cohort_field is None
 
     @property
-    def is_for_safety(self) -> bool:
-        return True
-
-    @property
     def betrays_an_arm(self) -> bool:
         return self.goes_by("arm")
 

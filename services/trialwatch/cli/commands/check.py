@@ -12,7 +12,6 @@ from typer import Option
 from trialwatch.cli.files import at_most, is_example, protocol_text_at
 from trialwatch.cli.options import ProtocolName
 from trialwatch.cli.output import blaming, say, say_lines, say_table
-from trialwatch.conduct.blind_notices import may_be_told
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol import limits
@@ -81,7 +80,7 @@ def _say_rules(protocol: Protocol) -> None:
     say(f"{protocol.id}: {protocol.title}")
     for rule_name, settings in protocol.rules.items():
         say()
-        told = ", ".join(may_be_told(settings, protocol))
+        told = ", ".join(settings.notify)
         say(f"Rule {rule_name} ({settings.kind}): tells {told}; decided by {settings.decided_by}")
         for table in rules[rule_name].tables():
             say()

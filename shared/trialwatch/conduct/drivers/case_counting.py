@@ -108,8 +108,7 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
             self.memory.unwarned = False
             if self._uncounted:
                 summary = f"Rule {self.name} may be missing a case. {self._uncounted}"
-                audience = self.settings.audience_in(self.trial.protocol)
-                told = tuple(role for role in self.settings.notify if role in audience) or ("dsmb",)
+                told = tuple(self.settings.notify)
                 self.trial.notices.append(Notice("uncounted_case", "routine", told, summary, {"rule": self.name}))
 
     def reach_of(self, decision: Decision) -> Reach:

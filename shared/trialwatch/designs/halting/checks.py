@@ -18,8 +18,5 @@ def warnings(settings: HaltingSettings, protocol: Protocol) -> Iterator[Problem]
         if most and needed > most:
             why = f"{needed} is more than {whose} {most} participants"
             yield Problem((key,), f"the rule can never fire, because {why}; lower it")
-    if protocol.is_double_blind and settings.arm and settings.action == "hold":
-        why = "its hold shows a site the arm of the participant whose event it has just reported"
-        yield Problem(("arm",), f"{why}; use `per: arm`, or pool the arms")
     if settings.same and settings.at_least == 1 and settings.share is None:
         yield Problem(("same",), "compares nobody while one participant is enough; raise `at_least`, or remove it")

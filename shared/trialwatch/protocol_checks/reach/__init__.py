@@ -9,8 +9,8 @@ from trialwatch.protocol_checks.reach.conditions import constant_endpoint, empty
 from trialwatch.protocol_checks.reach.doses import dose_warnings
 from trialwatch.protocol_checks.reach.looks import beyond_the_trial
 from trialwatch.rules.doses import DoseSettings
-from trialwatch.rules.looks import LookSettings
-from trialwatch.rules.monitors import CaseSettings
+from trialwatch.rules.looks import Every, LookSettings
+from trialwatch.rules.monitors import CaseSettings, MonitorSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.slips import excuse
 
@@ -26,6 +26,11 @@ def _about(settings: RuleSettings, protocol: Protocol) -> Iterator[Problem]:
     """What holds for any kind of its family, and then the kind's own warnings."""
     if isinstance(settings, CaseSettings):
         yield from settings.open_questions()
+    if protocol.is_double_blind and settings.betrays_an_arm and settings.action == "hold" and _goes_by_cases(settings):
+        why = "its hold follows one participant's event, so its timing shows blinded people their arm, or who shares it"
+        yield Problem(
+            ("action",), f"{why}; pool the arms, or use `action: notify` and let the DSMB decide when to hold"
+        )
     if isinstance(settings, ScopedSettings) and (why := empty_population(protocol, settings.population)):
         yield Problem(("population",), f"the rule can never fire, because {why}")
         return
@@ -41,3 +46,10 @@ def _about(settings: RuleSettings, protocol: Protocol) -> Iterator[Problem]:
             yield from (Problem(tuple(it.path), it.message) for it in own(settings, protocol))
         except Exception as error:
             yield Problem((), excuse(settings.kind, "warnings", error).removesuffix("."))
+
+
+def _goes_by_cases(settings: RuleSettings) -> bool:
+    """Whether it is tried after each participant."""
+    if isinstance(settings, LookSettings):
+        return isinstance(settings.looks, Every) and settings.looks.every == 1
+    return isinstance(settings, MonitorSettings)

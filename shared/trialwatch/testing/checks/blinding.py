@@ -18,7 +18,7 @@ from trialwatch.testing.subject import Subject
 
 _ADVICE = "Only the rule's `audience` may learn of its results. Keep them out of anything that others are shown."
 # Everyone may know who can be enrolled or dosed, and so of a deviation. An announcement is meant for the blinded.
-_OPEN_TOPICS = ("enrolment", "deviation", "announcement", "for_the_dsmb", "dosing_hold", "dosing_resumed")
+_OPEN_TOPICS = ("enrolment", "deviation", "announcement", "dosing_hold", "dosing_resumed")
 _OPEN_FIELDS = {"enrolment", "paused_populations", "closed_populations", "closed_arms", "paused_groups", "dosing_held"}
 
 
@@ -38,8 +38,7 @@ def _check_audience(subject: Subject, rule: str) -> None:
     audience = subject.protocol.audience_of(rule)
     if missing := sorted(UNBLINDED - audience):
         raise CheckFailed(f"The `audience` of rule {rule} leaves out {', '.join(missing)}, who must see every result.")
-    # Under a double blind, the monitor may be named, and is told nothing of the results.
-    for role in sorted(ROLES - audience - ({"safety_monitor"} if subject.protocol.is_double_blind else set())):
+    for role in sorted(ROLES - audience):
         try:
             subject.with_settings(rule, notify=[role])
         except InvalidInput:

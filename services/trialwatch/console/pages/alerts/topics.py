@@ -118,7 +118,6 @@ _TOPICS = {
         "Some arms are unknown or in doubt", None, Step("See whose", ("blinding",), {"in_doubt": "yes"})
     ),
     "code_list_changed": Topic("The code list has been corrected", "The rules treat it as any correction.", _BLINDING),
-    "for_the_dsmb": Topic("A rule needs the DSMB", "You are blind to its results. Check that the DSMB has answered."),
     "released": Topic("The trial has been unblinded", None, _BLINDING),
     "arms_compared": Topic("A dry run has tested arms against the log", None, Step("See the imports", ("feeds",))),
     "undeliverable": Topic("An alert could not be delivered", None, _DELIVERIES),
