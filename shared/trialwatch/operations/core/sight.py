@@ -8,7 +8,7 @@ from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.logged import RELEASE
 from trialwatch.protocol.events import Enrolment, Treatment
-from trialwatch.protocol.roles import KNOWS_ARMS, SEES_SAFETY, UNBLINDED
+from trialwatch.protocol.roles import KNOWS_ARMS, UNBLINDED
 
 CASE_UNBLINDING = "case_unblinding"
 
@@ -33,7 +33,7 @@ def may_see_arms(log: Log, caller: Caller, *, by: float = inf) -> bool:
     if caller.role in KNOWS_ARMS:
         return True
     if not caller.protocol.is_double_blind:
-        return caller.role in SEES_SAFETY or caller.site is not None
+        return caller.site is not None
     return caller.role != "admin" and is_released(log, by=by)
 
 
