@@ -11,16 +11,12 @@ from support.blind import double_blind, load, without_arms
 from support.harness import Harness
 from support.reports import pdf_pages
 from support.trials import Events, dose_finding, two_arms
+from trialwatch.operations.reporting import refolding
 
 pytestmark = pytest.mark.slow
 
 YEAR = {"start": "2025-01-01", "end": "2025-12-31"}
 ARMS = ("drug", "drug", "placebo", "placebo")
-
-
-@pytest.fixture
-def database_url():
-    """SQLite alone: the listings run no query of their own."""
 
 
 def move_to(harness, *moment):
@@ -107,8 +103,10 @@ def test_the_unblinded_get_exposure_and_serious_events_by_arm(harness):
     assert "sends nothing to a regulator" in " ".join(pages[0].split())
 
 
-@pytest.mark.parametrize(("content", "roles"), [(None, ("sponsor", "safety_monitor")), (two_arms(), ("sponsor",))])
-def test_not_a_byte_that_a_blinded_reader_gets_depends_on_the_arms(tmp_path_factory, content, roles):
+@pytest.mark.parametrize("content", [None, two_arms()], ids=["double-blind", "not double-blind"])
+def test_not_a_byte_that_a_blinded_reader_gets_depends_on_the_arms(tmp_path_factory, content):
+    roles = "sponsor", "safety_monitor"
+
     def files(arms):
         with closing(Harness(tmp_path_factory.mktemp("annual"))) as harness:
             trial, _ = begin(harness, arms, content, "trial")
@@ -163,6 +161,53 @@ def test_a_reaction_that_is_reported_or_upgraded_late_is_in_the_next_years_listi
     assert [it["Participant"] for it in table(trial, "sponsor", **next_year)] == ["P4", "P2", "P4"]
     assert counts(trial, "sponsor", "events", **next_year)["Any organ class", "Any term"]["All"] == 5
     assert "in neither table: 1" in " ".join(pdf_pages(file(trial, "sponsor", "pdf", lock_point="2026-12-31")))
+
+
+def test_a_release_shows_arms_to_the_sponsor_only_in_listings_locked_after_it(harness):
+    trial, _ = begin(harness)
+    move_to(harness, 2025, 7, 1)
+    earlier = file(trial, "sponsor", "pdf", end="2025-06-30")
+    trial.act("sponsor", "close")
+    harness.console(trial, "data_manager").signed_call("actions", {"action": "lock", "reason": "The data are clean."})
+    harness.console(trial, "sponsor").signed_call("actions", {"action": "unblind", "reason": "The plan is final."})
+    assert counts(trial, "sponsor", "events")["Cardiac", "Myocarditis"] == {"drug": 2, "placebo": 0, "All": 2}
+    assert counts(trial, "sponsor", "exposure")["Participants", "Treated"] == {"drug": 2, "placebo": 2, "All": 4}
+    assert file(trial, "sponsor", "pdf", end="2025-06-30") == earlier
+
+
+def test_results_are_not_read_and_nothing_that_looks_like_one_is_lost(harness, monkeypatch):
+    looks_like = {
+        "analyte": {"type": "category", "levels": ["ALT", "AST"]},
+        "type": {"type": "category", "levels": ["laboratory", "ward"]},
+    }
+    content = two_arms()
+    trial, events = begin(
+        harness, content=content | {"clock": "recorded", "baseline": content["baseline"] | looks_like}
+    )
+    posted = len(events)
+    events.enrol(arm="drug", baseline={"age": 40, "analyte": "ALT", "type": "laboratory"})
+    serious(events, "P5", "Jaundice", outcome='"data":{"analyte":"ALT","type":"laboratory"')
+    result = events.add("laboratory", "P5", on=3, analyte="ALT", value=20)
+    trial.post(events[posted:])
+    read, input_of = [], refolding.input_of
+    monkeypatch.setattr(refolding, "input_of", lambda entry: read.append(entry.content()) or input_of(entry))
+    assert "Jaundice" in terms(trial)
+    assert counts(trial, "sponsor", "exposure")["Participants", "Enrolled"] == {"All": 5}
+    assert result["type"] not in {it["data"]["type"] for it in read if it["kind"] == "event"}
+
+
+def test_a_case_stays_under_the_first_dose_received_when_that_is_reduced(harness):
+    move_to(harness, 2025, 3, 1)
+    trial, events = harness.trial(dose_finding()), Events()
+    events.enrol(dose=1)
+    reduced = events.enrol(dose=1)
+    events.add("treatment", reduced, on=2, dose=2)
+    events.add("treatment", reduced, on=9, dose=1)
+    serious(events, reduced, "Sepsis")
+    trial.post(events)
+    first, second = "Dose 1 (level 1)", "Dose 2 (level 2)"
+    assert counts(trial, "sponsor", "exposure")["Participants", "Treated"] == {first: 1, second: 1, "All": 2}
+    assert counts(trial, "sponsor", "events")["Cardiac", "Sepsis"] == {first: 0, second: 1, "All": 1}
 
 
 def test_open_label_doses_are_shown_to_the_sponsor(harness):

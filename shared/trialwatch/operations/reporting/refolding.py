@@ -3,15 +3,20 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
+from sqlalchemy import ColumnElement, and_, or_
+from sqlmodel import col
+
 from trialwatch.conduct.inputs import Input
 from trialwatch.conduct.roster import Archive
 from trialwatch.conduct.trial import Trial
+from trialwatch.ledger.log import Log
 from trialwatch.operations.core.job_queue import renew
 from trialwatch.operations.core.logged import input_of
-from trialwatch.operations.core.long_reads import PAGE, page_of
+from trialwatch.operations.core.long_reads import PAGE
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.state.archive import SavedRecords
 from trialwatch.protocol.events import Event, LabResult
+from trialwatch.storage.tables import Entry
 
 _BETWEEN_RENEWALS = 50_000
 
@@ -43,15 +48,25 @@ def fold_setting_results_aside(service: Service, trial: Trial, after: int, until
 
 def fold_without_results(service: Service, trial: Trial, after: int, until: int) -> None:
     """Far quicker, for a reader of cases and doses alone. What its rules conclude is then of no use."""
-    for given, recorded_at in _inputs(service, trial, after, until):
+    dates_move_time = trial.protocol.clock == "occurred"  # and a case's receipt goes by the trial's time
+    for given, recorded_at in _inputs(service, trial, after, until, results=dates_move_time):
         if not isinstance(given, LabResult):
             trial.apply(given, recorded_at)
-        elif trial.protocol.clock == "occurred":
-            trial.advance_for(given)  # a case's receipt goes by the trial's time
+        elif dates_move_time:
+            trial.advance_for(given)
 
 
-def _inputs(service: Service, trial: Trial, after: int, until: int) -> Iterator[tuple[Input, datetime]]:
+def _inputs(
+    service: Service, trial: Trial, after: int, until: int, *, results: bool = True
+) -> Iterator[tuple[Input, datetime]]:
     for start in range(after, until, PAGE):
-        for entry in page_of(service, trial.protocol.id, start, until):
-            if given := input_of(entry):
-                yield given, entry.recorded_at
+        with service.reading(trial.protocol.id) as log:
+            wanted = [] if results else [_is_no_result(log)]
+            page = log.read(col(Entry.seq) > start, col(Entry.seq) <= min(start + PAGE, until), *wanted)
+        yield from ((given, entry.recorded_at) for entry in page if (given := input_of(entry)))
+
+
+def _is_no_result(log: Log) -> ColumnElement[bool]:
+    """A payload's keys are sorted and its texts escaped, so no text or baseline field can pass for a result."""
+    marks = '"data":{"analyte":', '"type":"laboratory"'
+    return or_(col(Entry.payload).is_(None), ~and_(col(Entry.kind) == "event", *map(log.mentions, marks)))
