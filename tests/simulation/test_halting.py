@@ -10,6 +10,7 @@ from support.halting_designs import SEVERE, halting, with_arms, with_doses
 from support.simulated import DAILY, assert_near, count, played
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.simulation.live import base
 from trialwatch.simulation.study import simulated_trial
 
 RELATED = {"adverse_event": {"grade": {"at_least": 3}, "related": True}}
@@ -212,3 +213,25 @@ def test_the_serious_events_are_those_of_the_highest_grades():
 def test_a_scenario_that_makes_no_sense_is_refused_where_it_is_wrong(scenario, where):
     with pytest.raises(InvalidInput, match=where):
         played(with_arms(own=halting()), DAILY | scenario)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("more", [{}, {"reporting_delay": {"max": "9d"}, "withdrawals": {"rate": 0.3, "within": "9d"}}])
+def test_sparing_the_engine_unremarkable_results_changes_no_figure(monkeypatch, more):
+    varied = {"median": 1.3, "cv_between": 0.5, "cv_within": 0.3}
+    scenario = DAILY | laboratory(["3d", "7d"], ALT=varied, AST=NORMAL, BILI=varied, ALP=varied) | more
+    scenario |= {"halting_review": {"takes": "2d"}}
+    protocol = with_arms(8, hy=halting(laboratory="hys_law", **HOLDS), liver=halting(**alt(confirmed=True), **HOLDS))
+    answers, judge = [], base.are_unremarkable
+    monkeypatch.setattr(base, "are_unremarkable", lambda *given: answers.append(judge(*given)) or answers[-1])
+    quick = played(protocol, scenario, 15)
+    monkeypatch.setattr(base, "are_unremarkable", lambda *_: False)
+    assert repr(quick) == repr(played(protocol, scenario, 15))
+    assert (set(answers), quick["halting", "pauses"].value > 0) == ({True, False}, True)
+
+
+@pytest.mark.parametrize(("grade", "fatal"), [(3, False), (5, True)])
+def test_the_output_says_that_a_death_and_a_hold_on_dosing_change_nothing_that_follows(grade, fatal):
+    scenario = DAILY | {"adverse_events": {"Stroke": {"rate": 1, "within": "1h", "grade": grade}}}
+    said = " ".join(played(with_arms(2, severe=halting()), scenario, 1).assumptions)
+    assert ("ends nobody's follow-up" in said, "would have had with every dose" in said) == (fatal, True)

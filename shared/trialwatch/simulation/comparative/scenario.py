@@ -174,6 +174,8 @@ class PatientModel(Scenario):
             )
         else:
             yield "With no `adverse_events` in the scenario, no rule sees any."
+        if any(it.can_be_fatal for it in self.adverse_events.values()):
+            yield "A fatal adverse event ends nobody's follow-up: their later events, results and outcomes still count."
         if self.laboratory:
             yield from self.laboratory.assumptions()
         if visited := [name for name, it in self.outcomes.items() if it.visits]:

@@ -23,6 +23,7 @@ from trialwatch.simulation.comparative.scenario import PatientModel
 from trialwatch.simulation.departures import groups_of
 from trialwatch.simulation.live.run import Run
 from trialwatch.simulation.safety.reviews import halting_rules
+from trialwatch.simulation.safety.unremarkable import are_unremarkable
 from trialwatch.simulation.simulator import Observed, Quantity, Simulator, with_changes
 
 DRAWN_AT_ONCE = 128  # the same for every design, so that two designs meet the same patients
@@ -148,7 +149,11 @@ class LiveSimulator(Simulator[S]):
             run.expect(Treatment(id=f"{name}/treatment", **given, **who), run.now)
         events = patient.follow_up(received, enrolment)
         if scenario.laboratory:
-            events = [*scenario.laboratory.results(enrolment, groups[received], luck), *events]
+            results = list(scenario.laboratory.results(enrolment, groups[received], luck))
+            events = [*results, *events]
+            # A dose rule may think again at any report.
+            if not self.protocol.doses and are_unremarkable(results, enrolment, run.trial.protocol):
+                run.unremarkable.add(name)
         if scenario.later_doses:
             events = [*_dosings(enrolment, scenario.later_doses), *events]
         for event in scenario.until_withdrawal(self.protocol, enrolment, allocated, events, luck):

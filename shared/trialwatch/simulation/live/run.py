@@ -11,7 +11,7 @@ from trialwatch.conduct.review import earliest
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
-from trialwatch.protocol.events import Enrolment, Event, Outcome, Treatment
+from trialwatch.protocol.events import Enrolment, Event, LabResult, Outcome, Treatment
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.committee import Committee
@@ -31,6 +31,7 @@ class Run:
         self.closed: set[tuple[str, str]] = set()  # each arm or population that was closed, as ("arm", its name)
         self._concluded: set[str] = set()  # the rules that have had their last look
         self.posted: dict[str, tuple[datetime, Event]] = {}  # by id, each with when it was reported
+        self.unremarkable: set[str] = set()  # participants whose laboratory results no rule can be moved by
         self._expected: list[tuple[datetime, int, Event]] = []
         self._committee, self._turn = Committee(self.trial, heeded), count()
         self.reviews = Reviews(review)
@@ -98,7 +99,10 @@ class Run:
 
     def post(self, *visit: Event) -> None:
         self.posted.update((event.id, (self.now, event)) for event in visit)
-        self._hear(self.trial.apply_visit(visit))
+        if isinstance(visit[0], LabResult) and visit[0].participant in self.unremarkable:
+            self.pass_to(self.now)  # sparing the engine these saves most of a trial's time
+        else:
+            self._hear(self.trial.apply_visit(visit))
 
     def ask_for_a_place(self) -> None:
         if self.trial.awaits_demand:

@@ -71,6 +71,10 @@ class AdverseEventModel(Risk):
         return any(0 < share < 1 for share in (*self.grade, self.serious, *self.relation.values()))
 
     @property
+    def can_be_fatal(self) -> bool:
+        return any(self.grade[_FATAL - 1 :]) or "death" in (self.criteria or ())
+
+    @property
     def serious_share(self) -> float:
         """A death is serious whatever its box says."""
         return max(self.serious, self.grade[-1] / sum(self.grade) if len(self.grade) == _FATAL else 0)

@@ -23,7 +23,8 @@ class HaltingReview(Model):
         lifted = "" if self.stop_at == 1 else f"is lifted {when}, with any that came meanwhile, and "
         return (
             f"A halting rule's hold on enrolment is a pause. It {lifted}changes nobody's events or results. {ending} "
-            "An arm that a halting rule closes stays closed, and a hold on one participant's dosing is never lifted."
+            "An arm that a halting rule closes stays closed, and a hold on one participant's dosing is never lifted. "
+            "Someone whose dosing is held has the events and results that they would have had with every dose."
         )
 
 
