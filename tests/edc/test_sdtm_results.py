@@ -14,6 +14,7 @@ from trialwatch.edc.files import merge, read_events, read_extract
 from trialwatch.protocol.problems import InvalidInput
 
 PROTOCOL = load_protocol(two_arms())
+LIVER = {"type": "binary", "window": "28d", "laboratory": "hys_law"}
 LB = "USUBJID LBTESTCD LBDTC LBORRES LBORRESU LBORNRHI LBSTRESC LBSTRESN LBSTRESU LBSTNRHI LBSTAT LBCAT LBBLFL"
 RESULTS = (
     ("001", "BILI", "2025-01-01T09:00", "1.0", "mg/dL", "1.2", "17.1", 17.1, "umol/L", 21, "", "", "Y"),
@@ -77,9 +78,29 @@ def test_repeated_readings_of_a_vital_sign_are_each_kept():
 def test_an_undated_result_is_named_in_a_note_or_if_a_rule_reads_it_refuses_the_file():
     content = as_csv(domain("LB", "USUBJID LBTESTCD LBDTC LBORRES", ("001", "ALT", "", "500")))
     assert "Line 2 was left out, as its LBDTC is empty." in read_events(content, PROTOCOL).notes
-    liver = {"type": "binary", "window": "28d", "laboratory": "hys_law"}
     with pytest.raises(InvalidInput, match="LBDTC: is empty"):
-        read_events(content, load_protocol(two_arms({"liver": liver})))
+        read_events(content, load_protocol(two_arms({"liver": LIVER})))
+
+
+def test_an_unreadable_dose_refuses_the_file_if_a_rule_counts_from_the_first_dose():
+    content = as_csv(domain("EX", "USUBJID EXTRT EXSTDTC EXENDTC", ("001", "X", "2025-01-01", "UNK")))
+    assert "Line 2 was left out, as its EXENDTC cannot be used." in read_events(content, PROTOCOL).notes
+    pause = {"kind": "halting", "adverse_event": {"serious": True}, "at_least": 1, "notify": ["safety_monitor"]}
+    with pytest.raises(InvalidInput, match="EXENDTC"):
+        read_events(content, load_protocol(two_arms(pause=pause)))
+
+
+def test_a_bound_is_never_taken_for_the_opposite_limit():
+    def limits(lower, upper):
+        rows = domain(
+            "LB", "USUBJID LBTESTCD LBDTC LBORRES LBORNRLO LBORNRHI", ("001", "ALT", "2025-01-01", "20", lower, upper)
+        )
+        return told(rows, "lower_limit upper_limit", protocol=load_protocol(two_arms({"liver": LIVER})))
+
+    assert limits(">5", "<=40") == [(5, 40)]
+    for lower, upper in ("<40", ""), ("", ">60"):
+        with pytest.raises(InvalidInput, match=r"is not (a lower|an upper) limit"):
+            limits(lower, upper)
 
 
 def test_a_dose_that_was_given_is_read_even_if_it_is_zero():

@@ -73,6 +73,16 @@ def test_courses_that_have_gone_on_are_no_mass_change(harness):
     assert [transfer(it) for it in ("", "2025-02-01", "2025-03-01")] == [{"new": 12}, *[{"corrected": 12}] * 2]
 
 
+def test_an_export_of_one_month_does_not_retract_the_earlier_results_of_even_one_participant(harness):
+    def transfer(month):
+        rows = (("P0", f"T{test}", f"2025-0{month}-01", "10") for test in range(11))
+        return counts(fed.upload(as_csv(domain("LB", "USUBJID LBTESTCD LBDTC LBORRES", *rows))))
+
+    fed = Fed(harness)
+    assert [transfer(1), transfer(2)] == [{"new": 11}, {"new": 11, "held": 11}]
+    assert (len(fed.alerts("mass_change")), counts(fed.answer("decline")), transfer(2)) == (1, {}, {})
+
+
 def test_a_preview_does_not_tell_the_data_manager_who_was_dosed(harness):
     fed = Fed(harness)
     batch = fed.upload("participant,dosed_at\nP1,2025-01-01\n", dry_run=True)["id"]

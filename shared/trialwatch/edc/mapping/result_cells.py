@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import time
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from trialwatch.edc.delimited import folded
 from trialwatch.protocol.problems import quoted
@@ -86,13 +86,17 @@ def range_parser(number: Number) -> Callable[[str], Range | None]:
     return read
 
 
-def limit_parser(number: Number) -> Callable[[str], float | None]:
+def limit_parser(number: Number, sign: Literal["<", ">"]) -> Callable[[str], float | None]:
+    """`sign` is the one that this limit may have: `<40` is an upper limit, whichever column it is in."""
+
     def read(cell: str) -> float | None:
-        if (match := _RESULT.fullmatch(cell)) and not match[3]:
+        match = _RESULT.fullmatch(cell)
+        if match and not match[3] and (not match[1] or sign in _COMPARATOR_OF[match[1].lower()]):
             return float(number(match[2]))
         if not any(map(str.isdigit, cell)):
             return None
-        raise ValueError(f"{quoted(cell)} is not a limit; give one number, or map this column as `normal_range`")
+        which = "an upper" if sign == "<" else "a lower"
+        raise ValueError(f"{quoted(cell)} is not {which} limit; give one number, or map this column as `normal_range`")
 
     return read
 

@@ -115,8 +115,8 @@ def _when(readers: Readers, mapped: ResultRows | DosingRows) -> dict[str, Field]
 
 
 def _result_fields(readers: Readers, mapped: ResultRows, own: ResultColumns | ResultRows) -> dict[str, Field]:
-    limit = result_cells.limit_parser(readers.number)
-    parsers: dict[str, Parser] = {"lower_limit": limit, "upper_limit": limit, "unit": cells.label}
+    lower, upper = result_cells.limit_parser(readers.number, ">"), result_cells.limit_parser(readers.number, "<")
+    parsers: dict[str, Parser] = {"lower_limit": lower, "upper_limit": upper, "unit": cells.label}
     parsers |= {"value": result_cells.result_parser(readers.number), "comparator": result_cells.comparator}
     parsers |= {"normal_range": result_cells.range_parser(readers.number)}
     shared: dict[str, Parser] = dict.fromkeys(("specimen", "position", "time_point"), cells.label)

@@ -63,8 +63,10 @@ class SeriesReader:
 
     def can_do_without(self, series: Series, fault: Fault) -> bool:
         """A row of SDTM that nobody asked for does not keep back the rest of its file. One that a rule reads does."""
-        if series.kind == "dosing" or not series.is_sdtms_own:
-            return series.is_sdtms_own
+        if not series.is_sdtms_own:
+            return False
+        if series.kind == "dosing":  # the first dose decides which events and results a rule counts
+            return not self._layout.protocol.watchers
         column = series.fields["analyte"].name
         needed = {it.analyte for test in self._layout.lab_tests for it in series_in(test)}
         return not needed or (fault.column != column and series_named(fault.row.cells[column]).analyte not in needed)

@@ -176,11 +176,11 @@ class Planner:
             return False
         if not self._records and EVERYTHING in self._covers:
             return True
-        leaving = sum(
-            change.kind == "retracted" and change.subject == enrolment_of(change.participant)
-            for review in self._undecided
-            for change in review.fresh_alterations()
-        )
+        retracted = [it for review in self._undecided for it in review.fresh_alterations() if it.kind == "retracted"]
+        # An export of one month, or of one panel, can lack a great many results of only a few participants.
+        if sum(it.type in ("laboratory", "dosing") for it in retracted) > self._most_changed:
+            return True
+        leaving = sum(it.subject == enrolment_of(it.participant) for it in retracted)
         if not leaving:
             return False
         with self._service.database.reading() as session:
