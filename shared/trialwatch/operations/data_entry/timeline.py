@@ -22,11 +22,10 @@ from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, LabResul
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.laboratory import series_in, times_upper_limit
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.normal_range import Level, level_of
 from trialwatch.protocol.reported_dates import stated
 from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED
 from trialwatch.protocol.seriousness import is_serious
-
-Flag = Literal["low", "normal", "high"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +75,7 @@ class TimelineResult(_OnTimeline):
     lower_limit: float | None
     upper_limit: float | None
     times_upper_limit: float | None
-    flag: Flag | None  # None with no range, or if the value is only a bound that leaves it open
+    flag: Level | None  # None with no range, or if the value is only a bound that leaves it open
     is_baseline: bool
     position: str | None
     time_point: str | None
@@ -224,22 +223,11 @@ def _result(result: LabResult, first: Dated, protocol: Protocol, *, is_baseline:
         lower_limit=result.lower_limit,
         upper_limit=result.upper_limit,
         times_upper_limit=times_upper_limit(result),
-        flag=_flag(result),
+        flag=level_of(result),
         is_baseline=is_baseline,
         position=result.position,
         time_point=result.time_point,
     )
-
-
-def _flag(result: LabResult) -> Flag | None:
-    value, low, high, bound = result.value, result.lower_limit, result.upper_limit, result.comparator or ""
-    if value is None or (low is None and high is None):
-        return None
-    if high is not None and (value > high or (value == high and bound == ">")):
-        return None if "<" in bound else "high"
-    if low is not None and (value < low or (value == low and bound == "<")):
-        return None if ">" in bound else "low"
-    return None if ("<" in bound and low) or (">" in bound and high is not None) else "normal"
 
 
 def _outcomes(record: ParticipantRecord, caller: Caller) -> list[TimelineOutcome]:

@@ -1,27 +1,20 @@
 """One participant, as the safety tables count them. It holds no arm, and stays small however many results they have."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
-from math import inf
 from sys import intern
-from typing import Literal, NamedTuple, Self, get_args
+from typing import NamedTuple, Self
 
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.calendar import date_of
-from trialwatch.protocol.events import AdverseEvent, Dosing, LabResult
-from trialwatch.protocol.laboratory import Laboratory, Series, interval_of, series_named, times_upper_limit
+from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.events import AdverseEvent, Dosing
+from trialwatch.protocol.laboratory import Laboratory, Series, series_named, times_upper_limit
+from trialwatch.protocol.normal_range import LEVELS, Level, level_or_fault
 
-Level = Literal["low", "normal", "high"]
-LEVELS: tuple[Level, ...] = get_args(Level)
-
-# Each with its code in SDTM, and then its other usual names.
-LIVER_TESTS = {
-    "ALT": ("ALT", "SGPT", "ALAT", "alanine aminotransferase"),
-    "AST": ("AST", "SGOT", "ASAT", "aspartate aminotransferase"),
-    "Bilirubin": ("BILI", "TBIL", "TBILI", "bilirubin", "total bilirubin"),
-    "ALP": ("ALP", "ALKP", "alkaline phosphatase"),
-}
+# By their codes in SDTM. `series_named` knows their other usual names.
+LIVER_TESTS = {"ALT": "ALT", "AST": "AST", "Bilirubin": "BILI", "ALP": "ALP"}
 _UNTIMED = "It may have come before or after the first dose"
 
 
@@ -67,7 +60,7 @@ class Profile(NamedTuple):
             earlier=len(record.adverse_events) - len(emergent),
             results=len(laboratory.results),
             shifts=tuple(filter(None, shifts)),
-            peaks={test: peak for test, names in LIVER_TESTS.items() if (peak := _peak(names, laboratory))},
+            peaks={test: peak for test, code in LIVER_TESTS.items() if (peak := _peak(code, laboratory))},
             unusable=tuple((*key, count) for key, count in unusable.items()),
         )
 
@@ -75,11 +68,13 @@ class Profile(NamedTuple):
 def _shift(series: Series, laboratory: Laboratory, unusable: Counter[tuple[str, str]]) -> Shift | None:
     """None if there is no usable result since the first dose. Those that cannot be used are added to `unusable`."""
     results, baselines = laboratory.series[series], laboratory.baselines(series)
-    test = intern(results[0].analyte + ("" if series.specimen == "blood" else f" ({series.specimen})"))
+    # One site's SGPT belongs in the same table as another's ALT.
+    name = results[0].analyte if plain(results[0].analyte) == series.analyte else series.analyte.upper()
+    test = intern(name + ("" if series.specimen == "blood" else f" ({series.specimen})"))
     baseline: Level | None = None
     levels = set[Level]()
     for result in results:
-        timing, found = laboratory.timing(result), _level(result)
+        timing, found = laboratory.timing(result), level_or_fault(result)
         if timing != "after" and result is not baselines.get(None):
             if timing == "unsure" and result not in baselines.values():
                 unusable[test, _UNTIMED] += 1
@@ -94,28 +89,11 @@ def _shift(series: Series, laboratory: Laboratory, unusable: Counter[tuple[str, 
     return Shift(test, baseline, min(levels, key=LEVELS.index), max(levels, key=LEVELS.index))
 
 
-def _level(result: LabResult) -> str:
-    """Its level, or else why it has none. A range with one limit is open on its other side."""
-    if result.value is None:
-        return "It is not a number"
-    if result.lower_limit is None and result.upper_limit is None:
-        return "It has no normal range"
-    lower = -inf if result.lower_limit is None else result.lower_limit
-    upper = inf if result.upper_limit is None else result.upper_limit
-    if lower > upper:
-        return "Its lower limit is above its upper limit"
-    least, most = interval_of(result)
-    if most < lower or least > upper:
-        return "low" if most < lower else "high"
-    return "normal" if lower <= least and most <= upper else "It is only a bound, and could be normal or not"
-
-
-def _peak(names: Iterable[str], laboratory: Laboratory) -> Peak | None:
+def _peak(code: str, laboratory: Laboratory) -> Peak | None:
     """The first of the highest."""
-    results = (it for name in names for it in laboratory.series.get(series_named(name), ()))
     peaks = [
         Peak(multiple, it.comparator, date_of(it, laboratory.zone))
-        for it in results
+        for it in laboratory.series.get(series_named(code), ())
         if (multiple := times_upper_limit(it)) is not None and laboratory.is_after_first_dose(it)
     ]
     return max(peaks, key=lambda peak: peak.multiple, default=None)

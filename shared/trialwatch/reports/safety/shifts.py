@@ -6,9 +6,9 @@ from itertools import product
 from typing import Literal
 
 from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.normal_range import LEVELS, Level
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.safety.population import Population
-from trialwatch.reports.safety.profile import LEVELS, Level
 from trialwatch.reports.safety.terms import spellings
 from trialwatch.reports.wording import share
 
@@ -34,11 +34,8 @@ def moves(population: Population, direction: Direction) -> list[Counter[Move]]:
 def unusable(population: Population) -> list[tuple[str, str, int, int]]:
     """Each test and fault, with the number of results and of participants."""
     found = [it for person in population.everyone for it in person.unusable]
-    names, results, people = (
-        spellings(test for test, _, _ in found),
-        Counter[tuple[str, str]](),
-        Counter[tuple[str, str]](),
-    )
+    names = spellings(test for test, _, _ in found)
+    results, people = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
     for test, fault, count in found:
         results[plain(test), fault] += count
         people[plain(test), fault] += 1
