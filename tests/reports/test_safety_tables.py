@@ -180,6 +180,61 @@ def test_the_same_test_in_urine_and_in_blood_has_two_tables():
     assert found == {"GLUC": "normal", "GLUC (urine)": "high"}
 
 
+def test_a_test_has_one_shift_table_under_all_its_names():
+    events = Treated()
+    for name in ("ALT", "SGPT", "Alanine transaminase"):
+        events.result(events.treat(arm="drug"), name, 50)
+    assert shifts(events.tables().values, "ALT", "highest") == {(None, "high"): [3, 3]}
+
+
+def test_the_rates_count_the_same_events_as_the_tables_or_say_why_not():
+    def both(events):
+        protocol = load_protocol(two_arms() | {"analyses": {"rates": {"kind": "adverse_events", "set": "itt"}}})
+        rates = analyse(protocol, [parse_event(event, protocol) for event in events])["rates"]
+        return (
+            rates,
+            rates.values["all"]["classes"]["any"]["participants"],
+            events.tables().values["overview"]["any"][-1],
+        )
+
+    events = Treated()
+    events.harm(events.treat(arm="drug"), "Headache", on=1)
+    events.harm(events.treat(arm="drug"), "Rash")
+    events.harm("P2", "Rash.")
+    rates, *counts = both(events)
+    assert (counts, list(rates.values["all"]["terms"]), "safety tables" in said(rates)) == ([1, 1], ["Rash"], False)
+
+    events.add("treatment", events.enrol(arm="drug"), on=4, arm="drug")
+    events.harm("P3", "Cough", on=1)
+    events.add("treatment", events.enrol(arm="drug"))
+    rates, *counts = both(events)
+    assert counts == [1, 2]
+    assert "`treatment` event, which are not counted here: 1" in said(rates)
+    assert "not in the safety tables: 1" in said(rates)
+
+
+@pytest.mark.slow
+def test_an_added_arm_is_ranked_only_against_concurrent_controls(harness):
+    trial, events = harness.trial(two_arms()), Treated()
+    for _ in range(3):
+        events.harm(events.treat(arm="placebo"), "Rash")
+    events.treat(arm="drug")
+    trial.post(events)
+    body = {"protocol": two_arms() | {"id": trial.id, "arms": ["drug", "placebo", "new"]}, "reason": "As planned"}
+    proposal = trial.must(201, "POST", "amendments", "statistician", json=body)
+    trial.must(201, "POST", f"amendments/{proposal['id']}/approval", "sponsor", json={"reason": "Agreed"})
+    harness.wait(days=5)
+    events.day = 1001
+    events.enrol(arm="placebo")
+    events.harm(events.enrol(arm="new"), "Rash", on=1002)
+    trial.post(events)
+    closed = Html(fetch(trial, cut(trial)[1]))
+    title = "Terms by risk difference: {} minus placebo"
+    assert closed.tables[title.format("new")][1][:4] == ["Rash", "1 (100.0%)", "0", "+100.0"]
+    assert closed.tables[title.format("drug")][1][:4] == ["Rash", "0", "3 (75.0%)", "-75.0"]
+    assert "both arms were not open when they were randomised: 3" in closed.text
+
+
 def test_hys_quadrant_takes_either_transaminase_since_the_first_dose():
     events = eventful()  # P2's ALT was five times the limit only before dosing
     events.result("P4", "SGOT", 120)

@@ -53,6 +53,8 @@ def test_the_look_its_list_the_analysis_and_the_report_leave_out_controls_from_w
         events.outcome(events.enrol(arm="low"), "bleed", True)
         events.day = 20
         left_out = {it["participant"] for it in events.group("placebo", "well", 0, 7)}
+        for participant in ("P1", *sorted(left_out)):
+            events.add("adverse_event", participant, term="Rash", serious=False)
         trial.post(events)
         trial.act("dsmb", "reopen", rule="rule", arm="high")
         events.day = 30
@@ -72,6 +74,8 @@ def test_the_look_its_list_the_analysis_and_the_report_leave_out_controls_from_w
         heading = "Outcomes: participants randomised while arm high was open"
         everyone, concurrent = Html(fetch(trial, closed)).text.split(heading)[-2:]
         assert ("6 (35.3%)" in everyone, concurrent.count("6 (60.0%)")) == (True, 2)
+        ranked = Html(fetch(trial, closed)).tables["Terms by risk difference: high minus placebo"]
+        assert ranked[1][:4] == ["Rash", "0", "1 (10.0%)", "-10.0"]
         told_openly = Html(fetch(trial, open_report, who="sponsor")).text
         assert not any(words in told_openly for words in ("randomised while", "not open", "was open", "eopen"))
 

@@ -8,7 +8,7 @@ from trialwatch.analysis.dose.counting import first_treated
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.protocol.calendar import date_of, day_of
-from trialwatch.protocol.emergence import EventCourse, course_of
+from trialwatch.protocol.emergence import EventCourse, course_of, is_emergent
 from trialwatch.protocol.events import AdverseEvent, Withdrawal
 from trialwatch.protocol.fields import Days
 from trialwatch.protocol.seriousness import is_serious
@@ -32,11 +32,14 @@ class TimeExposed:
     time: timedelta
     harms: Sequence[Harm]
     earlier: int  # events that began before treatment
+    # Where this differs from the safety tables, which go by `dosing` events or else by enrolment:
+    emergent_elsewhere: int  # how many of the earlier events they count
+    treated: bool  # if not, they leave this participant out
 
 
 def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> TimeExposed:
     assert record.enrolment is not None  # nobody else is in an analysis set
-    treated = first_treated(record) or record.enrolment
+    treated = next(iter(record.dosings), None) or first_treated(record) or record.enrolment
     zone, cap, start = record.protocol.zone, settings.exposure_at_most, treated.occurred_at
     enrolled_at = record.enrolment.occurred_at.astimezone(zone)  # so that the days added to it are calendar days
     ends = [record.now, *(fact.occurred_at for fact in record.facts if isinstance(fact, Withdrawal))]
@@ -58,4 +61,5 @@ def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> TimeExpos
         )
 
     harms = [harm(it, course) for it in record.adverse_events if (course := course_of(it, treated, zone))]
-    return TimeExposed(time, harms, len(record.adverse_events) - len(harms))
+    earlier = [it for it in record.adverse_events if not is_emergent(it, treated, zone)]
+    return TimeExposed(time, harms, len(earlier), sum(map(record.is_emergent, earlier)), record.treated)

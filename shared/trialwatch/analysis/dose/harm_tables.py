@@ -1,12 +1,13 @@
 """The summaries of adverse events, set out with a column for each dose or arm."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from typing import Any
 
 from trialwatch.analysis.dose.wording import figure, interval, who_counts, with_span
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.reports.document import Block, Table, Text
-from trialwatch.reports.wording import share
+from trialwatch.reports.wording import day, share
 
 Summary = dict[str, Any]
 
@@ -21,12 +22,15 @@ _GRADES = {str(grade): f"Grade {grade}" for grade in range(1, 6)} | {"ungraded":
 _RELATED = "An event is related if the site or the sponsor says so, and until either has judged its cause."
 
 
-def harm_tables(labels: Sequence[str], groups: Sequence[Summary], settings: AdverseEvents) -> Iterator[Block]:
+def harm_tables(
+    labels: Sequence[str], groups: Sequence[Summary], settings: AdverseEvents, cut: date
+) -> Iterator[Block]:
     everyone = groups[-1]
     header = ["Events", *(f"{label}\nN = {it['n']:,}" for label, it in zip(labels, groups, strict=True))]
     if everyone["classes"]["any"]["events"]:
         yield Table("Participants with adverse events", header, _overview(groups), f"{_RELATED} {who_counts(settings)}")
-        yield Table(f"Rates for each 100 participant-{settings.unit}", header, _rates(groups), _rates_note(settings))
+        note = f"{_rates_note(settings)} The data cut is {day(cut)}."
+        yield Table(f"Rates for each 100 participant-{settings.unit}", header, _rates(groups), note)
         note = "Median (range). Onset runs from the first treatment. Duration is of the events that have resolved."
         yield Table("Onset and duration, in days", header, _timing(groups), note)
         note = "A participant counts once in a row, at their worst grade. Terms are as reported."

@@ -1,7 +1,7 @@
 """Adverse events at each dose or in each arm: by grade, relatedness and term, with rates, onset and duration."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from statistics import median
@@ -13,6 +13,9 @@ from trialwatch.analysis.dose.exposure import Harm, TimeExposed, exposure_of
 from trialwatch.analysis.dose.harm_tables import harm_tables
 from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.dose import LENGTHS, AdverseEvents
+from trialwatch.protocol.calendar import day_of
+from trialwatch.protocol.criteria import plain
+from trialwatch.reports.document import Text
 from trialwatch.stats.incidence import exact_poisson
 
 _CLASSES: dict[str, Callable[[Harm], bool]] = {
@@ -32,17 +35,29 @@ def adverse_events(settings: AdverseEvents, data: Data) -> Result:
         {"group": group.key} | _summary([exposures[record.participant] for record in group.records], terms, settings)
         for group in groups
     ]
+    cut = day_of(data.records[0].now, data.protocol.zone)
+    tables = harm_tables([group.label for group in groups], summaries, settings, cut)
     return Result(
         {"unit": settings.unit, "groups": summaries[:-1], "all": summaries[-1]},
-        list(harm_tables([group.label for group in groups], summaries, settings)),
+        [*tables, *_differences_from_safety_tables(exposures.values())],
     )
 
 
+def _differences_from_safety_tables(people: Collection[TimeExposed]) -> Iterator[Text]:
+    if count := sum(it.emergent_elsewhere for it in people):
+        yield Text(
+            f"Events between enrolment and the `treatment` event, which are not counted here: {count:,}. The safety "
+            "tables and halting rules do count them, since no `dosing` event says when the first dose was given."
+        )
+    if count := sum(not it.treated for it in people):
+        yield Text(f"Participants who received no treatment, who count here but not in the safety tables: {count:,}.")
+
+
 def _terms(people: Iterable[TimeExposed]) -> dict[str, str]:
-    """Each term as it was first spelt, the commonest term first. Capitals do not make another term."""
+    """Each term as it was first spelt, the commonest term first. Terms are compared as everywhere else."""
     affected, spellings = Counter[str](), dict[str, str]()
     for person in people:
-        written = {harm.term.casefold(): harm.term for harm in reversed(person.harms)}
+        written = {plain(harm.term): harm.term for harm in reversed(person.harms)}
         affected.update(written.keys())
         spellings = written | spellings
     return {term: spellings[term] for term in sorted(affected, key=lambda term: (-affected[term], term))}
@@ -52,8 +67,8 @@ def _summary(people: Sequence[TimeExposed], terms: dict[str, str], settings: Adv
     exposed = sum((person.time for person in people), timedelta(0))
     by_term = defaultdict[str, list[TimeExposed]](list)
     for person in people:
-        for term in dict.fromkeys(harm.term.casefold() for harm in person.harms):
-            by_term[term].append(replace(person, harms=[it for it in person.harms if it.term.casefold() == term]))
+        for term in dict.fromkeys(plain(harm.term) for harm in person.harms):
+            by_term[term].append(replace(person, harms=[it for it in person.harms if plain(it.term) == term]))
     return {
         "n": len(people),
         "exposure": exposed / LENGTHS[settings.unit],

@@ -17,6 +17,10 @@ from trialwatch.reports.sections.counting import NOTHING, OF_ENROLLED, by_column
 from trialwatch.reports.wording import day, shown
 
 _GRADES = {grade: f"Grade {grade}" for grade in range(1, 6)} | {0: "No grade given"}
+_EVERY_EVENT = (
+    "This section counts every event of everyone enrolled. The tables of treatment-emergent events leave out those "
+    "from before the first dose, and anyone who was not treated, so their figures can differ."
+)
 _IRREGULARITIES = {
     "crossover": "Did not receive the treatment assigned.",
     "outside_window": "An outcome is dated outside its window.",
@@ -28,6 +32,7 @@ def adverse_events(dossier: Dossier) -> Iterator[Block]:
     if not any(case.adverse_events for case in dossier.cases):
         yield Text("No adverse event has been reported.")
         return
+    yield Text(_EVERY_EVENT)
     yield _overview(dossier)
     if any(case.adverse_events for case in dossier.enrolled):
         yield _by_term(dossier)
@@ -71,7 +76,7 @@ def _overview(dossier: Dossier) -> Table:
         ["All", *(f"{len(column):,}" for column in events)],
         ["Serious", *(f"{sum(map(is_serious, column)):,}" for column in events)],
     ]
-    note = f"{OF_ENROLLED} Participants count as assigned. Every event counts, also from before the first dose."
+    note = f"{OF_ENROLLED} Participants count as assigned."
     return by_column(dossier, "Adverse events in all", "Events", rows, note)
 
 
