@@ -58,6 +58,7 @@ def test_the_looks_are_those_of_an_open_trial_whenever_the_list_comes(seed, by):
     fold.events += blind[cut:]
     assert len(opened.looks) > 5
     assert verdicts(fold) == verdicts(opened)
+    assert not any("no known arm" in it.reason for it in fold.looks)
     assert (fold.closed_status.no_known_arm, fold.closed_status.warnings) == (0, [])
 
 
@@ -90,6 +91,30 @@ def test_a_changed_arm_is_a_correction():
     fold.load({f"P{number}": "placebo" for number in range(21, 33)} | {f"P{n}": "drug" for n in range(2, 14)})
     assert (fired.verdict, fold.looks[-1].verdict, fold.looks[-1].look) == ("harm", "continue", 1)
     assert fold.looks[1].supersedes == fired.id
+
+
+@pytest.mark.parametrize("mistake", [{"P4": None}, {"P4": "placebo"}, {"P4": None, "P3": "placebo"}, {"P6": "drug"}])
+def test_harm_that_a_wrong_or_missing_arm_hid_from_a_look_is_found_when_the_list_is_mended(mistake):
+    """With a flat prior, Pr(rate > 0.2) is the chance of at most k in Binomial(11, 0.2): 0.950 for 4, 0.839 for 3."""
+    events = Events()
+    for number in range(1, 20):
+        events.day += 1
+        person = events.enrol(arm="placebo" if number == 6 else "drug")
+        events.outcome(person, "bleed", number in (3, 4, 5, 11))
+    rule = safety(control=None, margin=None, prior=[1, 1], limit=0.2, cutoff=0.9, looks=[10, 30], action="hold")
+    blind, arms = without_arms(events)
+    fold = Blind(double_blind(bleeding=rule), blind)
+    fold.load({name: arm for name, arm in (arms | mistake).items() if arm})
+    assert ([it.verdict for it in fold.looks], fold.status.enrolment) == (["continue"], "open")
+    fold.load(arms)
+    told = fold.notices("decision")[-1]
+    assert "analysis 1 would have fired: 4 of 10 on drug had bleed. Pr(rate > 20%) = 0.950" in told.summary
+    assert (told.urgency, fold.status.enrolment) == ("urgent", "hold")
+    fold.act("dsmb", "resume")
+    fold.events.day = events.day + 1
+    fold.events.enrol()
+    fold.load(arms | {"P20": "drug"})
+    assert fold.status.enrolment == "open"
 
 
 def test_the_statistician_alone_hears_of_a_shared_code_a_contradiction_and_a_code_on_no_list():

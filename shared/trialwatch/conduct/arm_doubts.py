@@ -21,30 +21,34 @@ DOUBTS = {
     "shared_code": "were enrolled with the same code as someone else",
     "closed_arm": "were enrolled on an arm that had been closed",
 }
-TOPIC = "arm_unknown"
+_TOPIC = "arm_unknown"
 _QUIET_TIME = timedelta(days=1)
 _COMPARED = 4  # so many of those who name a code are enough to show that it is shared
 
 
 def settle_doubt(trial: RuleContext, participant: Participant) -> Iterator[Notice]:
     """Bring the trial's counts into line with one participant. The statistician is told at most once a day."""
-    state, key = trial.state, participant.key
-    before, old_code = key and key.doubt, key.enrolled_with if key else ""
-    _recount(trial, participant)
-    key = participant.key
-    for code in {old_code, key.enrolled_with if key else ""} - {""}:
-        for other in _others_naming(code, trial, participant):
-            _recount(trial, other)
-            trial.roster.put(other, other.due_at)
-    told = state.last_told.get(TOPIC)
+    state, before = trial.state, participant.key and participant.key.doubt
+    recount_doubts(trial, participant)
+    key, told = participant.key, state.last_told.get(_TOPIC)
     if key and key.doubt not in (None, before) and (told is None or state.now - told >= _QUIET_TIME):
         yield from doubt_notices(state)
 
 
+def recount_doubts(trial: RuleContext, participant: Participant) -> None:
+    """Their own, and those of anyone who shares or shared their code."""
+    old_code = participant.key.enrolled_with if participant.key else ""
+    _recount(trial, participant)
+    for code in {old_code, participant.key.enrolled_with if participant.key else ""} - {""}:
+        for other in _others_naming(code, trial, participant):
+            _recount(trial, other)
+            trial.roster.put(other, other.due_at)
+
+
 def doubt_notices(state: TrialState) -> Iterator[Notice]:
     if state.arm_doubts:
-        state.last_told[TOPIC] = state.now
-        yield Notice(TOPIC, "routine", ("statistician",), " ".join(doubts_in_words(state)))
+        state.last_told[_TOPIC] = state.now
+        yield Notice(_TOPIC, "routine", ("statistician",), " ".join(doubts_in_words(state)))
 
 
 def doubts_in_words(state: TrialState) -> Iterator[str]:

@@ -1,12 +1,12 @@
 """Joins a code list to the blind data that came before it."""
 
 from collections.abc import Collection
+from operator import methodcaller
 
-from trialwatch.conduct.arm_doubts import TOPIC, doubt_notices
+from trialwatch.conduct.arm_doubts import doubt_notices, recount_doubts
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.inputs import CodeList
 from trialwatch.conduct.mending import FURTHER_REPORT
-from trialwatch.conduct.outputs import Notice
 
 
 def take_code_list(trial: Conductor, listed: CodeList) -> None:
@@ -21,9 +21,11 @@ def revisit(trial: Conductor, names: Collection[str]) -> None:
     state, codes = trial.state, trial.admission.codes
     trial.roster.fetch(names)
     found = sorted(filter(None, map(trial.roster.get, names)), key=lambda it: (it.enrolled_at or state.now, it.order))
-    news = [(participant, codes.look_up(participant)) for participant in found]
-    importing, correcting, first = state.importing, state.correcting, len(trial.outputs)
-    state.importing = True
+    news = [(participant, what) for participant in found if (what := codes.look_up(participant))]
+    for participant, _ in news:  # first, so that no decision counts as unknown those whom this very list gives
+        recount_doubts(trial.context, participant)
+    importing, correcting = state.importing, state.correcting
+    state.importing = state.joining = True
     if changed := [participant for participant, what in news if what == "changed"]:
         state.correcting = state.by_correction = True
         for participant in changed:  # all before any new look, which would otherwise count half of a swap
@@ -34,8 +36,8 @@ def revisit(trial: Conductor, names: Collection[str]) -> None:
     for participant in (participant for participant, what in news if what == "learnt"):
         trial.review(trial.reporting(participant), None, FURTHER_REPORT)
         trial.conclude(None, FURTHER_REPORT)
-    state.importing = importing
+    state.importing, state.joining = importing, False
+    if not state.enrolment.locked and (earliest := next((it for it, _ in news if it.enrolled), None)):
+        trial.consult(methodcaller("take_late_arms", earliest))
     trial.conclude(cause=None)
-    # A count that was taken halfway through the list would mislead.
-    trial.outputs[first:] = [it for it in trial.outputs[first:] if not (isinstance(it, Notice) and it.topic == TOPIC)]
     trial.outputs += doubt_notices(state)

@@ -45,6 +45,7 @@ class TrialState:
     draws: int = 0
     lacking: list[Erratum] = field(default_factory=list)  # the corrections that the log has not yet come to
     importing: bool = False  # a file's events are coming in, and later rows may bear on earlier dates
+    joining: bool = False  # a code list is half applied
     correcting: bool = False  # a file with corrections is half applied
     by_correction: bool = False  # the rules are being consulted because of a correction, or of such a file
     leaps: list[str] = field(default_factory=list)  # the events that moved trial time suspiciously far
@@ -69,6 +70,11 @@ class TrialState:
     failures: dict[str, str] = field(default_factory=dict)
     builds: dict[str, Build] = field(default_factory=dict)  # of the kinds of rule that wrote `memories`
     memories: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def awaits_arms(self) -> bool:
+        """Whether anyone who is enrolled has yet to be counted on their arm."""
+        return self.joining or NO_ARM in self.arm_doubts
 
     @property
     def shelves(self) -> dict[str, Shelf[Any]]:

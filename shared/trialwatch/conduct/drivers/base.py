@@ -230,6 +230,10 @@ class Driver(ABC, Generic[S, M]):
     def take_amendment(self) -> None:
         """Called when an amendment has changed this rule's settings, or the trial's doses."""
 
+    def take_late_arms(self, earliest: Participant) -> Iterator[Ruling]:
+        """Called once a code list has given or changed the arms of some who were enrolled, this one first."""
+        return iter(())
+
     def take_reading(self, old: Protocol) -> None:
         """Called when an amendment changes how data are read, before everyone is observed again."""
 

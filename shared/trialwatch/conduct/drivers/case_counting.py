@@ -187,7 +187,8 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
     @property
     def _uncounted(self) -> str:
         sentences = []
-        for unknown in sorted(set(self.memory.uncounted.values())):
+        about_to_be_known = {"arm"} if self.trial.state.joining else set()
+        for unknown in sorted(set(self.memory.uncounted.values()) - about_to_be_known):
             names = sorted(name for name, it in self.memory.uncounted.items() if it == unknown)
             more = f" and {len(names) - _NAMED_AT_MOST:,} more" if len(names) > _NAMED_AT_MOST else ""
             sentences.append(f"Not counted until their {unknown} is known: {', '.join(names[:_NAMED_AT_MOST])}{more}.")

@@ -10,7 +10,6 @@ from trialwatch.conduct.drivers.looks.memory import M
 from trialwatch.conduct.drivers.observations import arm_counted, by_arm, cell_of
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Share, Tally
-from trialwatch.conduct.state import NO_ARM
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
@@ -93,7 +92,7 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
         enrolment, watched = self.trial.enrolment, self.memory.watched
         if enrolment.locked:
             return True
-        if NO_ARM in self.trial.state.arm_doubts:
+        if self.trial.state.awaits_arms:
             return False
         if enrolment.closed_by_person or self.settings.population in enrolment.closed_populations:
             return "in window" not in watched
@@ -101,7 +100,7 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
         return self._windows_ended_in_a_full_trial() and waited
 
     def only_overdue_are_missing(self) -> bool:
-        has_all_arms = NO_ARM not in self.trial.state.arm_doubts
+        has_all_arms = not self.trial.state.awaits_arms
         return has_all_arms and "overdue" in self.memory.watched and self._windows_ended_in_a_full_trial()
 
     def _windows_ended_in_a_full_trial(self) -> bool:

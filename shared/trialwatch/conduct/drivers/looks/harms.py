@@ -1,7 +1,9 @@
 """Warns of harm between the looks of a `HarmDesign`, and holds enrolment once the coming look is certain to fire."""
 
+from collections import deque
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Self
 
 from trialwatch.conduct.drivers.base import Ruling
@@ -12,7 +14,7 @@ from trialwatch.conduct.drivers.parts import Part, Reach
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Look as LookRecord
-from trialwatch.conduct.roster import Participant, Share, Tally
+from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Scalar
 from trialwatch.rules.judgement import Judgement
@@ -94,6 +96,20 @@ class HarmDriver(HarmCounter[HarmMemory]):
             yield from self._warn()
             self._weighed = grounds
 
+    def take_late_arms(self, earliest: Participant) -> Iterator[Ruling]:
+        """A look keeps its participants, but harm must not be missed because an arm was then unknown or wrong."""
+        if self.partner or self._showed_harm or not self._past:
+            return
+        for number, tally, last in self._looks_in_order_of_enrolment():
+            if _turn_of(last) < _turn_of(earliest) or self.stops(self.taken(number).verdict):
+                continue
+            judgement = self.at_look(number).judge(tally, number, self.look(number))
+            if self.stops(judgement.verdict):
+                preamble = f"Had the arms been as the code list now gives them, analysis {number} would have fired"
+                may_hold = self.design.acts_at_final_analysis or not self.is_final(number)
+                yield self.ruling(judgement.after(preamble), None, fired=True, may_hold=may_hold)
+                return
+
     def places_of(self, share: Share) -> list[int]:
         return [_WATCHED, *super().places_of(share)]
 
@@ -109,6 +125,14 @@ class HarmDriver(HarmCounter[HarmMemory]):
         endpoint, cells = self.settings.endpoint, share.counted if decision.look else share.watched
         had_it = any(cell.endswith("=yes") for cell in cells) or (False if decision.look else record.value(endpoint))
         return Part(record.arm, record.dose, {endpoint: had_it}) if cells else None
+
+    def _looks_in_order_of_enrolment(self) -> Iterator[tuple[int, Tally, Participant]]:
+        """Each past look, filled afresh to its size, and the last participant in it. It reads the whole trial."""
+        waiting, tally = deque(self._past), Tally()
+        for participant in sorted((it for it in self.trial.roster.everyone() if it.enrolled), key=_turn_of):
+            move(tally, (), participant.shares.get(self.name, Share()).counted)
+            while waiting and self.size(tally) >= self.taken(waiting[0]).size:
+                yield waiting.popleft(), tally, participant
 
     def _cells_of(self, participant: Participant) -> object:
         share = participant.shares.get(self.name)
@@ -227,3 +251,8 @@ class HarmDriver(HarmCounter[HarmMemory]):
         # The other rule counts both arms. The most treated it could include is the least alarming case.
         controls = max(control.n, leader.memory.counted.get(CONTROL, 0) if self.partner else 0)
         return max(leader.next_look_at - controls, (leader.next_look_at + 1) // 2)
+
+
+def _turn_of(participant: Participant) -> tuple[datetime, int]:
+    assert participant.enrolled_at
+    return participant.enrolled_at, participant.order
