@@ -168,3 +168,15 @@ def test_the_sheet_has_what_is_held_and_the_arm_only_for_whoever_unblinded_the_c
     assert all(it in blinded for it in (*held, "hospitalisation: YES", "stopping? yes", "sends nothing"))
     assert [("14. Arm drug" in it, "40 mg" in it) for it in (unblinded, blinded)] == [(True, True), (False, False)]
     assert [read(trial, who)["arm"] for who in ("safety_monitor", "colleague")] == ["drug", None]
+
+
+@one_database
+def test_the_monitors_sheet_tells_nothing_of_the_treatment_in_a_trial_that_is_not_double_blind(harness):
+    trial, events, monitor = a_case(harness)
+    untreated = sheet(trial)
+    events.add("treatment", "P1", on=995, arm="placebo")
+    events.add("dosing", "P1", on=995, amount=40, unit="mg")
+    trial.post(events[2:])
+    assert (sheet(trial), "14. Arm blinded" in untreated) == (untreated, True)
+    assert all(it in sheet(trial, "statistician") for it in ("14. Received placebo", "40 mg"))
+    assert not any("unblind" in link for link in monitor.get(at("cases/case", **CASE)).links)

@@ -149,7 +149,8 @@ def _drug(case: Case, subject: Subject) -> Iterator[Item]:
         yield "14. Dose level assigned", protocol.doses[record.dose - 1] if record.dose else None
     else:
         yield "14. Arm", "blinded" if subject.is_blind else subject.arm
-    if (treatment := record.treatment) and not protocol.is_double_blind:  # there, the arm is the one received
+    # In a double-blind trial, the arm is the one received.
+    if (treatment := record.treatment) and not (protocol.is_double_blind or subject.is_blind):
         yield "14. Received", protocol.doses[treatment.dose - 1] if treatment.dose else treatment.arm or "no treatment"
     dosings = record.dosings
     last = next((it for it in reversed(dosings) if not is_before(case.event, it, protocol.zone)), None)
@@ -157,7 +158,8 @@ def _drug(case: Case, subject: Subject) -> Iterator[Item]:
     yield "15. Last dose by onset", "blinded" if subject.is_blind else amount
     yield "16. Route", protocol.safety.route
     yield "17. Indication", protocol.safety.indication
-    yield from _therapy(dosings, protocol)
+    dosing_tells = subject.is_blind and not protocol.is_double_blind  # the control may be no treatment at all
+    yield from ((label, "blinded" if dosing_tells else text) for label, text in _therapy(dosings, protocol))
     yield "20. Did it abate after stopping?", said(case.event, "dechallenge", protocol)
     yield "21. Did it reappear after reintroduction?", said(case.event, "rechallenge", protocol)
 

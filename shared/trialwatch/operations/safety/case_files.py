@@ -84,7 +84,7 @@ def read_case(service: Service, caller: Caller, participant: str, event: str) ->
             case=case.as_case(known.site),
             versions=list(_versions(log, {it.id for it in events if standing.original_of(it.id) == case.id})),
             arm=arm,
-            is_blind=caller.protocol.is_double_blind and arm is None and not may_see_arms(log, caller),
+            is_blind=bool(caller.protocol.arms) and arm is None and not may_see_arms(log, caller),
             record=ParticipantRecord(participant, events, trial.protocol, trial.state.now),
             results=[it for it in standing.facts if isinstance(it, LabResult)],
         )
