@@ -115,12 +115,15 @@ def test_an_adverse_event_has_its_organ_class(column):
     assert told(rows, "organ_class") == [("Skin",)]
 
 
-def test_doses_that_no_analysis_reads_do_not_move_the_data_cut(tmp_path):
+@pytest.mark.parametrize(
+    "rules", [{}, {"grave": {"kind": "halting", "adverse_event": {"fatal": True}, "notify": ["dsmb"]}}]
+)
+def test_a_dose_counts_towards_the_data_cut_whatever_the_rules_read(tmp_path, rules):
     people, doses = tmp_path / "dm.csv", tmp_path / "ex.csv"
     people.write_bytes(as_csv(domain("DM", "USUBJID ARM RFSTDTC", ("001", "drug", "2025-01-01"))))
     doses.write_bytes(as_csv(domain("EX", "USUBJID EXTRT EXSTDTC", ("001", "X", "2025-06-01"))))
-    played = Replaying([people, doses], ReadOptions()).fold(PROTOCOL, to_analyse=True)
-    assert played.trial.state.now.date().isoformat() == "2025-01-01"
+    played = Replaying([people, doses], ReadOptions()).fold(load_protocol(two_arms(**rules)))
+    assert played.trial.state.now.date().isoformat() == "2025-06-01"
 
 
 @pytest.mark.slow

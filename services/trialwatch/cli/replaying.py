@@ -35,7 +35,7 @@ class Replaying:
     cut: str | None = None
     code_list: Path | None = None
 
-    def fold(self, protocol: Protocol, *, to_analyse: bool = False) -> Replay:
+    def fold(self, protocol: Protocol) -> Replay:
         moment = _moment(self.as_of, protocol.zone) if self.as_of else None
         if export := next(filter(_is_export, self.paths), None):
             return self._fold_export(protocol, export, moment)
@@ -43,10 +43,6 @@ class Replaying:
             raise InvalidInput("--cut needs an exported log, or a running trial; for data files, use --as-of")
         code_list = _code_list_at(self.code_list, protocol) if self.code_list else None
         events = merged_events_at(self.paths, protocol.for_finished_data(), self.options)
-        has_tables = any(it.kind == "safety_tables" for it in protocol.analyses.values())
-        if to_analyse and not (protocol.safety_criteria or has_tables):
-            # Nothing reads these, yet the last of them would move the data cut, and so lengthen every exposure.
-            events = [it for it in events if it.type not in ("laboratory", "dosing")]
         return replay(protocol, events, as_of=moment, close=self.close, code_list=code_list)
 
     def _fold_export(self, protocol: Protocol, path: Path, as_of: datetime | None) -> Replay:

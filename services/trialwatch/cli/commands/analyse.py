@@ -62,7 +62,7 @@ def command(
 def _of_files(name: str, replaying: Replaying, only: Collection[str]) -> Report:
     protocol = protocol_at(name)
     protocol.chosen_analyses(only)  # before a long read
-    played = replaying.fold(protocol, to_analyse=True)
+    played = replaying.fold(protocol)
     protocol = played.trial.protocol  # an export may amend it
     data = data_of(played)
     with showing_progress("Analysing"):
