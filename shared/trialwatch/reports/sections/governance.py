@@ -75,8 +75,8 @@ def _purpose(settings: RuleSettings) -> str:
         return f"{said}. Its alerts go to: {told}. None of its verdicts meets a stopping rule."
     where = " in that population" if settings.held_population else ""
     held = f" Enrolment{where} is then held until the {words(settings.decided_by)} decides."
-    if isinstance(settings, HaltingSettings):
-        held = f" {settings.consequences} The {words(settings.decided_by)} decides what follows."
+    if isinstance(settings, HaltingSettings):  # its own table says what it holds
+        held = f" The {words(settings.decided_by)} decides what follows."
     met = f"The stopping rule is met when the verdict is {' or '.join(stopping)}."
     return f"{said}. Its alerts go to: {told}. {met}{held if settings.action == 'hold' else ''}"
 
