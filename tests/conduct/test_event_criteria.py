@@ -121,3 +121,19 @@ def test_criteria_that_cannot_mean_what_was_meant_are_refused(criteria, words):
     with pytest.raises(InvalidInput) as refusal:
         load_protocol(toxicity(**criteria))
     assert words in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("listed", "reported"),
+    [
+        ("Guillain-Barre syndrome", "Guillain Barré syndrome"),
+        ("Diarrhoea", "Diarrhea"),
+        ("Haemolytic anaemia", "Hemolytic anemia"),
+        ("Oedema peripheral", "Edema peripheral"),
+        ("Dyspnea", "Dyspnoea"),
+    ],
+)
+def test_accents_hyphens_and_british_spelling_make_no_difference(listed, reported):
+    person = Watched(adverse_event={"term": listed})
+    person.harm(term=reported)
+    assert person.gives(True)

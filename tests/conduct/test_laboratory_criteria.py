@@ -175,3 +175,68 @@ def test_a_result_or_the_end_of_a_course_that_is_dated_in_the_future_is_queried(
     assert len(person.queries("future_date")) == 2
     person.events.correct(result, occurred_at=day(0).isoformat())
     assert len(person.queries("future_date")) == 1
+
+
+RISE = {"change": {"above": 60}, "unit": "ms"}
+
+
+@pytest.mark.parametrize("values", [(390, 405, 420), (420, 390, 405), (405, 420, 390)])
+@pytest.mark.parametrize(("later", "expected"), [(465, False), (466, True)])
+def test_baselines_of_one_moment_are_averaged_in_any_order(values, later, expected):
+    person = watching(RISE)
+    for value in values:
+        person.result("X", value, on=-1, unit="ms")
+    person.result("X", later, unit="ms")
+    assert person.gives(expected)
+
+
+def test_a_result_that_may_have_followed_the_dose_on_its_day_does_not_become_the_baseline():
+    person = watching(RISE)
+    person.result("X", 400, on=8 / 24, unit="ms"), person.result("X", 480, on=11 / 24, unit="ms")
+    assert person.gives("before or after the first dose")
+    person.result("X", 485, on=1, unit="ms")
+    assert person.days_met == [1]
+
+
+def test_a_repeat_of_the_same_day_with_no_time_is_queried():
+    person = watching(THRICE | {"confirmed": True})
+    for value, on in ((40, 5), (41, 5), (9, 19)):
+        person.result("X", value, on=on, upper_limit=10)
+    assert person.gives("repeat of the same day")
+
+
+@pytest.mark.parametrize(
+    ("analyte", "baseline", "doubled"),
+    [
+        ("CREAT", ("CREAT", 1, "mg/dL"), ("Creatinine", 176.8, "µmol/L")),  # by the usual factor, 88.4
+        ("BILI", ("T. Bili", 17.1, "umol/L"), ("Bilirubin total", 2, "mg%")),
+        ("HGB", ("Haemoglobin", 7, "gm/dL"), ("Hb", 8.6884, "mmol/L")),
+        ("CA", ("Calcium", 4, "mEq/L"), ("CA", 4, "mmol/L")),
+        ("ALT", ("ALT/SGPT", 20, "U/L"), ("GPT (ALT)", 40, "IU/L")),
+    ],
+)
+def test_a_common_analyte_is_known_by_its_usual_names_and_in_its_usual_units(analyte, baseline, doubled):
+    person = watching({"analyte": analyte, "times_baseline": {"at_least": 2, "at_most": 2}})
+    for (name, value, unit), on in ((baseline, -1), (doubled, 5)):
+        person.result(name, value, on=on, unit=unit)
+    assert person.gives(True)
+
+
+@pytest.mark.parametrize(("name", "alerts"), [("Creatinine (enzymatic)", 1), ("Sodium", 0), ("Ferritin", 0)])
+def test_an_analyte_whose_name_just_misses_is_alerted_once(name, alerts):
+    person = watching({"analyte": "CREAT"} | THRICE)
+    person.result("CREAT", 1, upper_limit=1), person.result(name, 9), person.result(name, 9)
+    assert (len(person.notices("unseen_data")), person.answer) == (alerts, False)
+
+
+def test_hys_law_that_began_within_a_window_counts_though_it_was_complete_only_after_it():
+    person = Watched(laboratory="hys_law")
+    for on, values in ((26, (10, 10, 50)), (31, (10, 29, 50))):
+        for analyte, value in zip(("ALP", "BILI", "ALT"), values, strict=True):
+            person.result(analyte, value, on=on, unit="U/L", upper_limit=10)
+    (occurrence,) = person.record.occurrences(person.protocol.endpoints["toxic"])
+    assert (person.record.value("toxic"), person.record.readings["toxic"].report.occurred_at) == (True, day(26))
+    assert occurrence.figures == (
+        "ALT 50 U/L (5 times its upper limit), BILI 29 U/L (2.9 times its upper limit), "
+        "ALP 10 U/L (1 times its upper limit)"
+    )

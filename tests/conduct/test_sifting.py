@@ -131,8 +131,9 @@ def by_the_book(name, results, dosed):
             max(a, b) for (a, alt), (b, bili) in pairs if alt >= 30 and bili >= 20 and abs(a - b) <= 4 and alp_is_low(a)
         }
     if name == "doubled":
-        before = [(on, key, value) for analyte, on, value, key in rows if analyte == "CREAT" and on <= dosed]
-        return {on for on, value in after("CREAT") if before and value >= 2 * max(before)[2]}
+        before = [(on, value) for analyte, on, value, _ in rows if analyte == "CREAT" and on <= dosed]
+        last = [value for on, value in before if on == max(before)[0]]
+        return {on for on, value in after("CREAT") if last and value >= 2 * sum(last) / len(last)}
     days, high = sorted({on for on, _ in after("AST")}), {on for on, value in after("AST") if value > 20}
     return {on for on, following in zip(days, days[1:], strict=False) if {on, following} <= high}  # noqa: RUF007
 

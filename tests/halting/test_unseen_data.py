@@ -21,12 +21,12 @@ def test_a_site_that_names_an_analyte_otherwise_is_warned_of_at_once_and_alerted
     trial = Halted(with_arms(laboratory=NEUTROPENIA))
     result(trial, "P1", "neut", on=-1)
     trial.enrol(site="01")
-    result(trial, trial.enrol(site="02"), "ANC", 1, on=1)
+    result(trial, trial.enrol(site="02"), "Polys", 1, on=1)
     (warning,) = trial.status.warnings
     assert "rule pause may be missing cases. No result of NEUT has come for anyone treated at site 02." in warning
     assert trial.notices("unseen_data") == []
     trial.wait_until(2)
-    result(trial, "P2", "ANC", 1)
+    result(trial, "P2", "Polys", 1)
     trial.wait_until(40)
     assert [it.roles for it in trial.notices("unseen_data")] == [("safety_monitor", "data_manager")]
     result(trial, "P2", "NEUT")
@@ -62,7 +62,7 @@ def test_a_rule_that_an_amendment_adds_knows_of_the_results_that_came_before_it(
     ("listed", "reported", "alerts"),
     [
         ("Anaphylactic reaction", "Anaphylaxis", 1),
-        ("Diarrhoea", "DIARRHEA", 1),
+        ("Thrombocytopenia", "Trombocytopenia", 1),
         ("Rash", "Rash maculo-papular", 1),
         ("Rash", "rash.", 0),
         ("Hypertension", "Hypotension", 0),
@@ -97,6 +97,15 @@ def test_hys_law_is_judged_on_the_whole_sample_whatever_its_order(order, bilirub
     assert sum(getattr(it, "urgency", "") == "urgent" and it.topic == "cannot_judge" for it in replayed.outputs) == (
         alp == 50
     )
+
+
+@pytest.mark.parametrize(("on", "fires"), [(0.6, False), (1.3, False), (1.5, True)])
+def test_what_is_sent_with_the_first_dose_is_judged_against_it(on, fires):
+    trial = Halted(with_arms(laboratory=NEUTROPENIA, adverse_event={}, action="hold", hold_dosing="everyone"))
+    trial.harm(on=on), result(trial, "P1", "NEUT", 1, on=on)
+    trial.events.add("dosing", "P1", on=1.4)
+    replayed = replay(trial.protocol, [parse_event(it, trial.protocol) for it in trial.events])
+    assert ([it.verdict for it in replayed.decisions], replayed.status.queries) == (["triggered"] * fires, {})
 
 
 def test_results_sent_together_go_by_date_and_the_versions_of_one_keep_their_order():

@@ -1,8 +1,9 @@
 """The value of an endpoint that is derived from adverse events or laboratory results."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import chain
 
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.query import Query
@@ -26,7 +27,14 @@ class Derivation:
     protocol: Protocol
 
     def first_occurrence(self) -> Occurrence | None:
-        return next(filter(self._is_inside, self.watch.occurrences(self.protocol.derivations[self.name])), None)
+        """A finding of several results that began within the window is dated then, if it was complete only later."""
+        found = self.watch.occurrences(self.protocol.derivations[self.name])
+        begun = (
+            replace(it, occurred_at=it.began.occurred_at, date_as_reported=it.began.date_as_reported)
+            for it in found
+            if it.began
+        )
+        return next(filter(self._is_inside, chain(found, begun)), None)
 
     def yes(self, occurrence: Occurrence) -> Outcome:
         dated: Dated = self.enrolment if occurrence.occurred_at < self.enrolment.occurred_at else occurrence

@@ -91,7 +91,7 @@ def _wants_more(old: Sieve, fresh: list[LabResult], laboratory: Laboratory, foun
         return True
     for result in fresh:
         for test in (it for each in found.values() for it in each.condition.all if series_of(result) in series_in(it)):
-            if test.needs_baseline and laboratory.is_a_baseline(result):
+            if test.needs_baseline and result.id in laboratory.baseline_ids(series_of(result)):
                 return True
             is_late = result.occurred_at < old.dropped_until
             if test.needs_repeat and is_late and laboratory.verdict(test, result) is True:

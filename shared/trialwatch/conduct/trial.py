@@ -45,7 +45,7 @@ from trialwatch.conduct.stocktaking import take_kit_entry
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.causality import substance
 from trialwatch.protocol.errata import ERRATA
-from trialwatch.protocol.events import Enrolment, Event
+from trialwatch.protocol.events import Enrolment, Event, LabResult
 from trialwatch.protocol.laboratory import Laboratory
 from trialwatch.protocol.roles import Role
 from trialwatch.rules.effects import HoldDosing
@@ -225,6 +225,8 @@ class Trial(Conductor):
         self.review(reporting, event.id, why)
         if not was_held and is_dosing_held(self.context, participant.id):  # they have come into a group that is held
             self.outputs += tell_of_hold([participant])
+        if isinstance(event, LabResult):
+            self.outputs += self.state.unseen.note_result(event, self.protocol)
         self.conclude(event.id, why)
         self.state.by_correction = False
 

@@ -1,7 +1,7 @@
 """Finds data that criteria are failing to see: analytes that never come, and terms that just miss those listed."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from hashlib import sha256
@@ -11,9 +11,10 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.laboratory import Series, series_in, series_named
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.near_misses import near_misses
+from trialwatch.protocol.near_misses import analytes_like, terms_like
 from trialwatch.protocol.problems import quoted
 from trialwatch.protocol.roles import Role
 
@@ -51,17 +52,14 @@ class Unseen:
     def note(self, record: ParticipantRecord, now: datetime) -> Iterator[Notice]:
         self.doses_are_reported |= bool(record.dosings)
         if record.protocol.lab_conditions and record.enrolment and record.treated:
-            self._note_results(record, now)
+            self._note_site(record, now)
         for event in record.adverse_events:
-            for name, listed, reported in near_misses(event, record.protocol):
-                digest = sha256(repr((name, listed, plain(reported))).encode()).hexdigest()[:12]
-                if digest not in self.near_misses:
-                    self.near_misses.append(digest)
-                    yield _alert(
-                        f"Adverse event {event.id} of {record.id} is coded much like {quoted(listed)}, which {name} "
-                        "counts, but not the same, so it is not counted. If it should be, correct its coding or "
-                        "amend the protocol. Further events that are coded as it is raise no alert."
-                    )
+            yield from self._tell_once(f"Adverse event {event.id} of {record.id}", terms_like(event, record.protocol))
+
+    def note_result(self, result: LabResult, protocol: Protocol) -> Iterator[Notice]:
+        """On arrival, because a record keeps no result that no rule reads."""
+        subject = f"Result {result.id} of {result.participant}, {quoted(result.analyte)},"
+        return self._tell_once(subject, analytes_like(result, protocol))
 
     def queries(self, record: ParticipantRecord) -> Iterator[Query]:
         """A window that ran from the enrolment says nothing of someone whose dosing has not begun."""
@@ -91,7 +89,18 @@ class Unseen:
                 if where:
                     yield f"The {watcher} may be missing cases. {_no_results(list(analytes), list(where))}"
 
-    def _note_results(self, record: ParticipantRecord, now: datetime) -> None:
+    def _tell_once(self, subject: str, misses: Iterable[tuple[str, str, str]]) -> Iterator[Notice]:
+        for watcher, listed, reported in misses:
+            digest = sha256(repr((plain(listed), plain(reported))).encode()).hexdigest()[:12]
+            if digest not in self.near_misses:
+                self.near_misses.append(digest)
+                yield _alert(
+                    f"{subject} is named much like {quoted(listed)}, which {watcher} reads, but not the same, so it "
+                    "is not counted. If it should be, correct its name or amend the protocol. Any more under that "
+                    "name raise no alert."
+                )
+
+    def _note_site(self, record: ParticipantRecord, now: datetime) -> None:
         site = self.sites.setdefault(record.site or _NO_SITE, SiteResults(now))
         if sieve := record.standing.sieve:
             site.results_at = site.results_at or now

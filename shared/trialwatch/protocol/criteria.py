@@ -1,9 +1,11 @@
 """How a protocol says which adverse events and laboratory results a halting rule or an endpoint watches for."""
 
+import re
 from collections.abc import Collection, Iterator
 from datetime import timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal, Self
+from unicodedata import normalize
 
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
@@ -15,9 +17,20 @@ Criterion = Literal["death", "life_threatening", "hospitalisation", "disability"
 GRADES = range(1, 6)
 
 
+_SPELLINGS = (
+    (r"[\u0300-\u036f]", ""),  # accents
+    (r"(?<=\w)[-\u2010-\u2015](?=\w)", " "),
+    (r"a(?=em|esthe)|(?<=f)a(?=ec)|(?<=p)a(?=ed)|o(?=edem|esoph|estr)|(?<=rrh|.pn)o(?=e)|(?<=f)o(?=et)", ""),
+)
+
+
+@lru_cache(16_384)
 def plain(text: str) -> str:
-    """A term as it is compared: letter case, spacing and a closing full stop make no difference."""
-    return " ".join(text.casefold().split()).rstrip(". ")
+    """A term as it is compared, whatever its case, spacing, hyphens, accents, last full stop, or British ae and oe."""
+    text = normalize("NFD", text.casefold())
+    for pattern, replacement in _SPELLINGS:
+        text = re.sub(pattern, replacement, text)
+    return normalize("NFC", " ".join(text.split()).rstrip(". "))
 
 
 Labels = Annotated[list[Label], Field(min_length=1, max_length=10_000)]

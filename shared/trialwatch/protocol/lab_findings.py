@@ -6,7 +6,8 @@ from datetime import timedelta
 from itertools import groupby, product
 from typing import NamedTuple
 
-from trialwatch.protocol.criteria import LaboratoryCondition, LabTest
+from trialwatch.protocol.calendar import has_time
+from trialwatch.protocol.criteria import LaboratoryCondition, LabTest, plain
 from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.laboratory import Laboratory, Series, in_order, series_in
@@ -31,6 +32,7 @@ class LabFindings(Findings):
         self.used: set[str] = set()
         self.anchors: set[str] = set()  # the results at whose time the provisos are judged
         self._last_judged: dict[tuple[Series, ...], LabResult] = {}  # by what each test reads
+        self._qualifiers: dict[str, list[tuple[LabTest, LabResult]]] = {}  # by anchor: the results that meet provisos
         first, *others = by_test = [self._hits(test) for test in condition.findings]
         if others:
             self._ask_for_companions([hits[-1].result for hits in by_test if hits])
@@ -45,9 +47,9 @@ class LabFindings(Findings):
                 sure.append(hit)
             elif False not in answers:
                 unsure[hit] = next(answer for answer in answers if isinstance(answer, Doubt))
-        self.occurrences = [_occurrence(hits) for hits in self._together([sure, *others])]
+        self.occurrences = [self._occurrence(hits, [sure, *others]) for hits in self._together([sure, *others])]
         for hits in list(self._together([list(unsure), *others]))[-1:]:
-            if not any(it.occurred_at >= _occurrence(hits).occurred_at for it in self.occurrences):
+            if not any(it.occurred_at >= _last_of(hits).occurred_at for it in self.occurrences):
                 self.doubts.append(unsure[hits[0]])
         del self._laboratory  # findings are cached, and must not keep every result in memory
 
@@ -72,7 +74,7 @@ class LabFindings(Findings):
             self.doubts.append(Doubt(f"{result.analyte} ({result.id}) {why}.", (result.id,), result))
             self.used.add(result.id)
         if test.needs_baseline:
-            self.used |= {it.id for sure in (False, True) for it in laboratory.baselines(series, sure=sure).values()}
+            self.used |= laboratory.baseline_ids(series)
         return [(result, verdict) for result, verdict in verdicts if isinstance(verdict, bool)]
 
     def _hits(self, test: LabTest) -> list[Hit]:
@@ -95,12 +97,21 @@ class LabFindings(Findings):
                 run += met
             elif run:
                 self.used.add(together[0][0].id)
-                yield from self._repeated(test, run)
+                yield from (hits := list(self._repeated(test, run)))
+                if not hits and not test.confirmed_after:
+                    self._ask_for_times(run)
                 run = []
         yield from (hits := list(self._repeated(test, run)))
         if run and not hits:
             words = f"{run[0].analyte} ({run[0].id}) awaits a repeat to confirm it; report one."
             self.doubts.append(Doubt(words, (run[0].id,), run[0]))
+
+    def _ask_for_times(self, run: list[LabResult]) -> None:
+        """These are all of one moment. If that is only a date, one may be the repeat of another."""
+        first, positions = run[0], [plain(it.position or "") for it in run]
+        if len(set(positions)) < len(run) and not has_time(first, self._laboratory.zone):
+            words = f"{first.analyte} ({first.id}) may be confirmed by a repeat of the same day; give their times."
+            self.doubts.append(Doubt(words, (first.id,), first))
 
     def _repeated(self, test: LabTest, run: list[LabResult]) -> Iterator[Hit]:
         wait, zone = test.confirmed_after or timedelta(0), self._laboratory.zone
@@ -120,7 +131,9 @@ class LabFindings(Findings):
             )
         if not any(met for _, met in near):
             return False
-        if min(near, key=lambda it: (abs(it[0].occurred_at - anchor.occurred_at), not it[1]))[1]:
+        nearest, is_met = min(near, key=lambda it: (abs(it[0].occurred_at - anchor.occurred_at), not it[1]))
+        if is_met:
+            self._qualifiers.setdefault(anchor.id, []).append((test, nearest))
             return True
         words = f"{subject}. The nearest {wanted} rules it out, but another near it would not; review the case."
         return Doubt(words, (anchor.id,), anchor, urgent=True)
@@ -134,6 +147,30 @@ class LabFindings(Findings):
                 if all(self._close(hit.result, last.result) for hit in latest):
                     yield latest
 
+    def _occurrence(self, hits: list[Hit], by_test: Sequence[list[Hit]]) -> Occurrence:
+        last, condition = _last_of(hits), self.condition
+        earliest = (next(it.result for it in each if self._close(it.result, last)) for each in by_test)
+        shown = [(test, it) for test, hit in zip(condition.findings, hits, strict=True) for it in hit if it]
+        return Occurrence(
+            key=format_instant(last.occurred_at),
+            occurred_at=last.occurred_at,
+            date_as_reported=last.date_as_reported,
+            term=hits[0].result.analyte,
+            organ_class=None,
+            events=tuple(dict.fromkeys(result.id for _, result in shown)),
+            began=min(earliest, key=in_order) if len(hits) > 1 else None,
+            figures=", ".join(self._figures(*it) for it in [*shown, *self._qualifiers.get(hits[0].result.id, ())]),
+        )
+
+    def _figures(self, test: LabTest, result: LabResult) -> str:
+        """As in "ALT 180 U/L (4.5 times its upper limit)"."""
+        baseline = self._laboratory.baseline_for(result) if test.needs_baseline else None
+        limits = {"upper": test.times_upper_limit and result.upper_limit}
+        limits["lower"] = test.times_lower_limit and result.lower_limit
+        against = [f"{(result.value or 0) / it:.3g} times its {name} limit" for name, it in limits.items() if it]
+        against += [f"from {_amount(baseline)}"] if baseline else []
+        return f"{result.analyte} {_amount(result)}" + (f" ({', '.join(against)})" if against else "")
+
     def _close(self, one: LabResult, other: LabResult) -> bool:
         within = self.condition.within
         earlier, later = (one, other) if one.occurred_at <= other.occurred_at else (other, one)
@@ -144,8 +181,9 @@ def _named(test: LabTest) -> str:
     return " or ".join(test.analyte)
 
 
-def _occurrence(hits: list[Hit]) -> Occurrence:
-    last = max((hit.result for hit in hits), key=in_order)
-    events = tuple(dict.fromkeys(result.id for hit in hits for result in hit if result))
-    at = last.occurred_at
-    return Occurrence(format_instant(at), at, last.date_as_reported, hits[0].result.analyte, None, events)
+def _last_of(hits: list[Hit]) -> LabResult:
+    return max((hit.result for hit in hits), key=in_order)
+
+
+def _amount(result: LabResult) -> str:
+    return f"{result.comparator or ''}{result.value:g} {result.unit or ''}".rstrip()

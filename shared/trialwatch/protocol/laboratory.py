@@ -3,27 +3,22 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime, tzinfo
 from functools import lru_cache
 from math import inf
+from statistics import fmean
 from typing import Literal, NamedTuple
 
+from trialwatch.protocol.analytes import code_of
 from trialwatch.protocol.bounds import Interval
-from trialwatch.protocol.calendar import Dated, is_before
+from trialwatch.protocol.calendar import Dated, date_of, is_before
 from trialwatch.protocol.criteria import LaboratoryCondition, LabTest, plain
 from trialwatch.protocol.emergence import span_in
 from trialwatch.protocol.events import Dosing, LabResult
 from trialwatch.protocol.units import converted
 
 _NOT_BLOOD = re.compile(r"csf|spinal|stool|fa?ec|saliva|sputum|fluid|marrow|tissue|swab|sweat")
-# The tests of Hy's law, which a protocol can use without naming them, under SDTM's codes.
-_ALSO_CALLED = {
-    "alt": ("sgpt", "alat", "alanine aminotransferase", "alanine transaminase"),
-    "ast": ("sgot", "asat", "aspartate aminotransferase", "aspartate transaminase"),
-    "bili": ("tbil", "tbili", "bilirubin", "total bilirubin", "bilirubin, total"),
-    "alp": ("alkp", "alk phos", "alkaline phosphatase"),
-}
-_CODES = {name: code for code, names in _ALSO_CALLED.items() for name in names}
 
 Reading = tuple[str, str]  # a vital sign's position and time point
 Timing = Literal["before", "unsure", "after"]
@@ -39,8 +34,8 @@ class Series(NamedTuple):
 
 @lru_cache(4096)
 def series_named(analyte: str, specimen: str | None = None) -> Series:
-    name, text = plain(analyte), plain(specimen or "")
-    return Series(_CODES.get(name, name), "urine" if "urin" in text else text if _NOT_BLOOD.search(text) else "blood")
+    text = plain(specimen or "")
+    return Series(code_of(analyte), "urine" if "urin" in text else text if _NOT_BLOOD.search(text) else "blood")
 
 
 def series_of(result: LabResult) -> Series:
@@ -77,7 +72,7 @@ class Laboratory:
         self.series: defaultdict[Series, list[LabResult]] = defaultdict(list)
         for result in self.results:
             self.series[series_of(result)].append(result)
-        self._baselines: dict[tuple[Series, bool], dict[Reading | None, LabResult]] = {}
+        self._baselines: dict[tuple[Series, bool], dict[Reading | None, list[LabResult]]] = {}
 
     def timing(self, result: LabResult) -> Timing:
         """It is unsure on the day of the first dose if either has no time, and when a partial date spans the dose."""
@@ -99,39 +94,75 @@ class Laboratory:
         """The last number that is flagged as such, or else the last before dosing, which may be of that very day."""
         return self.baselines(series_named(analyte, specimen)).get(None)
 
+    def baselines(self, series: Series) -> dict[Reading | None, LabResult]:
+        return {key: _mean_of(group) for key, group in self._groups(series, sure=False).items()}
+
     def baseline_for(self, result: LabResult, *, sure: bool = False) -> LabResult | None:
         """The baseline that was taken in the same position and at the same point of a visit, if there is one."""
-        baselines = self.baselines(series_of(result), sure=sure)
-        return baselines.get(_reading_of(result)) or baselines.get(None)
-
-    def baselines(self, series: Series, *, sure: bool = False) -> dict[Reading | None, LabResult]:
-        """Of each kind of reading, and under None, of any. If `sure`, only those that surely came before dosing."""
-        if (series, sure) not in self._baselines:
-            timings = ("before",) if sure else ("before", "unsure")
-            earlier = [it for it in self.series.get(series, ()) if it.value is not None and self.timing(it) in timings]
-            earlier.sort(key=lambda it: it.is_baseline)
-            self._baselines[series, sure] = {key: it for it in earlier for key in (_reading_of(it), None)}
-        return self._baselines[series, sure]
+        groups = self._groups(series_of(result), sure=sure)
+        group = groups.get(_reading_of(result)) or groups.get(None)
+        return _mean_of(group) if group else None
 
     def is_a_baseline(self, result: LabResult) -> bool:
-        return any(
-            result is it for sure in (False, True) for it in self.baselines(series_of(result), sure=sure).values()
-        )
+        """Whether it is the baseline of its kind of reading, or goes into that."""
+        return result in self._groups(series_of(result), sure=False).get(_reading_of(result), ())
+
+    def baseline_ids(self, series: Series) -> set[str]:
+        """Of every result that goes into a baseline."""
+        return {it.id for sure in (False, True) for group in self._groups(series, sure=sure).values() for it in group}
 
     def verdict(self, test: LabTest, result: LabResult) -> Verdict | None:
         """None for a result that does not count, because it came before the first dose."""
         timing = self.timing(result)
         if timing == "before":
             return None
-        baseline = self.baseline_for(result, sure=timing == "unsure") if test.needs_baseline else None
-        verdict = _judge(test, result, baseline)
         if timing == "after":
-            return verdict
-        if verdict is not True or test.is_proviso:
+            return _judge(test, result, self.baseline_for(result) if test.needs_baseline else None)
+        baselines = self._may_be_baselines_for(result) if test.needs_baseline else [None]
+        if test.is_proviso or not any(_judge(test, result, it) is True for it in baselines):
             return None
         if result.is_baseline:
             return "is flagged as the baseline but dated after the first dose; correct one or the other"
         return "may have come before or after the first dose; give both their times, or flag it as the baseline"
+
+    def _may_be_baselines_for(self, result: LabResult) -> list[LabResult | None]:
+        """For a result of the day of the first dose, which may have come between it and another of that day."""
+        groups = self._groups(series_of(result), sure=False)
+        others = (it for key in (_reading_of(result), None) for it in groups.get(key, ()) if it is not result)
+        return [self.baseline_for(result, sure=True), *(it for it in others if self.timing(it) == "unsure")]
+
+    def _groups(self, series: Series, *, sure: bool) -> dict[Reading | None, list[LabResult]]:
+        """Of each kind of reading, and under None, of any. If `sure`, only those that surely came before dosing."""
+        if (series, sure) not in self._baselines:
+            timings = ("before",) if sure else ("before", "unsure")
+            earlier: defaultdict[Reading | None, list[LabResult]] = defaultdict(list)
+            for result in self.series.get(series, ()):
+                if result.value is not None and self.timing(result) in timings:
+                    earlier[_reading_of(result)].append(result)
+                    earlier[None].append(result)
+            self._baselines[series, sure] = {key: self._last_of(results) for key, results in earlier.items()}
+        return self._baselines[series, sure]
+
+    def _last_of(self, results: list[LabResult]) -> list[LabResult]:
+        """Of those that may have followed the dose on its day, the first is the likeliest not to have."""
+        flagged = [it for it in results if it.is_baseline]
+        last = (flagged or results)[-1]
+        that_day = [it for it in flagged or results if date_of(it, self.zone) == date_of(last, self.zone)]
+        if flagged:
+            return that_day
+        unsure = [it for it in that_day if self.timing(it) == "unsure"]
+        moment = (unsure[0] if unsure else last).occurred_at
+        return [it for it in that_day if it.occurred_at == moment]
+
+
+def _mean_of(results: list[LabResult]) -> LabResult:
+    """As of a triplicate ECG. A bound, or a unit that does not convert, is left out if there is anything else."""
+    if len(results) == 1:
+        return results[0]
+    exact = [it for it in results if it.comparator is None] or results[-1:]
+    last = exact[-1]
+    values = (converted(it.value or 0, it.unit, last.unit, code_of(it.analyte)) for it in exact)
+    return replace(last, value=fmean(it for it in values if it is not None))
 
 
 def _reading_of(result: LabResult) -> Reading:
@@ -187,5 +218,5 @@ def interval_of(result: LabResult) -> Interval:
 
 
 def _interval_in(unit: str | None, result: LabResult) -> Interval | None:
-    low, high = (converted(end, result.unit, unit) for end in interval_of(result))
+    low, high = (converted(end, result.unit, unit, code_of(result.analyte)) for end in interval_of(result))
     return None if low is None or high is None else Interval(low, high)

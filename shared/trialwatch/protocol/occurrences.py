@@ -16,6 +16,8 @@ class Occurrence:
     term: str  # as it was reported; for results, the analyte of the first test
     organ_class: str | None
     events: tuple[str, ...]  # the ids of the versions in force
+    began: Dated | None = field(default=None, compare=False)  # for results: when the first of several tests was met
+    figures: str = ""  # for results: their values, in words
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,12 +1,12 @@
-"""Orders the results that are sent together, so that no rule judges a sample of which it has seen only half."""
+"""Orders what is sent together, so that no rule judges half a sample, or takes what preceded a dose to follow it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime
 from typing import TypeVar
 
 from trialwatch.protocol.calendar import date_of
-from trialwatch.protocol.events import Event, LabResult
+from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, Event, LabResult
 from trialwatch.protocol.laboratory import meets_by_itself, series_in, series_of
 from trialwatch.protocol.model import Protocol
 
@@ -14,6 +14,33 @@ T = TypeVar("T")
 
 
 def in_judging_order(items: Sequence[T], event_of: Callable[[T], Event], protocol: Protocol) -> Sequence[T]:
+    if not protocol.safety_criteria:
+        return items
+    return list(_after_their_dose(_by_sample(items, event_of, protocol), event_of, protocol))
+
+
+def _after_their_dose(items: Sequence[T], event_of: Callable[[T], Event], protocol: Protocol) -> Iterator[T]:
+    """Until a dose is known, the enrolment stands for it. So what comes between the two waits for the dose."""
+    events, waiting = list(map(event_of, items)), defaultdict[str, dict[int, str]](dict)
+    undosed = {it.participant for it in events if isinstance(it, Dosing)}
+    enrolling = {it.participant for it in events if isinstance(it, Enrolment)}
+    # Where events move the clock, only a dose that is surely the first may keep others waiting.
+    enrolled = undosed - enrolling if protocol.clock == "recorded" else set()
+    for place, event in enumerate(events):
+        name = event.participant
+        is_judged = isinstance(event, AdverseEvent | LabResult) or event.corrects in waiting[name].values()
+        if is_judged and name in undosed and name in enrolled:
+            waiting[name][place] = event.id
+            continue
+        yield items[place]
+        if isinstance(event, Enrolment):
+            enrolled.add(name)
+        elif isinstance(event, Dosing):
+            undosed.discard(name)
+            yield from (items[it] for it in waiting.pop(name, ()))
+
+
+def _by_sample(items: Sequence[T], event_of: Callable[[T], Event], protocol: Protocol) -> Sequence[T]:
     """Each participant's results change places with each other, and nothing else moves.
 
     They go by date. Within a day, provisos such as Hy's law's ALP come first, and those that meet a test come last.

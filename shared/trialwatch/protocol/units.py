@@ -1,7 +1,9 @@
-"""The units of laboratory results and vital signs that can be converted without knowing the analyte."""
+"""The units of laboratory results and vital signs that can be converted."""
 
 import re
 from functools import lru_cache
+
+from trialwatch.protocol.analytes import ANALYTES, Analyte
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _LITRES = {"l": 1.0, "dl": 1e-1, "ml": 1e-3, "ul": 1e-6}
@@ -36,6 +38,8 @@ _SPELLINGS = (
     (r"\s|\.$|°|^deg(rees?)?", ""),
     (r"μ|^mc(?=g|mol)|^micro", "u"),  # casefolding makes the micro sign a Greek mu
     (r"iu/", "u/"),
+    (r"^(m?g)ms?(?=[/%])", r"\1"),
+    (r"^(m?g)%$", r"\1/dl"),
     (r"/(mm\^?3|mm³|cumm|mcl)$", "/ul"),
     (r"^[x*\N{MULTIPLICATION SIGN}]?10(\^|\*\*?|e)", "10^"),
     (r"^cel(sius)?$", "c"),
@@ -43,14 +47,20 @@ _SPELLINGS = (
 )
 
 
-def converted(value: float, unit: str | None, to: str | None) -> float | None:
-    """None if either unit is unknown, or if it would take the analyte's molar mass."""
+def converted(value: float, unit: str | None, to: str | None, code: str = "") -> float | None:
+    """None if either unit is unknown, or if it would take the molar mass of an analyte whose `code` we do not know."""
     source, target = _spelt(unit), _spelt(to)
     if source == target:
         return value
-    if source not in _UNITS or target not in _UNITS or _UNITS[source][0] != _UNITS[target][0]:
+    if source not in _UNITS or target not in _UNITS:
         return None
-    return (value - _ZEROS.get(source, 0)) * _UNITS[source][1] / _UNITS[target][1] + _ZEROS.get(target, 0)
+    (kind, size), (new_kind, new_size) = _UNITS[source], _UNITS[target]
+    if kind != new_kind:
+        analyte = ANALYTES.get(code) or Analyte("")
+        in_a_mole = {"mol/l": 1, "g/l": analyte.grams_a_mole, "eq/l": analyte.charge}
+        before, after = in_a_mole.get(kind), in_a_mole.get(new_kind)
+        return value * size / before * after / new_size if before and after else None
+    return (value - _ZEROS.get(source, 0)) * size / new_size + _ZEROS.get(target, 0)
 
 
 @lru_cache(1024)

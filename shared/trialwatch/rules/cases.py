@@ -23,6 +23,7 @@ class Sign:
     events: tuple[str, ...] = field(compare=False)
     times: int = field(default=1, compare=False)
     last_on: str | None = field(default=None, compare=False)  # if there was more than one time
+    figures: str = field(default="", compare=False)  # of the latest time, for results
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,10 +7,10 @@ from math import ceil
 from typing import Any
 
 from trialwatch.designs.halting import words
+from trialwatch.protocol.analytes import code_of
 from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.criteria import plain
 from trialwatch.protocol.events import ERASED
-from trialwatch.protocol.laboratory import series_named
 from trialwatch.protocol.occurrences import Occurrence
 from trialwatch.rules import CloseArm, Effect, HoldCohort, HoldDose, HoldDosing, Judgement, ParticipantView, Table
 from trialwatch.rules.cases import POOLED, Case, CaseDesign, Cases, Cluster, Sign, Treated
@@ -49,7 +49,7 @@ class Halting(CaseDesign):
                 "participants": sorted({name for members in named.values() for name in members}),
                 "count": max(map(len, shown.values()), default=0),
             },
-            reason=f"{words.whom(settings)}: {nearest}{found}. {words.threshold(settings)}",
+            reason=f"{words.whom(settings)}: {nearest}{found}. {words.threshold(settings)}{words.figures(counts)}",
             inputs={"counts": counts},
             thresholds=settings.model_dump(include={"at_least", "share", "min_treated"}, exclude_none=True),
         )
@@ -85,7 +85,7 @@ class Halting(CaseDesign):
         """An erased term was nobody else's, and is put after the others so that it wins no tie."""
         if name == ERASED:
             return f"~{name} ({participant.id})"
-        return series_named(name).analyte if self.settings.laboratory else plain(name)
+        return code_of(name) if self.settings.laboratory else plain(name)
 
     def _needed(self, treated: int) -> int:
         """In decimal, so that 7 of 100 is 7%."""
@@ -98,13 +98,15 @@ class Halting(CaseDesign):
     def _sign(self, occurrences: list[Occurrence]) -> Sign:
         first, last = (date_of(it, self.protocol.zone).isoformat() for it in (occurrences[0], occurrences[-1]))
         times = len(occurrences)
-        return Sign(occurrences[0].term, first, occurrences[0].events, times, last if times > 1 else None)
+        what, events, figures = occurrences[0].term, occurrences[0].events, occurrences[-1].figures
+        return Sign(what, first, events, times, last if times > 1 else None, figures)
 
     def _count(self, cluster: Cluster, members: Members, treated: Treated) -> dict[str, Any]:
         settings = self.settings
         cases = [
             {"participant": name, "what": it.what, "on": it.on, "events": list(it.events)}
             | ({"times": it.times, "last_on": it.last_on} if it.last_on else {})
+            | ({"figures": it.figures} if it.figures else {})
             for name, it in members.items()
         ]
         labels: dict[str, str] = {

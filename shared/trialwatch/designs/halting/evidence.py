@@ -19,13 +19,19 @@ def tables(settings: HaltingSettings, protocol: Protocol, judgement: Judgement) 
     cases: list[list[str]] = []
     for count in counts:
         cases += [[_title(settings, count)]] if len(counts) > 1 else []
-        cases += ([it["participant"], it["what"], _when(it), ", ".join(it["events"])] for it in count["cases"])
+        cases += ([it["participant"], _what(it), _when(it), ", ".join(it["events"])] for it in count["cases"])
     if cases:
         yield Table("The cases", ["Participant", "What", "When", "Events"], cases, numeric=False)
 
 
 def _title(settings: HaltingSettings, count: dict[str, Any]) -> str:
     return f"Cases {words.cluster(settings, count)}".strip()
+
+
+def _what(case: dict[str, Any]) -> str:
+    if "figures" not in case:
+        return f"{case['what']}"
+    return f"Latest: {case['figures']}" if "times" in case else f"{case['figures']}"
 
 
 def _when(case: dict[str, Any]) -> str:

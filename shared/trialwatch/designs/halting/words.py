@@ -7,6 +7,7 @@ from trialwatch.rules import Term, Verdict
 from trialwatch.rules.halting import GROUPINGS, HaltingSettings
 
 _NAMED_AT_MOST = 10
+_QUOTED_AT_MOST = 3
 
 
 def some_of(names: Sequence[str]) -> str:
@@ -34,6 +35,13 @@ def cluster(settings: HaltingSettings, count: Mapping[str, Any]) -> str:
     """What the cases in one of a decision's `counts` have in common, as in "with rash at dose 2"."""
     same = f"{'with' if settings.same == 'term' else 'in'} {count[settings.same]}" if settings.same else ""
     return f"{same} {_WHERE[settings.per]} {count[settings.per]}".lstrip() if settings.per else same
+
+
+def figures(counts: Sequence[Mapping[str, Any]]) -> str:
+    """The results of the latest cases, so that an alert can be judged as it is read."""
+    cases = [(it.get("last_on", it["on"]), it) for count in counts for it in count["cases"] if "figures" in it]
+    latest = sorted(cases, key=lambda it: it[0])[-_QUOTED_AT_MOST:]
+    return "".join(f" {it['participant']} on {on}: {it['figures']}." for on, it in latest)
 
 
 def whom(settings: HaltingSettings) -> str:
