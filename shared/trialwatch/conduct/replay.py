@@ -56,7 +56,7 @@ def replay(
     if code_list:
         trial.admission.codes.take(code_list)
     known = events if as_of is None else known_on(as_of, list(events), protocol, trial.rules.values())
-    for event in in_judging_order(list(known), lambda it: it, protocol) if protocol.lab_conditions else known:
+    for event in in_judging_order(list(known), lambda it: it, protocol) if protocol.safety_criteria else known:
         if approving and isinstance(event, Enrolment):
             outputs += trial.advance_for(event)
             outputs += _approve(trial, approving)

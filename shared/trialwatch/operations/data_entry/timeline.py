@@ -209,7 +209,7 @@ def _analytes(record: ParticipantRecord, first: Dated) -> Iterator[TimelineAnaly
     for series, results in sorted(laboratory.series.items()):
         latest = results[-1]
         name = latest.analyte if series.specimen == "blood" else f"{latest.analyte} ({series.specimen})"
-        shown = [_result(it, first, protocol, is_baseline=it is laboratory.baseline_for(it)) for it in results]
+        shown = [_result(it, first, protocol, is_baseline=laboratory.is_a_baseline(it)) for it in results]
         yield TimelineAnalyte(name, latest.vital_sign, series in watched, shown)
 
 

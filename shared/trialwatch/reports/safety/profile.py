@@ -67,16 +67,17 @@ class Profile(NamedTuple):
 
 def _shift(series: Series, laboratory: Laboratory, unusable: Counter[tuple[str, str]]) -> Shift | None:
     """None if there is no usable result since the first dose. Those that cannot be used are added to `unusable`."""
-    results, baselines = laboratory.series[series], laboratory.baselines(series)
+    results, first = laboratory.series[series], laboratory.baselines(series).get(None)
     # One site's SGPT belongs in the same table as another's ALT.
     name = results[0].analyte if plain(results[0].analyte) == series.analyte else series.analyte.upper()
     test = intern(name + ("" if series.specimen == "blood" else f" ({series.specimen})"))
     baseline: Level | None = None
     levels = set[Level]()
     for result in results:
-        timing, found = laboratory.timing(result), level_or_fault(result)
-        if timing != "after" and result is not baselines.get(None):
-            if timing == "unsure" and result not in baselines.values():
+        judged = first if first and first.id == result.id else result  # a baseline may be a mean of several
+        timing, found = laboratory.timing(result), level_or_fault(judged)
+        if timing != "after" and judged is not first:
+            if timing == "unsure" and not laboratory.is_a_baseline(result):
                 unusable[test, _UNTIMED] += 1
         elif found not in LEVELS:
             unusable[test, found] += 1

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
+from itertools import accumulate
 from operator import attrgetter
 
 from sqlalchemy import ColumnElement
@@ -224,7 +225,8 @@ class Planner:
         # A mended date can be a new fact and a retraction, and no rule may judge the gap between the two.
         staying = sorted((it for it in changes if it.kind != "retracted"), key=place)
         outcomes = [place(it) for it in staying if it.type == "outcome"]
-        yield from zip(map(place, staying), in_judging_order(staying, attrgetter("event"), self._protocol), strict=True)
+        ordered = in_judging_order(staying, attrgetter("event"), self._protocol)
+        yield from zip(accumulate(map(place, ordered), max), ordered, strict=True)
         for change in sorted((it for it in changes if it.kind == "retracted"), key=place):
             yield max([place(change), *(outcomes if change.type == "outcome" else ())]), change
 
