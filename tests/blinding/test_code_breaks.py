@@ -128,7 +128,60 @@ def test_it_names_a_kit_that_was_given_on_an_arm_that_has_since_been_corrected(h
     pharmacy.report("enrolment", "P1", site="01")
     kit = pharmacy.dispense("P1", "week 4")
     load(pharmacy.trial, {"P1": "sham"}, reason="Two rows were swapped.")
-    assert unblind(pharmacy.trial, "P1")["notes"] == [f"They were given kit {kit}, which is zorvalimab."]
+    assert unblind(pharmacy.trial, "P1")["notes"] == [f"Kit {kit}, dispensed for visit week 4, is zorvalimab."]
+
+
+def test_after_a_wrong_kit_it_gives_both_arms_and_says_whose_blind_it_breaks_too(harness):
+    pharmacy = Pharmacy(harness, kit_list(8, site="01"))
+    trial, kits = pharmacy.trial, {name: pharmacy.enrol(name) for name in ("P1", "P2", "P3", "P4")}
+    site, own = harness.console(trial, "site", "doctor"), pharmacy.arms[kits["P1"]]
+    trial.member("dsmb")
+    other = next(name for name, kit in kits.items() if pharmacy.arms[kit] != own)
+    pharmacy.report("treatment", "P1", code=kits[other])
+    later = pharmacy.dispense("P1", "week 4")
+    offered = site.post("unblind", {"typed": kits[other], "reason": "Anaphylaxis"}).text
+    assert all(f"Unblind {name} ({kits[other]})" in offered for name in ("P1", other))
+    shown = site.post("unblind", {"participant": "P1", "reason": "Anaphylaxis"}).text
+    assert f"may have had both {pharmacy.arms[kits[other]]} and {own}" in shown
+    assert f"Kit {later}, dispensed for visit week 4, is {own}." in shown
+    assert f"{kits[other]} is also on record for another participant" in shown
+    assert f"a code that is on record for {other}." in pharmacy.told("code_break", "dsmb")[0]
+
+
+def test_a_code_that_a_list_gives_to_the_site_serves_before_the_enrolment_has_arrived(harness):
+    trial = harness.trial(double_blind())
+    site = harness.console(trial, "site", "doctor")
+    rows = "participant,code,arm,site\n0130,05555,drug,01\n,07403,placebo,01\n,09000,drug,02"
+    trial.must(201, "POST", "code-lists", "statistician", content=rows)
+    asked = {typed: site.post("unblind", {"typed": typed, "reason": "Collapse"}).text for typed in ("05555", "130")}
+    assert "Unblind 0130 (05555)" in asked["05555"]
+    assert all(words in asked["130"] for words in ("Nobody at this site has exactly", "Unblind 0130"))
+    assert "If you mean 0130" in unblind(trial, "05555", 403)["detail"]
+    assert unblind(trial, "07403")["arm"] == "placebo"
+    trial.post(Events().add("enrolment", "0125", site="01", code="07403"))
+    assert "If you mean 0125" in unblind(trial, "07403", 403)["detail"]
+    unblind(trial, "09000", 403)
+    (failed,) = [it for it in trial.items("alerts", "statistician") if it["topic"] == "code_break_failed"]
+    assert "needs 09000's arm in an emergency, and that site has no such participant" in failed["summary"]
+
+
+def test_a_site_is_told_when_a_list_changes_what_it_was_shown(harness):
+    trial, events = harness.trial(double_blind()), Events()
+    trial.member("site", "elsewhere", site="02")
+    for _ in range(4):
+        events.enrol(site="01")
+    trial.post(events)
+    load(trial, {"P1": "placebo", "P2": "placebo", "P3": "placebo"})
+    for name, status in (("P1", 201), ("P2", 201), ("P4", 409)):
+        unblind(trial, name, status)
+    load(trial, {"P1": "drug", "P3": "drug", "P4": "drug"}, reason="The wrong column was copied.")
+
+    def told(who):
+        return sorted(it["summary"] for it in trial.items("alerts", who) if it["topic"] == "code_break_outdated")
+
+    known, wrong = told("site")
+    assert ("P4 is now known" in known, "unblinding P1 was wrong" in wrong) == (True, True)
+    assert (told("safety_monitor"), told("elsewhere"), ARM.search(known + wrong)) == ([known, wrong], [], None)
 
 
 def test_it_works_with_a_rule_in_error(harness):

@@ -67,6 +67,13 @@ def test_a_bad_list_is_refused_whole_by_row(harness):
         load(trial, {"P2": "drug"}, status=403, who=role)
 
 
+def test_rows_that_match_but_for_their_zeros_are_pointed_out(harness):
+    trial = harness.trial(double_blind())
+    trial.post(Events().add("enrolment", "0116", code="00490"))
+    (note,) = trial.must(201, "POST", "code-lists", "statistician", content="code,arm\n490,drug\n7,drug")["notes"]
+    assert ": 1. The list has 490 where the enrolment has 00490." in note
+
+
 def test_a_change_needs_a_reason_and_is_alerted(harness):
     trial, events = harness.trial(double_blind()), Events()
     trial.member("dsmb")

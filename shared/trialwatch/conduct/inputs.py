@@ -73,6 +73,12 @@ class CodeList:
     participants: dict[str, str] = field(default_factory=dict)
     codes: dict[str, str] = field(default_factory=dict)
     sites: dict[str, str] = field(default_factory=dict)  # by participant, so that theirs can unblind them at once
+    holders: dict[str, str] = field(default_factory=dict)  # by code: the participant on its row
+    code_sites: dict[str, str] = field(default_factory=dict)  # by code, for rows that have no participant
+
+    @property
+    def parts(self) -> tuple[dict[str, str], ...]:
+        return self.participants, self.codes, self.sites, self.holders, self.code_sites
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """What joins one participant's blind data to their arm, in a double-blind trial."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +12,11 @@ UNKNOWN_ARM = "(not known)"  # of a treatment whose code is on no list
 def plain(code: str | None) -> str:
     """The form in which codes are kept and compared. People type them from a label, in either case."""
     return (code or "").upper()
+
+
+def loosely(name: str) -> str:
+    """An id or code without what a spreadsheet or a hurried typist drops. It serves only to suggest a match."""
+    return re.sub(r"[\W_]", "", plain(name)).lstrip("0")
 
 
 @dataclass(slots=True)

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.visits import InTrial, TrialVisit
-from trialwatch.operations.unblinding import arms, code_lists, emergency, records, susar
+from trialwatch.operations.unblinding import arms, candidates, code_lists, emergency, records, susar
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, Problem
 
@@ -29,7 +29,7 @@ def unblind(visit: InTrial, form: Typed) -> Response:
         if not (typed or form["chosen"]):
             raise InvalidInput([Problem(("chosen",), "choose one, or type an id or a code")])
         asked = emergency.UnblindingRequest.parse({"participant": typed or form["chosen"]} | form.filled("reason"))
-        found = emergency.identify(visit.service, visit.caller, asked.participant)
+        found = candidates.identify(visit.service, visit.caller, asked.participant)
         found = found if typed else [it for it in found if it.participant == asked.participant]
         if typed and form["chosen"] and form["chosen"] not in (it.participant for it in found):
             raise InvalidInput([Problem(("typed",), f"is not the id or a code of {form['chosen']}; give only one")])
@@ -82,8 +82,8 @@ def download_arms(visit: InTrial) -> Response:
 
 
 def _ask(visit: TrialVisit, form: Form) -> Response:
-    candidates = emergency.list_candidates(visit.service, visit.caller)
-    options = [(it.participant, " · ".join([it.participant, *it.codes[-1:]])) for it in candidates]
+    placed = candidates.list_candidates(visit.service, visit.caller)
+    options = [(it.participant, " · ".join([it.participant, *it.codes[-1:]])) for it in placed]
     return visit.page("unblinding/ask.html", form=form, options=options)
 
 

@@ -1,9 +1,10 @@
 """A double-blind trial's arms, read from the log alone: for when its state cannot be had, or as they once stood."""
 
+import json
 from collections.abc import Sequence
 from functools import cached_property
 
-from sqlmodel import col
+from sqlmodel import col, or_
 
 from trialwatch.conduct.inputs import Allocation, CodeList
 from trialwatch.conduct.key import Key, plain
@@ -27,9 +28,8 @@ class LoggedKeys:
         whole = CodeList()
         for entry in self._log.read(col(Entry.kind) == "code_list", *self._so_far):
             if isinstance(it := input_of(entry), CodeList):
-                whole.participants.update(it.participants)
-                whole.codes.update({plain(code): arm for code, arm in it.codes.items()})
-                whole.sites.update(it.sites)
+                for part, added in zip(whole.parts, it.parts, strict=True):
+                    part.update(added)
         return whole
 
     def key_of(self, participant: str, entries: Sequence[Sealed] | None = None) -> Key:
@@ -54,3 +54,11 @@ class LoggedKeys:
             return kit.arm
         is_it = col(Entry.kind) == "allocation", self._log.mentions(f'"code":"{plain(code)}"')
         return next((it.content()["data"]["arm"] for it in self._log.read(*is_it, *self._so_far, limit=1)), None)
+
+    def holders_of(self, code: str, *, reported: bool) -> set[str]:
+        """Who was given this code here. With `reported`, also those whose events name it, which searches them all."""
+        kit, kinds = kit_in_log(self._log, code), ["allocation", "dispensing", *(["event"] if reported else [])]
+        spellings = {code, code.lower(), plain(code), kit.number if kit else code}
+        has_it = or_(*(self._log.mentions(json.dumps(it, ensure_ascii=False)) for it in spellings))
+        found = (it.content().get("data", {}) for it in self._log.read(col(Entry.kind).in_(kinds), has_it))
+        return {it["participant"] for it in found if plain(it.get("code") or it.get("kit")) == plain(code)}

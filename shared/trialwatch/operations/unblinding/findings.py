@@ -1,11 +1,13 @@
 """What breaking one participant's blind shows: what they really received, as far as the log can tell."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 from pydantic import BaseModel, Field
 
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.key import UNKNOWN_ARM, Key, plain
+from trialwatch.conduct.kit_entries import Dispensing
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.outbox import recipients_in
 from trialwatch.operations.core.logged import input_of
@@ -15,38 +17,72 @@ from trialwatch.protocol.events import AnyEvent, Enrolment, Treatment
 
 class Unblinded(BaseModel):
     participant: str
-    arm: str = Field(description="What they received, if that is known to differ; otherwise what was assigned.")
-    assigned: str | None = Field(default=None, description="Given only if it is not `arm`.")
+    arm: str = Field(description="Any other arm that they are known to have had; otherwise the one assigned.")
+    assigned: str | None = Field(default=None, description="Only if it is not `arm`. They may then have had both.")
     notes: list[str] | None = Field(default=None, description="Whatever else bears on what they may have had.")
 
 
 class Finding:
-    def __init__(self, log: Log, participant: str) -> None:
-        entries, keys = log.about(participant), LoggedKeys(log)
-        events = (input_of(entry) for entry in entries if entry.content().get("kind") == "event")
-        standing = Standing.after([it for it in events if isinstance(it, AnyEvent)])
-        self.participant, self._key = participant, keys.key_of(participant, entries)
+    """`participant` may also be a code that a list gives to a site, if no enrolment has arrived for it."""
+
+    def __init__(self, log: Log, participant: str, keys: LoggedKeys | None = None) -> None:
+        entries, keys = log.about(participant), keys or LoggedKeys(log)
+        inputs = [input_of(entry) for entry in entries if entry.kind in ("event", "dispensing")]
+        standing = Standing.after([it for it in inputs if isinstance(it, AnyEvent)])
+        self.participant, self._keys, self._key = participant, keys, keys.key_of(participant, entries)
+        self._dispensed = [it for it in inputs if isinstance(it, Dispensing)]
         self._enrolment = next(iter(standing.of(Enrolment)), None)
         self._treatments = [self._key.treatment(it, self._enrolment) for it in standing.of(Treatment)]
         enrolled_at = self._enrolment.site if self._enrolment else None
         site = enrolled_at or log.sites_of([participant]).get(participant) or keys.listed.sites.get(participant)
+        self.is_a_code = not (site or inputs or self._key.arm) and plain(participant) in keys.listed.code_sites
+        if self.is_a_code:
+            site, self._key.arm = keys.listed.code_sites[plain(participant)], keys.arm_of(participant)
         # An EDC that spells the site otherwise must not lock out those who gave the treatment.
         allocations = [entry.content()["data"] for entry in entries if entry.kind == "allocation"]
         self.sites = {site, *(it.get("site") for it in allocations[-1:])} - {None}
 
+    @property
+    def arms(self) -> tuple[str | None, str | None]:
+        """As received, and as assigned."""
+        return self._key.arm_received(self._enrolment, self._treatments), self._key.arm_of(self._enrolment)
+
+    @cached_property
+    def others_unblinded(self) -> dict[str, set[str]]:
+        """By code: whose it is, if this participant is reported with it in place of their own."""
+        own = self._enrolment.code if self._enrolment and not self._key.allocated else None
+        named = {it.code for it in (self._enrolment, *self._treatments) if it and it.code}
+        foreign = sorted(code for code in named if plain(code) != plain(own) and not self._key.was_given(code))
+        holders = {code: self._keys.holders_of(code, reported=True) - {self.participant} for code in foreign}
+        return {code: names for code, names in holders.items() if names and plain(code) in self._key.arms}
+
     def answer(self) -> Unblinded | None:
         """None if no arm is known."""
-        assigned = self._key.arm_of(self._enrolment)
-        if (arm := self._key.arm_received(self._enrolment, self._treatments)) is None:
+        arm, assigned = self.arms
+        if arm is None:
             return None
-        notes = list(dict.fromkeys(_notes(self._key, self._enrolment, self._treatments, assigned)))
+        notes = list(_notes(self._key, self._enrolment, self._treatments, assigned))
+        if any(it != assigned for it in (arm, *(it.arm for it in self._dispensed))):
+            notes += (f"Kit {it.kit}, dispensed for visit {it.visit}, is {it.arm}." for it in self._dispensed)
+        notes += (
+            f"{code} is also on record for another participant, so this shows their treatment too."
+            for code in self.others_unblinded
+        )
         return Unblinded(
-            participant=self.participant, arm=arm, assigned=None if arm == assigned else assigned, notes=notes or None
+            participant=self.participant,
+            arm=arm,
+            assigned=None if arm == assigned else assigned,
+            notes=list(dict.fromkeys(notes)) or None,
         )
 
+    def who_else(self) -> str:
+        """To end an alert. It goes by the codes alone, and so reads the same whatever the arms."""
+        names = sorted({name for names in self.others_unblinded.values() for name in names})
+        return f" That also showed the arm of a code that is on record for {', '.join(names)}." if names else ""
 
-def whom_to_call(log: Log) -> str:
-    members = [it.member for it in recipients_in(log.session, log.trial)]
+
+def whom_to_call(log: Log, site: str | None) -> str:
+    members = [it.member for it in recipients_in(log.session, log.trial) if it.member.site in (None, site)]
     people = [f"{it.name} ({it.role})" for role in ("pharmacist", "statistician") for it in members if it.role == role]
     here = f"{' or '.join(people[:6])}, " if people else "the trial's pharmacist or statistician, "
     return f"Call {here}or the service that randomised them. Meanwhile, treat them as if on active treatment."
@@ -64,9 +100,6 @@ def _notes(key: Key, enrolment: Enrolment | None, treatments: list[Treatment], a
         yield "The latest report is that they received no treatment."
     if assigned and any(it.arm not in (None, UNKNOWN_ARM, assigned) for it in treatments):
         yield f"They were assigned to {assigned}, and may have had that too."
-    for code in () if key.allocated else key.given:  # their arm may have been corrected since
-        if (arm := key.arms[plain(code)]) != assigned:
-            yield f"They were given kit {code}, which is {arm}."
     for code in key.lapsed if enrolment is None or enrolment.code is None else ():
         if key.arms[code] != assigned:
             yield f"An earlier allocation, {code}, was withdrawn. If it was used all the same, it was {key.arms[code]}."

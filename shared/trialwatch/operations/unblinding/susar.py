@@ -40,8 +40,8 @@ def unblind_case(service: Service, caller: Caller, content: object) -> Unblinded
     name = request.participant
     with up_to_date(service, caller.trial) as evaluator:
         transaction, case = evaluator.transaction, _susar(evaluator.trial, name, request.event)
-        answer, ref = Finding(transaction.log, name).answer(), case_reference(caller, case.id)
-        if answer is None:
+        finding, ref = Finding(transaction.log, name), case_reference(caller, case.id)
+        if (answer := finding.answer()) is None:
             summary = f"{caller.actor.name} needs the arm of {name} to report a SUSAR, and it is not known."
             raise_alerts(transaction, [Notice("arm_unknown", "urgent", ("statistician",), summary, participant=name)])
             raise Refused(f"The arm of {name} is not known here. The statistician has been asked for it.")
@@ -50,7 +50,7 @@ def unblind_case(service: Service, caller: Caller, content: object) -> Unblinded
             data |= answer.model_dump(exclude_none=True)
             transaction.append([Draft(CASE_UNBLINDING, caller.actor, data, request.reason, ref, name)])
             summary = f"{caller.actor.name} has unblinded {name}, to report event {case.id} as a SUSAR."
-            raise_alerts(transaction, blind_broken(summary, "routine", name))
+            raise_alerts(transaction, blind_broken(summary + finding.who_else(), "routine", name))
         return answer
 
 

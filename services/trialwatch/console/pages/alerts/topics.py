@@ -114,6 +114,7 @@ _TOPICS = {
     "code_break_failed": Topic(
         "A site cannot unblind a participant", "Find their arm, and give it to that site alone.", _BLINDING
     ),
+    "code_break_outdated": Topic("The answer to an unblinding has changed", None, _BLINDING),
     "arm_unknown": Topic(
         "Some arms are unknown or in doubt", None, Step("See whose", ("blinding",), {"in_doubt": "yes"})
     ),
