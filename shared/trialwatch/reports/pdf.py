@@ -64,18 +64,22 @@ def as_pdf(document: Document) -> bytes:
         lang="en",
         invariant=True,  # no date, and no random id
         initialFontName=register_fonts().regular,
-    ).build(list(_story(document, width)), canvasmaker=_NumberedCanvas)
+    ).build(list(_story(document, width)), canvasmaker=partial(_NumberedCanvas, page[0] - _MARGIN))
     return file.getvalue()
 
 
 class _NumberedCanvas(Canvas):
+    def __init__(self, right: float, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._right_margin = right
+
     def save(self) -> None:
         """Only now is the number of pages known. Each page has left a place for it."""
         pages = self.getPageNumber() - 1
         self.beginForm("pages")
         self.setFont(register_fonts().regular, 7)
         self.setFillColor(_MUTED)
-        self.drawString(self._pagesize[0] - _MARGIN - 14, 30, str(pages))
+        self.drawString(self._right_margin - 14, 30, str(pages))
         self.endForm()
         super().save()
 

@@ -27,9 +27,11 @@ def _about(settings: RuleSettings, protocol: Protocol) -> Iterator[Problem]:
     if isinstance(settings, CaseSettings):
         yield from settings.open_questions()
     if protocol.is_double_blind and settings.betrays_an_arm and settings.action == "hold" and _goes_by_cases(settings):
-        why = "its hold follows one participant's event, so its timing shows blinded people their arm, or who shares it"
+        leak = (
+            "its hold follows one participant's event, so its timing shows blinded people their arm, or who shares it"
+        )
         yield Problem(
-            ("action",), f"{why}; pool the arms, or use `action: notify` and let the DSMB decide when to hold"
+            ("action",), f"{leak}; pool the arms, or use `action: notify` and let the DSMB decide when to hold"
         )
     if isinstance(settings, ScopedSettings) and (why := empty_population(protocol, settings.population)):
         yield Problem(("population",), f"the rule can never fire, because {why}")
