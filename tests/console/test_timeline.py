@@ -39,9 +39,9 @@ def course(arm="drug", amount=81.5):
     ]
 
 
-def started(harness, events, **changes):
+def started(harness, events, by="edc", **changes):
     trial = harness.trial(two_arms() | changes)
-    trial.post(events)
+    trial.post(events, by)
     return trial
 
 
@@ -79,7 +79,7 @@ def test_a_blinded_reader_gets_the_same_bytes_on_drug_as_on_placebo(harness, rol
             events = events[:-1]
             if role == "safety_monitor" and not blinding:  # where the control is no treatment at all
                 del events[1]
-        trial = started(harness, events, **blinding)
+        trial = started(harness, events, "site" if role == "site" else "edc", **blinding)
         person, home = harness.console(trial, role), "site" if role == "site" else "queries"
         page, picture = (person.get(f"{home}/{it}", participant="P1") for it in ("timeline", "timeline.svg"))
         main = re.search(r"<main.*", page.html, re.DOTALL)[0].replace(trial.id, "")
@@ -94,6 +94,16 @@ def test_a_site_reads_only_its_own_and_other_blinded_roles_nobody(harness):
     assert read(trial, "elsewhere", 404) == read(trial, "elsewhere", 404, participant="nobody")
     for role in ("sponsor", "data_manager", "edc", "pharmacist"):
         read(trial, role, 403)
+
+
+def test_a_site_is_shown_no_term_or_result_that_the_record_keeps_from_it(harness):
+    trial = started(harness, course())
+    unseen = result("ALT", 10, 131, id="again", corrects="mended", reason="Corrected unseen")
+    trial.post([result("ALT", 12, 77), unseen], "site")
+    found, page = read(trial, "site"), harness.console(trial, "site", "nurse").get("site/timeline", participant="P1")
+    assert [(it["name"], [each["value"] for each in it["results"]]) for it in found["laboratory"]] == [("ALT", [77])]
+    assert (found["adverse_events"], found["vital_signs"], found["withheld"]) == ([], [], 7)
+    assert ("are left out (7 in all)" in page.text, "Jaundice" in page.html) == (True, False)
 
 
 def test_the_monitor_sees_the_harm_that_their_rule_counts_and_not_the_score_behind_it(harness):

@@ -34,11 +34,15 @@ def is_shown(caller: Caller, event: Event, queries: Sequence[Query], *, in_force
     return in_force and (isinstance(event, Enrolment) or is_queried(event, queries))
 
 
-def shown_parts(caller: Caller, event: Event, first: Posted, *, disputed: bool) -> dict[str, Any]:
+def is_shown_in_full(caller: Caller, event: Event, first: Posted) -> bool:
     """`first` is the event's first version: correcting a value unseen must not be a way to see it."""
-    parts = {name: getattr(event, name) for name in event.__dataclass_fields__}
     typed_here = caller.site is not None and first.role == "site"
-    if caller.role in UNBLINDED or typed_here or _is_for_monitor(caller, event) or isinstance(event, Screening):
+    return caller.role in UNBLINDED or typed_here or _is_for_monitor(caller, event) or isinstance(event, Screening)
+
+
+def shown_parts(caller: Caller, event: Event, first: Posted, *, disputed: bool) -> dict[str, Any]:
+    parts = {name: getattr(event, name) for name in event.__dataclass_fields__}
+    if is_shown_in_full(caller, event, first):
         return parts
     mends_it = disputed and caller.role in ("data_manager", "site")
     shown = _HARMLESS | ({"value", "comparator", "text"} if mends_it else set())

@@ -11,7 +11,8 @@ from trialwatch.operations.core.access import Caller, log_unblinded_read, open_t
 from trialwatch.operations.core.errors import SUSPENDED, NotFound
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.sight import may_see_amounts, may_see_arms, may_see_dosing
-from trialwatch.operations.data_entry.history import history_of
+from trialwatch.operations.data_entry.blinding import is_shown_in_full
+from trialwatch.operations.data_entry.history import first_version, history_of
 from trialwatch.operations.data_entry.sites import standing_of
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.state.saved import trial_time
@@ -107,6 +108,7 @@ class Timeline:
     day_zero: DayZero
     shows_doses: bool
     shows_amounts: bool
+    withheld: int  # adverse events and results that a site did not enter, and so may not read
     doses: list[TimelineDose]
     adverse_events: list[TimelineEvent]
     laboratory: list[TimelineAnalyte]
@@ -120,8 +122,9 @@ def read_timeline(service: Service, caller: Caller, participant: str) -> Timelin
     with suppress(*SUSPENDED), as_it_stands(service, caller) as (trial, _):  # a rebuild must not hide the data
         known, now = trial.roster.get(participant), trial_time(service, trial)
     with service.reading(caller.trial) as log:
-        events = [posted.event for posted in history_of(log, caller, participant).values()]
+        history = history_of(log, caller, participant)
         shows_amounts = may_see_amounts(caller) or (protocol.is_double_blind and may_see_arms(log, caller))
+    events = [posted.event for posted in history.values()]
     key, causes = (known.key, None if caller.site else known.causes) if known else (None, None)
     record = whole = ParticipantRecord(participant, events, protocol, now, key=key, causes=causes)
     if not (shows_doses := caller.site is not None or may_see_dosing(caller)):  # nor may day 0 tell of one
@@ -136,7 +139,10 @@ def read_timeline(service: Service, caller: Caller, participant: str) -> Timelin
     named: Literal["first_dose", "enrolment", "first_report"] = (
         "first_dose" if record.dosings else "enrolment" if record.enrolment else "first_report"
     )
-    analytes = list(_analytes(record, first))
+    findings = (it for it in facts if isinstance(it, AdverseEvent | LabResult))
+    withheld = {it.id for it in findings if not is_shown_in_full(caller, it, first_version(history, it))}
+    harms = sorted((it for it in record.adverse_events if it.id not in withheld), key=lambda it: it.occurred_at)
+    analytes = list(_analytes(record, first, withheld))
     return Timeline(
         participant=participant,
         site=caller.site or record.site,
@@ -147,10 +153,9 @@ def read_timeline(service: Service, caller: Caller, participant: str) -> Timelin
         day_zero=DayZero(named, first.occurred_at, first.date_as_reported),
         shows_doses=shows_doses,
         shows_amounts=shows_amounts,
+        withheld=len(withheld),
         doses=[_dose(it, first, protocol, shows_amount=shows_amounts) for it in record.dosings],
-        adverse_events=[
-            _event(it, first, record) for it in sorted(record.adverse_events, key=lambda it: it.occurred_at)
-        ],
+        adverse_events=[_event(it, first, record) for it in harms],
         laboratory=[it for it in analytes if not it.is_vital_sign],
         vital_signs=[it for it in analytes if it.is_vital_sign],
         outcomes=_outcomes(whole, caller) if record.enrolment and caller.role in SEES_SAFETY else [],
@@ -203,10 +208,12 @@ def _duration(event: AdverseEvent, protocol: Protocol) -> int | None:
     return None if began.partial or ended.partial or last < first else (last - first).days + 1
 
 
-def _analytes(record: ParticipantRecord, first: Dated) -> Iterator[TimelineAnalyte]:
+def _analytes(record: ParticipantRecord, first: Dated, withheld: set[str]) -> Iterator[TimelineAnalyte]:
     protocol, laboratory = record.protocol, record.laboratory
     watched = {series for it in protocol.lab_conditions.values() for test in it.all for series in series_in(test)}
-    for series, results in sorted(laboratory.series.items()):
+    for series, every in sorted(laboratory.series.items()):
+        if not (results := [it for it in every if it.id not in withheld]):
+            continue
         latest = results[-1]
         name = latest.analyte if series.specimen == "blood" else f"{latest.analyte} ({series.specimen})"
         shown = [_result(it, first, protocol, is_baseline=laboratory.is_a_baseline(it)) for it in results]
