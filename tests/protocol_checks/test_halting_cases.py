@@ -110,3 +110,25 @@ def test_a_derived_toxicity_has_the_pathways_of_a_reported_one_and_a_side_effect
 def test_a_case_that_makes_no_sense_is_refused(given, message):
     with pytest.raises(InvalidInput, match=message):
         faults(with_arms(own=halting()), given, "nothing")
+
+
+@pytest.mark.parametrize(
+    ("after", "verdict"), [("1NNN", "escalate"), ("1NNN 2NTN", "stay"), ("1NNN 2TTN", "deescalate"), ("1TTT", "stop")]
+)
+def test_cohorts_test_a_dose_rule_whose_toxicity_is_derived(after, verdict):
+    """BOIN's table for a target of 0.3 (Liu and Yuan, 2015)."""
+    content = with_doses(24, derived=True)
+    rule = {"kind": "boin", "toxicity": "dlt", "target": 0.3, "toxicity_cutoff": 0.95, "start_dose": 1}
+    content["rules"] = {"dose": rule | {"cohort_size": 3, "max_participants": 24, "notify": ["dsmb"]}}
+    protocol = loaded(content)
+    marks = {"N": {"n": 1}, "T": {"adverse_events": RASH}}
+    given = [{f"dose {word[0]}": [marks[it] for it in word[1:]]} for word in after.split()]
+    cases = {"marked": {"after": after, "expect": verdict}, "spelt out": {"given": given, "expect": verdict}}
+    assert [it.faults for it in run_cases(load_cases(json.dumps(cases), protocol), protocol)] == [[], []]
+
+
+def test_a_case_can_expect_nothing_of_one_rule_while_another_fires():
+    protocol, given = with_arms(own=halting(at_least=2), other=halting()), {"drug": had("A")}
+    assert "list it under `also_fired`" in faults(protocol, given, "nothing")[0]
+    assert faults(protocol, given, {"verdict": "nothing", "also_fired": ["other"]}) == []
+    assert faults(protocol, {"drug": {"n": 1}}, {"verdict": "nothing", "also_fired": ["other"]}) != []

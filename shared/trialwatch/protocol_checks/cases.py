@@ -40,6 +40,7 @@ class Expectation(Model):
     held: list[Label] | None = None
     dosing_held: Literal["everyone"] | list[Label] | None = None
     queried: bool | None = None
+    also_fired: list[Name] | None = None
 
 
 class _Written(Model):
@@ -97,7 +98,8 @@ def _case(name: str, line: int | None, content: Any, protocol: Protocol) -> Case
         batches = cohorts or _batches(written.given, protocol, rule)
     with under("expect"):
         expected, values = _expectation(written.expect, protocol, rule)
-    return Case(name, line, rule, batches, bool(cohorts), written.close, expected, values, written.tolerance)
+    in_cohorts = bool(cohorts) or isinstance(protocol.rules[rule], DoseSettings)
+    return Case(name, line, rule, batches, in_cohorts, written.close, expected, values, written.tolerance)
 
 
 def _rule(written: _Written, protocol: Protocol) -> str:
@@ -115,12 +117,14 @@ def _rule(written: _Written, protocol: Protocol) -> str:
 
 def _batches(given: Any, protocol: Protocol, rule: str) -> list[Sequence[Person]]:
     settings = protocol.rules[rule]
-    if isinstance(settings, DoseSettings):
+    if isinstance(settings, DoseSettings) and settings.toxicity not in protocol.derivations:
         raise InvalidInput("does not suit a dose rule, for which order matters; write `after: 3NNTTE`")
     several = isinstance(given, list) and bool(given)
     batches, size = list[Sequence[Person]](), 0
     most = min(most_participants(protocol) or MOST_PARTICIPANTS, MOST_PARTICIPANTS)
     for index, content in enumerate(given if several else [given]):
+        if content == RESUME and several and isinstance(settings, DoseSettings):
+            continue  # its hold is lifted before each cohort anyway
         if content == RESUME and several:
             if index in (0, len(given) - 1):
                 raise InvalidInput([Problem((index,), "belongs between two steps that have participants; move it")])
@@ -157,6 +161,9 @@ def _expectation(content: Any, protocol: Protocol, rule: str) -> tuple[Expectati
     for population in expected.paused or ():
         if population not in protocol.populations:
             raise InvalidInput([Problem(("paused",), not_among(population, "a population", protocol.populations))])
+    for name in expected.also_fired or ():
+        if name not in (others := protocol.rules.keys() - {rule}):
+            raise InvalidInput([Problem(("also_fired",), not_among(name, "another rule", sorted(others)))])
     values = {key: value for key, value in content.items() if key not in own}
     if isinstance(protocol.rules[rule], HaltingSettings) and isinstance(values.get("participants"), list):
         values["participants"] = sorted(values["participants"], key=str)

@@ -44,6 +44,9 @@ def play_history(mock: MockTrial, rule: DoseDriver, cohorts: Sequence[Cohort]) -
     for cohort in cohorts:
         if any(hold.rule == rule.name for hold in mock.trial.state.enrolment.holds):
             mock.act("resume", rule.name)
+        if rule.settings.toxicity in mock.trial.protocol.derivations:
+            before_outcomes, before_last = _add_whole(mock, cohort)
+            continue
         enrolments, reports = zip(*map(mock.events_of, cohort), strict=True)
         mock.apply(*enrolments)
         before_outcomes = before_last = len(mock.decisions)
@@ -51,6 +54,15 @@ def play_history(mock: MockTrial, rule: DoseDriver, cohorts: Sequence[Cohort]) -
             before_last = len(mock.decisions)
             mock.apply(*events)
     mock.ask_for_a_place()
+    return before_outcomes, before_last
+
+
+def _add_whole(mock: MockTrial, cohort: Cohort) -> tuple[int, int]:
+    """Whoever was enrolled ahead of their events would count at once as free of a derived toxicity."""
+    before_outcomes = before_last = len(mock.decisions)
+    for person in cohort:
+        before_last = len(mock.decisions)
+        mock.add(person)
     return before_outcomes, before_last
 
 

@@ -46,6 +46,7 @@ def play(case: Case, protocol: Protocol) -> Played:
     said, doubts = decision or view, halts.doubts(mock.trial)
     verdict = "continue" if is_halting and not decision else said.verdict  # whatever it did in an earlier step
     told = (it.roles for it in mock.notices if decision and it.decision == decision.id)
+    alerts = _alerts(mock.decisions[before_batch:])
     return Played(
         facts={
             "verdict": verdict if judged else WARNING if decision else NO_LOOK,
@@ -58,11 +59,12 @@ def play(case: Case, protocol: Protocol) -> Played:
             "held": halts.parts_held(mock.trial),
             "dosing_held": halts.dosing_held(mock.trial),
             "queried": bool(doubts),
+            "also_fired": sorted({it.rule for it in alerts} - {rule.name}),
         },
         values=said.values,
         reason=said.reason,
         shortfall="" if judged else _shortfall(rule),
-        alerts=_alerts(mock.decisions[before_batch:]),
+        alerts=alerts,
         doubts=doubts,
         errors=[*mock.trial.state.failures.values()] or [*filter(None, [view.error])],
     )

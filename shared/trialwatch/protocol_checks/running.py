@@ -50,9 +50,10 @@ def _faults(case: Case, played: Played) -> Iterator[str]:
         yield f"Some data could not be judged: {played.doubts[0]} Correct them, or expect `queried: true`."
     if wanted == NOTHING:
         del expected["verdict"]
-        for alert in played.alerts:
+        for alert in (it for it in played.alerts if it.rule not in expected.get("also_fired", ())):
             quote = "" if alert.reason == played.reason else f" {alert.reason}"
-            yield f"Expected nothing to fire, but rule {alert.rule} alerted with {alert.verdict}.{quote}"
+            advice = "" if alert.rule == case.rule else " If it should, list it under `also_fired`."
+            yield f"Expected nothing to fire, but rule {alert.rule} alerted with {alert.verdict}.{quote}{advice}"
     for key, value in expected.items():
         actual = played.facts[key]
         if (sorted(set(value)) if isinstance(value, list) else value) != actual:
