@@ -26,8 +26,9 @@ def check_columns(columns: set[str] | None, extract: Extract, layout: Layout) ->
 
 
 def notes_on_lacking(columns: set[str] | None, layout: Layout) -> list[str]:
-    if columns and not layout.enrols(columns) and any(it.known_by.name in columns for it in layout.series):
-        return []  # a table of results or doses is not expected to have any
+    listed = [*(it.known_by.name for it in layout.series), *(it.known_by for it in layout.listings)]
+    if columns and not layout.enrols(columns) and not columns.isdisjoint(listed):
+        return []  # a table of adverse events, samples, results or doses is not expected to have any
     measures = {it.name: it for it in layout.measures}
     reported = [name for name, it in layout.protocol.measured.items() if not it.has_criteria]
     fields = {name: [way.value for way in measures[name].ways] for name in reported}

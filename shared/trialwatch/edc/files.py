@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from trialwatch.edc.archives import unpacked
@@ -109,6 +110,16 @@ def read_events(
         notes = read.notes + notes_on_sites(read.extract, mapper.layout) + notes_on_lacking(read.columns, mapper.layout)
         notes += needs.notes(read.extract)
         return EventFile(_in_order(events, protocol), notes)
+
+
+def readable_facts(
+    content: bytes, protocol: Protocol, *, source: str | None, overrides: Mapping[str, str] | None
+) -> Iterator[list[Event]]:
+    """What a file that was refused for some of its rows says of each participant in the others."""
+    with suppress(InvalidInput):
+        for read, mapper, _ in _reads(content, protocol, source, overrides, CELLS_IN_A_PART):
+            for record in read.extract.records if read.extract else ():
+                yield mapper.map(record, partial=True).facts
 
 
 def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:

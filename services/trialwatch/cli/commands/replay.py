@@ -24,6 +24,8 @@ from trialwatch.cli.replaying import Replaying
 from trialwatch.conduct.outputs import Finding
 from trialwatch.conduct.replay import Replay
 
+_HIDING_A_CASE = ("cannot_judge", "contradicted")
+
 
 def command(
     protocol: ProtocolName,
@@ -41,11 +43,19 @@ def command(
     result = Replaying(files, options, as_of, close, code_list=code_list).fold(protocol_at(protocol))
     if as_json:
         decisions = [decision.model_dump(mode="json") for decision in result.decisions]
-        print(json.dumps({"decisions": decisions, "status": result.status.model_dump(mode="json")}, indent=1))
+        status = result.status.model_dump(mode="json")
+        print(json.dumps({"decisions": decisions, "status": status, "queries": _open_queries(result)}, indent=1))
     else:
         _describe(result)
     if failures := [rule.error for rule in result.status.rules.values() if rule.error]:
         raise Failed("\n".join(failures))
+
+
+def _open_queries(result: Replay) -> list[dict[str, object]]:
+    """Those that may hide a case come first."""
+    found = [(it.id, query) for it in result.trial.roster.everyone() for query in it.queries]
+    found.sort(key=lambda it: (it[1].kind not in _HIDING_A_CASE, it[0]))
+    return [{"participant": name, "kind": it.kind, "message": it.message, "events": it.events} for name, it in found]
 
 
 def _describe(result: Replay) -> None:
@@ -63,6 +73,8 @@ def _describe(result: Replay) -> None:
         say(f"Warning: {warning}")
     if status.queries:
         say(f"Open data queries: {', '.join(f'{count:,} {kind}' for kind, count in status.queries.items())}.")
+    for query in (it for it in _open_queries(result) if it["kind"] in _HIDING_A_CASE):
+        say("{kind}, {participant}: {message}".format(**query), indent=2)
     shown = Counter[str]()
     for finding in result.outputs:
         if isinstance(finding, Finding) and finding.participant and shown[finding.kind] < 5:
