@@ -5,6 +5,8 @@ import pytest
 from support.criteria import Watched, toxicity
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol_checks.reach import warnings_about
+from trialwatch.rules.doses import TitrationSettings
 
 SEVERE, LIKELY = {"grade": {"at_least": 3}}, {"relation": {"one_of": ["POSSIBLE", "PROBABLE"]}}
 SKIN = {"organ_class": "Skin disorders"}
@@ -137,3 +139,20 @@ def test_accents_hyphens_and_british_spelling_make_no_difference(listed, reporte
     person = Watched(adverse_event={"term": listed})
     person.harm(term=reported)
     assert person.gives(True)
+
+
+def test_a_list_of_relations_that_leaves_out_a_stronger_one_is_warned_of_and_such_an_event_is_urgent():
+    person = Watched(adverse_event={"relation": ["POSSIBLE", "PROBABLE"]})
+    person.harm(relation="Definite")
+    assert [it.urgency for it in person.notices("cannot_judge")] == ["urgent"]
+    assert ["leaves out definite" in it.message for it in warnings_about(person.protocol)] == [True]
+    assert warnings_about(Watched(adverse_event={"relation": ["Probable", "Certain"]}).protocol) == []
+
+
+@pytest.mark.parametrize(("relation", "ends"), [("Not related.", False), ("NONE", False), ("Unlikely", True)])
+def test_titration_reads_a_cause_as_everything_else_does(relation, ends):
+    person, titration = Watched(adverse_event={}), TitrationSettings(ends_at_grade=2, unrelated=["not related"])
+    person.harm(grade=2, relation=relation)
+    (event,) = person.record.adverse_events
+    assert titration.ended_by(event, person.protocol) is ends
+    assert titration.ended_by(event, person.protocol.lacking(["words_for_cause"]))

@@ -210,7 +210,11 @@ def test_an_amended_threshold_applies_at_once_and_a_raised_one_is_watched_for_an
 
 @pytest.mark.parametrize(
     ("protocol", "audience"),
-    [(with_arms(), SEES_SAFETY), (with_arms(arm="drug"), UNBLINDED), (with_doses(per="dose"), SEES_OPEN_LABEL)],
+    [
+        (with_arms(), SEES_SAFETY),
+        (with_arms(arm="drug"), UNBLINDED),
+        (with_doses(per="dose"), SEES_OPEN_LABEL - {"site"}),
+    ],
 )
 def test_who_sees_it_depends_on_what_it_counts(protocol, audience):
     assert load_protocol(protocol).audience_of("pause") == audience

@@ -123,3 +123,13 @@ def test_a_person_can_hold_dosing_and_lift_it_after_enrolment_has_closed():
     assert (held(trial), trial.notices("dosing_resumed")) == (["P1", "P2"], [])
     trial.act("dsmb", "resume")
     assert held(trial) == []
+
+
+@pytest.mark.parametrize("keys", [{}, {"per": "cohort", "cohort_field": "group", "scope": "cohort"}])
+@pytest.mark.parametrize(("on", "deviations"), [(4, 0), (5, 1), (6, 1)])
+def test_an_enrolment_from_before_a_hold_is_no_deviation_however_late_it_is_reported(keys, on, deviations):
+    trial = Halted(with_arms(action="hold", **keys))
+    trial.harm(on=5)
+    trial.events.enrol(arm="drug", baseline={"age": 60, "group": "A"}, on=on)
+    assert len(trial.findings("deviation")) == deviations
+    assert trial.trial.state.enrolment.holds

@@ -36,6 +36,7 @@ def test_the_site_is_told_and_the_blinded_monitor_signs_to_resume(harness):
     assert "P1 Rash <b> 2025-01-03" in decision.text
     assert "drug" not in decision.text + str(trial.items("decisions", "safety_monitor"))
     assert "resume?rule=pause&amp;participant=P1" in monitor.get("committee/dosing").html
+    assert "timeline?participant=P1" in monitor.get("committee/dosing").html
     asked = monitor.get("committee/dosing/resume", rule="pause", participant="P1").fields | {"reason": "Resolved."}
     assert "I decide to resume one participant's dosing" in monitor.post("committee/dosing/resume", asked).text
     assert trial.status("site")["dosing_held"] == "some"
@@ -50,6 +51,8 @@ def test_a_monitor_holds_a_participant_from_the_console_and_a_blank_id_holds_not
     monitor.post("committee/dosing", {"reason": "QT."}, status=422)
     assert "P2" in monitor.post("committee/dosing", {"participant": "P2", "reason": "QT."}).text
     assert (trial.status("other")["enrolment"], len(trial.items("dosing-holds", "other"))) == ("open", 1)
+    assert [it["participant"] for it in trial.items("actions", "dsmb")] == ["P2"]
+    assert "Dosing of P2" in monitor.get("committee").text
     trial.act("site", "hold", status=403, participant="P1")
 
 

@@ -5,10 +5,13 @@ import random
 import pytest
 
 from support.criteria import toxicity
-from support.trials import Events
+from support.trials import Events, day
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.ledger.entries import Actor
 from trialwatch.ledger.verification import Export, verify
+from trialwatch.operations.core.access import Caller
 from trialwatch.operations.engine.recompute import recompute
+from trialwatch.operations.overview.participants import records_then
 from trialwatch.operations.state.saved import saved_trial
 
 pytestmark = pytest.mark.slow
@@ -92,3 +95,45 @@ def test_an_erasure_keeps_a_term_that_a_decision_rests_on(harness, rule, conditi
     assert list(verify(after.splitlines(), earlier=Export(before.splitlines())).erased) == [entry["seq"]]
     assert recompute(Export(after.splitlines())).decisions == len(trial.items("decisions"))
     assert trial.post(event)["duplicates"] == 1
+
+
+def erase(harness, trial, events):
+    asker, orderer = harness.console(trial, "statistician"), harness.console(trial, "dsmb")
+    for entry in [it for it in trial.logged("event") if it["data"]["id"] in [event["id"] for event in events]]:
+        asked = asker.signed_call("erasures", {"entry": entry["seq"], "reason": "Stray"})
+        orderer.signed_call(f"erasures/{asked['id']}/order", {"reason": "Checked"})
+
+
+@pytest.mark.parametrize("database_url", [None])
+def test_erasing_a_follow_up_or_two_unlike_terms_changes_no_decision(harness):
+    rule = {"kind": "halting", "adverse_event": {}, "same": "term", "at_least": 2, "notify": ["dsmb"]}
+    trial, events = started(harness, rule, adverse_event={})
+    events.enrol(arm="drug", baseline={"age": 60})
+    stray = [events.add("adverse_event", it, on=3, term=f"Cough; ring {it}", serious=False) for it in ("P1", "P2")]
+    first, second = (events.correct(it, term="Cough") for it in stray)
+    follow_up = events.correct(first, action="Rang 07700 900123")
+    events.correct(follow_up, action="Linctus"), events.retract(second)
+    trial.post(events)
+    decided = len(trial.items("decisions"))
+    erase(harness, trial, [*stray, follow_up])
+    export = trial.export()
+    assert (b"07700" in export, b"; ring" in export) == (False, False)
+    assert recompute(Export(export.splitlines())).decisions == decided == 2
+
+
+@pytest.mark.parametrize("database_url", [None])
+def test_the_past_is_shown_with_the_monitors_view_of_cause_as_it_then_was(harness):
+    trial, events = started(harness, adverse_event={"related": True})
+    event = events.add("adverse_event", "P1", on=3, term="Hepatitis", serious=True, relation="Not related.")
+    trial.post(events)
+    monitor, values = harness.console(trial, "safety_monitor"), []
+    for cause in ("probable", "unrelated"):
+        monitor.signed_call(
+            "cases/assessments", {"participant": "P1", "event": event["id"], "cause": cause, "expected": False}
+        )
+    with harness.service.reading(trial.id) as log:
+        saved = saved_trial(harness.service, log)
+        caller = Caller(saved.protocol, Actor("A member", "dsmb"), None)
+        for step in log.of_kind("case"):
+            values += [it.value("toxic") for it in records_then(log, caller, saved.protocol, day(5), step.seq)]
+    assert values == [True, None]

@@ -105,8 +105,9 @@ class Admission:
         else:
             participant.as_allocated = False
             participant.expected_doses = self._dose_rule.recommended_doses if self._dose_rule else ()
-            objection = self._hindrance(enrolment.site, enrolment.baseline, holds_a_place=False) or self._no_dose([])
-            objection = objection or (_DOSE_HELD if self._is_held(enrolment.dose) else None)
+            with self.state.enrolment.as_it_was_for(enrolment, self.protocol.zone):
+                objection = self._hindrance(enrolment.site, enrolment.baseline, holds_a_place=False)
+                objection = objection or self._no_dose([]) or (_DOSE_HELD if self._is_held(enrolment.dose) else None)
         participant.irregularity = objection and f"Enrolled when no place was open. {objection}"
         if self.protocol.is_double_blind and not allocation and not objection and self.state.draws:
             participant.irregularity = _NO_LONGER_STOOD if participant.allocation else _NEVER_ALLOCATED

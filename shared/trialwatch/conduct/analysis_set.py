@@ -1,6 +1,6 @@
 """Whom a decision counted, and as what. The rules themselves are asked, so that this cannot drift from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import AnyDriver
@@ -27,11 +27,13 @@ class AnalysisSet:
         self._decision, self._protocol, self._rule = decision, protocol, rule
         self.places, self.size, self.caveat, self.is_warning = rule.reach_of(decision)
 
-    def part_of(self, name: str, place: int, events: Sequence[Event], key: Key | None = None) -> Part | None:
-        """What the rule made of a participant with these events, if it counted them."""
+    def part_of(
+        self, name: str, place: int, events: Sequence[Event], key: Key | None = None, steps: Container[str] = ()
+    ) -> Part | None:
+        """What the rule made of a participant with these events and `steps` in their cases, if it counted them."""
         alone, participant = Trial(self._protocol, TrialState(now=self._decision.at)), Participant(name, 1)
         known = self._rule.trial.roster.get(name)
-        causes = known.causes if known else None
+        causes = known.causes_by(steps) if known else None
         record = ParticipantRecord(name, events, self._protocol, self._decision.at, key=key, causes=causes)
         rule, live, census = alone.rules[self._decision.rule], self._rule.trial, alone.state.census
         alone.roster.put(participant, None)

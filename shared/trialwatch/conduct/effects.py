@@ -32,6 +32,7 @@ from trialwatch.rules.effects import (
     SelectDoses,
     SetWeights,
 )
+from trialwatch.rules.halting import HaltingSettings
 from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
 
 _NO_SUCH_DOSE = "names a dose that this protocol does not have"
@@ -118,8 +119,9 @@ def _fault_in_weights(weights: Collection[float]) -> str | None:
 def apply(rule: AnyDriver, ruling: Ruling) -> Applied:
     """Effects on doses are only logged here, because the dose driver keeps the doses on offer."""
     status, applied = rule.trial.enrolment, Applied(holds=ruling.holds)
+    since = rule.trial.now if isinstance(rule.settings, HaltingSettings) else None
     if ruling.holds:
-        status.place(enrolment.Hold(rule.name, rule.settings.held_population))
+        status.place(enrolment.Hold(rule.name, rule.settings.held_population, since=since))
     if not ruling.decides:
         return applied
     for effect in ruling.judgement.effects:
@@ -131,7 +133,7 @@ def apply(rule: AnyDriver, ruling: Ruling) -> Applied:
                     applied.tell(_logged(effect), restricts=True)
                 applied.holds = True
             case HoldDose() | HoldCohort() if ruling.afresh and not status.locked:
-                status.place(enrolment.Hold(rule.name, **asdict(effect)))
+                status.place(enrolment.Hold(rule.name, since=since, **asdict(effect)))
                 applied.effects.append(_logged(effect))
                 applied.tell(_logged(effect), restricts=True)
                 applied.holds = True

@@ -1,10 +1,12 @@
 """Whether a trial may enrol: its holds, who may lift them, and its closure."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Literal
 
+from trialwatch.protocol.calendar import Dated, Moment, is_before
 from trialwatch.protocol.events import Baseline
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import Role
@@ -26,6 +28,7 @@ class Hold:
     rule: str | None = None
     population: str | None = None
     placed_by: str | None = None  # a role, or "system"
+    since: datetime | None = field(default=None, compare=False)  # kept for a halting rule's
     cohort: str | None = None
     field: str | None = None  # of the baseline, which names the cohort
     dose: int | None = None  # nobody is given this dose or a higher one
@@ -157,6 +160,16 @@ class EnrolmentStatus:
         self.halted_sites[site] = role if self.halted_sites.get(site, role) == role else "dsmb"
         self.active_sites = [other for other in self.active_sites if other != site]
         return f"Enrolment at site {site} is halted."
+
+    @contextmanager
+    def as_it_was_for(self, enrolment: Dated, zone: tzinfo) -> Iterator[None]:
+        """Meanwhile, leave out the holds that surely began after an enrolment which is reported late."""
+        holds = self.holds
+        self.holds = [it for it in holds if not (it.since and is_before(enrolment, Moment(it.since), zone))]
+        try:
+            yield
+        finally:
+            self.holds = holds
 
     def place(self, hold: Hold) -> None:
         if hold not in self.holds:

@@ -1,7 +1,7 @@
 """The part of a trial's state that grows: one record per participant and per look, fetched only when needed."""
 
 import heapq
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -79,10 +79,12 @@ class Participant:
     @property
     def causes(self) -> dict[str, SponsorCause]:
         """The sponsor's last word on each serious event before any database lock, by the event's first version."""
-        if not self.serious:
-            return {}
+        return self.causes_by(None) if self.serious else {}
+
+    def causes_by(self, steps: Container[str] | None) -> dict[str, SponsorCause]:
+        """The same, as it stood when only these `steps` had been logged."""
         assessed = ((name, it) for name, case in self.serious.items() for it in case.assessments if not it.after_lock)
-        return {name: SponsorCause(it.substance, it.cause) for name, it in assessed}
+        return {name: SponsorCause(it.substance, it.cause) for name, it in assessed if steps is None or it.id in steps}
 
     @property
     def events(self) -> Standing:

@@ -74,13 +74,23 @@ def is_unreadable(relation: str | None, protocol: Protocol) -> bool:
     return relation is not None and not cause_of(relation, protocol) and not _NO_JUDGEMENT.fullmatch(_gist(relation))
 
 
-def rules_out(relation: str | None, protocol: Protocol) -> bool:
-    """Whether it says that the treatment was not the cause: it is no stronger than a word in `clocks.unrelated`."""
-    listed = protocol.clocks.unrelated
+def rules_out(relation: str | None, protocol: Protocol, listed: Sequence[str] | None = None) -> bool:
+    """Whether it says that the treatment was not the cause: it is no stronger than a word in `clocks.unrelated`.
+
+    A rule with its own such words gives them as `listed`.
+    """
+    listed = protocol.clocks.unrelated if listed is None else listed
     if protocol.lacks("words_for_cause"):
         return (relation or "").casefold() in map(str.casefold, listed)
-    cause = cause_of(relation, protocol)
+    cause = "unrelated" if _is_among(relation, listed) else cause_of(relation, protocol)
     return cause is not None and any(STRENGTH[cause] <= STRENGTH[read_cause(it) or "unrelated"] for it in listed)
+
+
+def stronger_than_listed(wanted: Sequence[str], protocol: Protocol) -> list[Cause]:
+    """The causes that a list of relations leaves out, though it has a weaker one that means related."""
+    causes = {cause_of(word, protocol) or "related" for word in wanted if not rules_out(word, protocol)}
+    weakest = min((STRENGTH[it] for it in causes), default=STRENGTH["definite"])
+    return [it for it in CAUSES if STRENGTH[it] > weakest and it != "related" and it not in causes]
 
 
 def is_related(relation: str | None, sponsor: Cause | None, protocol: Protocol) -> bool:

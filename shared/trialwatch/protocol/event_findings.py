@@ -17,6 +17,7 @@ from trialwatch.protocol.spacing import is_within
 Verdict = bool | str  # or else why it cannot be told, in words that follow the event's name
 
 NO_ORGAN_CLASS = "has no organ class; add it"
+_STRONGER_CAUSE = "has a stronger relation than `relation` lists; review the case, and amend the protocol"
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +78,7 @@ class AdverseEvents:
             return True
         if site is None:
             return sponsor is None or is_unreadable(said, protocol)
-        return STRENGTH[site] > weakest and "has a stronger relation than `relation` lists; amend the list"
+        return STRENGTH[site] > weakest and _STRONGER_CAUSE
 
     def _onset(self, event: AdverseEvent) -> Dated:
         """The earliest that a treatment-emergent event can have begun."""
@@ -103,7 +104,7 @@ class AdverseEvents:
 
 
 def doubt_on(event_id: str, onset: Dated, why: str) -> Doubt:
-    return Doubt(f"Adverse event {event_id} {why}.", (event_id,), onset)
+    return Doubt(f"Adverse event {event_id} {why}.", (event_id,), onset, urgent=why == _STRONGER_CAUSE)
 
 
 def _has_grade(event: AdverseEvent, grades: Grades) -> Verdict:

@@ -18,7 +18,7 @@ from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar,
 from trialwatch.protocol.kits import KitSettings
 from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
-from trialwatch.protocol.reports import PeriodicReport
+from trialwatch.protocol.reports import SEES_POOLED, PeriodicReport
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Decider, Role
 from trialwatch.protocol.safety import Safety
 from trialwatch.protocol.source_checks import check_source
@@ -296,6 +296,10 @@ class Protocol(Model):
 
     def audience_of(self, rule: str) -> frozenset[Role]:
         return self.rules[rule].audience_in(self)
+
+    def is_closed(self, rule: str) -> bool:
+        """Whether its results are kept from any of the trial's central staff."""
+        return not self.audience_of(rule) >= SEES_POOLED
 
     def chosen_analyses(self, only: Collection[str] = ()) -> list[str]:
         """Those named, or else all, in the protocol's order."""

@@ -27,7 +27,7 @@ class Doubt:
     words: str
     events: tuple[str, ...]
     dated: Dated = field(compare=False)
-    urgent: bool = False  # the finding itself is there, and only its proviso is in doubt
+    urgent: bool = False  # it is very likely a case: only a proviso is in doubt, or its cause is stronger than listed
 
 
 @dataclass(slots=True)

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from trialwatch.protocol.causality import rules_out
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.fields import Count, Label, Model, Name
 from trialwatch.protocol.model import Protocol, RuleSettings
@@ -81,7 +82,7 @@ class TitrationSettings(Model):
     def ended_by(self, event: AdverseEvent, protocol: Protocol) -> bool:
         """In doubt it ends: a missing or unfamiliar relation counts, and so does a serious event with no grade."""
         severe = counts_as_serious(event, protocol) if event.grade is None else event.grade >= self.ends_at_grade
-        return severe and (event.relation or "").casefold() not in map(str.casefold, self.unrelated)
+        return severe and not rules_out(event.relation, protocol, self.unrelated)
 
 
 class ExpansionPlan(Model):

@@ -9,7 +9,8 @@ from trialwatch.protocol.criteria import SafetyCriteria
 from trialwatch.protocol.fields import Count, Label, Name, Probability, Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
-from trialwatch.protocol.roles import SEES_OPEN_LABEL, SEES_SAFETY, Role
+from trialwatch.protocol.reports import SEES_POOLED
+from trialwatch.protocol.roles import SEES_SAFETY, Role
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.effects import cohort_named
 from trialwatch.rules.monitors import CaseSettings
@@ -88,7 +89,7 @@ class HaltingSettings(CaseSettings, SafetyCriteria):
     def audience_in(self, protocol: Protocol) -> frozenset[Role]:
         if self.goes_by("arm"):
             return self.audience
-        return SEES_OPEN_LABEL if protocol.is_open_label else SEES_SAFETY
+        return SEES_POOLED if protocol.is_open_label else SEES_SAFETY  # never sites, who would see each other's cases
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)

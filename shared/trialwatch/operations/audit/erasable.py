@@ -4,11 +4,12 @@ from itertools import chain
 
 from sqlmodel import col
 
+from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.erasure import BLANK, FREE_TEXT, REASONED, blanked_event
 from trialwatch.ledger.log import Log
-from trialwatch.protocol.criteria import SafetyCriteria, plain
+from trialwatch.protocol.criteria import plain
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.storage.tables import Entry
@@ -54,24 +55,29 @@ def free_text(entry: Sealed) -> dict[str, str]:
 
 def why_term_stays(log: Log, trial: Trial, entry: Sealed) -> str | None:
     """Decisions must still follow from the log. A term that others have too is nobody's personal detail."""
-    event, protocol = entry.content()["data"], trial.protocol
-    watchers = (it for it in (*protocol.rules.values(), *protocol.endpoints.values()) if isinstance(it, SafetyCriteria))
-    conditions = [condition for it in watchers for condition in it.adverse_event]
-    if entry.kind != "event" or "term" not in event or not conditions:
+    event = entry.content()["data"]
+    if entry.kind != "event" or "term" not in event:
         return None
-    for decision in log.of_kind("decision"):
-        counts = (
-            decision.content()["data"]["inputs"].get("counts")
-            if decision.content()["data"]["kind"] == "halting"
-            else ()
-        )
-        if any(event["id"] in case["events"] for count in counts or () for case in count["cases"]):
-            return f"the decision in entry {decision.seq} quotes it, and a decision is kept for good"
-    named = (term for it in conditions for term in (*(it.term or ()), *(it.except_term or ())))
+    versions = [logged_protocol(it.content()["data"]) for it in log.of_kind("protocol")]
+    conditions = [it for version in versions for criteria in version.safety_criteria for it in criteria.adverse_event]
+    if not conditions:
+        return None
+    term = plain(event["term"])
+    # By its words and not by the event's id, or a follow-up that repeats the term would seem to change it.
+    if quoting := next((it for it in log.of_kind("decision") if term in _terms_quoted_by(it)), None):
+        return f"the decision in entry {quoting.seq} quotes it, and a decision is kept for good"
+    named = (word for it in conditions for word in (*(it.term or ()), *(it.except_term or ())))
+    listed = (word for version in versions for terms in version.term_lists.values() for word in terms)
     others = (it for it in trial.roster.everyone() if it.id != event["participant"])
     reported = (harm.term for it in others for harm in it.all_events.of(AdverseEvent))
-    is_common = plain(event["term"]) in map(plain, chain(named, *protocol.term_lists.values(), reported))
+    is_common = term in map(plain, chain(named, listed, reported))
     return "rules read it, and the protocol or another participant has it too" if is_common else None
+
+
+def _terms_quoted_by(entry: Sealed) -> set[str]:
+    decision = entry.content()["data"]
+    counts = decision["inputs"].get("counts", ()) if decision["kind"] == "halting" else ()
+    return {plain(case["what"]) for count in counts for case in count["cases"]}
 
 
 def stray_text(trial: Trial, entry: Sealed) -> set[str]:

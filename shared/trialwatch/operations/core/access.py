@@ -17,7 +17,7 @@ from trialwatch.operations.core.errors import NotFound, NotPermitted, Unauthenti
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.fields import is_name
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.roles import SEES_OPEN_LABEL, Role
+from trialwatch.protocol.roles import Role
 from trialwatch.storage.tables import Head, Installation, Member
 from trialwatch.storage.tables.accounts import Seat
 
@@ -69,7 +69,7 @@ class Caller:
 
     @property
     def sees_closed_results(self) -> bool:
-        return any(self.protocol.audience_of(name) < SEES_OPEN_LABEL for name in self.visible_rules)
+        return any(map(self.protocol.is_closed, self.visible_rules))
 
 
 def new_token() -> tuple[str, bytes]:

@@ -32,7 +32,11 @@ def records_then(
     for event in map(input_of, log.read(col(Entry.kind) == "event", col(Entry.seq) <= through_entry)):
         if isinstance(event, AnyEvent) and (caller.site is None or event.participant in theirs):
             events[event.participant].append(event)
-    return _in_order([ParticipantRecord(participant, its, protocol, then) for participant, its in events.items()])
+    steps = {it.content()["data"]["id"] for it in log.read(col(Entry.kind) == "case", col(Entry.seq) <= through_entry)}
+    known = map(PARTICIPANT.validate_json, log.session.exec(records_for(caller))) if steps else ()
+    causes = {it.id: it.causes_by(steps) for it in known}
+    records = [ParticipantRecord(name, its, protocol, then, causes=causes.get(name)) for name, its in events.items()]
+    return _in_order(records)
 
 
 def locked_by(log: Log, entry: int) -> bool:

@@ -15,7 +15,7 @@ from trialwatch.operations.core.service import Transaction
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import SEES_POOLED
-from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Role
+from trialwatch.protocol.roles import UNBLINDED, Role
 from trialwatch.reports.contents import ReportKind
 from trialwatch.storage.tables import Entry, key_of
 from trialwatch.storage.tables.reports import Report
@@ -60,7 +60,7 @@ def order(
     audience = UNBLINDED.union(readers)
     shown = [name for name in protocol.rules if name in rules and audience <= protocol.audience_of(name)]
     by_group = by_group and (audience == UNBLINDED or protocol.is_open_label)
-    secret = any(protocol.audience_of(name) < SEES_OPEN_LABEL for name in shown)
+    secret = any(map(protocol.is_closed, shown))
     return Order(
         kind=kind,
         readers=sorted(audience),

@@ -89,7 +89,9 @@ class _Deeds:
                     what = f"{'Accepted' if data['accepted'] else 'Declined'}: the recommendation{dated}"
                     yield self._act(what, entry, content, {}, data.get("minutes"))
                 case "action", data if self._closed or content["role"] in _BLINDED_STAFF:
-                    if "recommendation" not in data and data["action"] not in _CLERICAL:
+                    # An open report names nobody, and nor may a reason that it quotes.
+                    is_shown = "participant" not in data or (self._closed and data["action"] in ("hold", "resume"))
+                    if is_shown and "recommendation" not in data and data["action"] not in _CLERICAL:
                         yield self._act(f"Action: {words(data['action'])}", entry, content, self._particulars(data))
 
     def _of(self, kind: str) -> list[tuple[Sealed, dict[str, Any]]]:
@@ -97,7 +99,7 @@ class _Deeds:
 
     def _particulars(self, data: dict[str, Any]) -> dict[str, object]:
         rule = {"rule": data["rule"]} if data.get("rule") in self._rules else {}
-        keys = ("dose", "size", "population", "site", *(["arm"] if self._closed else []))
+        keys = ("dose", "size", "population", "cohort", "site", *(["arm", "participant"] if self._closed else []))
         return rule | {key: data[key] for key in keys if data.get(key)}
 
     def _act(

@@ -25,7 +25,6 @@ from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Instant, Label, Model, Name
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted
 from trialwatch.protocol.reports import SEES_POOLED
-from trialwatch.protocol.roles import SEES_OPEN_LABEL
 from trialwatch.reports.wording import when
 
 MAY_CUT = frozenset({"statistician", "dsmb"})
@@ -58,7 +57,7 @@ def name_cut(service: Service, caller: Caller, content: object) -> Page[ReportRe
             raise InvalidInput([Problem(("at",), "is in the future; give a past time, or none to cut now")])
         if not (place := last_entry_by(log, at)):
             raise InvalidInput([Problem(("at",), "is before the trial's log began; give a later time")])
-        open_label = [name for name in protocol.rules if protocol.audience_of(name) == SEES_OPEN_LABEL]
+        open_label = [name for name in protocol.rules if not protocol.is_closed(name)]
         orders = [
             order("open", protocol, SEES_POOLED if wanted.share else (), open_label),
             order("closed", protocol, (), protocol.rules, by_group=True),

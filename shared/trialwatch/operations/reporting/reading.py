@@ -28,7 +28,9 @@ class Reading:
         self._astray = False  # a move failed halfway, so no later count could be trusted
         with service.reading(trial) as log:
             self.trial, self._end = Trial(service.protocol(log, 1), archive=LoggedEvents(service, trial)), log.end()
-            deeds = log.read(col(Entry.kind).in_(_DEEDS), col(Entry.participant_key).is_(None))
+            deeds = log.read(
+                col(Entry.kind).in_(_DEEDS), col(Entry.participant_key).is_(None) | (col(Entry.kind) == "action")
+            )
             logged = [(it.seq, it.content()["data"]) for it in log.of_kind("decision") if it.payload]
         self._deeds = [entry for entry in deeds if entry.payload]
         self._decisions = [(seq, data.get("through_entry", seq), Decision.model_validate(data)) for seq, data in logged]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from trialwatch.conduct.cautions import cautions_from_plan
+from trialwatch.protocol.causality import stronger_than_listed
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol_checks.reach.conditions import constant_endpoint, empty_population
@@ -19,7 +20,17 @@ def warnings_about(protocol: Protocol) -> list[Problem]:
     """What is valid in a protocol, but can never happen or would mislead."""
     active = {name: settings for name, settings in protocol.rules.items() if not settings.retired}
     unreachable = [problem.under("rules", name) for name, it in active.items() for problem in _about(it, protocol)]
-    return unreachable + [Problem(it.path, it.text.removesuffix(".")) for it in cautions_from_plan(protocol)]
+    cautions = [Problem(it.path, it.text.removesuffix(".")) for it in cautions_from_plan(protocol)]
+    return [*unreachable, *_causes_left_out(protocol), *cautions]
+
+
+def _causes_left_out(protocol: Protocol) -> Iterator[Problem]:
+    for watcher, criteria in protocol.watchers.items():
+        section, name = watcher.split(" ", 1)
+        lists = [it.relation for it in criteria.adverse_event if it.relation]
+        for left_out in filter(None, (stronger_than_listed(it, protocol) for it in lists)):
+            why = f"`relation` leaves out {' and '.join(left_out)}, so such an event is queried and not counted"
+            yield Problem((f"{section}s", name, "adverse_event"), f"{why}; add it, or use `related: true`")
 
 
 def _about(settings: RuleSettings, protocol: Protocol) -> Iterator[Problem]:

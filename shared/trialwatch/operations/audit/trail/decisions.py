@@ -132,7 +132,8 @@ class _Inquiry:
     def _counted(self, participant: str, place: int, history: list[AuditEntry]) -> Counted | None:
         events = [entry for entry in history if entry.kind == "event"]
         key = self.keys.key_of(participant) if self.keys else None
-        part = self.analysis_set.part_of(participant, place, [*events_in(events).values()], key)
+        steps = {entry.data.get("id", "") for entry in history if entry.kind == "case"}
+        part = self.analysis_set.part_of(participant, place, [*events_in(events).values()], key, steps)
         if part is None:
             return None
         return Counted(participant=participant, arm=part.arm, dose=part.dose, outcomes=part.outcomes, events=events)

@@ -52,6 +52,7 @@ class ActionRecord(Steer):
     cohort: str | None = None
     dosing: bool | None = None
     site: str | None = None
+    participant: str | None = None
 
 
 class RecommendationRecord(Steer):
@@ -75,7 +76,7 @@ def list_actions(service: Service, caller: Caller) -> Page[ActionRecord]:
     """What people have done on their own authority. A reason can show a result, so the blinded see their own role's."""
     with service.reading(caller.trial) as log:
         items = []
-        for entry in log.read(col(Entry.kind) == "action", col(Entry.participant_key).is_(None)):
+        for entry in log.read(col(Entry.kind) == "action"):
             content = entry.content()
             theirs = caller.role in UNBLINDED or content.get("role") == caller.role
             if (
