@@ -1,6 +1,7 @@
 """Unblinding one participant: in an emergency, or to report a SUSAR. The data are simulated."""
 
 import re
+from urllib.parse import urlencode
 
 import pytest
 from typer.testing import CliRunner
@@ -235,6 +236,27 @@ def test_a_site_enrols_and_reports_a_wrong_kit_by_code(trial, harness):
     assert [it["participant"] for it in trial.items("queries", "site", kind="crossover")] == ["P4"]
 
 
+def assess(monitor, event):
+    case = {"participant": event["participant"], "event": event["id"]}
+    monitor.signed_call("cases/assessments", case | {"cause": "probable", "expected": False})
+    return case
+
+
+def test_a_report_that_the_arm_makes_needless_looks_to_a_colleague_like_one_that_went(trial, harness):
+    monitor, colleague = (harness.console(trial, "safety_monitor", name) for name in ("reporter", "colleague"))
+    trial.post(event := trial.events.add("adverse_event", "P1", term="Rash", serious=True, criteria=["important"]))
+    case, report = assess(monitor, event), {"kind": "initial", "sent_at": harness.now.date().isoformat()}
+    needless = case | report | {"recipients": ["Regulator"], "was_sent": False}
+    assert "that you have unblinded" in trial.must(422, "POST", "cases/reports", "reporter", json=needless)["detail"]
+    trial.must(201, "POST", "case-unblindings", "reporter", json=case | {"reason": "To report it."})
+    form = report | {"step": "report", "recipients": "Regulator", "needless": "yes"}
+    assert "to Regulator, found needless" in monitor.post(f"cases/case?{urlencode(case)}", form).text
+    assert "to Regulator, dealt with" in colleague.get("cases/case", **case).text
+    theirs, blind = (trial.must(200, "GET", "cases/case", who, params=case) for who in ("reporter", "colleague"))
+    assert (theirs["not_sent"], theirs["case"]["due_at"]) == ([blind["case"]["reports"][0]["id"]], None)
+    assert blind["not_sent"] is None
+
+
 def test_a_susar_is_unblinded_for_the_monitor_who_asks_and_for_that_case_alone(trial, harness):
     monitor, colleague = (harness.console(trial, "safety_monitor", name) for name in ("reporter", "colleague"))
     trial.member("dsmb")
@@ -254,6 +276,8 @@ def test_a_susar_is_unblinded_for_the_monitor_who_asks_and_for_that_case_alone(t
     assert "not related, so it is no SUSAR" in ask(unrelated, 409)["detail"]
     ask(mild, 404)
     ask(susar, 403, "sponsor")
+    assert "Assess it first" in ask(susar, 409)["detail"]
+    assess(monitor, follow_up)
     assert shown(monitor, susar) == []
     monitor.post(f"unblind/case?participant=P1&event={follow_up['id']}", {"reason": "To report it."})
     assert ask(susar, 201)["arm"] == trial.arms["P1"]

@@ -156,12 +156,13 @@ def test_a_name_in_an_answer_or_a_narrative_can_be_erased(harness):
 @one_database
 def test_the_sheet_has_what_is_held_and_the_arm_only_for_whoever_unblinded_the_case(harness):
     protocol = blind.double_blind() | {"safety": {"product": "Examplamab", "sponsor": "Example Pharma"}}
-    trial, events, _ = a_case(harness, protocol, narrative="<i>Jaundice</i> & itch", dechallenge="yes")
+    trial, events, monitor = a_case(harness, protocol, narrative="<i>Jaundice</i> & itch", dechallenge="yes")
     events.add("dosing", "P1", on=995, amount=40, unit="mg")
     events.add("laboratory", "P1", on=999, analyte="ALT", value=410, unit="U/L", upper_limit=40)
     trial.post(events[2:])
     blind.load(trial, {"P1": "drug"})
     trial.member("safety_monitor", "colleague")
+    monitor.signed_call("cases/assessments", CASE | {"cause": "probable", "expected": False})
     trial.must(201, "POST", "case-unblindings", "safety_monitor", json=CASE | {"reason": "To report it"})
     unblinded, blinded = sheet(trial), sheet(trial, "colleague")
     held = ("Age at baseline 61", "3. Sex not recorded", "<i>Jaundice</i> & itch", "ALT 410 U/L", "Example Pharma")

@@ -100,6 +100,9 @@ class BlindWorld(World):
         for role in ("site", "safety_monitor"):
             trial.member(role, f"another {role}")
         trial.must(201, "POST", "case-unblindings", "another safety_monitor", json=self.case | {"reason": "To report."})
+        report = {"kind": "initial", "sent_at": self.harness.now.isoformat(), "recipients": ["Regulator"]}
+        report["was_sent"] = self.arms["P46"] == "drug"
+        trial.must(201, "POST", "cases/reports", "another safety_monitor", json=self.case | report)
         for name in ("P41", "P45"):
             unblind(trial, name, who="another site")
 

@@ -48,6 +48,9 @@ class RecordReport(_Step):
     sent_at: Instant = Field(description="When it went, or the date.")
     recipients: Annotated[list[Label], Field(min_length=1, max_length=50), AfterValidator(distinct)]
     text: Prose | None = Field(default=None, description="A note, such as the recipient's reference.")
+    was_sent: bool = Field(
+        default=True, description="False if the case is unblinded, and its arm needs no report. The blind cannot tell."
+    )
 
 
 class WithdrawReport(_Step):

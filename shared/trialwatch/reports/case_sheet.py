@@ -32,6 +32,8 @@ class Subject:
     results: Sequence[LabResult]
     arm: str | None
     is_blind: bool
+    arm_notes: Sequence[str] = ()
+    not_sent: Sequence[str] | None = None
 
 
 def case_sheet(case: Case, subject: Subject, now: datetime) -> Document:
@@ -56,7 +58,7 @@ def case_sheet(case: Case, subject: Subject, now: datetime) -> Document:
             Section("Suspect drug information", [_facts(_drug(case, subject))]),
             Section("Concomitant drugs and history", [_facts(iter(others))]),
             Section("Manufacturer information", [_facts(_sponsor(case, protocol, now))]),
-            Section("Assessment and reporting", [_facts(_assessment(case, protocol))]),
+            Section("Assessment and reporting", [_facts(_assessment(case, subject))]),
         ],
     )
 
@@ -149,6 +151,8 @@ def _drug(case: Case, subject: Subject) -> Iterator[Item]:
         yield "14. Dose level assigned", protocol.doses[record.dose - 1] if record.dose else None
     else:
         yield "14. Arm", "blinded" if subject.is_blind else subject.arm
+        if subject.arm_notes:
+            yield "14. Notes on the arm", " ".join(subject.arm_notes)
     # In a double-blind trial, the arm is the one received.
     if (treatment := record.treatment) and not (protocol.is_double_blind or subject.is_blind):
         yield "14. Received", protocol.doses[treatment.dose - 1] if treatment.dose else treatment.arm or "no treatment"
@@ -188,7 +192,8 @@ def _sponsor(case: Case, protocol: Protocol, now: datetime) -> Iterator[Item]:
     yield "25a. Report type", "Follow-up" if case.reports and not first_is_due else "Initial"
 
 
-def _assessment(case: Case, protocol: Protocol) -> Iterator[Item]:
+def _assessment(case: Case, subject: Subject) -> Iterator[Item]:
+    protocol = subject.record.protocol
     yield "The site's view of cause", case_wording.site_view(case, protocol)
     if last := case.assessment:
         against = f", against {last.reference}" if last.reference else ""
@@ -199,7 +204,8 @@ def _assessment(case: Case, protocol: Protocol) -> Iterator[Item]:
         yield "Signed", f"By {last.by.name}, {local_time(last.at, protocol)}, on version {last.version}.{stale}"
     else:
         yield "The sponsor's assessment", None
-    yield "Reports sent", "\n".join(case_wording.sent(it, protocol) for it in case.reports) or "none recorded"
+    reports = (case_wording.sent(it, protocol, subject.not_sent) for it in case.reports)
+    yield "Reports sent", "\n".join(reports) or "none recorded"
     for deadline in case.deadlines:
         yield (
             "Overdue" if deadline.overdue else "Due",

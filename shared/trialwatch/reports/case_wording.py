@@ -1,5 +1,6 @@
 """A serious case in words, alike on its page, on its sheet and in the audit trail."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from trialwatch.conduct.case_file import ReportSent
@@ -73,10 +74,14 @@ def owed(deadline: Deadline) -> str:
     return REPORTS[deadline.report] + (f" to {', '.join(deadline.awaited_by)}" if deadline.awaited_by else "")
 
 
-def sent(report: ReportSent, protocol: Protocol) -> str:
-    went = (
-        f"{REPORTS[report.kind]} to {', '.join(report.recipients)}, sent {as_reported(report.sent_at, protocol, None)}"
-    )
+def sent(report: ReportSent, protocol: Protocol, not_sent: Collection[str] | None = None) -> str:
+    """Under a double blind, whether it went can show the arm, so that is said only if `not_sent` is given."""
+    if not_sent is None:
+        fate = "dealt with" if protocol.is_double_blind else "sent"
+    else:
+        fate = "found needless for this arm" if report.id in not_sent else "sent"
+    when_sent = as_reported(report.sent_at, protocol, None)
+    went = f"{REPORTS[report.kind]} to {', '.join(report.recipients)}, {fate} {when_sent}"
     return went + (", late" if report.late else ", in time" if report.due_at else "")
 
 
@@ -92,6 +97,8 @@ def step_taken(data: Data) -> str:
             return f"asked the site about {which}"
         case "answer":
             return f"answered question {data['question']} on {which}"
+        case "report" if not data.get("was_sent", True):
+            return f"recorded that the arm made the {REPORTS[data['kind']].lower()} on {which} needless"
         case "report":
             went = f"went to {', '.join(data['recipients'])} at {when(datetime.fromisoformat(data['sent_at']))}"
             return f"recorded that the {REPORTS[data['kind']].lower()} on {which} {went}"

@@ -99,6 +99,7 @@ def _report(visit: TrialVisit, form: Form, about: About) -> str:
     listed = [name for place, name in enumerate(visit.caller.protocol.safety.recipients) if form[f"to.{place}"]]
     typed = filter(None, (" ".join(line.split()) for line in form["recipients"].splitlines()))
     content = about | form.filled("kind", "sent_at", "text") | {"recipients": list(dict.fromkeys([*listed, *typed]))}
+    content["was_sent"] = not form["needless"]
     left = case_steps.record_report(visit.service, visit.caller, content)
     return "The report is on record." + (" Another is still due." if left.deadlines else "")
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
+from sqlmodel import col
+
 from trialwatch.conduct.cases.appraisal import Appraisal
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.corrections import Standing
@@ -18,8 +20,10 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.sight import arm_of_case, may_see_arms
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.safety.case_records import Change
+from trialwatch.operations.unblinding.findings import Finding
 from trialwatch.protocol.events import EVENT, AdverseEvent, Event, LabResult, as_json
 from trialwatch.protocol.roles import SEES_SAFETY
+from trialwatch.storage.tables import Entry
 
 _NOT_FACTS = ("id", "corrects", "reason")
 
@@ -58,6 +62,8 @@ class CaseFile:
     versions: list[Version]  # the first one first
     arm: str | None
     is_blind: bool  # to this caller. Even the amount of a dose could then betray the arm.
+    arm_notes: list[str]  # whatever else bears on what they had
+    not_sent: list[str] | None  # the ids of reports that the arm made needless; None for those who may not know
     record: ParticipantRecord
     results: list[LabResult]
 
@@ -80,16 +86,25 @@ def read_case(service: Service, caller: Caller, participant: str, event: str) ->
         known, case = case_named(trial, participant, event)
         arm, events = arm_of_case(log, caller, known, case.id), trial.roster.history_of(known)
         standing = Standing.after(events)
+        found = Finding(log, participant).answer() if arm and caller.protocol.is_double_blind else None
         file = CaseFile(
             case=case.as_case(known.site),
             versions=list(_versions(log, {it.id for it in events if standing.original_of(it.id) == case.id})),
             arm=arm,
             is_blind=bool(caller.protocol.arms) and arm is None and not may_see_arms(log, caller),
+            arm_notes=(found and found.notes) or [],
+            not_sent=_not_sent(log, case.id) if found else None,
             record=ParticipantRecord(participant, events, trial.protocol, trial.state.now),
             results=[it for it in standing.facts if isinstance(it, LabResult)],
         )
     log_unblinded_read(service, caller, "serious_case", participant=participant, case=case.id, with_arm=bool(arm))
     return file
+
+
+def _not_sent(log: Log, case: str) -> list[str]:
+    """The trial's state does not hold this, so no deadline, reminder or list can differ by arm."""
+    steps = (it.content()["data"] for it in log.read(col(Entry.kind) == "case", log.mentions('"was_sent":false')))
+    return [step["id"] for step in steps if step["case"] == case]
 
 
 def _versions(log: Log, ids: set[str]) -> Iterator[Version]:

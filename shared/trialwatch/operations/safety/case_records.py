@@ -106,3 +106,7 @@ class CaseFileRecord(_Record):
     case: CaseRecord
     versions: list[VersionRecord]
     arm: str | None = Field(description="Null unless the caller may see it for this case.")
+    arm_notes: list[str] = Field(description="In a double-blind trial, whatever else bears on what they had.")
+    not_sent: list[str] | None = Field(
+        description="With a double-blind trial's `arm`: the ids of those `reports` that it made needless."
+    )

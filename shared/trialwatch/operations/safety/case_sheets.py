@@ -13,7 +13,8 @@ def sheet_of(service: Service, caller: Caller, participant: str, event: str) -> 
     from trialwatch.reports.pdf import as_pdf  # reportlab is slow to import, and seldom needed
 
     file = read_case(service, caller, participant, event)
-    document = case_sheet(file.case, Subject(file.record, file.results, file.arm, file.is_blind), service.now())
+    subject = Subject(file.record, file.results, file.arm, file.is_blind, file.arm_notes, file.not_sent)
+    document = case_sheet(file.case, subject, service.now())
     name = re.sub(r"[^A-Za-z0-9_.-]+", "-", f"{caller.trial}-case-{participant}-{file.case.id}")[:120]
     return as_pdf(document), {
         "Content-Type": "application/pdf",

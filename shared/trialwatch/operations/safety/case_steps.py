@@ -18,6 +18,7 @@ from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.core.logged import case_draft
 from trialwatch.operations.core.service import Service
+from trialwatch.operations.core.sight import arm_of_case
 from trialwatch.operations.engine.evaluation import Evaluator, up_to_date
 from trialwatch.operations.safety.case_files import case_named
 from trialwatch.operations.safety.worklist import ANSWERERS
@@ -59,6 +60,11 @@ class _Desk:
 
     def log(self) -> Sealed:
         return self.evaluator.put_in_force(case_draft(self.step, self.case.id, self.caller.actor))
+
+    def is_unblinded(self) -> bool:
+        participant = self.evaluator.trial.context.participant(self.step.participant)
+        arm = arm_of_case(self.evaluator.transaction.log, self.caller, participant, self.case.id)
+        return self.caller.protocol.is_double_blind and arm is not None
 
     def still_due(self) -> StillDue:
         _, case = case_named(self.evaluator.trial, self.step.participant, self.step.event)
@@ -123,6 +129,9 @@ def record_report(service: Service, caller: Caller, content: object) -> ReportRe
     if step.sent_at > service.now():
         raise InvalidInput([Problem(("sent_at",), "is in the future; record a report once it has gone")])
     with _desk(service, caller, step) as desk:
+        if not (step.was_sent or desk.is_unblinded()):
+            advice = "close any other case that needs no report"
+            raise InvalidInput([Problem(("was_sent",), f"is only for a case that you have unblinded; {advice}")])
         entry = desk.log()
         return ReportRecorded(report=entry.content()["data"]["id"], **dict(desk.still_due()))
 

@@ -62,5 +62,7 @@ def _susar(trial: Trial, name: str, event: str) -> Case:
             if not case.is_susar:
                 why = "expected" if case.related else "not related"
                 raise Refused(f"This case is {why}, so it is no SUSAR, and stays blind.")
+            if not case.is_assessed:
+                raise Refused("This case is only assumed to be a SUSAR. Assess it first, while you are still blind.")
             return case
     raise NotFound("This participant has no such serious adverse event. Only a SUSAR can be unblinded.")
