@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from trialwatch.protocol.events import AdverseEvent, as_json
+from trialwatch.protocol.events import ERASED, AdverseEvent, as_json
 from trialwatch.protocol.model import Protocol
 
 Cause = Literal["unrelated", "unlikely", "possible", "probable", "definite", "related"]
@@ -55,6 +55,8 @@ class SponsorCause(NamedTuple):
 def substance(event: AdverseEvent) -> str:
     """A digest of what a version says. One that only codes the organ class, or only repeats, is no news."""
     said = {key: it for key, it in as_json(event).items() if key not in ("id", "corrects", "reason", "organ_class")}
+    if ERASED in said.values():  # it may have been news, and so have started a clock
+        said["id"] = event.id
     return hashlib.sha256(json.dumps(said, sort_keys=True).encode()).hexdigest()[:32]
 
 
