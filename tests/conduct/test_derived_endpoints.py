@@ -157,6 +157,20 @@ def test_a_no_is_queried_if_doses_are_reported_and_none_is_theirs():
     assert (value_on(30, person), person.queries()) == (None, [])
 
 
+def test_a_dose_rule_does_not_take_someone_who_was_never_dosed_as_free_of_toxicity():
+    protocol = dose_finding(window="28d")
+    dlt = protocol["endpoints"]["dlt"] | {"adverse_event": SEVERE}
+    fold = Fold(protocol | {"endpoints": protocol["endpoints"] | {"dlt": dlt}})
+    people = [fold.events.enrol(dose=1) for _ in range(3)]
+    fold.events.add("dosing", "P1"), fold.events.add("dosing", "P2")
+    for person in people:
+        fold.events.outcome(person, "response", False, on=28)
+    fold.wait_until(30)
+    assert (fold.looks, fold.status.queries) == ([], {"cannot_judge": 1})
+    fold.events.add("dosing", "P3", on=0)
+    assert len(fold.looks) == 1
+
+
 def test_one_who_stopped_treatment_was_still_treated():
     person = Watched(adverse_event=SEVERE)
     person.add("treatment", 0, arm="drug"), person.harm(5, grade=3), person.add("treatment", 6)

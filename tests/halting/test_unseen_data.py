@@ -23,7 +23,7 @@ def test_a_site_that_names_an_analyte_otherwise_is_warned_of_at_once_and_alerted
     trial.enrol(site="01")
     result(trial, trial.enrol(site="02"), "Polys", 1, on=1)
     (warning,) = trial.status.warnings
-    assert "rule pause may be missing cases. No result of NEUT has come for anyone treated at site 02." in warning
+    assert "missing from rule pause. No result of NEUT has come for anyone treated at site 02." in warning
     assert trial.notices("unseen_data") == []
     trial.wait_until(2)
     result(trial, "P2", "Polys", 1)

@@ -37,6 +37,7 @@ class AnalysisSet:
         record = ParticipantRecord(name, events, self._protocol, self._decision.at, key=key, causes=causes)
         rule, live, census = alone.rules[self._decision.rule], self._rule.trial, alone.state.census
         alone.roster.put(participant, None)
+        alone.state.unseen.doses_are_reported = live.state.unseen.doses_are_reported
         census.opened, census.gaps = live.state.census.opened, live.state.census.gaps
         if census.opened or census.gaps:
             if known:

@@ -10,7 +10,7 @@ from trialwatch.conduct.census import Census
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.criteria import either, plain
 from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.laboratory import Series, series_in, series_named
 from trialwatch.protocol.model import Protocol
@@ -61,12 +61,18 @@ class Unseen:
         subject = f"Result {result.id} of {result.participant}, {quoted(result.analyte)},"
         return self._tell_once(subject, analytes_like(result, protocol))
 
+    def awaits_a_dose(self, record: ParticipantRecord, endpoint: str) -> bool:
+        """Whether a derived no rests on a window that ran from the enrolment, though dosing may never have begun."""
+        if not self.doses_are_reported or record.dosings or record.treatment:
+            return False
+        reading = record.readings.get(endpoint) if endpoint in record.protocol.derivations else None
+        return reading is not None and reading.report.id == endpoint and not reading.report.value
+
     def queries(self, record: ParticipantRecord) -> Iterator[Query]:
-        """A window that ran from the enrolment says nothing of someone whose dosing has not begun."""
-        for name in record.protocol.derivations if self.doses_are_reported and not record.dosings else ():
-            if record.treatment is None and (reading := record.readings.get(name)) and not reading.report.value:
-                advice = "report their first dose, or a treatment event that says what they received"
-                yield Query("cannot_judge", f"{name} counts as no, but no dose is on record; {advice}.")
+        advice = "report their first dose, or a treatment event that says what they received"
+        for name in record.protocol.derivations:
+            if self.awaits_a_dose(record, name):
+                yield Query("cannot_judge", f"The window of {name} has ended, but no dose is on record; {advice}.")
 
     def ring(self, protocol: Protocol, census: Census, now: datetime) -> Iterator[Notice]:
         """Alert once for each analyte at each site."""
@@ -80,14 +86,14 @@ class Unseen:
     def warnings(self, protocol: Protocol, census: Census, now: datetime) -> Iterator[str]:
         """These last, so they are only for a test of which no analyte has come."""
         sites = [(name, it) for name, it in self._sites_in(census) if it.results_at or it.due_at <= now]
+        lacking: defaultdict[tuple[str, ...], list[tuple[str, str]]] = defaultdict(list)
         for watcher, criteria in protocol.watchers.items():
-            lacking: defaultdict[tuple[str, ...], dict[str, None]] = defaultdict(dict)
             for test in (it for condition in criteria.laboratory for it in condition.all):
-                where = tuple(name for name, site in sites if set(site.heard).isdisjoint(series_in(test)))
-                lacking[where] |= dict.fromkeys(test.analyte)
-            for where, analytes in lacking.items():
-                if where:
-                    yield f"The {watcher} may be missing cases. {_no_results(list(analytes), list(where))}"
+                if where := tuple(name for name, site in sites if set(site.heard).isdisjoint(series_in(test))):
+                    lacking[where] += ((watcher, analyte) for analyte in test.analyte)
+        for where, pairs in lacking.items():
+            watchers, analytes = (list(dict.fromkeys(it)) for it in zip(*pairs, strict=True))
+            yield f"Cases may be missing from {', '.join(watchers)}. {_no_results(analytes, list(where))}"
 
     def _tell_once(self, subject: str, misses: Iterable[tuple[str, str, str]]) -> Iterator[Notice]:
         for watcher, listed, reported in misses:
@@ -120,9 +126,9 @@ def _analytes(protocol: Protocol) -> dict[Series, str]:
 
 
 def _no_results(analytes: list[str], sites: list[str]) -> str:
-    where = f" at site {' or '.join(sites)}" if all(sites) else ""
+    where = f" at site {either(sites)}" if all(sites) else ""
     return (
-        f"No result of {' or '.join(analytes)} has come for anyone treated{where}. Check that results are being "
+        f"No result of {either(analytes)} has come for anyone treated{where}. Check that results are being "
         "sent, and that the protocol names the analyte and the specimen as the laboratory does."
     )
 

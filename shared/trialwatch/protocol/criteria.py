@@ -63,7 +63,7 @@ class Grades(Bounds):
         return super().holds(number) and (self.one_of is None or number in self.one_of)
 
     def __str__(self) -> str:
-        return _either([str(grade) for grade in GRADES if self.holds(grade)])
+        return either([str(grade) for grade in GRADES if self.holds(grade)])
 
 
 class AdverseEventCondition(Model):
@@ -102,12 +102,12 @@ class AdverseEventCondition(Model):
         kind = ", ".join(name if it else f"non-{name}" for name, it in flags.items() if it is not None)
         details = [
             self.grade and f"of grade {self.grade}",
-            self.term and f"with the term {_either(self.term)}",
+            self.term and f"with the term {either(self.term)}",
             self.term_list and f"with a term in the list {self.term_list}",
-            self.except_term and f"other than {_either(self.except_term)}",
-            self.organ_class and f"in the organ class {_either(self.organ_class)}",
-            self.criteria and f"that is serious by {_either([it.replace('_', ' ') for it in self.criteria])}",
-            self.relation and f"whose relation to treatment is {_either(self.relation)}",
+            self.except_term and f"other than {either(self.except_term)}",
+            self.organ_class and f"in the organ class {either(self.organ_class)}",
+            self.criteria and f"that is serious by {either([it.replace('_', ' ') for it in self.criteria])}",
+            self.relation and f"whose relation to treatment is {either(self.relation)}",
             self.within is not None and f"within {_spelt(self.within)} of the {self.of.replace('_', ' ')}",
             not self.treatment_emergent and "before or after the first dose",
         ]
@@ -136,7 +136,7 @@ class LabTest(Model):
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         if not self.measures:
-            raise ValueError(f"tests nothing; give {_either(_MEASURES)}")
+            raise ValueError(f"tests nothing; give {either(_MEASURES)}")
         if self.unit and not (self.value or self.change):
             raise ValueError("gives a `unit`, which applies only to `value` and `change`; remove it")
         if self.is_proviso and self.needs_repeat:
@@ -183,7 +183,7 @@ class LabTest(Model):
         limits = " and ".join(form_of[name].format(bounds, unit) for name, bounds in self.measures.items())
         repeat = f" for {_spelt(self.confirmed_after)}" if self.confirmed_after else " on a repeat too"
         specimen = f" in {self.specimen}" if self.specimen else ""
-        return f"{_either(self.analyte)}{specimen} {limits}{repeat if self.needs_repeat else ''}"
+        return f"{either(self.analyte)}{specimen} {limits}{repeat if self.needs_repeat else ''}"
 
 
 class LaboratoryCondition(Model):
@@ -288,7 +288,7 @@ class SafetyCriteria(Model):
                 yield Problem((*path, "term_list"), not_among(name, "a list", term_lists) if term_lists else missing)
 
 
-def _either(words: Collection[str]) -> str:
+def either(words: Collection[str]) -> str:
     *others, last = words
     return f"{', '.join(others)} or {last}" if others else last
 

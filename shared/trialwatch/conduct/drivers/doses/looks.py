@@ -162,7 +162,8 @@ class TakingLooks(Driver[DoseSettings, DoseMemory]):
         if record.enrolment is None or record.enrolment.dose is None:
             return Enrollee()
         settings = self.settings
-        toxicity = record.value(settings.toxicity)
+        undosed = self.trial.state.unseen.awaits_a_dose(record, settings.toxicity)
+        toxicity = None if undosed else record.value(settings.toxicity)
         efficacy = record.value(settings.efficacy) if settings.efficacy else None
         # The first dose received is the one on trial: a later reduction must not move a toxicity away from it.
         received = next((fact.dose for fact in record.standing.of(Treatment) if fact.dose), None)
