@@ -10,8 +10,10 @@ from openpyxl import Workbook
 
 from support.kits import ARMS, Pharmacy, kit_list
 from trialwatch.conduct.kit_entries import ListedKit
+from trialwatch.edc.kit_lists import ListWording, read_kit_list
 from trialwatch.operations.core.logged_kits import kit_in_log
 from trialwatch.operations.pharmacy.patterns import pattern_in_numbers
+from trialwatch.protocol.problems import InvalidInput, suggestion
 
 pytestmark = pytest.mark.parametrize("database_url", [None])
 
@@ -46,12 +48,51 @@ def test_list_is_read_in_any_format_and_keeps_leading_zeros(harness, content):
 def test_list_with_faults_is_refused_whole_and_each_row_is_named(harness):
     pharmacy = Pharmacy(harness, [{"number": "K1", "arm": "sham"}])
     rows = ["number,arm,expiry", "K2,sham,", "k2,sham,", "K3,shame,", "K4,sham,03/04/2030", "k1,sham,", ",sham,2030"]
-    refusal = pharmacy.trial.must(422, "POST", "kits", "pharmacist", content="\n".join(rows).encode())
+    refusal = pharmacy.trial.must(
+        422, "POST", "kits?without_expiry=true", "pharmacist", content="\n".join(rows).encode()
+    )
     faults = [(it["line"], it["field"]) for it in refusal["errors"]]
     assert faults == [(3, "number"), (4, "arm"), (5, "expiry"), (6, "number"), (7, "number"), (7, "expiry")]
     assert "repeated from line 2" in refusal["detail"]
     assert "on an earlier list" in refusal["detail"]
     assert list(pharmacy.kits()) == ["K1"]
+
+
+def read(content, **wording):
+    file = read_kit_list(content if isinstance(content, bytes) else content.encode(), ARMS, ListWording(**wording))
+    return " ".join(it.message for it in file.problems) or file.rows[0].cells.get("expiry")
+
+
+def test_expiry_is_read_as_packagers_write_it_or_the_list_is_refused(database_url):
+    for heading in ("Exp. Date", "EXPDT", "Retest date", "Expiry (DD-MMM-YYYY)"):
+        assert read(f"number,arm,{heading}\n1,sham,31-MAR-2028") == "2028-03-31"
+    for cell, form in [("2028/03", None), ("Mar-28", None), ("03/28", "MM/YY"), ("31/03/28", "dd/mm/yy")]:
+        assert read(f"number,arm,expiry\n1,sham,{cell}", expiry_format=form) == "2028-03-31"
+    assert "give `expiry_format`" in read("number,arm,expiry\n1,sham,03/28")
+    assert "is empty" in read("number,arm,expiry\n1,sham,")
+    unknown = "number,arm,Good until\n1,sham,2028-03-31"
+    assert "which of 'Good until'" in read(unknown)
+    assert (read(unknown, expiry_column="good until"), read(unknown, without_expiry=True)) == ("2028-03-31", None)
+    with pytest.raises(InvalidInput, match="known to mean the expiry"):
+        read(unknown, expiry_column="Good to")
+
+
+@pytest.mark.parametrize(("shown", "expiry"), [("mmm-yy", "2028-03-31"), ("dd-mmm-yy", "2028-03-01")])
+def test_workbooks_date_that_shows_no_day_is_a_month(database_url, shown, expiry):
+    book = Workbook()
+    book.active.append(["number", "arm", "expiry"])
+    book.active.append([1, "sham", date(2028, 3, 1)])
+    book.active["C2"].number_format = shown
+    book.save(content := io.BytesIO())
+    assert read(content.getvalue()) == expiry
+
+
+def test_arm_is_never_guessed_and_no_name_may_mean_two(database_url):
+    assert read("number,arm\n1,zorvalimab 2").endswith("use one of: zorvalimab, sham")
+    hints = [suggestion(it, ["zorvex 10 mg"])[:3] for it in ("zorvex 100 mg", "zorvex 10 mcg", "zorvx 10mg")]
+    assert hints == ["use", "use", "did"]
+    with pytest.raises(InvalidInput, match="cannot mean both"):
+        read("number,arm\n1,sham", arm_name=["sham=zorvalimab"])
 
 
 def test_later_lists_add_and_the_same_list_again_changes_nothing(harness):

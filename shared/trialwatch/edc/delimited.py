@@ -12,7 +12,7 @@ from trialwatch.edc.quoting import QuoteCheck, StrayQuote, records_in, respellin
 from trialwatch.protocol.documents import decode
 from trialwatch.protocol.problems import InvalidInput
 
-Kind = Literal["text", "number", "date"]
+Kind = Literal["text", "number", "date", "date_or_month"]
 
 DELIMITERS = ",;\t|"
 LINES_ABOVE_HEADER = 50

@@ -18,6 +18,7 @@ from trialwatch.protocol.problems import InvalidInput, Path, Problem, TooLarge, 
 MOST_PROBLEMS = 1000
 
 _LABEL: TypeAdapter[str] = TypeAdapter(Label)
+_DECORATION = re.compile(r"\(.*\)|[.:]")  # of a date's heading, as in Exp. Date (DD-MMM-YYYY)
 _ROUNDED = re.compile(r"\d(\.\d+)?E\+\d+")
 
 
@@ -28,6 +29,7 @@ class ListLayout:
     example: str  # of an item in JSON
     most: int
     dates: Sequence[str] = ()
+    required: Sequence[str] = ()  # the other keys for which a table must have a column
 
 
 @dataclass(slots=True)
@@ -59,8 +61,8 @@ class ListRow:
         elif arm not in arms:
             if len(alike := [it for it in arms if folded(it) == folded(arm)]) == 1:
                 self.cells["arm"] = alike[0]
-            else:
-                yield self.problem("arm", not_among(arm, "an arm", arms))
+            else:  # the nearest name may be another dose, so none is suggested
+                yield self.problem("arm", f"{quoted(arm)} is not an arm; use one of: {', '.join(arms)}")
 
 
 @dataclass(slots=True)
@@ -68,6 +70,8 @@ class ListFile:
     rows: list[ListRow]
     notes: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)  # in rows; they are kept so that all can be told at once
+    keys: set[str] = field(default_factory=set)  # those that it has a column for
+    unread: list[str] = field(default_factory=list)  # the other headings, in quotes
 
 
 def read_list(content: bytes, layout: ListLayout) -> ListFile:
@@ -76,7 +80,7 @@ def read_list(content: bytes, layout: ListLayout) -> ListFile:
     except NoHeader:
         names = ", ".join(layout.columns)
         raise InvalidInput(
-            f"no header has `{layout.found_by}` beside another column; name them from: {names}"
+            f"no header has `{layout.columns[layout.found_by][0]}` beside another column; name them from: {names}"
         ) from None
     if not file.rows:
         raise InvalidInput("the list is empty")
@@ -99,22 +103,29 @@ def _opened(content: bytes, layout: ListLayout) -> ListFile:
 
 
 def _from_table(table: SourceTable, layout: ListLayout, notes: list[str]) -> ListFile:
-    keys = {folded(heading): key for key, headings in layout.columns.items() for heading in headings}
+    keys = {folded(heading).rstrip("."): key for key, headings in layout.columns.items() for heading in headings}
     columns, unread = dict[str, int](), list[str]()
     for index, name in enumerate(table.header.cells):
-        if (key := keys.get(folded(name).rstrip("."))) is None:
+        as_date = keys.get(folded(_DECORATION.sub(" ", name)))
+        if (key := keys.get(folded(name).rstrip("."), as_date if as_date in layout.dates else None)) is None:
             unread += [quoted(name)] if name else []
         elif columns.setdefault(key, index) != index:
             both = f"{quoted(table.header.cells[columns[key]])} and {quoted(name)}"
             raise InvalidInput(f"the columns {both} could each be the {key}; rename one", line=table.header.line)
-    kinds: dict[int, Kind] = {index: "date" if key in layout.dates else "text" for key, index in columns.items()}
+    if absent := next((key for key in layout.required if key not in columns), None):
+        headings = ", ".join(quoted(name) for name in table.header.cells if name)
+        fault = f"none of the headings {headings} is known to mean the {absent}; say which does"
+        raise InvalidInput([Problem((f"{absent}_column",), fault, table.header.line)])
+    kinds: dict[int, Kind] = {
+        index: "date_or_month" if key in layout.dates else "text" for key, index in columns.items()
+    }
     rows = [
         ListRow({key: row.cells[index] for key, index in columns.items() if row.cells[index]}, row.line)
         for row in islice(table.rows(kinds), layout.most + 1)
     ]
     if unread:
         notes.append(f"Columns that were not read: {', '.join(unread)}. Only {', '.join(layout.columns)} are.")
-    return ListFile(rows, notes + table.notes)
+    return ListFile(rows, notes + table.notes, keys=set(columns), unread=unread)
 
 
 def _from_json(content: object, layout: ListLayout) -> ListFile:
@@ -131,5 +142,6 @@ def _from_json(content: object, layout: ListLayout) -> ListFile:
                 file.problems.append(row.problem(key, "should be text; put it in quotes"))
             elif value is not None and (text := str(value).strip()):
                 row.cells[key] = text
+    file.keys = {key for row in file.rows for key in row.cells}
     del file.problems[MOST_PROBLEMS:]
     return file

@@ -25,6 +25,7 @@ from trialwatch.protocol import limits
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, quoted
 
 _FIXED_DIGITS = re.compile(r"(0+)(?:\.(0+))?")
+_LOCALE = re.compile(r"\[\$-.*?\]")
 _SPSS_MISSING = "#NULL!"
 _DAYS_SINCE_1904 = range(20_000, 70_000)
 
@@ -148,11 +149,14 @@ def _text(cell: Any, kind: Kind, epoch: datetime) -> str:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime):
+        if kind == "date_or_month" and value.day == 1 and "d" not in _LOCALE.sub("", cell.number_format).lower():
+            return f"{value:%Y-%m}"  # a spreadsheet keeps Mar-28 as the first of March
         return (value + timedelta(milliseconds=500)).isoformat(timespec="seconds")
     if not isinstance(value, int | float):
         return str(value).strip()
     value = float(f"{value:.15g}") if isinstance(value, float) else value  # the digits that a spreadsheet shows
-    if kind == "date" and epoch == MAC_EPOCH and abs(value) < limits.MAGNITUDE and int(value) in _DAYS_SINCE_1904:
+    is_date = kind in ("date", "date_or_month")
+    if is_date and epoch == MAC_EPOCH and abs(value) < limits.MAGNITUDE and int(value) in _DAYS_SINCE_1904:
         return str(from_excel(value, epoch).isoformat(timespec="seconds"))
     if kind == "number" and abs(value) < limits.MAGNITUDE:
         return without_marks(value)  # it is exact, whatever marks the column's text cells use

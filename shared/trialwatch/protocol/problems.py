@@ -1,5 +1,6 @@
 """What is wrong with an input: where, and what to do about it."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -10,6 +11,8 @@ from pydantic_core import ErrorDetails
 from trialwatch.protocol.limits import MEGABYTE
 
 Path = tuple[str | int, ...]
+
+_AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?)[ _]?(mc?g|[uµnk]?g|ml|iu)\b")
 
 _SHOWN = 10
 _REWORDED = {
@@ -86,9 +89,16 @@ def not_among(value: object, what: str, known: Iterable[object]) -> str:
 def suggestion(wrong: str, known: Sequence[str]) -> str:
     if not known:
         return "the protocol declares none"
-    if close := [name for name in get_close_matches(wrong[:100], known[:200], n=1, cutoff=0.75) if name != wrong]:
+    close = [name for name in get_close_matches(wrong[:100], known[:200], n=1, cutoff=0.75) if name != wrong]
+    if close and not _are_other_amounts(wrong[:100], close[0]):
         return f"did you mean {close[0]!r}?"
     return f"use one of: {', '.join(known[:30])}"
+
+
+def _are_other_amounts(*names: str) -> bool:
+    """100 mg is no slip for 10 mg, and nor is 10 mcg."""
+    first, second = (_AMOUNT.findall(name.lower()) for name in names)
+    return bool(first and second) and first != second
 
 
 def quoted(value: object) -> str:

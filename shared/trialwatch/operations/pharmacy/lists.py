@@ -11,7 +11,7 @@ from sqlmodel import Session
 
 from trialwatch.conduct.kit_entries import KitList, ListedKit
 from trialwatch.conduct.trial import Trial
-from trialwatch.edc.kit_lists import read_kit_list
+from trialwatch.edc.kit_lists import ListWording, read_kit_list
 from trialwatch.edc.lists import MOST_PROBLEMS, ListFile, ListRow
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.outbox import recipients_in
@@ -30,7 +30,7 @@ _KITS_IN_AN_ENTRY = 1000
 _TOO_FEW_TO_TELL = 3
 
 
-class ListOptions(BaseModel):
+class ListOptions(ListWording):
     model_config = ConfigDict(extra="forbid")
 
     despite_pattern: Prose | None = Field(
@@ -53,6 +53,8 @@ def check_may_change(service: Service, caller: Caller) -> None:
 def add_kit_list(service: Service, caller: Caller, content: bytes, options: ListOptions) -> ListReceipt:
     check_double_blind(caller)
     kits, name, warnings = _checked(service, caller, content, options)
+    meanings = "; ".join(options.arm_name) and f"The list's names for the arms: {'; '.join(options.arm_name)}"
+    reason = ". ".join(filter(None, (options.despite_pattern, meanings))) or None
     with up_to_date(service, caller.trial) as evaluator:
         if _was_added(evaluator.transaction.log, evaluator.trial, name, kits):
             return ListReceipt(
@@ -66,7 +68,7 @@ def add_kit_list(service: Service, caller: Caller, content: bytes, options: List
         for start in range(0, len(kits), _KITS_IN_AN_ENTRY):
             end = start + _KITS_IN_AN_ENTRY
             part = KitList(tuple(kits[start:end]), continues=end < len(kits))
-            evaluator.put_in_force(kit_draft(part, caller.actor, options.despite_pattern, None if start else ref))
+            evaluator.put_in_force(kit_draft(part, caller.actor, reason, None if start else ref))
     return ListReceipt(added=len(kits), by_arm=dict(sorted(Counter(it.arm for it in kits).items())), warnings=warnings)
 
 
@@ -85,7 +87,7 @@ def _checked(
     service: Service, caller: Caller, content: bytes, options: ListOptions
 ) -> tuple[list[ListedKit], str, list[str]]:
     """The kits, the name by which this list is known again, and warnings. This is slow, so it holds no lock."""
-    file = read_kit_list(content, caller.protocol.arms)
+    file = read_kit_list(content, caller.protocol.arms, options)
     with as_it_stands(service, caller) as (trial, log):
         if file.problems or any(_elsewhere(file.rows, caller)):
             _refuse_faults(file, trial, caller)
@@ -94,7 +96,7 @@ def _checked(
         if _was_added(log, trial, name, kits):
             return kits, name, []
         _refuse_faults(file, trial, caller)
-        warnings = [*file.notes, *_patterns(kits, trial, caller, options), *_doubts(kits, trial)]
+        warnings = [*_patterns(kits, trial, caller, options), *file.notes, *_doubts(kits, trial)]
         return kits, name, warnings + unknown_sites(log.session, caller, (kit.site for kit in kits))
 
 
@@ -155,7 +157,9 @@ def _patterns(kits: list[ListedKit], trial: Trial, caller: Caller, options: List
 def _doubts(kits: list[ListedKit], trial: Trial) -> Iterator[str]:
     dispensary = trial.admission.dispensary
     by_expiry = Counter(kit.expiry for kit in kits)
-    if stale := sum(count for expiry, count in by_expiry.items() if not dispensary.supply.in_date(expiry)):
+    if expired := sum(count for expiry, count in by_expiry.items() if dispensary.supply.has_expired(expiry)):
+        yield f"Kits that have expired already, and will not be given: {expired:,}."
+    if stale := sum(count for expiry, count in by_expiry.items() if not dispensary.supply.in_date(expiry)) - expired:
         yield f"Kits that would not outlast their period of use, and will not be given: {stale:,}."
     if at_depot := sum(kit.site is None for kit in kits):
         yield f"Kits at the depot, which will not be given until you record which site holds them: {at_depot:,}."
