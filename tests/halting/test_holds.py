@@ -27,7 +27,7 @@ def test_one_participants_hold_is_told_to_their_site_and_lifted_only_by_name():
     trial = Halted(with_arms(action="hold", scope="participant", decided_by="safety_monitor"))
     trial.harm(trial.enrol(site="02")), trial.harm()
     first, _ = trial.notices("dosing_hold")
-    assert (first.roles, first.site, first.urgency, first.participant) == (("site",), "02", "urgent", "P1")
+    assert (first.roles, first.site, first.urgency, first.participant) == (("site", "pharmacist"), "02", "urgent", "P1")
     assert (trial.status.enrolment, trial.own[0].holds) == ("open", False)
     for role, named in (("safety_monitor", {}), ("dsmb", {"participant": "P1"})):
         with pytest.raises(NotPermitted):

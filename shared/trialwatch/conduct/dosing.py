@@ -12,9 +12,11 @@ from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.protocol.events import Enrolment, Treatment
+from trialwatch.protocol.roles import Role
 from trialwatch.rules.effects import HoldDosing, cohort_named
 
 HELD = "This participant's dosing is on hold."
+_TOLD: tuple[Role, ...] = ("site", "pharmacist")
 _ADVICE = "Give no further study treatment until you are told that the hold is lifted."
 
 
@@ -67,7 +69,7 @@ def hold_dosing(trial: RuleContext, hold: DosingHold) -> list[Notice]:
     if not trial.state.dosing.place(hold):
         return []
     if hold.whom == EVERYONE:
-        return [Notice("dosing_hold", "urgent", ("site",), f"Dosing is on hold for every participant. {_ADVICE}")]
+        return [Notice("dosing_hold", "urgent", _TOLD, f"Dosing is on hold for every participant. {_ADVICE}")]
     return tell_of_hold(held_by(trial, hold.whom))
 
 
@@ -84,7 +86,7 @@ def lift_dosing(trial: RuleContext, holds: Collection[DosingHold]) -> list[Notic
     if any(it.whom == EVERYONE for it in holds):
         others = " It stays on hold for any participant whom your desk still lists." if dosing.in_force else ""
         summary = f"The hold on every participant's dosing is lifted.{others}"
-        return [Notice("dosing_resumed", "urgent", ("site",), summary, must_reach_someone=False)]
+        return [Notice("dosing_resumed", "urgent", _TOLD, summary, must_reach_someone=False)]
     covered = {it.id: it for hold in holds for it in held_by(trial, hold.whom)}
     freed = [it for it in covered.values() if not is_dosing_held(trial, it.id)]
     return list(_tell("dosing_resumed", freed, "The hold on dosing is lifted for {}."))
@@ -106,4 +108,4 @@ def _tell(topic: str, participants: list[Participant], sentence: str) -> Iterato
         alone = participant.id if sites[site] == 1 else None
         summary = sentence.format(alone or f"{sites[site]} of your participants")
         summary += "" if alone else " Your desk lists those who are on hold."
-        yield Notice(topic, "urgent", ("site",), summary, {}, alone, site, must_reach_someone=topic == "dosing_hold")
+        yield Notice(topic, "urgent", _TOLD, summary, {}, alone, site, must_reach_someone=topic == "dosing_hold")

@@ -55,6 +55,7 @@ def _audience(notice: Notice, everyone: list[Recipient]) -> list[Role]:
     """The roles to tell. An alert that would otherwise reach nobody also goes to the first fallback that can hear."""
     reachable = {it.member.role for it in everyone if it.addresses and _concerns(notice, it.member)}
     roles = list(dict.fromkeys(notice.roles))
+    reachable -= {"pharmacist"} if "site" in roles else set()  # who cannot stop a dose that has left the pharmacy
     if notice.must_reach_someone and reachable.isdisjoint(roles):
         roles += [role for role in _FALLBACKS if role in reachable][:1]
     return roles
