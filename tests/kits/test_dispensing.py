@@ -139,7 +139,7 @@ def test_cancelled_allocations_kit_waits_for_its_participant_until_the_pharmacis
     pharmacy.mark("released", kit)
     assert kit in pharmacy.in_stock(pharmacy.arms[kit])
     pharmacy.report("enrolment", "P1", site="01")  # the site had used it after all
-    assert pharmacy.kits()[kit]["status"] == "quarantined"
+    assert pharmacy.kits()[kit]["status"] == "given_in_error"
     assert kit in pharmacy.told("wrong_kit")[0]
 
 
@@ -147,7 +147,7 @@ def test_kit_that_a_site_reports_giving_by_mistake_goes_to_nobody_else(pharmacy)
     pharmacy.enrol("P1")
     wrong = pharmacy.in_stock("sham")[0]
     pharmacy.report("treatment", "P1", code=wrong)
-    assert pharmacy.kits()[wrong]["status"] == "quarantined"
+    assert pharmacy.kits()[wrong]["status"] == "given_in_error"
 
 
 def test_discontinued_arm_need_not_be_stocked_for_the_others_visits(harness):
@@ -177,7 +177,7 @@ def test_a_kit_that_an_enrolment_named_by_mistake_is_not_theirs_once_that_is_cor
     pharmacy.report("enrolment", "P1", site="01", code=mistyped)
     pharmacy.report("enrolment", "P1", site="01", code=real, id="mended", corrects="enrolment P1", reason="A slip")
     assert pharmacy.dispense("P1", "allocation") == real
-    assert [(it["number"], it["participant"]) for it in pharmacy.kits(status="quarantined").values()] == [
+    assert [(it["number"], it["participant"]) for it in pharmacy.kits(status="set_aside").values()] == [
         (mistyped, None)
     ]
     assert len(pharmacy.told("wrong_kit")) == 1

@@ -54,7 +54,7 @@ class Account:
             self.take(post("allocations", participant=name, site=site), name, "allocation", lambda it: it["code"])
         elif what == "visit":
             key = name, visit = draw.choice(list(self.visits))[0], str(draw.randint(2, 4))
-            reply = post("dispensings", participant=name, visit=visit)
+            reply = post("dispensings", participant=name, visit=visit, another_visit=True)
             if key in self.visits and key not in self.waiting:
                 assert reply.json()["code"] == self.visits[key]
             elif self.take(reply, name, visit, lambda it: it["code"]):
@@ -108,7 +108,7 @@ def test_every_suitable_kit_is_as_likely_as_any_other_whatever_its_number_or_exp
     for number in range(12):
         stock.put(Kit(str(number), "sham", expiry=date(2030, 1 + number % 3, 1), site="01"))
     for number in ("0", "4"):
-        stock.put(replace(stock.kit(number), status="lost"))
+        stock.put(replace(stock.kit(number), standing="lost"))
     drawn = Counter(
         stock.draw("01", "sham", lambda _: True, uniform("a seed", f"kit {it}"))[0].number for it in range(2000)
     )

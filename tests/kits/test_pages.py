@@ -33,6 +33,19 @@ def test_slips_in_the_forms_are_explained_on_the_form(harness):
     pharmacist.get("overview", 403)
 
 
+def test_packagers_wording_is_given_on_the_upload_form(harness):
+    pharmacy = Pharmacy(harness)
+    pharmacist = harness.console(pharmacy.trial, "pharmacist", "a pharmacist")
+    files = {"file": ("kits.csv", b"Kit No.,Contents,Good until\n1,Saline,03/30\n2,Saline vial,04/30")}
+    assert "'Contents'" in pharmacist.post("pharmacy/upload", files=files, status=422).text
+    wording = {"arm_column": "Contents", "expiry_column": "Good until", "expiry_format": "MM/YY"}
+    pharmacist.post("pharmacy/upload", wording | {"called.1": "Saline\nSaline vial"}, files=files)
+    assert [(it["arm"], it["expiry"]) for it in pharmacy.kits().values()] == [
+        ("sham", "2030-03-31"),
+        ("sham", "2030-04-30"),
+    ]
+
+
 def test_allocations_page_says_when_its_kit_must_not_be_given(harness):
     pharmacy = Pharmacy(harness, kit_list(3, site="01"))
     site = harness.console(pharmacy.trial, "site", "a site")
@@ -95,7 +108,10 @@ def test_pharmacist_supplies_a_site_which_dispenses_and_replaces_without_seeing_
         look("start", blinded=True)
         page.get_by_label("Participant").fill("P1")
         press("Continue")
-        page.get_by_label("Visit").fill("week 4")
+        page.get_by_label("Visit", exact=True).fill("week 4")
+        press("Get the kit")
+        look("doubt", blinded=True)
+        page.get_by_label("This is another visit").check()
         press("Get the kit")
         given.append(page.locator(".given strong").inner_text())
         page.get_by_label("Kit", exact=True).select_option(given[-1])

@@ -79,7 +79,7 @@ def test_kits_are_moved_and_marked_by_number_range_and_batch(harness):
     assert [it for it, kit in pharmacy.kits().items() if kit["site"] is None] == ["K-1", "K-11"]
     assert "runs backwards" in pharmacy.mark("lost", "K-9 to K-3", status=422)["detail"]
     assert "'K-13' is neither" in pharmacy.mark("lost", "K-1", "K-13", status=422)["detail"]
-    given = pharmacy.allocate("P1")
+    given = pharmacy.enrol("P1")
     pharmacy.mark("lost", "K-1")
     recall = pharmacy.mark("quarantined", batch="b1")
     assert (recall["changed"], recall["passed_over"]) == (10, {"lost": ["K-1"], "given": [given]})

@@ -40,8 +40,8 @@ class Pharmacy:
     def post(self, route, who, status=201, **body):
         return self.trial.must(status, "POST", route, who, json=body)
 
-    def mark(self, mark, *kits, status=201, who="pharmacist", **more):
-        return self.post("kits/markings", who, status, kits=list(kits), mark=mark, reason="as found", **more)
+    def mark(self, mark, *kits, status=201, who="pharmacist", reason="as found", **more):
+        return self.post("kits/markings", who, status, kits=list(kits), mark=mark, reason=reason, **more)
 
     def allocate(self, participant, status=201, who="site"):
         answer = self.post("allocations", who, status, participant=participant)
@@ -60,7 +60,7 @@ class Pharmacy:
         return code
 
     def dispense(self, participant, visit, status=201, who="site"):
-        answer = self.post("dispensings", who, status, participant=participant, visit=visit)
+        answer = self.post("dispensings", who, status, participant=participant, visit=visit, another_visit=True)
         return answer["code" if status == 201 else "detail"]
 
     def kits(self, who="pharmacist", **search):

@@ -23,6 +23,7 @@ from trialwatch.operations.core.errors import (
     Refused,
     Unauthenticated,
 )
+from trialwatch.operations.pharmacy.dispensing import DoubtfulVisit
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, reword
 from trialwatch.rules.registry import KindUnavailable
 
@@ -32,6 +33,7 @@ _STATUSES = {
     NotPermitted: 403,
     NotFound: 404,
     Refused: 409,
+    DoubtfulVisit: 409,
     Rebuilding: 409,
     KindUnavailable: 409,
     AllocationSuspended: 409,

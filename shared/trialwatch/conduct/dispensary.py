@@ -1,23 +1,26 @@
 """Which kit a participant is given. Whether one can be given never depends on their arm."""
 
+import re
 from dataclasses import replace
+from datetime import datetime
 from typing import Literal
 
-from trialwatch.conduct.codes import Codebook, key_of
+from trialwatch.conduct.codes import Codebook
 from trialwatch.conduct.deaths import unexplained_death
 from trialwatch.conduct.dosing import HELD, is_dosing_held
 from trialwatch.conduct.draws import uniform
 from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Allocation
-from trialwatch.conduct.key import plain
 from trialwatch.conduct.kit_entries import Dispensing, KitDraw, KitRefusal
+from trialwatch.conduct.kit_use import note_use
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.stock import FIRST_VISIT, Kit, visit_key
 from trialwatch.conduct.stock_warnings import Supply, to_pharmacist
-from trialwatch.protocol.events import Enrolment, Event, Treatment
+from trialwatch.protocol.calendar import DAY
+from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.seriousness import is_fatal
 
 
@@ -67,12 +70,15 @@ class Dispensary:
         if kit.participant and is_dosing_held(self.trial, kit.participant):
             raise Refused(HELD)
         if fault := self.why_unfit(kit):
-            raise Refused(f"Kit {kit.number} must not be used ({fault}). Report it, and it will be replaced.")
+            wait = " Or wait until the pharmacist releases it." if kit.status == "quarantined" else ""
+            raise Refused(f"Kit {kit.number} must not be used ({fault}). Report it, and it will be replaced.{wait}")
 
     def why_unfit(self, kit: Kit) -> str | None:
         """Of one that was given."""
         if kit.status != "given":
             return kit.status.replace("_", " ")
+        if kit.given_in_error_to:
+            return "reported as given to someone else"
         return "expired" if self.supply.has_expired(kit.expiry) else None
 
     def barrier(self, name: str) -> str | None:
@@ -86,12 +92,26 @@ class Dispensary:
             return "The trial has ended, and no more treatment is given."
         return HELD if is_dosing_held(self.trial, name) else None
 
+    def doubt(self, name: str, visit: str, asked_at: datetime) -> str | None:
+        """Why a new kit for this visit may be one too many. The arm plays no part in it."""
+        if self.barrier(name) or self.stock.kit_at(name, visit):
+            return None
+        if not self.trial.participant(name).enrolled:
+            return f"The enrolment of {name} has not been reported."
+        now = asked_at if self.trial.protocol.clock == "recorded" else self.trial.state.now
+        for kit in reversed(self.stock.kits_of(name)):
+            if kit.given_at and now - kit.given_at < DAY:
+                return f"{name} was given kit {kit.number} less than a day ago, for the visit '{kit.visit}'."
+            if _numbers_in(visit) and _numbers_in(visit) == _numbers_in(kit.visit or ""):
+                return f"{name} was given kit {kit.number} for the visit '{kit.visit}', which has a similar name."
+        return None
+
     def answer(self, name: str, visit: str) -> tuple[Dispensing, bool]:
         """The kit for a visit, and whether it is a new one. One that is recorded as unfit is replaced."""
         if barrier := self.barrier(name):
             raise Refused(barrier)
         participant, earlier = self.trial.participant(name), self.stock.kit_at(name, visit)
-        if earlier and earlier.status == "given":
+        if earlier and earlier.standing == "given":
             self.check_fit(earlier.number)
             return Dispensing(name, earlier.visit or visit, earlier.number, earlier.arm), False
         site, arm, needed = site_of(participant), arm_of(participant), self.supply.arms
@@ -122,8 +142,12 @@ class Dispensary:
 
     def set_aside(self, allocation: Allocation) -> None:
         """It may have left the shelf, so only the pharmacist can say that it is fit for someone else."""
-        if (kit := self.stock.find(allocation.code)) and kit.status == "given":
-            self.stock.put(replace(kit, status="set_aside"))
+        if (kit := self.stock.find(allocation.code)) is None or kit.standing != "given":
+            return
+        if kit.given_in_error_to:
+            self.stock.put(replace(self.stock.take_back(kit), standing="given_in_error"))
+        else:
+            self.stock.put(replace(kit, standing="set_aside"))
             summary = (
                 f"The allocation of {allocation.participant} was cancelled or withdrawn, so kit {kit.number} at site "
                 f"{kit.site} is set aside for them alone. If it is unopened and they will not be enrolled, release it."
@@ -131,42 +155,7 @@ class Dispensary:
             self.notices.append(to_pharmacist("kit_set_aside", "routine", summary, kit.site))
 
     def note(self, participant: Participant, event: Event) -> None:
-        """A kit that an event shows to have been used must go to nobody else."""
-        if not (self.stock.kits and isinstance(event, Enrolment | Treatment)):
-            return
-        if isinstance(event, Enrolment) and event.corrects and not participant.allocation:
-            self._disown(participant, event)
-        allocated = participant.allocation.code if participant.allocation and isinstance(event, Enrolment) else None
-        if (kit := self.stock.find(event.code or allocated)) is None:
-            return
-        if kit.participant == participant.id:
-            if kit.status == "set_aside":
-                self.stock.put(replace(kit, status="given"))
-            return
-        is_free = kit.status in ("in_stock", "unconfirmed")
-        is_first = not participant.allocation and not self.stock.kit_at(participant.id, FIRST_VISIT)
-        if is_free and is_first and isinstance(event, Enrolment) and event.site in (None, kit.site):
-            self._give(kit, participant.id, FIRST_VISIT)  # randomised elsewhere, or after the last backup
-            return
-        if is_free:
-            self.stock.put(replace(kit, status="quarantined"))
-        summary = f"{participant.id} is reported to have had kit {kit.number}, which is not recorded as theirs. "
-        summary += "It is now quarantined." if is_free else f"It is recorded as {kit.status.replace('_', ' ')}."
-        self.notices.append(to_pharmacist("wrong_kit", "urgent", f"{summary} Find out what was given.", kit.site or ""))
-        self.notices += self.supply.review(kit.site)
-
-    def _disown(self, participant: Participant, correction: Enrolment) -> None:
-        """A kit that was theirs only by a mistyped enrolment may be of another arm, so they must not be sent to it."""
-        kit = self.stock.kit_at(participant.id, FIRST_VISIT)
-        if kit is None or kit.status != "given" or plain(correction.code) in ("", plain(kit.number)):
-            return
-        if not key_of(participant).was_given(kit.number):
-            self.stock.put(replace(self.stock.take_back(kit), status="quarantined"))
-            summary = (
-                f"The enrolment of {participant.id} has been corrected, and no longer gives kit {kit.number}. That "
-                "kit is now quarantined. If it is still on the shelf, release it."
-            )
-            self.notices.append(to_pharmacist("wrong_kit", "urgent", summary, kit.site or ""))
+        self.notices += note_use(self.supply, participant, event)
 
     def _has_died(self, participant: Participant) -> bool:
         record = ParticipantRecord(participant.id, participant.all_events, self.trial.protocol, self.trial.state.now)
@@ -185,6 +174,10 @@ class Dispensary:
     def _give(self, kit: Kit, name: str, visit: str) -> None:
         self.stock.give(kit, name, visit, self.trial.state.now)
         self.notices += self.supply.review(kit.site)
+
+
+def _numbers_in(visit: str) -> list[str]:
+    return re.findall("[0-9]+", visit_key(visit))
 
 
 def site_of(participant: Participant) -> str | None:

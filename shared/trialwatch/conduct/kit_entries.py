@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 Fault = Literal["damaged", "lost", "expired"]
-Mark = Literal["damaged", "lost", "expired", "quarantined", "released", "confirmed", "unlisted"]
+Mark = Literal["damaged", "lost", "expired", "quarantined", "released", "confirmed", "unused", "unlisted"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +34,7 @@ class KitMarking:
     kits: tuple[str, ...]
     mark: Mark
     by_site: bool = False
+    quarantine: str | None = None  # the reason for the one that is placed or lifted; none lifts them all
 
 
 @dataclass(frozen=True, slots=True)

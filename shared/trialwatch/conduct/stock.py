@@ -8,11 +8,15 @@ from typing import Any, Literal
 
 from trialwatch.conduct.shelf import Shelf
 
-KitStatus = Literal["in_stock", "unconfirmed", "quarantined", "given", "set_aside", "damaged", "lost", "expired"]
+Standing = Literal[
+    "in_stock", "unconfirmed", "given", "given_in_error", "set_aside", "unused", "damaged", "lost", "expired"
+]
+KitStatus = Literal[Standing, "quarantined"]
 InDate = Callable[[date | None], bool]
 
 DEPOT = ""  # as the name of a site
 FIRST_VISIT = "allocation"
+UNFIT: tuple[Standing, ...] = ("damaged", "lost", "expired")
 
 _PAGE = 100
 
@@ -24,12 +28,19 @@ class Kit:
     batch: str | None = None
     expiry: date | None = None
     site: str | None = None
-    status: KitStatus = "in_stock"
+    standing: Standing = "in_stock"  # a quarantine leaves it as it is, so that a release puts nothing new into stock
+    quarantines: tuple[str, ...] = ()  # the reason for each, since a recall may outlast an excursion
     participant: str | None = None
     visit: str | None = None
     given_at: datetime | None = None
     replaced_by: str | None = None
+    given_in_error_to: tuple[str, ...] = ()  # as their sites report
     slot: int = 0  # its place in its lot, while it is in stock
+
+    @property
+    def status(self) -> KitStatus:
+        is_usable = self.standing in ("in_stock", "unconfirmed", "given", "set_aside")
+        return "quarantined" if self.quarantines and is_usable else self.standing
 
 
 @dataclass(slots=True)
@@ -46,6 +57,11 @@ class Store:
     def suitable(self, arm: str, in_date: InDate) -> dict[str, int]:
         lots = sorted(self.lots.get(arm, {}).items())
         return {expiry: count for expiry, count in lots if in_date(date.fromisoformat(expiry) if expiry else None)}
+
+    @property
+    def is_unused(self) -> bool:
+        """As is a mistyped site, once its kits have been moved on."""
+        return not (self.told_refused or any(self.lots.values()) or any(self.others.values()))
 
     @property
     def expiries(self) -> list[date]:
@@ -93,7 +109,8 @@ class Stock:
         raise LookupError("the site has no such kit")
 
     def give(self, kit: Kit, participant: str, visit: str, at: datetime) -> None:
-        self.put(replace(kit, status="given", participant=participant, visit=visit, given_at=at))
+        kit = replace(kit, given_in_error_to=tuple(it for it in kit.given_in_error_to if it != participant))
+        self.put(replace(kit, standing="given", participant=participant, visit=visit, given_at=at))
         self.visits[participant] = self.visits.get(participant, {}) | {visit_key(visit): kit.number}
 
     def take_back(self, kit: Kit) -> Kit:
@@ -121,7 +138,7 @@ class Stock:
         count = tally[cell] = tally.get(cell, 0) + change
         if not count:
             del tally[cell]
-        if kit.status == "given" and kit.expiry and kit.expiry not in store.in_use:
+        if kit.standing == "given" and kit.expiry and kit.expiry not in store.in_use:
             store.in_use.append(kit.expiry)
         if in_stock and change > 0:
             self._page(site, kit.arm, expiry, count - 1, to_change=True).append(kit.number)

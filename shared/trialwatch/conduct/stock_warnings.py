@@ -1,11 +1,11 @@
 """What the pharmacist is told of a site's stock: each thing once, until it has been put right."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 
 from trialwatch.conduct.outputs import Notice, Urgency
-from trialwatch.conduct.stock import DEPOT, Stock, Store
+from trialwatch.conduct.stock import DEPOT, Kit, Stock, Store
 from trialwatch.protocol.calendar import INSTANT, end_of
 from trialwatch.protocol.kits import KitSettings
 from trialwatch.protocol.model import Protocol
@@ -73,7 +73,7 @@ class Supply:
 
     def _running_low(self, site: str, store: Store) -> Iterator[Notice]:
         """An arm is news when it falls to the threshold, and again when it runs out."""
-        counts = {arm: self.count(site, arm) for arm in self.arms}
+        counts = {} if store.is_unused else {arm: self.count(site, arm) for arm in self.arms}
         low = {arm: count for arm, count in counts.items() if count <= self.settings.low_stock}
         is_news = any(arm not in store.told_low or store.told_low[arm] > count == 0 for arm, count in low.items())
         store.told_low, store.told_refused = low, store.told_refused and not all(counts.values())
@@ -106,6 +106,16 @@ class Supply:
 def to_pharmacist(topic: str, urgency: Urgency, summary: str, site: str | None) -> Notice:
     """For those who are central, and those of this site. What is urgent goes to the unblinded if neither can hear."""
     return Notice(topic, urgency, ("pharmacist",), summary, site=site, must_reach_someone=urgency == "urgent")
+
+
+def to_sites(topic: str, urgency: Urgency, sentence: str, kits: Iterable[Kit]) -> Iterator[Notice]:
+    """One for each site, of kits that its participants were given."""
+    by_site: dict[str | None, list[str]] = {}
+    for kit in kits:
+        by_site.setdefault(kit.site, []).append(f"{kit.number} ({kit.participant})")
+    for site, named in by_site.items():
+        summary = sentence.format(", ".join(named))
+        yield Notice(topic, urgency, ("site",), summary, site=site, must_reach_someone=urgency == "urgent")
 
 
 def _by_arm(counts: dict[str, int]) -> str:

@@ -19,15 +19,15 @@ from trialwatch.conduct.kit_entries import (
     Mark,
 )
 from trialwatch.conduct.outputs import Notice
-from trialwatch.conduct.stock import Kit, KitStatus, Stock
-from trialwatch.conduct.stock_warnings import Supply, to_pharmacist
+from trialwatch.conduct.stock import UNFIT, Kit, Standing, Stock
+from trialwatch.conduct.stock_warnings import Supply, to_pharmacist, to_sites
 from trialwatch.protocol.events import Enrolment, Treatment
 
-_BECOMES: dict[Mark, KitStatus] = {
+_BECOMES: dict[Mark, Standing] = {
     "damaged": "damaged",
     "lost": "lost",
     "expired": "expired",
-    "quarantined": "quarantined",
+    "unused": "unused",
     "released": "in_stock",
     "confirmed": "in_stock",
 }
@@ -35,6 +35,7 @@ _UNSERVED = {
     "unknown_arm": "their arm is not known. Ask the statistician to load the code list that has them",
     "discontinued": "their arm is discontinued. They should be withdrawn from treatment",
 }
+_REPLACE = "Tell anyone who has one at home. If they still need a kit, ask for a replacement."
 _RECOUNT = (
     "The trial was restored from a backup, so kits that seem to be in stock may have been given since. None will be "
     "given until you confirm that it is still on the shelf. Record those that were given, and repeat later changes. "
@@ -72,27 +73,21 @@ def _take(dispensary: Dispensary, entry: KitEntry) -> Iterator[Notice]:
                 stock.put(replace(stock.kit(number), site=entry.site))
             yield from _review(supply, [entry.site, *(kit.site for kit in kits)])
         case KitRedating():
-            for number in entry.kits:
-                stock.put(replace(stock.kit(number), expiry=entry.expiry))
-            yield from _review(supply, (stock.kit(number).site for number in entry.kits))
+            yield from _redate(supply, entry)
         case KitMarking(mark="unlisted"):
             sites = [stock.kit(number).site for number in entry.kits]
             for number in entry.kits:
                 stock.remove(number)
             yield from _review(supply, sites)
         case KitMarking():
-            kits = [_mark(stock, stock.kit(number), entry.mark) for number in entry.kits]
-            for kit in kits if entry.by_site else ():
-                summary = f"Site {kit.site} has reported kit {kit.number} as {entry.mark}."
-                yield to_pharmacist("kit_reported", "routine", summary, kit.site)
-            yield from _review(supply, (kit.site for kit in kits))
+            yield from _mark(supply, entry)
         case Dispensing():
             dispensary.dispense(entry)
         case KitRefusal() if is_news(stock, entry):
             yield _refusal(supply, entry)
         case KitRecount():
-            for number in [kit.number for kit in stock.kits.values() if kit.status == "in_stock"]:
-                stock.put(replace(stock.kit(number), status="unconfirmed"))
+            for number in [kit.number for kit in stock.kits.values() if kit.standing == "in_stock"]:
+                stock.put(replace(stock.kit(number), standing="unconfirmed"))
             supply.review_all()  # every site has now run out, which one alert explains
             yield to_pharmacist("kit_recount", "urgent", _RECOUNT, None)
 
@@ -112,11 +107,45 @@ def _refusal(supply: Supply, refusal: KitRefusal) -> Notice:
     return to_pharmacist("kit_refused", "urgent", summary, refusal.site)
 
 
-def _mark(stock: Stock, kit: Kit, mark: Mark) -> Kit:
+def _redate(supply: Supply, redating: KitRedating) -> Iterator[Notice]:
+    stock, expiry = supply.stock, redating.expiry
+    kits = list(map(stock.kit, redating.kits))
+    for number in redating.kits:
+        stock.put(replace(stock.kit(number), expiry=expiry))
+    if not supply.in_date(expiry):
+        sooner = (it for it in kits if it.standing == "given" and (it.expiry is None or expiry < it.expiry))
+        sentence = f"These kits must not be used after {expiry}, whatever their labels say: {{}}. {_REPLACE}"
+        yield from to_sites("kit_unfit", "urgent", sentence, sooner)
+    yield from _review(supply, (kit.site for kit in kits))
+
+
+def _mark(supply: Supply, marking: KitMarking) -> Iterator[Notice]:
+    stock, mark = supply.stock, marking.mark
+    kits = list(map(stock.kit, marking.kits))
+    for number in marking.kits:
+        stock.put(_marked(stock, stock.kit(number), marking))
+    given = [it for it in kits if it.standing == "given" and stock.kit(it.number).status != it.status]
+    if marking.by_site:
+        for kit in kits:
+            summary = f"Site {kit.site} has reported kit {kit.number} as {mark}."
+            yield to_pharmacist("kit_reported", "routine", summary, kit.site)
+    elif mark == "released":
+        yield from to_sites("kit_released", "routine", "These kits are out of quarantine: {}.", given)
+    elif mark in (*UNFIT, "quarantined"):
+        sentence = f"The pharmacist has marked these kits as {mark}, and they must not be used: {{}}. {_REPLACE}"
+        yield from to_sites("kit_unfit", "urgent", sentence, given)
+    yield from _review(supply, (kit.site for kit in kits))
+
+
+def _marked(stock: Stock, kit: Kit, marking: KitMarking) -> Kit:
     """A kit that was given and is found unfit stays the participant's, so that it can be replaced."""
-    is_nobodys = mark == "released" or kit.status == "set_aside"
-    stock.put(replace(stock.take_back(kit) if is_nobodys else kit, status=_BECOMES[mark]))
-    return kit
+    mark, reason = marking.mark, marking.quarantine
+    if mark == "quarantined":
+        return replace(kit, quarantines=(*kit.quarantines, reason or ""))
+    if mark == "released" and kit.status == "quarantined":
+        return replace(kit, quarantines=tuple(it for it in kit.quarantines if reason not in (None, it)))
+    is_nobodys = mark == "released" or kit.standing == "set_aside"
+    return replace(stock.take_back(kit) if is_nobodys else kit, standing=_BECOMES[mark])
 
 
 def _review(supply: Supply, sites: Iterable[str | None]) -> list[Notice]:

@@ -45,9 +45,12 @@ def dispense(visit: InTrial, form: Typed, participant: Label) -> Response:
         if form["action"] == "replace":
             given = _report(visit, {"participant": participant} | form.filled("kit", "fault")).replacement
         else:
-            given = dispensing.dispense(
-                visit.service, visit.caller, {"participant": participant} | form.filled("visit")
-            )
+            request = form.filled("visit") | {"participant": participant, "another_visit": bool(form["another_visit"])}
+            try:
+                given = dispensing.dispense(visit.service, visit.caller, request)
+            except dispensing.DoubtfulVisit as question:
+                form.status = 409
+                return _participant_page(visit, form, participant, doubt=question.doubt)
         # The answer has a page of its own, so that a reload shows it only if it still stands.
         shown = {"at": given.visit, "again": None if given.is_new else "true"} if given else {}
         return visit.go_to(visit.url("kits", "participant", participant=participant, **shown))
@@ -74,10 +77,16 @@ def _start_page(visit: TrialVisit, form: Form) -> Response:
 
 
 def _participant_page(
-    visit: TrialVisit, form: Form, participant: str, at: str | None = None, *, again: bool = False
+    visit: TrialVisit,
+    form: Form,
+    participant: str,
+    at: str | None = None,
+    *,
+    again: bool = False,
+    doubt: str | None = None,
 ) -> Response:
     kits = dispensing.list_given(visit.service, visit.caller, participant)
     answer = next((it for it in kits.items if at and visit_key(it.visit) == visit_key(at) and not it.unfit), None)
     context: dict[str, Any] = {"participant": participant, "kits": kits, "answer": answer, "again": again}
     codes = [(it.code, f"{it.code} ({it.visit})") for it in kits.items]
-    return visit.page("kits/participant.html", form=form, codes=codes, faults=_FAULTS, **context)
+    return visit.page("kits/participant.html", form=form, codes=codes, faults=_FAULTS, doubt=doubt, **context)

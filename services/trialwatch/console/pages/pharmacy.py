@@ -15,6 +15,7 @@ from trialwatch.operations.core.access import Caller, admit
 from trialwatch.operations.core.errors import NotFound, Unauthenticated
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.pharmacy import changes, dispensing, lists, reading
+from trialwatch.operations.trials.dosing import list_holds
 from trialwatch.protocol.problems import InvalidInput, problems_in
 from trialwatch.reports.wording import heading
 
@@ -30,6 +31,7 @@ _MARKS = [
     ("damaged", "Damaged"),
     ("lost", "Lost"),
     ("expired", "Expired"),
+    ("unused", "Unused: its participant was never handed it"),
     ("confirmed", "Confirmed: still on the shelf after a restore"),
     ("unlisted", "Unlisted: it was listed wrongly, and can be uploaded again"),
 ]
@@ -39,7 +41,7 @@ _MARKS = [
 def show_stock(visit: InTrial) -> Response:
     is_for_them = visit.caller.protocol.is_double_blind or visit.caller.role != "pharmacist"
     stock = reading.read_stock(visit.service, visit.caller) if is_for_them else None
-    return visit.page("pharmacy/stock.html", stock=stock)
+    return visit.page("pharmacy/stock.html", stock=stock, holds=list_holds(visit.service, visit.caller).items)
 
 
 @router.get("/kits")
@@ -72,7 +74,9 @@ def ask_for_list(visit: InTrial) -> Response:
 def upload(visit: InTrial, form: Typed) -> Response:
     lists.check_may_change(visit.service, visit.caller)
     with form.catching():
-        options = _parsed(lists.ListOptions, form.filled("despite_pattern"))
+        arms = enumerate(visit.caller.protocol.arms)
+        names = [f"{it}={arm}" for index, arm in arms for it in form[f"called.{index}"].splitlines() if it.strip()]
+        options = _parsed(lists.ListOptions, form.filled(*lists.ListOptions.model_fields) | {"arm_name": names})
         receipt = lists.add_kit_list(visit.service, visit.caller, form.files.get("file", b""), options)
         return _form_page(visit, "upload", Form(), receipt)
     return _form_page(visit, "upload", form)
@@ -96,7 +100,8 @@ def ask_for_marking(visit: InTrial, form: Typed) -> Response:
 
 @router.post("/mark")
 def mark(visit: InTrial, form: Typed) -> Response:
-    return _change(visit, "mark", form, changes.mark_kits, _selection(form) | form.filled("mark", "reason"))
+    marking = form.filled("mark", "reason", "quarantine") | {"recall": bool(form["recall"])}
+    return _change(visit, "mark", form, changes.mark_kits, _selection(form) | marking)
 
 
 @router.get("/expiry")
@@ -149,7 +154,8 @@ def _form_page(visit: TrialVisit, page: str, form: Form, receipt: object = None)
 
 
 def _selection(form: Form) -> dict[str, Any]:
-    return {"kits": [it.strip() for it in re.split(r"[,;\n\t]", form["kits"]) if it.strip()]} | form.filled("batch")
+    kits = [it.strip() for it in re.split(r"[,;\n\t]", form["kits"]) if it.strip()]
+    return {"kits": kits} | form.filled("batch", "at_site")
 
 
 def _parsed(model: type[M], content: object) -> M:

@@ -6,7 +6,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from trialwatch.conduct.dispensary import arm_of, site_of
 from trialwatch.conduct.kit_entries import Dispensing, Fault, KitMarking
-from trialwatch.conduct.stock import Kit
+from trialwatch.conduct.stock import UNFIT, Kit
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotFound, Refused
 from trialwatch.operations.core.logged_kits import kit_draft
@@ -24,9 +24,21 @@ DISPENSERS = frozenset({"site", "edc", "pharmacist"})
 Visit = Annotated[Label, BeforeValidator(lambda it: str(it) if type(it) is int else it)]
 
 
-class VisitRequest(Model):
+class _AtVisit(Model):
     participant: Label
     visit: Visit = Field(description="A name or number. Asked again, a visit gets the same kit.")
+
+
+class VisitRequest(_AtVisit):
+    another_visit: bool = Field(default=False, description="Confirms a request that was doubted.")
+
+
+class DoubtfulVisit(Refused):
+    """It is served once it is confirmed."""
+
+    def __init__(self, doubt: str) -> None:
+        super().__init__(f"{doubt} If this really is another visit, confirm it with `another_visit`.")
+        self.doubt = doubt
 
 
 class FaultReport(Model):
@@ -35,7 +47,7 @@ class FaultReport(Model):
     fault: Fault = "damaged"
 
 
-class LateRecord(VisitRequest):
+class LateRecord(_AtVisit):
     kit: Label
     reason: Prose
 
@@ -73,6 +85,9 @@ def dispense(service: Service, caller: Caller, content: object) -> Given:
     with up_to_date(service, caller.trial) as evaluator:
         check_has_kits(evaluator.trial)
         own_participant(evaluator.trial, caller, request.participant)
+        doubt = evaluator.trial.admission.dispensary.doubt(request.participant, request.visit, service.now())
+        if doubt and not request.another_visit:
+            raise DoubtfulVisit(doubt)
         return _give(evaluator, caller, request.participant, request.visit)
 
 
@@ -85,10 +100,10 @@ def replace_kit(service: Service, caller: Caller, content: object) -> Reported:
     with up_to_date(service, caller.trial) as evaluator:
         kit = own_kit(evaluator.trial, caller, report.kit)
         _check_holder(kit, report)
-        if kit.status not in ("damaged", "lost", "expired"):
+        if kit.standing not in UNFIT:
             marking = KitMarking((kit.number,), report.fault, by_site=caller.role != "pharmacist")
             evaluator.put_in_force(kit_draft(marking, caller.actor))
-        if kit.participant is None or kit.visit is None or kit.status == "set_aside":
+        if kit.participant is None or kit.visit is None or kit.standing == "set_aside":
             return Reported(kit=kit.number, replacement=None)
         try:
             return Reported(kit=kit.number, replacement=_give(evaluator, caller, kit.participant, kit.visit))
@@ -109,7 +124,14 @@ def record_given(service: Service, caller: Caller, content: object) -> Given:
             return _given(kit)
         if kit.participant:
             raise Refused(f"Kit {kit.number} is recorded for {kit.participant}, at visit {kit.visit}.")
-        if earlier and earlier.status == "given":
+        if others := [it for it in kit.given_in_error_to if it != name]:
+            raise Refused(f"Kit {kit.number} is reported as given to {others[0]}; first have that corrected.")
+        if name in kit.given_in_error_to and arm_of(participant) not in (None, kit.arm):
+            raise Refused(
+                f"Kit {kit.number} is already recorded as given in error to {name}. If their own kit stayed on the "
+                "shelf, mark that as `unused`."
+            )
+        if earlier and earlier.standing == "given":
             raise Refused(f"{name} has kit {earlier.number} for that visit. Name another, or first mark that kit.")
         if kit.site != site_of(participant):
             raise Refused(f"Kit {kit.number} is not recorded at the site of {name}; check both, or first move it.")
@@ -147,7 +169,7 @@ def _give(evaluator: Evaluator, caller: Caller, participant: str, visit: str) ->
 
 def _check_holder(kit: Kit, report: FaultReport) -> None:
     """A mistyped number must not get one participant a kit of another's arm."""
-    holder = None if kit.status == "set_aside" and not report.participant else kit.participant
+    holder = None if kit.standing == "set_aside" and not report.participant else kit.participant
     if report.participant and report.participant != holder:
         raise NotFound(f"{report.participant} was not given kit {kit.number}; check both.")
     if holder and not report.participant:

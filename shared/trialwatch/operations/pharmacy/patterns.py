@@ -25,11 +25,10 @@ class Pattern:
     is_sure: bool
 
 
-def in_order(number: str) -> tuple[str | int, ...]:
-    """Sorts K9 before K10."""
-    return tuple(
-        int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", number.casefold()))
-    )
+def in_order(number: str) -> tuple[tuple[str | int, ...], str]:
+    """Sorts K9 before K10. No two numbers tie, not even 7 and 007."""
+    parts = re.split(r"([0-9]+)", number.casefold())
+    return tuple(int(part) if index % 2 else part for index, part in enumerate(parts)), number
 
 
 def pattern_in_numbers(kits: Sequence[ListedKit]) -> Pattern | None:

@@ -33,6 +33,7 @@ class ArmStock(BaseModel):
     available: int = Field(description="In stock and in date.")
     expiring: int = Field(description="Those of them that can soon no longer be given.")
     out_of_date: int = Field(description="In stock, but they would not outlast their period of use.")
+    past_expiry: int = Field(description="Those of `out_of_date` that have expired already.")
     others: dict[str, int] = Field(description="How many have each other status.")
     is_low: bool
 
@@ -61,6 +62,9 @@ class KitRecord(BaseModel):
     visit: str | None
     given_at: Instant | None
     replaced_by: str | None
+    given_in_error_to: list[str] = Field(description="Others whom a site reports to have had it.")
+    quarantines: list[str] = Field(description="The reason for each that it is in.")
+    past_expiry: bool
 
 
 class KitSearch(PageRequest):
@@ -89,7 +93,8 @@ def read_stock(service: Service, caller: Caller) -> StockReport:
     check_double_blind(caller)
     with as_it_stands(service, caller) as (trial, _):
         dispensary = trial.admission.dispensary
-        names = [caller.site] if caller.site else sorted(trial.state.stock.stores, key=in_order)
+        used = (name for name, store in trial.state.stock.stores.items() if not store.is_unused)
+        names = [caller.site] if caller.site else sorted(used, key=in_order)
         sites = [_site_stock(dispensary.supply, name) for name in names] if dispensary.in_use else []
     if sites:
         log_unblinded_read(service, caller, "stock")
@@ -113,7 +118,8 @@ def accountability_csv(service: Service, caller: Caller) -> bytes:
     table.writerow(KitRecord.model_fields)
     for kit in kits:
         cells = _record(kit, supply).model_dump(mode="json").values()
-        table.writerow("" if cell is None else never_a_formula(str(cell)) for cell in cells)
+        texts = ("; ".join(it) if isinstance(it, list) else "" if it is None else str(it) for it in cells)
+        table.writerow(map(never_a_formula, texts))
     return codecs.BOM_UTF8 + text.getvalue().encode()
 
 
@@ -125,7 +131,9 @@ def look_up_arm(service: Service, caller: Caller, asked: ArmQuestion) -> ArmAnsw
             answer = _by_code(trial, caller, asked.code, asked.participant)
         elif asked.participant:
             participant = own_participant(trial, caller, asked.participant)
-            answer = _answer(trial, participant, participant.allocation.code if participant.allocation else None)
+            allocated = participant.allocation.code if participant.allocation else None
+            kits = trial.state.stock.kits_of(participant.id)
+            answer = _answer(trial, participant, kits[-1].number if kits else allocated)
         else:
             raise InvalidInput("Give a randomisation number as `code`, a `participant`, or both.")
     log_unblinded_read(service, caller, "arm", code=answer.code, participant=answer.participant)
@@ -142,6 +150,9 @@ def _by_code(trial: Trial, caller: Caller, typed: str, name: str | None) -> ArmA
         raise InvalidInput(f"More than one participant is reported with the code {code}; also give the participant.")
     if holders:
         return _answer(trial, holders[0], code)
+    if (kit := trial.state.stock.find(code)) and is_theirs(caller, kit) and kit.given_in_error_to:
+        barrier = f"This kit is reported as given in error to {', '.join(kit.given_in_error_to)}."
+        return ArmAnswer(code=code, participant=None, site=kit.site, arm=kit.arm, barrier=barrier)
     if arm and not (caller.site or name):
         return ArmAnswer(code=code, participant=None, site=None, arm=arm, barrier="Nobody has this code yet.")
     raise NotFound(f"{code} is not the code of {name or 'any of your participants'}; check it.")
@@ -157,9 +168,13 @@ def _is_own_code(participant: Participant, code: str) -> bool:
 def _answer(trial: Trial, participant: Participant, code: str | None) -> ArmAnswer:
     if (arm := arm_of(participant)) is None:
         raise NotFound(f"The arm of {participant.id} is not known. Ask the statistician whether a code list has them.")
-    barrier = trial.admission.dispensary.barrier(participant.id)
-    if not participant.enrolled and participant.allocation and plain(participant.allocation.code) != plain(code):
+    dispensary = trial.admission.dispensary
+    barrier = dispensary.barrier(participant.id)
+    if not participant.enrolled and participant.key and plain(code) in participant.key.lapsed:
         barrier = barrier or f"This code has lapsed. {participant.id} has been allocated again, with another."
+    if kit := trial.state.stock.find(code):
+        fault = dispensary.why_unfit(kit) if kit.participant == participant.id else "it is no longer theirs"
+        barrier = barrier or (fault and f"Kit {kit.number} must not be used ({fault}).")
     return ArmAnswer(code=code, participant=participant.id, site=site_of(participant), arm=arm, barrier=barrier)
 
 
@@ -173,6 +188,7 @@ def _site_stock(supply: Supply, site: str) -> SiteStock:
                 available=available,
                 expiring=sum(store.suitable(arm, lambda it: supply.in_date(it) and supply.expires_soon(it)).values()),
                 out_of_date=sum(store.lots.get(arm, {}).values()) - available,
+                past_expiry=sum(store.suitable(arm, supply.has_expired).values()),
                 others=dict(sorted(store.others.get(arm, {}).items())),
                 is_low=bool(site) and arm in supply.arms and available <= supply.settings.low_stock,
             )
@@ -189,11 +205,11 @@ def _kits(service: Service, caller: Caller, wanted: KitSearch) -> tuple[list[Kit
 
 
 def _matches(kit: Kit, wanted: KitSearch) -> bool:
-    names = (it.casefold() for it in (kit.number, kit.batch, kit.participant) if it)
+    names = (it.casefold() for it in (kit.number, kit.batch, kit.participant, *kit.given_in_error_to) if it)
     found = wanted.search is None or wanted.search.casefold() in names
     return found and wanted.site in (None, kit.site) and wanted.status in (None, kit.status)
 
 
 def _record(kit: Kit, supply: Supply) -> KitRecord:
-    kept = {name: getattr(kit, name) for name in KitRecord.model_fields if name != "in_date"}
-    return KitRecord(**kept, in_date=supply.in_date(kit.expiry))
+    kept = {name: getattr(kit, name) for name in KitRecord.model_fields if hasattr(kit, name)}
+    return KitRecord(**kept, in_date=supply.in_date(kit.expiry), past_expiry=supply.has_expired(kit.expiry))

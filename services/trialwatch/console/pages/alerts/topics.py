@@ -88,6 +88,8 @@ _TOPICS = {
     "kit_reported": Topic("A site has reported a kit as unfit", None, _STOCK),
     "kit_set_aside": Topic("A kit has been set aside", None, _MARK),
     "wrong_kit": Topic("A wrong kit may have been given", None, Step("See the kits", ("pharmacy", "kits"))),
+    "kit_unfit": Topic("Kits that were given out must not be used", None, Step("Get a replacement", ("kits",))),
+    "kit_released": Topic("Kits are out of quarantine", "Check a participant's kits before you give one."),
     "kit_recount": Topic("The stock must be confirmed", "No kit is given until it is.", _MARK),
     "enrolment": Topic("Enrolment has changed", "It may have changed again since this was sent.", _SITE),
     "dosing_hold": Topic("Dosing is on hold", "It may have changed again since this was sent.", _HELD),
@@ -177,6 +179,8 @@ def next_steps(visit: TrialVisit, alert: Alert) -> list[tuple[str, str]]:
         steps += [Step(label, ("committee",), {"rule": about["rule"]}), _SITE]
         if getattr(visit.caller.protocol.rules.get(about["rule"]), "holds_dosing", False):
             steps.append(Step("See the holds on dosing", ("committee", "dosing")))
+    if alert.topic in ("dosing_hold", "dosing_resumed") and role == "pharmacist":
+        steps.append(Step(_HELD.label, ("pharmacy",)))
     if alert.topic == "case_question":
         steps.append(Step("Read and answer it", ("site" if role == "site" else "queries", "questions")))
     if "case" in about or alert.topic == "serious_adverse_event":
