@@ -61,7 +61,7 @@ def test_a_follow_up_is_not_late_and_restarts_no_clock():
 def test_the_monitor_is_reminded_before_a_deadline_and_when_it_passes(report, days):
     fold, reminded = live(), []
     serious(fold, **report)
-    for moment in (days - 2.01, days - 2, days - 0.01, days, 100):
+    for moment in (days - 1.01, days - 1, days + 0.99, days + 1, 100):  # the due date is in time to its end
         fold.wait_until(moment)
         reminded.append(len(fold.notices("report_due")))
     assert reminded == [0, 1, 1, 2, 2]
@@ -78,7 +78,7 @@ def test_a_judgement_that_no_report_is_needed_stops_the_clock(judgement):
 def test_the_protocol_sets_deadlines_and_a_report_is_closed_once():
     fold = live(fatal_report="2d")
     serious(fold)
-    fold.wait_until(1)
+    fold.wait_until(2)
     fold.act("safety_monitor", "close_report", participant="P1", event="e1")
     with pytest.raises(Refused):
         fold.act("safety_monitor", "close_report", participant="P1", event="e1")

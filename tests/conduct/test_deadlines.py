@@ -4,7 +4,7 @@ import pytest
 
 from support.fold import Fold
 from support.trials import day, two_arms
-from trialwatch.protocol.seriousness import tells_of_death
+from trialwatch.protocol.outcome_words import tells_of_death
 
 IN_HOSPITAL = {"criteria": ["hospitalisation"], "grade": 3}
 
@@ -68,15 +68,17 @@ def test_a_death_is_known_in_its_usual_spellings():
         ({}, {"received_at": day(1).isoformat()}, 8),
         ({"received_at": day(300).isoformat()}, {}, 9),
         ({"criteria": ["life_threatening"]}, IN_HOSPITAL, 9),
-        (IN_HOSPITAL, {"outcome": "fatal"}, 9),
-        ({"relation": "unrelated"}, {"relation": "possible"}, 9),
+        ({}, {"outcome": "fatal"}, 9),
+        (IN_HOSPITAL, {"outcome": "fatal"}, 12),
+        (IN_HOSPITAL, {"outcome": "fatal", "received_at": day(4).isoformat()}, 11),
+        ({"relation": "unrelated"}, {"relation": "possible"}, 12),
         ({}, IN_HOSPITAL, 17),
     ],
 )
-def test_the_clock_runs_from_the_first_receipt(first, follow_up, days):
+def test_the_clock_runs_from_the_first_receipt_of_the_news_that_sets_it(first, follow_up, days):
     fold = trial()
     fold.wait_until(2)
-    event = report(fold, **first)
+    event = report(fold, on=0, **first)
     fold.wait_until(5)
     fold.events.correct(event, **follow_up)
     assert due(fold) == [days]
@@ -160,7 +162,11 @@ def test_the_monitor_hears_of_a_downgrade_a_retraction_and_its_undoing(locked):
     fold.events.correct(fold.events.correct(one, serious=False), grade=1)
     retraction = fold.events.retract(other)
     assert [(it.roles, it.urgency, it.summary) for it in fold.notices("no_longer_serious")] == [
-        (("safety_monitor",), "urgent", "Serious adverse event e2 of P1 has been downgraded to not serious, by e4."),
+        (
+            ("safety_monitor",),
+            "urgent",
+            "Serious adverse event e2 of P1 has been downgraded to not serious, by e4 (Hepatitis).",
+        ),
         (("safety_monitor",), "urgent", "Serious adverse event e3 of P1 has been retracted."),
     ]
     fold.events.retract(retraction)
@@ -169,7 +175,7 @@ def test_the_monitor_hears_of_a_downgrade_a_retraction_and_its_undoing(locked):
 
 def test_versions_that_come_in_reverse_are_one_case():
     fold = trial()
-    fold.events.correct(fold.events.correct(report(fold, received_at=day(-2).isoformat()), received_at=None))
+    fold.events.correct(fold.events.correct(report(fold, on=-2, received_at=day(-2).isoformat()), received_at=None))
     fold.events[1:] = reversed(fold.events[1:])
     assert (due(fold), fold.notices("no_longer_serious")) == ([5], [])
     assert "moved earlier" in alerts(fold)[-1]

@@ -33,12 +33,12 @@ def queries(fold, kind):
 @pytest.mark.parametrize(
     ("zone", "received", "clocks", "due"),
     [
-        ("America/Chicago", "2025-03-01T23:30:00-06:00", {}, "2025-03-16 23:30 CDT"),
-        ("America/Chicago", "2025-10-25T00:30:00-05:00", {}, "2025-11-09 00:30 CST"),
-        ("America/Chicago", "2025-03-01T23:30:00-06:00", {"serious_report": "2w"}, "2025-03-15 23:30 CDT"),
+        ("America/Chicago", "2025-03-01T23:30:00-06:00", {}, "2025-03-16 23:59 CDT"),
+        ("America/Chicago", "2025-10-25T00:30:00-05:00", {}, "2025-11-09 23:59 CST"),
+        ("America/Chicago", "2025-03-01T23:30:00-06:00", {"serious_report": "2w"}, "2025-03-15 23:59 CDT"),
         ("America/Chicago", "2025-03-01T23:30:00-06:00", {"serious_report": "360h"}, "2025-03-17 00:30 CDT"),
-        ("Asia/Tokyo", "2025-12-01", {}, "2025-12-16 00:00 JST"),
-        ("America/Nuuk", "2025-03-14T23:30:00-02:00", {}, "2025-03-29 22:59 -02"),  # that day has no 23:30
+        ("Asia/Tokyo", "2025-12-01", {}, "2025-12-16 23:59 JST"),
+        ("America/Nuuk", "2025-03-14T23:30:00-02:00", {}, "2025-03-29 22:59 -02"),  # that day has no 23:59
     ],
 )
 def test_days_are_calendar_days_and_the_due_date_is_local(zone, received, clocks, due):

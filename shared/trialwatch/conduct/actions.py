@@ -45,8 +45,9 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
                 raise NotPermitted("The safety monitor may only reopen a site that it halted.")
         case Action(action="close_report", participant=str(name), event=str(event)):
             participant = trial.roster.get(name)
-            case = trial.reporting(participant, whole=True).find(event) if participant else None
-            if case is None or not case.deadlines:
+            history = trial.roster.history_of(participant) if participant else []
+            case = trial.reporting(participant, whole=True).find(event, history) if participant else None
+            if case is None or not (case.deadlines or case.memory.untold):
                 raise Refused("This participant has no such serious event with a report due.")
         case Action(action="advance_clock") if action.to and action.to < state.now:
             raise Refused("Trial time is already past that, and cannot go back.")

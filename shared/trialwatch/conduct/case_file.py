@@ -9,7 +9,7 @@ from trialwatch.protocol.case_steps import ReportKind
 from trialwatch.protocol.causality import Cause
 
 Owed = Literal["initial", "follow_up", "complete"]  # the last is the report that follows a 7-day one
-Need = Literal["overdue", "due", "unassessed", "follow_up", "answered"]
+Need = Literal["overdue", "due", "unassessed", "follow_up", "answered", "untold"]
 
 
 @dataclass(slots=True, kw_only=True)

@@ -15,6 +15,7 @@ _TOLD_OF: dict[str, tuple[Role, ...]] = {
     "out_of_range": ("data_manager", "safety_monitor"),
     "cannot_judge": ("safety_monitor", "data_manager"),
     "contradicted": ("safety_monitor", "data_manager"),
+    "unknown_outcome": ("safety_monitor", "data_manager"),
     "future_date": ("data_manager",),
 }
 _TOLD_AFTER_LOCK: tuple[Role, ...] = ("data_manager", "statistician")

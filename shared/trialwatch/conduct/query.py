@@ -24,6 +24,8 @@ QueryKind = Literal[
     "cannot_judge",
     "contradicted",
     "unknown_cause",
+    "unknown_outcome",
+    "duplicate",
 ]
 
 TELLING = "telling"  # such conflicts are counted apart, so that they can be left out

@@ -1,17 +1,23 @@
 """What must be remembered of a serious adverse event, whatever its later versions say."""
 
+import hashlib
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Self
 
 from trialwatch.conduct.case_file import Assessment, Closing, Listing, Question, Remark, ReportSent, WithdrawnReport
 from trialwatch.protocol.causality import STRENGTH, read_cause, rules_out, substance
-from trialwatch.protocol.events import AdverseEvent, Criterion
+from trialwatch.protocol.events import AdverseEvent, Criterion, as_json
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.seriousness import is_fatal, is_life_threatening
+from trialwatch.protocol.seriousness import is_fatal, is_life_threatening, may_hide_death
 
 # How strongly unknown words blame the treatment, by the first stem that they contain. With none, as "probable".
 _SUSPICION = {"unlikely": 0, "remote": 0, "possib": 1, "defin": 3, "certain": 3, "": 2}
+_NOT_FACTS = ("id", "corrects", "reason", "date_as_reported", "organ_class")
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(str(value).encode()).hexdigest()[:12]
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +25,7 @@ class Gravity:
     """How bad one version says that the event is. Each number is 0 while nobody has said."""
 
     fatal: bool = False
+    perhaps_fatal: bool = False  # its outcome is in words that are not known
     life_threatening: bool = False
     followed_by_death: bool = False  # and no adverse event accounts for the death
     criteria: tuple[Criterion, ...] | None = None
@@ -33,7 +40,8 @@ class Gravity:
         if not protocol.lacks("words_for_cause") and (cause := read_cause(event.relation)):
             suspicion = max(STRENGTH[cause], 0)
         return cls(
-            fatal=is_fatal(event),
+            fatal=is_fatal(event, protocol),
+            perhaps_fatal=may_hide_death(event, protocol),
             life_threatening=is_life_threatening(event),
             followed_by_death=followed_by_death,
             criteria=event.criteria,
@@ -46,6 +54,7 @@ class Gravity:
         """Filling in a grade or the lesser criteria for the first time only says why it was called serious."""
         return (
             self.fatal > earlier.fatal
+            or self.perhaps_fatal > (earlier.perhaps_fatal or earlier.fatal)
             or self.life_threatening > earlier.life_threatening
             or self.followed_by_death > earlier.followed_by_death
             or (earlier.criteria is not None and not set(self.criteria or ()) <= set(earlier.criteria))
@@ -66,15 +75,39 @@ class Completion:
 
 
 @dataclass(slots=True)
+class Threshold:
+    """When a case first became reportable, or a 7-day case. Falling back and crossing again earns no more time."""
+
+    crossed: bool | None = None  # None until a version has been seen
+    by_news_at: datetime | None = None  # None if it was so from the first
+
+    def note(self, *, is_over: bool, news_at: datetime | None) -> None:
+        if is_over and self.crossed is False:
+            self.by_news_at = news_at
+        self.crossed = is_over or bool(self.crossed)
+
+    def known_by(self, receipt: datetime) -> None:
+        self.by_news_at = self.by_news_at and min(self.by_news_at, receipt)
+
+
+@dataclass(slots=True)
 class SeriousEvent:
     logged_at: datetime
     reminders: int = 0
     closed: bool = False
     received_at: datetime | None = None  # the earliest receipt of any serious version
+    doubtful_receipt: datetime | None = None  # one before onset, which is kept apart until it is corrected
     was_grave: bool = False  # some version has said fatal or life-threatening
     worsened_at: datetime | None = None  # when news came that calls for reopening it
     reopened_at: datetime | None = None
+    reportable: Threshold = field(default_factory=Threshold)
+    seven_days: Threshold = field(default_factory=Threshold)
+    lapsed_after: int | None = None  # so many reports had gone when it was downgraded or retracted
+    closed_since_lapse: bool = False
+    undosed: bool = False  # the participant is reported to have received nothing
     # Of the last serious version to be in force:
+    parts: dict[str, str] = field(default_factory=dict)  # a digest of each field, as its text may have to be erased
+    likeness: str | None = None  # a digest of its term and day of onset
     substance: str | None = None
     is_coded: bool = False  # it has an organ class
     news_at: datetime | None = None  # when it was received, or word of the participant's death was
@@ -109,6 +142,7 @@ class SeriousEvent:
     def absorb(self, earlier: "SeriousEvent") -> None:
         """Two cases have turned out to be one. Nothing that was put on either file is lost."""
         self.note_receipt(earlier.first_receipt)
+        self.reportable, self.seven_days = Threshold(), Threshold()
         self.was_grave |= earlier.was_grave
         self.answer_waits |= earlier.answer_waits
         self.assessments[:0], self.notes[:0], self.reports[:0] = earlier.assessments, earlier.notes, earlier.reports
@@ -127,6 +161,9 @@ class SeriousEvent:
         # A follow-up often repeats the first report's receipt, which cannot be that of the news.
         its_own = event.received_at != self.stated_receipt and receipt > self.first_receipt
         received = receipt if its_own else now
+        if event.received_at and event.received_at != self.stated_receipt:
+            self.reportable.known_by(receipt)
+            self.seven_days.known_by(receipt)
         if gravity.exceeds(self.gravity):
             self.outdated_reports = len(self.reports)
             self.worsened_at = (self.worsened_at or received) if self.closed else None
@@ -137,6 +174,22 @@ class SeriousEvent:
         self.substance, self.is_coded = said, event.organ_class is not None
         self.gravity, self.stated_receipt = gravity, event.received_at
         return is_news
+
+    def note_parts(self, event: AdverseEvent) -> list[str]:
+        """Name the fields that differ from those of the last version."""
+        said = {name: digest(it) for name, it in as_json(event).items() if name not in _NOT_FACTS}
+        before, self.parts = self.parts, said
+        return [name for name in said | before if said.get(name) != before.get(name)] if before else []
+
+    @property
+    def untold(self) -> tuple[str, ...]:
+        """Those who have had a report, and no follow-up since the case was downgraded or retracted."""
+        if self.lapsed_after is None or (self.closing and self.closed_since_lapse):
+            return ()
+        since = (it for it in self.reports[self.lapsed_after :] if it.kind == "follow_up")
+        told = {name.casefold() for it in since for name in it.recipients}
+        had = {name.casefold(): name for it in self.reports for name in it.recipients}
+        return tuple(name for key, name in had.items() if key not in told)
 
     def is_only_coded_by(self, event: AdverseEvent) -> bool:
         """Whether this adds an organ class to a version of which the monitor has heard, and nothing else."""
@@ -151,6 +204,7 @@ class SeriousEvent:
     def close(self, closing: Closing) -> None:
         self.closed, self.closing = True, closing
         self.closings.append(closing)
+        self.closed_since_lapse = self.lapsed_after is not None
         if self.completion:
             self.completion.done = True
 
@@ -160,6 +214,7 @@ class SeriousEvent:
         left = len(self.reports)
         self.earlier_reports = 0 if "initial" in report.answered else min(self.earlier_reports, left)
         self.outdated_reports = min(self.outdated_reports, left)
+        self.lapsed_after = self.lapsed_after and min(self.lapsed_after, left)
         if self.completion and self.completion.after >= left:
             self.completion = None
         elif self.completion and "complete" in report.answered:

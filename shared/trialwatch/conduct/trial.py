@@ -263,7 +263,8 @@ class Trial(Conductor):
                 self.admission.release(name)
             case Action(action="close_report", participant=str(name), event=str(event)):
                 reporting = self.reporting(self.context.participant(name), whole=True)
-                if (case := reporting.find(event)) and case.deadlines:
+                case = reporting.find(event, self.roster.history_of(reporting.participant))
+                if case and (case.deadlines or case.memory.untold):
                     by = action.by.person if isinstance(action, LoggedAction) else Person(role)
                     case.memory.close(Closing(by, self.state.now, action.reason, substance(case.event)))
                 self.review(reporting, cause=None)

@@ -8,7 +8,8 @@ from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.events import Withdrawal
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.seriousness import tells_of_death
+from trialwatch.protocol.outcome_words import names_death
+from trialwatch.protocol.seriousness import means_death
 
 _MORTALITY = ("mortal", "surviv")
 # Blinded people read this, so it does not say what was reported.
@@ -22,7 +23,7 @@ def needs_adverse_event(record: ParticipantRecord, death: datetime | None) -> bo
         return False
     endpoint = protocol.endpoints.get(_death_endpoint(protocol))
     is_survival = endpoint is not None and endpoint.type == "time_to_event"
-    return not is_survival or any(tells_of_death(it.reason) for it in record.standing.of(Withdrawal))
+    return not is_survival or any(means_death(it.reason, protocol) for it in record.standing.of(Withdrawal))
 
 
 def death_notices(record: ParticipantRecord, participant: str, *, tell_monitor: bool) -> Iterator[Notice]:
@@ -57,4 +58,4 @@ def _compares_deaths(protocol: Protocol) -> bool:
     compared = {name for test in tests if (name := getattr(test, "endpoint", None))}
     if (death := _death_endpoint(protocol)) in protocol.endpoints:
         return protocol.source_of(death) in map(protocol.source_of, compared)
-    return any(tells_of_death(name) or any(stem in name.casefold() for stem in _MORTALITY) for name in compared)
+    return any(names_death(name) or any(stem in name.casefold() for stem in _MORTALITY) for name in compared)

@@ -1,7 +1,7 @@
 """Erasure takes free text out of an entry, and nothing else.
 
 The payload goes whole, since its digest allows no less. The order carries a stand-in: the same content with its free
-text blanked, which readers use in the payload's place. It keeps what rules read: a fatal outcome, and some terms.
+text blanked, which readers use in the payload's place. It keeps what rules read: a death, and some terms.
 """
 
 from collections import deque
@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from trialwatch.ledger.entries import Sealed
 from trialwatch.protocol.events import ERASED
-from trialwatch.protocol.seriousness import tells_of_death
+from trialwatch.protocol.outcome_words import is_fatal_term, is_unknown_outcome, names_death, tells_of_death
 
 ORDER = "erasure"
 BLANK = ERASED
@@ -19,7 +19,9 @@ FREE_TEXT = ("term", "action", "outcome", "text", "reason", "narrative", "concom
 REASONED = ("case", "unblinding", "case_unblinding")  # the kinds of entry whose only free text is their reason
 
 _DEATHS = ("fatal", "death", "died")  # as an outcome, these set a reporting deadline, so they are facts and not text
-_BLANK_DEATH = f"{BLANK} fatal"  # any other words for it
+_BLANK_DEATH = f"{BLANK} fatal"  # any other words for it that release 0.5.0 knew
+_BLANK_PASSING = f"{BLANK} passed away"  # and those that it did not
+_BLANK_UNKNOWN = f"{BLANK} words that are not known"
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -52,8 +54,15 @@ def blanked(content: dict[str, Any], *, keep_term: bool = False) -> dict[str, An
 
 def blanked_event(event: dict[str, Any], *, keep_term: bool = False) -> dict[str, Any]:
     blank = event | {key: BLANK for key in FREE_TEXT if key in event and not (keep_term and key == "term")}
-    if tells_of_death(outcome := event.get("outcome", "")):
-        blank["outcome"] = outcome if outcome.casefold() in _DEATHS else _BLANK_DEATH
+    if not keep_term and is_fatal_term(event.get("term", "")):
+        blank["term"] = _BLANK_DEATH
+    key = "reason" if event.get("type") == "withdrawal" else "outcome"
+    if names_death(said := event.get(key, "")):
+        blank[key] = said if key == "outcome" and said.casefold() in _DEATHS else _BLANK_DEATH
+    elif tells_of_death(said):
+        blank[key] = _BLANK_PASSING
+    elif key == "outcome" and is_unknown_outcome(said):
+        blank[key] = _BLANK_UNKNOWN
     return blank
 
 
@@ -91,7 +100,9 @@ def _joined(entry: Sealed, orders: dict[int, Sealed]) -> Sealed:
 
 
 def _agrees(stand_in: Any, expected: Any) -> bool:
-    """Release 0.3.0 blanked an outcome such as "Patient died" altogether."""
+    """Earlier releases blanked some words for death altogether."""
     if isinstance(stand_in, dict) and isinstance(expected, dict):
         return stand_in.keys() == expected.keys() and all(_agrees(stand_in[key], expected[key]) for key in expected)
-    return bool(stand_in == expected or (stand_in, expected) == (BLANK, _BLANK_DEATH))
+    return bool(
+        stand_in == expected or (stand_in == BLANK and expected in (_BLANK_DEATH, _BLANK_PASSING, _BLANK_UNKNOWN))
+    )

@@ -18,6 +18,7 @@ Erratum = Literal[
     "whole_cohorts",
     "reporting_deadlines",
     "words_for_cause",
+    "serious_cases",
 ]
 
 # In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
@@ -33,4 +34,5 @@ ERRATA: dict[Erratum, str] = {
     "whole_cohorts": "an enrolment at another dose does not cut a cohort short",
     "reporting_deadlines": "a reporting deadline follows the seriousness criteria and the first receipt",
     "words_for_cause": "a relation to the treatment is read in any of its usual spellings",
+    "serious_cases": "a deadline counts calendar days from the news that sets it, and more words tell of a death",
 }

@@ -1,10 +1,8 @@
 """What makes an adverse event serious, fatal or life-threatening (ICH E2A). Every reader asks here."""
 
-import re
-from itertools import pairwise
-
 from trialwatch.protocol.events import AdverseEvent, Criterion
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.outcome_words import is_fatal_term, is_unknown_outcome, names_death, tells_of_death
 
 CRITERIA: dict[Criterion, str] = {
     "death": "death",
@@ -15,29 +13,34 @@ CRITERIA: dict[Criterion, str] = {
     "important": "medical importance",
 }
 
-DEATH_WORDS = frozenset({"fatal", "fatality", "death", "died", "dead", "deceased", "expired"})
-_NOT_THEIR_DEATH = frozenset({"no", "non", "not", "near", "fetal", "foetal"})
+
+def means_death(text: str | None, protocol: Protocol) -> bool:
+    return names_death(text) if protocol.lacks("serious_cases") else tells_of_death(text)
 
 
-def tells_of_death(text: str | None) -> bool:
-    """As `FATAL`, `5 - Death` and `Patient died` do, and `non-fatal` does not."""
-    words = re.findall(r"[a-z]+", (text or "").casefold())
-    return any(word in DEATH_WORDS and before not in _NOT_THEIR_DEATH for before, word in pairwise(["", *words]))
+def is_fatal(event: AdverseEvent, protocol: Protocol | None = None) -> bool:
+    """The fold gives its `protocol`, so that an earlier release's stretch of log is read in that release's words."""
+    if event.grade == 5 or "death" in (event.criteria or ()):
+        return True
+    if protocol and protocol.lacks("serious_cases"):
+        return names_death(event.outcome)
+    return tells_of_death(event.outcome) or is_fatal_term(event.term)
 
 
-def is_fatal(event: AdverseEvent) -> bool:
-    return event.grade == 5 or "death" in (event.criteria or ()) or tells_of_death(event.outcome)
+def may_hide_death(event: AdverseEvent, protocol: Protocol) -> bool:
+    """Its outcome is in words that are not known, and nothing else says that it was fatal."""
+    return is_unknown_outcome(event.outcome) and not protocol.lacks("serious_cases") and not is_fatal(event)
 
 
 def is_life_threatening(event: AdverseEvent) -> bool:
     return event.grade == 4 or "life_threatening" in (event.criteria or ())
 
 
-def is_serious(event: AdverseEvent) -> bool:
+def is_serious(event: AdverseEvent, protocol: Protocol | None = None) -> bool:
     """Whatever its box says. Grade 4 alone is not enough: a laboratory value can have it and harm nobody."""
-    return event.serious or bool(event.criteria) or is_fatal(event)
+    return event.serious or bool(event.criteria) or is_fatal(event, protocol)
 
 
 def counts_as_serious(event: AdverseEvent, protocol: Protocol) -> bool:
     """For the fold, which must read an earlier release's stretch of log as that release did."""
-    return event.serious if protocol.lacks("reporting_deadlines") else is_serious(event)
+    return event.serious if protocol.lacks("reporting_deadlines") else is_serious(event, protocol)

@@ -7,13 +7,15 @@ from datetime import UTC, datetime, timedelta
 from trialwatch.conduct.case_file import Assessment, Need
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.cases.expectedness import Proposal, propose
-from trialwatch.conduct.serious_event import SeriousEvent
+from trialwatch.conduct.serious_event import SeriousEvent, Threshold
 from trialwatch.protocol.calendar import day_of, end_of
 from trialwatch.protocol.case_steps import ReportKind
-from trialwatch.protocol.causality import cause_of, is_related, rules_out, substance
+from trialwatch.protocol.causality import cause_of, is_related, is_unreadable, rules_out, substance
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.fields import Days
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.reported_dates import Stated
+from trialwatch.protocol.seriousness import may_hide_death
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +28,12 @@ class Appraisal:
     protocol: Protocol
     now: datetime
     lapsed: Lapse | None = None
+    downgraded_to: AdverseEvent | None = None
+
+    @property
+    def version(self) -> str:
+        """What a report that went now would tell of."""
+        return f"{self.event.id}, {self.lapsed}" if self.lapsed else self.event.id
 
     @property
     def assessment(self) -> Assessment | None:
@@ -46,13 +54,18 @@ class Appraisal:
         """News puts the sponsor's "unrelated" in doubt. Their "related" stands until they say otherwise."""
         cause = self.assessment.cause if self.assessment else None
         in_doubt = self.outdated and rules_out(cause, self.protocol)
-        return is_related(self.event.relation, None if in_doubt else cause, self.protocol)
+        cause, relation = None if in_doubt else cause, self.event.relation
+        if self.memory.undosed and not (cause or cause_of(relation, self.protocol)):
+            return is_unreadable(relation, self.protocol)  # with no treatment, a reaction is not assumed
+        return is_related(relation, cause, self.protocol)
 
     @property
     def expected(self) -> bool | None:
         """The sponsor decides. Before that the site's word is taken, unless the protocol's list is against it."""
         if last := self.assessment:
             return None if last.expected and self.outdated else last.expected
+        if self.event.expected and not self.proposal and may_hide_death(self.event, self.protocol):
+            return None
         return None if self.event.expected and (it := self.proposal) and not it.expected else self.event.expected
 
     @property
@@ -65,11 +78,14 @@ class Appraisal:
 
     @property
     def first_receipt(self) -> datetime:
-        return (self.event.received_at or self.memory.logged_at) if self.as_released else self.memory.first_receipt
+        if self.as_released:
+            return self.event.received_at or self.memory.logged_at
+        # A receipt before onset counts only until it is corrected.
+        return min(filter(None, (self.memory.first_receipt, self.event.received_at)))
 
     @property
     def start(self) -> datetime:
-        return self.memory.reopened_at or self.first_receipt
+        return self.memory.reopened_at or self._news(self.memory.reportable) or self.first_receipt
 
     @property
     def may_be_grave(self) -> bool:
@@ -77,7 +93,8 @@ class Appraisal:
         event, memory = self.event, self.memory
         if self.as_released:
             return (event.grade or 4) >= 4 or (event.outcome or "").casefold() in ("fatal", "death", "died")
-        return event.criteria is None or memory.was_grave or memory.gravity.followed_by_death
+        may_have_died = memory.gravity.followed_by_death or memory.gravity.perhaps_fatal
+        return event.criteria is None or memory.was_grave or may_have_died
 
     @property
     def deadline(self) -> Deadline | None:
@@ -86,12 +103,14 @@ class Appraisal:
         if self.lapsed or memory.closed or not (memory.earlier_reports or self.is_reportable):
             return None
         usual = clocks.device_report if self.event.device else clocks.serious_report
-        spans = (usual, clocks.fatal_report) if self.may_be_grave else (usual,)
-        due_at = min(self._after(self.start, span) for span in spans)
+        running = [(self.start, usual)]
+        if self.may_be_grave:
+            running.append((max(self.start, self._news(memory.seven_days) or self.start), clocks.fatal_report))
+        due_at, since = min((self._after(start, span), start) for start, span in running)
         told = (name for it in memory.reports[memory.outdated_reports :] if it.due_at for name in it.recipients)
         awaited = self.not_among(told)
         kind: ReportKind = "follow_up" if memory.earlier_reports else "initial"
-        return Deadline(kind, self.start, due_at, due_at <= self.now, awaited)
+        return Deadline(kind, since, due_at, due_at <= self.now, awaited)
 
     @property
     def completion(self) -> Deadline | None:
@@ -140,6 +159,10 @@ class Appraisal:
             notes=tuple(memory.notes),
             needs=tuple(self._needs(deadlines)),
             lapsed=self.lapsed,
+            downgraded_to=self.downgraded_to,
+            untold=memory.untold,
+            news_at=memory.news_at if self.event.corrects or self.lapsed else None,
+            undosed=memory.undosed,
         )
 
     def _needs(self, deadlines: list[Deadline]) -> Iterator[Need]:
@@ -151,10 +174,17 @@ class Appraisal:
             yield "follow_up" if has_news else "unassessed"
         if self.memory.answer_waits:
             yield "answered"
+        if self.memory.untold:
+            yield "untold"
+
+    def _news(self, threshold: Threshold) -> datetime | None:
+        return None if self.protocol.lacks("serious_cases") else threshold.by_news_at
 
     def _after(self, start: datetime, span: timedelta) -> datetime:
-        """Days end at the same time by the local clock, and on their own date even if the clocks skip that time."""
+        """Days are calendar days (ICH E2A): the day of receipt is day 0, and the whole of the last day is in time."""
         if self.as_released or not isinstance(span, Days):
             return start + span
         zone = self.protocol.zone
+        if not self.protocol.lacks("serious_cases"):
+            return end_of((Stated(start).day(self.protocol) or day_of(start, zone)) + span, zone)
         return min((start.astimezone(zone) + span).astimezone(UTC), end_of(day_of(start, zone) + span, zone))

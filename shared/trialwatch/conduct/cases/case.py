@@ -7,7 +7,7 @@ from typing import Literal
 from trialwatch.conduct.case_file import Assessment, Closing, Need, Owed, Question, Remark, ReportSent, WithdrawnReport
 from trialwatch.conduct.cases.expectedness import Proposal
 from trialwatch.protocol.causality import Cause
-from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.events import AdverseEvent, Withdrawal
 
 Lapse = Literal["downgraded", "retracted"]
 
@@ -43,7 +43,18 @@ class Case:
     questions: tuple[Question, ...]
     notes: tuple[Remark, ...]
     needs: tuple[Need, ...]  # why it is on the monitor's worklist
-    lapsed: Lapse | None = None  # `event` is then its last serious version. No list has such a case.
+    lapsed: Lapse | None = None  # `event` is then its last serious version
+    downgraded_to: AdverseEvent | None = None
+    untold: tuple[str, ...] = ()  # those who had a report, and have not heard that it has lapsed
+    news_at: datetime | None = None  # when its latest follow-up was received
+    died_at: datetime | None = None
+    withdrawal: Withdrawal | None = None
+    undosed: bool = False  # the participant is reported to have received nothing
+    duplicates: tuple[str, ...] = ()  # the participant's other cases with this term and day of onset
+
+    @property
+    def latest(self) -> AdverseEvent:
+        return self.downgraded_to or self.event
 
     @property
     def participant(self) -> str:

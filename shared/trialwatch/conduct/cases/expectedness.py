@@ -6,7 +6,7 @@ from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.safety import ExpectedReaction
-from trialwatch.protocol.seriousness import is_fatal, is_life_threatening
+from trialwatch.protocol.seriousness import is_fatal, is_life_threatening, may_hide_death
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +29,8 @@ def propose(event: AdverseEvent, protocol: Protocol, *, died: bool, was_grave: b
         expected, reason = False, "does not list this term"
     elif limit := _beyond(listed, event, died=died, was_grave=was_grave):
         expected, reason = False, f"lists {listed.term}, but {limit}"
+    elif may_hide_death(event, protocol) and not listed.fatal:
+        expected, reason = False, f"lists {listed.term}, but not as fatal, and the outcome's words are not known"
     else:
         expected, reason = True, f"lists {listed.term}"
         if event.criteria is None and not (was_grave or listed.life_threatening):

@@ -5,12 +5,34 @@ from datetime import datetime
 
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.outputs import Notice
+from trialwatch.protocol.events import AdverseEvent, as_json
 from trialwatch.protocol.model import Protocol
+
+_FIELDS = {
+    "occurred_at": "onset",
+    "aware_at": "time of awareness",
+    "received_at": "receipt",
+    "resolved_at": "end",
+    "serious": "seriousness",
+    "expected": "expectedness",
+    "concomitant": "other medicines",
+}
 
 
 def to_monitor(topic: str, summary: str, case: str, participant: str, *, urgent: bool = True) -> Notice:
     about = {"case": case, "participant": participant}
     return Notice(topic, "urgent" if urgent else "routine", ("safety_monitor",), summary, about, participant)
+
+
+def naming(topic: str, summary: str, case: str, event: AdverseEvent) -> Notice:
+    """For a summary that has the event's term. It carries the event, so that an erasure finds it."""
+    about = {"case": case, "participant": event.participant, "event": as_json(event)}
+    return Notice(topic, "urgent", ("safety_monitor",), summary, about, event.participant)
+
+
+def changed(fields: Sequence[str]) -> str:
+    """Their earlier values are not quoted, as a correction may have been made to take personal details out."""
+    return f"This follow-up changes its {', '.join(_FIELDS.get(it, it.replace('_', ' ')) for it in fields)}."
 
 
 def deadlines_ended(ended: Sequence[Case]) -> Iterator[Notice]:

@@ -8,17 +8,19 @@ from functools import cached_property
 from trialwatch.conduct.case_file import Listing
 from trialwatch.conduct.cases.appraisal import Appraisal
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
-from trialwatch.conduct.cases.notices import local, to_monitor
-from trialwatch.conduct.deaths import unexplained_death, was_over_by
+from trialwatch.conduct.cases.doubts import contradictions, precedes, unknown_words
+from trialwatch.conduct.cases.notices import changed, local, naming, to_monitor
+from trialwatch.conduct.deaths import date_of_death, unexplained_death, was_over_by
 from trialwatch.conduct.lateness import Lateness, lateness
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.serious_event import Gravity, SeriousEvent
+from trialwatch.conduct.serious_event import Gravity, SeriousEvent, digest
 from trialwatch.conduct.unreported_deaths import death_notices, death_queries, needs_adverse_event
-from trialwatch.protocol.causality import is_unreadable
-from trialwatch.protocol.events import AdverseEvent, Event, as_json
+from trialwatch.protocol.calendar import date_of
+from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.events import AdverseEvent, Event, Withdrawal, as_json
 from trialwatch.protocol.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
 
 _REMINDER_AHEAD = timedelta(days=2)
@@ -32,7 +34,9 @@ _RECEIPT_ASSUMED = (
 )
 _DIED = "The participant has died, and no adverse event is reported as fatal."
 _OUTDATED = "The sponsor's assessment was made before this news. Assess it again."
-_UNREADABLE = "relation to the treatment is in words that are not known, so it counts as related."
+_UNDOSED = "The participant is reported to have received no treatment, so a reaction is not assumed."
+_UNSURE = "The site calls it expected, but that is not taken while its outcome is not understood."
+_DOSED = "The participant is no longer reported to have received no treatment."
 _REPORTS = {"initial": "A regulatory report", "follow_up": "A follow-up report", "complete": "The complete report"}
 
 
@@ -50,8 +54,16 @@ class Reporting:
         self._refile()
         original = self.record.standing.original_of(event.id)
         memory = self.participant.serious.setdefault(original, SeriousEvent(self.record.now))
-        memory.note_receipt(self._receipt_of(event))
-        memory.was_grave |= is_fatal(event) or is_life_threatening(event)
+        receipt = self._receipt_of(event)
+        if precedes(event, "received_at", self.protocol) and not self.protocol.lacks("serious_cases"):
+            memory.doubtful_receipt, receipt = receipt, self.record.now
+        memory.note_receipt(receipt)
+        if not is_serious(event, self.protocol):
+            return []  # until an upgrade knows its words
+        if is_fatal(event, self.protocol) or is_life_threatening(event):
+            memory.was_grave = True
+            if self._in_force.get(original) != event:  # its correction came first
+                memory.seven_days.crossed, memory.seven_days.by_news_at = True, None
         case = self.appraise(original, event)
         in_force = self._in_force.get(original) == event  # not if its correction came first
         is_clerical = memory.is_only_coded_by(event)
@@ -67,14 +79,10 @@ class Reporting:
         self._refile()
         for original, memory in self.participant.serious.items():
             event = self._in_force.get(original)
-            if event and is_serious(event):
+            if event and is_serious(event, self.protocol):
                 yield from self._follow(self.appraise(original, event))
             elif memory.told_version and not self.protocol.lacks("reporting_deadlines"):
-                change = f"downgraded to not serious, by {event.id}" if event else "retracted"
-                summary = f"Serious adverse event {memory.told_version} of {self.participant.id} has been {change}."
-                summary += " It has been reported: tell those who had the report." if memory.reports else ""
-                memory.told_version = memory.told_deadline = None
-                yield to_monitor("no_longer_serious", summary, original, self.participant.id)
+                yield self._lapse(original, event)
         unreported = needs_adverse_event(self.record, self._death)
         if unreported and not self.participant.death_told:
             heard = any(case.memory.gravity.followed_by_death for case in self._cases())  # in that case's own alert
@@ -89,7 +97,16 @@ class Reporting:
             case.memory.gravity = Gravity.of(case.event, self.protocol, followed_by_death=died)
 
     def cases(self) -> Iterator[Case]:
-        return (case.as_case(self.participant.site) for case in self._cases())
+        return map(self.describe, self._cases())
+
+    def describe(self, case: Appraisal) -> Case:
+        """With what the rest of the participant's record adds."""
+        return replace(
+            case.as_case(self.participant.site),
+            died_at=date_of_death(self.record),
+            withdrawal=next(reversed(self.record.standing.of(Withdrawal)), None),
+            duplicates=tuple(it.id for it in self._twins(case)),
+        )
 
     def find(self, event_id: str, history: Sequence[Event] = ()) -> Appraisal | None:
         """The case of any version that the record knows. With the `history`, also one that is no longer serious."""
@@ -100,7 +117,7 @@ class Reporting:
         for event in reversed(history if original in self.participant.serious else ()):
             if isinstance(event, AdverseEvent) and is_serious(event) and original_of(event.id) == original:
                 lapse: Lapse = "downgraded" if original in self._in_force else "retracted"
-                return replace(self.appraise(original, event), lapsed=lapse)
+                return replace(self.appraise(original, event), lapsed=lapse, downgraded_to=self._in_force.get(original))
         return None
 
     def appraise(self, original: str, event: AdverseEvent) -> Appraisal:
@@ -115,14 +132,13 @@ class Reporting:
         if needs_adverse_event(self.record, self._death):
             yield from death_queries(self.protocol)
         for event in self.record.adverse_events:
-            if self._is_unreadable(event):
-                advice = "Correct it to one of: not related, unlikely, possible, probable, definite."
-                yield Query("unknown_cause", f"Event {event.id}: its {_UNREADABLE} {advice}", (event.id,))
+            yield from unknown_words(event, self.protocol)
         for case in self._cases():
             event = case.event
             if not event.serious:
                 advice = "its other answers make it serious, and it is taken as such; correct whichever is wrong"
                 yield Query("conflict", f"Event {event.id} is marked not serious, but {advice}.", (event.id,))
+            yield from self._doubts(case)
             if (late := self._lateness(case)) and late.is_queried:
                 yield Query("late_report", f"Event {event.id}: {late.remark}", (event.id,))
             for deadline in case.deadlines[:1]:
@@ -137,8 +153,10 @@ class Reporting:
                     stage = 2 if deadline.overdue else 1 if self.record.now >= _near(deadline) else 0
                     if stage > clock.reminders:
                         due = f"{'was' if deadline.overdue else 'is'} due by {self._when(deadline)}"
-                        summary = f"{_REPORTS[deadline.report]} on event {case.event.id} {due}."
-                        yield to_monitor("report_due", summary, case.id, self.participant.id)
+                        which = f"event {case.event.id} of {self.participant.id} ({case.event.term})"
+                        yield naming(
+                            "report_due", f"{_REPORTS[deadline.report]} on {which} {due}.", case.id, case.event
+                        )
                     clock.reminders = stage
 
     def changes_at(self) -> datetime | None:
@@ -155,9 +173,35 @@ class Reporting:
 
     def _relist(self) -> None:
         if self.participant.serious:
-            listings = {it.id: Listing(it.received_at, it.due_at, it.needs) for it in self.cases()}
+            cases = (it.as_case(None) for it in self._cases())
+            listings = {it.id: Listing(it.received_at, it.due_at, it.needs) for it in cases}
             for original, memory in self.participant.serious.items():
-                memory.listing = listings.get(original)
+                untold = Listing(memory.first_receipt, needs=("untold",)) if memory.untold else None
+                memory.listing = listings.get(original, untold)
+
+    def _twins(self, case: Appraisal) -> Iterator[Appraisal]:
+        return (it for it in self._cases() if it.id != case.id and it.memory.likeness == case.memory.likeness)
+
+    def _doubts(self, case: Appraisal) -> Iterator[Query]:
+        yield from contradictions(case.event, self.protocol)
+        if not self.protocol.lacks("serious_cases") and (twin := next(self._twins(case), None)):
+            ids = tuple(sorted((case.event.id, twin.event.id)))
+            advice = "If they are one event, retract either: the first receipt is kept."
+            yield Query("duplicate", f"Event {case.event.id} has the term and onset of {twin.event.id}. {advice}", ids)
+
+    def _lapse(self, original: str, event: AdverseEvent | None) -> Notice:
+        memory = self.participant.serious[original]
+        change = f"downgraded to not serious, by {event.id} ({event.term})" if event else "retracted"
+        summary = f"Serious adverse event {memory.told_version} of {self.participant.id} has been {change}."
+        if memory.reports:
+            summary += " It has been reported: tell those who had the report. It stays on the worklist until you have."
+        memory.told_version = memory.told_deadline = None
+        memory.lapsed_after, memory.closed_since_lapse = len(memory.reports), False
+        its_own = event and event.received_at != memory.stated_receipt and event.received_at
+        memory.news_at = its_own if its_own and memory.first_receipt < its_own < self.record.now else self.record.now
+        if event:
+            return naming("no_longer_serious", summary, original, event)
+        return to_monitor("no_longer_serious", summary, original, self.participant.id)
 
     def _refile(self) -> None:
         """When versions come out of order, a case's first version may turn out to correct a still earlier one."""
@@ -184,9 +228,20 @@ class Reporting:
         """Bring a case into line with the version in force, and say what the version alone does not show."""
         event, memory = case.event, case.memory
         died = self._death is not None and not was_over_by(event, self._death)
-        news = [_DIED] if died and not memory.gravity.followed_by_death else []
+        news = [changed(fields)] if (fields := memory.note_parts(event)) else []
+        news += [_DIED] if died and not memory.gravity.followed_by_death else []
+        news += [*self._settle_receipt(case), *self._keep_first_receipt(case)]
+        memory.was_grave |= is_fatal(event, self.protocol)
         gravity = Gravity.of(event, self.protocol, followed_by_death=died)
-        if memory.note_version(event, gravity, self._receipt_of(event), self.record.now):
+        is_news = memory.note_version(event, gravity, self._receipt_of(event), self.record.now)
+        if self._is_undosed != memory.undosed:
+            memory.undosed = self._is_undosed
+            news.append(_UNDOSED if memory.undosed else _DOSED)
+        if not case.as_released:
+            news_at = memory.news_at if is_news else self.record.now if _DOSED in news else None
+            memory.reportable.note(is_over=case.is_reportable, news_at=news_at)
+            memory.seven_days.note(is_over=case.may_be_grave, news_at=memory.news_at)
+        if is_news:
             news += [_OUTDATED] if case.outdated else []
             if memory.excused and not (memory.closed or memory.earlier_reports):
                 memory.reopen(memory.news_at)
@@ -196,13 +251,39 @@ class Reporting:
         if memory.worsened_at and not case.as_released:
             memory.reopen(memory.worsened_at)
             news.append("It is graver than when its report was closed, so the case is open again.")
+        if memory.lapsed_after is not None:
+            if memory.reports[memory.lapsed_after :] or memory.closed_since_lapse:
+                memory.reopen(self.record.now if not is_news else memory.news_at)
+                news.append("It is serious again, after its case was settled as not, so the case is open again.")
+            memory.lapsed_after, memory.closed_since_lapse = None, False
+        return news
+
+    def _settle_receipt(self, case: Appraisal) -> Iterator[str]:
+        """A receipt before onset stands if the onset was the slip, and is dropped if it was the slip itself."""
+        memory, event = case.memory, case.event
+        if memory.doubtful_receipt and memory.doubtful_receipt != event.received_at:
+            if precedes(replace(event, received_at=memory.doubtful_receipt), "received_at", self.protocol):
+                yield "Its earlier receipt was before its onset, and no longer counts, so its deadline may be later."
+            else:
+                memory.note_receipt(memory.doubtful_receipt)
+            memory.doubtful_receipt = None
+
+    def _keep_first_receipt(self, case: Appraisal) -> list[str]:
+        """Retracting the earlier of two reports of one event must not postpone its deadline."""
+        memory, news = case.memory, []
+        memory.likeness = digest((plain(case.event.term), date_of(case.event, self.protocol.zone)))
+        for name, other in () if self.protocol.lacks("serious_cases") else self.participant.serious.items():
+            is_its_double = name not in self._in_force and other.likeness == memory.likeness
+            if is_its_double and other.first_receipt < memory.first_receipt:
+                memory.note_receipt(other.first_receipt)
+                news.append(f"It has the term and onset of {name}, which was retracted, so it keeps that receipt.")
         return news
 
     def _alert(self, case: Appraisal, news: list[str]) -> Notice:
         event = case.event
         gravity = (
             ", which was fatal"
-            if is_fatal(event)
+            if is_fatal(event, self.protocol)
             else ", which is life-threatening"
             if is_life_threatening(event)
             else ""
@@ -212,10 +293,15 @@ class Reporting:
         remarks += [late.remark] if late else []
         if not event.serious:
             remarks.append("It is marked not serious, but it was fatal or meets a criterion.")
-        if self._is_unreadable(event):
-            remarks.append(f"Its {_UNREADABLE}")
+        remarks += (it.message for it in (*unknown_words(event, self.protocol), *self._doubts(case)))
+        if case.memory.gravity.perhaps_fatal:
+            remarks.append("Until then it is treated as possibly fatal.")
+        if case.memory.closed and not case.deadlines:
+            remarks.append("The case has been reported or closed, and stays so unless you find this news significant.")
         if event.expected and not case.expected and not case.assessment:
-            remarks.append("The site calls it expected, but the protocol's list does not.")
+            remarks.append(
+                "The site calls it expected, but the protocol's list does not." if case.proposal else _UNSURE
+            )
         if deadline := case.deadline:
             remarks.append(f"{_REPORTS[deadline.report]} may be due by {self._when(deadline)}.")
             if event.criteria is None and not case.memory.was_grave and not case.as_released:
@@ -229,8 +315,11 @@ class Reporting:
     def _in_force(self) -> dict[str, AdverseEvent]:
         return {self.record.standing.original_of(event.id): event for event in self.record.adverse_events}
 
-    def _is_unreadable(self, event: AdverseEvent) -> bool:
-        return not self.protocol.lacks("words_for_cause") and is_unreadable(event.relation, self.protocol)
+    @property
+    def _is_undosed(self) -> bool:
+        """Only a `treatment` event says so. Doses that are merely not on record prove nothing."""
+        said = self.record.treatment is not None and self.record.enrolment is not None and not self.record.treated
+        return said and not self.protocol.lacks("serious_cases")
 
     def _receipt_of(self, event: AdverseEvent) -> datetime:
         """Nothing is received after it is logged, but under `clock: occurred` the log's time may lag."""

@@ -36,7 +36,7 @@ def check_step(case: Appraisal, step: Step) -> None:
             raise _fault("sent_at", f"is before the case was received, at {received}; {advice}")
         case RecordReport(kind="follow_up") if not (memory.reports or memory.closings):
             raise _fault("kind", "no initial report is on record; record that first")
-        case RecordReport() if any(_repeats(step, it, case.event.id) for it in memory.reports):
+        case RecordReport() if any(_repeats(step, it, case.version) for it in memory.reports):
             raise Refused("This report is on record already.")
         case WithdrawReport() if all(it.id != step.report for it in memory.reports):
             raise _fault("report", "is not on this case's record; it may have been withdrawn already")
@@ -107,7 +107,7 @@ def _record_report(case: Appraisal, step: RecordReport, said: dict[str, Any]) ->
             kind=step.kind,
             sent_at=step.sent_at,
             recipients=tuple(step.recipients),
-            version=case.event.id,
+            version=case.version,
             due_at=due_at,
             late=due_at is not None and step.sent_at > due_at,
             answered=tuple(it.report for it in (first, complete) if it),

@@ -5,6 +5,7 @@ dispute. Even that an event exists can betray an arm (a time to reperfusion does
 are shown only the enrolment and the events that a query concerns.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from trialwatch.conduct.query import Query
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.sight import may_see_amounts, may_see_dosing
 from trialwatch.operations.data_entry.history import Posted
-from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, Event, LabResult, Screening
+from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, Event, LabResult, Screening, Withdrawal
 from trialwatch.protocol.roles import UNBLINDED
 
 # A list of what is shown, so that a field added to an event starts out hidden. Doses are open-label.
@@ -62,4 +63,13 @@ def is_disputed(event: Event, queries: Sequence[Query]) -> bool:
 
 
 def _is_for_monitor(caller: Caller, event: Event) -> bool:
+    if caller.role == "safety_monitor" and isinstance(event, Withdrawal):
+        return may_see_dosing(caller) and not names_an_arm(event.reason, caller)  # "refused surgery" would tell
     return caller.role == "safety_monitor" and isinstance(event, AdverseEvent | LabResult)
+
+
+def names_an_arm(text: str | None, caller: Caller) -> bool:
+    """A site that has broken a blind may write down what it saw."""
+    protocol = caller.protocol
+    names = (*protocol.arms, "placebo", protocol.safety.product) if protocol.arms else ()
+    return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text or "", re.IGNORECASE) for name in names if name)

@@ -127,7 +127,7 @@ def save(session: Session, evaluation: Evaluation, trial: Trial) -> None:
             "due_at": participant.due_at,
             "queried": bool(participant.queries),
             "query_kinds": " ".join(query.tag for query in participant.queries),
-            "serious": bool(participant.serious),
+            "serious": bool(participant.serious) or participant.death_told,
             "report_due_at": participant.report_due_at,
             "screened": participant.screening is not None,
             "record": PARTICIPANT.dump_json(participant, exclude_none=True),

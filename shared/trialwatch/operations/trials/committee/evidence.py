@@ -1,6 +1,7 @@
 """What a signer is shown of an action, and of the trial that it acts on. Their signature is bound to all of it."""
 
 from dataclasses import asdict
+from datetime import datetime
 
 from sqlmodel import col
 
@@ -17,9 +18,8 @@ from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.engine.evaluation import Evaluator
 from trialwatch.protocol.actions import Action
-from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.roles import UNBLINDED, Role
-from trialwatch.reports.wording import shown, words
+from trialwatch.reports.wording import day, shown, words
 from trialwatch.storage.tables import Entry
 
 # Each follows "to", as in "I recommend to".
@@ -75,7 +75,7 @@ def particulars(action: Action, caller: Caller) -> dict[str, object]:
         "Site": action.site,
         "Participant": action.participant,
         "Event": action.event,
-        "Trial time": action.to,
+        "Trial time": action.to and _local(action.to, caller),
     }
 
 
@@ -112,13 +112,19 @@ def holds_lifted(evaluator: Evaluator, caller: Caller, action: Action, authority
         ]
     return {
         "Holds that end": "\n".join(_origin(log, caller, hold) for hold in holds) or None,
-        "Dosing that resumes": "\n".join(map(_held_since, dosing)) or None,
+        "Dosing that resumes": "\n".join(_held_since(it, caller) for it in dosing) or None,
     }
 
 
-def _held_since(hold: DosingHold) -> str:
-    since = format_instant(hold.since.replace(microsecond=0))
+def _held_since(hold: DosingHold, caller: Caller) -> str:
+    since = _local(hold.since, caller)
     return f"For {whom_in_words(asdict(hold.whom))}, on hold since {since}"
+
+
+def _local(moment: datetime, caller: Caller) -> str:
+    """To the second, so that a statement tells one hold from the next."""
+    moment = moment.astimezone(caller.protocol.zone)
+    return f"{day(moment)}, {moment:%H:%M:%S %Z}"
 
 
 def _lifts_holds(action: Action) -> bool:
@@ -130,7 +136,7 @@ def _origin(log: Log, caller: Caller, hold: Hold) -> str:
     for entry in log.read(
         col(Entry.kind) == kind, col(Entry.rule) == hold.rule, col(Entry.participant_key).is_(None), backwards=True
     ):
-        content, at = entry.content(), format_instant(entry.recorded_at.replace(microsecond=0))
+        content, at = entry.content(), _local(entry.recorded_at, caller)
         if content["data"].get("holds"):
             return f"Placed by rule {hold.rule} at {at}"
         if (

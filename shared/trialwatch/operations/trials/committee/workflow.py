@@ -20,7 +20,7 @@ from trialwatch.operations.trials.committee.record import RecommendationRecord, 
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.problems import refuse_if_any
 from trialwatch.protocol.roles import Role
-from trialwatch.reports.wording import when, words
+from trialwatch.reports.wording import local_time, words
 
 _NOT_AWAITING = {
     "accepted": "This recommendation has been accepted already.",
@@ -78,7 +78,8 @@ def decide(service: Service, caller: Caller, name: str, content: object) -> Reco
         authority, advice = logged["data"]["authority"], _as_asked(logged["data"] | {"reason": logged["reason"]})
         if action := advice.action if answer.accept else None:
             _check_still_possible(evaluator.trial, action, authority)
-        shown = {"Recommended by": f"{logged['actor']} ({words(logged['role'])}), {when(entry.recorded_at)}"}
+        at = local_time(entry.recorded_at, caller.protocol)
+        shown = {"Recommended by": f"{logged['actor']} ({words(logged['role'])}), {at}"}
         lines = shown | {"Their reason": advice.reason} | particulars(advice.action or advice.as_action("hold"), caller)
         lines |= evidence(evaluator, caller, None, advice.rule) | {"Reason": answer.reason, "Minutes": answer.minutes}
         verdict = "accept" if answer.accept else "decline"
