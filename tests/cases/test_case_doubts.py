@@ -13,12 +13,12 @@ SAID = {"term": "Pneumonia", "serious": True, "criteria": ["hospitalisation"], "
 CDISC = ["RECOVERED/RESOLVED", "RECOVERING/RESOLVING", "NOT RECOVERED/NOT RESOLVED", "RECOVERED/RESOLVED WITH SEQUELAE"]
 
 
-def trial(*, as_0_5_0=False):
-    fold = Fold(two_arms() | {"clock": "recorded"})
+def trial(*, as_0_5_0=False, blinded=False):
+    fold = Fold(two_arms() | {"clock": "recorded"} | ({"blinding": "double"} if blinded else {}))
     if as_0_5_0:
         known = tuple(it for it in ERRATA if it not in ("words_for_cause", "serious_cases"))
         fold.trial.apply(Seed("a seed", corrections=known), day(0))
-    fold.events.enrol(arm="drug", baseline={"age": 61})
+    fold.events.enrol(baseline={"age": 61}, **{"code": "K1"} if blinded else {"arm": "drug"})
     return fold
 
 
@@ -86,13 +86,20 @@ def test_an_upgrade_finds_a_death_that_the_last_release_did_not_read():
 
 @pytest.mark.parametrize(("relation", "days"), [(None, None), ("Unknown", None), ("possible", 15)])
 def test_no_reaction_is_assumed_in_someone_who_was_never_dosed(relation, days):
-    fold = trial()
+    fold = trial(blinded=True)
     report(fold, relation=relation)
     fold.events.add("treatment", "P1")
     assert (due(fold), fold.trial.cases()[0].needs[-1]) == ([days], "unassessed")
     assert "received no treatment" in last_alert(fold)
     fold.events.add("dosing", "P1")
     assert due(fold) == [15]
+
+
+def test_that_nothing_was_received_is_not_said_where_the_control_may_be_nothing():
+    fold = trial()
+    fold.events.add("treatment", "P1")
+    report(fold)
+    assert (due(fold), "no treatment" in last_alert(fold)) == ([15], False)
 
 
 @pytest.mark.parametrize(("died", "days"), [(3, 10), (12, 15)])

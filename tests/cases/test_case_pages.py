@@ -67,3 +67,36 @@ def test_cause_and_outcome_are_chosen_from_lists_and_an_edcs_own_words_survive_a
     trial.post([Events().add("adverse_event", "P1", on=1, **words)], "site")
     submit(site, at("site/correct", participant="P1", event="e1"), {"organ_class": "Skin", "reason": "coded"})
     assert stored(trial)[-1].items() >= (words | {"organ_class": "Skin"}).items()
+
+
+@pytest.mark.parametrize("step", [{"step": "report", "kind": "follow_up", "to.0": "yes"}, {"step": "close"}])
+def test_a_reported_case_that_is_downgraded_waits_until_its_recipients_are_told(harness, step):
+    trial, events, monitor = a_case(harness)
+    sent = {"sent_at": day(1000).date().isoformat(), "reason": "Told by telephone"}
+    monitor.post(CASE, sent | {"step": "report", "kind": "initial", "to.0": "yes"})
+    events.correct(events[-1], serious=False, criteria=None, grade=1)
+    trial.post(events)
+    assert "grade 1 Downgraded" in monitor.get("cases?show=untold").text
+    assert "must be told that it was downgraded: Regulator" in monitor.get(CASE).text
+    monitor.post(CASE, sent | step)
+    assert "No case needs attention" in monitor.get("cases").text
+
+
+def test_a_reports_time_is_in_the_trials_zone(harness):
+    trial, events = harness.trial(two_arms() | {"time_zone": "America/Chicago"}), Events()
+    said = {"term": "Rash", "serious": True, "received_at": day(998).isoformat()}
+    events.add("adverse_event", events.enrol(arm="drug", on=990), on=998, **said)
+    monitor = harness.console(trial, "safety_monitor")
+    trial.post(events)
+    typed = {"step": "report", "kind": "initial", "sent_at": "2027-09-27", "sent_time": "10:30", "recipients": "FDA"}
+    assert "sent 27 Sep 2027, 10:30 CDT, in time" in monitor.post(CASE, typed).text
+
+
+def test_a_withdrawal_is_shown_on_the_case_and_a_death_with_no_event_on_the_worklist(harness):
+    trial, events, monitor = a_case(harness)
+    events.add("withdrawal", "P1", on=1000, reason="Moved to a hospice")
+    events.add("withdrawal", events.enrol(arm="drug", on=999), on=1000, reason="Passed away at home")
+    trial.post(events)
+    assert "withdrew on 28 Sep 2027. Reason: withheld, as it could betray the arm. Check" in monitor.get(CASE).text
+    assert "Deaths with no fatal adverse event P2, 28 Sep 2027" in monitor.get("cases").text
+    assert [it["participant"] for it in trial.must(200, "GET", "cases", "safety_monitor")["deaths"]] == ["P2"]

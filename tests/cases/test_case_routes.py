@@ -181,3 +181,26 @@ def test_the_monitors_sheet_tells_nothing_of_the_treatment_in_a_trial_that_is_no
     assert (sheet(trial), "14. Arm blinded" in untreated) == (untreated, True)
     assert all(it in sheet(trial, "statistician") for it in ("14. Received placebo", "40 mg"))
     assert not any("unblind" in link for link in monitor.get(at("cases/case", **CASE)).links)
+
+
+@one_database
+@pytest.mark.parametrize(("reason", "is_shown"), [("Moved to a hospice", True), ("Unblinded: on placebo", False)])
+def test_the_blinded_monitor_reads_a_withdrawals_reason_unless_it_names_an_arm(harness, reason, is_shown):
+    trial, events, monitor = a_case(harness, two_arms() | {"blinding": "double"})
+    trial.post([events.add("withdrawal", "P1", on=1000, reason=reason), events.add("treatment", "P1", on=1000)])
+    page = monitor.get(at("cases/case", **CASE))
+    record = monitor.get(at("queries/participant", participant="P1"))
+    assert [reason in it for it in (page.text, record.text, str(read(trial)), sheet(trial))] == [is_shown] * 4
+    assert all("No treatment was received" in it for it in (page.text, sheet(trial)))
+
+
+@one_database
+def test_the_sheet_has_the_latest_version_and_the_dates_of_death_and_of_its_news(harness):
+    trial, events, _ = a_case(harness, occurred_at=day(995).isoformat(), received_at=day(996).isoformat())
+    fatal = events.correct(events[-1], grade=5, resolved_at=day(998).isoformat(), received_at=day(999).isoformat())
+    trial.post(events)
+    assert "Date of death 26 Sep 2027" in sheet(trial)
+    assert "received 27 Sep 2027" in sheet(trial)
+    events.correct(fatal, grade=1, serious=False, criteria=None)
+    trial.post(events)
+    assert ("no longer serious" in sheet(trial), "YES" in sheet(trial)) == (True, False)

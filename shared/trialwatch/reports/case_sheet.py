@@ -40,9 +40,10 @@ def case_sheet(case: Case, subject: Subject, now: datetime) -> Document:
     protocol = subject.record.protocol
     reaction = [_facts(_reaction(case, subject)), *_results(case, subject)]
     others = [
-        ("22. Concomitant drugs, with dates", case.event.concomitant),
-        ("23. Other relevant history", case.event.history),
+        ("22. Concomitant drugs, with dates", case.latest.concomitant),
+        ("23. Other relevant history", case.latest.history),
     ]
+    notes = [("Note", text) for text in case_wording.cautions(case, protocol)]
     shows_arm = " It shows the participant's arm: keep it from blinded staff." if subject.arm else ""
     return Document(
         title="Suspect adverse reaction report",
@@ -52,7 +53,7 @@ def case_sheet(case: Case, subject: Subject, now: datetime) -> Document:
         cut=f"Case {case.id} of participant {case.participant}",
         cut_time=local_time(now, protocol),
         notice=f"Confidential. The items are numbered as on the CIOMS I form.{shows_arm} {case_wording.SENDS_NOTHING}",
-        facts=_facts(iter([("Status", _status(case))])),
+        facts=_facts(iter([("Status", _status(case)), *notes])),
         sections=[
             Section("Reaction information", reaction),
             Section("Suspect drug information", [_facts(_drug(case, subject))]),
@@ -68,6 +69,8 @@ def _facts(items: Iterator[Item]) -> Facts:
 
 
 def _status(case: Case) -> str:
+    if case.downgraded_to:
+        return f"Downgraded: it is no longer serious. This is its latest version, which replaces {case.event.id}."
     if case.lapsed:
         return f"The event has since been {case.lapsed}. This is its last serious version."
     caveat = "" if case.is_assessed else " The sponsor has not assessed this version."
@@ -75,7 +78,7 @@ def _status(case: Case) -> str:
 
 
 def _reaction(case: Case, subject: Subject) -> Iterator[Item]:
-    event, protocol = case.event, subject.record.protocol
+    event, protocol = case.latest, subject.record.protocol
     site = f", at site {case.site}" if case.site else ""
     yield "1. Patient", f"{case.participant}{site} (initials are not recorded)"
     yield "1a. Country", _baseline(subject.record, "country")
@@ -95,10 +98,19 @@ def _reaction(case: Case, subject: Subject) -> Iterator[Item]:
         "Congenital anomaly": "birth_defect" in (criteria or ()),
         "Otherwise medically important": "important" in (criteria or ()),
     }
-    otherwise = NOT_RECORDED if criteria is None else "no"
+    otherwise = NOT_RECORDED if criteria is None and not case.downgraded_to else "no"
     yield "8-12. Seriousness", "\n".join(f"{label}: {'YES' if it else otherwise}" for label, it in met.items())
+    if met["Patient died"] or case.died_at:
+        yield (
+            "Date of death",
+            case.died_at and as_reported(case.died_at, protocol, _end_as_reported(case), "resolved_at"),
+        )
     if case.followed_by_death:
         yield "Death", "The participant has died, and no adverse event is reported as the cause."
+
+
+def _end_as_reported(case: Case) -> str | None:
+    return case.latest.date_as_reported if case.died_at == case.latest.resolved_at else None
 
 
 def _baseline(record: ParticipantRecord, what: str) -> str | None:
@@ -112,7 +124,7 @@ def _baseline(record: ParticipantRecord, what: str) -> str | None:
 
 
 def _results(case: Case, subject: Subject) -> Iterator[Block]:
-    protocol, onset = subject.record.protocol, case.event.occurred_at
+    protocol, onset = subject.record.protocol, case.latest.occurred_at
     near = [it for it in subject.results if abs(it.occurred_at - onset) <= _AROUND_ONSET]
     abnormal = sorted(filter(_is_abnormal, near), key=lambda it: abs(it.occurred_at - onset))
     within = f"within {_AROUND_ONSET.days} days of onset"
@@ -153,19 +165,21 @@ def _drug(case: Case, subject: Subject) -> Iterator[Item]:
         yield "14. Arm", "blinded" if subject.is_blind else subject.arm
         if subject.arm_notes:
             yield "14. Notes on the arm", " ".join(subject.arm_notes)
+    if case.undosed:
+        yield "14. Received", "no treatment"
     # In a double-blind trial, the arm is the one received.
-    if (treatment := record.treatment) and not (protocol.is_double_blind or subject.is_blind):
+    elif (treatment := record.treatment) and not (protocol.is_double_blind or subject.is_blind):
         yield "14. Received", protocol.doses[treatment.dose - 1] if treatment.dose else treatment.arm or "no treatment"
     dosings = record.dosings
-    last = next((it for it in reversed(dosings) if not is_before(case.event, it, protocol.zone)), None)
+    last = next((it for it in reversed(dosings) if not is_before(case.latest, it, protocol.zone)), None)
     amount = f"{last.amount:.10g} {last.unit or ''}".strip() if last and last.amount is not None else None
     yield "15. Last dose by onset", "blinded" if subject.is_blind else amount
     yield "16. Route", protocol.safety.route
     yield "17. Indication", protocol.safety.indication
     dosing_tells = subject.is_blind and not protocol.is_double_blind  # the control may be no treatment at all
     yield from ((label, "blinded" if dosing_tells else text) for label, text in _therapy(dosings, protocol))
-    yield "20. Did it abate after stopping?", said(case.event, "dechallenge", protocol)
-    yield "21. Did it reappear after reintroduction?", said(case.event, "rechallenge", protocol)
+    yield "20. Did it abate after stopping?", said(case.latest, "dechallenge", protocol)
+    yield "21. Did it reappear after reintroduction?", said(case.latest, "rechallenge", protocol)
 
 
 def _therapy(dosings: Sequence[Dosing], protocol: Protocol) -> Iterator[Item]:
@@ -184,8 +198,10 @@ def _therapy(dosings: Sequence[Dosing], protocol: Protocol) -> Iterator[Item]:
 
 def _sponsor(case: Case, protocol: Protocol, now: datetime) -> Iterator[Item]:
     yield "24a. Sponsor", protocol.safety.sponsor
-    yield "24b. Control number", f"{protocol.id}/{case.id} (version {case.event.id})"
+    yield "24b. Control number", f"{protocol.id}/{case.id} (version {case.latest.id})"
     yield "24c. Date first received", as_reported(case.received_at, protocol, None)
+    if case.news_at:
+        yield "24c. Latest follow-up received", as_reported(case.news_at, protocol, None)
     yield "24d. Report source", f"Study {protocol.id}"
     yield "Date of this report", day(day_of(now, protocol.zone))
     first_is_due = any(it.report == "initial" for it in case.deadlines)

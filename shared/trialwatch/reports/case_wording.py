@@ -1,6 +1,6 @@
 """A serious case in words, alike on its page, on its sheet and in the audit trail."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import datetime
 
 from trialwatch.conduct.case_file import ReportSent
@@ -8,7 +8,7 @@ from trialwatch.conduct.cases.case import Case, Deadline
 from trialwatch.protocol.causality import CAUSES, is_unreadable
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.seriousness import CRITERIA
+from trialwatch.protocol.seriousness import CRITERIA, may_hide_death
 from trialwatch.reports.trail_values import Data
 from trialwatch.reports.wording import as_reported, heading, shown, when
 
@@ -57,6 +57,22 @@ def verdict(case: Case) -> str:
     if case.is_susar:
         return "SUSAR" if case.is_assessed else "Possible SUSAR"
     return "Related, expected" if case.related else "Not related"
+
+
+def cautions(case: Case, protocol: Protocol) -> Iterator[str]:
+    """What a reader must know that the event itself does not say."""
+    if case.undosed:
+        yield "No treatment was received, so it is no reaction unless the site or the sponsor judges it related."
+    if may_hide_death(case.latest, protocol):
+        yield "The outcome is in words that are not known, so it is treated as possibly fatal until it is corrected."
+    if left := case.withdrawal:
+        when_left = as_reported(left.occurred_at, protocol, left.date_as_reported)
+        check = " Check whether that bears on this case." if case.needs else ""
+        yield f"The participant withdrew on {when_left}. Reason: {(left.reason or 'none given').rstrip('.')}.{check}"
+    if case.duplicates and not case.lapsed:
+        yield f"It may be a duplicate: case {', '.join(case.duplicates)} has the same term and day of onset."
+    if case.untold:
+        yield f"These have had a report, and must be told that it was {case.lapsed}: {', '.join(case.untold)}."
 
 
 def site_view(case: Case, protocol: Protocol) -> str:

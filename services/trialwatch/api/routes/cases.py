@@ -30,10 +30,10 @@ _WITHDRAWAL = openapi.json_body(
 @router.get("")
 def list_cases(
     service: TheService, caller: Caller, search: Annotated[worklist.CaseSearch, Query()]
-) -> Page[CaseRecord]:
+) -> worklist.CasePage:
     """The safety monitor's worklist, the earliest deadline first."""
     found = worklist.read_worklist(service, caller, search)
-    return Page(items=[CaseRecord.of(case) for case in found.cases], next=found.next)
+    return worklist.CasePage(items=[CaseRecord.of(it) for it in found.cases], next=found.next, deaths=found.deaths)
 
 
 @router.get("/case")

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Response
 
 from trialwatch.conduct.cases.case import Case
 from trialwatch.console.forms import Form, NothingChosen, Typed, number_or_text
+from trialwatch.console.pages.entry.controls import Control
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.safety import case_files, case_sheets, case_steps, worklist
 from trialwatch.operations.trials import actions
 from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.causality import CAUSES, rules_out
 from trialwatch.protocol.fields import Label
+from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.reports import case_wording
 
 router = APIRouter(prefix="/trials/{trial}")
@@ -25,6 +28,7 @@ _LISTS: dict[worklist.Show, str] = {
     "unassessed": "Not assessed",
     "follow_up": "Follow-up arrived",
     "answered": "Site has answered",
+    "untold": "Recipients to tell",
     "all": "All",
 }
 _EXPECTED = {"yes": True, "no": False}
@@ -100,8 +104,18 @@ def _report(visit: TrialVisit, form: Form, about: About) -> str:
     typed = filter(None, (" ".join(line.split()) for line in form["recipients"].splitlines()))
     content = about | form.filled("kind", "sent_at", "text") | {"recipients": list(dict.fromkeys([*listed, *typed]))}
     content["was_sent"] = not form["needless"]
+    if form["sent_time"] and "sent_at" in content:
+        content["sent_at"] = _sent_at(form, visit)
     left = case_steps.record_report(visit.service, visit.caller, content)
     return "The report is on record." + (" Another is still due." if left.deadlines else "")
+
+
+def _sent_at(form: Form, visit: TrialVisit) -> object:
+    zone = ZoneInfo(str(visit.caller.protocol.zone))
+    try:
+        return Control("sent_at", "Sent", "time").read(f"{form['sent_at']} {form['sent_time']}", zone)
+    except ValueError as error:
+        raise InvalidInput([Problem(("sent_at",), str(error))]) from None
 
 
 def _withdraw(visit: TrialVisit, form: Form, about: About) -> str:

@@ -319,7 +319,8 @@ class Reporting:
     def _is_undosed(self) -> bool:
         """Only a `treatment` event says so. Doses that are merely not on record prove nothing."""
         said = self.record.treatment is not None and self.record.enrolment is not None and not self.record.treated
-        return said and not self.protocol.lacks("serious_cases")
+        would_tell = self.protocol.arms and not self.protocol.is_double_blind  # the control may be no treatment at all
+        return said and not would_tell and not self.protocol.lacks("serious_cases")
 
     def _receipt_of(self, event: AdverseEvent) -> datetime:
         """Nothing is received after it is logged, but under `clock: occurred` the log's time may lag."""

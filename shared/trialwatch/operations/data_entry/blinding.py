@@ -64,12 +64,14 @@ def is_disputed(event: Event, queries: Sequence[Query]) -> bool:
 
 def _is_for_monitor(caller: Caller, event: Event) -> bool:
     if caller.role == "safety_monitor" and isinstance(event, Withdrawal):
-        return may_see_dosing(caller) and not names_an_arm(event.reason, caller)  # "refused surgery" would tell
+        return not may_betray_arm(event, caller)
     return caller.role == "safety_monitor" and isinstance(event, AdverseEvent | LabResult)
 
 
-def names_an_arm(text: str | None, caller: Caller) -> bool:
-    """A site that has broken a blind may write down what it saw."""
-    protocol = caller.protocol
+def may_betray_arm(withdrawal: Withdrawal, caller: Caller) -> bool:
+    """Where arms differ openly, "refused surgery" tells. Elsewhere, a site that broke a blind may write what it saw."""
+    protocol, text = caller.protocol, withdrawal.reason or ""
+    if not may_see_dosing(caller):
+        return True
     names = (*protocol.arms, "placebo", protocol.safety.product) if protocol.arms else ()
-    return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text or "", re.IGNORECASE) for name in names if name)
+    return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE) for name in names if name)

@@ -1,7 +1,7 @@
 """One serious case, with each of its versions and what a case sheet needs to know of the participant."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from sqlmodel import col
@@ -18,10 +18,11 @@ from trialwatch.operations.core.access import Caller, log_unblinded_read, open_t
 from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.sight import arm_of_case, may_see_arms
+from trialwatch.operations.data_entry.blinding import may_betray_arm
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.safety.case_records import Change
 from trialwatch.operations.unblinding.findings import Finding
-from trialwatch.protocol.events import EVENT, AdverseEvent, Event, LabResult, as_json
+from trialwatch.protocol.events import EVENT, AdverseEvent, Event, LabResult, Withdrawal, as_json
 from trialwatch.protocol.roles import SEES_SAFETY
 from trialwatch.storage.tables import Entry
 
@@ -67,6 +68,10 @@ class CaseFile:
     record: ParticipantRecord
     results: list[LabResult]
 
+    @property
+    def withdrawal(self) -> Withdrawal | None:
+        return self.case.withdrawal
+
 
 def deadlines_of(trial: Trial, participant: Participant) -> dict[str, datetime]:
     return {case.event.id: case.due_at for case in trial.reporting(participant).cases() if case.due_at}
@@ -87,11 +92,13 @@ def read_case(service: Service, caller: Caller, participant: str, event: str) ->
         arm, events = arm_of_case(log, caller, known, case.id), trial.roster.history_of(known)
         standing = Standing.after(events)
         found = Finding(log, participant).answer() if arm and caller.protocol.is_double_blind else None
+        is_blind = bool(caller.protocol.arms) and arm is None and not may_see_arms(log, caller)
+        described = trial.reporting(known).describe(case)
         file = CaseFile(
-            case=case.as_case(known.site),
+            case=_without_arm(described, caller) if is_blind else described,
             versions=list(_versions(log, {it.id for it in events if standing.original_of(it.id) == case.id})),
             arm=arm,
-            is_blind=bool(caller.protocol.arms) and arm is None and not may_see_arms(log, caller),
+            is_blind=is_blind,
             arm_notes=(found and found.notes) or [],
             not_sent=_not_sent(log, case.id) if found else None,
             record=ParticipantRecord(participant, events, trial.protocol, trial.state.now),
@@ -105,6 +112,12 @@ def _not_sent(log: Log, case: str) -> list[str]:
     """The trial's state does not hold this, so no deadline, reminder or list can differ by arm."""
     steps = (it.content()["data"] for it in log.read(col(Entry.kind) == "case", log.mentions('"was_sent":false')))
     return [step["id"] for step in steps if step["case"] == case]
+
+
+def _without_arm(case: Case, caller: Caller) -> Case:
+    if case.withdrawal and may_betray_arm(case.withdrawal, caller):
+        return replace(case, withdrawal=replace(case.withdrawal, reason="withheld, as it could betray the arm"))
+    return case
 
 
 def _versions(log: Log, ids: set[str]) -> Iterator[Version]:

@@ -81,6 +81,11 @@ class CaseRecord(_Record):
     questions: list[QuestionRecord]
     notes: list[RemarkRecord]
     lapsed: Lapse | None = Field(description="If so, `event` is its last serious version.")
+    downgraded_to: AdverseEvent | None
+    untold: list[str] = Field(description="Those who had a report, and no follow-up since the case lapsed.")
+    undosed: bool = Field(description="The participant is reported to have received nothing.")
+    duplicates: list[str] = Field(description="The participant's other cases with this term and day of onset.")
+    died_at: Instant | None
 
     @classmethod
     def of(cls, case: Case) -> Self:
@@ -102,9 +107,21 @@ class VersionRecord(_Record):
     changes: list[Change] = Field(description="From the version before.")
 
 
+class WithdrawalRecord(_Record):
+    occurred_at: Instant
+    reason: str | None
+
+
+class DeathRecord(_Record):
+    participant: str
+    site: str | None
+    died_at: Instant | None
+
+
 class CaseFileRecord(_Record):
     case: CaseRecord
     versions: list[VersionRecord]
+    withdrawal: WithdrawalRecord | None = Field(description="The participant's, if they have withdrawn.")
     arm: str | None = Field(description="Null unless the caller may see it for this case.")
     arm_notes: list[str] = Field(description="In a double-blind trial, whatever else bears on what they had.")
     not_sent: list[str] | None = Field(

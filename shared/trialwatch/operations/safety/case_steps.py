@@ -169,6 +169,8 @@ def _statement(step: Assess, case: Appraisal) -> dict[str, object]:
         "The sponsor's view of cause": CAUSES[step.cause],
         "Proposed by the protocol": proposal and f"{_expected(expected=proposal.expected)}. {proposal.reason}",
         "The sponsor's view of expectedness": _expected(expected=step.expected),
+        "Treatment": "None is reported to have been received." if case.memory.undosed else None,
+        "Outcome": "Its words are not known, so it may be fatal." if case.memory.gravity.perhaps_fatal else None,
         "New information": "Significant: a follow-up report is due." if step.significant else None,
         "What follows": verdict,
         "Reasons": step.text,

@@ -8,13 +8,14 @@ from pydantic import Field, TypeAdapter, with_config
 
 from trialwatch.conduct.case_file import Listing, Need, Question
 from trialwatch.conduct.cases.case import Case
+from trialwatch.conduct.deaths import date_of_death
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.current import as_it_stands, records_for
-from trialwatch.operations.safety.case_records import QuestionRecord
+from trialwatch.operations.safety.case_records import CaseRecord, DeathRecord, QuestionRecord
 from trialwatch.protocol.roles import SEES_SAFETY, Role
 
 Show = Literal["open", Need, "all"]
@@ -36,6 +37,11 @@ class Worklist:
     cases: list[Case]
     next: str | None
     counts: dict[Show, int]
+    deaths: list[DeathRecord]
+
+
+class CasePage(Page[CaseRecord]):
+    deaths: list[DeathRecord] = Field(description="Participants who have died, with no adverse event given as fatal.")
 
 
 class SiteQuestion(QuestionRecord):
@@ -60,6 +66,7 @@ class _SavedParticipant:
     id: str
     serious: dict[str, _SavedCase]
     site: str | None = None
+    death_told: bool = False
 
 
 _SAVED = TypeAdapter(_SavedParticipant)
@@ -75,18 +82,15 @@ class _Line(NamedTuple):
 def read_worklist(service: Service, caller: Caller, search: CaseSearch) -> Worklist:
     """The earliest deadline first; then those with none, in order of receipt."""
     with as_it_stands(service, caller) as (trial, log):
-        lines = [
-            _Line(name, it.id, case.listing)
-            for it in _with_cases(log, caller)
-            for name, case in it.serious.items()
-            if case.listing
-        ]
+        saved = list(_with_cases(log, caller))
+        deaths = [_death_of(it, trial) for it in sorted(saved, key=lambda it: it.id) if it.death_told]
+        lines = [_Line(name, it.id, case.listing) for it in saved for name, case in it.serious.items() if case.listing]
         lines.sort(key=lambda it: (it.listing.due_at is None, it.listing.due_at or it.listing.received_at, it.case))
         page, cursor = _page([it for it in lines if _is_shown(it.listing, search.show)], search)
         found = [_case_on(line, trial) for line in page]
     log_unblinded_read(service, caller, "serious_adverse_events", events=[case.event.id for case in found])
     counts = {show: sum(_is_shown(it.listing, show) for it in lines) for show in get_args(Show)}
-    return Worklist(found, cursor, counts)
+    return Worklist(found, cursor, counts, deaths)
 
 
 @open_to(ANSWERERS, to="read the safety monitor's questions")
@@ -111,7 +115,18 @@ def _with_cases(log: Log, caller: Caller) -> Iterator[_SavedParticipant]:
 def _case_on(line: _Line, trial: Trial) -> Case:
     participant = trial.roster.get(line.participant)
     assert participant
-    return next(case for case in trial.reporting(participant).cases() if case.id == line.case)
+    reporting = trial.reporting(participant, whole=(has_lapsed := "untold" in line.listing.needs))
+    case = reporting.find(line.case, trial.roster.history_of(participant) if has_lapsed else ())
+    assert case
+    return reporting.describe(case)
+
+
+def _death_of(saved: _SavedParticipant, trial: Trial) -> DeathRecord:
+    participant = trial.roster.get(saved.id)
+    assert participant
+    return DeathRecord(
+        participant=saved.id, site=saved.site, died_at=date_of_death(trial.reporting(participant).record)
+    )
 
 
 def _is_shown(case: Listing, show: Show) -> bool:
