@@ -82,7 +82,7 @@ def test_the_monitor_asks_the_site_answers_and_the_case_is_assessed_and_reported
         look("question")
         press("Send the answer")
         become("site", "site/correct?participant=P1&event=e6")
-        page.get_by_label("A threat to life").check()
+        page.get_by_label("Life-threatening", exact=True).check()
         page.get_by_label("Outcome").select_option("not recovered")
         page.get_by_label("Reason", exact=True).fill("Moved to intensive care")
         page.locator("main button.primary").click()
@@ -91,7 +91,9 @@ def test_the_monitor_asks_the_site_answers_and_the_case_is_assessed_and_reported
         become("safety_monitor", "cases?show=answered")
         press("P1: Hepatitis", "link")
         expect(page.locator(".reply")).to_contain_text("now in intensive care")
-        expect(page.locator("ins")).to_have_text(["a threat to life, time in hospital", "not recovered"])
+        expect(page.locator("ins")).to_have_text(
+            ["life-threatening, hospitalisation or its prolongation", "not recovered"]
+        )
         expect(page.get_by_label("Expectedness")).to_have_value("no")
         page.get_by_label("Cause").select_option("probable")
         look("unassessed")

@@ -13,7 +13,7 @@ def test_criteria_are_ticked_kept_through_a_correction_and_shown_to_the_monitor(
     report(site, "enrolment", "A", arm="drug")
     ticks = {"criteria.hospitalisation": "yes", "criteria.important": "yes"}
     page = report(site, "adverse_event", "A", term="Sepsis", serious="yes", **ticks)
-    assert "Time in hospital, Medical importance" in page.text
+    assert "Hospitalisation or its prolongation, Important medical event" in page.text
     for typed in ({"grade": "3"}, {"criteria.death": "yes", "criteria.important": ""}):
         submit(site, at("site/correct", participant="A", event=stored(trial)[-1]["id"]), typed | {"reason": "news"})
     assert [event["criteria"] for event in stored(trial)[1:]] == [

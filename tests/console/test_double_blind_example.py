@@ -126,7 +126,7 @@ def report_the_serious_event(site):
     site.follows("P1", "Adverse event")
     site.sees("event-form")
     event = {"What happened": INJURY, "Organ class": "Hepatobiliary disorders", "Onset": typed_now(site)}
-    site.fills(event | {"Serious": "Yes", "Time in hospital": True, "Grade": "3: severe"}, "Save")
+    site.fills(event | {"Serious": "Yes", "Hospitalisation or its prolongation": True, "Grade": "3: severe"}, "Save")
     site.sees("event", INJURY)
 
 

@@ -6,11 +6,11 @@ from trialwatch.protocol.outcome_words import is_fatal_term, is_unknown_outcome,
 
 CRITERIA: dict[Criterion, str] = {
     "death": "death",
-    "life_threatening": "a threat to life",
-    "hospitalisation": "time in hospital",
-    "disability": "lasting incapacity",
-    "birth_defect": "a birth defect",
-    "important": "medical importance",
+    "life_threatening": "life-threatening",
+    "hospitalisation": "hospitalisation or its prolongation",
+    "disability": "persistent or significant disability",
+    "birth_defect": "congenital anomaly",
+    "important": "important medical event",
 }
 
 
