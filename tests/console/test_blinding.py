@@ -9,6 +9,7 @@ from sqlmodel import func, select
 
 from support.blind_walk import BlindWorld
 from support.harness import Harness
+from support.servers import Webhooks
 from support.walk import TRIAL, World, impression, routes_of, words_in
 from trialwatch.storage.tables import Entry
 
@@ -19,6 +20,7 @@ ARMS = {
     "benefit": lambda index: index % 2 == 1,
     "harm": lambda index: index < 16 or index >= 36,
 }
+BLINDED = ("edc", "site", "data_manager", "sponsor", "safety_monitor")
 RESULT = "20 of 20 on drug"
 
 
@@ -43,10 +45,12 @@ def blind_worlds(tmp_path_factory):
         "harm": {"seed": "seven", "sizes": [6], "complete": False},
     }
     with ExitStack() as stack:
+        webhooks = {role: stack.enter_context(closing(Webhooks())) for role in BLINDED}
         yield {
             name: BlindWorld(
                 stack.enter_context(closing(Harness(tmp_path_factory.mktemp(name), signing_key_file=key))),
                 ARMS[name],
+                webhooks,
                 **secrets[name],
             )
             for name in secrets
@@ -122,9 +126,10 @@ def test_the_double_blind_trials_differ_in_all_that_could_leak(blind_worlds):
     assert [world.trial.status()["no_known_arm"] for world in (quiet, harm)] == [0, 1]
     assert quiet.arms["P46"] != harm.arms["P46"]
     assert (quiet.arms["P45"] == quiet.arms["P46"]) != (harm.arms["P45"] == harm.arms["P46"])  # the wrong kit
+    assert all(quiet.seen_by(role)["webhooks"] for role in ("sponsor", "safety_monitor"))
 
 
-@pytest.mark.parametrize("role", ["admin", "edc", "site", "data_manager", "sponsor", "safety_monitor"])
+@pytest.mark.parametrize("role", ["admin", *BLINDED])
 def test_in_a_double_blind_trial_no_byte_that_a_blinded_role_gets_depends_on_an_arm(blind_worlds, role):
     quiet, harm = (world.seen_by(role) for world in blind_worlds.values())
     assert {path: quiet[path] ^ harm[path] for path in quiet if quiet[path] != harm[path]} == {}

@@ -1,7 +1,7 @@
 """A double-blind trial to walk: with a code list, kits, cases, laboratory results and code-breaks."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from email import message_from_bytes, policy
 from functools import cached_property
 from random import Random
@@ -11,6 +11,7 @@ from support.walk import _RANDOM, TRIAL, World, words_in
 from trialwatch.protocol.withholding import withheld
 
 KIT = re.compile(r"KIT\d{4}")
+_TOKEN = re.compile(r"\btw_[\w-]+")
 _ALLOCATED = [f"P{number}" for number in range(41, 47)]
 _HALTING = {"kind": "halting", "notify": ["safety_monitor"]}
 _LIVER = {"all": [{"analyte": ["ALT"], "times_upper_limit": {"at_least": 3}}]}
@@ -21,10 +22,12 @@ class BlindWorld(World):
 
     further_urls = (f"/v1/trials/{TRIAL}/arm?participant=P46", f"/console/trials/{TRIAL}/blinding?search=")
 
-    def __init__(self, harness, on_drug, *, seed, sizes, complete):
+    def __init__(self, harness, on_drug, webhooks, *, seed, sizes, complete):
         self._secrets = {"practice_seed": seed, "allocation": {"method": "blocks", "sizes": sizes}}
         self._complete, self._kits, self.answers = complete, [], defaultdict(list)
+        self._webhooks = webhooks
         super().__init__(harness, on_drug)
+        self._called = {role: _bodies(server) for role, server in webhooks.items()}
 
     def amended(self, protocol):
         rules = {
@@ -36,6 +39,8 @@ class BlindWorld(World):
         return protocol | self._secrets | {"blinding": "double", "rules": protocol["rules"] | rules}
 
     def begin(self):
+        for role, server in self._webhooks.items():
+            self.trial.member(role, f"{role} with a webhook", webhook_url=server.url)
         self._record_answers()
         self.events, arms = without_arms(self.events)
         self.events.add("enrolment", "E1", site="01", code="E1")
@@ -125,10 +130,16 @@ class BlindWorld(World):
         folder = self.harness.settings.data_dir / "mail"
         mail = (message_from_bytes(it.read_bytes(), policy=policy.default) for it in folder.rglob("*.eml"))
         theirs = [self._named(f"{it['Subject']} {it.get_content()}") for it in mail if it["To"].startswith(f"{role}@")]
-        return seen | {"mail": {(text, theirs.count(text)) for text in theirs}}
+        called = list(map(self._named, self._called.get(role, ())))
+        return seen | {"mail": set(Counter(theirs).items()), "webhooks": set(Counter(called).items())}
 
     def _named(self, text):
-        return _RANDOM.sub("", KIT.sub(lambda it: f"kit {self._kits.index(it[0])}", text))
+        return _RANDOM.sub("", KIT.sub(lambda it: f"kit {self._kits.index(it[0])}", _TOKEN.sub("", text)))
+
+
+def _bodies(server):
+    """They are taken out, so that the server can go on to serve another trial at the same address."""
+    return [server.received.get()[1].decode() for _ in range(server.received.qsize())]
 
 
 def _content(reply):
