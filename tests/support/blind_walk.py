@@ -77,7 +77,8 @@ class BlindWorld(World):
         self.events.add("treatment", "P45", code=codes["P46"])
         self.events.add("treatment", "P44")
         trial.post(self.events[first:], "site")
-        trial.must(201, "POST", "dispensings", "site", json={"participant": "P46", "visit": "week 4"})
+        visit = {"participant": "P46", "visit": "week 4", "another_visit": True}
+        trial.must(201, "POST", "dispensings", "site", json=visit)
         fault = {"participant": "P46", "kit": codes["P46"], "fault": "damaged"}
         trial.must(201, "POST", "kits/replacements", "site", json=fault)
         trial.must(422, "POST", "events", "site", json=self.events[first] | {"id": "e0", "arm": "drug"})
