@@ -93,6 +93,10 @@ class Admission:
             self.trial.roster.put(participant, participant.due_at)
             self.rebalance(participant, None)
 
+    @property
+    def has_no_dose(self) -> bool:
+        return self._no_dose([]) is not None
+
     def admit(self, participant: Participant, enrolment: Enrolment) -> None:
         """Note how a new enrolment stands with the protocol, before any rule takes it in."""
         allocation = participant.allocation and self.state.allocations.pop(participant.id, None)

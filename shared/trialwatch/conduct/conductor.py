@@ -8,6 +8,7 @@ from trialwatch.conduct.admission import Admission
 from trialwatch.conduct.arm_doubts import settle_doubt
 from trialwatch.conduct.cases.reporting import Reporting
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
+from trialwatch.conduct.mending import FURTHER_REPORT
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.packing import PackedEvents
 from trialwatch.conduct.readings import Assessments
@@ -58,6 +59,7 @@ class Conductor:
             earlier=earlier,
             key=participant.key,
             causes=participant.causes,
+            awaited=self.protocol.derivations.keys() - participant.cleared if self.state.awaits_data else (),
         )
         if record.enrolment:
             self._assessments[participant.id] = record.assessments
@@ -76,11 +78,30 @@ class Conductor:
             self.outputs += review_after_lock(self.context, reporting, cause)
             self._settle_doubt(participant)
             return
+        if record.enrolment and not participant.enrolled and self._look_is_put_off():
+            self.state.put_off[participant.id] = True
+            self.roster.put(participant, participant.due_at)
+            return
+        participant.cleared = tuple(
+            name for name in self.protocol.derivations if record.value(name) not in (None, True)
+        )
+        if record.put_off:
+            self.state.put_off[participant.id] = False
         if record.enrolment and not participant.enrolled:
             self.meet_demand(cause)
         self.outputs += review(self.context, self.admission, reporting, cause)
         self._settle_doubt(participant)
         self.consult(methodcaller("observe", participant, record), cause, why)
+
+    def review_put_off(self) -> None:
+        """Once all the data are in. In order of enrolment, so that each look counts whom it would have."""
+        names, self.state.put_off = list(self.state.put_off), {}
+        self.roster.fetch(names)
+        found = filter(None, map(self.roster.get, names))
+        for participant in sorted(found, key=lambda it: (not it.enrolled, it.enrolled_at or self.state.now)):
+            cause = participant.all_events.latest
+            self.review(self.reporting(participant), cause, FURTHER_REPORT)
+            self.conclude(cause, FURTHER_REPORT)
 
     def meet_demand(self, cause: str | None) -> None:
         if self.awaits_demand:
@@ -104,6 +125,11 @@ class Conductor:
         if (description := self.state.enrolment.describe(self.protocol)) != self._announced:
             self._announced = description
             self.outputs.append(Notice("enrolment", "urgent", ("site",), description, must_reach_someone=False))
+
+    def _look_is_put_off(self) -> bool:
+        """A later cohort in the same files is admitted after the look that chooses its dose."""
+        waiting = self.state.put_off
+        return bool(waiting and self.protocol.doses) and (any(waiting.values()) or self.admission.has_no_dose)
 
     def _settle_doubt(self, participant: Participant) -> None:
         if self.protocol.is_double_blind:

@@ -108,6 +108,8 @@ class Tick:
 
     importing: bool | None = None
     correcting: bool | None = None  # of a file, or a feed's batch, that corrects something
+    gathering: bool | None = None  # of any batch, in a trial with a derived endpoint
+    more: bool = False  # a file has ended, and another is to follow it
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """A participant's record: what their events amount to at one moment, once corrections and windows are applied."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -54,15 +54,18 @@ class ParticipantRecord:
         earlier: Assessments | None = None,
         key: Key | None = None,
         causes: Mapping[str, SponsorCause] | None = None,
+        awaited: Collection[str] = (),
     ) -> None:
         """`earlier` are those of the participant's last record under this protocol, which spare work.
 
         Without the participant's `key`, the record of a double-blind trial has no arm. Without their `causes`, it
-        has only the site's view of what caused an adverse event.
+        has only the site's view of what caused an adverse event. The derived endpoints that are `awaited` cannot be a
+        "no", since more data are on their way.
         """
         self.key = key = key or (Key() if protocol.is_double_blind else None)
         self.participant, self.protocol, self.now = participant, protocol, now
-        self.causes = causes or {}
+        self.causes, self.awaited = causes or {}, awaited
+        self.put_off: set[str] = set()  # those awaited that would otherwise be a "no"
         self.by_correction = by_correction  # it was a correction or retraction that called for this record
         self.queries: list[Query] = []
         self.readings: dict[str, Reading] = {}
@@ -224,7 +227,7 @@ class ParticipantRecord:
 
     def window_ended(self, endpoint: str) -> bool:
         closes_at = self.window(endpoint).closes_at if self.enrolment else None
-        return closes_at is not None and self.now > closes_at
+        return closes_at is not None and self.now > closes_at and not self._is_put_off(endpoint)
 
     def read(self, measure: Measure) -> Scalar | None:
         assert self.enrolment
@@ -309,7 +312,7 @@ class ParticipantRecord:
             if not (reading and reading.final) and (closes_at := window.closes_at):
                 # No outcome is overdue after a withdrawal, but a rule may impute once the window has ended.
                 changes.append(closes_at + INSTANT)
-                if self.now > closes_at and not self.withdrawn and name not in ahead:
+                if self.now > closes_at and not self.withdrawn and name not in ahead and name not in self.put_off:
                     self.queries += self._lateness(name, reading)
         self.changes_at = min([moment for moment in changes if moment > self.now], default=None)
 
@@ -321,6 +324,10 @@ class ParticipantRecord:
             self.settle(derivation.name, derivation.yes(occurrence))
         elif not (reading and reading.final) and (outcome := derivation.no(self.now)):
             self.settle(derivation.name, outcome)
+        reading = self.readings.get(derivation.name)
+        if derivation.name in self.awaited and reading and reading.final and not reading.report.value:
+            self.put_off.add(derivation.name)
+            self.settle(derivation.name, None)
 
     def settle(self, endpoint: str, outcome: Outcome | None) -> None:
         """Let this be all that is known of a derived endpoint."""
@@ -328,6 +335,9 @@ class ParticipantRecord:
         self._outcomes.pop(endpoint, None)
         if outcome:
             self.readings[endpoint], self._outcomes[endpoint] = Reading(outcome, final=True), [outcome]
+
+    def _is_put_off(self, endpoint: str) -> bool:
+        return bool(self.put_off) and self.protocol.source_of(endpoint) in self.put_off
 
     def _shows_harm(self, measured: str) -> bool:
         protocol = self.protocol

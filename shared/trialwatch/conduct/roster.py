@@ -61,6 +61,7 @@ class Participant:
     serious: dict[str, SeriousEvent] = field(default_factory=dict)  # by the id of each event's first version
     report_due_at: datetime | None = None  # the earliest deadline among them
     death_told: bool = False  # of a death for which no fatal adverse event is reported
+    cleared: tuple[str, ...] = ()  # the derived endpoints that were a "no" at their last review
     allocation: Allocation | None = None
     key: Key | None = None
     placement: Placement | None = None

@@ -47,6 +47,9 @@ class TrialState:
     importing: bool = False  # a file's events are coming in, and later rows may bear on earlier dates
     joining: bool = False  # a code list is half applied
     correcting: bool = False  # a file with corrections is half applied
+    gathering: bool = False  # a batch is half applied, and a derived endpoint may depend on the rest
+    more_until: datetime | None = None  # another file was promised, and is awaited until then
+    put_off: dict[str, bool] = field(default_factory=dict)  # whose "no" waits for either, or if true, their admission
     by_correction: bool = False  # the rules are being consulted because of a correction, or of such a file
     leaps: list[str] = field(default_factory=list)  # the events that moved trial time suspiciously far
     enrolment: EnrolmentStatus = field(default_factory=EnrolmentStatus)
@@ -75,6 +78,10 @@ class TrialState:
     def awaits_arms(self) -> bool:
         """Whether anyone who is enrolled has yet to be counted on their arm."""
         return self.joining or NO_ARM in self.arm_doubts
+
+    @property
+    def awaits_data(self) -> bool:
+        return self.gathering or self.more_until is not None
 
     @property
     def shelves(self) -> dict[str, Shelf[Any]]:

@@ -86,12 +86,16 @@ class Status(BaseModel):
     )
 
 
+_NEXT_FILE = "A further file is to be imported. For up to an hour, derived endpoints and times to event wait for it."
+
+
 def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, role: str = "data_manager") -> Status:
     """`role` decides which queries are counted. Whoever can reopen an arm is shown that it is closed."""
     state = trial.state
     cautions = [*cautions_from_plan(trial.protocol), *cautions_from_conduct(trial.protocol, state)]
     known = [name for name, rule in trial.protocol.rules.items() if name in rules or rule.decided_by == role]
     unseen = () if role in ("site", "pharmacist") else state.unseen.warnings(trial.protocol, state.census, state.now)
+    waiting = [_NEXT_FILE] if state.more_until else []
     return Status(
         evaluated_through=state.events,
         enrolment=state.enrolment.status,
@@ -113,7 +117,7 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
         trial_time=state.now if trial.protocol.clock == "occurred" and state.now > BEFORE_ANYTHING else None,
         queries=counts_for(role, state.queries),
         rules={name: _rule_status(trial, trial.rules[name]) for name in trial.protocol.rules if name in rules},
-        warnings=[*(caution.text for caution in cautions if unblinded or not caution.unblinded), *unseen],
+        warnings=[*(caution.text for caution in cautions if unblinded or not caution.unblinded), *unseen, *waiting],
     )
 
 

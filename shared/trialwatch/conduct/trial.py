@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from operator import methodcaller
 
 from trialwatch.conduct.case_file import Closing
@@ -50,6 +50,8 @@ from trialwatch.protocol.laboratory import Laboratory
 from trialwatch.protocol.roles import Role
 from trialwatch.rules.effects import HoldDosing
 
+NEXT_FILE_AWAITED = timedelta(hours=1)
+
 
 class Trial(Conductor):
     """A trial in progress. The same entries always give the same outputs, however they are split into steps."""
@@ -57,13 +59,15 @@ class Trial(Conductor):
     def apply(self, entry: Input, recorded_at: datetime) -> list[Output]:
         if self.protocol.clock == "recorded":
             self._run_until(recorded_at)
+        elif self.state.more_until and self.state.more_until <= recorded_at:
+            self._stop_waiting()
         if self.state.enrolment.closures and _builds_on_closures(entry):
             self.state.enrolment.confirm_closures()
         match entry:
-            case Tick(importing=None, correcting=None):
+            case Tick(importing=None, correcting=None, gathering=None):
                 pass
             case Tick():
-                self._mark(entry)
+                self._mark(entry, recorded_at)
             case Seed():
                 self._sow(entry, recorded_at)
             case Upgrade():
@@ -122,6 +126,7 @@ class Trial(Conductor):
         """When time alone will next change something."""
         reminder = earliest(self.state.reminders.due_at(self.protocol.clocks), self.state.stock.due_at)
         reminder = earliest(reminder, self.state.unseen.due_at)
+        reminder = earliest(reminder, self.state.more_until if self.protocol.clock == "recorded" else None)
         return earliest(self.next_window_at(), None if self.state.enrolment.locked else reminder)
 
     @property
@@ -162,13 +167,24 @@ class Trial(Conductor):
         whole.keep_results({it.id for it in kept.results})
         return whole
 
-    def _mark(self, tick: Tick) -> None:
+    def _mark(self, tick: Tick, recorded_at: datetime) -> None:
         """A file's events begin or end here."""
         state = self.state
-        state.importing = state.importing if tick.importing is None else tick.importing
+        state.gathering = state.gathering if tick.gathering is None else tick.gathering
+        if tick.importing is not None:
+            state.more_until = recorded_at + NEXT_FILE_AWAITED if tick.more and not state.enrolment.locked else None
+        if not state.awaits_data:
+            self.review_put_off()
+        state.importing = state.importing if tick.importing is None else tick.importing or bool(state.more_until)
         state.by_correction, state.correcting = state.correcting, bool(tick.correcting)
         self.conclude(cause=None)
         state.by_correction = False
+
+    def _stop_waiting(self) -> None:
+        """The file that was promised has not come."""
+        summary = "A further file was to be imported, and none has been. The rules now take the data as they stand."
+        self.outputs.append(Notice("unseen_data", "urgent", ("safety_monitor", "data_manager"), summary))
+        self._mark(Tick(importing=False, correcting=self.state.correcting), self.state.now)
 
     def _sow(self, seed: Seed, recorded_at: datetime) -> None:
         if not self.state.seed:
@@ -198,6 +214,9 @@ class Trial(Conductor):
                 cause = participant.all_events.latest
                 self.review(self.reporting(participant), cause, TIME_PASSED)
                 self.conclude(cause, TIME_PASSED)
+                continue
+            if due == state.more_until:
+                self._stop_waiting()
                 continue
             if due == state.stock.due_at:
                 self.outputs += self.admission.dispensary.supply.review_all()
@@ -300,6 +319,8 @@ class Trial(Conductor):
             self.outputs += hold_dosing(self.context, hold)
 
     def _lock(self) -> None:
+        self.state.gathering, self.state.more_until = False, None
+        self.review_put_off()
         self.state.enrolment.lock()
         self.state.dosing.lift(list(self.state.dosing.in_force), self.state.now)  # nobody could lift them later
         self.state.correcting = False  # the rest of the file will not count

@@ -63,6 +63,7 @@ def _with_only(facts: list[Event], record: ParticipantRecord) -> ParticipantReco
         by_correction=record.by_correction,
         key=record.key,
         causes=record.causes,
+        awaited=record.awaited,
     )
     part.missed_arms = record.missed_arms
     return part

@@ -43,6 +43,7 @@ def command(
     complete: Annotated[
         bool, Option("--complete", help="Retract what the source gave before and this file lacks.")
     ] = False,
+    more: Annotated[bool, Option("--more", help="Further files follow within the hour; let looks wait.")] = False,
     source: Source = None,
     encoding: Encoding = None,
     dates: DatePattern = None,
@@ -58,8 +59,14 @@ def command(
                 raise TooLarge("the file", limits.FILE_BYTES, "split it")
     with Client(url) as client:
         service, batches = _Trial(client, trial_path(trial), token), []
-        for path in files:
-            batch = _await_worker(service, _send(service, path, {**options, "complete": complete, "dry_run": dry_run}))
+        for number, path in enumerate(files, 1):
+            own = {"complete": complete, "dry_run": dry_run} | ({"more": True} if more or files[number:] else {})
+            try:
+                batch = _await_worker(service, _send(service, path, {**options, **own}))
+            except InvalidInput:
+                if unsent := files[number:]:
+                    complain(f"Not sent, as {path} was refused: {', '.join(map(str, unsent))}")
+                raise
             batches.append(batch)
             for note in batch["notes"]:
                 complain(f"{path}: {note}")

@@ -130,7 +130,7 @@ def input_of(entry: Sealed) -> Input | None:
             return KIT_KINDS[kind].validate_python(content["data"])
         case "clock":
             marks = content.get("data") or {}
-            return Tick(marks.get("importing"), marks.get("correcting"))
+            return Tick(marks.get("importing"), marks.get("correcting"), marks.get("gathering"), "more" in marks)
     return None
 
 

@@ -58,6 +58,7 @@ class Batch(DatabaseTable, table=True):
     left_out: str = "[]"
     counts: str | None = None
     is_mass_change: bool = False
+    more: bool | None = None  # another file is to follow it
     failure: str | None = None
     attempts: int = 0
     step: str | None = None

@@ -31,7 +31,7 @@ from trialwatch.operations.ingest.feeds.ready_events import plan_events
 from trialwatch.operations.ingest.feeds.rerunning import read_messages_again
 from trialwatch.operations.ingest.feeds.source_counts import feed_of, feeds_in, recount
 from trialwatch.operations.ingest.feeds.views import Counts, Step
-from trialwatch.operations.ingest.feeds.wording import one_line, several
+from trialwatch.operations.ingest.feeds.wording import one_line, several, some_of
 from trialwatch.operations.ingest.intake import check_own_participants
 from trialwatch.protocol.model import Protocol
 from trialwatch.storage.bulk import insert_rows
@@ -213,17 +213,31 @@ def _finish(transaction: Transaction, batch: Batch, plan: Plan) -> None:
             "These changes are held until you release or decline them. New facts have gone in."
         )
         raise_alerts(transaction, [Notice("mass_change", "urgent", ("data_manager",), summary, about)])
+        if plan.harms_held:
+            summary = (
+                f"Source {feed.source} would correct or retract adverse events or results of "
+                f"{some_of(plan.harms_held)}. No rule sees these changes until the data manager releases them."
+            )
+            raise_alerts(transaction, [Notice("mass_change", "urgent", ("safety_monitor",), summary, about)])
+    if plan.seeming_repeats:
+        more = " The batch's notes have others." if plan.seeming_repeats[1:] else ""
+        summary = one_line(plan.seeming_repeats[0], 2000) + more
+        raise_alerts(transaction, [Notice("conflict", "routine", ("data_manager", "safety_monitor"), summary)])
 
 
 def _marks(batch: Batch, protocol: Protocol, *, begins: bool) -> list[Draft]:
     """A look at a time to event waits for the end of a file or a release, whose later rows show who was at risk.
 
     A closure waits for the end of any batch with corrections, since the data halfway through it never stood.
+    A derived "no" waits for the end of any batch, and both it and a time to event wait for a file that is to follow.
     """
     counts, marks = Counts.model_validate_json(batch.counts or "{}"), {}
     timed = any(endpoint.type == "time_to_event" for endpoint in protocol.endpoints.values())
-    if timed and batch.kind in ("import", "release"):
+    if (timed and batch.kind == "release") or ((timed or protocol.derivations) and batch.kind == "import"):
         marks["importing"] = begins
+        marks |= {"more": True} if batch.more and not begins else {}
+    if protocol.derivations and (counts.changed > 1 or batch.kind == "import"):
+        marks["gathering"] = begins
     if (counts.corrected or counts.retracted) and counts.changed > 1:
         marks["correcting"] = begins
     return [Draft("clock", data=marks)] if marks and not batch.dry_run else []

@@ -21,7 +21,7 @@ from trialwatch.operations.ingest.feeds.views import ChangeKind
 from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json, flattened, parse_event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
-from trialwatch.protocol.seriousness import is_serious
+from trialwatch.protocol.seriousness import is_fatal, is_serious
 from trialwatch.storage.tables import Entry, key_of
 
 ID_IN_USE = "an event cannot be logged, as its id is in use for something else; give the participant another id"
@@ -54,7 +54,7 @@ class Change:
 
 class Versions:
     def __init__(self, participant: str, entries: Sequence[Sealed], protocol: Protocol) -> None:
-        self._protocol, self._firsts = protocol, dict[str, Event]()
+        self.participant, self._protocol, self._firsts = participant, protocol, dict[str, Event]()
         self._events = {(event := EVENT.validate_python(it.content()["data"])).id: event for it in entries}
         self._erased = {it.content()["data"]["id"] for it in entries if isinstance(it, Erased)}
         self._in_force = self._last = self._events
@@ -63,6 +63,10 @@ class Versions:
             self._last = {self._first(event).id: event for event in self._events.values()}
             firsts = ((self._first(fact), fact) for fact in facts)
             self._in_force = {first.id: fact for first, fact in firsts if first.type == fact.type}
+
+    @property
+    def events(self) -> list[Event]:
+        return list(self._events.values())
 
     def in_force(self, subject: str) -> Event | None:
         return self._in_force.get(subject)
@@ -87,7 +91,7 @@ class Versions:
         event = parse_event({"reason": reason} | content, self._protocol)
         if standing is None:
             return Change(fact.id, fact.type, "new", event)
-        goes_at_once = self._is_urgent(event, standing) or _only_adds(fields, standing)
+        goes_at_once = self._is_urgent(event, standing) or _only_adds(fields, event, standing)
         return Change(fact.id, fact.type, "corrected", event, fields, goes_at_once)
 
     def classed_like(self, fact: Event, reason: str) -> Change | None:
@@ -155,10 +159,20 @@ def _added_by_people(standing: Event, fact: Event) -> dict[str, Any]:
     return {key: it for key, it in as_json(standing).items() if key in kept}
 
 
-def _only_adds(fields: Sequence[str], standing: Event) -> bool:
-    """Whether a correction is really news, such as every transfer brings: coding, flags, and courses that went on."""
+def _only_adds(fields: Sequence[str], new: Event, standing: Event) -> bool:
+    """Whether a correction is really news, such as every transfer brings: coding, flags, and how things went on."""
     blanks = {name for name in _FILLED_IN_LATER.get(standing.type, ()) if name not in as_json(standing)}
-    return blanks.union(["ended_at"]).issuperset(fields)
+    return blanks.union(["ended_at"], _closing(new, standing)).issuperset(fields)
+
+
+def _closing(new: Event, old: Event) -> list[str]:
+    """The fields in which an adverse event is told to have ended."""
+    if not (isinstance(new, AdverseEvent) and isinstance(old, AdverseEvent)) or is_fatal(old):
+        return []
+    outcome = ["outcome"] if new.outcome and not (old.outcome and old.resolved_at) else []
+    if old.resolved_at or not new.resolved_at:
+        return outcome
+    return [*outcome, "resolved_at", "date_as_reported"]  # which also keeps a partial date of ending
 
 
 def logged_events(log: Log, participants: Collection[str]) -> dict[str, list[Sealed]]:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlmodel import Session, col, select
 
 from trialwatch.edc.archives import unpacked
-from trialwatch.edc.files import Read, read_in_parts
+from trialwatch.edc.files import Read, read_in_parts, readable_facts
 from trialwatch.edc.mapping import Mapper
 from trialwatch.edc.progress import uncollected
 from trialwatch.edc.size import check_size, check_values
@@ -24,11 +24,12 @@ from trialwatch.operations.core.sight import may_see_dosing
 from trialwatch.operations.ingest.feeds.batches import Contents, drop_contents, drop_differences, enqueue
 from trialwatch.operations.ingest.feeds.mapping import batch_of
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
+from trialwatch.operations.ingest.feeds.refusals import warn_of_harms
 from trialwatch.operations.ingest.feeds.source_counts import feed_of, recount
 from trialwatch.operations.ingest.feeds.views import BatchInFull, BatchKind, BatchRecord, BatchState, Difference
 from trialwatch.operations.ingest.intake import at_own_site, check_own_participants
 from trialwatch.protocol.fields import Label
-from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.problems import InvalidInput, TooLarge
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.storage.tables import Head
 from trialwatch.storage.tables.feeds import Batch, BatchDifference
@@ -47,6 +48,7 @@ class ImportOptions(BaseModel):
     decimal: Literal[".", ","] | None = None
     complete: bool = Field(default=False, description="What the source gave before and this file lacks is retracted.")
     dry_run: bool = Field(default=False, description="Only work out the differences.")
+    more: bool = Field(default=False, description="Another file follows, which looks should wait for.")
     file: Label | None = Field(default=None, description="The file's name, for the log.")
 
 
@@ -75,9 +77,18 @@ def import_file(service: Service, caller: Caller, content: bytes, options: Impor
                 contents = part.after(contents)
     except MemoryError:
         raise InvalidInput("the file does not fit in the memory that this server has; import it in parts") from None
+    except TooLarge:
+        raise
+    except InvalidInput as refusal:
+        facts = readable_facts(content, caller.protocol, source=options.source, overrides=overrides)
+        if warning := warn_of_harms(service, caller, facts, alert=not options.dry_run):
+            raise InvalidInput([warning, *refusal.problems]) from None
+        raise
     file = {"file": options.file, "sha256": sha256(content).hexdigest(), "dry_run": options.dry_run}
     with service.writing(caller.trial) as transaction:
-        batch = enqueue(transaction, "import", source, caller.actor, contents, site=caller.site, **file)
+        batch = enqueue(
+            transaction, "import", source, caller.actor, contents, site=caller.site, more=options.more, **file
+        )
         return in_full(service, transaction.session, batch)
 
 

@@ -84,12 +84,16 @@ class Reader:
         harms = f"{participant}/adverse_event"
         hides_harm = any(it.startswith(harms) or harms.startswith(it) for it in mapped.unsure)
         hides_harm &= bool(self._of_harms) or self._is_gone
+        # Conditions count from the enrolment and the doses, so without those a case can go unseen.
+        is_watched = bool(self.protocol.watchers)
+        hides_start = is_watched and f"{participant}/enrolment" in mapped.unsure
         snags = []
         for problem in mapped.problems:
             column = str(problem.path[0]).removeprefix("column ") if problem.path else None
             message = one_line(problem.message.partition(f" (participant {quoted(participant)}")[0], 500)
             harm = column in self._of_harms or (hides_harm and (column is None or len(mapped.problems) == 1))
             harm |= self._rules_read_results and column in self._of_results
+            harm |= hides_start or (is_watched and column in self._of_doses)
             snags.append(Snag(column, message, self._is_telling(column, message), harm))
         return list(dict.fromkeys(snags))
 

@@ -36,6 +36,7 @@ from trialwatch.operations.ingest.feeds.packing import (
 )
 from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
 from trialwatch.operations.ingest.feeds.reviews import Review
+from trialwatch.operations.ingest.feeds.signals import Signals
 from trialwatch.operations.ingest.feeds.source_counts import feeds_in
 from trialwatch.operations.ingest.feeds.wording import one_line, several
 from trialwatch.operations.state.saved import saved_state
@@ -48,6 +49,10 @@ from trialwatch.storage.tables.feeds import Batch, Feed, SourceRecord
 
 _MOST_NOTES = 10
 _OVERTAKEN = "More was held after this answer was given, so it was not carried out. Look at the hold again."
+_SEEMING_REPEAT = (
+    "{} has the same value as {}, which the source did not send this time. It counts as a repeat, and can confirm it. "
+    "If it is that sample with its date mended, retract the earlier one, or import a whole export as complete."
+)
 
 
 class Planner:
@@ -81,6 +86,7 @@ class Planner:
             self._beat(self._done)
         self._decide(plan.is_mass_change or self._is_mass_change())
         plan.notes += [note for note in self._sites.notes if note not in json.loads(self._batch.notes)]
+        plan.notes += plan.seeming_repeats[:_MOST_NOTES]
         if self._overtaken:
             plan.notes.append(f"Newer data had come for {several(self._overtaken, 'participant')}, and were kept.")
         return plan.counted()
@@ -158,6 +164,10 @@ class Planner:
         for participant, review in reviews.items():
             versions = Versions(participant, logged.get(participant, []), self._protocol)
             review.compare(versions, second_opinion, self._batch.source)
+            signals = Signals(versions, self._protocol)
+            review.hurry(signals.needed_among(review.changes))
+            repeats = dict(signals.seeming_repeats(review))
+            self._plan.seeming_repeats += (_SEEMING_REPEAT.format(*ids) for ids in repeats.items())
         if self._batch.attempts > 1:  # it is slow and seldom needed, and an id in use ends the first attempt
             self._block_ids_in_use(log, reviews)
 
@@ -203,8 +213,12 @@ class Planner:
             actor, reason = self._author_of(review.casebook.record), review.reason
             plan.add(Planned.of(at, change, actor, reason) for at, change in self._timed(going, review))
         plan.add((Planned.of(it.event.occurred_at, it, self._sender) for it in held), held=True)
-        plan.counts.received += len(review.facts)
-        plan.counts.unchanged += len(review.facts) - sum(change.subject in review.facts for change in review.changes)
+        unchanged = review.facts.keys() - {change.subject for change in review.changes}
+        changed = len(review.facts) - len(unchanged)
+        if unchanged and self._batch.kind == "import":  # only what is in the file is counted
+            unchanged -= {fact.id for fact in review.carried}
+        plan.counts.received += changed + len(unchanged)
+        plan.counts.unchanged += len(unchanged)
         if going and self._batch.kind != "import":  # a file's notes were made as it was read
             plan.notes += review.notes[: max(_MOST_NOTES - len(plan.notes), 0)]
         if snags := review.conclude(held, answered=self._answering):

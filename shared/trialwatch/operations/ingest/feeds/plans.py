@@ -51,12 +51,15 @@ class Plan:
     quarantined: Urgency | None = None  # how urgent the new problems are, if there are any
     left_out: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    seeming_repeats: list[str] = field(default_factory=list)  # results that may confirm themselves, in words
+    harms_held: set[str] = field(default_factory=set)  # the participants whose adverse events or results wait
     _kinds: Counter[ChangeKind] = field(default_factory=Counter)
     _fields: Counter[str] = field(default_factory=Counter)
 
     def add(self, changes: Iterable[Planned], *, held: bool = False) -> None:
         changes = list(changes)
         (self.held if held else self.events).extend(changes)
+        self.harms_held.update(it.participant for it in changes if held and it.type in ("adverse_event", "laboratory"))
         self._kinds.update(it.kind for it in changes if not held)
         self._fields.update(name for it in changes for name in it.fields)
 

@@ -1,7 +1,9 @@
 """One participant's casebook, mapped again, and what must be logged because of it."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from functools import cached_property
 
 from trialwatch.edc.mapping import UNDATED
 from trialwatch.edc.records import EVERYTHING, Record
@@ -35,7 +37,7 @@ class Review:
         lost = casebook.add(news, as_of) if news else []
         self.casebook, self.changes = casebook, list[Change]()
         mapped = reader.map(casebook.record)
-        self._respelt = reader.respelt
+        self._respelt, self._reader, self._news = reader.respelt, reader, news
         self.facts = {it.id: at_own_site(it, site) if site else it for it in map(reader.respelt, mapped.facts)}
         # The trial's spelling of a site can change while the source's does not.
         given = {it.id: it if it.site else self.facts[it.id] for it in mapped.facts}
@@ -68,6 +70,16 @@ class Review:
                     self.changes.append(change)
             except InvalidInput as error:
                 self.block(name, str(error.problems[0]))
+
+    @cached_property
+    def carried(self) -> list[Event]:
+        """The facts in the rows that the source gave before, and that this news says nothing of."""
+        record, given = self.casebook.record, {row.place for row in (self._news.rows if self._news else ())}
+        rows = [row for row in record.rows if row.place not in given]
+        return self._reader.map(replace(record, rows=rows)).facts if given and rows else []
+
+    def hurry(self, subjects: Collection[str]) -> None:
+        self.changes = [replace(it, is_urgent=True) if it.subject in subjects else it for it in self.changes]
 
     def block(self, subject: str, why: str) -> None:
         """Leave a fact untaken, so that it is tried again."""

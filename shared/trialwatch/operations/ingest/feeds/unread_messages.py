@@ -58,6 +58,8 @@ def may_report_harm(source_name: str, protocol: Protocol) -> bool:
     source = protocol.sources.get(source_name)
     if source is None or source.adverse_events is not None or source.format == "sdtm":
         return True
+    if protocol.watchers and source.dosing:
+        return True
     return bool(protocol.lab_conditions and (source.laboratory or source.vital_signs))
 
 
