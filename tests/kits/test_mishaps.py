@@ -111,6 +111,15 @@ def test_site_is_told_when_a_kit_that_it_gave_is_recalled_or_expires_sooner(phar
     assert pharmacy.told("kit_unfit", "other") == []
 
 
+def test_site_is_told_once_when_an_allocated_kit_expires_on_its_shelf(harness):
+    pharmacy = Pharmacy(harness, kit_list(4, site="01", expiry="2027-09-30"), settings={"period_of_use": "0d"})
+    _, waiting = pharmacy.enrol("P1"), pharmacy.allocate("P2")
+    for _ in range(2):
+        harness.wait(days=3)
+    (told,) = pharmacy.told("kit_unfit", "site")
+    assert f"expired: {waiting} (P2)." in told
+
+
 def test_kit_for_what_may_be_the_same_visit_must_be_confirmed(pharmacy, harness):
     def ask(visit, status, **more):
         return pharmacy.post("dispensings", "site", status, participant="P1", visit=visit, **more).get("detail")

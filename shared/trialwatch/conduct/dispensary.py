@@ -18,7 +18,7 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.stock import FIRST_VISIT, Kit, visit_key
-from trialwatch.conduct.stock_warnings import Supply, to_pharmacist
+from trialwatch.conduct.stock_warnings import Supply, to_pharmacist, to_sites
 from trialwatch.protocol.calendar import DAY
 from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.seriousness import is_fatal
@@ -156,6 +156,14 @@ class Dispensary:
 
     def note(self, participant: Participant, event: Event) -> None:
         self.notices += note_use(self.supply, participant, event)
+
+    def review_in_time(self) -> list[Notice]:
+        """A kit may expire on the shelf while its participant has yet to be enrolled."""
+        supply, waiting = self.supply, (self.stock.find(it.code) for it in self.trial.state.allocations.values())
+        given = (it for it in waiting if it and it.standing == "given" and supply.has_expired(it.expiry))
+        just_expired = [it for it in given if it.expiry in self.stock.store(it.site).in_use]
+        sentence = "These kits were allocated, and have now expired: {}. If one is still needed, ask for a replacement."
+        return [*to_sites("kit_unfit", "urgent", sentence, just_expired), *supply.review_all()]
 
     def _has_died(self, participant: Participant) -> bool:
         record = ParticipantRecord(participant.id, participant.all_events, self.trial.protocol, self.trial.state.now)

@@ -219,7 +219,7 @@ class Trial(Conductor):
                 self._stop_waiting()
                 continue
             if due == state.stock.due_at:
-                self.outputs += self.admission.dispensary.supply.review_all()
+                self.outputs += self.admission.dispensary.review_in_time()
                 continue
             if due == state.unseen.due_at:
                 self.outputs += state.unseen.ring(self.protocol, state.census, state.now)
