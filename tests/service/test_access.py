@@ -4,6 +4,7 @@ import pytest
 
 from support.harness import Harness
 from support.trials import Events, day, dose_finding, efficacy, harmful, safety, two_arms
+from support.walk import words_in
 from trialwatch.ledger.verification import verify
 from trialwatch.operations.core.access import first_admin_token
 from trialwatch.protocol.roles import ROLES
@@ -33,7 +34,7 @@ def trial_where(harness, treated_well, treated_bled):
 def all_that_is_seen(harness, trial, role):
     replies = {route: trial.call("GET", route, role) for route in routes(harness, "GET") if route != "members"}
     assert len(replies) >= 8
-    seen = {route: (reply.status_code, reply.text.replace(trial.id, "")) for route, reply in replies.items()}
+    seen = {route: (reply.status_code, words_in(reply).replace(trial.id, "")) for route, reply in replies.items()}
     return seen, trial.call("POST", "events", role, json=[]).text
 
 
