@@ -125,6 +125,11 @@ _TOPICS = {
     "arms_compared": Topic("A dry run has tested arms against the log", None, Step("See the imports", ("feeds",))),
     "undeliverable": Topic("An alert could not be delivered", None, _DELIVERIES),
     "unanswered": Topic("Nobody has acknowledged an urgent alert", "Reach them by other means.", _DELIVERIES),
+    "unknown_outcome": Topic(
+        "An adverse event's outcome is not understood",
+        "Read it yourself: if it tells of a death, the event is serious and must be corrected.",
+        _queries("See the events", "unknown_outcome"),
+    ),
     "cannot_judge": Topic(
         "A rule cannot judge an adverse event or a result",
         "It may be a case, but is not counted as one. Look at it yourself.",
