@@ -84,6 +84,18 @@ def test_an_upgrade_finds_a_death_that_the_last_release_did_not_read():
     assert (due(fold), "which was fatal" in last_alert(fold)) == ([7], True)
 
 
+def test_an_upgrade_names_each_case_whose_due_date_it_postpones():
+    fold = trial(as_0_5_0=True)
+    event, _ = report(fold), report(fold, term="Rash")
+    fold.wait_until(5)
+    fold.events.correct(event, outcome="fatal")
+    assert due(fold) == [7, 15]
+    fold.upgrade()
+    (notice,) = fold.notices("no_longer_due")
+    assert due(fold) == [12, 15]
+    assert "moved: event e2 of P1, from 2025-01-08 00:00 UTC to 2025-01-13 23:59 UTC. Check" in notice.summary
+
+
 @pytest.mark.parametrize(("relation", "days"), [(None, None), ("Unknown", None), ("possible", 15)])
 def test_no_reaction_is_assumed_in_someone_who_was_never_dosed(relation, days):
     fold = trial(blinded=True)

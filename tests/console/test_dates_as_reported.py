@@ -29,7 +29,7 @@ def test_the_clock_runs_from_a_mapped_receipt_and_no_date_gains_precision(harnes
     monitor = harness.console(trial, "safety_monitor")
     listed = monitor.get("queries/serious").text
     for onset, due in (("19 Dec 2025, 21:00 CST", 27), ("2025-11", 8), ("2 Dec 2025", 10)):
-        assert re.search(f"[Oo]nset {onset}[^:]* report by {due} Dec 2025, 00:00 CST Overdue", listed)
+        assert re.search(f"[Oo]nset {onset}[^:]* report by {due} Dec 2025, 23:59 CST Overdue", listed)
     record = monitor.get("queries/participant", participant="P1").text
     assert "The site knew at 19 Dec 2025 The sponsor knew at 20 Dec 2025" in record
     alerts = [it for it in trial.items("alerts", "safety_monitor") if it["topic"] == "serious_adverse_event"]

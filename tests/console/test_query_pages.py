@@ -121,7 +121,7 @@ def test_the_safety_monitor_sees_deadlines_in_order_and_closes_a_report(harness)
     monitor = harness.console(trial, "safety_monitor")
     due = monitor.get("queries/serious").text
     assert (due.index("Arrest") < due.index("Fracture"), "Nausea" in due, "drug" in due) == (True, False, False)
-    assert f"Initial report by {day(1007).day} {day(1007):%b %Y}, 00:00 UTC" in due
+    assert f"Initial report by {day(1007).day} {day(1007):%b %Y}, 23:59 UTC" in due
 
     path = at("queries/report", participant="P2", event="e4")
     submit(monitor, path, {"reason": ""}, 422)

@@ -1,10 +1,11 @@
 """Changes the terms on which a running trial is conducted: by an amendment, or by an upgrade of the software."""
 
+from datetime import datetime
 from functools import partial
 
 from trialwatch.conduct.amendments import hand_over, note_amendment
 from trialwatch.conduct.cases.case import Case
-from trialwatch.conduct.cases.notices import deadlines_ended
+from trialwatch.conduct.cases.notices import deadlines_ended, deadlines_postponed
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.effects import settle
 from trialwatch.conduct.inputs import Amendment, Upgrade
@@ -24,8 +25,11 @@ def take_upgrade(trial: Conductor, upgrade: Upgrade) -> None:
         trial.consult(partial(mending.begin, erratum))
         if erratum == "words_for_cause":
             _reread_causes(trial)
+        were_due = _deadlines(trial) if erratum == "serious_cases" else {}
         for participant in trial.roster.everyone():
             trial.review(trial.reporting(participant, by_correction=True), cause=None)
+        if were_due:
+            trial.outputs += deadlines_postponed(were_due, _deadlines(trial), trial.protocol)
         trial.consult(partial(mending.end, erratum))
     trial.runner.save()
     trial.adopt(trial.protocol)
@@ -35,6 +39,12 @@ def take_upgrade(trial: Conductor, upgrade: Upgrade) -> None:
     trial.runner.upgrade = None
     if errata and trial.state.enrolment.locked:
         trial.outputs.append(upgrade_notice())
+
+
+def _deadlines(trial: Conductor) -> dict[tuple[str, str], datetime]:
+    """By participant and case, as the monitor was last told."""
+    cases = ((it.id, name, case) for it in trial.roster.everyone() for name, case in it.serious.items())
+    return {(participant, name): case.told_deadline for participant, name, case in cases if case.told_deadline}
 
 
 def _reread_causes(trial: Conductor) -> None:

@@ -48,7 +48,7 @@ _TOPICS = {
     "no_longer_serious": Topic(
         "A serious event was downgraded or retracted", "Check that this is right. Its clock has stopped.", _REPORTS_DUE
     ),
-    "no_longer_due": Topic("An upgrade has ended reporting deadlines", "Check each case's cause.", _REPORTS_DUE),
+    "no_longer_due": Topic("An upgrade has ended or postponed deadlines", "Check each case.", _REPORTS_DUE),
     "serious_adverse_event": Topic(
         "Serious adverse event", "Assess it. This alert is not a report to a regulator.", _REPORTS_DUE
     ),
