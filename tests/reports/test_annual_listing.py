@@ -142,8 +142,8 @@ def test_what_is_recorded_after_the_lock_point_changes_nothing_and_days_are_the_
     trial.post([serious(events, "P4", "In time")])
     assert "DRAFT" in table(trial, "sponsor")[0]["Notice"]
     harness.now += timedelta(minutes=2)
-    made = file(trial, "sponsor", "pdf")
-    trial.post([serious(events, "P4", "Too late"), events.retract(events.find("P3", term="Fall"))])
+    made, late = file(trial, "sponsor", "pdf"), serious(events, "P4", "Too late", received_at="2025-12-30")
+    trial.post([late, events.retract(events.find("P3", term="Fall"))])
     harness.now += timedelta(days=30)
     assert file(trial, "sponsor", "pdf") == made
     assert terms(trial) == ["In time", "Myocarditis", "Fall"]
@@ -161,6 +161,84 @@ def test_a_reaction_that_is_reported_or_upgraded_late_is_in_the_next_years_listi
     assert [it["Participant"] for it in table(trial, "sponsor", **next_year)] == ["P4", "P2", "P4"]
     assert counts(trial, "sponsor", "events", **next_year)["Any organ class", "Any term"]["All"] == 5
     assert "in neither table: 1" in " ".join(pdf_pages(file(trial, "sponsor", "pdf", lock_point="2026-12-31")))
+
+
+def test_imported_reactions_are_placed_by_receipt_and_again_only_with_news(harness):
+    move_to(harness, 2026, 1, 2)
+    trial, events = harness.trial(two_arms()), Events()
+    person = events.enrol(arm="drug")
+    for term, first, follow_up in (
+        ("Once", {}, None),
+        ("Coded", {}, {"organ_class": "Vascular"}),
+        ("Worse", {}, {"grade": 4, "received_at": "2026-01-01"}),
+        ("Made related", {"relation": "Not related"}, {"relation": "Possible", "received_at": "2025-12-28"}),
+        ("Made serious", {"serious": False, "criteria": None}, {"serious": True, "received_at": "2025-12-27"}),
+    ):
+        event = serious(events, person, term, received_at="2025-11-20", **first)
+        if follow_up:
+            events.correct(event, **follow_up)
+    trial.post(events)
+    periods = ("2025-11-01", "2025-11-30"), ("2025-12-01", "2025-12-31"), ("2026-01-01", "2026-01-02")
+    assert [set(terms(trial, start=start, end=end, lock_point="2026-01-02")) for start, end in periods] == [
+        {"Once", "Coded", "Worse"},
+        {"Made related", "Made serious"},
+        {"Worse"},
+    ]
+    november = pdf_pages(file(trial, "sponsor", "pdf", end="2025-11-30", lock_point="2026-01-02"))
+    assert "belong to a later listing: 2" in " ".join(" ".join(november).split())
+
+
+def test_a_reaction_recorded_after_its_period_is_in_exactly_one_of_two_listings(harness):
+    trial, events = begin(harness)
+    move_to(harness, 2026, 1, 5)
+    misdated = serious(events, "P4", "Misdated")
+    trial.post([serious(events, "P4", "Lagged", received_at="2025-12-28"), misdated, serious(events, "P4", "New")])
+    move_to(harness, 2026, 1, 20)
+    trial.post([events.correct(misdated, received_at="2025-12-29")])
+    move_to(harness, 2027, 1, 1)
+    for lock_point in ("2025-12-31", "2026-01-10", "2026-01-31"):
+        later = terms(trial, start="2026-01-01", end="2026-12-31", previous_lock_point=lock_point)
+        assert "New" in later
+        assert sorted(terms(trial, lock_point=lock_point) + later) == [
+            "Fall",
+            "Lagged",
+            "Misdated",
+            "Myocarditis",
+            "New",
+        ]
+    comments = {it["Term"]: it["Comment"] for it in table(trial, "sponsor", start="2026-01-01", end="2026-12-31")}
+    assert "since 28 Dec 2025, but recorded after the previous listing's lock point" in comments["Lagged"]
+
+
+def test_someone_who_received_nothing_is_counted_under_no_treatment(harness):
+    trial, events = begin(harness)
+    trial.post([events.add("treatment", "P2", on=1), serious(events, "P2", "Fracture", relation="Possible")])
+    assert counts(trial, "dsmb", "events")["Cardiac", "Any term"] == {
+        "drug": 1,
+        "placebo": 0,
+        "Not treated": 2,
+        "All": 3,
+    }
+    enrolled = counts(trial, "dsmb", "exposure")["Participants", "Enrolled"]
+    assert enrolled == {"drug": 1, "placebo": 2, "Not treated": 1, "All": 4}
+    lines = {it["Participant"]: (it["Arm or dose"], it["Comment"]) for it in table(trial, "sponsor")}
+    assert (lines["P1"], lines["P2"]) == (("Still blind", ""), ("Not treated", "Received no treatment."))
+
+
+def test_a_line_has_the_country_and_the_doses_that_its_reader_may_know(harness):
+    move_to(harness, 2025, 3, 1)
+    content, country = double_blind(), {"COUNTRY": {"type": "category", "levels": ["FRA", "DEU"]}}
+    trial, events = harness.trial(content | {"baseline": content["baseline"] | country}), Events()
+    person = events.enrol(arm="drug", baseline={"age": 40, "COUNTRY": "FRA"})
+    events.add("dosing", person, on=1, amount=54, unit="mg")
+    events.add("dosing", person, on=25, amount=27, unit="mg", ended_at="2025-02-10")
+    serious(events, person, "Myocarditis")
+    events, arms = without_arms(events)
+    trial.post(events)
+    load(trial, arms)
+    for reader, dose in (("dsmb", "54 mg"), ("safety_monitor", ""), ("sponsor", "")):
+        (line,) = table(trial, reader)
+        assert (line["Country"], line["Dose at onset"], line["Last dose"]) == ("FRA", dose, "2025-02-10")
 
 
 def test_a_release_shows_arms_to_the_sponsor_only_in_listings_locked_after_it(harness):
@@ -212,7 +290,7 @@ def test_a_case_stays_under_the_first_dose_received_when_that_is_reduced(harness
 
 def test_open_label_doses_are_shown_to_the_sponsor(harness):
     trial, events = harness.trial(dose_finding()), Events()
-    serious(events, events.enrol(dose=1), "Sepsis")
+    serious(events, events.enrol(dose=1), "Sepsis", received_at="2025-01-22")
     trial.post(events)
     (line,) = table(trial, "sponsor", lock_point=str(harness.now.date()))
     assert (line["Arm or dose"], line["Notice"][:4]) == ("Dose 1 (level 1)", "OPEN")
@@ -235,6 +313,8 @@ def test_a_bad_period_is_refused_with_its_cause(harness):
         ("lock_point", "2025-06-01", "is before the period's last day"),
         ("lock_point", "2026-01-01T10:00", "has no time zone"),
         ("end", "2025-02-01", "before the trial's log began"),
+        ("previous_lock_point", "2024-12-30", "is before the previous period's last day"),
+        ("previous_lock_point", "2026-01-01", "is after this listing's own lock point"),
         ("period", "2025", "is not a known key"),
     ):
         assert complaint in str(trial.must(422, "GET", "annual-listing/pdf", "sponsor", params=YEAR | {key: value}))

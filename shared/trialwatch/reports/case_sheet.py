@@ -6,15 +6,16 @@ from datetime import datetime, timedelta
 
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.protocol.calendar import date_of, day_of, is_before
+from trialwatch.protocol.calendar import date_of, day_of
 from trialwatch.protocol.causality import CAUSES
-from trialwatch.protocol.events import Dosing, LabResult
+from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.seriousness import is_fatal, is_life_threatening
 from trialwatch.reports import case_wording
+from trialwatch.reports.case_lines import demographic, dose_by_onset, last_day_dosed
 from trialwatch.reports.case_wording import expectedness, said
 from trialwatch.reports.document import Block, Document, Facts, Section, Table, Text
-from trialwatch.reports.wording import as_reported, day, local_time, shown
+from trialwatch.reports.wording import as_reported, day, local_time
 
 NOT_RECORDED = "not recorded"
 
@@ -81,10 +82,10 @@ def _reaction(case: Case, subject: Subject) -> Iterator[Item]:
     event, protocol = case.latest, subject.record.protocol
     site = f", at site {case.site}" if case.site else ""
     yield "1. Patient", f"{case.participant}{site} (initials are not recorded)"
-    yield "1a. Country", _baseline(subject.record, "country")
+    yield "1a. Country", demographic(subject.record, "country") or None
     yield "2. Date of birth", None
-    yield "2a. Age at baseline", _baseline(subject.record, "age")
-    yield "3. Sex", _baseline(subject.record, "sex")
+    yield "2a. Age at baseline", demographic(subject.record, "age") or None
+    yield "3. Sex", demographic(subject.record, "sex") or None
     yield "4-6. Reaction onset", said(event, "occurred_at", protocol)
     yield "7. Reaction", event.term
     for field in ("organ_class", "grade", "outcome", "resolved_at", "action", "narrative"):
@@ -103,7 +104,7 @@ def _reaction(case: Case, subject: Subject) -> Iterator[Item]:
     if met["Patient died"] or case.died_at:
         yield (
             "Date of death",
-            case.died_at and as_reported(case.died_at, protocol, _end_as_reported(case), "resolved_at"),
+            as_reported(case.died_at, protocol, _end_as_reported(case), "resolved_at") if case.died_at else None,
         )
     if case.followed_by_death:
         yield "Death", "The participant has died, and no adverse event is reported as the cause."
@@ -111,16 +112,6 @@ def _reaction(case: Case, subject: Subject) -> Iterator[Item]:
 
 def _end_as_reported(case: Case) -> str | None:
     return case.latest.date_as_reported if case.died_at == case.latest.resolved_at else None
-
-
-def _baseline(record: ParticipantRecord, what: str) -> str | None:
-    fields = record.protocol.baseline
-    name = getattr(record.protocol.safety, what) or next((it for it in fields if it.casefold() == what), None)
-    if name is None or (value := record.baseline.get(name)) is None:
-        return None
-    if isinstance(value, bool):  # such as `female: true`
-        return f"{fields[name].label or name}: {shown(value)}"
-    return " ".join(filter(None, (shown(value), fields[name].unit)))
 
 
 def _results(case: Case, subject: Subject) -> Iterator[Block]:
@@ -170,26 +161,22 @@ def _drug(case: Case, subject: Subject) -> Iterator[Item]:
     # In a double-blind trial, the arm is the one received.
     elif (treatment := record.treatment) and not (protocol.is_double_blind or subject.is_blind):
         yield "14. Received", protocol.doses[treatment.dose - 1] if treatment.dose else treatment.arm or "no treatment"
-    dosings = record.dosings
-    last = next((it for it in reversed(dosings) if not is_before(case.latest, it, protocol.zone)), None)
-    amount = f"{last.amount:.10g} {last.unit or ''}".strip() if last and last.amount is not None else None
-    yield "15. Last dose by onset", "blinded" if subject.is_blind else amount
+    yield "15. Last dose by onset", "blinded" if subject.is_blind else dose_by_onset(record, case.latest) or None
     yield "16. Route", protocol.safety.route
     yield "17. Indication", protocol.safety.indication
     dosing_tells = subject.is_blind and not protocol.is_double_blind  # the control may be no treatment at all
-    yield from ((label, "blinded" if dosing_tells else text) for label, text in _therapy(dosings, protocol))
+    yield from ((label, "blinded" if dosing_tells else text) for label, text in _therapy(record))
     yield "20. Did it abate after stopping?", said(case.latest, "dechallenge", protocol)
     yield "21. Did it reappear after reintroduction?", said(case.latest, "rechallenge", protocol)
 
 
-def _therapy(dosings: Sequence[Dosing], protocol: Protocol) -> Iterator[Item]:
+def _therapy(record: ParticipantRecord) -> Iterator[Item]:
     dates = duration = None
-    if dosings:
-        zone, first = protocol.zone, dosings[0]
-        end = max(day_of(it.ended_at, zone) if it.ended_at else date_of(it, zone) for it in dosings)
+    if end := last_day_dosed(record):
+        protocol, first = record.protocol, record.dosings[0]
         began, days = (
             as_reported(first.occurred_at, protocol, first.date_as_reported),
-            (end - date_of(first, zone)).days + 1,
+            (end - date_of(first, protocol.zone)).days + 1,
         )
         dates, duration = f"From {began}; last recorded on {day(end)}", f"{days} day{'s' * (days != 1)}, as recorded"
     yield "18. Therapy dates", dates

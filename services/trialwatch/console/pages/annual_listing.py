@@ -19,7 +19,7 @@ def ask_for_period(visit: InTrial) -> Response:
 def read_file(visit: InTrial, form: Typed) -> Response:
     annual.offered_period(visit.service, visit.caller)  # so that a role which may not is refused, not shown the form
     with form.catching():
-        wanted = annual.WantedTable.parse(form.filled("start", "end", "lock_point", "table"))
+        wanted = annual.WantedTable.parse(form.filled("start", "end", "lock_point", "previous_lock_point", "table"))
         file = annual.read_listing(visit.service, visit.caller, wanted, wanted.table if form["table"] else "pdf")
         return Response(file.content, headers=file.headers)
     return _page(visit, form)

@@ -17,14 +17,15 @@ from trialwatch.operations.core.sight import arm_of_case, is_released
 from trialwatch.operations.reporting.cuts import last_entry_by
 from trialwatch.operations.reporting.library import File, file_of
 from trialwatch.operations.reporting.refolding import fold_without_results
-from trialwatch.protocol.calendar import DAY, day_of, end_of, whole_date
+from trialwatch.protocol.calendar import DAY, date_of, day_of, end_of, whole_date
 from trialwatch.protocol.events import Treatment
 from trialwatch.protocol.fields import YEARS, Model, parse_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted
 from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED
-from trialwatch.reports.annual.listing import NOT_ENROLLED, STILL_BLIND, Listing, Period, Serious, Subject
+from trialwatch.reports.annual.listing import NOT_ENROLLED, NOT_TREATED, STILL_BLIND, Listing, Period, Serious, Subject
 from trialwatch.reports.annual.paper import document_of
+from trialwatch.reports.annual.receipts import Placing, Receipts, place
 from trialwatch.reports.annual.spreadsheets import Sheet, csv_of
 from trialwatch.reports.dossier import UNKNOWN_ARM, group_label
 from trialwatch.reports.wording import day, local_time
@@ -52,6 +53,9 @@ class Wanted(Model):
     lock_point: _DayOrTime | None = Field(
         default=None, description="Use what had been recorded by this day's end, or by this time. The default is `end`."
     )
+    previous_lock_point: _DayOrTime | None = Field(
+        default=None, description="That of the previous period's listing. The default is the day before `start`."
+    )
 
 
 class WantedTable(Wanted):
@@ -72,6 +76,7 @@ def read_listing(service: Service, caller: Caller, wanted: Wanted, form: Literal
     content = as_pdf(document_of(listing)) if form == "pdf" else csv_of(listing, form)
     (start, end), locked = listing.period, listing.lock_point
     about = {"start": str(start), "end": str(end), "lock_point": locked.isoformat(), "shows_arms": listing.closed}
+    about["previous_lock_point"] = listing.previous_lock_point.isoformat()
     log_unblinded_read(service, caller, "annual_listing", **about, format=form, sha256=sha256(content).hexdigest())
     name = f"{caller.trial}-{'CLOSED' if listing.closed else 'open'}-DSUR-{end}{'-draft' * listing.draft}"
     return file_of(content, f"{name}.pdf" if form == "pdf" else f"{name}-{form}.csv")
@@ -86,8 +91,7 @@ def _period(wanted: Wanted, today: date) -> Period:
 
 
 def _lock_point(wanted: Wanted, period: Period, log: Log, protocol: Protocol) -> datetime:
-    given = wanted.lock_point or period.end
-    moment = given if isinstance(given, datetime) else end_of(given, protocol.zone)
+    moment = _moment(wanted.lock_point or period.end, protocol)
     if day_of(moment, protocol.zone) < period.end:
         fault = f"is before the period's last day, {day(period.end)}; give that day or a later one"
     elif moment < (began := log.time_of(1)):
@@ -97,33 +101,56 @@ def _lock_point(wanted: Wanted, period: Period, log: Log, protocol: Protocol) ->
     raise InvalidInput([Problem(("lock_point",), fault)])
 
 
+def _previous_lock_point(
+    wanted: Wanted, period: Period, lock_point: datetime, log: Log, protocol: Protocol
+) -> datetime:
+    """By default the earliest day that it can have been, so that no reaction is lost between two listings."""
+    eve = period.start - DAY
+    if wanted.previous_lock_point is None:
+        return min(end_of(max(eve, day_of(log.time_of(1), protocol.zone)), protocol.zone), lock_point)
+    moment = _moment(wanted.previous_lock_point, protocol)
+    if day_of(moment, protocol.zone) < eve:
+        fault = f"is before the previous period's last day, {day(eve)}; give that day or a later one"
+    elif moment > lock_point:
+        fault = f"is after this listing's own lock point, {local_time(lock_point, protocol)}; check both"
+    else:
+        return moment
+    raise InvalidInput([Problem(("previous_lock_point",), fault)])
+
+
+def _moment(given: date | datetime, protocol: Protocol) -> datetime:
+    return given if isinstance(given, datetime) else end_of(given, protocol.zone)
+
+
 def _listing(service: Service, caller: Caller, wanted: Wanted) -> Listing:
-    now, zone = service.now(), caller.protocol.zone
-    period = _period(wanted, day_of(now, zone))
+    now = service.now()
+    period = _period(wanted, day_of(now, caller.protocol.zone))
     with service.reading(caller.trial) as log:
         lock_point = _lock_point(wanted, period, log, caller.protocol)
-        moments = end_of(period.start - DAY, zone), min(end_of(period.end, zone), lock_point), lock_point
-        before, during, place = (last_entry_by(log, moment) for moment in moments)
+        previous = _previous_lock_point(wanted, period, lock_point, log, caller.protocol)
+        before, through = last_entry_by(log, previous), last_entry_by(log, lock_point)
         trial = Trial(service.protocol(log, 1))
-    known: list[set[str]] = []  # the reactions, as the period began and as it ended
-    for after, until in ((0, before), (before, during)):
-        fold_without_results(service, trial, after, until)
-        known.append({case.id for case in trial.cases() if case.related})
-    fold_without_results(service, trial, during, place)
-    news = known[1] - known[0]
+    receipts = Receipts(trial)
+    fold_without_results(service, trial, 0, before, receipts.catch_up)
+    as_last_locked = receipts.days()
+    fold_without_results(service, trial, before, through, receipts.catch_up)
+    received = receipts.days()
+    placings = {name: place(days, as_last_locked.get(name, []), *period) for name, days in received.items()}
     with service.reading(caller.trial) as log:
-        sight = _Sight(log, caller, trial, place)
-        events = [sight.serious(case, is_news=case.id in news) for case in trial.cases()]
+        sight = _Sight(log, caller, trial, through, period.end)
+        events = [sight.serious(case, placings.get(case.id)) for case in trial.cases()]
     return Listing(
         protocol=trial.protocol,
         protocol_version=trial.state.protocol_version,
         period=period,
         lock_point=min(lock_point, now),
+        previous_lock_point=min(previous, now),
         draft=lock_point > now,
         groups=sight.groups,
         subjects=sight.subjects(),
         events=events,
-        shows_dosing=sight.splits or trial.protocol.is_double_blind,
+        received_later=sum(days[0] > period.end for days in received.values()),
+        shows_dosing=sight.shows_dosing,
         closed=not trial.protocol.is_open_label and (sight.splits or any(it.group in sight.groups for it in events)),
     )
 
@@ -131,29 +158,37 @@ def _listing(service: Service, caller: Caller, wanted: Wanted) -> Listing:
 class _Sight:
     """The arms that a caller could know at the lock point. A later unblinding must not change an earlier listing."""
 
-    def __init__(self, log: Log, caller: Caller, trial: Trial, place: int) -> None:
-        self._log, self._caller, self._trial, self._place = log, caller, trial, place
+    def __init__(self, log: Log, caller: Caller, trial: Trial, through: int, end: date) -> None:
+        self._log, self._caller, self._trial, self._through, self._end = log, caller, trial, through, end
         protocol = trial.protocol
         levels: list[str | int] = [*protocol.arms, *range(1, len(protocol.doses) + 1)]
         self.groups = [*(group_label(protocol, level) for level in levels), UNKNOWN_ARM]
-        self.splits = caller.role in UNBLINDED or protocol.is_open_label or is_released(log, by=place)
+        self.splits = caller.role in UNBLINDED or protocol.is_open_label or is_released(log, by=through)
+        self.shows_dosing = self.splits or protocol.is_double_blind
         self._records = {it.id: trial.reporting(it).record for it in trial.roster.everyone()}
 
     def subjects(self) -> list[Subject]:
         enrolled = (record for record in self._records.values() if record.enrolment)
-        return [Subject(it, self._received(it) if self.splits else None) for it in enrolled]
+        if not self.splits:
+            return [Subject(it, None) for it in enrolled]
+        return [Subject(it, self._received(it) if self._was_treated(it) else NOT_TREATED) for it in enrolled]
 
-    def serious(self, case: Case, *, is_news: bool) -> Serious:
+    def serious(self, case: Case, placing: Placing | None) -> Serious:
         record = self._records[case.participant]
         if record.enrolment is None:
             group = NOT_ENROLLED
+        elif self.shows_dosing and not (self._was_treated(record) or record.is_emergent(case.event)):
+            group = NOT_TREATED
         elif self.splits:
             group = self._received(record)
         else:
             participant = self._trial.context.participant(case.participant)
-            arm = arm_of_case(self._log, self._caller, participant, case.id, by=self._place)
+            arm = arm_of_case(self._log, self._caller, participant, case.id, by=self._through)
             group = arm if arm and arm in self.groups else STILL_BLIND
-        return Serious(case, record, group, is_news)
+        return Serious(case, record, group, placing)
+
+    def _was_treated(self, record: ParticipantRecord) -> bool:
+        return record.first_dose is not None and date_of(record.first_dose, record.protocol.zone) <= self._end
 
     def _received(self, record: ParticipantRecord) -> str:
         """Of doses, the first: a later reduction must not move an event away from the dose that was on trial."""

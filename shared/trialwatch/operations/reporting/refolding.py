@@ -1,6 +1,6 @@
 """Folding a log again for a report, without holding its laboratory results, of which there may be millions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 
 from sqlalchemy import ColumnElement, and_, or_
@@ -46,12 +46,13 @@ def fold_setting_results_aside(service: Service, trial: Trial, after: int, until
             trial.context.participant(given.participant).history.set_aside()
 
 
-def fold_without_results(service: Service, trial: Trial, after: int, until: int) -> None:
+def fold_without_results(service: Service, trial: Trial, after: int, until: int, watch: Callable[[], None]) -> None:
     """Far quicker, for a reader of cases and doses alone. What its rules conclude is then of no use."""
     dates_move_time = trial.protocol.clock == "occurred"  # and a case's receipt goes by the trial's time
     for given, recorded_at in _inputs(service, trial, after, until, results=dates_move_time):
         if not isinstance(given, LabResult):
             trial.apply(given, recorded_at)
+            watch()
         elif dates_move_time:
             trial.advance_for(given)
 

@@ -11,7 +11,7 @@ from trialwatch.protocol.events import Dosing
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Variable
-from trialwatch.reports.annual.listing import Listing
+from trialwatch.reports.annual.listing import NOT_TREATED, Listing
 from trialwatch.reports.wording import shown
 
 _DEMOGRAPHIC = re.compile(r"age(_?group)?|sex|gender|male|female|race|ethnic(ity|_group)?", re.IGNORECASE)
@@ -29,7 +29,8 @@ def columns_of(listing: Listing) -> dict[str, list[ParticipantRecord]]:
     """A reader who may not know everyone's arm gets only the total, so that nothing can be had by subtraction."""
     exposed = listing.exposed
     present = {it.group for it in exposed}
-    groups = {name: [it.record for it in exposed if it.group == name] for name in listing.groups if name in present}
+    names = [name for name in (*listing.groups, NOT_TREATED) if name in present]
+    groups = {name: [it.record for it in exposed if it.group == name] for name in names}
     return groups | {"All": [it.record for it in exposed]}
 
 

@@ -8,10 +8,17 @@ from trialwatch.protocol.causality import CAUSES
 from trialwatch.protocol.criteria import plain
 from trialwatch.protocol.events import Dosing
 from trialwatch.protocol.reported_dates import stated
-from trialwatch.protocol.seriousness import CRITERIA, is_fatal
-from trialwatch.reports.annual.listing import Listing, Serious
+from trialwatch.protocol.seriousness import CRITERIA
+from trialwatch.reports import case_lines, case_wording
+from trialwatch.reports.annual.listing import NOT_TREATED, Listing, Serious
 from trialwatch.reports.safety.terms import Terms, class_of
-from trialwatch.reports.wording import shown
+from trialwatch.reports.wording import day
+
+_GROUNDS = {
+    "new": "Became known as a reaction on {}.",
+    "follow_up": "Belongs to an earlier period too. A follow-up was received on {}.",
+    "carried_over": "Known as a reaction since {}, but recorded after the previous listing's lock point.",
+}
 
 
 class Line(NamedTuple):
@@ -20,13 +27,16 @@ class Line(NamedTuple):
     case: str
     participant: str
     site: str
+    country: str
     age: str
     sex: str
     group: str
+    dose: str  # the last by the onset
     organ_class: str
     term: str
     onset: date | str  # or as much of it as was reported
     first_dose: date | str
+    last_dose: date | str
     received: date
     seriousness: str
     grade: str
@@ -40,7 +50,7 @@ class Line(NamedTuple):
 
 def lines_of(listing: Listing) -> list[Line]:
     """By organ class, and then by onset."""
-    terms = Terms([it.case.event for it in listing.cumulative])
+    terms = Terms([it.case.event for it in listing.events])
 
     def place(it: Serious) -> tuple[bool, str, date, str]:
         organ_class = class_of(it.case.event)
@@ -51,7 +61,6 @@ def lines_of(listing: Listing) -> list[Line]:
 
 def _line(it: Serious, terms: Terms, listing: Listing) -> Line:
     case, event, record, protocol = it.case, it.case.event, it.record, listing.protocol
-    age, sex = (record.baseline.get(name) for name in (protocol.safety.age or "age", protocol.safety.sex or "sex"))
     dose = record.first_dose if listing.shows_dosing and isinstance(record.first_dose, Dosing) else None
     onset, dosed = (
         stated("occurred_at", fact.occurred_at, fact.date_as_reported).partial or listing.day_of(fact) if fact else ""
@@ -61,30 +70,37 @@ def _line(it: Serious, terms: Terms, listing: Listing) -> Line:
         case=case.id,
         participant=case.participant,
         site=case.site or "",
-        age="" if age is None else shown(age),
-        sex="" if sex is None else shown(sex),
+        country=case_lines.demographic(record, "country"),
+        age=case_lines.demographic(record, "age"),
+        sex=case_lines.demographic(record, "sex"),
         group=it.group,
+        dose=case_lines.dose_by_onset(record, event) if it.group in listing.groups else "",  # it shows the arm
         organ_class=terms.classes[class_of(event)],
         term=terms.names[plain(event.term)],
         onset=onset,
         first_dose=dosed,
+        last_dose=(listing.shows_dosing and case_lines.last_day_dosed(record)) or "",
         received=day_of(case.received_at, protocol.zone),
         seriousness=", ".join(CRITERIA[criterion] for criterion in event.criteria or ()),
         grade=str(event.grade or ""),
-        site_view=CAUSES[case.site_cause] if case.site_cause else event.relation or "Not judged",
+        site_view=case_wording.site_view(case, protocol),
         sponsor_view=CAUSES[case.assessment.cause] if case.assessment else "Not judged",
-        expectedness={True: "Expected", False: "Unexpected", None: "Not judged"}[case.expected],
-        susar="No" if not case.is_susar else "Yes" if case.is_assessed else "Assumed, until assessed",
-        outcome=event.outcome or ("Fatal" if is_fatal(event) else "Resolved" if event.resolved_at else ""),
+        expectedness=case_wording.expectedness(case.expected),
+        susar=case_lines.susar(case),
+        outcome=case_lines.outcome(event),
         comment=" ".join(_comments(it, listing)),
     )
 
 
 def _comments(it: Serious, listing: Listing) -> list[str]:
-    earlier = listing.day_of(it.case.event) < listing.period.start
+    assert it.placing
+    ground, received = it.placing
+    is_plain = ground == "new" and received == day_of(it.case.received_at, listing.protocol.zone)
+    came_first = isinstance(it.record.first_dose, Dosing) and not it.record.is_emergent(it.case.event)
     comments = {
-        "Began before the period, and became known as a reaction during it.": earlier,
-        "Received no treatment.": listing.shows_dosing and bool(it.record.enrolment) and not it.record.treated,
+        _GROUNDS[ground].format(day(received)): not is_plain,
+        "Received no treatment.": it.group == NOT_TREATED and not it.record.treated,
+        "Began before the first dose.": listing.shows_dosing and came_first,
         "The participant has died.": it.case.followed_by_death,
         "There has been news since the sponsor's assessment.": it.case.outdated,
     }

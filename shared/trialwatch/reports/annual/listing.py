@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.protocol.calendar import Dated, date_of
+from trialwatch.protocol.calendar import Dated, date_of, day_of
 from trialwatch.protocol.model import Protocol
+from trialwatch.reports.annual.receipts import Placing
 from trialwatch.reports.wording import day, local_time
 
 NOT_SENT = "trialwatch sends nothing to a regulator: submitting the report is the sponsor's task."
-STILL_BLIND, NOT_ENROLLED = "Still blind", "Not enrolled"
+STILL_BLIND, NOT_TREATED, NOT_ENROLLED = "Still blind", "Not treated", "Not enrolled"
 
 
 class Period(NamedTuple):
@@ -34,7 +35,7 @@ class Serious(NamedTuple):
     case: Case
     record: ParticipantRecord
     group: str  # the arm or dose in words, or else why it is not given
-    is_news: bool  # it became known as a reaction during the period
+    placing: Placing | None  # if it is one of the period's reactions
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,12 @@ class Listing:
     protocol_version: int
     period: Period
     lock_point: datetime
+    previous_lock_point: datetime
     draft: bool  # the lock point has not come, so more may yet be recorded
     groups: Sequence[str]  # every arm or dose in words, in the protocol's order, and then an unknown one
     subjects: Sequence[Subject]  # all who were enrolled by the lock point
     events: Sequence[Serious]  # all that were recorded by then
+    received_later: int  # reactions that belong to a later period alone
     closed: bool
     shows_dosing: bool  # where the arms are not made to look alike, that a dose was given can betray the arm
 
@@ -56,13 +59,15 @@ class Listing:
 
     @property
     def cumulative(self) -> list[Serious]:
-        return [it for it in self.events if self.is_by_the_end(it.case.event)]
+        """With any that was received by then, whose later onset must be a mistake."""
+        zone, end = self.protocol.zone, self.period.end
+        return [
+            it for it in self.events if self.is_by_the_end(it.case.event) or day_of(it.case.received_at, zone) <= end
+        ]
 
     @property
     def reactions(self) -> list[Serious]:
-        """One that began earlier belongs to the period in which it became known, or no listing would have it."""
-        related = (it for it in self.cumulative if it.case.related)
-        return [it for it in related if it.is_news or self.day_of(it.case.event) >= self.period.start]
+        return [it for it in self.events if it.placing]
 
     @property
     def marking(self) -> str:

@@ -9,11 +9,12 @@ from trialwatch.reports.annual import exposure, tabulation
 from trialwatch.reports.annual.exposure import Count
 from trialwatch.reports.annual.lines import Line, lines_of
 from trialwatch.reports.annual.listing import NOT_SENT, STILL_BLIND, Listing
+from trialwatch.reports.case_lines import SUSAR
 from trialwatch.reports.document import Block, Document, Facts, Section, Table, Text
-from trialwatch.reports.wording import day
+from trialwatch.reports.wording import day, local_time
 
 _DRAFT = "This is a draft: its data lock point has not come, so it will change as more is recorded."
-_AS_RECEIVED = "Here and below, participants count under what they received; if nothing, under what was assigned."
+_AS_RECEIVED = "Here and below, participants count under what they received."
 
 
 def document_of(listing: Listing) -> Document:
@@ -24,6 +25,7 @@ def document_of(listing: Listing) -> Document:
         "Sponsor": protocol.safety.sponsor,
         "Period": f"{listing.period}, by days in {protocol.zone}",
         "Data" if listing.draft else "Data lock point": f"As recorded by {listing.lock_point_in_words}",
+        "Previous lock point": local_time(listing.previous_lock_point, protocol),
         "Prepared by": f"trialwatch {SOFTWARE_VERSION}",
     }
     secrecy = "It shows arms, and is not for anyone who is blind to them." if listing.closed else None
@@ -56,9 +58,17 @@ def _exposure(listing: Listing) -> Iterator[Block]:
 
 
 def _reactions(listing: Listing) -> Iterator[Block]:
-    if not (lines := lines_of(listing)):
-        yield Text("No serious adverse reaction has been reported for this period.")
-        return
+    lines = lines_of(listing)
+    yield _line_listing(lines, listing) if lines else Text("No serious adverse reaction was received in this period.")
+    if later := listing.received_later:
+        yield Text(
+            f"Reactions that became known after the period, and belong to a later listing: {later:,}. An event with "
+            "no date of receipt counts as received when it was recorded.",
+            stressed=True,
+        )
+
+
+def _line_listing(lines: list[Line], listing: Listing) -> Table:
     grouping = "Arm" if listing.protocol.arms else "Dose"
     header = ["Case", grouping, "Reaction", "Dates", "Cause", "Expectedness", "Outcome"]
     rows: list[list[str]] = []
@@ -66,19 +76,27 @@ def _reactions(listing: Listing) -> Iterator[Block]:
         rows += [[organ_class], *map(_cells, found)]
     note = (
         "A serious event is a reaction if the site or the sponsor holds it related, and until either has judged. It "
-        "belongs to the period if it began in it, or first became known as a reaction in it. A SUSAR is a suspected "
-        "unexpected serious adverse reaction."
+        "belongs to the period in which the sponsor received it, or the news that made it a reaction, and to any in "
+        f"which a follow-up was received. {SUSAR}"
     )
     people = len({line.participant for line in lines})
-    yield Table(f"Cases: {len(lines):,}. Participants: {people:,}", header, rows, note, numeric=False)
+    return Table(f"Cases: {len(lines):,}. Participants: {people:,}", header, rows, note, numeric=False)
 
 
 def _cells(line: Line) -> list[str]:
+    who = {
+        "Participant": line.participant,
+        "Site": line.site,
+        "Country": line.country,
+        "Age": line.age,
+        "Sex": line.sex,
+    }
+    doses = {"First dose": line.first_dose, "Last dose": line.last_dose}
     return [
-        _stacked({"": line.case, "Participant": line.participant, "Site": line.site, "Age": line.age, "Sex": line.sex}),
-        line.group,
-        _stacked({"": line.term, "Grade": line.grade, "Serious by": line.seriousness}),
-        _stacked({"Onset": line.onset, "First dose": line.first_dose, "Received": line.received}),
+        _stacked({"": line.case, **who}),
+        _stacked({"": line.group, "Dose at onset": line.dose}),
+        _stacked({"": line.term, "Grade": line.grade, "Criteria": line.seriousness}),
+        _stacked({"Onset": line.onset, **doses, "Received": line.received}),
         _stacked({"Site": line.site_view, "Sponsor": line.sponsor_view}),
         _stacked({"": line.expectedness, "SUSAR": line.susar}),
         f"{line.outcome or 'Not reported'}\n{line.comment}".strip(),

@@ -13,9 +13,9 @@ from trialwatch.reports.trail_csv import never_a_formula
 Sheet = Literal["reactions", "events", "exposure"]
 
 _LINE = (
-    *("Case", "Participant", "Site", "Age", "Sex", "Arm or dose", "Organ class", "Term", "Onset", "First dose"),
-    *("Received", "Seriousness criteria", "Grade", "Site's view of cause", "Sponsor's view of cause", "Expectedness"),
-    *("SUSAR", "Outcome", "Comment"),
+    *("Case", "Participant", "Site", "Country", "Age", "Sex", "Arm or dose", "Dose at onset", "Organ class", "Term"),
+    *("Onset", "First dose", "Last dose", "Received", "Seriousness criteria", "Grade", "Site's view of cause"),
+    *("Sponsor's view of cause", "Expectedness", "SUSAR", "Outcome", "Comment"),
 )
 
 

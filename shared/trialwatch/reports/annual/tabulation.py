@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Iterator
 
 from trialwatch.reports.annual.exposure import Count
-from trialwatch.reports.annual.listing import NOT_ENROLLED, STILL_BLIND, Listing, Serious
+from trialwatch.reports.annual.listing import NOT_ENROLLED, NOT_TREATED, STILL_BLIND, Listing, Serious
 from trialwatch.reports.safety.terms import Terms
 
 
 def columns_of(listing: Listing) -> dict[str, list[Serious]]:
     events = listing.cumulative
-    groups = {name: [it for it in events if it.group == name] for name in (*listing.groups, STILL_BLIND, NOT_ENROLLED)}
+    names = (*listing.groups, STILL_BLIND, NOT_TREATED, NOT_ENROLLED)
+    groups = {name: [it for it in events if it.group == name] for name in names}
     wanted = {it.group for it in listing.exposed}  # an arm with no event is a finding, if the reader may know it
     return {name: found for name, found in groups.items() if found or name in wanted} | {"All": events}
 
