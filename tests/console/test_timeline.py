@@ -140,3 +140,17 @@ def test_the_plot_keeps_to_the_most_abnormal_tests_and_any_that_is_asked_for(har
     assert "The plot has 6 of 10 tests" in monitor.get("queries/timeline", participant="P1").text
     picture = monitor.get("queries/timeline.svg", participant="P1", analyte="T2").html
     assert re.findall(r">T(\d+),", picture) == ["10", "9", "8", "7", "6", "5", "2"]
+
+
+@pytest.mark.parametrize(
+    ("death", "by", "site_sees"),
+    [
+        (fact("end", "withdrawal", 12, reason="Patient died"), "edc", "withdrawn"),
+        (fact("end", "withdrawal", 12, reason="Patient died"), "site", "died"),
+        (fact("end", "adverse_event", 12, term="Sepsis", serious=True, grade=5), "site", "died"),
+    ],
+)
+def test_a_death_is_shown_to_those_who_may_know_of_it(harness, death, by, site_sees):
+    trial = started(harness, course()[:2])
+    trial.post([death], by)
+    assert [read(trial, who)["standing"] for who in ("dsmb", "safety_monitor", "site")] == ["died", "died", site_sees]

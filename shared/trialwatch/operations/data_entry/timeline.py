@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+from trialwatch.conduct.deaths import unexplained_death
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.unreported_deaths import needs_adverse_event
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotFound
 from trialwatch.operations.core.service import Service
@@ -19,14 +22,14 @@ from trialwatch.operations.state.saved import trial_time
 from trialwatch.operations.trials.dosing import is_held
 from trialwatch.protocol.calendar import Dated, date_of, days_between
 from trialwatch.protocol.causality import Cause
-from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, LabResult, Treatment
+from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, LabResult, Treatment, Withdrawal
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.laboratory import series_in, times_upper_limit
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.normal_range import Level, level_of
 from trialwatch.protocol.reported_dates import stated
 from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED
-from trialwatch.protocol.seriousness import is_serious
+from trialwatch.protocol.seriousness import is_fatal, is_serious, means_death
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,11 +145,15 @@ def read_timeline(service: Service, caller: Caller, participant: str) -> Timelin
     findings = (it for it in facts if isinstance(it, AdverseEvent | LabResult))
     withheld = {it.id for it in findings if not is_shown_in_full(caller, it, first_version(history, it))}
     harms = sorted((it for it in record.adverse_events if it.id not in withheld), key=lambda it: it.occurred_at)
+    withdrawals = (
+        it for it in record.standing.of(Withdrawal) if is_shown_in_full(caller, it, first_version(history, it))
+    )
+    died = any(map(is_fatal, harms)) or any(means_death(it.reason, protocol) for it in withdrawals)
     analytes = list(_analytes(record, first, withheld))
     return Timeline(
         participant=participant,
         site=caller.site or record.site,
-        standing=standing_of(record, None),
+        standing="died" if died or _knows_of_death(caller, whole, known) else standing_of(record, None),
         arm=record.arm if caller.role in UNBLINDED else None,
         dose=protocol.doses[record.dose - 1] if record.dose and shows_amounts else None,
         dosing_held=_is_held(service, caller, participant),
@@ -160,6 +167,14 @@ def read_timeline(service: Service, caller: Caller, participant: str) -> Timelin
         vital_signs=[it for it in analytes if it.is_vital_sign],
         outcomes=_outcomes(whole, caller) if record.enrolment and caller.role in SEES_SAFETY else [],
     )
+
+
+def _knows_of_death(caller: Caller, record: ParticipantRecord, known: Participant | None) -> bool:
+    """Of one with no fatal adverse event. It may be a blinded outcome, so the monitor sees it only if alerted."""
+    if caller.site or (death := unexplained_death(record)) is None:
+        return False
+    in_a_case = known is not None and any(it.gravity.followed_by_death for it in known.serious.values())
+    return caller.role in UNBLINDED or in_a_case or needs_adverse_event(record, death)
 
 
 def _is_held(service: Service, caller: Caller, participant: str) -> bool | None:
