@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from support.blind import double_blind, load, without_arms
 from support.harness import Harness
 from support.reports import Html, cut, fetch
 from support.trials import Events, day, two_arms
@@ -125,8 +126,8 @@ def test_a_participant_counts_once_under_a_term_at_their_worst_grade(reports):
         "All": ["2", "1", "3"],
         "Serious": ["0", "1", "1"],
     }
-    assert [row[1:3] + row[-2:] for row in closed.tables["Every serious event"][1:]] == [
-        ["Stroke", "5", "P1", "placebo"]
+    assert [[row[1], row[-1]] for row in closed.tables["Every serious event"][1:]] == [
+        ["Stroke, grade 5", "P1, placebo"]
     ]
     assert "Wrong patient" not in closed.text
     assert "Stroke" in pooled.text
@@ -142,7 +143,7 @@ def test_enrolment_screening_flow_and_deviations(reports):
     assert pooled.rows("Results of screening")["Ineligible"] == ["2 (66.7%)"]
     assert pooled.rows("Why patients were not enrolled") == {"Ineligible": ["2", "Too old"]}
     windows, survival = "Follow-up for bleed, score", "Follow-up for survival"
-    assert list(pooled.rows("Flow of participants", windows).values()) == [[share(n, 40)] for n in (11, 28, 1)]
+    assert list(pooled.rows("Flow of participants", windows).values()) == [[share(n, 40)] for n in (11, 27, 1, 1)]
     assert list(pooled.rows("Flow of participants", survival).values()) == [[share(n, 40)] for n in (39, 1)]
     assert {stage: cells[-1] for stage, cells in closed.rows("Flow of participants", survival).items()} == {
         "Had the event": share(1, 40),
@@ -154,3 +155,41 @@ def test_enrolment_screening_flow_and_deviations(reports):
     assert (
         crossed == closed.rows("Flow of participants")["Given another treatment"] == [share(1, 26), "0", share(1, 40)]
     )
+
+
+@pytest.mark.slow
+def test_serious_events_have_both_views_and_the_flow_counts_the_dosed_and_the_dead(harness):
+    trial, events = harness.trial(double_blind() | {"time_zone": "Asia/Tokyo"}), Events()
+    for _ in range(4):
+        events.add("dosing", events.enrol(arm="drug"), on=1)
+    events.add("treatment", events.enrol(arm="placebo"), on=1)
+    events.add("withdrawal", "P3", on=9, reason="Died at home")
+    harms = [
+        events.add("adverse_event", "P1", on=5, term="Pneumonia", serious=True, grade=5, relation="Y", expected=True),
+        events.add("adverse_event", "P2", on=6, term="Syncope", serious=True, relation="NOT RELATED"),
+    ]
+    events.add("adverse_event", "P4", on=7, term="Fall", serious=True)
+    events, arms = without_arms(events)
+    trial.post(events)
+    load(trial, arms)
+    monitor = harness.console(trial, "safety_monitor")
+    for harm, expected in zip(harms, (False, True), strict=True):
+        view = {"participant": harm["participant"], "event": harm["id"], "cause": "possible", "expected": expected}
+        monitor.signed_call("cases/assessments", view)
+    summary = trial.must(201, "POST", "safety-summaries", "safety_monitor")["id"]
+    pooled, closed, summary = (Html(fetch(trial, report)) for report in (*cut(trial), summary))
+    for report in (pooled, closed, summary):
+        assert [row[2:5] for row in report.tables["Every serious event"]] == [
+            ["Site's view", "Sponsor's view", "SUSAR"],
+            ["Related; expected", "Possibly related; unexpected", "Yes"],
+            ["Not related", "Possibly related; expected", "No"],
+            ["Not judged", "Not judged", "Assumed, until assessed"],
+        ]
+        treatment = report.rows("Flow of participants", "Treatment")
+        assert [cells[-1] for cells in treatment.values()] == [share(4, 5), "0", share(1, 5), "0"]
+        assert ("JST" in report.text, "UTC" in report.text) == (True, False)
+        assert ("P1" in report.text) == ("CLOSED" in report.text) == (report is not pooled)
+    assert closed.rows("Flow of participants")["Died"] == [share(2, 4), "0", share(2, 5)]
+    flow = pooled.rows("Flow of participants")
+    assert flow["Died of a reported adverse event"] == flow["Withdrew"] == [share(1, 5)]
+    assert "placebo" not in summary.text

@@ -1,14 +1,17 @@
 """One participant, as reports count them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Literal, NamedTuple, Self
 
+from trialwatch.conduct.cases.case import Case as SeriousCase
+from trialwatch.conduct.deaths import unexplained_death
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.protocol.events import AdverseEvent, Baseline, Screening
 from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.seriousness import is_fatal
 from trialwatch.rules.participant import FollowUp
 
 Progress = Literal["recorded", "awaited", "overdue", "withdrew"]
@@ -27,17 +30,20 @@ class Case(NamedTuple):
     enrolled_at: datetime | None
     baseline: Baseline
     received: Received | None
+    dosed: bool
     withdrawn: bool
     progress: Mapping[str, Progress]  # by reported endpoint
     adverse_events: tuple[AdverseEvent, ...]
+    serious: tuple[SeriousCase, ...]
     queries: tuple[Query, ...]
     # What a pooled report is not given:
     group: str | int | None  # the arm, or the dose's level
     values: Mapping[str, Scalar | FollowUp]
+    died_otherwise: bool  # with no fatal adverse event; such a death may be the trial's outcome
     missed: tuple[str, ...] = ()  # the arms that were added too late for them
 
     @classmethod
-    def of(cls, participant: Participant, record: ParticipantRecord) -> Self:
+    def of(cls, participant: Participant, record: ParticipantRecord, serious: Iterable[SeriousCase]) -> Self:
         enrolment, protocol = record.enrolment, record.protocol
         values = {
             name: record.follow_up(name) if endpoint.type == "time_to_event" else record.value(name)
@@ -50,17 +56,24 @@ class Case(NamedTuple):
             enrolled_at=participant.enrolled_at,
             baseline=enrolment.baseline if enrolment else {},
             received=_received(record),
+            dosed=bool(record.dosings),
             withdrawn=record.withdrawn,
             progress={name: _progress(record, name) for name in protocol.measured},
             adverse_events=tuple(record.adverse_events),
+            serious=tuple(serious),
             queries=tuple(participant.queries),
             group=(enrolment.arm or enrolment.dose) if enrolment else None,
             values={name: value for name, value in values.items() if value is not None},
+            died_otherwise=unexplained_death(record) is not None,
             missed=participant.seat.missed,
         )
 
+    @property
+    def died(self) -> bool:
+        return self.died_otherwise or any(map(is_fatal, self.adverse_events))
+
     def pooled(self) -> Self:
-        return self._replace(received=self._by_the_queries(), group=None, values={}, missed=())
+        return self._replace(received=self._by_the_queries(), group=None, values={}, died_otherwise=False, missed=())
 
     def _by_the_queries(self) -> Received | None:
         """Under a double blind, a wrong kit counts as another treatment whatever it held."""

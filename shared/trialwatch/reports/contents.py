@@ -9,7 +9,7 @@ from trialwatch.protocol.reports import SummaryKind
 from trialwatch.reports.document import Block, Document, Facts, Section, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections import governance, harms, measurements, recruitment, rules, safety
-from trialwatch.reports.wording import when, words
+from trialwatch.reports.wording import local_time, words
 
 ReportKind = Literal["open", "closed", "look", SummaryKind]
 
@@ -76,7 +76,7 @@ def compose(kind: ReportKind, dossier: Dossier, further: Sequence[Section] = ())
         trial_title=dossier.protocol.title,
         closed=dossier.closed,
         cut=dossier.cut,
-        cut_time=when(dossier.cut_at),
+        cut_time=local_time(dossier.cut_at, dossier.protocol),
         notice=_notice(dossier),
         facts=_particulars(dossier),
         sections=[section for section in (*sections, *further) if section.blocks],
@@ -100,18 +100,24 @@ def _sections(title: str, dossier: Dossier) -> Iterator[Section]:
 
 
 def _notice(dossier: Dossier) -> str:
+    if dossier.by_group and not dossier.closed:
+        return "This report is open, as the trial is open-label. It can name participants."
     if not dossier.closed:
         return "This report is open: it compares no arms." if dossier.protocol.arms else "This report is open."
     readers = ", ".join(sorted(map(words, dossier.readers), key=str.casefold))
-    return f"This report is closed: it shows results by {dossier.grouping.lower()}. It is only for: {readers}."
+    why = (
+        f"shows results by {dossier.grouping.lower()}" if dossier.by_group or dossier.rules else "can name participants"
+    )
+    return f"This report is closed: it {why}. It is only for: {readers}."
 
 
 def _particulars(dossier: Dossier) -> Facts:
+    cut_at, trial_time = (local_time(it, dossier.protocol) for it in (dossier.cut_at, dossier.trial_time))
     facts = {
         "Trial": f"{dossier.protocol.id}, protocol version {dossier.protocol_version}",
         "Data cut": dossier.cut,
-        "Data": f"As recorded by {when(dossier.cut_at)}",
-        "Trial time": when(dossier.trial_time) if dossier.trial_time != dossier.cut_at else None,
+        "Data": f"As recorded by {cut_at}",
+        "Trial time": trial_time if dossier.trial_time != dossier.cut_at else None,
         "Place in the log": dossier.place,
         "Enrolment": dossier.enrolment,
         "Prepared by": f"trialwatch {SOFTWARE_VERSION}",

@@ -10,6 +10,7 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.cases import Case
 from trialwatch.reports.safety.profile import Profile
 
@@ -93,6 +94,16 @@ class Dossier:
     @property
     def decisions(self) -> list[Decision]:
         return [decision for record in self.rules.values() for decision in record.decisions]
+
+    @property
+    def names_participants(self) -> bool:
+        """Others who knew a few participants' arms could split a pooled listing. The monitor can read every case."""
+        return self.by_group or (self.closed and set(self.readers) - UNBLINDED == {"safety_monitor"})
+
+    @property
+    def shows_dosing(self) -> bool:
+        """Where the arms are not made to look alike, that a dose was given at all can betray the arm."""
+        return self.by_group or self.protocol.is_double_blind or not self.protocol.arms
 
     @property
     def grouping(self) -> str:

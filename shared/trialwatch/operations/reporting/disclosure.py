@@ -1,6 +1,7 @@
 """Fills a report's dossier with what its readers may know, and nothing else."""
 
 from collections.abc import Iterator
+from datetime import tzinfo
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +12,7 @@ from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Sealed
 from trialwatch.operations.reporting.cuts import Cut, Order
 from trialwatch.operations.reporting.reading import Reading
+from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.dossier import Act, Amendment, Dossier, RuleRecord, Signature
 from trialwatch.reports.wording import day, words
@@ -49,7 +51,7 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
         records=reading.records if trial.protocol.doses and order.rules else (),
         profiles=reading.profiles,
         amendments=list(deeds.amendments()),
-        acts=list(deeds.acts()),
+        acts=list(deeds.acts(trial.protocol.zone)),
     )
 
 
@@ -74,10 +76,10 @@ class _Deeds:
             approval = self._act(f"Version {new['data']['version']} approved", entry, new, why)
             yield Amendment(approval, changes_shown(old["data"]["protocol"], new["data"]["protocol"]))
 
-    def acts(self) -> Iterator[Act]:
+    def acts(self, zone: tzinfo) -> Iterator[Act]:
         """Advice that was not taken, and whatever the unblinded did, can show a result."""
         accepted = {it["data"]["recommendation"] for _, it in self._of("sponsor_decision") if it["data"]["accepted"]}
-        given = {it["data"]["id"]: entry.recorded_at for entry, it in self._of("recommendation")}
+        given = {it["data"]["id"]: day_of(entry.recorded_at, zone) for entry, it in self._of("recommendation")}
         for entry, content in self._entries:
             match content["kind"], content["data"]:
                 case "recommendation", data if self._closed or data["id"] in accepted:

@@ -25,7 +25,7 @@ from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Instant, Label, Model, Name
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted
 from trialwatch.protocol.reports import SEES_POOLED
-from trialwatch.reports.wording import when
+from trialwatch.reports.wording import local_time
 
 MAY_CUT = frozenset({"statistician", "dsmb"})
 
@@ -76,7 +76,12 @@ def order_analysis(service: Service, caller: Caller, content: object) -> ReportR
         transaction, log = evaluator.transaction, evaluator.transaction.log
         now = max(service.now(), log.lock().recorded_at)
         if wanted.cut is None:
-            cut = Cut(name=f"Analyses of {when(now)}", occasion="review", at=now, through_entry=last_entry_by(log, now))
+            cut = Cut(
+                name=f"Analyses of {local_time(now, caller.protocol)}",
+                occasion="review",
+                at=now,
+                through_entry=last_entry_by(log, now),
+            )
         else:
             cut = _named_cut(log, wanted.cut)
         protocol = protocol_at(log, cut.through_entry)
@@ -93,9 +98,13 @@ def order_safety_summary(service: Service, caller: Caller) -> ReportRecord:
         transaction, log, protocol = evaluator.transaction, evaluator.transaction.log, evaluator.trial.protocol
         now = max(service.now(), log.lock().recorded_at)
         cut = Cut(
-            name=f"Safety review of {when(now)}", occasion="review", at=now, through_entry=last_entry_by(log, now)
+            name=f"Safety review of {local_time(now, protocol)}",
+            occasion="review",
+            at=now,
+            through_entry=last_entry_by(log, now),
         )
-        orders = [order("safety", protocol, ["safety_monitor"], by_group=protocol.is_open_label)]
+        summary = order("safety", protocol, ["safety_monitor"], by_group=protocol.is_open_label)
+        orders = [summary.model_copy(update={"closed": True})]  # as it names participants
         reports = log_cut(transaction, f"safety {token_hex(16)}", cut, orders, caller.actor)
         bring_forward(transaction, "report")
         return records_of(log, caller, reports)[0]

@@ -48,7 +48,8 @@ class Reading:
         fold_setting_results_aside(self._service, self.trial, self.place, place)
         amended = self.trial.state.protocol_version != version
         for participant in roster.everyone() if amended else roster.changed.values():
-            self._cases[participant.order] = Case.of(participant, self._record(participant))
+            serious = self.trial.reporting(participant).cases() if participant.serious else ()
+            self._cases[participant.order] = Case.of(participant, self._record(participant), serious)
         roster.changed.clear()
         self.place, self._astray = place, False
 

@@ -6,11 +6,11 @@ from datetime import timedelta
 from trialwatch.conduct.trial import Trial
 from trialwatch.plots.enrolment import planned_size
 from trialwatch.protocol.fields import Days
-from trialwatch.protocol.model import RuleSettings
+from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.variables import Endpoint
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
 from trialwatch.reports.dossier import Act, Dossier
-from trialwatch.reports.wording import heading, shown, when, words
+from trialwatch.reports.wording import heading, local_time, shown, words
 from trialwatch.rules.halting import HaltingSettings
 from trialwatch.rules.registry import KINDS
 
@@ -41,7 +41,7 @@ def amendments(dossier: Dossier) -> Iterator[Block]:
     if not dossier.amendments:
         yield Text("The protocol has not been amended.")
     for amendment in dossier.amendments:
-        yield from _act(amendment.approval)
+        yield from _act(amendment.approval, dossier.protocol)
         rows = [[change.field, shown(change.old), shown(change.new)] for change in amendment.changes]
         yield Table("What changed", ["Setting", "Before", "After"], rows, numeric=False)
 
@@ -52,15 +52,15 @@ def recommendations(dossier: Dossier) -> Iterator[Block]:
     if not dossier.acts:
         yield Text("There are none.")
     for act in dossier.acts:
-        yield from _act(act)
+        yield from _act(act, dossier.protocol)
 
 
-def _act(act: Act) -> Iterator[Block]:
-    facts = [("By", f"{act.by} ({words(act.role)}), {when(act.at)}")]
+def _act(act: Act, protocol: Protocol) -> Iterator[Block]:
+    facts = [("By", f"{act.by} ({words(act.role)}), {local_time(act.at, protocol)}")]
     facts += [(heading(key), shown(value)) for key, value in act.particulars.items()]
     facts += [("Reason", act.reason), *([("Minutes", act.minutes)] if act.minutes else [])]
     if signed := act.signature:
-        facts.append(("Signed electronically", f"{signed.name}, {when(signed.at)}: {signed.meaning}"))
+        facts.append(("Signed electronically", f"{signed.name}, {local_time(signed.at, protocol)}: {signed.meaning}"))
     yield Heading(act.what)
     yield Facts(facts)
 

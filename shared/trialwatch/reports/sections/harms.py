@@ -3,18 +3,20 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from trialwatch.conduct.cases.case import Case as SeriousCase
 from trialwatch.protocol.calendar import date_of
+from trialwatch.protocol.causality import CAUSES
 from trialwatch.protocol.criteria import plain
-from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.reported_dates import stated
 from trialwatch.protocol.seriousness import is_serious
+from trialwatch.reports import case_lines, case_wording
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.safety.emergent import KINDS, kinds_of
 from trialwatch.reports.safety.terms import spellings
 from trialwatch.reports.sections.counting import NOTHING, OF_ENROLLED, by_column, shares, tally
-from trialwatch.reports.wording import day, shown
+from trialwatch.reports.wording import day
 
 _GRADES = {grade: f"Grade {grade}" for grade in range(1, 6)} | {0: "No grade given"}
 _EVERY_EVENT = (
@@ -38,7 +40,7 @@ def adverse_events(dossier: Dossier) -> Iterator[Block]:
         yield _by_term(dossier)
     if strays := sum(len(case.adverse_events) for case in dossier.cases if not case.enrolled_at):
         yield Text(f"Events in people with no enrolment, which are not counted above: {strays:,}.")
-    if serious := [(case, event) for case in dossier.cases for event in case.adverse_events if is_serious(event)]:
+    if serious := [(person, case) for person in dossier.cases for case in person.serious]:
         yield _listing(dossier, serious)
 
 
@@ -99,19 +101,38 @@ def _by_term(dossier: Dossier) -> Table:
     return by_column(dossier, "Participants with each event, by term and grade", "Term", rows, note)
 
 
-def _listing(dossier: Dossier, serious: list[tuple[Case, AdverseEvent]]) -> Table:
-    """A pooled listing names nobody: someone who knew a few participants' arms could otherwise split it."""
-    header = ["Onset", "Event", "Grade", "Relation", "Expected", "Outcome"]
-    header += ["Participant", dossier.grouping] if dossier.by_group else []
-    rows = []
-    for case, it in serious:
-        onset = date_of(it, dossier.protocol.zone)
-        said = stated("occurred_at", it.occurred_at, it.date_as_reported)
+def _listing(dossier: Dossier, serious: list[tuple[Case, SeriousCase]]) -> Table:
+    """Some cells hold two things, so that a row fits across one page."""
+    protocol, named, rows = dossier.protocol, dossier.names_participants, []
+    header = ["Onset", "Event", "Site's view", "Sponsor's view", "SUSAR", "Outcome"]
+    header += [f"Participant, {dossier.grouping.lower()}" if dossier.by_group else "Participant"] * named
+    for person, case in serious:
+        event = case.event
+        onset, said = date_of(event, protocol.zone), stated("occurred_at", event.occurred_at, event.date_as_reported)
         row = [
-            said.partial or day(said.day(dossier.protocol) or onset),
-            it.term,
-            *map(shown, (it.grade, it.relation, it.expected, it.outcome)),
+            said.partial or day(said.day(protocol) or onset),
+            event.term + (f", grade {event.grade}" if event.grade else ""),
+            _view(case_wording.site_view(case, protocol), event.expected),
+            _sponsors_view(case),
+            case_lines.susar(case),
+            case_lines.outcome(event) or NOTHING,
         ]
-        group = dossier.label(case.group) if case.enrolled_at else "Not enrolled"
-        rows.append((onset, row + ([case.id, group] if dossier.by_group else [])))
-    return Table("Every serious event", header, [row for _, row in sorted(rows)], numeric=False)
+        rows.append((onset, row + [_who(dossier, person, case)] * named))
+    note = f"{case_lines.SUSAR} An event is a reaction if either view holds it related, and until either has judged."
+    note += " Unlike the counts above, this list has what was reported after the lock." * dossier.locked
+    return Table("Every serious event", header, [row for _, row in sorted(rows)], note, numeric=False)
+
+
+def _who(dossier: Dossier, person: Case, case: SeriousCase) -> str:
+    group = dossier.label(person.group) if person.enrolled_at else "Not enrolled"
+    return person.id + f", {group}" * dossier.by_group + " (not treated)" * (case.undosed and dossier.shows_dosing)
+
+
+def _sponsors_view(case: SeriousCase) -> str:
+    if (last := case.assessment) is None:
+        return "Not judged"
+    return _view(CAUSES[last.cause], last.expected) + " (before the latest news)" * case.outdated
+
+
+def _view(cause: str, expected: bool | None) -> str:
+    return cause if expected is None else f"{cause}; {case_wording.expectedness(expected).lower()}"

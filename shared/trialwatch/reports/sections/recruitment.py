@@ -75,13 +75,17 @@ def flow(dossier: Dossier) -> Iterator[Block]:
     due = [name for name, it in measured.items() if it.window] or [it for it in measured if it not in open_ended]
 
     def stages(case: Case) -> Iterator[str]:
-        yield case.received.what if case.received else "unknown"
+        said = case.received.what if case.received else "unknown"
+        yield "as assigned" if case.dosed and dossier.shows_dosing and said != "another treatment" else said
         is_owed = any(case.progress[name] != "recorded" for name in due)
-        yield "withdrew" if case.withdrawn else "in follow-up" if is_owed else "done"
+        yield "died" if case.died else "withdrew" if case.withdrawn else "in follow-up" if is_owed else "done"
 
     counts = tally(dossier, stages)
-    treatment = shares(dossier, counts, _RECEIVED) if any(case.received for case in dossier.enrolled) else []
+    received = _RECEIVED if dossier.shows_dosing else _RECEIVED | {"unknown": "Not confirmed (doses are not counted)"}
+    treatment = shares(dossier, counts, received) if counts[-1]["unknown"] < len(dossier.enrolled) else []
     standing = {"in follow-up": "In follow-up, or overdue", "done": "Follow-up complete", "withdrew": "Withdrew"}
+    if counts[-1]["died"]:
+        standing["died"] = "Died" if dossier.by_group else "Died of a reported adverse event"
     rows = [["Enrolled", *(f"{len(cases):,}" for _, cases in dossier.columns)]]
     rows += [["Treatment"], *treatment] if treatment else []
     if due or not open_ended:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.document import Block
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.safety.differences import risk_differences
@@ -37,7 +36,7 @@ def _population(dossier: Dossier) -> Population:
         untreated=[it for it in columns[-1][1] if not it.treated],
         unenrolled=[profiles[case.id] for case in dossier.cases if not case.enrolled_at],
         missed={case.id: case.missed for case in dossier.cases},
-        named=dossier.by_group or set(dossier.readers) - UNBLINDED == {"safety_monitor"},
+        named=dossier.names_participants,
     )
 
 
