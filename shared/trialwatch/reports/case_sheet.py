@@ -102,16 +102,15 @@ def _reaction(case: Case, subject: Subject) -> Iterator[Item]:
     otherwise = NOT_RECORDED if criteria is None and not case.downgraded_to else "no"
     yield "8-12. Seriousness", "\n".join(f"{label}: {'YES' if it else otherwise}" for label, it in met.items())
     if met["Patient died"] or case.died_at:
-        yield (
-            "Date of death",
-            as_reported(case.died_at, protocol, _end_as_reported(case), "resolved_at") if case.died_at else None,
-        )
+        yield "Date of death", _date_of_death(case, protocol)
     if case.followed_by_death:
         yield "Death", "The participant has died, and no adverse event is reported as the cause."
 
 
-def _end_as_reported(case: Case) -> str | None:
-    return case.latest.date_as_reported if case.died_at == case.latest.resolved_at else None
+def _date_of_death(case: Case, protocol: Protocol) -> str | None:
+    if case.died_at == case.latest.resolved_at:
+        return said(case.latest, "resolved_at", protocol)
+    return as_reported(case.died_at, protocol, None) if case.died_at else None
 
 
 def _results(case: Case, subject: Subject) -> Iterator[Block]:
