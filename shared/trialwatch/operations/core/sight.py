@@ -1,5 +1,6 @@
 """Who may know which arm a participant is on."""
 
+import re
 from math import inf
 
 from trialwatch.conduct.key import Key
@@ -7,7 +8,7 @@ from trialwatch.conduct.roster import Participant
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.logged import RELEASE
-from trialwatch.protocol.events import Enrolment, Treatment
+from trialwatch.protocol.events import Enrolment, Treatment, Withdrawal
 from trialwatch.protocol.roles import KNOWS_ARMS, UNBLINDED
 
 CASE_UNBLINDING = "case_unblinding"
@@ -26,6 +27,15 @@ def may_see_dosing(caller: Caller) -> bool:
 def may_see_amounts(caller: Caller) -> bool:
     """A placebo's amount is nothing."""
     return caller.role in UNBLINDED or not caller.protocol.arms
+
+
+def may_betray_arm(withdrawal: Withdrawal, caller: Caller) -> bool:
+    """Where arms differ openly, "refused surgery" tells. Elsewhere, a site that broke a blind may write what it saw."""
+    protocol, text = caller.protocol, withdrawal.reason or ""
+    if not may_see_dosing(caller):
+        return True
+    names = (*protocol.arms, "placebo", protocol.safety.product) if protocol.arms else ()
+    return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE) for name in names if name)
 
 
 def may_see_arms(log: Log, caller: Caller, *, by: float = inf) -> bool:

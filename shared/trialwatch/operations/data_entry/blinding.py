@@ -5,13 +5,12 @@ dispute. Even that an event exists can betray an arm (a time to reperfusion does
 are shown only the enrolment and the events that a query concerns.
 """
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from trialwatch.conduct.query import Query
 from trialwatch.operations.core.access import Caller
-from trialwatch.operations.core.sight import may_see_amounts, may_see_dosing
+from trialwatch.operations.core.sight import may_betray_arm, may_see_amounts, may_see_dosing
 from trialwatch.operations.data_entry.history import Posted
 from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, Event, LabResult, Screening, Withdrawal
 from trialwatch.protocol.roles import UNBLINDED
@@ -66,12 +65,3 @@ def _is_for_monitor(caller: Caller, event: Event) -> bool:
     if caller.role == "safety_monitor" and isinstance(event, Withdrawal):
         return not may_betray_arm(event, caller)
     return caller.role == "safety_monitor" and isinstance(event, AdverseEvent | LabResult)
-
-
-def may_betray_arm(withdrawal: Withdrawal, caller: Caller) -> bool:
-    """Where arms differ openly, "refused surgery" tells. Elsewhere, a site that broke a blind may write what it saw."""
-    protocol, text = caller.protocol, withdrawal.reason or ""
-    if not may_see_dosing(caller):
-        return True
-    names = (*protocol.arms, "placebo", protocol.safety.product) if protocol.arms else ()
-    return any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE) for name in names if name)

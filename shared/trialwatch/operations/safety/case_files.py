@@ -17,8 +17,7 @@ from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.core.sight import arm_of_case, may_see_arms
-from trialwatch.operations.data_entry.blinding import may_betray_arm
+from trialwatch.operations.core.sight import arm_of_case, may_betray_arm, may_see_arms
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.safety.case_records import Change
 from trialwatch.operations.unblinding.findings import Finding
