@@ -7,12 +7,13 @@ from sqlalchemy.exc import DBAPIError
 
 from support.trials import harmful, safety, two_arms
 from trialwatch.ledger.entries import Draft, seal
-from trialwatch.ledger.erasure import blanked_event, is_resend
+from trialwatch.ledger.erasure import is_resend
 from trialwatch.ledger.export import export_lines
 from trialwatch.ledger.verification import Broken, Export, verify
 from trialwatch.operations.audit import export
 from trialwatch.operations.core.access import authenticate
 from trialwatch.operations.engine.recompute import Reproduced, recompute
+from trialwatch.protocol.stand_ins import blanked_event
 
 pytestmark = pytest.mark.slow
 

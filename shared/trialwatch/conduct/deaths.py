@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.events import AdverseEvent, Outcome, Withdrawal
+from trialwatch.protocol.outcome_words import says_recovered
 from trialwatch.protocol.seriousness import is_fatal, means_death
 
 _SLACK = timedelta(days=1)  # an event that ends in death is often given that date as its end
@@ -37,5 +38,4 @@ def date_of_death(record: ParticipantRecord) -> datetime | None:
 
 
 def was_over_by(event: AdverseEvent, death: datetime) -> bool:
-    recovered = (event.outcome or "").strip().casefold().startswith(("recovered", "resolved"))
-    return recovered or (event.resolved_at is not None and event.resolved_at < death - _SLACK)
+    return says_recovered(event.outcome) or (event.resolved_at is not None and event.resolved_at < death - _SLACK)

@@ -1,15 +1,17 @@
 """What must be remembered of a serious adverse event, whatever its later versions say."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Self
 
 from trialwatch.conduct.case_file import Assessment, Closing, Listing, Question, Remark, ReportSent, WithdrawnReport
+from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.causality import STRENGTH, read_cause, rules_out, substance
 from trialwatch.protocol.events import AdverseEvent, Criterion, as_json
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.seriousness import is_fatal, is_life_threatening, may_hide_death
+from trialwatch.protocol.stand_ins import term_as_compared
 
 # How strongly unknown words blame the treatment, by the first stem that they contain. With none, as "probable".
 _SUSPICION = {"unlikely": 0, "remote": 0, "possib": 1, "defin": 3, "certain": 3, "": 2}
@@ -18,6 +20,10 @@ _NOT_FACTS = ("id", "corrects", "reason", "date_as_reported", "organ_class")
 
 def digest(value: object) -> str:
     return hashlib.sha256(str(value).encode()).hexdigest()[:12]
+
+
+def likeness(event: AdverseEvent, protocol: Protocol) -> str:
+    return digest((term_as_compared(event.term, substance(event)), date_of(event, protocol.zone)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -224,6 +230,17 @@ class SeriousEvent:
         if answered_first or not left:
             self.closed, self.closing, self.reminders = False, None, 0
         return report
+
+    def rewrite_version(self, event: AdverseEvent, stand_in: AdverseEvent, protocol: Protocol) -> None:
+        """Know a version by its stand-in from now on, as a rebuild would."""
+        old, new = substance(event), substance(stand_in)
+        if self.substance == old:
+            self.substance, self.likeness = new, likeness(stand_in, protocol)
+            self.note_parts(stand_in)
+        for assessment in self.assessments:
+            assessment.substance = new if assessment.substance == old else assessment.substance
+        self.closings = [replace(it, substance=new) if it.substance == old else it for it in self.closings]
+        self.closing = self.closing and self.closings[-1]
 
     def rewrite(self, step: str, text: str) -> None:
         """Put this in the place of a step's text, which has been erased."""

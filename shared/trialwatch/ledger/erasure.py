@@ -1,7 +1,7 @@
 """Erasure takes free text out of an entry, and nothing else.
 
 The payload goes whole, since its digest allows no less. The order carries a stand-in: the same content with its free
-text blanked, which readers use in the payload's place. It keeps what rules read: a death, and some terms.
+text blanked, which readers use in the payload's place. It keeps what rules read (`conduct.erasing`).
 """
 
 from collections import deque
@@ -11,17 +11,11 @@ from typing import Any, Self
 
 from trialwatch.ledger.entries import Sealed
 from trialwatch.protocol.events import ERASED
-from trialwatch.protocol.outcome_words import is_fatal_term, is_unknown_outcome, names_death, tells_of_death
+from trialwatch.protocol.stand_ins import ALL_BUT_REASON, FREE_TEXT, TERM, blanked_event, is_blank, stands_for
 
 ORDER = "erasure"
 BLANK = ERASED
-FREE_TEXT = ("term", "action", "outcome", "text", "reason", "narrative", "concomitant", "history")
 REASONED = ("case", "unblinding", "case_unblinding")  # the kinds of entry whose only free text is their reason
-
-_DEATHS = ("fatal", "death", "died")  # as an outcome, these set a reporting deadline, so they are facts and not text
-_BLANK_DEATH = f"{BLANK} fatal"  # any other words for it that release 0.5.0 knew
-_BLANK_PASSING = f"{BLANK} passed away"  # and those that it did not
-_BLANK_UNKNOWN = f"{BLANK} words that are not known"
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -39,48 +33,52 @@ class Erased(Sealed):
         return stand_in
 
 
-def blanked(content: dict[str, Any], *, keep_term: bool = False) -> dict[str, Any]:
-    """The stand-in for an event, an alert that quotes one, or one of `REASONED`. Raises ValueError for any other."""
+def blanked(content: dict[str, Any], event: dict[str, Any] | None = None) -> dict[str, Any]:
+    """The stand-in for an event, an alert that quotes one, or one of `REASONED`. Raises ValueError for any other.
+
+    An event loses all its free text, unless its own stand-in is given.
+    """
     match content:
-        case {"kind": "event", "data": dict(event)}:
-            return content | {"data": blanked_event(event, keep_term=keep_term), "reason": content["reason"] and BLANK}
+        case {"kind": "event", "data": dict(logged)}:
+            return content | {"data": event or blanked_event(logged), "reason": content["reason"] and BLANK}
         case {"kind": kind} if kind in REASONED:
             return content | {"reason": content["reason"] and BLANK}
-        case {"kind": "alert", "data": {"about": {"event": {"term": str(term)} as event} as about} as alert}:
-            data = alert | {"about": about | {"event": blanked_event(event)}}
+        case {"kind": "alert", "data": {"about": {"event": {"term": str(term)} as quoted} as about} as alert}:
+            data = alert | {"about": about | {"event": blanked_event(quoted)}}
             return content | {"data": data, "reason": content["reason"].replace(term, BLANK)}
     raise ValueError("only an event, an alert that quotes one, a step in a case or an unblinding can be erased")
 
 
-def blanked_event(event: dict[str, Any], *, keep_term: bool = False) -> dict[str, Any]:
-    blank = event | {key: BLANK for key in FREE_TEXT if key in event and not (keep_term and key == "term")}
-    if not keep_term and is_fatal_term(event.get("term", "")):
-        blank["term"] = _BLANK_DEATH
-    key = "reason" if event.get("type") == "withdrawal" else "outcome"
-    if names_death(said := event.get(key, "")):
-        blank[key] = said if key == "outcome" and said.casefold() in _DEATHS else _BLANK_DEATH
-    elif tells_of_death(said):
-        blank[key] = _BLANK_PASSING
-    elif key == "outcome" and is_unknown_outcome(said):
-        blank[key] = _BLANK_UNKNOWN
-    return blank
+def is_stand_in(content: dict[str, Any]) -> bool:
+    """Whether it has no free text, but for what an erasure may leave of an adverse event."""
+    if content["kind"] != "event":
+        return blanked(content) == content
+    event = content["data"]
+    left = {key for key in FREE_TEXT if key in event and not is_blank(event[key])}
+    may_stay = ALL_BUT_REASON if event.get("type") == "adverse_event" and content["reason"] == BLANK else TERM
+    return left <= set(may_stay) and blanked(content, event) == content
 
 
 def stands_in(order: Sealed, original: Sealed) -> bool:
     """Whether an order kept all but the free text of the entry, which an earlier copy still has."""
     try:
-        stand_in = order.content()["data"]["stand_in"]
-        return any(_agrees(stand_in, blanked(original.content(), keep_term=it)) for it in (False, True))
-    except (ValueError, LookupError, AttributeError):
+        stand_in, expected = order.content()["data"]["stand_in"], blanked(original.content())
+        if original.kind == "event":
+            event = stand_in["data"]
+            return stands_for(event, original.content()["data"]) and stand_in == expected | {"data": event}
+        if original.kind == "alert":
+            event = stand_in["data"]["about"]["event"]
+            expected["data"]["about"]["event"] = event
+            return stands_for(event, original.content()["data"]["about"]["event"]) and stand_in == expected
+        return bool(stand_in == expected)
+    except (ValueError, LookupError, AttributeError, TypeError):
         return False
 
 
 def is_resend(logged: Sealed, event: dict[str, Any]) -> bool:
     """Whether this is the event that was logged, as far as what is left of that can tell."""
     data = logged.content().get("data")
-    if isinstance(logged, Erased):
-        return any(_agrees(data, blanked_event(event, keep_term=it)) for it in (False, True))
-    return data == event
+    return stands_for(data or {}, event) if isinstance(logged, Erased) else data == event
 
 
 def with_stand_ins(entries: Iterable[Sealed]) -> Iterator[Sealed]:
@@ -97,12 +95,3 @@ def with_stand_ins(entries: Iterable[Sealed]) -> Iterator[Sealed]:
 
 def _joined(entry: Sealed, orders: dict[int, Sealed]) -> Sealed:
     return Erased.under(orders[entry.seq], entry) if entry.payload is None and entry.seq in orders else entry
-
-
-def _agrees(stand_in: Any, expected: Any) -> bool:
-    """Earlier releases blanked some words for death altogether."""
-    if isinstance(stand_in, dict) and isinstance(expected, dict):
-        return stand_in.keys() == expected.keys() and all(_agrees(stand_in[key], expected[key]) for key in expected)
-    return bool(
-        stand_in == expected or (stand_in == BLANK and expected in (_BLANK_DEATH, _BLANK_PASSING, _BLANK_UNKNOWN))
-    )

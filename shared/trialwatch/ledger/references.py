@@ -9,7 +9,7 @@ import rfc8785
 
 from trialwatch.ledger.checkpoints import VerifierKey
 from trialwatch.ledger.entries import Sealed
-from trialwatch.ledger.erasure import ORDER, blanked
+from trialwatch.ledger.erasure import ORDER, is_stand_in
 
 _PRESENT, _MISSING = b"+", b"-"
 _RECORD_BYTES = 33  # one of those, then the entry's hash
@@ -49,7 +49,7 @@ class References:
         if not 0 < named < entry.seq or self._record(named)[1:].hex() != data["entry_hash"]:
             raise ValueError(f"this {kind} was made for another record than entry {named}, which it names")
         if kind == ORDER:
-            if blanked(data["stand_in"], keep_term=True) != data["stand_in"]:
+            if not is_stand_in(data["stand_in"]):
                 raise ValueError("its stand-in is not an entry with the free text blanked")
             self._unsigned[entry.seq] = entry
             return

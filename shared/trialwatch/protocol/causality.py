@@ -55,7 +55,7 @@ class SponsorCause(NamedTuple):
 def substance(event: AdverseEvent) -> str:
     """A digest of what a version says. One that only codes the organ class, or only repeats, is no news."""
     said = {key: it for key, it in as_json(event).items() if key not in ("id", "corrects", "reason", "organ_class")}
-    if ERASED in said.values():  # it may have been news, and so have started a clock
+    if any(ERASED in str(it) for it in said.values()):  # a blank with no number is unlike any other text
         said["id"] = event.id
     return hashlib.sha256(json.dumps(said, sort_keys=True).encode()).hexdigest()[:32]
 

@@ -1,5 +1,6 @@
 """The facts that an EDC system reports."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import field
 from datetime import datetime
@@ -189,6 +190,7 @@ AnyEvent = (
 Event = Annotated[AnyEvent, Field(discriminator="type")]
 
 ERASED = "[erased]"  # what stands for free text that has been erased
+BLANK = re.compile(r"\[erased( \d+)?]")  # the same, or with the number that is given to versions that said the same
 
 EVENT: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(hide_input_in_errors=True))
 EVENT_TYPES = [kind.__dataclass_fields__["type"].default for kind in get_args(AnyEvent)]

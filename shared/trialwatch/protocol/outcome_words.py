@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from itertools import pairwise
 
-from trialwatch.protocol.events import ERASED
+from trialwatch.protocol.events import BLANK
 
 _DEATH_WORDS = frozenset({"fatal", "fatality", "death", "died", "dead", "deceased", "expired"})
 _NOT_THEIR_DEATH = frozenset({"no", "non", "not", "near", "fetal", "foetal"})
@@ -60,10 +60,14 @@ def says_alive(outcome: str | None) -> bool:
     return not tells_of_death(outcome) and bool(_ALIVE.fullmatch(_words(outcome or "")))
 
 
+def says_recovered(outcome: str | None) -> bool:
+    return (outcome or "").strip().casefold().startswith(("recovered", "resolved"))
+
+
 @lru_cache(maxsize=1024)
 def is_unknown_outcome(outcome: str | None) -> bool:
     """Whether something is said of the outcome, and we cannot tell that it was not a death."""
-    if outcome in (None, ERASED) or not (words := _words(outcome)):
+    if outcome is None or BLANK.fullmatch(outcome) or not (words := _words(outcome)):
         return False
     return not (tells_of_death(outcome) or says_alive(outcome) or _NOT_SAID.fullmatch(words))
 

@@ -16,10 +16,8 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.serious_event import Gravity, SeriousEvent, digest
+from trialwatch.conduct.serious_event import Gravity, SeriousEvent, likeness
 from trialwatch.conduct.unreported_deaths import death_notices, death_queries, needs_adverse_event
-from trialwatch.protocol.calendar import date_of
-from trialwatch.protocol.criteria import plain
 from trialwatch.protocol.events import AdverseEvent, Event, Withdrawal, as_json
 from trialwatch.protocol.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
 
@@ -271,7 +269,7 @@ class Reporting:
     def _keep_first_receipt(self, case: Appraisal) -> list[str]:
         """Retracting the earlier of two reports of one event must not postpone its deadline."""
         memory, news = case.memory, []
-        memory.likeness = digest((plain(case.event.term), date_of(case.event, self.protocol.zone)))
+        memory.likeness = likeness(case.event, self.protocol)
         for name, other in () if self.protocol.lacks("serious_cases") else self.participant.serious.items():
             is_its_double = name not in self._in_force and other.likeness == memory.likeness
             if is_its_double and other.first_receipt < memory.first_receipt:

@@ -13,8 +13,9 @@ from trialwatch.conduct.outputs import Decision, Notice
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.protocol.criteria import SafetyCriteria
-from trialwatch.protocol.events import Treatment
+from trialwatch.protocol.events import AdverseEvent, Treatment
 from trialwatch.protocol.laboratory import meets_by_itself
+from trialwatch.protocol.stand_ins import term_as_compared
 from trialwatch.rules.cases import POOLED, Case, CaseDesign, Cases, Treated
 from trialwatch.rules.effects import cohort_named
 from trialwatch.rules.halting import GROUPINGS, Grouping, HaltingSettings
@@ -101,6 +102,17 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
             memory.untreated = [*others, name] if record.enrolment and not counted else others
         self._count(participant, counted, dosed=bool(record.dosings))
         return iter(())
+
+    def rewrite_term(self, erased: AdverseEvent) -> None:
+        """A version that has been corrected is still counted if the lock or the rule's retirement came first."""
+        if case := self.memory.cases.get(name := erased.participant):
+            signs = dict(case.signs)
+            for same, sign in case.signs.items():
+                if sign.events == (erased.id,):
+                    del signs[same]
+                    now = term_as_compared(erased.term, name) if self.settings.same == "term" else same
+                    signs[now] = replace(sign, what=erased.term)
+            self.memory.cases[name] = replace(case, signs=signs)
 
     def warn_of_uncounted(self) -> None:
         """Not in the middle of a file, whose later rows may have what is missing."""

@@ -9,9 +9,8 @@ from typing import Any
 from trialwatch.designs.halting import words
 from trialwatch.protocol.analytes import code_of
 from trialwatch.protocol.calendar import date_of
-from trialwatch.protocol.criteria import plain
-from trialwatch.protocol.events import ERASED
 from trialwatch.protocol.occurrences import Occurrence
+from trialwatch.protocol.stand_ins import term_as_compared
 from trialwatch.rules import CloseArm, Effect, HoldCohort, HoldDose, HoldDosing, Judgement, ParticipantView, Table
 from trialwatch.rules.cases import POOLED, Case, CaseDesign, Cases, Cluster, Sign, Treated
 
@@ -82,10 +81,7 @@ class Halting(CaseDesign):
         return [rule, Table("Cases that meet the rule", ["Treated", "Cases"], rows)]
 
     def _compared_as(self, name: str, participant: ParticipantView) -> str:
-        """An erased term was nobody else's, and is put after the others so that it wins no tie."""
-        if name == ERASED:
-            return f"~{name} ({participant.id})"
-        return code_of(name) if self.settings.laboratory else plain(name)
+        return code_of(name) if self.settings.laboratory else term_as_compared(name, participant.id)
 
     def _needed(self, treated: int) -> int:
         """In decimal, so that 7 of 100 is 7%."""

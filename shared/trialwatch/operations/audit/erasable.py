@@ -1,21 +1,51 @@
 """Which of an entry's text can be erased, and where else it stands."""
 
-from itertools import chain
+from dataclasses import dataclass
+from typing import Any
 
 from sqlmodel import col
 
+from trialwatch.conduct.erasing import Erasing, plan_erasing
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
-from trialwatch.ledger.erasure import BLANK, FREE_TEXT, REASONED, blanked_event
+from trialwatch.ledger.erasure import BLANK, REASONED, blanked
 from trialwatch.ledger.log import Log
-from trialwatch.protocol.criteria import plain
-from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.events import EVENT
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.protocol.stand_ins import FREE_TEXT, TERM, blanked_event
 from trialwatch.storage.tables import Entry
 
 
-def erasable(log: Log, trial: Trial, seq: int) -> Sealed:
+@dataclass(frozen=True, slots=True)
+class Erasable:
+    """An entry, and all that goes with it."""
+
+    entry: Sealed
+    plan: Erasing | None  # for an event
+    repeats: list[Sealed]  # the versions that say the same
+    alerts: list[Sealed]  # those that quote any of them
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        return self.plan.kept if self.plan else ()
+
+    @property
+    def kept_in_words(self) -> str | None:
+        what = "The term" if self.kept == TERM else "All but the reason"
+        return f"{what}: {self.plan.why_kept}." if self.plan and self.kept else None
+
+    def text_of(self, entry: Sealed) -> dict[str, str]:
+        return {key: it for key, it in free_text(entry).items() if key not in self.kept}
+
+    def stand_in(self, entry: Sealed) -> dict[str, Any]:
+        content = entry.content()
+        if self.plan and entry.kind == "event":
+            return blanked(content, blanked_event(content["data"], kept=self.plan.kept, mark=self.plan.mark))
+        return blanked(content)
+
+
+def erasable(log: Log, trial: Trial, seq: int) -> Erasable:
     def refusal(why: str) -> InvalidInput:
         return InvalidInput([Problem(("entry",), why)])
 
@@ -37,9 +67,24 @@ def erasable(log: Log, trial: Trial, seq: int) -> Sealed:
             f"adverse event {event['id']} is still in force, and its term would be lost; "
             "first correct it, leaving out the personal details"
         )
-    if free_text(entry).keys() == {"term"} and (why := why_term_stays(log, trial, entry)):
-        raise refusal(f"entry {seq} has no free text but its term, which cannot be erased: {why}")
-    return entry
+    found = _with_copies(log, trial, entry) if entry.kind == "event" else Erasable(entry, None, [], [])
+    if not found.text_of(entry):
+        what = "no free text but its term, which" if found.kept == TERM else "free text that"
+        raise refusal(f"entry {seq} has {what} cannot be erased: {found.plan and found.plan.why_kept}")
+    return found
+
+
+def _with_copies(log: Log, trial: Trial, entry: Sealed) -> Erasable:
+    event = EVENT.validate_python(entry.content()["data"])
+    protocols = [logged_protocol(it.content()["data"]) for it in log.of_kind("protocol")]
+    theirs = log.about(event.participant)
+    versions = {it.content()["data"]["id"]: it for it in theirs if it.kind == "event"}
+    erased = {name for name, it in versions.items() if it.payload is None}
+    plan = plan_erasing(trial, event, protocols, (it.content()["data"] for it in log.of_kind("decision")), erased)
+    repeats = [versions[it.id] for it in plan.events[1:]]
+    quoted = [it.content()["data"] for it in (entry, *repeats)]
+    alerts = (it for it in theirs if it.kind == "alert" and it.payload is not None)
+    return Erasable(entry, plan, repeats, [it for it in alerts if it.content()["data"]["about"].get("event") in quoted])
 
 
 def free_text(entry: Sealed) -> dict[str, str]:
@@ -53,42 +98,8 @@ def free_text(entry: Sealed) -> dict[str, str]:
     return text
 
 
-def why_term_stays(log: Log, trial: Trial, entry: Sealed) -> str | None:
-    """Decisions must still follow from the log. A term that others have too is nobody's personal detail."""
-    event = entry.content()["data"]
-    if entry.kind != "event" or "term" not in event:
-        return None
-    versions = [logged_protocol(it.content()["data"]) for it in log.of_kind("protocol")]
-    conditions = [it for version in versions for criteria in version.safety_criteria for it in criteria.adverse_event]
-    if not conditions:
-        return None
-    term = plain(event["term"])
-    # By its words and not by the event's id, or a follow-up that repeats the term would seem to change it.
-    if quoting := next((it for it in log.of_kind("decision") if term in _terms_quoted_by(it)), None):
-        return f"the decision in entry {quoting.seq} quotes it, and a decision is kept for good"
-    named = (word for it in conditions for word in (*(it.term or ()), *(it.except_term or ())))
-    listed = (word for version in versions for terms in version.term_lists.values() for word in terms)
-    others = (it for it in trial.roster.everyone() if it.id != event["participant"])
-    reported = (harm.term for it in others for harm in it.all_events.of(AdverseEvent))
-    is_common = term in map(plain, chain(named, listed, reported))
-    return "rules read it, and the protocol or another participant has it too" if is_common else None
-
-
-def _terms_quoted_by(entry: Sealed) -> set[str]:
-    decision = entry.content()["data"]
-    counts = decision["inputs"].get("counts", ()) if decision["kind"] == "halting" else ()
-    return {plain(case["what"]) for count in counts for case in count["cases"]}
-
-
 def stray_text(trial: Trial, entry: Sealed) -> set[str]:
     """The erased text, less what an adverse event in force still says: a term that was kept on purpose, say."""
     participant = trial.roster.get(entry.content()["data"]["participant"])
     harms = trial.reporting(participant).record.adverse_events if participant else []
     return set(free_text(entry).values()) - {getattr(harm, key, None) for harm in harms for key in FREE_TEXT}
-
-
-def alerts_quoting(log: Log, entry: Sealed) -> list[Sealed]:
-    event = entry.content()["data"]
-    theirs = log.about(event["participant"])
-    alerts = (it for it in theirs if it.kind == "alert")
-    return [it for it in alerts if it.content()["data"]["about"].get("event") == event]

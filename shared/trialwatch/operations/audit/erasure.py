@@ -5,14 +5,15 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, Strict
 from sqlalchemy import update
 
+from trialwatch.conduct.erasing import forget
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
-from trialwatch.ledger.erasure import BLANK, ORDER, blanked, blanked_event
+from trialwatch.ledger.erasure import BLANK, ORDER
 from trialwatch.ledger.log import Log
 from trialwatch.operations.accounts.signatures import take_pen
 from trialwatch.operations.alerts.raising import raise_alerts
-from trialwatch.operations.audit.erasable import alerts_quoting, erasable, free_text, stray_text, why_term_stays
+from trialwatch.operations.audit.erasable import Erasable, erasable, free_text, stray_text
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound, NotPermitted, Refused
 from trialwatch.operations.core.paging import Page
@@ -20,7 +21,6 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.evaluation import up_to_date
 from trialwatch.operations.ingest.feeds.forgetting import forget_text
 from trialwatch.operations.reporting.withdrawal import withdraw_reports_quoting
-from trialwatch.protocol.events import EVENT
 from trialwatch.protocol.fields import Instant, Model, Prose
 from trialwatch.protocol.roles import UNBLINDED, Role
 from trialwatch.storage.scrubbing import empty_the_journal, overwrite_what_is_freed
@@ -55,7 +55,7 @@ class Erasure(BaseModel):
     text: dict[str, str] = Field(description="What would be erased, while the request awaits its answer.")
     request: Step
     answer: Step | None
-    erased: list[int] = Field(description="The event's entry, and those of the alerts that quoted it.")
+    erased: list[int] = Field(description="The entry, versions that said the same, and alerts that quoted them.")
 
 
 @open_to(MAY_ERASE, to="ask for an erasure")
@@ -64,12 +64,11 @@ def request_erasure(service: Service, caller: Caller, content: object) -> Erasur
     asked = ErasureRequest.parse(content)
     with up_to_date(service, caller.trial) as evaluator:
         transaction = evaluator.transaction
-        entry = erasable(transaction.log, evaluator.trial, asked.entry)
+        found = erasable(transaction.log, evaluator.trial, asked.entry)
+        entry = found.entry
         if any(it.entry == entry.seq and it.state == "requested" for it in _erasures(transaction.log)):
             raise Refused(f"Someone has already asked for entry {entry.seq} to be erased. Answer that request.")
-        shown = _as_shown(transaction.log, entry, why_term_stays(transaction.log, evaluator.trial, entry)) | {
-            "Reason": asked.reason
-        }
+        shown = _as_shown(found) | {"Reason": asked.reason}
         signed = pen.sign(f"I ask for the free text of entry {entry.seq} to be erased", shown)
         participant = entry.content()["data"]["participant"]
         draft = Draft(_REQUEST, caller.actor, {"entry": entry.seq}, asked.reason, participant=participant)
@@ -84,7 +83,7 @@ def request_erasure(service: Service, caller: Caller, content: object) -> Erasur
 
 @open_to(MAY_ERASE, to="order an erasure")
 def order_erasure(service: Service, caller: Caller, request: int, content: object) -> Erasure:
-    """Log an order for the event and for each alert that quotes it, and carry them out in the same transaction."""
+    """Log an order for the entry and for each that goes with it, and carry them out in the same transaction."""
     pen, content = take_pen(service, caller, content)
     answer = ErasureAnswer.parse(content)
     with up_to_date(service, caller.trial) as evaluator:
@@ -93,23 +92,22 @@ def order_erasure(service: Service, caller: Caller, request: int, content: objec
         asker = log.find("signature", [str(request)])[str(request)].content()
         if asker["member"] == caller.actor.member or (pen.person and pen.person.email == asker["data"]["user"]):
             raise NotPermitted("An erasure must be ordered by someone other than the person who asked for it.")
-        event = erasable(log, evaluator.trial, asked.entry)
+        found = erasable(log, evaluator.trial, asked.entry)
         reasons = {"Asked for by": asked.request.by, "Their reason": asked.request.reason, "Reason": answer.reason}
-        term_stays = why_term_stays(log, evaluator.trial, event)
-        shown = _as_shown(log, event, term_stays) | reasons
-        signed = pen.sign(f"I order the free text of entry {event.seq} to be erased", shown)
+        signed = pen.sign(f"I order the free text of entry {asked.entry} to be erased", _as_shown(found) | reasons)
         overwrite_what_is_freed(log.session)
-        withdraw_reports_quoting(transaction, event.seq, free_text(event).values())
-        for entry in (event, *alerts_quoting(log, event)):
+        for entry in (found.entry, *found.repeats):
+            withdraw_reports_quoting(transaction, entry.seq, free_text(entry).values())
+            stray, event = stray_text(evaluator.trial, entry), entry.content()["data"]["id"]
+            forget_text(transaction, evaluator.trial.protocol, asked.participant, event, stray)
+        for entry in (found.entry, *found.repeats, *found.alerts):
             data = {"entry": entry.seq, "entry_hash": entry.hash.hex(), "request": request}
-            data["stand_in"] = blanked(entry.content(), keep_term=bool(term_stays))
+            data["stand_in"] = found.stand_in(entry)
             draft = Draft(ORDER, caller.actor, data, answer.reason, str(entry.seq), asked.participant)
             signed.attach_to(transaction, *transaction.append([draft]))
             this = update(Entry).filter_by(trial=caller.trial, seq=entry.seq)
             log.session.connection().execute(this.values(salt=None, payload=None))
-        _forget(evaluator.trial, event)
-        stray = stray_text(evaluator.trial, event)
-        forget_text(transaction, evaluator.trial.protocol, asked.participant, asked.event, stray)
+        _forget(evaluator.trial, found)
         erasure = _erasure(log, request)
     empty_the_journal(service.database)
     return erasure
@@ -136,33 +134,32 @@ def list_erasures(service: Service, caller: Caller) -> Page[Erasure]:
     return Page(items=erasures, next=None)
 
 
-def _as_shown(log: Log, entry: Sealed, term_stays: str | None) -> dict[str, object]:
+def _as_shown(found: Erasable) -> dict[str, object]:
     """A statement is logged for good, so it names the text by the entry's hash and never quotes it."""
-    event = entry.content()["data"]
+    event = found.entry.content()["data"]
     return {
         "Event": f"{event['id']} of participant {event['participant']}",
-        "Hash of its entry": entry.hash.hex(),
-        "To be erased": ", ".join(key for key in free_text(entry) if not (term_stays and key == "term")),
-        **({"Not to be erased": f"The term: {term_stays}."} if term_stays else {}),
-        "Alerts that quote it": ", ".join(f"entry {it.seq}" for it in alerts_quoting(log, entry)) or None,
+        "Hash of its entry": found.entry.hash.hex(),
+        "To be erased": ", ".join(found.text_of(found.entry)),
+        **({"Not to be erased": found.kept_in_words} if found.kept else {}),
+        **({"Versions that say the same, and go with it": _listed(found.repeats)} if found.repeats else {}),
+        "Alerts that quote it": _listed(found.alerts) or None,
     }
 
 
-def _forget(trial: Trial, entry: Sealed) -> None:
-    """Make the participant's saved record what a rebuild would now make it."""
-    if entry.kind not in ("event", "case"):
-        return
-    data = entry.content()["data"]
-    participant = trial.roster.get(data["participant"])
-    assert participant is not None  # the trial is up to date
-    if entry.kind == "case":
+def _listed(entries: list[Sealed]) -> str:
+    return ", ".join(f"entry {it.seq}" for it in entries)
+
+
+def _forget(trial: Trial, found: Erasable) -> None:
+    """Make the saved state what a rebuild would now make it."""
+    step = found.entry.content()["data"]
+    if found.plan:
+        forget(trial, found.plan)
+    elif found.entry.kind == "case" and (participant := trial.roster.get(step["participant"])):
         for case in participant.serious.values():
-            case.rewrite(data["id"], BLANK)
-    else:
-        participant.history.rewrite(event := EVENT.validate_python(blanked_event(data)))
-        if event.type == "screening" and participant.screening and participant.screening.id == event.id:
-            participant.screening = event
-    trial.roster.put(participant, participant.due_at)
+            case.rewrite(step["id"], BLANK)
+        trial.roster.put(participant, participant.due_at)
 
 
 def _awaiting_answer(log: Log, request: int) -> Erasure:

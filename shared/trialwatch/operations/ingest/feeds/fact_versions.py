@@ -11,7 +11,7 @@ from sqlmodel import col, select
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.edc.mapping.sites import site_key
 from trialwatch.ledger.entries import Sealed
-from trialwatch.ledger.erasure import BLANK, FREE_TEXT, Erased, blanked_event
+from trialwatch.ledger.erasure import BLANK, Erased
 from trialwatch.ledger.log import Log
 from trialwatch.operations.ingest.feeds.casebooks import digest_of
 from trialwatch.operations.ingest.feeds.digests import as_0_3_0_had_it, reveals
@@ -22,6 +22,7 @@ from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json, flat
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol.seriousness import is_fatal, is_serious
+from trialwatch.protocol.stand_ins import FREE_TEXT, blanked_event
 from trialwatch.storage.tables import Entry, key_of
 
 ID_IN_USE = "an event cannot be logged, as its id is in use for something else; give the participant another id"

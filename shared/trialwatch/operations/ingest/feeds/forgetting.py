@@ -7,7 +7,7 @@ from html import escape
 from sqlmodel import col, select
 
 from trialwatch.edc.records import Record
-from trialwatch.ledger.erasure import BLANK, blanked_event
+from trialwatch.ledger.erasure import BLANK
 from trialwatch.operations.core.service import Transaction
 from trialwatch.operations.ingest.feeds.batches import EVENTS
 from trialwatch.operations.ingest.feeds.casebooks import Casebook, casebooks_of, mark_of, save
@@ -16,6 +16,7 @@ from trialwatch.operations.ingest.feeds.mapping import Reader
 from trialwatch.operations.ingest.feeds.packing import as_text, packed, record_as_json, records_in, unpacked
 from trialwatch.operations.ingest.feeds.source_counts import feeds_in
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.stand_ins import blanked_event
 from trialwatch.storage.tables.feeds import Batch, BatchPart, Feed, UnreadMessage
 
 _UNAPPLIED = ("waiting", "working", "previewed", "failed")
