@@ -115,3 +115,15 @@ def test_results_sent_together_go_by_date_and_the_versions_of_one_keep_their_ord
     trial.events.correct(last, value=1), trial.events.correct(last, value=9)
     events = [parse_event(it, trial.protocol) for it in trial.events]
     assert [it.id for it in in_judging_order(events, lambda it: it, trial.protocol)] == ["e2", "e1", "e3", "e4", "e5"]
+
+
+def test_a_serious_event_that_waits_for_the_first_dose_is_not_taken_to_have_come_late():
+    def case_in(events):
+        found = replay(trial.protocol, [parse_event(it, trial.protocol) for it in events])
+        (case,) = found.trial.cases()
+        return case.received_at, case.due_at, [it for it in found.outputs if getattr(it, "kind", None) == "late_report"]
+
+    trial = Halted(with_arms())
+    trial.harm(serious=True, on=1)
+    trial.events.add("dosing", "P1", on=5)
+    assert case_in(trial.events) == case_in(trial.events[:-1])

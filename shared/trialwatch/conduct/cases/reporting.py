@@ -322,8 +322,12 @@ class Reporting:
 
     def _receipt_of(self, event: AdverseEvent) -> datetime:
         """Nothing is received after it is logged, but under `clock: occurred` the log's time may lag."""
-        stated = event.received_at or self.record.now
-        return min(stated, self.record.now) if self.protocol.clock == "recorded" else stated
+        now, dosings = self.record.now, self.record.dosings
+        if self.protocol.clock == "recorded":
+            return min(event.received_at or now, now)
+        # One from before the first dose is put after it (`in_judging_order`), which is no delay of the site's.
+        was_put_off = self.protocol.safety_criteria and dosings and event.occurred_at < dosings[0].occurred_at == now
+        return event.received_at or (event.occurred_at if was_put_off else now)
 
     def _lateness(self, case: Appraisal) -> Lateness | None:
         return lateness(case.event, case.first_receipt, case.memory.logged_at, self.protocol)
