@@ -154,3 +154,14 @@ def test_a_death_is_shown_to_those_who_may_know_of_it(harness, death, by, site_s
     trial = started(harness, course()[:2])
     trial.post([death], by)
     assert [read(trial, who)["standing"] for who in ("dsmb", "safety_monitor", "site")] == ["died", "died", site_sees]
+
+
+def test_during_a_rebuild_the_page_says_what_it_lacks(harness, monkeypatch):
+    trial = started(harness, course())
+    console, lacks = harness.console(trial, "dsmb"), "lacks any hold on dosing, the sponsor's view of cause"
+    assert lacks not in console.get("queries/timeline", participant="P1").text
+    harness.work()
+    trial.must(202, "POST", "rebuild", "statistician", json={"reason": "after an upgrade"})
+    harness.queue.clear()
+    monkeypatch.setattr(harness, "work", lambda: None)
+    assert lacks in console.get("queries/timeline", participant="P1").text
