@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from support.api import TrialApi
-from support.copies import bare_service, load_dump
+from support.copies import bare_service, check_what_can_be_erased, load_dump
 from support.harness import Harness
 from trialwatch.ledger.verification import Export, verify
 from trialwatch.operations.backups.arrival import Consent
@@ -32,6 +32,7 @@ def check_that_it_goes_on(release, settings):
         trial.must(202, "POST", "log-checks", "statistician")
         assert {it["data"]["passed"] for it in trial.logged("log_check")} == {True}
         assert verify(trial.export().splitlines(), earlier=Export(kept)).checkpoint.size > len(kept)
+        check_what_can_be_erased(harness.service, trial.id)
 
 
 @pytest.mark.parametrize("release", sorted(it.parent for it in HERE.glob("*/database.sql")), ids=lambda it: it.name)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from support.api import ADMIN_TOKEN
+from support.copies import check_what_can_be_erased
 from support.harness import Harness
 from trialwatch.ledger.verification import Export, verify
 from trialwatch.operations.engine.recompute import recompute
@@ -36,6 +37,7 @@ def test_an_old_database_opens_whole_and_its_log_goes_on(release, tmp_path):
         inspector = {"Authorization": f"Bearer {member.json()['token']}"}
         status = harness.http.get(f"{route}/status", headers=inspector).json()
         export = harness.http.get(f"{route}/audit/export", headers=inspector).content.splitlines()
+        check_what_can_be_erased(harness.service, verify(kept).checkpoint.trial)
     assert (status["enrolment"], status["enrolled"], status["protocol_version"]) == ("hold", 6, 2)
     assert verify(export, earlier=Export(kept)).checkpoint.size > len(kept)
     assert b'"kind":"failure"' not in b"".join(export)

@@ -6,11 +6,14 @@ import sqlite3
 from collections import Counter
 from contextlib import closing
 
-from sqlalchemy import select
+import pytest
+from sqlalchemy import select, update
+from sqlalchemy.exc import DBAPIError
 
+from trialwatch.ledger.entries import Draft
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.core.settings import Settings
-from trialwatch.storage.tables import METADATA
+from trialwatch.storage.tables import METADATA, Entry
 
 
 def rows_in(service):
@@ -41,3 +44,23 @@ def unzipped(path):
 def load_dump(dump, folder):
     with closing(sqlite3.connect(folder / "trialwatch.db")) as database:
         database.executescript(unzipped(dump).decode())
+
+
+def check_what_can_be_erased(service, trial):
+    """By the database's own guard. It leaves the log unfit for anything else."""
+
+    def erase(entry, **more):
+        with service.database.writing() as session:
+            this = update(Entry).filter_by(trial=trial, seq=entry.seq)
+            session.connection().execute(this.values(salt=None, payload=None, **more))
+
+    with service.writing(trial) as transaction:
+        *allowed, other, unordered = transaction.append(
+            [Draft(kind) for kind in ("case", "unblinding", "case_unblinding", "dispensing", "case")]
+        )
+        transaction.append([Draft("erasure", data={"entry": it.seq}, ref=str(it.seq)) for it in (*allowed, other)])
+    for entry, more in ((other, {}), (unordered, {}), (allowed[0], {"actor": "someone else"})):
+        with pytest.raises(DBAPIError, match="append-only"):
+            erase(entry, **more)
+    for entry in allowed:
+        erase(entry)
