@@ -8,11 +8,11 @@ import pytest
 
 from support.fold import Fold
 from support.trials import day, two_arms
-from trialwatch.conduct.case_file import Listing
 from trialwatch.conduct.cases.steps import check_step
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import CaseStep, Person
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.saved.case_file import Listing
 from trialwatch.protocol.case_steps import STEP
 from trialwatch.protocol.problems import InvalidInput
 

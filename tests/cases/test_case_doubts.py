@@ -5,9 +5,14 @@ import pytest
 from support.fold import Fold
 from support.trials import day, two_arms
 from trialwatch.conduct.inputs import Seed
+from trialwatch.protocol.adverse_events.outcome_words import (
+    is_fatal_term,
+    is_unknown_outcome,
+    names_death,
+    tells_of_death,
+)
+from trialwatch.protocol.adverse_events.stand_ins import blanked_event
 from trialwatch.protocol.errata import ERRATA
-from trialwatch.protocol.outcome_words import is_fatal_term, is_unknown_outcome, names_death, tells_of_death
-from trialwatch.protocol.stand_ins import blanked_event
 
 SAID = {"term": "Pneumonia", "serious": True, "criteria": ["hospitalisation"], "grade": 3}
 CDISC = ["RECOVERED/RESOLVED", "RECOVERING/RESOLVING", "NOT RECOVERED/NOT RESOLVED", "RECOVERED/RESOLVED WITH SEQUELAE"]

@@ -5,7 +5,7 @@ import pytest
 from support.fold import Fold
 from support.trials import two_arms
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.protocol.causality import is_unreadable, read_cause, rules_out
+from trialwatch.protocol.adverse_events.causality import is_unreadable, read_cause, rules_out
 
 SPELT = {
     "unrelated": ["Not related.", "NOT RELATED", "NONE", "N", "not_related", "1 - Unrelated", "Non-related"],

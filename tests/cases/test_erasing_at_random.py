@@ -12,9 +12,9 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
+from trialwatch.protocol.adverse_events.stand_ins import FREE_TEXT, blanked_event, is_blank, stands_for
 from trialwatch.protocol.case_steps import Assess, RecordReport
 from trialwatch.protocol.events import EVENT, AdverseEvent, AnyEvent, as_json, parse_event
-from trialwatch.protocol.stand_ins import FREE_TEXT, blanked_event, is_blank, stands_for
 
 NAME = "Quillfeather"
 TERMS = ["Rash", "rash.", "Sepsis", "Sepsis", "Nausea", "Sudden death"]

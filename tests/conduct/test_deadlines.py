@@ -4,7 +4,7 @@ import pytest
 
 from support.fold import Fold
 from support.trials import day, two_arms
-from trialwatch.protocol.outcome_words import tells_of_death
+from trialwatch.protocol.adverse_events.outcome_words import tells_of_death
 
 IN_HOSPITAL = {"criteria": ["hospitalisation"], "grade": 3}
 

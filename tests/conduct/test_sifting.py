@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from support.fold import Fold
 from support.trials import Events, day, two_arms
-from trialwatch.conduct import packing
+from trialwatch.conduct import packed_events
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
@@ -90,7 +90,7 @@ def restart(trial):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_results_taken_in_turn_give_what_reading_them_all_does(seed, monkeypatch):
-    monkeypatch.setattr(packing, "_PACKED_AT_ONCE", 7)
+    monkeypatch.setattr(packed_events, "_PACKED_AT_ONCE", 7)
     draw = random.Random(seed)
     fold = Fold(protocol_with(draw.sample(sorted(CONDITIONS), draw.randrange(5))) | {"clock": "recorded"})
     fold.events.day, amended_at, locked_at = 26, draw.randrange(60), draw.randrange(60, 120)
@@ -157,7 +157,7 @@ def test_the_saved_record_stays_small_and_the_past_is_not_read_again(ranges, mon
     fold.events.add("laboratory", "P1", on=-1, analyte="CREAT", value=8, unit="U/L")
     person = fold.events.enrol(arm="drug")
     assert fold.trial.state.enrolled
-    monkeypatch.setattr(packing.PackedEvents, "events", None)
+    monkeypatch.setattr(packed_events.PackedEvents, "events", None)
     for visit in range(1, 61):
         for analyte in ANALYTES:
             last = fold.events.add("laboratory", person, on=visit, analyte=analyte, value=8, unit="U/L", **ranges)

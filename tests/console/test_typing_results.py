@@ -4,7 +4,7 @@ import pytest
 
 from support.trials import Events, two_arms
 from support.typing_in import at, report, stored, submit
-from trialwatch.protocol.stand_ins import blanked_event
+from trialwatch.protocol.adverse_events.stand_ins import blanked_event
 from trialwatch.reports.result_wording import dosing_in_words, result_in_words
 
 pytestmark = [pytest.mark.parametrize("database_url", [None]), pytest.mark.slow]

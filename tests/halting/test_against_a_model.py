@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from support.halting import Halted, with_arms
 from support.trials import day
-from trialwatch.conduct.dosing import is_dosing_held
+from trialwatch.conduct.holds.dosing import is_dosing_held
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial

@@ -3,8 +3,8 @@
 import pytest
 
 from support.halting import Halted, with_arms, with_doses
-from trialwatch.conduct.dosing import is_dosing_held
 from trialwatch.conduct.enrolment import NotPermitted, Refused
+from trialwatch.conduct.holds.dosing import is_dosing_held
 
 RANDOMISED = {"allocation": {"method": "simple"}}
 

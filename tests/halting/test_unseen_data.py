@@ -7,7 +7,7 @@ import pytest
 from support.halting import Halted, with_arms
 from trialwatch.conduct.replay import replay
 from trialwatch.protocol.events import parse_event
-from trialwatch.protocol.panels import in_judging_order
+from trialwatch.protocol.laboratory.panels import in_judging_order
 
 NEUTROPENIA = {"all": [{"analyte": "NEUT", "times_lower_limit": {"below": 0.5}}]}
 

@@ -10,7 +10,7 @@ from scipy.stats import chisquare
 
 from support.kits import ARMS, Pharmacy, kit_list
 from trialwatch.conduct.draws import uniform
-from trialwatch.conduct.stock import Kit, Stock
+from trialwatch.conduct.saved.stock import Kit, Stock
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import Differences, recompute
@@ -76,7 +76,7 @@ class Account:
 @pytest.mark.parametrize("seed", [0, *(pytest.param(it, marks=pytest.mark.slow) for it in (1, 2))])
 def test_each_kit_is_in_one_place_and_the_log_gives_the_same_stock_again(harness, seed, monkeypatch):
     monkeypatch.setattr(shelves, "FEW", 4)  # so that the stock is saved apart, as a large one is
-    monkeypatch.setattr("trialwatch.conduct.stock._PAGE", 2)
+    monkeypatch.setattr("trialwatch.conduct.saved.stock._PAGE", 2)
     account = Account(pharmacy := Pharmacy(harness), random.Random(seed))
     for number in range(120 if seed else 40):
         account.step(number)

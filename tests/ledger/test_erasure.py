@@ -13,7 +13,7 @@ from trialwatch.ledger.verification import Broken, Export, verify
 from trialwatch.operations.audit import export
 from trialwatch.operations.core.access import authenticate
 from trialwatch.operations.engine.recompute import Reproduced, recompute
-from trialwatch.protocol.stand_ins import blanked_event
+from trialwatch.protocol.adverse_events.stand_ins import blanked_event
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ import pytest
 from support.trials import two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.files import read_events
-from trialwatch.protocol.emergence import course_of
+from trialwatch.protocol.adverse_events.emergence import course_of
 
 
 @pytest.mark.parametrize("zone", ["UTC", "America/Chicago", "Asia/Tokyo"])

@@ -4,7 +4,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from trialwatch.operations.core.links import CONSOLE
 from trialwatch.plots.history import further_effects, occasion, verdict_of
-from trialwatch.protocol.seriousness import is_serious
+from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.reports.wording import as_reported, day, heading, local_time, shown, when, words
 from trialwatch.rules.registry import KINDS
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from trialwatch.conduct.key import UNKNOWN_ARM
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.saved.treatment_key import UNKNOWN_ARM
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.events import Enrolment
-from trialwatch.protocol.laboratory import Laboratory
+from trialwatch.protocol.laboratory.results import Laboratory
 from trialwatch.protocol.model import AnalysisSet, AnalysisSettings, Protocol
 
 

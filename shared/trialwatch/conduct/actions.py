@@ -1,8 +1,8 @@
 """Whether an action can be taken on a trial as it stands."""
 
 from trialwatch.conduct.enrolment import Closure, NotPermitted, Refused
+from trialwatch.conduct.holds.lifting import lifted_by
 from trialwatch.conduct.lock import AFTER_LOCK, check_lock, check_release
-from trialwatch.conduct.resuming import lifted_by
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.roles import Role

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from trialwatch.conduct.codes import Codebook, blind_deviations
-from trialwatch.conduct.dispensary import Dispensary
+from trialwatch.conduct.blinding.codebook import Codebook, blind_deviations
 from trialwatch.conduct.draws import pick, uniform
 from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Allocation, Draw
+from trialwatch.conduct.kits.dispensary import Dispensary
 from trialwatch.conduct.outputs import Finding, Notice, Output
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.randomiser import Randomiser

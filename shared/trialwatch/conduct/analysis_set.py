@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.parts import Part
-from trialwatch.conduct.key import Key
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.saved.treatment_key import Key
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.events import Event

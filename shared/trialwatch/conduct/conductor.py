@@ -5,18 +5,18 @@ from functools import partial
 from operator import methodcaller
 
 from trialwatch.conduct.admission import Admission
-from trialwatch.conduct.arm_doubts import settle_doubt
+from trialwatch.conduct.blinding.arm_doubts import settle_doubt
 from trialwatch.conduct.cases.reporting import Reporting
+from trialwatch.conduct.criteria.kept_results import sift
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.mending import FURTHER_REPORT
 from trialwatch.conduct.outputs import Decision, Notice, Output
-from trialwatch.conduct.packing import PackedEvents
+from trialwatch.conduct.packed_events import PackedEvents
 from trialwatch.conduct.readings import Assessments
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.review import review, review_after_lock
 from trialwatch.conduct.roster import Archive, Participant, Roster
 from trialwatch.conduct.runner import RuleRunner
-from trialwatch.conduct.sifting import sift
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.model import Protocol
 

@@ -19,8 +19,8 @@ from trialwatch.protocol.events import (
     Sample,
     Treatment,
 )
-from trialwatch.protocol.lab_findings import QUERIED_AT_ONCE, LabFindings
-from trialwatch.protocol.laboratory import Series, in_order
+from trialwatch.protocol.laboratory.findings import QUERIED_AT_ONCE, LabFindings
+from trialwatch.protocol.laboratory.results import Series, in_order
 
 E = TypeVar("E", bound=AnyEvent)
 

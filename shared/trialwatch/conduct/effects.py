@@ -9,12 +9,12 @@ from math import inf
 from pydantic.alias_generators import to_snake
 
 from trialwatch.conduct import enrolment
-from trialwatch.conduct.dosing import hold_dosing, lift_dosing
-from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling, weights_in
 from trialwatch.conduct.effect_wording import LoggedEffect, in_words
 from trialwatch.conduct.enrolment import Closure
+from trialwatch.conduct.holds.dosing import hold_dosing, lift_dosing
 from trialwatch.conduct.outputs import Finding, Notice, Output
+from trialwatch.conduct.saved.dosing_holds import DosingHold
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.rules.effects import (

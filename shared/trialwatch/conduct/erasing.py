@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from trialwatch.conduct.corrections import Standing
-from trialwatch.conduct.drivers.case_counting import CaseCountingDriver
+from trialwatch.conduct.drivers.halting.counting import CaseCountingDriver
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.trial import Trial
-from trialwatch.protocol.causality import substance
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.adverse_events.causality import substance
+from trialwatch.protocol.adverse_events.seriousness import is_serious
+from trialwatch.protocol.adverse_events.stand_ins import ALL_BUT_REASON, TERM, blanked_event
+from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.seriousness import is_serious
-from trialwatch.protocol.stand_ins import ALL_BUT_REASON, TERM, blanked_event
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from trialwatch.conduct.arm_doubts import reads_arms
+from trialwatch.conduct.blinding.arm_doubts import reads_arms
 from trialwatch.conduct.cases.reporting import Reporting
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.enrolment import Refused

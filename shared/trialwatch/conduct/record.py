@@ -7,18 +7,19 @@ from functools import cached_property
 from itertools import product
 
 from trialwatch.conduct.corrections import Standing
-from trialwatch.conduct.derivation import Derivation
-from trialwatch.conduct.key import Key
+from trialwatch.conduct.criteria.derived_endpoints import Derivation
+from trialwatch.conduct.criteria.matching import Matcher
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Assessments, Reading, alarms_at, conflict, event_or_last_contact, values_seen
-from trialwatch.conduct.watch import Watch
+from trialwatch.conduct.saved.treatment_key import Key
+from trialwatch.protocol.adverse_events.causality import Cause, SponsorCause, is_related
+from trialwatch.protocol.adverse_events.emergence import is_emergent
+from trialwatch.protocol.adverse_events.findings import AdverseEvents
 from trialwatch.protocol.calendar import DAY, INSTANT, days_between, has_time
-from trialwatch.protocol.causality import Cause, SponsorCause, is_related
 from trialwatch.protocol.clauses import Clause, Measure
-from trialwatch.protocol.criteria import SafetyCriteria
-from trialwatch.protocol.emergence import is_emergent
-from trialwatch.protocol.event_findings import AdverseEvents
+from trialwatch.protocol.criteria.conditions import SafetyCriteria
+from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.events import (
     AdverseEvent,
     Baseline,
@@ -33,9 +34,8 @@ from trialwatch.protocol.events import (
     Withdrawal,
 )
 from trialwatch.protocol.fields import Scalar
-from trialwatch.protocol.laboratory import Laboratory
+from trialwatch.protocol.laboratory.results import Laboratory
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.occurrences import Occurrence
 from trialwatch.protocol.variables import Variable
 from trialwatch.protocol.windows import Window
 from trialwatch.rules.imputation import ImputedValue, impute
@@ -92,7 +92,7 @@ class ParticipantRecord:
         elif waiting := tuple(fact.id for fact in self.facts if not isinstance(fact, Screening | Sample | LabResult)):
             self.queries.append(Query("not_enrolled", "Events are waiting for this participant's enrolment.", waiting))
         if protocol.safety_criteria:
-            self.queries += self._watch.queries()
+            self.queries += self._matcher.queries()
         if protocol.clock == "recorded":
             ahead = standing.dated_after(now + AHEAD)
             if self._waits_for_dates:
@@ -148,13 +148,13 @@ class ParticipantRecord:
         return Laboratory(self.standing.results, self.first_dose, self.protocol.zone)
 
     def occurrences(self, criteria: SafetyCriteria) -> list[Occurrence]:
-        return self._watch.occurrences(criteria)
+        return self._matcher.occurrences(criteria)
 
     @cached_property
-    def _watch(self) -> Watch:
+    def _matcher(self) -> Matcher:
         events = {self.standing.original_of(event.id): event for event in self.adverse_events}
         harms = AdverseEvents(events, self.first_dose, self.dosings, self.sponsor_cause, self.protocol)
-        return Watch(harms, self.standing)
+        return Matcher(harms, self.standing)
 
     @property
     def enrolled_at(self) -> datetime:
@@ -306,7 +306,7 @@ class ParticipantRecord:
                 continue
             if endpoint.has_criteria:
                 window = self.window(name)
-                self._derive(Derivation(name, window, enrolment, self.standing, reported, self._watch, self.protocol))
+                self._derive(Derivation(name, window, enrolment, self.standing, reported, self._matcher, self.protocol))
             reading, window = self.readings.get(name), self.window(name)
             changes += [window.opens_at] if reading and (reading.final or self._shows_harm(name)) else []
             if not (reading and reading.final) and (closes_at := window.closes_at):

@@ -13,8 +13,8 @@ from trialwatch.conduct.status import Status, status_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.events import Enrolment, Event
+from trialwatch.protocol.laboratory.panels import in_judging_order
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.panels import in_judging_order
 from trialwatch.rules.looks import LookSettings
 
 WHOLE_TRIAL = ActionTaken(Action(action="stop", reason="The replayed file is the whole trial."), "dsmb")

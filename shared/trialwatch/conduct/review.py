@@ -5,8 +5,8 @@ from datetime import datetime
 
 from trialwatch.conduct.admission import Admission
 from trialwatch.conduct.cases.reporting import Reporting
-from trialwatch.conduct.dosing import dosing_deviations
 from trialwatch.conduct.drivers.base import RuleContext
+from trialwatch.conduct.holds.dosing import dosing_deviations
 from trialwatch.conduct.lock import queries_after_lock
 from trialwatch.conduct.misdating import leap_queries
 from trialwatch.conduct.outputs import Output

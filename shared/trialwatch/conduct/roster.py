@@ -12,10 +12,10 @@ from trialwatch.conduct.census import Seat
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.history import History
 from trialwatch.conduct.inputs import Allocation
-from trialwatch.conduct.key import Key
 from trialwatch.conduct.query import Query
-from trialwatch.conduct.serious_event import SeriousEvent
-from trialwatch.protocol.causality import SponsorCause
+from trialwatch.conduct.saved.serious_event import SeriousEvent
+from trialwatch.conduct.saved.treatment_key import Key
+from trialwatch.protocol.adverse_events.causality import SponsorCause
 from trialwatch.protocol.events import Baseline, Event, LabResult, Screening
 
 _FETCHED_AT_ONCE = 1024

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 from trialwatch.conduct import effects
-from trialwatch.conduct.arm_doubts import saying_who_is_left_out
+from trialwatch.conduct.blinding.arm_doubts import saying_who_is_left_out
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.choice import driver_for
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver

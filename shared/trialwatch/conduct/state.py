@@ -5,15 +5,15 @@ from datetime import UTC, datetime
 from typing import Any
 
 from trialwatch.conduct.census import Census
-from trialwatch.conduct.dosing_holds import DosingHolds
 from trialwatch.conduct.enrolment import EnrolmentStatus
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Balance
 from trialwatch.conduct.reminders import Reminders
 from trialwatch.conduct.roster import Tally
+from trialwatch.conduct.saved.dosing_holds import DosingHolds
+from trialwatch.conduct.saved.stock import Stock
 from trialwatch.conduct.shelf import Shelf
-from trialwatch.conduct.stock import Stock
-from trialwatch.conduct.unseen import Unseen
+from trialwatch.conduct.unmatched_data import Unseen
 from trialwatch.protocol.errata import Erratum
 from trialwatch.rules.registry import Build
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from trialwatch.conduct.arm_doubts import saying_who_is_left_out
+from trialwatch.conduct.blinding.arm_doubts import saying_who_is_left_out
 from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force

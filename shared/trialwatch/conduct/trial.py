@@ -5,17 +5,15 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from operator import methodcaller
 
-from trialwatch.conduct.case_file import Closing
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.cases.steps import take_step
-from trialwatch.conduct.code_lists import take_code_list
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.corrections import Standing
-from trialwatch.conduct.dosing import hold_dosing, is_dosing_held, lift_dosing, tell_of_hold
-from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.effects import reopen
 from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
+from trialwatch.conduct.holds.dosing import hold_dosing, is_dosing_held, lift_dosing, tell_of_hold
+from trialwatch.conduct.holds.lifting import lifted_by
 from trialwatch.conduct.inputs import (
     ActionTaken,
     Allocation,
@@ -31,22 +29,23 @@ from trialwatch.conduct.inputs import (
     Upgrade,
 )
 from trialwatch.conduct.kit_entries import KitEntry
+from trialwatch.conduct.late_arms import take_code_list, take_kit_entry
 from trialwatch.conduct.lock import AFTER_LOCK, lock_notices, release_notice
 from trialwatch.conduct.mending import FURTHER_REPORT, TIME_PASSED
 from trialwatch.conduct.misdating import FAR, is_leap, leap_notice
 from trialwatch.conduct.outputs import Notice, Output
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.resuming import lifted_by
 from trialwatch.conduct.review import earliest
 from trialwatch.conduct.revisions import take_amendment, take_upgrade
 from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.saved.case_file import Closing
+from trialwatch.conduct.saved.dosing_holds import DosingHold
 from trialwatch.conduct.state import TrialState
-from trialwatch.conduct.stocktaking import take_kit_entry
 from trialwatch.protocol.actions import RULE_VERBS, Action
-from trialwatch.protocol.causality import substance
+from trialwatch.protocol.adverse_events.causality import substance
 from trialwatch.protocol.errata import ERRATA
 from trialwatch.protocol.events import Enrolment, Event, LabResult
-from trialwatch.protocol.laboratory import Laboratory
+from trialwatch.protocol.laboratory.results import Laboratory
 from trialwatch.protocol.roles import Role
 from trialwatch.rules.effects import HoldDosing
 

@@ -7,7 +7,7 @@ from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.usual_names import column_like, usual_tables
 from trialwatch.edc.records import Extract
 from trialwatch.protocol.events import AdverseEvent, Event, LabResult
-from trialwatch.protocol.laboratory import Series, series_in, series_named, series_of
+from trialwatch.protocol.laboratory.results import Series, series_in, series_named, series_of
 from trialwatch.protocol.problems import quoted
 
 _MOST_NAMED = 8

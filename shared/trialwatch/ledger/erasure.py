@@ -10,8 +10,15 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from trialwatch.ledger.entries import Sealed
+from trialwatch.protocol.adverse_events.stand_ins import (
+    ALL_BUT_REASON,
+    FREE_TEXT,
+    TERM,
+    blanked_event,
+    is_blank,
+    stands_for,
+)
 from trialwatch.protocol.events import ERASED
-from trialwatch.protocol.stand_ins import ALL_BUT_REASON, FREE_TEXT, TERM, blanked_event, is_blank, stands_for
 
 ORDER = "erasure"
 BLANK = ERASED

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, TypeAdapter
 
-from trialwatch.protocol.causality import Cause
+from trialwatch.protocol.adverse_events.causality import Cause
 from trialwatch.protocol.fields import Count, Instant, Label, Model, Prose, distinct
 
 ReportKind = Literal["initial", "follow_up"]

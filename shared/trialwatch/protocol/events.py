@@ -11,7 +11,7 @@ from pydantic.dataclasses import dataclass
 
 from trialwatch.protocol import limits
 from trialwatch.protocol.calendar import is_before, start_of, whole_date
-from trialwatch.protocol.criteria import Criterion as Criterion
+from trialwatch.protocol.criteria.conditions import Criterion as Criterion
 from trialwatch.protocol.fields import YEARS, Instant, Label, Prose, Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, problems_in, refuse_if_any

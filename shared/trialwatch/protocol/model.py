@@ -12,7 +12,7 @@ from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.calendar import Dated, zone_named
 from trialwatch.protocol.clauses import Clause
 from trialwatch.protocol.clocks import Clocks
-from trialwatch.protocol.criteria import Labels, LaboratoryCondition, SafetyCriteria, plain
+from trialwatch.protocol.criteria.conditions import Labels, LaboratoryCondition, SafetyCriteria, plain
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
 from trialwatch.protocol.kits import KitSettings

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import lru_cache
 
-from trialwatch.protocol.analytes import ANALYTES, code_of, names_of
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import AdverseEvent, LabResult
+from trialwatch.protocol.laboratory.analytes import ANALYTES, code_of, names_of
 from trialwatch.protocol.model import Protocol
 
 _ALIKE = 0.9  # as are anemia and anaemia, and not hypotension and hypertension

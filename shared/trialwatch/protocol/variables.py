@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from trialwatch.protocol.criteria import SafetyCriteria
+from trialwatch.protocol.criteria.conditions import SafetyCriteria
 from trialwatch.protocol.fields import Days, Duration, Label, Model, Name, Scalar, distinct
 from trialwatch.protocol.problems import Problem, not_among, quoted
 

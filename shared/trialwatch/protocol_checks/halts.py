@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from trialwatch.conduct.dosing import is_dosing_held
-from trialwatch.conduct.dosing_holds import EVERYONE
+from trialwatch.conduct.holds.dosing import is_dosing_held
 from trialwatch.conduct.outputs import Decision
+from trialwatch.conduct.saved.dosing_holds import EVERYONE
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.rules.halting import HaltingSettings

@@ -6,7 +6,7 @@ from typing import Any
 
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
-from trialwatch.conduct.drivers.halting import HaltingDriver
+from trialwatch.conduct.drivers.halting.driver import HaltingDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
 from trialwatch.conduct.outputs import Decision

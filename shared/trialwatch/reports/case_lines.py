@@ -4,9 +4,9 @@ from datetime import date
 
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.protocol.adverse_events.seriousness import is_fatal
 from trialwatch.protocol.calendar import date_of, day_of, is_before
 from trialwatch.protocol.events import AdverseEvent
-from trialwatch.protocol.seriousness import is_fatal
 from trialwatch.reports.wording import shown
 
 SUSAR = "A SUSAR is a suspected unexpected serious adverse reaction."

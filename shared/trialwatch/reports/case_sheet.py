@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.protocol.adverse_events.causality import CAUSES
+from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_life_threatening
 from trialwatch.protocol.calendar import date_of, day_of
-from trialwatch.protocol.causality import CAUSES
 from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.seriousness import is_fatal, is_life_threatening
 from trialwatch.reports import case_wording
 from trialwatch.reports.case_lines import demographic, dose_by_onset, last_day_dosed
 from trialwatch.reports.case_wording import expectedness, said

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterator
 from datetime import datetime
 
-from trialwatch.conduct.case_file import ReportSent
 from trialwatch.conduct.cases.case import Case, Deadline
-from trialwatch.protocol.causality import CAUSES, is_unreadable
+from trialwatch.conduct.saved.case_file import ReportSent
+from trialwatch.protocol.adverse_events.causality import CAUSES, is_unreadable
+from trialwatch.protocol.adverse_events.seriousness import CRITERIA, may_hide_death
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.seriousness import CRITERIA, may_hide_death
 from trialwatch.reports.trail_values import Data
 from trialwatch.reports.wording import as_reported, heading, shown, when
 

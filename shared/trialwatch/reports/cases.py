@@ -5,13 +5,13 @@ from datetime import datetime
 from typing import Literal, NamedTuple, Self
 
 from trialwatch.conduct.cases.case import Case as SeriousCase
-from trialwatch.conduct.deaths import unexplained_death
+from trialwatch.conduct.cases.deaths import unexplained_death
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
+from trialwatch.protocol.adverse_events.seriousness import is_fatal
 from trialwatch.protocol.events import AdverseEvent, Baseline, Screening
 from trialwatch.protocol.fields import Scalar
-from trialwatch.protocol.seriousness import is_fatal
 from trialwatch.rules.participant import FollowUp
 
 Progress = Literal["recorded", "awaited", "overdue", "withdrew"]

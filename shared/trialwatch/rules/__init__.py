@@ -1,8 +1,8 @@
 """The public contract for a kind of rule. `docs/writing-a-rule.md` is its guide."""
 
-from trialwatch.protocol.criteria import SafetyCriteria
+from trialwatch.protocol.criteria.conditions import SafetyCriteria
+from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.fields import Count, Label, Name, Probability
-from trialwatch.protocol.occurrences import Occurrence
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.design import EVERYONE, ByArm
 from trialwatch.rules.dose_data import DoseChoice, DoseData, DoseParticipant, DoseSelection, DoseSummary

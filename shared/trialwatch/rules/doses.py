@@ -5,13 +5,13 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from trialwatch.protocol.causality import rules_out
+from trialwatch.protocol.adverse_events.causality import rules_out
+from trialwatch.protocol.adverse_events.seriousness import counts_as_serious
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.fields import Count, Label, Model, Name
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.roles import SEES_OPEN_LABEL
-from trialwatch.protocol.seriousness import counts_as_serious
 
 # A dose rule keeps all its participants in one saved record.
 DoseCount = Annotated[int, Field(ge=1, le=2000)]

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from trialwatch.protocol.criteria import SafetyCriteria
+from trialwatch.protocol.criteria.conditions import SafetyCriteria
 from trialwatch.protocol.fields import Count, Label, Name, Probability, Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among

@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from typing import Protocol
 
 from trialwatch.protocol.clauses import Clause, Measure
-from trialwatch.protocol.criteria import SafetyCriteria
+from trialwatch.protocol.criteria.conditions import SafetyCriteria
+from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.events import AdverseEvent, Baseline
 from trialwatch.protocol.fields import Scalar
-from trialwatch.protocol.occurrences import Occurrence
 from trialwatch.rules.imputation import ImputedValue
 
 

@@ -6,8 +6,8 @@ from datetime import timedelta
 from random import Random
 from typing import Any
 
-from trialwatch.protocol.bounds import Bounds
-from trialwatch.protocol.criteria import GRADES, AdverseEventCondition, LaboratoryCondition, LabTest
+from trialwatch.protocol.criteria.conditions import GRADES, AdverseEventCondition, LaboratoryCondition, LabTest
+from trialwatch.protocol.criteria.thresholds import Bounds
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event, LabResult
 from trialwatch.protocol.model import Protocol
 

@@ -12,8 +12,8 @@ from trialwatch.console.pages.entry.controls import Control
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.safety import case_files, case_sheets, case_steps, worklist
 from trialwatch.operations.trials import actions
+from trialwatch.protocol.adverse_events.causality import CAUSES, rules_out
 from trialwatch.protocol.calendar import day_of
-from trialwatch.protocol.causality import CAUSES, rules_out
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.reports import case_wording

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, ValidationError
 
-from trialwatch.conduct.stock import KitStatus
+from trialwatch.conduct.saved.stock import KitStatus
 from trialwatch.console.forms import Form, Typed, takes_large_file
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.accounts.sessions import person_with

@@ -6,12 +6,12 @@ from datetime import timedelta
 
 from trialwatch.analysis.dose.counting import first_treated
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.protocol.adverse_events.emergence import EventCourse, course_of, is_emergent
+from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.protocol.calendar import date_of, day_of
-from trialwatch.protocol.emergence import EventCourse, course_of, is_emergent
 from trialwatch.protocol.events import AdverseEvent, Withdrawal
 from trialwatch.protocol.fields import Days
-from trialwatch.protocol.seriousness import is_serious
 
 _NO_TIME = timedelta(0)
 

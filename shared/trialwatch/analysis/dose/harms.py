@@ -14,7 +14,7 @@ from trialwatch.analysis.dose.harm_tables import harm_tables
 from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.dose import LENGTHS, AdverseEvents
 from trialwatch.protocol.calendar import day_of
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.reports.document import Text
 from trialwatch.stats.incidence import exact_poisson
 

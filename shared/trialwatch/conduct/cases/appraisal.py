@@ -4,18 +4,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from trialwatch.conduct.case_file import Assessment, Need
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.cases.expectedness import Proposal, propose
-from trialwatch.conduct.serious_event import SeriousEvent, Threshold
+from trialwatch.conduct.saved.case_file import Assessment, Need
+from trialwatch.conduct.saved.serious_event import SeriousEvent, Threshold
+from trialwatch.protocol.adverse_events.causality import cause_of, is_related, is_unreadable, rules_out, substance
+from trialwatch.protocol.adverse_events.seriousness import may_hide_death
 from trialwatch.protocol.calendar import day_of, end_of
 from trialwatch.protocol.case_steps import ReportKind
-from trialwatch.protocol.causality import cause_of, is_related, is_unreadable, rules_out, substance
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.fields import Days
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import Stated
-from trialwatch.protocol.seriousness import may_hide_death
 
 
 @dataclass(frozen=True, slots=True)

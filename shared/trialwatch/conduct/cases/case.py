@@ -4,9 +4,18 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from trialwatch.conduct.case_file import Assessment, Closing, Need, Owed, Question, Remark, ReportSent, WithdrawnReport
 from trialwatch.conduct.cases.expectedness import Proposal
-from trialwatch.protocol.causality import Cause
+from trialwatch.conduct.saved.case_file import (
+    Assessment,
+    Closing,
+    Need,
+    Owed,
+    Question,
+    Remark,
+    ReportSent,
+    WithdrawnReport,
+)
+from trialwatch.protocol.adverse_events.causality import Cause
 from trialwatch.protocol.events import AdverseEvent, Withdrawal
 
 Lapse = Literal["downgraded", "retracted"]

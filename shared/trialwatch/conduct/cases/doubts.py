@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from trialwatch.conduct.query import Query
-from trialwatch.protocol.causality import is_unreadable
-from trialwatch.protocol.emergence import span_in
+from trialwatch.protocol.adverse_events.causality import is_unreadable
+from trialwatch.protocol.adverse_events.emergence import span_in
+from trialwatch.protocol.adverse_events.outcome_words import is_fatal_term, says_alive
+from trialwatch.protocol.adverse_events.seriousness import may_hide_death
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.outcome_words import is_fatal_term, says_alive
 from trialwatch.protocol.reported_dates import stated
-from trialwatch.protocol.seriousness import may_hide_death
 
 _CAUSES = "not related, unlikely, possible, probable, definite"
 _OUTCOMES = "recovered, recovering, recovered with sequelae, not recovered, fatal, unknown"

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_life_threatening, may_hide_death
 from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.safety import ExpectedReaction
-from trialwatch.protocol.seriousness import is_fatal, is_life_threatening, may_hide_death
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,21 +5,21 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from trialwatch.conduct.case_file import Listing
 from trialwatch.conduct.cases.appraisal import Appraisal
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
+from trialwatch.conduct.cases.deaths import date_of_death, unexplained_death, was_over_by
 from trialwatch.conduct.cases.doubts import contradictions, precedes, unknown_words
+from trialwatch.conduct.cases.lateness import Lateness, lateness
 from trialwatch.conduct.cases.notices import changed, local, naming, to_monitor
-from trialwatch.conduct.deaths import date_of_death, unexplained_death, was_over_by
-from trialwatch.conduct.lateness import Lateness, lateness
+from trialwatch.conduct.cases.unreported_deaths import death_notices, death_queries, needs_adverse_event
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.serious_event import Gravity, SeriousEvent, likeness
-from trialwatch.conduct.unreported_deaths import death_notices, death_queries, needs_adverse_event
+from trialwatch.conduct.saved.case_file import Listing
+from trialwatch.conduct.saved.serious_event import Gravity, SeriousEvent, likeness
+from trialwatch.protocol.adverse_events.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
 from trialwatch.protocol.events import AdverseEvent, Event, Withdrawal, as_json
-from trialwatch.protocol.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
 
 _REMINDER_AHEAD = timedelta(days=2)
 _GRAVITY_ASSUMED = (

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from trialwatch.conduct.case_file import Assessment, Question, Remark, ReportSent, WithdrawnReport
 from trialwatch.conduct.cases.appraisal import Appraisal
 from trialwatch.conduct.cases.notices import local, to_monitor
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import CaseStep
 from trialwatch.conduct.outputs import Notice
-from trialwatch.conduct.serious_event import Completion
+from trialwatch.conduct.saved.case_file import Assessment, Question, Remark, ReportSent, WithdrawnReport
+from trialwatch.conduct.saved.serious_event import Completion
+from trialwatch.protocol.adverse_events.causality import substance
 from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport, Step, WithdrawReport
-from trialwatch.protocol.causality import substance
 from trialwatch.protocol.problems import InvalidInput, Problem
 from trialwatch.protocol.reported_dates import Stated
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 
-from trialwatch.conduct.arm_doubts import doubts_in_words
+from trialwatch.conduct.blinding.arm_doubts import doubts_in_words
 from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, Caution, listed, one_arm_a_site
 from trialwatch.conduct.census import Census
 from trialwatch.conduct.state import TrialState

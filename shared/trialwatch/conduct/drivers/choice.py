@@ -2,7 +2,7 @@
 
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
-from trialwatch.conduct.drivers.halting import HaltingDriver
+from trialwatch.conduct.drivers.halting.driver import HaltingDriver
 from trialwatch.conduct.drivers.looks.adjusting import AdjustingDriver
 from trialwatch.conduct.drivers.looks.harms import HarmDriver
 from trialwatch.conduct.drivers.looks.selecting import SelectingDriver
@@ -12,8 +12,8 @@ from trialwatch.conduct.drivers.time_to_event.counting import EventCountingDrive
 from trialwatch.conduct.drivers.time_to_event.driver import TimeToEventDriver
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.adjusted import AdjustedDesign
-from trialwatch.rules.cases import CaseDesign
 from trialwatch.rules.dose_design import DoseDesign
+from trialwatch.rules.halting_design import CaseDesign
 from trialwatch.rules.harms import HarmDesign
 from trialwatch.rules.looks import LookDesign, LookSettings
 from trialwatch.rules.monitors import Monitor

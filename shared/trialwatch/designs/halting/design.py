@@ -7,12 +7,12 @@ from math import ceil
 from typing import Any
 
 from trialwatch.designs.halting import words
-from trialwatch.protocol.analytes import code_of
+from trialwatch.protocol.adverse_events.stand_ins import term_as_compared
 from trialwatch.protocol.calendar import date_of
-from trialwatch.protocol.occurrences import Occurrence
-from trialwatch.protocol.stand_ins import term_as_compared
+from trialwatch.protocol.criteria.occurrences import Occurrence
+from trialwatch.protocol.laboratory.analytes import code_of
 from trialwatch.rules import CloseArm, Effect, HoldCohort, HoldDose, HoldDosing, Judgement, ParticipantView, Table
-from trialwatch.rules.cases import POOLED, Case, CaseDesign, Cases, Cluster, Sign, Treated
+from trialwatch.rules.halting_design import POOLED, CaseDesign, Cases, Cluster, HaltingCase, Sign, Treated
 
 Members = dict[str, Sign]
 _SIZES_TABULATED = (1, 2, 3, 5, 10)  # as multiples of `min_treated`
@@ -53,7 +53,7 @@ class Halting(CaseDesign):
             thresholds=settings.model_dump(include={"at_least", "share", "min_treated"}, exclude_none=True),
         )
 
-    def holds(self, group: str, cases: Collection[Case]) -> Iterator[Effect]:
+    def holds(self, group: str, cases: Collection[HaltingCase]) -> Iterator[Effect]:
         settings, held = self.settings, list[Effect]()
         match settings.scope:
             case "arm":

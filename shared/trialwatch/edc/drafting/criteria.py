@@ -10,7 +10,7 @@ from trialwatch.edc.drafting.wants import Want
 from trialwatch.edc.drafting.words import plain
 from trialwatch.edc.drafting.writing import Line, scalar
 from trialwatch.edc.mapping.criteria import NONE_MET, criterion_named
-from trialwatch.protocol.seriousness import CRITERIA
+from trialwatch.protocol.adverse_events.seriousness import CRITERIA
 
 _MOST_ANSWERS = 20
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 
 from trialwatch.edc.columns import chooser, code_of
+from trialwatch.protocol.adverse_events.seriousness import CRITERIA
 from trialwatch.protocol.events import Criterion
-from trialwatch.protocol.seriousness import CRITERIA
 from trialwatch.protocol.sources import Column
 
 NONE_MET = "none"

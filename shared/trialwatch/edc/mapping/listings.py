@@ -12,10 +12,10 @@ from trialwatch.edc.mapping.facts import digest, key_of
 from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Field
 from trialwatch.edc.mapping.layout import Layout, Listing
 from trialwatch.edc.records import Row
-from trialwatch.protocol.outcome_words import tells_of_death
+from trialwatch.protocol.adverse_events.outcome_words import tells_of_death
+from trialwatch.protocol.adverse_events.seriousness import CRITERIA
 from trialwatch.protocol.problems import clipped
 from trialwatch.protocol.reported_dates import LATER_DATES
-from trialwatch.protocol.seriousness import CRITERIA
 
 UNNAMED = "Not yet named"
 # What a row without a key is known by. The rest of it can change, and it is still the same event.

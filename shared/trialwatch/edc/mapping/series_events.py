@@ -18,8 +18,8 @@ from trialwatch.edc.records import Row
 from trialwatch.protocol.calendar import whole_date, zone_named
 from trialwatch.protocol.events import Dosing, Event, LabResult
 from trialwatch.protocol.fields import parse_instant
-from trialwatch.protocol.laboratory import series_in, series_named
-from trialwatch.protocol.units import converted
+from trialwatch.protocol.laboratory.results import series_in, series_named
+from trialwatch.protocol.laboratory.units import converted
 
 _result, _dosing = maker(LabResult), maker(Dosing)
 

@@ -11,9 +11,9 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.erasure import BLANK, REASONED, blanked
 from trialwatch.ledger.log import Log
+from trialwatch.protocol.adverse_events.stand_ins import FREE_TEXT, TERM, blanked_event
 from trialwatch.protocol.events import EVENT
 from trialwatch.protocol.problems import InvalidInput, Problem
-from trialwatch.protocol.stand_ins import FREE_TEXT, TERM, blanked_event
 from trialwatch.storage.tables import Entry
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 from sqlmodel import col, or_
 
 from trialwatch.conduct.inputs import Allocation, CodeList
-from trialwatch.conduct.key import Key, plain
 from trialwatch.conduct.kit_entries import Dispensing
+from trialwatch.conduct.saved.treatment_key import Key, plain
 from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.logged import input_of

@@ -3,8 +3,8 @@
 import re
 from math import inf
 
-from trialwatch.conduct.key import Key
 from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.saved.treatment_key import Key
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.logged import RELEASE

@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from hashlib import sha256
 from typing import Any
 
-from trialwatch.conduct.key import plain
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.saved.treatment_key import plain
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotPermitted, Refused

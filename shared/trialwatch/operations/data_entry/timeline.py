@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from trialwatch.conduct.deaths import unexplained_death
+from trialwatch.conduct.cases.deaths import unexplained_death
+from trialwatch.conduct.cases.unreported_deaths import needs_adverse_event
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.unreported_deaths import needs_adverse_event
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotFound
 from trialwatch.operations.core.service import Service
@@ -20,16 +20,16 @@ from trialwatch.operations.data_entry.sites import standing_of
 from trialwatch.operations.engine.current import as_it_stands
 from trialwatch.operations.state.saved import trial_time
 from trialwatch.operations.trials.dosing import is_held
+from trialwatch.protocol.adverse_events.causality import Cause
+from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_serious, means_death
 from trialwatch.protocol.calendar import Dated, date_of, days_between
-from trialwatch.protocol.causality import Cause
 from trialwatch.protocol.events import AdverseEvent, Dosing, Enrolment, LabResult, Treatment, Withdrawal
 from trialwatch.protocol.fields import Instant
-from trialwatch.protocol.laboratory import series_in, times_upper_limit
+from trialwatch.protocol.laboratory.normal_range import Level, level_of
+from trialwatch.protocol.laboratory.results import series_in, times_upper_limit
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.normal_range import Level, level_of
 from trialwatch.protocol.reported_dates import stated
 from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED
-from trialwatch.protocol.seriousness import is_fatal, is_serious, means_death
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,8 +7,8 @@ from trialwatch.ledger.entries import Sealed
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.service import Service
+from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.events import EVENT, AdverseEvent
-from trialwatch.protocol.seriousness import is_serious
 from trialwatch.storage.tables import Entry
 
 _BY_HAND = (

@@ -16,8 +16,8 @@ from trialwatch.operations.core.errors import Clash, NotPermitted
 from trialwatch.operations.core.logged import event_draft, input_of
 from trialwatch.operations.core.service import Service
 from trialwatch.protocol.events import AnyEvent, Enrolment, Event, Screening, parse_events
+from trialwatch.protocol.laboratory.panels import in_judging_order
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.panels import in_judging_order
 from trialwatch.protocol.problems import Problem
 
 _NAMED = 10

@@ -1,8 +1,8 @@
 """Whose kits and participants a caller may know of."""
 
-from trialwatch.conduct.dispensary import site_of
+from trialwatch.conduct.kits.dispensary import site_of
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.stock import Kit
+from trialwatch.conduct.saved.stock import Kit
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.errors import NotFound, Refused

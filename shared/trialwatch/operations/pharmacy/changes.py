@@ -7,10 +7,10 @@ from typing import Annotated
 from pydantic import BaseModel, Field, PlainValidator
 from sqlmodel import col
 
-from trialwatch.conduct.key import plain
 from trialwatch.conduct.kit_entries import KitMarking, KitMove, KitRedating, Mark
+from trialwatch.conduct.saved.stock import UNFIT, Kit, KitStatus
+from trialwatch.conduct.saved.treatment_key import plain
 from trialwatch.conduct.state import TrialState
-from trialwatch.conduct.stock import UNFIT, Kit, KitStatus
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotPermitted

@@ -7,12 +7,12 @@ from io import StringIO
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from trialwatch.conduct.dispensary import arm_of, site_of
 from trialwatch.conduct.enrolment import EnrolmentState
-from trialwatch.conduct.key import plain
+from trialwatch.conduct.kits.dispensary import arm_of, site_of
+from trialwatch.conduct.kits.stock_warnings import Supply
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.stock import Kit, KitStatus
-from trialwatch.conduct.stock_warnings import Supply
+from trialwatch.conduct.saved.stock import Kit, KitStatus
+from trialwatch.conduct.saved.treatment_key import plain
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound

@@ -8,7 +8,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from trialwatch.conduct.stock import Kit, Stock
+from trialwatch.conduct.saved.stock import Kit, Stock
 from trialwatch.edc.kit_lists import MOST_KITS
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.service import Service

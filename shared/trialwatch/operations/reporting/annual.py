@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field, PlainValidator, WithJsonSchema
 
 from trialwatch.conduct.cases.case import Case
-from trialwatch.conduct.key import Key
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.saved.treatment_key import Key
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to

@@ -4,12 +4,12 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from trialwatch.conduct.case_file import Need
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.cases.expectedness import Proposal
 from trialwatch.conduct.inputs import Person
+from trialwatch.conduct.saved.case_file import Need
+from trialwatch.protocol.adverse_events.causality import Cause
 from trialwatch.protocol.case_steps import ReportKind
-from trialwatch.protocol.causality import Cause
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.fields import Instant
 

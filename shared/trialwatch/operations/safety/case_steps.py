@@ -22,9 +22,9 @@ from trialwatch.operations.core.sight import arm_of_case
 from trialwatch.operations.engine.evaluation import Evaluator, up_to_date
 from trialwatch.operations.safety.case_files import case_named
 from trialwatch.operations.safety.worklist import ANSWERERS
+from trialwatch.protocol.adverse_events.causality import CAUSES, cause_of, is_related
 from trialwatch.protocol.calendar import start_of, whole_date
 from trialwatch.protocol.case_steps import Answer, Ask, Assess, Note, RecordReport, Step, WithdrawReport
-from trialwatch.protocol.causality import CAUSES, cause_of, is_related
 from trialwatch.protocol.fields import YEARS
 from trialwatch.protocol.problems import InvalidInput, Problem
 

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple, TypeVar, get_args
 
 from pydantic import Field, TypeAdapter, with_config
 
-from trialwatch.conduct.case_file import Listing, Need, Question
 from trialwatch.conduct.cases.case import Case
-from trialwatch.conduct.deaths import date_of_death
+from trialwatch.conduct.cases.deaths import date_of_death
+from trialwatch.conduct.saved.case_file import Listing, Need, Question
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to

@@ -9,8 +9,8 @@ from sqlmodel import Session, col
 
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Stratum
+from trialwatch.conduct.saved.stock import Kit, Store
 from trialwatch.conduct.state import Code, TrialState
-from trialwatch.conduct.stock import Kit, Store
 from trialwatch.storage.bulk import insert_rows
 from trialwatch.storage.tables.derived import ShelfRecord
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from trialwatch.conduct.dosing import held_by, holds_on, site_of
-from trialwatch.conduct.dosing_holds import EVERYONE, DosingHold
+from trialwatch.conduct.holds.dosing import held_by, holds_on, site_of
+from trialwatch.conduct.saved.dosing_holds import EVERYONE, DosingHold
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import SUSPENDED

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from trialwatch.conduct.dispensary import NoKit
-from trialwatch.conduct.stocktaking import is_news
+from trialwatch.conduct.kits.dispensary import NoKit
+from trialwatch.conduct.kits.stocktaking import is_news
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.logged_kits import kit_draft

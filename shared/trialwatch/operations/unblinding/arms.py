@@ -8,9 +8,9 @@ from io import StringIO
 from pydantic import BaseModel, Field
 from sqlmodel import col
 
-from trialwatch.conduct.arm_doubts import DOUBTS
-from trialwatch.conduct.key import Key, plain
+from trialwatch.conduct.blinding.arm_doubts import DOUBTS
 from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.saved.treatment_key import Key, plain
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotPermitted
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlmodel import col
 
 from trialwatch.conduct.inputs import CodeList
-from trialwatch.conduct.key import loosely, plain
+from trialwatch.conduct.saved.treatment_key import loosely, plain
 from trialwatch.ledger.log import ENTRIES, Log
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.logged_keys import LoggedKeys

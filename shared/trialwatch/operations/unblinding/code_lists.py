@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 from sqlmodel import col
 
 from trialwatch.conduct.inputs import CodeList
-from trialwatch.conduct.key import loosely, plain
 from trialwatch.conduct.outputs import Notice
+from trialwatch.conduct.saved.treatment_key import loosely, plain
 from trialwatch.conduct.state import NO_ARM
 from trialwatch.conduct.trial import Trial
 from trialwatch.edc.code_lists import read_code_list

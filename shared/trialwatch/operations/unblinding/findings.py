@@ -6,8 +6,8 @@ from functools import cached_property
 from pydantic import BaseModel, Field
 
 from trialwatch.conduct.corrections import Standing
-from trialwatch.conduct.key import UNKNOWN_ARM, Key, plain
 from trialwatch.conduct.kit_entries import Dispensing
+from trialwatch.conduct.saved.treatment_key import UNKNOWN_ARM, Key, plain
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.outbox import recipients_in
 from trialwatch.operations.core.logged import input_of

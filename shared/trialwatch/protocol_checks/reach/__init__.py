@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from trialwatch.conduct.cautions import cautions_from_plan
-from trialwatch.protocol.causality import stronger_than_listed
+from trialwatch.protocol.adverse_events.causality import stronger_than_listed
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol_checks.reach.conditions import constant_endpoint, empty_population

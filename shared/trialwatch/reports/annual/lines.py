@@ -3,12 +3,12 @@
 from datetime import date
 from typing import NamedTuple
 
+from trialwatch.protocol.adverse_events.causality import CAUSES
+from trialwatch.protocol.adverse_events.seriousness import CRITERIA
 from trialwatch.protocol.calendar import day_of
-from trialwatch.protocol.causality import CAUSES
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import Dosing
 from trialwatch.protocol.reported_dates import stated
-from trialwatch.protocol.seriousness import CRITERIA
 from trialwatch.reports import case_lines, case_wording
 from trialwatch.reports.annual.listing import NOT_TREATED, Listing, Serious
 from trialwatch.reports.safety.terms import Terms, class_of

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.trial import Trial
+from trialwatch.protocol.adverse_events.causality import substance
 from trialwatch.protocol.calendar import day_of
-from trialwatch.protocol.causality import substance
 
 Ground = Literal["new", "follow_up", "carried_over"]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from trialwatch.plots.risk_differences import Risks, risk_difference_plot
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.document import Block, Heading, Table, Text
 from trialwatch.reports.safety.emergent import events_of

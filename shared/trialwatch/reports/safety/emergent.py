@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_serious
 from trialwatch.protocol.events import AdverseEvent
-from trialwatch.protocol.seriousness import is_fatal, is_serious
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.safety.population import Population
 from trialwatch.reports.safety.terms import NO_CLASS, Place, Terms, class_of

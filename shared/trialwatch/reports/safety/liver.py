@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from trialwatch.plots.edish import ALT_LINE, BILIRUBIN_LINE, Point, edish_plot
-from trialwatch.protocol.bounds import Bounds
+from trialwatch.protocol.criteria.thresholds import Bounds
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.safety.population import Population
 from trialwatch.reports.safety.profile import LIVER_TESTS, Peak, Profile

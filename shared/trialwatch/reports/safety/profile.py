@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.calendar import date_of
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import AdverseEvent, Dosing
-from trialwatch.protocol.laboratory import Laboratory, Series, series_named, times_upper_limit
-from trialwatch.protocol.normal_range import LEVELS, Level, level_or_fault
+from trialwatch.protocol.laboratory.normal_range import LEVELS, Level, level_or_fault
+from trialwatch.protocol.laboratory.results import Laboratory, Series, series_named, times_upper_limit
 
 # By their codes in SDTM. `series_named` knows their other usual names.
 LIVER_TESTS = {"ALT": "ALT", "AST": "AST", "Bilirubin": "BILI", "ALP": "ALP"}

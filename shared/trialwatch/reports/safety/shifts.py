@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Literal
 
-from trialwatch.protocol.criteria import plain
-from trialwatch.protocol.normal_range import LEVELS, Level
+from trialwatch.protocol.criteria.conditions import plain
+from trialwatch.protocol.laboratory.normal_range import LEVELS, Level
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.safety.population import Population
 from trialwatch.reports.safety.terms import spellings

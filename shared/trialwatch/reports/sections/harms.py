@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 
 from trialwatch.conduct.cases.case import Case as SeriousCase
+from trialwatch.protocol.adverse_events.causality import CAUSES
+from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.calendar import date_of
-from trialwatch.protocol.causality import CAUSES
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.reported_dates import stated
-from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports import case_lines, case_wording
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text

@@ -6,8 +6,8 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.plots import rule_plot
 from trialwatch.plots.history import at_occasion, current_decisions, further_effects, occasion, verdict_of
+from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.seriousness import is_serious
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
 from trialwatch.reports.dossier import Dossier, RuleRecord
 from trialwatch.reports.evidence import evidence_of

@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field
 
-from trialwatch.protocol.criteria import Criterion
+from trialwatch.protocol.criteria.conditions import Criterion
 from trialwatch.protocol.fields import Duration, Label, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem

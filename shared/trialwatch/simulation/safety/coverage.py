@@ -9,13 +9,19 @@ from datetime import timedelta
 from itertools import product
 from typing import Any
 
+from trialwatch.protocol.adverse_events.findings import AdverseEvents
 from trialwatch.protocol.calendar import Moment
-from trialwatch.protocol.criteria import AdverseEventCondition, LaboratoryCondition, LabTest, SafetyCriteria, plain
-from trialwatch.protocol.event_findings import AdverseEvents
+from trialwatch.protocol.criteria.conditions import (
+    AdverseEventCondition,
+    LaboratoryCondition,
+    LabTest,
+    SafetyCriteria,
+    plain,
+)
 from trialwatch.protocol.events import AdverseEvent, Dosing
-from trialwatch.protocol.laboratory import series_named
+from trialwatch.protocol.laboratory.results import series_named
+from trialwatch.protocol.laboratory.units import converted
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.units import converted
 from trialwatch.simulation.safety.adverse_events import AdverseEventModel, Term, terms_of
 from trialwatch.simulation.safety.laboratory import Analyte, Laboratory
 from trialwatch.simulation.timing import START

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from trialwatch.protocol.events import Enrolment, LabResult
-from trialwatch.protocol.laboratory import Laboratory, series_in
+from trialwatch.protocol.laboratory.results import Laboratory, series_in
 from trialwatch.protocol.model import Protocol
 
 

@@ -6,10 +6,10 @@ from trialwatch.console.navigation import tabs_for
 from trialwatch.console.visits import TrialVisit
 from trialwatch.operations.alerts.inbox import Alert, Letter, Opened
 from trialwatch.plots.history import occasion, only_informs, verdict_of
+from trialwatch.protocol.adverse_events.seriousness import CRITERIA
 from trialwatch.protocol.events import EVENT, AdverseEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import LATER_DATES
-from trialwatch.protocol.seriousness import CRITERIA
 from trialwatch.reports.wording import as_reported, heading, shown
 
 _RECOMMENDERS = ("dsmb", "safety_monitor")

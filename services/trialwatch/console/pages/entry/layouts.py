@@ -4,11 +4,11 @@ from typing import Any, Literal, get_args
 
 from trialwatch.console.pages.entry.controls import YES_OR_NO, Control
 from trialwatch.console.pages.entry.results import dosing_controls, result_controls
+from trialwatch.protocol.adverse_events.causality import CAUSES
+from trialwatch.protocol.adverse_events.seriousness import CRITERIA
 from trialwatch.protocol.allocation import SITE
-from trialwatch.protocol.causality import CAUSES
 from trialwatch.protocol.events import Challenge
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.seriousness import CRITERIA
 from trialwatch.protocol.variables import Variable
 from trialwatch.reports.wording import heading, shown, words
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from trialwatch.operations.data_entry.timeline import Timeline, TimelineAnalyte, TimelineEvent, TimelineResult
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.reports.result_wording import normal_range
 from trialwatch.reports.wording import shown
 

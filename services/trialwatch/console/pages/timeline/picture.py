@@ -9,9 +9,9 @@ from trialwatch.operations.data_entry.timeline import Timeline, TimelineAnalyte,
 from trialwatch.plots import Plot
 from trialwatch.plots.timeline import Episode, Panel, Point, timeline_plot
 from trialwatch.protocol.calendar import DAY, Dated, Moment, days_between, has_time
-from trialwatch.protocol.criteria import plain
+from trialwatch.protocol.criteria.conditions import plain
+from trialwatch.protocol.laboratory.units import converted
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.units import converted
 
 _MOST_ANALYTES = 6
 

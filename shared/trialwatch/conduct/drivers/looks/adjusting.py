@@ -13,7 +13,7 @@ from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.drivers.observations import adapter_for
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally
-from trialwatch.protocol.seriousness import counts_as_serious
+from trialwatch.protocol.adverse_events.seriousness import counts_as_serious
 from trialwatch.rules.adjusted import AdjustedDesign
 from trialwatch.rules.design import ByArm
 

@@ -8,7 +8,7 @@ from typing import NoReturn
 from trialwatch.conduct.drivers.time_to_event.timelines import DatedValue, Timeline, Timescale
 from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.clauses import Clause, Measure
-from trialwatch.protocol.criteria import SafetyCriteria
+from trialwatch.protocol.criteria.conditions import SafetyCriteria
 from trialwatch.protocol.events import AdverseEvent, Baseline
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol

@@ -6,10 +6,10 @@ from typing import Any
 
 from trialwatch.operations.ingest.feeds.casebooks import Casebook, digest_of, enrolment_of
 from trialwatch.operations.ingest.feeds.mapping import Reader
+from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_life_threatening
 from trialwatch.protocol.calendar import DAY, whole_date
 from trialwatch.protocol.events import AdverseEvent, Event, Outcome, as_json
 from trialwatch.protocol.fields import format_instant
-from trialwatch.protocol.seriousness import is_fatal, is_life_threatening
 
 _MARK = "2:"  # a digest without it was made by 0.3.0
 

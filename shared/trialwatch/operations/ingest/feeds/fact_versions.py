@@ -18,11 +18,11 @@ from trialwatch.operations.ingest.feeds.digests import as_0_3_0_had_it, reveals
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
 from trialwatch.operations.ingest.feeds.urgency import reports_a_death, worsens_a_case
 from trialwatch.operations.ingest.feeds.views import ChangeKind
+from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_serious
+from trialwatch.protocol.adverse_events.stand_ins import FREE_TEXT, blanked_event
 from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json, flattened, parse_event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
-from trialwatch.protocol.seriousness import is_fatal, is_serious
-from trialwatch.protocol.stand_ins import FREE_TEXT, blanked_event
 from trialwatch.storage.tables import Entry, key_of
 
 ID_IN_USE = "an event cannot be logged, as its id is in use for something else; give the participant another id"

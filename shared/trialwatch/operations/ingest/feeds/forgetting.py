@@ -15,8 +15,8 @@ from trialwatch.operations.ingest.feeds.digests import digest_of_fact, renew_dig
 from trialwatch.operations.ingest.feeds.mapping import Reader
 from trialwatch.operations.ingest.feeds.packing import as_text, packed, record_as_json, records_in, unpacked
 from trialwatch.operations.ingest.feeds.source_counts import feeds_in
+from trialwatch.protocol.adverse_events.stand_ins import blanked_event
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.stand_ins import blanked_event
 from trialwatch.storage.tables.feeds import Batch, BatchPart, Feed, UnreadMessage
 
 _UNAPPLIED = ("waiting", "working", "previewed", "failed")

@@ -9,8 +9,8 @@ from trialwatch.operations.ingest.feeds.packing import unpacked
 from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
 from trialwatch.operations.ingest.feeds.views import ChangeKind
 from trialwatch.protocol.events import EVENT, Event, as_json
+from trialwatch.protocol.laboratory.panels import in_judging_order
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.panels import in_judging_order
 from trialwatch.storage.tables.feeds import Batch
 
 

@@ -12,10 +12,10 @@ from trialwatch.operations.ingest.feeds.packing import chunks
 from trialwatch.operations.ingest.feeds.signals import Signals
 from trialwatch.operations.ingest.feeds.urgency import worsens_a_case
 from trialwatch.operations.ingest.feeds.wording import some_of
+from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem
-from trialwatch.protocol.seriousness import is_serious
 
 _AT_ONCE = 20
 

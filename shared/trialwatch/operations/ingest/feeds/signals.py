@@ -7,9 +7,9 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.operations.ingest.feeds.fact_versions import Change, Versions
 from trialwatch.operations.ingest.feeds.reviews import Review
-from trialwatch.protocol.criteria import SafetyCriteria, plain
+from trialwatch.protocol.criteria.conditions import SafetyCriteria, plain
 from trialwatch.protocol.events import LabResult
-from trialwatch.protocol.laboratory import series_in, series_of
+from trialwatch.protocol.laboratory.results import series_in, series_of
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.halting import HaltingSettings
 

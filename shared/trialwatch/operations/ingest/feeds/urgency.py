@@ -2,11 +2,11 @@
 
 from datetime import timedelta
 
-from trialwatch.conduct.serious_event import Gravity
-from trialwatch.protocol.causality import rules_out
+from trialwatch.conduct.saved.serious_event import Gravity
+from trialwatch.protocol.adverse_events.causality import rules_out
+from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_life_threatening, is_serious
 from trialwatch.protocol.events import AdverseEvent, Event, Outcome
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.seriousness import is_fatal, is_life_threatening, is_serious
 
 
 def worsens_a_case(new: Event, old: Event, protocol: Protocol) -> bool:

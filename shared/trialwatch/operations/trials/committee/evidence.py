@@ -5,13 +5,13 @@ from datetime import datetime
 
 from sqlmodel import col
 
-from trialwatch.conduct.dosing_holds import DosingHold
 from trialwatch.conduct.drivers.doses.in_force import dose_in_force
 from trialwatch.conduct.effect_wording import whom_in_words
 from trialwatch.conduct.enrolment import Hold
+from trialwatch.conduct.holds.lifting import lifted_by
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.query import counts_for
-from trialwatch.conduct.resuming import lifted_by
+from trialwatch.conduct.saved.dosing_holds import DosingHold
 from trialwatch.conduct.status import status_of
 from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log

@@ -3,8 +3,8 @@
 import secrets
 
 from trialwatch.conduct.actions import check_action
+from trialwatch.conduct.holds.lifting import lifted_by
 from trialwatch.conduct.outputs import Notice, Urgency
-from trialwatch.conduct.resuming import lifted_by
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Actor, Draft
 from trialwatch.operations.accounts.signatures import take_pen

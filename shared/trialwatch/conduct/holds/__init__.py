@@ -1,0 +1,1 @@
+"""Placing holds on dosing, and lifting holds of any kind."""

@@ -1,0 +1,1 @@
+"""Dispensing kits, following what becomes of them, and warning the pharmacist."""

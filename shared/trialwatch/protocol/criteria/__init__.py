@@ -1,0 +1,1 @@
+"""Safety criteria: how a protocol words them, and what comes of applying them."""
