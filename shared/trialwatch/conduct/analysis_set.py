@@ -8,7 +8,7 @@ from trialwatch.conduct.drivers.parts import Part
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.saved.treatment_key import Key
+from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.events import Event
@@ -28,7 +28,12 @@ class AnalysisSet:
         self.places, self.size, self.caveat, self.is_warning = rule.reach_of(decision)
 
     def part_of(
-        self, name: str, place: int, events: Sequence[Event], key: Key | None = None, steps: Container[str] = ()
+        self,
+        name: str,
+        place: int,
+        events: Sequence[Event],
+        key: TreatmentKey | None = None,
+        steps: Container[str] = (),
     ) -> Part | None:
         """What the rule made of a participant with these events and `steps` in their cases, if it counted them."""
         alone, participant = Trial(self._protocol, TrialState(now=self._decision.at)), Participant(name, 1)

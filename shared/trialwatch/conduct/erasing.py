@@ -15,9 +15,9 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.adverse_events.causality import substance
 from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.adverse_events.stand_ins import ALL_BUT_REASON, TERM, blanked_event
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import plain_term
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,21 +87,21 @@ def _readers_of_term(
     decisions: Iterable[dict[str, Any]],
 ) -> Iterator[str]:
     """Why the term must stay. One that the protocol or someone else has too is nobody's personal detail."""
-    term = plain(event.term)
+    term = plain_term(event.term)
     counted = any(criteria.adverse_event for it in protocols for criteria in it.safety_criteria)
     # By its words and not by the event's id, or a follow-up that repeats the term would seem to change it.
     for decision in decisions if counted else ():
         counts = decision["inputs"].get("counts", ()) if decision["kind"] == "halting" else ()
-        if any(plain(case["what"]) == term for count in counts for case in count["cases"]):
+        if any(plain_term(case["what"]) == term for count in counts for case in count["cases"]):
             yield f"decision {decision['id']} quotes it, and a decision is kept for good"
-    if any(plain(named) == term for protocol in protocols for named in _terms_in(protocol)):
+    if any(plain_term(named) == term for protocol in protocols for named in _terms_in(protocol)):
         yield "the protocol names it"
     for other in others:
-        if plain(other.term) == term and (counted or (is_serious(event) and is_serious(other))):
+        if plain_term(other.term) == term and (counted or (is_serious(event) and is_serious(other))):
             yield f"event {other.id} has it too, and the two are compared"
     people = (it for it in trial.roster.everyone() if it.id != event.participant) if counted else ()
     standings = (standing for it in people for standing in (it.events, it.all_events))
-    if any(plain(harm.term) == term for standing in standings for harm in standing.of(AdverseEvent)):
+    if any(plain_term(harm.term) == term for standing in standings for harm in standing.of(AdverseEvent)):
         yield "rules read it, and another participant has it too"
 
 

@@ -9,7 +9,7 @@ from trialwatch.conduct.inputs import CodeList
 from trialwatch.conduct.kit_entries import KitEntry, KitList
 from trialwatch.conduct.kits.stocktaking import update_stock
 from trialwatch.conduct.mending import FURTHER_REPORT
-from trialwatch.conduct.saved.treatment_key import plain
+from trialwatch.conduct.saved.treatment_key import plain_code
 from trialwatch.protocol.events import Enrolment, Treatment
 
 
@@ -20,7 +20,7 @@ def take_code_list(trial: Conductor, listed: CodeList) -> None:
 def take_kit_entry(trial: Conductor, entry: KitEntry) -> None:
     trial.outputs += update_stock(trial.admission.dispensary, entry)
     if isinstance(entry, KitList):
-        _join(trial, {plain(kit.number) for kit in entry.kits})
+        _join(trial, {plain_code(kit.number) for kit in entry.kits})
 
 
 def _join(trial: Conductor, numbers: set[str]) -> None:
@@ -29,7 +29,7 @@ def _join(trial: Conductor, numbers: set[str]) -> None:
         return
     for participant in filter(None, map(trial.roster.get, sorted(names))):
         for event in participant.all_events.facts:
-            if isinstance(event, Enrolment | Treatment) and plain(event.code) in numbers:
+            if isinstance(event, Enrolment | Treatment) and plain_code(event.code) in numbers:
                 trial.admission.dispensary.note(participant, event)
     _revisit(trial, names)
 

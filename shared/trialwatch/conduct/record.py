@@ -12,7 +12,7 @@ from trialwatch.conduct.criteria.matching import Matcher
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Assessments, Reading, alarms_at, conflict, event_or_last_contact, values_seen
-from trialwatch.conduct.saved.treatment_key import Key
+from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.protocol.adverse_events.causality import Cause, SponsorCause, is_related
 from trialwatch.protocol.adverse_events.emergence import is_emergent
 from trialwatch.protocol.adverse_events.findings import AdverseEvents
@@ -52,7 +52,7 @@ class ParticipantRecord:
         *,
         by_correction: bool = False,
         earlier: Assessments | None = None,
-        key: Key | None = None,
+        key: TreatmentKey | None = None,
         causes: Mapping[str, SponsorCause] | None = None,
         awaited: Collection[str] = (),
     ) -> None:
@@ -62,7 +62,7 @@ class ParticipantRecord:
         has only the site's view of what caused an adverse event. The derived endpoints that are `awaited` cannot be a
         "no", since more data are on their way.
         """
-        self.key = key = key or (Key() if protocol.is_double_blind else None)
+        self.key = key = key or (TreatmentKey() if protocol.is_double_blind else None)
         self.participant, self.protocol, self.now = participant, protocol, now
         self.causes, self.awaited = causes or {}, awaited
         self.put_off: set[str] = set()  # those awaited that would otherwise be a "no"

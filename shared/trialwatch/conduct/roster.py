@@ -14,7 +14,7 @@ from trialwatch.conduct.history import History
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.saved.serious_event import SeriousEvent
-from trialwatch.conduct.saved.treatment_key import Key
+from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.protocol.adverse_events.causality import SponsorCause
 from trialwatch.protocol.events import Baseline, Event, LabResult, Screening
 
@@ -63,7 +63,7 @@ class Participant:
     death_told: bool = False  # of a death for which no fatal adverse event is reported
     cleared: tuple[str, ...] = ()  # the derived endpoints that were a "no" at their last review
     allocation: Allocation | None = None
-    key: Key | None = None
+    key: TreatmentKey | None = None
     placement: Placement | None = None
     seat: Seat = field(default_factory=Seat)
     # How the protocol and the trial stood when they were enrolled:
@@ -95,6 +95,11 @@ class Participant:
     @property
     def all_events(self) -> Standing:
         return self.history.after_lock.standing if self.history.after_lock else self.history.counted
+
+
+def site_of(participant: Participant) -> str | None:
+    """That of their enrolment, or else of their allocation."""
+    return participant.site or (participant.allocation.site if participant.allocation else None)
 
 
 @dataclass(slots=True)

@@ -10,13 +10,13 @@ from trialwatch.conduct.census import Census
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.protocol.criteria.conditions import either, plain
 from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.laboratory.results import Series, series_in, series_named
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.near_misses import analytes_like, terms_like
 from trialwatch.protocol.problems import quoted
 from trialwatch.protocol.roles import Role
+from trialwatch.protocol.text import either, plain_term
 
 _TOLD: tuple[Role, ...] = ("safety_monitor", "data_manager")
 _AFTER_OTHER_RESULTS = timedelta(days=1)
@@ -97,7 +97,7 @@ class Unseen:
 
     def _tell_once(self, subject: str, misses: Iterable[tuple[str, str, str]]) -> Iterator[Notice]:
         for watcher, listed, reported in misses:
-            digest = sha256(repr((plain(listed), plain(reported))).encode()).hexdigest()[:12]
+            digest = sha256(repr((plain_term(listed), plain_term(reported))).encode()).hexdigest()[:12]
             if digest not in self.near_misses:
                 self.near_misses.append(digest)
                 yield _alert(

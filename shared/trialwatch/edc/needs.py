@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.usual_names import column_like, usual_tables
 from trialwatch.edc.records import Extract
 from trialwatch.protocol.events import AdverseEvent, Event, LabResult
 from trialwatch.protocol.laboratory.results import Series, series_in, series_named, series_of
-from trialwatch.protocol.problems import quoted
+from trialwatch.protocol.problems import quoted, some_quoted
+from trialwatch.protocol.text import bare_words
 
-_MOST_NAMED = 8
+_some = partial(some_quoted, most=8)
 _OF_ARMS = "(act|actual|treatment|study)?arm(cd)?|treatment( group)?|trt|allocation|extrt"
 _OF_A_RANGE = re.compile(r"uln|lln|range|limit|ref|norm|high|upper", re.IGNORECASE)
 
@@ -90,8 +92,4 @@ def _names(column: str, analyte: str) -> bool:
 
 
 def _words(text: str) -> str:
-    return "".join(f" {word} " for word in re.findall(r"[^\W_]+", text.casefold()))
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(map(quoted, names[:_MOST_NAMED])) + (" and more" if len(names) > _MOST_NAMED else "")
+    return "".join(f" {word} " for word in bare_words(text))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
+from functools import partial
 
 from trialwatch.edc import delimited
 from trialwatch.edc.columns import chooser
@@ -16,10 +17,10 @@ from trialwatch.edc.parts import Parts
 from trialwatch.edc.progress import counted
 from trialwatch.edc.quoting import DITTO
 from trialwatch.edc.records import Extract, Record, Row
-from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
+from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any, some_quoted
 
 _OBSERVATION_COLUMNS = ("endpoint", "value", "occurred_at")
-_MOST_NAMED = 10
+_some = partial(some_quoted, most=10)
 _SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "count", "mean", "average", "median", "overall"}
 _OF_ADVERSE_EVENTS = re.compile(r"(?<![a-z])(aeterm|aedecod|aeser|serious(ness)?|adverse[ _]?event)(?![a-z])", re.I)
 _TERM = re.compile(r"(ae[ _]|preferred[ _]|verbatim[ _])?term", re.I)
@@ -252,10 +253,6 @@ def no_assignment(layout: Layout, unused: list[str], line: int | None = None) ->
 
 def _lists_adverse_events(columns: list[str]) -> bool:
     return any(_OF_ADVERSE_EVENTS.search(name) or _TERM.fullmatch(name) for name in columns)
-
-
-def _some(columns: list[str]) -> str:
-    return ", ".join(map(quoted, columns[:_MOST_NAMED])) + (" and more" if len(columns) > _MOST_NAMED else "")
 
 
 def no_enrolment_date(layout: Layout) -> InvalidInput:

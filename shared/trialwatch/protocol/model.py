@@ -12,7 +12,7 @@ from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.calendar import Dated, zone_named
 from trialwatch.protocol.clauses import Clause
 from trialwatch.protocol.clocks import Clocks
-from trialwatch.protocol.criteria.conditions import Labels, LaboratoryCondition, SafetyCriteria, plain
+from trialwatch.protocol.criteria.conditions import Labels, LaboratoryCondition, SafetyCriteria
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
 from trialwatch.protocol.kits import KitSettings
@@ -23,6 +23,7 @@ from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Decider, Role
 from trialwatch.protocol.safety import Safety
 from trialwatch.protocol.source_checks import check_source
 from trialwatch.protocol.sources import Source
+from trialwatch.protocol.text import plain_term
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
 from trialwatch.protocol.windows import DayWindow, HourWindow, Window
 
@@ -240,7 +241,7 @@ class Protocol(Model):
 
     @cached_property
     def listed_terms(self) -> dict[str, frozenset[str]]:
-        return {name: frozenset(map(plain, terms)) for name, terms in self.term_lists.items()}
+        return {name: frozenset(map(plain_term, terms)) for name, terms in self.term_lists.items()}
 
     @cached_property
     def safety_criteria(self) -> list[SafetyCriteria]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import lru_cache
 
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import AdverseEvent, LabResult
 from trialwatch.protocol.laboratory.analytes import ANALYTES, code_of, names_of
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import plain_term
 
 _ALIKE = 0.9  # as are anemia and anaemia, and not hypotension and hypertension
 _STEM = 7  # letters, as in anaphylaxis and anaphylactic reaction
@@ -19,12 +19,19 @@ def terms_like(event: AdverseEvent, protocol: Protocol) -> Iterator[tuple[str, s
     for name, criteria in protocol.watchers.items():
         terms, classes, left_out = frozenset[str](), frozenset[str](), set[str]()
         for condition in criteria.adverse_event:
-            listed = protocol.listed_terms.get(condition.term_list or "") or frozenset(map(plain, condition.term or ()))
+            listed = protocol.listed_terms.get(condition.term_list or "") or frozenset(
+                map(plain_term, condition.term or ())
+            )
             terms = terms | listed if terms else listed
-            classes = classes.union(map(plain, condition.organ_class or ()))
-            left_out.update(map(plain, condition.except_term or ()))
+            classes = classes.union(map(plain_term, condition.organ_class or ()))
+            left_out.update(map(plain_term, condition.except_term or ()))
         for reported, named in ((event.term, terms), (event.organ_class, classes)):
-            if reported and named and plain(event.term) not in left_out and (like := _like(plain(reported), named)):
+            if (
+                reported
+                and named
+                and plain_term(event.term) not in left_out
+                and (like := _like(plain_term(reported), named))
+            ):
                 yield name, like, reported
 
 

@@ -105,6 +105,10 @@ def quoted(value: object) -> str:
     return clipped(repr(value))
 
 
+def some_quoted(names: Sequence[str], most: int) -> str:
+    return ", ".join(map(quoted, names[:most])) + (" and more" if len(names) > most else "")
+
+
 def clipped(text: str) -> str:
     printable = text if text.isprintable() else ascii(text)
     return printable if len(printable) <= 60 else f"{printable[:57]}..."

@@ -11,6 +11,7 @@ from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_life_thr
 from trialwatch.protocol.calendar import date_of, day_of
 from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import several
 from trialwatch.reports import case_wording
 from trialwatch.reports.case_lines import demographic, dose_by_onset, last_day_dosed
 from trialwatch.reports.case_wording import expectedness, said
@@ -177,7 +178,7 @@ def _therapy(record: ParticipantRecord) -> Iterator[Item]:
             as_reported(first.occurred_at, protocol, first.date_as_reported),
             (end - date_of(first, protocol.zone)).days + 1,
         )
-        dates, duration = f"From {began}; last recorded on {day(end)}", f"{days} day{'s' * (days != 1)}, as recorded"
+        dates, duration = f"From {began}; last recorded on {day(end)}", f"{several(days, 'day')}, as recorded"
     yield "18. Therapy dates", dates
     yield "19. Therapy duration", duration
 

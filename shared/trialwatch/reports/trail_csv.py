@@ -2,11 +2,11 @@
 
 import codecs
 import csv
-import re
 from collections.abc import Iterable, Iterator
 from io import StringIO
 from itertools import zip_longest
 
+from trialwatch.reports.spreadsheets import never_a_formula
 from trialwatch.reports.trail_rows import Row
 
 _HEADER = (
@@ -15,9 +15,6 @@ _HEADER = (
 )
 _CHUNK = 1 << 16
 _LONGEST_CELL = 10_000  # with apostrophes or emoji this may double; Excel spills a cell beyond 32,767
-
-# Where lists are separated by semicolons, Excel ignores our quotes and also starts a cell after each of those.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[ \xa0\u3000\"]{0,200}[-=+@\uff1d\uff0b\uff0d\uff20])")
 
 
 def csv_of(rows: Iterable[Row]) -> Iterator[bytes]:
@@ -42,7 +39,3 @@ def _within_limits(cells: tuple[str, ...]) -> Iterable[tuple[str, ...]]:
         return (cells,)
     pieces = ([cell[at : at + _LONGEST_CELL] for at in range(0, len(cell), _LONGEST_CELL)] for cell in cells)
     return zip_longest(*pieces, fillvalue="")
-
-
-def never_a_formula(cell: str) -> str:
-    return _FORMULA.sub(r"\1'", cell) if cell else cell

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 
+from trialwatch.protocol.text import several
 from trialwatch.reports.case_wording import step_taken
 from trialwatch.reports.result_wording import dosing_in_words, result_in_words
 from trialwatch.reports.trail_values import Data, exactly
@@ -205,7 +206,7 @@ def _what(kind: str, who: str, data: Data) -> str:
         case "import":
             return _import(who, data)
         case "mass_change_held":
-            whose = f"{data['participants']:,} participant{'' if data['participants'] == 1 else 's'}"
+            whose = several(data["participants"], "participant")
             return f"Changes from source {data['source']} to {whose} were held for the data manager"
         case "quarantine_rerun":
             return f"{who} had the quarantine run again for {exactly(data['sources'])}"
@@ -257,7 +258,7 @@ def _kits(kind: str, data: Data) -> str:
         return f"{'was given' if 'draw' in data else 'recorded'} {kit}{instead}"
     count = len(data["kits"])
     if kind == "kit_list":
-        return f"added {count:,} kit{'' if count == 1 else 's'} to the kit list"
+        return f"added {several(count, 'kit')} to the kit list"
     kits = f"{count:,} kits" if count > 5 else f"kit{'' if count == 1 else 's'} {exactly(data['kits'])}"
     if kind == "kit_redating":
         return f"changed the expiry of {kits} to {data['expiry']}"

@@ -14,7 +14,7 @@ from trialwatch.analysis.dose.harm_tables import harm_tables
 from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.dose import LENGTHS, AdverseEvents
 from trialwatch.protocol.calendar import day_of
-from trialwatch.protocol.criteria.conditions import plain
+from trialwatch.protocol.text import plain_term
 from trialwatch.reports.document import Text
 from trialwatch.stats.incidence import exact_poisson
 
@@ -57,7 +57,7 @@ def _terms(people: Iterable[TimeExposed]) -> dict[str, str]:
     """Each term as it was first spelt, the commonest term first. Terms are compared as everywhere else."""
     affected, spellings = Counter[str](), dict[str, str]()
     for person in people:
-        written = {plain(harm.term): harm.term for harm in reversed(person.harms)}
+        written = {plain_term(harm.term): harm.term for harm in reversed(person.harms)}
         affected.update(written.keys())
         spellings = written | spellings
     return {term: spellings[term] for term in sorted(affected, key=lambda term: (-affected[term], term))}
@@ -67,8 +67,8 @@ def _summary(people: Sequence[TimeExposed], terms: dict[str, str], settings: Adv
     exposed = sum((person.time for person in people), timedelta(0))
     by_term = defaultdict[str, list[TimeExposed]](list)
     for person in people:
-        for term in dict.fromkeys(plain(harm.term) for harm in person.harms):
-            by_term[term].append(replace(person, harms=[it for it in person.harms if plain(it.term) == term]))
+        for term in dict.fromkeys(plain_term(harm.term) for harm in person.harms):
+            by_term[term].append(replace(person, harms=[it for it in person.harms if plain_term(it.term) == term]))
     return {
         "n": len(people),
         "exposure": exposed / LENGTHS[settings.unit],

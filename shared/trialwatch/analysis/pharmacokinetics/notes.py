@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from trialwatch.protocol.text import some_of
 from trialwatch.reports.document import Block, Table
 
 _NAMED = 6
@@ -18,10 +19,5 @@ class Notes:
         return [{"note": note, "participants": list(whose)} for note, whose in sorted(self._whose.items())]
 
     def blocks(self) -> list[Block]:
-        rows = [(note, _some_of(list(whose))) for note, whose in sorted(self._whose.items())]
+        rows = [(note, some_of(list(whose), _NAMED)) for note, whose in sorted(self._whose.items())]
         return [Table("Notes on the data", ("Note", "Participants"), rows, numeric=False)] if rows else []
-
-
-def _some_of(participants: list[str]) -> str:
-    more = len(participants) - _NAMED
-    return ", ".join(participants[:_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from io import StringIO
 
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
-from trialwatch.reports.trail_csv import never_a_formula
+from trialwatch.reports.spreadsheets import never_a_formula
 
 
 def labels(settings: PharmacokineticsSettings, unit: str | None) -> dict[str, str]:

@@ -7,7 +7,7 @@ from datetime import timedelta
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.roster import Participant, move
-from trialwatch.conduct.saved.treatment_key import UNKNOWN_ARM, Key, plain
+from trialwatch.conduct.saved.treatment_key import UNKNOWN_ARM, TreatmentKey, plain_code
 from trialwatch.conduct.state import NO_ARM, TrialState
 from trialwatch.protocol.events import Enrolment, Treatment
 from trialwatch.protocol.roles import UNBLINDED
@@ -72,22 +72,22 @@ def reads_arms(rule: AnyDriver) -> bool:
 
 
 def _recount(trial: RuleContext, participant: Participant) -> None:
-    enrolment, key = next(iter(participant.events.of(Enrolment)), None), participant.key or Key()
+    enrolment, key = next(iter(participant.events.of(Enrolment)), None), participant.key or TreatmentKey()
     doubt = _doubt(trial, participant, key, enrolment) if enrolment else None
     move(trial.state.arm_doubts, filter(None, [key.doubt]), filter(None, [doubt]))
-    key.doubt, key.enrolled_with = doubt, plain(enrolment.code if enrolment else None)
+    key.doubt, key.enrolled_with = doubt, plain_code(enrolment.code if enrolment else None)
     if doubt or key.enrolled_with:
         participant.key = key
 
 
-def _doubt(trial: RuleContext, participant: Participant, key: Key, enrolment: Enrolment) -> str | None:
-    arm, code = key.arm_of(enrolment), plain(enrolment.code)
+def _doubt(trial: RuleContext, participant: Participant, key: TreatmentKey, enrolment: Enrolment) -> str | None:
+    arm, code = key.arm_of(enrolment), plain_code(enrolment.code)
     received = next(reversed(participant.events.of(Treatment)), None)
     if arm is None:
         return NO_ARM
     if received and key.treatment(received, enrolment).arm == UNKNOWN_ARM:
         return "unknown_code"
-    if not key.allocated and any(key.arms.get(plain(it), arm) != arm for it in (code, *key.given)):
+    if not key.allocated and any(key.arms.get(plain_code(it), arm) != arm for it in (code, *key.given)):
         return "two_arms"
     if code and not key.allocated and any(_code_of(it) == code for it in _others_naming(code, trial, participant)):
         return "shared_code"
@@ -101,4 +101,4 @@ def _others_naming(code: str, trial: RuleContext, participant: Participant) -> l
 
 
 def _code_of(participant: Participant) -> str:
-    return next((plain(it.code) for it in participant.events.of(Enrolment)), "")
+    return next((plain_code(it.code) for it in participant.events.of(Enrolment)), "")

@@ -10,7 +10,7 @@ from trialwatch.conduct.inputs import Allocation, CodeList
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.saved.treatment_key import Key, plain
+from trialwatch.conduct.saved.treatment_key import TreatmentKey, plain_code
 from trialwatch.conduct.state import Code, TrialState
 from trialwatch.protocol.events import Enrolment, Event, Treatment
 
@@ -22,7 +22,7 @@ class Codebook:
     state: TrialState
 
     def arm_of(self, code: str) -> str | None:
-        known, kit = self.state.codes.get(plain(code)), self.state.stock.find(code)
+        known, kit = self.state.codes.get(plain_code(code)), self.state.stock.find(code)
         return (known.arm if known else None) or (kit.arm if kit else None)
 
     def new_number(self, participant: Participant | None, name: str) -> str:
@@ -47,7 +47,7 @@ class Codebook:
         """Look up what an event names, and remember whom to revisit if a list gives its code later."""
         if not isinstance(event, Enrolment | Treatment):
             return
-        if code := plain(event.code):
+        if code := plain_code(event.code):
             known = self.state.codes.get(code) or Code()
             if participant.id not in known.named_by:
                 self.state.codes[code] = replace(known, named_by=(*known.named_by, participant.id))
@@ -64,17 +64,17 @@ class Codebook:
         return {*listed.participants, *self.namers_of(listed.codes)}
 
     def namers_of(self, codes: Iterable[str]) -> set[str]:
-        return {name for code in codes if (known := self.state.codes.get(plain(code))) for name in known.named_by}
+        return {name for code in codes if (known := self.state.codes.get(plain_code(code))) for name in known.named_by}
 
     def look_up(self, participant: Participant) -> Literal["learnt", "changed"] | None:
         """Bring a participant's key up to date with the lists. An allocation made here outranks them."""
-        key = participant.key or Key()
+        key = participant.key or TreatmentKey()
         before = replace(key, arms=dict(key.arms))
         if not key.allocated:
             key.arm = self.state.listed.get(participant.id)
         enrolments = participant.all_events.of(Enrolment)
         naming: list[Enrolment | Treatment] = [*enrolments, *participant.all_events.of(Treatment)]
-        for code in sorted({plain(it.code) for it in naming} - {""}):
+        for code in sorted({plain_code(it.code) for it in naming} - {""}):
             key.arms |= {code: arm} if (arm := self.arm_of(code)) else {}
         if key == before:
             return None
@@ -83,17 +83,17 @@ class Codebook:
         return "learnt" if same_arm and before.arms.items() <= key.arms.items() else "changed"
 
     def _learn(self, code: str, arm: str, given_to: str | None = None) -> None:
-        known = self.state.codes.get(plain(code)) or Code()
-        self.state.codes[plain(code)] = replace(known, arm=arm, given_to=given_to or known.given_to)
+        known = self.state.codes.get(plain_code(code)) or Code()
+        self.state.codes[plain_code(code)] = replace(known, arm=arm, given_to=given_to or known.given_to)
 
 
 def blind_deviations(participant: Participant, record: ParticipantRecord) -> Iterator[Query]:
     """These go by codes alone. Whether a wrong kit happened to hold the right treatment must not show."""
-    key, enrolment = participant.key or Key(), record.enrolment
+    key, enrolment = participant.key or TreatmentKey(), record.enrolment
     if enrolment and enrolment.code and key.allocated and not key.was_given(enrolment.code):
         advice = "Correct it; if that is what they received, also report it as their treatment."
         yield Query("deviation", f"Enrolled with another code than the one allocated. {advice}")
-    elif enrolment and plain(enrolment.code) in key.lapsed:
+    elif enrolment and plain_code(enrolment.code) in key.lapsed:
         yield Query("deviation", "Enrolled with the code of an allocation that had been withdrawn or cancelled.")
     if (received := next(reversed(record.standing.of(Treatment)), None)) is None:
         return
@@ -101,8 +101,8 @@ def blind_deviations(participant: Participant, record: ParticipantRecord) -> Ite
         yield Query("crossover", f"Did not receive the treatment assigned ({received.id}).", (received.id,))
 
 
-def key_of(participant: Participant) -> Key:
-    participant.key = participant.key or Key()
+def key_of(participant: Participant) -> TreatmentKey:
+    participant.key = participant.key or TreatmentKey()
     return participant.key
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import Stated, stated
+from trialwatch.protocol.text import several
 
 _MOST_IN_HOURS = timedelta(hours=72)
 
@@ -51,7 +52,7 @@ def _length(span: timedelta) -> str:
     if span <= _MOST_IN_HOURS:
         return f"{_hours(span)} hours"
     hours = span.seconds // 3600
-    return f"{span.days:,} days" + (f" and {hours} hour{'s' * (hours > 1)}" if hours else "")
+    return f"{span.days:,} days" + (f" and {several(hours, 'hour')}" if hours else "")
 
 
 def _hours(span: timedelta) -> str:

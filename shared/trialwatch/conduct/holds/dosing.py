@@ -57,7 +57,7 @@ def held_by(trial: RuleContext, whom: HoldDosing) -> list[Participant]:
     return [it for it in trial.roster.everyone() if covers(trial, whom, it)]
 
 
-def site_of(participant: Participant) -> str | None:
+def site_to_tell(participant: Participant) -> str | None:
     if participant.site:
         return participant.site
     reported = (fact.site for fact in participant.all_events.facts)
@@ -103,8 +103,8 @@ def dosing_deviations(trial: RuleContext, participant: Participant, record: Part
 
 def _tell(topic: str, participants: list[Participant], sentence: str) -> Iterator[Notice]:
     """One notice for each site."""
-    sites = Counter(map(site_of, participants))
-    for site, participant in {site_of(it): it for it in participants}.items():
+    sites = Counter(map(site_to_tell, participants))
+    for site, participant in {site_to_tell(it): it for it in participants}.items():
         alone = participant.id if sites[site] == 1 else None
         summary = sentence.format(alone or f"{sites[site]} of your participants")
         summary += "" if alone else " Your desk lists those who are on hold."

@@ -17,7 +17,7 @@ from trialwatch.conduct.kits.reported_use import note_use
 from trialwatch.conduct.kits.stock_warnings import Supply, to_pharmacist, to_sites
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.roster import Participant, site_of
 from trialwatch.conduct.saved.stock import FIRST_VISIT, Kit, visit_key
 from trialwatch.protocol.adverse_events.seriousness import is_fatal
 from trialwatch.protocol.calendar import DAY
@@ -186,10 +186,6 @@ class Dispensary:
 
 def _numbers_in(visit: str) -> list[str]:
     return re.findall("[0-9]+", visit_key(visit))
-
-
-def site_of(participant: Participant) -> str | None:
-    return participant.site or (participant.allocation.site if participant.allocation else None)
 
 
 def arm_of(participant: Participant) -> str | None:

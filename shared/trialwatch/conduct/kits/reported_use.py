@@ -7,7 +7,7 @@ from trialwatch.conduct.kits.stock_warnings import Supply, to_pharmacist
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.saved.stock import FIRST_VISIT, Kit, Stock
-from trialwatch.conduct.saved.treatment_key import Key, plain
+from trialwatch.conduct.saved.treatment_key import TreatmentKey, plain_code
 from trialwatch.protocol.events import Enrolment, Event, Treatment
 
 
@@ -25,7 +25,7 @@ def note_use(supply: Supply, participant: Participant, event: Event) -> Iterator
 
 def _code_in(event: Enrolment | Treatment, participant: Participant) -> str:
     allocated = participant.allocation.code if participant.allocation and isinstance(event, Enrolment) else None
-    return plain(event.code or allocated)
+    return plain_code(event.code or allocated)
 
 
 def _named(supply: Supply, participant: Participant, event: Enrolment | Treatment, kit: Kit) -> Iterator[Notice]:
@@ -55,14 +55,14 @@ def _is_first_kit(stock: Stock, participant: Participant, event: Enrolment | Tre
 
 def _no_longer_named(stock: Stock, participant: Participant, named: set[str]) -> Iterator[Notice]:
     """After a correction or a retraction. Only the pharmacist can say that such a kit is still on the shelf."""
-    name, key = participant.id, participant.key or Key()
+    name, key = participant.id, participant.key or TreatmentKey()
     enrolment = next(iter(participant.all_events.of(Enrolment)), None)
     for kit in filter(None, map(stock.find, sorted(key.arms))):
         # One that was theirs only by a mistyped enrolment may be of another arm, so they must not be sent to it.
         by_enrolment = kit.participant == name and not key.was_given(kit.number)
-        if by_enrolment and (enrolment is None or plain(enrolment.code) not in ("", plain(kit.number))):
+        if by_enrolment and (enrolment is None or plain_code(enrolment.code) not in ("", plain_code(kit.number))):
             kit = stock.take_back(kit)
-        elif name in kit.given_in_error_to and plain(kit.number) not in named:
+        elif name in kit.given_in_error_to and plain_code(kit.number) not in named:
             kit = replace(kit, given_in_error_to=tuple(it for it in kit.given_in_error_to if it != name))
         else:
             continue

@@ -11,6 +11,7 @@ from trialwatch.protocol.adverse_events.stand_ins import term_as_compared
 from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.laboratory.analytes import code_of
+from trialwatch.protocol.text import some_of
 from trialwatch.rules import CloseArm, Effect, HoldCohort, HoldDose, HoldDosing, Judgement, ParticipantView, Table
 from trialwatch.rules.halting_design import POOLED, CaseDesign, Cases, Cluster, HaltingCase, Sign, Treated
 
@@ -119,9 +120,7 @@ class Halting(CaseDesign):
     def _in_words(self, count: dict[str, Any]) -> str:
         settings, names = self.settings, [case["participant"] for case in count["cases"]]
         among = f" of {count['treated']:,} treated" if settings.share is not None else ""
-        return " ".join(
-            filter(None, [f"{len(names):,}{among}", words.cluster(settings, count), f"({words.some_of(names)})"])
-        )
+        return " ".join(filter(None, [f"{len(names):,}{among}", words.cluster(settings, count), f"({some_of(names)})"]))
 
 
 def _clusters(cases: Cases) -> dict[Cluster, Members]:

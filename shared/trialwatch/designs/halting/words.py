@@ -3,16 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from trialwatch.protocol.text import some_of
 from trialwatch.rules import Term, Verdict
 from trialwatch.rules.halting import GROUPINGS, HaltingSettings
 
-_NAMED_AT_MOST = 10
 _QUOTED_AT_MOST = 3
-
-
-def some_of(names: Sequence[str]) -> str:
-    more = len(names) - _NAMED_AT_MOST
-    return ", ".join(names[:_NAMED_AT_MOST]) + (f" and {more:,} more" if more > 0 else "")
 
 
 VERDICTS = {

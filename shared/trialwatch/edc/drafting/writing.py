@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.text import one_line
 
 _BARE = re.compile(r"[^\W\d][\w./-]*( [\w./-]+)*")
 _WHOLE = re.compile(r"0|[1-9][0-9]{0,8}")
@@ -44,5 +45,5 @@ def listed(values: list[str]) -> str:
 
 
 def comment(text: str) -> str:
-    shown = " ".join("".join(character if character.isprintable() else " " for character in text).split())
+    shown = one_line(text, longest=None)
     return f"# {shown}" if len(shown) <= _LONGEST_COMMENT else f"# {shown[: _LONGEST_COMMENT - 3]}..."

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from trialwatch.edc.delimited import folded
 from trialwatch.protocol.problems import quoted
+from trialwatch.protocol.text import one_line
 
 Number = Callable[[str], float]
 Limits = tuple[float | None, float | None]
@@ -65,8 +66,8 @@ def result_parser(number: Number) -> Callable[[str], Reading | None]:
             return Reading(float(number(match[2])), comparator, unit=match[3])
         if folded(cell) in _NOT_DONE:
             return None
-        text = " ".join("".join(it if it.isprintable() else " " for it in cell).split())
-        return Reading(text=text[:_LONGEST_TEXT].rstrip()) if text else None
+        text = one_line(cell, _LONGEST_TEXT)
+        return Reading(text=text) if text else None
 
     return read
 

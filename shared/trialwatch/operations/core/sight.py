@@ -4,7 +4,7 @@ import re
 from math import inf
 
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.saved.treatment_key import Key
+from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.logged import RELEASE
@@ -52,7 +52,9 @@ def arm_of_case(log: Log, caller: Caller, participant: Participant, case: str, *
     if not (may_see_arms(log, caller, by=by) or _is_logged(log, CASE_UNBLINDING, case_reference(caller, case), by)):
         return None
     events = participant.all_events
-    return (participant.key or Key()).arm_received(next(iter(events.of(Enrolment)), None), events.of(Treatment))
+    return (participant.key or TreatmentKey()).arm_received(
+        next(iter(events.of(Enrolment)), None), events.of(Treatment)
+    )
 
 
 def case_reference(caller: Caller, case: str) -> str:

@@ -8,7 +8,7 @@ from hashlib import sha256
 from typing import Any
 
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.saved.treatment_key import plain
+from trialwatch.conduct.saved.treatment_key import plain_code
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import SUSPENDED, NotPermitted, Refused
@@ -169,7 +169,7 @@ def _doubts_on_place(enrolment: Enrolment, trial: Trial, site: str | None) -> It
     allocation, protocol = trial.state.allocations.get(enrolment.participant), trial.protocol
     if allocation and allocation.site == site:
         if protocol.is_double_blind:
-            if enrolment.code and plain(enrolment.code) != plain(allocation.code):
+            if enrolment.code and plain_code(enrolment.code) != plain_code(allocation.code):
                 yield "This is not the code that is now allocated, so it may be raised as a deviation."
         elif (allocation.arm, allocation.dose) != (enrolment.arm, enrolment.dose):
             yield "This is not the treatment that was allocated, so it will be raised as a deviation."

@@ -156,7 +156,7 @@ def read_timeline(service: Service, caller: Caller, participant: str) -> Timelin
         standing="died" if died or _knows_of_death(caller, whole, known) else standing_of(record, None),
         arm=record.arm if caller.role in UNBLINDED else None,
         dose=protocol.doses[record.dose - 1] if record.dose and shows_amounts else None,
-        dosing_held=_is_held(service, caller, participant),
+        dosing_held=is_held(service, caller, participant),
         day_zero=DayZero(named, first.occurred_at, first.date_as_reported),
         shows_doses=shows_doses,
         shows_amounts=shows_amounts,
@@ -175,12 +175,6 @@ def _knows_of_death(caller: Caller, record: ParticipantRecord, known: Participan
         return False
     in_a_case = known is not None and any(it.gravity.followed_by_death for it in known.serious.values())
     return caller.role in UNBLINDED or in_a_case or needs_adverse_event(record, death)
-
-
-def _is_held(service: Service, caller: Caller, participant: str) -> bool | None:
-    with suppress(*SUSPENDED):
-        return is_held(service, caller, participant)
-    return None
 
 
 def _placed(

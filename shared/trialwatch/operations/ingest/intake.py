@@ -19,6 +19,7 @@ from trialwatch.protocol.events import AnyEvent, Enrolment, Event, Screening, pa
 from trialwatch.protocol.laboratory.panels import in_judging_order
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.text import some_of
 
 _NAMED = 10
 _FEW = 50  # larger requests share no transaction, or together they would keep others waiting
@@ -103,7 +104,7 @@ def check_own_participants(log: Log, caller: Caller, participants: Collection[st
 
 
 def _clash(ids: dict[int, str]) -> Clash:
-    named = ", ".join(list(ids.values())[:_NAMED]) + (f" and {len(ids) - _NAMED} more" if len(ids) > _NAMED else "")
+    named = some_of(list(ids.values()), _NAMED)
     advice = "To change an event, post a new one with its own `id`, `corrects` and a `reason`."
     problems = [Problem((index, "id"), f"{name} is in use with other content") for index, name in ids.items()]
     return Clash(f"Nothing was stored, because these ids are in use with other content: {named}. {advice}", problems)

@@ -1,7 +1,6 @@
 """Whose kits and participants a caller may know of."""
 
-from trialwatch.conduct.kits.dispensary import site_of
-from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.roster import Participant, site_of
 from trialwatch.conduct.saved.stock import Kit
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller

@@ -9,7 +9,7 @@ from sqlmodel import col
 
 from trialwatch.conduct.kit_entries import KitMarking, KitMove, KitRedating, Mark
 from trialwatch.conduct.saved.stock import UNFIT, Kit, KitStatus
-from trialwatch.conduct.saved.treatment_key import plain
+from trialwatch.conduct.saved.treatment_key import plain_code
 from trialwatch.conduct.state import TrialState
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, open_to
@@ -23,6 +23,7 @@ from trialwatch.operations.unblinding.records import EMERGENCY
 from trialwatch.protocol.calendar import whole_date
 from trialwatch.protocol.fields import YEARS, Label, Prose
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
+from trialwatch.protocol.text import some_of
 from trialwatch.storage.tables import Entry, key_of
 
 _FREE: tuple[KitStatus, ...] = ("in_stock", "unconfirmed")
@@ -161,13 +162,13 @@ def _would_change(kit: Kit, mark: Mark, quarantine: str | None) -> bool:
 
 def _objections(kits: list[Kit], mark: Mark, state: TrialState, log: Log) -> Iterator[str]:
     for kit in kits:
-        if mark == "unlisted" and plain(kit.number) in state.codes:  # listed again, it could change someone's arm
+        if mark == "unlisted" and plain_code(kit.number) in state.codes:  # listed again, it could change someone's arm
             yield f"{kit.number} is in a participant's record, and must stay"
         if mark != "released" or kit.status == "quarantined":
             continue
         if kit.given_in_error_to or (kit.participant and kit.standing in UNFIT):
             yield f"{kit.number} was given out, and cannot return to stock"
-        elif (code := state.codes.get(plain(kit.number))) and _any_unblinded(log, {code.given_to, *code.named_by}):
+        elif (code := state.codes.get(plain_code(kit.number))) and _any_unblinded(log, {code.given_to, *code.named_by}):
             yield f"{kit.number} is in the record of someone who was unblinded, so it would show its next holder's arm"
 
 
@@ -190,8 +191,7 @@ def _are_of_one_arm(kits: list[Kit]) -> bool:
 
 
 def _listed(kits: list[Kit]) -> str:
-    named = ", ".join(f"{it.number} ({it.participant})" if it.participant else it.number for it in kits[:_MOST_NAMED])
-    return named + (f" and {len(kits) - _MOST_NAMED:,} more" if len(kits) > _MOST_NAMED else "")
+    return some_of([f"{it.number} ({it.participant})" if it.participant else it.number for it in kits], _MOST_NAMED)
 
 
 def _by_status(kits: list[Kit]) -> dict[str, list[str]]:

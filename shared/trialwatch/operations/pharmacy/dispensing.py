@@ -5,7 +5,8 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, Field
 
 from trialwatch.conduct.kit_entries import Dispensing, Fault, KitMarking
-from trialwatch.conduct.kits.dispensary import arm_of, site_of
+from trialwatch.conduct.kits.dispensary import arm_of
+from trialwatch.conduct.roster import site_of
 from trialwatch.conduct.saved.stock import UNFIT, Kit
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.errors import NotFound, Refused

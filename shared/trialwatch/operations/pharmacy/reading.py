@@ -1,18 +1,15 @@
 """The stock, each kit, and one participant's arm. Every read here shows arms, and is logged."""
 
-import codecs
-import csv
 from datetime import date
-from io import StringIO
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from trialwatch.conduct.enrolment import EnrolmentState
-from trialwatch.conduct.kits.dispensary import arm_of, site_of
+from trialwatch.conduct.kits.dispensary import arm_of
 from trialwatch.conduct.kits.stock_warnings import Supply
-from trialwatch.conduct.roster import Participant
+from trialwatch.conduct.roster import Participant, site_of
 from trialwatch.conduct.saved.stock import Kit, KitStatus
-from trialwatch.conduct.saved.treatment_key import plain
+from trialwatch.conduct.saved.treatment_key import plain_code
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotFound
@@ -25,7 +22,7 @@ from trialwatch.protocol.events import Enrolment
 from trialwatch.protocol.fields import Instant, Label
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol.roles import KNOWS_ARMS
-from trialwatch.reports.trail_csv import never_a_formula
+from trialwatch.reports.spreadsheets import csv_file
 
 
 class ArmStock(BaseModel):
@@ -114,13 +111,12 @@ def list_kits(service: Service, caller: Caller, search: KitSearch) -> Page[KitRe
 def accountability_csv(service: Service, caller: Caller) -> bytes:
     kits, supply = _kits(service, caller, KitSearch())
     log_unblinded_read(service, caller, "accountability")
-    table = csv.writer(text := StringIO())
-    table.writerow(KitRecord.model_fields)
-    for kit in kits:
-        cells = _record(kit, supply).model_dump(mode="json").values()
-        texts = ("; ".join(it) if isinstance(it, list) else "" if it is None else str(it) for it in cells)
-        table.writerow(map(never_a_formula, texts))
-    return codecs.BOM_UTF8 + text.getvalue().encode()
+    rows = (_record(kit, supply).model_dump(mode="json").values() for kit in kits)
+    return csv_file([KitRecord.model_fields, *(map(_cell, row) for row in rows)])
+
+
+def _cell(value: object) -> object:
+    return "; ".join(value) if isinstance(value, list) else "" if value is None else value
 
 
 @open_to({"pharmacist"}, to="look up an arm")
@@ -141,7 +137,7 @@ def look_up_arm(service: Service, caller: Caller, asked: ArmQuestion) -> ArmAnsw
 
 
 def _by_code(trial: Trial, caller: Caller, typed: str, name: str | None) -> ArmAnswer:
-    code = plain(typed)
+    code = plain_code(typed)
     known, arm = trial.state.codes.get(code), trial.admission.codes.arm_of(code)
     names = () if known is None else (known.given_to,) if known.given_to else known.named_by
     holders = [it for it in map(trial.roster.get, names) if it and caller.site in (None, site_of(it))]
@@ -162,7 +158,9 @@ def _is_own_code(participant: Participant, code: str) -> bool:
     """Not one that a corrected event once named by mistake."""
     if participant.key and participant.key.was_given(code):
         return True
-    return not participant.allocation and any(plain(it.code) == code for it in participant.all_events.of(Enrolment))
+    return not participant.allocation and any(
+        plain_code(it.code) == code for it in participant.all_events.of(Enrolment)
+    )
 
 
 def _answer(trial: Trial, participant: Participant, code: str | None) -> ArmAnswer:
@@ -170,7 +168,7 @@ def _answer(trial: Trial, participant: Participant, code: str | None) -> ArmAnsw
         raise NotFound(f"The arm of {participant.id} is not known. Ask the statistician whether a code list has them.")
     dispensary = trial.admission.dispensary
     barrier = dispensary.barrier(participant.id)
-    if not participant.enrolled and participant.key and plain(code) in participant.key.lapsed:
+    if not participant.enrolled and participant.key and plain_code(code) in participant.key.lapsed:
         barrier = barrier or f"This code has lapsed. {participant.id} has been allocated again, with another."
     if kit := trial.state.stock.find(code):
         fault = dispensary.why_unfit(kit) if kit.participant == participant.id else "it is no longer theirs"

@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema
 
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.saved.treatment_key import Key
+from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
@@ -192,7 +192,10 @@ class _Sight:
 
     def _received(self, record: ParticipantRecord) -> str:
         """Of doses, the first: a later reduction must not move an event away from the dose that was on trial."""
-        treatments, key = record.standing.of(Treatment), self._trial.context.participant(record.id).key or Key()
+        treatments, key = (
+            record.standing.of(Treatment),
+            self._trial.context.participant(record.id).key or TreatmentKey(),
+        )
         dose = next((it.dose for it in treatments if it.dose), record.dose)
         label = group_label(record.protocol, dose or key.arm_received(record.enrolment, treatments))
         return label if label in self.groups else UNKNOWN_ARM

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from trialwatch.conduct.holds.dosing import held_by, holds_on, site_of
+from trialwatch.conduct.holds.dosing import held_by, holds_on, site_to_tell
 from trialwatch.conduct.saved.dosing_holds import EVERYONE, DosingHold
 from trialwatch.conduct.trial import Trial
 from trialwatch.operations.core.access import Caller, open_to
@@ -47,7 +47,7 @@ def is_held(service: Service, caller: Caller, participant: str) -> bool | None:
     """None while the trial's state cannot be read."""
     with suppress(*SUSPENDED), as_it_stands(service, caller) as (trial, _):
         known = trial.roster.get(participant)
-        theirs = known is not None and _is_at(caller, site_of(known))
+        theirs = known is not None and _is_at(caller, site_to_tell(known))
         return theirs and any(_may_know_whom(caller, it) for it in holds_on(trial.context, participant))
     return None
 
@@ -59,7 +59,7 @@ def _as_seen(trial: Trial, caller: Caller, hold: DosingHold) -> HoldOnDosing:
     # Were the blinded shown which holds are a person's, the others would betray a rule's.
     knows_why = may_lift or caller.role in UNBLINDED or hold.rule in caller.visible_rules
     why: dict[str, Any] = asdict(hold.whom) | {"rule": hold.rule, "placed_by": hold.placed_by} if knows_why else {}
-    participants = [it.id for it in held if _is_at(caller, site_of(it))]
+    participants = [it.id for it in held if _is_at(caller, site_to_tell(it))]
     return HoldOnDosing(since=hold.since, everyone=everyone, participants=participants, may_lift=may_lift, **why)
 
 

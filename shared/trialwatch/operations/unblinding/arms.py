@@ -1,16 +1,13 @@
 """Who is on which arm: for those who may always know and, once the trial is unblinded, for the rest."""
 
-import codecs
-import csv
 from collections.abc import Iterator
-from io import StringIO
 
 from pydantic import BaseModel, Field
 from sqlmodel import col
 
 from trialwatch.conduct.blinding.arm_doubts import DOUBTS
-from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.saved.treatment_key import Key, plain
+from trialwatch.conduct.roster import Participant, site_of
+from trialwatch.conduct.saved.treatment_key import TreatmentKey, plain_code
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
 from trialwatch.operations.core.errors import NotPermitted
 from trialwatch.operations.core.paging import Page, PageRequest, numbers_in, split
@@ -22,7 +19,7 @@ from trialwatch.operations.unblinding.records import require_double_blind
 from trialwatch.protocol.events import Enrolment, Treatment
 from trialwatch.protocol.fields import Label
 from trialwatch.protocol.roles import ROLES
-from trialwatch.reports.trail_csv import never_a_formula
+from trialwatch.reports.spreadsheets import csv_file
 from trialwatch.storage.tables import ParticipantRow
 
 _AT_ONCE = 500
@@ -58,10 +55,7 @@ def list_arms(service: Service, caller: Caller, search: ArmSearch) -> Page[ArmRe
 def arms_as_csv(service: Service, caller: Caller) -> bytes:
     records = [_record(it).model_dump() for it in _listed(service, caller, after=0)]
     log_unblinded_read(service, caller, "arms", participants=len(records))
-    table = csv.DictWriter(text := StringIO(), list(ArmRecord.model_fields))
-    table.writeheader()
-    table.writerows({key: _cell(value) for key, value in it.items()} for it in records)
-    return codecs.BOM_UTF8 + text.getvalue().encode()
+    return csv_file([ArmRecord.model_fields, *(map(_cell, it.values()) for it in records)])
 
 
 def may_list_arms(service: Service, caller: Caller) -> bool:
@@ -79,25 +73,25 @@ def _listed(service: Service, caller: Caller, after: int) -> Iterator[Participan
     while True:
         with as_it_stands(service, caller) as (_, log):
             page = [PARTICIPANT.validate_json(it) for it in log.session.exec(query.where(arrival > after))]
-        yield from (it for it in page if (it.enrolled or it.allocation) and caller.site in (None, _site(it)))
+        yield from (it for it in page if (it.enrolled or it.allocation) and caller.site in (None, site_of(it)))
         if len(page) < _AT_ONCE:
             return
         after = page[-1].order
 
 
 def _matches(participant: Participant, search: ArmSearch) -> bool:
-    key = participant.key or Key()
-    names = map(plain, (participant.id, key.enrolled_with, *key.given))
-    return (search.search is None or plain(search.search) in names) and (bool(key.doubt) or not search.in_doubt)
+    key = participant.key or TreatmentKey()
+    names = map(plain_code, (participant.id, key.enrolled_with, *key.given))
+    return (search.search is None or plain_code(search.search) in names) and (bool(key.doubt) or not search.in_doubt)
 
 
 def _record(participant: Participant) -> ArmRecord:
-    key, enrolment = participant.key or Key(), next(iter(participant.events.of(Enrolment)), None)
+    key, enrolment = participant.key or TreatmentKey(), next(iter(participant.events.of(Enrolment)), None)
     treatment = next(reversed(participant.events.of(Treatment)), None)
     allocated = participant.allocation.code if participant.allocation else None
     return ArmRecord(
         participant=participant.id,
-        site=_site(participant),
+        site=site_of(participant),
         enrolled=participant.enrolled,
         code=enrolment.code if enrolment and (key.was_given(enrolment.code) or not allocated) else allocated,
         arm=key.arm_of(enrolment),
@@ -106,9 +100,5 @@ def _record(participant: Participant) -> ArmRecord:
     )
 
 
-def _site(participant: Participant) -> str | None:
-    return participant.site or (participant.allocation.site if participant.allocation else None)
-
-
 def _cell(value: object) -> str:
-    return ("yes" if value else "no") if isinstance(value, bool) else never_a_formula(str(value or ""))
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value or "")

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlmodel import col
 
 from trialwatch.conduct.inputs import CodeList
-from trialwatch.conduct.saved.treatment_key import loosely, plain
+from trialwatch.conduct.saved.treatment_key import loosely, plain_code
 from trialwatch.ledger.log import ENTRIES, Log
 from trialwatch.operations.core.access import Caller, open_to
 from trialwatch.operations.core.logged_keys import LoggedKeys
@@ -43,7 +43,7 @@ def identify(service: Service, caller: Caller, typed: str) -> list[Candidate]:
         if named or holding:
             return named + holding
         everyone = [*placed, *_listed(keys.listed, caller)]
-    for form in (plain, loosely):
+    for form in (plain_code, loosely):
         found = {
             it.participant: Candidate(it.participant, () if name == it.participant else (name,), form is loosely)
             for it in everyone

@@ -9,7 +9,7 @@ from sqlmodel import col
 
 from trialwatch.conduct.inputs import CodeList
 from trialwatch.conduct.outputs import Notice
-from trialwatch.conduct.saved.treatment_key import loosely, plain
+from trialwatch.conduct.saved.treatment_key import loosely, plain_code
 from trialwatch.conduct.state import NO_ARM
 from trialwatch.conduct.trial import Trial
 from trialwatch.edc.code_lists import read_code_list
@@ -94,10 +94,10 @@ def as_code_list(rows: Sequence[ListRow]) -> CodeList:
     cells = [row.cells for row in rows]
     return CodeList(
         participants={it["participant"]: it["arm"] for it in cells if "participant" in it},
-        codes={plain(it["code"]): it["arm"] for it in cells if "code" in it},
+        codes={plain_code(it["code"]): it["arm"] for it in cells if "code" in it},
         sites={it["participant"]: it["site"] for it in cells if "participant" in it and "site" in it},
-        holders={plain(it["code"]): it["participant"] for it in cells if "code" in it and "participant" in it},
-        code_sites={plain(it["code"]): it["site"] for it in cells if "participant" not in it and "site" in it},
+        holders={plain_code(it["code"]): it["participant"] for it in cells if "code" in it and "participant" in it},
+        code_sites={plain_code(it["code"]): it["site"] for it in cells if "participant" not in it and "site" in it},
     )
 
 
@@ -109,7 +109,10 @@ def _check_loader(caller: Caller) -> None:
 
 def _earlier_arm(row: ListRow, known: CodeList) -> str | None:
     """The arm that this row would change, if any."""
-    earlier = known.participants.get(row.cells.get("participant", "")), known.codes.get(plain(row.cells.get("code")))
+    earlier = (
+        known.participants.get(row.cells.get("participant", "")),
+        known.codes.get(plain_code(row.cells.get("code"))),
+    )
     return next((arm for arm in earlier if arm not in (None, row.cells["arm"])), None)
 
 
@@ -122,12 +125,14 @@ def _contradictions(rows: Sequence[ListRow], log: Log) -> Iterator[Problem]:
     """No list can change what was allocated here, or what is in a kit."""
     allocations = [entry.content()["data"] for entry in log.of_kind("allocation")]
     allocated = {it["participant"]: it["arm"] for it in allocations}
-    codes = {plain(it["code"]): it["arm"] for it in allocations} | {plain(it.number): it.arm for it in kits_in_log(log)}
+    codes = {plain_code(it["code"]): it["arm"] for it in allocations} | {
+        plain_code(it.number): it.arm for it in kits_in_log(log)
+    }
     for row in rows:
         arm = row.cells["arm"]
         if (other := allocated.get(row.cells.get("participant", ""), arm)) != arm:
             yield row.problem("arm", f"this participant was allocated here, to {other}; take the row out")
-        if (other := codes.get(plain(row.cells.get("code")), arm)) != arm:
+        if (other := codes.get(plain_code(row.cells.get("code")), arm)) != arm:
             yield row.problem("code", f"is already a kit or randomisation number of {other} here; check it")
 
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.kit_entries import Dispensing
-from trialwatch.conduct.saved.treatment_key import UNKNOWN_ARM, Key, plain
+from trialwatch.conduct.saved.treatment_key import UNKNOWN_ARM, TreatmentKey, plain_code
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.outbox import recipients_in
 from trialwatch.operations.core.logged import input_of
@@ -35,9 +35,9 @@ class Finding:
         self._treatments = [self._key.treatment(it, self._enrolment) for it in standing.of(Treatment)]
         enrolled_at = self._enrolment.site if self._enrolment else None
         site = enrolled_at or log.sites_of([participant]).get(participant) or keys.listed.sites.get(participant)
-        self.is_a_code = not (site or inputs or self._key.arm) and plain(participant) in keys.listed.code_sites
+        self.is_a_code = not (site or inputs or self._key.arm) and plain_code(participant) in keys.listed.code_sites
         if self.is_a_code:
-            site, self._key.arm = keys.listed.code_sites[plain(participant)], keys.arm_of(participant)
+            site, self._key.arm = keys.listed.code_sites[plain_code(participant)], keys.arm_of(participant)
         # An EDC that spells the site otherwise must not lock out those who gave the treatment.
         allocations = [entry.content()["data"] for entry in entries if entry.kind == "allocation"]
         self.sites = {site, *(it.get("site") for it in allocations[-1:])} - {None}
@@ -52,9 +52,11 @@ class Finding:
         """By code: whose it is, if this participant is reported with it in place of their own."""
         own = self._enrolment.code if self._enrolment and not self._key.allocated else None
         named = {it.code for it in (self._enrolment, *self._treatments) if it and it.code}
-        foreign = sorted(code for code in named if plain(code) != plain(own) and not self._key.was_given(code))
+        foreign = sorted(
+            code for code in named if plain_code(code) != plain_code(own) and not self._key.was_given(code)
+        )
         holders = {code: self._keys.holders_of(code, reported=True) - {self.participant} for code in foreign}
-        return {code: names for code, names in holders.items() if names and plain(code) in self._key.arms}
+        return {code: names for code, names in holders.items() if names and plain_code(code) in self._key.arms}
 
     def answer(self) -> Unblinded | None:
         """None if no arm is known."""
@@ -88,10 +90,16 @@ def whom_to_call(log: Log, site: str | None) -> str:
     return f"Call {here}or the service that randomised them. Meanwhile, treat them as if on active treatment."
 
 
-def _notes(key: Key, enrolment: Enrolment | None, treatments: list[Treatment], assigned: str | None) -> Iterator[str]:
+def _notes(
+    key: TreatmentKey, enrolment: Enrolment | None, treatments: list[Treatment], assigned: str | None
+) -> Iterator[str]:
     if enrolment is None:
         yield "No enrolment is on record, so this is what was allocated."
-    elif enrolment.code and (by_code := key.arms.get(plain(enrolment.code))) != assigned and (by_code or key.allocated):
+    elif (
+        enrolment.code
+        and (by_code := key.arms.get(plain_code(enrolment.code))) != assigned
+        and (by_code or key.allocated)
+    ):
         yield f"Their enrolment gives the code {enrolment.code}, which {_stands_for(by_code)}."
     for it in treatments:
         if it.code and it.arm != assigned:

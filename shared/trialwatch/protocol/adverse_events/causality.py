@@ -103,11 +103,6 @@ def is_related(relation: str | None, sponsor: Cause | None, protocol: Protocol) 
     return not rules_out(sponsor, protocol) or not (site_is_silent or rules_out(relation, protocol))
 
 
-def plain(text: str) -> str:
-    """Without its case and punctuation, but for a question mark."""
-    return " ".join(re.findall(r"[^\W_]+|\?", text.casefold())) or text
-
-
 def _gist(relation: str) -> str:
     return " ".join(_PADDING.sub(" ", _spelt(relation)).split())
 

@@ -8,11 +8,12 @@ from trialwatch.protocol.adverse_events.causality import STRENGTH, Cause, cause_
 from trialwatch.protocol.adverse_events.emergence import is_emergent, span_in
 from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_life_threatening, is_serious
 from trialwatch.protocol.calendar import Dated, Moment, is_before
-from trialwatch.protocol.criteria.conditions import GRADES, AdverseEventCondition, Criterion, Grades, plain
+from trialwatch.protocol.criteria.conditions import GRADES, AdverseEventCondition, Criterion, Grades
 from trialwatch.protocol.criteria.occurrences import Doubt, Findings, Occurrence
 from trialwatch.protocol.criteria.time_limits import is_within
 from trialwatch.protocol.events import AdverseEvent, Dosing
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import plain_term
 
 Verdict = bool | str  # or else why it cannot be told, in words that follow the event's name
 
@@ -43,7 +44,7 @@ class AdverseEvents:
         return found
 
     def _verdicts(self, condition: AdverseEventCondition, event: AdverseEvent) -> Iterator[Verdict]:
-        protocol, term = self.protocol, plain(event.term)
+        protocol, term = self.protocol, plain_term(event.term)
         if condition.treatment_emergent:
             yield is_emergent(event, self.first_dose, protocol.zone)
         if condition.within is not None:
@@ -59,17 +60,21 @@ class AdverseEvents:
         if condition.relation:
             yield self._has_relation(event, condition.relation)
         if condition.term:
-            yield term in map(plain, condition.term)
+            yield term in map(plain_term, condition.term)
         if condition.term_list:
             yield term in protocol.listed_terms[condition.term_list]
-        yield term not in map(plain, condition.except_term or ())
+        yield term not in map(plain_term, condition.except_term or ())
         if condition.organ_class:
-            yield plain(event.organ_class) in map(plain, condition.organ_class) if event.organ_class else NO_ORGAN_CLASS
+            yield (
+                plain_term(event.organ_class) in map(plain_term, condition.organ_class)
+                if event.organ_class
+                else NO_ORGAN_CLASS
+            )
 
     def _has_relation(self, event: AdverseEvent, wanted: list[str]) -> Verdict:
         protocol, sponsor, said = self.protocol, self.sponsor_cause(event), event.relation
         site, causes = cause_of(said, protocol), {cause_of(word, protocol) for word in wanted} - {None}
-        listed = plain(said or "") in map(plain, wanted) or site in causes
+        listed = plain_term(said or "") in map(plain_term, wanted) or site in causes
         related = [cause_of(word, protocol) or "related" for word in wanted if not rules_out(word, protocol)]
         if not related:
             return listed and not is_related(said, sponsor, protocol)

@@ -5,6 +5,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from trialwatch.protocol.events import BLANK
+from trialwatch.protocol.text import bare_words
 
 _DEATH_WORDS = frozenset({"fatal", "fatality", "death", "died", "dead", "deceased", "expired"})
 _NOT_THEIR_DEATH = frozenset({"no", "non", "not", "near", "fetal", "foetal"})
@@ -73,4 +74,4 @@ def is_unknown_outcome(outcome: str | None) -> bool:
 
 
 def _words(text: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+    return " ".join(bare_words(text))

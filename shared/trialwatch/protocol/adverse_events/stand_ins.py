@@ -12,8 +12,8 @@ from trialwatch.protocol.adverse_events.outcome_words import (
     says_recovered,
     tells_of_death,
 )
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import BLANK, ERASED
+from trialwatch.protocol.text import plain_term
 
 FREE_TEXT = ("term", "action", "outcome", "text", "reason", "narrative", "concomitant", "history")
 
@@ -59,7 +59,7 @@ def is_blank(text: str) -> bool:
 
 def term_as_compared(term: str, owner: str) -> str:
     """An erased term was nobody else's. It sorts after the others, so that it wins no tie."""
-    return f"~{ERASED} ({owner})" if BLANK.match(term) else plain(term)
+    return f"~{ERASED} ({owner})" if BLANK.match(term) else plain_term(term)
 
 
 def _reading_like(text: str, blank: str, readers: tuple[Callable[[str], bool], ...]) -> str:

@@ -1,36 +1,19 @@
 """How a protocol says which adverse events and laboratory results a halting rule or an endpoint watches for."""
 
-import re
 from collections.abc import Collection, Iterator
 from datetime import timedelta
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
-from unicodedata import normalize
 
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
 from trialwatch.protocol.criteria.thresholds import Bounds
 from trialwatch.protocol.fields import Days, Duration, Label, Model, Name
 from trialwatch.protocol.problems import Problem, not_among, quoted
+from trialwatch.protocol.text import either, plain_term
 
 Criterion = Literal["death", "life_threatening", "hospitalisation", "disability", "birth_defect", "important"]
 GRADES = range(1, 6)
-
-
-_SPELLINGS = (
-    (r"[\u0300-\u036f]", ""),  # accents
-    (r"(?<=\w)[-\u2010-\u2015](?=\w)", " "),
-    (r"a(?=em|esthe)|(?<=f)a(?=ec)|(?<=p)a(?=ed)|o(?=edem|esoph|estr)|(?<=rrh|.pn)o(?=e)|(?<=f)o(?=et)", ""),
-)
-
-
-@lru_cache(16_384)
-def plain(text: str) -> str:
-    """A term as it is compared, whatever its case, spacing, hyphens, accents, last full stop, or British ae and oe."""
-    text = normalize("NFD", text.casefold())
-    for pattern, replacement in _SPELLINGS:
-        text = re.sub(pattern, replacement, text)
-    return normalize("NFC", " ".join(text.split()).rstrip(". "))
 
 
 Labels = Annotated[list[Label], Field(min_length=1, max_length=10_000)]
@@ -149,7 +132,7 @@ class LabTest(Model):
 
     @cached_property
     def analytes(self) -> frozenset[str]:
-        return frozenset(map(plain, self.analyte))
+        return frozenset(map(plain_term, self.analyte))
 
     @property
     def needs_baseline(self) -> bool:
@@ -286,11 +269,6 @@ class SafetyCriteria(Model):
                 path = ("adverse_event", index) if len(self.adverse_event) > 1 else ("adverse_event",)
                 missing = f"{quoted(name)} is not declared; add it under `term_lists`"
                 yield Problem((*path, "term_list"), not_among(name, "a list", term_lists) if term_lists else missing)
-
-
-def either(words: Collection[str]) -> str:
-    *others, last = words
-    return f"{', '.join(others)} or {last}" if others else last
 
 
 def _spelt(duration: timedelta) -> str:

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from trialwatch.protocol.criteria.conditions import plain
+from trialwatch.protocol.text import plain_term
 
 
 class Analyte(NamedTuple):
@@ -57,6 +57,6 @@ _CODES = {_words(name): code for code in ANALYTES for name in names_of(code)}
 @lru_cache(4096)
 def code_of(analyte: str) -> str:
     """As for `Bilirubin, total` and `ALT (SGPT)`, but not `AST/ALT`. Any other name is its own code."""
-    name = plain(analyte)
+    name = plain_term(analyte)
     codes = {_CODES.get(_words(part)) for part in re.split(r"[/()]", name) if part.strip()}
     return (codes.pop() if len(codes) == 1 else None) or name

@@ -7,12 +7,13 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 from trialwatch.protocol.calendar import has_time
-from trialwatch.protocol.criteria.conditions import LaboratoryCondition, LabTest, plain
+from trialwatch.protocol.criteria.conditions import LaboratoryCondition, LabTest
 from trialwatch.protocol.criteria.occurrences import Doubt, Findings, Occurrence
 from trialwatch.protocol.criteria.time_limits import gap, is_within
 from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.laboratory.results import Laboratory, Series, in_order, series_in
+from trialwatch.protocol.text import plain_term
 
 # Of one analyte's results: the first, and the latest. A laboratory that sends no ranges would raise thousands.
 QUERIED_AT_ONCE = 5
@@ -108,7 +109,7 @@ class LabFindings(Findings):
 
     def _ask_for_times(self, run: list[LabResult]) -> None:
         """These are all of one moment. If that is only a date, one may be the repeat of another."""
-        first, positions = run[0], [plain(it.position or "") for it in run]
+        first, positions = run[0], [plain_term(it.position or "") for it in run]
         if len(set(positions)) < len(run) and not has_time(first, self._laboratory.zone):
             words = f"{first.analyte} ({first.id}) may be confirmed by a repeat of the same day; give their times."
             self.doubts.append(Doubt(words, (first.id,), first))

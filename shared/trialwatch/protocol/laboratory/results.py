@@ -12,11 +12,12 @@ from typing import Literal, NamedTuple
 
 from trialwatch.protocol.adverse_events.emergence import span_in
 from trialwatch.protocol.calendar import Dated, date_of, is_before
-from trialwatch.protocol.criteria.conditions import LaboratoryCondition, LabTest, plain
+from trialwatch.protocol.criteria.conditions import LaboratoryCondition, LabTest
 from trialwatch.protocol.criteria.thresholds import Interval
 from trialwatch.protocol.events import Dosing, LabResult
 from trialwatch.protocol.laboratory.analytes import code_of
 from trialwatch.protocol.laboratory.units import converted
+from trialwatch.protocol.text import plain_term
 
 _NOT_BLOOD = re.compile(r"csf|spinal|stool|fa?ec|saliva|sputum|fluid|marrow|tissue|swab|sweat")
 
@@ -34,7 +35,7 @@ class Series(NamedTuple):
 
 @lru_cache(4096)
 def series_named(analyte: str, specimen: str | None = None) -> Series:
-    text = plain(specimen or "")
+    text = plain_term(specimen or "")
     return Series(code_of(analyte), "urine" if "urin" in text else text if _NOT_BLOOD.search(text) else "blood")
 
 
@@ -166,7 +167,7 @@ def _mean_of(results: list[LabResult]) -> LabResult:
 
 
 def _reading_of(result: LabResult) -> Reading:
-    return plain(result.position or ""), plain(result.time_point or "")
+    return plain_term(result.position or ""), plain_term(result.time_point or "")
 
 
 def _judge(test: LabTest, result: LabResult, baseline: LabResult | None) -> Verdict:

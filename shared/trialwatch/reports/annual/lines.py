@@ -6,9 +6,9 @@ from typing import NamedTuple
 from trialwatch.protocol.adverse_events.causality import CAUSES
 from trialwatch.protocol.adverse_events.seriousness import CRITERIA
 from trialwatch.protocol.calendar import day_of
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import Dosing
 from trialwatch.protocol.reported_dates import stated
+from trialwatch.protocol.text import plain_term
 from trialwatch.reports import case_lines, case_wording
 from trialwatch.reports.annual.listing import NOT_TREATED, Listing, Serious
 from trialwatch.reports.safety.terms import Terms, class_of
@@ -76,7 +76,7 @@ def _line(it: Serious, terms: Terms, listing: Listing) -> Line:
         group=it.group,
         dose=case_lines.dose_by_onset(record, event) if it.group in listing.groups else "",  # it shows the arm
         organ_class=terms.classes[class_of(event)],
-        term=terms.names[plain(event.term)],
+        term=terms.names[plain_term(event.term)],
         onset=onset,
         first_dose=dosed,
         last_dose=(listing.shows_dosing and case_lines.last_day_dosed(record)) or "",

@@ -1,14 +1,12 @@
 """Each of the annual listings as a flat table that a spreadsheet opens safely."""
 
-import csv
 from collections.abc import Iterable, Sequence
-from io import StringIO
 from typing import Literal
 
 from trialwatch.reports.annual import exposure, tabulation
 from trialwatch.reports.annual.lines import lines_of
 from trialwatch.reports.annual.listing import NOT_SENT, Listing
-from trialwatch.reports.trail_csv import never_a_formula
+from trialwatch.reports.spreadsheets import csv_file
 
 Sheet = Literal["reactions", "events", "exposure"]
 
@@ -29,10 +27,7 @@ def csv_of(listing: Listing, sheet: Sheet) -> bytes:
         "Data recorded by": listing.lock_point.astimezone(listing.protocol.zone).isoformat(timespec="seconds"),
         "Notice": f"{listing.marking}. {NOT_SENT}",
     }
-    text = StringIO()
-    table: list[list[object]] = [[*header, *about], *([*row, *about.values()] for row in rows)]
-    csv.writer(text).writerows([never_a_formula(str(cell)) for cell in row] for row in table)
-    return text.getvalue().encode("utf-8-sig", errors="replace")  # or Excel reads it in the machine's own code page
+    return csv_file([[*header, *about], *([*row, *about.values()] for row in rows)])
 
 
 def _contents(listing: Listing, sheet: Sheet) -> tuple[Sequence[str], Iterable[Sequence[object]]]:

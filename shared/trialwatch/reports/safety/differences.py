@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from trialwatch.plots.risk_differences import Risks, risk_difference_plot
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import plain_term
 from trialwatch.reports.document import Block, Heading, Table, Text
 from trialwatch.reports.safety.emergent import events_of
 from trialwatch.reports.safety.population import Population
@@ -77,7 +77,7 @@ def _rank(population: Population, arms: tuple[str, str]) -> Ranking:
 
 
 def _terms_of(person: Profile) -> set[str]:
-    return {plain(harm.event.term) for harm in person.emergent}
+    return {plain_term(harm.event.term) for harm in person.emergent}
 
 
 def _plot(ranking: Ranking) -> Block:

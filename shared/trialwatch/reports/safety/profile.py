@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.calendar import date_of
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import AdverseEvent, Dosing
 from trialwatch.protocol.laboratory.normal_range import LEVELS, Level, level_or_fault
 from trialwatch.protocol.laboratory.results import Laboratory, Series, series_named, times_upper_limit
+from trialwatch.protocol.text import plain_term
 
 # By their codes in SDTM. `series_named` knows their other usual names.
 LIVER_TESTS = {"ALT": "ALT", "AST": "AST", "Bilirubin": "BILI", "ALP": "ALP"}
@@ -69,7 +69,7 @@ def _shift(series: Series, laboratory: Laboratory, unusable: Counter[tuple[str, 
     """None if there is no usable result since the first dose. Those that cannot be used are added to `unusable`."""
     results, first = laboratory.series[series], laboratory.baselines(series).get(None)
     # One site's SGPT belongs in the same table as another's ALT.
-    name = results[0].analyte if plain(results[0].analyte) == series.analyte else series.analyte.upper()
+    name = results[0].analyte if plain_term(results[0].analyte) == series.analyte else series.analyte.upper()
     test = intern(name + ("" if series.specimen == "blood" else f" ({series.specimen})"))
     baseline: Level | None = None
     levels = set[Level]()

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Literal
 
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.laboratory.normal_range import LEVELS, Level
+from trialwatch.protocol.text import plain_term
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.safety.population import Population
 from trialwatch.reports.safety.terms import spellings
@@ -28,7 +28,7 @@ def names_of(population: Population) -> dict[str, str]:
 
 
 def moves(population: Population, direction: Direction) -> list[Counter[Move]]:
-    return population.tally(lambda it: ((plain(s.test), s.baseline, getattr(s, direction)) for s in it.shifts))
+    return population.tally(lambda it: ((plain_term(s.test), s.baseline, getattr(s, direction)) for s in it.shifts))
 
 
 def unusable(population: Population) -> list[tuple[str, str, int, int]]:
@@ -37,8 +37,8 @@ def unusable(population: Population) -> list[tuple[str, str, int, int]]:
     names = spellings(test for test, _, _ in found)
     results, people = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
     for test, fault, count in found:
-        results[plain(test), fault] += count
-        people[plain(test), fault] += 1
+        results[plain_term(test), fault] += count
+        people[plain_term(test), fault] += 1
     return [(names[test], fault, count, people[test, fault]) for (test, fault), count in sorted(results.items())]
 
 

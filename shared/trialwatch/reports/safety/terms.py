@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.events import AdverseEvent
+from trialwatch.protocol.text import plain_term
 
 NO_CLASS = "No organ class given"
 
@@ -18,13 +18,13 @@ class Place(NamedTuple):
 
 
 def class_of(event: AdverseEvent) -> str:
-    return plain(event.organ_class or "")
+    return plain_term(event.organ_class or "")
 
 
 def spellings(texts: Iterable[str]) -> dict[str, str]:
     """The commonest way in which each was written, by its plain form. The order of the texts plays no part."""
     written = Counter(" ".join(text.split()) for text in texts)
-    return {plain(text): text for text in sorted(written, key=lambda text: (-written[text], text))[::-1]}
+    return {plain_term(text): text for text in sorted(written, key=lambda text: (-written[text], text))[::-1]}
 
 
 class Terms:
@@ -37,7 +37,7 @@ class Terms:
     @staticmethod
     def places(event: AdverseEvent) -> tuple[Place, Place]:
         organ_class = class_of(event)
-        return Place(organ_class), Place(organ_class, plain(event.term))
+        return Place(organ_class), Place(organ_class, plain_term(event.term))
 
     def outline(self, totals: Counter[Place]) -> Iterator[tuple[str, dict[Place, str]]]:
         """Each organ class, with the labels of its rows. The commonest come first, and events with no class last."""

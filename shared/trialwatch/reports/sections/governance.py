@@ -7,6 +7,7 @@ from trialwatch.conduct.trial import Trial
 from trialwatch.plots.enrolment import planned_size
 from trialwatch.protocol.fields import Days
 from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.protocol.text import several
 from trialwatch.protocol.variables import Endpoint
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
 from trialwatch.reports.dossier import Act, Dossier
@@ -94,4 +95,4 @@ def _timing(endpoint: Endpoint) -> str:
 
 def _span(duration: timedelta) -> str:
     hours = duration / timedelta(hours=1)
-    return f"{duration.days} day{'' if duration.days == 1 else 's'}" if isinstance(duration, Days) else f"{hours:g} h"
+    return several(duration.days, "day") if isinstance(duration, Days) else f"{hours:g} h"

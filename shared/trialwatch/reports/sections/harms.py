@@ -7,8 +7,8 @@ from trialwatch.conduct.cases.case import Case as SeriousCase
 from trialwatch.protocol.adverse_events.causality import CAUSES
 from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.calendar import date_of
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.reported_dates import stated
+from trialwatch.protocol.text import plain_term
 from trialwatch.reports import case_lines, case_wording
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
@@ -86,7 +86,7 @@ def _by_term(dossier: Dossier) -> Table:
     def worst_grades(case: Case) -> Iterator[tuple[str, int | None]]:
         worst = Counter[str]()
         for event in case.adverse_events:
-            worst[plain(event.term)] = max(worst[plain(event.term)], event.grade or 0)
+            worst[plain_term(event.term)] = max(worst[plain_term(event.term)], event.grade or 0)
         yield from worst.items()
         yield from ((term, None) for term in worst)
 

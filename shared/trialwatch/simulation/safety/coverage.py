@@ -11,17 +11,12 @@ from typing import Any
 
 from trialwatch.protocol.adverse_events.findings import AdverseEvents
 from trialwatch.protocol.calendar import Moment
-from trialwatch.protocol.criteria.conditions import (
-    AdverseEventCondition,
-    LaboratoryCondition,
-    LabTest,
-    SafetyCriteria,
-    plain,
-)
+from trialwatch.protocol.criteria.conditions import AdverseEventCondition, LaboratoryCondition, LabTest, SafetyCriteria
 from trialwatch.protocol.events import AdverseEvent, Dosing
 from trialwatch.protocol.laboratory.results import series_named
 from trialwatch.protocol.laboratory.units import converted
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import plain_term, some_of
 from trialwatch.simulation.safety.adverse_events import AdverseEventModel, Term, terms_of
 from trialwatch.simulation.safety.laboratory import Analyte, Laboratory
 from trialwatch.simulation.timing import START
@@ -55,11 +50,13 @@ class SafetyData:
         verdicts = {term: self._can_meet(term, condition) for term in terms_of(self.adverse_events)}
         terms = [term for term, verdict in verdicts.items() if verdict]
         if unsure := [term.name for term, verdict in verdicts.items() if verdict is None]:
-            found.lacks.append(f"{_some(unsure)} may be {condition} (add `grade`, `organ_class` or `criteria`)")
+            found.lacks.append(
+                f"{some_of(unsure, most=3)} may be {condition} (add `grade`, `organ_class` or `criteria`)"
+            )
         elif not terms:
             found.lacks.append(f"nobody can have {condition} (add one to `adverse_events`)")
         if same == "organ_class" and (unclassed := [it.name for it in terms if not it.organ_class]):
-            found.lacks.append(f"no organ class is given for {_some(unclassed)} (add `organ_class`)")
+            found.lacks.append(f"no organ class is given for {some_of(unclassed, most=3)} (add `organ_class`)")
             terms = [it for it in terms if it.organ_class]
         if not terms:
             return
@@ -67,10 +64,12 @@ class SafetyData:
         if (condition.related or condition.relation) and (
             unjudged := [it.name for it in terms if not it.model.relation]
         ):
-            found.lacks.append(f"no cause is given for {_some(unjudged)}, which counts as related (add `relation`)")
+            found.lacks.append(
+                f"no cause is given for {some_of(unjudged, most=3)}, which counts as related (add `relation`)"
+            )
         if condition.of == "latest_dose" and not self.later_doses:
             found.lacks.append("everyone has only one dose, at enrolment (add `later_doses`)")
-        alike = {plain(it.name if same == "term" else it.organ_class or "") for it in terms}
+        alike = {plain_term(it.name if same == "term" else it.organ_class or "") for it in terms}
         if same and len(alike) == 1 and not (condition.term or condition.term_list or getattr(condition, same)):
             advice = "`terms`" if same == "term" else "`terms` and `organ_classes`"
             found.lacks.append(f"all the events that it counts have one {same.replace('_', ' ')} (add {advice})")
@@ -115,7 +114,3 @@ class SafetyData:
         if test.needs_repeat and (not span or span < (test.confirmed_after or span)):
             return "is never measured late enough to confirm it (add `visits` or `repeat_after`)"
         return None
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

@@ -27,6 +27,7 @@ from trialwatch.delivery.mail import check_address
 from trialwatch.delivery.webhook import check_url
 from trialwatch.operations.core.settings import Settings
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.text import several
 from trialwatch.reports.plain import wrapped
 
 _MARGIN = 11
@@ -47,7 +48,7 @@ def command(
             levels[finding.level] += 1
             _say(finding)
         say()
-    warnings = f"{levels['warning']} warning{'' if levels['warning'] == 1 else 's'}"
+    warnings = several(levels["warning"], "warning")
     say(f"{levels['BROKEN'] or 'Nothing'} broken, and {warnings}.")
     if not (email or webhook):
         say("No test alert was sent. Give --email or --webhook to send one.")

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from trialwatch.operations.data_entry.timeline import Timeline, TimelineAnalyte, TimelineEvent, TimelineResult
-from trialwatch.protocol.criteria.conditions import plain
+from trialwatch.protocol.text import plain_term, several
 from trialwatch.reports.result_wording import normal_range
 from trialwatch.reports.wording import shown
 
@@ -43,11 +43,11 @@ def flags(analyte: TimelineAnalyte) -> list[tuple[str, int]]:
 
 
 def duration(event: TimelineEvent) -> str:
-    return f" ({event.days} day{'s' if event.days > 1 else ''})" if event.days else ""
+    return f" ({several(event.days, 'day')})" if event.days else ""
 
 
 def left_out(timeline: Timeline, plotted: Collection[str]) -> str:
-    terms = len({plain(it.term) for it in timeline.adverse_events})
+    terms = len({plain_term(it.term) for it in timeline.adverse_events})
     analytes = len(timeline.laboratory) + len(timeline.vital_signs)
     parts = [f"the {MOST_TERMS} gravest of {terms} terms"] if terms > MOST_TERMS else []
     parts += [f"{len(plotted)} of {analytes} tests"] if len(plotted) < analytes else []

@@ -9,9 +9,9 @@ from trialwatch.operations.data_entry.timeline import Timeline, TimelineAnalyte,
 from trialwatch.plots import Plot
 from trialwatch.plots.timeline import Episode, Panel, Point, timeline_plot
 from trialwatch.protocol.calendar import DAY, Dated, Moment, days_between, has_time
-from trialwatch.protocol.criteria.conditions import plain
 from trialwatch.protocol.laboratory.units import converted
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import plain_term
 
 _MOST_ANALYTES = 6
 
@@ -55,7 +55,7 @@ def _gravest_terms(events: list[TimelineEvent]) -> list[list[TimelineEvent]]:
     """In order of onset."""
     by_term: dict[str, list[TimelineEvent]] = {}
     for event in events:
-        by_term.setdefault(plain(event.term), []).append(event)
+        by_term.setdefault(plain_term(event.term), []).append(event)
     ranked = sorted(by_term.values(), key=lambda own: max((it.serious, it.grade or 0) for it in own), reverse=True)
     return sorted(ranked[:MOST_TERMS], key=lambda own: own[0].occurred_at)
 

@@ -16,6 +16,7 @@ from trialwatch.protocol.adverse_events.stand_ins import term_as_compared
 from trialwatch.protocol.criteria.conditions import SafetyCriteria
 from trialwatch.protocol.events import AdverseEvent, Treatment
 from trialwatch.protocol.laboratory.results import meets_by_itself
+from trialwatch.protocol.text import some_of
 from trialwatch.rules.effects import cohort_named
 from trialwatch.rules.halting import GROUPINGS, Grouping, HaltingSettings
 from trialwatch.rules.halting_design import POOLED, CaseDesign, Cases, HaltingCase, Treated
@@ -202,8 +203,7 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
         about_to_be_known = {"arm"} if self.trial.state.joining else set()
         for unknown in sorted(set(self.memory.uncounted.values()) - about_to_be_known):
             names = sorted(name for name, it in self.memory.uncounted.items() if it == unknown)
-            more = f" and {len(names) - _NAMED_AT_MOST:,} more" if len(names) > _NAMED_AT_MOST else ""
-            sentences.append(f"Not counted until their {unknown} is known: {', '.join(names[:_NAMED_AT_MOST])}{more}.")
+            sentences.append(f"Not counted until their {unknown} is known: {some_of(names, _NAMED_AT_MOST)}.")
         return " ".join(sentences)
 
 

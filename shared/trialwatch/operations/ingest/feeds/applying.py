@@ -31,9 +31,10 @@ from trialwatch.operations.ingest.feeds.ready_events import plan_events
 from trialwatch.operations.ingest.feeds.rerunning import read_messages_again
 from trialwatch.operations.ingest.feeds.source_counts import feed_of, feeds_in, recount
 from trialwatch.operations.ingest.feeds.views import Counts, Step
-from trialwatch.operations.ingest.feeds.wording import one_line, several, some_of
+from trialwatch.operations.ingest.feeds.wording import some_names
 from trialwatch.operations.ingest.intake import check_own_participants
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import one_line, several
 from trialwatch.storage.bulk import insert_rows
 from trialwatch.storage.tables import Head
 from trialwatch.storage.tables.feeds import Batch, BatchDifference
@@ -216,7 +217,7 @@ def _finish(transaction: Transaction, batch: Batch, plan: Plan) -> None:
         if plan.harms_held:
             summary = (
                 f"Source {feed.source} would correct or retract adverse events or results of "
-                f"{some_of(plan.harms_held)}. No rule sees these changes until the data manager releases them."
+                f"{some_names(plan.harms_held)}. No rule sees these changes until the data manager releases them."
             )
             raise_alerts(transaction, [Notice("mass_change", "urgent", ("safety_monitor",), summary, about)])
     if plan.seeming_repeats:

@@ -16,8 +16,8 @@ from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.ingest.feeds.packing import parts_of_events, parts_of_records
 from trialwatch.operations.ingest.feeds.source_counts import feed_of
 from trialwatch.operations.ingest.feeds.views import BatchKind
-from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.protocol.events import Event
+from trialwatch.protocol.text import one_line
 from trialwatch.storage.bulk import insert_rows
 from trialwatch.storage.scrubbing import overwrite_what_is_freed
 from trialwatch.storage.tables.feeds import Batch, BatchDifference, BatchPart, UnreadMessage

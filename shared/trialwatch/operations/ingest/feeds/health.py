@@ -10,8 +10,8 @@ from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.service import Transaction
 from trialwatch.operations.ingest.feeds.source_counts import feed_of, feeds_in
-from trialwatch.operations.ingest.feeds.wording import one_line, several
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import one_line, several
 from trialwatch.storage.tables.feeds import Feed
 
 FAILING_FOR_LONG = timedelta(hours=1)

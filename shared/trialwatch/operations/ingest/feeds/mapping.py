@@ -10,10 +10,10 @@ from trialwatch.edc.sdtm import with_defaults
 from trialwatch.operations.ingest.feeds.batches import EVENTS, Contents
 from trialwatch.operations.ingest.feeds.casebooks import Snag, digest_of
 from trialwatch.operations.ingest.feeds.source_counts import is_unnamed, unnamed
-from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, quoted
 from trialwatch.protocol.sources import Source
+from trialwatch.protocol.text import one_line
 
 _QUOTING_NO_CELL = ("is empty;", "is missing;")
 _NO_SOURCE = "the protocol no longer has this source; put it back by an amendment"

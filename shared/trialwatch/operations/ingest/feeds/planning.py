@@ -38,12 +38,12 @@ from trialwatch.operations.ingest.feeds.plans import Heartbeat, Plan, Planned
 from trialwatch.operations.ingest.feeds.reviews import Review
 from trialwatch.operations.ingest.feeds.signals import Signals
 from trialwatch.operations.ingest.feeds.source_counts import feeds_in
-from trialwatch.operations.ingest.feeds.wording import one_line, several
 from trialwatch.operations.state.saved import saved_state
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.laboratory.panels import in_judging_order
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.sources import Source
+from trialwatch.protocol.text import one_line, several
 from trialwatch.storage.tables import Member, key_of
 from trialwatch.storage.tables.feeds import Batch, Feed, SourceRecord
 

@@ -11,7 +11,7 @@ from trialwatch.operations.ingest.feeds.fact_versions import Change, Versions, l
 from trialwatch.operations.ingest.feeds.packing import chunks
 from trialwatch.operations.ingest.feeds.signals import Signals
 from trialwatch.operations.ingest.feeds.urgency import worsens_a_case
-from trialwatch.operations.ingest.feeds.wording import some_of
+from trialwatch.operations.ingest.feeds.wording import some_names
 from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Event
 from trialwatch.protocol.model import Protocol
@@ -25,7 +25,7 @@ def warn_of_harms(service: Service, caller: Caller, casebooks: Iterable[list[Eve
     if not (names := set(_harmed(service, caller, casebooks))):
         return None
     what = "serious adverse events" + (", or cases for a halting rule or an endpoint," * bool(caller.protocol.watchers))
-    holds = f"holds {what} that are not yet logged, of {some_of(names)}"
+    holds = f"holds {what} that are not yet logged, of {some_names(names)}"
     if alert:
         summary = f"A file from {caller.actor.name} was refused. It {holds}. No rule has seen them."
         with service.writing(caller.trial) as transaction:

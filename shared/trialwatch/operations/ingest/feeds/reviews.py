@@ -17,11 +17,11 @@ from trialwatch.operations.ingest.feeds.digests import (
 )
 from trialwatch.operations.ingest.feeds.fact_versions import Change, Versions
 from trialwatch.operations.ingest.feeds.mapping import Reader
-from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.operations.ingest.intake import at_own_site
 from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.events import AdverseEvent, Event, Outcome
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.text import one_line
 
 # What another source has of a fact: whether it gave it at all, and how it would give it now.
 SecondOpinion = Callable[[str, str], tuple[bool, Event | None]]

@@ -7,10 +7,11 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.operations.ingest.feeds.fact_versions import Change, Versions
 from trialwatch.operations.ingest.feeds.reviews import Review
-from trialwatch.protocol.criteria.conditions import SafetyCriteria, plain
+from trialwatch.protocol.criteria.conditions import SafetyCriteria
 from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.laboratory.results import series_in, series_of
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import plain_term
 from trialwatch.rules.halting import HaltingSettings
 
 
@@ -75,7 +76,7 @@ class Signals:
 
 def _meeting(record: ParticipantRecord, criteria: SafetyCriteria) -> Iterator[Hashable]:
     for case in record.occurrences(criteria):
-        yield case.key, plain(case.term), plain(case.organ_class or "")
+        yield case.key, plain_term(case.term), plain_term(case.organ_class or "")
     for condition in criteria.laboratory:
         for number, test in enumerate(condition.findings):
             for result in (it for series in series_in(test) for it in record.laboratory.series.get(series, ())):

@@ -14,9 +14,9 @@ from trialwatch.operations.core.service import Transaction
 from trialwatch.operations.ingest.feeds.batches import next_position
 from trialwatch.operations.ingest.feeds.health import note_quarantined, tell_when_due
 from trialwatch.operations.ingest.feeds.source_counts import feed_of, recount
-from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.text import one_line
 from trialwatch.storage.tables.feeds import UnreadMessage
 
 _MOST_PROBLEMS = 20

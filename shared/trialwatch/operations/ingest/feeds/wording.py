@@ -2,16 +2,8 @@
 
 from collections.abc import Collection
 
-
-def one_line(text: str, longest: int = 200) -> str:
-    """Another system's text, made fit for a column or a label."""
-    return " ".join("".join(it if it.isprintable() else " " for it in text).split())[:longest].strip()
+from trialwatch.protocol.text import one_line, some_of
 
 
-def some_of(names: Collection[str]) -> str:
-    first = sorted(names)[:10]
-    return ", ".join(map(one_line, first)) + (f" and {len(names) - len(first):,} more" if len(names) > 10 else "")
-
-
-def several(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+def some_names(names: Collection[str]) -> str:
+    return some_of([one_line(name) for name in sorted(names)])

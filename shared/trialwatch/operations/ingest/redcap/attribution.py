@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hashlib import sha256
 from itertools import takewhile
 
-from trialwatch.operations.ingest.feeds.wording import one_line
+from trialwatch.protocol.text import one_line
 
 LogEntry = Mapping[str, str]
 

@@ -11,11 +11,11 @@ import httpx
 from trialwatch.delivery.message import is_loopback
 from trialwatch.edc.redcap.tables import RedcapTable, table_of
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.operations.ingest.redcap.pacing import leave_alone, take_turn
 from trialwatch.protocol import limits
 from trialwatch.protocol.documents import decode, parse_json
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol.text import one_line
 
 TIMEOUT_SECONDS = 45.0  # of silence, and again for the whole reply: together less than the job's lease
 _LONGEST_REPLY = 64 * limits.MEGABYTE

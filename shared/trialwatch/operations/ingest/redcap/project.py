@@ -12,11 +12,11 @@ from trialwatch.edc.redcap.export import Export
 from trialwatch.edc.redcap.forms import Project
 from trialwatch.edc.redcap.tables import RedcapTable
 from trialwatch.edc.redcap.wanted import named_columns, named_events, named_forms
-from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.operations.ingest.redcap.client import Client, Denied, FetchFailed
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, not_among, quoted
 from trialwatch.protocol.sources import Source
+from trialwatch.protocol.text import one_line
 
 _OVERLAP = timedelta(hours=2)  # more than a change of the clocks
 _OVERLAP_IN_ANY_ZONE = timedelta(hours=14)

@@ -7,10 +7,10 @@ from trialwatch.operations.core.access import hash_of
 from trialwatch.operations.core.errors import NotPermitted, Unauthenticated
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.service import Service
-from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.operations.ingest.redcap import store
 from trialwatch.protocol.fields import is_name
 from trialwatch.protocol.problems import InvalidInput, Problem
+from trialwatch.protocol.text import one_line
 from trialwatch.storage.tables.redcap import RedcapConnection
 
 

@@ -16,10 +16,10 @@ from trialwatch.operations.core.errors import Refused
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.ingest.feeds import quarantine, receive
 from trialwatch.operations.ingest.feeds.salvage import not_yet_queued
-from trialwatch.operations.ingest.feeds.wording import one_line
 from trialwatch.operations.ingest.seen_messages import Id, digest_of, recall, remember
 from trialwatch.operations.ingest.webhooks.message_items import Item, read_items
 from trialwatch.operations.ingest.webhooks.secrets import pushed_source
+from trialwatch.protocol.text import one_line
 
 Status = Literal["accepted", "duplicate", "conflict", "quarantined"]
 # JSON can escape half a character, which UTF-8 cannot carry back.
