@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from trialwatch.conduct.plugins import builds_in, logged_settings
 from trialwatch.protocol import limits
 from trialwatch.protocol.analyses import KINDS as ANALYSES
+from trialwatch.protocol.cross_checks import check_protocol
 from trialwatch.protocol.documents import Document, decode, parse_document
 from trialwatch.protocol.fields import type_of_kind
 from trialwatch.protocol.model import Protocol, RuleSettings
@@ -35,7 +36,7 @@ def load_protocol(source: str | bytes | dict[str, Any]) -> Protocol:
         raise InvalidInput("a protocol is a mapping with the keys id, title, arms or doses, endpoints and rules")
     try:
         protocol = accepted_protocol(document.content)
-        problems = list(protocol.check())
+        problems = list(check_protocol(protocol))
     except ValidationError as error:
         problems = problems_in(error)
     if problems:

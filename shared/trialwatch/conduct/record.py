@@ -1,48 +1,28 @@
 """A participant's record: what their events amount to at one moment, once corrections and windows are applied."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import cached_property
 from itertools import product
 
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.criteria.derived_endpoints import Derivation
-from trialwatch.conduct.criteria.matching import Matcher
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
+from trialwatch.conduct.particulars import Particulars, out_of_range
 from trialwatch.conduct.query import Query
-from trialwatch.conduct.readings import Assessments, Reading, alarms_at, conflict, event_or_last_contact, values_seen
+from trialwatch.conduct.readings import Assessments, Reading, alarms_at, event_or_last_contact, values_seen
 from trialwatch.conduct.saved.treatment_key import TreatmentKey
-from trialwatch.protocol.adverse_events.causality import Cause, SponsorCause, is_related
-from trialwatch.protocol.adverse_events.emergence import is_emergent
-from trialwatch.protocol.adverse_events.findings import AdverseEvents
-from trialwatch.protocol.calendar import DAY, INSTANT, days_between, has_time
+from trialwatch.protocol.adverse_events.causality import SponsorCause
+from trialwatch.protocol.calendar import INSTANT
 from trialwatch.protocol.clauses import Clause, Measure
-from trialwatch.protocol.criteria.conditions import SafetyCriteria
-from trialwatch.protocol.criteria.occurrences import Occurrence
-from trialwatch.protocol.events import (
-    AdverseEvent,
-    Baseline,
-    Dosing,
-    Enrolment,
-    Event,
-    LabResult,
-    Outcome,
-    Sample,
-    Screening,
-    Treatment,
-    Withdrawal,
-)
+from trialwatch.protocol.events import Enrolment, Event, LabResult, Outcome, Sample, Screening
 from trialwatch.protocol.fields import Scalar
-from trialwatch.protocol.laboratory.results import Laboratory
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.variables import Variable
 from trialwatch.protocol.windows import Window
 from trialwatch.rules.imputation import ImputedValue, impute
 from trialwatch.rules.participant import FollowUp, Measurement
 
 
-class ParticipantRecord:
+class ParticipantRecord(Particulars):
     def __init__(
         self,
         participant: str,
@@ -62,28 +42,16 @@ class ParticipantRecord:
         has only the site's view of what caused an adverse event. The derived endpoints that are `awaited` cannot be a
         "no", since more data are on their way.
         """
-        self.key = key = key or (TreatmentKey() if protocol.is_double_blind else None)
-        self.participant, self.protocol, self.now = participant, protocol, now
-        self.causes, self.awaited = causes or {}, awaited
+        super().__init__(participant, events, protocol, key, causes)
+        self.now, self.awaited = now, awaited
         self.put_off: set[str] = set()  # those awaited that would otherwise be a "no"
         self.by_correction = by_correction  # it was a correction or retraction that called for this record
-        self.queries: list[Query] = []
         self.readings: dict[str, Reading] = {}
         self.follow_up_until: datetime | None = None  # in a copy for a past look, when times to event are cut off
-        self.missed_arms: tuple[str, ...] = ()  # those not open to them, which the census knows and events do not
         self.changes_at: datetime | None = None  # when time alone will next alter this record
         self._outcomes: dict[str, list[Outcome]] = {}  # those that can be used, by endpoint
 
-        self.standing = standing = events if isinstance(events, Standing) else Standing.after(events)
-        self.queries += standing.queries
-        self.withdrawn = bool(standing.of(Withdrawal))
-        self.adverse_events = standing.of(AdverseEvent)
-        self.treatment = next(reversed(standing.of(Treatment)), None)
-        self.enrolment = reported = self._enrolment(standing.of(Enrolment))
-        if key:
-            self.enrolment = reported and key.enrolment(reported)
-            self.treatment = self.treatment and key.treatment(self.treatment, reported)
-        if reported:
+        if reported := self._reported_enrolment:
             dose = self.first_dose if protocol.derivations else None
             same = earlier is not None and earlier.enrolment is reported and earlier.first_dose is dose
             self.assessments = earlier if earlier and same else Assessments(reported, dose, protocol)
@@ -94,94 +62,10 @@ class ParticipantRecord:
         if protocol.safety_criteria:
             self.queries += self._matcher.queries()
         if protocol.clock == "recorded":
-            ahead = standing.dated_after(now + AHEAD)
+            ahead = self.standing.dated_after(now + AHEAD)
             if self._waits_for_dates:
                 ahead = [fact for fact in ahead if not is_undated(fact, self.enrolment, protocol)]
             self.queries += future_dates(ahead)
-
-    @cached_property
-    def facts(self) -> list[Event]:
-        return self.standing.facts
-
-    @property
-    def id(self) -> str:
-        return self.participant
-
-    @property
-    def arm(self) -> str | None:
-        return self.enrolment.arm if self.enrolment else None
-
-    @property
-    def arm_received(self) -> str | None:
-        return (self.treatment.arm or "") if self.treatment else None
-
-    @property
-    def open_arms(self) -> tuple[str, ...]:
-        return tuple(arm for arm in self.protocol.arms if arm not in self.missed_arms)
-
-    @property
-    def dose(self) -> int | None:
-        return self.enrolment.dose if self.enrolment else None
-
-    @property
-    def dose_received(self) -> int | None:
-        return (self.treatment.dose or 0) if self.treatment else None
-
-    @cached_property
-    def dosings(self) -> list[Dosing]:
-        return sorted(self.standing.of(Dosing), key=lambda dosing: dosing.occurred_at)
-
-    @cached_property
-    def first_dose(self) -> Dosing | Enrolment | None:
-        return self.standing.first_dose
-
-    @property
-    def treated(self) -> bool:
-        return self.first_dose is not None
-
-    def is_emergent(self, event: AdverseEvent) -> bool:
-        return is_emergent(event, self.first_dose, self.protocol.zone)
-
-    @cached_property
-    def laboratory(self) -> Laboratory:
-        """All their results, if the record was made from a list of events. The fold keeps only those that it needs."""
-        return Laboratory(self.standing.results, self.first_dose, self.protocol.zone)
-
-    def occurrences(self, criteria: SafetyCriteria) -> list[Occurrence]:
-        return self._matcher.occurrences(criteria)
-
-    @cached_property
-    def _matcher(self) -> Matcher:
-        events = {self.standing.original_of(event.id): event for event in self.adverse_events}
-        harms = AdverseEvents(events, self.first_dose, self.dosings, self.sponsor_cause, self.protocol)
-        return Matcher(harms, self.standing)
-
-    @property
-    def enrolled_at(self) -> datetime:
-        assert self.enrolment
-        return self.enrolment.occurred_at
-
-    @property
-    def site(self) -> str | None:
-        return self.enrolment.site if self.enrolment else None
-
-    @property
-    def baseline(self) -> Baseline:
-        return self.enrolment.baseline if self.enrolment else {}
-
-    def sponsor_cause(self, event: AdverseEvent) -> Cause | None:
-        view = self.causes.get(self.standing.original_of(event.id))
-        return view.for_version(event, self.protocol) if view else None
-
-    def is_related(self, event: AdverseEvent) -> bool:
-        return is_related(event.relation, self.sponsor_cause(event), self.protocol)
-
-    def since_enrolment(self, event: AdverseEvent) -> timedelta:
-        assert self.enrolment
-        zone = self.protocol.zone
-        if has_time(event, zone) and has_time(self.enrolment, zone):
-            return event.occurred_at - self.enrolled_at
-        return days_between(self.enrolment, event, zone) * DAY
 
     def measurements(self, endpoint: str, *, late: bool = False) -> list[Measurement]:
         outcomes = self._outcomes.get(self.protocol.source_of(endpoint))
@@ -246,9 +130,6 @@ class ParticipantRecord:
             choices.append(fitting if any(clause.endpoints > {name} for clause in clauses) else fitting[:1])
         return any(self._hold(clauses, dict(zip(names, values, strict=True))) for values in product(*choices))
 
-    def belongs_to(self, population: str | None) -> bool:
-        return self.enrolment is not None and self.protocol.includes(population, self.enrolment.baseline)
-
     def _hold(self, clauses: Sequence[Clause], values: dict[str, Scalar]) -> bool:
         assert self.enrolment
         return all(clause.holds_for(values, self.enrolment.baseline) for clause in clauses)
@@ -259,23 +140,6 @@ class ParticipantRecord:
             return []
         return values_seen(self.assessments.of(reports).candidates(late=late), endpoint, self.protocol)
 
-    def _enrolment(self, enrolments: list[Enrolment]) -> Enrolment | None:
-        if not enrolments:
-            return None
-        first, *others = enrolments
-        for other in others:
-            if _particulars(other) != _particulars(first):
-                self.queries.append(conflict("the enrolment", first, other))
-        for name in self.protocol.population_fields:
-            if first.baseline.get(name) is None:
-                message = f"{name} is missing, so the participant is in no population that depends on it."
-                self.queries.append(Query("no_baseline", message))
-        ranged = self.protocol.ranged_fields
-        if impossible := [name for name, field in ranged.items() if not field.in_range(first.baseline.get(name))]:
-            self.queries += (_out_of_range(name, ranged[name], first) for name in impossible)
-            return replace(first, baseline={name: it for name, it in first.baseline.items() if name not in impossible})
-        return first
-
     def _read_outcomes(self, enrolment: Enrolment) -> None:
         changes: list[datetime] = []
         reported: dict[str, list[Outcome]] = {}
@@ -285,7 +149,7 @@ class ParticipantRecord:
             if (endpoint := measured.get(outcome.endpoint)) is None:
                 continue  # a log that is replayed under another protocol may have others
             if endpoint.range and not endpoint.in_range(outcome.value):
-                self.queries.append(_out_of_range(outcome.endpoint, endpoint, outcome))
+                self.queries.append(out_of_range(outcome.endpoint, endpoint, outcome))
                 continue
             reported.setdefault(outcome.endpoint, []).append(outcome)
             if moment := self._still_to_come(outcome) if waits else None:
@@ -376,12 +240,3 @@ class ParticipantRecord:
             yield Query("provisional", f"{name} was last assessed before its window ({last}); {advice}.", (last,))
         else:
             yield Query("overdue", f"{name} is overdue.")
-
-
-def _out_of_range(name: str, variable: Variable, event: Event) -> Query:
-    message = f"{name} ({event.id}) is outside its range, {variable.range_in_words}. It is not used; correct it."
-    return Query("out_of_range", message, (event.id,))
-
-
-def _particulars(enrolment: Enrolment) -> tuple[object, ...]:
-    return enrolment.arm, enrolment.dose, enrolment.code, enrolment.site, enrolment.occurred_at, enrolment.baseline

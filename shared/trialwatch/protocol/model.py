@@ -5,7 +5,7 @@ from datetime import tzinfo
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, TypeAdapter, ValidationInfo
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, ValidationInfo
 
 from trialwatch.protocol import limits
 from trialwatch.protocol.allocation import AllocationSettings
@@ -17,11 +17,11 @@ from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
 from trialwatch.protocol.kits import KitSettings
 from trialwatch.protocol.plan import EnrolmentPlan
+from trialwatch.protocol.populations import Population
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
 from trialwatch.protocol.reports import SEES_POOLED, PeriodicReport
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Decider, Role
 from trialwatch.protocol.safety import Safety
-from trialwatch.protocol.source_checks import check_source
 from trialwatch.protocol.sources import Source
 from trialwatch.protocol.text import plain_term
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
@@ -33,20 +33,6 @@ class Announcement(Model):
 
     to: Annotated[list[Role], Field(min_length=1)]
     text: Prose
-
-
-Conditions = Annotated[dict[Name, Condition], Field(min_length=1)]
-_ONE, _SEVERAL = TypeAdapter(Conditions), TypeAdapter(Annotated[list[Conditions], Field(min_length=1)])
-
-
-def _alternatives(content: Any) -> list[dict[str, Condition]]:
-    return _SEVERAL.validate_python(content) if isinstance(content, list) else [_ONE.validate_python(content)]
-
-
-# Conditions that must all hold, or a list of such of which one must.
-Criteria = Annotated[
-    list[Conditions], PlainValidator(_alternatives, json_schema_input_type=Conditions | list[Conditions])
-]
 
 
 class RuleSettings(Model):
@@ -170,7 +156,7 @@ class Protocol(Model):
     enrolment_plan: EnrolmentPlan = []
     baseline: dict[Name, BaselineField] = {}
     endpoints: Annotated[dict[Name, Endpoint], Field(min_length=1, max_length=200)]
-    populations: dict[Name, Criteria] = {}
+    populations: dict[Name, Population] = {}
     term_lists: dict[Name, Labels] = Field(default={}, description="Adverse events' terms of special interest.")
     rules: Annotated[
         dict[Name, Annotated[RuleSettings, PlainValidator(_rule_of_its_kind)]], Field(max_length=limits.RULES)
@@ -274,7 +260,7 @@ class Protocol(Model):
 
     @cached_property
     def population_fields(self) -> list[str]:
-        return sorted({field for criteria in self.populations.values() for each in criteria for field in each})
+        return sorted({field for population in self.populations.values() for each in population for field in each})
 
     @property
     def is_double_blind(self) -> bool:
@@ -369,59 +355,6 @@ class Protocol(Model):
         declared = {name for name, it in self.endpoints.items() if it.type == "binary" and it.better == "lower"}
         return declared.union(*(rule.harms for rule in self.rules.values()))
 
-    def check(self) -> Iterator[Problem]:
-        """Find the faults that lie between sections: names that refer to nothing, and settings that disagree."""
-        if bool(self.arms) == bool(self.doses):
-            yield Problem(("arms",), "give either `arms` or `doses`, and not both")
-        if self.is_double_blind and self.doses:
-            yield Problem(
-                ("blinding",), "cannot be kept in a trial of `doses`, whose sites are told each dose; remove it"
-            )
-        for name, field in self.baseline.items():
-            yield from (problem.under("baseline", name) for problem in field.check())
-        for name, endpoint in self.endpoints.items():
-            yield from (problem.under("endpoints", name) for problem in self._check_endpoint(endpoint))
-        for name, criteria in self.populations.items():
-            yield from (problem.under("populations", name) for problem in self.check_criteria(criteria))
-        for name, rule in self.rules.items():
-            yield from (problem.under("rules", name) for problem in rule.check(self))
-            if isinstance(rule, SafetyCriteria):
-                yield from (problem.under("rules", name) for problem in rule.check_criteria(self.term_lists))
-        if self.clocks.death:
-            problems = self.check_endpoint_use("death", self.clocks.death, "binary", "time_to_event")
-            yield from (problem.under("clocks") for problem in problems)
-        yield from (problem.under("safety") for problem in self.safety.check(self.baseline))
-        yield from self.check_population("eligibility", self.eligibility)
-        if self.allocation:
-            yield from (problem.under("allocation") for problem in self.allocation.check(self.arms, self.baseline))
-        if self.kits:
-            yield from self.kits.check(self.arms, double_blind=self.is_double_blind)
-        if self.practice_seed and self.clock != "occurred":
-            yield Problem(
-                ("practice_seed",), "lets sites predict their draws, so it needs `clock: occurred`; remove it"
-            )
-        for name, report in self.reports.items():
-            problems = report.check(self.analyses, open_label=self.is_open_label)
-            yield from (problem.under("reports", name) for problem in problems)
-        for name, analysis in self.analyses.items():
-            yield from (problem.under("analyses", name) for problem in analysis.check(self))
-        for name, source in self.sources.items():
-            yield from (
-                problem.under("sources", name)
-                for problem in check_source(
-                    source, self.arms, self.doses, self.baseline, self.measured, is_double_blind=self.is_double_blind
-                )
-            )
-
-    def check_criteria(self, criteria: Criteria) -> Iterator[Problem]:
-        for index, conditions in enumerate(criteria):
-            for field, condition in conditions.items():
-                path = (index, field) if len(criteria) > 1 else (field,)
-                if field in self.baseline:
-                    yield from (problem.under(*path) for problem in condition.check(self.baseline[field]))
-                else:
-                    yield Problem(path, not_among(field, "a baseline field", self.baseline))
-
     def check_population(self, key: str, name: str | None) -> Iterator[Problem]:
         if name is not None and name not in self.populations:
             yield Problem((key,), not_among(name, "a population", self.populations))
@@ -439,11 +372,3 @@ class Protocol(Model):
         elif (actual := self.endpoints[name].type) not in types:
             advice = "derive a binary one with `from` and `where`" if "binary" in types else "name another endpoint"
             yield Problem((key,), f"{name} is {actual}, but this needs {' or '.join(types)}; {advice}")
-
-    def _check_endpoint(self, endpoint: Endpoint) -> Iterator[Problem]:
-        yield from endpoint.check()
-        yield from endpoint.check_criteria(self.term_lists)
-        if endpoint.source and endpoint.source not in self.measured:
-            yield Problem(("from",), not_among(endpoint.source, "a reported endpoint", self.measured))
-        elif endpoint.source and endpoint.where:
-            yield from (problem.under("where") for problem in endpoint.where.check(self.measured[endpoint.source]))

@@ -6,125 +6,12 @@ from datetime import datetime
 from trialwatch.protocol.text import several
 from trialwatch.reports.case_wording import step_taken
 from trialwatch.reports.result_wording import dosing_in_words, result_in_words
+from trialwatch.reports.trail_phrases import ACTIONS, DELIVERIES, KIND_NAMES, READS, SENTENCES
 from trialwatch.reports.trail_values import Data, exactly
 from trialwatch.reports.wording import heading, when, words
 from trialwatch.rules.registry import KINDS
 
 ERASED = "The content of this entry has been erased."
-
-_KINDS = {
-    "case_unblinding": "Unblinding of a SUSAR",
-    "case": "Serious case",
-    "clock": "Passing of time",
-    "demand": "Request for a place",
-    "event": "Participant data",
-    "protocol": "Protocol version",
-    "quarantine_rerun": "Quarantine run again",
-    "redcap_connected": "REDCap connected",
-    "redcap_disconnected": "REDCap disconnected",
-    "refusal": "Refused access",
-    "seed": "Randomisation seed",
-    "sign_in": "Sign-in",
-    "sign_in_failed": "Failed sign-in",
-    "sign_out": "Sign-out",
-    "unblinding": "Emergency unblinding",
-}
-# The kinds whose sentence needs only `who` and the entry's own data.
-_PLAIN = {
-    "account_recovered": "{who} recovered their account, {user}",
-    "acknowledgement": "{who} acknowledged {alert}",
-    "amendment_proposed": "{who} proposed {id} to version {amends_version} of the protocol",
-    "amendment_rejected": "{who} rejected {amendment}",
-    "batch_discarded": "{who} discarded {batch} of source {source}, which had not been applied",
-    "case_unblinding": "{who} unblinded event {event} of {participant} to report it, and was shown {arm}",
-    "check_requested": "{who} asked for the log to be checked",
-    "clock": "Time passed, and a window or deadline was checked",
-    "data_cut": "{who} made the data cut \u201c{name}\u201d, through entry {through_entry}",
-    "database_moved": "The database was moved from SQLite to PostgreSQL, with entries 1 to {through_entry} unchanged",
-    "demand": "{who} asked for a place for {participant}, which a dose decision was waiting for",
-    "erasure": "{who} ordered the free text of entry {entry} to be erased",
-    "erasure_declined": "{who} declined to erase the free text of entry {entry}",
-    "erasure_requested": "{who} asked for the free text of entry {entry} to be erased",
-    "invitation": "{who} invited {name} to sign in as {user}",
-    "invitation_accepted": "{who} was joined to the account of {name}, {user}",
-    "kit_recount": "Every kit in stock was marked as unconfirmed, because of the restore",
-    "kit_refusal": "{who} was refused a kit for {participant} at site {site}",
-    "locked_out": "The account of {who} was paused for {minutes} minutes, after repeated failures",
-    "mass_change_declined": "{who} declined the mass change from source {source}",
-    "mass_change_released": "{who} released the mass change from source {source}",
-    "message_dismissed": "{who} dismissed {message} of source {source} from the quarantine",
-    "message_quarantined": "An unreadable message from {who} for source {source} was quarantined as {message}",
-    "message_read": "Quarantined {message} of source {source} could now be read, and became {batch}",
-    "password_changed": "{who} changed their password",
-    "password_refused": "A wrong password was given for the account of {who}",
-    "plugin_changed": "The code of a plug-in changed, and the trial was rebuilt",
-    "rebuild": "{who} had the trial's state derived again from the log",
-    "recovery_offered": "{who} issued a link to recover the account of {name}, {user}",
-    "redcap_disconnected": "{who} disconnected source {source} from REDCap",
-    "refusal": "{who} tried to {attempt}, and was refused",
-    "report": "The report \u201c{title}\u201d was made from the data cut \u201c{cut}\u201d",
-    "report_failed": "Report {report} could not be made",
-    "report_retried": "{who} asked for report {report} to be tried again",
-    "resending": "{who} had failed deliveries sent again, {deliveries} in all",
-    "seed": "The secret from which allocations are drawn was set",
-    "sign_in": "{who} signed in as {user}",
-    "sign_in_failed": "An attempt to sign in to the account of {who} failed",
-    "sign_out": "{who} signed out",
-    "signature": "{name} signed entry {entry}, meaning \u201c{meaning}\u201d",
-    "stream_started": "{who} switched the Redis stream on, to post as {name}",
-    "stream_stopped": "{who} switched the Redis stream off",
-    "token_made": "{who} made a new API token",
-    "trail_review": "{who} reviewed the audit trail from {since} to {until}",
-    "upgrade": "The corrections of trialwatch {software_version} took effect",
-    "webhook_secret_made": "{who} made a new webhook secret for source {source}",
-    "webhook_secret_removed": "{who} removed the webhook secrets of source {source}",
-}
-_READS = {
-    "accountability": "the accountability listing of kits",
-    "alerts": "alerts",
-    "arm": "the arm behind a code",
-    "annual_listing": "the listings of the annual safety report",
-    "arms": "the list of arms",
-    "audit": "the audit trail",
-    "counted": "the participants whom a decision counted",
-    "day": "the trial's status on a past date",
-    "decision": "a decision",
-    "decisions": "the decisions",
-    "entry": "an entry of the log",
-    "kits": "the list of kits",
-    "participant": "a participant's history",
-    "plot": "a plot of results",
-    "quarantine": "the quarantine",
-    "report": "a report",
-    "serious_case": "a serious case",
-    "statement": "the results on a statement to be signed",
-    "status": "the trial's status",
-    "timeline": "a participant's timeline",
-    "stock": "the stock of kits",
-}
-_ACTIONS = {
-    "activate_site": "activated site {site}",
-    "advance_clock": "moved the trial's clock to {to}",
-    "cancel_allocation": "cancelled the allocation of {participant}",
-    "close": "closed enrolment",
-    "close_population": "closed enrolment in the population {population}",
-    "close_report": "closed the regulatory report on event {event} of {participant}",
-    "confirm": "confirmed the choice of subgroup",
-    "decline": "declined the choice of subgroup",
-    "expand": "ended dose escalation, to begin expansion",
-    "halt_site": "halted enrolment at site {site}",
-    "hold": "put enrolment on hold",
-    "lock": "locked the database",
-    "look": "called an unplanned interim analysis",
-    "override": "chose dose {dose} for the next participants",
-    "record_review": "recorded a review by the DSMB",
-    "resume": "resumed enrolment",
-    "set_cohort_size": "set the size of a cohort to {size}",
-    "sign_cut": "signed the data cut",
-    "stop": "stopped the trial",
-    "unblind": "unblinded the trial",
-}
-_DELIVERIES = {"delivered": "reached", "failed": "did not reach", "abandoned": "was given up before it reached"}
 
 
 def describe(content: Data) -> str:
@@ -141,12 +28,12 @@ def describe(content: Data) -> str:
 
 
 def kind_name(kind: str) -> str:
-    return _KINDS.get(kind) or heading(kind)
+    return KIND_NAMES.get(kind) or heading(kind)
 
 
 def _what(kind: str, who: str, data: Data) -> str:
-    if kind in _PLAIN:
-        return _PLAIN[kind].format_map({**data, "who": who})
+    if kind in SENTENCES:
+        return SENTENCES[kind].format_map({**data, "who": who})
     match kind:
         case "event":
             return f"{who} {_event(data)}"
@@ -189,7 +76,7 @@ def _what(kind: str, who: str, data: Data) -> str:
             return f"{who} took {_copy(data)} inspection package, through entry {data['through_entry']}"
         case "delivery" | "checkpoint_delivery":
             by = "e-mail" if data["channel"] == "email" else data["channel"]
-            fate = f"{_DELIVERIES[data['outcome']]} {data['recipient']['name']}"
+            fate = f"{DELIVERIES[data['outcome']]} {data['recipient']['name']}"
             return f"A message {fate} by {by}, at attempt {data['attempt']} ({data['alert']})"
         case "protocol" if data["version"] == 1:
             return f"{who} created the trial, with version 1 of the protocol"
@@ -285,7 +172,7 @@ def _assignment(data: Data) -> str:
 
 def _action(data: Data) -> str:
     verb = data["action"]
-    done = _ACTIONS[verb].format_map(data) if verb in _ACTIONS else f"took the action {words(verb)}"
+    done = ACTIONS[verb].format_map(data) if verb in ACTIONS else f"took the action {words(verb)}"
     if verb == "reopen":
         done = f"reopened {data.get('arm') or data['population']}"
     elif verb == "hold" and data.get("participant"):
@@ -325,7 +212,7 @@ def _decision(data: Data) -> str:
 def _read(data: Data) -> str:
     if "blinded" in data:
         return f"took {_copy(data)} copy of the log"
-    return "read " + _READS.get(data["read"], f"unblinded data ({words(data['read'])})")
+    return "read " + READS.get(data["read"], f"unblinded data ({words(data['read'])})")
 
 
 def _anything(kind: str, who: str, data: object) -> str:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.cases.expectedness import Proposal, propose
+from trialwatch.conduct.cases.lateness import Lateness, lateness
 from trialwatch.conduct.saved.case_file import Assessment, Need
 from trialwatch.conduct.saved.serious_event import SeriousEvent, Threshold
 from trialwatch.protocol.adverse_events.causality import cause_of, is_related, is_unreadable, rules_out, substance
@@ -38,6 +39,10 @@ class Appraisal:
     @property
     def assessment(self) -> Assessment | None:
         return self.memory.assessments[-1] if self.memory.assessments else None
+
+    @property
+    def lateness(self) -> Lateness | None:
+        return lateness(self.event, self.first_receipt, self.memory.logged_at, self.protocol)
 
     @property
     def outdated(self) -> bool:

@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
+from trialwatch.conduct.cases.alert import REPORT_NAMES, case_alert
 from trialwatch.conduct.cases.appraisal import Appraisal
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.cases.deaths import date_of_death, unexplained_death, was_over_by
 from trialwatch.conduct.cases.doubts import contradictions, precedes, unknown_words
-from trialwatch.conduct.cases.lateness import Lateness, lateness
 from trialwatch.conduct.cases.notices import changed, local, naming, to_monitor
 from trialwatch.conduct.cases.unreported_deaths import death_notices, death_queries, needs_adverse_event
 from trialwatch.conduct.outputs import Notice
@@ -19,23 +19,13 @@ from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.saved.case_file import Listing
 from trialwatch.conduct.saved.serious_event import Gravity, SeriousEvent, likeness
 from trialwatch.protocol.adverse_events.seriousness import counts_as_serious, is_fatal, is_life_threatening, is_serious
-from trialwatch.protocol.events import AdverseEvent, Event, Withdrawal, as_json
+from trialwatch.protocol.events import AdverseEvent, Event, Withdrawal
 
 _REMINDER_AHEAD = timedelta(days=2)
-_GRAVITY_ASSUMED = (
-    "The site has not said why it is serious, so this deadline assumes that it was fatal or life-threatening. "
-    "Ask which seriousness criteria it meets."
-)
-_RECEIPT_ASSUMED = (
-    "Its receipt is taken to be the time at which it was logged. If the sponsor had it sooner, the clocks started "
-    "then, and a report may be due sooner: correct the event with its `received_at`."
-)
 _DIED = "The participant has died, and no adverse event is reported as fatal."
 _OUTDATED = "The sponsor's assessment was made before this news. Assess it again."
 _UNDOSED = "The participant is reported to have received no treatment, so a reaction is not assumed."
-_UNSURE = "The site calls it expected, but that is not taken while its outcome is not understood."
 _DOSED = "The participant is no longer reported to have received no treatment."
-_REPORTS = {"initial": "A regulatory report", "follow_up": "A follow-up report", "complete": "The complete report"}
 
 
 class Reporting:
@@ -70,7 +60,7 @@ class Reporting:
             return []
         if in_force:
             memory.told_version, memory.told_deadline = event.id, _due_at(case.deadline)
-        return [] if is_clerical and not news else [self._alert(case, news)]
+        return [] if is_clerical and not news else [case_alert(case, news, self._doubts(case))]
 
     def follow_up(self) -> Iterator[Notice]:
         """Tell the monitor whatever else has changed a case: a retraction, a death, an amendment or an upgrade."""
@@ -137,7 +127,7 @@ class Reporting:
                 advice = "its other answers make it serious, and it is taken as such; correct whichever is wrong"
                 yield Query("conflict", f"Event {event.id} is marked not serious, but {advice}.", (event.id,))
             yield from self._doubts(case)
-            if (late := self._lateness(case)) and late.is_queried:
+            if (late := case.lateness) and late.is_queried:
                 yield Query("late_report", f"Event {event.id}: {late.remark}", (event.id,))
             for deadline in case.deadlines[:1]:
                 message = f"Event {event.id}: a regulatory report may be due by {self._when(deadline)}."
@@ -153,7 +143,7 @@ class Reporting:
                         due = f"{'was' if deadline.overdue else 'is'} due by {self._when(deadline)}"
                         which = f"event {case.event.id} of {self.participant.id} ({case.event.term})"
                         yield naming(
-                            "report_due", f"{_REPORTS[deadline.report]} on {which} {due}.", case.id, case.event
+                            "report_due", f"{REPORT_NAMES[deadline.report]} on {which} {due}.", case.id, case.event
                         )
                     clock.reminders = stage
 
@@ -219,7 +209,7 @@ class Reporting:
                 news.append("Its deadline has moved earlier.")
             if news or memory.told_version != case.event.id or (deadline and not memory.told_deadline):
                 memory.told_version = case.event.id
-                yield self._alert(case, news)
+                yield case_alert(case, news, self._doubts(case))
         memory.told_deadline = deadline
 
     def _update(self, case: Appraisal) -> list[str]:
@@ -277,38 +267,6 @@ class Reporting:
                 news.append(f"It has the term and onset of {name}, which was retracted, so it keeps that receipt.")
         return news
 
-    def _alert(self, case: Appraisal, news: list[str]) -> Notice:
-        event = case.event
-        gravity = (
-            ", which was fatal"
-            if is_fatal(event, self.protocol)
-            else ", which is life-threatening"
-            if is_life_threatening(event)
-            else ""
-        )
-        late = self._lateness(case)
-        remarks = [f"Serious adverse event for {event.participant}: {event.term}{gravity}.", *news]
-        remarks += [late.remark] if late else []
-        if not event.serious:
-            remarks.append("It is marked not serious, but it was fatal or meets a criterion.")
-        remarks += (it.message for it in (*unknown_words(event, self.protocol), *self._doubts(case)))
-        if case.memory.gravity.perhaps_fatal:
-            remarks.append("Until then it is treated as possibly fatal.")
-        if case.memory.closed and not case.deadlines:
-            remarks.append("The case has been reported or closed, and stays so unless you find this news significant.")
-        if event.expected and not case.expected and not case.assessment:
-            remarks.append(
-                "The site calls it expected, but the protocol's list does not." if case.proposal else _UNSURE
-            )
-        if deadline := case.deadline:
-            remarks.append(f"{_REPORTS[deadline.report]} may be due by {self._when(deadline)}.")
-            if event.criteria is None and not case.memory.was_grave and not case.as_released:
-                remarks.append(_GRAVITY_ASSUMED)
-        if late and late.is_queried and case.start == case.memory.logged_at != event.received_at:
-            remarks.append(_RECEIPT_ASSUMED)
-        summary, about = " ".join(remarks), {"event": as_json(event)}
-        return Notice("serious_adverse_event", "urgent", ("safety_monitor",), summary, about, event.participant)
-
     @cached_property
     def _in_force(self) -> dict[str, AdverseEvent]:
         return {self.record.standing.original_of(event.id): event for event in self.record.adverse_events}
@@ -328,9 +286,6 @@ class Reporting:
         # One from before the first dose is put after it (`in_judging_order`), which is no delay of the site's.
         was_put_off = self.protocol.safety_criteria and dosings and event.occurred_at < dosings[0].occurred_at == now
         return event.received_at or (event.occurred_at if was_put_off else now)
-
-    def _lateness(self, case: Appraisal) -> Lateness | None:
-        return lateness(case.event, case.first_receipt, case.memory.logged_at, self.protocol)
 
     def _when(self, deadline: Deadline) -> str:
         return local(deadline.due_at, self.protocol)

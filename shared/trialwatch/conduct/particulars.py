@@ -1,0 +1,158 @@
+"""The part of a participant's record that time does not alter: their enrolment, doses, adverse events and results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import cached_property
+
+from trialwatch.conduct.corrections import Standing
+from trialwatch.conduct.criteria.matching import Matcher
+from trialwatch.conduct.query import Query
+from trialwatch.conduct.readings import conflict
+from trialwatch.conduct.saved.treatment_key import TreatmentKey
+from trialwatch.protocol.adverse_events.causality import Cause, SponsorCause, is_related
+from trialwatch.protocol.adverse_events.emergence import is_emergent
+from trialwatch.protocol.adverse_events.findings import AdverseEvents
+from trialwatch.protocol.calendar import DAY, days_between, has_time
+from trialwatch.protocol.criteria.conditions import SafetyCriteria
+from trialwatch.protocol.criteria.occurrences import Occurrence
+from trialwatch.protocol.events import AdverseEvent, Baseline, Dosing, Enrolment, Event, Treatment, Withdrawal
+from trialwatch.protocol.laboratory.results import Laboratory
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.variables import Variable
+
+
+class Particulars:
+    def __init__(
+        self,
+        participant: str,
+        events: Sequence[Event] | Standing,
+        protocol: Protocol,
+        key: TreatmentKey | None,
+        causes: Mapping[str, SponsorCause] | None,
+    ) -> None:
+        self.key = key = key or (TreatmentKey() if protocol.is_double_blind else None)
+        self.participant, self.protocol, self.causes = participant, protocol, causes or {}
+        self.missed_arms: tuple[str, ...] = ()  # those not open to them, which the census knows and events do not
+        self.standing = standing = events if isinstance(events, Standing) else Standing.after(events)
+        self.queries: list[Query] = list(standing.queries)
+        self.withdrawn = bool(standing.of(Withdrawal))
+        self.adverse_events = standing.of(AdverseEvent)
+        self.treatment = next(reversed(standing.of(Treatment)), None)
+        self.enrolment = self._reported_enrolment = reported = self._enrolment(standing.of(Enrolment))
+        if key:
+            self.enrolment = reported and key.enrolment(reported)
+            self.treatment = self.treatment and key.treatment(self.treatment, reported)
+
+    @cached_property
+    def facts(self) -> list[Event]:
+        return self.standing.facts
+
+    @property
+    def id(self) -> str:
+        return self.participant
+
+    @property
+    def arm(self) -> str | None:
+        return self.enrolment.arm if self.enrolment else None
+
+    @property
+    def arm_received(self) -> str | None:
+        return (self.treatment.arm or "") if self.treatment else None
+
+    @property
+    def open_arms(self) -> tuple[str, ...]:
+        return tuple(arm for arm in self.protocol.arms if arm not in self.missed_arms)
+
+    @property
+    def dose(self) -> int | None:
+        return self.enrolment.dose if self.enrolment else None
+
+    @property
+    def dose_received(self) -> int | None:
+        return (self.treatment.dose or 0) if self.treatment else None
+
+    @cached_property
+    def dosings(self) -> list[Dosing]:
+        return sorted(self.standing.of(Dosing), key=lambda dosing: dosing.occurred_at)
+
+    @cached_property
+    def first_dose(self) -> Dosing | Enrolment | None:
+        return self.standing.first_dose
+
+    @property
+    def treated(self) -> bool:
+        return self.first_dose is not None
+
+    def is_emergent(self, event: AdverseEvent) -> bool:
+        return is_emergent(event, self.first_dose, self.protocol.zone)
+
+    @cached_property
+    def laboratory(self) -> Laboratory:
+        """All their results, if the record was made from a list of events. The fold keeps only those that it needs."""
+        return Laboratory(self.standing.results, self.first_dose, self.protocol.zone)
+
+    def occurrences(self, criteria: SafetyCriteria) -> list[Occurrence]:
+        return self._matcher.occurrences(criteria)
+
+    @cached_property
+    def _matcher(self) -> Matcher:
+        events = {self.standing.original_of(event.id): event for event in self.adverse_events}
+        harms = AdverseEvents(events, self.first_dose, self.dosings, self.sponsor_cause, self.protocol)
+        return Matcher(harms, self.standing)
+
+    @property
+    def enrolled_at(self) -> datetime:
+        assert self.enrolment
+        return self.enrolment.occurred_at
+
+    @property
+    def site(self) -> str | None:
+        return self.enrolment.site if self.enrolment else None
+
+    @property
+    def baseline(self) -> Baseline:
+        return self.enrolment.baseline if self.enrolment else {}
+
+    def sponsor_cause(self, event: AdverseEvent) -> Cause | None:
+        view = self.causes.get(self.standing.original_of(event.id))
+        return view.for_version(event, self.protocol) if view else None
+
+    def is_related(self, event: AdverseEvent) -> bool:
+        return is_related(event.relation, self.sponsor_cause(event), self.protocol)
+
+    def since_enrolment(self, event: AdverseEvent) -> timedelta:
+        assert self.enrolment
+        zone = self.protocol.zone
+        if has_time(event, zone) and has_time(self.enrolment, zone):
+            return event.occurred_at - self.enrolled_at
+        return days_between(self.enrolment, event, zone) * DAY
+
+    def belongs_to(self, population: str | None) -> bool:
+        return self.enrolment is not None and self.protocol.includes(population, self.enrolment.baseline)
+
+    def _enrolment(self, enrolments: list[Enrolment]) -> Enrolment | None:
+        if not enrolments:
+            return None
+        first, *others = enrolments
+        for other in others:
+            if _essentials(other) != _essentials(first):
+                self.queries.append(conflict("the enrolment", first, other))
+        for name in self.protocol.population_fields:
+            if first.baseline.get(name) is None:
+                message = f"{name} is missing, so the participant is in no population that depends on it."
+                self.queries.append(Query("no_baseline", message))
+        ranged = self.protocol.ranged_fields
+        if impossible := [name for name, field in ranged.items() if not field.in_range(first.baseline.get(name))]:
+            self.queries += (out_of_range(name, ranged[name], first) for name in impossible)
+            return replace(first, baseline={name: it for name, it in first.baseline.items() if name not in impossible})
+        return first
+
+
+def out_of_range(name: str, variable: Variable, event: Event) -> Query:
+    message = f"{name} ({event.id}) is outside its range, {variable.range_in_words}. It is not used; correct it."
+    return Query("out_of_range", message, (event.id,))
+
+
+def _essentials(enrolment: Enrolment) -> tuple[object, ...]:
+    return enrolment.arm, enrolment.dose, enrolment.code, enrolment.site, enrolment.occurred_at, enrolment.baseline

@@ -1,0 +1,66 @@
+"""The faults that lie between a protocol's sections: names that refer to nothing, and settings that disagree."""
+
+from collections.abc import Iterator
+
+from trialwatch.protocol.criteria.conditions import SafetyCriteria
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.populations import check_conditions
+from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.protocol.source_checks import check_source
+from trialwatch.protocol.variables import Endpoint
+
+
+def check_protocol(protocol: Protocol) -> Iterator[Problem]:
+    if bool(protocol.arms) == bool(protocol.doses):
+        yield Problem(("arms",), "give either `arms` or `doses`, and not both")
+    if protocol.is_double_blind and protocol.doses:
+        yield Problem(("blinding",), "cannot be kept in a trial of `doses`, whose sites are told each dose; remove it")
+    for name, field in protocol.baseline.items():
+        yield from (problem.under("baseline", name) for problem in field.check())
+    for name, endpoint in protocol.endpoints.items():
+        yield from (problem.under("endpoints", name) for problem in _check_endpoint(endpoint, protocol))
+    for name, population in protocol.populations.items():
+        yield from (problem.under("populations", name) for problem in check_conditions(population, protocol.baseline))
+    for name, rule in protocol.rules.items():
+        yield from (problem.under("rules", name) for problem in rule.check(protocol))
+        if isinstance(rule, SafetyCriteria):
+            yield from (problem.under("rules", name) for problem in rule.check_criteria(protocol.term_lists))
+    if protocol.clocks.death:
+        problems = protocol.check_endpoint_use("death", protocol.clocks.death, "binary", "time_to_event")
+        yield from (problem.under("clocks") for problem in problems)
+    yield from (problem.under("safety") for problem in protocol.safety.check(protocol.baseline))
+    yield from protocol.check_population("eligibility", protocol.eligibility)
+    if protocol.allocation:
+        yield from (
+            problem.under("allocation") for problem in protocol.allocation.check(protocol.arms, protocol.baseline)
+        )
+    if protocol.kits:
+        yield from protocol.kits.check(protocol.arms, double_blind=protocol.is_double_blind)
+    if protocol.practice_seed and protocol.clock != "occurred":
+        yield Problem(("practice_seed",), "lets sites predict their draws, so it needs `clock: occurred`; remove it")
+    for name, report in protocol.reports.items():
+        problems = report.check(protocol.analyses, open_label=protocol.is_open_label)
+        yield from (problem.under("reports", name) for problem in problems)
+    for name, analysis in protocol.analyses.items():
+        yield from (problem.under("analyses", name) for problem in analysis.check(protocol))
+    for name, source in protocol.sources.items():
+        yield from (
+            problem.under("sources", name)
+            for problem in check_source(
+                source,
+                protocol.arms,
+                protocol.doses,
+                protocol.baseline,
+                protocol.measured,
+                is_double_blind=protocol.is_double_blind,
+            )
+        )
+
+
+def _check_endpoint(endpoint: Endpoint, protocol: Protocol) -> Iterator[Problem]:
+    yield from endpoint.check()
+    yield from endpoint.check_criteria(protocol.term_lists)
+    if endpoint.source and endpoint.source not in protocol.measured:
+        yield Problem(("from",), not_among(endpoint.source, "a reported endpoint", protocol.measured))
+    elif endpoint.source and endpoint.where:
+        yield from (problem.under("where") for problem in endpoint.where.check(protocol.measured[endpoint.source]))
