@@ -71,11 +71,12 @@ def results(participants):
 
 
 def posting(service, trial, participants):
-    poster, sent, costs = Poster.to_trial(service, trial), 0, []
+    sent, costs = 0, []
     visit, events = participants * len(ANALYTES), results(participants)
     with closing(Watcher(service)) as watcher:
         for size, source in [(participants, enrolments(participants)), *[(visit, events)] * VISITS]:
             before, part = processor_seconds(), islice(source, size)
+            poster = Poster.to_trial(service, trial)  # the last connection idled out while its visit was evaluated
             while batch := list(islice(part, _AT_ONCE)):
                 poster.post(as_body(batch))
             watcher.wait_until(evaluated(trial), sent := sent + size, 0.05)
