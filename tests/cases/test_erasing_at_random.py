@@ -16,6 +16,7 @@ from trialwatch.protocol.adverse_events.stand_ins import FREE_TEXT, blanked_even
 from trialwatch.protocol.case_steps import Assess, RecordReport
 from trialwatch.protocol.events import EVENT, AdverseEvent, AnyEvent, as_json, parse_event
 
+PEOPLE = ["P1", "P2", "P3"]
 NAME = "Quillfeather"
 TERMS = ["Rash", "rash.", "Sepsis", "Sepsis", "Nausea", "Sudden death"]
 TERMS += [f"{what} at {number} {NAME} Road" for what in ("Fall", "Died") for number in range(4)]
@@ -63,7 +64,7 @@ class Untidy:
         for arm in ("drug", "placebo", "drug"):
             self.events.enrol(arm=arm)
             self.post(self.events[-1])
-        moves = [self.report] * 2 + [self.follow_up] * 6 + [self.erase] * 4 + [self.judge] * 3 + [self.upset]
+        moves = [self.report] * 2 + [self.follow_up] * 6 + [self.erase] * 4 + [self.judge] * 3 + [self.upset] * 2
         for _ in range(50):
             self.events.day += self.chance.choice([0, 1, 2])
             self.chance.choice(moves)()
@@ -79,8 +80,8 @@ class Untidy:
         return {key: self.chance.choice(FIELDS[key]) for key in self.chance.sample(sorted(FIELDS), count)}
 
     def report(self):
-        said = {"term": self.chance.choice(TERMS), "serious": True, "grade": 3} | self.some_fields(4)
-        self.post(self.events.add("adverse_event", self.chance.choice(["P1", "P2", "P3"]), on=1, **said))
+        said = {"term": self.chance.choice(TERMS), "serious": True, "outcome": "Recovered"} | self.some_fields(4)
+        self.post(self.events.add("adverse_event", self.chance.choice(PEOPLE), on=1, **said))
 
     def follow_up(self):
         """It may only repeat, or only add an organ class, or go back to what an earlier version said."""
@@ -90,10 +91,10 @@ class Untidy:
 
     def upset(self):
         roll = self.chance.random()
-        if roll < 0.6 and self.events[3:]:
+        if roll < 0.45 and self.events[3:]:
             self.post(self.events.retract(self.chance.choice(self.events[3:])))
-        elif roll < 0.9:
-            self.post(self.events.add("withdrawal", "P1", reason=self.chance.choice(REASONS)))
+        elif roll < 0.95:
+            self.post(self.events.add("withdrawal", self.chance.choice(PEOPLE), reason=self.chance.choice(REASONS)))
         else:
             self.apply(ActionTaken(Action(action="lock", reason="Done"), "sponsor"))
 
@@ -131,6 +132,7 @@ class Untidy:
             self.log[places[it.id]] = EVENT.validate_python(stand_in), self.log[places[it.id]][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_a_rebuild_after_any_erasures_gives_the_same_decisions_holds_and_deadlines(seed):
     live = Untidy(seed)
@@ -143,6 +145,7 @@ def test_a_rebuild_after_any_erasures_gives_the_same_decisions_holds_and_deadlin
 
 
 @pytest.mark.parametrize("outcome", OUTCOMES)
-def test_a_stand_in_is_its_own_stand_in(outcome):
+def test_the_stand_in_for_an_outcome_has_no_free_text_and_is_its_own_stand_in(outcome):
     left = blanked_event({"outcome": outcome})
+    assert is_blank(left["outcome"])
     assert blanked_event(left) == left

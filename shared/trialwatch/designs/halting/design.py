@@ -25,7 +25,7 @@ class Halting(CaseDesign):
         for occurrence in participant.occurrences(self.settings):
             if same := self.settings.same:
                 if name := getattr(occurrence, same):  # one with no organ class is queried
-                    alike[self._compared_as(name, participant)].append(occurrence)
+                    alike[self._compared_as(name, occurrence)].append(occurrence)
             else:
                 alike[POOLED].append(occurrence)
         return {same: self._sign(occurrences) for same, occurrences in alike.items()}
@@ -81,8 +81,8 @@ class Halting(CaseDesign):
         rows = [[size, self._needed(size)] for size in [*sizes, *([most] if most else [])]]
         return [rule, Table("Cases that meet the rule", ["Treated", "Cases"], rows)]
 
-    def _compared_as(self, name: str, participant: ParticipantView) -> str:
-        return code_of(name) if self.settings.laboratory else term_as_compared(name, participant.id)
+    def _compared_as(self, name: str, occurrence: Occurrence) -> str:
+        return code_of(name) if self.settings.laboratory else term_as_compared(name, occurrence.events[0])
 
     def _needed(self, treated: int) -> int:
         """In decimal, so that 7 of 100 is 7%."""

@@ -111,7 +111,7 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
             for same, sign in case.signs.items():
                 if sign.events == (erased.id,):
                     del signs[same]
-                    now = term_as_compared(erased.term, name) if self.settings.same == "term" else same
+                    now = term_as_compared(erased.term, erased.id) if self.settings.same == "term" else same
                     signs[now] = replace(sign, what=erased.term)
             self.memory.cases[name] = replace(case, signs=signs)
 
