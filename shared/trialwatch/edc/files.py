@@ -122,6 +122,15 @@ def readable_facts(
                 yield mapper.map(record, partial=True).facts
 
 
+def first_part(
+    content: bytes, protocol: Protocol, *, source: str | None, overrides: Mapping[str, str] | None
+) -> tuple[Read, Mapper]:
+    """Enough of a file to tell what it is about. Its rows are not checked."""
+    with uncollected():
+        read, mapper, _ = next(_reads(content, protocol, source, overrides, CELLS_IN_A_PART))
+        return read, mapper
+
+
 def merge(reads: Sequence[Read], protocol: Protocol) -> list[Event]:
     """The events of several files, each of which is news on top of those before it."""
     events = [event for read in reads for event in read.events or ()]

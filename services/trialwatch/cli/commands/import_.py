@@ -9,12 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+from pydantic import ValidationError
 from typer import Argument, Option
 
 from trialwatch.cli.client import Client, trial_path, url_and_token
 from trialwatch.cli.files import ReadOptions, at_most
 from trialwatch.cli.options import DatePattern, Decimal, Encoding, Source
 from trialwatch.cli.output import Failed, blaming, complain, say
+from trialwatch.conduct.loading import accepted_protocol
+from trialwatch.edc.transfers import in_order_of_dependence
 from trialwatch.protocol import limits
 from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, clipped
 
@@ -23,6 +26,7 @@ PATIENCE_SECONDS = 30
 _READING_SECONDS = 900
 _SHOWN = 50
 _LEFT_OUT = "differs from the event first logged under this id, and was left out; post a correction if there is none"
+_NOT_FOR_READING = ("allocation", "practice_seed", "analyses")  # these may be withheld, or need a plug-in
 _NO_WORKER = "the file is stored, but no worker is applying it; check the workers and Redis. It goes in once one runs."
 
 
@@ -38,7 +42,7 @@ class _Trial:
 
 def command(
     trial: Annotated[str, Argument(help="The trial's id.")],
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Tables, exports, or events, taken in order.")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Tables, exports, or events, in any order.")],
     dry_run: Annotated[bool, Option("--dry-run", help="Show the differences, and store no event.")] = False,
     complete: Annotated[
         bool, Option("--complete", help="Retract what the source gave before and this file lacks.")
@@ -49,20 +53,19 @@ def command(
     dates: DatePattern = None,
     decimal: Decimal = None,
 ) -> None:
-    options = ReadOptions(source, encoding, dates, decimal).overrides | ({"source": source} if source else {})
+    reading = ReadOptions(source, encoding, dates, decimal)
+    options = reading.overrides | ({"source": source} if source else {})
     if complete and len(files) > 1:
         raise InvalidInput("--complete takes one file, as each would retract what only the others have")
     url, token = url_and_token()
-    for path in files:
-        with blaming(path):
-            if path.stat().st_size > limits.FILE_BYTES:
-                raise TooLarge("the file", limits.FILE_BYTES, "split it")
+    contents = {path: _content_of(path) for path in files}
     with Client(url) as client:
         service, batches = _Trial(client, trial_path(trial), token), []
+        files = _in_sending_order(service, files, contents, reading) if len(files) > 1 else files
         for number, path in enumerate(files, 1):
             own = {"complete": complete, "dry_run": dry_run} | ({"more": True} if more or files[number:] else {})
             try:
-                batch = _await_worker(service, _send(service, path, {**options, **own}))
+                batch = _await_worker(service, _send(service, path, contents[path], {**options, **own}))
             except InvalidInput:
                 if unsent := files[number:]:
                     complain(f"Not sent, as {path} was refused: {', '.join(map(str, unsent))}")
@@ -76,13 +79,35 @@ def command(
                 say(f"{path}:")
             _say_differences(service, batch) if dry_run else _say_counts(batch["counts"])
         if not dry_run:
-            _await_evaluation(service, batches[-1]["sequence"])
-            _raise_what_is_left(batches)
+            _raise_what_is_left(batches, _await_evaluation(service, batches[-1]["sequence"]))
 
 
-def _send(service: _Trial, path: Path, options: dict[str, object]) -> Any:
+def _content_of(path: Path) -> bytes:
     with blaming(path):
-        content = at_most(path, limits.FILE_BYTES)  # a pipe has no size to check beforehand
+        if len(content := at_most(path, limits.FILE_BYTES)) > limits.FILE_BYTES:
+            raise TooLarge("the file", limits.FILE_BYTES, "split it")
+        return content
+
+
+def _in_sending_order(service: _Trial, files: list[Path], contents: dict[Path, bytes], how: ReadOptions) -> list[Path]:
+    written = service.client.json("GET", service.route, service.token)["protocol"]
+    try:
+        protocol = accepted_protocol(
+            {key: it for key, it in written.items() if key not in _NOT_FOR_READING} | {"rules": {}}
+        )
+    except ValidationError:
+        raise Failed(
+            "this version cannot read the trial's protocol, and so cannot put the files in order; use the service's "
+            "version, or import them one by one with --more: doses, then participants, then the rest"
+        ) from None
+    places = in_order_of_dependence(
+        [contents[it] for it in files], protocol, source=how.source, overrides=how.overrides
+    )
+    return [files[it] for it in places]
+
+
+def _send(service: _Trial, path: Path, content: bytes, options: dict[str, object]) -> Any:
+    with blaming(path):
         _show_progress(f"{clipped(path.name)}: being checked")
         request = {"params": options | {"file": clipped(path.name).strip() or "unnamed"}, "content": content}
         try:
@@ -145,7 +170,8 @@ def _say_differences(service: _Trial, batch: Any) -> None:
     say(f"No event was stored. Run this again without --dry-run, or apply {batch['id']} in the console.")
 
 
-def _await_evaluation(service: _Trial, sequence: int) -> None:
+def _await_evaluation(service: _Trial, sequence: int) -> Any:
+    """Returns the trial's status."""
     reached = None
     while True:
         _show_progress(f"evaluating, {reached:,} of {sequence:,}" if reached else "evaluating")
@@ -153,16 +179,17 @@ def _await_evaluation(service: _Trial, sequence: int) -> None:
         _show_progress("")
         if status["evaluated_through"] >= sequence:
             say(f"All are evaluated. Enrolment: {status['enrolment']}.")
-            return
+            return status
         if status["evaluated_through"] == reached:
             raise Failed("the events are stored, but nothing is evaluating them; check the workers and Redis")
         reached = status["evaluated_through"]
 
 
-def _raise_what_is_left(batches: list[Any]) -> None:
+def _raise_what_is_left(batches: list[Any], status: Any) -> None:
     left = []
-    if held := sum(batch["counts"]["held"] for batch in batches):
-        left.append(f"corrections and retractions held as a mass change, for the data manager to release: {held:,}")
+    # Each file counts again what is still held of its participants, so the files' counts cannot be added up.
+    if held := sum(status["feeds"][it]["held"] for it in {it["source"] for it in batches if it["counts"]["held"]}):
+        left.append(f"participants with changes held as a mass change, for the data manager to release: {held:,}")
     if stuck := batches[-1]["counts"]["quarantined"]:
         left.append(f"participants with data in quarantine, for the data manager to see: {stuck:,}")
     if clashing := [f"{name} {_LEFT_OUT}" for batch in batches for name in batch["left_out"]]:

@@ -161,8 +161,9 @@ def _added_by_people(standing: Event, fact: Event) -> dict[str, Any]:
 
 
 def _only_adds(fields: Sequence[str], new: Event, standing: Event) -> bool:
-    """Whether a correction is really news, such as every transfer brings: coding, flags, and how things went on."""
-    blanks = {name for name in _FILLED_IN_LATER.get(standing.type, ()) if name not in as_json(standing)}
+    """Whether a correction is really news, such as every transfer brings: coding, what other files add, and endings."""
+    logged, later = flattened(as_json(standing)), ("site", *_FILLED_IN_LATER.get(standing.type, ()))
+    blanks = {name for name in fields if name not in logged and (name in later or name.startswith("baseline."))}
     return blanks.union(["ended_at"], _closing(new, standing)).issuperset(fields)
 
 
