@@ -63,7 +63,7 @@ def test_the_wheel_passes_its_reference_cases_and_touches_nothing_of_the_operato
         *command.rule_subjects(),
         *command.SUBJECTS,
     }
-    assert record["kinds_without_cases"] == ["count", "enrolment_target", "rate_gap"]
+    assert record["kinds_without_cases"] == ["count", "enrolment_target", "halting", "rate_gap"]
     assert all(case["source"] and case["found"].keys() == case["expected"].keys() for case in record["cases"])
     assert {word for case in record["cases"] for word in re.findall(r"\w+", case["name"])} >= KINDS.keys()
     about = record["installation"]
