@@ -8,7 +8,7 @@ from support.feeding import Fed
 from support.halting_designs import halting, with_arms
 from support.sdtm import as_csv, domain
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.edc.transfers import in_order_of_dependence
+from trialwatch.edc.transfers import File, in_order_of_dependence
 
 NAMES = [f"S{it:02}" for it in range(14)]
 RULES = {"grave": halting(adverse_event={"grade": {"at_least": 4}})}
@@ -49,8 +49,7 @@ PROTOCOL = with_arms(**RULES) | {
 
 
 def ordered(files, protocol=PROTOCOL):
-    places = in_order_of_dependence(list(files.values()), load_protocol(protocol), source=None, overrides={})
-    return [list(files)[it] for it in places]
+    return [it.name for it in in_order_of_dependence([File(*it) for it in files.items()], load_protocol(protocol), {})]
 
 
 def test_domains_go_in_one_order_however_they_are_named():

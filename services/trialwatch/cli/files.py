@@ -1,19 +1,23 @@
 """Opens the protocols and data files named on a command line."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from trialwatch.cli.output import blaming, complain
 from trialwatch.cli.progress_line import showing_progress
 from trialwatch.conduct.loading import load_protocol, protocol_text
-from trialwatch.edc.files import merge, read_events, read_extract
+from trialwatch.edc.files import EventFile, Read, merge, read_events, read_extract
+from trialwatch.edc.transfers import File, sheets_of
 from trialwatch.protocol import limits
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.examples import example_names, example_scenarios, example_text
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, TooLarge, clipped
+
+_Result = TypeVar("_Result", EventFile, Read)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,31 +81,25 @@ def write_file(path: Path, content: bytes) -> None:
     complain(f"wrote {path}")
 
 
-def events_at(path: Path, protocol: Protocol, options: ReadOptions) -> list[Event]:
-    with blaming(path), showing_progress(f"Reading {clipped(path.name)}"):
-        content = at_most(path, limits.FILE_BYTES)
-        file = read_events(content, protocol, source=options.source, overrides=options.overrides)
-    _pass_on(path, file.notes)
-    return file.events
-
-
 def merged_events_at(paths: Sequence[Path], protocol: Protocol, options: ReadOptions) -> list[Event]:
     """Several files of one trial, each added to those before it."""
-    if len(paths) == 1:
-        return events_at(paths[0], protocol, options)
     reads = []
     for path in paths:
-        with blaming(path), showing_progress(f"Reading {clipped(path.name)}"):
-            content = at_most(path, limits.FILE_BYTES)
-            reads.append(read_extract(content, protocol, source=options.source, overrides=options.overrides))
-        _pass_on(path, reads[-1].notes)
+        with blaming(path):
+            files = sheets_of(File(str(path), at_most(path, limits.FILE_BYTES), options.source), protocol)
+        if len(paths) == len(files) == 1:
+            return _read(read_events, files[0], protocol, options).events
+        reads += [_read(read_extract, it, protocol, options) for it in files]
     with blaming(Path(" + ".join(path.name for path in paths))), showing_progress("Merging the files"):
         return merge(reads, protocol)
 
 
-def _pass_on(path: Path, notes: list[str]) -> None:
-    for note in notes:
-        complain(f"{path}: {note}")
+def _read(read: Callable[..., _Result], file: File, protocol: Protocol, options: ReadOptions) -> _Result:
+    with blaming(path := Path(str(file))), showing_progress(f"Reading {clipped(path.name)}"):
+        result = read(file.content, protocol, source=file.source, overrides=options.overrides)
+    for note in result.notes:
+        complain(f"{file}: {note}")
+    return result
 
 
 def at_most(path: Path, limit: int) -> bytes:

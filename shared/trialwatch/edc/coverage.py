@@ -79,7 +79,9 @@ def declare_complete(columns: set[str] | None, extract: Extract, layout: Layout)
 
 
 def _is_listing(extract: Extract) -> bool:
-    return any(row.place.form.startswith(OWN_FORM) for record in extract.records for row in record.rows)
+    """No other table may be empty."""
+    forms = (row.place.form for record in extract.records for row in record.rows)
+    return not extract.records or any(form.startswith(OWN_FORM) for form in forms)
 
 
 def _is_found(column: Field, extract: Extract) -> bool:
@@ -95,6 +97,6 @@ def _scopes_of(columns: set[str], extract: Extract, layout: Layout) -> list[Scop
             return [EVERYTHING]
         return [Scope(form=form) for form in ("", *listed, *(OBSERVED + it.value.name for it in layout.measures))]
     forms = {row.place.form for record in extract.records for row in record.rows} - {""}
-    if not forms and (not listed or columns.intersection(layout.row_key)):
+    if not forms and (not listed or (extract.records and columns.intersection(layout.row_key))):
         raise no_column(layout.enrolling[0].name)
     return [Scope(form=form) for form in sorted({*forms, *listed})]

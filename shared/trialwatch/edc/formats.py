@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -74,9 +74,25 @@ def opening_of(content: bytes) -> bytes:
     return content[:_OPENING].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
 
 
+def sources_by_sheet(content: bytes, sources: Mapping[Any, Source]) -> list[str]:
+    """The sources to read a workbook by, if they map several of its sheets. For any other file, none."""
+    by_sheet = {name: folded(it.sheet) for name, it in sources.items() if name and it.sheet}
+    if len(set(by_sheet.values())) < 2 or not is_workbook(content):
+        return []
+    from trialwatch.edc.workbooks import sheet_names  # openpyxl takes a while to load
+
+    present = set(map(folded, sheet_names(content))).intersection(by_sheet.values())
+    return [name for name, sheet in by_sheet.items() if sheet in present] if len(present) > 1 else []
+
+
 def _workbook(content: bytes, sources: Sources, protocol: Protocol) -> Opened:
     from trialwatch.edc.workbooks import open_workbook  # openpyxl takes a while to load
 
+    if names := sources_by_sheet(content, sources):
+        raise InvalidInput(
+            f"this workbook has a sheet for each of the sources {', '.join(sorted(names))}; `trialwatch import` "
+            "reads them all. To send one at a time, name its source: doses first, then participants, then the rest"
+        )
     sheets = [it.sheet for it in sources.values() if it.sheet]
     named = [it for name, it in sources.items() if name]
     table = open_workbook(content, _keys(sources), sheets, insist=len(sheets) == len(named), also=_OTHER_KEYS)

@@ -100,12 +100,12 @@ class TableReader:
             if len(problems) >= MOST_PROBLEMS:
                 break
         refuse_if_any(problems)
-        if not records:
+        if not (records or self._is_listing):  # a trial may well have had no adverse event yet
             raise InvalidInput("the file has a header and no rows")
         notes = [f"Columns that were not used: {', '.join(map(quoted, self.unused))}."] if self.unused else []
         if _lists_adverse_events(self.unused) and self._lacks_listing:
             notes.append(f"No adverse event was read; {_MAP_THE_LISTING}.")
-        notes = self._table.notes + notes
+        notes = self._table.notes + notes + ([] if records else ["The file has a header and no rows."])
         return Extract(
             list(records.values()),
             notes=notes,

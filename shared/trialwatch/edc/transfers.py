@@ -6,9 +6,22 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from trialwatch.edc.files import Read, first_part
+from trialwatch.edc.formats import sources_by_sheet
 from trialwatch.edc.mapping import Mapper
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
+
+
+class File(NamedTuple):
+    """A file, or one sheet of a workbook."""
+
+    name: str
+    content: bytes
+    source: str | None = None
+    is_sheet: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.source})" if self.is_sheet else self.name
 
 
 class _Turn(IntEnum):
@@ -23,21 +36,27 @@ class _Survey(NamedTuple):
     topics: set[Hashable]
 
 
-def in_order_of_dependence(
-    contents: Sequence[bytes], protocol: Protocol, *, source: str | None, overrides: Mapping[str, str]
-) -> list[int]:
-    """The files' places in `contents`. Those with a topic in common keep their order, as the later one is newer."""
-    surveys = [_survey(it, protocol, source, overrides) for it in contents]
+def sheets_of(file: File, protocol: Protocol) -> list[File]:
+    """A workbook stands for each of its sheets that a source maps."""
+    sources = [] if file.source else sources_by_sheet(file.content, protocol.sources)
+    return [file._replace(source=it, is_sheet=True) for it in sources] or [file]
+
+
+def in_order_of_dependence(files: Sequence[File], protocol: Protocol, overrides: Mapping[str, str]) -> list[File]:
+    """Those with a topic in common keep their order, as the later one is newer."""
+    if len(files) == 1:
+        return list(files)
+    surveys = [_survey(it, protocol, overrides) for it in files]
     turns = [it.turn for it in surveys]
     for place in reversed(range(len(surveys))):
         overlapping = (it for it in range(place + 1, len(surveys)) if surveys[it].topics & surveys[place].topics)
         turns[place] = min([turns[place], *(turns[it] for it in overlapping)])
-    return sorted(range(len(turns)), key=turns.__getitem__)
+    return [files[place] for place in sorted(range(len(files)), key=turns.__getitem__)]
 
 
-def _survey(content: bytes, protocol: Protocol, source: str | None, overrides: Mapping[str, str]) -> _Survey:
+def _survey(file: File, protocol: Protocol, overrides: Mapping[str, str]) -> _Survey:
     with suppress(InvalidInput):  # the import will say why
-        return _survey_of(*first_part(content, protocol, source=source, overrides=overrides))
+        return _survey_of(*first_part(file.content, protocol, source=file.source, overrides=overrides))
     return _Survey(_Turn.THE_REST, set())
 
 

@@ -59,6 +59,12 @@ def open_workbook(
     raise no_header(key_columns)
 
 
+def sheet_names(content: bytes) -> list[str]:
+    _refuse_what_could_swell(content)
+    with _damage_refused():
+        return list(_load(content).wb.sheetnames)
+
+
 def _header_of(page: Any, keys: Collection[str]) -> Row | None:
     page.reset_dimensions()  # some programs state them wrongly, and rows would be lost
     rows = enumerate(islice(page.iter_rows(), LINES_ABOVE_HEADER), 1)

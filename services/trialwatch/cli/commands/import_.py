@@ -17,9 +17,11 @@ from trialwatch.cli.files import ReadOptions, at_most
 from trialwatch.cli.options import DatePattern, Decimal, Encoding, Source
 from trialwatch.cli.output import Failed, blaming, complain, say
 from trialwatch.conduct.loading import accepted_protocol
-from trialwatch.edc.transfers import in_order_of_dependence
+from trialwatch.edc.archives import is_workbook
+from trialwatch.edc.transfers import File, in_order_of_dependence, sheets_of
 from trialwatch.protocol import limits
-from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, clipped
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import InvalidInput, Problem, TooLarge, clipped, quoted
 
 PATIENCE_SECONDS = 30
 
@@ -54,29 +56,28 @@ def command(
     decimal: Decimal = None,
 ) -> None:
     reading = ReadOptions(source, encoding, dates, decimal)
-    options = reading.overrides | ({"source": source} if source else {})
     if complete and len(files) > 1:
         raise InvalidInput("--complete takes one file, as each would retract what only the others have")
     url, token = url_and_token()
-    contents = {path: _content_of(path) for path in files}
+    given = [File(str(path), _content_of(path), source) for path in files]
     with Client(url) as client:
         service, batches = _Trial(client, trial_path(trial), token), []
-        files = _in_sending_order(service, files, contents, reading) if len(files) > 1 else files
-        for number, path in enumerate(files, 1):
-            own = {"complete": complete, "dry_run": dry_run} | ({"more": True} if more or files[number:] else {})
+        transfer = _in_sending_order(service, given, reading)
+        for number, file in enumerate(transfer, 1):
+            own = {"complete": complete, "dry_run": dry_run} | ({"more": True} if more or transfer[number:] else {})
             try:
-                batch = _await_worker(service, _send(service, path, contents[path], {**options, **own}))
+                batch = _await_worker(service, _send(service, file, {**reading.overrides, **own}))
             except InvalidInput:
-                if unsent := files[number:]:
-                    complain(f"Not sent, as {path} was refused: {', '.join(map(str, unsent))}")
+                if unsent := transfer[number:]:
+                    complain(f"Not sent, as {file} was refused: {', '.join(map(str, unsent))}")
                 raise
             batches.append(batch)
             for note in batch["notes"]:
-                complain(f"{path}: {note}")
+                complain(f"{file}: {note}")
             if batch["state"] == "failed":
-                raise Failed(f"{path} could not be applied. {batch['failure']}")
-            if len(files) > 1:
-                say(f"{path}:")
+                raise Failed(f"{file} could not be applied. {batch['failure']}")
+            if len(transfer) > 1:
+                say(f"{file}:")
             _say_differences(service, batch) if dry_run else _say_counts(batch["counts"])
         if not dry_run:
             _raise_what_is_left(batches, _await_evaluation(service, batches[-1]["sequence"]))
@@ -89,27 +90,39 @@ def _content_of(path: Path) -> bytes:
         return content
 
 
-def _in_sending_order(service: _Trial, files: list[Path], contents: dict[Path, bytes], how: ReadOptions) -> list[Path]:
+def _in_sending_order(service: _Trial, files: list[File], reading: ReadOptions) -> list[File]:
+    if len(files) == 1 and (reading.source or not is_workbook(files[0].content)):
+        return files
+    protocol, sheets = _protocol_for_reading(service), []
+    for file in files:
+        with blaming(Path(file.name)):
+            sheets += sheets_of(file, protocol)
+    if read := {it.source for it in sheets if it.is_sheet}:
+        for name, it in protocol.sources.items():
+            if it.sheet and name not in read:
+                complain(f"No sheet {quoted(it.sheet)} was found beside the others, for source {name}.")
+    return in_order_of_dependence(sheets, protocol, reading.overrides)
+
+
+def _protocol_for_reading(service: _Trial) -> Protocol:
     written = service.client.json("GET", service.route, service.token)["protocol"]
     try:
-        protocol = accepted_protocol(
+        return accepted_protocol(
             {key: it for key, it in written.items() if key not in _NOT_FOR_READING} | {"rules": {}}
         )
     except ValidationError:
         raise Failed(
             "this version cannot read the trial's protocol, and so cannot put the files in order; use the service's "
-            "version, or import them one by one with --more: doses, then participants, then the rest"
+            "version, or import them one by one with --source and --more: doses, then participants, then the rest"
         ) from None
-    places = in_order_of_dependence(
-        [contents[it] for it in files], protocol, source=how.source, overrides=how.overrides
-    )
-    return [files[it] for it in places]
 
 
-def _send(service: _Trial, path: Path, content: bytes, options: dict[str, object]) -> Any:
-    with blaming(path):
-        _show_progress(f"{clipped(path.name)}: being checked")
-        request = {"params": options | {"file": clipped(path.name).strip() or "unnamed"}, "content": content}
+def _send(service: _Trial, file: File, options: dict[str, object]) -> Any:
+    name = clipped(Path(file.name).name)
+    with blaming(Path(str(file))):
+        _show_progress(f"{name}: being checked")
+        about = {"file": name.strip() or "unnamed"} | ({"source": file.source} if file.source else {})
+        request = {"params": options | about, "content": file.content}
         try:
             route = f"{service.route}/imports"
             return service.client.json(

@@ -22,7 +22,8 @@ BELOW_LIMIT = "below the limit"
 _BELOW_LIMIT = re.compile(r"[<≤].+|(bl?l?o?q|bql|blo?d|below .+)", re.IGNORECASE)
 # Spreadsheets and databases write a date as 00:00:00. A midnight that someone typed has no seconds.
 _TYPED_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d[ T]00(:00)?")
-_GRADE = re.compile(r"(?:(?:(?:grade|gr?\.?) ?)?([1-5])[ :=(\u2013-]*)?([a-z -]*)\)?")
+_GRADE = re.compile(r"(?:(?:(?:grade|gr?\.?) ?)?([1-5]|(?:i{1,3}|i?v)\b)[ :=(\u2013-]*)?([a-z -]*)\)?")
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4, "v": 5}
 _SEVERITIES = {"mild": 1, "moderate": 2, "severe": 3, "life threatening": 4, "fatal": 5, "death": 5}
 
 
@@ -79,10 +80,10 @@ def moment_parser(source: Source, protocol: Protocol) -> Callable[[str], Moment]
 
 
 def grade(cell: str) -> int:
-    """As 3, G3, Severe or 3 - Severe. A number and a word must agree, since some scales count from 0."""
+    """As 3, G3, III, Severe or 3 - Severe. A number and a word must agree, since some scales count from 0."""
     if match := _GRADE.fullmatch(code_of(cell)):
         number, word = match.groups()
-        said = {int(number)} if number else set()
+        said = {_ROMAN.get(number) or int(number)} if number else set()
         said |= {_SEVERITIES.get(word.replace("-", " "), 0)} if word else set()
         if len(said) == 1 and 0 not in said:
             return said.pop()

@@ -1,7 +1,7 @@
 """Names each result and dose, so that a later export finds it again however its rows are numbered or ordered."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from trialwatch.edc.columns import code_of
@@ -16,23 +16,29 @@ def set_series_apart(rows: list[Row], layout: Layout, faults: list[Fault]) -> li
     """Where the format gives a row no place, each result or dose in it moves to a row of its own."""
     loose = [row for row in rows if row.place == NOWHERE]
     apart, emptied = dict[Place, Row](), set[int]()
+    clashes: dict[int, Fault] = {}
     for series in layout.series if loose else ():
         own = [row for row in loose if series.known_by.name in row.cells]
         emptied.update(map(id, own))
         # A row whose value has been cleared is kept, so that it takes the place of the one that had it.
-        for row, key in _named(_keyed_by_visit(series, own, layout), own, layout):
+        for row, key in _named(keyed := _keyed_by_visit(series, own, layout), own, layout):
             cells = {name: cell for name, cell in row.cells.items() if name in series.columns}
             new = Row(Place("", series.form, key), cells, row.line)
             first = apart.setdefault(new.place, new)
             if first is not new and any(
                 layout.meaning(it, first.cells.get(it, cell)) != layout.meaning(it, cell) for it, cell in cells.items()
             ):
-                message = f"this row has the id of the one {whereabouts(first)}, with other values; change one id"
-                faults.append(Fault(row, None, message))
+                clashes.setdefault(id(row), _clash(row, first, keyed.id))  # once, however many results it has
+    faults += clashes.values()
     if not emptied:
         return rows
     left = (_rest_of(row, layout) if id(row) in emptied else row for row in rows)
     return [*(row for row in left if row), *apart.values()]
+
+
+def _clash(row: Row, first: Row, columns: Sequence[str]) -> Fault:
+    key = " and ".join(columns) or "id"
+    return Fault(row, None, f"this row has the {key} of the one {whereabouts(first)}, with other values; change one")
 
 
 def keyed_rows(series: Series, rows: list[Row], layout: Layout) -> Iterator[tuple[Row, str]]:

@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement
 from sqlmodel import col, func, select
 
 from trialwatch.edc.mapping import UNDATED, Sites, is_follow_up
-from trialwatch.edc.records import EVERYTHING, Record, Scope
+from trialwatch.edc.records import Record, Scope
 from trialwatch.ledger.entries import Actor
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.service import Service
@@ -185,7 +185,7 @@ class Planner:
     def _is_mass_change(self) -> bool:
         if not self._undecided:
             return False
-        if not self._records and EVERYTHING in self._covers:
+        if self._covers and not self._records:
             return True
         retracted = [it for review in self._undecided for it in review.fresh_alterations() if it.kind == "retracted"]
         # An export of one month, or of one panel, can lack a great many results of only a few participants.
@@ -238,11 +238,11 @@ class Planner:
 
         # A mended date can be a new fact and a retraction, and no rule may judge the gap between the two.
         staying = sorted((it for it in changes if it.kind != "retracted"), key=place)
-        outcomes = [place(it) for it in staying if it.type == "outcome"]
         ordered = in_judging_order(staying, attrgetter("event"), self._protocol)
-        yield from zip(accumulate(map(place, ordered), max), ordered, strict=True)
+        yield from (timed := list(zip(accumulate(map(place, ordered), max), ordered, strict=True)))
+        latest = {it.type: at for at, it in timed if it.type in ("outcome", "dosing")}
         for change in sorted((it for it in changes if it.kind == "retracted"), key=place):
-            yield max([place(change), *(outcomes if change.type == "outcome" else ())]), change
+            yield max(place(change), latest.get(change.type, place(change))), change
 
     def _author_of(self, record: Record) -> Actor:
         author = one_line(record.author or "", 120)
