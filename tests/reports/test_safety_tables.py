@@ -257,6 +257,18 @@ def test_an_analysis_can_go_by_the_treatment_received_or_by_dose():
     assert (values["overview"]["any"], values["risk_differences"]) == ([0, 1, 1], [])
 
 
+def test_as_treated_an_event_counts_under_every_arm_that_had_been_had_by_its_onset():
+    events = Treated()
+    events.harm(events.treat(arm="drug"), "Rash", on=5)
+    events.treat(arm="placebo")
+    events.add("treatment", "P1", on=7, arm="placebo")
+    events.harm("P1", "Itch", on=9)
+    result = events.tables(set="safety")
+    assert (result.values["columns"], result.values["n"]) == (["drug", "placebo", "All"], [1, 2, 2])
+    assert [rows(result.values)["Skin", it] for it in ("Rash", "Itch")] == [[1, 0, 1], [1, 1, 1]]
+    assert "more than one arm's treatment: 1." in said(result)
+
+
 @pytest.fixture(scope="module")
 def pilot():
     content = parse_document(re.search(r"```yaml\n(.*?)```", (ROOT / "docs/sdtm.md").read_text(), re.DOTALL)[1]).content

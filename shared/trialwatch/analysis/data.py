@@ -50,6 +50,8 @@ def _group(record: ParticipantRecord, enrolment: Enrolment, analysis_set: Analys
     given = (record.treatment.arm or record.treatment.dose) if record.treatment else assigned
     if analysis_set == "itt":
         return assigned
+    if analysis_set == "per_protocol" and record.protocol.is_double_blind and record.arms_received.other:
+        return None
     if given == UNKNOWN_ARM:
         return None
     return given if analysis_set == "safety" or given == assigned else None

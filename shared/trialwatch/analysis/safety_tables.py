@@ -19,6 +19,10 @@ _BASES = {
     "safety": "Participants count under the treatment received.",
     "per_protocol": "Only those who received the treatment assigned count.",
 }
+_MIXED = (
+    " Participants who had more than one arm's treatment: {:,}. They are in each of those columns, with whatever "
+    "came after they first had it, and once under All."
+)
 
 
 def safety_tables(settings: SafetyTables, data: Data) -> Result:
@@ -33,18 +37,32 @@ def safety_tables(settings: SafetyTables, data: Data) -> Result:
 
 
 def _population(settings: SafetyTables, data: Data) -> Population:
-    records = [it for it in data.records if it.belongs_to(settings.population)]
-    profiles = {it.id: Profile.of(it, data.laboratory(it.id) if data.laboratory else it.laboratory) for it in records}
+    records = {it.id: it for it in data.records if it.belongs_to(settings.population)}
+
+    def profile(name: str, arm: str | None = None) -> Profile:
+        record = records[name]
+        return Profile.of(record, data.laboratory(name) if data.laboratory else record.laboratory, arm)
+
+    profiles, basis, mixed = {name: profile(name) for name in records}, _BASES[settings.set], set[str]()
     groups = {it.label: [record.id for record in it.records] for it in groups_of(settings, data)}
+    if settings.set == "safety" and (arms := data.protocol.arms):
+        had = {name: it.arms_received.by() for name, it in records.items()}
+        groups = {arm: names for arm in arms if (names := [name for name in had if arm in had[name]])}
+        mixed = {name for name, it in had.items() if len(it) > 1}
+        basis += _MIXED.format(len(mixed)) if mixed else ""
     if settings.set != "per_protocol":
         placed = {name for names in groups.values() for name in names}
         if unplaced := [name for name, it in profiles.items() if it.treated and name not in placed]:
             groups[UNKNOWN_ARM] = unplaced
-    columns = [Column(label, [profiles[it] for it in names if profiles[it].treated]) for label, names in groups.items()]
+    columns = [
+        Column(label, [profile(it, label) if it in mixed else profiles[it] for it in names if profiles[it].treated])
+        for label, names in groups.items()
+    ]
+    everyone = {person.id: profiles[person.id] for _, people in columns for person in people}
     return Population(
         protocol=data.protocol,
-        columns=[*columns, Column("All", [person for _, people in columns for person in people])],
-        basis=_BASES[settings.set],
+        columns=[*columns, Column("All", [*everyone.values()])],
+        basis=basis,
         untreated=[it for it in profiles.values() if not it.treated],
         missed=data.missed,
         named=True,

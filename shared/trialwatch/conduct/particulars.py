@@ -9,6 +9,7 @@ from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.criteria.matching import Matcher
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import conflict
+from trialwatch.conduct.received import ArmsReceived
 from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.protocol.adverse_events.causality import Cause, SponsorCause, is_related
 from trialwatch.protocol.adverse_events.emergence import is_emergent
@@ -59,6 +60,10 @@ class Particulars:
     @property
     def arm_received(self) -> str | None:
         return (self.treatment.arm or "") if self.treatment else None
+
+    @cached_property
+    def arms_received(self) -> ArmsReceived:
+        return ArmsReceived(self.standing, self.key, self.protocol.zone)
 
     @property
     def open_arms(self) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from trialwatch.conduct.query import Query
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant
 from trialwatch.protocol.adverse_events.seriousness import is_fatal
-from trialwatch.protocol.events import AdverseEvent, Baseline, Screening
+from trialwatch.protocol.events import AdverseEvent, Baseline, Screening, Treatment
 from trialwatch.protocol.fields import Scalar
 from trialwatch.rules.participant import FollowUp
 
@@ -87,6 +87,10 @@ def _received(record: ParticipantRecord) -> Received | None:
     given, assigned = record.treatment, record.enrolment
     if given is None or assigned is None:
         return None
+    had = record.arms_received
+    if had.other and (given.arm or had.assigned) != had.other:  # a later treatment does not undo a wrong one
+        first = had.since[had.other]
+        return Received("another treatment", first.occurred_at, first.reason if isinstance(first, Treatment) else None)
     if (given.arm, given.dose) == (assigned.arm, assigned.dose):
         return Received("as assigned", given.occurred_at, given.reason)
     return Received("another treatment" if given.arm or given.dose else "no treatment", given.occurred_at, given.reason)

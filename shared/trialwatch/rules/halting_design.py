@@ -1,15 +1,15 @@
 """Designs that count named participants, and so can say who meets them and hold just those."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.rules.design import Design
 from trialwatch.rules.effects import Effect
 from trialwatch.rules.halting import HaltingSettings
 from trialwatch.rules.judgement import Judgement
-from trialwatch.rules.participant import ParticipantView
 
 POOLED = ""
 
@@ -32,6 +32,11 @@ class HaltingCase:
     signs: dict[str, Sign]  # by the term or organ class that must be the same
     dose: int | None = None
     dosed: bool = field(default=True, compare=False)  # a dose of theirs is reported
+    elsewhere: dict[str, dict[str, Sign]] = field(default_factory=dict)  # their signs on each further arm that they had
+
+    @property
+    def by_group(self) -> dict[str, dict[str, Sign]]:
+        return {self.group: self.signs, **self.elsewhere}
 
 
 class Cluster(NamedTuple):
@@ -47,8 +52,8 @@ Treated = Mapping[str, int]  # by group
 
 class CaseDesign(ABC, Design[HaltingSettings]):
     @abstractmethod
-    def signs(self, participant: ParticipantView) -> dict[str, Sign]:
-        """Empty unless they are a case."""
+    def signs(self, occurrences: Iterable[Occurrence]) -> dict[str, Sign]:
+        """Of one participant. Empty unless they are a case."""
 
     @abstractmethod
     def met(self, cases: Cases, treated: Treated) -> dict[Cluster, dict[str, Sign]]:

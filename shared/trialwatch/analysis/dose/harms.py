@@ -12,6 +12,7 @@ from trialwatch.analysis.dose.counting import groups_of, with_total
 from trialwatch.analysis.dose.exposure import Harm, TimeExposed, exposure_of
 from trialwatch.analysis.dose.harm_tables import harm_tables
 from trialwatch.analysis.results import Result
+from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.analyses.dose import LENGTHS, AdverseEvents
 from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.text import plain_term
@@ -39,8 +40,17 @@ def adverse_events(settings: AdverseEvents, data: Data) -> Result:
     tables = harm_tables([group.label for group in groups], summaries, settings, cut)
     return Result(
         {"unit": settings.unit, "groups": summaries[:-1], "all": summaries[-1]},
-        [*tables, *_differences_from_safety_tables(exposures.values())],
+        [*tables, *_differences_from_safety_tables(exposures.values()), *_mixed(groups[-1].records)],
     )
+
+
+def _mixed(records: Iterable[ParticipantRecord]) -> Iterator[Text]:
+    if count := sum(len(it.arms_received.since) > 1 for it in records):
+        yield Text(
+            f"Participants who had more than one arm's treatment, and are in only one column here: {count:,}. "
+            "`safety_tables` with `set: safety` counts each event against every arm that they had had by its onset.",
+            stressed=True,
+        )
 
 
 def _differences_from_safety_tables(people: Collection[TimeExposed]) -> Iterator[Text]:

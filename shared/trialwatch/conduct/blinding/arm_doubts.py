@@ -82,10 +82,9 @@ def _recount(trial: RuleContext, participant: Participant) -> None:
 
 def _doubt(trial: RuleContext, participant: Participant, key: TreatmentKey, enrolment: Enrolment) -> str | None:
     arm, code = key.arm_of(enrolment), plain_code(enrolment.code)
-    received = next(reversed(participant.events.of(Treatment)), None)
     if arm is None:
         return NO_ARM
-    if received and key.treatment(received, enrolment).arm == UNKNOWN_ARM:
+    if any(key.treatment(it, enrolment).arm == UNKNOWN_ARM for it in participant.events.of(Treatment)):
         return "unknown_code"
     if not key.allocated and any(key.arms.get(plain_code(it), arm) != arm for it in (code, *key.given)):
         return "two_arms"

@@ -40,7 +40,9 @@ class Codebook:
 
     def give(self, participant: Participant, code: str, arm: str) -> None:
         """The code is now one of the participant's own: by allocation, as a replacement, or at a later visit."""
-        key_of(participant).give(code, arm)
+        key = key_of(participant)
+        key.give(code, arm)
+        key.supplied_at = [*key.supplied_at, self.state.now]
         self._learn(code, arm, given_to=participant.id)
 
     def note(self, participant: Participant, event: Event) -> None:
@@ -95,10 +97,11 @@ def blind_deviations(participant: Participant, record: ParticipantRecord) -> Ite
         yield Query("deviation", f"Enrolled with another code than the one allocated. {advice}")
     elif enrolment and plain_code(enrolment.code) in key.lapsed:
         yield Query("deviation", "Enrolled with the code of an allocation that had been withdrawn or cancelled.")
-    if (received := next(reversed(record.standing.of(Treatment)), None)) is None:
-        return
-    if received.arm != record.arm if received.arm else not key.is_as_assigned(received.code, enrolment):
-        yield Query("crossover", f"Did not receive the treatment assigned ({received.id}).", (received.id,))
+    treatments = record.standing.of(Treatment)
+    # A later treatment does not undo a wrong kit, but it does outdate a report that they had had nothing.
+    for it in (it for it in treatments if it.arm or it.code or it is treatments[-1]):
+        if it.arm != record.arm if it.arm else not key.is_as_assigned(it.code, enrolment):
+            yield Query("crossover", f"Did not receive the treatment assigned ({it.id}).", (it.id,))
 
 
 def key_of(participant: Participant) -> TreatmentKey:

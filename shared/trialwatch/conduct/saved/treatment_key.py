@@ -1,8 +1,8 @@
 """What joins one participant's blind data to their arm, in a double-blind trial."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 
 from trialwatch.protocol.events import Enrolment, Treatment
 
@@ -28,6 +28,7 @@ class TreatmentKey:
     given: list[str] = field(default_factory=list)  # the codes that they were given here, the latest last
     lapsed: list[str] = field(default_factory=list)  # those of them whose place a later allocation has taken
     arms: dict[str, str] = field(default_factory=dict)  # of those codes and of any that their events name, if known
+    supplied_at: list[datetime] = field(default_factory=list)  # when each kit after their first was dispensed
     closed_when_given: tuple[str, ...] = ()  # the arms that were closed at their latest allocation
     enrolled_with: str = ""  # the code in their enrolment when `doubt` was last settled
     doubt: str | None = None
@@ -58,12 +59,6 @@ class TreatmentKey:
         by_code = self.arms.get(plain_code(enrolment.code))
         is_their_own = self.allocated and self.was_given(enrolment.code)
         return enrolment.arm or (by_code if is_their_own else self.arm or by_code)
-
-    def arm_received(self, enrolment: Enrolment | None, treatments: Sequence[Treatment]) -> str | None:
-        """For someone's care, or a safety report: any other arm that they are known to have had, or else their own."""
-        assigned = self.arm_of(enrolment)
-        arms = (self.treatment(it, enrolment).arm for it in reversed(treatments))
-        return next((arm for arm in arms if arm not in (None, UNKNOWN_ARM, assigned)), assigned)
 
     def enrolment(self, reported: Enrolment) -> Enrolment:
         return replace(reported, arm=self.arm_of(reported))

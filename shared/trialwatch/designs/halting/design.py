@@ -1,7 +1,7 @@
 """`halting`: counts the participants who meet its criteria, by term, class, cohort, dose or arm."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from math import ceil
 from typing import Any
@@ -12,7 +12,7 @@ from trialwatch.protocol.calendar import date_of
 from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.laboratory.analytes import code_of
 from trialwatch.protocol.text import some_of
-from trialwatch.rules import CloseArm, Effect, HoldCohort, HoldDose, HoldDosing, Judgement, ParticipantView, Table
+from trialwatch.rules import CloseArm, Effect, HoldCohort, HoldDose, HoldDosing, Judgement, Table
 from trialwatch.rules.halting_design import POOLED, CaseDesign, Cases, Cluster, HaltingCase, Sign, Treated
 
 Members = dict[str, Sign]
@@ -20,15 +20,15 @@ _SIZES_TABULATED = (1, 2, 3, 5, 10)  # as multiples of `min_treated`
 
 
 class Halting(CaseDesign):
-    def signs(self, participant: ParticipantView) -> dict[str, Sign]:
+    def signs(self, occurrences: Iterable[Occurrence]) -> dict[str, Sign]:
         alike: dict[str, list[Occurrence]] = defaultdict(list)
-        for occurrence in participant.occurrences(self.settings):
+        for occurrence in occurrences:
             if same := self.settings.same:
                 if name := getattr(occurrence, same):  # one with no organ class is queried
                     alike[self._compared_as(name, occurrence)].append(occurrence)
             else:
                 alike[POOLED].append(occurrence)
-        return {same: self._sign(occurrences) for same, occurrences in alike.items()}
+        return {same: self._sign(found) for same, found in alike.items()}
 
     def met(self, cases: Cases, treated: Treated) -> dict[Cluster, Members]:
         return {it: members for it, members in _clusters(cases).items() if self._meets(it, members, treated)}
@@ -126,6 +126,12 @@ class Halting(CaseDesign):
 def _clusters(cases: Cases) -> dict[Cluster, Members]:
     """In an order that does not depend on how the data arrived, and each one's cases by date."""
     clusters: dict[Cluster, Members] = defaultdict(dict)
-    for _, name, same in sorted((sign.on, name, same) for name, it in cases.items() for same, sign in it.signs.items()):
-        clusters[Cluster(cases[name].group, same)][name] = cases[name].signs[same]
+    found = [
+        (name, Cluster(group, same), sign)
+        for name, case in cases.items()
+        for group, signs in case.by_group.items()
+        for same, sign in signs.items()
+    ]
+    for name, cluster, sign in sorted(found, key=lambda it: (it[2].on, it[0])):
+        clusters[cluster][name] = sign
     return dict(sorted(clusters.items()))

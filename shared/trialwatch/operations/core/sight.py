@@ -3,12 +3,12 @@
 import re
 from math import inf
 
+from trialwatch.conduct.received import ArmsReceived
 from trialwatch.conduct.roster import Participant
-from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.logged import RELEASE
-from trialwatch.protocol.events import Enrolment, Treatment, Withdrawal
+from trialwatch.protocol.events import AdverseEvent, Withdrawal
 from trialwatch.protocol.roles import KNOWS_ARMS, UNBLINDED
 
 CASE_UNBLINDING = "case_unblinding"
@@ -48,13 +48,12 @@ def may_see_arms(log: Log, caller: Caller, *, by: float = inf) -> bool:
 
 
 def arm_of_case(log: Log, caller: Caller, participant: Participant, case: str, *, by: float = inf) -> str | None:
-    """The arm received, or None while this caller is blind to it. `case` is the id of the event's first version."""
+    """The arms received by its onset, or None while this caller is blind. `case` is the id of its first version."""
     if not (may_see_arms(log, caller, by=by) or _is_logged(log, CASE_UNBLINDING, case_reference(caller, case), by)):
         return None
     events = participant.all_events
-    return (participant.key or TreatmentKey()).arm_received(
-        next(iter(events.of(Enrolment)), None), events.of(Treatment)
-    )
+    event = next((it for it in events.of(AdverseEvent) if events.original_of(it.id) == case), None)
+    return ArmsReceived(events, participant.key, caller.protocol.zone).in_words(event)
 
 
 def case_reference(caller: Caller, case: str) -> str:

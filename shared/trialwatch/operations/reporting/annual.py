@@ -8,7 +8,6 @@ from pydantic import Field, PlainValidator, WithJsonSchema
 
 from trialwatch.conduct.cases.case import Case
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
@@ -17,7 +16,7 @@ from trialwatch.operations.core.sight import arm_of_case, is_released
 from trialwatch.operations.reporting.cuts import last_entry_by
 from trialwatch.operations.reporting.library import File, file_of
 from trialwatch.operations.reporting.refolding import fold_without_results
-from trialwatch.protocol.calendar import DAY, date_of, day_of, end_of, whole_date
+from trialwatch.protocol.calendar import DAY, Dated, Moment, date_of, day_of, end_of, whole_date
 from trialwatch.protocol.events import Treatment
 from trialwatch.protocol.fields import YEARS, Model, parse_instant
 from trialwatch.protocol.model import Protocol
@@ -162,16 +161,20 @@ class _Sight:
         self._log, self._caller, self._trial, self._through, self._end = log, caller, trial, through, end
         protocol = trial.protocol
         levels: list[str | int] = [*protocol.arms, *range(1, len(protocol.doses) + 1)]
-        self.groups = [*(group_label(protocol, level) for level in levels), UNKNOWN_ARM]
+        self._records = {it.id: trial.reporting(it).record for it in trial.roster.everyone()}
+        had = [it.arms_received for it in self._records.values() if len(it.arms_received.since) > 1]
+        names = {it.in_words(start) for it in had for start in (*it.since.values(), None)}
+        mixed = sorted(name for name in names if name and name not in protocol.arms)
+        self.groups = [*(group_label(protocol, level) for level in levels), *mixed, UNKNOWN_ARM]
         self.splits = caller.role in UNBLINDED or protocol.is_open_label or is_released(log, by=through)
         self.shows_dosing = self.splits or protocol.is_double_blind
-        self._records = {it.id: trial.reporting(it).record for it in trial.roster.everyone()}
 
     def subjects(self) -> list[Subject]:
         enrolled = (record for record in self._records.values() if record.enrolment)
         if not self.splits:
             return [Subject(it, None) for it in enrolled]
-        return [Subject(it, self._received(it) if self._was_treated(it) else NOT_TREATED) for it in enrolled]
+        end = Moment(end_of(self._end, self._trial.protocol.zone))
+        return [Subject(it, self._received(it, end) if self._was_treated(it) else NOT_TREATED) for it in enrolled]
 
     def serious(self, case: Case, placing: Placing | None) -> Serious:
         record = self._records[case.participant]
@@ -180,7 +183,7 @@ class _Sight:
         elif self.shows_dosing and not (self._was_treated(record) or record.is_emergent(case.event)):
             group = NOT_TREATED
         elif self.splits:
-            group = self._received(record)
+            group = self._received(record, case.event)
         else:
             participant = self._trial.context.participant(case.participant)
             arm = arm_of_case(self._log, self._caller, participant, case.id, by=self._through)
@@ -190,12 +193,8 @@ class _Sight:
     def _was_treated(self, record: ParticipantRecord) -> bool:
         return record.first_dose is not None and date_of(record.first_dose, record.protocol.zone) <= self._end
 
-    def _received(self, record: ParticipantRecord) -> str:
+    def _received(self, record: ParticipantRecord, by: Dated) -> str:
         """Of doses, the first: a later reduction must not move an event away from the dose that was on trial."""
-        treatments, key = (
-            record.standing.of(Treatment),
-            self._trial.context.participant(record.id).key or TreatmentKey(),
-        )
-        dose = next((it.dose for it in treatments if it.dose), record.dose)
-        label = group_label(record.protocol, dose or key.arm_received(record.enrolment, treatments))
+        dose = next((it.dose for it in record.standing.of(Treatment) if it.dose), record.dose)
+        label = group_label(record.protocol, dose or record.arms_received.in_words(by))
         return label if label in self.groups else UNKNOWN_ARM

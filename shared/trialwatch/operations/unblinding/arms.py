@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 from sqlmodel import col
 
 from trialwatch.conduct.blinding.arm_doubts import DOUBTS
+from trialwatch.conduct.received import ArmsReceived
 from trialwatch.conduct.roster import Participant, site_of
 from trialwatch.conduct.saved.treatment_key import TreatmentKey, plain_code
 from trialwatch.operations.core.access import Caller, log_unblinded_read, open_to
@@ -18,6 +19,7 @@ from trialwatch.operations.state.archive import PARTICIPANT
 from trialwatch.operations.unblinding.records import require_double_blind
 from trialwatch.protocol.events import Enrolment, Treatment
 from trialwatch.protocol.fields import Label
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import ROLES
 from trialwatch.reports.spreadsheets import csv_file
 from trialwatch.storage.tables import ParticipantRow
@@ -31,7 +33,9 @@ class ArmRecord(BaseModel):
     enrolled: bool
     code: str | None
     arm: str | None = Field(description="As assigned. Null if it is not known.")
-    received: str | None = Field(description="Only if a treatment is reported: its arm, `none` or `(not known)`.")
+    received: str | None = Field(
+        description="Only if a treatment is reported: each arm had, joined by `and`; `none` or `(not known)`."
+    )
     doubt: str | None = Field(description="Why the statistician should look at this participant.")
 
 
@@ -48,12 +52,12 @@ def list_arms(service: Service, caller: Caller, search: ArmSearch) -> Page[ArmRe
     found = [it for _, it in zip(range(search.limit + 1), wanted, strict=False)]
     shown, cursor = split(found, search.limit, lambda it: it.order)
     log_unblinded_read(service, caller, "arms", participants=len(shown), search=search.search)
-    return Page(items=[_record(it) for it in shown], next=cursor)
+    return Page(items=[_record(it, caller.protocol) for it in shown], next=cursor)
 
 
 @open_to(ROLES, to="read the list of arms")
 def arms_as_csv(service: Service, caller: Caller) -> bytes:
-    records = [_record(it).model_dump() for it in _listed(service, caller, after=0)]
+    records = [_record(it, caller.protocol).model_dump() for it in _listed(service, caller, after=0)]
     log_unblinded_read(service, caller, "arms", participants=len(records))
     return csv_file([ArmRecord.model_fields, *(map(_cell, it.values()) for it in records)])
 
@@ -85,9 +89,9 @@ def _matches(participant: Participant, search: ArmSearch) -> bool:
     return (search.search is None or plain_code(search.search) in names) and (bool(key.doubt) or not search.in_doubt)
 
 
-def _record(participant: Participant) -> ArmRecord:
+def _record(participant: Participant, protocol: Protocol) -> ArmRecord:
     key, enrolment = participant.key or TreatmentKey(), next(iter(participant.events.of(Enrolment)), None)
-    treatment = next(reversed(participant.events.of(Treatment)), None)
+    had = ArmsReceived(participant.events, key, protocol.zone)
     allocated = participant.allocation.code if participant.allocation else None
     return ArmRecord(
         participant=participant.id,
@@ -95,7 +99,7 @@ def _record(participant: Participant) -> ArmRecord:
         enrolled=participant.enrolled,
         code=enrolment.code if enrolment and (key.was_given(enrolment.code) or not allocated) else allocated,
         arm=key.arm_of(enrolment),
-        received=(key.treatment(treatment, enrolment).arm or "none") if treatment else None,
+        received=(" and ".join(sorted(had.by())) or "none") if participant.events.of(Treatment) else None,
         doubt=f"Among those who {DOUBTS[key.doubt]}." if key.doubt else None,
     )
 

@@ -1,12 +1,14 @@
 """What breaking one participant's blind shows: what they really received, as far as the log can tell."""
 
 from collections.abc import Iterator
+from datetime import UTC
 from functools import cached_property
 
 from pydantic import BaseModel, Field
 
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.kit_entries import Dispensing
+from trialwatch.conduct.received import ArmsReceived
 from trialwatch.conduct.saved.treatment_key import UNKNOWN_ARM, TreatmentKey, plain_code
 from trialwatch.ledger.log import Log
 from trialwatch.operations.alerts.outbox import recipients_in
@@ -38,6 +40,7 @@ class Finding:
         self.is_a_code = not (site or inputs or self._key.arm) and plain_code(participant) in keys.listed.code_sites
         if self.is_a_code:
             site, self._key.arm = keys.listed.code_sites[plain_code(participant)], keys.arm_of(participant)
+        self._received = ArmsReceived(standing, self._key, UTC)  # no zone bears on which is the other arm
         # An EDC that spells the site otherwise must not lock out those who gave the treatment.
         allocations = [entry.content()["data"] for entry in entries if entry.kind == "allocation"]
         self.sites = {site, *(it.get("site") for it in allocations[-1:])} - {None}
@@ -45,7 +48,7 @@ class Finding:
     @property
     def arms(self) -> tuple[str | None, str | None]:
         """As received, and as assigned."""
-        return self._key.arm_received(self._enrolment, self._treatments), self._key.arm_of(self._enrolment)
+        return self._received.other or self._received.assigned, self._received.assigned
 
     @cached_property
     def others_unblinded(self) -> dict[str, set[str]]:
@@ -58,9 +61,9 @@ class Finding:
         holders = {code: self._keys.holders_of(code, reported=True) - {self.participant} for code in foreign}
         return {code: names for code, names in holders.items() if names and plain_code(code) in self._key.arms}
 
-    def answer(self) -> Unblinded | None:
-        """None if no arm is known."""
-        arm, assigned = self.arms
+    def answer(self, by_onset: str | None = None) -> Unblinded | None:
+        """None if no arm is known. For a case, `by_onset` is what had been received by then."""
+        arm, assigned = by_onset or self.arms[0], self.arms[1]
         if arm is None:
             return None
         notes = list(_notes(self._key, self._enrolment, self._treatments, assigned))

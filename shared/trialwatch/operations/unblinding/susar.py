@@ -41,7 +41,8 @@ def unblind_case(service: Service, caller: Caller, content: object) -> Unblinded
     with up_to_date(service, caller.trial) as evaluator:
         transaction, case = evaluator.transaction, _susar(evaluator.trial, name, request.event)
         finding, ref = Finding(transaction.log, name), case_reference(caller, case.id)
-        if (answer := finding.answer()) is None:
+        had = evaluator.trial.reporting(evaluator.trial.context.participant(name)).record.arms_received
+        if (answer := finding.answer(had.in_words(case.event))) is None:
             summary = f"{caller.actor.name} needs the arm of {name} to report a SUSAR, and it is not known."
             raise_alerts(transaction, [Notice("arm_unknown", "urgent", ("statistician",), summary, participant=name)])
             raise Refused(f"The arm of {name} is not known here. The statistician has been asked for it.")

@@ -37,7 +37,7 @@ def liver_tests(population: Population) -> Iterator[Block]:
     if not any(person.results for person in everyone):
         return
     points = {label: found for label, people in columns if (found := list(filter(None, map(point_of, people))))}
-    plotted, flagged = sum(map(len, points.values())), in_quadrant(population)
+    plotted, flagged = sum(point_of(it) is not None for it in everyone), in_quadrant(population)
     if points:
         lines = f"The lines are at {ALT_LINE} times the upper limit for ALT, and {BILIRUBIN_LINE} times for bilirubin"
         yield edish_plot(points, f"Each of {plotted:,} participants' peaks since the first dose. {lines}.")

@@ -1,6 +1,6 @@
 """The participants whom the safety tables count, and the columns into which they fall."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -46,8 +46,12 @@ class Population:
 
     @cached_property
     def groups(self) -> dict[str, str]:
-        """The label of each participant's column."""
-        return {person.id: label for label, people in self.columns[:-1] for person in people}
+        """The label of each participant's column, or those of several."""
+        labels = defaultdict[str, list[str]](list)
+        for label, people in self.columns[:-1]:
+            for person in people:
+                labels[person.id].append(label)
+        return {name: " and ".join(it) for name, it in labels.items()}
 
     def tally(self, keys_of: Callable[[Profile], Iterable[K]]) -> list[Counter[K]]:
         """In each column, how many participants have each key. Nobody counts twice under one."""

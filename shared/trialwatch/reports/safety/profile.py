@@ -48,8 +48,15 @@ class Profile(NamedTuple):
     unusable: Sequence[tuple[str, str, int]]  # a test, a fault, and how many results have it
 
     @classmethod
-    def of(cls, record: ParticipantRecord, laboratory: Laboratory) -> Self:
-        emergent = [Harm(it, record.is_related(it)) for it in record.adverse_events if record.is_emergent(it)]
+    def of(cls, record: ParticipantRecord, laboratory: Laboratory, arm: str | None = None) -> Self:
+        """With an `arm`, it leaves out what came after the first dose but before they had had that arm."""
+        events = record.adverse_events
+        if arm:
+            had = record.arms_received
+            events = [it for it in events if arm in had.by(it) or not record.is_emergent(it)]
+            results = (it for it in laboratory.results if arm in had.by(it) or not laboratory.is_after_first_dose(it))
+            laboratory = Laboratory(results, laboratory.first_dose, laboratory.zone)
+        emergent = [Harm(it, record.is_related(it)) for it in events if record.is_emergent(it)]
         unusable = Counter[tuple[str, str]]()
         shifts = [_shift(series, laboratory, unusable) for series in laboratory.series]
         return cls(
@@ -57,7 +64,7 @@ class Profile(NamedTuple):
             treated=record.treated,
             dose_assumed=not isinstance(record.first_dose, Dosing),
             emergent=emergent,
-            earlier=len(record.adverse_events) - len(emergent),
+            earlier=len(events) - len(emergent),
             results=len(laboratory.results),
             shifts=tuple(filter(None, shifts)),
             peaks={test: peak for test, code in LIVER_TESTS.items() if (peak := _peak(code, laboratory))},

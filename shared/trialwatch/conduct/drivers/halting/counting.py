@@ -14,12 +14,13 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.protocol.adverse_events.stand_ins import term_as_compared
 from trialwatch.protocol.criteria.conditions import SafetyCriteria
+from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.events import AdverseEvent, Treatment
 from trialwatch.protocol.laboratory.results import meets_by_itself
 from trialwatch.protocol.text import some_of
 from trialwatch.rules.effects import cohort_named
 from trialwatch.rules.halting import GROUPINGS, Grouping, HaltingSettings
-from trialwatch.rules.halting_design import POOLED, CaseDesign, Cases, HaltingCase, Treated
+from trialwatch.rules.halting_design import POOLED, CaseDesign, Cases, HaltingCase, Sign, Treated
 from trialwatch.rules.judgement import Judgement
 
 _NAMED_AT_MOST = 10
@@ -59,7 +60,7 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
         dosed = Counter(self.memory.dosed)
         if self.settings.by_dose_cohort:
             dosed = Counter(it for it in map(self._dose_cohort, dosed) if it is not None)
-        dosed.update(it.group for it in self.cases.values() if not it.dosed and it.group in dosed)
+        dosed.update(group for it in self.cases.values() if not it.dosed for group in it.by_group if group in dosed)
         return {**self._taken_as_treated, **{it: n for it, n in dosed.items() if n >= self.settings.min_treated}}
 
     @property
@@ -87,13 +88,14 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
 
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
         memory, name = self.memory, participant.id
-        group, unknown = self._place(record)
-        signs = self.design.signs(record) if group is not None or unknown else {}
-        counted = (group,) if group is not None and (record.treated or signs) else ()
-        case = HaltingCase(counted[0], signs, _dose_of(record), bool(record.dosings)) if counted and signs else None
+        groups, unknown = self._places(record)
+        found = {group: signs for group, occurrences in groups.items() if (signs := self.design.signs(occurrences))}
+        counted, case = tuple(group for group in groups if record.treated or group in found), None
+        if found:
+            (first, signs), *others = found.items()
+            case = HaltingCase(first, signs, _dose_of(record), bool(record.dosings), dict(others))
         memory.changed |= _in_full(case) != _in_full(memory.cases.get(name))
         _keep(memory.cases, name, case)
-        unknown = unknown if signs else None
         if record.enrolment is None and not record.treated and self._may_be_a_case(participant, record):
             unknown = "enrolment"
         memory.unwarned |= unknown is not None and name not in memory.uncounted
@@ -107,13 +109,17 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
     def rewrite_term(self, erased: AdverseEvent) -> None:
         """A version that has been corrected is still counted if the lock or the rule's retirement came first."""
         if case := self.memory.cases.get(name := erased.participant):
-            signs = dict(case.signs)
-            for same, sign in case.signs.items():
-                if sign.events == (erased.id,):
-                    del signs[same]
-                    now = term_as_compared(erased.term, erased.id) if self.settings.same == "term" else same
-                    signs[now] = replace(sign, what=erased.term)
-            self.memory.cases[name] = replace(case, signs=signs)
+            elsewhere = {group: self._reworded(signs, erased) for group, signs in case.elsewhere.items()}
+            self.memory.cases[name] = replace(case, signs=self._reworded(case.signs, erased), elsewhere=elsewhere)
+
+    def _reworded(self, old: dict[str, Sign], erased: AdverseEvent) -> dict[str, Sign]:
+        signs = dict(old)
+        for same, sign in old.items():
+            if sign.events == (erased.id,):
+                del signs[same]
+                now = term_as_compared(erased.term, erased.id) if self.settings.same == "term" else same
+                signs[now] = replace(sign, what=erased.term)
+        return signs
 
     def warn_of_uncounted(self) -> None:
         """Not in the middle of a file, whose later rows may have what is missing."""
@@ -144,25 +150,44 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
             share.counted, share.watched, participant.shares[self.name] = counted, watched, share
             memory.changed |= self.settings.share is not None
 
-    def _place(self, record: ParticipantRecord) -> tuple[str | None, str | None]:
+    def _places(self, record: ParticipantRecord) -> tuple[dict[str, list[Occurrence]], str | None]:
+        """Each group that counts them, with their occurrences there; and what is not known, if that keeps any out.
+
+        Under a rule by arm, an occurrence counts against every arm that they had had by then.
+        """
+        received = record.arms_received if self.settings.goes_by("arm") else None
+        groups, unknown = dict[str, list[Occurrence]](), None
+        for arm in (received and received.by()) or [record.arm]:
+            group, lacking = self._place(record, arm)
+            if group is None and lacking is None:
+                continue
+            occurrences = record.occurrences(self.settings)
+            if received and received.since:
+                occurrences = [it for it in occurrences if arm in received.by(it)]
+            if group is not None:
+                groups[group] = occurrences
+            elif self.design.signs(occurrences):
+                unknown = lacking
+        return groups, unknown
+
+    def _place(self, record: ParticipantRecord, arm: str | None) -> tuple[str | None, str | None]:
         """Their group, if the rule counts them; or else what would have to be known to tell."""
         settings, population = self.settings, self.settings.population
         if record.enrolment is None and (population or any(map(settings.goes_by, GROUPINGS))):
             return None, "enrolment"
         if population and not record.belongs_to(population):
             return None, "baseline" if self.trial.protocol.may_include(population, record.baseline) else None
-        groups = self._groups_of(record)
+        groups = self._groups_of(record, arm)
         if any(settings.named(grouping) not in (None, it) for grouping, it in groups.items() if it is not None):
             return None, None
         if unknown := next((grouping for grouping, it in groups.items() if it is None), None):
             return None, unknown
         return (settings.per and groups.get(settings.per)) or POOLED, None
 
-    def _groups_of(self, record: ParticipantRecord) -> dict[Grouping, str | None]:
+    def _groups_of(self, record: ParticipantRecord, arm: str | None) -> dict[Grouping, str | None]:
         """As treated, where that is not as assigned."""
         settings, groups = self.settings, dict[Grouping, str | None]()
         if settings.goes_by("arm"):
-            arm = record.arm_received or record.arm
             groups["arm"] = arm if arm in self.trial.protocol.arms else None
         if settings.goes_by("dose"):
             groups["dose"] = cohort_named(_dose_of(record))
@@ -213,7 +238,7 @@ def _dose_of(record: ParticipantRecord) -> int | None:
 
 
 def _in_full(case: HaltingCase | None) -> object:
-    return case and (case, [sign.times for sign in case.signs.values()])
+    return case and (case, [sign.times for signs in case.by_group.values() for sign in signs.values()])
 
 
 T = TypeVar("T")

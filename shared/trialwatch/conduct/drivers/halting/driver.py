@@ -135,7 +135,7 @@ class HaltingDriver(CaseCountingDriver[HaltingMemory]):
         now = {
             name: sign
             for name in firing.told
-            if name in cases and cases[name].group == cluster.group and (sign := cases[name].signs.get(cluster.same))
+            if name in cases and (sign := cases[name].by_group.get(cluster.group, {}).get(cluster.same))
         }
         changed = [name for name, sign in firing.told.items() if now.get(name) != sign]
         withdrawn = [name for name in changed if name not in now]

@@ -92,5 +92,11 @@ def _counted_in(record: ParticipantRecord, rule: SafetyCriteria) -> Hashable:
         record.belongs_to(rule.population),
         record.baseline.get(rule.cohort_field or ""),
         (record.dose, record.dose_received) if rule.goes_by("dose") or rule.by_dose_cohort else None,
-        (record.arm, record.arm_received) if rule.goes_by("arm") else None,
+        (
+            record.arm,
+            *record.arms_received.since,
+            *(tuple(record.arms_received.by(it)) for it in record.occurrences(rule)),
+        )
+        if rule.goes_by("arm")
+        else None,
     )
