@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from support.feeding import Fed
-from support.halting_designs import halting, with_arms
+from support.halting_designs import halting, with_arms, with_doses
 from support.sdtm import as_csv, domain
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.transfers import File, in_order_of_dependence
@@ -87,3 +87,12 @@ class TestInARunningTrial:
         mended = fed.upload(harms([("S00", "Fall", "2025-01-12", 1, "N"), *HARMS[1:]]))["counts"]
         assert (mended["corrected"], mended["held"]) == (1, 0)
         assert fed.upload(FILES["DM"].replace(b",01,", b",02,"))["counts"]["held"] == 30
+
+    def test_a_refused_domain_is_awaited_whatever_else_its_source_sends(self, harness):
+        fed = Fed(harness, with_doses(derived=True), sponsor={"format": "sdtm"})
+        fed.api.must(422, "POST", "imports", "edc", content=harms([("S01", "Rash", "soon", 3, "N")]))
+        awaited = []
+        for domain_code in ("VS", "AE"):
+            fed.upload(FILES[domain_code])
+            awaited.append(any("was refused" in it for it in fed.api.status()["warnings"]))
+        assert awaited == [True, False]

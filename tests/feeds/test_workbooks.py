@@ -12,7 +12,6 @@ from support.halting_designs import halting, with_doses
 from trialwatch.cli.commands import import_
 from trialwatch.cli.files import ReadOptions, merged_events_at
 from trialwatch.conduct.loading import load_protocol
-from trialwatch.conduct.replay import replay
 from trialwatch.edc.files import read_extract
 from trialwatch.protocol.problems import InvalidInput
 
@@ -89,8 +88,8 @@ class TestInARunningTrial:
         content, protocol = workbook([TOXIC[0], BEFORE_THE_DOSE]), load_protocol(PROTOCOL)
         assert "ae, doses, labs, people" in str(fed.api.must(422, "POST", "imports", "edc", content=content))
         events = merged_events_at([command(content)], protocol, ReadOptions())
-        replayed = [(it.rule, it.verdict) for it in replay(protocol, events, close=True).decisions]
-        assert self.verdicts(fed) == replayed == [("dose", "stay")]
+        assert sorted(it.id for it in events) == sorted(fed.news())
+        assert self.verdicts(fed) == [("dose", "stay")]
 
     def test_a_sheet_may_be_empty_but_does_not_then_retract_without_a_person(self, fed, command):
         command(workbook(), complete=True)
@@ -102,3 +101,17 @@ class TestInARunningTrial:
         command(workbook([BEFORE_THE_DOSE]), complete=True)
         command(workbook([BEFORE_THE_DOSE], dosed="2024-01-11"), complete=True)
         assert set(self.verdicts(fed)) == {("dose", "escalate")}
+
+    @pytest.mark.parametrize("faulty", ["C,1,Cough,UNK/01/2024,no,1,unrelated", ",1,Cough,2024-01-15,no,1,unrelated"])
+    def test_no_dose_is_advised_until_a_refused_sheet_is_mended(self, fed, faulty):
+        content = workbook([*TOXIC, faulty])
+        fed.upload(content, source="people", more=True)
+        fed.api.must(422, "POST", "imports", "edc", content=content, params={"source": "ae", "more": True})
+        fed.upload(content, source="doses")
+        fed.harness.wait(minutes=61)
+        fed.harness.work()
+        assert self.verdicts(fed) == []
+        assert any("source ae was refused" in it for it in fed.api.status()["warnings"])
+        fed.upload(workbook(TOXIC[:1]), source="ae")
+        assert self.verdicts(fed) == [("dose", "stay")]
+        assert not any("was refused" in it for it in fed.api.status()["warnings"])

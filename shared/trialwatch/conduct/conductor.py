@@ -59,7 +59,9 @@ class Conductor:
             earlier=earlier,
             key=participant.key,
             causes=participant.causes,
-            awaited=self.protocol.derivations.keys() - participant.cleared if self.state.awaits_data else (),
+            awaited=self.protocol.derivations.keys() - participant.cleared
+            if self.state.awaits_data or self.state.refused_files
+            else (),
         )
         if record.enrolment:
             self._assessments[participant.id] = record.assessments
@@ -127,8 +129,11 @@ class Conductor:
             self.outputs.append(Notice("enrolment", "urgent", ("site",), description, must_reach_someone=False))
 
     def _look_is_put_off(self) -> bool:
-        """A later cohort in the same files is admitted after the look that chooses its dose."""
-        waiting = self.state.put_off
+        """A later cohort in the same files is admitted after the look that chooses its dose.
+
+        It does not wait for a refused file, which could keep it from the halting rules for days.
+        """
+        waiting = self.state.put_off if self.state.awaits_data else {}
         return bool(waiting and self.protocol.doses) and (any(waiting.values()) or self.admission.has_no_dose)
 
     def _settle_doubt(self, participant: Participant) -> None:

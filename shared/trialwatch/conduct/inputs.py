@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from trialwatch.conduct.kit_entries import KitDraw, KitEntry
+from trialwatch.conduct.refused_files import FileTopic
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.case_steps import Step
 from trialwatch.protocol.errata import ERRATA, Erratum
@@ -110,6 +111,8 @@ class Tick:
     correcting: bool | None = None  # of a file, or a feed's batch, that corrects something
     gathering: bool | None = None  # of any batch, in a trial with a derived endpoint
     more: bool = False  # a file has ended, and another is to follow it
+    imported: FileTopic | None = None  # of the file that has ended, in a trial with a derived endpoint
+    refused: FileTopic | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,6 +8,7 @@ from trialwatch.conduct.census import Census
 from trialwatch.conduct.enrolment import EnrolmentStatus
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Balance
+from trialwatch.conduct.refused_files import FileTopic
 from trialwatch.conduct.reminders import Reminders
 from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.saved.dosing_holds import DosingHolds
@@ -49,7 +50,8 @@ class TrialState:
     correcting: bool = False  # a file with corrections is half applied
     gathering: bool = False  # a batch is half applied, and a derived endpoint may depend on the rest
     more_until: datetime | None = None  # another file was promised, and is awaited until then
-    put_off: dict[str, bool] = field(default_factory=dict)  # whose "no" waits for either, or if true, their admission
+    refused_files: list[FileTopic] = field(default_factory=list)  # each is awaited until it is sent again
+    put_off: dict[str, bool] = field(default_factory=dict)  # whose "no" waits for these, or if true, their admission
     by_correction: bool = False  # the rules are being consulted because of a correction, or of such a file
     leaps: list[str] = field(default_factory=list)  # the events that moved trial time suspiciously far
     enrolment: EnrolmentStatus = field(default_factory=EnrolmentStatus)

@@ -13,6 +13,7 @@ from trialwatch.conduct.drivers.looks.counting import CountingDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.conduct.query import counts_for
+from trialwatch.conduct.refused_files import refusal_warnings
 from trialwatch.conduct.runner import failure_in_words
 from trialwatch.conduct.state import BEFORE_ANYTHING, NO_ARM
 from trialwatch.conduct.trial import Trial
@@ -95,7 +96,7 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
     cautions = [*cautions_from_plan(trial.protocol), *cautions_from_conduct(trial.protocol, state)]
     known = [name for name, rule in trial.protocol.rules.items() if name in rules or rule.decided_by == role]
     unseen = () if role in ("site", "pharmacist") else state.unseen.warnings(trial.protocol, state.census, state.now)
-    waiting = [_NEXT_FILE] if state.more_until else []
+    waiting = ([_NEXT_FILE] if state.more_until else []) + refusal_warnings(state.refused_files)
     return Status(
         evaluated_through=state.events,
         enrolment=state.enrolment.status,

@@ -35,6 +35,7 @@ from trialwatch.conduct.mending import FURTHER_REPORT, TIME_PASSED
 from trialwatch.conduct.misdating import FAR, is_leap, leap_notice
 from trialwatch.conduct.outputs import Notice, Output
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.conduct.refused_files import still_awaited
 from trialwatch.conduct.review import earliest
 from trialwatch.conduct.revisions import take_amendment, take_upgrade
 from trialwatch.conduct.roster import Participant
@@ -63,6 +64,9 @@ class Trial(Conductor):
         if self.state.enrolment.closures and _builds_on_closures(entry):
             self.state.enrolment.confirm_closures()
         match entry:
+            case Tick(refused=refused) if refused:
+                if refused not in self.state.refused_files and not self.state.enrolment.locked:
+                    self.state.refused_files.append(refused)
             case Tick(importing=None, correcting=None, gathering=None):
                 pass
             case Tick():
@@ -172,6 +176,8 @@ class Trial(Conductor):
         state.gathering = state.gathering if tick.gathering is None else tick.gathering
         if tick.importing is not None:
             state.more_until = recorded_at + NEXT_FILE_AWAITED if tick.more and not state.enrolment.locked else None
+        if tick.imported:
+            state.refused_files = still_awaited(state.refused_files, tick.imported)
         if not state.awaits_data:
             self.review_put_off()
         state.importing = state.importing if tick.importing is None else tick.importing or bool(state.more_until)
@@ -318,7 +324,7 @@ class Trial(Conductor):
             self.outputs += hold_dosing(self.context, hold)
 
     def _lock(self) -> None:
-        self.state.gathering, self.state.more_until = False, None
+        self.state.gathering, self.state.more_until, self.state.refused_files = False, None, []
         self.review_put_off()
         self.state.enrolment.lock()
         self.state.dosing.lift(list(self.state.dosing.in_force), self.state.now)  # nobody could lift them later

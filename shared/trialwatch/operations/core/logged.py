@@ -23,6 +23,7 @@ from trialwatch.conduct.inputs import (
 )
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.conduct.outputs import Decision, Finding
+from trialwatch.conduct.refused_files import FileTopic
 from trialwatch.ledger.entries import Actor, Draft, Sealed
 from trialwatch.operations.core.logged_kits import KIT_KINDS
 from trialwatch.protocol.actions import Action
@@ -48,6 +49,8 @@ RELEASE = "release"  # the reference of the action that unblinds a trial
 
 _CODE_LIST = TypeAdapter(CodeList)
 _ALLOCATION = TypeAdapter(Allocation)
+
+_FILE_TOPIC = TypeAdapter(FileTopic)
 
 
 def event_draft(event: Event, actor: Actor) -> Draft:
@@ -130,7 +133,10 @@ def input_of(entry: Sealed) -> Input | None:
             return KIT_KINDS[kind].validate_python(content["data"])
         case "clock":
             marks = content.get("data") or {}
-            return Tick(marks.get("importing"), marks.get("correcting"), marks.get("gathering"), "more" in marks)
+            files = {key: _FILE_TOPIC.validate_python(marks[key]) for key in ("imported", "refused") if key in marks}
+            return Tick(
+                marks.get("importing"), marks.get("correcting"), marks.get("gathering"), "more" in marks, **files
+            )
     return None
 
 

@@ -28,6 +28,7 @@ from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
 from trialwatch.operations.ingest.feeds.planning import Planner
 from trialwatch.operations.ingest.feeds.plans import Plan
 from trialwatch.operations.ingest.feeds.ready_events import plan_events
+from trialwatch.operations.ingest.feeds.refusals import file_topic
 from trialwatch.operations.ingest.feeds.rerunning import read_messages_again
 from trialwatch.operations.ingest.feeds.source_counts import feed_of, feeds_in, recount
 from trialwatch.operations.ingest.feeds.views import Counts, Step
@@ -133,7 +134,7 @@ class _Work:
             self._store_events(plan)
             self._store_casebooks(plan)
         with self._writing(plan) as (transaction, batch):
-            transaction.append(_marks(batch, self._protocol, begins=False))
+            transaction.append(_marks(batch, self._protocol, begins=False, applied=plan))
             _finish(transaction, batch, plan)
 
     def _store_differences(self, plan: Plan) -> None:
@@ -226,19 +227,21 @@ def _finish(transaction: Transaction, batch: Batch, plan: Plan) -> None:
         raise_alerts(transaction, [Notice("conflict", "routine", ("data_manager", "safety_monitor"), summary)])
 
 
-def _marks(batch: Batch, protocol: Protocol, *, begins: bool) -> list[Draft]:
+def _marks(batch: Batch, protocol: Protocol, *, begins: bool, applied: Plan | None = None) -> list[Draft]:
     """A look at a time to event waits for the end of a file or a release, whose later rows show who was at risk.
 
     A closure waits for the end of any batch with corrections, since the data halfway through it never stood.
     A derived "no" waits for the end of any batch, and both it and a time to event wait for a file that is to follow.
     """
-    counts, marks = Counts.model_validate_json(batch.counts or "{}"), {}
+    counts, marks = Counts.model_validate_json(batch.counts or "{}"), dict[str, object]()
     timed = any(endpoint.type == "time_to_event" for endpoint in protocol.endpoints.values())
     if (timed and batch.kind == "release") or ((timed or protocol.derivations) and batch.kind == "import"):
         marks["importing"] = begins
         marks |= {"more": True} if batch.more and not begins else {}
     if protocol.derivations and (counts.changed > 1 or batch.kind == "import"):
         marks["gathering"] = begins
+    if protocol.derivations and batch.kind == "import" and applied:
+        marks["imported"] = file_topic(batch.source, applied.forms, batch.site)
     if (counts.corrected or counts.retracted) and counts.changed > 1:
         marks["correcting"] = begins
     return [Draft("clock", data=marks)] if marks and not batch.dry_run else []

@@ -24,7 +24,7 @@ from trialwatch.operations.core.sight import may_see_dosing
 from trialwatch.operations.ingest.feeds.batches import Contents, drop_contents, drop_differences, enqueue
 from trialwatch.operations.ingest.feeds.mapping import batch_of
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
-from trialwatch.operations.ingest.feeds.refusals import warn_of_harms
+from trialwatch.operations.ingest.feeds.refusals import await_mended, warn_of_harms
 from trialwatch.operations.ingest.feeds.source_counts import feed_of, recount
 from trialwatch.operations.ingest.feeds.views import BatchInFull, BatchKind, BatchRecord, BatchState, Difference
 from trialwatch.operations.ingest.intake import at_own_site, check_own_participants
@@ -80,6 +80,8 @@ def import_file(service: Service, caller: Caller, content: bytes, options: Impor
     except TooLarge:
         raise
     except InvalidInput as refusal:
+        if not options.dry_run:
+            await_mended(service, caller, content, options.source, overrides)
         facts = readable_facts(content, caller.protocol, source=options.source, overrides=overrides)
         if warning := warn_of_harms(service, caller, facts, alert=not options.dry_run):
             raise InvalidInput([warning, *refusal.problems]) from None

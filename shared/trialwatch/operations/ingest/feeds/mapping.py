@@ -1,9 +1,11 @@
 """Maps stored records by the protocol in force, and judges who may read each problem."""
 
 import logging
+from collections.abc import Iterable
 
 from trialwatch.edc.files import Read
 from trialwatch.edc.mapping import Mapper, Sites
+from trialwatch.edc.mapping.layout import Layout
 from trialwatch.edc.mapping.readers import Group
 from trialwatch.edc.records import Mapped, Record
 from trialwatch.edc.sdtm import with_defaults
@@ -26,7 +28,18 @@ def batch_of(read: Read) -> tuple[str, Contents]:
     if read.extract is None:
         return unnamed(EVENTS), Contents.of_events(read.events or [], read.notes)
     form = read.source.format
-    return read.name or unnamed(form if form == "sdtm" else "files"), Contents.of_extract(read.extract, form)
+    return source_of(read), Contents.of_extract(read.extract, form)
+
+
+def source_of(read: Read) -> str:
+    return read.name or unnamed("sdtm" if read.source.format == "sdtm" else "files")
+
+
+def watched_forms(records: Iterable[Record], layout: Layout) -> set[str]:
+    """Those with adverse events, results or doses."""
+    telling = {it.known_by.name for it in layout.series}
+    telling |= {layout.adverse_events.known_by} if layout.adverse_events else set()
+    return {row.place.form for record in records for row in record.rows if not telling.isdisjoint(row.cells)}
 
 
 class Reader:
@@ -40,7 +53,7 @@ class Reader:
         if self.is_sdtm:
             source = with_defaults(source, protocol)
         self._mapper = Mapper(source, protocol, None if is_unnamed(name) else name)
-        layout = self._mapper.layout
+        layout = self.layout = self._mapper.layout
         self.columns = digest_of(sorted(layout.columns))
         self._of_harms = layout.adverse_events.columns if layout.adverse_events else set()
         self._of_samples = layout.samples.columns if layout.samples else set()

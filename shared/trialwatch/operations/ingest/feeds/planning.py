@@ -26,7 +26,7 @@ from trialwatch.operations.ingest.feeds.casebooks import (
     key_in,
 )
 from trialwatch.operations.ingest.feeds.fact_versions import ID_IN_USE, Change, Versions, logged_events
-from trialwatch.operations.ingest.feeds.mapping import Reader
+from trialwatch.operations.ingest.feeds.mapping import Reader, watched_forms
 from trialwatch.operations.ingest.feeds.packing import (
     EVENTS_IN_A_PART,
     RECORDS_IN_A_PART,
@@ -105,6 +105,8 @@ class Planner:
             with self._service.database.reading() as session:
                 known = casebooks_beside(session, self._key, records)
             self._records += len(records)
+            if records:
+                self._plan.forms = watched_forms(records, self._reader.layout).union(self._plan.forms or ())
             seen.update(key_in(self._key, it.participant) for it in records if self._covers)
             yield from ((casebook, self._whole(news)) for casebook, news in known)
         if self._covers:

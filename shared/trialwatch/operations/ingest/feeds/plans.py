@@ -53,6 +53,7 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     seeming_repeats: list[str] = field(default_factory=list)  # results that may confirm themselves, in words
     harms_held: set[str] = field(default_factory=set)  # the participants whose adverse events or results wait
+    forms: set[str] | None = None  # those with adverse events, results or doses; None if there was no record
     _kinds: Counter[ChangeKind] = field(default_factory=Counter)
     _fields: Counter[str] = field(default_factory=Counter)
 

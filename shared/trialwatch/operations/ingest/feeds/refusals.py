@@ -1,13 +1,16 @@
 """A file is refused whole, so one bad row can keep out a serious event. People are told when it does."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from trialwatch.conduct.outputs import Notice
+from trialwatch.edc.files import first_part
+from trialwatch.ledger.entries import Draft
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.ingest.feeds.fact_versions import Change, Versions, logged_events
+from trialwatch.operations.ingest.feeds.mapping import source_of, watched_forms
 from trialwatch.operations.ingest.feeds.packing import chunks
 from trialwatch.operations.ingest.feeds.signals import Signals
 from trialwatch.operations.ingest.feeds.urgency import worsens_a_case
@@ -31,6 +34,30 @@ def warn_of_harms(service: Service, caller: Caller, casebooks: Iterable[list[Eve
         with service.writing(caller.trial) as transaction:
             raise_alerts(transaction, [Notice("unseen_data", "urgent", ("safety_monitor", "data_manager"), summary)])
     return Problem((), f"NOT STORED: the file also {holds}. Mend or take out the rows below, and import it again now.")
+
+
+def await_mended(
+    service: Service, caller: Caller, content: bytes, source: str | None, overrides: Mapping[str, str]
+) -> None:
+    """Keep a derived "no" waiting for a refused file that could bear on it. The row at fault may itself be a case."""
+    if caller.protocol.derivations and (topic := _topic_of(caller, content, source, overrides)):
+        with service.writing(caller.trial) as transaction:
+            transaction.append([Draft("clock", data={"refused": topic})])
+
+
+def file_topic(source: str, forms: set[str] | None, site: str | None) -> dict[str, object]:
+    return {"source": source, "forms": None if forms is None else sorted(forms), "site": site}
+
+
+def _topic_of(
+    caller: Caller, content: bytes, source: str | None, overrides: Mapping[str, str]
+) -> dict[str, object] | None:
+    try:
+        read, mapper = first_part(content, caller.protocol, source=source, overrides=overrides)
+    except InvalidInput:  # then only a source that was named says what the file is
+        return file_topic(source, None, caller.site) if source and source in caller.protocol.sources else None
+    forms = watched_forms(read.extract.records, mapper.layout) if read.extract else None
+    return file_topic(source_of(read), forms, caller.site) if forms else None
 
 
 def _harmed(service: Service, caller: Caller, casebooks: Iterable[list[Event]]) -> Iterator[str]:
