@@ -1,7 +1,7 @@
 """Keeps in a participant's saved record only those laboratory results that the rules' verdicts rest on.
 
 An ordinary new result is judged beside these alone. The log is read again only when one that was dropped may have
-come to matter: the first dose, the baseline or the protocol has changed, or a finding calls for its neighbours.
+come to matter: the enrolment, first dose, baseline or protocol has changed, or a finding calls for its neighbours.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -9,6 +9,7 @@ from datetime import datetime
 from hashlib import sha256
 
 from trialwatch.conduct.corrections import Sieve, Standing
+from trialwatch.conduct.criteria.before_dosing import BeforeDosing
 from trialwatch.conduct.misdating import AHEAD
 from trialwatch.protocol.criteria.conditions import LaboratoryCondition
 from trialwatch.protocol.events import Dosing, Enrolment, Event, LabResult
@@ -24,7 +25,7 @@ def sift(
     old, dose = standing.sieve, standing.first_dose
     if old is None and not standing.results:
         return
-    terms = _terms(protocol, dose)
+    terms = _terms(protocol, dose, next(iter(standing.of(Enrolment)), None))
     fresh = standing.results[old.kept if old else 0 :]
     unchanged = old is not None and old.terms == terms
     if unchanged and not fresh:
@@ -50,21 +51,24 @@ def sift(
         used |= {it.id for it in standing.results if any(meets_by_itself(each, it) for each in conditions)}
     heard = {it for series in watched.values() for it in series if it in laboratory.series}
     heard.update(old.heard if old and unchanged else ())
+    before_dosing = BeforeDosing(standing, protocol)
     for result in standing.results:
         is_read = result.id not in used and any(series_of(result) in series for series in watched.values())
         if is_read and laboratory.timing(result) != "before":
             dropped_until = max(result.occurred_at, dropped_until or result.occurred_at)
+        elif is_read and before_dosing.may_question(result):
+            used.add(result.id)
     standing.keep_results(used)
     standing.sieve = Sieve(terms, len(standing.results), dropped_until, _anchors(found), sorted(heard))
     standing.sieve.findings.update(found)
 
 
-def _terms(protocol: Protocol, dose: Dosing | Enrolment | None) -> str:
+def _terms(protocol: Protocol, *starts: Dosing | Enrolment | None) -> str:
     """Empty if no rule reads results."""
     if not protocol.lab_conditions:
         return ""
-    dosed = dose and (dose.type, dose.occurred_at.timestamp(), dose.date_as_reported)
-    return sha256(repr((*protocol.lab_conditions, str(protocol.zone), dosed)).encode()).hexdigest()[:16]
+    dates = [it and (it.type, it.occurred_at.timestamp(), it.date_as_reported) for it in starts]
+    return sha256(repr((*protocol.lab_conditions, str(protocol.zone), dates)).encode()).hexdigest()[:16]
 
 
 def _series_read_by(condition: LaboratoryCondition) -> set[Series]:

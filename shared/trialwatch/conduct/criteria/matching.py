@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from trialwatch.conduct.corrections import Standing
+from trialwatch.conduct.criteria.before_dosing import BeforeDosing
 from trialwatch.conduct.query import Query
 from trialwatch.protocol.adverse_events.findings import NO_ORGAN_CLASS, AdverseEvents, doubt_on
 from trialwatch.protocol.criteria.conditions import LaboratoryCondition, SafetyCriteria
@@ -16,6 +17,7 @@ class Matcher:
     def __init__(self, events: AdverseEvents, standing: Standing) -> None:
         self._events, self._standing, self._protocol = events, standing, events.protocol
         self._in_results = standing.sieve.findings if standing.sieve else {}
+        self._before_dosing = BeforeDosing(standing, events.protocol)
 
     def occurrences(self, criteria: SafetyCriteria) -> list[Occurrence]:
         """By date. What meets several alternatives is there once."""
@@ -27,6 +29,7 @@ class Matcher:
         events = [self._events.findings(condition) for condition in criteria.adverse_event]
         met = {it.events: it for each in events for it in each.occurrences}
         doubts = [it for each in events for it in each.doubts if it.events not in met]
+        doubts += self._before_dosing.doubts(criteria, self._events)
         if criteria.needs_organ_class:
             doubts += (doubt_on(it.events[0], it, NO_ORGAN_CLASS) for it in met.values() if not it.organ_class)
         return doubts + [it for condition in criteria.laboratory for it in self._judged(condition).doubts]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import time
 from typing import Literal, NamedTuple
 
-from trialwatch.edc.delimited import folded
+from trialwatch.protocol.laboratory.results import says_not_done
 from trialwatch.protocol.problems import quoted
 from trialwatch.protocol.text import one_line
 
@@ -33,7 +33,6 @@ _BETWEEN = re.compile(
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"(\d{1,2})[:h]?(\d\d)(?::(\d\d))? ?([ap]m)?", re.IGNORECASE)
-_NOT_DONE = {"not done", "not performed", "not collected", "not measured"}
 _LONGEST_TEXT = 200
 
 
@@ -64,7 +63,7 @@ def result_parser(number: Number) -> Callable[[str], Reading | None]:
         if match := _RESULT.fullmatch(cell):
             comparator = match[1] and _COMPARATOR_OF[match[1].lower()]
             return Reading(float(number(match[2])), comparator, unit=match[3])
-        if folded(cell) in _NOT_DONE:
+        if says_not_done(cell):
             return None
         text = one_line(cell, _LONGEST_TEXT)
         return Reading(text=text) if text else None

@@ -20,6 +20,7 @@ from trialwatch.protocol.laboratory.units import converted
 from trialwatch.protocol.text import plain_term
 
 _NOT_BLOOD = re.compile(r"csf|spinal|stool|fa?ec|saliva|sputum|fluid|marrow|tissue|swab|sweat")
+_NOT_DONE = ("not done", "not performed", "not collected", "not measured", "ND", "N/D", "N.D.")
 
 Reading = tuple[str, str]  # a vital sign's position and time point
 Timing = Literal["before", "unsure", "after"]
@@ -60,7 +61,16 @@ def times_upper_limit(result: LabResult) -> float | None:
 def meets_by_itself(condition: LaboratoryCondition, result: LabResult) -> bool:
     """Whether it is abnormal enough for one of the tests, whenever it was taken and whatever came with it."""
     tests = (test for test in condition.findings if series_of(result) in series_in(test))
-    return not result.is_baseline and any(_judge(test, result, None) is True for test in tests)
+    return not result.is_baseline and any(would_meet(test, result, None) for test in tests)
+
+
+def would_meet(test: LabTest, result: LabResult, baseline: LabResult | None) -> bool:
+    """Whenever it was taken."""
+    return _judge(test, result, baseline) is True
+
+
+def says_not_done(text: str) -> bool:
+    return plain_term(text) in map(plain_term, _NOT_DONE)
 
 
 def in_order(result: LabResult) -> tuple[datetime, str]:
@@ -113,14 +123,14 @@ class Laboratory:
         return {it.id for sure in (False, True) for group in self._groups(series, sure=sure).values() for it in group}
 
     def verdict(self, test: LabTest, result: LabResult) -> Verdict | None:
-        """None for a result that does not count, because it came before the first dose."""
+        """None for a result that does not count, because it came before the first dose or was not done."""
         timing = self.timing(result)
-        if timing == "before":
+        if timing == "before" or (result.value is None and says_not_done(result.text or "")):
             return None
         if timing == "after":
             return _judge(test, result, self.baseline_for(result) if test.needs_baseline else None)
         baselines = self._may_be_baselines_for(result) if test.needs_baseline else [None]
-        if test.is_proviso or not any(_judge(test, result, it) is True for it in baselines):
+        if test.is_proviso or not any(would_meet(test, result, it) for it in baselines):
             return None
         if result.is_baseline:
             return "is flagged as the baseline but dated after the first dose; correct one or the other"
