@@ -76,3 +76,11 @@ def test_sdtm_keeps_nothing_that_tells_the_arms_apart():
         [("enrolment", "1"), ("enrolment", "2"), ("treatment", "2")],
         [("dosing", "1")],
     ]
+
+
+@pytest.mark.parametrize(("cell", "warns"), [("", False), ("BLINDED", False), ("Not Treated", False), ("zorva", True)])
+def test_sdtm_warns_of_unblinding_only_if_a_column_could_hold_arms(cell, warns):
+    people = domain("DM", DM, *((it, "BLIND", "", arm, "", "", "2025-01-02") for it, arm in (("1", ""), ("2", cell))))
+    doses = domain("EX", "USUBJID EXTRT EXSTDTC", ("1", "Blinded", "2025-01-02"), ("2", cell, "2025-01-02"))
+    for content in map(as_csv, (people, doses)):
+        assert any("is unblinded" in it for it in read_extract(content, blind()).notes) == warns

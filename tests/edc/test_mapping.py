@@ -82,7 +82,8 @@ def test_a_date_comes_from_the_same_row_or_else_the_same_visit():
 
 def test_one_repeat_of_a_form_never_takes_anothers_date():
     undated = row("", "ae", "2", term="Rash", ser="N")
-    assert mapped(harm(), undated, adverse_events=HARMS).unsure == {"007/adverse_event/ae/2"}
+    found = mapped(harm(), undated, adverse_events=HARMS).facts
+    assert [it.date_as_reported for it in found] == ["2025-02-01", "not given"]
 
 
 def test_a_report_keeps_its_id_when_another_comes_or_its_date_is_mended():
@@ -138,13 +139,12 @@ def test_any_criterion_makes_an_event_serious_and_the_contradiction_is_noted():
 @pytest.mark.parametrize(
     ("cells", "expected"),
     [
-        ({"grade": "severe"}, {"grade": None}),
+        ({"grade": "nasty"}, {"grade": None}),
         ({"end": "soon"}, {"resolved_at": None}),
         ({"died": "perhaps"}, {}),
         ({"term": ""}, {"term": "Not yet named"}),
         ({"onset": "2025-03"}, {"occurred_at": at(2025, 3, 1), "date_as_reported": "2025-03"}),
         ({"onset": "03/04/2025"}, {"occurred_at": at(2025, 1, 2), "date_as_reported": "03/04/2025"}),
-        ({"onset": ""}, {"occurred_at": at(2025, 1, 2), "date_as_reported": "not given"}),
     ],
 )
 def test_a_serious_event_gets_through_where_another_waits(cells, expected):
@@ -158,6 +158,13 @@ def test_a_serious_event_gets_through_where_another_waits(cells, expected):
     assert (event.serious, {name: getattr(event, name) for name in expected}) == (True, expected)
     assert [problem.field for problem in result.problems] == [f"column {next(iter(cells))}"] * 2
     assert result.unsure == {"007/adverse_event/ae/2"}
+
+
+@pytest.mark.parametrize("serious", ["Y", "N"])
+def test_an_event_with_no_onset_is_dated_by_the_enrolment_and_says_so(serious):
+    result = mapped(ENROLLED, harm(onset="", ser=serious), adverse_events=HARMS)
+    _, event = result.facts
+    assert (event.occurred_at, event.date_as_reported, result.problems) == (at(2025, 1, 2), "not given", [])
 
 
 def test_a_serious_event_gets_through_a_faulty_enrolment_and_a_faulty_id():

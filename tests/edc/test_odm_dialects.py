@@ -27,7 +27,6 @@ from trialwatch.conduct.loading import load_protocol
 from trialwatch.edc.files import merge, read_events, read_extract
 from trialwatch.edc.mapping import Mapper
 from trialwatch.edc.odm import read_odm
-from trialwatch.protocol.problems import InvalidInput
 
 SOURCES = {
     name: source
@@ -147,8 +146,9 @@ def test_a_mapping_cannot_pass_over_the_repeats_of_an_adverse_event_form():
 def test_a_repeat_of_a_form_never_takes_another_repeats_date():
     dated = form("AE", group("AE", items("AE.", AETERM="Rash", AESTDTC="2025-01-05", AESER="N")))
     undated = form("AE", group("AE", items("AE.", AETERM="Cough", AESER="N")), key="2")
-    with pytest.raises(InvalidInput, match="AESTDTC"):
-        events_in(changes(RAVE_ENTRIES[0], subject("007", event("SUBJECT", dated, undated))), "rave")
+    events = events_in(changes(RAVE_ENTRIES[0], subject("007", event("SUBJECT", dated, undated))), "rave")
+    onsets = {it.term: it.date_as_reported for it in events if it.type == "adverse_event"}
+    assert onsets == {"Rash": "2025-01-05", "Cough": "not given"}
 
 
 def test_raves_own_audit_records_enrol_the_three_subjects_that_remain():

@@ -40,6 +40,14 @@ def test_a_mass_change_waits_while_new_facts_go_in_and_is_released_as_the_record
 
 
 @on_sqlite
+def test_whoever_signs_the_lock_is_shown_that_changes_are_held(fed):
+    fed.send(*everyone("yes"))
+    fed.api.act("sponsor", "close")
+    reply = fed.api.call("POST", "actions", "data_manager", json={"action": "lock", "reason": "All data are in."})
+    assert "Changes to 5 participants from source edc are held" in str(reply.json()["statement"])
+
+
+@on_sqlite
 def test_as_many_changes_as_the_source_allows_go_straight_in(fed):
     assert fed.send(*everyone("yes", "ABC"))["counts"]["corrected"] == 3
 

@@ -96,3 +96,12 @@ class TestInARunningTrial:
             fed.upload(FILES[domain_code])
             awaited.append(any("was refused" in it for it in fed.api.status()["warnings"]))
         assert awaited == [True, False]
+
+    def test_an_event_with_no_onset_counts_and_is_queried_until_it_has_one(self, harness):
+        fed = Fed(harness, PROTOCOL)
+        undated = harms([(it, "Stroke", "", 4 if it == "S02" else 1, "N") for it in NAMES])
+        assert [fed.upload(it)["counts"]["held"] for it in (FILES["EX"], undated, FILES["DM"])] == [0, 0, 0]
+        assert [it["rule"] for it in fed.api.items("decisions", "dsmb") if it["fired"]] == ["grave"]
+        fed.upload(harms([("S02", "Stroke", "2025-01-09", 4, "N")]))
+        queried = {it["participant"] for it in fed.api.items("queries", "data_manager") if it["kind"] == "no_onset"}
+        assert queried == set(NAMES) - {"S02"}

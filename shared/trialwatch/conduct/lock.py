@@ -14,7 +14,7 @@ from trialwatch.protocol.roles import Role
 
 AFTER_LOCK: tuple[Verb, ...] = ("close_report", "record_review", "advance_clock", "unblind")  # these steer nothing
 
-_NEVER_FROZEN = ("late_report", "report_due", "unknown_cause", "unknown_outcome", "duplicate")
+_NEVER_FROZEN = ("late_report", "report_due", "unknown_cause", "unknown_outcome", "duplicate", "no_onset")
 _LOCKED = "The database is locked, which ends the trial."
 _TOO_LATE = "arrived after the database lock. It is on record, and no rule counts it."
 

@@ -26,6 +26,7 @@ QueryKind = Literal[
     "unknown_cause",
     "unknown_outcome",
     "duplicate",
+    "no_onset",
 ]
 
 TELLING = "telling"  # such conflicts are counted apart, so that they can be left out

@@ -11,7 +11,7 @@ from trialwatch.edc.delimited import SourceTable
 from trialwatch.edc.formats import open_file
 from trialwatch.edc.mapping import UNDATED, Mapper, Sites, is_follow_up
 from trialwatch.edc.mapping.settling import mapped_strictly, notes_on_sites, settle_in_place, trimmed
-from trialwatch.edc.needs import Needs
+from trialwatch.edc.needs import Needs, masked_columns
 from trialwatch.edc.parts import CELLS_IN_A_PART
 from trialwatch.edc.progress import uncollected
 from trialwatch.edc.records import Extract, Record
@@ -81,6 +81,7 @@ def read_in_parts(
             check_columns(read.columns, read.extract, mapper.layout)
             declare_complete(read.columns, read.extract, mapper.layout)
         needs, last = needs or Needs(mapper.layout), read
+        needs.see_columns(read.extract)
         for mapped in mapped_strictly(read.extract, mapper, problems):
             needs.see(mapped.facts)
         notes |= dict.fromkeys(read.notes)
@@ -107,6 +108,7 @@ def read_events(
         check_columns(read.columns, read.extract, mapper.layout)
         events = list(map(Sites().respelt, _events_in(read.extract, mapper, problems)))
         (needs := Needs(mapper.layout)).see(events)
+        needs.see_columns(read.extract)
         notes = read.notes + notes_on_sites(read.extract, mapper.layout) + notes_on_lacking(read.columns, mapper.layout)
         notes += needs.notes(read.extract)
         return EventFile(_in_order(events, protocol), notes)
@@ -183,6 +185,7 @@ def _reads(
 
 def _mapped_cells_of(whole: Extract, mapper: Mapper) -> Extract:
     extract = trimmed(whole, mapper)
+    extract.masked = masked_columns(whole, extract.unused)
     extract.notes += notes_on_unseen(whole, extract, mapper.layout)
     return extract
 

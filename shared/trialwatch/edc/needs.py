@@ -14,6 +14,10 @@ from trialwatch.protocol.text import bare_words
 
 _some = partial(some_quoted, most=8)
 _OF_ARMS = "(act|actual|treatment|study)?arm(cd)?|treatment( group)?|trt|allocation|extrt"
+_NO_ARM = re.compile(
+    r"|(double )?(blind(ed)?|masked|dummy)( (study )?(arm|drug|treatment|medication))?|study (drug|treatment)"
+    r"|scrnfail|screen failure|notassgn|not assigned|nottrt|not treated"
+)
 _OF_A_RANGE = re.compile(r"uln|lln|range|limit|ref|norm|high|upper", re.IGNORECASE)
 
 
@@ -25,6 +29,11 @@ class Needs:
         self._seen: dict[Series, str] = {}
         self._with_limits: set[Series] = set()
         self._has_harms = False
+        self._column_of_arms: str | None = None
+
+    def see_columns(self, extract: Extract) -> None:
+        unread = [name for name in extract.unused if name not in extract.masked]
+        self._column_of_arms = self._column_of_arms or column_like(unread, _OF_ARMS)
 
     def see(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -36,7 +45,7 @@ class Needs:
 
     def notes(self, extract: Extract) -> Iterator[str]:
         protocol, unused = self._layout.protocol, extract.unused
-        if not protocol.accepts_arms and (column := column_like(unused, _OF_ARMS)):
+        if not protocol.accepts_arms and (column := self._column_of_arms):
             yield (
                 f"The column {quoted(column)} was not read, as the trial is double-blind. "
                 "If it holds real arms, whoever has this file is unblinded: tell the statistician."
@@ -84,6 +93,16 @@ class Needs:
                 f"No result of {_some(rangeless)} has a normal range in this file, and a rule needs it. Map "
                 f"`upper_limit` or `normal_range`{hint}, or give `ranges`."
             )
+
+
+def masked_columns(whole: Extract, unused: list[str]) -> set[str]:
+    """Those that are named for arms, and hold only blanks and words such as BLINDED."""
+
+    def is_masked(name: str) -> bool:
+        cells = {row.cells.get(name, "") for record in whole.records for row in record.rows}
+        return all(_NO_ARM.fullmatch(" ".join(bare_words(cell))) for cell in cells)
+
+    return {name for name in unused if column_like([name], _OF_ARMS) and is_masked(name)}
 
 
 def _names(column: str, analyte: str) -> bool:

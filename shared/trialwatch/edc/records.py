@@ -71,6 +71,7 @@ class Extract:
     covers: list[Scope] = field(default_factory=list)  # of these it is complete: whoever has no record has no such rows
     notes: list[str] = field(default_factory=list)  # what was assumed or passed over, for the user to see
     unused: list[str] = field(default_factory=list)  # the names of the columns that nothing reads
+    masked: set[str] = field(default_factory=set)  # those of them that are named for arms, and show none
     headings: dict[str, str] = field(default_factory=dict)  # the file's names for columns that are kept under others
     delimiter: str = ","  # among semicolons, a number may well have a decimal comma
 

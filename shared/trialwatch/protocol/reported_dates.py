@@ -7,6 +7,7 @@ from trialwatch.protocol.calendar import bare_date, day_of, end_of, whole_date, 
 from trialwatch.protocol.model import Protocol
 
 LATER_DATES = ("aware_at", "received_at", "resolved_at")  # an adverse event's, besides its onset
+NOT_GIVEN = "not given"  # in `date_as_reported`, for an onset that was left blank
 
 
 class Stated(NamedTuple):

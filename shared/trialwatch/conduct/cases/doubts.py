@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from trialwatch.conduct.query import Query
 from trialwatch.protocol.adverse_events.causality import is_unreadable
-from trialwatch.protocol.adverse_events.emergence import span_in
+from trialwatch.protocol.adverse_events.emergence import lacks_onset, span_in
 from trialwatch.protocol.adverse_events.outcome_words import is_fatal_term, says_alive
 from trialwatch.protocol.adverse_events.seriousness import may_hide_death
 from trialwatch.protocol.events import AdverseEvent
@@ -22,6 +22,12 @@ def unknown_words(event: AdverseEvent, protocol: Protocol) -> Iterator[Query]:
     if may_hide_death(event, protocol):
         fault = "its outcome is in words that are not known, so the worst cannot be ruled out"
         yield Query("unknown_outcome", f"Event {event.id}: {fault}. Correct it to one of: {_OUTCOMES}.", (event.id,))
+
+
+def missing_onset(event: AdverseEvent, protocol: Protocol) -> Iterator[Query]:
+    if lacks_onset(event) and not protocol.lacks("serious_cases"):
+        fault = "it has no date of onset, so it counts as treatment-emergent unless it ended before the first dose"
+        yield Query("no_onset", f"Event {event.id}: {fault}. Give the date, or as much of it as is known.", (event.id,))
 
 
 def contradictions(event: AdverseEvent, protocol: Protocol) -> Iterator[Query]:

@@ -9,7 +9,7 @@ from trialwatch.conduct.cases.alert import REPORT_NAMES, case_alert
 from trialwatch.conduct.cases.appraisal import Appraisal
 from trialwatch.conduct.cases.case import Case, Deadline, Lapse
 from trialwatch.conduct.cases.deaths import date_of_death, unexplained_death, was_over_by
-from trialwatch.conduct.cases.doubts import contradictions, precedes, unknown_words
+from trialwatch.conduct.cases.doubts import contradictions, missing_onset, precedes, unknown_words
 from trialwatch.conduct.cases.notices import changed, local, naming, to_monitor
 from trialwatch.conduct.cases.unreported_deaths import death_notices, death_queries, needs_adverse_event
 from trialwatch.conduct.outputs import Notice
@@ -121,6 +121,7 @@ class Reporting:
             yield from death_queries(self.protocol)
         for event in self.record.adverse_events:
             yield from unknown_words(event, self.protocol)
+            yield from missing_onset(event, self.protocol)
         for case in self._cases():
             event = case.event
             if not event.serious:

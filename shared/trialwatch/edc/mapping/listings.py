@@ -9,13 +9,13 @@ from trialwatch.edc.columns import code_of
 from trialwatch.edc.mapping.cells import BELOW_LIMIT, Moment, PartlyKnown
 from trialwatch.edc.mapping.criteria import criteria_of
 from trialwatch.edc.mapping.facts import digest, key_of
-from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Field
+from trialwatch.edc.mapping.fields import NOWHERE, OWN_FORM, Fault, Field, Lacking
 from trialwatch.edc.mapping.layout import Layout, Listing
 from trialwatch.edc.records import Row
 from trialwatch.protocol.adverse_events.outcome_words import tells_of_death
 from trialwatch.protocol.adverse_events.seriousness import CRITERIA
 from trialwatch.protocol.problems import clipped
-from trialwatch.protocol.reported_dates import LATER_DATES
+from trialwatch.protocol.reported_dates import LATER_DATES, NOT_GIVEN
 
 UNNAMED = "Not yet named"
 # What a row without a key is known by. The rest of it can change, and it is still the same event.
@@ -139,13 +139,17 @@ class AdverseEventRow:
     def _onset(self, no_earlier_than: datetime) -> Moment:
         field = self._listing.fields["occurred_at"]
         try:
-            if (moment := field.date_of(self._row, self._rows)) is None:
-                raise field.absent(self._row, self._rows, "give the date on which the event began")
+            moment = field.date_of(self._row, self._rows)
+            if moment is None and isinstance(lacking := field.absent(self._row, self._rows), Lacking):
+                raise lacking
         except Fault as fault:
             self.faults.append(fault)
             if isinstance(fault.__cause__, PartlyKnown):
                 return fault.__cause__.earliest
-            return Moment(no_earlier_than, clipped(fault.row.cells.get(field.name, "")).strip() or "not given")
+            return Moment(no_earlier_than, clipped(fault.row.cells.get(field.name, "")).strip() or NOT_GIVEN)
+        if moment is None:  # it is queried once it is logged
+            end = self._values.get("resolved_at")
+            return Moment(min(no_earlier_than, end.at) if end else no_earlier_than, NOT_GIVEN)
         return Moment(*moment)
 
     def _read(self, field: Field) -> Any:

@@ -25,6 +25,7 @@ from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.sources import Source
 
 _SHORT = 100  # a participant of this length leaves room in an id for any endpoint's name, a key and a version
+_LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)  # not UNDATED itself, which marks a whole table as having no dates
 _LISTED = (f"{OWN_FORM}adverse_event", f"{OWN_FORM}sample")
 _enrolment, _outcome = maker(Enrolment), maker(Outcome)
 
@@ -239,7 +240,7 @@ class _Casebook:
         found: list[tuple[Row, Event]] = []
         for row, key in keyed_rows(listing, self._all_rows, self._layout):
             reading, event_id = AdverseEventRow(listing, row, self._all_rows), id_of(subject, key)
-            content = reading.content(enrolled.at if enrolled else UNDATED)
+            content = reading.content(enrolled.at if enrolled else _LONG_AGO)
             if contradiction := reading.contradiction:
                 self._mapped.notes.append(str(contradiction.problem(self._participant)))
             if missing_id(listing, row):

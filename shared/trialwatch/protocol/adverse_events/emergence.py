@@ -9,7 +9,7 @@ from typing import NamedTuple
 from trialwatch.protocol.calendar import DAY, Dated, Moment, day_of, is_before, start_of, whole_date
 from trialwatch.protocol.events import AdverseEvent
 from trialwatch.protocol.partial_dates import Span, span_of
-from trialwatch.protocol.reported_dates import texts_in
+from trialwatch.protocol.reported_dates import NOT_GIVEN, texts_in
 
 _NO_TIME = timedelta(0)
 
@@ -21,6 +21,10 @@ class EventCourse(NamedTuple):
 
 def is_emergent(event: AdverseEvent, first_dose: Dated | None, zone: tzinfo) -> bool:
     return first_dose is not None and course_of(event, first_dose, zone) is not None
+
+
+def lacks_onset(event: AdverseEvent) -> bool:
+    return bool(event.date_as_reported) and texts_in(event.date_as_reported).get("occurred_at") == NOT_GIVEN
 
 
 def span_in(fact: Dated, zone: tzinfo) -> tuple[Dated, Dated]:

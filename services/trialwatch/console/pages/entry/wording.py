@@ -32,6 +32,7 @@ KINDS: dict[QueryKind, Kind] = {
         "Cause not understood", f"{_EITHER} correct the event, and choose its relation from the list."
     ),
     "unknown_outcome": Kind("Outcome not understood", f"{_EITHER} correct the event's outcome to a usual word."),
+    "no_onset": Kind("No date of onset", f"{_EITHER} correct the event, and give the date on which it began."),
     "duplicate": Kind("Likely duplicate", f"{_EITHER} retract the later report, or correct its term or onset."),
     "cannot_judge": Kind("Cannot be judged", f"{_EITHER} add what is missing, by correcting the event or result."),
     "contradicted": Kind("Contradicted by events", f"{_EITHER} correct the outcome, or the event that contradicts it."),

@@ -18,6 +18,7 @@ from trialwatch.operations.ingest.feeds.digests import as_0_3_0_had_it, reveals
 from trialwatch.operations.ingest.feeds.packing import EVENTS_IN_A_PART, chunks
 from trialwatch.operations.ingest.feeds.urgency import reports_a_death, worsens_a_case
 from trialwatch.operations.ingest.feeds.views import ChangeKind
+from trialwatch.protocol.adverse_events.emergence import lacks_onset
 from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_serious
 from trialwatch.protocol.adverse_events.stand_ins import FREE_TEXT, blanked_event
 from trialwatch.protocol.events import EVENT, AdverseEvent, Event, as_json, flattened, parse_event
@@ -164,6 +165,8 @@ def _only_adds(fields: Sequence[str], new: Event, standing: Event) -> bool:
     """Whether a correction is really news, such as every transfer brings: coding, what other files add, and endings."""
     logged, later = flattened(as_json(standing)), ("site", *_FILLED_IN_LATER.get(standing.type, ()))
     blanks = {name for name in fields if name not in logged and (name in later or name.startswith("baseline."))}
+    if all(isinstance(it, AdverseEvent) and lacks_onset(it) for it in (new, standing)):
+        blanks.add("occurred_at")  # which only stands in for the onset, and follows the enrolment
     return blanks.union(["ended_at"], _closing(new, standing)).issuperset(fields)
 
 

@@ -17,6 +17,7 @@ from trialwatch.ledger.entries import Draft
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller
 from trialwatch.operations.engine.evaluation import Evaluator
+from trialwatch.operations.ingest.feeds.health import feed_statuses, feed_warnings
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.roles import UNBLINDED, Role
 from trialwatch.reports.wording import day, shown, words
@@ -84,6 +85,10 @@ def evidence(evaluator: Evaluator, caller: Caller, action: Action | None, rule: 
     trial, log = evaluator.trial, evaluator.transaction.log
     verb, state = action and action.action, trial.state
     lines: dict[str, object] = {"Protocol version": state.protocol_version, "Enrolment now": state.enrolment.status}
+    if verb in ("lock", "sign_cut"):
+        lines["Data that have not gone in"] = (
+            "\n".join(feed_warnings(feed_statuses(log.session, trial.protocol))) or None
+        )
     if verb == "lock":
         queries = shown({words(kind): count for kind, count in counts_for(caller.role, state.queries).items()})
         return lines | {"Participants": state.enrolled, "Events": state.events, "Open data queries": queries or "none"}
