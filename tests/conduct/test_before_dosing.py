@@ -66,8 +66,8 @@ def test_so_is_a_result(condition, dosed, on, value, more, words, dose_comes_fir
 
 def test_a_dose_rule_waits_for_the_missing_first_dose_and_then_counts_the_toxicity():
     protocol = dose_finding(window="28d")
-    protocol["endpoints"]["dlt"]["adverse_event"] = SEVERE
-    fold = Fold(protocol)
+    dlt = protocol["endpoints"]["dlt"] | {"adverse_event": SEVERE}
+    fold = Fold(protocol | {"endpoints": protocol["endpoints"] | {"dlt": dlt}})
     for person, dosed in zip([fold.events.enrol(dose=1) for _ in range(3)], (0, 0, 21), strict=True):
         fold.events.add("dosing", person, on=dosed), fold.events.outcome(person, "response", False, on=28)
     fold.events.add("adverse_event", "P3", on=5, term="Colitis", serious=False, grade=3, relation="Related")

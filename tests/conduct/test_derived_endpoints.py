@@ -7,7 +7,9 @@ from support.fold import Fold
 from support.trials import day, dose_finding, safety, two_arms
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
+from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.protocol_checks.mock_trial import MockTrial, Person
 
 SEVERE = {"grade": {"at_least": 3}}
 
@@ -186,3 +188,72 @@ def test_a_related_death_is_a_dose_rules_toxicity_whatever_the_criteria_list(rel
     fold.events.add("adverse_event", fold.events.enrol(dose=1), on=9, **death)
     fold.wait_until(40)
     assert fold.trial.records()[0].value("dlt") is expected
+
+
+LOW_PLATELETS = {"all": [{"analyte": "PLAT", "value": {"below": 25}}]}
+
+
+@pytest.mark.parametrize("results", [[], [("PLAT", -2)], [("PLAT", 30)], [("Sodium", 7)]])
+@pytest.mark.parametrize(
+    ("kind", "answer"),
+    [("laboratory", {"analyte": "PLAT", "value": 200}), ("outcome", {"endpoint": "toxic", "value": False})],
+)
+def test_with_no_result_in_the_window_it_waits_for_one_or_for_the_outcome(results, kind, answer):
+    person = Watched(adverse_event=SEVERE, laboratory=LOW_PLATELETS)
+    for analyte, on in results:
+        person.result(analyte, 200, on)
+    assert (value_on(40, person), person.gives("no result of any test")) == (None, True)
+    person.add(kind, 28, **answer)
+    assert (value_on(41, person), person.status.queries) == (False, {})
+
+
+def test_a_protocol_case_need_not_give_normal_results():
+    mock = MockTrial(load_protocol(toxicity(laboratory=LOW_PLATELETS)))
+    mock.add(Person(arm="drug"))
+    assert mock.trial.records()[0].value("toxic") is False
+
+
+def cohort_of_three():
+    protocol = dose_finding(window="28d")
+    dlt = protocol["endpoints"]["dlt"] | {"adverse_event": SEVERE}
+    fold = Fold(protocol | {"endpoints": protocol["endpoints"] | {"dlt": dlt}})
+    for person in [fold.events.enrol(dose=1) for _ in range(3)]:
+        fold.events.outcome(person, "response", False, on=28)
+    return fold
+
+
+def test_a_toxicity_under_an_id_that_is_not_enrolled_is_alerted_and_named_in_the_decision():
+    fold = cohort_of_three()
+    stray = fold.events.add("adverse_event", "PO2", on=5, term="Colitis", serious=False, grade=3)
+    fold.events.add("adverse_event", "PO3", on=5, term="Cough", serious=False, grade=1)
+    fold.wait_until(30)
+    (alert,), (look,) = fold.notices("uncounted_case"), fold.looks
+    assert alert.summary.endswith("not counted: PO2.")
+    assert look.reason.endswith(alert.summary)
+    fold.events.retract(stray)
+    fold.events.add("adverse_event", "P2", on=5, term="Colitis", serious=False, grade=3)
+    assert "not counted" not in fold.looks[1].reason
+
+
+def test_an_enrolment_later_in_the_same_file_spares_that_alert():
+    fold = cohort_of_three()
+    fold.tick(importing=True, gathering=True)
+    fold.events.add("adverse_event", "P4", on=5, term="Colitis", serious=False, grade=3)
+    fold.events.enrol(dose=1)
+    fold.tick(importing=False, gathering=False)
+    assert fold.notices("uncounted_case") == []
+
+
+def test_a_file_that_corrects_an_event_away_turns_yes_into_no_in_one_step():
+    bleed = {"type": "binary", "window": "7d", "adverse_event": SEVERE}
+    fold = Fold(two_arms({"bleed": bleed}, bleeding=safety()))
+    people = [fold.events.enrol(arm=arm) for arm in ["placebo"] * 20 + ["drug"] * 20]
+    event = fold.events.add("adverse_event", people[-1], on=2, term="Melaena", serious=False, grade=3)
+    fold.wait_until(9)
+    fold.tick(importing=True, gathering=True)
+    fold.events.correct(event, grade=2)
+    assert len(fold.looks) == 1
+    fold.tick(importing=False, gathering=False)
+    _, revised = fold.looks
+    assert revised.reason.startswith("On corrected data")
+    assert "0 of 20" in revised.reason

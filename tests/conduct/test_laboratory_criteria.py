@@ -132,6 +132,7 @@ def test_a_repeat_confirms_a_result_and_is_asked_for(confirmation, values, days,
 )
 def test_hys_law_goes_by_the_alp_at_the_time_that_alt_rose(bilirubin_on, alp, expected):
     person = Watched(laboratory="hys_law")
+    person.result("AST", 1, 2, upper_limit=1)  # so that the endpoint's window has a result
     for on, value in alp.items():
         person.result("ALP", value, on, upper_limit=1)
     person.result("BILI", 1, 30, upper_limit=1)

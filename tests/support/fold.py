@@ -3,7 +3,7 @@
 from support.trials import Events, day
 from trialwatch.conduct.actions import check_action
 from trialwatch.conduct.amendments import check_amendment
-from trialwatch.conduct.inputs import ActionTaken, Amendment, Demand, Seed, Upgrade
+from trialwatch.conduct.inputs import ActionTaken, Amendment, Demand, Seed, Tick, Upgrade
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Decision, Finding, Notice
 from trialwatch.conduct.status import status_of
@@ -56,6 +56,11 @@ class Fold:
     def wait_until(self, days):
         trial, self.events.day = self.trial, days
         self._outputs += trial.advance_to(day(days))
+
+    def tick(self, **marks):
+        """Begin or end a file."""
+        trial = self.trial
+        self._outputs += trial.apply(Tick(**marks), day(self.events.day))
 
     def act(self, role, verb, **more):
         action, trial = Action(action=verb, reason="as agreed", **more), self.trial

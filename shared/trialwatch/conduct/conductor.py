@@ -50,6 +50,7 @@ class Conductor:
         sift(participant.all_events, self.protocol, self.state.now, self.state.leaps, read)
         events = read() if whole else participant.all_events
         now, earlier = self.state.now, self._assessments.get(participant.id)
+        awaited = self.protocol.derivations if self.state.awaits_data or self.state.refused_files else ()
         record = ParticipantRecord(
             participant.id,
             events,
@@ -59,9 +60,7 @@ class Conductor:
             earlier=earlier,
             key=participant.key,
             causes=participant.causes,
-            awaited=self.protocol.derivations.keys() - participant.cleared
-            if self.state.awaits_data or self.state.refused_files
-            else (),
+            awaited={it: participant.met_at.get(it) for it in awaited if it not in participant.cleared},
         )
         if record.enrolment:
             self._assessments[participant.id] = record.assessments
@@ -80,6 +79,8 @@ class Conductor:
             self.outputs += review_after_lock(self.context, reporting, cause)
             self._settle_doubt(participant)
             return
+        if self.protocol.derivations:
+            self.state.unenrolled.note(record, allocated=not record.enrolment and record.id in self.state.allocations)
         if record.enrolment and not participant.enrolled and self._look_is_put_off():
             self.state.put_off[participant.id] = True
             self.roster.put(participant, participant.due_at)
@@ -87,6 +88,11 @@ class Conductor:
         participant.cleared = tuple(
             name for name in self.protocol.derivations if record.value(name) not in (None, True)
         )
+        participant.met_at = {
+            name: record.readings[name].report.occurred_at
+            for name in self.protocol.derivations
+            if record.value(name) and name in record.readings
+        }
         if record.put_off:
             self.state.put_off[participant.id] = False
         if record.enrolment and not participant.enrolled:
@@ -101,9 +107,13 @@ class Conductor:
         self.roster.fetch(names)
         found = filter(None, map(self.roster.get, names))
         for participant in sorted(found, key=lambda it: (not it.enrolled, it.enrolled_at or self.state.now)):
-            cause = participant.all_events.latest
-            self.review(self.reporting(participant), cause, FURTHER_REPORT)
-            self.conclude(cause, FURTHER_REPORT)
+            cause, reporting = participant.all_events.latest, self.reporting(participant)
+            undone = not all(map(reporting.record.value, participant.met_at))
+            reporting.record.by_correction = self.state.by_correction = undone
+            why = None if undone else FURTHER_REPORT
+            self.review(reporting, cause, why)
+            self.conclude(cause, why)
+            self.state.by_correction = False
 
     def meet_demand(self, cause: str | None) -> None:
         if self.awaits_demand:
@@ -120,6 +130,8 @@ class Conductor:
             # If the trial's very last outcome completed an interim look, the final one is owed too.
             self.consult(methodcaller("conclude"), cause)
             self.outputs += self.runner.note_fullness(cause)
+        if self.state.unenrolled.untold and not (self.state.importing or self.state.awaits_data):
+            self.outputs += self.state.unenrolled.alerts()  # not sooner, as later rows may have the enrolment
         self.tell_sites(cause)
 
     def tell_sites(self, cause: str | None) -> None:

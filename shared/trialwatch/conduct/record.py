@@ -1,6 +1,6 @@
 """A participant's record: what their events amount to at one moment, once corrections and windows are applied."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import product
 
@@ -12,7 +12,7 @@ from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Assessments, Reading, alarms_at, event_or_last_contact, values_seen
 from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.protocol.adverse_events.causality import SponsorCause
-from trialwatch.protocol.calendar import INSTANT
+from trialwatch.protocol.calendar import INSTANT, Moment
 from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import Enrolment, Event, LabResult, Outcome, Sample, Screening
 from trialwatch.protocol.fields import Scalar
@@ -34,17 +34,17 @@ class ParticipantRecord(Particulars):
         earlier: Assessments | None = None,
         key: TreatmentKey | None = None,
         causes: Mapping[str, SponsorCause] | None = None,
-        awaited: Collection[str] = (),
+        awaited: Mapping[str, datetime | None] | None = None,
     ) -> None:
         """`earlier` are those of the participant's last record under this protocol, which spare work.
 
         Without the participant's `key`, the record of a double-blind trial has no arm. Without their `causes`, it
         has only the site's view of what caused an adverse event. The derived endpoints that are `awaited` cannot be a
-        "no", since more data are on their way.
+        "no", since more data are on their way. Meanwhile one that is given with a date stays a "yes" of that date.
         """
         super().__init__(participant, events, protocol, key, causes)
-        self.now, self.awaited = now, awaited
-        self.put_off: set[str] = set()  # those awaited that would otherwise be a "no"
+        self.now, self.awaited = now, awaited or {}
+        self.put_off: set[str] = set()  # those awaited whose value must be settled once the data are in
         self.by_correction = by_correction  # it was a correction or retraction that called for this record
         self.readings: dict[str, Reading] = {}
         self.follow_up_until: datetime | None = None  # in a copy for a past look, when times to event are cut off
@@ -182,16 +182,24 @@ class ParticipantRecord(Particulars):
 
     def _derive(self, derivation: Derivation) -> None:
         """A yes counts whether it is reported or derived. A no is derived only if nothing final is reported."""
-        reading = self.readings.get(derivation.name)
+        name = derivation.name
         if occurrence := derivation.first_occurrence():
             self.queries += derivation.contradictions(occurrence)
-            self.settle(derivation.name, derivation.yes(occurrence))
-        elif not (reading and reading.final) and (outcome := derivation.no(self.now)):
-            self.settle(derivation.name, outcome)
-        reading = self.readings.get(derivation.name)
-        if derivation.name in self.awaited and reading and reading.final and not reading.report.value:
-            self.put_off.add(derivation.name)
-            self.settle(derivation.name, None)
+            self.settle(name, derivation.yes(occurrence))
+            return
+        reading = self.readings.get(name)
+        reported = reading.report if reading and reading.final else None
+        outcome = reported or derivation.no(self.now)
+        if outcome is None or outcome.value:
+            return
+        if name in self.awaited:
+            self.put_off.add(name)
+            met_at = self.awaited[name]
+            self.settle(name, derivation.yes(Moment(met_at)) if met_at else None)
+        elif not reported and (query := derivation.lack_of_results()):
+            self.queries.append(query)
+        elif not reported:
+            self.settle(name, outcome)
 
     def settle(self, endpoint: str, outcome: Outcome | None) -> None:
         """Let this be all that is known of a derived endpoint."""

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from trialwatch.conduct.census import Census
+from trialwatch.conduct.criteria.unenrolled import Unenrolled
 from trialwatch.conduct.enrolment import EnrolmentStatus
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Balance
@@ -69,6 +70,7 @@ class TrialState:
     census: Census = field(default_factory=Census)
     reminders: Reminders = field(default_factory=Reminders)
     unseen: Unseen = field(default_factory=Unseen)
+    unenrolled: Unenrolled = field(default_factory=Unenrolled)
     screening: Tally = field(default_factory=dict)
     queries: Tally = field(default_factory=dict)  # by tag; `counts_for` makes them fit for a reader
     last_told: dict[str, datetime] = field(default_factory=dict)

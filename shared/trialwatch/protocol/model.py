@@ -277,6 +277,19 @@ class Protocol(Model):
         vars(copy)["accepts_arms"] = True
         return copy
 
+    @cached_property
+    def expects_results(self) -> bool:
+        """Whether a derived "no" needs some laboratory result, if the endpoint reads them."""
+        return True
+
+    def for_made_up_data(self) -> Self:
+        """For simulations and protocol cases, where a result that is not given is taken to be normal."""
+        if not any(it.laboratory for it in self.derivations.values()):
+            return self
+        copy = self.model_copy()
+        vars(copy)["expects_results"] = False
+        return copy
+
     @property
     def is_open_label(self) -> bool:
         return any(rule.audience == SEES_OPEN_LABEL for rule in self.rules.values())

@@ -48,6 +48,7 @@ class Person:
 class MockTrial:
     def __init__(self, protocol: Protocol, *, named: bool = False) -> None:
         """If some participants are `named`, the others get ids that cannot be taken for theirs."""
+        protocol = protocol.for_made_up_data()
         self.trial = Trial(protocol.for_finished_data())  # a case names arms, even if the trial is double-blind
         self.trial.advance_to(_NOW)
         self.decisions: list[Decision] = []

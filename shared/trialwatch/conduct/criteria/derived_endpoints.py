@@ -12,6 +12,7 @@ from trialwatch.protocol.adverse_events.seriousness import is_fatal
 from trialwatch.protocol.calendar import Dated, Moment, is_before
 from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Outcome, Withdrawal
+from trialwatch.protocol.laboratory.results import Laboratory, series_read_by
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.windows import Window
 
@@ -36,7 +37,7 @@ class Derivation:
         )
         return next(filter(self._is_inside, chain(found, begun)), None)
 
-    def yes(self, occurrence: Occurrence) -> Outcome:
+    def yes(self, occurrence: Dated) -> Outcome:
         dated: Dated = self.enrolment if occurrence.occurred_at < self.enrolment.occurred_at else occurrence
         return self._outcome(dated, value=True)
 
@@ -51,6 +52,20 @@ class Derivation:
         if any(self._is_inside(doubt.dated) for doubt in self.matcher.doubts(self.protocol.derivations[self.name])):
             return None
         return self._outcome(Moment(window.enrolment.occurred_at + length), value=False)
+
+    def lack_of_results(self) -> Query | None:
+        """Someone who was never tested is not known to be free of a laboratory toxicity."""
+        series = {it for each in self.protocol.derivations[self.name].laboratory for it in series_read_by(each)}
+        if not (series and self.protocol.expects_results):
+            return None
+        laboratory = Laboratory(self.standing.results, self.standing.first_dose, self.protocol.zone)
+        if any(map(self._is_inside, laboratory.first_on_treatment(series))):
+            return None
+        message = (
+            f"The window of {self.name} has ended with no result of any test that it reads; "
+            f"send the results, or report {self.name} as an outcome."
+        )
+        return Query("cannot_judge", message)
 
     def contradictions(self, occurrence: Occurrence) -> Iterator[Query]:
         """An early "no" from before the event said only "not yet"."""

@@ -11,10 +11,9 @@ from hashlib import sha256
 from trialwatch.conduct.corrections import Sieve, Standing
 from trialwatch.conduct.criteria.before_dosing import BeforeDosing
 from trialwatch.conduct.misdating import AHEAD
-from trialwatch.protocol.criteria.conditions import LaboratoryCondition
 from trialwatch.protocol.events import Dosing, Enrolment, Event, LabResult
 from trialwatch.protocol.laboratory.findings import LabFindings
-from trialwatch.protocol.laboratory.results import Laboratory, Series, meets_by_itself, series_in, series_of
+from trialwatch.protocol.laboratory.results import Laboratory, meets_by_itself, series_in, series_of, series_read_by
 from trialwatch.protocol.model import Protocol
 
 
@@ -32,7 +31,7 @@ def sift(
         return
     misdated = {it.id for it in standing.results_after(now + AHEAD)} if protocol.clock == "recorded" else set()
     misdated.update(leaps)
-    watched = {key: _series_read_by(condition) for key, condition in protocol.lab_conditions.items()}
+    watched = {key: series_read_by(condition) for key, condition in protocol.lab_conditions.items()}
     touched = {key for key, series in watched.items() if not series.isdisjoint(map(series_of, fresh))}
     if old and unchanged and not touched and misdated.isdisjoint(it.id for it in fresh):
         standing.keep_results({it.id for it in standing.results[: old.kept]})
@@ -46,6 +45,8 @@ def sift(
         (laboratory, found), dropped_until = _judged(standing, protocol, {}), None
 
     used = misdated.union(*(it.used for it in found.values()))
+    for endpoint in protocol.derivations.values():  # a "no" needs some result from within the window
+        used |= {it.id for each in endpoint.laboratory for it in laboratory.first_on_treatment(watched[each.key])}
     if dose is None:  # these would be findings, if the enrolment or the dose is merely missing
         conditions = protocol.lab_conditions.values()
         used |= {it.id for it in standing.results if any(meets_by_itself(each, it) for each in conditions)}
@@ -69,10 +70,6 @@ def _terms(protocol: Protocol, *starts: Dosing | Enrolment | None) -> str:
         return ""
     dates = [it and (it.type, it.occurred_at.timestamp(), it.date_as_reported) for it in starts]
     return sha256(repr((*protocol.lab_conditions, str(protocol.zone), dates)).encode()).hexdigest()[:16]
-
-
-def _series_read_by(condition: LaboratoryCondition) -> set[Series]:
-    return {series for test in condition.all for series in series_in(test)}
 
 
 def _judged(

@@ -2,10 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, tzinfo
 from functools import lru_cache
+from itertools import islice
 from math import inf
 from statistics import fmean
 from typing import Literal, NamedTuple
@@ -46,6 +47,10 @@ def series_of(result: LabResult) -> Series:
 
 def series_in(test: LabTest) -> tuple[Series, ...]:
     return _series_among(test.analytes, test.specimen)
+
+
+def series_read_by(condition: LaboratoryCondition) -> set[Series]:
+    return {series for test in condition.all for series in series_in(test)}
 
 
 @lru_cache(4096)
@@ -100,6 +105,12 @@ class Laboratory:
 
     def is_after_first_dose(self, result: LabResult) -> bool:
         return self.timing(result) == "after"
+
+    def first_on_treatment(self, among: Iterable[Series]) -> Iterator[LabResult]:
+        """Of each of these series, the first number that surely followed the first dose."""
+        for series in among:
+            numbers = (it for it in self.series.get(series, ()) if it.value is not None)
+            yield from islice(filter(self.is_after_first_dose, numbers), 1)
 
     def baseline(self, analyte: str, specimen: str | None = None) -> LabResult | None:
         """The last number that is flagged as such, or else the last before dosing, which may be of that very day."""

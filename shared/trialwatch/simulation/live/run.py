@@ -23,7 +23,7 @@ _CLOSE = ActionTaken(Action(action="close", reason="Nobody else will be enrolled
 
 class Run:
     def __init__(self, protocol: Protocol, seed: int, heeded: Collection[str], review: HaltingReview) -> None:
-        self.trial, self.now = Trial(protocol, TrialState(now=START, seed=str(seed))), START
+        self.trial, self.now = Trial(protocol.for_made_up_data(), TrialState(now=START, seed=str(seed))), START
         self.decisions: list[Decision] = []  # up to the end of the trial
         self.afterwards: list[Decision] = []
         self.stops: list[Decision] = []  # two rules can end a trial on the same report

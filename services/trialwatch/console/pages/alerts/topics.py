@@ -94,7 +94,7 @@ _TOPICS = {
     "enrolment": Topic("Enrolment has changed", "It may have changed again since this was sent.", _SITE),
     "dosing_hold": Topic("Dosing is on hold", "It may have changed again since this was sent.", _HELD),
     "dosing_resumed": Topic("A hold on dosing is lifted", "Check that no later hold applies before you dose.", _HELD),
-    "uncounted_case": Topic("A halting rule may be missing a case", "It counts once the gap is filled.", _OVERVIEW),
+    "uncounted_case": Topic("A rule may be missing a case", "It counts once the gap is filled.", _OVERVIEW),
     "unseen_data": Topic("A rule may not be seeing its data", "Until this is mended, it can miss a case.", _OVERVIEW),
     "site": Topic("Your site's status has changed", "It may have changed again since this was sent.", _SITE),
     "conflict": Topic("Two reports conflict", None, _queries("See the conflicts", "conflict")),

@@ -148,6 +148,10 @@ class TakingLooks(Driver[DoseSettings, DoseMemory]):
     def judge(self, look: DoseLook) -> Judgement:
         return judge(self.design, self._cut(look))
 
+    def qualified(self, judgement: Judgement) -> Judgement:
+        caveat = self.trial.state.unenrolled.caveat(self.trial.protocol.source_of(self.settings.toxicity))
+        return replace(judgement, reason=f"{judgement.reason} {caveat}") if caveat else judgement
+
     def data(self) -> DoseData:
         """What the design would be handed now."""
         return data_of(self.design, self._cut(self._look_on_everyone()))

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self, TypeVar
 
+from trialwatch.conduct.criteria.unenrolled import may_be_a_case
 from trialwatch.conduct.drivers.base import Driver, Memory, Ruling
 from trialwatch.conduct.drivers.doses.numbering import cohort_of, cohort_sizes
 from trialwatch.conduct.drivers.parts import Part, Reach
@@ -13,10 +13,8 @@ from trialwatch.conduct.outputs import Decision, Notice
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.protocol.adverse_events.stand_ins import term_as_compared
-from trialwatch.protocol.criteria.conditions import SafetyCriteria
 from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.events import AdverseEvent, Treatment
-from trialwatch.protocol.laboratory.results import meets_by_itself
 from trialwatch.protocol.text import some_of
 from trialwatch.rules.effects import cohort_named
 from trialwatch.rules.halting import GROUPINGS, Grouping, HaltingSettings
@@ -96,8 +94,9 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
             case = HaltingCase(first, signs, _dose_of(record), bool(record.dosings), dict(others))
         memory.changed |= _in_full(case) != _in_full(memory.cases.get(name))
         _keep(memory.cases, name, case)
-        if record.enrolment is None and not record.treated and self._may_be_a_case(participant, record):
-            unknown = "enrolment"
+        if record.enrolment is None and not record.treated:
+            allocated = name in self.trial.state.allocations
+            unknown = "enrolment" if may_be_a_case(record, self.settings, allocated=allocated) else unknown
         memory.unwarned |= unknown is not None and name not in memory.uncounted
         _keep(memory.uncounted, name, unknown)
         if self.settings.by_dose_cohort:
@@ -202,25 +201,6 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
 
     def _group_of_cohort(self, cohort: str) -> str | None:
         return cohort if self.settings.per == "cohort" else POOLED if cohort == self.settings.named("cohort") else None
-
-    def _may_be_a_case(self, participant: Participant, record: ParticipantRecord) -> bool:
-        """With neither an enrolment nor a dose, it cannot be told whether anything followed treatment.
-
-        An abnormal result is ordinary at screening, but not after an allocation, or under an id that may be mistyped.
-        """
-        in_screening = participant.screening is not None and participant.id not in self.trial.state.allocations
-        results = () if in_screening else record.standing.results
-        if any(meets_by_itself(condition, it) for condition in self.settings.laboratory for it in results):
-            return True
-        turned_away = participant.screening is not None and not participant.screening.goes_on
-        return bool(record.adverse_events and not turned_away and record.occurrences(self._at_any_time))
-
-    @cached_property
-    def _at_any_time(self) -> SafetyCriteria:
-        untimed = {"treatment_emergent": False, "within": None}
-        return SafetyCriteria.model_construct(
-            adverse_event=[it.model_copy(update=untimed) for it in self.settings.adverse_event]
-        )
 
     @property
     def _uncounted(self) -> str:
