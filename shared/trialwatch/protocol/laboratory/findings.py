@@ -6,13 +6,14 @@ from datetime import timedelta
 from itertools import groupby, product
 from typing import NamedTuple
 
-from trialwatch.protocol.calendar import has_time
+from trialwatch.protocol.adverse_events.emergence import span_in
+from trialwatch.protocol.calendar import Dated, has_time
 from trialwatch.protocol.criteria.conditions import LaboratoryCondition, LabTest
 from trialwatch.protocol.criteria.occurrences import Doubt, Findings, Occurrence
 from trialwatch.protocol.criteria.time_limits import gap, is_within
 from trialwatch.protocol.events import LabResult
 from trialwatch.protocol.fields import format_instant
-from trialwatch.protocol.laboratory.results import Laboratory, Series, in_order, series_in
+from trialwatch.protocol.laboratory.results import Laboratory, Series, Timing, in_order, series_in
 from trialwatch.protocol.text import plain_term
 
 # Of one analyte's results: the first, and the latest. A laboratory that sends no ranges would raise thousands.
@@ -52,7 +53,31 @@ class LabFindings(Findings):
         for hits in list(self._together([list(unsure), *others]))[-1:]:
             if not any(it.occurred_at >= _last_of(hits).occurred_at for it in self.occurrences):
                 self.doubts.append(unsure[hits[0]])
+        if len(condition.all) > 1:
+            self._weigh_doubtful_dates()
         del self._laboratory  # findings are cached, and must not keep every result in memory
+
+    def _weigh_doubtful_dates(self) -> None:
+        """What would be a case of Hy's law but for a date is not counted, and is as urgent as one that is."""
+        laboratory = self._laboratory
+        if not any(self._has_doubtful_date(test) for test in self.condition.findings):
+            return
+        worst = _AtWorst(self.condition, _AfterIfUnsure(laboratory.results, laboratory.first_dose, laboratory.zone))
+        self.used |= worst.used
+        self.anchors |= worst.anchors
+        cases: list[tuple[tuple[str, ...], Dated]] = [(it.events, it) for it in worst.occurrences[-1:]]
+        for events, dated in cases or [(it.events, it.dated) for it in worst.doubts if it.urgent]:
+            is_known = any(it.occurred_at >= dated.occurred_at for it in self.occurrences)
+            if not is_known and not any(it.urgent and it.events[0] in events for it in self.doubts):
+                named = " and ".join(f"{it.analyte} ({it.id})" for it in laboratory.results if it.id in events)
+                words = f"{named} may make a case, but a date is in doubt; give full dates and times, and review it."
+                self.doubts.append(Doubt(words, events, dated, urgent=True))
+
+    def _has_doubtful_date(self, test: LabTest) -> bool:
+        laboratory = self._laboratory
+        results = (it for series in series_in(test) for it in laboratory.series.get(series, ()))
+        vague = (it for it in results if laboratory.timing(it) == "unsure" or span_in(it, laboratory.zone)[0] is not it)
+        return any(laboratory.verdict(test, it) for it in vague)
 
     def _ask_for_companions(self, latest_hits: list[LabResult]) -> None:
         """A raised ALT with no bilirubin beside it, or since, does not rule out Hy's law."""
@@ -176,6 +201,23 @@ class LabFindings(Findings):
         within = self.condition.within
         earlier, later = (one, other) if one.occurred_at <= other.occurred_at else (other, one)
         return within is None or is_within(earlier, later, within, self._laboratory.zone)
+
+
+class _AfterIfUnsure(Laboratory):
+    def timing(self, result: LabResult) -> Timing:
+        return "before" if super().timing(result) == "before" else "after"
+
+
+class _AtWorst(LabFindings):
+    """Takes results with partial dates to be as close to each other as they could be."""
+
+    def _weigh_doubtful_dates(self) -> None:
+        return
+
+    def _close(self, one: LabResult, other: LabResult) -> bool:
+        within, zone = self.condition.within, self._laboratory.zone
+        (_, end), (start, _) = sorted((span_in(one, zone), span_in(other, zone)), key=lambda it: it[0].occurred_at)
+        return within is None or start.occurred_at <= end.occurred_at or is_within(end, start, within, zone)
 
 
 def _named(test: LabTest) -> str:
