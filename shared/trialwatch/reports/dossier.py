@@ -53,6 +53,9 @@ class Amendment:
 class RuleRecord:
     decisions: Sequence[Decision]
     now: RuleStatus | None  # none in the report of a look
+    outdated: Mapping[str, str] = field(
+        default_factory=dict
+    )  # by a look's decision: its reason, on the data as they are
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Dossier:
     amendments: Sequence[Amendment]
     acts: Sequence[Act]
     locked: bool = False
+    cautions: Sequence[str] = ()  # about the data at the cut
     profiles: Callable[[], Mapping[str, Profile]] = dict  # by participant; it reads all their laboratory results
 
     @cached_property

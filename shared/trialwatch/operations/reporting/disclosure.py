@@ -5,13 +5,17 @@ from datetime import tzinfo
 from itertools import pairwise
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 from trialwatch.conduct.amendments import changes_shown
+from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.state import BEFORE_ANYTHING
-from trialwatch.conduct.status import status_of
+from trialwatch.conduct.status import RuleStatus, status_of
 from trialwatch.ledger.entries import Sealed
 from trialwatch.operations.reporting.cuts import Cut, Order
 from trialwatch.operations.reporting.reading import Reading
+from trialwatch.plots.history import current_decisions
 from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.dossier import Act, Amendment, Dossier, RuleRecord, Signature
@@ -44,15 +48,29 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
         by_group=order.by_group,
         cases=cases if order.by_group else [case.pooled() for case in cases],
         rules={
-            name: RuleRecord([it for it in decisions if it.rule == name], status.rules.get(name))
+            name: _rule_record(trial.rules[name], [it for it in decisions if it.rule == name], status.rules.get(name))
             for name in order.rules
             if name in trial.rules  # an amendment may have added it since
         },
         records=reading.records if trial.protocol.doses and order.rules else (),
         profiles=reading.profiles,
+        cautions=list(deeds.cautions(trial.protocol.zone, by_group=order.by_group)),
         amendments=list(deeds.amendments()),
         acts=list(deeds.acts(trial.protocol.zone)),
     )
+
+
+def _rule_record(rule: AnyDriver, decisions: list[Decision], now: RuleStatus | None) -> RuleRecord:
+    """A correction gives an earlier look a new decision only if its verdict changes, so its figures may be stale."""
+    earlier = [it for it in current_decisions(decisions) if it.look][:-1]
+    if not earlier or now is None or now.error or now.retired:
+        return RuleRecord(decisions, now)
+    judged = rule.past_judgements()
+    again = ((it, judged[it.look]) for it in earlier if it.look in judged)
+    stale = {
+        old.id: new.reason for old, new in again if to_jsonable_python(new.inputs) != to_jsonable_python(old.inputs)
+    }
+    return RuleRecord(decisions, now, stale)
 
 
 def _up_to(last: str | None, decisions: list[Decision]) -> list[Decision]:
@@ -75,6 +93,21 @@ class _Deeds:
             why = {"proposed_because": reasons.get(new["data"]["amendment"])}
             approval = self._act(f"Version {new['data']['version']} approved", entry, new, why)
             yield Amendment(approval, changes_shown(old["data"]["protocol"], new["data"]["protocol"]))
+
+    def cautions(self, zone: tzinfo, *, by_group: bool) -> Iterator[str]:
+        for entry, it in self._of("code_list") if by_group else ():
+            if count := it["data"].get("changed"):
+                yield f"A code list of {day(day_of(entry.recorded_at, zone))} corrected arms. Arms changed: {count:,}."
+        latest = {
+            it["data"]["source"]: (entry, it) for entry, it in self._entries if entry.kind.startswith("mass_change")
+        }
+        for source, (entry, it) in latest.items():
+            if entry.kind == "mass_change_held":
+                yield (
+                    f"Changes from {source} were held on {day(day_of(entry.recorded_at, zone))}, and were neither "
+                    f"released nor declined by this cut, so this report lacks them. Participants affected: "
+                    f"{it['data']['participants']:,}."
+                )
 
     def acts(self, zone: tzinfo) -> Iterator[Act]:
         """Advice that was not taken, and whatever the unblinded did, can show a result."""

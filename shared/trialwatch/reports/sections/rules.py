@@ -8,6 +8,7 @@ from trialwatch.plots import rule_plot
 from trialwatch.plots.history import at_occasion, current_decisions, further_effects, occasion, verdict_of
 from trialwatch.protocol.adverse_events.seriousness import is_serious
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import some_of
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
 from trialwatch.reports.dossier import Dossier, RuleRecord
 from trialwatch.reports.evidence import evidence_of
@@ -23,6 +24,7 @@ def findings(dossier: Dossier) -> Iterator[Block]:
         f"Enrolled: {len(dossier.enrolled):,}{f' ({split})' if split else ''}. With a serious adverse event: "
         f"{serious:,}. With an overdue outcome: {overdue:,}."
     )
+    yield from (Text(caution, stressed=True) for caution in dossier.cautions)
     rows = []
     for name, record in dossier.rules.items():
         yield from _dose_in_force(record)
@@ -44,6 +46,9 @@ def rules(dossier: Dossier) -> Iterator[Block]:
         yield Heading(name)
         yield from _dose_in_force(record)
         yield from _plot(dossier, name, record)
+        if outdated := [heading(occasion(it)) for it in record.decisions if it.id in record.outdated]:
+            said = "Any plot shows them as logged, and the table also gives them as they now are."
+            yield Text(f"The data of these looks have since changed: {some_of(outdated)}. {said}", stressed=True)
         if record.now:
             yield Text(f"{_state(record.now)}. On the current data, for information only: {record.now.reason}")
         if record.decisions:
@@ -94,6 +99,11 @@ def _history(record: RuleRecord, dossier: Dossier) -> Table:
         overruling = in_force.overruling(it.id) if in_force else None
         verdict = heading(_verdict(it, superseded=it.id in superseded, overruled=bool(overruling)))
         why = " ".join([it.reason, *further_effects(it), *([overruling.sentence] if overruling else [])])
+        if it.id in record.outdated:
+            verdict, why = (
+                f"{verdict} (data since changed)",
+                f"{why} On the data as they now stand: {record.outdated[it.id]}",
+            )
         date = day(it.at.astimezone(dossier.protocol.zone))
         rows.append([heading(occasion(it)), date, f"{it.n:,}", verdict.replace(" (", "\n("), why])
     return Table("Decisions, as logged", ["Decision", "Date", "Counted", "Verdict", "Reason"], rows, numeric=False)
