@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from trialwatch.analysis.dose.counting import first_treated
+from trialwatch.conduct.cases.deaths import date_of_death
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.adverse_events.emergence import EventCourse, course_of, is_emergent
-from trialwatch.protocol.adverse_events.seriousness import is_serious
+from trialwatch.protocol.adverse_events.seriousness import is_fatal, is_serious
 from trialwatch.protocol.analyses.dose import AdverseEvents
 from trialwatch.protocol.calendar import date_of, day_of
 from trialwatch.protocol.events import AdverseEvent, Withdrawal
@@ -37,6 +38,12 @@ class TimeExposed:
     treated: bool  # if not, they leave this participant out
 
 
+def _died_at(record: ParticipantRecord) -> datetime | None:
+    """With no date of death, it is the last onset of any of their events, when they were still alive."""
+    is_dead = any(map(is_fatal, record.adverse_events))
+    return date_of_death(record) or (max(it.occurred_at for it in record.adverse_events) if is_dead else None)
+
+
 def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> TimeExposed:
     assert record.enrolment is not None  # nobody else is in an analysis set
     treated = next(iter(record.dosings), None) or first_treated(record) or record.enrolment
@@ -44,6 +51,7 @@ def exposure_of(record: ParticipantRecord, settings: AdverseEvents) -> TimeExpos
     enrolled_at = record.enrolment.occurred_at.astimezone(zone)  # so that the days added to it are calendar days
     ends = [record.now, *(fact.occurred_at for fact in record.facts if isinstance(fact, Withdrawal))]
     ends += [enrolled_at + it.time for it in map(record.follow_up, settings.exposure_ends_with) if it and it.event]
+    ends += filter(None, [_died_at(record)])
     time = min(max(min(ends) - start, _NO_TIME), cap or timedelta.max)
     last_day = day_of(start + time, zone)
     if isinstance(cap, Days):

@@ -66,7 +66,7 @@ def _rates(groups: Sequence[Summary]) -> list[list[str]]:
 
 
 def _rates_note(settings: AdverseEvents) -> str:
-    ends = ", ".join(["withdrawal", *settings.exposure_ends_with])
+    ends = ", ".join(["death", "withdrawal", *settings.exposure_ends_with])
     most = settings.exposure_at_most
     cap = f", and for at most {most.total_seconds() / 86_400:g} days" if most else ""
     return (
