@@ -95,6 +95,8 @@ def add_member(service: Service, caller: Caller, content: object) -> Credentials
         refuse_shared(session, member, addresses)
         transaction.append([Draft("member_added", caller.actor, record)])
         sight = "knows who is on which arm" if new.role == "pharmacist" else "sees results by arm"
+        if new.role == "safety_monitor" and caller.protocol.is_double_blind:
+            sight = "sees every adverse event, and is blind to arms unless a case is unblinded"
         tell_dsmb(transaction, member, f"{new.name} has been given the {new.role} role, which {sight}.")
         session.add(member)
         session.flush()
