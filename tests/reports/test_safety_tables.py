@@ -257,6 +257,26 @@ def test_an_analysis_can_go_by_the_treatment_received_or_by_dose():
     assert (values["overview"]["any"], values["risk_differences"]) == ([0, 1, 1], [])
 
 
+def test_a_possible_case_of_hys_law_is_listed_though_its_date_is_in_doubt():
+    events = Treated()
+    person, that_day = events.treat(arm="drug"), day(2).date().isoformat()
+    events.result(person, "ALT", 400, occurred_at=that_day)
+    events.result(person, "BILI", 160, occurred_at=that_day)
+    result = events.tables()
+    assert (result.values["hys_law"], result.values["hys_law_in_doubt"]) == ([], ["P1"])
+    (table,) = (it for it in result.blocks if getattr(it, "title", None) == HYS_LAW)
+    assert table.rows[0][:3] == ["P1", "drug", "10.00\nDate in doubt"]
+
+
+def test_exposure_ends_at_death():
+    events = Treated()
+    events.harm(events.treat(arm="drug"), "Sepsis", on=12, grade=5, serious=True)
+    events.harm(events.treat(arm="placebo"), "Rash", on=50)
+    protocol = load_protocol(two_arms() | {"analyses": {"it": {"kind": "adverse_events", "unit": "days"}}})
+    values = analyse(protocol, [parse_event(event, protocol) for event in events])["it"].values
+    assert values["groups"][0]["exposure"] == 10
+
+
 def test_as_treated_an_event_counts_under_every_arm_that_had_been_had_by_its_onset():
     events = Treated()
     events.harm(events.treat(arm="drug"), "Rash", on=5)

@@ -99,6 +99,7 @@ def _values(population: Population) -> dict[str, Any]:
             | {"peaks": {test: peak.multiple for test, peak in it.peaks.items()}}
             for it in liver.in_quadrant(population)
         ],
+        "hys_law_in_doubt": [it.id for it in liver.in_doubt(population)],
     }
 
 

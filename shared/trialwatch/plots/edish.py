@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import GREY, GROUP_COLOURS, INK, add_legend, legend_label
+from trialwatch.plots.style import GREY, INK, add_legend, arm_style, legend_label
 
 if TYPE_CHECKING:
     from matplotlib.axis import Axis
@@ -17,19 +16,20 @@ ALT_LINE, BILIRUBIN_LINE = 3, 2
 Point = tuple[float, float]  # ALT, then bilirubin
 
 _LEAST = 0.05  # a logarithmic axis has no zero, so anything smaller is drawn here
-_MARKERS = "o^sDvPX"
 
 
 def edish_plot(groups: Mapping[str, Sequence[Point]], description: str) -> Plot:
+    """`groups` are in the protocol's order, and include any that has no point."""
     return Plot("Peak ALT against peak bilirubin (eDISH)", description, partial(_draw, groups), height=4.6)
 
 
 def _draw(groups: Mapping[str, Sequence[Point]], figure: "Figure") -> None:
     axes = figure.subplots()
     everyone = [point for points in groups.values() for point in points]
-    for (name, points), colour, marker in zip(groups.items(), cycle(GROUP_COLOURS), cycle(_MARKERS)):
+    for place, (name, points) in enumerate(groups.items()):
+        colour, marker = arm_style(place)
         drawn = sorted({(max(alt, _LEAST), max(bilirubin, _LEAST)) for alt, bilirubin in points})
-        label = legend_label(name) if len(groups) > 1 else None
+        label = legend_label(name) if points and len(groups) > 1 else None
         across, up = [it[0] for it in drawn], [it[1] for it in drawn]
         axes.plot(across, up, marker, color=colour, markersize=4.5, markeredgewidth=1, fillstyle="none", label=label)
     axes.set(xscale="log", yscale="log")

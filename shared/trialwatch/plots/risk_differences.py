@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, GREY, INK, RED, add_legend, legend_label, short
+from trialwatch.plots.style import GREY, INK, add_legend, arm_style, legend_label, short
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,24 +26,21 @@ class Risks(NamedTuple):
         return self.treated - self.control
 
 
-def risk_difference_plot(treated: str, control: str, terms: Sequence[Risks], description: str) -> Plot:
-    draw, height = partial(_draw, treated, control, terms), _ROW * len(terms) + _AROUND
+def risk_difference_plot(
+    arms: Sequence[str], treated: str, control: str, terms: Sequence[Risks], description: str
+) -> Plot:
+    draw, height = partial(_draw, arms, treated, control, terms), _ROW * len(terms) + _AROUND
     return Plot(f"Risk differences: {treated} minus {control}", description, draw, height, _WIDTH)
 
 
-def _draw(treated: str, control: str, terms: Sequence[Risks], figure: "Figure") -> None:
+def _draw(arms: Sequence[str], treated: str, control: str, terms: Sequence[Risks], figure: "Figure") -> None:
     risks, differences = figure.subplots(1, 2, sharey=True)
     rows = range(len(terms))
-    risks.plot([100 * it.treated for it in terms], rows, "^", color=RED, label=legend_label(treated), clip_on=False)
-    risks.plot(
-        [100 * it.control for it in terms],
-        rows,
-        "o",
-        color=BLUE,
-        fillstyle="none",
-        label=legend_label(control),
-        clip_on=False,
-    )
+    sides = (treated, [it.treated for it in terms], "full"), (control, [it.control for it in terms], "none")
+    for arm, fractions, fill in sides:
+        colour, marker = arm_style(arms.index(arm))
+        percents = [100 * it for it in fractions]
+        risks.plot(percents, rows, marker, color=colour, fillstyle=fill, label=legend_label(arm), clip_on=False)
     risks.set(xlabel="Participants, %", ylim=(len(terms) - 0.4, -0.6))
     risks.set_xlim(left=0)
     risks.set_yticks(rows, [short(it.term, 34) for it in terms], size=9)

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 INK, GREY, FAINT = "#17262e", "#66767f", "#e3e9ec"
 BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 GROUP_COLOURS = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", INK)
+_ARM_COLOURS = [it for it in GROUP_COLOURS if it != RED]  # which is for thresholds and holds
+_ARM_MARKERS = "osDv<>p"
 
 WIDTH = 5.4  # inches: with this type, still legible across a phone
 
@@ -46,6 +48,11 @@ STYLE: dict[str, Any] = {
 
 _LEGEND_LETTERS = 62  # about as many as fit across
 _LEGEND_ROW = 0.215  # inches
+
+
+def arm_style(place: int) -> tuple[str, str]:
+    """The colour and marker of the arm at this place in the protocol, so that it looks the same in every plot."""
+    return _ARM_COLOURS[place % len(_ARM_COLOURS)], _ARM_MARKERS[place % len(_ARM_MARKERS)]
 
 
 def short(text: str, most: int = 24) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from trialwatch.plots.history import RuleHistory, at_occasion, verdict_of
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, GROUP_COLOURS, RED, add_legend, legend_label, short, whole_ticks
+from trialwatch.plots.style import BLUE, RED, add_legend, arm_style, legend_label, short, whole_ticks
 from trialwatch.plots.track import Track, draw_bound, frame
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.protocol.variables import is_number
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 4
-_COLOURS = [it for it in GROUP_COLOURS if it != RED]  # which is the threshold's
-_MARKERS = "osDv<>p"
 _COUNTED = "Participants counted"
 
 
@@ -40,7 +38,7 @@ def values_plot(settings: RuleSettings, history: RuleHistory) -> Plot | None:
                 if arm is None:
                     track.draw(axes, named=False)
                 else:
-                    colour, marker = (it[arms.index(arm) % len(it)] for it in (_COLOURS, _MARKERS))
+                    colour, marker = arm_style(arms.index(arm))
                     replace(track, label=legend_label(arm)).draw(axes, colour, marker)
             axes.set(title=short(kind.term(key).label, 55), ymargin=0.15)
             if against := kind.term(key).against:

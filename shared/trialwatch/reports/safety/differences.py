@@ -58,7 +58,7 @@ def risk_differences(population: Population) -> Iterator[Block]:
         if ranking.not_concurrent:
             yield Text(f"Left out, as both arms were not open when they were randomised: {ranking.not_concurrent:,}.")
         if ranking.terms:
-            yield from (_plot(ranking), _table(ranking))
+            yield from (_plot(ranking, population.protocol), _table(ranking))
         else:
             yield Text("Neither arm has a treatment-emergent event." if all(ranking.sizes) else "An arm is empty.")
 
@@ -80,13 +80,13 @@ def _terms_of(person: Profile) -> set[str]:
     return {plain_term(harm.event.term) for harm in person.emergent}
 
 
-def _plot(ranking: Ranking) -> Block:
+def _plot(ranking: Ranking, protocol: Protocol) -> Block:
     terms = [risks for *_, risks in ranking.terms]
     largest = sorted(terms, key=lambda it: -abs(it.difference))[:_PLOTTED]
     which = f"The {_PLOTTED} terms that differ most, either way, of {len(terms):,}" if terms[_PLOTTED:] else "Each term"
     description = f"{which}, with unadjusted 95% intervals. To the right of zero, a term is commoner on "
     shown = [it for it in terms if it in largest]
-    return risk_difference_plot(*ranking.arms, shown, f"{description}{ranking.arms[0]}.")
+    return risk_difference_plot(protocol.arms, *ranking.arms, shown, f"{description}{ranking.arms[0]}.")
 
 
 def _table(ranking: Ranking) -> Table:

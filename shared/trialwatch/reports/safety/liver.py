@@ -1,11 +1,12 @@
 """Peak liver tests since the first dose: the eDISH plot, and those in its Hy's law quadrant."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from trialwatch.plots.edish import ALT_LINE, BILIRUBIN_LINE, Point, edish_plot
 from trialwatch.protocol.criteria.thresholds import Bounds
 from trialwatch.reports.document import Block, Table, Text
-from trialwatch.reports.safety.population import Population
+from trialwatch.reports.safety.population import Column, Population
 from trialwatch.reports.safety.profile import LIVER_TESTS, Peak, Profile
 from trialwatch.reports.wording import day
 
@@ -32,6 +33,13 @@ def in_quadrant(population: Population) -> list[Profile]:
     return sorted(found, key=lambda it: (-it.peaks["Bilirubin"].multiple, it.id))
 
 
+def in_doubt(population: Population) -> list[Profile]:
+    """Those who would be in the quadrant if their results surely followed the first dose, with those peaks."""
+    sure = {it.id for it in in_quadrant(population)}
+    at_worst = [it._replace(peaks=it.peaks_at_worst) for it in population.everyone if it.id not in sure]
+    return in_quadrant(replace(population, columns=[Column("All", at_worst)]))
+
+
 def liver_tests(population: Population) -> Iterator[Block]:
     everyone, columns = population.everyone, population.columns[:-1] or population.columns
     if not any(person.results for person in everyone):
@@ -39,8 +47,9 @@ def liver_tests(population: Population) -> Iterator[Block]:
     points = {label: found for label, people in columns if (found := list(filter(None, map(point_of, people))))}
     plotted, flagged = sum(point_of(it) is not None for it in everyone), in_quadrant(population)
     if points:
+        in_order = {arm: points.get(arm, []) for arm in population.protocol.arms if population.by_group} | points
         lines = f"The lines are at {ALT_LINE} times the upper limit for ALT, and {BILIRUBIN_LINE} times for bilirubin"
-        yield edish_plot(points, f"Each of {plotted:,} participants' peaks since the first dose. {lines}.")
+        yield edish_plot(in_order, f"Each of {plotted:,} participants' peaks since the first dose. {lines}.")
     if missing := len(everyone) - plotted:
         yield Text(
             f"Not in the eDISH plot: {missing:,} of {len(everyone):,} treated. It needs an ALT and a total bilirubin "
@@ -48,7 +57,11 @@ def liver_tests(population: Population) -> Iterator[Block]:
         )
     if flagged:
         yield Text(f"Participants with {_QUADRANT}: {len(flagged):,}.", stressed=True)
-        yield _listing(population, flagged)
+    if doubtful := in_doubt(population):
+        unless = "only if results with doubtful dates followed the first dose"
+        yield Text(f"Participants with {_QUADRANT}, {unless}: {len(doubtful):,}.", stressed=True)
+    if flagged or doubtful:
+        yield _listing(population, flagged + doubtful)
     elif points:
         yield Text(f"Nobody has been found with {_QUADRANT}.")
 
@@ -68,4 +81,5 @@ def _listing(population: Population, flagged: list[Profile]) -> Table:
 def _written(peak: Peak | None, *, dated: bool) -> str:
     if peak is None:
         return "No result"
-    return f"{peak.comparator or ''}{peak.multiple:.2f}" + (f"\n{day(peak.on)}" if dated else "")
+    when = "\nDate in doubt" if not peak.sure else f"\n{day(peak.on)}" if dated else ""
+    return f"{peak.comparator or ''}{peak.multiple:.2f}{when}"

@@ -34,6 +34,7 @@ class Peak(NamedTuple):
     multiple: float  # of the upper limit
     comparator: str | None
     on: date
+    sure: bool = True  # that it followed the first dose
 
 
 class Profile(NamedTuple):
@@ -45,6 +46,7 @@ class Profile(NamedTuple):
     results: int
     shifts: Sequence[Shift]
     peaks: Mapping[str, Peak]  # of the liver tests, since the first dose
+    peaks_at_worst: Mapping[str, Peak]  # with those results that may have come before or after it
     unusable: Sequence[tuple[str, str, int]]  # a test, a fault, and how many results have it
 
     @classmethod
@@ -59,6 +61,7 @@ class Profile(NamedTuple):
         emergent = [Harm(it, record.is_related(it)) for it in events if record.is_emergent(it)]
         unusable = Counter[tuple[str, str]]()
         shifts = [_shift(series, laboratory, unusable) for series in laboratory.series]
+        peaks, at_worst = (_peaks(laboratory, timings) for timings in (["after"], ["after", "unsure"]))
         return cls(
             id=record.id,
             treated=record.treated,
@@ -67,7 +70,8 @@ class Profile(NamedTuple):
             earlier=len(events) - len(emergent),
             results=len(laboratory.results),
             shifts=tuple(filter(None, shifts)),
-            peaks={test: peak for test, code in LIVER_TESTS.items() if (peak := _peak(code, laboratory))},
+            peaks=peaks,
+            peaks_at_worst=peaks if at_worst == peaks else at_worst,
             unusable=tuple((*key, count) for key, count in unusable.items()),
         )
 
@@ -97,11 +101,15 @@ def _shift(series: Series, laboratory: Laboratory, unusable: Counter[tuple[str, 
     return Shift(test, baseline, min(levels, key=LEVELS.index), max(levels, key=LEVELS.index))
 
 
-def _peak(code: str, laboratory: Laboratory) -> Peak | None:
+def _peaks(laboratory: Laboratory, timings: Sequence[str]) -> dict[str, Peak]:
+    return {test: peak for test, code in LIVER_TESTS.items() if (peak := _peak(code, laboratory, timings))}
+
+
+def _peak(code: str, laboratory: Laboratory, timings: Sequence[str]) -> Peak | None:
     """The first of the highest."""
     peaks = [
-        Peak(multiple, it.comparator, date_of(it, laboratory.zone))
+        Peak(multiple, it.comparator, date_of(it, laboratory.zone), timing == "after")
         for it in laboratory.series.get(series_named(code), ())
-        if (multiple := times_upper_limit(it)) is not None and laboratory.is_after_first_dose(it)
+        if (multiple := times_upper_limit(it)) is not None and (timing := laboratory.timing(it)) in timings
     ]
-    return max(peaks, key=lambda peak: peak.multiple, default=None)
+    return max(peaks, key=lambda peak: (peak.multiple, peak.sure), default=None)
