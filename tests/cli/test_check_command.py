@@ -1,8 +1,10 @@
+import json
 import re
 
 import pytest
 
 from support.reference import ROOT
+from support.trials import two_arms
 from trialwatch.cli.main import main
 from trialwatch.protocol.examples import example_cases, example_scenarios, example_text
 
@@ -34,10 +36,28 @@ def test_an_example_runs_its_own_cases(trialwatch):
     assert (code, printed.splitlines()[-1]) == (0, "5 passed, 0 failed.")
 
 
+def manuals_blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / "checking.md").read_text(), re.DOTALL)
+
+
+def test_the_manuals_cases_of_adverse_events_and_results_pass(trialwatch, tmp_path):
+    _, _, halting, toxicity = manuals_blocks("yaml")
+    severe, pause = {"grade": {"at_least": 3}}, {"kind": "halting", "action": "hold", "notify": ["dsmb"]}
+    same_event = pause | {"adverse_event": severe | {"related": True}, "same": "term", "at_least": 3}
+    arms = two_arms(same_event=same_event, liver=pause | {"laboratory": "hys_law"})
+    dlt = {"type": "binary", "window": "28d", "adverse_event": severe | {"except_term": ["Nausea"]}}
+    boin = {"kind": "boin", "toxicity": "dlt", "target": 0.3, "cohort_size": 3, "max_participants": 18}
+    doses = {"id": "doses", "title": "Doses", "doses": ["a", "b", "c"], "endpoints": {"dlt": dlt}}
+    doses["rules"] = {"dose": boin | {"toxicity_cutoff": 0.95, "start_dose": 1, "notify": ["dsmb"]}}
+    for protocol, cases, passed in ((arms, halting, 3), (doses, toxicity, 1)):
+        (tmp_path / "trial.yaml").write_text(json.dumps(protocol))
+        (tmp_path / "trial.cases.yaml").write_text(cases)
+        code, printed, complaint = trialwatch("check", "trial.yaml")
+        assert (code, f"{passed} passed, 0 failed." in printed) == (0, True), printed + complaint
+
+
 def test_the_manuals_cases_give_the_manuals_output(trialwatch, tmp_path):
-    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "checking.md").read_text(), re.DOTALL)
-    doses, counts = (text for language, text in blocks if language == "yaml")
-    results, pathways = (text for language, text in blocks if language == "text")
+    (doses, counts, _, _), (results, pathways) = manuals_blocks("yaml"), manuals_blocks("text")
     (tmp_path / "trial.cases.yaml").write_text(doses)
     code, printed, _ = trialwatch("check", "trial.yaml", "--after", "3NNTTE")
     assert code == 1
