@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from typing import Any
 
 from trialwatch.conduct.census import Census
-from trialwatch.conduct.criteria.unenrolled import Unenrolled
 from trialwatch.conduct.enrolment import EnrolmentStatus
 from trialwatch.conduct.inputs import Allocation
 from trialwatch.conduct.randomiser import Balance
@@ -15,6 +14,7 @@ from trialwatch.conduct.roster import Tally
 from trialwatch.conduct.saved.dosing_holds import DosingHolds
 from trialwatch.conduct.saved.stock import Stock
 from trialwatch.conduct.shelf import Shelf
+from trialwatch.conduct.unenrolled import Unenrolled
 from trialwatch.conduct.unmatched_data import Unseen
 from trialwatch.protocol.errata import Erratum
 from trialwatch.rules.registry import Build

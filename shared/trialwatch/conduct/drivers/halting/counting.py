@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
-from trialwatch.conduct.criteria.unenrolled import may_be_a_case
 from trialwatch.conduct.drivers.base import Driver, Memory, Ruling
 from trialwatch.conduct.drivers.doses.numbering import cohort_of, cohort_sizes
 from trialwatch.conduct.drivers.parts import Part, Reach
 from trialwatch.conduct.outputs import Decision, Notice
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
+from trialwatch.conduct.unenrolled import may_be_a_case
 from trialwatch.protocol.adverse_events.stand_ins import term_as_compared
 from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.events import AdverseEvent, Treatment
