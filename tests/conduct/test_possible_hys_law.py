@@ -32,3 +32,15 @@ def test_hys_law_is_urgent_if_a_partial_date_may_be_near_enough():
     person.result("ALP", 1, later, upper_limit=1)
     person.result("BILI", 4, later, upper_limit=1)
     assert (person.days_met, person.notices("cannot_judge")[-1].urgency) == ([], "urgent")
+
+
+@pytest.mark.parametrize(("bilirubin", "alerts"), [(4, 0), (1, 0), (None, 1)])
+def test_a_missing_bilirubin_is_asked_for_only_if_the_rest_of_the_sample_does_not_bring_it(bilirubin, alerts):
+    person = Watched(laboratory=HYS_LAW)
+    for analyte, value in (("ALP", 1), ("ALT", 5), ("ALT", 6), ("BILI", bilirubin)):
+        if value:
+            person.result(analyte, value, upper_limit=1)
+    assert person.notices("cannot_judge") == []
+    person.events.day = 6
+    person.harm(6)
+    assert ["no BILI near it" in it.summary for it in person.notices("cannot_judge")] == [True] * alerts

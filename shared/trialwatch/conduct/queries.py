@@ -33,6 +33,8 @@ def set_queries(
     move(reminders.overdue, _overdue(before, participant.site), _overdue(queries, site))
     reminders.chased_at = (reminders.chased_at or state.now) if reminders.overdue else None
     participant.queries, participant.site = queries, site
+    if not any(query.half_sample for query in queries):
+        reminders.half_samples.pop(participant.id, None)
     known = set(before)
     for query in queries:
         if query in known:
@@ -45,6 +47,8 @@ def set_queries(
             yield Notice(
                 query.kind, "urgent", ("safety_monitor",), f"{participant.id}: {query.message}", {}, participant.id
             )
+        elif query.half_sample and not state.enrolment.locked:
+            reminders.half_samples[participant.id] = state.now, query.message
         elif query.kind in _TOLD_OF and (told is None or state.now - told >= _QUIET_TIME):
             state.last_told[query.kind] = state.now
             summary = f"{participant.id}: {query.message} The trial's queries list any that follow."

@@ -42,6 +42,7 @@ class Query:
     events: tuple[str, ...] = field(default=(), compare=False)  # those it concerns; gaining one does not make it new
     telling: bool = False  # it is a conflict, and that it was raised at all gives away a value
     urgent: bool = False  # it may hide a case, so the safety monitor is told at once
+    half_sample: bool = field(default=False, compare=False)  # its alert waits a little for the rest of the sample
 
     @property
     def tag(self) -> str:

@@ -10,6 +10,7 @@ from trialwatch.protocol.clocks import Clocks
 from trialwatch.protocol.model import Protocol
 
 _REVIEW_NOTICE = timedelta(days=14)
+_REST_OF_SAMPLE, _MINUTE = timedelta(minutes=10), timedelta(minutes=1)
 
 
 @dataclass(slots=True)
@@ -20,6 +21,8 @@ class Reminders:
     reviewed_at: datetime | None = None  # the first enrolment, until there is a review
     chased_at: datetime | None = None
     overdue: Tally = field(default_factory=dict)  # by site; "" for participants with none
+    # By participant: since when a finding has lacked the other results of its sample, and its query.
+    half_samples: dict[str, tuple[datetime, str]] = field(default_factory=dict)
     rung: dict[str, datetime] = field(default_factory=dict)
 
     def review_due_at(self, clocks: Clocks) -> datetime | None:
@@ -40,6 +43,8 @@ class Reminders:
                 skipped = (until - now) // clocks.overdue_reminder
                 self.chased_at = now + max(skipped - 1, 0) * clocks.overdue_reminder
                 yield from () if skipped else self._chase()
+            elif name == "sample":
+                yield self._ask_for_results(now)
             elif name == "quiet" and data_expected:
                 summary = f"No event has arrived since {self.heard_at:%Y-%m-%d %H:%M} UTC. Check the EDC's feed."
                 yield Notice("quiet_feed", "urgent", ("data_manager", "statistician"), summary)
@@ -55,7 +60,18 @@ class Reminders:
             alarms["quiet"] = self.heard_at + clocks.quiet_feed
         if self.chased_at and clocks.overdue_reminder:
             alarms["overdue"] = self.chased_at + clocks.overdue_reminder
+        if self.half_samples:
+            alarms["sample"] = min(since for since, _ in self.half_samples.values()) + _REST_OF_SAMPLE
         return {name: due for name, due in alarms.items() if self.rung.get(name) != due}
+
+    def _ask_for_results(self, now: datetime) -> Notice:
+        """One alert serves for all that came within a minute, as those of one file do."""
+        due = {name: it for name, (since, it) in self.half_samples.items() if since + _REST_OF_SAMPLE <= now + _MINUTE}
+        for name in due:
+            del self.half_samples[name]
+        first = min(due)
+        summary = f"{first}: {due[first]} The trial's queries list any others."
+        return Notice("cannot_judge", "routine", ("safety_monitor", "data_manager"), summary, must_reach_someone=False)
 
     def _chase(self) -> Iterator[Notice]:
         def summary(count: int) -> str:

@@ -42,7 +42,7 @@ class Matcher:
                 needed_by[doubt][name] = None
         for doubt, names in needed_by.items():
             message = f"{doubt.words} Until then it is not counted by {', '.join(names)}."
-            yield Query("cannot_judge", message, doubt.events, urgent=doubt.urgent)
+            yield Query("cannot_judge", message, doubt.events, urgent=doubt.urgent, half_sample=doubt.half_sample)
 
     def _findings(self, criteria: SafetyCriteria) -> Iterator[Findings]:
         yield from map(self._events.findings, criteria.adverse_event)

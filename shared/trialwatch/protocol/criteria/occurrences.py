@@ -28,6 +28,7 @@ class Doubt:
     events: tuple[str, ...]
     dated: Dated = field(compare=False)
     urgent: bool = False  # it is very likely a case: only a proviso is in doubt, or its cause is stronger than listed
+    half_sample: bool = False  # the rest of the sample may be about to settle it
 
 
 @dataclass(slots=True)

@@ -86,7 +86,7 @@ class LabFindings(Findings):
             last = self._last_judged.get(series_in(test))
             if last is None or (last.occurred_at < hit.occurred_at and not self._close(last, hit)):
                 words = f"{hit.analyte} ({hit.id}) meets a test, and has no {_named(test)} near it so far; report one."
-                self.doubts.append(Doubt(words, (hit.id,), hit))
+                self.doubts.append(Doubt(words, (hit.id,), hit, half_sample=True))
 
     def _judged(self, test: LabTest) -> list[tuple[LabResult, bool]]:
         return [it for series in series_in(test) for it in self._verdicts(test, series)]
