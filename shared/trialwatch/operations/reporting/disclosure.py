@@ -14,7 +14,7 @@ from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.conduct.status import RuleStatus, status_of
 from trialwatch.ledger.entries import Sealed
 from trialwatch.operations.reporting.cuts import Cut, Order
-from trialwatch.operations.reporting.reading import Reading
+from trialwatch.operations.reporting.reading import MASS_CHANGES, Reading
 from trialwatch.plots.history import current_decisions
 from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.roles import UNBLINDED
@@ -98,9 +98,7 @@ class _Deeds:
         for entry, it in self._of("code_list") if by_group else ():
             if count := it["data"].get("changed"):
                 yield f"A code list of {day(day_of(entry.recorded_at, zone))} corrected arms. Arms changed: {count:,}."
-        latest = {
-            it["data"]["source"]: (entry, it) for entry, it in self._entries if entry.kind.startswith("mass_change")
-        }
+        latest = {it["data"]["source"]: (entry, it) for entry, it in self._entries if it["kind"] in MASS_CHANGES}
         for source, (entry, it) in latest.items():
             if entry.kind == "mass_change_held":
                 yield (

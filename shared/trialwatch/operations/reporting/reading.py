@@ -16,7 +16,7 @@ from trialwatch.reports.safety.profile import Profile
 from trialwatch.storage.tables import Entry
 
 _DEEDS = ("protocol", "amendment_proposed", "recommendation", "sponsor_decision", "action", "signature")
-_CHANGES = ("code_list", "mass_change_held", "mass_change_released", "mass_change_declined")
+MASS_CHANGES = ("mass_change_held", "mass_change_released", "mass_change_declined")
 
 
 class Reading:
@@ -30,7 +30,7 @@ class Reading:
         with service.reading(trial) as log:
             self.trial, self._end = Trial(service.protocol(log, 1), archive=LoggedEvents(service, trial)), log.end()
             deeds = log.read(
-                col(Entry.kind).in_(_DEEDS + _CHANGES),
+                col(Entry.kind).in_((*_DEEDS, "code_list", *MASS_CHANGES)),
                 col(Entry.participant_key).is_(None) | (col(Entry.kind) == "action"),
             )
             logged = [(it.seq, it.content()["data"]) for it in log.of_kind("decision") if it.payload]

@@ -1,7 +1,7 @@
 """Keeps a halting rule's cases by name, and everyone else who is treated as a count."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
@@ -90,8 +90,8 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
         found = {group: signs for group, occurrences in groups.items() if (signs := self.design.signs(occurrences))}
         counted, case = tuple(group for group in groups if record.treated or group in found), None
         if found:
-            (first, signs), *others = found.items()
-            case = HaltingCase(first, signs, _dose_of(record), bool(record.dosings), dict(others))
+            (first, signs), *further = found.items()
+            case = HaltingCase(first, signs, _dose_of(record), bool(record.dosings), dict(further))
         memory.changed |= _in_full(case) != _in_full(memory.cases.get(name))
         _keep(memory.cases, name, case)
         if record.enrolment is None and not record.treated:
@@ -156,7 +156,8 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
         """
         received = record.arms_received if self.settings.goes_by("arm") else None
         groups, unknown = dict[str, list[Occurrence]](), None
-        for arm in (received and received.by()) or [record.arm]:
+        arms: Sequence[str | None] = received.by() if received else ()
+        for arm in arms or [record.arm]:
             group, lacking = self._place(record, arm)
             if group is None and lacking is None:
                 continue
