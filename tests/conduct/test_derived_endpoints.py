@@ -202,8 +202,16 @@ def test_with_no_result_in_the_window_it_waits_for_one_or_for_the_outcome(result
     person = Watched(adverse_event=SEVERE, laboratory=LOW_PLATELETS)
     for analyte, on in results:
         person.result(analyte, 200, on)
-    assert (value_on(40, person), person.gives("no result of any test")) == (None, True)
+    assert (value_on(40, person), person.gives("no result of PLAT")) == (None, True)
     person.add(kind, 28, **answer)
+    assert (value_on(41, person), person.status.queries) == (False, {})
+
+
+def test_a_normal_result_for_one_condition_says_nothing_of_another():
+    person = Watched(laboratory=["hys_law", LOW_PLATELETS])
+    person.add("laboratory", 7, analyte="ALT", value=20, upper_limit=40)
+    assert (value_on(40, person), person.gives("no result of PLAT;")) == (None, True)
+    person.add("laboratory", 14, analyte="PLAT", value=200)
     assert (value_on(41, person), person.status.queries) == (False, {})
 
 

@@ -12,8 +12,9 @@ from trialwatch.protocol.adverse_events.seriousness import is_fatal
 from trialwatch.protocol.calendar import Dated, Moment, is_before
 from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.events import AdverseEvent, Enrolment, Outcome, Withdrawal
-from trialwatch.protocol.laboratory.results import Laboratory, series_read_by
+from trialwatch.protocol.laboratory.results import Laboratory, series_in
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.text import either
 from trialwatch.protocol.windows import Window
 
 
@@ -54,15 +55,20 @@ class Derivation:
         return self._outcome(Moment(window.enrolment.occurred_at + length), value=False)
 
     def lack_of_results(self) -> Query | None:
-        """Someone who was never tested is not known to be free of a laboratory toxicity."""
-        series = {it for each in self.protocol.derivations[self.name].laboratory for it in series_read_by(each)}
-        if not (series and self.protocol.expects_results):
+        """Someone who was never tested for a laboratory toxicity is not known to be free of it."""
+        conditions = self.protocol.derivations[self.name].laboratory
+        if not (conditions and self.protocol.expects_results):
             return None
         laboratory = Laboratory(self.standing.results, self.standing.first_dose, self.protocol.zone)
-        if any(map(self._is_inside, laboratory.first_on_treatment(series))):
+        untested: list[str] = []
+        for condition in conditions:
+            series = {it for test in condition.findings for it in series_in(test)}
+            if not any(map(self._is_inside, laboratory.first_on_treatment(series))):
+                untested += (name for test in condition.findings for name in test.analyte)
+        if not untested:
             return None
         message = (
-            f"The window of {self.name} has ended with no result of any test that it reads; "
+            f"The window of {self.name} has ended with no result of {either(list(dict.fromkeys(untested)))}; "
             f"send the results, or report {self.name} as an outcome."
         )
         return Query("cannot_judge", message)
