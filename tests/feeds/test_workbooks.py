@@ -31,7 +31,7 @@ SOURCES = {
     "doses": {"format": "table", "sheet": "Dosing", "dosing": {"occurred_at": "given"}},
 }
 PROTOCOL = with_doses(derived=True) | {"clock": "recorded", "rules": RULES, "sources": SOURCES}
-BEFORE_THE_DOSE = "C,1,Fall,2024-01-03,no,4,probable"
+BEFORE_THE_DOSE = "C,1,Fall,2024-01-03,no,4,unknown"  # were it judged related, its date would be queried
 TOXIC = ["A,1,Colitis,2024-01-15,no,III,probable", "B,1,Colitis,2024-01-15,no,3,probable"]
 
 
