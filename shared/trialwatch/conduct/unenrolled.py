@@ -10,8 +10,6 @@ from trialwatch.protocol.events import Screening
 from trialwatch.protocol.laboratory.results import meets_by_itself
 from trialwatch.protocol.text import some_of
 
-_NAMED_AT_MOST = 10
-
 
 def may_be_a_case(record: ParticipantRecord, criteria: SafetyCriteria, *, allocated: bool) -> bool:
     """With neither an enrolment nor a dose, it cannot be told whether anything followed treatment.
@@ -50,7 +48,7 @@ class Unenrolled:
             return ""
         return (
             f"Endpoint {endpoint} may be missing a case. Its criteria are met under an id that is not enrolled, "
-            f"and so is not counted: {some_of(names, _NAMED_AT_MOST)}."
+            f"and so is not counted: {some_of(names)}."
         )
 
     def alerts(self) -> list[Notice]:
