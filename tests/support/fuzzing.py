@@ -16,6 +16,7 @@ from schemathesis.core import NOT_SET
 from schemathesis.specs.openapi.checks import response_schema_conformance
 
 from support.console import PASSWORD
+from support.fuzzing_blind import BlindTarget
 from support.pushing import ODM, cloudevent
 from support.redcap import TOKEN
 from support.trials import day
@@ -23,7 +24,18 @@ from support.walk import TRIAL, World
 from trialwatch.operations.jobs.handlers import HANDLERS
 
 JSON = "application/json"
-_ROLES = ["dsmb", "admin", "data_manager", "statistician", "sponsor", "edc", "site", "safety_monitor", "inspector"]
+_ROLES = [
+    "dsmb",
+    "admin",
+    "data_manager",
+    "statistician",
+    "sponsor",
+    "edc",
+    "site",
+    "safety_monitor",
+    "inspector",
+    "pharmacist",
+]
 _OWN_DOORS = ("{trial}", "/events", "/trigger", "{source}/messages")  # the others look the trial up as the first does
 _MAKES = {"amendments": "amendment", "recommendations": "recommendation", "imports": "batch"}
 AWKWARD_TEXT = ["\0", "a\0b", "", " ", "é" * 10_001, "%", "'\"\\", "\u202e😀", "²", "٣", "a\r\nb", "1-1", "9" * 5000]
@@ -38,7 +50,7 @@ class Target:
     def __init__(self, harness, redcap):
         self.harness, self.redcap, self.world = harness, redcap, World(harness, on_drug=lambda index: index < 20)
         self.trial, self.statuses, self.faults = self.world.trial, defaultdict(Counter), {}
-        self._numbers, self._roles = itertools.count(), {}
+        self._numbers, self._roles, self._blind = itertools.count(), {}, BlindTarget(harness)
         self.ids = ids = self._real_ids()
         self._narrower = {  # where one name stands for several kinds of thing
             "/redcap/": ("source", ["redcap"]),
@@ -71,6 +83,7 @@ class Target:
     def valid(self, operation, draw):
         """A request that names real things, and that the operation can be expected to understand."""
         ids = self.ids | {name: it for part, (name, it) in self._narrower.items() if part in operation.path}
+        ids |= self._blind.ids if self._blind.takes(operation) else {}
         path = {it.name: draw.choice(ids[it.name]) for it in operation.path_parameters}
         query = {it.name: draw.choice(ids[it.name]) for it in operation.query if it.is_required or it.name == "key"}
         media_type, body = draw.choice(self._bodies(operation) or [(None, NOT_SET)])
@@ -120,6 +133,7 @@ class Target:
         described = operation.definition.raw
         examples = described.get("requestBody", {}).get("content", {}).get(JSON, {}).get("examples", {})
         name = described["operationId"].partition("_v1_")[0]
+        ours = self._blind.bodies(int(new[1:])) if self._blind.takes(operation) else ours
         bodies = ours.get(name) or [example["value"] for example in examples.values()]
         return [body if isinstance(body, tuple) else (JSON, body) for body in bodies]
 
@@ -163,16 +177,17 @@ class Target:
         """As a role that the operation lets in, and signed if it asks for that. Now and then any role goes first."""
         if case.operation.method.upper() == "PUT" and isinstance(case.body, dict):
             case.body = case.body | {"url": self.redcap.url}
+        world = self._world_of(case)
         roles = self._roles.setdefault(case.operation.label, deque(_ROLES))
         if draw.random() < 0.1:
             self._call(case, draw.choice(roles))
         for _ in _ROLES:
             status, reply = self._call(case, roles[0])
             if status == 428:
-                signer = {"user": self.world.people[roles[0]].account.email, "password": PASSWORD}
+                signer = {"user": world.people[roles[0]].account.email, "password": PASSWORD}
                 case.body = case.body | {"signature": signer | {"statement": reply.json()["hash"]}}
                 status, reply = self._call(case, roles[0])
-            if status != 403 or case.path_parameters.get("trial", TRIAL) != TRIAL:
+            if status != 403 or case.path_parameters.get("trial", world.trial.id) != world.trial.id:
                 break
             roles.rotate(-1)
         if status in (201, 202) and (name := _MAKES.get(case.operation.path.rpartition("/")[2])):
@@ -180,12 +195,15 @@ class Target:
         if status == 200 and case.operation.method.upper() == "PUT" and (url := reply.json().get("trigger_url")):
             self.ids["key"] = [url.partition("key=")[2]]  # the old one has stopped working
 
+    def _world_of(self, case):
+        return self._blind if self._blind.takes(case.operation) else self.world
+
     def _call(self, case, role):
         try:
             reply = case.call(
                 app=self.harness.app,
                 base_url="http://testserver",
-                headers=self.trial.headers(role),
+                headers=self._world_of(case).trial.headers(role),
                 allow_redirects=False,
                 timeout=600,  # speed is for the benchmarks
             )
