@@ -307,4 +307,5 @@ def test_from_a_phone_it_takes_one_link_one_form_and_one_confirmation(trial, har
         page.get_by_role("button", name="Continue").click()
         page.get_by_role("button", name="Unblind P3").click()
         assert page.get_by_role("status").inner_text().split()[-1] == trial.arms["P3"]
+        page.wait_for_load_state()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360

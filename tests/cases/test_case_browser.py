@@ -55,6 +55,7 @@ def test_the_monitor_asks_the_site_answers_and_the_case_is_assessed_and_reported
             page.goto(f"/console/trials/{trial.id}/{path}")
 
         def look(name):
+            page.wait_for_load_state()
             assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
             for width in (1200, 375) if folder else ():
                 page.set_viewport_size({"width": width, "height": 800})

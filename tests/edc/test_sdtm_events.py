@@ -204,7 +204,7 @@ def test_the_pilot_gives_its_published_counts_under_the_manuals_protocol():
     events = published(load_protocol(documented()), *(f"pilot/{name}.xpt" for name in ("dm", "ae", "ds", "ex")))
     # Of 306 dispositions, 110 completed, 3 died and 52 failed screening.
     counts = {"enrolment": 254, "treatment": 254, "screening": 52, "adverse_event": 1191, "withdrawal": 141}
-    assert Counter(it.type for it in events) == counts
+    assert Counter(it.type for it in events) == counts | {"dosing": 591}  # one for each row of EX
     for kind, sizes in (("enrolment", [86, 84, 84]), ("treatment", [86, 96, 72])):
         assert [sum(it.type == kind and it.arm == arm for it in events) for arm in ("placebo", "low", "high")] == sizes
     harms = [it for it in events if it.type == "adverse_event"]

@@ -73,6 +73,7 @@ def test_pharmacist_supplies_a_site_which_dispenses_and_replaces_without_seeing_
             page.goto(people[role].url(""))
 
         def look(name, *, blinded=False):
+            page.wait_for_load_state()
             assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
             assert not (blinded and any(arm in page.content() for arm in ARMS)), name
             for width in (1200, 375) if folder else ():
