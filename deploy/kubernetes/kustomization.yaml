@@ -15,7 +15,7 @@ resources:
 images:
   - name: trialwatch
     newName: registry.example.org/trialwatch
-    newTag: 0.7.0
+    newTag: 0.8.0
 
 configMapGenerator:
   - name: settings

@@ -22,7 +22,7 @@ from trialwatch.protocol.sites import Site
 from trialwatch.rules.registry import Build
 
 # Raise this when the shape or meaning of any saved state changes. Older state is then rebuilt from the log.
-STATE_FORMAT = 6
+STATE_FORMAT = 7
 
 BEFORE_ANYTHING = datetime.min.replace(tzinfo=UTC)
 NO_ARM = "no_arm"  # among `arm_doubts`
