@@ -15,6 +15,7 @@ from trialwatch.protocol.fields import Count, Label, Model, Name
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.roles import UNBLINDED
+from trialwatch.rules.claims import Claim
 from trialwatch.rules.design import ByArm, Observation, ObservingDesign
 from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.judgement import Judgement
@@ -166,6 +167,10 @@ class EfficacySettings(ArmSettings):
     def one_sided_alpha(self) -> float | None:
         """Roughly, if it can be told without simulating. `check` warns when it, or several rules' total, is high."""
         return None
+
+    def claims(self, protocol: Protocol) -> Sequence[Claim]:
+        """Simulation reports the power for each, and the chance of making any that is false."""
+        return [Claim("", self.endpoint, self.treated, self.control, self.population)]
 
     def check_endpoint(self, protocol: Protocol) -> Iterator[Problem]:
         return iter(())
