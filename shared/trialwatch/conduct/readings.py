@@ -219,9 +219,9 @@ def alarms_at(report: Outcome, enrolment: Enrolment, protocol: Protocol) -> int:
     names = (name for name in protocol.endpoints if protocol.source_of(name) == report.endpoint)
     values, met = {name: protocol.value_of(name, report.value) for name in names}, 0
     for rule in protocol.rules.values():
-        met += sum(bool(values.get(name)) for name in rule.harms)
+        met += sum(bool(values.get(name)) for name in protocol.with_components(rule.harms))
         met += sum(it.holds_for(values, enrolment.baseline) for it in rule.tripwires if it.endpoints)
-        for name in values.keys() & rule.compares:
+        for name in values.keys() & protocol.with_components(rule.compares):
             met += bool(values[name]) != (protocol.endpoints[name].better == "higher")
     return met
 

@@ -1,9 +1,11 @@
 """A participant's record: what their events amount to at one moment, once corrections and windows are applied."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import product
 
+from trialwatch.conduct.composites import first_exit, first_reading
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.criteria.derived_endpoints import Derivation
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
@@ -47,6 +49,7 @@ class ParticipantRecord(Particulars):
         self.put_off: set[str] = set()  # those awaited whose value must be settled once the data are in
         self.by_correction = by_correction  # it was a correction or retraction that called for this record
         self.readings: dict[str, Reading] = {}
+        self.first_events: dict[str, str] = {}  # by composite, the component whose event it counts
         self.follow_up_until: datetime | None = None  # in a copy for a past look, when times to event are cut off
         self.changes_at: datetime | None = None  # when time alone will next alter this record
         self._outcomes: dict[str, list[Outcome]] = {}  # those that can be used, by endpoint
@@ -95,6 +98,8 @@ class ParticipantRecord(Particulars):
 
     def follow_up(self, endpoint: str, until: datetime | None = None) -> FollowUp | None:
         """A time to event, from the reports dated up to `until`, and censored at the end of its window."""
+        if parts := self.protocol.composites.get(endpoint):
+            return first_exit([self.follow_up(part, until) for part in parts])
         until = until or self.follow_up_until
         reports = [it for it in self._outcomes.get(endpoint, ()) if until is None or it.occurred_at <= until]
         if not reports:
@@ -143,6 +148,9 @@ class ParticipantRecord(Particulars):
         return all(clause.holds_for(values, self.enrolment.baseline) for clause in clauses)
 
     def _seen(self, endpoint: str, *, late: bool = False) -> list[Scalar]:
+        if parts := self.protocol.composites.get(endpoint):
+            seen = [self._seen(part, late=late) for part in parts]
+            return [True] if any(map(any, seen)) else [False] * all(seen)
         reports = self._outcomes.get(self.protocol.source_of(endpoint))
         if not reports or self.enrolment is None:
             return []
@@ -189,7 +197,27 @@ class ParticipantRecord(Particulars):
                 is_owed = self.now > closes_at and not (self.is_excused(name) or self.is_replaced)
                 if is_owed and name not in ahead and name not in self.put_off:
                     self.queries += self._lateness(name, reading)
+        for name in self.protocol.composites:
+            self._compose(name)
+            changes += [self.window(name).opens_at] if name in self.readings else []
         self.changes_at = min([moment for moment in changes if moment > self.now], default=None)
+
+    def _compose(self, name: str) -> None:
+        parts = {part: self._as_component(part) for part in self.protocol.composites[name]}
+        for known in (self.readings, self._outcomes, self.first_events):
+            known.pop(name, None)
+        if found := first_reading(name, parts, self.window(name)):
+            part, reading = found
+            self.readings[name], self._outcomes[name] = reading, [reading.report]
+            self.first_events |= {name: part} if reading.report.value else {}
+
+    def _as_component(self, name: str) -> Reading | None:
+        """A binary one says nothing until it has a value."""
+        reading = self.readings.get(self.protocol.source_of(name))
+        if reading is None or self.protocol.endpoints[name].type == "time_to_event":
+            return reading
+        value = self.value(name)
+        return None if value is None else Reading(replace(reading.report, value=bool(value), final=True), final=True)
 
     def _derive(self, derivation: Derivation) -> None:
         """A yes counts whether it is reported or derived. A no is derived only if nothing final is reported."""
@@ -220,13 +248,15 @@ class ParticipantRecord(Particulars):
         self._outcomes.pop(endpoint, None)
         if outcome:
             self.readings[endpoint], self._outcomes[endpoint] = Reading(outcome, final=True), [outcome]
+        for name in self.protocol.composites:
+            self._compose(name)
 
     @property
     def _counts_as_they_left(self) -> bool:
         return self.withdrawn and any(it.counts_early_assessments for it in self.protocol.rules.values())
 
     def _is_put_off(self, endpoint: str) -> bool:
-        return bool(self.put_off) and self.protocol.source_of(endpoint) in self.put_off
+        return bool(self.put_off) and not self.put_off.isdisjoint(self.protocol.sources_of(endpoint))
 
     def _shows_harm(self, measured: str) -> bool:
         protocol = self.protocol

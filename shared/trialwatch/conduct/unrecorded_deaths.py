@@ -15,9 +15,9 @@ def death_endpoint(protocol: Protocol) -> str | None:
 
 
 def records_deaths(protocol: Protocol, endpoint: str) -> bool:
-    """Whether it is the death endpoint, the scale from which that is derived, or another reading of that scale."""
+    """Whether it is the death endpoint, the scale from which that is derived, or anything else made from them."""
     name = death_endpoint(protocol)
-    return name is not None and protocol.source_of(endpoint) == protocol.source_of(name)
+    return name is not None and protocol.source_of(name) in protocol.sources_of(endpoint)
 
 
 def has_unrecorded_death(record: ParticipantRecord) -> bool:

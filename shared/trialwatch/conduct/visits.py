@@ -10,7 +10,7 @@ from trialwatch.protocol.model import Protocol
 
 def repeated_among(endpoints: Iterable[str], protocol: Protocol) -> set[str]:
     """Their sources, of those that are measured more than once."""
-    return {protocol.source_of(name) for name in endpoints if protocol.timing_of(name).repeated}
+    return {it for name in endpoints for it in protocol.sources_of(name) if protocol.measured[it].repeated}
 
 
 def new_visit(record: ParticipantRecord) -> Outcome | None:
@@ -24,9 +24,10 @@ def new_visit(record: ParticipantRecord) -> Outcome | None:
 
 def known_until(moment: datetime, record: ParticipantRecord, kept: str) -> ParticipantRecord:
     """Without anything that happened later, except the enrolment and the reports of one endpoint."""
+    sources = record.protocol.sources_of(kept)
 
     def stays(fact: Event) -> bool:
-        needed = isinstance(fact, Enrolment) or (isinstance(fact, Outcome) and fact.endpoint == kept)
+        needed = isinstance(fact, Enrolment) or (isinstance(fact, Outcome) and fact.endpoint in sources)
         return needed or fact.occurred_at <= moment
 
     facts = list(filter(stays, record.facts))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from trialwatch.protocol.analyses.dose import check_escalation
+from trialwatch.protocol.composites import check_composite
 from trialwatch.protocol.criteria.conditions import SafetyCriteria
 from trialwatch.protocol.dose_order import check_dose_order
 from trialwatch.protocol.model import Protocol
@@ -35,6 +36,9 @@ def check_protocol(protocol: Protocol) -> Iterator[Problem]:
     if protocol.clocks.death:
         problems = protocol.check_endpoint_use("death", protocol.clocks.death, "binary", "time_to_event")
         yield from (problem.under("clocks") for problem in problems)
+    if (death := protocol.clocks.death or "death") in protocol.composites:
+        where = ("clocks", "death") if protocol.clocks.death else ("endpoints", death)
+        yield Problem(where, "would count every event of a composite as a death; name the component in `clocks.death`")
     yield from (problem.under("safety") for problem in protocol.safety.check(protocol.baseline))
     yield from protocol.check_population("eligibility", protocol.eligibility)
     if protocol.allocation:
@@ -67,6 +71,9 @@ def check_protocol(protocol: Protocol) -> Iterator[Problem]:
 
 
 def _check_endpoint(endpoint: Endpoint, protocol: Protocol) -> Iterator[Problem]:
+    if endpoint.first_of and (problems := list(check_composite(endpoint, protocol.endpoints))):
+        yield from problems
+        return
     yield from endpoint.check()
     yield from endpoint.check_criteria(protocol.term_lists)
     if endpoint.source and endpoint.source not in protocol.measured:

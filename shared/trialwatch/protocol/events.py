@@ -62,8 +62,9 @@ class Outcome(_Fact):
         endpoint = protocol.endpoints.get(self.endpoint)
         if endpoint is None:
             yield Problem(("endpoint",), not_among(self.endpoint, "an endpoint", protocol.measured))
-        elif endpoint.source:
-            yield Problem(("endpoint",), f"{self.endpoint} is derived; report {endpoint.source} instead")
+        elif endpoint.source or endpoint.first_of:
+            sources = " and ".join(protocol.sources_of(self.endpoint))
+            yield Problem(("endpoint",), f"{self.endpoint} is derived; report {sources} instead")
         elif fault := endpoint.fault_in(self.value):
             yield Problem(("value",), fault)
 

@@ -12,6 +12,7 @@ from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.calendar import Dated, zone_named
 from trialwatch.protocol.clauses import Clause
 from trialwatch.protocol.clocks import Clocks
+from trialwatch.protocol.composites import timed_as_components
 from trialwatch.protocol.criteria.conditions import Labels, LaboratoryCondition, SafetyCriteria
 from trialwatch.protocol.dose_order import DoseOrder
 from trialwatch.protocol.errata import Erratum
@@ -164,7 +165,7 @@ class Protocol(Model):
     max_participants: Count | None = None
     enrolment_plan: EnrolmentPlan = []
     baseline: dict[Name, BaselineField] = {}
-    endpoints: Annotated[dict[Name, Endpoint], Field(min_length=1, max_length=200)]
+    endpoints: Annotated[dict[Name, Endpoint], Field(min_length=1, max_length=200), AfterValidator(timed_as_components)]
     populations: dict[Name, Population] = {}
     term_lists: dict[Name, Labels] = Field(default={}, description="Adverse events' terms of special interest.")
     rules: Annotated[
@@ -244,7 +245,14 @@ class Protocol(Model):
     @cached_property
     def measured(self) -> dict[str, Endpoint]:
         """The endpoints that are reported, as opposed to derived."""
-        return {name: endpoint for name, endpoint in self.endpoints.items() if endpoint.source is None}
+        return {
+            name: endpoint for name, endpoint in self.endpoints.items() if not (endpoint.source or endpoint.first_of)
+        }
+
+    @cached_property
+    def composites(self) -> dict[str, list[str]]:
+        """The components of each endpoint that takes the first of several events."""
+        return {name: endpoint.first_of for name, endpoint in self.endpoints.items() if endpoint.first_of}
 
     @cached_property
     def measured_by_name(self) -> dict[str, Endpoint]:
@@ -353,9 +361,16 @@ class Protocol(Model):
     def source_of(self, endpoint: str) -> str:
         return self.endpoints[endpoint].source or endpoint
 
+    def sources_of(self, endpoint: str) -> list[str]:
+        """The reported endpoints from which it comes. Only a composite has several."""
+        return list(dict.fromkeys(map(self.source_of, self.composites.get(endpoint, [endpoint]))))
+
+    def with_components(self, endpoints: Collection[str]) -> frozenset[str]:
+        return frozenset(endpoints).union(*(self.composites.get(name, ()) for name in endpoints))
+
     def timing_of(self, endpoint: str) -> Endpoint:
-        """The reported endpoint whose window this one has: its source, or itself."""
-        return self.measured[self.source_of(endpoint)]
+        """The endpoint whose window this one has: its source, or itself."""
+        return self.endpoints[self.source_of(endpoint)]
 
     def value_of(self, endpoint: str, reported: Scalar) -> Scalar:
         """The endpoint's value, given the one reported for its source."""
@@ -370,7 +385,7 @@ class Protocol(Model):
         """The binary endpoints on which a rule counts a "yes" from any report, however early."""
         compared = (it for rule in self.rules.values() for it in rule.compares if self.endpoints[it].better != "higher")
         harms = frozenset(compared).union(*(rule.harms for rule in self.rules.values()))
-        return frozenset() if self.lacks("repeated_values") else harms
+        return frozenset() if self.lacks("repeated_values") else self.with_components(harms)
 
     def reads_as(self, amended: "Protocol") -> bool:
         """Whether the events so far make the same records under both. What is added has no past to read again."""
@@ -405,9 +420,9 @@ class Protocol(Model):
         )
 
     @cached_property
-    def _harms(self) -> set[str]:
+    def _harms(self) -> frozenset[str]:
         declared = {name for name, it in self.endpoints.items() if it.type == "binary" and it.better == "lower"}
-        return declared.union(*(rule.harms for rule in self.rules.values()))
+        return self.with_components(declared.union(*(rule.harms for rule in self.rules.values())))
 
     def check_population(self, key: str, name: str | None) -> Iterator[Problem]:
         if name is not None and name not in self.populations:

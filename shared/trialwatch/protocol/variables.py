@@ -127,6 +127,9 @@ class Endpoint(Variable, SafetyCriteria):
     )
     source: Name | None = Field(default=None, alias="from")
     where: Condition | None = None
+    first_of: Annotated[list[Name], Field(min_length=2, max_length=20), AfterValidator(distinct)] | None = Field(
+        default=None, description="It is a composite, whose event is the first of these endpoints' events."
+    )
 
     @property
     def meaning(self) -> object:

@@ -128,6 +128,8 @@ def _rows(group: Group, protocol: Protocol, *, spelt_out: bool) -> list[list[Rep
         with under(*(("outcomes", name) if spelt_out else ())):
             if name not in protocol.endpoints:
                 raise InvalidInput(not_among(name, "an endpoint", protocol.endpoints))
+            if name in protocol.composites:
+                raise InvalidInput(f"is a composite; give {' and '.join(protocol.composites[name])} instead")
             if (source := protocol.source_of(name)) in columns:
                 raise InvalidInput(f"comes from {source}, as does another outcome here; give only {source}")
             columns[source] = _column(name, written, protocol)

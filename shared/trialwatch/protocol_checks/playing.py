@@ -107,8 +107,9 @@ def _rank(pacemaker: AnyDriver, person: Person) -> int:
     if not isinstance(pacemaker, ScheduledDriver):
         return 0
     settings, protocol = pacemaker.settings, pacemaker.trial.protocol
-    timing, source = protocol.timing_of(settings.endpoint), protocol.source_of(settings.endpoint)
-    report = next((it for it in person.reports if it.endpoint == source), None)
+    timing, sources = protocol.timing_of(settings.endpoint), protocol.sources_of(settings.endpoint)
+    reports = (it for it in person.reports if it.endpoint in sources)
+    report = max(reports, key=lambda it: bool(it.value), default=None)
     ripe = person.followed is None or person.followed >= timing.opens
     counts = (report is not None or timing.has_criteria) and (ripe or settings.count == "when_known")
     if report and protocol.endpoints[settings.endpoint].type == "time_to_event":

@@ -49,6 +49,7 @@ class Case(NamedTuple):
     settled: tuple[str, ...] = ()  # the reported endpoints whose value is final, even if their windows have not opened
     lost: bool = False  # by the reason of their withdrawal
     death_unrecorded: bool = False  # the death endpoint lacks it
+    first_events: tuple[tuple[str, str], ...] = ()  # each composite that they have had, with the component that counts
 
     @classmethod
     def of(cls, participant: Participant, record: ParticipantRecord, serious: Iterable[SeriousCase]) -> Self:
@@ -67,7 +68,7 @@ class Case(NamedTuple):
             dosed=bool(record.dosings),
             treated=record.treated,
             withdrawn=record.withdrawn,
-            progress={name: _progress(record, name) for name in protocol.measured},
+            progress={name: _progress(record, name) for name in (*protocol.measured, *protocol.composites)},
             adverse_events=tuple(record.adverse_events),
             serious=tuple(serious),
             queries=tuple(participant.queries),
@@ -78,6 +79,7 @@ class Case(NamedTuple):
             settled=tuple(name for name, reading in record.readings.items() if reading.final),
             lost=any(_LOST.search((it.reason or "").replace("_", " ")) for it in record.standing.of(Withdrawal)),
             death_unrecorded=has_unrecorded_death(record),
+            first_events=tuple(record.first_events.items()),
         )
 
     @property
@@ -98,6 +100,7 @@ class Case(NamedTuple):
             settled=(),
             lost=False,
             death_unrecorded=False,
+            first_events=(),
         )
 
     def _by_the_queries(self) -> Received | None:
@@ -123,7 +126,7 @@ def _received(record: ParticipantRecord) -> Received | None:
 
 def _progress(record: ParticipantRecord, name: str) -> Progress:
     """A "yes" is known early, so nothing counts as recorded before a "no" could be: that would show the event rate."""
-    endpoint, reading = record.protocol.measured[name], record.readings.get(name)
+    endpoint, reading = record.protocol.timing_of(name), record.readings.get(name)
     open_ended = endpoint.type == "time_to_event" and endpoint.window is None
     if record.is_replaced and not (reading and reading.final):
         return "replaced"

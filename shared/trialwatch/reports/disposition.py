@@ -44,7 +44,7 @@ def disposition(case: Case, protocol: Protocol) -> Disposition:
         return "lost" if case.lost else "withdrew"
     if "replaced" in case.progress.values():
         return "replaced"
-    if not {"overdue", "provisional"}.isdisjoint(case.progress.values()):
+    if not {"overdue", "provisional"}.isdisjoint(map(case.progress.get, protocol.measured)):
         return "overdue"
     # Any other endpoint with no window need not apply to everyone, so it counts only where there is nothing else.
     measured = protocol.measured
@@ -77,7 +77,7 @@ def treatment_labels(dossier: Dossier) -> dict[str, str]:
 
 def is_open_ended(protocol: Protocol, name: str) -> bool:
     """Only the event ends follow-up, so a pooled report must not show how far that has come."""
-    endpoint = protocol.measured[name]
+    endpoint = protocol.timing_of(name)
     return endpoint.type == "time_to_event" and endpoint.window is None
 
 

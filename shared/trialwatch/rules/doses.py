@@ -87,6 +87,8 @@ class DoseSettings(RuleSettings):
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from protocol.check_endpoint_use("toxicity", self.toxicity, "binary")
+        for key in (it for it in ("toxicity", "efficacy") if getattr(self, it) in protocol.composites):
+            yield Problem((key,), "is a composite; report it as one endpoint, or derive it from adverse events")
         if self.efficacy:
             yield from protocol.check_endpoint_use("efficacy", self.efficacy, "binary")
         if self.efficacy == self.toxicity:

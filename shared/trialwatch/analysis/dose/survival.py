@@ -55,7 +55,7 @@ def _started(group: DoseOrArm, settings: KaplanMeier) -> DoseOrArm:
 def _exit(record: ParticipantRecord, settings: KaplanMeier) -> FollowUp | None:
     """None with no report of the endpoint and no other event, or if the event came before the time began."""
     start, own = _start(record, settings) or timedelta(0), record.follow_up(settings.endpoint)
-    window = record.protocol.measured[settings.endpoint].window or timedelta.max
+    window = record.protocol.timing_of(settings.endpoint).window or timedelta.max
     events = [it.time for it in (own, *map(record.follow_up, settings.also)) if it and it.event and it.time <= window]
     if events:
         return FollowUp(min(events) - start, event=True) if min(events) >= start else None

@@ -57,5 +57,5 @@ def _compares_deaths(protocol: Protocol) -> bool:
     tests = (test for rule in hidden for test in (rule, *getattr(rule, "analyses", ())))
     compared = {name for test in tests if (name := getattr(test, "endpoint", None))}
     if (death := _death_endpoint(protocol)) in protocol.endpoints:
-        return protocol.source_of(death) in map(protocol.source_of, compared)
+        return any(protocol.source_of(death) in protocol.sources_of(name) for name in compared)
     return any(names_death(name) or any(stem in name.casefold() for stem in _MORTALITY) for name in compared)

@@ -192,6 +192,8 @@ def _as_the_leader_sees(people: Participants, endpoint: str, leader: LookSetting
     known_at = people.known_at(endpoint)
     if leader is None:
         return known_at
-    own, theirs = (reporting_order(people).index(people.protocol.source_of(it)) for it in (endpoint, leader.endpoint))
+    own, theirs = (
+        max(map(reporting_order(people).index, people.protocol.sources_of(it))) for it in (endpoint, leader.endpoint)
+    )
     comes_second = (people.known_at(leader.endpoint) < known_at) | (theirs < own)
     return np.where(comes_second & (ripe_at(people, leader) == known_at), np.nextafter(known_at, NEVER), known_at)

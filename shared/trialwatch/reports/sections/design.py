@@ -93,6 +93,8 @@ def _possible_verdicts(settings: RuleSettings) -> list[Verdict]:
 
 
 def _timing(endpoint: Endpoint, protocol: Protocol) -> str:
+    if endpoint.first_of:
+        return f"The first of: {'; '.join(map(protocol.names.in_sentence.endpoint, endpoint.first_of))}"
     if endpoint.source and endpoint.where:
         names = protocol.names.in_sentence
         source = names.endpoint(endpoint.source), protocol.endpoints[endpoint.source]

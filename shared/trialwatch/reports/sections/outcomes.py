@@ -56,7 +56,7 @@ def _rates(dossier: Dossier, endpoints: Sequence[str]) -> Iterator[Block]:
         rates = [(sum(map(bool, values)), len(values)) for values in recorded]
         limits = [" to ".join(f"{it:.1%}" for it in clopper_pearson(x, n)) if n else NOTHING for x, n in rates]
         rows += [[label], _recorded(recorded), ["Yes", *(share(*it) for it in rates)], ["95% CI", *limits]]
-        rows += [*_known_early(dossier, name), *_unrecorded_deaths(dossier, name)]
+        rows += [*_components(dossier, name), *_known_early(dossier, name), *_unrecorded_deaths(dossier, name)]
         shown = rates[: len(_groups(dossier))]
         drawn += [(label, shown)] if any(n for _, n in shown) else []
     yield from _warn_of_deaths(dossier, endpoints)
@@ -99,6 +99,7 @@ def _times(dossier: Dossier, name: str) -> Iterator[Block]:
     rows = [
         ["With any follow-up", *(f"{len(it.exits):,}" for it in curves)],
         ["Had the event", *(share(it.events, len(it.exits)) for it in curves)],
+        *_components(dossier, name),
         *_unrecorded_deaths(dossier, name),
         ["Days at risk, in all", *(f"{sum(it.time / _DAY for it in column):,.0f}" for column in followed)],
         [f"Median, in {unit}", *map(_median, curves)],
@@ -109,6 +110,18 @@ def _times(dossier: Dossier, name: str) -> Iterator[Block]:
         "the event are censored at their last report, so the estimates are too low if events are reported sooner."
     )
     yield by_column(dossier, title, "Outcome", rows, note)
+
+
+def _components(dossier: Dossier, name: str) -> Iterator[Row]:
+    """Each participant is counted once, so these add up to the composite's events."""
+    protocol = dossier.protocol
+    timed = protocol.endpoints[name].type == "time_to_event"
+    for part in protocol.composites.get(name, ()):
+        counts = (
+            sum((name, part) in it.first_events and (timed or it.progress[name] == "recorded") for it in cases)
+            for _, cases in dossier.columns
+        )
+        yield [f"First event: {protocol.names.in_sentence.endpoint(part)}", *(f"{count:,}" for count in counts)]
 
 
 def _unrecorded_deaths(dossier: Dossier, name: str) -> Iterator[Row]:

@@ -14,7 +14,8 @@ def in_force(protocol: Protocol) -> dict[str, RuleSettings]:
 
 def endpoints_read(protocol: Protocol, rule: RuleSettings) -> set[str]:
     """Every word in the rule counts, so that no kind of rule can name a variable that was left out."""
-    return set(_words(rule.as_written)) & protocol.endpoints.keys()
+    named = set(_words(rule.as_written)) & protocol.endpoints.keys()
+    return set(protocol.with_components(named)) - protocol.composites.keys()
 
 
 def baseline_read(protocol: Protocol, rule: RuleSettings) -> set[str]:

@@ -75,7 +75,9 @@ def reporting_order(people: "Participants") -> list[str]:
     """Of a participant's reports at one moment, that which may bring on a look comes last, so the look has them all."""
     protocol = people.protocol
     counted = (it for it in protocol.rules.values() if isinstance(it, LookSettings))
-    paces_looks = {protocol.source_of(it.endpoint) for it in counted if not isinstance(it.looks, With)}
+    paces_looks = {
+        name for it in counted if not isinstance(it.looks, With) for name in protocol.sources_of(it.endpoint)
+    }
     return sorted(people.values, key=paces_looks.__contains__)
 
 
@@ -146,12 +148,17 @@ class Participants:
 
     def value(self, endpoint: str) -> Array:
         """Of a reported or a derived endpoint, whether or not it ever becomes known."""
+        if parts := self.protocol.composites.get(endpoint):
+            return np.asarray(np.any([self.value(part) & (self.known_at(part) < NEVER) for part in parts], axis=0))
         source, where = self.protocol.source_of(endpoint), self.protocol.endpoints[endpoint].where
         values = self.values[source]
         return values if where is None else holds(where, self.protocol.measured[source], values)
 
     def known_at(self, endpoint: str) -> Array:
         """From when `ParticipantRecord.value` gives a value."""
+        if parts := self.protocol.composites.get(endpoint):
+            first = np.min([np.where(self.value(part), self.known_at(part), NEVER) for part in parts], axis=0)
+            return np.where(first < NEVER, first, np.max([self.known_at(part) for part in parts], axis=0))
         return self.reported_at[self.protocol.source_of(endpoint)]
 
     def followed_up_at(self, endpoint: str) -> Array:

@@ -223,7 +223,9 @@ class PatientModel(Scenario):
                 yield from (it.under("outcomes", name) for it in model.check_for(name, protocol, earlier))
                 earlier += [] if model.visits else [name]
             elif name in protocol.endpoints:
-                yield Problem(("outcomes", name), f"is derived; describe {protocol.source_of(name)} instead")
+                yield Problem(
+                    ("outcomes", name), f"is derived; describe {' and '.join(protocol.sources_of(name))} instead"
+                )
             else:
                 yield Problem(("outcomes", name), not_among(name, "an endpoint", protocol.measured))
         if absent := sorted(self.needed_outcomes(protocol) - {*self.reported(protocol)}):

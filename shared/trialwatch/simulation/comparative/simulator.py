@@ -29,6 +29,18 @@ class ArmsSimulator(Simulator[ArmsScenario]):
     @classmethod
     def obstacles(cls, protocol: Protocol, scenario: ArmsScenario) -> Iterator[str]:
         yield from (f"no fast path takes the `visits` of {name}" for name, it in scenario.outcomes.items() if it.visits)
+        for name, parts in protocol.composites.items():
+            models = [scenario.outcomes[it] for it in parts if it in scenario.outcomes]
+            missing = any(
+                it.distribution(arm, group).missing
+                for it in models
+                for arm in protocol.arms
+                for group in (None, *it.subgroups)
+            )
+            if protocol.endpoints[name].type == "time_to_event" and (
+                missing or len({it.contact_every for it in models}) > 1
+            ):
+                yield f"no fast path takes components of {name} that are `missing`, or differ in `contact_every`"
         if scenario.laboratory:
             yield "no fast path takes the scenario's `laboratory`"
 

@@ -16,7 +16,15 @@ def known_on(
 ) -> Iterator[Event]:
     """The events up to then, and a contact at that moment for each time to event that a later row shows to go on."""
     yield from (it for it in events if it.occurred_at <= as_of)
-    timed = sorted({name for rule in rules if isinstance(rule, LookDriver) for name in rule.timed})
+    timed = sorted(
+        {
+            it
+            for rule in rules
+            if isinstance(rule, LookDriver)
+            for name in rule.timed
+            for it in protocol.sources_of(name)
+        }
+    )
     by_participant = defaultdict[str, list[Event]](list)
     for event in events if timed else ():
         by_participant[event.participant].append(event)

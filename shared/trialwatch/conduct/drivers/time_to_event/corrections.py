@@ -54,6 +54,10 @@ class TimedCorrections(TimedJudging):
                 if reopening.undecided:
                     yield from self.revise(self.trial.roster.look(self.name, number), number, self.judge_again(number))
 
+    @property
+    def _sources(self) -> list[str]:
+        return self.trial.protocol.sources_of(self.settings.endpoint)
+
     def _in_essence(self, timeline: Timeline | None) -> object:
         """Without what the design does not read."""
         if timeline is None:
@@ -85,8 +89,8 @@ class TimedCorrections(TimedJudging):
         then, endpoint = Timeline.read(used[0]), self.settings.endpoint
         if self._bears_on(number, then) == self._bears_on(number, new) or not (then.event or then.time):
             return False
-        window, length = record.window(endpoint), record.protocol.measured[endpoint].window
-        for report in (it for it in record.standing.of(Outcome) if it.endpoint == endpoint):
+        window, length = record.window(endpoint), record.protocol.timing_of(endpoint).window
+        for report in (it for it in record.standing.of(Outcome) if it.endpoint in self._sources):
             time = window.elapsed(report)
             time, event = (length, False) if length and time > length else (time, bool(report.value))
             if (max(time // INSTANT, 0), event) == (then.time, then.event):
@@ -118,7 +122,7 @@ class TimedCorrections(TimedJudging):
         place = next((at for at, it in enumerate(words) if it.id == record.standing.latest), None)
         if place is None or not isinstance(words[place], Retraction):
             return had_gap and not (new and (new.time or new.event))
-        reports = (it for it in words[place:] if isinstance(it, Outcome) and it.endpoint == self.settings.endpoint)
+        reports = (it for it in words[place:] if isinstance(it, Outcome) and it.endpoint in self._sources)
         return new is None or next(reports, None) is None
 
     def _judge_unless_half_done(self, number: int, reopening: Reopening) -> Iterator[Ruling]:

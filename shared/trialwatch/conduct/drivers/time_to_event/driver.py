@@ -191,7 +191,8 @@ class TimeToEventDriver(TimedCorrections):
             return True
         self.memory.waits[number] = wait
         if wait.owes_reminder(now, patience) and not self.trial.enrolment.locked:
-            about = self.name, self.settings.endpoint, number, self.timescale.written(cut_off)
+            reported = " and ".join(self.trial.protocol.sources_of(self.settings.endpoint))
+            about = self.name, reported, number, self.timescale.written(cut_off)
             self.trial.notices.extend(requests(*about, completeness, again=wait.told_at is not None))
             wait.told_at = now
         return False

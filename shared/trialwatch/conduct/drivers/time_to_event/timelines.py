@@ -120,7 +120,7 @@ def timeline_of(
     times = {name: _dated_time(name, record) for name in timed}
     values = {name: _dated_value(name, record, settings) for name in valued}
     start, time, event = times[endpoint]
-    reading, window = record.readings.get(endpoint), protocol.measured[endpoint].window
+    reading, window = record.readings.get(endpoint), protocol.timing_of(endpoint).window
     ended = bool(reading and reading.final)
     withdrawals = (max(record.window(endpoint).elapsed(it) // INSTANT, 0) for it in record.standing.of(Withdrawal))
     left_after = min(withdrawals, default=None)

@@ -85,8 +85,8 @@ class SimulatedData:
         return sign * statistics.pooled_over(trial, trials, *sums), no_p
 
     def _values(self, endpoint: str, now: Array) -> Array:
-        people, source = self.people, self.protocol.measured[self.source]
-        values = people.values[self.source]
+        people, source = self.people, self.protocol.endpoints[self.source]
+        values = people.value(self.source)
         unsettled = people.known_at(self.source) > now
         for choice in self.settings.impute.get(self.source, ()):
             chosen = unsettled.copy()

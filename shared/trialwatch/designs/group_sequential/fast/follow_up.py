@@ -41,14 +41,14 @@ class SimulatedFollowUp:
         cls, settings: SequentialSettings, people: Participants, members: Array, control: Array
     ) -> "SimulatedFollowUp":
         name = settings.endpoint
-        endpoint = people.protocol.measured[name]
+        endpoint = people.protocol.timing_of(name)
         return cls(
             settings,
             np.where(members, people.enrolled_at, NEVER),
             np.where(members, people.known_at(name), NEVER),
             people.value(name),
             control,
-            people.contact_every[name],
+            people.contact_every[people.protocol.sources_of(name)[0]],
             ticks(endpoint.opens) if endpoint.window else NEVER,
             ticks(endpoint.window) if endpoint.window else NEVER,
             people.day_of if endpoint.in_days else None,

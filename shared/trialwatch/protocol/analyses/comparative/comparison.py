@@ -43,7 +43,7 @@ class Comparison(AnalysisSettings):
             yield Problem(("due_with",), not_among(self.due_with, "an endpoint", protocol.endpoints))
         elif faults := list(protocol.check_endpoint_use("endpoint", self.endpoint, *self.types)):
             yield from faults
-        elif all(protocol.source_of(it) in protocol.measured for it in (self.endpoint, self.timed_by)):
+        elif all(protocol.source_of(it) in protocol.endpoints for it in (self.endpoint, self.timed_by)):
             yield from self._check_outcome(protocol)
 
     @property
