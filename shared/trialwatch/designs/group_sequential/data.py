@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from trialwatch.designs.group_sequential.comparisons import SITE, TwoArmAnalysis
@@ -19,16 +20,18 @@ from trialwatch.stats.survival import Exits
 ARMS = (TREATED, CONTROL)
 YES, NO, LEVEL, SUM = "yes", "no", "level", "sum"
 IMPUTED, UNKNOWN, TREATMENT_UNKNOWN = NOTES = ("imputed", "outcome_unknown", "treatment_unknown")
+TOTAL, PRODUCT, COVARIATE_UNKNOWN = "total", "product", "covariate_unknown"  # these three are for ANCOVA alone
 
-_SCALE = 10**30  # numbers are summed as whole multiples of this fraction of a unit, so that the sums are exact
+SCALE = 10**30  # numbers are summed as whole multiples of this fraction of a unit, so that the sums are exact
+_COLUMNS = 100  # more than any model has, so that one number can name a pair of them
 
 
 class Datum(NamedTuple):
     analysis: str
     arm: str  # `TREATED` or `CONTROL`, as this analysis places the participant
     stratum: str
-    kind: str  # `YES`, `NO`, `LEVEL`, `SUM` or one of `NOTES`
-    number: int | float | None = None  # a time to event in seconds, a level's place, or the power that is summed
+    kind: str  # `YES`, `NO`, `LEVEL`, `SUM`, `TOTAL`, `PRODUCT` or a note
+    number: int | float | None = None  # a time to event in seconds, a level's place, or which sum this adds to
 
 
 class DataReader:
@@ -40,6 +43,8 @@ class DataReader:
         self._type, self._levels = definition.type, definition.levels
         self._sides: dict[str | None, str] = {settings.treated: TREATED, settings.control: CONTROL}
         self._factors = [(factor, _levels_of(factor, protocol)) for factor in analysis.strata]
+        self._is_ancova = analysis.test_for(definition) == "ancova"
+        self._covariates = [(name, protocol.baseline[name].levels) for name in analysis.adjust_for]
         self._when_known = settings.count == "when_known"
         self._choices = None if analysis.observed_only else settings.impute.get(protocol.source_of(analysis.endpoint))
 
@@ -58,20 +63,34 @@ class DataReader:
             if follow_up := participant.follow_up(self._endpoint):
                 return {Datum(name, arm, stratum, YES if follow_up.event else NO, follow_up.time.total_seconds()): 1}
         elif (value := self._observed(participant)) is not None:
-            return self._valued(arm, stratum, value)
+            return self._adjusted(participant, arm, stratum, value)
         elif self._choices and (value := participant.imputed(self._endpoint, self._choices)) is not None:
-            return self._valued(arm, stratum, value) | {Datum(name, arm, stratum, IMPUTED): 1}
+            return self._adjusted(participant, arm, stratum, value) | {Datum(name, arm, stratum, IMPUTED): 1}
         return {Datum(name, arm, stratum, UNKNOWN): 1}
 
     def _observed(self, participant: ParticipantView) -> Scalar | None:
         value = participant.value(self._endpoint)
         return value if value is not None and (self._when_known or participant.followed_up(self._endpoint)) else None
 
+    def _adjusted(self, participant: ParticipantView, arm: str, stratum: str, value: Scalar) -> dict[Datum, int]:
+        """The outcome and, for ANCOVA, the sums of the model's columns and of their products."""
+        if not self._is_ancova:
+            return self._valued(arm, stratum, value)
+        columns = [_units(value), _units(arm == TREATED)]
+        for name, levels in self._covariates:
+            if (covariate := participant.baseline.get(name)) is None:
+                return {Datum(self._name, arm, stratum, COVARIATE_UNKNOWN): 1}
+            columns += [_units(covariate == level) for level in levels[1:]] if levels else [_units(covariate)]
+        sums = {Datum(self._name, arm, stratum, TOTAL, place): it for place, it in enumerate([1, *columns]) if it}
+        for (i, first), (j, second) in combinations_with_replacement([it for it in enumerate(columns) if it[1]], 2):
+            sums[Datum(self._name, arm, "", PRODUCT, i * _COLUMNS + j)] = first * second
+        return self._valued(arm, stratum, value) | sums
+
     def _valued(self, arm: str, stratum: str, value: Scalar) -> dict[Datum, int]:
         if self._levels:
             return {Datum(self._name, arm, stratum, LEVEL, self._levels.index(value)): 1}
         if self._type == "number":
-            units = round(Fraction(str(value)) * _SCALE)
+            units = _units(value)
             # Logs hold a new decision where 7 was corrected to 7.0, so the two must be saved differently.
             powers = (0.0 if isinstance(value, float) else 0, 1, 2)
             return {Datum(self._name, arm, stratum, SUM, power): units ** int(power) for power in powers}
@@ -86,6 +105,15 @@ class DataReader:
             value = participant.baseline.get(factor) if levels else participant.site
             places.append("" if value is None else str(levels.index(value) if levels else value))
         return ",".join(places)
+
+
+def _units(value: Scalar) -> int:
+    return value * SCALE if isinstance(value, bool) else round(Fraction(str(value)) * SCALE)
+
+
+def pair_at(number: int) -> tuple[int, int]:
+    """The columns whose `PRODUCT` has this number."""
+    return divmod(number, _COLUMNS)
 
 
 def _levels_of(factor: str, protocol: Protocol) -> list[Scalar] | None:
@@ -115,7 +143,7 @@ class ArmData:
 
     @property
     def moments(self) -> Moments:
-        return Moments(self.n, Fraction(self._total([1]), _SCALE), Fraction(self._total([2]), _SCALE**2))
+        return Moments(self.n, Fraction(self._total([1]), SCALE), Fraction(self._total([2]), SCALE**2))
 
     def counts(self, categories: list[list[int]]) -> list[int]:
         return [self._total(places) for places in categories]
@@ -132,20 +160,25 @@ class AnalysisData:
     overall: Pair
     strata: list[Pair]
     notes: dict[str, dict[str, int]]
+    sums: list[tuple[Datum, int]] = field(default_factory=list)  # for ANCOVA
 
     @classmethod
     def of(cls, data: Iterable[tuple[Datum, int]]) -> "AnalysisData":
         """`data` are those of one analysis alone."""
         overall, strata = (ArmData(), ArmData()), defaultdict[str, Pair](lambda: (ArmData(), ArmData()))
         notes = {note: dict.fromkeys(ARMS, 0) for note in NOTES}
+        sums = []
         for item in data:
             (_, arm, stratum, kind, _), amount = item
-            if kind in notes:
-                notes[kind][arm] += amount
+            if kind in notes or kind == COVARIATE_UNKNOWN:
+                notes.setdefault(kind, dict.fromkeys(ARMS, 0))[arm] += amount
+            elif kind in (TOTAL, PRODUCT):
+                sums.append(item)
             else:
                 overall[arm == CONTROL].outcomes.append(item)
                 strata[stratum][arm == CONTROL].outcomes.append(item)
-        return cls(overall, sorted(strata.values(), key=_order) if len(strata) > 1 else [*strata.values()], notes)
+        ordered = sorted(strata.values(), key=_order) if len(strata) > 1 else [*strata.values()]
+        return cls(overall, ordered, notes, sums)
 
 
 def _order(stratum: Pair) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 from trialwatch.designs.group_sequential.data import UNKNOWN, DataReader, Datum
 from trialwatch.designs.group_sequential.interim import InterimAnalysis
 from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
-from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
+from trialwatch.designs.group_sequential.settings import OWN, PER_PROTOCOL, SequentialSettings
 from trialwatch.designs.group_sequential.tables import planned_tables
 from trialwatch.rules import ByArm, Judgement, Look, LookDesign, ParticipantView, Problem, Table
 from trialwatch.rules.imputation import ImputedValue
@@ -49,7 +49,7 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
 
     def bears_on_verdict(self, observation: Datum) -> bool:
         final = self.settings.final
-        return observation.analysis == OWN or (final is not None and observation.analysis in final.names.values())
+        return observation.analysis in (OWN, PER_PROTOCOL, *(final.names.values() if final else ()))
 
     def alerts_on(self, judgement: Judgement, look: Look) -> bool:
         """Attached analyses have no bounds: they protect nobody unless the DSMB is told to read them."""

@@ -6,10 +6,11 @@ from functools import cached_property
 from math import copysign, sqrt
 from typing import Any, cast
 
-from trialwatch.designs.group_sequential.data import IMPUTED, UNKNOWN, AnalysisData, Datum
+from trialwatch.designs.group_sequential.data import COVARIATE_UNKNOWN, IMPUTED, UNKNOWN, AnalysisData, Datum
+from trialwatch.designs.group_sequential.noninferiority import MarginLook, superiority_bound
 from trialwatch.designs.group_sequential.results import AnalysisResult
 from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
-from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
+from trialwatch.designs.group_sequential.settings import OWN, PER_PROTOCOL, SequentialSettings
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Look
@@ -57,6 +58,13 @@ class InterimAnalysis:
         fails = p is not None and p < final.assumption_level
         return self.results[final.fallback if final.fallback and fails else final.analysis]
 
+    @cached_property
+    def margin(self) -> MarginLook | None:
+        if self.settings.noninferiority is None:
+            return None
+        beyond = superiority_bound(self.before, self.bounds)
+        return MarginLook(self.results[OWN], self.results[PER_PROTOCOL], self.bounds.bound, beyond)
+
     def at_its_look(self) -> Judgement:
         if self.bounds.safety_only:
             return self._safety_review()
@@ -83,14 +91,17 @@ class InterimAnalysis:
             "conditional_power": self._conditional_power(),
             **({IMPUTED: own.data.notes[IMPUTED]} if settings.impute else {}),
             **own.notes,
+            **(self.margin.values if self.margin else {}),
             **self._attached(),
         }
+        if self.margin:
+            finding = self.margin.around(finding, settings.treated, settings.control)
         if deciding is not own:
             values |= {"decided_on": deciding.analysis.name, "own_z": own.z}
             own_z = "cannot be evaluated" if own.z is None else f"gives z = {own.z:.3f}"
             finding = f"That {own_z}. The last bound applies to {deciding.analysis.name} ({deciding.test}). {finding}"
         thresholds = settings.boundary.model_dump(exclude_none=True) | {"planned_size": settings.planned_size}
-        thresholds |= settings.model_dump(include={"futility", "final"}, exclude_none=True)
+        thresholds |= settings.model_dump(include={"futility", "final", "noninferiority"}, exclude_none=True)
         reason = " ".join(filter(None, [own.sentence(settings.treated, settings.control), self.look.remark, finding]))
         return Judgement(verdict, self._participants, values, reason, own.arms, thresholds)
 
@@ -105,7 +116,8 @@ class InterimAnalysis:
     @property
     def _participants(self) -> int:
         own = self.results[OWN].data if OWN in self.results else AnalysisData.of(self._by_analysis[OWN])
-        return sum(arm.n for arm in own.overall) + sum(own.notes[UNKNOWN].values())
+        left_out = (n for note in (UNKNOWN, COVARIATE_UNKNOWN) for n in own.notes.get(note, {}).values())
+        return sum(arm.n for arm in own.overall) + sum(left_out)
 
     def _attached(self) -> dict[str, Any]:
         shown = [result.as_json() for name, result in self.results.items() if name != OWN]
@@ -122,6 +134,8 @@ class InterimAnalysis:
         if z is None or self.look.obstacle:
             return NOT_EVALUABLE, self.look.obstacle or self.deciding.obstacle or ""
         if bound is not None and z >= bound:
+            if self.margin:
+                return self.margin.verdict(z, bound)
             return "benefit", f"z = {beside(z, bound)} reaches the bound of {bound:.3f} for benefit."
         if bound is not None and z <= mirrored(bound, self.settings.boundary.sided):
             return "harm", f"z = {beside(z, -bound)} reaches the bound of {-bound:.3f} for harm."
@@ -143,6 +157,8 @@ class InterimAnalysis:
             if stage.information > now
         ]
         drifts = {"null": 0.0, "trend": z / sqrt(now), "design": self.settings.design_drift or design.drift}
+        if self.margin and (beyond := self.deciding.superiority_z) is not None:
+            drifts["equal_arms"] = (z - beyond) / sqrt(now)
         powers = {name: None if at is None else conditional_power(z, now, ahead, at) for name, at in drifts.items()}
         return powers | {"predictive": predictive_power(z, now, ahead[-1].upper)}
 
@@ -154,7 +170,9 @@ class InterimAnalysis:
             design.enforced(self.before.stages_before(self.bounds.size)), now, result.z, design.sided
         )
         effect = None
-        if (contrast := result.contrast) and (se := result.spread):
+        if result.profile:
+            effect = result.effects_at(*(result.z - drift * sqrt(now) for drift in (found.estimate, *found.interval)))
+        elif (contrast := result.contrast) and (se := result.spread):
             # Cox's estimate is not the log-rank z times its error, nor is a mean: they move by as much as z does.
             erratum = _ESTIMATED_APART.get(result.test)
             apart = (contrast.effect or 0) - se * contrast.z if erratum and not self.protocol.lacks(erratum) else 0

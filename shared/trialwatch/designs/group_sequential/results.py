@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from math import exp, sqrt
+from math import exp, inf, sqrt
 from typing import Any
 
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
+from trialwatch.designs.group_sequential.ancova import ancova
 from trialwatch.designs.group_sequential.comparisons import Test, TwoArmAnalysis
 from trialwatch.designs.group_sequential.data import (
     ARMS,
+    COVARIATE_UNKNOWN,
     IMPUTED,
     TREATMENT_UNKNOWN,
     UNKNOWN,
@@ -22,6 +24,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Endpoint
 from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups, two_sided_p
 from trialwatch.stats.cox import log_hazard_ratio
+from trialwatch.stats.margins import Profile, TwoRates, Wald
 from trialwatch.stats.means import degrees_of_freedom, mean_difference, z_of_t
 from trialwatch.stats.ordered import mann_whitney, proportional_odds, van_elteren
 from trialwatch.stats.proportions import clopper_pearson, fisher_exact, mantel_haenszel, risk_difference
@@ -35,8 +38,14 @@ _MEASURES: dict[Test, str] = {
     "proportional_odds": "common_odds_ratio",
     "means": "mean_difference",
     "log_rank": "hazard_ratio",
+    "ancova": "mean_difference",
 }
-_CAVEATS = {IMPUTED: "imputed", UNKNOWN: "more with no outcome", TREATMENT_UNKNOWN: "more with no treatment recorded"}
+_CAVEATS = {
+    IMPUTED: "imputed",
+    UNKNOWN: "more with no outcome",
+    TREATMENT_UNKNOWN: "more with no treatment recorded",
+    COVARIATE_UNKNOWN: "more left out for a missing covariate",
+}
 _NO_HAZARD_RATIO = "The hazard ratio has no finite estimate: one arm had no event while the other was at risk."
 _Z_95 = 1.959963984540054
 _LARGEST_LOG_RATIO = 30  # beyond this a ratio says nothing, and soon will not fit in the log
@@ -50,12 +59,17 @@ class AnalysisResult:
     contrast: Contrast | None = None
     details: dict[str, Any] = field(default_factory=dict)
     obstacle: str | None = None
+    profile: Profile | None = None  # under a margin, where `contrast` is the test of that margin
 
     @classmethod
     def of(cls, analysis: TwoArmAnalysis, protocol: Protocol, counted: Iterable[tuple[Datum, int]]) -> "AnalysisResult":
         endpoint, data = protocol.endpoints[analysis.endpoint], AnalysisData.of(counted)
         try:
-            return cls(analysis, endpoint, data, *_run(analysis, protocol, data))
+            if (margin := analysis.noninferiority) is None:
+                return cls(analysis, endpoint, data, *_run(analysis, protocol, data))
+            profile, details = _profile(analysis, protocol, data)
+            null = -margin.null(endpoint) if endpoint.type == "time_to_event" else margin.null(endpoint)
+            return cls(analysis, endpoint, data, Contrast(profile.z(null)), details, profile=profile)
         except NotTestable as obstacle:
             return cls(analysis, endpoint, data, obstacle=f"This cannot be evaluated, because {obstacle}.")
 
@@ -73,8 +87,29 @@ class AnalysisResult:
         return self.orientation * self.contrast.z + 0.0 if self.contrast else None  # the sum turns -0.0 into 0.0
 
     @property
+    def superiority_z(self) -> float | None:
+        return self.orientation * self.profile.z(0) + 0.0 if self.profile else self.z
+
+    @property
+    def p(self) -> float | None:
+        """One-sided against a margin, and otherwise two-sided."""
+        return None if self.z is None else float(ndtr(-self.z)) if self.profile else two_sided_p(self.z)
+
+    def worst_effect(self, bound: float) -> dict[str, Any] | None:
+        """The limit of the repeated confidence interval. It is inside the margin just when z reaches the bound."""
+        return self.effects_at(bound) if self.profile else None
+
+    def effects_at(self, *zs: float) -> dict[str, Any]:
+        """The estimate and limits against which the test of a margin would give these z, in favour of treatment."""
+        assert self.profile
+        estimate, *limits = (self.profile.effect_at(self.orientation * z) for z in zs)
+        return self.on_its_scale(estimate, limits)
+
+    @property
     def effect(self) -> dict[str, Any] | None:
         """With a 95% interval that takes no account of the other looks."""
+        if self.profile:
+            return self.effects_at(0, -_Z_95, _Z_95)
         if self.contrast is None or self.contrast.effect is None:
             return None
         effect, se = self.contrast.effect, self.spread
@@ -95,11 +130,14 @@ class AnalysisResult:
         return {note: by_arm for note, by_arm in self.data.notes.items() if any(by_arm.values())}
 
     def on_its_scale(self, estimate: float, limits: Iterable[float]) -> dict[str, Any]:
-        measure = _MEASURES[self.test]
+        margin = self.analysis.noninferiority
+        measure = margin.measure(self.endpoint) if margin else _MEASURES[self.test]
 
         def shown(effect: float) -> float | None:
             if not measure.endswith("ratio"):
-                return effect
+                return effect if abs(effect) < inf else None
+            if measure == "risk_ratio" and effect == -inf:
+                return 0.0
             return exp(-effect if measure == "hazard_ratio" else effect) if abs(effect) < _LARGEST_LOG_RATIO else None
 
         interval = [shown(limit) for limit in sorted(limits, reverse=measure == "hazard_ratio")] or None
@@ -110,7 +148,8 @@ class AnalysisResult:
             **self.analysis.model_dump(include={"name", "endpoint", "population", "arms"}),
             "test": self.test,
             "z": self.z,
-            "p": None if self.z is None else two_sided_p(self.z),
+            "p": self.p,
+            **self.analysis.model_dump(include={"noninferiority"}, exclude_none=True),
             "effect": self.effect,
             "not_evaluable": self.obstacle,
             **self.arms,
@@ -166,12 +205,30 @@ def _run(analysis: TwoArmAnalysis, protocol: Protocol, data: AnalysisData) -> tu
                 return welch, {}
             df = degrees_of_freedom(treated.moments, control.moments)
             return replace(welch, z=float(z_of_t(welch.z, df))), {"t": welch.z, "df": df}
-        case "log_rank":
+        case "ancova":
+            return ancova(data)
+        case "farrington_manning" | "miettinen_nurminen":
+            raise AssertionError("these have a profile, and no one contrast")
+        case "log_rank" | "cox":
             # Only a rule's own endpoint is waited for, and events alone make every arm look as bad as the other.
             unheard = any(data.notes[UNKNOWN][arm] > it.n for arm, it in zip(ARMS, data.overall, strict=True))
             if unheard and analysis.name != OWN and not protocol.lacks("follow_up_to_cut_off"):
                 raise NotTestable(f"most of an arm has no follow-up reported for {analysis.endpoint}")
             return _times_to_event(data, protocol)
+
+
+def _profile(analysis: TwoArmAnalysis, protocol: Protocol, data: AnalysisData) -> tuple[Profile, dict[str, Any]]:
+    """Rates have score tests. Any other test that gives an effect and its error can be held against a margin."""
+    endpoint, margin = protocol.endpoints[analysis.endpoint], analysis.noninferiority
+    if margin and analysis.test_for(endpoint) in ("farrington_manning", "miettinen_nurminen"):
+        require_both_groups(*(arm.n for arm in data.overall))
+        tables = [(one.events, one.n, other.events, other.n) for one, other in data.strata]
+        return TwoRates.of(tables, ratio=margin.ratio is not None, stratified=bool(analysis.strata)), _rates(data)
+    contrast, details = _run(analysis, protocol, data)
+    if contrast.effect is None or not contrast.se:
+        raise NotTestable("the effect has no finite estimate to hold against the margin, as when an arm has no event")
+    details.pop("t", None)  # it is against no difference
+    return Wald(contrast.effect, contrast.se, details.get("df", inf)), details
 
 
 def _times_to_event(data: AnalysisData, protocol: Protocol) -> tuple[Contrast, dict[str, Any]]:

@@ -17,6 +17,7 @@ from trialwatch.designs.group_sequential.comparisons import (
 )
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Label, Name
+from trialwatch.protocol.margins import Margin
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.rules.boundaries import SMALLEST_STEP, BoundarySettings, FutilitySettings
@@ -26,10 +27,21 @@ from trialwatch.stats.crossing import alpha_spent
 from trialwatch.stats.sequential_design import Design
 
 OWN = ""  # the name of the rule's own comparison, which no attached analysis can have
+PER_PROTOCOL = "per protocol"  # nor this one, which repeats it under a margin
 
 
 class SequentialSettings(TwoArmSettings, EfficacySettings):
-    fixed = (*EfficacySettings.fixed, "test", "strata", "merge", "impute", "analyses", "final")
+    fixed = (
+        *EfficacySettings.fixed,
+        "test",
+        "strata",
+        "adjust_for",
+        "noninferiority",
+        "merge",
+        "impute",
+        "analyses",
+        "final",
+    )
     test_keys = ("boundary", "final")
 
     kind: Literal["group_sequential"]
@@ -37,6 +49,8 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
     control: Label
     test: Test | None = None
     strata: Strata = []
+    adjust_for: Strata = []
+    noninferiority: Margin | None = None
     merge: Merges = []
     looks: Annotated[Sizes, Field(max_length=limits.BOUNDARY_LOOKS)]
     safety_looks: Sizes | None = None
@@ -74,9 +88,16 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
     @cached_property
     def comparisons(self) -> dict[str, TwoArmAnalysis]:
         own = TwoArmAnalysis.model_construct(
-            name=OWN, endpoint=self.endpoint, test=self.test, strata=self.strata, merge=self.merge
+            name=OWN,
+            endpoint=self.endpoint,
+            test=self.test,
+            strata=self.strata,
+            merge=self.merge,
+            adjust_for=self.adjust_for,
+            noninferiority=self.noninferiority,
         )
-        return {analysis.name: analysis for analysis in (own, *self.analyses)}
+        beside = [own.model_copy(update={"name": PER_PROTOCOL, "arms": "per_protocol"})] if self.noninferiority else []
+        return {analysis.name: analysis for analysis in (own, *beside, *self.analyses)}
 
     def size_after(self, reached: int) -> int | None:
         return min((size for size in (*self.looks, *(self.safety_looks or ())) if size > reached), default=None)
@@ -90,6 +111,7 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
                 yield Problem(("analyses", index, "name"), "is taken by an earlier analysis; choose another")
         yield from self._check_imputation(protocol)
         yield from self._check_safety_looks()
+        yield from self._check_margin()
         if self.final:
             yield from (problem.under("final") for problem in self._check_final(self.final, protocol))
         yield from list(self._check_bound_keys()) or self._check_bounds()
@@ -115,6 +137,13 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
             yield Problem(("safety_looks",), "should come before the last of `looks`, and repeat none of them")
         if not any(analysis.safety for analysis in self.analyses):
             yield Problem(("safety_looks",), "would show nothing; add one of `analyses` with `safety: true`")
+
+    def _check_margin(self) -> Iterator[Problem]:
+        if self.noninferiority and self.boundary.sided == 2:
+            yield Problem(("boundary", "sided"), "a margin is tested on one side; set `sided: 1` and halve alpha")
+        finals = [self.comparisons.get(name) for name in self.final.names.values()] if self.final else []
+        if finals and any(it and it.noninferiority for it in (self.comparisons[OWN], *finals)):
+            yield Problem(("final",), "does not go with a margin, which needs one test at every look; remove it")
 
     def _check_final(self, final: FinalTest, protocol: Protocol) -> Iterator[Problem]:
         attached = {analysis.name: analysis for analysis in self.analyses}

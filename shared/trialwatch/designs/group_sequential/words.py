@@ -5,11 +5,14 @@ from typing import Any
 
 from trialwatch.protocol.text import capital
 from trialwatch.rules import Term, Verdict
-from trialwatch.rules.wording import difference_in_rates, estimate, percent, three_decimals
+from trialwatch.rules.wording import beside, difference_in_rates, estimate, percent, three_decimals
+
+NONINFERIOR = "noninferior"
 
 VERDICTS = {
     "continue": Verdict("Continue"),
     "benefit": Verdict("Benefit", "good", stops=True),
+    NONINFERIOR: Verdict("Non-inferior", "good", stops=True),
     "futility": Verdict("Futility", "warn", stops=True),
     "no_difference": Verdict("No difference"),
     "harm": Verdict("Harm", "bad", stops=True),
@@ -25,6 +28,10 @@ TESTS = {
     "proportional_odds": "Proportional odds",
     "means": "Difference in means",
     "log_rank": "Log-rank",
+    "ancova": "Analysis of covariance",
+    "farrington_manning": "Farrington-Manning",
+    "miettinen_nurminen": "Miettinen-Nurminen, stratified",
+    "cox": "Wald test of Cox's hazard ratio",
 }
 
 
@@ -45,6 +52,21 @@ def effect_in_sentence(found: Mapping[str, Any] | None, unit: str | None = None)
     if measure in ("generalised odds ratio", "common odds ratio"):
         measure += " of a better outcome"
     return estimate(measure, found["estimate"], found["interval"], unit if measure == "mean difference" else None)
+
+
+def per_protocol_in_words(found: Mapping[str, Any], bound: float | None) -> str:
+    """Treatment that is not taken makes arms look alike, so non-inferiority needs both sets to show it."""
+    z, unknown = found["z"], found["treatment_unknown"]
+    lacking = f"the treatment received is not recorded for {unknown:,}"
+    if z is None:
+        return f"Caution: there is no per-protocol result{f', and {lacking}' if unknown else ''}."
+    said = f"z = {beside(z, z if bound is None else bound)} in {found['n']:,} participants"
+    if found["agrees"] is False and bound is not None:
+        shows = "shows non-inferiority" if z >= bound else "does not show non-inferiority"
+        said = f"Caution: the per-protocol result disagrees. It {shows}, with {said}."
+    else:
+        said = f"Per protocol, {said}{', on the same side of the boundary' if found['agrees'] else ''}."
+    return f"{said} Caution: {lacking}, whom it leaves out." if unknown else said
 
 
 def p_value(p: float) -> str:
@@ -68,6 +90,11 @@ TERMS = {
     "bound": Term("Stopping boundary for benefit", three_decimals),
     "futility_bound": Term("Stopping boundary for futility", three_decimals),
     "effect": Term("Effect", effect),
+    "worst_effect": Term("Worst effect that this boundary does not rule out", effect),
+    "superiority.z": Term("z for superiority", three_decimals),
+    "superiority.bound": Term("Boundary for superiority", three_decimals),
+    "per_protocol.z": Term("z per protocol", three_decimals),
+    "per_protocol.agrees": Term("The per-protocol result", lambda it: "Agrees" if it else "Disagrees"),
     "adjusted.effect": Term("Adjusted effect", effect),
     "adjusted.p": Term("Adjusted p-value", p_value),
     "information": Term("Information fraction", percent),
@@ -77,8 +104,13 @@ TERMS = {
     "conditional_power.trend": Term("Conditional power under the current trend", _power),
     "conditional_power.design": Term("Conditional power under the design effect", _power),
     "conditional_power.null": Term("Conditional power under the null hypothesis", _power),
+    "conditional_power.equal_arms": Term("Conditional power if the arms are equally good", _power),
     "conditional_power.predictive": Term("Predictive power", _power),
     "imputed": Term("Outcomes imputed", lambda it: f"{it['treated']:,} treated, {it['control']:,} control"),
+    "covariate_unknown": Term("Left out for a missing covariate", lambda it: f"{sum(it.values()):,}"),
+    "noninferiority.difference": Term("Non-inferiority margin, as a difference", "{:g}".format),
+    "noninferiority.ratio": Term("Non-inferiority margin, as a ratio", "{:g}".format),
+    "noninferiority.hazard_ratio": Term("Non-inferiority margin, as a hazard ratio", "{:g}".format),
     "analyses": Term("Further analyses", tabulated=True),
     "family": Term("Boundary", family_name),
     "sided": Term("Sides", lambda sides: "Two: the same boundary, below zero, is for harm" if sides == 2 else "One"),
