@@ -1,7 +1,7 @@
 """How the design has turned out: when each arm was open, who could have been given it, and which sites have which."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from trialwatch.protocol.calendar import date_of, day_of, has_time
@@ -81,7 +81,9 @@ class Census:
         seat.missed, seat.early = tuple(arm for arm in too_late if arm != seat.arm), seat.arm in too_late
         if self.gaps:
             by_date = (gap.arm for gap in self.gaps[: seat.gaps_when_reported] if gap.covers(enrolment, protocol))
-            seat.closed = tuple(sorted({*seat.closed_at_draw, *by_date} - {seat.arm, *seat.missed}))
+            # Someone who is enrolled in a closed cell was not randomised against the cells that stayed open.
+            own = None if protocol.factorial else seat.arm
+            seat.closed = tuple(sorted({*seat.closed_at_draw, *by_date} - {own, *seat.missed}))
             seat.missed += seat.closed
         if seat.arm and seat.arm not in self.began:
             self.began[seat.arm] = self.enrolled, enrolment.occurred_at
@@ -97,6 +99,16 @@ class Census:
     def forget_gap(self, arm: str) -> None:
         """The arm is open again, and nobody was drawn or enrolled while it was closed."""
         self.gaps = [gap for gap in self.gaps if gap.arm != arm or gap.end is not None]
+
+    def seen_in(self, protocol: Protocol) -> "Census":
+        """For saying who counts in a comparison on one margin of a factorial trial, if that is what this protocol is."""
+        if protocol.margin is None:
+            return self
+        gaps = []
+        for start in sorted({gap.start for gap in self.gaps}):
+            closed = {gap.arm for gap in self.gaps if gap.start <= start and (gap.end is None or gap.end > start)}
+            gaps += [Gap(arm, start) for arm in protocol.margin.closed_among(closed)]
+        return replace(self, gaps=gaps)
 
     def restricts(self, arms: Collection[str]) -> bool:
         """Whether a comparison of these arms must leave out those who could not have been randomised to each."""

@@ -1,9 +1,11 @@
 """The part of a participant's record that time does not alter: their enrolment, doses, adverse events and results."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from typing import Self
 
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.criteria.matching import Matcher
@@ -28,6 +30,7 @@ from trialwatch.protocol.events import (
     Unevaluable,
     Withdrawal,
 )
+from trialwatch.protocol.factorial import Margin
 from trialwatch.protocol.laboratory.results import Laboratory
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.placebo import ACTIVE, PLACEBO, group_of
@@ -58,6 +61,25 @@ class Particulars:
         if key:
             self.enrolment = reported and key.enrolment(reported)
             self.treatment = self.treatment and key.treatment(self.treatment, reported)
+        if protocol.margin:
+            self._translate(protocol.margin)
+
+    def seen_in(self, protocol: Protocol) -> Self:
+        """As a participant in one margin of a factorial trial, if that is what this protocol is."""
+        if protocol.margin is None or self.protocol.margin:
+            return self
+        seen = copy(self)
+        vars(seen).pop("arms_received", None)
+        seen.protocol, seen.missed_arms = protocol, protocol.margin.closed_to(self.arm, self.missed_arms)
+        seen._translate(protocol.margin)  # noqa: SLF001 (our own copy)
+        return seen
+
+    def _translate(self, margin: Margin) -> None:
+        if (enrolment := self.enrolment) and enrolment.arm:
+            baseline = enrolment.baseline | margin.others_of(enrolment.arm)
+            self.enrolment = replace(enrolment, arm=margin.arm_of(enrolment.arm), baseline=baseline)
+        if self.treatment and self.treatment.arm:
+            self.treatment = replace(self.treatment, arm=margin.arm_of(self.treatment.arm))
 
     @cached_property
     def facts(self) -> list[Event]:
@@ -82,7 +104,8 @@ class Particulars:
 
     @cached_property
     def arms_received(self) -> ArmsReceived:
-        return ArmsReceived(self.standing, self.key, self.protocol.zone)
+        received, margin = ArmsReceived(self.standing, self.key, self.protocol.zone), self.protocol.margin
+        return received.called(margin.arm_of) if margin else received
 
     @property
     def open_arms(self) -> tuple[str, ...]:

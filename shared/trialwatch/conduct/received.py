@@ -1,7 +1,9 @@
 """Which arms' treatment a participant has had, and since when. Whatever counts harms as treated goes by this."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from datetime import tzinfo
+from typing import Self
 
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.saved.treatment_key import UNKNOWN_ARM, TreatmentKey
@@ -23,6 +25,14 @@ class ArmsReceived:
         self.since: dict[str, Dated] = {}  # in the order in which they had them
         for arm, start in sorted(starts, key=lambda it: it[1].occurred_at):
             self.since.setdefault(arm or UNKNOWN_ARM, start)
+
+    def called(self, name_of: Callable[[str], str]) -> Self:
+        """With the arms under other names, of which several may be one."""
+        renamed = copy(self)
+        renamed.assigned, renamed.since = self.assigned and name_of(self.assigned), {}
+        for arm, start in self.since.items():
+            renamed.since.setdefault(name_of(arm), start)
+        return renamed
 
     def by(self, event: Dated | None = None) -> list[str]:
         """Those that they could have had by its onset, or else their first. With no event, all."""

@@ -18,8 +18,9 @@ def check_columns(columns: set[str] | None, extract: Extract, layout: Layout) ->
     if not layout.enrols(columns):
         _assume_the_arm(columns, extract, layout)
     named = (layout.spelling(column.column) for column in layout.source.columns)
-    optional = layout.assignments.get("arm") if layout.protocol.is_double_blind else None
-    lacking = (it for it in named if it and it not in columns and not (optional and it == optional.name))
+    arms = filter(None, [layout.assignments.get("arm"), *layout.randomised.values()])
+    optional = {it.name for it in arms if layout.protocol.is_double_blind}
+    lacking = (it for it in named if it and it not in columns and it not in optional)
     refuse_lacking(dict.fromkeys(lacking))
 
 

@@ -6,6 +6,7 @@ from trialwatch.protocol.analyses.dose import check_escalation
 from trialwatch.protocol.composites import check_composite
 from trialwatch.protocol.criteria.conditions import SafetyCriteria
 from trialwatch.protocol.dose_order import check_dose_order
+from trialwatch.protocol.factorial_checks import check_margins, check_randomisations
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.populations import check_conditions
 from trialwatch.protocol.problems import Problem, not_among
@@ -14,6 +15,9 @@ from trialwatch.protocol.variables import Endpoint
 
 
 def check_protocol(protocol: Protocol) -> Iterator[Problem]:
+    if faults := list(check_randomisations(protocol)):
+        yield from faults
+        return
     if bool(protocol.arms) == bool(protocol.doses):
         yield Problem(("arms",), "give either `arms` or `doses`, and not both")
     if protocol.has_placebo and not any(getattr(it, "placebo", None) for it in protocol.rules.values()):
@@ -28,10 +32,11 @@ def check_protocol(protocol: Protocol) -> Iterator[Problem]:
     for name, population in protocol.populations.items():
         yield from (problem.under("populations", name) for problem in check_conditions(population, protocol.baseline))
     for name, rule in protocol.rules.items():
-        yield from (problem.under("rules", name) for problem in rule.check(protocol))
+        faults = list(check_margins(rule, protocol.factorial))
+        yield from (problem.under("rules", name) for problem in faults or rule.check(protocol.seen_by(rule)))
         if isinstance(rule, SafetyCriteria):
             yield from (problem.under("rules", name) for problem in rule.check_criteria(protocol.term_lists))
-    problems = protocol.labels.check(protocol.arms, protocol.populations, protocol.rules)
+    problems = protocol.labels.check(protocol.arm_names, protocol.populations, protocol.rules)
     yield from (problem.under("labels") for problem in problems)
     if protocol.clocks.death:
         problems = protocol.check_endpoint_use("death", protocol.clocks.death, "binary", "time_to_event")
@@ -54,7 +59,8 @@ def check_protocol(protocol: Protocol) -> Iterator[Problem]:
         yield from (problem.under("reports", name) for problem in problems)
     yield from (it.under("dsmb_reports") for it in protocol.dsmb_reports.check(protocol.arms, protocol.rules))
     for name, analysis in protocol.analyses.items():
-        yield from (problem.under("analyses", name) for problem in analysis.check(protocol))
+        faults = list(check_margins(analysis, protocol.factorial)) or list(analysis.check(protocol.seen_by(analysis)))
+        yield from (problem.under("analyses", name) for problem in faults)
         yield from (problem.under("analyses", name) for problem in check_escalation(analysis, protocol))
     for name, source in protocol.sources.items():
         yield from (
@@ -66,6 +72,7 @@ def check_protocol(protocol: Protocol) -> Iterator[Problem]:
                 protocol.baseline,
                 protocol.measured,
                 is_double_blind=protocol.is_double_blind,
+                randomisations=protocol.randomisations,
             )
         )
 

@@ -18,6 +18,7 @@ from trialwatch.protocol.problems import InvalidInput, Problem, not_among, probl
 
 # Dataclasses with slots, not models: a replay holds every event of a trial in memory.
 _STRICT = ConfigDict(extra="forbid")
+_NO_ARM_WHILE_BLIND = "must not be sent in a double-blind trial; leave it out, or give `code`"
 
 Challenge = Literal["yes", "no", "not_applicable"]
 Baseline = dict[str, Scalar | None]
@@ -224,6 +225,8 @@ def parse_event(content: object, protocol: Protocol) -> Event:
         raise InvalidInput("an event should be an object, with id, type, participant and occurred_at")
     if content.get("type") not in EVENT_TYPES:
         raise InvalidInput([Problem(("type",), not_among(content.get("type"), "a type of event", EVENT_TYPES))])
+    if content["type"] in ("enrolment", "treatment") and protocol.factorial and "arms" in content:
+        content = _with_cell(content, protocol)
     if content["type"] == "enrolment" and content.get("arm") is None and protocol.sole_arm:
         content = content | {"arm": protocol.sole_arm}
     try:
@@ -285,6 +288,20 @@ def check_baseline(baseline: Mapping[str, Scalar | None], protocol: Protocol) ->
             yield Problem(("baseline", name), fault)
 
 
+def _with_cell(content: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
+    """An arm for each randomisation is logged as the cell that they make."""
+    assert protocol.factorial
+    rest = {key: it for key, it in content.items() if key != "arms"}
+    if (arms := content["arms"]) is None:
+        return rest
+    if not protocol.accepts_arms:
+        raise InvalidInput([Problem(("arms",), _NO_ARM_WHILE_BLIND)])
+    refuse_if_any(problem.under("arms") for problem in protocol.factorial.check_arms(arms))
+    if rest.get("arm") not in (None, cell := protocol.factorial.cell_of(arms)):
+        raise InvalidInput([Problem(("arm",), "is not the cell that `arms` make; give one or the other")])
+    return rest | {"arm": cell}
+
+
 def _with_times(content: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
     """A plain date is kept as it was reported, beside the moment at which that day began."""
     for key in ("occurred_at", "aware_at", "received_at", "resolved_at", "ended_at"):
@@ -297,7 +314,7 @@ def _with_times(content: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
 def _check_assignment(event: Enrolment | Treatment, protocol: Protocol) -> Iterator[Problem]:
     wanted, unwanted = ("arm", "dose") if protocol.arms else ("dose", "arm")
     if event.arm is not None and not protocol.accepts_arms:
-        yield Problem(("arm",), "must not be sent in a double-blind trial; leave it out, or give `code`")
+        yield Problem(("arm",), _NO_ARM_WHILE_BLIND)
     elif event.code is not None and not protocol.is_double_blind:
         yield Problem(("code",), f"is only for a double-blind trial; give `{wanted}`")
     elif protocol.has_placebo and event.dose is None and (isinstance(event, Enrolment) or event.code or event.arm):
@@ -307,7 +324,11 @@ def _check_assignment(event: Enrolment | Treatment, protocol: Protocol) -> Itera
     elif getattr(event, unwanted) is not None and not protocol.has_placebo:
         yield Problem((unwanted,), f"this trial has no {unwanted}s; give `{wanted}`")
     elif getattr(event, wanted) is None and isinstance(event, Enrolment) and not protocol.is_double_blind:
-        yield Problem((wanted,), "is required; add it")
+        yield Problem(("arms" if protocol.factorial else wanted,), "is required; add it")
+    elif protocol.factorial and event.arm in protocol.factorial.owners:
+        yield Problem(
+            ("arm",), f"is only one margin; give `arms`, with one for {' and '.join(protocol.randomisations)}"
+        )
     elif event.arm is not None and event.arm not in protocol.treatments:
         yield Problem(("arm",), not_among(event.arm, "an arm", protocol.treatments))
     elif event.dose is not None and not 1 <= event.dose <= len(protocol.doses):

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import tzinfo
 from functools import cached_property
+from math import prod
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, ValidationInfo
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
 
 from trialwatch.protocol import limits
 from trialwatch.protocol.allocation import AllocationSettings
@@ -16,6 +17,7 @@ from trialwatch.protocol.composites import timed_as_components
 from trialwatch.protocol.criteria.conditions import Labels, LaboratoryCondition, SafetyCriteria
 from trialwatch.protocol.dose_order import DoseOrder
 from trialwatch.protocol.errata import Erratum
+from trialwatch.protocol.factorial import AND, MOST_CELLS, Factorial, Margin, Randomisation
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
 from trialwatch.protocol.kits import KitSettings
 from trialwatch.protocol.names import DeclaredLabels, Names
@@ -31,6 +33,9 @@ from trialwatch.protocol.sources import Source
 from trialwatch.protocol.text import plain_term
 from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
 from trialwatch.protocol.windows import DayWindow, HourWindow, Window
+
+_KEYS_OF_ARMS = ("treated", "control", "arm", "arms", "higher", "lower")
+_ON_A_MARGIN = "In a factorial trial: the one whose arms it goes by, if it names none of them."
 
 
 class Announcement(Model):
@@ -54,6 +59,7 @@ class RuleSettings(Model):
     decided_by: Decider = "dsmb"
     announce: Announcement | None = None
     retired: bool = False
+    randomisation: Name | None = Field(default=None, description=_ON_A_MARGIN)
 
     _as_written: dict[str, Any] = PrivateAttr(default_factory=dict)
 
@@ -132,9 +138,17 @@ class AnalysisSettings(Model):
     set: AnalysisSet = "itt"
     population: Name | None = None
     at_looks: bool = Field(default=False, description="Also run it on the data cut of every look.")
+    randomisation: Name | None = Field(default=None, description=_ON_A_MARGIN)
 
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
         yield from protocol.check_population("population", self.population)
+
+
+def arms_named_by(settings: RuleSettings | AnalysisSettings) -> dict[str, list[str]]:
+    """By key. Beside `within_arm`, the other keys name populations."""
+    keys = ("within_arm",) if getattr(settings, "within_arm", None) else _KEYS_OF_ARMS
+    given = {key: getattr(settings, key) for key in keys if key in type(settings).model_fields}
+    return {key: [it] if isinstance(it, str) else list(it) for key, it in given.items() if isinstance(it, str | list)}
 
 
 def _analysis_of_its_kind(content: Any, info: ValidationInfo) -> AnalysisSettings:
@@ -157,6 +171,9 @@ class Protocol(Model):
     clock: Literal["recorded", "occurred"] = "recorded"
     time_zone: TimeZone | None = Field(default=None, description="Where the trial's days begin and end.")
     arms: Annotated[list[Label], Field(max_length=20), AfterValidator(distinct)] = []
+    randomisations: Annotated[dict[Name, Randomisation], Field(max_length=5)] = Field(
+        default={}, description="In place of `arms`, for a factorial trial. Its arms are then the cells."
+    )
     doses: Annotated[list[Label], Field(max_length=limits.DOSES), AfterValidator(distinct)] = []
     dose_order: Annotated[list[Label], Field(max_length=limits.DOSES), AfterValidator(distinct)] = Field(
         default=[], description="The doses from the lowest up, once an amendment has added one below another."
@@ -185,6 +202,61 @@ class Protocol(Model):
     analyses: Annotated[dict[Name, Analysis], Field(max_length=limits.ANALYSES)] = {}
     sources: dict[Name, Source] = {}
     labels: DeclaredLabels = DeclaredLabels()
+
+    @model_validator(mode="after")
+    def _with_cells(self) -> Self:
+        """From here on the cells are the arms, so that blinding, kits and allocation need know nothing more."""
+        factorial = self.factorial
+        if factorial is None or prod(map(len, factorial.levels.values())) > MOST_CELLS:
+            return self
+        vars(self)["arms"] = list(factorial.cells)
+        if self.allocation:
+            vars(self.allocation)["ratio"] = factorial.shares
+        if called := self.labels.arms:
+            cells = {cell: AND.join(called.get(it, it) for it in at.values()) for cell, at in factorial.cells.items()}
+            vars(self)["labels"] = self.labels.model_copy(update={"arms": cells | called})
+        return self
+
+    @property
+    def factorial(self) -> Factorial | None:
+        return self._factorial if self.randomisations else None
+
+    @cached_property
+    def _factorial(self) -> Factorial:
+        return Factorial(self.randomisations)
+
+    @cached_property
+    def margin(self) -> Margin | None:
+        """If this is a factorial trial as one rule or analysis sees it, how the cells become its arms."""
+        return None
+
+    @property
+    def arm_names(self) -> list[str]:
+        """Whatever may be named as an arm: in a factorial trial, the margins as well as the cells."""
+        return [*(self.factorial.owners if self.factorial else ()), *self.arms]
+
+    def cells_of(self, arm: str) -> list[str]:
+        """Those of `arms` that one of `arm_names` stands for."""
+        return self.factorial.cells_of(arm) if self.factorial else [arm]
+
+    def seen_by(self, settings: RuleSettings | AnalysisSettings) -> Self:
+        """The trial that a rule or analysis is about. In a factorial trial, that is usually one margin."""
+        if self.factorial is None:
+            return self
+        named = [name for names in arms_named_by(settings).values() for name in names]
+        return self.on_margin(self.factorial.margin(named, settings.randomisation))
+
+    def on_margin(self, margin: Margin | None) -> Self:
+        """A trial of parallel arms, in which each of the other randomisations is a baseline field."""
+        if margin is None:
+            return self
+        levels = {name: it for name, it in margin.factorial.levels.items() if name != margin.randomisation}
+        others = {name: BaselineField(type="category", levels=[*it]) for name, it in levels.items()}
+        allocation = self.allocation and self.allocation.model_copy(update={"ratio": [*margin.shares.values()]})
+        changes = {"arms": [*margin.shares], "baseline": self.baseline | others, "allocation": allocation}
+        seen = self.model_copy(update=changes | {"randomisations": {}})
+        vars(seen)["margin"] = margin
+        return seen
 
     @property
     def names(self) -> Names:

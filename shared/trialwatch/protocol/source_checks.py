@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterator, Mapping
 from zoneinfo import ZoneInfo
 
+from trialwatch.protocol.factorial import Randomisation
 from trialwatch.protocol.problems import Path, Problem, not_among, quoted
-from trialwatch.protocol.sources import Column, CriteriaColumns, OutcomeColumn, Source
+from trialwatch.protocol.sources import Column, CriteriaColumns, OutcomeColumn, Received, Source
 from trialwatch.protocol.variables import Variable, is_number
 
 _ONLY_FOR = {"project_id": "redcap", "form_status": "redcap", "reconcile_every": "redcap", "records": "json"}
@@ -20,9 +21,13 @@ def check_source(
     measured: Mapping[str, Variable],
     *,
     is_double_blind: bool,
+    randomisations: Mapping[str, Randomisation],
 ) -> Iterator[Problem]:
     yield from _check_settings(source)
     yield from _check_assignments(source, arms, doses)
+    yield from _check_randomised(source, randomisations)
+    if source.treatment:
+        yield from (it.under("treatment") for it in _check_randomised(source.treatment, randomisations))
     for path, _ in source.sections():
         if path in (("code",), ("treatment", "code")) and not is_double_blind:
             yield Problem(path, "applies only with `blinding: double`; remove it")
@@ -91,9 +96,25 @@ def _check_assignments(source: Source, arms: list[str], doses: list[str]) -> Ite
     if treatment := source.treatment:
         if getattr(treatment, unwanted):
             yield Problem(("treatment", unwanted), f"this trial has no {unwanted}s; map `{wanted}`")
-        elif not (getattr(treatment, wanted) or treatment.code):
+        elif not (getattr(treatment, wanted) or treatment.code or treatment.randomisations):
             yield Problem(("treatment", wanted), "is required; name the column that says what was received")
         yield from _check_codes(("treatment", wanted), getattr(treatment, wanted), [*known, False], what)
+
+
+def _check_randomised(mapped: Source | Received, randomisations: Mapping[str, Randomisation]) -> Iterator[Problem]:
+    if mapped.randomisations and not randomisations:
+        yield Problem(("randomisations",), "applies only to a trial with `randomisations`; map `arm`")
+        return
+    if mapped.randomisations and mapped.arm:
+        yield Problem(("arm",), "and `randomisations` both say which cell it is; keep one")
+    if isinstance(mapped, Received) and mapped.randomisations:
+        for name in randomisations.keys() - mapped.randomisations.keys():
+            yield Problem(("randomisations", name), "is required; name the column that says what was received")
+    for name, column in mapped.randomisations.items():
+        if name in randomisations:
+            yield from _check_codes(("randomisations", name), column, randomisations[name].arms, f"an arm of {name}")
+        else:
+            yield Problem(("randomisations", name), not_among(name, "a randomisation", randomisations))
 
 
 def _check_codes(path: Path, column: Column | None, known: Collection[object], what: str) -> Iterator[Problem]:

@@ -251,6 +251,7 @@ class Received(Rows):
 
     occurred_at: Column | None = None
     arm: Column | None = None
+    randomisations: dict[Name, Column] = {}
     dose: Column | None = None
     code: Column | None = None
 
@@ -280,6 +281,7 @@ class Source(Model):
     withdrawn_at: Column | None = None
     site: Column | None = None
     arm: Column | None = None
+    randomisations: dict[Name, Column] = Field(default={}, description="In a factorial trial, a column for each.")
     dose: Column | None = None
     dose_numbers: DoseNumbers | None = Field(default=None, description="What a bare number in a dose column is.")
     evaluable: Column | None = Field(default=None, description="In a dose trial, a no marks someone not evaluable.")
@@ -305,7 +307,8 @@ class Source(Model):
     @property
     def columns(self) -> list[Column]:
         single = self.participant, self.enrolled_at, self.withdrawn_at, self.site, self.arm, self.dose, self.code
-        return [*filter(None, (*single, self.evaluable)), *self.baseline.values(), *self.endpoints.values()]
+        named = *self.randomisations.values(), *self.baseline.values(), *self.endpoints.values()
+        return [*filter(None, (*single, self.evaluable)), *named]
 
     @property
     def series(self) -> list[ResultRows | DosingRows]:
@@ -318,8 +321,9 @@ class Source(Model):
 
     def without_arms(self) -> Self:
         """For a running double-blind trial. The arms are mapped only for when its finished data are replayed."""
-        treatment = {"treatment": self.treatment.model_copy(update={"arm": None})} if self.treatment else {}
-        return self.model_copy(update={"arm": None, **treatment})
+        none: dict[str, Any] = {"arm": None, "randomisations": {}}
+        treatment = {"treatment": self.treatment.model_copy(update=none)} if self.treatment else {}
+        return self.model_copy(update=none | treatment)
 
     def sections(self) -> Iterator[tuple[Path, Rows]]:
         """Every part of the mapping that reads from rows, and where it is written."""

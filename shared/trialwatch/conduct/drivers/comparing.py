@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Collection
 from dataclasses import replace
 
+from trialwatch.conduct.census import Census
 from trialwatch.conduct.drivers.base import Driver, M, Ruling, S
 from trialwatch.conduct.drivers.closing import any_closure
 from trialwatch.conduct.record import ParticipantRecord
@@ -19,13 +20,15 @@ class ComparingDriver(Driver[S, M]):
     def is_concurrent(self, record: ParticipantRecord) -> bool:
         if not self._leaves_some_out:
             return True
+        if self.protocol.margin:
+            return len(self.compared) != 2 or set(self.compared).isdisjoint(record.missed_arms)
         participant = self.trial.roster.get(record.participant)
         return participant is None or participant.seat.is_concurrent_with(self.compared)
 
     def qualified(self, judgement: Judgement) -> Judgement:
         if not self._leaves_some_out:
             return judgement
-        note = self.trial.state.census.concurrent_only(self.compared, self.trial.protocol)
+        note = self._census.concurrent_only(self.compared, self.protocol)
         return replace(judgement, reason=f"{judgement.reason} {note}")
 
     def remark(
@@ -42,7 +45,7 @@ class ComparingDriver(Driver[S, M]):
 
     def arms_closed_before(self, look: int | None) -> Collection[str]:
         """Whether or not they have been reopened."""
-        return {gap.arm for gap in self.trial.state.census.gaps}
+        return {gap.arm for gap in self._census.gaps}
 
     def _counted_past(self, look: int | None) -> list[str]:
         """With two arms, the engine itself leaves out those who are not concurrent."""
@@ -50,8 +53,12 @@ class ComparingDriver(Driver[S, M]):
         return [arm for arm in self.compared if arm in closed]
 
     @property
+    def _census(self) -> Census:
+        return self.trial.state.census.seen_in(self.protocol)
+
+    @property
     def _leaves_some_out(self) -> bool:
-        census = self.trial.state.census
+        census = self._census
         if not (census.opened or census.gaps) or self.trial.protocol.lacks("concurrent_controls"):
             return False
         return census.restricts(self.compared)

@@ -59,6 +59,8 @@ class Layout(Readers):
         self.bare_doses: list[Field] = []  # the columns of doses that have no `codes`
         self.assignment = "arm" if protocol.arms else "dose"
         self.site = self._site(source.site or Column(column="site"))
+        by_margin = protocol.accepts_arms and (source.randomisations or not source.arm)
+        self.randomised = self._randomised(source.randomisations) if by_margin else {}
         self.assignments = self._assignments()
         self.baseline = {
             name: self._variable(source.baseline.get(name) or Column(column=name), variable)
@@ -66,7 +68,7 @@ class Layout(Readers):
         }
         self.enrolled_at = self.date(source.enrolled_at or Column(column="enrolled_at"))
         # Whoever has a value in one of these is enrolled.
-        self.enrolling = [it for key, it in self.assignments.items() if key != "code"]
+        self.enrolling = [*self.randomised.values(), *(it for key, it in self.assignments.items() if key != "code")]
         self.enrolling[:0] = [self.enrolled_at] if protocol.is_double_blind else []
         self.implied_arm = None if source.arm else protocol.sole_arm  # for data that have no column for it
         self.enrolling += [self.enrolled_at] if self.implied_arm else []
@@ -207,6 +209,7 @@ class Layout(Readers):
         column = getattr(mapped, self.assignment)
         fields = {self.assignment: self._assigned(column, may_be_none=True)} if column else {}
         fields |= {"code": self._code(mapped.code)} if mapped.code else {}
+        fields |= self._randomised(mapped.randomisations) if mapped.randomisations else {}
         return Group(self.choice(mapped), fields | self._dates(mapped, "occurred_at"))
 
     def _screening(self, mapped: Screened) -> Group:
@@ -270,11 +273,18 @@ class Layout(Readers):
     def _assignments(self) -> dict[str, Field]:
         """By the enrolment's own names for them. While a trial is blind, its arms are never so much as read."""
         source, key, fields = self.source, self.assignment, {}
-        if self.protocol.accepts_arms or self.protocol.has_placebo:
+        if (self.protocol.accepts_arms or self.protocol.has_placebo) and not source.randomisations:
             fields[key] = self._assigned(getattr(source, key) or Column(column=key))
         if self.protocol.is_double_blind:
             fields["code"] = self._code(source.code or Column(column="code"))
         return fields
+
+    def _randomised(self, mapped: dict[str, Column]) -> dict[str, Field]:
+        """In a factorial trial, the column of each randomisation."""
+        return {
+            name: self._assigned(mapped.get(name) or Column(column=name), arms=it.arms)
+            for name, it in sorted(self.protocol.randomisations.items())
+        }
 
     def _code(self, column: Column) -> Field:
         def checked(value: Any) -> Any:
@@ -282,8 +292,8 @@ class Layout(Readers):
 
         return self.field(column, cells.label, after_code=checked)
 
-    def _assigned(self, column: Column, *, may_be_none: bool = False) -> Field:
-        arms, doses = self.protocol.arms, self.protocol.doses
+    def _assigned(self, column: Column, *, may_be_none: bool = False, arms: list[str] | None = None) -> Field:
+        arms, doses = arms or self.protocol.arms, self.protocol.doses
         parse = chooser({arm: arm for arm in arms}, "an arm") if arms else dose_parser(doses, self.source.dose_numbers)
         if self.protocol.is_double_blind and not doses:
             named = set(map(code_of, [*arms, *(column.codes or ())]))

@@ -13,6 +13,7 @@ from trialwatch.edc.mapping.layout import Layout, Listing
 from trialwatch.edc.mapping.listings import AdverseEventRow, keyed_rows, missing_id, sample_in
 from trialwatch.edc.mapping.measures import Measure
 from trialwatch.edc.mapping.outcomes import reports_of
+from trialwatch.edc.mapping.randomised import cell_in
 from trialwatch.edc.mapping.readers import Group
 from trialwatch.edc.mapping.series import SERIES_FORMS
 from trialwatch.edc.mapping.series_events import SeriesReader, left_out
@@ -119,8 +120,18 @@ class _Casebook:
             date_as_reported=as_reported,
             site=self._site(),
             baseline=baseline,
-            **{key: field.one(rows) or layout.implied_arm for key, field in layout.assignments.items()},
+            **self._assigned(),
         )
+
+    def _assigned(self) -> dict[str, Any]:
+        layout, rows = self._layout, self._rows
+        given = {key: field.one(rows) or layout.implied_arm for key, field in layout.assignments.items()}
+        if (factorial := layout.protocol.factorial) and (cell := cell_in(rows, layout.randomised, factorial)):
+            if given.get("arm") not in (None, cell):
+                field = layout.assignments["arm"]
+                raise Fault(field.rows_in(rows)[0], field.name, "is not the cell that the other columns make; check it")
+            given["arm"] = cell
+        return given
 
     def _is_one_row_of_a_table(self) -> bool:
         """Everyone in such a table is enrolled, unless it is a screening log too."""
@@ -237,6 +248,8 @@ class _Casebook:
         if (received := next((it for it in stated if it[2] is not None), None)) is None:
             return None
         key, field, given = received
+        if (factorial := self._layout.protocol.factorial) and key in factorial.randomisations:
+            key, given = "arm", cell_in(rows, {it: group.fields[it] for it in factorial.randomisations}, factorial)
         row = field.rows_in(rows)[0]
         if date is None or given is False:
             moment = (date and date.one(rows)) or self._enrolled() or self._no_enrolment_date(row)

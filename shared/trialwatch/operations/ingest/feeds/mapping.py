@@ -69,6 +69,7 @@ class Reader:
         harmless = {source.participant.column, *self._of_harms, *(it.name for it in fields)}
         harmless |= _columns(layout.screening, "result", "reason")
         results = {it.value.name for it in layout.measures} | _columns(Group(None, layout.assignments), "arm")
+        results |= {it.name for it in layout.randomised.values()}
         # Where the last contact has a column of its own, which date is filled in tells the outcome.
         for way in (way for measure in layout.measures for way in measure.ways):
             if way.timing and way.timing.last_contact:
