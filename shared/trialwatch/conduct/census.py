@@ -101,7 +101,7 @@ class Census:
         self.gaps = [gap for gap in self.gaps if gap.arm != arm or gap.end is not None]
 
     def seen_in(self, protocol: Protocol) -> "Census":
-        """For saying who counts in a comparison on one margin of a factorial trial, if that is what this protocol is."""
+        """For saying who counts on one margin of a factorial trial, if that is what this protocol is."""
         if protocol.margin is None:
             return self
         gaps = []
