@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import ceil, inf, isclose, log, sqrt
+from math import ceil, exp, expm1, inf, isclose, isnan, log, log1p, sqrt
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtri
+from scipy.special import nctdtr, ndtri, stdtrit
 
 from trialwatch.stats.crossing import Running, StageBounds, arrivals, chance_of_upper_exit, mirrored
+from trialwatch.stats.margins import restricted_rates
 from trialwatch.stats.sequential_design import BetaSpending, Design
 
 
@@ -97,9 +98,7 @@ def ordinal_total(shares: Sequence[float], odds_ratio: float, aim: Aim, *, poole
 
 def proportions_total(treated: float, control: float, aim: Aim) -> float:
     """The total for the pooled z test of two proportions, unrounded and with no continuity correction."""
-    for arm, rate in (("treated", treated), ("control", control)):
-        if not 0 < rate < 1:
-            raise ValueError(f"the {arm} rate is {rate:g}; give a probability above 0 and below 1, such as 0.3 for 30%")
+    _require_rates(treated, control)
     if isclose(treated, control, abs_tol=1e-9):
         raise ValueError("the two rates are equal, so no size would tell them apart; give the rates that you expect")
     weight = aim.treated_share
@@ -107,6 +106,73 @@ def proportions_total(treated: float, control: float, aim: Aim) -> float:
     null_sd = sqrt(mean * (1 - mean) / (weight * (1 - weight)))
     alternative_sd = sqrt(treated * (1 - treated) / weight + control * (1 - control) / (1 - weight))
     return ((aim.z_alpha * null_sd + aim.z_power * alternative_sd) / (treated - control)) ** 2
+
+
+def margin_total(treated: float, control: float, null: float, aim: Aim, *, ratio: bool = False) -> float:
+    """Farrington and Manning's (1990) total, unrounded. `null` is treated less, or over, control at the margin."""
+    _require_rates(treated, control)
+    if not (1e-3 <= null <= 1e3 if ratio else -1 < null < 1):
+        wanted = "a ratio from 0.001 to 1000" if ratio else "a difference in rates below 1, such as 0.1 for 10 points"
+        raise ValueError(f"the margin is {abs(null):g}; give {wanted}")
+    weight, slope = aim.treated_share, null if ratio else 1
+
+    def sd(one: float, other: float) -> float:
+        return sqrt(one * (1 - one) / weight + slope**2 * other * (1 - other) / (1 - weight))
+
+    at_margin = map(float, restricted_rates(treated, control, 1 / aim.ratio, null, ratio=ratio))
+    gap = treated - slope * control - (0 if ratio else null)
+    return ((aim.z_alpha * sd(*at_margin) + aim.z_power * sd(treated, control)) / gap) ** 2
+
+
+def means_total(difference: float, sd: float, aim: Aim, *, correlation: float | None = None) -> float:
+    """The total for the t test, unrounded, from the noncentral t.
+
+    With the `correlation` of outcome and baseline it is for ANCOVA, which loses a degree of freedom and, on average,
+    1/(n - 4) of its precision to chance imbalance at baseline.
+    """
+    if not 0 < sd < inf:
+        raise ValueError(f"the standard deviation is {sd:g}; give one above 0")
+    if not 1e-4 <= abs(difference) / sd <= 100:
+        raise ValueError("the difference to detect should be from 0.0001 to 100 standard deviations; check the units")
+    if correlation is not None and not abs(correlation) <= 0.999:
+        raise ValueError(f"the correlation is {correlation:g}; give one from -0.999 to 0.999, such as 0.6")
+    covariates = int(correlation is not None)
+    each = (difference / sd) ** 2 * aim.treated_share * (1 - aim.treated_share) / (1 - (correlation or 0) ** 2)
+
+    def shortfall(total: float) -> float:
+        df = total - 2 - covariates
+        shift = sqrt(each * total / (1 + covariates / (df - 1)))
+        missed = float(nctdtr(df, shift, -stdtrit(df, aim.alpha / aim.sided)))
+        return (0 if isnan(missed) else missed) - (1 - aim.power)  # SciPy gives up far out in the tail
+
+    fewest = 4.0 + covariates
+    enough = 1.1 * (aim.z_alpha + aim.z_power) ** 2 / each + 30
+    return fewest if shortfall(fewest) <= 0 else float(brentq(shortfall, fewest, enough, xtol=1e-9))
+
+
+def events_total(hazard_ratio: float, null: float, aim: Aim) -> float:
+    """Schoenfeld's (1983) number of events, unrounded, to tell this hazard ratio from the `null` one."""
+    for ratio in (hazard_ratio, null):
+        if not 1e-3 <= ratio <= 1e3:
+            raise ValueError(f"a hazard ratio is {ratio:g}; give one from 0.001 to 1000")
+    if isclose(hazard_ratio, null):
+        raise ValueError(f"the hazard ratio is {null:g}, so no size would show an effect; give the one that you expect")
+    information_each = aim.treated_share * (1 - aim.treated_share)
+    return ((aim.z_alpha + aim.z_power) / log(hazard_ratio / null)) ** 2 / information_each
+
+
+def chance_of_event(median: float, accrual: float, follow_up: float, dropout: float) -> float:
+    """With even accrual and constant hazards. Times are in months, and `dropout` is the share lost in twelve."""
+    if not 0 < median < inf:
+        raise ValueError("the median should be a number of months above 0")
+    if not (accrual >= 0 and follow_up >= 0 and 0 < accrual + follow_up < inf):
+        raise ValueError("accrual and follow-up should be numbers of months from 0, and not both 0")
+    if not 0 <= dropout < 1:
+        raise ValueError(f"dropout is {dropout:g}; give a share from 0 to below 1, such as 0.05 for 5% a year")
+    hazard = log(2) / median
+    leaving = hazard - log1p(-dropout) / 12
+    past_accrual = -expm1(-leaving * accrual) / (leaving * accrual) if accrual else 1
+    return hazard / leaving * (1 - past_accrual * exp(-leaving * follow_up))
 
 
 def sequential_inflation(design: Design, power: float) -> Inflation:
@@ -120,6 +186,12 @@ def sequential_inflation(design: Design, power: float) -> Inflation:
     drift = design.drift or _drift_with(power, stages, single_look)
     maximum = (drift / single_look) ** 2
     return Inflation(maximum, maximum * _expected_share(stages, 0), maximum * _expected_share(stages, drift))
+
+
+def _require_rates(treated: float, control: float) -> None:
+    for arm, rate in (("treated", treated), ("control", control)):
+        if not 0 < rate < 1:
+            raise ValueError(f"the {arm} rate is {rate:g}; give a probability above 0 and below 1, such as 0.3 for 30%")
 
 
 def _drift_with(power: float, stages: Sequence[StageBounds], single_look: float) -> float:
