@@ -19,6 +19,7 @@ from trialwatch.conduct.query import Query
 from trialwatch.conduct.randomiser import Randomiser
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Placement
+from trialwatch.conduct.site_arms import SiteArms
 from trialwatch.protocol.actions import AllocationRequest
 from trialwatch.protocol.eligibility import unmet_conditions
 from trialwatch.protocol.events import Baseline, Enrolment
@@ -40,6 +41,7 @@ class Admission:
         self._chooses_doses = bool(dose_rules(trial))
         settings = self.protocol.allocation
         self._randomiser = Randomiser(self.protocol, settings, self.state.balance) if settings else None
+        self._site_arms = SiteArms(self.protocol, self.state) if self.protocol.clusters else None
         self._to_check: dict[str, None] = {}  # whose allocation is new, or who has left, since the last check
 
     def is_newcomer(self, name: str) -> bool:
@@ -85,6 +87,8 @@ class Admission:
         self.trial.roster.put(participant, participant.due_at)
         self._to_check[participant.id] = None
         self.rebalance(participant, None)
+        if self._site_arms:
+            self._site_arms.note(allocation)
         if allocation.draw:
             self.state.draws += 1
             participant.seat.drawn_among = len(self.protocol.arms) or None
@@ -146,6 +150,8 @@ class Admission:
         enrolment, allocation, received = record.enrolment, participant.allocation, record.treatment
         if enrolment is None:
             return
+        if self._site_arms:
+            yield from self._site_arms.deviations(enrolment)
         if participant.irregularity:
             # Outside a double-blind trial this is not logged, so that older logs still follow from their entries.
             unlogged = participant.irregularity in _UNALLOCATED and not self.protocol.is_double_blind
@@ -229,6 +235,8 @@ class Admission:
             return replace(fresh, arm=arm)
         if self._randomiser is None:
             raise Refused("This protocol has no dose rule and no `allocation` section.")
+        if self._site_arms:
+            return self._site_arms.allocate(fresh, seed, number, value)
         if earlier and not self._is_closed(earlier.arm):
             return replace(fresh, arm=earlier.arm)
         open_arms = self.state.enrolment.open_arms(self.protocol)

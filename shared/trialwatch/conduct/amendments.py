@@ -10,6 +10,7 @@ from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.census import Redesign
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.state import BEFORE_ANYTHING
+from trialwatch.protocol.cluster_checks import check_cluster_amendment
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Path, Problem
 from trialwatch.protocol.variables import Variable
@@ -50,6 +51,7 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]
     for key in ("id", "clock", "practice_seed", "blinding"):
         if getattr(new, key) != getattr(old, key):
             yield Problem((key,), "cannot be amended; put it back")
+    yield from check_cluster_amendment(old, new)
     for key in ("arms", "doses"):
         if getattr(new, key)[: len(getattr(old, key))] != getattr(old, key):
             yield Problem((key,), "can only be added to, at the end" + (_TO_INSERT if key == "doses" else ""))

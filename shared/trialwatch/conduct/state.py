@@ -59,6 +59,8 @@ class TrialState:
     leaps: list[str] = field(default_factory=list)  # the events that moved trial time suspiciously far
     enrolment: EnrolmentStatus = field(default_factory=EnrolmentStatus)
     added_sites: dict[str, Site] = field(default_factory=dict)  # by code: those that people have added to the list
+    site_arms: dict[str, str] = field(default_factory=dict)  # in a cluster trial, what each site has been given
+    activated_since_restore: list[str] = field(default_factory=list)
     dosing: DosingHolds = field(default_factory=DosingHolds)
     allocations: Shelf[Allocation] = field(default_factory=Shelf)  # given, and not yet confirmed by an enrolment
     allocations_stand: str = ""  # the terms of admission against which they were all last checked

@@ -198,6 +198,7 @@ class Trial(Conductor):
             self.state.lacking = [erratum for erratum in ERRATA if erratum not in seed.corrections]
             self.adopt(self.protocol)
         self.state.seed, self.state.reseeded = seed.secret, bool(self.state.seed)
+        self.state.activated_since_restore = []
         if self.protocol.clock == "recorded":
             self.state.reminders.heard_at = recorded_at  # a feed that never starts is a quiet one
 
@@ -285,6 +286,8 @@ class Trial(Conductor):
                 add_site(self, site, Site(name=action.site_name, time_zone=action.time_zone))
             case Action(action="activate_site" | "halt_site", site=str(site)):
                 summary = enrolment.halt(site, role) if action.action == "halt_site" else enrolment.activate(site)
+                if action.action == "activate_site" and self.state.reseeded:
+                    self.state.activated_since_restore.append(site)
                 self.outputs.append(Notice("site", "urgent", ("site",), summary, site=site, must_reach_someone=False))
             case Action(action="cancel_allocation", participant=str(name)):
                 self.admission.release(name)

@@ -232,7 +232,7 @@ class AllocationRequest(Model):
             if fault := field.out_of_range(self.baseline.get(name)):
                 yield Problem(("baseline", name), fault)
         factors = set(protocol.allocation.factors if protocol.allocation else ())
-        if self.site is None and (SITE in factors or protocol.activate_sites):
+        if self.site is None and (SITE in factors or protocol.activate_sites or protocol.clusters):
             yield Problem(("site",), "is required by this protocol; add it")
         needed = factors - {SITE}
         if (eligible := protocol.eligibility) and not protocol.includes(eligible, self.baseline):

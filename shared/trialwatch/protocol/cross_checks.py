@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from trialwatch.protocol.analyses.dose import check_escalation
+from trialwatch.protocol.cluster_checks import check_clusters
 from trialwatch.protocol.composites import check_composite
 from trialwatch.protocol.criteria.conditions import SafetyCriteria
 from trialwatch.protocol.dose_order import check_dose_order
@@ -46,7 +47,8 @@ def check_protocol(protocol: Protocol) -> Iterator[Problem]:
         yield Problem(where, "would count every event of a composite as a death; name the component in `clocks.death`")
     yield from (problem.under("safety") for problem in protocol.safety.check(protocol.baseline))
     yield from protocol.check_population("eligibility", protocol.eligibility)
-    if protocol.allocation:
+    yield from check_clusters(protocol)
+    if protocol.allocation and not protocol.clusters:
         yield from (
             problem.under("allocation") for problem in protocol.allocation.check(protocol.arms, protocol.baseline)
         )

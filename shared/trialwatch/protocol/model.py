@@ -13,6 +13,7 @@ from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.calendar import Dated, zone_named
 from trialwatch.protocol.clauses import Clause
 from trialwatch.protocol.clocks import Clocks
+from trialwatch.protocol.clusters import Clusters
 from trialwatch.protocol.composites import timed_as_components
 from trialwatch.protocol.criteria.conditions import Labels, LaboratoryCondition, SafetyCriteria
 from trialwatch.protocol.dose_order import DoseOrder
@@ -97,6 +98,10 @@ class RuleSettings(Model):
         """Who may see this rule's results. Any of them could give away an arm, unless the kind knows better."""
         return self.audience & UNBLINDED if protocol.is_double_blind else self.audience
 
+    def check_clusters(self, protocol: "Protocol") -> Iterator[Problem]:
+        """What a cluster-randomised trial rules out."""
+        return iter(())
+
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
         audience = self.audience_in(protocol)
         for role in self.notify:
@@ -138,6 +143,12 @@ class AnalysisSettings(Model):
     set: AnalysisSet = "itt"
     population: Name | None = None
     at_looks: bool = Field(default=False, description="Also run it on the data cut of every look.")
+
+    def check_clusters(self, protocol: "Protocol") -> Iterator[Problem]:
+        """What a cluster-randomised trial rules out."""
+        advice = "use t_test, chi_square, logistic, risk_ratio or ancova"
+        yield Problem(("kind",), f"takes participants as independent, but sites are randomised; {advice}")
+
     randomisation: Name | None = Field(default=None, description=_ON_A_MARGIN)
 
     def check(self, protocol: "Protocol") -> Iterator[Problem]:
@@ -190,6 +201,7 @@ class Protocol(Model):
     ]
     eligibility: Name | None = None
     allocation: AllocationSettings | None = None
+    clusters: Clusters | None = Field(default=None, description="Sites are randomised, and not participants.")
     kits: KitSettings | None = Field(default=None, description="With this, nobody is allocated without a kit.")
     sites: dict[Label, Site] = Field(default={}, description="By code. With a list, any other site is a mistake.")
     activate_sites: bool = False

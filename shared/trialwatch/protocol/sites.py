@@ -1,12 +1,13 @@
 """A trial's sites, and what to say of a code that is none of theirs."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from unicodedata import normalize
 
 from pydantic import Field
 
-from trialwatch.protocol.fields import Label, Model, TimeZone
+from trialwatch.protocol.fields import Label, Model, Name, Scalar, TimeZone
 from trialwatch.protocol.problems import quoted, some_quoted
 
 _NAMED = 12
@@ -15,11 +16,21 @@ _NAMED = 12
 class Site(Model):
     name: Label | None = None
     time_zone: TimeZone | None = Field(default=None, description="The zone in which its forms open.")
+    arm: Label | None = Field(default=None, description="In a cluster-randomised trial, if it was drawn elsewhere.")
+    characteristics: dict[Name, Scalar] = Field(default={}, description="For the `factors` of `clusters`.")
 
 
 def near_match(code: str, known: Collection[str]) -> str | None:
     """A site that is written otherwise only in letter case, punctuation or leading zeros, or with O for 0."""
     return next((site for site in known if site != code and _skeleton(site) == _skeleton(code)), None)
+
+
+def spelt_alike(codes: Collection[str]) -> list[list[str]]:
+    """The groups of codes that are near matches of one another."""
+    groups = defaultdict(list)
+    for code in sorted(codes):
+        groups[tuple(_skeleton(code))].append(code)
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def not_a_site(code: str, known: Collection[str]) -> str:

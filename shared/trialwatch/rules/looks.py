@@ -163,6 +163,9 @@ class EfficacySettings(ArmSettings):
 
     looks: Annotated[Sizes, Field(max_length=limits.BOUNDARY_LOOKS)]
 
+    def check_clusters(self, protocol: Protocol) -> Iterator[Problem]:
+        yield Problem(("kind",), "takes participants as independent, but sites are randomised; use group_sequential")
+
     @property
     def one_sided_alpha(self) -> float | None:
         """Roughly, if it can be told without simulating. `check` warns when it, or several rules' total, is high."""

@@ -38,5 +38,5 @@ def listed(names: Collection[str]) -> str:
 def one_arm_a_site(finding: str) -> str:
     return (
         f"{finding} Every rule and analysis takes participants as independent, so if sites were randomised, "
-        "p-values are too small and intervals too narrow. Cluster-randomised trials are not supported."
+        "p-values are too small and intervals too narrow. If each site keeps one arm, add `clusters: {by: site}`."
     )

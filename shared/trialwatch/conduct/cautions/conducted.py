@@ -6,6 +6,7 @@ from datetime import timedelta
 
 from trialwatch.conduct.blinding.arm_doubts import doubts_in_words
 from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, Caution, listed, one_arm_a_site
+from trialwatch.conduct.cautions.clusters import found_in_clusters
 from trialwatch.conduct.census import Census
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.allocation import SITE
@@ -25,7 +26,7 @@ def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution
             [*census.sites, *state.balance.counts.get(SITE, {}), *enrolment.active_sites, *enrolment.halted_sites]
         ),
         *(Caution(doubt, unblinded=True) for doubt in doubts_in_words(state)),
-        *_clusters(census),
+        *(found_in_clusters(protocol, state) if protocol.clusters else _clusters(census)),
         *_redesigns(census),
         *_periods(census),
         *_late_arms(census, protocol),
@@ -96,7 +97,7 @@ def _late_arms(census: Census, protocol: Protocol) -> Iterator[Caution]:
     shares = protocol.allocation.shares(protocol.arms) if protocol.allocation else [1] * len(protocol.arms)
     start = min((at for _, at in census.began.values()), default=None)
     for arm, share in zip(original, shares, strict=False):
-        if len(original) > 2 and start and arm in census.began:
+        if len(original) > 2 and not protocol.clusters and start and arm in census.began:
             before, at = census.began[arm]
             if at - start > _MUCH_LATER and (1 - share / sum(shares)) ** before < _BEYOND_CHANCE / len(original):
                 yield Caution(

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from trialwatch.conduct.cautions.caution import Caution, listed, one_arm_a_site
+from trialwatch.conduct.cautions.clusters import planned_for_clusters
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import ChiSquared
@@ -16,7 +17,8 @@ from trialwatch.rules.looks import EfficacySettings
 _USUAL_ALPHA = 0.0255  # one-sided 2.5%, with room for bounds and shares that were rounded
 _LAXEST_ALPHA = 0.1005  # one-sided 10%, as in a phase II trial
 
-_CLUSTERED = re.compile(r"cluster\W*(random|trial|RCT|cross)|stepped\W*wedge|randomi[sz]ed by (site|cluster)", re.I)
+_CLUSTERED = re.compile(r"cluster\W*(random|trial|RCT)|randomi[sz]ed by (site|cluster)", re.I)
+_SWITCHING = re.compile(r"cluster.*cross\W*over|cross\W*over.*cluster\W*random|stepped\W*wedge", re.I)
 _NON_INFERIORITY = re.compile(r"non[\W_]*inferior|equivalence", re.I)
 _DEATH = re.compile(r"(?<![a-z])(deaths?|died|dead|mortality|survival|os|[pder]fs)(?![a-z])", re.I)
 _SURVIVING = re.compile(r"surviv|alive|free|without|(?<![a-z])(no|not|os|[pder]fs)(?![a-z])", re.I)
@@ -49,8 +51,17 @@ def efficacy_rules(protocol: Protocol) -> dict[str, EfficacySettings]:
 def _clusters(protocol: Protocol) -> Iterator[Caution]:
     if len(protocol.arms) < 2:
         return
-    if _CLUSTERED.search(protocol.title):
-        yield Caution(one_arm_a_site("The title says that each site has one arm at a time."), ("title",))
+    if switching := _SWITCHING.search(protocol.title):
+        yield Caution(
+            "The title says that each site has one arm at a time, and then changes. Stepped-wedge and cluster "
+            "crossover trials are not supported: no rule or analysis allows for periods, so p-values can mislead.",
+            ("title",),
+        )
+    if protocol.clusters:
+        yield from planned_for_clusters(protocol)
+        return
+    if _CLUSTERED.search(protocol.title) and not switching:
+        yield Caution(one_arm_a_site("The title says that each site has one arm."), ("title",))
     for name, source in protocol.sources.items():
         if source.arm and source.arm.column == (source.site.column if source.site else SITE):
             finding = f"The mapping {name} reads the arm from the site's column, so each site has one arm."

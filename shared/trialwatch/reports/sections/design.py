@@ -30,6 +30,7 @@ def synopsis(dossier: Dossier) -> Iterator[Block]:
     if protocol.allocation:
         method = protocol.allocation.method
         facts.append(("Allocation", _ALLOCATION.get(method) or heading(method)))
+    facts += [("Unit of randomisation", "The site, as a cluster")] if protocol.clusters else []
     facts += [("Blinding", "Double-blind")] if protocol.is_double_blind else []
     facts += [("Eligible", f"Those with {_members(protocol, protocol.eligibility)}")] if protocol.eligibility else []
     yield Facts(facts)

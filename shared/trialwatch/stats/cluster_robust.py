@@ -1,0 +1,86 @@
+"""Standard errors for data in clusters: those of GEE with independent working correlation, corrected for few clusters.
+
+The variance is the bias-reduced sandwich (CR2), and its degrees of freedom are Satterthwaite's (Bell and McCaffrey,
+2002). Between arms whose clusters are all of one size, the t is Welch's on the clusters' means.
+"""
+
+from math import sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trialwatch.stats.crossing import Floats
+from trialwatch.stats.fitting import NotEstimable
+from trialwatch.stats.pooling import Estimate
+
+_ROUNDING = 1e-10
+
+
+class ClusteredDifference(NamedTuple):
+    """Each is an array, with a value for each sample."""
+
+    difference: Any
+    se: Any
+    df: Any
+
+
+def clustered_difference(sizes: Floats, totals: Floats, *, binary: bool) -> ClusteredDifference:
+    """The first arm's mean less the second's. Arrays are [..., arm, cluster], and a cluster may be empty.
+
+    With few events the sandwich can be near zero by luck, so a rate's variance is never put below the binomial.
+    """
+    with np.errstate(all="ignore"):
+        n = sizes.sum(axis=-1, keepdims=True)
+        mean, share = totals.sum(axis=-1, keepdims=True) / n, sizes / n
+        variance = ((totals - sizes * mean) ** 2 / (n**2 * (1 - share))).sum(axis=(-2, -1))
+        if binary:
+            variance = np.maximum(variance, (mean * (1 - mean) / n).sum(axis=(-2, -1)))
+        overlap = share**2 / (n * (1 - share))
+        squares = ((share / n) ** 2 - overlap**2).sum(axis=-1) + overlap.sum(axis=-1) ** 2
+        df = (1 / n).sum(axis=(-2, -1)) ** 2 / squares.sum(axis=-1)
+        varies = np.sqrt(variance) > _ROUNDING * np.abs(mean).max(axis=(-2, -1))
+    return ClusteredDifference(mean[..., 0, 0] - mean[..., 1, 0], np.where(varies, np.sqrt(variance), np.nan), df)
+
+
+def clustered_coefficients(
+    coefficients: Floats, x: Floats, residuals: Floats, cluster: NDArray[np.intp], *, binary: bool
+) -> list[Estimate]:
+    """Of a linear or generalised linear model. `x` has rows scaled by the working weights' roots.
+
+    For a binary outcome `residuals` are Pearson's, and no variance is put below the model's own.
+    """
+    q, r = np.linalg.qr(x)
+    inverse = np.linalg.inv(r).T
+    scores, lengths, overlaps = [], [], []
+    for members in (cluster == it for it in np.unique(cluster)):
+        own = q[members]
+        leverages, directions = np.linalg.eigh(own.T @ own)
+        left = 1 - leverages
+        stretch = np.where(left > _ROUNDING, 1 / np.sqrt(np.maximum(left, _ROUNDING)), 0)
+        influence = own @ (directions * stretch) @ directions.T @ inverse
+        scores.append(residuals[members] @ influence)
+        lengths.append((influence**2).sum(axis=0))
+        overlaps.append(own.T @ influence)
+    variances, found = np.square(scores).sum(axis=0), []
+    if binary:
+        variances = np.maximum(variances, (inverse**2).sum(axis=0))
+    for term, value in enumerate(coefficients):
+        overlap = np.array(overlaps)[:, :, term]
+        form = np.diag(np.array(lengths)[:, term]) - overlap @ overlap.T
+        if sqrt(variances[term]) <= _ROUNDING * abs(value) or np.trace(form) <= 0:
+            raise NotEstimable("The outcome does not vary between the clusters of either arm.")
+        found.append(Estimate(float(value), sqrt(variances[term]), float(np.trace(form) ** 2 / (form**2).sum())))
+    return found
+
+
+def intracluster_correlation(sizes: Floats, totals: Floats, within: float) -> float | None:
+    """By analysis of variance within arms, so it can be below 0. `within` is the sum of squares within clusters."""
+    n, clusters = sizes.sum(axis=1, keepdims=True), int((sizes > 0).sum())
+    if n.sum() <= clusters or clusters <= len(sizes):
+        return None
+    between = ((totals - sizes * totals.sum(axis=1, keepdims=True) / n) ** 2 / np.maximum(sizes, 1)).sum()
+    between, within = between / (clusters - len(sizes)), within / (n.sum() - clusters)
+    usual_size = (n.sum() - (sizes**2 / n).sum()) / (clusters - len(sizes))
+    total = between + (usual_size - 1) * within
+    return float((between - within) / total) if total > 0 else None
