@@ -60,7 +60,7 @@ def reversals(decisions: Sequence[Decision]) -> list[tuple[Decision, Decision]]:
 
 
 def verdict_of(decision: Decision) -> Verdict:
-    return KINDS.for_display(decision.kind).verdict(decision.verdict)
+    return KINDS.for_display(decision.kind).verdict(decision.verdict, decision.thresholds)
 
 
 def occasion(decision: Decision) -> str:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from math import log
-from typing import Annotated
+from typing import Annotated, Literal, cast
 
 from pydantic import Field
 
 from trialwatch.protocol.fields import Model
+from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.variables import Endpoint
 
+Scale = Literal["difference", "ratio", "hazard_ratio"]
 Size = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 # By type of endpoint and key, what the margin is a limit on.
@@ -31,8 +33,8 @@ class Margin(Model):
         return self.model_dump(exclude_none=True)
 
     @property
-    def key(self) -> str:
-        return next(iter(self.written))
+    def key(self) -> Scale:
+        return cast(Scale, next(iter(self.written)))
 
     @property
     def size(self) -> float:
@@ -50,7 +52,7 @@ class Margin(Model):
         return log(self.size) if self.difference is None else self.limit(endpoint)
 
     def in_words(self, endpoint: Endpoint, name: str, treated: str, control: str) -> str:
-        """A clause that no reader can take the wrong way round."""
+        """A sentence that no reader can take the wrong way round."""
         side = "higher" if more_is_worse(endpoint) else "lower"
         what = {"binary": "rate", "number": "mean", "time_to_event": "hazard"}[endpoint.type]
         if self.difference is None:
@@ -61,8 +63,15 @@ class Margin(Model):
             amount = " ".join(filter(None, [f"{self.size:.10g}", endpoint.unit]))
         ratio = f" (a ratio of {self.size:g})" if self.difference is None else ""
         return (
-            f"{treated} may be worse than {control} only by less than the margin: "
-            f"a {what} of {name} that is {amount} {side}{ratio}"
+            f"To be non-inferior, the {what} of {name} on {treated} may be at most {amount} {side} "
+            f"than on {control}{ratio}."
+        )
+
+    def for_readers(self, protocol: Protocol, endpoint: str, treated: str, control: str) -> str:
+        """With the protocol's labels in place of its names."""
+        names = protocol.names.in_sentence
+        return self.in_words(
+            protocol.endpoints[endpoint], names.endpoint(endpoint), *map(names.arm, (treated, control))
         )
 
     def check(self, endpoint: Endpoint) -> Iterator[Problem]:

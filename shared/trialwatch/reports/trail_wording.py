@@ -201,7 +201,7 @@ def _copy(data: Data) -> str:
 
 
 def _decision(data: Data) -> str:
-    verdict = KINDS.for_display(data["kind"]).verdict(data["verdict"]).said
+    verdict = KINDS.for_display(data["kind"]).verdict(data["verdict"], data.get("thresholds", ())).said
     at = f"at analysis {data['look']}" if data["look"] else "between analyses"
     remarks = [
         f", replacing {data['supersedes']}" if data["supersedes"] else "",

@@ -1,9 +1,9 @@
 """Everything that trialwatch knows about one kind of rule."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import Problem
@@ -22,6 +22,8 @@ class Verdict:
     tone: Tone | None = None
     stops: bool = False  # a stopping rule is met: the alert is urgent, and `action: hold` pauses enrolment
     goes_on: bool = False  # it `stops` only to propose a way forward, which a simulated committee accepts
+    needs: str | None = None  # a key of the rule, without which it is never given
+    labels_under: tuple[tuple[str, str], ...] = ()  # a threshold, and its label in a decision that has that threshold
 
     @property
     def said(self) -> str:
@@ -41,6 +43,10 @@ class Term:
     form: Callable[[Any], str | None] | None = None  # None leaves the value out
     against: str | None = None  # the threshold that it is compared with; it gets the digits that tell them apart
     tabulated: bool = False  # the kind's `evidence` shows it, so the list of results does not
+    labels_under: tuple[tuple[str, str], ...] = ()  # as a verdict's
+
+
+Named = TypeVar("Named", Verdict, Term)
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,12 +100,22 @@ class RuleKind:
         if wrong := [key for key, it in self.terms.items() if not isinstance(it, Term)]:
             raise TypeError(f"the term {wrong[0]} of the kind {self.name} should be a Term")
 
-    def verdict(self, name: str) -> Verdict:
+    def verdict(self, name: str, thresholds: Container[str] = ()) -> Verdict:
         """Also for one that is not listed, as the engine's `not_evaluable` or an earlier version's may not be."""
-        return self.verdicts.get(name) or Verdict(_spelt_out(name))
+        verdict = self.verdicts.get(name) or Verdict(_spelt_out(name))
+        return relabelled(verdict, thresholds)
+
+    def verdicts_for(self, settings: RuleSettings) -> dict[str, Verdict]:
+        """Those that this rule's keys allow, as its decisions will be labelled."""
+        keys = {key for key, value in settings if value is not None}
+        return {name: self.verdict(name, keys) for name, it in self.verdicts.items() if it.needs in (None, *keys)}
 
     def term(self, key: str) -> Term:
         return self.terms.get(key) or Term(_spelt_out(key))
+
+
+def relabelled(named: Named, thresholds: Container[str]) -> Named:
+    return next((replace(named, label=it) for key, it in named.labels_under if key in thresholds), named)
 
 
 def _spelt_out(name: str) -> str:

@@ -32,6 +32,8 @@ def tables(settings: SequentialSettings, protocol: Protocol, judgement: Judgemen
     if analyses := judgement.values.get("analyses"):
         header = ["Analysis", *map(protocol.names.arm, (settings.treated, settings.control)), "Effect", "z", "p"]
         note = "A positive z favours treatment. Intervals and two-sided p-values are not adjusted for interim analyses."
+        if any("noninferiority" in it for it in analyses):
+            note += " Against a margin, a positive z lies on its better side, and p is one-sided."
         yield Table("Further analyses", header, [_analysis(it, protocol) for it in analyses], note, numeric=False)
 
 
@@ -39,6 +41,8 @@ def _analysis(it: Mapping[str, Any], protocol: Protocol) -> list[str]:
     names = protocol.names
     within = f", in {names.in_sentence.population(it['population'])}" if it["population"] else ""
     of = f"{names.endpoint(it['endpoint'])}{within}, {words(it['arms'])}; {TESTS.get(it['test'], it['test'])}"
+    for key, size in it.get("noninferiority", {}).items():
+        of += f", against a margin of {size:g} ({words(key)})"
     return [
         f"{names.analysis(it['name'])}\n{of}",
         _arm(it[TREATED]),

@@ -5,7 +5,7 @@ from math import copysign
 from typing import Any
 
 from trialwatch.designs.group_sequential.settings import SequentialSettings
-from trialwatch.designs.group_sequential.words import effect_in_sentence
+from trialwatch.designs.group_sequential.words import NONINFERIOR, effect_in_sentence, per_protocol_in_words
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Judgement
 from trialwatch.rules.looks import CONTROL, TREATED
@@ -22,7 +22,13 @@ def headline(settings: SequentialSettings, protocol: Protocol, judgement: Judgem
     arms = [_on(names.arm(settings.treated), summaries[TREATED]), _on(names.arm(settings.control), summaries[CONTROL])]
     effect = effect_in_sentence(values["effect"], protocol.endpoints[endpoint].unit)
     subject = protocol.names.endpoint(endpoint) + (f", in {names.population(population)}" if population else "")
-    return f"{subject}: {' against '.join(arms)}{f'; {effect}' if effect else ''}. {_against_boundary(judgement)}."
+    found = f"{subject}: {' against '.join(arms)}{f'; {effect}' if effect else ''}."
+    if not settings.noninferiority:
+        return f"{found} {_against_boundary(judgement, 'benefit')}."
+    margin = settings.noninferiority.for_readers(protocol, endpoint, settings.treated, settings.control)
+    superior = {"benefit": ", and so is that for superiority", NONINFERIOR: "; superiority is not shown"}
+    verdict = _against_boundary(judgement, "non-inferiority") + superior.get(judgement.verdict, "")
+    return f"{found} {margin} {verdict}. {per_protocol_in_words(values['per_protocol'], values['bound'])}"
 
 
 def _on(arm: str, summary: Mapping[str, Any]) -> str:
@@ -32,12 +38,12 @@ def _on(arm: str, summary: Mapping[str, Any]) -> str:
     return f"{mean}{summary['n']:,} on {arm}"
 
 
-def _against_boundary(judgement: Judgement) -> str:
+def _against_boundary(judgement: Judgement, aim: str) -> str:
     z, bound, futility = (judgement.values[key] for key in ("z", "bound", "futility_bound"))
     if judgement.verdict == "futility":
         return f"At z = {beside(z, futility)}, the boundary for futility ({futility:.3f}) is crossed"
     if bound is None:
         return f"There is no boundary at this analysis (z = {z:.3f})"
     edge = copysign(bound, z) if judgement.thresholds.get("sided") == 2 else bound
-    crossed = "crossed" if judgement.verdict in ("benefit", "harm") else "not crossed"
-    return f"At z = {beside(z, edge)}, the boundary for {'harm' if edge < 0 else 'benefit'} ({edge:.3f}) is {crossed}"
+    crossed = "crossed" if judgement.verdict in ("benefit", NONINFERIOR, "harm") else "not crossed"
+    return f"At z = {beside(z, edge)}, the boundary for {'harm' if edge < 0 else aim} ({edge:.3f}) is {crossed}"

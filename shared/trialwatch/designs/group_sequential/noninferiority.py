@@ -12,6 +12,8 @@ from trialwatch.rules.wording import beside
 
 def superiority_bound(before: BoundSchedule, look: LookBounds) -> float | None:
     """The look's own bound, unless binding futility has lowered it: arms that are equal seldom stop for futility."""
+    if not before.settings.tests_superiority:
+        return None
     if not before.settings.binding:
         return look.bound
     unbound = before.settings.model_copy(update={"futility": None})
@@ -43,7 +45,7 @@ class MarginLook:
         result = self.randomised
         assert result.analysis.noninferiority
         margin = result.analysis.noninferiority.in_words(result.endpoint, result.analysis.endpoint, treated, control)
-        return f"To be non-inferior, {margin}. {finding} {per_protocol_in_words(self._per_protocol, self.bound)}"
+        return f"{margin} {finding} {per_protocol_in_words(self._per_protocol, self.bound)}"
 
     @property
     def agrees(self) -> bool | None:

@@ -38,25 +38,30 @@ def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
     harm = [(x, -z) for x, z in benefit] if settings.boundary.sided == 2 else []
     counts_events = history.protocol.endpoints[settings.endpoint].type == "time_to_event"
     unit = "events" if counts_events else "participants"
+    margin, arms = settings.noninferiority, (settings.treated, settings.control)
+    aim = "non-inferiority" if margin else "benefit"
 
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
         frame(axes, max([settings.planned_size, *(x for x, _ in track.everywhere)]), f"{unit.capitalize()} counted")
         axes.axhline(0, color=GREY, linewidth=0.8)
         track.draw(axes)
-        draw_bound(axes, benefit, "Boundary for benefit", GREEN, "^")
+        draw_bound(axes, benefit, f"Boundary for {aim}", GREEN, "^")
         draw_bound(axes, harm, "Boundary for harm", RED, "v")
         draw_bound(axes, futility, "Boundary for futility", ORANGE, "s")
         bounds = (max(-_HIGHEST_BOUND, min(z, _HIGHEST_BOUND)) for _, z in benefit + harm + futility)
         heights = [0, *bounds, *(z for _, z in track.everywhere)]
         axes.set(ylim=(min(heights) - 0.6, max(heights) + 0.6), ylabel="z")
-        axes.set_title(f"Above zero favours {short(names.arm(settings.treated))}")
+        treated = short(names.arm(settings.treated))
+        axes.set_title(f"Above zero, {treated} seems within the margin" if margin else f"Above zero favours {treated}")
         add_legend(figure)
 
     bounds = ", ".join(f"{z:.2f} at {x:,.0f}" for x, z in benefit[:6]) + (", and so on" if len(benefit) > 6 else "")
     description = track.sentence(2) + (
-        f" By the {unit} counted, the stopping boundary for benefit is {bounds}." if bounds else ""
+        f" By the {unit} counted, the stopping boundary for {aim} is {bounds}." if bounds else ""
     )
+    if margin:
+        description += f" {margin.for_readers(history.protocol, settings.endpoint, *arms)}"
     tested = history.protocol.names.endpoint(settings.endpoint)
     if decided_on := next((it.values["decided_on"] for it in tests if "decided_on" in it.values), None):
         tested += f" (interim) and {names.analysis(decided_on)} (final)"

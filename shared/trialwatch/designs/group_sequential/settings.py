@@ -1,6 +1,7 @@
 """The rule's keys taken together, and the faults that lie between them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from math import inf
@@ -15,12 +16,14 @@ from trialwatch.designs.group_sequential.comparisons import (
     Test,
     TwoArmAnalysis,
 )
+from trialwatch.designs.group_sequential.words import NONINFERIOR
 from trialwatch.protocol import limits
 from trialwatch.protocol.fields import Label, Name
 from trialwatch.protocol.margins import Margin
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.rules.boundaries import SMALLEST_STEP, BoundarySettings, FutilitySettings
+from trialwatch.rules.claims import Claim
 from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.looks import EfficacySettings, Sizes, TwoArmSettings
 from trialwatch.stats.crossing import alpha_spent
@@ -70,6 +73,11 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
         return self.futility is not None and self.futility.binding
 
     @property
+    def tests_superiority(self) -> bool:
+        """After non-inferiority. Among `hypotheses` its alpha goes to the next, and cannot be spent here as well."""
+        return getattr(self, "share", None) is None
+
+    @property
     def one_sided_alpha(self) -> float:
         boundary = self.boundary
         spent = boundary.alpha or alpha_spent(self.design.fractions, boundary.z or (), boundary.sided)[-1]
@@ -98,6 +106,14 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
         )
         beside = [own.model_copy(update={"name": PER_PROTOCOL, "arms": "per_protocol"})] if self.noninferiority else []
         return {analysis.name: analysis for analysis in (own, *beside, *self.analyses)}
+
+    def claims(self, protocol: Protocol) -> Sequence[Claim]:
+        (superior,), margin = super().claims(protocol), self.noninferiority
+        if margin is None:
+            return [superior]
+        limit = margin.limit(protocol.endpoints[self.endpoint])
+        main = replace(superior, verdicts=(NONINFERIOR, "benefit"), scale=margin.key, null=limit)
+        return [main, replace(superior, name="superiority")] if self.tests_superiority else [main]
 
     def size_after(self, reached: int) -> int | None:
         return min((size for size in (*self.looks, *(self.safety_looks or ())) if size > reached), default=None)

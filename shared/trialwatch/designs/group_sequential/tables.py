@@ -28,6 +28,7 @@ def planned_tables(settings: SequentialSettings, protocol: Protocol) -> Iterator
     title = f"{family_name(family) if family else 'Printed'} stopping boundaries, {sides}"
     yield Table(f"{title}, for {names.in_sentence.endpoint(settings.endpoint)} ({TESTS[test]})", header, rows)
     yield Table(f"These boundaries spend a {sides} alpha of {design.alpha_spent(design.planned):.5f}.")
+    yield from map(Table, _of_the_test(settings, protocol))
     if design.drift and design.inflation:
         cost = f"{design.inflation:.4f} times the size of a fixed design"
         yield Table(f"The boundaries meet at a drift of {design.drift:.4f}, which needs {cost}.")
@@ -55,6 +56,22 @@ def planned_tables(settings: SequentialSettings, protocol: Protocol) -> Iterator
         first, second = (f"\u201c{names.analysis(it or '')}\u201d" for it in (final.analysis, final.fallback))
         otherwise = f", or to {second} if its assumption fails at {final.assumption_level:g}"
         yield Table(f"The final boundary applies to {first}{otherwise if final.fallback else ''}.")
+
+
+def _of_the_test(settings: SequentialSettings, protocol: Protocol) -> Iterator[str]:
+    names, arms = protocol.names, (settings.treated, settings.control)
+    if settings.noninferiority:
+        yield settings.noninferiority.for_readers(protocol, settings.endpoint, *arms)
+        yield "z tests that margin, as randomised, with the per-protocol result beside it."
+        if settings.tests_superiority:
+            lowered = ", as they would be with no binding futility" if settings.binding else ""
+            yield f"Once non-inferiority is shown, superiority is tested at the same boundaries{lowered}."
+    if settings.adjust_for:
+        fields = ", ".join(map(names.in_sentence.field, settings.adjust_for))
+        yield f"The test is adjusted for {fields}. Anyone who lacks a value is left out of it, and each analysis says so."
+    for it in settings.analyses:
+        if it.noninferiority:
+            yield f"{names.analysis(it.name)}: {it.noninferiority.for_readers(protocol, it.endpoint, *arms)}"
 
 
 def _rows(settings: SequentialSettings) -> Iterator[list[object]]:

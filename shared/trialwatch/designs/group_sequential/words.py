@@ -8,13 +8,14 @@ from trialwatch.rules import Term, Verdict
 from trialwatch.rules.wording import beside, difference_in_rates, estimate, percent, three_decimals
 
 NONINFERIOR = "noninferior"
+_MARGIN = "noninferiority"
 
 VERDICTS = {
     "continue": Verdict("Continue"),
-    "benefit": Verdict("Benefit", "good", stops=True),
-    NONINFERIOR: Verdict("Non-inferior", "good", stops=True),
+    "benefit": Verdict("Benefit", "good", stops=True, labels_under=((_MARGIN, "Non-inferior and superior"),)),
+    NONINFERIOR: Verdict("Non-inferior", "good", stops=True, needs=_MARGIN),
     "futility": Verdict("Futility", "warn", stops=True),
-    "no_difference": Verdict("No difference"),
+    "no_difference": Verdict("No difference", labels_under=((_MARGIN, "Non-inferiority not shown"),)),
     "harm": Verdict("Harm", "bad", stops=True),
     "not_evaluable": Verdict("Not evaluable", "warn"),
 }
@@ -86,8 +87,10 @@ def family_name(family: str) -> str:
 TERMS = {
     "decided_on": Term("Analysis that decides"),
     "test": Term("Test", lambda test: TESTS.get(test, test)),
-    "z": Term("z", against="bound"),
-    "bound": Term("Stopping boundary for benefit", three_decimals),
+    "z": Term("z", against="bound", labels_under=((_MARGIN, "z against the margin"),)),
+    "bound": Term(
+        "Stopping boundary for benefit", three_decimals, labels_under=((_MARGIN, "Boundary for non-inferiority"),)
+    ),
     "futility_bound": Term("Stopping boundary for futility", three_decimals),
     "effect": Term("Effect", effect),
     "worst_effect": Term("Worst effect that this boundary does not rule out", effect),
@@ -103,7 +106,11 @@ TERMS = {
     "follow_up.completeness": Term("Completeness of follow-up, on the arm with less", lambda it: percent(round(it, 3))),
     "conditional_power.trend": Term("Conditional power under the current trend", _power),
     "conditional_power.design": Term("Conditional power under the design effect", _power),
-    "conditional_power.null": Term("Conditional power under the null hypothesis", _power),
+    "conditional_power.null": Term(
+        "Conditional power under the null hypothesis",
+        _power,
+        labels_under=((_MARGIN, "Conditional power at the margin"),),
+    ),
     "conditional_power.equal_arms": Term("Conditional power if the arms are equally good", _power),
     "conditional_power.predictive": Term("Predictive power", _power),
     "imputed": Term("Outcomes imputed", lambda it: f"{it['treated']:,} treated, {it['control']:,} control"),

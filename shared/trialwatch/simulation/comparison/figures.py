@@ -44,8 +44,8 @@ def of_doses(observed: Iterable[Observed], toxicity: Sequence[float], target: fl
 
 def stopping_verdicts(protocols: Iterable[Protocol]) -> dict[str, str]:
     """Each that any of their rules can give, with its label."""
-    kinds = (KINDS[rule.kind] for it in protocols for rule in it.rules.values() if not rule.retired)
-    return dict(sorted((name, it.said) for kind in kinds for name, it in kind.verdicts.items() if it.stops))
+    each = (KINDS[rule.kind].verdicts_for(rule) for it in protocols for rule in it.rules.values() if not rule.retired)
+    return dict(sorted((name, it.said) for verdicts in each for name, it in verdicts.items() if it.stops))
 
 
 def of_arms(trials: Trials, verdicts: Mapping[str, str]) -> Iterator[Observed]:

@@ -1,11 +1,12 @@
 """What a comparison has to go on at a look: who counts, with which value, and in which stratum."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from trialwatch.designs.group_sequential.comparisons import TwoArmAnalysis
-from trialwatch.designs.group_sequential.fast import statistics
+from trialwatch.designs.group_sequential.fast import effects, statistics
 from trialwatch.designs.group_sequential.fast.follow_up import SimulatedFollowUp
 from trialwatch.designs.group_sequential.fast.proportional_odds import proportional_odds
 from trialwatch.designs.group_sequential.results import best_first
@@ -51,28 +52,42 @@ class SimulatedData:
     def follow_up(self) -> SimulatedFollowUp:
         return SimulatedFollowUp.of(self.settings, self.people, self.members, self.control)
 
-    def test(self, name: str, moments: Array, cut_off: Array) -> tuple[Array, Array]:
-        """For each trial, z in favour of treatment, and the p of the proportional-odds assumption. NaN is none."""
+    def test(self, name: str, moments: Array, cut_off: Array, *, superiority: bool = False) -> tuple[Array, Array]:
+        """For each trial, z in favour of treatment, and the p of the proportional-odds assumption. NaN is none.
+
+        It is against the analysis's margin, unless `superiority` is asked for.
+        """
         analysis = self.settings.comparisons[name]
         endpoint, trials = self.protocol.endpoints[analysis.endpoint], len(moments)
         now, no_p = np.where(moments < NEVER, moments, -1)[:, None], np.full(trials, np.nan)
         sign = 1 if endpoint.levels or endpoint.better in ("higher", "longer") else -1
+        margin = analysis.noninferiority
+        null = margin.null(endpoint) if margin and not superiority else 0
         if self.counts_events:
             _, among, time, event, _ = self.follow_up.cut(now[:, 0], cut_off)
             stratum, trial = self._strata(analysis, among)
+            if margin:
+                exits = self.control[among], time[among], event[among]
+                return -sign * effects.cox(stratum, trial, trials, *exits, null), no_p
             sums = statistics.log_rank(stratum, len(trial), self.control[among], time[among], event[among])
             return sign * statistics.pooled_over(trial, trials, *sums), no_p
         among = (self.observed_at if analysis.observed_only else self.counts_at) <= now
         values, (stratum, trial) = self._values(analysis.endpoint, now)[among], self._strata(analysis, among)
         group = 2 * stratum + self.control[among]
+        if analysis.test_for(endpoint) == "ancova":
+            columns = np.array([values, ~self.control[among], *self._covariates(analysis, among)], dtype=float)
+            return sign * effects.ancova(stratum, trial, trials, columns, null), no_p
         if endpoint.type == "number":
-            return sign * statistics.mean_difference(group, trials, values), no_p
+            return sign * statistics.mean_difference(group, trials, values, null), no_p
         categories = best_first(analysis, endpoint) or [[1], [0]]
         category = np.empty(sum(map(len, categories)), np.intp)
         for index, places in enumerate(categories):
             category[places] = index
         cells = np.bincount(group * len(categories) + category.take(values), minlength=len(trial) * 2 * len(categories))
         tables = cells.reshape(len(trial), 2, len(categories)).astype(float)
+        if margin:
+            form = {"on_ratio": margin.ratio is not None, "stratified": bool(analysis.strata)}
+            return sign * effects.two_rates(tables, trial, trials, null, **form), no_p
         match analysis.test_for(endpoint):
             case "proportional_odds":
                 return proportional_odds(tables)
@@ -97,6 +112,11 @@ class SimulatedData:
             values, unsettled = np.where(chosen, imputed, values), unsettled & ~chosen
         where = self.protocol.endpoints[endpoint].where
         return values if where is None else holds(where, source, values)
+
+    def _covariates(self, analysis: TwoArmAnalysis, among: Array) -> Iterator[Array]:
+        for name in analysis.adjust_for:
+            values, levels = self.people.baseline[name][among], self.protocol.baseline[name].levels
+            yield from (values == place for place in range(1, len(levels))) if levels else [values]
 
     def _strata(self, analysis: TwoArmAnalysis, among: Array) -> tuple[Array, Array]:
         """The stratum of each of those counted, numbered across the batch, and the trial of each stratum."""

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trialwatch.designs.group_sequential.fast.data import SimulatedData
+from trialwatch.designs.group_sequential.noninferiority import superiority_bound
 from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
 from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
+from trialwatch.designs.group_sequential.words import NONINFERIOR
 from trialwatch.rules.judgement import NOT_EVALUABLE
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants
@@ -33,6 +35,7 @@ class _Looks(NamedTuple):
     z: Array
     due_at: Array
     enough: Array  # follow-up, for a verdict
+    superiority_z: Array  # under a margin
 
 
 class FastGroupSequential(FastRule[SequentialSettings]):
@@ -41,6 +44,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
     @property
     def alarming(self) -> tuple[str, ...]:
         possible = {"benefit": True, "harm": self.settings.boundary.sided == 2, "futility": self.settings.futility}
+        possible[NONINFERIOR] = self.settings.noninferiority is not None
         return tuple(verdict for verdict, can in possible.items() if can)
 
     @property
@@ -95,9 +99,16 @@ class FastGroupSequential(FastRule[SequentialSettings]):
             self._histories[sizes] = before + look
         return self._histories[sizes]
 
+    def _superiority_bounds(self, looks: list[LookBounds]) -> list[float]:
+        if not self.settings.noninferiority:
+            return [inf] * len(looks)
+        found = (superiority_bound(BoundSchedule(self.settings, looks[:at]), it) for at, it in enumerate(looks))
+        return [inf if bound is None else bound for bound in found]
+
     def _judged(self, looks: _Looks) -> Course:
-        at, n, size, z, due_at, enough = looks
+        at, n, size, z, due_at, enough, superiority_z = looks
         upper, lower = (np.tile(it, (len(at), 1)) for it in zip(*map(_bounds, self.planned), strict=True))
+        beyond = np.tile(self._superiority_bounds(self.planned), (len(at), 1))
         planned, taken = np.array([look.size for look in self.planned]), at < NEVER
         ties = ((size - planned).clip(0) * taken).cumsum(axis=1)
         size = np.where((ties <= _MOST_TIES) & (len(planned) <= _MOST_LOOKS), size, np.minimum(size, planned))
@@ -106,9 +117,12 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         for trial, sizes in zip(odd, np.where(taken, size, -1)[odd].tolist(), strict=True):
             history = self._history(tuple(sizes))
             upper[trial, taken[trial]], lower[trial, taken[trial]] = zip(*map(_bounds, history), strict=True)
+            if self.settings.noninferiority:
+                beyond[trial, taken[trial]] = self._superiority_bounds(history)
         verdicts = {
             "continue": np.array([look.safety_only for look in self.planned]),
             NOT_EVALUABLE: np.isnan(z) | ~enough,
+            NONINFERIOR: (z >= upper) & (superiority_z < beyond) & (NONINFERIOR in self.alarming),
             "benefit": z >= upper,
             "harm": (z <= -upper) & ("harm" in self.alarming),
             "futility": z <= lower,
@@ -133,7 +147,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
             at, cut_off = self._waited(data, due_at, all_in, short)
         z, enough = np.full(at.shape, np.nan), np.ones(at.shape, bool)
         n = count_by(data.counts_at, data.members, at)
-        size = n.copy()
+        size, superiority_z = n.copy(), z.copy()
         for column, look in enumerate(self.planned):
             now, until = at[:, column], cut_off[:, column]
             if data.counts_events:
@@ -148,7 +162,9 @@ class FastGroupSequential(FastRule[SequentialSettings]):
                     z[fails, column] = instead[fails]
             elif not look.safety_only:
                 z[:, column], _ = data.test(OWN, now, until)
-        return _Looks(at, n, size, z, due_at, enough)
+                if settings.noninferiority:
+                    superiority_z[:, column], _ = data.test(OWN, now, until, superiority=True)
+        return _Looks(at, n, size, z, due_at, enough, superiority_z)
 
     def _waited(self, data: SimulatedData, due_at: Array, all_in: Array, short: Array) -> tuple[Array, Array]:
         """When each look is taken, and its cut-off. One whose ties reach the next size takes that size's column."""

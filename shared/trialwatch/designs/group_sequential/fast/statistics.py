@@ -54,7 +54,7 @@ def pooled_over(sample: Array, samples: int, statistic: Array, variance: Array) 
     return ratio(np.bincount(sample, statistic, samples), np.sqrt(np.bincount(sample, variance, samples)))
 
 
-def mean_difference(group: Array, samples: int, values: Array) -> Array:
+def mean_difference(group: Array, samples: int, values: Array, null: float = 0) -> Array:
     """`group` is twice the number of a value's sample, and one more for a control."""
 
     def sums(amounts: Array | None) -> Array:
@@ -68,4 +68,4 @@ def mean_difference(group: Array, samples: int, values: Array) -> Array:
     se = np.sqrt(squared_errors.reshape(-1, 2).sum(axis=1))
     df = ratio(se**4, ratio(squared_errors**2, n - 1).reshape(-1, 2).sum(axis=1))
     difference = (means + origin)[::2] - (means + origin)[1::2]
-    return np.where(se > _ROUNDING * np.abs(difference), z_of_t(ratio(difference, se), df), np.nan)
+    return np.where(se > _ROUNDING * np.abs(difference), z_of_t(ratio(difference - null, se), df), np.nan)
