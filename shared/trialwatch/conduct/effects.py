@@ -263,6 +263,8 @@ def settle(trial: RuleContext) -> Iterator[Output]:
         settings = trial.protocol.rules[name]
         if settings.retired or not set(open_arms) <= set(weights):
             del trial.state.weights[name]
+            if settings.sets_weights and not settings.retired:
+                continue  # it is about to give new ones
             why = "it is retired" if settings.retired else "they leave out an arm that has just opened"
             summary = f"The weights that rule {name} set no longer apply, because {why}."
             yield Notice("weights", "routine", tuple(settings.notify), summary, {"rule": name})

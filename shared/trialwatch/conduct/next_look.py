@@ -122,6 +122,8 @@ def _unit(rule: ScheduledDriver[Any]) -> str:
     names, population = protocol.names.in_sentence, rule.settings.population
     label = names.endpoint(name)
     among = f" in the population '{names.population(population)}'" if population else ""
+    if rule.settings.counts_cases:
+        return f"cases ({label}){among}"
     if rule.settings.counts_events(protocol):
         return f"deaths{among}" if name == (protocol.clocks.death or "death") else f"events ({label}){among}"
     window = protocol.timing_of(name).window

@@ -39,6 +39,7 @@ class RuleRunner:
             trial.rules[name] = driver(name, settings, memory, trial)
         active = (rule for rule in trial.rules.values() if not rule.settings.retired)
         self.active = sorted(active, key=lambda rule: rule.follows is not None)
+        self._reweighings = [(it, type(it).reweigh) for it in self.active if it.settings.sets_weights]
 
     def save(self) -> None:
         for name, rule in self._trial.rules.items():
@@ -53,9 +54,10 @@ class RuleRunner:
     ) -> list[Output]:
         """`why` says what has a look checked again, if it is not a correction."""
         outputs: list[Output] = []
-        for rule in self.active:
+        # Weights are checked last, since any rule may have closed an arm.
+        for rule, question in [*((it, ask) for it in self.active), *self._reweighings]:
             try:
-                for ruling in ask(rule):
+                for ruling in question(rule):
                     outputs += self._enact(rule, ruling, cause, why)
             except (ArchiveUnavailable, MemoryError):
                 raise

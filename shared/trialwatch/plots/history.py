@@ -68,6 +68,8 @@ def occasion(decision: Decision) -> str:
     settings = KINDS.for_display(decision.kind).settings
     if issubclass(settings, DoseSettings):
         return f"dose decision {decision.look}" if decision.look else "early warning"
+    if settings.sets_weights:
+        return f"update {decision.look}" if decision.look else "adjustment"
     if issubclass(settings, MonitorSettings):
         return f"trigger {decision.look}" if decision.look else "further case"
     if decision.look is None:

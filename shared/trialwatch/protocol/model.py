@@ -52,6 +52,7 @@ class RuleSettings(Model):
     audience: ClassVar[frozenset[Role]]  # who may see this kind's results; read it through `audience_in`
     counts_early_assessments: ClassVar[bool] = False  # of someone who will have no final one
     replaces_untreated: ClassVar[bool] = False
+    sets_weights: ClassVar[bool] = False  # its job is to adapt the allocation ratio, and it tests nothing
     fixed: ClassVar[tuple[str, ...]] = ()  # the keys that say what is counted, which no amendment may change
 
     kind: str

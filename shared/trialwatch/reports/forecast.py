@@ -117,6 +117,8 @@ class _Outlook:
 
     def forecast(self) -> Forecast:
         timed = self._settings.counts_events(self._protocol)
+        if self._settings.counts_cases and not timed:
+            raise _Unforeseeable("a binary endpoint gives no rate of cases over time")
         if not timed and self._falls_short():
             return self._end_of_follow_up()
         moments, assumed = self._events() if timed else self._outcomes()

@@ -23,6 +23,7 @@ from trialwatch.rules.participant import ParticipantView
 from trialwatch.rules.registry import KINDS
 
 TREATED, CONTROL = "treated", "control"
+ENROLLED = "enrolled"
 
 
 def _increasing(sizes: list[int]) -> list[int]:
@@ -59,6 +60,7 @@ class LookSettings(ScopedSettings):
     audience = UNBLINDED
     fixed: ClassVar[tuple[str, ...]] = ("endpoint", "population", "count")
     endpoint_type: ClassVar[str | None] = None  # the type that `endpoint` must have, if only one will do
+    counts_cases: ClassVar[bool] = False  # on a binary endpoint too, the sizes of its looks are numbers of cases
 
     endpoint: Name
     count: Literal["at_window_end", "when_known"] = "at_window_end"
@@ -259,6 +261,10 @@ class LookDesign(ObservingDesign[S, Observation]):
         """In place of `observe`, all that a participant adds to their arm: a count in each of several tables, say."""
         observation = self.observe(participant)
         return {} if observation is None else {observation: 1}
+
+    def counts_event(self, participant: ParticipantView) -> bool:
+        """Whether this participant's time to event, which has ended in the event, brings a look nearer."""
+        return True
 
     def bears_on_verdict(self, observation: Observation) -> bool:
         """If it is only shown, a late report of it does not have a look decided again. A correction still does."""

@@ -191,6 +191,10 @@ class Driver(ABC, Generic[S, M]):
         """Take the look that `awaits_demand`, just before the newcomer is placed."""
         return iter(())
 
+    def reweigh(self) -> Iterator[Ruling]:
+        """If the rule `sets_weights`, bring them into line with the arms that are open."""
+        return iter(())
+
     def bars(self, baseline: Baseline) -> str | None:
         """Why someone with this baseline may not be enrolled, in words fit for a blinded site."""
         return None

@@ -38,7 +38,7 @@ class Completeness:
             reported[it.group] += min(it.time, span)
             awaited += it.awaited and due > it.time
         by_arm = {group: reported[group] / owed[group] if owed[group] else 1.0 for group in groups}
-        return cls(by_arm, awaited, needed_to, least)
+        return cls(by_arm, awaited if least else 0, needed_to, least)  # a rule that needs none waits for nobody
 
     @property
     def share(self) -> float:

@@ -113,8 +113,10 @@ class TimedJudging(EventCountingDriver):
         return Completeness.of(timelines, self.arm_of, self.timescale.place(cut_off), least)
 
     def contributions_of(self, timeline: Timeline, cut_off: datetime | None = None) -> Mapping[Any, int]:
-        participant = ParticipantAtCutOff(timeline, self._places(cut_off), self.settings, self.trial.protocol)
-        return self.design.contributions(participant)
+        return self.design.contributions(self._at(timeline, cut_off))
+
+    def _at(self, timeline: Timeline, cut_off: datetime | None) -> ParticipantAtCutOff:
+        return ParticipantAtCutOff(timeline, self._places(cut_off), self.settings, self.trial.protocol)
 
     def _count(self, participant: Participant, record: ParticipantRecord) -> tuple[Timeline | None, Timeline | None]:
         """Bring the tallies into line with a record. Returns the timeline as it was, and as it is."""
@@ -127,6 +129,8 @@ class TimedJudging(EventCountingDriver):
         share.counted = share.watched = ()
         if group:
             new = timeline_of(participant.order, group, record, self.settings, *self._kept)
+            if new.event and not self.design.counts_event(self._at(new, None)):
+                new = new._replace(event=False, longest=new.time, awaited=False)
             share.counted = (group, *[EVENTS] * new.event, str(new))
             share.watched = self.watched_cells(group, record.value(self.settings.endpoint), share, record)
         move(memory.watched, watched, share.watched)
