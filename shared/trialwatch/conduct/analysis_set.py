@@ -50,8 +50,8 @@ class AnalysisSet:
             census.place(participant.seat, record.enrolment, self._protocol)
             record.missed_arms = participant.seat.missed
         for observer in [alone.rules[rule.follows], rule] if rule.follows else [rule]:
-            list(observer.observe(participant, record))
+            list(observer.observe(participant, record.seen_in(observer.protocol)))
         share = participant.shares.get(rule.name)
         if share is None or record.enrolment is None:
             return None
-        return self._rule.part_in(self._decision, place, share, record, rule)
+        return self._rule.part_in(self._decision, place, share, record.seen_in(rule.protocol), rule)

@@ -110,7 +110,7 @@ class Conductor:
         self.outputs += review(self.context, self.admission, reporting, cause)
         self._settle_doubt(participant)
         waits = [(it, it.waiting_on(record.id)) for it in dose_rules(self.context) if it.settings.sentinels]
-        self.consult(methodcaller("observe", participant, record), cause, why)
+        self.consult(lambda rule: rule.observe(participant, record.seen_in(rule.protocol)), cause, why)
         for rule, (ended_at, names) in waits:
             ends_at, others = rule.waiting_on(record.id)
             if ends_at != ended_at:  # so who was too soon may have changed

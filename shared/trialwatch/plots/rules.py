@@ -34,7 +34,7 @@ def rule_plot(
     """
     settings = protocol.rules[rule]
     own = current_decisions([decision for decision in decisions if decision.rule == rule])
-    history = RuleHistory(protocol, own, now, records, locked)
+    history = RuleHistory(protocol.seen_by(settings), own, now, records, locked)
     own_plot = KINDS.for_display(settings.kind).plot
     general = dose_plot if isinstance(settings, DoseSettings) else values_plot
     return _first_that_works([own_plot, general] if own_plot else [general], settings, history)

@@ -35,6 +35,7 @@ class Evidence:
 def evidence_of(decision: Decision, protocol: Protocol) -> Evidence:
     """`protocol` is the version that the decision was taken under."""
     kind, settings, values = KINDS.for_display(decision.kind), protocol.rules[decision.rule], decision.values
+    protocol = protocol.seen_by(settings)
     tables, slips = _tables(kind, settings, protocol, judgement_of(decision))
     terms = {"corrected_verdict": Term("What these data would have given", lambda it: kind.verdict(it).label)}
     terms |= {**(_dose_terms(protocol) if issubclass(kind.settings, DoseSettings) else {}), **kind.terms}

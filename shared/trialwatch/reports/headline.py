@@ -28,7 +28,8 @@ def finding(decision: Decision, protocol: Protocol) -> str | None:
     if kind.headline is None or decision.look is None or judgement.verdict == NOT_EVALUABLE:
         return None
     try:
-        said = kind.headline(protocol.rules[decision.rule], protocol, judgement)
+        settings = protocol.rules[decision.rule]
+        said = kind.headline(settings, protocol.seen_by(settings), judgement)
     except Exception as error:
         excuse(kind.name, "headline", error)
         return None

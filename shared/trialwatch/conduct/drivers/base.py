@@ -121,8 +121,13 @@ class Driver(ABC, Generic[S, M]):
         self.kind = KINDS[settings.kind]
 
     @cached_property
+    def protocol(self) -> Protocol:
+        """As this rule sees it: in a factorial trial, its arms are those of one margin."""
+        return self.trial.protocol.seen_by(self.settings)
+
+    @cached_property
     def design(self) -> Any:
-        return self.kind.design(self.settings, self.trial.protocol)
+        return self.kind.design(self.settings, self.protocol)
 
     def stops(self, verdict: str | None) -> bool:
         """Whether this verdict meets a stopping rule."""

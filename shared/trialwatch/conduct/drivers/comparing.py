@@ -3,13 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property
 
 from trialwatch.conduct.census import Census
 from trialwatch.conduct.drivers.base import Driver, M, Ruling, S
 from trialwatch.conduct.drivers.closing import any_closure
 from trialwatch.conduct.record import ParticipantRecord
-from trialwatch.protocol.model import Protocol
 from trialwatch.rules.judgement import Judgement
 
 
@@ -18,10 +16,6 @@ class ComparingDriver(Driver[S, M]):
     @abstractmethod
     def compared(self) -> tuple[str, ...]:
         """The arms that it compares; none if, as it is set, the rule watches one alone."""
-
-    @cached_property
-    def protocol(self) -> Protocol:
-        return self.trial.protocol.seen_by(self.settings)
 
     def is_concurrent(self, record: ParticipantRecord) -> bool:
         if not self._leaves_some_out:

@@ -50,7 +50,8 @@ def covers(trial: RuleContext, whom: HoldDosing, participant: Participant, at: d
     if whom.dose:  # as last reported, so that a reduction to a lower dose can go ahead
         latest = next((it.dose for it in reversed(treatments) if it.dose), placed.dose)
         return trial.protocol.order.at_or_above(latest or 0, whom.dose)
-    return whom.arm is None or next((it.arm for it in reversed(treatments) if it.arm), placed.arm) == whom.arm
+    arm = next((it.arm for it in reversed(treatments) if it.arm), placed.arm)
+    return whom.arm is None or arm in trial.protocol.cells_of(whom.arm)
 
 
 def held_by(trial: RuleContext, whom: HoldDosing) -> list[Participant]:

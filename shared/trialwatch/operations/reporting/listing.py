@@ -65,7 +65,7 @@ def _counted_cases(reading: Reading, rule: AnyDriver, decision: Decision) -> Cou
         (place, record, part)
         for record, share in _shares(reading, rule)
         for place in rule.places_of(share)
-        if place in reach.places and (part := rule.part_in(decision, place, share, record, rule))  # type: ignore[arg-type]
+        if place in reach.places and (part := rule.part_in(decision, place, share, record.seen_in(rule.protocol), rule))  # type: ignore[arg-type]
     ]
     cases = [
         record

@@ -20,6 +20,9 @@ from trialwatch.rules.registry import KindUnavailable
 class Assignment(BaseModel):
     participant: str
     arm: str | None = None
+    arms: dict[str, str] | None = Field(
+        default=None, description="In a factorial trial, by randomisation.", exclude_if=lambda it: it is None
+    )
     code: str | None = Field(default=None, description="In a double-blind trial, in place of the arm.")
     dose: int | None = None
     label: str | None = Field(default=None, description="The dose's name.")
@@ -62,4 +65,7 @@ def _answer(service: Service, caller: Caller, request: AllocationRequest) -> Ass
     label = trial.protocol.doses[allocation.dose - 1] if allocation.dose else None
     if trial.protocol.is_double_blind:
         return Assignment(participant=allocation.participant, code=allocation.code, dose=allocation.dose, label=label)
-    return Assignment(participant=allocation.participant, arm=allocation.arm, dose=allocation.dose, label=label)
+    arms = factorial.arms_of(allocation.arm or "") if (factorial := trial.protocol.factorial) else None
+    return Assignment(
+        participant=allocation.participant, arm=allocation.arm, arms=arms, dose=allocation.dose, label=label
+    )

@@ -37,6 +37,7 @@ def _causes_left_out(protocol: Protocol) -> Iterator[Problem]:
 
 def _about(settings: RuleSettings, protocol: Protocol) -> Iterator[Problem]:
     """What holds for any kind of its family, and then the kind's own warnings."""
+    protocol = protocol.seen_by(settings)
     if isinstance(settings, DoseSettings) and not (order := protocol.order).as_listed:
         by_rank = _about(ranked_settings(settings, order), ranked_protocol(protocol))
         yield from (Problem(it.path, in_levels(it.message, order)) for it in by_rank)

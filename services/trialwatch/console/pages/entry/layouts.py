@@ -82,12 +82,30 @@ def baseline_controls(protocol: Protocol, *, to_allocate: bool = False) -> list[
     needed = set(protocol.allocation.factors) - {SITE} if to_allocate and protocol.allocation else set()
     if to_allocate and protocol.eligibility:
         needed |= set.intersection(*map(set, protocol.populations[protocol.eligibility]))
+    for it in protocol.randomisations.values() if to_allocate else ():
+        needed |= set.intersection(*map(set, protocol.populations[it.population])) if it.population else set()
     if to_allocate and (escalations := escalations_of(protocol)):
         needed |= set.intersection(*(set(each) for it in escalations for each in protocol.populations[it]))
     return [
         _variable(f"baseline.{name}", protocol.names.field(name), it, name in needed)
         for name, it in protocol.baseline.items()
     ]
+
+
+def by_randomisation(controls: list[Control], protocol: Protocol) -> list[Control]:
+    """For a new enrolment in a factorial trial, one choice for each randomisation takes the place of the cell."""
+    each = [
+        Control(
+            f"arms.{name}",
+            heading(name),
+            "choice",
+            required=not it.is_partial,
+            hint="Leave it blank if they are not in this randomisation." if it.is_partial else None,
+            choices=[(arm, arm) for arm in it.arms],
+        )
+        for name, it in sorted(protocol.randomisations.items())
+    ]
+    return [it for control in controls for it in (each if each and control.name == "arm" else [control])]
 
 
 def endpoint_name(protocol: Protocol, name: str) -> str:

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Response
 from trialwatch.console.forms import Form, Typed
 from trialwatch.console.pages.entry import asking, defaults
 from trialwatch.console.pages.entry.controls import Control, nested, read_all
-from trialwatch.console.pages.entry.layouts import TITLES, EventType, controls_for
+from trialwatch.console.pages.entry.layouts import TITLES, EventType, by_randomisation, controls_for
 from trialwatch.console.visits import InTrial, TrialVisit
 from trialwatch.operations.core.errors import NotFound, Refused
 from trialwatch.operations.data_entry import entry, sites
@@ -32,6 +32,8 @@ def show_form(
         with suppress(NotFound, Refused):
             given = sites.read_allocation(visit.service, visit.caller, participant)
             carried = flattened({"arm": given.arm, "code": given.code, "dose": given.dose, "baseline": given.baseline})
+            if factorial := visit.caller.protocol.factorial:
+                carried |= {f"arms.{name}": arm for name, arm in factorial.arms_of(given.arm or "").items()}
             form.values |= {
                 it.name: it.write(carried.get(it.name), ZoneInfo("UTC")) for it in controls if it.kind != "time"
             }
@@ -57,7 +59,8 @@ def enter(visit: InTrial, form: Typed, type: EventType, endpoint: str | None = N
 def _controls(visit: TrialVisit, kind: str, endpoint: str | None) -> list[Control]:
     if kind == "outcome" and endpoint not in visit.caller.protocol.measured:
         raise NotFound("The protocol has no such outcome to report.")
-    return controls_for(kind, visit.caller.protocol, endpoint)
+    controls = controls_for(kind, visit.caller.protocol, endpoint)
+    return by_randomisation(controls, visit.caller.protocol) if kind == "enrolment" else controls
 
 
 def _show(

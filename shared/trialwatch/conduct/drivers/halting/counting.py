@@ -188,7 +188,7 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
         """As treated, where that is not as assigned."""
         settings, groups = self.settings, dict[Grouping, str | None]()
         if settings.goes_by("arm"):
-            groups["arm"] = arm if arm in self.trial.protocol.arms else None
+            groups["arm"] = arm if arm in self.protocol.arms else None
         if settings.goes_by("dose"):
             groups["dose"] = cohort_named(_dose_of(record))
         if settings.cohort_field:

@@ -47,7 +47,8 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
 
     def check_protocol(self, new: Protocol) -> Iterator[Problem]:
         """Its earlier participants could not have been randomised to a new arm, and so would cease to count."""
-        if self.design.arms and self.kind.design(new.rules[self.name], new).arms != self.design.arms:
+        settings = new.rules[self.name]
+        if self.design.arms and self.kind.design(settings, new.seen_by(settings)).arms != self.design.arms:
             yield Problem((), "would count other arms than before; retire this rule, and add another under a new name")
 
     @property

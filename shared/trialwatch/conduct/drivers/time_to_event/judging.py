@@ -116,7 +116,7 @@ class TimedJudging(EventCountingDriver):
         return self.design.contributions(self._at(timeline, cut_off))
 
     def _at(self, timeline: Timeline, cut_off: datetime | None) -> ParticipantAtCutOff:
-        return ParticipantAtCutOff(timeline, self._places(cut_off), self.settings, self.trial.protocol)
+        return ParticipantAtCutOff(timeline, self._places(cut_off), self.settings, self.protocol)
 
     def _count(self, participant: Participant, record: ParticipantRecord) -> tuple[Timeline | None, Timeline | None]:
         """Bring the tallies into line with a record. Returns the timeline as it was, and as it is."""
