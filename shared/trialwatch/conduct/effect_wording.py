@@ -29,6 +29,8 @@ def in_words(effect: Mapping[str, Any]) -> str:
             )
         case {"effect": "close_arm", "arm": arm}:
             return f"Arm {arm} is closed."
+        case {"effect": "arm_verdict", "arm": arm, "verdict": verdict}:
+            return f"Arm {arm} has met the stopping rule for {verdict.replace('noninferior', 'non-inferiority')}."
         case {"effect": "close_population", "population": population}:
             return f"Enrolment is closed to {population}."
         case {"effect": "stays_closed", "decided_by": role}:

@@ -103,16 +103,19 @@ def _pipeline(rule: ScheduledDriver[Any]) -> Pipeline:
     def total(state: str) -> int:
         return sum(watched.get(f"{state} {group}", 0) for group in groups)
 
-    groups = [group for group in rule.arm_of if rule.size({group: 1})] or list(rule.arm_of)
+    groups = [group for group in rule.arm_of if rule.size({group: 1})] or list(rule.pacing)
     enrolment, followed = rule.trial.enrolment, sum(watched.get(state, 0) for state in _STATES)
+    everyone = sum(watched.get(f"enrolled {group}", 0) for group in rule.arm_of)
+    # Follow-up is not kept by arm, so the arm that the looks count is given its share.
+    share = total("enrolled") / everyone if rule.settings.paced_by and everyone else 1
     # Which population another rule has paused may be hidden from this one's readers.
     is_held = enrolment.held or any(hold.rule == rule.name for hold in enrolment.holds)
     return Pipeline(
         total("enrolled"),
         total("lost"),
-        followed,
+        round(share * followed),
         "closed" if rule.enrolment_is_over else "hold" if is_held else "open",
-        watched.get("censored", 0),
+        round(share * watched.get("censored", 0)),
         enrolment.stopped,
     )
 
@@ -122,6 +125,8 @@ def _unit(rule: ScheduledDriver[Any]) -> str:
     names, population = protocol.names.in_sentence, rule.settings.population
     label = names.endpoint(name)
     among = f" in the population '{names.population(population)}'" if population else ""
+    if arm := rule.settings.paced_by:
+        among = f" on {names.arm(arm)}{among}"
     if rule.settings.counts_cases:
         return f"cases ({label}){among}"
     if rule.settings.counts_events(protocol):

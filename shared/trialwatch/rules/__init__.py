@@ -21,6 +21,7 @@ from trialwatch.rules.dose_parts import (
 )
 from trialwatch.rules.doses import DoseSettings, ExpansionPlan, TitrationSettings
 from trialwatch.rules.effects import (
+    ArmVerdict,
     CloseArm,
     CloseEnrolment,
     ClosePopulation,
@@ -47,6 +48,7 @@ __all__ = [
     "EVERYONE",
     "Accrued",
     "ArmSettings",
+    "ArmVerdict",
     "ByArm",
     "CloseArm",
     "CloseEnrolment",

@@ -61,6 +61,14 @@ class CloseArm:
 
 
 @dataclass(frozen=True, slots=True)
+class ArmVerdict:
+    """One of several arms has met a stopping rule. It stays open until the role in `decided_by` closes it."""
+
+    arm: str
+    verdict: str
+
+
+@dataclass(frozen=True, slots=True)
 class ClosePopulation:
     """Enrol nobody else from this population, unless the role in `decided_by` reopens it."""
 
@@ -108,4 +116,4 @@ class SelectDoses:
 
 DoseEffect = RecommendDose | EliminateDoses | OpenDoses | SelectDoses
 HoldEffect = Hold | HoldDose | HoldCohort | HoldDosing
-Effect = HoldEffect | CloseEnrolment | CloseArm | ClosePopulation | SetWeights | DoseEffect
+Effect = HoldEffect | CloseEnrolment | CloseArm | ArmVerdict | ClosePopulation | SetWeights | DoseEffect

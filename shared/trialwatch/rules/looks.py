@@ -78,6 +78,11 @@ class LookSettings(ScopedSettings):
         """The rule at whose looks this one looks too."""
         return self.looks.rule if isinstance(self.looks, With) else None
 
+    @property
+    def paced_by(self) -> str | None:
+        """The arm whose participants or events alone the looks count, so that others can close or be added."""
+        return None
+
     def arms_counted(self, protocol: Protocol) -> tuple[str, ...]:
         """With none, everyone is counted together."""
         return tuple(protocol.arms)
@@ -135,6 +140,10 @@ class ArmSettings(LookSettings):
 
     treated: Label | None = None
     control: Label | None = None
+
+    @property
+    def treated_arms(self) -> tuple[str, ...]:
+        return () if self.treated is None else (self.treated,)
 
     def arms_counted(self, protocol: Protocol) -> tuple[str, ...]:
         return tuple(arm for arm in (self.treated, self.control) if arm is not None)

@@ -5,7 +5,7 @@ each path an arm's density is carried from look to look, as for two arms. Nothin
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil, inf, log, pi, sqrt
@@ -43,21 +43,26 @@ class ManyToOne:
         """From the allocation ratio."""
         return cls(tuple(share / (share + control) for share in treated))
 
-    def bounds(self, boundary: Boundary, fractions: Sequence[float], used: Sequence[float] = ()) -> list[float]:
-        """At each fraction, when those of the first few have been `used`. The last look spends all that is left."""
-        alpha, taken = boundary.alpha / boundary.sided, tuple(zip(fractions, used, strict=False))
-        if boundary.family in ("obrien_fleming", "pocock", "wang_tsiatis") and len(fractions) > len(used) + 1:
+    def bounds(self, boundary: Boundary, fractions: Sequence[float]) -> list[float]:
+        """At each information fraction. The last look spends all that is left."""
+        return list(self.ahead(boundary, (), fractions))
+
+    def ahead(self, boundary: Boundary, taken: Taken, fractions: Sequence[float]) -> Iterator[float]:
+        """The same for the looks still to come, each solved only when it is asked for."""
+        alpha = boundary.alpha / boundary.sided
+        if boundary.family in ("obrien_fleming", "pocock", "wang_tsiatis") and len(fractions) > 1:
             delta = {"obrien_fleming": 0.0, "pocock": 0.5}.get(boundary.family, boundary.parameter or 0.0)
-            return [*used, *_by_shape(self, taken, tuple(fractions[len(used) :]), delta, alpha)]
-        for at in fractions[len(used) :]:
+            yield from _by_shape(self, taken, tuple(fractions), delta, alpha)
+            return
+        for at in fractions:
             if at == fractions[-1]:
                 bound = self.bound_spending(alpha, taken, at)
             elif boundary.spends:
                 bound = self.bound_spending(spent_by(at, boundary.family, alpha, boundary.parameter), taken, at)
             else:
                 bound = HAYBITTLE_PETO_INTERIM
+            yield bound
             taken = (*taken, (at, bound))
-        return [bound for _, bound in taken]
 
     def spent(self, taken: Taken) -> float:
         """The chance that any arm has crossed at these looks, if none has an effect."""

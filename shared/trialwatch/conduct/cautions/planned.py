@@ -132,7 +132,7 @@ def _several_rules(protocol: Protocol) -> Iterator[Caution]:
     if len(rules) < 2 or (None not in alphas and total <= _USUAL_ALPHA):
         return
     chance = "can be above that of each" if None in alphas else f"can reach about {min(total, 1):.1%}"
-    shared = len({it.control for it in rules.values()}) == 1 and len({it.treated for it in rules.values()}) > 1
+    shared = len({it.control for it in rules.values()}) == 1 and len({it.treated_arms for it in rules.values()}) > 1
     yield Caution(
         f"The efficacy rules {listed(rules)} each spend their own alpha"
         f"{', testing several arms against one control' if shared else ''}. Nothing adjusts for multiplicity, so the "

@@ -26,14 +26,20 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
     def arm_of(self) -> dict[str, str]:
         """By group. The groups are "treated" and "control" if the settings have those keys."""
         arms = self.design.arms or (EVERYONE,)
-        if isinstance(self.settings, ArmSettings):
+        if isinstance(self.settings, ArmSettings) and not self.settings.paced_by:
             return dict(zip((TREATED, CONTROL)[: len(arms)], arms, strict=True))
         return {f"arm {arm}": arm for arm in arms}
 
+    @cached_property
+    def pacing(self) -> tuple[str, ...]:
+        """The groups that bring a look nearer."""
+        return tuple(group for group, arm in self.arm_of.items() if self.settings.paced_by in (None, arm))
+
     @property
     def compared(self) -> tuple[str, ...]:
+        """A design whose looks go by one arm sorts out for itself who is concurrent with each of the others."""
         arms = self.design.arms
-        return arms if len(arms) > 1 else ()
+        return arms if len(arms) > 1 and not self.settings.paced_by else ()
 
     @property
     def enrolment_is_over(self) -> bool:
@@ -48,7 +54,8 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
     def check_protocol(self, new: Protocol) -> Iterator[Problem]:
         """Its earlier participants could not have been randomised to a new arm, and so would cease to count."""
         settings = new.rules[self.name]
-        if self.design.arms and self.kind.design(settings, new.seen_by(settings)).arms != self.design.arms:
+        has_fixed_arms = self.design.arms and not self.settings.paced_by
+        if has_fixed_arms and self.kind.design(settings, new.seen_by(settings)).arms != self.design.arms:
             yield Problem((), "would count other arms than before; retire this rule, and add another under a new name")
 
     @property
@@ -58,7 +65,7 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
 
     def size(self, tally: Tally) -> int:
         """What the schedule of looks counts."""
-        return sum(tally.get(group, 0) for group in self.arm_of)
+        return sum(tally.get(group, 0) for group in self.pacing)
 
     def data(self, tally: Tally, look: int) -> ByArm[Any]:
         return by_arm(self.design, tally)

@@ -150,7 +150,7 @@ class TimeToEventDriver(TimedCorrections):
         cut_off = self.date_of_event(target, timelines)
         assert cut_off
         completeness = self.completeness(timelines, cut_off, self.settings.min_follow_up)
-        size = sum(it.event and it.end <= completeness.needed_to for it in timelines)
+        size = sum(self.brings_look_nearer(it) and it.end <= completeness.needed_to for it in timelines)
         tests = self.design.tests_at(self.coming_look(size, short=False))  # harm waits for nothing
         prompt = fresh and number not in self.memory.waits and completeness.share >= NEARLY_ALL
         if forced or not tests or self._is_ready(number, cut_off, completeness, pressed=pressed or prompt):

@@ -99,9 +99,12 @@ class TimedJudging(EventCountingDriver):
             trial.roster.look(self.name, number).tally = dict(tally)
         return True
 
+    def brings_look_nearer(self, timeline: Timeline) -> bool:
+        return timeline.event and timeline.group in self.pacing
+
     def date_of_event(self, rank: int, timelines: list[Timeline]) -> datetime | None:
         """In order of date, whatever the order in which they were reported."""
-        dates = sorted(it.end for it in timelines if it.event)
+        dates = sorted(it.end for it in timelines if self.brings_look_nearer(it))
         return self.timescale.cut_off(dates[rank - 1]) if 0 < rank <= len(dates) else None
 
     def latest(self, timelines: list[Timeline]) -> datetime:
@@ -131,7 +134,7 @@ class TimedJudging(EventCountingDriver):
             new = timeline_of(participant.order, group, record, self.settings, *self._kept)
             if new.event and not self.design.counts_event(self._at(new, None)):
                 new = new._replace(event=False, longest=new.time, awaited=False)
-            share.counted = (group, *[EVENTS] * new.event, str(new))
+            share.counted = (group, *[EVENTS] * self.brings_look_nearer(new), str(new))
             share.watched = self.watched_cells(group, record.value(self.settings.endpoint), share, record)
         move(memory.watched, watched, share.watched)
         if share.counted == counted:
