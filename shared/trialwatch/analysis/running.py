@@ -9,6 +9,7 @@ from trialwatch.analysis.results import Method, Result
 from trialwatch.analysis.safety_tables import safety_tables
 from trialwatch.conduct.cautions import Caution, cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.replay import Replay, replay
+from trialwatch.conduct.unrecorded_deaths import has_unrecorded_death, records_deaths
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
 from trialwatch.protocol.events import Event
@@ -44,7 +45,10 @@ def data_of(played: Replay) -> Data:
 
 def run_analyses(data: Data, names: Iterable[str]) -> dict[str, Result]:
     cautions = [*cautions_from_plan(data.protocol), *cautions_from_conduct(data.protocol, data.state)]
-    return {name: _warned(_run(data, name), _bearing_on(name, data.protocol, cautions)) for name in names}
+    return {
+        name: _run(data, name).warned([*_bearing_on(name, data.protocol, cautions), *_deaths_left_out(name, data)])
+        for name in names
+    }
 
 
 def _bearing_on(name: str, protocol: Protocol, cautions: list[Caution]) -> list[str]:
@@ -61,12 +65,18 @@ def _bearing_on(name: str, protocol: Protocol, cautions: list[Caution]) -> list[
     return [caution.text for caution in cautions if caution.bears_on(name, rule, arms)]
 
 
-def _warned(result: Result, warnings: list[str]) -> Result:
-    """Each result carries its own, since it may be read, or asked for, alone."""
-    if not warnings:
-        return result
-    blocks = [Text(f"Warning: {warning}", stressed=True) for warning in warnings]
-    return Result({**result.values, "warnings": warnings}, [*blocks, *result.blocks], result.files)
+def _deaths_left_out(name: str, data: Data) -> list[str]:
+    settings, protocol = data.protocol.analyses[name], data.protocol
+    read = [getattr(settings, "endpoint", None), *getattr(settings, "also", ())]
+    if not (deaths := [it for it in read if it in protocol.endpoints and records_deaths(protocol, it)]):
+        return []
+    if not (count := sum(has_unrecorded_death(it.record) for it in data.subjects(settings))):
+        return []
+    return [
+        f"Deaths in the trial that this analysis does not count as deaths: {count:,}. An adverse event or a withdrawal "
+        f"tells of each, but no outcome does. Have each reported under "
+        f"{protocol.names.in_sentence.endpoint(protocol.source_of(deaths[0]))}."
+    ]
 
 
 def _run(data: Data, name: str) -> Result:

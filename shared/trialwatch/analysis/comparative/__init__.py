@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from trialwatch.analysis.comparative import models, unmodelled
+from trialwatch.analysis.comparative import linear, models, survival, unmodelled
 from trialwatch.analysis.comparative.comparing import compare, shift
 from trialwatch.analysis.comparative.decision import last_decision
 from trialwatch.analysis.results import Method
@@ -16,6 +16,10 @@ METHODS: dict[str, Method] = {
     "fisher": partial(compare, unmodelled.fisher),
     "chi_square": partial(compare, unmodelled.chi_square),
     "t_test": partial(compare, unmodelled.t_test),
+    "ancova": partial(compare, linear.ancova),
+    "mmrm": partial(compare, linear.mmrm),
+    "cox": partial(compare, survival.cox),
+    "restricted_mean": partial(compare, survival.restricted_means),
     "shift": shift,
     "rule": last_decision,
 }

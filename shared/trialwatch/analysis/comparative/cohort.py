@@ -6,16 +6,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from trialwatch.analysis.comparative.following import follow_up_warnings, lifetimes, visit_remarks, visits
+from trialwatch.analysis.comparative.wording import sides
 from trialwatch.analysis.data import Data, Subject
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.edc.mapping import Sites
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.factors import Grouping
+from trialwatch.protocol.analyses.comparative.over_time import Mmrm, Survival
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Variable
 from trialwatch.reports.wording import shown
+from trialwatch.stats.crossing import Floats
 from trialwatch.stats.imputation import Column, Mask
 
 TREATED, CONTROL = SIDES = ("treated", "control")
@@ -37,6 +41,7 @@ class Cohort:
     treated: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
     counts: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))  # by what, then side
     remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, settings: Comparison, data: Data) -> "Cohort":
@@ -69,6 +74,21 @@ class Cohort:
     def endpoint(self, name: str) -> Column:
         return coded((it.record.value(name) for it in self.subjects), self.protocol.endpoints[name])
 
+    def outcome(self) -> tuple[Column, Floats]:
+        """The reported endpoint, and any series that goes with it. Of visits, the latest stands for them all."""
+        settings, records = self.settings, [it.record for it in self.subjects]
+        if isinstance(settings, Survival):
+            series = lifetimes(settings, records)
+            names = sides(settings, self.protocol.names.in_sentence)
+            self.warnings += follow_up_warnings(settings, records, self.treated, names)
+            return Column(series[:, 1], "category"), series
+        if isinstance(settings, Mmrm):
+            series = visits(settings, records)
+            self.remarks += visit_remarks(settings, records, series)
+            latest = np.isfinite(series).cumsum(axis=1).argmax(axis=1)
+            return Column(series[np.arange(len(series)), latest], "number"), series
+        return self.endpoint(self.source), np.empty((len(records), 0))
+
     def covariate(self, name: str) -> Factor:
         if name not in self.protocol.baseline:
             return self._sites()
@@ -100,6 +120,8 @@ class Cohort:
             return None
         self.counts["crossed_in"][side] += side != assigned
         known, early = record.value(settings.endpoint) is not None, not record.followed_up(settings.timed_by)
+        if isinstance(settings, Survival | Mmrm):  # they use whatever follow-up there is so far
+            known, early = isinstance(settings, Survival) or not np.isnan(visits(settings, [record])).all(), False
         still_open = self.protocol.timing_of(settings.timed_by).window and not record.window_ended(settings.timed_by)
         if (early and settings.count == "at_window_end") or (still_open and not known):
             self.counts["awaited"][side] += 1

@@ -6,7 +6,7 @@ from typing import Any
 from trialwatch.analysis.comparative.accounting import participants, participants_table
 from trialwatch.analysis.comparative.cohort import Cohort
 from trialwatch.analysis.comparative.completing import Completion
-from trialwatch.analysis.comparative.describing import outcomes, outcomes_table
+from trialwatch.analysis.comparative.describing import described, outcomes
 from trialwatch.analysis.comparative.finding import Estimator, Finding, attempt
 from trialwatch.analysis.comparative.sample import Sample
 from trialwatch.analysis.comparative.subgroups import Level, divisions, subgroup_blocks
@@ -16,6 +16,7 @@ from trialwatch.analysis.results import Result
 from trialwatch.plots.shift import shift_plot
 from trialwatch.protocol.analyses.comparative.comparison import Comparison, EffectComparison, Regression
 from trialwatch.protocol.analyses.comparative.kinds import Cmh, Shift
+from trialwatch.protocol.analyses.comparative.over_time import Cox
 from trialwatch.protocol.names import Names
 from trialwatch.reports.document import Block, Facts, Table, Text
 from trialwatch.reports.prose import reworded
@@ -57,18 +58,19 @@ def _with_denominators(
     completion = Completion(Cohort.of(settings, data))
     counts = participants(completion)
     values: dict[str, Any] = settings.model_dump(include={"endpoint", "treated", "control", "set", "population"})
-    tables = [participants_table(completion, counts)]
+    tables: list[Block] = [participants_table(completion, counts)]
     try:
         samples = completion.samples()
     except NotEstimable as obstacle:
         result = _no_estimate(str(obstacle))
     else:
-        result, found = analysis(completion, samples), outcomes(samples, settings.confidence)
+        result, (found, description) = analysis(completion, samples), described(settings, samples)
         values |= {"outcomes": found, "imputations": len(samples) if len(samples) > 1 else None}
-        tables.insert(0, outcomes_table(settings, completion.scale, found, len(samples)))
+        tables[:0] = description
     remarks = completion.cohort.remarks
     values |= {**result.values, "participants": counts, "remarks": remarks}
-    return Result(values, [*result.blocks, *tables, *(Text(reworded(it, data.protocol)) for it in remarks)])
+    blocks = [*result.blocks, *tables, *(Text(reworded(it, data.protocol)) for it in remarks)]
+    return Result(values, blocks).warned(completion.cohort.warnings)
 
 
 def _no_estimate(obstacle: str) -> Result:
@@ -79,6 +81,7 @@ def _reported(finding: Finding, settings: Comparison, names: Names) -> Result:
     blocks: list[Block] = [
         Facts([*_facts(finding, settings, names), *_adjustment(settings, names)]),
         *map(Text, finding.remarks),
+        *finding.blocks,
     ]
     if finding.covariates:
         blocks.append(_covariates_table(finding, settings.confidence, names))
@@ -90,7 +93,7 @@ def _reported(finding: Finding, settings: Comparison, names: Names) -> Result:
             Text("The model that it replaces:"),
             *blocks,
         ]
-    return Result(finding.as_json(settings.confidence), blocks)
+    return Result(finding.as_json(settings.confidence), blocks).warned(finding.warnings)
 
 
 def _facts(finding: Finding, settings: Comparison, names: Names) -> Iterator[tuple[str, str]]:
@@ -115,12 +118,12 @@ def _covariates_table(finding: Finding, confidence: float, names: Names) -> Tabl
         [covariate(name, names), interval_text(it.measure, *it.shown(confidence)), p_value(it.estimate.p)]
         for name, it in finding.covariates.items()
     ]
-    note = "These are associations, not randomised comparisons. A number's ratio is for each unit."
+    note = "These are associations, not randomised comparisons. A number's effect is for each unit."
     return Table("Covariates", ["Term", f"{measure} ({100 * confidence:g}% interval)", "p"], rows, note)
 
 
 def _adjustment(settings: Comparison, names: Names) -> Iterator[tuple[str, str]]:
     if isinstance(settings, Regression):
         yield "Adjusted for", ", ".join(map(names.in_sentence.field, settings.adjust_for)) or "nothing"
-    if isinstance(settings, Cmh):
+    if isinstance(settings, Cmh | Cox) and settings.strata:
         yield "Stratified by", ", ".join(map(names.in_sentence.field, settings.strata))

@@ -11,6 +11,7 @@ from trialwatch.analysis.data import Subject
 from trialwatch.protocol.analyses.comparative.comparison import Regression
 from trialwatch.protocol.analyses.comparative.imputation import Step
 from trialwatch.protocol.analyses.comparative.kinds import Cmh
+from trialwatch.protocol.analyses.comparative.over_time import Cox, Survival
 from trialwatch.protocol.fields import Scalar
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.fitting import NotEstimable
@@ -33,7 +34,7 @@ class Completion:
         self.imputed: dict[str, Mask] = {}  # outcomes, by method
         self.imputed_covariates: dict[str, Mask] = {}
         self._random = np.random.default_rng(self.settings.seed)
-        self._observed = cohort.endpoint(cohort.source)
+        self._observed, self._series = cohort.outcome()
         self._outcome = self._observed
         self._covariates: dict[str, Factor] = {}
         self._policy = "leave_out"
@@ -57,10 +58,13 @@ class Completion:
             if lacking:
                 raise NotEstimable(f"Nobody has a value of {', '.join(lacking)}.")
         for name, side in zip(sides(self.settings, self.cohort.protocol.names.in_sentence), (True, False), strict=True):
-            if not (self.analysed & (self.cohort.treated == side)).any():
+            on_side = self.cohort.treated == side
+            if not (self.analysed & on_side).any():
                 raise NotEstimable(f"Nobody in {name} can be analysed.")
+            if isinstance(self.settings, Survival) and self._observed.gaps[on_side].mean() > 0.5:
+                raise NotEstimable(f"Most of {name} have no follow-up. Report a last contact for those with no event.")
         covariates = self._covariates_filled_once()
-        whole = Sample(self.scale, self.cohort.treated, self._outcome.values, covariates, self._strata())
+        whole = Sample(self.scale, self.cohort.treated, self._outcome.values, covariates, self._strata(), self._series)
         drawn = [self.imputed.get("multiple", False)]
         drawn += self.imputed_covariates.values() if self._policy == "multiple" else []
         if not any((self.analysed & gaps).any() for gaps in drawn):
@@ -150,7 +154,7 @@ class Completion:
 
     def _strata(self) -> Floats:
         """Those whose level is missing make a stratum of their own."""
-        if not isinstance(self.settings, Cmh):
+        if not isinstance(self.settings, Cmh | Cox) or not self.settings.strata:
             return np.zeros(len(self.cohort.subjects))
         columns = {name: self.cohort.grouped(name, it).column for name, it in self.settings.strata.items()}
         for name, column in columns.items():

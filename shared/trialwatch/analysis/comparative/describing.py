@@ -8,13 +8,48 @@ import numpy as np
 from trialwatch.analysis.comparative.cohort import SIDES
 from trialwatch.analysis.comparative.sample import Sample, Scale
 from trialwatch.analysis.comparative.wording import count_text, sides
+from trialwatch.plots.survival import risk_times, survival_plot
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
-from trialwatch.reports.document import Table
+from trialwatch.protocol.analyses.comparative.over_time import Mmrm, Survival
+from trialwatch.reports.document import Block, Table
 from trialwatch.reports.wording import shown
 from trialwatch.stats.crossing import Floats
+from trialwatch.stats.kaplan_meier import kaplan_meier
 from trialwatch.stats.proportions import clopper_pearson
 
 Outcomes = dict[str, dict[str, Any]]  # by side
+
+
+def described(settings: Comparison, samples: Sequence[Sample]) -> tuple[Outcomes | None, list[Block]]:
+    """A model of several visits describes each by itself."""
+    if isinstance(settings, Mmrm):
+        return None, []
+    if isinstance(settings, Survival):
+        return _survival(settings, samples[0])
+    found = outcomes(samples, settings.confidence)
+    return found, [_outcomes_table(settings, samples[0].scale, found, len(samples))]
+
+
+def _survival(settings: Survival, sample: Sample) -> tuple[Outcomes, list[Block]]:
+    def time(value: float | None) -> str:
+        return "not reached" if value is None else f"{value:,.1f}"
+
+    names, exits = sample.scale.protocol.names, (sample.series[it].tolist() for it in (sample.treated, ~sample.treated))
+    curves = [kaplan_meier([(at, bool(event)) for at, event in it], settings.confidence) for it in exits]
+    found = {
+        side: {"n": len(it.exits), "events": it.events, "median": it.median, "median_interval": [*it.median_interval]}
+        for side, it in zip(SIDES, curves, strict=True)
+    }
+    medians = [f"{time(it.median)} ({' to '.join(map(time, it.median_interval))})" for it in curves]
+    rows = [
+        ["Events", *(_share(it.events, len(it.exits)) for it in curves)],
+        [f"Median, {settings.unit} ({100 * settings.confidence:g}% interval)", *medians],
+    ]
+    groups = list(zip(sides(settings, names), curves, strict=True))
+    title = f"Outcome: {names.in_sentence.endpoint(settings.endpoint)}"
+    table = Table(title, ["", *(f"{name} (n = {len(it.exits):,})" for name, it in groups)], rows)
+    times = risk_times(max(it.end for it in curves))
+    return found, [table, survival_plot(names.endpoint(settings.endpoint), settings.unit, groups, times)]
 
 
 def outcomes(samples: Sequence[Sample], confidence: float) -> Outcomes:
@@ -24,7 +59,7 @@ def outcomes(samples: Sequence[Sample], confidence: float) -> Outcomes:
     }
 
 
-def outcomes_table(settings: Comparison, scale: Scale, found: Outcomes, imputations: int) -> Table:
+def _outcomes_table(settings: Comparison, scale: Scale, found: Outcomes, imputations: int) -> Table:
     summaries = list(found.values())
     if scale.categories:
         rows = [

@@ -6,6 +6,7 @@ from math import exp, inf
 from typing import Any
 
 from trialwatch.analysis.comparative.sample import Sample
+from trialwatch.reports.document import Block
 from trialwatch.stats.contrast import Contrast, NotTestable, require_both_groups
 from trialwatch.stats.fitting import NotEstimable
 from trialwatch.stats.pooling import Estimate, rubin
@@ -49,6 +50,8 @@ class Finding:
     remarks: Sequence[str] = ()  # the same, for people
     covariates: Mapping[str, Effect] = field(default_factory=dict)  # a model's other terms
     fallback: "Finding | None" = None  # it takes this one's place as the result
+    warnings: Sequence[str] = ()
+    blocks: Sequence[Block] = ()  # its own tables
 
     @classmethod
     def of(cls, method: str, test: Estimate, benefit: int, effect: Effect | None) -> "Finding":
@@ -81,10 +84,12 @@ def attempt(estimator: Estimator, settings: Any, samples: Sequence[Sample]) -> F
         return str(obstacle)
 
 
-def pooled(estimates: Sequence[tuple[float, float]], complete_df: float) -> Estimate:
-    """From each sample's estimate and its standard error."""
+def pooled(estimates: Sequence[tuple[float, float]], complete_df: float, *, by_t: bool = False) -> Estimate:
+    """From each sample's estimate and its standard error. A single one is normal, unless it goes `by_t`."""
     values, errors = zip(*estimates, strict=True)
-    return rubin(values, errors, complete_df) if len(values) > 1 else Estimate(float(values[0]), float(errors[0]))
+    if len(values) > 1:
+        return rubin(values, errors, complete_df)
+    return Estimate(float(values[0]), float(errors[0]), complete_df if by_t else inf)
 
 
 def from_wald(method: str, measure: str, benefit: int, estimate: Estimate) -> Finding:

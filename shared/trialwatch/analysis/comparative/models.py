@@ -26,7 +26,7 @@ Fitter = Callable[[Predictors, Floats], Fit]
 def logistic(settings: Logistic, samples: Sequence[Sample]) -> Finding:
     fitted = [_without_uniform_levels(it) for it in samples] if settings.set_aside_uniform_levels else samples
     fits = _fits(regression.logistic, fitted)
-    finding = _finding("logistic", "odds_ratio", samples[0].scale.direction, fits, fitted)
+    finding = from_fits("logistic", "odds_ratio", samples[0].scale.direction, fits, fitted)
     if not (aside := len(samples[0].treated) - fmean(len(it.treated) for it in fitted)):
         return finding
     remark = (
@@ -44,19 +44,19 @@ def risk_ratio(settings: RiskRatio, samples: Sequence[Sample]) -> Finding:
     except NotEstimable as obstacle:
         if settings.fallback is None:
             raise
-        finding = _finding(
+        finding = from_fits(
             "modified_poisson", "risk_ratio", benefit, _fits(regression.modified_poisson, samples), samples
         )
         remark = f"{obstacle} As the protocol provides, a modified Poisson model takes its place."
         return replace(finding, details={"fell_back_because": str(obstacle)}, remarks=[remark])
-    return _finding("log_binomial", "risk_ratio", benefit, fits, samples)
+    return from_fits("log_binomial", "risk_ratio", benefit, fits, samples)
 
 
 def proportional_odds(settings: ProportionalOdds, samples: Sequence[Sample]) -> Finding:
     first = samples[0]
     if any(sample.terms for sample in samples):
         fits = _fits(cumulative_logit, samples)
-        finding = _finding("proportional_odds", "common_odds_ratio", 1, fits, samples)
+        finding = from_fits("proportional_odds", "common_odds_ratio", 1, fits, samples)
         departures = _departures(fits, samples)
     else:
         tables = [ordered.proportional_odds(*sample.ranked) for sample in samples]
@@ -104,13 +104,15 @@ def _without_uniform_levels(sample: Sample) -> Sample:
 
 
 def _fits(model: Fitter, samples: Sequence[Sample]) -> list[Fit]:
-    return [model(sample.terms | {"the arm": sample.treated.astype(float)}, sample.outcomes) for sample in samples]
+    return [model(sample.predictors, sample.outcomes) for sample in samples]
 
 
-def _finding(method: str, measure: str, benefit: int, fits: Sequence[Fit], samples: Sequence[Sample]) -> Finding:
+def from_fits(
+    method: str, measure: str, benefit: int, fits: Sequence[Fit], samples: Sequence[Sample], *, by_t: bool = False
+) -> Finding:
     def coefficient(place: int) -> Estimate:
         each = [(fit.coefficients[place], fit.standard_errors[place]) for fit in fits]
-        return pooled(each, samples[0].residual_df(len(fits[0].coefficients)))
+        return pooled(each, samples[0].residual_df(len(fits[0].coefficients)), by_t=by_t)
 
     names = list(samples[0].terms)
     if any(list(sample.terms) != names for sample in samples):

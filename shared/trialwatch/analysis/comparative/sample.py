@@ -37,7 +37,7 @@ class Scale:
     @property
     def direction(self) -> int:
         """1 if more of the endpoint is better, and -1 if less is."""
-        return 1 if self.protocol.endpoints[self.name].better == "higher" else -1
+        return 1 if self.protocol.endpoints[self.name].better in ("higher", "longer") else -1
 
     @property
     def labels(self) -> list[str]:
@@ -64,6 +64,11 @@ class Sample:
     reported: Floats
     covariates: Mapping[str, Factor]
     strata: Floats
+    series: Floats  # for each participant: the value at each visit, or the time to an event and whether it came
+
+    @property
+    def times(self) -> Floats:
+        return self.series[:, 0]
 
     @property
     def outcomes(self) -> Floats:
@@ -102,9 +107,14 @@ class Sample:
                 terms[label] = (values == level).astype(float)
         return terms
 
+    @property
+    def predictors(self) -> dict[str, Floats]:
+        return self.terms | {"the arm": self.treated.astype(float)}
+
     def residual_df(self, terms: int) -> float:
         return len(self.treated) - terms if len(self.treated) > terms else inf
 
     def among(self, chosen: Mask) -> "Sample":
         covariates = {name: replace(it, column=it.column.among(chosen)) for name, it in self.covariates.items()}
-        return Sample(self.scale, self.treated[chosen], self.reported[chosen], covariates, self.strata[chosen])
+        rows = {name: getattr(self, name)[chosen] for name in ("treated", "reported", "strata", "series")}
+        return replace(self, covariates=covariates, **rows)

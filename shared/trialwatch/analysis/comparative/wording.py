@@ -16,6 +16,10 @@ METHODS = {
     "chi_square": "Pearson's chi-square test",
     "student_t": "Student's t-test",
     "welch_t": "Welch's t-test",
+    "ancova": "Analysis of covariance",
+    "mmrm": "Mixed model for repeated measures",
+    "cox": "Cox regression",
+    "restricted_mean": "Restricted mean survival",
 }
 
 

@@ -63,7 +63,8 @@ class Comparison(AnalysisSettings):
     def _check_outcome(self, protocol: Protocol) -> Iterator[Problem]:
         endpoint, source = protocol.endpoints[self.endpoint], protocol.source_of(self.endpoint)
         if endpoint.better is None:
-            yield Problem(("endpoint",), f"add `better: higher` or `better: lower` to {self.endpoint}")
+            choices = " or ".join(f"`better: {direction}`" for direction in endpoint.directions)
+            yield Problem(("endpoint",), f"add {choices} to {self.endpoint}")
         if not endpoint.can_merge(self.merge):
             yield Problem(("merge",), "should list an ordinal endpoint's neighbouring levels in order, as in [[5, 6]]")
         if self.impute and protocol.timing_of(self.timed_by).window is None:

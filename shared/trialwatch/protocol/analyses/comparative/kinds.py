@@ -94,6 +94,13 @@ class TTest(EffectComparison):
     sided: Annotated[int, Field(ge=1, le=2)] = 2
 
 
+class Ancova(Regression):
+    types = ("number",)
+
+    kind: Literal["ancova"]
+    robust_errors: bool = False
+
+
 class Shift(Comparison):
     types = ("ordinal",)
 
