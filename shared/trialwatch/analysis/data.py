@@ -1,7 +1,7 @@
 """One cut of a trial's data, and who counts in each analysis set."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from trialwatch.conduct.outputs import Decision
@@ -10,6 +10,7 @@ from trialwatch.conduct.saved.treatment_key import UNKNOWN_ARM
 from trialwatch.conduct.state import TrialState
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.events import Enrolment
+from trialwatch.protocol.factorial import outside
 from trialwatch.protocol.laboratory.results import Laboratory
 from trialwatch.protocol.model import AnalysisSet, AnalysisSettings, Protocol
 from trialwatch.protocol.placebo import PLACEBO, group_of
@@ -34,6 +35,16 @@ class Data:
     def of(cls, trial: Trial, decisions: Sequence[Decision]) -> Self:
         missed = {it.id: it.seat.missed for it in trial.roster.everyone() if it.seat.missed}
         return cls(trial.protocol, trial.records(), decisions, trial.state, missed, trial.laboratory)
+
+    def seen_by(self, settings: AnalysisSettings) -> Self:
+        """In a factorial trial, the margin that the analysis names, as a trial of its own."""
+        if (margin := (protocol := self.protocol.seen_by(settings)).margin) is None:
+            return self
+        missed = {it.id: margin.closed_to(it.arm, self.missed[it.id]) for it in self.records if it.id in self.missed}
+        records = [it.seen_in(protocol) for it in self.records]
+        records = [it for it in records if it.arm != outside(margin.randomisation)]
+        state = replace(self.state, census=self.state.census.seen_in(protocol))
+        return replace(self, protocol=protocol, records=records, state=state, missed=missed)
 
     def subjects(self, settings: AnalysisSettings, *, with_placebo: bool = False) -> list[Subject]:
         """Placebo within cohorts is no dose, so it is left out unless it is asked for."""

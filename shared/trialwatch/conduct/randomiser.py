@@ -1,11 +1,12 @@
 """Keeps the balance between arms, and turns it into the next participant's chances."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from trialwatch.conduct.draws import pick, uniform
+from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.roster import Placement, Tally, move
 from trialwatch.conduct.shelf import Shelf
 from trialwatch.protocol.allocation import SITE, AllocationSettings
@@ -17,6 +18,7 @@ from trialwatch.stats.randomisation import Moments, Vote
 
 _STRATUM = "(stratum)"
 _EVERYONE = "(everyone)"
+_ENTERED = "(randomisations)"
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,14 +47,16 @@ class Randomiser:
     def __init__(self, protocol: Protocol, settings: AllocationSettings, balance: Balance) -> None:
         self._protocol, self._settings, self._balance = protocol, settings, balance
         self._arms, self._factors = protocol.arms, dict(sorted(settings.factors.items()))
+        self._factorial = protocol.factorial
 
     def count(self, placement: Placement | None, times: int) -> None:
         """Add someone to the balance or, with `times` -1, take them out."""
         if placement is None:
             return
         values = self._values(placement.site, placement.baseline)
+        part = self._part_of(self._factorial.arms_of(placement.arm)) if self._factorial else {}
         old, new = ([], [placement.arm]) if times > 0 else ([placement.arm], [])
-        for factor, level in self._levels(values).items():
+        for factor, level in self._levels(values, part).items():
             if factor == _STRATUM:
                 stratum = self._stratum(level)
                 move(counts := dict(stratum.counts), old, new)
@@ -70,17 +74,23 @@ class Randomiser:
         self, site: str | None, baseline: Baseline, seed: str, arms: list[str], weights: Mapping[str, float] | None
     ) -> tuple[dict[str, float], dict[str, Any]]:
         """The chance of each of the open `arms`, and the working behind it. Changes nothing."""
-        values = self._values(site, baseline)
+        values, ratio, part = self._values(site, baseline), self._ratio, dict[str, str]()
+        closed = [arm for arm in self._arms if arm not in arms]
+        if self._factorial:
+            entered = self._randomisations_for(baseline)
+            ratio, part = self._factorial.shares_within(entered), self._part_of(entered)
+            if not (arms := [arm for arm in arms if ratio[arm]]):
+                raise Refused("No randomisation is open to participants with this baseline.")
         match self._settings.method:
             case "simple":
-                chances, working = self._by_shares(arms, weights)
+                chances, working = self._by_shares(arms, ratio, weights)
             case "blocks":
-                chances, working = self._by_blocks(self._levels(values)[_STRATUM], seed, arms)
+                chances, working = self._by_blocks(self._levels(values, part)[_STRATUM], seed, arms, ratio)
             case "minimisation":
                 chances, working = self._by_minimisation(self._levels(values), arms)
             case "minimal_sufficient_balance":  # it has two arms, and nobody is allocated once either closes
                 chances, working = self._by_votes(values)
-        if closed := [arm for arm in self._arms if arm not in arms]:
+        if closed:
             working["closed"] = closed
         return dict(zip(arms, chances, strict=True)), {"method": self._settings.method, **working}
 
@@ -89,6 +99,22 @@ class Randomiser:
             name, opened = working["stratum"], {key: working[key] for key in ("blocks", "places")}
             self._balance.strata[name] = replace(self._stratum(name), **opened)
 
+    def _randomisations_for(self, baseline: Baseline) -> list[str]:
+        """Those of a factorial trial that someone enters. A missing value must not keep them out of one."""
+        protocol, entered = self._protocol, []
+        for name, it in sorted(protocol.randomisations.items()):
+            if protocol.includes(it.population, baseline):
+                entered.append(name)
+            elif it.population and protocol.may_include(it.population, baseline):
+                fields = {field for conditions in protocol.populations[it.population] for field in conditions}
+                missing = ", ".join(sorted(field for field in fields if baseline.get(field) is None))
+                raise Refused(f"Not everyone enters the randomisation {name}, so a request must give: {missing}.")
+        return entered
+
+    def _part_of(self, entered: Collection[str]) -> dict[str, str]:
+        """Those who are in only some randomisations have blocks of their own."""
+        return {} if len(entered) == len(self._protocol.randomisations) else {_ENTERED: ", ".join(entered)}
+
     def _stratum(self, name: str) -> Stratum:
         return self._balance.strata.get(name) or Stratum()
 
@@ -96,17 +122,20 @@ class Randomiser:
     def _ratio(self) -> dict[str, int]:
         return dict(zip(self._arms, self._settings.shares(self._arms), strict=True))
 
-    def _by_shares(self, arms: list[str], weights: Mapping[str, float] | None) -> tuple[list[float], dict[str, Any]]:
-        shares = [(weights or self._ratio)[arm] for arm in arms]
+    def _by_shares(
+        self, arms: list[str], ratio: Mapping[str, int], weights: Mapping[str, float] | None
+    ) -> tuple[list[float], dict[str, Any]]:
+        shares = [(weights or ratio)[arm] for arm in arms]
         return [share / sum(shares) for share in shares], {"weights": dict(weights)} if weights else {}
 
-    def _by_blocks(self, stratum: str, seed: str, arms: list[str]) -> tuple[list[float], dict[str, Any]]:
+    def _by_blocks(
+        self, stratum: str, seed: str, arms: list[str], ratio: Mapping[str, int]
+    ) -> tuple[list[float], dict[str, Any]]:
         """Drawing from a block's remaining places gives a permuted block, and lets outside allocations fill places.
 
         A closed arm's places are struck out of every block.
         """
-        sizes, ratio = self._settings.sizes, self._ratio
-        so_far = self._stratum(stratum)
+        sizes, so_far = self._settings.sizes, self._stratum(stratum)
         blocks, places = so_far.blocks, so_far.places
         taken = {arm: so_far.counts.get(arm, 0) - so_far.before_blocks.get(arm, 0) for arm in arms}
 
@@ -159,9 +188,9 @@ class Randomiser:
         numbers = (name for name in values if name != SITE and self._protocol.baseline[name].type == "number")
         return {name: float(values[name]) for name in numbers if not self._factors[name].banded}
 
-    def _levels(self, values: dict[str, Scalar]) -> dict[str, str]:
+    def _levels(self, values: dict[str, Scalar], part: dict[str, str] | None = None) -> dict[str, str]:
         continuous = self._continuous(values)
         levels = {name: self._factors[name].level_of(value) for name, value in values.items() if name not in continuous}
         if self._settings.method != "blocks":
             return levels | {_EVERYONE: ""}
-        return {_STRATUM: json.dumps(levels, ensure_ascii=False)}
+        return {_STRATUM: json.dumps(levels | (part or {}), ensure_ascii=False)}

@@ -14,7 +14,7 @@ from trialwatch.protocol.fields import Label, Model, Name, distinct
 from trialwatch.protocol.problems import Problem, not_among
 
 AND = " + "
-MOST_CELLS = 36
+MOST_CELLS = 24
 
 Arms = Annotated[list[Label], Field(min_length=2, max_length=MOST_CELLS // 2), AfterValidator(distinct)]
 
@@ -62,9 +62,17 @@ class Factorial:
 
     @property
     def shares(self) -> list[int]:
-        """Of the cells. The randomisations are independent, so each cell's is the product of its arms'."""
+        """Of all the cells, for someone who is in every randomisation."""
+        return list(self.shares_within(self.randomisations).values())
+
+    def shares_within(self, randomisations: Collection[str]) -> dict[str, int]:
+        """By cell, for someone who is in these and no other. Each is the product of its arms', or else nought."""
         shares = {arm: share for it in self.randomisations.values() for arm, share in it.shares.items()}
-        return [prod(shares.get(it, 1) for it in levels.values()) for levels in self.cells.values()]
+        arms = {cell: self.arms_of(cell) for cell in self.cells}
+        return {
+            cell: prod(map(shares.__getitem__, it.values())) * (it.keys() == {*randomisations})
+            for cell, it in arms.items()
+        }
 
     def cells_of(self, margin: str) -> list[str]:
         """A cell is its own margin."""
@@ -72,10 +80,6 @@ class Factorial:
             return [margin]
         arms = self.randomisations[name].margins[margin]
         return [cell for cell, levels in self.cells.items() if levels[name] in arms]
-
-    def cells_within(self, randomisations: Collection[str]) -> list[str]:
-        """Those of someone who is in these randomisations, and in no other."""
-        return [cell for cell in self.cells if self.arms_of(cell).keys() == set(randomisations)]
 
     def arms_of(self, cell: str) -> dict[str, str]:
         """By randomisation, of those that its participants are in."""

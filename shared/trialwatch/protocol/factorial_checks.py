@@ -26,6 +26,8 @@ def check_randomisations(protocol: Protocol) -> Iterator[Problem]:
         yield Problem(("randomisations",), f"make cells with names of over {_LONGEST_LABEL} characters; shorten them")
     if protocol.allocation and "ratio" in protocol.allocation.model_fields_set:
         yield Problem(("allocation", "ratio"), "belongs to each of the `randomisations`; move it there")
+    if protocol.allocation and protocol.allocation.method == "minimal_sufficient_balance":
+        yield Problem(("allocation", "method"), "votes between two arms, so it cannot balance cells; use minimisation")
     used = {outside(name).casefold() for name in factorial.randomisations}
     for name, it in factorial.randomisations.items():
         yield from (problem.under("randomisations", name) for problem in _check_one(name, it, protocol))

@@ -50,6 +50,7 @@ class Case(NamedTuple):
     lost: bool = False  # by the reason of their withdrawal
     death_unrecorded: bool = False  # the death endpoint lacks it
     first_events: tuple[tuple[str, str], ...] = ()  # each composite that they have had, with the component that counts
+    arms_received: tuple[str, ...] = ()  # in a factorial trial, where a departure may be from one randomisation alone
 
     @classmethod
     def of(cls, participant: Participant, record: ParticipantRecord, serious: Iterable[SeriousCase]) -> Self:
@@ -80,6 +81,7 @@ class Case(NamedTuple):
             lost=any(_LOST.search((it.reason or "").replace("_", " ")) for it in record.standing.of(Withdrawal)),
             death_unrecorded=has_unrecorded_death(record),
             first_events=tuple(record.first_events.items()),
+            arms_received=tuple(record.arms_received.since) if protocol.factorial and record.treatment else (),
         )
 
     @property
@@ -101,6 +103,7 @@ class Case(NamedTuple):
             lost=False,
             death_unrecorded=False,
             first_events=(),
+            arms_received=(),
         )
 
     def _by_the_queries(self) -> Received | None:

@@ -31,7 +31,7 @@ def with_coded_arms(dossier: Dossier) -> Dossier:
     codes, protocol = dossier.arm_codes, dossier.protocol.with_arms_called({})
     return replace(
         dossier,
-        protocol=protocol.model_copy(update={"arms": list(codes.values())}),
+        protocol=protocol.model_copy(update={"arms": list(codes.values()), "randomisations": {}}),
         cases=[_coded(case, codes) for case in dossier.cases],
         rules={},
         acts=[_without_words(act) for act in dossier.acts],

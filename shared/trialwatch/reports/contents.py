@@ -6,7 +6,7 @@ from typing import Literal
 
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.protocol.reports import SummaryKind
-from trialwatch.reports import coding
+from trialwatch.reports import coding, margins
 from trialwatch.reports.document import Block, Document, Facts, Section, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.forecast import forecasts
@@ -23,6 +23,7 @@ from trialwatch.reports.sections import (
     summary,
 )
 from trialwatch.reports.sections.flow import flow
+from trialwatch.reports.sections.interactions import interactions
 from trialwatch.reports.wording import local_time, words
 
 ReportKind = Literal["open", "closed", "look", SummaryKind, "key", "open_for_sites"]
@@ -42,6 +43,7 @@ _SECTIONS: dict[str, Callable[[Dossier], Iterator[Block]]] = {
     "Crossovers": recruitment.crossovers,
     "Baseline": measurements.baseline,
     "Outcomes": outcomes.outcomes,
+    "Interactions": interactions,
     "Results of the rules": rules.rules,
     "Verdicts of the rules": summary.verdicts,
     "The next look": forecasts,
@@ -74,13 +76,15 @@ _CONDUCT = (
 )
 _APPENDICES = ("Synopsis", "Stopping rules", "Signatures")
 _DOSE_REVIEW = ("Overrides", "The latest cohort and the toxicities")
-_RESULTS = ("Outcomes", "Results of the rules", *_DOSE_REVIEW, "Sentinels", "The next look")
+_RESULTS = ("Outcomes", "Interactions", "Results of the rules", *_DOSE_REVIEW, "Sentinels", "The next look")
 _COMPARING = ("Baseline", "Adverse events", "Treatment-emergent adverse events", "Laboratory results", "Outcomes")
+_DIFFERENCES = "Adverse events by risk difference"
+_BY_MARGIN = ("Participant flow", *_COMPARING, _DIFFERENCES)
 _CONTENTS: dict[ReportKind, tuple[str, ...]] = {
     "open": (*_PROGRESS, "Baseline", "Results of the rules", *_SAFETY, *_CONDUCT, *_APPENDICES),
     "closed": (*_PROGRESS, "Baseline", *_RESULTS, *_SAFETY, *_CONDUCT, *_APPENDICES),
     "key": (
-        *("The key", "Results of the rules", "The next look"),
+        *("The key", "Results of the rules", "Interactions", "The next look"),
         *("Adverse events by risk difference", "Recommendations and actions"),
     ),
     "open_for_sites": ("Participant flow", "Enrolment", "Baseline", "Completeness of the data", "Synopsis"),
@@ -145,6 +149,9 @@ def compose(kind: ReportKind, dossier: Dossier, further: Sequence[Section] = ())
 
 def _sections(title: str, dossier: Dossier) -> Iterator[Section]:
     """Tables that set arms side by side are repeated for each added or closed arm, with its concurrent participants."""
+    if dossier.protocol.factorial and dossier.by_group and title in _BY_MARGIN:
+        yield from _by_margin_and_cell(title, dossier)
+        return
     write = _SECTIONS[title]
     if not (blocks := list(write(dossier))):
         return
@@ -159,6 +166,21 @@ def _sections(title: str, dossier: Dossier) -> Iterator[Section]:
     for arm in added:
         concurrent = replace(dossier, cases=[case for case in dossier.cases if arm not in case.missed])
         yield Section(f"{title}: participants randomised while {name(arm)} was open", list(write(concurrent)))
+
+
+def _by_margin_and_cell(title: str, dossier: Dossier) -> Iterator[Section]:
+    for protocol in margins.margins_of(dossier.protocol):
+        margin = margins.on_margin(dossier, protocol)
+        left_out = len(dossier.enrolled) - len(margin.enrolled)
+        note = f"Left out, as they were not in this randomisation or were enrolled after it had stopped: {left_out:,}."
+        for section in _sections(title, margin):
+            blocks = [*([Text(note)] if left_out else []), *section.blocks]
+            yield Section(f"{title}: {margins.title_of(protocol)}{section.title.removeprefix(title)}", blocks)
+    if title != _DIFFERENCES and (blocks := list(_SECTIONS[title](dossier))):
+        caveat = "Some cells were closed for a time, so the columns do not all cover one period. Compare by margin."
+        yield Section(
+            f"{title}: by cell", [*([Text(caveat, stressed=True)] if dossier.partly_open_arms else []), *blocks]
+        )
 
 
 def _notice(dossier: Dossier) -> str:

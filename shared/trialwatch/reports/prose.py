@@ -62,7 +62,7 @@ def with_plain_dates(text: str, protocol: Protocol) -> str:
 def _phrases(protocol: Protocol, settings: RuleSettings | None) -> Iterator[tuple[str, str, Place]]:
     names = protocol.names.in_sentence
     quotes_sites = settings is None or isinstance(settings, SafetyCriteria)  # whose terms could be any words
-    for arm in protocol.arms:
+    for arm in protocol.arm_names:
         yield arm, names.arm(arm), _AS_ARM if quotes_sites or len(arm) == 1 else _ANYWHERE
     for name in protocol.rules:  # some texts give the label already, and it may begin with the name
         yield from ((it, f"\u201c{protocol.names.rule(name)}\u201d", _AS_RULE) for it in (name, names.rule(name)))

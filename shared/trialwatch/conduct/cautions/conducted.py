@@ -95,6 +95,7 @@ def _late_arms(census: Census, protocol: Protocol) -> Iterator[Caution]:
     """A file of events holds no amendments, so an arm that was added shows only in beginning late."""
     original = [arm for arm in protocol.arms if arm not in census.opened]
     shares = protocol.allocation.shares(protocol.arms) if protocol.allocation else [1] * len(protocol.arms)
+    shares = protocol.factorial.shares if protocol.factorial else shares
     start = min((at for _, at in census.began.values()), default=None)
     for arm, share in zip(original, shares, strict=False):
         if len(original) > 2 and not protocol.clusters and start and arm in census.began:

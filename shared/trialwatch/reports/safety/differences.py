@@ -34,6 +34,8 @@ class Ranking:
 def controls_of(protocol: Protocol) -> tuple[list[str], bool]:
     """The arms with which the others are compared, and whether the protocol says that they are controls."""
     named = {getattr(it, "control", None) for it in (*protocol.rules.values(), *protocol.analyses.values())}
+    if factorial := protocol.factorial:  # a cell is a control if each of its arms is
+        named |= {cell for cell in factorial.cells if named.issuperset(factorial.arms_of(cell).values())}
     if declared := [arm for arm in protocol.arms if arm in named]:
         return declared, True
     likely = [arm for arm in protocol.arms if any(word in arm.casefold() for word in _SOUNDS_LIKE_CONTROL)]

@@ -26,6 +26,9 @@ def synopsis(dossier: Dossier) -> Iterator[Block]:
     protocol, names = dossier.protocol, dossier.protocol.names
     groups: list[str | int] = [*protocol.arms, *protocol.order.levels]
     facts = [(f"{dossier.grouping}s", "; ".join(map(names.group, groups)))]
+    if factorial := protocol.factorial:
+        each = factorial.randomisations.items()
+        facts = [(f"Randomisation: {words(name)}", "; ".join(map(names.arm, it.arms))) for name, it in each]
     facts += [("Planned size", several(size, "participant"))] if (size := planned_size(protocol)) else []
     if protocol.allocation:
         method = protocol.allocation.method
