@@ -26,12 +26,7 @@ def seeded(protocol, seed="a seed"):
 
 
 def deviations(fold):
-    return [
-        (it.id, query.message)
-        for it in fold.trial.roster.everyone()
-        for query in it.queries
-        if query.kind == "deviation"
-    ]
+    return [query.message for it in fold.trial.roster.everyone() for query in it.queries if query.kind == "deviation"]
 
 
 def warned(fold, *, unblinded=True):
@@ -91,7 +86,7 @@ def test_after_a_restore_a_site_is_not_drawn_until_someone_says_that_it_never_wa
 def test_a_wrong_arm_or_a_missing_site_is_a_deviation_until_it_is_corrected():
     fold = Fold(by_site(sites={"A": {"arm": "drug"}}))
     wrong, homeless = fold.events.enrol(arm="placebo", site="A"), fold.events.enrol(arm="drug")
-    (_, first), (_, second) = deviations(fold)
+    first, second = deviations(fold)
     assert ("another arm than their site's" in first, "no site" in second) == (True, True)
     assert all(it in warned(fold, unblinded=False) for it in ("have no site", "arm that the protocol gives"))
     fold.events.correct(fold.events.find(wrong), arm="drug")

@@ -10,11 +10,26 @@ SIZE = 200
 
 
 def by_site(rules=None, **more):
-    return two_arms(**rules or {}) | {"clusters": {"by": "site"}} | more
+    return (
+        two_arms({"score": {"type": "number", "better": "higher"}}, **rules or {}) | {"clusters": {"by": "site"}} | more
+    )
 
 
 def clustered(looks=(SIZE,), **changes):
     return efficacy(list(looks), test="clustered") | changes
+
+
+def scored(protocol):
+    """The same sites, with an age and a score for everyone."""
+    fold = Fold(protocol)
+    for number, (site, (events, n)) in enumerate((ON_DRUG | ON_PLACEBO).items(), 1):
+        for place in range(n):
+            index, well = fold.events.people, place < events
+            age = 40 + index * 7 % 31
+            who = fold.events.enrol(arm="drug" if site in ON_DRUG else "placebo", site=site, baseline={"age": age})
+            fold.events.outcome(who, "well", well)
+            fold.events.outcome(who, "score", 10 * well + index * 3 % 7 + number % 3 + age / 10)
+    return fold
 
 
 def enrolled(protocol, on_drug=ON_DRUG, on_placebo=ON_PLACEBO):

@@ -22,6 +22,9 @@ def check_clusters(protocol: Protocol) -> Iterator[Problem]:
     if len(protocol.arms) < 2:
         yield Problem(("clusters",), "needs two or more `arms`; remove it")
         return
+    if protocol.randomisations:
+        yield Problem(("randomisations",), "do not go with `clusters`; list the combinations as `arms` instead")
+        return
     if SITE in protocol.baseline:
         yield Problem(("baseline", SITE), "would be mistaken for the cluster; give the field another name")
     yield from _check_sites(protocol.clusters, protocol)

@@ -24,6 +24,7 @@ Test = Literal[
     "farrington_manning",
     "miettinen_nurminen",
     "cox",
+    "clustered",
 ]
 Strata = Annotated[list[Name], Field(max_length=10), AfterValidator(distinct)]
 Merges = list[Annotated[list[Scalar], Field(min_length=2)]]
@@ -32,9 +33,9 @@ SITE = "site"
 
 # By type of endpoint. The first is the default.
 _UNSTRATIFIED: dict[str, tuple[Test, ...]] = {
-    "binary": ("pooled_z", "fisher"),
+    "binary": ("pooled_z", "fisher", "clustered"),
     "ordinal": ("mann_whitney", "proportional_odds"),
-    "number": ("means", "ancova"),
+    "number": ("means", "ancova", "clustered"),
     "time_to_event": ("log_rank",),
 }
 _STRATIFIED: dict[str, tuple[Test, ...]] = {
@@ -78,7 +79,9 @@ class TwoArmAnalysis(Model):
         if endpoint.better is None:
             choices = " or ".join(f"`better: {direction}`" for direction in endpoint.directions)
             yield Problem(("endpoint",), f"add {choices} to {self.endpoint}")
-        if self.test in _AGAINST_MARGIN.values() and not self.noninferiority:
+        if self.test == "clustered" and not protocol.clusters:
+            yield Problem(("test",), "is for a trial that randomises sites; add `clusters: {by: site}`")
+        elif self.test in _AGAINST_MARGIN.values() and not self.noninferiority:
             yield Problem(("test",), "is a test against a margin; add `noninferiority`, or remove it")
         elif self.test == "fisher" and self.noninferiority:
             yield Problem(("test",), "cannot test a margin; remove it, to use Farrington and Manning's test")
@@ -89,6 +92,21 @@ class TwoArmAnalysis(Model):
         yield from self._check_covariates(endpoint, protocol)
         if self.noninferiority:
             yield from (problem.under("noninferiority") for problem in self.noninferiority.check(endpoint))
+
+    def check_clusters(self, protocol: Protocol) -> Iterator[Problem]:
+        endpoint = protocol.endpoints.get(self.endpoint)
+        if endpoint and "clustered" not in _UNSTRATIFIED[endpoint.type]:
+            advice = "test a number or a binary endpoint, which can be derived with `from` and `where`"
+            yield Problem(("endpoint",), f"is {endpoint.type}, which has no test that allows for clusters; {advice}")
+        elif self.test != "clustered":
+            yield Problem(("test",), "must allow for the sites being randomised; write `test: clustered`")
+        for key in ("strata", "adjust_for"):
+            if getattr(self, key):
+                yield Problem((key,), "does not go with clusters at a look; adjust in a planned analysis instead")
+        if self.arms == "as_treated":
+            yield Problem(("arms",), "would split a site between the arms; use per_protocol")
+        if self.noninferiority and self.noninferiority.ratio is not None:
+            yield Problem(("noninferiority", "ratio"), "cannot be tested between clusters; give a `difference`")
 
     def _tests_for(self, endpoint: Endpoint) -> tuple[Test, ...]:
         tests = (_STRATIFIED if self.strata else _UNSTRATIFIED)[endpoint.type]

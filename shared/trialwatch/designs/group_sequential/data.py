@@ -43,6 +43,7 @@ class DataReader:
         self._type, self._levels = definition.type, definition.levels
         self._sides: dict[str | None, str] = {settings.treated: TREATED, settings.control: CONTROL}
         self._factors = [(factor, _levels_of(factor, protocol)) for factor in analysis.strata]
+        self._factors += [(SITE, None)] if analysis.test == "clustered" else []
         self._is_ancova = analysis.test_for(definition) == "ancova"
         self._covariates = [(name, protocol.baseline[name].levels) for name in analysis.adjust_for]
         self._when_known = settings.count == "when_known"

@@ -16,7 +16,14 @@ from trialwatch.rules.looks import CONTROL, TREATED
 def tables(settings: SequentialSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:
     if judgement.inputs:  # an analysis for safety only has none
         arms = {settings.treated: judgement.inputs[TREATED], settings.control: judgement.inputs[CONTROL]}
-        if "events" in judgement.inputs[TREATED]:
+        if protocol.clusters:  # with no interval for each rate, as that would take participants as independent
+            sites = judgement.values.get("clusters", {})
+            rows = [
+                [protocol.names.arm(arm), sites.get(side), _arm(it)]
+                for side, (arm, it) in zip((TREATED, CONTROL), arms.items(), strict=True)
+            ]
+            yield Table(counts_title(settings, protocol), ["Arm", "Sites", "Outcomes"], rows)
+        elif "events" in judgement.inputs[TREATED]:
             yield rate_table(settings, protocol, settings.endpoint, arms)
         elif levels := protocol.endpoints[settings.endpoint].levels:
             yield level_table(

@@ -22,6 +22,8 @@ def headline(settings: SequentialSettings, protocol: Protocol, judgement: Judgem
     arms = [_on(names.arm(settings.treated), summaries[TREATED]), _on(names.arm(settings.control), summaries[CONTROL])]
     effect = effect_in_sentence(values["effect"], protocol.endpoints[endpoint].unit)
     subject = protocol.names.endpoint(endpoint) + (f", in {names.population(population)}" if population else "")
+    if clusters := values.get("clusters"):
+        arms = [f"{it} ({clusters[side]:,} sites)" for it, side in zip(arms, (TREATED, CONTROL), strict=True)]
     found = f"{subject}: {' against '.join(arms)}{f'; {effect}' if effect else ''}."
     if not settings.noninferiority:
         return f"{found} {_against_boundary(judgement, 'benefit')}."

@@ -21,7 +21,11 @@ from trialwatch.stats.conditional_power import conditional_power, predictive_pow
 from trialwatch.stats.crossing import mirrored
 from trialwatch.stats.stagewise import after_stopping
 
-_ESTIMATED_APART: dict[str, Erratum] = {"log_rank": "cox_hazard_ratio", "means": "t_for_means"}
+_ESTIMATED_APART: dict[str, Erratum] = {
+    "log_rank": "cox_hazard_ratio",
+    "means": "t_for_means",
+    "clustered": "t_for_means",
+}
 
 
 @dataclass(frozen=True)
@@ -151,6 +155,8 @@ class InterimAnalysis:
         z, design, now = self.deciding.z, self.settings.design, self.look.size / self.settings.planned_size
         if z is None or self.look.obstacle or self.bounds.final or not 0 < now < 1:
             return None
+        if self.protocol.clusters:  # `now` is then not the share of the information, which is unknown
+            return {}
         ahead = [
             replace(stage, lower=mirrored(stage.upper, design.sided))
             for stage in self.before.stages_from(self.bounds.size)
@@ -164,7 +170,7 @@ class InterimAnalysis:
 
     def _adjusted(self) -> dict[str, Any] | None:
         result, design, now = self.deciding, self.settings.design, self.bounds.size / self.settings.planned_size
-        if result.z is None or not now:
+        if result.z is None or not now or (self.protocol.clusters and self.before.tests):
             return None
         found = after_stopping(
             design.enforced(self.before.stages_before(self.bounds.size)), now, result.z, design.sided

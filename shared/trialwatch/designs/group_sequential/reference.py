@@ -17,6 +17,7 @@ _RPACT_ACTIONS = {"continue": "continue", "no_difference": "accept", "benefit": 
 def cases() -> Iterator[ReferenceCase]:
     yield from _boundaries()
     yield from _whole_trials()
+    yield _clusters()
 
 
 def _boundaries() -> Iterator[ReferenceCase]:
@@ -49,6 +50,29 @@ def _whole_trials() -> Iterator[ReferenceCase]:
         expected = {"z": case["z"], "bound": case["bounds"][: len(case["z"])], "action": case["actions"]}
         name = f"group_sequential, case {number}: a whole trial"
         yield ReferenceCase(name, source_of("gs_two_proportions"), expected, partial(run, case), 1e-4)
+
+
+def _clusters() -> ReferenceCase:
+    sites = {
+        "drug": [(9, 12), (14, 25), (6, 8), (19, 30), (13, 15)],
+        "placebo": [(3, 14), (13, 22), (2, 10), (15, 34), (8, 12), (4, 18)],
+    }
+
+    def run() -> Values:
+        rule: dict[str, Any] = {"kind": "group_sequential", "endpoint": "y", **ARMS, "test": "clustered"}
+        rule |= {"looks": [200], "boundary": {"z": [1.96], "sided": 2}}
+        mock = trial_with(rule, endpoints={"y": BINARY | {"better": "higher"}}, clusters={"by": "site"})
+        people = (
+            it
+            for arm, counts in sites.items()
+            for number, (events, n) in enumerate(counts)
+            for it in with_events(events, n, arm=arm, site=f"{arm} {number}")
+        )
+        return by_look(looks_on(mock, people), "t", "df")
+
+    source = 'R, clubSandwich: coef_test(lm(y ~ arm), vcov = "CR2", cluster = site)'
+    expected = {"t": [2.9939153], "df": [6.9306262]}
+    return ReferenceCase("group_sequential: eleven sites as clusters", source, expected, run, 1e-6)
 
 
 def _boundary_of(case: Any) -> dict[str, Any]:

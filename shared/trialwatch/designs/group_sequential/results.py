@@ -8,6 +8,7 @@ from typing import Any
 from scipy.special import ndtr, stdtrit
 
 from trialwatch.designs.group_sequential.ancova import ancova
+from trialwatch.designs.group_sequential.clusters import between_clusters
 from trialwatch.designs.group_sequential.comparisons import Test, TwoArmAnalysis
 from trialwatch.designs.group_sequential.data import (
     ARMS,
@@ -39,6 +40,7 @@ _MEASURES: dict[Test, str] = {
     "means": "mean_difference",
     "log_rank": "hazard_ratio",
     "ancova": "mean_difference",
+    "clustered": "mean_difference",
 }
 _CAVEATS = {
     IMPUTED: "imputed",
@@ -132,6 +134,8 @@ class AnalysisResult:
     def on_its_scale(self, estimate: float, limits: Iterable[float]) -> dict[str, Any]:
         margin = self.analysis.noninferiority
         measure = margin.measure(self.endpoint) if margin else _MEASURES[self.test]
+        if measure == "mean_difference" and self.endpoint.yes_or_no:
+            measure = "risk_difference"
 
         def shown(effect: float) -> float | None:
             if not measure.endswith("ratio"):
@@ -163,6 +167,8 @@ class AnalysisResult:
             said = " and ".join(f"{sample.events} of {sample.n} on {arm}" for sample, arm in samples) + f" had {name}"
         else:
             said = f"{name} is compared in " + " and ".join(f"{sample.n} on {arm}" for sample, arm in samples)
+        if clusters := self.details.get("clusters"):
+            said += f", at {' and '.join(map(str, clusters.values()))} sites"
         caveats = ", ".join(f"{sum(by_arm.values())} {_CAVEATS[note]}" for note, by_arm in self.notes.items())
         said = f"{said} ({caveats})." if caveats else f"{said}."
         return f"{said} {self.details['no_estimate']}" if "no_estimate" in self.details else said
@@ -205,6 +211,8 @@ def _run(analysis: TwoArmAnalysis, protocol: Protocol, data: AnalysisData) -> tu
                 return welch, {}
             df = degrees_of_freedom(treated.moments, control.moments)
             return replace(welch, z=float(z_of_t(welch.z, df))), {"t": welch.z, "df": df}
+        case "clustered":
+            return between_clusters(data, protocol, binary=endpoint.yes_or_no)
         case "ancova":
             return ancova(data)
         case "farrington_manning" | "miettinen_nurminen":

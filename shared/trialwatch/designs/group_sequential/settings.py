@@ -18,6 +18,7 @@ from trialwatch.designs.group_sequential.comparisons import (
 )
 from trialwatch.designs.group_sequential.words import NONINFERIOR
 from trialwatch.protocol import limits
+from trialwatch.protocol.cluster_checks import too_few_sites
 from trialwatch.protocol.fields import Label, Name
 from trialwatch.protocol.margins import Margin
 from trialwatch.protocol.model import Protocol
@@ -131,6 +132,18 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
         if self.final:
             yield from (problem.under("final") for problem in self._check_final(self.final, protocol))
         yield from list(self._check_bound_keys()) or self._check_bounds()
+
+    def check_clusters(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from self.comparisons[OWN].check_clusters(protocol)
+        for index, analysis in enumerate(self.analyses):
+            yield from (problem.under("analyses", index) for problem in analysis.check_clusters(protocol))
+        if shortage := too_few_sites(protocol, (self.treated, self.control)):
+            yield Problem(("test",), shortage)
+        # Both need the true information at a look, which turns on the intracluster correlation.
+        if self.binding:
+            yield Problem(("futility", "binding"), "could inflate alpha when sites are randomised; set it to false")
+        if self.design_drift:
+            yield Problem(("design_drift",), "is for conditional power, which is not given for clusters; remove it")
 
     def _check_imputation(self, protocol: Protocol) -> Iterator[Problem]:
         imputable = [name for name, it in protocol.measured.items() if it.window and it.type != "time_to_event"]

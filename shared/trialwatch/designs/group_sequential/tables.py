@@ -5,6 +5,7 @@ from math import inf
 
 from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.designs.group_sequential.words import TESTS, family_name
+from trialwatch.protocol.clusters import FEWEST_SITES
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.judgement import Table
 from trialwatch.rules.wording import percent
@@ -29,6 +30,11 @@ def planned_tables(settings: SequentialSettings, protocol: Protocol) -> Iterator
     yield Table(f"{title}, for {names.in_sentence.endpoint(settings.endpoint)} ({TESTS[test]})", header, rows)
     yield Table(f"These boundaries spend a {sides} alpha of {design.alpha_spent(design.planned):.5f}.")
     yield from map(Table, _of_the_test(settings, protocol))
+    if protocol.clusters:
+        yield Table(
+            f"Sites are randomised. A verdict needs outcomes from {FEWEST_SITES} sites on each arm. Alpha is spent by "
+            "the share of participants, which errs on the safe side while sites are still growing."
+        )
     if design.drift and design.inflation:
         cost = f"{design.inflation:.4f} times the size of a fixed design"
         yield Table(f"The boundaries meet at a drift of {design.drift:.4f}, which needs {cost}.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from trialwatch.designs.group_sequential.comparisons import TwoArmAnalysis
 from trialwatch.designs.group_sequential.fast import effects, statistics
+from trialwatch.designs.group_sequential.fast.clusters import between_clusters
 from trialwatch.designs.group_sequential.fast.follow_up import SimulatedFollowUp
 from trialwatch.designs.group_sequential.fast.proportional_odds import proportional_odds
 from trialwatch.designs.group_sequential.results import best_first
@@ -14,6 +15,7 @@ from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, holds
 from trialwatch.simulation.comparative.rules.counting import compared, ripe_at
+from trialwatch.stats.means import z_of_t
 
 
 class SimulatedData:
@@ -72,6 +74,10 @@ class SimulatedData:
             sums = statistics.log_rank(stratum, len(trial), self.control[among], time[among], event[among])
             return sign * statistics.pooled_over(trial, trials, *sums), no_p
         among = (self.observed_at if analysis.observed_only else self.counts_at) <= now
+        if analysis.test == "clustered":
+            values, site = self._values(analysis.endpoint, now), self.people.site
+            difference, se, df = between_clusters(among, site, self.control, values, binary=endpoint.yes_or_no)
+            return sign * z_of_t((difference - null) / se, df), no_p
         values, (stratum, trial) = self._values(analysis.endpoint, now)[among], self._strata(analysis, among)
         group = 2 * stratum + self.control[among]
         if analysis.test_for(endpoint) == "ancova":

@@ -1,0 +1,19 @@
+"""The test between clusters, for many trials at once."""
+
+import numpy as np
+
+from trialwatch.protocol.clusters import FEWEST_SITES
+from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.stats.cluster_robust import ClusteredDifference, clustered_difference
+
+
+def between_clusters(among: Array, site: Array, control: Array, values: Array, *, binary: bool) -> ClusteredDifference:
+    """Arrays are [trial, participant]. The error is NaN where there is no test."""
+    shape = len(among), 2, int(site.max()) + 1
+    cell = np.ravel_multi_index((np.nonzero(among)[0], control[among].astype(np.intp), site[among]), shape)
+    sizes, totals = (
+        np.bincount(cell, it, np.prod(shape)).reshape(shape).astype(float) for it in (None, values[among].astype(float))
+    )
+    found = clustered_difference(sizes, totals, binary=binary)
+    enough = (sizes > 0).sum(axis=2).min(axis=1) >= FEWEST_SITES
+    return found._replace(se=np.where(enough, found.se, np.nan))

@@ -1,0 +1,87 @@
+"""`test: clustered`. Expected values are from R's clubSandwich: coef_test(lm(y ~ arm), "CR2", cluster = site)."""
+
+import pytest
+from scipy.stats import norm, t
+
+from support.clusters import ON_DRUG, ON_PLACEBO, by_site, clustered, enrolled, scored
+from support.trials import efficacy
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.protocol.problems import InvalidInput
+
+ONE_SIDED = {"family": "spending_obrien_fleming", "alpha": 0.025, "sided": 1}
+
+
+def trial(looks=(200,), **changes):
+    return by_site({"main": clustered(looks, **changes)})
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "measure", "difference", "se", "p", "icc"),
+    [
+        ("well", "risk_difference", 0.268686869, 0.0897443118, 0.0203523723, 0.05944467409),
+        ("score", "mean_difference", 3.20737374, 0.970176102, 0.0132014659, 0.05617291719),
+    ],
+)
+def test_a_look_agrees_with_r(endpoint, measure, difference, se, p, icc):
+    # The correlation is from the mean squares of anova(lm(y ~ arm + site)).
+    (look,) = scored(trial(endpoint=endpoint)).looks
+    values, half = look.values, t.isf(0.025, 6.93062621) * se
+    assert (look.verdict, values["clusters"], values["effect"]["measure"]) == (
+        "benefit",
+        {"treated": 5, "control": 6},
+        measure,
+    )
+    assert [values[it] for it in ("z", "df", "icc")] == pytest.approx([norm.isf(p / 2), 6.93062621, icc])
+    assert values["effect"]["interval"] == pytest.approx([difference - half, difference + half])
+    assert values["adjusted"]["effect"]["estimate"] == pytest.approx(difference, rel=1e-3)
+
+
+def test_sites_of_one_size_give_welchs_test_of_their_rates():
+    # t.test(c(9, 6, 7, 4, 8) / 10, c(2, 5, 3, 6, 1) / 10)
+    drug = {site: (it, 10) for site, it in zip("ABCDE", (9, 6, 7, 4, 8), strict=True)}
+    placebo = {site: (it, 10) for site, it in zip("FGHIJ", (2, 5, 3, 6, 1), strict=True)}
+    (look,) = enrolled(trial([100]), drug, placebo).looks
+    assert (look.values["t"], look.values["df"]) == pytest.approx((2.68793601114, 8))
+
+
+def test_events_spread_evenly_by_luck_are_no_surer_than_independent_ones():
+    (look,) = enrolled(trial([160]), dict.fromkeys("ABCD", (1, 20)), dict.fromkeys("EFGH", (0, 20))).looks
+    assert (look.verdict, look.values["t"]) == ("no_difference", pytest.approx(0.05 / (0.05 * 0.95 / 80) ** 0.5))
+
+
+def test_a_margin_is_tested_on_the_same_degrees_of_freedom():
+    (look,) = enrolled(trial(boundary=ONE_SIDED, noninferiority={"difference": 0.1})).looks
+    assert look.values["z"] == pytest.approx(norm.isf(t.sf(0.368686869 / 0.0897443118, 6.93062621)))
+
+
+def test_an_early_look_with_too_few_sites_is_not_evaluable_and_none_claims_conditional_power():
+    early, later, last = enrolled(trial([126, 182, 200])).looks
+    assert (early.verdict, "4 sites on each arm, and one arm has 2" in early.reason) == ("not_evaluable", True)
+    assert (later.values["conditional_power"], last.values["adjusted"]) == ({}, None)
+
+
+@pytest.mark.parametrize(("site", "words"), [("A", "more than one arm"), (None, "no site"), ("f", "one cluster")])
+def test_a_look_on_unsound_clusters_is_decided_once_they_are_corrected(site, words):
+    fold = enrolled(trial(), ON_DRUG, ON_PLACEBO | {"K": (4, 17), site: (0, 1)})
+    assert (fold.looks[-1].verdict, words in fold.looks[-1].reason) == ("not_evaluable", True)
+    fold.events.correct(fold.events.find("P200", type="enrolment"), site="K")
+    assert fold.looks[-1].values["t"] == pytest.approx(2.9939153)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "words"),
+    [
+        (by_site({"main": efficacy([200])}), "main.test: must allow for the sites"),
+        (trial() | {"clusters": None}, "main.test: is for a trial that randomises sites"),
+        (trial() | {"sites": {it: {} for it in "ABCDEFG"}}, "main.test: needs at least 4 clusters"),
+        (trial() | {"sites": {it: {"arm": "drug"} for it in "ABCDEFG"} | {"H": {}}}, "needs at least 4 clusters"),
+        (trial(strata=["site"]), "main.strata"),
+        (trial(analyses=[{"name": "more", "endpoint": "score"}]), r"analyses\[0\].test"),
+        (trial(boundary=ONE_SIDED, noninferiority={"ratio": 0.8}), "noninferiority.ratio"),
+        (trial([100, 200], boundary=ONE_SIDED, futility={"z": [0], "binding": True}), "could inflate alpha"),
+        (trial() | {"endpoints": {"well": {"type": "time_to_event", "better": "longer"}}}, "no test that allows"),
+    ],
+)
+def test_what_does_not_allow_for_clusters_is_refused(protocol, words):
+    with pytest.raises(InvalidInput, match=words):
+        load_protocol(protocol)
