@@ -1,19 +1,24 @@
 """Declared analyses, from participants' outcomes to their results."""
 
 from collections.abc import Iterable, Iterator
+from datetime import timedelta
 from functools import partial
 from math import log
 from typing import Any
 
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
-from trialwatch.protocol_checks.mock_trial import Person
+from trialwatch.protocol_checks.mock_trial import Person, Report
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import numbered, source_of
 from trialwatch.qualification.trials import ARMS, BINARY, boin_rule, doses, person, trial_with, with_events
 from trialwatch.rules import ReferenceCase
 
 _OF_EACH = 3
+
+# Days to the event, and to the last contact. These are the figures of `aml` in R's survival package, there in weeks.
+_EVENTS = {"treated": (9, 13, 18, 23, 31, 34, 48), "control": (5, 5, 8, 8, 12, 23, 27, 30, 33, 43, 45)}
+_CENSORED = {"treated": (13, 28, 45, 161), "control": (16,)}
 
 
 def analysis_cases() -> Iterator[ReferenceCase]:
@@ -28,6 +33,12 @@ def analysis_cases() -> Iterator[ReferenceCase]:
         yield ReferenceCase(
             f"isotonic_toxicity, case {number}", source_of("boin"), {"mtd": case["mtd"]}, partial(_mtd, case)
         )
+    for kind, settings, estimate, se in (
+        ("cox", {}, 0.400303378, 0.511934275),
+        ("restricted_mean", {"up_to": 40, "unit": "days"}, 6.9671717, 5.1707097),
+    ):
+        run = partial(_survival, {"kind": kind, **settings})
+        yield ReferenceCase(f"{kind}, case 1", "R's survival 3.5.3", {"estimate": estimate, "se": se}, run, 1e-6)
 
 
 def _tables(test: str) -> list[tuple[int, Any]]:
@@ -47,6 +58,18 @@ def _fisher(table: Any) -> Values:
         it for side, arm in ARMS.items() for it in with_events(table[f"events_{side}"], table[f"n_{side}"], arm=arm)
     )
     return _analysed({"kind": "fisher", "endpoint": "y", **ARMS}, people, endpoints={"y": BINARY | {"better": "lower"}})
+
+
+def _survival(settings: dict[str, Any]) -> Values:
+    people = (
+        Person(arm=ARMS[side], reports=[Report("y", event, timedelta(days=time))])
+        for event, by_side in ((True, _EVENTS), (False, _CENSORED))
+        for side, times in by_side.items()
+        for time in times
+    )
+    endpoints = {"y": {"type": "time_to_event", "better": "longer"}}
+    effect: Values = _analysed(settings | {"endpoint": "y", **ARMS}, people, endpoints=endpoints)["effect"]
+    return effect
 
 
 def _mtd(case: Any) -> Values:
