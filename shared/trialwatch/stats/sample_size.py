@@ -75,6 +75,45 @@ class Inflation:
     expected_under_alternative: float
 
 
+@dataclass(frozen=True, slots=True)
+class ClusterSizes:
+    """The mean number with an outcome in a cluster, its coefficient of variation, and the intracluster correlation."""
+
+    mean: float
+    variation: float
+    icc: float
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.mean <= 1e6:
+            raise ValueError(f"the cluster size is {self.mean:g}; give a mean from 1 to 1,000,000")
+        if not 0 <= self.variation <= 3:
+            raise ValueError(f"the sizes' coefficient of variation is {self.variation:g}; give one from 0 to 3")
+        if not 0 <= self.icc < 1:
+            raise ValueError(f"the intracluster correlation is {self.icc:g}; give one from 0 to below 1, such as 0.05")
+
+    @property
+    def design_effect(self) -> float:
+        """For a test that weights participants equally (Eldridge, Ashby and Kerry, 2006)."""
+        return 1 + ((1 + self.variation**2) * self.mean - 1) * self.icc
+
+    def needed(self, independent: float, aim: Aim) -> float:
+        """Clusters in all, unrounded, for a t test to have the power that a z test has on `independent` participants.
+
+        Unequal sizes and unequal arms both cost degrees of freedom.
+        """
+        by_z, share = independent * self.design_effect / self.mean, aim.treated_share
+        fewest = 2 / min(share, 1 - share)
+
+        def shortfall(clusters: float) -> float:
+            arms = np.array([share, 1 - share]) * clusters
+            df = (1 / arms).sum() ** 2 / (1 / (arms**2 * (arms - 1))).sum() / (1 + self.variation**2)
+            shift = (aim.z_alpha + aim.z_power) * sqrt(clusters / by_z)
+            missed = float(nctdtr(df, shift, -stdtrit(df, aim.alpha / aim.sided)))
+            return (0 if isnan(missed) else missed) - (1 - aim.power)
+
+        return fewest if shortfall(fewest) <= 0 else float(brentq(shortfall, fewest, 2 * by_z + 200 * fewest))
+
+
 def ordinal_total(shares: Sequence[float], odds_ratio: float, aim: Aim, *, pooled: bool = False) -> float:
     """Whitehead's (1993) total under proportional odds, unrounded.
 

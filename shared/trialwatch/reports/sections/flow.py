@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import median
 from typing import Any, NamedTuple
 
 from trialwatch.plots import Plot
@@ -11,7 +12,7 @@ from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Table
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections.counting import OF_ENROLLED, by_column, shares, tally
-from trialwatch.reports.wording import heading
+from trialwatch.reports.wording import heading, shown
 
 _MOST_REASONS = 4
 _ALWAYS_SHOWN = ("followed", "completed", "withdrew")
@@ -31,8 +32,28 @@ def flow(dossier: Dossier) -> Iterator[Plot | Table]:
     if dossier.enrolled:
         yield _diagram(dossier, steps)
     rows = [["Enrolled", *(f"{len(cases):,}" for _, cases in dossier.columns)]]
+    rows += list(_cluster_rows(dossier)) if dossier.protocol.clusters else []
     rows += [row for step in steps if step.labels for row in ([step.title], *shares(dossier, step.counts, step.labels))]
     yield by_column(dossier, "Flow of participants", "Stage", rows, f"{OF_ENROLLED} {_note(dossier)}")
+
+
+def _cluster_rows(dossier: Dossier) -> Iterator[list[str]]:
+    """CONSORT asks for clusters as well as participants, and for their sizes."""
+    sizes = [sorted(Counter(it.site for it in cases if it.site).values()) for _, cases in dossier.columns]
+    counts = [_clusters(cases, dossier) for _, cases in dossier.columns]
+    for label in counts[-1]:
+        yield [label, *(f"{it[label]:,}" for it in counts)]
+    spans = (f"{median(it):g} ({it[0]:,} to {it[-1]:,})" if it else shown(None) for it in sizes)
+    yield ["Enrolled at a site: median (range)", *spans]
+
+
+def _clusters(cases: Sequence[Case], dossier: Dossier) -> dict[str, int]:
+    if not dossier.protocol.clusters:
+        return {}
+    groups = {"Sites with participants": cases}
+    if name := fates.main_endpoint(dossier):
+        groups["Sites that can be analysed"] = [it for it in cases if fates.can_be_analysed(it, name, dossier)]
+    return {label: len({it.site for it in group if it.site}) for label, group in groups.items()}
 
 
 def _steps(dossier: Dossier) -> Iterator[_Step]:
@@ -42,9 +63,9 @@ def _steps(dossier: Dossier) -> Iterator[_Step]:
     yield _Step("Treatment", labels, counts)
 
     standing = tally(dossier, lambda case: [fates.disposition(case, dossier.protocol)])
-    shown = {*_ALWAYS_SHOWN, *standing[-1], *(["died"] if dossier.by_group else [])}
+    listed = {*_ALWAYS_SHOWN, *standing[-1], *(["died"] if dossier.by_group else [])}
     yield _Step(
-        "Follow-up", {key: it for key, it in fates.disposition_labels(dossier).items() if key in shown}, standing
+        "Follow-up", {key: it for key, it in fates.disposition_labels(dossier).items() if key in listed}, standing
     )
 
     if name := fates.main_endpoint(dossier):
@@ -68,9 +89,15 @@ def _note(dossier: Dossier) -> str:
 def _diagram(dossier: Dossier, steps: Sequence[_Step]) -> Plot:
     given, *later = steps
     verb = "Randomised" if dossier.protocol.allocation and len(dossier.protocol.arms) > 1 else "Enrolled"
-    enrolled, columns = Stage(verb, len(dossier.enrolled)), dossier.columns[:-1]
+    enrolled, columns = (
+        Stage(verb, len(dossier.enrolled), [*_clusters(dossier.enrolled, dossier).items()]),
+        dossier.columns[:-1],
+    )
     groups = [
-        [Stage(label, len(cases), given.parts(place)), *(Stage(it.title, None, it.parts(place)) for it in later)]
+        [
+            Stage(label, len(cases), [*_clusters(cases, dossier).items(), *given.parts(place)]),
+            *(Stage(it.title, None, it.parts(place)) for it in later),
+        ]
         for place, (label, cases) in enumerate(columns)
     ] or [[Stage(it.title, None, it.parts(-1)) for it in steps if it.labels]]
     if len(groups) > 2:

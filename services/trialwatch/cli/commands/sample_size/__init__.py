@@ -39,6 +39,7 @@ def ordinal(
     levels: Annotated[int | None, Option(help="Or this many levels, equally likely over both arms together.")] = None,
 ) -> None:
     """For an ordered outcome, by Whitehead's formula."""
+    plan.refuse_clusters_with("an ordered outcome")
     if [control, pooled, levels].count(None) != 2:
         raise InvalidInput("give one of --control, --pooled and --levels, to say how outcomes are spread")
     if levels is not None and not 2 <= levels <= _MOST_LEVELS:
@@ -66,6 +67,7 @@ def proportions(
     if margin_ratio is not None and margin_difference is not None:
         raise InvalidInput("give --margin-difference or --margin-ratio, not both")
     if margin_ratio is not None:
+        plan.refuse_clusters_with("--margin-ratio")
         null, ratio = _ratio_margin("--margin-ratio", margin_ratio, better, plan), True
     elif margin_difference is not None:
         null, ratio = _difference_margin(margin_difference, better, plan), False
@@ -90,6 +92,8 @@ def means(
     better: Better = None,
 ) -> None:
     """For a continuous outcome, by the t test or by ANCOVA."""
+    if correlation is not None:
+        plan.refuse_clusters_with("--correlation")
     test = "The t test" if correlation is None else f"ANCOVA, at a correlation of {correlation:g},"
     method, null = f"{test} of a difference of {difference:g} with a standard deviation of {sd:g}", 0.0
     if margin_difference is not None:
@@ -112,6 +116,7 @@ def events(
     dropout: Annotated[float, Option(help="The share who drop out in 12 months, such as 0.05.")] = 0,
 ) -> None:
     """For a time to event, by Schoenfeld's formula."""
+    plan.refuse_clusters_with("a time to event")
     method, null = f"Schoenfeld's formula for a hazard ratio of {hazard_ratio:g}", 1.0
     if margin_hazard_ratio is not None:
         null = _ratio_margin("--margin-hazard-ratio", margin_hazard_ratio, better, plan)

@@ -15,7 +15,7 @@ from trialwatch.cli.options import AsJson
 from trialwatch.protocol import limits
 from trialwatch.protocol.problems import InvalidInput, Problem, quoted, refuse_if_any
 from trialwatch.rules.boundaries import SMALLEST_STEP, BoundarySettings, FutilitySettings
-from trialwatch.stats.sample_size import Aim
+from trialwatch.stats.sample_size import Aim, ClusterSizes
 from trialwatch.stats.sequential_design import Design
 
 _LOOKS = "The number of equally spaced analyses, or their information fractions: 0.5,0.75,1."
@@ -40,11 +40,26 @@ class Plan:
     futility: Annotated[str | None, Option(metavar="FAMILY", help=_FUTILITY)] = None
     futility_parameter: _FamilyParameter = None
     binding: Annotated[bool, Option("--binding", help="Make the futility boundary binding.")] = False
+    cluster_size: Annotated[float | None, Option(help="The mean number with an outcome at a site.")] = None
+    cluster_cv: Annotated[float, Option(help="The standard deviation of the clusters' sizes, over their mean.")] = 0
+    icc: Annotated[float | None, Option(help="The intracluster correlation, such as 0.05.")] = None
     as_json: AsJson = False
 
     @property
     def aim(self) -> Aim:
         return Aim(alpha=self.alpha, sided=self.sided, power=self.power, ratio=self.ratio)
+
+    @property
+    def clusters(self) -> ClusterSizes | None:
+        if self.cluster_size is None and self.icc is None and not self.cluster_cv:
+            return None
+        if self.cluster_size is None or self.icc is None:
+            raise InvalidInput("give --cluster-size and --icc together, as in --cluster-size 50 --icc 0.05")
+        return ClusterSizes(self.cluster_size, self.cluster_cv, self.icc)
+
+    def refuse_clusters_with(self, what: str) -> None:
+        if self.clusters:
+            raise InvalidInput(f"--cluster-size does not go with {what}, for which no look allows for clusters")
 
 
 def planned(command: Callable[..., None]) -> Callable[..., None]:

@@ -9,6 +9,7 @@ from typing import Any
 from trialwatch.cli.commands.sample_size.plan import Plan, design_of
 from trialwatch.cli.commands.sample_size.several_arms import for_each_arm
 from trialwatch.cli.output import say, say_table
+from trialwatch.protocol.clusters import FEWEST_SITES
 from trialwatch.stats.sample_size import Aim, Arms, sequential_inflation
 from trialwatch.stats.sequential_design import Design
 
@@ -18,6 +19,11 @@ Figures = dict[str, Any]
 def report_participants(method: str, single_look: Callable[[Aim], float], plan: Plan) -> None:
     figures, total, design = _figures(method, single_look, plan)
     analysed = Arms.sharing(total, plan.aim)
+    if clusters := plan.clusters:
+        needed = Arms.sharing(total / clusters.mean, plan.aim)
+        sites = Arms(max(needed.treated, FEWEST_SITES), max(needed.control, FEWEST_SITES))
+        analysed = Arms(_whole(sites.treated * clusters.mean), _whole(sites.control * clusters.mean))
+        figures |= {"design_effect": clusters.design_effect, "clusters": asdict(sites) | {"total": sites.total}}
     unit, size = ("participants", analysed.total) if plan.treated_arms == 1 else ("controls", analysed.control)
     _print(figures | _participants(analysed, plan) | _looks(design, unit, size), plan, unit)
 
@@ -38,11 +44,17 @@ def _figures(method: str, single_look: Callable[[Aim], float], plan: Plan) -> tu
     """Also the unrounded size of one comparison, and its bounds."""
     aim, design = plan.aim, design_of(plan)
     figures: Figures = {"method": method} | asdict(aim) | {"loss": plan.loss}
+    if plan.binding:
+        plan.refuse_clusters_with("--binding")
     if plan.treated_arms != 1:
+        plan.refuse_clusters_with("--treated-arms")
         design = for_each_arm(plan, design)
         aim = replace(aim, alpha=design.alpha_spent(design.planned))
         figures |= {"treated_arms": plan.treated_arms, "alpha_for_each_arm": aim.alpha}
-    figures["single_look_total"] = size = single_look(aim)
+    size = single_look(aim)
+    if clusters := plan.clusters:
+        size = clusters.needed(size, aim) * clusters.mean
+    figures["single_look_total"] = size
     if design is None:
         return figures, size, None
     inflation = sequential_inflation(design, aim.power)
@@ -84,12 +96,16 @@ def _print(figures: Figures, plan: Plan, unit: str) -> None:
     if several:
         each = f"Each of the {plan.treated_arms} is tested at {figures['alpha_for_each_arm']:.4g}"
         say(f"That alpha is for all the treated arms together. {each}, and has that power.")
+    if "clusters" in figures:
+        say(f"Sites are randomised, with a design effect of {figures['design_effect']:.3g}, and compared by a t test.")
     if timed:
         say()
         say(f"{figures['events']} events are needed{' in one treated arm and the control together' * several}.")
     if "analysed" in figures:
         say()
         rows = [["Followed up" if timed else "With an outcome", *figures["analysed"].values()]]
+        if "clusters" in figures:
+            rows.insert(0, ["Sites", *figures["clusters"].values()])
         if plan.loss:
             rows.append([f"To enrol, if {100 * plan.loss:g}% are lost", *figures["enrolled"].values()])
         say_table(["", "each treated arm" if several else "treated", "control", "total"], rows, indent=2)
