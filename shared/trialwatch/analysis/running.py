@@ -82,6 +82,6 @@ def _deaths_left_out(name: str, data: Data) -> list[str]:
 def _run(data: Data, name: str) -> Result:
     settings = data.protocol.analyses[name]
     try:
-        return _METHODS[settings.kind](settings, data)
+        return _METHODS[settings.kind](settings, data.seen_by(settings))
     except NotEstimable as error:
         return Result({"not_estimable": str(error)}, [Text(f"No estimate. {error}", stressed=True)])

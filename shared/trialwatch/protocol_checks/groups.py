@@ -85,7 +85,7 @@ def _places(protocol: Protocol) -> dict[str, int | None]:
     """The headings that may be written, each with its dose level, if it has one."""
     levels = {f"dose {level}": level for level in range(1, len(protocol.doses) + 1)}
     labels = {label: level for level, label in enumerate(protocol.doses, 1) if label not in levels}
-    return dict.fromkeys(protocol.arms) or {**levels, **labels}
+    return dict.fromkeys(protocol.arm_names) or {**levels, **labels}
 
 
 def _people(heading: str, written: Any, protocol: Protocol, rule: RuleSettings) -> list[Person]:
@@ -110,8 +110,16 @@ def _people(heading: str, written: Any, protocol: Protocol, rule: RuleSettings) 
     alike = replace(alike, findings=(*group.adverse_events, *group.laboratory), dosing=group.dosing)
     if group.followed is not None and any(it > group.followed for it in alike.times):
         raise InvalidInput([Problem(("followed",), "ends before a dose, event or result given here; lengthen it")])
-    ids = iter(group.ids)
-    return [replace(alike, reports=reports, site=next(sites, None), id=next(ids, None)) for reports in rows]
+    ids, arms = iter(group.ids), cycle(_cells(arm, protocol))
+    return [replace(alike, arm=next(arms), reports=it, site=next(sites, None), id=next(ids, None)) for it in rows]
+
+
+def _cells(arm: str | None, protocol: Protocol) -> Sequence[str | None]:
+    """Those under a margin of a factorial trial take its cells in turn."""
+    if arm is None or protocol.factorial is None or arm in protocol.arms:
+        return [arm]
+    shares = dict(zip(protocol.arms, protocol.factorial.shares, strict=True))
+    return [cell for cell in protocol.cells_of(arm) for _ in range(shares[cell])]
 
 
 def _on_the_rules_endpoint(written: Any, rule: RuleSettings) -> Group:

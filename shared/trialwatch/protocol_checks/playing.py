@@ -117,7 +117,8 @@ def _rank(pacemaker: AnyDriver, person: Person) -> int:
     if not counts or not protocol.includes(settings.population, person.baseline):
         return 0
     arms = pacemaker.design.arms
-    return 2 if not arms or person.arm == arms[0] else int(person.arm in arms)
+    arm = margin.arm_of(person.arm) if (margin := pacemaker.protocol.margin) and person.arm else person.arm
+    return 2 if not arms or arm == arms[0] else int(arm in arms)
 
 
 def _look_on_everything(rule: AnyDriver, decisions: list[Decision]) -> Decision | None:

@@ -126,7 +126,17 @@ def _directions(protocol: Protocol) -> Iterator[Caution]:
 
 
 def _several_rules(protocol: Protocol) -> Iterator[Caution]:
-    rules = efficacy_rules(protocol)
+    """Each randomisation of a factorial trial asks its own question, as a trial of its own would."""
+    families = defaultdict[str | None, dict[str, EfficacySettings]](dict)
+    for name, rule in efficacy_rules(protocol).items():
+        margin = protocol.seen_by(rule).margin
+        families[margin.randomisation if margin else None][name] = rule
+    of_cells = families.pop(None, {})
+    for family in families.values() or [{}]:
+        yield from _sharing_no_alpha(family | of_cells)
+
+
+def _sharing_no_alpha(rules: Mapping[str, EfficacySettings]) -> Iterator[Caution]:
     alphas = [rule.one_sided_alpha for rule in rules.values()]
     total = sum(filter(None, alphas))
     if len(rules) < 2 or (None not in alphas and total <= _USUAL_ALPHA):

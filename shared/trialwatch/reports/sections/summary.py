@@ -170,10 +170,11 @@ def _counts(dossier: Dossier) -> Iterator[Block]:
     rows += [[label, *map(share, row, sizes)] for label, row in counts.items()]
     header = ["Participants", *(label.replace(" (", "\n(", 1) for label, _ in dossier.columns)]
     note = "Percentages are of those enrolled, as assigned, whether or not their follow-up is complete."
+    where = "each margin" if protocol.factorial else "those randomised while each was open"
     if arms := some_of([dossier.label(arm) for arm in dossier.partly_open_arms], _MOST_NAMED):
         yield Text(
             f"These counts are not confined to concurrent participants: some were randomised while {arms} could not "
-            "be given. Compare arms in the sections on those randomised while each was open.",
+            f"be given. Compare arms in the sections on {where}.",
             stressed=True,
         )
     yield Table(_COUNTS, [*header, *(["All, at the\nlast meeting"] if met else [])], rows, note)
