@@ -44,14 +44,14 @@ def clustered_difference(sizes: Floats, totals: Floats, *, binary: bool) -> Clus
 
 
 def clustered_coefficients(
-    coefficients: Floats, x: Floats, residuals: Floats, cluster: NDArray[np.intp], *, binary: bool
+    coefficients: Floats, x: Floats, residuals: Floats, cluster: NDArray[np.intp], *, floor: bool
 ) -> list[Estimate]:
-    """Of a linear or generalised linear model. `x` has rows scaled by the working weights' roots.
+    """All but the intercept, of a linear or generalised linear model. `x` is scaled by the weights' roots.
 
-    For a binary outcome `residuals` are Pearson's, and no variance is put below the model's own.
+    `residuals` are Pearson's. With `floor`, no variance is put below what independent participants would give.
     """
     q, r = np.linalg.qr(x)
-    inverse = np.linalg.inv(r).T
+    inverse = np.linalg.inv(r).T[:, 1:]
     scores, lengths, overlaps = [], [], []
     for members in (cluster == it for it in np.unique(cluster)):
         own = q[members]
@@ -63,9 +63,9 @@ def clustered_coefficients(
         lengths.append((influence**2).sum(axis=0))
         overlaps.append(own.T @ influence)
     variances, found = np.square(scores).sum(axis=0), []
-    if binary:
-        variances = np.maximum(variances, (inverse**2).sum(axis=0))
-    for term, value in enumerate(coefficients):
+    if floor:
+        variances = np.maximum(variances, residuals**2 @ (q @ inverse) ** 2)
+    for term, value in enumerate(coefficients[1:]):
         overlap = np.array(overlaps)[:, :, term]
         form = np.diag(np.array(lengths)[:, term]) - overlap @ overlap.T
         if sqrt(variances[term]) <= _ROUNDING * abs(value) or np.trace(form) <= 0:

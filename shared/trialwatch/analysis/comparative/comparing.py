@@ -1,9 +1,11 @@
 """The course of every comparison: choose who counts, fill what is missing, estimate, and say what was done."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from trialwatch.analysis.comparative.accounting import participants, participants_table
+from trialwatch.analysis.comparative.clusters import between_clusters
 from trialwatch.analysis.comparative.cohort import Cohort
 from trialwatch.analysis.comparative.completing import Completion
 from trialwatch.analysis.comparative.describing import described, outcomes
@@ -26,7 +28,8 @@ from trialwatch.stats.fitting import NotEstimable
 
 def compare(estimator: Estimator, settings: Comparison, data: Data) -> Result:
     def estimated(completion: Completion, samples: Sequence[Sample]) -> Result:
-        found = attempt(estimator, settings, samples)
+        method = partial(between_clusters, completion) if data.protocol.clusters else estimator
+        found = attempt(method, settings, samples)
         result = _no_estimate(found) if isinstance(found, str) else _reported(found, settings, data.protocol.names)
         if not isinstance(settings, EffectComparison) or not settings.subgroups:
             return result

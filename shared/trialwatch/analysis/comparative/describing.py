@@ -67,7 +67,7 @@ def _outcomes_table(settings: Comparison, scale: Scale, found: Outcomes, imputat
         ]
     elif scale.type == "binary":
         rows = [["Yes", *(_share(it["events"], it["n"]) for it in summaries)]]
-        if imputations == 1:
+        if summaries[0]["interval"]:
             limits = [" to ".join(f"{limit:.1%}" for limit in it["interval"]) for it in summaries]
             rows.append([f"Exact {100 * settings.confidence:g}% interval", *limits])
     else:
@@ -96,7 +96,8 @@ def _summary(values: Floats, scale: Scale, confidence: float) -> dict[str, Any]:
     if scale.categories:
         return {"n": n, "levels": scale.categories, "counts": [count(it) for it in range(len(scale.categories))]}
     if scale.type == "binary":
-        interval = list(clopper_pearson(int(count(1)), n, confidence)) if imputations == 1 else None
+        is_exact = imputations == 1 and not scale.protocol.clusters
+        interval = list(clopper_pearson(int(count(1)), n, confidence)) if is_exact else None
         return {"n": n, "events": count(1), "rate": count(1) / n, "interval": interval}
     lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75], axis=1).mean(axis=1).tolist()
     sd = float(values.std(axis=1, ddof=1).mean()) if n > 1 else None

@@ -16,6 +16,7 @@ METHODS = {
     "chi_square": "Pearson's chi-square test",
     "student_t": "Student's t-test",
     "welch_t": "Welch's t-test",
+    "clustered_t": "Cluster-robust t-test",
     "ancova": "Analysis of covariance",
     "mmrm": "Mixed model for repeated measures",
     "cox": "Cox regression",

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.analyses.comparative.factors import (
     Groupings,
     Names,
@@ -13,6 +14,7 @@ from trialwatch.protocol.analyses.comparative.factors import (
     check_groupings,
 )
 from trialwatch.protocol.analyses.comparative.imputation import Step
+from trialwatch.protocol.cluster_checks import too_few_sites
 from trialwatch.protocol.fields import Label, Name, Probability, Scalar
 from trialwatch.protocol.model import AnalysisSettings, Protocol
 from trialwatch.protocol.problems import Problem, not_among
@@ -20,6 +22,8 @@ from trialwatch.protocol.problems import Problem, not_among
 
 class Comparison(AnalysisSettings):
     types: ClassVar[tuple[str, ...]]  # of the endpoints that this kind can compare
+    clustered_types: ClassVar[tuple[str, ...]] = ()  # and those that it can when sites are randomised
+    not_with_clusters: ClassVar[tuple[str, ...]] = ()  # its own keys that then do not apply
 
     endpoint: Name
     treated: Label
@@ -45,6 +49,21 @@ class Comparison(AnalysisSettings):
             yield from faults
         elif all(protocol.source_of(it) in protocol.endpoints for it in (self.endpoint, self.timed_by)):
             yield from self._check_outcome(protocol)
+
+    def check_clusters(self, protocol: Protocol) -> Iterator[Problem]:
+        endpoint = protocol.endpoints.get(self.endpoint)
+        if not self.clustered_types:
+            yield from super().check_clusters(protocol)
+            return
+        if endpoint and endpoint.type in self.types and endpoint.type not in self.clustered_types:
+            yield Problem(("endpoint",), f"is {endpoint.type}, which has no test for clusters; derive a binary one")
+        for key in ("subgroups", "small_sites", "noninferiority", *self.not_with_clusters):
+            if key in self.model_fields_set:
+                yield Problem((key,), "does not go with `clusters`; remove it")
+        drawn = "takes participants as independent, but sites are randomised; choose another method"
+        yield from (Problem(("impute", at), drawn) for at, it in enumerate(self.impute) if it.method == "multiple")
+        if not self.within_arm and (shortage := too_few_sites(protocol, (self.treated, self.control))):
+            yield Problem(("kind",), shortage)
 
     @property
     def timed_by(self) -> str:
@@ -93,3 +112,10 @@ class Regression(EffectComparison):
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         yield from check_covariates(("adjust_for",), self.adjust_for, protocol)
+
+    def check_clusters(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check_clusters(protocol)
+        if SITE in self.adjust_for:
+            yield Problem(("adjust_for",), "cannot hold the site, which decides the arm; remove it")
+        if self.missing_covariates == "multiple":
+            yield Problem(("missing_covariates",), "cannot be `multiple` when sites are randomised; use `mean`")

@@ -53,14 +53,15 @@ class Cmh(EffectComparison):
 
 
 class Logistic(Regression):
-    types = ("binary",)
+    not_with_clusters = ("set_aside_uniform_levels",)
+    types = clustered_types = ("binary",)
 
     kind: Literal["logistic"]
     set_aside_uniform_levels: bool = False  # a covariate's levels, such as sites, where all have the same outcome
 
 
 class RiskRatio(Regression):
-    types = ("binary",)
+    types = clustered_types = ("binary",)
 
     kind: Literal["risk_ratio"]
     fallback: Literal["modified_poisson"] | None = None
@@ -74,6 +75,8 @@ class Fisher(Comparison):
 
 class ChiSquared(Comparison):
     types = ("binary", "ordinal")
+    clustered_types = ("binary",)
+    not_with_clusters = ("fisher_below", "margin")
 
     kind: Literal["chi_square"]
     fisher_below: Annotated[float, Field(gt=0)] | None = None  # an expected count
@@ -87,7 +90,8 @@ class ChiSquared(Comparison):
 
 
 class TTest(EffectComparison):
-    types = ("number",)
+    not_with_clusters = ("equal_variances",)
+    types = clustered_types = ("number",)
 
     kind: Literal["t_test"]
     equal_variances: bool = False
@@ -95,14 +99,15 @@ class TTest(EffectComparison):
 
 
 class Ancova(Regression):
-    types = ("number",)
+    not_with_clusters = ("robust_errors",)
+    types = clustered_types = ("number",)
 
     kind: Literal["ancova"]
     robust_errors: bool = False
 
 
 class Shift(Comparison):
-    types = ("ordinal",)
+    types = clustered_types = ("ordinal",)
 
     kind: Literal["shift"]
 
@@ -110,6 +115,9 @@ class Shift(Comparison):
 class RuleDecision(AnalysisSettings):
     kind: Literal["rule"]
     rule: Name
+
+    def check_clusters(self, protocol: Protocol) -> Iterator[Problem]:
+        return iter(())
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         if self.rule not in protocol.rules:

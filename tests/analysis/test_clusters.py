@@ -1,0 +1,70 @@
+"""Expected values are from R's clubSandwich: coef_test(lm or glm, vcov = "CR2", cluster = site)."""
+
+from math import exp
+
+import pytest
+
+from support.clusters import ON_DRUG, ON_PLACEBO, by_site, enrolled, scored
+from trialwatch.analysis.data import Data
+from trialwatch.analysis.running import run_analyses
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.protocol.problems import InvalidInput
+
+
+def plan(kind, endpoint="well", **more):
+    main = {"kind": kind, "endpoint": endpoint, "treated": "drug", "control": "placebo"}
+    return by_site(analyses={"main": main | more})
+
+
+def found(fold):
+    return run_analyses(Data.of(fold.trial, fold.decisions), ["main"])["main"].values
+
+
+@pytest.mark.parametrize(
+    ("protocol", "expected", "tolerance"),
+    [
+        (plan("chi_square"), (0.268686869, 0.0897443118, 6.93062621), 1e-7),
+        (plan("t_test", "score"), (3.20737374, 0.970176102, 6.93062621), 1e-7),
+        (plan("ancova", "score", adjust_for=["age"]), (3.216217784, 0.9290011646, 6.93057305), 1e-7),
+        # For a glm, clubSandwich's degrees of freedom weight the arms a little differently.
+        (plan("logistic"), (exp(1.11130281), 0.387265736), 1e-6),
+        (plan("risk_ratio"), (exp(0.50488207), 0.190130783), 1e-6),
+        (plan("logistic", adjust_for=["age"]), (exp(1.1230998987), 0.3855654166), 1e-3),
+    ],
+)
+def test_each_kind_agrees_with_r(protocol, expected, tolerance):
+    values = found(scored(protocol))
+    figures = values["effect"]["estimate"], values["effect"]["se"], values["df"]
+    assert figures[: len(expected)] == pytest.approx(expected, rel=tolerance)
+    assert values["df"] == pytest.approx(6.8, abs=0.2)
+    assert (values["clusters"], values["outcomes"]["treated"].get("interval")) == ({"treated": 5, "control": 6}, None)
+    assert values["icc"] == pytest.approx(0.05944467409 if values["endpoint"] == "well" else 0.05617291719)
+
+
+@pytest.mark.parametrize(
+    ("on_placebo", "words"),
+    [
+        (dict.fromkeys("FGH", (3, 9)), "4 sites on each arm, and one arm has 3"),
+        (ON_PLACEBO | {"A": (1, 1)}, "more than one arm"),
+        (ON_PLACEBO | {None: (1, 1)}, "no site"),
+        (ON_PLACEBO | {"k": (1, 1)}, "may be one cluster"),
+    ],
+)
+def test_there_is_no_estimate_from_unsound_clusters(on_placebo, words):
+    assert words in found(enrolled(plan("logistic"), ON_DRUG, on_placebo))["not_estimable"]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "words"),
+    [
+        (plan("fisher"), "main.kind: takes participants as independent"),
+        (plan("wilcoxon", "score"), "main.kind"),
+        (plan("logistic", adjust_for=["site"]), "decides the arm"),
+        (plan("logistic", subgroups={"age": {"from": [60]}}), "main.subgroups"),
+        (plan("logistic", impute=[{"method": "multiple"}]), r"impute\[0\]: takes participants"),
+        (plan("logistic") | {"sites": {"A": {}, "B": {}}}, "at least 4 clusters"),
+    ],
+)
+def test_what_does_not_allow_for_clusters_is_refused(protocol, words):
+    with pytest.raises(InvalidInput, match=words):
+        load_protocol(protocol)
