@@ -10,6 +10,7 @@ from trialwatch.protocol.fields import Model
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, quoted, refuse_if_any
 from trialwatch.simulation.families import played_in, scenario_type
+from trialwatch.simulation.margins import by_cell
 from trialwatch.simulation.simulator import Scenario
 
 Source = str | bytes | dict[str, Any]
@@ -43,7 +44,7 @@ def written_scenarios(source: Source, protocol: Protocol, only: Collection[str] 
     refuse_if_any(problems)
     names = [content["name"] for content in written]
     refuse_if_any(Problem((), not_among(name, "a scenario", names)) for name in only if name not in names)
-    return [content for content in written if not only or content["name"] in only]
+    return [_by_cell(content, protocol) for content in written if not only or content["name"] in only]
 
 
 def load_scenarios(source: Source, protocol: Protocol) -> list[Scenario]:
@@ -51,10 +52,14 @@ def load_scenarios(source: Source, protocol: Protocol) -> list[Scenario]:
     return [scenario_type(played_in(it, protocol)).parse(it) for it in written_scenarios(source, protocol)]
 
 
+def _by_cell(content: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
+    return dict(by_cell(content, protocol.factorial)) if protocol.factorial else content
+
+
 def _problems(content: dict[str, Any], protocol: Protocol, earlier: list[dict[str, Any]]) -> list[Problem]:
     try:
         protocol = played_in(content, protocol)
-        scenario = scenario_type(protocol).parse(content)
+        scenario = scenario_type(protocol).parse(_by_cell(content, protocol))
     except InvalidInput as error:
         return error.problems
     repeated = any(other.get("name") == scenario.name for other in earlier)
