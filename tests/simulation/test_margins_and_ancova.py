@@ -14,12 +14,12 @@ NORMAL = {"mean": 0, "sd": 3, "effects": {"before": 0.8, "frail": 2}}
 ADJUSTED = {"adjust_for": ["before", "region"]}
 
 
-def design(endpoint, looks, alpha, **keys):
+def design(endpoint, looks, alpha, most=None, **keys):
     rule = {"kind": "group_sequential", "endpoint": "y", "treated": "new", "control": "old", "notify": ["dsmb"]}
     rule |= {"looks": looks, "boundary": {"family": "spending_pocock", "alpha": alpha, "sided": 1}}
     region = {"type": "category", "levels": ["north", "south", "west"]}
     baseline = {"before": {"type": "number"}, "frail": {"type": "binary"}, "region": region}
-    content = {"id": "t", "title": "Simulated", "arms": ["new", "old"], "baseline": baseline}
+    content = {"id": "t", "title": "Simulated", "arms": ["new", "old"], "baseline": baseline, "max_participants": most}
     return load_protocol(content | {"endpoints": {"y": endpoint}, "rules": {"r": rule | keys}})
 
 
@@ -62,7 +62,12 @@ def test_the_fast_rule_decides_as_the_live_one(endpoint, truth, keys):
 def test_they_agree_on_superiority_under_binding_futility_when_the_last_look_is_short():
     keys = {"noninferiority": {"difference": 2}, "futility": {"z": [0.5], "binding": True}}
     truth = NORMAL | on_new(mean=-0.5) | {"missing": 0.1}
-    seen = assert_agreement(design(SCORE, [15, 30], 0.2, **keys), scenario(truth, 30), trials=30, values=("z", "bound"))
+    seen = assert_agreement(
+        design(SCORE | {"window": "5d"}, [15, 30], 0.2, most=30, **keys),
+        scenario(truth, 30),
+        trials=30,
+        values=("z", "bound"),
+    )
     assert {"noninferior", "benefit", "futility"} <= {verdict for _, verdict in seen}
 
 

@@ -14,6 +14,7 @@ from trialwatch.reports.prose import with_plain_dates
 from trialwatch.reports.wording import figure, is_one_figure, shown, words
 from trialwatch.rules import Judgement, RuleKind, Table, Term
 from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.kind import relabelled
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.slips import excuse, fit_to_show
 from trialwatch.rules.wording import beside
@@ -37,8 +38,13 @@ def evidence_of(decision: Decision, protocol: Protocol) -> Evidence:
     kind, settings, values = KINDS.for_display(decision.kind), protocol.rules[decision.rule], decision.values
     protocol = protocol.seen_by(settings)
     tables, slips = _tables(kind, settings, protocol, judgement_of(decision))
-    terms = {"corrected_verdict": Term("What these data would have given", lambda it: kind.verdict(it).label)}
+    terms = {
+        "corrected_verdict": Term(
+            "What these data would have given", lambda it: kind.verdict(it, decision.thresholds).label
+        )
+    }
     terms |= {**(_dose_terms(protocol) if issubclass(kind.settings, DoseSettings) else {}), **kind.terms}
+    terms = {path: relabelled(term, decision.thresholds) for path, term in terms.items()}
     if slips:  # so no table shows them
         terms = {path: replace(term, tabulated=False) for path, term in terms.items()}
     own = {path.removeprefix(_THRESHOLD): term for path, term in terms.items() if path.startswith(_THRESHOLD)}

@@ -8,7 +8,7 @@ from trialwatch.analysis.comparative.wording import sides
 from trialwatch.reports.document import Table
 from trialwatch.stats.imputation import Mask
 
-_SETS = {"itt": "Intention to treat", "safety": "Safety set, as treated", "per_protocol": "Per protocol"}
+SETS = {"itt": "Intention to treat", "safety": "Safety set, as treated", "per_protocol": "Per protocol"}
 _ROWS = {
     "enrolled": "Enrolled",
     "not_concurrent": "Left out: randomised while one arm was not open",
@@ -67,7 +67,7 @@ def participants_table(completion: Completion, counts: dict[str, dict[str, Any]]
         (f"{names.field(it)} imputed", n, control["imputed_covariates"][it])
         for it, n in treated["imputed_covariates"].items()
     ]
-    scope = [_SETS[settings.set]]
+    scope = [SETS[settings.set]]
     scope += [f"within {names.in_sentence.arm(settings.within_arm)}"] if settings.within_arm else []
     scope += [f"within {names.in_sentence.population(settings.population)}"] if settings.population else []
     caveats = [f"{label}: {n:,}." for what, label in _CAVEATS.items() if (n := treated[what] + control[what])]

@@ -10,6 +10,7 @@ from trialwatch.analysis.comparative.cohort import Cohort
 from trialwatch.analysis.comparative.completing import Completion
 from trialwatch.analysis.comparative.describing import described, outcomes
 from trialwatch.analysis.comparative.finding import Estimator, Finding, attempt
+from trialwatch.analysis.comparative.noninferiority import with_margin
 from trialwatch.analysis.comparative.sample import Sample
 from trialwatch.analysis.comparative.subgroups import Level, divisions, subgroup_blocks
 from trialwatch.analysis.comparative.wording import METHODS, covariate, interval_text, p_value, sides
@@ -41,7 +42,8 @@ def compare(estimator: Estimator, settings: Comparison, data: Data) -> Result:
             [*result.blocks, *subgroup_blocks(settings, divided, overall, data.protocol.names)],
         )
 
-    return _with_denominators(estimated, settings, data)
+    result, margin = _with_denominators(estimated, settings, data), settings.noninferiority
+    return with_margin(result, margin, estimator, settings, data) if margin else result
 
 
 def shift(settings: Shift, data: Data) -> Result:

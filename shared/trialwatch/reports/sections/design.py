@@ -93,7 +93,8 @@ def _possible_verdicts(settings: RuleSettings) -> list[Verdict]:
     boundary = getattr(settings, "boundary", None)
     possible = {"futility": getattr(settings, "futility", True), "harm": getattr(boundary, "sided", 2) == 2}
     is_sequential = settings.kind == "group_sequential"
-    return [it for key, it in KINDS[settings.kind].verdicts.items() if not is_sequential or possible.get(key, True)]
+    verdicts = KINDS[settings.kind].verdicts_for(settings)
+    return [it for key, it in verdicts.items() if not is_sequential or possible.get(key, True)]
 
 
 def _timing(endpoint: Endpoint, protocol: Protocol) -> str:

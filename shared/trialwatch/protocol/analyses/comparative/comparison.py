@@ -16,12 +16,16 @@ from trialwatch.protocol.analyses.comparative.factors import (
 from trialwatch.protocol.analyses.comparative.imputation import Step
 from trialwatch.protocol.cluster_checks import too_few_sites
 from trialwatch.protocol.fields import Label, Name, Probability, Scalar
+from trialwatch.protocol.margins import Margin, Scale
 from trialwatch.protocol.model import AnalysisSettings, Protocol
+from trialwatch.protocol.names import Names as Labels
 from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.protocol.variables import Endpoint
 
 
 class Comparison(AnalysisSettings):
     types: ClassVar[tuple[str, ...]]  # of the endpoints that this kind can compare
+    margins: ClassVar[tuple[Scale, ...]] = ()  # the scales on which it can test non-inferiority
     clustered_types: ClassVar[tuple[str, ...]] = ()  # and those that it can when sites are randomised
     not_with_clusters: ClassVar[tuple[str, ...]] = ()  # its own keys that then do not apply
 
@@ -29,6 +33,7 @@ class Comparison(AnalysisSettings):
     treated: Label
     control: Label
     within_arm: Label | None = None  # then `treated` and `control` name populations
+    noninferiority: Margin | None = None
     merge: list[Annotated[list[Scalar], Field(min_length=2)]] = []
     count: Literal["when_known", "at_window_end"] = "when_known"
     due_with: Name | None = None  # the endpoint whose window says who is still awaited
@@ -49,6 +54,7 @@ class Comparison(AnalysisSettings):
             yield from faults
         elif all(protocol.source_of(it) in protocol.endpoints for it in (self.endpoint, self.timed_by)):
             yield from self._check_outcome(protocol)
+            yield from (problem.under("noninferiority") for problem in self._check_margin(protocol))
 
     def check_clusters(self, protocol: Protocol) -> Iterator[Problem]:
         endpoint = protocol.endpoints.get(self.endpoint)
@@ -68,6 +74,26 @@ class Comparison(AnalysisSettings):
     @property
     def timed_by(self) -> str:
         return self.due_with or self.endpoint
+
+    def margin_scale(self, protocol: Protocol) -> Endpoint:
+        """What a margin is measured on."""
+        return protocol.endpoints[self.endpoint]
+
+    def margin_subject(self, names: Labels) -> str:
+        return names.endpoint(self.endpoint)
+
+    def _check_margin(self, protocol: Protocol) -> Iterator[Problem]:
+        if (margin := self.noninferiority) is None:
+            return
+        scale = self.margin_scale(protocol)
+        if not self.margins or (scale.type == "number" and "binary" in self.types):
+            kinds = "chi_square, cmh or risk_ratio for rates, t_test, ancova or mmrm for means, or cox"
+            yield Problem((), f"cannot be tested by this kind of analysis here; use {kinds}")
+        elif len(margin.written) == 1 and margin.key not in self.margins:
+            choices = " or ".join(f"`{key}`" for key in self.margins)
+            yield Problem((margin.key,), f"is the wrong scale for {self.kind}; give {choices}")
+        else:
+            yield from margin.check(scale)
 
     def _check_groups(self, protocol: Protocol) -> Iterator[Problem]:
         what, known = ("a population", list(protocol.populations)) if self.within_arm else ("an arm", protocol.arms)

@@ -41,6 +41,7 @@ class Wilcoxon(EffectComparison):
 
 class Cmh(EffectComparison):
     types = ("binary", "ordinal", "number")
+    margins = ("difference", "ratio")
 
     kind: Literal["cmh"]
     strata: Annotated[Groupings, Field(min_length=1)]
@@ -62,6 +63,7 @@ class Logistic(Regression):
 
 class RiskRatio(Regression):
     types = clustered_types = ("binary",)
+    margins = ("ratio",)
 
     kind: Literal["risk_ratio"]
     fallback: Literal["modified_poisson"] | None = None
@@ -77,6 +79,7 @@ class ChiSquared(Comparison):
     types = ("binary", "ordinal")
     clustered_types = ("binary",)
     not_with_clusters = ("fisher_below", "margin")
+    margins = ("difference", "ratio")
 
     kind: Literal["chi_square"]
     fisher_below: Annotated[float, Field(gt=0)] | None = None  # an expected count
@@ -87,11 +90,14 @@ class ChiSquared(Comparison):
         if _is_not_binary(self.endpoint, protocol):
             for key in sorted(self.model_dump(include={"fisher_below", "margin"}, exclude_none=True)):
                 yield Problem((key,), "applies only to a binary endpoint; remove it")
+        elif self.noninferiority and self.margin is not None:
+            yield Problem(("margin",), "is a second margin, beside `noninferiority`; remove it")
 
 
 class TTest(EffectComparison):
     not_with_clusters = ("equal_variances",)
     types = clustered_types = ("number",)
+    margins = ("difference",)
 
     kind: Literal["t_test"]
     equal_variances: bool = False
@@ -101,6 +107,7 @@ class TTest(EffectComparison):
 class Ancova(Regression):
     not_with_clusters = ("robust_errors",)
     types = clustered_types = ("number",)
+    margins = ("difference",)
 
     kind: Literal["ancova"]
     robust_errors: bool = False

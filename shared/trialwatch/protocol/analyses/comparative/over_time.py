@@ -13,7 +13,9 @@ from trialwatch.protocol.analyses.comparative.factors import Groupings, Names, c
 from trialwatch.protocol.analyses.dose import TimeUnit
 from trialwatch.protocol.fields import Duration, Name, distinct
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.names import Names as Labels
 from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.variables import Endpoint
 
 Covariance = Literal["unstructured", "toeplitz", "compound_symmetry"]
 
@@ -37,6 +39,8 @@ class Survival(EffectComparison):
 
 
 class Cox(Survival, Regression):
+    margins = ("hazard_ratio",)
+
     kind: Literal["cox"]
     strata: Groupings = {}
     missing_covariates: Literal["leave_out", "mean", "regression"] = "leave_out"
@@ -50,14 +54,26 @@ class Cox(Survival, Regression):
 
 
 class RestrictedMean(Survival):
+    margins = ("difference",)
+
     kind: Literal["restricted_mean"]
     up_to: Annotated[float, Field(gt=0, lt=limits.MAGNITUDE)]  # in `unit`
+
+    def margin_scale(self, protocol: Protocol) -> Endpoint:
+        better = "higher" if protocol.endpoints[self.endpoint].better == "longer" else "lower"
+        return Endpoint.model_validate(
+            {"type": "number", "better": better, "unit": self.unit, "range": [0, self.up_to]}
+        )
+
+    def margin_subject(self, names: Labels) -> str:
+        return f"the time before {names.endpoint(self.endpoint)}, in the first {self.up_to:g} {self.unit},"
 
 
 class Mmrm(Regression):
     """`endpoint` is the last visit, after the `earlier` ones; or else it is measured at each of the `visits`."""
 
     types = ("number",)
+    margins = ("difference",)
 
     kind: Literal["mmrm"]
     earlier: Annotated[list[Name], Field(max_length=_MOST_VISITS - 1), AfterValidator(distinct)] = []
