@@ -118,7 +118,7 @@ def _rank(pacemaker: AnyDriver, person: Person) -> int:
         return 0
     arms = pacemaker.design.arms
     arm = margin.arm_of(person.arm) if (margin := pacemaker.protocol.margin) and person.arm else person.arm
-    return 2 if not arms or arm == arms[0] else int(arm in arms)
+    return 2 if not arms or arm == (settings.paced_by or arms[0]) else int(arm in arms)
 
 
 def _look_on_everything(rule: AnyDriver, decisions: list[Decision]) -> Decision | None:

@@ -1,7 +1,7 @@
 """Holds each arm against its bounds, and sums up what that means for the trial."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import sqrt
@@ -12,7 +12,8 @@ from trialwatch.designs.group_sequential.interim import InterimAnalysis as TwoAr
 from trialwatch.designs.group_sequential.settings import OWN
 from trialwatch.designs.multi_arm.schedule import Schedule, SharedBounds
 from trialwatch.designs.multi_arm.settings import MultiArmSettings
-from trialwatch.designs.multi_arm.words import DROPPED, SETTLING, SUCCESSES, VERDICTS
+from trialwatch.designs.multi_arm.verdicts import ArmAtLook, overall
+from trialwatch.designs.multi_arm.words import DROPPED, SETTLING, VERDICTS
 from trialwatch.rules import ArmVerdict, ByArm, Judgement, Look
 from trialwatch.rules.judgement import NOT_EVALUABLE
 from trialwatch.rules.looks import CONTROL, TREATED
@@ -40,7 +41,7 @@ class InterimAnalysis:
         return cast(SharedBounds, self.look.plan)
 
     def judgement(self) -> Judgement:
-        settings, look, found = self.settings, self.look, self._by_arm
+        settings, look, found = self.settings, self.look, {arm: self._in_view_of_the_past(arm) for arm in self._found}
         first, verdicts = found[settings.treated[0]], {arm: it.verdict for arm, it in found.items()}
         values = {
             "verdicts": verdicts,
@@ -63,7 +64,7 @@ class InterimAnalysis:
         thresholds = settings.boundary.model_dump(exclude_none=True) | {"planned_size": settings.looks[-1]}
         thresholds |= settings.model_dump(include={"futility", "noninferiority"}, exclude_none=True)
         return Judgement(
-            self._overall(verdicts),
+            overall(self._states.values(), final=self.bounds.final),
             sum(self._counted(self._own(arm), arm)[0] for arm in self.data),
             values,
             " ".join(filter(None, said)),
@@ -77,13 +78,21 @@ class InterimAnalysis:
         return [it.plan for it in self.look.earlier]
 
     @cached_property
-    def _standing(self) -> Mapping[str, str]:
-        """Each arm's verdict at the look before."""
-        return self.look.earlier[-1].values.get("verdicts", {}) if self.look.earlier else {}
+    def _found(self) -> dict[str, Judgement]:
+        return {arm: self._compared(arm) for arm in self.settings.treated_arms}
 
     @cached_property
-    def _by_arm(self) -> dict[str, Judgement]:
-        return {arm: self._in_view_of_the_past(arm, self._compared(arm)) for arm in self.settings.treated_arms}
+    def _states(self) -> dict[str, ArmAtLook]:
+        before, closed = (
+            self.look.earlier[-1].values.get("verdicts", {}) if self.look.earlier else {},
+            self.look.closed_arms,
+        )
+        return {
+            arm: ArmAtLook(
+                it.verdict, before.get(arm, "continue"), arm in closed, self._lags(arm) and not self._counts_events
+            )
+            for arm, it in self._found.items()
+        }
 
     def _compared(self, arm: str) -> Judgement:
         settings, is_added = self.settings, arm in self.settings.added
@@ -104,50 +113,23 @@ class InterimAnalysis:
             return replace(found, verdict="harm", reason=f"{self._counts_in(found)} {finding}")
         return found
 
-    def _in_view_of_the_past(self, arm: str, found: Judgement) -> Judgement:
-        before = self._standing.get(arm)
-        if self._is_out(arm):
-            verdict = before if before in SETTLING else DROPPED
-            stands = f", and its verdict of {VERDICTS[verdict].said} stands" if verdict != DROPPED else ""
+    def _in_view_of_the_past(self, arm: str) -> Judgement:
+        found, state = self._found[arm], self._states[arm]
+        if state.is_out:
+            stands = "" if state.verdict == DROPPED else f", and its verdict of {VERDICTS[state.verdict].said} stands"
             finding = f"It is closed, so it is not tested again{stands}."
-        elif before in (*SUCCESSES, "harm") and found.verdict not in (
-            before,
-            "harm",
-            *("benefit",) * (before != "harm"),
-        ):
-            verdict, finding = before, f"Its earlier verdict of {VERDICTS[before].said} stands."
+        elif state.verdict != state.found:
+            finding = f"Its earlier verdict of {VERDICTS[state.verdict].said} stands."
         else:
             return found
         values = found.values | {"bound": None, "futility_bound": None, "conditional_power": None}
-        return replace(found, verdict=verdict, values=values, reason=f"{self._counts_in(found)} {finding}")
-
-    def _is_out(self, arm: str) -> bool:
-        """Data that were frozen at a moment which they helped to choose cannot face the later, lower bounds.
-
-        Events go on coming after an arm closes, so one that was closed on another endpoint can still show survival.
-        """
-        if arm not in self.look.closed_arms:
-            return False
-        return self._standing.get(arm) in SETTLING or (self._lags(arm) and not self._counts_events)
-
-    def _overall(self, verdicts: Mapping[str, str]) -> str:
-        """It stops the trial only once every arm is settled."""
-        given = set(verdicts.values())
-        news = {it for arm, it in verdicts.items() if it != self._standing.get(arm) or arm not in self.look.closed_arms}
-        if not self.bounds.final and given & {"continue", NOT_EVALUABLE}:
-            if news := news & set(SETTLING):
-                return f"arm_{min(news, key=SETTLING.index)}"
-            return "continue" if "continue" in given else NOT_EVALUABLE
-        if "harm" in news:
-            return "harm"
-        order = (*SUCCESSES, NOT_EVALUABLE, "no_difference", "futility", "harm")
-        return next((verdict for verdict in order if verdict in given), NOT_EVALUABLE)
+        return replace(found, verdict=state.verdict, values=values, reason=f"{self._counts_in(found)} {finding}")
 
     def _caveats(self) -> Iterator[str]:
         settings = self.settings
         for arm in (it for it in settings.treated_arms if self._lags(it)):
             yield f"Only controls who could have been randomised to {arm} are compared with it."
-            if arm not in settings.added and not self._is_out(arm):
+            if arm not in settings.added and not self._states[arm].is_out:
                 yield "It has less information than the bounds assume, so its share of the error is only approximate."
         if settings.overspending > 1:
             yield (
@@ -155,7 +137,7 @@ class InterimAnalysis:
                 f"{settings.one_sided_alpha / settings.overspending:.3g} but up to {settings.one_sided_alpha:.3g}."
             )
         for arm, planned in zip(settings.treated, self.bounds.correlations, strict=True):
-            treated, control = (self._by_arm[arm].inputs[side]["n"] for side in (TREATED, CONTROL))
+            treated, control = (self._found[arm].inputs[side]["n"] for side in (TREATED, CONTROL))
             shortfall = planned * (treated + control) - treated
             if shortfall > _BEYOND_CHANCE * sqrt(planned * (1 - planned) * (treated + control)):
                 yield (

@@ -8,7 +8,7 @@ import numpy as np
 from trialwatch.designs.group_sequential.comparisons import TwoArmAnalysis
 from trialwatch.designs.group_sequential.fast import effects, statistics
 from trialwatch.designs.group_sequential.fast.clusters import between_clusters
-from trialwatch.designs.group_sequential.fast.follow_up import SimulatedFollowUp
+from trialwatch.designs.group_sequential.fast.follow_up import Cut, SimulatedFollowUp
 from trialwatch.designs.group_sequential.fast.proportional_odds import proportional_odds
 from trialwatch.designs.group_sequential.results import best_first
 from trialwatch.designs.group_sequential.settings import SequentialSettings
@@ -53,6 +53,10 @@ class SimulatedData:
     @cached_property
     def follow_up(self) -> SimulatedFollowUp:
         return SimulatedFollowUp.of(self.settings, self.people, self.members, self.control)
+
+    def events_in(self, cut: Cut) -> Array:
+        """[trial]: those that a look's size counts."""
+        return np.asarray(cut.event.sum(axis=1))
 
     def test(self, name: str, moments: Array, cut_off: Array, *, superiority: bool = False) -> tuple[Array, Array]:
         """For each trial, z in favour of treatment, and the p of the proportional-odds assumption. NaN is none.

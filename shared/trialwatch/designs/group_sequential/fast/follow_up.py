@@ -30,7 +30,7 @@ class SimulatedFollowUp:
     enrolled_at: Array
     known_at: Array
     happens: Array
-    control: Array
+    group: Array  # from 0, a number for each arm
     every: float
     contacts_end: float  # this long after enrolment
     window: float
@@ -38,7 +38,7 @@ class SimulatedFollowUp:
 
     @classmethod
     def of(
-        cls, settings: SequentialSettings, people: Participants, members: Array, control: Array
+        cls, settings: SequentialSettings, people: Participants, members: Array, group: Array
     ) -> "SimulatedFollowUp":
         name = settings.endpoint
         endpoint = people.protocol.timing_of(name)
@@ -47,7 +47,7 @@ class SimulatedFollowUp:
             np.where(members, people.enrolled_at, NEVER),
             np.where(members, people.known_at(name), NEVER),
             people.value(name),
-            control,
+            group,
             people.contact_every[people.protocol.sources_of(name)[0]],
             ticks(endpoint.opens) if endpoint.window else NEVER,
             ticks(endpoint.window) if endpoint.window else NEVER,
@@ -87,7 +87,7 @@ class SimulatedFollowUp:
         return at
 
     def _only(self, trials: Array) -> "SimulatedFollowUp":
-        arrays = ("enrolled_at", "known_at", "happens", "control")
+        arrays = ("enrolled_at", "known_at", "happens", "group")
         return replace(self, **{name: getattr(self, name)[trials] for name in arrays})
 
     def _owed(self, cut: Cut) -> Array:
@@ -99,10 +99,10 @@ class SimulatedFollowUp:
     def _completeness(self, cut: Cut) -> Array:
         owed = np.minimum(self._owed(cut), np.max(cut.time, axis=1, where=cut.event, initial=0, keepdims=True))
         reported, shares = np.minimum(cut.time, owed), []
-        for arm in (self.control, ~self.control):
+        for arm in (self.group == it for it in range(int(self.group.max(initial=0)) + 1)):
             whole = owed.sum(axis=1, where=arm)
             shares.append(np.divide(reported.sum(axis=1, where=arm), whole, out=np.ones(len(whole)), where=whole > 0))
-        return np.asarray(np.minimum(*shares))
+        return np.asarray(np.min(shares, axis=0))
 
     def _date(self, moments: Array) -> Array:
         return self.day_of(moments) * DAY if self.day_of else moments

@@ -133,18 +133,19 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         values = {"z": z} | {key: np.where(np.isinf(it), np.nan, it) for key, it in bounds.items()}
         return Course(at, n, verdict, values, due_at=due_at)
 
-    def _looks(self, people: Participants, not_before: Array | float = 0) -> _Looks:
-        """`not_before` puts off a short last look."""
-        settings, data = self.settings, SimulatedData(self.settings, people)
+    def times(self, data: SimulatedData, not_before: Array | float = 0) -> tuple[Array, Array, Array]:
+        """When each look falls due, when it is taken, and its cut-off. `not_before` puts off a short last look."""
         at = reached_at(data.adds_at, [look.size for look in self.planned])
-        all_in = all_in_at(people, settings, data.members, data.settled_at)
+        all_in = all_in_at(data.people, self.settings, data.members, data.settled_at)
         short_at = np.maximum(all_in, np.maximum(data.counts_at.min(axis=1), not_before))
         short = at[:, -1] > short_at
         at = np.where(at > short_at[:, None], NEVER, at)
         at[short, -1] = short_at[short]
-        due_at, cut_off = at, _finite(at)
-        if data.counts_events:
-            at, cut_off = self._waited(data, due_at, all_in, short)
+        return at, *(self._waited(data, at, all_in, short) if data.counts_events else (at, _finite(at)))
+
+    def _looks(self, people: Participants, not_before: Array | float = 0) -> _Looks:
+        settings, data = self.settings, SimulatedData(self.settings, people)
+        due_at, at, cut_off = self.times(data, not_before)
         z, enough = np.full(at.shape, np.nan), np.ones(at.shape, bool)
         n = count_by(data.counts_at, data.members, at)
         size, superiority_z = n.copy(), z.copy()
@@ -179,7 +180,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
             if not look.safety_only:
                 now = np.minimum(follow_up.ready_at(now, due, due > latest), np.maximum(all_in, now))
             taken &= now < NEVER
-            size = follow_up.cut(_finite(now), due).event.sum(axis=1)
+            size = data.events_in(follow_up.cut(_finite(now), due))
             passed = (sizes > reached[:, None]) & (sizes <= size[:, None])
             place = np.argmax(passed * (np.arange(1, len(sizes) + 1) + len(sizes) * tests), axis=1)
             at[trials[taken], place[taken]], cut_off[trials[taken], place[taken]] = now[taken], due[taken]
