@@ -51,7 +51,10 @@ def at_sites(sites, **more):
         (both({"treated": "other"}) | THREE, "several arms against one control"),
         ({"analyses": {"main": WELL, "more": WELL | {"treated": "other"}}} | THREE, "several arms with placebo"),
         ({"analyses": {"main": WELL | {"title": "Primary"}, "co_primary": WELL | {"endpoint": "dry"}}}, "primary"),
-        ({"analyses": {"main": WELL | {"margin": 0.1}}}, "If non-inferiority is meant, write `margin: -0.1`"),
+        (
+            {"analyses": {"main": WELL | {"margin": 0.1}}},
+            "If non-inferiority is meant, write `noninferiority: {difference: 0.1}`",
+        ),
         ({"title": "A non-inferiority trial", "analyses": both()["analyses"]}, "Rule a tests superiority"),
         ({"title": "A cluster-randomised trial"}, "each site has one arm"),
         ({"sources": {"edc": {"site": "ward", "arm": {"column": "ward", "codes": {"A": "drug"}}}}}, "site's column"),

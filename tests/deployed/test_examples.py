@@ -34,6 +34,7 @@ WITHOUT_A_DEMO = {  # a scenario and a seed for each, and the kinds that they fi
     "blrm": ("MTD at 70 mg", 1, {"blrm"}),
     "simon": ("active and too toxic", 3, {"simon", "toxicity_boundary"}),
     "bop2": ("active", 1, {"bayes_binary"}),
+    "noninferiority": ("equally good", 1, {"group_sequential"}),
 }
 
 

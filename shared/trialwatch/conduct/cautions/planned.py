@@ -190,15 +190,27 @@ def _margins(protocol: Protocol) -> Iterator[Caution]:
             yield Caution(
                 f"Analysis {name} has a positive `margin`, so it tests whether {it.treated} is better than "
                 f"{it.control} by more than {100 * it.margin:g} points. If non-inferiority is meant, "
-                f"write `margin: {-it.margin:g}`.",
+                f"write `noninferiority: {{difference: {it.margin:g}}}` in its place.",
                 ("analyses", name, "margin"),
                 analyses=[name],
             )
-    for name, rule in efficacy_rules(protocol).items():
-        if "margin" not in type(rule).model_fields and _NON_INFERIORITY.search(f"{name} {protocol.title}"):
+    rules = efficacy_rules(protocol)
+    with_margin = [name for name, rule in rules.items() if getattr(rule, "noninferiority", None)]
+    for name, rule in rules.items():
+        # Beside a rule with a margin, the title says nothing of the others.
+        said = name if with_margin and name not in with_margin else f"{name} {protocol.title}"
+        if name in with_margin and "equivalence" in said.lower():
             yield Caution(
-                f"Rule {name} tests superiority and takes no margin, although its name or the trial's title speaks of "
-                "non-inferiority or equivalence. Its futility, or no difference, shows neither.",
+                f"Rule {name} shows only that {rule.treated} is not worse, although its name or the trial's title "
+                "speaks of equivalence. That needs a margin on each side, which no one rule tests.",
+                ("rules", name),
+                rules=[name],
+            )
+        elif name not in with_margin and "margin" not in type(rule).model_fields and _NON_INFERIORITY.search(said):
+            yield Caution(
+                f"Rule {name} tests superiority and has no margin, although its name or the trial's title speaks of "
+                "non-inferiority or equivalence. Its futility, or no difference, shows neither. To test a margin, "
+                "use a `group_sequential` rule with `noninferiority`.",
                 ("rules", name),
                 rules=[name],
             )

@@ -7,7 +7,7 @@ from typing import Any
 from trialwatch.protocol_checks.mock_trial import Person
 from trialwatch.qualification.cases import Values
 from trialwatch.qualification.reference import FAMILIES, numbered, source_of
-from trialwatch.qualification.trials import ARMS, BINARY, by_look, looks_on, trial_with, with_events
+from trialwatch.qualification.trials import ARMS, BINARY, by_look, looks_on, person, trial_with, with_events
 from trialwatch.rules import ReferenceCase
 from trialwatch.stats.boundaries import Boundary
 
@@ -18,6 +18,8 @@ def cases() -> Iterator[ReferenceCase]:
     yield from _boundaries()
     yield from _whole_trials()
     yield _clusters()
+    yield from _margins()
+    yield _ancova()
 
 
 def _boundaries() -> Iterator[ReferenceCase]:
@@ -73,6 +75,45 @@ def _clusters() -> ReferenceCase:
     source = 'R, clubSandwich: coef_test(lm(y ~ arm), vcov = "CR2", cluster = site)'
     expected = {"t": [2.9939153], "df": [6.9306262]}
     return ReferenceCase("group_sequential: eleven sites as clusters", source, expected, run, 1e-6)
+
+
+def _margins() -> Iterator[ReferenceCase]:
+    def run(margin: dict[str, float]) -> Values:
+        rule = _one_look(100) | {"noninferiority": margin}
+        people = [*with_events(40, 50, arm="drug"), *with_events(42, 50, arm="placebo")]
+        (look,) = looks_on(trial_with(rule, endpoints={"y": BINARY | {"better": "higher"}}), people)
+        return {"z": look.values["z"], "interval": look.values["effect"]["interval"], "verdict": look.verdict}
+
+    source = "R's optimize and uniroot on the restricted binomial likelihood, for 40 of 50 against 42 of 50"
+    for key, size, z, interval, verdict in (
+        ("difference", 0.2, 2.026866, [-0.194529, 0.114359], "noninferior"),
+        ("ratio", 0.8, 1.721151, [0.778425, 1.155960], "no_difference"),
+    ):
+        name, expected = f"group_sequential: a margin as a {key}", {"z": z, "interval": interval, "verdict": verdict}
+        yield ReferenceCase(name, source, expected, partial(run, {key: size}), 1e-5)
+
+
+def _ancova() -> ReferenceCase:
+    def participants() -> Iterator[Person]:
+        for i in range(40):
+            age, treated = 50 + i * 7 % 31, i % 2 == 0
+            y = age / 4 + i * i % 11 + 2 * (i % 3 == 2) - 1.5 * treated
+            yield person(y, arm="drug" if treated else "placebo", baseline={"age": age})
+
+    def run() -> Values:
+        sections = {"endpoints": {"y": {"type": "number", "better": "lower"}}, "baseline": {"age": {"type": "number"}}}
+        (look,) = looks_on(trial_with(_one_look(40) | {"adjust_for": ["age"]}, **sections), participants())
+        return look.values | look.values["effect"]
+
+    expected = {"estimate": -1.372144, "t": -1.412099, "df": 37, "interval": [-3.341007, 0.596718]}
+    return ReferenceCase(
+        "group_sequential: ANCOVA", "R's lm(y ~ arm + age), on 40 made by formula", expected, run, 1e-5
+    )
+
+
+def _one_look(size: int) -> dict[str, Any]:
+    boundary = {"family": "pocock", "alpha": 0.025, "sided": 1}
+    return {"kind": "group_sequential", "endpoint": "y", **ARMS, "looks": [size], "boundary": boundary}
 
 
 def _boundary_of(case: Any) -> dict[str, Any]:

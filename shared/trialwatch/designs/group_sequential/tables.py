@@ -74,7 +74,7 @@ def _of_the_test(settings: SequentialSettings, protocol: Protocol) -> Iterator[s
             yield f"Once non-inferiority is shown, superiority is tested at the same boundaries{lowered}."
     if settings.adjust_for:
         fields = ", ".join(map(names.in_sentence.field, settings.adjust_for))
-        yield f"The test is adjusted for {fields}. Anyone who lacks a value is left out of it, and each analysis says so."
+        yield f"The test is adjusted for {fields}. Anyone who lacks a value is left out, and each analysis says so."
     for it in settings.analyses:
         if it.noninferiority:
             yield f"{names.analysis(it.name)}: {it.noninferiority.for_readers(protocol, it.endpoint, *arms)}"

@@ -7,7 +7,7 @@ max_participants: 600
 allocation: {method: blocks, sizes: [4, 6]}
 
 endpoints:
-  cure: {type: binary, better: higher, window: 28d, tolerance: 7d, label: Clinical cure}
+  cure: {type: binary, better: higher, window: 28d, tolerance: 7d, label: clinical cure}
 
 rules:
   not_worse:
@@ -22,7 +22,7 @@ rules:
     notify: [dsmb]
 
 labels:
-  rules: {not_worse: Non-inferiority of the short course}
+  rules: {not_worse: non-inferiority of the short course}
 
 analyses:
   primary: {kind: rule, rule: not_worse, title: Non-inferiority as monitored}
