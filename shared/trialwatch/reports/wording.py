@@ -8,6 +8,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reported_dates import stated
 
 _SPELLINGS = {"dsmb": "DSMB", "edc": "EDC", "mtd": "MTD", "obd": "OBD"}
+AS_IF_INDEPENDENT = "Sites were randomised, but intervals here take participants as independent, and are too narrow."
 
 
 def words(name: str) -> str:

@@ -12,7 +12,7 @@ from trialwatch.reports.safety.emergent import events_of
 from trialwatch.reports.safety.population import Population
 from trialwatch.reports.safety.profile import Profile
 from trialwatch.reports.safety.terms import Terms
-from trialwatch.reports.wording import column_heading, share
+from trialwatch.reports.wording import AS_IF_INDEPENDENT, column_heading, share
 from trialwatch.stats.proportions import newcombe
 
 _PLOTTED = 20
@@ -52,6 +52,8 @@ def risk_differences(population: Population) -> Iterator[Block]:
     if not (events_of(population) and (ranked := rankings(population))):
         return
     yield Text(_NOT_ADJUSTED, stressed=True)
+    if population.protocol.clusters:
+        yield Text(AS_IF_INDEPENDENT, stressed=True)
     controls, declared = controls_of(population.protocol)
     label = population.protocol.names.arm
     if not declared:

@@ -12,7 +12,7 @@ from trialwatch.protocol.fields import Scalar
 from trialwatch.reports.document import Block, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections.counting import NOTHING, Row, by_column, described
-from trialwatch.reports.wording import share
+from trialwatch.reports.wording import AS_IF_INDEPENDENT, share
 from trialwatch.rules.looks import EfficacySettings
 from trialwatch.rules.participant import FollowUp
 from trialwatch.rules.wording import three_figures
@@ -64,6 +64,8 @@ def _rates(dossier: Dossier, endpoints: Sequence[str]) -> Iterator[Block]:
         by = f", by {dossier.grouping.lower()}" * dossier.splits
         yield rates_plot(f"Rates of outcomes{by}", _groups(dossier), drawn)
     note = "Percentages are of those recorded. The intervals are Clopper and Pearson's."
+    if dossier.protocol.clusters:
+        yield Text(AS_IF_INDEPENDENT, stressed=True)
     yield by_column(dossier, "Rates of outcomes", "Outcome", rows, note)
 
 
