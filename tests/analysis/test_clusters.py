@@ -1,8 +1,9 @@
 """Expected values are from R's clubSandwich: coef_test(lm or glm, vcov = "CR2", cluster = site)."""
 
-from math import exp
+from math import exp, log
 
 import pytest
+from scipy.stats import t
 
 from support.clusters import ON_DRUG, ON_PLACEBO, by_site, enrolled, scored
 from trialwatch.analysis.data import Data
@@ -42,6 +43,18 @@ def test_each_kind_agrees_with_r(protocol, expected, tolerance):
 
 
 @pytest.mark.parametrize(
+    ("protocol", "statistic"),
+    [
+        (plan("chi_square", noninferiority={"difference": 0.1}), 0.368686869 / 0.0897443118),
+        (plan("risk_ratio", noninferiority={"ratio": 0.8}), (0.50488207 - log(0.8)) / 0.190130783),
+    ],
+)
+def test_a_margin_is_held_against_the_clustered_error(protocol, statistic):
+    values = found(enrolled(protocol))
+    assert values["noninferiority"]["itt"]["p"] == pytest.approx(t.sf(statistic, values["df"]), rel=1e-5)
+
+
+@pytest.mark.parametrize(
     ("on_placebo", "words"),
     [
         (dict.fromkeys("FGH", (3, 9)), "4 sites on each arm, and one arm has 3"),
@@ -58,6 +71,7 @@ def test_there_is_no_estimate_from_unsound_clusters(on_placebo, words):
     ("protocol", "words"),
     [
         (plan("fisher"), "main.kind: takes participants as independent"),
+        (plan("chi_square", noninferiority={"ratio": 0.8}), "needs `kind: risk_ratio`"),
         (plan("wilcoxon", "score"), "main.kind"),
         (plan("logistic", adjust_for=["site"]), "decides the arm"),
         (plan("logistic", subgroups={"age": {"from": [60]}}), "main.subgroups"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import isfinite
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from trialwatch.analysis.comparative.accounting import SETS
+from trialwatch.analysis.comparative.clusters import between_clusters
 from trialwatch.analysis.comparative.cohort import Cohort
 from trialwatch.analysis.comparative.completing import Completion
 from trialwatch.analysis.comparative.finding import Effect, Estimator, attempt, pooled
@@ -113,7 +115,8 @@ def _test(margin: Margin, estimator: Estimator, settings: Comparison, data: Data
     completion, endpoint = Completion(Cohort.of(settings, data)), settings.margin_scale(data.protocol)
     try:
         samples = completion.samples()
-        profile = _profile(margin, estimator, settings, samples)
+        method = partial(between_clusters, completion) if data.protocol.clusters else estimator
+        profile = _profile(margin, method, settings, samples)
     except NotEstimable as obstacle:
         return str(obstacle)
     except NotTestable as obstacle:
@@ -127,7 +130,7 @@ def _test(margin: Margin, estimator: Estimator, settings: Comparison, data: Data
 
 
 def _profile(margin: Margin, estimator: Estimator, settings: Comparison, samples: Sequence[Sample]) -> Profile:
-    if isinstance(settings, ChiSquared | Cmh):
+    if isinstance(settings, ChiSquared | Cmh) and not samples[0].scale.protocol.clusters:
         each = [_two_rates(it, margin, stratified=isinstance(settings, Cmh)) for it in samples]
         if len(each) == 1:
             return each[0]

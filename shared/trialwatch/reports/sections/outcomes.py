@@ -44,6 +44,8 @@ def outcomes(dossier: Dossier) -> Iterator[Block]:
                 yield from _times(dossier, name)
             case _:
                 yield from _distribution(dossier, name)
+    if protocol.clusters and reported:
+        yield Text(AS_IF_INDEPENDENT, stressed=True)
     if unreported := [protocol.names.in_sentence.endpoint(it) for it in protocol.endpoints if it not in reported]:
         yield Text(f"Nothing has been recorded for: {'; '.join(unreported)}.")
         yield from _warn_of_deaths(dossier, [it for it in protocol.endpoints if it not in reported])
@@ -64,8 +66,6 @@ def _rates(dossier: Dossier, endpoints: Sequence[str]) -> Iterator[Block]:
         by = f", by {dossier.grouping.lower()}" * dossier.splits
         yield rates_plot(f"Rates of outcomes{by}", _groups(dossier), drawn)
     note = "Percentages are of those recorded. The intervals are Clopper and Pearson's."
-    if dossier.protocol.clusters:
-        yield Text(AS_IF_INDEPENDENT, stressed=True)
     yield by_column(dossier, "Rates of outcomes", "Outcome", rows, note)
 
 

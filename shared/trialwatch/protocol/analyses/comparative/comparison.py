@@ -63,7 +63,7 @@ class Comparison(AnalysisSettings):
             return
         if endpoint and endpoint.type in self.types and endpoint.type not in self.clustered_types:
             yield Problem(("endpoint",), f"is {endpoint.type}, which has no test for clusters; derive a binary one")
-        for key in ("subgroups", "small_sites", "noninferiority", *self.not_with_clusters):
+        for key in ("subgroups", "small_sites", *self.not_with_clusters):
             if key in self.model_fields_set:
                 yield Problem((key,), "does not go with `clusters`; remove it")
         drawn = "takes participants as independent, but sites are randomised; choose another method"

@@ -85,6 +85,11 @@ class ChiSquared(Comparison):
     fisher_below: Annotated[float, Field(gt=0)] | None = None  # an expected count
     margin: Annotated[float, Field(gt=-1, lt=1)] | None = None  # by which the treated must do better
 
+    def check_clusters(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check_clusters(protocol)
+        if self.noninferiority and self.noninferiority.ratio is not None:
+            yield Problem(("noninferiority", "ratio"), "needs `kind: risk_ratio` when sites are randomised")
+
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
         if _is_not_binary(self.endpoint, protocol):
