@@ -52,7 +52,8 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]
         if getattr(new, key) != getattr(old, key):
             yield Problem((key,), "cannot be amended; put it back")
     yield from check_cluster_amendment(old, new)
-    for key in ("arms", "doses"):
+    yield from _check_randomisations(old, new)
+    for key in () if old.factorial or new.factorial else ("arms", "doses"):
         if getattr(new, key)[: len(getattr(old, key))] != getattr(old, key):
             yield Problem((key,), "can only be added to, at the end" + (_TO_INSERT if key == "doses" else ""))
     if new.order.rising(old.order.levels) != list(old.order.levels):
@@ -71,6 +72,19 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]
     # A monitor's firing is recorded as a look, but rests on no cut-off, and a refusal must not betray it.
     if any(rule.memory.looks_taken for rule in rules.values() if not isinstance(rule.settings, MonitorSettings)):
         yield from check_zone(old, new)
+
+
+def _check_randomisations(old: Protocol, new: Protocol) -> Iterator[Problem]:
+    """Past data name the cells, and past decisions the margins. A ratio may change, and a margin be added."""
+    if old.randomisations.keys() != new.randomisations.keys():
+        yield Problem(("randomisations",), "cannot be added or removed; to end one, use `stop_randomisation`")
+        return
+    for name, was in old.randomisations.items():
+        now = new.randomisations[name]
+        if (now.arms, now.is_partial) != (was.arms, was.is_partial):
+            yield Problem(("randomisations", name), "makes the cells that past data name; keep its arms as they were")
+        for pool in (it for it, arms in was.pooled.items() if now.pooled.get(it) != arms):
+            yield Problem(("randomisations", name, "pooled", pool), "must stay as it was; add another under a new name")
 
 
 def check_zone(old: Protocol, new: Protocol) -> Iterator[Problem]:
@@ -138,14 +152,23 @@ def _resized(what: str, old: int, new: int | None) -> str:
 
 
 def _pairs_with_new_ratios(old: Protocol, new: Protocol) -> Iterator[tuple[str, str]]:
+    if old.allocation and new.allocation and old.factorial:
+        for name, it in old.randomisations.items():
+            before, after = (
+                {margin: sum(each.shares[arm] for arm in arms) for margin, arms in it.margins.items()}
+                for each in (it, new.randomisations[name])
+            )
+            yield from _changed_pairs(before, after)
     if old.allocation and new.allocation:
         was, now = (
             dict(zip(it.arms, settings.shares(it.arms), strict=True))
             for it, settings in ((old, old.allocation), (new, new.allocation))
         )
-        yield from (
-            (one, other) for one, other in combinations(old.arms, 2) if was[one] * now[other] != was[other] * now[one]
-        )
+        yield from _changed_pairs(was, now)
+
+
+def _changed_pairs(was: Mapping[str, int], now: Mapping[str, int]) -> Iterator[tuple[str, str]]:
+    return ((one, other) for one, other in combinations(was, 2) if was[one] * now[other] != was[other] * now[one])
 
 
 def might_be_ruled_out(new: Protocol, rule: AnyDriver) -> bool:
@@ -166,7 +189,9 @@ def _check_rule(rule: AnyDriver, protocol: Protocol) -> Iterator[Problem]:
         yield Problem(("retired",), "cannot be undone; add the rule again under a new name")
     elif new.decided_by != old.decided_by:
         yield Problem(("decided_by",), "cannot be amended, or an amendment could take a hold out of its holder's hands")
-    elif altered := [key for key in ("kind", *old.fixed) if getattr(new, key, None) != getattr(old, key, None)]:
+    elif altered := [
+        key for key in ("kind", "randomisation", *old.fixed) if getattr(new, key, None) != getattr(old, key, None)
+    ]:
         yield Problem((altered[0],), "cannot be amended; retire this rule, and add another under a new name")
     elif not new.retired:
         yield from rule.check_protocol(protocol)

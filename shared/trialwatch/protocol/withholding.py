@@ -42,10 +42,11 @@ def put_back(text: str, in_force: dict[str, Any]) -> str:
     content, secrets = parse_document(text).content, secrets_in(in_force)
     if not secrets or not isinstance(content, dict):
         return text
-    same = all(content.get(key) == withheld(in_force).get(key) for key in ("allocation", "practice_seed", "arms"))
-    if not same:
+    keys = ("allocation", "practice_seed", "arms", "randomisations")
+    if not all(content.get(key) == withheld(in_force).get(key) for key in keys):
+        arms = "randomisations" if "randomisations" in in_force else "arms"
         raise InvalidInput(
-            "in a double-blind trial, only the statistician may amend `arms`, `allocation` or `practice_seed`; "
+            f"in a double-blind trial, only the statistician may amend `{arms}`, `allocation` or `practice_seed`; "
             f'leave them as the protocol\'s page shows them, with "{WITHHELD}"'
         )
     return _rewritten(text, secrets)
