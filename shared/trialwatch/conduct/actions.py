@@ -6,6 +6,8 @@ from trialwatch.conduct.lock import AFTER_LOCK, check_lock, check_release
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.roles import Role
+from trialwatch.rules.doses import DoseSettings
+from trialwatch.rules.halting import HaltingSettings
 
 
 def check_action(trial: Trial, action: Action, role: Role) -> None:
@@ -24,6 +26,19 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
             raise Refused("Enrolment has already been closed for good.")
         case Action(action="close_population") if state.enrolment.is_closed_for_good(action.population):
             raise Refused("Enrolment is already closed to this population.")
+        case Action(action="close_arm", arm=str(arm)):
+            closing = trial.protocol.cells_of(arm)
+            if trial.protocol.doses:
+                raise Refused("A trial of doses has no arm to close. Hold a dose, or override the next one.")
+            if all(state.enrolment.has_closed(Closure(action.rule or "", it)) for it in closing):
+                raise Refused("This arm has already been closed.")
+            if len({*state.enrolment.open_arms(trial.protocol)} - {*closing}) < 2:
+                raise Refused("That would leave fewer than two arms. Close enrolment, or stop the trial.")
+        case Action(action="end_rule", rule=str(name)):
+            if isinstance(trial.protocol.rules[name], DoseSettings | HaltingSettings):
+                raise Refused("Only an amendment can end a dose rule or a halting rule.")
+            if name in state.enrolment.ended_rules:
+                raise Refused(f"Rule {name} has already been ended.")
         case Action(action="reopen", rule=str(name)):
             if not state.enrolment.has_closed(Closure(name, action.arm, action.population)):
                 raise Refused(f"Rule {name} does not keep {action.arm or action.population} closed.")

@@ -194,6 +194,8 @@ def _note_overturned(rule: AnyDriver, ruling: Ruling, applied: Applied) -> None:
         return
     for closure in list(rule.trial.enrolment.closures):
         effect = CloseArm(closure.arm) if closure.arm else ClosePopulation(closure.population or "")
+        if closure.by_person:
+            continue
         if closure.rule != rule.name or effect in ruling.judgement.effects or ruling.look < (closure.look or 0):
             continue
         if closure.look == ruling.look and _is_revocable(rule.trial, closure):
@@ -239,6 +241,17 @@ def _reweigh(rule: AnyDriver, judgement: Judgement, applied: Applied) -> None:
         applied.effects.append({"effect": "set_weights", "weights": dict(state.weights[rule.name])})
     elif state.weights.pop(rule.name, None):
         applied.effects.append({"effect": "clear_weights"})
+
+
+def close_arm(trial: RuleContext, arm: str, rule: str | None) -> Iterator[Output]:
+    """By the committee's decision."""
+    protocol = trial.protocol
+    trial.enrolment.close_arm(protocol.cells_of(arm), rule)
+    _follow_arms(trial)
+    if protocol.is_double_blind and not protocol.allocation:
+        summary = f"The arm {arm} has been closed. Sites are blind, and have not been told. Tell whoever randomises."
+        yield Notice("enrolment", "urgent", ("statistician",), summary)
+    yield from check_weights(trial, cause=None)
 
 
 def reopen(trial: RuleContext, closure: Closure) -> Iterator[Output]:

@@ -55,7 +55,7 @@ class Hold:
 class Closure:
     """An arm or a population that a rule has closed. Two are equal if the same rule closed the same thing."""
 
-    rule: str
+    rule: str  # empty if a person closed an arm, and named no rule
     arm: str | None = None
     population: str | None = None
     look: int | None = field(default=None, compare=False)  # whose decision called for it
@@ -63,6 +63,7 @@ class Closure:
     reopened: bool = field(default=False, compare=False)
     # A correction brought it and nothing has been built on it, so until then another correction can take it back.
     revocable_until: datetime | None = field(default=None, compare=False)
+    by_person: bool = field(default=False, compare=False)  # so it rests on no look that a correction could overturn
 
 
 @dataclass(slots=True)
@@ -72,6 +73,7 @@ class EnrolmentStatus:
     stopped: bool = False  # not only closed to enrolment, but ended early
     closed_populations: list[str] = field(default_factory=list)  # by a person or a rule
     closures: list[Closure] = field(default_factory=list)
+    ended_rules: list[str] = field(default_factory=list)  # by a person: they look for the record, and hold nothing
     too_few_arms: bool = False  # are open for a comparison, which holds enrolment until one opens
     locked: bool = False
     full: bool = False
@@ -135,7 +137,8 @@ class EnrolmentStatus:
     def arms_closed_for(self, protocol: Protocol, known_rules: Collection[str]) -> list[str]:
         """Which arm is closed is a result, so sites learn it only if they assign arms themselves."""
         hidden = protocol.is_double_blind or (protocol.allocation is not None and not protocol.doses)
-        return sorted({it.arm for it in self.closures_in_force if it.arm and (it.rule in known_rules or not hidden)})
+        known = {*known_rules, ""} if known_rules and protocol.rules.keys() <= {*known_rules} else known_rules
+        return sorted({it.arm for it in self.closures_in_force if it.arm and (it.rule in known or not hidden)})
 
     def describe(self, protocol: Protocol) -> str:
         """In words for sites."""
@@ -198,6 +201,19 @@ class EnrolmentStatus:
         """A person's closure is for good, and takes the place of any rule's."""
         self.closed_populations = sorted({*self.closed_populations, population})
         self.closures = [closure for closure in self.closures if closure.population != population]
+        self._lift_hold_of(rule)
+
+    def close_arm(self, arms: Collection[str], rule: str | None) -> None:
+        """In a factorial trial, one margin is several `arms`."""
+        for arm in arms:
+            self.close(Closure(rule or "", arm, by_person=True))
+        self._lift_hold_of(rule)
+
+    def end_rule(self, rule: str) -> None:
+        self.ended_rules = sorted({*self.ended_rules, rule})
+        self._lift_hold_of(rule)
+
+    def _lift_hold_of(self, rule: str | None) -> None:
         self.lift([hold for hold in self.holds if rule and hold.rule == rule])
 
     def is_closed_for_good(self, population: str | None) -> bool:

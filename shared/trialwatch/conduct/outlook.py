@@ -96,7 +96,10 @@ def _clearing(rule: DoseDriver, reader: Reader) -> Iterator[str]:
 
 
 def _bars_enrolment(action: Action) -> bool:
-    return action.action in ("hold", "stop", "close", "close_population", "halt_site") and not action.participant
+    return (
+        action.action in ("hold", "stop", "close", "close_population", "close_arm", "halt_site")
+        and not action.participant
+    )
 
 
 def _next_cohort(trial: Trial, action: Action | None, after: EnrolmentStatus, reader: Reader) -> Iterator[str]:
@@ -125,6 +128,10 @@ def _after(
             after.lift(holds)
         case Action(action="close_population", population=str(population)):
             after.close_population(population, action.rule)
+        case Action(action="close_arm", arm=str(arm)):
+            after.close_arm(trial.protocol.cells_of(arm), action.rule)
+        case Action(action="end_rule", rule=str(rule)):
+            after.end_rule(rule)
         case Action(action="reopen", rule=str(rule), arm=str(arm)):
             after.reopen(Closure(rule, arm))
             after.too_few_arms = after.too_few_arms and len(after.open_arms(trial.protocol)) < 2
@@ -162,7 +169,8 @@ def _escalations_reopened(trial: Trial, after: EnrolmentStatus) -> Iterator[str]
 def _may_lift(action: Action | None) -> bool:
     if action is None or action.participant:
         return False
-    return action.action in ("resume", "reopen") or bool(action.rule and (action.resume or action.population))
+    answers_a_rule = action.rule and (action.resume or action.population or action.arm)
+    return action.action in ("resume", "reopen", "end_rule") or bool(answers_a_rule)
 
 
 def _own_effect(trial: Trial, action: Action) -> Iterator[str]:
@@ -172,6 +180,10 @@ def _own_effect(trial: Trial, action: Action) -> Iterator[str]:
             yield f"Dosing is held for {action.participant or 'everyone already enrolled'}."
         case "close_population":
             yield "The population is closed to enrolment for good."
+        case "close_arm":
+            yield "Nobody else is allocated to that arm. Those on it are still followed."
+        case "end_rule":
+            yield "The rule will never hold enrolment again. Its later analyses are only for the record."
         case "reopen":
             yield "The rule's closure is lifted."
         case "halt_site":

@@ -10,7 +10,7 @@ from trialwatch.conduct.cases.steps import take_step
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.drivers.base import AnyDriver
-from trialwatch.conduct.effects import reopen
+from trialwatch.conduct.effects import close_arm, reopen
 from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
 from trialwatch.conduct.holds.dosing import hold_dosing, is_dosing_held, lift_dosing, tell_of_hold
 from trialwatch.conduct.holds.lifting import lifted_by
@@ -273,6 +273,10 @@ class Trial(Conductor):
                 enrolment.closed_by_person, enrolment.stopped = True, enrolment.stopped or action.action == "stop"
             case Action(action="close_population", population=str(population)):
                 enrolment.close_population(population, action.rule)
+            case Action(action="close_arm", arm=str(arm)):
+                self.outputs += close_arm(self.context, arm, action.rule)
+            case Action(action="end_rule", rule=str(name)):
+                enrolment.end_rule(name)
             case Action(action="reopen", rule=str(name)):
                 self.outputs += reopen(self.context, Closure(name, action.arm, action.population))
             case Action(action="lock"):

@@ -19,6 +19,8 @@ Verb = Literal[
     "stop",
     "close",
     "close_population",
+    "close_arm",
+    "end_rule",
     "reopen",
     "lock",
     "unblind",
@@ -47,6 +49,8 @@ PHRASES = {
     "stop": "stop the trial",
     "close": "close enrolment",
     "close_population": "close enrolment for one population",
+    "close_arm": "close one arm",
+    "end_rule": "end one rule, while the trial goes on",
     "reopen": "reopen an arm or population that a rule closed",
     "override": "override the next dose",
     "set_cohort_size": "change the cohort size",
@@ -77,10 +81,20 @@ RULE_VERBS: tuple[Verb, ...] = (
     "decline",
     "sign_cut",
 )  # carried out by a rule
-_MAY_NAME_A_RULE: tuple[Verb, ...] = ("hold", "resume", "stop", "close_population", "reopen", *RULE_VERBS)
+_MAY_NAME_A_RULE: tuple[Verb, ...] = (
+    "hold",
+    "resume",
+    "stop",
+    "close_population",
+    "close_arm",
+    "end_rule",
+    "reopen",
+    *RULE_VERBS,
+)
 _NEEDED_BY: dict[str, tuple[Verb, ...]] = {
     "dose": ("override",),
     "population": ("close_population",),
+    "arm": ("close_arm",),
     "size": ("set_cohort_size",),
     "participant": ("cancel_allocation", "close_report"),
     "event": ("close_report",),
@@ -90,10 +104,10 @@ _NEEDED_BY: dict[str, tuple[Verb, ...]] = {
 _OPTIONAL_FOR: dict[str, tuple[Verb, ...]] = {
     "dose": ("resume",),
     "population": ("reopen",),
+    "arm": ("reopen", "resume"),
     "participant": ("hold", "resume"),
 }
 _ONLY_FOR: dict[str, tuple[Verb, ...]] = {
-    "arm": ("reopen", "resume"),
     "cohort": ("resume",),
     "resume": ("override", "expand"),
     "doses": ("expand",),
@@ -119,7 +133,8 @@ class Action(Model):
     doses: Levels | None = Field(default=None, description="For `expand`: the levels that the committee chooses.")
     population: Name | None = Field(default=None, description="For `close_population`, or `reopen`.")
     arm: Label | None = Field(
-        default=None, description="For `reopen`: the arm that the rule closed. For `resume`: one whose dosing is held."
+        default=None,
+        description="For `close_arm` and `reopen`. For `resume`: one whose dosing is held.",
     )
     cohort: Label | None = Field(default=None, description="For `resume`: the cohort that is held.")
     dosing: bool | None = Field(default=None, description="For `hold`: also hold the dosing of those enrolled.")
@@ -179,7 +194,7 @@ class Action(Model):
         yield from protocol.check_population("population", self.population)
         if self.rule is not None and self.action not in _MAY_NAME_A_RULE:
             yield Problem(("rule",), f"does not apply to {self.action}; remove it")
-        if self.rule is None and (reopens or self.action in RULE_VERBS):
+        if self.rule is None and (reopens or self.action in ("end_rule", *RULE_VERBS)):
             yield Problem(("rule",), f"is required for {self.action}; name the rule")
         if self.action == "add_site" and self.site in protocol.sites:
             yield Problem(("site",), "is in the protocol already; only an amendment can change it")
@@ -190,6 +205,8 @@ class Action(Model):
         deciders: set[Role] = {rule.decided_by for rule in protocol.rules.values()} or {"dsmb"}
         match self.action:
             case "resume" | "stop" | "close_population" | "reopen" | "override" | "expand" if self.rule:
+                return {protocol.rules[self.rule].decided_by}
+            case "close_arm" | "end_rule" if self.rule:
                 return {protocol.rules[self.rule].decided_by}
             case "set_cohort_size" if self.rule:
                 return {"dsmb", protocol.rules[self.rule].decided_by}

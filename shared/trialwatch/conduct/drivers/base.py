@@ -302,6 +302,8 @@ class Driver(ABC, Generic[S, M]):
     ) -> Ruling:
         if look is not None and self.is_latest(look):
             self.memory.last_verdict = judgement.verdict
+        if self.name in self.trial.enrolment.ended_rules:
+            judgement, may_hold = judgement.after("For the record, as the committee has ended this rule"), False
         return replace(
             self.remark(judgement, look, fired=fired, replaces=replaces),
             holds=fired and may_hold and self.holds_on(judgement.verdict) and self._has_anyone_to_hold(),

@@ -46,24 +46,33 @@ class Factors:
         return found
 
 
-def allocate(protocol: Protocol, baseline: Mapping[str, Array], site: Array, uniforms: Array) -> Array:
+def allocate(
+    protocol: Protocol, baseline: Mapping[str, Array], site: Array, uniforms: Array, is_open: Array | None = None
+) -> Array:
     """Each participant's arm, as an index into `protocol.arms`. Every array is (trials, participants).
 
-    A number field is a float, a binary one 0 or 1, and a category or a site the index of its level.
+    A number field is a float, a binary one 0 or 1, and a category or a site the index of its level. Once arms
+    have closed, `is_open` (arms, trials, participants) says where each participant may go.
     """
     if protocol.allocation is None or protocol.allocation.method == "simple":
-        return _pick(target_shares(protocol), uniforms)
-    return np.stack([arm for _, arm in draws(protocol, baseline, site, uniforms)], axis=1)
+        if is_open is None:
+            return _pick(target_shares(protocol), uniforms)
+        shares = target_shares(protocol)[:, None, None] * is_open
+        return np.where(
+            is_open.all(axis=0), _pick(target_shares(protocol), uniforms), _pick(shares / shares.sum(axis=0), uniforms)
+        )
+    return np.stack([arm for _, arm in draws(protocol, baseline, site, uniforms, is_open)], axis=1)
 
 
 def draws(
-    protocol: Protocol, baseline: Mapping[str, Array], site: Array, uniforms: Array
+    protocol: Protocol, baseline: Mapping[str, Array], site: Array, uniforms: Array, is_open: Array | None = None
 ) -> Iterator[tuple[Array, Array]]:
     """For each participant in turn, the chances (arms, trials) and the arm drawn (trials)."""
     settings = protocol.allocation or AllocationSettings(method="simple")
     factors = Factors.of(protocol, settings.factors, baseline, site)
     method = _METHODS[settings.method](settings, settings.shares(protocol.arms), factors, uniforms.shape)
     for index, draw in enumerate(np.ascontiguousarray(uniforms.T)):
+        method.is_open = None if is_open is None else is_open[..., index]
         chances = method.chances(index)
         arm = _pick(chances, draw)
         method.place(arm, draw)
@@ -84,7 +93,14 @@ def _pick(chances: Array, draw: Array) -> Array:
     return arm
 
 
-def _favouring_lowest(scores: Array, chance: float) -> Array:
+def _favouring_lowest(scores: Array, chance: float, is_open: Array | None) -> Array:
+    if is_open is not None:
+        scores = np.where(is_open, scores, scores.max(axis=0) + 1)
+        best = scores == scores.min(axis=0)
+        tied, others = best.sum(axis=0), (is_open & ~best).sum(axis=0)
+        return np.asarray(
+            np.where(best, np.where(others, chance, 1) / tied, (1 - chance) / np.maximum(others, 1) * is_open)
+        )
     best, arms = scores == scores.min(axis=0), len(scores)
     tied = best.sum(axis=0)
     each_best = np.array([0, *(chance / n for n in range(1, arms)), 1 / arms])
@@ -114,6 +130,8 @@ class _Counts:
 
 
 class _Method(ABC):
+    is_open: Array | None = None  # (arms, trials), once any has closed
+
     def __init__(self, settings: AllocationSettings, shares: list[int], factors: Factors, shape: tuple[int, ...]):
         self._settings, self._shares, self._trials = settings, np.array(shares)[:, None], shape[0]
 
@@ -149,19 +167,23 @@ class _Blocks(_Method):
         self._taken = _Counts([strata], len(shares), shape)
         self._rounds = np.zeros(self._trials * self._taken.width, np.int32)  # how often the ratio fits in the places
         self._rounds_in = np.array(settings.sizes) // sum(shares)
-        self._edges = np.cumsum([0, *shares]) / sum(shares)
+        self._edges = np.repeat((np.cumsum([0, *shares]) / sum(shares))[:, None], self._trials, axis=1)
 
     def chances(self, participant: int) -> Array:
         taken = self._taken.like(participant)[:, 0]
         left = self._rounds[self._taken.cells[0]] * self._shares - taken
+        shares = self._shares
+        if self.is_open is not None:  # a closed arm's places are struck out of every block
+            left, shares = left * self.is_open, shares * self.is_open
+            self._edges = np.cumsum(np.vstack([0 * shares[0], shares]), axis=0) / shares.sum(axis=0)
         self._opening = ~left.any(axis=0)
-        left += self._opening * self._shares
+        left += self._opening * shares
         return np.asarray(left / left.sum(axis=0))
 
     def place(self, arm: Array, draw: Array) -> None:
         self._taken.add(arm)
         opening, sizes = np.flatnonzero(self._opening), len(self._rounds_in)
-        lower, upper = self._edges[arm[opening]], self._edges[arm[opening] + 1]
+        lower, upper = self._edges[arm[opening], opening], self._edges[arm[opening] + 1, opening]
         size = ((draw[opening] - lower) / (upper - lower) * sizes).astype(int)
         self._rounds[self._taken.cells[0, opening]] += self._rounds_in.take(size, mode="clip")
 
@@ -186,10 +208,12 @@ class _Minimisation(_Method):
         # Joining an arm raises the variance by a constant plus a multiple of that arm's count, so counts rank alike.
         spreads = counts = self._counts.like(participant)
         if self._settings.measure == "range":
-            least = counts.min(axis=0)
-            alone_behind = (counts == least) & ((counts == least).sum(axis=0) == 1)
-            spreads = np.maximum(counts.max(axis=0), counts + 1) - least - alone_behind
-        return _favouring_lowest((spreads * self._weights).sum(axis=1), self._settings.p)
+            among = np.True_ if self.is_open is None else self.is_open[:, None]
+            least = counts.min(axis=0, where=among, initial=np.iinfo(counts.dtype).max)
+            behind = (counts == least) & among
+            alone_behind = behind & (behind.sum(axis=0) == 1)
+            spreads = np.maximum(counts.max(axis=0, where=among, initial=0), counts + 1) - least - alone_behind
+        return _favouring_lowest((spreads * self._weights).sum(axis=1), self._settings.p, self.is_open)
 
     def place(self, arm: Array, draw: Array) -> None:
         self._counts.add(arm)

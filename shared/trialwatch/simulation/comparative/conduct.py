@@ -1,6 +1,6 @@
 """Lets a protocol's rules act together on a batch of trials."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import count
@@ -15,6 +15,7 @@ from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, belongs
 from trialwatch.simulation.comparative.population import Admits, Population
 from trialwatch.simulation.comparative.rules.base import AnyFastRule, Closure, Course
+from trialwatch.simulation.questions import Answer, Questions, only_watches
 
 
 def fast_rules(protocol: Protocol) -> dict[str, AnyFastRule]:
@@ -57,12 +58,17 @@ def conduct(
     closure still owed in each trial, and runs the rules again; what they decided before it cannot change.
     """
     acting = [rule for name, rule in rules.items() if only is None or name in only]
+    questions = Questions(people.protocol, [rule.name for rule in acting])
     never, unclosed, done = np.full(len(people), NEVER), people, list[Closure]()
     for round_ in count():
-        courses = {rule.name: _course(rule, rules, people) for rule in acting}
-        stops = {rule.name: _stop(rule, courses[rule.name], people) for rule in acting}
-        stopped_at = reduce(np.minimum, stops.values(), never)
+        courses = _courses(acting, rules, people)
+        answers = [it for rule in acting for it in _answers(rule, courses[rule.name], people)]
+        endings = questions.settle(answers, len(people))
+        stopped_at = endings.stopped_at
+        courses = {name: course.until(endings.rule_at[name]) for name, course in courses.items()}
         wanted = [closure for rule in acting for closure in rule.closures(courses[rule.name])]
+        wanted += [Closure(at, arm=arm) for arm, at in endings.arm_at.items()]
+        wanted.append(Closure(np.where(endings.enrolment_at <= people.full_at, endings.enrolment_at, NEVER)))
         done = done or [replace(it, at=never) for it in wanted]
         owed = [
             np.where((old.at == NEVER) & (it.at <= stopped_at), it.at, NEVER)
@@ -75,18 +81,28 @@ def conduct(
             replace(old, at=np.where(at == now, np.minimum(old.at, at), old.at))
             for at, old in zip(owed, done, strict=True)
         ]
-        full_at = reduce(np.minimum, (it.at for it in done if it.population is None), unclosed.full_at)
-        if (now < full_at).any():
-            since, rng = np.where(now < full_at, now, NEVER), default_rng([people.seed, round_])
+        full_at = reduce(np.minimum, (it.at for it in done if not (it.population or it.arm)), unclosed.full_at)
+        if any(it.arm and (it.at[now < NEVER] == now[now < NEVER]).any() for it in done):
+            unclosed = population.reallocated(unclosed, _arms_closed_at(people.protocol, done))
+        narrows = reduce(np.logical_or, (it.at == now for it in done if it.population), np.False_) & (now < full_at)
+        if narrows.any():
+            since, rng = np.where(narrows, now, NEVER), default_rng([people.seed, round_])
             unclosed = population.restricted(unclosed, since, _admission(people.protocol, done), rng)
-        people = _with_closures(unclosed, done)
+        by_committee = np.where(done[-1].at < unclosed.full_at, done[-1].at, NEVER)
+        people = replace(_with_closures(unclosed, done), ended_early_at=by_committee)
     return Trials(
         people=people.closed(stopped_at),
         courses={name: course.until(stopped_at) for name, course in courses.items()},
-        stopped_by={name: (at == stopped_at) & (at < NEVER) for name, at in stops.items()},
+        stopped_by=endings.stopped_by,
         stopped_at=stopped_at,
         cut_short=stopped_at < people.full_at,
     )
+
+
+def _courses(
+    acting: Sequence[AnyFastRule], rules: Mapping[str, AnyFastRule], people: Participants
+) -> dict[str, Course]:
+    return {rule.name: _course(rule, rules, people) for rule in acting}
 
 
 def _course(rule: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Participants) -> Course:
@@ -100,10 +116,23 @@ def _pace(leader: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Partici
     return course if course.due_at is None else replace(course, at=course.due_at)
 
 
-def _stop(rule: AnyFastRule, course: Course, people: Participants) -> Array:
+def _answers(rule: AnyFastRule, course: Course, people: Participants) -> Iterator[Answer]:
     """As in a live trial, a rule whose own population is closed no longer holds the rest."""
-    at, closed_at = rule.stops_at(course), people.closed_at.get(getattr(rule.settings, "population", None) or "", NEVER)
-    return np.where(at > closed_at, NEVER, at)
+    closed_at = people.closed_at.get(getattr(rule.settings, "population", None) or "", NEVER)
+    yield from (replace(it, at=np.where(it.at > closed_at, NEVER, it.at)) for it in rule.answers(course))
+    if not only_watches(rule.settings):
+        settled_at = np.min(course.at, axis=1, where=course.is_last, initial=NEVER)
+        if rule.settings.held_population:
+            settled_at = np.minimum(settled_at, course.first(*rule.stopping))
+        yield Answer(rule.name, None, "", settled_at, quiet=True)
+
+
+def _arms_closed_at(protocol: Protocol, closures: Sequence[Closure]) -> dict[str, Array]:
+    found: dict[str, Array] = {}
+    for closure in closures:
+        for arm in protocol.cells_of(closure.arm) if closure.arm else ():
+            found[arm] = np.minimum(closure.at, found.get(arm, NEVER))
+    return found
 
 
 def _admission(protocol: Protocol, closures: Sequence[Closure]) -> Admits:
@@ -120,7 +149,7 @@ def _admission(protocol: Protocol, closures: Sequence[Closure]) -> Admits:
 
 def _with_closures(people: Participants, closures: Sequence[Closure]) -> Participants:
     closed_at: dict[str, Array] = {}
-    for closure in closures:
+    for closure in (it for it in closures if not it.arm):
         if closure.population is None:
             people = people.closed(closure.at)
         elif not closure.to_the_rest:

@@ -39,6 +39,14 @@ def together(trials: Trials, rules: Mapping[str, SimulatedRule]) -> Iterator[Obs
         yield from balance(people.protocol, people.baseline, people.site, people.arm, people.enrolled)
 
 
+def arms_closed(trials: Trials) -> Observed:
+    people, arms = trials.people, trials.people.protocol.arms
+    closed = [people.arm_closed_at.get(arm, np.full(len(people), NEVER)) < NEVER for arm in arms]
+    return Observed(
+        Quantity(("arms_closed",), "Closed", "percent", WHOLE, "Arm", tuple(arms)), np.stack(closed, axis=1)
+    )
+
+
 def alone(trials: Trials, rule: SimulatedRule) -> Iterator[Observed]:
     path, section, suffix = ("rules", rule.name, "alone"), f"Rule {rule.name}", ", with no other rule"
     yield from _verdicts(rule, trials.courses[rule.name], path, section, suffix)

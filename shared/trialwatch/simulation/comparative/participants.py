@@ -107,6 +107,8 @@ class Participants:
     particulars: dict[Term, Array] = field(
         default_factory=dict
     )  # of a term that `varies`: its two draws, as a last axis
+    arm_closed_at: dict[str, Array] = field(default_factory=dict)  # by arm, [trial]; absent if it never closes
+    ended_early_at: Array | float = NEVER  # [trial]: when the committee closed enrolment, if it did
     _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod

@@ -38,7 +38,7 @@ class Population(Patients):
             self._fill(rng, arrivals, np.zeros(trials), lambda baseline, trials: np.array(True))
             if not np.isfinite(arrivals.seconds).all():
                 raise self._hardly_anyone()
-        return self._participants(seed, arrivals)
+        return self._participants(seed, arrivals, {})
 
     def restricted(self, people: Participants, at: Array, admits: Admits, rng: Generator) -> Participants:
         """From these moments, one for each trial, only those admitted are enrolled, and so enrolment is slower."""
@@ -46,9 +46,14 @@ class Population(Patients):
         seconds = np.where(kept, np.floor(people.enrolled_at / SECOND), NEVER)
         arrivals = _Arrivals(seconds, {name: it.copy() for name, it in people.baseline.items()})
         self._fill(rng, arrivals, np.ceil(at / SECOND), admits)
-        found = self._participants(people.seed, arrivals)
+        found = self._participants(people.seed, arrivals, people.arm_closed_at)
         full_at = np.where(at < NEVER, np.maximum(found.full_at, at), people.full_at)
         return replace(found, full_at=full_at, closed_at=people.closed_at)
+
+    def reallocated(self, people: Participants, arm_closed_at: dict[str, Array]) -> Participants:
+        """Those who come after an arm has closed go to the others."""
+        arrivals = _Arrivals(np.floor(people.enrolled_at / SECOND), people.baseline)
+        return replace(self._participants(people.seed, arrivals, arm_closed_at), full_at=people.full_at)
 
     def _fill(self, rng: Generator, arrivals: _Arrivals, since: Array, admits: Admits) -> None:
         """Give the empty places of each trial to the patients who turn up next and are admitted."""
@@ -75,11 +80,19 @@ class Population(Patients):
         gaps = rng.exponential(accrual.mean_gap, shape) if accrual.arrivals == "random" else accrual.mean_gap
         return np.broadcast_to(np.maximum(np.rint(gaps), 1), shape)
 
-    def _participants(self, seed: int, arrivals: _Arrivals) -> Participants:
+    def _participants(self, seed: int, arrivals: _Arrivals, arm_closed_at: dict[str, Array]) -> Participants:
         """Luck belongs to a place, so those who keep theirs keep their site, arm and outcomes."""
         rng, shape, baseline = default_rng(seed), arrivals.seconds.shape, arrivals.baseline
         # Each place has its own microsecond of every second, and the next one for the end of its windows.
         enrolled_at = arrivals.seconds * SECOND + 2 * np.arange(self.places)
         site = self._sites(rng, shape)
-        arm = allocate(self.protocol, baseline, site, rng.random(shape))
-        return self._followed(rng, Participants.of(self.protocol, enrolled_at, site, baseline, arm, seed=seed), {})
+        is_open = None
+        if arm_closed_at:
+            closed_at = [np.broadcast_to(arm_closed_at.get(it, NEVER), shape[0]) for it in self.protocol.arms]
+            is_open = enrolled_at <= np.array(closed_at)[..., None]
+            is_open |= ~is_open.any(axis=0)  # the trial has ended by then
+        arm = allocate(self.protocol, baseline, site, rng.random(shape), is_open)
+        people = Participants.of(
+            self.protocol, enrolled_at, site, baseline, arm, seed=seed, arm_closed_at=arm_closed_at
+        )
+        return self._followed(rng, people, {})

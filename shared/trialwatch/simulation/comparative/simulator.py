@@ -6,12 +6,12 @@ from numpy.random import Generator
 
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.model import Protocol
-from trialwatch.simulation.committee import ASSUMPTION
 from trialwatch.simulation.comparative import figures
 from trialwatch.simulation.comparative.conduct import conduct, fast_rules
 from trialwatch.simulation.comparative.events import events_of
 from trialwatch.simulation.comparative.population import Population
 from trialwatch.simulation.comparative.scenario import ArmsScenario
+from trialwatch.simulation.questions import Questions
 from trialwatch.simulation.simulator import Observed, Simulator
 
 _NUMBERS_AT_ONCE = 8_000_000
@@ -55,6 +55,8 @@ class ArmsSimulator(Simulator[ArmsScenario]):
         drawn = self.population.draw(rng, trials)
         played = conduct(self.population, self.rules, drawn)
         yield from figures.together(played, self.rules)
+        if len(self.protocol.arms) > 2:
+            yield figures.arms_closed(played)
         if len(self.rules) > 1:
             for name, rule in self.rules.items():
                 yield from figures.alone(conduct(self.population, self.rules, drawn, only=[name]), rule)
@@ -68,7 +70,7 @@ class ArmsSimulator(Simulator[ArmsScenario]):
         return list(dict.fromkeys(self._assumptions()))
 
     def _assumptions(self) -> Iterator[str]:
-        yield ASSUMPTION
+        yield from Questions(self.protocol, self.rules).assumptions()
         yield from self.scenario.departure_assumptions()
         yield from self.scenario.enrolment_assumptions(self.protocol)
         for rule in self.rules.values():

@@ -18,12 +18,13 @@ from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.placebo import PLACEBO
 from trialwatch.rules.doses import dose_rules_of
 from trialwatch.rules.looks import LookSettings
-from trialwatch.simulation.committee import ASSUMPTION, leader_of
+from trialwatch.simulation.committee import leader_of
 from trialwatch.simulation.comparative.events import baseline_of, follow_up_of, site_name
 from trialwatch.simulation.comparative.patients import Patients
 from trialwatch.simulation.comparative.scenario import PatientModel
 from trialwatch.simulation.departures import groups_of
 from trialwatch.simulation.live.run import Run
+from trialwatch.simulation.questions import Questions
 from trialwatch.simulation.safety.reviews import halting_rules
 from trialwatch.simulation.safety.unremarkable import are_unremarkable
 from trialwatch.simulation.simulator import Observed, Quantity, Simulator, with_changes
@@ -68,7 +69,12 @@ class LiveSimulator(Simulator[S]):
     def assumptions(self) -> Sequence[str]:
         scenario = self.scenario
         review = [scenario.halting_review.assumption] if halting_rules(self.protocol) else []
-        return [ASSUMPTION, *review, *scenario.departure_assumptions(), *scenario.patient_assumptions()]
+        return [
+            *Questions(self.protocol, self.protocol.rules).assumptions(),
+            *review,
+            *scenario.departure_assumptions(),
+            *scenario.patient_assumptions(),
+        ]
 
     def start(self, seed: int, only: str | None = None) -> Run:
         """All the rules act, or `only` one."""

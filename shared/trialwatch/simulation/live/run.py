@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from datetime import datetime
 from heapq import heappop, heappush
-from itertools import count
+from itertools import chain, count
 
 from trialwatch.conduct.drivers.doses.escalations import dose_rules
 from trialwatch.conduct.inputs import ActionTaken, Demand, Input
@@ -35,6 +35,7 @@ class Run:
         self.unremarkable: set[str] = set()  # participants whose laboratory results no rule can be moved by
         self._expected: list[tuple[datetime, int, Event]] = []
         self._committee, self._turn = Committee(self.trial, heeded), count()
+        self._occasions: dict[tuple[datetime, str | None], int] = {}  # on which there were decisions, numbered
         self.reviews = Reviews(review)
 
     @property
@@ -142,9 +143,10 @@ class Run:
         if self.stops:
             return
         self.filled = self.trial.state.enrolment.status == "closed"
-        for decision in decisions:
-            for answer in self._committee.answers(decision):
-                self.apply(answer)
+        for answer in chain(self._committee.endings(), *map(self._committee.answers, decisions)):
+            self.apply(answer)
+        self._concluded.update(self.trial.state.enrolment.ended_rules)
+        self.closed |= {("arm", it) for it in self.trial.state.enrolment.closed_arms}
         self.closed |= {("population", it) for it in self.trial.state.enrolment.closed_populations}
         for rule in dose_rules(self.trial.context):
             if any(it.needs_review for it in rule.sentinels()):
@@ -155,12 +157,16 @@ class Run:
         if self.stops and self._occasion(decision) != self._occasion(self.stops[0]):
             self.afterwards.append(decision)
             return
+        occasion = self._occasions.setdefault(self._occasion(decision), len(self._occasions))
+        if self._committee.has_ended(decision.rule, before=occasion):
+            self.afterwards.append(decision)
+            return
         self.decisions.append(decision)
         for kind in ("arm", "population"):
             self.closed |= {(kind, it[kind]) for it in decision.effects if it["effect"] == f"close_{kind}"}
         if self._committee.is_final(decision):
             self._concluded.add(decision.rule)
-        ends = self._committee.ends_trial(decision)
+        ends = self._committee.ends_trial(decision, occasion)
         if not ends and decision.holds and self._committee.is_halt(decision):
             self.reviews.begin(Pause(self.trial.state.enrolled, while_enrolling=not self.filled), self.now)
             ends = self.reviews.stopped

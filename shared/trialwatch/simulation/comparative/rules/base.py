@@ -13,6 +13,7 @@ from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.committee import is_followed, leader_of, only_watches, stopping_verdicts
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants
+from trialwatch.simulation.questions import Answer
 from trialwatch.simulation.simulator import Observed
 
 MOST_LOOKS_SHOWN = 12  # an open-ended schedule has room for dozens of looks that a small population never reaches
@@ -25,6 +26,7 @@ class Closure:
     at: Array  # [trial]; NEVER where it does not
     population: str | None = None
     to_the_rest: bool = False  # it is those outside the population who can no longer be enrolled
+    arm: str | None = None  # in place of a population: those enrolled later go to the other arms
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,7 @@ class Course:
     shown: int | None = None  # how many looks to report one by one, if some batches have further columns
     due_at: Array | None = None  # when each look fell due, if the rule may wait before taking it; followers look then
     certain_at: Array | None = None  # when a look's verdict was acted on ahead of it, as nothing could change it
+    claimed: dict[str, Array] = field(default_factory=dict)  # by claim, [trial]: when, if the verdicts do not show it
 
     @property
     def is_last(self) -> Array:
@@ -63,7 +66,8 @@ class Course:
             return np.where(at <= moments[:, None], at, NEVER)
 
         certain_at = None if self.certain_at is None else so_far(self.certain_at)
-        return replace(self, at=so_far(self.at), certain_at=certain_at)
+        claimed = {name: np.where(at <= moments, at, NEVER) for name, at in self.claimed.items()}
+        return replace(self, at=so_far(self.at), certain_at=certain_at, claimed=claimed)
 
 
 class SimulatedRule:
@@ -115,13 +119,22 @@ class FastRule(SimulatedRule, ABC, Generic[S]):
         return stopping_verdicts(self.settings) if is_followed(self.settings) else ()
 
     def stops_at(self, course: Course) -> Array:
-        """[trial]: when the rule ends the whole trial."""
+        """[trial]: when it gives a verdict that the committee follows, other than by closing a population."""
         if self.settings.held_population:
             return course.first()
         if only_watches(self.settings) or isinstance(self.settings, MultistageSettings):
             return course.first(*self.stopping)
         interim = course.gave(*self.stopping) & ~course.is_last
         return np.asarray(np.min(course.known_at, axis=1, where=interim, initial=NEVER))
+
+    def answers(self, course: Course) -> Sequence[Answer]:
+        """That verdict, for `questions` to say what it ends. The same list, whatever the course."""
+        at = self.stops_at(course)
+        here = course.known_at == at[:, None]
+        return [
+            Answer(self.name, None, it, np.where((course.gave(it) & here).any(axis=1), at, NEVER))
+            for it in self.stopping
+        ]
 
     def closures(self, course: Course) -> Sequence[Closure]:
         """The same closures in the same order, whatever the course."""

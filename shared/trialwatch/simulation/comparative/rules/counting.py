@@ -57,6 +57,9 @@ def all_in_at(people: Participants, settings: LookSettings, members: Array, coun
     out_of_window = last(np.where(known_at < ended_at, counted_at, np.minimum(counted_at, ended_at)))
     ended = np.maximum(people.full_at, out_of_window)
     moment = np.clip(last(counted_at), ended, ended + ticks(people.protocol.clocks.last_outcomes))
+    if has_window or not settings.counts_events(people.protocol):
+        # Once a person has closed enrolment, nothing that is overdue is waited for.
+        moment = np.minimum(moment, np.maximum(people.ended_early_at, out_of_window if has_window else 0))
     if settings.population in people.closed_at:
         moment = np.minimum(
             moment, np.maximum(people.closed_at[settings.population or ""], out_of_window if has_window else 0)
