@@ -15,6 +15,7 @@ from trialwatch.conduct.unenrolled import may_be_a_case
 from trialwatch.protocol.adverse_events.stand_ins import term_as_compared
 from trialwatch.protocol.criteria.occurrences import Occurrence
 from trialwatch.protocol.events import AdverseEvent, Treatment
+from trialwatch.protocol.factorial import outside
 from trialwatch.protocol.text import some_of
 from trialwatch.rules.effects import cohort_named
 from trialwatch.rules.halting import GROUPINGS, Grouping, HaltingSettings
@@ -177,6 +178,8 @@ class CaseCountingDriver(Driver[HaltingSettings, M]):
             return None, "enrolment"
         if population and not record.belongs_to(population):
             return None, "baseline" if self.trial.protocol.may_include(population, record.baseline) else None
+        if (margin := self.protocol.margin) and arm == outside(margin.randomisation):
+            return None, None
         groups = self._groups_of(record, arm)
         if any(settings.named(grouping) not in (None, it) for grouping, it in groups.items() if it is not None):
             return None, None
