@@ -131,6 +131,7 @@ class Look:
     # Once its data cut is signed: in words, what it found then, and what it would find now.
     signed: str | None = None
     corrected: str | None = None
+    signed_tally: Tally | None = None  # kept only if the look may have to be tested again at another alpha
 
 
 class ArchiveUnavailable(Exception):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from datetime import datetime
 from importlib.metadata import version
+from itertools import chain
 from typing import Any
 
 from trialwatch.conduct import effects
@@ -16,6 +17,7 @@ from trialwatch.conduct.drivers.choice import driver_for
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.observations import adapter_for
+from trialwatch.conduct.hypotheses import settlement
 from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
 from trialwatch.conduct.plugins import builds_used_by, place_in_plugin
@@ -55,10 +57,12 @@ class RuleRunner:
         """`why` says what has a look checked again, if it is not a correction."""
         outputs: list[Output] = []
         # Weights are checked last, since any rule may have closed an arm.
-        for rule, question in [*((it, ask) for it in self.active), *self._reweighings]:
+        asked = ((it, ask, why) for it in self.active)
+        passed = ((it, settle, None) for it, settle in settlement(self._trial))
+        for rule, question, because in chain(asked, passed, ((it, check, why) for it, check in self._reweighings)):
             try:
                 for ruling in question(rule):
-                    outputs += self._enact(rule, ruling, cause, why)
+                    outputs += self._enact(rule, ruling, cause, because)
             except (ArchiveUnavailable, MemoryError):
                 raise
             except Exception as error:

@@ -37,6 +37,10 @@ def check_protocol(protocol: Protocol) -> Iterator[Problem]:
         yield from (problem.under("rules", name) for problem in faults or rule.check(protocol.seen_by(rule)))
         if isinstance(rule, SafetyCriteria):
             yield from (problem.under("rules", name) for problem in rule.check_criteria(protocol.term_lists))
+    if family := protocol.hypotheses:
+        yield from (problem.under("hypotheses") for problem in family.check(protocol.rules))
+        for name in (name for name in family.rules if name in protocol.rules):
+            yield from (problem.under("rules", name) for problem in protocol.rules[name].check_sharing(family))
     problems = protocol.labels.check(protocol.arm_names, protocol.populations, protocol.rules)
     yield from (problem.under("labels") for problem in problems)
     if protocol.clocks.death:

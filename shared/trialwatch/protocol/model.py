@@ -20,6 +20,7 @@ from trialwatch.protocol.dose_order import DoseOrder
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.factorial import AND, MOST_CELLS, Factorial, Margin, Randomisation
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
+from trialwatch.protocol.hypotheses import Hypotheses
 from trialwatch.protocol.kits import KitSettings
 from trialwatch.protocol.names import DeclaredLabels, Names
 from trialwatch.protocol.placebo import ACTIVE, PLACEBO
@@ -94,6 +95,10 @@ class RuleSettings(Model):
     def betrays_an_arm(self) -> bool:
         """Whether it can fire on one participant's event because of the arm that they are on."""
         return bool(getattr(self, "arm", None) or self.harms or self.compares)
+
+    def check_sharing(self, family: Hypotheses) -> Iterator[Problem]:
+        """What keeps it from being one of these hypotheses."""
+        yield Problem(("kind",), f"{self.kind} cannot test at a share of alpha; take this rule out of `hypotheses`")
 
     def audience_in(self, protocol: "Protocol") -> frozenset[Role]:
         """Who may see this rule's results. Any of them could give away an arm, unless the kind knows better."""
@@ -200,6 +205,7 @@ class Protocol(Model):
     rules: Annotated[
         dict[Name, Annotated[RuleSettings, PlainValidator(_rule_of_its_kind)]], Field(max_length=limits.RULES)
     ]
+    hypotheses: Hypotheses | None = Field(default=None, description="The rules that share one alpha, and how.")
     eligibility: Name | None = None
     allocation: AllocationSettings | None = None
     clusters: Clusters | None = Field(default=None, description="Sites are randomised, and not participants.")

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from trialwatch.protocol.fields import Model, Probability
+from trialwatch.protocol.hypotheses import Hypotheses
 from trialwatch.protocol.problems import Problem
 from trialwatch.stats.boundaries import Boundary, Family
 from trialwatch.stats.sequential_design import BetaSpending, Printed
@@ -14,6 +15,8 @@ SpendingFamily = Literal["spending_obrien_fleming", "spending_pocock", "spending
 
 # The integration grid is as fine as the smallest step between looks, so that step bounds the work.
 SMALLEST_STEP = 1e-4
+
+_LARGEST_SHARED_ALPHA = 0.25  # much beyond this, O'Brien-Fleming spending can raise a bound as alpha grows
 
 _PARAMETER_RANGES = {"wang_tsiatis": (-0.5, 1), "spending_power": (0.1, 10), "spending_hwang_shih_decani": (-20, 10)}
 
@@ -56,6 +59,25 @@ class FutilitySettings(Model):
             yield Problem((), "needs a one-sided test; in `boundary`, set `sided: 1` and halve alpha")
         if self.binding and boundary.computed and not boundary.computed.spends:
             yield Problem(("binding",), "needs a spending family or printed bounds in `boundary`; or set it to false")
+
+
+def check_shared_bounds(
+    boundary: BoundarySettings, futility: FutilitySettings | None, family: Hypotheses
+) -> Iterator[Problem]:
+    """Passing alpha is valid only if more of it lowers every bound, and each test keeps its level by itself."""
+    if boundary.z is not None:
+        yield Problem(("boundary", "z"), "cannot be solved again at another alpha; among `hypotheses`, give a `family`")
+    elif boundary.family == "haybittle_peto":
+        yield Problem(("boundary", "family"), "has bounds of 3 whatever alpha it holds; use a spending family")
+    elif boundary.alpha and (boundary.alpha, boundary.sided) != (family.alpha, family.sided):
+        wanted = f"write `alpha: {family.alpha:g}` and `sided: {family.sided}`"
+        yield Problem(("boundary", "alpha"), f"should be the whole alpha, which `hypotheses` divides; {wanted}")
+    elif family.alpha / family.sided > _LARGEST_SHARED_ALPHA:
+        yield Problem(("boundary", "alpha"), f"is too large to share; keep it to {_LARGEST_SHARED_ALPHA} on one side")
+    if futility and futility.binding:
+        yield Problem(
+            ("futility", "binding"), "cannot bind among `hypotheses`, as alpha may come later; set it to false"
+        )
 
 
 def _check_choice(given: BoundarySettings | FutilitySettings, key: str, error: float | None) -> Iterator[Problem]:

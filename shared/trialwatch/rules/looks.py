@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar, cast
 
-from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, TypeAdapter
 
 from trialwatch.protocol import limits
 from trialwatch.protocol.clocks import Span
@@ -68,10 +68,24 @@ class LookSettings(ScopedSettings):
     min_follow_up: Annotated[float, Field(gt=0, le=1)] = 0.8  # this and the next are for a time to event
     follow_up_wait: Span = timedelta(days=14)
 
+    _share: float | None = PrivateAttr(default=None)
+
     if TYPE_CHECKING:
 
         @property
         def looks(self) -> list[int] | Every | With: ...
+
+    @property
+    def share(self) -> float | None:
+        """Among the protocol's `hypotheses`, the part of alpha at which it tests for benefit. None for other rules."""
+        return self._share
+
+    def with_share(self, share: float | None) -> Self:
+        copy = self.model_copy()
+        for cached in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[cached]
+        copy._share = share  # noqa: SLF001 (our own)
+        return copy
 
     @property
     def follows(self) -> str | None:
@@ -289,6 +303,14 @@ class LookDesign(ObservingDesign[S, Observation]):
 
     def alerts_on(self, judgement: Judgement, look: Look) -> bool:
         return judgement.verdict != "continue"
+
+    def rejects(self, judgement: Judgement) -> bool:
+        """Whether, as one of the protocol's `hypotheses`, it passes its alpha on."""
+        return judgement.verdict in ("benefit", "noninferior")
+
+    def benefit_bounds(self) -> Sequence[float]:
+        """As one of the protocol's `hypotheses`, its planned z bounds at the settings' `share`."""
+        return ()
 
     def tests_at(self, look: Look) -> bool:
         """A look that tests nothing has no need of a signed data cut."""

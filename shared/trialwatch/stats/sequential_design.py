@@ -58,6 +58,11 @@ class Design:
         on_plan = used and tuple(fractions) == self.fractions[len(used) :] and tuple(used) == self.planned[: len(used)]
         return self.planned[len(used) :] if on_plan else _ahead(self, tuple(used), tuple(fractions))
 
+    def at_share(self, share: float) -> "Design":
+        """Its efficacy bounds alone, at this share of its alpha."""
+        assert isinstance(self.efficacy, Boundary)
+        return Design(self.fractions, self.sided, replace(self.efficacy, alpha=self.efficacy.alpha * share))
+
     def enforced(self, stages: Sequence[StageBounds]) -> list[StageBounds]:
         """The stages as the type I error sees them: with harm as a lower bound, and futility only if it binds."""
         return [it if self.binding else replace(it, lower=mirrored(it.upper, self.sided)) for it in stages]

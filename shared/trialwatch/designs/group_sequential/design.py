@@ -72,6 +72,9 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
     def tables(self) -> list[Table]:
         return list(planned_tables(self.settings, self.protocol))
 
+    def benefit_bounds(self) -> Sequence[float]:
+        return [stage.upper for stage in self._after([]).stages_from(self.settings.looks[0])]
+
     def _after(self, looks: Sequence[Look]) -> BoundSchedule:
         return BoundSchedule(self.settings, [look.plan for look in looks])
 

@@ -88,6 +88,7 @@ class InterimAnalysis:
             "z": deciding.z,
             "bound": self.bounds.bound,
             "futility_bound": self.bounds.futility_bound,
+            **({} if settings.share is None else {"whole_bound": self.bounds.whole_bound}),
             "information": self.look.size / settings.planned_size,
             "test": deciding.test,
             "effect": deciding.effect,
@@ -141,11 +142,14 @@ class InterimAnalysis:
             if self.margin:
                 return self.margin.verdict(z, bound)
             return "benefit", f"z = {beside(z, bound)} reaches the bound of {bound:.3f} for benefit."
-        if bound is not None and z <= mirrored(bound, self.settings.boundary.sided):
-            return "harm", f"z = {beside(z, -bound)} reaches the bound of {-bound:.3f} for harm."
+        whole = bound if self.settings.share is None else self.bounds.whole_bound
+        if whole is not None and z <= mirrored(whole, self.settings.boundary.sided):
+            return "harm", f"z = {beside(z, -whole)} reaches the bound of {-whole:.3f} for harm."
         if futility is not None and z <= futility:
             force = "It is binding: going on inflates alpha" if self.settings.binding else "It is not binding"
             return "futility", f"z = {beside(z, futility)} is not above the futility bound of {futility:.3f}. {force}."
+        if self.settings.share == 0:
+            return NOT_EVALUABLE if self.bounds.final else "continue", f"z = {z:.3f}."
         verdict = "no_difference" if self.bounds.final else "continue"
         if bound is None:
             return verdict, f"z = {z:.3f}. There is no alpha to spend at this look, and so no bound."
@@ -157,9 +161,11 @@ class InterimAnalysis:
             return None
         if self.protocol.clusters:  # `now` is then not the share of the information, which is unknown
             return {}
+        # With no alpha it would be zero, and pass for a sign of futility.
+        schedule = self.before if self.settings.share else self.before.with_whole_alpha
         ahead = [
             replace(stage, lower=mirrored(stage.upper, design.sided))
-            for stage in self.before.stages_from(self.bounds.size)
+            for stage in schedule.stages_from(self.bounds.size)
             if stage.information > now
         ]
         drifts = {"null": 0.0, "trend": z / sqrt(now), "design": self.settings.design_drift or design.drift}

@@ -14,6 +14,8 @@ def superiority_bound(before: BoundSchedule, look: LookBounds) -> float | None:
     """The look's own bound, unless binding futility has lowered it: arms that are equal seldom stop for futility."""
     if not before.settings.tests_superiority:
         return None
+    if before.settings.share is not None:
+        return None  # its alpha passes on once it is rejected, and cannot also pay for superiority
     if not before.settings.binding:
         return look.bound
     unbound = before.settings.model_copy(update={"futility": None})

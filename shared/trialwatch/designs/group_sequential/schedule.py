@@ -21,6 +21,7 @@ class LookBounds:
     final: bool = False
     safety_only: bool = False
     unplanned: bool = False
+    whole_bound: float | None = None  # of a rule that holds a share of alpha: its bound if it held all
 
     def stage(self, planned_size: int) -> StageBounds:
         lower = -inf if self.futility_bound is None else self.futility_bound
@@ -58,7 +59,19 @@ class BoundSchedule:
         """The bounds of a test at this size and, unless it is the last, of the planned ones after it."""
         settings = self.settings
         sizes = [size, *(later for later in settings.looks if later > size and not final)]
-        return settings.design.ahead(self.stages_before(size), [it / settings.planned_size for it in sizes])
+        fractions, used = [it / settings.planned_size for it in sizes], self.stages_before(size)
+        if settings.share is None:
+            return settings.design.ahead(used, fractions)
+        whole = self.with_whole_alpha.stages_from(size, final=final)
+        shared = settings.design.at_share(settings.share).ahead(used, fractions) if settings.share else None
+        return tuple(replace(it, upper=shared[at].upper if shared else inf) for at, it in enumerate(whole))
+
+    @property
+    def with_whole_alpha(self) -> "BoundSchedule":
+        """A share of alpha moves only the bound for benefit. Those for futility and harm come from here."""
+        if self.settings.share is None:
+            return self
+        return BoundSchedule(self.settings.with_share(None), [replace(it, bound=it.whole_bound) for it in self.taken])
 
     def look_at(self, size: int, *, short: bool = False) -> LookBounds:
         """The look that would be taken at this size. If several planned sizes have been passed, it stands for all."""
@@ -70,7 +83,10 @@ class BoundSchedule:
         if not size:
             return LookBounds(size, final=final)
         stage = self.stages_from(size, final=final)[0]
-        return LookBounds(size, _finite(stage.upper), _finite(stage.lower), final, unplanned=not planned)
+        look = LookBounds(size, _finite(stage.upper), _finite(stage.lower), final, unplanned=not planned)
+        if self.settings.share is None:
+            return look
+        return replace(look, whole_bound=_finite(self.with_whole_alpha.stages_from(size, final=final)[0].upper))
 
     def objection_to_look(self, size: int) -> str | None:
         """Why an unplanned look cannot be taken at this size."""

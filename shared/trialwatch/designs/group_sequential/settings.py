@@ -20,10 +20,11 @@ from trialwatch.designs.group_sequential.words import NONINFERIOR
 from trialwatch.protocol import limits
 from trialwatch.protocol.cluster_checks import too_few_sites
 from trialwatch.protocol.fields import Label, Name
+from trialwatch.protocol.hypotheses import Hypotheses
 from trialwatch.protocol.margins import Margin
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
-from trialwatch.rules.boundaries import SMALLEST_STEP, BoundarySettings, FutilitySettings
+from trialwatch.rules.boundaries import SMALLEST_STEP, BoundarySettings, FutilitySettings, check_shared_bounds
 from trialwatch.rules.claims import Claim
 from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.looks import EfficacySettings, Sizes, TwoArmSettings
@@ -144,6 +145,9 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
             yield Problem(("futility", "binding"), "could inflate alpha when sites are randomised; set it to false")
         if self.design_drift:
             yield Problem(("design_drift",), "is for conditional power, which is not given for clusters; remove it")
+
+    def check_sharing(self, family: Hypotheses) -> Iterator[Problem]:
+        return check_shared_bounds(self.boundary, self.futility, family)
 
     def _check_imputation(self, protocol: Protocol) -> Iterator[Problem]:
         imputable = [name for name, it in protocol.measured.items() if it.window and it.type != "time_to_event"]

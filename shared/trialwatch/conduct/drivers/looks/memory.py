@@ -22,6 +22,10 @@ class LookMemory(Memory):
     # By number. A look that is in neither was final as soon as it fell due, and a correction tests it again.
     unsigned: list[int] = field(default_factory=list)
     signed: list[int] = field(default_factory=list)
+    # Among the protocol's `hypotheses`:
+    alpha_share: float | None = None  # unless it is still the first
+    rejecting: list[int] = field(default_factory=list)  # the looks that reject at that share, provisional or not
+    may_move_alpha: bool = False  # a look has been judged since alpha was last settled
 
 
 M = TypeVar("M", bound=LookMemory)

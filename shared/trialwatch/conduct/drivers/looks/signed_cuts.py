@@ -7,16 +7,16 @@ from typing import Any, ClassVar
 from pydantic.alias_generators import to_snake
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, SINCE_SIGNING, Ruling
-from trialwatch.conduct.drivers.looks.corrections import CorrectingDriver
 from trialwatch.conduct.drivers.looks.memory import LookMemory, M
 from trialwatch.conduct.drivers.looks.scheduled import lasting_effects
+from trialwatch.conduct.drivers.looks.sharing import SharingDriver
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Look, Share, Tally
 from trialwatch.rules.effects import Effect
 from trialwatch.rules.judgement import Judgement
 
 
-class LookDriver(CorrectingDriver[M]):
+class LookDriver(SharingDriver[M]):
     """Runs any `LookDesign`."""
 
     memory_type: type[Any] = LookMemory
@@ -75,6 +75,13 @@ class LookDriver(CorrectingDriver[M]):
             yield from self._inform(look, number, judgement)
         else:
             yield from super().revise(look, number, judgement)
+
+    def retested(self, look: Look, number: int, judgement: Judgement) -> Ruling:
+        if number in self.memory.unsigned:
+            return self.provisional(look, number, judgement)
+        if number in self.memory.signed:
+            look.signed, look.corrected = self._gist(judgement), self._gist(self.judge_again(number))
+        return super().retested(look, number, judgement)
 
     def provisional(self, look: Look, number: int, judgement: Judgement) -> Ruling:
         """Harm does not wait for cleaning, and those who were told of it must hear if it goes away."""

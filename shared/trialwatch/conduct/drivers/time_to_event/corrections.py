@@ -42,6 +42,10 @@ class TimedCorrections(TimedJudging):
         reopened = f"Analysis {min(undecided)} has been reopened, and awaits the rest of the correction."
         return replace(view, reason=f"{reopened} {view.reason}")
 
+    @property
+    def is_half_corrected(self) -> bool:
+        return any(it.undecided or it.gaps for it in self.memory.reopened.values())
+
     def sign_cut(self) -> Iterator[Ruling]:
         self.memory.reopened.pop(self.awaiting_cut or 0, None)  # it is about to be judged as it stands
         return super().sign_cut()

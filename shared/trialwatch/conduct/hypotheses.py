@@ -1,0 +1,84 @@
+"""Passes alpha between the rules in the protocol's `hypotheses`, and takes it back when a rejection is overturned."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
+from trialwatch.conduct.drivers.looks.sharing import SharingDriver
+from trialwatch.conduct.drivers.looks.sharing_words import passes_to
+from trialwatch.conduct.outputs import Notice
+from trialwatch.protocol.hypotheses import Hypotheses
+from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.problems import Problem
+from trialwatch.protocol.roles import Role
+
+
+def settlement(trial: RuleContext) -> Iterator[tuple[AnyDriver, Callable[[AnyDriver], Iterator[Ruling]]]]:
+    """What to ask of which rule, once all have ruled on the data. Nothing moves halfway through a correction.
+
+    Each share is worked out from the protocol's weights, so no outcome depends on which rejection came first.
+    """
+    if (family := trial.protocol.hypotheses) is None or trial.mending or trial.state.correcting:
+        return
+    rules = {name: it for name in family.rules if isinstance(it := trial.rules[name], SharingDriver)}
+    active = [it for it in rules.values() if not it.settings.retired]
+    if not any(it.memory.may_move_alpha for it in active) or any(it.is_half_corrected for it in active):
+        return
+
+    @cache
+    def rejects_at(name: str, share: float) -> bool:
+        return name not in trial.state.failures and rules[name].rejects_at(share)
+
+    def settle(rule: AnyDriver) -> Iterator[Ruling]:
+        return _give_share(rules[rule.name], family, family.rejected_without(rule.name, rejects_at))
+
+    yield from ((rule, settle) for rule in active)
+    for rule in active:
+        rule.memory.may_move_alpha = False
+
+
+def _give_share(rule: SharingDriver[Any], family: Hypotheses, rejected: list[str]) -> Iterator[Ruling]:
+    """A hypothesis that is rejected needs no more alpha, but it may lose what it has."""
+    share, held = family.share_of(rule.name, rejected), rule.alpha_share or 0
+    if share == held or (share > held and rule.rejected_at):
+        return
+    roles: list[Role] = rule.settings.notify
+    if share > held:
+        givers = " and ".join(f"rule {name}" for name in rejected)
+        why, cause = "With the alpha passed to it", f"the hypothesis of {givers} is rejected"
+    else:
+        why, cause = "With alpha taken back", "a rejection that passed alpha to it no longer stands"
+        roles = list(dict.fromkeys([*roles, "statistician", "dsmb"]))
+    summary = f"Rule {rule.name} now holds {family.level(share)}, because {cause}. It held {family.level(held)}."
+    summary += " Its analyses so far have been tested again." * bool(rule.memory.looks_taken)
+    rule.trial.notices.append(Notice("alpha", "urgent", tuple(roles), summary, {"rule": rule.name}))
+    yield from rule.test_again_at(share, why)
+
+
+class HypothesisStatus(BaseModel):
+    share: float = Field(description="Of the family's alpha, what it holds now, or held when it was rejected.")
+    alpha: float
+    rejected_at: int | None = Field(description="The first analysis that rejects it.")
+    sentence: str
+
+
+def hypothesis_status(rule: AnyDriver) -> HypothesisStatus | None:
+    if not isinstance(rule, SharingDriver) or (family := rule.family) is None or (share := rule.alpha_share) is None:
+        return None
+    look, onward = rule.rejected_at, passes_to(family, rule.name, rule.trial.protocol.names.in_sentence)
+    if look:
+        said = f"Its hypothesis is rejected, at analysis {look}, with {family.level(share)}. It passes {onward}."
+    else:
+        said = f"Its hypothesis is not rejected, and holds {family.level(share)}. Once rejected, it passes {onward}."
+    return HypothesisStatus(share=share, alpha=family.alpha * share, rejected_at=look, sentence=said)
+
+
+def check_amended_hypotheses(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]) -> Iterator[Problem]:
+    """Alpha that is moved with a result in sight is no longer controlled."""
+    before, after = (it.hypotheses.model_dump() if it.hypotheses else None for it in (old, new))
+    concerned = {name for it in (old, new) if it.hypotheses for name in it.hypotheses.rules}
+    if before != after and any(rules[name].memory.looks_taken for name in concerned if name in rules):
+        yield Problem(("hypotheses",), "cannot change once one of its rules may have taken a look; put it back")
