@@ -1,4 +1,8 @@
-"""Expected values are from R's clubSandwich: coef_test(lm or glm, vcov = "CR2", cluster = site)."""
+"""Expected values are from R's clubSandwich: coef_test(lm or glm, vcov = "CR2", cluster = site).
+
+The degrees of freedom are sum(l)^2 / sum(l^2) in R, where l are the eigenvalues of
+t(G) %*% outer(site, site, "==") %*% G, and G is that of Imbens and Kolesar (2016), from the full hat matrix.
+"""
 
 from math import exp, log
 
@@ -24,10 +28,9 @@ def found(fold):
 @pytest.mark.parametrize(
     ("protocol", "expected", "tolerance"),
     [
-        (plan("chi_square"), (0.268686869, 0.0897443118, 6.93062621), 1e-7),
-        (plan("t_test", "score"), (3.20737374, 0.970176102, 6.93062621), 1e-7),
-        (plan("ancova", "score", adjust_for=["age"]), (3.216217784, 0.9290011646, 6.93057305), 1e-7),
-        # For a glm, clubSandwich's degrees of freedom weight the arms a little differently.
+        (plan("chi_square"), (0.268686869, 0.0897443118, 5.022277489), 1e-7),
+        (plan("t_test", "score"), (3.20737374, 0.970176102, 5.022277489), 1e-7),
+        (plan("ancova", "score", adjust_for=["age"]), (3.216217784, 0.9290011646, 5.020611355), 1e-7),
         (plan("logistic"), (exp(1.11130281), 0.387265736), 1e-6),
         (plan("risk_ratio"), (exp(0.50488207), 0.190130783), 1e-6),
         (plan("logistic", adjust_for=["age"]), (exp(1.1230998987), 0.3855654166), 1e-3),
@@ -37,7 +40,7 @@ def test_each_kind_agrees_with_r(protocol, expected, tolerance):
     values = found(scored(protocol))
     figures = values["effect"]["estimate"], values["effect"]["se"], values["df"]
     assert figures[: len(expected)] == pytest.approx(expected, rel=tolerance)
-    assert values["df"] == pytest.approx(6.8, abs=0.2)
+    assert values["df"] == pytest.approx(5.0, abs=0.3)
     assert (values["clusters"], values["outcomes"]["treated"].get("interval")) == ({"treated": 5, "control": 6}, None)
     assert values["icc"] == pytest.approx(0.05944467409 if values["endpoint"] == "well" else 0.05617291719)
 

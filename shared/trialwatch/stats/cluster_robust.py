@@ -1,7 +1,8 @@
 """Standard errors for data in clusters: those of GEE with independent working correlation, corrected for few clusters.
 
-The variance is the bias-reduced sandwich (CR2), and its degrees of freedom are Satterthwaite's (Bell and McCaffrey,
-2002). Between arms whose clusters are all of one size, the t is Welch's on the clusters' means.
+The variance is the bias-reduced sandwich (CR2) of Bell and McCaffrey (2002). Its df are Satterthwaite's.
+Theirs suppose no correlation, and are too many when sizes differ (Imbens and Kolesar, 2016). So they are also worked
+out as if all variation lay between clusters, and the fewer are used. With clusters of one size the two are the same.
 """
 
 from math import sqrt
@@ -38,9 +39,17 @@ def clustered_difference(sizes: Floats, totals: Floats, *, binary: bool) -> Clus
             variance = np.maximum(variance, (mean * (1 - mean) / n).sum(axis=(-2, -1)))
         overlap = share**2 / (n * (1 - share))
         squares = ((share / n) ** 2 - overlap**2).sum(axis=-1) + overlap.sum(axis=-1) ** 2
-        df = (1 / n).sum(axis=(-2, -1)) ** 2 / squares.sum(axis=-1)
+        df = np.minimum((1 / n).sum(axis=(-2, -1)) ** 2 / squares.sum(axis=-1), _df_between(share))
         varies = np.sqrt(variance) > _ROUNDING * np.abs(mean).max(axis=(-2, -1))
     return ClusteredDifference(mean[..., 0, 0] - mean[..., 1, 0], np.where(varies, np.sqrt(variance), np.nan), df)
+
+
+def _df_between(share: Floats) -> Any:
+    """An arm's variance is a quadratic form, with entries sqrt(weight_i weight_j) ([i = j] + offset_i + offset_j)."""
+    weight, offset = share**2 / (1 - share), (share**2).sum(axis=-1, keepdims=True) / 2 - share
+    total, first, second = ((weight * offset**power).sum(axis=-1) for power in range(3))
+    squares = (weight**2 * (1 + 4 * offset)).sum(axis=-1) + 2 * (total * second + first**2)
+    return (total + 2 * first).sum(axis=-1) ** 2 / squares.sum(axis=-1)
 
 
 def clustered_coefficients(
@@ -52,7 +61,7 @@ def clustered_coefficients(
     """
     q, r = np.linalg.qr(x)
     inverse = np.linalg.inv(r).T[:, 1:]
-    scores, lengths, overlaps = [], [], []
+    scores, lengths, overlaps, sums, design_sums = [], [], [], [], []
     for members in (cluster == it for it in np.unique(cluster)):
         own = q[members]
         leverages, directions = np.linalg.eigh(own.T @ own)
@@ -62,6 +71,8 @@ def clustered_coefficients(
         scores.append(residuals[members] @ influence)
         lengths.append((influence**2).sum(axis=0))
         overlaps.append(own.T @ influence)
+        sums.append(influence.sum(axis=0))
+        design_sums.append(own.sum(axis=0))
     variances, found = np.square(scores).sum(axis=0), []
     if floor:
         variances = np.maximum(variances, residuals**2 @ (q @ inverse) ** 2)
@@ -70,7 +81,10 @@ def clustered_coefficients(
         form = np.diag(np.array(lengths)[:, term]) - overlap @ overlap.T
         if sqrt(variances[term]) <= _ROUNDING * abs(value) or np.trace(form) <= 0:
             raise NotEstimable("The outcome does not vary between the clusters of either arm.")
-        found.append(Estimate(float(value), sqrt(variances[term]), float(np.trace(form) ** 2 / (form**2).sum())))
+        shared = np.diag(np.array(sums)[:, term]) - overlap @ np.array(design_sums).T
+        forms = [it for it in (form, shared @ shared.T) if np.trace(it) > _ROUNDING * np.trace(form)]
+        df = min(float(np.trace(it) ** 2 / (it**2).sum()) for it in forms)
+        found.append(Estimate(float(value), sqrt(variances[term]), df))
     return found
 
 

@@ -99,14 +99,14 @@ class ClusterSizes:
     def needed(self, independent: float, aim: Aim) -> float:
         """Clusters in all, unrounded, for a t test to have the power that a z test has on `independent` participants.
 
-        Unequal sizes and unequal arms both cost degrees of freedom.
+        Unequal arms cost degrees of freedom, and so do unequal sizes, by a factor that is only approximate.
         """
         by_z, share = independent * self.design_effect / self.mean, aim.treated_share
         fewest = 2 / min(share, 1 - share)
 
         def shortfall(clusters: float) -> float:
             arms = np.array([share, 1 - share]) * clusters
-            df = (1 / arms).sum() ** 2 / (1 / (arms**2 * (arms - 1))).sum() / (1 + self.variation**2)
+            df = (1 / arms).sum() ** 2 / (1 / (arms**2 * (arms - 1))).sum() / (1 + 3 * self.variation**2)
             shift = (aim.z_alpha + aim.z_power) * sqrt(clusters / by_z)
             missed = float(nctdtr(df, shift, -stdtrit(df, aim.alpha / aim.sided)))
             return (0 if isnan(missed) else missed) - (1 - aim.power)

@@ -72,8 +72,8 @@ def _clusters() -> ReferenceCase:
         )
         return by_look(looks_on(mock, people), "t", "df")
 
-    source = 'R, clubSandwich: coef_test(lm(y ~ arm), vcov = "CR2", cluster = site)'
-    expected = {"t": [2.9939153], "df": [6.9306262]}
+    source = 'R, clubSandwich: coef_test(lm(y ~ arm), vcov = "CR2", cluster = site); df from the matrices'
+    expected = {"t": [2.9939153], "df": [5.022277489]}
     return ReferenceCase("group_sequential: eleven sites as clusters", source, expected, run, 1e-6)
 
 
