@@ -9,6 +9,8 @@ from support.doses import boin, nsclc, three_plus_three
 from support.halting import halting, with_arms, with_doses
 from support.one_arm import one_arm, simon, toxicity
 from support.trials import dose_finding, efficacy, safety, two_arms
+from support.vaccines import BINARY, TIMED, small_vaccine
+from support.weights import adaptive, weighing
 from trialwatch.conduct.inputs import ActionTaken
 from trialwatch.rules.registry import KINDS
 from trialwatch.testing import conformance_checks
@@ -62,6 +64,7 @@ PLAIN = {
     "blrm": blrm(max_participants=9),
     "boin": boin(max_participants=9),
     "boin12": dose_finding(max_participants=9),
+    "case_split": small_vaccine(TIMED | WINDOW, cases_after="2d", looks=[5, 9]) | {"max_participants": 24},
     "count": two_arms(rule=counting(action="hold")) | {"max_participants": 14},
     "crm": crm(max_participants=9),
     "enrichment": enriching(looks=[8, 12, 16], futility=-1),
@@ -69,6 +72,7 @@ PLAIN = {
     "group_sequential": two_arms(rule=efficacy([6, 12])),
     "halting": with_arms(at_least=2, same="term", action="hold", hold_dosing="cases") | {"max_participants": 14},
     "rate_gap": two_arms(rule=gap(min_per_arm=3, gap=0.05)) | {"max_participants": 14},
+    "response_adaptive": adaptive(weighing(burn_in=6, update_every=4, min_per_arm=1)) | {"max_participants": 16},
     "three_plus_three": three_plus_three(3),
     "simon": one_arm(rule=simon(futile_at_most=[0, 3])),
     "toxicity_boundary": one_arm("8d", rule=toxicity(action="hold")) | {"max_participants": 14},
@@ -83,6 +87,7 @@ ELABORATE = {
     "boin, expansion": expansion(),
     "boin, an inserted dose": boin(3, max_participants=12) | {"dose_order": ["level 1", "level 3", "level 2"]},
     "boin12, late outcomes": dose_finding(window="8d", pending="impute", max_participants=18, max_cohort_size=5),
+    "case_split, binary, signed": small_vaccine(BINARY | WINDOW, **SIGNED) | {"max_participants": 20},
     "crm, late outcomes": crm(window="8d", pending="impute", model="logistic", enough_at_dose=9, max_participants=18),
     "enrichment, signed": enriching(looks=[10, 20, 30], futility=-1, **SIGNED),
     "group_sequential, binary": sequential("binary", binding=True),

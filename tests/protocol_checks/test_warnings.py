@@ -52,6 +52,8 @@ NEVER = [
     (example("focas", "relapse", at_least=51), "relapse.at_least", "more than the trial's 50"),
     (example("escape", "fast_reperfusion", when=[aged(above=9), aged(below=9)]), "fast_reperfusion.when", "never fire"),
     (example("select2", "mortality_gap", min_per_arm=281), "mortality_gap.min_per_arm", "can never fire"),
+    (example("vaccine", "efficacy", looks=[4, 62, 92, 120, 164]), "efficacy.efficacy", "at 4 can never show benefit"),
+    (example("response-adaptive", "weights") | {"max_participants": 90}, "weights.burn_in", "can never change"),
     (one_arm(rule=simon()) | {"max_participants": 9}, "rule.looks", "can be replaced"),
     (two_arms(rule=simon(treated="drug")), "rule.treated", "does not pause"),
     (one_arm(rule=toxicity(min_participants=9)) | {"max_participants": 8}, "rule.participants", "can never fire"),

@@ -162,6 +162,10 @@ def _column(name: str, written: Any, protocol: Protocol) -> list[Report] | Repor
             levels = ", ".join(map(str, endpoint.levels))
             raise InvalidInput(f"should count those at each level of {name}; give a whole number for each of {levels}")
         return _repeated(name, dict(zip(endpoint.levels, written, strict=True)), protocol)
+    if endpoint.type == "time_to_event" and isinstance(written, dict):
+        if not all(type(it) is int and it >= 0 for it in written.values()):
+            raise InvalidInput("should count those with each time, as in {30d: 2, 60d+: 40}")
+        return _repeated(name, written, protocol)
     if isinstance(written, list):
         return [_report(name, value, protocol) for value in written]
     return _report(name, written, protocol)

@@ -1,12 +1,16 @@
 """Draws the participants of many trials from a scenario."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator, default_rng
 
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.comparative.allocation import Array, allocate
 from trialwatch.simulation.comparative.participants import NEVER, SECOND, Participants
 from trialwatch.simulation.comparative.patients import LONGEST_WAIT, Patients
@@ -91,8 +95,20 @@ class Population(Patients):
             closed_at = [np.broadcast_to(arm_closed_at.get(it, NEVER), shape[0]) for it in self.protocol.arms]
             is_open = enrolled_at <= np.array(closed_at)[..., None]
             is_open |= ~is_open.any(axis=0)  # the trial has ended by then
-        arm = allocate(self.protocol, baseline, site, rng.random(shape), is_open)
-        people = Participants.of(
-            self.protocol, enrolled_at, site, baseline, arm, seed=seed, arm_closed_at=arm_closed_at
-        )
-        return self._followed(rng, people, {})
+        arm = allocate(self.protocol, baseline, site, draws := rng.random(shape), is_open)
+
+        def followed(arm: Array) -> Participants:
+            people = Participants.of(
+                self.protocol, enrolled_at, site, baseline, arm, seed=seed, arm_closed_at=arm_closed_at
+            )
+            return self._followed(deepcopy(rng), people, {})
+
+        return self._weighing.allocated(followed, arm, draws) if self._weighing else followed(arm)
+
+    @cached_property
+    def _weighing(self) -> Any:
+        """The fast path of the rule that adapts the allocation, if there is one."""
+        for name, rule in self.protocol.rules.items():
+            if rule.sets_weights and not rule.retired and (fast_path := KINDS[rule.kind].fast_path):
+                return fast_path(name, rule, self.protocol)
+        return None

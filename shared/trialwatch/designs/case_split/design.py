@@ -1,0 +1,154 @@
+"""`case_split`: benefit or futility by the posterior of the vaccine's share of the cases."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from scipy.special import bdtr
+
+from trialwatch.designs.case_split.settings import SplitSettings
+from trialwatch.designs.case_split.stages import Stage, false_benefit
+from trialwatch.designs.case_split.tables import planned_tables
+from trialwatch.designs.case_split.words import findings
+from trialwatch.rules import ByArm, Judgement, Look, LookDesign, ParticipantView, Table
+from trialwatch.rules.judgement import NOT_EVALUABLE
+from trialwatch.rules.looks import CONTROL, ENROLLED, TREATED
+from trialwatch.stats.case_split import CaseSplit
+
+CASE, NO_CASE, TOO_EARLY, SECONDS = "case", "no case", "too early", "seconds"
+
+_YEAR = 365.25 * 86_400
+_BEYOND_CHANCE = 1e-5
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    ratio: float  # of the allocation
+    efficacy: float | None
+
+
+class CaseSplitDesign(LookDesign[SplitSettings, str]):
+    observation_type = str
+    plan_type = Plan
+
+    @property
+    def endpoints(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.settings.endpoint, self.settings.counted_since)))
+
+    def contributions(self, participant: ParticipantView) -> Mapping[str, int]:
+        settings = self.settings
+        if not settings.counts_events(self.protocol):
+            value = participant.value(settings.endpoint)
+            return {} if value is None else {CASE if value else NO_CASE: 1}
+        found, start = participant.follow_up(settings.endpoint), self._start(participant)
+        if found is None or start is None or found.time < start:
+            return {ENROLLED: 1, TOO_EARLY: 1} if found and found.event else {ENROLLED: 1}
+        seconds = (found.time - start) // timedelta(seconds=1) if settings.exposure != "allocation" else 0
+        return {ENROLLED: 1} | ({CASE: 1} if found.event else {}) | ({SECONDS: seconds} if seconds else {})
+
+    def counts_event(self, participant: ParticipantView) -> bool:
+        return CASE in self.contributions(participant)
+
+    def bears_on_verdict(self, observation: str) -> bool:
+        return observation not in (NO_CASE, TOO_EARLY)
+
+    def plan(self, look: Look) -> Plan:
+        return Plan(self.settings.planned_ratio(self.protocol), self._stage_of(look).efficacy)
+
+    def decide(self, data: ByArm[str], look: Look) -> Judgement:
+        settings, stage = self.settings, self._stage_of(look)
+        treated, control = data[settings.treated], data[settings.control]
+        vaccine, cases = treated[CASE], treated[CASE] + control[CASE]
+        by_time = settings.uses_person_time(self.protocol)
+        values: dict[str, Any] = {"cases": cases, "vaccine_cases": vaccine}
+        values["exposure"] = "person_time" if by_time else "allocation"
+        thresholds = self._thresholds(stage)
+        if obstacle := self._obstacle(treated, control, look.plan.ratio):
+            verdict, found = NOT_EVALUABLE, f"This cannot be evaluated, because {obstacle}."
+        else:
+            model = settings.model(treated[SECONDS] / control[SECONDS] if by_time else look.plan.ratio)
+            values |= _values(model, stage, vaccine, cases)
+            verdict, found = str(stage.verdicts(model, vaccine, cases)), findings(values, thresholds)
+            if not look.running and (off_plan := self._off_plan(look, cases)):
+                values["false_benefit"] = error_rate = false_benefit(model, off_plan)
+                found += (
+                    f" With looks at {', '.join(str(size) for size, _ in off_plan)} cases, which is not as planned, "
+                    f"the type I error is {error_rate:.4f} in place of {settings.error_rate(model.ratio):.4f}."
+                )
+        within = f" in {settings.population}" if settings.population else ""
+        split = f"{vaccine:,} on {settings.treated} and {control[CASE]:,} on {settings.control}"
+        early = treated[TOO_EARLY] + control[TOO_EARLY]
+        left_out = f" Cases that came too early to count: {early:,}." if early else ""
+        return Judgement(
+            verdict=verdict,
+            n=treated[ENROLLED] + control[ENROLLED],
+            values=values,
+            reason=f"Cases of {settings.endpoint}{within}: {split}. {found}{left_out}",
+            inputs={TREATED: _inputs(treated, by_time), CONTROL: _inputs(control, by_time)},
+            thresholds=thresholds,
+        )
+
+    def tables(self) -> list[Table]:
+        return list(planned_tables(self.settings, self.protocol))
+
+    def _start(self, participant: ParticipantView) -> timedelta | None:
+        """How long after enrolment their cases begin to count. None until they have had the dose."""
+        if self.settings.counted_since is None:
+            return self.settings.cases_after
+        dose = participant.follow_up(self.settings.counted_since)
+        return dose.time + self.settings.cases_after if dose and dose.event else None
+
+    def _stage_of(self, look: Look) -> Stage:
+        stages = self.settings.stages
+        return next((it for it in stages if not look.final and it.size >= (look.planned or look.size)), stages[-1])
+
+    def _obstacle(self, treated: Counter[str], control: Counter[str], ratio: float) -> str | None:
+        if self.settings.uses_person_time(self.protocol):
+            if not (treated[SECONDS] and control[SECONDS]):
+                return "an arm has no person-time in which a case could count"
+        elif is_out_of_ratio(treated[ENROLLED], control[ENROLLED], ratio):
+            return (
+                f"the {treated[ENROLLED]:,} and {control[ENROLLED]:,} who are enrolled do not fit the allocation ratio "
+                f"of {ratio:.4g} to 1. Check that everyone is reported, case or not, and that the protocol has the "
+                "true ratio"
+            )
+        return None if treated[CASE] + control[CASE] else "there is no case"
+
+    def _off_plan(self, look: Look, cases: int) -> list[tuple[int, float | None]] | None:
+        """The size and cut-off of each look, taken or to come, if they are not the planned ones."""
+        taken = [*((it.size, it.plan.efficacy) for it in look.earlier), (cases, look.plan.efficacy)]
+        later = (it for it in self.settings.stages if not look.final and it.size > look.size)
+        looks = [*taken, *((it.size, it.efficacy) for it in later)]
+        return None if [size for size, _ in looks] == self.settings.looks else looks
+
+    def _thresholds(self, stage: Stage) -> dict[str, Any]:
+        found = {"prior": self.settings.prior, "min_efficacy": self.settings.min_efficacy, "efficacy": stage.efficacy}
+        if not stage.is_final:
+            found |= {key: getattr(stage, key) for key in ("predictive_futility", "final_size", "final_efficacy")}
+        return {key: it for key, it in found.items() if it is not None}
+
+
+def is_out_of_ratio(treated: Any, control: Any, ratio: float) -> Any:
+    """Whether arms of these sizes cannot have come from this allocation ratio."""
+    tails = bdtr(treated, treated + control, ratio / (1 + ratio)), bdtr(control, treated + control, 1 / (1 + ratio))
+    return (tails[0] < _BEYOND_CHANCE) | (tails[1] < _BEYOND_CHANCE)
+
+
+def _values(model: CaseSplit, stage: Stage, vaccine: int, cases: int) -> dict[str, Any]:
+    bound, futility_bound = stage.bounds(model, cases)
+    return {
+        "ratio": model.ratio,
+        "vaccine_efficacy": model.estimate(vaccine, cases),
+        "interval": model.interval(vaccine, cases),
+        "p_better": float(model.p_better(vaccine, cases)),
+        "p_success": None if stage.is_final else float(stage.p_success(model, vaccine, cases)),
+        "bound": bound,
+        "futility_bound": futility_bound,
+    }
+
+
+def _inputs(arm: Counter[str], by_time: bool) -> dict[str, Any]:
+    found = {"events": arm[CASE], "n": arm[ENROLLED], "too_early": arm[TOO_EARLY]}
+    return {**found, "person_years": arm[SECONDS] / _YEAR} if by_time else found

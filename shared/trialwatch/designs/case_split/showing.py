@@ -1,0 +1,34 @@
+"""A decision of `case_split`, in a few sentences and a table."""
+
+from collections.abc import Iterator
+
+from trialwatch.designs.case_split.settings import SplitSettings
+from trialwatch.designs.case_split.words import findings
+from trialwatch.protocol.model import Protocol
+from trialwatch.rules import Judgement, Table
+from trialwatch.rules.judgement import NOT_EVALUABLE
+from trialwatch.rules.looks import CONTROL, TREATED
+
+
+def headline(settings: SplitSettings, protocol: Protocol, judgement: Judgement) -> str | None:
+    values, names = judgement.values, protocol.names.in_sentence
+    if judgement.verdict == NOT_EVALUABLE or "p_better" not in values:
+        return None
+    within = f", in {names.population(settings.population)}" if settings.population else ""
+    split = f"{values['vaccine_cases']:,} of {values['cases']:,} cases are on {names.arm(settings.treated)}"
+    said = f"{protocol.names.endpoint(settings.endpoint)}{within}: {split}. {findings(values, judgement.thresholds)}"
+    if (error_rate := values.get("false_benefit")) is not None:
+        said += f" The looks have not fallen as planned, and their type I error is {error_rate:.4f}."
+    return said
+
+
+def evidence(settings: SplitSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:
+    columns = {"n": ("Enrolled", ","), "events": ("Cases", ","), "person_years": ("Person-years", ",.1f")}
+    if settings.cases_after or settings.counted_since:
+        columns["too_early"] = ("Cases too early to count", ",")
+    columns = {key: it for key, it in columns.items() if key in judgement.inputs[TREATED]}
+    rows = [
+        [protocol.names.arm(arm), *(format(judgement.inputs[group][key], form) for key, (_, form) in columns.items())]
+        for group, arm in ((TREATED, settings.treated), (CONTROL, settings.control))
+    ]
+    yield Table("Cases by arm", ["Arm", *(title for title, _ in columns.values())], rows)
