@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass
 from typing import Literal
 
+from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.next_cohort import dose_to_approve, expansion_to_approve
@@ -79,6 +80,11 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
         subgroup = names.population(selection.subgroup or "")
         chosen = f"Rule {label} has chosen the subgroup {subgroup}, and enrolment outside it is paused."
         yield Question("subgroup", "dsmb", chosen, "confirm or decline the subgroup", name)
+    if name in state.enrolment.ended_rules:
+        return
+    for arm, found in rule.arms_to_close.items():
+        met = f"The stopping rule {label} is met for {names.arm(arm)}: {rule.kind.verdict(found).said}."
+        yield Question("stopping_rule", rule.settings.decided_by, met, "decide whether to close that arm", name)
     verdict = rule.kind.verdict(rule.memory.last_verdict) if rule.memory.last_verdict else None
     is_holding = rule.settings.action == "hold" and state.enrolment.status != "closed"
     has_ended = isinstance(rule, ScheduledDriver) and rule.memory.final_look
@@ -87,7 +93,15 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
     if verdict and verdict.stops and not (verdict.goes_on or is_holding or is_over):
         finding = "" if rule.memory.last_verdict == "triggered" else f": {verdict.said}"
         met = f"The stopping rule {label} is met{finding}."
-        yield Question("stopping_rule", rule.settings.decided_by, met, "decide whether to stop the trial", name)
+        asked = "decide whether to stop the trial"
+        arms, protocol = getattr(rule.settings, "treated_arms", ()), trial.protocol
+        if len(arms) == 1 and len(protocol.arms) > 2:
+            if set(protocol.cells_of(arms[0])) <= set(state.enrolment.closed_arms):
+                return
+            asked += f", or to close {names.arm(arms[0])}"
+        elif name in efficacy_rules(protocol) and len(efficacy_rules(protocol)) > 1:
+            asked += ", or to end only this rule"
+        yield Question("stopping_rule", rule.settings.decided_by, met, asked, name)
 
 
 def _of_planned_pause(rule: DoseDriver, role: str) -> Question | None:

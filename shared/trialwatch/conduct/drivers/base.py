@@ -18,7 +18,7 @@ from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.events import Baseline
 from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
 from trialwatch.protocol.problems import Problem
-from trialwatch.rules.effects import SetWeights
+from trialwatch.rules.effects import ArmVerdict, SetWeights
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.slips import excuse, fit_to_show
@@ -53,6 +53,7 @@ class Memory:
     decisions: int = 0
     looks_taken: int = 0
     last_verdict: str | None = None
+    arm_verdicts: dict[str, str] = field(default_factory=dict)  # of the arms that have met a stopping rule
     full_at: list[int] = field(default_factory=list)  # the looks whose standing decisions close enrolment
     amended: dict[int, dict[str, Any]] = field(default_factory=dict)  # replaced settings, by the last look under them
 
@@ -132,6 +133,15 @@ class Driver(ABC, Generic[S, M]):
     def stops(self, verdict: str | None) -> bool:
         """Whether this verdict meets a stopping rule."""
         return verdict is not None and self.kind.verdict(verdict).stops
+
+    @property
+    def arms_to_close(self) -> dict[str, str]:
+        """The verdict of each open arm that has met a stopping rule, while the rule's other arms go on."""
+        enrolment, last = self.trial.enrolment, self.memory.last_verdict
+        if not (last and self.kind.verdict(last).goes_on) or enrolment.status == "closed":
+            return {}
+        open_arms, cells_of = set(enrolment.open_arms(self.trial.protocol)), self.trial.protocol.cells_of
+        return {arm: it for arm, it in self.memory.arm_verdicts.items() if open_arms.intersection(cells_of(arm))}
 
     @abstractmethod
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
@@ -302,6 +312,7 @@ class Driver(ABC, Generic[S, M]):
     ) -> Ruling:
         if look is not None and self.is_latest(look):
             self.memory.last_verdict = judgement.verdict
+            self.memory.arm_verdicts = {it.arm: it.verdict for it in judgement.effects if isinstance(it, ArmVerdict)}
         if self.name in self.trial.enrolment.ended_rules:
             judgement, may_hold = judgement.after("For the record, as the committee has ended this rule"), False
         return replace(

@@ -18,5 +18,6 @@ KIND = RuleKind(
     evidence=Late("trialwatch.designs.multi_arm.showing:evidence"),
     plot=Late("trialwatch.designs.multi_arm.plot:plot"),
     warnings=Late("trialwatch.designs.multi_arm.checks:warnings"),
+    fast_path=Late("trialwatch.designs.multi_arm.fast:FastMultiArm"),
     reference_cases=Late("trialwatch.designs.multi_arm.reference:cases"),
 )

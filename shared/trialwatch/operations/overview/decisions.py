@@ -69,6 +69,7 @@ class Dossier:
     prompted_by: str | None  # the participant whose data led to it, if this reader may know
     report: str | None  # of its look
     caveats: Sequence[str] = ()  # on what it counted, if this reader may know of participants
+    arms_to_close: Sequence[str] = ()
 
 
 @open_to(SEES_OPEN_LABEL, to="read decisions")
@@ -103,12 +104,13 @@ def read_decision(service: Service, caller: Caller, decision_id: str) -> Dossier
         in_force = _in_force(service, log, caller, decision.rule)
         prompted_by = _prompted_by(log, caller, decision)
         report = reports_of_looks(log, caller, [decision.id]).get(decision.id)
+        to_close = [] if successor else _arms_to_close(service, log, caller, decision)
         caveats = []
         if chooses_doses(decision.kind) and _may_name_participants(caller):
             records = records_then(log, caller, protocol, decision.at, _through(entry))
             caveats = list(caveats_on(decision, records, protocol))
     note_reading(service, caller, [it for it in (decision, successor, later) if it])
-    return Dossier(decision, protocol, figure, successor, later, in_force, prompted_by, report, caveats)
+    return Dossier(decision, protocol, figure, successor, later, in_force, prompted_by, report, caveats, to_close)
 
 
 @open_to(SEES_OPEN_LABEL, to="read decisions")
@@ -174,6 +176,18 @@ def _in_force(service: Service, log: Log, caller: Caller, rule: str) -> DoseInFo
     except SUSPENDED:
         return None
     return dose_in_force(rules[rule]) if rule in rules else None
+
+
+def _arms_to_close(service: Service, log: Log, caller: Caller, decision: Decision) -> list[str]:
+    """Those of the decision's arms on which the caller's role has still to decide or advise."""
+    met = [it["arm"] for it in decision.effects if it["effect"] == "arm_verdict"]
+    if not met or caller.role not in ("dsmb", caller.protocol.rules[decision.rule].decided_by):
+        return []
+    try:
+        waiting = whole_trial(service, log).rules[decision.rule].arms_to_close
+    except SUSPENDED:
+        return []
+    return [arm for arm in met if arm in waiting]
 
 
 def _may_name_participants(caller: Caller) -> bool:

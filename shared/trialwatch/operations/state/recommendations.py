@@ -40,7 +40,7 @@ def state_unanswered(
     content: Content, since: Sequence[Content], later_advice: Sequence[Content], enrolment: EnrolmentStatus
 ) -> State:
     """`since` has the later recommendations, decisions and actions on the same rule."""
-    if any((it["kind"], it["role"]) == ("recommendation", content["role"]) for it in since):
+    if any(_replaces(it, content) for it in since):
         return "replaced"
     # Advice to go on was given on what the committee had seen. It must not outlive any news that bears on it.
     advice, was = content["data"]["advice"], content["data"].get("enrolment")
@@ -49,6 +49,13 @@ def state_unanswered(
     # Continuing puts nothing in force, so a closed result does not outdate it: that would only tell the sponsor.
     overtaken |= advice != "continue" and any(map(_is_news, since))
     return "outdated" if overtaken and advice in ("continue", *_REOPENING) else "awaiting"
+
+
+def _replaces(later: Content, advice: Content) -> bool:
+    """One meeting may advise closing several arms, each in a recommendation of its own."""
+    arms = {later["data"].get("arm"), advice["data"].get("arm")}
+    is_for_another_arm = len(arms - {None}) == 2
+    return (later["kind"], later["role"]) == ("recommendation", advice["role"]) and not is_for_another_arm
 
 
 def _is_news(content: Content) -> bool:

@@ -5,9 +5,20 @@ from typing import Literal
 from pydantic import Field
 
 from trialwatch.protocol.actions import Action, Levels
-from trialwatch.protocol.fields import Count, Model, Name, Prose
+from trialwatch.protocol.fields import Count, Label, Model, Name, Prose
 
-Advice = Literal["continue", "resume", "hold", "stop", "close_population", "override", "set_cohort_size", "expand"]
+Advice = Literal[
+    "continue",
+    "resume",
+    "hold",
+    "stop",
+    "close_population",
+    "close_arm",
+    "end_rule",
+    "override",
+    "set_cohort_size",
+    "expand",
+]
 
 
 class Recommendation(Model):
@@ -19,6 +30,7 @@ class Recommendation(Model):
     doses: Levels | None = Field(default=None, description="For `expand`: the levels that the committee chooses.")
     size: Count | None = Field(default=None, description="For `set_cohort_size`.")
     population: Name | None = Field(default=None, description="For `close_population`.")
+    arm: Label | None = Field(default=None, description="For `close_arm`. The sponsor is told which.")
 
     @property
     def action(self) -> Action | None:

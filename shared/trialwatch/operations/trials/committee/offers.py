@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from trialwatch.conduct.actions import check_action
+from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.next_cohort import DoseChoice, dose_to_approve
 from trialwatch.conduct.enrolment import Hold
@@ -29,7 +30,8 @@ from trialwatch.rules.doses import DoseSettings, escalations_of
 _ACTIONS = (
     *("sign_cut", "resume", "override", "set_cohort_size", "expand", "confirm", "decline", "look", "record_review"),
     "review_sentinels",
-    *("activate_site", "halt_site", "hold", "close_population", "reopen", "close", "stop", "lock", "unblind"),
+    *("activate_site", "halt_site", "hold", "close_population", "close_arm", "end_rule", "reopen"),
+    *("close", "stop", "lock", "unblind"),
 )
 
 
@@ -149,6 +151,13 @@ def _ways(trial: Trial, caller: Caller, verb: str) -> Iterator[dict[str, Any]]:
         case "close_population":
             open_ones = [it for it in protocol.populations if not enrolment.is_closed_for_good(it)]
             yield from (rule | {"population": it} for rule in [{}, *named] for it in open_ones)
+        case "close_arm" if len(protocol.arms) > 2:
+            treated = ((it.name, arm) for it in rules for arm in getattr(it.settings, "treated_arms", ()))
+            yield from ({"rule": rule, "arm": arm} for rule, arm in treated)
+        case "end_rule" if len(tests := efficacy_rules(protocol)) > 1:
+            yield from (it for it in named if it["rule"] in tests)
+        case "close_arm" | "end_rule":
+            return
         case "reopen":
             closures = (it for it in enrolment.closures_in_force if may_know_of(caller, it.rule))
             yield from ({"rule": it.rule, "arm": it.arm, "population": it.population} for it in closures)

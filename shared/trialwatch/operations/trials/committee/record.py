@@ -46,11 +46,11 @@ class Steer(Act):
     doses: list[int] | None = None
     size: int | None = None
     population: str | None = None
+    arm: str | None = None
 
 
 class ActionRecord(Steer):
     action: str
-    arm: str | None = None
     cohort: str | None = None
     dosing: bool | None = None
     site: str | None = None

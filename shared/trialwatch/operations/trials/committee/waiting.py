@@ -101,7 +101,12 @@ def _is_answered(log: Log, rule: str | None, caller: Caller) -> bool:
     for entry in log.read(col(Entry.kind).in_(("recommendation", "sponsor_decision", "action")), since):
         it = entry.content()
         is_theirs = it.get("role") == caller.role and it["data"].get("rule") in (None, rule)
-        if is_theirs and it["data"].get("action") in (None, "resume", "close_population", "record_review"):
+        is_about_one_arm = it["data"].get("advice") == "close_arm"  # and other arms may still await an answer
+        if (
+            is_theirs
+            and not is_about_one_arm
+            and it["data"].get("action") in (None, "resume", "close_population", "record_review")
+        ):
             return True
     return False
 
