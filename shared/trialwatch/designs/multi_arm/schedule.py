@@ -17,7 +17,8 @@ _ALONE = ManyToOne((0.0,))
 
 @dataclass(frozen=True, slots=True)
 class SharedBounds(LookBounds):
-    whole_bound: float | None = None  # with all of the rule's alpha, which harm and futility always go by
+    """`whole_bound` is always given, as harm and futility go by it."""
+
     correlations: tuple[float, ...] = ()
 
 
@@ -33,8 +34,7 @@ class Schedule:
 
     @property
     def share(self) -> float:
-        share = getattr(self.settings, "share", None)
-        return 1 if share is None else share
+        return 1 if self.settings.share is None else self.settings.share
 
     def for_one_arm(self, taken: Sequence[SharedBounds], arm: str | None = None) -> BoundSchedule:
         """It knows which look is which, and solves futility for an arm that faces the planned bounds."""
@@ -58,7 +58,7 @@ class Schedule:
 
             whole = solved(1, [it.whole_bound for it in earlier])
             bound = solved(self.share, [it.bound for it in earlier]) if self.share else None
-        return SharedBounds(**asdict(look) | {"bound": bound}, whole_bound=whole, correlations=arms.correlations)
+        return SharedBounds(**asdict(look) | {"bound": bound, "whole_bound": whole}, correlations=arms.correlations)
 
     def coming_look(self, taken: Sequence[SharedBounds]) -> SharedBounds:
         """The look against whose bounds the data are shown in the meantime."""
