@@ -65,6 +65,13 @@ def test_an_early_look_with_too_few_sites_is_not_evaluable_and_none_claims_condi
     assert (later.values["conditional_power"], last.values["adjusted"]) == ({}, None)
 
 
+@pytest.mark.parametrize(("later", "warns"), [({"I": (40, 80)}, True), (dict.fromkeys("IJKLMNOP", (5, 10)), False)])
+def test_the_board_is_warned_when_later_sites_are_much_larger(later, warns):
+    fold = enrolled(trial([80, 160]), dict.fromkeys("ABCD", (6, 10)), dict.fromkeys("EFGH", (4, 10)) | later)
+    # Of the one-sided 0.025, O'Brien and Fleming's function has spent 0.001525 at halfway.
+    assert (f"A bound of {norm.isf(0.025 - 0.001525):.3f} holds alpha" in fold.looks[-1].reason) == warns
+
+
 @pytest.mark.parametrize(("site", "words"), [("A", "more than one arm"), (None, "no site"), ("f", "one cluster")])
 def test_a_look_on_unsound_clusters_is_decided_once_they_are_corrected(site, words):
     fold = enrolled(trial(), ON_DRUG, ON_PLACEBO | {"K": (4, 17), site: (0, 1)})

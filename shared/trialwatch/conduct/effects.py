@@ -303,6 +303,8 @@ def _weights_fault(trial: RuleContext) -> str | None:
     allocation, open_arms = trial.protocol.allocation, trial.enrolment.open_arms(trial.protocol)
     if others:
         fault = f"so does rule {others[0][0]}. Retire one of them by amendment"
+    elif trial.protocol.clusters:
+        fault = "sites are randomised, and cannot follow them. Retire the rule"
     elif allocation is None or trial.protocol.doses or allocation.method != "simple":
         fault = "only `allocation: {method: simple}` can follow weights. Amend the protocol"
     elif missing := [arm for arm in open_arms if arm not in weights]:

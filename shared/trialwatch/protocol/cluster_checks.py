@@ -34,6 +34,8 @@ def check_clusters(protocol: Protocol) -> Iterator[Problem]:
         yield Problem(("clusters", "factors"), "are balanced only by an `allocation` section; add one, or remove them")
     for name, rule in protocol.rules.items():
         yield from (it.under("rules", name) for it in rule.check_clusters(protocol))
+        if rule.sets_weights:
+            yield Problem(("rules", name, "kind"), "adapts each participant's chances, but sites are randomised")
     for name, analysis in protocol.analyses.items():
         yield from (it.under("analyses", name) for it in analysis.check_clusters(protocol))
 

@@ -1,15 +1,23 @@
 """The test for a trial that randomises sites. Its data are kept by site, as if each were a stratum."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from trialwatch.designs.group_sequential.data import ARMS, AnalysisData, ArmData
 from trialwatch.protocol.clusters import FEWEST_SITES, unsound_clusters
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules import Look
 from trialwatch.stats.cluster_robust import clustered_difference, intracluster_correlation
 from trialwatch.stats.contrast import Contrast, NotTestable
+from trialwatch.stats.crossing import Running, StageBounds, chance_of_upper_exit
 from trialwatch.stats.means import z_of_t
+
+SITE_SIZES = "site_sizes"
+
+_LEAST_OVERLAP = 0.8  # of the squared correlation between two looks that the bounds assume
 
 
 def between_clusters(data: AnalysisData, protocol: Protocol, *, binary: bool) -> tuple[Contrast, dict[str, Any]]:
@@ -31,7 +39,27 @@ def between_clusters(data: AnalysisData, protocol: Protocol, *, binary: bool) ->
         raise NotTestable("the outcome does not vary between the sites of either arm")
     icc = intracluster_correlation(sizes, totals, float(within.sum()))
     details = {"t": difference / se, "df": df, "clusters": clusters, "icc": icc}
+    by_site = ((it.outcomes[0][0].stratum, it.n) for site in data.strata for it in site if it.outcomes)
+    details[SITE_SIZES] = dict(sorted(by_site))
     return Contrast(float(z_of_t(difference / se, df)), difference, se), details
+
+
+def lenient_bound(values: Mapping[str, Any], earlier: Sequence[Look], stages: Sequence[StageBounds]) -> str | None:
+    """Bounds by the share of participants are safe unless the looks are less correlated than that share implies.
+
+    That happens when the newer data come in larger clusters. It is judged as if all variation lay between sites.
+    """
+    now = values.get(SITE_SIZES)
+    for then in filter(None, (look.values.get(SITE_SIZES) for look in earlier)) if now and values["bound"] else ():
+        first, second = np.array([(then.get(site, 0), now.get(site, 0)) for site in sorted(then | now)], float).T
+        overlap = (first @ second) ** 2 / (first @ first * (second @ second))
+        if overlap < _LEAST_OVERLAP * first.sum() / second.sum():
+            with_this, without = (chance_of_upper_exit(Running.start(0), it) for it in (stages, stages[:-1]))
+            return (
+                "The newer outcomes come from larger sites than the earlier ones, so this bound may be too lenient. "
+                f"A bound of {-ndtri(max(with_this - without, 1e-15)):.3f} holds alpha whatever the sites' sizes."
+            )
+    return None
 
 
 def _sums(sample: ArmData, *, binary: bool) -> tuple[float, float, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
+from trialwatch.designs.group_sequential.clusters import SITE_SIZES
 from trialwatch.designs.group_sequential.data import UNKNOWN, DataReader, Datum
 from trialwatch.designs.group_sequential.interim import InterimAnalysis
 from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
@@ -15,6 +16,7 @@ from trialwatch.rules.imputation import ImputedValue
 class GroupSequential(LookDesign[SequentialSettings, Datum]):
     observation_type = Datum
     plan_type = LookBounds
+    carried_forward = (SITE_SIZES,)
     allows_unplanned_looks = True
 
     @property

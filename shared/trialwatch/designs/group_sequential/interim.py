@@ -6,6 +6,7 @@ from functools import cached_property
 from math import copysign, sqrt
 from typing import Any, cast
 
+from trialwatch.designs.group_sequential.clusters import lenient_bound
 from trialwatch.designs.group_sequential.data import COVARIATE_UNKNOWN, IMPUTED, UNKNOWN, AnalysisData, Datum
 from trialwatch.designs.group_sequential.noninferiority import MarginLook, superiority_bound
 from trialwatch.designs.group_sequential.results import AnalysisResult
@@ -74,9 +75,11 @@ class InterimAnalysis:
             return self._safety_review()
         judgement, size = self.as_it_stands(), self.look.size
         stages = [*self.before.stages_before(size), self.bounds.stage(self.settings.planned_size)]
-        values = {"alpha_spent": self.settings.design.alpha_spent(stages) if size else 0.0}
+        values: dict[str, Any] = {"alpha_spent": self.settings.design.alpha_spent(stages) if size else 0.0}
         stopped = judgement.verdict not in ("continue", NOT_EVALUABLE)
         reason = f"Unplanned look. {judgement.reason}" if self.bounds.unplanned else judgement.reason
+        if doubt := lenient_bound(judgement.values, self.look.earlier, stages):
+            reason, values = f"{reason} {doubt}", values | {"lenient_bound": doubt}
         adjusted = {"adjusted": self._adjusted() if stopped else None}
         return replace(judgement, values=judgement.values | values | adjusted, reason=reason)
 

@@ -22,7 +22,10 @@ def balance(
     gap = Quantity(("balance", "arm_sizes"), "Gap between arm sizes", "mean", _SECTION)
     yield Observed(gap, _gap(sizes, shares))
     title = "Allocations that a site guesses, by naming the arm that it has had least"
-    yield Observed(Quantity(("balance", "guessed"), title, "percent", _SECTION), _guessed(site, arm, enrolled, shares))
+    if not protocol.clusters:  # where a site knows them all
+        yield Observed(
+            Quantity(("balance", "guessed"), title, "percent", _SECTION), _guessed(site, arm, enrolled, shares)
+        )
 
     declared = protocol.allocation.factors if protocol.allocation else {}
     names = [name for name in protocol.baseline if name in baseline and name != SITE]

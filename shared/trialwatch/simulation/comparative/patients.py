@@ -1,7 +1,8 @@
 """Draws patients' baselines, and how they fare on the arm or dose that they are given."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol.variables import Endpoint
 from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.clusters import alike_within_sites, sites_in_turn
 from trialwatch.simulation.comparative.participants import DAY, NEVER, SECOND, Participants, as_numbers, belongs, ticks
-from trialwatch.simulation.comparative.scenario import OutcomeModel, PatientModel
+from trialwatch.simulation.comparative.scenario import ArmsScenario, OutcomeModel, PatientModel
 from trialwatch.simulation.departures import groups_of
 from trialwatch.simulation.safety.adverse_events import terms_of
 
@@ -31,11 +33,14 @@ class Patients:
         There is a row for each arm or dose, and each patient's moments count from their own enrolment.
         """
         shape = len(groups_of(self.protocol)), at_once
-        arm, ineligible = np.indices(shape)[0], 0
+        arm, ineligible, so_far = np.indices(shape)[0], 0, 0
         site_luck = {name: rng.standard_normal(self.scenario.sites) for name in self.scenario.outcomes}
         while ineligible < _MOST_INELIGIBLE:
-            drawn, site = self._baseline(rng, (at_once,)), np.broadcast_to(self._sites(rng, (at_once,)), shape)
-            eligible = np.flatnonzero(np.broadcast_to(self._eligible(drawn), at_once)).tolist()
+            drawn = self._baseline(rng, (at_once,))
+            is_eligible = np.broadcast_to(self._eligible(drawn), at_once)
+            site = np.broadcast_to(self._sites(rng, so_far + is_eligible.cumsum() - 1), shape)
+            eligible = np.flatnonzero(is_eligible).tolist()
+            so_far += len(eligible)
             ineligible = 0 if eligible else ineligible + at_once
             baseline = {name: np.broadcast_to(values, shape) for name, values in drawn.items()}
             people = Participants.of(self.protocol, np.zeros(shape), site, baseline, arm)
@@ -46,8 +51,13 @@ class Patients:
         problem = f"hardly anyone in scenario {self.scenario.name} is in {self.protocol.eligibility}"
         return InvalidInput(f"baseline: {problem}, which the protocol requires; check the distributions")
 
-    def _sites(self, rng: Generator, shape: tuple[int, ...]) -> Array:
-        return _choose(rng, self.scenario.site_weights or [1] * self.scenario.sites, shape)
+    def _sites(self, rng: Generator, place: Array) -> Array:
+        """Of those with these places in the order of enrolment."""
+        scenario = self.scenario
+        weights = scenario.site_weights or [1.0] * scenario.sites
+        if isinstance(scenario, ArmsScenario) and scenario.site_accrual == "in_turn":
+            return sites_in_turn(weights, scenario.places(self.protocol), place)
+        return _choose(rng, weights, place.shape)
 
     def _eligible(self, baseline: Mapping[str, Array]) -> Array:
         eligibility = self.protocol.eligibility
@@ -99,12 +109,24 @@ class Patients:
         model, endpoint, shape = self.scenario.outcomes[name], self.protocol.measured[name], people.arm.shape
         lucks = model.visits.luck(rng, shape) if model.visits else [rng.random(shape)]
         shift = self._shift(rng, people, model, site_luck.get(name))
+        if model.icc:
+            lucks = self._alike(rng, people, model, lucks, site_luck.get(name))
         for visit, luck in enumerate(lucks):
             values, missing = self._values(people, name, luck, shift)
             values, wait = (values, ticks(model.visits.at[visit])) if model.visits else _timed(rng, endpoint, values)
             if model.delay:
                 wait = wait + _up_to(rng, ticks(model.delay), shape)
             yield values, np.where(rng.random(shape) < missing, NEVER, people.enrolled_at + wait)
+
+    def _alike(
+        self, rng: Generator, people: Participants, model: OutcomeModel, lucks: Iterable[Array], site_luck: Array | None
+    ) -> list[Array]:
+        """A binary outcome has the correlation at the mean of the arms' rates."""
+        size = len(people), self.scenario.sites
+        by_site = rng.standard_normal(size) if site_luck is None else np.broadcast_to(site_luck, size)
+        rates = [it.rate for arm in groups_of(self.protocol) if (it := model.distribution(arm)).rate is not None]
+        shared, rate = np.take_along_axis(by_site, people.site, axis=1), fmean(rates) if rates else None
+        return [alike_within_sites(luck, shared, model.icc, rate) for luck in lucks]
 
     def _values(self, people: Participants, name: str, luck: Array, shift: Any) -> tuple[Array, Array]:
         """Each participant's value, and the chance that it is missing."""

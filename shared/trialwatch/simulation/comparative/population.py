@@ -12,6 +12,7 @@ from numpy.random import Generator, default_rng
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.comparative.allocation import Array, allocate
+from trialwatch.simulation.comparative.clusters import arms_by_site
 from trialwatch.simulation.comparative.participants import NEVER, SECOND, Participants
 from trialwatch.simulation.comparative.patients import LONGEST_WAIT, Patients
 from trialwatch.simulation.comparative.scenario import ArmsScenario
@@ -89,13 +90,17 @@ class Population(Patients):
         rng, shape, baseline = default_rng(seed), arrivals.seconds.shape, arrivals.baseline
         # Each place has its own microsecond of every second, and the next one for the end of its windows.
         enrolled_at = arrivals.seconds * SECOND + 2 * np.arange(self.places)
-        site = self._sites(rng, shape)
+        site = self._sites(rng, np.broadcast_to(np.arange(self.places), shape))
         is_open = None
         if arm_closed_at:
             closed_at = [np.broadcast_to(arm_closed_at.get(it, NEVER), shape[0]) for it in self.protocol.arms]
             is_open = enrolled_at <= np.array(closed_at)[..., None]
             is_open |= ~is_open.any(axis=0)  # the trial has ended by then
-        arm = allocate(self.protocol, baseline, site, draws := rng.random(shape), is_open)
+        draws = rng.random(shape)
+        if self.protocol.clusters:
+            arm = arms_by_site(self.protocol, site, self.scenario.sites, rng)
+        else:
+            arm = allocate(self.protocol, baseline, site, draws, is_open)
 
         def followed(arm: Array) -> Participants:
             people = Participants.of(

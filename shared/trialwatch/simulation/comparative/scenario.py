@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from trialwatch.protocol.clusters import FEWEST_SITES
 from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
@@ -37,6 +38,7 @@ class OutcomeModel(ByArm):
     # What a unit of a baseline field, or of an outcome listed earlier, adds to the mean, log odds or log hazard.
     effects: dict[Name, Annotated[float, Field(ge=-1e6, le=1e6)]] = {}
     site_sd: Annotated[float, Field(ge=0, le=1e6)] = 0  # on the same scale
+    icc: Annotated[float, Field(ge=0, lt=1)] = 0  # between two at one site; it leaves each arm's distribution alone
     delay: Duration = timedelta(0)  # a report comes up to this long after the assessment
     contact_every: Duration = timedelta(days=30)  # how often someone with no event yet is reported to have none
     visits: Visits | None = None  # of a repeated endpoint; the distribution is then that at each visit
@@ -76,6 +78,8 @@ class OutcomeModel(ByArm):
         for cause in (it for it in self.effects if it not in causes):
             what = "a number or a yes or no, at baseline or among the outcomes listed earlier with no `visits`"
             yield Problem(("effects", cause), not_among(cause, what, causes))
+        if self.icc and self.site_sd:
+            yield Problem(("icc",), "and `site_sd` both say how sites differ; give one")
         unwanted = "delay" if endpoint.type == "time_to_event" else "contact_every"
         if unwanted in self.model_fields_set:
             yield Problem((unwanted,), f"does not apply to type {endpoint.type}; remove it")
@@ -239,6 +243,7 @@ class PatientModel(Scenario):
 
 class ArmsScenario(PatientModel):
     accrual: Accrual
+    site_accrual: Literal["together", "in_turn"] = "together"
     participants: Count | None = None  # where enrolment ends, if not at the protocol's `max_participants`
 
     def places(self, protocol: Protocol) -> int:
@@ -249,6 +254,10 @@ class ArmsScenario(PatientModel):
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from self._check_enrolment(protocol)
+        if protocol.clusters and self.sites < 2 * FEWEST_SITES:
+            yield Problem(("sites",), f"should be at least {2 * FEWEST_SITES}, since sites are randomised")
+        elif protocol.clusters and 0 < len(protocol.sites) < self.sites:
+            yield Problem(("sites",), f"should be at most {len(protocol.sites)}, the number that the protocol lists")
         yield from super().check(protocol)
 
     def needed_outcomes(self, protocol: Protocol) -> set[str]:
@@ -261,7 +270,11 @@ class ArmsScenario(PatientModel):
 
     def enrolment_assumptions(self, protocol: Protocol) -> Iterator[str]:
         yield f"Enrolment ends at {self.places(protocol):,} participants, unless a rule ends it sooner."
-        if protocol.allocation is None and len(protocol.arms) > 1:
+        if protocol.clusters:
+            alike = [name for name, it in self.outcomes.items() if it.icc or it.site_sd]
+            yield "A site that has no `arm` is randomised when it begins. No arm sways whom a site enrols."
+            yield from () if alike else ["No outcome has an `icc`, so sites do not differ, and power is overstated."]
+        elif protocol.allocation is None and len(protocol.arms) > 1:
             yield "The protocol has no `allocation`, so every arm is equally likely for each participant."
 
     def _check_enrolment(self, protocol: Protocol) -> Iterator[Problem]:

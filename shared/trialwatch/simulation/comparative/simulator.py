@@ -41,6 +41,10 @@ class ArmsSimulator(Simulator[ArmsScenario]):
                 missing or len({it.contact_every for it in models}) > 1
             ):
                 yield f"no fast path takes components of {name} that are `missing`, or differ in `contact_every`"
+        if protocol.clusters and len(protocol.arms) > 2:
+            yield "no fast path randomises sites to more than two arms"
+        if protocol.clusters and len({it.arm is None for it in protocol.sites.values()}) > 1:
+            yield "no fast path randomises some sites when others have an `arm`"
         if scenario.laboratory:
             yield "no fast path takes the scenario's `laboratory`"
 
