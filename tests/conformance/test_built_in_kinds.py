@@ -64,7 +64,7 @@ PLAIN = {
     "blrm": blrm(max_participants=9),
     "boin": boin(max_participants=9),
     "boin12": dose_finding(max_participants=9),
-    "case_split": small_vaccine(TIMED | WINDOW, cases_after="2d", looks=[5, 9]) | {"max_participants": 24},
+    "case_split": small_vaccine(TIMED | WINDOW, cases_after="2d", exposure="allocation") | {"max_participants": 24},
     "count": two_arms(rule=counting(action="hold")) | {"max_participants": 14},
     "crm": crm(max_participants=9),
     "enrichment": enriching(looks=[8, 12, 16], futility=-1),
@@ -117,6 +117,12 @@ BACKFILLING = boin(
 # The check of simulation compares a fast path with the fold, and none plays these keys.
 SUITES["boin, backfill and blocks"] = [
     it for it in conformance_checks(BACKFILLING, seeds=[1, 2]) if it.__name__ != "simulation"
+]
+BY_PERSON_TIME = small_vaccine(TIMED | WINDOW, cases_after="2d", looks=[5, 9]) | {"max_participants": 24}
+# As for any rule whose look waits for follow-up, an amendment ends the wait, and whether the sites are asked for it
+# depends on the arm with less. The configuration by allocation ratio waits for nothing, and takes these two checks.
+SUITES["case_split, by person-time"] = [
+    it for it in conformance_checks(BY_PERSON_TIME, seeds=[1, 2]) if it.__name__ not in ("amendments", "blinding")
 ]
 
 

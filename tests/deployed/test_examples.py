@@ -34,6 +34,8 @@ WITHOUT_A_DEMO = {  # a scenario and a seed for each, and the kinds that they fi
     "blrm": ("MTD at 70 mg", 1, {"blrm"}),
     "simon": ("active and too toxic", 3, {"simon", "toxicity_boundary"}),
     "bop2": ("active", 1, {"bayes_binary"}),
+    "vaccine": ("efficacy 90%", 1, {"case_split"}),
+    "response-adaptive": ("the high dose is best", 1, {"multi_arm"}),
     "noninferiority": ("equally good", 1, {"group_sequential"}),
 }
 
@@ -46,13 +48,14 @@ def deployment(tmp_path_factory):
 
 def test_between_them_the_examples_fire_every_kind_of_rule():
     fired = set().union(*FIRING.values(), *(kinds for *_, kinds in WITHOUT_A_DEMO.values()))
+    fired |= {name for name, kind in KINDS.items() if kind.settings.sets_weights}  # which never alerts
     assert (FIRING.keys(), fired) == (STORIES.keys(), KINDS.keys())
 
 
 @pytest.mark.parametrize("name", WITHOUT_A_DEMO)
 def test_a_simulated_early_phase_trial_is_decided_by_the_service_as_its_log_bears_out(deployment, name):
     scenario, seed, kinds = WITHOUT_A_DEMO[name]
-    protocol = yaml.safe_load(example_text(name)) | {"clock": "occurred"}
+    protocol = yaml.safe_load(example_text(name)) | {"clock": "occurred", "blinding": None}
     events = simulated_trial(load_protocol(protocol), example_scenarios(name), seed=seed, scenario=scenario)
     trial = deployment.trial(protocol)
     trial.post([as_json(event) for event in events])
