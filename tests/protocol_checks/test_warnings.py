@@ -45,6 +45,8 @@ NEVER = [
     (two_arms(rule=safety(population="old")) | NOBODY, "rule.population", "nobody in old is eligible"),
     (two_arms(rule=safety(looks=[20, 200])) | {"max_participants": 100}, "rule.looks", "200 can never be reached"),
     (example("bop2", "activity", looks=[1, 40], prior=[2, 8]), "activity.looks", "at 1 can never stop the trial"),
+    (example("noninferiority", "not_worse", noninferiority={"difference": 0.8}), "noninferiority", "80 points worse"),
+    (example("noninferiority", "not_worse", boundary={"z": [3, 1.66], "sided": 1}), "boundary", "for a 95% one"),
     (bounded(3), "rule.boundary", "the analysis at 8 can never show benefit"),
     (example("select2", "primary", efficacy=26.04), "primary.efficacy", "200 and 380 can never show benefit"),
     (example("focas", "change", looks=[1, 42]), "change.looks", "an arm would be empty"),

@@ -127,6 +127,7 @@ class Look:
     decision: str | None = None
     verdict: str | None = None
     effects: list[str] = field(default_factory=list)
+    doubt: str | None = None
     taken: TakenLook | None = None  # unless the rule's memory has it
     # Once its data cut is signed: in words, what it found then, and what it would find now.
     signed: str | None = None

@@ -20,6 +20,7 @@ class Judgement:
     inputs: dict[str, Any] = field(default_factory=dict)
     thresholds: dict[str, Any] = field(default_factory=dict)
     effects: tuple[Effect, ...] = ()
+    doubt: str | None = None  # in a few words, what qualifies the verdict; a correction that changes it alerts again
 
     def after(self, preamble: str) -> "Judgement":
         return replace(self, reason=f"{preamble}: {self.reason}")

@@ -23,6 +23,7 @@ class Verdict:
     stops: bool = False  # a stopping rule is met: the alert is urgent, and `action: hold` pauses enrolment
     goes_on: bool = False  # it `stops` only to propose a way forward, which a simulated committee accepts
     needs: str | None = None  # a key of the rule, without which it is never given
+    implied_by: tuple[str, ...] = ()  # stronger verdicts, which simulation counts as this one too
     labels_under: tuple[tuple[str, str], ...] = ()  # a threshold, and its label in a decision that has that threshold
 
     @property

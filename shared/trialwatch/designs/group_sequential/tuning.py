@@ -1,6 +1,7 @@
 """What calibration may vary in `group_sequential`."""
 
 from trialwatch.designs.group_sequential.settings import SequentialSettings
+from trialwatch.designs.group_sequential.words import NONINFERIOR
 from trialwatch.rules import Ladder, Tunable
 
 SCALES = [step / 200 for step in range(50, 401)]
@@ -14,7 +15,7 @@ def tunables(rule: SequentialSettings) -> dict[str, Tunable]:
         rungs = [{"boundary.z": [scaled(z, by) for z in rule.boundary.z or ()]} for by in SCALES]
         ladder = Ladder(rungs, SCALES.index(1))
     nonbinding = {"futility": None} if rule.futility is not None and not rule.binding else {}
-    return {"boundary": Tunable([ladder], "benefit", nonbinding)}
+    return {"boundary": Tunable([ladder], NONINFERIOR if rule.noninferiority else "benefit", nonbinding)}
 
 
 def scaled(bound: float, by: float) -> float:

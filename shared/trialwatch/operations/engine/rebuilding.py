@@ -86,7 +86,7 @@ def _cause_and_remedy(log: Log, rule: str, kind: str) -> tuple[str, str]:
 
 
 def _difference(logged: dict[str, Any], decision: Decision) -> str:
-    was, now = KINDS[decision.kind].verdict(logged["verdict"]), verdict_of(decision)
+    was, now = KINDS[decision.kind].verdict(logged["verdict"], logged.get("thresholds", ())), verdict_of(decision)
     as_logged = decision.model_copy(update={key: logged.get(key) for key in ("look", "final", "holds")})
     where = f"Decision {decision.id} ({occasion(as_logged)})"
     if was != now:

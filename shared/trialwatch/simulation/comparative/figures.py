@@ -65,8 +65,8 @@ def _verdicts(
     fired = course.first(*rule.alarming) < NEVER
     yield Observed(Quantity((*path, "fired"), f"Any stopping verdict{suffix}", "percent", section), fired)
     for verdict in _shown(rule):
-        quantity = Quantity((*path, verdict), f"{_title(verdict)}{suffix}", "percent", section)
-        yield Observed(quantity, course.first(verdict) < NEVER)
+        quantity = Quantity((*path, verdict), f"{_title(rule, verdict)}{suffix}", "percent", section)
+        yield Observed(quantity, course.first(*_counting_as(rule, verdict)) < NEVER)
 
 
 def _by_look(rule: SimulatedRule, course: Course, path: tuple[str, ...], section: str) -> Iterator[Observed]:
@@ -84,7 +84,7 @@ def _by_look(rule: SimulatedRule, course: Course, path: tuple[str, ...], section
         return np.asarray(gave & (gave.cumsum(axis=1) == 1))
 
     shares = {"taken": ("Taken", taken), "fired": ("First stopping verdict here", first(course.gave(*rule.alarming)))}
-    shares |= {verdict: (_title(verdict), first(course.gave(verdict))) for verdict in _shown(rule)}
+    shares |= {it: (_title(rule, it), first(course.gave(*_counting_as(rule, it)))) for it in _shown(rule)}
     for key, (title, values) in shares.items():
         yield Observed(Quantity((*path, key), title, "percent", section, "Analysis", labels), values)
     for key, title, values in ("n", "Participants counted", course.n), ("day", "Day", course.at / DAY):
@@ -97,5 +97,11 @@ def _shown(rule: SimulatedRule) -> list[str]:
     return list(dict.fromkeys([*(rule.alarming if len(rule.alarming) > 1 else ()), *rule.reported]))
 
 
-def _title(verdict: str) -> str:
+def _counting_as(rule: SimulatedRule, verdict: str) -> tuple[str, ...]:
+    return verdict, *(rule.verdicts[verdict].implied_by if verdict in rule.verdicts else ())
+
+
+def _title(rule: SimulatedRule, verdict: str) -> str:
+    if (it := rule.verdicts.get(verdict)) and (it.needs or it.labels_under):
+        return it.label
     return verdict.replace("_", " ").capitalize()

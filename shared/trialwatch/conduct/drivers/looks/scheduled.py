@@ -249,7 +249,7 @@ class ScheduledDriver(CountingDriver[M]):
 
     def record(self, look: LookRecord, ruling: Ruling) -> Ruling:
         assert ruling.look
-        look.decision, look.verdict = ruling.id, ruling.judgement.verdict
+        look.decision, look.verdict, look.doubt = ruling.id, ruling.judgement.verdict, ruling.judgement.doubt
         if ruling.decides or ruling.provisional:  # otherwise it only informs, and what was signed stands
             look.effects = list(map(repr, lasting_effects(ruling.judgement)))
             self.carry_forward(ruling.look, ruling.judgement)
@@ -288,7 +288,8 @@ def lasting_effects(judgement: Judgement) -> tuple[Effect, ...]:
 
 
 def overturns(judgement: Judgement, look: LookRecord) -> bool:
-    return (judgement.verdict, list(map(repr, lasting_effects(judgement)))) != (look.verdict, look.effects)
+    effects = list(map(repr, lasting_effects(judgement)))
+    return (judgement.verdict, effects, judgement.doubt) != (look.verdict, look.effects, look.doubt)
 
 
 class _Looks(Sequence[Look]):

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 
 from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.rules.kind import Verdict
 from trialwatch.rules.looks import MultistageSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.committee import is_followed, leader_of, only_watches, stopping_verdicts
@@ -81,14 +82,18 @@ class SimulatedRule:
         return leader_of(self.settings)
 
     @property
+    def verdicts(self) -> dict[str, Verdict]:
+        return KINDS[self.settings.kind].verdicts_for(self.settings)
+
+    @property
     def alarming(self) -> tuple[str, ...]:
         """The verdicts with which the rule is said to fire."""
-        return tuple(sorted(name for name, it in KINDS[self.settings.kind].verdicts.items() if it.stops))
+        return tuple(sorted(name for name, it in self.verdicts.items() if it.stops))
 
     @property
     def reported(self) -> tuple[str, ...]:
         """The verdicts to report besides those."""
-        return tuple(it for it in KINDS[self.settings.kind].verdicts if it not in ("continue", *self.alarming))
+        return tuple(it for it in self.verdicts if it not in ("continue", *self.alarming))
 
     def observe(self, course: Course, people: Participants) -> Iterator[Observed]:
         """Figures that only this kind has. The simulator puts the rule's name before their keys and sections."""
