@@ -1,6 +1,6 @@
 """Whether an action can be taken on a trial as it stands."""
 
-from trialwatch.conduct.enrolment import Closure, NotPermitted, Refused
+from trialwatch.conduct.enrolment import Closure, NotPermitted, Refused, closures_named
 from trialwatch.conduct.holds.lifting import lifted_by
 from trialwatch.conduct.lock import AFTER_LOCK, check_lock, check_release
 from trialwatch.conduct.trial import Trial
@@ -34,13 +34,23 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
                 raise Refused("This arm has already been closed.")
             if len({*state.enrolment.open_arms(trial.protocol)} - {*closing}) < 2:
                 raise Refused("That would leave fewer than two arms. Close enrolment, or stop the trial.")
+        case Action(action="stop_randomisation", arm=str(arm)) if factorial := trial.protocol.factorial:
+            closing, left = {*factorial.endings[arm]}, {*state.enrolment.open_arms(trial.protocol)}
+            if state.enrolment.closed_by_person:
+                raise Refused("Enrolment has already been closed for good.")
+            if all(state.enrolment.has_closed(Closure("", it)) for it in closing):
+                raise Refused("This randomisation has already been stopped.")
+            if not any(arm in factorial.cells[it].values() for it in left):
+                raise Refused("That arm is closed. Name one that is open.")
+            if len(left - closing) < 2:
+                raise Refused("That would leave nothing to compare. Close enrolment, or stop the trial.")
         case Action(action="end_rule", rule=str(name)):
             if isinstance(trial.protocol.rules[name], DoseSettings | HaltingSettings):
                 raise Refused("Only an amendment can end a dose rule or a halting rule.")
             if name in state.enrolment.ended_rules:
                 raise Refused(f"Rule {name} has already been ended.")
         case Action(action="reopen", rule=str(name)):
-            if not state.enrolment.has_closed(Closure(name, action.arm, action.population)):
+            if not any(map(state.enrolment.has_closed, closures_named(name, action, trial.protocol))):
                 raise Refused(f"Rule {name} does not keep {action.arm or action.population} closed.")
         case Action(action="sign_cut", rule=str(name)):
             if trial.rules[name].awaiting_cut is None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from math import inf
 
@@ -79,7 +79,7 @@ def _fault_in(effect: object, protocol: Protocol) -> str | None:
         case Hold(population) | ClosePopulation(population):
             return None if population in protocol.populations else "names no population of this protocol"
         case CloseArm(arm):
-            return None if arm in protocol.arms else "names no arm of this protocol"
+            return None if arm in protocol.arm_names else "names no arm of this protocol"
         case SetWeights(weights) if not set(weights) <= set(protocol.arms):
             return "names an arm that this protocol does not have"
         case SetWeights(weights):
@@ -100,7 +100,7 @@ def _fault_in(effect: object, protocol: Protocol) -> str | None:
 def _fault_in_group(effect: HoldCohort | HoldDosing, protocol: Protocol) -> str | None:
     given = {key: value for key, value in asdict(effect).items() if value is not None}
     doses = range(1, len(protocol.doses) + 1)
-    known = {"population": protocol.populations, "arm": protocol.arms, "dose": doses, "field": protocol.baseline}
+    known = {"population": protocol.populations, "arm": protocol.arm_names, "dose": doses, "field": protocol.baseline}
     if unknown := [key for key, among in known.items() if key in given and given[key] not in among]:
         return f"names no {unknown[0]} of this protocol"
     if isinstance(effect, HoldCohort):
@@ -122,6 +122,7 @@ def _fault_in_weights(weights: Collection[float]) -> str | None:
 def apply(rule: AnyDriver, ruling: Ruling) -> Applied:
     """Effects on doses are only logged here, because the dose driver keeps the doses on offer."""
     status, applied = rule.trial.enrolment, Applied(holds=ruling.holds)
+    ruling = _by_cell(ruling, rule.trial.protocol) if rule.protocol.margin else ruling
     since = rule.trial.now if isinstance(rule.settings, HaltingSettings) else None
     if ruling.holds:
         status.place(enrolment.Hold(rule.name, rule.settings.held_population, since=since))
@@ -158,6 +159,17 @@ def apply(rule: AnyDriver, ruling: Ruling) -> Applied:
         if ruling.reweighs:
             _reweigh(rule, ruling.judgement, applied)
     return applied
+
+
+def _by_cell(ruling: Ruling, protocol: Protocol) -> Ruling:
+    """What a rule asks for one margin of a factorial trial is done to each of its cells."""
+    effects = list[Effect]()
+    for effect in ruling.judgement.effects:
+        if isinstance(effect, CloseArm | HoldDosing) and effect.arm:
+            effects += (replace(effect, arm=cell) for cell in protocol.cells_of(effect.arm))
+        else:
+            effects.append(effect)
+    return replace(ruling, judgement=replace(ruling.judgement, effects=tuple(effects)))
 
 
 def _close(rule: AnyDriver, ruling: Ruling, effect: CloseArm | ClosePopulation, applied: Applied) -> None:
@@ -252,6 +264,19 @@ def close_arm(trial: RuleContext, arm: str, rule: str | None) -> Iterator[Output
         summary = f"The arm {arm} has been closed. Sites are blind, and have not been told. Tell whoever randomises."
         yield Notice("enrolment", "urgent", ("statistician",), summary)
     yield from check_weights(trial, cause=None)
+
+
+def stop_randomisation(trial: RuleContext, arm: str, rule: str | None) -> Iterator[Output]:
+    """Everyone is given `arm` from now on."""
+    protocol = trial.protocol
+    assert protocol.factorial
+    trial.enrolment.stop_randomisation(protocol.factorial.endings[arm], rule)
+    _follow_arms(trial)
+    if protocol.is_double_blind and not protocol.allocation:
+        summary = (
+            f"A randomisation has stopped, leaving only: {arm}. Sites have not been told. Tell whoever randomises."
+        )
+        yield Notice("enrolment", "urgent", ("statistician",), summary)
 
 
 def reopen(trial: RuleContext, closure: Closure) -> Iterator[Output]:

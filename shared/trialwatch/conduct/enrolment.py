@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import Literal
 
+from trialwatch.protocol.actions import Action
 from trialwatch.protocol.calendar import Dated, Moment, is_before
 from trialwatch.protocol.events import Baseline
 from trialwatch.protocol.model import Protocol
@@ -64,6 +65,13 @@ class Closure:
     # A correction brought it and nothing has been built on it, so until then another correction can take it back.
     revocable_until: datetime | None = field(default=None, compare=False)
     by_person: bool = field(default=False, compare=False)  # so it rests on no look that a correction could overturn
+
+
+def closures_named(rule: str, action: Action, protocol: Protocol) -> list[Closure]:
+    """Those that a `reopen` would lift. In a factorial trial, one margin is several cells."""
+    if action.arm is None:
+        return [Closure(rule, population=action.population)]
+    return [Closure(rule, cell) for cell in protocol.cells_of(action.arm)]
 
 
 @dataclass(slots=True)
@@ -207,6 +215,11 @@ class EnrolmentStatus:
         """In a factorial trial, one margin is several `arms`."""
         for arm in arms:
             self.close(Closure(rule or "", arm, by_person=True))
+        self._lift_hold_of(rule)
+
+    def stop_randomisation(self, cells: Collection[str], rule: str | None) -> None:
+        """It is for good, so the closures belong to no rule, by which they could be reopened."""
+        self.close_arm(cells, None)
         self._lift_hold_of(rule)
 
     def end_rule(self, rule: str) -> None:

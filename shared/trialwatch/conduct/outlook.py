@@ -10,7 +10,7 @@ from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.next_cohort import dose_to_approve
 from trialwatch.conduct.drivers.looks.selecting import SelectingDriver
 from trialwatch.conduct.effect_wording import whom_in_words
-from trialwatch.conduct.enrolment import Closure, EnrolmentStatus, Hold
+from trialwatch.conduct.enrolment import EnrolmentStatus, Hold, closures_named
 from trialwatch.conduct.holds.lifting import lifted_by
 from trialwatch.conduct.saved.dosing_holds import DosingHold
 from trialwatch.conduct.trial import Trial
@@ -97,7 +97,7 @@ def _clearing(rule: DoseDriver, reader: Reader) -> Iterator[str]:
 
 def _bars_enrolment(action: Action) -> bool:
     return (
-        action.action in ("hold", "stop", "close", "close_population", "close_arm", "halt_site")
+        action.action in ("hold", "stop", "close", "close_population", "close_arm", "stop_randomisation", "halt_site")
         and not action.participant
     )
 
@@ -130,10 +130,13 @@ def _after(
             after.close_population(population, action.rule)
         case Action(action="close_arm", arm=str(arm)):
             after.close_arm(trial.protocol.cells_of(arm), action.rule)
+        case Action(action="stop_randomisation", arm=str(arm)) if factorial := trial.protocol.factorial:
+            after.stop_randomisation(factorial.endings[arm], action.rule)
         case Action(action="end_rule", rule=str(rule)):
             after.end_rule(rule)
-        case Action(action="reopen", rule=str(rule), arm=str(arm)):
-            after.reopen(Closure(rule, arm))
+        case Action(action="reopen", rule=str(rule), arm=str()):
+            for closure in filter(after.has_closed, closures_named(rule, action, trial.protocol)):
+                after.reopen(closure)
             after.too_few_arms = after.too_few_arms and len(after.open_arms(trial.protocol)) < 2
         case Action(action="override" | "expand", rule=str(rule), resume=True):
             after.lift([Hold(rule, trial.protocol.rules[rule].held_population)])
@@ -182,6 +185,8 @@ def _own_effect(trial: Trial, action: Action) -> Iterator[str]:
             yield "The population is closed to enrolment for good."
         case "close_arm":
             yield "Nobody else is allocated to that arm. Those on it are still followed."
+        case "stop_randomisation":
+            yield "That randomisation stops for good. Its comparisons leave out everyone who is enrolled later."
         case "end_rule":
             yield "The rule will never hold enrolment again. Its later analyses are only for the record."
         case "reopen":

@@ -77,7 +77,8 @@ class Randomiser:
         values, ratio, part = self._values(site, baseline), self._ratio, dict[str, str]()
         closed = [arm for arm in self._arms if arm not in arms]
         if self._factorial:
-            entered = self._randomisations_for(baseline)
+            still_open = {name for arm in arms for name in self._factorial.arms_of(arm)}
+            entered = self._randomisations_for(baseline, still_open)
             ratio, part = self._factorial.shares_within(entered), self._part_of(entered)
             if not (arms := [arm for arm in arms if ratio[arm]]):
                 raise Refused("No randomisation is open to participants with this baseline.")
@@ -99,10 +100,10 @@ class Randomiser:
             name, opened = working["stratum"], {key: working[key] for key in ("blocks", "places")}
             self._balance.strata[name] = replace(self._stratum(name), **opened)
 
-    def _randomisations_for(self, baseline: Baseline) -> list[str]:
+    def _randomisations_for(self, baseline: Baseline, still_open: Collection[str]) -> list[str]:
         """Those of a factorial trial that someone enters. A missing value must not keep them out of one."""
         protocol, entered = self._protocol, []
-        for name, it in sorted(protocol.randomisations.items()):
+        for name, it in ((name, protocol.randomisations[name]) for name in sorted(still_open)):
             if protocol.includes(it.population, baseline):
                 entered.append(name)
             elif it.population and protocol.may_include(it.population, baseline):

@@ -10,8 +10,8 @@ from trialwatch.conduct.cases.steps import take_step
 from trialwatch.conduct.conductor import Conductor
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.drivers.base import AnyDriver
-from trialwatch.conduct.effects import close_arm, reopen
-from trialwatch.conduct.enrolment import Closure, Hold, NotPermitted, Refused
+from trialwatch.conduct.effects import close_arm, reopen, stop_randomisation
+from trialwatch.conduct.enrolment import Hold, NotPermitted, Refused, closures_named
 from trialwatch.conduct.holds.dosing import hold_dosing, is_dosing_held, lift_dosing, tell_of_hold
 from trialwatch.conduct.holds.lifting import lifted_by
 from trialwatch.conduct.inputs import (
@@ -275,10 +275,13 @@ class Trial(Conductor):
                 enrolment.close_population(population, action.rule)
             case Action(action="close_arm", arm=str(arm)):
                 self.outputs += close_arm(self.context, arm, action.rule)
+            case Action(action="stop_randomisation", arm=str(arm)):
+                self.outputs += stop_randomisation(self.context, arm, action.rule)
             case Action(action="end_rule", rule=str(name)):
                 enrolment.end_rule(name)
             case Action(action="reopen", rule=str(name)):
-                self.outputs += reopen(self.context, Closure(name, action.arm, action.population))
+                for closure in closures_named(name, action, self.protocol):
+                    self.outputs += reopen(self.context, closure)
             case Action(action="lock"):
                 self._lock()
             case Action(action="unblind"):

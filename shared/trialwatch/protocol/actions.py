@@ -20,6 +20,7 @@ Verb = Literal[
     "close",
     "close_population",
     "close_arm",
+    "stop_randomisation",
     "end_rule",
     "reopen",
     "lock",
@@ -50,6 +51,7 @@ PHRASES = {
     "close": "close enrolment",
     "close_population": "close enrolment for one population",
     "close_arm": "close one arm",
+    "stop_randomisation": "stop one randomisation, while the others go on",
     "end_rule": "end one rule, while the trial goes on",
     "reopen": "reopen an arm or population that a rule closed",
     "override": "override the next dose",
@@ -87,6 +89,7 @@ _MAY_NAME_A_RULE: tuple[Verb, ...] = (
     "stop",
     "close_population",
     "close_arm",
+    "stop_randomisation",
     "end_rule",
     "reopen",
     *RULE_VERBS,
@@ -94,7 +97,7 @@ _MAY_NAME_A_RULE: tuple[Verb, ...] = (
 _NEEDED_BY: dict[str, tuple[Verb, ...]] = {
     "dose": ("override",),
     "population": ("close_population",),
-    "arm": ("close_arm",),
+    "arm": ("close_arm", "stop_randomisation"),
     "size": ("set_cohort_size",),
     "participant": ("cancel_allocation", "close_report"),
     "event": ("close_report",),
@@ -134,7 +137,8 @@ class Action(Model):
     population: Name | None = Field(default=None, description="For `close_population`, or `reopen`.")
     arm: Label | None = Field(
         default=None,
-        description="For `close_arm` and `reopen`. For `resume`: one whose dosing is held.",
+        description="For `close_arm` and `reopen`. For `resume`: one whose dosing is held. "
+        "For `stop_randomisation`: the arm that everyone is given from now on.",
     )
     cohort: Label | None = Field(default=None, description="For `resume`: the cohort that is held.")
     dosing: bool | None = Field(default=None, description="For `hold`: also hold the dosing of those enrolled.")
@@ -182,8 +186,13 @@ class Action(Model):
             yield Problem(("dosing",), "is all that a hold on one participant holds; remove it")
         if reopens and (self.arm is None) == (self.population is None):
             yield Problem(("arm",), "or `population` is required for reopen; name one of them")
-        if self.arm is not None and self.arm not in protocol.arms:
-            yield Problem(("arm",), not_among(self.arm, "an arm", protocol.arms))
+        arms = protocol.arm_names
+        if self.action == "stop_randomisation":
+            arms = [*protocol.factorial.endings] if protocol.factorial else []
+        if self.action == "stop_randomisation" and not arms:
+            yield Problem(("action",), "stop_randomisation is only for a trial with `randomisations`; use close_arm")
+        elif self.arm is not None and self.arm not in arms:
+            yield Problem(("arm",), not_among(self.arm, "an arm", arms))
         paused = protocol.rules[self.rule].held_population if self.rule in protocol.rules else None
         if self.action == "close_population" and self.population and paused and paused != self.population:
             yield Problem(
@@ -206,7 +215,7 @@ class Action(Model):
         match self.action:
             case "resume" | "stop" | "close_population" | "reopen" | "override" | "expand" if self.rule:
                 return {protocol.rules[self.rule].decided_by}
-            case "close_arm" | "end_rule" if self.rule:
+            case "close_arm" | "stop_randomisation" | "end_rule" if self.rule:
                 return {protocol.rules[self.rule].decided_by}
             case "set_cohort_size" if self.rule:
                 return {"dsmb", protocol.rules[self.rule].decided_by}

@@ -81,6 +81,20 @@ class Factorial:
         arms = self.randomisations[name].margins[margin]
         return [cell for cell, levels in self.cells.items() if levels[name] in arms]
 
+    def overlap(self, one: str, other: str) -> bool:
+        """Whether closing one would take from a comparison of the other. Across randomisations it would not."""
+        crossed = one in self.owners and other in self.owners and self.owners[one] != self.owners[other]
+        return not crossed and not set(self.cells_of(one)).isdisjoint(self.cells_of(other))
+
+    @property
+    def endings(self) -> dict[str, list[str]]:
+        """What everyone can be given once its randomisation has stopped, with the cells that then close."""
+        return {
+            level: [cell for cell, at in self.cells.items() if at[name] not in (level, outside(name))]
+            for name, levels in self.levels.items()
+            for level in levels
+        }
+
     def arms_of(self, cell: str) -> dict[str, str]:
         """By randomisation, of those that its participants are in."""
         return {name: arm for name, arm in self.cells.get(cell, {}).items() if arm != outside(name)}
@@ -163,6 +177,11 @@ class Margin:
         row = [it for it in self.factorial.cells if self.others_of(it) == self.others_of(cell)]
         offered = {self.arm_of(it) for it in row if it not in closed}
         return tuple(arm for arm in self.shares if arm not in offered)
+
+    def has_stopped(self, closed: Collection[str]) -> bool:
+        """Whether one of its arms at most can still be given."""
+        offered = {self.arm_of(it) for it in self.factorial.cells if it not in closed}
+        return len(offered & self.shares.keys()) < 2
 
     def closed_among(self, closed: Collection[str]) -> tuple[str, ...]:
         """The arms that were closed to anyone who could still be enrolled."""

@@ -58,5 +58,7 @@ def _check_one(name: str, randomisation: Randomisation, protocol: Protocol) -> I
 def check_margins(settings: RuleSettings | AnalysisSettings, factorial: Factorial | None) -> Iterator[Problem]:
     if factorial:
         yield from factorial.check_named(arms_named_by(settings), settings.randomisation)
+        if isinstance(settings, RuleSettings) and settings.sets_weights:
+            yield Problem(("kind",), "sets allocation weights, which would tie one randomisation to another; remove it")
     elif settings.randomisation:
         yield Problem(("randomisation",), "applies only to a trial with `randomisations`; remove it")

@@ -125,7 +125,8 @@ class Questions:
                 elif part in self._questions:
                     answered[arm] = answered.get(arm, no) | gave
         for rule, arm in self._questions:
-            lost = harmed.get(arm, no) | harmed.get(self._control(rule), no) if arm else no
+            losses = (at for name, at in harmed.items() if arm and name and self._takes_away(name, rule, arm))
+            lost = reduce(np.logical_or, losses, no)
             cut[rule] = cut[rule] | (lost & (ended_at[rule, arm] == inf))
             ended_at[rule, arm] = since(ended_at[rule, arm], lost)
         is_open = {part: ended_at[part] == inf for part in self._questions}
@@ -152,7 +153,15 @@ class Questions:
 
     def _needs(self, question: _Part, arm: str) -> bool:
         rule, treated = question
-        return treated is None or arm in (treated, self._control(rule))
+        compared = treated, self._control(rule)
+        if (factorial := self._protocol.factorial) and treated:
+            return any(factorial.overlap(arm, it) for it in compared)
+        return treated is None or arm in compared
+
+    def _takes_away(self, closed: str, rule: str, treated: str) -> bool:
+        """Whether closing one arm leaves nobody on a side of this comparison."""
+        cells_of = self._protocol.cells_of
+        return any({*cells_of(it)} <= {*cells_of(closed)} for it in (treated, self._control(rule)))
 
     def _arms_left(self, closed: Mapping[str, Moments]) -> Any:
         protocol = self._protocol
@@ -169,6 +178,8 @@ class Questions:
             "questions. The trial ends when no question is open, when fewer than two arms would be left after harm, or "
             "by a safety rule about no one arm."
         )
+        if self._protocol.factorial:
+            yield "Once a randomisation's questions have ended, even for benefit, later participants get its control."
         for name, rule in self._rules.items():
             for verdict, ending in getattr(rule, "ends", {}).items():
                 yield f"As `ends` says, the verdict {verdict} of {name} {IN_WORDS[ending]}."

@@ -31,7 +31,17 @@ from trialwatch.protocol.roles import FOLLOWS_DATA
 from trialwatch.rules.registry import KindUnavailable
 
 # Holding enrolment and halting a site are not here: a forgotten password must never keep a trial running.
-_SIGNED = {"resume", "stop", "close", "close_population", "close_arm", "end_rule", "reopen", *RULE_VERBS}
+_SIGNED = {
+    "resume",
+    "stop",
+    "close",
+    "close_population",
+    "close_arm",
+    "stop_randomisation",
+    "end_rule",
+    "reopen",
+    *RULE_VERBS,
+}
 _ALWAYS_SIGNED = {"sign_cut", "lock", "unblind"}
 _ON_ALL_THE_DATA = {"sign_cut", "lock", "look"}
 

@@ -81,6 +81,7 @@ def draws(
 
 def target_shares(protocol: Protocol) -> Array:
     shares = np.array(protocol.allocation.shares(protocol.arms) if protocol.allocation else [1] * len(protocol.arms))
+    shares = np.array(protocol.factorial.shares) if protocol.factorial else shares
     return np.asarray(shares / shares.sum())
 
 

@@ -12,6 +12,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.comparative.allocation import Array
+from trialwatch.simulation.comparative.margins import seen_by
 from trialwatch.simulation.comparative.participants import NEVER, Participants, belongs
 from trialwatch.simulation.comparative.population import Admits, Population
 from trialwatch.simulation.comparative.rules.base import AnyFastRule, Closure, Course
@@ -25,7 +26,7 @@ def fast_rules(protocol: Protocol) -> dict[str, AnyFastRule]:
         if not settings.retired and not isinstance(settings, DoseSettings):
             fast_path = KINDS[settings.kind].fast_path
             assert fast_path
-            rules[name] = fast_path(name, settings, protocol)
+            rules[name] = fast_path(name, settings, protocol.seen_by(settings))
     return rules
 
 
@@ -107,7 +108,8 @@ def _courses(
 
 def _course(rule: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Participants) -> Course:
     leader = rules[rule.follows] if rule.follows else None
-    return people.remember((rule, leader), lambda: rule.run(people, _pace(leader, rules, people) if leader else None))
+    seen = seen_by(people, rule.settings, rule.protocol)
+    return people.remember((rule, leader), lambda: rule.run(seen, _pace(leader, rules, people) if leader else None))
 
 
 def _pace(leader: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Participants) -> Course:

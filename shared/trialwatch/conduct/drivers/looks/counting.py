@@ -43,8 +43,14 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
 
     @property
     def enrolment_is_over(self) -> bool:
-        enrolment = self.trial.enrolment
-        return enrolment.status == "closed" or self.settings.population in enrolment.closed_populations
+        return self.trial.enrolment.status == "closed" or self._own_part_has_closed
+
+    @property
+    def _own_part_has_closed(self) -> bool:
+        """Its population or, in a factorial trial, its randomisation."""
+        enrolment, margin = self.trial.enrolment, self.protocol.margin
+        has_stopped = bool(margin and enrolment.closures and margin.has_stopped(enrolment.closed_arms))
+        return has_stopped or self.settings.population in enrolment.closed_populations
 
     @property
     def due_at(self) -> datetime | None:
@@ -102,7 +108,7 @@ class CountingDriver(ComparingDriver[LookSettings, M]):
             return True
         if self.trial.state.awaits_arms:
             return False
-        if enrolment.closed_by_person or self.settings.population in enrolment.closed_populations:
+        if enrolment.closed_by_person or self._own_part_has_closed:
             return "in window" not in watched
         waited = "overdue" not in watched or (self.due_at is not None and self.trial.now >= self.due_at)
         return self._windows_ended_in_a_full_trial() and waited
