@@ -203,6 +203,19 @@ def test_each_arm_is_compared_as_a_two_arm_rule_would(endpoint, keys):
         assert [found["rule"]["arms"][arm][key] for key in ("z", "effect")] == [found[arm]["z"], found[arm]["effect"]]
 
 
+def test_among_hypotheses_alpha_passes_on_only_when_every_arm_is_rejected():
+    protocol = several_arms(looks=[30, 60], boundary=OBRIEN_FLEMING)
+    protocol["rules"]["second"] = protocol["rules"]["rule"]
+    fold = Fold(protocol | {"hypotheses": {"alpha": 0.025, "sided": 1, "sequence": ["rule", "second"]}})
+    stage(fold, a=29, b=20, usual=15)
+    first, second = fold.looks
+    assert (first.verdict, second.verdict, second.values["bound"]) == ("arm_benefit", "continue", None)
+    stage(fold, a=20, b=28, usual=15)
+    retested = {it.look: it for it in fold.looks if it.rule == "second"}
+    assert [it.verdict for it in retested.values()] == ["arm_benefit", "benefit"]
+    assert [it.values["bound"] for it in retested.values()] == pytest.approx([3.1625, 2.2213], abs=1e-4)
+
+
 def test_a_look_at_a_time_to_event_is_cut_off_at_the_controls_event():
     fold = Fold(several_arms(SURVIVAL, looks=[3, 6]))
     people = {arm: [fold.events.enrol(arm=arm) for _ in range(8)] for arm in ("a", "b", "usual")}

@@ -6,6 +6,7 @@ whichever arms truly work, and whatever the committee drops.
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from math import inf
 
 from trialwatch.designs.group_sequential.design import GroupSequential
 from trialwatch.designs.multi_arm.interim import InterimAnalysis, Observation
@@ -56,6 +57,10 @@ class MultiArm(LookDesign[MultiArmSettings, Observation]):
     def rejects(self, judgement: Judgement) -> bool:
         """Its alpha is free only when no arm can use it any more."""
         return all(verdict in SUCCESSES for verdict in judgement.values["verdicts"].values())
+
+    def benefit_bounds(self) -> Sequence[float]:
+        share = self._schedule.share
+        return self.settings.planned_bounds(self.protocol, share) if share else [inf] * len(self.settings.looks)
 
     def owes_final_analysis(self, *, stopped: bool, new_data: bool) -> bool:
         return new_data or not stopped

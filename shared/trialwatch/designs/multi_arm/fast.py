@@ -145,9 +145,10 @@ class FastMultiArm(FastRule[MultiArmSettings]):
             "benefit": (z >= upper) & superior & (data.settings.tests_superiority or not self.settings.noninferiority),
             "noninferior": z >= upper,
             "futility": z <= futility,
-            "no_difference": np.broadcast_to(np.arange(at.shape[1]) == at.shape[1] - 1, at.shape),
         }
-        return z, np.select(list(verdicts.values()), list(map(_NAMES.index, verdicts)), _NAMES.index("continue"))
+        last = "no_difference" if self._schedule.share else NOT_EVALUABLE
+        otherwise = [*[_NAMES.index("continue")] * (at.shape[1] - 1), _NAMES.index(last)]
+        return z, np.select(list(verdicts.values()), list(map(_NAMES.index, verdicts)), np.array(otherwise))
 
 
 def _counted(everyone: _Among, at: Array, cut_off: Array) -> tuple[Array, Array, Array]:

@@ -111,7 +111,8 @@ class InterimAnalysis:
         if settings.boundary.sided == 2 and z is not None and edge is not None and z <= -edge:
             finding = f"z = {beside(z, -edge)} reaches the bound of {-edge:.3f} for harm."
             return replace(found, verdict="harm", reason=f"{self._counts_in(found)} {finding}")
-        return found
+        has_no_alpha = found.verdict == "no_difference" and not self.schedule.share
+        return replace(found, verdict=NOT_EVALUABLE) if has_no_alpha else found
 
     def _in_view_of_the_past(self, arm: str) -> Judgement:
         found, state = self._found[arm], self._states[arm]

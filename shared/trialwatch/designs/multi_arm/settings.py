@@ -11,10 +11,11 @@ from trialwatch.designs.group_sequential.comparisons import Merges, Strata, Test
 from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.protocol.allocation import Small
 from trialwatch.protocol.fields import Label, Name, distinct
+from trialwatch.protocol.hypotheses import Hypotheses
 from trialwatch.protocol.margins import Margin
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
-from trialwatch.rules.boundaries import BoundarySettings, FutilitySettings
+from trialwatch.rules.boundaries import BoundarySettings, FutilitySettings, check_shared_bounds
 from trialwatch.rules.claims import Claim
 from trialwatch.rules.imputation import ImputedValue
 from trialwatch.rules.looks import EfficacySettings, Sizes
@@ -31,6 +32,16 @@ Arms = Annotated[list[Label], Field(max_length=MOST_ARMS), AfterValidator(distin
 class ArmClaim(Claim):
     def is_made_by(self, verdict: str, values: Mapping[str, Any]) -> bool:
         return values.get("verdicts", {}).get(self.treated) in self.verdicts
+
+
+class _Pair(SequentialSettings):
+    """Its bounds are solved for it, so it holds no share of alpha of its own."""
+
+    passes_alpha_on: bool = False
+
+    @property
+    def tests_superiority(self) -> bool:
+        return not self.passes_alpha_on
 
 
 class MultiArmSettings(EfficacySettings):
@@ -90,7 +101,8 @@ class MultiArmSettings(EfficacySettings):
         shared = self.model_fields_set & SequentialSettings.model_fields.keys()
         printed = [min(bound, _NEVER_CROSSED) for bound in bounds or [_NEVER_CROSSED] * len(self.looks)]
         own = {"kind": "group_sequential", "treated": arm, "boundary": BoundarySettings(sided=1, z=printed)}
-        return SequentialSettings.model_construct(**({key: getattr(self, key) for key in shared} | own))
+        keys = {key: getattr(self, key) for key in shared} | own | {"passes_alpha_on": self.share is not None}
+        return _Pair.model_construct(**keys)
 
     def claims(self, protocol: Protocol) -> Sequence[Claim]:
         return [
@@ -116,6 +128,12 @@ class MultiArmSettings(EfficacySettings):
             return
         yield from self.pair(self.treated[0]).model_copy(update={"futility": None}).check(protocol)
         yield from self._check_bounds(protocol)
+
+    def check_sharing(self, family: Hypotheses) -> Iterator[Problem]:
+        yield from check_shared_bounds(self.boundary, self.futility, family)
+        if self.added or self.spare_arms:
+            why = "cannot be used among `hypotheses`, as the rule may have passed its alpha on before an arm is added"
+            yield Problem(("added" if self.added else "spare_arms",), why)
 
     def arms_in(self, protocol: Protocol) -> ManyToOne:
         """How the z of the arms in `treated` go together."""

@@ -1,0 +1,41 @@
+"""The fast `multi_arm` rule against the live one, and the error that it holds."""
+
+import pytest
+
+from support.multi_arm import OBRIEN_FLEMING, several_arms
+from support.simulated import assert_near, played
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.simulation.agreement import disagreements
+
+WINDOW = {"window": "10d", "tolerance": "2d"}
+LAX = {"family": "spending_pocock", "alpha": 0.3, "sided": 2}
+FUTILITY = {"z": [-0.3, 0.3], "binding": False}
+RATES = {"rate": 0.4, "missing": 0.05, "arms": {"a": {"rate": 0.7}, "b": {"rate": 0.3}}}
+MEANS = {"mean": 0, "sd": 1, "arms": {"a": {"mean": 0.6}}}
+TIMES = {"median": "40d", "contact_every": "7d", "arms": {"a": {"hazard_ratio": 0.4}}}
+
+
+def scenario(truth, **more):
+    baseline = {"age": {"mean": 60, "sd": 10}, "frail": {"rate": 0.5}}
+    return {"accrual": {"participants": 1, "per": "2d"}, "baseline": baseline, "outcomes": {"well": truth}} | more
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("endpoint", "truth", "keys"),
+    [
+        ({"type": "binary", "better": "higher", **WINDOW}, RATES, {"action": "hold"}),
+        ({"type": "binary", "better": "higher"}, RATES, {"strata": ["frail"], "treated": ["a", "b"], "added": ["c"]}),
+        (
+            {"type": "number", "better": "higher", **WINDOW},
+            MEANS,
+            {"noninferiority": {"difference": 0.3}, "boundary": LAX | {"sided": 1, "alpha": 0.15}},
+        ),
+        ({"type": "time_to_event", "better": "longer", "window": "90d"}, TIMES, {"looks": [4, 8, 12]}),
+    ],
+    ids=["binary", "an added arm", "a margin", "time to event"],
+)
+def test_the_fast_rule_decides_and_drops_as_the_live_one_does(endpoint, truth, keys):
+    rule = {"looks": [6, 12, 18], "boundary": LAX, "futility": FUTILITY} | keys
+    protocol = load_protocol(several_arms(endpoint, ["a", "b", "c"], **rule) | {"max_participants": 64})
+    assert list(disagreements(protocol, scenario(truth), trials=25)) == []
