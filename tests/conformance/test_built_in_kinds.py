@@ -7,6 +7,7 @@ from support.blrm import blrm
 from support.crm import crm
 from support.doses import boin, nsclc, three_plus_three
 from support.halting import halting, with_arms, with_doses
+from support.multi_arm import several_arms
 from support.one_arm import one_arm, simon, toxicity
 from support.trials import dose_finding, efficacy, safety, two_arms
 from support.vaccines import BINARY, TIMED, small_vaccine
@@ -71,6 +72,7 @@ PLAIN = {
     "enrolment_target": two_arms(rule=target()) | {"max_participants": 14},
     "group_sequential": two_arms(rule=efficacy([6, 12])),
     "halting": with_arms(at_least=2, same="term", action="hold", hold_dosing="cases") | {"max_participants": 14},
+    "multi_arm": several_arms(looks=[3, 6]),
     "rate_gap": two_arms(rule=gap(min_per_arm=3, gap=0.05)) | {"max_participants": 14},
     "response_adaptive": adaptive(weighing(burn_in=6, update_every=4, min_per_arm=1)) | {"max_participants": 16},
     "three_plus_three": three_plus_three(3),
@@ -97,6 +99,11 @@ ELABORATE = {
     "group_sequential, time to event, signed": sequential("time_to_event", **SIGNED),
     "halting, results by arm": two_arms(rule=halting(laboratory="hys_law", per="arm", share=0.3, min_treated=3))
     | {"max_participants": 12},
+    "multi_arm, signed, double-blind": several_arms(
+        WINDOWS["well"], looks=[3, 6, 9], futility={"z": [0, 0], "binding": False}, **SIGNED
+    )
+    | {"blinding": "double", "allocation": {"method": "blocks", "sizes": [3]}, "max_participants": 26},
+    "multi_arm, time to event": several_arms(ENDPOINTS["time_to_event"] | WINDOW, looks=[2, 4]),
     "simon, signed, with windows": one_arm("8d", rule=simon(missing="no_response", **SIGNED))
     | {"max_participants": 12},
     "several rules": together(),

@@ -4,6 +4,7 @@ from support.blrm import blrm
 from support.crm import crm
 from support.doses import boin, expanding, three_plus_three
 from support.halting_designs import halting, with_arms
+from support.multi_arm import several_arms
 from support.one_arm import one_arm, simon, toxicity
 from support.protocol_cases import example, loaded
 from support.trials import dose_finding, efficacy, safety, two_arms
@@ -47,6 +48,8 @@ NEVER = [
     (example("bop2", "activity", looks=[1, 40], prior=[2, 8]), "activity.looks", "at 1 can never stop the trial"),
     (example("noninferiority", "not_worse", noninferiority={"difference": 0.8}), "noninferiority", "80 points worse"),
     (example("noninferiority", "not_worse", boundary={"z": [3, 1.66], "sided": 1}), "boundary", "for a 95% one"),
+    (several_arms() | {"max_participants": 180}, "rule.looks", "because looks count controls"),
+    (several_arms(arms="abc", treated=["a", "b"], added=["c"]), "rule.added", "error can reach 0.0375"),
     (bounded(3), "rule.boundary", "the analysis at 8 can never show benefit"),
     (example("select2", "primary", efficacy=26.04), "primary.efficacy", "200 and 380 can never show benefit"),
     (example("focas", "change", looks=[1, 42]), "change.looks", "an arm would be empty"),

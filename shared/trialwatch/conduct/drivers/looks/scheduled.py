@@ -52,7 +52,9 @@ class ScheduledDriver(CountingDriver[M]):
 
     @property
     def may_have_stopped(self) -> bool:
-        return self.stops(self.memory.last_verdict)
+        verdict = self.memory.last_verdict
+        others_go_on = verdict and self.memory.arm_verdicts and self.kind.verdict(verdict).goes_on
+        return self.stops(verdict) and not others_go_on
 
     @property
     def wait_for_outcomes(self) -> str | None:
