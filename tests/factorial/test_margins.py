@@ -38,8 +38,20 @@ def test_each_rule_counts_everyone_by_its_own_margin():
         efficacy([30, 60], **HEPARIN),
         efficacy([8, 16], **HEPARIN, endpoint="death"),
         safety(**HEPARIN, looks={"first": 5, "every": 5}),
-        {"kind": "count", "arm": "heparin", "when": [{"endpoint": "bleed", "where": {"one_of": [True]}}], "at_least": 5},
-        {"kind": "rate_gap", "endpoint": "bleed", "higher": "heparin", "lower": "no heparin", "gap": 0.1, "min_per_arm": 5},
+        {
+            "kind": "count",
+            "arm": "heparin",
+            "when": [{"endpoint": "bleed", "where": {"one_of": [True]}}],
+            "at_least": 5,
+        },
+        {
+            "kind": "rate_gap",
+            "endpoint": "bleed",
+            "higher": "heparin",
+            "lower": "no heparin",
+            "gap": 0.1,
+            "min_per_arm": 5,
+        },
         halting(arm="heparin", at_least=3),
     ],
     ids=lambda it: f"{it['kind']} {it.get('endpoint', '')}",
@@ -58,7 +70,9 @@ def test_a_rule_on_a_margin_decides_as_it_would_in_a_parallel_trial_even_after_c
             events.add("adverse_event", who, term="Rash", serious=False, grade=4)
     events.correct(events[0], arm="aspirin + low" if "no heparin" in events[0]["arm"] else "aspirin + no heparin")
     pooled = Events()
-    pooled += (it | {"arm": "no heparin" if "no heparin" in it["arm"] else "heparin"} if "arm" in it else it for it in events)
+    pooled += (
+        it | {"arm": "no heparin" if "no heparin" in it["arm"] else "heparin"} if "arm" in it else it for it in events
+    )
     pooled.day = events.day
     assert Fold(protocol, events).decisions == Fold(parallel, pooled).decisions != []
 
@@ -112,6 +126,8 @@ def test_an_amendment_may_pool_anew_but_not_change_the_cells_or_what_a_margin_me
 def test_the_stroke_trials_deaths_within_14_days_are_as_published():
     only = ["--only", "aspirin_deaths", "--only", "heparin_deaths"]
     found = json.loads(run("analyse", "ist-factorial", sample("trials/ist.csv"), *only, "--json").stdout)["analyses"]
-    counts = {name: [(it["events"], it["n"]) for it in each["values"]["outcomes"].values()] for name, each in found.items()}
+    counts = {
+        name: [(it["events"], it["n"]) for it in each["values"]["outcomes"].values()] for name, each in found.items()
+    }
     # IST Collaborative Group, Lancet 1997;349:1569-81
     assert counts == {"aspirin_deaths": [(872, 9720), (909, 9715)], "heparin_deaths": [(876, 9717), (905, 9718)]}

@@ -35,7 +35,11 @@ def test_the_closed_report_shows_margins_cells_and_interactions_and_the_open_one
             assert f"{title}: {part}" in closed
     # R: glm(cbind(x, n - x) ~ aspirin * heparin, binomial) gives a Wald chi-squared of 5.0546 for the product.
     assert "chi-squared 5.05 on 1 degree of freedom, p = 0.025" in closed
-    assert Html(closed.encode()).rows("Well: heparin against no heparin, by aspirin")["aspirin"] == ["20", "20", "3.50 (0.945 to 13.0)"]
+    assert Html(closed.encode()).rows("Well: heparin against no heparin, by aspirin")["aspirin"] == [
+        "20",
+        "20",
+        "3.50 (0.945 to 13.0)",
+    ]
     assert "against no heparin" not in open_
     assert "interaction" not in open_
     assert fetch(trial, cut(trial, "Second")[1], "pdf").startswith(b"%PDF")

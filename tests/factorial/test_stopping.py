@@ -82,7 +82,20 @@ def test_the_service_stops_it_reports_who_is_left_out_and_its_log_bears_that_out
     trial, events = harness.trial(both_tested([98, 200]) | {"clock": "occurred"}), tabled(Events())
     trial.post(events)
     trial.act("statistician", "advance_clock", to="2025-01-02T00:00:00Z")
-    trial.act("dsmb", "stop_randomisation", arm="no heparin", rule="heparin")
+    assert (
+        "What everyone is given" in harness.console(trial, "dsmb").get("committee/act?action=stop_randomisation").text
+    )
+    advice = {
+        "advice": "stop_randomisation",
+        "arm": "no heparin",
+        "rule": "heparin",
+        "reason": "Enough",
+        "minutes": "Filed",
+    }
+    given = trial.must(201, "POST", "recommendations", "dsmb", json=advice)
+    trial.must(
+        201, "POST", f"recommendations/{given['id']}/decision", "sponsor", json={"accept": True, "reason": "Yes"}
+    )
     sent = len(events)
     enrol_more(events)
     trial.post(events[sent:])

@@ -95,7 +95,11 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
         met = f"The stopping rule {label} is met{finding}."
         asked = "decide whether to stop the trial"
         arms, protocol = getattr(rule.settings, "treated_arms", ()), trial.protocol
-        if len(arms) == 1 and len(protocol.arms) > 2:
+        if margin := rule.protocol.margin:
+            if margin.has_stopped(state.enrolment.closed_arms):
+                return
+            asked += f", or only the randomisation {margin.randomisation}"
+        elif len(arms) == 1 and len(protocol.arms) > 2:
             if set(protocol.cells_of(arms[0])) <= set(state.enrolment.closed_arms):
                 return
             asked += f", or to close {names.arm(arms[0])}"

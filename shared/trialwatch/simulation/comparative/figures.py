@@ -8,6 +8,7 @@ import numpy as np
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.balance import balance
 from trialwatch.simulation.comparative.conduct import Trials
+from trialwatch.simulation.comparative.margins import seen_by
 from trialwatch.simulation.comparative.participants import DAY, NEVER
 from trialwatch.simulation.comparative.rules.base import Course, SimulatedRule
 from trialwatch.simulation.simulator import Observed, Quantity
@@ -33,7 +34,7 @@ def together(trials: Trials, rules: Mapping[str, SimulatedRule]) -> Iterator[Obs
         yield from _verdicts(rule, course, path, section, "")
         yield Observed(Quantity((*path, "stopped"), "Stopped the trial", "percent", section), trials.stopped_by[name])
         yield from _by_look(rule, course, (*path, "by_look"), section)
-        for it in rule.observe(course, people):
+        for it in rule.observe(course, seen_by(people, rule.settings, rule.protocol)):
             yield replace(it, quantity=replace(it.quantity, key=(*path, *it.quantity.key), section=section))
     if people.protocol.allocation:
         yield from balance(people.protocol, people.baseline, people.site, people.arm, people.enrolled)

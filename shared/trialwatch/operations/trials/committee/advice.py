@@ -14,6 +14,7 @@ Advice = Literal[
     "stop",
     "close_population",
     "close_arm",
+    "stop_randomisation",
     "end_rule",
     "override",
     "set_cohort_size",
@@ -30,7 +31,9 @@ class Recommendation(Model):
     doses: Levels | None = Field(default=None, description="For `expand`: the levels that the committee chooses.")
     size: Count | None = Field(default=None, description="For `set_cohort_size`.")
     population: Name | None = Field(default=None, description="For `close_population`.")
-    arm: Label | None = Field(default=None, description="For `close_arm`. The sponsor is told which.")
+    arm: Label | None = Field(
+        default=None, description="For `close_arm` and `stop_randomisation`. The sponsor is told which."
+    )
 
     @property
     def action(self) -> Action | None:

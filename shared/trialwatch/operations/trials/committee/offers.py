@@ -31,7 +31,7 @@ _ACTIONS = (
     *("sign_cut", "resume", "override", "set_cohort_size", "expand", "confirm", "decline", "look", "record_review"),
     "review_sentinels",
     *("activate_site", "halt_site", "hold", "close_population", "close_arm", "end_rule", "reopen"),
-    *("close", "stop", "lock", "unblind"),
+    *("stop_randomisation", "close", "stop", "lock", "unblind"),
 )
 
 
@@ -156,7 +156,12 @@ def _ways(trial: Trial, caller: Caller, verb: str) -> Iterator[dict[str, Any]]:
             yield from ({"rule": rule, "arm": arm} for rule, arm in treated)
         case "end_rule" if len(tests := efficacy_rules(protocol)) > 1:
             yield from (it for it in named if it["rule"] in tests)
-        case "close_arm" | "end_rule":
+        case "stop_randomisation" if protocol.factorial:
+            yield from ({"arm": arm} for arm in protocol.factorial.endings)
+            for rule in rules:
+                levels = margin.factorial.levels[margin.randomisation] if (margin := rule.protocol.margin) else []
+                yield from ({"rule": rule.name, "arm": arm} for arm in levels)
+        case "close_arm" | "end_rule" | "stop_randomisation":
             return
         case "reopen":
             closures = (it for it in enrolment.closures_in_force if may_know_of(caller, it.rule))
