@@ -50,9 +50,10 @@ class Gap:
 class Redesign:
     """An amendment that changed a test of efficacy, or the trial's size, after a look had shown results by arm."""
 
-    version: int
+    version: int | None  # none if the DSMB accepted a size that a rule proposed
     change: str
     seen: str  # which looks, in words
+    weighted: bool = False  # only the size changed, and every test of efficacy allows for that
 
 
 @dataclass(slots=True)

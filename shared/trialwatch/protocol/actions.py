@@ -33,6 +33,8 @@ Verb = Literal[
     "look",
     "confirm",
     "decline",
+    "accept_size",
+    "decline_size",
     "cancel_allocation",
     "add_site",
     "activate_site",
@@ -61,6 +63,8 @@ PHRASES = {
     "look": "do an unplanned interim analysis",
     "confirm": "confirm the chosen subgroup",
     "decline": "decline the chosen subgroup",
+    "accept_size": "accept the proposed sample size",
+    "decline_size": "decline the proposed sample size",
     "activate_site": "activate a site",
     "add_site": "add a site",
     "halt_site": "halt a site",
@@ -73,6 +77,7 @@ PHRASES = {
     "unblind": "unblind the trial, so that its members can see who was on which arm",
 }
 
+SIZE_VERBS: tuple[Verb, ...] = ("accept_size", "decline_size")
 RULE_VERBS: tuple[Verb, ...] = (
     "override",
     "set_cohort_size",
@@ -81,6 +86,7 @@ RULE_VERBS: tuple[Verb, ...] = (
     "look",
     "confirm",
     "decline",
+    *SIZE_VERBS,
     "sign_cut",
 )  # carried out by a rule
 _MAY_NAME_A_RULE: tuple[Verb, ...] = (
@@ -222,7 +228,7 @@ class Action(Model):
             case "review_sentinels" if self.rule:
                 rule = protocol.rules[self.rule]
                 return {getattr(rule, "sentinel_reviewer", rule.decided_by)}
-            case "look" | "confirm" | "decline":
+            case "look" | "confirm" | "decline" | "accept_size" | "decline_size":
                 return {"dsmb"}  # whether these are possible depends on results
             case "hold" | "resume" | "activate_site" | "halt_site":
                 return {"dsmb", "safety_monitor", "sponsor"}

@@ -20,6 +20,7 @@ Erratum = Literal[
     "words_for_cause",
     "serious_cases",
     "eliminated_cohort",
+    "weighted_stages",
 ]
 
 # In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
@@ -37,4 +38,5 @@ ERRATA: dict[Erratum, str] = {
     "words_for_cause": "a relation to the treatment is read in any of its usual spellings",
     "serious_cases": "a deadline counts calendar days from the news that sets it, and more words tell of a death",
     "eliminated_cohort": "a cohort ends when a correction eliminates its dose",
+    "weighted_stages": "after a change of size, the stages keep the weights first planned",
 }

@@ -1,7 +1,7 @@
 """Designs that decide at scheduled looks: interim analyses, and the final one."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import pairwise
@@ -24,6 +24,7 @@ from trialwatch.rules.registry import KINDS
 
 TREATED, CONTROL = "treated", "control"
 ENROLLED = "enrolled"
+NEW_SIZE = "new_size"  # the value by which a look proposes a final size, or sets it if the look tests nothing
 
 
 def _increasing(sizes: list[int]) -> list[int]:
@@ -61,6 +62,7 @@ class LookSettings(ScopedSettings):
     fixed: ClassVar[tuple[str, ...]] = ("endpoint", "population", "count")
     endpoint_type: ClassVar[str | None] = None  # the type that `endpoint` must have, if only one will do
     counts_cases: ClassVar[bool] = False  # on a binary endpoint too, the sizes of its looks are numbers of cases
+    weighs_stages: ClassVar[bool] = False  # its test allows for a size that is changed after a look
 
     endpoint: Name
     count: Literal["at_window_end", "when_known"] = "at_window_end"
@@ -95,6 +97,19 @@ class LookSettings(ScopedSettings):
     @property
     def paced_by(self) -> str | None:
         """The arm whose participants or events alone the looks count, so that others can close or be added."""
+        return None
+
+    @property
+    def may_resize(self) -> bool:
+        """Whether a look can give a `NEW_SIZE`."""
+        return False
+
+    def resized(self, size: int | None) -> Self:
+        """With its looks as they are once a look has set this final size."""
+        return self
+
+    def places(self, protocol: Protocol, size: int | None = None) -> int | None:
+        """If it `may_resize`, how many can be enrolled at this final size, or else at the planned one."""
         return None
 
     def arms_counted(self, protocol: Protocol) -> tuple[str, ...]:
@@ -244,6 +259,8 @@ class Look:
     # Of a look in `earlier`: its verdict as it stands, and those of its values that are `carried_forward`.
     verdict: str | None = None
     values: Mapping[str, Any] = field(default_factory=dict)
+    data: Callable[[], ByArm[Any]] = field(default=dict, compare=False, repr=False)  # reads them, as corrected
+    resized_to: int | None = None  # the final size that was set after it, before any further look
 
 
 S = TypeVar("S", bound=LookSettings)
@@ -311,6 +328,10 @@ class LookDesign(ObservingDesign[S, Observation]):
     def benefit_bounds(self) -> Sequence[float]:
         """As one of the protocol's `hypotheses`, its planned z bounds at the settings' `share`."""
         return ()
+
+    def allows_for_new_size(self, taken: Sequence[Look]) -> bool:
+        """Whether its type I error holds if the final size changes after these looks."""
+        return False
 
     def tests_at(self, look: Look) -> bool:
         """A look that tests nothing has no need of a signed data cut."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import inf, sqrt
 
+from trialwatch.designs.group_sequential.resizing import resize_warnings
 from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
@@ -29,6 +30,7 @@ def warnings(settings: SequentialSettings, protocol: Protocol) -> Iterator[Probl
     why = "even the most extreme data give a z above the boundary; raise the boundary"
     yield from barred_looks("futility", "show futility", settings.looks[:-1], too_low, why)
     yield from _doubts(settings, protocol)
+    yield from resize_warnings(settings)
     for index, analysis in enumerate(settings.analyses):
         if empty := empty_population(protocol, analysis.population):
             yield Problem(("analyses", index, "population"), f"the analysis can never be run, because {empty}")

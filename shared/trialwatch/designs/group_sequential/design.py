@@ -1,14 +1,18 @@
 """A group-sequential test (Jennison and Turnbull, 2000): at each look, z is held against that look's bounds."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from math import inf
 
 from trialwatch.designs.group_sequential.clusters import SITE_SIZES
 from trialwatch.designs.group_sequential.data import UNKNOWN, DataReader, Datum
 from trialwatch.designs.group_sequential.interim import InterimAnalysis
+from trialwatch.designs.group_sequential.resizing import objections_to_size, resize_tables, with_size
 from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
 from trialwatch.designs.group_sequential.settings import OWN, PER_PROTOCOL, SequentialSettings
 from trialwatch.designs.group_sequential.tables import planned_tables
+from trialwatch.designs.group_sequential.weighted import WeightedAnalysis
 from trialwatch.rules import ByArm, Judgement, Look, LookDesign, ParticipantView, Problem, Table
 from trialwatch.rules.imputation import ImputedValue
 
@@ -39,12 +43,20 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
 
     def plan(self, look: Look) -> LookBounds:
         """The bounds spend what the looks before have left, at the information fraction actually reached."""
-        schedule = self._after(look.earlier)
-        return schedule.coming_look if look.running else schedule.look_at(look.size, short=look.short)
+        most = look.plan.max_participants if look.plan else self.protocol.max_participants
+        lowered = look.short and any((it.plan.max_participants or inf) > (most or inf) for it in look.earlier)
+        schedule = self._after(look.earlier, cut_short=lowered)
+        bounds = schedule.coming_look if look.running else schedule.look_at(look.size, short=look.short)
+        return replace(bounds, max_participants=most)
 
     def decide(self, data: ByArm[Datum], look: Look) -> Judgement:
-        analysis = InterimAnalysis(self.protocol, self._after(look.earlier), look, data)
-        return analysis.as_it_stands() if look.running else analysis.at_its_look()
+        weighted, before = look.plan.weighted, self._after(look.earlier, cut_short=look.plan.weighted)
+        analysis = (WeightedAnalysis if weighted else InterimAnalysis)(self.protocol, before, look, data)
+        judgement = analysis.as_it_stands() if look.running else analysis.at_its_look()
+        return with_size(analysis, judgement) if weighted or self.settings.resize else judgement
+
+    def allows_for_new_size(self, taken: Sequence[Look]) -> bool:
+        return not self.protocol.clusters and any(map(self.tests_at, taken))
 
     def tests_at(self, look: Look) -> bool:
         return not look.plan.safety_only
@@ -64,21 +76,31 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
         return self._after(taken).objection_to_look(size)
 
     def check_amendment(self, new: SequentialSettings, taken: Sequence[Look]) -> Iterator[Problem]:
-        return self._after(taken).objections_to(new)
+        return self._objections(new, taken, ())
 
     def might_object_to(self, new: SequentialSettings, taken: Sequence[Look], *, size: int, closed: bool) -> bool:
         # An unplanned look could have been taken a moment ago. Once enrolment has closed, so could the last.
         supposed = [LookBounds(size, final=closed)] if size or closed else []
-        return any(BoundSchedule(self.settings, [*(look.plan for look in taken), *supposed]).objections_to(new))
+        return any(self._objections(new, taken, supposed))
 
     def tables(self) -> list[Table]:
-        return list(planned_tables(self.settings, self.protocol))
+        return [*planned_tables(self.settings, self.protocol), *resize_tables(self.settings, self.protocol)]
 
     def benefit_bounds(self) -> Sequence[float]:
         return [stage.upper for stage in self._after([]).stages_from(self.settings.looks[0])]
 
-    def _after(self, looks: Sequence[Look]) -> BoundSchedule:
-        return BoundSchedule(self.settings, [look.plan for look in looks])
+    def _after(self, looks: Sequence[Look], *, cut_short: bool = False) -> BoundSchedule:
+        looks, weighs = list(looks), not (self.protocol.lacks("weighted_stages") or self.protocol.clusters)
+        return BoundSchedule(self.settings.resized(_set_size(looks)), [it.plan for it in looks], weighs, cut_short)
+
+    def _objections(
+        self, new: SequentialSettings, taken: Sequence[Look], supposed: Sequence[LookBounds]
+    ) -> Iterator[Problem]:
+        so_far = self._after(taken)
+        schedule = replace(so_far, taken=[*so_far.taken, *supposed])
+        yield from list(objections_to_size(self.settings, new, schedule, self.protocol)) or schedule.objections_to(
+            new.resized(_set_size(taken))
+        )
 
     @cached_property
     def _readers(self) -> list[DataReader]:
@@ -87,3 +109,7 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
     @cached_property
     def _counts_events(self) -> bool:
         return self.settings.counts_events(self.protocol)
+
+
+def _set_size(looks: Sequence[Look]) -> int | None:
+    return next((look.resized_to for look in looks if look.resized_to), None)

@@ -1,6 +1,7 @@
 """What a look says under a margin: superiority as the next step, and the per-protocol result beside the main one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import isfinite
 from typing import Any
 
 from trialwatch.designs.group_sequential.data import TREATMENT_UNKNOWN
@@ -8,6 +9,7 @@ from trialwatch.designs.group_sequential.results import AnalysisResult
 from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
 from trialwatch.designs.group_sequential.words import NONINFERIOR, per_protocol_in_words
 from trialwatch.rules.wording import beside
+from trialwatch.stats.crossing import StageBounds
 
 
 def superiority_bound(before: BoundSchedule, look: LookBounds) -> float | None:
@@ -21,6 +23,13 @@ def superiority_bound(before: BoundSchedule, look: LookBounds) -> float | None:
     unbound = before.settings.model_copy(update={"futility": None})
     vars(unbound).pop("design", None)
     looks: list[LookBounds] = []
+    if before.weighted:  # the sizes no longer give the fractions, which the looks have kept
+        stages: list[StageBounds] = []
+        for it in (*before.tests, look):
+            stages.append(
+                replace(before.design, futility=None, binding=False).ahead(stages, [it.fraction, *it.ahead])[0]
+            )
+        return stages[-1].upper if isfinite(stages[-1].upper) else None
     for it in (*before.taken, look):
         looks.append(BoundSchedule(unbound, looks).look_at(it.size, short=it.final))
     return looks[-1].bound

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from math import inf
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
@@ -16,6 +16,7 @@ from trialwatch.designs.group_sequential.comparisons import (
     Test,
     TwoArmAnalysis,
 )
+from trialwatch.designs.group_sequential.resize_settings import Resize
 from trialwatch.designs.group_sequential.words import NONINFERIOR
 from trialwatch.protocol import limits
 from trialwatch.protocol.cluster_checks import too_few_sites
@@ -48,6 +49,7 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
         "final",
     )
     test_keys = ("boundary", "final")
+    weighs_stages = True
 
     kind: Literal["group_sequential"]
     treated: Label
@@ -65,10 +67,33 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
     impute: dict[Name, Annotated[list[ImputedValue], Field(min_length=1)]] = {}
     analyses: Annotated[list[TwoArmAnalysis], Field(max_length=20)] = []
     final: FinalTest | None = None
+    resize: Resize | None = None
 
     @property
     def planned_size(self) -> int:
         return self.looks[-1]
+
+    @property
+    def may_resize(self) -> bool:
+        return self.resize is not None
+
+    @property
+    def review_at(self) -> int | None:
+        """The size at which a blinded review sets the size."""
+        return self.resize.blinded.at if self.resize and self.resize.blinded else None
+
+    def resized(self, size: int | None) -> Self:
+        if self.resize is None or size is None or size == self.planned_size:
+            return self
+        looks = (
+            [-(-it * size // self.planned_size) for it in self.looks] if self.review_at else [*self.looks[:-1], size]
+        )
+        return self.with_share(self.share).model_copy(update={"looks": looks})
+
+    def places(self, protocol: Protocol, size: int | None = None) -> int | None:
+        if self.resize is None or protocol.max_participants is None:
+            return None
+        return int(self.resize.places(size or self.planned_size, self.planned_size, protocol.max_participants))
 
     @property
     def binding(self) -> bool:
@@ -118,7 +143,8 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
         return [main, replace(superior, name="superiority")] if self.tests_superiority else [main]
 
     def size_after(self, reached: int) -> int | None:
-        return min((size for size in (*self.looks, *(self.safety_looks or ())) if size > reached), default=None)
+        sizes = (*self.looks, *(self.safety_looks or ()), self.review_at or 0)
+        return min((size for size in sizes if size > reached), default=None)
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from super().check(protocol)
@@ -130,6 +156,7 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
         yield from self._check_imputation(protocol)
         yield from self._check_safety_looks()
         yield from self._check_margin()
+        yield from (problem.under("resize") for problem in self._check_resize(protocol))
         if self.final:
             yield from (problem.under("final") for problem in self._check_final(self.final, protocol))
         yield from list(self._check_bound_keys()) or self._check_bounds()
@@ -143,11 +170,16 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
         # Both need the true information at a look, which turns on the intracluster correlation.
         if self.binding:
             yield Problem(("futility", "binding"), "could inflate alpha when sites are randomised; set it to false")
+        if self.resize:
+            yield Problem(("resize",), "takes participants as independent, but sites are randomised; remove it")
         if self.design_drift:
             yield Problem(("design_drift",), "is for conditional power, which is not given for clusters; remove it")
 
     def check_sharing(self, family: Hypotheses) -> Iterator[Problem]:
-        return check_shared_bounds(self.boundary, self.futility, family)
+        yield from check_shared_bounds(self.boundary, self.futility, family)
+        if self.resize and self.resize.promising_zone:
+            fault = "needs a final boundary that is known, but among `hypotheses` it moves; amend `looks` instead"
+            yield Problem(("resize", "promising_zone"), fault)
 
     def _check_imputation(self, protocol: Protocol) -> Iterator[Problem]:
         imputable = [name for name, it in protocol.measured.items() if it.window and it.type != "time_to_event"]
@@ -170,6 +202,14 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
             yield Problem(("safety_looks",), "should come before the last of `looks`, and repeat none of them")
         if not any(analysis.safety for analysis in self.analyses):
             yield Problem(("safety_looks",), "would show nothing; add one of `analyses` with `safety: true`")
+
+    def _check_resize(self, protocol: Protocol) -> Iterator[Problem]:
+        if self.resize and (endpoint := protocol.endpoints.get(self.endpoint)):
+            yield from self.resize.check(self.looks, endpoint, protocol.max_participants)
+            if sum(getattr(it, "may_resize", False) and not it.retired for it in protocol.rules.values()) > 1:
+                yield Problem(
+                    (), "sets the limit of enrolment, so only one rule can have it; remove it from the others"
+                )
 
     def _check_margin(self) -> Iterator[Problem]:
         if self.noninferiority and self.boundary.sided == 2:

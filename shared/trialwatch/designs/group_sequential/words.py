@@ -1,19 +1,20 @@
 """How `group_sequential` is spoken of on pages, in reports and on the command line."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from trialwatch.protocol.text import capital
 from trialwatch.rules import Term, Verdict
 from trialwatch.rules.wording import beside, difference_in_rates, estimate, percent, three_decimals
 
-NONINFERIOR = "noninferior"
+NONINFERIOR, PROMISING = "noninferior", "promising"
 _MARGIN = "noninferiority"
 
 VERDICTS = {
     "continue": Verdict("Continue"),
     "benefit": Verdict("Benefit", "good", stops=True, labels_under=((_MARGIN, "Non-inferior and superior"),)),
     NONINFERIOR: Verdict("Non-inferior", "good", stops=True, needs=_MARGIN),
+    PROMISING: Verdict("Larger size proposed", "warn"),
     "futility": Verdict("Futility", "warn", stops=True),
     "no_difference": Verdict("No difference", labels_under=((_MARGIN, "Non-inferiority not shown"),)),
     "harm": Verdict("Harm", "bad", stops=True),
@@ -79,6 +80,11 @@ def _power(value: float) -> str:
     return "above 99%" if value > 0.99 else "below 1%" if value < 0.01 else f"{value:.0%}"
 
 
+def _stages(stages: Sequence[Mapping[str, Any]]) -> str:
+    zs = ("not testable" if it["z"] is None else f"z = {it['z']:.3f}" for it in stages)
+    return "; ".join(f"{z} in {it['size']:,}, weight {it['weight']:.3f}" for z, it in zip(zs, stages, strict=True))
+
+
 def family_name(family: str) -> str:
     name = family.removeprefix("spending_")
     said = name.title().replace("_", "-").replace("Obrien", "O'Brien").replace("Decani", "DeCani")
@@ -103,6 +109,13 @@ TERMS = {
     "adjusted.p": Term("Adjusted p-value", p_value),
     "clusters": Term("Sites with outcomes", lambda it: f"{it['treated']:,} treated, {it['control']:,} control"),
     "icc": Term("Intracluster correlation", three_decimals),
+    "adjusted.withheld": Term("Adjusted interval"),
+    "adjusted.method": Term("Method of the adjusted interval", lambda _: "Repeated interval, from the weighted test"),
+    "weighted.stages": Term("Stages, with the weights first planned", _stages),
+    "weighted.pooled_z": Term("z with the stages pooled, which decides nothing", three_decimals),
+    "new_size": Term("Size of the final analysis, re-estimated", "{:,}".format),
+    "pooled_sd": Term("Standard deviation over both arms", "{:.3g}".format),
+    "pooled_rate": Term("Rate over both arms", percent),
     "information": Term("Information fraction", percent),
     "alpha_spent": Term("Cumulative alpha spent", p_value),
     "cut_off": Term("Data cut-off"),

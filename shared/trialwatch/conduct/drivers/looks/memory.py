@@ -2,10 +2,21 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from trialwatch.conduct.drivers.base import Memory
 from trialwatch.conduct.roster import TakenLook, Tally
+from trialwatch.rules.judgement import Judgement
+
+
+@dataclass(slots=True)
+class Resizing:
+    """A final size that a look has proposed."""
+
+    look: int
+    size: int
+    answer: Literal["proposed", "accepted", "declined"] = "proposed"
+    after: int = 0  # how many looks had been taken when it was accepted
 
 
 @dataclass(slots=True, kw_only=True)
@@ -22,10 +33,17 @@ class LookMemory(Memory):
     # By number. A look that is in neither was final as soon as it fell due, and a correction tests it again.
     unsigned: list[int] = field(default_factory=list)
     signed: list[int] = field(default_factory=list)
+    resizing: Resizing | None = None
+    kept_view: Judgement | None = None  # only in a copy that has no records to read
     # Among the protocol's `hypotheses`:
     alpha_share: float | None = None  # unless it is still the first
     rejecting: list[int] = field(default_factory=list)  # the looks that reject at that share, provisional or not
     may_move_alpha: bool = False  # a look has been judged since alpha was last settled
+
+    @property
+    def final_size(self) -> int | None:
+        """If a look has set one."""
+        return self.resizing.size if self.resizing and self.resizing.answer == "accepted" else None
 
 
 M = TypeVar("M", bound=LookMemory)

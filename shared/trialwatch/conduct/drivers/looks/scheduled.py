@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any, cast
 
 from trialwatch.conduct.drivers.base import Ruling
@@ -17,6 +18,7 @@ from trialwatch.conduct.roster import TakenLook, Tally
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.calendar import day_of
 from trialwatch.protocol.problems import Problem
+from trialwatch.rules.design import ByArm
 from trialwatch.rules.effects import Effect, SetWeights
 from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
 from trialwatch.rules.looks import Look, LookSettings
@@ -43,7 +45,7 @@ class ScheduledDriver(CountingDriver[M]):
 
     @property
     def next_look_at(self) -> int | None:
-        return None if self.memory.final_look else self.settings.size_after(self.memory.reached)
+        return None if self.memory.final_look else self.size_after(self.memory.reached)
 
     @property
     def awaited(self) -> int:
@@ -69,6 +71,20 @@ class ScheduledDriver(CountingDriver[M]):
             "enrolment for good with the action 'close'."
         )
 
+    @property
+    def schedule(self) -> LookSettings:
+        """Its settings, with any final size that a look has set."""
+        return self.settings.resized(self.memory.final_size)
+
+    @property
+    def has_changed_plan(self) -> bool:
+        """Whether its view may read the data of earlier looks."""
+        memory = self.memory
+        return bool(memory.amended or memory.final_size or memory.closed_out)
+
+    def size_after(self, reached: int) -> int | None:
+        return self.schedule.size_after(reached)
+
     def is_final(self, look: int) -> bool:
         return look == self.memory.final_look
 
@@ -82,7 +98,7 @@ class ScheduledDriver(CountingDriver[M]):
 
     def look(self, number: int) -> Look:
         """A look that has been taken, as the design sees it."""
-        taken = self.taken(number)
+        taken, resizing = self.taken(number), self.memory.resizing
         return Look(
             number=number,
             size=taken.size,
@@ -93,8 +109,13 @@ class ScheduledDriver(CountingDriver[M]):
             plan=adapter_for(self.design.plan_type).validate_python(taken.plan),
             verdict=taken.verdict,
             values=taken.values,
+            data=partial(self.data_at, number),
+            resized_to=resizing.size if resizing and resizing.after == number else None,
             **cast(dict[str, Any], taken.closures),
         )
+
+    def data_at(self, number: int) -> ByArm[Any]:
+        return self.data(self.trial.roster.look(self.name, number).tally, number)
 
     def closures_now(self) -> dict[str, Any]:
         status = self.trial.enrolment
@@ -121,7 +142,7 @@ class ScheduledDriver(CountingDriver[M]):
         if self.memory.final_look:
             return replace(self.look(self.memory.final_look), size=size, running=True)
         coming = self.leader.next_look_at
-        final = coming is None or self.leader.settings.size_after(coming) is None
+        final = coming is None or self.leader.size_after(coming) is None
         look = Look(
             number=number,
             size=size,
@@ -140,7 +161,8 @@ class ScheduledDriver(CountingDriver[M]):
         return self.at_look(number).judge(self.trial.roster.look(self.name, number).tally, number, self.look(number))
 
     def view(self) -> Judgement:
-        return self.judge(self.memory.counted, self.memory.looks_taken + 1, self.running_look())
+        memory = self.memory
+        return memory.kept_view or self.judge(memory.counted, memory.looks_taken + 1, self.running_look())
 
     def join(self) -> None:
         if self.follows:
@@ -186,7 +208,7 @@ class ScheduledDriver(CountingDriver[M]):
     def coming_look(self, size: int, *, short: bool) -> Look:
         """The look that would be taken now at this size."""
         number, reached = self.memory.looks_taken + 1, max(size, self.memory.reached)
-        later = self.leader.next_look_at if self.follows else self.settings.size_after(reached)
+        later = self.leader.next_look_at if self.follows else self.size_after(reached)
         look = Look(
             number=number,
             size=size,
@@ -277,9 +299,9 @@ class ScheduledDriver(CountingDriver[M]):
 
     def _planned_for(self, size: int, *, short: bool) -> int | None:
         if short:
-            return self.settings.looks[-1] if isinstance(self.settings.looks, list) else self.next_look_at
+            return looks[-1] if isinstance(looks := self.schedule.looks, list) else self.next_look_at
         planned, reached = None, self.memory.reached
-        while (coming := self.settings.size_after(reached)) is not None and coming <= size:
+        while (coming := self.size_after(reached)) is not None and coming <= size:
             planned = reached = coming
         return planned
 

@@ -8,15 +8,15 @@ from pydantic.alias_generators import to_snake
 
 from trialwatch.conduct.drivers.base import ON_CORRECTED_DATA, SINCE_SIGNING, Ruling
 from trialwatch.conduct.drivers.looks.memory import LookMemory, M
+from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.drivers.looks.scheduled import lasting_effects
-from trialwatch.conduct.drivers.looks.sharing import SharingDriver
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Look, Share, Tally
 from trialwatch.rules.effects import Effect
 from trialwatch.rules.judgement import Judgement
 
 
-class LookDriver(SharingDriver[M]):
+class LookDriver(ResizingDriver[M]):
     """Runs any `LookDesign`."""
 
     memory_type: type[Any] = LookMemory

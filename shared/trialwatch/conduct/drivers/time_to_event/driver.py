@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from datetime import datetime
 
 from trialwatch.conduct.drivers.base import AnyDriver, Ruling
+from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.time_to_event.completeness import NEARLY_ALL, Completeness
 from trialwatch.conduct.drivers.time_to_event.corrections import TimedCorrections
 from trialwatch.conduct.drivers.time_to_event.memory import CutOff
@@ -27,7 +28,7 @@ class TimeToEventDriver(TimedCorrections):
     @property
     def target(self) -> int | None:
         """The number of events of the earliest look that has fallen due and has not been taken."""
-        planned = None if self.memory.final_look else self.settings.size_after(self.memory.reached)
+        planned = None if self.memory.final_look else self.size_after(self.memory.reached)
         if planned is None or planned > self.events:
             return None
         return max(planned, min(self.memory.leapt_to, self.events))
@@ -39,7 +40,7 @@ class TimeToEventDriver(TimedCorrections):
     @property
     def next_look_at(self) -> int | None:
         reached = max(self.memory.reached, min(self.memory.passed, self.events))
-        return None if self.memory.final_look else self.settings.size_after(reached)
+        return None if self.memory.final_look else self.size_after(reached)
 
     @property
     def due_at(self) -> datetime | None:
@@ -134,7 +135,7 @@ class TimeToEventDriver(TimedCorrections):
 
     def _note_what_is_due(self) -> None:
         memory = self.memory
-        planned = self.settings.size_after(max(memory.passed, memory.reached))
+        planned = self.size_after(max(memory.passed, memory.reached))
         if planned is not None and planned <= self.events and not self.memory.final_look:
             memory.due, memory.passed = self.looks_due + 1, self.events
             memory.leapt_to = self.events if self.events > planned else memory.leapt_to
@@ -217,7 +218,8 @@ def with_views(state: TrialState, rules: Iterable[AnyDriver]) -> TrialState:
     """A copy of the state that can give the running view without any of the roster's records."""
     memories = dict(state.memories)
     for rule in rules:
-        if isinstance(rule, TimeToEventDriver) and rule.memory.pages:
+        paged = isinstance(rule, TimeToEventDriver) and rule.memory.pages
+        if paged or (isinstance(rule, ScheduledDriver) and rule.settings.weighs_stages and rule.has_changed_plan):
             try:
                 view = replace(rule.view(), effects=())
             except (ArchiveUnavailable, MemoryError):

@@ -51,6 +51,11 @@ class TimedJudging(EventCountingDriver):
             return super().judge(tally, number, look)
         return self._decide_at(self.memory.cut_offs[number], timelines_in(tally), look)
 
+    def data_at(self, number: int) -> ByArm[Any]:
+        if (cut_off := self.cut_off_of(number)) is None:
+            return super().data_at(number)
+        return self._data_at(cut_off, timelines_in(self.trial.roster.look(self.name, number).tally))
+
     def view(self) -> Judgement:
         if self.memory.kept_view or not self.memory.pages:
             return self.memory.kept_view or super().view()

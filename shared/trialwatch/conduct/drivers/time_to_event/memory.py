@@ -5,7 +5,6 @@ from datetime import datetime
 
 from trialwatch.conduct.drivers.looks.memory import LookMemory
 from trialwatch.conduct.drivers.time_to_event.waits import Reopening, Wait
-from trialwatch.rules.judgement import Judgement
 
 EVENTS = "events"  # the cell of a tally that counts them
 
@@ -27,4 +26,3 @@ class TimedMemory(LookMemory):
     waits: dict[int, Wait] = field(default_factory=dict)  # by look
     reopened: dict[int, Reopening] = field(default_factory=dict)  # by look
     deferred: bool = False  # until the end of an import
-    kept_view: Judgement | None = None  # only in a copy that has no pages to read
