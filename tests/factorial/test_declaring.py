@@ -5,7 +5,9 @@ import pytest
 from support.factorial import ASPIRIN, HEPARIN, RANDOMISATIONS, factorial
 from support.trials import Events, efficacy, two_arms
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.edc.drafting import draft_source
 from trialwatch.edc.files import read_events
+from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.events import parse_event
 from trialwatch.protocol.problems import InvalidInput
 
@@ -105,3 +107,10 @@ def test_an_empty_cell_is_refused_unless_the_randomisation_is_optional_and_a_mis
     assert cells_in(table, partial) == [("enrolment", "aspirin + not in heparin")]
     with pytest.raises(InvalidInput, match="heparin: is missing"):
         cells_in("participant,aspirin\n1,aspirin\n", partial)
+
+
+def test_a_draft_maps_a_column_for_each_randomisation():
+    table = b"participant,ASPIRIN,HEPARIN\n1,Aspirin,Low\n2,No aspirin,Medium\n3,Aspirin,No heparin\n"
+    (source,) = parse_document(draft_source(table, load_protocol(factorial())).text).content["sources"].values()
+    assert cells_in(table.decode(), factorial() | {"sources": {"drafted": source}})[1][1] == "no aspirin + medium"
+    assert source["randomisations"].keys() == {"aspirin", "heparin"}

@@ -48,6 +48,7 @@ def draft_source(
     settings = {key: value for key, value in {"encoding": encoding, "sheet": sheet}.items() if value}
     ids = [wants.PARTICIPANT.key, *wants.PARTICIPANT.phrases]
     others = [*protocol.baseline, *protocol.measured, "arm", "dose", "treatment", "group", "site", "age", "sex"]
+    others += protocol.randomisations
     survey = survey_of(content, Source.parse(settings), [[*ids, *(it.replace(" ", "") for it in ids)], others])
     settings |= {"records": survey.records} if survey.records and can_be_named(survey.records) else {}
     lines = [Line("format", survey.format), *(Line(key, scalar(value)) for key, value in settings.items())]
@@ -71,7 +72,9 @@ class _Drafter:
     def __init__(self, survey: Survey, protocol: Protocol) -> None:
         self._survey, self._protocol = survey, protocol
         self._identifiers = {column_key(it.column): it for it in survey.offers if it.identifier}
-        self._assignment = wants.assignment_of(protocol)
+        each = () if protocol.is_double_blind else protocol.randomisations.items()
+        self._randomised = [Want(name, "level", levels={arm: arm for arm in it.arms}) for name, it in each]
+        self._assignments = self._randomised or [wants.assignment_of(protocol)]
         self._baseline = [wants.want_of(name, it) for name, it in protocol.baseline.items()]
         timed = [name for name, it in protocol.measured.items() if it.type == "time_to_event"]
         self._alone = len(timed) == 1
@@ -81,7 +84,7 @@ class _Drafter:
             if not it.source
         ]
         self._harms, theirs = (None, set()) if survey.format == "sdtm" else adverse_events_in(survey.offers)
-        variables = [self._assignment, *self._baseline, *self._endpoints]
+        variables = [*self._assignments, *self._baseline, *self._endpoints]
         # An endpoint such as DLT may be asked on the adverse event form, but is taken from there only by its own name.
         own_names = {column_key(want.key) for want in variables}
         self._offers = [
@@ -113,7 +116,8 @@ class _Drafter:
         for want in (wants.SITE, wants.ENROLLED_AT, wants.WITHDRAWN_AT):
             if want in self._matches:
                 yield from self._of_the_frame(want)
-        yield self._entry(self._assignment, once=True)
+        assigned = [self._entry(want, once=True) for want in self._assignments]
+        yield from [_section("randomisations", assigned)] if self._randomised else assigned
         if self._baseline:
             yield _section("baseline", [self._entry(want, once=True) for want in self._baseline])
         yield _section("endpoints", [self._endpoint(want) for want in self._endpoints])
