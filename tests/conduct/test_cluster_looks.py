@@ -72,6 +72,12 @@ def test_the_board_is_warned_when_later_sites_are_much_larger(later, warns):
     assert (f"A bound of {norm.isf(0.025 - 0.001525):.3f} holds alpha" in fold.looks[-1].reason) == warns
 
 
+def test_arms_that_are_swapped_in_the_data_give_no_verdict():
+    sites = {it: {"arm": "placebo"} for it in ON_DRUG} | {it: {"arm": "drug"} for it in ON_PLACEBO}
+    (look,) = enrolled(trial() | {"sites": sites}).looks
+    assert (look.verdict, "more on another arm than their site's" in look.reason) == ("not_evaluable", True)
+
+
 @pytest.mark.parametrize(("site", "words"), [("A", "more than one arm"), (None, "no site"), ("f", "one cluster")])
 def test_a_look_on_unsound_clusters_is_decided_once_they_are_corrected(site, words):
     fold = enrolled(trial(), ON_DRUG, ON_PLACEBO | {"K": (4, 17), site: (0, 1)})

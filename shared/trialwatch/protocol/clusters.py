@@ -37,4 +37,4 @@ def unsound_clusters(arms_at: Mapping[str | None, Collection[str]], listed: Mapp
     for names in spelt_alike(sites):
         if not listed.keys() >= set(names):
             said = " and ".join(map(quoted, names))
-            yield f"the sites {said} may be one cluster (use one spelling, or list each under `sites`)"
+            yield f"the sites {said} may be one cluster (use one spelling, or list both in the protocol)"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from trialwatch.designs.group_sequential.data import ARMS, AnalysisData, ArmData
+from trialwatch.designs.group_sequential.data import ARMS, OFF_SITES_ARM, AnalysisData, ArmData
 from trialwatch.protocol.clusters import FEWEST_SITES, unsound_clusters
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Look
@@ -21,11 +21,13 @@ _LEAST_OVERLAP = 0.8  # of the squared correlation between two looks that the bo
 
 
 def between_clusters(data: AnalysisData, protocol: Protocol, *, binary: bool) -> tuple[Contrast, dict[str, Any]]:
+    if OFF_SITES_ARM in data.notes:
+        raise NotTestable("some participants are not on the arm that the protocol gives their site")
     arms_at: dict[str | None, set[str]] = {}
     for arm, sample in zip(ARMS, data.overall, strict=True):
         for datum, _ in sample.outcomes:
             arms_at.setdefault(datum.stratum or None, set()).add(arm)
-    # The arms are named by their sides here, so the status alone holds them against the protocol's.
+    # The arms are named by their sides here, and have already been held against the protocol's.
     listed = {code: site.model_copy(update={"arm": None}) for code, site in protocol.sites.items()}
     if faults := list(unsound_clusters(arms_at, listed)):
         raise NotTestable(", and ".join(faults))
@@ -49,9 +51,10 @@ def lenient_bound(values: Mapping[str, Any], earlier: Sequence[Look], stages: Se
 
     That happens when the newer data come in larger clusters. It is judged as if all variation lay between sites.
     """
-    now = values.get(SITE_SIZES)
-    for then in filter(None, (look.values.get(SITE_SIZES) for look in earlier)) if now and values["bound"] else ():
-        first, second = np.array([(then.get(site, 0), now.get(site, 0)) for site in sorted(then | now)], float).T
+    if not (now := values.get(SITE_SIZES)) or values["bound"] is None:
+        return None
+    for then in (look.values[SITE_SIZES] for look in earlier if SITE_SIZES in look.values):
+        first, second = (np.array([it.get(site, 0) for site in sorted(then | now)], np.float64) for it in (then, now))
         overlap = (first @ second) ** 2 / (first @ first * (second @ second))
         if overlap < _LEAST_OVERLAP * first.sum() / second.sum():
             with_this, without = (chance_of_upper_exit(Running.start(0), it) for it in (stages, stages[:-1]))

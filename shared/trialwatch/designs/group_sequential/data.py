@@ -44,6 +44,7 @@ class DataReader:
         self._sides: dict[str | None, str] = {settings.treated: TREATED, settings.control: CONTROL}
         self._factors = [(factor, _levels_of(factor, protocol)) for factor in analysis.strata]
         self._factors += [(SITE, None)] if analysis.test == "clustered" else []
+        self._site_arms = {code: site.arm for code, site in protocol.sites.items() if site.arm}
         self._is_ancova = analysis.test_for(definition) == "ancova"
         self._covariates = [(name, protocol.baseline[name].levels) for name in analysis.adjust_for]
         self._when_known = settings.count == "when_known"
@@ -64,6 +65,8 @@ class DataReader:
             if follow_up := participant.follow_up(self._endpoint):
                 return {Datum(name, arm, stratum, YES if follow_up.event else NO, follow_up.time.total_seconds()): 1}
         elif (value := self._observed(participant)) is not None:
+            if self._site_arms.get(stratum, participant.arm) != participant.arm:
+                return {Datum(name, arm, stratum, OFF_SITES_ARM): 1}
             return self._adjusted(participant, arm, stratum, value)
         elif self._choices and (value := participant.imputed(self._endpoint, self._choices)) is not None:
             return self._adjusted(participant, arm, stratum, value) | {Datum(name, arm, stratum, IMPUTED): 1}
@@ -171,7 +174,7 @@ class AnalysisData:
         sums = []
         for item in data:
             (_, arm, stratum, kind, _), amount = item
-            if kind in notes or kind == COVARIATE_UNKNOWN:
+            if kind in notes or kind in (COVARIATE_UNKNOWN, OFF_SITES_ARM):
                 notes.setdefault(kind, dict.fromkeys(ARMS, 0))[arm] += amount
             elif kind in (TOTAL, PRODUCT):
                 sums.append(item)

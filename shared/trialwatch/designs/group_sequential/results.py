@@ -14,6 +14,7 @@ from trialwatch.designs.group_sequential.data import (
     ARMS,
     COVARIATE_UNKNOWN,
     IMPUTED,
+    OFF_SITES_ARM,
     TREATMENT_UNKNOWN,
     UNKNOWN,
     AnalysisData,
@@ -43,6 +44,7 @@ _MEASURES: dict[Test, str] = {
     "clustered": "mean_difference",
 }
 _CAVEATS = {
+    OFF_SITES_ARM: "more on another arm than their site's",
     IMPUTED: "imputed",
     UNKNOWN: "more with no outcome",
     TREATMENT_UNKNOWN: "more with no treatment recorded",

@@ -53,7 +53,7 @@ def _latent_correlation(icc: float, rate: float) -> float:
     from scipy.optimize import brentq
 
     def excess(shared: float) -> float:
-        discordant = 2 * owens_t(ndtri(rate), sqrt((1 - shared) / (1 + shared)))
+        discordant = 2 * owens_t(float(ndtri(rate)), sqrt((1 - shared) / (1 + shared)))
         return float(1 - discordant / (rate * (1 - rate)) - icc)
 
     return float(brentq(excess, -0.5, 1)) if 0 < rate < 1 else icc
