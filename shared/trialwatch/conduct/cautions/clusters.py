@@ -16,7 +16,7 @@ def planned_for_clusters(protocol: Protocol) -> Iterator[Caution]:
         if infers and not rule.retired and not isinstance(rule, EfficacySettings):
             yield Caution(
                 f"Rule {name} takes participants as independent, although sites are randomised. Where outcomes "
-                "differ between sites it raises more false alarms than its tables say; simulate it with an intracluster correlation.",
+                "differ between sites it raises more false alarms than its tables say; simulate how many.",
                 ("rules", name),
                 rules=[name],
             )

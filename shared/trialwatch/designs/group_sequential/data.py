@@ -20,6 +20,7 @@ from trialwatch.stats.survival import Exits
 ARMS = (TREATED, CONTROL)
 YES, NO, LEVEL, SUM = "yes", "no", "level", "sum"
 IMPUTED, UNKNOWN, TREATMENT_UNKNOWN = NOTES = ("imputed", "outcome_unknown", "treatment_unknown")
+OFF_SITES_ARM = "off_sites_arm"  # enrolled on another arm than the protocol gives their site
 TOTAL, PRODUCT, COVARIATE_UNKNOWN = "total", "product", "covariate_unknown"  # these three are for ANCOVA alone
 
 SCALE = 10**30  # numbers are summed as whole multiples of this fraction of a unit, so that the sums are exact
