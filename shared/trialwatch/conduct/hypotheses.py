@@ -15,6 +15,8 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.roles import Role
 
+PASSED = "With the alpha passed to it"
+
 
 def settlement(trial: RuleContext) -> Iterator[tuple[AnyDriver, Callable[[AnyDriver], Iterator[Ruling]]]]:
     """What to ask of which rule, once all have ruled on the data. Nothing moves halfway through a correction.
@@ -48,7 +50,7 @@ def _give_share(rule: SharingDriver[Any], family: Hypotheses, rejected: list[str
     roles: list[Role] = rule.settings.notify
     if share > held:
         givers = " and ".join(f"rule {name}" for name in rejected)
-        why, cause = "With the alpha passed to it", f"the hypothesis of {givers} is rejected"
+        why, cause = PASSED, f"the hypothesis of {givers} is rejected"
     else:
         why, cause = "With alpha taken back", "a rejection that passed alpha to it no longer stands"
         roles = list(dict.fromkeys([*roles, "statistician", "dsmb"]))

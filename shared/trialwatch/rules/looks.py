@@ -23,6 +23,7 @@ from trialwatch.rules.participant import ParticipantView
 from trialwatch.rules.registry import KINDS
 
 TREATED, CONTROL = "treated", "control"
+REJECTING = ("benefit", "noninferior")  # the verdicts that reject a null hypothesis
 ENROLLED = "enrolled"
 NEW_SIZE = "new_size"  # the value by which a look proposes a final size, or sets it if the look tests nothing
 
@@ -213,7 +214,12 @@ class EfficacySettings(ArmSettings):
 
     def claims(self, protocol: Protocol) -> Sequence[Claim]:
         """Simulation reports the power for each, and the chance of making any that is false."""
-        return [Claim("", self.endpoint, self.treated, self.control, self.population)]
+        retested = self.is_among_hypotheses(protocol)
+        return [Claim("", self.endpoint, self.treated, self.control, self.population, retested=retested)]
+
+    def is_among_hypotheses(self, protocol: Protocol) -> bool:
+        family = protocol.hypotheses
+        return self.share is not None or bool(family and any(protocol.rules.get(it) == self for it in family.rules))
 
     def check_endpoint(self, protocol: Protocol) -> Iterator[Problem]:
         return iter(())
@@ -323,7 +329,7 @@ class LookDesign(ObservingDesign[S, Observation]):
 
     def rejects(self, judgement: Judgement) -> bool:
         """Whether, as one of the protocol's `hypotheses`, it passes its alpha on."""
-        return judgement.verdict in ("benefit", "noninferior")
+        return judgement.verdict in REJECTING
 
     def benefit_bounds(self) -> Sequence[float]:
         """As one of the protocol's `hypotheses`, its planned z bounds at the settings' `share`."""

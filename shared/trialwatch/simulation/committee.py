@@ -17,6 +17,7 @@ import numpy as np
 
 from trialwatch.conduct.actions import check_action
 from trialwatch.conduct.enrolment import Refused
+from trialwatch.conduct.hypotheses import PASSED
 from trialwatch.conduct.inputs import ActionTaken
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.trial import Trial
@@ -24,7 +25,7 @@ from trialwatch.protocol.actions import Action, Verb
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.halting import HaltingSettings
-from trialwatch.rules.looks import LookSettings, MultistageSettings
+from trialwatch.rules.looks import REJECTING, LookSettings, MultistageSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.questions import SIMPLE, Answer, Moments, Questions, only_watches
 from trialwatch.simulation.safety.reviews import halting_rules
@@ -45,6 +46,11 @@ def is_followed(rule: RuleSettings) -> bool:
 
 def stopping_verdicts(rule: RuleSettings) -> tuple[str, ...]:
     return tuple(name for name, it in KINDS[rule.kind].verdicts.items() if it.stops and not it.goes_on)
+
+
+def is_retest(decision: Decision) -> bool:
+    """Whether a past look has come to reject, because alpha was passed to its rule."""
+    return decision.fired and decision.verdict in REJECTING and decision.reason.startswith(PASSED)
 
 
 def _closes(decision: Decision) -> bool:
@@ -85,6 +91,8 @@ class Committee:
         if name not in self._heeded:
             return
         rule, final = self._trial.protocol.rules[name], self.is_final(decision) and not decision.supersedes
+        if is_retest(decision) and self._trial.rules[name].next_look_at is None:
+            return  # its last look has settled the question
         is_interim = only_watches(rule) or isinstance(rule, MultistageSettings) or not final
         if by_arm := [it for it in decision.effects if it["effect"] == "arm_verdict"]:
             if is_interim and not decision.supersedes:
@@ -138,7 +146,7 @@ class Committee:
             return False
         if isinstance(rule, DoseSettings):
             return stops or decision.verdict == "complete"
-        if decision.supersedes:  # a look stands as it was first taken
+        if decision.supersedes and not is_retest(decision):  # a look stands as it was first taken
             return False
         if isinstance(rule, MultistageSettings) and self.is_final(decision):
             return True

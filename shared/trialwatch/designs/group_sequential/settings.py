@@ -102,7 +102,7 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
     @property
     def tests_superiority(self) -> bool:
         """After non-inferiority. Among `hypotheses` its alpha goes to the next, and cannot be spent here as well."""
-        return getattr(self, "share", None) is None
+        return self.share is None
 
     @property
     def one_sided_alpha(self) -> float:
@@ -140,7 +140,7 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
             return [superior]
         limit = margin.limit(protocol.endpoints[self.endpoint])
         main = replace(superior, verdicts=(NONINFERIOR, "benefit"), scale=margin.key, null=limit)
-        return [main, replace(superior, name="superiority")] if self.tests_superiority else [main]
+        return [main] if self.is_among_hypotheses(protocol) else [main, replace(superior, name="superiority")]
 
     def size_after(self, reached: int) -> int | None:
         sizes = (*self.looks, *(self.safety_looks or ()), self.review_at or 0)

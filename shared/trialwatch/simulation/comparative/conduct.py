@@ -16,6 +16,7 @@ from trialwatch.simulation.comparative.margins import seen_by
 from trialwatch.simulation.comparative.participants import NEVER, Participants, belongs
 from trialwatch.simulation.comparative.population import Admits, Population
 from trialwatch.simulation.comparative.rules.base import AnyFastRule, Closure, Course
+from trialwatch.simulation.comparative.sharing import shared_courses
 from trialwatch.simulation.questions import Answer, Questions, only_watches
 
 
@@ -103,18 +104,27 @@ def conduct(
 def _courses(
     acting: Sequence[AnyFastRule], rules: Mapping[str, AnyFastRule], people: Participants
 ) -> dict[str, Course]:
-    return {rule.name: _course(rule, rules, people) for rule in acting}
+    family = people.protocol.hypotheses
+    shared = shared_courses(family, {rule.name: rule for rule in acting}, people) if family else {}
+    return {rule.name: _course(rule, rules, people, shared) for rule in acting}
 
 
-def _course(rule: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Participants) -> Course:
+def _course(
+    rule: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Participants, shared: Mapping[str, Course]
+) -> Course:
     leader = rules[rule.follows] if rule.follows else None
-    seen = seen_by(people, rule.settings, rule.protocol)
-    return people.remember((rule, leader), lambda: rule.run(seen, _pace(leader, rules, people) if leader else None))
+
+    def run() -> Course:
+        pace = _pace(_course(leader, rules, people, shared)) if leader else None
+        return rule.run(seen_by(people, rule.settings, rule.protocol), pace)
+
+    if rule.name in shared:
+        return shared[rule.name]
+    return run() if rule.follows in shared else people.remember((rule, leader), run)
 
 
-def _pace(leader: AnyFastRule, rules: Mapping[str, AnyFastRule], people: Participants) -> Course:
+def _pace(course: Course) -> Course:
     """A follower looks when the leader's look falls due, and does not wait with it."""
-    course = _course(leader, rules, people)
     return course if course.due_at is None else replace(course, at=course.due_at)
 
 

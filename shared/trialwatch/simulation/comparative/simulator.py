@@ -45,6 +45,9 @@ class ArmsSimulator(Simulator[ArmsScenario]):
             yield "no fast path randomises sites to more than two arms"
         if protocol.clusters and len({it.arm is None for it in protocol.sites.values()}) > 1:
             yield "no fast path randomises some sites when others have an `arm`"
+        for name, rule in fast_rules(protocol).items() if protocol.hypotheses else ():
+            if protocol.hypotheses and name in protocol.hypotheses.rules and not rule.shares_alpha:
+                yield f"no fast path takes the rule {name} as one of the `hypotheses`"
         if scenario.laboratory:
             yield "no fast path takes the scenario's `laboratory`"
 
@@ -77,5 +80,10 @@ class ArmsSimulator(Simulator[ArmsScenario]):
         yield from Questions(self.protocol, self.rules).assumptions()
         yield from self.scenario.departure_assumptions()
         yield from self.scenario.enrolment_assumptions(self.protocol)
+        if self.protocol.hypotheses:
+            yield (
+                "The figures by analysis give each look as it was first taken; the rest count those that reject once "
+                "alpha is passed. With no other rule, a hypothesis keeps the alpha that it starts with."
+            )
         for rule in self.rules.values():
             yield from rule.assumptions

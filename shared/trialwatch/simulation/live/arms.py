@@ -11,13 +11,13 @@ from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.looks import LookSettings
-from trialwatch.simulation.committee import only_watches
+from trialwatch.simulation.committee import is_retest, only_watches
 from trialwatch.simulation.comparative import figures
 from trialwatch.simulation.comparative.conduct import Trials
 from trialwatch.simulation.comparative.events import as_kept, site_name
 from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
 from trialwatch.simulation.comparative.population import Population
-from trialwatch.simulation.comparative.rules.base import MOST_LOOKS_SHOWN, Course, SimulatedRule
+from trialwatch.simulation.comparative.rules.base import MOST_LOOKS_SHOWN, Course, Retest, SimulatedRule
 from trialwatch.simulation.comparative.rules.trigger import enrolled_when_fired
 from trialwatch.simulation.comparative.scenario import ArmsScenario
 from trialwatch.simulation.live.base import DRAWN_AT_ONCE, LiveSimulator, Patient, seeds_for
@@ -51,7 +51,14 @@ class LiveRule(SimulatedRule):
             for look, decision in enumerate(looks):
                 (at if decision.look else certain_at)[trial, look] = _moment(decision.at)
                 n[trial, look], verdict[trial, look] = decision.n, decision.verdict
-        return Course(at, n, verdict.astype(str), shown=shown, certain_at=certain_at)
+        return Course(at, n, verdict.astype(str), shown=shown, certain_at=certain_at, retest=self._retest(runs))
+
+    def _retest(self, runs: Sequence[Run]) -> Retest | None:
+        if not self.protocol.hypotheses:
+            return None
+        found = [next((it for it in run.decisions if it.rule == self.name and is_retest(it)), None) for run in runs]
+        at = np.array([_moment(it.at) if it else NEVER for it in found])
+        return Retest(at, np.array([it.verdict if it else "" for it in found]))
 
     def _looks(self, decisions: Sequence[Decision]) -> list[Decision]:
         own = (it for it in decisions if it.rule == self.name and not it.supersedes)

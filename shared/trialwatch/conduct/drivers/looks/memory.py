@@ -38,6 +38,7 @@ class LookMemory(Memory):
     # Among the protocol's `hypotheses`:
     alpha_share: float | None = None  # unless it is still the first
     rejecting: list[int] = field(default_factory=list)  # the looks that reject at that share, provisional or not
+    ended_after: int | None = None  # the last look before the committee ended the rule
     may_move_alpha: bool = False  # a look has been judged since alpha was last settled
 
     @property

@@ -14,6 +14,7 @@ from trialwatch.conduct.drivers.looks.scheduled import overturns
 from trialwatch.conduct.drivers.looks.sharing_words import graph_tables, holding
 from trialwatch.conduct.drivers.observations import as_saved
 from trialwatch.conduct.roster import Look as LookRecord
+from trialwatch.conduct.roster import Tally
 from trialwatch.protocol.hypotheses import Hypotheses
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.looks import Look, LookDesign
@@ -69,6 +70,11 @@ class SharingDriver(CorrectingDriver[M]):
         fired = overturns(judgement, look)
         return self.record(look, self.ruling(judgement, number, fired=fired, replaces=look.decision))
 
+    def fix_look(self, size: int, *, short: bool, tally: Tally | None = None) -> tuple[LookRecord, int, Judgement]:
+        if self.family and self.memory.ended_after is None and self.name in self.trial.enrolment.ended_rules:
+            self.memory.ended_after = self.memory.looks_taken
+        return super().fix_look(size, short=short, tally=tally)
+
     def carry_forward(self, look: int, judgement: Judgement) -> None:
         super().carry_forward(look, judgement)
         if self.family is None:
@@ -93,7 +99,9 @@ class SharingDriver(CorrectingDriver[M]):
         return [*graph_tables(family, self.name, self.trial.protocol.names, self._design_at), *whole]
 
     def _counts(self, look: int) -> bool:
-        return look not in self.memory.unsigned
+        """A provisional look decides nothing, and nor does one that is only for the record."""
+        ended = self.memory.ended_after
+        return look not in self.memory.unsigned and (ended is None or look <= ended)
 
     def _design_at(self, share: float | None) -> LookDesign[Any, Any]:
         settings = self.settings if share is None else self.settings.with_share(share)

@@ -41,6 +41,8 @@ class _Looks(NamedTuple):
 class FastGroupSequential(FastRule[SequentialSettings]):
     """There is a column for each planned look, safety looks included. A short last look takes the last column."""
 
+    shares_alpha = True
+
     @property
     def alarming(self) -> tuple[str, ...]:
         possible = {"benefit": True, "harm": self.settings.boundary.sided == 2, "futility": self.settings.futility}
@@ -107,7 +109,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
 
     def _judged(self, looks: _Looks) -> Course:
         at, n, size, z, due_at, enough, superiority_z = looks
-        upper, lower = (np.tile(it, (len(at), 1)) for it in zip(*map(_bounds, self.planned), strict=True))
+        upper, lower, harm = (np.tile(it, (len(at), 1)) for it in zip(*map(_bounds, self.planned), strict=True))
         beyond = np.tile(self._superiority_bounds(self.planned), (len(at), 1))
         planned, taken = np.array([look.size for look in self.planned]), at < NEVER
         ties = ((size - planned).clip(0) * taken).cumsum(axis=1)
@@ -116,7 +118,9 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         odd = np.flatnonzero((taken & (size != planned)).any(axis=1) | merged)
         for trial, sizes in zip(odd, np.where(taken, size, -1)[odd].tolist(), strict=True):
             history = self._history(tuple(sizes))
-            upper[trial, taken[trial]], lower[trial, taken[trial]] = zip(*map(_bounds, history), strict=True)
+            upper[trial, taken[trial]], lower[trial, taken[trial]], harm[trial, taken[trial]] = zip(
+                *map(_bounds, history), strict=True
+            )
             if self.settings.noninferiority:
                 beyond[trial, taken[trial]] = self._superiority_bounds(history)
         verdicts = {
@@ -124,11 +128,13 @@ class FastGroupSequential(FastRule[SequentialSettings]):
             NOT_EVALUABLE: np.isnan(z) | ~enough,
             NONINFERIOR: (z >= upper) & (superiority_z < beyond) & (NONINFERIOR in self.alarming),
             "benefit": z >= upper,
-            "harm": (z <= -upper) & ("harm" in self.alarming),
+            "harm": (z <= harm) & ("harm" in self.alarming),
             "futility": z <= lower,
             "no_difference": np.array([look.final for look in self.planned]),
         }
         verdict = np.select(list(verdicts.values()), list(verdicts), "continue")
+        if self.settings.share == 0:
+            verdict = np.where(verdict == "no_difference", NOT_EVALUABLE, verdict)
         bounds = {"bound": upper, "futility_bound": lower}
         values = {"z": z} | {key: np.where(np.isinf(it), np.nan, it) for key, it in bounds.items()}
         return Course(at, n, verdict, values, due_at=due_at)
@@ -194,5 +200,7 @@ def _finite(moments: Array) -> Array:
     return np.where(moments < NEVER, moments, -1)
 
 
-def _bounds(look: LookBounds) -> tuple[float, float]:
-    return inf if look.bound is None else look.bound, -inf if look.futility_bound is None else look.futility_bound
+def _bounds(look: LookBounds) -> tuple[float, float, float]:
+    """For benefit, futility and harm."""
+    lower = -inf if look.futility_bound is None else look.futility_bound
+    return inf if look.bound is None else look.bound, lower, -(look.whole_bound or look.bound or inf)

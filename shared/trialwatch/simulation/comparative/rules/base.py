@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from functools import cached_property
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.kind import Verdict
-from trialwatch.rules.looks import MultistageSettings
+from trialwatch.rules.looks import LookSettings, MultistageSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.committee import is_followed, leader_of, only_watches, stopping_verdicts
 from trialwatch.simulation.comparative.allocation import Array
@@ -30,6 +31,13 @@ class Closure:
     arm: str | None = None  # in place of a population: those enrolled later go to the other arms
 
 
+class Retest(NamedTuple):
+    """[trial]: a past look comes to reject, once alpha has been passed to its rule."""
+
+    at: Array  # NEVER where none does
+    verdict: Array
+
+
 @dataclass(frozen=True, slots=True)
 class Course:
     """The decisions that the live rule would record. Arrays are [trial, look], in order of time.
@@ -46,6 +54,7 @@ class Course:
     due_at: Array | None = None  # when each look fell due, if the rule may wait before taking it; followers look then
     certain_at: Array | None = None  # when a look's verdict was acted on ahead of it, as nothing could change it
     claimed: dict[str, Array] = field(default_factory=dict)  # by claim, [trial]: when, if the verdicts do not show it
+    retest: Retest | None = None
 
     @property
     def is_last(self) -> Array:
@@ -59,8 +68,14 @@ class Course:
         return np.asarray(np.isin(self.verdict, verdicts) & (self.known_at < NEVER))
 
     def first(self, *verdicts: str) -> Array:
-        """[trial]: when one of these verdicts is first given."""
-        return np.asarray(np.min(self.known_at, axis=1, where=self.gave(*verdicts), initial=NEVER))
+        """[trial]: when one of these verdicts is first given. A retest takes the place of what came before it."""
+        at = np.asarray(np.min(self.known_at, axis=1, where=self.gave(*verdicts), initial=NEVER))
+        return at if self.retest is None else np.where(self.retest.at < NEVER, self.retested_to(*verdicts), at)
+
+    def retested_to(self, *verdicts: str) -> Array:
+        if self.retest is None:
+            return np.full(len(self.at), NEVER)
+        return np.where(np.isin(self.retest.verdict, verdicts), self.retest.at, NEVER)
 
     def until(self, moments: Array) -> "Course":
         def so_far(at: Array) -> Array:
@@ -68,7 +83,8 @@ class Course:
 
         certain_at = None if self.certain_at is None else so_far(self.certain_at)
         claimed = {name: np.where(at <= moments, at, NEVER) for name, at in self.claimed.items()}
-        return replace(self, at=so_far(self.at), certain_at=certain_at, claimed=claimed)
+        retest = self.retest and self.retest._replace(at=np.where(self.retest.at <= moments, self.retest.at, NEVER))
+        return replace(self, at=so_far(self.at), certain_at=certain_at, claimed=claimed, retest=retest)
 
 
 class SimulatedRule:
@@ -112,6 +128,7 @@ class FastRule(SimulatedRule, ABC, Generic[S]):
 
     settings: S
     beside_doses: ClassVar[bool] = False  # it needs no arms, and changes nothing unless it holds
+    shares_alpha: ClassVar[bool] = False  # it follows its settings' `share`, and gives each look one verdict
 
     @abstractmethod
     def run(self, people: Participants, leader: Course | None) -> Course:
@@ -136,10 +153,11 @@ class FastRule(SimulatedRule, ABC, Generic[S]):
         """That verdict, for `questions` to say what it ends. The same list, whatever the course."""
         at = self.stops_at(course)
         here = course.known_at == at[:, None]
-        return [
-            Answer(self.name, None, it, np.where((course.gave(it) & here).any(axis=1), at, NEVER))
-            for it in self.stopping
-        ]
+        given = {it: np.where((course.gave(it) & here).any(axis=1), at, NEVER) for it in self.stopping}
+        if course.retest and not self.settings.held_population:
+            in_time = course.retest.at < np.min(course.at, axis=1, where=course.is_last, initial=NEVER)
+            given = {it: np.minimum(at, np.where(in_time, course.retested_to(it), NEVER)) for it, at in given.items()}
+        return [Answer(self.name, None, verdict, at) for verdict, at in given.items()]
 
     def closures(self, course: Course) -> Sequence[Closure]:
         """The same closures in the same order, whatever the course."""
@@ -149,6 +167,17 @@ class FastRule(SimulatedRule, ABC, Generic[S]):
     @property
     def assumptions(self) -> Sequence[str]:
         return ()
+
+    def at_share(self, share: float) -> Self:
+        """This rule among the protocol's `hypotheses`. It is kept, with the bounds that it has solved."""
+        if share not in self._at_shares:
+            assert isinstance(self.settings, LookSettings)
+            self._at_shares[share] = type(self)(self.name, self.settings.with_share(share), self.protocol)
+        return self._at_shares[share]
+
+    @cached_property
+    def _at_shares(self) -> dict[float, Self]:
+        return {}
 
     def amended(self, **keys: Any) -> Self:
         """This rule with other cut-offs, written as in the protocol, to run on the same participants."""
