@@ -125,6 +125,8 @@ class ScheduledDriver(CountingDriver[M]):
             "closed_populations": status.closed_populations,
             "reopened_populations": status.reopened_populations,
         }
+        if margin := self.protocol.margin:
+            closures |= {key: [*margin.closed_among(closures[key])] for key in ("closed_arms", "reopened_arms")}
         return {field: tuple(names) for field, names in closures.items() if names}
 
     def arms_closed_before(self, look: int | None) -> Collection[str]:
