@@ -250,3 +250,18 @@ def test_the_colon_trial_runs_from_one_protocol(tmp_path):
             expected, abs=1e-4
         )
         assert finals[rule]["verdicts"] == {"Lev": "no_difference", "Lev+5FU": "benefit"}
+
+
+def test_it_compares_the_levels_of_one_randomisation_of_a_factorial_trial():
+    protocol = several_arms(futility={"z": [0, 0.5], "binding": False})
+    randomisations = {"drug": {"arms": protocol.pop("arms")}, "diet": {"arms": ["lean", "rich"]}}
+    fold = Fold(protocol | {"randomisations": randomisations})
+
+    def cells(**well):
+        return {f"{diet} + {arm}": count for arm, count in well.items() for diet in ("lean", "rich")}
+
+    assert stage(fold, 15, **cells(a=5, b=9, usual=7)).values["verdicts"] == {"a": "futility", "b": "continue"}
+    fold.act("dsmb", "close_arm", rule="rule", arm="a")
+    look = stage(fold, 15, **cells(b=9, usual=7))
+    assert (look.look, look.verdict, look.inputs["a"]["control"]["n"]) == (2, "continue", 30)
+    assert "a: well is compared in 30 on it and 30 on usual" in look.reason

@@ -28,13 +28,13 @@ def test_the_decisions_page_leads_to_closing_an_arm_and_sites_learn_nothing(harn
     assert ("Close amber" in page, "Close beryl" in page, "Close coral" in page) == (True, True, False)
     assert "Each arm against the control" in page
     board.get("overview/decisions/rule-1/plot.svg")
-    assert "is met for amber: futility" in board.get("committee").text
+    assert "whether to close amber" in board.get("committee").text
     form = board.get("committee/act", action="close_arm", rule="rule", arm="amber")
     assert '<option value="amber" selected' in form.html
     board.sign("committee/act", {"action": "close_arm", "rule": "rule", "arm": "amber", "reason": "Futile."})
     page, agenda = board.get("overview/decisions/rule-1").text, board.get("committee").text
     assert ("Close amber" in page, "Close beryl" in page) == (False, True)
-    assert ("is met for amber" in agenda, "is met for beryl" in agenda) == (False, True)
+    assert ("whether to close amber" in agenda, "whether to close beryl" in agenda) == (False, True)
     assert (trial.status("dsmb")["closed_arms"], trial.status("site")["closed_arms"]) == (["amber"], [])
     assert trial.status("site")["enrolment"] == before["enrolment"] == "open"
 

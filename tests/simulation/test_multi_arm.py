@@ -39,3 +39,23 @@ def test_the_fast_rule_decides_and_drops_as_the_live_one_does(endpoint, truth, k
     rule = {"looks": [6, 12, 18], "boundary": LAX, "futility": FUTILITY} | keys
     protocol = load_protocol(several_arms(endpoint, ["a", "b", "c"], **rule) | {"max_participants": 64})
     assert list(disagreements(protocol, scenario(truth), trials=25)) == []
+
+
+def simulated(truth, trials, **keys):
+    number = {"type": "number", "better": "higher"}
+    protocol = several_arms(number, ["a", "b", "c"], looks=[15, 30, 45], **keys) | {"max_participants": 180}
+    allocation = {"allocation": {"method": "blocks", "sizes": [4]}}
+    outcome = {"mean": 0, "sd": 1, "arms": {arm: {"mean": mean} for arm, mean in truth.items()}}
+    return played(protocol | allocation, scenario(outcome), trials)
+
+
+@pytest.mark.slow
+def test_the_family_wise_error_is_alpha_when_nothing_works():
+    assert_near(simulated({}, 20_000, boundary=OBRIEN_FLEMING)["familywise_error"], 2.5)
+
+
+@pytest.mark.slow
+def test_the_family_wise_error_holds_when_one_arm_works_and_others_are_dropped():
+    found = simulated({"a": 0.8}, 5000, boundary=OBRIEN_FLEMING, futility=FUTILITY)
+    assert found["familywise_error"].value < 2.5
+    assert found["hypotheses.rule:a.rejected"].value > 85

@@ -28,6 +28,7 @@ class Question:
     situation: str  # a sentence that names no participant
     asked: str  # follows "to", as in "The DSMB is asked to"
     rule: str | None = None
+    arm: str | None = None  # as `asked` calls it, at its end
 
 
 def open_questions(trial: Trial, rules: Collection[str], *, answered: Collection[str] = ()) -> list[Question]:
@@ -83,8 +84,9 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
     if name in state.enrolment.ended_rules:
         return
     for arm, found in rule.arms_to_close.items():
-        met = f"The stopping rule {label} is met for {names.arm(arm)}: {rule.kind.verdict(found).said}."
-        yield Question("stopping_rule", rule.settings.decided_by, met, "decide whether to close that arm", name)
+        met = f"The stopping rule {label} is met for one arm: {rule.kind.verdict(found).said}."
+        asked = f"decide whether to close {names.arm(arm)}"
+        yield Question("stopping_rule", rule.settings.decided_by, met, asked, name, names.arm(arm))
     verdict = rule.kind.verdict(rule.memory.last_verdict) if rule.memory.last_verdict else None
     is_holding = rule.settings.action == "hold" and state.enrolment.status != "closed"
     has_ended = isinstance(rule, ScheduledDriver) and rule.memory.final_look
@@ -93,7 +95,7 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
     if verdict and verdict.stops and not (verdict.goes_on or is_holding or is_over):
         finding = "" if rule.memory.last_verdict == "triggered" else f": {verdict.said}"
         met = f"The stopping rule {label} is met{finding}."
-        asked = "decide whether to stop the trial"
+        asked, called = "decide whether to stop the trial", None
         arms, protocol = getattr(rule.settings, "treated_arms", ()), trial.protocol
         if margin := rule.protocol.margin:
             if margin.has_stopped(state.enrolment.closed_arms):
@@ -102,10 +104,11 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
         elif len(arms) == 1 and len(protocol.arms) > 2:
             if set(protocol.cells_of(arms[0])) <= set(state.enrolment.closed_arms):
                 return
-            asked += f", or to close {names.arm(arms[0])}"
+            called = names.arm(arms[0])
+            asked += f", or to close {called}"
         elif name in efficacy_rules(protocol) and len(efficacy_rules(protocol)) > 1:
             asked += ", or to end only this rule"
-        yield Question("stopping_rule", rule.settings.decided_by, met, asked, name)
+        yield Question("stopping_rule", rule.settings.decided_by, met, asked, name, called)
 
 
 def _of_planned_pause(rule: DoseDriver, role: str) -> Question | None:

@@ -55,7 +55,11 @@ def without_telling_counts(dossier: Dossier) -> Dossier:
         record = replace(record, now=record.now and record.now.model_copy(update={"next_look": _NEXT_LOOK}))
         alerts = [it for it in record.decisions if it.fired or it.holds or it.supersedes]
         rules[name] = replace(record, decisions=alerts, only_alerts=True) if len(counted) == 1 else record
-    return replace(dossier, rules=rules, place=None)
+    questions = [
+        replace(it, asked=f"{it.asked.removesuffix(it.arm)}the arm that the key names") if it.arm else it
+        for it in dossier.questions
+    ]
+    return replace(dossier, rules=rules, questions=questions, place=None)
 
 
 def limits(_: Dossier) -> Iterator[Block]:

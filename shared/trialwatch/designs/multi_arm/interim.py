@@ -71,6 +71,7 @@ class InterimAnalysis:
             {arm: it.inputs for arm, it in found.items()},
             thresholds,
             tuple(ArmVerdict(arm, verdict) for arm, verdict in verdicts.items() if verdict in SETTLING),
+            "; ".join(f"{arm}: {it.doubt}" for arm, it in found.items() if it.doubt) or None,
         )
 
     @cached_property

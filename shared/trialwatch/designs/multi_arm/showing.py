@@ -9,7 +9,7 @@ from trialwatch.designs.multi_arm.words import verdict_of_arm
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.counts import counts_title
 from trialwatch.reports.wording import figure, shown
-from trialwatch.rules import Judgement, Table
+from trialwatch.rules import Judgement, Table, Verdict
 from trialwatch.rules.looks import CONTROL, TREATED
 
 
@@ -21,9 +21,7 @@ def headline(settings: MultiArmSettings, protocol: Protocol, judgement: Judgemen
             None if values["z"] is None else f"z = {values['z']:.3f}",
         ]
         found = f" ({'; '.join(filter(None, figures))})" if any(figures) else ""
-        said.append(
-            f"For {names.in_sentence.arm(arm)}: {verdict_of_arm(judgement.values['verdicts'][arm]).said}{found}."
-        )
+        said.append(f"For {names.in_sentence.arm(arm)}: {_verdict(judgement, arm).said}{found}.")
     return f"{names.endpoint(settings.endpoint)}, against {names.in_sentence.arm(settings.control)}. {' '.join(said)}"
 
 
@@ -33,7 +31,7 @@ def evidence(settings: MultiArmSettings, protocol: Protocol, judgement: Judgemen
     header = ["Arm", "On this arm", f"On {names.in_sentence.arm(settings.control)}, randomised while it was open"]
     yield Table(counts_title(settings, protocol), header, counts, numeric=False)
     columns = {
-        "Verdict": [verdict_of_arm(judgement.values["verdicts"][arm]).label for arm, _ in arms],
+        "Verdict": [_verdict(judgement, arm).label for arm, _ in arms],
         "Effect": [effect(it["effect"]) for _, it in arms],
         "z": [_decimals(it["z"]) for _, it in arms],
         "Boundary": [_decimals(it["bound"]) for _, it in arms],
@@ -46,6 +44,10 @@ def evidence(settings: MultiArmSettings, protocol: Protocol, judgement: Judgemen
     rows = [[names.arm(arm), *map(shown, cells)] for (arm, _), *cells in zip(arms, *filled.values(), strict=True)]
     note = "A positive z favours the arm. Intervals are not adjusted for the other arms, or for interim analyses."
     yield Table("Each arm against the control", ["Arm", *filled], rows, note, numeric=False)
+
+
+def _verdict(judgement: Judgement, arm: str) -> Verdict:
+    return verdict_of_arm(judgement.values["verdicts"][arm], judgement.thresholds)
 
 
 def _arms(protocol: Protocol, judgement: Judgement) -> list[tuple[str, Mapping[str, Any]]]:

@@ -25,7 +25,7 @@ def planned_tables(schedule: Schedule) -> Iterator[Table]:
     yield Table(f"{title}, for {names.endpoint(settings.endpoint)} ({TESTS[test]})", header[:width], rows)
     arms = ", ".join(map(names.arm, settings.treated))
     spent = f"a {sides} family-wise alpha of {schedule.alpha_spent(looks):.5f}"
-    yield Table(f"These boundaries spend {spent} on {arms}, each against {names.arm(settings.control)}.")
+    yield Table(f"These boundaries spend {spent} on the comparisons with {names.arm(settings.control)} of: {arms}.")
     if why := settings.why_independent(protocol):
         yield Table(f"They take the arms as independent, which errs on the safe side, because {why}.")
     else:

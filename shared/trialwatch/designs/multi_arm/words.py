@@ -1,7 +1,10 @@
 """How `multi_arm` is spoken of on pages, in reports and on the command line."""
 
+from collections.abc import Container
+
 from trialwatch.designs.group_sequential import words as two_arms
 from trialwatch.rules import Term, Verdict
+from trialwatch.rules.kind import relabelled
 
 DROPPED = "dropped"
 SUCCESSES = ("benefit", "noninferior")
@@ -11,7 +14,7 @@ SETTLING = ("harm", *SUCCESSES, "futility")  # the verdicts that meet a bound, g
 VERDICTS = two_arms.VERDICTS | {
     "arm_harm": Verdict("Harm in an arm", "bad", stops=True, goes_on=True),
     "arm_benefit": Verdict("Benefit in an arm", "good", stops=True, goes_on=True),
-    "arm_noninferior": Verdict("An arm is non-inferior", "good", stops=True, goes_on=True),
+    "arm_noninferior": Verdict("An arm is non-inferior", "good", stops=True, goes_on=True, needs="noninferiority"),
     "arm_futility": Verdict("Futility in an arm", "warn", stops=True, goes_on=True),
 }
 
@@ -29,5 +32,5 @@ TERMS = two_arms.TERMS | {
 }
 
 
-def verdict_of_arm(verdict: str) -> Verdict:
-    return Verdict("Closed") if verdict == DROPPED else VERDICTS[verdict]
+def verdict_of_arm(verdict: str, thresholds: Container[str]) -> Verdict:
+    return Verdict("Closed") if verdict == DROPPED else relabelled(VERDICTS[verdict], thresholds)
