@@ -14,6 +14,7 @@ from support.fold import Fold
 from support.forty import ENDPOINTS, forty, protocol_of
 from support.reference import sample
 from support.trials import efficacy, two_arms
+from trialwatch.designs.group_sequential.design import GroupSequential
 from trialwatch.plots.history import verdict_of
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.reports.evidence import evidence_of
@@ -160,6 +161,15 @@ def test_superiority_is_the_next_step_and_has_a_bound_that_binding_futility_has_
     assert look.values["bound"] + 0.01 < superiority["bound"] == pytest.approx(1.968595646, abs=1e-5)
 
 
+def test_among_hypotheses_it_passes_its_alpha_on_and_does_not_also_spend_it_on_superiority():
+    rules = {"first": rule(TENTH, [100]), "second": efficacy([100], boundary=ONE_SIDED)}
+    family = {"hypotheses": {"alpha": 0.025, "sided": 1, "sequence": list(rules)}}
+    fold = add(Fold(two_arms(**rules) | family), (45, 50), (30, 50))
+    assert {it.rule: it.verdict for it in fold.looks} == {"first": "noninferior", "second": "benefit"}
+    tables = GroupSequential(fold.protocol.rules["first"], fold.protocol).tables()
+    assert not any("superiority" in it.title for it in tables)
+
+
 def test_a_failure_is_never_called_no_difference_to_a_reader():
     fold = add(trial(TENTH, [100]), (20, 50), (40, 50))
     (look,) = fold.looks
@@ -179,6 +189,17 @@ def test_a_per_protocol_result_that_disagrees_is_said_aloud_and_alerts_again_whe
     assert (look.verdict, look.values["per_protocol"]["n"]) == ("noninferior", 97)
     for said in look.reason, finding(look, fold.protocol):
         assert "Caution: the per-protocol result disagrees. It does not show non-inferiority" in said
+    turned = next(it for it in fold.looks if not it.values["per_protocol"]["agrees"])
+    assert [it for it in fold.looks[1:] if it.fired] == [turned]
+
+
+def test_a_signed_look_alerts_when_a_correction_makes_the_sets_disagree():
+    fold = add(trial({"difference": 0.2}, [100], data_cut="signed"), (40, 50), (42, 50))
+    fold.act("statistician", "sign_cut", rule="rule")
+    for name in ("P1", "P2", "P3"):
+        fold.events.correct(fold.events.find(name, type="treatment"), arm="placebo")
+    (alert,) = [it for it in fold.looks[2:] if it.fired]
+    assert "would have given noninferior (the per-protocol result disagrees)" in alert.reason
 
 
 def test_treatment_that_is_not_recorded_is_not_taken_for_granted():

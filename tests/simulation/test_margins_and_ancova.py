@@ -58,6 +58,13 @@ def test_the_fast_rule_decides_as_the_live_one(endpoint, truth, keys):
     assert assert_agreement(protocol, scenario(truth, 36), trials=3, values=("z", "bound")).total() >= 3
 
 
+def test_a_superior_trial_counts_towards_the_power_for_non_inferiority():
+    protocol, truth = design(GOOD, [200], 0.025, noninferiority={"difference": 0.1}), {"rate": 0.6} | on_new(rate=0.75)
+    (found,) = simulate(protocol, {"scenarios": [{"name": "a"} | scenario(truth, 200)]}, trials=200, seed=1).scenarios
+    either, superior, fired = (found["rules", "r", it].value for it in ("noninferior", "benefit", "fired"))
+    assert 40 < superior < either == fired
+
+
 @pytest.mark.slow
 def test_they_agree_on_superiority_under_binding_futility_when_the_last_look_is_short():
     keys = {"noninferiority": {"difference": 2}, "futility": {"z": [0.5], "binding": True}}

@@ -44,7 +44,7 @@ class Wald(Profile):
         return t if self.df == inf else float(z_of_t(t, self.df))
 
     def effect_at(self, z: float) -> float:
-        t = copysign(float(stdtrit(self.df, ndtr(-abs(z)))), z) if z and self.df != inf else z
+        t = copysign(float(stdtrit(self.df, float(ndtr(-abs(z))))), z) if z and self.df != inf else z
         return self.estimate - t * self.se
 
 

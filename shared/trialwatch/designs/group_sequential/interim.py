@@ -111,7 +111,8 @@ class InterimAnalysis:
         thresholds = settings.boundary.model_dump(exclude_none=True) | {"planned_size": settings.planned_size}
         thresholds |= settings.model_dump(include={"futility", "final", "noninferiority"}, exclude_none=True)
         reason = " ".join(filter(None, [own.sentence(settings.treated, settings.control), self.look.remark, finding]))
-        return Judgement(verdict, self._participants, values, reason, own.arms, thresholds)
+        doubt = "the per-protocol result disagrees" if self.margin and self.margin.agrees is False else None
+        return Judgement(verdict, self._participants, values, reason, own.arms, thresholds, doubt=doubt)
 
     @cached_property
     def _by_analysis(self) -> dict[str, list[tuple[Datum, int]]]:

@@ -16,13 +16,8 @@ def superiority_bound(before: BoundSchedule, look: LookBounds) -> float | None:
     """The look's own bound, unless binding futility has lowered it: arms that are equal seldom stop for futility."""
     if not before.settings.tests_superiority:
         return None
-    if before.settings.share is not None:
-        return None  # its alpha passes on once it is rejected, and cannot also pay for superiority
     if not before.settings.binding:
         return look.bound
-    unbound = before.settings.model_copy(update={"futility": None})
-    vars(unbound).pop("design", None)
-    looks: list[LookBounds] = []
     if before.weighted:  # the sizes no longer give the fractions, which the looks have kept
         stages: list[StageBounds] = []
         for it in (*before.tests, look):
@@ -30,6 +25,8 @@ def superiority_bound(before: BoundSchedule, look: LookBounds) -> float | None:
                 replace(before.design, futility=None, binding=False).ahead(stages, [it.fraction, *it.ahead])[0]
             )
         return stages[-1].upper if isfinite(stages[-1].upper) else None
+    unbound = before.settings.model_copy(update={"futility": None}).with_share(None)  # which forgets cached bounds
+    looks: list[LookBounds] = []
     for it in (*before.taken, look):
         looks.append(BoundSchedule(unbound, looks).look_at(it.size, short=it.final))
     return looks[-1].bound

@@ -103,7 +103,7 @@ def _ancova() -> ReferenceCase:
     def run() -> Values:
         sections = {"endpoints": {"y": {"type": "number", "better": "lower"}}, "baseline": {"age": {"type": "number"}}}
         (look,) = looks_on(trial_with(_one_look(40) | {"adjust_for": ["age"]}, **sections), participants())
-        return look.values | look.values["effect"]
+        return {**look.values, **look.values["effect"]}
 
     expected = {"estimate": -1.372144, "t": -1.412099, "df": 37, "interval": [-3.341007, 0.596718]}
     return ReferenceCase(

@@ -69,7 +69,7 @@ def _of_the_test(settings: SequentialSettings, protocol: Protocol) -> Iterator[s
     if settings.noninferiority:
         yield settings.noninferiority.for_readers(protocol, settings.endpoint, *arms)
         yield "z tests that margin, as randomised, with the per-protocol result beside it."
-        if settings.tests_superiority:
+        if settings.tests_superiority and not settings.is_among_hypotheses(protocol):
             lowered = ", as they would be with no binding futility" if settings.binding else ""
             yield f"Once non-inferiority is shown, superiority is tested at the same boundaries{lowered}."
     if settings.adjust_for:

@@ -13,7 +13,7 @@ _MARGIN = "noninferiority"
 VERDICTS = {
     "continue": Verdict("Continue"),
     "benefit": Verdict("Benefit", "good", stops=True, labels_under=((_MARGIN, "Non-inferior and superior"),)),
-    NONINFERIOR: Verdict("Non-inferior", "good", stops=True, needs=_MARGIN),
+    NONINFERIOR: Verdict("Non-inferior", "good", stops=True, needs=_MARGIN, implied_by=("benefit",)),
     PROMISING: Verdict("Larger size proposed", "warn"),
     "futility": Verdict("Futility", "warn", stops=True),
     "no_difference": Verdict("No difference", labels_under=((_MARGIN, "Non-inferiority not shown"),)),

@@ -92,7 +92,8 @@ class LookDriver(ResizingDriver[M]):
         return self.record(look, replace(ruling, holds=fired and harm and self.holds_on(judgement.verdict)))
 
     def _gist(self, judgement: Judgement) -> str:
-        gist, asked = self.design.gist(judgement), ", ".join(map(_in_brief, lasting_effects(judgement)))
+        gist = self.design.gist(judgement)
+        asked = ", ".join(filter(None, [*map(_in_brief, lasting_effects(judgement)), judgement.doubt]))
         return f"{gist} ({asked})" if asked else gist
 
     def _inform(self, look: Look, number: int, judgement: Judgement) -> Iterator[Ruling]:

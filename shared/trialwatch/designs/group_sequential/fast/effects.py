@@ -34,7 +34,7 @@ def ancova(stratum: Array, sample: Array, samples: int, columns: Array, null: fl
     centred = np.empty((samples, len(left), len(left)))
     for i, j in zip(*np.triu_indices(len(left)), strict=True):
         centred[:, i, j] = centred[:, j, i] = np.bincount(whose, left[i] * left[j], samples)
-    effect, se, df = adjusted_differences(centred, np.bincount(sample, (sizes - 1).clip(0), samples))
+    effect, se, df = adjusted_differences(centred, np.bincount(sample, (sizes - 1).clip(0), samples).astype(float))
     return np.asarray(z_of_t((effect - null) / se, np.maximum(df, 1)))
 
 
