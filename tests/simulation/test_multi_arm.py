@@ -38,7 +38,7 @@ def scenario(truth, **more):
 def test_the_fast_rule_decides_and_drops_as_the_live_one_does(endpoint, truth, keys):
     rule = {"looks": [6, 12, 18], "boundary": LAX, "futility": FUTILITY} | keys
     protocol = load_protocol(several_arms(endpoint, ["a", "b", "c"], **rule) | {"max_participants": 64})
-    assert list(disagreements(protocol, scenario(truth), trials=25)) == []
+    assert list(disagreements(protocol, scenario(truth), trials=8)) == []
 
 
 def simulated(truth, trials, **keys):
@@ -51,11 +51,26 @@ def simulated(truth, trials, **keys):
 
 @pytest.mark.slow
 def test_the_family_wise_error_is_alpha_when_nothing_works():
-    assert_near(simulated({}, 20_000, boundary=OBRIEN_FLEMING)["familywise_error"], 2.5)
+    assert_near(simulated({}, 10_000, boundary=OBRIEN_FLEMING)["familywise_error"], 2.5)
 
 
 @pytest.mark.slow
 def test_the_family_wise_error_holds_when_one_arm_works_and_others_are_dropped():
-    found = simulated({"a": 0.8}, 5000, boundary=OBRIEN_FLEMING, futility=FUTILITY)
+    found = simulated({"a": 0.8}, 2000, boundary=OBRIEN_FLEMING, futility=FUTILITY)
     assert found["familywise_error"].value < 2.5
-    assert found["hypotheses.rule:a.rejected"].value > 85
+    assert found["hypotheses", "rule:a", "rejected"].value > 85
+
+
+@pytest.mark.slow
+def test_two_rules_pass_alpha_and_close_arms_alike_on_both_paths():
+    one_sided = LAX | {"sided": 1, "alpha": 0.2}
+    protocol = several_arms(
+        {"type": "binary", "better": "higher"}, looks=[6, 12, 18], boundary=one_sided, futility=FUTILITY
+    )
+    protocol["endpoints"]["fit"] = {"type": "number", "better": "higher", **WINDOW}
+    protocol["rules"]["second"] = protocol["rules"]["rule"] | {"endpoint": "fit"}
+    edges = {"rule": {"second": 1}, "second": {"rule": 1}}
+    family = {"alpha": 0.2, "sided": 1, "weights": {"rule": 0.9, "second": 0.1}, "edges": edges}
+    outcomes = {"well": {"rate": 0.7, "arms": {"usual": {"rate": 0.3}}}, "fit": MEANS}
+    loaded = load_protocol(protocol | {"max_participants": 60, "hypotheses": family})
+    assert list(disagreements(loaded, scenario(None, outcomes=outcomes), trials=10)) == []

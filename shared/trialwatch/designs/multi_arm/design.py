@@ -13,9 +13,9 @@ from trialwatch.designs.multi_arm.interim import InterimAnalysis, Observation
 from trialwatch.designs.multi_arm.schedule import Schedule, SharedBounds
 from trialwatch.designs.multi_arm.settings import MOST_LOOKS, MultiArmSettings
 from trialwatch.designs.multi_arm.tables import planned_tables
-from trialwatch.designs.multi_arm.words import SUCCESSES
 from trialwatch.rules import ByArm, Judgement, Look, LookDesign, ParticipantView, Problem, Table
 from trialwatch.rules.imputation import ImputedValue
+from trialwatch.rules.looks import REJECTING
 
 
 class MultiArm(LookDesign[MultiArmSettings, Observation]):
@@ -56,7 +56,7 @@ class MultiArm(LookDesign[MultiArmSettings, Observation]):
 
     def rejects(self, judgement: Judgement) -> bool:
         """Its alpha is free only when no arm can use it any more."""
-        return all(verdict in SUCCESSES for verdict in judgement.values["verdicts"].values())
+        return all(verdict in REJECTING for verdict in judgement.values["verdicts"].values())
 
     def benefit_bounds(self) -> Sequence[float]:
         share = self._schedule.share

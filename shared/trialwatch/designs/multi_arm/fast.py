@@ -56,6 +56,8 @@ class _Among(SimulatedData):
 class FastMultiArm(FastRule[MultiArmSettings]):
     """There is a column for each planned look. A short last look takes the last. Added arms begin at once."""
 
+    shares_alpha = True
+
     @property
     def alarming(self) -> tuple[str, ...]:
         return tuple(f"{some}{verdict}" for some in ("", "arm_") for verdict in self._possible)
@@ -76,6 +78,9 @@ class FastMultiArm(FastRule[MultiArmSettings]):
             for verdict in self._possible
         ]
 
+    def rejected_at(self, course: Course) -> Array:
+        return reduce(np.maximum, (course.claimed[arm] for arm in self.settings.treated_arms))
+
     def run(self, people: Participants, leader: Course | None) -> Course:
         settings = self.settings
         members = reduce(np.logical_or, map(people.on, settings.arms_counted(self.protocol)))
@@ -94,7 +99,9 @@ class FastMultiArm(FastRule[MultiArmSettings]):
         course = Course(
             at, n, _overall(states), values | {"bound": np.where(upper < inf, upper, np.nan)}, due_at=due_at
         )
-        claims = settings.claims(self.protocol)
+        # The committee ends the rule once each arm has met a bound, even if another rule keeps a futile one open.
+        ended_at = reduce(np.maximum, (_first(at, course, arm, SETTLING) for arm in settings.treated_arms))
+        at, claims = np.where(at > ended_at[:, None], NEVER, at), settings.claims(self.protocol)
         return replace(course, claimed={it.name: _first(at, course, it.treated, it.verdicts) for it in claims})
 
     @cached_property

@@ -43,6 +43,9 @@ class _Pair(SequentialSettings):
     def tests_superiority(self) -> bool:
         return not self.passes_alpha_on
 
+    def is_among_hypotheses(self, protocol: Protocol) -> bool:
+        return self.passes_alpha_on
+
 
 class MultiArmSettings(EfficacySettings):
     fixed = (*(key for key in SequentialSettings.fixed if key != "treated"), "spare_arms")
@@ -105,10 +108,12 @@ class MultiArmSettings(EfficacySettings):
         return _Pair.model_construct(**keys)
 
     def claims(self, protocol: Protocol) -> Sequence[Claim]:
+        """Among `hypotheses` a past look is tested again, and a margin is not followed by superiority."""
+        rule = self.with_share(1) if self.is_among_hypotheses(protocol) else self
         return [
             ArmClaim(**{it.name: getattr(claim, it.name) for it in fields(Claim)} | {"name": name})
             for arm in self.treated_arms
-            for claim in self.pair(arm).claims(protocol)
+            for claim in rule.pair(arm).claims(protocol)
             for name in [f"{arm}:{claim.name}".removesuffix(":")]
         ]
 

@@ -3,8 +3,9 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from trialwatch.designs.multi_arm.words import DROPPED, SETTLING, SUCCESSES
+from trialwatch.designs.multi_arm.words import DROPPED, SETTLING
 from trialwatch.rules.judgement import NOT_EVALUABLE
+from trialwatch.rules.looks import REJECTING
 
 
 class ArmAtLook(NamedTuple):
@@ -24,7 +25,7 @@ class ArmAtLook(NamedTuple):
         """Only futility can be outlived. A graver or stronger finding replaces any other that meets a bound."""
         if self.is_out:
             return self.before if self.before in SETTLING else DROPPED
-        if self.before not in (*SUCCESSES, "harm") or self.found == "harm":
+        if self.before not in (*REJECTING, "harm") or self.found == "harm":
             return self.found
         return "benefit" if (self.before, self.found) == ("noninferior", "benefit") else self.before
 
@@ -39,5 +40,5 @@ def overall(arms: Collection[ArmAtLook], *, final: bool) -> str:
         return "continue" if "continue" in given else NOT_EVALUABLE
     if "harm" in news:
         return "harm"
-    order = (*SUCCESSES, NOT_EVALUABLE, "no_difference", "futility", "harm")
+    order = (*REJECTING, NOT_EVALUABLE, "no_difference", "futility", "harm")
     return next((verdict for verdict in order if verdict in given), NOT_EVALUABLE)

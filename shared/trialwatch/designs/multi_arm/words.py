@@ -5,10 +5,10 @@ from collections.abc import Container
 from trialwatch.designs.group_sequential import words as two_arms
 from trialwatch.rules import Term, Verdict
 from trialwatch.rules.kind import relabelled
+from trialwatch.rules.looks import REJECTING
 
 DROPPED = "dropped"
-SUCCESSES = ("benefit", "noninferior")
-SETTLING = ("harm", *SUCCESSES, "futility")  # the verdicts that meet a bound, gravest first
+SETTLING = ("harm", *REJECTING, "futility")  # the verdicts that meet a bound, gravest first
 
 # An arm has one of the two-arm verdicts, or `DROPPED`. The rule has one of them too, once no arm continues.
 VERDICTS = two_arms.VERDICTS | {

@@ -3,9 +3,9 @@
 A rule is run once at each share that it could hold. It is rejected as soon as it holds one at which it has crossed.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -24,7 +24,9 @@ def shared_courses(family: Hypotheses, rules: Mapping[str, AnyFastRule], people:
         name: {share: _run(rules[name].at_share(share), people) for share in {*possible.values()}}
         for name, possible in shares.items()
     }
-    crossed = {name: {share: it.first(*REJECTING) for share, it in each.items()} for name, each in courses.items()}
+    crossed = {
+        name: {share: rules[name].rejected_at(it) for share, it in each.items()} for name, each in courses.items()
+    }
     rejected_at = dict.fromkeys(family.rules, np.full(len(people), NEVER))
 
     def all_by(others: Collection[str]) -> Array:
@@ -39,7 +41,8 @@ def shared_courses(family: Hypotheses, rules: Mapping[str, AnyFastRule], people:
         held = [
             (all_by(others), courses[name][share]) for others, share in sorted(possible.items(), key=lambda it: it[1])
         ]
-        found[name] = _as_taken(held, rejected_at[name], ends=rules[name].settings.population is None)
+        settings = rules[name].settings  # several arms are each answered at a look, and not by a retest
+        found[name] = _as_taken(held, ends=settings.population is None and not settings.paced_by)
     return found
 
 
@@ -47,9 +50,19 @@ def _run(rule: AnyFastRule, people: Participants) -> Course:
     return rule.run(seen_by(people, rule.settings, rule.protocol), None)
 
 
-def _as_taken(held: list[tuple[Array, Course]], rejected_at: Array, *, ends: bool) -> Course:
+def _claimed_at(claim: str, course: Course) -> Array:
+    return course.claimed[claim]
+
+
+def _as_taken(held: list[tuple[Array, Course]], *, ends: bool) -> Course:
     """Each look at the share held when it was taken. `held` has from when each is, the smallest share first."""
-    course, later = held[0][1], np.full(len(rejected_at), "", object)
+
+    def soonest(moments: Callable[[Course], Array]) -> Array:
+        return reduce(np.minimum, (np.maximum(since, moments(other)) for since, other in held))
+
+    rejected_at = soonest(lambda it: it.first(*REJECTING))
+    claimed = {name: soonest(partial(_claimed_at, name)) for name in held[0][1].claimed}
+    course, later = replace(held[0][1], claimed=claimed), np.full(len(rejected_at), "", object)
     for since, other in held:
         then = since[:, None] < course.at
         values = {key: np.where(then, other.values[key], it) for key, it in course.values.items()}

@@ -10,7 +10,7 @@ import numpy as np
 
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.kind import Verdict
-from trialwatch.rules.looks import LookSettings, MultistageSettings
+from trialwatch.rules.looks import REJECTING, LookSettings, MultistageSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.committee import is_followed, leader_of, only_watches, stopping_verdicts
 from trialwatch.simulation.comparative.allocation import Array
@@ -128,7 +128,7 @@ class FastRule(SimulatedRule, ABC, Generic[S]):
 
     settings: S
     beside_doses: ClassVar[bool] = False  # it needs no arms, and changes nothing unless it holds
-    shares_alpha: ClassVar[bool] = False  # it follows its settings' `share`, and gives each look one verdict
+    shares_alpha: ClassVar[bool] = False  # it follows its settings' `share`
 
     @abstractmethod
     def run(self, people: Participants, leader: Course | None) -> Course:
@@ -167,6 +167,10 @@ class FastRule(SimulatedRule, ABC, Generic[S]):
     @property
     def assumptions(self) -> Sequence[str]:
         return ()
+
+    def rejected_at(self, course: Course) -> Array:
+        """[trial]: when, among the protocol's `hypotheses`, it passes its alpha on."""
+        return course.first(*REJECTING)
 
     def at_share(self, share: float) -> Self:
         """This rule among the protocol's `hypotheses`. It is kept, with the bounds that it has solved."""
