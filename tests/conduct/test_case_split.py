@@ -1,11 +1,15 @@
 """`case_split`, against Pfizer's protocol C4591001 and through the fold."""
 
+from io import StringIO
+
+import pandas as pd
 import pytest
 
 from support.fold import Fold
 from support.vaccines import BINARY, TIMED, small_vaccine, vaccine
 from support.weights import weighing
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.replay import replay
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.stats.beta import Beta
 from trialwatch.stats.case_split import CaseSplit
@@ -154,6 +158,16 @@ def test_a_trial_that_ends_short_is_told_its_error_rate():
     (look,) = fold.looks
     assert (look.final, look.verdict) == (True, "benefit")
     assert look.values["false_benefit"] == pytest.approx((1 / 1.7) ** 7)
+
+
+def test_a_table_with_a_row_for_each_participant_is_replayed_by_its_dates():
+    rows = [("drug", "yes", "01-05"), ("drug", "no", "03-01"), ("drug", "no", "03-01"), ("placebo", "yes", "02-20")]
+    rows += [("placebo", "yes", "01-21")] * 4
+    lines = (f"P{place},2025-01-01,{arm},{ill},2025-{day}" for place, (arm, ill, day) in enumerate(rows))
+    table = "\n".join(["participant,enrolled_at,arm,ill,ill_at", *lines])
+    protocol = load_protocol(small_vaccine(cases_after="10d"))
+    look, *_ = replay(protocol, pd.read_csv(StringIO(table))).decisions
+    assert (look.values["cut_off"], look.values["cases"], look.values["ratio"]) == ("2025-01-21", 4, 20 / 50)
 
 
 def beside_weights():

@@ -3,7 +3,7 @@
 import pytest
 
 from support.fold import Fold
-from support.trials import efficacy
+from support.trials import efficacy, safety
 from support.weights import ARMS, adaptive, weighing
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.outputs import Notice
@@ -138,6 +138,7 @@ SEVERAL["boundary"] = {"family": "spending_pocock", "alpha": 0.025, "sided": 1}
         (adaptive(weighing(notify=["site"])), "notify: site may not see"),
         (adaptive(weighing(announce={"to": ["site"], "text": "New weights."})), "announce: does not apply"),
         (adaptive(weighing(population="old")), "population: cannot be given"),
+        (adaptive(other=safety(treated="high", looks={"with": "rule"})), "kind: cannot be followed"),
         (adaptive(other=weighing()), "kind: cannot set the weights"),
         (adaptive(weighing(control=None, control_share=None), test=SEVERAL), "control: should be placebo"),
     ],

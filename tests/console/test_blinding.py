@@ -2,6 +2,7 @@
 
 import re
 from contextlib import ExitStack, closing
+from functools import cached_property
 
 import pytest
 from fastapi.testclient import TestClient
@@ -11,6 +12,7 @@ from support.blind_walk import BlindWorld
 from support.harness import Harness
 from support.servers import Webhooks
 from support.walk import TRIAL, World, impression, routes_of, words_in
+from support.weights import weighing
 from trialwatch.storage.tables import Entry
 
 pytestmark = pytest.mark.slow
@@ -24,12 +26,25 @@ BLINDED = ("edc", "site", "data_manager", "sponsor", "safety_monitor")
 RESULT = "20 of 20 on drug"
 
 
+class AdaptiveWorld(World):
+    """Its weights follow the results too. The floor keeps the one arm that is drawn, which its site is told, alike."""
+
+    def amended(self, protocol):
+        rule = weighing(control=None, control_share=None, burn_in=40, floor=0.35)
+        return protocol | {"rules": protocol["rules"] | {"weights": rule}}
+
+    @cached_property
+    def samples(self):
+        samples = super().samples
+        return samples | {"rule": [*samples["rule"], "weights"], "decision": [*samples["decision"], "weights-1"]}
+
+
 @pytest.fixture(scope="module")
 def worlds(tmp_path_factory):
     key = tmp_path_factory.mktemp("key") / "key.pem"
     with ExitStack() as stack:
         yield {
-            name: World(
+            name: AdaptiveWorld(
                 stack.enter_context(closing(Harness(tmp_path_factory.mktemp(name), signing_key_file=key))), arms
             )
             for name, arms in ARMS.items()
@@ -67,6 +82,10 @@ def test_the_three_trials_differ_in_what_fired(worlds):
         name: {it["verdict"] for it in world.trial.items("decisions") if it["fired"]} for name, world in worlds.items()
     }
     assert fired == {"quiet": set(), "benefit": {"benefit"}, "harm": {"harm"}}
+    assert [worlds[it].trial.status()["rules"]["weights"]["weights"]["drug"] for it in ("quiet", "benefit")] == [
+        0.5,
+        0.65,
+    ]
 
 
 @pytest.mark.parametrize("role", ["admin", "edc", "site", "data_manager", "sponsor"])

@@ -74,7 +74,8 @@ def _scheduled(rule: ScheduledDriver[Any]) -> NextLook:
     if rule.enrolment_is_over and (most < planned or rule.all_is_in()):
         return NextLook(sentence=_after_enrolment(rule, counted))
     which = "next interim" if rule.settings.size_after(planned) else "final"
-    said = f"{which} analysis is at {planned:,} {unit}: {counted:,} so far, {max(planned - counted, 0):,} to go."
+    coming = "next update of the weights" if rule.settings.sets_weights else f"{which} analysis"
+    said = f"{coming} is at {planned:,} {unit}: {counted:,} so far, {max(planned - counted, 0):,} to go."
     if rule.enrolment_is_over:
         said = f"{_ended(rule)}, but follow-up goes on. If those enrolled bring enough, the {said}"
     elif rule.may_have_stopped:

@@ -17,6 +17,7 @@ KIND = RuleKind(
     evidence=Late("trialwatch.designs.case_split.showing:evidence"),
     plot=Late("trialwatch.designs.case_split.plot:plot"),
     warnings=Late("trialwatch.designs.case_split.checks:warnings"),
+    tunables=Late("trialwatch.designs.case_split.tuning:tunables"),
     fast_path=Late("trialwatch.designs.case_split.fast:FastCaseSplit"),
     reference_cases=Late("trialwatch.designs.case_split.reference:cases"),
 )

@@ -28,7 +28,7 @@ class ResponseAdaptive(LookDesign[AdaptiveSettings, float]):
         if look.running and look.number == 1:
             weights, reason = {}, f"Arms are drawn in the protocol's ratio until {settings.burn_in:,} outcomes count."
         else:
-            reason = in_words(p_best, weights, settings.control, str, running=look.running)
+            reason = in_words(p_best, weights, settings.control, running=look.running)
         is_rate = self.protocol.endpoints[settings.endpoint].type == "binary"
         return Judgement(
             verdict="continue",

@@ -89,6 +89,9 @@ class AdaptiveSettings(LookSettings):
         for name, other in active.items():
             if other.sets_weights:
                 yield Problem(("kind",), f"cannot set the weights, because rule {name} does; keep one of the two")
+            elif isinstance(other, LookSettings) and protocol.rules.get(other.follows or "") is self:
+                why = f"its updates end with enrolment, so rule {name} would miss the last outcomes"
+                yield Problem(("kind",), f"cannot be followed, because {why}; give that rule looks of its own")
             elif other.kind == "multi_arm" and (control := getattr(other, "control", None)) != self.control:
                 why = f"the looks of rule {name} count those on {control}, whose share must not depend on results"
                 yield Problem(("control",), f"should be {control}, with a `control_share`, because {why}")

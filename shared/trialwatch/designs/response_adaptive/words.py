@@ -1,6 +1,6 @@
 """How `response_adaptive` is spoken of on pages, in reports and on the command line."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 from trialwatch.designs.bayes_binary.words import beta
 from trialwatch.designs.response_adaptive.settings import AdaptiveSettings
@@ -23,28 +23,26 @@ TERMS = {
 _NONE = "\N{EN DASH}"
 
 
-def in_words(
-    p_best: Mapping[str, float],
-    weights: Mapping[str, float],
-    control: str | None,
-    name: Callable[[str], str],
-    *,
-    running: bool = False,
-) -> str:
+def in_words(p_best: Mapping[str, float], weights: Mapping[str, float], control: str | None, *, running: bool) -> str:
     def why(arm: str) -> str:
         if arm in p_best:
             return f"best with probability {p_best[arm]:.3f}"
         return "protected" if arm == control else "too little data to compare"
 
-    each = [f"{weight:.1%} to {name(arm)} ({why(arm)})" for arm, weight in weights.items() if weight]
-    return f"{'An update now would give' if running else 'These data give'} {', '.join(each) or 'no arm a chance'}."
+    each = [f"{weight:.1%} to {arm} ({why(arm)})" for arm, weight in weights.items() if weight]
+    return f"{'An update now would give' if running else 'The weights give'} {', '.join(each) or 'no arm a chance'}."
 
 
 def headline(settings: AdaptiveSettings, protocol: Protocol, judgement: Judgement) -> str | None:
-    if not (weights := judgement.values["weights"]):
+    p_best, weights = judgement.values["p_best"], judgement.values["weights"]
+    if not weights or len(p_best) < 2:
         return None
-    said = in_words(judgement.values["p_best"], weights, settings.control, protocol.names.in_sentence.arm)
-    return f"{protocol.names.endpoint(settings.endpoint)} is known for {judgement.n:,}. {said}"
+    leader = max(p_best, key=p_best.__getitem__)
+    return (
+        f"{protocol.names.endpoint(settings.endpoint)} is known for {judgement.n:,}. Of the arms compared, none is "
+        f"likelier to be the best than {protocol.names.in_sentence.arm(leader)}, at {p_best[leader]:.3f}. Its chance "
+        f"of allocation is {weights[leader]:.1%}."
+    )
 
 
 def evidence(settings: AdaptiveSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:
@@ -58,7 +56,8 @@ def evidence(settings: AdaptiveSettings, protocol: Protocol, judgement: Judgemen
             f"{p_best[arm]:.3f}" if arm in p_best else _NONE,
             f"{weights[arm]:.1%}" if arm in weights else _NONE,
         ]
-        for arm, it in judgement.inputs.items()
+        for arm in protocol.arms
+        if (it := judgement.inputs.get(arm))
     ]
     header = ["Arm", "Outcomes", "Rate" if is_rate else "Mean", "Probability best", "Chance of allocation"]
     yield Table(f"{protocol.names.endpoint(settings.endpoint)} and allocation, by arm", header, rows)
