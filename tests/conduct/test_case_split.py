@@ -165,7 +165,8 @@ def test_a_table_with_a_row_for_each_participant_is_replayed_by_its_dates():
     rows += [("placebo", "yes", "01-21")] * 4
     lines = (f"P{place},2025-01-01,{arm},{ill},2025-{day}" for place, (arm, ill, day) in enumerate(rows))
     table = "\n".join(["participant,enrolled_at,arm,ill,ill_at", *lines])
-    protocol = load_protocol(small_vaccine(cases_after="10d"))
+    only_cases = {"endpoints": {"ill": TIMED}, "baseline": {}, "populations": {}}
+    protocol = load_protocol(small_vaccine(cases_after="10d") | only_cases)
     look, *_ = replay(protocol, pd.read_csv(StringIO(table))).decisions
     assert (look.values["cut_off"], look.values["cases"], look.values["ratio"]) == ("2025-01-21", 4, 20 / 50)
 

@@ -35,7 +35,7 @@ def test_a_split_is_shown_with_its_efficacy_and_what_that_rests_on(harness, endp
     for text in texts:
         assert "0 of 4 cases are on drug" in text
         assert f"comparing follow-up by {basis}" in text
-    assert [row[1:3] for row in report.rows("Cases by arm")][-2:] == [["6", "0"], ["6", "4"]]
+    assert [report.rows("Cases by arm")[arm][:2] for arm in ("drug", "placebo")] == [["6", "0"], ["6", "4"]]
 
 
 def test_weights_are_shown_by_arm_even_after_an_arm_is_added(harness):

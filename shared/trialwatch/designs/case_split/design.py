@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from typing import Any
 
 from scipy.special import bdtr
@@ -19,6 +20,7 @@ from trialwatch.stats.case_split import CaseSplit
 
 CASE, NO_CASE, TOO_EARLY, SECONDS = "case", "no case", "too early", "seconds"
 
+_SECOND = timedelta(seconds=1)
 _YEAR = 365.25 * 86_400
 _BEYOND_CHANCE = 1e-5
 
@@ -39,14 +41,16 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
 
     def contributions(self, participant: ParticipantView) -> Mapping[str, int]:
         settings = self.settings
-        if not settings.counts_events(self.protocol):
+        if not self._is_timed:
             value = participant.value(settings.endpoint)
             return {} if value is None else {CASE if value else NO_CASE: 1}
         found, start = participant.follow_up(settings.endpoint), self._start(participant)
         if found is None or start is None or found.time < start:
             return {ENROLLED: 1, TOO_EARLY: 1} if found and found.event else {ENROLLED: 1}
-        seconds = (found.time - start) // timedelta(seconds=1) if settings.exposure != "allocation" else 0
-        return {ENROLLED: 1} | ({CASE: 1} if found.event else {}) | ({SECONDS: seconds} if seconds else {})
+        given = {ENROLLED: 1, CASE: 1} if found.event else {ENROLLED: 1}
+        if settings.exposure != "allocation" and (seconds := (found.time - start) // _SECOND):
+            given[SECONDS] = seconds
+        return given
 
     def counts_event(self, participant: ParticipantView) -> bool:
         return CASE in self.contributions(participant)
@@ -92,6 +96,10 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
 
     def tables(self) -> list[Table]:
         return list(planned_tables(self.settings, self.protocol))
+
+    @cached_property
+    def _is_timed(self) -> bool:
+        return self.settings.counts_events(self.protocol)
 
     def _start(self, participant: ParticipantView) -> timedelta | None:
         """How long after enrolment their cases begin to count. None until they have had the dose."""
