@@ -93,6 +93,7 @@ ELABORATE = {
     "crm, late outcomes": crm(window="8d", pending="impute", model="logistic", enough_at_dose=9, max_participants=18),
     "enrichment, signed": enriching(looks=[10, 20, 30], futility=-1, **SIGNED),
     "group_sequential, binary": sequential("binary", binding=True),
+    "group_sequential, margin by ANCOVA": sequential("number", adjust_for=["age"], noninferiority={"difference": 1}),
     "group_sequential, ordinal": sequential("ordinal"),
     "group_sequential, repeated number": sequential("number", binding=True, repeated="latest"),
     "group_sequential, time to event": sequential("time_to_event"),
