@@ -10,6 +10,7 @@ from trialwatch.conduct.drivers.base import RuleContext
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.escalations import dose_rule_for, dose_rules
 from trialwatch.conduct.drivers.doses.side_by_side import why_in_none
+from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.drivers.looks.staging import StagedDriver
 from trialwatch.conduct.enrolment import ON_HOLD, Refused
 from trialwatch.conduct.inputs import Allocation, Draw
@@ -316,7 +317,8 @@ class Admission:
 
     def _no_place(self, baseline: Baseline | None = None) -> str | None:
         most, taken = self.protocol.max_participants, self.state.enrolled + len(self.state.allocations)
-        if most and taken >= most:
+        limits = (rule.places for rule in self._rules if isinstance(rule, ResizingDriver))
+        if any(limit and taken >= limit for limit in (most, *limits)):
             return "Every remaining place has been allocated."
         staged = (rule.lacks_place(baseline) for rule in self._rules if isinstance(rule, StagedDriver))
         return next(filter(None, staged), None)

@@ -8,6 +8,7 @@ from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.next_cohort import dose_to_approve, expansion_to_approve
+from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.looks.selecting import SelectingDriver
 from trialwatch.conduct.drivers.monitoring import MonitorDriver
@@ -18,7 +19,7 @@ from trialwatch.protocol.actions import Action
 from trialwatch.protocol.names import Names
 from trialwatch.rules.doses import escalations_of
 
-Topic = Literal["hold", "cohort", "dosing", "stopping_rule", "subgroup", "too_few_arms", "data_cut"]
+Topic = Literal["hold", "cohort", "dosing", "stopping_rule", "subgroup", "size", "too_few_arms", "data_cut"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +88,9 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
         met = f"The stopping rule {label} is met for one arm: {rule.kind.verdict(found).said}."
         asked = f"decide whether to close {names.arm(arm)}"
         yield Question("stopping_rule", rule.settings.decided_by, met, asked, name, names.arm(arm))
+    if isinstance(rule, ResizingDriver) and (size := rule.proposed_size):
+        proposed = f"Rule {label} proposes to raise its final analysis to {size:,} {rule.unit}."
+        yield Question("size", "dsmb", proposed, "accept or decline the new size", name)
     verdict = rule.kind.verdict(rule.memory.last_verdict) if rule.memory.last_verdict else None
     is_holding = rule.settings.action == "hold" and state.enrolment.status != "closed"
     has_ended = isinstance(rule, ScheduledDriver) and rule.memory.final_look

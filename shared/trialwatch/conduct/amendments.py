@@ -9,6 +9,7 @@ from trialwatch.conduct.cautions.caution import listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.census import Redesign
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
+from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.cluster_checks import check_cluster_amendment
 from trialwatch.protocol.model import Protocol
@@ -124,7 +125,23 @@ def note_amendment(trial: RuleContext, new: Protocol, version: int) -> None:
         if isinstance(rule.settings, EfficacySettings) and rule.memory.looks_taken
     ]
     if seen and (changed := list(redesigns(old, new))):
-        census.redesigns.append(Redesign(version, listed(changed), listed(seen)))
+        census.redesigns.append(Redesign(version, listed(changed), listed(seen), _only_weights_change(trial, new)))
+
+
+def _only_weights_change(trial: RuleContext, new: Protocol) -> bool:
+    """Whether only sizes change, and each test of efficacy that this touches will weigh its stages."""
+    for name, settings in efficacy_rules(new).items():
+        rule = trial.rules.get(name)
+        if not (isinstance(rule, ResizingDriver) and isinstance(old := rule.settings, EfficacySettings)):
+            return False
+        is_resized = settings.looks[-1] != old.looks[-1]
+        if len(settings.looks) != len(old.looks) or (settings.looks != old.looks and not is_resized):
+            return False
+        if any(getattr(settings, key) != getattr(old, key) for key in old.test_keys):
+            return False
+        if (is_resized or new.max_participants != trial.protocol.max_participants) and not rule.allows_for_new_size:
+            return False
+    return True
 
 
 def redesigns(old: Protocol, new: Protocol) -> Iterator[str]:

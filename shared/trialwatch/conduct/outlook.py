@@ -3,11 +3,12 @@
 from collections.abc import Collection, Iterator
 from copy import deepcopy
 from dataclasses import asdict, dataclass
-from typing import cast
+from typing import Any, cast
 
 from trialwatch.conduct.agenda import holder, what_is_held
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.next_cohort import dose_to_approve
+from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.drivers.looks.selecting import SelectingDriver
 from trialwatch.conduct.effect_wording import whom_in_words
 from trialwatch.conduct.enrolment import EnrolmentStatus, Hold, closures_named
@@ -69,6 +70,8 @@ def outlook(trial: Trial, action: Action | None, authority: Role, reader: Reader
         return " ".join([ends, *withdraws])
     if action and action.action == "review_sentinels" and action.rule:
         return " ".join(_clearing(cast(DoseDriver, trial.rules[action.rule]), reader))
+    if action and action.action == "accept_size" and action.rule:
+        return _enlarging(cast(ResizingDriver[Any], trial.rules[action.rule]))
     after, dosing = _after(trial, action, authority, reader)
     said = [
         *(_own_effect(trial, action) if action else ()),
@@ -85,6 +88,14 @@ def outlook(trial: Trial, action: Action | None, authority: Role, reader: Reader
         resumes = f"Dosing resumes for {hold.whom.participant or whom}, unless another hold covers them."
         said.append(resumes if hold in dosing else f"Dosing stays on hold for {whom}.")
     return " ".join(dict.fromkeys(said))
+
+
+def _enlarging(rule: ResizingDriver[Any]) -> str:
+    size = rule.proposed_size
+    return (
+        f"The final analysis moves to {size:,} {rule.unit}. Up to {rule.settings.places(rule.protocol, size):,} "
+        "participants can be enrolled, whenever no hold prevents it."
+    )
 
 
 def _clearing(rule: DoseDriver, reader: Reader) -> Iterator[str]:
@@ -197,6 +208,8 @@ def _own_effect(trial: Trial, action: Action) -> Iterator[str]:
             yield "That site can enrol whenever the trial does."
         case "look" | "sign_cut":
             yield "The analysis may itself put enrolment on hold; what follows assumes that it does not."
+        case "decline_size":
+            yield "The size stays as planned, and is not proposed again."
         case "confirm" | "decline" if isinstance(rule, SelectingDriver) and (selection := rule.memory.selection):
             confirmed = action.action == "confirm"
             yield f"Those outside {selection.subgroup} can {'no longer' if confirmed else 'again'} be enrolled."

@@ -8,6 +8,7 @@ from datetime import datetime
 from trialwatch.conduct.awaited import late_outcomes, undated_harms, waits
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.escalations import dose_rule_for
+from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.drivers.time_to_event.as_of import known_on
 from trialwatch.conduct.enrolment import Hold
 from trialwatch.conduct.inputs import ActionTaken, CodeList, Input, Tick, Upgrade
@@ -50,6 +51,7 @@ def replay(
     With `close`, enrolment closes after the last event, so that a trial that fell short takes its last look.
     Nobody is there to sign a data cut, so each look is final at once, and the file's corrections test it again.
     Nor can anybody approve a dose or review sentinels, so the next enrolment stands for that.
+    A proposed size is accepted if the file enrols more than the planned size allows.
     A data frame is read as the same table in a file would be.
     """
     from_frame = is_frame(events)
@@ -65,6 +67,10 @@ def replay(
     if code_list:
         trial.admission.codes.take(code_list)
     events = list(events)
+    enrolled = len({it.participant for it in events if isinstance(it, Enrolment)})
+    for rule in trial.active_rules:
+        if isinstance(rule, ResizingDriver):
+            rule.needs_no_answer = enrolled > (rule.places or enrolled)
     known = events if as_of is None else known_on(as_of, events, protocol, trial.rules.values())
     for event in in_judging_order(list(known), lambda it: it, protocol) if protocol.safety_criteria else known:
         if isinstance(event, Enrolment) and (approving := dose_rule_for(trial.context, event.baseline)):

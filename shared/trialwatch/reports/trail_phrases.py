@@ -102,6 +102,8 @@ ACTIONS = {
     "close_report": "closed the regulatory report on event {event} of {participant}",
     "confirm": "confirmed the choice of subgroup",
     "decline": "declined the choice of subgroup",
+    "accept_size": "accepted the proposed sample size",
+    "decline_size": "declined the proposed sample size",
     "end_rule": "ended the rule, while the trial went on",
     "expand": "ended dose escalation, to begin expansion",
     "halt_site": "halted enrolment at site {site}",

@@ -25,7 +25,7 @@ from trialwatch.protocol.actions import Action, Verb
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.halting import HaltingSettings
-from trialwatch.rules.looks import REJECTING, LookSettings, MultistageSettings
+from trialwatch.rules.looks import NEW_SIZE, REJECTING, LookSettings, MultistageSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.questions import SIMPLE, Answer, Moments, Questions, only_watches
 from trialwatch.simulation.safety.reviews import halting_rules
@@ -127,6 +127,8 @@ class Committee:
                 yield from self._act("close_population", decision.rule, population=population)
         if "confirm" in self._trial.rules[decision.rule].verbs:
             yield from self._act("confirm" if decision.rule in self._heeded else "decline", decision.rule)
+        if NEW_SIZE in decision.values:
+            yield from self._act("accept_size" if decision.rule in self._heeded else "decline_size", decision.rule)
         if any(hold.rule == decision.rule for hold in self._trial.state.enrolment.holds):
             yield from self._act("resume", decision.rule)
 

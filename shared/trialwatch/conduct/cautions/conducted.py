@@ -17,6 +17,10 @@ from trialwatch.stats.clustering import clustering
 _BEYOND_CHANCE = 0.001
 _STRONG_CLUSTERING = 0.25  # a large trial makes a slight one significant
 _MUCH_LATER = timedelta(days=7)
+_WEIGHTED = (
+    "The rule's own test keeps the weights first planned, and so holds alpha, unless the change rested on results from "
+    "after that look. Planned analyses pool all the data, and their p-values and intervals are not adjusted."
+)
 
 
 def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution]:
@@ -27,7 +31,7 @@ def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution
         ),
         *(Caution(doubt, unblinded=True) for doubt in doubts_in_words(state)),
         *(found_in_clusters(protocol, state) if protocol.clusters else _clusters(census)),
-        *_redesigns(census),
+        *_redesigns(census, protocol),
         *_periods(census),
         *_late_arms(census, protocol),
         *([Caution(state.weights_fault, unblinded=True)] if state.weights_fault else []),
@@ -62,11 +66,11 @@ def _clusters(census: Census) -> Iterator[Caution]:
     yield Caution(one_arm_a_site(finding), unblinded=True)
 
 
-def _redesigns(census: Census) -> Iterator[Caution]:
+def _redesigns(census: Census, protocol: Protocol) -> Iterator[Caution]:
     for it in census.redesigns:
-        yield Caution(
-            f"After the unblinded {it.seen}, version {it.version} {it.change}. {NOT_ALLOWED_FOR}", unblinded=True
-        )
+        who = f"version {it.version}" if it.version else "the DSMB"
+        follows = _WEIGHTED if it.weighted and not protocol.lacks("weighted_stages") else NOT_ALLOWED_FOR
+        yield Caution(f"After the unblinded {it.seen}, {who} {it.change}. {follows}", unblinded=True)
 
 
 def _periods(census: Census) -> Iterator[Caution]:

@@ -19,6 +19,6 @@ KIND = RuleKind(
     plot=Late("trialwatch.designs.group_sequential.plot:plot"),
     warnings=Late("trialwatch.designs.group_sequential.checks:warnings"),
     tunables=Late("trialwatch.designs.group_sequential.tuning:tunables"),
-    fast_path=Late("trialwatch.designs.group_sequential.fast:FastGroupSequential"),
+    fast_path=Late("trialwatch.designs.group_sequential.fast.resizing:FastResizing"),
     reference_cases=Late("trialwatch.designs.group_sequential.reference:cases"),
 )

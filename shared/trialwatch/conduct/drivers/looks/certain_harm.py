@@ -44,7 +44,7 @@ class ComingLook:
         elif not rule.follows:
             limits.append(planned)
         size = min(limits, default=None)
-        is_last = pacemaker.settings.size_after(planned) is None or (not rule.follows and size != planned)
+        is_last = pacemaker.size_after(planned) is None or (not rule.follows and size != planned)
         return None if is_last and not rule.design.acts_at_final_analysis else size
 
     def best_case(self) -> tuple[Rate, Rate] | None:

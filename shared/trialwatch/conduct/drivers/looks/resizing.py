@@ -20,6 +20,7 @@ class ResizingDriver(SharingDriver[M]):
     """For a rule whose size never changes, this changes nothing."""
 
     verbs = frozenset({"look", *SIZE_VERBS})
+    needs_no_answer = False  # in the replay of a file that shows the size to have been accepted
 
     @property
     def proposed_size(self) -> int | None:
@@ -49,7 +50,7 @@ class ResizingDriver(SharingDriver[M]):
         resizing, size = memory.resizing, ruling.judgement.values.get(NEW_SIZE)
         if resizing is None or (resizing.look, resizing.answer) == (ruling.look, "proposed"):
             memory.resizing = Resizing(ruling.look, size) if size else None
-            if size and not self.design.tests_at(self.look(ruling.look)):
+            if size and (self.needs_no_answer or not self.design.tests_at(self.look(ruling.look))):
                 self._accept()
         return ruling
 
@@ -63,11 +64,9 @@ class ResizingDriver(SharingDriver[M]):
         if action.action not in SIZE_VERBS:
             return super().act(action)
         # Checked when it was taken, but a log may be replayed under another protocol.
-        if (size := self.proposed_size) and (resizing := self.memory.resizing):
+        if self.proposed_size and (resizing := self.memory.resizing):
             resizing.answer = "declined"
             if action.action == "accept_size":
-                change, seen = f"raised the size to {size:,}", f"look {resizing.look} of rule {self.name}"
-                self.trial.state.census.redesigns.append(Redesign(None, change, seen, weighted=True))
                 self._accept()
         return iter(())
 
@@ -86,6 +85,9 @@ class ResizingDriver(SharingDriver[M]):
         resizing, before = self.memory.resizing, self.places
         assert resizing
         resizing.answer, resizing.after = "accepted", self.memory.looks_taken
+        if self.allows_for_new_size:
+            change, seen = f"raised the size to {resizing.size:,}", f"look {resizing.after} of rule {self.name}"
+            self.trial.state.census.redesigns.append(Redesign(None, change, seen, weighted=True))
         if self.places != before:
             said = f"The limit of enrolment has been raised to {self.places:,} participants, as the protocol provides."
             roles = ("sponsor", "data_manager", "statistician")

@@ -1,7 +1,9 @@
 """What a comparison has to go on at a look: who counts, with which value, and in which stratum."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -58,6 +60,20 @@ class SimulatedData:
         """[trial]: those that a look's size counts."""
         return np.asarray(cut.event.sum(axis=1))
 
+    def size_at(self, moments: Array, cut_off: Array) -> Array:
+        now = np.where(moments < NEVER, moments, -1)
+        if self.counts_events:
+            return self.events_in(self.follow_up.cut(now, cut_off))
+        return np.asarray((self.counts_at <= now[:, None]).sum(axis=1))
+
+    def after(self, earlier: Self, moments: Array) -> Self:
+        """Without those who counted in `earlier` by these moments. A time to event goes on following everyone."""
+        if self.counts_events:
+            return self
+        rest, gone = copy(self), earlier.counts_at <= moments[:, None]
+        rest.counts_at, rest.observed_at = (np.where(gone, NEVER, it) for it in (self.counts_at, self.observed_at))
+        return rest
+
     def test(self, name: str, moments: Array, cut_off: Array, *, superiority: bool = False) -> tuple[Array, Array]:
         """For each trial, z in favour of treatment, and the p of the proportional-odds assumption. NaN is none.
 
@@ -79,10 +95,10 @@ class SimulatedData:
             return sign * statistics.pooled_over(trial, trials, *sums), no_p
         among = (self.observed_at if analysis.observed_only else self.counts_at) <= now
         if analysis.test == "clustered":
-            values, site = self._values(analysis.endpoint, now), self.people.site
+            values, site = self.values(analysis.endpoint, now), self.people.site
             difference, se, df = between_clusters(among, site, self.control, values, binary=endpoint.yes_or_no)
             return sign * z_of_t((difference - null) / se, df), no_p
-        values, (stratum, trial) = self._values(analysis.endpoint, now)[among], self._strata(analysis, among)
+        values, (stratum, trial) = self.values(analysis.endpoint, now)[among], self._strata(analysis, among)
         group = 2 * stratum + self.control[among]
         if analysis.test_for(endpoint) == "ancova":
             columns = np.array([values, ~self.control[among], *self._covariates(analysis, among)], dtype=float)
@@ -109,7 +125,7 @@ class SimulatedData:
         sums = statistics.rank_sum(tables, weighted=bool(endpoint.levels))
         return sign * statistics.pooled_over(trial, trials, *sums), no_p
 
-    def _values(self, endpoint: str, now: Array) -> Array:
+    def values(self, endpoint: str, now: Array) -> Array:
         people, source = self.people, self.protocol.endpoints[self.source]
         values = people.value(self.source)
         unsettled = people.known_at(self.source) > now

@@ -26,7 +26,7 @@ _BOUND_KEYS = {"boundary", "futility", "design_drift"}
 _MOST_LOOKS, _MOST_TIES = 5, 6
 
 
-class _Looks(NamedTuple):
+class Looks(NamedTuple):
     """[trial, look]: all that does not depend on the bounds."""
 
     at: Array
@@ -56,13 +56,12 @@ class FastGroupSequential(FastRule[SequentialSettings]):
     @cached_property
     def planned(self) -> list[LookBounds]:
         looks: list[LookBounds] = []
-        for size in sorted([*self.settings.looks, *(self.settings.safety_looks or ())]):
+        while size := self.settings.size_after(looks[-1].size if looks else 0):
             looks.append(BoundSchedule(self.settings, looks).look_at(size))
         return looks
 
     def run(self, people: Participants, leader: Course | None) -> Course:
-        key = repr(self.settings.model_dump(exclude=_BOUND_KEYS))
-        looks = people.remember(key, lambda: self._looks(people))
+        looks = people.remember(self._key, lambda: self._looks(people))
         course = self._judged(looks)
         crossed = course.gave(*self.alarming)
         if self.settings.population is None:
@@ -89,6 +88,13 @@ class FastGroupSequential(FastRule[SequentialSettings]):
             ]
         return said
 
+    @property
+    def _key(self) -> str:
+        return repr(self.settings.model_dump(exclude=_BOUND_KEYS))
+
+    def _reached_at(self, data: SimulatedData) -> Array:
+        return reached_at(data.adds_at, [look.size for look in self.planned])
+
     @cached_property
     def _histories(self) -> dict[tuple[int, ...], list[LookBounds]]:
         return {(): []}
@@ -107,7 +113,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         found = (superiority_bound(BoundSchedule(self.settings, looks[:at]), it) for at, it in enumerate(looks))
         return [inf if bound is None else bound for bound in found]
 
-    def _judged(self, looks: _Looks) -> Course:
+    def _judged(self, looks: Looks) -> Course:
         at, n, size, z, due_at, enough, superiority_z = looks
         upper, lower, harm = (np.tile(it, (len(at), 1)) for it in zip(*map(_bounds, self.planned), strict=True))
         beyond = np.tile(self._superiority_bounds(self.planned), (len(at), 1))
@@ -141,7 +147,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
 
     def times(self, data: SimulatedData, not_before: Array | float = 0) -> tuple[Array, Array, Array]:
         """When each look falls due, when it is taken, and its cut-off. `not_before` puts off a short last look."""
-        at = reached_at(data.adds_at, [look.size for look in self.planned])
+        at = self._reached_at(data)
         all_in = all_in_at(data.people, self.settings, data.members, data.settled_at)
         short_at = np.maximum(all_in, np.maximum(data.counts_at.min(axis=1), not_before))
         short = at[:, -1] > short_at
@@ -149,7 +155,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         at[short, -1] = short_at[short]
         return at, *(self._waited(data, at, all_in, short) if data.counts_events else (at, _finite(at)))
 
-    def _looks(self, people: Participants, not_before: Array | float = 0) -> _Looks:
+    def _looks(self, people: Participants, not_before: Array | float = 0) -> Looks:
         settings, data = self.settings, SimulatedData(self.settings, people)
         due_at, at, cut_off = self.times(data, not_before)
         z, enough = np.full(at.shape, np.nan), np.ones(at.shape, bool)
@@ -171,7 +177,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
                 z[:, column], _ = data.test(OWN, now, until)
                 if settings.noninferiority:
                     superiority_z[:, column], _ = data.test(OWN, now, until, superiority=True)
-        return _Looks(at, n, size, z, due_at, enough, superiority_z)
+        return Looks(at, n, size, z, due_at, enough, superiority_z)
 
     def _waited(self, data: SimulatedData, due_at: Array, all_in: Array, short: Array) -> tuple[Array, Array]:
         """When each look is taken, and its cut-off. One whose ties reach the next size takes that size's column."""

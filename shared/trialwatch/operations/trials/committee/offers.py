@@ -29,7 +29,7 @@ from trialwatch.rules.doses import DoseSettings, escalations_of
 
 _ACTIONS = (
     *("sign_cut", "resume", "override", "set_cohort_size", "expand", "confirm", "decline", "look", "record_review"),
-    "review_sentinels",
+    *("review_sentinels", "accept_size", "decline_size"),
     *("activate_site", "halt_site", "hold", "close_population", "close_arm", "end_rule", "reopen"),
     *("stop_randomisation", "close", "stop", "lock", "unblind"),
 )
