@@ -207,3 +207,33 @@ def test_what_would_not_hold_the_error_is_refused(content, path, message):
     with pytest.raises(InvalidInput) as refusal:
         load_protocol(content)
     assert message in {".".join(map(str, it.path)): it.message for it in refusal.value.problems}[path]
+
+
+def test_the_graph_can_be_amended_only_before_a_look():
+    study = Study(protocol(SEQUENCE))
+    study.amend(protocol(LOOP))
+    assert study.look("a", 1).alpha("a") == pytest.approx(0.005)
+    for amended in (protocol(SEQUENCE), protocol(LOOP) | {"hypotheses": None}):
+        with pytest.raises(InvalidInput, match="hypotheses: cannot change"):
+            study.amend(amended)
+
+
+def test_a_look_keeps_the_spending_function_that_it_was_taken_under():
+    study = Study(protocol(SEQUENCE)).look("b", 2.6)
+    amended = protocol(SEQUENCE)
+    amended["rules"]["b"]["boundary"] = BOUNDARY | {"family": "spending_pocock"}
+    study.amend(amended)
+    assert study.look("a", 5).standing("b")[1].values["bound"] == pytest.approx(BOUNDS[0.025][0], abs=1e-4)
+
+
+def test_a_look_for_the_record_passes_nothing():
+    study = Study(protocol(SEQUENCE)).look("a", 1)
+    study.act("dsmb", "end_rule", rule="a")
+    assert (study.look("a", 5).verdicts("a"), study.alpha("b")) == (["continue", "benefit"], 0)
+
+
+def test_only_rules_outside_the_family_bring_a_warning():
+    content = protocol(SEQUENCE)
+    assert not Study(content).status.warnings
+    content["rules"]["c"] = content["rules"]["b"] | {"looks": [50]}
+    assert "a and c each spend their own alpha" in Study(content).status.warnings[0]

@@ -38,6 +38,7 @@ WITHOUT_A_DEMO = {  # a scenario and a seed for each, and the kinds that they fi
     "bop2": ("active", 1, {"bayes_binary"}),
     "vaccine": ("efficacy 90%", 1, {"case_split"}),
     "response-adaptive": ("the high dose is best", 1, {"multi_arm"}),
+    "pfs-os": ("both are delayed", 1, {"group_sequential"}),
     "noninferiority": ("equally good", 1, {"group_sequential"}),
 }
 

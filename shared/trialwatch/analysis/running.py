@@ -9,7 +9,7 @@ from trialwatch.analysis.results import Method, Result
 from trialwatch.analysis.safety_tables import safety_tables
 from trialwatch.conduct.cautions import Caution, cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.replay import Replay, replay
-from trialwatch.conduct.unrecorded_deaths import has_unrecorded_death, records_deaths
+from trialwatch.conduct.unrecorded_deaths import death_endpoint, has_unrecorded_death, records_deaths
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
 from trialwatch.protocol.events import Event
@@ -75,7 +75,7 @@ def _deaths_left_out(name: str, data: Data) -> list[str]:
     return [
         f"Deaths in the trial that this analysis does not count as deaths: {count:,}. An adverse event or a withdrawal "
         f"tells of each, but no outcome does. Have each reported under "
-        f"{protocol.names.in_sentence.endpoint(protocol.source_of(deaths[0]))}."
+        f"{protocol.names.in_sentence.endpoint(protocol.source_of(death_endpoint(protocol) or deaths[0]))}."
     ]
 
 

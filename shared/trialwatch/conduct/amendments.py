@@ -10,6 +10,7 @@ from trialwatch.conduct.cautions.planned import efficacy_rules
 from trialwatch.conduct.census import Redesign
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
+from trialwatch.conduct.hypotheses import check_amended_hypotheses
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.cluster_checks import check_cluster_amendment
 from trialwatch.protocol.model import Protocol
@@ -70,6 +71,7 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]
         yield Problem(("safety", "reference"), f"{version} still applies to earlier events; keep it, and add a version")
     for name, rule in rules.items():
         yield from (problem.under("rules", name) for problem in _check_rule(rule, new))
+    yield from check_amended_hypotheses(old, new, rules)
     # A monitor's firing is recorded as a look, but rests on no cut-off, and a refusal must not betray it.
     if any(rule.memory.looks_taken for rule in rules.values() if not isinstance(rule.settings, MonitorSettings)):
         yield from check_zone(old, new)

@@ -12,6 +12,7 @@ from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.looks.staging import StagedDriver
 from trialwatch.conduct.enrolment import EnrolmentState
+from trialwatch.conduct.hypotheses import HypothesisStatus, hypothesis_status
 from trialwatch.conduct.next_look import NextLook, next_look
 from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.refused_files import refusal_warnings
@@ -42,6 +43,9 @@ class RuleStatus(BaseModel):
     holding: bool
     closing: list[str] = Field(default=[], description="The arms and populations that this rule keeps closed.")
     weights: dict[str, float] | None = Field(default=None, description="The allocation weights that it has in force.")
+    hypothesis: HypothesisStatus | None = Field(
+        default=None, description="If it is one of the protocol's `hypotheses`."
+    )
     retired: bool
     error: str | None
 
@@ -168,6 +172,7 @@ def _rule_status(trial: Trial, rule: AnyDriver, visible: Collection[str]) -> Rul
         holding=trial.state.enrolment.is_held_by(rule.name),
         closing=[it.arm or it.population or "" for it in closures if it.rule == rule.name],
         weights=trial.state.weights.get(rule.name),
+        hypothesis=hypothesis_status(rule),
         retired=rule.settings.retired,
         error=error,
     )

@@ -43,6 +43,7 @@ def evidence_of(decision: Decision, protocol: Protocol) -> Evidence:
             "What these data would have given", lambda it: kind.verdict(it, decision.thresholds).label
         )
     }
+    terms["alpha_held"] = Term("Alpha that this hypothesis holds", "{:.4g}".format)
     terms |= {**(_dose_terms(protocol) if issubclass(kind.settings, DoseSettings) else {}), **kind.terms}
     terms = {path: relabelled(term, decision.thresholds) for path, term in terms.items()}
     if slips:  # so no table shows them

@@ -91,7 +91,7 @@ class Committee:
         if name not in self._heeded:
             return
         rule, final = self._trial.protocol.rules[name], self.is_final(decision) and not decision.supersedes
-        if is_retest(decision) and self._trial.rules[name].next_look_at is None:
+        if is_retest(decision) and self._trial.rules[name].memory.final_look:
             return  # its last look has settled the question
         is_interim = only_watches(rule) or isinstance(rule, MultistageSettings) or not final
         if by_arm := [it for it in decision.effects if it["effect"] == "arm_verdict"]:

@@ -128,7 +128,11 @@ def _directions(protocol: Protocol) -> Iterator[Caution]:
 def _several_rules(protocol: Protocol) -> Iterator[Caution]:
     """Each randomisation of a factorial trial asks its own question, as a trial of its own would."""
     families = defaultdict[str | None, dict[str, EfficacySettings]](dict)
-    for name, rule in efficacy_rules(protocol).items():
+    rules = efficacy_rules(protocol)
+    shared = [name for name in protocol.hypotheses.rules if name in rules] if protocol.hypotheses else []
+    for name, rule in rules.items():
+        if name in shared[1:]:
+            continue  # between them they spend the alpha that the first one states
         margin = protocol.seen_by(rule).margin
         families[margin.randomisation if margin else None][name] = rule
     of_cells = families.pop(None, {})
@@ -147,7 +151,8 @@ def _sharing_no_alpha(rules: Mapping[str, EfficacySettings]) -> Iterator[Caution
         f"The efficacy rules {listed(rules)} each spend their own alpha"
         f"{', testing several arms against one control' if shared else ''}. Nothing adjusts for multiplicity, so the "
         f"one-sided chance that one of them finds a false benefit {chance}. "
-        "Unless all of them must succeed, divide the trial's alpha between them.",
+        "Unless all of them must succeed, list them under `hypotheses`, which shares one alpha between them"
+        f"{', or use one rule of kind multi_arm' if shared else ''}.",
         ("rules", list(rules)[-1]),
         rules=rules.keys(),
     )

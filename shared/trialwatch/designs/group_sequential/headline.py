@@ -44,6 +44,8 @@ def _against_boundary(judgement: Judgement, aim: str) -> str:
     z, bound, futility = (judgement.values[key] for key in ("z", "bound", "futility_bound"))
     if judgement.verdict == "futility":
         return f"At z = {beside(z, futility)}, the boundary for futility ({futility:.3f}) is crossed"
+    if z < 0 and judgement.thresholds.get("sided") == 2:
+        bound = judgement.values.get("whole_bound", bound)  # that for harm takes no share of alpha
     if bound is None:
         return f"There is no boundary at this analysis (z = {z:.3f})"
     edge = copysign(bound, z) if judgement.thresholds.get("sided") == 2 else bound

@@ -1,6 +1,6 @@
 """A group-sequential rule: z against the bounds that were used, and those still to come."""
 
-from math import isfinite
+from math import inf, isfinite
 from typing import TYPE_CHECKING
 
 from trialwatch.conduct.outputs import Decision
@@ -27,15 +27,21 @@ def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
     names = history.protocol.names.in_sentence
     track = Track.of(history, "z", "z", size)
     tests = [look for look in history.looks if "information" in look.values]  # the others were for safety only
-    taken = [LookBounds(size(it), it.values["bound"], it.values["futility_bound"]) for it in tests]
+    taken = [
+        LookBounds(size(it), it.values["bound"], it.values["futility_bound"], whole_bound=it.values.get("whole_bound"))
+        for it in tests
+    ]
     benefit: list[Point] = [(it.size, it.bound) for it in taken if it.bound is not None]
     futility: list[Point] = [(it.size, it.futility_bound) for it in taken if it.futility_bound is not None]
-    schedule = BoundSchedule(settings, taken)
+    schedule = BoundSchedule(settings.with_share(_share(history)), taken)
     coming = [] if _finished(history, tests) else [it for it in settings.looks if it > schedule.reached]
     for planned, stage in zip(coming, schedule.stages_from(coming[0]) if coming else (), strict=True):
         benefit += [(planned, stage.upper)] if isfinite(stage.upper) else []
         futility += [(planned, stage.lower)] if isfinite(stage.lower) else []
-    harm = [(x, -z) for x, z in benefit] if settings.boundary.sided == 2 else []
+    whole = schedule.with_whole_alpha
+    ahead = zip(coming, (it.upper for it in whole.stages_from(coming[0])) if coming else (), strict=True)
+    mirror = [*((it.size, it.bound or inf) for it in whole.taken), *ahead] if settings.boundary.sided == 2 else []
+    harm: list[Point] = [(x, -z) for x, z in mirror if isfinite(z)]
     counts_events = history.protocol.endpoints[settings.endpoint].type == "time_to_event"
     unit = "events" if counts_events else "participants"
     margin, arms = settings.noninferiority, (settings.treated, settings.control)
@@ -66,6 +72,14 @@ def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
     if decided_on := next((it.values["decided_on"] for it in tests if "decided_on" in it.values), None):
         tested += f" (interim) and {names.analysis(decided_on)} (final)"
     return Plot(f"{tested}: z against its stopping boundaries", description, draw, height=3.7)
+
+
+def _share(history: RuleHistory) -> float | None:
+    """Of a rule among the hypotheses: as it stands, or else at its last decision."""
+    if history.now:
+        return history.now.hypothesis.share if history.now.hypothesis else None
+    family, last = history.protocol.hypotheses, history.looks[-1].values if history.looks else {}
+    return float(last["alpha_held"]) / family.alpha if family and "alpha_held" in last else None
 
 
 def _finished(history: RuleHistory, tests: list[Decision]) -> bool:

@@ -18,6 +18,7 @@ def cases() -> Iterator[ReferenceCase]:
     yield from _boundaries()
     yield from _whole_trials()
     yield _clusters()
+    yield _passed_alpha()
     yield from _margins()
     yield _ancova()
 
@@ -52,6 +53,24 @@ def _whole_trials() -> Iterator[ReferenceCase]:
         expected = {"z": case["z"], "bound": case["bounds"][: len(case["z"])], "action": case["actions"]}
         name = f"group_sequential, case {number}: a whole trial"
         yield ReferenceCase(name, source_of("gs_two_proportions"), expected, partial(run, case), 1e-4)
+
+
+def _passed_alpha() -> ReferenceCase:
+    def run() -> Values:
+        level = {"alpha": 0.025, "sided": 1}
+        rule = {"kind": "group_sequential", "endpoint": "y", **ARMS, "looks": [100, 200], "notify": ["dsmb"]}
+        rule |= {"boundary": level | {"family": "spending_obrien_fleming"}}
+        graph = level | {"weights": {"first": 0.8, "second": 0.2}, "edges": {"first": {"second": 1}}}
+        endpoints = {"y": BINARY | {"better": "higher"}}
+        mock = trial_with(endpoints=endpoints, rules={"first": rule, "second": rule}, hypotheses=graph)
+        looks = looks_on(mock, [*with_events(34, 50, arm="drug"), *with_events(17, 50, arm="placebo")])
+        return by_look(looks, "bound") | {"verdict": [look.verdict for look in looks]}
+
+    source = 'rpact: getDesignGroupSequential(kMax = 2, typeOfDesign = "asOF"), at alpha 0.02, 0.005 and 0.025'
+    expected = {"bound": [3.089626, 3.801369, 2.962588], "verdict": ["benefit", "continue", "benefit"]}
+    return ReferenceCase(
+        "group_sequential: a look tested again with the alpha passed to it", source, expected, run, 1e-4
+    )
 
 
 def _clusters() -> ReferenceCase:

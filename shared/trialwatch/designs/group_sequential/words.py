@@ -98,6 +98,7 @@ TERMS = {
     "bound": Term(
         "Stopping boundary for benefit", three_decimals, labels_under=((_MARGIN, "Boundary for non-inferiority"),)
     ),
+    "whole_bound": Term("That boundary, if it held the whole alpha", three_decimals),
     "futility_bound": Term("Stopping boundary for futility", three_decimals),
     "effect": Term("Effect", effect),
     "worst_effect": Term("Worst effect that this boundary does not rule out", effect),

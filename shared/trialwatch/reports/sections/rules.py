@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from trialwatch.conduct.drivers.looks.sharing_words import passes_to
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.plots import rule_plot
 from trialwatch.plots.history import at_occasion, current_decisions, further_effects, occasion, verdict_of
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.text import some_of
+from trialwatch.protocol.text import capital, some_of
 from trialwatch.reports.document import Block, Facts, Heading, Table, Text
 from trialwatch.reports.dose_caveats import caveats_on
 from trialwatch.reports.dossier import Dossier, RuleRecord
@@ -21,6 +22,7 @@ from trialwatch.rules.looks import EfficacySettings
 
 
 def rules(dossier: Dossier) -> Iterator[Block]:
+    yield from _hypotheses(dossier)
     for name, record in dossier.rules.items():
         protocol, looks = dossier.protocol, [it for it in current_decisions(record.decisions) if it.look]
         yield Heading(protocol.names.rule(name))
@@ -39,6 +41,25 @@ def rules(dossier: Dossier) -> Iterator[Block]:
         if looks:
             yield Text(f"Results {at_occasion(looks[-1])}", stressed=True)
             yield from _figures(looks[-1], dossier.protocol)
+
+
+def _hypotheses(dossier: Dossier) -> Iterator[Table]:
+    family, names = dossier.protocol.hypotheses, dossier.protocol.names
+    held = {name: it.now.hypothesis for name, it in dossier.rules.items() if it.now and it.now.hypothesis}
+    if family and held:
+        rows = [
+            [
+                names.rule(name),
+                f"{family.alpha * family.share_of(name):.4g}",
+                f"{it.alpha:.4g}",
+                f"At analysis {it.rejected_at}" if it.rejected_at else "No",
+                capital(passes_to(family, name, names.in_sentence)),
+            ]
+            for name, it in held.items()
+        ]
+        header = ["Hypothesis", "Alpha at the start", "Alpha now", "Rejected", "Once rejected, it passes"]
+        note = "One that is rejected is shown with the alpha at which it was tested."
+        yield Table(f"The hypotheses that share {family.level(1)}", header, rows, note, numeric=False)
 
 
 def look(dossier: Dossier) -> Iterator[Block]:

@@ -135,6 +135,8 @@ def _primary(dossier: Dossier) -> Iterator[Block]:
 def _result(dossier: Dossier, name: str, *, with_plot: bool) -> Iterator[Block]:
     protocol, record = dossier.protocol, dossier.rules[name]
     rule, now = protocol.names.rule(name), record.now
+    if now and now.hypothesis:
+        yield Text(f"{rule}. {now.hypothesis.sentence}")
     if looks := [it for it in current_decisions(record.decisions) if it.look]:
         last = looks[-1]
         provisional = ", provisionally" * last.provisional

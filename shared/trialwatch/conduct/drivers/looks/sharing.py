@@ -85,6 +85,13 @@ class SharingDriver(CorrectingDriver[M]):
         if look in memory.signed and stored.signed_tally is None:
             stored.signed_tally = dict(stored.tally)
 
+    def remark(
+        self, judgement: Judgement, look: int | None, *, fired: bool, replaces: str | None, provisional: bool = False
+    ) -> Ruling:
+        if look and (first := self.rejected_at) and first < look and not self.design.rejects(judgement):
+            judgement = replace(judgement, reason=f"{judgement.reason} The rejection at analysis {first} stands.")
+        return super().remark(judgement, look, fired=fired, replaces=replaces, provisional=provisional)
+
     def qualified(self, judgement: Judgement) -> Judgement:
         judgement, family, share = super().qualified(judgement), self.family, self.alpha_share
         if family is None or share is None:
