@@ -170,7 +170,8 @@ def test_one_rule_takes_power_from_another_and_each_is_also_shown_alone():
     def figures(**design):
         return simulate(protocol(**design), {"scenarios": [scenario(HARMFUL)]}, trials=500, seed=1).scenarios[0]
 
-    both, single = figures(), figures(rules={"efficacy": RULES["efficacy"]})
+    planned = RULES | {"efficacy": RULES["efficacy"] | {"ends": {"benefit": "trial"}}}
+    both, single = figures(rules=planned), figures(rules={"efficacy": RULES["efficacy"]})
     assert both["rules", "efficacy", "alone", "benefit"].value == single["rules", "efficacy", "benefit"].value > 60
     assert both["rules", "efficacy", "alone", "days"].value == single["days"].value
     assert both["rules", "efficacy", "benefit"].value < 20

@@ -15,6 +15,7 @@ from trialwatch.protocol.documents import Document, decode, parse_document
 from trialwatch.protocol.fields import type_of_kind
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import InvalidInput, TooLarge, problems_in
+from trialwatch.rules.endings import check_ends
 from trialwatch.rules.registry import KINDS, KindUnavailable
 
 _LISTED = {"rules", "endpoints", "baseline", "populations", "reports", "analyses"}
@@ -37,6 +38,8 @@ def load_protocol(source: str | bytes | dict[str, Any]) -> Protocol:
     try:
         protocol = accepted_protocol(document.content)
         problems = list(check_protocol(protocol))
+        for name, rule in protocol.rules.items():
+            problems += (it.under("rules", name, "ends") for it in check_ends(rule.ends, rule, protocol))
     except ValidationError as error:
         problems = problems_in(error)
     if problems:

@@ -22,6 +22,7 @@ from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
 from trialwatch.conduct.plugins import builds_used_by, place_in_plugin
 from trialwatch.conduct.roster import ArchiveUnavailable
+from trialwatch.protocol.endings import IN_WORDS
 from trialwatch.rules.judgement import Judgement
 
 SOFTWARE_VERSION = version("trialwatch")
@@ -130,6 +131,8 @@ class RuleRunner:
             urgency: Urgency = "urgent" if ruling.urgent or applied.holds or applied.news else "routine"
             about = {"rule": rule.name, "decision": ruling.id}
             summary = " ".join([*self._headline(rule, judgement), judgement.reason, *applied.news])
+            if ruling.announces and (ending := settings.ends.get(judgement.verdict)):
+                summary += f" The protocol says that this verdict {IN_WORDS[ending]}."
             if self._closes_an_arm_elsewhere(applied):
                 roles, summary = list(dict.fromkeys([*roles, "statistician"])), f"{summary} {_TELL_WHOEVER_RANDOMISES}"
             yield Notice("decision", urgency, tuple(roles), summary, about, decision=ruling.id)

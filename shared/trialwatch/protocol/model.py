@@ -17,6 +17,7 @@ from trialwatch.protocol.clusters import Clusters
 from trialwatch.protocol.composites import timed_as_components
 from trialwatch.protocol.criteria.conditions import Labels, LaboratoryCondition, SafetyCriteria
 from trialwatch.protocol.dose_order import DoseOrder
+from trialwatch.protocol.endings import Ending
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.factorial import AND, MOST_CELLS, Factorial, Margin, Randomisation
 from trialwatch.protocol.fields import Count, Label, Model, Name, Prose, Scalar, TimeZone, distinct, type_of_kind
@@ -61,6 +62,7 @@ class RuleSettings(Model):
     action: Literal["notify", "hold"] = "notify"
     decided_by: Decider = "dsmb"
     announce: Announcement | None = None
+    ends: dict[Name, Ending] = Field(default={}, description="By verdict, what the plan says that it ends.")
     retired: bool = False
     randomisation: Name | None = Field(default=None, description=_ON_A_MARGIN)
 

@@ -73,15 +73,15 @@ class Questions:
         """Whether any verdict that is followed ends the whole trial."""
         if self._protocol.doses:
             return True
-        planned = any(it != "trial" for rule in self._rules.values() for it in getattr(rule, "ends", {}).values())
+        planned = any(it != "trial" for rule in self._rules.values() for it in rule.ends.values())
         return len(self._questions) < 2 and len(self._protocol.arms) < 3 and not planned
 
     def ending(self, rule: str, verdict: str) -> Ending:
         settings = self._rules[rule]
         if self.are_simple:
             return "trial"
-        if verdict in getattr(settings, "ends", {}):
-            return getattr(settings, "ends", {})[verdict]
+        if verdict in settings.ends:
+            return settings.ends[verdict]
         if verdict == "harm" or only_watches(settings):
             return "trial" if None in self._arms[rule] else "arm"
         return "question"
@@ -181,7 +181,7 @@ class Questions:
         if self._protocol.factorial:
             yield "Once a randomisation's questions have ended, even for benefit, later participants get its control."
         for name, rule in self._rules.items():
-            for verdict, ending in getattr(rule, "ends", {}).items():
+            for verdict, ending in rule.ends.items():
                 yield f"As `ends` says, the verdict {verdict} of {name} {IN_WORDS[ending]}."
         yield (
             "A rule that holds only a population closes that population. A safety rule or trigger is followed only "

@@ -16,6 +16,12 @@ from trialwatch.cli.progress_line import showing_progress
 from trialwatch.simulation.calibration import Calibration, Candidate, Chance, calibrate
 from trialwatch.simulation.scenarios import written_scenarios
 
+_WHOLE_TRIAL = {
+    "familywise_error": "Family-wise error, under the null scenario",
+    "power_any": "Power to reject any false null, under the alternative",
+    "power_all": "Power to reject every false null, under the alternative",
+}
+
 
 def command(
     protocol: ProtocolName,
@@ -83,6 +89,11 @@ def _say(found: Calibration) -> None:
     say(_conclusion(found))
     if found.chosen and found.succeeded:
         say(_advice(found, found.chosen))
+    if found.whole_trial:
+        say()
+        say("With the chosen cut-offs and every rule acting, on fresh trials:")
+        for key, chance in found.whole_trial.items():
+            say(f"{_WHOLE_TRIAL[key]}: {_with_error(chance, found)}", indent=2)
     say()
     say("Assumed:")
     for sentence in (*found.warnings, *found.assumptions):

@@ -14,11 +14,13 @@ from trialwatch.simulation.calibration.findings import finding_for
 from trialwatch.simulation.calibration.results import Calibration, Candidate, Chance, Targets
 from trialwatch.simulation.calibration.search import narrowed, search
 from trialwatch.simulation.calibration.variants import Variants, without_bystanders
+from trialwatch.simulation.comparative.needs import claims_in
 from trialwatch.simulation.scenarios import Source, written_scenarios
 from trialwatch.simulation.study import Characteristics, simulate
 
 __all__ = ["Calibration", "Candidate", "Chance", "calibrate"]
 
+_ERRORS, _POWERS = [("familywise_error",)], [("power", "any"), ("power", "all")]
 _FEWEST_EXPECTED = 10  # trials that err, below which a Monte Carlo error means little
 
 
@@ -83,6 +85,16 @@ def calibrate(
     assumptions = [ASSUMPTION] if exact else [str(simulated[null].method), *simulated[null].assumptions]
     if choice.nonbinding:
         assumptions.append("The futility bounds do not bind: the error rate ignores them, and the power obeys them.")
+    whole_trial: dict[str, Chance] = {}
+    if chosen and not exact and len(claims_in(protocol)) > 1:
+        for name, cutoffs, keys in (null, choice.nonbinding, _ERRORS), (alternative, {}, _POWERS):
+            whole, source = (
+                Variants(protocol, rule).with_cutoffs(chosen.cutoffs | cutoffs),
+                {"scenarios": [written[name]]},
+            )
+            (found,) = simulate(whole, source, trials=trials, seed=seed + 1, jobs=jobs, fast_path=fast_path).scenarios
+            for it in (it for it in found.estimates if it.quantity.key in keys):
+                whole_trial["_".join(it.quantity.key)] = Chance((it.values[0] or 0) / 100, (it.errors[0] or 0) / 100)
     return Calibration(
         protocol=protocol.id,
         rule=rule,
@@ -101,6 +113,7 @@ def calibrate(
         assumptions=assumptions,
         warnings=list(said_once({name: it.warnings for name, it in simulated.items()})),
         exact=exact is not None,
+        whole_trial=whole_trial,
     )
 
 

@@ -30,7 +30,9 @@ class Finding:
         simulated = {it.quantity.key for it in figures.estimates}
         # A rule has no `alone` figures if it is the only one, and none by verdict if only one verdict fires it.
         places = [("rules", rule)] if together else [("rules", rule, "alone"), ("rules", rule)]
-        for path in ((*place, figure) for place in places for figure in (self.figure, "fired")):
+        # A rule with several hypotheses errs by rejecting any.
+        wanted = *(["any_rejected"] if self.figure == "benefit" else []), self.figure, "fired"
+        for path in ((*place, figure) for place in places for figure in wanted):
             if path in simulated:
                 return path
         refusal = f"rule: {rule} is not simulated in this protocol, so it cannot be calibrated"

@@ -1,7 +1,7 @@
 """What a calibration found."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from trialwatch.rules.tuning import Cutoffs
@@ -59,6 +59,8 @@ class Calibration:
     assumptions: Sequence[str]
     warnings: Sequence[str] = ()
     exact: bool = False  # the figures were computed, and no trial was simulated
+    # With several hypotheses: `familywise_error`, `power_any` and `power_all` of the whole protocol, on fresh trials.
+    whole_trial: dict[str, Chance] = field(default_factory=dict)
 
     @property
     def outcome(self) -> Outcome:

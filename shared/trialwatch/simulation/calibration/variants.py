@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.tuning import Cutoffs
 from trialwatch.simulation.committee import leader_of
+from trialwatch.simulation.comparative.needs import claims_in
 from trialwatch.simulation.simulator import with_changes
 
 
@@ -35,6 +36,8 @@ class Variants:
 def without_bystanders(protocol: Protocol, rule: str) -> Protocol:
     """Spares the time of simulating rules that have no say in what `rule` does alone."""
     if protocol.doses or protocol.max_participants is None:  # then the rules set the trial's size
+        return protocol
+    if len(claims_in(protocol)) > 1:  # a scenario may name the other rules
         return protocol
     leader = leader_of(protocol.rules[rule])
     return with_changes(protocol, rules={name: it for name, it in protocol.rules.items() if name in (rule, leader)})

@@ -51,6 +51,12 @@ class Distribution(Model):
     def given(self) -> list[str]:
         return [key for key in Distribution.model_fields if key in self.model_fields_set]
 
+    @property
+    def hazard(self) -> float:
+        """Of a time to event, for each second."""
+        assert self.median
+        return log(2) / self.median.total_seconds() * self.hazard_ratio
+
     def check_keys(self, variable: Variable) -> Iterator[Problem]:
         required, optional = _KEYS[variable.type]
         allowed = (*required, *optional, *(["missing"] if isinstance(variable, Endpoint) else []))
@@ -79,7 +85,7 @@ class Distribution(Model):
     def quantile(self, variable: Variable, luck: Array, shift: Any = 0.0) -> Array:
         """The values that these uniforms give: yes or no, the place of a level, a number, or a time in seconds."""
         if self.median is not None:
-            hazard = log(2) / self.median.total_seconds() * self.hazard_ratio * np.exp(np.clip(shift, -50, 50))
+            hazard = self.hazard * np.exp(np.clip(shift, -50, 50))
             return np.asarray(-np.log1p(-luck) / hazard)
         if self.mean is not None:
             numbers, (low, high) = self._number(luck, self.mean + shift), variable.range or (None, None)

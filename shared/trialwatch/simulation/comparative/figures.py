@@ -10,6 +10,7 @@ from trialwatch.simulation.comparative.balance import balance
 from trialwatch.simulation.comparative.conduct import Trials
 from trialwatch.simulation.comparative.margins import seen_by
 from trialwatch.simulation.comparative.participants import DAY, NEVER
+from trialwatch.simulation.comparative.power import is_made
 from trialwatch.simulation.comparative.rules.base import Course, SimulatedRule
 from trialwatch.simulation.simulator import Observed, Quantity
 
@@ -65,6 +66,9 @@ def _verdicts(
 ) -> Iterator[Observed]:
     fired = course.first(*rule.alarming) < NEVER
     yield Observed(Quantity((*path, "fired"), f"Any stopping verdict{suffix}", "percent", section), fired)
+    if len(claims := rule.claims) > 1:
+        quantity = Quantity((*path, "any_rejected"), f"Some null rejected{suffix}", "percent", section)
+        yield Observed(quantity, np.any([is_made(it, course) for it in claims], axis=0))
     for verdict in _shown(rule):
         quantity = Quantity((*path, verdict), f"{_title(rule, verdict)}{suffix}", "percent", section)
         yield Observed(quantity, course.first(*_counting_as(rule, verdict)) < NEVER)

@@ -3,13 +3,25 @@
 from collections.abc import Collection, Iterator
 
 from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.rules.claims import Claim
+from trialwatch.rules.looks import EfficacySettings
 
 _NOT_VARIABLES = {"kind", "notify", "announce", "name", "treated", "control", "arm", "test"}
-_NOT_VARIABLES |= {"adverse_event", "laboratory", "same", "per", "scope", "hold_dosing", "cohort"}
+_NOT_VARIABLES |= {"adverse_event", "laboratory", "same", "per", "scope", "hold_dosing", "cohort", "ends"}
 
 
 def in_force(protocol: Protocol) -> dict[str, RuleSettings]:
     return {name: rule for name, rule in protocol.rules.items() if not rule.retired}
+
+
+def claims_in(protocol: Protocol) -> dict[str, tuple[str, Claim]]:
+    """Every hypothesis, by the name that it is reported under, and its rule."""
+    tests = ((name, it) for name, it in in_force(protocol).items() if isinstance(it, EfficacySettings))
+    return {
+        f"{name}:{claim.name}".removesuffix(":"): (name, claim)
+        for name, rule in tests
+        for claim in rule.claims(protocol.seen_by(rule))
+    }
 
 
 def endpoints_read(protocol: Protocol, rule: RuleSettings) -> set[str]:

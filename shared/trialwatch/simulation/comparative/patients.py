@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -13,6 +13,8 @@ from trialwatch.protocol.problems import InvalidInput
 from trialwatch.protocol.variables import Endpoint
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.clusters import alike_within_sites, sites_in_turn
+from trialwatch.simulation.comparative.correlations import joint_luck
+from trialwatch.simulation.comparative.deaths import Deaths
 from trialwatch.simulation.comparative.participants import DAY, NEVER, SECOND, Participants, as_numbers, belongs, ticks
 from trialwatch.simulation.comparative.scenario import ArmsScenario, OutcomeModel, PatientModel
 from trialwatch.simulation.departures import groups_of
@@ -23,9 +25,22 @@ _MOST_INELIGIBLE = 5000  # in a row
 _TYPES = {"binary": bool, "category": np.int16, "ordinal": np.int16, "number": float, "time_to_event": float}
 
 
+class _Times(NamedTuple):
+    """Each participant's time to an event, whether or not it is ever reported."""
+
+    seconds: Array
+    hazard: Array
+
+    def or_else(self, death: "_Times") -> Array:
+        """The same distribution, as the first of death and an independent event with the rest of the hazard."""
+        rest = np.maximum(self.hazard - death.hazard, 1e-30)
+        return np.asarray(np.minimum(self.seconds * self.hazard / rest, death.seconds))
+
+
 class Patients:
     def __init__(self, protocol: Protocol, scenario: PatientModel) -> None:
         self.protocol, self.scenario = protocol, scenario
+        self._deaths = Deaths.of(protocol, scenario)
 
     def on_every_arm(self, rng: Generator, at_once: int) -> Iterator[tuple[Participants, list[int]]]:
         """One trial's patients without end, and the places of the eligible.
@@ -81,20 +96,44 @@ class Patients:
 
     def _followed(self, rng: Generator, people: Participants, site_luck: Mapping[str, Array]) -> Participants:
         """With no `site_luck` for an outcome, each row is a trial with its own site effects."""
+        joint, times = joint_luck(self.scenario.correlations, rng, people.arm.shape), dict[str, _Times]()
         for name, model in self.scenario.outcomes.items():
             people.contact_every[name] = ticks(model.contact_every)
-            reports = list(self._reports(rng, people, name, site_luck))
+            reports = list(self._reports(rng, people, name, site_luck, joint.get(name), times))
             people.values[name], people.reported_at[name] = reports[-1]
             if model.visits:
                 people.visits[name] = reports
-        return self._with_adverse_events(rng, people)
+        return self._with_adverse_events(rng, people, self._end_at_death(rng, people, times))
 
-    def _with_adverse_events(self, rng: Generator, people: Participants) -> Participants:
+    def _end_at_death(self, rng: Generator, people: Participants, times: Mapping[str, _Times]) -> Array | float:
+        """Takes back whatever would come after each participant's death, and says when that is."""
+        if (deaths := self._deaths) is None:
+            return NEVER
+        if death := times.get(deaths.endpoint):
+            died_at = people.enrolled_at + np.maximum(np.ceil(death.seconds), 1) * SECOND
+        else:
+            died_at = np.where(people.values[deaths.endpoint], people.reported_at[deaths.endpoint], NEVER)
+        for name in (it for it in self.scenario.outcomes if it != deaths.endpoint):
+            values, at = people.values[name], people.reported_at[name]
+            if death and name in deaths.included_in:
+                values, wait = _timed(rng, self.protocol.measured[name], times[name].or_else(death))
+                at = np.where(at < NEVER, people.enrolled_at + wait, NEVER)
+            elif name in times:
+                values, at = values & (at <= died_at), np.where(at < NEVER, np.minimum(at, died_at), NEVER)
+            else:
+                at = np.where(at <= died_at, at, NEVER)
+            people.values[name], people.reported_at[name] = values, at
+            if visits := people.visits.get(name):
+                people.visits[name] = [(it, np.where(moment <= died_at, moment, NEVER)) for it, moment in visits]
+        return np.asarray(died_at)
+
+    def _with_adverse_events(self, rng: Generator, people: Participants, died_at: Array | float) -> Participants:
         shape, serious_at = people.arm.shape, people.serious_at
         for term in terms_of(self.scenario.adverse_events):
             model, rates = term.model, np.array([term.rate_on(it) for it in groups_of(self.protocol)])
             onset = people.enrolled_at + ticks(model.after) + _up_to(rng, ticks(model.within - model.after), shape)
-            onset = people.adverse_events[term] = np.where(rng.random(shape) < rates[people.arm], onset, NEVER)
+            happens = (rng.random(shape) < rates[people.arm]) & (onset <= died_at)
+            onset = people.adverse_events[term] = np.where(happens, onset, NEVER)
             if model.varies:
                 people.particulars[term] = rng.random((*shape, 2))
             if model.serious_share:
@@ -103,16 +142,24 @@ class Patients:
         return replace(people, serious_at=serious_at)
 
     def _reports(
-        self, rng: Generator, people: Participants, name: str, site_luck: Mapping[str, Array]
+        self,
+        rng: Generator,
+        people: Participants,
+        name: str,
+        site_luck: Mapping[str, Array],
+        own_luck: Array | None,
+        times: dict[str, _Times],
     ) -> Iterator[tuple[Array, Array]]:
-        """The values at each visit, or at the only assessment, and when they are reported."""
+        """The values at each visit, or at the only assessment, and when they are reported. Adds to `times`."""
         model, endpoint, shape = self.scenario.outcomes[name], self.protocol.measured[name], people.arm.shape
-        lucks = model.visits.luck(rng, shape) if model.visits else [rng.random(shape)]
+        lucks = model.visits.luck(rng, shape) if model.visits else [rng.random(shape) if own_luck is None else own_luck]
         shift = self._shift(rng, people, model, site_luck.get(name))
         if model.icc:
             lucks = self._alike(rng, people, model, lucks, site_luck.get(name))
         for visit, luck in enumerate(lucks):
             values, missing = self._values(people, name, luck, shift)
+            if self._deaths and endpoint.type == "time_to_event":
+                times[name] = _Times(values, -np.log1p(-luck) / np.maximum(values, 1e-300))
             values, wait = (values, ticks(model.visits.at[visit])) if model.visits else _timed(rng, endpoint, values)
             if model.delay:
                 wait = wait + _up_to(rng, ticks(model.delay), shape)

@@ -7,12 +7,16 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from trialwatch.protocol.clusters import FEWEST_SITES
+from trialwatch.protocol.endings import Ending
 from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.rules.endings import check_ends
 from trialwatch.rules.looks import LookSettings
+from trialwatch.simulation.comparative.correlations import Correlation, are_possible
+from trialwatch.simulation.comparative.deaths import check_deaths, death_assumptions
 from trialwatch.simulation.comparative.distributions import Distribution, Positive
-from trialwatch.simulation.comparative.needs import baseline_read, endpoints_read, fields_of, in_force
+from trialwatch.simulation.comparative.needs import baseline_read, claims_in, endpoints_read, fields_of, in_force
 from trialwatch.simulation.comparative.visits import Visits
 from trialwatch.simulation.departures import BY_GROUP, check_groups, groups_of
 from trialwatch.simulation.safety.adverse_events import MOST_TERMS, AdverseEventModel
@@ -41,6 +45,7 @@ class OutcomeModel(ByArm):
     icc: Annotated[float, Field(ge=0, lt=1)] = 0  # between two at one site; it leaves each arm's distribution alone
     delay: Duration = timedelta(0)  # a report comes up to this long after the assessment
     contact_every: Duration = timedelta(days=30)  # how often someone with no event yet is reported to have none
+    includes_death: bool | None = None  # it is a time to its own event or death; by default, if it is named like `pfs`
     visits: Visits | None = None  # of a repeated endpoint; the distribution is then that at each visit
 
     def layers(self, arm: str, subgroup: str | None) -> list[tuple[tuple[str, ...], Distribution]]:
@@ -102,6 +107,8 @@ class PatientModel(Scenario):
     baseline: dict[Name, Distribution] = {}
     mixture: Annotated[list[Component], Field(max_length=100)] = []
     outcomes: dict[Name, OutcomeModel] = {}
+    correlations: Annotated[list[Correlation], Field(max_length=200)] = []
+    death: Name | Literal[False] | None = None  # the outcome that ends all follow-up, if not the usual one
     adverse_events: dict[Label, AdverseEventModel] = {}
     laboratory: Laboratory | None = None
     later_doses: Annotated[list[Duration], Field(max_length=200)] = []  # after the first, which is at enrolment
@@ -190,7 +197,7 @@ class PatientModel(Scenario):
         if self.site_weights is not None and len(self.site_weights) != self.sites:
             yield Problem(("site_weights",), f"has {len(self.site_weights)} weights, but `sites` is {self.sites}")
         yield from self._check_baseline(protocol)
-        yield from self._check_outcomes(protocol)
+        yield from list(self._check_outcomes(protocol)) or (*self._check_correlations(), *check_deaths(protocol, self))
         for term, event in self.adverse_events.items():
             yield from (it.under("adverse_events", term) for it in event.check(protocol))
         if self.term_count > MOST_TERMS:
@@ -236,6 +243,30 @@ class PatientModel(Scenario):
             problem = f"needs a distribution for {', '.join(absent)}, which a rule reads"
             yield Problem(("outcomes",), problem + "".join(self.why_underived(it, protocol) for it in absent))
 
+    def _check_correlations(self) -> Iterator[Problem]:
+        single, pairs = [name for name, it in self.outcomes.items() if not it.visits], list[set[str]]()
+        for index, it in enumerate(self.correlations):
+            for name in (name for name in it.between if name not in single):
+                problem = not_among(name, "one of the scenario's `outcomes` with no `visits`", single)
+                yield Problem(("correlations", index, "between"), problem)
+            if {*it.between} in pairs:
+                yield Problem(("correlations", index), "repeats an earlier pair; give each once")
+            pairs.append({*it.between})
+        if not are_possible(self.correlations):
+            yield Problem(
+                ("correlations",), "cannot all hold at once, with 0 for any pair not listed; add or weaken one"
+            )
+
+    def outcome_assumptions(self, protocol: Protocol) -> Iterator[str]:
+        yield from death_assumptions(protocol, self, has_safety_data=bool(self.adverse_events or self.laboratory))
+        for it in self.correlations:
+            yield f"The normal scores behind {' and '.join(it.between)} have a correlation of {it.value:g}."
+        if len({claim.endpoint for _, claim in claims_in(protocol).values()}) > 1:
+            yield (
+                "Outcomes are independent but for death, `correlations` and `effects`. Joint power and the "
+                "family-wise error depend on that."
+            )
+
     def why_underived(self, name: str, protocol: Protocol) -> str:
         coverage = self.safety_data(protocol).coverage(protocol.measured[name])
         return f"; {name} cannot come from the events, because {coverage}" if coverage.lacks else ""
@@ -245,6 +276,27 @@ class ArmsScenario(PatientModel):
     accrual: Accrual
     site_accrual: Literal["together", "in_turn"] = "together"
     participants: Count | None = None  # where enrolment ends, if not at the protocol's `max_participants`
+    ends: dict[Name, dict[Name, Ending]] = {}  # by rule and verdict, in place of what the protocol says
+    true_nulls: list[str] | None = None  # the hypotheses whose null is true, if the distributions do not show it
+
+    def as_simulated(self, protocol: Protocol) -> Protocol:
+        protocol = super().as_simulated(protocol)
+        planned = {
+            name: it.model_copy(update={"ends": it.ends | self.ends[name]})
+            for name, it in protocol.rules.items()
+            if name in self.ends
+        }
+        return with_changes(protocol, rules=protocol.rules | planned) if planned else protocol
+
+    def _check_logic(self, protocol: Protocol) -> Iterator[Problem]:
+        for name, ends in self.ends.items():
+            if name in protocol.rules:
+                yield from (it.under("ends", name) for it in check_ends(ends, protocol.rules[name], protocol))
+            else:
+                yield Problem(("ends", name), not_among(name, "a rule", protocol.rules))
+        for index, name in enumerate(self.true_nulls or ()):
+            if name not in (claims := claims_in(protocol)):
+                yield Problem(("true_nulls", index), not_among(name, "a hypothesis", claims))
 
     def places(self, protocol: Protocol) -> int:
         """How many are enrolled in a trial that runs its course; 0 if nothing says."""
@@ -254,6 +306,7 @@ class ArmsScenario(PatientModel):
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from self._check_enrolment(protocol)
+        yield from self._check_logic(protocol)
         if protocol.clusters and self.sites < 2 * FEWEST_SITES:
             yield Problem(("sites",), f"should be at least {2 * FEWEST_SITES}, since sites are randomised")
         elif protocol.clusters and 0 < len(protocol.sites) < self.sites:

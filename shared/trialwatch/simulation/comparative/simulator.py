@@ -10,6 +10,7 @@ from trialwatch.simulation.comparative import figures
 from trialwatch.simulation.comparative.conduct import conduct, fast_rules
 from trialwatch.simulation.comparative.events import events_of
 from trialwatch.simulation.comparative.population import Population
+from trialwatch.simulation.comparative.power import Power
 from trialwatch.simulation.comparative.scenario import ArmsScenario
 from trialwatch.simulation.questions import Questions
 from trialwatch.simulation.simulator import Observed, Simulator
@@ -25,6 +26,7 @@ class ArmsSimulator(Simulator[ArmsScenario]):
     def __init__(self, protocol: Protocol, scenario: ArmsScenario) -> None:
         super().__init__(protocol, scenario)
         self.population, self.rules = Population(protocol, scenario), fast_rules(protocol)
+        self.power = Power(protocol, scenario)
 
     @classmethod
     def obstacles(cls, protocol: Protocol, scenario: ArmsScenario) -> Iterator[str]:
@@ -63,6 +65,7 @@ class ArmsSimulator(Simulator[ArmsScenario]):
     def play(self, rng: Generator, trials: int) -> Iterator[Observed]:
         drawn = self.population.draw(rng, trials)
         played = conduct(self.population, self.rules, drawn)
+        yield from self.power.observe(played.courses)
         yield from figures.together(played, self.rules)
         if len(self.protocol.arms) > 2:
             yield figures.arms_closed(played)
@@ -80,6 +83,8 @@ class ArmsSimulator(Simulator[ArmsScenario]):
 
     def _assumptions(self) -> Iterator[str]:
         yield from Questions(self.protocol, self.rules).assumptions()
+        yield from self.power.assumptions()
+        yield from self.scenario.outcome_assumptions(self.protocol)
         yield from self.scenario.departure_assumptions()
         yield from self.scenario.enrolment_assumptions(self.protocol)
         if self.protocol.hypotheses:

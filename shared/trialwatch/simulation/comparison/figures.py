@@ -9,6 +9,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.comparative.conduct import Trials
 from trialwatch.simulation.comparative.participants import DAY, NEVER
+from trialwatch.simulation.comparative.power import OVERALL, Power
 from trialwatch.simulation.simulator import Observed, Quantity, Unit
 
 MARGIN = 0.1  # a dose that is further above the target than this is never the true MTD
@@ -55,6 +56,17 @@ def of_arms(trials: Trials, verdicts: Mapping[str, str]) -> Iterator[Observed]:
     yield _figure("participants", "Participants", "mean", trials.people.enrolled.sum(axis=1))
     yield _figure("duration_days", "Duration in days", "mean", trials.ended_at / DAY)
     yield _figure("stopped_while_enrolling", "Stopped while enrolling", "percent", trials.cut_short)
+
+
+def of_hypotheses(trials: Trials, power: Power, every: Sequence[Power]) -> Iterator[Observed]:
+    """If any of the designs has several. A figure that this one lacks is left empty."""
+    if all(len(it.claims) < 2 for it in every):
+        return
+    lacking, rejected = np.full(len(trials.people), np.nan), power.rejected(trials.courses)
+    for name in dict.fromkeys(name for it in every for name in it.claims):
+        yield _figure(f"rejected:{name}", f"Null rejected: {name}", "percent", rejected.get(name, lacking))
+    overall = power.overall(trials.courses)
+    yield from (_figure("_".join(key), title, "percent", overall.get(key, lacking)) for key, title in OVERALL.items())
 
 
 def _figure(key: str, title: str, unit: Unit, values: Any) -> Observed:

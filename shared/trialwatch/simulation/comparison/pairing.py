@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import fields, is_dataclass, replace
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.simulation.comparative.conduct import Trials, conduct
 from trialwatch.simulation.comparative.participants import Participants
 from trialwatch.simulation.comparative.simulator import ArmsSimulator
-from trialwatch.simulation.comparison.figures import of_arms, of_doses, stopping_verdicts
+from trialwatch.simulation.comparison.figures import of_arms, of_doses, of_hypotheses, stopping_verdicts
 from trialwatch.simulation.dose.base import DoseSimulator
 from trialwatch.simulation.dose.scenario import DoseScenario
 from trialwatch.simulation.families import Method, method_for, scenario_type, simulator_for
@@ -57,10 +57,13 @@ class Pairing:
         return {name: list(self._figures(it, seeds)) for name, it in self.simulators.items()}
 
     def _figures(self, simulator: Simulator[Any], seeds: Sequence[int]) -> Iterator[Observed]:
-        if isinstance(simulator, LiveArms):
-            return of_arms(simulator.trials([simulator.run(it) for it in seeds]), self._verdicts)
-        if isinstance(simulator, ArmsSimulator):
-            return of_arms(self._with_arms(simulator, seeds), self._verdicts)
+        if isinstance(simulator, LiveArms | ArmsSimulator):
+            if isinstance(simulator, LiveArms):
+                trials = simulator.trials([simulator.run(it) for it in seeds])
+            else:
+                trials = self._with_arms(simulator, seeds)
+            every = [it.power for it in self.simulators.values() if isinstance(it, LiveArms | ArmsSimulator)]
+            return chain(of_arms(trials, self._verdicts), of_hypotheses(trials, simulator.power, every))
         if isinstance(simulator, LiveDoses):
             simulator.own_streams = True
             observed = simulator.observe([simulator.run(it) for it in seeds])

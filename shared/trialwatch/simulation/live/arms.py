@@ -1,6 +1,7 @@
 """Trials with arms, conducted by the live engine."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +11,7 @@ from trialwatch.conduct.outputs import Decision
 from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
+from trialwatch.rules.claims import Claim
 from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.committee import is_retest, only_watches
 from trialwatch.simulation.comparative import figures
@@ -17,6 +19,7 @@ from trialwatch.simulation.comparative.conduct import Trials
 from trialwatch.simulation.comparative.events import as_kept, site_name
 from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
 from trialwatch.simulation.comparative.population import Population
+from trialwatch.simulation.comparative.power import Power
 from trialwatch.simulation.comparative.rules.base import MOST_LOOKS_SHOWN, Course, Retest, SimulatedRule
 from trialwatch.simulation.comparative.rules.trigger import enrolled_when_fired
 from trialwatch.simulation.comparative.scenario import ArmsScenario
@@ -51,7 +54,14 @@ class LiveRule(SimulatedRule):
             for look, decision in enumerate(looks):
                 (at if decision.look else certain_at)[trial, look] = _moment(decision.at)
                 n[trial, look], verdict[trial, look] = decision.n, decision.verdict
-        return Course(at, n, verdict.astype(str), shown=shown, certain_at=certain_at, retest=self._retest(runs))
+        course = Course(at, n, verdict.astype(str), shown=shown, certain_at=certain_at, retest=self._retest(runs))
+        return replace(
+            course, claimed={it.name: np.array([self._made_at(it, run) for run in runs]) for it in self.claims}
+        )
+
+    def _made_at(self, claim: Claim, run: Run) -> float:
+        own = (it for it in run.decisions if it.rule == self.name and (not it.supersedes or is_retest(it)))
+        return next((_moment(it.at) for it in own if claim.is_made_by(it.verdict, it.values)), NEVER)
 
     def _retest(self, runs: Sequence[Run]) -> Retest | None:
         if not self.protocol.hypotheses:
@@ -86,7 +96,7 @@ class LiveArms(LiveSimulator[ArmsScenario]):
 
     def __init__(self, protocol: Protocol, scenario: ArmsScenario) -> None:
         super().__init__(protocol, scenario)
-        self.places = scenario.places(protocol)
+        self.places, self.power = scenario.places(protocol), Power(protocol, scenario)
         self.rules = {name: LiveRule(name, it, protocol) for name, it in protocol.rules.items() if not it.retired}
 
     def conducted(self, only: str | None) -> Protocol:
@@ -111,7 +121,9 @@ class LiveArms(LiveSimulator[ArmsScenario]):
     def play(self, rng: Generator, trials: int) -> Iterator[Observed]:
         seeds = seeds_for(rng, trials)
         runs = [self.run(seed) for seed in seeds]
-        yield from figures.together(self.trials(runs), self.rules)
+        played = self.trials(runs)
+        yield from self.power.observe(played.courses)
+        yield from figures.together(played, self.rules)
         yield from self.departures(runs, figures.WHOLE)
         yield from closures(self.protocol, runs, figures.WHOLE)
         yield from halts(self.protocol, runs, [run.decisions for run in runs])
@@ -144,7 +156,7 @@ class LiveArms(LiveSimulator[ArmsScenario]):
 
     @property
     def assumptions(self) -> Sequence[str]:
-        return [*super().assumptions, *self.scenario.enrolment_assumptions(self.protocol)]
+        return [*super().assumptions, *self.power.assumptions(), *self.scenario.enrolment_assumptions(self.protocol)]
 
     def _people(self, runs: Sequence[Run]) -> Participants:
         """As much of them as the figures need."""

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import partial
+from functools import cached_property, partial
 from random import Random
 from typing import Any, TypeVar
 
@@ -13,12 +13,13 @@ from numpy.random import Generator, default_rng
 
 from trialwatch.conduct.enrolment import Refused
 from trialwatch.protocol.actions import AllocationRequest
-from trialwatch.protocol.events import Baseline, Dosing, Enrolment, Event, Treatment, Withdrawal
+from trialwatch.protocol.events import Baseline, Dosing, Enrolment, Event, Outcome, Treatment, Withdrawal
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.placebo import PLACEBO
 from trialwatch.rules.doses import dose_rules_of
 from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.committee import leader_of
+from trialwatch.simulation.comparative.deaths import Deaths
 from trialwatch.simulation.comparative.events import baseline_of, follow_up_of, site_name
 from trialwatch.simulation.comparative.patients import Patients
 from trialwatch.simulation.comparative.scenario import PatientModel
@@ -72,6 +73,7 @@ class LiveSimulator(Simulator[S]):
         return [
             *Questions(self.protocol, self.protocol.rules).assumptions(),
             *review,
+            *scenario.outcome_assumptions(self.protocol),
             *scenario.departure_assumptions(),
             *scenario.patient_assumptions(),
         ]
@@ -168,9 +170,20 @@ class LiveSimulator(Simulator[S]):
                 run.unremarkable.add(name)
         if scenario.later_doses or any(it.sentinels for it in dose_rules_of(self.protocol).values()):
             events = [*_dosings(enrolment, scenario.later_doses or ()), *events]
-        for event in scenario.until_withdrawal(self.protocol, enrolment, allocated, events, luck):
+        for event in self._until_death(scenario.until_withdrawal(self.protocol, enrolment, allocated, events, luck)):
             run.expect(event, scenario.reported_at(event, luck))
         return run.step()
+
+    def _until_death(self, events: Iterable[Event]) -> list[Event]:
+        """Doses, results and a withdrawal are drawn apart from the outcomes."""
+        events, death = list(events), self._deaths and self._deaths.endpoint
+        died = (it.occurred_at for it in events if isinstance(it, Outcome) and it.endpoint == death and it.value)
+        died_at = next(died, None)
+        return [it for it in events if it.occurred_at <= died_at] if died_at else events
+
+    @cached_property
+    def _deaths(self) -> Deaths | None:
+        return Deaths.of(self.protocol, self.scenario)
 
 
 def _dosings(enrolment: Enrolment, later: Sequence[timedelta]) -> Iterator[Dosing]:

@@ -9,8 +9,9 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from trialwatch.protocol.model import Protocol, RuleSettings
+from trialwatch.rules.claims import Claim
 from trialwatch.rules.kind import Verdict
-from trialwatch.rules.looks import REJECTING, LookSettings, MultistageSettings
+from trialwatch.rules.looks import REJECTING, EfficacySettings, LookSettings, MultistageSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.committee import is_followed, leader_of, only_watches, stopping_verdicts
 from trialwatch.simulation.comparative.allocation import Array
@@ -100,6 +101,11 @@ class SimulatedRule:
     @property
     def verdicts(self) -> dict[str, Verdict]:
         return KINDS[self.settings.kind].verdicts_for(self.settings)
+
+    @property
+    def claims(self) -> Sequence[Claim]:
+        settings = self.settings
+        return settings.claims(self.protocol.seen_by(settings)) if isinstance(settings, EfficacySettings) else ()
 
     @property
     def alarming(self) -> tuple[str, ...]:
