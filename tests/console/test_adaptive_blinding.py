@@ -1,4 +1,4 @@
-"""Two double-blind trials with kits, whose weights go opposite ways. `test_blinding` walks every other route."""
+"""Trials whose weights or totals by arm go opposite ways. `test_blinding` walks every other route."""
 
 import re
 from contextlib import closing
@@ -8,7 +8,8 @@ import pytest
 
 from support.blind import allocate, arms_of, double_blind, load, without_arms
 from support.harness import Harness
-from support.trials import Events
+from support.reports import cut, fetch
+from support.trials import Events, two_arms
 from support.walk import _RANDOM
 from support.weights import weighing
 from trialwatch.ledger.verification import Export
@@ -51,3 +52,24 @@ def test_no_answer_to_a_blinded_role_tells_them_apart_and_each_log_recomputes(tm
             found[arm], drawn = conducted(harness, arm)
         assert drawn == arm
     assert found["drug"] == found["placebo"]
+
+
+@pytest.mark.slow
+def test_in_an_open_label_trial_no_overview_or_open_report_totals_by_arm(tmp_path_factory):
+    key, found = tmp_path_factory.mktemp("key") / "key.pem", []
+    rule = weighing(control=None, control_share=None, burn_in=20)
+    protocol = two_arms(weights=rule) | {"allocation": {"method": "simple"}, "clock": "occurred"}
+    for on_drug in (6, 17):
+        with closing(Harness(tmp_path_factory.mktemp("open"), signing_key_file=key)) as harness:
+            trial, events = harness.trial(protocol, "adaptive"), Events()
+            for place in range(24):
+                name = events.enrol(arm="drug" if place < on_drug else "placebo", site="01")
+                events.outcome(name, "well", place < 9)
+            trial.post(events)
+            seen = [fetch(trial, cut(trial)[0], who="sponsor").decode()]
+            for role in BLINDED:
+                member = harness.console(trial, role)
+                seen += [member.http.get(f"/console/trials/adaptive/{it}").text for it in ("overview", "sites")]
+                seen += [trial.call("GET", route, role).text for route in ROUTES]
+            found.append([_RANDOM.sub("", it) for it in seen])
+    assert found[0] == found[1]
