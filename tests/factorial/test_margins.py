@@ -1,20 +1,22 @@
 """Rules and analyses on the margins of a factorial trial."""
 
-import json
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 
 import pytest
 
-from support.deployment import run
 from support.factorial import ASPIRIN, HEPARIN, TABLE, both_tested, factorial, tabled
 from support.fold import Fold
 from support.halting import halting
 from support.reference import sample
-from support.trials import Events, efficacy, safety
+from support.trials import Events, day, efficacy, safety
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
 from trialwatch.conduct.enrolment import Refused
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.edc.files import read_events
+from trialwatch.protocol.examples import example_text
 from trialwatch.protocol.problems import InvalidInput
 
 DEATH = {"death": {"type": "time_to_event", "better": "longer"}}
@@ -124,10 +126,11 @@ def test_an_amendment_may_pool_anew_but_not_change_the_cells_or_what_a_margin_me
 
 @pytest.mark.slow
 def test_the_stroke_trials_deaths_within_14_days_are_as_published():
-    only = ["--only", "aspirin_deaths", "--only", "heparin_deaths"]
-    found = json.loads(run("analyse", "ist-factorial", sample("trials/ist.csv"), *only, "--json").stdout)["analyses"]
-    counts = {
-        name: [(it["events"], it["n"]) for it in each["values"]["outcomes"].values()] for name, each in found.items()
-    }
+    protocol, theirs = load_protocol(example_text("ist-factorial")), defaultdict(list)
+    for event in read_events(sample("trials/ist.csv").read_bytes(), protocol).events:
+        theirs[event.participant].append(event)
+    records = [ParticipantRecord(name, events, protocol, day(0)) for name, events in theirs.items()]
+    found = run_analyses(Data(protocol, records, []), ["aspirin_deaths", "heparin_deaths"])
+    counts = {name: [(it["events"], it["n"]) for it in found[name].values["outcomes"].values()] for name in found}
     # IST Collaborative Group, Lancet 1997;349:1569-81
     assert counts == {"aspirin_deaths": [(872, 9720), (909, 9715)], "heparin_deaths": [(876, 9717), (905, 9718)]}

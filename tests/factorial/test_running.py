@@ -26,6 +26,7 @@ def test_an_allocation_gives_an_arm_for_each_randomisation_which_the_enrolment_f
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 def test_the_closed_report_shows_margins_cells_and_interactions_and_the_open_one_none(harness):
     trial = harness.trial(both_tested([80]) | OCCURRED)
     trial.post(tabled())
@@ -42,10 +43,13 @@ def test_the_closed_report_shows_margins_cells_and_interactions_and_the_open_one
     ]
     assert "against no heparin" not in open_
     assert "interaction" not in open_
-    assert fetch(trial, cut(trial, "Second")[1], "pdf").startswith(b"%PDF")
+    board = harness.console(trial, "dsmb")
+    assert "of 40 on heparin" in board.get("overview/decisions/heparin-1").text
+    assert "no heparin" in board.get("overview/rules/heparin").text
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 def test_a_coded_report_names_no_margin_beside_a_count(harness):
     trial = harness.trial(both_tested([80]) | OCCURRED | {"dsmb_reports": {"coded_arms": True}})
     trial.post(tabled())

@@ -78,6 +78,7 @@ def test_a_halting_rule_closes_every_cell_of_its_margin_and_they_reopen_together
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 def test_the_service_stops_it_reports_who_is_left_out_and_its_log_bears_that_out(harness):
     trial, events = harness.trial(both_tested([98, 200]) | {"clock": "occurred"}), tabled(Events())
     trial.post(events)

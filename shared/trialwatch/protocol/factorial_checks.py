@@ -16,8 +16,8 @@ def check_randomisations(protocol: Protocol) -> Iterator[Problem]:
     """Until these are put right, the cells mean nothing, and nothing else can be checked."""
     if (factorial := protocol.factorial) is None:
         return
-    for key in (it for it in ("arms", "doses") if it in protocol.model_fields_set):
-        yield Problem((key,), "cannot be given with `randomisations`, which have their own arms; remove it")
+    for section in sorted(protocol.model_fields_set & {"arms", "doses"}):
+        yield Problem((section,), "cannot be given with `randomisations`, which have their own arms; remove it")
     if len(factorial.randomisations) < 2:
         yield Problem(("randomisations",), "needs two or more; for one, write `arms`")
     elif (cells := prod(map(len, factorial.levels.values()))) > MOST_CELLS:

@@ -319,7 +319,8 @@ class ArmsScenario(PatientModel):
     def needed_baseline(self, protocol: Protocol) -> set[str]:
         read = (baseline_read(protocol, rule) for rule in in_force(protocol).values())
         factors = protocol.allocation.factors if protocol.allocation else ()
-        return super().needed_baseline(protocol).union(factors, fields_of(protocol, [protocol.eligibility]), *read)
+        admitting = [protocol.eligibility, *(it.population for it in protocol.randomisations.values())]
+        return super().needed_baseline(protocol).union(factors, fields_of(protocol, admitting), *read)
 
     def enrolment_assumptions(self, protocol: Protocol) -> Iterator[str]:
         yield f"Enrolment ends at {self.places(protocol):,} participants, unless a rule ends it sooner."
@@ -327,6 +328,8 @@ class ArmsScenario(PatientModel):
             alike = [name for name, it in self.outcomes.items() if it.icc or it.site_sd]
             yield "A site that has no `arm` is randomised when it begins. No arm sways whom a site enrols."
             yield from () if alike else ["No outcome has an `icc`, so sites do not differ, and power is overstated."]
+        elif protocol.allocation is None and protocol.factorial:
+            yield "The protocol has no `allocation`, so each randomisation is simple, in its own ratio."
         elif protocol.allocation is None and len(protocol.arms) > 1:
             yield "The protocol has no `allocation`, so every arm is equally likely for each participant."
 

@@ -159,8 +159,8 @@ def _ways(trial: Trial, caller: Caller, verb: str) -> Iterator[dict[str, Any]]:
         case "stop_randomisation" if protocol.factorial:
             yield from ({"arm": arm} for arm in protocol.factorial.endings)
             for rule in rules:
-                levels = margin.factorial.levels[margin.randomisation] if (margin := rule.protocol.margin) else []
-                yield from ({"rule": rule.name, "arm": arm} for arm in levels)
+                arms = margin.factorial.levels[margin.randomisation] if (margin := rule.protocol.margin) else []
+                yield from ({"rule": rule.name, "arm": arm} for arm in arms)
         case "close_arm" | "end_rule" | "stop_randomisation":
             return
         case "reopen":
