@@ -83,7 +83,7 @@ class _Cases:
         self.all_in = all_in_at(people, settings, self.members, known_at)
 
     def split(self, due: Array, latest: Array, *, waits: bool) -> _Split:
-        settings, now, enough = self.settings, np.maximum(due, latest), np.True_
+        settings, now, enough = self.settings, np.maximum(due, latest), np.ones(len(due), bool)
         if self.timed:
             if waits and settings.min_follow_up:
                 now = np.minimum(self.follow_up.ready_at(now, due, due > latest), np.maximum(self.all_in, now))
@@ -113,5 +113,5 @@ class _Cases:
         people, known_at = self.people, self.people.known_at(endpoint)
         began = np.where(people.enrolled, people.enrolled_at, 0)
         if people.protocol.timing_of(endpoint).in_days:
-            return (people.day_of(known_at) - people.day_of(began)) * DAY
+            return np.asarray((people.day_of(known_at) - people.day_of(began)) * DAY)
         return np.asarray(known_at - began)

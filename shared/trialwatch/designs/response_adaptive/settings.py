@@ -78,9 +78,7 @@ class AdaptiveSettings(LookSettings):
             yield Problem(("floor",), f"leaves nothing to adapt among {contenders} arms; {advice}")
 
     def _check_allocation(self, protocol: Protocol) -> Iterator[Problem]:
-        if protocol.randomisations:
-            yield Problem(("kind",), "cannot adapt a factorial trial, whose margins need fixed ratios; remove it")
-        elif protocol.allocation is None:
+        if protocol.allocation is None:
             yield Problem(("kind",), "needs trialwatch to draw the arms; add `allocation: {method: simple}`")
         elif (method := protocol.allocation.method) != "simple":
             why = f"{method} would pull the arms back to a fixed ratio"

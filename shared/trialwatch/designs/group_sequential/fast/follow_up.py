@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trialwatch.conduct.drivers.time_to_event.completeness import NEARLY_ALL
-from trialwatch.designs.group_sequential.settings import SequentialSettings
+from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import DAY, NEVER, Participants, ticks
 
@@ -26,7 +26,7 @@ class Cut(NamedTuple):
 class SimulatedFollowUp:
     """Moments and cut-offs are [trial], and finite. Anyone who is not in the rule is never enrolled."""
 
-    settings: SequentialSettings
+    settings: LookSettings
     enrolled_at: Array
     known_at: Array
     happens: Array
@@ -37,9 +37,7 @@ class SimulatedFollowUp:
     day_of: Callable[[Array], Array] | None  # if time is counted in calendar days
 
     @classmethod
-    def of(
-        cls, settings: SequentialSettings, people: Participants, members: Array, group: Array
-    ) -> "SimulatedFollowUp":
+    def of(cls, settings: LookSettings, people: Participants, members: Array, group: Array) -> "SimulatedFollowUp":
         name = settings.endpoint
         endpoint = people.protocol.timing_of(name)
         return cls(

@@ -12,6 +12,7 @@ scenarios:
     outcomes:
       disease: {<<: *disease, arms: {vaccine: {hazard_ratio: 0.4}}}
 
-  - name: efficacy 90%
+  - name: efficacy 90%  # in an outbreak, with fewer participants
+    participants: 240
     outcomes:
-      disease: {<<: *disease, arms: {vaccine: {hazard_ratio: 0.1}}}
+      disease: {<<: *disease, median: 150d, arms: {vaccine: {hazard_ratio: 0.1}}}
