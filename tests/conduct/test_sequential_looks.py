@@ -143,7 +143,9 @@ def test_amended_looks_and_size_still_spend_exactly_alpha(family):
     add(fold, 40)
     amend(fold, efficacy([100, 160], boundary=boundary))
     add(fold, 120)
-    assert alpha_spent([40, 100, 160], bounds(fold), 2)[-1] == pytest.approx(0.05)
+    fractions = [look.values["information"] for look in fold.looks]
+    assert fractions == [0.5, 0.75, 1]  # the first look keeps its fraction, and the rest goes by size
+    assert alpha_spent(fractions, bounds(fold), 2)[-1] == pytest.approx(0.05)
 
 
 def test_a_rule_that_finds_itself_past_several_sizes_takes_one_look():

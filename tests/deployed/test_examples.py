@@ -35,6 +35,7 @@ WITHOUT_A_DEMO = {  # a scenario and a seed for each, and the kinds that they fi
     "simon": ("active and too toxic", 3, {"simon", "toxicity_boundary"}),
     "multi-arm": ("one arm works", 1, {"multi_arm"}),
     "cluster": ("the effect hoped for", 1, {"group_sequential"}),
+    "promising-zone": ("no effect", 1, {"group_sequential"}),
     "bop2": ("active", 1, {"bayes_binary"}),
     "vaccine": ("efficacy 90%", 1, {"case_split"}),
     "response-adaptive": ("the high dose is best", 1, {"multi_arm"}),

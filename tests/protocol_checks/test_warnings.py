@@ -29,6 +29,7 @@ def bounded(z):
     return two_arms(rule=efficacy([8, 100], boundary={"z": [z, 2], "sided": 2}))
 
 
+ANY_SIZE = {"promising_zone": {"at_least": 0.3, "below": 0.8}, "at_most": 400}
 NOBODY = {"populations": {"old": [{"age": {"above": 80}}], "young": {"age": {"below": 40}}}, "eligibility": "young"}
 NEVER = [
     (dose_finding(max_per_dose=3, toxicity_cutoff=0.999), "dose.toxicity_cutoff", "even 3 of 3"),
@@ -50,6 +51,7 @@ NEVER = [
     (example("noninferiority", "not_worse", boundary={"z": [3, 1.66], "sided": 1}), "boundary", "for a 95% one"),
     (several_arms() | {"max_participants": 180}, "rule.looks", "because looks count controls"),
     (several_arms(arms="abc", treated=["a", "b"], added=["c"]), "rule.added", "error can reach 0.0375"),
+    (example("promising-zone", "efficacy", resize=ANY_SIZE), "efficacy.resize", "work the interim effect back"),
     (bounded(3), "rule.boundary", "the analysis at 8 can never show benefit"),
     (example("select2", "primary", efficacy=26.04), "primary.efficacy", "200 and 380 can never show benefit"),
     (example("focas", "change", looks=[1, 42]), "change.looks", "an arm would be empty"),

@@ -40,6 +40,9 @@ def live_decisions(protocol, events, until=None):
                 if output.holds and (population := protocol.rules[output.rule].held_population):
                     close = Action(action="close_population", population=population, rule=output.rule, reason="Held.")
                     hear(trial.apply(ActionTaken(close, "dsmb"), output.at))
+                if output.verdict == "promising":
+                    accept = Action(action="accept_size", rule=output.rule, reason="Promising.")
+                    hear(trial.apply(ActionTaken(accept, "dsmb"), output.at))
 
     def run_until(moment):
         while (due := trial.next_window_at()) and (moment is None or due <= moment):

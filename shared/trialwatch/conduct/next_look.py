@@ -73,7 +73,7 @@ def _scheduled(rule: ScheduledDriver[Any]) -> NextLook:
         most = min(most, pipeline.eligible)
     if rule.enrolment_is_over and (most < planned or rule.all_is_in()):
         return NextLook(sentence=_after_enrolment(rule, counted))
-    which = "next interim" if rule.settings.size_after(planned) else "final"
+    which = "next interim" if rule.size_after(planned) else "final"
     coming = "next update of the weights" if rule.settings.sets_weights else f"{which} analysis"
     said = f"{coming} is at {planned:,} {unit}: {counted:,} so far, {max(planned - counted, 0):,} to go."
     if rule.enrolment_is_over:

@@ -10,6 +10,7 @@ from trialwatch.plots.style import BLUE, GREY, INK, add_legend, whole_ticks
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.doses import dose_rules_of
 from trialwatch.rules.escalations import places_in
+from trialwatch.rules.looks import LookSettings
 from trialwatch.rules.staged import StagedSettings
 
 if TYPE_CHECKING:
@@ -59,8 +60,9 @@ def planned_size(protocol: Protocol) -> int | None:
     caps = (getattr(it, "max_participants", None) for name, it in protocol.rules.items() if name not in dose_rules)
     staged = (it for it in protocol.rules.values() if isinstance(it, StagedSettings) and not it.retired)
     stages = (it.looks[-1] for it in staged if it.limits_enrolment(protocol) and not it.population)
+    first = (it.places(protocol) for it in protocol.rules.values() if isinstance(it, LookSettings) and not it.retired)
     most = places_in(protocol) if is_stated else protocol.max_participants
-    return min(filter(None, [most, *caps, *stages]), default=None)
+    return min(filter(None, [most, *caps, *stages, *first]), default=None)
 
 
 def _expected(plan: Curve, elapsed: float) -> int:

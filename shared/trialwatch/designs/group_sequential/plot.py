@@ -22,7 +22,7 @@ _HIGHEST_BOUND = 8  # an early bound can be 20, which would flatten everything e
 def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
     def size(it: Decision | RuleStatus) -> int:
         planned = it.thresholds["planned_size"] if isinstance(it, Decision) else settings.planned_size
-        return round(float(it.values["information"] * planned))
+        return int(it.values.get("size", round(float(it.values["information"] * planned))))
 
     names = history.protocol.names.in_sentence
     track = Track.of(history, "z", "z", size)
@@ -34,13 +34,12 @@ def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
     benefit: list[Point] = [(it.size, it.bound) for it in taken if it.bound is not None]
     futility: list[Point] = [(it.size, it.futility_bound) for it in taken if it.futility_bound is not None]
     schedule = BoundSchedule(settings.with_share(_share(history)), taken)
-    coming = [] if _finished(history, tests) else [it for it in settings.looks if it > schedule.reached]
-    for planned, stage in zip(coming, schedule.stages_from(coming[0]) if coming else (), strict=True):
-        benefit += [(planned, stage.upper)] if isfinite(stage.upper) else []
-        futility += [(planned, stage.lower)] if isfinite(stage.lower) else []
-    whole = schedule.with_whole_alpha
-    ahead = zip(coming, (it.upper for it in whole.stages_from(coming[0])) if coming else (), strict=True)
-    mirror = [*((it.size, it.bound or inf) for it in whole.taken), *ahead] if settings.boundary.sided == 2 else []
+    latest = history.now or next(reversed(tests), None)
+    ahead = [] if _finished(history, tests) else (latest and latest.values.get("ahead")) or _planned_ahead(schedule)
+    benefit += [(x, z) for x, z, _, _ in ahead if z is not None and isfinite(z)]
+    futility += [(x, z) for x, _, z, _ in ahead if z is not None and isfinite(z)]
+    whole = [*((it.size, it.bound) for it in schedule.with_whole_alpha.taken), *((x, z) for x, _, _, z in ahead)]
+    mirror = [(x, z or inf) for x, z in whole] if settings.boundary.sided == 2 else []
     harm: list[Point] = [(x, -z) for x, z in mirror if isfinite(z)]
     counts_events = history.protocol.endpoints[settings.endpoint].type == "time_to_event"
     unit = "events" if counts_events else "participants"
@@ -49,7 +48,11 @@ def plot(settings: SequentialSettings, history: RuleHistory) -> Plot:
 
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
-        frame(axes, max([settings.planned_size, *(x for x, _ in track.everywhere)]), f"{unit.capitalize()} counted")
+        frame(
+            axes,
+            max([settings.planned_size, *(x for x, _ in benefit + track.everywhere)]),
+            f"{unit.capitalize()} counted",
+        )
         axes.axhline(0, color=GREY, linewidth=0.8)
         track.draw(axes)
         draw_bound(axes, benefit, f"Boundary for {aim}", GREEN, "^")
@@ -80,6 +83,12 @@ def _share(history: RuleHistory) -> float | None:
         return history.now.hypothesis.share if history.now.hypothesis else None
     family, last = history.protocol.hypotheses, history.looks[-1].values if history.looks else {}
     return float(last["alpha_held"]) / family.alpha if family and "alpha_held" in last else None
+
+
+def _planned_ahead(schedule: BoundSchedule) -> list[tuple[int, float, float, float]]:
+    coming = [it for it in schedule.settings.looks if it > schedule.reached]
+    held, whole = (it.stages_from(coming[0]) if coming else () for it in (schedule, schedule.with_whole_alpha))
+    return [(x, it.upper, it.lower, other.upper) for x, it, other in zip(coming, held, whole, strict=True)]
 
 
 def _finished(history: RuleHistory, tests: list[Decision]) -> bool:

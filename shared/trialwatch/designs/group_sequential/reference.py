@@ -18,6 +18,7 @@ def cases() -> Iterator[ReferenceCase]:
     yield from _boundaries()
     yield from _whole_trials()
     yield _clusters()
+    yield _raised_size()
     yield _passed_alpha()
     yield from _margins()
     yield _ancova()
@@ -133,6 +134,23 @@ def _ancova() -> ReferenceCase:
 def _one_look(size: int) -> dict[str, Any]:
     boundary = {"family": "pocock", "alpha": 0.025, "sided": 1}
     return {"kind": "group_sequential", "endpoint": "y", **ARMS, "looks": [size], "boundary": boundary}
+
+
+def _raised_size() -> ReferenceCase:
+    def run() -> Values:
+        boundary = {"family": "spending_obrien_fleming", "alpha": 0.025, "sided": 1}
+        resize = {"promising_zone": {"at_least": 0.01, "below": 0.8}, "at_most": 400}
+        rule = {"kind": "group_sequential", "endpoint": "y", **ARMS, "looks": [100, 200], "boundary": boundary}
+        endpoints = {"y": BINARY | {"better": "higher"}}
+        mock = trial_with(rule | {"resize": resize}, endpoints=endpoints, max_participants=400)
+        looks_on(mock, [*with_events(22, 50, arm="drug"), *with_events(20, 50, arm="placebo")])
+        mock.act("accept_size", "rule")
+        looks = looks_on(mock, [*with_events(78, 150, arm="drug"), *with_events(60, 150, arm="placebo")])
+        return by_look(looks, "z", "bound") | {"verdict": looks[-1].verdict}
+
+    source = "R: prop.test on each stage, combined with equal weights; the bounds are rpact's"
+    expected = {"z": [0.40522, 1.76095], "bound": [2.96259, 1.96860], "verdict": "no_difference"}
+    return ReferenceCase("group_sequential: a size raised from 200 to 400", source, expected, run, 1e-4)
 
 
 def _boundary_of(case: Any) -> dict[str, Any]:

@@ -43,18 +43,19 @@ def with_size(analysis: InterimAnalysis, judgement: Judgement) -> Judgement:
 
 
 def _ahead(analysis: InterimAnalysis) -> list[list[float | None]]:
-    """The size, bound and futility bound of each look to come, which the protocol alone no longer tells."""
+    """Of each look to come, which the protocol no longer tells: its size, bound, futility bound and whole bound."""
     bounds = analysis.bounds
     if bounds.final:
         return []
     sizes = [bounds.size, *(it for it in analysis.settings.looks if it > bounds.size)]
-    stages = list(zip(sizes, analysis.before.stages_from(bounds.size), strict=False))[not analysis.look.running :]
-    return [[size, *(z if isfinite(z) else None for z in (it.upper, it.lower))] for size, it in stages]
+    held, whole = (it.stages_from(bounds.size) for it in (analysis.before, analysis.before.with_whole_alpha))
+    rows = zip(sizes, ((it.upper, it.lower, other.upper) for it, other in zip(held, whole, strict=True)), strict=True)
+    return [[size, *(z if isfinite(z) else None for z in zs)] for size, zs in rows][not analysis.look.running :]
 
 
 def _proposed(analysis: InterimAnalysis, resize: Resize, judgement: Judgement) -> Judgement:
     zone, planned, size = resize.promising_zone, analysis.settings.planned_size, analysis.look.size
-    z, (_, bound, _) = judgement.values["z"], judgement.values["ahead"][-1]
+    z, bound = judgement.values["z"], judgement.values["ahead"][-1][1]
     if zone is None or bound is None:
         return judgement
     new, power = int(resize.proposed(z, size, planned, bound)), float(power_on_trend(z, size / planned, bound))

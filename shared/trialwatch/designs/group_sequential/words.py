@@ -14,7 +14,7 @@ VERDICTS = {
     "continue": Verdict("Continue"),
     "benefit": Verdict("Benefit", "good", stops=True, labels_under=((_MARGIN, "Non-inferior and superior"),)),
     NONINFERIOR: Verdict("Non-inferior", "good", stops=True, needs=_MARGIN, implied_by=("benefit",)),
-    PROMISING: Verdict("Larger size proposed", "warn"),
+    PROMISING: Verdict("Larger size proposed", "warn", needs="resize"),
     "futility": Verdict("Futility", "warn", stops=True),
     "no_difference": Verdict("No difference", labels_under=((_MARGIN, "Non-inferiority not shown"),)),
     "harm": Verdict("Harm", "bad", stops=True),

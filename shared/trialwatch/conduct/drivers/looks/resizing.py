@@ -32,7 +32,7 @@ class ResizingDriver(SharingDriver[M]):
     @property
     def places(self) -> int | None:
         """The limit of enrolment, if this rule sets one."""
-        return self._places(self.memory.final_size) if self.settings.may_resize else None
+        return self._limit_at(self.memory.final_size) if self.settings.may_resize else None
 
     @property
     def full(self) -> bool:
@@ -78,7 +78,7 @@ class ResizingDriver(SharingDriver[M]):
         return super().take_erratum(erratum)
 
     @cached_property
-    def _places(self) -> Callable[[int | None], int | None]:
+    def _limit_at(self) -> Callable[[int | None], int | None]:
         return cache(partial(self.settings.places, self.protocol))
 
     def _accept(self) -> None:

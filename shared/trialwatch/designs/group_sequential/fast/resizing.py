@@ -86,6 +86,9 @@ class FastResizing(FastGroupSequential):
 
     def _sizes(self, people: Participants) -> Array:
         """[trial]: the final size."""
+        return people.remember((self._key, "sizes"), lambda: self._set_sizes(people))
+
+    def _set_sizes(self, people: Participants) -> Array:
         resize, planned, column = self.settings.resize, self.settings.planned_size, self._deciding
         assert resize
         if review := resize.blinded:

@@ -1,0 +1,53 @@
+"""A size that the promising zone proposes, through the service: who is told what, and what the log bears out."""
+
+import pytest
+import yaml
+
+from support.trials import Events
+from trialwatch.ledger.verification import Export
+from trialwatch.operations.engine.recompute import Reproduced, recompute
+from trialwatch.protocol.examples import example_text
+
+pytestmark = [pytest.mark.parametrize("database_url", [None]), pytest.mark.slow]
+
+ACCEPT = {"action": "accept_size", "rule": "efficacy", "reason": "It is promising."}
+
+
+def looked(harness, responders, name):
+    protocol = yaml.safe_load(example_text("promising-zone")) | {"clock": "occurred", "allocation": None}
+    protocol["endpoints"] = {"response": {"type": "binary", "better": "higher"}}
+    trial, events = harness.trial(protocol, name), Events()
+    events.group("drug", "response", responders, 50)
+    events.group("placebo", "response", 20, 50)
+    trial.post(events)
+    return trial, events
+
+
+def test_the_board_accepts_in_the_console_and_the_log_bears_the_trial_out(harness):
+    trial, events = looked(harness, 28, "raised")
+    board = harness.console(trial, "dsmb")
+    assert "proposes to raise its final analysis to 300 participants" in board.get("committee").text
+    assert "Up to 300 participants can be enrolled" in board.get("committee/act", action="accept_size").text
+    board.sign("committee/act", ACCEPT)
+    assert "1.97 at 300" in board.get("").html
+    assert "raised to 300" in trial.items("alerts", "sponsor")[-1]["summary"]
+    events.day = 3
+    events.group("drug", "response", 55, 100)
+    events.group("placebo", "response", 45, 100)
+    trial.post(events[200:])
+    decisions = trial.items("decisions")
+    assert [(it["n"], it["verdict"]) for it in decisions] == [(100, "promising"), (300, "benefit")]
+    assert "weight 0.707" in board.get(f"decisions/{decisions[-1]['id']}").text
+    assert recompute(Export(trial.export().splitlines())) == Reproduced(decisions=2, allocations=0)
+
+
+def test_a_size_that_is_proposed_and_declined_shows_the_blinded_nothing(harness):
+    (promising, _), (weak, _) = looked(harness, 28, "promising"), looked(harness, 21, "weak")
+    for declined in (False, True):
+        if declined:
+            promising.act("dsmb", "decline_size", rule="efficacy")
+        for role in ("site", "sponsor", "data_manager"):
+            assert promising.status(role) == weak.status(role)
+            assert len(promising.items("alerts", role)) == len(weak.items("alerts", role))
+        assert promising.items("actions", "sponsor") == weak.items("actions", "sponsor")
+    promising.act("dsmb", "accept_size", 409, rule="efficacy")
