@@ -84,7 +84,10 @@ class Committee:
             return False
         self._answers += answers
         self._endings, self._carried_out = self._questions.settle(self._answers, 1), False
-        return bool(self._endings.stopped_by[decision.rule][0])
+        return self.is_stopped_by(decision.rule)
+
+    def is_stopped_by(self, rule: str) -> bool:
+        return rule in self._endings.stopped_by and bool(self._endings.stopped_by[rule][0])
 
     def _answers_in(self, decision: Decision, at: Moments) -> Iterator[Answer]:
         name, enrolment = decision.rule, self._trial.state.enrolment

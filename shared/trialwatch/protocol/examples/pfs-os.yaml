@@ -3,7 +3,7 @@
 id: pfs-os
 title: A made-up trial of progression-free and overall survival
 arms: [combination, chemotherapy]
-max_participants: 500
+max_participants: 520
 allocation: {method: blocks, sizes: [4, 6]}
 
 endpoints:

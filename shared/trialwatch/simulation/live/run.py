@@ -172,6 +172,9 @@ class Run:
             ends = self.reviews.stopped
         if ends:
             self.stops.append(decision)
+            # The last open questions can be answered together, and then each has a part in the stop.
+            latest = {it.rule: it for it in self.decisions if self._committee.is_stopped_by(it.rule)}
+            self.stops += [it for it in latest.values() if it not in self.stops]
 
     def _occasion(self, decision: Decision) -> tuple[datetime, str | None]:
         """Many windows end at one midnight. A trial ends with the participant who brought on the decision."""

@@ -33,7 +33,7 @@ def graph_tables(
         f"The hypotheses that share {family.level(1)}",
         ["hypothesis", "alpha at the start", "once rejected, it passes"],
         [
-            [names.rule(it), f"{family.alpha * family.share_of(it):.4g}", passes_to(family, it, names)]
+            [names.rule(it), f"{family.alpha * family.share_of(it):.4g}", passes_to(family, it, names.in_sentence)]
             for it in family.rules
         ],
         numeric=False,
