@@ -126,6 +126,28 @@ def test_an_added_arm_has_concurrent_controls_and_the_alpha_that_was_kept_for_it
     assert "family-wise" not in looks[-1].reason
 
 
+@pytest.mark.parametrize("endpoint", [None, SURVIVAL], ids=["binary", "time to event"])
+def test_adding_an_arm_leaves_past_looks_as_they_were(endpoint):
+    protocol = several_arms(endpoint, looks=[10, 20], spare_arms=1)
+    fold = Fold(protocol)
+
+    def ten_events_on(*arms):
+        people = [fold.events.enrol(arm=arm) for arm in arms * 10]
+        for participant in people:
+            fold.events.day += 1
+            fold.events.outcome(participant, "well", True)
+        return fold.decisions
+
+    (first,) = ten_events_on("a", "b", "usual")
+    fold.events.day += 1
+    fold.amend(protocol := with_arm_added(protocol, "c"))
+    assert fold.decisions == [first]
+    _, last = ten_events_on("a", "b", "c", "usual")
+    assert [last.inputs[arm]["control"]["n"] for arm in "ac"] == [20, 10]
+    with pytest.raises(InvalidInput, match="the last look has been taken"):
+        fold.amend(with_arm_added(protocol, "d"))
+
+
 def test_an_arm_for_which_no_alpha_was_kept_is_said_to_raise_the_error():
     protocol = several_arms(boundary=OBRIEN_FLEMING)
     fold = Fold(protocol)

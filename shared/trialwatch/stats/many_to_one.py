@@ -122,7 +122,8 @@ def _crossing(arms: ManyToOne, taken: Taken, information: float, size: float) ->
     alike = Counter(min(it, _LARGEST_CORRELATION) for it in arms.correlations)
     reach = sqrt(chdtri(len(steps), size * _LOST))
     spacing = sqrt(1 - max(alike)) * 1.35 / (1 + 0.2 * log(len(arms.correlations)))
-    nodes = spacing * np.arange(-ceil(reach / spacing), ceil(reach / spacing) + 1) if max(alike) else np.zeros(1)
+    each_side = ceil(reach / spacing) if max(alike) else 0  # independent arms take nothing from the control
+    nodes = np.linspace(-spacing * each_side, spacing * each_side, 2 * each_side + 1, dtype=np.float64)
     chances = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
 
     weights, radii, running = np.ones(1), np.zeros(1), [_Arm(it, np.zeros(1), np.ones((1, 1))) for it in alike]

@@ -35,13 +35,13 @@ class MultiArm(LookDesign[MultiArmSettings, Observation]):
         return self.settings.impute
 
     def contributions(self, participant: ParticipantView) -> dict[Observation, int]:
-        """A control is read once, with the arms to which they could not have been randomised."""
+        """A control is read once, with the arms that were open to them, which adding another does not change."""
         settings, arm, open_arms = self.settings, participant.arm, participant.open_arms
         if settings.control not in open_arms:
             return {}
-        missed = tuple(it for it in self._pairs if it not in open_arms) if arm == settings.control else ()
+        others = tuple(it for it in self._pairs if it in open_arms) if arm == settings.control else ()
         pair = self._pairs.get(arm or "") or self._pairs[settings.treated[0]]
-        return {(datum, missed): amount for datum, amount in pair.contributions(participant).items()}
+        return {(datum, others): amount for datum, amount in pair.contributions(participant).items()}
 
     def plan(self, look: Look) -> SharedBounds:
         taken = [it.plan for it in look.earlier]
@@ -82,6 +82,8 @@ class MultiArm(LookDesign[MultiArmSettings, Observation]):
         if seen := [arm for arm in new.added if arm not in old.added and arm in self.protocol.arms]:
             why = "and so could be chosen on its results; add an arm to `arms` and to this rule in one amendment"
             yield Problem(("added",), f"{seen[0]} is in the trial already, {why}")
+        if taken and taken[-1].final and new.added != old.added:
+            yield Problem(("added",), "cannot change, because the last look has been taken; add another rule")
         if taken:
             yield from self._check_after_a_look(new)
         yield from super().check_amendment(new, taken)

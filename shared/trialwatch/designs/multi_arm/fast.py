@@ -87,7 +87,7 @@ class FastMultiArm(FastRule[MultiArmSettings]):
         everyone = _Among(self._timing.settings, people, members)
         due_at, at, cut_off = self._timing.times(everyone)
         n, size, enough = _counted(everyone, at, cut_off)
-        bounds, states, values = self._bounds(np.where(at < NEVER, size, -1)), [], {}
+        bounds, states, values = self._bounds(np.where(at < NEVER, size, -1)), list[Array](), dict[str, Array]()
         for arm, pair in self._schedule.pairs.items():
             closed_at = np.broadcast_to(people.arm_closed_at.get(arm, NEVER), len(people))[:, None]
             concurrent = everyone.control & (people.enrolled_at <= closed_at)
@@ -141,8 +141,9 @@ class FastMultiArm(FastRule[MultiArmSettings]):
     def _tested(self, data: _Among, at: Array, cut_off: Array, bounds: Array, enough: Array) -> tuple[Array, Array]:
         """One arm's z at each look, and what that finds, as a place in `_NAMES`."""
 
-        def statistic(**how: bool) -> Array:
-            return np.column_stack([data.test(OWN, *look, **how)[0] for look in zip(at.T, cut_off.T, strict=True)])
+        def statistic(*, superiority: bool = False) -> Array:
+            looks = zip(at.T, cut_off.T, strict=True)
+            return np.column_stack([data.test(OWN, now, until, superiority=superiority)[0] for now, until in looks])
 
         (upper, harm, futility), z = bounds, statistic()
         superior = statistic(superiority=True) >= upper if self.settings.noninferiority else z >= upper

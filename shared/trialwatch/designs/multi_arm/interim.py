@@ -19,7 +19,7 @@ from trialwatch.rules.judgement import NOT_EVALUABLE
 from trialwatch.rules.looks import CONTROL, TREATED
 from trialwatch.rules.wording import beside
 
-Observation = tuple[Datum, tuple[str, ...]]  # of a control, with the arms that were not open to them
+Observation = tuple[Datum, tuple[str, ...]]  # of a control, with the treated arms that were open to them
 
 _SHARED = ("information", "test")
 _BEYOND_CHANCE = 3  # standard errors
@@ -84,10 +84,8 @@ class InterimAnalysis:
 
     @cached_property
     def _states(self) -> dict[str, ArmAtLook]:
-        before, closed = (
-            self.look.earlier[-1].values.get("verdicts", {}) if self.look.earlier else {},
-            self.look.closed_arms,
-        )
+        before = self.look.earlier[-1].values.get("verdicts", {}) if self.look.earlier else {}
+        closed = self.look.closed_arms
         return {
             arm: ArmAtLook(
                 it.verdict, before.get(arm, "continue"), arm in closed, self._lags(arm) and not self._counts_events
@@ -99,10 +97,8 @@ class InterimAnalysis:
         settings, is_added = self.settings, arm in self.settings.added
         bounds = self.schedule.of_added_arm(self._course(arm), self.bounds) if is_added else self.bounds
         data = {arm: self._own(arm), settings.control: self._controls[arm]}
-        look, before = (
-            replace(self.look, plan=bounds, remark=None, obstacle=None),
-            self.schedule.for_one_arm(self._taken, arm),
-        )
+        look = replace(self.look, plan=bounds, remark=None, obstacle=None)
+        before = self.schedule.for_one_arm(self._taken, arm)
         found = TwoArmAnalysis(self.schedule.protocol, before, look, data).as_it_stands()
         if is_added or self.schedule.share != 1 or self.look.obstacle:  # it is worked out for the planned bounds
             found = replace(found, values=found.values | {"conditional_power": None})
@@ -160,12 +156,12 @@ class InterimAnalysis:
         return f"{self.settings.endpoint} is compared in {treated} on it and {control} on {self.settings.control}{z}."
 
     def _lags(self, arm: str) -> bool:
-        return any(arm in missed for _, missed in self.data[self.settings.control])
+        return any(arm not in open_arms for _, open_arms in self.data[self.settings.control])
 
     def _own(self, arm: str, concurrent_with: str | None = None) -> Counter[Datum]:
         found = Counter[Datum]()
-        for (datum, missed), amount in self.data[arm].items():
-            if concurrent_with not in missed:
+        for (datum, open_arms), amount in self.data[arm].items():
+            if concurrent_with is None or concurrent_with in open_arms:
                 found[datum] = found.get(datum, 0) + amount
         return found
 

@@ -58,7 +58,7 @@ class Schedule:
 
             whole = solved(1, [it.whole_bound for it in earlier])
             bound = solved(self.share, [it.bound for it in earlier]) if self.share else None
-        return SharedBounds(**asdict(look) | {"bound": bound, "whole_bound": whole}, correlations=arms.correlations)
+        return replace(SharedBounds(**asdict(look)), bound=bound, whole_bound=whole, correlations=arms.correlations)
 
     def coming_look(self, taken: Sequence[SharedBounds]) -> SharedBounds:
         """The look against whose bounds the data are shown in the meantime."""

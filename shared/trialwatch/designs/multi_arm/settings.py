@@ -1,7 +1,7 @@
 """The rule's keys. Each arm is compared as `group_sequential` would compare it, so most are that kind's."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
@@ -104,18 +104,14 @@ class MultiArmSettings(EfficacySettings):
         shared = self.model_fields_set & SequentialSettings.model_fields.keys()
         printed = [min(bound, _NEVER_CROSSED) for bound in bounds or [_NEVER_CROSSED] * len(self.looks)]
         own = {"kind": "group_sequential", "treated": arm, "boundary": BoundarySettings(sided=1, z=printed)}
-        keys = {key: getattr(self, key) for key in shared} | own | {"passes_alpha_on": self.share is not None}
-        return _Pair.model_construct(**keys)
+        keys: dict[str, Any] = {key: getattr(self, key) for key in shared} | own
+        return _Pair.model_construct(passes_alpha_on=self.share is not None, **keys)
 
     def claims(self, protocol: Protocol) -> Sequence[Claim]:
         """Among `hypotheses` a past look is tested again, and a margin is not followed by superiority."""
         rule = self.with_share(1) if self.is_among_hypotheses(protocol) else self
-        return [
-            ArmClaim(**{it.name: getattr(claim, it.name) for it in fields(Claim)} | {"name": name})
-            for arm in self.treated_arms
-            for claim in rule.pair(arm).claims(protocol)
-            for name in [f"{arm}:{claim.name}".removesuffix(":")]
-        ]
+        claims = (ArmClaim(**vars(it)) for arm in self.treated_arms for it in rule.pair(arm).claims(protocol))
+        return [replace(it, name=f"{it.treated}:{it.name}" if it.name else it.treated or "") for it in claims]
 
     def check_arms(self, protocol: Protocol) -> Iterator[Problem]:
         for key, arms in (("treated", self.treated), ("added", self.added), ("control", [self.control])):

@@ -1,6 +1,6 @@
 """A decision of `multi_arm` for its readers: a headline, and the tables behind it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from trialwatch.designs.group_sequential.words import effect, effect_in_sentence
@@ -30,7 +30,7 @@ def evidence(settings: MultiArmSettings, protocol: Protocol, judgement: Judgemen
     counts = [[names.arm(arm), *(_sample(judgement.inputs[arm][it]) for it in (TREATED, CONTROL))] for arm, _ in arms]
     header = ["Arm", "On this arm", f"On {names.in_sentence.arm(settings.control)}, randomised while it was open"]
     yield Table(counts_title(settings, protocol), header, counts, numeric=False)
-    columns = {
+    columns: dict[str, Sequence[str | None]] = {
         "Verdict": [_verdict(judgement, arm).label for arm, _ in arms],
         "Effect": [effect(it["effect"]) for _, it in arms],
         "z": [_decimals(it["z"]) for _, it in arms],
@@ -41,7 +41,7 @@ def evidence(settings: MultiArmSettings, protocol: Protocol, judgement: Judgemen
         "Conditional power, on the trend": [_power(it["conditional_power"]) for _, it in arms],
     }
     filled = {heading: cells for heading, cells in columns.items() if any(cells)}
-    rows = [[names.arm(arm), *map(shown, cells)] for (arm, _), *cells in zip(arms, *filled.values(), strict=True)]
+    rows = [[names.arm(arm), *(shown(cells[row]) for cells in filled.values())] for row, (arm, _) in enumerate(arms)]
     note = "A positive z favours the arm. Intervals are not adjusted for the other arms, or for interim analyses."
     yield Table("Each arm against the control", ["Arm", *filled], rows, note, numeric=False)
 
