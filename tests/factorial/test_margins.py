@@ -134,3 +134,13 @@ def test_the_stroke_trials_deaths_within_14_days_are_as_published():
     counts = {name: [(it["events"], it["n"]) for it in found[name].values["outcomes"].values()] for name in found}
     # IST Collaborative Group, Lancet 1997;349:1569-81
     assert counts == {"aspirin_deaths": [(872, 9720), (909, 9715)], "heparin_deaths": [(876, 9717), (905, 9718)]}
+
+
+def test_several_arms_of_one_randomisation_are_tested_on_a_time_to_event():
+    rule = efficacy([12], kind="multi_arm", endpoint="death", treated=["low", "medium"], control="no heparin")
+    rule["boundary"] |= {"alpha": 0.025, "sided": 1}
+    fold = Fold(factorial(DEATH, rule=rule))
+    people = [fold.events.enrol(arm=cell) for _ in range(6) for cell in TABLE]
+    for fold.events.day, who in enumerate(people, 1):
+        fold.events.outcome(who, "death", True)
+    assert [(it.n, it.verdict) for it in fold.looks] == [(36, "no_difference")]

@@ -166,7 +166,7 @@ class TimedJudging(EventCountingDriver):
     def _data_at(self, cut_off: datetime, timelines: Iterable[Timeline]) -> ByArm[Any]:
         by_group: dict[str, Counter[Any]] = {group: Counter() for group in self.arm_of}
         places, contributions = self._places(cut_off), self.design.contributions
-        settings, protocol, last = self.settings, self.trial.protocol, places[self.settings.endpoint]
+        settings, protocol, last = self.settings, self.protocol, places[self.settings.endpoint]
         for timeline in timelines:
             if timeline.start <= last:
                 counts, participant = (
