@@ -124,6 +124,18 @@ def test_retracting_one_component_falls_back_on_the_other():
     assert second.values["z"] > first.values["z"]
 
 
+def test_an_event_that_replaces_one_components_contact_reaches_a_past_look():
+    fold = Fold(two_arms(SURVIVAL, rule=efficacy([2, 8], endpoint="pfs")))
+    people = [fold.events.enrol(arm=("drug", "placebo")[index % 2]) for index in range(8)]
+    fold.events.day = 30
+    for index, person in enumerate(reversed(people)):
+        contact = fold.events.outcome(person, "progression", False)
+        fold.events.outcome(person, "death", index in (5, 6))
+    fold.events.outcome(contact["participant"], "progression", True, on=10)
+    fold.events.retract(contact)
+    assert [it.inputs["treated"]["events"] for it in fold.looks] == [1, 2]
+
+
 def test_a_look_waits_for_the_component_that_lags():
     fold = Fold(two_arms(SURVIVAL, rule=efficacy([2, 8], endpoint="pfs")))
     people = [fold.events.enrol(arm=("drug", "placebo")[index % 2]) for index in range(8)]

@@ -237,3 +237,16 @@ def test_only_rules_outside_the_family_bring_a_warning():
     assert not Study(content).status.warnings
     content["rules"]["c"] = content["rules"]["b"] | {"looks": [50]}
     assert "a and c each spend their own alpha" in Study(content).status.warnings[0]
+
+
+def test_a_rule_of_several_arms_passes_alpha_only_when_all_are_rejected():
+    def held(better):
+        content = protocol(SEQUENCE, looks=1) | {"arms": ["drug", "other", "placebo"]}
+        content["rules"]["a"] |= {"kind": "multi_arm", "treated": ["drug", "other"], "looks": [EACH]}
+        study = Study(content)
+        for index in range(EACH):
+            for arm in content["arms"]:
+                study.events.outcome(study.events.enrol(arm=arm), "y_a", (-1) ** index + 2 * (arm in better))
+        return study.alpha("b")
+
+    assert (held(["drug"]), held(["drug", "other"])) == (0, 0.025)

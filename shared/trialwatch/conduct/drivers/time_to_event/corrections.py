@@ -94,12 +94,16 @@ class TimedCorrections(TimedJudging):
         if self._bears_on(number, then) == self._bears_on(number, new) or not (then.event or then.time):
             return False
         window, length = record.window(endpoint), record.protocol.timing_of(endpoint).window
-        for report in (it for it in record.standing.of(Outcome) if it.endpoint in self._sources):
+        exits: dict[str, set[tuple[int, bool]]] = {source: set() for source in self._sources}
+        for report in (it for it in record.standing.of(Outcome) if it.endpoint in exits):
             time = window.elapsed(report)
             time, event = (length, False) if length and time > length else (time, bool(report.value))
-            if (max(time // INSTANT, 0), event) == (then.time, then.event):
-                return False
-        return True
+            exits[report.endpoint].add((max(time // INSTANT, 0), event))
+        if not any((then.time, then.event) in each for each in exits.values()):
+            return True
+        # To have been free of a composite rested on a report of every component.
+        vouched = (any(time >= then.time and not event for time, event in each) for each in exits.values())
+        return not (then.event or all(vouched))
 
     def _mend(
         self, number: int, participant: Participant, new: Timeline | None, record: ParticipantRecord
