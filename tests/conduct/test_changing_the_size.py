@@ -253,6 +253,20 @@ def test_an_accepted_size_moves_the_final_analysis_and_reopens_enrolment():
     assert fold.looks[-1].values["z"] == pytest.approx((z_of(*PROMISING) + z_of((55, 100), (45, 100))) / sqrt(2))
 
 
+def test_on_a_time_to_event_an_answer_moves_the_events_and_takes_no_look():
+    resize = {"promising_zone": {"at_least": 0.001, "below": 0.99}, "at_most": 30, "enrol": 40}
+    fold = Fold(plan([10, 20], 60, endpoint="death", resize=resize))
+    people = [fold.events.enrol(arm=("drug", "placebo", "placebo")[at % 3 if at < 30 else 0]) for at in range(40)]
+    for day, person in enumerate(people[:12], 1):
+        fold.events.day = day
+        fold.events.outcome(person, "death", True)
+        for other in people[day:] if day == 10 else ():
+            fold.events.outcome(other, "death", False)
+    fold.act("dsmb", "accept_size", rule="rule")
+    assert [it.verdict for it in fold.looks] == ["promising"]
+    assert (fold.status.rules["rule"].next_look_at, fold.status.enrolment) == (30, "open")
+
+
 def test_allocations_that_are_not_yet_enrolled_take_up_the_places():
     fold, _ = promising()
     for number in range(100):

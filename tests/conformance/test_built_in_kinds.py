@@ -58,6 +58,10 @@ def binary(**changes):
     return two_arms(WINDOWS, rule=rule | {"looks": [6, 10, 14]} | changes)
 
 
+def resizing(looks, **how):
+    return two_arms(rule=efficacy(looks, resize={"at_most": 20} | how)) | {"max_participants": 20}
+
+
 PLAIN = {
     "bayes_binary": binary(reference_rate=0.4, bop2={"lambda": 0.8, "gamma": 1}) | {"arms": ["drug"]},
     "bayes_normal": normal(),
@@ -94,6 +98,8 @@ ELABORATE = {
     "enrichment, signed": enriching(looks=[10, 20, 30], futility=-1, **SIGNED),
     "group_sequential, binary": sequential("binary", binding=True),
     "group_sequential, margin by ANCOVA": sequential("number", adjust_for=["age"], noninferiority={"difference": 1}),
+    "group_sequential, blinded review": resizing([14], blinded={"at": 10, "rate": 0.1, "effect": "difference"}),
+    "group_sequential, promising zone": resizing([8, 14], promising_zone={"at_least": 0.001, "below": 0.99}),
     "group_sequential, ordinal": sequential("ordinal"),
     "group_sequential, repeated number": sequential("number", binding=True, repeated="latest"),
     "group_sequential, time to event": sequential("time_to_event"),

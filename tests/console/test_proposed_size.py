@@ -29,7 +29,7 @@ def test_the_board_accepts_in_the_console_and_the_log_bears_the_trial_out(harnes
     assert "proposes to raise its final analysis to 300 participants" in board.get("committee").text
     assert "Up to 300 participants can be enrolled" in board.get("committee/act", action="accept_size").text
     board.sign("committee/act", ACCEPT)
-    assert "1.97 at 300" in board.get("").html
+    assert "1.97 at 300" in board.get("").html, [l for l in board.get("").html.splitlines() if "boundary" in l or "plot" in l]
     assert "raised to 300" in trial.items("alerts", "sponsor")[-1]["summary"]
     events.day = 3
     events.group("drug", "response", 55, 100)

@@ -339,6 +339,8 @@ class ArmsScenario(PatientModel):
             yield Problem(("participants",), "is required, as the protocol has no `max_participants` or last look")
         elif places > most:
             yield Problem(("participants",), f"should be at most {most:,}")
+        elif places != most and any(getattr(it, "may_resize", False) for it in in_force(protocol).values()):
+            yield Problem(("participants",), "does not go with a rule's `resize`, which ends enrolment; remove it")
         elif self.accrual.mean_gap < 60:
             yield Problem(("accrual",), "should be at most one participant a minute; check `per`")
         elif places * self.accrual.mean_gap > LONGEST_ACCRUAL.total_seconds():

@@ -76,12 +76,14 @@ class TimeToEventDriver(TimedCorrections):
             yield from self._complete(number, pressed=pressed)
 
     def check_action(self, action: Action) -> None:
-        if self.target is None or not self.design.allows_unplanned_looks:
+        if action.action != "look" or self.target is None or not self.design.allows_unplanned_looks:
             super().check_action(action)
 
     def act(self, action: Action) -> Iterator[Ruling]:
         """The DSMB need not wait for a look that has fallen due."""
-        if (target := self.target) and (ruling := self._attempt(target, forced=True)):
+        if action.action != "look":
+            yield from super().act(action)
+        elif (target := self.target) and (ruling := self._attempt(target, forced=True)):
             yield ruling
         elif self.objection_to_look() is None:
             yield self._look_at_everything(short=False)
