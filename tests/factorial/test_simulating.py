@@ -60,7 +60,9 @@ def test_the_fast_path_decides_as_the_live_engine_when_one_randomisation_stops(a
 
 @pytest.mark.slow
 def test_a_margin_keeps_its_type_one_error_while_the_other_stops_early_for_benefit():
-    result = played(both_tested([200, 400, 600]) | BLOCKS, truth({"aspirin": {"odds_ratio": 2.5}}), trials=4000)
+    protocol = both_tested([200, 400, 600]) | BLOCKS
+    protocol["rules"]["heparin"]["strata"] = ["aspirin"]
+    result = played(protocol, truth({"aspirin": {"odds_ratio": 2.5}}), trials=4000)
     assert result["rules", "aspirin", "benefit"].value > 99
     assert_near(result["rules", "heparin", "benefit"], 2.5)
     assert_near(result["rules", "heparin", "harm"], 2.5)
