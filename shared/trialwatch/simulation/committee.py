@@ -84,7 +84,7 @@ class Committee:
             return False
         self._answers += answers
         self._endings, self._carried_out = self._questions.settle(self._answers, 1), False
-        return self.is_stopped_by(decision.rule)
+        return bool(self._endings.stopped_at[0] < inf)
 
     def is_stopped_by(self, rule: str) -> bool:
         return rule in self._endings.stopped_by and bool(self._endings.stopped_by[rule][0])

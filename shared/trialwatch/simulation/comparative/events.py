@@ -56,7 +56,17 @@ def follow_up_of(
     for endpoint in people.remember("reporting order", lambda: reporting_order(people)):
         for suffix, moment, value in _reports(people, endpoint, at, ended_at):
             about = who | {"endpoint": endpoint, "value": value}
+            if not suffix and _is_cut_short(people, endpoint, at):
+                about["final"] = True
             yield Outcome(id=f"{name}-{endpoint}{suffix}", occurred_at=instant(moment) + shift, **about)
+
+
+def _is_cut_short(people: Participants, name: str, at: tuple[int, int]) -> bool:
+    """Whether death has censored a time to another event."""
+    endpoint = people.protocol.measured[name]
+    if endpoint.type != "time_to_event" or people.values[name][at]:
+        return False
+    return not endpoint.window or bool(people.reported_at[name][at] < people.enrolled_at[at] + ticks(endpoint.window))
 
 
 def _reports(

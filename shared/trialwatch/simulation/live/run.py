@@ -170,11 +170,9 @@ class Run:
         if not ends and decision.holds and self._committee.is_halt(decision):
             self.reviews.begin(Pause(self.trial.state.enrolled, while_enrolling=not self.filled), self.now)
             ends = self.reviews.stopped
-        if ends:
-            self.stops.append(decision)
-            # The last open questions can be answered together, and then each has a part in the stop.
+        if ends:  # the last open questions can be answered together, and then each has a part in the stop
             latest = {it.rule: it for it in self.decisions if self._committee.is_stopped_by(it.rule)}
-            self.stops += [it for it in latest.values() if it not in self.stops]
+            self.stops += [it for it in latest.values() or [decision] if it not in self.stops]
 
     def _occasion(self, decision: Decision) -> tuple[datetime, str | None]:
         """Many windows end at one midnight. A trial ends with the participant who brought on the decision."""

@@ -18,6 +18,7 @@ from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants
 from trialwatch.simulation.comparative.rules.base import Course, FastRule
 from trialwatch.simulation.comparative.rules.counting import all_in_at, count_by, reached_at
+from trialwatch.simulation.questions import only_watches
 
 _BOUND_KEYS = {"boundary", "futility", "design_drift"}
 
@@ -67,6 +68,8 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         if self.settings.population is None:
             # A later look may fall due while the one that crosses is still waiting.
             due_at = np.where(looks.due_at > course.first(*self.alarming)[:, None], NEVER, looks.due_at)
+            if sum(not (it.retired or only_watches(it)) for it in self.protocol.rules.values()) > 1:
+                due_at = looks.due_at  # the trial may go on, and with it the rules that look when this one would
             return replace(course, at=np.where(crossed.cumsum(axis=1) > crossed, NEVER, course.at), due_at=due_at)
         # A rule can outlast its crossing if only its population closes. It then takes no short look on the same data.
         decided = (crossed & (looks.size == looks.size[:, -1:]))[:, :-1].any(axis=1)
