@@ -1,9 +1,12 @@
 """A size that the promising zone proposes, through the service: who is told what, and what the log bears out."""
 
+import re
+
 import pytest
 import yaml
 
-from support.trials import Events
+from support.reports import cut, fetch
+from support.trials import Events, day
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import Reproduced, recompute
 from trialwatch.protocol.examples import example_text
@@ -29,7 +32,7 @@ def test_the_board_accepts_in_the_console_and_the_log_bears_the_trial_out(harnes
     assert "proposes to raise its final analysis to 300 participants" in board.get("committee").text
     assert "Up to 300 participants can be enrolled" in board.get("committee/act", action="accept_size").text
     board.sign("committee/act", ACCEPT)
-    assert "1.97 at 300" in board.get("").html, [l for l in board.get("").html.splitlines() if "boundary" in l or "plot" in l]
+    assert "1.97 at 300" in board.get("overview/rules/efficacy").html
     assert "raised to 300" in trial.items("alerts", "sponsor")[-1]["summary"]
     events.day = 3
     events.group("drug", "response", 55, 100)
@@ -37,7 +40,13 @@ def test_the_board_accepts_in_the_console_and_the_log_bears_the_trial_out(harnes
     trial.post(events[200:])
     decisions = trial.items("decisions")
     assert [(it["n"], it["verdict"]) for it in decisions] == [(100, "promising"), (300, "benefit")]
-    assert "weight 0.707" in board.get(f"decisions/{decisions[-1]['id']}").text
+    pages = [board.get(f"overview/decisions/{it['id']}").text for it in decisions]
+    assert "weight 0.707" in pages[-1]
+    assert b"weights first planned" in fetch(trial, cut(trial)[-1])
+    assert not re.search(r"\w_\w|[`{}]|None", " ".join(pages))
+    harness.wait(days=2)
+    past = trial.must(200, "GET", "audit/day", "inspector", params={"date": day(1000).date()})
+    assert past["status"]["rules"]["efficacy"]["values"]["z"] == decisions[-1]["values"]["z"]
     assert recompute(Export(trial.export().splitlines())) == Reproduced(decisions=2, allocations=0)
 
 

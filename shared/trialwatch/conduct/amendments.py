@@ -127,23 +127,28 @@ def note_amendment(trial: RuleContext, new: Protocol, version: int) -> None:
         if isinstance(rule.settings, EfficacySettings) and rule.memory.looks_taken
     ]
     if seen and (changed := list(redesigns(old, new))):
-        census.redesigns.append(Redesign(version, listed(changed), listed(seen), _only_weights_change(trial, new)))
+        census.redesigns.append(Redesign(version, listed(changed), listed(seen), _will_be_weighted(trial, new)))
 
 
-def _only_weights_change(trial: RuleContext, new: Protocol) -> bool:
-    """Whether only sizes change, and each test of efficacy that this touches will weigh its stages."""
-    for name, settings in efficacy_rules(new).items():
-        rule = trial.rules.get(name)
-        if not (isinstance(rule, ResizingDriver) and isinstance(old := rule.settings, EfficacySettings)):
-            return False
-        is_resized = settings.looks[-1] != old.looks[-1]
-        if len(settings.looks) != len(old.looks) or (settings.looks != old.looks and not is_resized):
-            return False
-        if any(getattr(settings, key) != getattr(old, key) for key in old.test_keys):
-            return False
-        if (is_resized or new.max_participants != trial.protocol.max_participants) and not rule.allows_for_new_size:
-            return False
-    return True
+def _will_be_weighted(trial: RuleContext, new: Protocol) -> bool:
+    """A rule has no stages to weigh until it has taken a test of its own."""
+    rules = [trial.rules[name] for name in resized_alone(trial.protocol, new)]
+    return bool(rules) and all(isinstance(rule, ResizingDriver) and rule.allows_for_new_size for rule in rules)
+
+
+def resized_alone(old: Protocol, new: Protocol) -> list[str]:
+    """The tests of efficacy whose size changes, if nothing else of any does, and each can weigh its stages."""
+    names = []
+    for name, rule in efficacy_rules(new).items():
+        before = old.rules.get(name)
+        if not isinstance(before, type(rule)) or any(getattr(rule, it) != getattr(before, it) for it in rule.test_keys):
+            return []
+        is_resized = rule.looks[-1] != before.looks[-1]
+        if len(rule.looks) != len(before.looks) or (rule.looks != before.looks and not is_resized):
+            return []
+        if is_resized or new.max_participants != old.max_participants:
+            names.append(name)
+    return names if not new.clusters and all(efficacy_rules(new)[it].weighs_stages for it in names) else []
 
 
 def redesigns(old: Protocol, new: Protocol) -> Iterator[str]:

@@ -18,8 +18,8 @@ _BEYOND_CHANCE = 0.001
 _STRONG_CLUSTERING = 0.25  # a large trial makes a slight one significant
 _MUCH_LATER = timedelta(days=7)
 _WEIGHTED = (
-    "The rule's own test keeps the weights first planned, and so holds alpha, unless the change rested on results from "
-    "after that look. Planned analyses pool all the data, and their p-values and intervals are not adjusted."
+    "The rule's own test keeps the weights and boundaries first planned, and so holds alpha, unless the change rested "
+    "on results from after that look. Planned analyses pool all the data, and are not adjusted."
 )
 
 

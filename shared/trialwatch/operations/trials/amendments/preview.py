@@ -9,7 +9,7 @@ from itertools import pairwise
 import yaml
 from pydantic import BaseModel, Field
 
-from trialwatch.conduct.amendments import Change, redesigns
+from trialwatch.conduct.amendments import Change, redesigns, resized_alone
 from trialwatch.conduct.cautions import cautions_from_plan
 from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
@@ -24,6 +24,11 @@ from trialwatch.protocol.roles import SEES_OPEN_LABEL
 from trialwatch.protocol.text import capital
 from trialwatch.rules.doses import dose_rules_of
 from trialwatch.rules.judgement import Table
+
+_WEIGHTED = (
+    "A rule that has had one keeps the weights and boundaries first planned, whatever the new tables show, and so "
+    "holds alpha. Planned analyses are not adjusted."
+)
 
 
 class Preview(BaseModel):
@@ -61,7 +66,8 @@ def _warnings(trial: Trial, new: Protocol) -> Iterator[str]:
         yield from (capital(f"{it.message}.") for it in falling_amounts(new.doses, new.order))
         yield from _inserted(trial, new)
     if trial.state.enrolled and efficacy_rules(trial.protocol) and (changed := list(redesigns(trial.protocol, new))):
-        yield f"This version has {listed(changed)}, perhaps after an unblinded interim analysis. {NOT_ALLOWED_FOR}"
+        follows = _WEIGHTED if resized_alone(trial.protocol, new) else NOT_ALLOWED_FOR
+        yield f"This version has {listed(changed)}, perhaps after an unblinded interim analysis. {follows}"
     for name, source in new.sources.items():
         before = trial.protocol.sources.get(name)
         if before and source.format != "redcap":  # which is fetched again unasked
