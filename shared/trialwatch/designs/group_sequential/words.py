@@ -114,6 +114,8 @@ TERMS = {
     "adjusted.method": Term("Method of the adjusted interval", lambda _: "Repeated interval, from the weighted test"),
     "weighted.stages": Term("Stages, with the weights first planned", _stages),
     "weighted.pooled_z": Term("z with the stages pooled, which decides nothing", three_decimals),
+    "size": Term("Size of this analysis", "{:,}".format),
+    "ahead": Term("Boundaries to come", tabulated=True),  # in the plot
     "new_size": Term("Size of the final analysis, re-estimated", "{:,}".format),
     "pooled_sd": Term("Standard deviation over both arms", "{:.3g}".format),
     "pooled_rate": Term("Rate over both arms", percent),
