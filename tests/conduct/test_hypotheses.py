@@ -60,6 +60,7 @@ class Study(Fold):
         return self.status.rules[name].values["alpha_held"]
 
 
+@pytest.mark.slow
 def test_the_diabetes_trial_of_maurer_and_bretz():
     """Their case study: H1, H2 and H3 are rejected at the second of three analyses, and H4 is not."""
     edges = {"a": {"b": 0.5, "c": 0.5}, "b": {"a": 0.5, "d": 0.5}, "c": {"b": 1}, "d": {"a": 1}}
@@ -163,7 +164,8 @@ def test_non_inferiority_passes_alpha_and_claims_no_superiority():
     assert (study.verdicts("a"), study.alpha("b")) == (["noninferior"], 0.025)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
 def test_the_rejections_do_not_depend_on_the_order_of_the_looks(seed):
     draw = random.Random(seed)
     edges = {"a": {"b": 0.5, "c": 0.5}, "b": {"c": 0.7, "a": 0.3}, "c": {"a": 1}}

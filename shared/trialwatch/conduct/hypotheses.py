@@ -75,7 +75,7 @@ def hypothesis_status(rule: AnyDriver) -> HypothesisStatus | None:
         said = f"Its hypothesis is rejected, at analysis {look}, with {family.level(share)}. It passes {onward}."
     else:
         said = f"Its hypothesis is not rejected, and holds {family.level(share)}. Once rejected, it passes {onward}."
-    return HypothesisStatus(share=share, alpha=family.alpha * share, rejected_at=look, sentence=said)
+    return HypothesisStatus(share=share, alpha=family.alpha_at(share), rejected_at=look, sentence=said)
 
 
 def check_amended_hypotheses(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]) -> Iterator[Problem]:

@@ -55,6 +55,9 @@ class Hypotheses(Model):
                 return rejected
             rejected += further
 
+    def alpha_at(self, share: float) -> float:
+        return float(_exactly(self.alpha) * _exactly(share))
+
     def level(self, share: float) -> str:
         return (
             f"a {'one' if self.sided == 1 else 'two'}-sided alpha of {self.alpha * share:.4g}" if share else "no alpha"

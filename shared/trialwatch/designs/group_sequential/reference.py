@@ -59,8 +59,8 @@ def _whole_trials() -> Iterator[ReferenceCase]:
 def _passed_alpha() -> ReferenceCase:
     def run() -> Values:
         level = {"alpha": 0.025, "sided": 1}
-        rule = {"kind": "group_sequential", "endpoint": "y", **ARMS, "looks": [100, 200], "notify": ["dsmb"]}
-        rule |= {"boundary": level | {"family": "spending_obrien_fleming"}}
+        boundary = level | {"family": "spending_obrien_fleming"}
+        rule = _one_look(200) | {"looks": [100, 200], "boundary": boundary, "notify": ["dsmb"]}
         graph = level | {"weights": {"first": 0.8, "second": 0.2}, "edges": {"first": {"second": 1}}}
         endpoints = {"y": BINARY | {"better": "higher"}}
         mock = trial_with(endpoints=endpoints, rules={"first": rule, "second": rule}, hypotheses=graph)

@@ -96,8 +96,9 @@ class SharingDriver(CorrectingDriver[M]):
         judgement, family, share = super().qualified(judgement), self.family, self.alpha_share
         if family is None or share is None:
             return judgement
-        reason = f"{judgement.reason} {holding(family, self.name, share)}"
-        return replace(judgement, reason=reason, values=judgement.values | {"alpha_held": family.alpha * share})
+        settled = self.design.rejects(judgement)
+        reason = f"{judgement.reason} {holding(family, self.name, share, settled=settled)}"
+        return replace(judgement, reason=reason, values=judgement.values | {"alpha_held": family.alpha_at(share)})
 
     def tables(self, most_rows: int | None = ROWS_ON_A_PAGE) -> list[Table]:
         if (family := self.family) is None:

@@ -10,9 +10,9 @@ from trialwatch.rules.judgement import Table
 from trialwatch.rules.looks import LookDesign
 
 
-def holding(family: Hypotheses, rule: str, share: float) -> str:
+def holding(family: Hypotheses, rule: str, share: float, *, settled: bool) -> str:
     said = f"It holds {family.level(share)}" + ("" if share else ", so it cannot reject its hypothesis yet")
-    more = share < family.share_of(rule, family.rules)
+    more = not settled and share < family.share_of(rule, family.rules)
     return (
         f"{said}; its analyses are tested again if it is passed {'more' if share else 'some'}." if more else f"{said}."
     )
