@@ -77,6 +77,8 @@ def test_joint_power_and_error_follow_the_correlation(correlation, error, any_, 
 
 CURED, YEAR, GRADES = {"rate": 0.7}, {"median": "365d"}, {"shares": [0.3, 0.4, 0.3]}
 TEN_POINTS = {"noninferiority": {"difference": 0.1}}
+BAYES = {"kind": "bayes_binary", "endpoint": "cured", "treated": "a", "prior": [1, 1], "efficacy": 0.95}
+BAYES |= {"looks": [40], "notify": ["dsmb"]}
 ONLY_THE_OLD = {"subgroups": {"elderly": {"arms": {"a": {"mean": 1}}}}}
 
 
@@ -101,6 +103,10 @@ ONLY_THE_OLD = {"subgroups": {"elderly": {"arms": {"a": {"mean": 1}}}}}
         (rule("cured", **TEN_POINTS), {"cured": CURED | {"effects": {"old": 1}}}, False),
         (rule("death", noninferiority={"hazard_ratio": 1.25}), {"death": on_a(YEAR, hazard_ratio=1.25)}, True),
         (rule("death", noninferiority={"hazard_ratio": 1.25}), {"death": on_a(YEAR, median="300d")}, False),
+        (BAYES | {"control": "usual", "margin": 0.1}, {"cured": on_a(CURED, rate=0.8)}, True),
+        (BAYES | {"control": "usual", "margin": -0.1}, {"cured": CURED}, False),
+        (BAYES | {"reference_rate": 0.7}, {"cured": CURED}, True),
+        (BAYES | {"reference_rate": 0.6}, {"cured": CURED}, False),
         (rule("relapse"), {"relapse": YEAR, "death": on_a(YEAR, hazard_ratio=0.5)}, True),
         (rule("failure"), {"relapse": YEAR, "death": on_a(YEAR, hazard_ratio=0.5)}, False),
         (rule("failure"), {"relapse": on_a(YEAR, hazard_ratio=1.5), "death": on_a(YEAR, hazard_ratio=0.5)}, True),

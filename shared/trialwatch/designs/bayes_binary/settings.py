@@ -1,6 +1,7 @@
 """The keys of `bayes_binary`, and the faults that lie between them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter
@@ -9,6 +10,7 @@ from trialwatch.designs.bayes_binary.stages import CUTOFFS, FOR_BENEFIT, FOR_FUT
 from trialwatch.protocol.fields import Count, Model, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
+from trialwatch.rules.claims import Claim
 from trialwatch.rules.looks import MultistageSettings, Sizes
 from trialwatch.stats.beta import Beta
 from trialwatch.stats.beta_binomial import BetaBinomial
@@ -79,6 +81,13 @@ class BinarySettings(MultistageSettings):
 
     def lower_is_better(self, protocol: Protocol) -> bool:
         return protocol.endpoints[self.endpoint].better == "lower"
+
+    def claims(self, protocol: Protocol) -> Sequence[Claim]:
+        (claim,) = super().claims(protocol)
+        if self.reference_rate is not None:
+            return [replace(claim, scale="rate", null=self.reference_rate)]
+        null = -self.margin if self.lower_is_better(protocol) else self.margin
+        return [replace(claim, scale="difference", null=null) if null else claim]
 
     def cutoffs_at(self, look: int) -> dict[str, float]:
         """Those that apply at a planned look, which counts from 0."""

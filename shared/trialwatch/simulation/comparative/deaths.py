@@ -82,7 +82,7 @@ def death_assumptions(protocol: Protocol, scenario: Described, *, has_safety_dat
     others = len(outcomes) > 1 or has_safety_data
     if deaths and others:
         yield (
-            f"An event of {deaths.endpoint} is a death, and nothing happens after it: another time to event is "
+            f"Follow-up ends at death, which is the endpoint `{deaths.endpoint}`: another time to event is "
             "censored there, and a later assessment is missing."
         )
         for name in deaths.included_in:

@@ -8,11 +8,12 @@ import numpy as np
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.claims import Claim
 from trialwatch.simulation.comparative.allocation import Array
-from trialwatch.simulation.comparative.needs import claims_in
+from trialwatch.simulation.comparative.needs import claims_in, in_force
 from trialwatch.simulation.comparative.participants import NEVER
 from trialwatch.simulation.comparative.rules.base import Course
 from trialwatch.simulation.comparative.scenario import ArmsScenario
 from trialwatch.simulation.comparative.truth import Truth
+from trialwatch.simulation.questions import only_watches
 from trialwatch.simulation.simulator import Observed, Quantity
 
 _SECTION = "Hypotheses"
@@ -32,6 +33,8 @@ class Power:
     def __init__(self, protocol: Protocol, scenario: ArmsScenario) -> None:
         self.claims, self._stated = claims_in(protocol), scenario.true_nulls
         self._truth = Truth(protocol, scenario)
+        tests = {name for name, it in in_force(protocol).items() if not only_watches(it)}
+        self._silent = sorted(tests - {rule for rule, _ in self.claims.values()})
 
     @cached_property
     def _null_holds(self) -> dict[str, bool | None]:
@@ -69,6 +72,8 @@ class Power:
     def assumptions(self) -> Iterator[str]:
         if len(self.claims) < 2:
             return
+        if self._silent:
+            yield f"The joint figures leave out {', '.join(self._silent)}, which states no null."
         if unknown := self._where(None):
             yield (
                 f"The scenario does not show whether the null is true for {', '.join(unknown)}, so neither joint "

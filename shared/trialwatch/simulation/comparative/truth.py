@@ -28,6 +28,8 @@ class Truth:
         sources = [protocol.source_of(it) for it in parts]
         if not {*sources} <= self._outcomes.keys() or (claim.control is None) != (claim.scale == "rate"):
             return None
+        if protocol.endpoints[claim.endpoint].better is None and claim.scale not in ("ratio", "hazard_ratio"):
+            return None
         if any(self._differs(cause, claim) for it in sources for cause in self._causes(it, sources)):
             return None
         strata = list(product(*(self._subgroups(it, claim.population) for it in sources)))
@@ -80,8 +82,8 @@ class Truth:
         return 0 if abs(excess) <= _ROUNDING * (unit or 1e-6) else self._direction(claim) * int(np.sign(excess))
 
     def _direction(self, claim: Claim) -> int:
-        """1 if a higher mean, rate or hazard is better."""
-        return -1 if self._protocol.endpoints[claim.endpoint].better in ("lower", "longer") else 1
+        """1 if a higher mean, rate or hazard is better. With no `better`, a ratio is of cases, and fewer are."""
+        return 1 if self._protocol.endpoints[claim.endpoint].better in ("higher", "shorter") else -1
 
     def _is_lenient(self, claim: Claim) -> bool:
         """Whether arms that are alike would bear the claim out."""
