@@ -107,6 +107,25 @@ def test_a_correction_changes_only_the_stage_that_counted_its_participant(signed
     assert [it["z"] for it in stages] == pytest.approx([z_of((23, 50), (20, 50)), z_of(*SECOND)])
 
 
+def test_a_correction_that_only_the_first_stage_saw_still_reaches_the_final_analysis():
+    visits = {"endpoints": {"score": ENDPOINTS["score"] | {"repeated": "latest"}}}
+    fold, rng = Fold(plan([20, 40], endpoint="score", count="when_known") | visits), random.Random(1)
+
+    def scores(n):
+        people = (fold.events.enrol(arm=("drug", "placebo")[at % 2]) for at in range(n))
+        return [fold.events.outcome(it, "score", rng.randrange(9)) for it in people]
+
+    first = scores(20)[0]
+    fold.amend(plan([20, 60], endpoint="score", count="when_known") | visits)
+    fold.events.day = 5
+    fold.events.outcome(first["participant"], "score", 4)
+    scores(40)
+    before = fold.looks[-1]
+    fold.events.correct(first, value=30)
+    assert (fold.looks[-1].supersedes, fold.looks[-1].inputs) == (before.id, before.inputs)
+    assert fold.looks[-1].values["z"] == fold.status.rules["rule"].values["z"] != before.values["z"]
+
+
 def test_an_outcome_that_comes_late_belongs_to_the_stage_in_which_it_comes():
     fold = Fold(plan([100, 200]))
     late = fold.events.enrol(arm="drug")

@@ -339,6 +339,10 @@ class LookDesign(ObservingDesign[S, Observation]):
         """Whether its type I error holds if the final size changes after these looks."""
         return False
 
+    def reads_earlier_data(self, look: Look) -> bool:
+        """If so, it is decided again when an earlier look's data are corrected, even if its own are not."""
+        return False
+
     def tests_at(self, look: Look) -> bool:
         """A look that tests nothing has no need of a signed data cut."""
         return True

@@ -58,6 +58,9 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
     def allows_for_new_size(self, taken: Sequence[Look]) -> bool:
         return not self.protocol.clusters and any(map(self.tests_at, taken))
 
+    def reads_earlier_data(self, look: Look) -> bool:
+        return bool(look.plan.weighted)
+
     def tests_at(self, look: Look) -> bool:
         return not look.plan.safety_only
 
