@@ -27,12 +27,12 @@ def check_action(trial: Trial, action: Action, role: Role) -> None:
         case Action(action="close_population") if state.enrolment.is_closed_for_good(action.population):
             raise Refused("Enrolment is already closed to this population.")
         case Action(action="close_arm", arm=str(arm)):
-            closing = trial.protocol.cells_of(arm)
+            closing = {*trial.protocol.cells_of(arm)}
             if trial.protocol.doses:
                 raise Refused("A trial of doses has no arm to close. Hold a dose, or override the next one.")
             if all(state.enrolment.has_closed(Closure(action.rule or "", it)) for it in closing):
                 raise Refused("This arm has already been closed.")
-            if len({*state.enrolment.open_arms(trial.protocol)} - {*closing}) < 2:
+            if len({*state.enrolment.open_arms(trial.protocol)} - closing) < 2:
                 raise Refused("That would leave fewer than two arms. Close enrolment, or stop the trial.")
         case Action(action="stop_randomisation", arm=str(arm)) if factorial := trial.protocol.factorial:
             closing, left = {*factorial.endings[arm]}, {*state.enrolment.open_arms(trial.protocol)}

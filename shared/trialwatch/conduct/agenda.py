@@ -100,7 +100,7 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
         finding = "" if rule.memory.last_verdict == "triggered" else f": {verdict.said}"
         met = f"The stopping rule {label} is met{finding}."
         asked, called = "decide whether to stop the trial", None
-        arms, protocol = getattr(rule.settings, "treated_arms", ()), trial.protocol
+        arms, protocol = list[str](getattr(rule.settings, "treated_arms", ())), trial.protocol
         if margin := rule.protocol.margin:
             if margin.has_stopped(state.enrolment.closed_arms):
                 return

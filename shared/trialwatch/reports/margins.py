@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from trialwatch.protocol.factorial import Margin
-from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.model import AnalysisSettings, Protocol, RuleSettings
 from trialwatch.reports.cases import Case
 from trialwatch.reports.dossier import Dossier
 
@@ -13,7 +13,8 @@ def margins_of(protocol: Protocol) -> Iterator[Protocol]:
     """Each randomisation, pooled in every way in which its rules and analyses pool it."""
     if (factorial := protocol.factorial) is None:
         return
-    used = [protocol.seen_by(it).margin for it in (*protocol.rules.values(), *protocol.analyses.values())]
+    parts: list[RuleSettings | AnalysisSettings] = [*protocol.rules.values(), *protocol.analyses.values()]
+    used = [protocol.seen_by(it).margin for it in parts]
     for name in factorial.randomisations:
         own = {str(it.pooling): it for it in used if it and it.randomisation == name}
         yield from map(protocol.on_margin, own.values() or [factorial.margin([], name)])

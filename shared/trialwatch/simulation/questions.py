@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from math import inf
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -155,7 +156,7 @@ class Questions:
         rule, treated = question
         compared = treated, self._control(rule)
         if (factorial := self._protocol.factorial) and treated:
-            return any(factorial.overlap(arm, it) for it in compared)
+            return any(factorial.overlap(arm, it) for it in compared if it)
         return treated is None or arm in compared
 
     def _takes_away(self, closed: str, rule: str, treated: str) -> bool:
@@ -166,7 +167,7 @@ class Questions:
     def _arms_left(self, closed: Mapping[str, Moments]) -> Any:
         protocol = self._protocol
         gone = ([it for name, it in closed.items() if arm in protocol.cells_of(name)] for arm in protocol.arms)
-        return sum(~reduce(np.logical_or, each, np.False_) for each in gone)
+        return sum(~reduce(or_, each, np.asarray(False)) for each in gone)
 
     def assumptions(self) -> Iterator[str]:
         if self.are_simple:

@@ -28,7 +28,7 @@ def best_of_means(mean: Floats, se: Floats, df: Floats, among: Any) -> Floats:
     return _highest(mean + se * stdtrit(df, _LEVELS), lambda x: stdtr(df, (x - mean) / se), among)
 
 
-def _highest(quantiles: Floats, below: Callable[[Floats], Floats], among: Any) -> Floats:
+def _highest(quantiles: NDArray[Any], below: Callable[[Floats], NDArray[Any]], among: Any) -> Floats:
     """Integrates the product of the other arms' distribution functions against each arm's own.
 
     The trapezoid rule on the cuts, and again with their midpoints, are combined by Richardson's extrapolation.

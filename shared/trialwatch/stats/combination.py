@@ -18,7 +18,7 @@ def weighted_z(zs: Sequence[Any], shares: Sequence[Any]) -> Any:
 
 def efficiency(sizes: Sequence[int], shares: Sequence[float]) -> float:
     """How far an effect moves the weighted z, for each unit that it moves the pooled z. It is at most 1."""
-    return float(weighted_z(np.sqrt(sizes), shares) / np.sqrt(sum(sizes)))
+    return float(weighted_z(np.sqrt(sizes).tolist(), shares) / np.sqrt(sum(sizes)))
 
 
 def z_of_increment(z: Any, size: Any, earlier_z: Any, earlier_size: Any) -> Any:

@@ -100,7 +100,7 @@ class _RiskSets:
 
     def _sum(self, values: Floats) -> Floats:
         at_risk = np.bincount(self._moment, values)[::-1].cumsum()[::-1]
-        return at_risk[self._at] - self._gone * np.bincount(self._moment, values * self._events)[self._at]
+        return np.asarray(at_risk[self._at] - self._gone * np.bincount(self._moment, values * self._events)[self._at])
 
     def variance(self, weights: Floats) -> Floats:
         """The weighted sum, over the events, of the terms' covariance among those at risk."""

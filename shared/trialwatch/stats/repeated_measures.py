@@ -79,10 +79,10 @@ class _Likelihood:
         each = np.where(pairs, self.covariance, np.eye(y.shape[1]))
         self.precision = np.linalg.inv(each) * pairs
         self.weighted = self.precision @ x
-        self.plain = np.linalg.inv(np.tensordot(x, self.weighted, ([0, 1], [0, 1])))
+        self.plain: Floats = np.linalg.inv(np.tensordot(x, self.weighted, ([0, 1], [0, 1]))).astype(float)
         self.coefficients = self.plain @ np.tensordot(y, self.weighted, 2)
         residuals = y - x @ self.coefficients
-        self.pull = np.einsum("iab,ib->ia", self.precision, residuals)
+        self.pull: Floats = np.einsum("iab,ib->ia", self.precision, residuals)
         spread = np.linalg.slogdet(each)[1].sum() - np.linalg.slogdet(self.plain)[1]
         self.height = -float(spread + (self.pull * residuals).sum()) / 2
 
@@ -99,7 +99,7 @@ class _Likelihood:
         return np.asarray(self._traces(self._pulls) - shifts @ self.plain @ shifts.T - self._expected_information)
 
     def as_fit(self, spread: float) -> RepeatedFit:
-        uncertainty, plain, losses = np.linalg.inv(self.observed_information), self.plain, self._losses
+        uncertainty, plain, losses = np.linalg.inv(self.observed_information).astype(float), self.plain, self._losses
         mixing = np.einsum("kl,kab,lcd->bcad", uncertainty, self.parts, self.parts, optimize=True)
         mixed = np.tensordot(self.precision, mixing, 2) @ self.weighted
         excess = np.tensordot(self.weighted, mixed, ([0, 1], [0, 1]))
@@ -111,7 +111,8 @@ class _Likelihood:
     @cached_property
     def _expected_information(self) -> Floats:
         shares = self.plain @ self._losses
-        return (self._traces(self.precision - 2 * self._leverage) + np.einsum("kpq,lqp->kl", shares, shares)) / 2
+        shared: Floats = np.einsum("kpq,lqp->kl", shares, shares)
+        return (self._traces(self.precision - 2 * self._leverage) + shared) / 2
 
     @cached_property
     def _losses(self) -> Floats:

@@ -92,8 +92,8 @@ def _say(found: Calibration) -> None:
     if found.whole_trial:
         say()
         say("With the chosen cut-offs and every rule acting, on fresh trials:")
-        for key, chance in found.whole_trial.items():
-            say(f"{_WHOLE_TRIAL[key]}: {_with_error(chance, found)}", indent=2)
+        for key, figure in found.whole_trial.items():
+            say(f"{_WHOLE_TRIAL[key]}: {_with_error(figure, found)}", indent=2)
     say()
     say("Assumed:")
     for sentence in (*found.warnings, *found.assumptions):

@@ -108,7 +108,7 @@ def _terms_by_visit(settings: Mmrm, sample: Sample, labels: list[str]) -> Floats
 
 
 def _first_to_converge(settings: Mmrm, x: Floats, y: Floats) -> tuple[RepeatedFit, str, list[str]]:
-    failures = []
+    failures: list[str] = []
     for structure in settings.covariance:
         try:
             return fit_repeated(x, y, structure), structure, failures

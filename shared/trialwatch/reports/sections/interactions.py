@@ -5,7 +5,7 @@ from datetime import timedelta
 from math import exp
 from typing import Any
 
-from trialwatch.protocol.model import Protocol, arms_named_by
+from trialwatch.protocol.model import AnalysisSettings, Protocol, RuleSettings, arms_named_by
 from trialwatch.reports.cases import Case
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
@@ -39,12 +39,15 @@ def interactions(dossier: Dossier) -> Iterator[Block]:
         others = (it for it in protocol.margin.factorial.randomisations if it != protocol.margin.randomisation)
         if any(endpoint in case.values for case in cases):
             tables += (_table(protocol, cases, arms, endpoint, other) for other in others)
-    yield from [Text(_CAVEAT), *tables] if tables else ()
+    if tables:
+        yield Text(_CAVEAT)
+        yield from tables
 
 
 def _comparisons(protocol: Protocol) -> dict[tuple[str, str, str], Protocol]:
-    found = {}
-    for settings in (*(it for it in protocol.rules.values() if not it.retired), *protocol.analyses.values()):
+    found: dict[tuple[str, str, str], Protocol] = {}
+    parts: list[RuleSettings | AnalysisSettings] = [it for it in protocol.rules.values() if not it.retired]
+    for settings in [*parts, *protocol.analyses.values()]:
         named, endpoint, seen = arms_named_by(settings), getattr(settings, "endpoint", None), protocol.seen_by(settings)
         if seen.margin and endpoint:
             for control in named.get("control", ()):

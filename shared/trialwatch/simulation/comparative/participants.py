@@ -160,7 +160,7 @@ class Participants:
         """From when `ParticipantRecord.value` gives a value."""
         if parts := self.protocol.composites.get(endpoint):
             first = np.min([np.where(self.value(part), self.known_at(part), NEVER) for part in parts], axis=0)
-            return np.where(first < NEVER, first, np.max([self.known_at(part) for part in parts], axis=0))
+            return np.asarray(np.where(first < NEVER, first, np.max([self.known_at(part) for part in parts], axis=0)))
         return self.reported_at[self.protocol.source_of(endpoint)]
 
     def followed_up_at(self, endpoint: str) -> Array:

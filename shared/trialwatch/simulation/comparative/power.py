@@ -52,7 +52,10 @@ class Power:
             return {}
         rejected = self.rejected(courses)
         rightly, wrongly = ([rejected[it] for it in self._where(holds)] for holds in (False, True))
-        power = {("power", "any"): np.any(rightly, axis=0), ("power", "all"): np.all(rightly, axis=0)}
+        power: dict[tuple[str, ...], Array] = {
+            ("power", "any"): np.any(rightly, axis=0),
+            ("power", "all"): np.all(rightly, axis=0),
+        }
         none = np.zeros_like(next(iter(rejected.values())))
         return {**(power if rightly else {}), ("familywise_error",): np.any([none, *wrongly], axis=0)}
 

@@ -107,7 +107,7 @@ class Truth:
             else:
                 found.append([as_numbers(variable, values).mean()])
         weights = target_shares(protocol)[[protocol.arms.index(it) for it in cells]]
-        mean = np.average(found, axis=0, weights=weights)
+        mean: Array = np.average(found, axis=0, weights=weights)
         return np.asarray(np.exp(mean) if variable.type == "time_to_event" else mean)
 
     def _cells(self, arm: str | None) -> list[str]:
@@ -129,7 +129,7 @@ class Truth:
 
     def _differs(self, source: str, claim: Claim) -> bool:
         return claim.control is None or any(
-            not np.allclose(*(self._summary(source, arm, it) for arm in (claim.treated, claim.control)), atol=0)
+            not np.allclose(self._summary(source, claim.treated, it), self._summary(source, claim.control, it), atol=0)
             for it in self._subgroups(source, None)
         )
 

@@ -13,6 +13,7 @@ from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.roster import Look
 from trialwatch.protocol.actions import SIZE_VERBS, Action
 from trialwatch.protocol.errata import Erratum
+from trialwatch.protocol.roles import Role
 from trialwatch.rules.looks import NEW_SIZE
 
 
@@ -90,5 +91,5 @@ class ResizingDriver(SharingDriver[M]):
             self.trial.state.census.redesigns.append(Redesign(None, change, seen, weighted=True))
         if self.places != before:
             said = f"The limit of enrolment has been raised to {self.places:,} participants, as the protocol provides."
-            roles = ("sponsor", "data_manager", "statistician")
+            roles: tuple[Role, ...] = ("sponsor", "data_manager", "statistician")
             self.trial.notices.append(Notice("enrolment", "urgent", roles, said, must_reach_someone=False))
