@@ -107,23 +107,15 @@ def test_a_correction_changes_only_the_stage_that_counted_its_participant(signed
     assert [it["z"] for it in stages] == pytest.approx([z_of((23, 50), (20, 50)), z_of(*SECOND)])
 
 
-def test_a_correction_that_only_the_first_stage_saw_still_reaches_the_final_analysis():
+def test_values_that_later_visits_change_make_no_stages_so_their_size_stays():
     visits = {"endpoints": {"score": ENDPOINTS["score"] | {"repeated": "latest"}}}
-    fold, rng = Fold(plan([20, 40], endpoint="score", count="when_known") | visits), random.Random(1)
-
-    def scores(n):
-        people = (fold.events.enrol(arm=("drug", "placebo")[at % 2]) for at in range(n))
-        return [fold.events.outcome(it, "score", rng.randrange(9)) for it in people]
-
-    first = scores(20)[0]
-    fold.amend(plan([20, 60], endpoint="score", count="when_known") | visits)
-    fold.events.day = 5
-    fold.events.outcome(first["participant"], "score", 4)
-    scores(40)
-    before = fold.looks[-1]
-    fold.events.correct(first, value=30)
-    assert (fold.looks[-1].supersedes, fold.looks[-1].inputs) == (before.id, before.inputs)
-    assert fold.looks[-1].values["z"] == fold.status.rules["rule"].values["z"] != before.values["z"]
+    fold = Fold(plan([20, 40], endpoint="score") | visits)
+    for at in range(20):
+        fold.events.outcome(fold.events.enrol(arm=("drug", "placebo")[at % 2]), "score", at % 3)
+    with pytest.raises(InvalidInput, match="later visits change values"):
+        fold.amend(plan([20, 60], endpoint="score") | visits)
+    with pytest.raises(InvalidInput, match="later visits change values"):
+        load_protocol(plan([100, 200], 400, endpoint="score", resize=ZONE) | visits)
 
 
 def test_an_outcome_that_comes_late_belongs_to_the_stage_in_which_it_comes():

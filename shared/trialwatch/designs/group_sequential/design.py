@@ -56,7 +56,7 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
         return with_size(analysis, judgement) if weighted or self.settings.resize else judgement
 
     def allows_for_new_size(self, taken: Sequence[Look]) -> bool:
-        return not self.protocol.clusters and any(map(self.tests_at, taken))
+        return not self.settings.why_no_stages(self.protocol) and any(map(self.tests_at, taken))
 
     def reads_earlier_data(self, look: Look) -> bool:
         return bool(look.plan.weighted)
@@ -93,7 +93,10 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
         return [stage.upper for stage in self._after([]).stages_from(self.settings.looks[0])]
 
     def _after(self, looks: Sequence[Look], *, cut_short: bool = False) -> BoundSchedule:
-        looks, weighs = list(looks), not (self.protocol.lacks("weighted_stages") or self.protocol.clusters)
+        looks, weighs = (
+            list(looks),
+            not (self.protocol.lacks("weighted_stages") or self.settings.why_no_stages(self.protocol)),
+        )
         return BoundSchedule(self.settings.resized(_set_size(looks)), [it.plan for it in looks], weighs, cut_short)
 
     def _objections(

@@ -106,10 +106,8 @@ def objections_to_size(
     old: SequentialSettings, new: SequentialSettings, so_far: BoundSchedule, protocol: Protocol
 ) -> Iterator[Problem]:
     """`old` is the rule as written. None of these depends on what was proposed, or on the answer."""
-    if protocol.clusters and so_far.tests and new.planned_size != old.planned_size:
-        yield Problem(
-            ("looks",), "cannot end at another size after a look, as the stages share their sites; put it back"
-        )
+    if so_far.tests and new.planned_size != old.planned_size and (why := old.why_no_stages(protocol)):
+        yield Problem(("looks",), f"cannot end at another size after a look, as {why}; put it back")
     if new.resize and (so_far.tests or so_far.reached >= (old.review_at or inf)):
         if new.resize != old.resize:
             yield Problem(

@@ -82,6 +82,15 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
         """The size at which a blinded review sets the size."""
         return self.resize.blinded.at if self.resize and self.resize.blinded else None
 
+    def why_no_stages(self, protocol: Protocol) -> str | None:
+        """Why the data after a look are not independent of those in it, so that no weights would hold alpha."""
+        if protocol.clusters:
+            return "the stages share their sites"
+        source = protocol.endpoints[protocol.source_of(self.endpoint)]
+        if source.repeated and (self.count == "when_known" or source.window is None or source.opens != source.closes):
+            return "later visits change values that a look has counted"
+        return None
+
     def resized(self, size: int | None) -> Self:
         if self.resize is None or size is None or size == self.planned_size:
             return self
@@ -206,6 +215,8 @@ class SequentialSettings(TwoArmSettings, EfficacySettings):
     def _check_resize(self, protocol: Protocol) -> Iterator[Problem]:
         if self.resize and (endpoint := protocol.endpoints.get(self.endpoint)):
             yield from self.resize.check(self.looks, endpoint, protocol.max_participants)
+            if self.resize.promising_zone and not protocol.clusters and (why := self.why_no_stages(protocol)):
+                yield Problem(("promising_zone",), f"would not hold alpha, as {why}; remove it")
             if sum(getattr(it, "may_resize", False) and not it.retired for it in protocol.rules.values()) > 1:
                 yield Problem(
                     (), "sets the limit of enrolment, so only one rule can have it; remove it from the others"

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from trialwatch.designs.group_sequential.data import LEVEL, NO, YES, Datum
+from trialwatch.designs.group_sequential.data import Datum
 from trialwatch.designs.group_sequential.interim import InterimAnalysis
 from trialwatch.designs.group_sequential.results import AnalysisResult
 from trialwatch.designs.group_sequential.settings import OWN, PER_PROTOCOL
@@ -134,8 +134,8 @@ class WeightedAnalysis(InterimAnalysis):
             (at, Counter({it: n for it, n in data.items() if it.analysis == analysis.name})) for at, data in self._ends
         ]
         for (start, before), (end, after) in pairwise([(0.0, Counter[Datum]()), *ends]):
-            if (added := after if not before else None if timed else _added(before, after)) is not None:
-                size, result = tested(added)
+            if not (timed and before):
+                size, result = tested(_added(before, after))
                 stages.append(Stage(size, end - start, result.z, result.superiority_z))
                 continue
             (was, old), (now, new) = tested(before), tested(after)
@@ -185,7 +185,6 @@ class WeightedAnalysis(InterimAnalysis):
         return adjusted | {"effect": self._weighted.effects_giving(0, bound, -bound), "method": "repeated"}
 
 
-def _added(before: Counter[Datum], after: Counter[Datum]) -> Counter[Datum] | None:
-    """The data of those first counted in between. None if later visits have changed too many of the others' values."""
-    added = Counter({it: after[it] - before[it] for it in (*after, *before) if after[it] != before[it]})
-    return None if any(amount < 0 and it.kind in (YES, NO, LEVEL) for it, amount in added.items()) else added
+def _added(before: Counter[Datum], after: Counter[Datum]) -> Counter[Datum]:
+    """The data of those first counted in between. A sum can be below zero, so this is no plain subtraction."""
+    return Counter({it: after[it] - before[it] for it in (*after, *before) if after[it] != before[it]})

@@ -106,11 +106,9 @@ class CorrectingDriver(ScheduledDriver[M]):
         used = {number: next((cells for last, cells in earlier if last >= number), old) for number in numbers}
         mended = used | {it: self.cells_at_look(it, share, record) for it in numbers if only is None or it in only}
         share.earlier = mended if any(cells != share.counted for cells in mended.values()) else {}
-        outdated = altered = False
+        outdated = False
         for number in numbers:
-            follows = altered and self.design.reads_earlier_data(self.look(number))
-            if outdated or follows or mended[number] != used[number]:
-                altered = True
+            if outdated or mended[number] != used[number]:
                 recount(self.trial.roster.look(self.name, number).tally, used[number], mended[number])
                 if not self.trial.mending and not self.defers(number, judgement := self.judge_again(number)):
                     outdated |= yield from self.revise_in_turn(number, judgement)

@@ -28,10 +28,13 @@ class TimedCorrections(TimedJudging):
         # Cleaning turns up reports from before a cut-off, and they belong in its look until the cut is signed.
         # So do those of someone for whom a correction has reopened the look.
         still_open = {it for it in memory.unsigned if it not in memory.lacking} | share.earlier.keys()
+        altered = False
         for number in range(1, memory.looks_taken + 1) if record.by_correction else sorted(still_open):
             whole = record.by_correction or number in share.earlier
             changed = self._bears_on(number, old, whole=whole) != self._bears_on(number, new, whole=whole)
+            changed = changed or (altered and self.design.reads_earlier_data(self.look(number)))
             if changed or (record.by_correction and self._rests_on_what_has_gone(number, participant, new, record)):
+                altered = True
                 yield from self._mend(number, participant, new, record)
 
     def view(self) -> Judgement:
