@@ -11,6 +11,7 @@ from support.weights import weighing
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.reports.headline import headline
 from trialwatch.stats.beta import Beta
 from trialwatch.stats.case_split import CaseSplit
 
@@ -106,6 +107,17 @@ def test_cases_tied_past_a_look_all_count_and_the_error_rate_is_given_again():
     assert "looks at 36, 62, 92, 120, 164 cases" in look.reason
 
 
+@pytest.mark.parametrize(("cases", "raised"), [(32, False), (33, False), (35, True)])
+def test_a_raised_error_rate_leads_the_headline_and_alerts_though_the_trial_goes_on(cases, raised):
+    fold = Fold(vaccine(action="hold"))
+    as_file(fold, {30: 11, -30: 39}, {30: cases - 11, -30: 61 - cases})
+    (look,) = fold.looks
+    assert (look.verdict, look.fired, fold.status.enrolment) == ("continue", raised, "open")
+    warning = "Warning: the type I error has risen to 0.02"
+    assert headline(look, fold.trial.protocol).startswith(warning) == raised
+    assert [it.summary.startswith(warning) for it in fold.notices("decision")] == [True] * raised
+
+
 def test_cases_that_pass_two_looks_at_once_are_tested_once():
     fold = Fold(vaccine())
     as_file(fold, {30: 20, -30: 40}, {30: 44, -30: 16})
@@ -158,6 +170,7 @@ def test_a_trial_that_ends_short_is_told_its_error_rate():
     (look,) = fold.looks
     assert (look.final, look.verdict) == (True, "benefit")
     assert look.values["false_benefit"] == pytest.approx((1 / 1.7) ** 7)
+    assert "has risen to 0.0244, against a planned 0.02" in fold.notices("decision")[0].summary
 
 
 def test_a_table_with_a_row_for_each_participant_is_replayed_by_its_dates():

@@ -12,7 +12,7 @@ from scipy.special import bdtr
 from trialwatch.designs.case_split.settings import SplitSettings
 from trialwatch.designs.case_split.stages import Stage, false_benefit
 from trialwatch.designs.case_split.tables import planned_tables
-from trialwatch.designs.case_split.words import findings
+from trialwatch.designs.case_split.words import findings, is_error_raised, with_error_rate
 from trialwatch.rules import ByArm, Judgement, Look, LookDesign, ParticipantView, Table
 from trialwatch.rules.judgement import NOT_EVALUABLE
 from trialwatch.rules.looks import CONTROL, ENROLLED, TREATED
@@ -76,11 +76,9 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
             values |= _values(model, stage, vaccine, cases)
             verdict, found = str(stage.verdicts(model, vaccine, cases)), findings(values, thresholds)
             if not look.running and (off_plan := self._off_plan(look, cases)):
-                values["false_benefit"] = error_rate = false_benefit(model, off_plan)
-                found += (
-                    f" With looks at {', '.join(str(size) for size, _ in off_plan)} cases, which is not as planned, "
-                    f"the type I error is {error_rate:.4f} in place of {settings.error_rate(model.ratio):.4f}."
-                )
+                values["false_benefit"] = false_benefit(model, off_plan)
+                values["planned_false_benefit"] = settings.error_rate(model.ratio)
+                found += f" This makes looks at {', '.join(str(size) for size, _ in off_plan)} cases."
         within = f" in {settings.population}" if settings.population else ""
         split = f"{vaccine:,} on {settings.treated} and {control[CASE]:,} on {settings.control}"
         early = treated[TOO_EARLY] + control[TOO_EARLY]
@@ -89,10 +87,15 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
             verdict=verdict,
             n=treated[ENROLLED] + control[ENROLLED],
             values=values,
-            reason=f"Cases of {settings.endpoint}{within}: {split}. {found}{left_out}",
+            reason=with_error_rate(f"Cases of {settings.endpoint}{within}: {split}. {found}{left_out}", values),
             inputs={TREATED: _inputs(treated, by_time), CONTROL: _inputs(control, by_time)},
             thresholds=thresholds,
+            doubt="the type I error is above the planned one" if is_error_raised(values) else None,
         )
+
+    def alerts_on(self, judgement: Judgement, look: Look) -> bool:
+        """After a look that goes on, there is still time to amend the later cut-offs."""
+        return super().alerts_on(judgement, look) or is_error_raised(judgement.values)
 
     def tables(self) -> list[Table]:
         return list(planned_tables(self.settings, self.protocol))

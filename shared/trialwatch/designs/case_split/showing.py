@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from trialwatch.designs.case_split.settings import SplitSettings
-from trialwatch.designs.case_split.words import findings
+from trialwatch.designs.case_split.words import findings, with_error_rate
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Judgement, Table
 from trialwatch.rules.judgement import NOT_EVALUABLE
@@ -17,9 +17,7 @@ def headline(settings: SplitSettings, protocol: Protocol, judgement: Judgement) 
     within = f", in {names.population(settings.population)}" if settings.population else ""
     split = f"{values['vaccine_cases']:,} of {values['cases']:,} cases are on {names.arm(settings.treated)}"
     said = f"{protocol.names.endpoint(settings.endpoint)}{within}: {split}. {findings(values, judgement.thresholds)}"
-    if (error_rate := values.get("false_benefit")) is not None:
-        said += f" The looks have not fallen as planned, and their type I error is {error_rate:.4f}."
-    return said
+    return with_error_rate(said, values)
 
 
 def evidence(settings: SplitSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:

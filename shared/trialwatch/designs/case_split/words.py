@@ -32,6 +32,7 @@ TERMS = {
     "exposure": Term("Follow-up is compared by", _EXPOSURES.get),
     "ratio": Term("Follow-up on vaccine over that on control"),
     "false_benefit": Term("Type I error, with the looks as they have fallen", lambda it: f"{it:.4f}"),
+    "planned_false_benefit": Term("Type I error, with the looks as planned", lambda it: f"{it:.4f}"),
     "cut_off": Term("Data cut-off"),
     "follow_up.completeness": Term("Completeness of follow-up, on the arm with less", lambda it: percent(round(it, 3))),
     "follow_up.awaited": Term("Participants yet to be heard of"),
@@ -48,6 +49,22 @@ def claim(min_efficacy: float) -> str:
     if min_efficacy < 0:
         return f"raised by less than {percent(-min_efficacy)}"
     return f"cut by more than {percent(min_efficacy)}" if min_efficacy else "cut"
+
+
+def is_error_raised(values: Mapping[str, Any]) -> bool:
+    """To the precision that is shown."""
+    return bool(round(values.get("false_benefit", 0), 4) > round(values.get("planned_false_benefit", 0), 4))
+
+
+def with_error_rate(said: str, values: Mapping[str, Any]) -> str:
+    """A raised type I error comes first, so that no shortening can lose it."""
+    if "planned_false_benefit" not in values:
+        return said
+    rates = f"{values['false_benefit']:.4f}, against a planned {values['planned_false_benefit']:.4f}"
+    if is_error_raised(values):
+        why = "the looks have not fallen as planned and the cut-offs are not adjusted"
+        return f"Warning: the type I error has risen to {rates}, because {why}. {said}"
+    return f"{said} The looks have not fallen as planned, and their type I error is {rates}."
 
 
 def findings(values: Mapping[str, Any], thresholds: Mapping[str, Any]) -> str:
