@@ -150,12 +150,14 @@ def test_one_arm_with_too_little_keeps_the_look_waiting_until_the_threshold_is_a
     assert fold.looks[0].thresholds["min_follow_up"] == 0.6
 
 
-def test_a_trial_whose_contacts_are_nearly_up_to_date_does_not_wait():
+@pytest.mark.parametrize(("heard_on", "requests"), [(97, 1), (99, 0)])
+def test_a_trial_whose_contacts_are_nearly_up_to_date_does_not_wait(heard_on, requests):
+    """Sites are asked if as much, missing from one arm, would have made it wait."""
     fold, alive = deaths_alone()
     target = fold.events.pop()
-    sweep(fold, alive, on=97)
+    sweep(fold, alive, on=heard_on)
     fold.events.append(target | {"id": "target"})
-    assert (fold.looks[0].caused_by, fold.notices("follow_up")) == ("target", [])
+    assert (fold.looks[0].caused_by, len(fold.notices("follow_up"))) == ("target", requests)
 
 
 @pytest.mark.parametrize(("on", "enough"), [(0, True), (101, False)])

@@ -94,6 +94,8 @@ ELABORATE = {
     "boin, an inserted dose": boin(3, max_participants=12) | {"dose_order": ["level 1", "level 3", "level 2"]},
     "boin12, late outcomes": dose_finding(window="8d", pending="impute", max_participants=18, max_cohort_size=5),
     "case_split, binary, signed": small_vaccine(BINARY | WINDOW, **SIGNED) | {"max_participants": 20},
+    "case_split, by person-time": small_vaccine(TIMED | WINDOW, cases_after="2d", looks=[5, 9])
+    | {"max_participants": 24},
     "crm, late outcomes": crm(window="8d", pending="impute", model="logistic", enough_at_dose=9, max_participants=18),
     "enrichment, signed": enriching(looks=[10, 20, 30], futility=-1, **SIGNED),
     "group_sequential, binary": sequential("binary", binding=True),
@@ -104,6 +106,8 @@ ELABORATE = {
     "group_sequential, repeated number": sequential("number", binding=True, repeated="latest"),
     "group_sequential, time to event": sequential("time_to_event"),
     "group_sequential, time to event, signed": sequential("time_to_event", **SIGNED),
+    "group_sequential, waiting for follow-up": two_arms({"well": TIMED | WINDOW}, rule=efficacy([5, 9]))
+    | {"max_participants": 24},
     "halting, results by arm": two_arms(rule=halting(laboratory="hys_law", per="arm", share=0.3, min_treated=3))
     | {"max_participants": 12},
     "multi_arm, signed, double-blind": several_arms(
@@ -111,6 +115,8 @@ ELABORATE = {
     )
     | {"blinding": "double", "allocation": {"method": "blocks", "sizes": [3]}, "max_participants": 26},
     "multi_arm, time to event": several_arms(ENDPOINTS["time_to_event"] | WINDOW, looks=[2, 4]),
+    "multi_arm, waiting for follow-up": several_arms(TIMED | WINDOW, looks=[3, 5], min_follow_up=0.9)
+    | {"max_participants": 24},
     "simon, signed, with windows": one_arm("8d", rule=simon(missing="no_response", **SIGNED))
     | {"max_participants": 12},
     "several rules": together(),
@@ -131,12 +137,6 @@ BACKFILLING = boin(
 # The check of simulation compares a fast path with the fold, and none plays these keys.
 SUITES["boin, backfill and blocks"] = [
     it for it in conformance_checks(BACKFILLING, seeds=[1, 2]) if it.__name__ != "simulation"
-]
-BY_PERSON_TIME = small_vaccine(TIMED | WINDOW, cases_after="2d", looks=[5, 9]) | {"max_participants": 24}
-# As for any rule whose look waits for follow-up, an amendment ends the wait, and whether the sites are asked for it
-# depends on the arm with less. The configuration by allocation ratio waits for nothing, and takes these two checks.
-SUITES["case_split, by person-time"] = [
-    it for it in conformance_checks(BY_PERSON_TIME, seeds=[1, 2]) if it.__name__ not in ("amendments", "blinding")
 ]
 
 

@@ -21,6 +21,8 @@ Erratum = Literal[
     "serious_cases",
     "eliminated_cohort",
     "weighted_stages",
+    "amended_waits",
+    "pooled_requests",
 ]
 
 # In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
@@ -39,4 +41,6 @@ ERRATA: dict[Erratum, str] = {
     "serious_cases": "a deadline counts calendar days from the news that sets it, and more words tell of a death",
     "eliminated_cohort": "a cohort ends when a correction eliminates its dose",
     "weighted_stages": "after a change of size, the stages keep the weights first planned",
+    "amended_waits": "an amendment does not end a look's wait for follow-up",
+    "pooled_requests": "sites are asked for follow-up by the data of all arms together",
 }

@@ -7,6 +7,7 @@ from typing import Any
 from trialwatch.conduct.amendments import check_amendment
 from trialwatch.conduct.inputs import Amendment
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.outputs import Notice
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.rules.doses import DoseSettings
@@ -35,6 +36,8 @@ def amendments(subject: Subject) -> None:
 
 def _amend_before_any_look(old: Protocol, new: Protocol, clean: Run, rule: str, change: str) -> None:
     first = _first_decision(clean)
+    if rule not in old.rules:  # a rule that joins cannot have been waiting for follow-up since before it did
+        first = min(first, _first_wait(clean, rule))
     run = Run(old, clean.steps[:first])
     if (sooner := _first_decision(run)) < first:
         first, run = sooner, Run(old, clean.steps[:sooner])
@@ -60,6 +63,15 @@ def _amend_after_a_look(old: Protocol, new: Protocol, clean: Run, rule: str, cha
 def _first_decision(run: Run) -> int:
     deciding = (index for index, step in enumerate(run.steps) if any(map(step.decisions, run.trial.rules)))
     return next(deciding, len(run.steps))
+
+
+def _first_wait(run: Run, rule: str) -> int:
+    for index, step in enumerate(run.steps):
+        if any(
+            isinstance(it, Notice) and (it.topic, it.about.get("rule")) == ("look_waits", rule) for it in step.outputs
+        ):
+            return index
+    return len(run.steps)
 
 
 def _amend(run: Run, new: Protocol) -> bool:

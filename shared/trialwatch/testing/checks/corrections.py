@@ -60,6 +60,8 @@ def _compare(subject: Subject, clean: Run, rule: str, look: int, mistakes: int, 
     misled = run.decisions(rule)
     if not _timing(run, rule).items() <= _timing(clean, rule).items() or _restrictions(run) - _restrictions(clean):
         return False
+    if look not in run.looks(rule) and _ended_a_wait_by_time(clean, rule, look):
+        return False
     run.follow(Step(correction_to(it), steps[-1].at) for it in since if it.id in wrong)
     expected, found = _standing(steps[-1].decisions(rule), look), _standing(run.decisions(rule)[len(misled) :], look)
     if found.get("n") != expected["n"] or max(run.looks(rule)) > max(taken):
@@ -81,6 +83,14 @@ def _mistakes(subject: Subject, rule: str, events: list[Event], draw: Random) ->
         if isinstance(event, Outcome) and subject.protocol.endpoints[event.endpoint].final_at_once(event.value):
             wrong = replace(cast(Outcome, wrong), final=True)
         yield event.id, wrong
+
+
+def _ended_a_wait_by_time(clean: Run, rule: str, look: int) -> bool:
+    """Then the look came just before the last event, and one that is taken any later rightly includes that event."""
+    driver, last = clean.trial.rules[rule], clean.steps[-1]
+    is_timed = isinstance(driver, LookDriver) and driver.cut_off_of(look) is not None
+    causes = {it.caused_by for it in last.decisions(rule) if it.look == look}
+    return is_timed and isinstance(last.entry, AnyEvent) and last.entry.id not in causes
 
 
 def _restrictions(run: Run) -> set[object]:

@@ -6,11 +6,10 @@ from datetime import datetime
 
 from trialwatch.conduct.drivers.base import AnyDriver, Ruling
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
+from trialwatch.conduct.drivers.time_to_event.asking import FollowUpAsking
 from trialwatch.conduct.drivers.time_to_event.completeness import NEARLY_ALL, Completeness
-from trialwatch.conduct.drivers.time_to_event.corrections import TimedCorrections
 from trialwatch.conduct.drivers.time_to_event.memory import CutOff
-from trialwatch.conduct.drivers.time_to_event.timelines import timelines_in
-from trialwatch.conduct.drivers.time_to_event.waits import Wait, requests
+from trialwatch.conduct.drivers.time_to_event.waits import Wait, waiting_notice
 from trialwatch.conduct.roster import ArchiveUnavailable, Look, Tally
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import Action
@@ -18,7 +17,7 @@ from trialwatch.rules.judgement import Judgement
 from trialwatch.rules.wording import percent
 
 
-class TimeToEventDriver(TimedCorrections):
+class TimeToEventDriver(FollowUpAsking):
     """Runs any `LookDesign` whose endpoint is a time to event. The sizes of its looks count events."""
 
     @property
@@ -48,10 +47,19 @@ class TimeToEventDriver(TimedCorrections):
         lulls = map(self._lull_at, self.memory.waits.values())
         reopened = (it.until for it in self.memory.reopened.values())
         return min(
-            (it for it in (super().due_at, *quiet, *lulls, *reopened) if it and it > self.trial.now), default=None
+            (
+                it
+                for it in (super().due_at, self.request_due_at, *quiet, *lulls, *reopened)
+                if it and it > self.trial.now
+            ),
+            default=None,
         )
 
     def conclude(self) -> Iterator[Ruling]:
+        with self.reading:
+            yield from self._conclude()
+
+    def _conclude(self) -> Iterator[Ruling]:
         memory, locked = self.memory, self.trial.enrolment.locked
         overdue = not self.memory.final_look and self.only_overdue_are_missing()
         memory.waiting_since = (memory.waiting_since or self.trial.now) if overdue else None
@@ -60,6 +68,7 @@ class TimeToEventDriver(TimedCorrections):
         pressed, memory.deferred = memory.deferred or locked, self.trial.state.importing and not locked
         if memory.deferred:
             return
+        self.ask_sites(pressed=pressed)
         yield from self.settle(pressed=pressed)
         for number in memory.lacking:
             yield from self._complete(number, pressed=pressed)
@@ -90,14 +99,21 @@ class TimeToEventDriver(TimedCorrections):
 
     def sign_cut(self) -> Iterator[Ruling]:
         if (number := self.awaiting_cut) and number in self.memory.lacking:
-            self._bring_up_to_date(number, self.pages.everyone())
+            self._bring_up_to_date(number, self.reading.everyone(self.pages))
         return super().sign_cut()
 
     def take_amendment(self) -> None:
         super().take_amendment()
-        self.memory.deferred = bool(self.memory.waits) or self.memory.deferred  # they may have enough as it is
+        if self.trial.protocol.lacks("amended_waits"):
+            self.memory.deferred = bool(self.memory.waits) or self.memory.deferred
+        for wait in self.memory.waits.values():
+            wait.amended = True
 
     def view(self) -> Judgement:
+        with self.reading:
+            return self._view_with_wait()
+
+    def _view_with_wait(self) -> Judgement:
         view, memory = super().view(), self.memory
         if memory.kept_view:
             return view
@@ -109,7 +125,7 @@ class TimeToEventDriver(TimedCorrections):
         return replace(view, values=view.values | {"waiting_look": waiting}, reason=reason)
 
     def _what_is_awaited(self, number: int) -> str:
-        timelines, least = timelines_in(self.pages.everyone()), self.settings.min_follow_up
+        timelines, least = self.reading.timelines(self.reading.everyone(self.pages)), self.settings.min_follow_up
         taken = number in self.memory.lacking
         cut_off = self.cut_off_of(number) if taken else self.date_of_event(self.target or 0, timelines)
         assert cut_off
@@ -141,6 +157,14 @@ class TimeToEventDriver(TimedCorrections):
         if planned is not None and planned <= self.events and not self.memory.final_look:
             memory.due, memory.passed = self.looks_due + 1, self.events
             memory.leapt_to = self.events if self.events > planned else memory.leapt_to
+            self._want_follow_up_from(planned)
+
+    def _want_follow_up_from(self, planned: int | None) -> None:
+        """For the looks that have just fallen due, unless they are only for safety."""
+        while planned is not None and planned <= self.events and not self.trial.protocol.lacks("pooled_requests"):
+            if self.design.tests_at(self.coming_look(planned, short=False)):
+                self.want_follow_up(max(planned, min(self.memory.leapt_to, self.events)))
+            planned = self.size_after(planned)
 
     def _attempt(
         self, target: int, *, pressed: bool = False, fresh: bool = False, forced: bool = False
@@ -149,11 +173,11 @@ class TimeToEventDriver(TimedCorrections):
         number, forced = self.memory.looks_taken + 1, forced or self.all_is_in()
         if not (pressed or forced or self._is_worth_reading(number)):
             return None
-        timelines = timelines_in(tally := self.pages.everyone())
+        timelines = self.reading.timelines(tally := self.reading.everyone(self.pages))
         cut_off = self.date_of_event(target, timelines)
         assert cut_off
         completeness = self.completeness(timelines, cut_off, self.settings.min_follow_up)
-        size = sum(self.brings_look_nearer(it) and it.end <= completeness.needed_to for it in timelines)
+        size = sum(self.brings_look_nearer(it) and it.end <= completeness.needed_to for it in timelines if it.event)
         tests = self.design.tests_at(self.coming_look(size, short=False))  # harm waits for nothing
         prompt = fresh and number not in self.memory.waits and completeness.share >= NEARLY_ALL
         if forced or not tests or self._is_ready(number, cut_off, completeness, pressed=pressed or prompt):
@@ -164,9 +188,9 @@ class TimeToEventDriver(TimedCorrections):
         """Supersede a look that had too little follow-up, if it now has enough."""
         if not (pressed or self._is_worth_reading(number)):
             return
-        tally, cut_off = self.pages.everyone(), self.cut_off_of(number)
+        tally, cut_off = self.reading.everyone(self.pages), self.cut_off_of(number)
         assert cut_off
-        completeness = self.completeness(timelines_in(tally), cut_off, self.settings.min_follow_up)
+        completeness = self.completeness(self.reading.timelines(tally), cut_off, self.settings.min_follow_up)
         if self._is_ready(number, cut_off, completeness, pressed=pressed):
             look = self._bring_up_to_date(number, tally)
             judgement = self.judge_again(number).after("With the follow-up since reported")
@@ -194,15 +218,17 @@ class TimeToEventDriver(TimedCorrections):
             return True
         self.memory.waits[number] = wait
         if wait.owes_reminder(now, patience) and not self.trial.enrolment.locked:
-            reported = " and ".join(self.trial.protocol.sources_of(self.settings.endpoint))
-            about = self.name, reported, number, self.timescale.written(cut_off)
-            self.trial.notices.extend(requests(*about, completeness, again=wait.told_at is not None))
+            again = wait.told_at is not None
+            about = self.name, number, self.timescale.written(cut_off), self.tell_of_request(again=again)
+            self.trial.notices.append(waiting_notice(*about, stuck=again and not completeness.enough))
             wait.told_at = now
         return False
 
     def _look_at_everything(self, *, short: bool) -> Ruling:
-        timelines = timelines_in(tally := self.pages.everyone())
+        timelines = self.reading.timelines(tally := self.reading.everyone(self.pages))
         self.memory.due = self.looks_due + 1
+        self.want_follow_up(None)
+        self.ask_sites(pressed=True)
         return self._take(self.events, self.latest(timelines), tally, short=short)
 
     def _take(self, size: int, cut_off: datetime, tally: Tally, *, short: bool) -> Ruling:

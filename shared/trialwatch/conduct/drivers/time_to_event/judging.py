@@ -14,6 +14,7 @@ from trialwatch.conduct.drivers.time_to_event.completeness import Completeness
 from trialwatch.conduct.drivers.time_to_event.counting import EventCountingDriver
 from trialwatch.conduct.drivers.time_to_event.memory import EVENTS, CutOff
 from trialwatch.conduct.drivers.time_to_event.pages import Pages
+from trialwatch.conduct.drivers.time_to_event.reading import Reading
 from trialwatch.conduct.drivers.time_to_event.timelines import Timeline, Timescale, timeline_of, timelines_in
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Look as LookRecord
@@ -37,6 +38,10 @@ class TimedJudging(EventCountingDriver):
         return Pages(self.name, self.memory, self.trial.roster)
 
     @cached_property
+    def reading(self) -> Reading:
+        return Reading()
+
+    @cached_property
     def endpoints(self) -> tuple[str, ...]:
         """Those that the design may read."""
         return (self.settings.endpoint, *(self.design.endpoints or self.trial.protocol.endpoints))
@@ -49,7 +54,8 @@ class TimedJudging(EventCountingDriver):
     def judge(self, tally: Tally, number: int, look: Look) -> Judgement:
         if look.running or number not in self.memory.cut_offs:
             return super().judge(tally, number, look)
-        return self._decide_at(self.memory.cut_offs[number], timelines_in(tally), look)
+        with self.reading:
+            return self._decide_at(self.memory.cut_offs[number], self.reading.timelines(tally), look)
 
     def data_at(self, number: int) -> ByArm[Any]:
         if (cut_off := self.cut_off_of(number)) is None:
@@ -59,7 +65,7 @@ class TimedJudging(EventCountingDriver):
     def view(self) -> Judgement:
         if self.memory.kept_view or not self.memory.pages:
             return self.memory.kept_view or super().view()
-        timelines = timelines_in(self.pages.everyone())
+        timelines = self.reading.timelines(self.reading.everyone(self.pages))
         cut_off = CutOff(self.latest(timelines), self.settings.min_follow_up)
         view = self._decide_at(cut_off, timelines, self.running_look())
         return replace(view, reason=view.reason + self._left_out(timelines))
@@ -109,7 +115,7 @@ class TimedJudging(EventCountingDriver):
 
     def date_of_event(self, rank: int, timelines: list[Timeline]) -> datetime | None:
         """In order of date, whatever the order in which they were reported."""
-        dates = sorted(it.end for it in timelines if self.brings_look_nearer(it))
+        dates = sorted(it.end for it in timelines if it.event and self.brings_look_nearer(it))
         return self.timescale.cut_off(dates[rank - 1]) if 0 < rank <= len(dates) else None
 
     def latest(self, timelines: list[Timeline]) -> datetime:
@@ -118,7 +124,7 @@ class TimedJudging(EventCountingDriver):
         return scale.cut_off(max((it.end for it in timelines), default=scale.place(self.trial.now)))
 
     def completeness(self, timelines: list[Timeline], cut_off: datetime, least: float) -> Completeness:
-        return Completeness.of(timelines, self.arm_of, self.timescale.place(cut_off), least)
+        return self.reading.completeness(timelines, list(self.arm_of), self.timescale.place(cut_off), least)
 
     def contributions_of(self, timeline: Timeline, cut_off: datetime | None = None) -> Mapping[Any, int]:
         return self.design.contributions(self._at(timeline, cut_off))
@@ -147,6 +153,7 @@ class TimedJudging(EventCountingDriver):
         old = Timeline.read(counted[-1]) if counted else None
         move(memory.counted, counted[:-1], share.counted[:-1])
         self.pages.replace(counted[-1:], share.counted[-1:])
+        self.reading.note_change()
         if new:
             self.contributions_of(new)  # a design that reads what is not kept must fail now, long before its look
         return old, new

@@ -1,6 +1,5 @@
 """Keeps a rule's timelines in pages among the roster's records, so that a step reads and saves only the last."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,9 +36,10 @@ class Pages:
         return self.memory.counted | self._lines()
 
     def _lines(self) -> Tally:
-        lines = Counter[str]()
+        lines: Tally = {}
         for page in range(1, self.memory.pages + 1):
-            lines.update(self.roster.look(self.rule, -page).tally)
+            for line, count in self.roster.look(self.rule, -page).tally.items():
+                lines[line] = lines.get(line, 0) + count
         return {line: count for line, count in lines.items() if count}
 
     def _write(self, line: str, sign: int) -> None:

@@ -1,10 +1,9 @@
 """A look that waits for follow-up: just enough is kept to know when everyone's timeline is worth reading again."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from trialwatch.conduct.drivers.time_to_event.completeness import Completeness, is_awaited
+from trialwatch.conduct.drivers.time_to_event.completeness import is_awaited
 from trialwatch.conduct.drivers.time_to_event.timelines import Timeline
 from trialwatch.conduct.outputs import Notice
 from trialwatch.protocol.roles import Role
@@ -23,6 +22,7 @@ class Wait:
     outdated: int = 0  # how many reports have come since one that may have moved the cut-off
     expired: bool = False  # the timelines have been read since the sites fell quiet
     nearly_all: bool = False  # so much was in when they were read that a lull will end the wait
+    amended: bool = False  # what it waits for may have changed since they were read
 
     def hear(self, old: Timeline | None, new: Timeline | None, now: datetime) -> None:
         before, after = (
@@ -48,10 +48,20 @@ class Wait:
 
     def may_be_over(self, now: datetime, patience: timedelta, participants: int) -> bool:
         return (
-            (self.heard and not self.awaited)
+            self.amended
+            or (self.heard and not self.awaited)
             or (self.is_quiet(now, patience) and not self.expired)
             or self.outdated * _READ_PER_REPORT >= participants
         )
+
+
+@dataclass(slots=True)
+class Request:
+    """Follow-up that the sites may have to be asked for. Nothing in it depends on the arms."""
+
+    events: int | None  # up to the date of this event, or else of the latest report
+    due_at: datetime | None  # when to see whether it is lacking; after one reminder, only once more data have come
+    told_at: datetime | None = None
 
 
 @dataclass(slots=True)
@@ -71,23 +81,21 @@ def reopened_notice(rule: str, look: int) -> Notice:
     return Notice("look_waits", "routine", ("statistician",), summary, {"rule": rule, "look": look})
 
 
-def requests(
-    rule: str, endpoint: str, look: int, cut_off: str, completeness: Completeness, *, again: bool
-) -> Iterator[Notice]:
-    """Who is awaited would tell who has had no event, so blinded people are asked about everyone.
-
-    Figures are left to the running view, as the next reports may outdate them before anyone reads this.
-    """
+def request_notice(endpoint: str) -> Notice:
+    """Who is awaited would tell who has had no event, so blinded people are asked about everyone."""
     ask = (
         f"Please bring follow-up for {endpoint} up to date. For every participant, report the event or else the "
         "latest contact, with its date."
     )
-    yield Notice("follow_up", "routine", ("site", "data_manager"), ask, must_reach_someone=False)
-    stuck = again and not completeness.enough
+    return Notice("follow_up", "routine", ("site", "data_manager"), ask, must_reach_someone=False)
+
+
+def waiting_notice(rule: str, look: int, cut_off: str, asked: str, *, stuck: bool) -> Notice:
+    """Figures are left to the running view, as the next reports may outdate them before anyone reads this."""
     summary = (
         f"Analysis {look} of rule {rule} {'still has too little' if stuck else 'waits for'} follow-up to its "
-        f"cut-off, {cut_off}. The sites have been asked. The rule's running view says whether it still waits, and how "
+        f"cut-off, {cut_off}. {asked} The rule's running view says whether it still waits, and how "
         "complete follow-up is now."
     )
     roles: tuple[Role, ...] = ("statistician", "dsmb") if stuck else ("statistician",)
-    yield Notice("look_waits", "urgent" if stuck else "routine", roles, summary, {"rule": rule, "look": look})
+    return Notice("look_waits", "urgent" if stuck else "routine", roles, summary, {"rule": rule, "look": look})
