@@ -5,6 +5,7 @@ import pytest
 from support.fold import Fold
 from support.trials import efficacy, two_arms
 from trialwatch.conduct.enrolment import NotPermitted, Refused
+from trialwatch.conduct.status import status_of
 
 
 def crossed(**keys):
@@ -32,6 +33,17 @@ def test_an_ended_rule_holds_no_more_and_looks_only_for_the_record():
     assert later["second"].n == 80
     with pytest.raises(Refused, match="already been ended"):
         fold.act("dsmb", "end_rule", rule="first")
+
+
+def test_the_status_says_that_a_rule_is_ended_only_to_those_who_see_its_results():
+    fold = crossed()
+    fold.act("dsmb", "end_rule", rule="first")
+    first, second = fold.status.rules.values()
+    assert (first.ended, second.ended) == (True, False)
+    assert first.next_look.sentence.startswith(
+        "The committee has ended this rule, so any further analysis is only for the record. The next interim"
+    )
+    assert "has ended" not in status_of(fold.trial, ["second"]).model_dump_json()
 
 
 def test_a_rule_that_is_only_resumed_holds_again():

@@ -18,6 +18,7 @@ from trialwatch.rules.monitors import Monitor, MonitorSettings
 from trialwatch.rules.registry import chooses_doses
 
 _STATES = ("in window", "unreported")
+_FOR_THE_RECORD = "The committee has ended this rule, so any further analysis is only for the record."
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +43,13 @@ class NextLook(BaseModel):
 
 def next_look(rule: AnyDriver, view: Judgement, visible: Collection[str], *, in_error: bool) -> NextLook:
     """`visible` are the rules whose results the reader may see."""
+    coming = _coming(rule, view, visible, in_error=in_error)
+    if rule.name in rule.trial.enrolment.ended_rules and not rule.settings.retired:
+        coming.sentence = f"{_FOR_THE_RECORD} {coming.sentence}"
+    return coming
+
+
+def _coming(rule: AnyDriver, view: Judgement, visible: Collection[str], *, in_error: bool) -> NextLook:
     if rule.settings.retired:
         return NextLook(sentence="This rule is retired, and has no more analyses.")
     if rule.trial.enrolment.locked:
@@ -78,7 +86,7 @@ def _scheduled(rule: ScheduledDriver[Any]) -> NextLook:
     said = f"{coming} is at {planned:,} {unit}: {counted:,} so far, {max(planned - counted, 0):,} to go."
     if rule.enrolment_is_over:
         said = f"{_ended(rule)}, but follow-up goes on. If those enrolled bring enough, the {said}"
-    elif rule.may_have_stopped:
+    elif rule.may_have_stopped and rule.name not in rule.trial.enrolment.ended_rules:
         said = f"The last analysis met a stopping rule. If the trial goes on, the {said}"
     else:
         said = f"The {said}"
@@ -166,7 +174,7 @@ def _of_doses(rule: AnyDriver, view: Judgement) -> str:
 
 def _of_monitor(rule: AnyDriver) -> str:
     settings = rule.settings
-    if not rule.stops(rule.memory.last_verdict):
+    if not rule.stops(rule.memory.last_verdict) or rule.name in rule.trial.enrolment.ended_rules:
         return "It is checked after every event."
     said = ["The rule has been met, and is still checked after every event."]
     if rule.trial.enrolment.is_held_by(rule.name):

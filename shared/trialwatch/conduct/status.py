@@ -47,6 +47,7 @@ class RuleStatus(BaseModel):
         default=None, description="If it is one of the protocol's `hypotheses`."
     )
     retired: bool
+    ended: bool = Field(default=False, description="The committee has ended it, so it looks only for the record.")
     error: str | None
 
 
@@ -174,5 +175,6 @@ def _rule_status(trial: Trial, rule: AnyDriver, visible: Collection[str]) -> Rul
         weights=trial.state.weights.get(rule.name),
         hypothesis=hypothesis_status(rule),
         retired=rule.settings.retired,
+        ended=rule.name in trial.state.enrolment.ended_rules,
         error=error,
     )
