@@ -8,9 +8,12 @@ import pytest
 from scipy.stats import norm, t
 
 from support.clusters import ON_DRUG, ON_PLACEBO, by_site, clustered, enrolled, scored
+from support.fold import Fold
 from support.trials import efficacy
 from trialwatch.conduct.loading import load_protocol
+from trialwatch.conduct.status import status_of
 from trialwatch.protocol.problems import InvalidInput
+from trialwatch.reports.headline import headline
 
 DF = 5.022277489
 ONE_SIDED = {"family": "spending_obrien_fleming", "alpha": 0.025, "sided": 1}
@@ -65,11 +68,63 @@ def test_an_early_look_with_too_few_sites_is_not_evaluable_and_none_claims_condi
     assert (later.values["conditional_power"], last.values["adjusted"]) == ({}, None)
 
 
-@pytest.mark.parametrize(("later", "warns"), [({"I": (40, 80)}, True), (dict.fromkeys("IJKLMNOP", (5, 10)), False)])
-def test_the_board_is_warned_when_later_sites_are_much_larger(later, warns):
+@pytest.mark.parametrize(("later", "raised"), [({"I": (40, 80)}, True), (dict.fromkeys("IJKLMNOP", (5, 10)), False)])
+def test_a_safe_bound_decides_when_later_sites_are_much_larger(later, raised):
     fold = enrolled(trial([80, 160]), dict.fromkeys("ABCD", (6, 10)), dict.fromkeys("EFGH", (4, 10)) | later)
     # Of the one-sided 0.025, O'Brien and Fleming's function has spent 0.001525 at halfway.
-    assert (f"A bound of {norm.isf(0.025 - 0.001525):.3f} holds alpha" in fold.looks[-1].reason) == warns
+    bound, look = norm.isf(0.025 - 0.001525) if raised else 1.9686, fold.looks[-1]
+    assert (look.values["bound"], "is raised" in look.reason) == (pytest.approx(bound, abs=1e-4), raised)
+
+
+def test_a_z_between_the_planned_bound_and_the_safe_one_is_no_benefit():
+    rule = trial([80, 160], boundary={"z": [3.5, 1.0], "sided": 1})
+    sites = dict.fromkeys("ABCD", (6, 10)), dict.fromkeys("EFGH", (4, 10)) | {"I": (36, 80)}
+    z = enrolled(rule, *sites).looks[-1].values["z"]
+    look = enrolled(trial([80, 160], boundary={"z": [3.5, z - 1e-4], "sided": 1}), *sites).looks[-1]
+    assert (look.verdict, look.values["planned_bound"] < z < look.values["bound"]) == ("no_difference", True)
+
+
+LISTED = {it: {} for it in ON_DRUG | ON_PLACEBO}
+
+
+@pytest.mark.parametrize("mended_by", ["correction", "amendment"])
+def test_a_site_off_the_list_gives_no_verdict_until_that_is_mended(mended_by):
+    fold = enrolled(trial() | {"sites": LISTED}, ON_DRUG, ON_PLACEBO | {"K": (4, 17), "K Surgery": (0, 1)})
+    assert (fold.looks[-1].verdict, "not list ('K Surgery'" in fold.looks[-1].reason) == ("not_evaluable", True)
+    if mended_by == "correction":
+        fold.events.correct(fold.events.find("P200", type="enrolment"), site="K")
+    else:
+        fold.amend(trial() | {"sites": LISTED | {"K Surgery": {}}})
+    assert (fold.looks[-1].verdict, "No outcome" in fold.looks[-1].reason) == ("benefit", False)
+
+
+@pytest.mark.parametrize(
+    ("names", "doubted"),
+    [
+        (("St Marys", "St Marys Surgery"), True),
+        (("St Marys", "St Mayrs"), True),
+        (("St Mary's", "Saint Marys"), True),
+        (("North End", "South End"), False),
+        (("Clinic 11", "Clinic 12"), False),
+        (("Ward A", "Ward B"), False),
+    ],
+)
+def test_with_no_list_like_names_are_pointed_out(names, doubted):
+    fold = enrolled(trial([220]), ON_DRUG, ON_PLACEBO | dict.fromkeys(names, (3, 10)))
+    look = fold.looks[-1]
+    told = look.reason, headline(look, fold.trial.protocol), " ".join(status_of(fold.trial, ()).warnings)
+    assert ["like names" in it for it in told] == [doubted] * 3
+
+
+def test_a_site_with_no_outcomes_is_named():
+    fold = Fold(trial())
+    fold.events.enrol(arm="drug", site="Lakeside")
+    for arm, sites in (("drug", ON_DRUG), ("placebo", ON_PLACEBO)):
+        for site, (events, n) in sites.items():
+            fold.events.group(arm, "well", events, n, site=site)
+    said = headline(fold.looks[-1], fold.trial.protocol)
+    assert ("(5 of 6 sites)" in said, "(6 sites)" in said) == (True, True)
+    assert all("No outcome is counted from 'Lakeside'" in it for it in (said, fold.looks[-1].reason))
 
 
 def test_arms_that_are_swapped_in_the_data_give_no_verdict():

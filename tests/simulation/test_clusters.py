@@ -37,6 +37,15 @@ def test_the_fast_rule_decides_as_the_live_one(changes, accrual):
     assert assert_agreement(protocol, truth, trials=2, values=("z", "bound")).total() >= 3
 
 
+def test_the_fast_rule_raises_the_bound_as_the_live_one_does():
+    protocol = load_protocol(design([30, 90], endpoint="score"))
+    truth = scenario(12, site_accrual="in_turn", site_weights=[1] * 10 + [10] * 2)
+    assert assert_agreement(protocol, truth, trials=2, values=("z", "bound")).total() >= 3
+    simulator = simulator_of(protocol, truth)
+    course = simulator.rules["main"].run(simulator.population.draw(np.random.default_rng(1), 5), None)
+    assert course.values["bound"][:, 1].max() > 1.9615
+
+
 @pytest.mark.parametrize(("endpoint", "mean"), [("well", 0.3), ("score", 5)])
 def test_outcomes_have_the_mean_and_the_correlation_that_were_asked_for(endpoint, mean):
     values = drawn(design([1000]), scenario(site_accrual="in_turn"), 200).values[endpoint].reshape(-1, 50).astype(float)

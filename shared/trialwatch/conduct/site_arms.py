@@ -13,7 +13,8 @@ from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.cluster_checks import among_sites
 from trialwatch.protocol.events import Baseline, Enrolment
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.sites import Site, near_match, not_a_site
+from trialwatch.protocol.problems import quoted
+from trialwatch.protocol.sites import Site, near_match, not_a_site, resemble
 
 _UNSETTLED = "This site's arm is in doubt; ask the statistician to settle it."
 _AFTER_RESTORE = (
@@ -65,12 +66,14 @@ class SiteArms:
 
     def _check_new(self, site: str) -> None:
         """A second draw for one cluster could never be undone."""
-        state, listed = self.state, self.state.listed_sites(self.protocol)
+        state, listed = self.state, self.protocol.sites or self.state.added_sites
         known = {*listed, *state.site_arms, *state.census.sites}
         if site in state.census.sites:
             raise Refused(_UNSETTLED)
         if site not in listed and (self.protocol.sites or near_match(site, known)):
             raise Refused(f"{not_a_site(site, known)}.")
+        if site not in listed and (like := next((it for it in sorted(known) if resemble(site, it)), None)):
+            raise Refused(f"Is {quoted(site)} the site {quoted(like)}? If so, use that name. If not, add it first.")
         if self.protocol.clusters and len(self._levels(site)) < len(self.protocol.clusters.factors):
             raise Refused("This site cannot be randomised until an amendment gives its characteristics.")
         if state.reseeded and site not in state.activated_since_restore:

@@ -86,8 +86,8 @@ def at_occasion(decision: Decision) -> str:
 
 
 def further_effects(decision: Decision) -> list[str]:
-    """What to say after its reason. A dose decision's reason has said it all."""
-    return [] if chooses_doses(decision.kind) else decision.effects_in_words
+    """What to say after its reason. That of a dose decision, or of new weights, has said it all."""
+    return [] if chooses_doses(decision.kind) or decision.kind == "response_adaptive" else decision.effects_in_words
 
 
 def only_informs(decision: Decision) -> bool:

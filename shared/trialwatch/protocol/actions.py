@@ -213,6 +213,8 @@ class Action(Model):
             yield Problem(("rule",), f"is required for {self.action}; name the rule")
         if self.action == "add_site" and self.site in protocol.sites:
             yield Problem(("site",), "is in the protocol already; only an amendment can change it")
+        elif self.action == "add_site" and protocol.clusters and protocol.sites:
+            yield Problem(("site",), "would be a new cluster; add it to the protocol's `sites` by amendment")
         if self.action == "advance_clock" and protocol.clock != "occurred":
             yield Problem(("action",), "advance_clock needs `clock: occurred`; this trial follows the real clock")
 

@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection
+from difflib import SequenceMatcher
+from functools import lru_cache
 from unicodedata import normalize
 
 from pydantic import Field
@@ -11,6 +13,8 @@ from trialwatch.protocol.fields import Label, Model, Name, Scalar, TimeZone
 from trialwatch.protocol.problems import quoted, some_quoted
 
 _NAMED = 12
+_SHORTEST_NAME = 4  # in letters; below it, codes differ by one on purpose
+_ALIKE = 0.8  # the share of their letters that two spellings have in common
 
 
 class Site(Model):
@@ -33,12 +37,31 @@ def spelt_alike(codes: Collection[str]) -> list[list[str]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
+@lru_cache(maxsize=2**16)  # every status holds each site against every other
+def resemble(one: str, other: str) -> bool:
+    """Whether these might be one name, with a word added or a slip in one word. Real neighbours can look so too."""
+    fewer, more = sorted(map(_words, (one, other)), key=len)
+    if [it for it in fewer if it.isdigit()] != [it for it in more if it.isdigit()]:
+        return False
+    if set(fewer) <= set(more):
+        return len("".join(fewer)) >= _SHORTEST_NAME
+    differing = [pair for pair in zip(fewer, more, strict=False) if pair[0] != pair[1]]
+    if len(fewer) != len(more) or len(differing) != 1 or min(map(len, differing[0])) < _SHORTEST_NAME:
+        return False
+    return SequenceMatcher(None, *sorted(differing[0])).ratio() >= _ALIKE
+
+
 def not_a_site(code: str, known: Collection[str]) -> str:
     if near := near_match(code, known):
         advice = f"did you mean {quoted(near)}?"
     else:
         advice = f"use one of {some_quoted(sorted(known), _NAMED)}, or add it" if known else "add it first"
     return f"{quoted(code)} is not one of this trial's sites; {advice}"
+
+
+def _words(code: str) -> list[str]:
+    found = re.findall(r"\d+|[^\W\d_]+", re.sub(r"['\u2019]", "", normalize("NFKC", code).casefold()))
+    return [{"saint": "st", "street": "st", "road": "rd"}.get(it, it) for it in found]
 
 
 def _skeleton(code: str) -> list[str]:

@@ -1,7 +1,7 @@
 """Designs that decide at scheduled looks: interim analyses, and the final one."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import pairwise
@@ -259,6 +259,9 @@ class Look:
     reopened_arms: tuple[str, ...] = ()
     closed_populations: tuple[str, ...] = ()
     reopened_populations: tuple[str, ...] = ()
+    # If sites are randomised: those that then had participants and, when it is decided, the arms that each has.
+    enrolling_sites: tuple[str, ...] = ()
+    site_arms: Mapping[str, Collection[str]] = field(default_factory=dict)
     # On a time to event, two sentences that the engine adds to the reason unless the design has placed them itself:
     remark: str | None = None  # the cut-off, and how complete follow-up is
     obstacle: str | None = None  # that it is too incomplete, and so the verdict will be `not_evaluable`

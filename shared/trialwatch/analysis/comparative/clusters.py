@@ -15,7 +15,7 @@ from trialwatch.analysis.comparative.sample import Sample
 from trialwatch.analysis.comparative.wording import sides
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import Logistic, RiskRatio, TTest
-from trialwatch.protocol.clusters import FEWEST_SITES, unsound_clusters
+from trialwatch.protocol.clusters import FEWEST_SITES, unsound_clusters, without_outcomes
 from trialwatch.stats import regression
 from trialwatch.stats.cluster_robust import clustered_coefficients, intracluster_correlation
 from trialwatch.stats.contrast import NotTestable
@@ -78,6 +78,8 @@ def _clusters(completion: Completion) -> NDArray[np.intp]:
         arms_at[it.site].add(it.arm or "")
     if faults := list(unsound_clusters(arms_at, cohort.protocol.sites)):
         raise NotTestable(", and ".join(faults))
+    if lost := {it.enrolment.site or "" for it in cohort.subjects} - {"", *arms_at}:
+        cohort.warnings.append(f"{without_outcomes(lost)} The loss of a whole cluster can bias the comparison.")
     return np.unique([it.site or "" for it in enrolments], return_inverse=True)[1]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from trialwatch.conduct.cautions.caution import Caution
 from trialwatch.conduct.state import TrialState
-from trialwatch.protocol.clusters import unsound_clusters
+from trialwatch.protocol.clusters import doubtful_names, unsound_clusters
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import quoted
 from trialwatch.rules.looks import EfficacySettings, LookSettings
@@ -32,6 +32,8 @@ def found_in_clusters(protocol: Protocol, state: TrialState) -> Iterator[Caution
         arms_at[None] = set()
     for fault in unsound_clusters(arms_at, protocol.sites):
         yield Caution(f"Until this is corrected, the arms cannot be compared: {fault}.", unblinded=blind)
+    if doubt := doubtful_names(census.sites, protocol.sites):
+        yield Caution(doubt)
     for site, told in sorted(state.site_arms.items()):
         declared = protocol.sites[site].arm if site in protocol.sites else None
         if arms_at.get(site, set()) - {told} or declared not in (None, told):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from math import copysign
 from typing import Any
 
+from trialwatch.designs.group_sequential.clusters import WITHOUT_OUTCOMES, site_remarks
 from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.designs.group_sequential.words import NONINFERIOR, effect_in_sentence, per_protocol_in_words
 from trialwatch.protocol.model import Protocol
@@ -22,15 +23,21 @@ def headline(settings: SequentialSettings, protocol: Protocol, judgement: Judgem
     arms = [_on(names.arm(settings.treated), summaries[TREATED]), _on(names.arm(settings.control), summaries[CONTROL])]
     effect = effect_in_sentence(values["effect"], protocol.endpoints[endpoint].unit)
     subject = protocol.names.endpoint(endpoint) + (f", in {names.population(population)}" if population else "")
-    if clusters := values.get("clusters"):
-        arms = [f"{it} ({clusters[side]:,} sites)" for it, side in zip(arms, (TREATED, CONTROL), strict=True)]
+    if "clusters" in values:
+        arms = [f"{it} ({_sites(values, side)} sites)" for it, side in zip(arms, (TREATED, CONTROL), strict=True)]
     found = f"{subject}: {' against '.join(arms)}{f'; {effect}' if effect else ''}."
+    found = " ".join([found, *site_remarks(values, protocol)])
     if not settings.noninferiority:
         return f"{found} {_against_boundary(judgement, 'benefit')}."
     margin = settings.noninferiority.for_readers(protocol, endpoint, settings.treated, settings.control)
     superior = {"benefit": ", and so is that for superiority", NONINFERIOR: "; superiority is not shown"}
     verdict = _against_boundary(judgement, "non-inferiority") + superior.get(judgement.verdict, "")
     return f"{found} {margin} {verdict}. {per_protocol_in_words(values['per_protocol'], values['bound'])}"
+
+
+def _sites(values: Mapping[str, Any], side: str) -> str:
+    counted, missing = values["clusters"][side], len(values.get(WITHOUT_OUTCOMES, {}).get(side, ()))
+    return f"{counted:,} of {counted + missing:,}" if missing else f"{counted:,}"
 
 
 def _on(arm: str, summary: Mapping[str, Any]) -> str:

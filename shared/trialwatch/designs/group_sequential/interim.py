@@ -6,7 +6,7 @@ from functools import cached_property
 from math import copysign, sqrt
 from typing import Any, cast
 
-from trialwatch.designs.group_sequential.clusters import lenient_bound
+from trialwatch.designs.group_sequential.clusters import needs_safe_bounds, safe_bounds, site_remarks, site_values
 from trialwatch.designs.group_sequential.data import COVARIATE_UNKNOWN, IMPUTED, UNKNOWN, AnalysisData, Datum
 from trialwatch.designs.group_sequential.noninferiority import MarginLook, superiority_bound
 from trialwatch.designs.group_sequential.results import AnalysisResult
@@ -43,21 +43,28 @@ class InterimAnalysis:
         return self.before.settings
 
     @property
-    def bounds(self) -> LookBounds:
+    def planned(self) -> LookBounds:
         return cast(LookBounds, self.look.plan)
+
+    @cached_property
+    def bounds(self) -> LookBounds:
+        clustered = self.protocol.clusters and not self.planned.safety_only
+        if clustered and needs_safe_bounds(self.deciding.details, self.look.earlier):
+            return safe_bounds(self.before, self.planned)
+        return self.planned
 
     @cached_property
     def results(self) -> dict[str, AnalysisResult]:
         return {
             name: AnalysisResult.of(analysis, self.protocol, self._by_analysis[name])
             for name, analysis in self.settings.comparisons.items()
-            if analysis.safety or not self.bounds.safety_only
+            if analysis.safety or not self.planned.safety_only
         }
 
     @cached_property
     def deciding(self) -> AnalysisResult:
         final = self.settings.final
-        if final is None or not self.bounds.final:
+        if final is None or not self.planned.final:
             return self.results[OWN]
         p = self.results[final.analysis].details.get("assumption", {}).get("p")
         fails = p is not None and p < final.assumption_level
@@ -74,12 +81,10 @@ class InterimAnalysis:
         if self.bounds.safety_only:
             return self._safety_review()
         judgement, size = self.as_it_stands(), self.look.size
-        stages = [*self.before.stages_before(size), self.bounds.stage(self.settings.planned_size)]
+        stages = [*self.before.stages_before(size), self.planned.stage(self.settings.planned_size)]
         values: dict[str, Any] = {"alpha_spent": self.settings.design.alpha_spent(stages) if size else 0.0}
         stopped = judgement.verdict not in ("continue", NOT_EVALUABLE)
         reason = f"Unplanned look. {judgement.reason}" if self.bounds.unplanned else judgement.reason
-        if doubt := lenient_bound(judgement.values, self.look.earlier, stages):
-            reason, values = f"{reason} {doubt}", values | {"lenient_bound": doubt}
         adjusted = {"adjusted": self._adjusted() if stopped else None}
         return replace(judgement, values=judgement.values | values | adjusted, reason=reason)
 
@@ -99,6 +104,7 @@ class InterimAnalysis:
             "conditional_power": self._conditional_power(),
             **({IMPUTED: own.data.notes[IMPUTED]} if settings.impute else {}),
             **own.notes,
+            **site_values(deciding.details, self.look, (settings.treated, settings.control)),
             **(self.margin.values if self.margin else {}),
             **self._attached(),
         }
@@ -108,6 +114,13 @@ class InterimAnalysis:
             values |= {"decided_on": deciding.analysis.name, "own_z": own.z}
             own_z = "cannot be evaluated" if own.z is None else f"gives z = {own.z:.3f}"
             finding = f"That {own_z}. The last bound applies to {deciding.analysis.name} ({deciding.test}). {finding}"
+        if (planned := self.planned.bound) != self.bounds.bound:
+            values["planned_bound"] = planned
+            finding += (
+                f" The newer outcomes come from larger sites, so the planned bound of {planned:.3f} is raised to one "
+                "that holds alpha whatever the sites' sizes."
+            )
+        finding = " ".join([finding, *site_remarks(values, self.protocol)])
         thresholds = settings.boundary.model_dump(exclude_none=True) | {"planned_size": settings.planned_size}
         thresholds |= settings.model_dump(include={"futility", "final", "noninferiority"}, exclude_none=True)
         reason = " ".join(filter(None, [own.sentence(settings.treated, settings.control), self.look.remark, finding]))

@@ -109,6 +109,10 @@ TERMS = {
     "adjusted.effect": Term("Adjusted effect", effect),
     "adjusted.p": Term("Adjusted p-value", p_value),
     "clusters": Term("Sites with outcomes", lambda it: f"{it['treated']:,} treated, {it['control']:,} control"),
+    "sites_without_outcomes": Term(
+        "Sites with participants but no outcomes", lambda it: ", ".join([*it["treated"], *it["control"]])
+    ),
+    "planned_bound": Term("Boundary as planned, before allowing for the sites' sizes", three_decimals),
     "icc": Term("Intracluster correlation", three_decimals),
     "adjusted.withheld": Term("Adjusted interval"),
     "adjusted.method": Term("Method of the adjusted interval", lambda _: "Repeated interval, from the weighted test"),

@@ -1,6 +1,7 @@
 """How `response_adaptive` is spoken of on pages, in reports and on the command line."""
 
 from collections.abc import Iterator, Mapping
+from math import isclose
 
 from trialwatch.designs.bayes_binary.words import beta
 from trialwatch.designs.response_adaptive.settings import AdaptiveSettings
@@ -26,7 +27,7 @@ _NONE = "\N{EN DASH}"
 def in_words(p_best: Mapping[str, float], weights: Mapping[str, float], control: str | None, *, running: bool) -> str:
     def why(arm: str) -> str:
         if arm in p_best:
-            return f"best with probability {p_best[arm]:.3f}"
+            return f"best with probability {_probability(p_best[arm])}"
         return "protected" if arm == control else "too little data to compare"
 
     each = [f"{weight:.1%} to {arm} ({why(arm)})" for arm, weight in weights.items() if weight]
@@ -37,12 +38,18 @@ def headline(settings: AdaptiveSettings, protocol: Protocol, judgement: Judgemen
     p_best, weights = judgement.values["p_best"], judgement.values["weights"]
     if not weights or len(p_best) < 2:
         return None
-    leader = max(p_best, key=p_best.__getitem__)
+    most, names = max(p_best.values()), protocol.names
+    leaders = [names.in_sentence.arm(arm) for arm, it in p_best.items() if isclose(it, most)]
+    lead = f"{leaders[0]} is likeliest" if len(leaders) == 1 else f"{' and '.join(leaders)} are equally likely"
     return (
-        f"{protocol.names.endpoint(settings.endpoint)} is known for {judgement.n:,}. Of the arms compared, none is "
-        f"likelier to be the best than {protocol.names.in_sentence.arm(leader)}, at {p_best[leader]:.3f}. Its chance "
-        f"of allocation is {weights[leader]:.1%}."
+        f"{names.endpoint(settings.endpoint)} is known for {judgement.n:,}. Of the arms compared, {lead} to be the "
+        f"best, with probability {_probability(most)}."
     )
+
+
+def _probability(value: float) -> str:
+    """Rounding must not make it look certain."""
+    return "above 0.999" if value > 0.999 else "below 0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def evidence(settings: AdaptiveSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:
@@ -53,7 +60,7 @@ def evidence(settings: AdaptiveSettings, protocol: Protocol, judgement: Judgemen
             protocol.names.arm(arm),
             f"{it['n']:,}",
             share(it["events"], it["n"]) if is_rate else three_figures(it["mean"]) if it["n"] else _NONE,
-            f"{p_best[arm]:.3f}" if arm in p_best else _NONE,
+            _probability(p_best[arm]) if arm in p_best else _NONE,
             f"{weights[arm]:.1%}" if arm in weights else _NONE,
         ]
         for arm in protocol.arms

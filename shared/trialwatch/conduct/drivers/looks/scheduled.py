@@ -125,6 +125,8 @@ class ScheduledDriver(CountingDriver[M]):
             "closed_populations": status.closed_populations,
             "reopened_populations": status.reopened_populations,
         }
+        if self.protocol.clusters:
+            closures["enrolling_sites"] = sorted(self.trial.state.census.sites)
         if margin := self.protocol.margin:
             closures |= {key: [*margin.closed_among(closures[key])] for key in ("closed_arms", "reopened_arms")}
         return {field: tuple(names) for field, names in closures.items() if names}
@@ -157,6 +159,9 @@ class ScheduledDriver(CountingDriver[M]):
         return replace(look, plan=self.design.plan(look))
 
     def judge(self, tally: Tally, number: int, look: Look) -> Judgement:
+        if look.enrolling_sites:  # a correction may have emptied one since
+            sites = self.trial.state.census.sites
+            look = replace(look, site_arms={it: tuple(sites.get(it, ())) for it in look.enrolling_sites})
         return self.design.decide(self.data(tally, number), look)
 
     def judge_again(self, number: int) -> Judgement:

@@ -1,10 +1,24 @@
 """The test between clusters, for many trials at once."""
 
+from itertools import combinations
+
 import numpy as np
 
+from trialwatch.designs.group_sequential.clusters import overlap_too_little
 from trialwatch.protocol.clusters import FEWEST_SITES
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.stats.cluster_robust import ClusteredDifference, clustered_difference
+
+
+def need_safe_bounds(counts_at: Array, site: Array, at: Array, tested: Array) -> Array:
+    """[trial, look], as are `at` and `tested`."""
+    shape = len(site), int(site.max()) + 1
+    cell = site + shape[1] * np.arange(len(site))[:, None]
+    sizes = [np.bincount(cell[counts_at <= it[:, None]], None, np.prod(shape)).reshape(shape) * 1.0 for it in at.T]
+    needed = np.zeros(at.shape, bool)
+    for then, now in combinations(range(len(sizes)), 2):
+        needed[:, now] |= tested[:, then] & tested[:, now] & overlap_too_little(sizes[then], sizes[now])
+    return needed
 
 
 def between_clusters(among: Array, site: Array, control: Array, values: Array, *, binary: bool) -> ClusteredDifference:

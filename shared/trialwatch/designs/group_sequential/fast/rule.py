@@ -1,13 +1,15 @@
 """When the rule looks, and what it finds. The bounds come from the live rule's own schedule."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from trialwatch.designs.group_sequential.clusters import safe_bounds
+from trialwatch.designs.group_sequential.fast.clusters import need_safe_bounds
 from trialwatch.designs.group_sequential.fast.data import SimulatedData
 from trialwatch.designs.group_sequential.noninferiority import superiority_bound
 from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
@@ -37,6 +39,7 @@ class Looks(NamedTuple):
     due_at: Array
     enough: Array  # follow-up, for a verdict
     superiority_z: Array  # under a margin
+    unsafe: Array  # the sizes of the clusters call for a higher bound
 
 
 class FastGroupSequential(FastRule[SequentialSettings]):
@@ -110,6 +113,17 @@ class FastGroupSequential(FastRule[SequentialSettings]):
             self._histories[sizes] = before + look
         return self._histories[sizes]
 
+    @cached_property
+    def _safe_bounds(self) -> Callable[[tuple[int, ...]], tuple[float, float, float]]:
+        """Of the last of the looks at these sizes."""
+
+        @cache
+        def solved(sizes: tuple[int, ...]) -> tuple[float, float, float]:
+            *before, look = self._history(sizes)
+            return _bounds(safe_bounds(BoundSchedule(self.settings, before), look))
+
+        return solved
+
     def _superiority_bounds(self, looks: list[LookBounds]) -> list[float]:
         if not self.settings.noninferiority:
             return [inf] * len(looks)
@@ -117,7 +131,7 @@ class FastGroupSequential(FastRule[SequentialSettings]):
         return [inf if bound is None else bound for bound in found]
 
     def _judged(self, looks: Looks) -> Course:
-        at, n, size, z, due_at, enough, superiority_z = looks
+        at, n, size, z, due_at, enough, superiority_z, unsafe = looks
         upper, lower, harm = (np.tile(it, (len(at), 1)) for it in zip(*map(_bounds, self.planned), strict=True))
         beyond = np.tile(self._superiority_bounds(self.planned), (len(at), 1))
         planned, taken = np.array([look.size for look in self.planned]), at < NEVER
@@ -132,6 +146,10 @@ class FastGroupSequential(FastRule[SequentialSettings]):
             )
             if self.settings.noninferiority:
                 beyond[trial, taken[trial]] = self._superiority_bounds(history)
+        for trial, column in np.argwhere(unsafe):
+            sizes = np.where(taken[trial], size[trial], -1)[: column + 1]
+            upper[trial, column], _, harm[trial, column] = self._safe_bounds(tuple(sizes.tolist()))
+            beyond[trial, column] = max(beyond[trial, column], upper[trial, column])
         verdicts = {
             "continue": np.array([look.safety_only for look in self.planned]),
             NOT_EVALUABLE: np.isnan(z) | ~enough,
@@ -180,7 +198,10 @@ class FastGroupSequential(FastRule[SequentialSettings]):
                 z[:, column], _ = data.test(OWN, now, until)
                 if settings.noninferiority:
                     superiority_z[:, column], _ = data.test(OWN, now, until, superiority=True)
-        return Looks(at, n, size, z, due_at, enough, superiority_z)
+        unsafe = np.zeros(at.shape, bool)
+        if self.protocol.clusters:
+            unsafe = need_safe_bounds(data.counts_at, people.site, _finite(at), ~np.isnan(z))
+        return Looks(at, n, size, z, due_at, enough, superiority_z, unsafe)
 
     def _waited(self, data: SimulatedData, due_at: Array, all_in: Array, short: Array) -> tuple[Array, Array]:
         """When each look is taken, and its cut-off. One whose ties reach the next size takes that size's column."""
