@@ -70,6 +70,19 @@ def test_there_is_no_estimate_from_unsound_clusters(on_placebo, words):
     assert words in found(enrolled(plan("logistic"), ON_DRUG, on_placebo))["not_estimable"]
 
 
+def test_there_is_no_estimate_with_a_site_off_the_list():
+    listed = plan("logistic") | {"sites": {it: {} for it in ON_DRUG | ON_PLACEBO}}
+    assert "does not list" in found(enrolled(listed, ON_DRUG, ON_PLACEBO | {"K Surgery": (1, 1)}))["not_estimable"]
+
+
+def test_a_site_that_is_lost_is_named():
+    fold = enrolled(plan("logistic"))
+    fold.events.enrol(arm="drug", site="Lakeside")
+    fold.events.day += 400
+    fold.events.enrol(arm="drug", site="A")
+    assert "No outcome is counted from 'Lakeside'" in " ".join(found(fold)["warnings"])
+
+
 @pytest.mark.parametrize(
     ("protocol", "words"),
     [

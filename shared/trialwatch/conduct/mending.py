@@ -55,6 +55,12 @@ class Rereading:
     def __init__(self, old: Protocol) -> None:
         self._old = old
         self._before: dict[str, dict[int, Judgement]] = {}
+        self._said: dict[str, dict[int, str]] = {}
+
+    def note(self, rule: AnyDriver) -> Iterator[Ruling]:
+        """Before an amendment that changes how a rule judges the same data, as a new list of clusters does."""
+        self._said[rule.name] = {look: it.reason for look, it in rule.past_judgements().items()}
+        return iter(())
 
     def begin(self, rule: AnyDriver) -> Iterator[Ruling]:
         rule.take_reading(self._old)
@@ -62,8 +68,9 @@ class Rereading:
         return iter(())
 
     def end(self, rule: AnyDriver) -> Iterator[Ruling]:
-        before = self._before.get(rule.name, {})
-        return rule.reread([look for look, now in rule.past_judgements().items() if now != before.get(look)])
+        before, said = self._before.get(rule.name, {}), self._said.get(rule.name, {})
+        now = rule.past_judgements().items()
+        return rule.reread([at for at, it in now if it != before.get(at) or it.reason != said.get(at, it.reason)])
 
 
 def because_of(why: str, judgement: Judgement) -> Judgement:

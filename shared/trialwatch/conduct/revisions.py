@@ -71,13 +71,16 @@ def take_amendment(trial: Conductor, amendment: Amendment) -> None:
     if amendment.version <= trial.state.protocol_version:
         return
     old, new = trial.protocol, amendment.protocol
+    relisted = old.clusters is not None and old.sites != new.sites
+    reread, rereading = relisted or not old.reads_as(new), Rereading(old)
+    if relisted:
+        trial.consult(rereading.note)
     note_amendment(trial.context, new, amendment.version)
     trial.runner.save()
     rebalanced = (new.allocation, new.arms) != (old.allocation, old.arms)
     if rebalanced:
         trial.state.balance = Balance()
     trial.state.protocol_version = amendment.version
-    reread, rereading = not old.reads_as(new), Rereading(old)
     trial.adopt(new, mending=reread)
     trial.outputs += settle(trial.context)
     trial.consult(partial(hand_over, old))
