@@ -118,7 +118,7 @@ def test_with_no_list_like_names_are_pointed_out(names, doubted):
 
 def test_blinded_re_estimation_is_refused():
     with pytest.raises(InvalidInput, match="resize: takes participants as independent"):
-        load_protocol(trial(resize={"blinded": {"at": 100, "difference": 0.2, "power": 0.8}, "at_most": 400}))
+        load_protocol(trial(resize={"blinded": {"at": 100, "rate": 0.3}, "at_most": 400}))
 
 
 def test_a_site_with_no_outcomes_is_named():

@@ -11,6 +11,7 @@ from trialwatch.conduct.enrolment import Refused
 from trialwatch.conduct.inputs import Seed
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.status import status_of
+from trialwatch.protocol.actions import Action
 from trialwatch.protocol.problems import InvalidInput
 
 SIMPLE = {"method": "simple"}
@@ -31,6 +32,21 @@ def deviations(fold):
 
 def warned(fold, *, unblinded=True):
     return " ".join(status_of(fold.trial, (), unblinded=unblinded).warnings)
+
+
+def test_no_arm_is_drawn_for_a_like_name_until_it_is_added():
+    fold = seeded(by_site(allocation=SIMPLE))
+    fold.allocation("first", site="St Marys")
+    with pytest.raises(Refused, match="the site 'St Marys'"):
+        fold.allocation("second", site="St Marys Surgery")
+    fold.act("sponsor", "add_site", site="St Marys Surgery")
+    assert fold.allocation("second", site="St Marys Surgery").draw
+
+
+def test_only_an_amendment_adds_to_a_list_of_clusters():
+    action = Action(action="add_site", site="S13", reason="Approved")
+    (problem,) = action.check(load_protocol(by_site(allocation=BLOCKS, **BALANCED)))
+    assert "by amendment" in repr(problem)
 
 
 def test_a_site_is_drawn_once_and_keeps_its_arm_after_a_cancellation():

@@ -96,6 +96,10 @@ class ClusterSizes:
         """For a test that weights participants equally (Eldridge, Ashby and Kerry, 2006)."""
         return 1 + ((1 + self.variation**2) * self.mean - 1) * self.icc
 
+    @property
+    def df_divisor(self) -> float:
+        return 1 + 3 * self.variation**2
+
     def needed(self, independent: float, aim: Aim) -> float:
         """Clusters in all, unrounded, for a t test to have the power that a z test has on `independent` participants.
 
@@ -106,7 +110,7 @@ class ClusterSizes:
 
         def shortfall(clusters: float) -> float:
             arms = np.array([share, 1 - share]) * clusters
-            df = (1 / arms).sum() ** 2 / (1 / (arms**2 * (arms - 1))).sum() / (1 + 3 * self.variation**2)
+            df = (1 / arms).sum() ** 2 / (1 / (arms**2 * (arms - 1))).sum() / self.df_divisor
             shift = (aim.z_alpha + aim.z_power) * sqrt(clusters / by_z)
             missed = float(nctdtr(df, shift, -stdtrit(df, aim.alpha / aim.sided)))
             return (0 if isnan(missed) else missed) - (1 - aim.power)

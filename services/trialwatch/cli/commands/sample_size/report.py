@@ -98,6 +98,8 @@ def _print(figures: Figures, plan: Plan, unit: str) -> None:
         say(f"That alpha is for all the treated arms together. {each}, and has that power.")
     if "clusters" in figures:
         say(f"Sites are randomised, with a design effect of {figures['design_effect']:.3g}, and compared by a t test.")
+        if plan.clusters and plan.clusters.variation:
+            say(f"For the sites' unequal sizes, its degrees of freedom are divided by {plan.clusters.df_divisor:.3g}.")
     if timed:
         say()
         say(f"{figures['events']} events are needed{' in one treated arm and the control together' * several}.")
