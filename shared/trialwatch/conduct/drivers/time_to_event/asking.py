@@ -30,6 +30,8 @@ class FollowUpAsking(TimedCorrections):
         return super().observe(participant, record)
 
     def take_erratum(self, erratum: Erratum) -> bool:
+        if erratum == "follow_up_to_cut_off" and self.memory.looks_taken:  # its looks may turn out to lack follow-up
+            self.memory.request = Request(self.memory.reached or None, self.trial.now)
         if erratum != "pooled_requests":
             return super().take_erratum(erratum)
         if told := [it.told_at for it in self.memory.waits.values() if it.told_at]:
@@ -45,7 +47,7 @@ class FollowUpAsking(TimedCorrections):
 
     def ask_sites(self, *, pressed: bool) -> None:
         request, now, least = self.memory.request, self.trial.now, self.settings.min_follow_up
-        if request is None or request.due_at is None or request.due_at > now:
+        if request is None or (due_at := self.request_due_at) is None or due_at > now:
             return
         timelines = self.reading.timelines(self.reading.everyone(self.pages))
         cut_off = self.date_of_event(request.events, timelines) if request.events else self.latest(timelines)
@@ -75,7 +77,8 @@ class FollowUpAsking(TimedCorrections):
 
     @property
     def request_due_at(self) -> datetime | None:
-        return self.memory.request.due_at if self.memory.request else None
+        request = self.memory.request
+        return request.due_at if request and not self.trial.protocol.lacks("pooled_requests") else None
 
     @property
     def _counts_every_arm(self) -> bool:
