@@ -16,6 +16,8 @@ NUMBER, TIME = {"type": "number", "better": "higher"}, {"type": "time_to_event",
 ENDPOINTS = {"x": NUMBER, "y": NUMBER, "cured": {"type": "binary", "better": "higher"}, "relapse": TIME, "death": TIME}
 ENDPOINTS["grade"] = {"type": "ordinal", "levels": [1, 2, 3], "better": "lower"}
 ENDPOINTS["mild"] = {"type": "binary", "from": "grade", "where": {"at_most": 1}, "better": "higher"}
+ENDPOINTS["phq"] = {"type": "number", "better": "lower", "range": [0, 27]}
+ENDPOINTS["high"] = {"type": "binary", "from": "x", "where": {"at_least": 10}, "better": "higher"}
 ENDPOINTS["failure"] = TIME | {"first_of": ["relapse", "death"]}
 STANDARD = {"mean": 0, "sd": 1}
 
@@ -79,6 +81,7 @@ CURED, YEAR, GRADES = {"rate": 0.7}, {"median": "365d"}, {"shares": [0.3, 0.4, 0
 TEN_POINTS = {"noninferiority": {"difference": 0.1}}
 BAYES = {"kind": "bayes_binary", "endpoint": "cured", "treated": "a", "prior": [1, 1], "efficacy": 0.95}
 BAYES |= {"looks": [40], "notify": ["dsmb"]}
+TWO_POINTS, LIFTED = rule("phq", noninferiority={"difference": 2}), {"sd": 4, "effects": {"old": 12}}
 ONLY_THE_OLD = {"subgroups": {"elderly": {"arms": {"a": {"mean": 1}}}}}
 
 
@@ -94,6 +97,15 @@ ONLY_THE_OLD = {"subgroups": {"elderly": {"arms": {"a": {"mean": 1}}}}}
         (rule("x"), {"x": on_a(STANDARD, mean=-1) | ONLY_THE_OLD}, None),
         (rule("x"), {"y": on_a(STANDARD, mean=1), "x": STANDARD | {"effects": {"y": 1}}}, None),
         (rule("x"), {"y": STANDARD, "x": STANDARD | {"effects": {"y": 1}}}, True),
+        (rule("high"), {"y": STANDARD, "x": on_a(STANDARD, mean=1) | {"effects": {"old": 10}}}, False),
+        (rule("high"), {"y": on_a(STANDARD, sd=5), "x": STANDARD | {"effects": {"y": 1}}}, None),
+        # By the mean of a clipped normal, the first two differences are 2.23 and 1.77.
+        (TWO_POINTS, {"phq": on_a({"mean": 2} | LIFTED, mean=4.5)}, True),
+        (TWO_POINTS, {"phq": on_a({"mean": 2} | LIFTED, mean=4)}, False),
+        (rule("phq"), {"phq": on_a({"mean": -20, "sd": 4, "effects": {"old": 32}}, mean=-22)}, False),
+        (rule("phq"), {"phq": {"mean": 2, "site_sd": 3} | LIFTED}, True),
+        (rule("x"), {"x": on_a(STANDARD | {"min": 0}, sd=2)}, False),
+        (rule("grade"), {"grade": on_a(GRADES, shares=[0.4, 0.2, 0.4]) | {"effects": {"old": 2}}}, None),
         (rule("grade"), {"grade": on_a(GRADES, odds_ratio=1.2)}, False),
         (rule("grade"), {"grade": on_a(GRADES, odds_ratio=0.8)}, True),
         (rule("mild"), {"grade": on_a(GRADES, shares=[0.3, 0.7, 0])}, True),
@@ -116,6 +128,15 @@ def test_whether_a_null_is_true_is_worked_out_from_the_scenario(test, outcomes, 
     simulator = simulator_of(trial(only=test), scenario(**outcomes))
     claim = simulator.rules["only"].claims[0]
     assert Truth(simulator.protocol, simulator.scenario).null_holds(claim) is holds
+
+
+@pytest.mark.parametrize(
+    ("mean", "words", "is_error"), [(12, "about 1.998, which is so near", True), (2, "so the null is false", False)]
+)
+def test_a_range_that_moves_a_scenario_off_its_margin_is_said_to(mean, words, is_error):
+    found = figures(trial(only=TWO_POINTS), scenario(phq=on_a({"mean": mean, "sd": 4}, mean=mean + 2)), 200)
+    assert words in " ".join(found.assumptions)
+    assert ("power" not in found.as_json(), found["familywise_error"].value > 0) == (is_error, is_error)
 
 
 def test_where_that_cannot_be_told_the_report_says_so_and_the_scenario_can():

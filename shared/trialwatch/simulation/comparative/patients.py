@@ -62,6 +62,23 @@ class Patients:
             yield self._followed(rng, people, site_luck), eligible
         raise self._hardly_anyone()
 
+    def mirrored(self, rng: Generator, name: str, arm: str, population: str | None, count: int) -> Array:
+        """[2, patient] An outcome on this arm, by each patient's luck and by its opposite. Nothing is missing.
+
+        The same seed gives the same patients and luck on every arm. Each patient has a site to themselves.
+        """
+        shape, drawn = (2, count), self._baseline(rng, (count,))
+        baseline = {field: np.broadcast_to(values, shape) for field, values in drawn.items()}
+        arms = np.full(shape, groups_of(self.protocol).index(arm))
+        people = Participants.of(self.protocol, np.zeros(shape), np.zeros(shape, np.int16), baseline, arms)
+        joint, names = joint_luck(self.scenario.correlations, rng, (1, count)), list(self.scenario.outcomes)
+        for each in names[: names.index(name) + 1]:
+            model, luck = self.scenario.outcomes[each], joint.get(each, rng.random((1, count)))
+            shift = self._shift(rng, people, model, np.zeros(1)) + model.site_sd * rng.standard_normal(shape)
+            people.values[each], _ = self._values(people, each, np.vstack([luck, 1 - luck]), shift)
+        counted = np.broadcast_to(self._eligible(baseline) & people.within(population), shape)
+        return np.asarray(people.values[name][:, counted[0]])
+
     def _hardly_anyone(self) -> InvalidInput:
         problem = f"hardly anyone in scenario {self.scenario.name} is in {self.protocol.eligibility}"
         return InvalidInput(f"baseline: {problem}, which the protocol requires; check the distributions")

@@ -73,11 +73,13 @@ class Power:
         yield from (Observed(Quantity(key, title, "percent", _SECTION), it) for key, (title, it) in found.items())
 
     def assumptions(self) -> Iterator[str]:
+        unknown = self._where(None)
+        yield from self._truth.remarks
         if len(self.claims) < 2:
             return
         if self._silent:
             yield f"The joint figures leave out {', '.join(self._silent)}, which states no null."
-        if unknown := self._where(None):
+        if unknown:
             yield (
                 f"The scenario does not show whether the null is true for {', '.join(unknown)}, so neither joint "
                 "power nor the family-wise error is given. List the nulls that are true in `true_nulls`."
