@@ -1,15 +1,16 @@
 """`noninferiority` in planned analyses. The R calls are those of the same test in monitoring."""
 
 import pytest
-from scipy.stats import norm
+from scipy.stats import norm, t
 
 from support.fold import Fold
+from support.followed import people, values_of
 from support.forty import forty, protocol_of
 from support.trials import Events
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
 from trialwatch.protocol.problems import InvalidInput
-from trialwatch.reports.document import Text
+from trialwatch.reports.document import Table, Text
 
 
 def analysed(events, kind, endpoint, margin, /, **keys):
@@ -82,6 +83,40 @@ def test_the_finding_turns_where_the_interval_meets_the_margin(kind, endpoint, k
     assert any(words in it.text for it in wide.blocks if isinstance(it, Text))
 
 
+def test_a_risk_ratio_is_held_against_its_margin_by_walds_test():
+    # glm(cbind(c(40, 42), c(10, 8)) ~ c(1, 0), binomial("log")); z is (estimate - log(0.8)) / error
+    result = analysed(counts([(40, 50), (42, 50)]), "risk_ratio", "well", {"ratio": 0.8})
+    assert z_and_interval(result) == pytest.approx([1.857608, 0.7923512, 1.144732], rel=1e-5)
+    assert result.values["noninferiority"]["noninferior"] is False
+
+
+@pytest.mark.parametrize(("margin", "shown"), [(0.5, False), (1, True)])
+def test_a_mixed_model_is_held_against_its_margin_by_the_shifted_t(margin, shown):
+    estimate, se, df = -4.837822, 2.712727, 38.9563  # Kenward and Roger's, from R's mmrm in test_adjusted_means.py
+    model = {"kind": "mmrm", "endpoint": "week_12", "earlier": ["week_4", "week_8"], "by_visit": ["start"]}
+    values = values_of(people(), **model, adjust_for=["start", "frail"], noninferiority={"difference": margin})
+    found = values["noninferiority"]["itt"]
+    expected = [t.sf((margin - estimate) / se, df), *t.interval(0.95, df, estimate, se)]
+    assert [found["p"], *found["effect"]["interval"]] == pytest.approx(expected, rel=1e-3)
+    assert found["noninferior"] is shown
+
+
+def test_the_safety_set_has_both_others_beside_it_and_the_second_interval_is_explained():
+    result = analysed(counts([(40, 50), (42, 50)]), "chi_square", "well", {"difference": 0.2}, set="safety")
+    table = next(it for it in result.blocks if isinstance(it, Table))
+    assert [row[0] for row in table.rows] == ["Safety set, as treated", "Intention to treat", "Per protocol"]
+    assert "the ones to hold against it" in table.note
+
+
+@pytest.mark.parametrize("arms", [("drug", "placebo"), ("placebo", "drug")])
+def test_per_protocol_leaves_out_whoever_ever_had_the_other_arm(arms):
+    events = counts([(40, 50), (42, 50)])
+    for day, arm in enumerate(arms, 1):
+        events.add("treatment", "P1", arm=arm, on=day)
+    found = analysed(events, "chi_square", "well", {"difference": 0.2}).values["noninferiority"]
+    assert (found["itt"]["n"], found["per_protocol"]["n"]) == (100, 99)
+
+
 def test_sets_that_disagree_are_a_warning():
     events = counts([(40, 50), (42, 50)])
     for name in ("P1", "P2", "P3"):
@@ -89,7 +124,7 @@ def test_sets_that_disagree_are_a_warning():
     result = analysed(events, "chi_square", "well", {"difference": 0.2})
     found = result.values["noninferiority"]
     assert (found["noninferior"], found["per_protocol"]["noninferior"], found["per_protocol"]["n"]) == (True, False, 97)
-    assert result.values["warnings"][0] == "The two analysis sets disagree on non-inferiority."
+    assert result.values["warnings"][0] == "The analysis sets disagree on non-inferiority."
 
 
 def test_multiple_imputation_is_pooled_and_comes_near_the_complete_cases():

@@ -241,3 +241,32 @@ def test_no_amendment_changes_the_margin(margin):
 def test_a_margin_that_could_be_misread_is_refused(margin, keys, words):
     with pytest.raises(InvalidInput, match=words):
         trial(margin, [100], **keys)
+
+
+def is_queried(fold):
+    return any(it.kind == "crossover" for it in fold.trial.context.participant("P1").queries)
+
+
+def began_on_control(endpoint, margin, **options):
+    fold = Fold(two_arms(MORE, rule=rule(margin, [20], endpoint=endpoint)), **options)
+    people = [(fold.events.enrol(arm=arm), arm) for arm in ("drug", "placebo") * 10]
+    fold.events.add("treatment", "P1", arm="placebo")
+    for person, arm in people:
+        fold.events.add("treatment", person, arm=arm, on=1)
+    for index, (person, _) in enumerate(people):
+        fold.events.outcome(person, endpoint, endpoint == "death" or index > 4, on=2 + index)
+    return fold
+
+
+@pytest.mark.parametrize(("endpoint", "margin"), [("well", TENTH), ("death", {"hazard_ratio": 1.3})])
+def test_someone_who_began_on_the_other_arm_is_not_per_protocol(endpoint, margin):
+    fold = began_on_control(endpoint, margin)
+    assert fold.looks[-1].values["per_protocol"]["n"] == 19
+    assert is_queried(fold)
+
+
+def test_an_old_log_counts_them_until_its_upgrade():
+    fold = began_on_control("well", TENTH, as_released=True)
+    assert (fold.looks[-1].values["per_protocol"]["n"], is_queried(fold)) == (20, False)
+    (new,) = fold.upgrade()
+    assert (new.values["per_protocol"]["n"], new.corrections) == (19, ["every_treatment"])

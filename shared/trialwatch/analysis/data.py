@@ -64,7 +64,9 @@ def _group(record: ParticipantRecord, analysis_set: AnalysisSet) -> str | int | 
     given = group_of(record.treatment.arm, record.treatment.dose) if record.treatment else assigned
     if analysis_set == "itt":
         return assigned
-    if analysis_set == "per_protocol" and record.protocol.is_double_blind and record.arms_received.other:
+    if analysis_set == "per_protocol" and (
+        record.had_other_treatment or (record.protocol.is_double_blind and record.arms_received.other)
+    ):
         return None
     if given == UNKNOWN_ARM:
         return None

@@ -177,6 +177,8 @@ class Admission:
             yield Query("deviation", "Enrolled on another arm than the one allocated.")
         if received and (received.arm, received.dose) != (enrolment.arm, enrolment.dose):
             yield Query("crossover", f"Did not receive the treatment assigned ({received.id}).", (received.id,))
+        elif record.had_other_treatment:
+            yield Query("crossover", "Received another treatment before the one assigned.")
 
     def watch(self, participant: Participant) -> None:
         if participant.left and participant.allocation:

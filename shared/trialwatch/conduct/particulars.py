@@ -108,6 +108,13 @@ class Particulars:
         return received.called(margin.arm_of) if margin else received
 
     @property
+    def had_other_treatment(self) -> bool:
+        if self.treatment is None or self.protocol.lacks("every_treatment"):
+            return False
+        doses = {it.dose for it in self.standing.of(Treatment)}
+        return bool(self.arms_received.other or doses - {None, self.dose})
+
+    @property
     def open_arms(self) -> tuple[str, ...]:
         return tuple(arm for arm in self.protocol.arms if arm not in self.missed_arms)
 

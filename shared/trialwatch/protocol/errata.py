@@ -23,6 +23,7 @@ Erratum = Literal[
     "weighted_stages",
     "amended_waits",
     "pooled_requests",
+    "every_treatment",
 ]
 
 # In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
@@ -43,4 +44,5 @@ ERRATA: dict[Erratum, str] = {
     "weighted_stages": "after a change of size, the stages keep the weights first planned",
     "amended_waits": "an amendment does not end a look's wait for follow-up",
     "pooled_requests": "sites are asked for follow-up by the data of all arms together",
+    "every_treatment": "per protocol leaves out whoever had another treatment at any time",
 }

@@ -41,6 +41,10 @@ class ParticipantView(Protocol):
         """The arm whose treatment they really had: "" if none, and None until that is reported."""
 
     @property
+    def had_other_treatment(self) -> bool:
+        """Whether they ever had another arm or dose than their own, whatever they had last."""
+
+    @property
     def open_arms(self) -> tuple[str, ...]:
         """The arms that were open when they were randomised, and their own. They are concurrent with these alone."""
 

@@ -21,7 +21,7 @@ from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import ChiSquared, Cmh
 from trialwatch.protocol.margins import Margin, more_is_worse
-from trialwatch.protocol.model import AnalysisSet
+from trialwatch.protocol.model import AnalysisSet, Protocol
 from trialwatch.reports.document import Table, Text
 from trialwatch.reports.wording import heading
 from trialwatch.stats.contrast import NotTestable
@@ -63,21 +63,19 @@ class MarginTest:
 
 
 def with_margin(result: Result, margin: Margin, estimator: Estimator, settings: Comparison, data: Data) -> Result:
-    """The analysis's own set gives the finding. Missed treatment makes arms look alike, hence the other."""
-    other: AnalysisSet = "per_protocol" if settings.set == "itt" else "itt"
-    tests = {
-        it: _test(margin, estimator, settings.model_copy(update={"set": it}), data) for it in (settings.set, other)
-    }
-    own, beside = tests.values()
+    """The analysis's own set gives the finding. Missed treatment makes arms look alike, hence the others."""
+    sets: dict[AnalysisSet, None] = {settings.set: None, "itt": None, "per_protocol": None}
+    tests = {it: _test(margin, estimator, settings.model_copy(update={"set": it}), data) for it in sets}
+    own = tests[settings.set]
     names, endpoint = data.protocol.names.in_sentence, settings.margin_scale(data.protocol)
     said = margin.in_words(endpoint, settings.margin_subject(names), *sides(settings, names))
-    both = isinstance(own, MarginTest) and isinstance(beside, MarginTest)
+    findings = [it.noninferior for it in tests.values() if isinstance(it, MarginTest)]
     values = {
         "margin": margin.written,
         "noninferior": own.noninferior if isinstance(own, MarginTest) else None,
-        "sets_agree": len({it.noninferior for it in tests.values() if not isinstance(it, str)}) == 1 if both else None,
+        "sets_agree": False if len({*findings}) > 1 else True if len(findings) == len(tests) else None,
     }
-    warnings = ["The two analysis sets disagree on non-inferiority."] if values["sets_agree"] is False else []
+    warnings = ["The analysis sets disagree on non-inferiority."] if values["sets_agree"] is False else []
     found: dict[str, Any] = {}
     for name, it in tests.items():
         found[name] = {"not_estimable": it} if isinstance(it, str) else it.as_json(settings.confidence)
@@ -88,12 +86,25 @@ def with_margin(result: Result, margin: Margin, estimator: Estimator, settings: 
                 f"{SETS[name]}: the treatment received is not recorded for {it.treatment_assumed:,}, who are taken to "
                 "have had what was assigned. So this set may not be the check that non-inferiority needs."
             )
-    table = _table(tests, margin.measure(endpoint), settings.confidence)
+    table = _table(tests, margin.measure(endpoint), settings.confidence, _source_of_interval(settings, data))
     blocks = [Text(said), *([table] if table.rows else []), *result.blocks]
     return Result({**result.values, "noninferiority": values | found}, blocks, result.files).warned(warnings)
 
 
-def _table(tests: dict[AnalysisSet, MarginTest | str], measure: str, confidence: float) -> Table:
+def _is_scored(settings: Comparison, protocol: Protocol) -> bool:
+    return isinstance(settings, ChiSquared | Cmh) and not protocol.clusters
+
+
+def _source_of_interval(settings: Comparison, data: Data) -> str:
+    if not _is_scored(settings, data.protocol):
+        return ""
+    return (
+        " These intervals come from the score test of the margin, and are the ones to hold against it. The interval "
+        "below comes from another method, so it may differ a little."
+    )
+
+
+def _table(tests: dict[AnalysisSet, MarginTest | str], measure: str, confidence: float, remark: str) -> Table:
     rows = [
         [
             SETS[name],
@@ -107,7 +118,7 @@ def _table(tests: dict[AnalysisSet, MarginTest | str], measure: str, confidence:
     ]
     header = ["Set", "Analysed", f"{heading(measure)} ({100 * confidence:g}% interval)", "One-sided p", "Finding"]
     note = f"The margin is tested at {(1 - confidence) / 2:.4g}, one-sided, with no allowance for interim analyses."
-    return Table("Non-inferiority", header, rows, note)
+    return Table("Non-inferiority", header, rows, note + remark)
 
 
 def _test(margin: Margin, estimator: Estimator, settings: Comparison, data: Data) -> MarginTest | str:
@@ -130,7 +141,7 @@ def _test(margin: Margin, estimator: Estimator, settings: Comparison, data: Data
 
 
 def _profile(margin: Margin, estimator: Estimator, settings: Comparison, samples: Sequence[Sample]) -> Profile:
-    if isinstance(settings, ChiSquared | Cmh) and not samples[0].scale.protocol.clusters:
+    if _is_scored(settings, samples[0].scale.protocol):
         each = [_two_rates(it, margin, stratified=isinstance(settings, Cmh)) for it in samples]
         if len(each) == 1:
             return each[0]

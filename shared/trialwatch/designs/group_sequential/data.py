@@ -59,7 +59,8 @@ class DataReader:
             if participant.arm_received is None:
                 return {Datum(name, arm, stratum, TREATMENT_UNKNOWN): 1}
             received = self._sides.get(participant.arm_received)
-            if received is None or (self._arms == "per_protocol" and received != arm):
+            departed = self._arms == "per_protocol" and (received != arm or participant.had_other_treatment)
+            if received is None or departed:
                 return {}
             arm = received
         if self._type == "time_to_event":

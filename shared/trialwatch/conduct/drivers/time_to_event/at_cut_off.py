@@ -39,6 +39,10 @@ class ParticipantAtCutOff:
         return self.timeline.arm_received
 
     @property
+    def had_other_treatment(self) -> bool:
+        return self.timeline.had_other_treatment
+
+    @property
     def open_arms(self) -> tuple[str, ...]:
         return tuple(arm for arm in self.protocol.arms if arm not in self.timeline.missed_arms)
 

@@ -47,6 +47,7 @@ class Timeline(NamedTuple):
     baseline: Baseline
     times: dict[str, DatedTime]
     values: dict[str, DatedValue]
+    had_other_treatment: bool = False
 
     @classmethod
     def read(cls, text: str) -> "Timeline":
@@ -143,6 +144,7 @@ def timeline_of(
         baseline=dict(sorted(record.baseline.items())),
         times=times,
         values=values,
+        had_other_treatment=record.had_other_treatment,
     )
 
 
