@@ -88,8 +88,9 @@ def test_pages_api_and_reports_agree_and_add_up(harness, seed, told):
             whole = [row for label, row in rows.items() if not label.startswith("Of those")]
             assert [sum(column) for column in zip(*whole, strict=True)] == sizes
             assert all(len(row) == 1 or sum(row[:-1]) == row[-1] for row in rows.values())
-        for kind, label in (("overdue", "Overdue"), ("provisional", "Last assessed before the window")):
-            assert sum(rows.get(label, [0])[-1] for rows in outcomes.values()) == status["queries"].get(kind, 0)
+        overdue, early = (status["queries"].get(kind, 0) for kind in ("overdue", "provisional"))
+        for label, count in (("Overdue", overdue + early), ("Of those, last assessed before the window", early)):
+            assert sum(rows.get(label, [0])[-1] for rows in outcomes.values()) == count
         assert f"{status['queries'].get('overdue', 0)} Overdue outcomes" in page
         deviating = total(report, "Participants with a deviation", "Any of those below")
         assert re.search(rf"\b{deviating} ?Participants with a deviation", page)

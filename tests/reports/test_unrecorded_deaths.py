@@ -5,6 +5,7 @@ import pytest
 from support.fold import Fold
 from support.reports import Html, cut, fetch
 from support.trials import Events, day, efficacy, safety, two_arms
+from trialwatch.conduct.data_warnings import warnings_on
 from trialwatch.conduct.status import status_of
 
 BINARY = {"death": {"type": "binary", "better": "lower", "window": "30d"}}
@@ -68,3 +69,13 @@ def test_the_closed_report_gives_them_by_arm_beside_the_rate(harness, endpoints,
     assert "does not count as deaths: 3." in closed.text.partition("Contents")[0]
     assert "not count" not in pooled.text.replace("doses are not counted", "")
     assert not any("deaths" in it for it in trial.must(200, "GET", "status", "sponsor")["warnings"])
+
+
+@pytest.mark.parametrize("as_released", [False, True])
+def test_a_decision_taken_meanwhile_keeps_the_warning_unless_an_earlier_release_took_it(as_released):
+    fold = Fold(two_arms(BINARY, deaths=efficacy([4, 40], endpoint="death")), as_released=as_released)
+    dead, *others = (fold.events.enrol(arm=arm) for arm in ("drug", "drug", "drug", "placebo", "placebo"))
+    fold.events.add("adverse_event", dead, on=5, **FATAL)
+    for person in others:
+        fold.events.outcome(person, "death", False, on=30)
+    assert ["as deaths: 1." in it for it in warnings_on(fold.looks[0])] == [True] * (not as_released)

@@ -1,5 +1,6 @@
 """Runs a protocol's analyses. One that cannot be estimated stops no other."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from datetime import datetime
 
@@ -8,10 +9,13 @@ from trialwatch.analysis.data import Data
 from trialwatch.analysis.results import Method, Result
 from trialwatch.analysis.safety_tables import safety_tables
 from trialwatch.conduct.cautions import Caution, cautions_from_conduct, cautions_from_plan
+from trialwatch.conduct.data_warnings import endpoints_analysed
+from trialwatch.conduct.late_values import late_cells, late_value_warnings
 from trialwatch.conduct.replay import Replay, replay
 from trialwatch.conduct.unrecorded_deaths import death_endpoint, has_unrecorded_death, records_deaths
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
+from trialwatch.protocol.analyses.comparative.over_time import Mmrm
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.frames import DataFrame
 from trialwatch.protocol.model import Protocol
@@ -46,7 +50,9 @@ def data_of(played: Replay) -> Data:
 def run_analyses(data: Data, names: Iterable[str]) -> dict[str, Result]:
     cautions = [*cautions_from_plan(data.protocol), *cautions_from_conduct(data.protocol, data.state)]
     return {
-        name: _run(data, name).warned([*_bearing_on(name, data.protocol, cautions), *_deaths_left_out(name, data)])
+        name: _run(data, name).warned(
+            [*_bearing_on(name, data.protocol, cautions), *_deaths_left_out(name, data), *_late_values(name, data)]
+        )
         for name in names
     }
 
@@ -77,6 +83,20 @@ def _deaths_left_out(name: str, data: Data) -> list[str]:
         f"tells of each, but no outcome does. Have each reported under "
         f"{protocol.names.in_sentence.endpoint(protocol.source_of(death_endpoint(protocol) or deaths[0]))}."
     ]
+
+
+def _late_values(name: str, data: Data) -> Iterable[str]:
+    settings = data.protocol.analyses[name]
+    if isinstance(settings, Mmrm) and settings.visits:  # it takes each value for the visit that its date is near
+        return []
+    data = data.seen_by(settings)
+    subjects = data.subjects(settings)
+    if isinstance(settings, Comparison):
+        arms = (settings.within_arm,) if settings.within_arm else (settings.treated, settings.control)
+        subjects = [it for it in subjects if it.group in arms]
+    tally = Counter(cell for it in subjects for cell in late_cells(it.record, it.group))
+    reader = data.protocol.rules[settings.rule] if isinstance(settings, RuleDecision) else settings
+    return late_value_warnings(data.protocol, tally, endpoints_analysed(reader, data.protocol))
 
 
 def _run(data: Data, name: str) -> Result:

@@ -54,11 +54,17 @@ def late_outcomes(trial: Trial) -> Iterator[str]:
         if missing := [it.id for it in late if not _early(it, name)]:
             advice = f"Give the outcome, or the date of withdrawal.{marked * (name in toxicities)}"
             yield f"{name} is overdue for {_some(missing)}. {advice}"
-        if early := [f"{it.id} ({when})" for it in late if (when := _early(it, name))]:
+        early = [f"{it.id} ({when})" for it in late if (when := _early(it, name))]
+        if early and endpoint.type == "time_to_event":
+            yield (
+                f"{name} is censored at a last contact before day {endpoint.opens / DAY:g} for {_some(early)}. Their "
+                "follow-up counts until then. Give a later contact, or the date of withdrawal."
+            )
+        elif early:
             yield (
                 f"{name} is provisional, and does not count, for {_some(early)}. An assessment is final from day "
                 f"{endpoint.opens / DAY:g}, where enrolment is day 0. Give a later one or, if these were on time, "
-                "shorten the endpoint's `window` or give it a `tolerance`."
+                f"shorten the endpoint's `window` or {'widen its' if endpoint.tolerance else 'give it a'} `tolerance`."
             )
 
 
@@ -98,7 +104,8 @@ def _early(record: ParticipantRecord, endpoint: str) -> str | None:
     reading = record.readings.get(record.protocol.source_of(endpoint))
     if reading is None or reading.final:
         return None
-    return f"assessed on day {record.window(endpoint).elapsed(reading.report) / DAY:.4g}"
+    seen = "last seen" if record.protocol.endpoints[endpoint].type == "time_to_event" else "assessed"
+    return f"{seen} on day {record.window(endpoint).elapsed(reading.report) / DAY:.4g}"
 
 
 def _is_about(kind: str, message: str, endpoint: str) -> bool:

@@ -12,6 +12,7 @@ from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.doses.escalations import dose_rule_for, dose_rules
 from trialwatch.conduct.holds.first_doses import hold_first_doses
 from trialwatch.conduct.inputs import Demand
+from trialwatch.conduct.late_values import recount_late_values
 from trialwatch.conduct.mending import FURTHER_REPORT
 from trialwatch.conduct.outputs import Decision, Notice, Output
 from trialwatch.conduct.packed_events import PackedEvents
@@ -106,6 +107,7 @@ class Conductor:
         if record.enrolment and needs_a_dose and (demand := self.demand_of(record.enrolment.baseline)):
             self.meet_demand(demand.rule, cause)
         recount_deaths(self.state, participant, record)
+        recount_late_values(self.state, participant, record)
         doses_were_reported = self.state.unseen.doses_are_reported
         self.outputs += review(self.context, self.admission, reporting, cause)
         self._settle_doubt(participant)

@@ -8,6 +8,7 @@ from trialwatch.conduct.query import Query
 from trialwatch.protocol.calendar import bare_date, date_of, day_of, start_of
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.variables import Endpoint
 from trialwatch.protocol.windows import Window
 
 AHEAD = timedelta(days=2)  # more than any time zone explains
@@ -41,10 +42,21 @@ def is_late(outcome: Outcome, elapsed: timedelta, protocol: Protocol) -> bool:
     endpoint = protocol.measured[outcome.endpoint]
     if endpoint.window is None or elapsed <= endpoint.window:
         return False
-    if elapsed - endpoint.window > min(max(endpoint.window / 4, min(endpoint.window, _ORDINARY_DELAY)), FAR):
+    if elapsed > _clearly_late_after(endpoint.window):
         return True
     happened = endpoint.yes_or_no and bool(outcome.value) and endpoint.better != "higher"
     return protocol.is_open_label and (happened or protocol.is_harm(outcome.endpoint, outcome.value))
+
+
+def far_late_after(endpoint: Endpoint) -> timedelta | None:
+    """Past the tolerance, and by more than visits ordinarily slip. A time to event is censored, so is never late."""
+    if not (endpoint.window and endpoint.closes) or endpoint.type == "time_to_event":
+        return None
+    return max(endpoint.closes, _clearly_late_after(endpoint.window))
+
+
+def _clearly_late_after(window: timedelta) -> timedelta:
+    return window + min(max(window / 4, min(window, _ORDINARY_DELAY)), FAR)
 
 
 def future_dates(facts: Iterable[Event]) -> Iterator[Query]:

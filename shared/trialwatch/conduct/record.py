@@ -53,6 +53,7 @@ class ParticipantRecord(Particulars):
         self.follow_up_until: datetime | None = None  # in a copy for a past look, when times to event are cut off
         self.changes_at: datetime | None = None  # when time alone will next alter this record
         self._outcomes: dict[str, list[Outcome]] = {}  # those that can be used, by endpoint
+        self._after_window: dict[str, list[Outcome]] = {}  # those that the protocol treats as missing for being late
 
         if reported := self._reported_enrolment:
             dose = self.first_dose if protocol.derivations else None
@@ -71,7 +72,7 @@ class ParticipantRecord(Particulars):
             self.queries += future_dates(ahead)
 
     def measurements(self, endpoint: str, *, late: bool = False) -> list[Measurement]:
-        outcomes = self._outcomes.get(self.protocol.source_of(endpoint))
+        outcomes = self._reports_of(endpoint, late=late)
         reports = self.assessments.of(outcomes).distinct(late=late) if outcomes else []
         window, value_of = self.window(endpoint), self.protocol.value_of
         return [Measurement(max(window.elapsed(it), timedelta(0)), value_of(endpoint, it.value)) for it in reports]
@@ -151,10 +152,19 @@ class ParticipantRecord(Particulars):
         if parts := self.protocol.composites.get(endpoint):
             seen = [self._seen(part, late=late) for part in parts]
             return [True] if any(map(any, seen)) else [False] * all(seen)
-        reports = self._outcomes.get(self.protocol.source_of(endpoint))
+        reports = self._reports_of(endpoint, late=late)
         if not reports or self.enrolment is None:
             return []
         return values_seen(self.assessments.of(reports).candidates(late=late), endpoint, self.protocol)
+
+    def _reports_of(self, endpoint: str, *, late: bool) -> list[Outcome]:
+        source = self.protocol.source_of(endpoint)
+        usable = self._outcomes.get(source, [])
+        return usable + self._after_window[source] if late and source in self._after_window else usable
+
+    def _is_after_window(self, outcome: Outcome) -> bool:
+        window = self.window(outcome.endpoint)
+        return window.endpoint.closes is not None and window.elapsed(outcome) > window.endpoint.closes
 
     def _read_outcomes(self, enrolment: Enrolment) -> None:
         changes: list[datetime] = []
@@ -166,6 +176,13 @@ class ParticipantRecord(Particulars):
                 continue  # a log that is replayed under another protocol may have others
             if endpoint.range and not endpoint.in_range(outcome.value):
                 self.queries.append(out_of_range(outcome.endpoint, endpoint, outcome))
+                continue
+            if endpoint.after_window == "missing" and self._is_after_window(outcome):
+                self._after_window.setdefault(outcome.endpoint, []).append(outcome)
+                words = "is dated after its window, so it is not the outcome; check the date."
+                self.queries.append(
+                    Query("outside_window", f"{outcome.endpoint} ({outcome.id}) {words}", (outcome.id,))
+                )
                 continue
             reported.setdefault(outcome.endpoint, []).append(outcome)
             if moment := self._still_to_come(outcome) if waits else None:

@@ -62,6 +62,7 @@ class Participant:
     report_due_at: datetime | None = None  # the earliest deadline among them
     death_told: bool = False  # of a death for which no fatal adverse event is reported
     death_unrecorded: bool = False  # they have died, and the death endpoint does not say so
+    late_values: tuple[str, ...] = ()  # their cells in the trial's tally of these
     cleared: tuple[str, ...] = ()  # the derived endpoints that were a "no" at their last review
     met_at: dict[str, datetime] = field(default_factory=dict)  # and those that were a "yes"
     allocation: Allocation | None = None

@@ -12,6 +12,7 @@ from typing import Any
 
 from trialwatch.conduct import effects
 from trialwatch.conduct.blinding.arm_doubts import saying_who_is_left_out
+from trialwatch.conduct.data_warnings import with_data_warnings
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.choice import driver_for
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
@@ -104,6 +105,7 @@ class RuleRunner:
             judgement = because_of(why, judgement)
         elif self._state.enrolment.locked:
             judgement = judgement.after("At the database lock")
+        judgement = with_data_warnings(rule, judgement)
         json.dumps([judgement.values, judgement.inputs], allow_nan=False)  # what cannot be logged is this rule's fault
         effects.check(rule, judgement)
         applied = effects.apply(rule, ruling)

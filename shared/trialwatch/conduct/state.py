@@ -69,6 +69,7 @@ class TrialState:
     listed: Shelf[str] = field(default_factory=Shelf)  # by participant, heard of or not: their arm on a code list
     arm_doubts: Tally = field(default_factory=dict)
     unrecorded_deaths: int = 0
+    late_values: Tally = field(default_factory=dict)  # those used though far after their window, by endpoint and group
     released: bool = False  # the trial has been unblinded
     balance: Balance = field(default_factory=Balance)
     weights: dict[str, dict[str, float]] = field(default_factory=dict)  # for allocation: by the rule that set them

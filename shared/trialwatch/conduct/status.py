@@ -7,19 +7,20 @@ from pydantic import BaseModel, Field
 
 from trialwatch.conduct.blinding.arm_doubts import saying_who_is_left_out
 from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_plan
+from trialwatch.conduct.data_warnings import data_warnings, warned
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.looks.staging import StagedDriver
 from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.conduct.hypotheses import HypothesisStatus, hypothesis_status
+from trialwatch.conduct.late_values import late_value_warnings
 from trialwatch.conduct.next_look import NextLook, next_look
 from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.refused_files import refusal_warnings
 from trialwatch.conduct.runner import failure_in_words
 from trialwatch.conduct.state import BEFORE_ANYTHING, NO_ARM
 from trialwatch.conduct.trial import Trial
-from trialwatch.conduct.unrecorded_deaths import deaths_left_out
 from trialwatch.protocol.fields import Instant
 from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
 
@@ -106,7 +107,11 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
     known = [name for name, rule in trial.protocol.rules.items() if name in rules or rule.decided_by == role]
     unseen = () if role in ("site", "pharmacist") else state.unseen.warnings(trial.protocol, state.census, state.now)
     waiting = ([_NEXT_FILE] if state.more_until else []) + refusal_warnings(state.refused_files)
-    waiting += filter(None, (deaths_left_out(trial.protocol, state, it) for it in trial.protocol.rules if it in rules))
+    of_data = [
+        it for name in trial.protocol.rules if name in rules for it in data_warnings(trial.protocol, state, name)
+    ]
+    of_data += late_value_warnings(trial.protocol, state.late_values, trial.protocol.measured if unblinded else ())
+    waiting += dict.fromkeys(of_data)
     return Status(
         evaluated_through=state.events,
         enrolment=state.enrolment.status,
@@ -155,14 +160,13 @@ def _rule_status(trial: Trial, rule: AnyDriver, visible: Collection[str]) -> Rul
     closures = trial.state.enrolment.closures_in_force
     has_ended = isinstance(rule, ScheduledDriver) and rule.enrolment_is_over and not view.values.get("waiting_look")
     coming = next_look(rule, view, visible, in_error=error is not None)
-    left_out = deaths_left_out(trial.protocol, trial.state, rule.name)
     return RuleStatus(
         kind=rule.settings.kind,
         n=view.n,
         verdict=view.verdict,
         values=view.values,
         inputs=view.inputs,
-        reason=f"{view.reason} {left_out}" if left_out else view.reason,
+        reason=warned(view.reason, data_warnings(trial.protocol, trial.state, rule.name)),
         in_force=in_force,
         looks_taken=rule.memory.looks_taken,
         next_look_at=coming.planned if has_ended or trial.state.enrolment.locked else rule.next_look_at,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from trialwatch.protocol.problems import Problem, not_among
-from trialwatch.protocol.variables import Endpoint
+from trialwatch.protocol.variables import TIMING_KEYS, Endpoint
 
 _OPPOSITE = {"longer": "shorter", "shorter": "longer", "lower": "higher", "higher": "lower"}
 
@@ -27,7 +27,7 @@ def check_composite(composite: Endpoint, endpoints: Mapping[str, Endpoint]) -> I
     if not composite.yes_or_no:
         yield Problem(("type",), "should be binary or time_to_event for an endpoint with `first_of`")
         return
-    for key in sorted(composite.model_fields_set & {"window", "tolerance", "flag_outside", "final", "repeated"}):
+    for key in sorted(composite.model_fields_set & TIMING_KEYS):
         yield Problem((key,), "comes from the endpoints in `first_of`; set it there")
     if composite.source or composite.has_criteria:
         yield Problem(("first_of",), "does not go with `from`, `adverse_event` or `laboratory`; derive a component so")

@@ -24,6 +24,7 @@ Erratum = Literal[
     "amended_waits",
     "pooled_requests",
     "every_treatment",
+    "data_warnings",
 ]
 
 # In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
@@ -45,4 +46,5 @@ ERRATA: dict[Erratum, str] = {
     "amended_waits": "an amendment does not end a look's wait for follow-up",
     "pooled_requests": "sites are asked for follow-up by the data of all arms together",
     "every_treatment": "per protocol leaves out whoever had another treatment at any time",
+    "data_warnings": "a decision warns of deaths that it lacks, and of values used from far outside their window",
 }

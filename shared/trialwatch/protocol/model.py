@@ -485,7 +485,11 @@ class Protocol(Model):
         mine, theirs = (
             (
                 None if self.lacks("calendar_days") else it.zone,
-                {name: (end.range, end.repeated) for name, end in it.endpoints.items() if name in self.endpoints},
+                {
+                    name: (end.range, end.repeated, end.after_window)
+                    for name, end in it.endpoints.items()
+                    if name in self.endpoints
+                },
                 {name: field.range for name, field in it.ranged_fields.items() if name in self.baseline},
                 [it.reading_of(it.watchers[name]) for name in self.watchers if name in amended.watchers],
             )

@@ -110,6 +110,10 @@ class Condition(Model):
         yield from (Problem(("one_of",), fault) for value in self.one_of or () if (fault := variable.fault_in(value)))
 
 
+# An endpoint that is made from others takes these from them.
+TIMING_KEYS = frozenset({"window", "tolerance", "flag_outside", "after_window", "final", "repeated"})
+
+
 class Endpoint(Variable, SafetyCriteria):
     """A time to event is reported as a dated yes (it happened then) or no (it had not happened by then).
 
@@ -121,6 +125,9 @@ class Endpoint(Variable, SafetyCriteria):
     window: Duration | None = None
     tolerance: Duration = timedelta(0)
     flag_outside: Duration | None = None
+    after_window: Literal["counts", "missing"] = Field(
+        default="counts", description="What becomes of a value that is dated after the window and its tolerance."
+    )
     final: list[Scalar] = []
     repeated: Literal["worst", "best", "latest", "first"] | None = Field(
         default=None, description="It is measured more than once, and this is the value that counts."
@@ -133,7 +140,7 @@ class Endpoint(Variable, SafetyCriteria):
 
     @property
     def meaning(self) -> object:
-        kept = self.model_copy(update={"label": None, "level_labels": None, "range": None, "repeated": None})
+        kept = self.model_copy(update=dict.fromkeys(["label", "level_labels", "range", "repeated", "after_window"]))
         return kept, self.in_days, self.criteria_in_words
 
     @cached_property
@@ -188,10 +195,12 @@ class Endpoint(Variable, SafetyCriteria):
             advice = "add `better: lower` or `better: higher`"
             yield Problem(("repeated",), f"cannot tell which value is {self.repeated}; {advice}")
         if self.type == "time_to_event":
-            for key in sorted(self.model_fields_set & {"final", "flag_outside", "repeated"}):
+            for key in sorted(self.model_fields_set & {"final", "flag_outside", "repeated", "after_window"}):
                 yield Problem((key,), "does not apply to a time to event; remove it")
         elif self.flag_outside is not None and not self.source and self.flag_outside >= self.tolerance:
             yield Problem(("flag_outside",), "should be shorter than `tolerance`; shorten it, or remove it")
+        elif self.after_window == "missing" and not (self.tolerance or self.source or self.first_of):
+            yield Problem(("after_window",), "needs a `tolerance`, or a value one day late would be lost; add one")
         yield from (Problem(("final",), fault) for value in self.final if (fault := self.fault_in(value)))
         if self.levels and self.numeric and self.levels != sorted(self.levels):
             yield Problem(("levels",), "should be listed from lowest to highest")
@@ -203,12 +212,13 @@ class Endpoint(Variable, SafetyCriteria):
         if (self.source or self.has_criteria) and self.type != "binary":
             yield Problem(("type",), "should be binary for a derived endpoint")
         if self.source:
-            for key in sorted(self.model_fields_set & {"window", "tolerance", "flag_outside", "final", "repeated"}):
+            for key in sorted(self.model_fields_set & TIMING_KEYS):
                 yield Problem((key,), f"comes from {self.source}; set it there")
 
     def _check_derivation(self) -> Iterator[Problem]:
         if self.window is None:
             yield Problem(("window",), "is required, so that the endpoint can become no when it ends; add it")
-        for key, given in (("from", self.source), ("final", self.final), ("repeated", self.repeated)):
+        keys = {"from": self.source, "final": self.final, "repeated": self.repeated}
+        for key, given in (keys | {"after_window": self.after_window == "missing"}).items():
             if given:
                 yield Problem((key,), "does not go with `adverse_event` or `laboratory`; remove it")

@@ -58,6 +58,8 @@ def disposition(case: Case, protocol: Protocol) -> Disposition:
 
 def disposition_labels(dossier: Dossier) -> dict[Disposition, str]:
     labels = _DISPOSITIONS if dossier.by_group else _POOLED
+    if dossier.importing:
+        labels = labels | {"overdue": "An outcome is overdue, or not yet imported"}
     return labels | {"followed": "Follow-up unfinished at the lock"} if dossier.locked and dossier.by_group else labels
 
 

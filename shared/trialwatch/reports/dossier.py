@@ -114,6 +114,7 @@ class Dossier:
     stopped: bool = False
     site_names: Mapping[str, str] = field(default_factory=dict)  # by code
     cautions: Sequence[str] = ()  # about the data at the cut
+    importing: bool = False  # the cut falls part of the way through a file
     questions: Sequence[Question] = ()
     unblindings: Sequence[Act] = ()
     sentinels: Sequence[str] = ()  # who they were at each dose, and what befell them

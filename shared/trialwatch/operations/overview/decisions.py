@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement
 from sqlmodel import col
 
+from trialwatch.conduct.data_warnings import warnings_on
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import status_of
@@ -27,6 +28,7 @@ from trialwatch.plots.rules import needs_records
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, SEES_SAFETY, UNBLINDED
 from trialwatch.reports.dose_caveats import caveats_on
+from trialwatch.reports.prose import reworded
 from trialwatch.rules.doses import dose_rules_of
 from trialwatch.rules.registry import chooses_doses
 from trialwatch.storage.tables import Entry
@@ -68,7 +70,7 @@ class Dossier:
     in_force: DoseInForce | None  # today, if the rule chooses doses
     prompted_by: str | None  # the participant whose data led to it, if this reader may know
     report: str | None  # of its look
-    caveats: Sequence[str] = ()  # on what it counted, if this reader may know of participants
+    caveats: Sequence[str] = ()  # on what it counted; they name participants only if this reader may know
     arms_to_close: Sequence[str] = ()
 
 
@@ -105,10 +107,10 @@ def read_decision(service: Service, caller: Caller, decision_id: str) -> Dossier
         prompted_by = _prompted_by(log, caller, decision)
         report = reports_of_looks(log, caller, [decision.id]).get(decision.id)
         to_close = [] if successor else _arms_to_close(service, log, caller, decision)
-        caveats = []
+        caveats = [reworded(it, protocol, decision.rule) for it in warnings_on(decision)]
         if chooses_doses(decision.kind) and _may_name_participants(caller):
             records = records_then(log, caller, protocol, decision.at, _through(entry))
-            caveats = list(caveats_on(decision, records, protocol))
+            caveats += caveats_on(decision, records, protocol)
     note_reading(service, caller, [it for it in (decision, successor, later) if it])
     return Dossier(decision, protocol, figure, successor, later, in_force, prompted_by, report, caveats, to_close)
 

@@ -7,6 +7,7 @@ from pydantic_core import to_jsonable_python
 from trialwatch.conduct.agenda import Question, open_questions
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.escalations import dose_rules
+from trialwatch.conduct.late_values import late_value_warnings
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.conduct.status import RuleStatus, status_of
@@ -34,6 +35,8 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
     last = reading.meeting_before(cut, logged_at, order)
     deeds = Deeds(reading.deeds, order, trial.protocol, last.cut.through_entry if last else 0)
     lacking = (deaths_left_out(trial.protocol, trial.state, it) for it in order.rules if it in trial.rules)
+    measured = trial.protocol.measured if order.by_group and order.site is None else ()
+    late = late_value_warnings(trial.protocol, trial.state.late_values, measured, by_group=not order.coded)
     names_in = order.rules if order.kind == "closed" and order.by_group else ()
     return Dossier(
         protocol=trial.protocol,
@@ -58,7 +61,8 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
         },
         records=reading.records if trial.protocol.doses and order.rules else (),
         profiles=reading.profiles,
-        cautions=[*deeds.cautions(by_group=order.by_group), *islice(filter(None, lacking), 1)],
+        cautions=[*deeds.cautions(by_group=order.by_group), *islice(filter(None, lacking), 1), *late],
+        importing=trial.state.importing,
         amendments=list(deeds.amendments()),
         acts=list(deeds.acts([(reading.origin(it), it) for it in decisions], trial.state.enrolment)),
         unblindings=list(deeds.unblindings()),

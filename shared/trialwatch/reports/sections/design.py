@@ -106,9 +106,8 @@ def _timing(endpoint: Endpoint, protocol: Protocol) -> str:
         return f"Yes with {names.condition(*source, endpoint.where)}"
     if endpoint.window is None:
         return "At any time"
-    return f"At {_span(endpoint.window)}" + (
-        f" \N{PLUS-MINUS SIGN} {_span(endpoint.tolerance)}" if endpoint.tolerance else ""
-    )
+    leeway = f" \N{PLUS-MINUS SIGN} {_span(endpoint.tolerance)}" if endpoint.tolerance else ""
+    return f"At {_span(endpoint.window)}{leeway}" + "; a later value is missing" * (endpoint.after_window == "missing")
 
 
 def _span(duration: timedelta) -> str:

@@ -18,7 +18,7 @@ _PROGRESS = {
     "event-free": "No event at the last contact",
     "awaited": "Awaited",
     "overdue": "Overdue",
-    "provisional": "Last assessed before the window",
+    "provisional": "Of those, last assessed before the window",
     "chased": "Of those that are late, known to have died",
     "withdrew": "Withdrew without it",
     "died": "Died without it",
@@ -65,6 +65,8 @@ def completeness(dossier: Dossier) -> Iterator[Block]:
         labels = {key: label for key, label in labels.items() if key in usual or counts[-1][key]}
         rows += [[protocol.names.endpoint(name)], *shares(dossier, counts, labels)]
     note = f"{OF_ENROLLED} An outcome is overdue once its window has ended. One with no window is never overdue."
+    if dossier.importing:  # a look is taken at the row that completes it
+        note += " This cut falls within an import, so the overdue include any whose outcome comes later in that file."
     if not dossier.by_group:
         note += " None counts as recorded before its window opens, since those known sooner are mostly events."
     if rows:
@@ -81,13 +83,14 @@ def completeness(dossier: Dossier) -> Iterator[Block]:
 def _progress(dossier: Dossier, name: str, case: Case) -> Iterator[str]:
     """The participant's row, and any row that is a part of it."""
     progress, known = case.progress[name], case.values.get(name)
+    late = ("overdue", "provisional") if progress == "provisional" else ("overdue",)
     if not dossier.by_group or progress == "replaced":
-        yield progress
+        yield from late if progress in late else (progress,)
     elif is_open_ended(dossier.protocol, name) and isinstance(known, FollowUp):
         yield "event" if known.event else "event-free"
     elif progress == "recorded" or name in case.settled:
         yield from ("recorded",) if progress == "recorded" else ("recorded", "early")
     elif progress in ("overdue", "provisional"):
-        yield from (progress, "chased") if case.died else (progress,)
+        yield from (*late, "chased") if case.died else late
     else:
         yield "died" if case.died else "withdrew" if case.withdrawn else "awaited"

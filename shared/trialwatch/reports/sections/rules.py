@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from trialwatch.conduct.data_warnings import warnings_on
 from trialwatch.conduct.drivers.looks.sharing_words import passes_to
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
@@ -70,7 +71,7 @@ def look(dossier: Dossier) -> Iterator[Block]:
     said = [f"{heading(_verdict(decision))}.", headline(decision, protocol), *effects_of(decision, protocol)]
     yield Text(" ".join(said), stressed=True)
     if finding(decision, protocol):
-        yield Text(reason_of(decision, protocol))
+        yield Text(reason_of(decision, protocol), stressed=bool(warnings_on(decision)))
     for caveat in caveats_on(decision, [it.record for it in record.dosed if not it.why_not_evaluable], protocol):
         yield Text(caveat, stressed=True)
     if decision.values.get("next_dose"):

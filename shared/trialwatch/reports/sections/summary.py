@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from textwrap import shorten
 
+from trialwatch.conduct.data_warnings import warnings_on
 from trialwatch.conduct.enrolment import ON_HOLD
 from trialwatch.conduct.outputs import Decision
 from trialwatch.plots.history import current_decisions, occasion, reversals, verdict_of
@@ -13,7 +14,7 @@ from trialwatch.reports.coding import with_coded_arms
 from trialwatch.reports.document import Block, Facts, Section, Table, Text
 from trialwatch.reports.dossier import Act, Dossier
 from trialwatch.reports.forecast import forecast_in
-from trialwatch.reports.headline import headline, is_no_longer_met
+from trialwatch.reports.headline import finding, headline, is_no_longer_met
 from trialwatch.reports.prose import reworded
 from trialwatch.reports.sections.governance import date_of, purport
 from trialwatch.reports.sections.rules import plot_of
@@ -149,6 +150,10 @@ def _result(dossier: Dossier, name: str, *, with_plot: bool) -> Iterator[Block]:
     ahead = [now.in_force.sentence if now.in_force else now.next_look.sentence] if now else []
     ahead += [forecast.sentence] if (forecast := forecast_in(dossier, name)) and forecast.plot else []
     yield Text(" ".join([found, *(reworded(it, protocol, name) for it in ahead)]))
+    if looks and not dossier.arm_codes and finding(looks[-1], protocol):  # otherwise its reason has said them
+        for warning in warnings_on(looks[-1]):
+            if warning not in dossier.cautions:
+                yield Text(f"At that analysis: {reworded(warning, protocol, name)}", stressed=True)
     if looks and with_plot and not dossier.arm_codes:
         yield from plot_of(dossier, name)
 

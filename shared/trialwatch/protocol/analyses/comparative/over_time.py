@@ -10,7 +10,8 @@ from pydantic import AfterValidator, Field
 from trialwatch.protocol import limits
 from trialwatch.protocol.analyses.comparative.comparison import Comparison, EffectComparison, Regression
 from trialwatch.protocol.analyses.comparative.factors import Groupings, Names, check_groupings
-from trialwatch.protocol.analyses.dose import TimeUnit
+from trialwatch.protocol.analyses.dose import LENGTHS, TimeUnit
+from trialwatch.protocol.calendar import DAY
 from trialwatch.protocol.fields import Duration, Name, distinct
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.names import Names as Labels
@@ -58,6 +59,17 @@ class RestrictedMean(Survival):
 
     kind: Literal["restricted_mean"]
     up_to: Annotated[float, Field(gt=0, lt=limits.MAGNITUDE)]  # in `unit`
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
+        window = protocol.endpoints[self.endpoint].window if self.endpoint in protocol.endpoints else None
+        if window and self.up_to > window / LENGTHS[self.unit]:
+            days, most = self.up_to * (LENGTHS[self.unit] / DAY), window / DAY
+            yield Problem(
+                ("up_to",),
+                f"is {days:g} days, but follow-up for {self.endpoint} ends with its window, at {most:g} days; "
+                f"give `up_to: {most:g}` with `unit: days`, or lengthen the window",
+            )
 
     def margin_scale(self, protocol: Protocol) -> Endpoint:
         better = "higher" if protocol.endpoints[self.endpoint].better == "longer" else "lower"
