@@ -270,3 +270,18 @@ def test_an_old_log_counts_them_until_its_upgrade():
     assert (fold.looks[-1].values["per_protocol"]["n"], is_queried(fold)) == (20, False)
     (new,) = fold.upgrade()
     assert (new.values["per_protocol"]["n"], new.corrections) == (19, ["every_treatment"])
+
+
+def test_after_an_earlier_crossing_the_adjusted_result_is_withheld_and_an_old_one_is_superseded():
+    fold = Fold(two_arms(MORE, rule=rule({"difference": 0.3}, [100, 200], action="hold")), as_released=True)
+    first, old = add(add(fold, (42, 50), (40, 50)), (42, 50), (40, 50)).looks
+    assert old.values["adjusted"]["p"] == pytest.approx(first.values["alpha_spent"], rel=0.01)  # whatever the data
+    (new,) = fold.upgrade()
+    assert (new.supersedes, new.corrections, new.fired) == (old.id, ["first_crossing"], False)
+    shown = [it for it in evidence_of(new, fold.protocol).results if "interim analyses" in it[0]]
+    assert [text.split(",")[0] for _, text in shown] == ["A boundary was crossed at analysis 1"]
+
+
+def test_a_headline_says_what_its_effect_is_adjusted_for():
+    fold = Fold(protocol_of(rule=rule({"difference": 1}, [40], endpoint="y", adjust_for=["age"])), forty())
+    assert "on placebo; adjusted for age, mean difference" in finding(fold.looks[-1], fold.protocol)

@@ -125,7 +125,7 @@ def test_conditional_power_is_that_of_the_closed_form_when_one_look_is_left():
 
 
 @pytest.mark.parametrize("better", ["higher", "lower"])
-def test_a_stop_at_the_first_look_needs_no_adjustment_and_a_later_one_does(better):
+def test_a_stop_at_the_first_look_needs_no_adjustment_and_going_on_past_it_allows_none(better):
     fold = Fold(two_arms({"well": {"type": "binary", "better": better}}, rule=efficacy([40, 80])))
     add(fold, 40, drug=0.9, placebo=0.2)
     add(fold, 40, drug=0.9, placebo=0.2)
@@ -133,7 +133,7 @@ def test_a_stop_at_the_first_look_needs_no_adjustment_and_a_later_one_does(bette
     assert first["adjusted"]["p"] == pytest.approx(2 * norm.sf(abs(first["z"])))
     assert first["adjusted"]["effect"]["estimate"] == pytest.approx(0.7)
     assert first["adjusted"]["effect"]["interval"] == pytest.approx(first["effect"]["interval"])
-    assert second["adjusted"]["p"] == pytest.approx(first["alpha_spent"], rel=1e-3)
+    assert (second["adjusted"]["p"], second["adjusted"]["effect"]) == (None, None)
 
 
 @pytest.mark.parametrize("family", ["spending_pocock", "pocock"])

@@ -25,6 +25,7 @@ Erratum = Literal[
     "pooled_requests",
     "every_treatment",
     "data_warnings",
+    "first_crossing",
 ]
 
 # In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
@@ -47,4 +48,5 @@ ERRATA: dict[Erratum, str] = {
     "pooled_requests": "sites are asked for follow-up by the data of all arms together",
     "every_treatment": "per protocol leaves out whoever had another treatment at any time",
     "data_warnings": "a decision warns of deaths that it lacks, and of values used from far outside their window",
+    "first_crossing": "a result is not adjusted for stopping if the trial went on past a boundary",
 }

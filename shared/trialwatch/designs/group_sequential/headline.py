@@ -5,7 +5,8 @@ from math import copysign
 from typing import Any
 
 from trialwatch.designs.group_sequential.clusters import WITHOUT_OUTCOMES, site_remarks
-from trialwatch.designs.group_sequential.settings import SequentialSettings
+from trialwatch.designs.group_sequential.comparisons import TwoArmAnalysis
+from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.designs.group_sequential.words import NONINFERIOR, effect_in_sentence, per_protocol_in_words
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Judgement
@@ -22,6 +23,8 @@ def headline(settings: SequentialSettings, protocol: Protocol, judgement: Judgem
     population = deciding["population"] if deciding else getattr(settings, "population", None)
     arms = [_on(names.arm(settings.treated), summaries[TREATED]), _on(names.arm(settings.control), summaries[CONTROL])]
     effect = effect_in_sentence(values["effect"], protocol.endpoints[endpoint].unit)
+    if effect and (factors := adjusted_for(settings.comparisons[deciding["name"] if deciding else OWN], protocol)):
+        effect = f"adjusted for {factors}, {effect}"
     subject = protocol.names.endpoint(endpoint) + (f", in {names.population(population)}" if population else "")
     if "clusters" in values:
         arms = [f"{it} ({_sites(values, side)} sites)" for it, side in zip(arms, (TREATED, CONTROL), strict=True)]
@@ -38,6 +41,11 @@ def headline(settings: SequentialSettings, protocol: Protocol, judgement: Judgem
 def _sites(values: Mapping[str, Any], side: str) -> str:
     counted, missing = values["clusters"][side], len(values.get(WITHOUT_OUTCOMES, {}).get(side, ()))
     return f"{counted:,} of {counted + missing:,}" if missing else f"{counted:,}"
+
+
+def adjusted_for(analysis: TwoArmAnalysis, protocol: Protocol) -> str:
+    """Each arm's figure is raw, so an adjusted effect may even have the other sign."""
+    return " and ".join(map(protocol.names.in_sentence.field, dict.fromkeys([*analysis.adjust_for, *analysis.strata])))
 
 
 def _on(arm: str, summary: Mapping[str, Any]) -> str:

@@ -12,6 +12,7 @@ from trialwatch.designs.group_sequential.noninferiority import MarginLook, super
 from trialwatch.designs.group_sequential.results import AnalysisResult
 from trialwatch.designs.group_sequential.schedule import BoundSchedule, LookBounds
 from trialwatch.designs.group_sequential.settings import OWN, PER_PROTOCOL, SequentialSettings
+from trialwatch.designs.group_sequential.words import NONINFERIOR
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Look
@@ -85,7 +86,7 @@ class InterimAnalysis:
         values: dict[str, Any] = {"alpha_spent": self.settings.design.alpha_spent(stages) if size else 0.0}
         stopped = judgement.verdict not in ("continue", NOT_EVALUABLE)
         reason = f"Unplanned look. {judgement.reason}" if self.bounds.unplanned else judgement.reason
-        adjusted = {"adjusted": self._adjusted() if stopped else None}
+        adjusted = {"adjusted": self._qualified(self._adjusted()) if stopped else None}
         return replace(judgement, values=judgement.values | values | adjusted, reason=reason)
 
     def as_it_stands(self) -> Judgement:
@@ -190,6 +191,22 @@ class InterimAnalysis:
             drifts["equal_arms"] = (z - beyond) / sqrt(now)
         powers = {name: None if at is None else conditional_power(z, now, ahead, at) for name, at in drifts.items()}
         return powers | {"predictive": predictive_power(z, now, ahead[-1].upper)}
+
+    def _qualified(self, adjusted: dict[str, Any] | None) -> dict[str, Any] | None:
+        """The stage-wise ordering takes a trial to end at its first crossing. A repeated interval needs no such end."""
+        if adjusted is None or self.protocol.lacks("first_crossing"):
+            return adjusted
+        ending = {"benefit", NONINFERIOR, "harm", *(["futility"] if self.settings.binding else [])}
+        if crossed := next((it for it in self.look.earlier if it.verdict in ending), None):
+            why = (
+                f"A boundary was crossed at analysis {crossed.number}, and the trial went on. The p-value and estimate "
+                "that allow for stopping are those of that analysis; none can be given for this one."
+            )
+            kept = adjusted if adjusted.get("method") == "repeated" else {"effect": None}
+            return kept | {"p": None, "drift": None, "withheld": why}
+        if self.deciding is not self.results[OWN] and self.before.tests:
+            return adjusted | {"caveat": "That allowance is only a guide, because earlier analyses used another test."}
+        return adjusted
 
     def _adjusted(self) -> dict[str, Any] | None:
         result, design, now = self.deciding, self.settings.design, self.bounds.size / self.settings.planned_size

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from trialwatch.designs.group_sequential.headline import adjusted_for
+from trialwatch.designs.group_sequential.settings import OWN
 from trialwatch.designs.group_sequential.words import effect, effect_in_sentence
 from trialwatch.designs.multi_arm.settings import MultiArmSettings
 from trialwatch.designs.multi_arm.words import verdict_of_arm
@@ -22,7 +24,9 @@ def headline(settings: MultiArmSettings, protocol: Protocol, judgement: Judgemen
         ]
         found = f" ({'; '.join(filter(None, figures))})" if any(figures) else ""
         said.append(f"For {names.in_sentence.arm(arm)}: {_verdict(judgement, arm).said}{found}.")
-    return f"{names.endpoint(settings.endpoint)}, against {names.in_sentence.arm(settings.control)}. {' '.join(said)}"
+    factors = adjusted_for(settings.pair(settings.treated_arms[0]).comparisons[OWN], protocol)
+    against = names.in_sentence.arm(settings.control) + (f", adjusted for {factors}" if factors else "")
+    return f"{names.endpoint(settings.endpoint)}, against {against}. {' '.join(said)}"
 
 
 def evidence(settings: MultiArmSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:

@@ -172,6 +172,9 @@ def _counts(dossier: Dossier) -> Iterator[Block]:
     counts["Withdrew or were lost" if dossier.by_group else "Withdrawn, for any reason"] = [
         it.withdrew for it in totals
     ]
+    for name in _primary_endpoints(dossier)[:_MOST_NAMED] if dossier.by_group else ():
+        if any(missing := [sum(_lacks(case, name, protocol) for case in cases) for cases in columns]):
+            counts[f"{protocol.names.endpoint(name)}: due, but missing"] = missing
     sizes = [it.enrolled for it in totals]
     rows = [["Enrolled", *(f"{size:,}" for size in sizes)]]
     rows += [[label, *map(share, row, sizes)] for label, row in counts.items()]
@@ -185,6 +188,16 @@ def _counts(dossier: Dossier) -> Iterator[Block]:
             stressed=True,
         )
     yield Table(_COUNTS, [*header, *(["All, at the\nlast meeting"] if met else [])], rows, note)
+
+
+def _primary_endpoints(dossier: Dossier) -> list[str]:
+    named = (getattr(dossier.protocol.rules[it], "endpoint", None) for it in dossier.primary_rules)
+    return [it for it in dict.fromkeys(named) if it in dossier.protocol.endpoints]
+
+
+def _lacks(case: Case, endpoint: str, protocol: Protocol) -> bool:
+    progress = case.progress.get(protocol.source_of(endpoint))
+    return endpoint not in case.values and progress in ("overdue", "withdrew", "provisional")
 
 
 def _harms(protocol: Protocol) -> list[str]:
