@@ -98,6 +98,71 @@ def test_cases_can_count_from_each_participants_own_dose():
     assert (look.values["cases"], look.values["vaccine_cases"], look.values["ratio"]) == (1, 0, 3 / 2)
 
 
+def after_doses(*, said_undosed=False, lacking=8, day=None):
+    """1:7 among the dosed. The `lacking` cases on drug, who are returned, had it on `day` if at all."""
+    fold = Fold(vaccine(counted_since="dosed", cases_after="7d", looks=[8], **ONE_LOOK | {"efficacy": 0.9}))
+    events = fold.events
+    drug, placebo = ([events.enrol(arm=arm) for _ in range(60)] for arm in ("drug", "placebo"))
+    for name in drug[lacking:] + placebo:
+        events.outcome(name, "dosed", True, on=21)
+    for name in drug[:lacking] if said_undosed or day else ():
+        events.outcome(name, "dosed", bool(day), on=day or 60)
+    fold.tick(importing=True)
+    events.day = 100
+    for name in drug + placebo:
+        events.outcome(name, "ill", name in drug[: lacking + 1] + placebo[:7])
+    fold.tick(importing=False)
+    return fold, drug[:lacking]
+
+
+def import_doses(fold, lacking):
+    fold.tick(importing=True)
+    for name in lacking:
+        fold.events.outcome(name, "dosed", True, on=21)
+    fold.tick(importing=False)
+
+
+def test_a_verdict_that_unreported_doses_could_undo_is_not_given_until_they_come():
+    fold, lacking = after_doses()
+    (look,) = fold.looks
+    assert (look.verdict, look.fired, look.inputs["treated"]["too_early"]) == ("not_evaluable", True, 0)
+    assert "until it is reported: 8 on drug and 0 on placebo" in look.reason
+    import_doses(fold, lacking)
+    last = fold.looks[-1]
+    assert (last.verdict, last.values["vaccine_cases"], last.values["ratio"]) == ("no_difference", 9, 1)
+    assert {it.look for it in fold.looks} == {1}
+    assert [it.verdict for it in fold.looks if it.fired] == ["not_evaluable", "no_difference"]
+
+
+def test_a_verdict_is_given_once_the_doses_are_known_to_have_been_missed():
+    fold, lacking = after_doses()
+    for name in lacking:
+        fold.events.outcome(name, "dosed", False, on=100)
+    assert (fold.looks[-1].verdict, fold.looks[-1].inputs["treated"]["no_dose"]) == ("benefit", 8)
+
+
+def test_a_verdict_that_rests_on_missed_doses_says_so_first_and_falls_if_they_turn_up():
+    fold, lacking = after_doses(said_undosed=True)
+    (look,) = fold.looks
+    assert (look.verdict, look.n, look.inputs["treated"]["dosed"]) == ("benefit", 120, 52)
+    assert look.reason.startswith("Warning: this verdict rests on leaving out the cases with no dosed in its window, 8")
+    import_doses(fold, lacking)
+    assert [it.verdict for it in fold.looks if it.fired] == ["benefit", "no_difference"]
+
+
+def test_a_dose_that_is_reported_alone_has_its_look_decided_again():
+    fold, (name,) = after_doses(lacking=1)
+    fold.events.outcome(name, "dosed", True, on=21)
+    assert [it.values["vaccine_cases"] for it in fold.looks] == [1, 2]
+
+
+def test_a_dose_after_its_window_is_queried_and_its_case_is_counted_apart():
+    fold, _ = after_doses(day=61)
+    assert (fold.status.queries["outside_window"], fold.looks[0].inputs["treated"]["no_dose"]) == (8, 8)
+    assert "Of the 120 enrolled, only those with dosed in its window count: 52 on drug and 60" in fold.looks[0].reason
+    assert "Warning" not in after_doses(lacking=0)[0].looks[0].reason
+
+
 def test_cases_tied_past_a_look_all_count_and_the_error_rate_is_given_again():
     fold = Fold(vaccine())
     as_file(fold, {30: 7, -30: 43}, {30: 29, -30: 21})

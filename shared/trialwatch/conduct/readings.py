@@ -76,8 +76,17 @@ class Reports:
         if self._endpoint.type != "time_to_event":
             for report in sorted(due, key=_when)[:1] if self._endpoint.repeated else due:
                 yield from self._mistimed(report)
+        elif self._starts_counting_too_late():
+            words = "is dated after its window, so this participant does not count towards efficacy; check the date."
+            yield self._outside_window(event_or_last_contact(self._reports), words)
         for report in self._too_late() if self._endpoint.repeated else ():
             yield self._outside_window(report, "is dated after its window, so no look uses it; check the date.")
+
+    def _starts_counting_too_late(self) -> bool:
+        """Whether it dates a dose that a rule counts from, and the window has turned that into no dose."""
+        if not any(report.value for report in self._reports) or self._timed().report.value:
+            return False
+        return any(getattr(rule, "counted_since", None) == self._name for rule in self._protocol.rules.values())
 
     def _is_due(self, report: Outcome) -> bool:
         """Whether it would be final whatever its value."""

@@ -319,6 +319,10 @@ class LookDesign(ObservingDesign[S, Observation]):
         """If it is only shown, a late report of it does not have a look decided again. A correction still does."""
         return True
 
+    def awaits_other_endpoint(self, observation: Observation) -> bool:
+        """Whether it lacks a second time to event, a late report of which has a look at a cut-off decided again."""
+        return False
+
     @abstractmethod
     def decide(self, data: ByArm[Observation], look: Look) -> Judgement:
         """Any arm may be empty, above all when `look.running`."""

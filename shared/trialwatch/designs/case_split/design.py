@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
 from scipy.special import bdtr
 
+from trialwatch.designs.case_split import doses
+from trialwatch.designs.case_split.doses import CASE, DOSED, NO_CASE, SECOND, SECONDS, SECONDS_UNKNOWN, TOO_EARLY
 from trialwatch.designs.case_split.settings import SplitSettings
 from trialwatch.designs.case_split.stages import Stage, false_benefit
 from trialwatch.designs.case_split.tables import planned_tables
@@ -18,9 +19,6 @@ from trialwatch.rules.judgement import NOT_EVALUABLE
 from trialwatch.rules.looks import CONTROL, ENROLLED, TREATED
 from trialwatch.stats.case_split import CaseSplit
 
-CASE, NO_CASE, TOO_EARLY, SECONDS = "case", "no case", "too early", "seconds"
-
-_SECOND = timedelta(seconds=1)
 _YEAR = 365.25 * 86_400
 _BEYOND_CHANCE = 1e-5
 
@@ -44,11 +42,18 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
         if not self._is_timed:
             value = participant.value(settings.endpoint)
             return {} if value is None else {CASE if value else NO_CASE: 1}
-        found, start = participant.follow_up(settings.endpoint), self._start(participant)
-        if found is None or start is None or found.time < start:
-            return {ENROLLED: 1, TOO_EARLY: 1} if found and found.event else {ENROLLED: 1}
-        given = {ENROLLED: 1, CASE: 1} if found.event else {ENROLLED: 1}
-        if settings.exposure != "allocation" and (seconds := (found.time - start) // _SECOND):
+        found, start, given = participant.follow_up(settings.endpoint), settings.cases_after, {ENROLLED: 1}
+        if settings.counted_since:
+            dose = participant.follow_up(settings.counted_since)
+            if dose is None or not dose.event:
+                window = self.protocol.timing_of(settings.counted_since).window
+                return given | doses.without_dose(found, dose, start, window)
+            start, given[DOSED] = start + dose.time, 1
+        if found is None or found.time < start:
+            return given | {TOO_EARLY: 1} if found and found.event else given
+        if found.event:
+            given[CASE] = 1
+        if settings.exposure != "allocation" and (seconds := (found.time - start) // SECOND):
             given[SECONDS] = seconds
         return given
 
@@ -56,7 +61,10 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
         return CASE in self.contributions(participant)
 
     def bears_on_verdict(self, observation: str) -> bool:
-        return observation not in (NO_CASE, TOO_EARLY)
+        return observation not in (NO_CASE, TOO_EARLY, DOSED)
+
+    def awaits_other_endpoint(self, observation: str) -> bool:
+        return observation in (doses.UNDOSED, doses.DOSE_UNKNOWN, SECONDS_UNKNOWN)
 
     def plan(self, look: Look) -> Plan:
         return Plan(self.settings.planned_ratio(self.protocol), self._stage_of(look).efficacy)
@@ -69,12 +77,14 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
         values: dict[str, Any] = {"cases": cases, "vaccine_cases": vaccine}
         values["exposure"] = "person_time" if by_time else "allocation"
         thresholds = self._thresholds(stage)
-        if obstacle := self._obstacle(treated, control, look.plan.ratio):
+        fragile, obstacle = False, self._obstacle(treated, control, look.plan.ratio)
+        if obstacle := obstacle or self._unknown_doses(treated, control, stage, look):
             verdict, found = NOT_EVALUABLE, f"This cannot be evaluated, because {obstacle}."
         else:
             model = settings.model(treated[SECONDS] / control[SECONDS] if by_time else look.plan.ratio)
             values |= _values(model, stage, vaccine, cases)
             verdict, found = str(stage.verdicts(model, vaccine, cases)), findings(values, thresholds)
+            fragile = doses.rests_on_undosed(stage, model, treated, control)
             if not look.running and (off_plan := self._off_plan(look, cases)):
                 values["false_benefit"] = false_benefit(model, off_plan)
                 values["planned_false_benefit"] = settings.error_rate(model.ratio)
@@ -83,14 +93,26 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
         split = f"{vaccine:,} on {settings.treated} and {control[CASE]:,} on {settings.control}"
         early = treated[TOO_EARLY] + control[TOO_EARLY]
         left_out = f" Cases that came too early to count: {early:,}." if early else ""
+        reason = f"Cases of {settings.endpoint}{within}: {split}. {found}{left_out}"
+        inputs = {TREATED: _inputs(treated, by_time), CONTROL: _inputs(control, by_time)}
+        if settings.counted_since:
+            inputs[TREATED] |= doses.dose_inputs(treated)
+            inputs[CONTROL] |= doses.dose_inputs(control)
+            values["rests_on_missed_doses"] = fragile
+            arms = {settings.treated: inputs[TREATED], settings.control: inputs[CONTROL]}
+            reason = doses.with_doses(reason, settings.counted_since, arms, warn=fragile)
+        doubts = {
+            "the type I error is above the planned one": is_error_raised(values),
+            "the verdict rests on leaving out cases with no dose": fragile,
+        }
         return Judgement(
             verdict=verdict,
             n=treated[ENROLLED] + control[ENROLLED],
             values=values,
-            reason=with_error_rate(f"Cases of {settings.endpoint}{within}: {split}. {found}{left_out}", values),
-            inputs={TREATED: _inputs(treated, by_time), CONTROL: _inputs(control, by_time)},
+            reason=with_error_rate(reason, values),
+            inputs=inputs,
             thresholds=thresholds,
-            doubt="the type I error is above the planned one" if is_error_raised(values) else None,
+            doubt=", and ".join(doubt for doubt, applies in doubts.items() if applies) or None,
         )
 
     def alerts_on(self, judgement: Judgement, look: Look) -> bool:
@@ -103,13 +125,6 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
     @cached_property
     def _is_timed(self) -> bool:
         return self.settings.counts_events(self.protocol)
-
-    def _start(self, participant: ParticipantView) -> timedelta | None:
-        """How long after enrolment their cases begin to count. None until they have had the dose."""
-        if self.settings.counted_since is None:
-            return self.settings.cases_after
-        dose = participant.follow_up(self.settings.counted_since)
-        return dose.time + self.settings.cases_after if dose and dose.event else None
 
     def _stage_of(self, look: Look) -> Stage:
         stages = self.settings.stages
@@ -126,6 +141,18 @@ class CaseSplitDesign(LookDesign[SplitSettings, str]):
                 "true ratio"
             )
         return None if treated[CASE] + control[CASE] else "there is no case"
+
+    def _unknown_doses(self, treated: Counter[str], control: Counter[str], stage: Stage, look: Look) -> str | None:
+        ratios = [look.plan.ratio]
+        if self.settings.uses_person_time(self.protocol):
+            ours, theirs = (arm[SECONDS] + arm[SECONDS_UNKNOWN] for arm in (treated, control))
+            ratios = [treated[SECONDS] / control[SECONDS], ours / theirs]
+        if not doses.rests_on_unknown(stage, list(map(self.settings.model, ratios)), treated, control):
+            return None
+        return (
+            f"the verdict depends on participants whose {self.settings.counted_since} has not been reported. For each, "
+            "report its date, or a later contact without it; the look is then decided again"
+        )
 
     def _off_plan(self, look: Look, cases: int) -> list[tuple[int, float | None]] | None:
         """The size and cut-off of each look, taken or to come, if they are not the planned ones."""

@@ -35,9 +35,12 @@ class FastCaseSplit(FastRule[SplitSettings]):
 
     @property
     def assumptions(self) -> Sequence[str]:
-        if not self.settings.uses_person_time(self.protocol):
-            return ()
-        return [f"A look of {self.name} waits for routine contacts, as sites do not answer its request."]
+        said = []
+        if self.settings.uses_person_time(self.protocol):
+            said.append(f"A look of {self.name} waits for routine contacts, as sites do not answer its request.")
+        if self.settings.counted_since:
+            said.append(f"At each look of {self.name}, it is known who has not had {self.settings.counted_since}.")
+        return said
 
     def run(self, people: Participants, leader: Course | None) -> Course:
         cases, stages, sizes = _Cases(self.settings, people), self.settings.stages, np.array(self.settings.looks)

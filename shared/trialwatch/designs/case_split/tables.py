@@ -54,6 +54,8 @@ def _counting(settings: SplitSettings, protocol: Protocol, ratio: float) -> str:
     names, days = protocol.names.in_sentence, settings.cases_after.total_seconds() / 86_400
     since = names.endpoint(settings.counted_since) if settings.counted_since else "enrolment"
     start = f"Cases count from {f'{days:g} days after ' if days else ''}{since}."
+    if settings.counted_since:
+        start += " Anyone who does not have it within its window is left out."
     if settings.uses_person_time(protocol):
         return f"{start} These splits are for person-time of {ratio:.4g} to 1; each look uses the person-time reported."
     return f"{start} Follow-up is taken to be in the allocation ratio, {ratio:.4g} to 1."

@@ -33,6 +33,7 @@ TERMS = {
     "ratio": Term("Follow-up on vaccine over that on control"),
     "false_benefit": Term("Type I error, with the looks as they have fallen", lambda it: f"{it:.4f}"),
     "planned_false_benefit": Term("Type I error, with the looks as planned", lambda it: f"{it:.4f}"),
+    "rests_on_missed_doses": Term("The verdict rests on leaving out cases with no dose"),
     "cut_off": Term("Data cut-off"),
     "follow_up.completeness": Term("Completeness of follow-up, on the arm with less", lambda it: percent(round(it, 3))),
     "follow_up.awaited": Term("Participants yet to be heard of"),

@@ -29,6 +29,7 @@ class TimedCorrections(TimedJudging):
         # So do those of someone for whom a correction has reopened the look.
         still_open = {it for it in memory.unsigned if it not in memory.lacking} | share.earlier.keys()
         altered = False
+        still_open |= self._awaiting_this_report(participant, old, new)
         for number in range(1, memory.looks_taken + 1) if record.by_correction else sorted(still_open):
             whole = record.by_correction or number in share.earlier
             changed = self._bears_on(number, old, whole=whole) != self._bears_on(number, new, whole=whole)
@@ -64,6 +65,21 @@ class TimedCorrections(TimedJudging):
     @property
     def _sources(self) -> list[str]:
         return self.trial.protocol.sources_of(self.settings.endpoint)
+
+    def _awaiting_this_report(self, participant: Participant, old: Timeline | None, new: Timeline | None) -> set[int]:
+        """The looks that left the participant out for want of another time to event, which has now been reported."""
+        endpoint, looks = self.settings.endpoint, range(1, self.memory.looks_taken + 1)
+        if not (old and new) or all(old.times.get(it) == time for it, time in new.times.items() if it != endpoint):
+            return set()
+
+        def awaits(number: int, timeline: Timeline) -> bool:
+            cut_off = self.cut_off_of(number)
+            return bool(cut_off) and any(
+                map(self.design.awaits_other_endpoint, self.contributions_of(timeline, cut_off))
+            )
+
+        maybe = (number for number in looks if awaits(number, old))  # which spares reading most looks
+        return {it for it in maybe if any(awaits(it, Timeline.read(line)) for line in self._used(it, participant))}
 
     def _in_essence(self, timeline: Timeline | None) -> object:
         """Without what the design does not read."""
