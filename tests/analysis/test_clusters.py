@@ -10,6 +10,7 @@ import pytest
 from scipy.stats import t
 
 from support.clusters import ON_DRUG, ON_PLACEBO, by_site, enrolled, scored
+from support.fold import Fold
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
 from trialwatch.conduct.loading import load_protocol
@@ -68,6 +69,36 @@ def test_a_margin_is_held_against_the_clustered_error(protocol, statistic):
 )
 def test_there_is_no_estimate_from_unsound_clusters(on_placebo, words):
     assert words in found(enrolled(plan("logistic"), ON_DRUG, on_placebo))["not_estimable"]
+
+
+def followed(**settings):
+    protocol = plan("cox", "death", **settings)
+    fold = Fold(protocol | {"endpoints": {"death": {"type": "time_to_event", "better": "longer"}}})
+    sites = [
+        (number, site) for number, (site, (_, n)) in enumerate((ON_DRUG | ON_PLACEBO).items(), 1) for _ in range(n)
+    ]
+    people = [
+        fold.events.enrol(arm="drug" if site in ON_DRUG else "placebo", site=site, baseline={"age": 40 + i * 7 % 31})
+        for i, (_, site) in enumerate(sites)
+    ]
+    days = [(1 + i * 13 % 37) * (1 + number % 3 + (site in ON_DRUG)) for i, (number, site) in enumerate(sites)]
+    for i in sorted(range(len(days)), key=days.__getitem__):
+        fold.events.outcome(people[i], "death", i % 4 > 0, on=days[i])
+    return found(fold)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("adjust_for", "expected"), [([], (-0.92493551, 0.38089181)), (["age"], (-0.92521624, 0.38050701))]
+)
+def test_coxs_model_has_the_jackknifes_error(adjust_for, expected):
+    # b <- sapply(1:11, function(g) coef(coxph(Surv(days, died) ~ drug + age, subset = site != g))[1])
+    # sqrt(10 / 11 * sum((b - the whole fit's)^2))
+    values = followed(adjust_for=adjust_for, noninferiority={"hazard_ratio": 1.3})
+    estimate, se = log(values["effect"]["estimate"]), values["effect"]["se"]
+    assert ((estimate, se), values["df"]) == (pytest.approx(expected, rel=1e-5), pytest.approx(5.02, abs=0.01))
+    assert values["statistic"] == pytest.approx(-estimate / se)
+    assert values["noninferiority"]["itt"]["p"] == pytest.approx(t.sf((log(1.3) - estimate) / se, values["df"]))
 
 
 def test_there_is_no_estimate_with_a_site_off_the_list():

@@ -5,6 +5,7 @@ Theirs suppose no correlation, and are too many when sizes differ (Imbens and Ko
 out as if all variation lay between clusters, and the fewer are used. With clusters of one size the two are the same.
 """
 
+from collections.abc import Callable
 from math import sqrt
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from numpy.typing import NDArray
 
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.fitting import NotEstimable
+from trialwatch.stats.imputation import Mask
+from trialwatch.stats.newton import Fit
 from trialwatch.stats.pooling import Estimate
 
 _ROUNDING = 1e-10
@@ -86,6 +89,20 @@ def clustered_coefficients(
         df = min(float(np.trace(it) ** 2 / (it**2).sum()) for it in forms)
         found.append(Estimate(float(value), sqrt(variances[term]), df))
     return found
+
+
+def jackknifed(fit: Fit, refit: Callable[[Mask], Fit], x: Floats, cluster: NDArray[np.intp]) -> list[Estimate]:
+    """For a model with no hat matrix, as Cox's: each cluster is left out in turn (Lipsitz and Parzen, 1996).
+
+    No variance is put below the model's own. The df are those of a linear model on `x`, which has an intercept.
+    """
+    try:
+        shifts = np.array([refit(cluster != it).coefficients for it in np.unique(cluster)]) - fit.coefficients
+    except NotEstimable as obstacle:
+        raise NotEstimable(f"The error needs a fit without each site in turn, and one failed. {obstacle}") from None
+    variances = np.maximum((1 - 1 / len(shifts)) * (shifts**2).sum(axis=0), np.diag(fit.covariance))
+    linear = clustered_coefficients(np.zeros(x.shape[1]), x, np.ones(len(x)), cluster, floor=True)  # only for the df
+    return [Estimate(float(it), sqrt(v), of.df) for it, v, of in zip(fit.coefficients, variances, linear, strict=True)]
 
 
 def intracluster_correlation(sizes: Floats, totals: Floats, within: float) -> float | None:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +16,18 @@ from trialwatch.analysis.comparative.sample import Sample
 from trialwatch.analysis.comparative.wording import sides
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import Logistic, RiskRatio, TTest
+from trialwatch.protocol.analyses.comparative.over_time import Cox
 from trialwatch.protocol.clusters import FEWEST_SITES, unsound_clusters, without_outcomes
 from trialwatch.stats import regression
-from trialwatch.stats.cluster_robust import clustered_coefficients, intracluster_correlation
+from trialwatch.stats.cluster_robust import clustered_coefficients, intracluster_correlation, jackknifed
 from trialwatch.stats.contrast import NotTestable
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.fitting import NotEstimable
+from trialwatch.stats.hazard_regression import Lifetimes, cox
+from trialwatch.stats.imputation import Mask
 from trialwatch.stats.linear_model import least_squares
+from trialwatch.stats.newton import Fit
+from trialwatch.stats.pooling import Estimate
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +43,14 @@ class _Model:
     remarks: Sequence[str] = ()
 
 
+class _Robust(NamedTuple):
+    method: str
+    measure: str
+    estimates: list[Estimate]  # the arm's is last
+    errors: str
+    remarks: Sequence[str]
+
+
 def between_clusters(completion: Completion, settings: Comparison, samples: Sequence[Sample]) -> Finding:
     (sample,), cluster = samples, _clusters(completion)
     sizes, totals, within = _by_cluster(sample, cluster)
@@ -44,17 +58,17 @@ def between_clusters(completion: Completion, settings: Comparison, samples: Sequ
     if (fewest := min(counts.values())) < FEWEST_SITES:
         raise NotTestable(f"it needs outcomes from {FEWEST_SITES} sites on each arm, and one arm has {fewest}")
     x = np.column_stack([np.ones(len(cluster)), *sample.predictors.values()])
-    model, benefit = _fitted(settings, sample, x), sample.scale.direction
-    sd = np.sqrt(model.variance)
-    scaled, residuals = x * (model.slope / sd)[:, None], (sample.outcomes - model.mean) / sd
-    binary = sample.scale.type == "binary"
-    *terms, arm = clustered_coefficients(model.coefficients, scaled, residuals, cluster, floor=binary)
-    icc = intracluster_correlation(sizes, totals, within) if sum(counts.values()) == sizes.shape[1] else None
+    if isinstance(settings, Cox):
+        model, benefit, icc = _of_hazards(sample, x, cluster), -sample.scale.direction, None
+    else:
+        model, benefit = _sandwiched(_fitted(settings, sample, x), sample, x, cluster), sample.scale.direction
+        icc = intracluster_correlation(sizes, totals, within) if sum(counts.values()) == sizes.shape[1] else None
+    *terms, arm = model.estimates
     treated, control = sides(settings, sample.scale.protocol.names.in_sentence)
     remarks = [
         *model.remarks,
         f"Sites are the clusters: {counts['treated']} in {treated} and {counts['control']} in {control}. The errors "
-        "are cluster-robust (CR2), with Satterthwaite's degrees of freedom.",
+        f"are {model.errors}, with Satterthwaite's degrees of freedom.",
         *([] if icc is None else [f"The intracluster correlation, unadjusted, is {icc:.3f}."]),
     ]
     finding = replace(
@@ -90,6 +104,28 @@ def _by_cluster(sample: Sample, cluster: NDArray[np.intp]) -> tuple[Floats, Floa
     sizes, totals = (np.bincount(cell, it, 2 * width).astype(float) for it in (None, outcomes))
     within = float(((outcomes - totals[cell] / sizes[cell]) ** 2).sum())
     return sizes.reshape(2, width), totals.reshape(2, width), within
+
+
+def _sandwiched(model: _Model, sample: Sample, x: Floats, cluster: NDArray[np.intp]) -> _Robust:
+    sd = np.sqrt(model.variance)
+    scaled, residuals = x * (model.slope / sd)[:, None], (sample.outcomes - model.mean) / sd
+    found = clustered_coefficients(model.coefficients, scaled, residuals, cluster, floor=sample.scale.type == "binary")
+    return _Robust(model.method, model.measure, found, "cluster-robust (CR2)", model.remarks)
+
+
+def _of_hazards(sample: Sample, x: Floats, cluster: NDArray[np.intp]) -> _Robust:
+    predictors = sample.predictors
+
+    def fit(among: Mask) -> Fit:
+        lifetimes = Lifetimes(sample.times[among], sample.reported[among] > 0, sample.strata[among])
+        return cox({name: it[among] for name, it in predictors.items()}, lifetimes)
+
+    found = jackknifed(fit(np.ones(len(x), bool)), fit, x, cluster)
+    remark = (
+        "Proportional hazards are untested, as that test takes participants as independent. So do the intervals of "
+        "the medians and the curves, which are therefore too narrow."
+    )
+    return _Robust("cox", "hazard_ratio", found, "from leaving out each site in turn", [remark])
 
 
 def _fitted(settings: Comparison, sample: Sample, x: Floats) -> _Model:
