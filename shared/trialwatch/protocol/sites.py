@@ -48,7 +48,7 @@ def resemble(one: str, other: str) -> bool:
     differing = [pair for pair in zip(fewer, more, strict=False) if pair[0] != pair[1]]
     if len(fewer) != len(more) or len(differing) != 1 or min(map(len, differing[0])) < _SHORTEST_NAME:
         return False
-    return SequenceMatcher(None, *sorted(differing[0])).ratio() >= _ALIKE
+    return SequenceMatcher(None, min(differing[0]), max(differing[0])).ratio() >= _ALIKE
 
 
 def not_a_site(code: str, known: Collection[str]) -> str:

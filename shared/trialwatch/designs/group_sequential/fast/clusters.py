@@ -14,7 +14,8 @@ def need_safe_bounds(counts_at: Array, site: Array, at: Array, tested: Array) ->
     """[trial, look], as are `at` and `tested`."""
     shape = len(site), int(site.max()) + 1
     cell = site + shape[1] * np.arange(len(site))[:, None]
-    sizes = [np.bincount(cell[counts_at <= it[:, None]], None, np.prod(shape)).reshape(shape) * 1.0 for it in at.T]
+    counted = (cell[counts_at <= it[:, None]] for it in at.T)
+    sizes = [np.bincount(it, None, np.prod(shape)).reshape(shape).astype(float) for it in counted]
     needed = np.zeros(at.shape, bool)
     for then, now in combinations(range(len(sizes)), 2):
         needed[:, now] |= tested[:, then] & tested[:, now] & overlap_too_little(sizes[then], sizes[now])

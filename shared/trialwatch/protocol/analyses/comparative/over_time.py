@@ -41,6 +41,8 @@ class Survival(EffectComparison):
 
 class Cox(Survival, Regression):
     margins = ("hazard_ratio",)
+    clustered_types = ("time_to_event",)
+    not_with_clusters = ("strata",)
 
     kind: Literal["cox"]
     strata: Groupings = {}
