@@ -9,9 +9,11 @@ from support.reports import cut, fetch
 from support.trials import Events
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
+from trialwatch.conduct.agenda import open_questions
 from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import Reproduced, recompute
+from trialwatch.protocol.actions import Action
 
 BLOCKS = {"allocation": {"method": "blocks", "sizes": [8]}, "practice_seed": "seed"}
 ANALYSES = {name: {"kind": "chi_square", "endpoint": "well"} | it for name, it in (("a", ASPIRIN), ("h", HEPARIN))}
@@ -102,3 +104,18 @@ def test_the_service_stops_it_reports_who_is_left_out_and_its_log_bears_that_out
     trial.post(events[sent:])
     assert "were enrolled after it had stopped: 20." in fetch(trial, cut(trial)[1]).decode()
     assert recompute(Export(trial.export().splitlines())) == Reproduced(decisions=2, allocations=0)
+
+
+@pytest.mark.parametrize("verb", ["stop_randomisation", "close_arm"])
+def test_a_rule_cannot_be_answered_by_an_act_on_another_randomisation(verb):
+    protocol = Fold(both_tested([200])).trial.protocol
+    (problem,) = Action(action=verb, arm="aspirin", rule="heparin", reason="-").check(protocol)
+    assert "belongs to the randomisation aspirin, but rule heparin is about heparin" in problem.message
+    assert not list(Action(action=verb, arm="low", rule="heparin", reason="-").check(protocol))
+
+
+def test_when_a_rule_holds_the_trial_the_board_is_asked_about_its_randomisation_too():
+    fold = Fold(factorial(pause=halting(randomisation="heparin", per="arm", at_least=1, action="hold")))
+    fold.events.add("adverse_event", fold.events.enrol(arm="aspirin + low"), term="Bleed", serious=False, grade=4)
+    (question,) = open_questions(fold.trial, ["pause"])
+    assert question.asked.endswith("resume enrolment or to stop the trial, or only the randomisation heparin")

@@ -30,11 +30,13 @@ class Data:
     state: TrialState = field(default_factory=TrialState)
     missed: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by participant: arms added too late for them
     laboratory: Callable[[str], Laboratory] | None = None  # reads one participant's results, if the records lack some
+    outsiders: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by participant: as in `Seat.outside`
 
     @classmethod
     def of(cls, trial: Trial, decisions: Sequence[Decision]) -> Self:
         missed = {it.id: it.seat.missed for it in trial.roster.everyone() if it.seat.missed}
-        return cls(trial.protocol, trial.records(), decisions, trial.state, missed, trial.laboratory)
+        outsiders = {it.id: it.seat.outside for it in trial.roster.everyone() if it.seat.outside}
+        return cls(trial.protocol, trial.records(), decisions, trial.state, missed, trial.laboratory, outsiders)
 
     def seen_by(self, settings: AnalysisSettings) -> Self:
         """In a factorial trial, the margin that the analysis names, as a trial of its own."""
@@ -44,7 +46,8 @@ class Data:
         records = [it.seen_in(protocol) for it in self.records]
         records = [it for it in records if it.arm != outside(margin.randomisation)]
         state = replace(self.state, census=self.state.census.seen_in(protocol))
-        return replace(self, protocol=protocol, records=records, state=state, missed=missed)
+        outsiders = {name: it for name, it in self.outsiders.items() if margin.randomisation in it}
+        return replace(self, protocol=protocol, records=records, state=state, missed=missed, outsiders=outsiders)
 
     def subjects(self, settings: AnalysisSettings, *, with_placebo: bool = False) -> list[Subject]:
         """Placebo within cohorts is no dose, so it is left out unless it is asked for."""

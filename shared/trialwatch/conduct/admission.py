@@ -130,6 +130,9 @@ class Admission:
         if randomises and not allocation and not objection and self.state.draws:
             participant.irregularity = _NO_LONGER_STOOD if participant.allocation else _NEVER_ALLOCATED
         participant.seat.closed_at_enrolment = tuple(self.state.enrolment.closed_arms)
+        if not participant.as_allocated:  # whoever was randomised here counts, even if their baseline is corrected
+            parts = self.protocol.randomisations.items()
+            participant.seat.kept_to = {name: it.population for name, it in parts if it.population}
         participant.halted_elsewhere = tuple(it for it in self.state.enrolment.halted_sites if it != enrolment.site)
 
     def rebalance(self, participant: Participant, enrolment: Enrolment | None) -> None:
@@ -159,6 +162,9 @@ class Admission:
             yield Query("no_allocation" if unlogged else "deviation", participant.irregularity)
         if participant.eligibility and not self.protocol.may_include(participant.eligibility, enrolment.baseline):
             yield Query("deviation", "Does not meet the eligibility conditions.")
+        for name in participant.seat.outside:
+            said = f"Has an arm in the randomisation {name}, but is outside its population"
+            yield Query("deviation", f"{said}, and so is left out of its comparisons.")
         for population in filter(record.belongs_to, participant.closed_populations):
             yield Query("deviation", f"Enrolled after enrolment was closed to {population}.")
         rule = dose_rule_for(self.trial, enrolment.baseline)

@@ -99,20 +99,23 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
     if verdict and verdict.stops and not (verdict.goes_on or is_holding or is_over):
         finding = "" if rule.memory.last_verdict == "triggered" else f": {verdict.said}"
         met = f"The stopping rule {label} is met{finding}."
-        asked, called = "decide whether to stop the trial", None
-        arms, protocol = list[str](getattr(rule.settings, "treated_arms", ())), trial.protocol
-        if margin := rule.protocol.margin:
-            if margin.has_stopped(state.enrolment.closed_arms):
-                return
-            asked += f", or only the randomisation {margin.randomisation}"
-        elif len(arms) == 1 and len(protocol.arms) > 2:
-            if set(protocol.cells_of(arms[0])) <= set(state.enrolment.closed_arms):
-                return
-            called = names.arm(arms[0])
-            asked += f", or to close {called}"
-        elif name in efficacy_rules(protocol) and len(efficacy_rules(protocol)) > 1:
-            asked += ", or to end only this rule"
-        yield Question("stopping_rule", rule.settings.decided_by, met, asked, name, called)
+        if lesser := _short_of_stopping(trial, rule):
+            step, called = lesser
+            asked = f"decide whether to stop the trial{step}"
+            yield Question("stopping_rule", rule.settings.decided_by, met, asked, name, called)
+
+
+def _short_of_stopping(trial: Trial, rule: AnyDriver) -> tuple[str, str | None] | None:
+    """What else may answer a rule, to end the question, and the arm that it names. None once that has been done."""
+    arms, protocol = list[str](getattr(rule.settings, "treated_arms", ())), trial.protocol
+    closed = trial.state.enrolment.closed_arms
+    if margin := rule.protocol.margin:
+        return None if margin.has_stopped(closed) else (f", or only the randomisation {margin.randomisation}", None)
+    if len(arms) == 1 and len(protocol.arms) > 2:
+        called = protocol.names.in_sentence.arm(arms[0])
+        return None if set(protocol.cells_of(arms[0])) <= set(closed) else (f", or to close {called}", called)
+    is_one_of_several = rule.name in efficacy_rules(protocol) and len(efficacy_rules(protocol)) > 1
+    return ", or to end only this rule" if is_one_of_several else "", None
 
 
 def _of_planned_pause(rule: DoseDriver, role: str) -> Question | None:
@@ -137,10 +140,12 @@ def _of_hold(trial: Trial, hold: Hold, role: str) -> Question:
         return question
     may_stop = role in Action(action="stop", rule=hold.rule, reason="-").permitted_roles(trial.protocol)
     asked = "decide whether to resume enrolment" + (" or to stop the trial" if may_stop else "")
+    step, called = (may_stop and rule and hold == Hold(hold.rule) and _short_of_stopping(trial, rule)) or ("", None)
+    asked += step
     if hold.population in escalations_of(trial.protocol):
         asked = "decide whether to resume that escalation or to close its population"
     held = f"{holder(hold.rule, hold.placed_by, names)} holds {what_is_held(hold)}."
-    return Question("hold", role, held, asked, hold.rule)
+    return Question("hold", role, held, asked, hold.rule, called)
 
 
 def _of_holds(trial: Trial, rules: Collection[str]) -> Iterator[Question]:

@@ -44,7 +44,7 @@ class AnalysisSet:
         alone.roster.put(participant, None)
         alone.state.unseen.doses_are_reported = live.state.unseen.doses_are_reported
         census.opened, census.gaps = live.state.census.opened, live.state.census.gaps
-        if census.opened or census.gaps:
+        if census.opened or census.gaps or (known and known.seat.kept_to):
             if known:
                 participant.seat = replace(known.seat, arm=None)  # with no arm, it is not yet in this census
             census.place(participant.seat, record.enrolment, self._protocol)

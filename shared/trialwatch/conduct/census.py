@@ -6,6 +6,7 @@ from datetime import datetime
 
 from trialwatch.protocol.calendar import date_of, day_of, has_time
 from trialwatch.protocol.events import Enrolment
+from trialwatch.protocol.factorial import outside
 from trialwatch.protocol.model import Protocol
 
 
@@ -23,6 +24,13 @@ class Seat:
     missed: tuple[str, ...] = ()  # the arms that opened too late for them, or were closed
     closed: tuple[str, ...] = ()  # those of them that were closed
     early: bool = False  # they are dated before their own arm opened
+    kept_to: dict[str, str] = field(default_factory=dict)  # by randomisation, its population, unless drawn here
+    outside: tuple[str, ...] = ()  # the randomisations whose population they are not in, though they have an arm
+
+    @property
+    def barred(self) -> tuple[str, ...]:
+        """What being `outside` adds to `missed`: their own cell, and the levels that they should have had."""
+        return (self.arm, *map(outside, self.outside)) if self.arm and self.outside else ()
 
     def is_concurrent_with(self, arms: Collection[str]) -> bool:
         """A rule on more than two arms goes on comparing the rest when one closes."""
@@ -65,6 +73,7 @@ class Census:
     early: dict[str, int] = field(default_factory=dict)  # by arm
     began: dict[str, tuple[int, datetime]] = field(default_factory=dict)  # by arm: after how many others, and when
     enrolled: int = 0
+    outsiders: dict[str, int] = field(default_factory=dict)  # by each of their seats' `barred`
     redesigns: list[Redesign] = field(default_factory=list)
     new_ratios: list[tuple[int, str, str]] = field(default_factory=list)  # the version, and the two arms
 
@@ -73,7 +82,7 @@ class Census:
         self._count(seat, -1)
         if enrolment is None:
             seat.reported_among, seat.site, seat.arm, seat.early = None, None, None, False
-            seat.missed = seat.closed = ()
+            seat.missed = seat.closed = seat.outside = ()
             return
         if not seat.reported_among:
             seat.reported_among, seat.gaps_when_reported = len(protocol.arms), len(self.gaps)
@@ -86,6 +95,10 @@ class Census:
             own = None if protocol.factorial else seat.arm
             seat.closed = tuple(sorted({*seat.closed_at_draw, *by_date} - {own, *seat.missed}))
             seat.missed += seat.closed
+        if seat.kept_to and protocol.factorial:
+            entered = (it for it in protocol.factorial.arms_of(seat.arm) if it in seat.kept_to)
+            seat.outside = tuple(it for it in entered if not protocol.may_include(seat.kept_to[it], enrolment.baseline))
+            seat.missed += seat.barred
         if seat.arm and seat.arm not in self.began:
             self.began[seat.arm] = self.enrolled, enrolment.occurred_at
         self._count(seat, +1)
@@ -109,7 +122,14 @@ class Census:
         for start in sorted({gap.start for gap in self.gaps}):
             closed = {gap.arm for gap in self.gaps if gap.start <= start and (gap.end is None or gap.end > start)}
             gaps += [Gap(arm, start) for arm in protocol.margin.closed_among(closed)]
-        return replace(self, gaps=gaps)
+        count = self.outsiders.get(outside(protocol.margin.randomisation))
+        return replace(self, gaps=gaps, outsiders=dict.fromkeys(protocol.arms, count) if count else {})
+
+    def outsiders_note(self, arms: Collection[str]) -> str | None:
+        """If a comparison of these arms leaves any out."""
+        if self.outsiders.keys().isdisjoint(arms):
+            return None
+        return "Some who have an arm in a randomisation are outside its population, and do not count. Check their data."
 
     def restricts(self, arms: Collection[str]) -> bool:
         """Whether a comparison of these arms must leave out those who could not have been randomised to each."""
@@ -142,6 +162,8 @@ class Census:
         if seat.arm is None:
             return
         self.enrolled += times
+        for level in seat.barred:
+            _add(self.outsiders, level, times)
         if seat.early:
             _add(self.early, seat.arm, times)
         if seat.site:

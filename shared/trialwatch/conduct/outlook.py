@@ -197,7 +197,8 @@ def _own_effect(trial: Trial, action: Action) -> Iterator[str]:
         case "close_arm":
             yield "Nobody else is allocated to that arm. Those on it are still followed."
         case "stop_randomisation":
-            yield "That randomisation stops for good. Its comparisons leave out everyone who is enrolled later."
+            yield "That randomisation stops for good. Everyone who would have entered it is given what is named here."
+            yield "Its comparisons leave out everyone who is enrolled later."
         case "end_rule":
             yield "The rule will never hold enrolment again. Its later analyses are only for the record."
         case "reopen":

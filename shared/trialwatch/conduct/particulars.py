@@ -71,12 +71,12 @@ class Particulars:
         seen = copy(self)
         vars(seen).pop("arms_received", None)
         seen.protocol, seen.missed_arms = protocol, protocol.margin.closed_to(self.arm, self.missed_arms)
-        seen._translate(protocol.margin)  # noqa: SLF001 (our own copy)
+        seen._translate(protocol.margin, self.missed_arms)  # noqa: SLF001 (our own copy)
         return seen
 
-    def _translate(self, margin: Margin) -> None:
+    def _translate(self, margin: Margin, missed: tuple[str, ...] = ()) -> None:
         if (enrolment := self.enrolment) and enrolment.arm:
-            baseline = enrolment.baseline | margin.others_of(enrolment.arm)
+            baseline = enrolment.baseline | margin.others_of(enrolment.arm, missed)
             self.enrolment = replace(enrolment, arm=margin.arm_of(enrolment.arm), baseline=baseline)
         if self.treatment and self.treatment.arm:
             self.treatment = replace(self.treatment, arm=margin.arm_of(self.treatment.arm))

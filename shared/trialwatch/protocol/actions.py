@@ -199,6 +199,8 @@ class Action(Model):
             yield Problem(("action",), "stop_randomisation is only for a trial with `randomisations`; use close_arm")
         elif self.arm is not None and self.arm not in arms:
             yield Problem(("arm",), not_among(self.arm, "an arm", arms))
+        elif self.action in _NEEDED_BY["arm"]:
+            yield from self._check_randomisation(protocol)
         paused = protocol.rules[self.rule].held_population if self.rule in protocol.rules else None
         if self.action == "close_population" and self.population and paused and paused != self.population:
             yield Problem(
@@ -217,6 +219,13 @@ class Action(Model):
             yield Problem(("site",), "would be a new cluster; add it to the protocol's `sites` by amendment")
         if self.action == "advance_clock" and protocol.clock != "occurred":
             yield Problem(("action",), "advance_clock needs `clock: occurred`; this trial follows the real clock")
+
+    def _check_randomisation(self, protocol: Protocol) -> Iterator[Problem]:
+        """Naming a rule lifts its hold, which an act on another randomisation does nothing to answer."""
+        margin = protocol.seen_by(protocol.rules[self.rule]).margin if self.rule in protocol.rules else None
+        if margin and (own := margin.factorial.randomisation_of(self.arm or "")) not in (None, margin.randomisation):
+            said = f"belongs to the randomisation {own}, but rule {self.rule} is about {margin.randomisation}"
+            yield Problem(("arm",), f"{said}; name an arm of {margin.randomisation}, or another rule")
 
     def permitted_roles(self, protocol: Protocol) -> set[Role]:
         deciders: set[Role] = {rule.decided_by for rule in protocol.rules.values()} or {"dsmb"}

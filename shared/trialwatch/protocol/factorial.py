@@ -1,6 +1,6 @@
 """The protocol's `randomisations` section: several for each participant, whose arm is then the cell that they make."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
@@ -95,6 +95,15 @@ class Factorial:
             for level in levels
         }
 
+    def randomisation_of(self, arm: str) -> str | None:
+        """Of a margin or one of the `endings`. A cell has none."""
+        return self.owners.get(arm) or next((name for name in self.levels if arm == outside(name)), None)
+
+    def ending_in_words(self, level: str, called: Callable[[str], str]) -> dict[str, str]:
+        """By heading. An arm that was merely named beside "stop" would be read as the one that is stopped."""
+        given = called(level) if level in self.owners else "None of its arms"
+        return {"Randomisation that stops": str(self.randomisation_of(level)), "Given from then on": given}
+
     def arms_of(self, cell: str) -> dict[str, str]:
         """By randomisation, of those that its participants are in."""
         return {name: arm for name, arm in self.cells.get(cell, {}).items() if arm != outside(name)}
@@ -166,15 +175,19 @@ class Margin:
         level = self.factorial.cells.get(cell, {}).get(self.randomisation, cell)
         return self.pooling.get(level, level)
 
-    def others_of(self, cell: str | None) -> dict[str, str]:
-        """Its level in each of the other randomisations."""
-        return {name: it for name, it in self.factorial.cells.get(cell or "", {}).items() if name != self.randomisation}
+    def others_of(self, cell: str | None, missed: Collection[str] = ()) -> dict[str, str]:
+        """Its level in each of the other randomisations, but for those that `missed` says someone is not in."""
+        levels = self.factorial.cells.get(cell or "", {}).items()
+        others = ((name, it) for name, it in levels if name != self.randomisation)
+        return {name: outside(name) if outside(name) in missed else it for name, it in others}
 
     def closed_to(self, cell: str | None, closed: Collection[str]) -> tuple[str, ...]:
         """The arms that someone could not have been given beside the rest of their cell, with these cells closed."""
         if not closed or cell not in self.factorial.cells:
             return ()
-        row = [it for it in self.factorial.cells if self.others_of(it) == self.others_of(cell)]
+        if outside(self.randomisation) in closed:
+            return tuple(self.shares)
+        row = [it for it in self.factorial.cells if self.others_of(it) == self.others_of(cell, closed)]
         offered = {self.arm_of(it) for it in row if it not in closed}
         return tuple(arm for arm in self.shares if arm not in offered)
 

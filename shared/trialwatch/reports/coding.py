@@ -91,7 +91,7 @@ def _coded(case: Case, codes: Mapping[str, str]) -> Case:
 
     return case._replace(
         group=codes[case.group] if isinstance(case.group, str) else case.group,
-        missed=tuple(codes[arm] for arm in case.missed),
+        missed=tuple(codes[arm] for arm in case.missed if arm in codes),
         queries=tuple(replace(it, message=recoded(it.message)) for it in case.queries),
     )
 

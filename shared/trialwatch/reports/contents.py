@@ -177,7 +177,7 @@ def _by_margin_and_cell(title: str, dossier: Dossier) -> Iterator[Section]:
             blocks = [*([Text(note)] if left_out else []), *section.blocks]
             yield Section(f"{title}: {margins.title_of(protocol)}{section.title.removeprefix(title)}", blocks)
     if title != _DIFFERENCES and (blocks := list(_SECTIONS[title](dossier))):
-        caveat = "Some cells were closed for a time, so the columns do not all cover one period. Compare by margin."
+        caveat = "Not every cell was open to everyone, so the columns are not all comparable. Compare by margin."
         yield Section(
             f"{title}: by cell", [*([Text(caveat, stressed=True)] if dossier.partly_open_arms else []), *blocks]
         )

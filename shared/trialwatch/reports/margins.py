@@ -40,5 +40,6 @@ def _translated(case: Case, margin: Margin) -> Case:
     arm, received = margin.arm_of(case.group), case.received
     if received and received.what == "another treatment" and {*map(margin.arm_of, case.arms_received)} == {arm}:
         received = received._replace(what="as assigned")  # they departed from another randomisation
-    baseline, missed = case.baseline | margin.others_of(case.group), margin.closed_to(case.group, case.missed)
+    baseline = case.baseline | margin.others_of(case.group, case.missed)
+    missed = margin.closed_to(case.group, case.missed)
     return case._replace(group=arm, received=received, baseline=baseline, missed=missed)

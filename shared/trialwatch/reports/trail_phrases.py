@@ -116,7 +116,7 @@ ACTIONS = {
     "review_sentinels": "reviewed and cleared the sentinels",
     "set_cohort_size": "set the size of a cohort to {size}",
     "sign_cut": "signed the data cut",
-    "stop_randomisation": "stopped a randomisation, leaving only {arm}",
+    "stop_randomisation": "stopped a randomisation, so that everyone is now assigned to {arm}",
     "stop": "stopped the trial",
     "unblind": "unblinded the trial",
 }

@@ -50,12 +50,14 @@ class Cohort:
         compared = set() if settings.within_arm else set(filter(None, (settings.treated, settings.control)))
         if data.state.census.restricts(compared):
             cohort.remark(data.state.census.concurrent_only(compared, data.protocol))
+        cohort.warnings += filter(None, [data.state.census.outsiders_note(compared)])
         for record in data.records:
             subject, concurrent = (
                 in_set.get(record.participant),
                 compared.isdisjoint(data.missed.get(record.participant, ())),
             )
-            if (side := cohort._admit(record, subject, concurrent=concurrent)) and subject:
+            is_outsider = record.participant in data.outsiders
+            if (side := cohort._admit(record, subject, concurrent=concurrent, is_outsider=is_outsider)) and subject:
                 cohort.subjects.append(subject)
                 treated.append(side == TREATED)
         cohort.treated = np.array(treated, dtype=bool)
@@ -106,7 +108,9 @@ class Cohort:
         factor = self.covariate(name)
         return factor if factor.column.scale != "number" else _banded(factor.column, grouping)
 
-    def _admit(self, record: ParticipantRecord, subject: Subject | None, *, concurrent: bool) -> str | None:
+    def _admit(
+        self, record: ParticipantRecord, subject: Subject | None, *, concurrent: bool, is_outsider: bool
+    ) -> str | None:
         """The side on which this participant is compared, if any. Either way, they are counted."""
         settings = self.settings
         assigned = self._side(record, record.enrolment.arm) if record.enrolment else None
@@ -115,7 +119,9 @@ class Cohort:
             self.counts["enrolled"][assigned] += 1
             if side != assigned:
                 reason = "outside_set" if record.belongs_to(settings.population) else "outside_population"
-                self.counts[reason if concurrent else "not_concurrent"][assigned] += 1
+                if not concurrent:
+                    reason = "outside_population" if is_outsider else "not_concurrent"
+                self.counts[reason][assigned] += 1
         if side is None:
             return None
         self.counts["crossed_in"][side] += side != assigned

@@ -8,6 +8,7 @@ from trialwatch.conduct.census import Census
 from trialwatch.conduct.drivers.base import Driver, M, Ruling, S
 from trialwatch.conduct.drivers.closing import any_closure
 from trialwatch.conduct.record import ParticipantRecord
+from trialwatch.protocol.model import arms_named_by
 from trialwatch.rules.judgement import Judgement
 
 
@@ -18,6 +19,8 @@ class ComparingDriver(Driver[S, M]):
         """The arms that it compares; none if, as it is set, the rule watches one alone."""
 
     def is_concurrent(self, record: ParticipantRecord) -> bool:
+        if record.arm in record.missed_arms and self._outsiders_note:
+            return False
         if not self._leaves_some_out:
             return True
         if self.protocol.margin:
@@ -26,6 +29,8 @@ class ComparingDriver(Driver[S, M]):
         return participant is None or participant.seat.is_concurrent_with(self.compared)
 
     def qualified(self, judgement: Judgement) -> Judgement:
+        if note := self._outsiders_note:
+            judgement = replace(judgement, reason=f"{judgement.reason} {note}")
         if not self._leaves_some_out:
             return judgement
         note = self._census.concurrent_only(self.compared, self.protocol)
@@ -55,6 +60,14 @@ class ComparingDriver(Driver[S, M]):
     @property
     def _census(self) -> Census:
         return self.trial.state.census.seen_in(self.protocol)
+
+    @property
+    def _outsiders_note(self) -> str | None:
+        """A rule that watches one arm compares nothing, so it counts whoever is said to be on it."""
+        if not self.trial.state.census.outsiders:
+            return None
+        named = [arm for arms in arms_named_by(self.settings).values() for arm in arms]
+        return self._census.outsiders_note(named) if len(named) > 1 else None
 
     @property
     def _leaves_some_out(self) -> bool:

@@ -74,6 +74,9 @@ def purport(act: Act, protocol: Protocol) -> str:
         said = "put dosing on hold" if act.verb == "hold" else "resume dosing"
     elif act.verb == "resume" and about.keys() & {"arm", "dose", "cohort"}:
         said = "lift a hold"
+    if act.verb == "stop_randomisation" and "arm" in about and protocol.factorial:
+        ending = protocol.factorial.ending_in_words(str(about.pop("arm")), names.arm)
+        about |= {label.lower(): text for label, text in ending.items()}
     forms: dict[str, Any] = {"rule": names.rule, "population": names.population, "arm": names.arm}
     parts = [names.dose(it) if key == "dose" else f"{key}: {forms.get(key, shown)(it)}" for key, it in about.items()]
     return f"{said} ({'; '.join(parts)})" if parts else said

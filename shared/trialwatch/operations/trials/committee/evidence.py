@@ -31,6 +31,7 @@ from trialwatch.reports.wording import day, heading, shown, words
 from trialwatch.storage.tables import Entry
 
 EFFECT = "What this does"
+_ANSWERS = ("close_population", "close_arm", "stop_randomisation", "end_rule")  # each lifts the hold of its rule
 
 
 def phrase(trial: Trial, caller: Caller, action: Action) -> str:
@@ -65,7 +66,8 @@ def dose_chosen(trial: Trial, caller: Caller, action: Action | None) -> DoseChoi
 
 def may_know_of(caller: Caller, rule: str | None) -> bool:
     """Whether the caller may be told that something concerns this rule. Whoever must decide on it has to be."""
-    return rule in caller.visible_rules or (rule is not None and caller.protocol.rules[rule].decided_by == caller.role)
+    settings = caller.protocol.rules.get(rule or "")
+    return rule in caller.visible_rules or (settings is not None and settings.decided_by == caller.role)
 
 
 def reader_of(caller: Caller) -> Reader:
@@ -93,13 +95,16 @@ def still_held(action: Action | None, enrolment: EnrolmentState) -> list[str]:
 
 def particulars(action: Action, caller: Caller) -> dict[str, object]:
     protocol, names = caller.protocol, caller.protocol.names.in_sentence
+    arm = {"Arm": names.arm(action.arm)} if action.arm else {}
+    if action.action == "stop_randomisation" and action.arm and protocol.factorial:
+        arm = protocol.factorial.ending_in_words(action.arm, names.arm)
     return {
         "Rule": names.rule(action.rule) if action.rule and may_know_of(caller, action.rule) else None,
         "Dose": action.dose and f"{action.dose}: {protocol.doses[action.dose - 1]}",
         "Doses": action.doses and ", ".join(f"{it}: {protocol.doses[it - 1]}" for it in action.doses),
         "Cohort size": action.size,
         "Population": action.population and names.population(action.population),
-        "Arm": action.arm and names.arm(action.arm),
+        **arm,
         "Cohort": action.cohort,
         "Site": action.site,
         "Participant": action.participant,
@@ -160,7 +165,7 @@ def holds_lifted(evaluator: Evaluator, caller: Caller, action: Action, authority
         holds, dosing = lifted_by(action, authority, evaluator.trial.state, evaluator.trial.protocol)
     elif _lifts_holds(action):
         holds = [
-            hold for hold in enrolment.holds if hold.rule == action.rule and (action.population or not hold.placed_by)
+            hold for hold in enrolment.holds if hold.rule == action.rule and not (action.resume and hold.placed_by)
         ]
     return {
         "Holds that end": "\n".join(_origin(log, caller, hold) for hold in holds) or None,
@@ -180,7 +185,7 @@ def _local(moment: datetime, caller: Caller) -> str:
 
 
 def _lifts_holds(action: Action) -> bool:
-    return bool(action.rule and (action.resume or action.action == "close_population"))
+    return bool(action.rule and (action.resume or action.action in _ANSWERS))
 
 
 def _origin(log: Log, caller: Caller, hold: Hold) -> str:

@@ -164,7 +164,7 @@ def _ways(trial: Trial, caller: Caller, verb: str) -> Iterator[dict[str, Any]]:
         case "close_arm" | "end_rule" | "stop_randomisation":
             return
         case "reopen":
-            closures = (it for it in enrolment.closures_in_force if may_know_of(caller, it.rule))
+            closures = (it for it in enrolment.closures_in_force if it.rule and may_know_of(caller, it.rule))
             yield from ({"rule": it.rule, "arm": it.arm, "population": it.population} for it in closures)
         case "halt_site" | "activate_site":
             yield from ({"site": site} for site in _sites(trial, verb))
