@@ -61,3 +61,20 @@ def test_under_a_double_blind_a_closed_arms_kits_are_neither_given_nor_needed(ha
     pharmacy.mark("quarantined", *pharmacy.in_stock("amber"))
     assert {pharmacy.arms[pharmacy.allocate(f"P{it}")] for it in range(11)} <= {"beryl", "coral", "usual"}
     assert pharmacy.trial.status("site")["closed_arms"] == []
+
+
+def test_the_sponsor_is_told_which_arm_the_board_has_closed_and_not_why(trial):
+    trial.act("dsmb", "close_arm", rule="rule", arm="amber")
+    (alert,) = trial.items("alerts", "sponsor")
+    assert alert["summary"] == "The DSMB has closed the arm amber. Those on it are still followed."
+    assert [trial.status(it)["closed_arms"] for it in ("sponsor", "data_manager")] == [["amber"], []]
+    trial.act("dsmb", "reopen", rule="rule", arm="amber")
+    assert "The DSMB has lifted its closure of amber." in [it["summary"] for it in trial.items("alerts", "sponsor")]
+
+
+def test_advice_to_close_the_control_comes_with_a_warning(trial):
+    advice = {"advice": "close_arm", "rule": "rule", "reason": "As planned.", "minutes": "Filed."}
+    made = [
+        trial.call("POST", "recommendations", "dsmb", json=advice | {"arm": it}).json() for it in ("amber", "usual")
+    ]
+    assert [["usual is a control" in said for said in it["warnings"]] for it in made] == [[], [True]]

@@ -18,7 +18,7 @@ from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
 from trialwatch.protocol.analyses.comparative.over_time import Mmrm
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.frames import DataFrame
-from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.model import Protocol, arms_named_by
 from trialwatch.reports.document import Text
 from trialwatch.stats.fitting import NotEstimable
 
@@ -65,9 +65,12 @@ def _bearing_on(name: str, protocol: Protocol, cautions: list[Caution]) -> list[
             rule, arms = None, () if it.within_arm else (it.treated, it.control)
         case RuleDecision(rule=rule) if protocol.arms:
             settings = protocol.rules[rule]
-            arms = tuple(getattr(settings, key, "") for key in ("treated", "control", "higher", "lower"))
+            named = (arm for arms in arms_named_by(settings).values() for arm in arms)
+            arms = (*named, *getattr(settings, "treated_arms", ()))
         case _:
             return []
+    if factorial := protocol.factorial:  # a cell is on an arm of each of its randomisations
+        arms = (*arms, *(arm for cell in arms for arm in factorial.arms_of(cell).values()))
     return [caution.text for caution in cautions if caution.bears_on(name, rule, arms)]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from trialwatch.conduct.arm_spans import Span, extend
 from trialwatch.protocol.calendar import date_of, day_of, has_time
 from trialwatch.protocol.events import Enrolment
 from trialwatch.protocol.factorial import outside
@@ -71,7 +72,7 @@ class Census:
     reweighted: bool = False  # a rule has set the allocation weights
     sites: dict[str, dict[str, int]] = field(default_factory=dict)  # how many are enrolled, by site and arm
     early: dict[str, int] = field(default_factory=dict)  # by arm
-    began: dict[str, tuple[int, datetime]] = field(default_factory=dict)  # by arm: after how many others, and when
+    spans: dict[str, Span] = field(default_factory=dict)  # by arm; in a factorial trial, not by cell
     enrolled: int = 0
     outsiders: dict[str, int] = field(default_factory=dict)  # by each of their seats' `barred`
     redesigns: list[Redesign] = field(default_factory=list)
@@ -80,6 +81,7 @@ class Census:
     def place(self, seat: Seat, enrolment: Enrolment | None, protocol: Protocol) -> None:
         """Bring a participant's seat into line with their enrolment, as corrected."""
         self._count(seat, -1)
+        former_arm = seat.arm
         if enrolment is None:
             seat.reported_among, seat.site, seat.arm, seat.early = None, None, None, False
             seat.missed = seat.closed = seat.outside = ()
@@ -99,8 +101,8 @@ class Census:
             entered = (it for it in protocol.factorial.arms_of(seat.arm) if it in seat.kept_to)
             seat.outside = tuple(it for it in entered if not protocol.may_include(seat.kept_to[it], enrolment.baseline))
             seat.missed += seat.barred
-        if seat.arm and seat.arm not in self.began:
-            self.began[seat.arm] = self.enrolled, enrolment.occurred_at
+        if seat.arm and seat.arm != former_arm:
+            extend(self.spans, seat.arm, enrolment.occurred_at, seat.closed, protocol)
         self._count(seat, +1)
 
     def note_closed(self, arms: Collection[str], now: datetime) -> None:

@@ -131,6 +131,10 @@ class EnrolmentStatus:
         return sorted({closure.arm for closure in self.closures_in_force if closure.arm})
 
     @property
+    def arms_closed_by_person(self) -> set[str]:
+        return {closure.arm for closure in self.closures_in_force if closure.arm and closure.by_person}
+
+    @property
     def reopened_arms(self) -> list[str]:
         return sorted({closure.arm for closure in self.closures if closure.arm} - {*self.closed_arms})
 

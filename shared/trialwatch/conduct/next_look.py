@@ -81,6 +81,9 @@ def _scheduled(rule: ScheduledDriver[Any]) -> NextLook:
         most = min(most, pipeline.eligible)
     if rule.enrolment_is_over and (most < planned or rule.all_is_in()):
         return NextLook(sentence=_after_enrolment(rule, counted))
+    if rule.closed_subjects and most < planned:
+        last = "Any final analysis waits for the end of enrolment."
+        return NextLook(sentence=f"{_ended(rule)}, so the next planned analysis cannot be reached. {last}")
     which = "next interim" if rule.size_after(planned) else "final"
     coming = "next update of the weights" if rule.settings.sets_weights else f"{which} analysis"
     said = f"{coming} is at {planned:,} {unit}: {counted:,} so far, {max(planned - counted, 0):,} to go."
@@ -103,6 +106,8 @@ def _after_enrolment(rule: ScheduledDriver[Any], counted: int) -> str:
 
 
 def _ended(rule: AnyDriver) -> str:
+    if rule.trial.enrolment.status != "closed" and (closed := rule.closed_subjects):
+        return f"Enrolment to {' and '.join(map(rule.trial.protocol.names.in_sentence.arm, closed))} has ended"
     return "The trial has been stopped" if rule.trial.enrolment.stopped else "Enrolment has ended"
 
 

@@ -16,6 +16,7 @@ from trialwatch.conduct.holds.lifting import lifted_by
 from trialwatch.conduct.saved.dosing_holds import DosingHold
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
+from trialwatch.protocol.model import AnalysisSettings, Protocol, RuleSettings, arms_named_by
 from trialwatch.protocol.names import Names
 from trialwatch.protocol.roles import SEES_SAFETY, UNBLINDED, Role
 from trialwatch.rules.doses import escalations_of
@@ -57,6 +58,21 @@ def why_idle(trial: Trial, action: Action | None, authority: Role) -> str | None
     if action.action == "halt_site" and action.site in enrolment.halted_sites:
         return "That site is already halted."
     return None
+
+
+def loss_of_control(protocol: Protocol, action: Action | None) -> list[str]:
+    """A warning, if the act closes an arm with which others are compared. It goes by the protocol alone."""
+    if action is None or action.action != "close_arm" or action.arm is None:
+        return []
+    closing, rules = set(protocol.cells_of(action.arm)), [it for it in protocol.rules.values() if not it.retired]
+    settings: list[RuleSettings | AnalysisSettings] = [*rules, *protocol.analyses.values()]
+    controls = (arm for it in settings for arm in arms_named_by(it).get("control", ()))
+    if not any(closing.issuperset(protocol.cells_of(arm)) for arm in controls):
+        return []
+    return [
+        f"The arm {action.arm} is a control. Once it is closed, nobody who is enrolled on another arm counts in a "
+        "comparison with it, so those rules and analyses gain no new participants."
+    ]
 
 
 def outlook(trial: Trial, action: Action | None, authority: Role, reader: Reader) -> str:

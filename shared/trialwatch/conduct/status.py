@@ -72,7 +72,7 @@ class Status(BaseModel):
     unblinded: bool = Field(default=False, description="A double-blind trial's arms have been released.")
     paused_populations: list[str]
     closed_populations: list[str] = Field(default=[], description="Those that a person or a rule has closed.")
-    closed_arms: list[str] = Field(default=[], description="Those that a rule has closed, if this reader may know.")
+    closed_arms: list[str] = Field(default=[], description="Those that are closed, if this reader may know.")
     closing_rules: list[str] = Field(default=[], description="Those whose closures the action `reopen` could lift.")
     paused_groups: list[str] = Field(default=[], description="In words, the cohorts and doses that are paused.")
     dosing_held: Literal["nobody", "some", "everyone"] = Field(
@@ -105,6 +105,9 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
     state = trial.state
     cautions = [*cautions_from_plan(trial.protocol), *cautions_from_conduct(trial.protocol, state)]
     known = [name for name, rule in trial.protocol.rules.items() if name in rules or rule.decided_by == role]
+    announced = state.enrolment.arms_closed_by_person if role == "sponsor" else ()  # who has to supply them
+    if role in ("site", "pharmacist"):  # how results are to be read is no concern of theirs
+        cautions = [it for it in cautions if not (it.rules or it.analyses)]
     unseen = () if role in ("site", "pharmacist") else state.unseen.warnings(trial.protocol, state.census, state.now)
     waiting = ([_NEXT_FILE] if state.more_until else []) + refusal_warnings(state.refused_files)
     of_data = [
@@ -119,7 +122,7 @@ def status_of(trial: Trial, rules: Collection[str], *, unblinded: bool = False, 
         locked=state.enrolment.locked,
         stopped=state.enrolment.stopped,
         closed_populations=state.enrolment.closed_populations,
-        closed_arms=state.enrolment.arms_closed_for(trial.protocol, known),
+        closed_arms=sorted({*state.enrolment.arms_closed_for(trial.protocol, known), *announced}),
         closing_rules=[name for name in known if any(it.rule == name for it in state.enrolment.closures_in_force)],
         paused_populations=state.enrolment.paused_for(trial.protocol, rules),
         paused_groups=state.enrolment.paused_groups,

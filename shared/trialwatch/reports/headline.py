@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from trialwatch.conduct.drivers.looks.harms import SUPPOSING
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus
 from trialwatch.plots.history import further_effects, only_informs, verdict_of
@@ -53,7 +54,13 @@ def is_no_longer_met(held: Decision, now: RuleStatus, protocol: Protocol) -> boo
 
 
 def reason_of(decision: Decision, protocol: Protocol) -> str:
-    return reworded(decision.reason, protocol, decision.rule)
+    reason = reworded(decision.reason, protocol, decision.rule)
+    is_supposed = decision.look is None and any(it in decision.reason for it in SUPPOSING)
+    return (
+        f"{reason} These counts are supposed for the coming look, and are not those seen so far."
+        if is_supposed
+        else reason
+    )
 
 
 def effects_of(decision: Decision, protocol: Protocol) -> list[str]:

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import timedelta
 
 from trialwatch.conduct.blinding.arm_doubts import doubts_in_words
 from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, Caution, listed, one_arm_a_site
 from trialwatch.conduct.cautions.clusters import found_in_clusters
+from trialwatch.conduct.cautions.concurrency import arms_out_of_step
 from trialwatch.conduct.census import Census
 from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.allocation import SITE
@@ -16,7 +16,6 @@ from trialwatch.stats.clustering import clustering
 
 _BEYOND_CHANCE = 0.001
 _STRONG_CLUSTERING = 0.25  # a large trial makes a slight one significant
-_MUCH_LATER = timedelta(days=7)
 _WEIGHTED = (
     "The rule's own test keeps the weights and boundaries first planned, and so holds alpha, unless the change rested "
     "on results from after that look. Planned analyses pool all the data, and are not adjusted."
@@ -33,7 +32,7 @@ def cautions_from_conduct(protocol: Protocol, state: TrialState) -> list[Caution
         *(found_in_clusters(protocol, state) if protocol.clusters else _clusters(census)),
         *_redesigns(census, protocol),
         *_periods(census),
-        *_late_arms(census, protocol),
+        *arms_out_of_step(census, protocol),
         *([Caution(state.weights_fault, unblinded=True)] if state.weights_fault else []),
     ]
 
@@ -93,21 +92,3 @@ def _periods(census: Census) -> Iterator[Caution]:
             arms=[arm],
             unblinded=True,
         )
-
-
-def _late_arms(census: Census, protocol: Protocol) -> Iterator[Caution]:
-    """A file of events holds no amendments, so an arm that was added shows only in beginning late."""
-    original = [arm for arm in protocol.arms if arm not in census.opened]
-    shares = protocol.allocation.shares(protocol.arms) if protocol.allocation else [1] * len(protocol.arms)
-    shares = protocol.factorial.shares if protocol.factorial else shares
-    start = min((at for _, at in census.began.values()), default=None)
-    for arm, share in zip(original, shares, strict=False):
-        if len(original) > 2 and not protocol.clusters and start and arm in census.began:
-            before, at = census.began[arm]
-            if at - start > _MUCH_LATER and (1 - share / sum(shares)) ** before < _BEYOND_CHANCE / len(original):
-                yield Caution(
-                    f"The first enrolment on {arm} came after {before:,} on other arms, and no amendment says when it "
-                    "opened. If it was added later, it is being compared with controls who are not concurrent.",
-                    arms=[arm],
-                    unblinded=True,
-                )

@@ -36,6 +36,7 @@ def cautions_from_plan(protocol: Protocol) -> list[Caution]:
         *_lax_alphas(protocol),
         *_directions(protocol),
         *_several_rules(protocol),
+        *_untested_arms(protocol),
         *_several_arms(comparisons),
         *_several_primaries(comparisons),
         *_margins(protocol),
@@ -156,6 +157,22 @@ def _sharing_no_alpha(rules: Mapping[str, EfficacySettings]) -> Iterator[Caution
         ("rules", list(rules)[-1]),
         rules=rules.keys(),
     )
+
+
+def _untested_arms(protocol: Protocol) -> Iterator[Caution]:
+    rules = efficacy_rules(protocol)
+    named = {arm for it in rules.values() for arm in (*it.treated_arms, it.control) if arm}
+    tested = {*named, *(cell for arm in named for cell in protocol.cells_of(arm))}
+    for name, rule in rules.items():
+        for arm in protocol.seen_by(rule).arms if hasattr(rule, "added") else ():
+            if arm not in tested:
+                tested.add(arm)
+                yield Caution(
+                    f"No efficacy rule tests the arm {arm}. If rule {name} is meant to, name it in `treated` or, if an "
+                    "amendment adds the arm, in `added` in that same amendment. It cannot be named there later.",
+                    ("rules", name),
+                    of_results=False,
+                )
 
 
 def _several_arms(comparisons: Mapping[str, Comparison]) -> Iterator[Caution]:

@@ -1,7 +1,7 @@
 """What the engine asks of every driver, and what a driver is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -16,16 +16,18 @@ from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.actions import Action, Verb
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.events import Baseline
-from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings
+from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings, arms_named_by
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.effects import ArmVerdict, SetWeights
 from trialwatch.rules.judgement import Judgement, Table
+from trialwatch.rules.looks import EfficacySettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.slips import excuse, fit_to_show
 from trialwatch.rules.tables import ROWS_ON_A_PAGE, abridged
 
 ON_CORRECTED_DATA = "On corrected data"
 SINCE_SIGNING = ", on data corrected since the cut was signed"
+_COMPARATORS = ("control", "lower")
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,6 +144,14 @@ class Driver(ABC, Generic[S, M]):
             return {}
         open_arms, cells_of = set(enrolment.open_arms(self.trial.protocol)), self.trial.protocol.cells_of
         return {arm: it for arm, it in self.memory.arm_verdicts.items() if open_arms.intersection(cells_of(arm))}
+
+    @property
+    def closed_subjects(self) -> list[str]:
+        """The arms that it is about, apart from their comparator, once people have closed them all."""
+        if not self.trial.enrolment.closures:
+            return []
+        named = [arm for key, arms in arms_named_by(self.settings).items() if key not in _COMPARATORS for arm in arms]
+        return self._closed_by_person([*dict.fromkeys([*named, *getattr(self.settings, "treated_arms", ())])])
 
     @abstractmethod
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
@@ -315,9 +325,13 @@ class Driver(ABC, Generic[S, M]):
             self.memory.arm_verdicts = {it.arm: it.verdict for it in judgement.effects if isinstance(it, ArmVerdict)}
         if self.name in self.trial.enrolment.ended_rules:
             judgement, may_hold = judgement.after("For the record, as the committee has ended this rule"), False
+        holds = fired and may_hold and self.holds_on(judgement.verdict) and self._has_anyone_to_hold()
+        if holds and (closed := self._answered_by_closing(judgement.verdict)):
+            said = f"{judgement.reason} This does not hold enrolment, as nobody else is given {' or '.join(closed)}."
+            judgement, holds = replace(judgement, reason=said), False
         return replace(
             self.remark(judgement, look, fired=fired, replaces=replaces),
-            holds=fired and may_hold and self.holds_on(judgement.verdict) and self._has_anyone_to_hold(),
+            holds=holds,
             announces=fired and may_hold and self.stops(judgement.verdict),
             decides=True,
             afresh=may_hold and (fired or replaces is None),
@@ -340,6 +354,17 @@ class Driver(ABC, Generic[S, M]):
             supersedes=replaces,
             provisional=provisional,
         )
+
+    def _answered_by_closing(self, verdict: str) -> list[str]:
+        """The closed arms that leave a hold nobody to protect. Harm on an arm that is still given always holds."""
+        if self.closed_subjects or not isinstance(self.settings, EfficacySettings) or verdict in self.design.harmful:
+            return self.closed_subjects
+        return self._closed_by_person(arms_named_by(self.settings).get("control", []))
+
+    def _closed_by_person(self, arms: Sequence[str]) -> list[str]:
+        """All of them or none."""
+        closed, cells_of = self.trial.enrolment.arms_closed_by_person, self.trial.protocol.cells_of
+        return list(arms) if closed and all(closed.issuperset(cells_of(arm)) for arm in arms) else []
 
     def _has_anyone_to_hold(self) -> bool:
         """Once its own population is closed, a rule must not stop the rest of the trial all over again."""

@@ -5,6 +5,7 @@ from itertools import islice
 from pydantic_core import to_jsonable_python
 
 from trialwatch.conduct.agenda import Question, open_questions
+from trialwatch.conduct.cautions.concurrency import arms_out_of_step
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.escalations import dose_rules
 from trialwatch.conduct.late_values import late_value_warnings
@@ -21,6 +22,10 @@ from trialwatch.protocol.roles import UNBLINDED
 from trialwatch.reports.coding import arm_codes
 from trialwatch.reports.dossier import Dossier, Meeting, RuleRecord
 
+_OUT_OF_STEP = (
+    "An arm seems to have begun late or ended early, with nothing on record to say so. Comparisons with it may count "
+    "participants who are not concurrent, and be biased. The trial's status says which arm it is."
+)
 _ENROLMENT = {"open": "Open", "hold": "On hold", "closed": "Closed"}
 
 
@@ -61,7 +66,12 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
         },
         records=reading.records if trial.protocol.doses and order.rules else (),
         profiles=reading.profiles,
-        cautions=[*deeds.cautions(by_group=order.by_group), *islice(filter(None, lacking), 1), *late],
+        cautions=[
+            *deeds.cautions(by_group=order.by_group),
+            *islice(filter(None, lacking), 1),
+            *late,
+            *_out_of_step(reading, order),
+        ],
         importing=trial.state.importing,
         amendments=list(deeds.amendments()),
         acts=list(deeds.acts([(reading.origin(it), it) for it in decisions], trial.state.enrolment)),
@@ -71,6 +81,13 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
         last_meeting=_meeting(reading, last, order) if last else None,
         arm_codes=arm_codes(reading.seed, reading.first_arms, trial.protocol.arms) if order.coded else {},
     )
+
+
+def _out_of_step(reading: Reading, order: Order) -> list[str]:
+    """Which arm it is, and how many it missed, would give away a report's code."""
+    trial, by_arm = reading.trial, order.by_group and order.site is None
+    found = [it.text for it in arms_out_of_step(trial.state.census, trial.protocol)] if by_arm else []
+    return [_OUT_OF_STEP] if found and order.coded else found
 
 
 def _in_words(cut: Cut, protocol: Protocol) -> str:

@@ -25,6 +25,7 @@ from trialwatch.operations.trials.committee.evidence import (
     still_held,
     warnings_on,
 )
+from trialwatch.operations.trials.telling_sponsor import notices_for_sponsor
 from trialwatch.protocol.actions import RULE_VERBS, Action
 from trialwatch.protocol.problems import refuse_if_any
 from trialwatch.protocol.roles import FOLLOWS_DATA
@@ -85,9 +86,11 @@ def _put_in_force(service: Service, caller: Caller, action: Action, pen: Pen) ->
             shown |= holds_lifted(evaluator, caller, action, caller.role)
             shown |= {"Reason": action.reason, "Minutes": action.minutes}
             signed = pen.sign(f"I decide to {phrase(evaluator.trial, caller, action)}", shown)
+        news = notices_for_sponsor(evaluator.trial, action, caller.role)
         entry = evaluator.put_in_force(action_draft(action, caller.actor))
         if signed:
             signed.attach_to(evaluator.transaction, entry)
+        raise_alerts(evaluator.transaction, news)
         enrolment = evaluator.trial.state.enrolment.status
         return ActionResult(
             action=action.action, enrolment=enrolment, warnings=warnings + still_held(action, enrolment)

@@ -21,6 +21,9 @@ from trialwatch.rules.judgement import Judgement
 from trialwatch.rules.looks import CONTROL, TREATED
 from trialwatch.stats.boin import Rate
 
+_CERTAIN, _NO_LONGER = "Whatever is reported next, the look at", "The coming look is no longer certain to fire"
+_EARLY = "Early warning: even with no more events, a look at"
+SUPPOSING = _CERTAIN, _NO_LONGER, _EARLY  # a reason with one of these gives counts that have not been seen
 _AHEAD = "event ahead, rank "
 _WATCHED = 0  # the place of everyone enrolled on the rule's arms; its looks count from 1
 _WARNING = (
@@ -47,6 +50,11 @@ class HarmDriver(HarmCounter[HarmMemory]):
     def next_look_at(self) -> int | None:
         """Even after a final analysis that was short, since late outcomes may yet reach a planned size."""
         return self.settings.size_after(self.memory.reached)
+
+    @property
+    def _own_part_has_closed(self) -> bool:
+        """It spends no alpha, so a closed arm's last look need not wait to see whether the arm is reopened."""
+        return super()._own_part_has_closed or bool(self.closed_subjects)
 
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
         before = self._cells_of(participant)
@@ -169,14 +177,12 @@ class HarmDriver(HarmCounter[HarmMemory]):
     def _hold_if_certain(self) -> Iterator[Ruling]:
         memory = self.memory
         if certain := self._new_certainty():
-            judgement = self.design.compare(*certain).after(
-                f"Whatever is reported next, the look at {certain[0].n} will fire"
-            )
+            judgement = self.design.compare(*certain).after(f"{_CERTAIN} {certain[0].n} will fire")
             ruling = self.ruling(judgement, None, fired=True)
             memory.certainty, memory.warned_of_look = ruling.id, memory.looks_taken + 1
             yield ruling
         elif memory.certainty and (best := self._coming.best_case()) and not self.design.fires(*best):
-            judgement = self.design.compare(*best).after("The coming look is no longer certain to fire")
+            judgement = self.design.compare(*best).after(_NO_LONGER)
             mistaken, memory.certainty = memory.certainty, None
             yield self.ruling(judgement, None, fired=True, may_hold=False, replaces=mistaken)
         if self._is_holding or self._events_seen < memory.events_reviewed:
@@ -227,7 +233,7 @@ class HarmDriver(HarmCounter[HarmMemory]):
         for treated in feared:
             if self.design.fires(treated, control):
                 judgement = self.design.compare(treated, control)
-                preamble = f"Early warning: even with no more events, a look at {treated.n} would fire."
+                preamble = f"{_EARLY} {treated.n} would fire."
                 return replace(judgement, reason=f"{preamble} {judgement.reason}")
         self._last_feared = feared, control
         return None

@@ -11,7 +11,7 @@ from trialwatch.conduct.drivers.doses.next_cohort import DoseChoice, choice_of, 
 from trialwatch.conduct.effect_wording import whom_in_words
 from trialwatch.conduct.enrolment import EnrolmentState, Hold
 from trialwatch.conduct.holds.lifting import lifted_by
-from trialwatch.conduct.outlook import Reader, outlook, why_idle
+from trialwatch.conduct.outlook import Reader, loss_of_control, outlook, why_idle
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.query import counts_for
 from trialwatch.conduct.saved.dosing_holds import DosingHold
@@ -83,7 +83,9 @@ def effect_of(trial: Trial, caller: Caller, action: Action | None, authority: Ro
 def warnings_on(trial: Trial, caller: Caller, action: Action | None, authority: Role) -> list[str]:
     if idle := why_idle(trial, action, authority):
         return [idle]
-    return choice.cautions if (choice := dose_chosen(trial, caller, action)) else []
+    return (
+        choice.cautions if (choice := dose_chosen(trial, caller, action)) else loss_of_control(trial.protocol, action)
+    )
 
 
 def still_held(action: Action | None, enrolment: EnrolmentState) -> list[str]:
