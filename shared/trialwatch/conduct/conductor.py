@@ -170,7 +170,7 @@ class Conductor:
         if self.state.enrolment.locked:
             return
         self.outputs += self.runner.note_fullness(cause)
-        self.outputs += (concluded := self.runner.consult(methodcaller("conclude"), cause, why))
+        self.outputs += (concluded := self.runner.consult(methodcaller("conclude"), cause, why, concludes=True))
         self.outputs += self.runner.note_fullness(cause)
         if any(isinstance(output, Decision) and output.look for output in concluded):
             # If the trial's very last outcome completed an interim look, the final one is owed too.

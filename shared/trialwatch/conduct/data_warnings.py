@@ -22,7 +22,12 @@ def data_warnings(protocol: Protocol, state: TrialState, rule: str) -> list[str]
     may_know = protocol.is_open_label or protocol.audience_of(rule) <= UNBLINDED
     if state.late_values and may_know and not settings.retired:
         warnings += late_value_warnings(protocol, state.late_values, endpoints_analysed(settings, protocol))
-    return warnings
+    return warnings + late_verdicts(state, rule)
+
+
+def late_verdicts(state: TrialState, rule: str) -> list[str]:
+    """Of the looks that reports which came too late would have changed."""
+    return [warning for _, warning in sorted(state.late_verdicts.get(rule, {}).items())]
 
 
 def endpoints_analysed(settings: RuleSettings | AnalysisSettings, protocol: Protocol) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
+from operator import itemgetter, methodcaller
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -9,6 +10,7 @@ from pydantic import BaseModel, Field
 from trialwatch.conduct.drivers.base import AnyDriver, RuleContext, Ruling
 from trialwatch.conduct.drivers.looks.sharing import SharingDriver
 from trialwatch.conduct.drivers.looks.sharing_words import passes_to
+from trialwatch.conduct.drivers.time_to_event.driver import TimeToEventDriver
 from trialwatch.conduct.outputs import Notice
 from trialwatch.protocol.hypotheses import Hypotheses
 from trialwatch.protocol.model import Protocol
@@ -40,6 +42,26 @@ def settlement(trial: RuleContext) -> Iterator[tuple[AnyDriver, Callable[[AnyDri
     yield from ((rule, settle) for rule in active)
     for rule in active:
         rule.memory.may_move_alpha = False
+
+
+def in_order_of_cut_off(trial: RuleContext) -> Iterator[tuple[AnyDriver, Callable[[AnyDriver], Iterator[Ruling]]]]:
+    """The looks that fell due in one file pass their alpha as they would have, had the data come day by day."""
+    if (family := trial.protocol.hypotheses) is None or trial.state.importing or trial.state.correcting:
+        return
+    timed = (it for name in sorted(family.rules) if isinstance(it := trial.rules[name], TimeToEventDriver))
+    rules = [it for it in timed if it.memory.deferred and not it.settings.retired]
+    if len(rules) < 2:
+        return
+    for rule in rules:  # the file's corrections come first
+        yield rule, methodcaller("conclude_through", rule.memory.looks_taken)
+    yield from settlement(trial)
+    while due := [(at, it) for it in rules if it.name not in trial.state.failures and (at := it.deferred_cut_off)]:
+        _, rule = min(due, key=itemgetter(0))
+        number = rule.memory.looks_taken + 1
+        yield rule, methodcaller("conclude_through", number)
+        if rule.memory.looks_taken < number:
+            rules.remove(rule)  # it waits for follow-up
+        yield from settlement(trial)
 
 
 def _give_share(rule: SharingDriver[Any], family: Hypotheses, rejected: list[str]) -> Iterator[Ruling]:

@@ -18,7 +18,7 @@ from trialwatch.conduct.drivers.choice import driver_for
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.observations import adapter_for
-from trialwatch.conduct.hypotheses import settlement
+from trialwatch.conduct.hypotheses import in_order_of_cut_off, settlement
 from trialwatch.conduct.mending import Mending, because_of
 from trialwatch.conduct.outputs import Decision, Finding, Notice, Output, Urgency
 from trialwatch.conduct.plugins import builds_used_by, place_in_plugin
@@ -54,14 +54,21 @@ class RuleRunner:
         return min((due for rule in self.active if (due := rule.due_at) and due > self._state.now), default=None)
 
     def consult(
-        self, ask: Callable[[AnyDriver], Iterator[Ruling]], cause: str | None, why: str | None = None
+        self,
+        ask: Callable[[AnyDriver], Iterator[Ruling]],
+        cause: str | None,
+        why: str | None = None,
+        *,
+        concludes: bool = False,
     ) -> list[Output]:
         """`why` says what has a look checked again, if it is not a correction."""
         outputs: list[Output] = []
+        first = ((it, question, None) for it, question in (in_order_of_cut_off(self._trial) if concludes else ()))
         # Weights are checked last, since any rule may have closed an arm.
         asked = ((it, ask, why) for it in self.active)
         passed = ((it, settle, None) for it, settle in settlement(self._trial))
-        for rule, question, because in chain(asked, passed, ((it, check, why) for it, check in self._reweighings)):
+        weighed = ((it, check, why) for it, check in self._reweighings)
+        for rule, question, because in chain(first, asked, passed, weighed):
             try:
                 for ruling in question(rule):
                     outputs += self._enact(rule, ruling, cause, because)

@@ -70,6 +70,7 @@ class TrialState:
     arm_doubts: Tally = field(default_factory=dict)
     unrecorded_deaths: int = 0
     late_values: Tally = field(default_factory=dict)  # those used though far after their window, by endpoint and group
+    late_verdicts: dict[str, dict[int, str]] = field(default_factory=dict)  # warnings of them, by rule and look
     released: bool = False  # the trial has been unblinded
     balance: Balance = field(default_factory=Balance)
     weights: dict[str, dict[str, float]] = field(default_factory=dict)  # for allocation: by the rule that set them

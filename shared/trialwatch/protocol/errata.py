@@ -26,6 +26,9 @@ Erratum = Literal[
     "every_treatment",
     "data_warnings",
     "first_crossing",
+    "ended_by_death",
+    "late_reports",
+    "whole_files",
 ]
 
 # In the order in which they take effect. Logs hold these names, so none may ever be renamed or removed.
@@ -49,4 +52,7 @@ ERRATA: dict[Erratum, str] = {
     "every_treatment": "per protocol leaves out whoever had another treatment at any time",
     "data_warnings": "a decision warns of deaths that it lacks, and of values used from far outside their window",
     "first_crossing": "a result is not adjusted for stopping if the trial went on past a boundary",
+    "ended_by_death": "no follow-up is expected after a death",
+    "late_reports": "late reports that would change a look's verdict raise an alert",
+    "whole_files": "a test of efficacy is decided only once a file's corrections are all in",
 }

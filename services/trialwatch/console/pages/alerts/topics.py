@@ -45,6 +45,9 @@ _REPORTS_DUE = Step("See the worklist", ("cases",))
 _TOPICS = {
     "follow_up": Topic("Follow-up is needed", "Report each participant's event or latest contact, with its date."),
     "alpha": Topic("A hypothesis holds another alpha", "Read the rule's decisions at its new level.", _OVERVIEW),
+    "late_reports": Topic(
+        "Late reports bear on an analysis", "Its verdict stands. Weigh these reports before acting on it.", _OVERVIEW
+    ),
     "look_waits": Topic("An analysis waits for follow-up", "Nothing is concluded until it has come.", _OVERVIEW),
     "no_longer_serious": Topic(
         "A serious event was downgraded or retracted", "Check that this is right. Its clock has stopped.", _REPORTS_DUE

@@ -21,7 +21,7 @@ from trialwatch.protocol.problems import Problem
 from trialwatch.rules.design import ByArm
 from trialwatch.rules.effects import Effect, SetWeights
 from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
-from trialwatch.rules.looks import Look, LookSettings
+from trialwatch.rules.looks import EfficacySettings, Look, LookSettings
 
 
 class ScheduledDriver(CountingDriver[M]):
@@ -237,12 +237,19 @@ class ScheduledDriver(CountingDriver[M]):
         else:
             yield self.decide(look, number, judgement)
 
+    @property
+    def awaits_whole_file(self) -> bool:
+        """Data that are half corrected never stood, so no claim may rest on them. A safety rule cannot wait."""
+        if not self.trial.state.correcting or self.trial.protocol.lacks("whole_files"):
+            return False
+        return isinstance(self.settings, EfficacySettings)
+
     def defers(self, number: int, judgement: Judgement) -> bool:
         """Halfway through a file's corrections nothing is closed or overturned. Once one look waits, all do."""
         if not self.trial.state.correcting:
             return False
         standing = self.trial.roster.look(self.name, number).effects
-        if self.memory.undecided or any_closure(*judgement.effects, *standing):
+        if self.memory.undecided or self.awaits_whole_file or any_closure(*judgement.effects, *standing):
             self.memory.undecided = sorted({*self.memory.undecided, number})
         return bool(self.memory.undecided)
 

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from trialwatch.conduct.drivers.base import Ruling
 from trialwatch.conduct.drivers.time_to_event.completeness import NEARLY_ALL
-from trialwatch.conduct.drivers.time_to_event.corrections import TimedCorrections
+from trialwatch.conduct.drivers.time_to_event.late_reports import LateReporting
 from trialwatch.conduct.drivers.time_to_event.waits import Request, request_notice
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.record import ParticipantRecord
@@ -23,7 +23,7 @@ _NEVER = (
 )
 
 
-class FollowUpAsking(TimedCorrections):
+class FollowUpAsking(LateReporting):
     def observe(self, participant: Participant, record: ParticipantRecord) -> Iterator[Ruling]:
         if (request := self.memory.request) and request.told_at and not request.due_at:
             request.due_at = max(self.trial.now, request.told_at + self.settings.follow_up_wait)

@@ -57,7 +57,10 @@ class TimedCorrections(TimedJudging):
     def settle(self, *, pressed: bool) -> Iterator[Ruling]:
         """Judge the reopened looks for which no more is to be expected."""
         for number, reopening in sorted(self.memory.reopened.items()):
-            if pressed or self.trial.now >= reopening.until:
+            if reopening.in_batch and not pressed:
+                reopening.in_batch = reopening.undecided = False
+                yield from self._judge_unless_half_done(number, reopening)
+            elif pressed or self.trial.now >= reopening.until:
                 del self.memory.reopened[number]
                 if reopening.undecided:
                     yield from self.revise(self.trial.roster.look(self.name, number), number, self.judge_again(number))
@@ -153,6 +156,10 @@ class TimedCorrections(TimedJudging):
         return new is None or next(reports, None) is None
 
     def _judge_unless_half_done(self, number: int, reopening: Reopening) -> Iterator[Ruling]:
+        if self.awaits_whole_file:
+            reopening.undecided = reopening.in_batch = True
+            self.memory.reopened[number] = reopening
+            return
         look, judgement = self.trial.roster.look(self.name, number), self.judge_again(number)
         importing, told = self.trial.state.importing, reopening.undecided
         reopening.undecided = overturns(judgement, look) and bool(importing or reopening.gaps)

@@ -2,6 +2,7 @@
 
 from trialwatch.conduct.drivers.looks.signed_cuts import LookDriver
 from trialwatch.conduct.drivers.time_to_event.memory import EVENTS, TimedMemory
+from trialwatch.conduct.drivers.time_to_event.timelines import time_to_death
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Share, Tally
 from trialwatch.protocol.fields import Scalar
@@ -28,6 +29,8 @@ class EventCountingDriver(LookDriver[TimedMemory]):
         self, group: str, value: Scalar | None, share: Share, record: ParticipantRecord
     ) -> tuple[str, ...]:
         """With no value they count already, but the final analysis must still wait for their event."""
+        if value is None and time_to_death(record, self.settings.endpoint) is not None:
+            return f"enrolled {group}", "censored"
         cells = super().watched_cells(group, value, Share() if value is None else share, record)
         return (*cells, "censored") if self._left_early(value, record) else cells
 

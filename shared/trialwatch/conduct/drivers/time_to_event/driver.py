@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from datetime import datetime
+from math import inf
 
 from trialwatch.conduct.drivers.base import AnyDriver, Ruling
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
@@ -49,7 +50,7 @@ class TimeToEventDriver(FollowUpAsking):
         return min(
             (
                 it
-                for it in (super().due_at, self.request_due_at, *quiet, *lulls, *reopened)
+                for it in (super().due_at, self.request_due_at, self.late_due_at, *quiet, *lulls, *reopened)
                 if it and it > self.trial.now
             ),
             default=None,
@@ -59,7 +60,20 @@ class TimeToEventDriver(FollowUpAsking):
         with self.reading:
             yield from self._conclude()
 
-    def _conclude(self) -> Iterator[Ruling]:
+    @property
+    def deferred_cut_off(self) -> datetime | None:
+        """Of the next look, if it has fallen due in a file."""
+        if not (self.memory.deferred and (target := self.target)):
+            return None
+        return self.date_of_event(target, self.reading.timelines(self.reading.everyone(self.pages)))
+
+    def conclude_through(self, look: int) -> Iterator[Ruling]:
+        """At the end of a file, leave any later looks for the next call."""
+        with self.reading:
+            yield from self._conclude(through=look)
+        self.memory.deferred = True
+
+    def _conclude(self, through: float = inf) -> Iterator[Ruling]:
         memory, locked = self.memory, self.trial.enrolment.locked
         overdue = not self.memory.final_look and self.only_overdue_are_missing()
         memory.waiting_since = (memory.waiting_since or self.trial.now) if overdue else None
@@ -73,9 +87,13 @@ class TimeToEventDriver(FollowUpAsking):
         for number in memory.lacking:
             yield from self._complete(number, pressed=pressed)
         first_in_line = True
-        while (target := self.target) and (ruling := self._attempt(target, pressed=pressed, fresh=first_in_line)):
+        while (target := self.target) and memory.looks_taken < through:
+            if not (ruling := self._attempt(target, pressed=pressed, fresh=first_in_line)):
+                break
             first_in_line = False
             yield ruling
+        if through < inf:
+            return
         if target is None:
             memory.waits.pop(memory.looks_taken + 1, None)  # a correction may have taken its target event away
             if not self.memory.final_look and self.all_is_in() and self.wants_short_look():
@@ -83,6 +101,7 @@ class TimeToEventDriver(FollowUpAsking):
                 yield self._look_at_everything(short=True)
         for number in (it for it in memory.lacking if it not in memory.waits):
             yield from self._complete(number, pressed=pressed)
+        self.weigh_late_reports(pressed=pressed)
 
     def check_action(self, action: Action) -> None:
         if action.action != "look" or self.target is None or not self.design.allows_unplanned_looks:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from trialwatch.conduct.drivers.looks.memory import LookMemory
-from trialwatch.conduct.drivers.time_to_event.waits import Reopening, Request, Wait
+from trialwatch.conduct.drivers.time_to_event.waits import Lateness, Reopening, Request, Wait
 
 EVENTS = "events"  # the cell of a tally that counts them
 
@@ -25,5 +25,6 @@ class TimedMemory(LookMemory):
     lacking: list[int] = field(default_factory=list)  # looks that had to be taken with too little follow-up
     waits: dict[int, Wait] = field(default_factory=dict)  # by look
     reopened: dict[int, Reopening] = field(default_factory=dict)  # by look
+    late: dict[int, Lateness] = field(default_factory=dict)  # by look
     request: Request | None = None
     deferred: bool = False  # until the end of an import

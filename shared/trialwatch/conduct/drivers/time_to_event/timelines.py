@@ -13,8 +13,10 @@ from typing import NamedTuple
 
 from pydantic_core import from_json
 
+from trialwatch.conduct.cases.deaths import date_of_death
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Tally
+from trialwatch.conduct.unrecorded_deaths import records_deaths
 from trialwatch.protocol.calendar import DAY, INSTANT, date_of, day_of, end_of, start_of
 from trialwatch.protocol.events import Baseline, Withdrawal
 from trialwatch.protocol.fields import Scalar
@@ -125,7 +127,8 @@ def timeline_of(
     ended = bool(reading and reading.final)
     withdrawals = (max(record.window(endpoint).elapsed(it) // INSTANT, 0) for it in record.standing.of(Withdrawal))
     left_after = min(withdrawals, default=None)
-    limits = [it for it in (None if window is None else window // INSTANT, left_after) if it is not None]
+    died_after = time_to_death(record, endpoint)
+    limits = [it for it in (None if window is None else window // INSTANT, left_after, died_after) if it is not None]
     return Timeline(
         order=order,
         group=group,
@@ -133,7 +136,7 @@ def timeline_of(
         time=time or 0,
         event=event,
         longest=(time or 0) if ended else min(limits, default=None),
-        awaited=not ended and not record.withdrawn,
+        awaited=not ended and not record.withdrawn and died_after is None,
         left_after=left_after,
         arm=record.arm,
         arm_received=record.arm_received,
@@ -146,6 +149,18 @@ def timeline_of(
         values=values,
         had_other_treatment=record.had_other_treatment,
     )
+
+
+def time_to_death(record: ParticipantRecord, endpoint: str) -> int | None:
+    """If a death ended their follow-up within its window. An endpoint that counts deaths still awaits its report."""
+    protocol = record.protocol
+    if protocol.lacks("ended_by_death") or (died_at := date_of_death(record)) is None:
+        return None
+    if records_deaths(protocol, endpoint):
+        return None
+    elapsed = max(Timescale(protocol, endpoint).place(died_at) - _dated_time(endpoint, record)[0], 0)
+    window = protocol.timing_of(endpoint).window
+    return elapsed if window is None or elapsed <= window // INSTANT else None
 
 
 def _dated_time(endpoint: str, record: ParticipantRecord) -> DatedTime:

@@ -71,6 +71,15 @@ class Reopening:
     until: datetime
     gaps: list[int] = field(default_factory=list)  # by order of arrival, those whose retracted report is not replaced
     undecided: bool = False  # as the data stand its verdict would change, and that has not been ruled
+    in_batch: bool = False  # it has not been judged, because a batch of corrections is half applied
+
+
+@dataclass(slots=True)
+class Lateness:
+    """Reports up to a look's cut-off have come since it was taken."""
+
+    due_at: datetime | None  # when to weigh those that have not been
+    would_give: str | None = None  # as people were last told, if that differs from its verdict
 
 
 def reopened_notice(rule: str, look: int) -> Notice:
