@@ -9,7 +9,7 @@ from trialwatch.protocol.events import Outcome
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.simulation.agreement import disagreements
 from trialwatch.simulation.comparative.participants import DAY
-from trialwatch.simulation.study import simulate, simulated_trial
+from trialwatch.simulation.study import simulate, simulated_trial, warnings_of
 
 TIME = {"type": "time_to_event", "better": "longer"}
 RULE = {"kind": "group_sequential", "treated": "new", "control": "old", "notify": ["dsmb"]}
@@ -64,8 +64,9 @@ def test_nobody_has_an_event_a_contact_or_an_assessment_after_dying(fast_path):
         (REPORTED, {"pfs": [12, 24], "os": [12, 24]}, {"pfs": times(60, 0.2), "os": times(200, 0.5)}),
         (COMPOSITE, {"pfs": [12, 24], "death": [12, 24]}, {"progression": times(60, 0.1), "death": times(200, 0.5)}),
         (COMPOSITE, {"progression": [10, 20], "death": [12, 24]}, {"progression": times(90), "death": times(200)}),
+        (COMPOSITE, {"pfs": [12, 24]}, {"progression": times(90, contact_every="8w"), "death": times(200)}),
     ],
-    ids=["reported", "composite", "censored at death"],
+    ids=["reported", "composite", "censored at death", "two schedules of contacts"],
 )
 def test_the_fast_paths_and_the_live_engine_agree(endpoints, looks, outcomes):
     assert list(disagreements(trial(endpoints, **looks), scenario(**outcomes), trials=4)) == []
@@ -97,3 +98,39 @@ def test_benefit_on_progression_leaves_survival_its_power():
 def test_what_cannot_be_true_of_deaths_is_refused(changes, fault):
     with pytest.raises(InvalidInput, match=fault):
         simulator_of(trial(REPORTED, os=[20]), scenario(pfs=times(100), os=times(200)) | changes)
+
+
+CARDIAC = {"death": TIME, "cv_death": TIME, "stroke": TIME}
+
+
+def drawn(endpoints, **outcomes):
+    design = trial(endpoints, 1000, stroke=[100])
+    people = simulator_of(design, scenario(**outcomes)).population.draw(np.random.default_rng(1), 60)
+    return people, {it: (people.reported_at[it] - people.enrolled_at) / DAY for it in outcomes}
+
+
+def test_a_death_of_one_cause_is_a_death_and_each_keeps_its_hazard():
+    people, days = drawn(CARDIAC, death=times(500, 0.85), cv_death=times(800, 0.5), stroke=times(600))
+    assert (days["cv_death"] == days["death"]).all() and (days["stroke"] <= days["death"]).all()
+    arms = [people.on(it) for it in ("old", "new")]
+    medians = [np.log(2) * days[it][on].sum() / people.values[it][on].sum() for it in CARDIAC for on in arms]
+    assert medians == pytest.approx([500, 500 / 0.85, 800, 1600, 600, 600], rel=0.03)
+
+
+def test_causes_end_follow_up_and_exclude_each_other_with_no_endpoint_for_any_death():
+    outcomes = {"cv_death": times(300), "fatal_bleed": times(900, cause_of_death=True), "stroke": times(600)}
+    people, days = drawn(dict.fromkeys(outcomes, TIME), **outcomes)
+    assert (people.values["cv_death"] != people.values["fatal_bleed"]).all()
+    assert people.values["cv_death"].mean() == pytest.approx(0.75, abs=0.01)
+    assert (days["stroke"] <= days["cv_death"]).all()
+
+
+def test_a_cause_cannot_be_commoner_than_death():
+    with pytest.raises(InvalidInput, match="on new the hazard of cv_death cannot be above that of death"):
+        drawn(CARDIAC, death=times(500, 0.5), cv_death=times(800), stroke=times(600))
+
+
+def test_a_binary_cause_of_death_is_warned_of():
+    design = trial(CARDIAC | {"cv_death": {"type": "binary", "window": "90d"}}, stroke=[20])
+    truth = scenario(death=times(500), cv_death={"rate": 0.1}, stroke=times(600))
+    assert "cv_death is not simulated as a death" in " ".join(warnings_of(design, {"scenarios": [truth]})["s"])

@@ -8,6 +8,7 @@ from trialwatch.rules.doses import DoseSettings, escalations_of
 from trialwatch.rules.halting import HaltingSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.staged import StagedSettings
+from trialwatch.simulation.comparative.deaths import death_warnings
 from trialwatch.simulation.comparative.needs import endpoints_read, in_force
 from trialwatch.simulation.comparative.scenario import PatientModel
 from trialwatch.simulation.simulator import Scenario
@@ -21,6 +22,7 @@ def warnings_for(protocol: Protocol, scenario: Scenario) -> list[str]:
     known = DoseSettings | HaltingSettings | StagedSettings
     unknown = [name for name, it in rules.items() if not (KINDS[it.kind].fast_path or isinstance(it, known))]
     found = [*scenario.rule_warnings(protocol), *_single_values(protocol, scenario, None if unknown else named)]
+    found += death_warnings(protocol, scenario)
     if unknown and (absent := list(_absent(protocol, scenario))):
         found.append(
             f"The figures are wrong if {' or '.join(unknown)} reads what is not simulated: {'; '.join(absent)}."

@@ -133,8 +133,14 @@ def warnings_of(protocol: Protocol, scenarios: Source, only: Collection[str] = (
 
 def needs_live_engine(protocol: Protocol, scenarios: Source, only: Collection[str] = ()) -> bool:
     """Whether any scenario has no fast path."""
+    return bool(why_slow(protocol, scenarios, only))
+
+
+def why_slow(protocol: Protocol, scenarios: Source, only: Collection[str] = ()) -> list[str]:
+    """Each reason why a scenario has no fast path, in words that follow "because"."""
     played = ((played_in(it, protocol), it) for it in written_scenarios(scenarios, protocol, only))
-    return any(not method_for(own, scenario_type(own).parse(it)).fast_path for own, it in played)
+    methods = (method_for(own, scenario_type(own).parse(it)) for own, it in played)
+    return list(dict.fromkeys(it.reason for it in methods if not it.fast_path))
 
 
 def simulated_trial(

@@ -27,7 +27,7 @@ from trialwatch.simulation.comparison.comparable import check_comparable, common
 from trialwatch.simulation.players import Player
 from trialwatch.simulation.report import report_of
 from trialwatch.simulation.scenarios import Source
-from trialwatch.simulation.study import needs_live_engine, simulate, simulated_trial, warnings_of
+from trialwatch.simulation.study import simulate, simulated_trial, warnings_of, why_slow
 
 
 def command(
@@ -82,7 +82,9 @@ def command(
     check_writable(html)
     trials = trials or min(_default_trials(it, compared=bool(versus)) for it in designs.values())
     options: dict[str, Any] = {"trials": trials, "seed": seed, "only": only or [], "jobs": jobs, "fast_path": not live}
-    slow = [name for name, it in designs.items() if _is_slow(it, written, only or [])]
+    slow = [
+        f"{name} is slow, because {why}" for name, it in designs.items() for why in _why_slow(it, written, only or [])
+    ]
     if versus:
         with minding_killed_processes(), blaming(path), _progress(slow) as progress:
             comparison = compare(designs, written, target=target, progress=progress, **options)
@@ -106,17 +108,17 @@ def _designs(names: Sequence[str]) -> dict[str, Protocol]:
     return dict(zip(stems if len(set(stems)) == len(stems) else names, map(protocol_at, names), strict=True))
 
 
-def _is_slow(protocol: Protocol, written: Source, only: Sequence[str]) -> bool:
+def _why_slow(protocol: Protocol, written: Source, only: Sequence[str]) -> list[str]:
     try:
-        return needs_live_engine(protocol, written, only)
+        return why_slow(protocol, written, only)
     except InvalidInput:  # the simulation refuses it, and says which design it concerns
-        return False
+        return []
 
 
 @contextmanager
 def _progress(slow: Sequence[str]) -> Iterator[Callable[[int, int], None]]:
     started = time.monotonic()
-    doing = f"Simulating ({', '.join(slow)}: no fast path)" if slow else "Simulating"
+    doing = f"Simulating ({slow[0]})" if slow else "Simulating"
     with showing_progress(doing, also_in_a_log=True) as tell:
 
         def progress(done: int, total: int) -> None:

@@ -1,6 +1,6 @@
 """Draws patients' baselines, and how they fare on the arm or dose that they are given."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -31,10 +31,14 @@ class _Times(NamedTuple):
     seconds: Array
     hazard: Array
 
-    def or_else(self, death: "_Times") -> Array:
-        """The same distribution, as the first of death and an independent event with the rest of the hazard."""
-        rest = np.maximum(self.hazard - death.hazard, 1e-30)
-        return np.asarray(np.minimum(self.seconds * self.hazard / rest, death.seconds))
+    @classmethod
+    def first_of(cls, parts: Sequence["_Times"]) -> "_Times":
+        return cls(np.min([it.seconds for it in parts], axis=0), np.sum([it.hazard for it in parts], axis=0))
+
+    def or_else(self, part: "_Times") -> "_Times":
+        """The same distribution, as the first of `part` and an independent event with the rest of the hazard."""
+        rest = np.maximum(self.hazard - part.hazard, 1e-30)
+        return self.first_of([_Times(self.seconds * self.hazard / rest, rest), part])
 
 
 class Patients:
@@ -127,13 +131,17 @@ class Patients:
         if (deaths := self._deaths) is None:
             return NEVER
         if death := times.get(deaths.endpoint):
+            if deaths.causes:
+                named = _Times.first_of([times[it] for it in deaths.causes])
+                death = named if deaths.endpoint in deaths.causes else death.or_else(named)
             died_at = people.enrolled_at + np.maximum(np.ceil(death.seconds), 1) * SECOND
         else:
             died_at = np.where(people.values[deaths.endpoint], people.reported_at[deaths.endpoint], NEVER)
-        for name in (it for it in self.scenario.outcomes if it != deaths.endpoint):
+        for name in (it for it in self.scenario.outcomes if it != deaths.endpoint or deaths.causes):
             values, at = people.values[name], people.reported_at[name]
-            if death and name in deaths.included_in:
-                values, wait = _timed(rng, self.protocol.measured[name], times[name].or_else(death))
+            if death and name in (deaths.endpoint, *deaths.included_in) and name not in deaths.causes:
+                drawn = death if name == deaths.endpoint else times[name].or_else(death)
+                values, wait = _timed(rng, self.protocol.measured[name], drawn.seconds)
                 at = np.where(at < NEVER, people.enrolled_at + wait, NEVER)
             elif name in times:
                 values, at = values & (at <= died_at), np.where(at < NEVER, np.minimum(at, died_at), NEVER)

@@ -46,6 +46,7 @@ class OutcomeModel(ByArm):
     delay: Duration = timedelta(0)  # a report comes up to this long after the assessment
     contact_every: Duration = timedelta(days=30)  # how often someone with no event yet is reported to have none
     includes_death: bool | None = None  # it is a time to its own event or death; by default, if it is named like `pfs`
+    cause_of_death: bool | None = None  # its event is a death; by default, if it is named like `cv_death`
     visits: Visits | None = None  # of a repeated endpoint; the distribution is then that at each visit
 
     def layers(self, arm: str, subgroup: str | None) -> list[tuple[tuple[str, ...], Distribution]]:

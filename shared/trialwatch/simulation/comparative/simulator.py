@@ -39,10 +39,8 @@ class ArmsSimulator(Simulator[ArmsScenario]):
                 for arm in protocol.arms
                 for group in (None, *it.subgroups)
             )
-            if protocol.endpoints[name].type == "time_to_event" and (
-                missing or len({it.contact_every for it in models}) > 1
-            ):
-                yield f"no fast path takes components of {name} that are `missing`, or differ in `contact_every`"
+            if protocol.endpoints[name].type == "time_to_event" and missing:
+                yield f"no fast path takes components of {name} that are `missing`"
         if protocol.clusters and len(protocol.arms) > 2:
             yield "no fast path randomises sites to more than two arms"
         if protocol.clusters and len({it.arm is None for it in protocol.sites.values()}) > 1:

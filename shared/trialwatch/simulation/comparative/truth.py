@@ -196,8 +196,9 @@ class Truth:
             yield from (cause, *self._causes(cause, ()))
         deaths = Deaths.of(self._protocol, self._scenario)
         correlated = {name for it in self._scenario.correlations if source in it.between for name in it.between}
-        if deaths and deaths.endpoint in correlated - {*beside}:
-            yield deaths.endpoint
+        dying = (deaths.endpoint, *deaths.causes) if deaths else ()
+        if (correlated - {*beside}).intersection(dying):
+            yield from dying
 
     def _differs(self, source: str, claim: Claim) -> bool:
         """In any way: another spread with the same mean can change what depends on it."""

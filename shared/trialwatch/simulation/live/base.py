@@ -176,8 +176,8 @@ class LiveSimulator(Simulator[S]):
 
     def _until_death(self, events: Iterable[Event]) -> list[Event]:
         """Doses, results and a withdrawal are drawn apart from the outcomes."""
-        events, death = list(events), self._deaths and self._deaths.endpoint
-        died = (it.occurred_at for it in events if isinstance(it, Outcome) and it.endpoint == death and it.value)
+        events, dying = list(events), (self._deaths.endpoint, *self._deaths.causes) if self._deaths else ()
+        died = (it.occurred_at for it in events if isinstance(it, Outcome) and it.endpoint in dying and it.value)
         died_at = next(died, None)
         return [it for it in events if it.occurred_at <= died_at] if died_at else events
 

@@ -1,7 +1,8 @@
 """Times to event as the live rule sees them: cut off at a look's date, once it has waited for the next contacts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class SimulatedFollowUp:
     known_at: Array
     happens: Array
     group: Array  # from 0, a number for each arm
-    every: float
+    every: tuple[float, ...]  # between contacts; a composite's components may each have their own
     contacts_end: float  # this long after enrolment
     window: float
     day_of: Callable[[Array], Array] | None  # if time is counted in calendar days
@@ -46,7 +47,7 @@ class SimulatedFollowUp:
             np.where(members, people.known_at(name), NEVER),
             people.value(name),
             group,
-            people.contact_every[people.protocol.sources_of(name)[0]],
+            tuple({people.contact_every[it] for it in people.protocol.sources_of(name)}),
             ticks(endpoint.opens) if endpoint.window else NEVER,
             ticks(endpoint.window) if endpoint.window else NEVER,
             people.day_of if endpoint.in_days else None,
@@ -56,12 +57,10 @@ class SimulatedFollowUp:
         now, cut_off = now[:, None], self._date(cut_off[:, None])
         enrolled = (self.enrolled_at <= now) & (self._date(self.enrolled_at) <= cut_off)
         since, ended = np.where(enrolled, self.enrolled_at, now), enrolled & (self.known_at <= now)
-        contacts = np.floor(np.minimum(now - since, self.contacts_end - 1).clip(0) / self.every) * (
-            self.known_at < NEVER
-        )
-        last = self._date(np.where(ended, self.known_at, since + contacts * self.every))
+        followed = reduce(np.minimum, self._last_contacts(now - since))
+        last = self._date(np.where(ended, self.known_at, since + followed))
         time = (np.minimum(last, cut_off) - self._date(since)) * enrolled
-        return Cut(enrolled, ended | (contacts > 0), time, ended & self.happens & (last <= cut_off), ended)
+        return Cut(enrolled, ended | (followed > 0), time, ended & self.happens & (last <= cut_off), ended)
 
     def is_enough(self, now: Array, cut_off: Array) -> Array:
         return np.asarray(self._completeness(self.cut(now, cut_off)) >= self.settings.min_follow_up)
@@ -69,13 +68,9 @@ class SimulatedFollowUp:
     def ready_at(self, start: Array, cut_off: Array, fresh: Array) -> Array:
         """When a look that waits from `start` is taken. It needs each participant's first report after that."""
         cut, patience = self.cut(start, cut_off), ticks(self.settings.follow_up_wait)
-        awaited = self._owed(cut) > cut.time
         prompt = fresh & (self._completeness(cut) >= max(NEARLY_ALL, self.settings.min_follow_up))
-        since = np.where(awaited, self.enrolled_at, start[:, None])
-        contact = (np.floor((start[:, None] - since) / self.every) + 1) * self.every
-        contact = np.where((contact < self.contacts_end) & (self.known_at < NEVER), since + contact, NEVER)
-        reports = np.where(awaited & ~prompt[:, None], np.minimum(contact, self.known_at), start[:, None])
-        heard = np.sort(np.column_stack([start, reports]), axis=1)
+        reports = (np.where(prompt[:, None], start[:, None], it) for it in self._reports_after(start[:, None], cut))
+        heard = np.sort(np.column_stack([start, *reports]), axis=1)
         at, quiet = heard[:, -1].copy(), heard[:, :-1] + patience
         quiet = np.where((quiet <= heard[:, 1:]) & (quiet < NEVER), quiet, NEVER)
         while len(trials := np.flatnonzero((first := quiet.min(axis=1)) < at)):
@@ -83,6 +78,24 @@ class SimulatedFollowUp:
             at[trials[enough]] = first[trials[enough]]
             quiet[quiet <= first[:, None]] = NEVER
         return at
+
+    def _last_contacts(self, elapsed: Array) -> list[Array]:
+        """For each schedule, how long after enrolment."""
+        within = np.minimum(elapsed, self.contacts_end - 1).clip(0) * (self.known_at < NEVER)
+        return [np.floor(within / it) * it for it in self.every]
+
+    def _reports_after(self, start: Array, cut: Cut) -> Iterator[Array]:
+        """For each schedule, when follow-up gets past its last contact; or `start`, if that is not awaited."""
+        owed = self._owed(cut)
+        since = np.where(owed > cut.time, self.enrolled_at, start)
+        lasts, coming = self._last_contacts(start - since), []
+        for every in self.every:
+            contact = (np.floor((start - since) / every) + 1) * every
+            coming.append(np.where((contact < self.contacts_end) & (self.known_at < NEVER), since + contact, NEVER))
+        for last in lasts:
+            awaited = (owed > cut.time) & (owed > self._date(since + last) - self._date(since))
+            behind = (np.where(it <= last, contact, start) for it, contact in zip(lasts, coming, strict=True))
+            yield np.where(awaited, np.minimum(reduce(np.maximum, behind), self.known_at), start)
 
     def _only(self, trials: Array) -> "SimulatedFollowUp":
         arrays = ("enrolled_at", "known_at", "happens", "group")
