@@ -37,7 +37,7 @@ class Reading:
     """The trial as it stood at `place`. It only moves forward, and looks again only at those whose record changed."""
 
     def __init__(self, service: Service, trial: str) -> None:
-        self._service, self.place = service, 0
+        self._service, self._name, self.place = service, trial, 0
         self._cases: dict[int, Case] = {}
         self._profiles: dict[str, Profile] | None = None
         self._astray = False  # a move failed halfway, so no later count could be trusted
@@ -98,6 +98,14 @@ class Reading:
             self._cases[participant.order] = Case.of(participant, self._record(participant), serious)
         roster.changed.clear()
         self.place, self._astray = place, False
+
+    @property
+    def is_within_import(self) -> bool:
+        """Whether more events came with the last one read. Not every file's end is marked, but a write has one time."""
+        with self._service.reading(self._name) as log:
+            pair = log.read(col(Entry.kind) == "event", col(Entry.seq).in_((self.place, self.place + 1)))
+            together = len(pair) == 2 and log.time_of(self.place) == log.time_of(self.place + 1)
+        return together or self.trial.state.importing
 
     @property
     def cases(self) -> list[Case]:
