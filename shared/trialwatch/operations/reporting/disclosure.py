@@ -72,7 +72,7 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
             *late,
             *_out_of_step(reading, order),
         ],
-        importing=trial.state.importing,
+        importing=reading.is_within_import if cut.decision else trial.state.importing,
         amendments=list(deeds.amendments()),
         acts=list(deeds.acts([(reading.origin(it), it) for it in decisions], trial.state.enrolment)),
         unblindings=list(deeds.unblindings()),
