@@ -11,6 +11,7 @@ from trialwatch.simulation.agreement import disagreements
 from trialwatch.simulation.scenarios import written_scenarios
 
 BLOCKS = {"allocation": {"method": "blocks", "sizes": [8]}}
+HALF_ARE_OLD = {"baseline": {"age": {"mean": 80, "sd": 10}}}
 
 
 def truth(arms, **more):
@@ -47,15 +48,17 @@ def test_a_truth_that_leaves_a_cell_in_doubt_is_refused(arms, why):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("heparin", [{}, {"population": "old"}])
 @pytest.mark.parametrize("arms", [{"aspirin": {"odds_ratio": 30}}, {"heparin": {"odds_ratio": 0.02}}])
-def test_the_fast_path_decides_as_the_live_engine_when_one_randomisation_stops(arms):
+def test_the_fast_path_decides_as_the_live_engine_when_one_randomisation_stops(arms, heparin):
     rules = {
         "aspirin": efficacy([40, 80, 120], **ASPIRIN),
         "heparin": efficacy([40, 80, 120], **HEPARIN, strata=["aspirin"]),
         "bleeding": safety(**HEPARIN, action="hold"),
     }
     scenario = truth(arms, bleed={"rate": 0.15, "arms": {"medium": {"rate": 0.6}}})
-    assert list(disagreements(load_protocol(factorial() | {"rules": rules} | BLOCKS), scenario, trials=6)) == []
+    protocol = load_protocol(factorial(heparin=heparin) | {"rules": rules} | BLOCKS)
+    assert list(disagreements(protocol, scenario | HALF_ARE_OLD, trials=4)) == []
 
 
 @pytest.mark.slow
@@ -69,7 +72,16 @@ def test_a_margin_keeps_its_type_one_error_while_the_other_stops_early_for_benef
 
 
 @pytest.mark.slow
-def test_the_live_engine_keeps_a_randomisation_to_its_population():
+def test_nobody_outside_its_population_enters_a_randomisation():
     protocol = factorial(heparin={"population": "old"}, rule=efficacy([40], **ASPIRIN)) | BLOCKS
     result = played(protocol, truth({}) | {"baseline": {"age": {"mean": 40, "sd": 1}}})
     assert list(result["participants_by_arm"].value) == [0, 0, 0, 20, 0, 0, 0, 20]
+
+
+@pytest.mark.slow
+def test_a_randomisation_that_is_kept_to_a_population_keeps_its_type_one_error():
+    rules = {"heparin": efficacy([100, 200], **HEPARIN), "aspirin": efficacy([600], **ASPIRIN)}
+    protocol = factorial(heparin={"population": "old"}) | {"rules": rules} | BLOCKS
+    result = played(protocol, truth({}) | HALF_ARE_OLD, trials=3000)
+    assert_near(result["rules", "heparin", "benefit"], 2.5)
+    assert_near(result["rules", "aspirin", "benefit"], 2.5)

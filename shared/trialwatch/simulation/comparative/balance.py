@@ -17,6 +17,8 @@ def balance(
 ) -> Iterator[Observed]:
     """Takes what `allocate` takes and gives, and who was enrolled. Fields that allocation ignores are shown too."""
     shares = target_shares(protocol)
+    if not (offered := shares > 0).all():  # in a factorial trial, it is of those who enter every randomisation
+        shares, enrolled, arm = shares[offered], enrolled & offered[arm], (offered.cumsum() - 1)[arm]
     group = np.where(enrolled, arm, len(shares)).astype(np.intp)  # those not enrolled make one more group
     sizes = _sums(group, len(shares) + 1)[:, :-1]
     gap = Quantity(("balance", "arm_sizes"), "Gap between arm sizes", "mean", _SECTION)

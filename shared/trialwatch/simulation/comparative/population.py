@@ -13,6 +13,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.comparative.allocation import Array, allocate
 from trialwatch.simulation.comparative.clusters import arms_by_site
+from trialwatch.simulation.comparative.partial import allocate_in_parts
 from trialwatch.simulation.comparative.participants import NEVER, SECOND, Participants
 from trialwatch.simulation.comparative.patients import LONGEST_WAIT, Patients
 from trialwatch.simulation.comparative.scenario import ArmsScenario
@@ -99,6 +100,8 @@ class Population(Patients):
         draws = rng.random(shape)
         if self.protocol.clusters:
             arm = arms_by_site(self.protocol, site, self.scenario.sites, rng)
+        elif any(it.population for it in self.protocol.randomisations.values()):
+            arm = allocate_in_parts(self.protocol, baseline, site, draws, is_open)
         else:
             arm = allocate(self.protocol, baseline, site, draws, is_open)
 

@@ -48,8 +48,8 @@ class ArmsSimulator(Simulator[ArmsScenario]):
         for name, rule in fast_rules(protocol).items() if protocol.hypotheses else ():
             if protocol.hypotheses and name in protocol.hypotheses.rules and not rule.shares_alpha:
                 yield f"no fast path takes the rule {name} as one of the `hypotheses`"
-        if any(it.population for it in protocol.randomisations.values()):
-            yield "no fast path keeps a randomisation to a `population`"
+        if protocol.randomisations and all(it.population for it in protocol.randomisations.values()):
+            yield "no fast path keeps every randomisation to a `population`"
         if scenario.laboratory:
             yield "no fast path takes the scenario's `laboratory`"
 
