@@ -163,8 +163,8 @@ class Admission:
         if participant.eligibility and not self.protocol.may_include(participant.eligibility, enrolment.baseline):
             yield Query("deviation", "Does not meet the eligibility conditions.")
         for name in participant.seat.outside:
-            said = f"Has an arm in the randomisation {name}, but is outside its population"
-            yield Query("deviation", f"{said}, and so is left out of its comparisons.")
+            fault = f"Has an arm in the randomisation {name}, but is outside its population"
+            yield Query("deviation", f"{fault}, and so is left out of its comparisons.")
         for population in filter(record.belongs_to, participant.closed_populations):
             yield Query("deviation", f"Enrolled after enrolment was closed to {population}.")
         rule = dose_rule_for(self.trial, enrolment.baseline)
