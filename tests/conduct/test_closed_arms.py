@@ -16,7 +16,7 @@ from trialwatch.protocol_checks import warnings_about
 from trialwatch.reports.headline import headline
 
 ARMS = ["drug", "placebo", "other"]
-CELLS = [f"{one} + {other}" for one in ("aspirin", "no aspirin") for other in ("heparin", "no heparin")]
+CELLS = [f"{one} + {other}" for one in ("aspirin", "no aspirin") for other in ("low", "no heparin")]
 FISHER = {"kind": "fisher", "endpoint": "well", "treated": "drug", "control": "placebo"}
 PLATFORM = two_arms(rule=efficacy([900])) | {"arms": ARMS}
 PLATFORM["analyses"] = {"drug": FISHER, "other": FISHER | {"treated": "other"}}
@@ -24,10 +24,13 @@ PLATFORM["analyses"] = {"drug": FISHER, "other": FISHER | {"treated": "other"}}
 
 def bleeding():
     """Enrolment has been held at 20 on the drug, and five more bleeds are yet to be reported."""
-    fold = Fold(two_arms(rule=safety(action="hold")) | {"arms": ARMS, "max_participants": 70})
+    endpoints = {"bleed": {"type": "binary", "better": "lower", "window": "14d"}}
+    fold = Fold(two_arms(endpoints, rule=safety(action="hold")) | {"arms": ARMS, "max_participants": 70})
     fold.events.group("placebo", "bleed", 0, 30)
-    late = [fold.events.enrol(arm="drug") for _ in range(5)]
     fold.events.group("drug", "bleed", 19, 20)
+    fold.events.day = 10
+    late = [fold.events.enrol(arm="drug") for _ in range(5)]
+    fold.wait_until(16)
     assert fold.status.enrolment == "hold"
     return fold, late
 
@@ -41,8 +44,9 @@ def report(fold, participants, endpoint="bleed"):
 def test_a_closed_arms_safety_rule_takes_its_last_look_and_alerts_but_holds_nothing():
     fold, late = bleeding()
     fold.act("dsmb", "close_arm", arm="drug", rule="rule")
-    last = report(fold, late)
+    report(fold, late)
     fold.wait_until(400)
+    last = fold.decisions[-1]
     assert (last.verdict, last.fired, last.holds, last.final, fold.status.enrolment) == (
         "harm",
         True,
@@ -77,13 +81,13 @@ def test_counts_that_are_only_supposed_say_so():
 
 @pytest.mark.parametrize(
     ("well_on_heparin", "given", "holds"),
-    [(2, "no heparin", False), (28, "heparin", False), (28, "no heparin", False), (2, "heparin", True)],
+    [(2, "no heparin", False), (28, "low", False), (28, "no heparin", False), (2, "low", True)],
 )
 def test_a_stopped_randomisation_holds_the_trial_only_for_harm_from_what_everyone_is_given(
     well_on_heparin, given, holds
 ):
     fold = Fold(factorial(rule=efficacy([100], action="hold", **HEPARIN)))
-    fold.events.group("aspirin + heparin", "well", well_on_heparin, 30)
+    fold.events.group("aspirin + low", "well", well_on_heparin, 30)
     fold.events.group("aspirin + no heparin", "well", 15, 30)
     fold.act("dsmb", "stop_randomisation", arm=given)
     (look,) = fold.looks

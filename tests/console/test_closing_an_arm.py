@@ -2,6 +2,7 @@ import pytest
 
 from support.kits import Pharmacy, kit_list
 from support.multi_arm import several_arms
+from support.reports import Html, cut, fetch
 from support.trials import Events
 from trialwatch.ledger.verification import Export
 from trialwatch.operations.engine.recompute import Reproduced, recompute
@@ -78,3 +79,16 @@ def test_advice_to_close_the_control_comes_with_a_warning(trial):
         trial.call("POST", "recommendations", "dsmb", json=advice | {"arm": it}).json() for it in ("amber", "usual")
     ]
     assert [["usual is a control" in said for said in it["warnings"]] for it in made] == [[], [True]]
+
+
+@pytest.mark.slow
+def test_the_closed_report_warns_of_an_arm_that_ended_with_no_closure_on_record(harness):
+    trial, events = harness.trial(several_arms(looks=[100, 200]) | {"clock": "occurred"}), Events()
+    for arms in (["a", "b", "usual"], ["b", "usual"]):
+        for arm in arms * 15:
+            events.enrol(arm=arm)
+        events.day += 30
+    trial.post(events)
+    open_report, closed = cut(trial)
+    assert "The last enrolment on a was" in Html(fetch(trial, closed)).text
+    assert "last enrolment on a " not in Html(fetch(trial, open_report, who="sponsor")).text

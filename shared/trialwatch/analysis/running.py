@@ -69,7 +69,9 @@ def _bearing_on(name: str, protocol: Protocol, cautions: list[Caution]) -> list[
             arms = (*named, *getattr(settings, "treated_arms", ()))
         case _:
             return []
-    if factorial := protocol.factorial:  # a cell is on an arm of each of its randomisations
+    if factorial := protocol.factorial:  # a cell is on an arm of each of its randomisations, and a pool on several
+        pools = {name: pooled for it in factorial.randomisations.values() for name, pooled in it.pooled.items()}
+        arms = (*arms, *(arm for name in arms for arm in pools.get(name, ())))
         arms = (*arms, *(arm for cell in arms for arm in factorial.arms_of(cell).values()))
     return [caution.text for caution in cautions if caution.bears_on(name, rule, arms)]
 

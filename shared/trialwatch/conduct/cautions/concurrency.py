@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
+from math import prod
 
 from trialwatch.conduct.arm_spans import Span, randomised_together
 from trialwatch.conduct.cautions.caution import Caution
@@ -47,8 +48,8 @@ def _early(spans: Mapping[str, Span], protocol: Protocol) -> Iterator[Caution]:
     for arm, span in spans.items():
         if span.others_until is None or span.others_until - span.last <= _MUCH_LATER:
             continue
-        # At most the chance that a random order puts none of its own so late. It needs no allocation ratio.
-        chance = (span.through_last / (span.through_last + span.others_since)) ** span.own
+        # That a random order puts none of its own so late. It needs no allocation ratio.
+        chance = prod(1 - span.own / (max(span.through_last, span.own) + it + 1) for it in range(span.others_since))
         if chance < _BEYOND_CHANCE / len(spans):
             yield Caution(
                 f"The last enrolment on {arm} was on {day_of(span.last, protocol.zone)}, and {span.others_since:,} "
