@@ -26,9 +26,10 @@ def bleeding():
     """Enrolment has been held at 20 on the drug, and five more bleeds are yet to be reported."""
     endpoints = {"bleed": {"type": "binary", "better": "lower", "window": "14d"}}
     fold = Fold(two_arms(endpoints, rule=safety(action="hold")) | {"arms": ARMS, "max_participants": 70})
-    fold.events.group("placebo", "bleed", 0, 30)
-    fold.events.group("drug", "bleed", 19, 20)
-    fold.events.day = 10
+    for participant in [fold.events.enrol(arm="placebo") for _ in range(30)]:
+        fold.events.outcome(participant, "bleed", False, on=14)
+    fold.events.group("drug", "bleed", 20, 20)
+    fold.events.day = 14
     late = [fold.events.enrol(arm="drug") for _ in range(5)]
     fold.wait_until(16)
     assert fold.status.enrolment == "hold"
@@ -54,7 +55,7 @@ def test_a_closed_arms_safety_rule_takes_its_last_look_and_alerts_but_holds_noth
         True,
         "open",
     )
-    assert "24 of 25 on drug" in last.reason
+    assert "25 of 25 on drug" in last.reason
     assert "does not hold enrolment, as nobody else is given drug" in last.reason
     assert (
         fold.status.rules["rule"].next_look.sentence
