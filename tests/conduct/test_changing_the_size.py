@@ -13,10 +13,13 @@ from scipy.stats import mannwhitneyu, norm, ttest_ind
 
 from support.fold import Fold
 from support.trials import efficacy, two_arms
+from trialwatch.conduct.amendments import might_be_ruled_out
 from trialwatch.conduct.enrolment import NotPermitted, Refused
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.conduct.replay import replay
 from trialwatch.conduct.status import status_of
+from trialwatch.operations.trials.amendments.preview import preview_of
+from trialwatch.plots.history import reversals
 from trialwatch.protocol.events import parse_event
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.stats.proportions import pooled_z
@@ -328,6 +331,79 @@ def test_after_a_look_only_an_amendment_that_removes_resize_can_set_the_size():
             fold.amend(amended)
     fold.amend(plan([100, 250], 400))
     assert fold.status.rules["rule"].next_look_at == 250
+    assert any("lowered the size of rule rule from 300 to 250" in it for it in warnings_in(fold))
+
+
+def warnings_in(fold):
+    return status_of(fold.trial, ["rule"], unblinded=True).warnings
+
+
+def test_removing_resize_cannot_undo_the_size_in_force_unawares():
+    fold, _ = promising()
+    assert might_be_ruled_out(load_protocol(plan([100, 200], 400)), fold.trial.rules["rule"])  # whatever the answer
+    fold.act("dsmb", "accept_size", rule="rule")
+    with pytest.raises(InvalidInput, match=r"would undo the size .* write \[100, 300\]"):
+        fold.amend(plan([100, 200], 400))
+    said = " ".join(preview_of(fold.trial, load_protocol(plan([100, 300], 400)), []).warnings)
+    assert ("loses `resize`" in said, "set the size of rule rule at 300" in said) == (True, True)
+    before = warnings_in(fold)
+    fold.amend(plan([100, 300], 400))
+    assert warnings_in(fold) == before
+    add(fold, (55, 100), (45, 100))
+    assert fold.looks[-1].values["z"] == pytest.approx((z_of(*PROMISING) + z_of((55, 100), (45, 100))) / sqrt(2))
+
+
+def test_the_weights_stay_when_the_size_is_changed_back():
+    fold = Fold(plan([100, 200]))
+    add(fold, *FIRST)
+    fold.amend(plan([100, 400]))
+    add(fold, (55, 100), (45, 100))
+    fold.amend(plan([100, 200]))
+    assert fold.looks[-1].values["z"] == pytest.approx((z_of(*FIRST) + z_of((55, 100), (45, 100))) / sqrt(2))
+
+
+def test_later_data_are_withheld_while_a_proposal_is_open_and_their_number_is_recorded():
+    fold, _ = promising()
+    add(fold, (20, 20), (0, 20))
+    for _ in range(60):
+        fold.events.enrol(arm="drug")
+    now = fold.status.rules["rule"]
+    assert ("z" in now.values, now.inputs, "40 more participants" in now.reason) == (False, {}, True)
+    assert "full unless the proposed size is accepted" in now.next_look.sentence
+    fold.act("dsmb", "accept_size", rule="rule")
+    assert fold.status.rules["rule"].values["z"] > 3
+    assert any("to 300, when 40 more participants had counted" in it for it in warnings_in(fold))
+
+
+@pytest.mark.parametrize("keys", [{}, {"data_cut": "signed"}])
+def test_a_proposal_lapses_at_an_unplanned_look(keys):
+    fold, _ = promising(**keys)
+    if keys:
+        fold.act("statistician", "sign_cut", rule="rule")
+    add(fold, (10, 30), (15, 30))
+    fold.act("dsmb", "look", rule="rule")
+    assert "can no longer be accepted" in fold.looks[-1].reason
+    with pytest.raises(Refused, match="No new size"):
+        fold.act("dsmb", "accept_size", rule="rule")
+
+
+@pytest.mark.parametrize("answer", ["accept_size", "decline_size"])
+def test_a_correction_does_not_ask_again_for_an_answer_that_was_given(answer):
+    fold, first = promising()
+    fold.act("dsmb", answer, rule="rule")
+    fold.events.correct(first[0], value=False)
+    assert ("should answer" in fold.looks[-1].reason, "no proposal is open" in fold.looks[-1].reason) == (False, True)
+    for outcome in first[1:3]:
+        fold.events.correct(outcome, value=False)
+    assert reversals(fold.looks)[0][0] == fold.looks[0]
+
+
+def test_a_file_that_is_larger_than_its_own_data_would_allow_gets_a_warning():
+    fold = Fold(plan([100, 200], 400, resize=ZONE))
+    add(fold, *FIRST)
+    add(fold, (55, 100), (45, 100))
+    (warning,) = replay(fold.protocol, [parse_event(it, fold.protocol) for it in fold.events]).warnings
+    assert "enrol 300, but `resize` allows only 200" in warning
 
 
 def test_a_file_that_goes_beyond_the_planned_size_is_replayed_as_accepted():
@@ -354,6 +430,16 @@ def test_a_blinded_review_scales_the_looks_by_the_pooled_rate_alone(effect, rate
     one, other = (fold.looks[0] for fold in folds)
     assert (one.values, one.reason, one.inputs) == (other.values, other.reason, other.inputs)
     assert (one.values["new_size"], folds[0].status.rules["rule"].next_look_at) == (size, -(-size // 2))
+
+
+def test_a_blinded_size_outlasts_a_correction_and_is_not_undone_unawares():
+    fold = Fold(plan([50, 100], 400, **blinded(rate=0.1, effect="difference")))
+    first = add(fold, (5, 20), (5, 20))
+    fold.events.correct(first[0], value=False)
+    reason = fold.looks[-1].reason
+    assert ("rises" in reason, "would have been at 194" in reason, "set at 209" in reason) == (False, True, True)
+    with pytest.raises(InvalidInput, match=r"write \[105, 209\]"):
+        fold.amend(plan([50, 100], 400))
 
 
 def test_after_a_blinded_review_of_the_variance_the_data_are_pooled():

@@ -30,19 +30,31 @@ def test_the_board_accepts_in_the_console_and_the_log_bears_the_trial_out(harnes
     trial, events = looked(harness, 28, "raised")
     board = harness.console(trial, "dsmb")
     assert "proposes to raise its final analysis to 300 participants" in board.get("committee").text
-    assert "Up to 300 participants can be enrolled" in board.get("committee/act", action="accept_size").text
+    events.day = 3
+    events.group("drug", "response", 10, 10)
+    trial.post(events[200:])
+    assert "running result is withheld" in board.get("overview").text
+    assert board.get("overview/rules/efficacy/plot.svg").html
+    form = board.get("committee/act", action="accept_size").text
+    assert ("Up to 300 participants can be enrolled" in form, "10 more participants" in form) == (True, True)
+    assert b"would raise the type I error" in fetch(trial, cut(trial, name="Interim")[-1])
     board.sign("committee/act", ACCEPT)
     assert "1.97 at 300" in board.get("overview/rules/efficacy").html
     assert "raised to 300" in trial.items("alerts", "sponsor")[-1]["summary"]
-    events.day = 3
-    events.group("drug", "response", 55, 100)
+    sponsor = harness.console(trial, "sponsor")
+    assert "of 300 planned" in sponsor.get("overview").text
+    assert ["Sizes proposed" in it.get("protocol").text for it in (board, sponsor)] == [True, False]
+    events.group("drug", "response", 45, 90)
     events.group("placebo", "response", 45, 100)
-    trial.post(events[200:])
+    trial.post(events[220:])
     decisions = trial.items("decisions")
     assert [(it["n"], it["verdict"]) for it in decisions] == [(100, "promising"), (300, "benefit")]
     pages = [board.get(f"overview/decisions/{it['id']}").text for it in decisions]
     assert "weight 0.707" in pages[-1]
-    assert b"weights first planned" in fetch(trial, cut(trial)[-1])
+    reports = [fetch(trial, it) for it in cut(trial)]
+    assert b"weights first planned" in reports[-1]
+    assert b"300 participants, raised from 200" in reports[-1]
+    assert [b"Sizes proposed" in it for it in (reports[0], reports[-1])] == [False, True]
     assert not re.search(r"\w_\w|[`{}]|None", " ".join(pages))
     harness.wait(days=2)
     past = trial.must(200, "GET", "audit/day", "inspector", params={"date": day(1000).date()})

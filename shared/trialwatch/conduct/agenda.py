@@ -90,6 +90,7 @@ def _of_rule(trial: Trial, rule: AnyDriver) -> Iterator[Question]:
         yield Question("stopping_rule", rule.settings.decided_by, met, asked, name, names.arm(arm))
     if isinstance(rule, ResizingDriver) and (size := rule.proposed_size):
         proposed = f"Rule {label} proposes to raise its final analysis to {size:,} {rule.unit}."
+        proposed += f" {rule.later_data}" if rule.later_data else ""
         yield Question("size", "dsmb", proposed, "accept or decline the new size", name)
     verdict = rule.kind.verdict(rule.memory.last_verdict) if rule.memory.last_verdict else None
     is_holding = rule.settings.action == "hold" and state.enrolment.status != "closed"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, cast
 
 from trialwatch.conduct.cautions.caution import listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
@@ -17,7 +17,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Path, Problem
 from trialwatch.protocol.variables import Variable
 from trialwatch.protocol.withholding import WITHHELD, secrets_in, withheld
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.looks import EfficacySettings, LookSettings
 from trialwatch.rules.monitors import MonitorSettings
 
 _TO_INSERT = ", because past data name doses by their place; to insert one, add it last and give `dose_order`"
@@ -117,6 +117,8 @@ def note_amendment(trial: RuleContext, new: Protocol, version: int) -> None:
     for name, rule in trial.rules.items():
         if rule.memory.looks_taken and new.rules.get(name) != rule.settings:
             rule.memory.amended.setdefault(rule.memory.looks_taken, rule.settings.as_written)
+            if isinstance(rule, ResizingDriver) and isinstance(amended := new.rules.get(name), LookSettings):
+                rule.note_size(amended)
     if trial.now > BEFORE_ANYTHING:
         census.opened |= dict.fromkeys(new.arms[len(old.arms) :], trial.now)
     if trial.state.enrolled:
@@ -126,13 +128,31 @@ def note_amendment(trial: RuleContext, new: Protocol, version: int) -> None:
         for name, rule in trial.rules.items()
         if isinstance(rule.settings, EfficacySettings) and rule.memory.looks_taken
     ]
+    old = _with_sizes_in_force(trial, new)
     if seen and (changed := list(redesigns(old, new))):
-        census.redesigns.append(Redesign(version, listed(changed), listed(seen), _will_be_weighted(trial, new)))
+        census.redesigns.append(Redesign(version, listed(changed), listed(seen), _will_be_weighted(trial, old, new)))
 
 
-def _will_be_weighted(trial: RuleContext, new: Protocol) -> bool:
+def _with_sizes_in_force(trial: RuleContext, new: Protocol) -> Protocol:
+    """The old protocol, with the looks that `resize` has set wherever the new one removes that key."""
+    rules = dict(trial.protocol.rules)
+    for name in without_resize(trial.protocol, new):
+        rules[name] = cast(ResizingDriver[Any], trial.rules[name]).schedule.model_copy(update={"resize": None})
+    return trial.protocol.model_copy(update={"rules": rules})
+
+
+def without_resize(old: Protocol, new: Protocol) -> list[str]:
+    """The rules from which the new version removes `resize`."""
+    return [
+        name
+        for name, it in efficacy_rules(new).items()
+        if getattr(old.rules.get(name), "may_resize", False) > it.may_resize
+    ]
+
+
+def _will_be_weighted(trial: RuleContext, old: Protocol, new: Protocol) -> bool:
     """A rule has no stages to weigh until it has taken a test of its own."""
-    rules = [trial.rules[name] for name in resized_alone(trial.protocol, new)]
+    rules = [trial.rules[name] for name in resized_alone(old, new)]
     return bool(rules) and all(isinstance(rule, ResizingDriver) and rule.allows_for_new_size for rule in rules)
 
 
@@ -161,7 +181,9 @@ def redesigns(old: Protocol, new: Protocol) -> Iterator[str]:
             yield f"added the efficacy rule {name}"
             continue
         was, now = before.looks, rule.looks
-        if now[-1] != was[-1]:
+        if now[-1] != was[-1] and before.may_resize:  # so the size in force may not be the one written
+            yield f"set the size of rule {name} at {now[-1]:,}"
+        elif now[-1] != was[-1]:
             yield _resized(f"the size of rule {name}", was[-1], now[-1])
         elif now != was:
             yield f"{'added looks to' if len(now) > len(was) else 'changed the looks of'} rule {name}"

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from trialwatch.conduct.drivers.base import AnyDriver
+from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.looks.staging import StagedDriver
 from trialwatch.conduct.enrolment import EnrolmentState
@@ -106,6 +107,8 @@ def _after_enrolment(rule: ScheduledDriver[Any], counted: int) -> str:
 
 
 def _ended(rule: AnyDriver) -> str:
+    if isinstance(rule, ResizingDriver) and rule.proposed_size:
+        return "Enrolment is full unless the proposed size is accepted"
     if rule.trial.enrolment.status != "closed" and (closed := rule.closed_subjects):
         return f"Enrolment to {' and '.join(map(rule.trial.protocol.names.in_sentence.arm, closed))} has ended"
     return "The trial has been stopped" if rule.trial.enrolment.stopped else "Enrolment has ended"

@@ -110,8 +110,8 @@ def _enlarging(rule: ResizingDriver[Any]) -> str:
     size = rule.proposed_size
     return (
         f"The final analysis moves to {size:,} {rule.unit}. Up to {rule.settings.places(rule.protocol, size):,} "
-        "participants can be enrolled, whenever no hold prevents it."
-    )
+        f"participants can be enrolled, whenever no hold prevents it. {rule.later_data or ''}"
+    ).strip()
 
 
 def _clearing(rule: DoseDriver, reader: Reader) -> Iterator[str]:
@@ -225,6 +225,8 @@ def _own_effect(trial: Trial, action: Action) -> Iterator[str]:
             yield "That site can enrol whenever the trial does."
         case "look" | "sign_cut":
             yield "The analysis may itself put enrolment on hold; what follows assumes that it does not."
+            if action.action == "look" and isinstance(rule, ResizingDriver) and rule.proposed_size:
+                yield "The proposed size lapses, and can no longer be accepted."
         case "decline_size":
             yield "The size stays as planned, and is not proposed again."
         case "confirm" | "decline" if isinstance(rule, SelectingDriver) and (selection := rule.memory.selection):

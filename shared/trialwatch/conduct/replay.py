@@ -1,14 +1,14 @@
 """Runs a finished or imagined trial through the same fold as the service, with no server."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from trialwatch.conduct.awaited import late_outcomes, undated_harms, waits
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.escalations import dose_rule_for
-from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
+from trialwatch.conduct.drivers.looks.resizing import ResizingDriver, places_in_force
 from trialwatch.conduct.drivers.time_to_event.as_of import known_on
 from trialwatch.conduct.enrolment import Hold
 from trialwatch.conduct.inputs import ActionTaken, CodeList, Input, Tick, Upgrade
@@ -31,7 +31,7 @@ class Replay:
     status: Status
     trial: Trial = field(repr=False, compare=False)
     moved_on_from: datetime | None = None  # where the data end, if the clock was run on to the end of every window
-    warnings: tuple[str, ...] = ()  # of harms that `as_of` may have hidden
+    warnings: tuple[str, ...] = ()  # of what may have been hidden: harms by `as_of`, or a change of size
 
     @property
     def decisions(self) -> list[Decision]:
@@ -70,7 +70,7 @@ def replay(
     enrolled = len({it.participant for it in events if isinstance(it, Enrolment)})
     for rule in trial.active_rules:
         if isinstance(rule, ResizingDriver):
-            rule.needs_no_answer = enrolled > (rule.places or enrolled)
+            rule.needs_no_answer, rule.has_board = enrolled > (rule.places or enrolled), False
     known = events if as_of is None else known_on(as_of, events, protocol, trial.rules.values())
     for event in in_judging_order(list(known), lambda it: it, protocol) if protocol.safety_criteria else known:
         if isinstance(event, Enrolment) and (approving := dose_rule_for(trial.context, event.baseline)):
@@ -85,6 +85,7 @@ def replay(
         outputs += trial.advance_to(due)
     moved_on_from = data_end if trial.state.now > data_end else None
     hidden = tuple(undated_harms(as_of, events, protocol)) if as_of else ()
+    hidden += tuple(_beyond_the_size(trial))
     result = replace(_finish(trial, outputs, as_of), moved_on_from=moved_on_from, warnings=hidden)
     for warning in hidden if from_frame else ():
         warnings.warn(warning, stacklevel=2)
@@ -105,6 +106,15 @@ def replay_log(
     if trial.state.lacking:
         outputs += trial.apply(Upgrade(), trial.state.now)
     return _finish(trial, outputs, as_of if protocol.clock == "recorded" else None)
+
+
+def _beyond_the_size(trial: Trial) -> Iterator[str]:
+    if (places := places_in_force(trial.rules.values())) and trial.state.enrolled > places:
+        yield (
+            f"These data enrol {trial.state.enrolled:,}, but `resize` allows only {places:,} on them. If the trial "
+            "raised its size on data that were corrected later, its own final analysis differs from this one; "
+            "replay its exported log."
+        )
 
 
 def _events_in(frame: DataFrame, protocol: Protocol) -> list[Event]:

@@ -10,6 +10,7 @@ from trialwatch.conduct.cautions import cautions_from_conduct, cautions_from_pla
 from trialwatch.conduct.data_warnings import data_warnings, warned
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.in_force import DoseInForce, dose_in_force
+from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.looks.staging import StagedDriver
 from trialwatch.conduct.enrolment import EnrolmentState
@@ -158,6 +159,7 @@ def _rule_status(trial: Trial, rule: AnyDriver, visible: Collection[str]) -> Rul
             if isinstance(rule, ScheduledDriver) and not rule.settings.retired:
                 waiting = rule.wait_for_outcomes
             view = saying_who_is_left_out(rule, rule.qualified(rule.view()))
+            view = rule.shown(view) if isinstance(rule, ResizingDriver) else view
     except Exception as failure:  # one broken rule must not hide the others
         error, in_force = error or failure_in_words(rule, failure), None
     closures = trial.state.enrolment.closures_in_force

@@ -23,7 +23,9 @@ _MOST_TICKS = 5
 Curve = list[tuple[float, int]]  # days since the first enrolment, and participants by then
 
 
-def enrolment_plot(protocol: Protocol, enrolled_by_day: Mapping[date, int], until: date | None = None) -> Plot:
+def enrolment_plot(
+    protocol: Protocol, enrolled_by_day: Mapping[date, int], until: date | None = None, places: int | None = None
+) -> Plot:
     """`until` carries the curve on to that day, so that a lull shows; later enrolments are left out."""
     days = sorted(day for day, count in enrolled_by_day.items() if count and (until is None or day <= until))
     totals = list(accumulate(enrolled_by_day[day] for day in days))
@@ -31,7 +33,7 @@ def enrolment_plot(protocol: Protocol, enrolled_by_day: Mapping[date, int], unti
     if actual and until:
         actual.append(((until - days[0]).days, totals[-1]))
     plan: Curve = [(milestone.after / _DAY, milestone.participants) for milestone in protocol.enrolment_plan]
-    size = planned_size(protocol)
+    size = planned_size(protocol, places)
 
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
@@ -53,8 +55,11 @@ def enrolment_plot(protocol: Protocol, enrolled_by_day: Mapping[date, int], unti
     return Plot("Enrolment", _sentence(days, actual, plan, size), draw, height=3.1)
 
 
-def planned_size(protocol: Protocol) -> int | None:
-    """The protocol's maximum, or that of its dose rules or stages if that is lower. A default cap is no plan."""
+def planned_size(protocol: Protocol, places: int | None = None) -> int | None:
+    """The protocol's maximum, or that of its dose rules or stages if that is lower. A default cap is no plan.
+
+    `places` is the limit that a rule with `resize` has in force.
+    """
     dose_rules = dose_rules_of(protocol)
     is_stated = all("max_participants" in it.model_fields_set for it in dose_rules.values())
     caps = (getattr(it, "max_participants", None) for name, it in protocol.rules.items() if name not in dose_rules)
@@ -62,7 +67,7 @@ def planned_size(protocol: Protocol) -> int | None:
     stages = (it.looks[-1] for it in staged if it.limits_enrolment(protocol) and not it.population)
     first = (it.places(protocol) for it in protocol.rules.values() if isinstance(it, LookSettings) and not it.retired)
     most = places_in(protocol) if is_stated else protocol.max_participants
-    return min(filter(None, [most, *caps, *stages, *first]), default=None)
+    return min(filter(None, [most, *caps, *stages, *([places] if places else first)]), default=None)
 
 
 def _expected(plan: Curve, elapsed: float) -> int:

@@ -53,10 +53,16 @@ def current_decisions(decisions: Sequence[Decision]) -> list[Decision]:
 
 
 def reversals(decisions: Sequence[Decision]) -> list[tuple[Decision, Decision]]:
-    """Each analysis that was decided again with another verdict: as it was, and as it became."""
+    """Each analysis that was decided again with another verdict: as it first was, and as it became."""
     settled = {it.id: it for it in decisions if it.look and it.final is not None and not it.provisional}
     pairs = ((settled.get(it.supersedes or ""), it) for it in settled.values())
-    return [(was, now) for was, now in pairs if was and was.verdict != now.verdict]
+
+    def first_given(it: Decision) -> Decision:
+        while (before := settled.get(it.supersedes or "")) and before.verdict == it.verdict:
+            it = before
+        return it
+
+    return [(first_given(was), now) for was, now in pairs if was and was.verdict != now.verdict]
 
 
 def verdict_of(decision: Decision) -> Verdict:

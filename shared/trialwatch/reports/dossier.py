@@ -111,6 +111,7 @@ class Dossier:
     amendments: Sequence[Amendment]
     acts: Sequence[Act]
     locked: bool = False
+    places: int | None = None  # the limit of enrolment, if a rule has `resize`
     stopped: bool = False
     site_names: Mapping[str, str] = field(default_factory=dict)  # by code
     cautions: Sequence[str] = ()  # about the data at the cut

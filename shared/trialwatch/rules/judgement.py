@@ -38,3 +38,11 @@ class Table:
     rows: Sequence[Sequence[object]] = ()
     note: str = ""
     numeric: bool = True  # the other columns hold figures
+
+
+class TellingTable(Table):
+    """With it, a blinded reader could read an interim result off something that they are told."""
+
+
+def for_the_blinded(tables: Sequence[Table]) -> list[Table]:
+    return [it for it in tables if not isinstance(it, TellingTable)]

@@ -270,6 +270,8 @@ class Look:
     values: Mapping[str, Any] = field(default_factory=dict)
     data: Callable[[], ByArm[Any]] = field(default=dict, compare=False, repr=False)  # reads them, as corrected
     resized_to: int | None = None  # the final size that was set after it, before any further look
+    size_amended: bool = False  # an amendment changed the final size after it, even if another has changed it back
+    size_settled: bool = False  # it is too late for it to propose or set a size
 
 
 S = TypeVar("S", bound=LookSettings)

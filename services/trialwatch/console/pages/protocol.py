@@ -29,7 +29,7 @@ def show_protocol(visit: InTrial, version: int | None = None) -> Response:
         "protocol/version.html",
         shown=shown,
         versions=versions,
-        tables=decision_tables(shown),
+        tables=decision_tables(shown, visit.caller),
         proposals=records.list_amendments(visit.service, visit.caller).items if role in records.READERS else [],
         may_propose=role in records.PROPOSERS,
     )

@@ -84,7 +84,8 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
     def might_object_to(self, new: SequentialSettings, taken: Sequence[Look], *, size: int, closed: bool) -> bool:
         # An unplanned look could have been taken a moment ago. Once enrolment has closed, so could the last.
         supposed = [LookBounds(size, final=closed)] if size or closed else []
-        return any(self._objections(new, taken, supposed))
+        removes_resize = bool(supposed and self.settings.resize and not new.resize)  # which may have set a size
+        return removes_resize or any(self._objections(new, taken, supposed))
 
     def tables(self) -> list[Table]:
         return [*planned_tables(self.settings, self.protocol), *resize_tables(self.settings, self.protocol)]
@@ -97,6 +98,7 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
             list(looks),
             not (self.protocol.lacks("weighted_stages") or self.settings.why_no_stages(self.protocol)),
         )
+        cut_short = cut_short or any(it.size_amended for it in looks)
         return BoundSchedule(self.settings.resized(_set_size(looks)), [it.plan for it in looks], weighs, cut_short)
 
     def _objections(
@@ -104,9 +106,9 @@ class GroupSequential(LookDesign[SequentialSettings, Datum]):
     ) -> Iterator[Problem]:
         so_far = self._after(taken)
         schedule = replace(so_far, taken=[*so_far.taken, *supposed])
-        yield from list(objections_to_size(self.settings, new, schedule, self.protocol)) or schedule.objections_to(
-            new.resized(_set_size(taken))
-        )
+        size = _set_size(taken)
+        to_size = list(objections_to_size(self.settings, new, schedule, self.protocol, was_set=size is not None))
+        yield from to_size or schedule.objections_to(new.resized(size))
 
     @cached_property
     def _readers(self) -> list[DataReader]:

@@ -17,7 +17,7 @@ from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.designs.group_sequential.words import PROMISING
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
-from trialwatch.rules.judgement import Judgement, Table
+from trialwatch.rules.judgement import Judgement, Table, TellingTable
 from trialwatch.rules.looks import NEW_SIZE
 from trialwatch.stats.combination import power_on_trend
 from trialwatch.stats.means import Moments
@@ -37,6 +37,13 @@ def with_size(analysis: InterimAnalysis, judgement: Judgement) -> Judgement:
             judgement = _proposed(analysis, resize, judgement)
     if bounds.final and not bounds.weighted and any(it.verdict == PROMISING for it in look.earlier):
         judgement = replace(judgement, reason=f"{judgement.reason} The larger size that was proposed was not accepted.")
+    if (
+        bounds.unplanned
+        and not (bounds.weighted or look.running)
+        and any(it.verdict == PROMISING for it in look.earlier)
+    ):
+        lapsed = "The larger size that was proposed can no longer be accepted."
+        judgement = replace(judgement, reason=f"{judgement.reason} {lapsed}")
     if look.resized_to and judgement.values.get(NEW_SIZE) != look.resized_to:
         judgement = replace(judgement, reason=f"{judgement.reason} The size was set at {look.resized_to:,}, and stays.")
     return judgement
@@ -63,10 +70,13 @@ def _proposed(analysis: InterimAnalysis, resize: Resize, judgement: Judgement) -
     limits = f"the promising zone of {100 * zone.at_least:g}% to {100 * zone.below:g}%"
     if new == planned:
         return replace(judgement, reason=f"{judgement.reason} {said}, outside {limits}, so no change is proposed.")
-    reason = (
-        f"{judgement.reason} {said}, in {limits}. It is proposed to raise the final analysis from {planned:,} to "
-        f"{new:,}. The DSMB should answer on this analysis alone, and not on data that come after it."
+    asked = (
+        f"These data would call for a final analysis at {new:,}, but no proposal is open any longer."
+        if analysis.look.size_settled
+        else f"It is proposed to raise the final analysis from {planned:,} to {new:,}. The DSMB should answer on this "
+        "analysis alone, and not on data that come after it."
     )
+    reason = f"{judgement.reason} {said}, in {limits}. {asked}"
     return replace(judgement, verdict=PROMISING, values=judgement.values | {NEW_SIZE: new}, reason=reason)
 
 
@@ -88,6 +98,8 @@ def _reviewed(analysis: InterimAnalysis, resize: Resize, judgement: Judgement) -
     wanted = planned * float(review.factor(pooled))
     new = int(resize.rounded(wanted, planned))
     outcome = f"rises from {planned:,} to {new:,}" if new > planned else f"stays at {planned:,}"
+    if analysis.look.resized_to not in (None, new):
+        outcome = f"would have been at {new:,} on these data, and only an amendment can now move it"
     reason = (
         f"This is a blinded review of the size, which spends no alpha. Over both arms together, the {what} is "
         f"{pooled:.3g} in {n:,}, where {review.rate or review.sd:g} was assumed. The final analysis {outcome}."
@@ -103,12 +115,17 @@ def _together(one: Moments, other: Moments) -> Moments:
 
 
 def objections_to_size(
-    old: SequentialSettings, new: SequentialSettings, so_far: BoundSchedule, protocol: Protocol
+    old: SequentialSettings, new: SequentialSettings, so_far: BoundSchedule, protocol: Protocol, *, was_set: bool
 ) -> Iterator[Problem]:
-    """`old` is the rule as written. None of these depends on what was proposed, or on the answer."""
+    """`old` is the rule as written. None of these depends on a proposal that is open or was declined."""
+    in_force = so_far.settings.looks
+    if old.resize and not new.resize and new.planned_size == old.planned_size != in_force[-1]:
+        yield Problem(
+            ("looks",), f"would undo the size that `resize` has set; to keep it without that key, write {in_force}"
+        )
     if so_far.tests and new.planned_size != old.planned_size and (why := old.why_no_stages(protocol)):
         yield Problem(("looks",), f"cannot end at another size after a look, as {why}; put it back")
-    if new.resize and (so_far.tests or so_far.reached >= (old.review_at or inf)):
+    if new.resize and (so_far.tests or was_set or so_far.reached >= (old.review_at or inf)):
         if new.resize != old.resize:
             yield Problem(
                 ("resize",), "cannot be added or changed once a look may have been taken; amend `looks` instead"
@@ -135,7 +152,7 @@ def resize_tables(settings: SequentialSettings, protocol: Protocol) -> Iterator[
             for size, zs in runs
             if size > planned
         ]
-        yield Table(
+        yield TellingTable(
             f"Sizes proposed to the DSMB at the analysis of {interim}, for a conditional power of {100 * zone.aim:g}%",
             ["z", "final analysis at", "enrolment up to"],
             rows,

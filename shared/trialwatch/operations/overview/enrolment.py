@@ -6,6 +6,7 @@ from datetime import UTC, date, tzinfo
 from sqlalchemy import Date
 from sqlmodel import Session, col, func, select
 
+from trialwatch.conduct.drivers.looks.resizing import places_in_force
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
 from trialwatch.operations.core.access import Caller, open_to
@@ -23,7 +24,8 @@ _ENROLLED_AT = col(ParticipantRow.enrolled_at)
 def plot_enrolment(service: Service, caller: Caller) -> Plot:
     with service.reading(caller.trial) as log:
         trial, by_day = saved_trial(service, log), _enrolled_by_day(log.session, caller.trial, caller.protocol.zone)
-    return enrolment_plot(caller.protocol, by_day, _until(service, trial, max(by_day)) if by_day else None)
+    until = _until(service, trial, max(by_day)) if by_day else None
+    return enrolment_plot(caller.protocol, by_day, until, places_in_force(trial.rules.values()))
 
 
 def outline_of_enrolment(service: Service, log: Log, trial: Trial) -> Plot:
@@ -34,7 +36,9 @@ def outline_of_enrolment(service: Service, log: Log, trial: Trial) -> Plot:
         return enrolment_plot(trial.protocol, {})
     first_day, last_day = (day_of(moment, trial.protocol.zone) for moment in (first, last))
     by_day = Counter({first_day: trial.state.enrolled - 1}) + Counter({last_day: 1})
-    return enrolment_plot(trial.protocol, by_day, _until(service, trial, last_day))
+    return enrolment_plot(
+        trial.protocol, by_day, _until(service, trial, last_day), places_in_force(trial.rules.values())
+    )
 
 
 def enrolled_by_site(session: Session, caller: Caller) -> dict[str | None, int]:

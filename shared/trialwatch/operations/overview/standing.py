@@ -6,6 +6,7 @@ from typing import Literal
 
 from sqlmodel import Session
 
+from trialwatch.conduct.drivers.looks.resizing import places_in_force
 from trialwatch.conduct.enrolment import EnrolmentStatus, Hold
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.status import RuleStatus, Status, pause_by
@@ -57,6 +58,7 @@ class Overview:
     sites: list[SiteStanding]
     queries: dict[str, int]  # for a site, its own
     with_deviation: int  # participants; likewise
+    places: int | None = None  # the limit of enrolment, if a rule has `resize`
 
 
 @open_to(FOLLOWS_DATA, to="read the status")
@@ -80,6 +82,7 @@ def read_overview(service: Service, caller: Caller) -> Overview:
             sites=_sites(log.session, caller, status, trial.state.site_names(trial.protocol)),
             queries=counts_at_site(log.session, caller) if caller.site else status.queries,
             with_deviation=count_with_deviation(log.session, caller),
+            places=places_in_force(trial.rules.values()),
         )
     note_reading(service, caller, [decision for rule in overview.rules for decision in rule.latest])
     return overview

@@ -8,6 +8,7 @@ from trialwatch.conduct.agenda import Question, open_questions
 from trialwatch.conduct.cautions.concurrency import arms_out_of_step
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.escalations import dose_rules
+from trialwatch.conduct.drivers.looks.resizing import places_in_force
 from trialwatch.conduct.late_values import late_value_warnings
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.state import BEFORE_ANYTHING
@@ -56,6 +57,7 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
         enrolment=_enrolment(status.enrolment, locked=status.locked),
         locked=status.locked,
         stopped=status.stopped,
+        places=places_in_force(trial.rules.values()),
         site_names=trial.state.site_names(trial.protocol),
         by_group=order.by_group,
         cases=cases if order.by_group else [case.pooled() for case in cases],

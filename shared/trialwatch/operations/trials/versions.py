@@ -14,7 +14,7 @@ from trialwatch.protocol.documents import parse_document
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import ROLES, UNBLINDED
 from trialwatch.protocol.withholding import withheld_text
-from trialwatch.rules.judgement import Table
+from trialwatch.rules.judgement import Table, for_the_blinded
 from trialwatch.rules.registry import KindUnavailable
 
 
@@ -58,13 +58,14 @@ def readable_by(caller: Caller, text: str) -> str:
     return json.dumps(parse_document(text).content, indent=2, ensure_ascii=False)
 
 
-def decision_tables(version: Version) -> dict[str, list[Table]]:
+def decision_tables(version: Version, caller: Caller) -> dict[str, list[Table]]:
     """By rule. They come from the text alone, so they hold no result."""
     try:
         builds_used_by(version.protocol)
     except KindUnavailable as error:
         return {name: [Table(f"The decision tables cannot be shown. {error}")] for name in version.protocol.rules}
-    return _tables_in(version.logged_text)
+    tables = _tables_in(version.logged_text)
+    return tables if caller.role in UNBLINDED else {name: for_the_blinded(it) for name, it in tables.items()}
 
 
 @lru_cache(maxsize=32)

@@ -1,7 +1,6 @@
-"""The trial's design. It is drawn from the protocol alone, and so is the same for every reader."""
+"""The trial's design. It is drawn from the protocol and the size in force, and so holds no result."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import timedelta
 
 from trialwatch.conduct.trial import Trial
@@ -16,6 +15,7 @@ from trialwatch.reports.prose import reworded
 from trialwatch.reports.wording import heading, shown, words
 from trialwatch.rules import Verdict
 from trialwatch.rules.halting import HaltingSettings
+from trialwatch.rules.judgement import for_the_blinded
 from trialwatch.rules.registry import KINDS
 
 _ALLOCATION = {"simple": "Simple randomisation", "blocks": "Permuted blocks"}
@@ -29,7 +29,9 @@ def synopsis(dossier: Dossier) -> Iterator[Block]:
     if factorial := protocol.factorial:
         each = factorial.randomisations.items()
         facts = [(f"Randomisation: {words(name)}", "; ".join(map(names.arm, it.arms))) for name, it in each]
-    facts += [("Planned size", several(size, "participant"))] if (size := planned_size(protocol)) else []
+    if size := planned_size(protocol, dossier.places):
+        raised = f", raised from {first:,}" if (first := planned_size(protocol)) != size else ""
+        facts.append(("Planned size", several(size, "participant") + raised))
     if protocol.allocation:
         method = protocol.allocation.method
         facts.append(("Allocation", _ALLOCATION.get(method) or heading(method)))
@@ -55,10 +57,10 @@ def guidelines(dossier: Dossier) -> Iterator[Block]:
     for name, rule in rules.items():
         yield Heading(protocol.names.rule(name))
         yield Text(_purpose(rule.settings, protocol))
-        for table in rule.tables():
+        for table in rule.tables() if dossier.by_group else for_the_blinded(rule.tables()):
             title, note = (reworded(it, protocol, name) for it in (table.title, table.note))
             header = [capital(it) for it in table.header]
-            yield replace(table, title=title, header=header, note=note) if table.header else Text(title)
+            yield Table(title, header, table.rows, note, table.numeric) if table.header else Text(title)
 
 
 def _members(protocol: Protocol, population: str) -> str:

@@ -23,7 +23,7 @@ def enrolment(dossier: Dossier) -> Iterator[Block]:
         return
     zone = dossier.protocol.zone
     until = day_of(max(dossier.trial_time, *dates), zone)
-    yield enrolment_plot(dossier.protocol, Counter(day_of(moment, zone) for moment in dates), until)
+    yield enrolment_plot(dossier.protocol, Counter(day_of(moment, zone) for moment in dates), until, dossier.places)
     if dossier.protocol.enrolment_plan:
         yield _against_plan(dossier, dates)
     if not dossier.for_sites:

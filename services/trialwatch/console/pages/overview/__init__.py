@@ -23,7 +23,8 @@ _PAGE = 50
 def show_overview(visit: InTrial) -> Response:
     overview, protocol = read_overview(visit.service, visit.caller), visit.caller.protocol
     rules = sorted(overview.rules, key=phrases.can_wait)
-    return visit.page("overview/trial.html", overview=overview, rules=rules, size=planned_size(protocol), say=phrases)
+    size = planned_size(protocol, overview.places)
+    return visit.page("overview/trial.html", overview=overview, rules=rules, size=size, say=phrases)
 
 
 @router.get("/enrolment.svg")

@@ -34,6 +34,7 @@ class LookMemory(Memory):
     unsigned: list[int] = field(default_factory=list)
     signed: list[int] = field(default_factory=list)
     resizing: Resizing | None = None
+    size_amended_after: list[int] = field(default_factory=list)  # these looks
     kept_view: Judgement | None = None  # only in a copy that has no records to read
     # Among the protocol's `hypotheses`:
     alpha_share: float | None = None  # unless it is still the first

@@ -9,7 +9,7 @@ from itertools import pairwise
 import yaml
 from pydantic import BaseModel, Field
 
-from trialwatch.conduct.amendments import Change, redesigns, resized_alone
+from trialwatch.conduct.amendments import Change, redesigns, resized_alone, without_resize
 from trialwatch.conduct.cautions import cautions_from_plan
 from trialwatch.conduct.cautions.caution import NOT_ALLOWED_FOR, listed
 from trialwatch.conduct.cautions.planned import efficacy_rules
@@ -23,7 +23,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.roles import SEES_OPEN_LABEL
 from trialwatch.protocol.text import capital
 from trialwatch.rules.doses import dose_rules_of
-from trialwatch.rules.judgement import Table
+from trialwatch.rules.judgement import Table, for_the_blinded
 
 _WEIGHTED = (
     "A rule that has had one keeps the weights and boundaries first planned, whatever the new tables show, and so "
@@ -53,7 +53,7 @@ def preview_of(trial: Trial, new: Protocol, differences: list[Change]) -> Previe
     unstarted = Trial(new).rules
     return Preview(
         changes=differences,
-        tables={name: unstarted[name].tables() for name in changed},
+        tables={name: for_the_blinded(unstarted[name].tables()) for name in changed},
         dose_advice={name: {"before": before[name].reason, "after": after[name].reason} for name in open_label},
         warnings=list(_warnings(trial, new)),
     )
@@ -68,6 +68,12 @@ def _warnings(trial: Trial, new: Protocol) -> Iterator[str]:
     if trial.state.enrolled and efficacy_rules(trial.protocol) and (changed := list(redesigns(trial.protocol, new))):
         follows = _WEIGHTED if resized_alone(trial.protocol, new) else NOT_ALLOWED_FOR
         yield f"This version has {listed(changed)}, perhaps after an unblinded interim analysis. {follows}"
+    for name in without_resize(trial.protocol, new) if trial.state.enrolled else ():
+        limit = f"{new.max_participants:,}" if new.max_participants else "no limit"
+        yield (
+            f"Rule {name} loses `resize`. Its looks will be at {efficacy_rules(new)[name].looks}, in place of any size "
+            f"that has been set or proposed, and enrolment can go on to {limit}."
+        )
     for name, source in new.sources.items():
         before = trial.protocol.sources.get(name)
         if before and source.format != "redcap":  # which is fetched again unasked
