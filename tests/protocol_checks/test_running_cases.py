@@ -8,6 +8,7 @@ from support.reference import cases
 from support.trials import efficacy, safety, two_arms
 from trialwatch.protocol.examples import example_cases, example_names
 from trialwatch.protocol_checks import load_cases, run_cases
+from trialwatch.rules.registry import KINDS
 
 BLEEDING = two_arms(bleeding=safety(action="hold"))
 
@@ -25,7 +26,10 @@ def test_every_example_passes_cases_that_make_each_of_its_rules_fire(name):
     protocol = loaded(example(name))
     results = run_cases(load_cases(example_cases(name), protocol), protocol)
     assert {it.case.name: it.faults for it in results if it.faults} == {}
-    assert {it.case.rule for it in results if it.verdict not in ("continue", "no_look")} == set(protocol.rules)
+    # A rule that only sets weights has no other verdict than `continue`, so it is enough that it looks.
+    never_fires = {rule for rule, it in protocol.rules.items() if set(KINDS[it.kind].verdicts) == {"continue"}}
+    looked = [(it.case.rule, it.verdict) for it in results if it.verdict != "no_look"]
+    assert {rule for rule, verdict in looked if verdict != "continue" or rule in never_fires} == set(protocol.rules)
 
 
 @pytest.mark.slow

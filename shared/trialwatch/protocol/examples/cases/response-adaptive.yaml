@@ -11,3 +11,8 @@ nothing changes in the burn-in:
   rule: weights
   given: {placebo: 9/29, low: 0/20, middle: 0/20, high: 20/20}
   expect: no_look
+
+the dose that was favoured is better than placebo:
+  rule: efficacy
+  given: {low: 12/40, middle: 30/80, high: 60/110, placebo: 36/120}
+  expect: {verdicts: {low: no_difference, middle: no_difference, high: benefit}, tells: [dsmb, statistician]}
