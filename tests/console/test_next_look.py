@@ -25,9 +25,13 @@ def one_a_day(days, endpoint="well", after=30):
     return events
 
 
+def enrolled_on(days):
+    moments = [*map(day, days)]
+    return Enrolments(day(0), len(moments), lambda start, end: sum(start < it <= end for it in moments))
+
+
 def forecast(fold):
-    moments = [day(number) for number in range(fold.status.enrolled)]
-    enrolments = Enrolments(day(0), len(moments), lambda start, end: sum(start < it <= end for it in moments))
+    enrolments = enrolled_on(range(fold.status.enrolled))
     return forecast_of(fold.protocol, "it", fold.status.rules["it"], enrolments, fold.trial.state.now)
 
 
@@ -124,3 +128,23 @@ def test_the_pooled_rate_leaves_out_the_time_after_follow_up_ended():
                 fold.events.add("withdrawal", person, on=number + stay, reason="Moved away")
     (rate,) = re.findall(r"([\d.]+) in 100 participant-years", forecast(fold).assumptions)
     assert float(rate) == pytest.approx(36525 * fold.status.rules["it"].next_look.counted / at_risk, rel=0.05)
+
+
+@pytest.mark.parametrize(("heard_on", "is_stale"), [(100, True), (399, False)])
+def test_a_forecast_says_when_follow_up_is_out_of_date(heard_on, is_stale):
+    fold = Fold(two_arms(SURVIVAL, it=efficacy([25], endpoint="death")))
+    for number in range(60):
+        fold.events.day = number
+        fold.events.enrol(arm=("drug", "placebo")[number % 2])
+    for number in range(60):
+        fold.events.outcome(f"P{number + 1}", "death", number < 20, on=80 if number < 20 else heard_on)
+    fold.events.day = 400
+    for number in range(6):
+        fold.events.enrol(arm=("drug", "placebo")[number % 2])
+    at_risk = sum((80 if number < 20 else heard_on) - number for number in range(60))
+    sentence = forecast_of(
+        fold.protocol, "it", fold.status.rules["it"], enrolled_on([*range(60), *[400] * 6]), day(400)
+    ).sentence
+    assert sentence.startswith("It should fall due")
+    assert (f"Over reported follow-up the rate is {36525 * 20 / at_risk:.1f} " in sentence) == is_stale
+    assert ("may be due already" in sentence) == is_stale

@@ -281,3 +281,36 @@ def test_closing_a_population_says_that_it_lifts_a_hold_and_never_lifts_another_
     assert "Holds that end" not in str(trial.act("dsmb", "close_population", **closing))
     trial.act("dsmb", "hold", rule="bleeding")
     assert "Holds that end" in str(trial.act("dsmb", "close_population", **closing))
+
+
+def survival(harness):
+    boundary = {"family": "spending_obrien_fleming", "alpha": 0.025, "sided": 1}
+    protocol = two_arms(bleeding=safety(action="hold"))
+    treated, control = protocol["arms"]
+    protocol["endpoints"] = protocol["endpoints"] | {"death": {"type": "time_to_event", "better": "longer"}}
+    rule = {"kind": "group_sequential", "endpoint": "death", "treated": treated, "control": control}
+    protocol["rules"]["survival"] = rule | {"looks": [20], "boundary": boundary, "notify": ["dsmb"]}
+    return harness.trial(protocol)
+
+
+@on_sqlite
+def test_closing_can_be_advised_and_a_stop_says_that_it_ends_follow_up(harness):
+    trial, advice = survival(harness), {"reason": "Enough.", "minutes": "m", "rule": "survival"}
+    closing = recommend(trial, advice | {"advice": "close"})
+    assert decide(trial, closing)["warnings"] == closing["warnings"] == []
+    assert [trial.status("site")[it] for it in ("enrolment", "stopped")] == ["closed", False]
+    stopping = recommend(trial, advice | {"advice": "stop"})
+    assert "The final analysis of rule survival is done at once" in stopping["warnings"][0]
+    assert "spends any alpha that is left" in stopping["effect"]
+    route = f"recommendations/{stopping['id']}/decision"
+    statement = str(trial.must(428, "POST", route, "sponsor", json=ACCEPT | {"signature": {}}))
+    assert "Any final analysis that is still owed is done at once" in statement
+    assert "survival" not in statement
+
+
+@on_sqlite
+def test_the_sponsor_is_told_of_a_hold_and_a_closure_but_not_why(harness):
+    trial, _ = held(harness)
+    trial.must(201, "POST", "actions", "dsmb", json={"action": "close", "reason": "Too many bled."})
+    told = [it["summary"] for it in trial.items("alerts", "sponsor")]
+    assert told == ["Enrolment is on hold.", "Enrolment is closed."]

@@ -111,7 +111,8 @@ def drawn(endpoints, **outcomes):
 
 def test_a_death_of_one_cause_is_a_death_and_each_keeps_its_hazard():
     people, days = drawn(CARDIAC, death=times(500, 0.85), cv_death=times(800, 0.5), stroke=times(600))
-    assert (days["cv_death"] == days["death"]).all() and (days["stroke"] <= days["death"]).all()
+    assert (days["cv_death"] == days["death"]).all()
+    assert (days["stroke"] <= days["death"]).all()
     arms = [people.on(it) for it in ("old", "new")]
     medians = [np.log(2) * days[it][on].sum() / people.values[it][on].sum() for it in CARDIAC for on in arms]
     assert medians == pytest.approx([500, 500 / 0.85, 800, 1600, 600, 600], rel=0.03)

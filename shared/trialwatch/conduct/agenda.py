@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Literal
 
 from trialwatch.conduct.cautions.planned import efficacy_rules
+from trialwatch.conduct.cut_short import outlasts_enrolment, tests_of
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.next_cohort import dose_to_approve, expansion_to_approve
@@ -116,7 +117,9 @@ def _short_of_stopping(trial: Trial, rule: AnyDriver) -> tuple[str, str | None] 
         called = protocol.names.in_sentence.arm(arms[0])
         return None if set(protocol.cells_of(arms[0])) <= set(closed) else (f", or to close {called}", called)
     is_one_of_several = rule.name in efficacy_rules(protocol) and len(efficacy_rules(protocol)) > 1
-    return ", or to end only this rule" if is_one_of_several else "", None
+    follows_on = trial.state.enrolment.status != "closed" and any(map(outlasts_enrolment, tests_of(trial)))
+    steps = ", or to close enrolment and go on following" * follows_on
+    return steps + ", or to end only this rule" * is_one_of_several, None
 
 
 def _of_planned_pause(rule: DoseDriver, role: str) -> Question | None:

@@ -11,6 +11,7 @@ from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.looks.resizing import ResizingDriver
 from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.drivers.looks.staging import StagedDriver
+from trialwatch.conduct.drivers.time_to_event.judging import TimedJudging
 from trialwatch.conduct.enrolment import EnrolmentState
 from trialwatch.protocol.fields import Days
 from trialwatch.rules.halting import HaltingSettings
@@ -32,6 +33,7 @@ class Pipeline:
     enrolment: EnrolmentState  # of those whom the rule counts
     censored: int = 0  # their follow-up for a time to event ended early, without it
     stopped: bool = False
+    reported_days: float | None = None  # of time at risk, up to each one's event or last contact
 
 
 class NextLook(BaseModel):
@@ -134,7 +136,13 @@ def _pipeline(rule: ScheduledDriver[Any]) -> Pipeline:
         "closed" if rule.enrolment_is_over else "hold" if is_held else "open",
         round(share * watched.get("censored", 0)),
         enrolment.stopped,
+        _reported_days(rule, groups) if isinstance(rule, TimedJudging) else None,
     )
+
+
+def _reported_days(rule: TimedJudging, groups: Collection[str]) -> float:
+    timelines = rule.reading.timelines(rule.reading.everyone(rule.pages)) if rule.memory.pages else []
+    return sum(it.time for it in timelines if it.group in groups) / (timedelta(days=1) / timedelta(microseconds=1))
 
 
 def _unit(rule: ScheduledDriver[Any]) -> str:

@@ -93,6 +93,7 @@ _MAY_NAME_A_RULE: tuple[Verb, ...] = (
     "hold",
     "resume",
     "stop",
+    "close",
     "close_population",
     "close_arm",
     "stop_randomisation",

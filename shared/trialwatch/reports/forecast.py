@@ -22,8 +22,10 @@ from trialwatch.stats import forecast as model
 _RECENT = timedelta(days=90)
 _LEAST_TIME = timedelta(days=7)
 _LEAST_COUNT = 5  # of recent enrolments, and of events
+_CENTURY = 36525  # days
 _CHANCES = (0.1, 0.5, 0.9)
 _SLICES = 24
+_MOST_REPORTED = 0.8  # with less of the time at risk reported, events may be missing too
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,7 +129,7 @@ class _Outlook:
             return self._projection(size, size - self._counted, moments)
 
         look = project(self._planned)
-        sentence = f"It should fall due {self._around(look)}."
+        sentence = f"It should fall due {self._around(look)}.{self._unreported() if timed else ''}"
         assumptions = f"This assumes that {self._pace()}, {assumed}, and that sites report without delay."
         plot = forecast_plot(self._today, self._counted, look, project, self._look.unit or "", sentence)
         return Forecast(sentence, assumptions, self._today + look.likely * DAY, plot)
@@ -190,16 +192,33 @@ class _Outlook:
     def _events(self) -> tuple[model.Moments, str]:
         if self._counted < _LEAST_COUNT:
             raise _Unforeseeable(f"there have been fewer than {_LEAST_COUNT} events")
-        window = self._endpoint.window / DAY if self._endpoint.window else inf
-        share, enrolled = self._pipeline.eligible / self._enrolments.total, self._cohorts(self._age + DAY)
+        window, share, enrolled = self._at_risk()
         events, at_risk, censored = self._counted, self._pipeline.followed, self._pipeline.censored
         moments = model.events_to_come(
             self._accrual, enrolled, events=events, at_risk=at_risk, window=window, share=share, censored=censored
         )
-        yearly = 36525 * model.pooled_hazard(enrolled, events, window=window, share=share, censored=censored)
         return (
             moments,
-            f"that events keep to the pooled rate so far (estimated at {yearly:,.1f} in 100 participant-years)",
+            f"that events keep to the pooled rate so far (estimated at {self._yearly():,.1f} in 100 participant-years)",
+        )
+
+    def _at_risk(self) -> tuple[float, float, model.Cohorts]:
+        window = self._endpoint.window / DAY if self._endpoint.window else inf
+        return window, self._pipeline.eligible / self._enrolments.total, self._cohorts(self._age + DAY)
+
+    def _yearly(self) -> float:
+        (window, share, enrolled), censored = self._at_risk(), self._pipeline.censored
+        return _CENTURY * model.pooled_hazard(enrolled, self._counted, window=window, share=share, censored=censored)
+
+    def _unreported(self) -> str:
+        """Events are often reported long before the next contact, so neither rate is always the right one."""
+        days = self._pipeline.reported_days
+        if not days or (rate := _CENTURY * self._counted / days) * _MOST_REPORTED <= (assumed := self._yearly()):
+            return ""
+        return (
+            f" That takes everyone to be free of the event until today, but only about {assumed / rate:.0%} of that "
+            f"time has been reported. Over reported follow-up the rate is {rate:,.1f} in 100 participant-years, "
+            f"against {assumed:,.1f}. If events too are unreported, it will be sooner, and may be due already."
         )
 
     def _cohorts(self, period: timedelta) -> model.Cohorts:

@@ -166,7 +166,9 @@ class AnalysisResult:
     def sentence(self, treated: str, control: str) -> str:
         name, samples = self.analysis.endpoint, list(zip(self.data.overall, (treated, control), strict=True))
         if self.endpoint.yes_or_no:
-            said = " and ".join(f"{sample.events} of {sample.n} on {arm}" for sample, arm in samples) + f" had {name}"
+            said = " and ".join(f"{sample.events} of {sample.n} on {arm}" for sample, arm in samples)
+            is_first_of_several = self.endpoint.first_of and self.endpoint.type == "time_to_event"
+            said += f" had an event for {name}" if is_first_of_several else f" had {name}"
         else:
             said = f"{name} is compared in " + " and ".join(f"{sample.n} on {arm}" for sample, arm in samples)
         if clusters := self.details.get("clusters"):

@@ -1,6 +1,7 @@
 """Writes an alert, with its recipients, in the transaction that gave rise to it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from trialwatch.conduct.outputs import Notice
@@ -49,6 +50,12 @@ def raise_alerts(transaction: Transaction, notices: Sequence[Notice]) -> None:
     insert_rows(transaction.session, Inbox, inbox)
     insert_rows(transaction.session, Escalation, escalations)
     post(transaction, messages)
+
+
+def with_sponsor(notice: Notice) -> Notice:
+    """What every site is told of enrolment names no rule, and the sponsor needs it to run the trial."""
+    is_for_all_sites = notice.topic == "enrolment" and notice.roles == ("site",) and notice.site is None
+    return replace(notice, roles=("site", "sponsor")) if is_for_all_sites else notice
 
 
 def _audience(notice: Notice, everyone: list[Recipient]) -> list[Role]:

@@ -15,7 +15,7 @@ from trialwatch.conduct.state import STATE_FORMAT
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Draft, Sealed
 from trialwatch.ledger.log import ENTRIES
-from trialwatch.operations.alerts.raising import raise_alerts
+from trialwatch.operations.alerts.raising import raise_alerts, with_sponsor
 from trialwatch.operations.core.errors import NotPermitted, Refused
 from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.logged import INPUT_KINDS, input_of, output_draft
@@ -72,7 +72,7 @@ class Evaluator:
 
     def put_in_force(self, draft: Draft) -> Sealed:
         (entry,) = self.transaction.append([draft])
-        self._log(self._fold([entry]))
+        self._log(self._fold([entry]), by_sponsor=entry.content()["role"] == "sponsor")
         self.transaction.wake_ups.discard(WakeUp("evaluate", self.transaction.trial))
         return entry
 
@@ -115,11 +115,12 @@ class Evaluator:
             archive.save_day(self.transaction.session, self.evaluation, self.trial, self._day)
         self._day = day
 
-    def _log(self, outputs: list[Output]) -> None:
+    def _log(self, outputs: list[Output], *, by_sponsor: bool = False) -> None:
         self.transaction.append([output_draft(it, self._origins) for it in outputs if not isinstance(it, Notice)])
         if any(isinstance(output, Decision) and output.look for output in outputs):
             bring_forward(self.transaction, "report", _REPORT_DELAY)
-        raise_alerts(self.transaction, [output for output in outputs if isinstance(output, Notice)])
+        notices = [output for output in outputs if isinstance(output, Notice)]
+        raise_alerts(self.transaction, notices if by_sponsor else [*map(with_sponsor, notices)])
 
 
 def take_turn(service: Service, trial: str) -> None:

@@ -26,6 +26,7 @@ from trialwatch.protocol.fields import format_instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import PeriodicReport
 from trialwatch.protocol.roles import SEES_SAFETY
+from trialwatch.reports.retests import alpha_moved
 from trialwatch.reports.wording import day
 from trialwatch.storage.tables import Head
 
@@ -79,10 +80,10 @@ def cut_on_schedule(service: Service, trial: str) -> datetime | None:
 
 def _looks(entries: list[Sealed], protocol: Protocol) -> Iterator[tuple[Sealed, Decision, str]]:
     """Each look when it is first taken, when it is made final, and when corrected data change its verdict."""
-    provisional = set()
+    provisional, earlier = set(), dict[str, Decision]()
     for entry in entries:
         decision = Decision.model_validate(entry.content()["data"])
-        look = decision.rule, decision.look
+        look, earlier[decision.id] = (decision.rule, decision.look), decision
         name = f"{protocol.labels.rules.get(decision.rule, decision.rule)}, {occasion(decision)}"
         if decision.look is None:
             continue
@@ -95,7 +96,8 @@ def _looks(entries: list[Sealed], protocol: Protocol) -> Iterator[tuple[Sealed, 
         elif decision.supersedes is None:
             yield entry, decision, name
         elif decision.fired:
-            yield entry, decision, f"{name} (on corrected data)"
+            retested = alpha_moved(earlier.get(decision.supersedes, decision), decision)
+            yield entry, decision, f"{name} ({'at another alpha' if retested else 'on corrected data'})"
 
 
 def _summaries(summary: PeriodicReport, protocol: Protocol, log: Log) -> Iterator[Order]:

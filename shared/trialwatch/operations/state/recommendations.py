@@ -22,7 +22,7 @@ OUTCOMES: dict[State, str] = {
 }
 
 _REOPENING = ("resume", "close_population", "override", "expand")
-_STEERING = ("hold", "stop", "reopen", *_REOPENING)
+_STEERING = ("hold", "stop", "close", "reopen", *_REOPENING)
 
 
 def state_of(log: Log, entry: Sealed, enrolment: EnrolmentStatus) -> State:
@@ -44,7 +44,7 @@ def state_unanswered(
         return "replaced"
     # Advice to go on was given on what the committee had seen. It must not outlive any news that bears on it.
     advice, was = content["data"]["advice"], content["data"].get("enrolment")
-    overtaken = any(it["data"]["advice"] in ("hold", "stop") for it in later_advice)
+    overtaken = any(it["data"]["advice"] in ("hold", "stop", "close") for it in later_advice)
     overtaken |= (was, enrolment.status) == ("open", "hold") or (was in ("open", "hold") and enrolment.stopped)
     # Continuing puts nothing in force, so a closed result does not outdate it: that would only tell the sponsor.
     overtaken |= advice != "continue" and any(map(_is_news, since))

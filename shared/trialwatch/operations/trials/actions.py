@@ -107,5 +107,5 @@ def _hold_without_the_rules(service: Service, caller: Caller, action: Action) ->
         transaction.append([action_draft(action, caller.actor)])
         enrolment.place(Hold())
         news = enrolment.describe(caller.protocol)
-        raise_alerts(transaction, [Notice("enrolment", "urgent", ("site",), news, must_reach_someone=False)])
+        raise_alerts(transaction, [Notice("enrolment", "urgent", ("site", "sponsor"), news, must_reach_someone=False)])
     return ActionResult(action=action.action, enrolment=enrolment.status)

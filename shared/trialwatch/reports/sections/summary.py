@@ -15,7 +15,8 @@ from trialwatch.reports.document import Block, Facts, Section, Table, Text
 from trialwatch.reports.dossier import Act, Dossier
 from trialwatch.reports.forecast import forecast_in
 from trialwatch.reports.headline import finding, headline, is_no_longer_met
-from trialwatch.reports.prose import reworded
+from trialwatch.reports.prose import reworded, with_plain_dates
+from trialwatch.reports.retests import alpha_moved
 from trialwatch.reports.sections.governance import date_of, purport
 from trialwatch.reports.sections.rules import plot_of
 from trialwatch.reports.totals import Totals
@@ -141,7 +142,8 @@ def _result(dossier: Dossier, name: str, *, with_plot: bool) -> Iterator[Block]:
     if looks := [it for it in current_decisions(record.decisions) if it.look]:
         last = looks[-1]
         provisional = ", provisionally" * last.provisional
-        when = f"{occasion(last)} ({date_of(last.at, protocol)})"
+        cut_off = f"; data to {with_plain_dates(it[:10], protocol)}" if (it := last.values.get("cut_off")) else ""
+        when = f"{occasion(last)} ({date_of(last.at, protocol)}{cut_off})"
         changed = [f" {_reversal(*it, protocol)}" for it in reversals(record.decisions)[-1:]]
         yield Text(f"{rule}, {when}: {verdict_of(last).said}{provisional}.{''.join(changed)}", stressed=True)
         found = "The estimate and the boundaries are with the key." if dossier.arm_codes else headline(last, protocol)
@@ -234,7 +236,8 @@ def _news(dossier: Dossier) -> Iterator[Block]:
 
 def _reversal(was: Decision, now: Decision, protocol: Protocol) -> str:
     first, then = (f"{verdict_of(it).said} on {date_of(it.at, protocol)}" for it in (was, now))
-    return f"{capital(occasion(now))} gave {first}, but {then}, when it was decided again after a correction or update."
+    cause = "at another alpha" if alpha_moved(was, now) else "after a correction or update"
+    return f"{capital(occasion(now))} gave {first}, but {then}, when it was decided again {cause}."
 
 
 def _newly_enrolled(now: Sequence[Case], then: Sequence[Case]) -> str:

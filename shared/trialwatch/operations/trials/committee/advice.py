@@ -12,6 +12,7 @@ Advice = Literal[
     "resume",
     "hold",
     "stop",
+    "close",
     "close_population",
     "close_arm",
     "stop_randomisation",

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from sqlmodel import col
 
+from trialwatch.conduct.cut_short import cut_short
 from trialwatch.conduct.drivers.doses.driver import DoseDriver
 from trialwatch.conduct.drivers.doses.in_force import dose_in_force
 from trialwatch.conduct.drivers.doses.next_cohort import DoseChoice, choice_of, dose_to_approve
@@ -83,6 +84,8 @@ def effect_of(trial: Trial, caller: Caller, action: Action | None, authority: Ro
 def warnings_on(trial: Trial, caller: Caller, action: Action | None, authority: Role) -> list[str]:
     if idle := why_idle(trial, action, authority):
         return [idle]
+    if early := list(cut_short(trial, action, caller.visible_rules)):
+        return early
     return (
         choice.cautions if (choice := dose_chosen(trial, caller, action)) else loss_of_control(trial.protocol, action)
     )
@@ -144,6 +147,12 @@ def evidence(evaluator: Evaluator, caller: Caller, action: Action | None, rule: 
     if doses := "\n".join(it.headline for it in in_force if it):
         lines["Dose now"] = doses
     return lines | {_title(it, caller): _found(it, trial) for it in decisions}
+
+
+def latest_finding(log: Log, trial: Trial, caller: Caller, rule: str) -> str | None:
+    """As a statement gives it, for a rule whose results the caller may see."""
+    decision = _latest(log, rule, None)
+    return f"{_title(decision, caller)}: {_found(decision, trial)}" if decision else None
 
 
 def _found(decision: Decision, trial: Trial) -> str:

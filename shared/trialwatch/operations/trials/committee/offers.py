@@ -18,7 +18,14 @@ from trialwatch.operations.core.errors import NotPermitted, Refused
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.state.saved import saved_trial
 from trialwatch.operations.trials.committee.advice import Advice
-from trialwatch.operations.trials.committee.evidence import dose_chosen, effect_of, may_know_of, phrase, reader_of
+from trialwatch.operations.trials.committee.evidence import (
+    dose_chosen,
+    effect_of,
+    latest_finding,
+    may_know_of,
+    phrase,
+    reader_of,
+)
 from trialwatch.operations.trials.committee.record import RecommendationRecord
 from trialwatch.operations.trials.committee.waiting import Waiting, waiting_in
 from trialwatch.operations.trials.committee.workflow import authority_for, effect_of_accepting
@@ -55,6 +62,7 @@ class Agenda:
     advice: list[Offer]
     own: list[Offer]
     between_cohorts: list[str]  # the rules whose hold only awaits approval of the next dose
+    findings: dict[str, str | None]  # the latest decision of each rule that holds enrolment
 
 
 @open_to(SEES_OPEN_LABEL - {"site"}, to="read actions")
@@ -67,7 +75,8 @@ def read_agenda(service: Service, caller: Caller) -> Agenda:
         own = [it for verb in _ACTIONS for it in _offers(trial, caller, verb, as_advice=False)]
         questions = [it for it in waiting_in(service, trial, log, caller) if it.topic != "recommendation"]
         routine = [name for name in caller.visible_rules if dose_to_approve(trial.rules.get(name))]
-        return Agenda(status, questions, advice, own, routine)
+        findings = {name: latest_finding(log, trial, caller, name) for name, it in status.rules.items() if it.holding}
+        return Agenda(status, questions, advice, own, routine, findings)
 
 
 @open_to(SEES_OPEN_LABEL - {"site"}, to="read recommendations")
@@ -139,7 +148,7 @@ def _ways(trial: Trial, caller: Caller, verb: str) -> Iterator[dict[str, Any]]:
     rules = [it for it in trial.active_rules if may_know_of(caller, it.name)]
     named: list[dict[str, Any]] = [{"rule": it.name} for it in rules]
     match verb:
-        case "continue" | "stop":
+        case "continue" | "stop" | "close":
             yield from [{}, *named]
         case "hold":
             yield from [{}, {"dosing": True}]
