@@ -90,7 +90,7 @@ class _Cases:
         if self.timed:
             if waits and settings.min_follow_up:
                 now = np.minimum(self.follow_up.ready_at(now, due, due > latest), np.maximum(self.all_in, now))
-            enrolled, _, time, case, _ = self.follow_up.cut(finite := np.where(now < NEVER, now, -1), due)
+            enrolled, _, time, case, *_ = self.follow_up.cut(finite := np.where(now < NEVER, now, -1), due)
             enough = self.follow_up.is_enough(finite, due) if settings.min_follow_up else enough
         else:
             enrolled, case = self.members & (self.people.enrolled_at <= now[:, None]), self.at <= now[:, None]

@@ -6,6 +6,7 @@ from pydantic_core import to_jsonable_python
 
 from trialwatch.conduct.agenda import Question, open_questions
 from trialwatch.conduct.cautions.concurrency import arms_out_of_step
+from trialwatch.conduct.data_warnings import late_verdicts
 from trialwatch.conduct.drivers.base import AnyDriver
 from trialwatch.conduct.drivers.doses.escalations import dose_rules
 from trialwatch.conduct.drivers.looks.resizing import places_in_force
@@ -43,6 +44,7 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
     lacking = (deaths_left_out(trial.protocol, trial.state, it) for it in order.rules if it in trial.rules)
     measured = trial.protocol.measured if order.by_group and order.site is None else ()
     late = late_value_warnings(trial.protocol, trial.state.late_values, measured, by_group=not order.coded)
+    undone = [it for rule in order.rules if order.closed for it in late_verdicts(trial.state, rule)]
     names_in = order.rules if order.kind == "closed" and order.by_group else ()
     return Dossier(
         protocol=trial.protocol,
@@ -69,6 +71,7 @@ def dossier_for(reading: Reading, cut: Cut, logged_at: int, order: Order) -> Dos
         records=reading.records if trial.protocol.doses and order.rules else (),
         profiles=reading.profiles,
         cautions=[
+            *undone,
             *deeds.cautions(by_group=order.by_group),
             *islice(filter(None, lacking), 1),
             *late,

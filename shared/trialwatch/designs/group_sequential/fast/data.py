@@ -86,7 +86,7 @@ class SimulatedData:
         margin = analysis.noninferiority
         null = margin.null(endpoint) if margin and not superiority else 0
         if self.counts_events:
-            _, among, time, event, _ = self.follow_up.cut(now[:, 0], cut_off)
+            _, among, time, event, *_ = self.follow_up.cut(now[:, 0], cut_off)
             stratum, trial = self._strata(analysis, among)
             if margin:
                 exits = self.control[among], time[among], event[among]

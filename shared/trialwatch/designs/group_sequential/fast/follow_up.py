@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trialwatch.conduct.drivers.time_to_event.completeness import NEARLY_ALL
+from trialwatch.conduct.unrecorded_deaths import death_endpoint, records_deaths
 from trialwatch.rules.looks import LookSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import DAY, NEVER, Participants, ticks
@@ -21,6 +22,7 @@ class Cut(NamedTuple):
     time: Array
     event: Array
     ended: Array  # no more will be reported
+    longest: Array  # the most follow-up that they could give
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +32,7 @@ class SimulatedFollowUp:
     settings: LookSettings
     enrolled_at: Array
     known_at: Array
+    died_at: Array  # where the report of a death ends follow-up that is otherwise missing
     happens: Array
     group: Array  # from 0, a number for each arm
     every: tuple[float, ...]  # between contacts; a composite's components may each have their own
@@ -41,10 +44,15 @@ class SimulatedFollowUp:
     def of(cls, settings: LookSettings, people: Participants, members: Array, group: Array) -> "SimulatedFollowUp":
         name = settings.endpoint
         endpoint = people.protocol.timing_of(name)
+        death = death_endpoint(people.protocol)
+        died_at: Array | float = NEVER
+        if death in people.values and not records_deaths(people.protocol, name):
+            died_at = np.where(people.value(death), people.known_at(death), NEVER)
         return cls(
             settings,
             np.where(members, people.enrolled_at, NEVER),
             np.where(members, people.known_at(name), NEVER),
+            np.where(members & (people.known_at(name) == NEVER), died_at, NEVER),
             people.value(name),
             group,
             tuple({people.contact_every[it] for it in people.protocol.sources_of(name)}),
@@ -60,7 +68,9 @@ class SimulatedFollowUp:
         followed = reduce(np.minimum, self._last_contacts(now - since))
         last = self._date(np.where(ended, self.known_at, since + followed))
         time = (np.minimum(last, cut_off) - self._date(since)) * enrolled
-        return Cut(enrolled, ended | (followed > 0), time, ended & self.happens & (last <= cut_off), ended)
+        lived = self._date(np.minimum(self.died_at, now)) - self._date(since)
+        longest = np.where(ended, time, np.minimum(np.where(self.died_at <= now, lived, NEVER), self.window))
+        return Cut(enrolled, ended | (followed > 0), time, ended & self.happens & (last <= cut_off), ended, longest)
 
     def is_enough(self, now: Array, cut_off: Array) -> Array:
         return np.asarray(self._completeness(self.cut(now, cut_off)) >= self.settings.min_follow_up)
@@ -86,7 +96,7 @@ class SimulatedFollowUp:
 
     def _reports_after(self, start: Array, cut: Cut) -> Iterator[Array]:
         """For each schedule, when follow-up gets past its last contact; or `start`, if that is not awaited."""
-        owed = self._owed(cut)
+        owed, ends_at = self._owed(cut) * (self.died_at > start), np.minimum(self.known_at, self.died_at)
         since = np.where(owed > cut.time, self.enrolled_at, start)
         lasts, coming = self._last_contacts(start - since), []
         for every in self.every:
@@ -95,17 +105,17 @@ class SimulatedFollowUp:
         for last in lasts:
             awaited = (owed > cut.time) & (owed > self._date(since + last) - self._date(since))
             behind = (np.where(it <= last, contact, start) for it, contact in zip(lasts, coming, strict=True))
-            yield np.where(awaited, np.minimum(reduce(np.maximum, behind), self.known_at), start)
+            yield np.where(awaited, np.minimum(reduce(np.maximum, behind), ends_at), start)
 
     def _only(self, trials: Array) -> "SimulatedFollowUp":
-        arrays = ("enrolled_at", "known_at", "happens", "group")
+        arrays = ("enrolled_at", "known_at", "died_at", "happens", "group")
         return replace(self, **{name: getattr(self, name)[trials] for name in arrays})
 
     def _owed(self, cut: Cut) -> Array:
         """How long each should have been followed by the last event that counts."""
         start = self._date(np.where(cut.enrolled, self.enrolled_at, 0))
         needed_to = np.max(start + cut.time, axis=1, where=cut.event, initial=-NEVER, keepdims=True)
-        return np.asarray(np.clip(needed_to - start, 0, np.where(cut.ended, cut.time, self.window)) * cut.enrolled)
+        return np.asarray(np.clip(needed_to - start, 0, cut.longest) * cut.enrolled)
 
     def _completeness(self, cut: Cut) -> Array:
         owed = np.minimum(self._owed(cut), np.max(cut.time, axis=1, where=cut.event, initial=0, keepdims=True))
