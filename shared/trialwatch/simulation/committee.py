@@ -70,7 +70,8 @@ class Committee:
         rule = self._trial.rules[decision.rule]
         if not isinstance(rule.settings, LookSettings) or decision.look != rule.memory.looks_taken:
             return False
-        return self._trial.rules[rule.follows or rule.name].next_look_at is None and rule.due_at is None
+        is_settled = decision.final or rule.due_at is None  # a request to sites can be due after the final analysis
+        return self._trial.rules[rule.follows or rule.name].next_look_at is None and is_settled
 
     def has_ended(self, rule: str, before: float = inf) -> bool:
         """Whether its verdicts no longer count, although the trial goes on."""
