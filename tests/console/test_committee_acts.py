@@ -101,3 +101,14 @@ def test_an_action_that_does_nothing_says_so(trial):
     stop = {"action": "stop", "reason": "Harm."}
     warnings = [trial.call("POST", "actions", "dsmb", json=stop).json()["warnings"] for _ in range(2)]
     assert warnings == [[], ["The trial has already been stopped."]]
+
+
+def test_the_board_sees_the_look_behind_a_hold_and_can_advise_closing(harness, trial):
+    trial.post(harmful())
+    board = harness.console(trial, "dsmb")
+    page = board.get("committee")
+    assert page.text.index("analysis 1 of rule \u201cBleeding\u201d:") < page.text.index(
+        "What follows decides nothing."
+    )
+    assert any(it.endswith("advice=close") for it in page.links)
+    assert "I recommend to close enrolment" in board.post("committee/recommend", RESUME | {"advice": "close"}).text
