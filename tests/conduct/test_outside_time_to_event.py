@@ -12,7 +12,7 @@ from support.trials import day, two_arms
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.rules import CloseArm, Judgement, LookDesign, LookSettings, RuleKind, Verdict
-from trialwatch.rules.looks import Schedule
+from trialwatch.rules.look_settings import Schedule
 from trialwatch.rules.selection import SelectingDesign
 
 ARMS = ("drug", "placebo", "other")

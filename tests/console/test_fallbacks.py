@@ -36,7 +36,7 @@ from trialwatch.rules import (
     Term,
     Verdict,
 )
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.look_settings import EfficacySettings
 
 on_sqlite = pytest.mark.parametrize("database_url", [None])
 

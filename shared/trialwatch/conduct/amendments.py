@@ -17,7 +17,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Path, Problem
 from trialwatch.protocol.variables import Variable
 from trialwatch.protocol.withholding import WITHHELD, secrets_in, withheld
-from trialwatch.rules.looks import EfficacySettings, LookSettings
+from trialwatch.rules.look_settings import EfficacySettings, LookSettings
 from trialwatch.rules.monitors import MonitorSettings
 
 _TO_INSERT = ", because past data name doses by their place; to insert one, add it last and give `dose_order`"

@@ -7,7 +7,7 @@ from trialwatch.conduct.drivers.looks.scheduled import ScheduledDriver
 from trialwatch.conduct.trial import Trial
 from trialwatch.protocol.actions import Action
 from trialwatch.protocol.text import some_of
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.look_settings import EfficacySettings
 
 _SPENDS = "even below its planned size, and spends any alpha that is left"
 

@@ -20,7 +20,7 @@ from trialwatch.protocol.events import Enrolment, Event
 from trialwatch.protocol.frames import DataFrame, is_frame
 from trialwatch.protocol.laboratory.panels import in_judging_order
 from trialwatch.protocol.model import Protocol
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 
 WHOLE_TRIAL = ActionTaken(Action(action="stop", reason="The replayed file is the whole trial."), "dsmb")
 

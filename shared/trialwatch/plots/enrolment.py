@@ -10,7 +10,7 @@ from trialwatch.plots.style import BLUE, GREY, INK, add_legend, whole_ticks
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.doses import dose_rules_of
 from trialwatch.rules.escalations import places_in
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 from trialwatch.rules.staged import StagedSettings
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Literal
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.cases import Case
 from trialwatch.reports.dossier import Dossier
-from trialwatch.rules.looks import EfficacySettings, LookSettings
+from trialwatch.rules.look_settings import EfficacySettings, LookSettings
 
 Disposition = Literal["followed", "overdue", "completed", "withdrew", "lost", "died", "replaced"]
 

@@ -16,7 +16,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.wording import day, shown
-from trialwatch.rules.looks import EfficacySettings, LookSettings
+from trialwatch.rules.look_settings import EfficacySettings, LookSettings
 from trialwatch.stats import forecast as model
 
 _RECENT = timedelta(days=90)

@@ -10,7 +10,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.reports.prose import reworded
 from trialwatch.rules import Judgement
 from trialwatch.rules.judgement import NOT_EVALUABLE
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.look_settings import EfficacySettings
 from trialwatch.rules.registry import KINDS, chooses_doses
 from trialwatch.rules.slips import excuse
 

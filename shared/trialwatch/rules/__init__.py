@@ -38,7 +38,8 @@ from trialwatch.rules.effects import (
 )
 from trialwatch.rules.judgement import Judgement, Table
 from trialwatch.rules.kind import Late, ReferenceCase, RuleKind, Term, Verdict
-from trialwatch.rules.looks import ArmSettings, Look, LookDesign, LookSettings, Sizes, TwoArmSettings
+from trialwatch.rules.look_settings import ArmSettings, LookSettings, Sizes, TwoArmSettings
+from trialwatch.rules.looks import Look, LookDesign
 from trialwatch.rules.monitors import Accrued, Monitor, MonitorSettings
 from trialwatch.rules.participant import FollowUp, Measurement, ParticipantView
 from trialwatch.rules.tuning import Ladder, Tunable

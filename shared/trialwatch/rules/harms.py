@@ -8,7 +8,8 @@ from trialwatch.protocol.model import RuleSettings
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.design import EVERYONE, ByArm
 from trialwatch.rules.judgement import Judgement
-from trialwatch.rules.looks import ArmSettings, Look, LookDesign
+from trialwatch.rules.look_settings import ArmSettings
+from trialwatch.rules.looks import Look, LookDesign
 from trialwatch.stats.boin import Rate
 
 S = TypeVar("S", bound=ArmSettings)

@@ -9,7 +9,8 @@ from typing import Literal, TypeVar
 from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.design import ByArm
-from trialwatch.rules.looks import ArmSettings, LookDesign, Sizes
+from trialwatch.rules.look_settings import ArmSettings, Sizes
+from trialwatch.rules.looks import LookDesign
 from trialwatch.rules.participant import ParticipantView
 
 

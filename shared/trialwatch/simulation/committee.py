@@ -25,7 +25,8 @@ from trialwatch.protocol.actions import Action, Verb
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.rules.doses import DoseSettings
 from trialwatch.rules.halting import HaltingSettings
-from trialwatch.rules.looks import NEW_SIZE, REJECTING, LookSettings, MultistageSettings
+from trialwatch.rules.look_settings import REJECTING, LookSettings, MultistageSettings
+from trialwatch.rules.looks import NEW_SIZE
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.questions import SIMPLE, Answer, Moments, Questions, only_watches
 from trialwatch.simulation.safety.reviews import halting_rules

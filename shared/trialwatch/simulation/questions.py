@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from trialwatch.protocol.endings import IN_WORDS, Ending
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.doses import DoseSettings
-from trialwatch.rules.looks import EfficacySettings, LookSettings
+from trialwatch.rules.look_settings import EfficacySettings, LookSettings
 
 Moments = NDArray[Any]
 

@@ -13,7 +13,7 @@ from trialwatch.protocol.events import Event, parse_event
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.problems import not_among
 from trialwatch.rules.doses import dose_rule_of
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 from trialwatch.simulation.scenarios import written_scenarios
 from trialwatch.simulation.study import simulated_trial
 from trialwatch.testing.participants import Given, Invented

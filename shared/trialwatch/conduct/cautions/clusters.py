@@ -7,7 +7,7 @@ from trialwatch.conduct.state import TrialState
 from trialwatch.protocol.clusters import doubtful_names, unsound_clusters
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import quoted
-from trialwatch.rules.looks import EfficacySettings, LookSettings
+from trialwatch.rules.look_settings import EfficacySettings, LookSettings
 
 
 def planned_for_clusters(protocol: Protocol) -> Iterator[Caution]:

@@ -12,7 +12,7 @@ from trialwatch.protocol.analyses.comparative.kinds import ChiSquared
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Endpoint
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.look_settings import EfficacySettings
 
 _USUAL_ALPHA = 0.0255  # one-sided 2.5%, with room for bounds and shares that were rounded
 _LAXEST_ALPHA = 0.1005  # one-sided 10%, as in a phase II trial

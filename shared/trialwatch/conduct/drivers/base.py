@@ -20,7 +20,7 @@ from trialwatch.protocol.model import Protocol, RuleSettings, ScopedSettings, ar
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.effects import ArmVerdict, SetWeights
 from trialwatch.rules.judgement import Judgement, Table
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.look_settings import EfficacySettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.slips import excuse, fit_to_show
 from trialwatch.rules.tables import ROWS_ON_A_PAGE, abridged

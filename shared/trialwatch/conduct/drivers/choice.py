@@ -19,7 +19,8 @@ from trialwatch.rules.adjusted import AdjustedDesign
 from trialwatch.rules.dose_design import DoseDesign
 from trialwatch.rules.halting_design import CaseDesign
 from trialwatch.rules.harms import HarmDesign
-from trialwatch.rules.looks import LookDesign, LookSettings
+from trialwatch.rules.look_settings import LookSettings
+from trialwatch.rules.looks import LookDesign
 from trialwatch.rules.monitors import Monitor
 from trialwatch.rules.registry import KINDS
 from trialwatch.rules.selection import SelectingDesign

@@ -11,7 +11,7 @@ from trialwatch.designs.bayes_binary.stages import Stage
 from trialwatch.designs.bayes_binary.tables import planned_tables
 from trialwatch.designs.bayes_binary.words import claim, findings
 from trialwatch.rules import EVERYONE, ByArm, Judgement, Look, LookDesign, Table
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.stats.beta_binomial import Split
 
 

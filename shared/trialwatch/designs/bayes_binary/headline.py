@@ -4,7 +4,7 @@ from trialwatch.designs.bayes_binary.settings import BinarySettings
 from trialwatch.designs.bayes_binary.words import claim, findings
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Judgement
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.rules.responses import who_is_left_out
 from trialwatch.rules.wording import count_on
 from trialwatch.stats.beta import Beta, difference_quantile

@@ -11,7 +11,7 @@ from trialwatch.protocol.fields import Count, Model, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.claims import Claim
-from trialwatch.rules.looks import MultistageSettings, Sizes
+from trialwatch.rules.look_settings import MultistageSettings, Sizes
 from trialwatch.stats.beta import Beta
 from trialwatch.stats.beta_binomial import BetaBinomial
 

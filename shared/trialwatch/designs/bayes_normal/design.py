@@ -6,7 +6,7 @@ from typing import NamedTuple
 from trialwatch.designs.bayes_normal.settings import NormalSettings
 from trialwatch.rules import ByArm, Judgement, Look, ParticipantView, Table
 from trialwatch.rules.adjusted import AdjustedDesign, AdverseOutcome
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.rules.wording import beside
 from trialwatch.stats.normal_model import Observation, probability_first_is_lower
 

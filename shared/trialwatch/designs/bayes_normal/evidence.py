@@ -6,7 +6,7 @@ from trialwatch.designs.bayes_normal.settings import NormalSettings
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.counts import counts_title, having
 from trialwatch.rules import Judgement, Table
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 
 
 def tables(settings: NormalSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:

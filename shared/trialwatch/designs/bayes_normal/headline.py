@@ -3,7 +3,7 @@
 from trialwatch.designs.bayes_normal.settings import NormalSettings
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Judgement
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.rules.wording import beside, three_figures
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from trialwatch.protocol.fields import Model, Name, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
-from trialwatch.rules.looks import MultistageSettings, TwoArmSettings
+from trialwatch.rules.look_settings import MultistageSettings, TwoArmSettings
 from trialwatch.stats.normal_model import Normal, Prior
 
 # Each distinct outcome is a cell of the memory, which is saved at every step.

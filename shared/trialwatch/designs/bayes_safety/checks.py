@@ -10,7 +10,7 @@ from trialwatch.designs.bayes_safety.settings import SafetySettings
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol_checks.reach.looks import REMEDY, barred_looks, largest_size, looks_at, planned_sizes, taken
-from trialwatch.rules.looks import Every, LookSettings, With
+from trialwatch.rules.look_settings import Every, LookSettings, With
 from trialwatch.stats.beta import Beta, excess_is_likelier_than
 
 _OPEN_ENDED_LOOKS = 50  # how many of `every` are tried

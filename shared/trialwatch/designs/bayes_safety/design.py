@@ -9,7 +9,7 @@ from trialwatch.designs.bayes_safety.settings import SafetySettings
 from trialwatch.protocol.model import RuleSettings
 from trialwatch.rules import ByArm, Judgement, Look, Table
 from trialwatch.rules.harms import HarmDesign
-from trialwatch.rules.looks import CONTROL, TREATED, Every
+from trialwatch.rules.look_settings import CONTROL, TREATED, Every
 from trialwatch.rules.tables import NO_END, OPEN_ENDED, table_by_size
 from trialwatch.rules.wording import beside, percent
 from trialwatch.stats.beta import Beta, excess_is_likelier_than, fewest_events_to_exceed, probability_of_excess

@@ -8,7 +8,7 @@ import numpy as np
 from trialwatch.designs.bayes_normal.settings import NormalSettings
 from trialwatch.designs.bayes_safety.fast_certain_harm import Outlook
 from trialwatch.designs.bayes_safety.settings import SafetySettings
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, reporting_order
 from trialwatch.simulation.comparative.rules.base import MOST_LOOKS_SHOWN, Closure, Course, FastRule

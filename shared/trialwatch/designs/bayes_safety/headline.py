@@ -5,7 +5,7 @@ from scipy.special import betaincinv
 from trialwatch.designs.bayes_safety.settings import SafetySettings
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Judgement
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.rules.wording import beside, count_on, percent, points
 
 

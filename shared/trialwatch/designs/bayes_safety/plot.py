@@ -12,7 +12,7 @@ from trialwatch.plots.plot import Plot
 from trialwatch.plots.style import GREY, INK, RED, WIDTH, add_legend, arm_style, short
 from trialwatch.plots.track import Track, draw_cutoff, frame
 from trialwatch.protocol.model import Protocol
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.rules.wording import percent
 
 if TYPE_CHECKING:

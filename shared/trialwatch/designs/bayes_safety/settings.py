@@ -11,7 +11,7 @@ from trialwatch.protocol.fields import Probability, Proportion
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol.roles import SEES_SAFETY
-from trialwatch.rules.looks import ArmSettings, Schedule
+from trialwatch.rules.look_settings import ArmSettings, Schedule
 
 
 class SafetySettings(ArmSettings):

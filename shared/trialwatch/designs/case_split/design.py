@@ -16,7 +16,8 @@ from trialwatch.designs.case_split.tables import planned_tables
 from trialwatch.designs.case_split.words import findings, is_error_raised, with_error_rate
 from trialwatch.rules import ByArm, Judgement, Look, LookDesign, ParticipantView, Table
 from trialwatch.rules.judgement import NOT_EVALUABLE
-from trialwatch.rules.looks import CONTROL, ENROLLED, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
+from trialwatch.rules.looks import ENROLLED
 from trialwatch.stats.case_split import CaseSplit
 
 _YEAR = 365.25 * 86_400

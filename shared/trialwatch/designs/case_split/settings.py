@@ -12,7 +12,7 @@ from trialwatch.protocol.fields import Duration, Name
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.claims import Claim
-from trialwatch.rules.looks import EfficacySettings, TwoArmSettings
+from trialwatch.rules.look_settings import EfficacySettings, TwoArmSettings
 from trialwatch.stats.beta import Beta
 from trialwatch.stats.case_split import CaseSplit
 

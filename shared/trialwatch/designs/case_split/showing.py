@@ -8,7 +8,7 @@ from trialwatch.designs.case_split.words import findings, with_error_rate
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Judgement, Table
 from trialwatch.rules.judgement import NOT_EVALUABLE
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 
 
 def headline(settings: SplitSettings, protocol: Protocol, judgement: Judgement) -> str | None:

@@ -7,7 +7,7 @@ from trialwatch.designs.enrichment.settings import ALL, EnrichmentSettings
 from trialwatch.protocol.fields import Scalar
 from trialwatch.rules import ByArm, Judgement, Look, ParticipantView, Table
 from trialwatch.rules.judgement import NOT_EVALUABLE
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.rules.selection import SelectingDesign, Selection
 from trialwatch.rules.wording import beside
 from trialwatch.stats.enrichment import rank_test

@@ -7,7 +7,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.reports.counts import level_table
 from trialwatch.reports.wording import shown
 from trialwatch.rules import Judgement, Table
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 
 
 def tables(settings: EnrichmentSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:

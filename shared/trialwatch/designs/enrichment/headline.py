@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from trialwatch.designs.enrichment.settings import ALL, EnrichmentSettings
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Judgement
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.rules.wording import beside, estimate
 from trialwatch.stats.ordered import mann_whitney
 

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 from trialwatch.protocol.fields import Name, Probability, distinct
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
-from trialwatch.rules.looks import MultistageSettings, TwoArmSettings
+from trialwatch.rules.look_settings import MultistageSettings, TwoArmSettings
 from trialwatch.stats.enrichment import detectable_theta
 
 ALL = "all"

@@ -13,7 +13,7 @@ from trialwatch.designs.group_sequential.settings import SequentialSettings
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import ParticipantView
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.stats.means import Moments
 from trialwatch.stats.survival import Exits
 

@@ -10,7 +10,7 @@ from trialwatch.reports.counts import counts_title, level_table, rate_table
 from trialwatch.reports.prose import reworded
 from trialwatch.reports.wording import figure, shown, words
 from trialwatch.rules import Judgement, Table
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 
 
 def tables(settings: SequentialSettings, protocol: Protocol, judgement: Judgement) -> Iterator[Table]:

@@ -10,7 +10,7 @@ from trialwatch.designs.group_sequential.settings import OWN, SequentialSettings
 from trialwatch.designs.group_sequential.words import NONINFERIOR, effect_in_sentence, per_protocol_in_words
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules import Judgement
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.rules.wording import beside, count_on, three_figures
 
 

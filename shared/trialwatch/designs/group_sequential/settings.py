@@ -28,7 +28,7 @@ from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.rules.boundaries import SMALLEST_STEP, BoundarySettings, FutilitySettings, check_shared_bounds
 from trialwatch.rules.claims import Claim
 from trialwatch.rules.imputation import ImputedValue
-from trialwatch.rules.looks import EfficacySettings, Sizes, TwoArmSettings
+from trialwatch.rules.look_settings import EfficacySettings, Sizes, TwoArmSettings
 from trialwatch.stats.crossing import alpha_spent
 from trialwatch.stats.sequential_design import Design
 

@@ -15,7 +15,7 @@ from trialwatch.designs.multi_arm.settings import MOST_LOOKS, MultiArmSettings
 from trialwatch.designs.multi_arm.tables import planned_tables
 from trialwatch.rules import ByArm, Judgement, Look, LookDesign, ParticipantView, Problem, Table
 from trialwatch.rules.imputation import ImputedValue
-from trialwatch.rules.looks import REJECTING
+from trialwatch.rules.look_settings import REJECTING
 
 
 class MultiArm(LookDesign[MultiArmSettings, Observation]):

@@ -16,7 +16,7 @@ from trialwatch.designs.multi_arm.verdicts import ArmAtLook, overall
 from trialwatch.designs.multi_arm.words import DROPPED, SETTLING, VERDICTS
 from trialwatch.rules import ArmVerdict, ByArm, Judgement, Look
 from trialwatch.rules.judgement import NOT_EVALUABLE
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.rules.wording import beside
 
 Observation = tuple[Datum, tuple[str, ...]]  # of a control, with the treated arms that were open to them

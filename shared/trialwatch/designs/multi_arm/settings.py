@@ -18,7 +18,7 @@ from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.rules.boundaries import BoundarySettings, FutilitySettings, check_shared_bounds
 from trialwatch.rules.claims import Claim
 from trialwatch.rules.imputation import ImputedValue
-from trialwatch.rules.looks import EfficacySettings, Sizes
+from trialwatch.rules.look_settings import EfficacySettings, Sizes
 from trialwatch.stats.many_to_one import EXACT_LOOKS, ManyToOne
 
 MOST_ARMS, MOST_LOOKS = 20, 10

@@ -12,7 +12,7 @@ from trialwatch.protocol.model import Protocol
 from trialwatch.reports.counts import counts_title
 from trialwatch.reports.wording import figure, shown
 from trialwatch.rules import Judgement, Table, Verdict
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 
 
 def headline(settings: MultiArmSettings, protocol: Protocol, judgement: Judgement) -> str | None:

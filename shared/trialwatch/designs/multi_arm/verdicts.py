@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from trialwatch.designs.multi_arm.words import DROPPED, SETTLING
 from trialwatch.rules.judgement import NOT_EVALUABLE
-from trialwatch.rules.looks import REJECTING
+from trialwatch.rules.look_settings import REJECTING
 
 
 class ArmAtLook(NamedTuple):

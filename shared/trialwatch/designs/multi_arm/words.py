@@ -5,7 +5,7 @@ from collections.abc import Container
 from trialwatch.designs.group_sequential import words as two_arms
 from trialwatch.rules import Term, Verdict
 from trialwatch.rules.kind import relabelled
-from trialwatch.rules.looks import REJECTING
+from trialwatch.rules.look_settings import REJECTING
 
 DROPPED = "dropped"
 SETTLING = ("harm", *REJECTING, "futility")  # the verdicts that meet a bound, gravest first

@@ -9,7 +9,7 @@ from pydantic import Field
 from trialwatch.protocol.fields import Count, Label, Probability
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
-from trialwatch.rules.looks import Every, LookSettings
+from trialwatch.rules.look_settings import Every, LookSettings
 
 _FEWEST_FOR_A_MEAN = 3
 

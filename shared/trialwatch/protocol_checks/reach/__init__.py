@@ -11,7 +11,7 @@ from trialwatch.protocol_checks.reach.conditions import constant_endpoint, empty
 from trialwatch.protocol_checks.reach.doses import dose_warnings
 from trialwatch.protocol_checks.reach.looks import beyond_the_trial
 from trialwatch.rules.doses import DoseSettings
-from trialwatch.rules.looks import Every, LookSettings
+from trialwatch.rules.look_settings import Every, LookSettings
 from trialwatch.rules.monitors import CaseSettings, MonitorSettings
 from trialwatch.rules.ranked import in_levels, ranked_protocol, ranked_settings
 from trialwatch.rules.registry import KINDS

@@ -5,7 +5,7 @@ from trialwatch.protocol_checks.possibilities import (
     has_members,
     reports_giving,
 )
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 
 
 def empty_population(protocol: Protocol, population: str | None) -> str | None:

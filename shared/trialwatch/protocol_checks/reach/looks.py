@@ -6,7 +6,7 @@ from trialwatch.protocol import limits
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.protocol_checks.possibilities import most_participants
-from trialwatch.rules.looks import Every, LookSettings, With
+from trialwatch.rules.look_settings import Every, LookSettings, With
 
 REMEDY = (
     "The final analysis is then done with fewer participants than planned; plan smaller `looks`, "

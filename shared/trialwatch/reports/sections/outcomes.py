@@ -13,7 +13,7 @@ from trialwatch.reports.document import Block, Text
 from trialwatch.reports.dossier import Dossier
 from trialwatch.reports.sections.counting import NOTHING, Row, by_column, described
 from trialwatch.reports.wording import AS_IF_INDEPENDENT, share
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.look_settings import EfficacySettings
 from trialwatch.rules.participant import FollowUp
 from trialwatch.rules.wording import three_figures
 from trialwatch.stats.kaplan_meier import Curve, Step, kaplan_meier

@@ -19,7 +19,7 @@ from trialwatch.reports.headline import effects_of, finding, headline, reason_of
 from trialwatch.reports.prose import reworded
 from trialwatch.reports.wording import day, heading
 from trialwatch.rules.halting import HaltingSettings
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.look_settings import EfficacySettings
 
 
 def rules(dossier: Dossier) -> Iterator[Block]:

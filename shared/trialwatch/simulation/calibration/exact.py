@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from trialwatch.protocol.model import Protocol
-from trialwatch.rules.looks import ArmSettings
+from trialwatch.rules.look_settings import ArmSettings
 
 ASSUMPTION = "Every stop is obeyed, and each look has just its planned number of independent outcomes."
 

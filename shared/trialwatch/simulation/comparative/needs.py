@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.claims import Claim
-from trialwatch.rules.looks import EfficacySettings
+from trialwatch.rules.look_settings import EfficacySettings
 
 _NOT_VARIABLES = {"kind", "notify", "announce", "name", "treated", "control", "arm", "test"}
 _NOT_VARIABLES |= {"adverse_event", "laboratory", "same", "per", "scope", "hold_dosing", "cohort", "ends"}

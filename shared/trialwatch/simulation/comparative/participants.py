@@ -16,7 +16,7 @@ import numpy as np
 from trialwatch.protocol.calendar import day_of, start_of
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import Condition, Variable
-from trialwatch.rules.looks import LookSettings, With
+from trialwatch.rules.look_settings import LookSettings, With
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.safety.adverse_events import Term
 from trialwatch.simulation.timing import START

@@ -12,7 +12,7 @@ from trialwatch.protocol.fields import Count, Duration, Label, Model, Name, Prop
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.rules.endings import check_ends
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 from trialwatch.simulation.comparative.correlations import Correlation, are_possible
 from trialwatch.simulation.comparative.deaths import check_deaths, death_assumptions
 from trialwatch.simulation.comparative.distributions import Distribution, Positive

@@ -10,7 +10,7 @@ from functools import partial, reduce
 import numpy as np
 
 from trialwatch.protocol.hypotheses import Hypotheses
-from trialwatch.rules.looks import REJECTING
+from trialwatch.rules.look_settings import REJECTING
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.margins import seen_by
 from trialwatch.simulation.comparative.participants import NEVER, Participants

@@ -12,7 +12,7 @@ from trialwatch.protocol.allocation import AllocationSettings
 from trialwatch.protocol.events import Enrolment, Event, Outcome
 from trialwatch.protocol.model import Protocol
 from trialwatch.rules.claims import Claim
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 from trialwatch.simulation.committee import is_retest, only_watches
 from trialwatch.simulation.comparative import figures
 from trialwatch.simulation.comparative.conduct import Trials

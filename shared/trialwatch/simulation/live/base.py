@@ -17,7 +17,7 @@ from trialwatch.protocol.events import Baseline, Dosing, Enrolment, Event, Outco
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.protocol.placebo import PLACEBO
 from trialwatch.rules.doses import dose_rules_of
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 from trialwatch.simulation.committee import leader_of
 from trialwatch.simulation.comparative.deaths import Deaths
 from trialwatch.simulation.comparative.events import baseline_of, follow_up_of, site_name

@@ -10,7 +10,7 @@ from typing import Any
 from trialwatch.conduct.drivers.looks.harm_counts import HarmCounter, rate_of
 from trialwatch.conduct.roster import Tally
 from trialwatch.protocol.fields import Scalar
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.stats.boin import Rate
 
 _IN_LINE = "in line "

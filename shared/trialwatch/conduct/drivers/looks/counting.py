@@ -14,7 +14,8 @@ from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Problem
 from trialwatch.rules.design import EVERYONE, ByArm
-from trialwatch.rules.looks import CONTROL, TREATED, ArmSettings, LookDesign, LookSettings
+from trialwatch.rules.look_settings import CONTROL, TREATED, ArmSettings, LookSettings
+from trialwatch.rules.looks import LookDesign
 
 
 class CountingDriver(ComparingDriver[LookSettings, M]):

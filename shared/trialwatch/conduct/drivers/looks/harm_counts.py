@@ -13,7 +13,7 @@ from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.rules.design import ByArm
 from trialwatch.rules.harms import HarmDesign
-from trialwatch.rules.looks import TREATED
+from trialwatch.rules.look_settings import TREATED
 from trialwatch.stats.boin import Rate
 
 _FROM_LOOK = "=yes from look "

@@ -18,7 +18,7 @@ from trialwatch.conduct.roster import Participant, Share, Tally, move
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.fields import Scalar
 from trialwatch.rules.judgement import Judgement
-from trialwatch.rules.looks import CONTROL, TREATED
+from trialwatch.rules.look_settings import CONTROL, TREATED
 from trialwatch.stats.boin import Rate
 
 _CERTAIN, _NO_LONGER = "Whatever is reported next, the look at", "The coming look is no longer certain to fire"

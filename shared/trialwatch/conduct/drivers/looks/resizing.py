@@ -16,7 +16,8 @@ from trialwatch.protocol.actions import SIZE_VERBS, Action
 from trialwatch.protocol.errata import Erratum
 from trialwatch.protocol.roles import Role
 from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
-from trialwatch.rules.looks import NEW_SIZE, LookSettings
+from trialwatch.rules.look_settings import LookSettings
+from trialwatch.rules.looks import NEW_SIZE
 from trialwatch.rules.looks import Look as DesignLook
 
 

@@ -21,7 +21,8 @@ from trialwatch.protocol.problems import Problem
 from trialwatch.rules.design import ByArm
 from trialwatch.rules.effects import Effect, SetWeights
 from trialwatch.rules.judgement import NOT_EVALUABLE, Judgement
-from trialwatch.rules.looks import EfficacySettings, Look, LookSettings
+from trialwatch.rules.look_settings import EfficacySettings, LookSettings
+from trialwatch.rules.looks import Look
 
 
 class ScheduledDriver(CountingDriver[M]):

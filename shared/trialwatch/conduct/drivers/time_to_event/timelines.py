@@ -21,7 +21,7 @@ from trialwatch.protocol.calendar import DAY, INSTANT, date_of, day_of, end_of, 
 from trialwatch.protocol.events import Baseline, Withdrawal
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _DAY = DAY // INSTANT

@@ -9,7 +9,7 @@ import numpy as np
 
 from trialwatch.conduct.drivers.time_to_event.completeness import NEARLY_ALL
 from trialwatch.conduct.unrecorded_deaths import death_endpoint, records_deaths
-from trialwatch.rules.looks import LookSettings
+from trialwatch.rules.look_settings import LookSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import DAY, NEVER, Participants, ticks
 

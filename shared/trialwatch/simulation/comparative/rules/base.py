@@ -11,7 +11,7 @@ import numpy as np
 from trialwatch.protocol.model import Protocol, RuleSettings
 from trialwatch.rules.claims import Claim
 from trialwatch.rules.kind import Verdict
-from trialwatch.rules.looks import REJECTING, EfficacySettings, LookSettings, MultistageSettings
+from trialwatch.rules.look_settings import REJECTING, EfficacySettings, LookSettings, MultistageSettings
 from trialwatch.rules.registry import KINDS
 from trialwatch.simulation.committee import is_followed, leader_of, only_watches, stopping_verdicts
 from trialwatch.simulation.comparative.allocation import Array

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from trialwatch.rules.looks import ArmSettings, LookSettings
+from trialwatch.rules.look_settings import ArmSettings, LookSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants, ticks
 

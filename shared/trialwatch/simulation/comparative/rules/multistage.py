@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from trialwatch.rules.looks import MultistageSettings
+from trialwatch.rules.look_settings import MultistageSettings
 from trialwatch.simulation.comparative.allocation import Array
 from trialwatch.simulation.comparative.participants import NEVER, Participants
 from trialwatch.simulation.comparative.rules.base import Course, FastRule
