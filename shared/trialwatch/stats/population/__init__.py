@@ -1,0 +1,1 @@
+"""Population pharmacokinetics: structural models, and their fit to many participants at once."""
