@@ -21,6 +21,11 @@ def watched_by(watcher: Callable[[str], None]) -> Iterator[None]:
         _watcher.reset(token)
 
 
+def tell_watcher(news: str) -> None:
+    if watcher := _watcher.get():
+        watcher(news)
+
+
 def counted(items: Iterable[T], what: str) -> Iterable[T]:
     return _counting(items, what, watcher) if (watcher := _watcher.get()) else items
 

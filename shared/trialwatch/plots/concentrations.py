@@ -6,11 +6,10 @@ from math import nan
 from typing import TYPE_CHECKING, Any
 
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, GREY, GROUP_COLOURS, INK, add_legend, legend_label, short
+from trialwatch.plots.style import BLUE, GREY, GROUP_COLOURS, INK, add_legend, legend_label, plain_log_ticks, short
 from trialwatch.protocol.text import capital
 
 if TYPE_CHECKING:
-    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 Line = Sequence[tuple[float, float]]
@@ -45,7 +44,7 @@ def concentration_plot(
         if threshold:
             axes.axhline(threshold, color=GREY, linestyle="--", linewidth=1, label="Threshold")
         axes.set(yscale="log", xlabel="Hours after the dose", ylabel=short(unit or "Concentration", 30))
-        _plain_log_ticks(axes.yaxis)
+        plain_log_ticks(axes.yaxis)
         add_legend(figure)
 
     what = "Median concentration" if all(it.medians for it in courses.values()) else "Concentration"
@@ -82,7 +81,7 @@ def exposure_response_plot(
         )
         if log:
             axes.set_xscale("log")
-            _plain_log_ticks(axes.xaxis)
+            plain_log_ticks(axes.xaxis)
         add_legend(figure)
 
     (low, first), (high, last) = fitted[0], fitted[-1]
@@ -100,14 +99,3 @@ def _look(index: int) -> dict[str, Any]:
 
 def _height(groups: Mapping[str, object]) -> float:
     return 3.2 + 0.08 * len(groups)
-
-
-def _plain_log_ticks(axis: "Axis") -> None:
-    """The usual labels are mathematical text, which these plots do not parse."""
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
-
-    low, high = axis.get_view_interval()
-    steps = (1.0,) if high > 100 * low else (1.0, 2.0, 5.0)
-    axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter("{x:,.10g}")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure, SubFigure
 
 INK, GREY, FAINT = "#17262e", "#66767f", "#e3e9ec"
@@ -78,6 +79,17 @@ def whole_ticks(axes: "Axes", axis: str) -> None:
     chosen = axes.xaxis if axis == "x" else axes.yaxis
     chosen.set_major_locator(MaxNLocator(nbins=6, integer=True, steps=[1, 2, 5, 10]))
     chosen.set_major_formatter("{x:,.0f}")
+
+
+def plain_log_ticks(axis: "Axis") -> None:
+    """The usual labels are mathematical text, which these plots do not parse."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+    low, high = axis.get_view_interval()
+    steps = (1.0,) if high > 100 * low else (1.0, 2.0, 5.0)
+    axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter("{x:,.10g}")
 
 
 def add_legend(figure: "Figure | SubFigure") -> float:

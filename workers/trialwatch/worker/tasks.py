@@ -31,25 +31,45 @@ class _Forks(TaskPool):  # type: ignore[misc]
         return True
 
 
-def worker_app(service: Service, broker_url: str, tasks: Collection[str], clerk: Clerk | None) -> Celery:
+class _Clerks:
+    """Fits have a clerk to themselves, in every kind of worker, so that no report waits for one."""
+
+    def __init__(self, service: Service, *, has_urgent_work: bool) -> None:
+        self._service, self._has_urgent_work = service, has_urgent_work
+        self._fits, self._others = (Clerk(partial(HANDLERS["duty"], service)) for _ in range(2))
+
+    def handle(self, task: str, subject: str) -> None:
+        if task != "duty":
+            self._others.note_urgent_work()
+            self._fits.note_urgent_work()
+            HANDLERS[task](self._service, subject)
+        elif subject.endswith(" fit"):
+            self._fits.take(subject)
+        elif self._has_urgent_work:
+            self._others.take(subject)
+        else:
+            HANDLERS[task](self._service, subject)
+
+    def close(self) -> None:
+        self._service.stopping.set()
+        self._fits.close()
+        self._others.close()
+        self._service.stopping.clear()
+
+
+def worker_app(service: Service, broker_url: str, tasks: Collection[str], clerks: _Clerks) -> Celery:
     app = celery_app(broker_url, socket_timeout=5, socket_connect_timeout=5)  # or a frozen Redis would hang a shutdown
     app.set_default()  # pools look tasks up on the default app, and drop in silence those that it lacks
     for name in tasks:
-        app.task(_task(service, name, clerk), name=qualified(name), shared=False)
+        app.task(_task(name, clerks), name=qualified(name), shared=False)
     answer_roll_calls(app, service)
     return app
 
 
-def _task(service: Service, name: str, clerk: Clerk | None) -> Callable[[str], None]:
+def _task(name: str, clerks: _Clerks) -> Callable[[str], None]:
     def task(subject: str) -> None:
-        if state.should_stop is not None:  # it was fetched ahead, and the sweeper will wake someone else
-            return
-        if clerk and name == "duty":
-            clerk.take(subject)
-            return
-        if clerk:
-            clerk.note_urgent_work()
-        HANDLERS[name](service, subject)
+        if state.should_stop is None:  # or it was fetched ahead, and the sweeper will wake someone else
+            clerks.handle(name, subject)
 
     return task
 
@@ -57,13 +77,13 @@ def _task(service: Service, name: str, clerk: Clerk | None) -> Callable[[str], N
 def run_worker(service: Service, broker_url: str, tasks: Sequence[str], concurrency: int | None) -> int:
     """Work until told to stop. A worker that only delivers gets threads; any other, forked processes."""
     worker_process_init.connect(lambda **_: service.database.forget_connections(), weak=False)
-    clerk = Clerk(partial(HANDLERS["duty"], service))
-    worker_process_shutdown.connect(lambda **_: clerk.close(), weak=False)
+    clerks = _Clerks(service, has_urgent_work=len(tasks) > 1)
+    worker_process_shutdown.connect(lambda **_: clerks.close(), weak=False)
     if list(tasks) == ["duty"]:
         os.nice(19)  # on a shared machine, reports get only the processor time that nothing else wants
     pool, default = ("threads", THREADS) if list(tasks) == ["deliver"] else ("prefork", 4)
     queues = [qualified(task) for task in tasks]
-    app = worker_app(service, broker_url, tasks, clerk if len(tasks) > 1 else None)
+    app = worker_app(service, broker_url, tasks, clerks)
     return work_on(app, queues, pool, concurrency or default)
 
 
@@ -78,8 +98,8 @@ def work_on(app: Celery, queues: Sequence[str], pool: str, concurrency: int | No
 
 @contextmanager
 def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
-    clerk = Clerk(partial(HANDLERS["duty"], service))
-    app, queues = worker_app(service, broker_url, HANDLERS, clerk), [qualified(task) for task in HANDLERS]
+    clerks = _Clerks(service, has_urgent_work=True)
+    app, queues = worker_app(service, broker_url, HANDLERS, clerks), [qualified(task) for task in HANDLERS]
     worker = app.WorkController(pool="threads", concurrency=THREADS, queues=queues, **_ALONE)
     stopping = threading.Event()
 
@@ -99,6 +119,6 @@ def worker_thread(service: Service, broker_url: str) -> Iterator[None]:
         stopping.set()
         state.should_stop = 0
         thread.join(timeout=30)
-        clerk.close()
+        clerks.close()
         state.should_stop = None
         app.close()

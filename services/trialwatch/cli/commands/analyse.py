@@ -101,12 +101,14 @@ def _of_trial(trial: str, cut: str | None, only: Collection[str]) -> Report:
         url, token = url_and_token()
     except InvalidInput as error:
         raise InvalidInput(f"name the data files to analyse; or, for a running trial, {error}") from None
-    with Client(url) as client, showing_progress("Waiting for a worker to run the analyses"):
+    with Client(url) as client, showing_progress("Waiting for a worker to run the analyses") as show:
         report = client.json("POST", f"{trial_path(trial)}/analyses", token, json={"cut": cut, "only": list(only)})
         path, deadline = f"{trial_path(trial)}/reports/{report['id']}", time.monotonic() + _LONGEST_WAIT
         while report["state"] == "preparing" and time.monotonic() < deadline:
             time.sleep(0.5)
             report = client.json("GET", path, token)
+            if progress := report.get("progress"):
+                show(progress)
     if report["state"] != "ready":
         raise Failed(report["failure"] or f"the report is still being prepared; it will be at {url}{path}")
 

@@ -10,7 +10,7 @@ from sqlmodel import Session, UTCDateTime, col, select
 from trialwatch.operations.core.service import Service, Transaction, WakeUp
 from trialwatch.storage.tables.jobs import Job
 
-JobName = Literal["report", "attest", "feed", "fetch"]
+JobName = Literal["report", "fit", "attest", "feed", "fetch"]
 Work = Callable[[Service, str], datetime | None]  # does what is due in one trial, and says when to come back
 
 LEASE = timedelta(minutes=15)
@@ -25,7 +25,7 @@ _DUE_BY = update(Job).filter_by(trial=bindparam("of"), name=bindparam("named")).
 
 def schedule_jobs(transaction: Transaction) -> None:
     transaction.session.add_all(
-        Job(trial=transaction.trial, name=name, due_at=None if name in FEEDS else transaction.now())
+        Job(trial=transaction.trial, name=name, due_at=None if name in (*FEEDS, "fit") else transaction.now())
         for name in get_args(JobName)
     )
 

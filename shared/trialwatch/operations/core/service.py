@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from operator import attrgetter, countOf
-from threading import Lock
+from threading import Event, Lock
 from typing import Literal
 
 from sqlmodel import Session, col, select
@@ -77,6 +77,7 @@ class Service:
         self.database = Database(settings.database, settings.lock_seconds)
         self.evaluating: defaultdict[str, Lock] = defaultdict(Lock)  # stands in for the row locks that SQLite lacks
         self.postings = Groups()
+        self.stopping = Event()  # work that would hold up a shutdown is left for the next start
         self.requests, self.refusals = Allowances(settings.rate_limit, settings.rate_burst), RefusalTally()
         self._protocols: dict[tuple[str, int], Protocol] = {}
 

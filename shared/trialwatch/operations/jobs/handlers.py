@@ -9,10 +9,11 @@ from trialwatch.operations.core.service import Service
 from trialwatch.operations.engine.evaluation import take_turn
 from trialwatch.operations.ingest.feeds.applying import apply_batches
 from trialwatch.operations.ingest.redcap import fetch_from_redcap
-from trialwatch.operations.reporting import prepare_reports
+from trialwatch.operations.reporting import prepare_fits, prepare_reports
 
 _JOBS: dict[str, job_queue.Work] = {
     "report": prepare_reports,
+    "fit": prepare_fits,
     "attest": attest,
     "feed": apply_batches,
     "fetch": fetch_from_redcap,

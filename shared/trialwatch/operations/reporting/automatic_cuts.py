@@ -17,6 +17,7 @@ from trialwatch.operations.reporting.cuts import (
     log_cut,
     order,
     order_analyses,
+    order_analyses_at_look,
     order_for_look,
     protocol_at,
 )
@@ -49,9 +50,7 @@ def cut_at_looks(service: Service, trial: str) -> None:
                 at = transaction.log.time_of(place)
                 quiet = not (decision.fired or decision.holds)
                 cut = Cut(name=name, occasion="look", at=at, through_entry=place, decision=decision.id, quiet=quiet)
-                declared = protocol_at(transaction.log, place).analyses
-                if analyses := [key for key, analysis in declared.items() if analysis.at_looks]:
-                    orders.append(order_analyses(protocol, analyses, readers))
+                orders += order_analyses_at_look(protocol, protocol_at(transaction.log, place), readers)
                 log_cut(transaction, ref, cut, orders)
 
 

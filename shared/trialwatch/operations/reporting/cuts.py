@@ -11,7 +11,9 @@ from sqlmodel import col
 from trialwatch.conduct.loading import logged_protocol
 from trialwatch.ledger.entries import SYSTEM, Actor, Draft
 from trialwatch.ledger.log import Log
+from trialwatch.operations.core.job_queue import bring_forward
 from trialwatch.operations.core.service import Transaction
+from trialwatch.protocol.analyses.pharmacokinetics import needs_a_fit
 from trialwatch.protocol.fields import Instant
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.reports import SEES_POOLED
@@ -36,6 +38,7 @@ class Order(BaseModel):
     site: str | None = None
     announce_to: list[Role] = []
     coded: bool | None = None  # it calls the arms by their codes, or is the key to them
+    fits: bool | None = None  # it needs a model fitted, which can take minutes, so the `fit` job prepares it
 
     @property
     def is_copy(self) -> bool:
@@ -111,7 +114,18 @@ def order_analyses(
     allowed = (SEES_POOLED if protocol.is_open_label else UNBLINDED).intersection(readers)
     told = sorted(allowed) if announce else []
     made = order("analysis", protocol, allowed, protocol.rules, by_group=True, announce_to=told)
-    return made.model_copy(update={"analyses": list(names)})
+    fits = any(needs_a_fit(protocol.analyses.get(name)) for name in names)
+    return made.model_copy(update={"analyses": list(names), "fits": fits or None})
+
+
+def order_analyses_at_look(protocol: Protocol, as_it_stood: Protocol, readers: Collection[Role]) -> list[Order]:
+    """Those that need a fit have a report of their own, so that the rest need not wait for it."""
+    declared = {name: needs_a_fit(it) for name, it in as_it_stood.analyses.items() if it.at_looks}
+    return [
+        order_analyses(protocol, names, readers).model_copy(update={"fits": fits or None})
+        for fits in (False, True)
+        if (names := [name for name in declared if declared[name] == fits])
+    ]
 
 
 def log_cut(
@@ -135,15 +149,18 @@ def log_cut(
             readers=f" {' '.join(it.readers)} ",
             closed=it.closed,
             state="on_demand" if cut.quiet and it.kind == "look" else "preparing",
+            job="fit" if it.fits else "report",
         )
         for name, it in ordered.items()
     ]
     transaction.session.add_all(reports)
+    if any(it.fits for it in orders):
+        bring_forward(transaction, "fit")
     return reports
 
 
 def _report_id(ref: str, it: Order) -> str:
-    unique = f"{ref} {it.kind} {it.site}" + " copy" * it.is_copy
+    unique = f"{ref} {it.kind} {it.site}" + " copy" * it.is_copy + " fit" * bool(it.fits)
     return f"report_{sha256(unique.encode()).hexdigest()[:20]}"
 
 

@@ -39,6 +39,7 @@ _MEDIA_TYPES = {
 # The file holds the same policy, but only a header can forbid framing and set a sandbox.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'; sandbox"
 _COPY = " (copy without participants)"
+_FITTED = " (population model)"
 
 
 class ReportSearch(PageRequest):
@@ -60,6 +61,7 @@ class ReportRecord(BaseModel):
         description="The report of a look that did not fire is `on_demand` until it, or a file of it, is asked for."
     )
     failure: str | None = Field(description="Why it failed. Only the unblinded are told.")
+    progress: str | None = Field(default=None, description="How far a model's fit has come, while it is under way.")
     sha256: dict[Format, str] = Field(description="Of each file, as logged.")
 
 
@@ -178,7 +180,8 @@ def records_of(log: Log, caller: Caller, reports: Sequence[Report]) -> list[Repo
         ReportRecord.model_validate(
             report.model_dump()
             | {
-                "title": title_of(cast(ReportKind, report.kind), report.site) + _COPY * _is_copy(report),
+                "title": _title(report),
+                "progress": report.progress if report.state == "preparing" else None,
                 "readers": report.readers.split(),
                 "failure": report.failure if caller.role in UNBLINDED else None,
                 "sha256": logged.get(report.id, {}).get("sha256", {}),
@@ -186,6 +189,11 @@ def records_of(log: Log, caller: Caller, reports: Sequence[Report]) -> list[Repo
         )
         for report in reports
     ]
+
+
+def _title(report: Report) -> str:
+    is_one_of_two = report.job == "fit" and report.occasion == "look"
+    return title_of(cast(ReportKind, report.kind), report.site) + _FITTED * is_one_of_two + _COPY * _is_copy(report)
 
 
 def _note_looks(service: Service, caller: Caller, records: Sequence[ReportRecord]) -> None:

@@ -115,7 +115,7 @@ def retry(service: Service, caller: Caller, report_id: str) -> ReportRecord:
             raise Refused("Only a report that has failed can be prepared again.")
         report.state, report.failure = "preparing", None
         transaction.append([Draft("report_retried", caller.actor, {"report": report.id})])
-        bring_forward(transaction, "report")
+        bring_forward(transaction, "fit" if report.job == "fit" else "report")
         return records_of(transaction.log, caller, [report])[0]
 
 

@@ -1,21 +1,24 @@
-"""The `report` job: make the reports that wait, store their files, and log their hashes."""
+"""The `report` and `fit` jobs: make the reports that wait, store their files, and log their hashes."""
 
 import logging
+from contextlib import suppress
 from datetime import datetime
 from hashlib import sha256
 
 from sqlmodel import select
 
+from trialwatch.analysis.apart import Interrupted, fits_watched_by
 from trialwatch.conduct.outputs import Notice
 from trialwatch.conduct.runner import SOFTWARE_VERSION
 from trialwatch.ledger.entries import Draft
 from trialwatch.operations.alerts.raising import raise_alerts
 from trialwatch.operations.core.errors import SUSPENDED, UNAVAILABLE
-from trialwatch.operations.core.job_queue import LEASE
+from trialwatch.operations.core.job_queue import LEASE, JobName
 from trialwatch.operations.core.service import Service, Transaction
 from trialwatch.operations.reporting.automatic_cuts import cut_at_looks, cut_on_schedule
 from trialwatch.operations.reporting.cuts import Cut
 from trialwatch.operations.reporting.disclosure import dossier_for
+from trialwatch.operations.reporting.fitting import FitWatch
 from trialwatch.operations.reporting.listing import with_lists
 from trialwatch.operations.reporting.reading import Reading
 from trialwatch.protocol.roles import UNBLINDED
@@ -34,7 +37,7 @@ log = logging.getLogger(__name__)
 
 
 def prepare_reports(service: Service, trial: str) -> datetime | None:
-    turn = _Turn(service, trial)
+    turn = _Turn(service, trial, "report")
     if turn.prepare(only_named=True):  # even finding the looks takes longer the more there have been
         cut_at_looks(service, trial)
         next_period = cut_on_schedule(service, trial)
@@ -43,9 +46,17 @@ def prepare_reports(service: Service, trial: str) -> datetime | None:
     return service.now()
 
 
+def prepare_fits(service: Service, trial: str) -> datetime | None:
+    """The reports that need a model fitted. One that a shutdown interrupts is begun again by the next worker."""
+    with suppress(Interrupted):
+        if _Turn(service, trial, "fit").prepare():
+            return None
+    return service.now()
+
+
 class _Turn:
-    def __init__(self, service: Service, trial: str) -> None:
-        self._service, self._trial, self._started = service, trial, service.now()
+    def __init__(self, service: Service, trial: str, job: JobName) -> None:
+        self._service, self._trial, self._job, self._started = service, trial, job, service.now()
         self._cuts: dict[int, Cut] = {}
         self._reading: Reading | None = None
         self._told = False  # one fault can fail a hundred reports
@@ -59,7 +70,7 @@ class _Turn:
         return True
 
     def _waiting(self, only_named: bool) -> list[tuple[Report, Cut]]:
-        query = select(Report).filter_by(trial=self._trial, state="preparing")
+        query = select(Report).filter_by(trial=self._trial, job=self._job, state="preparing")
         with self._service.reading(self._trial) as log:
             reports = log.session.exec(query.filter_by(occasion="review") if only_named else query).all()
             for seq in {report.cut_seq for report in reports} - self._cuts.keys():
@@ -69,10 +80,12 @@ class _Turn:
     def _make(self, report: Report, cut: Cut) -> None:
         try:
             if self._reading is None or not self._reading.can_reach(cut.through_entry, report.cut_seq):
-                self._reading = Reading(self._service, self._trial)
+                self._reading = Reading(self._service, self._trial, self._job)
             self._reading.move_to(cut.through_entry)
-            _store(self._service, report, cut, _files(self._reading, report, cut))
-        except (*UNAVAILABLE, *SUSPENDED):
+            with fits_watched_by(FitWatch(self._service, report)):
+                files = _files(self._reading, report, cut)
+            _store(self._service, report, cut, files)
+        except (*UNAVAILABLE, *SUSPENDED, Interrupted):
             raise  # the job is tried again
         except Exception as error:
             log.error("a report of trial %s failed with %s", self._trial, type(error).__name__)
@@ -96,7 +109,7 @@ def mark_failed(transaction: Transaction, report: Report, why: str, *, tell: boo
     stored = transaction.session.get_one(Report, report.key)
     if stored.state == "failed":
         return
-    stored.state, stored.failure = "failed", why
+    stored.state, stored.failure, stored.progress = "failed", why, None
     message = f'The report of the data cut "{report.cut}" has failed. {why}'
     transaction.append([Draft("report_failed", data={"report": report.id}, reason=message)])
     if tell:
@@ -133,7 +146,7 @@ def _store(service: Service, report: Report, cut: Cut, files: dict[str, bytes]) 
             mark_failed(transaction, report, _NOT_REPRODUCED)
             return
         stored = transaction.session.get_one(Report, report.key)
-        stored.state, stored.failure = "ready", None
+        stored.state, stored.failure, stored.progress = "ready", None, None
         rows = [{"report": report.key, "format": name, "content": content} for name, content in files.items()]
         insert_rows(transaction.session, ReportFile, rows, replace=True)
         if earlier:

@@ -11,6 +11,7 @@ from trialwatch.conduct.roster import Participant
 from trialwatch.conduct.status import status_of
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.entries import Sealed
+from trialwatch.operations.core.job_queue import JobName
 from trialwatch.operations.core.service import Service
 from trialwatch.operations.reporting.cuts import Cut, Order
 from trialwatch.operations.reporting.refolding import LoggedEvents, fold_setting_results_aside
@@ -36,8 +37,8 @@ class Stop(NamedTuple):
 class Reading:
     """The trial as it stood at `place`. It only moves forward, and looks again only at those whose record changed."""
 
-    def __init__(self, service: Service, trial: str) -> None:
-        self._service, self._name, self.place = service, trial, 0
+    def __init__(self, service: Service, trial: str, job: JobName = "report") -> None:
+        self._service, self._name, self._job, self.place = service, trial, job, 0
         self._cases: dict[int, Case] = {}
         self._profiles: dict[str, Profile] | None = None
         self._astray = False  # a move failed halfway, so no later count could be trusted
@@ -91,7 +92,7 @@ class Reading:
             raise RuntimeError("the log could not be read as far as an earlier cut")
         self._astray = True
         self._profiles = self._profiles if place == self.place else None
-        fold_setting_results_aside(self._service, self.trial, self.place, place)
+        fold_setting_results_aside(self._service, self.trial, self.place, place, self._job)
         amended = self.trial.state.protocol_version != version
         for participant in roster.everyone() if amended else roster.changed.values():
             serious = self.trial.reporting(participant).cases() if participant.serious else ()

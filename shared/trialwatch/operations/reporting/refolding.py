@@ -10,7 +10,7 @@ from trialwatch.conduct.inputs import Input
 from trialwatch.conduct.roster import Archive
 from trialwatch.conduct.trial import Trial
 from trialwatch.ledger.log import Log
-from trialwatch.operations.core.job_queue import renew
+from trialwatch.operations.core.job_queue import JobName, renew
 from trialwatch.operations.core.logged import input_of
 from trialwatch.operations.core.long_reads import PAGE
 from trialwatch.operations.core.service import Service
@@ -36,11 +36,11 @@ class LoggedEvents(Archive):
             return SavedRecords(session, self._trial).event(participant, event_id, before)
 
 
-def fold_setting_results_aside(service: Service, trial: Trial, after: int, until: int) -> None:
-    """The trial's archive must be `LoggedEvents`. It is for the `report` job, whose lease it keeps."""
+def fold_setting_results_aside(service: Service, trial: Trial, after: int, until: int, job: JobName) -> None:
+    """The trial's archive must be `LoggedEvents`. It keeps the lease of the job that it is for."""
     for count, (given, recorded_at) in enumerate(_inputs(service, trial, after, until), 1):
         if count % _BETWEEN_RENEWALS == 0:
-            renew(service, trial.protocol.id, "report")
+            renew(service, trial.protocol.id, job)
         trial.apply(given, recorded_at)
         if isinstance(given, LabResult):
             trial.context.participant(given.participant).history.set_aside()

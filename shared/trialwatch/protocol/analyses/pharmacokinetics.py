@@ -180,6 +180,11 @@ class BiomarkerSettings(AssaySettings):
     below_limit: Literal["half_limit", "zero", "omit"] = "half_limit"
 
 
+def needs_a_fit(settings: AnalysisSettings | None) -> bool:
+    """Whether it is a population model, or reads one's predictions."""
+    return settings is not None and (settings.kind == "population_pk" or bool(getattr(settings, "predicted_by", None)))
+
+
 def _bases(protocol: Protocol) -> dict[str, PharmacokineticsSettings]:
     return {name: it for name, it in protocol.analyses.items() if isinstance(it, PharmacokineticsSettings)}
 

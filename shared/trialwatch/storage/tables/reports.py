@@ -26,6 +26,8 @@ class Report(DatabaseTable, table=True):
     closed: bool
     state: str
     failure: str | None = None
+    job: str = Field(default="report", sa_column_kwargs={"server_default": "report"})  # that prepares it
+    progress: str | None = None
 
 
 class ReportFile(DatabaseTable, table=True):
