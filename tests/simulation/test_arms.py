@@ -238,3 +238,16 @@ def test_a_batch_of_the_largest_example_stays_small():
     assert simulator.population.places == 19_435
     assert 1 < simulator.batch_size < 30
     assert Batch(0, 1, 0, simulator.batch_size).play(simulator)[0].counts == [simulator.batch_size]
+
+
+def test_an_outcome_is_not_assessed_after_a_death_and_a_later_death_follows_the_earlier_visit():
+    select2 = load_protocol(example_text("select2"))
+    simulator = simulator_of(select2, load_scenarios(example_scenarios("select2"), select2)[0])
+    people = simulator.population.draw(np.random.default_rng(1), 2)
+    died, day = people.value("death"), (people.reported_at["mrs_day_365"] - people.enrolled_at) / DAY
+    assert died.any()
+    assert not np.isfinite(day[died]).any()
+    later_deaths = day[people.value("death_day_365") & np.isfinite(day)]
+    assert 120 <= later_deaths.min() < later_deaths.max() <= 365
+    with pytest.raises(InvalidInput, match=r"mrs_day_365\.until: 'mrs' is not a binary endpoint"):
+        load_scenarios(example_scenarios("select2").replace("until: [death]", "until: [mrs]"), select2)

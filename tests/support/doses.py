@@ -23,8 +23,10 @@ def boin(doses=5, window=None, **changes):
 
 
 def nsclc():
-    """Without its analyses and reports, so that a test can change the endpoints and rule that they refer to."""
-    return parse_document(example_text("nsclc")).content | {"analyses": {}, "reports": {}}
+    """With its dose rule alone, so that a test can change that rule and the endpoints."""
+    content = parse_document(example_text("nsclc")).content
+    labels = {"rules": {"dose": content["labels"]["rules"]["dose"]}}
+    return content | {"rules": {"dose": content["rules"]["dose"]}, "labels": labels, "analyses": {}, "reports": {}}
 
 
 def expanding(expansion=None, **changes):

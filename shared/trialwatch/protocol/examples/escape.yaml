@@ -63,6 +63,7 @@ endpoints:
     better: higher
     label: Barthel index 95 to 100 at day 90
   recanalised: {type: binary, better: higher, label: recanalisation}
+  device_complication: {type: binary, better: lower, label: a complication of the device}
   euroqol: {type: number, better: higher, label: EuroQOL visual analogue scale, range: [0, 100]}
   cost: {type: number, better: lower, label: cost of care to day 90, range: [0, null]}
 
@@ -228,6 +229,8 @@ analyses:
   # The plan's safety population is those who received the care they were allocated.
   safety_sich: {<<: *arms, kind: fisher, title: Symptomatic haemorrhage, endpoint: sich, set: per_protocol}
   safety_deaths: {<<: *arms, kind: fisher, title: Observed deaths, endpoint: death, set: per_protocol}
+  safety_device: {<<: *arms, kind: fisher, title: Device complications, endpoint: device_complication, set: safety}
+  safety_events: {kind: safety_tables, title: Adverse events by type}
   # The plan asks for predictors of haemorrhage. Which ones, and counting by the care received, are our choices.
   sich_predictors:
     <<: *arms

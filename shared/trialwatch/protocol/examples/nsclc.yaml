@@ -18,6 +18,9 @@ endpoints:
   progression: {type: time_to_event, better: longer}
   death: {type: time_to_event, better: longer}
 
+term_lists:  # made up: paste in the terms from your own dictionary
+  immune: [Pneumonitis, Immune-mediated lung disease, Myocarditis, Colitis, Anaphylactic reaction]
+
 rules:
   dose:
     # The plan names BOIN12, but escalates on toxicity alone. Utility matters only in expansion and for the OBD.
@@ -75,9 +78,49 @@ rules:
     decided_by: sponsor
     notify: [dsmb, sponsor, statistician]
 
-# The plan has a weekly update on enrolment and a "biweekly" safety report, which we read as every 14 days.
+  # The plan has a safety review, but no halting rule beside the toxicity stop. These five are made up, after the
+  # usual list. They are looser than a trial in volunteers would have, since this one aims at 30% with a DLT.
+  # They apply in every cycle. An event counts as related until its cause is judged.
+  related_death: &review
+    kind: halting
+    adverse_event: {fatal: true, related: true}
+    action: hold
+    hold_dosing: everyone
+    decided_by: sponsor
+    notify: [dsmb, sponsor, safety_monitor]
+  life_threatening:
+    <<: *review
+    adverse_event: {grade: {at_least: 4}, related: true}
+    at_least: 2
+    hold_dosing: cases
+  serious_at_a_dose:  # nobody new is given that dose or a higher one
+    <<: *review
+    adverse_event: {serious: true, related: true}
+    same: organ_class
+    per: dose
+    at_least: 3
+    scope: dose
+    hold_dosing: cases
+  liver:
+    kind: halting
+    laboratory: hys_law
+    action: hold
+    hold_dosing: cases
+    decided_by: sponsor
+    notify: [dsmb, sponsor, safety_monitor]
+  immune_reaction:  # stops that participant's dosing, and nothing else
+    kind: halting
+    adverse_event: {term_list: immune, grade: {at_least: 2}}
+    action: hold
+    scope: participant
+    decided_by: safety_monitor
+    notify: [safety_monitor]
+
+# The plan has a weekly update on enrolment, a weekly review of the data, and a "biweekly" safety report, which we
+# read as every 14 days.
 reports:
   enrolment: {kind: enrolment, every: 1w, to: [sponsor, data_manager]}
+  data_review: {kind: site, every: 1w, to: [data_manager]}
   safety: {kind: safety, every: 2w, to: [dsmb, sponsor, safety_monitor]}
   monthly:  # placeholder: the plan does not say who reads its monthly PK/PD summary
     kind: analysis
@@ -87,7 +130,13 @@ reports:
                marker_target, marker_immune, marker_ctdna, population_pk]
 
 labels:
-  rules: {dose: dose finding}
+  rules:
+    dose: dose finding
+    related_death: a related death
+    life_threatening: life-threatening reactions
+    serious_at_a_dose: serious reactions at one dose
+    liver: Hy's law
+    immune_reaction: immune reactions
 analyses:
   # The plan has HPD intervals in its text and equal tails in its code. These are HPD; the rule's looks have equal tails.
   mtd: {kind: isotonic_toxicity, title: Maximum tolerated dose}
@@ -119,6 +168,7 @@ analyses:
   waterfall: {kind: waterfall, title: Change in tumour size, endpoint: tumour_change, lines: [-30, 20]}  # RECIST 1.1
   # Placeholder: the plan does not say when exposure ends. We take treatment to go on until progression.
   adverse_events: {kind: adverse_events, title: Adverse events, exposure_ends_with: [progression, death]}
+  safety_review: {kind: safety_tables, title: Tables for the safety review}
 
   # Exposure in cycle 1, updated with each cohort. Ctrough is the next cycle's pre-dose value, and time above the
   # threshold sums the sampling intervals that end above it, as the plan's code does.

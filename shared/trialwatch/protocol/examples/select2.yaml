@@ -26,6 +26,8 @@ baseline:
   imaging: {type: category, levels: [CT perfusion, MRI]}
   witnessed_onset: {type: binary}
   wake_up_stroke: {type: binary, label: wake-up stroke}
+  core_lab_aspects: {type: number, label: ASPECTS by the core laboratory, range: [0, 10]}
+  core_lab_volume: {type: number, label: core volume by the core laboratory, unit: cc, range: [0, null]}
 
 endpoints:
   # Symptomatic intracranial haemorrhage. We allow the 24-hour visit 6 hours either way.
@@ -44,6 +46,19 @@ endpoints:
       [no symptoms, no significant disability, slight disability, moderate disability,
        moderately severe disability, severe disability, dead]
   death: {type: binary, from: mrs, where: {at_least: 6}, better: lower, label: death by day 90}
+  # The visit at day 365, which no rule waits for. Its tolerance is ours. A death by day 90 is reported here too.
+  mrs_day_365:
+    type: ordinal
+    levels: [0, 1, 2, 3, 4, 5, 6]
+    better: lower
+    window: 365d
+    tolerance: 30d
+    final: [6]
+    label: mRS at day 365
+    level_labels: *rankin
+  death_day_365: {type: binary, from: mrs_day_365, where: {at_least: 6}, better: lower, label: death by day 365}
+  independent_day_365:
+    {type: binary, from: mrs_day_365, where: {at_most: 2}, better: higher, label: mRS 0 to 2 at day 365}
   # Only the analyses use the rest. They have no windows, so that they are never overdue.
   independent: {type: binary, from: mrs, where: {at_most: 2}, better: higher, label: mRS 0 to 2 at day 90}
   mrs_day_30: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower, label: mRS at day 30, level_labels: *rankin}
@@ -53,6 +68,12 @@ endpoints:
     better: lower
     label: discharge destination
   days_in_hospital: {type: number, better: lower, range: [0, null]}
+  stroke_death: {type: binary, better: lower, label: stroke-related death by day 90}
+  worsening:  # not from sedation
+    {type: binary, better: lower, label: NIHSS worse by 4 or more before discharge}
+  # A procedural death, perforation, dissection, embolisation, device failure, or an injury at the access site that
+  # needs surgery or transfusion. The safety tables give each by its term.
+  complication: {type: binary, better: lower, label: a procedural complication}
 
 populations:
   smaller_core: {core_volume: {at_most: 100}}
@@ -242,6 +263,11 @@ analyses:
   death_adjusted: {<<: *odds, title: "Death by day 90, adjusted", endpoint: death}
   sich: {<<: *arms, kind: chi_square, title: Symptomatic haemorrhage, endpoint: sich, fisher_below: 5}
   sich_adjusted: {<<: *odds, title: "Symptomatic haemorrhage, adjusted", endpoint: sich, impute: []}
+  worsening: {<<: *arms, kind: chi_square, title: Neurological worsening, endpoint: worsening, fisher_below: 5}
+  worsening_adjusted: {<<: *odds, title: "Neurological worsening, adjusted", endpoint: worsening, impute: []}
+  stroke_death: {<<: *arms, kind: chi_square, title: Stroke-related death, endpoint: stroke_death, fisher_below: 5}
+  complications: {<<: *arms, kind: fisher, title: Procedural complications, endpoint: complication, set: safety}
+  adverse_events: {kind: safety_tables, title: Adverse events}
   discharge: {<<: *arms, kind: chi_square, title: Discharge destination, endpoint: discharged_to}
   stay: {<<: *arms, kind: wilcoxon, title: Days in hospital, endpoint: days_in_hospital}
   subgroups:
@@ -257,6 +283,21 @@ analyses:
       witnessed_onset: {}
       wake_up_stroke: {}
       extracranial_ica: {}
+  core_laboratory:
+    <<: *imputed
+    kind: wilcoxon
+    title: mRS by the core laboratory's readings
+    subgroups: {core_lab_aspects: {from: [6]}, core_lab_volume: {from: [50], above: [100]}}
+  # The methods for day 365 are ours, after those for day 90. Nothing is imputed but an earlier death.
+  one_year: &one_year
+    <<: *arms
+    kind: wilcoxon
+    title: mRS at day 365
+    endpoint: mrs_day_365
+    impute: [{value: 6, when: {death: {one_of: [true]}}}]
+  one_year_shift: {<<: *one_year, kind: shift, title: The shift in mRS at day 365}
+  one_year_independent: {<<: *one_year, kind: chi_square, title: mRS 0 to 2 at day 365, endpoint: independent_day_365}
+  one_year_death: {<<: *one_year, kind: chi_square, title: Death by day 365, endpoint: death_day_365}
   # The plan does not say which profile is to do better by 15 points. We take Group 1.
   discordant_treated:
     <<: *imputed

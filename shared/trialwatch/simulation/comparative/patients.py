@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import timedelta
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -186,9 +187,21 @@ class Patients:
             if self._deaths and endpoint.type == "time_to_event":
                 times[name] = _Times(values, -np.log1p(-luck) / np.maximum(values, 1e-300))
             values, wait = (values, ticks(model.visits.at[visit])) if model.visits else _timed(rng, endpoint, values)
+            if model.until and not model.visits:
+                wait = self._after_earlier_windows(name, wait)
             if model.delay:
                 wait = wait + _up_to(rng, ticks(model.delay), shape)
-            yield values, np.where(rng.random(shape) < missing, NEVER, people.enrolled_at + wait)
+            absent, at = rng.random(shape) < missing, people.enrolled_at + wait
+            for end in model.until:
+                absent |= people.value(end) & (people.known_at(end) <= at)
+            yield values, np.where(absent, NEVER, at)
+
+    def _after_earlier_windows(self, name: str, wait: Any) -> Any:
+        """Someone who was alive at day 90, say, can die only between then and the end of this longer window."""
+        window = ticks(self.protocol.timing_of(name).window or timedelta(0))
+        earlier = (self.protocol.timing_of(it).closes for it in self.scenario.outcomes[name].until)
+        start = max((ticks(it) for it in earlier if it and ticks(it) < window), default=0)
+        return start + np.ceil(wait / window * (window - start) / SECOND) * SECOND if start else wait
 
     def _alike(
         self, rng: Generator, people: Participants, model: OutcomeModel, lucks: Iterable[Array], site_luck: Array | None

@@ -48,6 +48,7 @@ class OutcomeModel(ByArm):
     includes_death: bool | None = None  # it is a time to its own event or death; by default, if it is named like `pfs`
     cause_of_death: bool | None = None  # its event is a death; by default, if it is named like `cv_death`
     visits: Visits | None = None  # of a repeated endpoint; the distribution is then that at each visit
+    until: list[Name] = []  # binary endpoints, such as a death, after whose yes this is not assessed
 
     def layers(self, arm: str, subgroup: str | None) -> list[tuple[tuple[str, ...], Distribution]]:
         """What is written about these participants, and where, from the most general to the most particular."""
@@ -84,6 +85,13 @@ class OutcomeModel(ByArm):
         for cause in (it for it in self.effects if it not in causes):
             what = "a number or a yes or no, at baseline or among the outcomes listed earlier with no `visits`"
             yield Problem(("effects", cause), not_among(cause, what, causes))
+        binary = [key for key, it in protocol.endpoints.items() if it.type == "binary"]
+        ends = [key for key in binary if key not in protocol.composites and protocol.source_of(key) in earlier]
+        for end in (it for it in self.until if it not in ends):
+            what = "a binary endpoint that is, or is derived from, an outcome listed earlier with no `visits`"
+            yield Problem(("until",), not_among(end, what, ends))
+        if self.until and endpoint.type == "time_to_event":
+            yield Problem(("until",), "does not apply to type time_to_event; the scenario's `death` censors it")
         if self.icc and self.site_sd:
             yield Problem(("icc",), "and `site_sd` both say how sites differ; give one")
         unwanted = "delay" if endpoint.type == "time_to_event" else "contact_every"

@@ -33,3 +33,62 @@ a toxic first dose stops the trial:
 expansion opens the MTD and the two doses below it:
   after: 1N 2N 3N 4T 4EE 4TEN 4TEN 4TEN 4TEN 4TEN 4NEN
   expect: {verdict: expand, mtd: 4, open_doses: [2, 3, 4]}
+
+# The safety review. Its halting rules are made up.
+a related death stops all dosing:
+  rule: related_death
+  given:
+    dose 1:
+      {ids: A, adverse_events: {term: Myocarditis, organ_class: Cardiac, grade: 5, serious: true, relation: possible}}
+  expect: {verdict: triggered, participants: [A], enrolment: hold, tells: [dsmb, sponsor, safety_monitor]}
+
+a death from the cancer does not:
+  rule: related_death
+  given:
+    dose 1: {adverse_events: {term: Disease progression, grade: 5, serious: true, relation: unrelated}}
+  expect: {verdict: nothing, enrolment: open}
+
+one life-threatening reaction does not pause the trial:
+  rule: life_threatening
+  given:
+    dose 1: {adverse_events: &shock {term: Hypotension, organ_class: Vascular, grade: 4, serious: true, relation: possible}}
+  expect: {verdict: nothing, enrolment: open}
+
+a second does, at any dose, before its cause is judged:
+  rule: life_threatening
+  given:
+    dose 1: {ids: A, adverse_events: *shock}
+    dose 2: {ids: B, adverse_events: {term: Sepsis, organ_class: Infections, grade: 4, serious: true}}
+  expect: {verdict: triggered, participants: [A, B], enrolment: hold}
+
+three serious reactions of one organ class at a dose go to the committee:
+  rule: serious_at_a_dose
+  given:
+    dose 2:
+      - {ids: [A, B], adverse_events: &gut {term: Diarrhoea, organ_class: Gastrointestinal, grade: 3, serious: true}}
+      - {ids: C, adverse_events: {term: Vomiting, organ_class: Gastrointestinal, grade: 3, serious: true}}
+  expect: {verdict: triggered, participants: [A, B, C]}
+
+three at different doses do not:
+  rule: serious_at_a_dose
+  given:
+    dose 1: {adverse_events: *gut}
+    dose 2: {n: 2, adverse_events: *gut}
+  expect: nothing
+
+a case of Hy's law pauses the trial:
+  rule: liver
+  given:
+    dose 1:
+      ids: A
+      laboratory:
+        - {analyte: ALT, times_upper_limit: 3.5, at: 14d}
+        - {analyte: BILI, times_upper_limit: 2.1, at: 14d}
+        - {analyte: ALP, times_upper_limit: 1.1, at: 14d}
+  expect: {verdict: triggered, participants: [A], enrolment: hold}
+
+pneumonitis in a later cycle holds one participant, and enrolment goes on:
+  rule: immune_reaction
+  given:
+    dose 1: {ids: A, adverse_events: {term: Pneumonitis, grade: 2, at: 50d}}
+  expect: {verdict: triggered, participants: [A], enrolment: open, tells: [safety_monitor]}

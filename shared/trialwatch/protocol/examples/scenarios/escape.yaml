@@ -37,6 +37,7 @@ scenarios:
       mrs_day_30: {shares: [0.5, 0.35, 0.12, 0.025, 0.004, 0.001, 0], effects: {mrs: -1.5}, missing: 0.05}
       nihss_day_90: {mean: 0, sd: 3, min: 0, max: 42, decimals: 0, effects: {mrs: 1.5}, missing: 0.15}
       barthel_day_90: {mean: 100, sd: 10, min: 0, max: 100, decimals: 0, effects: {mrs: -7}, missing: 0.05}
+      device_complication: {rate: 0, arms: {endovascular: {rate: 0.04}}}
 
   - name: benefit
     outcomes:

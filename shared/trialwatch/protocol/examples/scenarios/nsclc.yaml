@@ -1,4 +1,6 @@
 # The plan gives no scenarios and no accrual rate. These are invented, to try the design where it may go wrong.
+# They have no serious events and no laboratory results, so the halting rules are left out, with a warning for each,
+# and the fast path plays the dose rule alone. docs/example-plans.md has a scenario for the safety review.
 defaults:
   accrual: {participants: 3, per: 30d}
   # The chance of a related adverse event of grade 2 or worse in someone with no DLT. It ends titration.

@@ -1,5 +1,6 @@
 # Simulated truths for SELECT2. The shares of the six cells are the plan's. Every other number is ours, chosen to be
 # plausible; none is a result of the trial. The odds ratios are close to the plan's standardised effects.
+# The core laboratory's readings are left out, because a scenario cannot tie one baseline field to another.
 defaults:
   accrual: {participants: 12, per: 30d}
   sites: 30
@@ -35,6 +36,10 @@ defaults:
     - {share: 0.06, baseline: {aspects: *high, core_volume: *large, hours: *late}}  # G2B
     - {share: 0.42, baseline: {aspects: *low, core_volume: *large, hours: *early}}  # G3A
     - {share: 0.18, baseline: {aspects: *low, core_volume: *large, hours: *late}}  # G3B
+  adverse_events:
+    Pneumonia: {organ_class: Infections, rate: 0.12, within: 30d, serious: true, grade: 3, relation: unrelated}
+    Haematoma at the puncture site:
+      {organ_class: Procedural, rate: 0, arms: {thrombectomy: 0.06}, within: 2d, grade: 1, relation: definitely}
 
 scenarios:
   - name: no effect
@@ -45,6 +50,11 @@ scenarios:
       mrs_day_30: {shares: [0.55, 0.25, 0.12, 0.05, 0.02, 0.01, 0], effects: {mrs: -1}}
       discharged_to: {shares: [0.8, 0.16, 0.03, 0.01], effects: {mrs: -0.7}}
       days_in_hospital: {mean: 11, sd: 6, min: 1, decimals: 0}
+      worsening: {rate: 0.03, effects: {mrs: 0.45}}
+      stroke_death: {rate: 1.0e-15, effects: {mrs: 5.85}, cause_of_death: false}  # two in three of those who score 6
+      complication: {rate: 0, arms: {thrombectomy: {rate: 0.15}}}
+      mrs_day_365:
+        {shares: [0.7, 0.22, 0.06, 0.015, 0.004, 0.0005, 0.0005], effects: {mrs: -1.5}, missing: 0.05, until: [death]}
 
   - name: benefit in all
     outcomes:

@@ -31,7 +31,7 @@ def select2(demo: DemoTrial) -> None:
             mended = True
         for decision in fired:
             _answer(demo, decision)
-    demo.report(world.wait(121))
+    demo.report(world.wait(365))
     demo.show_decisions(quiet_rules=("sich", "death"))
 
 
@@ -88,6 +88,8 @@ def _admit(demo: DemoTrial, world: Simulation, bleeding: float) -> None:
     world.outcome(participant, "mrs_day_30", 30, earlier)
     world.outcome(participant, "days_in_hospital", stay := aside.randint(3, 8 + 3 * earlier), stay)
     world.outcome(participant, "discharged_to", stay, _DESTINATIONS[(score + aside.randint(0, 1)) // 2])
+    later = 6 if score == 6 else min(6, max(0, score + aside.randint(-1, 1)))
+    world.outcome(participant, "mrs_day_365", 90 if score == 6 else 365, later)
 
 
 def _history(draw: Random) -> dict[str, Any]:
