@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import lambertw
+from scipy.special import lambertw, wrightomega
 
 from trialwatch.stats.fitting import NotEstimable
 from trialwatch.stats.population.data import Dose, Participant, Population, Sample
@@ -159,3 +159,11 @@ def test_wild_values_give_finite_concentrations(kind):
 def test_what_no_model_can_take_is_refused(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def test_close_samples_do_not_hide_the_error_of_a_step():
+    times, values = np.arange(1, 81) / 10, {"v": 1, "vmax": 4, "km": 0.05}
+    exact = 0.05 * wrightomega(np.log(600) + (30 - 4 * times) / 0.05)
+    data = Population((Participant("P", (Dose(0, 30), *map(Sample, times, np.maximum(exact, 0.01)))),))
+    model = StructuralModel(1, "michaelis_menten", resolution=8).resolved(data, values)
+    assert model.predict(data, values)[0] == pytest.approx(exact, rel=2e-3, abs=2e-6)

@@ -69,7 +69,8 @@ def _own_steps(participant: Participant, resolution: int) -> Floats:
         for stop in sorted(time for time in {event.time, *ends} if now < time <= event.time):
             rate = sum(rate for start, end, rate in infusions if start <= now < end)
             low, high = sqrt(now - changed), sqrt(stop - changed)
-            count = max(1, ceil(resolution * (high - low) / sqrt(longest)))
+            # Even between close samples a higher resolution gives more steps, or comparing two would prove nothing.
+            count = max(1, resolution // 8, ceil(resolution * (high - low) / sqrt(longest)))
             for length in np.diff(np.linspace(low, high, count + 1) ** 2):
                 rows.append([bolus, oral, rate, length, 0])
                 bolus = oral = 0.0
