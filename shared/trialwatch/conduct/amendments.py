@@ -15,6 +15,7 @@ from trialwatch.conduct.state import BEFORE_ANYTHING
 from trialwatch.protocol.cluster_checks import check_cluster_amendment
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.problems import Path, Problem
+from trialwatch.protocol.questionnaires import Questionnaire
 from trialwatch.protocol.variables import Variable
 from trialwatch.protocol.withholding import WITHHELD, secrets_in, withheld
 from trialwatch.rules.look_settings import EfficacySettings, LookSettings
@@ -60,7 +61,7 @@ def check_amendment(old: Protocol, new: Protocol, rules: Mapping[str, AnyDriver]
             yield Problem((key,), "can only be added to, at the end" + (_TO_INSERT if key == "doses" else ""))
     if new.order.rising(old.order.levels) != list(old.order.levels):
         yield Problem(("dose_order",), "would change the order of doses that the trial already has; put them back")
-    for section in ("baseline", "endpoints", "populations"):
+    for section in ("questionnaires", "baseline", "endpoints", "populations"):
         for name, definition in getattr(old, section).items():
             if _meaning(getattr(new, section).get(name)) != _meaning(definition):
                 yield Problem(
@@ -224,7 +225,7 @@ def might_be_ruled_out(new: Protocol, rule: AnyDriver) -> bool:
 
 
 def _meaning(definition: object) -> object:
-    return definition.meaning if isinstance(definition, Variable) else definition
+    return definition.meaning if isinstance(definition, Variable | Questionnaire) else definition
 
 
 def _check_rule(rule: AnyDriver, protocol: Protocol) -> Iterator[Problem]:

@@ -216,11 +216,21 @@ class Particulars:
             if first.baseline.get(name) is None:
                 message = f"{name} is missing, so the participant is in no population that depends on it."
                 self.queries.append(Query("no_baseline", message))
+        first = _with_scores(first, self.protocol) if self.protocol.questionnaires else first
         ranged = self.protocol.ranged_fields
         if impossible := [name for name, field in ranged.items() if not field.in_range(first.baseline.get(name))]:
             self.queries += (out_of_range(name, ranged[name], first) for name in impossible)
             return replace(first, baseline={name: it for name, it in first.baseline.items() if name not in impossible})
         return first
+
+
+def _with_scores(enrolment: Enrolment, protocol: Protocol) -> Enrolment:
+    scores = {
+        name: questionnaire.score(answers)
+        for name, field in protocol.baseline.items()
+        if (questionnaire := protocol.questionnaire_of(field)) and (answers := enrolment.baseline.get(name))
+    }
+    return replace(enrolment, baseline=enrolment.baseline | scores) if scores else enrolment
 
 
 def out_of_range(name: str, variable: Variable, event: Event) -> Query:

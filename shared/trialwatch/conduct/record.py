@@ -8,13 +8,14 @@ from itertools import product
 from trialwatch.conduct.composites import first_exit, first_reading
 from trialwatch.conduct.corrections import Standing
 from trialwatch.conduct.criteria.derived_endpoints import Derivation
+from trialwatch.conduct.date_of_death import date_of_death
 from trialwatch.conduct.misdating import AHEAD, comes_at, future_dates, is_undated
 from trialwatch.conduct.particulars import Particulars, out_of_range
 from trialwatch.conduct.query import Query
 from trialwatch.conduct.readings import Assessments, Reading, alarms_at, event_or_last_contact, values_seen
 from trialwatch.conduct.saved.treatment_key import TreatmentKey
 from trialwatch.protocol.adverse_events.causality import SponsorCause
-from trialwatch.protocol.calendar import INSTANT, Moment, is_before
+from trialwatch.protocol.calendar import INSTANT, Moment, days_between, is_before
 from trialwatch.protocol.clauses import Clause, Measure
 from trialwatch.protocol.events import Enrolment, Event, LabResult, Outcome, Sample, Screening, Withdrawal
 from trialwatch.protocol.fields import Scalar
@@ -81,9 +82,29 @@ class ParticipantRecord(Particulars):
         """The final value, or None while it is missing or provisional. A harm that a rule counts need not be final."""
         if endpoint in self.protocol.watched_harms and any(self._seen(endpoint)):
             return True
+        if self.protocol.questionnaires and (score := self.score_in_death(endpoint)) is not None:
+            return self.protocol.value_of(endpoint, score)
         reading = self.readings.get(self.protocol.source_of(endpoint))
         value = self.protocol.value_of(endpoint, reading.report.value) if reading and reading.final else None
         return None if not value and endpoint in self.unevaluable_for else value
+
+    def score_in_death(self, endpoint: str) -> float | None:
+        """What the questionnaire gives the dead, if they died before its window closed and their answers do not stand.
+
+        It makes no reading, so that no query depends on who has died.
+        """
+        source = self.protocol.timing_of(endpoint)
+        questionnaire = self.protocol.questionnaire_of(source)
+        if not (questionnaire and self.enrolment and (died_at := date_of_death(self))):
+            return None
+        closes_at, reading = self.window(endpoint).closes_at, self.readings.get(self.protocol.source_of(endpoint))
+        superseded = source.repeated == "latest" and source.window is None
+        answered = reading and reading.final and not superseded and not self.is_after_death(reading.report)
+        return None if answered or (closes_at and died_at > closes_at) else questionnaire.score_of_the_dead
+
+    def is_after_death(self, report: Outcome) -> bool:
+        died_at = date_of_death(self)
+        return died_at is not None and days_between(Moment(died_at), report, self.protocol.zone) > 0
 
     def imputed(self, endpoint: str, choices: Sequence[ImputedValue]) -> Scalar | None:
         missing = self.value(endpoint) is None and self.window_ended(endpoint)
@@ -171,7 +192,7 @@ class ParticipantRecord(Particulars):
         reported: dict[str, list[Outcome]] = {}
         ahead: dict[str, set[str]] = {}  # the ids of those whose dates have not come
         measured, waits = self.protocol.measured, self._waits_for_dates
-        for outcome in self.standing.of(Outcome):
+        for outcome in self._scored() if self.protocol.questionnaires else self.standing.of(Outcome):
             if (endpoint := measured.get(outcome.endpoint)) is None:
                 continue  # a log that is replayed under another protocol may have others
             if endpoint.range and not endpoint.in_range(outcome.value):
@@ -218,6 +239,15 @@ class ParticipantRecord(Particulars):
             self._compose(name)
             changes += [self.window(name).opens_at] if name in self.readings else []
         self.changes_at = min([moment for moment in changes if moment > self.now], default=None)
+
+    def _scored(self) -> Iterator[Outcome]:
+        """The outcomes, with each set of answers turned into its score. One with too few is no report."""
+        for outcome in self.standing.of(Outcome):
+            endpoint = self.protocol.measured.get(outcome.endpoint)
+            if not (endpoint and (questionnaire := self.protocol.questionnaire_of(endpoint))):
+                yield outcome
+            elif (score := questionnaire.score(outcome.value)) is not None:
+                yield replace(outcome, value=score)
 
     def _compose(self, name: str) -> None:
         parts = {part: self._as_component(part) for part in self.protocol.composites[name]}
@@ -325,5 +355,7 @@ class ParticipantRecord(Particulars):
             last = max(reversed(self._outcomes[name]), key=lambda report: report.occurred_at).id  # not the worst
             advice = "report a later one, or correct it and mark it as final"
             yield Query("provisional", f"{name} was last assessed before its window ({last}); {advice}.", (last,))
+        elif self.protocol.measured[name].scored_by and any(it.endpoint == name for it in self.standing.of(Outcome)):
+            yield Query("overdue", f"{name} is overdue, since what was reported gives no score.")
         else:
             yield Query("overdue", f"{name} is overdue.")

@@ -41,8 +41,8 @@ def notes_on_lacking(columns: set[str] | None, layout: Layout) -> list[str]:
         return []  # a table of adverse events, samples, results or doses is not expected to have any
     measures = {it.name: it for it in layout.measures}
     reported = [name for name, it in layout.protocol.measured.items() if not it.has_criteria]
-    fields = {name: [way.value for way in measures[name].ways] for name in reported}
-    fields |= {name: [layout.baseline[name]] for name in layout.protocol.baseline}
+    fields = {name: [it for way in measures[name].ways for it in way.value.parts] for name in reported}
+    fields |= {name: [*layout.baseline[name].parts] for name in layout.protocol.baseline}
     fields |= {} if layout.protocol.is_double_blind else {layout.assignment: layout.enrolling}
     fields["enrolled_at"] = [it for it in (layout.enrolled_at, layout.started) if it]
     lacking = [

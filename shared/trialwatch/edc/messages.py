@@ -199,6 +199,7 @@ def _sections(part: object) -> Iterator[Rows]:
 def _columns(section: Rows) -> Iterator[str]:
     yield from section.where
     yield from getattr(section, "id", ())
+    yield from getattr(section, "items", ())
     yield from (name for it in getattr(section, "ranges", ()) for name in it.where)
     if isinstance(section, Column):
         yield section.column

@@ -62,7 +62,7 @@ class Misplaced:
             if it and "occurred_at" in it.fields
         ]
         explained = {it.name for it in (layout.enrolled_at, layout.withdrawn_at, *others)}
-        explained.update(way.date.name for way in ways if way.value.name in cells)
+        explained.update(way.date.name for way in ways if not way.value.names.isdisjoint(cells))
         for measure in layout.measures:
             if cells.get(measure.date.name) and measure.date.name not in explained:
                 yield measure.value.name

@@ -125,7 +125,10 @@ class TableReader:
     def _usual_columns(self) -> dict[str, str]:
         """Those of a table of results or doses that no mapping names, each under its stand-in."""
         layout, header = self._layout, self._table.header
-        others = (*(it.value.name for it in layout.measures), *(it.known_by for it in layout.listings))
+        others = (
+            *(name for it in layout.measures for name in it.value.names),
+            *(it.known_by for it in layout.listings),
+        )
         if self.has_series or any(name in self._columns for name in others):
             return {}
         for kind, found in usual_tables(header.cells):
@@ -194,7 +197,7 @@ class TableReader:
     def _dates_of_nothing(self) -> set[str]:
         """The columns that only date endpoints which the table lacks."""
         layout, present = self._layout, self.columns
-        idle = [it.date for it in layout.measures if all(way.value.name not in present for way in it.ways)]
+        idle = [it.date for it in layout.measures if all(way.value.names.isdisjoint(present) for way in it.ways)]
         return {it.name for it in idle} - {it.name for it in layout.fields if it not in idle} - set(layout.row_key)
 
     def _check_header(self) -> None:

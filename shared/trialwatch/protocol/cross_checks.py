@@ -11,6 +11,7 @@ from trialwatch.protocol.factorial_checks import check_margins, check_randomisat
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.populations import check_conditions
 from trialwatch.protocol.problems import Problem, not_among
+from trialwatch.protocol.score_checks import check_scores
 from trialwatch.protocol.source_checks import check_source
 from trialwatch.protocol.variables import Endpoint
 
@@ -30,6 +31,7 @@ def check_protocol(protocol: Protocol) -> Iterator[Problem]:
         yield from (problem.under("baseline", name) for problem in field.check())
     for name, endpoint in protocol.endpoints.items():
         yield from (problem.under("endpoints", name) for problem in _check_endpoint(endpoint, protocol))
+    yield from check_scores(protocol)
     for name, population in protocol.populations.items():
         yield from (problem.under("populations", name) for problem in check_conditions(population, protocol.baseline))
     for name, rule in protocol.rules.items():

@@ -66,7 +66,7 @@ class Outcome(_Fact):
         elif endpoint.source or endpoint.first_of:
             sources = " and ".join(protocol.sources_of(self.endpoint))
             yield Problem(("endpoint",), f"{self.endpoint} is derived; report {sources} instead")
-        elif fault := endpoint.fault_in(self.value):
+        elif fault := protocol.fault_in_report(endpoint, self.value):
             yield Problem(("value",), fault)
 
 
@@ -284,7 +284,7 @@ def check_baseline(baseline: Mapping[str, Scalar | None], protocol: Protocol) ->
     for name, value in baseline.items():
         if name not in protocol.baseline:
             yield Problem(("baseline", name), not_among(name, "a baseline field", protocol.baseline))
-        elif value is not None and (fault := protocol.baseline[name].fault_in(value)):
+        elif value is not None and (fault := protocol.fault_in_report(protocol.baseline[name], value)):
             yield Problem(("baseline", name), fault)
 
 

@@ -28,13 +28,14 @@ from trialwatch.protocol.placebo import ACTIVE, PLACEBO
 from trialwatch.protocol.plan import EnrolmentPlan
 from trialwatch.protocol.populations import Population
 from trialwatch.protocol.problems import InvalidInput, Problem, not_among, refuse_if_any
+from trialwatch.protocol.questionnaires import Questionnaire
 from trialwatch.protocol.reports import SEES_POOLED, DsmbReports, PeriodicReport
 from trialwatch.protocol.roles import SEES_OPEN_LABEL, UNBLINDED, Decider, Role
 from trialwatch.protocol.safety import Safety
 from trialwatch.protocol.sites import Site
 from trialwatch.protocol.sources import Source
 from trialwatch.protocol.text import plain_term
-from trialwatch.protocol.variables import BaselineField, Condition, Endpoint
+from trialwatch.protocol.variables import BaselineField, Condition, Endpoint, Variable
 from trialwatch.protocol.windows import DayWindow, HourWindow, Window
 
 _KEYS_OF_ARMS = ("treated", "control", "arm", "arms", "higher", "lower")
@@ -200,6 +201,7 @@ class Protocol(Model):
     blinding: Literal["double"] | None = Field(default=None, description="Only unblinded roles learn anyone's arm.")
     max_participants: Count | None = None
     enrolment_plan: EnrolmentPlan = []
+    questionnaires: dict[Name, Questionnaire] = Field(default={}, description="The tables that score answers.")
     baseline: dict[Name, BaselineField] = {}
     endpoints: Annotated[dict[Name, Endpoint], Field(min_length=1, max_length=200), AfterValidator(timed_as_components)]
     populations: dict[Name, Population] = {}
@@ -347,6 +349,13 @@ class Protocol(Model):
         """The components of each endpoint that takes the first of several events."""
         return {name: endpoint.first_of for name, endpoint in self.endpoints.items() if endpoint.first_of}
 
+    def questionnaire_of(self, variable: Variable) -> Questionnaire | None:
+        return self.questionnaires.get(variable.scored_by) if variable.scored_by else None
+
+    def fault_in_report(self, variable: Variable, value: Scalar) -> str | None:
+        """What is reported for a score is the answers."""
+        return (self.questionnaire_of(variable) or variable).fault_in(value)
+
     @cached_property
     def measured_by_name(self) -> dict[str, Endpoint]:
         """For whatever is logged, which must not depend on the order in the file."""
@@ -471,6 +480,8 @@ class Protocol(Model):
         return reported if where is None else where.holds(reported)
 
     def is_harm(self, measured: str, reported: Scalar) -> bool:
+        if self.questionnaires and measured in self.endpoints and self.endpoints[measured].scored_by:
+            return False  # no rule reads a score
         return any(self.source_of(harm) == measured and self.value_of(harm, reported) for harm in self._harms)
 
     @cached_property
@@ -491,6 +502,7 @@ class Protocol(Model):
                     if name in self.endpoints
                 },
                 {name: field.range for name, field in it.ranged_fields.items() if name in self.baseline},
+                [it.questionnaires.get(name) for name in self.questionnaires],
                 [it.reading_of(it.watchers[name]) for name in self.watchers if name in amended.watchers],
             )
             for it in (self, amended)

@@ -131,5 +131,5 @@ def _check_columns(
             yield Problem((section, name), not_among(name, what, variables))
             continue
         for code, value in (column.codes or {}).items():
-            if fault := variables[name].fault_in(value):
+            if not variables[name].scored_by and (fault := variables[name].fault_in(value)):
                 yield Problem((section, name, "codes", code), fault)

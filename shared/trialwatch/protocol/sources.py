@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, GetJsonSchemaHandler, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, GetJsonSchemaHandler, model_validator
 
 from trialwatch.protocol.clocks import Span
-from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar
+from trialwatch.protocol.fields import Count, Label, Model, Name, Scalar, distinct
 from trialwatch.protocol.problems import Path, not_among
 
 Format = Literal["table", "redcap", "odm", "sdtm", "json"]
@@ -62,7 +62,27 @@ class Column(Rows):
         return schema
 
 
-class OutcomeColumn(Column):
+class AnswersColumn(Column):
+    """A variable's column. A questionnaire's answers may have one for each item instead."""
+
+    items: Annotated[list[Label], AfterValidator(distinct)] = Field(default=[], description="In the items' order.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_items_alone(cls, content: Any) -> Any:
+        items = content.get("items") if isinstance(content, dict) else None
+        return {"column": items[0]} | content if items and isinstance(items, list) else content
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        schema = super().__get_pydantic_json_schema__(core, handler)
+        whole = handler.resolve_ref_schema(schema)
+        whole.pop("required", None)
+        whole["anyOf"] = [{"required": ["column"]}, {"required": ["items"]}]
+        return schema
+
+
+class OutcomeColumn(AnswersColumn):
     """The keys after `date` are for a time to event."""
 
     date: Label | None = None
@@ -82,9 +102,7 @@ class OutcomeColumn(Column):
     @classmethod
     def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
         schema = super().__get_pydantic_json_schema__(core, handler)
-        whole = handler.resolve_ref_schema(schema)
-        whole.pop("required", None)
-        whole["anyOf"] = [{"required": ["column"]}, {"required": ["date", "last_contact"]}]
+        handler.resolve_ref_schema(schema)["anyOf"].append({"required": ["date", "last_contact"]})
         return schema
 
     @property
@@ -286,7 +304,7 @@ class Source(Model):
     dose_numbers: DoseNumbers | None = Field(default=None, description="What a bare number in a dose column is.")
     evaluable: Column | None = Field(default=None, description="In a dose trial, a no marks someone not evaluable.")
     code: Column | None = Field(default=None, description="In a double-blind trial, the kit or randomisation number.")
-    baseline: dict[Name, Column] = {}
+    baseline: dict[Name, AnswersColumn] = {}
     endpoints: dict[Name, OutcomeColumn] = {}
     adverse_events: AdverseEventRows | None = None
     samples: SampleRows | None = None

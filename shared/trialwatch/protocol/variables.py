@@ -26,6 +26,7 @@ class Variable(Model):
     level_labels: list[Label] | None = Field(default=None, description="What each level means, in the same order.")
     unit: Label | None = Field(default=None, description="What a number is measured in, such as mL.")
     range: Range | None = Field(default=None, description="The lowest and highest possible number; null is open.")
+    scored_by: Name | None = Field(default=None, description="The questionnaire whose answers are reported for it.")
 
     @property
     def meaning(self) -> object:

@@ -100,6 +100,9 @@ def value_of(protocol: Protocol, name: str, score: float) -> Scalar:
     """The value of a baseline field or an endpoint at this standard normal score."""
     variable: Variable = protocol.baseline.get(name) or protocol.endpoints[name]
     share = min(NormalDist().cdf(score), 0.999)
+    if questionnaire := protocol.questionnaire_of(variable):
+        lowest, highest = questionnaire.span
+        return questionnaire.profile_near(lowest + (highest - lowest) * share)
     if variable.levels:
         return variable.levels[int(share * len(variable.levels))]
     if variable.yes_or_no:

@@ -37,7 +37,7 @@ def doubts_about(extract: Extract, columns: set[str], layout: Layout) -> Iterato
     for field in (it for it in layout.dates if it.name in columns):
         if days := sorted(_NO_DAYS.intersection(it.as_reported for it in _values(extract, field))):
             yield _no_value(field, days)
-    yield from undated_repeats(extract, (it for it in layout.repeated if it.value.name in columns))
+    yield from undated_repeats(extract, (it for it in layout.repeated if it.value.names & columns))
     yield from _participants_alike(extract)
     if nameless := [quoted(it.participant) for it in extract.records if _is_no_id(it.participant)]:
         yield f"These are taken to be participants, but look like missing ids: {_some(nameless)}. Check their rows."

@@ -66,6 +66,15 @@ class Field:
     parse: Callable[[str], Any]  # None is no value; raises ValueError with the remedy
     choice: Choice | None = None
 
+    @property
+    def parts(self) -> tuple["Field", ...]:
+        """Each column that goes into its value. Only a questionnaire's answers have several."""
+        return (self,)
+
+    @property
+    def names(self) -> set[str]:
+        return {part.name for part in self.parts}
+
     def read(self, row: Row) -> Any:
         try:
             return self.parse(cell) if (cell := row.cells.get(self.name)) else None
@@ -143,7 +152,8 @@ def _names(part: str) -> tuple[str, str]:
 
 
 def disagreement(name: str, first: Row, second: Row, remedy: str) -> Fault:
-    values = f"has {quoted(second.cells[name])} here and {quoted(first.cells[name])}"
+    here, there = (row.cells.get(name, "") for row in (second, first))
+    values = f"has {quoted(here)} here and {quoted(there)}" if here != there else "has other answers here than"
     return Fault(second, name, f"{values} {whereabouts(first)}; {remedy}")
 
 

@@ -6,6 +6,7 @@ from typing import Any, cast, get_args
 
 from trialwatch.edc.columns import chooser, code_of, dose_parser, parser_for, yes_or_no
 from trialwatch.edc.mapping import cells, criteria, measures
+from trialwatch.edc.mapping.answers import answers_in
 from trialwatch.edc.mapping.fields import Field
 from trialwatch.edc.mapping.measures import Measure, Timing
 from trialwatch.edc.mapping.readers import Group, Parser, Readers
@@ -16,6 +17,7 @@ from trialwatch.protocol.events import Criterion, Screening
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.sources import (
     AdverseEventRows,
+    AnswersColumn,
     Column,
     OutcomeColumn,
     Received,
@@ -63,7 +65,7 @@ class Layout(Readers):
         self.randomised = self._randomised(source.randomisations) if by_margin else {}
         self.assignments = self._assignments()
         self.baseline = {
-            name: self._variable(source.baseline.get(name) or Column(column=name), variable)
+            name: self._variable(source.baseline.get(name) or AnswersColumn(column=name), variable)
             for name, variable in sorted(protocol.baseline.items())
         }
         self.enrolled_at = self.date(source.enrolled_at or Column(column="enrolled_at"))
@@ -139,7 +141,8 @@ class Layout(Readers):
             contact = self.date(Column(column=mapped.last_contact)) if mapped.last_contact else None
             timing = Timing(mapped, [self._time(mapped.time)] if mapped.time else [], contact)
             value = self._status(timing, endpoint)
-        self.companions[value.name].update(map(self.name, mapped.timing))
+        for part in value.parts:
+            self.companions[part.name].update(map(self.name, mapped.timing))
         return Measure(name, endpoint, value, date, timing)
 
     def _status(self, timing: Timing, endpoint: Endpoint) -> Field:
@@ -314,7 +317,9 @@ class Layout(Readers):
         self.bare_doses += [field] if doses and column.codes is None else []
         return field
 
-    def _variable(self, column: Column, variable: Variable) -> Field:
+    def _variable(self, column: AnswersColumn, variable: Variable) -> Field:
+        if questionnaire := self.protocol.questionnaire_of(variable):
+            return answers_in(self, column, questionnaire)
         field = self.field(column, parser_for(variable, self.number), map(str, variable.levels or ()))
         if variable.type == "number" and column.codes is None:
             self.numbers.append(field)

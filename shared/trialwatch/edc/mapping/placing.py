@@ -80,7 +80,7 @@ def _same(layout: Layout, name: str, one: dict[str, str], other: dict[str, str])
 
 
 def _dates_nothing(layout: Layout, name: str, row: Row) -> bool:
-    idle = [it.date for it in layout.measures if row.cells.get(it.value.name) == ""]
+    idle = [it.date for it in layout.measures if {row.cells.get(n) for n in it.value.names} - {None} == {""}]
     readers = [it for it in layout.fields if it.name == name]
     return bool(readers) and all(it in idle for it in readers)
 

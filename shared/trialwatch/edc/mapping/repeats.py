@@ -15,7 +15,7 @@ def set_measurements_apart(rows: list[Row], layout: Layout) -> list[Row]:
     """Where the format gives a row no visit, each measurement in it moves to a row of its own, known by its date."""
     if not (measures := layout.repeated):
         return rows
-    own = [field for it in measures for field in (it.value, it.date)]
+    own = [field for it in measures for field in (*it.value.parts, it.date)]
     moving = {it.name for it in own} - {it.name for it in layout.fields if it not in own} - set(layout.row_key)
     apart, seen = list[Row](), Counter[Place]()
     for row in rows:
@@ -39,11 +39,12 @@ def _measurements(row: Row, measures: list[Measure], layout: Layout) -> Iterator
     for value, date in ((it.value, it.date) for it in measures):
         if value.name in taken or not value.rows_in([row]):
             continue
+        columns = [part.name for part in value.parts]
         chosen_by = sorted(value.choice.where) if value.choice else []
-        cells = {name: row.cells[name] for name in (value.name, date.name, *chosen_by) if name in row.cells}
+        cells = {name: row.cells[name] for name in (*columns, date.name, *chosen_by) if name in row.cells}
         when = layout.key_part(date.name, cells.get(date.name, ""))
         if not when and layout.source.format == "json":  # messages come one by one, and only the value differs
-            when = digest(code_of(cells[value.name]))
+            when = digest(",".join(code_of(cells.get(name, "")) for name in columns))
         taken.add(value.name)
         key = key_of([*(code_of(cells.get(name, "")) for name in chosen_by), when])
         yield Row(Place("", OBSERVED + value.name, key), cells, row.line, set_apart=row.place.form != OWN_FORM)

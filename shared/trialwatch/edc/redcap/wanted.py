@@ -24,7 +24,7 @@ def named_columns(source: Source) -> set[str]:
     columns = {*source.row_key, *(name for it in source.endpoints.values() for name in it.timing)}
     columns.update(name for rows in (source.adverse_events, source.samples, *source.series) if rows for name in rows.id)
     for rows in _choices_of_rows(source):
-        columns.update(rows.where)
+        columns.update(rows.where, getattr(rows, "items", ()))
         if isinstance(rows, Column) and rows.column != UNMAPPED:
             columns.add(rows.column)
     return {name.lower() for name in columns}
@@ -37,7 +37,8 @@ def named_codes(source: Source) -> dict[str, set[str]]:
         for name, values in rows.where.items():
             codes[name.lower()].update(map(folded, values))
         if isinstance(rows, Column):
-            codes[rows.column.lower()].update(map(folded, [*(rows.codes or ()), *rows.missing]))
+            for name in (rows.column, *getattr(rows, "items", ())):
+                codes[name.lower()].update(map(folded, [*(rows.codes or ()), *rows.missing]))
     return codes
 
 

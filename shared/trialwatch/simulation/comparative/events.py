@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from math import nan
 from typing import Any
 
 from trialwatch.protocol.events import AdverseEvent, Baseline, Enrolment, Event, Outcome, Treatment
@@ -24,7 +25,9 @@ def site_name(index: int, protocol: Protocol) -> str:
 
 
 def baseline_of(people: Participants, at: tuple[int, int]) -> Baseline:
-    return {name: _written(people.protocol.baseline[name], it[at]) for name, it in people.baseline.items()}
+    return {
+        name: _written(people.protocol, people.protocol.baseline[name], it[at]) for name, it in people.baseline.items()
+    }
 
 
 def events_of(people: Participants, trial: int = 0, ended_at: float = NEVER) -> list[Event]:
@@ -89,14 +92,14 @@ def _reports(
             yield f"/contact/{number}", moment, False
         if not endpoint.window and reported_at > ended_at:
             return
-    yield "", reported_at, _written(endpoint, people.values[name][at])
+    yield "", reported_at, _written(people.protocol, endpoint, people.values[name][at])
 
 
 def _visits(people: Participants, name: str, at: tuple[int, int]) -> Iterator[tuple[str, float, Scalar]]:
     """None follows a value that the protocol lists as `final`, such as a death."""
     endpoint = people.protocol.measured[name]
     for number, (values, reported_at) in enumerate(people.visits[name], 1):
-        value = _written(endpoint, values[at])
+        value = _written(people.protocol, endpoint, values[at])
         if reported_at[at] < NEVER:
             yield f"/visit/{number}", reported_at[at], value
         if value in endpoint.final:
@@ -104,11 +107,15 @@ def _visits(people: Participants, name: str, at: tuple[int, int]) -> Iterator[tu
 
 
 def as_kept(variable: Variable, value: Any) -> float:
-    """A value that was reported, as `Participants` keeps it."""
+    """A value that was reported, as `Participants` keeps it. Nothing reads a questionnaire's answers from there."""
+    if variable.scored_by:
+        return nan
     return variable.levels.index(value) if variable.levels else float(value)
 
 
-def _written(variable: Variable, value: Any) -> Scalar:
+def _written(protocol: Protocol, variable: Variable, value: Any) -> Scalar:
+    if questionnaire := protocol.questionnaire_of(variable):
+        return questionnaire.profile_near(float(value))
     if variable.levels:
         return variable.levels[int(value)]
     return bool(value) if variable.yes_or_no else float(value)

@@ -87,7 +87,7 @@ def baseline_controls(protocol: Protocol, *, to_allocate: bool = False) -> list[
     if to_allocate and (escalations := escalations_of(protocol)):
         needed |= set.intersection(*(set(each) for it in escalations for each in protocol.populations[it]))
     return [
-        _variable(f"baseline.{name}", protocol.names.field(name), it, name in needed)
+        _variable(protocol, f"baseline.{name}", protocol.names.field(name), it, name in needed)
         for name, it in protocol.baseline.items()
     ]
 
@@ -120,7 +120,11 @@ def _when(label: str, hint: str | None = None) -> Control:
     return Control("occurred_at", label, "time", required=True, hint=hint)
 
 
-def _variable(name: str, label: str, variable: Variable, required: bool) -> Control:
+def _variable(protocol: Protocol, name: str, label: str, variable: Variable, required: bool) -> Control:
+    if questionnaire := protocol.questionnaire_of(variable):
+        items = ", ".join(item.replace("_", " ") for item in questionnaire.items)
+        hint = f"One digit for each of {items}, such as {questionnaire.example}. Write ? for one left unanswered."
+        return Control(name, label, "line", required, hint=hint)
     label = f"{label} ({variable.unit})" if variable.unit else label
     if variable.type == "number":
         return Control(name, label, "number", required)
@@ -160,7 +164,7 @@ def _outcome(protocol: Protocol, name: str) -> list[Control]:
             _when("When", "When it happened or, if it has not, the last contact."),
         ]
     else:
-        controls = [_variable("value", label, endpoint, required=True), _when("Assessed at")]
+        controls = [_variable(protocol, "value", label, endpoint, required=True), _when("Assessed at")]
     if endpoint.window or endpoint.type == "time_to_event":
         hint = "An early assessment is provisional, unless no later one will be made."
         controls.append(Control("final", "Final even if early", "choice", hint=hint, choices=YES_OR_NO))

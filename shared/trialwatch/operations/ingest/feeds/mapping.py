@@ -66,9 +66,10 @@ class Reader:
 
         # A list of what is harmless, so that a new kind of column starts out hidden. Doses are open-label.
         fields = [layout.site, *layout.baseline.values(), *layout.dates, *([] if protocol.arms else layout.enrolling)]
-        harmless = {source.participant.column, *self._of_harms, *(it.name for it in fields)}
+        harmless = {source.participant.column, *self._of_harms, *(name for it in fields for name in it.names)}
         harmless |= _columns(layout.screening, "result", "reason")
-        results = {it.value.name for it in layout.measures} | _columns(Group(None, layout.assignments), "arm")
+        results = {name for it in layout.measures for name in it.value.names}
+        results |= _columns(Group(None, layout.assignments), "arm")
         results |= {it.name for it in layout.randomised.values()}
         # Where the last contact has a column of its own, which date is filled in tells the outcome.
         for way in (way for measure in layout.measures for way in measure.ways):
