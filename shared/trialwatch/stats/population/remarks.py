@@ -1,0 +1,48 @@
+"""What a reader must know about a fit that converged."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from trialwatch.stats.population.result import Fit
+
+_IMPRECISE = 0.5
+_SHRUNK = 0.3  # Savic and Karlsson (2009)
+
+
+def remarks_on(fit: Fit, rivals: Sequence[Mapping[str, float]], can_flip: bool) -> Iterator[str]:
+    """`rivals` are the typical values at the ends of other searches that fit about as well."""
+    for name, variance in fit.variances.items():
+        if not variance.value:
+            yield (
+                f"The variability of {name} went to zero: these data show none, which does not prove that there is "
+                f"none. The fit is that of the model without it, so {name} differs between participants only by "
+                "covariates."
+            )
+    for term, spread in fit.residual.items():
+        if not spread.value:
+            yield f"The {term} part of the error went to zero. The fit is that of the model without it."
+    if loose := [name for name, it in fit.parameters.items() if it.se and it.se > _IMPRECISE * it.value]:
+        yield f"Poorly determined, with a standard error over half the estimate: {', '.join(loose)}."
+    if shrunk := [name for name, share in fit.shrinkage.items() if share > _SHRUNK]:
+        yield (
+            f"Shrinkage is over {_SHRUNK:.0%} for {', '.join(shrunk)}: participants' own values, and exposures "
+            "predicted from them, lie closer to the typical value than the true ones do."
+        )
+    for rival in rivals:
+        apart = [
+            f"{name} {rival[name]:.3g}"
+            for name, it in fit.parameters.items()
+            if it.low is not None and it.high is not None and not it.low <= rival[name] <= it.high
+        ]
+        if apart:
+            yield (
+                f"Another solution fits about as well, with {', '.join(apart)}. "
+                "Fix a parameter from other knowledge to choose between them."
+            )
+            break
+    if can_flip:
+        cl, v, ka = (fit.parameters[name].value for name in ("cl", "v", "ka"))
+        yield (
+            f"Absorption is taken to be {'faster' if ka > cl / v else 'slower'} than elimination. Oral doses alone "
+            f"cannot show that: ka {cl / v:.3g} and v {cl / ka:.3g} give the same typical curve. "
+            "For that solution, give those as starting values."
+        )
