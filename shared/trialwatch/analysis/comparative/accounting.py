@@ -3,7 +3,7 @@
 from typing import Any
 
 from trialwatch.analysis.comparative.cohort import SIDES
-from trialwatch.analysis.comparative.completing import Completion
+from trialwatch.analysis.comparative.completing import Filling
 from trialwatch.analysis.comparative.wording import sides
 from trialwatch.reports.document import Table
 from trialwatch.stats.imputation import Mask
@@ -38,7 +38,7 @@ _CAVEATS = {
 }
 
 
-def participants(completion: Completion) -> dict[str, dict[str, Any]]:
+def participants(completion: Filling) -> dict[str, dict[str, Any]]:
     cohort = completion.cohort
 
     def tallied(masks: dict[str, Mask], side: str) -> dict[str, int]:
@@ -53,7 +53,7 @@ def participants(completion: Completion) -> dict[str, dict[str, Any]]:
     }
 
 
-def participants_table(completion: Completion, counts: dict[str, dict[str, Any]]) -> Table:
+def participants_table(completion: Filling, counts: dict[str, dict[str, Any]]) -> Table:
     settings, (treated, control) = completion.settings, counts.values()
     names = completion.cohort.protocol.names
     rows = [

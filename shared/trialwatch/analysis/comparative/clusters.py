@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from trialwatch.analysis.comparative.cohort import SIDES
-from trialwatch.analysis.comparative.completing import Completion
+from trialwatch.analysis.comparative.completing import Completion, Filling
 from trialwatch.analysis.comparative.finding import Effect, Finding, from_wald
 from trialwatch.analysis.comparative.sample import Sample
 from trialwatch.analysis.comparative.wording import sides
@@ -52,7 +52,7 @@ class _Robust(NamedTuple):
 
 
 def between_clusters(completion: Completion, settings: Comparison, samples: Sequence[Sample]) -> Finding:
-    (sample,), cluster = samples, _clusters(completion)
+    (sample,), cluster = samples, clusters_of(completion)
     sizes, totals, within = _by_cluster(sample, cluster)
     counts = dict(zip(SIDES, (sizes > 0).sum(axis=1).tolist(), strict=True))
     if (fewest := min(counts.values())) < FEWEST_SITES:
@@ -84,7 +84,7 @@ def between_clusters(completion: Completion, settings: Comparison, samples: Sequ
     return finding
 
 
-def _clusters(completion: Completion) -> NDArray[np.intp]:
+def clusters_of(completion: Filling) -> NDArray[np.intp]:
     """The cluster of each participant who is analysed."""
     cohort, arms_at = completion.cohort, defaultdict[str | None, set[str]](set)
     enrolments = [it.enrolment for it, kept in zip(cohort.subjects, completion.analysed, strict=True) if kept]

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from trialwatch.analysis.data import Data, Subject
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.edc.mapping import Sites
 from trialwatch.protocol.allocation import SITE
-from trialwatch.protocol.analyses.comparative.comparison import Comparison
+from trialwatch.protocol.analyses.comparative.comparison import Comparison, TwoGroups
 from trialwatch.protocol.analyses.comparative.factors import Grouping
 from trialwatch.protocol.analyses.comparative.over_time import Mmrm, Survival
 from trialwatch.protocol.fields import Scalar
@@ -32,10 +33,10 @@ class Factor:
 
 
 @dataclass(slots=True)
-class Cohort:
+class Members:
     """Those in the analysis set whose outcome is known or overdue."""
 
-    settings: Comparison
+    settings: TwoGroups
     protocol: Protocol
     subjects: list[Subject] = field(default_factory=list)
     treated: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
@@ -44,7 +45,7 @@ class Cohort:
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, settings: Comparison, data: Data) -> "Cohort":
+    def of(cls, settings: TwoGroups, data: Data) -> Self:
         cohort, treated = cls(settings, data.protocol), []
         in_set = {subject.record.participant: subject for subject in data.subjects(settings)}
         compared = set() if settings.within_arm else set(filter(None, (settings.treated, settings.control)))
@@ -63,10 +64,6 @@ class Cohort:
         cohort.treated = np.array(treated, dtype=bool)
         return cohort
 
-    @property
-    def source(self) -> str:
-        return self.protocol.source_of(self.settings.endpoint)
-
     def count(self, what: str, chosen: Mask) -> None:
         self.counts[what].update(treated=int(chosen[self.treated].sum()), control=int(chosen[~self.treated].sum()))
 
@@ -75,21 +72,6 @@ class Cohort:
 
     def endpoint(self, name: str) -> Column:
         return coded((it.record.value(name) for it in self.subjects), self.protocol.endpoints[name])
-
-    def outcome(self) -> tuple[Column, Floats]:
-        """The reported endpoint, and any series that goes with it. Of visits, the latest stands for them all."""
-        settings, records = self.settings, [it.record for it in self.subjects]
-        if isinstance(settings, Survival):
-            series = lifetimes(settings, records)
-            names = sides(settings, self.protocol.names.in_sentence)
-            self.warnings += follow_up_warnings(settings, records, self.treated, names)
-            return Column(series[:, 1], "category"), series
-        if isinstance(settings, Mmrm):
-            series = visits(settings, records)
-            self.remarks += visit_remarks(settings, records, series)
-            latest = np.isfinite(series).cumsum(axis=1).argmax(axis=1)
-            return Column(series[np.arange(len(series)), latest], "number"), series
-        return self.endpoint(self.source), np.empty((len(records), 0))
 
     def covariate(self, name: str) -> Factor:
         if name not in self.protocol.baseline:
@@ -125,16 +107,14 @@ class Cohort:
         if side is None:
             return None
         self.counts["crossed_in"][side] += side != assigned
-        known, early = record.value(settings.endpoint) is not None, not record.followed_up(settings.timed_by)
-        if isinstance(settings, Survival | Mmrm):  # they use whatever follow-up there is so far
-            known, early = isinstance(settings, Survival) or not np.isnan(visits(settings, [record])).all(), False
-        still_open = self.protocol.timing_of(settings.timed_by).window and not record.window_ended(settings.timed_by)
-        if (early and settings.count == "at_window_end") or (still_open and not known):
+        if self._is_awaited(record, side):
             self.counts["awaited"][side] += 1
             return None
-        self.counts["known_early"][side] += early
         self.counts["treatment_assumed"][side] += settings.set != "itt" and record.treatment is None
         return side
+
+    def _is_awaited(self, record: ParticipantRecord, side: str) -> bool:
+        raise NotImplementedError
 
     def _side(self, record: ParticipantRecord, arm: str | int | None) -> str | None:
         settings = self.settings
@@ -163,6 +143,43 @@ class Cohort:
         labels = sorted(set(sites), key=lambda site: (not site.isdigit(), site.zfill(20) if site.isdigit() else site))
         places = {label: place for place, label in enumerate(labels)}
         return Factor(Column(np.array([places[site] for site in sites], dtype=float), "category"), labels)
+
+
+@dataclass(slots=True)
+class Cohort(Members):
+    """For a comparison of one endpoint."""
+
+    settings: Comparison
+
+    @property
+    def source(self) -> str:
+        return self.protocol.source_of(self.settings.endpoint)
+
+    def outcome(self) -> tuple[Column, Floats]:
+        """The reported endpoint, and any series that goes with it. Of visits, the latest stands for them all."""
+        settings, records = self.settings, [it.record for it in self.subjects]
+        if isinstance(settings, Survival):
+            series = lifetimes(settings, records)
+            names = sides(settings, self.protocol.names.in_sentence)
+            self.warnings += follow_up_warnings(settings, records, self.treated, names)
+            return Column(series[:, 1], "category"), series
+        if isinstance(settings, Mmrm):
+            series = visits(settings, records)
+            self.remarks += visit_remarks(settings, records, series)
+            latest = np.isfinite(series).cumsum(axis=1).argmax(axis=1)
+            return Column(series[np.arange(len(series)), latest], "number"), series
+        return self.endpoint(self.source), np.empty((len(records), 0))
+
+    def _is_awaited(self, record: ParticipantRecord, side: str) -> bool:
+        settings = self.settings
+        known, early = record.value(settings.endpoint) is not None, not record.followed_up(settings.timed_by)
+        if isinstance(settings, Survival | Mmrm):  # they use whatever follow-up there is so far
+            known, early = isinstance(settings, Survival) or not np.isnan(visits(settings, [record])).all(), False
+        still_open = self.protocol.timing_of(settings.timed_by).window and not record.window_ended(settings.timed_by)
+        if (early and settings.count == "at_window_end") or (still_open and not known):
+            return True
+        self.counts["known_early"][side] += early
+        return False
 
 
 def coded(values: Iterable[Scalar | None], variable: Variable) -> Column:

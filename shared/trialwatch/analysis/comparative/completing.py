@@ -1,14 +1,15 @@
 """Fills in what the protocol says to, and leaves out whoever still lacks a value."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from trialwatch.analysis.comparative.cohort import Cohort, Factor, coded
+from trialwatch.analysis.comparative.cohort import Cohort, Factor, Members, coded
 from trialwatch.analysis.comparative.sample import Sample, Scale
 from trialwatch.analysis.comparative.wording import sides
 from trialwatch.analysis.data import Subject
-from trialwatch.protocol.analyses.comparative.comparison import Regression
+from trialwatch.protocol.analyses.comparative.comparison import Comparison, Regression
 from trialwatch.protocol.analyses.comparative.imputation import Step
 from trialwatch.protocol.analyses.comparative.kinds import Cmh
 from trialwatch.protocol.analyses.comparative.over_time import Cox, Survival
@@ -25,74 +26,47 @@ from trialwatch.stats.imputation import (
 )
 
 
-class Completion:
-    """Making one settles who is analysed, and counts them. `samples` then makes the draws of multiple imputation."""
+class Filling:
+    """The ways to fill a gap, and the record of whose were filled and who is analysed."""
 
-    def __init__(self, cohort: Cohort) -> None:
+    analysed: Mask
+
+    def __init__(self, cohort: Members, adjust_for: Sequence[str] = (), policy: str = "leave_out") -> None:
         self.cohort, self.settings = cohort, cohort.settings
-        self.scale = Scale.of(cohort.protocol, self.settings.endpoint, self.settings.merge)
         self.imputed: dict[str, Mask] = {}  # outcomes, by method
         self.imputed_covariates: dict[str, Mask] = {}
         self._random = np.random.default_rng(self.settings.seed)
-        self._observed, self._series = cohort.outcome()
-        self._outcome = self._observed
-        self._covariates: dict[str, Factor] = {}
-        self._policy = "leave_out"
-        if isinstance(self.settings, Regression):
-            self._covariates = {name: cohort.covariate(name) for name in self.settings.adjust_for}
-            self._policy = self.settings.missing_covariates
+        self._covariates = {name: cohort.covariate(name) for name in adjust_for}
+        self._policy = policy
 
-        for step in self.settings.impute:
-            self._take(step)
-        has_outcome = ~self._outcome.gaps | self.imputed.get("multiple", False)
+    def _settle(self, has_outcome: Mask) -> None:
         self.analysed = has_outcome & self._settle_covariates()
-        cohort.count("no_outcome", ~has_outcome)
-        cohort.count("no_covariate", has_outcome & ~self.analysed)
-        cohort.count("analysed", self.analysed)
+        self.cohort.count("no_outcome", ~has_outcome)
+        self.cohort.count("no_covariate", has_outcome & ~self.analysed)
+        self.cohort.count("analysed", self.analysed)
 
-    def samples(self) -> list[Sample]:
-        """One, or one for each imputation."""
-        if self.cohort.subjects:
-            lacking = [self.cohort.source] if not len(self._observed.known) else []
-            lacking += [name for name, it in self._covariates.items() if not len(it.column.known)]
-            if lacking:
-                raise NotEstimable(f"Nobody has a value of {', '.join(lacking)}.")
-        for name, side in zip(sides(self.settings, self.cohort.protocol.names.in_sentence), (True, False), strict=True):
-            on_side = self.cohort.treated == side
-            if not (self.analysed & on_side).any():
-                raise NotEstimable(f"Nobody in {name} can be analysed.")
-            if isinstance(self.settings, Survival) and self._observed.gaps[on_side].mean() > 0.5:
-                raise NotEstimable(f"Most of {name} have no follow-up. Report a last contact for those with no event.")
-        covariates = self._covariates_filled_once()
-        whole = Sample(self.scale, self.cohort.treated, self._outcome.values, covariates, self._strata(), self._series)
-        drawn = [self.imputed.get("multiple", False)]
-        drawn += self.imputed_covariates.values() if self._policy == "multiple" else []
-        if not any((self.analysed & gaps).any() for gaps in drawn):
-            return [whole.among(self.analysed)]
-        using = self.settings.impute[-1].using if "multiple" in self.imputed else []
-        helpers = self._predictors([name for name in using if name not in covariates])
-        return [self._drawn(whole, helpers).among(self.analysed) for _ in range(self.settings.imputations)]
-
-    def _take(self, step: Step) -> None:
-        wanted = self._outcome.gaps
+    def _taken(self, step: Step, so_far: Column, observed: Column, source: str, *, owed: Mask | bool = True) -> Column:
+        """The column after one step. What is left for multiple imputation is counted, and stays a gap."""
+        wanted = so_far.gaps & owed
         for name, condition in step.when.items():
             wanted &= np.array([condition.holds(it.record.value(name)) for it in self.cohort.subjects], dtype=bool)
-        if not wanted.any() or not len(self._observed.known):
-            return
+        if not wanted.any() or not len(observed.known):
+            return so_far
         if step.method != "multiple":
             try:
-                proposed = self._proposed(step)
+                proposed = self._proposed(step, observed, source)
             except NotEstimable as obstacle:
                 self.cohort.remark(f"Nothing could be imputed by {step.method}. {obstacle}")
-                return
+                return so_far
             wanted &= ~np.isnan(proposed)
-            self._outcome = replace(self._outcome, values=np.where(wanted, proposed, self._outcome.values))
+            so_far = replace(so_far, values=np.where(wanted, proposed, so_far.values))
         self.imputed[step.method] = wanted | self.imputed.get(step.method, False)
+        return so_far
 
-    def _proposed(self, step: Step) -> Floats:
+    def _proposed(self, step: Step, observed: Column, source: str) -> Floats:
         """A value for each participant, or NaN. Models and donors rest on observed values, never on imputed ones."""
-        cohort, observed = self.cohort, self._observed
-        endpoint = cohort.protocol.endpoints[cohort.source]
+        cohort = self.cohort
+        endpoint = cohort.protocol.endpoints[source]
         match step.method:
             case "value":
                 return coded([step.value] * len(cohort.subjects), endpoint).values
@@ -139,6 +113,49 @@ class Completion:
             column = by_typical_value(column) if self._policy == "mean" else by_regression(column, others)
             filled[name] = replace(filled[name], column=column)
         return filled
+
+
+class Completion(Filling):
+    """Making one settles who is analysed, and counts them. `samples` then makes the draws of multiple imputation."""
+
+    cohort: Cohort
+    settings: Comparison
+
+    def __init__(self, cohort: Cohort) -> None:
+        settings = cohort.settings
+        self.scale = Scale.of(cohort.protocol, settings.endpoint, settings.merge)
+        self._observed, self._series = cohort.outcome()
+        if isinstance(settings, Regression):
+            super().__init__(cohort, settings.adjust_for, settings.missing_covariates)
+        else:
+            super().__init__(cohort)
+        self._outcome = self._observed
+        for step in settings.impute:
+            self._outcome = self._taken(step, self._outcome, self._observed, cohort.source)
+        self._settle(~self._outcome.gaps | self.imputed.get("multiple", False))
+
+    def samples(self) -> list[Sample]:
+        """One, or one for each imputation."""
+        if self.cohort.subjects:
+            lacking = [self.cohort.source] if not len(self._observed.known) else []
+            lacking += [name for name, it in self._covariates.items() if not len(it.column.known)]
+            if lacking:
+                raise NotEstimable(f"Nobody has a value of {', '.join(lacking)}.")
+        for name, side in zip(sides(self.settings, self.cohort.protocol.names.in_sentence), (True, False), strict=True):
+            on_side = self.cohort.treated == side
+            if not (self.analysed & on_side).any():
+                raise NotEstimable(f"Nobody in {name} can be analysed.")
+            if isinstance(self.settings, Survival) and self._observed.gaps[on_side].mean() > 0.5:
+                raise NotEstimable(f"Most of {name} have no follow-up. Report a last contact for those with no event.")
+        covariates = self._covariates_filled_once()
+        whole = Sample(self.scale, self.cohort.treated, self._outcome.values, covariates, self._strata(), self._series)
+        drawn = [self.imputed.get("multiple", False)]
+        drawn += self.imputed_covariates.values() if self._policy == "multiple" else []
+        if not any((self.analysed & gaps).any() for gaps in drawn):
+            return [whole.among(self.analysed)]
+        using = self.settings.impute[-1].using if "multiple" in self.imputed else []
+        helpers = self._predictors([name for name in using if name not in covariates])
+        return [self._drawn(whole, helpers).among(self.analysed) for _ in range(self.settings.imputations)]
 
     def _drawn(self, whole: Sample, helpers: list[Column]) -> Sample:
         outcome = self._observed if "multiple" in self.imputed else self._outcome

@@ -65,20 +65,20 @@ def visits(settings: Mmrm, records: Sequence[ParticipantRecord]) -> Floats:
     if settings.earlier:
         rows = [[record.value(name) for name in (*settings.earlier, settings.endpoint)] for record in records]
     else:
-        rows = [list(_nearest(settings, record)) for record in records]
+        rows = [list(nearest(record, settings.endpoint, settings.visits)) for record in records]
     return np.array(rows, dtype=float).reshape(-1, len(settings.visits) or len(settings.earlier) + 1)
 
 
-def visit_spans(settings: Mmrm) -> list[tuple[timedelta, timedelta]]:
+def visit_spans(due: Sequence[timedelta]) -> list[tuple[timedelta, timedelta]]:
     """Each visit takes what is dated after halfway from the one before, up to halfway to the next."""
-    *_, previous, last = times = [timedelta(0), *settings.visits]
+    *_, previous, last = times = [timedelta(0), *due]
     return list(pairwise((earlier + later) / 2 for earlier, later in pairwise([*times, 2 * last - previous])))
 
 
-def _nearest(settings: Mmrm, record: ParticipantRecord) -> Iterator[float | None]:
+def nearest(record: ParticipantRecord, endpoint: str, times: Sequence[timedelta]) -> Iterator[float | None]:
     """Of two that are as near to the visit's time, the later counts."""
-    measured = record.measurements(settings.endpoint, late=True)[::-1]
-    for due, (start, end) in zip(settings.visits, visit_spans(settings), strict=True):
+    measured = record.measurements(endpoint, late=True)[::-1]
+    for due, (start, end) in zip(times, visit_spans(times), strict=True):
         inside = [(abs(it.time - due), float(it.value)) for it in measured if start < it.time <= end]
         yield min(inside, key=lambda it: it[0])[1] if inside else None
 
@@ -86,7 +86,7 @@ def _nearest(settings: Mmrm, record: ParticipantRecord) -> Iterator[float | None
 def visit_remarks(settings: Mmrm, records: Sequence[ParticipantRecord], used: Floats) -> Iterator[str]:
     if not settings.visits:
         return
-    spans = ", ".join(f"{start / DAY:g} to {end / DAY:g}" for start, end in visit_spans(settings))
+    spans = ", ".join(f"{start / DAY:g} to {end / DAY:g}" for start, end in visit_spans(settings.visits))
     yield f"Each visit has the value dated nearest to it, from after the first to the last of days {spans}."
     measured = sum(len(record.measurements(settings.endpoint, late=True)) for record in records)
     if unused := measured - int((~np.isnan(used)).sum()):

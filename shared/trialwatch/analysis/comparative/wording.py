@@ -1,6 +1,6 @@
 """How a comparison's figures and methods are written for people."""
 
-from trialwatch.protocol.analyses.comparative.comparison import Comparison
+from trialwatch.protocol.analyses.comparative.comparison import TwoGroups
 from trialwatch.protocol.names import Names
 from trialwatch.stats.pooling import ChiSquare
 
@@ -24,7 +24,7 @@ METHODS = {
 }
 
 
-def sides(settings: Comparison, names: Names) -> tuple[str, str]:
+def sides(settings: TwoGroups, names: Names) -> tuple[str, str]:
     """What is compared, treated first: two arms, or two populations within one."""
     said = names.population if settings.within_arm else names.arm
     return said(settings.treated), said(settings.control)

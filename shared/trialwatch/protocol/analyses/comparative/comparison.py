@@ -23,20 +23,12 @@ from trialwatch.protocol.problems import Problem, not_among
 from trialwatch.protocol.variables import Endpoint
 
 
-class Comparison(AnalysisSettings):
-    types: ClassVar[tuple[str, ...]]  # of the endpoints that this kind can compare
-    margins: ClassVar[tuple[Scale, ...]] = ()  # the scales on which it can test non-inferiority
-    clustered_types: ClassVar[tuple[str, ...]] = ()  # and those that it can when sites are randomised
-    not_with_clusters: ClassVar[tuple[str, ...]] = ()  # its own keys that then do not apply
+class TwoGroups(AnalysisSettings):
+    not_with_clusters: ClassVar[tuple[str, ...]] = ()  # its own keys that do not apply when sites are randomised
 
-    endpoint: Name
     treated: Label
     control: Label
     within_arm: Label | None = None  # then `treated` and `control` name populations
-    noninferiority: Margin | None = None
-    merge: list[Annotated[list[Scalar], Field(min_length=2)]] = []
-    count: Literal["when_known", "at_window_end"] = "when_known"
-    due_with: Name | None = None  # the endpoint whose window says who is still awaited
     impute: Annotated[list[Step], Field(max_length=20)] = []
     imputations: Annotated[int, Field(ge=2, le=200)] = 20
     seed: Annotated[int, Field(ge=0)] = 1
@@ -48,6 +40,40 @@ class Comparison(AnalysisSettings):
         yield from self._check_groups(protocol)
         if self.small_sites:
             yield from (problem.under("small_sites") for problem in self.small_sites.check())
+
+    def _check_cluster_keys(self, protocol: Protocol) -> Iterator[Problem]:
+        for key in ("subgroups", "small_sites", *self.not_with_clusters):
+            if key in self.model_fields_set:
+                yield Problem((key,), "does not go with `clusters`; remove it")
+        drawn = "takes participants as independent, but sites are randomised; choose another method"
+        yield from (Problem(("impute", at), drawn) for at, it in enumerate(self.impute) if it.method == "multiple")
+        if not self.within_arm and (shortage := too_few_sites(protocol, (self.treated, self.control))):
+            yield Problem(("kind",), shortage)
+
+    def _check_groups(self, protocol: Protocol) -> Iterator[Problem]:
+        what, known = ("a population", list(protocol.populations)) if self.within_arm else ("an arm", protocol.arms)
+        for key, name in (("treated", self.treated), ("control", self.control)):
+            if name not in known:
+                yield Problem((key,), not_among(name, what, known))
+        if self.within_arm is not None and self.within_arm not in protocol.arms:
+            yield Problem(("within_arm",), not_among(self.within_arm, "an arm", protocol.arms))
+        if self.treated == self.control:
+            yield Problem(("control",), "is the same as `treated`; name the other")
+
+
+class Comparison(TwoGroups):
+    types: ClassVar[tuple[str, ...]]  # of the endpoints that this kind can compare
+    margins: ClassVar[tuple[Scale, ...]] = ()  # the scales on which it can test non-inferiority
+    clustered_types: ClassVar[tuple[str, ...]] = ()  # and those that it can when sites are randomised
+
+    endpoint: Name
+    noninferiority: Margin | None = None
+    merge: list[Annotated[list[Scalar], Field(min_length=2)]] = []
+    count: Literal["when_known", "at_window_end"] = "when_known"
+    due_with: Name | None = None  # the endpoint whose window says who is still awaited
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
         if self.due_with is not None and self.due_with not in protocol.endpoints:
             yield Problem(("due_with",), not_among(self.due_with, "an endpoint", protocol.endpoints))
         elif faults := list(protocol.check_endpoint_use("endpoint", self.endpoint, *self.types)):
@@ -63,13 +89,7 @@ class Comparison(AnalysisSettings):
             return
         if endpoint and endpoint.type in self.types and endpoint.type not in self.clustered_types:
             yield Problem(("endpoint",), f"is {endpoint.type}, which has no test for clusters; derive a binary one")
-        for key in ("subgroups", "small_sites", *self.not_with_clusters):
-            if key in self.model_fields_set:
-                yield Problem((key,), "does not go with `clusters`; remove it")
-        drawn = "takes participants as independent, but sites are randomised; choose another method"
-        yield from (Problem(("impute", at), drawn) for at, it in enumerate(self.impute) if it.method == "multiple")
-        if not self.within_arm and (shortage := too_few_sites(protocol, (self.treated, self.control))):
-            yield Problem(("kind",), shortage)
+        yield from self._check_cluster_keys(protocol)
 
     @property
     def timed_by(self) -> str:
@@ -94,16 +114,6 @@ class Comparison(AnalysisSettings):
             yield Problem((margin.key,), f"is the wrong scale for {self.kind}; give {choices}")
         else:
             yield from margin.check(scale)
-
-    def _check_groups(self, protocol: Protocol) -> Iterator[Problem]:
-        what, known = ("a population", list(protocol.populations)) if self.within_arm else ("an arm", protocol.arms)
-        for key, name in (("treated", self.treated), ("control", self.control)):
-            if name not in known:
-                yield Problem((key,), not_among(name, what, known))
-        if self.within_arm is not None and self.within_arm not in protocol.arms:
-            yield Problem(("within_arm",), not_among(self.within_arm, "an arm", protocol.arms))
-        if self.treated == self.control:
-            yield Problem(("control",), "is the same as `treated`; name the other")
 
     def _check_outcome(self, protocol: Protocol) -> Iterator[Problem]:
         endpoint, source = protocol.endpoints[self.endpoint], protocol.source_of(self.endpoint)
