@@ -73,7 +73,7 @@ class _Body:
             stages[0, 0] += step.bolus * self.dilution
         if step.oral is not None:
             stages[0, gut] += step.oral * self.dilution * given.get("f", 1.0)
-        span = np.tile(_DIAGONAL * step.length, (len(self.dilution), 1))
+        span = np.full(self.dilution.shape, _DIAGONAL * step.length)
         infused = None if step.infusion_rate is None else span * step.infusion_rate * self.dilution
         loss = 1 + span * self.k10
         if periphery:
@@ -89,7 +89,7 @@ class _Body:
         else:
             capacity, half = span * given["vmax"] * self.dilution, given["km"]
         knee = loss * half
-        twice_knee, four_knees, twice_half = 2 * knee, 4 * knee, 2 * half
+        twice_knee, four_knees, twice_half, half_kept = 2 * knee, 4 * knee, 2 * half, 0.5 / loss
 
         flat = stages.reshape(len(stages), -1)
         for number, blend in enumerate(_BLENDS, start=1):
@@ -109,7 +109,8 @@ class _Body:
             excess = supply - capacity - knee
             root = np.sqrt(np.square(excess + twice_knee) + four_knees * capacity)
             # The quadratic's larger root, in a form that loses no digits on either side of saturation.
-            free: Floats = np.maximum(excess, 0) / loss + twice_half * supply / (root + np.abs(excess))
+            size = np.abs(excess)
+            free: Floats = (excess + size) * half_kept + twice_half * supply / (root + size)
             if periphery:
                 stage[periphery] *= stays
                 stage[periphery] += leaves * free

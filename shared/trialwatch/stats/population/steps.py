@@ -71,8 +71,8 @@ def _own_steps(participant: Participant, resolution: int) -> Floats:
             low, high = sqrt(now - changed), sqrt(stop - changed)
             # Even between close samples a higher resolution gives more steps, or comparing two would prove nothing.
             count = max(1, resolution // 8, ceil(resolution * (high - low) / sqrt(longest)))
-            for length in np.diff(np.linspace(low, high, count + 1) ** 2):
-                rows.append([bolus, oral, rate, length, 0])
+            for start, end in pairwise((low + (high - low) * part / count) ** 2 for part in range(count + 1)):
+                rows.append([bolus, oral, rate, end - start, 0])
                 bolus = oral = 0.0
             now, changed = stop, stop if stop in ends else changed
         if isinstance(event, Dose):
