@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from datetime import datetime
 
-from trialwatch.analysis import comparative, dose, pharmacokinetics
+from trialwatch.analysis import comparative, dose, economics, pharmacokinetics
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.results import Method, Result
 from trialwatch.analysis.safety_tables import safety_tables
@@ -13,9 +13,10 @@ from trialwatch.conduct.data_warnings import endpoints_analysed
 from trialwatch.conduct.late_values import late_cells, late_value_warnings
 from trialwatch.conduct.replay import Replay, replay
 from trialwatch.conduct.unrecorded_deaths import death_endpoint, has_unrecorded_death, records_deaths
-from trialwatch.protocol.analyses.comparative.comparison import Comparison
+from trialwatch.protocol.analyses.comparative.comparison import TwoGroups
 from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
 from trialwatch.protocol.analyses.comparative.over_time import Mmrm
+from trialwatch.protocol.analyses.economics import Economic
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.frames import DataFrame
 from trialwatch.protocol.model import Protocol, arms_named_by
@@ -25,6 +26,7 @@ from trialwatch.stats.fitting import NotEstimable
 _METHODS: dict[str, Method] = {
     **comparative.METHODS,
     **dose.METHODS,
+    **economics.METHODS,
     **pharmacokinetics.METHODS,
     "safety_tables": safety_tables,
 }
@@ -61,7 +63,7 @@ def _bearing_on(name: str, protocol: Protocol, cautions: list[Caution]) -> list[
     """An analysis of doses can have blinded readers, and compares no arms."""
     arms: tuple[str, ...]
     match protocol.analyses[name]:
-        case Comparison() as it:
+        case TwoGroups() as it:
             rule, arms = None, () if it.within_arm else (it.treated, it.control)
         case RuleDecision(rule=rule) if protocol.arms:
             settings = protocol.rules[rule]
@@ -96,10 +98,13 @@ def _late_values(name: str, data: Data) -> Iterable[str]:
         return []
     data = data.seen_by(settings)
     subjects = data.subjects(settings)
-    if isinstance(settings, Comparison):
+    if isinstance(settings, TwoGroups):
         arms = (settings.within_arm,) if settings.within_arm else (settings.treated, settings.control)
         subjects = [it for it in subjects if it.group in arms]
     tally = Counter(cell for it in subjects for cell in late_cells(it.record, it.group))
+    if isinstance(settings, Economic):
+        read = [name for it in settings.series.values() if not it.goes_by_date(data.protocol) for name in it.endpoints]
+        return late_value_warnings(data.protocol, tally, read)
     reader = data.protocol.rules[settings.rule] if isinstance(settings, RuleDecision) else settings
     return late_value_warnings(data.protocol, tally, endpoints_analysed(reader, data.protocol))
 

@@ -1,5 +1,5 @@
 """The protocol's `analyses` section: what will be made of the data, fixed before anyone has seen them."""
 
-from trialwatch.protocol.analyses import comparative, dose, pharmacokinetics
+from trialwatch.protocol.analyses import comparative, dose, economics, pharmacokinetics
 
-KINDS = comparative.KINDS | dose.KINDS | pharmacokinetics.KINDS
+KINDS = comparative.KINDS | dose.KINDS | economics.KINDS | pharmacokinetics.KINDS
