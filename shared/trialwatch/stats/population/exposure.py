@@ -1,0 +1,34 @@
+"""The exposure that a model predicts for each participant, in a span that begins with their last dose."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trialwatch.stats.population.data import Floats, Participant, Population, Sample
+from trialwatch.stats.population.structural import StructuralModel
+
+_POINTS = 301  # during an infusion, and again after it
+
+
+class Predicted(NamedTuple):
+    auc_interval: Floats
+    cmax: Floats
+    ctrough: Floats
+
+
+def predicted_exposure(
+    model: StructuralModel, dosed: Population, parameters: Mapping[str, Floats], span: float
+) -> Predicted:
+    grid = Population(tuple(_sampled_closely(it, span) for it in dosed.participants))
+    levels = model.predict(grid, parameters)
+    return Predicted(np.trapezoid(levels, grid.times), levels.max(axis=1), levels[:, -1])
+
+
+def _sampled_closely(participant: Participant, span: float) -> Participant:
+    """Closest just after the input changes, where the concentration changes fastest."""
+    last, steps = participant.doses[-1], np.linspace(0, 1, _POINTS) ** 3
+    infused = min(last.duration, span)
+    times = last.time + np.concatenate([infused * steps, infused + (span - infused) * steps])
+    return replace(participant, events=(*participant.doses, *(Sample(time, 0.0) for time in times.tolist())))
