@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from trialwatch.conduct.outputs import Decision
 from trialwatch.conduct.record import ParticipantRecord
@@ -31,6 +31,7 @@ class Data:
     missed: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by participant: arms added too late for them
     laboratory: Callable[[str], Laboratory] | None = None  # reads one participant's results, if the records lack some
     outsiders: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by participant: as in `Seat.outside`
+    fits: dict[str, Any] = field(default_factory=dict, compare=False)  # kept, as several analyses may read each
 
     @classmethod
     def of(cls, trial: Trial, decisions: Sequence[Decision]) -> Self:

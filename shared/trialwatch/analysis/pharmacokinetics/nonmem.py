@@ -8,11 +8,11 @@ from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
 from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, amount_of, doses_of
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.analysis.pharmacokinetics.profiles import cycle_of
-from trialwatch.analysis.pharmacokinetics.wording import as_csv
 from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.pharmacokinetics import NONMEM_COLUMNS, Dosing, NonmemSettings
 from trialwatch.protocol.model import Protocol
 from trialwatch.reports.document import Block, Facts, Text
+from trialwatch.reports.spreadsheets import as_csv
 from trialwatch.stats.fitting import NotEstimable
 
 _MISSING = -99  # for a covariate, as NONMEM reads a dot as zero
@@ -29,13 +29,13 @@ def nonmem(settings: NonmemSettings, data: Data) -> Result:
         who = subject.record.participant
         samples = assay.measurements[who]
         doses = doses_of(subject, basis.dosing, samples)
-        if reason := _reason_to_omit(subject, basis.dosing, doses, samples):
+        if reason := reason_to_omit(subject, basis.dosing, doses, samples):
             notes.add(f"Left out: {reason}.", who)
             continue
         if any(dose.assumed for dose in doses):
             notes.add("A dose that no treatment event records is assumed, and has ASSUMED = 1.", who)
         covariates = dict(zip(settings.covariate_columns, _covariates(settings, subject), strict=True))
-        records += [{"ID": number} | it | covariates for it in _records(subject, basis.dosing, doses, samples)]
+        records += [{"ID": number} | it | covariates for it in records_of(subject, basis.dosing, doses, samples)]
         key.append((number, who))
     if not records:
         raise NotEstimable("No participant has both a dose of a known amount and a sample.")
@@ -57,7 +57,7 @@ def nonmem(settings: NonmemSettings, data: Data) -> Result:
     return Result(values, blocks + notes.blocks(), files)
 
 
-def _reason_to_omit(subject: Subject, dosing: Dosing, doses: list[Dose], samples: list[Measurement]) -> str | None:
+def reason_to_omit(subject: Subject, dosing: Dosing, doses: list[Dose], samples: list[Measurement]) -> str | None:
     amounts = [amount_of(dose, subject, dosing) for dose in doses]
     if None in amounts:
         return "the amount of a dose is not known"
@@ -66,7 +66,7 @@ def _reason_to_omit(subject: Subject, dosing: Dosing, doses: list[Dose], samples
     return None if samples else "no samples"
 
 
-def _records(subject: Subject, dosing: Dosing, doses: Sequence[Dose], samples: Sequence[Measurement]) -> list[Record]:
+def records_of(subject: Subject, dosing: Dosing, doses: Sequence[Dose], samples: Sequence[Measurement]) -> list[Record]:
     """In order of time, with a pre-dose sample ahead of its dose. Time starts at the first dose."""
     start, groups = doses[0].at, list(group_names(subject.record.protocol))
     if subject.record.protocol.doses:

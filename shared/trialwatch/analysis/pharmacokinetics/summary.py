@@ -9,11 +9,12 @@ from trialwatch.analysis.data import Data
 from trialwatch.analysis.groups import group_heading, group_names
 from trialwatch.analysis.pharmacokinetics.exposures import Exposure, Parameters, exposures_of
 from trialwatch.analysis.pharmacokinetics.profiles import nominal_time
-from trialwatch.analysis.pharmacokinetics.wording import as_csv, labels
+from trialwatch.analysis.pharmacokinetics.wording import labels
 from trialwatch.analysis.results import Result
 from trialwatch.plots.concentrations import Course, concentration_plot
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
 from trialwatch.reports.document import Block, Table, Text
+from trialwatch.reports.spreadsheets import as_csv
 from trialwatch.reports.wording import shown
 from trialwatch.stats.description import Description, describe
 

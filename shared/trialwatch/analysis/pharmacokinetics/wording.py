@@ -1,11 +1,6 @@
-"""What the parameters are called, and how figures are written."""
-
-import csv
-from collections.abc import Iterable, Sequence
-from io import StringIO
+"""What the parameters are called."""
 
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
-from trialwatch.reports.spreadsheets import never_a_formula
 
 
 def labels(settings: PharmacokineticsSettings, unit: str | None) -> dict[str, str]:
@@ -26,11 +21,3 @@ def labels(settings: PharmacokineticsSettings, unit: str | None) -> dict[str, st
         "volume": first and dosing.amounts and f"Vz{apparent} (L{per})",
     }
     return {key: label for key, label in named.items() if isinstance(label, str)}
-
-
-def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    """Text that a spreadsheet would take for a formula gets an apostrophe."""
-    text = StringIO()
-    safe = ([never_a_formula(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    csv.writer(text, lineterminator="\n").writerows([header, *safe])
-    return text.getvalue()
