@@ -2,6 +2,7 @@
 
 from trialwatch.analysis.pharmacokinetics.biomarkers import biomarker
 from trialwatch.analysis.pharmacokinetics.nonmem import nonmem
+from trialwatch.analysis.pharmacokinetics.population import population_pk
 from trialwatch.analysis.pharmacokinetics.response import exposure_response
 from trialwatch.analysis.pharmacokinetics.summary import pharmacokinetics
 from trialwatch.analysis.pharmacokinetics.utility import exposure_utility
@@ -13,4 +14,5 @@ METHODS: dict[str, Method] = {
     "exposure_utility": exposure_utility,
     "biomarker": biomarker,
     "nonmem": nonmem,
+    "population_pk": population_pk,
 }

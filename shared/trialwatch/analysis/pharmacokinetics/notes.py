@@ -1,6 +1,8 @@
 """What was done about untidy data, and to whose."""
 
 from collections import defaultdict
+from copy import deepcopy
+from typing import Self
 
 from trialwatch.protocol.text import some_of
 from trialwatch.reports.document import Block, Table
@@ -14,6 +16,12 @@ class Notes:
 
     def add(self, note: str, participant: str) -> None:
         self._whose[note][participant] = None
+
+    def count(self, note: str) -> int:
+        return len(self._whose.get(note, ()))
+
+    def copy(self) -> Self:
+        return deepcopy(self)
 
     def values(self) -> list[dict[str, object]]:
         return [{"note": note, "participants": list(whose)} for note, whose in sorted(self._whose.items())]

@@ -10,6 +10,7 @@ from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, planned_hour
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
 
+OFF_PLAN = "A sample is far from its planned time; check the times of the sample and the dose."
 _NEAR = 0.1  # of the dosing interval: how close to a dose a sample must be to stand for its trough
 
 
@@ -44,8 +45,8 @@ def profile_of(
     for sample in cycles[cycle]:
         actual = (sample.at - dose.at) / HOUR
         planned = nominal_time(sample, actual, every)
-        if planned is not None and abs(actual - planned) > max(1, planned / 4):
-            notes.add("A sample is far from its planned time; check the times of the sample and the dose.", who)
+        if is_far(actual, planned):
+            notes.add(OFF_PLAN, who)
         hours = actual if settings.times == "actual" else planned
         if hours is None:
             notes.add("A sample with no planned time after the dose is left out.", who)
@@ -64,6 +65,10 @@ def nominal_time(sample: Measurement, actual: float, every: timedelta | None) ->
     interval = every / HOUR
     hours = planned + interval * max(round((actual - planned) / interval), planned <= 0)
     return hours if hours > 0 else None
+
+
+def is_far(actual: float, planned: float | None) -> bool:
+    return planned is not None and abs(actual - planned) > max(1, planned / 4)
 
 
 def _is_predose(sample: Measurement, every: timedelta | None) -> bool:

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import special
 
 from trialwatch.analysis.data import Data
-from trialwatch.analysis.pharmacokinetics.exposures import exposures_of
-from trialwatch.analysis.pharmacokinetics.wording import labels
+from trialwatch.analysis.pharmacokinetics.measures import measures_of
 from trialwatch.analysis.results import Result
 from trialwatch.plots.concentrations import exposure_response_plot
 from trialwatch.protocol.analyses.pharmacokinetics import ExposureResponseSettings
@@ -35,10 +34,10 @@ class _Model:
 
 def exposure_response(settings: ExposureResponseSettings, data: Data) -> Result:
     basis, endpoint = settings.basis(data.protocol), data.protocol.names.in_sentence.endpoint(settings.endpoint)
-    found, on_log_scale = exposures_of(basis, data.subjects(settings)), settings.on_log_scale
-    measure, pairs = labels(basis, found.unit)[settings.measure], []
-    for each in found.each:
-        record, exposure = each.subject.record, getattr(each.parameters, settings.measure)
+    found, on_log_scale = measures_of(settings, data), settings.on_log_scale
+    measure, pairs = found.label, []
+    for subject, exposure in found.each:
+        record = subject.record
         if exposure is None:
             found.notes.add(f"Left out: no {measure}.", record.participant)
         elif (outcome := record.value(settings.endpoint)) is None:
@@ -71,7 +70,7 @@ def exposure_response(settings: ExposureResponseSettings, data: Data) -> Result:
         exposure_response_plot(endpoint, measure, pairs, fitted, binary=binary, log=on_log_scale),
         *found.notes.blocks(),
     ]
-    return Result(values | model.values | {"notes": found.notes.values()}, blocks)
+    return found.added_to(Result(values | model.values | {"notes": found.notes.values()}, blocks))
 
 
 def _logistic(exposures: Sequence[float], outcomes: Sequence[float], on_log_scale: bool) -> _Model:

@@ -49,7 +49,7 @@ def pharmacokinetics(settings: PharmacokineticsSettings, data: Data) -> Result:
     for part, keys in enumerate(_in_parts(list(named))):
         header = [group_heading(data.protocol), "n", *(named[key] for key in keys)]
         cells = [
-            [names[group], str(len(own)), *(_cell(key, summaries[group][key], len(own)) for key in keys)]
+            [names[group], str(len(own)), *(summary_cell(key, summaries[group][key], len(own)) for key in keys)]
             for group, own in members.items()
         ]
         note = "" if part else "Geometric mean (CV); for times, and where any value is zero, median [range]."
@@ -77,7 +77,7 @@ def _row(exposure: Exposure, keys: list[str]) -> list[str]:
     return [exposure.subject.record.participant, *(shown(getattr(exposure.parameters, key)) for key in keys)]
 
 
-def _cell(key: str, it: Description, members: int) -> str:
+def summary_cell(key: str, it: Description, members: int) -> str:
     if it.n < 2:
         figure = shown(it.median)
     elif key in _TIMES or it.geometric_cv is None:

@@ -6,8 +6,7 @@ from typing import Any
 from trialwatch.analysis.data import Data, Subject
 from trialwatch.analysis.groups import group_heading, group_names
 from trialwatch.analysis.pharmacokinetics.dosing import recorded_doses
-from trialwatch.analysis.pharmacokinetics.exposures import exposures_of
-from trialwatch.analysis.pharmacokinetics.wording import labels
+from trialwatch.analysis.pharmacokinetics.measures import measures_of
 from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.pharmacokinetics import ExposureUtilitySettings
 from trialwatch.reports.document import Table
@@ -18,9 +17,8 @@ from trialwatch.stats.utility import Utility
 
 
 def exposure_utility(settings: ExposureUtilitySettings, data: Data) -> Result:
-    basis, subjects, names = settings.basis(data.protocol), data.subjects(settings), group_names(data.protocol)
-    found = exposures_of(basis, subjects)
-    measured = {it.subject.record.participant: getattr(it.parameters, settings.measure) for it in found.each}
+    found, subjects, names = measures_of(settings, data), data.subjects(settings), group_names(data.protocol)
+    measured = {subject.record.participant: exposure for subject, exposure in found.each}
     first = [(subject, doses[0].group) for subject in subjects if (doses := recorded_doses(subject))]
     groups: list[dict[str, Any]] = [
         {"group": group} | _utility(settings, members, measured)
@@ -30,7 +28,7 @@ def exposure_utility(settings: ExposureUtilitySettings, data: Data) -> Result:
     header = [
         group_heading(data.protocol),
         *map(data.protocol.names.endpoint, (settings.toxicity, settings.efficacy)),
-        f"Mean {labels(basis, found.unit)[settings.measure]}",
+        f"Mean {found.label}",
         *("Utility", "Adjusted"),
     ]
     rows = [
@@ -49,7 +47,7 @@ def exposure_utility(settings: ExposureUtilitySettings, data: Data) -> Result:
         f"(mean exposure / {settings.reference:g}). Rates are posterior means, the prior's until outcomes come."
     )
     values = {"measure": settings.measure, "unit": found.unit, "groups": groups, "notes": found.notes.values()}
-    return Result(values, [Table("Exposure-adjusted utility", header, rows, note)])
+    return found.added_to(Result(values, [Table("Exposure-adjusted utility", header, rows, note)]))
 
 
 def _utility(

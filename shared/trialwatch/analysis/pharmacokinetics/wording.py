@@ -1,5 +1,7 @@
 """What the parameters are called."""
 
+from datetime import timedelta
+
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
 
 
@@ -21,3 +23,8 @@ def labels(settings: PharmacokineticsSettings, unit: str | None) -> dict[str, st
         "volume": first and dosing.amounts and f"Vz{apparent} (L{per})",
     }
     return {key: label for key, label in named.items() if isinstance(label, str)}
+
+
+def predicted_labels(span: timedelta, unit: str | None) -> dict[str, str]:
+    level, area, hours = f" ({unit})" if unit else "", f" (h·{unit})" if unit else "", span / timedelta(hours=1)
+    return {"auc_interval": f"AUC to {hours:g} h{area}", "cmax": f"Cmax{level}", "ctrough": f"Ctrough{level}"}

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from trialwatch.protocol import limits
+from trialwatch.protocol.analyses.population_model import PopulationModel
 from trialwatch.protocol.clocks import Span
 from trialwatch.protocol.fields import Count, Label, Model, Name, Proportion, distinct
 from trialwatch.protocol.model import AnalysisSettings, Protocol
@@ -104,10 +105,64 @@ class DerivedSettings(AnalysisSettings):
         return iter(())
 
 
-class ExposureSettings(DerivedSettings):
-    measure: Measure = "auc_last"
+class DosedSettings(DerivedSettings):
+    """An analysis that must know how much was given."""
 
     def _check_basis(self, basis: PharmacokineticsSettings) -> Iterator[Problem]:
+        if not basis.dosing.amounts:
+            yield Problem(("pharmacokinetics",), f"{self.pharmacokinetics} has no `dosing.amounts`; add them")
+
+
+class PopulationPkSettings(DosedSettings, PopulationModel):
+    kind: Literal["population_pk"]
+    exposure_over: Span | None = Field(default=None, description="For predicted exposure. By default, `dosing.every`.")
+
+    def span(self, basis: PharmacokineticsSettings) -> timedelta | None:
+        return self.exposure_over or basis.dosing.every
+
+    def categories(self, protocol: Protocol) -> list[str]:
+        return [name for name, field in protocol.baseline.items() if field.type != "number"]
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
+        if basis := _bases(protocol).get(self.pharmacokinetics):
+            oral = basis.dosing.route == "extravascular"
+            yield from self.check_model(oral=oral, intravenous=not oral, categories=self.categories(protocol))
+        for index, effect in enumerate(self.effects):
+            if (field := protocol.baseline.get(effect.covariate)) is None:
+                unknown = not_among(effect.covariate, "a baseline field", protocol.baseline)
+                yield Problem(("effects", index, "covariate"), unknown)
+            elif field.type != "number" and effect.reference not in (None, *(levels := field.levels or ("no", "yes"))):
+                unknown = not_among(str(effect.reference), f"a level of {effect.covariate}", map(str, levels))
+                yield Problem(("effects", index, "reference"), unknown)
+
+
+class ExposureSettings(DerivedSettings):
+    measure: Measure = "auc_last"
+    predicted_by: Name | None = Field(default=None, description="An analysis of kind population_pk.")
+
+    def population_model(self, protocol: Protocol) -> PopulationPkSettings | None:
+        return _models(protocol).get(self.predicted_by or "")
+
+    def check(self, protocol: Protocol) -> Iterator[Problem]:
+        yield from super().check(protocol)
+        if (name := self.predicted_by) is None:
+            return
+        if self.measure not in ("auc_interval", "cmax", "ctrough"):
+            yield Problem(("measure",), "should be auc_interval, cmax or ctrough, which are what a model predicts")
+        if (model := self.population_model(protocol)) is None:
+            yield Problem(("predicted_by",), not_among(name, "an analysis of kind population_pk", _models(protocol)))
+            return
+        for key in ("pharmacokinetics", "randomisation"):
+            if getattr(self, key) != getattr(model, key):
+                yield Problem((key,), f"should be the same as in {name}, which predicts the exposure")
+        if (basis := _bases(protocol).get(model.pharmacokinetics)) and model.span(basis) is None:
+            advice = f"needs `exposure_over` in {name}, or `dosing.every` in {model.pharmacokinetics}; add one"
+            yield Problem(("predicted_by",), advice)
+
+    def _check_basis(self, basis: PharmacokineticsSettings) -> Iterator[Problem]:
+        if self.predicted_by:
+            return
         if self.measure == "time_above" and basis.threshold is None:
             yield Problem(("measure",), f"needs a `threshold` in {self.pharmacokinetics}; add one")
         if self.measure == "auc_interval" and basis.dosing.every is None:
@@ -149,7 +204,7 @@ class ExposureUtilitySettings(ExposureSettings):
         yield from _check_endpoint("efficacy", self.efficacy, protocol)
 
 
-class NonmemSettings(DerivedSettings):
+class NonmemSettings(DosedSettings):
     kind: Literal["nonmem"]
     covariates: Annotated[list[Name], AfterValidator(distinct)] = []
 
@@ -167,10 +222,6 @@ class NonmemSettings(DerivedSettings):
                 yield Problem(("covariates", index), f"cannot be the NONMEM column {column}; rename the field")
             taken.add(column)
 
-    def _check_basis(self, basis: PharmacokineticsSettings) -> Iterator[Problem]:
-        if not basis.dosing.amounts:
-            yield Problem(("pharmacokinetics",), f"{self.pharmacokinetics} has no `dosing.amounts`; add them")
-
 
 class BiomarkerSettings(AssaySettings):
     kind: Literal["biomarker"]
@@ -182,7 +233,12 @@ class BiomarkerSettings(AssaySettings):
 
 def needs_a_fit(settings: AnalysisSettings | None) -> bool:
     """Whether it is a population model, or reads one's predictions."""
-    return settings is not None and (settings.kind == "population_pk" or bool(getattr(settings, "predicted_by", None)))
+    is_predicted = isinstance(settings, ExposureSettings) and settings.predicted_by is not None
+    return is_predicted or isinstance(settings, PopulationPkSettings)
+
+
+def _models(protocol: Protocol) -> dict[str, PopulationPkSettings]:
+    return {name: it for name, it in protocol.analyses.items() if isinstance(it, PopulationPkSettings)}
 
 
 def _bases(protocol: Protocol) -> dict[str, PharmacokineticsSettings]:
@@ -201,4 +257,5 @@ KINDS: dict[str, type[AnalysisSettings]] = {
     "exposure_utility": ExposureUtilitySettings,
     "biomarker": BiomarkerSettings,
     "nonmem": NonmemSettings,
+    "population_pk": PopulationPkSettings,
 }

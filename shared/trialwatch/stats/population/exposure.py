@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trialwatch.stats.population.data import Floats, Participant, Population, Sample
+from trialwatch.stats.population.result import Fit
 from trialwatch.stats.population.structural import StructuralModel
 
 _POINTS = 301  # during an infusion, and again after it
@@ -19,11 +21,27 @@ class Predicted(NamedTuple):
 
 
 def predicted_exposure(
-    model: StructuralModel, dosed: Population, parameters: Mapping[str, Floats], span: float
+    model: StructuralModel, dosed: Population, parameters: Mapping[str, ArrayLike], span: float
 ) -> Predicted:
     grid = Population(tuple(_sampled_closely(it, span) for it in dosed.participants))
     levels = model.predict(grid, parameters)
     return Predicted(np.trapezoid(levels, grid.times), levels.max(axis=1), levels[:, -1])
+
+
+def own_parameters(fit: Fit, row: int | None, covariates: Mapping[str, float | str]) -> dict[str, float] | None:
+    """For someone who has no row in the fit, the typical ones; or None, if it has not met their level of a factor."""
+    if row is not None:
+        return {name: float(values[row]) for name, values in fit.individual.items()}
+    found = {name: it.value for name, it in fit.parameters.items()}
+    for effect in fit.specification.effects:
+        value, reference = covariates[effect.covariate], fit.references.get(effect.name)
+        if effect.kind == "power":
+            found[effect.parameter] *= (float(value) / float(reference or 1)) ** fit.effects[effect.name].value
+        elif (level := value if isinstance(value, str) else f"{value:.15g}") != reference:
+            if (ratio := fit.effects.get(f"{effect.name}={level}")) is None:
+                return None
+            found[effect.parameter] *= ratio.value
+    return found
 
 
 def _sampled_closely(participant: Participant, span: float) -> Participant:

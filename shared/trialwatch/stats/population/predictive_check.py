@@ -34,7 +34,7 @@ class PredictiveCheck:
     times: Floats  # each bin's median
     counts: Indices
     percentiles: Mapping[int, Band]
-    below_limit: Band | None  # the share; None if no sample tells what the limit is
+    below_limit: Band | None  # the share; None if no sample is
     since_dose: Floats  # of each quantified sample
     corrected: Floats
 
@@ -52,9 +52,9 @@ def predictive_check(fit: Fit, data: Population, tell: Callable[[str], None]) ->
     since, typical, below = since[kept], fit.population_predictions[kept], data.below_limit[kept]
     observed, simulated = np.where(below, np.nan, data.observed[kept]), _simulated(fit, data, tell)[:, kept]
     if below.any():
+        stated = np.where(data.observed[kept] > 0, data.observed[kept], np.nanmin(observed))
         # A quantified sample does not say what its limit was. It is taken to be the usual one, if it can have been.
-        usual = np.median(data.observed[kept][below])
-        simulated[simulated < np.where(below, data.observed[kept], np.fmin(usual, observed))] = np.nan
+        simulated[simulated < np.where(below, stated, np.fmin(np.median(stated[below]), observed))] = np.nan
     both, bins = np.vstack([observed, simulated]), _bins(since)
     for members in bins:
         both[:, members] *= np.median(typical[members]) / typical[members]

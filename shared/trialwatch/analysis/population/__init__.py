@@ -1,0 +1,1 @@
+"""A population pharmacokinetic fit, its checks and its report: shared by `fit-pk` and the analysis."""
