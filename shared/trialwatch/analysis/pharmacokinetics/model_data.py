@@ -13,7 +13,6 @@ from trialwatch.analysis.pharmacokinetics.profiles import OFF_PLAN, cycle_of, is
 from trialwatch.analysis.population.wording import Units
 from trialwatch.protocol import events
 from trialwatch.protocol.analyses.pharmacokinetics import Dosing, PharmacokineticsSettings, PopulationPkSettings
-from trialwatch.protocol.text import listed
 from trialwatch.reports.wording import shown
 from trialwatch.stats.fitting import NotEstimable
 from trialwatch.stats.population import data as model
@@ -77,7 +76,7 @@ def model_data(settings: PopulationPkSettings, basis: PharmacokineticsSettings, 
     ):
         warnings.append(
             f"Doses are in {dosing.unit}, so volumes and clearances are already per {size}, and the effect of "
-            f"{listed(numbers)} is on top of that. For absolute values, give `dosing.per`."
+            f"{' and '.join(numbers)} is on top of that. For absolute values, give `dosing.per`."
         )
     left_out = sum(map(len, assay.measurements.values())) - sum(len(it.samples) for it in participants)
     population = model.Population(tuple(participants))
