@@ -31,6 +31,7 @@ class Measurement:
 class Assay:
     unit: str | None
     measurements: dict[str, list[Measurement]]  # by participant, in order of time
+    unusable: int  # samples
 
 
 def read_assay(settings: AssaySettings, subjects: Sequence[Subject], notes: Notes, *, signed: bool = False) -> Assay:
@@ -49,7 +50,7 @@ def read_assay(settings: AssaySettings, subjects: Sequence[Subject], notes: Note
     measurements: dict[str, list[Measurement]] = {subject.record.participant: [] for subject in subjects}
     for (participant, *_), repeats in sorted(moments.items()):
         measurements[participant].append(merged(repeats, participant, notes))
-    return Assay(unit, measurements)
+    return Assay(unit, measurements, len(samples) - sum(map(len, moments.values())))
 
 
 def merged(repeats: Sequence[Measurement], participant: str, notes: Notes) -> Measurement:

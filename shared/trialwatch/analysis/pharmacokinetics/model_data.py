@@ -23,8 +23,8 @@ _DOSE_UNTIMED = "A dose has a date but no time, and is taken to be at midnight, 
 _SAMPLE_UNTIMED = "A sample has a date but no time, so its time since the dose may be a day out."
 _UNREAD = "There are `dosing` events, which are not read: doses come from `treatment` events and `dosing.amounts`."
 _NO_LIMIT = "A sample below the limit does not say what that is. The lowest limit or concentration reported stands in."
-_NO_COVARIATE = "Left out: a covariate is missing, or is a number that is not above zero."
-_NO_AMOUNT = "Left out: the amount of a dose is not known."
+_NO_COVARIATE = "Left out of the fit: a covariate is missing, or is a number that is not above zero."
+_NO_AMOUNT = "Left out of the fit: the amount of a dose is not known."
 _NO_DRUG = "The drug is quantified with no dose before it, and that sample is left out."
 _GRAVE = (_ASSUMED, _DOSE_UNTIMED, _SAMPLE_UNTIMED, OFF_PLAN, _UNREAD, _NO_LIMIT, _NO_COVARIATE, _NO_AMOUNT, _NO_DRUG)
 
@@ -78,7 +78,7 @@ def model_data(settings: PopulationPkSettings, basis: PharmacokineticsSettings, 
             f"Doses are in {dosing.unit}, so volumes and clearances are already per {size}, and the effect of "
             f"{' and '.join(numbers)} is on top of that. For absolute values, give `dosing.per`."
         )
-    left_out = sum(map(len, assay.measurements.values())) - sum(len(it.samples) for it in participants)
+    left_out = assay.unusable + sum(map(len, assay.measurements.values())) - sum(len(it.samples) for it in participants)
     population = model.Population(tuple(participants))
     return ModelData(
         population, assay.measurements, Units("h", volume, assay.unit), litres or 1, left_out, notes, warnings
@@ -105,7 +105,7 @@ def _rows(basis: PharmacokineticsSettings, subject: Subject, samples: list[Measu
     """From the first dose on; none if no sample follows it."""
     who, doses = subject.record.participant, doses_of(subject, basis.dosing, samples)
     if reason := reason_to_omit(subject, basis.dosing, doses, samples):
-        notes.add(f"Left out: {reason}.", who)
+        notes.add(f"Left out of the fit: {reason}.", who)
         if reason == "not given the drug" and any(it.value for it in samples):
             notes.add(_NO_DRUG, who)
         return []
@@ -113,10 +113,12 @@ def _rows(basis: PharmacokineticsSettings, subject: Subject, samples: list[Measu
         samples = sorted(_as_planned(samples, doses, basis.dosing, who, notes), key=lambda it: it.at)
     rows = records_of(subject, basis.dosing, doses, samples)
     first = next((place for place, row in enumerate(rows) if row["EVID"]), len(rows))
+    if first:
+        notes.add("Samples from before the first dose are left out.", who)
     if any(row["DV"] for row in rows[:first]):
         notes.add(_NO_DRUG, who)
     if all(row["EVID"] for row in rows[first:]):
-        notes.add("Left out: no sample after a dose.", who)
+        notes.add("Left out of the fit: no sample after a dose.", who)
         return []
     for doubt in _doubts(basis, subject, doses, samples, rows):
         notes.add(doubt, who)
