@@ -20,6 +20,7 @@ pytestmark = pytest.mark.slow
 
 SIZES = {"escape": 200, "select2": 200, "focas": 42}
 SPANS = {"age": (40, 90), "aspects": (3, 10), "hours": (1, 24), "nihss_day_90": (0, 6), "barthel_day_90": (88, 100)}
+SPANS |= {"core_lab_aspects": (3, 10), "rehabilitation_days": (0, 60)}
 
 
 def example(name):
@@ -31,6 +32,8 @@ def simulated(protocol, n):
     draw, events = random.Random(1), Events()
 
     def value(name, variable):
+        if questionnaire := protocol.questionnaire_of(variable):
+            return questionnaire.profile_near(draw.uniform(*questionnaire.span))
         if variable.type == "number":
             return draw.randint(*SPANS.get(name, (0, 120)))
         return draw.choice(variable.levels or [False, True])

@@ -15,7 +15,7 @@ from trialwatch.rules.doses import escalations_of
 from trialwatch.simulation.batches import Batch, batches_of
 from trialwatch.simulation.families import Method, method_for, played_in, scenario_type
 from trialwatch.simulation.players import Player, StudyPlan, on_cores
-from trialwatch.simulation.samples import samples_of
+from trialwatch.simulation.samples import samples_of, with_covariates
 from trialwatch.simulation.scenarios import Source, written_scenarios
 from trialwatch.simulation.simulator import Quantity
 from trialwatch.simulation.tallies import Estimate, Tally
@@ -156,5 +156,6 @@ def simulated_trial(
             replace(it, dose=order.level(it.dose)) if isinstance(it, Enrolment | Treatment) and it.dose else it
             for it in events
         ]
+    events = [with_covariates(protocol, it, seed) if isinstance(it, Enrolment) else it for it in events]
     samples = [sample for it in events if isinstance(it, Enrolment) for sample in samples_of(protocol, it, seed)]
     return list(merge(events, sorted(samples, key=attrgetter("occurred_at")), key=attrgetter("occurred_at")))

@@ -65,7 +65,25 @@ endpoints:
   recanalised: {type: binary, better: higher, label: recanalisation}
   device_complication: {type: binary, better: lower, label: a complication of the device}
   euroqol: {type: number, better: higher, label: EuroQOL visual analogue scale, range: [0, 100]}
-  cost: {type: number, better: lower, label: cost of care to day 90, range: [0, null]}
+  # The economic analysis needs to know when these are due. Their visits are ours. The dead have a utility of 0.
+  utility_day_30: {type: number, scored_by: eq5d, better: higher, window: 30d, tolerance: 7d, label: utility at day 30}
+  utility_day_90: {type: number, scored_by: eq5d, better: higher, window: 90d, tolerance: 30d, label: utility at day 90}
+  cost: {type: number, better: lower, window: 90d, tolerance: 30d, label: hospital cost to day 90, range: [0, null]}
+  rehabilitation_days:
+    {type: number, better: lower, window: 90d, tolerance: 30d, label: days in rehabilitation, range: [0, 90]}
+
+questionnaires:
+  eq5d:  # This value set is MADE UP. Real ones have their own licences; put your country's here.
+    label: EuroQol, by a made-up value set
+    items: [mobility, self_care, usual_activities, pain, anxiety]
+    levels: [1, 2, 3]
+    constant: 0.05
+    decrements:
+      mobility: [0, 0.08, 0.3]
+      self_care: [0, 0.09, 0.25]
+      usual_activities: [0, 0.05, 0.15]
+      pain: [0, 0.1, 0.25]
+      anxiety: [0, 0.06, 0.2]
 
 populations:
   with_tpa: {tpa: {one_of: [true]}}

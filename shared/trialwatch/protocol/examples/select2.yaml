@@ -59,6 +59,9 @@ endpoints:
   death_day_365: {type: binary, from: mrs_day_365, where: {at_least: 6}, better: lower, label: death by day 365}
   independent_day_365:
     {type: binary, from: mrs_day_365, where: {at_most: 2}, better: higher, label: mRS 0 to 2 at day 365}
+  neuro_qol_day_90: &neuro_qol  # of the survivors
+    {type: number, scored_by: neuro_qol, better: higher, window: 90d, tolerance: 30d, label: Neuro-QoL at day 90}
+  neuro_qol_day_365: {<<: *neuro_qol, window: 365d, label: Neuro-QoL at day 365}
   # Only the analyses use the rest. They have no windows, so that they are never overdue.
   independent: {type: binary, from: mrs, where: {at_most: 2}, better: higher, label: mRS 0 to 2 at day 90}
   mrs_day_30: {type: ordinal, levels: [0, 1, 2, 3, 4, 5, 6], better: lower, label: mRS at day 30, level_labels: *rankin}
@@ -74,6 +77,17 @@ endpoints:
   # A procedural death, perforation, dissection, embolisation, device failure, or an injury at the access site that
   # needs surgery or transfusion. The safety tables give each by its term.
   complication: {type: binary, better: lower, label: a procedural complication}
+
+questionnaires:
+  # These items and T-scores are MADE UP. Neuro-QoL has its own licence; put your short forms and tables here.
+  neuro_qol:
+    label: a made-up short form, in place of Neuro-QoL's
+    items: [standing, walking, stairs, errands]
+    levels: [1, 2, 3, 4, 5]
+    min_answered: 3
+    sums:
+      {4: 18, 5: 22, 6: 25, 7: 27.5, 8: 29.5, 9: 31.5, 10: 33, 11: 34.5, 12: 36, 13: 37.5, 14: 39, 15: 41, 16: 43,
+       17: 45, 18: 48, 19: 52, 20: 58}
 
 populations:
   smaller_core: {core_volume: {at_most: 100}}

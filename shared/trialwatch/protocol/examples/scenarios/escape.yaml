@@ -32,12 +32,16 @@ scenarios:
       # Only the analyses use the rest. Those tied to the day-90 score are written for someone who scores 0.
       recanalised: {rate: 0.3, arms: {endovascular: {rate: 0.75}}, missing: 0.05}
       euroqol: {mean: 90, sd: 15, min: 0, max: 100, decimals: 0, effects: {mrs: -9}, missing: 0.15}
-      cost: {mean: 20000, sd: 10000, min: 2000, decimals: 0, effects: {mrs: 4000}}
+      cost:
+        {mean: 20000, sd: 10000, min: 2000, decimals: 0, effects: {mrs: 4000}, arms: {endovascular: {mean: 27000}}}
       mrs_day_5: {shares: [0.3, 0.35, 0.2, 0.1, 0.04, 0.01, 0], effects: {mrs: -1.2}}
       mrs_day_30: {shares: [0.5, 0.35, 0.12, 0.025, 0.004, 0.001, 0], effects: {mrs: -1.5}, missing: 0.05}
       nihss_day_90: {mean: 0, sd: 3, min: 0, max: 42, decimals: 0, effects: {mrs: 1.5}, missing: 0.15}
       barthel_day_90: {mean: 100, sd: 10, min: 0, max: 100, decimals: 0, effects: {mrs: -7}, missing: 0.05}
       device_complication: {rate: 0, arms: {endovascular: {rate: 0.04}}}
+      utility_day_30: {mean: 0.85, sd: 0.15, effects: {mrs: -0.17}, missing: 0.05, until: [death]}
+      utility_day_90: {mean: 0.95, sd: 0.12, effects: {mrs: -0.17}, missing: 0.05, until: [death]}
+      rehabilitation_days: {mean: 0, sd: 8, min: 0, decimals: 0, effects: {mrs: 4}}
 
   - name: benefit
     outcomes:

@@ -55,6 +55,8 @@ scenarios:
       complication: {rate: 0, arms: {thrombectomy: {rate: 0.15}}}
       mrs_day_365:
         {shares: [0.7, 0.22, 0.06, 0.015, 0.004, 0.0005, 0.0005], effects: {mrs: -1.5}, missing: 0.05, until: [death]}
+      neuro_qol_day_90: {mean: 54, sd: 6, effects: {mrs: -6}, missing: 0.08, until: [death]}
+      neuro_qol_day_365: {mean: 54, sd: 6, effects: {mrs_day_365: -6}, missing: 0.1, until: [death, death_day_365]}
 
   - name: benefit in all
     outcomes:

@@ -67,7 +67,11 @@ def _other_scores(world: Simulation, participant: str, rankin: int, draw: Random
     for endpoint, day in (("mrs_day_5", 5), ("mrs_day_30", 30)):
         world.outcome(participant, endpoint, day, min(5, max(0, rankin + draw.randint(-1, 2))))
     world.outcome(participant, "cost", 90, round(draw.lognormvariate(10 + rankin / 10, 0.5)))
+    world.outcome(participant, "rehabilitation_days", 90, draw.randint(0, 8 * rankin))
     if rankin < 6 and draw.random() < 0.96:
+        for day in (30, 90):
+            answers = (1 + (rankin + draw.randint(0, 3)) // 4 for _ in range(5))
+            world.outcome(participant, f"utility_day_{day}", day, "".join(map(str, answers)))
         world.outcome(participant, "euroqol", 90, draw.randint(60, 100) - 10 * rankin)
         world.outcome(participant, "nihss_day_90", 90, draw.randint(0, 1 + rankin**2))
         world.outcome(participant, "barthel_day_90", 90, 100 - 5 * draw.randint(max(0, rankin - 2) ** 2, 4 * rankin))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from trialwatch.cli.commands.demo.simulated import Simulation
-from trialwatch.cli.commands.demo.stories.nsclc_follow_up import FOLLOW_UP_DAYS, draw_samples, follow_up
+from trialwatch.cli.commands.demo.stories.nsclc_follow_up import FOLLOW_UP_DAYS, baseline_of, draw_samples, follow_up
 from trialwatch.cli.commands.demo.trial import DemoTrial
 from trialwatch.cli.output import say
 
@@ -46,7 +46,7 @@ def _treat(demo: DemoTrial, world: Simulation, size: int) -> list[Any]:
     """Dose a group and follow it through its first cycle. Returns the looks that were taken meanwhile."""
     for _ in range(size):
         dose = demo.post("site", "allocations", {"participant": world.next_participant})["dose"]
-        participant = world.enrol(dose=dose)
+        participant = world.enrol(dose=dose, baseline=baseline_of(world.next_participant))
         draw_samples(world, participant, dose)
         toxic, responds = world.chance(_TOXICITY[dose - 1]), world.chance(_RESPONSE[dose - 1])
         world.outcome(participant, "dlt", _DLT_DAYS if toxic else _CYCLE_DAYS, toxic)

@@ -7,7 +7,9 @@ from functools import cache
 from trialwatch.cli.commands.demo.simulated import Simulation
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.protocol.examples import example_text
+from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
+from trialwatch.simulation.drug import covariates
 from trialwatch.simulation.samples import drawn_from
 
 FOLLOW_UP_DAYS = 378
@@ -15,9 +17,14 @@ _SCAN_DAYS = 63
 _TERMS = ("Fatigue", "Rash", "Nausea", "Diarrhoea", "Cough")
 
 
+def baseline_of(participant: str) -> dict[str, Scalar]:
+    return covariates(_protocol(), random.Random(f"baseline of {participant}"))
+
+
 def draw_samples(world: Simulation, participant: str, dose: int) -> None:
     world.happens(participant, "treatment", 0, dose=dose)
-    for after, fields in drawn_from(_protocol(), dose - 1, random.Random(f"samples of {participant}")):
+    draw = random.Random(f"samples of {participant}")
+    for after, fields in drawn_from(_protocol(), dose - 1, draw, baseline_of(participant)):
         world.happens(participant, "sample", after / timedelta(days=1), **fields)
 
 

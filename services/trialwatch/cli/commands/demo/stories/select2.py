@@ -90,6 +90,10 @@ def _admit(demo: DemoTrial, world: Simulation, bleeding: float) -> None:
     world.outcome(participant, "discharged_to", stay, _DESTINATIONS[(score + aside.randint(0, 1)) // 2])
     later = 6 if score == 6 else min(6, max(0, score + aside.randint(-1, 1)))
     world.outcome(participant, "mrs_day_365", 90 if score == 6 else 365, later)
+    for day, rankin_then in ((90, score), (365, later)):
+        if rankin_then < 6:
+            answers = (min(5, max(1, 5 - rankin_then + aside.randint(0, 1))) for _ in range(4))
+            world.outcome(participant, f"neuro_qol_day_{day}", day, "".join(map(str, answers)))
 
 
 def _history(draw: Random) -> dict[str, Any]:
