@@ -6,8 +6,10 @@ from datetime import datetime
 
 from trialwatch.analysis import comparative, dose, economics, pharmacokinetics
 from trialwatch.analysis.data import Data
+from trialwatch.analysis.distribution import distribution
 from trialwatch.analysis.results import Method, Result
 from trialwatch.analysis.safety_tables import safety_tables
+from trialwatch.analysis.scores import score_warnings
 from trialwatch.conduct.cautions import Caution, cautions_from_conduct, cautions_from_plan
 from trialwatch.conduct.data_warnings import endpoints_analysed
 from trialwatch.conduct.late_values import late_cells, late_value_warnings
@@ -16,6 +18,7 @@ from trialwatch.conduct.unrecorded_deaths import death_endpoint, has_unrecorded_
 from trialwatch.protocol.analyses.comparative.comparison import TwoGroups
 from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
 from trialwatch.protocol.analyses.comparative.over_time import Mmrm
+from trialwatch.protocol.analyses.distribution import Distribution
 from trialwatch.protocol.analyses.economics import Economic
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.frames import DataFrame
@@ -28,6 +31,7 @@ _METHODS: dict[str, Method] = {
     **dose.METHODS,
     **economics.METHODS,
     **pharmacokinetics.METHODS,
+    "distribution": distribution,
     "safety_tables": safety_tables,
 }
 
@@ -53,7 +57,12 @@ def run_analyses(data: Data, names: Iterable[str]) -> dict[str, Result]:
     cautions = [*cautions_from_plan(data.protocol), *cautions_from_conduct(data.protocol, data.state)]
     return {
         name: _run(data, name).warned(
-            [*_bearing_on(name, data.protocol, cautions), *_deaths_left_out(name, data), *_late_values(name, data)]
+            [
+                *_bearing_on(name, data.protocol, cautions),
+                *_deaths_left_out(name, data),
+                *_late_values(name, data),
+                *score_warnings(data.protocol.analyses[name], data),
+            ]
         )
         for name in names
     }
@@ -94,7 +103,7 @@ def _deaths_left_out(name: str, data: Data) -> list[str]:
 
 def _late_values(name: str, data: Data) -> Iterable[str]:
     settings = data.protocol.analyses[name]
-    if isinstance(settings, Mmrm) and settings.visits:  # it takes each value for the visit that its date is near
+    if isinstance(settings, Mmrm | Distribution) and settings.visits:  # each value goes to the visit that it is near
         return []
     data = data.seen_by(settings)
     subjects = data.subjects(settings)

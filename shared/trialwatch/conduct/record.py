@@ -91,16 +91,16 @@ class ParticipantRecord(Particulars):
     def score_in_death(self, endpoint: str) -> float | None:
         """What the questionnaire gives the dead, if they died before its window closed and their answers do not stand.
 
-        It makes no reading, so that no query depends on who has died.
+        It waits until the visit is due, or an interim mean would have too many of the dead. It makes no reading,
+        so that no query depends on who has died.
         """
-        source = self.protocol.timing_of(endpoint)
-        questionnaire = self.protocol.questionnaire_of(source)
-        if not (questionnaire and self.enrolment and (died_at := date_of_death(self))):
+        source, score = self.protocol.timing_of(endpoint), self.protocol.score_of_the_dead(endpoint)
+        if score is None or not self.followed_up(endpoint) or (died_at := date_of_death(self)) is None:
             return None
         closes_at, reading = self.window(endpoint).closes_at, self.readings.get(self.protocol.source_of(endpoint))
         superseded = source.repeated == "latest" and source.window is None
         answered = reading and reading.final and not superseded and not self.is_after_death(reading.report)
-        return None if answered or (closes_at and died_at > closes_at) else questionnaire.score_of_the_dead
+        return None if answered or (closes_at and died_at > closes_at) else score
 
     def is_after_death(self, report: Outcome) -> bool:
         died_at = date_of_death(self)

@@ -352,6 +352,10 @@ class Protocol(Model):
     def questionnaire_of(self, variable: Variable) -> Questionnaire | None:
         return self.questionnaires.get(variable.scored_by) if variable.scored_by else None
 
+    def score_of_the_dead(self, endpoint: str) -> float | None:
+        questionnaire = self.questionnaire_of(self.timing_of(endpoint))
+        return questionnaire.score_of_the_dead if questionnaire else None
+
     def fault_in_report(self, variable: Variable, value: Scalar) -> str | None:
         """What is reported for a score is the answers."""
         return (self.questionnaire_of(variable) or variable).fault_in(value)

@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterator
 
 from pydantic import BaseModel
 
-from trialwatch.protocol.model import Protocol
+from trialwatch.protocol.model import AnalysisSettings, Protocol
 from trialwatch.protocol.problems import Path, Problem, not_among
 from trialwatch.protocol.sources import AnswersColumn
 from trialwatch.protocol.variables import Endpoint, Variable
 
 # The keys of a rule whose text names something other than a variable
-_NAME_OTHER_THINGS = {"kind", "name", "notify", "announce", "ends", "population", "analysis", "fallback"}
+_NAME_OTHER_THINGS = {"kind", "name", "title", "notify", "announce", "ends", "population", "analysis", "fallback"}
 _NAME_OTHER_THINGS |= {"treated", "control", "arm", "arms", "adverse_event", "laboratory"}
 _FOR_ANALYSES = "which only `analyses` can read; to use it here, have the score itself reported, with no `scored_by`"
 
@@ -25,11 +25,21 @@ def check_scores(protocol: Protocol) -> Iterator[Problem]:
                 if column := getattr(mapping, section).get(name):
                     problems = _check_columns(column, variable, protocol)
                     yield from (it.under("sources", source, section, name) for it in problems)
-    scores = {name for name, it in (*protocol.baseline.items(), *protocol.endpoints.items()) if it.scored_by}
-    scores |= {name for name, it in protocol.endpoints.items() if it.source in scores}
+    scores = _scored_endpoints(protocol) | {name for name, it in protocol.baseline.items() if it.scored_by}
     for path, part in _conducting(protocol) if scores else ():
         for place, name in _mentions(part, scores, path):
             yield Problem(place, f"{name} comes from a questionnaire's answers, {_FOR_ANALYSES}")
+
+
+def scores_read_by(settings: AnalysisSettings, protocol: Protocol) -> list[str]:
+    """The scored endpoints that it names, itself or through one that is derived from them."""
+    named = _mentions(settings, _scored_endpoints(protocol), ()) if protocol.questionnaires else ()
+    return list(dict.fromkeys(protocol.source_of(name) for _, name in named))
+
+
+def _scored_endpoints(protocol: Protocol) -> set[str]:
+    scored = {name for name, it in protocol.endpoints.items() if it.scored_by}
+    return scored | {name for name, it in protocol.endpoints.items() if it.source in scored}
 
 
 def _check_variable(variable: Variable, protocol: Protocol) -> Iterator[Problem]:

@@ -165,7 +165,7 @@ class Cohort(Members):
             return Column(series[:, 1], "category"), series
         if isinstance(settings, Mmrm):
             series = visits(settings, records)
-            self.remarks += visit_remarks(settings, records, series)
+            self.remarks += visit_remarks(settings, records)
             latest = np.isfinite(series).cumsum(axis=1).argmax(axis=1)
             return Column(series[np.arange(len(series)), latest], "number"), series
         return self.endpoint(self.source), np.empty((len(records), 0))

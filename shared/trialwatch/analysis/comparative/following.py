@@ -7,11 +7,13 @@ from math import floor
 
 import numpy as np
 
+from trialwatch.analysis.scores import died_by, is_due, while_alive
 from trialwatch.conduct.cases.deaths import date_of_death
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.protocol.analyses.comparative.over_time import Mmrm, RestrictedMean, Survival
 from trialwatch.protocol.analyses.dose import LENGTHS
 from trialwatch.protocol.calendar import DAY
+from trialwatch.rules.participant import Measurement
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.imputation import Mask
 
@@ -65,7 +67,7 @@ def visits(settings: Mmrm, records: Sequence[ParticipantRecord]) -> Floats:
     if settings.earlier:
         rows = [[record.value(name) for name in (*settings.earlier, settings.endpoint)] for record in records]
     else:
-        rows = [list(nearest(record, settings.endpoint, settings.visits)) for record in records]
+        rows = [list(_with_the_dead(record, settings.endpoint, settings.visits)) for record in records]
     return np.array(rows, dtype=float).reshape(-1, len(settings.visits) or len(settings.earlier) + 1)
 
 
@@ -76,18 +78,32 @@ def visit_spans(due: Sequence[timedelta]) -> list[tuple[timedelta, timedelta]]:
 
 
 def nearest(record: ParticipantRecord, endpoint: str, times: Sequence[timedelta]) -> Iterator[float | None]:
+    return (None if it is None else float(it.value) for it in nearest_measurements(record, endpoint, times))
+
+
+def nearest_measurements(
+    record: ParticipantRecord, endpoint: str, times: Sequence[timedelta]
+) -> Iterator[Measurement | None]:
     """Of two that are as near to the visit's time, the later counts."""
-    measured = record.measurements(endpoint, late=True)[::-1]
+    measured = while_alive(record, endpoint)[::-1]
     for due, (start, end) in zip(times, visit_spans(times), strict=True):
-        inside = [(abs(it.time - due), float(it.value)) for it in measured if start < it.time <= end]
+        inside = [(abs(it.time - due), it) for it in measured if start < it.time <= end]
         yield min(inside, key=lambda it: it[0])[1] if inside else None
 
 
-def visit_remarks(settings: Mmrm, records: Sequence[ParticipantRecord], used: Floats) -> Iterator[str]:
+def _with_the_dead(record: ParticipantRecord, endpoint: str, times: Sequence[timedelta]) -> Iterator[float | None]:
+    dead = record.protocol.score_of_the_dead(endpoint)
+    for due, value in zip(times, nearest(record, endpoint, times), strict=True):
+        owed = value is None and dead is not None and is_due(record, endpoint, due)
+        yield dead if owed and died_by(record, endpoint, due) else value
+
+
+def visit_remarks(settings: Mmrm, records: Sequence[ParticipantRecord]) -> Iterator[str]:
     if not settings.visits:
         return
     spans = ", ".join(f"{start / DAY:g} to {end / DAY:g}" for start, end in visit_spans(settings.visits))
     yield f"Each visit has the value dated nearest to it, from after the first to the last of days {spans}."
     measured = sum(len(record.measurements(settings.endpoint, late=True)) for record in records)
-    if unused := measured - int((~np.isnan(used)).sum()):
+    used = sum(it is not None for record in records for it in nearest(record, settings.endpoint, settings.visits))
+    if unused := measured - used:
         yield f"Values left out, because they fall outside those days or another is nearer to the visit: {unused:,}."
