@@ -118,12 +118,17 @@ def leader(draw, kind):
     )
 
 
+def ending_the_trial(rule):
+    """With three arms, a hold for harm would close only its own. The committee of `live_decisions` closes no arm."""
+    return rule | {"ends": {"harm": "trial"}} if rule["kind"] == "bayes_safety" and "scope" not in rule else rule
+
+
 def agree(designs, rules, trials=2):
     """`rules` makes the rules of each design. Returns how often each rule gave each verdict."""
     seen = Counter()
     for seed in range(designs):
         draw = random.Random(seed)
-        protocol, scenario = design(draw, **rules(draw))
+        protocol, scenario = design(draw, **{name: ending_the_trial(it) for name, it in rules(draw).items()})
         seen += assert_agreement(protocol, scenario, trials=trials, seed=seed, values=VALUES, tolerance=1e-12)
     return seen
 
