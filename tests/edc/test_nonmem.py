@@ -106,6 +106,14 @@ def test_a_sample_below_the_limit_carries_the_limit(columns, cells, options):
     assert (sample.value, sample.below_limit) == (pytest.approx(0.5), True)
 
 
+def test_a_zero_is_kept_as_the_first_dose_starts_and_is_otherwise_below_the_limit():
+    text = "ID,TIME,AMT,DV,CMT / 1,0,100,.,1 / 1,0,.,0,2 / 1,1,.,8,2 / 1,24,.,0,2"
+    with pytest.raises(InvalidInput, match=r"^line 5: column DV: is 0 or below the limit"):
+        read(text)
+    assert events(text, needs_limits=False)[1:] == (Sample(0, 0), Sample(1, 8), Sample(24, 0, below_limit=True))
+    assert events(text, scale="linear")[-1] == Sample(24, 0)
+
+
 def test_a_logarithm_of_zero_is_a_concentration_of_one():
     found = events("ID,TIME,AMT,DV / 1,0,100,0 / 1,1,0,0 / 1,2,0,-1", scale="log10")
     assert [it.value for it in found[1:]] == pytest.approx([1, 0.1])

@@ -111,14 +111,30 @@ class Histories:
             what = event.what
             if isinstance(what, Dose):
                 start = start or what
-            elif start is None or (what.time == start.time and (start.oral or start.duration or what.below_limit)):
+                yield what
+            elif start is None:
                 kind = "Samples" if what.below_limit or not what.value else "Measurable concentrations"
                 self.findings.note(f"{kind} before any dose were left out, as the model predicts 0 there.", event.line)
-                continue
-            elif what.below_limit and what.value <= 0 and self.reading.needs_limits:
-                remedy = "add a column LLOQ, or say --lloq, or --below-limit omit"
-                self.findings.refuse("DV", f"is 0 or below the limit, which is not given; {remedy}", event.line)
-            yield what
+            elif what.time > start.time or not (start.oral or start.duration):
+                yield self._with_limit(what, event.line)
+            elif what.below_limit and not what.value:
+                self.findings.note("Samples below the limit at the time of the first dose were left out.", event.line)
+            else:  # as in NONMEM, it still tells of an additive error
+                if what.value and not what.below_limit:
+                    self.findings.note("The drug is measurable as the first dose starts; 0 is predicted.", event.line)
+                yield what
+
+    def _with_limit(self, sample: Sample, line: int) -> Sample:
+        """A limit that is not known is held as 0, and an unflagged 0 usually stands for a sample below it."""
+        if sample.value or (self.reading.scale == "linear" and not sample.below_limit):
+            return sample
+        if self.reading.needs_limits:
+            remedy = "add a column LLOQ, or say --lloq, or --below-limit omit"
+            remedy += "" if sample.below_limit else ", or --dv linear to fit the 0 as it is"
+            self.findings.refuse("DV", f"is 0 or below the limit, which is not given; {remedy}", line)
+        elif not sample.below_limit:
+            self.findings.note("A DV of 0 was read as below the limit.", line)
+        return replace(sample, below_limit=True)
 
     def _covariate(self, records: Sequence[Record], name: str) -> float | str | None:
         known = sorted((it for it in records if name in it.covariates), key=lambda it: it.time)

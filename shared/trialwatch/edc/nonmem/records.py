@@ -158,11 +158,11 @@ class RecordReader:
     def _measured(self, line: Line, value: float) -> Drawn:
         if value < 0 and self.scale is None:
             raise BadCell("DV", "is negative; say --dv log if DV is a logarithm, or --dv linear if it was measured so")
-        if value == 0 and self.scale is None:
+        limit = self._limit(line)
+        if value == 0 and limit and self.scale is None:
             self._findings.note("A DV of 0 was read as below the limit.", line.number)
             return self._below(line)
-        limit = self._limit(line)
-        if value < limit and not isclose(value, limit, rel_tol=1e-3):
+        if limit and value < limit and not isclose(value, limit, rel_tol=1e-3):
             if "BLQ" not in line.cells and "CENS" not in line.cells:
                 self._findings.note("A DV under the limit was read as below the limit.", line.number)
                 return Drawn(limit, below_limit=True)
