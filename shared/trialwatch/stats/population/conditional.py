@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trialwatch.stats.population.data import Flags, Floats
-from trialwatch.stats.population.residual_error import Measured
+from trialwatch.stats.population.residual_error import Deviance, Measured
 
 _STENCIL_STEP = 5e-4
 _DIRECTION_STEP = 1e-5
@@ -80,9 +80,9 @@ class Objective:
 
         steps = _DIRECTION_STEP * np.stack([np.eye(len(x)), -np.eye(len(x))])
         nearby = self.distribution(x + steps)
-        _, pull = self._share(nearby, u, centre, expansion)
+        pull = self._pull(nearby, u, centre, expansion)
         drift = -_times(curvature, (pull[0] - pull[1]) / (2 * _DIRECTION_STEP))
-        moved, _ = self._share(nearby, u + _DIRECTION_STEP * np.stack([drift, -drift]), centre, expansion)
+        moved = self._share(nearby, u + _DIRECTION_STEP * np.stack([drift, -drift]), centre, expansion)
         scores = (moved[0] - moved[1]) / (2 * _DIRECTION_STEP)
         shares = moved.mean(axis=(0, 1))
         total = float(shares.sum()) if np.isfinite(shares).all() and np.isfinite(scores).all() else np.inf
@@ -157,19 +157,29 @@ class Objective:
         pull = np.where(sound[:, None], np.einsum("nm,nma->na", deviance.slope, slopes) + u, 0.0)
         return np.where(sound, misfit, np.nan), -_times(inverse, pull), inverse
 
-    def _share(
+    def _pull(self, distribution: Distribution, u: Floats, centre: Floats, expansion: Expansion) -> Floats:
+        """Half the gradient of each participant's misfit in `u`, very near `centre`."""
+        deviance, slopes = self._nearby(distribution, u, centre, expansion)
+        return (deviance.slope[..., None, :] @ slopes)[..., 0, :] @ distribution.root + u
+
+    def _share(self, distribution: Distribution, u: Floats, centre: Floats, expansion: Expansion) -> Floats:
+        """Each participant's share of the objective, very near `centre`."""
+        deviance, slopes = self._nearby(distribution, u, centre, expansion)
+        information = _weighted_square(slopes @ distribution.root[..., None, :, :], deviance.information)
+        _, spread = np.linalg.slogdet(information + np.eye(u.shape[-1]))
+        return np.asarray(deviance.value.sum(axis=-1) + (u**2).sum(axis=-1) + spread)
+
+    def _nearby(
         self, distribution: Distribution, u: Floats, centre: Floats, expansion: Expansion
-    ) -> tuple[Floats, Floats]:
-        """Each participant's share of the objective very near `centre`, and half their misfit's gradient in `u`."""
-        varying = u.shape[-1]
+    ) -> tuple[Deviance, Floats]:
+        """The deviance and the predictions' slopes in eta, with no call of the structural model."""
         shift = distribution.individual(u) - centre
+        participants, samples, parameters, varying = expansion.second.shape
+        second = np.swapaxes(expansion.second, 2, 3).reshape(participants, samples * varying, parameters)
+        turned = _times(second, shift).reshape(*shift.shape[:-1], samples, varying)
         predictions = expansion.value + _times(expansion.first, shift)
-        turned = (shift[..., None, None, :] @ expansion.second)[..., 0, :]
-        slopes = (expansion.first[..., :varying] + turned) @ distribution.root[..., None, :, :]
         deviance = self.measured.deviance(predictions, distribution.additive, distribution.proportional)
-        _, spread = np.linalg.slogdet(_weighted_square(slopes, deviance.information) + np.eye(varying))
-        share = deviance.value.sum(axis=-1) + (u**2).sum(axis=-1) + spread
-        return share, _times(np.swapaxes(slopes, -1, -2), deviance.slope) + u
+        return deviance, expansion.first[..., :varying] + turned
 
 
 @cache

@@ -89,5 +89,5 @@ class Coordinates:
                 else Coordinate(random[a], f"the correlation of {random[b]} and {random[a]}", "leave out correlations")
                 for a, b in self.cells
             ),
-            *(Coordinate(term, f"the {term} error", "choose another error model") for term in self.terms),
+            *(Coordinate(term, f"the {term} error", "give fewer parameters variability") for term in self.terms),
         ]

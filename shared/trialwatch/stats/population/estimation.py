@@ -17,7 +17,7 @@ from trialwatch.stats.population.result import Fit, Progress
 from trialwatch.stats.population.search import Report, curvature_at, descend, with_best_modes
 from trialwatch.stats.population.specification import Specification
 from trialwatch.stats.population.starting import Starts, can_flip
-from trialwatch.stats.population.usable import usable_samples
+from trialwatch.stats.population.usable import usable_samples, who
 
 _AS_GOOD = 3.84  # chi-square with one degree of freedom, at 5%
 
@@ -96,6 +96,11 @@ class _Fitting:
             if not attempts_left or onward.objective > trimmed.objective - 1e-3:
                 break
             point = descend(self.objective, onward, report)
+        if not trimmed.settled.all():
+            raise NotEstimable(
+                f"The fit did not converge: no curve could be settled for {who(self.data, ~trimmed.settled)}. "
+                "Check their doses, times and concentrations, or try combined error."
+            )
         return judged(self.coordinates, trimmed, vanished, curvature)
 
     def _onward(self, point: Point, curvature: Floats) -> Iterator[Point]:

@@ -73,7 +73,7 @@ def judged(coordinates: Coordinates, point: Point, vanished: Flags, curvature: F
         )
     if sizes[0] < 0:
         raise _unconverged(named, np.abs(axes[:, 0]))
-    if gradient @ covariance @ gradient / 4 > _NO_GAIN or not point.settled.all():
+    if gradient @ covariance @ gradient / 4 > _NO_GAIN:
         raise _unconverged(named, np.abs(covariance @ gradient) / errors)
     whole = np.zeros_like(curvature)
     whole[kept] = covariance

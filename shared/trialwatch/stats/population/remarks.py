@@ -39,7 +39,12 @@ def remarks_on(fit: Fit, rivals: Sequence[Mapping[str, float]], can_flip: bool) 
                 "Fix a parameter from other knowledge to choose between them."
             )
             break
-    if can_flip:
+    if can_flip and "q" in fit.parameters:
+        yield (
+            "Oral doses alone cannot tell the rate of absorption from those of distribution and elimination: other "
+            "values of ka, v1, q and v2 give the same typical curve. cl is the same in all of them."
+        )
+    elif can_flip:
         cl, v, ka = (fit.parameters[name].value for name in ("cl", "v", "ka"))
         yield (
             f"Absorption is taken to be {'faster' if ka > cl / v else 'slower'} than elimination. Oral doses alone "

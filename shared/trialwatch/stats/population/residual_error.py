@@ -63,6 +63,9 @@ class Measured:
     def deviance(self, predictions: Floats, additive: Floats, proportional: Floats) -> Deviance:
         """A sample below the limit counts by the chance of being so: method M3 of Beal (2001)."""
         f = np.where(self.used, predictions, 1.0)
+        if not proportional.any() and not self.below.any():
+            gap, weight = self.values - f, self.used / additive**2
+            return Deviance(gap**2 * weight + self.used * np.log(additive**2), -gap * weight, weight, weight)
         variance = additive**2 + (proportional * f) ** 2 + _TINY
         precision = 1 / np.sqrt(variance)
         # The first and second derivatives of the log standard deviation, then of the standardised residual.

@@ -15,11 +15,11 @@ _NEGLIGIBLE = 1e-6
 _CURVATURE_STEP = 2e-3
 
 
-def descend(objective: Objective, point: Point, report: Report, curvature: Floats | None = None) -> Point:
+def descend(objective: Objective, point: Point, report: Report) -> Point:
     """BFGS with bounded steps. SciPy's cannot hand each participant's last mode to the next evaluation."""
     if not np.isfinite(point.objective):
         return point
-    hessian, fresh = _first_curvature(point) if curvature is None else curvature, True
+    hessian, fresh = _first_curvature(point), True
     for iteration in range(1, _MOST_ITERATIONS + 1):
         report(iteration, point.objective)
         step = -np.linalg.lstsq(hessian, point.gradient, rcond=1e-14)[0]
@@ -31,7 +31,10 @@ def descend(objective: Objective, point: Point, report: Report, curvature: Float
                 break
             hessian, fresh = _first_curvature(point), True
             continue
-        hessian, fresh = _updated(hessian, after.x - point.x, after.gradient - point.gradient), False
+        # What was learnt of the curvature far from the minimum would only mislead.
+        fresh = point.objective - after.objective > 2 * len(point.shares)
+        change = after.gradient - point.gradient
+        hessian = _first_curvature(after) if fresh else _updated(hessian, after.x - point.x, change)
         point = after
     return point
 

@@ -44,10 +44,10 @@ class Starts:
 
         drawn = drawn[np.argsort(self._cost(drawn, self._residuals(drawn)), kind="stable")][:_REFINED]
         fitted, cost = self._refined(drawn)
+        fitted = fitted[cost <= cost[0] + 10 + 0.1 * measured.used.sum()]
         if can_flip(coordinates, data):
-            fitted = self._unflipped(fitted)
-        self.likely = _distinct(fitted[cost <= cost[0] + 10 + 0.1 * measured.used.sum()])[:3]
-        self.spare = _distinct(self._unflipped(drawn) if can_flip(coordinates, data) else drawn)[:2]
+            fitted, drawn = self._unflipped(fitted), self._unflipped(drawn)
+        self.likely, self.spare = _distinct(fitted)[:3], _distinct(drawn)[:2]
 
     def completed(self, means: Floats) -> tuple[Floats, Floats]:
         """A whole starting vector for these means, and each participant's `u` there."""
@@ -69,9 +69,11 @@ class Starts:
         observed = measured.values[quantified]
         gaps = observed - on_scale(coordinates.specification.error, predicted)
         spread = np.sqrt(np.mean(gaps**2))
-        relative = np.sqrt(np.mean((gaps / (np.maximum(predicted, observed) + self._knee)) ** 2))
+        floor = np.quantile(predicted, 0.5) / 2 if len(coordinates.terms) > 1 else self._knee
+        relative = np.sqrt(np.mean((gaps / (np.maximum(predicted, observed) + floor)) ** 2))
+        at_the_bottom = np.sqrt(np.mean(gaps[predicted <= np.quantile(predicted, 0.2)] ** 2))
         errors = {
-            "additive": min(spread, self._knee) if len(coordinates.terms) > 1 else spread,
+            "additive": at_the_bottom if len(coordinates.terms) > 1 else spread,
             "proportional": max(relative, 0.1),
             "log_additive": max(spread, 0.1),
         }
@@ -119,8 +121,13 @@ class Starts:
         return means[order], cost[order]
 
     def _unflipped(self, means: Floats) -> Floats:
-        """The same curves with absorption the faster rate, or the slower if the user's starting values lead there."""
+        """Curves in which absorption is not the slowest rate, unless the user's starting values lead there."""
         coordinates = self._coordinates
+        if "q" in coordinates.free:
+            cl, v1, q, v2, ka = (np.exp(means[:, coordinates.free.index(it)]) for it in ("cl", "v1", "q", "v2", "ka"))
+            total, product = (cl + q) / v1 + q / v2, cl / v1 * q / v2
+            faster = ka > 2 * product / (total + np.sqrt(total**2 - 4 * product))
+            return means[faster] if faster.any() and "ka" not in coordinates.specification.start else means
         cl, v, ka = (coordinates.free.index(name) for name in ("cl", "v", "ka"))
         lead = means[:, ka] - (means[:, cl] - means[:, v])
         slower = lead[0] < 0 and bool({"v", "ka"} & set(coordinates.specification.start))
@@ -131,8 +138,9 @@ class Starts:
 
 def can_flip(coordinates: Coordinates, data: Population) -> bool:
     """Whether the rates of absorption and elimination can be exchanged with no change to the typical curve."""
-    names = set(coordinates.specification.model.parameters) - {"f"}
-    return not data.has_intravenous and names == {"cl", "v", "ka"} and names <= set(coordinates.free)
+    model = coordinates.specification.model
+    all_free = set(model.parameters) - {"f"} <= set(coordinates.free)
+    return model.oral and model.elimination == "linear" and all_free and not data.has_intravenous
 
 
 def _distinct(means: Floats) -> list[Floats]:

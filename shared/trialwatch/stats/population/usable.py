@@ -1,5 +1,7 @@
 """Which samples a fit can use, and what it must say about the rest."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from trialwatch.stats.fitting import NotEstimable
@@ -52,6 +54,13 @@ def usable_samples(specification: Specification, data: Population) -> tuple[Meas
             f"and these data have {informative}."
         )
     return Measured(np.where(used, on_scale(error, observed), 1.0), used, below & used), notes
+
+
+def who(data: Population, flagged: Iterable[bool]) -> str:
+    """The flagged participants in words, or nothing."""
+    ids = [participant.id for participant, flag in zip(data.participants, flagged, strict=True) if flag]
+    more = f" and {len(ids) - 5} more" if len(ids) > 5 else ""
+    return f"participant{'s' * (len(ids) > 1)} {', '.join(ids[:5])}{more}" if ids else ""
 
 
 def _after_drug(data: Population) -> Flags:
