@@ -34,10 +34,6 @@ def usable_samples(specification: Specification, data: Population) -> tuple[Meas
                 "That biases the fit towards slower elimination."
             )
         used &= ~below
-    elif (used & below).any():
-        notes.append(
-            f"Counted {_samples(used & below)} below the limit of quantification by the chance of being so (M3)."
-        )
 
     impossible = used & ~below & (observed <= 0 if error == "log_additive" else observed == 0)
     if error in ("proportional", "log_additive") and impossible.any():
