@@ -19,6 +19,7 @@ from trialwatch.stats.population.specification import Specification
 from trialwatch.stats.population.starting import Starts, can_flip
 from trialwatch.stats.population.usable import usable_samples, who
 
+_ROUGH, _ACCURATE = 0.2, 1e-3  # relative errors of integration: for the search, and for the estimates
 _AS_GOOD = 3.84  # chi-square with one degree of freedom, at 5%
 
 
@@ -55,6 +56,9 @@ class _Fitting:
             )
         self.progress(Progress("starting values", 0, None))
         starts = Starts(self.coordinates, self.data, self.measured, self.concentrations)
+        if self.model.elimination != "linear":
+            # Where a concentration falls steeply at the end of saturation, long steps would mislead even the search.
+            self._shortened_steps(*starts.completed(starts.likely[0]), tolerance=_ROUGH)
         ends = self._descents(starts, starts.likely, 1)
         try:
             minimum = self._minimum(ends[0])
@@ -83,11 +87,9 @@ class _Fitting:
             )
         report = self._report("refining")
         for attempts_left in (2, 1, 0):
-            individual = self.coordinates.distribution(point.x).individual(point.u)
-            finer = self.model.resolved(self.data, self.coordinates.parameters(individual))
-            if finer != self.model:
-                self.model = finer
-                point = descend(self.objective, self.objective.at(point.x, point.u[None]), report)
+            while self._shortened_steps(point.x, point.u, tolerance=_ACCURATE):
+                point = with_best_modes(self.objective, self.objective.at(point.x, point.u[None]))
+                point = descend(self.objective, point, report)
             if (better := with_best_modes(self.objective, point)) is not point:
                 point = descend(self.objective, better, report)
             trimmed, vanished = without_vanished(self.objective, self.coordinates, point)
@@ -102,6 +104,12 @@ class _Fitting:
                 "Check their doses, times and concentrations, or try combined error."
             )
         return judged(self.coordinates, trimmed, vanished, curvature)
+
+    def _shortened_steps(self, x: Floats, u: Floats, tolerance: float) -> bool:
+        """Whether the integration had to be made finer for these participants' values."""
+        individual = self.coordinates.parameters(self.coordinates.distribution(x).individual(u))
+        before, self.model = self.model, self.model.resolved(self.data, individual, tolerance)
+        return self.model != before
 
     def _onward(self, point: Point, curvature: Floats) -> Iterator[Point]:
         """Points that the curvature shows may be lower: off a saddle, as a variance of zero can be, or by Newton."""

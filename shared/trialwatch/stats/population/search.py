@@ -22,6 +22,8 @@ def descend(objective: Objective, point: Point, report: Report) -> Point:
     hessian, fresh = _first_curvature(point), True
     for iteration in range(1, _MOST_ITERATIONS + 1):
         report(iteration, point.objective)
+        if not np.isfinite(hessian).all():
+            break
         step = -np.linalg.lstsq(hessian, point.gradient, rcond=1e-14)[0]
         if abs(step @ point.gradient) < _NEGLIGIBLE:
             break
