@@ -19,7 +19,7 @@ COMMANDS = (
     "demo",
     *("init", "schema", "check", "draft"),
     *("simulate", "calibrate", "sample-size"),
-    *("replay", "analyse", "import", "verify"),
+    *("replay", "analyse", "fit-pk", "import", "verify"),
     *("serve", "api", "worker", "scheduler", "migrate", "health"),
     *("doctor", "qualify"),
     *("backup", "restore", "move-to-postgresql"),
