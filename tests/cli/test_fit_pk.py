@@ -57,7 +57,7 @@ def test_our_own_export_gives_the_fit_of_the_trials_analysis(tmp_path):
     assert fit["parameters"] == pytest.approx({"cl": 5, "v": 40, "ka": 1.2}, rel=0.15)
     assert (fit["counts"], fit["units"]["cl"]) == (own["counts"], "L/h")
     assert fit["counts"]["below_limit_used"] > 0
-    assert "taken as extravascular" in done.stderr
+    assert all(it in done.stderr for it in ("taken as extravascular", "assumed, not recorded"))
 
     written = {it.name for it in (tmp_path / "fit").iterdir()}
     assert written == {

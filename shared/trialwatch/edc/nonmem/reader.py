@@ -37,11 +37,11 @@ def read_data_set(content: bytes, reading: Reading | None = None) -> DataSet:
     findings.stop_if_refused()
 
     everyone = [histories.participant(own) for own in _by_participant(records, findings)]
-    findings.stop_if_refused()
     population = Population(tuple(filter(None, everyone)))
+    check_rise(population, reading, findings)  # a wrong route may be the cause of other refusals
+    findings.stop_if_refused()
     if not population:
         raise InvalidInput("\n".join(["no participant has a dose and a sample after it", *findings.notes]))
-    check_rise(population, reading, findings)
     if reader.scale is None and _looks_logged(population):
         message = "hardly grows with the dose, as if it were a logarithm; say --dv log, --dv log10 or --dv linear"
         findings.refuse("DV", message, None)

@@ -104,6 +104,8 @@ class RecordReader:
         if not (amount := self._number(line, "AMT")):
             self._findings.note("Doses of 0 were left out.", line.number)
             return None
+        if code(line.cells.get("ASSUMED", "0")) == "1":  # a column of our own export
+            self._findings.note("Doses that were assumed, not recorded, were used.", line.number)
         repeats = self._whole(line, "ADDL")
         interval = clock_hours(line.cells.get("II", "")) or self._number(line, "II")
         if not 0 <= repeats <= _MOST_REPEATS:

@@ -24,7 +24,9 @@ COLUMNS = {
     "DUR": ("TINF", "DURATION"),
     "BLQ": ("BQL", "BLOQ", "BLQFL", "BLQFN"),
     "LLOQ": ("LOQ",),
-    **dict.fromkeys(("EVID", "MDV", "RATE", "ADDL", "II", "SS", "CMT", "ROUTE", "CENS", "LIMIT", *DATE_COLUMNS), ()),
+    **dict.fromkeys(
+        ("EVID", "MDV", "RATE", "ADDL", "II", "SS", "CMT", "ROUTE", "CENS", "LIMIT", "ASSUMED", *DATE_COLUMNS), ()
+    ),
 }
 _REQUIRED = ("ID", "TIME", "AMT", "DV")
 _COMMENTS = ("C", "", "COMMENT")  # as the first column; a heading of # alone comes to nothing
