@@ -5,8 +5,8 @@ from math import exp, sqrt
 from random import Random
 from statistics import fmean
 
-from trialwatch.protocol.analyses.pharmacokinetics import DerivedSettings, Dosing, PharmacokineticsSettings
-from trialwatch.protocol.analyses.population_model import PopulationModel
+from trialwatch.analysis.pharmacokinetics.units import litres
+from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings, PopulationPkSettings
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import BaselineField
@@ -23,10 +23,9 @@ def unmodelled(hours: Sequence[float], peak: float, draw: Random) -> list[float]
     return [peak * sum(share * exp(-pace * it / lasts) for share, lasts in _PHASES) for it in hours]
 
 
-def model_of(protocol: Protocol, assay: PharmacokineticsSettings) -> PopulationModel | None:
+def model_of(protocol: Protocol, assay: PharmacokineticsSettings) -> PopulationPkSettings | None:
     """The first that is fitted to these samples."""
-    models = (it for it in protocol.analyses.values() if isinstance(it, PopulationModel) and any(assay.dosing.amounts))
-    return next((it for it in models if isinstance(it, DerivedSettings) and it.basis(protocol) is assay), None)
+    return next((it for it in _models(protocol) if it.basis(protocol) is assay and any(assay.dosing.amounts)), None)
 
 
 def typical_values(volume: float, peak: float) -> dict[str, float]:
@@ -37,8 +36,8 @@ def typical_values(volume: float, peak: float) -> dict[str, float]:
 
 
 def modelled(
-    model: PopulationModel,
-    dosing: Dosing,
+    model: PopulationPkSettings,
+    assay: PharmacokineticsSettings,
     group: int,
     baseline: Mapping[str, Scalar | None],
     hours: Sequence[float],
@@ -46,9 +45,10 @@ def modelled(
     draw: Random,
 ) -> list[float]:
     """`peak` is the level just after the mean dose. Whatever the protocol fixes is true, and no other effect is."""
-    size = baseline.get(dosing.per) if dosing.per else 1
-    usual_size = _USUAL_WEIGHT if dosing.per else 1
-    own = typical_values(fmean(dosing.amounts) * usual_size / peak, peak) | model.fixed
+    dosing = assay.dosing
+    scale = (litres(dosing.unit, assay.unit) if assay.unit else None) or 1  # fixed volumes are in litres
+    size, usual_size = (baseline.get(dosing.per), _USUAL_WEIGHT) if dosing.per else (1, 1)
+    own = typical_values(scale * fmean(dosing.amounts) * usual_size / peak, peak) | model.fixed
     for effect in model.effects:
         value, reference = baseline.get(effect.covariate), effect.reference
         if effect.exponent and isinstance(value, int | float) and value > 0:
@@ -56,7 +56,7 @@ def modelled(
     for name in model.varying:
         own[name] *= draw.lognormvariate(0, VARIABILITY)
     over, oral = dosing.over.total_seconds() / 3600 if dosing.over else 0, dosing.route == "extravascular"
-    dose = Dose(0, dosing.amounts[group] * float(size or usual_size), over, oral)
+    dose = Dose(0, scale * dosing.amounts[group] * float(size or usual_size), over, oral)
     structure = StructuralModel(1 if model.model == "one_compartment" else 2, model.elimination, oral)
     levels: list[float] = structure.predict(Population((Participant("", (dose,)).sampled_at(hours),)), own)[0].tolist()
     return levels
@@ -64,10 +64,12 @@ def modelled(
 
 def covariates(protocol: Protocol, draw: Random) -> dict[str, Scalar]:
     """Values for the baseline fields that the population models read."""
-    models = [it for it in protocol.analyses.values() if isinstance(it, PopulationModel)]
-    named = {name for it in models for name in it.covariates}
-    named |= {per for it in models if isinstance(it, DerivedSettings) and (per := it.basis(protocol).dosing.per)}
+    named = {name for it in _models(protocol) for name in (*it.covariates, it.basis(protocol).dosing.per)}
     return {name: _made_up(it, draw) for name, it in protocol.baseline.items() if name in named and not it.scored_by}
+
+
+def _models(protocol: Protocol) -> list[PopulationPkSettings]:
+    return [it for it in protocol.analyses.values() if isinstance(it, PopulationPkSettings)]
 
 
 def _made_up(field: BaselineField, draw: Random) -> Scalar:

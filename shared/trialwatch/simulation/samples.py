@@ -64,7 +64,7 @@ def _concentrations(
     planned += [(every, 0)] if every else []
     times, limit = [after / _HOUR for after, _ in planned], usual / 1000
     if model := drug.model_of(protocol, assay):
-        levels = drug.modelled(model, assay.dosing, group, baseline, times, 4 * usual, draw)
+        levels = drug.modelled(model, assay, group, baseline, times, 4 * usual, draw)
     else:
         relative = (
             amounts[group] / fmean(amounts) if any(amounts) else (group + 1) / len(protocol.arms or protocol.doses)

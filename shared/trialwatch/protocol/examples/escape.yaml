@@ -64,8 +64,9 @@ endpoints:
     label: Barthel index 95 to 100 at day 90
   recanalised: {type: binary, better: higher, label: recanalisation}
   device_complication: {type: binary, better: lower, label: a complication of the device}
-  euroqol: {type: number, better: higher, label: EuroQOL visual analogue scale, range: [0, 100]}
-  # The economic analysis needs to know when these are due. Their visits are ours. The dead have a utility of 0.
+  # Quality of life and cost do have windows, to tell who had died by each visit. The visits are ours.
+  euroqol:
+    {type: number, better: higher, window: 90d, tolerance: 30d, label: EuroQOL visual analogue scale, range: [0, 100]}
   utility_day_30: {type: number, scored_by: eq5d, better: higher, window: 30d, tolerance: 7d, label: utility at day 30}
   utility_day_90: {type: number, scored_by: eq5d, better: higher, window: 90d, tolerance: 30d, label: utility at day 90}
   cost: {type: number, better: lower, window: 90d, tolerance: 30d, label: hospital cost to day 90, range: [0, null]}
@@ -241,8 +242,30 @@ analyses:
     impute: [{value: 0, when: {death: {one_of: [true]}}}]
   # The methods for these three are ours.
   recanalisation: {<<: *arms, kind: chi_square, title: Recanalisation, endpoint: recanalised, fisher_below: 5}
-  quality_of_life: {<<: *arms, kind: wilcoxon, title: Quality of life, endpoint: euroqol, due_with: mrs}
-  cost: {<<: *arms, kind: t_test, title: Cost, endpoint: cost, due_with: mrs}
+  quality_of_life: {<<: *arms, kind: wilcoxon, title: Quality of life, endpoint: euroqol}
+  cost: {<<: *arms, kind: t_test, title: Hospital cost, endpoint: cost}
+  # The plan reports EuroQol unadjusted, by arm.
+  euroqol: {kind: distribution, title: EuroQol visual analogue scale, endpoint: euroqol}
+  utility: {kind: distribution, title: EuroQol utility, endpoint: utility_day_90, earlier: [utility_day_30]}
+  # The plan asks for an economic analysis from hospital costs and quality of life, and gives no method. This is the
+  # usual one within a trial. The price, the thresholds and the utility at randomisation, when few can answer, are
+  # MADE UP. Nothing is discounted in 90 days, and any benefit or saving after that is not counted.
+  economic:
+    <<: *arms
+    kind: cost_effectiveness
+    title: Cost-effectiveness to day 90
+    at: [30, 90]
+    unit: days
+    utilities: {endpoints: [utility_day_30, utility_day_90], stated_baseline: 0.1}
+    costs:
+      currency: CAD
+      items:
+        hospital: {endpoints: [cost], at: [90]}
+        rehabilitation: {endpoints: [rehabilitation_days], at: [90], price: 600}
+    thresholds: [50000, 100000]
+    adjust_for: [age, nihss]
+    impute: [{method: multiple, using: [mrs]}]
+    imputations: 20
 
   # The plan's safety population is those who received the care they were allocated.
   safety_sich: {<<: *arms, kind: fisher, title: Symptomatic haemorrhage, endpoint: sich, set: per_protocol}

@@ -7,6 +7,9 @@ signatures: always
 # The plan speaks of six to eight doses. We take all eight.
 doses: [0.3 mg/kg, 0.6 mg/kg, 1.2 mg/kg, 2.4 mg/kg, 3.6 mg/kg, 4.8 mg/kg, 6.0 mg/kg, 7.2 mg/kg]
 
+baseline:
+  weight: {type: number, unit: kg, range: [25, 250]}  # for the population model
+
 endpoints:
   dlt: {type: binary, window: 21d, label: dose-limiting toxicity}  # cycle 1
   # The plan judges efficacy in escalation by biomarkers in one place and by RECIST 1.1 in another. We take RECIST.
@@ -224,5 +227,36 @@ analyses:
     at: [14d, 35d, 56d]  # day 15 of cycles 1 to 3
     change: percent
 
-  # The plan's two-compartment population model is fitted elsewhere, from this data set.
-  population_pk: {kind: nonmem, title: Data set for population modelling, pharmacokinetics: exposure}
+  # The plan's population model. It gives no equations, so this is the usual quasi-steady-state form. It is fitted
+  # when the analyses are asked for, and not with each cohort. Doses are per kilogram, and so are volumes.
+  population_model:
+    kind: population_pk
+    title: Population pharmacokinetics
+    pharmacokinetics: exposure
+    model: two_compartment
+    elimination: target_mediated
+    # Sixty participants' drug levels do not identify the target's kinetics. These values are MADE UP: take yours from
+    # preclinical work. kss is in ng/mL, and the rates are per hour.
+    fixed: {kss: 1, kint: 0.04, kdeg: 0.05}
+    # Placeholders: the plan does not say which parameters vary, or name the covariates.
+    random: [cl, v1]
+    effects: [{parameter: cl, covariate: weight, reference: 70}]
+    error: proportional
+  # The three exposure analyses again, with each participant's AUC as that model predicts it.
+  predicted_toxicity:
+    <<: &predicted {pharmacokinetics: exposure, predicted_by: population_model, measure: auc_interval}
+    kind: exposure_response
+    title: Predicted exposure and toxicity
+    endpoint: dlt
+  predicted_efficacy:
+    {<<: *predicted, kind: exposure_response, title: Predicted exposure and response, endpoint: response, model: emax}
+  predicted_utility:
+    <<: *predicted
+    kind: exposure_utility
+    title: Utility adjusted for predicted exposure
+    toxicity: dlt
+    efficacy: response
+    reference: 100
+  # The same data, for `trialwatch fit-pk` or another program.
+  population_pk:
+    {kind: nonmem, title: Data set for population modelling, pharmacokinetics: exposure, covariates: [weight]}

@@ -31,7 +31,7 @@ scenarios:
       ct_to_reperfusion: {mean: 80, sd: 25, min: 20, decimals: 0, missing: 1, arms: {endovascular: {missing: 0.1}}}
       # Only the analyses use the rest. Those tied to the day-90 score are written for someone who scores 0.
       recanalised: {rate: 0.3, arms: {endovascular: {rate: 0.75}}, missing: 0.05}
-      euroqol: {mean: 90, sd: 15, min: 0, max: 100, decimals: 0, effects: {mrs: -9}, missing: 0.15}
+      euroqol: {mean: 90, sd: 15, min: 0, max: 100, decimals: 0, effects: {mrs: -9}, missing: 0.05, until: [death]}
       cost:
         {mean: 20000, sd: 10000, min: 2000, decimals: 0, effects: {mrs: 4000}, arms: {endovascular: {mean: 27000}}}
       mrs_day_5: {shares: [0.3, 0.35, 0.2, 0.1, 0.04, 0.01, 0], effects: {mrs: -1.2}}
