@@ -5,9 +5,9 @@ from math import exp, sqrt
 from random import Random
 from statistics import fmean
 
-from trialwatch.analysis.pharmacokinetics.units import litres
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings, PopulationPkSettings
 from trialwatch.protocol.fields import Scalar
+from trialwatch.protocol.laboratory.units import converted
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.variables import BaselineField
 from trialwatch.stats.population.data import Dose, Participant, Population
@@ -46,7 +46,7 @@ def modelled(
 ) -> list[float]:
     """`peak` is the level just after the mean dose. Whatever the protocol fixes is true, and no other effect is."""
     dosing = assay.dosing
-    scale = (litres(dosing.unit, assay.unit) if assay.unit else None) or 1  # fixed volumes are in litres
+    scale = converted(1, f"{dosing.unit.partition('/')[0]}/L", assay.unit) or 1  # fixed volumes are in litres
     size, usual_size = (baseline.get(dosing.per), _USUAL_WEIGHT) if dosing.per else (1, 1)
     own = typical_values(scale * fmean(dosing.amounts) * usual_size / peak, peak) | model.fixed
     for effect in model.effects:
