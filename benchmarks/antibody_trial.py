@@ -1,10 +1,20 @@
-"""A simulated trial of an antibody with target-mediated elimination. Its parameters are made up."""
+"""Times the target-mediated fit of a simulated antibody trial, whose parameters are made up.
 
+With a number, it fits that many trials, and reports how near the estimates come to the truth.
+"""
+
+import resource
+import sys
+import time
 from dataclasses import replace
 
 import numpy as np
 
+from trialwatch.stats.fitting import NotEstimable
 from trialwatch.stats.population.data import Dose, Participant, Population, Sample
+from trialwatch.stats.population.estimation import fit
+from trialwatch.stats.population.result import Progress
+from trialwatch.stats.population.specification import Specification
 from trialwatch.stats.population.structural import StructuralModel
 
 MODEL = StructuralModel(2, "target_mediated")
@@ -35,3 +45,33 @@ def simulate(size: int = 60, seed: int = 1) -> Population:
             for each in planned
         )
     )
+
+
+def show(progress: Progress) -> None:
+    print(f"\r{progress.stage} {progress.iteration}".ljust(40), end="\r", file=sys.stderr)
+
+
+def main(trials: int = 1) -> None:
+    truth = [*TYPICAL.values(), *VARIANCES.values(), PROPORTIONAL]
+    names = [*TYPICAL, *(f"variance of {name}" for name in VARIANCES), "proportional error"]
+    estimates, seconds = [], []
+    for seed in range(1, trials + 1):
+        data, began = simulate(seed=seed), time.process_time()
+        try:
+            found = fit(Specification(MODEL, tuple(VARIANCES)), data, show)
+        except NotEstimable as refusal:
+            print(f"trial {seed}: {refusal}")
+            continue
+        seconds.append(time.process_time() - began)
+        estimates.append([*found.parameters.values(), *found.variances.values(), *found.residual.values()])
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{len(seconds)} of {trials} fitted; median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s")
+    print(f"{megabytes:.0f} MB at most")
+    for name, true, each in zip(names, truth, zip(*estimates, strict=True), strict=True):
+        covered = sum(it.low is not None and it.high is not None and it.low <= true <= it.high for it in each)
+        mean = np.mean([it.value for it in each])
+        print(f"{name:<20} true {true:<5g} mean estimate {mean:<7.3g} in {covered} of {len(each)} 95% intervals")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -19,7 +19,7 @@ from trialwatch.stats.population.specification import Specification
 from trialwatch.stats.population.starting import Starts, can_flip
 from trialwatch.stats.population.usable import usable_samples, who
 
-_ROUGH, _ACCURATE = 0.2, 1e-3  # relative errors of integration: for the search, and for the estimates
+_ROUGH, _ACCURATE = 0.05, 1e-3  # relative errors of integration: for the search, and for the estimates
 _AS_GOOD = 3.84  # chi-square with one degree of freedom, at 5%
 
 
@@ -56,9 +56,10 @@ class _Fitting:
             )
         self.progress(Progress("starting values", 0, None))
         starts = Starts(self.coordinates, self.data, self.measured, self.concentrations)
-        if self.model.elimination != "linear":
-            # Where a concentration falls steeply at the end of saturation, long steps would mislead even the search.
-            self._shortened_steps(*starts.completed(starts.likely[0]), tolerance=_ROUGH)
+        # Where a concentration falls steeply at the end of saturation, long steps would mislead even the search.
+        unchecked = self.model.elimination != "linear"
+        while unchecked:
+            unchecked = self._shortened_steps(*starts.completed(starts.likely[0]), tolerance=_ROUGH)
         ends = self._descents(starts, starts.likely, 1)
         try:
             minimum = self._minimum(ends[0])
