@@ -8,7 +8,7 @@ import numpy as np
 
 from trialwatch.plots.by_dose import as_percentages
 from trialwatch.plots.plot import Plot
-from trialwatch.plots.style import BLUE, GREY, INK, RED, add_legend, legend_height, short, whole_ticks, wrapped
+from trialwatch.plots.style import BLUE, GREY, INK, RED, add_legend, legend_height, short, whole_ticks
 from trialwatch.stats.crossing import Floats
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def acceptability_plot(curve: Mapping[float, float], thresholds: Sequence[float]
         axes.vlines(thresholds, 0, marked, color=RED, linestyle="--", linewidth=1.1)
         axes.plot(thresholds, marked, "o", color=RED, label="Stated threshold")
         axes.set(xlim=(0, max(curve)), ylim=(-0.02, 1.02), xlabel=f"Threshold for a QALY ({short(currency, 12)})")
-        axes.set_ylabel(wrapped(f"Chance that {short(treated)} is cost-effective", 30))
+        axes.set_ylabel(f"Chance that {short(treated)}\nis cost-effective")
         whole_ticks(axes, "x")
         as_percentages(axes.yaxis)
         add_legend(figure)

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from functools import partial
-from math import log
+from itertools import pairwise
+from math import inf, log
 from typing import Any
 
 from trialwatch.analysis.data import Data
@@ -39,6 +40,9 @@ def analysis_cases() -> Iterator[ReferenceCase]:
     ):
         run = partial(_survival, {"kind": kind, **settings})
         yield ReferenceCase(f"{kind}, case 1", "R's survival 3.5.3", {"estimate": estimate, "se": se}, run, 1e-6)
+    expected = {"qalys": 0.2558121, "qalys_se": 0.18473757, "cost": 1658.3228765, "cost_se": 476.3414303}
+    expected |= {"ratio": 6482.5818456, "net_benefit": 3457.9191271}
+    yield ReferenceCase("cost_effectiveness, case 1", "R 4.2.2, by integrate and lm", expected, _economics, 1e-6)
 
 
 def _tables(test: str) -> list[tuple[int, Any]]:
@@ -70,6 +74,37 @@ def _survival(settings: dict[str, Any]) -> Values:
     endpoints = {"y": {"type": "time_to_event", "better": "longer"}}
     effect: Values = _analysed(settings | {"endpoint": "y", **ARMS}, people, endpoints=endpoints)["effect"]
     return effect
+
+
+def _economics() -> Values:
+    """Sixteen made-up participants, discounted over three years. One dies in each of them."""
+    days, deaths = (183, 548, 913), {2: 100, 5: 400, 8: 800}
+
+    def participant(index: int) -> Person:
+        treated, died = index % 2, deaths.get(index, inf)
+        reports = [Report("death", True, timedelta(days=died))] if index in deaths else []
+        for visit, (start, end) in enumerate(pairwise((0, *days)), 1):
+            reports += [Report(f"utility_{end}", ((7 * index + 3 * visit) % 10 + treated) / 10)] * (end < died)
+            reports += [Report(f"nights_{end}", (5 * index + 2 * visit) % 7)] * (start < died)
+        arm = ARMS["treated" if treated else "control"]
+        return Person(arm=arm, reports=reports, baseline={"utility": 7 * index % 10 / 10})
+
+    windows = {
+        name: {f"{name}_{it}": {"type": "number", "window": f"{it}d"} for it in days} for name in ("utility", "nights")
+    }
+    items = {"hospital": {"endpoints": [*windows["nights"]], "price": 400}}
+    settings = {"kind": "cost_effectiveness", **ARMS, "at": [6, 18, 30], "unit": "months", "discount": 0.035}
+    values = _analysed(
+        settings
+        | {"utilities": {"baseline": "utility", "endpoints": [*windows["utility"]]}, "thresholds": [20_000]}
+        | {"costs": {"currency": "GBP", "by_arm": {ARMS["treated"]: 2000}, "items": items}},
+        map(participant, range(16)),
+        endpoints={"death": {"type": "time_to_event"}, **windows["utility"], **windows["nights"]},
+        baseline={"utility": {"type": "number"}},
+    )
+    qalys, cost = values["qalys"]["effect"], values["cost"]["effect"]
+    found = {"qalys": qalys["estimate"], "qalys_se": qalys["se"], "cost": cost["estimate"], "cost_se": cost["se"]}
+    return found | {"ratio": values["ratio"]["per_qaly"], "net_benefit": values["net_benefit"][0]["estimate"]}
 
 
 def _mtd(case: Any) -> Values:

@@ -122,7 +122,9 @@ class VisitCompletion(Filling):
                 forwards = step.model_copy(
                     update={"earlier": [it for it in step.earlier if it not in names[index + 1 :]]}
                 )
-                filled = self._taken(forwards, filled, observed, name, owed=owed[:, index])
+                # An item that nobody used before one visit can still be given its fixed value there.
+                basis = Column(np.fmax.reduce(values, axis=1), "number") if step.method == "value" else observed
+                filled = self._taken(forwards, filled, basis, name, owed=owed[:, index])
             visits.append(Visit(series, name, time, observed, owed[:, index], filled))
         return visits
 

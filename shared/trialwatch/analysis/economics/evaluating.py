@@ -90,10 +90,11 @@ def _difference(name: str, completed: Sequence[Completed], clusters: NDArray[np.
 
 def _warnings(completion: VisitCompletion) -> Iterator[str]:
     left_out, died = ~completion.analysed, completion.died
+    dead_outweigh = bool(died.any() and left_out[died].mean() < left_out.mean())
     if left_out.sum() > _MANY_LEFT_OUT * len(left_out):
         yield (
             f"Left out for a missing value: {left_out.sum():,} of {len(left_out):,}. Those with every value may be "
-            "unlike the others."
+            f"unlike the others{', and the dead, who need fewer values, are over-represented' * dead_outweigh}."
         )
     if count := int((left_out & died).sum()):
         remedy = "Report or impute what is missing"
