@@ -7,7 +7,7 @@ from math import exp
 import pytest
 from typer.testing import CliRunner
 
-from support.reference import ROOT
+from support.reference import sample
 from support.samples import BELOW, Samples
 from trialwatch.analysis.population.specifying import specification_of
 from trialwatch.cli.main import app
@@ -16,7 +16,6 @@ from trialwatch.protocol.analyses.population_model import PopulationModel
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.stats.population.data import Dose, Participant, Population
 
-PHENOBARBITAL = ROOT.parent / "shared/samples/pk/phenobarbital.csv"
 ONE = "ID,TIME,AMT,DV,WT\n1,0,100,.,70\n1,1,.,8,70\n"
 
 
@@ -70,10 +69,9 @@ def test_our_own_export_gives_the_fit_of_the_trials_analysis(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not PHENOBARBITAL.exists(), reason="needs the phenobarbital data")
 def test_phenobarbital_gives_nonmems_fit():
     options = "--model", "one_compartment", "--random", "cl,v", "--error", "proportional", "--json"
-    fit = json.loads(run(PHENOBARBITAL, *options).stdout)
+    fit = json.loads(run(sample("pk/phenobarbital.csv"), *options).stdout)
     # NONMEM's FOCE with interaction, from pheno.ext in Pharmpy's test data
     assert fit["objective"] == pytest.approx(730.8947, abs=0.01)
     assert fit["parameters"] == pytest.approx({"cl": 0.00581756, "v": 1.44555}, rel=0.02)

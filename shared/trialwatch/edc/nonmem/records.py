@@ -9,6 +9,7 @@ from trialwatch.edc.nonmem.options import Reading, Route
 from trialwatch.edc.nonmem.sheet import DataSheet, Line, code, name_of
 from trialwatch.edc.nonmem.times import Clock, clock_hours
 from trialwatch.edc.spellings import Numbers
+from trialwatch.protocol import limits
 from trialwatch.protocol.problems import quoted
 
 _BELOW = re.compile(r"(?:<=?|≤)\s*(?P<limit>[-.,\d].*)|(?:<\s*)?(?:BLQ|BQL|BL?LOQ|LL?OQ|BLD|LOD)", re.IGNORECASE)
@@ -129,6 +130,8 @@ class RecordReader:
             )
         if rate < 0 and rate not in (-1, -2):
             raise BadCell("RATE", "is negative; correct it")
+        if 0 < rate < amount / limits.MAGNITUDE:
+            raise BadCell("RATE", "is too small for the infusion ever to end; correct it")
         if rate > 0 and duration and not isclose(amount / rate, duration, rel_tol=0.02):
             raise BadCell("RATE", f"makes the infusion last {amount / rate:.4g}, not {duration:g}; --drop one column")
         return amount / rate if rate > 0 else duration
