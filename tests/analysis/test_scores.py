@@ -58,7 +58,9 @@ def test_the_distribution_accounts_for_everyone():
     assert [[it[state] for state in states] for it in after] == [[2, 1, 1, 0, 0], [2, 1, 0, 1, 0]]
     # R: x <- c(1, 0.87, 0); c(mean(x), sd(x), quantile(x, c(0.25, 0.75)))
     figures = after[0]["with_the_dead"]
-    assert [figures["mean"], figures["sd"], *figures["quartiles"]] == pytest.approx([0.6233333, 0.5437217, 0.435, 0.935])
+    assert [figures["mean"], figures["sd"], *figures["quartiles"]] == pytest.approx(
+        [0.6233333, 0.5437217, 0.435, 0.935]
+    )
     assert after[0]["alive"]["mean"] == pytest.approx(0.935)
     assert after[0]["items"]["activities"] == {"counts": [2, 0, 0], "unanswered": 1}
     assert after[1]["items"]["pain"] == {"counts": [0, 1, 1], "unanswered": 0}
@@ -125,6 +127,20 @@ def test_a_score_is_analysed_as_the_same_numbers_would_be(settings):
     scored, plain = (analysed(*it, settings | ARMS | {"endpoint": "utility"}).values for it in twins)
     assert scored["effect"]["se"] > 0
     assert (scored["effect"], scored["participants"]) == (plain["effect"], plain["participants"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("visits", [["early", "utility"], ["utility"]])
+def test_qalys_are_those_of_the_same_numbers(visits):
+    settings = {
+        "kind": "qalys",
+        "at": [30, 90],
+        "unit": "days",
+        "utilities": {"endpoints": visits, "baseline": "before"},
+    }
+    scored, plain = (analysed(*it, settings | ARMS).values for it in twin_trials(repeated=len(visits) == 1))
+    assert scored["qalys"] == plain["qalys"]
+    assert "not_estimable" not in scored
 
 
 def test_repeated_visits_are_described_as_separate_ones_are():

@@ -58,7 +58,9 @@ def distribution(settings: Distribution, data: Data) -> Result:
     labels, visits, blocks = list(groups.values()), [], list[Block]()
     for about, title, read in _visits(settings, protocol):
         seen = [[read(it.record) for it in subjects if it.group == group] for group in groups]
-        found = [{"group": group} | _summary(it, questionnaire) for group, it in zip(groups, seen, strict=True)]
+        found: list[Summary] = [
+            {"group": group, **_summary(it, questionnaire)} for group, it in zip(groups, seen, strict=True)
+        ]
         visits.append(about | {"groups": found})
         blocks.append(_scores_table(title, labels, found, dead if about["visit"] != "baseline" else None))
         scores = [[it.score for it in own if it.score is not None] for own in seen]

@@ -22,8 +22,8 @@ def scores_plot(name: str, groups: Sequence[str], scores: Sequence[Sequence[floa
 
     def draw(figure: "Figure") -> None:
         edges = np.histogram_bin_edges([it for own in scores for it in own], _BINS)
-        shape = {"ncols": 2, "width_ratios": [1, 9]} if any(dead) else {}
-        panels = figure.subplots(len(drawn), sharex="col", sharey=True, squeeze=False, **shape)
+        widths = [1, 9] if any(dead) else [1]
+        panels = figure.subplots(len(drawn), len(widths), sharex="col", sharey=True, squeeze=False, width_ratios=widths)
         for place, (row, (group, own, died)) in enumerate(zip(panels, drawn, strict=True)):
             each, colour = 100 / (len(own) + died), GROUP_COLOURS[place % len(GROUP_COLOURS)]
             row[-1].bar(edges[:-1], each * np.histogram(own, edges)[0], np.diff(edges), align="edge", color=colour)

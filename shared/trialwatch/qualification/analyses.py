@@ -43,6 +43,8 @@ def analysis_cases() -> Iterator[ReferenceCase]:
     expected = {"qalys": 0.2558121, "qalys_se": 0.18473757, "cost": 1658.3228765, "cost_se": 476.3414303}
     expected |= {"ratio": 6482.5818456, "net_benefit": 3457.9191271}
     yield ReferenceCase("cost_effectiveness, case 1", "R 4.2.2, by integrate and lm", expected, _economics, 1e-6)
+    expected = {"mean": 0.528, "sd": 0.4924124288, "median": 0.68}
+    yield ReferenceCase("distribution, case 1", "R 4.2.2, on a made-up value set", expected, _scores, 1e-6)
 
 
 def _tables(test: str) -> list[tuple[int, Any]]:
@@ -105,6 +107,19 @@ def _economics() -> Values:
     qalys, cost = values["qalys"]["effect"], values["cost"]["effect"]
     found = {"qalys": qalys["estimate"], "qalys_se": qalys["se"], "cost": cost["estimate"], "cost_se": cost["se"]}
     return found | {"ratio": values["ratio"]["per_qaly"], "net_benefit": values["net_benefit"][0]["estimate"]}
+
+
+def _scores() -> Values:
+    losses = {"a": [0, 0.05, 0.3], "b": [0, 0.12, 0.35], "c": [0, 0.07, 0.24]}
+    table = {"items": [*losses], "levels": [1, 2, 3], "decrements": losses, "dead": None}
+    values = _analysed(
+        {"kind": "distribution", "endpoint": "y"},
+        (person(profile, arm=ARMS["treated"]) for profile in ("111", "211", "123", "333", "222")),
+        questionnaires={"health": table | {"constant": 0.08, "any_at_least": {"3": 0.25}}},
+        endpoints={"y": {"type": "number", "scored_by": "health"}},
+    )
+    figures: Values = values["visits"][0]["groups"][0]["alive"]
+    return figures
 
 
 def _mtd(case: Any) -> Values:

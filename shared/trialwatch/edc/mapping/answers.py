@@ -9,7 +9,7 @@ from trialwatch.edc.mapping.fields import Fault, Field
 from trialwatch.edc.mapping.readers import Parser, Readers
 from trialwatch.edc.records import Row
 from trialwatch.protocol.questionnaires import UNANSWERED, Questionnaire
-from trialwatch.protocol.sources import AnswersColumn, Column
+from trialwatch.protocol.sources import AnswersColumn
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -40,8 +40,7 @@ def answers_in(readers: Readers, mapped: AnswersColumn, questionnaire: Questionn
     """Unless the mapping names them, the items' columns are COLUMN_ITEM."""
 
     def field(name: str, parse: Parser) -> Field:
-        column = Column.model_construct(**{key: getattr(mapped, key) for key in Column.model_fields} | {"column": name})
-        return readers.recoded(column, parse)
+        return readers.recoded(mapped.model_copy(update={"column": name}), parse)
 
     names = mapped.items or [f"{mapped.column}_{item}" for item in questionnaire.items]
     items = tuple(
