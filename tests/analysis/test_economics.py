@@ -200,6 +200,7 @@ def test_multiple_imputation_keeps_to_the_arm_and_to_the_living_and_is_repeatabl
     found = values(fold)
     assert found["utilities"][-1] == {"at": 200, "treated": pytest.approx(0.9 * 20 / 30), "control": pytest.approx(0.3)}
     assert (found["imputations"], found["participants"]["treated"]["imputed"]) == (2, {"multiple": 5})
+    assert found["cost"]["effect"]["missing_information"] is None
     assert values(fold) == found
 
 

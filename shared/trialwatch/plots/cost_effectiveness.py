@@ -58,7 +58,7 @@ def acceptability_plot(curve: Mapping[float, float], thresholds: Sequence[float]
         axes.vlines(thresholds, 0, marked, color=RED, linestyle="--", linewidth=1.1)
         axes.plot(thresholds, marked, "o", color=RED, label="Stated threshold")
         axes.set(xlim=(0, max(curve)), ylim=(-0.02, 1.02), xlabel=f"Threshold for a QALY ({short(currency, 12)})")
-        axes.set_ylabel(f"Chance that {short(treated)}\nis cost-effective")
+        axes.set_ylabel(f"Chance of being cost-effective:\n{short(treated, 28)}")
         whole_ticks(axes, "x")
         as_percentages(axes.yaxis)
         add_legend(figure)

@@ -79,7 +79,8 @@ def _difference(name: str, completed: Sequence[Completed], clusters: NDArray[np.
         raise NotEstimable(f"For {'QALYs' if name == 'qalys' else 'costs'}: {obstacle}") from None
     each = [(float(it.coefficients[-1]), float(np.sqrt(it.covariance[-1, -1]))) for it in fits]
     if clusters is None:
-        estimate = pooled(each, samples[0].residual_df(len(fits[0].coefficients)), by_t=True)
+        differing = each if len(set(each)) > 1 else each[:1]  # perhaps only the other outcome had gaps
+        estimate = pooled(differing, samples[0].residual_df(len(fits[0].coefficients)), by_t=True)
     else:
         (sample,), (fit,) = samples, fits
         x = np.column_stack([np.ones(len(clusters)), *sample.predictors.values()])
