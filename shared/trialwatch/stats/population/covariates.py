@@ -62,5 +62,3 @@ def _levels(effect: Effect, levels: list[str], sampled: Flags) -> list[Column]:
 
 def _level(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:.15g}"
-
-
