@@ -223,6 +223,24 @@ def test_samples_before_any_drug_and_people_without_samples_change_nothing():
     assert found.individual["cl"][-1] == pytest.approx(found.parameters["cl"].value)
 
 
+@pytest.mark.parametrize(("kind", "factor"), [(Sample, 1000), (Sample, 0.001), (Dose, 1000), (Dose, 0.001)])
+def test_a_slip_of_units_is_pointed_out(kind, factor):
+    def slip(participant, event):
+        if participant.id != "3" or not isinstance(event, kind) or event.time not in (0, 24):
+            return event
+        return Dose(0, event.amount * factor) if kind is Dose else Sample(24, event.value * factor)
+
+    assert "participant 3" in fit(BOLUS.specification(), changed(BOLUS.data(), slip)).notes[0]
+
+
+def test_with_everything_fixed_only_the_error_is_estimated():
+    data = simulated(BOLUS.model, BOLUS.typical, {}, BOLUS.error)
+    found = fit(BOLUS.specification(random=(), fixed=BOLUS.typical), data)
+    relative = data.observed / (5 * np.exp(-0.1 * data.times)) - 1
+    assert found.error.proportional == pytest.approx(np.sqrt(np.mean(relative**2)), rel=1e-3)
+    assert found.notes == ()
+
+
 def test_a_fixed_exponent_scales_each_participant():
     data = BOLUS.data()
     found = fit(BOLUS.specification(effects=(Effect("cl", "WT", fixed=0.75),)), data)
@@ -256,7 +274,7 @@ def _effect(*effects):
     return BOLUS.specification(effects=effects)
 
 
-REFUSED = {
+UNIDENTIFIED = {
     "absorption over before the first sample": (
         ORAL.specification(random=("cl", "v"), error="proportional"),
         simulated(ORAL.model, ORAL.typical | {"ka": 50}, BOLUS.spreads, BOLUS.error, times=(2, 4, 8, 24)),
@@ -282,6 +300,8 @@ REFUSED = {
         BOLUS.data(correlation=0.999999),
         "variability of v is perfectly correlated with that of cl",
     ),
+}
+REFUSED = {
     "two participants": (BOLUS.specification(), BOLUS.data(size=2), "at least three"),
     "too few samples": (BOLUS.specification(), BOLUS.data(size=4, times=(1,)), "4 measured concentrations are too few"),
     "everything below the limit": (BOLUS.specification(), BOLUS.data(limit=99), "No concentration was measured"),
@@ -292,6 +312,13 @@ REFUSED = {
     "an unknown level": (_effect(Effect("cl", "SEX", "factor", "X")), BOLUS.data(), "Nobody whose SEX is X"),
     "a constant": (_effect(Effect("cl", "WT")), with_covariates(BOLUS.data(), lambda _: {"WT": 70}), "the same WT"),
 }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("specification", "data", "reason"), UNIDENTIFIED.values(), ids=UNIDENTIFIED)
+def test_a_model_that_is_not_identified_names_what_is_at_fault(specification, data, reason):
+    with pytest.raises(NotEstimable, match=f"not identified: .*{reason}"):
+        fit(specification, data)
 
 
 @pytest.mark.parametrize(("specification", "data", "reason"), REFUSED.values(), ids=REFUSED)

@@ -186,7 +186,9 @@ class Objective:
 def _stencil(parameters: int, wide: int, varying: int) -> tuple[Floats, list[tuple[int, int]]]:
     axes = np.eye(parameters)
     pairs = [pair for pair in combinations(range(wide), 2) if pair[0] < varying]
-    up = np.array([*axes[:wide], *(axes[one] + axes[other] for one, other in pairs)]).reshape(-1, parameters)
+    up = np.array([*axes[:wide], *(axes[one] + axes[other] for one, other in pairs)]).reshape(
+        wide + len(pairs), parameters
+    )
     return np.concatenate([np.zeros((1, parameters)), up, -up]), pairs
 
 

@@ -46,7 +46,8 @@ class Intervals:
             value, se = float(self.omega[index, index]), self._se(self._omega_slopes[:, index, index])
             total = max(value, se * np.sqrt(self._participants / 2))
             limits = total * self._participants / chdtri(self._freedom(name), [0.025, 0.975]) - (total - value)
-            found[name] = Estimate(value, se, *np.maximum(limits, 0).tolist()) if value else Estimate(0.0)
+            low, high = limits.tolist()
+            found[name] = Estimate(value, se, min(max(low, 0.0), value), high) if value else Estimate(0.0)
         return found
 
     def correlations(self) -> dict[str, Estimate]:

@@ -1,11 +1,37 @@
 """What a reader must know about a fit that converged."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import NormalDist
 
+import numpy as np
+
+from trialwatch.stats.population.data import Floats, Population
 from trialwatch.stats.population.result import Fit
+from trialwatch.stats.population.usable import counted, first_of, who
 
 _IMPRECISE = 0.5
 _SHRUNK = 0.3  # Savic and Karlsson (2009)
+
+
+def outliers(fit: Fit, data: Population, weighted: Floats) -> Iterator[str]:
+    """One slip of units or of a decimal point can move every estimate. Chance alone seldom goes so far."""
+    measured = fit.used & ~data.below_limit
+    # Under proportional error no sample, however low, is many deviations below its prediction.
+    tenfold = (weighted < -3) & (data.observed > 0) & (data.observed < fit.predictions / 10)
+    far = measured & ((np.abs(weighted) > _extreme(measured.sum())) | (tenfold & (fit.error.additive == 0)))
+    if far.any():
+        yield (
+            f"Far from the fitted curves: {counted(far)}, the first of {first_of(data, far)}. "
+            "Check the values, times and doses, or try another error model."
+        )
+    spreads = np.sqrt(np.diag(fit.omega))
+    for name, etas, spread in zip(fit.specification.random, fit.etas.T, spreads, strict=True):
+        if unusual := who(data, np.abs(etas) > spread * _extreme(fit.etas.size)):
+            yield f"Far from everyone else in {name}: {unusual}. Check the doses and concentrations, and their units."
+
+
+def _extreme(count: int) -> float:
+    return -NormalDist().inv_cdf(0.0025 / count)
 
 
 def remarks_on(fit: Fit, rivals: Sequence[Mapping[str, float]], can_flip: bool) -> Iterator[str]:

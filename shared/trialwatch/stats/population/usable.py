@@ -14,11 +14,11 @@ def usable_samples(specification: Specification, data: Population) -> tuple[Meas
     error, observed, below = specification.error, data.observed, data.below_limit
     used, notes = data.mask.copy(), []
     if not np.isfinite(observed).all():
-        raise NotEstimable(f"A concentration is not a number: {_first(data, ~np.isfinite(observed))}.")
+        raise NotEstimable(f"A concentration is not a number: {first_of(data, ~np.isfinite(observed))}.")
     if (below & (observed <= 0)).any() and specification.below_limit == "likelihood":
         raise NotEstimable(
             f"A sample is below a limit of quantification that is not above zero: "
-            f"{_first(data, below & (observed <= 0))}. Give the limit, or omit such samples."
+            f"{first_of(data, below & (observed <= 0))}. Give the limit, or omit such samples."
         )
 
     # Where no drug can be, an error that scales with the prediction has no spread, and nor do zeros that were assumed.
@@ -26,11 +26,11 @@ def usable_samples(specification: Specification, data: Population) -> tuple[Meas
     if error in ("proportional", "log_additive") or (error == "combined" and not observed[drugless & ~below].any()):
         used &= ~drugless
         if drugless.any():
-            notes.append(f"Left out {_samples(drugless)} taken before any drug could be present.")
+            notes.append(f"Left out {counted(drugless)} taken before any drug could be present.")
     if specification.below_limit == "omit":
         if (used & below).any():
             notes.append(
-                f"Left out {_samples(used & below)} below the limit of quantification. "
+                f"Left out {counted(used & below)} below the limit of quantification. "
                 "That biases the fit towards slower elimination."
             )
         used &= ~below
@@ -38,8 +38,8 @@ def usable_samples(specification: Specification, data: Population) -> tuple[Meas
     impossible = used & ~below & (observed <= 0 if error == "log_additive" else observed == 0)
     if error in ("proportional", "log_additive") and impossible.any():
         raise NotEstimable(
-            f"With {error} error a concentration after a dose cannot be zero or less, as in {_samples(impossible)}, "
-            f"the first of {_first(data, impossible)}. Mark them as below the limit, or choose combined error."
+            f"With {error} error a concentration after a dose cannot be zero or less, as in {counted(impossible)}, "
+            f"the first of {first_of(data, impossible)}. Mark them as below the limit, or choose combined error."
         )
     informative = (used & ~below & ~drugless & (observed > 0)).any(axis=1).sum()
     if not informative:
@@ -73,10 +73,10 @@ def _after_drug(data: Population) -> Flags:
     return after
 
 
-def _samples(flags: Flags) -> str:
+def counted(flags: Flags) -> str:
     return f"{flags.sum()} sample{'' if flags.sum() == 1 else 's'}"
 
 
-def _first(data: Population, flags: Flags) -> str:
+def first_of(data: Population, flags: Flags) -> str:
     row, column = np.argwhere(flags)[0]
     return f"participant {data.participants[row].id} at time {data.times[row, column]:g}"
