@@ -39,6 +39,8 @@ bench: $(READY)
 	$(BIN)/python benchmarks/boundaries.py
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/early_phase.py
+	$(BIN)/python benchmarks/population_pk.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/population_coverage.py
 
 # SEED repeats a run, and COUNT is the number of faults for each set-up. docs/faults.md gives the method.
 faults: $(READY)

@@ -11,6 +11,7 @@ from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
 from trialwatch.protocol_checks.mock_trial import Person, Report
 from trialwatch.qualification.cases import Values
+from trialwatch.qualification.population import population_case
 from trialwatch.qualification.reference import numbered, source_of
 from trialwatch.qualification.trials import ARMS, BINARY, boin_rule, doses, person, trial_with, with_events
 from trialwatch.rules import ReferenceCase
@@ -45,6 +46,7 @@ def analysis_cases() -> Iterator[ReferenceCase]:
     yield ReferenceCase("cost_effectiveness, case 1", "R 4.2.2, by integrate and lm", expected, _economics, 1e-6)
     expected = {"mean": 0.528, "sd": 0.4924124288, "median": 0.68}
     yield ReferenceCase("distribution, case 1", "R 4.2.2, on a made-up value set", expected, _scores, 1e-6)
+    yield population_case()
 
 
 def _tables(test: str) -> list[tuple[int, Any]]:
