@@ -11,12 +11,16 @@ BELOW = {"below_limit": True}
 HALVING = {1: 16.0, 2: 8.0, 3: 4.0, 4: 2.0, 5: 1.0}  # from 0 at the dose, its linear AUC is 30.5
 
 
-def protocol_with(pk=None, **analyses):
+def content_with(pk=None, **analyses):
     content = dose_finding(doses=3)
     content["endpoints"] = content["endpoints"] | {"shrinkage": {"type": "number"}}
     content["baseline"] = {"weight": {"type": "number"}, "sex": {"type": "category", "levels": ["F", "M"]}}
     basis = {"kind": "pharmacokinetics", "analyte": "drug"} | (pk or {})
-    return load_protocol(content | {"analyses": {"pk": basis} | analyses})
+    return content | {"analyses": {"pk": basis} | analyses}
+
+
+def protocol_with(pk=None, **analyses):
+    return load_protocol(content_with(pk, **analyses))
 
 
 class Samples(Events):
