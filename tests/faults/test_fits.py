@@ -19,6 +19,10 @@ def test_serve_alerts_and_reports_during_a_fit_and_takes_it_up_again_after_a_res
         with_a_fit_held_still(site, site.processes["serve"], lambda serve: serve.pid)
 
 
+def urgent_mail(site):
+    return [it for it in site.mail.to("monitor@example.org") if it["Subject"].startswith("[urgent]")]
+
+
 def with_a_fit_held_still(site, worker, parent_of_fits):
     trial, events = TrialApi(site.clients[0], content_with(PK, model=MODEL)), sampled()
     trial.member("safety_monitor", email="monitor@example.org")
@@ -30,8 +34,9 @@ def with_a_fit_held_still(site, worker, parent_of_fits):
 
     (fit,) = eventually(lambda: children_of(parent_of_fits(worker)))
     with frozen(fit):
-        trial.post([events.add("adverse_event", "P1", term="Sepsis", grade=4, serious=True)])
-        eventually(lambda: any("serious" in it["Subject"].lower() for it in site.mail.to("monitor@example.org")))
+        assert not urgent_mail(site)
+        trial.post([events.add("adverse_event", "P1", term="Sepsis", serious=True, expected=True)])
+        eventually(lambda: urgent_mail(site))
         quick = trial.must(201, "POST", "analyses", "statistician", json={"only": ["pk"]})
         eventually(lambda: record(quick)["state"] == "ready")
         assert (record(slow)["state"], bool(record(slow)["progress"])) == ("preparing", True)

@@ -84,7 +84,7 @@ def _talk(work: bytes, to_child: IO[bytes], from_child: IO[bytes], latest: deque
 
 
 def _serve() -> None:
-    os.nice(19)
+    os.nice(5)  # behind the service, but not so far that a busy machine would starve it
     to_parent = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing a library prints can pass for a message
 
