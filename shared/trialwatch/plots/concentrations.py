@@ -77,7 +77,8 @@ def exposure_response_plot(
         axes.plot(*zip(*outcomes, strict=True), "o", color=INK, mfc="none", ms=4, mew=0.8, label="Participants")
         axes.plot(*zip(*fitted, strict=True), color=BLUE, label="Fitted")
         axes.set(
-            xlabel=short(capital(measure), 50), ylabel=f"Probability of {short(endpoint, 14)}" if binary else short(endpoint)
+            xlabel=short(capital(measure), 50),
+            ylabel=f"Probability of {short(endpoint, 14)}" if binary else short(endpoint),
         )
         if log:
             axes.set_xscale("log")

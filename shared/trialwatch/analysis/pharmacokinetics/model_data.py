@@ -149,9 +149,8 @@ def _doubts(
         yield _UNREAD
     if basis.times == "nominal":
         return
-    if any(
-        it.date_as_reported for it in [it for it in facts if isinstance(it, events.Treatment)] or [subject.enrolment]
-    ):
+    dates = [it.date_as_reported for it in facts if isinstance(it, events.Treatment)]
+    if any(dates or [subject.enrolment.date_as_reported]):
         yield _DOSE_UNTIMED
     drawn = (it for it in facts if isinstance(it, events.Sample) and it.analyte.casefold() == basis.analyte.casefold())
     if any(it.date_as_reported for it in drawn):

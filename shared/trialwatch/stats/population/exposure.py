@@ -25,7 +25,7 @@ def predicted_exposure(
 ) -> Predicted:
     grid = Population(tuple(_sampled_closely(it, span) for it in dosed.participants))
     levels = model.predict(grid, parameters)
-    return Predicted(np.trapezoid(levels, grid.times), levels.max(axis=1), levels[:, -1])
+    return Predicted(np.asarray(np.trapezoid(levels, grid.times)), levels.max(axis=1), levels[:, -1])
 
 
 def own_parameters(fit: Fit, row: int | None, covariates: Mapping[str, float | str]) -> dict[str, float] | None:
