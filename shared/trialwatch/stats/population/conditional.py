@@ -125,7 +125,8 @@ class Objective:
         """What each participant's `u` minimises."""
         predictions = self.predict(distribution.individual(u))
         deviance = self.measured.deviance(predictions, distribution.additive, distribution.proportional)
-        return np.nan_to_num(deviance.value.sum(axis=-1) + (u**2).sum(axis=-1), nan=np.inf)
+        misfit = deviance.value.sum(axis=-1) + (u**2).sum(axis=-1)
+        return np.where(np.isnan(misfit), np.inf, misfit)
 
     def _expand(self, centre: Floats, wide: int, varying: int) -> Expansion:
         """By central differences, in the first `wide` parameters."""

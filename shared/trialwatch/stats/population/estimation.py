@@ -36,7 +36,7 @@ class _Fitting:
         # Nonlinear models are searched with long steps of integration, which are shortened at the end if need be.
         self.model = replace(specification.model, resolution=8)
         self.measured, self.notes = usable_samples(specification, data)
-        self.sampled = self.measured.used.any(axis=1)
+        self.sampled = np.asarray(self.measured.used.any(axis=1))
         self.coordinates = Coordinates(specification, data, self.sampled)
         self.objective = Objective(
             lambda logs: on_scale(specification.error, self.concentrations(logs)),

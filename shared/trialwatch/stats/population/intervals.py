@@ -82,7 +82,7 @@ class Intervals:
         weights[self._coordinates.means] = self._coordinates.natural[index]
         # Maximum likelihood divides the spread between participants by their number, not by its degrees of freedom.
         widening = np.sqrt(self._participants / self._freedom(parameter))
-        return self._about(weights @ self._x, self._se(weights), parameter, widening)
+        return self._about(float(weights @ self._x), self._se(weights), parameter, widening)
 
     def _about(self, value: float, se: float, parameter: str, widening: float = 1) -> tuple[float, float, float, float]:
         from scipy.special import stdtrit

@@ -124,9 +124,10 @@ class Starts:
         """Curves in which absorption is not the slowest rate, unless the user's starting values lead there."""
         coordinates = self._coordinates
         if "q" in coordinates.free:
-            cl, v1, q, v2, ka = (np.exp(means[:, coordinates.free.index(it)]) for it in ("cl", "v1", "q", "v2", "ka"))
-            total, product = (cl + q) / v1 + q / v2, cl / v1 * q / v2
-            faster = ka > 2 * product / (total + np.sqrt(total**2 - 4 * product))
+            own = dict(zip(coordinates.free, np.exp(means.T), strict=False))
+            k10, k12, k21 = own["cl"] / own["v1"], own["q"] / own["v1"], own["q"] / own["v2"]
+            total = k10 + k12 + k21
+            faster = own["ka"] > 2 * k10 * k21 / (total + np.sqrt(total**2 - 4 * k10 * k21))
             return means[faster] if faster.any() and "ka" not in coordinates.specification.start else means
         cl, v, ka = (coordinates.free.index(name) for name in ("cl", "v", "ka"))
         lead = means[:, ka] - (means[:, cl] - means[:, v])
