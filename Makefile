@@ -41,6 +41,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/early_phase.py
 	$(BIN)/python benchmarks/population_pk.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/population_coverage.py
+	$(BIN)/python benchmarks/antibody_trial.py 10
 
 # SEED repeats a run, and COUNT is the number of faults for each set-up. docs/faults.md gives the method.
 faults: $(READY)
