@@ -32,14 +32,15 @@ def with_a_fit_held_still(site, worker, parent_of_fits):
     def record(report):
         return trial.must(200, "GET", f"reports/{report['id']}", "statistician")
 
-    (fit,) = eventually(lambda: children_of(parent_of_fits(worker)))
+    eventually(lambda: record(slow)["progress"])  # frozen any sooner, its process might not have started
+    (fit,) = children_of(parent_of_fits(worker))
     with frozen(fit):
         assert not urgent_mail(site)
         trial.post([events.add("adverse_event", "P1", term="Sepsis", serious=True, expected=True)])
         eventually(lambda: urgent_mail(site))
         quick = trial.must(201, "POST", "analyses", "statistician", json={"only": ["pk"]})
         eventually(lambda: record(quick)["state"] == "ready")
-        assert (record(slow)["state"], bool(record(slow)["progress"])) == ("preparing", True)
+        assert record(slow)["state"] == "preparing"
         worker.terminate()
         assert worker.exit_status() == 0
         assert not Path(f"/proc/{fit}").exists()
