@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 from support.reference import sample
 from trialwatch.cli.main import app
+from trialwatch.cli.output import Failed
 
 pytestmark = pytest.mark.slow
 
@@ -22,6 +23,5 @@ def test_a_second_compartment_fits_far_better_than_one():
 
 
 def test_saturation_in_one_compartment_is_not_identified():
-    result = fitted("--elimination", "michaelis_menten")
-    assert result.exit_code == 1
-    assert "do not determine vmax and km" in result.output
+    with pytest.raises(Failed, match="do not determine vmax and km"):
+        fitted("--elimination", "michaelis_menten")
