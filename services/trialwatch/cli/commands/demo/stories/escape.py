@@ -49,6 +49,7 @@ def _admit(demo: DemoTrial, world: Simulation) -> None:
     else:
         world.outcome(participant, "mrs", 90, rankin := world.level(_RANKIN[arm]))
         _other_scores(world, participant, rankin, aside)
+    world.outcome(participant, "device_complication", 1, received == "endovascular" and aside.random() < 0.04)
 
 
 def _history(draw: Random) -> dict[str, float]:

@@ -88,6 +88,13 @@ def _admit(demo: DemoTrial, world: Simulation, bleeding: float) -> None:
     world.outcome(participant, "mrs_day_30", 30, earlier)
     world.outcome(participant, "days_in_hospital", stay := aside.randint(3, 8 + 3 * earlier), stay)
     world.outcome(participant, "discharged_to", stay, _DESTINATIONS[(score + aside.randint(0, 1)) // 2])
+    world.outcome(participant, "worsening", stay, bled or aside.random() < 0.04 * score)
+    world.outcome(participant, "complication", 1, treated and aside.random() < 0.15)
+    world.outcome(participant, "stroke_death", 90, score == 6 and aside.random() < 0.7)
+    _later_visits(world, participant, score, aside)
+
+
+def _later_visits(world: Simulation, participant: str, score: int, aside: Random) -> None:
     later = 6 if score == 6 else min(6, max(0, score + aside.randint(-1, 1)))
     world.outcome(participant, "mrs_day_365", 90 if score == 6 else 365, later)
     for day, rankin_then in ((90, score), (365, later)):
