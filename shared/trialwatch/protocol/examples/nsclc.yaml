@@ -235,7 +235,7 @@ analyses:
     pharmacokinetics: exposure
     model: two_compartment
     elimination: target_mediated
-    # Sixty participants' drug levels do not identify the target's kinetics. These values are MADE UP: take yours from
+    # A small trial's drug levels seldom identify the target's kinetics. These values are MADE UP: take yours from
     # preclinical work. kss is in ng/mL, and the rates are per hour.
     fixed: {kss: 1, kint: 0.04, kdeg: 0.05}
     # Placeholders: the plan does not say which parameters vary, or name the covariates.
