@@ -39,7 +39,10 @@ bench: $(READY)
 	$(BIN)/python benchmarks/boundaries.py
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/early_phase.py
+	$(BIN)/python benchmarks/multi_arm.py
+	$(BIN)/python benchmarks/case_split.py
 	$(BIN)/python benchmarks/population_pk.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/alerts_during_a_fit.py serve
 	PYTHONPATH=tests $(BIN)/python benchmarks/population_coverage.py
 	$(BIN)/python benchmarks/antibody_trial.py 10
 
