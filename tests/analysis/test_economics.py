@@ -14,6 +14,7 @@ from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.plots import Plot
+from trialwatch.protocol.examples import example_text
 from trialwatch.protocol.problems import InvalidInput
 from trialwatch.qualification.analyses import analysis_cases
 from trialwatch.stats.economics import cost_weights, pooled_draws, resampled_effects, utility_weights
@@ -31,6 +32,8 @@ COSTS = {"currency": "GBP", "items": {"hospital": HOSPITAL}}
 TIMING = {"treated": "drug", "control": "placebo", "at": [100, 200], "unit": "days"}
 QALYS, COSTS_ALONE = TIMING | {"kind": "qalys", "utilities": UTILITIES}, TIMING | {"kind": "costs", "costs": COSTS}
 BOTH = QALYS | COSTS_ALONE | {"kind": "cost_effectiveness", "thresholds": [20_000], "resamples": 200}
+SPREAD = {"kind": "distribution", "endpoint": "utility_200"}
+EVENT, MISSED = {"type": "time_to_event", "better": "longer"}, "Deaths may be left out"
 
 
 def protocol(settings, endpoints=None, **more):
@@ -277,3 +280,64 @@ def test_a_plan_that_cannot_be_right_is_refused_by_line(changes, more, words):
     with pytest.raises(InvalidInput) as refusal:
         load_protocol(yaml.safe_dump(json.loads(json.dumps(protocol(BOTH | changes, **more)))))
     assert any(words in it.message and it.line for it in refusal.value.problems)
+
+
+def one_dies(settings, name="survival", endpoint=EVENT, value=True, day=50, declared=False, **more):
+    written = protocol(settings, {name: endpoint}, **more)
+    written["endpoints"] = {key: it for key, it in written["endpoints"].items() if declared or key != "death"}
+    fold = Fold(written)
+    for index in range(4):
+        add(fold, "drug", (0.6 + index / 50, 0.8), (2, index))
+        add(fold, "placebo", (0.5, 0.4 + index / 50), (index, 1))
+    fold.events.outcome(who := add(fold, "drug"), name, value, on=day)
+    fold.events.outcome(who, "nights_100", 1, on=100)
+    return fold
+
+
+@pytest.mark.parametrize("settings", [QALYS, COSTS_ALONE, SPREAD])
+def test_a_death_under_another_name_is_warned_of_until_it_is_declared(settings):
+    found = values(one_dies(settings))
+    assert warned(found, "record their death: 1. If it does, this result is wrong.")
+    assert warned(found, "clocks: {death: survival}")
+    assert found["deaths_used"]["n"] == 0
+    found = values(one_dies(settings, clocks={"death": "survival"}))
+    assert not warned(found, MISSED)
+    assert found["deaths_used"]["meaning"] == "Deaths used: 1, from the endpoint survival."
+
+
+@pytest.mark.parametrize(
+    ("name", "endpoint", "value", "day", "warns"),
+    [
+        ("fate", EVENT, True, 50, True),
+        ("alive", {"type": "binary"}, False, 50, True),
+        ("alive", {"type": "binary"}, True, 50, False),
+        ("mrs", {"type": "ordinal", "levels": list(range(7))}, 6, 50, True),
+        ("survival", EVENT, False, 50, False),
+        ("survival", EVENT, True, 250, False),
+        ("rash", {"type": "binary"}, True, 50, False),
+    ],
+)
+def test_what_is_taken_for_a_death_that_was_missed(name, endpoint, value, day, warns):
+    assert warned(values(one_dies(QALYS, name, endpoint, value, day)), MISSED) == warns
+
+
+def test_a_distribution_can_read_later_deaths():
+    later = {"name": "death_day_200", "endpoint": {"type": "binary"}, "declared": True}
+    assert warned(values(one_dies(SPREAD, **later)), "later_deaths: death_day_200")
+    found = values(one_dies(SPREAD | {"later_deaths": "death_day_200"}, **later))
+    drug = found["visits"][0]["groups"][0]
+    assert (drug["dead"], drug["missing"], warned(found, MISSED)) == (1, 0, False)
+    assert load_protocol(example_text("select2")).analyses["neuro_qol"].later_deaths == "death_day_365"
+
+
+def test_cost_effectiveness_opens_with_a_summary_that_tells_of_its_warnings():
+    found = result(one_dies(BOTH))
+    doubt, finding, basis, warning = (it.text for it in found.blocks[:4])
+    assert doubt.startswith(MISSED)
+    assert finding.startswith(found.values["ratio"]["meaning"])
+    assert "GBP (95% interval" in finding
+    assert "The difference in cost could go either way." in finding
+    assert "if a QALY is worth 20,000 GBP" in finding
+    assert "8 participants, up to day 200" in basis
+    assert "Left out for a missing value: 1. Deaths used: none." in basis
+    assert warning.startswith(f"Warning: {MISSED}")

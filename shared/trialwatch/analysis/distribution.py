@@ -2,27 +2,30 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from datetime import timedelta
+from datetime import datetime
 from functools import partial
+from itertools import chain
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from trialwatch.analysis.comparative.following import nearest_measurements, visit_spans
 from trialwatch.analysis.data import Data
+from trialwatch.analysis.deaths import with_deaths_used
 from trialwatch.analysis.dose.wording import NOTHING
 from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.results import Result
-from trialwatch.analysis.scores import as_enrolled, died_by, is_due, reports_of
-from trialwatch.conduct.date_of_death import date_of_death
+from trialwatch.analysis.scores import as_enrolled, is_due, reports_of
+from trialwatch.conduct.date_of_death import date_of_death, death_as_outcome
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.plots.distribution import items_plot, scores_plot
 from trialwatch.protocol.analyses.distribution import Distribution
-from trialwatch.protocol.calendar import DAY
+from trialwatch.protocol.calendar import DAY, Moment
 from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.placebo import PLACEBO
 from trialwatch.protocol.questionnaires import Questionnaire
+from trialwatch.protocol.text import capital
 from trialwatch.reports.document import Block, Table, Text
 from trialwatch.reports.wording import shown
 
@@ -56,8 +59,11 @@ def distribution(settings: Distribution, data: Data) -> Result:
     dead = protocol.score_of_the_dead(settings.endpoint)
     groups = group_names(protocol) | ({PLACEBO: "Placebo"} if protocol.has_placebo else {})
     labels, visits, blocks = list(groups.values()), [], list[Block]()
+    members, died = [[it.record for it in subjects if it.group == group] for group in groups], {}
     for about, title, read in _visits(settings, protocol):
-        seen = [[read(it.record) for it in subjects if it.group == group] for group in groups]
+        seen = [list(map(read, own)) for own in members]
+        pairs = zip(chain(*members), chain(*seen), strict=True)
+        died |= {place: record for place, (record, it) in enumerate(pairs) if it.state == "dead"}
         found: list[Summary] = [
             {"group": group, **_summary(it, questionnaire)} for group, it in zip(groups, seen, strict=True)
         ]
@@ -70,7 +76,8 @@ def distribution(settings: Distribution, data: Data) -> Result:
             blocks += _items(title, labels, found, questionnaire)
     values = settings.model_dump(include={"endpoint", "set", "population"})
     values |= {"score_of_the_dead": dead, "levels": questionnaire and questionnaire.levels, "visits": visits}
-    return Result(values, [*blocks, *map(Text, _remarks(settings, data, questionnaire))])
+    result = Result(values, [*blocks, *map(Text, _remarks(settings, data, questionnaire))])
+    return with_deaths_used(result, protocol, died.values(), settings.later_deaths or "")
 
 
 def _visits(settings: Distribution, protocol: Protocol) -> Iterator[tuple[dict[str, Any], str, Reader]]:
@@ -79,10 +86,10 @@ def _visits(settings: Distribution, protocol: Protocol) -> Iterator[tuple[dict[s
         yield {"visit": "baseline", "name": field}, names.field(field, unit=True), partial(_at_baseline, field)
     for place, due in enumerate(settings.visits):
         title = f"{names.endpoint(endpoint, unit=True)}, day {due / DAY:g}"
-        yield {"visit": due / DAY, "name": endpoint}, title, partial(_at_visit, endpoint, settings.visits, place)
+        yield {"visit": due / DAY, "name": endpoint}, title, partial(_at_visit, settings, place)
     for name in () if settings.visits else (*settings.earlier, endpoint):
         window = protocol.endpoints[name].window
-        read = partial(_in_window, name, name if window else settings.due_with or name)
+        read = partial(_in_window, settings, name, name if window else settings.due_with or name)
         yield {"visit": window / DAY if window else None, "name": name}, names.endpoint(name, unit=True), read
 
 
@@ -93,7 +100,12 @@ def _at_baseline(field: str, record: ParticipantRecord) -> Seen:
     return Seen("incomplete", None, reported) if isinstance(reported, str) else Seen("missing")
 
 
-def _in_window(endpoint: str, timed_by: str, record: ParticipantRecord) -> Seen:
+def _died_at(settings: Distribution, record: ParticipantRecord) -> datetime | None:
+    later = settings.later_deaths
+    return date_of_death(record) or (death_as_outcome(record, later) if later else None)
+
+
+def _in_window(settings: Distribution, endpoint: str, timed_by: str, record: ParticipantRecord) -> Seen:
     """Nobody counts before their visit is due. A death is known sooner than an answer, and would weigh too much."""
     if not record.followed_up(timed_by):
         return Seen("awaited")
@@ -103,13 +115,14 @@ def _in_window(endpoint: str, timed_by: str, record: ParticipantRecord) -> Seen:
     if (score := record.value(endpoint)) is not None:
         standing = record.readings[endpoint].report.id
         return Seen("scored", float(score), next(it.value for it in reports if it.id == standing))
-    if (died_at := date_of_death(record)) and died_at <= (window.closes_at or died_at):
+    if (died_at := _died_at(settings, record)) and died_at <= (window.closes_at or died_at):
         return Seen("dead")
     due = [it.value for it in reports if it.final or window.elapsed(it) >= window.endpoint.opens]
     return _unscored(record, endpoint, due, has_ended=window.closes_at is None or record.window_ended(timed_by))
 
 
-def _at_visit(endpoint: str, times: Sequence[timedelta], place: int, record: ParticipantRecord) -> Seen:
+def _at_visit(settings: Distribution, place: int, record: ParticipantRecord) -> Seen:
+    endpoint, times = settings.endpoint, settings.visits
     due, span = times[place], visit_spans(times)[place]
     if not is_due(record, endpoint, due):
         return Seen("awaited")
@@ -120,7 +133,7 @@ def _at_visit(endpoint: str, times: Sequence[timedelta], place: int, record: Par
         that_day = (it.value for it in reports if window.elapsed(it) == found.time)
         answers = next((it for it in that_day if questionnaire and questionnaire.score(it) == found.value), None)
         return Seen("scored", float(found.value), answers)
-    if died_by(record, endpoint, due):
+    if (died_at := _died_at(settings, record)) and window.elapsed(Moment(died_at)) <= due + tolerance:
         return Seen("dead")
     has_ended = window.elapsed_at(record.now) >= due + tolerance
     return _unscored(record, endpoint, [it.value for it in reports], has_ended=has_ended)
@@ -179,7 +192,7 @@ def _items(title: str, labels: Sequence[str], found: Sequence[Summary], asked: Q
     levels = [f"{level}: {words}" if words else str(level) for level, words in zip(asked.levels, meanings, strict=True)]
     rows, counts = [], {}
     for item in asked.items:
-        name, own = item.replace("_", " ").capitalize(), [it["items"][item] for it in found]
+        name, own = capital(item.replace("_", " ")), [it["items"][item] for it in found]
         counts[name] = [it["counts"] for it in own]
         for place, level in enumerate(levels):
             rows.append([name, level, *(_share(it["counts"][place], sum(it["counts"])) for it in own)])

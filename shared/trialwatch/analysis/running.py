@@ -6,7 +6,9 @@ from datetime import datetime
 
 from trialwatch.analysis import comparative, dose, economics, pharmacokinetics
 from trialwatch.analysis.data import Data
+from trialwatch.analysis.deaths import missed_deaths, with_deaths_scored
 from trialwatch.analysis.distribution import distribution
+from trialwatch.analysis.economics.summary import summarised
 from trialwatch.analysis.results import Method, Result
 from trialwatch.analysis.safety_tables import safety_tables
 from trialwatch.analysis.scores import score_warnings
@@ -19,7 +21,7 @@ from trialwatch.protocol.analyses.comparative.comparison import TwoGroups
 from trialwatch.protocol.analyses.comparative.kinds import RuleDecision
 from trialwatch.protocol.analyses.comparative.over_time import Mmrm
 from trialwatch.protocol.analyses.distribution import Distribution
-from trialwatch.protocol.analyses.economics import Economic
+from trialwatch.protocol.analyses.economics import CostEffectiveness, Economic
 from trialwatch.protocol.events import Event
 from trialwatch.protocol.frames import DataFrame
 from trialwatch.protocol.model import Protocol, arms_named_by
@@ -55,17 +57,21 @@ def data_of(played: Replay) -> Data:
 
 def run_analyses(data: Data, names: Iterable[str]) -> dict[str, Result]:
     cautions = [*cautions_from_plan(data.protocol), *cautions_from_conduct(data.protocol, data.state)]
-    return {
-        name: _run(data, name).warned(
-            [
-                *_bearing_on(name, data.protocol, cautions),
-                *_deaths_left_out(name, data),
-                *_late_values(name, data),
-                *score_warnings(data.protocol.analyses[name], data),
-            ]
-        )
-        for name in names
-    }
+    return {name: _with_caveats(_run(data, name), name, data, cautions) for name in names}
+
+
+def _with_caveats(result: Result, name: str, data: Data, cautions: list[Caution]) -> Result:
+    settings = data.protocol.analyses[name]
+    result = with_deaths_scored(result, settings, data).warned(
+        [
+            *missed_deaths(settings, data),
+            *_bearing_on(name, data.protocol, cautions),
+            *_deaths_left_out(name, data),
+            *_late_values(name, data),
+            *score_warnings(settings, data),
+        ]
+    )
+    return summarised(result, settings, data.protocol) if isinstance(settings, CostEffectiveness) else result
 
 
 def _bearing_on(name: str, protocol: Protocol, cautions: list[Caution]) -> list[str]:

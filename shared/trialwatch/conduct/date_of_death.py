@@ -7,8 +7,8 @@ from trialwatch.protocol.adverse_events.seriousness import is_fatal, means_death
 from trialwatch.protocol.events import Outcome, Withdrawal
 
 
-def death_as_outcome(record: Particulars) -> datetime | None:
-    protocol, name = record.protocol, record.protocol.clocks.death or "death"
+def death_as_outcome(record: Particulars, name: str | None = None) -> datetime | None:
+    protocol, name = record.protocol, name or record.protocol.clocks.death or "death"
     endpoint = protocol.endpoints.get(name)
     if endpoint and endpoint.type in ("binary", "time_to_event"):
         # Not the endpoint's value, which is "no" for a death after its window.

@@ -12,6 +12,7 @@ from trialwatch.analysis.comparative.cohort import SIDES
 from trialwatch.analysis.comparative.finding import pooled
 from trialwatch.analysis.comparative.sample import Sample
 from trialwatch.analysis.data import Data
+from trialwatch.analysis.deaths import with_deaths_used
 from trialwatch.analysis.economics import tables
 from trialwatch.analysis.economics.completing import Completed, VisitCompletion
 from trialwatch.analysis.economics.reading import Followed
@@ -41,7 +42,10 @@ def evaluate(settings: Economic, data: Data) -> Result:
     values: dict[str, Any] = settings.model_dump(include={"treated", "control", "set", "population", "at", "unit"})
     values |= {**result.values, **missing.values, "participants": counts, "remarks": cohort.remarks}
     blocks = [*result.blocks, participants_table(completion, counts), *missing.blocks, *map(Text, cohort.remarks)]
-    return Result(values, blocks).warned([*cohort.warnings, *_warnings(completion)])
+    dead = (it.record for it, died in zip(cohort.subjects, completion.died, strict=True) if died)
+    return with_deaths_used(Result(values, blocks), cohort.protocol, dead).warned(
+        [*cohort.warnings, *_warnings(completion)]
+    )
 
 
 def _estimated(completion: VisitCompletion) -> Result:

@@ -111,11 +111,6 @@ def note_the_reading(cohort: Followed, lived: Floats) -> None:
     """Says where the dates decide what counts, and where they are in doubt."""
     settings, protocol = cohort.settings, cohort.protocol
     records = [it.record for it in cohort.subjects]
-    if death_endpoint(protocol) is None:
-        cohort.remark(
-            "The protocol has no death endpoint, so a death is known only from a fatal adverse event or a withdrawal. "
-            "If an endpoint records deaths, name it in `clocks.death`."
-        )
     dead = [it for it, years in zip(records, lived, strict=True) if years < inf]
     if count := sum(map(_death_is_undated, dead)):
         cohort.warnings.append(

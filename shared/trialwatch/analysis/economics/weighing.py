@@ -15,7 +15,7 @@ from trialwatch.analysis.results import Result
 from trialwatch.plots.cost_effectiveness import acceptability_plot, plane_plot
 from trialwatch.protocol.analyses.economics import CostEffectiveness
 from trialwatch.protocol.text import capital
-from trialwatch.reports.document import Block, Table, Text
+from trialwatch.reports.document import Block, Table
 from trialwatch.stats.crossing import Floats
 from trialwatch.stats.economics import percentile_interval, pooled_draws, resampled_effects
 from trialwatch.stats.fitting import NotEstimable
@@ -88,7 +88,7 @@ def weighed(
         ),
         acceptability_plot(curve, settings.thresholds, currency, names[0]),
     ]
-    return Result({"ratio": ratio}, [Text(ratio["meaning"])]), Result(values, blocks)
+    return Result({"ratio": ratio}, []), Result(values, blocks)
 
 
 def _ratio(gain: float, extra: float, currency: str, treated: str, control: str) -> dict[str, Any]:

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Mapping
 
 from trialwatch.conduct.cautions.caution import Caution, listed, one_arm_a_site
 from trialwatch.conduct.cautions.clusters import planned_for_clusters
+from trialwatch.conduct.cautions.deaths import SURVIVING, may_record_deaths
 from trialwatch.protocol.allocation import SITE
 from trialwatch.protocol.analyses.comparative.comparison import Comparison
 from trialwatch.protocol.analyses.comparative.kinds import ChiSquared
-from trialwatch.protocol.fields import Scalar
 from trialwatch.protocol.model import Protocol
-from trialwatch.protocol.variables import Endpoint
 from trialwatch.rules.look_settings import EfficacySettings
 
 _USUAL_ALPHA = 0.0255  # one-sided 2.5%, with room for bounds and shares that were rounded
@@ -21,11 +20,6 @@ _CLUSTERED = re.compile(r"cluster\W*(random|trial|RCT)|randomi[sz]ed by (site|cl
 _SWITCHING = re.compile(r"cluster.*cross\W*over|cross\W*over.*cluster\W*random|stepped\W*wedge", re.I)
 _NON_INFERIORITY = re.compile(r"non[\W_]*inferior|equivalence", re.I)
 _DEATH = re.compile(r"(?<![a-z])(deaths?|died|dead|mortality|survival|os|[pder]fs)(?![a-z])", re.I)
-_SURVIVING = re.compile(r"surviv|alive|free|without|(?<![a-z])(no|not|os|[pder]fs)(?![a-z])", re.I)
-_ONLY_DEATH = re.compile(
-    r"(all.cause.|time.to.|overall.)?(deaths?|died|dead|mortality|survival|os)(.?(by|at|day|d)?.?(day.?)?\d+\w*)?", re.I
-)
-_RANKIN = re.compile(r"(?<![a-z])mrs(?![a-z])|rankin", re.I)
 _PRIMARY = re.compile(r"(co[\W_]?)?primary", re.I)
 
 
@@ -83,30 +77,12 @@ def _lax_alphas(protocol: Protocol) -> Iterator[Caution]:
 def _undeclared_deaths(protocol: Protocol) -> Iterator[Caution]:
     if protocol.clocks.death or "death" in protocol.endpoints:
         return
-    for name, endpoint in protocol.endpoints.items():
-        said = f"{name} {endpoint.label or ''}"
-        is_alive = endpoint.type == "binary" and _SURVIVING.search(said)
-        if endpoint.yes_or_no and _ONLY_DEATH.fullmatch(name) and not is_alive:
-            advice = f"If its yes is a death, write `clocks: {{death: {name}}}`."
-        elif endpoint.type == "ordinal" and (level := _level_of_death(endpoint, said)) is not None:
-            where = f"from: {name}, where: {{one_of: [{level}]}}"
-            advice = f"If its level {level} is death, add the endpoint `death: {{type: binary, {where}}}`."
-        else:
-            continue
+    if found := next((it for it in may_record_deaths(protocol) if it.is_likely), None):
         yield Caution(
-            f"Endpoint {name} seems to record deaths, but reports will not count them as deaths. {advice}",
-            ("endpoints", name),
-            of_results=False,
+            f"Endpoint {found.name} seems to record deaths, but reports will not count them as deaths. {found.advice}",
+            ("endpoints", found.name),
+            of_results=False,  # an analysis that needs the deaths counts those that it lacks
         )
-        return
-
-
-def _level_of_death(scale: Endpoint, said: str) -> Scalar | None:
-    levels = scale.levels or []
-    if 6 in levels and _RANKIN.search(said):
-        return 6
-    labelled = zip(levels, scale.level_labels or levels, strict=True)
-    return next((level for level, label in labelled if _ONLY_DEATH.fullmatch(str(label))), None)
 
 
 def _directions(protocol: Protocol) -> Iterator[Caution]:
@@ -115,7 +91,7 @@ def _directions(protocol: Protocol) -> Iterator[Caution]:
             continue
         if endpoint.type == "time_to_event" and endpoint.better == "shorter":
             meant = "longer"
-        elif endpoint.type == "binary" and endpoint.better == "higher" and not _SURVIVING.search(name):
+        elif endpoint.type == "binary" and endpoint.better == "higher" and not SURVIVING.search(name):
             meant = "lower"
         else:
             continue

@@ -21,6 +21,7 @@ class Distribution(AnalysisSettings):
     earlier: Annotated[list[Name], Field(max_length=14), AfterValidator(distinct)] = []
     visits: Annotated[list[Duration], Field(max_length=15)] = []
     due_with: Name | None = Field(default=None, description="The endpoint whose window says who is still awaited.")
+    later_deaths: Name | None = Field(default=None, description="An endpoint whose yes is also a death.")
 
     def check_clusters(self, protocol: Protocol) -> Iterator[Problem]:
         """It tests nothing, and gives no interval."""
@@ -32,6 +33,8 @@ class Distribution(AnalysisSettings):
         if faults := [it for key, name in named for it in protocol.check_endpoint_use(key, name, "number")]:
             yield from faults
             return
+        if self.later_deaths:
+            yield from self._check_later_deaths(self.later_deaths, protocol)
         endpoint = protocol.endpoints[self.endpoint]
         others = [("earlier", name, protocol.endpoints[name].scored_by) for name in self.earlier]
         numbers = {name: it for name, it in protocol.baseline.items() if it.type == "number"}
@@ -49,6 +52,11 @@ class Distribution(AnalysisSettings):
         elif self.due_with and (endpoint.window or self.visits):
             yield Problem(("due_with",), f"does not apply, as {self.endpoint} has times of its own; remove it")
         yield from self._check_visits(repeated=bool(endpoint.repeated)) if self.visits else ()
+
+    def _check_later_deaths(self, name: str, protocol: Protocol) -> Iterator[Problem]:
+        yield from protocol.check_endpoint_use("later_deaths", name, "binary", "time_to_event")
+        if name in protocol.composites:
+            yield Problem(("later_deaths",), "would count every event of a composite as a death; name the component")
 
     def _check_visits(self, *, repeated: bool) -> Iterator[Problem]:
         if self.earlier:

@@ -313,7 +313,12 @@ analyses:
   one_year_independent: {<<: *one_year, kind: chi_square, title: mRS 0 to 2 at day 365, endpoint: independent_day_365}
   one_year_death: {<<: *one_year, kind: chi_square, title: Death by day 365, endpoint: death_day_365}
   # Only survivors answer, so read these beside the deaths. The visits and the adjusted model are ours.
-  neuro_qol: {kind: distribution, title: Neuro-QoL, endpoint: neuro_qol_day_365, earlier: [neuro_qol_day_90]}
+  neuro_qol:
+    kind: distribution
+    title: Neuro-QoL
+    endpoint: neuro_qol_day_365
+    earlier: [neuro_qol_day_90]
+    later_deaths: death_day_365
   neuro_qol_adjusted:
     <<: *arms
     kind: ancova

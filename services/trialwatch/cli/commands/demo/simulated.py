@@ -37,17 +37,18 @@ class Simulation:
     def enrol(self, **particulars: object) -> str:
         participant = self.next_participant
         self._enrolled += 1
-        self.happens(participant, "enrolment", 0, **{"site": "01"} | particulars)
+        self.happens(participant, "enrolment", 0, 0, **{"site": "01"} | particulars)
         return participant
 
-    def outcome(self, participant: str, endpoint: str, days: float, value: object) -> None:
-        self.happens(participant, "outcome", days, endpoint=endpoint, value=value)
+    def outcome(self, participant: str, endpoint: str, days: float, value: object, delay: float = 0) -> None:
+        self.happens(participant, "outcome", days, delay, endpoint=endpoint, value=value)
 
-    def happens(self, participant: str, kind: str, days: float, **particulars: object) -> None:
+    def happens(self, participant: str, kind: str, days: float, delay: float = 0, **particulars: object) -> None:
+        """It is reported `delay` days later."""
         self._events += 1
         at = (self.start + timedelta(days=self.day) + timedelta(days=days)).isoformat()
         event = {"id": f"sim-{self._events}", "type": kind, "participant": participant, "occurred_at": at}
-        self._coming.append((self.day + days, event | particulars))
+        self._coming.append((self.day + days + delay, event | particulars))
 
     def call_off(self, participant: str, kind: str) -> None:
         self._coming = [it for it in self._coming if (it[1]["participant"], it[1]["type"]) != (participant, kind)]

@@ -47,7 +47,9 @@ def _admit(demo: DemoTrial, world: Simulation) -> None:
         world.outcome(participant, "known_alive", 90, True)
         world.outcome(participant, "mrs_day_5", 5, aside.randint(2, 5))
     else:
-        world.outcome(participant, "mrs", 90, rankin := world.level(_RANKIN[arm]))
+        rankin = world.level(_RANKIN[arm])
+        last_day = aside.randint(6, 29) if rankin == 6 else 90  # a death has its own date, but is learnt of at day 90
+        world.outcome(participant, "mrs", last_day, rankin, delay=90 - last_day)
         _other_scores(world, participant, rankin, aside)
     world.outcome(participant, "device_complication", 1, received == "endovascular" and aside.random() < 0.04)
 
@@ -66,7 +68,8 @@ def _history(draw: Random) -> dict[str, float]:
 
 def _other_scores(world: Simulation, participant: str, rankin: int, draw: Random) -> None:
     for endpoint, day in (("mrs_day_5", 5), ("mrs_day_30", 30)):
-        world.outcome(participant, endpoint, day, min(5, max(0, rankin + draw.randint(-1, 2))))
+        if rankin < 6 or day == 5:
+            world.outcome(participant, endpoint, day, min(5, max(0, rankin + draw.randint(-1, 2))))
     world.outcome(participant, "cost", 90, round(draw.lognormvariate(10 + rankin / 10, 0.5)))
     world.outcome(participant, "rehabilitation_days", 90, draw.randint(0, 8 * rankin))
     if rankin < 6 and draw.random() < 0.96:
