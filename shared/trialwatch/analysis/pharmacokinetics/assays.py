@@ -21,6 +21,7 @@ class Measurement:
     value: float | None  # None is below the limit
     limit: float | None
     nominal_hours: float | None
+    timed: bool = True  # if not, it has only a date, and is read as at midnight
 
     @property
     def is_predose(self) -> bool:
@@ -43,10 +44,11 @@ def read_assay(settings: AssaySettings, subjects: Sequence[Subject], notes: Note
         raise NotEstimable(f"There are no samples of {settings.analyte}.{others}")
     samples = _of_one_specimen(settings, samples, notes)
     unit = settings.unit or _only_unit(samples)
-    moments: defaultdict[tuple[str, datetime, bool], list[Measurement]] = defaultdict(list)
+    moments: defaultdict[tuple[str, datetime, bool, float], list[Measurement]] = defaultdict(list)
     for sample in samples:
         if found := _measurement(sample, unit, notes, signed):
-            moments[sample.participant, found.at, not found.is_predose].append(found)
+            planned = 0 if found.timed else found.nominal_hours or 0  # all that tells one date's samples apart
+            moments[sample.participant, found.at, not found.is_predose, planned].append(found)
     measurements: dict[str, list[Measurement]] = {subject.record.participant: [] for subject in subjects}
     for (participant, *_), repeats in sorted(moments.items()):
         measurements[participant].append(merged(repeats, participant, notes))
@@ -89,8 +91,6 @@ def _measurement(sample: Sample, unit: str | None, notes: Notes, signed: bool) -
     if sample.date_as_reported and not bare_date(sample):
         notes.add("A sample with only part of a date is left out.", who)
         return None
-    if sample.date_as_reported:
-        notes.add("A sample has no time of day, and is taken to be at midnight.", who)
     if sample.below_limit or (value is not None and limit is not None and value < limit):
         value = None
     if value is not None and value < 0 and not signed:
@@ -104,7 +104,7 @@ def _measurement(sample: Sample, unit: str | None, notes: Notes, signed: bool) -
             return None
         notes.add(f"Samples in {sample.unit} are converted to {unit}.", who)
         value, limit = (None if it is None else units.converted(it, sample.unit, unit) for it in (value, limit))
-    return Measurement(sample.occurred_at, value, limit, sample.nominal_hours)
+    return Measurement(sample.occurred_at, value, limit, sample.nominal_hours, timed=not sample.date_as_reported)
 
 
 def _same(one: str, other: str) -> bool:

@@ -9,7 +9,7 @@ from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
 from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Group, recorded_doses
 from trialwatch.analysis.pharmacokinetics.notes import Notes
-from trialwatch.analysis.pharmacokinetics.profiles import cycle_of
+from trialwatch.analysis.pharmacokinetics.placing import cycles_of
 from trialwatch.analysis.results import Result
 from trialwatch.plots.concentrations import change_plot
 from trialwatch.protocol.analyses.pharmacokinetics import BiomarkerSettings
@@ -74,13 +74,15 @@ def _changes(
     if not doses:
         notes.add("Left out: not dosed.", who)
         return
-    levels = {it: level for it in samples if (level := _level(settings, it, who, notes)) is not None}
-    before = [level for it, level in levels.items() if not cycle_of(it, doses, None)]
-    if not before or (settings.change == "percent" and before[-1] <= 0):
+    before, after = (
+        [(it.at, level) for it in drawn if (level := _level(settings, it, who, notes)) is not None]
+        for drawn in cycles_of(samples, doses, None, who, notes)
+    )
+    if not before or (settings.change == "percent" and before[-1][1] <= 0):
         notes.add("Left out: no baseline above zero." if before else "Left out: no baseline.", who)
         return
-    baseline = before[-1]
-    later = {it.at - doses[0].at: level for it, level in levels.items() if cycle_of(it, doses, None)}
+    _, baseline = before[-1]
+    later = {at - doses[0].at: level for at, level in after}
     visits = {since: _nearest(sorted(settings.at), since) for since in later}
     if any(abs(since - visit) > settings.tolerance for since, visit in visits.items()):
         notes.add("A sample that is near none of the set times is left out.", who)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
+from typing import Literal
 
 from trialwatch.analysis.data import Subject
 from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.pharmacokinetics.assays import Measurement
 from trialwatch.protocol.analyses.pharmacokinetics import Dosing
+from trialwatch.protocol.calendar import DAY, Dated, bare_date, has_time
 from trialwatch.protocol.events import Treatment, Withdrawal
 from trialwatch.protocol.placebo import group_of
 
@@ -15,6 +17,7 @@ HOUR = timedelta(hours=1)
 _MOST_DOSES = 10_000  # a sample with a mistyped year must not make doses without end
 
 Group = str | int
+Timing = Literal["time", "date", "midnight"]  # an unmarked midnight may be either of the others
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +25,11 @@ class Dose:
     at: datetime
     group: Group
     assumed: bool = False  # no treatment event records it
+    timing: Timing = "time"  # what its event says
+
+
+def timing_of(fact: Dated, zone: tzinfo) -> Timing:
+    return "time" if has_time(fact, zone) else "date" if bare_date(fact) else "midnight"
 
 
 def recorded_doses(subject: Subject) -> list[Dose]:
@@ -29,8 +37,13 @@ def recorded_doses(subject: Subject) -> list[Dose]:
     treatments = [fact for fact in subject.record.facts if isinstance(fact, Treatment)]
     if not treatments:
         return [Dose(subject.enrolment.occurred_at, subject.group, assumed=True)]
-    given = {it.occurred_at: group for it in treatments if (group := group_of(it.arm, it.dose))}
-    return [Dose(at, given[at]) for at in sorted(given)]
+    zone = subject.record.protocol.zone
+    given = {
+        it.occurred_at: Dose(it.occurred_at, group, timing=timing_of(it, zone))
+        for it in treatments
+        if (group := group_of(it.arm, it.dose))
+    }
+    return [given[at] for at in sorted(given)]
 
 
 def doses_of(subject: Subject, dosing: Dosing, samples: Sequence[Measurement]) -> list[Dose]:
@@ -39,10 +52,11 @@ def doses_of(subject: Subject, dosing: Dosing, samples: Sequence[Measurement]) -
     if not (doses and samples and dosing.every) or dosing.all_recorded:
         return doses
     stop = _end_of_treatment(subject, doses[-1].at)
+    last = max(it.at if it.timed else it.at + DAY for it in samples)
     while len(doses) < (dosing.max_doses or _MOST_DOSES):
         due = doses[-1].at + dosing.every
         at = _implied_time(due, dosing.every, samples)
-        if (at is None and due > samples[-1].at) or (stop and (at or due) >= stop):
+        if (at is None and due > last) or (stop and (at or due) >= stop):
             break
         doses.append(replace(doses[-1], at=at or due, assumed=True))
     return doses
@@ -78,7 +92,8 @@ def _implied_time(due: datetime, every: timedelta, samples: Sequence[Measurement
     implied = [
         (planned, sample)
         for sample in samples
-        if (planned := planned_hours(sample, every)) is not None
+        if sample.timed
+        and (planned := planned_hours(sample, every)) is not None
         and abs((sample.at - due) / HOUR - planned) < every / HOUR / 2
         and planned > -every / HOUR / 2
     ]

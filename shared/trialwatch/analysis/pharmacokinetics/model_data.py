@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from trialwatch.analysis.data import Subject
-from trialwatch.analysis.pharmacokinetics import units
+from trialwatch.analysis.pharmacokinetics import placing, units
 from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
 from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, doses_of, planned_hours
 from trialwatch.analysis.pharmacokinetics.nonmem import Record, reason_to_omit, records_of
 from trialwatch.analysis.pharmacokinetics.notes import Notes
-from trialwatch.analysis.pharmacokinetics.profiles import OFF_PLAN, cycle_of, is_far, nominal_time
+from trialwatch.analysis.pharmacokinetics.placing import LATE, OFF_PLAN, Cycles
 from trialwatch.analysis.population.wording import Units
 from trialwatch.protocol import events
 from trialwatch.protocol.analyses.pharmacokinetics import Dosing, PharmacokineticsSettings, PopulationPkSettings
@@ -26,7 +26,18 @@ _NO_LIMIT = "A sample below the limit does not say what that is. The lowest limi
 _NO_COVARIATE = "Left out of the fit: a covariate is missing, or is a number that is not above zero."
 _NO_AMOUNT = "Left out of the fit: the amount of a dose is not known."
 _NO_DRUG = "The drug is quantified with no dose before it, and that sample is left out."
-_GRAVE = (_ASSUMED, _DOSE_UNTIMED, _SAMPLE_UNTIMED, OFF_PLAN, _UNREAD, _NO_LIMIT, _NO_COVARIATE, _NO_AMOUNT, _NO_DRUG)
+_GRAVE = (
+    _ASSUMED,
+    _DOSE_UNTIMED,
+    _SAMPLE_UNTIMED,
+    OFF_PLAN,
+    LATE,
+    _UNREAD,
+    _NO_LIMIT,
+    _NO_COVARIATE,
+    _NO_AMOUNT,
+    _NO_DRUG,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,9 +120,13 @@ def _rows(basis: PharmacokineticsSettings, subject: Subject, samples: list[Measu
         if reason == "not given the drug" and any(it.value for it in samples):
             notes.add(_NO_DRUG, who)
         return []
+    cycles = placing.cycles_of(samples, doses, basis.dosing.every, who, notes)
     if basis.times == "nominal":
-        samples = sorted(_as_planned(samples, doses, basis.dosing, who, notes), key=lambda it: it.at)
-    rows = records_of(subject, basis.dosing, doses, samples)
+        cycles[1:] = (
+            sorted(_as_planned(drawn, doses, cycle, basis.dosing, who, notes), key=lambda it: it.at)
+            for cycle, drawn in enumerate(cycles[1:], 1)
+        )
+    rows = records_of(subject, basis.dosing, doses, cycles)
     first = next((place for place, row in enumerate(rows) if row["EVID"]), len(rows))
     if first:
         notes.add("Samples from before the first dose are left out.", who)
@@ -120,27 +135,26 @@ def _rows(basis: PharmacokineticsSettings, subject: Subject, samples: list[Measu
     if all(row["EVID"] for row in rows[first:]):
         notes.add("Left out of the fit: no sample after a dose.", who)
         return []
-    for doubt in _doubts(basis, subject, doses, samples, rows):
+    for doubt in _doubts(basis, subject, doses, cycles, rows):
         notes.add(doubt, who)
     return rows[first:]
 
 
 def _as_planned(
-    samples: list[Measurement], doses: list[Dose], dosing: Dosing, who: str, notes: Notes
+    samples: list[Measurement], doses: list[Dose], cycle: int, dosing: Dosing, who: str, notes: Notes
 ) -> Iterator[Measurement]:
     for sample in samples:
-        if not (cycle := cycle_of(sample, doses, dosing.every)):
-            yield sample
-        elif cycle < len(doses) and (planned := planned_hours(sample, dosing.every)) is not None and planned <= 0:
-            yield replace(sample, at=doses[cycle].at + planned * HOUR)
-        elif hours := nominal_time(sample, (sample.at - doses[cycle - 1].at) / HOUR, dosing.every):
+        if placing.leads_next_dose(sample, doses, cycle, dosing.every):
+            at = doses[cycle].at + (planned_hours(sample, dosing.every) or 0) * HOUR
+            yield replace(sample, at=max(at, doses[cycle - 1].at))
+        elif hours := placing.nominal_time(sample, (sample.at - doses[cycle - 1].at) / HOUR, dosing.every):
             yield replace(sample, at=doses[cycle - 1].at + hours * HOUR)
         else:
-            notes.add("A sample with no planned time after the dose is left out.", who)
+            notes.add(placing.UNPLANNED, who)
 
 
 def _doubts(
-    basis: PharmacokineticsSettings, subject: Subject, doses: list[Dose], samples: list[Measurement], rows: list[Record]
+    basis: PharmacokineticsSettings, subject: Subject, doses: list[Dose], cycles: Cycles, rows: list[Record]
 ) -> Iterator[str]:
     facts, every = subject.record.facts, basis.dosing.every
     if any(row["ASSUMED"] for row in rows):
@@ -152,14 +166,10 @@ def _doubts(
     dates = [it.date_as_reported for it in facts if isinstance(it, events.Treatment)]
     if any(dates or [subject.enrolment.date_as_reported]):
         yield _DOSE_UNTIMED
-    drawn = (it for it in facts if isinstance(it, events.Sample) and it.analyte.casefold() == basis.analyte.casefold())
-    if any(it.date_as_reported for it in drawn):
+    if not all(it.timed for drawn in cycles for it in drawn):
         yield _SAMPLE_UNTIMED
-    for sample in samples:
-        if cycle := cycle_of(sample, doses, every):
-            actual = (sample.at - doses[cycle - 1].at) / HOUR
-            if is_far(actual, nominal_time(sample, actual, every)):
-                yield OFF_PLAN
+    if placing.any_off_plan(cycles, doses, every):
+        yield OFF_PLAN
 
 
 def _event(row: Record, dosing: Dosing, scale: float, lowest: float) -> model.Dose | model.Sample:

@@ -7,7 +7,7 @@ from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
 from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, amount_of, doses_of
 from trialwatch.analysis.pharmacokinetics.notes import Notes
-from trialwatch.analysis.pharmacokinetics.profiles import cycle_of
+from trialwatch.analysis.pharmacokinetics.placing import OFF_PLAN, Cycles, any_off_plan, cycles_of
 from trialwatch.analysis.results import Result
 from trialwatch.protocol.analyses.pharmacokinetics import NONMEM_COLUMNS, Dosing, NonmemSettings
 from trialwatch.protocol.model import Protocol
@@ -34,8 +34,15 @@ def nonmem(settings: NonmemSettings, data: Data) -> Result:
             continue
         if any(dose.assumed for dose in doses):
             notes.add("A dose that no treatment event records is assumed, and has ASSUMED = 1.", who)
+        cycles = cycles_of(samples, doses, basis.dosing.every, who, notes)
+        if any_off_plan(cycles, doses, basis.dosing.every):
+            notes.add(OFF_PLAN, who)
+        if cycles[0] and cycles[0][-1].at < doses[0].at:
+            notes.add("The last sample before the first dose is put at TIME 0.", who)
+        if cycles[0][:-1]:
+            notes.add("Samples before the first dose are left out, except the last.", who)
         covariates = dict(zip(settings.covariate_columns, _covariates(settings, subject), strict=True))
-        records += [{"ID": number} | it | covariates for it in records_of(subject, basis.dosing, doses, samples)]
+        records += [{"ID": number} | it | covariates for it in records_of(subject, basis.dosing, doses, cycles)]
         key.append((number, who))
     if not records:
         raise NotEstimable("No participant has both a dose of a known amount and a sample.")
@@ -66,15 +73,12 @@ def reason_to_omit(subject: Subject, dosing: Dosing, doses: list[Dose], samples:
     return None if samples else "no samples"
 
 
-def records_of(subject: Subject, dosing: Dosing, doses: Sequence[Dose], samples: Sequence[Measurement]) -> list[Record]:
+def records_of(subject: Subject, dosing: Dosing, doses: Sequence[Dose], cycles: Cycles) -> list[Record]:
     """In order of time, with a pre-dose sample ahead of its dose. Time starts at the first dose."""
     start, groups = doses[0].at, list(group_names(subject.record.protocol))
     if subject.record.protocol.doses:
         groups.sort()  # a dose's code is its level
-    cycles: list[list[Measurement]] = [[] for _ in range(len(doses) + 1)]
-    for sample in samples:
-        cycles[cycle_of(sample, doses, dosing.every)].append(sample)
-    cycles[0] = cycles[0][-1:]
+    cycles = [cycles[0][-1:], *cycles[1:]]
 
     records: list[Record] = []
     for cycle, drawn in enumerate(cycles):

@@ -8,7 +8,7 @@ from statistics import median
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.groups import group_heading, group_names
 from trialwatch.analysis.pharmacokinetics.exposures import Exposure, Parameters, exposures_of
-from trialwatch.analysis.pharmacokinetics.profiles import nominal_time
+from trialwatch.analysis.pharmacokinetics.placing import nominal_time
 from trialwatch.analysis.pharmacokinetics.wording import labels
 from trialwatch.analysis.results import Result
 from trialwatch.plots.concentrations import Course, concentration_plot
