@@ -59,7 +59,8 @@ def distribution(settings: Distribution, data: Data) -> Result:
     dead = protocol.score_of_the_dead(settings.endpoint)
     groups = group_names(protocol) | ({PLACEBO: "Placebo"} if protocol.has_placebo else {})
     labels, visits, blocks = list(groups.values()), [], list[Block]()
-    members, died = [[it.record for it in subjects if it.group == group] for group in groups], {}
+    members = [[it.record for it in subjects if it.group == group] for group in groups]
+    died: dict[int, ParticipantRecord] = {}
     for about, title, read in _visits(settings, protocol):
         seen = [list(map(read, own)) for own in members]
         pairs = zip(chain(*members), chain(*seen), strict=True)
