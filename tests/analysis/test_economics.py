@@ -12,6 +12,7 @@ from support.fold import Fold
 from support.trials import two_arms
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.running import run_analyses
+from trialwatch.analysis.writing import sections_of
 from trialwatch.conduct.loading import load_protocol
 from trialwatch.plots import Plot
 from trialwatch.protocol.examples import example_text
@@ -162,7 +163,30 @@ def test_a_repeated_endpoint_goes_by_its_dates():
     found = values(fold)
     assert [it["treated"] for it in found["utilities"]] == pytest.approx([0.1, 5 / 150, 0.5])
     assert found["cost"]["treated"]["mean"] == pytest.approx(1021)
-    assert sum("Values left out: 18." in it for it in found["remarks"]) == 2
+    assert sum(it.endswith(("than another: 18.", "after the last visit: 18.")) for it in found["remarks"]) == 2
+
+
+def test_a_repeated_endpoint_does_not_await_a_visit_that_is_long_past():
+    repeated = {"type": "number", "repeated": "latest", "window": "200d", "tolerance": "10d"}
+    fold = Fold(protocol(QALYS | {"utilities": UTILITIES | {"endpoints": ["utility"]}}, {"utility": repeated}))
+    for day in (100, 200):
+        fold.events.outcome(fold.events.enrol(arm="drug"), "utility", 0.5, on=day)
+    assert values(fold, 205)["participants"]["treated"].items() >= {"awaited": 1, "no_outcome": 1}.items()
+
+
+def test_a_report_of_several_analyses_opens_with_the_ratio_and_has_adjusted_means():
+    fold = Fold(protocol(BOTH | {"utilities": UTILITIES | {"baseline": "before"}}, {"before": {"type": "number"}}))
+    for index in range(12):
+        who = add(fold, "drug" if index > 4 else "placebo", (index % 3 / 4, index / 20), (index, 1))
+        fold.events.outcome(who, "before", index / 15, on=0)
+    found = result(fold)
+    qalys = found.values["qalys"]
+    treated, control = qalys["adjusted_means"].values()
+    assert treated - control == pytest.approx(qalys["effect"]["estimate"])
+    assert 7 * treated + 5 * control == pytest.approx(7 * qalys["treated"]["mean"] + 5 * qalys["control"]["mean"])
+    plan = fold.trial.protocol
+    both = plan.model_copy(update={"analyses": dict.fromkeys(("it", "again"), plan.analyses["it"])})
+    assert sections_of(both, {"it": found, "again": found})[0].blocks[1].text == found.values["summary"]
 
 
 def test_a_questionnaire_gives_utilities_and_a_death_with_no_date_is_warned_of():
@@ -204,6 +228,7 @@ def test_multiple_imputation_keeps_to_the_arm_and_to_the_living_and_is_repeatabl
     assert found["utilities"][-1] == {"at": 200, "treated": pytest.approx(0.9 * 20 / 30), "control": pytest.approx(0.3)}
     assert (found["imputations"], found["participants"]["treated"]["imputed"]) == (2, {"multiple": 5})
     assert found["cost"]["effect"]["missing_information"] is None
+    assert any("draws on: the same arm's utility and costs" in it for it in found["remarks"])
     assert values(fold) == found
 
 

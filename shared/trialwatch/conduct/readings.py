@@ -55,11 +55,14 @@ class Reports:
             series += self._too_late()
         return [standing if it is standing.report else Reading(it, self._is_final(it)) for it in series]
 
+    def every(self, *, late: bool) -> list[Outcome]:
+        return self._series() + (sorted(self._too_late(), key=_when) if late else [])
+
     def distinct(self, *, late: bool) -> list[Outcome]:
         """By date, those that count. One that repeats the value of another, and may be of the same moment, does not."""
         zone, kept = self._protocol.zone, list[Outcome]()
         latest: dict[tuple[date, Scalar], Outcome] = {}
-        for report in self._series() + (sorted(self._too_late(), key=_when) if late else []):
+        for report in self.every(late=late):
             key = date_of(report, zone), report.value
             if key not in latest or is_before(latest[key], report, zone):
                 latest[key] = report

@@ -74,7 +74,14 @@ class ParticipantRecord(Particulars):
 
     def measurements(self, endpoint: str, *, late: bool = False) -> list[Measurement]:
         outcomes = self._reports_of(endpoint, late=late)
-        reports = self.assessments.of(outcomes).distinct(late=late) if outcomes else []
+        return self._measured(endpoint, self.assessments.of(outcomes).distinct(late=late) if outcomes else [])
+
+    def every_measurement(self, endpoint: str) -> list[Measurement]:
+        """With the late ones, and those that repeat another, as two bills of one day can."""
+        outcomes = self._reports_of(endpoint, late=True)
+        return self._measured(endpoint, self.assessments.of(outcomes).every(late=True) if outcomes else [])
+
+    def _measured(self, endpoint: str, reports: list[Outcome]) -> list[Measurement]:
         window, value_of = self.window(endpoint), self.protocol.value_of
         return [Measurement(max(window.elapsed(it), timedelta(0)), value_of(endpoint, it.value)) for it in reports]
 

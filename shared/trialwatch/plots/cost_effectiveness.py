@@ -18,6 +18,11 @@ _MOST_DRAWN = 1000  # more add bytes to a report, and nothing to the picture
 _DASHES = ("--", "-.", ":", "-")
 
 
+def share(part: float) -> str:
+    """Of resamples, which cannot show that anything is certain."""
+    return "< 0.1%" if part < 0.001 else "> 99.9%" if part > 0.999 else f"{part:.1%}"
+
+
 def plane_plot(
     gains: Floats, costs: Floats, estimate: tuple[float, float], thresholds: Sequence[float], currency: str, said: str
 ) -> Plot:
@@ -63,6 +68,6 @@ def acceptability_plot(curve: Mapping[float, float], thresholds: Sequence[float]
         as_percentages(axes.yaxis)
         add_legend(figure)
 
-    said = "; ".join(f"{curve[it]:.0%} at {it:,.0f}" for it in sorted(thresholds))
+    said = "; ".join(f"{share(curve[it])} at {it:,.0f}" for it in sorted(thresholds))
     description = f"The share of resamples in which {treated} has the greater net benefit: {said} {currency} a QALY."
     return Plot("Cost-effectiveness acceptability curve", description, draw)

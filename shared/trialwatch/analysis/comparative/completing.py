@@ -94,6 +94,14 @@ class Filling:
             self.cohort.remark(f"Nobody has a value of {', '.join(lacking)}, so the imputation does without.")
         return [it for it in columns.values() if len(it.known)]
 
+    def _note_the_model(self, own: str, names: Sequence[str]) -> None:
+        """Says what multiple imputation draws on: its `own` terms, and the fields of which anyone has a value."""
+        protocol = self.cohort.protocol
+        said = protocol.names.in_sentence
+        known = (name for name in dict.fromkeys(names) if len(self.cohort.predictor(name).known))
+        terms = [said.endpoint(name) if name in protocol.endpoints else said.field(name) for name in known]
+        self.cohort.remark(f"Multiple imputation draws on: {'; '.join([own, *terms])}.")
+
     def _settle_covariates(self) -> Mask:
         """Who has every covariate, or will have."""
         complete = np.ones(len(self.cohort.subjects), dtype=bool)
@@ -155,6 +163,7 @@ class Completion(Filling):
             return [whole.among(self.analysed)]
         using = self.settings.impute[-1].using if "multiple" in self.imputed else []
         helpers = self._predictors([name for name in using if name not in covariates])
+        self._note_the_model("the outcome; the group", [*covariates, *using])
         return [self._drawn(whole, helpers).among(self.analysed) for _ in range(self.settings.imputations)]
 
     def _drawn(self, whole: Sample, helpers: list[Column]) -> Sample:

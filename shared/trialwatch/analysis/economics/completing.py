@@ -60,6 +60,7 @@ class VisitCompletion(Filling):
         reading.note_the_reading(cohort, self.lived)
         self.visits = [self._baseline(settings.valued)] if settings.valued else []
         self.visits += [visit for series in settings.series.values() for visit in self._visits(series)]
+        self._bills = reading.bills(cohort)
         lacking = np.any([it.lacking for it in self.visits], axis=0)
         self._settle(~lacking | self.imputed.get("multiple", False))
 
@@ -80,6 +81,9 @@ class VisitCompletion(Filling):
         using = [name for name in self.settings.impute[-1].using if name not in covariates]
         helpers = [*(it.column for it in covariates.values()), *self._predictors(using)]
         helpers += [Column(self.died.astype(float), "category"), Column(np.where(self.died, self.lived, 0), "number")]
+        every = " and ".join(["utility"] * bool(self.settings.valued) + ["costs"] * bool(self.settings.costed))
+        own = f"the same arm's {every} at every visit; whether and when each participant died"
+        self._note_the_model(own, [*covariates, *using])
         draws = (self._drawn(values, helpers, arms) for _ in range(self.settings.imputations))
         return [self._added_up(it, covariates) for it in draws]
 
@@ -169,9 +173,14 @@ class VisitCompletion(Filling):
                 self.cohort.treated, *(plan.by_arm.get(it, 0) for it in (settings.treated, settings.control))
             )
             for name, item in plan.items.items():
-                cost = (of(item) * self._weights(cost_weights, item, plan)).sum(axis=1)
-                cost *= 1 if item.price is None else item.price
-                total, used[name], costs[name] = total + cost, of(item).sum(axis=1)[kept], cost[kept]
+                units, cost = of(item), of(item) * self._weights(cost_weights, item, plan)
+                if item.are_bills:  # what is imputed for the period of a withdrawal is at least what had been billed
+                    billed, discounted = self._bills[name]
+                    is_more = np.column_stack([it.observed.gaps for it in self.visits if it.series is item])
+                    is_more &= units > billed
+                    units, cost = np.where(is_more, units, billed), np.where(is_more, cost, discounted)
+                cost = cost.sum(axis=1) * (1 if item.price is None else item.price)
+                total, used[name], costs[name] = total + cost, units.sum(axis=1)[kept], cost[kept]
             outcomes["cost"] = self._sample(total, covariates)
         return Completed(outcomes, of(settings.valued)[kept], used, costs)
 

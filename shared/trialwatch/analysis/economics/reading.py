@@ -1,21 +1,21 @@
 """What a participant's record says of their utility and costs at each visit, and of their death."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from math import inf
 
 import numpy as np
 
 from trialwatch.analysis.comparative.cohort import Members
 from trialwatch.analysis.comparative.following import nearest, visit_spans
+from trialwatch.analysis.economics.dated_costs import DatedCosts, note_the_dates
 from trialwatch.conduct.cases.deaths import date_of_death
 from trialwatch.conduct.misdating import is_undated
 from trialwatch.conduct.record import ParticipantRecord
 from trialwatch.conduct.unrecorded_deaths import death_endpoint
 from trialwatch.protocol.adverse_events.seriousness import is_fatal
 from trialwatch.protocol.analyses.dose import LENGTHS
-from trialwatch.protocol.analyses.economics import Economic, Series, Utilities
+from trialwatch.protocol.analyses.economics import CostItem, Economic, Series, Utilities
 from trialwatch.protocol.calendar import DAY, Moment, days_between
 from trialwatch.protocol.events import Outcome
 from trialwatch.protocol.fields import Scalar
@@ -37,7 +37,14 @@ class Followed(Members):
                 return True
             lacking = np.isnan(reported(self.settings, series, record))
             lacking &= owed(self.settings, series, np.array([years_lived(record)]))[0]
-            names = endpoints_by_visit(self.settings, series)
+            names, times = endpoints_by_visit(self.settings, series), self.settings.times_of(series)
+            if series.goes_by_date(record.protocol):  # its window is the last visit's, and the others close sooner
+                since = record.window(names[0]).elapsed_at(record.now)
+                if isinstance(series, CostItem) and series.are_bills and since < times[-1].days * DAY:
+                    return True
+                lacking[:-1] &= np.array([since <= it + record.protocol.timing_of(names[0]).tolerance for it in times])[
+                    :-1
+                ]
             if any(gap and not record.window_ended(name) for name, gap in zip(names, lacking, strict=True)):
                 return True
         return False
@@ -78,7 +85,13 @@ def reported(settings: Economic, series: Series, record: ParticipantRecord) -> F
     times, first = settings.times_of(series), series.endpoints[0]
     values: list[Scalar | None]
     if series.goes_by_date(record.protocol):
-        values = [*(nearest if isinstance(series, Utilities) else _added_up)(record, first, times)]
+        values = [
+            *(
+                _dated(settings, series, record).values()
+                if isinstance(series, CostItem)
+                else nearest(record, first, times)
+            )
+        ]
     else:
         values = [*map(record.value, series.endpoints)]
         if not isinstance(series, Utilities) and None in values and (lived := years_lived(record)) < inf:
@@ -89,11 +102,18 @@ def reported(settings: Economic, series: Series, record: ParticipantRecord) -> F
     return np.array(values, dtype=float)
 
 
-def _added_up(record: ParticipantRecord, endpoint: str, times: list[timedelta]) -> Iterator[float | None]:
-    measured = record.measurements(endpoint, late=True)
-    for index, (start, end) in enumerate(visit_spans(times)):
-        inside = [float(it.value) for it in measured if (not index or start < it.time) and it.time <= end]
-        yield sum(inside) if inside else None
+def _dated(settings: Economic, item: CostItem, record: ParticipantRecord) -> DatedCosts:
+    return DatedCosts(item, settings.times_of(item), record, years_lived(record))
+
+
+def bills(cohort: Followed) -> dict[str, tuple[Floats, Floats]]:
+    """For each item that is a list of bills, [participant, period]: their sums, and the same discounted."""
+    settings, found = cohort.settings, {}
+    for name, item in plan.items.items() if (plan := settings.costed) else ():
+        if plan and item.are_bills:
+            each, rate = [_dated(settings, item, it.record) for it in cohort.subjects], settings.rate_of(plan)
+            found[name] = np.array([it.sums() for it in each]), np.array([it.sums(rate) for it in each])
+    return found
 
 
 def at_baseline(utilities: Utilities, record: ParticipantRecord) -> Scalar | None:
@@ -150,16 +170,16 @@ def _death_is_undated(record: ParticipantRecord) -> bool:
 
 
 def _note_the_spans(cohort: Followed, series: Series, records: list[ParticipantRecord]) -> None:
-    (name,), spans = series.endpoints, visit_spans(cohort.settings.times_of(series))
-    times = [it.time for record in records for it in record.measurements(name, late=True)]
-    if isinstance(series, Utilities):
-        how = "the value dated nearest to it"
-        used = sum(int((~np.isnan(reported(cohort.settings, series, it))).sum()) for it in records)
-        used += sum(at_baseline(series, it) is not None for it in records) if series.baseline == name else 0
-    else:
-        how, used, spans[0] = "the sum of the values", sum(it <= spans[-1][1] for it in times), (0 * DAY, spans[0][1])
+    (name,), times = series.endpoints, cohort.settings.times_of(series)
+    if isinstance(series, CostItem):
+        note_the_dates(cohort, series, times, [_dated(cohort.settings, series, it) for it in records])
+        return
+    spans = visit_spans(times)
+    after_baseline = min(DAY, spans[0][0])
+    measured = sum(it.time > after_baseline for record in records for it in record.measurements(name, late=True))
+    used = sum(it is not None for record in records for it in nearest(record, name, times))
     days = ", ".join(f"{start / DAY:.4g} to {end / DAY:.4g}" for start, end in spans)
     cohort.remark(
-        f"For {cohort.protocol.names.in_sentence.endpoint(name)}, each visit has {how}, within days {days}. "
-        f"Values left out: {len(times) - used:,}."
+        f"For {cohort.protocol.names.in_sentence.endpoint(name)}, each visit has the value dated nearest to it, within "
+        f"days {days}. Values after baseline that are outside those days, or further than another: {measured - used:,}."
     )

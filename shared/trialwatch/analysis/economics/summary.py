@@ -21,10 +21,10 @@ def summarised(result: Result, settings: CostEffectiveness, protocol: Protocol) 
         return result
     opening = [Text(it) for it in (" ".join(_finding(values, settings, protocol)), " ".join(_basis(values, settings)))]
     if warnings := values.get("warnings"):
-        count = "the warning that follows" if len(warnings) == 1 else f"the {len(warnings)} warnings that follow"
+        count = "warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
         doubt = f"{MISSED}, which would make these figures wrong. "
         doubt *= any(it.startswith(MISSED) for it in warnings)
-        opening.insert(0, Text(f"{doubt}Read this summary with {count} it.", stressed=True))
+        opening.insert(0, Text(f"{doubt}Read this summary with the analysis's {count}.", stressed=True))
     summary = " ".join(it.text for it in opening)
     return Result({"summary": summary, **values}, [*opening, *result.blocks], result.files)
 

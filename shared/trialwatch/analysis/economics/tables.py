@@ -51,6 +51,12 @@ def differences(completion: VisitCompletion, found: Mapping[str, Difference]) ->
             f"{'QALYs' if key == 'qalys' else 'Costs'} are {discounted}, and their difference is "
             f"{f'adjusted for {adjusted}' if adjusted else 'not adjusted'}."
         )
+        if terms:
+            # Least squares puts each arm's mean, at everyone's mean covariates, this far from the mean of all.
+            on_treated, middle = _analysed_by_side(completion)["treated"].mean(), float(outcomes.mean())
+            means = (middle + (1 - on_treated) * estimate.value, middle - on_treated * estimate.value)
+            values[key]["adjusted_means"] = dict(zip(SIDES, map(float, means), strict=True))
+            rows.append([f"{label}, adjusted", *map(figure, means), "", ""])
         if estimate.missing_information is not None:
             notes.append(f"Missing values lose {estimate.missing_information:.1%} of its information.")
     title = f"Mean (SD) for each participant, up to {settings.unit.removesuffix('s')} {settings.at[-1]:g}"

@@ -13,6 +13,7 @@ from trialwatch.edc.mapping.readers import Group, Parser, Readers
 from trialwatch.edc.mapping.series import Series, doses_in, results_in
 from trialwatch.edc.mapping.usual_names import USUAL
 from trialwatch.edc.sdtm.defaults import is_default, with_defaults
+from trialwatch.protocol.analyses.economics import costed_endpoints
 from trialwatch.protocol.events import Criterion, Screening
 from trialwatch.protocol.model import Protocol
 from trialwatch.protocol.sources import (
@@ -143,7 +144,7 @@ class Layout(Readers):
             value = self._status(timing, endpoint)
         for part in value.parts:
             self.companions[part.name].update(map(self.name, mapped.timing))
-        return Measure(name, endpoint, value, date, timing)
+        return Measure(name, endpoint, value, date, timing, is_added_up=name in costed_endpoints(self.protocol))
 
     def _status(self, timing: Timing, endpoint: Endpoint) -> Field:
         if timing.by_dates_alone:

@@ -46,6 +46,7 @@ class Measure:
     date: Field
     timing: Timing | None = None
     others: tuple["Measure", ...] = ()  # tried in turn where there is no `value` column
+    is_added_up: bool = False  # as costs are, so two equal values of one day may both count
 
     @property
     def ways(self) -> tuple["Measure", ...]:

@@ -69,10 +69,10 @@ def _key(measure: Measure, row: Row, value: Scalar, moment: Moment | None) -> st
 
 
 def _every_one(measure: Measure, reports: list[Report], faults: list[Fault]) -> list[Report]:
-    """Measurements that differ are no contradiction, even on one day. The same value at the same time is one."""
-    distinct: dict[tuple[Moment | None, Scalar], Report] = {}
-    for report in reports:
-        distinct.setdefault((report.moment, report.value), report)
+    """Measurements that differ are no contradiction. The same value at the same time is one, unless it is a cost."""
+    distinct: dict[tuple[Moment | None, Scalar] | int, Report] = {}
+    for index, report in enumerate(reports):
+        distinct.setdefault(index if measure.is_added_up and report.moment else (report.moment, report.value), report)
     reports, undated = list(distinct.values()), [it for it in distinct.values() if it.moment is None]
     if undated and len(reports) > 1 and measure.endpoint.repeated not in ("worst", "best"):
         advice = f"has no date, which is needed to find the {measure.endpoint.repeated}; give it in {measure.date.name}"

@@ -127,10 +127,22 @@ class Utilities(Series):
 
 
 class CostItem(Series):
-    """Each value is for the time since the visit before."""
+    """Each value is for the time since the visit before, unless it is a bill."""
 
     price: Money | None = Field(default=None, description="Of each unit used. Without it, the values are amounts.")
     label: Label | None = None
+    reported_as: Literal["totals", "bills"] | None = Field(
+        default=None, description="Whether each value is the total since the visit before, or one use on its own date."
+    )
+
+    @property
+    def are_bills(self) -> bool:
+        return self.reported_as == "bills"
+
+    def check(self, times: list[timedelta], protocol: Protocol) -> Iterator[Problem]:
+        yield from (faults := list(super().check(times, protocol)))
+        if self.are_bills and not faults and not self.goes_by_date(protocol):
+            yield Problem(("reported_as",), "needs one endpoint for all the bills; give it `repeated: latest`")
 
     @property
     def types(self) -> tuple[str, ...]:
@@ -149,6 +161,12 @@ class Costs(Model):
 
     def check(self, protocol: Protocol) -> Iterator[Problem]:
         yield from check_covariates(("adjust_for",), self.adjust_for, protocol)
+        owners: dict[str, str] = {}
+        for key, item in self.items.items():
+            if shared := [name for name in item.endpoints if owners.setdefault(name, key) != key]:
+                advice = "name this item's own endpoints, or make the two one item with the sum of their prices"
+                said = f"would count {shared[0]} twice, as {owners[shared[0]]} has it too; {advice}"
+                yield Problem(("items", key, "endpoints"), said)
         amounts = [name for it in self.items.values() if it.price is None for name in it.endpoints]
         units = {protocol.endpoints[name].unit for name in amounts if name in protocol.endpoints} - {None}
         if len(units) > 1:
@@ -240,6 +258,11 @@ class CostEffectiveness(Economic):
         list[Annotated[Money, Field(gt=0)]], Field(min_length=1, max_length=10), AfterValidator(distinct)
     ] = Field(description="What a QALY is held to be worth.")
     resamples: Annotated[int, Field(ge=200, le=50_000)] = 2000
+
+
+def costed_endpoints(protocol: Protocol) -> set[str]:
+    plans = (it.costed for it in protocol.analyses.values() if isinstance(it, Economic))
+    return {name for plan in plans if plan for item in plan.items.values() for name in item.endpoints}
 
 
 KINDS: dict[str, type[AnalysisSettings]] = {
