@@ -123,7 +123,7 @@ def reports_of(example, played, *, looks=False):
             for name, at in zip(("First", "Second"), json.loads((folder / "meetings.json").read_text()), strict=True):
                 cut = trial.must(201, "POST", "cuts", "statistician", json={"name": f"{name} DSMB meeting", "at": at})
             wanted = cut["items"]
-            turn = _Turn(harness.service, example)
+            turn = _Turn(harness.service, example, "report")
             for report, its_cut in turn._waiting(only_named=True):
                 if report.id in [it["id"] for it in wanted]:
                     turn._make(report, its_cut)
