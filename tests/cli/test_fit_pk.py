@@ -77,6 +77,27 @@ def test_phenobarbital_gives_nonmems_fit():
     assert fit["parameters"] == pytest.approx({"cl": 0.00581756, "v": 1.44555}, rel=0.02)
 
 
+def test_vmax_is_in_the_unit_of_the_doses_and_a_guessed_route_comes_first(tmp_path):
+    draw, text = random.Random(1), "ID,TIME,AMT,DV\n"
+    for who in range(6):
+        volume = 30 * exp(draw.gauss(0, 0.2))  # 600 mg, less 20 mg an hour, as km is negligible
+        text += f"{who},0,600,.\n"
+        text += "".join(f"{who},{it},.,{(600 - 20 * it) / volume * draw.gauss(1000, 20)}\n" for it in (1, 8, 16))
+    (file := tmp_path / "pk.csv").write_text(text)
+    options = file, "--elimination", "michaelis_menten", "--random", "v", "--units", "TIME=h,AMT=mg,DV=ng/mL"
+    done = run(*options, "--fix", "km=1", "--json")
+    fit = json.loads(done.stdout)
+    vmax = fit["estimates"]["parameters"]["vmax"]
+    assert (fit["parameters"]["vmax"], fit["units"]["vmax"]) == (pytest.approx(20, rel=0.05), "mg/h")
+    assert 18 < vmax["low"] < vmax["value"] < vmax["high"] < 22
+    assert "does not give the route" in next(iter(fit.values()))[0]
+    assert "Warning: The file does not give the route" in done.stderr.splitlines()[0]
+
+    shown = run(*options, "--fix", f"km=1,vmax={vmax['value']}").stdout
+    assert f"{fit['objective']:,.3f}"[:-2] in shown
+    assert shown.index("Warning: The file does not give the route") < shown.index("Objective")
+
+
 def test_data_that_cannot_identify_the_model_give_no_estimate(tmp_path):
     (file := tmp_path / "pk.csv").write_text(ONE)
     with pytest.raises(Failed, match="no estimate is given"):

@@ -1,7 +1,8 @@
 """Data sets in NONMEM's layout, all made up. The expected events follow from NONMEM's definitions of its columns."""
 
 import io
-from math import log
+import random
+from math import exp, log
 
 import openpyxl
 import pytest
@@ -138,7 +139,7 @@ def test_what_is_left_out_is_counted_and_noted_by_line():
         ("no dose", 9),
     ]:
         assert any(words in note and note.endswith(f"Line {line}.") for note in data.notes), words
-    assert any("taken as intravenous boluses" in note for note in data.notes)
+    assert any("taken as intravenous boluses" in it for it in data.warnings)
 
 
 def test_a_covariate_that_changes_is_refused_unless_its_first_value_is_asked_for():
@@ -154,6 +155,38 @@ def test_concentrations_that_rise_are_not_taken_for_those_of_a_bolus():
         read(text)
     assert read(text, route="extravascular").population.has_oral
     assert any("Check the route" in note for note in read(text, route="intravenous").notes)
+
+
+def profiles(curve, seed):
+    """An early profile, and a later one that begins after any peak; with an error of 15%."""
+    draw, text = random.Random(seed), "ID,TIME,AMT,DV"
+    for who in range(24):
+        for start, hours in (0, (0.5, 1, 2, 8)), (100, (2, 4, 8)), (200, (2, 8)):
+            text += f" / {who},{start},100,."
+            text += "".join(f" / {who},{start + it},.,{curve(it) * draw.gauss(1, 0.15):.4f}" for it in hours)
+    return text
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_modest_rise_is_told_from_noise(seed):
+    with pytest.raises(InvalidInput, match="of the 24 boluses that were sampled soonest"):
+        read(profiles(lambda hours: exp(-0.3 * hours) - exp(-1.6 * hours), seed))
+    assert read(profiles(lambda hours: exp(-0.1 * hours), seed)).warnings
+
+
+def test_a_route_that_is_given_needs_no_warning():
+    assert not read("ID,TIME,AMT,DV / 1,0,100,. / 1,1,.,8", route="intravenous").warnings
+    assert not read("ID,TIME,AMT,DV,RATE / 1,0,100,.,50 / 1,1,.,8,.").warnings
+
+
+def test_a_fault_on_many_lines_is_told_once_and_hides_no_other():
+    text = "ID,TIME,AMT,DV" + "".join(f" / {it},0,-1,." for it in range(14)) + " / 20,.,.,8"
+    with pytest.raises(InvalidInput) as refusal:
+        read(text)
+    assert str(refusal.value).splitlines() == [
+        "line 2: column AMT: is negative; correct it. Also on lines 3, 4, 5, 6, 7, 8, 9, 10, 11, 12 and 3 more.",
+        "line 16: column TIME: is empty; fill it in, or remove the row",
+    ]
 
 
 def test_logarithms_that_are_all_positive_are_not_taken_for_concentrations():

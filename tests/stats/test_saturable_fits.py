@@ -34,6 +34,7 @@ def test_all_eight_target_mediated_parameters_are_recovered_with_no_starting_val
     found = fit(Specification(model, tuple(variances)), data, shown.append)
     for name, value in typical.items():
         assert abs(found.parameters[name].value - value) < 3 * found.parameters[name].se < value
+    assert not any("Do not rely" in it for it in found.notes)
     assert found.residual["proportional"].value == pytest.approx(0.15, rel=0.15)
     assert {"starting values", "search", "standard errors"} <= {progress.stage for progress in shown}
 
@@ -44,5 +45,6 @@ def test_a_steep_fall_below_the_limit_is_fitted_with_steps_short_enough_to_follo
     found = fit(Specification(model, ("v", "vmax")), data)
     for name in "v", "vmax":
         assert found.parameters[name].low < typical[name] < found.parameters[name].high
+    assert found.notes[0].startswith("Do not rely on km or its interval")
     finest = replace(model, resolution=2048).predict(data, found.individual)
     assert found.predictions == pytest.approx(finest, rel=2e-3, abs=1e-5)

@@ -1,5 +1,7 @@
 """The `population_pk` analysis: the fit, its checks, and the exposure that it predicts."""
 
+from dataclasses import replace
+
 from trialwatch.analysis.data import Data
 from trialwatch.analysis.groups import group_heading, group_names
 from trialwatch.analysis.pharmacokinetics.dosing import HOUR
@@ -18,7 +20,8 @@ from trialwatch.stats.description import describe
 
 def population_pk(settings: PopulationPkSettings, data: Data) -> Result:
     model = trial_model(settings, data)
-    notes, fit = model.given.notes.copy(), result_of(model.fitted, model.given.units, model.given.left_out)
+    units = replace(model.given.units, amount=settings.basis(data.protocol).dosing.unit)
+    notes, fit = model.given.notes.copy(), result_of(model.fitted, units, model.given.left_out)
     exposure = _exposure(model, data, notes)
     values = {**fit.values, **exposure.values, "notes": notes.values()}
     blocks = [*fit.blocks, *exposure.blocks, *notes.blocks()]

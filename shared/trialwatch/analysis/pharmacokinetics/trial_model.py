@@ -33,7 +33,7 @@ def trial_model(settings: PopulationPkSettings, data: Data) -> TrialModel:
 
 def _fit(settings: PopulationPkSettings, data: Data) -> TrialModel:
     given = model_data(settings, settings.basis(data.protocol), data.subjects(settings))
-    specification = specification_of(settings, given.population, settings.categories(data.protocol))
+    specification = specification_of(settings, given.population, settings.categories(data.protocol), given.scale)
     try:
         return TrialModel(settings, given, perform(partial(fit_and_check, specification, given.population)))
     except NotEstimable as error:  # the cause may be in the data

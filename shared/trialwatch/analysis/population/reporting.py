@@ -1,6 +1,6 @@
 """A fit as values for programs, blocks for people, and files."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from math import isfinite
 from typing import Any
 
@@ -23,6 +23,7 @@ _GROUPS = ("parameters", "effects", "variances", "correlations", "residual")
 
 def result_of(fitted: Fitted, units: Units, left_out: int = 0) -> Result:
     """`left_out` counts the samples that never reached the fit."""
+    fitted = replace(fitted, fit=_in_units_of_doses(fitted.fit))
     fit, data = fitted.fit, fitted.data
     quantified = ~np.isnan(fitted.residuals)
     below = int(data.below_limit.sum())
@@ -57,6 +58,17 @@ def result_of(fitted: Fitted, units: Units, left_out: int = 0) -> Result:
     ]
     files = {".csv": _participants_csv(fitted), ".predictions.csv": _predictions_csv(fitted)}
     return Result(_plain(values), blocks, files).warned(fit.notes)
+
+
+def _in_units_of_doses(fit: Fit) -> Fit:
+    """Only to be shown: it no longer predicts from the scaled doses."""
+    scale_of, parameters = fit.specification.scale_of, {}
+    for name, it in fit.parameters.items():
+        se, low, high = (figure and figure / scale_of(name) for figure in (it.se, it.low, it.high))
+        parameters[name] = replace(it, value=it.value / scale_of(name), se=se, low=low, high=high)
+    return replace(
+        fit, parameters=parameters, individual={name: it / scale_of(name) for name, it in fit.individual.items()}
+    )
 
 
 def _facts(fit: Fit, counts: dict[str, int]) -> Facts:

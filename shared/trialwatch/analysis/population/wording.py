@@ -1,6 +1,6 @@
 """What a model and its parameters are called, and their units."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from trialwatch.stats.population.specification import Specification
 from trialwatch.stats.population.structural import StructuralModel
@@ -12,7 +12,7 @@ _PARAMETERS = {
     "v1": ("central volume", "{volume}"),
     "q": ("clearance between compartments", "{volume}/{time}"),
     "v2": ("peripheral volume", "{volume}"),
-    "vmax": ("greatest rate of elimination", "{concentration}·{volume}/{time}"),
+    "vmax": ("greatest rate of elimination", "{amount}/{time}"),
     "km": ("concentration at half that rate", "{concentration}"),
     "kss": ("steady-state binding constant", "{concentration}"),
     "kint": ("rate of the complex's removal", "1/{time}"),
@@ -37,10 +37,11 @@ class Units:
     time: str | None = None
     volume: str | None = None
     concentration: str | None = None
+    amount: str | None = None
 
     def of(self, parameter: str) -> str | None:
         pattern = _PARAMETERS[parameter][1]
-        parts = {name: getattr(self, name) for name in ("time", "volume", "concentration") if name in pattern}
+        parts = {name: unit for name, unit in asdict(self).items() if name in pattern}
         return pattern.format(**parts) if parts and all(parts.values()) else None
 
 

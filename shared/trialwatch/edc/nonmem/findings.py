@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from trialwatch.protocol.problems import Problem, refuse_if_any
 
@@ -12,6 +12,7 @@ _LINES_SHOWN = 10
 @dataclass(slots=True)
 class Findings:
     problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # guesses on which every result depends
     _lines: dict[str, set[int]] = field(default_factory=dict)
 
     def note(self, sentence: str, *lines: int) -> None:
@@ -28,7 +29,11 @@ class Findings:
             self.refuse(error.column, error.message, line)
 
     def stop_if_refused(self) -> None:
-        refuse_if_any(sorted(self.problems, key=lambda it: it.line or 0))
+        """A fault on many lines is told once, so that it does not crowd out the others."""
+        alike: dict[Problem, list[Problem]] = {}
+        for problem in sorted(dict.fromkeys(self.problems), key=lambda it: it.line or 0):
+            alike.setdefault(problem.on_line(None), []).append(problem)
+        refuse_if_any(_as_one(*problems) for problems in alike.values())
 
     @property
     def notes(self) -> list[str]:
@@ -38,6 +43,11 @@ class Findings:
 class BadCell(Exception):
     def __init__(self, column: str, message: str) -> None:
         self.column, self.message = column, message
+
+
+def _as_one(first: Problem, *others: Problem) -> Problem:
+    lines = [it.line for it in others if it.line]
+    return replace(first, message=f"{first.message}. Also on{_listed(lines).lower()}") if lines else first
 
 
 def _listed(lines: list[int]) -> str:

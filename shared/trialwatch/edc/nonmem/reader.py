@@ -20,6 +20,7 @@ _LARGEST_USUAL_LOG = 15
 class DataSet:
     population: Population
     notes: list[str]
+    warnings: list[str]
     left_out: int  # samples
     in_hours: bool  # known only of clock times
 
@@ -46,7 +47,8 @@ def read_data_set(content: bytes, reading: Reading | None = None) -> DataSet:
         message = "hardly grows with the dose, as if it were a logarithm; say --dv log, --dv log10 or --dv linear"
         findings.refuse("DV", message, None)
     findings.stop_if_refused()
-    return DataSet(population, findings.notes, reader.samples - int(population.mask.sum()), reader.clock.is_used)
+    left_out = reader.samples - int(population.mask.sum())
+    return DataSet(population, findings.notes, findings.warnings, left_out, reader.clock.is_used)
 
 
 def _by_participant(records: list[Record], findings: Findings) -> list[list[Record]]:

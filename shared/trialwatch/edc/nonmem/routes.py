@@ -1,18 +1,17 @@
 """Settles how each dose was given, which a data set often leaves to its model."""
 
 import re
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 
 from trialwatch.edc.nonmem.findings import Findings
 from trialwatch.edc.nonmem.options import Reading, Route
 from trialwatch.edc.nonmem.records import Drawn, Given, Record
 from trialwatch.edc.nonmem.sheet import DataSheet, code, name_of
-from trialwatch.stats.population.data import Dose, Participant, Population, Sample
+from trialwatch.stats.population.data import Population
+from trialwatch.stats.population.rises import rise_after_boluses
 
 _OF_ANALYTES = re.compile(r"CMT|DVID|Y?TYPE|DVTYPE|OBSID|OBSERVATION.?ID|ANALYTE|FLAG|PCTESTCD|PARAMCD|MATRIX|.*UNITS?")
 _OF_ROUTES = re.compile(r"ROUTE|ROUTEN|EXROUTE|ADM|ADMID|ADMINISTRATION.?ID|IV|PO|ORAL|SC")
-_RISE = 1.25
 
 
 def refuse_other_analytes(sheet: DataSheet, records: Sequence[Record], reading: Reading, findings: Findings) -> None:
@@ -62,9 +61,9 @@ def oral_lines(sheet: DataSheet, records: Sequence[Record], reading: Reading, fi
         if any(routes.values()) or any(_OF_ROUTES.fullmatch(name) for name in boluses[0].line.cells):
             remedy = "say --route, or write iv or oral in a column ROUTE"
             findings.refuse("", f"the route of this dose is not clear; {remedy}", boluses[0].line.number)
-        findings.note(
+        findings.warnings.append(
             "The file does not give the route, so doses with no rate were taken as intravenous boluses. "
-            "If they were not, say --route oral."
+            "If they were not, every estimate is wrong: say --route oral. If they were, say --route iv."
         )
     elif "extravascular" in routes.values() and not reading.route and central == 2:
         findings.note("Doses into compartment 1 were taken as extravascular, as the samples are from compartment 2.")
@@ -72,22 +71,9 @@ def oral_lines(sheet: DataSheet, records: Sequence[Record], reading: Reading, fi
 
 
 def check_rise(population: Population, reading: Reading, findings: Findings) -> None:
-    """After a bolus, concentrations can only fall."""
-    rises = [it for participant in population.participants for it in _rises(participant)]
-    if sum(rises) >= 2 and sum(rises) > 0.4 * len(rises):
-        seen = f"concentrations rise after {sum(rises)} of the {len(rises)} boluses that have several samples"
-        if reading.route:
-            findings.note(f"Check the route: {seen}.")
-        else:
-            findings.refuse("", f"{seen}, as if the drug were absorbed; say --route oral, or --route iv", None)
-
-
-def _rises(participant: Participant) -> Iterator[bool]:
-    last = None
-    for _, run in groupby(participant.events, type):
-        events = list(run)
-        values = [it.value for it in events if isinstance(it, Sample)]
-        if isinstance(events[-1], Dose):
-            last = events[-1]
-        elif last and not (last.oral or last.duration) and len(values) > 1:
-            yield max(values[1:]) > _RISE * values[0]
+    if not (seen := rise_after_boluses(population)):
+        return
+    if reading.route:
+        findings.note(f"Check the route: {seen}.")
+    else:
+        findings.refuse("", f"{seen}, as if the drug were absorbed; say --route oral, or --route iv", None)

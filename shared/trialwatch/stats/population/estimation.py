@@ -11,7 +11,7 @@ from trialwatch.stats.population.coordinates import Coordinates
 from trialwatch.stats.population.data import Floats, Population
 from trialwatch.stats.population.identification import Minimum, judged, without_vanished
 from trialwatch.stats.population.intervals import Intervals
-from trialwatch.stats.population.remarks import outliers, remarks_on
+from trialwatch.stats.population.remarks import doubts_of_design, outliers, remarks_on
 from trialwatch.stats.population.residual_error import ErrorModel, on_scale
 from trialwatch.stats.population.result import Fit, Progress
 from trialwatch.stats.population.search import Report, curvature_at, descend, with_best_modes
@@ -172,4 +172,5 @@ class _Fitting:
         ]
         others = [dict(zip(coordinates.free, np.exp(rival).tolist(), strict=False)) for rival in rivals]
         remarks = remarks_on(found, others, can_flip(coordinates, self.data))
-        return replace(found, notes=(*self.notes, *outliers(found, self.data, weighted), *remarks))
+        doubts = doubts_of_design(found, self.data)
+        return replace(found, notes=(*doubts, *self.notes, *outliers(found, self.data, weighted), *remarks))

@@ -7,10 +7,27 @@ import numpy as np
 
 from trialwatch.stats.population.data import Floats, Population
 from trialwatch.stats.population.result import Fit
+from trialwatch.stats.population.rises import rise_after_boluses
 from trialwatch.stats.population.usable import counted, first_of, who
 
 _IMPRECISE = 0.5
 _SHRUNK = 0.3  # Savic and Karlsson (2009)
+_IN_THE_FALL = 20  # samples; a rule of thumb
+
+
+def doubts_of_design(fit: Fit, data: Population) -> Iterator[str]:
+    """Where these doses and samples do not suit the model."""
+    if seen := rise_after_boluses(data):
+        yield f"Check the route: {seen}, as if the drug were absorbed. If it is, every estimate is wrong."
+    for name in ("km", "kss"):
+        if name in fit.parameters and not fit.parameters[name].fixed:
+            caught = np.sum(fit.used & ~data.below_limit & (fit.predictions < 2 * fit.individual[name][:, None]))
+            if caught < _IN_THE_FALL:
+                yield (
+                    f"Do not rely on {name} or its interval, which may miss the true value. Few quantified samples "
+                    f"catch the fall at the end of saturation: {caught} predicted to be under twice {name}. "
+                    f"Sample later or at lower doses, or fix {name} from other knowledge."
+                )
 
 
 def outliers(fit: Fit, data: Population, weighted: Floats) -> Iterator[str]:
@@ -55,7 +72,7 @@ def remarks_on(fit: Fit, rivals: Sequence[Mapping[str, float]], can_flip: bool) 
         )
     for rival in rivals:
         apart = [
-            f"{name} {rival[name]:.3g}"
+            f"{name} {rival[name] / fit.specification.scale_of(name):.3g}"
             for name, it in fit.parameters.items()
             if it.low is not None and it.high is not None and not it.low <= rival[name] <= it.high
         ]

@@ -48,6 +48,11 @@ class Specification:
     fixed: Mapping[str, float] = field(default_factory=dict)
     start: Mapping[str, float] = field(default_factory=dict)
     below_limit: Literal["likelihood", "omit"] = "likelihood"
+    dose_scale: float = 1
+    """What doses were multiplied by, to bring volumes to litres. It is also in `vmax`, until that is reported."""
+
+    def scale_of(self, parameter: str) -> float:
+        return self.dose_scale if parameter == "vmax" else 1
 
     def __post_init__(self) -> None:
         known = self.model.parameters

@@ -95,19 +95,20 @@ def command(
     with blaming(file):
         content = at_most(file, limits.FILE_BYTES)
         data = read_data_set(content, reading)
-    population, named_units = in_units(data, settings.pairs("--units", units))
+    population, named_units, dose_scale = in_units(data, settings.pairs("--units", units))
     settings.check(chosen, population)
     if out:
         with blaming(out):
             out.mkdir(mode=0o700, parents=True, exist_ok=True)
         check_writable(out / "report.html")
-    for note in data.notes:  # before a long fit, and whether or not it succeeds
+    # Before a long fit, and whether or not it succeeds.
+    for note in (*(f"Warning: {it}" for it in data.warnings), *data.notes):
         complain(f"{file}: {note}")
     try:
         with showing_progress("Fitting", also_in_a_log=True) as tell:
-            fitted = fit_and_check(specification_of(chosen, population), population, tell)
+            fitted = fit_and_check(specification_of(chosen, population, dose_scale=dose_scale), population, tell)
     except NotEstimable as failure:
         raise Failed(f"no estimate is given. {failure}") from None
-    result = result_of(fitted, named_units, data.left_out)
+    result = result_of(fitted, named_units, data.left_out).warned(data.warnings)
     result = replace(result, values={**result.values, "model": chosen.model_dump(), "notes": data.notes})
     deliver(result, data.notes, file.name, sha256(content).hexdigest(), out, as_json=as_json)

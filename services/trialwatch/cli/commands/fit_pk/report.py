@@ -29,7 +29,8 @@ def deliver(result: Result, notes: Sequence[str], name: str, digest: str, out: P
         facts=Facts([("File", f"{name}, SHA-256 {digest}"), ("Prepared by", f"trialwatch {SOFTWARE_VERSION}")]),
         sections=[Section("The fit", result.blocks), *reading],
     )
-    values = {**result.values, "file": {"name": name, "sha256": digest}, "software_version": SOFTWARE_VERSION}
+    first = {"warnings": result.values.get("warnings", [])}
+    values = {**first, **result.values, "file": {"name": name, "sha256": digest}, "software_version": SOFTWARE_VERSION}
     written, text = json.dumps(values, indent=1, allow_nan=False), as_text(document)
     if as_json:
         print(written)

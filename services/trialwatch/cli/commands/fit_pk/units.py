@@ -12,7 +12,8 @@ from trialwatch.stats.population.data import Dose, Population
 _COLUMNS = ("TIME", "AMT", "DV")
 
 
-def in_units(data: DataSet, given: Mapping[str, str]) -> tuple[Population, Units]:
+def in_units(data: DataSet, given: Mapping[str, str]) -> tuple[Population, Units, float]:
+    """The last is what the doses were multiplied by."""
     if unknown := next((name.upper() for name in given if name.upper() not in _COLUMNS), None):
         raise InvalidInput(f"--units: {not_among(unknown, 'a column with a unit', _COLUMNS)}")
     time, amount, concentration = (given.get(name.lower()) for name in _COLUMNS)
@@ -20,7 +21,7 @@ def in_units(data: DataSet, given: Mapping[str, str]) -> tuple[Population, Units
         raise InvalidInput("--units: clock times are always read as hours; remove TIME")
     units = Units("h" if data.in_hours else time, None, concentration)
     if amount is None:
-        return data.population, units
+        return data.population, units, 1
     if concentration is None or (scale := litres(amount, concentration)) is None:
         fault = f"litres cannot be worked out from AMT in {quoted(amount)}"
         raise InvalidInput(f"--units: {fault}; give a mass, and DV as a mass in a volume, or leave AMT out")
@@ -29,4 +30,4 @@ def in_units(data: DataSet, given: Mapping[str, str]) -> tuple[Population, Units
         for it in data.population.participants
     )
     _, slash, size = amount.partition("/")
-    return Population(tuple(scaled)), replace(units, volume=f"L{slash}{size}")
+    return Population(tuple(scaled)), replace(units, volume=f"L{slash}{size}", amount=amount), scale
