@@ -49,11 +49,17 @@ def nominal_time(sample: Measurement, actual: float, every: timedelta | None) ->
     return hours if hours > 0 else None
 
 
+def planned_after(dose: Dose, sample: Measurement, every: timedelta | None) -> float | None:
+    """The sample's planned hours after this dose. One with only a date was given within 12 hours of noon."""
+    at = dose.at + DAY / 2 if dose.timing == "date" and sample.timed and not dose.assumed else dose.at
+    return nominal_time(sample, (sample.at - at) / HOUR, every)
+
+
 def is_off_plan(sample: Measurement, doses: Sequence[Dose], cycle: int, every: timedelta | None) -> bool:
     if not cycle:
         return (sample.nominal_hours or 0) > 0
     actual = (sample.at - doses[cycle - 1].at) / HOUR
-    planned = nominal_time(sample, actual, every)
+    planned = planned_after(doses[cycle - 1], sample, every)
     return planned is not None and abs(actual - planned) > max(1, planned / 4)
 
 

@@ -35,7 +35,7 @@ def profile_of(
         if placing.is_off_plan(sample, doses, cycle, every):
             notes.add(placing.OFF_PLAN, who)
         actual = (sample.at - dose.at) / HOUR
-        hours = actual if settings.times == "actual" else placing.nominal_time(sample, actual, every)
+        hours = actual if settings.times == "actual" else placing.planned_after(dose, sample, every)
         if hours is None:
             notes.add(placing.UNPLANNED, who)
         else:
@@ -56,7 +56,7 @@ def _predose(
 def _at_end_of_interval(samples: Sequence[Measurement], dose: Dose, every: timedelta | None) -> Measurement | None:
     if every is None:
         return None
-    planned = (it for it in samples if placing.nominal_time(it, (it.at - dose.at) / HOUR, every) == every / HOUR)
+    planned = (it for it in samples if placing.planned_after(dose, it, every) == every / HOUR)
     return _near(samples, dose, every) or (next(planned, None) if dose.timing == "date" else None)
 
 
