@@ -1,73 +1,134 @@
 """When each participant was dosed, and with how much."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta, tzinfo
-from typing import Literal
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, time, timedelta, tzinfo
+from itertools import islice, pairwise, zip_longest
 
 from trialwatch.analysis.data import Subject
-from trialwatch.analysis.groups import group_names
+from trialwatch.analysis.pharmacokinetics.administrations import Administration, administrations, at_enrolment
+from trialwatch.analysis.pharmacokinetics.administrations import Group as Group
+from trialwatch.analysis.pharmacokinetics.administrations import Timing as Timing
 from trialwatch.analysis.pharmacokinetics.assays import Measurement
+from trialwatch.analysis.pharmacokinetics.dose_doubts import Doubt
 from trialwatch.protocol.analyses.pharmacokinetics import Dosing
-from trialwatch.protocol.calendar import DAY, Dated, bare_date, has_time
-from trialwatch.protocol.events import Treatment, Withdrawal
-from trialwatch.protocol.placebo import group_of
+from trialwatch.protocol.calendar import DAY
+from trialwatch.protocol.events import Withdrawal
 
 HOUR = timedelta(hours=1)
-_MOST_DOSES = 10_000  # a sample with a mistyped year must not make doses without end
-
-Group = str | int
-Timing = Literal["time", "date", "midnight"]  # an unmarked midnight may be either of the others
+_MOST_DOSES = 10_000  # a mistyped year must not make doses without end
+_NEVER = datetime.max.replace(tzinfo=UTC)
 
 
 @dataclass(frozen=True, slots=True)
 class Dose:
     at: datetime
     group: Group
-    assumed: bool = False  # no treatment event records it
+    assumed: bool = False  # no event records it
     timing: Timing = "time"  # what its event says
-
-
-def timing_of(fact: Dated, zone: tzinfo) -> Timing:
-    return "time" if has_time(fact, zone) else "date" if bare_date(fact) else "midnight"
+    amount: float | None = None  # in `dosing.unit`; None if it is not known
 
 
 def recorded_doses(subject: Subject) -> list[Dose]:
-    """One for each `treatment` event that gave something. With no such event at all, one at enrolment."""
-    treatments = [fact for fact in subject.record.facts if isinstance(fact, Treatment)]
-    if not treatments:
-        return [Dose(subject.enrolment.occurred_at, subject.group, assumed=True)]
-    zone = subject.record.protocol.zone
-    given = {
-        it.occurred_at: Dose(it.occurred_at, group, timing=timing_of(it, zone))
-        for it in treatments
-        if (group := group_of(it.arm, it.dose))
-    }
-    return [given[at] for at in sorted(given)]
+    """One for each event that gave something. With no `dosing` or `treatment` event at all, one at enrolment."""
+    return doses_of(subject, Dosing(), ())
 
 
-def doses_of(subject: Subject, dosing: Dosing, samples: Sequence[Measurement]) -> list[Dose]:
-    """Those recorded, then those that the schedule implies after them, as far as the last sample."""
-    doses = recorded_doses(subject)
-    if not (doses and samples and dosing.every) or dosing.all_recorded:
-        return doses
-    stop = _end_of_treatment(subject, doses[-1].at)
-    last = max(it.at if it.timed else it.at + DAY for it in samples)
-    while len(doses) < (dosing.max_doses or _MOST_DOSES):
-        due = doses[-1].at + dosing.every
-        at = _implied_time(due, dosing.every, samples)
-        if (at is None and due > last) or (stop and (at or due) >= stop):
-            break
-        doses.append(replace(doses[-1], at=at or due, assumed=True))
+def doses_of(
+    subject: Subject, dosing: Dosing, samples: Sequence[Measurement], tally: Counter[Doubt] | None = None
+) -> list[Dose]:
+    """Those recorded, and those that a course or the schedule implies. `tally` counts what was in doubt."""
+    tally = Counter() if tally is None else tally
+    recorded = administrations(subject, dosing, tally)
+    records, schedule = recorded or [at_enrolment(subject, dosing)], _Schedule(subject, dosing, samples)
+    given = [None if it.stops or it.missed else (it.group, it.amount) for it in records]
+    only_changes = not any(one and one == other for one, other in pairwise(given))
+    doses: list[Dose] = []
+    latest, course, course_end = None, None, None
+    for place, (record, following) in enumerate(zip_longest(records, records[1:])):
+        is_last = all(it.stops for it in records[place + 1 :])
+        if record.stops:
+            tally[Doubt.STOPPED] += bool(latest and is_last and schedule.goes_past(record.at))
+            latest = course = course_end = None
+            continue
+        if end := schedule.end_of_course(record):
+            course, course_end = record, end
+            tally[Doubt.NO_INTERVAL] += not (dosing.every or record.missed)
+        if record.missed:
+            tally[Doubt.MISSED] += 1
+        elif end and not record.timed and following and schedule.falls_on(record.at, following):
+            tally[Doubt.MERGED] += 1
+        else:
+            latest = record
+            doses.append(Dose(record.at, record.group, not recorded, record.timing, record.amount))
+        if not dosing.every:
+            continue
+        room = max((dosing.max_doses or _MOST_DOSES) - len(doses), 0)
+        if course and course_end and record.at < course_end:
+            implied = [
+                *islice(schedule.after(record, course, following, course_end), _MOST_DOSES * (not course.missed))
+            ]
+            tally[Doubt.COURSE] += len(implied)
+        elif latest and (is_last or only_changes) and not dosing.all_recorded:
+            implied = [*islice(schedule.after(record, latest, following), room)]
+            tally[Doubt.BETWEEN_CHANGES] += 0 if is_last else len(implied)
+        else:
+            implied = []
+            if not is_last and following.at - record.at > 1.75 * dosing.every:
+                tally[Doubt.NOT_GIVEN if dosing.all_recorded else Doubt.GAP] += 1
+        doses += implied
     return doses
 
 
-def amount_of(dose: Dose, subject: Subject, dosing: Dosing) -> float | None:
-    amount = dict(zip(group_names(subject.record.protocol), dosing.amounts, strict=False)).get(dose.group)
-    if amount is None or dosing.per is None:
-        return amount
-    size = subject.enrolment.baseline.get(dosing.per)
-    return amount * size if isinstance(size, int | float) and size > 0 else None
+class _Schedule:
+    def __init__(self, subject: Subject, dosing: Dosing, samples: Sequence[Measurement]) -> None:
+        self._dosing, self._samples = dosing, samples
+        self._zone: tzinfo = subject.record.protocol.zone
+        self._last_sample = max((it.at if it.timed else it.at + DAY for it in samples), default=None)
+        self._left = min((it.occurred_at for it in subject.record.standing.of(Withdrawal)), default=_NEVER)
+
+    def goes_past(self, at: datetime) -> bool:
+        """Whether doses would otherwise be assumed after this."""
+        is_assumed = self._dosing.every and not self._dosing.all_recorded
+        return bool(is_assumed and self._last_sample and at < min(self._last_sample, self._left))
+
+    def end_of_course(self, record: Administration) -> datetime | None:
+        """None if there is no room for a second dose, as when the end is only that of an infusion."""
+        if record.until is None:
+            return None
+        every, until = self._dosing.every or DAY, record.until.astimezone(self._zone)
+        is_a_date = until.time() == time.min and (record.until > record.at or not record.timed)
+        end = until + DAY if is_a_date else until - (self._dosing.over or timedelta()) + min(every, DAY) / 2
+        return end if end > record.at.astimezone(self._zone) + every else None
+
+    def falls_on(self, due: datetime, record: Administration) -> bool:
+        """Whether the record is of the dose that is due, or of an earlier one."""
+        every = self._dosing.every or DAY
+        if record.stops:
+            return due >= record.at
+        return due >= record.at - every / 2 or (every >= DAY and due.astimezone(self._zone).date() >= record.day)
+
+    def after(
+        self,
+        record: Administration,
+        like: Administration,
+        following: Administration | None,
+        end: datetime | None = None,
+    ) -> Iterator[Dose]:
+        """Up to the next record, and to the `end` of a course or else the last sample."""
+        at, every, last = record.at, self._dosing.every, self._last_sample
+        assert every is not None
+        while True:
+            # A daily dose keeps its time of day when the clocks change.
+            due = at + every if every % DAY else (at.astimezone(self._zone) + every).astimezone(UTC)
+            implied = _implied_time(due, every, self._samples)
+            at = implied or due
+            if at >= (end or self._left) or (following and self.falls_on(at, following)):
+                return
+            if not (end or implied or (last and due <= last)):
+                return
+            yield Dose(at, like.group, True, record.timing, like.amount)
 
 
 def planned_hours(sample: Measurement, every: timedelta | None) -> float | None:
@@ -75,16 +136,6 @@ def planned_hours(sample: Measurement, every: timedelta | None) -> float | None:
     if sample.nominal_hours is None or sample.nominal_hours <= 0 or every is None:
         return sample.nominal_hours
     return sample.nominal_hours % (every / HOUR)
-
-
-def _end_of_treatment(subject: Subject, last_dose: datetime) -> datetime | None:
-    ends = (
-        fact.occurred_at
-        for fact in subject.record.facts
-        if isinstance(fact, Withdrawal)
-        or (isinstance(fact, Treatment) and not (fact.arm or fact.dose) and fact.occurred_at > last_dose)
-    )
-    return min(ends, default=None)
 
 
 def _implied_time(due: datetime, every: timedelta, samples: Sequence[Measurement]) -> datetime | None:

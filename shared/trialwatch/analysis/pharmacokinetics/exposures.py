@@ -6,8 +6,10 @@ from functools import partial
 
 from trialwatch.analysis.data import Subject
 from trialwatch.analysis.pharmacokinetics import units
+from trialwatch.analysis.pharmacokinetics.administrations import is_as_planned
 from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
-from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Group, amount_of, doses_of
+from trialwatch.analysis.pharmacokinetics.dose_account import DoseAccount, dose_account
+from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Group, doses_of
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.analysis.pharmacokinetics.profiles import Profile, profile_of
 from trialwatch.protocol.analyses.pharmacokinetics import PharmacokineticsSettings
@@ -52,13 +54,15 @@ class Exposures:
     unit: str | None
     each: list[Exposure]
     notes: Notes
+    doses: DoseAccount
 
 
 def exposures_of(settings: PharmacokineticsSettings, subjects: Sequence[Subject]) -> Exposures:
     notes = Notes()
     assay = read_assay(settings, subjects, notes)
     found = (_exposure(settings, it, assay.measurements[it.record.participant], assay.unit, notes) for it in subjects)
-    return Exposures(assay.unit, list(filter(None, found)), notes)
+    doses = dose_account(subjects, settings.dosing, assay.measurements)
+    return Exposures(assay.unit, list(filter(None, found)), notes, doses)
 
 
 def _exposure(
@@ -78,10 +82,12 @@ def _exposure(
         note(f"Left out: no sample {settings.min_span / HOUR:g} h or more after the dose.")
         return None
     if dose.assumed:
-        note(f"No treatment event records the dose, so it is timed by {'the schedule' if cycle > 1 else 'enrolment'}.")
-    amount, litres = amount_of(dose, subject, settings.dosing), unit and units.litres(settings.dosing.unit, unit)
+        note(f"No event records the dose, so it is timed by {'the schedule' if cycle > 1 else 'enrolment'}.")
+    amount, litres = dose.amount, unit and units.litres(settings.dosing.unit, unit)
     if amount is None and settings.dosing.amounts:
         note("The amount of the dose is not known, so there is no clearance or volume.")
+    elif not is_as_planned(amount, dose.group, subject, settings.dosing):
+        note("The amount given is not that of the dose or arm under which the participant is summarised.")
     scaled = amount * litres if amount and litres else None
     return Exposure(subject, dose.group, profile, _parameters(settings, profile, scaled, note))
 

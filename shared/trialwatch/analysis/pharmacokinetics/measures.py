@@ -34,7 +34,9 @@ def measures_of(settings: ExposureSettings, data: Data) -> Measures:
     if (declared := settings.population_model(data.protocol)) is None:
         found = exposures_of(basis, subjects)
         each = [(it.subject, getattr(it.parameters, measure)) for it in found.each]
-        return Measures(labels(basis, found.unit)[measure], found.unit, each, found.notes)
+        return Measures(
+            labels(basis, found.unit)[measure], found.unit, each, found.notes, warnings=found.doses.warnings
+        )
 
     name = declared.title or settings.predicted_by
     try:

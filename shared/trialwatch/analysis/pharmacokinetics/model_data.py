@@ -6,22 +6,21 @@ from dataclasses import dataclass, replace
 from trialwatch.analysis.data import Subject
 from trialwatch.analysis.pharmacokinetics import placing, units
 from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
+from trialwatch.analysis.pharmacokinetics.dose_account import DoseAccount, dose_account
 from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, doses_of, planned_hours
 from trialwatch.analysis.pharmacokinetics.nonmem import Record, reason_to_omit, records_of
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.analysis.pharmacokinetics.placing import LATE, OFF_PLAN, Cycles
 from trialwatch.analysis.population.wording import Units
-from trialwatch.protocol import events
 from trialwatch.protocol.analyses.pharmacokinetics import Dosing, PharmacokineticsSettings, PopulationPkSettings
 from trialwatch.reports.wording import shown
 from trialwatch.stats.fitting import NotEstimable
 from trialwatch.stats.population import data as model
 
 # What can bias a fit is said above its results, and also with the participants' names among the notes.
-_ASSUMED = "A dose that no treatment event records is assumed, at enrolment or by the schedule."
+_ASSUMED = "A dose that no event records is assumed, at enrolment or by the schedule."
 _DOSE_UNTIMED = "A dose has a date but no time, and is taken to be at midnight, so the times since it may be a day out."
 _SAMPLE_UNTIMED = "A sample has a date but no time, so its time since the dose may be a day out."
-_UNREAD = "There are `dosing` events, which are not read: doses come from `treatment` events and `dosing.amounts`."
 _NO_LIMIT = "A sample below the limit does not say what that is. The lowest limit or concentration reported stands in."
 _NO_COVARIATE = "Left out of the fit: a covariate is missing, or is a number that is not above zero."
 _NO_AMOUNT = "Left out of the fit: the amount of a dose is not known."
@@ -32,7 +31,6 @@ _GRAVE = (
     _SAMPLE_UNTIMED,
     OFF_PLAN,
     LATE,
-    _UNREAD,
     _NO_LIMIT,
     _NO_COVARIATE,
     _NO_AMOUNT,
@@ -49,6 +47,7 @@ class ModelData:
     left_out: int  # samples
     notes: Notes
     warnings: Sequence[str]
+    doses: DoseAccount
 
 
 def model_data(settings: PopulationPkSettings, basis: PharmacokineticsSettings, subjects: list[Subject]) -> ModelData:
@@ -68,13 +67,16 @@ def model_data(settings: PopulationPkSettings, basis: PharmacokineticsSettings, 
             notes.add(_NO_LIMIT, who)
         given = (_event(row, dosing, litres or 1, lowest) for row in rows)
         participants.append(model.Participant(who, tuple(given), covariates))
+    doses = dose_account(subjects, dosing, assay.measurements)
     if not participants:
         causes = (note for note in _GRAVE if notes.count(note))
         raise NotEstimable(
-            " ".join(["No participant has a known dose, a sample after it and every covariate.", *causes])
+            " ".join(
+                ["No participant has a known dose, a sample after it and every covariate.", *causes, *doses.warnings]
+            )
         )
 
-    warnings = [f"{note} Participants: {count:,}." for note in _GRAVE if (count := notes.count(note))]
+    warnings = doses.warnings + [f"{note} Participants: {count:,}." for note in _GRAVE if (count := notes.count(note))]
     amount, _, size = dosing.unit.partition("/")
     volume = ("L" + f"/{size}" * bool(size)) if litres else f"{dosing.unit}/({assay.unit or 'concentration'})"
     if not litres:
@@ -92,7 +94,7 @@ def model_data(settings: PopulationPkSettings, basis: PharmacokineticsSettings, 
     left_out = assay.unusable + sum(map(len, assay.measurements.values())) - sum(len(it.samples) for it in participants)
     population = model.Population(tuple(participants))
     return ModelData(
-        population, assay.measurements, Units("h", volume, assay.unit), litres or 1, left_out, notes, warnings
+        population, assay.measurements, Units("h", volume, assay.unit), litres or 1, left_out, notes, warnings, doses
     )
 
 
@@ -115,7 +117,7 @@ def dose_of(hours: float, amount: float, dosing: Dosing) -> model.Dose:
 def _rows(basis: PharmacokineticsSettings, subject: Subject, samples: list[Measurement], notes: Notes) -> list[Record]:
     """From the first dose on; none if no sample follows it."""
     who, doses = subject.record.participant, doses_of(subject, basis.dosing, samples)
-    if reason := reason_to_omit(subject, basis.dosing, doses, samples):
+    if reason := reason_to_omit(doses, samples):
         notes.add(f"Left out of the fit: {reason}.", who)
         if reason == "not given the drug" and any(it.value for it in samples):
             notes.add(_NO_DRUG, who)
@@ -135,7 +137,7 @@ def _rows(basis: PharmacokineticsSettings, subject: Subject, samples: list[Measu
     if all(row["EVID"] for row in rows[first:]):
         notes.add("Left out of the fit: no sample after a dose.", who)
         return []
-    for doubt in _doubts(basis, subject, doses, cycles, rows):
+    for doubt in _doubts(basis, doses, cycles, rows):
         notes.add(doubt, who)
     return rows[first:]
 
@@ -153,18 +155,13 @@ def _as_planned(
             notes.add(placing.UNPLANNED, who)
 
 
-def _doubts(
-    basis: PharmacokineticsSettings, subject: Subject, doses: list[Dose], cycles: Cycles, rows: list[Record]
-) -> Iterator[str]:
-    facts, every = subject.record.facts, basis.dosing.every
+def _doubts(basis: PharmacokineticsSettings, doses: list[Dose], cycles: Cycles, rows: list[Record]) -> Iterator[str]:
+    every = basis.dosing.every
     if any(row["ASSUMED"] for row in rows):
         yield _ASSUMED
-    if any(isinstance(it, events.Dosing) for it in facts):
-        yield _UNREAD
     if basis.times == "nominal":
         return
-    dates = [it.date_as_reported for it in facts if isinstance(it, events.Treatment)]
-    if any(dates or [subject.enrolment.date_as_reported]):
+    if any(it.timing == "date" for it in doses):
         yield _DOSE_UNTIMED
     if not all(it.timed for drawn in cycles for it in drawn):
         yield _SAMPLE_UNTIMED

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from trialwatch.analysis.data import Data, Subject
 from trialwatch.analysis.groups import group_names
 from trialwatch.analysis.pharmacokinetics.assays import Measurement, read_assay
-from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, amount_of, doses_of
+from trialwatch.analysis.pharmacokinetics.dose_account import dose_account
+from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Dose, doses_of
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.analysis.pharmacokinetics.placing import OFF_PLAN, Cycles, any_off_plan, cycles_of
 from trialwatch.analysis.results import Result
@@ -29,11 +30,11 @@ def nonmem(settings: NonmemSettings, data: Data) -> Result:
         who = subject.record.participant
         samples = assay.measurements[who]
         doses = doses_of(subject, basis.dosing, samples)
-        if reason := reason_to_omit(subject, basis.dosing, doses, samples):
+        if reason := reason_to_omit(doses, samples):
             notes.add(f"Left out: {reason}.", who)
             continue
         if any(dose.assumed for dose in doses):
-            notes.add("A dose that no treatment event records is assumed, and has ASSUMED = 1.", who)
+            notes.add("A dose that no event records is assumed, and has ASSUMED = 1.", who)
         cycles = cycles_of(samples, doses, basis.dosing.every, who, notes)
         if any_off_plan(cycles, doses, basis.dosing.every):
             notes.add(OFF_PLAN, who)
@@ -61,11 +62,12 @@ def nonmem(settings: NonmemSettings, data: Data) -> Result:
     facts += [(column, "; ".join(f"{code} = {it}" for code, it in each.items())) for column, each in codes.items()]
     blocks: list[Block] = [Text(f"A data set of {basis.analyte} in NONMEM's format. No model is fitted."), Facts(facts)]
     values = counts | {"columns": columns, "units": units, "codes": codes, "notes": notes.values()}
-    return Result(values, blocks + notes.blocks(), files)
+    account = dose_account(subjects, basis.dosing, assay.measurements)
+    return account.added_to(Result(values, blocks + notes.blocks(), files)).warned(account.warnings)
 
 
-def reason_to_omit(subject: Subject, dosing: Dosing, doses: list[Dose], samples: list[Measurement]) -> str | None:
-    amounts = [amount_of(dose, subject, dosing) for dose in doses]
+def reason_to_omit(doses: list[Dose], samples: list[Measurement]) -> str | None:
+    amounts = [dose.amount for dose in doses]
     if None in amounts:
         return "the amount of a dose is not known"
     if not any(amounts):
@@ -85,7 +87,7 @@ def records_of(subject: Subject, dosing: Dosing, doses: Sequence[Dose], cycles: 
         dose = doses[max(cycle - 1, 0)]
         shared: Record = {"GRP": groups.index(dose.group) + 1 if dose.group in groups else _MISSING}
         shared |= {"OCC": max(cycle, 1), "BLQ": 0, "ASSUMED": 0}
-        amount = amount_of(dose, subject, dosing)
+        amount = dose.amount
         if cycle and amount and (any(cycles[cycle:]) or not dose.assumed or cycle == 1):
             rate = amount / (dosing.over / HOUR) if dosing.over else None
             given: Record = {"TIME": (dose.at - start) / HOUR, "AMT": amount, "RATE": rate, "EVID": 1, "MDV": 1}

@@ -25,7 +25,8 @@ def population_pk(settings: PopulationPkSettings, data: Data) -> Result:
     exposure = _exposure(model, data, notes)
     values = {**fit.values, **exposure.values, "notes": notes.values()}
     blocks = [*fit.blocks, *exposure.blocks, *notes.blocks()]
-    return Result(values, blocks, {**fit.files, **exposure.files}).warned(model.given.warnings)
+    result = Result(values, blocks, {**fit.files, **exposure.files})
+    return model.given.doses.added_to(result).warned(model.given.warnings)
 
 
 def _exposure(model: TrialModel, data: Data, notes: Notes) -> Result:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from trialwatch.analysis.data import Subject
-from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Group, amount_of, doses_of
+from trialwatch.analysis.pharmacokinetics.dosing import HOUR, Group, doses_of
 from trialwatch.analysis.pharmacokinetics.model_data import covariates_of, dose_of
 from trialwatch.analysis.pharmacokinetics.notes import Notes
 from trialwatch.analysis.pharmacokinetics.trial_model import TrialModel
@@ -43,7 +43,7 @@ def predictions_of(
     for subject in subjects:
         who = subject.record.participant
         doses = doses_of(subject, basis.dosing, model.given.samples.get(who, []))[:cycle]
-        amounts = [amount for dose in doses if (amount := amount_of(dose, subject, basis.dosing)) is not None]
+        amounts = [dose.amount for dose in doses if dose.amount is not None]
         covariates, row = covariates_of(model.settings, subject), rows.get(who)
         if len(amounts) < cycle:
             notes.add(f"No predicted exposure: no dose of a known amount in cycle {cycle}.", who)
@@ -61,7 +61,7 @@ def predictions_of(
         if evidence != "samples":
             notes.add(f"Exposure is predicted {_EVIDENCE[evidence]}.", who)
         if any(amounts) and any(dose.assumed for dose in doses):
-            notes.add("Exposure is predicted for a dose that no treatment event records.", who)
+            notes.add("Exposure is predicted for a dose that no event records.", who)
         given = (
             dose_of((dose.at - doses[0].at) / HOUR, amount * model.given.scale, basis.dosing)
             for dose, amount in zip(doses, amounts, strict=True)

@@ -61,7 +61,8 @@ def pharmacokinetics(settings: PharmacokineticsSettings, data: Data) -> Result:
         cells = [row for group, own in members.items() for row in [[names[group]], *(_row(it, keys) for it in own)]]
         blocks.append(Table("By participant, continued" if part else "By participant", header, cells))
     header = ["participant", "group", *(it.name for it in fields(Parameters))]
-    return Result(values, blocks + found.notes.blocks(), {".csv": as_csv(header, (row.values() for row in rows))})
+    result = Result(values, blocks + found.notes.blocks(), {".csv": as_csv(header, (row.values() for row in rows))})
+    return found.doses.added_to(result).warned(found.doses.warnings)
 
 
 def _described(members: list[Exposure], key: str) -> Description:

@@ -1,7 +1,7 @@
 """All the arithmetic of a fit and its checks, as one piece of work that another process can do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from trialwatch.stats.population import estimation
 from trialwatch.stats.population.data import Floats, Population
@@ -9,6 +9,8 @@ from trialwatch.stats.population.predictive_check import PredictiveCheck, predic
 from trialwatch.stats.population.result import Fit, Progress
 from trialwatch.stats.population.specification import Specification
 from trialwatch.stats.population.weighted_residuals import conditional_weighted_residuals
+
+_MISFIT, _FEWEST = 0.3, 6  # the share and the number of figures outside their bands; chance gives 1 in 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,4 +30,12 @@ def fit_and_check(specification: Specification, data: Population, tell: Callable
         say(f"{progress.stage}, iteration {progress.iteration}{objective}")
 
     fit = estimation.fit(specification, data, note)
-    return Fitted(data, fit, conditional_weighted_residuals(fit, data), predictive_check(fit, data, say))
+    check = predictive_check(fit, data, say)
+    outside, figures = check.outside
+    if outside >= max(_MISFIT * figures, _FEWEST):
+        misfit = (
+            f"The model and its doses do not explain the samples: {outside} of {figures} figures of the predictive "
+            "check are outside their bands. Do not rely on the estimates; check the doses, their times and the model."
+        )
+        fit = replace(fit, notes=(misfit, *fit.notes))
+    return Fitted(data, fit, conditional_weighted_residuals(fit, data), check)

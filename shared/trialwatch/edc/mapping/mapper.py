@@ -28,6 +28,8 @@ from trialwatch.protocol.sources import Source
 _SHORT = 100  # a participant of this length leaves room in an id for any endpoint's name, a key and a version
 _LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)  # not UNDATED itself, which marks a whole table as having no dates
 _LISTED = (f"{OWN_FORM}adverse_event", f"{OWN_FORM}sample")
+_MAP_THE_DOSES = "a table with a row for each dose belongs under `dosing` in `sources`"
+_ONLY_THE_FIRST = f"`treatment` keeps only each participant's first date, so later rows are no doses; {_MAP_THE_DOSES}."
 _enrolment, _outcome = maker(Enrolment), maker(Outcome)
 
 
@@ -245,7 +247,13 @@ class _Casebook:
     def _treat(self, event_id: str, group: Group) -> Event | None:
         rows, date = group.rows_in(self._rows), group.fields.get("occurred_at")
         stated = ((key, it, it.one(rows)) for key, it in group.fields.items() if it is not date)
-        if (received := next((it for it in stated if it[2] is not None), None)) is None:
+        try:
+            received = next((it for it in stated if it[2] is not None), None)
+        except Fault as fault:
+            if date and len({it.cells[date.name] for it in date.rows_in(rows)}) > 1:
+                fault.message += f"; {_MAP_THE_DOSES}"
+            raise
+        if received is None:
             return None
         key, field, given = received
         if (factorial := self._layout.protocol.factorial) and key in factorial.randomisations:
@@ -257,6 +265,8 @@ class _Casebook:
             moments = [date.date_of(it, self._rows) for it in field.rows_in(rows) if field.read(it) is not None]
             if (moment := min(filter(None, moments), key=lambda it: it.at, default=None)) is None:
                 raise date.absent(row, self._rows, "give the date on which treatment began")
+            if not self._layout.source.dosing and any(it and it.at != moment.at for it in moments):
+                self._mapped.notes.append(_ONLY_THE_FIRST)
         moment = self._since_enrolment(moment)
         return self._dated(row, moment, id=event_id, type="treatment", **{key: given or None})
 

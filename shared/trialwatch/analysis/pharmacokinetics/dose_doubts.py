@@ -1,0 +1,38 @@
+"""What may have to be done about a record of doses, in the words in which a reader is told."""
+
+from enum import StrEnum
+
+
+class Doubt(StrEnum):
+    MISSED = "A dose with an amount of 0 is taken as missed."
+    MERGED = "A dose that is recorded twice, as by its date and by its time, counts once."
+    NOT_GIVEN = "No dose is taken to have been given in a gap between recorded doses, as all are recorded."
+    COURSE = "The doses of a course are assumed at `dosing.every`, from its start to its end."
+    ADDED_UP = "Amounts that are recorded at one time are added up, as parts of one dose."
+    REPEATED = "Equal amounts that are recorded at one time count as one dose. If they are parts, record their sum."
+    PART_OF_A_DATE = "A dose with only part of a date is left out."
+    NO_ROW = "A `treatment` event with no time of its own, on a day with no `dosing` event, is not taken as a dose."
+    TREATMENT_ONLY = "A timed `treatment` event that the `dosing` events lack is taken as a dose."
+    OTHER_UNIT = (
+        "An amount cannot be converted to `dosing.unit`. That of `dosing.amounts` stands in if the participant's "
+        "amounts never change, and otherwise it is not known."
+    )
+    NOT_AS_PLANNED = "The first amount recorded is not that of the dose or arm, and is used as recorded; check it."
+    NO_INTERVAL = "Only the first dose of a course is counted; give `dosing.every` for the others."
+    BETWEEN_CHANGES = "Only changes of dose are recorded, so doses are assumed between them, at `dosing.every`."
+    GAP = (
+        "No dose is taken to have been given in a gap between recorded doses. Record each, with an amount of 0 if it "
+        "was missed, or set `dosing.all_recorded`."
+    )
+    STOPPED = (
+        "A `treatment` event with no dose ends treatment, so no dose is assumed after it. For one missed dose, send a "
+        "`dosing` event with an amount of 0."
+    )
+    UNEXPLAINED = (
+        "Concentrations rise again long after the last dose before them, so doses seem to be missing and these results "
+        "may be far out. Map a table with a row for each dose under `dosing` in `sources`."
+    )
+
+    @property
+    def is_routine(self) -> bool:
+        return self in (Doubt.MISSED, Doubt.MERGED, Doubt.NOT_GIVEN)
