@@ -160,13 +160,13 @@ def test_doses_are_put_in_the_units_of_the_concentrations(unit, dosing, volume, 
 @pytest.mark.parametrize(
     ("untidy", "warning"),
     [
-        (lambda it: it.draw(it.enrol(dose=1), 1, 5.0), "no treatment event records"),
+        (lambda it: it.draw(it.enrol(dose=1), 1, 5.0), "no event records"),
         (lambda it: it.find("P1", type="treatment").update(occurred_at="2025-01-01"), "A dose has a date but no time"),
         (lambda it: it.draw("P1", 24, 2.0).update(occurred_at="2025-01-02"), "A sample has a date but no time"),
         (lambda it: it.draw("P1", 9, 2.0, nominal_hours=2), "far from its planned time"),
         (lambda it: it.draw("P1", 9, BELOW), "does not say what that is"),
         (lambda it: it.draw("P1", -1, 3.0), "with no dose before it"),
-        (lambda it: it.add("dosing", "P1", amount=5, unit="mg"), "which are not read"),
+        (lambda it: it.add("dosing", "P1", amount=5, unit="mg"), "is not that of the dose or arm"),
     ],
 )
 def test_what_could_bias_a_fit_is_a_warning(untidy, warning):
