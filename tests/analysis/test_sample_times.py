@@ -83,7 +83,7 @@ def test_a_trough_drawn_after_a_timed_dose_follows_it_and_is_pointed_out(nominal
 
 
 @pytest.mark.parametrize("at", [9, 15])
-def test_a_trough_is_put_ahead_of_a_dose_that_has_only_a_date(at):
+def test_a_trough_is_put_ahead_of_a_dose_that_has_only_a_date(at, monkeypatch):
     events = dosed(0, 1, at=at, dated=True)
     events.draw("P1", at + 23.75, 2.0, nominal_hours=24)
     found = events.parameters(dosing=DOSING, times="nominal")
@@ -91,6 +91,7 @@ def test_a_trough_is_put_ahead_of_a_dose_that_has_only_a_date(at):
     samples, notes = exported(events)
     assert samples[2.0] == (24, 1)
     assert "is put ahead of its dose" in notes
+    assert for_fit(events, monkeypatch, "nominal")[0] == {16.0: 1, 12.0: 2, 8.0: 8, 2.0: 24}
 
 
 @TIMES

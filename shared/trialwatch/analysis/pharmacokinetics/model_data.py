@@ -149,7 +149,7 @@ def _as_planned(
         if placing.leads_next_dose(sample, doses, cycle, dosing.every):
             at = doses[cycle].at + (planned_hours(sample, dosing.every) or 0) * HOUR
             yield replace(sample, at=max(at, doses[cycle - 1].at))
-        elif hours := placing.nominal_time(sample, (sample.at - doses[cycle - 1].at) / HOUR, dosing.every):
+        elif hours := placing.planned_after(doses[cycle - 1], sample, dosing.every):
             yield replace(sample, at=doses[cycle - 1].at + hours * HOUR)
         else:
             notes.add(placing.UNPLANNED, who)
