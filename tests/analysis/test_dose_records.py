@@ -4,7 +4,11 @@ import csv
 
 import pytest
 
-from support.samples import HALVING, Samples
+from support.population_trials import MODEL, PK, sampled
+from support.samples import HALVING, Samples, content_with
+from trialwatch.conduct.loading import load_protocol
+from trialwatch.edc.files import read_events
+from trialwatch.protocol.problems import InvalidInput
 
 DAILY = {"amounts": [10, 20, 40], "every": "24h"}
 COMPLETE = DAILY | {"all_recorded": True}
@@ -73,6 +77,7 @@ def treated(when, dose=2):
             [(0, 20), (48, 20), (72, 20), (96, 20)],
             {"taken as missed": 1},
         ),
+        ([treated("1"), row("2", 0)], COMPLETE, [(0, 20)], {"taken as missed": 1}),
     ],
 )
 def test_each_dose_counts_once_and_what_was_done_is_counted(records, dosing, doses, said):
@@ -104,3 +109,21 @@ def test_a_second_peak_with_no_dose_is_a_warning(later, warned):
     events.profile(HALVING | later)
     warnings = events.results({"dosing": COMPLETE})["pk"].values.get("warnings", [])
     assert ["doses seem to be missing" in it for it in warnings] == [True] * warned
+
+
+def test_a_fit_that_lacks_a_dose_says_that_it_does_not_explain_its_samples():
+    events = sampled()
+    for sample in (it for it in events if it.get("nominal_hours") == 12 and "value" in it):
+        sample["value"] *= 5
+    warnings = events.results(PK, model=MODEL)["model"].values["warnings"]
+    assert any("do not explain the samples" in it for it in warnings)
+
+
+def test_a_table_of_doses_mapped_as_treatment_is_told_where_it_belongs():
+    source = {"format": "table", "row_key": ["day"], "treatment": {"dose": "level", "occurred_at": "taken"}}
+    protocol = load_protocol(content_with() | {"sources": {"given": source}})
+    first, second = protocol.doses[:2]
+    table = f"participant,day,taken,level\nP1,1,2025-01-01,{first}\nP1,2,2025-01-02,"
+    assert "later rows are no doses" in " ".join(read_events(f"{table}{first}\n".encode(), protocol).notes)
+    with pytest.raises(InvalidInput, match="belongs under `dosing`"):
+        read_events(f"{table}{second}\n".encode(), protocol)

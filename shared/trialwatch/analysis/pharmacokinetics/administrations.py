@@ -45,7 +45,7 @@ def administrations(subject: Subject, dosing: Dosing, tally: Counter[Doubt]) -> 
     ):
         tally[Doubt.NOT_AS_PLANNED] += 1
     found, has_rows = [*rows], not all(it.missed for it in rows)
-    for treatment in sorted(treatments[::-1], key=lambda it: not it.timed):
+    for treatment in sorted(treatments, key=lambda it: it.timed)[::-1]:  # so that a time prevails over a date
         # A treatment that is mapped with no date of its own is given that of the enrolment.
         is_dated = treatment.timed and treatment.at != subject.enrolment.occurred_at
         stands_alone = is_dated or (treatment.timed and not has_rows)
