@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from math import inf
 
 from trialwatch.edc.nonmem.findings import Findings
 from trialwatch.edc.nonmem.options import Reading
@@ -40,6 +41,7 @@ class Histories:
         # As in NONMEM, a sample at the time of a repeated dose is a trough.
         events.sort(key=lambda it: (it.what.time, it.is_repeat))
         self._check_order(records, events)
+        self._check_steady_states(events)
         kept = list(self._usable(events))
         if not any(isinstance(it, Sample) for it in kept):
             self.findings.note("Participants with no sample after a dose were left out.", first)
@@ -71,7 +73,9 @@ class Histories:
             elif what:
                 dose = Dose(time, what.amount, what.duration, line in self.oral)
                 for count in range(what.repeats + 1):
-                    yield _Event(line, replace(dose, time=round(time + count * what.interval, _DIGITS)), count > 0)
+                    every = what.interval if what.is_steady and not count else 0.0
+                    at = round(time + count * what.interval, _DIGITS)
+                    yield _Event(line, replace(dose, time=at, steady_every=every), count > 0)
 
     def _check_order(self, records: Sequence[Record], events: Sequence[_Event]) -> None:
         """Rows may merely be unsorted. But a time that starts again, or an ID used twice, must not be merged."""
@@ -105,6 +109,32 @@ class Histories:
                 message = f"is that of the bolus on line {earlier.line}, and the rows are out of order"
                 self.findings.refuse("TIME", f"{message}; sort them, with a trough above its dose", later.line)
 
+    def _check_steady_states(self, events: Sequence[_Event]) -> None:
+        """Steady state begins at its row. What lies across that row was probably meant otherwise."""
+        dosed, steady, since_dose = -inf, None, list[_Event]()
+        rows = set[int]()  # of the doses since the latest steady state
+        for event in events:
+            what = event.what
+            if isinstance(what, Sample):
+                if what.value and not what.below_limit:
+                    since_dose.append(event)
+                continue
+            if what.steady_every:
+                steady, before = event, what.time - what.steady_every
+                rows.clear()
+                # A trough is rightly predicted only if the dose before it is listed.
+                if since_dose and since_dose[-1].what.time > before > dosed + what.steady_every / 2:
+                    remedy = "move that dose one interval earlier, and add 1 to its ADDL"
+                    message = (
+                        f"this sample seems to be a trough at steady state, but comes before the dose with SS; {remedy}"
+                    )
+                    self.findings.refuse("", message, since_dose[-1].line)
+            if not event.is_repeat:
+                rows.add(event.line)
+            elif steady and event.line not in rows:
+                self.findings.refuse("ADDL", "repeats this dose past a later one with SS; end it sooner", event.line)
+            dosed, since_dose = what.time, []
+
     def _usable(self, events: Sequence[_Event]) -> Iterator[Dose | Sample]:
         start: Dose | None = None
         for event in events:
@@ -115,7 +145,7 @@ class Histories:
             elif start is None:
                 kind = "Samples" if what.below_limit or not what.value else "Measurable concentrations"
                 self.findings.note(f"{kind} before any dose were left out, as the model predicts 0 there.", event.line)
-            elif what.time > start.time or not (start.oral or start.duration):
+            elif what.time > start.time or start.shows_at_once:
                 yield self._with_limit(what, event.line)
             elif what.below_limit and not what.value:
                 self.findings.note("Samples below the limit at the time of the first dose were left out.", event.line)

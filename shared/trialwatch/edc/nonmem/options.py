@@ -14,6 +14,7 @@ class Reading:
     scale: Scale | None = None  # of DV
     limit: float | None = None  # of quantification, for rows that give none
     needs_limits: bool = True  # not if samples below the limit will be left out
+    is_linear: bool = True  # the model's elimination, which doses at steady state need
     columns: Mapping[str, str] = field(default_factory=dict)  # NONMEM's name, and the file's
     drop: Sequence[str] = ()
     ignore: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a column, and values that exclude a row

@@ -31,6 +31,7 @@ class Given:
     repeats: int
     interval: float
     route: Route | None
+    is_steady: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,8 +83,12 @@ class RecordReader:
         compartment = _COMPARTMENTS.get(name) or self._whole(line, "CMT") or None
         if compartment and compartment < 0:
             raise BadCell("CMT", "is negative, and no model here turns a compartment off; leave the row out")
-        if self._whole(line, "SS"):
-            raise BadCell("SS", "steady-state doses are not offered; list the earlier doses, with ADDL and II")
+        if steady := self._whole(line, "SS"):
+            remedy = "list the earlier doses, with ADDL and II"
+            if steady != 1 or not amount:
+                raise BadCell("SS", f"is read only as 1, on the row of a dose with an amount; {remedy}")
+            if not self._reading.is_linear:
+                raise BadCell("SS", f"steady-state doses are offered only with linear elimination; {remedy}")
         if amount < 0:
             raise BadCell("AMT", "is negative; correct it")
         event = self._whole(line, "EVID") if "EVID" in line.cells else int(amount > 0)
@@ -113,11 +118,16 @@ class RecordReader:
             raise BadCell("ADDL", f"should be from 0 to {_MOST_REPEATS:,}")
         if repeats and interval <= 0:
             raise BadCell("II", "should be above 0, as ADDL repeats this dose; give the interval")
-        if interval and not repeats:
+        duration, is_steady = self._duration(line, amount), bool(self._whole(line, "SS"))
+        if is_steady and (interval <= 0 or interval < duration):
+            raise BadCell("II", "should be above 0, and no shorter than an infusion, as SS repeats this dose")
+        if is_steady:
+            self._findings.note("A dose with SS 1 is at steady state, and replaces any earlier doses.", line.number)
+        elif interval and not repeats:
             self._findings.note("A dose with II and no ADDL was given once.", line.number)
         written = line.cells.get("ROUTE", "").lower()
         route = next((route for route, pattern in _ROUTES.items() if pattern.fullmatch(written)), None)
-        return Given(amount, self._duration(line, amount), repeats, interval, route)
+        return Given(amount, duration, repeats, interval, route, is_steady)
 
     def _duration(self, line: Line, amount: float) -> float:
         rate, duration = self._number(line, "RATE"), self._number(line, "DUR")

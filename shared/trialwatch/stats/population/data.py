@@ -22,12 +22,21 @@ class Dose:
     amount: float
     duration: float = 0.0
     oral: bool = False
+    steady_every: float = 0.0
+    """If above 0, this dose has been given at that interval for ever, in place of any earlier doses."""
 
     def __post_init__(self) -> None:
         if not (0 <= self.amount < inf and 0 <= self.duration < inf):
             raise ValueError("a dose's amount and duration must be numbers, and not negative")
         if self.oral and self.duration:
             raise ValueError("an oral dose cannot also be an infusion")
+        if self.steady_every and not self.duration <= self.steady_every < inf:
+            raise ValueError("at steady state, an infusion must end by the next dose")
+
+    @property
+    def shows_at_once(self) -> bool:
+        """Whether there is drug in a sample at its very time."""
+        return bool(self.steady_every) or not (self.oral or self.duration)
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,10 @@ class Population:
     @cached_property
     def has_intravenous(self) -> bool:
         return any(not dose.oral for participant in self.participants for dose in participant.doses)
+
+    @cached_property
+    def has_steady_state(self) -> bool:
+        return any(dose.steady_every for participant in self.participants for dose in participant.doses)
 
     @property
     def _samples(self) -> list[Sample]:

@@ -66,6 +66,8 @@ class StructuralModel:
         """
         if data.has_oral and not self.oral:
             raise ValueError("there are oral doses, and the model has no absorption")
+        if data.has_steady_state and self.elimination != "linear":
+            raise ValueError("doses at steady state need linear elimination")
         given = {name: np.asarray(parameters[name], dtype=np.float64) for name in self.parameters}
         shape = np.broadcast_shapes((len(data),), *(value.shape for value in given.values()))
         if not data.mask.size:

@@ -23,6 +23,7 @@ class _Pairs:
     elapsed: Floats
     amount: Floats
     duration: Floats
+    steady_every: Floats | None
     starts: Indices
     cells: Indices
 
@@ -69,7 +70,16 @@ def _phases(parameters: Mapping[str, Floats]) -> list[tuple[Floats, Floats]]:
 
 
 def _share_left(pairs: _Pairs, rate: Floats, ka: Floats | None) -> Floats:
-    elapsed = pairs.elapsed
+    latest, every = _of_one_dose(pairs, pairs.elapsed, rate, ka), pairs.steady_every
+    if every is None:
+        return latest
+    # Geometric series: what is in the depot just after a dose, and in the body just before it.
+    doses = 1 if ka is None else -1 / np.expm1(-ka * every)
+    trough = _of_one_dose(pairs, every, rate, ka) / -np.expm1(-rate * every)
+    return doses * (latest + trough * np.exp(-rate * pairs.elapsed))
+
+
+def _of_one_dose(pairs: _Pairs, elapsed: Floats, rate: Floats, ka: Floats | None) -> Floats:
     if ka is not None:
         return ka * elapsed * np.exp(-np.minimum(rate, ka) * elapsed) * _mean_decay(np.abs(rate - ka) * elapsed)
     if pairs.route == "infusion":
@@ -85,24 +95,39 @@ def _mean_decay(x: Floats) -> Floats:
 
 
 def _pair(data: Population) -> list[_Pairs]:
-    found: dict[Route, list[Floats]] = {}
+    found: dict[tuple[Route, bool], list[Floats]] = {}
     for row, participant in enumerate(data.participants):
         is_dose = np.array([isinstance(event, Dose) for event in participant.events], dtype=bool)
         earlier = np.flatnonzero(is_dose) < np.flatnonzero(~is_dose)[:, None]
-        doses = np.array([(dose.time, dose.amount, dose.duration) for dose in participant.doses]).reshape(-1, 3)
+        doses = np.array([(it.time, it.amount, it.duration, it.steady_every) for it in participant.doses]).reshape(
+            -1, 4
+        )
+        steady, order = doses[:, 3] > 0, np.arange(len(doses))
+        earlier &= order >= np.max(order * (earlier & steady), axis=1, initial=0, keepdims=True)
         routes = [_route(dose) for dose in participant.doses]
-        for route in dict.fromkeys(routes):
-            sample, dose = np.nonzero(earlier & (np.array(routes) == route))
-            time, amount, duration = doses[dose].T
+        for route, is_steady in dict.fromkeys(zip(routes, steady.tolist(), strict=True)):
+            sample, dose = np.nonzero(earlier & (np.array(routes) == route) & (steady == is_steady))
+            time, *given = doses[dose].T
             if sample.size:
-                columns = [row * data.mask.shape[1] + sample, data.times[row, sample] - time, amount, duration]
-                found.setdefault(route, []).append(np.array(columns))
+                columns = [row * data.mask.shape[1] + sample, data.times[row, sample] - time, *given]
+                found.setdefault((route, is_steady), []).append(np.array(columns))
     pairs = []
-    for route, blocks in found.items():
-        places, elapsed, amount, duration = np.concatenate(blocks, axis=1)
+    for (route, is_steady), blocks in found.items():
+        places, elapsed, amount, duration, every = np.concatenate(blocks, axis=1)
         cell = places.astype(np.intp)
         cells, starts = np.unique(cell, return_index=True)
-        pairs.append(_Pairs(route, cell // data.mask.shape[1], elapsed, amount, duration, starts, cells))
+        pairs.append(
+            _Pairs(
+                route,
+                cell // data.mask.shape[1],
+                elapsed,
+                amount,
+                duration,
+                every if is_steady else None,
+                starts,
+                cells,
+            )
+        )
     return pairs
 
 

@@ -67,7 +67,7 @@ def _after_drug(data: Population) -> Flags:
             if not isinstance(event, Dose):
                 flags.append(injected or event.time > first)
             elif event.amount:
-                first, injected = min(first, event.time), injected or not (event.oral or event.duration)
+                first, injected = min(first, event.time), injected or event.shows_at_once
     after = np.zeros_like(data.mask)
     after[data.mask] = flags
     return after

@@ -82,6 +82,7 @@ def command(
         scale=dv,
         limit=settings.limit_of(lloq),
         needs_limits=below_limit == "likelihood",
+        is_linear=elimination == "linear",
         columns=settings.pairs("--column", column),
         drop=settings.items(drop),
         ignore=settings.exclusions(ignore),
