@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from trialwatch.stats.population.data import Dose, Floats, Participant, Population, Sample
 
-_STEEP = 1.25
+_STEEP = 1.5  # noise alone often gives less, where the fall is slow
 _FALSE_ALARMS = 0.005  # at most, when concentrations do not fall at all
 _LATER_SAMPLES = 4
 
