@@ -1,16 +1,12 @@
 """Simulated early-phase trials as 0.7.0 stored them, and a signed inspection package. Never rewrite them."""
 
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from support.api import TrialApi
-from support.copies import kept_in, load_dump
-from support.harness import Harness
+from support.copies import kept_in
+from support.released import check_opens_whole, check_recomputes
 from trialwatch.cli.commands.verify import verify_export
-from trialwatch.ledger.verification import Export, verify
-from trialwatch.operations.engine.recompute import recompute
 
 RELEASE = Path(__file__).parent / "version-0.7.0"
 TRIALS = [  # with their decisions, allocations and participants
@@ -28,9 +24,7 @@ kept = kept_in(RELEASE)
 
 @pytest.mark.parametrize(("name", "decisions", "allocations"), [it[:3] for it in TRIALS])
 def test_its_exports_verify_and_their_decisions_and_draws_still_follow(name, decisions, allocations):
-    found = recompute(Export(kept(name)))
-    assert verify(kept(name)).checkpoint.size == len(kept(name)) - 1
-    assert (found.decisions, found.allocations, found.unlogged) == (decisions, allocations, 0)
+    check_recomputes(kept(name), decisions, allocations)
 
 
 def test_its_package_verifies_whole(capsys):
@@ -40,10 +34,4 @@ def test_its_package_verifies_whole(capsys):
 
 @pytest.mark.slow
 def test_its_database_opens_whole(tmp_path):
-    load_dump(RELEASE / "database.sql.gz", tmp_path)
-    with closing(Harness(tmp_path)) as harness:
-        harness.wait(days=2000)
-        for name, _, _, enrolled in TRIALS:
-            trial = TrialApi.existing(harness, name)
-            assert (trial.status()["enrolled"], trial.logged("failure")) == (enrolled, [])
-            assert verify(trial.export().splitlines(), earlier=Export(kept(name))).earlier.size > 10
+    check_opens_whole(RELEASE, tmp_path, {name: enrolled for name, _, _, enrolled in TRIALS}, days=2000)
